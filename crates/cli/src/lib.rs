@@ -1,0 +1,1 @@
+//! The altomo command: atmospheric tomography for adaptive optics.

@@ -1,0 +1,1 @@
+//! Strehl ratios and relative errors of wavefront estimates over a field.

@@ -1,0 +1,5 @@
+//! Arrays, turbulence profiles and telemetry in the file formats that observatories use.
+
+mod error;
+
+pub use error::FileError;

@@ -1,0 +1,1 @@
+//! Pupils, guide stars, wavefront sensors, mirrors and their projection through turbulent layers.

@@ -1,0 +1,1 @@
+//! The altomo system file, its presets, and other tools' instrument files.

@@ -1,0 +1,1 @@
+//! Operators, dense algebra, FFT plans and progress shared by the altomo crates.

@@ -1,0 +1,1 @@
+//! Turbulence profiles from wavefront-sensor telemetry, by maximum likelihood.

@@ -1,0 +1,1 @@
+//! The few turbulent layers that leave a telescope the least tomographic error.

@@ -1,0 +1,1 @@
+//! SVG plots, tables and self-contained HTML reports.

@@ -1,0 +1,1 @@
+//! Covariances, simulation, reconstructors and error budgets for atmospheric tomography.

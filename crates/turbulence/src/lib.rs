@@ -1,0 +1,1 @@
+//! Turbulence profiles, the von Karman covariance and phase screens.
