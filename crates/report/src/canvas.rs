@@ -1,0 +1,150 @@
+//! The few SVG elements that plots are made of. Positions are in pixels, with y downward.
+
+use crate::style::{self, FONT_SIZE, Marker};
+use crate::text::escape;
+
+/// A rectangle, by its top left and bottom right corners.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Area {
+    pub left: f64,
+    pub top: f64,
+    pub right: f64,
+    pub bottom: f64,
+}
+
+impl Area {
+    pub fn width(self) -> f64 {
+        self.right - self.left
+    }
+
+    pub fn height(self) -> f64 {
+        self.bottom - self.top
+    }
+
+    pub fn path(self) -> String {
+        style::rectangle([self.left, self.top], [self.right, self.bottom])
+    }
+
+    pub fn grown(self, margin: f64) -> Self {
+        Self {
+            left: self.left - margin,
+            top: self.top - margin,
+            right: self.right + margin,
+            bottom: self.bottom + margin,
+        }
+    }
+
+    pub fn contains(self, [x, y]: [f64; 2]) -> bool {
+        (self.left..=self.right).contains(&x) && (self.top..=self.bottom).contains(&y)
+    }
+
+    fn attributes(self) -> String {
+        let Self { left, top, .. } = self;
+        format!(r#"x="{left:.1}" y="{top:.1}" width="{:.1}" height="{:.1}""#, self.width(), self.height())
+    }
+}
+
+/// Which part of a text sits at its position.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Anchor {
+    Start,
+    Middle,
+    End,
+}
+
+pub(crate) const DASHED: &str = r#" stroke-dasharray="6 4""#;
+/// Keeps the seams between neighbouring cells from showing.
+pub(crate) const CRISP: &str = r#" shape-rendering="crispEdges""#;
+
+#[derive(Debug, Default)]
+pub(crate) struct Canvas {
+    body: String,
+}
+
+impl Canvas {
+    /// Every `extra` holds further attributes, each after a space.
+    pub fn fill(&mut self, path: &str, colour: &str, extra: &str) {
+        if !path.is_empty() {
+            self.body += &format!(r#"<path d="{path}" fill="{colour}"{extra}/>"#);
+        }
+    }
+
+    pub fn stroke(&mut self, path: &str, colour: &str, width: f64, extra: &str) {
+        self.fill(path, "none", &format!(r#" stroke="{colour}" stroke-width="{width}"{extra}"#));
+    }
+
+    pub fn outlined(&mut self, path: &str, fill: &str, outline: &str, width: f64) {
+        self.fill(path, fill, &format!(r#" stroke="{outline}" stroke-width="{width}""#));
+    }
+
+    pub fn markers(&mut self, centres: &[[f64; 2]], marker: Marker, size: f64, colour: &str) {
+        let path: String = centres.iter().map(|&centre| marker.path(centre, size)).collect();
+        self.outlined(&path, if marker.hollow { "#fff" } else { colour }, colour, 1.2);
+    }
+
+    /// Writes one line, centred vertically on `y`.
+    pub fn text(&mut self, [x, y]: [f64; 2], anchor: Anchor, text: &str, colour: &str, extra: &str) {
+        let anchor = match anchor {
+            Anchor::Start => "start",
+            Anchor::Middle => "middle",
+            Anchor::End => "end",
+        };
+        self.body += &format!(
+            r#"<text x="{x:.1}" y="{y:.1}" dy=".35em" text-anchor="{anchor}" fill="{colour}"{extra}>{}</text>"#,
+            with_raised_exponent(text)
+        );
+    }
+
+    /// Writes one line turned anticlockwise by `degrees`.
+    pub fn turned_text(&mut self, [x, y]: [f64; 2], degrees: f64, anchor: Anchor, text: &str, colour: &str) {
+        self.text([x, y], anchor, text, colour, &format!(r#" transform="rotate(-{degrees} {x:.1} {y:.1})""#));
+    }
+
+    pub fn image(&mut self, area: Area, png_in_base64: &str) {
+        self.body += &format!(
+            concat!(
+                r#"<image {} preserveAspectRatio="none" image-rendering="optimizeSpeed" "#,
+                r#"style="image-rendering:pixelated" href="data:image/png;base64,{}"/>"#
+            ),
+            area.attributes(),
+            png_in_base64
+        );
+    }
+
+    /// Hides what `draw` puts outside `area`. A nested viewport does so without the id a clip path needs.
+    pub fn clipped(&mut self, area: Area, draw: impl FnOnce(&mut Self)) {
+        let view = format!("{:.1} {:.1} {:.1} {:.1}", area.left, area.top, area.width(), area.height());
+        self.body += &format!(r#"<svg {} viewBox="{view}" overflow="hidden">"#, area.attributes());
+        draw(self);
+        self.body += "</svg>";
+    }
+
+    pub fn finish(self, [width, height]: [f64; 2], title: &str, description: &str) -> String {
+        let size = format!(r#"width="{width:.0}" height="{height:.0}""#);
+        format!(
+            concat!(
+                r#"<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {:.0} {:.0}" role="img" "#,
+                r#"font-family="Helvetica, Arial, sans-serif" font-size="{}" stroke-linejoin="round">"#,
+                r#"<title>{}</title><desc>{}</desc><rect {size} fill="white"/>{}</svg>"#,
+                "\n"
+            ),
+            width,
+            height,
+            FONT_SIZE,
+            escape(title),
+            escape(description),
+            self.body,
+            size = size
+        )
+    }
+}
+
+/// Sets a closing power of ten, as in `2×10^−3`, in small raised type: many fonts lack superscript digits.
+fn with_raised_exponent(text: &str) -> String {
+    match text.rsplit_once("10^") {
+        Some((before, exponent)) if exponent.trim_start_matches('−').parse::<u16>().is_ok() => {
+            format!(r#"{}10<tspan dy="-5" font-size="9">{exponent}</tspan>"#, escape(before))
+        }
+        _ => escape(text),
+    }
+}

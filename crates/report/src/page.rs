@@ -1,0 +1,172 @@
+//! The HTML report.
+
+use crate::frame::Size;
+use crate::text::escape;
+use crate::{Figure, Table};
+
+const STYLE: &str = include_str!("page.css");
+
+/// A report that leads with its answer: title, lead, headlines and warnings, then the rest in the order given.
+#[derive(Clone, Debug)]
+pub struct Page {
+    title: String,
+    leads: Vec<String>,
+    headlines: Vec<[String; 3]>,
+    warnings: Vec<String>,
+    blocks: Vec<Block>,
+}
+
+#[derive(Clone, Debug)]
+enum Block {
+    Section(String),
+    Paragraph(String),
+    Code(String),
+    Table(Table),
+    /// Consecutive figures of one size, which share a grid.
+    Figures(Vec<Figure>),
+}
+
+impl Page {
+    /// A page with nothing but its title.
+    pub fn new(title: impl Into<String>) -> Self {
+        Self {
+            title: title.into(),
+            leads: Vec::new(),
+            headlines: Vec::new(),
+            warnings: Vec::new(),
+            blocks: Vec::new(),
+        }
+    }
+
+    /// Adds a sentence under the title that gives the answer.
+    pub fn lead(mut self, sentence: impl Into<String>) -> Self {
+        self.leads.push(sentence.into());
+        self
+    }
+
+    /// Adds a tile with a key figure at the top. The unit may be empty.
+    pub fn headline(
+        mut self,
+        label: impl Into<String>,
+        value: impl ToString,
+        unit: impl Into<String>,
+    ) -> Self {
+        self.headlines.push([label.into(), value.to_string(), unit.into()]);
+        self
+    }
+
+    /// Adds a warning. All warnings appear under the headlines, where they cannot be missed.
+    pub fn warning(mut self, text: impl Into<String>) -> Self {
+        self.warnings.push(text.into());
+        self
+    }
+
+    /// Starts a section.
+    pub fn section(self, heading: impl Into<String>) -> Self {
+        self.with(Block::Section(heading.into()))
+    }
+
+    /// Adds plain text.
+    pub fn paragraph(self, text: impl Into<String>) -> Self {
+        self.with(Block::Paragraph(text.into()))
+    }
+
+    /// Adds a table.
+    pub fn table(self, table: Table) -> Self {
+        self.with(Block::Table(table))
+    }
+
+    /// Adds preformatted text, such as a command or settings.
+    pub fn code(self, text: impl Into<String>) -> Self {
+        self.with(Block::Code(text.into()))
+    }
+
+    /// Adds a figure. Consecutive figures flow two to a row, or three if they are small.
+    pub fn figure(mut self, figure: Figure) -> Self {
+        match self.blocks.last_mut() {
+            Some(Block::Figures(figures)) if figures[0].size == figure.size => figures.push(figure),
+            _ => self.blocks.push(Block::Figures(vec![figure])),
+        }
+        self
+    }
+
+    /// The figures in order, for writing to files of their own.
+    pub fn figures(&self) -> impl Iterator<Item = &Figure> {
+        self.blocks.iter().flat_map(|block| match block {
+            Block::Figures(figures) => figures.as_slice(),
+            _ => &[],
+        })
+    }
+
+    /// One document that needs no other file, no network and no script.
+    pub fn html(&self) -> String {
+        format!(
+            concat!(
+                "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n",
+                "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n",
+                "<title>{}</title>\n<style>\nbody {{ margin: 0; background: #fff; }}\n@page {{ margin: 14mm; }}\n",
+                "{}</style>\n</head>\n<body>\n<main>{}</main>\n</body>\n</html>\n"
+            ),
+            escape(&self.title),
+            STYLE,
+            self.article()
+        )
+    }
+
+    /// The report as part of another document, such as a notebook. Its styles touch nothing outside it.
+    pub fn fragment(&self) -> String {
+        format!("<style>\n{STYLE}</style>\n{}", self.article())
+    }
+
+    fn with(mut self, block: Block) -> Self {
+        self.blocks.push(block);
+        self
+    }
+
+    fn article(&self) -> String {
+        let mut html = format!("<article class=\"altomo-report\">\n<h1>{}</h1>\n", escape(&self.title));
+        html.extend(self.leads.iter().map(|lead| format!("<p class=\"lead\">{}</p>\n", escape(lead))));
+        if !self.headlines.is_empty() {
+            html += &format!(
+                "<dl class=\"headlines\">\n{}</dl>\n",
+                self.headlines.iter().map(tile).collect::<String>()
+            );
+        }
+        for warning in &self.warnings {
+            html += &format!("<p class=\"warning\"><strong>Warning.</strong> {}</p>\n", escape(warning));
+        }
+        html.extend(self.blocks.iter().map(Block::html));
+        html + "</article>\n"
+    }
+}
+
+impl Block {
+    fn html(&self) -> String {
+        match self {
+            Self::Section(heading) => format!("<h2>{}</h2>\n", escape(heading)),
+            Self::Paragraph(text) => format!("<p>{}</p>\n", escape(text)),
+            Self::Code(text) => format!("<pre><code>{}</code></pre>\n", escape(text)),
+            Self::Table(table) => format!("<div class=\"scroll\">{}</div>\n", table.html()),
+            Self::Figures(figures) => {
+                let class = if figures[0].size == Size::SMALL { "figures compact" } else { "figures" };
+                format!(
+                    "<div class=\"{class}\">\n{}</div>\n",
+                    figures.iter().map(captioned).collect::<String>()
+                )
+            }
+        }
+    }
+}
+
+fn tile(headline: &[String; 3]) -> String {
+    let [label, value, unit] = headline.each_ref().map(|text| escape(text));
+    format!("<div><dt>{label}</dt><dd>{value} <span>{unit}</span></dd></div>\n")
+}
+
+fn captioned(figure: &Figure) -> String {
+    let caption = match figure.caption.as_str() {
+        "" => String::new(),
+        caption => format!("<figcaption>{}</figcaption>", escape(caption)),
+    };
+    format!("<figure>{}{caption}</figure>\n", figure.svg())
+}
