@@ -1,5 +1,9 @@
 //! Arrays, turbulence profiles and telemetry in the file formats that observatories use.
 
+pub mod array;
 mod error;
+pub mod output;
+pub mod profile;
+mod text;
 
 pub use error::FileError;

@@ -1,0 +1,142 @@
+//! The keywords of one header, and the extent of its data.
+
+use std::collections::HashMap;
+use std::io;
+
+use fitsio_pure::header::parse_header_blocks;
+use fitsio_pure::value::Value;
+
+use crate::array::element::{Element, Kind};
+use crate::array::limits::MAX_FITS_HEADER_BYTES;
+use crate::array::refusal::{damaged, refusal};
+use crate::array::stream::ByteStream;
+
+pub(super) const BLOCK_BYTES: usize = 2880;
+const CARD_BYTES: usize = 80;
+/// The standard's limit on `NAXIS` and `TFIELDS`.
+const MAX_INDEX: usize = 999;
+
+/// A primary header or an extension's.
+#[derive(Debug)]
+pub(crate) struct Header {
+    values: HashMap<String, Value>,
+    /// Where the data start in the stream.
+    pub(super) data_start: u64,
+}
+
+impl Header {
+    /// Reads the header that starts with `block`. `budget` counts down the header bytes that a file may have.
+    pub(super) fn read(stream: &mut ByteStream, mut block: Vec<u8>, budget: &mut usize) -> io::Result<Self> {
+        let mut bytes = Vec::new();
+        loop {
+            if block.len() < BLOCK_BYTES {
+                return Err(refusal("the file is truncated inside a header; copy or write it again"));
+            }
+            *budget = budget.checked_sub(BLOCK_BYTES).ok_or_else(|| {
+                damaged(format!("its headers go on past the limit of {MAX_FITS_HEADER_BYTES} bytes"))
+            })?;
+            // Accents in comments and padding with zeros break the standard, but harm no number.
+            block.iter_mut().filter(|byte| !byte.is_ascii_graphic()).for_each(|byte| *byte = b' ');
+            bytes.extend(&block);
+            if block.chunks(CARD_BYTES).any(|card| card.starts_with(b"END     ")) {
+                return Self::parse(&bytes, stream.position());
+            }
+            block = stream.read_up_to(BLOCK_BYTES)?;
+        }
+    }
+
+    fn parse(bytes: &[u8], data_start: u64) -> io::Result<Self> {
+        let cards = parse_header_blocks(bytes).map_err(damaged)?;
+        // Reversed, so that the first of a repeated keyword wins, as in astropy. A value that cannot
+        // be parsed is kept as undefined: a garbled `BSCALE` must not pass for an absent one.
+        let values = (cards.into_iter().rev())
+            .map(|card| (card.keyword_str().to_owned(), card.value.unwrap_or(Value::Undefined)))
+            .collect();
+        Ok(Self { values, data_start })
+    }
+
+    pub(crate) fn text(&self, keyword: &str) -> Option<&str> {
+        match self.values.get(keyword)? {
+            Value::String(text) => Some(text.trim()),
+            _ => None,
+        }
+    }
+
+    pub(super) fn integer(&self, keyword: &str) -> Option<i64> {
+        match self.values.get(keyword)? {
+            Value::Integer(value) => Some(*value),
+            _ => None,
+        }
+    }
+
+    pub(super) fn is_true(&self, keyword: &str) -> bool {
+        self.values.get(keyword) == Some(&Value::Logical(true))
+    }
+
+    pub(super) fn number_or(&self, keyword: &str, default: f64) -> io::Result<f64> {
+        match self.values.get(keyword) {
+            None => Ok(default),
+            Some(Value::Integer(value)) => Ok(*value as f64),
+            Some(Value::Float(value)) if value.is_finite() => Ok(*value),
+            Some(_) => Err(damaged(format!("{keyword} is not a number"))),
+        }
+    }
+
+    /// A length or count that must be present.
+    pub(super) fn count(&self, keyword: &str) -> io::Result<usize> {
+        (self.integer(keyword).and_then(|value| value.try_into().ok()))
+            .ok_or_else(|| damaged(format!("{keyword} is missing, negative or not a whole number")))
+    }
+
+    pub(super) fn count_or(&self, keyword: &str, default: usize) -> io::Result<usize> {
+        if self.values.contains_key(keyword) { self.count(keyword) } else { Ok(default) }
+    }
+
+    /// The indices from 1 to the value of `NAXIS` or `TFIELDS`.
+    pub(super) fn indices(&self, keyword: &str) -> io::Result<std::ops::RangeInclusive<usize>> {
+        match self.count(keyword)? {
+            count @ 0..=MAX_INDEX => Ok(1..=count),
+            count => Err(damaged(format!("{keyword} is {count}, but FITS allows {MAX_INDEX}"))),
+        }
+    }
+
+    /// The extension's name, if it has one.
+    pub(crate) fn name(&self) -> Option<&str> {
+        self.text("EXTNAME").filter(|name| !name.is_empty())
+    }
+
+    /// The axes' lengths, slowest first.
+    pub(crate) fn shape(&self) -> io::Result<Vec<usize>> {
+        self.indices("NAXIS")?.rev().map(|axis| self.count(&format!("NAXIS{axis}"))).collect()
+    }
+
+    /// The stored type. DASP and DARC write little-endian data, and say so with `UNORDERD`.
+    pub(super) fn element(&self) -> io::Result<Element> {
+        let kind = match self.integer("BITPIX") {
+            Some(8) => Kind::U8,
+            Some(16) => Kind::I16,
+            Some(32) => Kind::I32,
+            Some(64) => Kind::I64,
+            Some(-32) => Kind::F32,
+            Some(-64) => Kind::F64,
+            _ => return Err(damaged("BITPIX is not one of 8, 16, 32, 64, -32 and -64")),
+        };
+        Ok(Element::plain(kind, self.is_true("UNORDERD")))
+    }
+
+    /// `|BITPIX| / 8 × GCOUNT × (PCOUNT + NAXIS1 × … × NAXISn)`, saturating.
+    pub(super) fn data_bytes(&self) -> io::Result<u64> {
+        let mut shape = self.shape()?;
+        if self.is_true("GROUPS") {
+            // Random groups set `NAXIS1` to zero as their mark.
+            shape.pop_if(|axis| *axis == 0);
+        }
+        if shape.is_empty() {
+            return Ok(0);
+        }
+        let values = shape.iter().fold(1_u64, |count, &axis| count.saturating_mul(axis as u64));
+        Ok((values.saturating_add(self.count_or("PCOUNT", 0)? as u64))
+            .saturating_mul(self.count_or("GCOUNT", 1)?.max(1) as u64)
+            .saturating_mul(self.element()?.bytes() as u64))
+    }
+}

@@ -1,0 +1,17 @@
+//! FITS images and tables.
+//!
+//! `fitsio-pure` parses cards and column formats. Sizes are checked and data are read here, because
+//! it loads whole tables, trusts counts when it allocates, and drops extensions after a cut header.
+
+mod ascii_column;
+mod file;
+mod header;
+mod image;
+mod table;
+
+pub(crate) use file::FitsFile;
+pub(crate) use header::Header;
+pub(crate) use table::Cell;
+
+/// How every FITS file starts.
+pub(super) const MAGIC: &[u8] = b"SIMPLE  =";

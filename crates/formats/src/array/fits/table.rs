@@ -1,0 +1,302 @@
+//! Columns of FITS tables.
+
+use std::io::{self, Read};
+
+use fitsio_pure::bintable::{BinaryColumnType, binary_type_byte_size, parse_tdim, parse_tform_binary};
+use fitsio_pure::table::{AsciiColumnFormat, parse_tform_ascii};
+
+use super::Header;
+use super::ascii_column::AsciiColumn;
+use crate::array::element::{Element, Kind};
+use crate::array::limits::{MAX_DESCRIPTION_BYTES, MAX_VARIABLE_LENGTH_ROWS};
+use crate::array::refusal::{damaged, list_parts, not_real, refusal};
+use crate::array::samples::{Layout, Samples, Stored, Values};
+use crate::array::stream::ByteStream;
+
+/// What one row holds in one column.
+#[derive(Clone, Debug)]
+pub(crate) enum Cell {
+    Absent,
+    Text(String),
+    Numbers(Vec<f64>),
+}
+
+#[derive(Clone, Copy)]
+enum Format {
+    /// So many values in the row itself.
+    Fixed(usize, Kind),
+    /// In the row, a length and an offset into the heap, each of the first kind.
+    Variable(Kind, Kind),
+    /// A number written out, with so many implied decimals.
+    Ascii(usize),
+    Text,
+    /// Described in the plural.
+    Other(&'static str),
+}
+
+struct Column {
+    number: usize,
+    name: String,
+    offset: usize,
+    width: usize,
+    format: Format,
+}
+
+/// A binary or an ASCII table whose columns fit its rows.
+pub(super) struct Table<'a> {
+    header: &'a Header,
+    rows: usize,
+    row_bytes: usize,
+    columns: Vec<Column>,
+}
+
+impl<'a> Table<'a> {
+    pub(super) fn new(header: &'a Header) -> io::Result<Self> {
+        let [rows, row_bytes] = header.shape()?[..] else {
+            return Err(damaged("a table must have two axes"));
+        };
+        if header.is_true("ZTABLE") {
+            return Err(refusal("this table is tile-compressed; unpack the file with funpack"));
+        }
+        let mut columns: Vec<Column> = Vec::new();
+        for number in header.indices("TFIELDS")? {
+            let column = describe(header, number, columns.last().map_or(0, |last| last.offset + last.width))?;
+            if column.offset.saturating_add(column.width) > row_bytes {
+                return Err(damaged(format!("column {number} ends beyond its row")));
+            }
+            columns.push(column);
+        }
+        Ok(Self { header, rows, row_bytes, columns })
+    }
+
+    /// Opens the chosen column, or the only numeric one. `label` selects this table in its file.
+    pub(super) fn select(&self, stream: ByteStream, label: &str, name: Option<&str>) -> io::Result<Stored> {
+        let is_numeric = |column: &&Column| !matches!(column.format, Format::Text | Format::Other(_));
+        let numeric: Vec<_> = self.columns.iter().filter(is_numeric).collect();
+        let choices = list_parts(numeric.iter().map(|column| format!("{label}][{}", column.name)));
+        let column = match (name, numeric.as_slice()) {
+            (Some(name), _) => (self.column(name))
+                .ok_or_else(|| refusal(format!("there is no such column; the numeric ones are {choices}")))?,
+            (None, []) => {
+                return Err(refusal("this table has no column of real numbers; choose another part"));
+            }
+            (None, [column]) => column,
+            (None, _) => {
+                return Err(refusal(format!(
+                    "this table has several columns; end the file's name with one of these: {choices}"
+                )));
+            }
+        };
+        self.open(stream, column)
+    }
+
+    fn column(&self, name: &str) -> Option<&Column> {
+        let exact = self.columns.iter().find(|column| column.name == name);
+        exact.or_else(|| {
+            (self.columns.iter())
+                .find(|column| column.name.eq_ignore_ascii_case(name) || name.parse() == Ok(column.number))
+        })
+    }
+
+    fn open(&self, mut stream: ByteStream, column: &Column) -> io::Result<Stored> {
+        let (start, stride) = (self.position(0, column), self.row_bytes as u64);
+        let (run, kind, layout) = match column.format {
+            Format::Fixed(run, kind) => (run, kind, Layout::Strided { start, run, stride }),
+            Format::Variable(descriptor, kind) => {
+                let (starts, run) = self.equal_runs(&mut stream, column, descriptor, kind)?;
+                (run, kind, Layout::Scattered { starts, run })
+            }
+            Format::Ascii(decimals) => {
+                let (scale, zero) = self.scaling(column)?;
+                let blank = self.header.text(&format!("TNULL{}", column.number)).map(str::to_owned);
+                let width = column.width;
+                let values = AsciiColumn { stream, start, stride, width, decimals, scale, zero, blank };
+                return Ok(Stored { shape: vec![self.rows], values: Box::new(values) });
+            }
+            Format::Text => return Err(not_real("text")),
+            Format::Other(kind) => return Err(not_real(kind)),
+        };
+        let values: Box<dyn Values> = Box::new(Samples::new(stream, self.element(column, kind)?, layout));
+        Ok(Stored { shape: self.shape(column, run)?, values })
+    }
+
+    /// Rows first, then the axes of a cell of `run` values.
+    fn shape(&self, column: &Column, run: usize) -> io::Result<Vec<usize>> {
+        let stated = self.header.text(&format!("TDIM{}", column.number)).and_then(parse_tdim);
+        let cell = stated.unwrap_or_else(|| if run == 1 { Vec::new() } else { vec![run] });
+        if cell.iter().try_fold(1_usize, |count, &axis| count.checked_mul(axis)) != Some(run) {
+            return Err(damaged(format!("TDIM{} does not match the {run} values of a cell", column.number)));
+        }
+        Ok(std::iter::once(self.rows).chain(cell.into_iter().rev()).collect())
+    }
+
+    fn position(&self, row: usize, column: &Column) -> u64 {
+        self.header.data_start + row as u64 * self.row_bytes as u64 + column.offset as u64
+    }
+
+    fn scaling(&self, column: &Column) -> io::Result<(f64, f64)> {
+        let read = |keyword, default| self.header.number_or(&format!("{keyword}{}", column.number), default);
+        Ok((read("TSCAL", 1.0)?, read("TZERO", 0.0)?))
+    }
+
+    fn element(&self, column: &Column, kind: Kind) -> io::Result<Element> {
+        let (scale, zero) = self.scaling(column)?;
+        let blank = self.header.integer(&format!("TNULL{}", column.number));
+        Ok(Element { kind, scale, zero, blank, ..self.header.element()? })
+    }
+
+    /// Where the values of a variable-length cell start, and how many there are.
+    fn heap_run(
+        &self,
+        stream: &mut ByteStream,
+        at: u64,
+        descriptor: Kind,
+        kind: Kind,
+    ) -> io::Result<(u64, usize)> {
+        let element = Element { kind: descriptor, ..self.header.element()? };
+        let (mut bytes, mut pair) = ([0; 16], [0.0; 2]);
+        stream.seek_to(at)?;
+        stream.read_exact(&mut bytes[..2 * element.bytes()])?;
+        element.decode(&bytes, &mut pair);
+        let [count, offset] = pair;
+        let heap = self.header.count_or("THEAP", self.rows * self.row_bytes)? as f64;
+        let end = heap + offset + count * Element::plain(kind, false).bytes() as f64;
+        if count < 0.0 || offset < 0.0 || end > self.header.data_bytes()? as f64 {
+            return Err(damaged("a variable-length cell lies outside its table"));
+        }
+        Ok((self.header.data_start + (heap + offset) as u64, count as usize))
+    }
+
+    /// The cells of a variable-length column, which make an array only if all are equally long.
+    fn equal_runs(
+        &self,
+        stream: &mut ByteStream,
+        column: &Column,
+        descriptor: Kind,
+        kind: Kind,
+    ) -> io::Result<(Vec<u64>, usize)> {
+        if self.rows > MAX_VARIABLE_LENGTH_ROWS {
+            return Err(refusal(format!(
+                "a variable-length column is limited to {MAX_VARIABLE_LENGTH_ROWS} rows; save it as an image"
+            )));
+        }
+        let (mut starts, mut run) = (Vec::new(), 0);
+        for row in 0..self.rows {
+            let (start, count) = self.heap_run(stream, self.position(row, column), descriptor, kind)?;
+            if row > 0 && count != run {
+                return Err(refusal(format!(
+                    "row {} has {count} values and row 1 has {run}, but an array needs rows of equal \
+                     length; save it as an image",
+                    row + 1
+                )));
+            }
+            starts.push(start);
+            run = count;
+        }
+        Ok((starts, run))
+    }
+
+    /// The named columns in memory, row by row. A column that the table lacks is absent in every row.
+    pub(super) fn cells(&self, stream: &mut ByteStream, names: &[&str]) -> io::Result<Vec<Vec<Cell>>> {
+        let mut budget = MAX_DESCRIPTION_BYTES;
+        spend(&mut budget, self.rows.saturating_mul(names.len() * size_of::<Cell>()))?;
+        let columns: Vec<_> = names.iter().map(|name| self.column(name)).collect();
+        let mut read = |row, column: &Option<&Column>| match column {
+            Some(column) => self.cell(stream, row, column, &mut budget),
+            None => Ok(Cell::Absent),
+        };
+        (0..self.rows).map(|row| columns.iter().map(|column| read(row, column)).collect()).collect()
+    }
+
+    fn cell(
+        &self,
+        stream: &mut ByteStream,
+        row: usize,
+        column: &Column,
+        budget: &mut usize,
+    ) -> io::Result<Cell> {
+        let at = self.position(row, column);
+        let ((start, count), kind) = match column.format {
+            Format::Fixed(count, kind) => ((at, count), kind),
+            Format::Variable(descriptor, kind) => (self.heap_run(stream, at, descriptor, kind)?, kind),
+            Format::Text => {
+                spend(budget, column.width)?;
+                stream.seek_to(at)?;
+                let bytes = stream.read_up_to(column.width)?;
+                let text = bytes.split(|&byte| byte == 0).next().unwrap_or_default();
+                return Ok(Cell::Text(String::from_utf8_lossy(text).trim().to_owned()));
+            }
+            Format::Ascii(_) | Format::Other(_) => return Ok(Cell::Absent),
+        };
+        spend(budget, count.saturating_mul(size_of::<f64>()))?;
+        let element = self.element(column, kind)?;
+        let (mut bytes, mut values) = (vec![0; count * element.bytes()], vec![0.0; count]);
+        stream.seek_to(start)?;
+        stream.read_exact(&mut bytes)?;
+        element.decode(&bytes, &mut values);
+        Ok(Cell::Numbers(values))
+    }
+}
+
+fn spend(budget: &mut usize, bytes: usize) -> io::Result<()> {
+    *budget = (budget.checked_sub(bytes))
+        .ok_or_else(|| damaged(format!("the table is past the limit of {MAX_DESCRIPTION_BYTES} bytes")))?;
+    Ok(())
+}
+
+/// Column `number`, which in a binary table starts at `offset`.
+fn describe(header: &Header, number: usize, offset: usize) -> io::Result<Column> {
+    let form = header.text(&format!("TFORM{number}")).unwrap_or_default();
+    let (offset, parsed) = match header.text("XTENSION") {
+        Some("TABLE") => (header.count(&format!("TBCOL{number}"))?.wrapping_sub(1), ascii_format(form)),
+        _ => (offset, binary_format(form)),
+    };
+    let (width, format) = parsed.ok_or_else(|| damaged(format!("TFORM{number} is not a column format")))?;
+    let name = header.text(&format!("TTYPE{number}")).filter(|name| !name.is_empty());
+    Ok(Column { number, name: name.map_or_else(|| number.to_string(), str::to_owned), offset, width, format })
+}
+
+fn ascii_format(form: &str) -> Option<(usize, Format)> {
+    Some(match parse_tform_ascii(form).ok()? {
+        AsciiColumnFormat::Character(width) => (width, Format::Text),
+        AsciiColumnFormat::Integer(width) => (width, Format::Ascii(0)),
+        AsciiColumnFormat::FloatF(width, decimals)
+        | AsciiColumnFormat::FloatE(width, decimals)
+        | AsciiColumnFormat::DoubleE(width, decimals) => (width, Format::Ascii(decimals)),
+    })
+}
+
+fn binary_format(form: &str) -> Option<(usize, Format)> {
+    let (repeat, stored) = parse_tform_binary(form).ok()?;
+    let variable = |descriptor, letter: char| {
+        let kind = parse_tform_binary(&letter.to_string()).ok().and_then(|(_, stored)| real_kind(stored));
+        match (repeat, kind) {
+            (1, Some(kind)) => Format::Variable(descriptor, kind),
+            _ => Format::Other("variable-length cells of another type"),
+        }
+    };
+    let (bytes, format) = match stored {
+        BinaryColumnType::Bit => return Some((repeat.div_ceil(8), Format::Other("packed bits"))),
+        BinaryColumnType::Ascii => (1, Format::Text),
+        BinaryColumnType::VarArrayP(letter) => (8, variable(Kind::I32, letter)),
+        BinaryColumnType::VarArrayQ(letter) => (16, variable(Kind::I64, letter)),
+        _ => (
+            binary_type_byte_size(&stored),
+            real_kind(stored).map_or(Format::Other("complex numbers"), |kind| Format::Fixed(repeat, kind)),
+        ),
+    };
+    Some((repeat.checked_mul(bytes)?, format))
+}
+
+fn real_kind(stored: BinaryColumnType) -> Option<Kind> {
+    match stored {
+        BinaryColumnType::Logical => Some(Kind::Logical),
+        BinaryColumnType::Byte => Some(Kind::U8),
+        BinaryColumnType::Short => Some(Kind::I16),
+        BinaryColumnType::Int => Some(Kind::I32),
+        BinaryColumnType::Long => Some(Kind::I64),
+        BinaryColumnType::Float => Some(Kind::F32),
+        BinaryColumnType::Double => Some(Kind::F64),
+        _ => None,
+    }
+}

@@ -1,0 +1,106 @@
+//! NumPy's format for one array.
+
+use std::io::{self, Read};
+
+use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
+
+use super::element::{Element, Kind};
+use super::fortran::{FortranOrder, WINDOW_VALUES};
+use super::limits::MAX_NPY_HEADER_BYTES;
+use super::reader::count_values;
+use super::refusal::{damaged, not_real, refusal};
+use super::samples::{Layout, Samples, Stored};
+use super::stream::ByteStream;
+
+pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
+
+/// Reads the header at the start of `stream`.
+pub(super) fn open(mut stream: ByteStream) -> io::Result<Stored> {
+    let header = NpyHeader::from_reader(read_header(&mut stream)?.as_slice())
+        .map_err(|_| damaged("its NPY header cannot be understood"))?;
+    let element = element(&header.dtype())?;
+    let shape: Vec<_> = header.shape().iter().map(|&axis| axis.try_into().unwrap_or(usize::MAX)).collect();
+    let count = count_values(&shape)?;
+    let (start, bytes) = (stream.position(), count as u64 * element.bytes() as u64);
+    stream.require(bytes)?;
+    stream.verify_gzip()?;
+
+    let needs_reordering = header.order() == Order::Fortran && shape.len() > 1;
+    if needs_reordering && stream.is_compressed() && count > WINDOW_VALUES {
+        stream = stream.spool(start + bytes)?;
+    }
+    let samples = Samples::new(stream, element, Layout::Contiguous { start });
+    Ok(match needs_reordering {
+        true => Stored { values: Box::new(FortranOrder::new(samples, &shape, WINDOW_VALUES)), shape },
+        false => Stored { values: Box::new(samples), shape },
+    })
+}
+
+/// The header's bytes, magic included. `npyz` would allocate whatever length the file states.
+fn read_header(stream: &mut ByteStream) -> io::Result<Vec<u8>> {
+    let mut header = vec![0; MAGIC.len() + 2];
+    stream.read_exact(&mut header)?;
+    let length_bytes = match header.strip_prefix(MAGIC) {
+        Some([1, 0]) => 2,
+        Some([2 | 3, 0]) => 4,
+        _ => return Err(refusal("this is not an NPY array of version 1, 2 or 3; write it with numpy.save")),
+    };
+    let mut length = [0; 4];
+    stream.read_exact(&mut length[..length_bytes])?;
+    header.extend(&length[..length_bytes]);
+    let length = u32::from_le_bytes(length) as usize;
+    if length > MAX_NPY_HEADER_BYTES {
+        return Err(damaged(format!(
+            "its header claims {length} bytes; the limit is {MAX_NPY_HEADER_BYTES}"
+        )));
+    }
+    let mut text = vec![0; length];
+    stream.read_exact(&mut text)?;
+    screen(&String::from_utf8_lossy(&text))?;
+    header.extend(text);
+    Ok(header)
+}
+
+/// Keeps from `npyz` the headers that it cannot survive: deep nesting, and shapes that overflow.
+fn screen(text: &str) -> io::Result<()> {
+    if text.contains("[(") {
+        return Err(not_real("records with named fields"));
+    }
+    let shape = text.split_once('(').and_then(|(_, rest)| rest.split_once(')'));
+    // One brace and one parenthesis; a date's type, such as `<M8[s]`, adds a bracket.
+    let has_time_unit = text.contains("M8[") || text.contains("m8[");
+    let openings = text.matches(['(', '{', '[']).count() - usize::from(has_time_unit);
+    let (Some((shape, _)), 2) = (shape, openings) else {
+        return Err(damaged("its NPY header cannot be understood"));
+    };
+    let axes: Result<Vec<usize>, _> =
+        shape.split(',').map(str::trim).filter(|axis| !axis.is_empty()).map(str::parse).collect();
+    count_values(&axes.map_err(|_| damaged("its shape is not a list of lengths"))?).map(drop)
+}
+
+fn element(dtype: &DType) -> io::Result<Element> {
+    let DType::Plain(scalar) = dtype else {
+        return Err(not_real("records with named fields"));
+    };
+    let kind = match (scalar.type_char(), scalar.size_field()) {
+        (TypeChar::Bool, 1) => Kind::Boolean,
+        (TypeChar::Int, 1) => Kind::I8,
+        (TypeChar::Int, 2) => Kind::I16,
+        (TypeChar::Int, 4) => Kind::I32,
+        (TypeChar::Int, 8) => Kind::I64,
+        (TypeChar::Uint, 1) => Kind::U8,
+        (TypeChar::Uint, 2) => Kind::U16,
+        (TypeChar::Uint, 4) => Kind::U32,
+        (TypeChar::Uint, 8) => Kind::U64,
+        (TypeChar::Float, 2) => Kind::F16,
+        (TypeChar::Float, 4) => Kind::F32,
+        (TypeChar::Float, 8) => Kind::F64,
+        (TypeChar::Float, _) => return Err(not_real("long doubles, whose layout differs between machines")),
+        (TypeChar::Complex, _) => return Err(not_real("complex numbers")),
+        (TypeChar::Object, _) => return Err(not_real("pickled Python objects")),
+        (TypeChar::ByteStr | TypeChar::UnicodeStr, _) => return Err(not_real("text")),
+        (TypeChar::DateTime | TypeChar::TimeDelta, _) => return Err(not_real("dates or durations")),
+        _ => return Err(not_real(&format!("values of type {scalar}"))),
+    };
+    Ok(Element::plain(kind, scalar.endianness() != Endianness::Big))
+}

@@ -1,0 +1,57 @@
+//! Tells formats apart by their first bytes.
+
+use std::io;
+
+use super::fits::{self, FitsFile};
+use super::refusal::refusal;
+use super::samples::Stored;
+use super::stream::ByteStream;
+use super::{ArrayReader, Locator, npy, npz};
+use crate::FileError;
+
+const SNIFFED_BYTES: usize = 16;
+
+/// Formats that telemetry is often kept in, but that are not read.
+const FOREIGN: [(&[u8], &str); 6] = [
+    (b"\x89HDF", "an HDF5 file"),
+    (b"MATLAB ", "a MATLAB file"),
+    (b"\x80\x04\x95", "a Python pickle"),
+    (b"BZh9", "compressed with bzip2"),
+    (b"\xfd7zXZ", "compressed with xz"),
+    (b"\x28\xb5\x2f\xfd", "compressed with Zstandard"),
+];
+
+pub(super) fn open(locator: &Locator) -> Result<ArrayReader, FileError> {
+    if let Some(stored) = open_binary(locator).map_err(|error| locator.unreadable(error))? {
+        return ArrayReader::from_stored(locator, stored);
+    }
+    Err(locator.fault("this is not an NPY, NPZ or FITS file"))
+}
+
+/// `None` if the file should be text.
+fn open_binary(locator: &Locator) -> io::Result<Option<Stored>> {
+    let mut stream = ByteStream::open(locator.path())?;
+    let start = stream.peek(SNIFFED_BYTES)?;
+    if start.starts_with(fits::MAGIC) {
+        return FitsFile::scan(locator.path(), stream)?.select(locator.part(), locator.column()).map(Some);
+    }
+    if npz::MAGICS.iter().any(|magic| start.starts_with(magic)) && !stream.is_compressed() {
+        if locator.column().is_some() {
+            return Err(refusal("an NPZ array has no columns to choose; remove the second brackets"));
+        }
+        return npz::open(locator.path(), locator.part()).map(Some);
+    }
+    if let Some((_, name)) = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
+        return Err(refusal(format!("this is {name}; save the array as NPY, NPZ, FITS or CSV")));
+    }
+    if locator.part().is_some() {
+        return Err(refusal("only NPZ and FITS files have parts; remove the brackets"));
+    }
+    if start.starts_with(npy::MAGIC) {
+        return npy::open(stream).map(Some);
+    }
+    if stream.is_compressed() {
+        return Err(refusal("only FITS and NPY are read through gzip; unpack this file with gunzip"));
+    }
+    Ok(None)
+}

@@ -1,0 +1,153 @@
+//! Arrays read piece by piece, or whole.
+
+use std::{fmt, io};
+
+use super::Locator;
+use super::limits::{MAX_AXES, MAX_STREAMED_VALUES, MAX_WHOLE_VALUES};
+use super::refusal::refusal;
+use super::samples::{Stored, Values};
+use crate::FileError;
+
+/// Values by which a whole array grows between reads.
+const GROWTH_VALUES: usize = 1 << 16;
+
+/// What an [`ArrayReader`] draws on.
+pub(crate) trait Source: Send {
+    /// Overwrites `out` with the values from `index` on. They exist, and lie after any read before.
+    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<(), FileError>;
+}
+
+/// An array of any size, read in C order in bounded memory.
+pub struct ArrayReader {
+    locator: Locator,
+    shape: Vec<usize>,
+    count: usize,
+    position: usize,
+    source: Box<dyn Source>,
+}
+
+impl ArrayReader {
+    /// Opens an NPY, NPZ, FITS or delimited text file, told apart by content and not by name.
+    ///
+    /// A file that is shorter than its header claims is refused here, as is an empty array.
+    pub fn open(locator: &Locator) -> Result<Self, FileError> {
+        super::open::open(locator)
+    }
+
+    pub(crate) fn new(
+        locator: &Locator,
+        shape: Vec<usize>,
+        source: impl Source + 'static,
+    ) -> Result<Self, FileError> {
+        let count = count_values(&shape).map_err(|error| locator.unreadable(error))?;
+        Ok(Self { locator: locator.clone(), shape, count, position: 0, source: Box::new(source) })
+    }
+
+    pub(super) fn from_stored(locator: &Locator, stored: Stored) -> Result<Self, FileError> {
+        Self::new(locator, stored.shape, Binary { locator: locator.clone(), values: stored.values })
+    }
+
+    /// The length of each axis, slowest first, as NumPy gives it. None is zero.
+    pub fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    /// Fills `out` with the next values. Missing values are NaN.
+    pub fn read(&mut self, out: &mut [f64]) -> Result<(), FileError> {
+        let index = self.position;
+        self.skip(out.len())?;
+        self.source.read_at(index, out)
+    }
+
+    /// Passes over the next `values` values.
+    pub fn skip(&mut self, values: usize) -> Result<(), FileError> {
+        let left = self.count - self.position;
+        if values > left {
+            return Err(self.locator.fault(format!(
+                "{values} more values are needed, but an array of shape {:?} has only {left} left",
+                self.shape
+            )));
+        }
+        self.position += values;
+        Ok(())
+    }
+
+    /// All of an array of which nothing has been read.
+    pub(crate) fn into_array(mut self) -> Result<Array, FileError> {
+        if self.count > MAX_WHOLE_VALUES {
+            return Err(self.locator.fault(format!(
+                "shape {:?} is past the limit of {MAX_WHOLE_VALUES} values for an array held in memory; \
+                 check that this is the right file",
+                self.shape
+            )));
+        }
+        // Memory follows the values that really arrive, since compressed data can belie its header.
+        let mut values = Vec::new();
+        while values.len() < self.count {
+            let (done, left) = (values.len(), self.count - values.len());
+            if done == values.capacity() {
+                values.try_reserve_exact(done.max(GROWTH_VALUES).min(left)).map_err(|_| {
+                    self.locator.fault(format!("there is not enough memory for shape {:?}", self.shape))
+                })?;
+            }
+            values.resize(done + GROWTH_VALUES.min(left), 0.0);
+            self.read(&mut values[done..])?;
+        }
+        Ok(Array { shape: self.shape, values })
+    }
+}
+
+impl fmt::Debug for ArrayReader {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (formatter.debug_struct("ArrayReader"))
+            .field("locator", &self.locator)
+            .field("shape", &self.shape)
+            .field("position", &self.position)
+            .finish_non_exhaustive()
+    }
+}
+
+/// An array held in memory: a mask, a matrix or a few frames.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Array {
+    /// The length of each axis, slowest first.
+    pub shape: Vec<usize>,
+    /// The values in C order. Missing ones are NaN.
+    pub values: Vec<f64>,
+}
+
+impl Array {
+    /// Reads all of an array of at most [`MAX_WHOLE_VALUES`] values.
+    pub fn read(locator: &Locator) -> Result<Self, FileError> {
+        ArrayReader::open(locator)?.into_array()
+    }
+}
+
+/// Adds the file's name to a binary format's errors.
+struct Binary {
+    locator: Locator,
+    values: Box<dyn Values>,
+}
+
+impl Source for Binary {
+    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<(), FileError> {
+        self.values.read_at(index, out).map_err(|error| self.locator.unreadable(error))
+    }
+}
+
+/// The number of values in `shape`, if it is within the limits and not zero.
+pub(super) fn count_values(shape: &[usize]) -> io::Result<usize> {
+    if shape.len() > MAX_AXES {
+        return Err(refusal(format!("it has {} axes, but the limit is {MAX_AXES}; reshape it", shape.len())));
+    }
+    if shape.contains(&0) {
+        return Err(refusal(format!("the array is empty, with shape {shape:?}; check what wrote it")));
+    }
+    let count = shape.iter().try_fold(1_usize, |count, &axis| count.checked_mul(axis));
+    count.filter(|&count| count as u64 <= MAX_STREAMED_VALUES).ok_or_else(|| {
+        refusal(format!(
+            "shape {shape:?} is past the limit of {MAX_STREAMED_VALUES} values; \
+             the header is probably damaged, so write the file again"
+        ))
+    })
+}

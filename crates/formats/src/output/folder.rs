@@ -1,0 +1,160 @@
+//! A set of files that appear together.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Component, Path, PathBuf};
+
+use tempfile::TempDir;
+
+use super::pending::TEMPORARY_PREFIX;
+use crate::FileError;
+use crate::array::Locator;
+
+/// A folder of results, gathered out of sight and moved into place by [`commit`](Self::commit).
+///
+/// Dropping it leaves nothing behind, not even a directory that it created.
+#[derive(Debug)]
+pub struct OutputFolder {
+    dir: PathBuf,
+    inputs: Vec<PathBuf>,
+    names: BTreeSet<PathBuf>,
+    // Fields drop in order: the staging area must go before the directories that hold it.
+    staging: TempDir,
+    created: CreatedDirectories,
+}
+
+impl OutputFolder {
+    /// Prepares to write into `dir`, which is created if need be, without replacing any of `inputs`.
+    ///
+    /// An input may name a part, as in `night.npz[slopes]`.
+    pub fn create(dir: &Path, inputs: &[PathBuf]) -> Result<Self, FileError> {
+        if dir.exists() && !dir.is_dir() {
+            return Err(FileError::input(dir, "this is a file, but results go into a folder; name a folder"));
+        }
+        let failed = |source| FileError::output(dir, source);
+        let mut created = CreatedDirectories::default();
+        created.create(dir).map_err(failed)?;
+        let staging = tempfile::Builder::new().prefix(TEMPORARY_PREFIX).tempdir_in(dir).map_err(failed)?;
+        let inputs = inputs.iter().map(|input| Locator::parse(input).path().to_owned()).collect();
+        Ok(Self { dir: dir.to_owned(), inputs, names: BTreeSet::new(), staging, created })
+    }
+
+    /// Where to write the file `name` for now. The name may have a subfolder.
+    ///
+    /// A name whose final place is an input is refused. One that is staged but never written is ignored.
+    pub fn stage(&mut self, name: &str) -> Result<PathBuf, FileError> {
+        let name = Path::new(name);
+        self.check_destination(name)?;
+        let staged = self.staged(name);
+        create_parent(&staged).map_err(|source| FileError::output(&self.dir.join(name), source))?;
+        self.names.insert(name.to_owned());
+        Ok(staged)
+    }
+
+    /// Stages the file `name` with `bytes` as its content.
+    pub fn write(&mut self, name: &str, bytes: impl AsRef<[u8]>) -> Result<(), FileError> {
+        let staged = self.stage(name)?;
+        let written = fs::File::create(&staged).and_then(|mut file| {
+            file.write_all(bytes.as_ref())?;
+            file.sync_data()
+        });
+        written.map_err(|source| {
+            let _ = fs::remove_file(&staged);
+            FileError::output(&self.dir.join(name), source)
+        })
+    }
+
+    /// Moves every file into place. If one cannot be moved, the folder is put back as it was.
+    pub fn commit(mut self) -> Result<(), FileError> {
+        let mut moves = Vec::new();
+        for name in std::mem::take(&mut self.names) {
+            if let Err(error) = self.publish(&name, &mut moves) {
+                for (from, to) in moves.iter().rev() {
+                    // The first failure is the one worth reporting.
+                    let _ = fs::rename(to, from);
+                }
+                return Err(error);
+            }
+        }
+        self.created.0.clear();
+        Ok(())
+    }
+
+    fn staged(&self, name: &Path) -> PathBuf {
+        self.staging.path().join("new").join(name)
+    }
+
+    fn check_destination(&self, name: &Path) -> Result<(), FileError> {
+        let destination = self.dir.join(name);
+        let refuse = |cause: &str| Err(FileError::input(&destination, cause));
+        if name.file_name().is_none() || name.components().any(|part| !matches!(part, Component::Normal(_))) {
+            return refuse("a result's name must stay inside the output folder");
+        }
+        if destination.is_dir() {
+            return refuse("a folder has this result's name; move it, or choose another output folder");
+        }
+        match self.inputs.iter().find(|input| is_same_file(input, &destination)) {
+            Some(input) => refuse(&format!(
+                "this result would overwrite the input {}; choose another output folder",
+                input.display()
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// Moves one file into place, recording in `moves` each `(from, to)` that would undo it.
+    fn publish(&mut self, name: &Path, moves: &mut Vec<(PathBuf, PathBuf)>) -> Result<(), FileError> {
+        let (staged, destination) = (self.staged(name), self.dir.join(name));
+        if !staged.exists() {
+            return Ok(());
+        }
+        self.check_destination(name)?;
+        let failed = |source| FileError::output(&destination, source);
+        self.created.create(destination.parent().unwrap_or(&self.dir)).map_err(failed)?;
+        if destination.symlink_metadata().is_ok() {
+            let backup = self.staging.path().join(moves.len().to_string());
+            // A link keeps the old file readable until the instant at which it is replaced.
+            fs::hard_link(&destination, &backup)
+                .or_else(|_| fs::rename(&destination, &backup))
+                .map_err(failed)?;
+            moves.push((destination.clone(), backup));
+        }
+        fs::rename(&staged, &destination).map_err(failed)?;
+        moves.push((staged, destination));
+        Ok(())
+    }
+}
+
+/// Directories that did not exist before, outermost first. Dropping this removes the empty ones.
+#[derive(Debug, Default)]
+struct CreatedDirectories(Vec<PathBuf>);
+
+impl CreatedDirectories {
+    fn create(&mut self, dir: &Path) -> io::Result<()> {
+        let ancestors: Vec<_> = dir.ancestors().filter(|path| !path.as_os_str().is_empty()).collect();
+        for path in ancestors.into_iter().rev().filter(|path| !path.is_dir()) {
+            fs::create_dir_all(path)?;
+            self.0.push(path.to_owned());
+        }
+        Ok(())
+    }
+}
+
+impl Drop for CreatedDirectories {
+    fn drop(&mut self) {
+        for dir in self.0.iter().rev() {
+            // Fails, as it should, if someone else has put a file there meanwhile.
+            let _ = fs::remove_dir(dir);
+        }
+    }
+}
+
+fn create_parent(path: &Path) -> io::Result<()> {
+    path.parent().map_or(Ok(()), fs::create_dir_all)
+}
+
+fn is_same_file(first: &Path, second: &Path) -> bool {
+    // The comparison opens both, which would wait for ever on a pipe.
+    first.is_file() && second.is_file() && same_file::is_same_file(first, second).unwrap_or(false)
+}
