@@ -1,0 +1,117 @@
+//! The tables and keys that exist, and what to say about those that do not.
+
+use crate::suggest::{choices, nearest, shortened};
+
+pub(super) const TABLES: [&str; 8] =
+    ["telescope", "atmosphere", "sensor", "star", "model", "science", "mirror", "loop"];
+
+const SENSOR: [&str; 11] = [
+    "kind",
+    "samples",
+    "noise_nm",
+    "noise_arcsec",
+    "scale",
+    "mask",
+    "order",
+    "blind",
+    "rotation_deg",
+    "shift_m",
+    "frame_rate_hz",
+];
+
+fn keys(table: &str) -> Vec<&'static str> {
+    match table {
+        "telescope" => vec!["diameter_m", "obscuration", "zenith_angle_deg", "field_rotation_deg"],
+        "atmosphere" => vec![
+            "r0_m",
+            "seeing_arcsec",
+            "outer_scale_m",
+            "heights_m",
+            "fractions",
+            "profile",
+            "wind_speeds_m_s",
+            "wind_directions_deg",
+        ],
+        "sensor" => SENSOR.to_vec(),
+        "star" => [&["x_arcsec", "y_arcsec", "altitude_m"], &SENSOR[..]].concat(),
+        "model" => vec!["heights_m", "cluster_splits_m", "cluster_fractions", "layers"],
+        "science" => vec!["wavelength_nm", "directions_arcsec", "weights", "samples", "remove"],
+        "mirror" => vec![
+            "height_m",
+            "actuators",
+            "pitch_m",
+            "mask",
+            "coupling",
+            "influence",
+            "scale",
+            "rotation_deg",
+            "shift_m",
+        ],
+        "loop" => vec!["commands", "interaction", "delay_frames"],
+        _ => vec![],
+    }
+}
+
+/// The field's usual names for keys, which no measure of spelling would find.
+const OTHER_NAMES: [(&str, &str); 12] = [
+    ("d", "diameter_m"),
+    ("l0", "outer_scale_m"),
+    ("l0_m", "outer_scale_m"),
+    ("r0", "r0_m"),
+    ("cn2", "fractions"),
+    ("weights", "fractions"),
+    ("x", "x_arcsec"),
+    ("y", "y_arcsec"),
+    ("height_m", "altitude_m"),
+    ("altitude_m", "height_m"),
+    ("type", "kind"),
+    ("subapertures", "samples"),
+];
+
+/// Whether a file may have several tables of this name.
+pub(super) fn repeats(table: &str) -> bool {
+    matches!(table, "star" | "mirror")
+}
+
+pub(super) fn header(table: &str) -> String {
+    if repeats(table) { format!("[[{table}]]") } else { format!("[{table}]") }
+}
+
+/// The table called `name`, or why there is none.
+pub(super) fn table(name: &str) -> Result<&'static str, String> {
+    TABLES.into_iter().find(|&table| table == name).ok_or_else(|| match homes(name) {
+        Some(homes) => format!("`{name}` is outside any table; it belongs in {homes}"),
+        None => {
+            let known = [&TABLES[..], &["format"]].concat();
+            format!("unknown table or key `{}`; {}", shortened(name), choices(name, &known))
+        }
+    })
+}
+
+/// The key of `table` called `name`, or why there is none.
+pub(super) fn key(table: &str, name: &str) -> Result<&'static str, String> {
+    let known = keys(table);
+    known.iter().copied().find(|&key| key == name).ok_or_else(|| {
+        format!("unknown key `{}` in {}; {}", shortened(name), header(table), key_mend(name, &known))
+    })
+}
+
+fn key_mend(name: &str, known: &[&'static str]) -> String {
+    let other_name =
+        OTHER_NAMES.iter().find(|(other, key)| name.eq_ignore_ascii_case(other) && known.contains(key));
+    let guess = other_name.map(|&(_, key)| key).or_else(|| nearest(name, known));
+    match (homes(name), guess) {
+        _ if name == "format" => "it belongs at the top of the file, before any table".to_owned(),
+        (Some(homes), Some(guess)) => format!("it belongs in {homes}, or did you mean `{guess}`?"),
+        (Some(homes), None) => format!("it belongs in {homes}"),
+        (None, Some(guess)) => format!("did you mean `{guess}`?"),
+        (None, None) => choices(name, known),
+    }
+}
+
+/// The headers of the tables that have this key.
+fn homes(key: &str) -> Option<String> {
+    let homes: Vec<String> =
+        TABLES.into_iter().filter(|table| keys(table).contains(&key)).map(header).collect();
+    (!homes.is_empty()).then(|| homes.join(" or "))
+}

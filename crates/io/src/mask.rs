@@ -1,0 +1,69 @@
+//! Which cells of a square grid are in use.
+
+use serde::{Serialize, Serializer};
+
+/// The lit samples of a sensor, or the actuators that a mirror has.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Mask {
+    /// Cells along a side.
+    pub across: usize,
+    /// `across²` flags, row by row. x grows with the column and y with the row.
+    pub lit: Vec<bool>,
+}
+
+impl Mask {
+    /// The number of lit cells.
+    pub fn count(&self) -> usize {
+        self.lit.iter().filter(|&&lit| lit).count()
+    }
+
+    /// A string of `0` and `1` for each row.
+    pub fn rows(&self) -> Vec<String> {
+        let digits = |row: &[bool]| row.iter().map(|&lit| if lit { '1' } else { '0' }).collect();
+        self.lit.chunks(self.across.max(1)).map(digits).collect()
+    }
+
+    /// Reads a square or flattened square array. The error completes a sentence about the mask.
+    pub(crate) fn from_array(shape: &[usize], values: &[f64]) -> Result<Self, String> {
+        let across = values.len().isqrt();
+        let sides: Vec<usize> = shape.iter().copied().filter(|&side| side != 1).collect();
+        if across * across != values.len() || (sides.len() > 1 && sides != [across, across]) {
+            let shape: Vec<String> = shape.iter().map(usize::to_string).collect();
+            return Err(format!("is {}, but must be square; pad it with zeros", shape.join(" x ")));
+        }
+        // Images mark what is lit with 255. Several levels are illuminations or indices, and need a choice.
+        let level = values.iter().copied().find(|&value| value > 0.0 && value.is_finite()).unwrap_or(1.0);
+        if let Some(index) = values.iter().position(|&value| value != 0.0 && value != level) {
+            return Err(format!(
+                "has {} in row {}, column {}; write 1 for what is in use and 0 for the rest",
+                crate::suggest::shown(values[index]),
+                index / across + 1,
+                index % across + 1
+            ));
+        }
+        if !values.contains(&level) {
+            return Err("has nothing lit; write 1 for what is in use".to_owned());
+        }
+        Ok(Self { across, lit: values.iter().map(|&value| value != 0.0).collect() })
+    }
+
+    /// Reads a list of rows. The error completes a sentence about the mask.
+    pub(crate) fn from_rows(rows: &[Vec<f64>]) -> Result<Self, String> {
+        let width = rows.first().map_or(0, Vec::len);
+        if let Some(index) = rows.iter().position(|row| row.len() != width) {
+            let found = rows[index].len();
+            return Err(format!(
+                "has {found} cells in row {} but {width} in row 1; make them equal",
+                index + 1
+            ));
+        }
+        Self::from_array(&[rows.len(), width], &rows.concat())
+    }
+}
+
+impl Serialize for Mask {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.rows())
+    }
+}

@@ -1,0 +1,54 @@
+//! What resolving a system gathers on its way, and the files that it opens.
+
+use std::path::{Path, PathBuf};
+
+use altomo_formats::FileError;
+use altomo_formats::array::{Array, Locator};
+
+use crate::document::Entry;
+use crate::{Mask, Sites};
+
+pub(crate) struct Context<'a> {
+    pub sites: &'a dyn Sites,
+    pub warnings: Vec<String>,
+    pub inputs: Vec<PathBuf>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(sites: &'a dyn Sites) -> Self {
+        Self { sites, warnings: Vec::new(), inputs: Vec::new() }
+    }
+
+    pub fn note_input(&mut self, path: &Path) {
+        let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+        if !self.inputs.contains(&path) {
+            self.inputs.push(path);
+        }
+    }
+
+    /// The absolute path, with its `[part]` if it has one, of an array whose file exists.
+    pub fn array_path(&mut self, entry: &Entry) -> Result<PathBuf, FileError> {
+        let path = entry.path()?;
+        let file = Locator::parse(&path).path().to_owned();
+        if !file.exists() {
+            let base =
+                if entry.is_from_command_line() { "working directory" } else { "system file's folder" };
+            let file = file.display();
+            return Err(entry.error(format!("names {file}, which does not exist; paths start at the {base}")));
+        }
+        self.note_input(&file);
+        Ok(path)
+    }
+
+    /// A mask, from its file or from its rows.
+    pub fn mask(&mut self, entry: &Entry) -> Result<Mask, FileError> {
+        let mask = if entry.value.is_str() {
+            let array = Array::read(&Locator::parse(&self.array_path(entry)?))
+                .map_err(|cause| entry.error(format!("cannot be read: {cause}")))?;
+            Mask::from_array(&array.shape, &array.values)
+        } else {
+            Mask::from_rows(&entry.rows()?)
+        };
+        mask.map_err(|cause| entry.error(cause))
+    }
+}

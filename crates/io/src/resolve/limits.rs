@@ -1,0 +1,52 @@
+//! The values that are accepted. They are wide: they catch slips of unit, not unusual instruments.
+
+use crate::document::Range;
+
+pub(crate) const MOST_STARS: usize = 64;
+pub(crate) const MOST_MIRRORS: usize = 16;
+pub(crate) const MOST_LAYERS: usize = 1000;
+pub(crate) const MOST_DIRECTIONS: usize = 4096;
+pub(crate) const MOST_SAMPLES: usize = 512;
+/// Enough for the corners of the finest sensor's subapertures.
+pub(crate) const MOST_POINTS: usize = MOST_SAMPLES + 1;
+
+/// Turbulence ends near 30 km, so heights that all lie below this many metres were probably kilometres.
+pub(crate) const KILOMETRES_BELOW: f64 = 50.0;
+
+const fn range(least: f64, most: f64, mend: &'static str) -> Range {
+    Range { least, most, mend }
+}
+
+pub(crate) const DIAMETER: Range = range(0.01, 200.0, "give the pupil's diameter in metres");
+pub(crate) const OBSCURATION: Range =
+    range(0.0, 1.0, "give the inner diameter divided by the outer, not metres or per cent");
+pub(crate) const ZENITH_ANGLE: Range = range(0.0, 85.0, "give degrees from the zenith, not the elevation");
+pub(crate) const ANGLE: Range = range(-3600.0, 3600.0, "give degrees, from x towards y");
+pub(crate) const R0: Range = range(0.005, 20.0, "give metres, not centimetres: 15 cm is 0.15");
+pub(crate) const SEEING: Range = range(0.006, 20.0, "give arcseconds at 500 nm");
+pub(crate) const OUTER_SCALE: Range =
+    range(0.1, 1e6, "give metres; for Kolmogorov turbulence, whose outer scale is infinite, write 1e6");
+pub(crate) const HEIGHT: Range = range(0.0, 1e5, "give metres above the site");
+pub(crate) const ALTITUDE: Range = range(
+    1e3,
+    1e6,
+    "give metres, not kilometres: sodium is near 90000; for a natural star, leave the key out",
+);
+pub(crate) const SHARE: Range =
+    range(0.0, 1e30, "a share cannot be negative or infinite, so correct or remove it");
+pub(crate) const WIND_SPEED: Range = range(0.0, 500.0, "give metres a second, and the direction separately");
+pub(crate) const OFFSET: Range = range(-3600.0, 3600.0, "give arcseconds from the axis, up to a degree");
+pub(crate) const NOISE_NM: Range = range(1e-6, 1e9, "give the standard deviation in nanometres, not metres");
+pub(crate) const NOISE_ARCSEC: Range = range(1e-9, 1e6, "give the standard deviation in arcseconds");
+pub(crate) const SCALE: Range = range(-1e30, 1e30, "give a finite factor");
+pub(crate) const FRAME_RATE: Range = range(1e-3, 1e6, "give frames a second");
+pub(crate) const WAVELENGTH: Range = range(100.0, 1e6, "give nanometres: 1.65 microns is 1650");
+pub(crate) const PITCH: Range = range(1e-5, 200.0, "give metres, as projected on the telescope's pupil");
+pub(crate) const COUPLING: Range =
+    range(1e-6, 0.99, "give the share of an actuator's stroke that its neighbour sees, such as 0.3");
+pub(crate) const DELAY: Range = range(0.0, 1000.0, "give frames, such as 2 or 2.3");
+
+/// A grid that is moved by more than the diameter has left the pupil.
+pub(crate) const fn shift(diameter_m: f64) -> Range {
+    range(-diameter_m, diameter_m, "give metres in the telescope's pupil")
+}

@@ -1,0 +1,52 @@
+//! From a document to a system: defaults filled in, and every value checked.
+
+mod atmosphere;
+mod closed_loop;
+mod context;
+pub(crate) mod limits;
+mod mirrors;
+mod model;
+mod science;
+mod shared;
+mod stars;
+
+use std::path::Path;
+
+use altomo_formats::FileError;
+
+pub(crate) use context::Context;
+
+use crate::document::{Document, Table};
+use crate::{FORMAT, SystemFile, Telescope};
+
+/// Resolves `document`, with the layers of `profile` in place of its own if that is given.
+pub(crate) fn resolve(
+    document: &Document,
+    profile: Option<&Path>,
+    context: &mut Context<'_>,
+) -> Result<SystemFile, FileError> {
+    let telescope = telescope(document.table("telescope"))?;
+    let atmosphere = atmosphere::resolve(document.table("atmosphere"), profile, context)?;
+    let model = model::resolve(document.table("model"), &atmosphere, context)?;
+    let stars = stars::resolve(document, &telescope, context)?;
+    stars::warn_of_unseen_layers(document, &stars, &atmosphere, &model, context);
+    let science = science::resolve(document.table("science"), &telescope, &stars)?;
+    let mirrors = mirrors::resolve(document.list("mirror"), &telescope, context)?;
+    let closed_loop = closed_loop::resolve(document.table("loop"), context)?;
+    Ok(SystemFile { format: FORMAT, telescope, atmosphere, stars, model, science, mirrors, closed_loop })
+}
+
+fn telescope(table: &Table) -> Result<Telescope, FileError> {
+    let diameter_m =
+        table.require("diameter_m", "the pupil's diameter in metres")?.number(&limits::DIAMETER)?;
+    let obscuration = table.number("obscuration", &limits::OBSCURATION)?.unwrap_or(0.0);
+    if let Some(entry) = table.get("obscuration").filter(|_| obscuration == 1.0) {
+        return Err(entry.error(format!("is 1, which hides the whole pupil; {}", limits::OBSCURATION.mend)));
+    }
+    Ok(Telescope {
+        diameter_m,
+        obscuration,
+        zenith_angle_deg: table.number("zenith_angle_deg", &limits::ZENITH_ANGLE)?.unwrap_or(0.0),
+        field_rotation_deg: table.number("field_rotation_deg", &limits::ANGLE)?.unwrap_or(0.0),
+    })
+}

@@ -1,0 +1,61 @@
+//! `[science]`: where the wavefront is wanted.
+
+use altomo_formats::FileError;
+
+use super::limits;
+use super::shared::{MODES, anything_lit, normalised};
+use crate::document::{Entry, Table};
+use crate::system::finest;
+use crate::{Kind, Modes, Science, Star, Telescope};
+
+const DEFAULT_WAVELENGTH_NM: f64 = 1650.0;
+
+pub(super) fn resolve(table: &Table, telescope: &Telescope, stars: &[Star]) -> Result<Science, FileError> {
+    let directions_arcsec = table.get("directions_arcsec").map_or(Ok(vec![[0.0; 2]]), directions)?;
+    let count = directions_arcsec.len();
+    let weights = table.get("weights").map_or(Ok(vec![1.0; count]), |entry| weights(entry, count))?;
+    let unmeasured =
+        if stars.iter().any(|star| star.altitude_m.is_some()) { Modes::Tilt } else { Modes::Piston };
+    Ok(Science {
+        wavelength_nm: table.number("wavelength_nm", &limits::WAVELENGTH)?.unwrap_or(DEFAULT_WAVELENGTH_NM),
+        directions_arcsec,
+        weights: normalised(&weights),
+        samples: samples(table, telescope, stars)?,
+        remove: table.get("remove").map_or(Ok(unmeasured), |entry| entry.choice(&MODES))?,
+    })
+}
+
+fn directions(entry: &Entry) -> Result<Vec<[f64; 2]>, FileError> {
+    let directions = entry.pairs(&limits::OFFSET)?;
+    if !(1..=limits::MOST_DIRECTIONS).contains(&directions.len()) {
+        let (found, most) = (directions.len(), limits::MOST_DIRECTIONS);
+        return Err(entry.error(format!("has {found} directions; give from 1 to {most}")));
+    }
+    Ok(directions)
+}
+
+fn weights(entry: &Entry, directions: usize) -> Result<Vec<f64>, FileError> {
+    let weights = entry.numbers(&limits::SHARE)?;
+    if weights.len() != directions {
+        let found = weights.len();
+        return Err(entry.error(format!("has {found} values for {directions} directions; give one for each")));
+    }
+    if weights.iter().all(|&weight| weight == 0.0) {
+        return Err(entry.error("are all zero; give some direction a weight"));
+    }
+    Ok(weights)
+}
+
+fn samples(table: &Table, telescope: &Telescope, stars: &[Star]) -> Result<usize, FileError> {
+    let default = finest(stars).map_or(0, |star| star.samples + usize::from(star.kind == Kind::Slopes));
+    let entry = table.get("samples");
+    let samples = entry.map_or(Ok(default), |entry| entry.count(2, limits::MOST_POINTS))?;
+    if anything_lit(Kind::Wavefront, samples, telescope.obscuration) {
+        return Ok(samples);
+    }
+    Err(match entry {
+        Some(entry) => entry.error(format!("is {samples}, which puts no point in the pupil; use more")),
+        None => table
+            .missing("samples", &format!("it, since the default of {samples} puts no point in the pupil")),
+    })
+}

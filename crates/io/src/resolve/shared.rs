@@ -1,0 +1,98 @@
+//! Checks that more than one table needs.
+
+use altomo_formats::FileError;
+
+use super::{Context, limits};
+use crate::document::{Entry, Table};
+use crate::suggest::shown;
+use crate::{Kind, Mask, Modes};
+
+pub(super) const MODES: [(&str, Modes); 4] =
+    [("none", Modes::None), ("piston", Modes::Piston), ("tilt", Modes::Tilt), ("focus", Modes::Focus)];
+
+/// `shares` divided by their sum, which must be positive.
+pub(super) fn normalised(shares: &[f64]) -> Vec<f64> {
+    let total: f64 = shares.iter().sum();
+    // Shares that are normalised already keep their last bits, so that an echoed system loads unchanged.
+    let divisor = if (total - 1.0).abs() < 1e-12 { 1.0 } else { total };
+    shares.iter().map(|share| share / divisor).collect()
+}
+
+/// Checks the number of layers and that none is repeated. The error completes a sentence about them.
+pub(super) fn check_heights(heights: &[f64]) -> Result<(), String> {
+    if !(1..=limits::MOST_LAYERS).contains(&heights.len()) {
+        return Err(format!("has {} layers; give from 1 to {}", heights.len(), limits::MOST_LAYERS));
+    }
+    match heights.iter().enumerate().find(|&(index, height)| heights[..index].contains(height)) {
+        Some((_, &height)) => Err(format!(
+            "has {} m twice, and no data can tell two such layers apart; merge them into one",
+            shown(height)
+        )),
+        None => Ok(()),
+    }
+}
+
+/// A list of distinct layer heights.
+pub(super) fn heights(entry: &Entry, context: &mut Context<'_>) -> Result<Vec<f64>, FileError> {
+    let heights = entry.numbers(&limits::HEIGHT)?;
+    check_heights(&heights).map_err(|cause| entry.error(cause))?;
+    warn_of_kilometres(entry, &heights, context);
+    Ok(heights)
+}
+
+pub(super) fn warn_of_kilometres(entry: &Entry, heights: &[f64], context: &mut Context<'_>) {
+    let highest = heights.iter().copied().fold(0.0, f64::max);
+    if highest > 0.0 && highest < limits::KILOMETRES_BELOW {
+        let doubt = format!("reaches only {} m; if that is kilometres, multiply by 1000", shown(highest));
+        context.warnings.push(entry.warning(doubt));
+    }
+}
+
+/// A `scale` key's value, or 1.
+pub(super) fn scale(entry: Option<&Entry>) -> Result<f64, FileError> {
+    let Some(entry) = entry else { return Ok(1.0) };
+    let scale = entry.number(&limits::SCALE)?;
+    if scale.abs() < 1e-30 {
+        let scale = shown(scale);
+        return Err(entry.error(format!(
+            "is {scale}, which would erase every value; give what one stored unit is worth"
+        )));
+    }
+    Ok(scale)
+}
+
+/// Refuses a mask that is not `across` cells wide, the value of the key `size`.
+pub(super) fn check_mask_size(
+    entry: &Entry,
+    mask: &Mask,
+    size: &Entry,
+    across: usize,
+) -> Result<(), FileError> {
+    if mask.across == across {
+        return Ok(());
+    }
+    Err(entry.error(format!("is {0} x {0}, but `{1}` is {across}; make them agree", mask.across, size.name)))
+}
+
+/// Refuses a list of tables that is longer than `most`.
+pub(super) fn check_count(tables: &[Table], most: usize, plural: &str) -> Result<(), FileError> {
+    match tables.get(most) {
+        Some(extra) => {
+            Err(extra.origin.error(format!("there are {} {plural}; keep at most {most}", tables.len())))
+        }
+        None => Ok(()),
+    }
+}
+
+/// Whether any sample of a grid has its centre in the pupil.
+pub(super) fn anything_lit(kind: Kind, samples: usize, obscuration: f64) -> bool {
+    let last = samples as f64 - 1.0;
+    let span = match kind {
+        Kind::Slopes if samples == 1 => return true,
+        Kind::Slopes => samples as f64,
+        Kind::Wavefront => last,
+    };
+    let position = |index: usize| (2.0 * index as f64 - last) / span;
+    let in_pupil = |x: f64, y: f64| (obscuration - 1e-9..=1.0 + 1e-9).contains(&x.hypot(y));
+    (0..samples).any(|row| (0..samples).any(|column| in_pupil(position(column), position(row))))
+}

@@ -1,0 +1,192 @@
+//! `[[star]]`, and what each inherits from `[sensor]`.
+
+use altomo_formats::FileError;
+
+use super::shared::{MODES, anything_lit, check_count, check_mask_size, scale};
+use super::{Context, limits};
+use crate::document::{Document, Entry, Range, Table};
+use crate::suggest::shown;
+use crate::{Atmosphere, Kind, Mask, Model, Modes, Order, Star, Telescope};
+
+const KINDS: [(&str, Kind); 2] = [("wavefront", Kind::Wavefront), ("slopes", Kind::Slopes)];
+const ORDERS: [(&str, Order); 3] =
+    [("xy", Order::Xy), ("yx", Order::Yx), ("interleaved", Order::Interleaved)];
+
+pub(super) fn resolve(
+    document: &Document,
+    telescope: &Telescope,
+    context: &mut Context<'_>,
+) -> Result<Vec<Star>, FileError> {
+    let (tables, defaults) = (document.list("star"), document.table("sensor"));
+    if tables.is_empty() {
+        return Err(document
+            .origin
+            .error("there is no guide star; add a `[[star]]` with `x_arcsec` and `y_arcsec`"));
+    }
+    check_count(tables, limits::MOST_STARS, "stars")?;
+    let default_mask = defaults.get("mask").map(|entry| context.mask(entry)).transpose()?;
+    let keys = |own| Keys { own, defaults, default_mask: default_mask.as_ref() };
+    let stars: Vec<Star> =
+        tables.iter().map(|own| keys(own).star(telescope, context)).collect::<Result<_, _>>()?;
+    warn_of_unused_defaults(defaults, tables, &stars, context);
+    Ok(stars)
+}
+
+/// One star's keys, over the defaults.
+struct Keys<'a> {
+    own: &'a Table,
+    defaults: &'a Table,
+    default_mask: Option<&'a Mask>,
+}
+
+impl Keys<'_> {
+    fn get(&self, key: &str) -> Option<&Entry> {
+        self.own.get(key).or(self.defaults.get(key))
+    }
+
+    fn require(&self, key: &str, what: &str) -> Result<&Entry, FileError> {
+        self.get(key).ok_or_else(|| self.own.missing(key, &format!("{what}, here or in [sensor]")))
+    }
+
+    fn number(&self, key: &str, range: &Range) -> Result<Option<f64>, FileError> {
+        self.get(key).map(|entry| entry.number(range)).transpose()
+    }
+
+    fn star(&self, telescope: &Telescope, context: &mut Context<'_>) -> Result<Star, FileError> {
+        let offset =
+            |key| self.own.require(key, "the offset from the axis in arcseconds")?.number(&limits::OFFSET);
+        let altitude_m = self.own.number("altitude_m", &limits::ALTITUDE)?;
+        let kind = self.require("kind", "\"wavefront\" or \"slopes\"")?.choice(&KINDS)?;
+        let size = self.require("samples", "the number of points or subapertures across the pupil")?;
+        let samples = size.count(if kind == Kind::Wavefront { 2 } else { 1 }, limits::MOST_SAMPLES)?;
+        let mask = self.mask(kind, size, samples, context)?;
+        if mask.is_none() && !anything_lit(kind, samples, telescope.obscuration) {
+            return Err(
+                size.error(format!("is {samples}, which puts no sample in the pupil; use more, or a `mask`"))
+            );
+        }
+        let noise = self.noise(kind)?;
+        let shift = limits::shift(telescope.diameter_m);
+        Ok(Star {
+            x_arcsec: offset("x_arcsec")?,
+            y_arcsec: offset("y_arcsec")?,
+            altitude_m,
+            kind,
+            samples,
+            noise_nm: (kind == Kind::Wavefront).then_some(noise),
+            noise_arcsec: (kind == Kind::Slopes).then_some(noise),
+            scale: scale(self.get("scale"))?,
+            mask,
+            order: self.get("order").map_or(Ok(Order::Xy), |entry| entry.choice(&ORDERS))?,
+            blind: self.blind(altitude_m.is_some(), samples, context)?,
+            rotation_deg: self.number("rotation_deg", &limits::ANGLE)?.unwrap_or(0.0),
+            shift_m: self.get("shift_m").map_or(Ok([0.0; 2]), |entry| entry.pair(&shift))?,
+            frame_rate_hz: self.number("frame_rate_hz", &limits::FRAME_RATE)?,
+        })
+    }
+
+    fn noise(&self, kind: Kind) -> Result<f64, FileError> {
+        let (key, other, range, measured) = match kind {
+            Kind::Wavefront => ("noise_nm", "noise_arcsec", &limits::NOISE_NM, "wavefronts"),
+            Kind::Slopes => ("noise_arcsec", "noise_nm", &limits::NOISE_ARCSEC, "slopes"),
+        };
+        // The other kind's key is no fault among the defaults, unless it stands in for the right one.
+        let stand_in =
+            self.defaults.get(other).filter(|_| self.get(key).is_none() && self.own.get("kind").is_none());
+        if let Some(entry) = self.own.get(other).or(stand_in) {
+            return Err(
+                entry.error(format!("does not apply: {} measures {measured}; give `{key}`", self.own.label))
+            );
+        }
+        let entry = self.require(key, "the standard deviation of one value")?;
+        match entry.number(&Range { least: f64::MIN, ..*range }) {
+            Ok(noise) if noise <= 0.0 => Err(entry.error(format!(
+                "is {}, but must be positive: the objective divides by the noise, and the covariance of twin \
+                 sensors would be singular; for a nearly perfect sensor, give a small value",
+                shown(noise)
+            ))),
+            _ => entry.number(range),
+        }
+    }
+
+    fn mask(
+        &self,
+        kind: Kind,
+        size: &Entry,
+        samples: usize,
+        context: &mut Context<'_>,
+    ) -> Result<Option<Mask>, FileError> {
+        let (entry, mask) = match (self.own.get("mask"), self.defaults.get("mask").zip(self.default_mask)) {
+            (Some(entry), _) => (entry, context.mask(entry)?),
+            (None, Some((entry, mask))) if self.inherits(mask, kind, samples)? => (entry, mask.clone()),
+            (None, _) => return Ok(None),
+        };
+        check_mask_size(entry, &mask, size, samples)?;
+        Ok(Some(mask))
+    }
+
+    /// Whether the default mask was drawn for this star's kind of sensor.
+    fn inherits(&self, mask: &Mask, kind: Kind, samples: usize) -> Result<bool, FileError> {
+        let default_kind = self.defaults.get("kind").map_or(Ok(kind), |entry| entry.choice(&KINDS))?;
+        let resized = self.own.get("samples").is_some() && samples != mask.across;
+        Ok(samples > 1 && kind == default_kind && !resized)
+    }
+
+    fn blind(&self, is_laser: bool, samples: usize, context: &mut Context<'_>) -> Result<Modes, FileError> {
+        let default = if is_laser { Modes::Tilt } else { Modes::Piston };
+        let blind = self.get("blind").map_or(Ok(default), |entry| entry.choice(&MODES))?;
+        if samples == 1 && blind >= Modes::Tilt {
+            let remark = format!(
+                "{} is a tip-tilt sensor that is blind to tilt, so it measures nothing; give it `blind = \"piston\"`",
+                self.own.label
+            );
+            context.warnings.push(self.own.origin.error(remark).to_string());
+        }
+        Ok(blind)
+    }
+}
+
+/// A default that reaches no star is most often a `--set` that had no effect.
+fn warn_of_unused_defaults(defaults: &Table, tables: &[Table], stars: &[Star], context: &mut Context<'_>) {
+    for (key, entry) in defaults.entries() {
+        let takes_it = |(table, star): (&Table, &Star)| {
+            let applies = match key {
+                "mask" => star.mask.is_some(),
+                "noise_nm" => star.noise_nm.is_some(),
+                "noise_arcsec" => star.noise_arcsec.is_some(),
+                _ => true,
+            };
+            applies && table.get(key).is_none()
+        };
+        if !tables.iter().zip(stars).any(takes_it) {
+            let remark = "has no effect: every star has its own, or a sensor that it does not fit";
+            context.warnings.push(entry.warning(remark));
+        }
+    }
+}
+
+/// One warning for each laser altitude that has turbulence or a candidate layer at or above it.
+pub(super) fn warn_of_unseen_layers(
+    document: &Document,
+    stars: &[Star],
+    atmosphere: &Atmosphere,
+    model: &Model,
+    context: &mut Context<'_>,
+) {
+    let turbulent = atmosphere.heights_m.iter().zip(&atmosphere.fractions).filter(|(_, share)| **share > 0.0);
+    let heights: Vec<f64> =
+        turbulent.map(|(height, _)| height).chain(model.heights_m.iter().flatten()).copied().collect();
+    for (index, (table, star)) in document.list("star").iter().zip(stars).enumerate() {
+        let (Some(entry), Some(altitude)) = (table.get("altitude_m"), star.altitude_m) else { continue };
+        let lowest = heights.iter().copied().filter(|&height| height >= altitude).reduce(f64::min);
+        let is_first = stars[..index].iter().all(|earlier| earlier.altitude_m != star.altitude_m);
+        if let Some(lowest) = lowest.filter(|_| is_first) {
+            context.warnings.push(entry.warning(format!(
+                "is {} m: the layer at {} m and any higher are at or above the star, and add nothing to the \
+                 sensor of any star at that altitude",
+                shown(altitude),
+                shown(lowest)
+            )));
+        }
+    }
+}

@@ -1,0 +1,283 @@
+//! A system as resolved: every value valid, every default filled in.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Serialize, Serializer};
+
+use crate::Mask;
+
+/// The newest version of the system file that this crate reads, and the one that it writes.
+pub const FORMAT: u32 = 1;
+
+/// A telescope, its sensors and mirrors, and the atmosphere above it.
+///
+/// It serialises under the system file's own table and key names.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct SystemFile {
+    /// The version of the file format.
+    pub format: u32,
+    /// The pupil and its pointing.
+    pub telescope: Telescope,
+    /// The turbulence.
+    pub atmosphere: Atmosphere,
+    /// The guide stars with their sensors, in the order of the data. Never empty.
+    #[serde(rename = "star")]
+    pub stars: Vec<Star>,
+    /// The layers that an estimate may use.
+    pub model: Model,
+    /// Where and how the wavefront is wanted.
+    pub science: Science,
+    /// The deformable mirrors, if any.
+    #[serde(rename = "mirror", skip_serializing_if = "Vec::is_empty")]
+    pub mirrors: Vec<Mirror>,
+    /// How to undo the correction in closed-loop data.
+    #[serde(rename = "loop", skip_serializing_if = "Option::is_none")]
+    pub closed_loop: Option<Loop>,
+}
+
+impl SystemFile {
+    /// A system file that loads to an equal value from any folder.
+    pub fn to_toml(&self) -> String {
+        toml::to_string(self).expect("every field is a number, a string, or a list or table of them")
+    }
+
+    /// The first of the sensors with the most samples across.
+    ///
+    /// # Panics
+    /// If the caller has emptied `stars`.
+    pub fn finest_sensor(&self) -> &Star {
+        finest(&self.stars).expect("a loaded system has a star")
+    }
+}
+
+pub(crate) fn finest(stars: &[Star]) -> Option<&Star> {
+    stars.iter().rev().max_by_key(|star| star.samples)
+}
+
+/// The `[telescope]` table.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Telescope {
+    /// The pupil's outer diameter.
+    pub diameter_m: f64,
+    /// The inner diameter over the outer.
+    pub obscuration: f64,
+    /// The angle of the line of sight from the vertical.
+    pub zenith_angle_deg: f64,
+    /// A turn from x towards y, still to be applied to all stars and science directions.
+    pub field_rotation_deg: f64,
+}
+
+/// The `[atmosphere]` table, at 500 nm and zenith.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Atmosphere {
+    /// The Fried parameter.
+    pub r0_m: f64,
+    /// The von Kármán outer scale.
+    pub outer_scale_m: f64,
+    /// Heights above the site, strictly ascending.
+    pub heights_m: Vec<f64>,
+    /// Each layer's share. They sum to one, and some may be zero.
+    pub fractions: Vec<f64>,
+    /// Each layer's wind speed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wind_speeds_m_s: Option<Vec<f64>>,
+    /// The direction that each layer's wind blows towards, from x towards y.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wind_directions_deg: Option<Vec<f64>>,
+}
+
+/// One `[[star]]`, with what it inherits from `[sensor]`.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Star {
+    /// The offset from the axis along x.
+    pub x_arcsec: f64,
+    /// The offset from the axis along y.
+    pub y_arcsec: f64,
+    /// A laser star's vertical height above the site; `None` for a natural star.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub altitude_m: Option<f64>,
+    /// What the sensor measures.
+    pub kind: Kind,
+    /// Points or subapertures across the pupil.
+    pub samples: usize,
+    /// The noise of a wavefront sensor; `None` for slopes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub noise_nm: Option<f64>,
+    /// The noise of a slope sensor; `None` for wavefronts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub noise_arcsec: Option<f64>,
+    /// Nanometres or arcseconds for one stored unit. Never zero.
+    pub scale: f64,
+    /// The lit samples, `samples` across; `None` for those whose centre is in the pupil.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mask: Option<Mask>,
+    /// How slopes are arranged in the data.
+    pub order: Order,
+    /// The modes that the sensor does not measure.
+    pub blind: Modes,
+    /// The turn of the sensor's grid and axes, from x towards y.
+    pub rotation_deg: f64,
+    /// The grid's displacement `[x, y]`, after the turn.
+    pub shift_m: [f64; 2],
+    /// Frames a second.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub frame_rate_hz: Option<f64>,
+}
+
+impl Star {
+    /// The standard deviation of one value: in nm for wavefronts, in arcsec for slopes.
+    pub fn noise(&self) -> f64 {
+        self.noise_nm.or(self.noise_arcsec).unwrap_or(f64::NAN)
+    }
+}
+
+/// What a sensor measures.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    /// Optical path at points, in nm.
+    Wavefront,
+    /// Mean gradients over subapertures, in arcsec.
+    Slopes,
+}
+
+/// How one sensor's slopes follow each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Order {
+    /// Every x slope, then every y slope.
+    Xy,
+    /// Every y slope, then every x slope.
+    Yx,
+    /// x then y, subaperture after subaperture.
+    Interleaved,
+}
+
+/// A set of low-order modes. Each includes those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Modes {
+    /// No mode.
+    None,
+    /// The mean.
+    Piston,
+    /// Piston, tip and tilt.
+    Tilt,
+    /// Piston, tip, tilt and focus.
+    Focus,
+}
+
+/// The `[model]` table.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Model {
+    /// Distinct candidate heights in the order given; `None` leaves the choice to the command.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub heights_m: Option<Vec<f64>>,
+    /// Ascending borders between clusters. A layer on a border is in the lower cluster.
+    pub cluster_splits_m: Vec<f64>,
+    /// Each cluster's positive share, summing to one; `None` for the atmosphere's totals.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cluster_fractions: Option<Vec<f64>>,
+    /// How a layer is represented.
+    pub layers: Layers,
+}
+
+/// How the joint estimate represents a layer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Layers {
+    /// By its values on a lattice.
+    Grid,
+    /// By its covariance, without a lattice.
+    Continuous,
+}
+
+/// The `[science]` table.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Science {
+    /// The wavelength of Strehl ratios.
+    pub wavelength_nm: f64,
+    /// Offsets `[x, y]` from the axis. Never empty.
+    pub directions_arcsec: Vec<[f64; 2]>,
+    /// Each direction's weight. They sum to one, and some may be zero.
+    pub weights: Vec<f64>,
+    /// Points across the pupil.
+    pub samples: usize,
+    /// The modes that errors leave out.
+    pub remove: Modes,
+}
+
+/// One `[[mirror]]`.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Mirror {
+    /// The conjugate height.
+    pub height_m: f64,
+    /// Actuators across.
+    pub actuators: usize,
+    /// The distance between neighbouring actuators.
+    pub pitch_m: f64,
+    /// The actuators that exist, `actuators` across; `None` for those that the science field needs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mask: Option<Mask>,
+    /// A Gaussian influence function's value one pitch away; `None` exactly when there is `influence`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub coupling: Option<f64>,
+    /// The absolute path of an array `[actuator, row, column]` of measured shapes.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "optional_path")]
+    pub influence: Option<PathBuf>,
+    /// Nanometres of path for one unit of command. Never zero.
+    pub scale: f64,
+    /// The turn of the actuator grid, from x towards y.
+    pub rotation_deg: f64,
+    /// The grid's displacement `[x, y]`, after the turn.
+    pub shift_m: [f64; 2],
+}
+
+/// The `[loop]` table.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Loop {
+    /// Where the commands are.
+    pub commands: Commands,
+    /// The absolute path of the matrix from stored commands to stored measurements.
+    #[serde(serialize_with = "path")]
+    pub interaction: PathBuf,
+    /// Frames from a command to the measurement that sees it. It may be fractional.
+    pub delay_frames: f64,
+}
+
+/// Where the mirror commands of closed-loop data are kept.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Commands {
+    /// In one array, at this absolute path.
+    File(PathBuf),
+    /// In the part of this name of each data file. Written `"[name]"`; held without the brackets.
+    Part(String),
+    /// In a file for each data file. The one `*` stands for the data file's stem or its differing part.
+    Pattern(PathBuf),
+}
+
+impl Serialize for Commands {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::File(file) | Self::Pattern(file) => path(file, serializer),
+            Self::Part(name) => serializer.collect_str(&format_args!("[{name}]")),
+        }
+    }
+}
+
+/// Serde refuses a path that is not UTF-8, which must not cost the user a finished result.
+fn path<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(&path.display())
+}
+
+fn optional_path<S: Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, S::Error> {
+    path.as_deref().map(Path::to_string_lossy).serialize(serializer)
+}
