@@ -1,0 +1,57 @@
+//! Prints what altomo reads from a profile, series or pointing file.
+//!
+//! ```text
+//! cargo run -p altomo-formats --example profile -- profile|series|pointing FILE
+//! ```
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use altomo_formats::FileError;
+use altomo_formats::profile::{read_pointing, read_profile, read_series};
+
+fn main() -> ExitCode {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let outcome = match arguments.as_slice() {
+        [kind, file] if kind == "profile" => print_profile(Path::new(file)),
+        [kind, file] if kind == "series" => print_series(Path::new(file)),
+        [kind, file] if kind == "pointing" => print_pointing(Path::new(file)),
+        _ => {
+            eprintln!("usage: profile profile|series|pointing FILE");
+            return ExitCode::from(2);
+        }
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::from(2)
+        }
+    }
+}
+
+fn print_profile(path: &Path) -> Result<(), FileError> {
+    let mut profile = read_profile(path)?;
+    warn(&std::mem::take(&mut profile.warnings));
+    println!("{profile:#?}");
+    Ok(())
+}
+
+fn print_series(path: &Path) -> Result<(), FileError> {
+    let series = read_series(path)?;
+    warn(&series.warnings);
+    println!("{} at {:?} m", if series.absolute { "Cn2 dh" } else { "fractions" }, series.heights_m);
+    for (label, row) in series.labels.iter().zip(&series.rows) {
+        println!("{label}: {row:?}");
+    }
+    Ok(())
+}
+
+fn print_pointing(path: &Path) -> Result<(), FileError> {
+    read_pointing(path)?.iter().for_each(|pointing| println!("{pointing:?}"));
+    Ok(())
+}
+
+fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+}

@@ -1,0 +1,223 @@
+//! What a column's heading says: its quantity and its unit.
+
+use crate::text::excerpt;
+
+const HEIGHT: &[&str] = &["height", "heights", "altitude", "altitudes", "alt", "elevation", "ht", "hgt"];
+const THICKNESS: &[&str] = &["thickness", "thick", "width", "depth", "dh", "dz", "δh", "δz", "delta"];
+const FRACTION: &[&str] = &[
+    "fraction",
+    "fractions",
+    "fractional",
+    "frac",
+    "weight",
+    "weights",
+    "wt",
+    "relative",
+    "rel",
+    "share",
+    "normalised",
+    "normalized",
+    "norm",
+];
+const PERCENT: &[&str] = &["%", "percent", "percentage", "pct"];
+const INTEGRAL: &[&str] = &["dh", "dz", "δh", "δz", "integral", "integrated", "j"];
+const TIME: &[&str] = &["time", "date", "datetime", "timestamp", "ut", "utc", "mjd", "jd", "frame", "label"];
+/// Words that make a column something said about a quantity, and not the quantity.
+const DERIVED: &[&str] = &[
+    "error",
+    "errors",
+    "err",
+    "e",
+    "sigma",
+    "σ",
+    "±",
+    "std",
+    "stdev",
+    "stddev",
+    "sd",
+    "uncertainty",
+    "unc",
+    "rms",
+    "var",
+    "variance",
+    "low",
+    "lower",
+    "high",
+    "upper",
+    "min",
+    "max",
+    "cumulative",
+    "cum",
+    "log",
+    "log10",
+    "ln",
+];
+const METRES: &[&str] = &["m", "metre", "metres", "meter", "meters"];
+const KILOMETRES: &[&str] = &["km", "kms", "kilometre", "kilometres", "kilometer", "kilometers"];
+const FEET: &[&str] = &["ft", "feet", "foot"];
+const FOREIGN_UNITS: &[&str] =
+    &["cm", "mm", "dm", "dam", "hm", "kft", "yd", "mi", "miles", "pa", "hpa", "mb", "mbar", "deg", "degrees"];
+/// Starts of words that are written without a break before what follows, as in `heightkm` and `cn2dh`.
+const STEMS: &[&str] = &["heights", "height", "altitudes", "altitude", "cn2", "wind", "layer"];
+
+/// The quantity in a column of a profile.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Quantity {
+    Height,
+    Thickness,
+    Fraction,
+    /// Cn² dh, in m^(1/3).
+    Integral,
+    /// Cn², in m^(-2/3).
+    Density,
+    /// A strength whose heading does not say which of the last three it is.
+    Unclear,
+    WindSpeed,
+    WindDirection,
+    Time,
+}
+
+/// A heading, parted into lower-case words.
+pub(super) struct Heading {
+    /// As written, fit for a message.
+    pub name: String,
+    words: Vec<String>,
+}
+
+impl Heading {
+    pub fn new(name: &str) -> Self {
+        let name = excerpt(name);
+        Self { words: words(&name), name }
+    }
+
+    pub fn has(&self, any_of: &[&str]) -> bool {
+        self.words.iter().any(|word| any_of.contains(&word.as_str()))
+    }
+
+    /// Whether the column is an error bar, a bound, a logarithm or the like.
+    pub fn is_derived(&self) -> bool {
+        self.has(DERIVED)
+    }
+
+    pub fn is_percent(&self) -> bool {
+        self.has(PERCENT)
+    }
+
+    pub fn names_cn2(&self) -> bool {
+        self.has(&["cn2"])
+    }
+
+    pub fn quantity(&self) -> Option<Quantity> {
+        let starts_with =
+            |letters: &[&str]| self.words.first().is_some_and(|word| letters.contains(&word.as_str()));
+        let has_strength = self.names_cn2() || self.has(FRACTION);
+        if self.is_derived() {
+            None
+        } else if self.has(&["direction", "directions", "dir", "wddeg"]) {
+            Some(Quantity::WindDirection)
+        } else if self.has(&["wind", "speed", "velocity", "ws"]) {
+            (!self.has(&["x", "y", "u", "v", "vx", "vy"])).then_some(Quantity::WindSpeed)
+        } else if self.has(THICKNESS) && !has_strength {
+            Some(Quantity::Thickness)
+        } else if self.has(HEIGHT) || starts_with(&["h", "z"]) {
+            Some(Quantity::Height)
+        } else if self.has(FRACTION) || self.is_percent() || self.words == ["w"] {
+            Some(Quantity::Fraction)
+        } else if self.names_cn2() || self.has(&["j", "strength", "strengths"]) {
+            Some(self.kind_of_strength())
+        } else {
+            self.has(TIME).then_some(Quantity::Time)
+        }
+    }
+
+    fn kind_of_strength(&self) -> Quantity {
+        let joined = self.words.concat();
+        let integral = self.has(INTEGRAL) || joined.contains("m13");
+        let density =
+            joined.contains("m23") || self.has(&["density"]) || (self.has(&["per"]) && self.has(METRES));
+        match (integral, density) {
+            (true, false) => Quantity::Integral,
+            (false, true) => Quantity::Density,
+            _ => Quantity::Unclear,
+        }
+    }
+
+    /// Metres in the heading's unit of length, if it gives one.
+    pub fn metres_per_unit(&self) -> Result<Option<f64>, String> {
+        let units = [(METRES, 1.0), (KILOMETRES, 1000.0), (FEET, 0.3048)];
+        let mut given = units.into_iter().filter(|(names, _)| self.has(names)).map(|(_, metres)| metres);
+        let unit = given.next();
+        let has_factor = self.has(&["10", "100", "1000", "1e3", "x1000"]);
+        if given.next().is_some() || self.has(FOREIGN_UNITS) || has_factor {
+            return Err(format!("the unit of `{}` is not understood; give it in `m` or `km`", self.name));
+        }
+        Ok(unit)
+    }
+
+    /// Degrees in the heading's unit of angle, if it gives one.
+    pub fn degrees_per_unit(&self) -> Option<f64> {
+        let radians = self.has(&["rad", "radian", "radians"]).then_some(1f64.to_degrees());
+        radians.or(self.has(&["deg", "degree", "degrees", "°"]).then_some(1.0))
+    }
+
+    /// Metres a second in the heading's unit of speed.
+    pub fn speed_unit(&self) -> f64 {
+        if self.has(&["km", "kmh", "kph"]) {
+            1.0 / 3.6
+        } else if self.has(&["kt", "kts", "knots"]) {
+            1852.0 / 3600.0
+        } else if self.has(&["mph"]) {
+            0.44704
+        } else {
+            1.0
+        }
+    }
+
+    /// The power of ten in a unit such as `1e-15 m^(1/3)` or `10^-15 m^(1/3)`, or else 1.
+    pub fn factor(&self) -> f64 {
+        let name = plain_letters(&self.name).to_lowercase().replace(['(', '{', '^', '*'], "");
+        let exponent = ["1e-", "10-"].into_iter().find_map(|lead| {
+            let digits = name.split_once(lead)?.1.split(|letter: char| !letter.is_ascii_digit()).next()?;
+            format!("1e-{digits}").parse().ok()
+        });
+        exponent.unwrap_or(1.0)
+    }
+}
+
+/// Replaces typeset digits and signs by plain ones.
+fn plain_letters(name: &str) -> String {
+    let plain = |letter: char| match "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().position(|raised| raised == letter)
+    {
+        Some(digit) => char::from(b'0' + digit as u8),
+        None if matches!(letter, '⁻' | '−') => '-',
+        None if letter == 'ₙ' => 'n',
+        None => letter,
+    };
+    name.replace('⅓', "1/3").replace('⅔', "2/3").chars().map(plain).collect()
+}
+
+fn words(name: &str) -> Vec<String> {
+    let (mut spaced, mut previous) = (String::new(), ' ');
+    for letter in plain_letters(name).chars() {
+        // `HeightKm` is two words, but `kM` must not become `k` and `m`.
+        if letter.is_uppercase() && previous.is_lowercase() && previous != 'k' {
+            spaced.push(' ');
+        }
+        match letter {
+            '%' | '°' | '±' | '∫' => spaced.extend([' ', letter, ' ']),
+            _ if letter.is_alphanumeric() => spaced.extend(letter.to_lowercase()),
+            _ => spaced.push(' '),
+        }
+        previous = letter;
+    }
+    let mut joined = spaced.split_whitespace().collect::<Vec<_>>().join(" ");
+    for spelling in ["c n 2", "c n2", "cn 2", "cn squared"] {
+        joined = joined.replace(spelling, "cn2");
+    }
+    joined.split(' ').flat_map(split_stem).filter(|word| !word.is_empty()).map(str::to_owned).collect()
+}
+
+fn split_stem(word: &str) -> [&str; 2] {
+    let stem = STEMS.iter().find(|stem| word.starts_with(**stem) && word != "window");
+    word.split_at(stem.map_or(0, |stem| stem.len())).into()
+}

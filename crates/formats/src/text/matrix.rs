@@ -1,0 +1,122 @@
+//! A matrix of numbers in a text file, streamed.
+
+use std::ops::Range;
+use std::path::Path;
+
+use super::{Record, Table, is_missing, is_number};
+use crate::FileError;
+
+/// Headings of a first column that counts the rows and is no part of the matrix.
+const COUNTER_HEADINGS: [&str; 7] = ["", "#", "index", "frame", "time", "time_s", "timestamp"];
+
+/// A matrix as CSV, or parted by tabs or blanks. One pass finds its shape and a second gives its values.
+pub(crate) struct NumberRows {
+    table: Table,
+    layout: Layout,
+    rows: usize,
+    /// What is left of the row being read.
+    pending: std::vec::IntoIter<f64>,
+}
+
+struct Layout {
+    /// The line above the first row of values.
+    above: usize,
+    columns: Range<usize>,
+}
+
+impl NumberRows {
+    /// Finds the matrix below any titles and header, and refuses ragged rows.
+    pub(crate) fn open(path: &Path) -> Result<Self, FileError> {
+        let mut table = Table::open(path)?;
+        if !path.is_file() {
+            return Err(FileError::input(
+                path,
+                "a text matrix is read twice, which a pipe cannot be; save it first",
+            ));
+        }
+        let layout = find_layout(&table)?;
+        let mut rows = 0;
+        while let Some(row) = table.next_row_below(layout.above)? {
+            table.require_width(&row, layout.columns.end)?;
+            rows += 1;
+        }
+        Ok(Self { table: Table::open(path)?, layout, rows, pending: Vec::new().into_iter() })
+    }
+
+    /// Rows, then columns.
+    pub(crate) fn shape(&self) -> [usize; 2] {
+        [self.rows, self.layout.columns.len()]
+    }
+
+    /// Fills `values` with the next values, row after row. Missing values are NaN.
+    pub(crate) fn read(&mut self, values: &mut [f64]) -> Result<(), FileError> {
+        for slot in values {
+            *slot = loop {
+                match self.pending.next() {
+                    Some(value) => break value,
+                    None => self.pending = self.next_values()?.into_iter(),
+                }
+            };
+        }
+        Ok(())
+    }
+
+    fn next_values(&mut self) -> Result<Vec<f64>, FileError> {
+        let Some(row) = self.table.next_row_below(self.layout.above)? else {
+            let cause =
+                format!("the file ended early, though it had {} rows when opened; read it again", self.rows);
+            return Err(FileError::input(self.table.path(), cause));
+        };
+        self.table.require_width(&row, self.layout.columns.end)?;
+        let value = |column| truth(row.cell(column)).map_or_else(|| self.table.number(&row, column), Ok);
+        self.layout.columns.clone().map(value).collect()
+    }
+}
+
+/// Masks are often saved as booleans.
+fn truth(cell: &str) -> Option<f64> {
+    [("false", 0.0), ("true", 1.0)]
+        .into_iter()
+        .find_map(|(word, value)| cell.eq_ignore_ascii_case(word).then_some(value))
+}
+
+fn find_layout(table: &Table) -> Result<Layout, FileError> {
+    let rows: Vec<&Record> = table.head().iter().filter(|row| !row.is_comment).collect();
+    let Some(mut first) =
+        (0..rows.len()).find(|&index| holds_values(rows[index], rows.get(index + 1).copied()))
+    else {
+        let cause = "no rows of numbers were found; write one row a line, parted by commas, tabs or spaces";
+        return Err(FileError::input(table.path(), cause));
+    };
+    if rows.get(first + 1).is_some_and(|below| numbers_the_columns(rows[first], below)) {
+        first += 1;
+    }
+    let header = rows[..first].last().filter(|header| rows[first].fits(header.width()));
+    let is_counter = |cell: &str| COUNTER_HEADINGS.iter().any(|heading| cell.eq_ignore_ascii_case(heading));
+    let has_counter = header.is_some_and(|header| header.width() > 1 && is_counter(header.cell(0)));
+    let has_margin = rows.len() > first + 1 && rows[first..].iter().all(|row| row.cell(0).is_empty());
+    let width = header.unwrap_or(&rows[first]).width();
+    Ok(Layout { above: rows[first].line - 1, columns: usize::from(has_counter || has_margin)..width })
+}
+
+/// A first row with a mistyped cell must count as values, or it would be dropped as a header unseen.
+fn holds_values(row: &Record, below: Option<&Record>) -> bool {
+    let filled = || row.cells().filter(|cell| !cell.is_empty());
+    let values = filled().filter(|cell| is_number(cell) || is_missing(cell) || truth(cell).is_some()).count();
+    let words = filled().count() - values;
+    values > words || (values == words && below.is_none_or(|below| below.width() == row.width()))
+}
+
+/// Whether the row is the header `0,1,2,…` that pandas gives to columns without names.
+fn numbers_the_columns(row: &Record, below: &Record) -> bool {
+    let has_index = row.cell(0).is_empty();
+    let counts_up =
+        row.cells().skip(usize::from(has_index)).enumerate().all(|(index, cell)| cell == index.to_string());
+    // Without an index column, only the change from integers to decimals sets it apart from values.
+    let stands_apart = if has_index {
+        below.cell(0) == "0"
+    } else {
+        row.width() > 3 && below.cells().any(|cell| cell.contains(['.', ',']))
+    };
+    counts_up && stands_apart
+}
