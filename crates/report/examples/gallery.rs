@@ -112,7 +112,7 @@ fn night() -> Heatmap {
     let values =
         heights[..40].iter().flat_map(|&height| hours().take(1000).map(move |hour| strength(hour, height)));
     let (x, y) = (Axis::new("Time (h)"), Axis::new("Height (km)"));
-    Heatmap::grid("The profile through a night", x, y, hours(), heights.clone(), values, "Strength (m^⅓)")
+    Heatmap::grid("The profile through a night", x, y, hours(), heights.clone(), values, "Cn² dh (m^(1/3))")
 }
 
 fn strehl_map(directions: Vec<[f64; 2]>) -> Heatmap {

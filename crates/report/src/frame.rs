@@ -58,7 +58,9 @@ impl<'a> Frame<'a> {
         let [x_domain, y_domain] = if axes.equal_aspect { comparable(domains) } else { domains };
         let title = wrap(&axes.title, TITLE_SIZE * 1.08, size.width - 2.0 * MARGIN);
         let top = MARGIN + 8.0 + 17.0 * title.len() as f64;
-        let mut y = Scale { axis: &axes.y, domain: y_domain, pixels: [top + size.data_height, top] };
+        // A square plot gives up width, so it gets more height.
+        let height = size.data_height * if axes.equal_aspect { 1.1 } else { 1.0 };
+        let mut y = Scale { axis: &axes.y, domain: y_domain, pixels: [top + height, top] };
         let left_room =
             widest(&ticks(&y, VERTICAL_ROOM)) + 14.0 + if axes.y.label.is_empty() { 0.0 } else { 16.0 };
         let pixels = [MARGIN + left_room, size.width - MARGIN - right_room];

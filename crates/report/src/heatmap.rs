@@ -1,18 +1,15 @@
 //! A value shown as colour over two axes.
 
 use crate::axis::Axis;
-use crate::canvas::{Anchor, Canvas};
+use crate::canvas::Canvas;
 use crate::cells::Cells;
 use crate::colour_scale::ColourScale;
 use crate::frame::{Axes, Frame, MARGIN, Size};
 use crate::legend;
-use crate::number::{exact, extent, significant};
-use crate::style::{INK, MUTED, Marker, ellipse};
+use crate::number::{exact, extent};
+use crate::spots::Spots;
+use crate::style::{INK, Marker};
 use crate::table::Table;
-use crate::text::width;
-
-/// Scattered values are printed when there are no more than this.
-const MOST_PRINTED: usize = 36;
 
 /// A map with a colour bar: viridis, or blue to red if it diverges.
 #[derive(Clone, Debug)]
@@ -146,7 +143,7 @@ impl Heatmap {
             |points: &[[f64; 2]]| extent(points.iter().filter_map(|point| axis.coordinate(point[direction])));
         let marked = self.marks.iter().filter_map(|(_, points)| along(points)).flatten();
         let Some(cells) = cells else {
-            return axis.domain(extent(marked.chain(along(points).into_iter().flatten())), [0.13; 2]);
+            return axis.domain(extent(marked.chain(along(points).into_iter().flatten())), [0.16; 2]);
         };
         let edges = extent(cells.edges[direction].iter().filter_map(|&edge| axis.coordinate(edge)));
         let data = edges.map(|[low, high]| {
@@ -162,65 +159,4 @@ impl Heatmap {
 fn draw_mark(canvas: &mut Canvas, index: usize, centre: [f64; 2]) {
     let marker = index.checked_sub(1).map_or(Marker::STAR, Marker::of);
     canvas.outlined(&marker.path(centre, 4.8), "#fff", INK, 1.0);
-}
-
-/// The scattered values that are in view.
-#[derive(Debug)]
-struct Spots<'a> {
-    /// The pixel, value and colour level of each.
-    spots: Vec<([f64; 2], f64, u8)>,
-    colours: &'a ColourScale<'a>,
-    /// The typical distance to the nearest neighbour, in pixels.
-    spacing: f64,
-}
-
-impl<'a> Spots<'a> {
-    fn new(frame: &Frame, points: &[[f64; 2]], values: &[f64], colours: &'a ColourScale) -> Self {
-        let spot = |(&point, &value)| Some((*frame.visible(&[point]).first()?, value, colours.level(value)?));
-        let spots: Vec<_> = points.iter().zip(values).filter_map(spot).collect();
-        let nearest = |&([x, y], ..): &([f64; 2], f64, u8)| {
-            let distances = spots.iter().map(|(other, ..)| (other[0] - x).hypot(other[1] - y));
-            distances.filter(|&distance| distance > 0.0).fold(f64::INFINITY, f64::min)
-        };
-        // A sample keeps the search linear in the number of points.
-        let mut distances: Vec<f64> = spots.iter().step_by(spots.len() / 64 + 1).map(nearest).collect();
-        distances.sort_by(f64::total_cmp);
-        let spacing = distances.get(distances.len() / 4).copied().unwrap_or(f64::INFINITY);
-        Self { spots, colours, spacing }
-    }
-
-    fn radius(&self) -> f64 {
-        (0.48 * self.spacing).clamp(2.5, 19.0)
-    }
-
-    fn draw_discs(&self, canvas: &mut Canvas, frame: &Frame) {
-        frame.draw_grid(canvas);
-        for &(centre, _, level) in &self.spots {
-            canvas.outlined(&ellipse(centre, [self.radius(); 2]), &self.colours.hex(level), MUTED, 0.4);
-        }
-    }
-
-    fn draw_values(&self, canvas: &mut Canvas, marks: &[[f64; 2]], on_discs: bool) {
-        if self.spots.len() > MOST_PRINTED {
-            return;
-        }
-        let room = if on_discs { 2.0 * self.radius() } else { self.spacing } - 4.0;
-        for &([x, y], value, level) in &self.spots {
-            let fitting = |digits| Some(significant(value, digits)).filter(|text| width(text, 9.0) <= room);
-            let text = fitting(3).unwrap_or_else(|| significant(value, 2)).replace('-', "−");
-            let size = (room / width(&text, 1.0)).clamp(8.0, 11.0);
-            // A value steps aside for a mark, on a halo of its own colour in case it leaves its cell.
-            let near = |mark: &&[f64; 2]| {
-                (mark[0] - x).abs() < width(&text, size) / 2.0 + 5.0 && (mark[1] - y).abs() < 11.0
-            };
-            let y = marks
-                .iter()
-                .find(near)
-                .map_or(y, |mark| mark[1] + if mark[1] > y + 0.5 { -13.0 } else { 12.0 });
-            let halo = self.colours.hex(level);
-            let extra =
-                format!(r#" font-size="{size:.1}" stroke="{halo}" stroke-width="2.5" paint-order="stroke""#);
-            canvas.text([x, y], Anchor::Middle, &text, self.colours.ink(level), &extra);
-        }
-    }
 }

@@ -13,8 +13,9 @@
 //! assert!(page.html().contains("<svg"));
 //! ```
 //!
-//! The SVG is written here because plotters has no colour bar, no legend outside the data and no equal aspect,
-//! and draws a map as one element a cell. It uses no ids, so any number of plots can share a document.
+//! The crate writes its own SVG: colour bars, legends outside the data, equal aspect and compact large maps are
+//! most of the work, and would all have to be built on top of a general library such as plotters. The SVG uses
+//! no ids, so any number of plots can share a document.
 
 mod axis;
 mod bars;
@@ -30,6 +31,7 @@ mod marks;
 mod number;
 mod page;
 mod series;
+mod spots;
 mod style;
 mod table;
 mod text;
