@@ -1,13 +1,14 @@
-//! Prints what altomo reads from a profile, series or pointing file.
+//! Prints what altomo reads from a profile, series, pointing or matrix file.
 //!
 //! ```text
-//! cargo run -p altomo-formats --example profile -- profile|series|pointing FILE
+//! cargo run -p altomo-formats --example profile -- profile|series|pointing|matrix FILE
 //! ```
 
 use std::path::Path;
 use std::process::ExitCode;
 
 use altomo_formats::FileError;
+use altomo_formats::array::{Array, Locator};
 use altomo_formats::profile::{read_pointing, read_profile, read_series};
 
 fn main() -> ExitCode {
@@ -16,8 +17,9 @@ fn main() -> ExitCode {
         [kind, file] if kind == "profile" => print_profile(Path::new(file)),
         [kind, file] if kind == "series" => print_series(Path::new(file)),
         [kind, file] if kind == "pointing" => print_pointing(Path::new(file)),
+        [kind, file] if kind == "matrix" => print_matrix(Path::new(file)),
         _ => {
-            eprintln!("usage: profile profile|series|pointing FILE");
+            eprintln!("usage: profile profile|series|pointing|matrix FILE");
             return ExitCode::from(2);
         }
     };
@@ -49,6 +51,11 @@ fn print_series(path: &Path) -> Result<(), FileError> {
 
 fn print_pointing(path: &Path) -> Result<(), FileError> {
     read_pointing(path)?.iter().for_each(|pointing| println!("{pointing:?}"));
+    Ok(())
+}
+
+fn print_matrix(path: &Path) -> Result<(), FileError> {
+    println!("{:?}", Array::read(&Locator::parse(path))?);
     Ok(())
 }
 

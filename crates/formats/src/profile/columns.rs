@@ -162,13 +162,12 @@ impl<'a> Columns<'a> {
     fn is_note(&self, row: &Record) -> bool {
         let (height, strength) = (row.cell(self.height.index), row.cell(self.strength.index));
         if is_number(height) {
-            return false;
+            return row.is_summary();
         }
-        let is_total = row.cells().any(|cell| Heading::new(cell).has(&["total", "totals", "sum"]));
         let is_header =
             Heading::new(height).quantity().is_some() && Heading::new(strength).quantity().is_some();
         let has_digit = |cell: &str| cell.starts_with(|letter: char| letter.is_ascii_digit());
-        is_total || !(is_number(strength) || has_digit(height) || is_header)
+        row.is_summary() || !(is_number(strength) || has_digit(height) || is_header)
     }
 
     fn entry(&self, table: &Table, row: &Record) -> Result<Entry, FileError> {

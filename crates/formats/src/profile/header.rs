@@ -2,10 +2,10 @@
 
 use super::heading::Heading;
 use crate::FileError;
-use crate::text::{Record, Table};
+use crate::text::{Record, Table, is_number};
 
-/// More columns than a table of named quantities has; wider rows are not tried as its header.
-const MAX_NAMED_COLUMNS: usize = 1000;
+/// Room for hundreds of names. Longer rows are not tried as a header.
+const MAX_HEADER_BYTES: usize = 8192;
 
 /// The names of a table's columns.
 pub(super) struct Header {
@@ -35,10 +35,10 @@ impl Header {
 
     fn at(table: &Table, index: usize) -> Option<Self> {
         let (row, below) = table.head()[index..].split_first()?;
-        if row.width() > MAX_NAMED_COLUMNS || row.numbers() * 2 > row.width() {
+        if row.text.len() > MAX_HEADER_BYTES || row.numbers() * 2 > row.width() {
             return None;
         }
-        let values = below.iter().find(|row| !row.is_comment && row.numbers() > 0);
+        let values = below.iter().find(|row| !row.is_comment && row.cells().any(is_number));
         let mut names = names(table, row, values)?;
         let units = below.first().filter(|units| is_row_of_units(units, names.len()));
         for (name, unit) in names.iter_mut().zip(units.iter().flat_map(|units| units.cells())) {
@@ -69,7 +69,8 @@ impl Header {
 
     /// Whether the row says the header again, as where files have been joined.
     pub fn is_repeated_by(&self, table: &Table, row: &Record) -> bool {
-        table.head().iter().any(|header| header.line == self.line && header.cells().eq(row.cells()))
+        let header = table.head().iter().find(|header| header.line >= self.line);
+        header.is_some_and(|header| header.line <= self.last_line && header.cells().eq(row.cells()))
     }
 
     /// Refuses a row that reaches past the named columns, since its cells may have shifted.

@@ -2,6 +2,9 @@
 
 use crate::text::excerpt;
 
+/// Whatever is longer is prose, of which the start is enough.
+const MAX_HEADING_CHARACTERS: usize = 300;
+
 const HEIGHT: &[&str] = &["height", "heights", "altitude", "altitudes", "alt", "elevation", "ht", "hgt"];
 const THICKNESS: &[&str] = &["thickness", "thick", "width", "depth", "dh", "dz", "δh", "δz", "delta"];
 const FRACTION: &[&str] = &[
@@ -82,12 +85,13 @@ pub(super) struct Heading {
     /// As written, fit for a message.
     pub name: String,
     words: Vec<String>,
+    factor: f64,
 }
 
 impl Heading {
     pub fn new(name: &str) -> Self {
-        let name = excerpt(name);
-        Self { words: words(&name), name }
+        let start: String = name.chars().take(MAX_HEADING_CHARACTERS).collect();
+        Self { name: excerpt(name), words: words(&start), factor: factor(&start) }
     }
 
     pub fn has(&self, any_of: &[&str]) -> bool {
@@ -175,13 +179,17 @@ impl Heading {
 
     /// The power of ten in a unit such as `1e-15 m^(1/3)` or `10^-15 m^(1/3)`, or else 1.
     pub fn factor(&self) -> f64 {
-        let name = plain_letters(&self.name).to_lowercase().replace(['(', '{', '^', '*'], "");
-        let exponent = ["1e-", "10-"].into_iter().find_map(|lead| {
-            let digits = name.split_once(lead)?.1.split(|letter: char| !letter.is_ascii_digit()).next()?;
-            format!("1e-{digits}").parse().ok()
-        });
-        exponent.unwrap_or(1.0)
+        self.factor
     }
+}
+
+fn factor(name: &str) -> f64 {
+    let name = plain_letters(name).to_lowercase().replace(['(', '{', '^', '*'], "");
+    let exponent = ["1e-", "10-"].into_iter().find_map(|lead| {
+        let digits = name.split_once(lead)?.1.split(|letter: char| !letter.is_ascii_digit()).next()?;
+        format!("1e-{digits}").parse().ok()
+    });
+    exponent.unwrap_or(1.0)
 }
 
 /// Replaces typeset digits and signs by plain ones.

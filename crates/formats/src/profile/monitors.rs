@@ -69,6 +69,8 @@ fn read_scidar(mut table: Table, first: &Record) -> Result<ProfileSeries, FileEr
         let layers = scidar_height_columns(&row).count();
         if is_title(&row, first) {
             continue;
+        } else if row.is_summary() {
+            rows.passed_over.add(row.line, "it sums up other rows");
         } else if layers < heights_m.len() {
             rows.passed_over.add(row.line, format!("it has {layers} of {} layers", heights_m.len()));
         } else if fields(&table, &row, 0)? == heights_m {

@@ -29,33 +29,28 @@ impl WideHeader {
     /// The header, if this row of the table's head is one.
     pub fn at(table: &Table, index: usize) -> Option<Self> {
         let (row, below) = table.head()[index..].split_first()?;
-        let mut below = below.iter().filter(|row| !row.is_comment);
-        let (mut heights, mut named) = (Vec::new(), Vec::new());
-        // One more than the limit is enough for the header to be refused.
+        let mut header = Self { row: row.clone(), heights: Vec::new(), named: Vec::new() };
+        // This is enough for a header that is over the limit to be refused.
         for (column, cell) in row.cells().enumerate().take(2 * MAX_LAYERS) {
             match height_column(column, cell) {
-                Some(height) => heights.push(height),
-                None => named.push((column, Heading::new(cell))),
+                Some(height) => header.heights.push(height),
+                None => header.named.push((column, Heading::new(cell))),
             }
         }
-        let is_time =
-            |heading: &Heading| heading.name.is_empty() || heading.quantity() == Some(Quantity::Time);
-        let is_labelled = named.first().is_some_and(|(_, heading)| {
-            // A row of values also starts with a label, but that one has digits in it.
-            is_time(heading) || !heading.name.contains(|letter: char| letter.is_ascii_digit())
-        });
-        let has_units = heights.iter().all(|height| height.metres_per_unit.is_some());
-        let spans_rows =
-            below.by_ref().take(3).any(|values| values.fits(row.width()) && values.numbers() > 1);
-        let spans_rows = spans_rows
-            || (!row.is_comment
-                && heights.len() + 1 == row.width()
-                && named.iter().all(|(_, heading)| is_time(heading)));
-        (heights.len() > 1 && (is_labelled || has_units) && spans_rows).then(|| Self {
-            row: row.clone(),
-            heights,
-            named,
-        })
+        let mut rows = below.iter().filter(|row| !row.is_comment).take(3);
+        let spans_rows = rows.any(|values| values.fits(row.width()) && values.numbers() > 1);
+        let is_plain = !row.is_comment && matches!(header.named.as_slice(), [(0, time)] if is_time(time));
+        (header.heights.len() > 1 && (is_plain || (spans_rows && header.lists_heights(table))))
+            .then_some(header)
+    }
+
+    /// Whether the numbers are heights, and not the first row of values of a table that has no header.
+    fn lists_heights(&self, table: &Table) -> bool {
+        let values: Vec<f64> =
+            self.heights.iter().filter_map(|height| table.number(&self.row, height.column).ok()).collect();
+        self.heights.iter().all(|height| height.metres_per_unit.is_some())
+            || self.named.iter().any(|(_, heading)| is_time(heading))
+            || (!self.named.is_empty() && values.is_sorted() && values.last().is_some_and(|&top| top > 1.0))
     }
 
     pub fn read(self, mut table: Table) -> Result<ProfileSeries, FileError> {
@@ -64,6 +59,10 @@ impl WideHeader {
         let label_columns = self.label_columns();
         while let Some(row) = table.next_row_below(self.row.line)? {
             if row.cells().eq(self.row.cells()) {
+                continue;
+            }
+            if row.is_summary() {
+                rows.passed_over.add(row.line, "it sums up other rows");
                 continue;
             }
             if row.width() < self.row.width() && !row.fits(self.row.width()) {
@@ -114,10 +113,14 @@ impl WideHeader {
     }
 
     fn label_columns(&self) -> Vec<usize> {
-        let times = self.named.iter().filter(|(_, heading)| heading.quantity() == Some(Quantity::Time));
+        let times = self.named.iter().filter(|(_, heading)| is_time(heading));
         let times: Vec<usize> = times.map(|(column, _)| *column).collect();
         if times.is_empty() { self.named.iter().take(1).map(|(column, _)| *column).collect() } else { times }
     }
+}
+
+fn is_time(heading: &Heading) -> bool {
+    heading.quantity() == Some(Quantity::Time)
 }
 
 fn height_column(column: usize, cell: &str) -> Option<HeightColumn> {

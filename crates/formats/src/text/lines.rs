@@ -9,8 +9,8 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::FileError;
 
-/// The longest line: room for some 600,000 values at full precision.
-const MAX_LINE_BYTES: usize = 16 << 20;
+/// The longest line: room for some 300,000 values at full precision.
+const MAX_LINE_BYTES: usize = 8 << 20;
 
 /// Enough of a file's start to tell its encoding.
 const PROBE_BYTES: u64 = 64;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
+use super::number::truth;
 use super::{Record, Table, is_missing, is_number};
 use crate::FileError;
 
@@ -71,13 +72,6 @@ impl NumberRows {
         let value = |column| truth(row.cell(column)).map_or_else(|| self.table.number(&row, column), Ok);
         self.layout.columns.clone().map(value).collect()
     }
-}
-
-/// Masks are often saved as booleans.
-fn truth(cell: &str) -> Option<f64> {
-    [("false", 0.0), ("true", 1.0)]
-        .into_iter()
-        .find_map(|(word, value)| cell.eq_ignore_ascii_case(word).then_some(value))
 }
 
 fn find_layout(table: &Table) -> Result<Layout, FileError> {

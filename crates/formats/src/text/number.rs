@@ -18,6 +18,13 @@ pub(crate) fn is_number(cell: &str) -> bool {
     parse_with_mark(cell, '.').or_else(|| parse_with_mark(cell, ',')).is_some()
 }
 
+/// 1 for `true` and 0 for `false`, as masks are often saved.
+pub(super) fn truth(cell: &str) -> Option<f64> {
+    [("false", 0.0), ("true", 1.0)]
+        .into_iter()
+        .find_map(|(word, value)| cell.eq_ignore_ascii_case(word).then_some(value))
+}
+
 /// A number with a decimal point and perhaps a Fortran exponent (`1.0D-13`) or a typeset minus.
 pub(crate) fn parse_plain(cell: &str) -> Option<f64> {
     cell.parse().ok().or_else(|| cell.replace(['d', 'D'], "e").replace(['−', '–'], "-").parse().ok())

@@ -4,7 +4,7 @@ use std::io::{Cursor, SeekFrom};
 
 use csv::StringRecord;
 
-use super::is_number;
+use super::number::{is_number, truth};
 
 /// Stands for any run of spaces and tabs.
 const BLANKS: u8 = b' ';
@@ -97,7 +97,7 @@ fn vote(line: &str) -> Option<(u8, usize)> {
     let only_numbers = words.len() > 1 && words.iter().all(|word| is_number(word));
     SEPARATORS.into_iter().find_map(|separator| {
         let cells = probe(line, separator);
-        let numbers = cells.iter().filter(|cell| is_number(cell)).count();
+        let numbers = cells.iter().filter(|cell| is_number(cell) || truth(cell).is_some()).count();
         let splits_too_little = only_numbers && cells.iter().any(|cell| !cell.is_empty() && !is_number(cell));
         (cells.len() > 1 && numbers > 0 && !splits_too_little).then_some((separator, numbers))
     })

@@ -52,6 +52,13 @@ impl Record {
         (self.width()..=self.cells.len()).contains(&width)
     }
 
+    /// Whether the row sums up those above it, as the last row of a spreadsheet often does.
+    pub fn is_summary(&self) -> bool {
+        const LABELS: [&str; 7] = ["total", "totals", "grand total", "subtotal", "sum", "mean", "average"];
+        let label = self.cells.iter().find(|cell| !cell.is_empty()).unwrap_or("").trim_end_matches(':');
+        LABELS.iter().any(|known| label.eq_ignore_ascii_case(known))
+    }
+
     /// How many cells are numbers.
     pub fn numbers(&self) -> usize {
         self.cells().filter(|cell| super::is_number(cell)).count()
@@ -80,10 +87,7 @@ impl Table {
         let parts = unread.iter().map(|line| without_comment(&line.text));
         let rows: Vec<_> = parts.filter_map(|(text, is_comment)| (!is_comment).then_some(text)).collect();
         let mut splitter = Splitter::for_lines(&rows);
-        let (mut head, mut copies) = (Vec::new(), unread.iter().cloned());
-        while let Ok(Some(line)) = whole_row(path, || Ok(copies.next())) {
-            head.extend(record(&line, &mut splitter));
-        }
+        let head = split_head(path, &unread, &mut splitter);
         let mut marks = DecimalMarks::default();
         for row in head.iter().filter(|row| !row.is_comment) {
             row.cells().take(OBSERVED_CELLS).for_each(|cell| marks.observe(cell));
@@ -158,6 +162,16 @@ impl Table {
     }
 }
 
+fn split_head(path: &Path, lines: &VecDeque<Line>, splitter: &mut Splitter) -> Vec<Record> {
+    let (mut head, mut rest) = (Vec::new(), lines.iter());
+    while let Some(first) = rest.clone().next() {
+        // An open quote is a fault only in a table, and this file may yet turn out to be JSON.
+        let joined = whole_row(path, || Ok(rest.next().cloned())).ok().flatten();
+        head.extend(record(joined.as_ref().unwrap_or(first), splitter));
+    }
+    head
+}
+
 /// The next line, joined with those that a quoted cell runs over.
 fn whole_row(
     path: &Path,
@@ -187,7 +201,8 @@ fn without_comment(line: &str) -> (&str, bool) {
     let is_cell = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#,", "#;"]
         .iter()
         .any(|cell| start.starts_with(cell));
-    if !is_cell && (start.starts_with(['#', '%', '!']) || start.starts_with("//")) {
+    if !is_cell && (start.starts_with(['#', '%', '!']) || start.starts_with("//") || start.starts_with("```"))
+    {
         return (start.trim_start_matches(['#', '%', '!', '/']).trim_start(), true);
     }
     // Only after a number, since `layer #` is a name.
