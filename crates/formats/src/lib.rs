@@ -1,5 +1,6 @@
 //! Arrays, turbulence profiles and telemetry in the file formats that observatories use.
 
+pub mod aot;
 pub mod array;
 mod error;
 pub mod output;

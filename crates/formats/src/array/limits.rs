@@ -20,3 +20,9 @@ pub const MAX_VARIABLE_LENGTH_ROWS: usize = 1 << 25;
 
 /// Bytes of memory for one of the tables that describe the instrument in an AOT file.
 pub const MAX_DESCRIPTION_BYTES: usize = 16 << 20;
+
+/// Rows of each table of an AOT file: its sensors, sources, correctors or loops.
+pub const MAX_AOT_ROWS: usize = 256;
+
+/// Subapertures across a sensor of an AOT file.
+pub const MAX_AOT_SAMPLES: usize = 512;

@@ -32,5 +32,4 @@ mod writer;
 pub use locator::Locator;
 pub(crate) use reader::Source;
 pub use reader::{Array, ArrayReader};
-pub(crate) use refusal::refusal;
 pub use writer::{ArrayWriter, Encoding, Precision};

@@ -3,11 +3,13 @@
 use std::io;
 
 use super::fits::{self, FitsFile};
+use super::reader::Source;
 use super::refusal::refusal;
 use super::samples::Stored;
 use super::stream::ByteStream;
 use super::{ArrayReader, Locator, npy, npz};
 use crate::FileError;
+use crate::text::NumberRows;
 
 const SNIFFED_BYTES: usize = 16;
 
@@ -25,7 +27,8 @@ pub(super) fn open(locator: &Locator) -> Result<ArrayReader, FileError> {
     if let Some(stored) = open_binary(locator).map_err(|error| locator.unreadable(error))? {
         return ArrayReader::from_stored(locator, stored);
     }
-    Err(locator.fault("this is not an NPY, NPZ or FITS file"))
+    let rows = NumberRows::open(locator.path())?;
+    ArrayReader::new(locator, rows.shape().to_vec(), Text { rows, position: 0 })
 }
 
 /// `None` if the file should be text.
@@ -54,4 +57,23 @@ fn open_binary(locator: &Locator) -> io::Result<Option<Stored>> {
         return Err(refusal("only FITS and NPY are read through gzip; unpack this file with gunzip"));
     }
     Ok(None)
+}
+
+/// Delimited text, which can only be skipped by reading it.
+struct Text {
+    rows: NumberRows,
+    position: usize,
+}
+
+impl Source for Text {
+    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<(), FileError> {
+        while self.position < index {
+            let mut skipped = [0.0; 512];
+            let count = skipped.len().min(index - self.position);
+            self.rows.read(&mut skipped[..count])?;
+            self.position += count;
+        }
+        self.position += out.len();
+        self.rows.read(out)
+    }
 }

@@ -1,0 +1,100 @@
+//! What an AOT file says of its instrument. Nearly every field of the format is optional.
+
+/// The instrument and the night.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Description {
+    /// The system's name.
+    pub name: Option<String>,
+    /// The main telescope.
+    pub telescope: Telescope,
+    /// The Shack-Hartmann sensors that were recorded together, in the measurements' order. At least one.
+    pub sensors: Vec<Sensor>,
+    /// The correctors on the main telescope.
+    pub mirrors: Vec<Mirror>,
+    /// The turbulence, if the file has anything on it.
+    pub atmosphere: Option<Atmosphere>,
+    /// What was assumed or left out, a sentence each, to be shown to the user.
+    pub notes: Vec<String>,
+}
+
+/// The main telescope.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Telescope {
+    /// The diameter of the circle that encloses the pupil.
+    pub diameter_m: Option<f64>,
+    /// The central obstruction's diameter over the pupil's.
+    pub obscuration: Option<f64>,
+    /// At the start of the recording.
+    pub zenith_angle_deg: Option<f64>,
+}
+
+/// A Shack-Hartmann sensor and its guide star.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Sensor {
+    /// Its identifier in the file.
+    pub name: String,
+    /// Subapertures across. Known exactly when `mask` is.
+    pub samples: Option<usize>,
+    /// Which of the `samples × samples` subapertures are lit, row by row.
+    pub mask: Option<Vec<bool>>,
+    /// Lit subapertures. Each gives two values a frame.
+    pub subapertures: usize,
+    /// The star's offset in azimuth; zero, with a note, if unknown.
+    pub x_arcsec: f64,
+    /// The star's offset in elevation; zero, with a note, if unknown.
+    pub y_arcsec: f64,
+    /// Vertical, above the site. `None` for a natural star.
+    pub altitude_m: Option<f64>,
+    /// What a stored value is multiplied by to give arcseconds.
+    pub arcsec_per_unit: Option<f64>,
+    /// The detector's, or else its loop's.
+    pub frame_rate_hz: Option<f64>,
+    /// Frames recorded; zero if the file has no measurements.
+    pub frames: usize,
+}
+
+/// A wavefront corrector. AOT does not record the height to which it is conjugate.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Mirror {
+    /// Its identifier in the file.
+    pub name: String,
+    /// What it can correct.
+    pub kind: MirrorKind,
+    /// Valid actuators in all, not across.
+    pub actuators: Option<usize>,
+    /// The `[x, y]` of each actuator; empty if unknown.
+    pub positions_m: Vec<[f64; 2]>,
+    /// The distance from the middle actuator of the list to its nearest neighbour.
+    pub pitch_m: Option<f64>,
+}
+
+/// The kinds of corrector that AOT knows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MirrorKind {
+    /// A deformable mirror.
+    Deformable,
+    /// A tip-tilt mirror.
+    TipTilt,
+    /// A stage with one axis, usually focus.
+    LinearStage,
+}
+
+/// The turbulence at 500 nm and zenith, averaged over the recording.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Atmosphere {
+    /// The Fried parameter.
+    pub r0_m: Option<f64>,
+    /// The seeing, as the file gives it.
+    pub seeing_arcsec: Option<f64>,
+    /// The mean over the layers.
+    pub outer_scale_m: Option<f64>,
+    /// Layer heights above the site; empty if unknown.
+    pub heights_m: Vec<f64>,
+    /// One for each height, as stored; AOT asks that they sum to one.
+    pub fractions: Vec<f64>,
+}

@@ -1,0 +1,87 @@
+//! The telescope and the correctors of an AOT file.
+
+use super::container::{Container, Row};
+use super::{Mirror, MirrorKind, Telescope};
+use crate::FileError;
+
+const TELESCOPES: &str = "AOT_TELESCOPES";
+const CORRECTORS: &str = "AOT_WAVEFRONT_CORRECTORS";
+
+pub(super) fn telescope(container: &Container, notes: &mut Vec<String>) -> Result<Telescope, FileError> {
+    let columns = ["TYPE", "ELEVATION", "ENCLOSING_D", "INSCRIBED_D", "OBSTRUCTION_D"];
+    let telescopes = container.table(TELESCOPES, &columns)?;
+    let Some(main) = telescopes.iter().find(|row| row.is("TYPE", "Main Telescope")) else {
+        notes.push("The file describes no main telescope.".to_owned());
+        return Ok(Telescope::default());
+    };
+    let diameter_m = main.positive("ENCLOSING_D").or(main.positive("INSCRIBED_D"));
+    let obscuration = (main.number("OBSTRUCTION_D").zip(diameter_m))
+        .map(|(obstruction, diameter)| obstruction / diameter)
+        .filter(|ratio| (0.0..1.0).contains(ratio));
+    let zenith_angle_deg =
+        main.positive("ELEVATION").filter(|&elevation| elevation <= 90.0).map(|elevation| 90.0 - elevation);
+    for (value, name) in
+        [(diameter_m, "diameter"), (obscuration, "obscuration"), (zenith_angle_deg, "elevation")]
+    {
+        if value.is_none() {
+            notes.push(format!("The file gives no usable {name} for the telescope."));
+        }
+    }
+    Ok(Telescope { diameter_m, obscuration, zenith_angle_deg })
+}
+
+/// The correctors that steer a laser on its way up, and so do not touch the incoming wavefront.
+pub(super) fn uplink_correctors(container: &Container) -> Result<Vec<String>, FileError> {
+    let telescopes = container.table(TELESCOPES, &["TYPE"])?;
+    let is_uplink = |corrector: &&Row| {
+        corrector
+            .follow("TELESCOPE_UID", &telescopes)
+            .is_some_and(|row| row.is("TYPE", "Laser Launch Telescope"))
+    };
+    let correctors = container.table(CORRECTORS, &["TELESCOPE_UID"])?;
+    Ok(correctors.iter().filter(is_uplink).map(|row| row.uid().to_owned()).collect())
+}
+
+pub(super) fn mirrors(container: &Container, notes: &mut Vec<String>) -> Result<Vec<Mirror>, FileError> {
+    let uplink = uplink_correctors(container)?;
+    let layouts = container.table("AOT_WAVEFRONT_CORRECTORS_DM", &["ACTUATORS_X", "ACTUATORS_Y"])?;
+    let mirrors: Vec<_> = (container.table(CORRECTORS, &["TYPE", "N_VALID_ACTUATORS"])?.iter())
+        .filter(|row| !uplink.iter().any(|name| name == row.uid()))
+        .map(|row| mirror(row, super::container::find(&layouts, row.uid())))
+        .collect();
+    if !uplink.is_empty() {
+        notes.push(format!(
+            "The laser launch correctors ({}) and their loops are left out: they move only the tilt of laser stars.",
+            uplink.join(", ")
+        ));
+    }
+    if mirrors.iter().any(|mirror| mirror.kind == MirrorKind::Deformable) {
+        notes.push("AOT does not record the heights to which mirrors are conjugate.".to_owned());
+    }
+    Ok(mirrors)
+}
+
+fn mirror(row: &Row, layout: Option<&Row>) -> Mirror {
+    let kind = if row.is("TYPE", "Tip-Tilt Mirror") {
+        MirrorKind::TipTilt
+    } else if row.is("TYPE", "Linear Stage") {
+        MirrorKind::LinearStage
+    } else {
+        MirrorKind::Deformable
+    };
+    let positions_m = layout.map(positions).unwrap_or_default();
+    let actuators = row.positive("N_VALID_ACTUATORS").map(|count| count as usize);
+    Mirror { name: row.uid().to_owned(), kind, actuators, pitch_m: pitch(&positions_m), positions_m }
+}
+
+fn positions(layout: &Row) -> Vec<[f64; 2]> {
+    let (xs, ys) = (layout.numbers("ACTUATORS_X"), layout.numbers("ACTUATORS_Y"));
+    let is_whole = xs.len() == ys.len() && xs.iter().chain(ys).all(|value| value.is_finite());
+    if is_whole { xs.iter().zip(ys).map(|(&x, &y)| [x, y]).collect() } else { Vec::new() }
+}
+
+fn pitch(positions: &[[f64; 2]]) -> Option<f64> {
+    let [middle_x, middle_y] = positions.get(positions.len() / 2)?;
+    let distances = positions.iter().map(|[x, y]| (x - middle_x).hypot(y - middle_y));
+    distances.filter(|&distance| distance > 0.0).reduce(f64::min)
+}
