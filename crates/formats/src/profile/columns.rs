@@ -2,7 +2,9 @@
 
 use super::header::Header;
 use super::heading::{Heading, Quantity};
-use super::layers::{Layer, Scale, assemble, brief, check_height, check_strength, require_metres};
+use super::layers::{
+    Layer, Scale, assemble, brief, check_height, check_strength, common_value, require_metres,
+};
 use super::limits::MAX_ROWS;
 use super::rows::{PassedOver, SeriesRows};
 use super::strengths::{MAX_CN2DH, NAME_THE_STRENGTH, integrate_over_spacing, judge_total};
@@ -38,6 +40,8 @@ struct Columns<'a> {
     thickness: Option<Column>,
     wind_speed: Option<Column>,
     wind_direction: Option<Column>,
+    r0: Option<Column>,
+    outer_scale: Option<Column>,
     times: Vec<usize>,
 }
 
@@ -46,6 +50,8 @@ struct Entry {
     time: String,
     layer: Layer,
     fraction: Option<f64>,
+    r0_m: Option<f64>,
+    outer_scale_m: Option<f64>,
 }
 
 pub(super) fn find_header(table: &Table) -> Option<Header> {
@@ -132,6 +138,8 @@ impl<'a> Columns<'a> {
             wind_direction: scaled(Quantity::WindDirection, |heading| {
                 heading.degrees_per_unit().unwrap_or(1.0)
             })?,
+            r0: scaled(Quantity::R0, |_| 1.0)?,
+            outer_scale: scaled(Quantity::OuterScale, |_| 1.0)?,
             times: (0..header.headings.len()).filter(is_time).collect(),
         })
     }
@@ -191,7 +199,13 @@ impl<'a> Columns<'a> {
             wind_direction_deg: optional(self.wind_direction)?,
         };
         let time: Vec<&str> = self.times.iter().map(|&column| row.cell(column)).collect();
-        Ok(Entry { time: excerpt(&time.join(" ")), layer, fraction: optional(self.fraction)? })
+        Ok(Entry {
+            time: excerpt(&time.join(" ")),
+            layer,
+            fraction: optional(self.fraction)?,
+            r0_m: optional(self.r0)?,
+            outer_scale_m: optional(self.outer_scale)?,
+        })
     }
 
     fn profile(&self, table: &Table, entries: &[Entry]) -> Result<ProfileFile, FileError> {
@@ -203,6 +217,12 @@ impl<'a> Columns<'a> {
         }
         let scale = self.scale(&layers).map_err(fault)?;
         let mut profile = assemble(table.path(), layers, scale)?;
+        let mut stated = |name, value: fn(&Entry) -> Option<f64>| {
+            common_value(name, &entries.iter().filter_map(value).collect::<Vec<_>>(), &mut remarks)
+                .map_err(fault)
+        };
+        profile.r0_m = stated("r0_m", |entry| entry.r0_m)?;
+        profile.outer_scale_m = stated("outer_scale_m", |entry| entry.outer_scale_m)?;
         if let Some(total) = profile.cn2dh_total {
             remarks.extend(judge_total(total).map_err(fault)?);
         }

@@ -77,6 +77,8 @@ pub(super) enum Quantity {
     Unclear,
     WindSpeed,
     WindDirection,
+    R0,
+    OuterScale,
     Time,
 }
 
@@ -121,6 +123,10 @@ impl Heading {
             Some(Quantity::WindDirection)
         } else if self.has(&["wind", "speed", "velocity", "ws"]) {
             (!self.has(&["x", "y", "u", "v", "vx", "vy"])).then_some(Quantity::WindSpeed)
+        } else if self.words == ["r0", "m"] {
+            Some(Quantity::R0)
+        } else if self.words == ["outer", "scale", "m"] || self.words == ["l0", "m"] {
+            Some(Quantity::OuterScale)
         } else if self.has(THICKNESS) && !has_strength {
             Some(Quantity::Thickness)
         } else if self.has(HEIGHT) || starts_with(&["h", "z"]) {

@@ -151,6 +151,19 @@ pub(super) fn check_positive(name: &str, value: Option<f64>) -> Result<Option<f6
     }
 }
 
+/// The positive value that all layers share. If they differ there is none, and a remark says so.
+pub(super) fn common_value(
+    name: &str,
+    values: &[f64],
+    remarks: &mut Vec<String>,
+) -> Result<Option<f64>, String> {
+    if values.windows(2).any(|pair| pair[0] != pair[1]) {
+        remarks.push(format!("`{name}` has several values where one is used, so it was left out"));
+        return Ok(None);
+    }
+    check_positive(name, values.first().copied())
+}
+
 /// Accepts heights without a unit only where they cannot be kilometres.
 pub(super) fn require_metres(top: f64, mend: &str) -> Result<(), String> {
     if top > 0.0 && top <= MAX_HEIGHT_KM {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use super::layers::{Layer, Scale, assemble, check_count, check_positive};
+use super::layers::{Layer, Scale, assemble, check_count, common_value};
 use super::limits::{MAX_DOCUMENT_BYTES, MAX_LAYERS};
 use super::{ProfileFile, warning};
 use crate::FileError;
@@ -121,12 +121,11 @@ impl Settings {
     /// A positive value that holds for all layers.
     fn common_value(&self, key: &str, remarks: &mut Vec<(usize, String)>) -> Result<Option<f64>, FileError> {
         let Some((line, values)) = self.list(key)? else { return Ok(None) };
-        if values.windows(2).any(|pair| pair[0] != pair[1]) {
-            remarks.push((line, format!("`{key}` has several values where one is used, so it was left out")));
-            return Ok(None);
-        }
-        check_positive(key, values.first().copied())
-            .map_err(|cause| FileError::at_line(&self.path, line, cause))
+        let mut unplaced = Vec::new();
+        let value = common_value(key, &values, &mut unplaced)
+            .map_err(|cause| FileError::at_line(&self.path, line, cause))?;
+        remarks.extend(unplaced.into_iter().map(|remark| (line, remark)));
+        Ok(value)
     }
 }
 

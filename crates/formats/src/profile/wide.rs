@@ -74,7 +74,9 @@ impl WideHeader {
             let strengths: Result<Vec<_>, _> =
                 self.heights.iter().map(|height| table.number(&row, height.column)).collect();
             let label: Vec<_> = label_columns.iter().map(|&column| row.cell(column)).collect();
-            rows.push(row.line, label.join(" ").trim(), &strengths?)?;
+            let label = label.join(" ");
+            check_label(&label).map_err(|cause| table.fault(row.line, cause))?;
+            rows.push(row.line, label.trim(), &strengths?)?;
         }
         let series = rows.finish()?;
         require_integrals(&series).map_err(|cause| FileError::input(table.path(), cause))?;
@@ -117,6 +119,23 @@ impl WideHeader {
         let times: Vec<usize> = times.map(|(column, _)| *column).collect();
         if times.is_empty() { self.named.iter().take(1).map(|(column, _)| *column).collect() } else { times }
     }
+}
+
+/// A profile written sideways looks like a series, but its rows are not all strengths.
+fn check_label(label: &str) -> Result<(), String> {
+    let heading = Heading::new(label);
+    let is_other = match heading.quantity() {
+        Some(Quantity::Density | Quantity::Thickness | Quantity::WindSpeed | Quantity::WindDirection) => true,
+        Some(Quantity::Unclear) => heading.names_cn2(),
+        _ => false,
+    };
+    if is_other {
+        return Err(format!(
+            "the row `{}` is not clearly Cn2 dh or fractions; give each quantity a column and each layer a row",
+            heading.name
+        ));
+    }
+    Ok(())
 }
 
 fn is_time(heading: &Heading) -> bool {

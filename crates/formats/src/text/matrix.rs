@@ -22,6 +22,8 @@ pub(crate) struct NumberRows {
 struct Layout {
     /// The line above the first row of values.
     above: usize,
+    width: usize,
+    /// The columns that hold the matrix, without counters or notes beside it.
     columns: Range<usize>,
 }
 
@@ -38,7 +40,7 @@ impl NumberRows {
         let layout = find_layout(&table)?;
         let mut rows = 0;
         while let Some(row) = table.next_row_below(layout.above)? {
-            table.require_width(&row, layout.columns.end)?;
+            table.require_width(&row, layout.width)?;
             rows += 1;
         }
         Ok(Self { table: Table::open(path)?, layout, rows, pending: Vec::new().into_iter() })
@@ -68,7 +70,7 @@ impl NumberRows {
                 format!("the file ended early, though it had {} rows when opened; read it again", self.rows);
             return Err(FileError::input(self.table.path(), cause));
         };
-        self.table.require_width(&row, self.layout.columns.end)?;
+        self.table.require_width(&row, self.layout.width)?;
         let value = |column| truth(row.cell(column)).map_or_else(|| self.table.number(&row, column), Ok);
         self.layout.columns.clone().map(value).collect()
     }
@@ -85,18 +87,44 @@ fn find_layout(table: &Table) -> Result<Layout, FileError> {
     if rows.get(first + 1).is_some_and(|below| numbers_the_columns(rows[first], below)) {
         first += 1;
     }
-    let header = rows[..first].last().filter(|header| rows[first].fits(header.width()));
+    let header = rows[..first]
+        .iter()
+        .rev()
+        .take_while(|header| rows[first].fits(header.width()))
+        .max_by_key(|header| header.width());
     let is_counter = |cell: &str| COUNTER_HEADINGS.iter().any(|heading| cell.eq_ignore_ascii_case(heading));
     let has_counter = header.is_some_and(|header| header.width() > 1 && is_counter(header.cell(0)));
     let has_margin = rows.len() > first + 1 && rows[first..].iter().all(|row| row.cell(0).is_empty());
     let width = header.unwrap_or(&rows[first]).width();
-    Ok(Layout { above: rows[first].line - 1, columns: usize::from(has_counter || has_margin)..width })
+
+    let holds_notes = |column: &usize| {
+        header.is_some()
+            && rows.len() > first + 1
+            && rows[first..].iter().all(|row| is_note(row.cell(*column)))
+    };
+    let start =
+        (usize::from(has_counter || has_margin)..width).find(|column| !holds_notes(column)).unwrap_or(0);
+    let end = (start..width).rfind(|column| !holds_notes(column)).map_or(width, |last| last + 1);
+    Ok(Layout { above: rows[first].line - 1, width, columns: start..end })
+}
+
+fn is_value(cell: &str) -> bool {
+    is_number(cell) || is_missing(cell) || truth(cell).is_some()
+}
+
+/// Words with no digit, so that a column of mistyped numbers is refused and not dropped.
+fn is_note(cell: &str) -> bool {
+    !is_value(cell) && !cell.starts_with('#') && !cell.contains(|letter: char| letter.is_numeric())
 }
 
 /// A first row with a mistyped cell must count as values, or it would be dropped as a header unseen.
 fn holds_values(row: &Record, below: Option<&Record>) -> bool {
     let filled = || row.cells().filter(|cell| !cell.is_empty());
-    let values = filled().filter(|cell| is_number(cell) || is_missing(cell) || truth(cell).is_some()).count();
+    // A row of dashes is a rule under the header, or says that the columns have no units.
+    if filled().all(|cell| cell.bytes().all(|byte| byte == b'-')) {
+        return false;
+    }
+    let values = filled().filter(|cell| is_value(cell)).count();
     let words = filled().count() - values;
     values > words || (values == words && below.is_none_or(|below| below.width() == row.width()))
 }

@@ -23,6 +23,7 @@ fn every_layout_gives_the_same_matrix() {
         "# slopes\n 1.5  -2 3\t4\n 5 6 7 0.008\n",
         "Run 7\nx1,x2,y1,y2\n1.5,-2,3,4\n5,6,7,0.008",
         "frame\tx1\tx2\ty1\ty2\n0\t1.5\t-2\t3\t4\n1\t5\t6\t7\t0.008",
+        "a,b,c,d,note\n-,-,-,-,-\n1.5,-2,3,4,good\n5,6,7,0.008,thin cloud",
         "0,1,2,3\n1.5,-2,3,4\n5,6,7,0.008",
         ",0,1,2,3\n0,1.5,-2,3,4\n1,5,6,7,0.008",
     ] {

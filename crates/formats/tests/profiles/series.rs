@@ -92,6 +92,7 @@ fn faulty_series_are_refused() {
             ("time,0,500\na,1e-13,-1e-15", ":2: at 500 m the strength is -1e-15"),
             ("time,0,500\na,1e-13,0\nb,0.5,0.5", ":3: the rows mix"),
             ("time,0,500\na,1e-13,0,0", ":2: the table has 3 columns"),
+            ("height_m,0,500\ncn2,1e-13,1e-14", ":2: the row `cn2`"),
             ("time,0,500\n", "no profiles"),
             (
                 "a,1,1,1,1,0,0,1e-13,0,0,500,0,0,0,900,0,0,\nb,1,1,1,1,0,0,1e-13,0,0,600,0,0,0,900,0,0,",

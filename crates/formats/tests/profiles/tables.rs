@@ -85,6 +85,13 @@ fn layers_are_sorted_merged_and_normalised() {
 }
 
 #[test]
+fn r0_and_outer_scale_are_read_where_layers_share_them() {
+    let read = profile("height_m,fraction,r0_m,L0 (m)\n0,0.5,0.15,10\n500,0.5,,30");
+    assert_eq!((read.r0_m, read.outer_scale_m), (Some(0.15), None));
+    assert_warns(&read.warnings, "`outer_scale_m` has several values");
+}
+
+#[test]
 fn percentages_need_no_warning() {
     for text in [
         "height_m,percent\n0,75\n500,25",
