@@ -1,9 +1,12 @@
 //! The altomo system file, its presets, and other tools' instrument files.
 //!
-//! [`load`] turns a system file into a [`SystemFile`]: plain, validated data in the file's own units,
+//! [`load()`] turns a system file into a [`SystemFile`]: plain, validated data in the file's own units,
 //! with every default filled in. Nothing here computes with turbulence; the few formulas and profiles
 //! that a file may call on come from the caller, through [`Sites`].
+//!
+//! [`presets()`] lists the built-in system files, and [`convert()`] writes one from another tool's file.
 
+mod convert;
 mod document;
 mod load;
 mod mask;
@@ -15,6 +18,7 @@ mod system;
 mod text;
 
 pub use altomo_formats::FileError;
+pub use convert::{Converted, convert};
 pub use load::{Loaded, Overrides, Source, load};
 pub use mask::Mask;
 pub use presets::{Preset, preset, presets};

@@ -2,6 +2,9 @@
 
 use serde::{Serialize, Serializer};
 
+use crate::Kind;
+use crate::suggest::shown;
+
 /// The lit samples of a sensor, or the actuators that a mirror has.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -24,6 +27,16 @@ impl Mask {
         self.lit.chunks(self.across.max(1)).map(digits).collect()
     }
 
+    /// The samples whose centre is in the pupil. A single subaperture is the whole pupil.
+    pub(crate) fn pupil(kind: Kind, across: usize, obscuration: f64) -> Self {
+        let last = across as f64 - 1.0;
+        let span = if kind == Kind::Slopes { across as f64 } else { last };
+        let position = |index: usize| (2.0 * index as f64 - last) / span;
+        let radius = |cell: usize| position(cell % across).hypot(position(cell / across));
+        let is_lit = |cell| across == 1 || (obscuration - 1e-9..=1.0 + 1e-9).contains(&radius(cell));
+        Self { across, lit: (0..across * across).map(is_lit).collect() }
+    }
+
     /// Reads a square or flattened square array. The error completes a sentence about the mask.
     pub(crate) fn from_array(shape: &[usize], values: &[f64]) -> Result<Self, String> {
         let across = values.len().isqrt();
@@ -37,7 +50,7 @@ impl Mask {
         if let Some(index) = values.iter().position(|&value| value != 0.0 && value != level) {
             return Err(format!(
                 "has {} in row {}, column {}; write 1 for what is in use and 0 for the rest",
-                crate::suggest::shown(values[index]),
+                shown(values[index]),
                 index / across + 1,
                 index % across + 1
             ));

@@ -3,10 +3,10 @@
 use altomo_formats::FileError;
 
 use super::limits;
-use super::shared::{MODES, anything_lit, normalised};
+use super::shared::{MODES, normalised};
 use crate::document::{Entry, Table};
 use crate::system::finest;
-use crate::{Kind, Modes, Science, Star, Telescope};
+use crate::{Kind, Mask, Modes, Science, Star, Telescope};
 
 const DEFAULT_WAVELENGTH_NM: f64 = 1650.0;
 
@@ -50,7 +50,7 @@ fn samples(table: &Table, telescope: &Telescope, stars: &[Star]) -> Result<usize
     let default = finest(stars).map_or(0, |star| star.samples + usize::from(star.kind == Kind::Slopes));
     let entry = table.get("samples");
     let samples = entry.map_or(Ok(default), |entry| entry.count(2, limits::MOST_POINTS))?;
-    if anything_lit(Kind::Wavefront, samples, telescope.obscuration) {
+    if Mask::pupil(Kind::Wavefront, samples, telescope.obscuration).count() > 0 {
         return Ok(samples);
     }
     Err(match entry {

@@ -5,7 +5,7 @@ use altomo_formats::FileError;
 use super::{Context, limits};
 use crate::document::{Entry, Table};
 use crate::suggest::shown;
-use crate::{Kind, Mask, Modes};
+use crate::{Mask, Modes};
 
 pub(super) const MODES: [(&str, Modes); 4] =
     [("none", Modes::None), ("piston", Modes::Piston), ("tilt", Modes::Tilt), ("focus", Modes::Focus)];
@@ -82,17 +82,4 @@ pub(super) fn check_count(tables: &[Table], most: usize, plural: &str) -> Result
         }
         None => Ok(()),
     }
-}
-
-/// Whether any sample of a grid has its centre in the pupil.
-pub(super) fn anything_lit(kind: Kind, samples: usize, obscuration: f64) -> bool {
-    let last = samples as f64 - 1.0;
-    let span = match kind {
-        Kind::Slopes if samples == 1 => return true,
-        Kind::Slopes => samples as f64,
-        Kind::Wavefront => last,
-    };
-    let position = |index: usize| (2.0 * index as f64 - last) / span;
-    let in_pupil = |x: f64, y: f64| (obscuration - 1e-9..=1.0 + 1e-9).contains(&x.hypot(y));
-    (0..samples).any(|row| (0..samples).any(|column| in_pupil(position(column), position(row))))
 }

@@ -2,7 +2,7 @@
 
 use altomo_formats::FileError;
 
-use super::shared::{MODES, anything_lit, check_count, check_mask_size, scale};
+use super::shared::{MODES, check_count, check_mask_size, scale};
 use super::{Context, limits};
 use crate::document::{Document, Entry, Range, Table};
 use crate::suggest::shown;
@@ -60,7 +60,7 @@ impl Keys<'_> {
         let size = self.require("samples", "the number of points or subapertures across the pupil")?;
         let samples = size.count(if kind == Kind::Wavefront { 2 } else { 1 }, limits::MOST_SAMPLES)?;
         let mask = self.mask(kind, size, samples, context)?;
-        if mask.is_none() && !anything_lit(kind, samples, telescope.obscuration) {
+        if mask.is_none() && Mask::pupil(kind, samples, telescope.obscuration).count() == 0 {
             return Err(
                 size.error(format!("is {samples}, which puts no sample in the pupil; use more, or a `mask`"))
             );

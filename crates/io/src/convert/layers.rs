@@ -1,0 +1,25 @@
+//! The part of an atmosphere that every source states in its own way.
+
+use super::draft::Draft;
+use crate::resolve::limits::OUTER_SCALE;
+use crate::suggest::shown;
+
+/// The wavelength at which a system file states r0 and seeing.
+pub(super) const REFERENCE_WAVELENGTH_M: f64 = 500e-9;
+
+/// r0 at 500 nm, from r0 at another wavelength.
+pub(super) fn reference_r0(r0_m: f64, wavelength_m: f64) -> f64 {
+    r0_m * (REFERENCE_WAVELENGTH_M / wavelength_m).powf(6.0 / 5.0)
+}
+
+/// Writes the outer scale. Other tools write a huge one for Kolmogorov turbulence.
+pub(super) fn outer_scale(draft: &mut Draft, outer_scale_m: f64, source: &str) {
+    if outer_scale_m > OUTER_SCALE.most {
+        let (given, most) = (shown(outer_scale_m), shown(OUTER_SCALE.most));
+        draft.note(format!(
+            "The outer scale of {given} m became {most} m, the largest that a system may have."
+        ));
+        return draft.number("outer_scale_m", OUTER_SCALE.most, source);
+    }
+    draft.number("outer_scale_m", outer_scale_m, source);
+}

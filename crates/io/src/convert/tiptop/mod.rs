@@ -1,0 +1,179 @@
+//! TIPTOP's parameter file. Meanings and defaults are those of P3, the library that reads it.
+
+mod file;
+mod noise;
+mod sensors;
+
+use std::path::Path;
+
+use altomo_formats::FileError;
+
+use self::file::{File, Section};
+use super::draft::Draft;
+use super::layers::{REFERENCE_WAVELENGTH_M, outer_scale, reference_r0};
+use super::offset;
+use crate::suggest::shown;
+
+/// Seeing in arcseconds times r0 in metres, at 500 nm.
+const SEEING_TIMES_R0: f64 = 0.1011;
+
+/// What the noise of a sensor depends on, beside its own sections.
+struct Conditions {
+    diameter_m: f64,
+    /// At 500 nm, along the line of sight.
+    slant_seeing_arcsec: f64,
+    science_wavelength_m: f64,
+}
+
+pub(super) fn convert(text: &str, path: &Path) -> Result<Draft, FileError> {
+    let file = File::parse(text, path)?;
+    let mut draft = Draft::new(path, "TIPTOP");
+    let (diameter_m, zenith_angle_deg) = telescope(&file.section("telescope"), &mut draft)?;
+    let seeing_arcsec = strength(&file.section("atmosphere"), &mut draft)?;
+    layers(&file.section("atmosphere"), &mut draft)?;
+    let science_wavelength_m = wavelength(&file.section("sources_science"), &mut draft)?;
+    field(&file, &mut draft)?;
+    mirrors(&file, diameter_m, &mut draft)?;
+    let slant_seeing_arcsec = seeing_arcsec / zenith_angle_deg.to_radians().cos().powf(0.6);
+    sensors::write(&file, &Conditions { diameter_m, slant_seeing_arcsec, science_wavelength_m }, &mut draft)?;
+    draft.note("Loop gains and delays, the science camera and any extra error terms are left out.");
+    Ok(draft)
+}
+
+/// Returns the diameter and the zenith angle.
+fn telescope(section: &Section<'_>, draft: &mut Draft) -> Result<(f64, f64), FileError> {
+    let diameter_m =
+        section.number("TelescopeDiameter")?.ok_or_else(|| section.missing("TelescopeDiameter"))?;
+    let zenith_angle_deg = section.number("ZenithAngle")?.unwrap_or(0.0);
+    draft.table("[telescope]");
+    draft.number("diameter_m", diameter_m, "TelescopeDiameter");
+    draft.number("obscuration", section.number("ObscurationRatio")?.unwrap_or(0.0), "ObscurationRatio");
+    draft.number("zenith_angle_deg", zenith_angle_deg, "ZenithAngle");
+    for key in ["PathPupil", "PathStaticOn", "PathApodizer", "PathStatModes"] {
+        if section.text(key)?.is_some() {
+            draft.note(format!("The file named by `{key}` is left out: the pupil is a plain ring."));
+        }
+    }
+    Ok((diameter_m, zenith_angle_deg))
+}
+
+/// Returns the seeing at 500 nm and zenith.
+fn strength(section: &Section<'_>, draft: &mut Draft) -> Result<f64, FileError> {
+    let wavelength_m = section.number("Wavelength")?.unwrap_or(REFERENCE_WAVELENGTH_M);
+    draft.table("[atmosphere]");
+    if let Some(seeing) = section.number("Seeing")? {
+        let seeing = seeing * (wavelength_m / REFERENCE_WAVELENGTH_M).powf(0.2);
+        draft.number("seeing_arcsec", seeing, "Seeing, carried from `Wavelength` to 500 nm");
+        draft.note("Seeing is 0.98 wavelength / r0 here, where TIPTOP has 0.976, so r0 is 0.4% larger.");
+        return Ok(seeing);
+    }
+    let r0_m =
+        reference_r0(section.number("r0_value")?.ok_or_else(|| section.missing("Seeing"))?, wavelength_m);
+    draft.number("r0_m", r0_m, "r0_value, carried from `Wavelength` to 500 nm");
+    Ok(SEEING_TIMES_R0 / r0_m)
+}
+
+fn layers(section: &Section<'_>, draft: &mut Draft) -> Result<(), FileError> {
+    outer_scale(draft, section.number("L0")?.unwrap_or(25.0), "L0");
+    let heights = section.numbers("Cn2Heights")?.unwrap_or_else(|| {
+        draft.note("The file has no `Cn2Heights`, so all turbulence is at the ground.");
+        vec![0.0]
+    });
+    draft.numbers("heights_m", &heights, "Cn2Heights");
+    draft.numbers("fractions", &section.numbers("Cn2Weights")?.unwrap_or(vec![1.0]), "Cn2Weights");
+    for (key, source) in [("wind_speeds_m_s", "WindSpeed"), ("wind_directions_deg", "WindDirection")] {
+        if let Some(values) = section.each(source, heights.len(), "layers")? {
+            draft.numbers(key, &values, source);
+        }
+    }
+    Ok(())
+}
+
+/// Starts `[science]`, and returns its wavelength in metres.
+fn wavelength(section: &Section<'_>, draft: &mut Draft) -> Result<f64, FileError> {
+    let wavelengths = section.numbers("Wavelength")?.ok_or_else(|| section.missing("Wavelength"))?;
+    if wavelengths.len() > 1 {
+        draft.note("Only the first science wavelength is kept.");
+    }
+    draft.table("[science]");
+    draft.number("wavelength_nm", wavelengths[0] * 1e9, "Wavelength of sources_science, in metres there");
+    Ok(wavelengths[0])
+}
+
+/// TIPTOP optimises over one field and reports on another; a system has one field for both.
+fn field(file: &File<'_>, draft: &mut Draft) -> Result<(), FileError> {
+    let mirrors = file.section("DM");
+    let reported = directions(&file.section("sources_science"), "Zenith", "Azimuth")?;
+    let Some(optimised) = directions(&mirrors, "OptimizationZenith", "OptimizationAzimuth")? else {
+        draft.pairs("directions_arcsec", &reported.unwrap_or(vec![[0.0; 2]]), "sources_science");
+        return Ok(());
+    };
+    draft.pairs("directions_arcsec", &optimised, "OptimizationZenith and OptimizationAzimuth");
+    if let Some(weights) = mirrors.each("OptimizationWeight", optimised.len(), "directions")? {
+        draft.numbers("weights", &weights, "OptimizationWeight");
+    }
+    if let Some(reported) = reported.filter(|reported| *reported != optimised) {
+        draft.note(
+            "The science field is the one that [DM] optimises for. The directions of [sources_science] are \
+             in a comment.",
+        );
+        let pairs: Vec<String> =
+            reported.iter().map(|&[x, y]| format!("[{}, {}]", shown(x), shown(y))).collect();
+        draft.comment("To judge by the directions of sources_science, use these and remove `weights`:");
+        draft.comment(&format!("directions_arcsec = [{}]", pairs.join(", ")));
+    }
+    Ok(())
+}
+
+fn mirrors(file: &File<'_>, diameter_m: f64, draft: &mut Draft) -> Result<(), FileError> {
+    let section = file.section("DM");
+    if !section.exists() {
+        return Ok(());
+    }
+    let pitches = section.numbers("DmPitchs")?.ok_or_else(|| section.missing("DmPitchs"))?;
+    let each = |key| section.each(key, pitches.len(), "mirrors");
+    let (heights, actuators, couplings) =
+        (each("DmHeights")?, each("NumberActuators")?, each("InfCoupling")?);
+    if heights.is_none() && pitches.len() > 1 {
+        return Err(section.missing("DmHeights"));
+    }
+    if section.text("InfModel")?.is_some_and(|model| !model.eq_ignore_ascii_case("gaussian")) {
+        draft.note("The influence functions of `InfModel` became Gaussians of the same coupling.");
+    }
+    let field_rad = (file.section("telescope").number("TechnicalFoV")?.unwrap_or(0.0) / 3600.0).to_radians();
+    for (index, &pitch_m) in pitches.iter().enumerate() {
+        let pick = |values: &Option<Vec<f64>>| values.as_ref().map(|values| values[index]);
+        let height_m = pick(&heights).unwrap_or(0.0);
+        if height_m < 0.0 {
+            draft.note(format!("The mirror conjugate to {} m is put at the ground.", shown(height_m)));
+        }
+        draft.table("[[mirror]]");
+        draft.number("height_m", height_m.max(0.0), "DmHeights");
+        let spanning = ((diameter_m + field_rad * height_m) / pitch_m).round();
+        match pick(&actuators) {
+            Some(count) => draft.number("actuators", count, "NumberActuators"),
+            None => draft.number("actuators", spanning, "DmPitchs, across TechnicalFoV"),
+        }
+        draft.number("pitch_m", pitch_m, "DmPitchs");
+        draft.number("coupling", pick(&couplings).unwrap_or(0.2), "InfCoupling, or TIPTOP's default");
+    }
+    Ok(())
+}
+
+/// Offsets from distances in arcseconds, which TIPTOP calls zeniths, and azimuths in degrees.
+fn directions(
+    section: &Section<'_>,
+    radius: &str,
+    azimuth: &str,
+) -> Result<Option<Vec<[f64; 2]>>, FileError> {
+    let (radii, azimuths) = match (section.numbers(radius)?, section.numbers(azimuth)?) {
+        (None, None) => return Ok(None),
+        (radii, azimuths) => (radii.unwrap_or(vec![0.0]), azimuths.unwrap_or(vec![0.0])),
+    };
+    if radii.len() != azimuths.len() {
+        let (found, wanted) = (azimuths.len(), radii.len());
+        return Err(section
+            .error(azimuth, format!("has {found} values, but `{radius}` has {wanted}; make them agree")));
+    }
+    Ok(Some(radii.iter().zip(azimuths).map(|(&radius, azimuth)| offset(radius, azimuth)).collect()))
+}

@@ -1,0 +1,50 @@
+//! From photons to the noise of a slope.
+
+use std::f64::consts::{LN_2, PI, TAU};
+
+const ARCSEC_PER_RADIAN: f64 = 648_000.0 / PI;
+
+/// What [`Spot::noise_arcsec`] computes, for the user.
+pub(super) const FORMULA: &str = "Noise is that of a centre of gravity: variance = F w^2 / (8 ln 2 N) + \
+    (R^2 + F B) p^2 n^4 / (12 N^2). N is NumberPhotons, F ExcessNoiseFactor, R SigmaRON, B Dark and \
+    SkyBackground in a frame, and p PixelScale. w is the spot's width: SpotFWHM and the blur in quadrature, \
+    and a pixel at least. The blur is the larger of the diffraction width and the seeing over sqrt(2); for \
+    low-order sensors, whose stars the mirror sharpens, it is the diffraction width. n is the pixels across \
+    2 w, at most FieldOfView. `Algorithm` is not modelled.";
+
+/// One subaperture's image in one frame.
+pub(super) struct Spot {
+    pub photons: f64,
+    pub excess_noise: f64,
+    pub read_noise: f64,
+    /// Electrons of dark current and sky in a pixel.
+    pub background: f64,
+    pub pixel_arcsec: f64,
+    pub pixels_across: f64,
+    /// The source's own full width at half maximum.
+    pub source_arcsec: f64,
+    /// The seeing at the sensor's wavelength along the line of sight, or zero for a corrected image.
+    pub seeing_arcsec: f64,
+    pub wavelength_m: f64,
+    pub subaperture_m: f64,
+}
+
+impl Spot {
+    /// The standard deviation of the centroid along one axis, by [`FORMULA`].
+    pub fn noise_arcsec(&self) -> f64 {
+        let diffraction = ARCSEC_PER_RADIAN * self.wavelength_m / self.subaperture_m;
+        // The motion of a short exposure is the signal, and so is not part of its width.
+        let blur = diffraction.max(self.seeing_arcsec / 2f64.sqrt());
+        let width = blur.hypot(self.source_arcsec).max(self.pixel_arcsec);
+        let window = (2.0 * width / self.pixel_arcsec).ceil().min(self.pixels_across);
+        let photon = self.excess_noise * width.powi(2) / (8.0 * LN_2 * self.photons);
+        let pixel_variance = self.read_noise.powi(2) + self.excess_noise * self.background;
+        let detector = pixel_variance * (self.pixel_arcsec * window.powi(2) / self.photons).powi(2) / 12.0;
+        (photon + detector).sqrt()
+    }
+}
+
+/// The slope noise that a variance of the phase difference across a subaperture, in rad², amounts to.
+pub(super) fn from_phase_variance(variance: f64, wavelength_m: f64, subaperture_m: f64) -> f64 {
+    ARCSEC_PER_RADIAN * variance.sqrt() * wavelength_m / (TAU * subaperture_m)
+}

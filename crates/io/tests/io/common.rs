@@ -1,0 +1,83 @@
+//! Samples and short ways to load them.
+
+use std::f64::consts::TAU;
+use std::path::{Path, PathBuf};
+
+use altomo_io::{FileError, Loaded, Overrides, SiteProfile, Sites, Source, SystemFile, load};
+use tempfile::TempDir;
+
+pub const SYSTEM: &str = include_str!("samples/system.toml");
+pub const TIPTOP: &str = include_str!("samples/tiptop.ini");
+pub const PYTOMOAO: &str = include_str!("samples/pytomoao.yaml");
+pub const LAYERS: &str = "heights_m = [0, 4000, 10000]\nfractions = [0.5, 0.3, 0.2]";
+
+/// The true formulas, and one made-up profile.
+pub struct TestSites;
+
+impl Sites for TestSites {
+    fn preset(&self, name: &str) -> Option<SiteProfile> {
+        let (heights_m, fractions) = (vec![0.0, 7000.0], vec![0.75, 0.25]);
+        (name == "mountain").then_some(SiteProfile { heights_m, fractions, r0_m: 0.2, outer_scale_m: 30.0 })
+    }
+
+    fn names(&self) -> Vec<&'static str> {
+        vec!["mountain"]
+    }
+
+    fn r0_from_cn2dh(&self, cn2dh: f64) -> f64 {
+        (0.423 * (TAU / 500e-9).powi(2) * cn2dh).powf(-0.6)
+    }
+
+    fn r0_from_seeing(&self, seeing_arcsec: f64) -> f64 {
+        0.98 * 500e-9 / (seeing_arcsec / 3600.0).to_radians()
+    }
+}
+
+pub fn settings(set: &[&str]) -> Overrides {
+    Overrides { set: set.iter().map(|&argument| argument.to_owned()).collect(), profile: None }
+}
+
+pub fn load_text(toml: &str, overrides: &Overrides) -> Result<Loaded, FileError> {
+    load(Source::Text { toml, folder: Path::new("") }, overrides, &TestSites)
+}
+
+pub fn load_path(path: impl AsRef<Path>) -> Result<Loaded, FileError> {
+    load(Source::PathOrPreset(path.as_ref()), &Overrides::default(), &TestSites)
+}
+
+/// The sample system with some keys set.
+pub fn with(set: &[&str]) -> Loaded {
+    load_text(SYSTEM, &settings(set)).unwrap()
+}
+
+pub fn system(toml: &str) -> SystemFile {
+    load_text(toml, &Overrides::default()).unwrap().system
+}
+
+pub fn write(folder: &TempDir, name: &str, contents: impl AsRef<[u8]>) -> PathBuf {
+    let path = folder.path().join(name);
+    std::fs::write(&path, contents).unwrap();
+    path
+}
+
+/// A path among the public samples that may lie beside the workspace.
+pub fn shared(relative: &str) -> Option<PathBuf> {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared").join(relative);
+    if !path.exists() {
+        println!("skipped: ../shared/{relative} is absent");
+    }
+    path.exists().then_some(path)
+}
+
+#[track_caller]
+pub fn assert_says(message: impl ToString, parts: &[&str]) {
+    let message = message.to_string();
+    for part in parts {
+        assert!(message.contains(part), "`{part}` is not in: {message}");
+    }
+}
+
+#[track_caller]
+pub fn assert_close(found: f64, expected: f64, relative: f64) {
+    assert!((found - expected).abs() <= relative * expected.abs(), "{found} is not {expected}");
+}

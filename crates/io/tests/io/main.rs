@@ -1,0 +1,10 @@
+//! The crate as its callers see it.
+
+mod common;
+mod conversion;
+mod defaults;
+mod files;
+mod mutation;
+mod overrides;
+mod presets;
+mod refusals;
