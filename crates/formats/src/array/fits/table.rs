@@ -267,7 +267,14 @@ fn ascii_format(form: &str) -> Option<(usize, Format)> {
 }
 
 fn binary_format(form: &str) -> Option<(usize, Format)> {
-    let (repeat, stored) = parse_tform_binary(form).ok()?;
+    // The standard lets anything follow the type, as in `20A10`, and the library panics without a type.
+    let letter = form.find(|symbol: char| !symbol.is_ascii_digit())?;
+    let letters = match form.as_bytes()[letter] {
+        b'P' | b'Q' => 2,
+        b'A'..=b'Z' => 1,
+        _ => return None,
+    };
+    let (repeat, stored) = parse_tform_binary(form.get(..letter + letters)?).ok()?;
     let variable = |descriptor, letter: char| {
         let kind = parse_tform_binary(&letter.to_string()).ok().and_then(|(_, stored)| real_kind(stored));
         match (repeat, kind) {

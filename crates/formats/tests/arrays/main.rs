@@ -1,0 +1,8 @@
+//! Arrays, AOT files and outputs, through the public interface.
+
+mod aot;
+mod collection;
+mod damage;
+mod output;
+mod reading;
+mod support;
