@@ -10,6 +10,7 @@ use super::layers::{REFERENCE_WAVELENGTH_M, outer_scale, reference_r0};
 use super::{ASSUMED_NOISE_ARCSEC, offset};
 use crate::Mask;
 use crate::resolve::limits::{MOST_DIRECTIONS, MOST_STARS};
+use crate::suggest::shortened;
 
 #[derive(Deserialize)]
 struct Configuration {
@@ -76,17 +77,26 @@ struct Field {
 }
 
 pub(super) fn convert(text: &str, path: &Path) -> Result<Draft, FileError> {
-    let configuration = serde_saphyr::from_str(text).map_err(|error| unreadable(path, &error))?;
+    let configuration = serde_saphyr::from_str(text).map_err(|error| unreadable(text, path, &error))?;
     let mut draft = Draft::new(path, "pyTomoAO");
     write(&configuration, &mut draft).map_err(|cause| FileError::input(path, cause))?;
     Ok(draft)
 }
 
-fn unreadable(path: &Path, error: &serde_saphyr::Error) -> FileError {
-    let cause = format!("not a valid pyTomoAO configuration: {}", error.without_snippet());
-    match error.location().map(|location| location.line() as usize) {
-        Some(line @ 1..) => FileError::at_line(path, line, cause),
-        _ => FileError::input(path, cause),
+fn unreadable(text: &str, path: &Path, error: &serde_saphyr::Error) -> FileError {
+    let cause = error.without_snippet().to_string();
+    let cause = cause.rsplit_once(" at line ").map_or(cause.as_str(), |(cause, _)| cause);
+    let cause = cause
+        .replace("invalid u64", "expected a whole number")
+        .replace("invalid floating point", "expected a number");
+    let number = error.location().map_or(0, |location| location.line() as usize);
+    // The parser names no key, so the line itself is shown.
+    match number.checked_sub(1).and_then(|index| text.lines().nth(index)) {
+        Some(line) => {
+            let line = shortened(line.trim());
+            FileError::at_line(path, number, format!("not a valid pyTomoAO file near `{line}`: {cause}"))
+        }
+        None => FileError::input(path, format!("not a valid pyTomoAO file: {cause}")),
     }
 }
 

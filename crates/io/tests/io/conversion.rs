@@ -81,7 +81,7 @@ fn faults_name_the_sources_own_key() {
         ("a.ini", TIPTOP, "[100, 400]", "[0, 0]", &["`NumberPhotons`", "positive"]),
         ("a.ini", TIPTOP, "[8, 8]", "[8] * 99999999999", &["`NumberLenslets`"]),
         ("a.ini", TIPTOP, "90e3", "90", &["from Height", "kilometres"]),
-        ("a.yaml", PYTOMOAO, "D: 2", "D: wide", &["a.yaml:2:"]),
+        ("a.yaml", PYTOMOAO, "D: 2", "D: wide", &["a.yaml:2:", "`D: wide`", "expected a number"]),
         ("a.yaml", PYTOMOAO, "nLGS: 4", "nLGS: 4000000000", &["`nLGS`"]),
         ("a.yaml", PYTOMOAO, "nLenslet: 4", "nLenslet: 5", &["from validLLMap", "4 x 4"]),
         ("a.yaml", PYTOMOAO, "  radiusAst: 12\n", "", &["radiusAst"]),

@@ -97,3 +97,21 @@ proptest! {
         convert_and_load("a.yaml", &damaged(PYTOMOAO.as_bytes(), &damages));
     }
 }
+
+#[test]
+fn aot_files() {
+    const CARD: usize = 80;
+    let Some(path) = shared("data/telemetry/canary_aot.fits") else { return };
+    let sample = std::fs::read(path).unwrap();
+    // The headers and tables, which describe the instrument, come before the frames.
+    let tables = sample.chunks(CARD).position(|card| card.starts_with(b"XTENSION= 'IMAGE")).unwrap() * CARD;
+    let used: Vec<usize> = (0..tables).filter(|&index| !b" \0".contains(&sample[index])).collect();
+    let changes = prop::collection::vec((select(used), any::<u8>()), 1..4);
+    let config =
+        Config { cases: 48, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() };
+    proptest!(config, |(changes in changes)| {
+        let mut bytes = sample.clone();
+        changes.into_iter().for_each(|(index, byte)| bytes[index] = byte);
+        convert_and_load("a.fits", &bytes);
+    });
+}
