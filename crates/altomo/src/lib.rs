@@ -1,1 +1,34 @@
-//! Atmospheric tomography for adaptive optics: where the turbulence is, which layers to model, and what error is left.
+//! Atmospheric tomography for adaptive optics: where the turbulence is, which few layers to model,
+//! and what error that leaves.
+//!
+//! Each command of `altomo` is a function here. It takes a [`System`], its options and a [`Job`],
+//! and gives an [`Outcome`] that prints as a table, serialises as JSON and renders as a report.
+//!
+//! ```
+//! use altomo::{Job, SimulateOptions, System};
+//!
+//! let system = System::load("canary", &Default::default())?;
+//! let mut options = SimulateOptions::default();
+//! options.seed = 7;
+//! let outcome = altomo::simulate(&system, &options, &Job::default())?;
+//! assert!(outcome.solution.as_ref().is_some_and(|solution| solution.fit.converged));
+//! println!("{outcome}");
+//! # Ok::<(), altomo::Error>(())
+//! ```
+
+mod commands;
+mod data;
+mod error;
+mod job;
+mod machine;
+mod outcome;
+mod present;
+mod system;
+
+pub use altomo_numerics::Progress;
+pub use commands::*;
+pub use data::Data;
+pub use error::{Error, Result};
+pub use job::{Job, Watcher};
+pub use outcome::{Array, Outcome};
+pub use system::{Overrides, System};

@@ -1,1 +1,110 @@
-//! The altomo command: atmospheric tomography for adaptive optics.
+//! The `altomo` command, as a function, so that the Python package can install it too.
+
+mod arguments;
+mod progress;
+
+use std::ffi::OsString;
+use std::io::{ErrorKind, Write};
+
+use altomo::{Data, Error, Job, Outcome, System};
+use clap::{CommandFactory, Parser};
+use serde::Serialize;
+
+use crate::arguments::{Arguments, Command, Common};
+use crate::progress::Bar;
+
+const FAILURE: u8 = 1;
+const BAD_INPUT: u8 = 2;
+
+/// Runs the command line, whose first word is the program's name, and returns the exit status.
+pub fn main(words: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
+    let arguments = match Arguments::try_parse_from(words) {
+        Ok(arguments) => arguments,
+        Err(usage) => {
+            // If the terminal is gone there is nobody left to tell.
+            let _ = usage.print();
+            return if usage.use_stderr() { BAD_INPUT } else { 0 };
+        }
+    };
+    let Err(error) = dispatch(arguments.command).and_then(|text| print(&text)) else { return 0 };
+    tell("error", &error.to_string());
+    if matches!(error, Error::Input(_)) { BAD_INPUT } else { FAILURE }
+}
+
+/// Runs a command, and gives what goes to standard output.
+fn dispatch(command: Command) -> altomo::Result<String> {
+    match command {
+        Command::Simulate { system, options, common } => {
+            common.run(&system, |system, job| altomo::simulate(system, &options, job))
+        }
+        Command::Solve { system, data, options, common } => {
+            common.run(&system, |system, job| altomo::solve(system, &Data::files(&data), &options, job))
+        }
+        Command::Init { source, json } => init(source, json),
+        Command::Completions { shell } => {
+            let mut script = vec![];
+            clap_complete::generate(shell, &mut Arguments::command(), "altomo", &mut script);
+            Ok(String::from_utf8_lossy(&script).into_owned())
+        }
+    }
+}
+
+impl Common {
+    fn run<T: Serialize>(
+        self,
+        system: &std::path::Path,
+        command: impl FnOnce(&System, &Job) -> altomo::Result<Outcome<T>>,
+    ) -> altomo::Result<String> {
+        let (system, bar) = (System::load(system, &self.overrides)?, Bar::new());
+        let watcher = |progress: altomo::Progress| bar.show(progress);
+        let mut job = Job::default();
+        (job.out, job.fits, job.threads) = (self.out, self.fits, self.threads);
+        job.watcher = Some(&watcher);
+        let outcome = command(&system, &job);
+        bar.clear();
+        let outcome = outcome?;
+        outcome.warnings.iter().for_each(|warning| tell("warning", warning));
+        job.out.iter().for_each(|out| tell("report", &out.join("report.html").display().to_string()));
+        Ok(if self.json { outcome.json() } else { outcome.to_string() })
+    }
+}
+
+fn init(source: Option<std::path::PathBuf>, json: bool) -> altomo::Result<String> {
+    let Some(source) = source else {
+        let presets = altomo::presets();
+        let entries: Vec<_> = presets
+            .iter()
+            .map(|(name, summary)| serde_json::json!({ "name": name, "summary": summary }))
+            .collect();
+        let listing: String =
+            presets.iter().map(|(name, summary)| format!("{name:<8} {summary}\n")).collect();
+        return Ok(if json {
+            format!("{:#}\n", serde_json::json!({ "format": 1, "warnings": [], "presets": entries }))
+        } else {
+            listing
+        });
+    };
+    let draft = altomo::init(source)?;
+    draft.warnings.iter().for_each(|warning| tell("note", warning));
+    Ok(if json {
+        format!("{:#}\n", serde_json::json!({ "format": 1, "warnings": draft.warnings, "toml": draft.toml }))
+    } else {
+        draft.toml
+    })
+}
+
+/// A reader that has had enough, such as `head`, is no failure.
+fn print(text: &str) -> altomo::Result<()> {
+    let mut out = std::io::stdout().lock();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::Output(format!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Unlike `eprintln!`, this does not panic when standard error is closed.
+fn tell(kind: &str, message: &str) {
+    let _ = writeln!(std::io::stderr(), "{kind}: {message}");
+}

@@ -1,1 +1,35 @@
 //! Pupils, guide stars, wavefront sensors, mirrors and their projection through turbulent layers.
+//!
+//! Lengths are in metres, wavefronts in metres of path, angles and slopes in radians. x grows with
+//! the column and y with the row, and lit samples are listed row by row.
+
+mod lattice;
+mod mirror;
+mod probe;
+mod projection;
+mod pupil;
+mod quadrature;
+mod sensor;
+mod taps;
+
+pub use lattice::{Bounds, Lattice};
+pub use mirror::{Influence, Mirror};
+pub use probe::{Footprint, Probe, Response, Ruler, Source};
+pub use projection::{Projection, StackedProjection};
+pub use pupil::{Mask, Pupil};
+pub use quadrature::WeightedPoints;
+pub use sensor::{Kind, Modes, Sensor};
+pub use taps::{Interpolation, Taps};
+
+/// A position or a direction, `[x, y]`.
+pub type Point = [f64; 2];
+
+/// One second of arc in radians.
+pub const ARCSEC: f64 = std::f64::consts::PI / 648_000.0;
+
+/// Turns a point about the origin, from x towards y, by `angle` radians.
+#[inline]
+pub fn rotate([x, y]: Point, angle: f64) -> Point {
+    let (sin, cos) = angle.sin_cos();
+    [x * cos - y * sin, x * sin + y * cos]
+}

@@ -1,1 +1,30 @@
-//! Operators, dense algebra, FFT plans and progress shared by the altomo crates.
+//! What the altomo crates share and no library gives: the operator trait and its adjoint check,
+//! two-dimensional FFT plans, small matrices in vector lanes, seeded streams, progress and cancellation.
+//!
+//! Matrices are [faer](https://docs.rs/faer)'s, with one column a frame.
+
+mod context;
+pub mod dense;
+mod fft;
+pub mod hermitian;
+mod lanes;
+mod operator;
+mod pool;
+pub mod quadratic;
+mod random;
+
+pub use context::{Context, Failure, Progress};
+pub use fft::{Fft2, Frequencies, fast_length};
+pub use lanes::{ComplexLanes, LANES, Lanes, vectorised};
+pub use operator::{LinearOperator, adjoint_mismatch};
+pub use pool::Pool;
+pub use random::Random;
+
+/// An owned, column-major matrix.
+pub type Matrix = faer::Mat<f64>;
+/// A borrowed matrix.
+pub type View<'a> = faer::MatRef<'a, f64>;
+/// A mutably borrowed matrix.
+pub type ViewMut<'a> = faer::MatMut<'a, f64>;
+/// A complex number.
+pub type Complex = rustfft::num_complex::Complex64;

@@ -1,0 +1,18 @@
+//! One function, one set of options and one result for each command.
+
+mod init;
+mod joint;
+mod simulate;
+mod solve;
+
+pub use self::init::{Draft, init, presets};
+pub(crate) use self::joint::nearest_shares;
+pub use self::joint::{Fit, InnerSolve, SolveMethod, SolveOptions};
+pub use self::simulate::{RadialScore, Scores, SimulateOptions, SimulateResult, simulate};
+pub use self::solve::{LayerGrid, SolveResult, solve};
+
+/// Options as the command line has them when no flag is given, so that defaults stand in one place.
+fn defaults<Options: clap::Args + clap::FromArgMatches>() -> Options {
+    let matches = Options::augment_args(clap::Command::new("")).get_matches_from([""]);
+    Options::from_arg_matches(&matches).expect("every option has a default")
+}

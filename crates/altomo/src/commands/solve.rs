@@ -1,0 +1,183 @@
+//! `altomo solve`: the joint estimate of layers and fractions.
+
+use altomo_geometry::{Lattice, Probe};
+use altomo_numerics::{Context, Matrix};
+use altomo_solvers::{Checkpoint, Estimate};
+use altomo_tomography::Viewer;
+use serde::Serialize;
+
+use super::joint::{Fit, Gathering, Joint, SolveOptions};
+use crate::data::Record;
+use crate::job::{ArraySink, Call, Workspace};
+use crate::system::NANOMETRE;
+use crate::{Data, Job, Outcome, Result, System};
+
+/// Values of the layers that are held at a time.
+const LAYER_VALUES: usize = 8 << 20;
+
+/// The layers' fractions, and how near the minimum they are.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct SolveResult {
+    /// The candidate layers' heights.
+    pub heights_m: Vec<f64>,
+    /// The answer for the last `alpha`.
+    #[serde(flatten)]
+    pub fit: Fit,
+    /// The answer for each `alpha`, if there were several.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub path: Vec<Fit>,
+    /// Frames that share the fractions.
+    pub frames: usize,
+    /// Where the nodes of the array `layers` are. It is indexed by frame, layer, y and x, and is in nm.
+    pub layer_grid: LayerGrid,
+    #[serde(skip)]
+    pub(crate) history: Vec<Checkpoint>,
+    /// The first frame's layers, in nm, if anybody will see them.
+    #[serde(skip)]
+    pub(crate) first_layers: Vec<Vec<f64>>,
+}
+
+/// A square lattice in the plane of the layers, with the telescope's axis at zero.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct LayerGrid {
+    /// The x and y of the first node.
+    pub origin_m: [f64; 2],
+    /// The distance between nodes.
+    pub pitch_m: f64,
+    /// Nodes along each side.
+    pub nodes: usize,
+}
+
+impl From<Lattice> for LayerGrid {
+    fn from(lattice: Lattice) -> Self {
+        Self { origin_m: lattice.origin, pitch_m: lattice.pitch, nodes: lattice.shape[0] }
+    }
+}
+
+/// Estimates the layers, and their fractions, from measurements.
+///
+/// The fractions say which layers to model. To measure the atmosphere, use [`profile`](crate::profile).
+pub fn solve(
+    system: &System,
+    data: &Data,
+    options: &SolveOptions,
+    job: &Job,
+) -> Result<Outcome<SolveResult>> {
+    let call =
+        Call { command: "solve", system, options, data: data.paths(), inputs: Record::inputs(system, data) };
+    job.run(call, |workspace| {
+        let (record, context) = (Record::open(system, data)?, workspace.context);
+        record.warnings.iter().for_each(|warning| workspace.warn(warning));
+        let frames = record.frames().len();
+        let joint = Joint::new(system, options, frames, context)?;
+        let each_block = |visit: &mut dyn FnMut(&Matrix) -> Result<()>| {
+            record.read_complete(context, |mut block| {
+                system.optics.whiten(block.as_mut());
+                visit(&block)
+            })
+        };
+
+        let mut gathering = Gathering::new(system.measurements(), frames);
+        each_block(&mut |block| {
+            gathering.add(block.as_ref());
+            Ok(())
+        })?;
+        let gathered = gathering.finish()?;
+        let mut path =
+            joint.solve(gathered.columns.as_ref(), gathered.columns.ncols(), workspace, context)?.concat();
+        let mut result = SolveResult::new(
+            &joint,
+            options.alpha.iter().zip(&path).map(|(&alpha, solution)| Fit::new(alpha, solution)).collect(),
+            frames,
+        );
+        let last = path.swap_remove(path.len() - 1);
+        result.history = last.history;
+
+        if workspace.wants_arrays() {
+            let canvas = [joint.model.canvas().1];
+            let (mut writer, mut first) = (LayerWriter::new(&joint, &canvas, frames, workspace)?, 0);
+            each_block(&mut |block| {
+                writer.write(block.ncols(), context, |start, count| {
+                    gathered.estimate_of(&last.estimate, block.subcols(start, count), first + start)
+                })?;
+                first += block.ncols();
+                Ok(())
+            })?;
+            result.first_layers = writer.finish(workspace)?;
+        }
+        Ok(result)
+    })
+}
+
+impl SolveResult {
+    pub(super) fn new(joint: &Joint, path: Vec<Fit>, frames: usize) -> Self {
+        Self {
+            heights_m: joint.heights.clone(),
+            fit: path[path.len() - 1].clone(),
+            path: if path.len() > 1 { path } else { vec![] },
+            frames,
+            layer_grid: joint.model.canvas().0.into(),
+            history: vec![],
+            first_layers: vec![],
+        }
+    }
+}
+
+/// Writes the array `layers`, a few frames at a time.
+pub(super) struct LayerWriter<'a> {
+    viewer: Viewer<'a>,
+    layers: usize,
+    nodes: usize,
+    sink: ArraySink,
+    first: Vec<Vec<f64>>,
+}
+
+impl<'a> LayerWriter<'a> {
+    pub fn new(
+        joint: &'a Joint,
+        canvas: &'a [Probe; 1],
+        frames: usize,
+        workspace: &mut Workspace,
+    ) -> Result<Self> {
+        let (layers, across) = (joint.heights.len(), canvas[0].sensor.mask().across());
+        workspace.context.reserve("one frame's layers", 3.0 * (layers * across * across) as f64)?;
+        let viewer = joint.model.viewer(canvas, joint.nodal.as_ref(), workspace.context)?;
+        let sink = workspace.start("layers", &[frames, layers, across, across], "nm")?;
+        Ok(Self { viewer, layers, nodes: across * across, sink, first: vec![] })
+    }
+
+    /// Writes the next `frames`. `estimate(start, count)` gives the estimate of some of them.
+    pub fn write(
+        &mut self,
+        frames: usize,
+        context: Context,
+        estimate: impl Fn(usize, usize) -> Estimate,
+    ) -> Result<()> {
+        let most = (LAYER_VALUES / (self.layers * self.nodes)).max(1);
+        for start in (0..frames).step_by(most) {
+            context.poll()?;
+            let estimate = estimate(start, most.min(frames - start));
+            let layers: Vec<Matrix> =
+                (0..self.layers).map(|layer| self.viewer.layer(&estimate, layer)).collect();
+            for frame in 0..layers[0].ncols() {
+                for layer in &layers {
+                    let values: Vec<f64> =
+                        layer.col_as_slice(frame).iter().map(|value| value / NANOMETRE).collect();
+                    self.sink.write(&values)?;
+                    if self.first.len() < self.layers {
+                        self.first.push(values);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Closes the array, and gives back the first frame's layers.
+    pub fn finish(self, workspace: &mut Workspace) -> Result<Vec<Vec<f64>>> {
+        workspace.finish(self.sink)?;
+        Ok(self.first)
+    }
+}

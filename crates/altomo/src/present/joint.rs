@@ -1,0 +1,210 @@
+//! `solve` and `simulate`, for people.
+
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table, significant};
+
+use super::parts::{against_height, by_height, cumulative_figure, field_map, from_zero};
+use super::{Present, Summary, counted};
+use crate::commands::nearest_shares;
+use crate::{Scores, SimulateResult, SolveResult, System};
+
+/// The report shows this many of the strongest layers.
+const MOST_LAYERS_SHOWN: usize = 9;
+
+impl SolveResult {
+    /// With `reference`, the heading of a column for the system's own atmosphere.
+    fn summary_beside(&self, system: &System, reference: &str) -> Summary {
+        let (fit, splits) = (&self.fit, &system.file.model.cluster_splits_m);
+        let kept = fit.fractions.iter().filter(|&&fraction| fraction >= 5e-5).count();
+        let ending = if fit.converged { "converged" } else { "did not converge" };
+        let lead = format!(
+            "The estimate keeps {kept} of {}; it {ending} in {}.",
+            counted(self.heights_m.len(), "candidate layer"),
+            counted(fit.iterations, "iteration")
+        );
+
+        let fits = if self.path.is_empty() { std::slice::from_ref(fit) } else { &self.path };
+        let heading = |fit: &crate::Fit| {
+            if self.path.is_empty() { "Fraction".into() } else { format!("alpha {}", fit.alpha) }
+        };
+        let mut table = Table::new(
+            ["Height (m)".into(), "Cluster".into()]
+                .into_iter()
+                .chain(fits.iter().map(heading))
+                .chain([reference.into()]),
+        );
+        for (layer, (height, share)) in
+            self.heights_m.iter().zip(nearest_shares(system, &self.heights_m)).enumerate()
+        {
+            let place =
+                [format!("{height:.0}"), (splits.partition_point(|split| split < height) + 1).to_string()];
+            let fractions = fits.iter().map(|fit| fit.fractions[layer]).chain([share]);
+            table = table.row(place.into_iter().chain(fractions.map(|fraction| format!("{fraction:.4}"))));
+        }
+        Summary::new(lead).table(table)
+    }
+
+    fn with_objective(&self, summary: Summary) -> Summary {
+        summary.figure("Objective", significant(self.fit.objective, 7), "").figure(
+            "Relative gap",
+            format!("{:.1e}", self.fit.gap),
+            "",
+        )
+    }
+
+    fn fractions(&self, system: &System, reference: &str, page: Page) -> Page {
+        let shares = nearest_shares(system, &self.heights_m);
+        // Evenly spaced, since candidate heights crowd towards the ground.
+        let mut order: Vec<usize> = (0..self.heights_m.len()).collect();
+        order.sort_by(|&a, &b| self.heights_m[a].total_cmp(&self.heights_m[b]));
+        let bars = |values: &[f64]| {
+            order.iter().enumerate().map(|(place, &layer)| [values[layer], place as f64]).collect::<Vec<_>>()
+        };
+        let heights = Axis::new("Height (m)")
+            .categories(order.iter().map(|&layer| format!("{:.0}", self.heights_m[layer])).collect());
+        let mut chart = Chart::new("Fractions by height", from_zero("Fraction"), heights)
+            .series(Series::horizontal_bars("Estimate", bars(&self.fit.fractions)))
+            .series(Series::horizontal_bars(reference, bars(&shares)));
+        for split in &system.file.model.cluster_splits_m {
+            chart = chart
+                .guide_y(self.heights_m.iter().filter(|height| *height <= split).count() as f64 - 0.5, "");
+        }
+        let caption = "Dashed lines part the clusters, whose totals are fixed. The fractions choose layers; they do not measure the atmosphere.";
+        page.section("The layers").figure(Figure::new("fractions", chart, caption)).figure(cumulative_figure(
+            "Estimate",
+            &self.fit.fractions,
+            &self.heights_m,
+            (reference, &system.optics.profile),
+        ))
+    }
+
+    fn layers(&self, page: Page) -> Page {
+        let mut shown: Vec<usize> = (0..self.first_layers.len())
+            .filter(|&layer| self.first_layers[layer].iter().any(|&value| value != 0.0))
+            .collect();
+        shown.sort_by(|&a, &b| self.fit.fractions[b].total_cmp(&self.fit.fractions[a]));
+        shown.truncate(MOST_LAYERS_SHOWN);
+        shown.sort_unstable();
+        let grid = self.layer_grid;
+        let edges = |axis: usize| {
+            (0..=grid.nodes).map(move |node| grid.origin_m[axis] + (node as f64 - 0.5) * grid.pitch_m)
+        };
+        shown.into_iter().fold(page, |page, layer| {
+            let (title, values) =
+                (format!("{:.0} m", self.heights_m[layer]), self.first_layers[layer].iter().copied());
+            let map = Heatmap::grid(
+                title,
+                Axis::new("x (m)"),
+                Axis::new("y (m)"),
+                edges(0),
+                edges(1),
+                values,
+                "Path (nm)",
+            );
+            page.figure(
+                Figure::new(
+                    format!("layer-{}", layer + 1),
+                    map.diverging().equal_aspect(),
+                    "The estimate, in the first frame.",
+                )
+                .small(),
+            )
+        })
+    }
+
+    fn convergence(&self, page: Page) -> Page {
+        let gaps = self.history.iter().map(|point| [point.iterations as f64, point.gap.max(1e-16)]);
+        let chart =
+            Chart::new("Convergence", Axis::new("Iteration").integers(), Axis::new("Relative gap").log())
+                .series(Series::line_markers("", gaps));
+        let page = page.section("The solver").figure(Figure::new(
+            "convergence",
+            chart,
+            "The gap is a proven bound on how far the objective is above its minimum.",
+        ));
+        if self.path.is_empty() {
+            return page;
+        }
+        let series = |chart: Chart, fit: &crate::Fit| {
+            chart.series(Series::line_markers(
+                format!("alpha {}", fit.alpha),
+                against_height(&fit.fractions, &self.heights_m),
+            ))
+        };
+        page.figure(Figure::new(
+            "path",
+            self.path.iter().fold(by_height("Fractions for each alpha", "Fraction"), series),
+            "Each alpha starts from the answer for the one before.",
+        ))
+    }
+}
+
+impl Present for SolveResult {
+    fn summary(&self, system: &System) -> Summary {
+        self.with_objective(self.summary_beside(system, "System's")).figure("Frames", self.frames, "")
+    }
+
+    fn illustrate(&self, system: &System, page: Page) -> Page {
+        self.convergence(self.layers(self.fractions(system, "System's atmosphere", page)))
+    }
+}
+
+impl Scores {
+    fn illustrate(&self, system: &System, page: Page) -> Page {
+        let wavelength = format!(
+            "Maréchal's approximation at {} nm, for the tomographic error alone.",
+            system.file.science.wavelength_nm
+        );
+        let chart =
+            Chart::new("By distance from the axis", Axis::new("Distance (arcsec)"), from_zero("Ratio"))
+                .series(Series::line_markers(
+                    "Strehl ratio",
+                    self.radial.iter().map(|ring| [ring.radius_arcsec, ring.strehl]),
+                ))
+                .series(Series::line_markers(
+                    "Relative error",
+                    self.radial.iter().map(|ring| [ring.radius_arcsec, ring.relative_error]),
+                ));
+        page.section("Image quality")
+            .figure(Figure::new(
+                "strehl",
+                field_map(system, "Strehl ratio over the field", &self.strehl, "Strehl ratio"),
+                wavelength,
+            ))
+            .figure(Figure::new("radial", chart, "Means over the directions at each distance."))
+    }
+}
+
+impl Present for SimulateResult {
+    fn summary(&self, system: &System) -> Summary {
+        let (Some(solution), Some(scores)) = (&self.solution, &self.scores) else {
+            let [frames, values] = self.measurements_shape;
+            return Summary::new(format!("Drew {} of {values} measurements.", counted(frames, "frame")));
+        };
+        let mut summary = solution.summary_beside(system, "Truth");
+        if !self.path_scores.is_empty() {
+            let row = |(fit, scores): (&crate::Fit, &Scores)| {
+                [fit.alpha.to_string()].into_iter().chain(
+                    [scores.strehl_centre, scores.strehl_mean, scores.relative_error]
+                        .map(|value| format!("{value:.3}")),
+                )
+            };
+            let table = Table::new(["alpha", "Centre Strehl", "Mean Strehl", "Relative error"]);
+            summary =
+                summary.table(solution.path.iter().zip(&self.path_scores).map(row).fold(table, Table::row));
+        }
+        let spread = scores.strehl_mean_error.map(|error| format!("± {error:.3}")).unwrap_or_default();
+        let summary = summary
+            .figure("Strehl at the centre", format!("{:.3}", scores.strehl_centre), "")
+            .figure("Strehl over the field", format!("{:.3}", scores.strehl_mean), &spread)
+            .figure("Relative error", format!("{:.3}", scores.relative_error), "")
+            .figure("Wavefront error", format!("{:.0}", scores.error_nm), "nm");
+        solution.with_objective(summary)
+    }
+
+    fn illustrate(&self, system: &System, page: Page) -> Page {
+        let (Some(solution), Some(scores)) = (&self.solution, &self.scores) else { return page };
+        solution.convergence(
+            scores.illustrate(system, solution.layers(solution.fractions(system, "Truth", page))),
+        )
+    }
+}

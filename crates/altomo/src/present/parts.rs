@@ -1,0 +1,148 @@
+//! Figures that several reports share.
+
+use altomo_geometry::{ARCSEC, Point, Probe};
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series};
+use altomo_turbulence::Profile;
+
+use crate::System;
+
+/// Science footprints beyond this many would bury the stars'.
+const MOST_FOOTPRINTS: usize = 9;
+
+pub(super) fn from_zero(label: &str) -> Axis {
+    Axis::new(label).range(0.0, f64::INFINITY)
+}
+
+/// An empty chart of fractions along x and heights along y.
+pub(super) fn by_height(title: &str, quantity: &str) -> Chart {
+    Chart::new(title, from_zero(quantity), Axis::new("Height (km)"))
+}
+
+/// Points for [`by_height`].
+pub(super) fn against_height(values: &[f64], heights: &[f64]) -> Vec<Point> {
+    values.iter().zip(heights).map(|(&value, height)| [value, height / 1e3]).collect()
+}
+
+/// The share of a profile below each height, as the corners of a staircase for [`by_height`].
+pub(super) fn cumulative(fractions: &[f64], heights: &[f64]) -> Vec<Point> {
+    let mut layers = against_height(fractions, heights);
+    layers.sort_by(|a, b| a[1].total_cmp(&b[1]));
+    let mut below = 0.0;
+    let step = |[fraction, height]: Point| {
+        below += fraction;
+        [[below - fraction, height], [below, height]]
+    };
+    layers.into_iter().flat_map(step).collect()
+}
+
+/// Some layers' running total beside the true profile's, which compares any two sets of heights.
+pub(super) fn cumulative_figure(
+    name: &str,
+    fractions: &[f64],
+    heights: &[f64],
+    other: (&str, &Profile),
+) -> Figure {
+    let chart = by_height("Turbulence below each height", "Cumulative fraction")
+        .series(Series::line(name, cumulative(fractions, heights)))
+        .series(Series::line(other.0, cumulative(&other.1.fractions(), &other.1.heights())).dashed());
+    Figure::new("cumulative", chart, "Running totals compare profiles whose heights differ.")
+}
+
+/// Where a probe's source is on the sky, in arcsec, after any field rotation.
+fn on_sky(system: &System, probe: &Probe) -> Point {
+    probe.source.direction.map(|slope| slope / system.airmass() / ARCSEC)
+}
+
+fn sky_axes() -> (Axis, Axis) {
+    (Axis::new("x (arcsec)"), Axis::new("y (arcsec)"))
+}
+
+/// A value for each science direction, with the guide stars marked.
+pub(super) fn field_map(system: &System, title: &str, values: &[f64], label: &str) -> Heatmap {
+    let (x, y) = sky_axes();
+    let directions = system.optics.targets.iter().map(|target| on_sky(system, target));
+    let stars = system.optics.guides.iter().map(|guide| on_sky(system, guide));
+    Heatmap::scattered(title, x, y, directions, values.iter().copied(), label)
+        .equal_aspect()
+        .mark("Guide stars", stars)
+}
+
+/// The pupil, the stars and their footprints.
+pub(super) fn telescope(system: &System, page: Page) -> Page {
+    page.section("The telescope").figure(pupil(system)).figure(stars(system)).figure(footprints(system))
+}
+
+fn metres(title: &str) -> Chart {
+    Chart::new(title, Axis::new("x (m)"), Axis::new("y (m)")).equal_aspect()
+}
+
+fn pupil(system: &System) -> Figure {
+    let sensor = system.optics.finest();
+    let (radius, cells) = (sensor.pupil().diameter / 2.0, sensor.mask().cells());
+    let centres = cells.iter().map(|&cell| sensor.place(sensor.centre(cell)));
+    let (name, side) = if sensor.channels() == 1 { ("Points", 0.4) } else { ("Subapertures", 0.85) };
+    let rims = [radius, radius * sensor.pupil().obscuration]
+        .into_iter()
+        .filter(|&rim| rim > 0.0)
+        .map(|rim| ([0.0; 2], rim));
+    let chart = metres("Pupil")
+        .series(Series::squares(name, centres, side * sensor.pitch()))
+        .series(Series::circles("Rim", rims).colour(6));
+    Figure::new(
+        "pupil",
+        chart,
+        format!("The finest sensor has {} lit samples, {:.3} m apart.", cells.len(), sensor.pitch()),
+    )
+    .small()
+}
+
+/// The laser stars and the natural ones, each with a name and a colour, where there are any.
+fn kinds_of_star(system: &System) -> impl Iterator<Item = (&'static str, usize, Vec<&Probe>)> {
+    let of_kind = |is_laser: bool| {
+        system
+            .optics
+            .guides
+            .iter()
+            .filter(|guide| guide.source.altitude.is_finite() == is_laser)
+            .collect::<Vec<_>>()
+    };
+    [("Laser stars", 4, of_kind(true)), ("Natural stars", 0, of_kind(false))]
+        .into_iter()
+        .filter(|(.., stars)| !stars.is_empty())
+}
+
+fn stars(system: &System) -> Figure {
+    let (x, y) = sky_axes();
+    let science =
+        Series::markers("Science", system.optics.targets.iter().map(|target| on_sky(system, target)))
+            .colour(2);
+    let chart = kinds_of_star(system).fold(
+        Chart::new("Stars", x, y).equal_aspect().series(science),
+        |chart, (name, colour, stars)| {
+            chart.series(Series::markers(name, stars.iter().map(|star| on_sky(system, star))).colour(colour))
+        },
+    );
+    Figure::new("stars", chart, "The guide stars and the science directions on the sky.").small()
+}
+
+fn footprints(system: &System) -> Figure {
+    let height = system.optics.occupied_layers().iter().map(|layer| layer.height).fold(0.0, f64::max);
+    let circle = |probe: &Probe| {
+        probe.source.footprint(height).map(|at| (at.centre, at.scale * probe.sensor.pupil().diameter / 2.0))
+    };
+    let mut chart = metres(&format!("Footprints at {:.1} km", height / 1e3));
+    for (name, colour, stars) in kinds_of_star(system) {
+        chart = chart.series(Series::circles(name, stars.into_iter().filter_map(circle)).colour(colour));
+    }
+    if system.optics.targets.len() <= MOST_FOOTPRINTS {
+        chart = chart.series(
+            Series::circles("Science", system.optics.targets.iter().filter_map(circle)).colour(2).dashed(),
+        );
+    }
+    Figure::new(
+        "footprints",
+        chart,
+        "Where the beams cross the atmosphere's highest layer. What no star crosses is only inferred.",
+    )
+    .small()
+}

@@ -1,0 +1,75 @@
+//! The command line. Each command's own options are the driver's.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+/// Atmospheric tomography for adaptive optics: where the turbulence is, which few layers to model,
+/// and what error that leaves.
+#[derive(Parser)]
+#[command(name = "altomo", version, max_term_width = 100)]
+pub(crate) struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+const SYSTEM: &str = "A system file, or a preset's name (see `altomo init`)";
+const DATA: &str =
+    "Frames by measurements (NPY, NPZ, FITS, AOT or CSV): files in time order, or one for each sensor";
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Draw an atmosphere, solve, and score against the truth
+    Simulate {
+        #[arg(default_value = "paper", help = SYSTEM)]
+        system: PathBuf,
+        #[command(flatten)]
+        options: altomo::SimulateOptions,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Estimate layers and their fractions together, from measurements
+    Solve {
+        #[arg(help = SYSTEM)]
+        system: PathBuf,
+        #[arg(required = true, help = DATA)]
+        data: Vec<PathBuf>,
+        #[command(flatten)]
+        options: altomo::SolveOptions,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Print a commented system file, or list the presets
+    Init {
+        /// A preset's name, a TIPTOP .ini, a pyTomoAO .yaml or an AOT file
+        #[arg(value_name = "PRESET | FILE")]
+        source: Option<PathBuf>,
+        /// Prints one JSON document in place of the text
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Options of every command")]
+pub(crate) struct Common {
+    #[command(flatten)]
+    pub overrides: altomo::Overrides,
+    /// Prints one JSON document in place of the table
+    #[arg(long)]
+    pub json: bool,
+    /// Also writes result.json, report.html, plots and arrays to this folder
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Writes the arrays as FITS in place of NPY
+    #[arg(long, requires = "out")]
+    pub fits: bool,
+    /// Threads to use: by default one for each core
+    #[arg(long, value_name = "N")]
+    pub threads: Option<usize>,
+}

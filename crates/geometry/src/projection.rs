@@ -1,0 +1,252 @@
+//! The map from a layer's lattice to a sensor's values, and its adjoint.
+
+use std::collections::BTreeMap;
+
+use altomo_numerics::dense::{add_scaled, map_columns};
+use altomo_numerics::{LinearOperator, View, ViewMut, vectorised};
+use rayon::prelude::*;
+
+use crate::{Footprint, Interpolation, Lattice, Point, Probe, Sensor, Taps, WeightedPoints};
+
+/// Gauss points along an edge of a turned subaperture; slope variances are then good to 0.3%.
+const EDGE_POINTS: usize = 5;
+
+/// What one sensor measures of a field on a lattice, its blind modes included.
+pub struct Projection<'a> {
+    sensor: &'a Sensor,
+    lattice: Lattice,
+    weights: Weights,
+}
+
+enum Weights {
+    /// Each channel's taps along x and y, for a sensor in line with the lattice.
+    Separable(Vec<[Taps; 2]>),
+    /// Points at which to interpolate, for any other sensor.
+    Scattered(WeightedPoints, Interpolation),
+}
+
+impl<'a> Projection<'a> {
+    /// The lattice must cover the sensor's [bounds](Sensor::bounds), and the method's margin.
+    pub fn new(sensor: &'a Sensor, footprint: Footprint, lattice: Lattice, method: Interpolation) -> Self {
+        let weights = match sensor.responses().filter(|_| sensor.rotation() == 0.0) {
+            Some(channels) => {
+                let (rulers, gains) = (sensor.rulers(footprint), [sensor.gain(), 1.0]);
+                let taps = |axis: usize, response| {
+                    Taps::new(
+                        rulers[axis],
+                        response,
+                        gains[axis],
+                        [lattice.origin[axis], lattice.pitch],
+                        method,
+                    )
+                };
+                Weights::Separable(channels.iter().map(|&[x, y]| [taps(0, x), taps(1, y)]).collect())
+            }
+            None => Weights::Scattered(sensor.quadrature(footprint, EDGE_POINTS), method),
+        };
+        Self { sensor, lattice, weights }
+    }
+
+    /// Adds the sensor's view of `field` to `values`.
+    pub fn add_view(&self, values: &mut [f64], field: &[f64]) {
+        let channels = match &self.weights {
+            Weights::Separable(channels) => channels,
+            Weights::Scattered(sums, method) => {
+                let interpolate = |&point: &Point| {
+                    let mut sum = 0.0;
+                    visit_nodes(point, self.lattice, *method, |node, weight| sum += weight * field[node]);
+                    sum
+                };
+                let samples: Vec<f64> = sums.points.iter().map(interpolate).collect();
+                for (value, row) in values.iter_mut().zip(&sums.rows) {
+                    *value += row.iter().map(|&(point, weight)| weight * samples[point]).sum::<f64>();
+                }
+                return;
+            }
+        };
+        let (cells, width) = (self.sensor.mask().cells(), self.lattice.shape[0]);
+        let mut line = vec![0.0; width];
+        for ([along_x, along_y], values) in channels.iter().zip(values.chunks_exact_mut(cells.len())) {
+            let (window, mut values) = (along_x.nodes(), values.iter_mut());
+            for row in cells.chunk_by(|a, b| a[1] == b[1]) {
+                let (first, weights) = along_y.of(row[0][1]);
+                line[window.clone()].fill(0.0);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for (&weight, nodes) in
+                            weights.iter().zip(field[first as usize * width..].chunks(width))
+                        {
+                            add_scaled(&mut line[window.clone()], weight, &nodes[window.clone()]);
+                        }
+                    },
+                );
+                for (cell, value) in row.iter().zip(&mut values) {
+                    let (first, weights) = along_x.of(cell[0]);
+                    *value += weights.iter().zip(&line[first as usize..]).map(|(a, b)| a * b).sum::<f64>();
+                }
+            }
+        }
+    }
+
+    /// Adds the adjoint of [`add_view`](Self::add_view), applied to `values`, to `field`.
+    pub fn add_back(&self, field: &mut [f64], values: &[f64]) {
+        let channels = match &self.weights {
+            Weights::Separable(channels) => channels,
+            Weights::Scattered(sums, method) => {
+                let mut samples = vec![0.0; sums.points.len()];
+                for (value, row) in values.iter().zip(&sums.rows) {
+                    row.iter().for_each(|&(point, weight)| samples[point] += weight * value);
+                }
+                for (&point, sample) in sums.points.iter().zip(samples) {
+                    visit_nodes(point, self.lattice, *method, |node, weight| field[node] += weight * sample);
+                }
+                return;
+            }
+        };
+        let (cells, width) = (self.sensor.mask().cells(), self.lattice.shape[0]);
+        let mut line = vec![0.0; width];
+        for ([along_x, along_y], values) in channels.iter().zip(values.chunks_exact(cells.len())) {
+            let (window, mut values) = (along_x.nodes(), values.iter());
+            for row in cells.chunk_by(|a, b| a[1] == b[1]) {
+                line[window.clone()].fill(0.0);
+                for (cell, &value) in row.iter().zip(&mut values) {
+                    let (first, weights) = along_x.of(cell[0]);
+                    add_scaled(&mut line[first as usize..], value, weights);
+                }
+                let (first, weights) = along_y.of(row[0][1]);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for (&weight, nodes) in
+                            weights.iter().zip(field[first as usize * width..].chunks_mut(width))
+                        {
+                            add_scaled(&mut nodes[window.clone()], weight, &line[window.clone()]);
+                        }
+                    },
+                );
+            }
+        }
+    }
+
+    /// Each value's nodes, by their places in a field, with their weights.
+    pub fn rows(&self) -> Vec<Vec<(usize, f64)>> {
+        let channels = match &self.weights {
+            Weights::Scattered(sums, method) => return onto_nodes(sums, self.lattice, *method),
+            Weights::Separable(channels) => channels,
+        };
+        let row = |[along_x, along_y]: &[Taps; 2], &[column, row]: &[usize; 2]| {
+            let ((left, x_weights), (top, y_weights)) = (along_x.of(column), along_y.of(row));
+            let corner = top as usize * self.lattice.shape[0] + left as usize;
+            let line = |(y, y_weight): (usize, &f64)| {
+                let (start, y_weight) = (corner + y * self.lattice.shape[0], *y_weight);
+                x_weights.iter().enumerate().map(move |(x, x_weight)| (start + x, x_weight * y_weight))
+            };
+            y_weights.iter().enumerate().flat_map(line).filter(|&(_, weight)| weight != 0.0).collect()
+        };
+        channels
+            .iter()
+            .flat_map(|taps| self.sensor.mask().cells().iter().map(move |cell| row(taps, cell)))
+            .collect()
+    }
+
+    /// The sensor's values as sums over the nodes that it touches.
+    pub fn weighted_nodes(&self) -> WeightedPoints {
+        WeightedPoints::from_keys(self.rows(), |node| self.lattice.node(node))
+    }
+}
+
+/// Calls `visit(node, weight)` for the nodes from which the field at a point is interpolated.
+#[inline]
+fn visit_nodes(point: Point, lattice: Lattice, method: Interpolation, mut visit: impl FnMut(usize, f64)) {
+    let around = |axis: usize| method.around((point[axis] - lattice.origin[axis]) / lattice.pitch);
+    let (mut along_x, mut count) = ([(0, 0.0); 4], 0);
+    for (slot, tap) in along_x.iter_mut().zip(around(0)) {
+        (*slot, count) = (tap, count + 1);
+    }
+    for (y, y_weight) in around(1) {
+        for &(x, x_weight) in &along_x[..count] {
+            visit(y as usize * lattice.shape[0] + x as usize, x_weight * y_weight);
+        }
+    }
+}
+
+fn onto_nodes(sums: &WeightedPoints, lattice: Lattice, method: Interpolation) -> Vec<Vec<(usize, f64)>> {
+    let merge = |row: &Vec<(usize, f64)>| {
+        let mut nodes = BTreeMap::new();
+        for &(point, weight) in row {
+            visit_nodes(sums.points[point], lattice, method, |node, share| {
+                *nodes.entry(node).or_insert(0.0) += weight * share
+            });
+        }
+        nodes.into_iter().collect()
+    };
+    sums.rows.iter().map(merge).collect()
+}
+
+/// One layer as several probes see it: `A_l`, with the probes' values one after another.
+///
+/// It is parallel over frames and directions. Layers are independent, and callers share them out.
+pub struct StackedProjection<'a> {
+    /// Each probe's count of values, and its projection unless the layer is above its source.
+    parts: Vec<(usize, Option<Projection<'a>>)>,
+    lattice: Lattice,
+}
+
+impl<'a> StackedProjection<'a> {
+    /// The projection of a layer at `height`, sampled on a lattice that covers every footprint.
+    pub fn new(probes: &'a [Probe], height: f64, lattice: Lattice, method: Interpolation) -> Self {
+        let part = |Probe { sensor, source }: &'a Probe| {
+            let project = |footprint| Projection::new(sensor, footprint, lattice, method);
+            (sensor.values(), source.footprint(height).map(project))
+        };
+        Self { parts: probes.iter().map(part).collect(), lattice }
+    }
+
+    /// The lattice that the layer is sampled on.
+    pub fn lattice(&self) -> Lattice {
+        self.lattice
+    }
+
+    /// Adds every probe's view of `field` to `values`.
+    pub fn add_view(&self, mut values: &mut [f64], field: &[f64]) {
+        let mut share = |count| values.split_off_mut(..count).expect("there is room for every probe");
+        let shares: Vec<_> =
+            self.parts.iter().map(|(count, projection)| (share(*count), projection)).collect();
+        shares.into_par_iter().for_each(|(values, projection)| {
+            projection.iter().for_each(|projection| projection.add_view(values, field));
+        });
+    }
+
+    /// Adds the adjoint of [`add_view`](Self::add_view), applied to `values`, to `field`.
+    pub fn add_back(&self, field: &mut [f64], mut values: &[f64]) {
+        for (count, projection) in &self.parts {
+            let own = values.split_off(..*count).expect("there are values for every probe");
+            projection.iter().for_each(|projection| projection.add_back(field, own));
+        }
+    }
+
+    /// Each value's nodes, by their places in a field, with their weights.
+    pub fn rows(&self) -> Vec<Vec<(usize, f64)>> {
+        let rows = |(count, projection): &(usize, Option<Projection>)| {
+            projection.as_ref().map_or_else(|| vec![vec![]; *count], Projection::rows)
+        };
+        self.parts.iter().flat_map(rows).collect()
+    }
+}
+
+impl LinearOperator for StackedProjection<'_> {
+    fn shape(&self) -> (usize, usize) {
+        (self.parts.iter().map(|(count, _)| count).sum(), self.lattice.nodes())
+    }
+
+    fn apply(&self, mut out: ViewMut, x: View) {
+        out.fill(0.0);
+        map_columns(out, x, |values, field| self.add_view(values, field));
+    }
+
+    fn apply_adjoint(&self, mut out: ViewMut, y: View) {
+        out.fill(0.0);
+        map_columns(out, y, |field, values| self.add_back(field, values));
+    }
+}

@@ -1,0 +1,110 @@
+//! Any sensor as weighted sums of the wavefront at points: the form that needs no alignment.
+
+use std::collections::HashMap;
+use std::f64::consts::{PI, TAU};
+
+use crate::{Footprint, Kind, Point, Sensor};
+
+/// Values that are each a weighted sum of a field at a few of some points.
+#[derive(Clone, Debug, Default)]
+pub struct WeightedPoints {
+    /// The points, each listed once.
+    pub points: Vec<Point>,
+    /// For each value, its points' places in that list, with their weights.
+    pub rows: Vec<Vec<(usize, f64)>>,
+}
+
+impl WeightedPoints {
+    /// Builds the list from rows that name their points by key.
+    pub(crate) fn from_keys<Key: Copy + Eq + std::hash::Hash>(
+        rows: impl IntoIterator<Item = Vec<(Key, f64)>>,
+        position: impl Fn(Key) -> Point,
+    ) -> Self {
+        let (mut places, mut points) = (HashMap::new(), vec![]);
+        let mut place = |key: Key| {
+            *places.entry(key).or_insert_with(|| {
+                points.push(position(key));
+                points.len() - 1
+            })
+        };
+        let rows =
+            rows.into_iter().map(|row| row.into_iter().map(|(key, weight)| (place(key), weight)).collect());
+        Self { rows: rows.collect(), points }
+    }
+}
+
+impl Sensor {
+    /// The sensor's values as sums over points of a layer, with `order` Gauss points along each edge.
+    ///
+    /// By the divergence theorem a mean gradient needs the wavefront on the outline alone.
+    pub fn quadrature(&self, footprint: Footprint, order: usize) -> WeightedPoints {
+        let mut sums = match self.kind() {
+            Kind::Wavefront => {
+                let rows = self.mask().cells().iter().map(|&cell| vec![(cell, 1.0)]);
+                WeightedPoints::from_keys(rows, |cell| self.centre(cell))
+            }
+            Kind::Slopes => self.along_edges(order),
+            Kind::TipTilt => self.along_rims(32 * order),
+        };
+        sums.points.iter_mut().for_each(|point| *point = footprint.place(self.place(*point)));
+        sums
+    }
+
+    fn along_edges(&self, order: usize) -> WeightedPoints {
+        let (rule, pitch) = (gauss_legendre(order), self.pitch());
+        // A point is known by the axis that its edge faces, the cell that starts there, and its node.
+        let slope = |axis: usize, cell: [usize; 2]| {
+            let mut next = cell;
+            next[axis] += 1;
+            let pair = |(node, &(_, weight)): (usize, &(f64, f64))| {
+                [((axis, next, node), weight / pitch), ((axis, cell, node), -weight / pitch)]
+            };
+            rule.iter().enumerate().flat_map(pair).collect()
+        };
+        let rows = (0..2).flat_map(|axis| self.mask().cells().iter().map(move |&cell| slope(axis, cell)));
+        WeightedPoints::from_keys(rows, |(axis, cell, node)| {
+            let mut point = self.centre(cell);
+            point[axis] -= pitch / 2.0;
+            point[1 - axis] += pitch * rule[node].0;
+            point
+        })
+    }
+
+    fn along_rims(&self, count: usize) -> WeightedPoints {
+        let (diameter, obscuration) = (self.pupil().diameter, self.pupil().obscuration);
+        // Each rim's radius over the outer one's, and which way it faces.
+        let rims = [(1.0, 1.0), (obscuration, -1.0)];
+        let rims = &rims[..if obscuration > 0.0 { 2 } else { 1 }];
+        let normal = |step: usize| crate::rotate([1.0, 0.0], TAU * step as f64 / count as f64);
+        let arc_over_area = 4.0 / (count as f64 * diameter * (1.0 - obscuration * obscuration));
+        let row = |axis: usize| {
+            let keys = (0..rims.len()).flat_map(|rim| (0..count).map(move |step| (rim, step)));
+            let weight = |rim: usize, step| rims[rim].0 * rims[rim].1 * normal(step)[axis] * arc_over_area;
+            keys.map(|(rim, step)| ((rim, step), weight(rim, step))).collect()
+        };
+        WeightedPoints::from_keys((0..2).map(row), |(rim, step)| {
+            normal(step).map(|x| x * rims[rim].0 * diameter / 2.0)
+        })
+    }
+}
+
+/// Nodes between −½ and ½, and weights that sum to one.
+fn gauss_legendre(order: usize) -> Vec<(f64, f64)> {
+    let polynomial_and_slope = |x: f64| {
+        let recur = |(before, last): (f64, f64), degree: usize| {
+            let n = degree as f64;
+            (last, ((2.0 * n - 1.0) * x * last - (n - 1.0) * before) / n)
+        };
+        let (before, value) = (2..=order).fold((1.0, x), recur);
+        (value, order as f64 * (x * value - before) / (x * x - 1.0))
+    };
+    let node = |index: usize| {
+        let guess = (PI * (index as f64 + 0.75) / (order as f64 + 0.5)).cos();
+        let root = (0..6).fold(guess, |x, _| {
+            let (value, slope) = polynomial_and_slope(x);
+            x - value / slope
+        });
+        (root / 2.0, 1.0 / ((1.0 - root * root) * polynomial_and_slope(root).1.powi(2)))
+    };
+    (0..order).map(node).collect()
+}

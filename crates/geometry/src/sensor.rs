@@ -1,0 +1,192 @@
+//! What a sensor measures of the wavefront in the pupil.
+
+use altomo_numerics::dense::{add_scaled, dot};
+
+use crate::{Mask, Point, Pupil, rotate};
+
+/// What a sensor's values are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// The wavefront at points that run from one edge of the pupil to the other.
+    Wavefront,
+    /// Its mean gradient over square subapertures: all x, then all y.
+    Slopes,
+    /// Its mean gradient over the whole annulus: x, then y.
+    TipTilt,
+}
+
+/// The lowest modes of a wavefront, each with those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Modes {
+    /// No mode.
+    None,
+    /// Piston.
+    Piston,
+    /// Piston, tip and tilt.
+    Tilt,
+    /// Piston, tip, tilt and focus.
+    Focus,
+}
+
+/// A wavefront sensor, or the points at which a science wavefront is wanted.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sensor {
+    pupil: Pupil,
+    kind: Kind,
+    mask: Mask,
+    rotation: f64,
+    shift: Point,
+    blind: Modes,
+    /// An orthonormal basis of the values that the blind modes would give.
+    blind_basis: Vec<Vec<f64>>,
+}
+
+impl Sensor {
+    /// Measures the wavefront at those of `across × across` points that are in the pupil.
+    pub fn wavefront(pupil: Pupil, across: usize) -> Self {
+        Self::lit_by(pupil, Kind::Wavefront, across)
+    }
+
+    /// A Shack-Hartmann sensor, of the subapertures whose centres are in the pupil.
+    ///
+    /// With one subaperture it is a tip-tilt sensor.
+    pub fn slopes(pupil: Pupil, across: usize) -> Self {
+        Self::lit_by(pupil, if across == 1 { Kind::TipTilt } else { Kind::Slopes }, across)
+    }
+
+    fn lit_by(pupil: Pupil, kind: Kind, across: usize) -> Self {
+        let mask = Mask::from_fn(across, |_, _| true);
+        let full = Self {
+            pupil,
+            kind,
+            mask,
+            rotation: 0.0,
+            shift: [0.0; 2],
+            blind: Modes::None,
+            blind_basis: vec![],
+        };
+        let is_lit = |column, row| kind == Kind::TipTilt || pupil.contains(full.centre([column, row]));
+        Self { mask: Mask::from_fn(across, is_lit), ..full }
+    }
+
+    /// The same sensor with other samples lit.
+    pub fn with_mask(self, mask: Mask) -> Self {
+        let blind = self.blind;
+        Self { mask, ..self }.blind_to(blind)
+    }
+
+    /// The sensor's grid and axes turned from x towards y, and then moved.
+    pub fn misaligned(self, rotation: f64, shift: Point) -> Self {
+        Self { rotation, shift, ..self }
+    }
+
+    /// The same sensor, unable to see `modes`. A tip-tilt sensor always sees tilt.
+    pub fn blind_to(self, modes: Modes) -> Self {
+        let blind_basis = if self.kind == Kind::TipTilt { vec![] } else { self.basis_of(modes) };
+        Self { blind: modes, blind_basis, ..self }
+    }
+
+    /// An orthonormal basis of the values that `modes` give. Higher modes come later.
+    pub fn basis_of(&self, modes: Modes) -> Vec<Vec<f64>> {
+        type Shape = (Modes, fn(Point) -> f64, fn(Point) -> Point);
+        let shapes: [Shape; 4] = [
+            (Modes::Piston, |_| 1.0, |_| [0.0, 0.0]),
+            (Modes::Tilt, |[x, _]| x, |_| [1.0, 0.0]),
+            (Modes::Tilt, |[_, y]| y, |_| [0.0, 1.0]),
+            (Modes::Focus, |[x, y]| x * x + y * y, |point| point),
+        ];
+        let centres = || self.mask.cells().iter().map(|&cell| self.centre(cell));
+        let values = |&(_, shape, gradient): &Shape| match self.kind {
+            Kind::Wavefront => centres().map(shape).collect(),
+            _ => (0..2).flat_map(|axis| centres().map(move |centre| gradient(centre)[axis])).collect(),
+        };
+        orthonormalise(shapes.iter().filter(|shape| shape.0 <= modes).map(values))
+    }
+
+    /// The aperture that the sensor's grid spans.
+    pub fn pupil(&self) -> Pupil {
+        self.pupil
+    }
+
+    /// What the values are.
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    /// The lit samples.
+    pub fn mask(&self) -> &Mask {
+        &self.mask
+    }
+
+    /// How far the grid is turned.
+    pub fn rotation(&self) -> f64 {
+        self.rotation
+    }
+
+    /// How far the grid is moved.
+    pub fn shift(&self) -> Point {
+        self.shift
+    }
+
+    /// The modes that the sensor cannot see.
+    pub fn blind(&self) -> Modes {
+        self.blind
+    }
+
+    /// An orthonormal basis of the values that the sensor cannot give.
+    pub fn blind_basis(&self) -> &[Vec<f64>] {
+        &self.blind_basis
+    }
+
+    /// Values for each lit sample: one, or two slopes.
+    pub fn channels(&self) -> usize {
+        if self.kind == Kind::Wavefront { 1 } else { 2 }
+    }
+
+    /// Values in one frame.
+    pub fn values(&self) -> usize {
+        self.channels() * self.mask.cells().len()
+    }
+
+    /// The distance between neighbouring samples.
+    pub fn pitch(&self) -> f64 {
+        self.pupil.diameter / (self.mask.across() - usize::from(self.kind == Kind::Wavefront)) as f64
+    }
+
+    /// A point, or a subaperture's centre, before any turn or shift.
+    pub fn centre(&self, cell: [usize; 2]) -> Point {
+        let inset = if self.kind == Kind::Wavefront { 0.0 } else { 0.5 };
+        cell.map(|index| (index as f64 + inset) * self.pitch() - self.pupil.diameter / 2.0)
+    }
+
+    /// Where a point of the sensor's own frame is in the telescope's pupil.
+    pub fn place(&self, point: Point) -> Point {
+        let [x, y] = rotate(point, self.rotation);
+        [x + self.shift[0], y + self.shift[1]]
+    }
+
+    /// Takes the blind modes out of one frame.
+    pub fn hide(&self, values: &mut [f64]) {
+        remove_components(values, &self.blind_basis);
+    }
+}
+
+fn remove_components(values: &mut [f64], basis: &[Vec<f64>]) {
+    for mode in basis {
+        add_scaled(values, -dot(mode, values), mode);
+    }
+}
+
+/// Gram-Schmidt, dropping what depends on earlier vectors, as piston does among slopes.
+fn orthonormalise(vectors: impl Iterator<Item = Vec<f64>>) -> Vec<Vec<f64>> {
+    let mut basis: Vec<Vec<f64>> = vec![];
+    for mut vector in vectors {
+        let before = dot(&vector, &vector).sqrt();
+        remove_components(&mut vector, &basis);
+        let after = dot(&vector, &vector).sqrt();
+        if after > 1e-9 * before {
+            basis.push(vector.iter().map(|value| value / after).collect());
+        }
+    }
+    basis
+}

@@ -1,0 +1,113 @@
+//! A row of samples as weights on a row of lattice nodes.
+
+use crate::{Response, Ruler};
+
+/// How a field is continued between the nodes of a lattice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Interpolation {
+    /// Bilinear, as in the paper.
+    Linear,
+    /// Keys' cubic convolution, which loses far less of the small scales.
+    Cubic,
+}
+
+impl Interpolation {
+    /// Nodes that it needs beyond those around a point.
+    pub fn margin(self) -> usize {
+        match self {
+            Self::Linear => 0,
+            Self::Cubic => 1,
+        }
+    }
+
+    /// The weight of a node `distance` pitches away.
+    #[inline]
+    fn weight(self, distance: f64) -> f64 {
+        let x = distance.abs();
+        match self {
+            Self::Linear => (1.0 - x).max(0.0),
+            Self::Cubic if x < 1.0 => 1.0 + x * x * (1.5 * x - 2.5),
+            Self::Cubic if x < 2.0 => -0.5 * (x - 1.0) * (x - 2.0) * (x - 2.0),
+            Self::Cubic => 0.0,
+        }
+    }
+
+    /// The integral of [`weight`](Self::weight) from zero to `distance`.
+    #[inline]
+    fn integral(self, distance: f64) -> f64 {
+        let x = distance.abs();
+        let area = match self {
+            Self::Linear if x < 1.0 => x - 0.5 * x * x,
+            Self::Cubic if x < 1.0 => x + x * x * x * (0.375 * x - 5.0 / 6.0),
+            Self::Cubic if x < 2.0 => 0.5 - (x - 2.0).powi(3) * ((x - 2.0) / 8.0 + 1.0 / 6.0),
+            _ => 0.5,
+        };
+        area.copysign(distance)
+    }
+
+    /// The first and last nodes with any weight between two positions, in pitches.
+    fn reach(self, from: f64, to: f64) -> (isize, isize) {
+        let margin = self.margin() as isize;
+        ((from + 1e-9).floor() as isize - margin, (to - 1e-9).ceil() as isize + margin)
+    }
+
+    /// The nodes that bear on a position, in pitches, with their weights.
+    pub(crate) fn around(self, position: f64) -> impl Iterator<Item = (isize, f64)> + Clone {
+        let (first, last) = self.reach(position, position);
+        (first..=last).map(move |node| (node, self.weight(position - node as f64)))
+    }
+}
+
+/// For each sample along a ruler, its exact weights on a run of nodes.
+#[derive(Clone, Debug)]
+pub struct Taps {
+    first_nodes: Vec<isize>,
+    ends: Vec<usize>,
+    weights: Vec<f64>,
+}
+
+impl Taps {
+    /// The weights, times `gain`, on nodes `pitch` apart that are counted from one at `origin`.
+    pub fn new(
+        ruler: Ruler,
+        response: Response,
+        gain: f64,
+        [origin, pitch]: [f64; 2],
+        method: Interpolation,
+    ) -> Self {
+        let span = if response == Response::Value { 0.0 } else { ruler.pitch / pitch };
+        let mut taps = Self {
+            first_nodes: Vec::with_capacity(ruler.samples),
+            ends: Vec::with_capacity(ruler.samples + 1),
+            weights: Vec::with_capacity(ruler.samples * (span as usize + 5)),
+        };
+        taps.ends.push(0);
+        for sample in 0..ruler.samples {
+            let start = (ruler.mark(sample) - origin) / pitch;
+            let (first, last) = method.reach(start, start + span);
+            taps.weights.extend((first..=last).map(|node| {
+                let from = start - node as f64;
+                gain * match response {
+                    Response::Value => method.weight(from),
+                    Response::Difference => method.weight(from + span) - method.weight(from),
+                    Response::Mean => (method.integral(from + span) - method.integral(from)) / span,
+                }
+            }));
+            taps.first_nodes.push(first);
+            taps.ends.push(taps.weights.len());
+        }
+        taps
+    }
+
+    /// A sample's first node, and the weights from there on.
+    #[inline(always)]
+    pub fn of(&self, sample: usize) -> (isize, &[f64]) {
+        (self.first_nodes[sample], &self.weights[self.ends[sample]..self.ends[sample + 1]])
+    }
+
+    /// The nodes that any sample touches.
+    pub(crate) fn nodes(&self) -> std::ops::Range<usize> {
+        let (last, weights) = self.of(self.first_nodes.len() - 1);
+        self.first_nodes[0] as usize..last as usize + weights.len()
+    }
+}

@@ -1,0 +1,140 @@
+//! What a caller lends to long work: an ear for progress, a way to cancel, and a memory limit.
+
+use std::ops::ControlFlow;
+
+/// How far a task has come.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress<'a> {
+    /// What is being done, in a few words.
+    pub task: &'a str,
+    /// Steps finished.
+    pub done: usize,
+    /// Steps in all, or zero if that is not known.
+    pub total: usize,
+}
+
+/// Why numerical work ended without an answer.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Failure {
+    /// The caller asked to stop.
+    #[error("cancelled")]
+    Cancelled,
+    /// A covariance had no Cholesky factor, or conjugate gradients could not solve it.
+    #[error(
+        "the covariance of the measurements is singular to working precision: some sensors see the \
+         same turbulence with too little noise to tell them apart; raise the noise or alpha, or \
+         remove the twin sensor"
+    )]
+    Singular,
+    /// An iteration grew without bound.
+    #[error("the iteration diverges: its step is too long; shorten the step, or let it be chosen")]
+    Diverged,
+    /// The work would not fit in memory.
+    #[error("{what} needs {} of memory, and {} is available", bytes(*.needed), bytes(*.available))]
+    Memory {
+        /// What was to be stored.
+        what: String,
+        /// Bytes that it takes.
+        needed: f64,
+        /// Bytes on hand.
+        available: f64,
+    },
+    /// The problem has no answer as posed.
+    #[error("{0}")]
+    Invalid(String),
+}
+
+fn bytes(count: f64) -> String {
+    match count {
+        1e12.. => format!("{:.1} TB", count / 1e12),
+        1e9.. => format!("{:.1} GB", count / 1e9),
+        _ => format!("{:.0} MB", count / 1e6),
+    }
+}
+
+type Watcher<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
+
+/// The caller's side of long work. The default is silent and has no memory limit.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    watcher: Option<Watcher<'a>>,
+    memory: f64,
+    is_quiet: bool,
+}
+
+impl Default for Context<'_> {
+    fn default() -> Self {
+        Self { watcher: None, memory: f64::INFINITY, is_quiet: false }
+    }
+}
+
+impl<'a> Context<'a> {
+    /// Reports progress to `watcher`, from any thread. It cancels the work by returning `Break`.
+    pub fn watched(self, watcher: Watcher<'a>) -> Self {
+        Self { watcher: Some(watcher), ..self }
+    }
+
+    /// Refuses work that would take more than `bytes`.
+    pub fn with_memory(self, bytes: f64) -> Self {
+        Self { memory: bytes, ..self }
+    }
+
+    /// For the parts of a task that reports its own progress: they can be cancelled, but say nothing.
+    pub fn quiet(self) -> Self {
+        Self { is_quiet: true, ..self }
+    }
+
+    /// The memory limit in bytes.
+    pub fn memory(&self) -> f64 {
+        self.memory
+    }
+
+    /// Says that `done` of `total` steps are finished.
+    pub fn report(&self, task: &str, done: usize, total: usize) -> Result<(), Failure> {
+        let task = if self.is_quiet { "" } else { task };
+        match self.watcher.map(|watcher| watcher(Progress { task, done, total })) {
+            Some(ControlFlow::Break(())) => Err(Failure::Cancelled),
+            _ => Ok(()),
+        }
+    }
+
+    /// Gives the caller a chance to cancel, with nothing to report: the task's name is empty.
+    pub fn poll(&self) -> Result<(), Failure> {
+        self.report("", 0, 0)
+    }
+
+    /// Checks, before anything is allocated, that this many `f64` values fit in memory.
+    pub fn reserve(&self, what: &str, values: f64) -> Result<(), Failure> {
+        let needed = values * size_of::<f64>() as f64;
+        if needed > self.memory {
+            return Err(Failure::Memory { what: what.to_owned(), needed, available: self.memory });
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_refusal_states_both_sizes() {
+        let context = Context::default().with_memory(2e9);
+        assert!(context.reserve("a matrix", 1e8).is_ok());
+        let refusal = context.reserve("a matrix", 1e9).unwrap_err().to_string();
+        assert_eq!(refusal, "a matrix needs 8.0 GB of memory, and 2.0 GB is available");
+    }
+
+    #[test]
+    fn a_watcher_cancels() {
+        let watcher = |progress: Progress| match progress.done {
+            0 => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        };
+        let context = Context::default().watched(&watcher);
+        assert_eq!(context.report("work", 0, 2), Ok(()));
+        assert_eq!(context.report("work", 1, 2), Err(Failure::Cancelled));
+    }
+}

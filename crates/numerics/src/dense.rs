@@ -1,0 +1,282 @@
+//! The dense algebra that altomo takes from faer.
+//!
+//! faer is generic, so each crate that called it would compile its kernels afresh. These plain
+//! functions compile them once, and decide in one place when threads are worth their cost.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt;
+use faer::linalg::matmul::triangular::BlockStructure;
+use faer::linalg::{matmul, triangular_inverse, triangular_solve};
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, Par, Side};
+use rayon::prelude::*;
+
+use crate::{Failure, Matrix, View, ViewMut};
+
+/// Multiplications below which waking another thread costs more than it saves.
+const PARALLEL_WORK: usize = 1 << 21;
+
+fn threads_for(work: usize) -> Par {
+    if work < PARALLEL_WORK || rayon::current_num_threads() == 1 { Par::Seq } else { Par::rayon(0) }
+}
+
+#[inline(never)]
+fn multiply(out: ViewMut, accumulate: Accum, left: View, right: View, factor: f64, threads: Par) {
+    matmul::matmul(out, accumulate, left, right, factor, threads);
+}
+
+/// Column-major values as a matrix with this many rows.
+pub fn view(values: &[f64], rows: usize) -> View<'_> {
+    View::from_column_major_slice(values, rows, values.len() / rows.max(1))
+}
+
+/// Column-major values as a matrix with this many rows, to write.
+pub fn view_mut(values: &mut [f64], rows: usize) -> ViewMut<'_> {
+    let columns = values.len() / rows.max(1);
+    ViewMut::from_column_major_slice_mut(values, rows, columns)
+}
+
+/// `left · right`.
+pub fn product(left: View, right: View) -> Matrix {
+    let mut out = Matrix::zeros(left.nrows(), right.ncols());
+    add_product(out.as_mut(), left, right, 1.0);
+    out
+}
+
+/// Adds `factor · left · right` to `out`.
+pub fn add_product(out: ViewMut, left: View, right: View, factor: f64) {
+    let threads = threads_for(left.nrows() * left.ncols() * right.ncols());
+    multiply(out, Accum::Add, left, right, factor, threads);
+}
+
+/// [`add_product`] on the calling thread, for loops that are parallel already.
+pub fn add_product_serial(out: ViewMut, left: View, right: View, factor: f64) {
+    multiply(out, Accum::Add, left, right, factor, Par::Seq);
+}
+
+/// Adds `factor · left · right` to the lower triangle of `out`.
+#[inline(never)]
+pub fn add_lower_product(out: ViewMut, left: View, right: View, factor: f64) {
+    let threads = threads_for(left.nrows() * left.ncols() * right.ncols() / 2);
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    matmul::triangular::matmul(out, lower, Accum::Add, left, full, right, full, factor, threads);
+}
+
+/// `columnsᵀ · columns`.
+pub fn gram(columns: View) -> Matrix {
+    let mut out = Matrix::zeros(columns.ncols(), columns.ncols());
+    add_lower_product(out.as_mut(), columns.transpose(), columns, 1.0);
+    mirror_lower(&mut out);
+    out
+}
+
+/// Copies the lower triangle onto the upper.
+pub fn mirror_lower(matrix: &mut Matrix) {
+    const TILE: usize = 32;
+    let size = matrix.nrows();
+    for left in (0..size).step_by(TILE) {
+        for top in (left..size).step_by(TILE) {
+            for column in left..size.min(left + TILE) {
+                for row in top.max(column + 1)..size.min(top + TILE) {
+                    matrix[(column, row)] = matrix[(row, column)];
+                }
+            }
+        }
+    }
+}
+
+/// One column of a column-major view.
+#[inline]
+pub fn column(matrix: View<'_>, index: usize) -> &[f64] {
+    matrix.col(index).try_as_col_major().expect("columns are contiguous").as_slice()
+}
+
+/// One column of a column-major view, to write.
+#[inline]
+pub fn column_mut(matrix: ViewMut<'_>, index: usize) -> &mut [f64] {
+    matrix.col_mut(index).try_as_col_major_mut().expect("columns are contiguous").as_slice_mut()
+}
+
+/// Every column of a column-major view, to write at the same time.
+pub fn columns_mut(matrix: ViewMut<'_>) -> Vec<&mut [f64]> {
+    let contiguous = |column| faer::ColMut::try_as_col_major_mut(column).expect("columns are contiguous");
+    matrix.col_iter_mut().map(|column| contiguous(column).as_slice_mut()).collect()
+}
+
+/// Runs `work(out column, input column)` on all columns, in parallel.
+pub fn map_columns(out: ViewMut, input: View, work: impl Fn(&mut [f64], &[f64]) + Sync) {
+    columns_mut(out).into_par_iter().enumerate().for_each(|(index, out)| work(out, column(input, index)));
+}
+
+/// The inner product of two vectors.
+#[inline]
+pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    // Separate sums let the compiler use vector instructions.
+    let ((left_chunks, left_rest), (right_chunks, right_rest)) =
+        (left.as_chunks::<8>(), right.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (left, right) in left_chunks.iter().zip(right_chunks) {
+        for lane in 0..8 {
+            sums[lane] += left[lane] * right[lane];
+        }
+    }
+    sums.iter().sum::<f64>() + left_rest.iter().zip(right_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
+/// Adds `factor · values` to `out`.
+#[inline(always)]
+pub fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
+    out.iter_mut().zip(values).for_each(|(out, value)| *out += factor * value);
+}
+
+/// Adds `factor · values` to `out`.
+pub fn add_matrix(mut out: ViewMut, factor: f64, values: View) {
+    for index in 0..values.ncols() {
+        add_scaled(column_mut(out.rb_mut(), index), factor, column(values, index));
+    }
+}
+
+/// Multiplies every entry by `factor`.
+pub fn scale(matrix: ViewMut, factor: f64) {
+    columns_mut(matrix).into_iter().flatten().for_each(|value| *value *= factor);
+}
+
+/// `tr(leftᵀ right)`.
+pub fn inner(left: View, right: View) -> f64 {
+    (0..left.ncols()).map(|index| dot(column(left, index), column(right, index))).sum()
+}
+
+/// Eigenvalues, ascending, and eigenvectors of a symmetric matrix given by its lower triangle.
+#[inline(never)]
+pub fn eigen(matrix: View) -> Result<(Vec<f64>, Matrix), Failure> {
+    let decomposition = matrix.self_adjoint_eigen(Side::Lower).map_err(|_| Failure::Singular)?;
+    Ok((decomposition.S().column_vector().iter().copied().collect(), decomposition.U().to_owned()))
+}
+
+/// The factor `L` of a positive definite matrix `L Lᵀ`.
+pub struct Cholesky {
+    /// Only the lower triangle means anything.
+    factor: Matrix,
+}
+
+impl Cholesky {
+    /// Factorises, in place, the matrix given by its lower triangle.
+    #[inline(never)]
+    pub fn new(mut matrix: Matrix) -> Result<Self, Failure> {
+        let size = matrix.nrows();
+        let threads = threads_for(size * size * size / 6);
+        let scratch = llt::factor::cholesky_in_place_scratch::<f64>(size, threads, Default::default());
+        let mut buffer = MemBuffer::new(scratch);
+        let stack = MemStack::new(&mut buffer);
+        llt::factor::cholesky_in_place(
+            matrix.as_mut(),
+            Default::default(),
+            threads,
+            stack,
+            Default::default(),
+        )
+        .map_err(|_| Failure::Singular)?;
+        let finite = (0..size).all(|index| matrix[(index, index)].is_finite());
+        finite.then_some(Self { factor: matrix }).ok_or(Failure::Singular)
+    }
+
+    /// The order of the matrix.
+    pub fn size(&self) -> usize {
+        self.factor.nrows()
+    }
+
+    /// Gives back the storage, to be filled again without asking the system for fresh pages.
+    pub fn into_storage(self) -> Matrix {
+        self.factor
+    }
+
+    /// `L`, with zeros above the diagonal.
+    pub fn lower(&self) -> Matrix {
+        Matrix::from_fn(self.size(), self.size(), |row, column| {
+            if row >= column { self.factor[(row, column)] } else { 0.0 }
+        })
+    }
+
+    fn threads(&self, values: View) -> Par {
+        threads_for(self.size() * self.size() * values.ncols() / 2)
+    }
+
+    /// Replaces `values` by `L⁻¹ values`.
+    #[inline(never)]
+    pub fn solve_lower(&self, values: ViewMut) {
+        let threads = self.threads(values.rb());
+        triangular_solve::solve_lower_triangular_in_place(self.factor.as_ref(), values, threads);
+    }
+
+    /// Replaces `values` by `L⁻ᵀ values`.
+    #[inline(never)]
+    pub fn solve_upper(&self, values: ViewMut) {
+        let threads = self.threads(values.rb());
+        triangular_solve::solve_upper_triangular_in_place(self.factor.transpose(), values, threads);
+    }
+
+    /// Replaces `values` by `(L Lᵀ)⁻¹ values`.
+    pub fn solve(&self, mut values: ViewMut) {
+        self.solve_lower(values.rb_mut());
+        self.solve_upper(values);
+    }
+
+    /// `L⁻¹`.
+    #[inline(never)]
+    pub fn inverse_lower(&self) -> Matrix {
+        let mut inverse = Matrix::zeros(self.size(), self.size());
+        let threads = self.threads(inverse.as_ref());
+        triangular_inverse::invert_lower_triangular(inverse.as_mut(), self.factor.as_ref(), threads);
+        inverse
+    }
+
+    /// `(L Lᵀ)⁻¹`.
+    #[inline(never)]
+    pub fn inverse(&self) -> Matrix {
+        let root = self.inverse_lower();
+        let mut inverse = Matrix::zeros(self.size(), self.size());
+        let (lower, upper) = (BlockStructure::TriangularLower, BlockStructure::TriangularUpper);
+        let (out, threads) = (inverse.as_mut(), self.threads(root.as_ref()));
+        matmul::triangular::matmul(
+            out,
+            lower,
+            Accum::Replace,
+            root.transpose(),
+            upper,
+            &root,
+            lower,
+            1.0,
+            threads,
+        );
+        mirror_lower(&mut inverse);
+        inverse
+    }
+
+    /// `log det (L Lᵀ)`.
+    pub fn log_determinant(&self) -> f64 {
+        2.0 * (0..self.size()).map(|index| self.factor[(index, index)].ln()).sum::<f64>()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Random;
+
+    #[test]
+    fn the_inverse_undoes_the_matrix() {
+        let matrix = gram(Random::new(1).normal_matrix(90, 70).as_ref());
+        let factor = Cholesky::new(matrix.clone()).unwrap();
+        let identity = product(factor.inverse().as_ref(), matrix.as_ref());
+        assert!((identity - Matrix::identity(70, 70)).norm_max() < 1e-10);
+        let (eigenvalues, _) = eigen(matrix.as_ref()).unwrap();
+        assert!(
+            (factor.log_determinant() - eigenvalues.iter().map(|value| value.ln()).sum::<f64>()).abs() < 1e-9
+        );
+    }
+
+    #[test]
+    fn twin_rows_without_noise_are_refused() {
+        assert!(matches!(Cholesky::new(Matrix::full(2, 2, 4.0)), Err(Failure::Singular)));
+    }
+}

@@ -1,0 +1,63 @@
+//! The two traits through which the solvers see a problem.
+
+use std::ops::Range;
+
+use altomo_numerics::dense::{add_matrix, inner};
+use altomo_numerics::{Context, Failure, Matrix, View, ViewMut};
+
+/// Each layer's covariance in the measurements, `K_l = A_l C A_lᵀ`, in units of the noise.
+///
+/// Matrices are column-major, with one column a frame.
+pub trait LayerKernels: Send + Sync {
+    /// Values in one frame.
+    fn measurements(&self) -> usize;
+
+    /// Candidate layers.
+    fn layers(&self) -> usize;
+
+    /// `K_l Z` for every layer.
+    fn apply_each(&self, z: View) -> Vec<Matrix>;
+
+    /// `tr(Zᵀ K_l Z)` for every layer.
+    fn energies(&self, z: View) -> Vec<f64> {
+        let mut energies = vec![0.0; self.layers()];
+        for columns in column_blocks(self, z.ncols()) {
+            let z = z.get(.., columns);
+            energies
+                .iter_mut()
+                .zip(self.apply_each(z))
+                .for_each(|(sum, product)| *sum += inner(z, product.as_ref()));
+        }
+        energies
+    }
+
+    /// Adds `Σ_l weight_l K_l Z` to `out`.
+    fn add_weighted(&self, mut out: ViewMut, weights: &[f64], z: View) {
+        for columns in column_blocks(self, z.ncols()) {
+            for (&weight, product) in weights.iter().zip(self.apply_each(z.get(.., columns.clone()))) {
+                add_matrix(out.as_mut().get_mut(.., columns.clone()), weight, product.as_ref());
+            }
+        }
+    }
+
+    /// Prepares to solve with `Σ = I + Σ_l weight_l K_l`.
+    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>, Failure>;
+}
+
+/// Solves with one `Σ = I + Σ_l weight_l K_l`.
+pub trait SystemSolver: Send + Sync {
+    /// Improves `z` towards `Σ⁻¹ y` until `|y − Σz|² ≤ tolerance · yᵀz`, and returns `y − Σz`.
+    fn solve(&self, z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<Matrix, Failure>;
+
+    /// `tr((K_l Z)ᵀ Σ⁻¹ K_k Z)` for every two layers. An approximation only slows Newton's method.
+    fn curvature(&self, z: View, context: Context) -> Result<Matrix, Failure>;
+}
+
+/// Runs of columns few enough for every layer's product with them to take about 100 MB.
+pub(crate) fn column_blocks<Kernels: LayerKernels + ?Sized>(
+    kernels: &Kernels,
+    columns: usize,
+) -> impl Iterator<Item = Range<usize>> + use<Kernels> {
+    let width = (12_000_000 / (kernels.layers() * kernels.measurements()).max(1)).max(1);
+    (0..columns).step_by(width).map(move |first| first..columns.min(first + width))
+}

@@ -1,0 +1,81 @@
+//! The error from dense matrices.
+
+use altomo_numerics::dense::{self, inner};
+use altomo_numerics::{Context, Failure, Matrix};
+
+use super::Residual;
+use crate::covariance::Covariance;
+use crate::{Layering, MirrorFit, Reconstructor, System, ranges};
+
+pub(super) fn residual(
+    truth: &System,
+    model: &System,
+    mirrors: Option<&MirrorFit>,
+    context: Context,
+) -> Result<Residual, Failure> {
+    let (size, points, heights) = (truth.measurements(), truth.science_points(), truth.profile.heights());
+    context.reserve(
+        &format!("the exact error budget of {size} measurements"),
+        size as f64 * (3 * size + 4 * points) as f64,
+    )?;
+    let reconstructor = Reconstructor::new(model, context)?;
+    let control = mirrors
+        .map(|fit| fit.transposed(model, &reconstructor, context).map(|control| (fit, control)))
+        .transpose()?;
+    let covariance = Covariance::new(truth, Layering::Continuous);
+    let uncorrected = covariance.mean_variance(&truth.targets[0]);
+    // One direction's error is the field's, which the sum over heights gives anyway.
+    let signal = (truth.targets.len() > 1)
+        .then(|| covariance.among(&truth.guides, &vec![1.0; truth.guides.len()], &truth.occupied_layers()));
+
+    let mut residual = Residual {
+        by_direction: vec![],
+        by_height: vec![uncorrected; heights.len()],
+        noise: 0.0,
+        uncorrected,
+        rounds: vec![],
+    };
+    let mut outer = Matrix::zeros(size, size);
+    for batch in Reconstructor::batches(truth) {
+        context.report("error budget", batch.start, truth.targets.len())?;
+        let mut transposed = match &control {
+            None => reconstructor.transposed(&model.targets[batch.clone()]),
+            Some(_) => Matrix::zeros(size, batch.len() * points),
+        };
+        for (place, direction) in batch.enumerate() {
+            if let Some((fit, control)) = &control {
+                dense::add_product(
+                    transposed.subcols_mut(place * points, points),
+                    control.as_ref(),
+                    fit.influence(direction).transpose(),
+                    1.0,
+                );
+            }
+            let (own, weight) = (transposed.subcols(place * points, points), truth.weights[direction]);
+            let noisy = ranges(&truth.guides).into_iter().zip(&truth.noise);
+            let noise =
+                noisy.map(|(rows, noise)| noise * noise * own.get(rows, ..).squared_norm_l2()).sum::<f64>()
+                    / points as f64;
+            let cross =
+                covariance.traces(&truth.guides, &truth.targets[direction..=direction], own).at(&heights);
+            if let Some(signal) = &signal {
+                let passed = inner(own, dense::product(signal.as_ref(), own).as_ref());
+                let gained = dense::dot(&cross, &truth.profile.fractions());
+                residual.by_direction.push(uncorrected + noise + (passed - 2.0 * gained) / points as f64);
+            }
+            residual.noise += weight * noise;
+            dense::add_scaled(&mut residual.by_height, -2.0 * weight / points as f64, &cross);
+            dense::add_lower_product(outer.as_mut(), own, own.transpose(), weight / points as f64);
+        }
+    }
+    dense::mirror_lower(&mut outer);
+    dense::add_scaled(
+        &mut residual.by_height,
+        1.0,
+        &covariance.symmetric_traces(&truth.guides, outer.as_ref()).at(&heights),
+    );
+    if signal.is_none() {
+        residual.by_direction.push(residual.under(&truth.profile.fractions()));
+    }
+    Ok(residual)
+}

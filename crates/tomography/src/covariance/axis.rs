@@ -1,0 +1,133 @@
+//! One axis of a Gaussian covariance, as two rows of samples see it.
+
+use std::f64::consts::{FRAC_PI_2, SQRT_2};
+
+use altomo_geometry::{Interpolation, Response, Ruler, Taps};
+use altomo_turbulence::Gaussian;
+
+/// Widths beyond which a Gaussian is zero to rounding.
+const REACH: f64 = 8.6;
+
+/// How the pairs of two rows of samples are listed in a table.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Pairing {
+    /// Samples in the first row and in the second.
+    pub samples: [usize; 2],
+    /// Whether pairs of one lag are alike, and share an entry.
+    pub by_lag: bool,
+}
+
+impl Pairing {
+    pub fn len(&self) -> usize {
+        let [first, second] = self.samples;
+        if self.by_lag { first + second - 1 } else { first * second }
+    }
+
+    /// Pair `(i, j)` is entry `i + offset(j)`.
+    #[inline]
+    pub fn offset(&self, second: usize) -> usize {
+        if self.by_lag { self.samples[1] - 1 - second } else { self.samples[0] * second }
+    }
+
+    /// One pair for each entry, in order.
+    fn pairs(&self) -> Vec<(usize, usize)> {
+        let [first, second] = self.samples;
+        match self.by_lag {
+            true => (1..second).rev().map(|j| (0, j)).chain((0..first).map(|i| (i, 0))).collect(),
+            false => (0..second).flat_map(|j| (0..first).map(move |i| (i, j))).collect(),
+        }
+    }
+}
+
+/// For each pair of responses, a column-major matrix: table entries by Gaussians.
+pub(super) type Columns = Vec<Vec<f64>>;
+
+/// The factors for a continuous layer, in closed form.
+///
+/// A mean is the difference of an antiderivative at two marks, so every factor is a difference of
+/// the Gaussian or of its first or second antiderivative, at the separations of the marks.
+pub(super) fn continuous(
+    pairing: Pairing,
+    rulers: [Ruler; 2],
+    responses: &[[Response; 2]],
+    terms: &[Gaussian],
+) -> Columns {
+    let marks = Pairing { samples: pairing.samples.map(|samples| samples + 1), ..pairing };
+    let separations: Vec<f64> =
+        marks.pairs().iter().map(|&(i, j)| rulers[0].mark(i) - rulers[1].mark(j)).collect();
+    let corners: Vec<[usize; 2]> =
+        pairing.pairs().iter().map(|&(i, j)| [i + marks.offset(j), i + marks.offset(j + 1)]).collect();
+    let has_means = responses.as_flattened().contains(&Response::Mean);
+    let mut columns = vec![Vec::with_capacity(corners.len() * terms.len()); responses.len()];
+    let mut values = vec![[0.0; 3]; separations.len()];
+    for term in terms {
+        values
+            .iter_mut()
+            .zip(&separations)
+            .for_each(|(out, &x)| *out = antiderivatives(x, term.width, has_means));
+        for (&[first, second], column) in responses.iter().zip(&mut columns) {
+            let order = usize::from(first == Response::Mean) + usize::from(second == Response::Mean);
+            let per_length =
+                |response, pitch: f64| if response == Response::Mean { 1.0 / pitch } else { 1.0 };
+            // Integrating over the second position, which enters negated, flips the sign.
+            let scale = per_length(first, rulers[0].pitch) * per_length(second, -rulers[1].pitch);
+            let along_first = |mark: usize| match first {
+                Response::Value => values[mark][order],
+                _ => values[mark + 1][order] - values[mark][order],
+            };
+            column.extend(corners.iter().map(|&[own, next]| match (first, second) {
+                (Response::Value, Response::Value) => along_first(own) + 1.0,
+                (_, Response::Value) => scale * along_first(own),
+                _ => scale * (along_first(next) - along_first(own)),
+            }));
+        }
+    }
+    columns
+}
+
+/// The Gaussian less one, which keeps its digits where it is wide, and its two antiderivatives.
+#[inline]
+fn antiderivatives(x: f64, width: f64, integrate: bool) -> [f64; 3] {
+    let scaled = x / width;
+    let (less_one, erf) = match scaled.abs() < REACH {
+        true => ((-0.5 * scaled * scaled).exp_m1(), if integrate { libm::erf(scaled / SQRT_2) } else { 0.0 }),
+        false => (-1.0, scaled.signum()),
+    };
+    let once = width * FRAC_PI_2.sqrt() * erf;
+    [less_one, once, x * once + width * width * less_one]
+}
+
+/// The factors for a layer that is linear between nodes at `grid = [origin, pitch]`.
+pub(super) fn on_grid(
+    pairing: Pairing,
+    rulers: [Ruler; 2],
+    responses: &[[Response; 2]],
+    terms: &[Gaussian],
+    grid: [f64; 2],
+) -> Columns {
+    let factors = |responses: &[Response; 2]| {
+        let taps =
+            [0, 1].map(|side| Taps::new(rulers[side], responses[side], 1.0, grid, Interpolation::Linear));
+        // Each entry as weights on distances between nodes, which all Gaussians share.
+        let weights = |&(i, j): &(usize, usize)| -> Vec<(usize, f64)> {
+            let ((first_node, first), (second_node, second)) = (taps[0].of(i), taps[1].of(j));
+            let nodes = |start: isize, weights: &[f64]| (start..).zip(weights.to_vec());
+            let products = |(a, left): (isize, f64)| {
+                nodes(second_node, second).map(move |(b, right)| (a.abs_diff(b), left * right))
+            };
+            nodes(first_node, first).flat_map(products).collect()
+        };
+        let entries: Vec<_> = pairing.pairs().iter().map(weights).collect();
+        let farthest = entries.iter().flatten().map(|&(distance, _)| distance).max().unwrap_or(0);
+        let mut column = Vec::with_capacity(entries.len() * terms.len());
+        for term in terms {
+            let at = |distance: usize| antiderivatives(distance as f64 * grid[1], term.width, false)[0] + 1.0;
+            let gaussian: Vec<f64> = (0..=farthest).map(at).collect();
+            column.extend(entries.iter().map(|entry| {
+                entry.iter().map(|&(distance, weight)| weight * gaussian[distance]).sum::<f64>()
+            }));
+        }
+        column
+    };
+    responses.iter().map(factors).collect()
+}

@@ -1,0 +1,151 @@
+//! The covariance of two sensors that are in line, as one table for each two channels.
+
+use altomo_geometry::{Probe, Response};
+use altomo_numerics::dense::{self, add_product_serial, view, view_mut};
+use altomo_numerics::{View, ViewMut};
+
+use super::Covariance;
+use super::axis::{self, Pairing};
+
+/// Two probes whose grids share their axes.
+///
+/// Their tables are square, with x running fastest, and are listed by the first probe's channel and
+/// then the second's. A table of lags has the first probe's sample less the second's, from the
+/// most negative.
+pub struct SeparablePair<'a> {
+    probes: [&'a Probe; 2],
+    pairing: Pairing,
+    /// For each axis, each table's two responses.
+    responses: [Vec<[Response; 2]>; 2],
+}
+
+/// One layer's tables, each as `X Yᵀ` with a column for each Gaussian that counts.
+#[derive(Default)]
+pub struct Factors(Vec<[Vec<f64>; 2]>);
+
+impl<'a> SeparablePair<'a> {
+    /// `None` for a tip-tilt sensor, for sensors turned against each other, or against a layer grid.
+    pub fn new(covariance: &Covariance, first: &'a Probe, second: &'a Probe) -> Option<Self> {
+        let (left, right) = (first.sensor.responses()?, second.sensor.responses()?);
+        let rotation = if covariance.grid.is_some() { 0.0 } else { first.sensor.rotation() };
+        if first.sensor.rotation() != rotation || second.sensor.rotation() != rotation {
+            return None;
+        }
+        let has_pitch = |pitch: f64| (first.sensor.pitch() / pitch - 1.0).abs() < 1e-12;
+        let keeps_to_grid =
+            covariance.grid.is_none_or(|grid| has_pitch(grid.pitch) && first.source.altitude.is_infinite());
+        let by_lag = has_pitch(second.sensor.pitch())
+            && first.source.altitude == second.source.altitude
+            && keeps_to_grid;
+        let along =
+            |axis: usize| left.iter().flat_map(|a| right.iter().map(move |b| [a[axis], b[axis]])).collect();
+        let pairing = Pairing { samples: [first, second].map(|probe| probe.sensor.mask().across()), by_lag };
+        Some(Self { probes: [first, second], pairing, responses: [along(0), along(1)] })
+    }
+
+    /// Whether the tables are maps of lags.
+    pub fn is_by_lag(&self) -> bool {
+        self.pairing.by_lag
+    }
+
+    /// Entries along one side of a table.
+    pub fn side(&self) -> usize {
+        self.pairing.len()
+    }
+
+    /// Tables of zeros.
+    pub fn empty_tables(&self) -> Vec<Vec<f64>> {
+        vec![vec![0.0; self.side() * self.side()]; self.responses[0].len()]
+    }
+
+    /// The factors for a whole atmosphere at one height.
+    pub fn factors(&self, covariance: &Covariance, height: f64) -> Factors {
+        let [Some(first), Some(second)] =
+            self.probes.map(|probe| Some(probe.sensor.rulers(probe.source.footprint(height)?)))
+        else {
+            return Factors::default();
+        };
+        let terms = &covariance.gaussians;
+        let [along_x, along_y] = [0, 1].map(|axis| {
+            let (rulers, responses) = ([first[axis], second[axis]], &self.responses[axis]);
+            match covariance.grid {
+                Some(grid) => {
+                    axis::on_grid(self.pairing, rulers, responses, terms, [grid.origin[axis], grid.pitch])
+                }
+                None => axis::continuous(self.pairing, rulers, responses, terms),
+            }
+        });
+        let gain = self.probes[0].sensor.gain() * self.probes[1].sensor.gain();
+        let scale_and_prune = |(mut x, mut y): (Vec<f64>, Vec<f64>)| {
+            let is_zero = |column: &[f64]| column.iter().all(|&value| value == 0.0);
+            let pairs = x.chunks(self.side()).zip(y.chunks(self.side()));
+            // Terms get narrower, so once one misses every pair, the rest do too.
+            let kept = pairs.rev().skip_while(|(x, y)| is_zero(x) || is_zero(y)).count() * self.side();
+            x.truncate(kept);
+            y.truncate(kept);
+            for (column, term) in x.chunks_mut(self.side()).zip(terms) {
+                column.iter_mut().for_each(|value| *value *= gain * term.variance);
+            }
+            [x, y]
+        };
+        Factors(along_x.into_iter().zip(along_y).map(scale_and_prune).collect())
+    }
+
+    /// Adds `weight` times a layer's tables to `tables`.
+    pub fn add(&self, tables: &mut [Vec<f64>], weight: f64, factors: &Factors) {
+        let side = self.side();
+        for (table, [x, y]) in tables.iter_mut().zip(&factors.0) {
+            add_product_serial(view_mut(table, side), view(x, side), view(y, side).transpose(), weight);
+        }
+    }
+
+    /// The inner product of a layer's tables with `weights`.
+    pub(crate) fn trace(&self, weights: &[Vec<f64>], factors: &Factors) -> f64 {
+        let side = self.side();
+        let trace = |(weights, [x, y]): (&Vec<f64>, &[Vec<f64>; 2])| {
+            let mut product = vec![0.0; x.len()];
+            add_product_serial(view_mut(&mut product, side), view(weights, side), view(y, side), 1.0);
+            dense::dot(&product, x)
+        };
+        weights.iter().zip(&factors.0).map(trace).sum()
+    }
+
+    /// Calls `visit(table, entry, row, column, length)` for runs that are unbroken in table and matrix.
+    #[inline]
+    fn for_each_run(&self, mut visit: impl FnMut(usize, usize, usize, usize, usize)) {
+        let ([first, second], side) = (self.probes.map(|probe| &probe.sensor), self.side());
+        let runs: Vec<&[[usize; 2]]> = first.mask().cells().chunk_by(|a, b| *b == [a[0] + 1, a[1]]).collect();
+        let columns = (0..second.channels())
+            .flat_map(|channel| second.mask().cells().iter().map(move |cell| (channel, cell)));
+        for (column, (second_channel, &[x, y])) in columns.enumerate() {
+            let (offset, mut row) = (self.pairing.offset(x) + side * self.pairing.offset(y), 0);
+            for table in (0..first.channels()).map(|channel| channel * second.channels() + second_channel) {
+                for run in &runs {
+                    visit(table, offset + run[0][0] + side * run[0][1], row, column, run.len());
+                    row += run.len();
+                }
+            }
+        }
+    }
+
+    /// Overwrites a block of a covariance matrix with its entries in `tables`.
+    pub(crate) fn gather(&self, out: ViewMut, tables: &[Vec<f64>]) {
+        let mut columns = dense::columns_mut(out);
+        self.for_each_run(|table, entry, row, column, length| {
+            columns[column][row..row + length].copy_from_slice(&tables[table][entry..entry + length]);
+        });
+    }
+
+    /// The adjoint of [`gather`](Self::gather): sums a block onto tables.
+    pub(crate) fn scatter(&self, block: View) -> Vec<Vec<f64>> {
+        let mut tables = self.empty_tables();
+        self.for_each_run(|table, entry, row, column, length| {
+            dense::add_scaled(
+                &mut tables[table][entry..entry + length],
+                1.0,
+                &dense::column(block, column)[row..],
+            );
+        });
+        tables
+    }
+}

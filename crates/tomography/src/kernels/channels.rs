@@ -1,0 +1,129 @@
+//! Frames of sensors on one grid size, taken to the frequency domain and back.
+
+use altomo_geometry::Sensor;
+use altomo_numerics::{ComplexLanes, Fft2, Frequencies, Pool, fast_length, hermitian, vectorised};
+use rayon::prelude::*;
+
+use crate::{System, ranges};
+
+/// Chunks of frequencies that one thread takes at a time.
+pub(super) const BATCH: usize = 64;
+
+/// One image in a frame: a sensor's wavefront, or its x or y slopes.
+pub(super) struct Channel<'a> {
+    /// The guide star's place in the system.
+    pub guide: usize,
+    /// Which of the sensor's channels this is.
+    pub index: usize,
+    sensor: &'a Sensor,
+    start: usize,
+}
+
+/// The channels of some guides with equally many samples across, padded so that no lag wraps.
+pub(super) struct Channels<'a> {
+    pub channels: Vec<Channel<'a>>,
+    pub plan: Fft2,
+    across: usize,
+    spectra: Pool<Vec<ComplexLanes>>,
+}
+
+impl<'a> Channels<'a> {
+    pub fn new(system: &'a System, guides: &[usize]) -> Self {
+        let ranges = ranges(&system.guides);
+        let of_guide = |&guide: &usize| {
+            let (sensor, start) = (&system.guides[guide].sensor, ranges[guide].start);
+            (0..sensor.channels()).map(move |index| Channel {
+                guide,
+                index,
+                sensor,
+                start: start + index * sensor.mask().cells().len(),
+            })
+        };
+        let across = system.guides[guides[0]].sensor.mask().across();
+        let plan = Fft2::new([fast_length(2 * across - 1); 2]);
+        Self { channels: guides.iter().flat_map(of_guide).collect(), plan, across, spectra: Pool::default() }
+    }
+
+    pub fn count(&self) -> usize {
+        self.channels.len()
+    }
+
+    pub fn layout(&self) -> Frequencies {
+        self.plan.frequencies()
+    }
+
+    /// Zeros for a Hermitian matrix among the channels at each frequency, chunk after chunk.
+    pub fn empty_field(&self) -> Vec<ComplexLanes> {
+        vec![ComplexLanes::ZERO; self.layout().chunks() * hermitian::entries(self.count())]
+    }
+
+    fn with_spectra<R>(&self, work: impl FnOnce(&mut Vec<ComplexLanes>) -> R) -> R {
+        self.spectra.with(|| vec![ComplexLanes::ZERO; self.layout().chunks() * self.count()], work)
+    }
+
+    /// Runs `work` on the spectra of a frame's channels.
+    pub fn transformed<R>(&self, frame: &[f64], work: impl FnOnce(Spectra) -> R) -> R {
+        let chunks = self.layout().chunks();
+        self.with_spectra(|spectra| {
+            spectra.par_chunks_mut(chunks).zip(&self.channels).for_each(|(spectrum, channel)| {
+                let mut image = vec![0.0; self.across * self.across];
+                channel.sensor.mask().spread(&mut image, &frame[channel.start..]);
+                self.plan.forward(spectrum, &image, self.across);
+            });
+            work(Spectra { values: spectra, chunks })
+        })
+    }
+
+    /// Multiplies spectra by a field of matrices, and overwrites these channels' part of `frame`.
+    pub fn filter(&self, frame: &mut [f64], field: &[ComplexLanes], spectra: Spectra) {
+        let (count, entries) = (self.count(), hermitian::entries(self.count()));
+        self.with_spectra(|products| {
+            products.par_chunks_mut(BATCH * count).enumerate().for_each(|(batch, products)| {
+                let mut vector = vec![ComplexLanes::ZERO; count];
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for (chunk, out) in (batch * BATCH..).zip(products.chunks_exact_mut(count)) {
+                            spectra.read(&mut vector, chunk);
+                            hermitian::apply(out, &field[chunk * entries..][..entries], &vector);
+                        }
+                    },
+                );
+            });
+            self.parts(frame).into_par_iter().zip(&self.channels).enumerate().for_each(
+                |(index, (values, channel))| {
+                    let mut image = vec![0.0; self.across * self.across];
+                    self.plan.inverse(&mut image, self.across, &products[index..], count);
+                    channel.sensor.mask().collect(values, &image);
+                },
+            );
+        });
+    }
+
+    fn parts<'frame>(&self, mut frame: &'frame mut [f64]) -> Vec<&'frame mut [f64]> {
+        let mut consumed = 0;
+        let part = |channel: &Channel| {
+            let (skipped, length) = (channel.start - consumed, channel.sensor.mask().cells().len());
+            consumed += skipped + length;
+            &mut frame.split_off_mut(..skipped + length).expect("the frame holds every channel")[skipped..]
+        };
+        self.channels.iter().map(part).collect()
+    }
+}
+
+/// The spectra of one frame, channel after channel.
+#[derive(Clone, Copy)]
+pub(super) struct Spectra<'a> {
+    values: &'a [ComplexLanes],
+    chunks: usize,
+}
+
+impl Spectra<'_> {
+    /// Overwrites `vector` with every channel's value at a chunk of frequencies.
+    #[inline(always)]
+    pub fn read(&self, vector: &mut [ComplexLanes], chunk: usize) {
+        for (channel, out) in vector.iter_mut().enumerate() {
+            *out = self.values[channel * self.chunks + chunk];
+        }
+    }
+}

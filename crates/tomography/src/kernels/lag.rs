@@ -1,0 +1,282 @@
+//! Kernels of like sensors, whose covariances depend only on the lag.
+//!
+//! A product is an FFT, a small matrix at each frequency, and an inverse FFT. No layer's matrix is
+//! ever stored: each is a few columns of separable factors.
+
+use std::sync::OnceLock;
+
+use altomo_numerics::dense::{self, column};
+use altomo_numerics::{
+    ComplexLanes, Context, Failure, Lanes, Matrix, Pool, View, ViewMut, hermitian, vectorised,
+};
+use altomo_solvers::{CholeskySystem, LayerKernels, SystemSolver};
+use rayon::prelude::*;
+
+use super::Form;
+use super::channels::{BATCH, Channels};
+use super::iterative::IterativeSystem;
+use super::preconditioner::Approximation;
+use crate::System;
+use crate::covariance::{Covariance, Factors, SeparablePair, hide_both_sides, lower_blocks};
+use crate::system::hide;
+
+pub(super) struct LagKernels<'a> {
+    system: &'a System,
+    channels: Channels<'a>,
+    /// Each two guides, the first not before the second, in the order of [`hermitian::positions`].
+    pairs: Vec<Pair<'a>>,
+    /// Each layer's field of matrices. Newton's method on a large system never needs them.
+    layer_fields: Vec<OnceLock<Vec<ComplexLanes>>>,
+    /// Present if systems are solved by conjugate gradients.
+    approximation: Option<Approximation<'a>>,
+    storage: Pool<Matrix>,
+}
+
+struct Pair<'a> {
+    separable: SeparablePair<'a>,
+    layers: Vec<Factors>,
+    /// One over the two sensors' noises.
+    scale: f64,
+    /// The two channels that each table is between.
+    channels: Vec<(usize, usize)>,
+}
+
+impl Pair<'_> {
+    fn tables(&self, weights: &[f64]) -> Vec<Vec<f64>> {
+        let mut tables = self.separable.empty_tables();
+        for (&weight, factors) in weights.iter().zip(&self.layers).filter(|(weight, _)| **weight != 0.0) {
+            self.separable.add(&mut tables, self.scale * weight, factors);
+        }
+        tables
+    }
+}
+
+impl<'a> LagKernels<'a> {
+    /// Whether all sensors share a kind, a sampling, an orientation and a star altitude.
+    pub fn suits(system: &System, covariance: &Covariance) -> bool {
+        let first = &system.guides[0];
+        system.guides.iter().all(|guide| {
+            guide.sensor.kind() == first.sensor.kind()
+                && SeparablePair::new(covariance, first, guide).is_some_and(|pair| pair.is_by_lag())
+        })
+    }
+
+    pub fn new(
+        system: &'a System,
+        covariance: &Covariance,
+        heights: &[f64],
+        form: Form,
+        context: Context,
+    ) -> Result<Self, Failure> {
+        let (guides, per_guide) = (&system.guides, system.finest().channels());
+        let (across, entries) =
+            (system.finest().mask().across() as f64, hermitian::entries(guides.len() * per_guide) as f64);
+        context.reserve(
+            "the covariance maps",
+            entries * across * (160.0 * heights.len() as f64 + 20.0 * across),
+        )?;
+        if form == Form::Dense {
+            context.reserve("the covariance matrix", (system.measurements() as f64).powi(2))?;
+        }
+        let pair = |(row, column): (usize, usize)| {
+            context.poll()?;
+            let separable =
+                SeparablePair::new(covariance, &guides[row], &guides[column]).expect("the sensors are alike");
+            let channels = (0..per_guide * per_guide)
+                .map(|table| (row * per_guide + table / per_guide, column * per_guide + table % per_guide));
+            Ok(Pair {
+                layers: heights.iter().map(|&height| separable.factors(covariance, height)).collect(),
+                separable,
+                scale: 1.0 / (system.noise[row] * system.noise[column]),
+                channels: channels.collect(),
+            })
+        };
+        Ok(Self {
+            system,
+            channels: Channels::new(system, &(0..guides.len()).collect::<Vec<_>>()),
+            pairs: hermitian::positions(guides.len())
+                .collect::<Vec<_>>()
+                .into_par_iter()
+                .map(pair)
+                .collect::<Result<_, Failure>>()?,
+            layer_fields: heights.iter().map(|_| OnceLock::new()).collect(),
+            approximation: (form == Form::MatrixFree).then(|| Approximation::new(system, heights)),
+            storage: Pool::default(),
+        })
+    }
+
+    /// Where each entry of a table of lags lies along one axis of the period.
+    fn wrapped_places(&self) -> Vec<usize> {
+        let (side, period) = (self.pairs[0].separable.side(), self.channels.layout().period[0]);
+        (0..side).map(|entry| (entry + period - side / 2) % period).collect()
+    }
+
+    /// The matrix at each frequency of `Σ_l weight_l K_l`, with the inverse FFT's normalisation.
+    fn field(&self, weights: &[f64]) -> Vec<ComplexLanes> {
+        let (layout, places) = (self.channels.layout(), self.wrapped_places());
+        let transform = |pair: &Pair| {
+            let mut image = vec![0.0; layout.pixels()];
+            let lower = pair
+                .tables(weights)
+                .into_iter()
+                .zip(&pair.channels)
+                .filter(|(_, (row, column))| row >= column);
+            let spectrum = |(table, &(row, column)): (Vec<f64>, &(usize, usize))| {
+                for (lags, y) in table.chunks_exact(places.len()).zip(&places) {
+                    lags.iter().zip(&places).for_each(|(value, x)| {
+                        image[y * layout.period[0] + x] = value / layout.pixels() as f64
+                    });
+                }
+                let mut spectrum = self.channels.plan.spectrum();
+                self.channels.plan.forward(&mut spectrum, &image, layout.period[0]);
+                (hermitian::at(row, column), spectrum)
+            };
+            lower.map(spectrum).collect::<Vec<_>>()
+        };
+        let spectra: Vec<_> = self.pairs.par_iter().with_max_len(1).flat_map_iter(transform).collect();
+        let mut field = self.channels.empty_field();
+        field.par_chunks_mut(spectra.len()).enumerate().with_min_len(BATCH).for_each(|(chunk, matrix)| {
+            spectra.iter().for_each(|(entry, spectrum)| matrix[*entry] = spectrum[chunk]);
+        });
+        field
+    }
+
+    /// Overwrites each of `outs` with the product of one of `fields` and a frame.
+    fn multiply(&self, outs: Vec<&mut [f64]>, fields: &[&[ComplexLanes]], frame: &[f64]) {
+        let mut seen = frame.to_vec();
+        hide(&self.system.guides, &mut seen);
+        self.channels.transformed(&seen, |spectra| {
+            outs.into_par_iter().zip(fields).for_each(|(out, field)| {
+                self.channels.filter(out, field, spectra);
+                hide(&self.system.guides, out);
+            });
+        });
+    }
+
+    fn apply_field(&self, out: ViewMut, field: &[ComplexLanes], z: View) {
+        dense::map_columns(out, z, |out, frame| self.multiply(vec![out], &[field], frame));
+    }
+
+    /// The sum over frames of the channels' cross-spectra.
+    fn periodogram(&self, z: View) -> Vec<ComplexLanes> {
+        let (count, mut field) = (self.channels.count(), self.channels.empty_field());
+        for frame in 0..z.ncols() {
+            let mut seen = column(z, frame).to_vec();
+            hide(&self.system.guides, &mut seen);
+            self.channels.transformed(&seen, |spectra| {
+                field.par_chunks_mut(BATCH * hermitian::entries(count)).enumerate().for_each(
+                    |(batch, matrices)| {
+                        let mut vector = vec![ComplexLanes::ZERO; count];
+                        vectorised(
+                            #[inline(always)]
+                            || {
+                                for (chunk, matrix) in (batch * BATCH..)
+                                    .zip(matrices.chunks_exact_mut(hermitian::entries(count)))
+                                {
+                                    spectra.read(&mut vector, chunk);
+                                    hermitian::add_outer(matrix, Lanes::splat(1.0), &vector);
+                                }
+                            },
+                        );
+                    },
+                );
+            });
+        }
+        field
+    }
+
+    /// A pair's tables of `Σ z_a(r + lag) z_b(r)`, each counted as often as it stands in `Σ`.
+    fn correlations(&self, pair: &Pair, periodogram: &[ComplexLanes]) -> Vec<Vec<f64>> {
+        let (layout, places) = (self.channels.layout(), self.wrapped_places());
+        let (period, entries) = (layout.period[0], hermitian::entries(self.channels.count()));
+        let (mut tables, mut image) = (pair.separable.empty_tables(), vec![0.0; layout.pixels()]);
+        for (table, &(row, column)) in
+            tables.iter_mut().zip(&pair.channels).filter(|(_, (row, column))| row >= column)
+        {
+            self.channels.plan.inverse(
+                &mut image,
+                period,
+                &periodogram[hermitian::at(row, column)..],
+                entries,
+            );
+            let scale = if row == column { 1.0 } else { 2.0 } * pair.scale / layout.pixels() as f64;
+            for (lags, y) in table.chunks_exact_mut(places.len()).zip(&places) {
+                lags.iter_mut().zip(&places).for_each(|(value, x)| *value = scale * image[y * period + x]);
+            }
+        }
+        tables
+    }
+
+    fn fill_lower(&self, matrix: &mut Matrix, weights: &[f64]) {
+        let guides = &self.system.guides;
+        lower_blocks(matrix.as_mut(), guides).into_par_iter().with_max_len(1).for_each(
+            |(row, column, mut block)| {
+                let pair = &self.pairs[hermitian::at(row, column)];
+                pair.separable.gather(block.as_mut(), &pair.tables(weights));
+                hide_both_sides(block, [&guides[row], &guides[column]]);
+            },
+        );
+    }
+}
+
+impl LayerKernels for LagKernels<'_> {
+    fn measurements(&self) -> usize {
+        self.system.measurements()
+    }
+
+    fn layers(&self) -> usize {
+        self.layer_fields.len()
+    }
+
+    fn apply_each(&self, z: View) -> Vec<Matrix> {
+        // Built outside `get_or_init`: a thread that waits in there could be handed this same job.
+        let field = |layer: usize| {
+            self.layer_fields[layer].get().unwrap_or_else(|| {
+                let field = self
+                    .field(&(0..self.layers()).map(|other| f64::from(other == layer)).collect::<Vec<_>>());
+                self.layer_fields[layer].get_or_init(|| field)
+            })
+        };
+        let fields: Vec<&[ComplexLanes]> = (0..self.layers()).map(|layer| field(layer).as_slice()).collect();
+        let mut products = vec![Matrix::zeros(z.nrows(), z.ncols()); self.layers()];
+        let mut by_frame: Vec<Vec<&mut [f64]>> = (0..z.ncols()).map(|_| vec![]).collect();
+        for product in &mut products {
+            by_frame
+                .iter_mut()
+                .zip(dense::columns_mut(product.as_mut()))
+                .for_each(|(outs, out)| outs.push(out));
+        }
+        by_frame
+            .into_par_iter()
+            .enumerate()
+            .for_each(|(frame, outs)| self.multiply(outs, &fields, column(z, frame)));
+        products
+    }
+
+    fn energies(&self, z: View) -> Vec<f64> {
+        let periodogram = self.periodogram(z);
+        let of_pair = |pair: &Pair| -> Vec<f64> {
+            let correlations = self.correlations(pair, &periodogram);
+            pair.layers.iter().map(|factors| pair.separable.trace(&correlations, factors)).collect()
+        };
+        let parts: Vec<Vec<f64>> = self.pairs.par_iter().with_max_len(1).map(of_pair).collect();
+        (0..self.layers()).map(|layer| parts.iter().map(|part| part[layer]).sum()).collect()
+    }
+
+    fn add_weighted(&self, out: ViewMut, weights: &[f64], z: View) {
+        let mut product = Matrix::zeros(z.nrows(), z.ncols());
+        self.apply_field(product.as_mut(), &self.field(weights), z);
+        dense::add_matrix(out, 1.0, product.as_ref());
+    }
+
+    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>, Failure> {
+        let Some(approximation) = &self.approximation else {
+            return Ok(Box::new(CholeskySystem::new(self, weights, &self.storage, |matrix| {
+                self.fill_lower(matrix, weights)
+            })?));
+        };
+        let field = self.field(weights);
+        let product = move |out: ViewMut, z: View| self.apply_field(out, &field, z);
+        Ok(Box::new(IterativeSystem::new(product, approximation.preconditioner(weights)?)))
+    }
+}

@@ -1,0 +1,77 @@
+//! Each candidate layer's covariance in the measurements, in the form that suits the system.
+
+mod channels;
+mod grids;
+mod iterative;
+mod lag;
+mod preconditioner;
+
+use altomo_numerics::{Context, Failure};
+use altomo_solvers::{DenseKernels, LayerKernels};
+use altomo_turbulence::Layer;
+
+use self::grids::GridKernels;
+pub(crate) use self::grids::{Side, ThroughGrids};
+use self::lag::LagKernels;
+use crate::covariance::Covariance;
+use crate::{Layering, System};
+
+/// Whether covariances are stored as matrices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Form {
+    /// Matrices and Cholesky factors.
+    Dense,
+    /// FFTs and conjugate gradients.
+    MatrixFree,
+}
+
+/// Up to this many measurements a factorisation is quick, and unmoved by poor conditioning.
+const ALWAYS_DENSE: f64 = 3000.0;
+/// What one iterative solve costs for each measurement, in a matrix product's operations.
+const ITERATIVE_COST: f64 = 1e6;
+/// The same when every layer needs its own FFTs, for each layer.
+const THROUGH_GRIDS_COST: f64 = 1e6;
+
+impl Form {
+    /// The quicker form, memory allowing, for solving with `frames` columns and `stored` matrices.
+    pub(crate) fn choose(
+        system: &System,
+        layering: Layering,
+        layers: usize,
+        frames: usize,
+        stored: usize,
+        context: Context,
+    ) -> Self {
+        let (size, frames) = (system.measurements() as f64, frames as f64);
+        let by_lag = LagKernels::suits(system, &Covariance::new(system, layering));
+        let matrices = if by_lag { 1.0 } else { 1.0 + stored as f64 };
+        let iterative = frames * if by_lag { ITERATIVE_COST } else { THROUGH_GRIDS_COST * layers as f64 };
+        let dense = size * (size / 3.0 + frames * (2.0 + stored as f64) + 100.0 * matrices);
+        let fits = context.reserve("", 2.0 * matrices * size * size).is_ok();
+        if fits && (size <= ALWAYS_DENSE || dense < iterative) { Self::Dense } else { Self::MatrixFree }
+    }
+}
+
+/// The kernels of layers at these heights, in units of the system's noise.
+pub(crate) fn kernels<'a>(
+    system: &'a System,
+    heights: &[f64],
+    layering: Layering,
+    form: Form,
+    context: Context,
+) -> Result<Box<dyn LayerKernels + 'a>, Failure> {
+    let (covariance, size) = (Covariance::new(system, layering), system.measurements() as f64);
+    if LagKernels::suits(system, &covariance) {
+        return Ok(Box::new(LagKernels::new(system, &covariance, heights, form, context)?));
+    }
+    if form == Form::MatrixFree {
+        return Ok(Box::new(GridKernels::new(system, heights, layering, context)?));
+    }
+    context.reserve("a covariance matrix for each layer", (heights.len() + 1) as f64 * size * size)?;
+    let kernel = |(index, &height): (usize, &f64)| {
+        context.report("covariances", index, heights.len())?;
+        Ok(covariance.among(&system.guides, &system.noise, &[Layer { height, fraction: 1.0 }]))
+    };
+    Ok(Box::new(DenseKernels::new(heights.iter().enumerate().map(kernel).collect::<Result<_, Failure>>()?)))
+}

@@ -1,0 +1,237 @@
+//! The inverse of the endless-pupil spectrum, and the curvature that goes with it.
+//!
+//! Sensors that are nearly alike form a group, and covariances between groups are left out.
+
+use altomo_geometry::{Kind, Probe};
+use altomo_numerics::dense::{self, column};
+use altomo_numerics::{ComplexLanes, Failure, LANES, Lanes, Matrix, Random, View, hermitian, vectorised};
+use altomo_turbulence::Layer;
+use rayon::prelude::*;
+
+use super::channels::{BATCH, Channels, Spectra};
+use crate::covariance::Covariance;
+use crate::spectrum::{EndlessSpectrum, Steering};
+use crate::system::hide;
+use crate::{Layering, System, ranges};
+
+/// More frames than this are mixed down to this many, at random, for the curvature.
+const CURVATURE_FRAMES: usize = 4;
+
+/// What does not change with the layers' weights.
+pub(super) struct Approximation<'a> {
+    system: &'a System,
+    layers: usize,
+    groups: Vec<Group<'a>>,
+    /// Each tip-tilt guide, and its variance in units of its noise.
+    tilts: Vec<(usize, f64)>,
+}
+
+struct Group<'a> {
+    channels: Channels<'a>,
+    spectrum: EndlessSpectrum,
+    /// For each layer, each channel's steering; none if the layer is above the stars.
+    layers: Vec<Vec<Steering>>,
+}
+
+/// Whether treating two sensors as one kind helps more than it misleads.
+fn nearly_alike(first: &Probe, second: &Probe) -> bool {
+    let cone = |probe: &Probe| 1e4 / probe.source.altitude;
+    let (a, b) = (&first.sensor, &second.sensor);
+    (a.kind(), a.mask().across()) == (b.kind(), b.mask().across())
+        && (a.rotation() - b.rotation()).abs() * a.mask().across() as f64 / 2.0 < 2.0
+        && (cone(first) - cone(second)).abs() < 0.02
+}
+
+impl<'a> Approximation<'a> {
+    pub fn new(system: &'a System, heights: &[f64]) -> Self {
+        let (mut members, mut tilts): (Vec<Vec<usize>>, _) = (vec![], vec![]);
+        for (index, guide) in system.guides.iter().enumerate() {
+            if guide.sensor.kind() == Kind::TipTilt {
+                let (covariance, ground) =
+                    (Covariance::new(system, Layering::Continuous), Layer { height: 0.0, fraction: 1.0 });
+                tilts.push((
+                    index,
+                    covariance.among(&system.guides[index..=index], &[system.noise[index]], &[ground])
+                        [(0, 0)],
+                ));
+            } else if let Some(group) =
+                members.iter_mut().find(|group| nearly_alike(&system.guides[group[0]], guide))
+            {
+                group.push(index);
+            } else {
+                members.push(vec![index]);
+            }
+        }
+        let groups = members.iter().map(|guides| Group::new(system, guides, heights)).collect();
+        Self { system, layers: heights.len(), groups, tilts }
+    }
+
+    pub fn preconditioner(&self, weights: &[f64]) -> Result<Preconditioner<'_>, Failure> {
+        let inverses = self.groups.iter().map(|group| group.inverse(weights)).collect::<Result<_, _>>()?;
+        Ok(Preconditioner { approximation: self, inverses, total_weight: weights.iter().sum() })
+    }
+}
+
+impl<'a> Group<'a> {
+    fn new(system: &'a System, guides: &[usize], heights: &[f64]) -> Self {
+        let (channels, leader) = (Channels::new(system, guides), &system.guides[guides[0]]);
+        let spectrum = EndlessSpectrum::new(system.turbulence, leader.sensor.pitch(), channels.layout());
+        let layer = |&height: &f64| {
+            let Some(shared) = leader.source.footprint(height) else { return vec![] };
+            let steering = |channel: &super::channels::Channel| {
+                let Probe { sensor, source } = &system.guides[channel.guide];
+                let centre =
+                    [0, 1].map(|axis| height * source.direction[axis] + shared.scale * sensor.shift()[axis]);
+                let offset = altomo_geometry::rotate(centre, -leader.sensor.rotation())
+                    .map(|x| x / (shared.scale * sensor.pitch()));
+                // Within the cone a sample spans less of the layer, and the spectrum is nearly a power law.
+                let gain = sensor.gain() * shared.scale.powf(5.0 / 6.0) / system.noise[channel.guide];
+                spectrum.steering(
+                    sensor.responses().expect("tip-tilt sensors are in no group")[channel.index],
+                    gain,
+                    offset,
+                )
+            };
+            channels.channels.iter().map(steering).collect()
+        };
+        Self { layers: heights.par_iter().map(layer).collect(), channels, spectrum }
+    }
+
+    /// `(I + Σ_l weight_l K_l)⁻¹` at each frequency, with the inverse FFT's normalisation.
+    fn inverse(&self, weights: &[f64]) -> Result<Vec<ComplexLanes>, Failure> {
+        let (count, mut field) = (self.channels.count(), self.channels.empty_field());
+        let (entries, pixels) = (hermitian::entries(count), self.channels.layout().pixels() as f64);
+        let invert = |(batch, inverses): (usize, &mut [ComplexLanes])| {
+            let (mut matrix, mut vector) =
+                (vec![ComplexLanes::ZERO; entries], vec![ComplexLanes::ZERO; count]);
+            let mut determinants = Lanes::ZERO;
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (chunk, inverse) in (batch * BATCH..).zip(inverses.chunks_exact_mut(entries)) {
+                        matrix.fill(ComplexLanes::ZERO);
+                        (0..count)
+                            .for_each(|index| matrix[hermitian::at(index, index)].re = Lanes::splat(pixels));
+                        for (layer, &weight) in self.layers.iter().zip(weights) {
+                            if weight == 0.0 || layer.is_empty() {
+                                continue;
+                            }
+                            for (alias, &power) in self.spectrum.powers(chunk).iter().enumerate() {
+                                self.spectrum.responses(&mut vector, layer, chunk, alias);
+                                hermitian::add_outer(&mut matrix, power * (weight * pixels), &vector);
+                            }
+                        }
+                        determinants += hermitian::whiten(&mut matrix, count);
+                        hermitian::inverse_from_whitener(inverse, &matrix, count);
+                    }
+                },
+            );
+            determinants.sum().is_finite()
+        };
+        let is_definite = field.par_chunks_mut(BATCH * entries).enumerate().all(invert);
+        is_definite.then_some(field).ok_or(Failure::Singular)
+    }
+
+    /// One batch of frequencies' part in `(K_l z)ᵀ Σ⁻¹ (K_k z)`.
+    fn curvature(
+        &self,
+        inverse: &[ComplexLanes],
+        spectra: Spectra,
+        chunks: std::ops::Range<usize>,
+    ) -> Matrix {
+        let (count, layers, layout) = (self.channels.count(), self.layers.len(), self.channels.layout());
+        let (entries, rows) = (hermitian::entries(count), 2 * LANES * count);
+        let (mut left, mut right) = (vec![0.0; rows * layers], vec![0.0; rows * layers]);
+        let [mut z, mut response, mut product, mut solved] =
+            [(); 4].map(|()| vec![ComplexLanes::ZERO; count]);
+        let mut curvature = Matrix::zeros(layers, layers);
+        for chunk in chunks {
+            vectorised(
+                #[inline(always)]
+                || {
+                    spectra.read(&mut z, chunk);
+                    for (index, layer) in
+                        self.layers.iter().enumerate().filter(|(_, layer)| !layer.is_empty())
+                    {
+                        product.fill(ComplexLanes::ZERO);
+                        for (alias, &power) in self.spectrum.powers(chunk).iter().enumerate() {
+                            self.spectrum.responses(&mut response, layer, chunk, alias);
+                            let amplitude = hermitian::inner(&z, &response) * power;
+                            product
+                                .iter_mut()
+                                .zip(&response)
+                                .for_each(|(sum, &response)| *sum += response * amplitude);
+                        }
+                        hermitian::apply(&mut solved, &inverse[chunk * entries..][..entries], &product);
+                        flatten(&mut left[index * rows..], &product, layout.multiplicity(chunk));
+                        flatten(&mut right[index * rows..], &solved, Lanes::splat(1.0));
+                    }
+                },
+            );
+            dense::add_product_serial(
+                curvature.as_mut(),
+                dense::view(&left, rows).transpose(),
+                dense::view(&right, rows),
+                1.0,
+            );
+        }
+        curvature
+    }
+}
+
+#[inline(always)]
+fn flatten(out: &mut [f64], values: &[ComplexLanes], weight: Lanes) {
+    for (out, value) in out.as_chunks_mut::<LANES>().0.chunks_exact_mut(2).zip(values) {
+        (out[0], out[1]) = ((value.re * weight).0, (value.im * weight).0);
+    }
+}
+
+/// An approximation to `Σ⁻¹` for one set of weights.
+pub(super) struct Preconditioner<'a> {
+    approximation: &'a Approximation<'a>,
+    inverses: Vec<Vec<ComplexLanes>>,
+    total_weight: f64,
+}
+
+impl Preconditioner<'_> {
+    /// Overwrites `out` with about `Σ⁻¹ frame`.
+    pub fn apply(&self, out: &mut [f64], frame: &[f64]) {
+        let Approximation { system, groups, tilts, .. } = self.approximation;
+        let mut seen = frame.to_vec();
+        hide(&system.guides, &mut seen);
+        for (group, inverse) in groups.iter().zip(&self.inverses) {
+            group.channels.transformed(&seen, |spectra| group.channels.filter(out, inverse, spectra));
+        }
+        for &(guide, variance) in tilts {
+            ranges(&system.guides)[guide]
+                .clone()
+                .for_each(|index| out[index] = seen[index] / (1.0 + self.total_weight * variance));
+        }
+        hide(&system.guides, out);
+        // In the blind modes Σ is the identity.
+        out.iter_mut().zip(frame.iter().zip(seen)).for_each(|(out, (whole, seen))| *out += whole - seen);
+    }
+
+    /// About `tr((K_l Z)ᵀ Σ⁻¹ K_k Z)`.
+    pub fn curvature(&self, z: View) -> Matrix {
+        if z.ncols() > CURVATURE_FRAMES {
+            let mut mixing = Random::new(0).normal_matrix(z.ncols(), CURVATURE_FRAMES);
+            dense::scale(mixing.as_mut(), (CURVATURE_FRAMES as f64).sqrt().recip());
+            return self.curvature(dense::product(z, mixing.as_ref()).as_ref());
+        }
+        let mut total = Matrix::zeros(self.approximation.layers, self.approximation.layers);
+        for (group, inverse) in self.approximation.groups.iter().zip(&self.inverses) {
+            let chunks = group.channels.layout().chunks();
+            for frame in 0..z.ncols() {
+                let parts: Vec<Matrix> = group.channels.transformed(column(z, frame), |spectra| {
+                    let part =
+                        |first: usize| group.curvature(inverse, spectra, first..chunks.min(first + BATCH));
+                    (0..chunks).into_par_iter().step_by(BATCH).map(part).collect()
+                });
+                parts.iter().for_each(|part| dense::add_matrix(total.as_mut(), 1.0, part.as_ref()));
+            }
+        }
+        dense::mirror_lower(&mut total);
+        total
+    }
+}

@@ -1,0 +1,89 @@
+//! Candidate layers, ready for the solvers.
+
+use altomo_geometry::{Lattice, Mask, Probe, Pupil, Sensor, Source};
+use altomo_numerics::{Context, Failure};
+use altomo_solvers::LayerKernels;
+
+use crate::kernels::kernels;
+use crate::system::seen;
+use crate::{Form, Layering, NodalModel, System, Viewer};
+
+/// Layers at given heights above a telescope, each with the whole atmosphere's covariance.
+///
+/// The solvers take data that [`System::whiten`] has put in units of the noise.
+pub struct LayerModel<'a> {
+    system: &'a System,
+    heights: Vec<f64>,
+    layering: Layering,
+    form: Form,
+    kernels: Box<dyn LayerKernels + 'a>,
+}
+
+impl<'a> LayerModel<'a> {
+    /// The form that solves this many frames sooner, memory allowing.
+    pub fn best_form(
+        system: &System,
+        layers: usize,
+        layering: Layering,
+        frames: usize,
+        context: Context,
+    ) -> Form {
+        Form::choose(system, layering, layers, frames, layers, context)
+    }
+
+    /// Computes the layers' covariances.
+    pub fn new(
+        system: &'a System,
+        heights: &[f64],
+        layering: Layering,
+        form: Form,
+        context: Context,
+    ) -> Result<Self, Failure> {
+        let kernels = kernels(system, heights, layering, form, context)?;
+        Ok(Self { system, heights: heights.to_vec(), layering, form, kernels })
+    }
+
+    /// The kernels `K_l`.
+    pub fn kernels(&self) -> &dyn LayerKernels {
+        self.kernels.as_ref()
+    }
+
+    /// How the covariances are held.
+    pub fn form(&self) -> Form {
+        self.form
+    }
+
+    /// The layers as values on nodes, with `C⁻¹`, for the paper's variants that need them.
+    pub fn nodal(&self, context: Context) -> Result<NodalModel<'a>, Failure> {
+        if self.layering == Layering::Continuous {
+            let cause =
+                "this variant needs the inverse covariance of grid layers; set model.layers = \"grid\"";
+            return Err(Failure::Invalid(cause.into()));
+        }
+        NodalModel::new(self.system, &self.heights, context)
+    }
+
+    /// Shows estimates of these layers to other probes. Nodal estimates need the `nodal` model.
+    pub fn viewer<'b>(
+        &'b self,
+        targets: &'b [Probe],
+        nodal: Option<&'b NodalModel>,
+        context: Context,
+    ) -> Result<Viewer<'b>, Failure> {
+        Viewer::new(self.system, targets, &self.heights, self.layering, nodal, context)
+    }
+
+    /// A square of the layer grid that holds every footprint at every height, and a probe of its nodes.
+    pub fn canvas(&self) -> (Lattice, Probe) {
+        let probes = || self.system.guides.iter().chain(&self.system.targets);
+        let bounds =
+            altomo_geometry::Bounds::union(self.heights.iter().map(|&height| seen(probes(), height)));
+        let lattice = self.system.lattice(bounds, 1, 0);
+        let across = lattice.shape[0].max(lattice.shape[1]).max(2);
+        let diameter = lattice.pitch * (across - 1) as f64;
+        let sensor = Sensor::wavefront(Pupil { diameter, obscuration: 0.0 }, across)
+            .with_mask(Mask::from_fn(across, |_, _| true))
+            .misaligned(0.0, lattice.origin.map(|origin| origin + diameter / 2.0));
+        (Lattice { shape: [across; 2], ..lattice }, Probe { sensor, source: Source::natural([0.0; 2]) })
+    }
+}

@@ -1,0 +1,191 @@
+//! Grid layers as the paper holds them: values on the nodes that the stars' rays touch.
+
+use std::f64::consts::TAU;
+
+use altomo_geometry::{Interpolation, Point, StackedProjection};
+use altomo_numerics::dense::map_columns;
+use altomo_numerics::{Context, Failure, LinearOperator, Matrix, View, ViewMut, dense};
+use altomo_solvers::NodalLayer;
+use altomo_turbulence::{CovarianceFactor, RadialTable};
+
+use crate::System;
+use crate::system::seen;
+
+/// Each layer's nodes, projection and `C⁻¹`.
+///
+/// Nodes hold radians of phase at the science wavelength. That choice matters only to the heuristic
+/// that leaves `C` out of a step, and so takes it for one square radian.
+pub struct NodalModel<'a> {
+    system: &'a System,
+    layers: Vec<Nodes>,
+}
+
+struct Nodes {
+    positions: Vec<Point>,
+    projection: Sparse,
+    precision: Matrix,
+}
+
+impl<'a> NodalModel<'a> {
+    pub(crate) fn new(system: &'a System, heights: &[f64], context: Context) -> Result<Self, Failure> {
+        let lattices: Vec<_> =
+            heights.iter().map(|&height| system.lattice(seen(&system.guides, height), 1, 0)).collect();
+        let squares = lattices.iter().map(|lattice| (lattice.nodes() as f64).powi(2));
+        context.reserve(
+            "the layers' inverse covariances",
+            squares.clone().sum::<f64>() + 2.0 * squares.fold(0.0, f64::max),
+        )?;
+        let (table, unit) = (RadialTable::new(system.turbulence), system.wavelength / TAU);
+        let layer = |index: usize| {
+            context.report("inverse covariances", index, heights.len())?;
+            let mut rows = StackedProjection::new(
+                &system.guides,
+                heights[index],
+                lattices[index],
+                Interpolation::Linear,
+            )
+            .rows();
+            rows.iter_mut().for_each(|row| row.retain(|(_, weight)| weight.abs() > 1e-9));
+            let mut nodes: Vec<usize> = rows.iter().flatten().map(|&(node, _)| node).collect();
+            nodes.sort_unstable();
+            nodes.dedup();
+            for (node, weight) in rows.iter_mut().flatten() {
+                (*node, *weight) = (nodes.partition_point(|other| other < node), unit * *weight);
+            }
+            let positions: Vec<Point> = nodes.iter().map(|&node| lattices[index].node(node)).collect();
+            let mut precision = CovarianceFactor::new(&table, &positions)?.precision();
+            dense::scale(precision.as_mut(), unit * unit);
+            Ok(Nodes { projection: Sparse::new(rows, nodes.len()), positions, precision })
+        };
+        Ok(Self { system, layers: (0..heights.len()).map(layer).collect::<Result<_, Failure>>()? })
+    }
+
+    /// The layers for a solver.
+    pub fn layers(&self) -> Vec<NodalLayer<'_>> {
+        self.layers.iter().map(|nodes| self.with_precision(nodes, Box::new(&nodes.precision))).collect()
+    }
+
+    /// The layers with a sparse `C⁻¹`, and the share of its entries that are kept.
+    ///
+    /// Entries below `threshold` times the largest are dropped, and added to the diagonal instead.
+    /// That keeps each row's sum, on which the weak penalty on the largest scales depends.
+    pub fn thresholded(&self, threshold: f64) -> (Vec<NodalLayer<'_>>, f64) {
+        let (mut kept, mut all) = (0, 0);
+        let sparse = |nodes: &Nodes| {
+            let (size, floor) = (nodes.positions.len(), threshold * nodes.precision.norm_max());
+            let row = |index: usize| {
+                let entries = nodes.precision.col_as_slice(index).iter().copied().enumerate();
+                let (mut large, small): (Vec<_>, Vec<_>) =
+                    entries.partition(|&(other, value)| other != index && value.abs() >= floor);
+                large.push((index, small.iter().map(|(_, value)| value).sum()));
+                large
+            };
+            Sparse::new((0..size).map(row).collect(), size)
+        };
+        let layer = |nodes| {
+            let precision = sparse(nodes);
+            (kept, all) = (kept + precision.rows.entries.len(), all + nodes.positions.len().pow(2));
+            self.with_precision(nodes, Box::new(precision))
+        };
+        (self.layers.iter().map(layer).collect(), kept as f64 / all as f64)
+    }
+
+    fn with_precision<'b>(
+        &'b self,
+        nodes: &'b Nodes,
+        precision: Box<dyn LinearOperator + 'b>,
+    ) -> NodalLayer<'b> {
+        NodalLayer {
+            projection: Box::new(Whitened { system: self.system, projection: &nodes.projection }),
+            precision,
+        }
+    }
+
+    /// A layer's nodes, and the `w` on them for which `C w` is `values` in metres of path.
+    ///
+    /// `C w` is also the layer's likeliest continuation to where no star looks.
+    pub(crate) fn sources(&self, layer: usize, values: View) -> (&[Point], Matrix) {
+        let mut sources = self.layers[layer].precision.times(values);
+        dense::scale(sources.as_mut(), TAU / self.system.wavelength);
+        (&self.layers[layer].positions, sources)
+    }
+}
+
+/// Rows of `(column, value)`, one after another.
+struct Rows {
+    ends: Vec<usize>,
+    entries: Vec<(usize, f64)>,
+}
+
+impl Rows {
+    fn new(rows: Vec<Vec<(usize, f64)>>) -> Self {
+        let ends =
+            rows.iter().scan(0, |end, row| Some(*end + row.len()).inspect(|next| *end = *next)).collect();
+        Self { ends, entries: rows.concat() }
+    }
+
+    fn multiply(&self, out: &mut [f64], x: &[f64]) {
+        let mut start = 0;
+        for (out, &end) in out.iter_mut().zip(&self.ends) {
+            *out = self.entries[start..end].iter().map(|&(column, value)| value * x[column]).sum();
+            start = end;
+        }
+    }
+}
+
+/// A sparse matrix, stored with its transpose.
+struct Sparse {
+    rows: Rows,
+    columns: Rows,
+}
+
+impl Sparse {
+    fn new(rows: Vec<Vec<(usize, f64)>>, width: usize) -> Self {
+        let mut columns = vec![vec![]; width];
+        for (index, row) in rows.iter().enumerate() {
+            row.iter().for_each(|&(column, value)| columns[column].push((index, value)));
+        }
+        Self { rows: Rows::new(rows), columns: Rows::new(columns) }
+    }
+}
+
+impl LinearOperator for Sparse {
+    fn shape(&self) -> (usize, usize) {
+        (self.rows.ends.len(), self.columns.ends.len())
+    }
+
+    fn apply(&self, out: ViewMut, x: View) {
+        map_columns(out, x, |out, x| self.rows.multiply(out, x));
+    }
+
+    fn apply_adjoint(&self, out: ViewMut, y: View) {
+        map_columns(out, y, |out, y| self.columns.multiply(out, y));
+    }
+}
+
+/// A projection that ends in units of the noise, without the blind modes.
+struct Whitened<'a> {
+    system: &'a System,
+    projection: &'a Sparse,
+}
+
+impl LinearOperator for Whitened<'_> {
+    fn shape(&self) -> (usize, usize) {
+        self.projection.shape()
+    }
+
+    fn apply(&self, out: ViewMut, x: View) {
+        map_columns(out, x, |out, x| {
+            self.projection.rows.multiply(out, x);
+            self.system.whiten_frame(out);
+        });
+    }
+
+    fn apply_adjoint(&self, out: ViewMut, y: View) {
+        map_columns(out, y, |out, y| {
+            let mut frame = y.to_vec();
+            self.system.whiten_frame(&mut frame);
+            self.projection.columns.multiply(out, &frame);
+        });
+    }
+}

@@ -1,0 +1,104 @@
+//! The minimum-variance estimate of science wavefronts, `R = C_sy (C_yy + N)⁻¹`.
+
+use altomo_geometry::Probe;
+use altomo_numerics::dense::Cholesky;
+use altomo_numerics::{Context, Failure, Matrix, View};
+use altomo_turbulence::Layer;
+
+use crate::covariance::Covariance;
+use crate::kernels::kernels;
+use crate::system::count;
+use crate::{Form, Layering, System, Viewer};
+
+/// The squared residual, relative to `yᵀz`, at which an iterative solve stops.
+pub(crate) const SOLVE_TOLERANCE: f64 = 1e-3;
+/// Rows of the matrix worked on together: enough for fast products, few enough to bound the memory.
+const ROWS_AT_ONCE: usize = 2000;
+
+/// The reconstructor of a model: a [`System`] with the atmosphere and the noise to assume.
+pub struct Reconstructor<'a> {
+    model: &'a System,
+    layers: Vec<Layer>,
+    covariance: Covariance,
+    factor: Cholesky,
+}
+
+impl<'a> Reconstructor<'a> {
+    /// Factorises the measurements' covariance, or says at once that it will not fit.
+    pub fn new(model: &'a System, context: Context) -> Result<Self, Failure> {
+        let size = model.measurements();
+        let rows = model.science_points().max(ROWS_AT_ONCE);
+        context.reserve(
+            &format!("the covariance of {size} measurements"),
+            size as f64 * (size + 2 * rows) as f64,
+        )?;
+        let (layers, covariance) = (model.occupied_layers(), Covariance::new(model, Layering::Continuous));
+        context.report("covariances", 0, 0)?;
+        let mut matrix = Matrix::zeros(size, size);
+        covariance.fill_lower(matrix.as_mut(), &model.guides, &model.noise, &layers);
+        (0..size).for_each(|index| matrix[(index, index)] += 1.0);
+        context.report("factorising", 0, 0)?;
+        Ok(Self { model, layers, covariance, factor: Cholesky::new(matrix)? })
+    }
+
+    /// The model's directions, in runs whose rows are worth computing together.
+    pub fn batches(model: &System) -> impl Iterator<Item = std::ops::Range<usize>> + use<> {
+        let (count, step) = (model.targets.len(), (ROWS_AT_ONCE / model.science_points()).max(1));
+        (0..count).step_by(step).map(move |first| first..count.min(first + step))
+    }
+
+    /// The transpose of `R` for these probes: one column for each of their values.
+    pub fn transposed(&self, targets: &[Probe]) -> Matrix {
+        self.solved(self.cross(targets))
+    }
+
+    /// `C_ys`, the covariance of the measurements with these probes' values.
+    pub fn cross(&self, targets: &[Probe]) -> Matrix {
+        self.covariance.between(&self.model.guides, targets, &self.layers)
+    }
+
+    /// `(C_yy + N)⁻¹ columns`, without the blind modes.
+    pub fn solved(&self, mut columns: Matrix) -> Matrix {
+        self.model.whiten(columns.as_mut());
+        self.factor.solve(columns.as_mut());
+        self.model.whiten(columns.as_mut());
+        columns
+    }
+
+    /// Runs `work` with a function from measurements to every direction's wavefront, in whichever
+    /// form is quicker for so many `frames`. The matrix-free form never stores a matrix.
+    pub fn applying<R, Error: From<Failure>>(
+        model: &System,
+        frames: usize,
+        form: Option<Form>,
+        context: Context,
+        work: impl FnOnce(&dyn Fn(View) -> Result<Matrix, Failure>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let (heights, fractions): (Vec<f64>, Vec<f64>) =
+            model.occupied_layers().iter().map(|layer| (layer.height, layer.fraction)).unzip();
+        let form = form
+            .unwrap_or_else(|| Form::choose(model, Layering::Continuous, heights.len(), frames, 0, context));
+        let fits =
+            context.reserve("", 4.0 * model.measurements() as f64 * count(&model.targets) as f64).is_ok();
+        if form == Form::Dense && fits {
+            let reconstructor = Reconstructor::new(model, context)?;
+            let cross = reconstructor.cross(&model.targets);
+            return work(&|y| {
+                Ok(altomo_numerics::dense::product(
+                    cross.transpose(),
+                    reconstructor.solved(y.to_owned()).as_ref(),
+                ))
+            });
+        }
+        let kernels = kernels(model, &heights, Layering::Continuous, Form::MatrixFree, context)?;
+        let solver = kernels.system(&fractions)?;
+        let viewer = Viewer::new(model, &model.targets, &heights, Layering::Continuous, None, context)?;
+        let layers: Vec<(usize, f64)> = fractions.iter().copied().enumerate().collect();
+        work(&|y| {
+            let (mut data, mut z) = (y.to_owned(), Matrix::zeros(y.nrows(), y.ncols()));
+            model.whiten(data.as_mut());
+            solver.solve(z.as_mut(), data.as_ref(), SOLVE_TOLERANCE, context)?;
+            Ok(viewer.weighted(&layers, z.as_ref()))
+        })
+    }
+}

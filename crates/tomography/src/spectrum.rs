@@ -1,0 +1,95 @@
+//! The covariance of an endless pupil, frequency by frequency.
+//!
+//! It ignores the pupil's edge, so it is never an answer. But it is positive definite and cheap at
+//! any size, which makes it a preconditioner, an approximate Hessian and a guide for searches.
+
+use std::f64::consts::TAU;
+
+use altomo_geometry::{Point, Response};
+use altomo_numerics::{Complex, ComplexLanes, Frequencies, LANES, Lanes};
+use altomo_turbulence::VonKarman;
+use rayon::prelude::*;
+
+/// Frequencies that sampling folds onto each one: itself and its eight nearest aliases.
+pub const ALIASES: usize = 9;
+
+/// The whole atmosphere's spectrum, as samples at some pitch see it.
+pub struct EndlessSpectrum {
+    layout: Frequencies,
+    powers: Vec<[Lanes; ALIASES]>,
+}
+
+/// One channel's response to a plane wave in one layer, as a product of x and y factors.
+pub struct Steering {
+    along_x: Vec<[Complex; 3]>,
+    along_y: Vec<[ComplexLanes; 3]>,
+}
+
+impl EndlessSpectrum {
+    /// The spectrum at the frequencies of `layout`.
+    pub fn new(turbulence: VonKarman, pitch: f64, layout: Frequencies) -> Self {
+        // Scales far beyond the period would all land in the zero frequency, and swamp it.
+        let outer_scale = turbulence.outer_scale.min(2.0 * pitch * layout.period[0] as f64);
+        let spectrum = VonKarman { outer_scale, ..turbulence }.spectrum();
+        let powers = |chunk: usize| {
+            std::array::from_fn(|alias| {
+                let (x, y) = Self::frequency(layout, chunk, alias);
+                y.map(|y| spectrum((x * x + y * y) / (pitch * pitch)) / (pitch * pitch))
+            })
+        };
+        Self { layout, powers: (0..layout.chunks()).into_par_iter().map(powers).collect() }
+    }
+
+    /// An alias's x and y frequencies, in cycles per sample.
+    #[inline(always)]
+    pub fn frequency(layout: Frequencies, chunk: usize, alias: usize) -> (f64, Lanes) {
+        let (line, first) = (chunk / layout.chunks_per_line(), chunk % layout.chunks_per_line() * LANES);
+        let along_y = Lanes::from_fn(|lane| layout.along_y(first + lane) + (alias % 3) as f64 - 1.0);
+        (layout.along_x(line) + (alias / 3) as f64 - 1.0, along_y)
+    }
+
+    /// The layout of the frequencies.
+    pub fn layout(&self) -> Frequencies {
+        self.layout
+    }
+
+    /// The power at each alias of a chunk of frequencies.
+    #[inline(always)]
+    pub fn powers(&self, chunk: usize) -> &[Lanes; ALIASES] {
+        &self.powers[chunk]
+    }
+
+    /// The response of a channel whose first mark is `offset` samples from the layer's origin.
+    pub fn steering(&self, responses: [Response; 2], gain: f64, offset: Point) -> Steering {
+        let factor = |axis: usize, frequency: f64, alias: usize| {
+            let angle = TAU * (frequency + alias as f64 - 1.0);
+            let across_cell = Complex::new(0.0, 2.0 * (angle / 2.0).sin());
+            match responses[axis] {
+                Response::Value => Complex::cis(angle * offset[axis]),
+                Response::Difference => Complex::cis(angle * (offset[axis] + 0.5)) * across_cell,
+                Response::Mean if angle == 0.0 => Complex::ONE,
+                Response::Mean => Complex::cis(angle * (offset[axis] + 0.5)) * (across_cell.im / angle),
+            }
+        };
+        let along_x = |line| std::array::from_fn(|alias| gain * factor(0, self.layout.along_x(line), alias));
+        let along_y = |chunk: usize| {
+            std::array::from_fn(|alias| {
+                ComplexLanes::from_fn(|lane| factor(1, self.layout.along_y(chunk * LANES + lane), alias))
+            })
+        };
+        Steering {
+            along_x: (0..self.layout.lines()).map(along_x).collect(),
+            along_y: (0..self.layout.chunks_per_line()).map(along_y).collect(),
+        }
+    }
+
+    /// Overwrites `out` with each channel's response at one alias of a chunk.
+    #[inline(always)]
+    pub fn responses(&self, out: &mut [ComplexLanes], channels: &[Steering], chunk: usize, alias: usize) {
+        let per_line = self.layout.chunks_per_line();
+        let (line, place) = (chunk / per_line, chunk % per_line);
+        for (out, channel) in out.iter_mut().zip(channels) {
+            *out = channel.along_y[place][alias % 3] * ComplexLanes::splat(channel.along_x[line][alias / 3]);
+        }
+    }
+}

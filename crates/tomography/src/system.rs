@@ -1,0 +1,118 @@
+//! A telescope, its stars and the atmosphere above it.
+
+use std::ops::Range;
+
+use altomo_geometry::{Bounds, Kind, Lattice, Mirror, Probe, Sensor};
+use altomo_numerics::{ViewMut, dense};
+use altomo_turbulence::{Layer, Profile, VonKarman};
+use rayon::prelude::*;
+
+/// What a layer is to the model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Layering {
+    /// The paper's: values on a square lattice, with bilinear interpolation between them.
+    Grid,
+    /// A continuous field, whose covariance is evaluated between the rays themselves.
+    Continuous,
+}
+
+/// A telescope under an atmosphere. Its values must be valid: finite, and positive where they are sizes.
+///
+/// A reconstructor's model is a `System` too: the same telescope under the atmosphere, and with the
+/// noise, that the reconstructor assumes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct System {
+    /// The guide stars with their sensors; at least one.
+    pub guides: Vec<Probe>,
+    /// The standard deviation of one value of each guide's sensor.
+    pub noise: Vec<f64>,
+    /// The science directions, all with the same wavefront points; at least one.
+    pub targets: Vec<Probe>,
+    /// Each direction's share in means over the field. They sum to one.
+    pub weights: Vec<f64>,
+    /// The science wavelength.
+    pub wavelength: f64,
+    /// The deformable mirrors, if any.
+    pub mirrors: Vec<Mirror>,
+    /// The whole atmosphere along the line of sight.
+    pub turbulence: VonKarman,
+    /// How it is shared among heights.
+    pub profile: Profile,
+}
+
+/// Where each probe's values are in a frame that holds them one after another.
+pub fn ranges(probes: &[Probe]) -> Vec<Range<usize>> {
+    let mut end = 0;
+    let next = |probe: &Probe| {
+        let start = end;
+        end += probe.sensor.values();
+        start..end
+    };
+    probes.iter().map(next).collect()
+}
+
+/// Values in a frame of these probes.
+pub(crate) fn count(probes: &[Probe]) -> usize {
+    probes.iter().map(|probe| probe.sensor.values()).sum()
+}
+
+/// Takes each probe's blind modes out of its part of a frame.
+pub(crate) fn hide(probes: &[Probe], frame: &mut [f64]) {
+    probes.iter().zip(ranges(probes)).for_each(|(probe, range)| probe.sensor.hide(&mut frame[range]));
+}
+
+/// A box around all that the probes see at a height.
+pub(crate) fn seen<'a>(probes: impl IntoIterator<Item = &'a Probe>, height: f64) -> Bounds {
+    Bounds::union(
+        probes.into_iter().filter_map(|probe| Some(probe.sensor.bounds(probe.source.footprint(height)?))),
+    )
+}
+
+impl System {
+    /// Values in one frame of measurements.
+    pub fn measurements(&self) -> usize {
+        count(&self.guides)
+    }
+
+    /// Points in one science wavefront.
+    pub fn science_points(&self) -> usize {
+        self.targets[0].sensor.values()
+    }
+
+    /// The first of the sensors with the most samples across.
+    pub fn finest(&self) -> &Sensor {
+        let sensors = self.guides.iter().map(|guide| &guide.sensor);
+        sensors.rev().max_by_key(|sensor| sensor.mask().across()).expect("a system has a guide star")
+    }
+
+    /// Whether any sensor measures the wavefront at points, and so feels the very smallest scales.
+    pub(crate) fn measures_points(&self) -> bool {
+        self.guides.iter().any(|guide| guide.sensor.kind() == Kind::Wavefront)
+    }
+
+    /// The layers that hold any turbulence.
+    pub fn occupied_layers(&self) -> Vec<Layer> {
+        self.profile.layers().iter().copied().filter(|layer| layer.fraction > 0.0).collect()
+    }
+
+    /// The part of the layer grid that covers `bounds`, with `refinement` nodes to each of its steps.
+    ///
+    /// The layer grid extends the finest sensor's lattice, before any turn or shift.
+    pub fn lattice(&self, bounds: Bounds, refinement: usize, margin: usize) -> Lattice {
+        let finest = self.finest();
+        Lattice::covering(bounds, -finest.pupil().diameter / 2.0, finest.pitch() / refinement as f64, margin)
+    }
+
+    /// Takes the blind modes out of one frame and puts it in units of the noise. This map is symmetric.
+    pub fn whiten_frame(&self, frame: &mut [f64]) {
+        hide(&self.guides, frame);
+        for (range, noise) in ranges(&self.guides).into_iter().zip(&self.noise) {
+            frame[range].iter_mut().for_each(|value| *value *= noise.recip());
+        }
+    }
+
+    /// [`whiten_frame`](Self::whiten_frame) on every column.
+    pub fn whiten(&self, frames: ViewMut) {
+        dense::columns_mut(frames).into_par_iter().for_each(|frame| self.whiten_frame(frame));
+    }
+}

@@ -1,0 +1,97 @@
+//! Estimated layers, as seen from other directions.
+
+use altomo_geometry::Probe;
+use altomo_numerics::{Context, Failure, Matrix, View, dense};
+use altomo_solvers::Estimate;
+use altomo_turbulence::Layer;
+
+use crate::covariance::Covariance;
+use crate::kernels::{Side, ThroughGrids};
+use crate::system::{count, hide};
+use crate::{Layering, NodalModel, System};
+
+/// Entries of one layer's cross-covariance up to which continuous layers are viewed exactly.
+const MOST_DENSE_ENTRIES: f64 = 4e7;
+
+/// Turns an [`Estimate`] into what some probes would measure of it, in metres, one column a frame.
+pub struct Viewer<'a> {
+    system: &'a System,
+    targets: &'a [Probe],
+    heights: Vec<f64>,
+    nodal: Option<&'a NodalModel<'a>>,
+    way: Way<'a>,
+}
+
+enum Way<'a> {
+    Dense(Covariance),
+    Grids(ThroughGrids<'a>),
+}
+
+impl<'a> Viewer<'a> {
+    pub(crate) fn new(
+        system: &'a System,
+        targets: &'a [Probe],
+        heights: &[f64],
+        layering: Layering,
+        nodal: Option<&'a NodalModel<'a>>,
+        context: Context,
+    ) -> Result<Self, Failure> {
+        let is_small = count(targets) as f64 * system.measurements() as f64 <= MOST_DENSE_ENTRIES;
+        let way = match layering {
+            Layering::Continuous if is_small => Way::Dense(Covariance::new(system, layering)),
+            _ => Way::Grids(ThroughGrids::new(system, targets, heights, layering, context)?),
+        };
+        Ok(Self { system, targets, heights: heights.to_vec(), nodal, way })
+    }
+
+    /// The view of one layer.
+    pub fn layer(&self, estimate: &Estimate, layer: usize) -> Matrix {
+        let values = estimate.layer(layer);
+        let (Estimate::Nodal(_), Some(nodal), Way::Grids(grids)) = (estimate, self.nodal, &self.way) else {
+            return self.weighted(&[(layer, 1.0)], values.as_ref());
+        };
+        let (positions, sources) = nodal.sources(layer, values.as_ref());
+        let mut out = Matrix::zeros(count(self.targets), values.ncols());
+        dense::map_columns(out.as_mut(), sources.as_ref(), |out, sources| {
+            grids.with_field(layer, |layer, field| {
+                for (position, &source) in positions.iter().zip(sources) {
+                    let [x, y] = [0, 1].map(|axis| {
+                        ((position[axis] - layer.lattice.origin[axis]) / layer.lattice.pitch).round() as usize
+                    });
+                    field[y * layer.lattice.shape[0] + x] = source;
+                }
+                layer.correlate(field);
+                layer.targets.add_view(out, field);
+            });
+            hide(self.targets, out);
+        });
+        out
+    }
+
+    /// The view through all the layers.
+    pub fn total(&self, estimate: &Estimate) -> Matrix {
+        if let Estimate::Shared { z, weights } = estimate {
+            return self.weighted(&weights.iter().copied().enumerate().collect::<Vec<_>>(), z.as_ref());
+        }
+        let mut total = self.layer(estimate, 0);
+        (1..self.heights.len())
+            .for_each(|layer| dense::add_matrix(total.as_mut(), 1.0, self.layer(estimate, layer).as_ref()));
+        total
+    }
+
+    /// `Σ weight · C_sy · z` over the given `(layer, weight)`.
+    pub(crate) fn weighted(&self, layers: &[(usize, f64)], z: View) -> Matrix {
+        let covariance = match &self.way {
+            Way::Grids(grids) => return grids.product(layers, Side::Guides, z, Side::Targets),
+            Way::Dense(covariance) => covariance,
+        };
+        let layers: Vec<Layer> =
+            layers.iter().map(|&(layer, fraction)| Layer { height: self.heights[layer], fraction }).collect();
+        let mut sources = z.to_owned();
+        self.system.whiten(sources.as_mut());
+        dense::product(
+            covariance.between(self.targets, &self.system.guides, &layers).as_ref(),
+            sources.as_ref(),
+        )
+    }
+}

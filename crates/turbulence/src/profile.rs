@@ -1,0 +1,83 @@
+//! How turbulence is shared among heights, and the integrals that astronomers quote.
+
+use crate::strength::{STRUCTURE_COEFFICIENT, WAVENUMBER, cn2dh_from_r0};
+
+/// A thin layer of turbulence.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Layer {
+    /// Vertical height above the site.
+    pub height: f64,
+    /// Its strength, as a share of some whole.
+    pub fraction: f64,
+}
+
+/// Why some layers are no profile.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ProfileError {
+    /// Heights and strengths do not pair up.
+    #[error("there are {0} heights but {1} strengths")]
+    Lengths(usize, usize),
+    /// A layer, counted from 1, has a height or strength that is negative or not a number.
+    #[error("layer {0} has a height or a strength that is negative or not finite")]
+    Layer(usize),
+    /// Nothing to normalise.
+    #[error("no layer has any turbulence")]
+    Empty,
+}
+
+/// Layers whose fractions sum to one.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Profile {
+    layers: Vec<Layer>,
+}
+
+impl Profile {
+    /// Normalises strengths given in any unit. The layers keep their order.
+    pub fn new(heights: &[f64], strengths: &[f64]) -> Result<Self, ProfileError> {
+        if heights.len() != strengths.len() {
+            return Err(ProfileError::Lengths(heights.len(), strengths.len()));
+        }
+        let is_valid = |value: &f64| value.is_finite() && *value >= 0.0;
+        if let Some(index) = heights.iter().zip(strengths).position(|(a, b)| !is_valid(a) || !is_valid(b)) {
+            return Err(ProfileError::Layer(index + 1));
+        }
+        let total: f64 = strengths.iter().sum();
+        if !total.is_normal() {
+            return Err(ProfileError::Empty);
+        }
+        let layer = |(&height, strength): (&f64, &f64)| Layer { height, fraction: strength / total };
+        Ok(Self { layers: heights.iter().zip(strengths).map(layer).collect() })
+    }
+
+    /// The layers.
+    pub fn layers(&self) -> &[Layer] {
+        &self.layers
+    }
+
+    /// The layers' heights.
+    pub fn heights(&self) -> Vec<f64> {
+        self.layers.iter().map(|layer| layer.height).collect()
+    }
+
+    /// The layers' fractions.
+    pub fn fractions(&self) -> Vec<f64> {
+        self.layers.iter().map(|layer| layer.fraction).collect()
+    }
+
+    /// `θ0 = (2.914 k² Σ Cn² dh · h^(5/3))^(-3/5)` in radians; infinite if all is at the ground.
+    pub fn isoplanatic_angle(&self, r0: f64) -> f64 {
+        self.decorrelation(r0, self.heights())
+    }
+
+    /// `τ0`, the same integral over each layer's wind speed in m/s, in seconds.
+    pub fn coherence_time(&self, r0: f64, wind_speeds: &[f64]) -> f64 {
+        self.decorrelation(r0, wind_speeds.iter().copied())
+    }
+
+    fn decorrelation(&self, r0: f64, rates: impl IntoIterator<Item = f64>) -> f64 {
+        let moment: f64 =
+            self.layers.iter().zip(rates).map(|(layer, rate)| layer.fraction * rate.powf(5.0 / 3.0)).sum();
+        (STRUCTURE_COEFFICIENT * WAVENUMBER.powi(2) * cn2dh_from_r0(r0) * moment).powf(-0.6)
+    }
+}

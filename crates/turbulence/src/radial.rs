@@ -1,0 +1,45 @@
+//! The covariance by table, for the many separations between sensors that are not in line.
+
+use std::f64::consts::TAU;
+
+use crate::VonKarman;
+use crate::von_karman::correlation;
+
+/// Each octave of the squared separation is cut into `2^CELL_BITS` cells, with a cubic in each.
+const CELL_BITS: u32 = 5;
+const SHIFT: u32 = 52 - CELL_BITS;
+/// Squared separations are held between these: a micrometre and 30 km.
+const LEAST: f64 = 1.0 / (1u64 << 40) as f64;
+const MOST: f64 = (1u64 << 30) as f64;
+
+/// The covariance as a function of the squared separation, good to 1e-8 of the structure function.
+///
+/// The bits of a floating-point number are nearly its logarithm, so they index cells that grow with
+/// the separation, as the cusp at zero needs, with no root or logarithm taken.
+pub struct RadialTable {
+    cubics: Vec<[f64; 4]>,
+}
+
+impl RadialTable {
+    /// Tabulates a covariance.
+    pub fn new(turbulence: VonKarman) -> Self {
+        let (variance, scale) = (turbulence.variance(), TAU / turbulence.outer_scale);
+        let cubic = |cell: u64| {
+            let (start, end) = (f64::from_bits(cell << SHIFT), f64::from_bits((cell + 1) << SHIFT));
+            let [a, b, c, d] = [0.0, 1.0, 2.0, 3.0]
+                .map(|third| variance * correlation(scale * (start + (end - start) * third / 3.0).sqrt()));
+            let (first, second, third) = (b - a, c - 2.0 * b + a, d - 3.0 * c + 3.0 * b - a);
+            [a, 3.0 * first - 1.5 * second + third, 4.5 * (second - third), 4.5 * third]
+        };
+        Self { cubics: (LEAST.to_bits() >> SHIFT..=MOST.to_bits() >> SHIFT).map(cubic).collect() }
+    }
+
+    /// The covariance in m² at a separation given by its square.
+    #[inline(always)]
+    pub fn at_squared(&self, squared: f64) -> f64 {
+        let bits = squared.clamp(LEAST, MOST).to_bits() - LEAST.to_bits();
+        let [a, b, c, d] = self.cubics[(bits >> SHIFT) as usize];
+        let t = (bits & ((1 << SHIFT) - 1)) as i64 as f64 / (1u64 << SHIFT) as f64;
+        a + t * (b + t * (c + t * d))
+    }
+}

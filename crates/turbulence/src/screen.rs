@@ -1,0 +1,149 @@
+//! Phase screens that are right from one pixel to the outer scale.
+//!
+//! One periodic screen is too weak at large scales unless it is far wider than the outer scale. So
+//! the covariance's [Gaussians](crate::Gaussian) are dealt to a ladder of lattices, each four times
+//! as coarse as the last. Each has a period that its own Gaussians cannot span, and the screen is
+//! their sum. The finest carries every alias, so the structure function holds at one pixel too.
+
+use std::f64::consts::{PI, TAU};
+
+use altomo_numerics::{ComplexLanes, Fft2, LANES, Lanes, Random, fast_length};
+
+use crate::{Gaussian, VonKarman};
+
+/// The ratio of one level's pitch to the next finer one's.
+const RATIO: usize = 4;
+/// A coarse level holds Gaussians at least this many pitches wide, which interpolate well.
+const SMOOTH: f64 = 3.0;
+/// Nodes added to each period: five times the widest Gaussian of a level.
+const GUARD: usize = 5 * SMOOTH as usize * RATIO;
+
+/// What is needed to draw any number of screens of one size and strength.
+pub struct ScreenPlan {
+    levels: Vec<(Fft2, Vec<Lanes>)>,
+}
+
+impl ScreenPlan {
+    /// Plans screens with nodes `pitch` apart, that do not repeat within any window of this `shape`.
+    pub fn new(turbulence: VonKarman, pitch: f64, shape: [usize; 2]) -> Self {
+        let mut terms = turbulence.gaussians(pitch / 6.0);
+        let (mut levels, mut coarseness) = (vec![], 1);
+        while !terms.is_empty() {
+            let pitch = pitch * coarseness as f64;
+            let own =
+                terms.split_off(terms.partition_point(|term| term.width >= SMOOTH * RATIO as f64 * pitch));
+            let plan = Fft2::new(shape.map(|nodes| fast_length(nodes.div_ceil(coarseness) + GUARD)));
+            let amplitudes = amplitudes(&plan, &own, pitch);
+            levels.push((plan, amplitudes));
+            coarseness *= RATIO;
+        }
+        Self { levels }
+    }
+
+    /// Draws one screen.
+    pub fn draw(&self, random: &mut Random) -> Screen {
+        let draw_level = |(plan, amplitudes): &(Fft2, Vec<Lanes>)| {
+            let mut noise = || Lanes::from_fn(|_| random.normal());
+            let spectrum: Vec<_> =
+                amplitudes.iter().map(|&size| ComplexLanes { re: noise(), im: noise() } * size).collect();
+            let period = plan.frequencies().period;
+            let mut values = vec![0.0; period[0] * period[1]];
+            plan.inverse(&mut values, period[0], &spectrum, 1);
+            Level { period, values }
+        };
+        Screen { levels: self.levels.iter().map(draw_level).collect() }
+    }
+}
+
+/// The standard deviation of each Fourier coefficient's real and imaginary parts.
+fn amplitudes(plan: &Fft2, terms: &[Gaussian], pitch: f64) -> Vec<Lanes> {
+    let layout = plan.frequencies();
+    let mut powers = vec![Lanes::ZERO; layout.chunks()];
+    for term in terms {
+        let power = |frequency| sampled_spectrum(term.width / pitch, frequency);
+        let along_y = |chunk| Lanes::from_fn(|lane| power(layout.along_y(chunk * LANES + lane)));
+        let along_y: Vec<Lanes> = (0..layout.chunks_per_line()).map(along_y).collect();
+        for (line, powers) in powers.chunks_exact_mut(along_y.len()).enumerate() {
+            let along_x = term.variance * power(layout.along_x(line));
+            powers.iter_mut().zip(&along_y).for_each(|(sum, &along_y)| *sum += along_y * along_x);
+        }
+    }
+    let share = |chunk| layout.multiplicity(chunk).map(|count| if count > 0.0 { 1.0 / count } else { 0.0 });
+    let amplitude = |(chunk, power): (usize, Lanes)| {
+        (power * share(chunk) * (1.0 / layout.pixels() as f64)).map(f64::sqrt)
+    };
+    powers.into_iter().enumerate().map(amplitude).collect()
+}
+
+/// The spectrum of `exp(−n² / (2 width²))` at whole `n`, by whichever of its two series is shorter.
+fn sampled_spectrum(width: f64, frequency: f64) -> f64 {
+    // The floor keeps products of two such values clear of slow, denormal numbers.
+    let decay = |exponent: f64| (-exponent.min(200.0)).exp();
+    if width < 0.4 {
+        let term = |n: f64| decay(0.5 * (n / width).powi(2)) * (TAU * frequency * n).cos();
+        1.0 + 2.0 * (term(1.0) + term(2.0))
+    } else {
+        let alias = |order: i32| decay(2.0 * (PI * width * (frequency + f64::from(order))).powi(2));
+        width * TAU.sqrt() * (-2..=2).map(alias).sum::<f64>()
+    }
+}
+
+struct Level {
+    period: [usize; 2],
+    values: Vec<f64>,
+}
+
+/// One draw of a layer's optical path, in metres, on an endless lattice.
+pub struct Screen {
+    levels: Vec<Level>,
+}
+
+impl Screen {
+    /// The values, row by row, on a rectangle of nodes. Frozen flow is a window that moves.
+    pub fn window(&self, first: [isize; 2], shape: [usize; 2]) -> Vec<f64> {
+        sum_of_levels(&self.levels, first, shape)
+    }
+}
+
+fn sum_of_levels(levels: &[Level], first: [isize; 2], shape: [usize; 2]) -> Vec<f64> {
+    let Some((Level { period, values }, coarser)) = levels.split_first() else {
+        return vec![0.0; shape[0] * shape[1]];
+    };
+    let mut window = refined(coarser, first, shape);
+    let wrap = |axis: usize, offset: usize| {
+        (first[axis] + offset as isize).rem_euclid(period[axis] as isize) as usize
+    };
+    for (y, row) in window.chunks_exact_mut(shape[0]).enumerate() {
+        let (before, after) = values[wrap(1, y) * period[0]..][..period[0]].split_at(wrap(0, 0));
+        row.iter_mut().zip(after.iter().chain(before).cycle()).for_each(|(sum, value)| *sum += value);
+    }
+    window
+}
+
+/// The sum of coarser levels, carried to the next finer lattice by cubic polynomials.
+fn refined(coarser: &[Level], first: [isize; 2], shape: [usize; 2]) -> Vec<f64> {
+    let cell = |axis: usize, offset: usize| (first[axis] + offset as isize).div_euclid(RATIO as isize);
+    let coarse_shape = [0, 1].map(|axis| (cell(axis, shape[axis] - 1) - cell(axis, 0)) as usize + 4);
+    let coarse = sum_of_levels(coarser, [0, 1].map(|axis| cell(axis, 0) - 1), coarse_shape);
+    let stencil = |axis: usize, offset: usize| {
+        let t = (first[axis] + offset as isize).rem_euclid(RATIO as isize) as f64 / RATIO as f64;
+        let (a, b, c, d) = (t + 1.0, t, t - 1.0, t - 2.0);
+        let weights = [-b * c * d / 6.0, a * c * d / 2.0, -a * b * d / 2.0, a * b * c / 6.0];
+        ((cell(axis, offset) - cell(axis, 0)) as usize, weights)
+    };
+    let along_x: Vec<_> = (0..shape[0]).map(|x| stencil(0, x)).collect();
+    let mut rows = Vec::with_capacity(coarse_shape[1] * shape[0]);
+    for row in coarse.chunks_exact(coarse_shape[0]) {
+        rows.extend(
+            along_x
+                .iter()
+                .map(|(start, weights)| (0..4).map(|tap| weights[tap] * row[start + tap]).sum::<f64>()),
+        );
+    }
+    let mut window = Vec::with_capacity(shape[0] * shape[1]);
+    for (start, weights) in (0..shape[1]).map(|y| stencil(1, y)) {
+        let lines = [0, 1, 2, 3].map(|tap| &rows[(start + tap) * shape[0]..][..shape[0]]);
+        window.extend((0..shape[0]).map(|x| (0..4).map(|tap| weights[tap] * lines[tap][x]).sum::<f64>()));
+    }
+    window
+}
