@@ -114,8 +114,9 @@ pub(super) fn commands_file(system: &System, piece: &Piece) -> Result<Option<Loc
             Locator::parse(&paired(pattern, Locator::parse(path).path())?)
         }
         _ => {
-            return Err(system
-                .fault("data in memory have no file to pair commands with; let loop.commands name one file"));
+            return Err(system.fault(
+                "data in memory have no file to pair commands with; let loop.commands name one file",
+            ));
         }
     }))
 }

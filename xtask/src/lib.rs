@@ -1,1 +1,0 @@
-//! Automation for the altomo workspace.

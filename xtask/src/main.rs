@@ -1,0 +1,26 @@
+//! Automation for the workspace: `cargo xtask --help`.
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Automation for the altomo workspace.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Run the paper's experiment; takes the arguments of `altomo simulate`
+    #[command(disable_help_flag = true)]
+    Simulate {
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        arguments: Vec<OsString>,
+    },
+}
+
+fn main() -> anyhow::Result<ExitCode> {
+    match Task::parse() {
+        Task::Simulate { arguments } => {
+            Ok(altomo_cli::main(["altomo".into(), "simulate".into()].into_iter().chain(arguments)).into())
+        }
+    }
+}
