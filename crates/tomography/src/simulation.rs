@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::system::{count, hide, seen};
 use crate::{System, ranges};
 
-/// Frames of frozen flow that share one window of each screen.
+/// The most frames of frozen flow that share one window of each screen.
 const FRAMES_PER_WINDOW: usize = 16;
 /// Nodes of all frozen screens together beyond which a record comes round to the same air again.
 const MOST_FROZEN_NODES: f64 = 1.5e8;
@@ -64,6 +64,18 @@ struct Sheet {
     air: Air,
 }
 
+impl Sheet {
+    /// One, if the air moves so fast that a shared window would be mostly unseen, and perhaps vast.
+    fn frames_per_window(&self) -> usize {
+        let Air::Frozen(_, step) = &self.air else { return 1 };
+        let is_slow = |axis: usize| {
+            FRAMES_PER_WINDOW as f64 * step[axis].abs()
+                < 2.0 * self.lattice.pitch * self.lattice.shape[axis] as f64
+        };
+        if is_slow(0) && is_slow(1) { FRAMES_PER_WINDOW } else { 1 }
+    }
+}
+
 enum Air {
     Fresh(ScreenPlan),
     Frozen(Screen, Point),
@@ -86,23 +98,30 @@ impl<'a> Simulator<'a> {
         let lattice = |height| system.lattice(seen(probes(), height), refinement, method.margin());
         let occupied: Vec<_> =
             system.profile.layers().iter().enumerate().filter(|(_, layer)| layer.fraction > 0.0).collect();
-        context.reserve(
-            "the phase screens",
-            occupied.iter().map(|(_, layer)| 8.0 * lattice(layer.height).nodes() as f64).sum(),
-        )?;
+        let screen_shape = |index: usize, lattice: Lattice| match motion {
+            Motion::Independent => lattice.shape,
+            Motion::Frozen { steps, frames } => {
+                let travel = steps[index].map(|step| step.abs() * *frames as f64 / lattice.pitch);
+                strip(lattice.shape, travel, MOST_FROZEN_NODES / occupied.len() as f64)
+            }
+        };
+        let sizes = occupied.iter().map(|&(index, layer)| {
+            let lattice = lattice(layer.height);
+            let [width, height] = screen_shape(index, lattice);
+            8.0 * lattice.nodes() as f64 + width as f64 * height as f64
+        });
+        // Drawing a screen takes about twice its own size again.
+        context.reserve("the phase screens", sizes.clone().sum::<f64>() + 2.0 * sizes.fold(0.0, f64::max))?;
         let sheet = |&(index, layer): &(usize, &altomo_turbulence::Layer)| {
             context.poll()?;
             let turbulence =
                 VonKarman { r0: r0_of_multiple(system.turbulence.r0, layer.fraction), ..system.turbulence };
             let lattice = lattice(layer.height);
+            let plan = ScreenPlan::new(turbulence, lattice.pitch, screen_shape(index, lattice));
             let air = match motion {
-                Motion::Independent => Air::Fresh(ScreenPlan::new(turbulence, lattice.pitch, lattice.shape)),
-                Motion::Frozen { steps, frames } => {
-                    let travel = steps[index].map(|step| step.abs() * *frames as f64 / lattice.pitch);
-                    let shape = strip(lattice.shape, travel, MOST_FROZEN_NODES / occupied.len() as f64);
-                    let screen = ScreenPlan::new(turbulence, lattice.pitch, shape)
-                        .draw(&mut random.branch(0).branch(index));
-                    Air::Frozen(screen, steps[index])
+                Motion::Independent => Air::Fresh(plan),
+                Motion::Frozen { steps, .. } => {
+                    Air::Frozen(plan.draw(&mut random.branch(0).branch(index)), steps[index])
                 }
             };
             Ok(Sheet { height: layer.height, lattice, air })
@@ -140,7 +159,11 @@ impl<'a> Simulator<'a> {
         let together =
             |a: &Frame, b: &Frame| is_frozen && a.number / FRAMES_PER_WINDOW == b.number / FRAMES_PER_WINDOW;
         frames.par_chunk_by_mut(together).for_each(|frames| {
-            self.layers.iter().enumerate().for_each(|(index, sheet)| self.add_layer(frames, index, sheet));
+            for (index, sheet) in self.layers.iter().enumerate() {
+                let length = sheet.frames_per_window();
+                let runs = frames.chunk_by_mut(|a, b| a.number / length == b.number / length);
+                runs.for_each(|run| self.add_layer(run, index, sheet));
+            }
             frames.iter_mut().for_each(|frame| self.finish(frame));
         });
         Frames { measurements, science }
@@ -157,10 +180,11 @@ impl<'a> Simulator<'a> {
         };
         let blown = |number: usize| step.map(|step| step * number as f64);
         // The window is that of the whole run of frames, however few of them are drawn.
-        let run = first / FRAMES_PER_WINDOW * FRAMES_PER_WINDOW;
+        let length = sheet.frames_per_window();
+        let run = first / length * length;
         let Lattice { origin, pitch, .. } = sheet.lattice;
         let corners = [origin, sheet.lattice.node(sheet.lattice.nodes() - 1)];
-        let swept = [run, run + FRAMES_PER_WINDOW]
+        let swept = [run, run + length - 1]
             .map(blown)
             .into_iter()
             .flat_map(|[x, y]| corners.map(|[u, v]| [u - x, v - y]));
