@@ -5,7 +5,7 @@
 
 use std::f64::consts::TAU;
 
-use altomo_geometry::{Point, Response};
+use altomo_geometry::{Interpolation, Point, Response, Ruler, Taps};
 use altomo_numerics::{Complex, ComplexLanes, Frequencies, LANES, Lanes};
 use altomo_turbulence::VonKarman;
 use rayon::prelude::*;
@@ -71,6 +71,28 @@ impl EndlessSpectrum {
                 Response::Mean => Complex::cis(angle * (offset[axis] + 0.5)) * (across_cell.im / angle),
             }
         };
+        self.steering_from(gain, factor)
+    }
+
+    /// The same for a layer that is linear between nodes, one sample apart.
+    ///
+    /// The nodes cannot tell aliases apart, so the response to all of them is the same.
+    pub(crate) fn steering_on_grid(&self, responses: [Response; 2], gain: f64, offset: Point) -> Steering {
+        let taps = [0, 1].map(|axis| {
+            let ruler = Ruler { first: offset[axis], pitch: 1.0, samples: 1 };
+            Taps::new(ruler, responses[axis], 1.0, [0.0, 1.0], Interpolation::Linear)
+        });
+        self.steering_from(gain, |axis, frequency, _| {
+            let (first, weights) = taps[axis].of(0);
+            (first..)
+                .zip(weights)
+                .map(|(node, weight)| weight * Complex::cis(TAU * frequency * node as f64))
+                .sum()
+        })
+    }
+
+    /// The steering whose factor along an axis is `factor(axis, frequency, alias)`.
+    fn steering_from(&self, gain: f64, factor: impl Fn(usize, f64, usize) -> Complex) -> Steering {
         let along_x = |line| std::array::from_fn(|alias| gain * factor(0, self.layout.along_x(line), alias));
         let along_y = |chunk: usize| {
             std::array::from_fn(|alias| {

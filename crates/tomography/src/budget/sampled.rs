@@ -128,11 +128,11 @@ impl<'a> Judge<'a> {
             kernels(&self.science, &[0.0], Layering::Continuous, Form::MatrixFree, Context::default())
                 .map_or(f64::NAN, |kernels| kernels.energies(signs.subrows(direction * points, points))[0]);
         let negated: Vec<f64> = answer.iter().map(|value| -value).collect();
-        let variance = |layer: usize| {
-            self.grids.with_field(layer, |layer, field| {
+        let variance = |index: usize| {
+            self.grids.with_field(index, |layer, field| {
                 layer.targets.add_back(field, column(signs, 0));
-                // Scales below the grid reach the science points but no estimate, so they are put back.
-                let missed = exact - layer.energy(field);
+                // Scales below the grid reach the science points and the sensors apart, and are put back.
+                let missed = exact - layer.energy(field) + self.grids.unresolved_energy(index, answer);
                 layer.guides.add_back(field, &negated);
                 missed + layer.energy(field)
             })

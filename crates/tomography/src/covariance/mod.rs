@@ -52,6 +52,10 @@ impl Covariance {
         }
     }
 
+    pub(crate) fn layering(&self) -> Layering {
+        if self.grid.is_some() { Layering::Grid } else { Layering::Continuous }
+    }
+
     pub(crate) fn table(&self) -> &RadialTable {
         self.table.get_or_init(|| RadialTable::new(self.turbulence))
     }

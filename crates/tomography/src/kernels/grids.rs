@@ -1,7 +1,7 @@
 //! Covariances of any mix of sensors, through layer grids with `C` applied by FFT.
 //!
 //! For the paper's grid layers this is exact. A continuous layer is stood in for by a finer grid
-//! with cubic interpolation.
+//! with cubic interpolation, and what that [loses](super::unresolved) is put back.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -15,17 +15,21 @@ use rayon::prelude::*;
 
 use super::iterative::IterativeSystem;
 use super::preconditioner::Approximation;
+use super::unresolved::Unresolved;
 use crate::system::{count, hide, seen};
 use crate::{Layering, System};
 
 /// Nodes to each step of the finest sensor, where a grid stands in for a continuous layer.
 const REFINEMENT: usize = 3;
+/// Nodes across the pupil at least: tip-tilt sensors alone would leave it with three.
+const LEAST_NODES_ACROSS: usize = 20;
 
 /// Layers as the guide stars, and some other probes, see them.
 pub(crate) struct ThroughGrids<'a> {
     system: &'a System,
     targets: &'a [Probe],
     pub layers: Vec<GridLayer<'a>>,
+    unresolved: Unresolved,
     fields: Pool<Vec<f64>>,
 }
 
@@ -58,7 +62,10 @@ impl<'a> ThroughGrids<'a> {
     ) -> Result<Self, Failure> {
         let (refinement, method) = match layering {
             Layering::Grid => (1, Interpolation::Linear),
-            Layering::Continuous => (REFINEMENT, Interpolation::Cubic),
+            Layering::Continuous => (
+                REFINEMENT.max(LEAST_NODES_ACROSS.div_ceil(system.finest().mask().across())),
+                Interpolation::Cubic,
+            ),
         };
         let lattice = |&height: &f64| {
             system.lattice(seen(system.guides.iter().chain(targets), height), refinement, method.margin())
@@ -76,6 +83,10 @@ impl<'a> ThroughGrids<'a> {
             )
         };
         let covariances: Vec<_> = lattices.iter().map(&mut plan).collect();
+        let unresolved = match layering {
+            Layering::Grid => Unresolved::none(),
+            Layering::Continuous => Unresolved::new(system, &table, heights, &lattices),
+        };
         let layer = |(&height, lattice, covariance)| GridLayer {
             guides: StackedProjection::new(&system.guides, height, lattice, method),
             targets: StackedProjection::new(targets, height, lattice, method),
@@ -83,7 +94,7 @@ impl<'a> ThroughGrids<'a> {
             covariance,
         };
         let layers = (heights, lattices, covariances).into_par_iter().map(layer).collect();
-        Ok(Self { system, targets, layers, fields: Pool::default() })
+        Ok(Self { system, targets, layers, unresolved, fields: Pool::default() })
     }
 
     /// Runs `work` on a layer and a field of zeros on its lattice.
@@ -97,13 +108,21 @@ impl<'a> ThroughGrids<'a> {
 
     /// What one layer gives on the side `to` for `frame` on the side `from`, both as measured.
     fn transfer(&self, layer: usize, from: Side, frame: &[f64], to: Side) -> Vec<f64> {
+        let mut values = vec![0.0; self.size(to)];
         self.with_field(layer, |layer, field| {
             from.of(layer).add_back(field, frame);
             layer.correlate(field);
-            let mut values = vec![0.0; self.size(to)];
             to.of(layer).add_view(&mut values, field);
-            values
-        })
+        });
+        if (from, to) == (Side::Guides, Side::Guides) {
+            self.unresolved.add_product(&mut values, layer, frame);
+        }
+        values
+    }
+
+    /// What a layer's grid lacks of the variance of the guides' values, summed with these `weights`.
+    pub fn unresolved_energy(&self, layer: usize, weights: &[f64]) -> f64 {
+        self.unresolved.energy(layer, weights)
     }
 
     fn size(&self, side: Side) -> usize {
@@ -163,7 +182,7 @@ impl<'a> GridKernels<'a> {
     ) -> Result<Self, Failure> {
         Ok(Self {
             grids: ThroughGrids::new(system, &[], heights, layering, context)?,
-            approximation: Approximation::new(system, heights),
+            approximation: Approximation::new(system, heights, layering),
         })
     }
 
@@ -197,10 +216,12 @@ impl LayerKernels for GridKernels<'_> {
         let mut frames = z.to_owned();
         (0..z.ncols()).for_each(|frame| self.grids.present(Side::Guides, column_mut(frames.as_mut(), frame)));
         let energy = |layer: usize, frame: usize| {
-            self.grids.with_field(layer, |layer, field| {
-                layer.guides.add_back(field, column(frames.as_ref(), frame));
+            let frame = column(frames.as_ref(), frame);
+            let resolved = self.grids.with_field(layer, |layer, field| {
+                layer.guides.add_back(field, frame);
                 layer.energy(field)
-            })
+            });
+            resolved + self.grids.unresolved_energy(layer, frame)
         };
         (0..self.layers())
             .into_par_iter()
@@ -215,6 +236,6 @@ impl LayerKernels for GridKernels<'_> {
     fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>, Failure> {
         let (preconditioner, weights) = (self.approximation.preconditioner(weights)?, weights.to_vec());
         let product = move |mut out: ViewMut, z: View| out.copy_from(self.weighted(&weights, z));
-        Ok(Box::new(IterativeSystem::new(product, preconditioner)))
+        Ok(Box::new(IterativeSystem::new(self, product, preconditioner)))
     }
 }

@@ -1,20 +1,42 @@
 //! Systems too large to store.
 
-use altomo_numerics::{Context, Failure, Matrix, View, ViewMut, dense};
-use altomo_solvers::{SystemSolver, conjugate_gradients};
+use altomo_numerics::{Context, Failure, Matrix, Random, View, ViewMut, dense};
+use altomo_solvers::{LayerKernels, SystemSolver, conjugate_gradients};
 
 use super::preconditioner::Preconditioner;
 
+/// More frames than this are mixed down to this many, at random, for the curvature.
+const CURVATURE_FRAMES: usize = 4;
+/// How roughly the curvature's own systems are solved, where the spectrum cannot give it.
+const CURVATURE_TOLERANCE: f64 = 0.3;
+
 /// A [`SystemSolver`] by preconditioned conjugate gradients.
 pub(super) struct IterativeSystem<'a, Product> {
+    kernels: &'a dyn LayerKernels,
     /// Overwrites its first argument with `Σ_l weight_l K_l` times its second.
     product: Product,
     preconditioner: Preconditioner<'a>,
 }
 
 impl<'a, Product: Fn(ViewMut, View) + Send + Sync> IterativeSystem<'a, Product> {
-    pub fn new(product: Product, preconditioner: Preconditioner<'a>) -> Self {
-        Self { product, preconditioner }
+    pub fn new(kernels: &'a dyn LayerKernels, product: Product, preconditioner: Preconditioner<'a>) -> Self {
+        Self { kernels, product, preconditioner }
+    }
+
+    /// The curvature as `XᵀΣX`, with each `X = Σ⁻¹ K_l z` solved roughly. That form is never negative.
+    fn solved_curvature(&self, z: View, context: Context) -> Result<Matrix, Failure> {
+        let (size, layers) = (z.nrows(), self.kernels.layers());
+        let (products, mut curvature) = (self.kernels.apply_each(z), Matrix::zeros(layers, layers));
+        for frame in 0..z.ncols() {
+            let mut wanted = Matrix::from_fn(size, layers, |row, layer| products[layer][(row, frame)]);
+            let mut solved = Matrix::zeros(size, layers);
+            let residual =
+                self.solve(solved.as_mut(), wanted.as_ref(), CURVATURE_TOLERANCE, context.quiet())?;
+            dense::add_matrix(wanted.as_mut(), -1.0, residual.as_ref());
+            dense::add_product(curvature.as_mut(), solved.transpose(), wanted.as_ref(), 1.0);
+        }
+        dense::mirror_lower(&mut curvature);
+        Ok(curvature)
     }
 }
 
@@ -29,7 +51,12 @@ impl<Product: Fn(ViewMut, View) + Send + Sync> SystemSolver for IterativeSystem<
         conjugate_gradients(system, precondition, z, y, tolerance, context)
     }
 
-    fn curvature(&self, z: View, _context: Context) -> Result<Matrix, Failure> {
-        Ok(self.preconditioner.curvature(z))
+    fn curvature(&self, z: View, context: Context) -> Result<Matrix, Failure> {
+        if z.ncols() > CURVATURE_FRAMES {
+            let mut mixing = Random::new(0).normal_matrix(z.ncols(), CURVATURE_FRAMES);
+            dense::scale(mixing.as_mut(), (CURVATURE_FRAMES as f64).sqrt().recip());
+            return self.curvature(dense::product(z, mixing.as_ref()).as_ref(), context);
+        }
+        self.preconditioner.curvature(z).map_or_else(|| self.solved_curvature(z, context), Ok)
     }
 }

@@ -100,7 +100,8 @@ impl<'a> LagKernels<'a> {
                 .map(pair)
                 .collect::<Result<_, Failure>>()?,
             layer_fields: heights.iter().map(|_| OnceLock::new()).collect(),
-            approximation: (form == Form::MatrixFree).then(|| Approximation::new(system, heights)),
+            approximation: (form == Form::MatrixFree)
+                .then(|| Approximation::new(system, heights, covariance.layering())),
             storage: Pool::default(),
         })
     }
@@ -277,6 +278,6 @@ impl LayerKernels for LagKernels<'_> {
         };
         let field = self.field(weights);
         let product = move |out: ViewMut, z: View| self.apply_field(out, &field, z);
-        Ok(Box::new(IterativeSystem::new(product, approximation.preconditioner(weights)?)))
+        Ok(Box::new(IterativeSystem::new(self, product, approximation.preconditioner(weights)?)))
     }
 }

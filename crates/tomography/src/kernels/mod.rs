@@ -5,6 +5,7 @@ mod grids;
 mod iterative;
 mod lag;
 mod preconditioner;
+mod unresolved;
 
 use altomo_numerics::{Context, Failure};
 use altomo_solvers::{DenseKernels, LayerKernels};

@@ -3,8 +3,8 @@
 //! Sensors that are nearly alike form a group, and covariances between groups are left out.
 
 use altomo_geometry::{Kind, Probe};
-use altomo_numerics::dense::{self, column};
-use altomo_numerics::{ComplexLanes, Failure, LANES, Lanes, Matrix, Random, View, hermitian, vectorised};
+use altomo_numerics::dense::{self, Cholesky, column};
+use altomo_numerics::{ComplexLanes, Failure, LANES, Lanes, Matrix, View, hermitian, vectorised};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
@@ -14,16 +14,15 @@ use crate::spectrum::{EndlessSpectrum, Steering};
 use crate::system::hide;
 use crate::{Layering, System, ranges};
 
-/// More frames than this are mixed down to this many, at random, for the curvature.
-const CURVATURE_FRAMES: usize = 4;
-
 /// What does not change with the layers' weights.
 pub(super) struct Approximation<'a> {
     system: &'a System,
     layers: usize,
     groups: Vec<Group<'a>>,
-    /// Each tip-tilt guide, and its variance in units of its noise.
-    tilts: Vec<(usize, f64)>,
+    /// Where the tip-tilt guides' values are in a frame.
+    tilt_places: Vec<usize>,
+    /// Each layer's covariance among those values, in units of their noise.
+    tilt_kernels: Vec<Matrix>,
 }
 
 struct Group<'a> {
@@ -31,6 +30,8 @@ struct Group<'a> {
     spectrum: EndlessSpectrum,
     /// For each layer, each channel's steering; none if the layer is above the stars.
     layers: Vec<Vec<Steering>>,
+    /// False if grid layers had to be taken for continuous ones, which have far more small scales.
+    is_faithful: bool,
 }
 
 /// Whether treating two sensors as one kind helps more than it misleads.
@@ -43,17 +44,11 @@ fn nearly_alike(first: &Probe, second: &Probe) -> bool {
 }
 
 impl<'a> Approximation<'a> {
-    pub fn new(system: &'a System, heights: &[f64]) -> Self {
+    pub fn new(system: &'a System, heights: &[f64], layering: Layering) -> Self {
         let (mut members, mut tilts): (Vec<Vec<usize>>, _) = (vec![], vec![]);
         for (index, guide) in system.guides.iter().enumerate() {
             if guide.sensor.kind() == Kind::TipTilt {
-                let (covariance, ground) =
-                    (Covariance::new(system, Layering::Continuous), Layer { height: 0.0, fraction: 1.0 });
-                tilts.push((
-                    index,
-                    covariance.among(&system.guides[index..=index], &[system.noise[index]], &[ground])
-                        [(0, 0)],
-                ));
+                tilts.push(index);
             } else if let Some(group) =
                 members.iter_mut().find(|group| nearly_alike(&system.guides[group[0]], guide))
             {
@@ -62,20 +57,45 @@ impl<'a> Approximation<'a> {
                 members.push(vec![index]);
             }
         }
-        let groups = members.iter().map(|guides| Group::new(system, guides, heights)).collect();
-        Self { system, layers: heights.len(), groups, tilts }
+        let groups = members.iter().map(|guides| Group::new(system, guides, heights, layering)).collect();
+        let tilt_places = tilts.iter().flat_map(|&guide| ranges(&system.guides)[guide].clone()).collect();
+        Self {
+            system,
+            layers: heights.len(),
+            groups,
+            tilt_places,
+            tilt_kernels: kernels_among(system, &tilts, heights),
+        }
     }
 
     pub fn preconditioner(&self, weights: &[f64]) -> Result<Preconditioner<'_>, Failure> {
         let inverses = self.groups.iter().map(|group| group.inverse(weights)).collect::<Result<_, _>>()?;
-        Ok(Preconditioner { approximation: self, inverses, total_weight: weights.iter().sum() })
+        let mut tilts = Matrix::identity(self.tilt_places.len(), self.tilt_places.len());
+        for (kernel, &weight) in self.tilt_kernels.iter().zip(weights) {
+            dense::add_matrix(tilts.as_mut(), weight, kernel.as_ref());
+        }
+        Ok(Preconditioner { approximation: self, inverses, tilt_inverse: Cholesky::new(tilts)?.inverse() })
     }
 }
 
+fn kernels_among(system: &System, guides: &[usize], heights: &[f64]) -> Vec<Matrix> {
+    let covariance = Covariance::new(system, Layering::Continuous);
+    let (probes, noise): (Vec<Probe>, Vec<f64>) =
+        guides.iter().map(|&guide| (system.guides[guide].clone(), system.noise[guide])).unzip();
+    heights
+        .iter()
+        .map(|&height| covariance.among(&probes, &noise, &[Layer { height, fraction: 1.0 }]))
+        .collect()
+}
+
 impl<'a> Group<'a> {
-    fn new(system: &'a System, guides: &[usize], heights: &[f64]) -> Self {
+    fn new(system: &'a System, guides: &[usize], heights: &[f64], layering: Layering) -> Self {
         let (channels, leader) = (Channels::new(system, guides), &system.guides[guides[0]]);
         let spectrum = EndlessSpectrum::new(system.turbulence, leader.sensor.pitch(), channels.layout());
+        let keeps_to_grid = layering == Layering::Grid
+            && leader.sensor.rotation() == 0.0
+            && leader.sensor.pitch() == system.finest().pitch();
+        let steer = if keeps_to_grid { EndlessSpectrum::steering_on_grid } else { EndlessSpectrum::steering };
         let layer = |&height: &f64| {
             let Some(shared) = leader.source.footprint(height) else { return vec![] };
             let steering = |channel: &super::channels::Channel| {
@@ -86,7 +106,8 @@ impl<'a> Group<'a> {
                     .map(|x| x / (shared.scale * sensor.pitch()));
                 // Within the cone a sample spans less of the layer, and the spectrum is nearly a power law.
                 let gain = sensor.gain() * shared.scale.powf(5.0 / 6.0) / system.noise[channel.guide];
-                spectrum.steering(
+                steer(
+                    &spectrum,
                     sensor.responses().expect("tip-tilt sensors are in no group")[channel.index],
                     gain,
                     offset,
@@ -94,7 +115,8 @@ impl<'a> Group<'a> {
             };
             channels.channels.iter().map(steering).collect()
         };
-        Self { layers: heights.par_iter().map(layer).collect(), channels, spectrum }
+        let is_faithful = keeps_to_grid || layering == Layering::Continuous;
+        Self { layers: heights.par_iter().map(layer).collect(), channels, spectrum, is_faithful }
     }
 
     /// `(I + Σ_l weight_l K_l)⁻¹` at each frequency, with the inverse FFT's normalisation.
@@ -190,48 +212,46 @@ fn flatten(out: &mut [f64], values: &[ComplexLanes], weight: Lanes) {
 pub(super) struct Preconditioner<'a> {
     approximation: &'a Approximation<'a>,
     inverses: Vec<Vec<ComplexLanes>>,
-    total_weight: f64,
+    tilt_inverse: Matrix,
 }
 
 impl Preconditioner<'_> {
     /// Overwrites `out` with about `Σ⁻¹ frame`.
     pub fn apply(&self, out: &mut [f64], frame: &[f64]) {
-        let Approximation { system, groups, tilts, .. } = self.approximation;
+        let Approximation { system, groups, tilt_places, .. } = self.approximation;
         let mut seen = frame.to_vec();
         hide(&system.guides, &mut seen);
         for (group, inverse) in groups.iter().zip(&self.inverses) {
             group.channels.transformed(&seen, |spectra| group.channels.filter(out, inverse, spectra));
         }
-        for &(guide, variance) in tilts {
-            ranges(&system.guides)[guide]
-                .clone()
-                .for_each(|index| out[index] = seen[index] / (1.0 + self.total_weight * variance));
+        for (index, &place) in tilt_places.iter().enumerate() {
+            let row = self.tilt_inverse.col_as_slice(index);
+            out[place] = row.iter().zip(tilt_places).map(|(weight, &other)| weight * seen[other]).sum();
         }
         hide(&system.guides, out);
         // In the blind modes Σ is the identity.
         out.iter_mut().zip(frame.iter().zip(seen)).for_each(|(out, (whole, seen))| *out += whole - seen);
     }
 
-    /// About `tr((K_l Z)ᵀ Σ⁻¹ K_k Z)`.
-    pub fn curvature(&self, z: View) -> Matrix {
-        if z.ncols() > CURVATURE_FRAMES {
-            let mut mixing = Random::new(0).normal_matrix(z.ncols(), CURVATURE_FRAMES);
-            dense::scale(mixing.as_mut(), (CURVATURE_FRAMES as f64).sqrt().recip());
-            return self.curvature(dense::product(z, mixing.as_ref()).as_ref());
-        }
+    /// About `tr((K_l Z)ᵀ Σ⁻¹ K_k Z)`, if one faithful group holds all but the tip-tilt sensors.
+    ///
+    /// Large parts of `K_l Z` cancel between groups, so a sum over groups would be many times too high.
+    pub fn curvature(&self, z: View) -> Option<Matrix> {
+        let ([group @ Group { is_faithful: true, .. }], [inverse]) =
+            (&self.approximation.groups[..], &self.inverses[..])
+        else {
+            return None;
+        };
         let mut total = Matrix::zeros(self.approximation.layers, self.approximation.layers);
-        for (group, inverse) in self.approximation.groups.iter().zip(&self.inverses) {
-            let chunks = group.channels.layout().chunks();
-            for frame in 0..z.ncols() {
-                let parts: Vec<Matrix> = group.channels.transformed(column(z, frame), |spectra| {
-                    let part =
-                        |first: usize| group.curvature(inverse, spectra, first..chunks.min(first + BATCH));
-                    (0..chunks).into_par_iter().step_by(BATCH).map(part).collect()
-                });
-                parts.iter().for_each(|part| dense::add_matrix(total.as_mut(), 1.0, part.as_ref()));
-            }
+        let chunks = group.channels.layout().chunks();
+        for frame in 0..z.ncols() {
+            let parts: Vec<Matrix> = group.channels.transformed(column(z, frame), |spectra| {
+                let part = |first: usize| group.curvature(inverse, spectra, first..chunks.min(first + BATCH));
+                (0..chunks).into_par_iter().step_by(BATCH).map(part).collect()
+            });
+            parts.iter().for_each(|part| dense::add_matrix(total.as_mut(), 1.0, part.as_ref()));
         }
         dense::mirror_lower(&mut total);
-        total
+        Some(total)
     }
 }
