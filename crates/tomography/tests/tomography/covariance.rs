@@ -1,0 +1,175 @@
+//! Dense covariances against brute force.
+
+use altomo_geometry::{Mask, Modes, Probe, Sensor};
+use altomo_numerics::{Matrix, Random, dense};
+use altomo_tomography::covariance::Covariance;
+use altomo_tomography::{Layering, System, ranges};
+
+use crate::brute_force::{block, worst_block_error};
+use crate::support::*;
+
+const LAYERINGS: [Layering; 2] = [Layering::Continuous, Layering::Grid];
+
+fn pair(first: Sensor, second: Sensor, altitudes: [f64; 2]) -> Vec<Probe> {
+    vec![probe(first, STARS[0], altitudes[0]), probe(second, STARS[1], altitudes[1])]
+}
+
+/// Holds `among` and `between` to brute force, within one bound for each of the [`LAYERINGS`].
+fn check(name: &str, guides: Vec<Probe>, bounds: [f64; 2]) {
+    let system = System { profile: profile(&[0.0, 7300.0], &[0.4, 0.6]), ..system(guides) };
+    let (guides, layers) = (&system.guides, system.profile.layers());
+    for (layering, bound) in LAYERINGS.into_iter().zip(bounds) {
+        let covariance = Covariance::new(&system, layering);
+        let among = covariance.among(guides, &vec![1.0; guides.len()], layers);
+        assert_below(&format!("{name}, {layering:?}"), worst_block_error(&system, layering, &among), bound);
+        let between = covariance.between(guides, guides, layers);
+        assert_below(&format!("{name}, {layering:?}, between"), difference(&between, &among), bound);
+    }
+}
+
+#[test]
+fn wavefronts_match_brute_force() {
+    let turned = |across, angle| wavefront(across).misaligned(angle, [0.11, -0.07]);
+    let blind = |modes| wavefront(7).blind_to(modes);
+    let cases = [
+        ("like wavefronts", pair(blind(Modes::None), turned(7, 0.0), [NATURAL; 2])),
+        ("laser wavefronts", pair(blind(Modes::Tilt), blind(Modes::Focus), [SODIUM; 2])),
+        ("unequal wavefronts", pair(wavefront(7), turned(5, 0.0), [NATURAL, 20e3])),
+        ("turned wavefronts", pair(wavefront(7), turned(7, 0.3), [SODIUM, NATURAL])),
+        ("wavefronts turned alike", pair(turned(7, 0.4), turned(7, 0.4), [NATURAL; 2])),
+    ];
+    // These sums have no quadrature error: what is left is the ripple of the sum of Gaussians.
+    cases.into_iter().for_each(|(name, guides)| check(name, guides, [5e-8, 4e-7]));
+}
+
+#[test]
+fn slopes_in_line_match_brute_force() {
+    let notched = slopes(4).with_mask(Mask::from_fn(4, |column, row| column + 2 * row > 1));
+    let shifted = |across| slopes(across).misaligned(0.0, [0.11, -0.07]);
+    let cases = [
+        ("like slopes", pair(notched, shifted(4), [NATURAL; 2])),
+        (
+            "laser slopes",
+            pair(slopes(4).blind_to(Modes::Tilt), slopes(4).blind_to(Modes::Focus), [SODIUM; 2]),
+        ),
+        ("unequal slopes", pair(slopes(4), shifted(3), [20e3, NATURAL])),
+        ("slopes and their corners", pair(slopes(4), wavefront(5), [NATURAL; 2])),
+        ("a wavefront and laser slopes", pair(wavefront(6), shifted(4), [NATURAL, SODIUM])),
+    ];
+    // The errors, 1.2e-4 and 4e-5 at most, are of the size of the brute force's own.
+    cases.into_iter().for_each(|(name, guides)| check(name, guides, [2e-4, 1e-4]));
+}
+
+#[test]
+fn turned_slopes_and_tilts_match_brute_force() {
+    let turned = |across, angle| slopes(across).misaligned(angle, [0.11, -0.07]);
+    // Whatever is not in line goes through four or five points on each edge.
+    check("slopes turned alike", pair(turned(4, 0.4), turned(4, 0.4), [SODIUM; 2]), [2e-4, 1e-2]);
+    check("turned slopes", pair(slopes(4), turned(4, 0.02), [NATURAL, SODIUM]), [6e-4, 5e-3]);
+    check("slopes and a tilt", pair(slopes(4), turned(1, 0.5), [SODIUM, NATURAL]), [2e-4, 1e-4]);
+    check("a tilt and a wavefront", pair(slopes(1), wavefront(5), [NATURAL; 2]), [2e-4, 1e-4]);
+}
+
+#[test]
+fn among_divides_by_each_probes_unit() {
+    let system = system(pair(slopes(4), wavefront(5), [NATURAL; 2]));
+    let (covariance, layers) = (Covariance::new(&system, Layering::Continuous), whole(3000.0));
+    let plain = covariance.among(&system.guides, &[1.0; 2], &layers);
+    let unit = |index: usize| if index < system.guides[0].sensor.values() { 2.0 } else { 5.0 };
+    let expected = Matrix::from_fn(plain.nrows(), plain.ncols(), |a, b| plain[(a, b)] / (unit(a) * unit(b)));
+    assert_below(
+        "units",
+        difference(&covariance.among(&system.guides, &[2.0, 5.0], &layers), &expected),
+        1e-13,
+    );
+}
+
+fn hide_rows(probes: &[Probe], mut matrix: Matrix) -> Matrix {
+    for column in dense::columns_mut(matrix.as_mut()) {
+        probes.iter().zip(ranges(probes)).for_each(|(probe, range)| probe.sensor.hide(&mut column[range]));
+    }
+    matrix
+}
+
+fn random_weights(rows: &[Probe], columns: &[Probe]) -> Matrix {
+    let [height, width] = [rows, columns].map(|probes| ranges(probes).last().unwrap().end);
+    let transposed = hide_rows(columns, Random::new(1).normal_matrix(width, height));
+    hide_rows(rows, transposed.transpose().to_owned())
+}
+
+#[test]
+fn traces_are_inner_products_with_the_matrices() {
+    let turned = probe(slopes(3).misaligned(0.2, [0.0; 2]), [1.0, 2.0], 10e3);
+    let system = system([lasers_and_tilt_stars(4), vec![turned]].concat());
+    let (guides, targets) = (&system.guides, &system.targets);
+    let (cross, square) = (random_weights(guides, targets), random_weights(guides, guides));
+    let square = &square + square.transpose();
+    for layering in LAYERINGS {
+        let covariance = Covariance::new(&system, layering);
+        let inner = |weights: &Matrix, matrix: Matrix| dense::inner(weights.as_ref(), matrix.as_ref());
+        let expected =
+            HEIGHTS.map(|height| inner(&cross, covariance.between(guides, targets, &whole(height))));
+        let traces = covariance.traces(guides, targets, cross.as_ref()).at(&HEIGHTS);
+        assert_below("traces", worst_ratio_error(&traces, &expected), 1e-12);
+        let expected =
+            HEIGHTS.map(|height| inner(&square, covariance.among(guides, &[1.0; 6], &whole(height))));
+        let traces = covariance.symmetric_traces(guides, square.as_ref()).at(&HEIGHTS);
+        assert_below("symmetric traces", worst_ratio_error(&traces, &expected), 1e-12);
+    }
+}
+
+#[test]
+fn mean_variance_is_the_mean_of_the_diagonal() {
+    let system = system(lasers(8));
+    let blind = [Modes::None, Modes::Piston, Modes::Focus].map(|modes| wavefront(9).blind_to(modes));
+    let others = [wavefront(6).misaligned(0.3, [0.1, 0.0]), slopes(4).blind_to(Modes::Tilt), slopes(1)];
+    for probe in blind.into_iter().chain(others).map(|sensor| [probe(sensor, STARS[0], NATURAL)]) {
+        for layering in LAYERINGS {
+            let covariance = Covariance::new(&system, layering);
+            let matrix = covariance.among(&probe, &[1.0], &whole(0.0));
+            let expected = matrix.diagonal().column_vector().sum() / matrix.nrows() as f64;
+            assert_below("mean variance", ratio_error(covariance.mean_variance(&probe[0]), expected), 1e-13);
+        }
+    }
+}
+
+#[test]
+fn sensors_of_36_and_4_subapertures_give_a_symmetric_matrix_of_80() {
+    let full = |across| slopes(across).with_mask(Mask::from_fn(across, |_, _| true));
+    let system = system(pair(full(6), full(2), [NATURAL; 2]));
+    let (guides, layers) = (&system.guides, system.profile.layers());
+    let covariance = Covariance::new(&system, Layering::Continuous);
+    let matrix = covariance.between(guides, guides, layers);
+    assert_eq!(matrix.shape(), (80, 80));
+    assert_below("asymmetry", difference(&matrix.transpose().to_owned(), &matrix), 1e-13);
+    let cross = covariance.between(&guides[..1], &guides[1..], layers);
+    assert_eq!(cross.shape(), (72, 8));
+    let expected = block(&system, Layering::Continuous, [&guides[0], &guides[1]], layers);
+    assert_below("cross block", difference(&cross, &expected), 5e-5);
+}
+
+#[test]
+fn a_layer_at_or_above_a_star_adds_nothing_to_its_sensor() {
+    for low in [slopes(4), slopes(4).misaligned(0.3, [0.0; 2]), slopes(1), wavefront(5)] {
+        let (system, own) = (system(pair(low.clone(), slopes(4), [7000.0, NATURAL])), low.values());
+        for (layering, height) in
+            LAYERINGS.into_iter().flat_map(|layering| [(layering, 7e3), (layering, 1e4)])
+        {
+            let matrix =
+                Covariance::new(&system, layering).among(&system.guides, &system.noise, &whole(height));
+            assert!(matrix.is_all_finite());
+            assert_eq!(matrix.subrows(0, own).norm_max(), 0.0);
+            assert!(matrix[(own, own)] > 1.0);
+        }
+    }
+}
+
+#[test]
+fn a_sensor_turned_by_a_hair_leaves_the_matrix_positive() {
+    for angle in [1e-9, 1e-4, 3e-3, 1e-2, 3e-2, 0.1, 0.5] {
+        let system = system(pair(slopes(8), slopes(8).misaligned(angle, [0.0; 2]), [NATURAL; 2]));
+        let matrix =
+            Covariance::new(&system, Layering::Continuous).among(&system.guides, &system.noise, &whole(0.0));
+        assert!(dense::Cholesky::new(matrix).is_ok(), "at {angle} rad");
+    }
+}

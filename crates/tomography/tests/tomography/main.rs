@@ -1,0 +1,11 @@
+//! Every fast path against a plain one: brute force, dense formulas, or phase screens.
+
+mod brute_force;
+mod budget;
+mod covariance;
+mod iterative;
+mod kernels;
+mod nodal;
+mod reconstructor;
+mod simulation;
+mod support;

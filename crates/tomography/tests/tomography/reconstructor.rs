@@ -1,0 +1,124 @@
+//! The reconstructor and the mirrors' fit against their formulas.
+
+use altomo_numerics::{Context, Failure, Matrix, Random, dense};
+use altomo_tomography::covariance::Covariance;
+use altomo_tomography::{
+    Effort, Form, LayerModel, Layering, MirrorFit, Reconstructor, Residual, System, ranges,
+};
+
+use crate::support::*;
+
+/// `C_yy + N`.
+pub fn measured_covariance(system: &System) -> Matrix {
+    let (covariance, units) = (Covariance::new(system, Layering::Continuous), vec![1.0; system.guides.len()]);
+    let mut matrix = covariance.among(&system.guides, &units, system.profile.layers());
+    for (range, noise) in ranges(&system.guides).into_iter().zip(&system.noise) {
+        range.for_each(|index| matrix[(index, index)] += noise * noise);
+    }
+    matrix
+}
+
+/// `C_ys`.
+pub fn cross_covariance(system: &System) -> Matrix {
+    Covariance::new(system, Layering::Continuous).between(
+        &system.guides,
+        &system.targets,
+        system.profile.layers(),
+    )
+}
+
+/// `R = C_sy (C_yy + N)⁻¹`.
+pub fn plain_reconstructor(model: &System) -> Matrix {
+    let mut transposed = cross_covariance(model);
+    dense::Cholesky::new(measured_covariance(model)).unwrap().solve(transposed.as_mut());
+    transposed.transpose().to_owned()
+}
+
+#[test]
+fn the_matrix_is_the_minimum_variance_formula() {
+    for guides in [asterism(wavefront(7), NATURAL), lasers_and_tilt_stars(6)] {
+        let model = system(guides);
+        let transposed = Reconstructor::new(&model, Context::default()).unwrap().transposed(&model.targets);
+        assert_below(
+            "matrix",
+            difference(&transposed.transpose().to_owned(), &plain_reconstructor(&model)),
+            1e-9,
+        );
+    }
+}
+
+#[test]
+fn applying_matches_the_matrix_in_both_forms() {
+    // Nearly all of the matrix-free error is where conjugate gradients stop.
+    let cases = [
+        ("wavefronts", asterism(wavefront(9), NATURAL), 3e-4),
+        ("lasers", lasers(8), 5e-4),
+        ("lasers and tilts", lasers_and_tilt_stars(8), 8e-3),
+    ];
+    for (name, guides, bound) in cases {
+        let model = system(guides);
+        let frames = draw(&model, 10);
+        let expected = plain_reconstructor(&model) * &frames.measurements;
+        for (form, bound) in [(Form::Dense, 1e-20), (Form::MatrixFree, bound)] {
+            let estimate = Reconstructor::applying(&model, 10, Some(form), Context::default(), |apply| {
+                apply(frames.measurements.as_ref())
+            });
+            // What matters is the variance that it adds to the error which the exact estimate leaves.
+            let added = (estimate.unwrap() - &expected).squared_norm_l2()
+                / (&frames.science - &expected).squared_norm_l2();
+            assert_below(&format!("applying to {name}, {form:?}"), added, bound);
+        }
+    }
+}
+
+#[test]
+fn the_fit_recovers_a_shape_that_the_mirrors_can_make() {
+    for count in [1, 3] {
+        let system = with_mirrors(system(lasers(4)), count);
+        let (fit, points) = (MirrorFit::new(&system, Context::default()).unwrap(), system.science_points());
+        let influence = Matrix::from_fn(3 * points, fit.commands(), |row, command| {
+            fit.influence(row / points)[(row % points, command)]
+        });
+        let wavefronts = &influence * Random::new(6).normal_matrix(fit.commands(), 2);
+        // The regularisation holds back the shapes that the field barely sees.
+        assert_below("refitted", difference(&(&influence * fit.fit(wavefronts.as_ref())), &wavefronts), 3e-3);
+    }
+}
+
+#[test]
+fn twin_sensors_give_a_finite_matrix_or_a_refusal() {
+    let twins = System {
+        profile: profile(&[0.0], &[1.0]),
+        ..system(vec![probe(wavefront(7), STARS[0], NATURAL); 2])
+    };
+    for factor in [1e-3, 1e-7, 1e-10, 1e-200] {
+        let model = with_noise_times(twins.clone(), factor);
+        match Reconstructor::new(&model, Context::default()) {
+            Ok(reconstructor) => assert!(reconstructor.transposed(&model.targets).is_all_finite()),
+            Err(failure) => assert!(failure == Failure::Singular && factor < 1e-3, "{failure} at {factor}"),
+        }
+    }
+}
+
+#[test]
+fn a_size_beyond_memory_is_refused_before_any_work() {
+    let (like, mixed) = (with_mirrors(system(lasers(200)), 3), system(lasers_and_tilt_stars(200)));
+    // Work that had begun would report, and so end as cancelled.
+    let cancel = |_: altomo_numerics::Progress| std::ops::ControlFlow::Break(());
+    let context = Context::default().with_memory(1e5).watched(&cancel);
+    let model = |system, form| LayerModel::new(system, &HEIGHTS, Layering::Continuous, form, context).err();
+    let refusals = [
+        Reconstructor::new(&like, context).err(),
+        Reconstructor::applying(&like, 1, None, context, |_| Ok::<_, Failure>(())).err(),
+        Residual::new(&like, &like, None, Effort::Exact, context).err(),
+        Residual::new(&mixed, &mixed, None, Effort::MonteCarlo(4), context).err(),
+        MirrorFit::new(&like, context).err(),
+        model(&like, Form::Dense),
+        model(&mixed, Form::Dense),
+        model(&mixed, Form::MatrixFree),
+    ];
+    for (index, refusal) in refusals.into_iter().enumerate() {
+        assert!(matches!(refusal, Some(Failure::Memory { .. })), "case {index} gave {refusal:?}");
+    }
+    assert!(matches!(Effort::for_system(&like, Context::default()), Effort::MonteCarlo(_)));
+}
