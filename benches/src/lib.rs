@@ -1,1 +1,0 @@
-//! Criterion benchmarks of altomo's kernels.
