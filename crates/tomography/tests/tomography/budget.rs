@@ -156,16 +156,17 @@ fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
             1e-12,
         );
         // Points feel scales below the grids, and two rays that pass close share those: a bias of 1.4%.
-        let bias = if truth.finest().kind() == Kind::Wavefront { 0.015 } else { 0.0 };
+        let (bias, part_bias) =
+            if truth.finest().kind() == Kind::Wavefront { (0.015, 0.085) } else { (0.0, 0.02) };
         let scatter = scatter / expected;
         assert_below(&format!("Monte Carlo, {name}"), ratio_error(mean, expected), bias + 3.0 * scatter);
-        // A part has fewer draws, or fewer modes, than the whole, and so more scatter and bias.
+        // A part has fewer draws or modes than the whole, and a small part feels the grids' bias more.
         let parts =
             |budget: &Residual| [&budget.by_direction[..], &budget.by_height, &[budget.noise]].concat();
         assert_below(
             "its parts",
             worst_ratio_error(&parts(&sampled), &parts(&exact)),
-            5.0 * bias + 8.0 * scatter,
+            part_bias + 4.0 * scatter,
         );
     }
 }
