@@ -1,5 +1,7 @@
 //! Automation for the workspace: `cargo xtask --help`.
 
+mod reproduce;
+
 use std::ffi::OsString;
 use std::process::ExitCode;
 
@@ -9,6 +11,8 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
+    /// Test every claim of the paper's section 5, and write one page of figures
+    Reproduce(reproduce::Arguments),
     /// Run the paper's experiment; takes the arguments of `altomo simulate`
     #[command(disable_help_flag = true)]
     Simulate {
@@ -19,6 +23,7 @@ enum Task {
 
 fn main() -> anyhow::Result<ExitCode> {
     match Task::parse() {
+        Task::Reproduce(arguments) => reproduce::run(&arguments).map(|()| ExitCode::SUCCESS),
         Task::Simulate { arguments } => {
             Ok(altomo_cli::main(["altomo".into(), "simulate".into()].into_iter().chain(arguments)).into())
         }

@@ -1,0 +1,71 @@
+//! The numerical study of Helin, Kindermann and Saxenhuber, run through the public API.
+
+mod charts;
+mod claim;
+mod experiments;
+mod findings;
+mod laboratory;
+mod page;
+mod recipe;
+mod scale;
+mod timing;
+mod trials;
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use altomo_formats::output::OutputFolder;
+use altomo_report::Table;
+use anyhow::{Context, Result};
+
+use self::findings::Findings;
+use self::scale::Scale;
+
+/// The options of `cargo xtask reproduce`.
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// Run every experiment on a coarser pupil with few draws: a check of the code, not of the paper
+    #[arg(long)]
+    quick: bool,
+    /// The folder for the page, its figures and their numbers [default: target/reproduce]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+}
+
+/// Runs the study, writes its files and prints the verdicts.
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let scale = if arguments.quick { Scale::QUICK } else { Scale::FULL };
+    let out = arguments.out.clone().unwrap_or_else(default_folder);
+    // Opened first, so that a folder that cannot be written costs no wait.
+    let folder = OutputFolder::create(&out, &[])?;
+    let mut study = vec![];
+    for (title, experiment) in experiments::ALL {
+        let start = Instant::now();
+        study.push((title, experiment(&scale).with_context(|| format!("in \"{title}\""))?));
+        eprintln!("{:6.1} s  {title}", start.elapsed().as_secs_f64());
+    }
+    write(folder, &study, &scale)?;
+    let verdicts = page::claims(&study).fold(Table::new(["Verdict", "Claim"]), |table, (_, claim)| {
+        table.row([claim.verdict.word(), claim.statement])
+    });
+    println!("{}\nWrote {}", verdicts.text(), out.join("report.html").display());
+    Ok(())
+}
+
+fn default_folder() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("target").join("reproduce")
+}
+
+fn write(mut folder: OutputFolder, study: &[(&str, Findings)], scale: &Scale) -> Result<()> {
+    let page = page::assemble(study, scale);
+    folder.write("report.html", page.html())?;
+    folder.write("claims.csv", page::claims_with_rules(study).csv())?;
+    for figure in page.figures() {
+        folder.write(&format!("{}.svg", figure.name()), figure.svg())?;
+        folder.write(&format!("{}.csv", figure.name()), figure.csv())?;
+    }
+    for (name, table) in study.iter().flat_map(|(_, findings)| &findings.tables) {
+        folder.write(&format!("{name}.csv"), table.csv())?;
+    }
+    Ok(folder.commit()?)
+}
