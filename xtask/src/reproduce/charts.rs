@@ -69,9 +69,25 @@ pub struct Comparison<'a> {
 }
 
 impl Comparison<'_> {
-    /// The method's fractions, the optimum's, and both's Strehl ratios and errors.
+    /// The method's fractions and the optimum's, and then their [quality](Self::quality).
     pub fn figures(&self) -> [Figure; 4] {
         let profile = |title, sweep| fractions(title, self.truth, self.clusters, by_alpha(sweep));
+        let means = format!("Means of {} draws.", self.runs[0].1.0.len());
+        let [strehl, error] = self.quality();
+        [
+            self.figure("fractions", profile(self.title, self.runs), &means),
+            self.figure(
+                "optimum",
+                profile("The exact optimum", self.optimum),
+                "The same draws, clusters and objective, solved by Newton's method.",
+            ),
+            strehl,
+            error,
+        ]
+    }
+
+    /// The Strehl ratios and the errors.
+    pub fn quality(&self) -> [Figure; 2] {
         let strehl = self.against_alpha(
             "Strehl ratio",
             [("Field", |trial| trial.field), ("Centre", |trial| trial.centre)],
@@ -80,12 +96,9 @@ impl Comparison<'_> {
             "Relative error",
             [("Norm of the difference", |trial| trial.error), ("Equation 28", |trial| trial.shortfall)],
         );
-        let means = format!("Means of {} draws.", self.runs[0].1.0.len());
         [
-            self.figure("fractions", profile(self.title, self.runs), &means),
-            self.figure("optimum", profile("The exact optimum", self.optimum), "The same draws, clusters and objective, solved by Newton's method."),
             self.figure("strehl", strehl, "Dashed lines are the exact optimum."),
-            self.figure("error", error, "Over the field. The paper's equation 28 is a difference of norms, which hides most of the error."),
+            self.figure("error", error, "Over the field. The paper's equation 28 is a difference of norms, which understates the error."),
         ]
     }
 

@@ -11,5 +11,7 @@ pub struct Findings {
     pub figures: Vec<Figure>,
     /// Each with the stem of its CSV file.
     pub tables: Vec<(&'static str, Table)>,
+    /// Tables too long for the page, which go to their CSV files alone.
+    pub numbers: Vec<(&'static str, Table)>,
     pub claims: Vec<Claim>,
 }

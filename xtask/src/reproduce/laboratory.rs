@@ -7,7 +7,7 @@ use altomo_eval::Score;
 use altomo_numerics::{Context, Failure, Matrix, Random, dense};
 use altomo_solvers::{Estimate, InnerSolve, Method, NodalLayer, Problem, Solution};
 use altomo_tomography::{
-    Form, Frames, LayerModel, Layering, Motion, NodalModel, Simulator, System, Truth, Viewer, ranges,
+    Form, Frames, LayerModel, Layering, Motion, NodalModel, Simulator, System, Truth, ranges,
 };
 
 use super::recipe::Recipe;
@@ -82,7 +82,11 @@ impl<'a> Laboratory<'a> {
     }
 
     /// Keeps the fractions found for each draw, and solves exactly for the layers that go with them.
-    pub fn refit(&self, trials: &Trials) -> Result<Trials, Failure> {
+    pub fn refit(&self, sweep: &Sweep) -> Result<Sweep, Failure> {
+        sweep.iter().map(|(value, trials)| Ok((*value, self.refit_trials(trials)?))).collect()
+    }
+
+    fn refit_trials(&self, trials: &Trials) -> Result<Trials, Failure> {
         let mut solutions = vec![];
         for (draw, trial) in trials.0.iter().enumerate() {
             solutions.extend(self.solve(&[], &Recipe::converged(&trial.fractions), draw..draw + 1)?);
@@ -113,8 +117,7 @@ impl<'a> Laboratory<'a> {
     }
 
     fn score(&self, solutions: &[Solution], first: usize) -> Result<Vec<Trial>, Failure> {
-        let viewer: Viewer =
-            self.model.viewer(&self.system.targets, Some(&self.nodal), Context::default())?;
+        let viewer = self.model.viewer(&self.system.targets, Some(&self.nodal), Context::default())?;
         let estimates = viewer.total(&side_by_side(solutions));
         let trial = |(index, solution): (usize, &Solution)| {
             let (truth, estimate) =

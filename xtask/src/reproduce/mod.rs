@@ -4,6 +4,7 @@ mod charts;
 mod claim;
 mod experiments;
 mod findings;
+mod fraction_map;
 mod laboratory;
 mod page;
 mod recipe;
@@ -64,7 +65,9 @@ fn write(mut folder: OutputFolder, study: &[(&str, Findings)], scale: &Scale) ->
         folder.write(&format!("{}.svg", figure.name()), figure.svg())?;
         folder.write(&format!("{}.csv", figure.name()), figure.csv())?;
     }
-    for (name, table) in study.iter().flat_map(|(_, findings)| &findings.tables) {
+    for (name, table) in
+        study.iter().flat_map(|(_, findings)| findings.tables.iter().chain(&findings.numbers))
+    {
         folder.write(&format!("{name}.csv"), table.csv())?;
     }
     Ok(folder.commit()?)

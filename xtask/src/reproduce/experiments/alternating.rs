@@ -50,6 +50,7 @@ pub fn run(scale: &Scale) -> Result<Findings> {
             sweeps.direct_claim(),
             sweeps.weighted_claim(),
         ],
+        ..Findings::default()
     })
 }
 

@@ -55,6 +55,7 @@ pub fn run(scale: &Scale) -> Result<Findings> {
             ),
         )],
         claims: vec![usual.claim(), models.claim(&usual), sizes_claim(&usual, &others)],
+        ..Findings::default()
     })
 }
 

@@ -43,6 +43,8 @@ struct Outcome {
     optimum: Trials,
     /// With the true weights and as many steps as AMA.
     gradient: Trials,
+    /// The same after 100 steps.
+    short: Trials,
     ista: Trials,
     clusters: Clusters,
 }
@@ -65,6 +67,7 @@ impl Outcome {
             ama: laboratory.run(&ama, scale.costly)?,
             optimum: laboratory.run(&ama.optimum(), scale.costly)?,
             gradient: laboratory.run(&gradient, scale.costly)?,
+            short: laboratory.run(&gradient.with(|settings| settings.inner = 100), scale.costly)?,
             ista: laboratory.run(&ista, scale.sweep)?,
             clusters,
         })
@@ -95,7 +98,7 @@ pub fn run(scale: &Scale) -> Result<Findings> {
     Ok(Findings {
         method: format!(
             "One value changes at a time, and the paper's α and step stay as they are in radians. AMA with one cluster meets the \
-             gradient method with true weights and equal work, on {} draws. ISTA picks layers at α = {PICKING_ALPHA} on {}. \"The other \
+             gradient method with true weights, after 1,000 steps (equal work) and after 100, on {} draws. ISTA picks layers at α = {PICKING_ALPHA} on {}. \"The other \
              adjoint\" weights the steps of AMA and the gradient method by the fractions, and gives ISTA the plain adjoint with a \
              step of 1 / λmax.",
             scale.costly, scale.sweep
@@ -110,6 +113,7 @@ pub fn run(scale: &Scale) -> Result<Findings> {
         ],
         tables: vec![("9-choices", table(&outcomes))],
         claims: vec![ama_claim(&outcomes), ista_claim(&outcomes)],
+        ..Findings::default()
     })
 }
 
@@ -133,7 +137,8 @@ fn table(outcomes: &[Outcome]) -> Table {
     let headings = [
         "Choice",
         "AMA's Strehl",
-        "Its gain on true weights",
+        "Its gain on 1,000 steps",
+        "On 100 steps",
         "ISTA's Strehl",
         "ISTA's empty layers",
         "ISTA picks",
@@ -143,6 +148,7 @@ fn table(outcomes: &[Outcome]) -> Table {
             outcome.name.to_owned(),
             with_error(outcome.ama.field()),
             signed(outcome.gain(&outcome.ama)),
+            signed(outcome.ama.gain(&outcome.short, |trial| trial.field)),
             with_error(outcome.ista.field()),
             with_error(outcome.ista.empty_layers()),
             list(outcome.ista.picks(&outcome.clusters)),

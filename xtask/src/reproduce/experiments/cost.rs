@@ -94,6 +94,7 @@ pub fn run(scale: &Scale) -> Result<Findings> {
         ],
         tables: vec![("7-cost", table(&reductions))],
         claims: vec![speed_up_claim(&reductions), precision_claim(&reductions)],
+        ..Findings::default()
     })
 }
 

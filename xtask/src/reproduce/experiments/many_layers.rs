@@ -1,5 +1,7 @@
 //! ISTA on ESO's 35 layers in five clusters, against iterations and `α`, and FISTA against ISTA.
 
+use std::collections::BTreeSet;
+
 use altomo_eval::Mean;
 use altomo_report::{Axis, Chart, Figure, Table};
 use altomo_solvers::{Clusters, Method, Settings};
@@ -7,9 +9,10 @@ use altomo_tomography::System;
 use altomo_turbulence::Site;
 use anyhow::{Context, Result};
 
-use crate::reproduce::charts::{BLACK, Comparison, STREHL, along, curve, fractions};
+use crate::reproduce::charts::{BLACK, Comparison, STREHL, along, by_alpha, curve};
 use crate::reproduce::claim::{Claim, Verdict, list, span};
 use crate::reproduce::findings::Findings;
+use crate::reproduce::fraction_map::FractionMap;
 use crate::reproduce::laboratory::Laboratory;
 use crate::reproduce::recipe::{ISTA_ALPHAS, Recipe, clusters};
 use crate::reproduce::scale::Scale;
@@ -43,6 +46,7 @@ pub fn run(scale: &Scale) -> Result<Findings> {
         ),
         figures: runs.figures(truth),
         tables: vec![("6-picks", runs.table())],
+        numbers: runs.maps().iter().map(FractionMap::numbers).collect(),
         claims: vec![runs.one_layer_claim(), runs.robust_claim(), runs.stable_claim(), runs.fista_claim()],
     })
 }
@@ -53,6 +57,7 @@ struct Runs {
     optimum: Sweep,
     ista: Sweep,
     fista: Sweep,
+    refitted: Sweep,
     /// ISTA's picks with other sizes of cluster, and with other totals.
     other_picks: [Vec<usize>; 2],
     /// ISTA and FISTA without heuristics.
@@ -72,10 +77,12 @@ impl Runs {
             laboratory
                 .run(&recipe.iterations(PROVEN_ITERATIONS).with(|settings| settings.tolerance = 0.0), draws)
         };
+        let by_iterations = laboratory.sweep(&ITERATIONS, draws, until)?;
         Ok(Self {
             by_alpha: laboratory.sweep(&ISTA_ALPHAS, draws, |alpha| ista(&five, alpha))?,
             optimum: laboratory.sweep(&ISTA_ALPHAS, draws, |alpha| ista(&five, alpha).optimum())?,
-            ista: laboratory.sweep(&ITERATIONS, draws, until)?,
+            refitted: laboratory.refit(&by_iterations)?,
+            ista: by_iterations,
             fista: laboratory.sweep(&ITERATIONS[..3], draws, |iterations| {
                 until(iterations).with(|settings| settings.method = Method::Fista)
             })?,
@@ -88,16 +95,30 @@ impl Runs {
         })
     }
 
+    fn maps(&self) -> [FractionMap<'_>; 3] {
+        let by_iterations = self.ista.iter().map(|(iterations, trials)| (iterations.to_string(), trials));
+        [
+            FractionMap::new("6-alpha-fractions", "ISTA against α", by_alpha(&self.by_alpha)),
+            FractionMap::new("6-alpha-optimum", "The exact optimum against α", by_alpha(&self.optimum)),
+            FractionMap::new("6-iterations-fractions", "ISTA against iterations", by_iterations),
+        ]
+    }
+
     fn figures(&self, truth: &[f64]) -> Vec<Figure> {
-        let by_alpha = Comparison {
-            stem: "6-alpha",
-            title: "ISTA, 35 layers",
-            truth,
-            clusters: &self.clusters,
-            runs: &self.by_alpha,
-            optimum: &self.optimum,
-        };
-        let named = self.ista.iter().map(|(iterations, trials)| (format!("{iterations} iterations"), trials));
+        let (clusters, runs, optimum) = (&self.clusters, &self.by_alpha, &self.optimum);
+        let [strehl, error] =
+            Comparison { stem: "6-alpha", title: "ISTA, 35 layers", truth, clusters, runs, optimum }
+                .quality();
+        let [ista, exact, iterations] = self.maps().map(|map| map.figure(truth, clusters));
+        [ista, exact, strehl, error, iterations].into_iter().chain(self.iteration_figures()).collect()
+    }
+
+    fn iteration_figures(&self) -> [Figure; 4] {
+        let empty = self.against_iterations("Empty layers", |trial| trial.empty_layers() as f64);
+        let strehl = self
+            .against_iterations(STREHL, |trial| trial.field)
+            .series(along("ISTA, refitted", &self.refitted, |trial| trial.field).colour(2));
+        let error = self.against_iterations("Relative error", |trial| trial.error);
         let convergence = Chart::new(
             "Without heuristics",
             Axis::new("Iterations").log(),
@@ -105,34 +126,20 @@ impl Runs {
         )
         .series(curve("ISTA", self.excess(&self.proven[0])))
         .series(curve("FISTA", self.excess(&self.proven[1])));
-        let others = [
-            Figure::new(
-                "6-iterations-fractions",
-                fractions("ISTA against iterations", truth, &self.clusters, named),
-                format!("At α = {ALPHA}."),
-            ),
-            Figure::new(
-                "6-iterations-empty-layers",
-                self.against_iterations("Empty layers", |trial| trial.empty_layers() as f64),
-                "Thirty empty layers leave one in each cluster.",
-            ),
+        [
+            Figure::new("6-iterations-empty-layers", empty, "Thirty empty layers leave one in each cluster."),
             Figure::new(
                 "6-iterations-strehl",
-                self.against_iterations(STREHL, |trial| trial.field),
-                "Both with the paper's heuristics.",
+                strehl,
+                "Refitting keeps ISTA's fractions and undoes its last shrinkage.",
             ),
-            Figure::new(
-                "6-iterations-error",
-                self.against_iterations("Relative error", |trial| trial.error),
-                "The norm of the difference, over the field.",
-            ),
+            Figure::new("6-iterations-error", error, "The norm of the difference, over the field."),
             Figure::new(
                 "6-convergence",
                 convergence,
                 "One step of 1 / λmax, with the covariance, before each shrinkage.",
             ),
-        ];
-        by_alpha.figures().into_iter().chain(others).collect()
+        ]
     }
 
     fn against_iterations(&self, label: &str, value: fn(&Trial) -> f64) -> Chart {
@@ -184,23 +191,21 @@ impl Runs {
     }
 
     fn robust_claim(&self) -> Claim {
-        let mut picks: Vec<_> =
-            self.by_alpha[LARGE..].iter().map(|(_, trials)| trials.picks(&self.clusters)).collect();
-        let usual = picks.remove(0);
-        picks.extend(self.other_picks.clone());
-        let changed: Vec<usize> = picks
-            .iter()
-            .map(|picks| picks.iter().zip(&usual).filter(|(pick, usual)| pick != usual).count())
+        let large = self.by_alpha[LARGE..].iter().map(|(_, trials)| trials.picks(&self.clusters));
+        let runs: Vec<_> = large.chain(self.other_picks.clone()).collect();
+        // The ground's cluster has only one layer to pick.
+        let picked: Vec<BTreeSet<usize>> = (1..FIVE_CLUSTERS.len())
+            .map(|cluster| runs.iter().map(|picks| picks[cluster]).collect())
             .collect();
+        let alternatives = picked.iter().map(|layers| list(layers).replace(", ", " or "));
         Claim {
             statement: "Above α = 0.05, the layers picked do not depend on α or on the clusters' sizes and totals",
-            rule: "The picks at α = 0.1 are unchanged at 0.2; at 0.5; with three boundaries moved by one layer; with equal totals.",
+            rule: "In each cluster above the ground, one layer is picked at every such α, with three boundaries moved by one layer, and with equal totals.",
             evidence: format!(
-                "It picks layers {}; the four variations change {} of them",
-                list(&usual),
-                list(&changed)
+                "Over five such runs, the clusters above the ground pick {}",
+                list(alternatives)
             ),
-            verdict: Verdict::of(changed.iter().map(|&count| count == 0)),
+            verdict: Verdict::of(picked.iter().map(|layers| layers.len() == 1)),
         }
     }
 

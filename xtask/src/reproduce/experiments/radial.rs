@@ -46,7 +46,7 @@ impl Rival {
             statement,
             rule: "AMA's Strehl ratio is clearly higher than after 100 steps; than after 1,000, which is equal work; than at convergence.",
             evidence: format!(
-                "AMA gains {short} in Strehl on 100 steps, {equal} on equal work, and {converged} on the converged answer"
+                "AMA's Strehl less the method's is {short} against 100 steps, {equal} against 1,000, and {converged} at convergence"
             ),
             verdict: Verdict::of(gains.map(is_positive)),
         }
@@ -90,6 +90,7 @@ pub fn run(scale: &Scale) -> Result<Findings> {
             rivals[1].claim("AMA beats the gradient method with simple weights", &ama),
             field.peak_claim(&ama),
         ],
+        ..Findings::default()
     })
 }
 
@@ -185,10 +186,12 @@ fn table(ama: &Trials, optimum: &Trials, rivals: &[Rival; 2]) -> Table {
     });
     let rows = [("AMA".to_owned(), ama), ("Exact optimum".to_owned(), optimum)].into_iter().chain(gradients);
     rows.fold(
-        Table::new(["Method", "Draws", "Strehl, field", "Strehl, centre", "Relative error"]),
+        Table::new(["Method", "Draws", "Strehl, field", "Less AMA's", "Strehl, centre", "Relative error"]),
         |table, (name, trials)| {
-            let means = [trials.field(), trials.mean(|trial| trial.centre), trials.mean(|trial| trial.error)];
-            table.row([name, trials.0.len().to_string()].into_iter().chain(means.map(with_error)))
+            let (field, gain) = (with_error(trials.field()), signed(trials.gain(ama, |trial| trial.field)));
+            let [centre, error] =
+                [trials.mean(|trial| trial.centre), trials.mean(|trial| trial.error)].map(with_error);
+            table.row([name, trials.0.len().to_string(), field, gain, centre, error])
         },
     )
 }

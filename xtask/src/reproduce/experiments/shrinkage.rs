@@ -7,10 +7,10 @@ use anyhow::Result;
 
 use super::shrinkage_steps::Steps;
 use crate::reproduce::charts::{BLACK, Comparison, STREHL, along, alpha_axis, curve};
-use crate::reproduce::claim::{Claim, Verdict, span};
+use crate::reproduce::claim::{Claim, Verdict, is_positive, signed, span};
 use crate::reproduce::findings::Findings;
 use crate::reproduce::laboratory::Laboratory;
-use crate::reproduce::recipe::{ISTA_ALPHAS, Recipe, THREE_CLUSTERS, clusters};
+use crate::reproduce::recipe::{AMA_ALPHA, ISTA_ALPHAS, Recipe, THREE_CLUSTERS, clusters};
 use crate::reproduce::scale::Scale;
 use crate::reproduce::trials::{Sweep, Trials, distance, largest};
 
@@ -27,6 +27,7 @@ pub fn run(scale: &Scale) -> Result<Findings> {
         sweeps.profile_claim(truth, three),
         sweeps.one_layer_claim(three),
         sweeps.quality_claim(),
+        sweeps.ama_claim(),
         sweeps.empty_layers_claim(),
     ];
     claims.extend(steps.claims());
@@ -55,6 +56,7 @@ struct Sweeps {
     clustered: Sweep,
     optimum: Sweep,
     refitted: Sweep,
+    ama: Trials,
 }
 
 impl Sweeps {
@@ -66,10 +68,8 @@ impl Sweeps {
                 .sweep(&ISTA_ALPHAS, scale.sweep, |alpha| Recipe::ista(one, alpha).optimum())?,
             optimum: laboratory
                 .sweep(&ISTA_ALPHAS, scale.sweep, |alpha| Recipe::ista(three, alpha).optimum())?,
-            refitted: clustered
-                .iter()
-                .map(|(alpha, trials)| Ok((*alpha, laboratory.refit(trials)?)))
-                .collect::<Result<_>>()?,
+            refitted: laboratory.refit(&clustered)?,
+            ama: laboratory.run(&Recipe::ama(three, AMA_ALPHA), scale.sweep)?,
             clustered,
         })
     }
@@ -164,6 +164,22 @@ impl Sweeps {
                 "With three or more layers empty the best Strehl is {plain:.2}, or {refitted:.2} refitted; the optimum reaches {optimum:.2}"
             ),
             verdict: Verdict::of([plain > 0.9 * optimum, refitted > 0.9 * optimum]),
+        }
+    }
+
+    fn ama_claim(&self) -> Claim {
+        let best = &self.clustered[largest(self.clustered.iter().map(|(_, trials)| trials.field().value))].1;
+        let (field, centre) =
+            (self.ama.gain(best, |trial| trial.field), self.ama.gain(best, |trial| trial.centre));
+        Claim {
+            statement: "ISTA's quality is below AMA's, above all at the centre",
+            rule: "With three clusters, AMA at α = 0.1 is clearly above ISTA at its best α; by more at the centre than over the field.",
+            evidence: format!(
+                "AMA leads by {} over the field and {} at the centre",
+                signed(field),
+                signed(centre)
+            ),
+            verdict: Verdict::of([is_positive(field), centre.value > field.value.max(0.0)]),
         }
     }
 

@@ -6,17 +6,21 @@ use altomo_solvers::{Clusters, Step};
 use anyhow::Result;
 
 use crate::reproduce::charts::{BLACK, STREHL, along, alpha_axis, by_alpha, fractions};
-use crate::reproduce::claim::{Claim, Verdict, is_positive, span};
+use crate::reproduce::claim::{Claim, Verdict, is_positive, signed, span};
 use crate::reproduce::laboratory::{Laboratory, unless_diverged};
 use crate::reproduce::recipe::{ISTA_ALPHAS, Recipe};
 use crate::reproduce::scale::Scale;
-use crate::reproduce::trials::{Sweep, Trial};
+use crate::reproduce::trials::{Sweep, Trial, Trials};
 
+/// So small that the shrinkage, whose threshold follows the step, has no say.
+const FAINT_ALPHA: f64 = 1e-5;
 const POWER_ITERATIONS: usize = 50;
 
 pub struct Steps<'a> {
     fixed: &'a Sweep,
     steepest: Sweep,
+    /// The steepest-descent step and the fixed one, with next to no shrinkage.
+    faint: [Trials; 2],
     plain: Sweep,
     /// With the covariance in the step, after 10 iterations and after 100.
     covariance: [Sweep; 2],
@@ -41,12 +45,15 @@ impl<'a> Steps<'a> {
                     .with(|settings| (settings.covariance_in_step, settings.step) = (true, Step::Automatic))
             })
         };
+        let steepest = |alpha| ista(alpha).with(|settings| settings.step = Step::SteepestDescent);
         let unweighted = ista(ISTA_ALPHAS[0]).with(|settings| settings.weighted = false);
         Ok(Self {
             fixed,
-            steepest: laboratory.sweep(&ISTA_ALPHAS, scale.sweep, |alpha| {
-                ista(alpha).with(|settings| settings.step = Step::SteepestDescent)
-            })?,
+            steepest: laboratory.sweep(&ISTA_ALPHAS, scale.sweep, steepest)?,
+            faint: [
+                laboratory.run(&steepest(FAINT_ALPHA), scale.sweep)?,
+                laboratory.run(&ista(FAINT_ALPHA), scale.sweep)?,
+            ],
             plain: laboratory.sweep(&ISTA_ALPHAS, scale.sweep, |alpha| ista(alpha).plain_adjoint())?,
             covariance: [covariance(10, scale.sweep)?, covariance(100, scale.costly)?],
             plain_diverges: unless_diverged(laboratory.run(&unweighted, 1))?.is_none(),
@@ -136,23 +143,19 @@ impl<'a> Steps<'a> {
     }
 
     fn steepest_claim(&self) -> Claim {
-        let gains = |value: fn(&Trial) -> f64| -> Vec<_> {
-            self.steepest
-                .iter()
-                .zip(self.fixed)
-                .map(|((_, steepest), (_, fixed))| steepest.gain(fixed, value))
-                .collect()
-        };
-        let (centre, field) = (gains(|trial| trial.centre), gains(|trial| trial.field));
-        let [centre_span, field_span] =
-            [&centre, &field].map(|gains| span(&gains.iter().map(|gain| gain.value).collect::<Vec<_>>(), 3));
+        let centre = |trial: &Trial| trial.centre;
+        let pairs = self.steepest.iter().zip(self.fixed);
+        let gains: Vec<_> = pairs.map(|((_, steepest), (_, fixed))| steepest.gain(fixed, centre)).collect();
+        let faint = self.faint[0].gain(&self.faint[1], centre);
         Claim {
-            statement: "A steepest-descent step improves ISTA's Strehl ratio",
-            rule: "At each α, it is clearly higher at the centre; the same over the field.",
+            statement: "A steepest-descent step improves ISTA's Strehl ratio at the centre",
+            rule: "It is clearly higher at each α; and with next to no shrinkage, where the step cannot act through the threshold.",
             evidence: format!(
-                "Over the α, it gains {centre_span} at the centre and {field_span} over the field"
+                "Over the α it changes by {}; with next to no shrinkage, by {}",
+                span(&gains.iter().map(|gain| gain.value).collect::<Vec<_>>(), 3),
+                signed(faint)
             ),
-            verdict: Verdict::of(centre.into_iter().chain(field).map(is_positive)),
+            verdict: Verdict::of(gains.into_iter().chain([faint]).map(is_positive)),
         }
     }
 }

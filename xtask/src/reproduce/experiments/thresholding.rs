@@ -64,6 +64,7 @@ pub fn run(scale: &Scale) -> Result<Findings> {
         ],
         tables: vec![("8-thresholds", table(&levels))],
         claims: vec![claim(&levels)],
+        ..Findings::default()
     })
 }
 
