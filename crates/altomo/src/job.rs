@@ -32,6 +32,8 @@ pub struct Job<'a> {
     pub threads: Option<usize>,
     /// Hears of progress.
     pub watcher: Option<Watcher<'a>>,
+    /// Hears a line for each window of a [`run`](crate::run), as it happens.
+    pub listener: Option<&'a (dyn Fn(&str) + Sync)>,
 }
 
 /// What a command is, and what it reads besides the system.
@@ -46,6 +48,10 @@ pub(crate) struct Call<'a, Options> {
 }
 
 impl Job<'_> {
+    pub(crate) fn context(&self) -> Context<'_> {
+        self.watcher.map_or_else(Context::default, |watcher| Context::default().watched(watcher))
+    }
+
     /// Runs a command's work on the job's threads, and writes its files all together or not at all.
     pub(crate) fn run<Options: Serialize + Sync, T: Present + Send>(
         &self,
@@ -59,9 +65,8 @@ impl Job<'_> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
         pool.map_err(|error| Error::Output(format!("cannot start threads: {error}")))?.install(|| {
             let inputs = [call.system.inputs.as_slice(), &call.data, &call.inputs].concat();
-            let context = Context::default().with_memory(machine::available_memory());
             let mut workspace = Workspace {
-                context: self.watcher.map_or(context, |watcher| context.watched(watcher)),
+                context: self.context().with_memory(machine::available_memory()),
                 warnings: call.system.warnings.clone(),
                 folder: self.out.as_deref().map(|out| OutputFolder::create(out, &inputs)).transpose()?,
                 kept: self.keep_arrays.then(Vec::new),
@@ -102,6 +107,13 @@ impl Workspace<'_> {
     /// Whether anybody will receive arrays, or see the report.
     pub fn wants_arrays(&self) -> bool {
         self.folder.is_some() || self.kept.is_some()
+    }
+
+    /// Writes a whole array.
+    pub fn write_array(&mut self, name: &str, shape: &[usize], unit: &str, values: &[f64]) -> Result<()> {
+        let mut sink = self.start(name, shape, unit)?;
+        sink.write(values)?;
+        self.finish(sink)
     }
 
     pub fn write_text(&mut self, name: &str, text: &str) -> Result<()> {

@@ -101,6 +101,14 @@ impl System {
         Error::Input(format!("{}: {cause}", self.name.display()))
     }
 
+    /// A failure that is this system's fault.
+    pub(crate) fn blame(&self, failure: altomo_numerics::Failure) -> Error {
+        match Error::from(failure) {
+            Error::Input(cause) => self.fault(cause),
+            other => other,
+        }
+    }
+
     pub(crate) fn airmass(&self) -> f64 {
         airmass(&self.file)
     }

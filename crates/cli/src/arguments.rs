@@ -39,6 +39,58 @@ pub(crate) enum Command {
         #[command(flatten)]
         common: Common,
     },
+    /// Measure the turbulence profile from telemetry, with error bars
+    Profile {
+        #[arg(help = SYSTEM)]
+        system: PathBuf,
+        #[arg(required = true, help = DATA)]
+        data: Vec<PathBuf>,
+        #[command(flatten)]
+        options: altomo::ProfileOptions,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Say what error a layer model leaves
+    Budget {
+        #[arg(help = SYSTEM)]
+        system: PathBuf,
+        #[command(flatten)]
+        options: altomo::BudgetOptions,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Choose the best few layers
+    Reduce {
+        #[arg(help = SYSTEM)]
+        system: PathBuf,
+        #[command(flatten)]
+        options: altomo::ReduceOptions,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Build the matrix from measurements to wavefronts or commands
+    Reconstructor {
+        #[arg(help = SYSTEM)]
+        system: PathBuf,
+        /// Gives the wavefronts for these measurements, in place of the matrix
+        #[arg(long, value_name = "DATA", num_args = 1..)]
+        apply: Vec<PathBuf>,
+        #[command(flatten)]
+        options: altomo::ReconstructorOptions,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Follow a night: profile, reduce and reconstructor, window after window
+    Run {
+        #[arg(help = SYSTEM)]
+        system: PathBuf,
+        #[arg(required_unless_present = "follow", help = DATA)]
+        data: Vec<PathBuf>,
+        #[command(flatten)]
+        options: altomo::RunOptions,
+        #[command(flatten)]
+        common: Common,
+    },
     /// Print a commented system file, or list the presets
     Init {
         /// A preset's name, a TIPTOP .ini, a pyTomoAO .yaml or an AOT file

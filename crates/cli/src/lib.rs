@@ -40,6 +40,22 @@ fn dispatch(command: Command) -> altomo::Result<String> {
         Command::Solve { system, data, options, common } => {
             common.run(&system, |system, job| altomo::solve(system, &Data::files(&data), &options, job))
         }
+        Command::Profile { system, data, options, common } => {
+            common.run(&system, |system, job| altomo::profile(system, &Data::files(&data), &options, job))
+        }
+        Command::Budget { system, options, common } => {
+            common.run(&system, |system, job| altomo::budget(system, &options, job))
+        }
+        Command::Reduce { system, options, common } => {
+            common.run(&system, |system, job| altomo::reduce(system, &options, job))
+        }
+        Command::Reconstructor { system, apply, options, common } => {
+            let data = (!apply.is_empty()).then(|| Data::files(&apply));
+            common.run(&system, |system, job| altomo::reconstructor(system, data.as_ref(), &options, job))
+        }
+        Command::Run { system, data, options, common } => {
+            common.run(&system, |system, job| altomo::run(system, &Data::files(&data), &options, job))
+        }
         Command::Init { source, json } => init(source, json),
         Command::Completions { shell } => {
             let mut script = vec![];
@@ -59,7 +75,12 @@ impl Common {
         let watcher = |progress: altomo::Progress| bar.show(progress);
         let mut job = Job::default();
         (job.out, job.fits, job.threads) = (self.out, self.fits, self.threads);
+        let listener = |line: &str| {
+            bar.clear();
+            tell("run", line);
+        };
         job.watcher = Some(&watcher);
+        job.listener = Some(&listener);
         let outcome = command(&system, &job);
         bar.clear();
         let outcome = outcome?;

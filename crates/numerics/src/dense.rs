@@ -55,9 +55,17 @@ pub fn add_product_serial(out: ViewMut, left: View, right: View, factor: f64) {
 }
 
 /// Adds `factor · left · right` to the lower triangle of `out`.
-#[inline(never)]
 pub fn add_lower_product(out: ViewMut, left: View, right: View, factor: f64) {
-    let threads = threads_for(left.nrows() * left.ncols() * right.ncols() / 2);
+    multiply_lower(out, left, right, factor, threads_for(left.nrows() * left.ncols() * right.ncols() / 2));
+}
+
+/// Adds `left · right` to the lower triangle of `out`, on the calling thread.
+pub fn add_lower_product_serial(out: ViewMut, left: View, right: View) {
+    multiply_lower(out, left, right, 1.0, Par::Seq);
+}
+
+#[inline(never)]
+fn multiply_lower(out: ViewMut, left: View, right: View, factor: f64, threads: Par) {
     let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
     matmul::triangular::matmul(out, lower, Accum::Add, left, full, right, full, factor, threads);
 }
@@ -149,8 +157,14 @@ pub fn inner(left: View, right: View) -> f64 {
 /// Eigenvalues, ascending, and eigenvectors of a symmetric matrix given by its lower triangle.
 #[inline(never)]
 pub fn eigen(matrix: View) -> Result<(Vec<f64>, Matrix), Failure> {
-    let decomposition = matrix.self_adjoint_eigen(Side::Lower).map_err(|_| Failure::Singular)?;
-    Ok((decomposition.S().column_vector().iter().copied().collect(), decomposition.U().to_owned()))
+    // faer's test for convergence is not scale-free, and loses digits on matrices of tiny entries.
+    let scale = matrix.norm_max().max(f64::MIN_POSITIVE);
+    let scaled = Matrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)] / scale);
+    let decomposition = scaled.self_adjoint_eigen(Side::Lower).map_err(|_| Failure::Singular)?;
+    Ok((
+        decomposition.S().column_vector().iter().map(|value| value * scale).collect(),
+        decomposition.U().to_owned(),
+    ))
 }
 
 /// The factor `L` of a positive definite matrix `L Lᵀ`.

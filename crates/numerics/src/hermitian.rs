@@ -3,7 +3,7 @@
 //! A matrix is its lower triangle, row after row: see [`at`]. Call these inside
 //! [`vectorised`](crate::vectorised).
 
-use crate::{ComplexLanes, Lanes};
+use crate::{ComplexLanes, LANES, Lanes};
 
 /// Entries stored for a matrix of this order.
 #[inline(always)]
@@ -162,6 +162,14 @@ pub fn trace_of_product(left: &[ComplexLanes], right: &[ComplexLanes], order: us
         diagonal += left[at(index, index)].dot(right[at(index, index)]);
     }
     all * 2.0 - diagonal
+}
+
+/// Writes `weight · values` as real numbers, so that a matrix product can take their inner products.
+#[inline(always)]
+pub fn flatten(out: &mut [f64], values: &[ComplexLanes], weight: Lanes) {
+    for (out, value) in out.as_chunks_mut::<LANES>().0.chunks_exact_mut(2).zip(values) {
+        (out[0], out[1]) = ((value.re * weight).0, (value.im * weight).0);
+    }
 }
 
 #[cfg(test)]

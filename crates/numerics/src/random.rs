@@ -4,7 +4,7 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use crate::Matrix;
+use crate::{Matrix, View, dense};
 
 /// A stream of random numbers.
 #[derive(Clone, Debug)]
@@ -34,6 +34,16 @@ impl Random {
     /// A uniform draw between `low` and `high`.
     pub fn uniform(&mut self, low: f64, high: f64) -> f64 {
         low + (high - low) * self.0.random::<f64>()
+    }
+
+    /// At most `count` columns with about the same sum of outer products: these, or random mixes of them.
+    pub fn mix_down(&mut self, columns: View, count: usize) -> Matrix {
+        if columns.ncols() <= count {
+            return columns.to_owned();
+        }
+        let signs =
+            Matrix::from_fn(columns.ncols(), count, |_, _| self.normal().signum() / (count as f64).sqrt());
+        dense::product(columns, signs.as_ref())
     }
 
     /// A matrix of standard normal draws.

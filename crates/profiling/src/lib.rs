@@ -1,1 +1,26 @@
 //! Turbulence profiles from wavefront-sensor telemetry, by maximum likelihood.
+//!
+//! With `S` the frames' mean outer product, a [`Profiler`] minimises `log det Σ + tr(Σ⁻¹ S)` over the
+//! strengths of the layers, and each sensor's noise and gain. Like sensors use the debiased Whittle
+//! form, which splits by spatial frequency; any other mix uses dense matrices. Frames stream through.
+
+mod components;
+mod dense;
+mod heights;
+mod likelihood;
+mod maps;
+mod measurement;
+mod moments;
+mod outer_scale;
+mod profiler;
+mod scoring;
+mod selection;
+mod slodar;
+mod whittle;
+
+pub use heights::Resolution;
+pub use maps::CovarianceMaps;
+pub use measurement::{Goodness, Measurement, OuterScale};
+pub use moments::LEAST_FRAMES_FOR_BLOCKS;
+pub use profiler::{Method, Profiler, Settings};
+pub use selection::Selection;

@@ -1,13 +1,16 @@
 //! Systems small enough to factorise.
 
 use altomo_numerics::dense::{self, Cholesky};
-use altomo_numerics::{Context, Failure, Matrix, Pool, View, ViewMut};
+use altomo_numerics::{Context, Failure, Matrix, Pool, Random, View, ViewMut};
 use rayon::prelude::*;
 
 use crate::kernels::column_blocks;
 use crate::{LayerKernels, SystemSolver};
 
-/// A [`SystemSolver`] by Cholesky factorisation, with the exact curvature.
+/// More frames than this are mixed down to this many for the curvature, which stays good to 1%.
+const CURVATURE_FRAMES: usize = 64;
+
+/// A [`SystemSolver`] by Cholesky factorisation.
 pub struct CholeskySystem<'a> {
     kernels: &'a dyn LayerKernels,
     weights: Vec<f64>,
@@ -57,7 +60,8 @@ impl SystemSolver for CholeskySystem<'_> {
     }
 
     fn curvature(&self, z: View, context: Context) -> Result<Matrix, Failure> {
-        let (size, layers) = (z.nrows(), self.kernels.layers());
+        let mixed = Random::new(0).mix_down(z, CURVATURE_FRAMES);
+        let (z, size, layers) = (mixed.as_ref(), z.nrows(), self.kernels.layers());
         let mut curvature = Matrix::zeros(layers, layers);
         for columns in column_blocks(self.kernels, z.ncols()) {
             context.poll()?;

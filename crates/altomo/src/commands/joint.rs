@@ -8,7 +8,7 @@ use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
 use crate::System;
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::job::Workspace;
 
 /// How to minimise the paper's objective.
@@ -198,12 +198,12 @@ impl<'a> Joint<'a> {
         )?;
         let form = LayerModel::best_form(&system.optics, heights.len(), layering, columns, context);
         let model = LayerModel::new(&system.optics, &heights, layering, form, context)
-            .map_err(|failure| blame(system, failure))?;
+            .map_err(|failure| system.blame(failure))?;
         let nodal = settings
             .needs_nodes()
             .then(|| model.nodal(context))
             .transpose()
-            .map_err(|failure| blame(system, failure))?;
+            .map_err(|failure| system.blame(failure))?;
         Ok(Self { heights, model, nodal, clusters, settings, alphas: &options.alpha })
     }
 
@@ -258,10 +258,6 @@ impl<'a> Joint<'a> {
         };
         Some(format!("with alpha {alpha} the gap to the minimum is not within the tolerance: {cause}"))
     }
-}
-
-fn blame(system: &System, failure: altomo_numerics::Failure) -> Error {
-    if failure == altomo_numerics::Failure::Cancelled { Error::Cancelled } else { system.fault(failure) }
 }
 
 /// Whitened frames, gathered in no more columns than they have rows.

@@ -1,13 +1,26 @@
 //! One function, one set of options and one result for each command.
 
+mod assumed;
+mod budget;
 mod init;
 mod joint;
+mod night;
+mod profile;
+mod reconstructor;
+mod reduce;
+mod series;
 mod simulate;
 mod solve;
 
+pub use self::budget::{BudgetOptions, BudgetResult, Terms, budget};
 pub use self::init::{Draft, init, presets};
 pub(crate) use self::joint::nearest_shares;
 pub use self::joint::{Fit, InnerSolve, SolveMethod, SolveOptions};
+pub use self::night::{RunOptions, RunResult, Window, run};
+pub use self::profile::{GoodnessOfFit, ProfileMethod, ProfileOptions, ProfileResult, profile};
+pub use self::reconstructor::{ReconstructorOptions, ReconstructorResult, reconstructor};
+pub use self::reduce::{Choice, ReduceMethod, ReduceOptions, ReduceResult, reduce};
+pub use self::series::{Percentiles, Row};
 pub use self::simulate::{RadialScore, Scores, SimulateOptions, SimulateResult, simulate};
 pub use self::solve::{LayerGrid, SolveResult, solve};
 

@@ -47,7 +47,7 @@ impl Storage {
 }
 
 /// How an array holds some sensors' frames.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct Layout {
     pub frames: usize,
     /// Stored values in a frame, unlit cells included.

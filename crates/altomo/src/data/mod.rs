@@ -9,7 +9,8 @@ mod survey;
 use std::path::{Path, PathBuf};
 
 pub(crate) use self::layout::Storage;
-pub(crate) use self::record::{Block, Record};
+use self::record::Block;
+pub(crate) use self::record::Record;
 pub(crate) use self::survey::Survey;
 
 /// Measurements, as the system file describes them.
@@ -39,6 +40,32 @@ impl<'a> Data<'a> {
     pub fn and(mut self, more: Self) -> Self {
         self.0.extend(more.0);
         self
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Something of each piece that changes if the piece does.
+    pub(crate) fn fingerprints(&self) -> Vec<String> {
+        let fingerprint = |piece: &Piece| match piece {
+            Piece::Memory { shape, values } => {
+                format!("{shape:?}, sum {:e}", values.iter().filter(|value| value.is_finite()).sum::<f64>())
+            }
+            Piece::File(path) => {
+                let metadata = altomo_formats::array::Locator::parse(path).path().metadata().ok();
+                let changed = metadata.as_ref().and_then(|metadata| {
+                    metadata.modified().ok()?.duration_since(std::time::UNIX_EPOCH).ok()
+                });
+                format!(
+                    "{}, {} bytes, {} ms",
+                    path.display(),
+                    metadata.map_or(0, |metadata| metadata.len()),
+                    changed.unwrap_or_default().as_millis()
+                )
+            }
+        };
+        self.0.iter().map(fingerprint).collect()
     }
 
     pub(crate) fn paths(&self) -> Vec<PathBuf> {

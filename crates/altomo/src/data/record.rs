@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::Arc;
 
+use altomo_formats::aot::AotFile;
 use altomo_formats::array::Locator;
 use altomo_numerics::{Context, Matrix, dense};
 use rayon::prelude::*;
@@ -18,6 +20,10 @@ use crate::error::{Error, Result, require};
 const BLOCK_VALUES: usize = 2 << 20;
 /// No sensor reports a metre of path or a radian of slope.
 pub(super) const LARGEST_VALUE: f64 = 1.0;
+
+/// Frames from which the loop's sign is judged.
+const SIGN_FRAMES: usize = 200;
+const WRONG_SIGN: &str = "the loop's sign looks wrong: interaction × commands moves with the residuals, not against them; negate the interaction matrix";
 
 /// Consecutive frames, one a column, in the system's own order and in metres and radians.
 pub(crate) struct Block {
@@ -39,57 +45,49 @@ impl Block {
 
 /// Some consecutive frames: one array, or one for each sensor.
 struct Segment<'a> {
-    parts: Vec<(Piece<'a>, Layout)>,
+    parts: Vec<(Piece<'a>, Arc<Layout>)>,
     frames: Range<usize>,
 }
 
 /// Data whose shapes fit the system.
 pub(crate) struct Record<'a> {
-    system: &'a System,
+    system: System,
     segments: Vec<Segment<'a>>,
     closed: Option<Loop>,
+    /// Whether a first file has said if the loop is closed.
+    is_examined: bool,
     units: Vec<f64>,
     pub warnings: Vec<String>,
 }
 
 impl<'a> Record<'a> {
-    pub fn open(system: &'a System, Data(pieces): &Data<'a>) -> Result<Self> {
-        require(!pieces.is_empty(), || "no data were given".into())?;
-        let mut record = Self {
-            system,
+    /// A record with no frame yet.
+    pub fn new(system: &System) -> Self {
+        let units = Storage::new(system).units;
+        Self {
+            system: system.clone(),
             segments: vec![],
             closed: None,
-            units: Storage::new(system).units,
+            is_examined: false,
+            units,
             warnings: vec![],
-        };
-        let mut shapes = vec![];
-        for piece in pieces {
-            let source = Source::open(piece)?;
-            if shapes.is_empty() {
-                record.closed = Loop::find(system, source.aot.as_ref(), &piece.name())?;
-                record.warnings =
-                    source.aot.as_ref().map(|aot| remarks(system, aot, &piece.name())).unwrap_or_default();
-            }
-            shapes.push((source.shape, source.aot.is_some()));
         }
-        let stars = system.file.stars.len();
-        let own = |(star, (shape, is_aot)): (usize, &(Vec<usize>, bool))| {
-            Layout::of(shape, system, star..star + 1, *is_aot)
+    }
+
+    pub fn open(system: &System, data: &Data<'a>) -> Result<Self> {
+        let (mut record, Data(pieces)) = (Self::new(system), data);
+        require(!pieces.is_empty(), || "no data were given".into())?;
+        let own = |(star, piece): (usize, &Piece<'a>)| {
+            let source = Source::open(piece).ok()?;
+            Some((
+                piece.clone(),
+                Arc::new(Layout::of(&source.shape, system, star..star + 1, source.aot.is_some())?),
+            ))
         };
-        let by_sensor: Option<Vec<Layout>> = (pieces.len() == stars && stars > 1)
-            .then(|| shapes.iter().enumerate().map(own).collect())
-            .flatten();
-        match by_sensor {
-            Some(layouts) => record.push(pieces.iter().cloned().zip(layouts).collect())?,
-            None => {
-                for (piece, (shape, is_aot)) in pieces.iter().zip(shapes) {
-                    let refusal = || Error::Input(format!("{}: {}", piece.name(), mismatch(&shape, system)));
-                    record.push(vec![(
-                        piece.clone(),
-                        Layout::of(&shape, system, 0..stars, is_aot).ok_or_else(refusal)?,
-                    )])?;
-                }
-            }
+        let is_one_each = pieces.len() == system.file.stars.len() && pieces.len() > 1;
+        match is_one_each.then(|| pieces.iter().enumerate().map(own).collect()).flatten() {
+            Some(parts) => record.push(parts, None)?,
+            None => record.append(data)?,
         }
         require(!record.frames().is_empty(), || {
             format!("{}: the record is no longer than the loop's delay", pieces[0].name())
@@ -97,7 +95,41 @@ impl<'a> Record<'a> {
         Ok(record)
     }
 
-    fn push(&mut self, parts: Vec<(Piece<'a>, Layout)>) -> Result<()> {
+    /// Like [`open`](Self::open), but passes over bad files if any is good, and says why.
+    pub fn open_leniently(system: &System, data: &Data<'a>) -> Result<(Self, Vec<String>)> {
+        Self::open(system, data).map(|record| (record, vec![])).or_else(|error| {
+            let mut record = Self::new(system);
+            let faults = data.0.iter().filter_map(|piece| record.append(&Data(vec![piece.clone()])).err());
+            let faults = faults.map(|fault| format!("{fault}; the file was passed over")).collect();
+            if record.frames().is_empty() { Err(error) } else { Ok((record, faults)) }
+        })
+    }
+
+    /// Adds arrays that each hold every sensor.
+    pub fn append(&mut self, Data(pieces): &Data<'a>) -> Result<()> {
+        for piece in pieces {
+            let Source { shape, aot, .. } = Source::open(piece)?;
+            let refusal = || Error::Input(format!("{}: {}", piece.name(), mismatch(&shape, &self.system)));
+            let layout = Layout::of(&shape, &self.system, 0..self.system.file.stars.len(), aot.is_some())
+                .ok_or_else(refusal)?;
+            // A night is thousands of files of one layout.
+            let earlier =
+                self.segments.last().and_then(|segment| segment.parts.first()).map(|(_, earlier)| earlier);
+            let layout = earlier
+                .filter(|earlier| ***earlier == layout)
+                .map_or_else(|| Arc::new(layout.clone()), Arc::clone);
+            self.push(vec![(piece.clone(), layout)], aot.as_ref())?;
+        }
+        Ok(())
+    }
+
+    /// Counts frames that will never be read, so that later ones keep their numbers.
+    pub fn pass_over(&mut self, count: usize) {
+        let first = self.frames().end;
+        self.segments.push(Segment { parts: vec![], frames: first..first + count });
+    }
+
+    fn push(&mut self, parts: Vec<(Piece<'a>, Arc<Layout>)>, aot: Option<&AotFile>) -> Result<()> {
         let (first, count) =
             (self.segments.last().map_or(0, |segment| segment.frames.end), parts[0].1.frames);
         if let Some((piece, layout)) = parts.iter().find(|(_, layout)| layout.frames != count) {
@@ -108,8 +140,49 @@ impl<'a> Record<'a> {
                 parts[0].0.name()
             )));
         }
+        let (name, is_first) = (parts[0].0.name(), !self.is_examined);
+        if is_first {
+            self.closed = Loop::find(&self.system, aot, &name)?;
+        }
+        if let Some(closed) = &self.closed {
+            closed.commands(&self.system, &parts[0].0, aot, first..first + count)?;
+        }
         self.segments.push(Segment { parts, frames: first..first + count });
+        self.is_examined = true;
+        if is_first {
+            self.warnings = aot.map(|aot| remarks(&self.system, aot, &name)).unwrap_or_default();
+            self.warnings
+                .extend(self.has_wrong_sign(first..first + count).then(|| format!("{name}: {WRONG_SIGN}")));
+        }
         Ok(())
+    }
+
+    /// Feedback moves the mirror against what the sensors saw. If it seems to move with it, a sign is wrong.
+    fn has_wrong_sign(&self, frames: Range<usize>) -> bool {
+        let Some(lead) = self.closed.as_ref().map(Loop::lead) else { return false };
+        let (mut product, mut residuals, mut moves) = (0.0, 0.0, 0.0);
+        let correlate = |Block { sensed, mirror, .. }| {
+            let Some(mirror) = mirror else { return Ok(()) };
+            for (frame, value) in (0..sensed.ncols().saturating_sub(lead + 1))
+                .flat_map(|frame| (0..sensed.nrows()).map(move |value| (frame, value)))
+            {
+                let (residual, moved) =
+                    (sensed[(value, frame)], mirror[(value, frame + lead + 1)] - mirror[(value, frame)]);
+                if (residual * moved).is_finite() {
+                    (product, residuals, moves) =
+                        (product + residual * moved, residuals + residual * residual, moves + moved * moved);
+                }
+            }
+            Ok(())
+        };
+        let is_read = self
+            .read(
+                frames.start + lead..frames.end.min(frames.start + SIGN_FRAMES),
+                Context::default(),
+                correlate,
+            )
+            .is_ok();
+        is_read && product > 0.1 * f64::sqrt(residuals * moves)
     }
 
     /// Every file that reading the data opens, but for those that the system file names.
@@ -133,7 +206,7 @@ impl<'a> Record<'a> {
 
     /// The name of the data at a frame.
     pub fn name(&self, frame: usize) -> String {
-        self.segment(frame).parts[0].0.name()
+        self.segment(frame).parts.first().map(|(piece, _)| piece.name()).unwrap_or_default()
     }
 
     fn segment(&self, frame: usize) -> &Segment<'a> {
@@ -155,6 +228,7 @@ impl<'a> Record<'a> {
         let most = (BLOCK_VALUES / self.units.len()).clamp(1, 1024);
         while next < frames.end {
             let segment = self.segment(next);
+            require(!segment.parts.is_empty(), || format!("the file that held frame {next} is gone"))?;
             let (skipped, end) = (next - segment.frames.start, segment.frames.end.min(frames.end));
             let mut sources =
                 segment.parts.iter().map(|(piece, _)| Source::open(piece)).collect::<Result<Vec<_>>>()?;
@@ -164,7 +238,7 @@ impl<'a> Record<'a> {
                 .try_for_each(|(source, (_, layout))| source.skip(skipped * layout.width))?;
             let open = |closed: &Loop| {
                 closed.commands(
-                    self.system,
+                    &self.system,
                     &segment.parts[0].0,
                     sources[0].aot.as_ref(),
                     segment.frames.clone(),
@@ -245,7 +319,7 @@ impl<'a> Record<'a> {
 
     pub(super) fn bad_value(&self, frame: usize, value: usize, found: f64) -> Error {
         let (segment, mut end) = (self.segment(frame), 0);
-        let holds_value = |(_, layout): &&(Piece, Layout)| {
+        let holds_value = |(_, layout): &&(Piece, Arc<Layout>)| {
             end += layout.places.len();
             value < end
         };
@@ -257,13 +331,13 @@ impl<'a> Record<'a> {
         Error::Input(format!(
             "{name}: frame {} (counted from 0): {} is {cause}",
             frame - segment.frames.start,
-            describe(self.system, value)
+            describe(&self.system, value)
         ))
     }
 }
 
 /// What an AOT file assumed, and where it contradicts the system file.
-fn remarks(system: &System, aot: &altomo_formats::aot::AotFile, name: &str) -> Vec<String> {
+fn remarks(system: &System, aot: &AotFile, name: &str) -> Vec<String> {
     let mut remarks = aot.description().notes.clone();
     for (index, (sensor, star)) in aot.description().sensors.iter().zip(&system.file.stars).enumerate() {
         if let Some(stated) =

@@ -160,8 +160,8 @@ impl Survey {
         survey
     }
 
-    /// A block's live values in its whole frames, in open loop. With `sign = -1`, the loop's sign is reversed.
-    pub fn clean(&self, Block { sensed, mirror, .. }: &Block, sign: f64) -> Matrix {
+    /// A block's live values in its whole frames, in open loop.
+    pub fn clean(&self, Block { sensed, mirror, .. }: &Block) -> Matrix {
         let delivered = |frame: usize| {
             self.sensors.iter().all(|values| !is_dropped(&sensed.col_as_slice(frame)[values.clone()]))
         };
@@ -175,9 +175,7 @@ impl Survey {
                 *out = if sensed[value].is_finite() { sensed[value] } else { mean };
             }
             if let Some(mirror) = mirror {
-                out.iter_mut()
-                    .zip(&self.values)
-                    .for_each(|(out, &value)| *out -= sign * mirror[(value, frame)]);
+                out.iter_mut().zip(&self.values).for_each(|(out, &value)| *out -= mirror[(value, frame)]);
             }
         });
         frames

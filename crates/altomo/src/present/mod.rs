@@ -1,7 +1,12 @@
 //! Results for people: a short table for the terminal, and the report.
 
+mod budget;
 mod joint;
+mod night;
 mod parts;
+mod profile;
+mod reconstructor;
+mod reduce;
 
 use std::fmt::Write;
 use std::path::Path;
@@ -101,6 +106,7 @@ pub(crate) fn both<Options>(
 /// The options' names are their flags, so the command follows from the settings.
 fn command_line<Options>(call: &Call<Options>, settings: &Value) -> String {
     let mut words = vec!["altomo".into(), call.command.into(), "system.toml".into()];
+    words.extend((call.command == "reconstructor" && !call.data.is_empty()).then(|| "--apply".into()));
     words.extend(call.data.iter().map(|path| quoted(&Path::new(path).to_string_lossy())));
     let word = |value: &Value| value.as_str().map_or_else(|| value.to_string(), quoted);
     for (name, value) in settings.as_object().into_iter().flatten() {
@@ -109,10 +115,7 @@ fn command_line<Options>(call: &Call<Options>, settings: &Value) -> String {
             Value::Null | Value::Bool(false) => {}
             Value::Bool(true) => words.push(flag),
             Value::Array(items) if items.is_empty() => {}
-            Value::Array(items) => words.extend([
-                flag,
-                items.iter().map(word).collect::<Vec<_>>().join(if items[0].is_string() { " " } else { "," }),
-            ]),
+            Value::Array(items) => words.extend([flag, items.iter().map(word).collect::<Vec<_>>().join(",")]),
             _ => words.extend([flag, word(value)]),
         }
     }

@@ -8,6 +8,7 @@ use std::path::Path;
 
 pub use folder::OutputFolder;
 pub(crate) use pending::PendingFile;
+pub use pending::TEMPORARY_PREFIX;
 
 use crate::FileError;
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
 /// Starts every temporary name. The dot hides it from programs that watch a folder.
-pub(super) const TEMPORARY_PREFIX: &str = ".altomo-";
+pub const TEMPORARY_PREFIX: &str = ".altomo-";
 
 /// A file being written. Dropping it removes what was written.
 #[derive(Debug)]

@@ -52,11 +52,8 @@ impl<Product: Fn(ViewMut, View) + Send + Sync> SystemSolver for IterativeSystem<
     }
 
     fn curvature(&self, z: View, context: Context) -> Result<Matrix, Failure> {
-        if z.ncols() > CURVATURE_FRAMES {
-            let mut mixing = Random::new(0).normal_matrix(z.ncols(), CURVATURE_FRAMES);
-            dense::scale(mixing.as_mut(), (CURVATURE_FRAMES as f64).sqrt().recip());
-            return self.curvature(dense::product(z, mixing.as_ref()).as_ref(), context);
-        }
+        let mixed = Random::new(0).mix_down(z, CURVATURE_FRAMES);
+        let z = mixed.as_ref();
         self.preconditioner.curvature(z).map_or_else(|| self.solved_curvature(z, context), Ok)
     }
 }

@@ -185,8 +185,8 @@ impl<'a> Group<'a> {
                                 .for_each(|(sum, &response)| *sum += response * amplitude);
                         }
                         hermitian::apply(&mut solved, &inverse[chunk * entries..][..entries], &product);
-                        flatten(&mut left[index * rows..], &product, layout.multiplicity(chunk));
-                        flatten(&mut right[index * rows..], &solved, Lanes::splat(1.0));
+                        hermitian::flatten(&mut left[index * rows..], &product, layout.multiplicity(chunk));
+                        hermitian::flatten(&mut right[index * rows..], &solved, Lanes::splat(1.0));
                     }
                 },
             );
@@ -198,13 +198,6 @@ impl<'a> Group<'a> {
             );
         }
         curvature
-    }
-}
-
-#[inline(always)]
-fn flatten(out: &mut [f64], values: &[ComplexLanes], weight: Lanes) {
-    for (out, value) in out.as_chunks_mut::<LANES>().0.chunks_exact_mut(2).zip(values) {
-        (out[0], out[1]) = ((value.re * weight).0, (value.im * weight).0);
     }
 }
 

@@ -1,0 +1,230 @@
+//! `altomo budget`: the error that a layer model leaves.
+
+use std::path::{Path, PathBuf};
+
+use altomo_eval::{Mean, marechal_strehl, weighted_mean};
+use altomo_formats::array::Locator;
+use altomo_geometry::Kind;
+use altomo_numerics::Context;
+use altomo_tomography::{self as tomography, Effort, MirrorFit, Residual};
+use serde::{Deserialize, Serialize};
+
+use super::assumed::{Assumed, MODEL_HELP};
+use super::series::{Percentiles, Row, Series, write_rows};
+use crate::error::require;
+use crate::job::{Call, Workspace};
+use crate::system::NANOMETRE;
+use crate::{Job, Outcome, Result, System};
+
+const MOST_DRAWS: usize = 100_000;
+
+/// The options of [`budget`].
+#[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct BudgetOptions {
+    /// The layers to assume; by default the true ones.
+    #[arg(long, value_name = "FILE", help = MODEL_HELP)]
+    pub model: Option<PathBuf>,
+    /// A series of true profiles, each of which is budgeted
+    #[arg(long, value_name = "FILE")]
+    pub profiles: Option<PathBuf>,
+    /// Uses Monte Carlo with this many draws, as large systems do with 24 by default
+    #[arg(long, value_name = "DRAWS")]
+    pub monte_carlo: Option<usize>,
+}
+
+/// The expected error of a reconstructor. With a series, it is that under the mean profile.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct BudgetResult {
+    /// The rms error in each science direction.
+    pub errors_nm: Vec<f64>,
+    /// Their weighted rms.
+    pub error_nm: f64,
+    /// Its standard error, where it comes from Monte Carlo.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub uncertainty_nm: Option<f64>,
+    /// The rms wavefront with no correction.
+    pub uncorrected_nm: f64,
+    /// The Maréchal Strehl ratio in each direction.
+    pub strehl: Vec<f64>,
+    /// Its weighted mean.
+    pub strehl_mean: f64,
+    /// What the error is made of.
+    pub terms: Terms,
+    /// The true layers' heights.
+    pub heights_m: Vec<f64>,
+    /// Their fractions.
+    pub fractions: Vec<f64>,
+    /// The error that each leaves. With the noise that the model passes, they add in quadrature to the whole.
+    pub errors_by_height_nm: Vec<f64>,
+    /// Each profile of a series.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub rows: Vec<Row>,
+    /// Percentiles of their errors.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub percentiles_nm: Option<Percentiles>,
+    /// What the error does not include.
+    pub notes: Vec<String>,
+    #[serde(skip)]
+    pub(crate) model: Option<altomo_turbulence::Profile>,
+}
+
+/// Parts of an error, which add in quadrature.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Terms {
+    /// The sensors' noise, through the best possible reconstructor.
+    pub noise_nm: f64,
+    /// What the stars cannot see: the rest of that reconstructor's error.
+    pub unseen_nm: f64,
+    /// What the model costs beyond that.
+    pub model_nm: f64,
+    /// What fitting the mirrors adds, if there are any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mirror_fit_nm: Option<f64>,
+}
+
+/// The root, in nm, of a variance in m² that rounding may have made negative.
+pub(super) fn rms_nm(variance: f64) -> f64 {
+    variance.max(0.0).sqrt() / NANOMETRE
+}
+
+/// The standard error of a Monte Carlo residual's rms.
+pub(super) fn uncertainty_nm(residual: &Residual) -> Option<f64> {
+    let mean: Mean = residual.rounds.iter().copied().collect();
+    mean.standard_error.map(|error| rms_nm(mean.value + error) - rms_nm(mean.value))
+}
+
+/// The files behind some paths, which may pick a part.
+pub(super) fn files<'a>(paths: impl IntoIterator<Item = &'a Option<PathBuf>>) -> Vec<PathBuf> {
+    paths.into_iter().flatten().map(|path| Locator::parse(Path::new(path)).path().to_owned()).collect()
+}
+
+/// The expected error of a model's reconstructor under the system's atmosphere.
+pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Outcome<BudgetResult>> {
+    let inputs = files([&options.model, &options.profiles]);
+    job.run(Call { command: "budget", system, options, data: vec![], inputs }, |workspace| {
+        require(options.monte_carlo.is_none_or(|draws| (1..=MOST_DRAWS).contains(&draws)), || {
+            format!("--monte-carlo must be from 1 to {MOST_DRAWS}")
+        })?;
+        let series =
+            options.profiles.as_ref().map(|path| Series::read(system, path, workspace)).transpose()?;
+        let truth =
+            series.as_ref().map_or_else(|| system.optics.clone(), |series| series.mean.optics(system));
+        let read =
+            |path: &PathBuf| Assumed::read(system, Some(path), workspace).map(|model| model.optics(system));
+        let (model, context) = (options.model.as_ref().map(read).transpose()?, workspace.context);
+        let effort =
+            options.monte_carlo.map_or_else(|| Effort::for_system(&truth, context), Effort::MonteCarlo);
+        let mirrors = (!truth.mirrors.is_empty()).then(|| MirrorFit::new(&truth, context)).transpose()?;
+
+        let ideal = Residual::new(&truth, &truth, None, effort, context)?;
+        let modelled =
+            model.as_ref().map(|model| Residual::new(&truth, model, None, effort, context)).transpose()?;
+        let fitted = mirrors
+            .as_ref()
+            .map(|fit| Residual::new(&truth, model.as_ref().unwrap_or(&truth), Some(fit), effort, context))
+            .transpose()?;
+        let stages = [
+            &ideal,
+            modelled.as_ref().unwrap_or(&ideal),
+            fitted.as_ref().or(modelled.as_ref()).unwrap_or(&ideal),
+        ];
+        let mut result = BudgetResult::new(&truth, stages);
+        if let Some(series) = &series {
+            result.rows = match model {
+                Some(_) => series
+                    .strengths
+                    .iter()
+                    .enumerate()
+                    .map(|(row, strengths)| series.row(row, stages[2].under(strengths)))
+                    .collect(),
+                None => matched_rows(series, &truth, mirrors.as_ref(), effort, context)?,
+            };
+        }
+        (result.percentiles_nm, result.model) =
+            (Percentiles::of(&result.rows), model.map(|model| model.profile));
+        write_rows(&result.rows, workspace)?;
+        warn_of_coarse_science(&truth, workspace);
+        Ok(result)
+    })
+}
+
+/// Each row's error with its own profile as the model.
+fn matched_rows(
+    series: &Series,
+    mean: &tomography::System,
+    mirrors: Option<&MirrorFit>,
+    effort: Effort,
+    context: Context,
+) -> Result<Vec<Row>> {
+    let row = |row: usize| {
+        context.report("profiles", row, series.strengths.len())?;
+        let truth = series.truth_of(row, mean)?;
+        Ok(series.row(
+            row,
+            Residual::new(&truth, &truth, mirrors, effort, context.quiet())?
+                .under(&truth.profile.fractions()),
+        ))
+    };
+    (0..series.strengths.len()).map(row).collect()
+}
+
+impl BudgetResult {
+    /// From the residuals of the ideal reconstructor, of the model's, and of the model's with mirrors.
+    fn new(truth: &tomography::System, stages: [&Residual; 3]) -> Self {
+        let (fractions, last) = (truth.profile.fractions(), stages[2]);
+        let [ideal, modelled, fitted] = stages.map(|residual| residual.under(&fractions));
+        let errors_nm: Vec<f64> = last.by_direction.iter().copied().map(rms_nm).collect();
+        let strehl: Vec<f64> =
+            errors_nm.iter().map(|error| marechal_strehl(error * NANOMETRE, truth.wavelength)).collect();
+        Self {
+            error_nm: rms_nm(fitted),
+            uncertainty_nm: uncertainty_nm(last),
+            uncorrected_nm: rms_nm(last.uncorrected),
+            strehl_mean: weighted_mean(strehl.iter().copied(), &truth.weights),
+            terms: Terms {
+                noise_nm: rms_nm(stages[0].noise),
+                unseen_nm: rms_nm(ideal - stages[0].noise),
+                model_nm: rms_nm(modelled - ideal),
+                mirror_fit_nm: (!truth.mirrors.is_empty()).then(|| rms_nm(fitted - modelled)),
+            },
+            errors_by_height_nm: last
+                .by_height
+                .iter()
+                .zip(&fractions)
+                .map(|(variance, fraction)| rms_nm(variance * fraction))
+                .collect(),
+            heights_m: truth.profile.heights(),
+            notes: notes(truth, !truth.mirrors.is_empty()),
+            errors_nm,
+            strehl,
+            fractions,
+            rows: vec![],
+            percentiles_nm: None,
+            model: None,
+        }
+    }
+}
+
+/// What an error leaves out.
+pub(super) fn notes(truth: &tomography::System, has_mirrors: bool) -> Vec<String> {
+    let (finest, fitting) = (truth.finest(), if has_mirrors { "" } else { "the mirror's fitting error, " });
+    let mut notes = vec![format!(
+        "Not included: servo lag, {fitting}spot elongation, calibration errors, vibration and scintillation."
+    )];
+    if finest.kind() == Kind::Slopes && truth.targets[0].sensor.mask().across() == finest.mask().across() + 1
+    {
+        notes.push("The science points are at the subapertures' corners, where the sensor knows most, which flatters the error by up to a tenth; raise science.samples to see it all.".into());
+    }
+    notes
+}
+
+/// A mirror can match any wavefront at as few points as it has actuators.
+fn warn_of_coarse_science(truth: &tomography::System, workspace: &mut Workspace) {
+    if truth.mirrors.iter().any(|mirror| mirror.pitch < 1.5 * truth.targets[0].sensor.pitch()) {
+        workspace.warn("the science points are hardly closer than the actuators, so most of the mirror's fitting error goes unseen; raise science.samples");
+    }
+}

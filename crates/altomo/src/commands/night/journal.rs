@@ -1,0 +1,163 @@
+//! What a run has done so far, in `journal/`: small files that each appear whole or not at all.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use altomo_formats::FileError;
+use altomo_formats::output::write_atomically;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::{Window, latest};
+use crate::error::require;
+use crate::{Data, Error, Result, RunOptions, System};
+
+const FOLDER: &str = "journal";
+/// The version of the journal's files.
+const FORMAT: u32 = 1;
+
+/// What became of one window.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Entry {
+    Done(Box<Window>),
+    Skipped(String),
+}
+
+impl Entry {
+    pub fn window(&self) -> Option<&Window> {
+        if let Self::Done(window) = self { Some(window) } else { None }
+    }
+}
+
+impl fmt::Display for Entry {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Skipped(cause) => formatter.write_str(cause),
+            Self::Done(window) => {
+                let (model, change) = (&window.model, if window.is_updated { "new" } else { "same" });
+                write!(
+                    formatter,
+                    "frame {}: r0 {:.3} m, {change} model, error {:.0} nm",
+                    window.start_frame, window.profile.r0_m, model.error_nm
+                )
+            }
+        }
+    }
+}
+
+/// A file from the folder that is followed, in the order of arrival.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Taken {
+    pub path: PathBuf,
+    /// Its frames, or why it was passed over.
+    pub frames: std::result::Result<usize, String>,
+}
+
+pub(super) struct Journal {
+    /// `None` keeps the journal in memory only.
+    folder: Option<PathBuf>,
+    pub files: Vec<Taken>,
+    pub entries: Vec<Entry>,
+}
+
+impl Journal {
+    /// Reads the journal under `out`, or starts one. That of another run is never touched.
+    pub fn open(
+        out: Option<&Path>,
+        system: &System,
+        options: &RunOptions,
+        data: &Data,
+        inputs: &[PathBuf],
+    ) -> Result<Self> {
+        let Some(out) = out else { return Ok(Self { folder: None, files: vec![], entries: vec![] }) };
+        let folder = out.join(FOLDER);
+        let own: Vec<PathBuf> =
+            [FOLDER, latest::FOLDER].iter().filter_map(|name| out.join(name).canonicalize().ok()).collect();
+        let is_inside = |input: &&PathBuf| {
+            input.canonicalize().is_ok_and(|input| own.iter().any(|own| input.starts_with(own)))
+        };
+        if let Some(input) = inputs.iter().chain(&system.inputs).find(is_inside) {
+            return Err(Error::Input(format!(
+                "{}: this input is in a folder that the run writes to; move it, or change --out",
+                input.display()
+            )));
+        }
+        std::fs::create_dir_all(&folder).map_err(|error| FileError::output(&folder, error))?;
+        own.iter().for_each(|folder| remove_leftovers(folder));
+
+        let (identity, path) = (identity(system, options, data), folder.join("run.json"));
+        match read::<Value>(&path)? {
+            None => write(&path, &identity)?,
+            Some(found) => require(found == identity, || {
+                format!(
+                    "{}: it holds a run of another system, other options or other data; choose another --out, or delete it",
+                    out.display()
+                )
+            })?,
+        }
+        Ok(Self {
+            files: read_all(&folder, "file")?,
+            entries: read_all(&folder, "window")?,
+            folder: Some(folder),
+        })
+    }
+
+    pub fn add_file(&mut self, path: PathBuf, frames: std::result::Result<usize, String>) -> Result<()> {
+        append(self.folder.as_deref(), "file", &mut self.files, Taken { path, frames })
+    }
+
+    pub fn add_entry(&mut self, entry: Entry) -> Result<()> {
+        append(self.folder.as_deref(), "window", &mut self.entries, entry)
+    }
+}
+
+/// What must be the same for a journal to be resumed.
+fn identity(system: &System, options: &RunOptions, data: &Data) -> Value {
+    let options = RunOptions { stop_when_idle: None, ..options.clone() };
+    json!({ "format": FORMAT, "system": system.to_toml(), "options": options, "data": data.fingerprints() })
+}
+
+fn numbered(folder: &Path, kind: &str, number: usize) -> PathBuf {
+    folder.join(format!("{kind}_{number:06}.json"))
+}
+
+fn append<T: Serialize>(folder: Option<&Path>, kind: &str, list: &mut Vec<T>, item: T) -> Result<()> {
+    folder.map(|folder| write(&numbered(folder, kind, list.len()), &item)).transpose()?;
+    list.push(item);
+    Ok(())
+}
+
+fn write(path: &Path, value: &impl Serialize) -> Result<()> {
+    let text = serde_json::to_vec(value)
+        .map_err(|error| Error::Output(format!("cannot write {}: {error}", path.display())))?;
+    Ok(write_atomically(path, &text)?)
+}
+
+fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
+    let damaged = |cause: String| {
+        FileError::input(
+            path,
+            format!("the journal is damaged ({cause}); delete this file and the later ones"),
+        )
+    };
+    match std::fs::read(path) {
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => Ok(None),
+        Err(error) => Err(damaged(error.to_string()).into()),
+        Ok(bytes) => Ok(Some(serde_json::from_slice(&bytes).map_err(|error| damaged(error.to_string()))?)),
+    }
+}
+
+fn read_all<T: DeserializeOwned>(folder: &Path, kind: &str) -> Result<Vec<T>> {
+    (0..).map_while(|number| read(&numbered(folder, kind, number)).transpose()).collect()
+}
+
+/// Removes the hidden, unfinished files that a kill leaves. Any that stay do no harm.
+fn remove_leftovers(folder: &Path) {
+    for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
+        if entry.file_name().to_string_lossy().starts_with(altomo_formats::output::TEMPORARY_PREFIX) {
+            let _ = std::fs::remove_file(entry.path());
+        }
+    }
+}

@@ -1,0 +1,274 @@
+//! `altomo reconstructor`: the matrix from measurements to wavefronts or commands.
+
+use std::path::PathBuf;
+
+use altomo_numerics::{Context, Matrix, dense};
+use altomo_tomography::{self as tomography, MirrorFit, Reconstructor};
+use serde::{Deserialize, Serialize};
+
+use super::assumed::{Assumed, MODEL_HELP};
+use super::budget::files;
+use crate::data::{Record, Storage};
+use crate::job::{Call, Workspace};
+use crate::system::NANOMETRE;
+use crate::{Data, Job, Outcome, Result, System};
+
+/// Values of the wavefronts that are held at a time.
+const WAVEFRONT_VALUES: usize = 8 << 20;
+
+/// The options of [`reconstructor`].
+#[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ReconstructorOptions {
+    /// The layers to assume; by default the system's atmosphere.
+    #[arg(long, value_name = "FILE", help = MODEL_HELP)]
+    pub model: Option<PathBuf>,
+    /// Gives one wavefront, the weighted mean over the field, as for ground-layer correction
+    #[arg(long)]
+    pub mean: bool,
+}
+
+/// The layout of the arrays `reconstructor` and `control`, or of `wavefronts` and `commands`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct ReconstructorResult {
+    /// The shape of `reconstructor`, or of `wavefronts`.
+    pub shape: [usize; 2],
+    /// The shape of `control`, or of `commands`, if there are mirrors.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub control_shape: Option<[usize; 2]>,
+    /// Lit science points in each direction.
+    pub points: usize,
+    /// Each mirror's actuators.
+    pub actuators: Vec<usize>,
+    /// What the rows and columns are, in words.
+    pub layout: Vec<String>,
+    #[serde(skip)]
+    pub(crate) is_applied: bool,
+    #[serde(skip)]
+    pub(crate) model: altomo_turbulence::Profile,
+    /// The first wavefront, or the matrix's response to one value in the middle of the first sensor.
+    #[serde(skip)]
+    pub(crate) sample: Vec<f64>,
+}
+
+/// Builds a model's minimum-variance reconstructor, or, given data to `apply` it to, their wavefronts.
+pub fn reconstructor(
+    system: &System,
+    apply: Option<&Data>,
+    options: &ReconstructorOptions,
+    job: &Job,
+) -> Result<Outcome<ReconstructorResult>> {
+    let inputs =
+        [files([&options.model]), apply.map(|data| Record::inputs(system, data)).unwrap_or_default()]
+            .concat();
+    job.run(
+        Call {
+            command: "reconstructor",
+            system,
+            options,
+            data: apply.map(Data::paths).unwrap_or_default(),
+            inputs,
+        },
+        |workspace| {
+            let model = Assumed::read(system, options.model.as_deref(), workspace)?.optics(system);
+            let (points, actuators) = (
+                model.science_points(),
+                model.mirrors.iter().map(|mirror| mirror.mask.cells().len()).collect::<Vec<_>>(),
+            );
+            let outputs =
+                [if options.mean { points } else { points * model.targets.len() }, actuators.iter().sum()];
+            let record = apply.map(|data| Record::open(system, data)).transpose()?;
+            let shapes = outputs.map(|count| {
+                record
+                    .as_ref()
+                    .map_or([count, system.measurements()], |record| [record.frames().len(), count])
+            });
+            let mut sample = match &record {
+                Some(record) => write_wavefronts(&model, record, options.mean, shapes, workspace)?,
+                None => write_matrices(system, &model, options.mean, shapes, workspace)?,
+            };
+            sample.truncate(points);
+            let layout = layout(system, options.mean, record.is_some());
+            workspace.write_text("layout.txt", &(layout.join("\n\n") + "\n"))?;
+            write_masks(&model, workspace)?;
+            let control_shape = (!actuators.is_empty()).then_some(shapes[1]);
+            Ok(ReconstructorResult {
+                shape: shapes[0],
+                control_shape,
+                points,
+                actuators,
+                layout,
+                is_applied: record.is_some(),
+                model: model.profile,
+                sample,
+            })
+        },
+    )
+}
+
+/// A model's matrices, row by row, in metres and radians.
+pub(super) struct Matrices<'a> {
+    model: &'a tomography::System,
+    reconstructor: Reconstructor<'a>,
+    context: Context<'a>,
+}
+
+impl<'a> Matrices<'a> {
+    pub fn new(model: &'a tomography::System, context: Context<'a>) -> Result<Self> {
+        let reconstructor = Reconstructor::new(model, context).map_err(|failure| match failure {
+            altomo_numerics::Failure::Memory { .. } => {
+                crate::Error::Input(format!("{failure}; `reconstructor --apply DATA` needs no matrix"))
+            }
+            _ => failure.into(),
+        })?;
+        Ok(Self { model, reconstructor, context })
+    }
+
+    /// Visits the rows that give each science point, or those of the field's `mean`.
+    pub fn wavefront_rows(&self, mean: bool, mut visit: impl FnMut(&[f64]) -> Result<()>) -> Result<()> {
+        let (targets, points) = (&self.model.targets, self.model.science_points());
+        let mut sum = Matrix::zeros(self.model.measurements(), if mean { points } else { 0 });
+        let mut solve = |cross: Matrix| {
+            let rows = self.reconstructor.solved(cross);
+            (0..rows.ncols()).try_for_each(|row| visit(rows.col_as_slice(row)))
+        };
+        for batch in Reconstructor::batches(self.model) {
+            self.context.report("directions", batch.start, targets.len())?;
+            let cross = self.reconstructor.cross(&targets[batch.clone()]);
+            match mean {
+                true => batch.enumerate().for_each(|(place, direction)| {
+                    dense::add_matrix(
+                        sum.as_mut(),
+                        self.model.weights[direction],
+                        cross.subcols(place * points, points),
+                    )
+                }),
+                false => solve(cross)?,
+            }
+        }
+        solve(sum)
+    }
+
+    /// Visits the rows that give the commands which best copy the turbulence; negate them to cancel it.
+    pub fn command_rows(&self, mut visit: impl FnMut(&[f64]) -> Result<()>) -> Result<()> {
+        let rows = MirrorFit::new(self.model, self.context)?.transposed(
+            self.model,
+            &self.reconstructor,
+            self.context,
+        )?;
+        (0..rows.ncols()).try_for_each(|row| visit(rows.col_as_slice(row)))
+    }
+}
+
+fn write_matrices(
+    system: &System,
+    model: &tomography::System,
+    mean: bool,
+    shapes: [[usize; 2]; 2],
+    workspace: &mut Workspace,
+) -> Result<Vec<f64>> {
+    let (matrices, storage) = (Matrices::new(model, workspace.context)?, Storage::new(system));
+    let middle = model.guides[0].sensor.mask().cells().len() * 3 / 8;
+    let (mut sink, mut sample) = (workspace.start("reconstructor", &shapes[0], "nm")?, vec![]);
+    matrices.wavefront_rows(mean, |row| {
+        let stored = storage.row_for_stored(row, NANOMETRE.recip());
+        sample.push(stored[storage.places[middle]]);
+        sink.write(&stored)
+    })?;
+    workspace.finish(sink)?;
+    if !model.mirrors.is_empty() {
+        let mut sink = workspace.start("control", &shapes[1], "")?;
+        matrices.command_rows(|row| sink.write(&storage.row_for_stored(row, -1.0)))?;
+        workspace.finish(sink)?;
+    }
+    Ok(sample)
+}
+
+fn write_wavefronts(
+    model: &tomography::System,
+    record: &Record,
+    mean: bool,
+    shapes: [[usize; 2]; 2],
+    workspace: &mut Workspace,
+) -> Result<Vec<f64>> {
+    record.warnings.iter().for_each(|warning| workspace.warn(warning));
+    let (context, points, frames) = (workspace.context, model.science_points(), shapes[0][0]);
+    let mirrors = (!model.mirrors.is_empty()).then(|| MirrorFit::new(model, context)).transpose()?;
+    let mut wavefronts = workspace.start("wavefronts", &shapes[0], "nm")?;
+    let mut commands = mirrors.as_ref().map(|_| workspace.start("commands", &shapes[1], "")).transpose()?;
+    let (most, mut sample) = ((WAVEFRONT_VALUES / (points * model.targets.len())).max(1), None);
+    Reconstructor::applying(model, frames, None, context.quiet(), |estimate| {
+        record.read_complete(context, |block| {
+            for first in (0..block.ncols()).step_by(most) {
+                let mut all = estimate(block.subcols(first, most.min(block.ncols() - first)))?;
+                if let Some((sink, fit)) = commands.as_mut().zip(mirrors.as_ref()) {
+                    sink.write_columns(&fit.fit(all.as_ref()), -1.0)?;
+                }
+                if mean {
+                    let weighted = |point: usize, frame| {
+                        model
+                            .weights
+                            .iter()
+                            .enumerate()
+                            .map(|(direction, weight)| weight * all[(direction * points + point, frame)])
+                            .sum()
+                    };
+                    all = Matrix::from_fn(points, all.ncols(), weighted);
+                }
+                sample.get_or_insert_with(|| {
+                    all.col_as_slice(0).iter().map(|value| value / NANOMETRE).collect()
+                });
+                wavefronts.write_columns(&all, NANOMETRE.recip())?;
+            }
+            Ok(())
+        })
+    })?;
+    [Some(wavefronts), commands].into_iter().flatten().try_for_each(|sink| workspace.finish(sink))?;
+    Ok(sample.unwrap_or_default())
+}
+
+fn write_masks(model: &tomography::System, workspace: &mut Workspace) -> Result<()> {
+    let mirrors = model
+        .mirrors
+        .iter()
+        .enumerate()
+        .map(|(index, mirror)| (format!("mirror_{}_mask", index + 1), &mirror.mask));
+    for (name, mask) in
+        [("science_mask".to_owned(), model.targets[0].sensor.mask())].into_iter().chain(mirrors)
+    {
+        let mut grid = vec![0.0; mask.across().pow(2)];
+        mask.spread(&mut grid, &vec![1.0; mask.cells().len()]);
+        workspace.write_array(&name, &[mask.across(); 2], "", &grid)?;
+    }
+    Ok(())
+}
+
+fn layout(system: &System, mean: bool, is_applied: bool) -> Vec<String> {
+    let (optics, across) = (&system.optics, system.file.science.samples);
+    let ([waves, commands], axis) = if is_applied {
+        (["wavefronts", "commands"], "columns")
+    } else {
+        (["reconstructor", "control"], "rows")
+    };
+    let directions = if mean {
+        "for the weighted mean over the field".into()
+    } else {
+        format!("for each of the {} science directions in turn", optics.targets.len())
+    };
+    let mut layout = vec![format!(
+        "The {axis} of `{waves}` are the wavefront in nm of path, {directions}: the {} lit points of a {across} x {across} grid from -D/2 to D/2, row by row (see `science_mask`).",
+        optics.science_points()
+    )];
+    layout.extend((!optics.mirrors.is_empty()).then(|| format!("The {axis} of `{commands}` are the commands that cancel the turbulence: mirror after mirror, and each one's actuators row by row (see `mirror_1_mask`).")));
+    let spans = tomography::ranges(&optics.guides)
+        .into_iter()
+        .enumerate()
+        .map(|(star, range)| format!("star {} from {}", star + 1, range.start));
+    layout.push(match is_applied {
+        true => "The rows are the frames.".into(),
+        false => format!("The columns are one flat frame of open-loop data as stored, with `scale` and `order` allowed for: {}.", spans.collect::<Vec<_>>().join(", ")),
+    });
+    layout
+}

@@ -1,0 +1,154 @@
+//! `budget`, for people.
+
+use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
+
+use super::parts::{against_height, by_height, cumulative_figure, field_map, from_zero};
+use super::{Present, Summary, counted};
+use crate::{BudgetResult, Percentiles, Row, System};
+
+impl BudgetResult {
+    fn named_terms(&self) -> Vec<(&'static str, f64)> {
+        let terms = self.terms;
+        let always = [
+            ("Noise", terms.noise_nm),
+            ("Unseen by the stars", terms.unseen_nm),
+            ("The model", terms.model_nm),
+        ];
+        always.into_iter().chain(terms.mirror_fit_nm.map(|error| ("The mirrors' fit", error))).collect()
+    }
+}
+
+/// An error in nm, with its uncertainty if it has one.
+pub(super) fn with_uncertainty(error: f64, uncertainty: Option<f64>) -> String {
+    uncertainty.map_or_else(|| format!("{error:.1}"), |uncertainty| format!("{error:.1} ± {uncertainty:.1}"))
+}
+
+pub(super) fn percentile_table(rows: &[Row], Percentiles { p10, p25, p50, p75, p90 }: Percentiles) -> Table {
+    let errors = [p10, p25, p50, p75, p90].map(|error| format!("{error:.1}"));
+    Table::new([&counted(rows.len(), "profile"), "10%", "25%", "50%", "75%", "90%"])
+        .row(["Error (nm)".into()].into_iter().chain(errors))
+}
+
+/// The errors of a series, if there is one.
+pub(super) fn series_figures(rows: &[Row], page: Page) -> Page {
+    if rows.is_empty() {
+        return page;
+    }
+    let numbered = || rows.iter().enumerate().map(|(index, row)| (index as f64, row));
+    let refitted: Vec<_> = numbered().filter_map(|(index, row)| Some([index, row.refit_error_nm?])).collect();
+    let mut chart =
+        Chart::new("Error through the series", Axis::new("Row").integers(), from_zero("Error (nm)")).series(
+            Series::line(
+                if refitted.is_empty() { "" } else { "One model" },
+                numbered().map(|(index, row)| [index, row.error_nm]),
+            ),
+        );
+    if !refitted.is_empty() {
+        chart = chart.series(Series::markers("Refitted", refitted));
+    }
+    let mut errors: Vec<f64> = rows.iter().map(|row| row.error_nm).collect();
+    errors.sort_by(f64::total_cmp);
+    let shares =
+        errors.iter().enumerate().map(|(index, &error)| [error, (index + 1) as f64 / rows.len() as f64]);
+    let spread = Chart::new(
+        "How often the error is smaller",
+        Axis::new("Error (nm)"),
+        from_zero("Share of the profiles"),
+    )
+    .series(Series::steps("", shares));
+    page.section("The series")
+        .figure(Figure::new(
+            "series",
+            chart,
+            format!("From {} to {}.", rows[0].label, rows[rows.len() - 1].label),
+        ))
+        .figure(Figure::new("distribution", spread, "The cumulative distribution of the errors."))
+}
+
+impl Present for BudgetResult {
+    fn summary(&self, system: &System) -> Summary {
+        let under = if self.rows.is_empty() { "" } else { " under the series' mean profile" };
+        let lead = format!(
+            "The reconstructor leaves {:.0} nm of {:.0} nm{under}.",
+            self.error_nm, self.uncorrected_nm
+        );
+        let direction = |(index, [x, y]): (usize, &[f64; 2])| {
+            [
+                x.to_string(),
+                y.to_string(),
+                format!("{:.1}", self.errors_nm[index]),
+                format!("{:.3}", self.strehl[index]),
+            ]
+        };
+        let directions = system.file.science.directions_arcsec.iter().enumerate().map(direction);
+        let terms = self.named_terms().into_iter().map(|(name, error)| [name.into(), format!("{error:.1}")]);
+        let mut summary = Summary::new(lead)
+            .table(
+                directions.fold(Table::new(["x (arcsec)", "y (arcsec)", "Error (nm)", "Strehl"]), Table::row),
+            )
+            .table(terms.fold(Table::new(["Term, in quadrature", "Error (nm)"]), Table::row));
+        summary = self
+            .percentiles_nm
+            .iter()
+            .fold(summary, |summary, &percentiles| summary.table(percentile_table(&self.rows, percentiles)));
+        summary = summary
+            .figure("Error over the field", with_uncertainty(self.error_nm, self.uncertainty_nm), "nm")
+            .figure(
+                "Mean Strehl",
+                format!("{:.3}", self.strehl_mean),
+                &format!("at {} nm", system.file.science.wavelength_nm),
+            )
+            .figure("Uncorrected", format!("{:.0}", self.uncorrected_nm), "nm");
+        self.notes.iter().fold(summary, Summary::note)
+    }
+
+    fn illustrate(&self, system: &System, page: Page) -> Page {
+        let terms = self.named_terms();
+        let names = Axis::new("").categories(terms.iter().map(|(name, _)| (*name).into()).collect());
+        let bars = Series::horizontal_bars(
+            "",
+            terms.iter().enumerate().map(|(place, (_, error))| [*error, place as f64]),
+        );
+        let total = self.error_nm.powi(2).max(f64::MIN_POSITIVE);
+        let shares: Vec<f64> = self.errors_by_height_nm.iter().map(|error| error * error / total).collect();
+        let heights = by_height("Where the error comes from", "Share")
+            .series(Series::line_markers("Of the error's variance", against_height(&shares, &self.heights_m)))
+            .series(
+                Series::line_markers("Of the turbulence", against_height(&self.fractions, &self.heights_m))
+                    .dashed(),
+            );
+        let mut page = page
+            .section("The error")
+            .figure(Figure::new(
+                "error",
+                field_map(system, "Error over the field", &self.errors_nm, "Error (nm)"),
+                "The expected rms residual in each science direction.",
+            ))
+            .figure(Figure::new(
+                "strehl",
+                field_map(system, "Strehl ratio over the field", &self.strehl, "Strehl ratio"),
+                "Maréchal's approximation, for this error alone.",
+            ))
+            .figure(Figure::new(
+                "terms",
+                Chart::new("What it is made of", from_zero("Error (nm)"), names).series(bars),
+                "The terms add in quadrature.",
+            ))
+            .figure(Figure::new(
+                "by-height",
+                heights,
+                "A layer matters more than its strength where the stars see it badly.",
+            ));
+        if let Some((model, truth)) =
+            self.model.as_ref().zip(altomo_turbulence::Profile::new(&self.heights_m, &self.fractions).ok())
+        {
+            page = page.figure(cumulative_figure(
+                "Model",
+                &model.fractions(),
+                &model.heights(),
+                ("Truth", &truth),
+            ));
+        }
+        series_figures(&self.rows, page)
+    }
+}

@@ -1,0 +1,121 @@
+//! `run`, for people.
+
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table};
+
+use super::parts::from_zero;
+use super::{Present, Summary, counted};
+use crate::{RunResult, System, Window};
+
+/// The table shows this many of the latest windows.
+const MOST_ROWS: usize = 20;
+/// Rows of the picture of the profile through time.
+const HEIGHT_CELLS: usize = 25;
+
+impl RunResult {
+    /// The axis of time, and its unit in frames.
+    fn clock(system: &System) -> (Axis, f64) {
+        system.frame_rate().map_or((Axis::new("Frame"), 1.0), |rate| (Axis::new("Time (s)"), rate))
+    }
+
+    fn through_time(&self, system: &System) -> Heatmap {
+        let (axis, unit) = Self::clock(system);
+        let top = self
+            .windows
+            .iter()
+            .flat_map(|window| &window.profile.heights_m)
+            .fold(1000.0, |top: f64, &height| top.max(height));
+        let step = self.windows[0].profile.bin_m.unwrap_or(top / (HEIGHT_CELLS - 1) as f64);
+        let (rows, columns) =
+            ((top / step).round() as usize + 1, self.windows.len() + self.skipped_windows.len());
+        let mut cells = vec![f64::NAN; rows * columns];
+        for window in &self.windows {
+            let column = window.start_frame / self.window_frames;
+            (0..rows).for_each(|row| cells[row * columns + column] = 0.0);
+            for (height, fraction) in window.profile.heights_m.iter().zip(&window.profile.fractions) {
+                cells[(height / step).round() as usize * columns + column] += fraction;
+            }
+        }
+        let times = (0..=columns).map(|column| (column * self.window_frames) as f64 / unit);
+        let heights = (0..=rows).map(|row| (row as f64 - 0.5) * step / 1e3);
+        Heatmap::grid(
+            "The profile through time",
+            axis,
+            Axis::new("Height (km)"),
+            times,
+            heights,
+            cells.into_iter().map(f64::sqrt),
+            "√ fraction",
+        )
+    }
+}
+
+impl Present for RunResult {
+    fn summary(&self, _system: &System) -> Summary {
+        if self.windows.is_empty() {
+            return Summary::new("No window has given a profile yet.");
+        }
+        let lead = format!(
+            "In {} of {} frames, the model changed {}.",
+            counted(self.windows.len(), "window"),
+            self.window_frames,
+            counted(self.updates, "time")
+        );
+        let row = |window: &Window| {
+            let heights: Vec<String> =
+                window.model.heights_m.iter().map(|height| format!("{height:.0}")).collect();
+            let errors = [window.running_error_nm, window.fixed_error_nm].map(|error| format!("{error:.1}"));
+            let model = if window.is_updated { heights.join(", ") } else { String::new() };
+            [window.start_frame.to_string(), format!("{:.3}", window.profile.r0_m)]
+                .into_iter()
+                .chain(errors)
+                .chain([model])
+        };
+        let latest = &self.windows[self.windows.len().saturating_sub(MOST_ROWS)..];
+        let gain = (self.fixed_error_nm.powi(2) - self.running_error_nm.powi(2)).max(0.0).sqrt();
+        Summary::new(lead)
+            .table(latest.iter().map(row).fold(Table::new(["Frame", "r0 (m)", "Updated (nm)", "Fixed (nm)", "New heights (m)"]), Table::row))
+            .figure("Error with updates", format!("{:.1}", self.running_error_nm), "nm")
+            .figure("With the first model", format!("{:.1}", self.fixed_error_nm), "nm")
+            .figure("Gain, in quadrature", format!("{gain:.1}"), "nm")
+            .note("Errors are tomographic, and expected under each window's measured profile. A new model counts from the next window.")
+    }
+
+    fn illustrate(&self, system: &System, page: Page) -> Page {
+        if self.windows.is_empty() {
+            return page;
+        }
+        let (axis, unit) = Self::clock(system);
+        let time = |window: &Window| (window.start_frame as f64 + self.window_frames as f64 / 2.0) / unit;
+        let along =
+            |value: fn(&Window) -> f64| self.windows.iter().map(move |window| [time(window), value(window)]);
+        let errors = Chart::new("Error with and without updates", axis.clone(), from_zero("Error (nm)"))
+            .series(Series::line("With updates", along(|window| window.running_error_nm)))
+            .series(Series::line("First model", along(|window| window.fixed_error_nm)).dashed())
+            .series(Series::line("All layers", along(|window| window.model.full_error_nm)));
+        let seeing = Chart::new("Seeing", axis.clone(), from_zero("Seeing (arcsec)"))
+            .series(Series::line("", along(|window| window.profile.seeing_arcsec)));
+        let layers = self
+            .windows
+            .iter()
+            .flat_map(|window| window.model.heights_m.iter().map(move |height| [time(window), height / 1e3]));
+        let heights = Chart::new("The model's layers", axis, Axis::new("Height (km)"))
+            .series(Series::markers("", layers));
+        page.section("The night")
+            .figure(Figure::new(
+                "profiles",
+                self.through_time(system),
+                "The square root brings out weak layers.",
+            ))
+            .figure(Figure::new(
+                "errors",
+                errors,
+                "Each window is scored with the model that was in force during it.",
+            ))
+            .figure(Figure::new("seeing", seeing, "At 500 nm and at zenith."))
+            .figure(Figure::new(
+                "heights",
+                heights,
+                "They move only when the gain is worth more than its noise.",
+            ))
+    }
+}

@@ -1,0 +1,140 @@
+//! `profile`, for people.
+
+use altomo_profiling::CovarianceMaps;
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table};
+
+use super::parts::{against_height, by_height, cumulative};
+use super::{Present, Summary, counted};
+use crate::{ProfileResult, System};
+
+impl Present for ProfileResult {
+    fn summary(&self, system: &System) -> Summary {
+        let low: f64 = self
+            .heights_m
+            .iter()
+            .zip(&self.fractions)
+            .filter(|(height, _)| **height < 1000.0)
+            .map(|(_, fraction)| fraction)
+            .sum();
+        let lead = format!(
+            "From {}, the seeing is {:.2} arcsec, and {:.0}% of the turbulence is below 1 km.",
+            counted(self.frames, "frame"),
+            self.seeing_arcsec,
+            100.0 * low.abs()
+        );
+        let layer = |layer: usize| {
+            let height = self.heights_m[layer];
+            let is_unresolved = self.bin_m.is_some() && self.resolved_up_to_m.is_some_and(|top| height > top);
+            let flag = if is_unresolved {
+                "unresolved"
+            } else if self.ambiguous_heights_m.contains(&height) {
+                "ambiguous"
+            } else {
+                ""
+            };
+            [
+                format!("{height:.0}"),
+                format!("{:.3}", self.fractions[layer]),
+                format!("{:.3}", self.fraction_errors[layer]),
+                format!("{:.2e}", self.cn2dh[layer]),
+                flag.into(),
+            ]
+        };
+        let sensor = |(index, star): (usize, &altomo_io::Star)| {
+            let unit = if star.noise_nm.is_some() { "nm" } else { "arcsec" };
+            [
+                (index + 1).to_string(),
+                altomo_report::significant(self.noise[index], 3),
+                unit.into(),
+                format!("{:.3}", self.gains[index]),
+            ]
+        };
+        let mut summary = Summary::new(lead)
+            .table(
+                (0..self.heights_m.len())
+                    .map(layer)
+                    .fold(Table::new(["Height (m)", "Fraction", "±", "Cn² dh (m^1/3)", ""]), Table::row),
+            )
+            .table(
+                system
+                    .file
+                    .stars
+                    .iter()
+                    .enumerate()
+                    .map(sensor)
+                    .fold(Table::new(["Star", "Noise", "", "Gain"]), Table::row),
+            )
+            .figure("r0", format!("{:.3} ± {:.3}", self.r0_m, self.r0_error_m), "m")
+            .figure("Seeing", format!("{:.2}", self.seeing_arcsec), "arcsec");
+        if let Some(angle) = self.isoplanatic_angle_arcsec {
+            summary = summary.figure("Isoplanatic angle", format!("{angle:.2}"), "arcsec");
+        }
+        if let Some(factor) = self.outer_scale_error_factor {
+            summary = summary.figure(
+                "Outer scale",
+                format!("{:.0}", self.outer_scale_m),
+                &format!("m, within a factor {factor:.1}"),
+            );
+        }
+        if self.dome_cn2dh > 0.0 {
+            summary = summary.figure("Dome Cn² dh", format!("{:.2e}", self.dome_cn2dh), "m^1/3");
+        }
+        summary
+            .figure("Misfit", format!("{:.2}", self.goodness_of_fit.misfit), "")
+            .note("Values are at 500 nm and at zenith.")
+    }
+
+    fn illustrate(&self, _system: &System, page: Page) -> Page {
+        let bars = Series::horizontal_bars("", against_height(&self.fractions, &self.heights_m))
+            .x_errors(self.fraction_errors.clone());
+        let mut profile = by_height("The profile", "Fraction").series(bars);
+        if let Some(top) =
+            self.resolved_up_to_m.filter(|top| self.heights_m.iter().any(|height| height > top))
+        {
+            profile = profile.guide_y(top / 1e3, "unresolved above");
+        }
+        let below = by_height("Turbulence below each height", "Cumulative fraction")
+            .series(Series::line("", cumulative(&self.fractions, &self.heights_m)));
+        let page = page
+            .section("The profile")
+            .figure(Figure::new(
+                "profile",
+                profile,
+                "The truth lies within two error bars about nine times in ten.",
+            ))
+            .figure(Figure::new(
+                "cumulative",
+                below,
+                "Neighbouring layers trade turbulence, so this is better known than any one of them.",
+            ));
+        self.maps.iter().fold(page, maps)
+    }
+}
+
+fn maps(page: Page, maps: &CovarianceMaps) -> Page {
+    let edges = || (0..=maps.side).map(|edge| edge as f64 - maps.side as f64 / 2.0);
+    let map = |title: &str, values: &[f64]| {
+        let (x, y) = (Axis::new("x lag (samples)"), Axis::new("y lag (samples)"));
+        Heatmap::grid(title, x, y, edges(), edges(), values.iter().copied(), "Share of the peak")
+            .diverging()
+            .limits(-1.0, 1.0)
+            .equal_aspect()
+    };
+    let residual: Vec<f64> =
+        maps.measured.iter().zip(&maps.fitted).map(|(measured, fitted)| measured - fitted).collect();
+    let middle = |values: &[f64]| {
+        (0..maps.side)
+            .map(|x| [x as f64 - (maps.side / 2) as f64, values[maps.side / 2 * maps.side + x]])
+            .collect::<Vec<_>>()
+    };
+    let cut =
+        Chart::new("Along x, at no lag in y", Axis::new("x lag (samples)"), Axis::new("Share of the peak"))
+            .series(Series::markers("Measured", middle(&maps.measured)))
+            .series(Series::line("Fitted", middle(&maps.fitted)));
+    page.section("Measured against fitted covariance")
+        .paragraph(format!("Between stars {} and {}, the widest pair. Each layer makes a peak, displaced in proportion to its height.", maps.stars[0] + 1, maps.stars[1] + 1))
+        .figure(Figure::new("map-measured", map("Measured", &maps.measured), "From frames taken evenly through the record.").small())
+        .figure(Figure::new("map-fitted", map("Fitted", &maps.fitted), "What the profile predicts.").small())
+        .figure(Figure::new("map-residual", map("Measured less fitted", &residual), "A peak here is a layer that the model lacks.").small())
+        .figure(Figure::new("map-cut", cut, "One row of the maps."))
+}

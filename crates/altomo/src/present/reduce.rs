@@ -1,0 +1,128 @@
+//! `reduce`, for people.
+
+use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
+
+use super::budget::{percentile_table, series_figures, with_uncertainty};
+use super::parts::{against_height, by_height, cumulative_figure, from_zero};
+use super::{Present, Summary, counted};
+use crate::{Choice, ReduceMethod, ReduceResult, System};
+
+fn name(method: ReduceMethod) -> &'static str {
+    match method {
+        ReduceMethod::Optimal => "Optimal",
+        ReduceMethod::Sparse => "Sparse selection",
+        ReduceMethod::Equivalent => "Equivalent layers",
+        ReduceMethod::Grouping => "Optimal grouping",
+        ReduceMethod::Moments => "Conserved moments",
+    }
+}
+
+impl ReduceResult {
+    /// Each method's choices, this result's own first.
+    fn by_method(&self) -> Vec<&[Choice]> {
+        let own = if self.curve.is_empty() { std::slice::from_ref(&self.choice) } else { &self.curve };
+        [own].into_iter().chain(self.comparison.chunk_by(|a, b| a.method == b.method)).collect()
+    }
+
+    fn errors_table(&self) -> Table {
+        let methods = self.by_method();
+        let headings = ["Layers".into()]
+            .into_iter()
+            .chain(methods.iter().map(|choices| format!("{} (nm)", name(choices[0].method))));
+        let row = |place: usize| {
+            [methods[0][place].layers.to_string()]
+                .into_iter()
+                .chain(methods.iter().map(move |choices| format!("{:.1}", choices[place].error_nm)))
+        };
+        (0..methods[0].len()).map(row).fold(Table::new(headings), Table::row)
+    }
+
+    fn errors_figure(&self) -> Figure {
+        let (methods, full) = (self.by_method(), self.choice.full_error_nm);
+        let chart = if self.curve.is_empty() {
+            let names = Axis::new("")
+                .categories(methods.iter().map(|choices| name(choices[0].method).into()).collect());
+            let bars = methods.iter().enumerate().map(|(place, choices)| [choices[0].error_nm, place as f64]);
+            Chart::new(
+                format!("Error with {}", counted(self.choice.layers, "layer")),
+                from_zero("Error (nm)"),
+                names,
+            )
+            .series(Series::horizontal_bars("", bars))
+            .guide_x(full, "all layers")
+        } else {
+            let series = |choices: &&[Choice]| {
+                Series::line_markers(
+                    name(choices[0].method),
+                    choices.iter().map(|choice| [choice.layers as f64, choice.error_nm]),
+                )
+            };
+            let chart = Chart::new(
+                "Error against the number of layers",
+                Axis::new("Layers").integers(),
+                Axis::new("Error (nm)").log(),
+            );
+            methods.iter().map(series).fold(chart, Chart::series).guide_y(full, "all layers")
+        };
+        Figure::new("errors", chart, "Every method is scored by the same expected error of this telescope.")
+    }
+}
+
+impl Present for ReduceResult {
+    fn summary(&self, _system: &System) -> Summary {
+        let (choice, all) =
+            (&self.choice, self.truth.layers().iter().filter(|layer| layer.fraction > 0.0).count());
+        let lead = format!(
+            "With {} the error is {:.1} nm; with all {all} it is {:.1} nm.",
+            counted(choice.heights_m.len(), "layer"),
+            choice.error_nm,
+            choice.full_error_nm
+        );
+        let layers = choice
+            .heights_m
+            .iter()
+            .zip(&choice.fractions)
+            .map(|(height, fraction)| [format!("{height:.0}"), format!("{fraction:.4}")]);
+        let mut summary =
+            Summary::new(lead).table(layers.fold(Table::new(["Height (m)", "Fraction"]), Table::row));
+        if !(self.curve.is_empty() && self.comparison.is_empty()) {
+            summary = summary.table(self.errors_table());
+        }
+        summary = self
+            .percentiles_nm
+            .iter()
+            .fold(summary, |summary, &percentiles| summary.table(percentile_table(&self.rows, percentiles)));
+        summary = summary
+            .figure("Error", with_uncertainty(choice.error_nm, choice.uncertainty_nm), "nm")
+            .figure("Excess, in quadrature", format!("{:.1}", choice.excess_nm), "nm")
+            .figure("Regularisation", altomo_report::significant(choice.regularisation, 3), "")
+            .figure("Speed-up", format!("{:.1}", choice.speed_up), "times");
+        summary = self.refit_gain_nm.iter().fold(summary, |summary, gain| {
+            summary.figure("Refitting each row would gain", format!("{gain:.1}"), "nm")
+        });
+        self.notes.iter().fold(summary, Summary::note)
+    }
+
+    fn illustrate(&self, _system: &System, page: Page) -> Page {
+        let Choice { heights_m, fractions, .. } = &self.choice;
+        let chart = by_height("Chosen layers over the true profile", "Fraction")
+            .series(
+                Series::horizontal_bars(
+                    "Truth",
+                    against_height(&self.truth.fractions(), &self.truth.heights()),
+                )
+                .colour(5),
+            )
+            .series(Series::markers("Chosen", against_height(fractions, heights_m)).colour(1));
+        let page = page
+            .section("The layers")
+            .figure(Figure::new(
+                "layers",
+                chart,
+                "The fractions are those of least error, and need not match the turbulence nearby.",
+            ))
+            .figure(cumulative_figure("Chosen", fractions, heights_m, ("Truth", &self.truth)))
+            .figure(self.errors_figure());
+        series_figures(&self.rows, page)
+    }
+}

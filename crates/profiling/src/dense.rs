@@ -1,0 +1,226 @@
+//! The exact likelihood, for any mix of a few thousand measurements.
+
+use std::ops::Range;
+
+use altomo_geometry::{Kind, Point};
+use altomo_numerics::dense::{self, Cholesky, inner, product};
+use altomo_numerics::{Context, Failure, Matrix, Random, View};
+use altomo_tomography::{System, ranges};
+use altomo_turbulence::Layer;
+use rayon::prelude::*;
+
+use crate::components::{Component, Parameters};
+use crate::likelihood::{Detail, Evaluation, Likelihood};
+
+/// Fisher's matrix is sampled with random vectors that hold about this many values in all.
+///
+/// It is then good to a few percent. The gradient is exact, so the answer is too.
+const PROBE_VALUES: usize = 50_000;
+
+/// Statistics are symmetric matrices, of which only the lower triangle is kept up.
+pub(crate) struct Dense {
+    components: Vec<Matrix>,
+    sensors: Vec<Range<usize>>,
+    /// Each sensor's values less its blind modes.
+    freedoms: Vec<f64>,
+    /// The projector onto the blind modes. Adding it makes `Σ` invertible at any noise.
+    blind: Matrix,
+    astigmatisms: Matrix,
+}
+
+impl Dense {
+    pub fn new(system: &System, components: &[Component], context: Context) -> Result<Self, Failure> {
+        let (size, sensors) = (system.measurements(), ranges(&system.guides));
+        context.reserve(
+            &format!("a profile of {size} measurements from unlike sensors"),
+            (components.len() + 24) as f64 * (size * size) as f64,
+        )?;
+        let mut blind = Matrix::zeros(size, size);
+        for (guide, range) in system.guides.iter().zip(&sensors) {
+            for mode in guide.sensor.blind_basis().iter().map(|mode| dense::view(mode, mode.len())) {
+                dense::add_product(
+                    blind.as_mut().get_mut(range.clone(), range.clone()),
+                    mode,
+                    mode.transpose(),
+                    1.0,
+                );
+            }
+        }
+        let matrix = |(index, &component): (usize, &Component)| {
+            context.report("covariances", index, components.len())?;
+            let sensor_of = |value: usize| sensors.partition_point(|range| range.end <= value);
+            if let Component::Noise(sensor) = component {
+                return Ok(Matrix::from_fn(size, size, |a, b| {
+                    f64::from(sensor_of(a) == sensor) * (f64::from(a == b) - blind[(a, b)])
+                }));
+            }
+            let layer = Layer { height: component.height_between(0, 0).unwrap_or_default(), fraction: 1.0 };
+            let mut matrix = component.covariance(system).among(&system.guides, &system.noise, &[layer]);
+            for (first, second) in (0..sensors.len()).flat_map(|a| (0..sensors.len()).map(move |b| (a, b))) {
+                if component.height_between(first, second).is_none() {
+                    matrix.as_mut().get_mut(sensors[first].clone(), sensors[second].clone()).fill(0.0);
+                }
+            }
+            Ok(matrix)
+        };
+        Ok(Self {
+            components: components.iter().enumerate().map(matrix).collect::<Result<_, Failure>>()?,
+            freedoms: system
+                .guides
+                .iter()
+                .map(|guide| (guide.sensor.values() - guide.sensor.blind_basis().len()) as f64)
+                .collect(),
+            astigmatisms: astigmatisms(system),
+            sensors,
+            blind,
+        })
+    }
+
+    /// The whole of a statistic, with the sensors' gains taken out.
+    fn without_gains(&self, statistic: &Matrix, log_gains: &[f64]) -> Matrix {
+        let factors: Vec<f64> = self
+            .sensors
+            .iter()
+            .zip(log_gains)
+            .flat_map(|(range, gain)| vec![(-gain).exp(); range.len()])
+            .collect();
+        let mut whole =
+            Matrix::from_fn(factors.len(), factors.len(), |a, b| statistic[(a, b)] * factors[a] * factors[b]);
+        dense::mirror_lower(&mut whole);
+        whole
+    }
+
+    /// A sensor's rows of a matrix, with zeros in the others.
+    fn own_rows(&self, sensor: usize, matrix: &Matrix) -> Matrix {
+        Matrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| {
+            if self.sensors[sensor].contains(&row) { matrix[(row, column)] } else { 0.0 }
+        })
+    }
+
+    /// Fisher's matrix, from `W (∂Σ/∂p) Wᵀ` applied to some probes.
+    fn fisher(&self, model: &Matrix, factor: &Cholesky) -> Matrix {
+        let (size, count) = (model.nrows(), PROBE_VALUES.div_ceil(model.nrows()));
+        let mut probes = Matrix::identity(size, size);
+        if count < size {
+            let mut random = Random::new(0);
+            probes = Matrix::from_fn(size, count, |_, _| random.normal().signum() / (count as f64).sqrt());
+        }
+        factor.solve_upper(probes.as_mut());
+        let spread = product(model.as_ref(), probes.as_ref());
+        let of_gain = |sensor: usize| {
+            let mut change = self.own_rows(sensor, &spread);
+            dense::add_product(change.as_mut(), model.as_ref(), self.own_rows(sensor, &probes).as_ref(), 1.0);
+            change
+        };
+        let of_strengths =
+            self.components.iter().map(|component| product(component.as_ref(), probes.as_ref()));
+        let mut columns = vec![];
+        for mut change in of_strengths.chain((0..self.sensors.len()).map(of_gain)) {
+            factor.solve_lower(change.as_mut());
+            (0..change.ncols()).for_each(|probe| columns.extend_from_slice(change.col_as_slice(probe)));
+        }
+        dense::gram(dense::view(&columns, size * probes.ncols()))
+    }
+}
+
+/// What the two astigmatisms at the ground give the sensors, in units of their noise.
+fn astigmatisms(system: &System) -> Matrix {
+    let mut modes = Matrix::zeros(system.measurements(), 2);
+    for (index, mode) in dense::columns_mut(modes.as_mut()).into_iter().enumerate() {
+        for (guide, range) in system.guides.iter().zip(ranges(&system.guides)) {
+            let (sensor, cells) = (&guide.sensor, guide.sensor.mask().cells());
+            let angle = sensor.rotation() + index as f64 * std::f64::consts::FRAC_PI_4;
+            let value = |place: usize| {
+                let [x, y]: Point = altomo_geometry::rotate(sensor.centre(cells[place % cells.len()]), angle);
+                if sensor.kind() == Kind::Wavefront {
+                    x * y
+                } else {
+                    altomo_geometry::rotate([y, x], -angle)[place / cells.len()]
+                }
+            };
+            mode[range].iter_mut().enumerate().for_each(|(place, out)| *out = value(place));
+        }
+    }
+    system.whiten(modes.as_mut());
+    modes
+}
+
+impl Likelihood for Dense {
+    type Statistic = Matrix;
+
+    fn rebuilt(&self, system: &System, components: &[Component], context: Context) -> Result<Self, Failure> {
+        Self::new(system, components, context)
+    }
+
+    fn components(&self) -> &[Matrix] {
+        &self.components
+    }
+
+    fn zero(&self) -> Matrix {
+        Matrix::zeros(self.blind.nrows(), self.blind.nrows())
+    }
+
+    fn add_frames(&self, sum: &mut Matrix, weight: f64, frames: View) {
+        dense::add_lower_product(sum.as_mut(), frames, frames.transpose(), weight);
+    }
+
+    fn add(&self, sum: &mut Matrix, factor: f64, other: &Matrix) {
+        dense::map_columns(sum.as_mut(), other.as_ref(), |sum, other| dense::add_scaled(sum, factor, other));
+    }
+
+    fn power(&self, statistic: &Matrix) -> f64 {
+        (0..statistic.nrows()).map(|index| statistic[(index, index)]).sum()
+    }
+
+    fn smooth_power(&self, statistic: &Matrix) -> f64 {
+        let whole = self.without_gains(statistic, &vec![0.0; self.sensors.len()]);
+        inner(self.astigmatisms.as_ref(), product(whole.as_ref(), self.astigmatisms.as_ref()).as_ref())
+    }
+
+    fn size(&self, _detail: Detail) -> f64 {
+        self.freedoms.iter().sum()
+    }
+
+    fn evaluate(
+        &self,
+        parameters: &Parameters,
+        statistics: &[&Matrix],
+        _detail: Detail,
+    ) -> Result<Evaluation, Failure> {
+        let (model, count) = (self.expected(parameters), parameters.count());
+        let mut invertible = model.clone();
+        self.add(&mut invertible, 1.0, &self.blind);
+        let factor = Cholesky::new(invertible)?;
+        let mut products = Matrix::zeros(count + statistics.len(), count + statistics.len());
+        products.submatrix_mut(0, 0, count, count).copy_from(self.fisher(&model, &factor));
+
+        let (inverse, mut residuals, mut values) = (factor.inverse(), Vec::<Matrix>::new(), vec![]);
+        let constant = factor.log_determinant()
+            + self.size(Detail::Full)
+            + 2.0 * dense::dot(&self.freedoms, &parameters.log_gains);
+        for (index, statistic) in statistics.iter().enumerate() {
+            // The whitened residual is similar to Σ⁻¹(S − Σ), which has the same traces.
+            let mut excess = self.without_gains(statistic, &parameters.log_gains);
+            self.add(&mut excess, -1.0, &model);
+            let residual = product(inverse.as_ref(), excess.as_ref());
+            let pull = product(residual.as_ref(), inverse.as_ref());
+            let of_strengths: Vec<f64> = self
+                .components
+                .par_iter()
+                .map(|component| inner(component.as_ref(), pull.as_ref()))
+                .collect();
+            let of_gain =
+                |range: &Range<usize>| 2.0 * range.clone().map(|value| residual[(value, value)]).sum::<f64>();
+            let of_gains: Vec<f64> = self.sensors.iter().map(of_gain).collect();
+            let turned = residual.transpose().to_owned();
+            values.push(constant + self.power(&residual));
+            residuals.push(residual);
+            let of_residuals = residuals.iter().map(|other| inner(other.as_ref(), turned.as_ref()));
+            for (column, value) in of_strengths.into_iter().chain(of_gains).chain(of_residuals).enumerate() {
+                products[(count + index, column)] = value;
+            }
+        }
+        dense::mirror_lower(&mut products);
+        Ok(Evaluation { values, products })
+    }
+}

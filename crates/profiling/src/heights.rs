@@ -1,0 +1,127 @@
+//! What heights the stars can tell apart, and the grid that is fitted when none is given.
+
+use altomo_geometry::Probe;
+use altomo_tomography::System;
+
+/// Next to no turbulence is higher than this.
+const CEILING: f64 = 25_000.0;
+/// Footprints this far apart, in their own widths, overlap too little to place a layer.
+const PARTED: f64 = 0.85;
+/// Where turbulence that cannot be placed is most likely to be: the jet stream.
+const TROPOPAUSE: f64 = 12_000.0;
+/// Fitted heights in each bin. A layer between two candidates is fitted badly unless they are close.
+const FINE: usize = 4;
+/// The most bins; finer ones would take long and say little.
+const MOST_BINS: f64 = 30.0;
+
+/// The reach of triangulation between guide stars.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Resolution {
+    /// The height that moves the widest pair's footprints apart by one sample.
+    pub step: f64,
+    /// The height at which the closest pair's footprints part. Turbulence above is seen, but not placed.
+    pub top: f64,
+}
+
+impl Resolution {
+    /// `None` unless there are two stars in different directions.
+    pub(crate) fn of(system: &System) -> Option<Self> {
+        let pair = |first: &Probe, second: &Probe| {
+            let [x, y] = [0, 1].map(|axis| first.source.direction[axis] - second.source.direction[axis]);
+            let (angle, reach) = (x.hypot(y), PARTED * first.sensor.pupil().diameter);
+            let altitude = first.source.altitude.min(second.source.altitude);
+            let shrinkage = (first.source.altitude.recip() + second.source.altitude.recip()) / 2.0;
+            let top = (reach / (angle + reach * shrinkage)).min(0.9 * altitude);
+            (angle > 1e-8)
+                .then(|| Self { step: first.sensor.pitch().max(second.sensor.pitch()) / angle, top })
+        };
+        let pairs = system
+            .guides
+            .iter()
+            .flat_map(|first| system.guides.iter().filter_map(|second| pair(first, second)));
+        pairs.reduce(|a, b| Self { step: a.step.min(b.step), top: a.top.max(b.top) })
+    }
+
+    /// The width of a bin: the step, rounded down to a plain number.
+    fn bin(&self) -> f64 {
+        let top = self.top.min(CEILING);
+        let width = self.step.clamp(top / MOST_BINS, top);
+        let grain = [250.0, 50.0, 10.0].into_iter().find(|&grain| width >= 2.0 * grain).unwrap_or(width);
+        (width / grain).floor() * grain
+    }
+
+    /// Those of some heights that are too close to another, or too high, to be told apart.
+    pub fn ambiguous(&self, heights: &[f64]) -> Vec<f64> {
+        let is_crowded = |height: f64| {
+            heights.iter().any(|&other| other != height && (other - height).abs() < self.step / 2.0)
+        };
+        heights.iter().copied().filter(|&height| height > self.top || is_crowded(height)).collect()
+    }
+}
+
+/// The heights that are fitted, and how they are reported.
+#[derive(Clone, Debug)]
+pub(crate) struct Candidates {
+    pub heights: Vec<f64>,
+    /// A nominal height for turbulence that is too high to place, if any can be.
+    pub unresolved: Option<f64>,
+    /// The width of the bins, unless the heights are reported as they are.
+    pub bin: Option<f64>,
+}
+
+impl Candidates {
+    pub fn new(system: &System, given: Option<&[f64]>, resolution: Option<Resolution>) -> Self {
+        let (None, Some(resolution)) = (given, resolution) else {
+            return Self {
+                heights: given.map_or_else(|| vec![0.0], <[f64]>::to_vec),
+                unresolved: None,
+                bin: None,
+            };
+        };
+        let (bin, top) = (resolution.bin(), resolution.top.min(CEILING));
+        let heights =
+            (0..=(top / bin * FINE as f64) as usize).map(|index| index as f64 * bin / FINE as f64).collect();
+        let highest_star = system.guides.iter().map(|guide| guide.source.altitude).fold(0.0, f64::max);
+        let nominal = (top + bin).max(TROPOPAUSE).min((top + highest_star) / 2.0);
+        Self { heights, unresolved: (top < CEILING).then_some(nominal), bin: Some(bin) }
+    }
+
+    /// The share of each fitted strength, the unresolved one last, in each reported layer.
+    pub fn shares(&self) -> Vec<Vec<(usize, f64)>> {
+        let count = self.heights.len();
+        let bin = |centre: usize| {
+            let members = (centre * FINE).saturating_sub(FINE / 2)..count.min(centre * FINE + FINE / 2 + 1);
+            // A height on the edge between two bins is shared by them.
+            let is_shared = |index: usize| index % FINE == FINE / 2 && index + 1 < count;
+            members.map(|index| (index, if is_shared(index) { 0.5 } else { 1.0 })).collect()
+        };
+        let mut shares: Vec<Vec<(usize, f64)>> = match self.bin {
+            Some(_) => (0..=(count + FINE / 2 - 2) / FINE).map(bin).collect(),
+            None => (0..count).map(|index| vec![(index, 1.0)]).collect(),
+        };
+        shares.extend(self.unresolved.map(|_| vec![(count, 1.0)]));
+        shares
+    }
+
+    /// The height of each fitted strength, the unresolved one last.
+    pub fn all_heights(&self) -> Vec<f64> {
+        self.heights.iter().copied().chain(self.unresolved).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn binning_loses_no_strength() {
+        for count in 2..20 {
+            let heights = (0..count).map(f64::from).collect();
+            let mut totals = vec![0.0; count as usize + 1];
+            let shares = Candidates { heights, unresolved: Some(99.0), bin: Some(4.0) }.shares();
+            shares.concat().into_iter().for_each(|(index, share)| totals[index] += share);
+            assert!(totals.iter().all(|&total| total == 1.0), "{count}: {totals:?}");
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! What Fisher scoring needs of a likelihood, whichever form it takes.
+
+use altomo_numerics::{Context, Failure, Matrix, View};
+use altomo_tomography::System;
+
+use crate::components::{Component, Parameters};
+
+/// `log det Σ + tr(Σ⁻¹ S)`, for a statistic `S` that is quadratic in the frames.
+pub(crate) trait Likelihood: Sized + Sync {
+    /// `S`, or a component's expectation of it.
+    type Statistic: Clone + Send + Sync;
+
+    /// The same form of likelihood, for the same sensors under other turbulence.
+    fn rebuilt(&self, system: &System, components: &[Component], context: Context) -> Result<Self, Failure>;
+
+    /// Each component's expected statistic.
+    fn components(&self) -> &[Self::Statistic];
+
+    fn zero(&self) -> Self::Statistic;
+
+    /// Adds `weight` times each frame's statistic.
+    fn add_frames(&self, sum: &mut Self::Statistic, weight: f64, frames: View);
+
+    fn add(&self, sum: &mut Self::Statistic, factor: f64, other: &Self::Statistic);
+
+    /// The total power.
+    fn power(&self, statistic: &Self::Statistic) -> f64;
+
+    /// The power in the smoothest modes that all sensors share, which a closed loop removes first.
+    fn smooth_power(&self, statistic: &Self::Statistic) -> f64;
+
+    /// Values that the likelihood counts in one frame.
+    fn size(&self, detail: Detail) -> f64;
+
+    /// The likelihood of each statistic, and its derivatives.
+    fn evaluate(
+        &self,
+        parameters: &Parameters,
+        statistics: &[&Self::Statistic],
+        detail: Detail,
+    ) -> Result<Evaluation, Failure>;
+
+    /// The statistic that a model expects, gains aside.
+    fn expected(&self, parameters: &Parameters) -> Self::Statistic {
+        let mut sum = self.zero();
+        let occupied =
+            self.components().iter().zip(&parameters.strengths).filter(|(_, strength)| **strength != 0.0);
+        occupied.for_each(|(component, &strength)| self.add(&mut sum, strength, component));
+        sum
+    }
+}
+
+/// How much of the data to use.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Detail {
+    Full,
+    /// Enough to compare two readings of the same data.
+    Sketch,
+}
+
+/// With `W Σ Wᴴ = I`: the inner products among `W (∂Σ/∂p) Wᴴ` for each parameter `p`, and then the
+/// residuals `W S Wᴴ − I` of each statistic.
+///
+/// The first block is Fisher's matrix, and its products with a residual are minus the gradient.
+pub(crate) struct Evaluation {
+    pub values: Vec<f64>,
+    pub products: Matrix,
+}
+
+impl Evaluation {
+    fn parameters(&self) -> usize {
+        self.products.nrows() - self.values.len()
+    }
+
+    pub fn fisher(&self) -> View<'_> {
+        self.products.submatrix(0, 0, self.parameters(), self.parameters())
+    }
+
+    pub fn gradient(&self, statistic: usize) -> Vec<f64> {
+        (0..self.parameters())
+            .map(|parameter| -self.products[(self.parameters() + statistic, parameter)])
+            .collect()
+    }
+
+    /// The inner product of two statistics' residuals.
+    pub fn residuals(&self, first: usize, second: usize) -> f64 {
+        self.products[(self.parameters() + first, self.parameters() + second)]
+    }
+}

@@ -1,0 +1,103 @@
+//! Measured against fitted covariance, by lag, for the eye.
+
+use altomo_numerics::{Context, Failure, Matrix, View, hermitian};
+use altomo_tomography::System;
+
+use crate::components::Component;
+use crate::likelihood::Likelihood;
+use crate::outer_scale::with_outer_scale;
+use crate::whittle::{Field, Whittle, pair_counts, unwrapped_map};
+use crate::{Measurement, Selection};
+
+/// The covariance of two sensors at each lag, over the measured one's peak.
+///
+/// It is the sum of the x and the y slopes', or that of the wavefronts' Laplacians. Maps are square,
+/// row by row, with the zero lag in the middle, and NaN where few pairs of samples have that lag.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CovarianceMaps {
+    /// The two stars' places in the system.
+    pub stars: [usize; 2],
+    /// Lags along one side.
+    pub side: usize,
+    /// From the frames.
+    pub measured: Vec<f64>,
+    /// From the profile.
+    pub fitted: Vec<f64>,
+}
+
+impl CovarianceMaps {
+    /// The maps of the widest pair of like sensors, if there is one, from frames with no offsets.
+    pub fn new(
+        system: &System,
+        measurement: &Measurement,
+        frames: View,
+        context: Context,
+    ) -> Result<Option<Self>, Failure> {
+        let Ok(group) = Selection::new(system, true) else { return Ok(None) };
+        let direction = |place: usize| group.system.guides[place].source.direction;
+        let width = |&(a, b): &(usize, usize)| {
+            (direction(a)[0] - direction(b)[0]).hypot(direction(a)[1] - direction(b)[1])
+        };
+        let Some((second, first)) = hermitian::positions(group.stars.len())
+            .max_by(|a, b| width(a).total_cmp(&width(b)))
+            .filter(|(a, b)| a != b)
+        else {
+            return Ok(None);
+        };
+        let pair = System {
+            guides: [first, second].map(|place| group.system.guides[place].clone()).to_vec(),
+            noise: [first, second].map(|place| group.system.noise[place]).to_vec(),
+            ..with_outer_scale(
+                system,
+                measurement.outer_scale.map_or(system.turbulence.outer_scale, |scale| scale.value),
+            )
+        };
+        let occupied: Vec<_> = measurement.fine.iter().filter(|layer| layer.fraction > 0.0).collect();
+        let form = Whittle::new(&pair, &[], true, context)?;
+        let (mut measured, mut fitted) = (form.zero(), form.zero());
+        for layer in occupied {
+            let own = form.rebuilt(&pair, &[Component::Layer(layer.height)], context.quiet())?;
+            form.add(&mut fitted, layer.fraction * measurement.strength, &own.components()[0]);
+        }
+        let (prepared, ranges) = (group.prepare(frames), altomo_tomography::ranges(&group.system.guides));
+        let rows: Vec<usize> = ranges[first].clone().chain(ranges[second].clone()).collect();
+        let own = Matrix::from_fn(rows.len(), frames.ncols(), |row, frame| prepared[(rows[row], frame)]);
+        form.add_frames(&mut measured, 1.0 / frames.ncols() as f64, own.as_ref());
+
+        let (mut measured, mut fitted) = (cross_map(&form, &measured), cross_map(&form, &fitted));
+        let peak = measured.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        measured.iter_mut().chain(&mut fitted).for_each(|value| *value /= peak);
+        Ok(Some(Self {
+            stars: [group.stars[first], group.stars[second]],
+            side: 2 * form.images[0].across() - 1,
+            measured,
+            fitted,
+        }))
+    }
+}
+
+fn cross_map(form: &Whittle, field: &Field) -> Vec<f64> {
+    let (channels, side) = (form.images[0].channels, 2 * form.images[0].across() - 1);
+    let counts = pair_counts(&form.plan, &form.images[1], &form.images[0]);
+    let maps: Vec<_> = (0..channels)
+        .map(|channel| {
+            unwrapped_map(
+                &form.plan,
+                &field[hermitian::at(channels + channel, channel)..],
+                form.entries(),
+                side,
+            )
+        })
+        .collect();
+    let least = 0.08 * form.images[0].cells() as f64;
+    (0..side * side)
+        .map(|lag| {
+            if counts[lag] >= least {
+                maps.iter().map(|map| map[lag]).sum::<f64>() / counts[lag]
+            } else {
+                f64::NAN
+            }
+        })
+        .collect()
+}

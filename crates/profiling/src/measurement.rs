@@ -1,0 +1,187 @@
+//! A profile with its errors, from fitted strengths.
+
+use altomo_numerics::Failure;
+use altomo_turbulence::Layer;
+
+use crate::components::Parameters;
+use crate::heights::Candidates;
+use crate::likelihood::Evaluation;
+
+/// Widens the jackknife's errors so that two of them hold the truth as often as they should. Five
+/// blocks give Student's t with four degrees of freedom, which needs 2.87 where a normal needs 2.
+const STUDENT: f64 = 1.43;
+
+/// A fitted outer scale.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct OuterScale {
+    /// In metres.
+    pub value: f64,
+    /// Its error bar, as a factor either way.
+    pub error_factor: f64,
+}
+
+/// How well the model describes the data.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Goodness {
+    /// The squared residual over what the scatter between parts of the record leads one to expect.
+    pub reduced_chi_square: f64,
+    /// The rms relative error of the covariance that this scatter does not explain.
+    pub misfit: f64,
+    /// Measured over fitted power in the smoothest shared modes: near one in open loop.
+    pub smooth_power: f64,
+}
+
+/// A measured profile.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Measurement {
+    /// The layers, with fractions that sum to one. A bin is at the mean height of its turbulence.
+    pub layers: Vec<Layer>,
+    /// Each fraction's error bar.
+    pub fraction_errors: Vec<f64>,
+    /// Whether the last layer is turbulence too high to place, at a nominal height.
+    pub has_unresolved: bool,
+    /// The width of the bins, if the layers are bins.
+    pub bin: Option<f64>,
+    /// The fractions at the heights that were fitted, without the unresolved one.
+    pub fine: Vec<Layer>,
+    /// The total, as a multiple of the system's own turbulence.
+    pub strength: f64,
+    /// Its error bar.
+    pub strength_error: f64,
+    /// Turbulence in the dome, in the same unit. It is no part of the total.
+    pub dome_strength: f64,
+    /// Each selected sensor's noise, as a multiple of the system's.
+    pub noise: Vec<f64>,
+    /// Each selected sensor's gain, relative to their geometric mean.
+    pub gains: Vec<f64>,
+    /// The outer scale, if it was asked for and the data could tell.
+    pub outer_scale: Option<OuterScale>,
+    /// How well the model fits.
+    pub goodness: Goodness,
+    /// The layers' strengths with each fifth of the record left out, in the unit of `strength`.
+    pub(crate) replicates: Vec<Vec<f64>>,
+}
+
+/// The error bar of an estimate, from its values with each block left out; zero if there are none.
+pub(crate) fn jackknife_error(values: &[f64]) -> f64 {
+    let count = values.len().max(1) as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    STUDENT * (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() * (count - 1.0) / count).sqrt()
+}
+
+impl Goodness {
+    /// From an evaluation of the record's statistic and then the jackknife's.
+    pub(crate) fn new(
+        evaluation: &Evaluation,
+        size: f64,
+        order: f64,
+        frames: usize,
+        smooth_power: f64,
+    ) -> Self {
+        let blocks = 1..evaluation.values.len();
+        let count = blocks.len() as f64;
+        let own: f64 = blocks.clone().map(|block| evaluation.residuals(block, block)).sum();
+        let all: f64 =
+            blocks.clone().flat_map(|a| blocks.clone().map(move |b| evaluation.residuals(a, b))).sum();
+        // For independent frames, each entry of a whitened covariance has a variance of 1 / frames.
+        let expected = if count > 0.0 {
+            (own - all / count) * (count - 1.0) / count
+        } else {
+            size * order / frames as f64
+        };
+        let found = evaluation.residuals(0, 0);
+        Self {
+            reduced_chi_square: found / expected.max(1e-12 * found).max(f64::MIN_POSITIVE),
+            misfit: ((found - expected).max(0.0) / size).sqrt(),
+            smooth_power,
+        }
+    }
+}
+
+impl Measurement {
+    /// The error bar of `Σ weight · fraction · strength` over the layers, or zero for a short record.
+    pub fn error_of_sum(&self, weights: &[f64]) -> f64 {
+        jackknife_error(
+            &self
+                .replicates
+                .iter()
+                .map(|strengths| altomo_numerics::dense::dot(strengths, weights))
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    /// `fits` are the record's and then the jackknife's. `floors` are the strengths' least errors.
+    pub(crate) fn new(
+        candidates: &Candidates,
+        fits: &[Parameters],
+        floors: &[f64],
+        goodness: Goodness,
+    ) -> Result<Self, Failure> {
+        let (shares, heights, best) = (candidates.shares(), candidates.all_heights(), &fits[0]);
+        let bin = |strengths: &[f64], members: &[(usize, f64)]| {
+            members.iter().map(|&(index, share)| share * strengths[index]).sum::<f64>()
+        };
+        let mut binned: Vec<Vec<f64>> = fits
+            .iter()
+            .map(|fit| shares.iter().map(|members| bin(&fit.strengths, members)).collect())
+            .collect();
+        let (replicates, strengths) = (binned.split_off(1), &binned[0]);
+        let total = |strengths: &Vec<f64>| strengths.iter().sum::<f64>();
+        if !total(strengths).is_normal() {
+            return Err(Failure::Invalid(
+                "the data look like noise alone: no turbulence was found at any height".into(),
+            ));
+        }
+        let layer = |(members, strength): (&Vec<(usize, f64)>, &f64)| {
+            let weights = if *strength > 0.0 && members.len() > 1 {
+                best.strengths.clone()
+            } else {
+                vec![1.0; heights.len()]
+            };
+            let moments: Vec<f64> =
+                weights.iter().zip(&heights).map(|(weight, height)| weight * height).collect();
+            let height = if let [(only, _)] = members[..] {
+                heights[only]
+            } else {
+                (bin(&moments, members) / bin(&weights, members)).round()
+            };
+            Layer { height, fraction: strength / total(strengths) }
+        };
+        let floor =
+            |members: &[(usize, f64)]| members.iter().map(|&(index, _)| floors[index]).fold(0.0, f64::max);
+        let error = |(index, members): (usize, &Vec<(usize, f64)>)| {
+            let fractions: Vec<f64> =
+                replicates.iter().map(|own| own[index] / total(own).max(f64::MIN_POSITIVE)).collect();
+            jackknife_error(&fractions).max(floor(members) / total(strengths)).min(1.0)
+        };
+        let gains: Vec<f64> = best.log_gains.iter().map(|gain| gain.exp()).collect();
+        Ok(Self {
+            layers: shares.iter().zip(strengths).map(layer).collect(),
+            fraction_errors: shares.iter().enumerate().map(error).collect(),
+            has_unresolved: candidates.unresolved.is_some(),
+            bin: candidates.bin,
+            fine: candidates
+                .heights
+                .iter()
+                .zip(&best.strengths)
+                .map(|(&height, strength)| Layer { height, fraction: strength / total(strengths) })
+                .collect(),
+            strength: total(strengths),
+            strength_error: jackknife_error(&replicates.iter().map(total).collect::<Vec<_>>())
+                .max(floors[0].min(total(strengths))),
+            dome_strength: best.strengths[heights.len()..best.first_noise()].iter().sum(),
+            noise: best.strengths[best.first_noise()..]
+                .iter()
+                .zip(&gains)
+                .map(|(variance, gain)| variance.sqrt() * gain)
+                .collect(),
+            gains,
+            outer_scale: None,
+            goodness,
+            replicates,
+        })
+    }
+}

@@ -1,0 +1,244 @@
+//! From a stream of frames to a measured profile.
+
+use altomo_numerics::{Context, Failure, View};
+use altomo_tomography::System;
+
+use crate::components::{Component, Parameters};
+use crate::dense::Dense;
+use crate::heights::Candidates;
+use crate::likelihood::{Detail, Likelihood};
+use crate::moments::Moments;
+use crate::outer_scale::{self, with_outer_scale};
+use crate::scoring::{Scoring, scoring_step};
+use crate::whittle::Whittle;
+use crate::{Goodness, Measurement, Resolution, Selection, slodar};
+
+const MOST_STEPS: usize = 40;
+/// The gain in one frame's likelihood below which the fit ends. No record holds enough independent
+/// frames to notice it.
+const TOLERANCE: f64 = 1e-4;
+/// Steps that suffice to compare two readings of the data.
+const SKETCH_STEPS: usize = 4;
+
+/// How to fit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Maximum likelihood.
+    #[default]
+    Likelihood,
+    /// Two-step least squares on covariance maps. It needs like sensors, and fits no gains.
+    Slodar,
+}
+
+/// What to fit.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The method.
+    pub method: Method,
+    /// Distinct heights to use as they are. `None` fits finely, and bins to what the stars resolve.
+    pub heights: Option<Vec<f64>>,
+    /// Uses only the largest group of like sensors, which is much quicker than a dense fit.
+    pub like_sensors_only: bool,
+    /// Also fits turbulence inside the dome.
+    pub dome: bool,
+    /// Also fits the outer scale, by likelihood.
+    pub fit_outer_scale: bool,
+}
+
+/// A telescope's covariances, ready to fit any number of records.
+///
+/// The system's r0 and noise only set the units; its profile is not used.
+pub struct Profiler {
+    settings: Settings,
+    selection: Selection,
+    resolution: Option<Resolution>,
+    candidates: Candidates,
+    components: Vec<Component>,
+    form: AnyForm,
+}
+
+enum AnyForm {
+    Whittle(Whittle),
+    Dense(Dense),
+}
+
+impl Profiler {
+    /// Chooses the sensors, the heights and the form of the likelihood, and computes the covariances.
+    pub fn new(system: &System, settings: &Settings, context: Context) -> Result<Self, Failure> {
+        let is_slodar = settings.method == Method::Slodar;
+        if is_slodar && settings.fit_outer_scale {
+            return Err(Failure::Invalid("the outer scale is fitted by likelihood, not by slodar".into()));
+        }
+        let selection = Selection::new(system, is_slodar || settings.like_sensors_only)?;
+        let resolution = Resolution::of(&selection.system);
+        let candidates = Candidates::new(&selection.system, settings.heights.as_deref(), resolution);
+        let components = Component::list(&candidates, settings.dome, selection.stars.len());
+        let form = match selection.is_spectral {
+            true => AnyForm::Whittle(Whittle::new(&selection.system, &components, is_slodar, context)?),
+            false => AnyForm::Dense(Dense::new(&selection.system, &components, context)?),
+        };
+        Ok(Self { settings: settings.clone(), selection, resolution, candidates, components, form })
+    }
+
+    /// The sensors that take part.
+    pub fn selection(&self) -> &Selection {
+        &self.selection
+    }
+
+    /// What the stars resolve, if they are in more than one direction.
+    pub fn resolution(&self) -> Option<Resolution> {
+        self.resolution
+    }
+
+    /// Fits a record of so many `frames`.
+    ///
+    /// `read` must hand every frame, in order, to the function that it is given: finite values of
+    /// the whole system, in metres and radians, one frame a column.
+    pub fn measure<Error: From<Failure>>(
+        &self,
+        frames: usize,
+        read: impl FnOnce(&mut dyn FnMut(View)) -> Result<(), Error>,
+        context: Context,
+    ) -> Result<Measurement, Error> {
+        Ok(match &self.form {
+            AnyForm::Whittle(form) if self.settings.method == Method::Slodar => {
+                let statistics = self.gather(form, frames, read)?;
+                let ground = self.resolution.map_or(f64::INFINITY, |resolution| resolution.step / 2.0);
+                self.conclude(
+                    form,
+                    &statistics,
+                    slodar::fit(form, &self.components, ground, &statistics)?,
+                    frames,
+                )?
+            }
+            AnyForm::Whittle(form) => {
+                self.by_likelihood(form, &self.gather(form, frames, read)?, frames, context)?
+            }
+            AnyForm::Dense(form) => {
+                self.by_likelihood(form, &self.gather(form, frames, read)?, frames, context)?
+            }
+        })
+    }
+
+    /// How badly the best profile fits some frames with no offsets: lower is better.
+    ///
+    /// It is the negative log-likelihood, doubled, for each value. Only differences mean anything, as
+    /// between two readings of the same file. Also gives the number of values that it rests on.
+    pub fn deviance(&self, frames: View, context: Context) -> Result<(f64, f64), Failure> {
+        match &self.form {
+            AnyForm::Whittle(form) => self.sketch(form, frames, context),
+            AnyForm::Dense(form) => self.sketch(form, frames, context),
+        }
+    }
+
+    fn sketch<Form: Likelihood>(
+        &self,
+        form: &Form,
+        frames: View,
+        context: Context,
+    ) -> Result<(f64, f64), Failure> {
+        let mut statistic = form.zero();
+        form.add_frames(&mut statistic, 1.0 / frames.ncols() as f64, self.selection.prepare(frames).as_ref());
+        let (scoring, size) = (self.scoring(form, &statistic, Detail::Sketch), form.size(Detail::Sketch));
+        Ok((
+            scoring.minimise(scoring.first_guess()?, SKETCH_STEPS, 1e-3 * size, context.quiet())?.1 / size,
+            size,
+        ))
+    }
+
+    fn scoring<'a, Form: Likelihood>(
+        &self,
+        form: &'a Form,
+        statistic: &'a Form::Statistic,
+        detail: Detail,
+    ) -> Scoring<'a, Form> {
+        Scoring { form, statistic, sensors: self.selection.stars.len(), detail }
+    }
+
+    fn gather<Form: Likelihood, Error>(
+        &self,
+        form: &Form,
+        frames: usize,
+        read: impl FnOnce(&mut dyn FnMut(View)) -> Result<(), Error>,
+    ) -> Result<Vec<Form::Statistic>, Error> {
+        let mut moments = Moments::new(form, self.selection.system.measurements(), frames.max(1));
+        read(&mut |frames| moments.add(self.selection.prepare(frames).as_ref()))?;
+        Ok(moments.statistics())
+    }
+
+    fn by_likelihood<Form: Likelihood>(
+        &self,
+        form: &Form,
+        statistics: &[Form::Statistic],
+        frames: usize,
+        context: Context,
+    ) -> Result<Measurement, Failure> {
+        let (system, mut best) = (&self.selection.system, self.fit(form, &statistics[0], None, context)?);
+        let estimate = || {
+            outer_scale::estimate(
+                form,
+                (system, &self.components),
+                statistics,
+                best.clone(),
+                10.0 * TOLERANCE,
+                context,
+            )
+        };
+        let outer_scale = self.settings.fit_outer_scale.then(estimate).transpose()?.flatten();
+        let rebuilt = outer_scale
+            .map(|scale| form.rebuilt(&with_outer_scale(system, scale.value), &self.components, context))
+            .transpose()?;
+        if let Some(form) = &rebuilt {
+            best = self.fit(form, &statistics[0], Some(best), context)?;
+        }
+        Ok(Measurement {
+            outer_scale,
+            ..self.conclude(rebuilt.as_ref().unwrap_or(form), statistics, vec![best], frames)?
+        })
+    }
+
+    fn fit<Form: Likelihood>(
+        &self,
+        form: &Form,
+        statistic: &Form::Statistic,
+        start: Option<Parameters>,
+        context: Context,
+    ) -> Result<Parameters, Failure> {
+        let (scoring, sketch) =
+            (self.scoring(form, statistic, Detail::Full), self.scoring(form, statistic, Detail::Sketch));
+        let mut start = start.map_or_else(|| scoring.first_guess(), Ok)?;
+        // The early steps need not see every frequency.
+        if form.size(Detail::Sketch) < 0.2 * form.size(Detail::Full) {
+            (start, _) = sketch.minimise(start, MOST_STEPS, 1e-4 * form.size(Detail::Sketch), context)?;
+        }
+        Ok(scoring.minimise(start, MOST_STEPS, TOLERANCE.max(1e-7 * form.size(Detail::Full)), context)?.0)
+    }
+
+    /// Completes the jackknife, where `fits` lacks it, by one scoring step from the record's fit.
+    fn conclude<Form: Likelihood>(
+        &self,
+        form: &Form,
+        statistics: &[Form::Statistic],
+        mut fits: Vec<Parameters>,
+        frames: usize,
+    ) -> Result<Measurement, Failure> {
+        let evaluation = form.evaluate(&fits[0], &statistics.iter().collect::<Vec<_>>(), Detail::Full)?;
+        for replicate in fits.len()..statistics.len() {
+            fits.push(fits[0].moved(1.0, &scoring_step(&fits[0], &evaluation, replicate, 0.0)?));
+        }
+        // Fisher's error for independent frames and known neighbours: no true error is smaller.
+        let information = |index: usize| evaluation.fisher()[(index, index)] * frames as f64 / 2.0;
+        let floors: Vec<f64> =
+            (0..self.components.len()).map(|index| information(index).sqrt().recip()).collect();
+        let smooth_power = form.smooth_power(&statistics[0]) / form.smooth_power(&form.expected(&fits[0]));
+        let order = if let AnyForm::Whittle(form) = &self.form {
+            form.order() as f64
+        } else {
+            form.size(Detail::Full)
+        };
+        let goodness = Goodness::new(&evaluation, form.size(Detail::Full), order, frames, smooth_power);
+        Measurement::new(&self.candidates, &fits, &floors, goodness)
+    }
+}

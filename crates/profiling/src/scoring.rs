@@ -1,0 +1,118 @@
+//! Fisher scoring, with strengths that stay non-negative.
+
+use altomo_numerics::dense::dot;
+use altomo_numerics::quadratic::bounded_step;
+use altomo_numerics::{Context, Failure};
+
+use crate::components::Parameters;
+use crate::likelihood::{Detail, Evaluation, Likelihood};
+
+/// The most that one step changes a gain's logarithm.
+const GAIN_STEP: f64 = 0.25;
+/// The least noise, as a share of the data's power: it keeps `Σ` invertible for noiseless data.
+const NOISE_FLOOR: f64 = 1e-8;
+const MOST_HALVINGS: i32 = 8;
+
+pub(crate) struct Scoring<'a, Form: Likelihood> {
+    pub form: &'a Form,
+    pub statistic: &'a Form::Statistic,
+    pub sensors: usize,
+    pub detail: Detail,
+}
+
+impl<Form: Likelihood> Scoring<'_, Form> {
+    /// Equal layers that hold nine tenths of the data's power, and noise that holds the rest.
+    pub fn first_guess(&self) -> Result<Parameters, Failure> {
+        let powers: Vec<f64> =
+            self.form.components().iter().map(|component| self.form.power(component)).collect();
+        let ((turbulence, noises), power) =
+            (powers.split_at(powers.len() - self.sensors), self.form.power(self.statistic));
+        if !(power.is_normal() && power > 0.0 && turbulence.iter().sum::<f64>() > 0.0) {
+            return Err(Failure::Invalid(
+                "the sensors see no turbulence at these heights, once tilt and static offsets are left out"
+                    .into(),
+            ));
+        }
+        let share = |powers: &[f64], share: f64| {
+            let strength = share * power / powers.iter().sum::<f64>();
+            powers.iter().map(|&own| if own > 0.0 { strength } else { 0.0 }).collect::<Vec<_>>()
+        };
+        Ok(Parameters {
+            strengths: [share(turbulence, 0.9), share(noises, 0.1)].concat(),
+            log_gains: vec![0.0; self.sensors],
+        })
+    }
+
+    /// Steps until the likelihood of one frame would gain less than `tolerance`. Gives its value too.
+    pub fn minimise(
+        &self,
+        mut parameters: Parameters,
+        most_steps: usize,
+        tolerance: f64,
+        context: Context,
+    ) -> Result<(Parameters, f64), Failure> {
+        let components = self.form.components();
+        let noise_power: f64 =
+            components[parameters.first_noise()..].iter().map(|noise| self.form.power(noise)).sum();
+        let floor = NOISE_FLOOR * self.form.power(self.statistic) / noise_power;
+        let mut here = self.form.evaluate(&parameters, &[self.statistic], self.detail)?;
+        for steps in 0..most_steps {
+            context.report("fitting the profile", steps, 0)?;
+            let step = scoring_step(&parameters, &here, 0, floor)?;
+            if -dot(&here.gradient(0), &step) < tolerance {
+                break;
+            }
+            let attempt = |halvings: i32| {
+                let trial = parameters.moved(0.5f64.powi(halvings), &step);
+                let there = self.form.evaluate(&trial, &[self.statistic], self.detail).ok()?;
+                (there.values[0] < here.values[0]).then_some((trial, there))
+            };
+            let Some(better) = (0..MOST_HALVINGS).find_map(attempt) else { break };
+            (parameters, here) = better;
+        }
+        Ok((parameters, here.values[0]))
+    }
+}
+
+/// The step that the quadratic model takes for one of the evaluated statistics.
+pub(crate) fn scoring_step(
+    parameters: &Parameters,
+    evaluation: &Evaluation,
+    statistic: usize,
+    noise_floor: f64,
+) -> Result<Vec<f64>, Failure> {
+    let (noises, gains) = (parameters.first_noise(), parameters.strengths.len());
+    let lower = |index: usize| match parameters.strengths.get(index) {
+        Some(strength) if index < noises => -strength,
+        // Noise alone holds up some directions of Σ, so it may fall only so fast.
+        Some(strength) => (noise_floor - strength).clamp(-0.9 * strength, 0.0),
+        None => -GAIN_STEP,
+    };
+    let upper = |index: usize| if index < gains { f64::INFINITY } else { GAIN_STEP };
+    let bounds: [Vec<f64>; 2] =
+        [(0..parameters.count()).map(lower).collect(), (0..parameters.count()).map(upper).collect()];
+    // Strengths, noises and gains differ by many orders of magnitude, so the programme is scaled.
+    let fisher = evaluation.fisher();
+    let scales: Vec<f64> =
+        (0..parameters.count())
+            .map(|index| {
+                if index < gains && fisher[(index, index)] > 0.0 {
+                    fisher[(index, index)].sqrt()
+                } else {
+                    1.0
+                }
+            })
+            .collect();
+    let scaled = altomo_numerics::Matrix::from_fn(scales.len(), scales.len(), |a, b| {
+        fisher[(a, b)] / (scales[a] * scales[b])
+    });
+    let gradient: Vec<f64> =
+        evaluation.gradient(statistic).iter().zip(&scales).map(|(slope, scale)| slope / scale).collect();
+    let [low, high] = [0, 1]
+        .map(|side| bounds[side].iter().zip(&scales).map(|(bound, scale)| bound * scale).collect::<Vec<_>>());
+    let step =
+        bounded_step(scaled.as_ref(), &gradient, [&low, &high], &[(gains..parameters.count()).collect()])?;
+    Ok((0..step.len())
+        .map(|index| if step[index] == low[index] { bounds[0][index] } else { step[index] / scales[index] })
+        .collect())
+}

@@ -1,0 +1,125 @@
+//! Two-step least squares on covariance maps: today's usual profiler, for comparison.
+//!
+//! The ground layer is the strongest and the slowest, so its sampling error would swamp the rest.
+//! The sensors' mean holds it, so the upper layers are fitted first to the sensors less their mean.
+//! The ground is then fitted to what those leave of the whole maps. Each lag is weighted by the
+//! number of pairs that measure it.
+
+use altomo_numerics::quadratic::bounded_step;
+use altomo_numerics::{ComplexLanes, Failure, Matrix, dense, hermitian};
+use rayon::prelude::*;
+
+use crate::components::{Component, Parameters};
+use crate::likelihood::Likelihood;
+use crate::whittle::{Field, Whittle, pair_counts, unwrapped_map};
+
+/// The fit to each statistic. Layers below `ground` count as the ground.
+pub(crate) fn fit(
+    form: &Whittle,
+    components: &[Component],
+    ground: f64,
+    statistics: &[Field],
+) -> Result<Vec<Parameters>, Failure> {
+    let fields: Vec<&Field> = form.components().iter().chain(statistics).collect();
+    let (less_mean, whole) = (inner_products(form, &fields, true), inner_products(form, &fields, false));
+    let is_ground =
+        |component: &Component| component.height_between(0, 1).is_some_and(|height| height < ground);
+    let is_noise = |component: &Component| matches!(component, Component::Noise(_));
+    let fit_one = |statistic: usize| {
+        let upper = least_squares(&less_mean, statistic, vec![0.0; components.len()], |index| {
+            !is_ground(&components[index])
+        })?;
+        let mut strengths = least_squares(&whole, statistic, upper, |index| {
+            is_ground(&components[index]) || is_noise(&components[index])
+        })?;
+        // Some noise must remain, or the fit's likelihood could not be stated.
+        let floor = 1e-6 * form.power(&statistics[statistic]);
+        for index in (0..components.len()).filter(|&index| is_noise(&components[index])) {
+            strengths[index] = strengths[index].max(floor / form.power(fields[index]));
+        }
+        Ok(Parameters { strengths, log_gains: vec![0.0; form.images.len()] })
+    };
+    (0..statistics.len()).map(fit_one).collect()
+}
+
+/// Changes the `free` strengths to fit a statistic best, none negative.
+fn least_squares(
+    products: &Matrix,
+    statistic: usize,
+    mut strengths: Vec<f64>,
+    is_free: impl Fn(usize) -> bool,
+) -> Result<Vec<f64>, Failure> {
+    let count = strengths.len();
+    let free: Vec<usize> =
+        (0..count).filter(|&index| is_free(index) && products[(index, index)] > 0.0).collect();
+    let scale = |place: usize| products[(free[place], free[place])].sqrt();
+    let hessian =
+        Matrix::from_fn(free.len(), free.len(), |a, b| products[(free[a], free[b])] / (scale(a) * scale(b)));
+    let slope = |place: usize| {
+        (dense::dot(&products.col_as_slice(free[place])[..count], &strengths)
+            - products[(count + statistic, free[place])])
+            / scale(place)
+    };
+    let (gradient, lower): (Vec<f64>, Vec<f64>) =
+        (0..free.len()).map(|place| (slope(place), -strengths[free[place]] * scale(place))).unzip();
+    let step = bounded_step(hessian.as_ref(), &gradient, [&lower, &vec![f64::INFINITY; free.len()]], &[])?;
+    (0..free.len()).for_each(|place| {
+        strengths[free[place]] = (strengths[free[place]] + step[place] / scale(place)).max(0.0)
+    });
+    Ok(strengths)
+}
+
+/// The weighted inner products among the fields' covariance maps.
+fn inner_products(form: &Whittle, fields: &[&Field], less_mean: bool) -> Matrix {
+    let (channels, side) = (form.images[0].channels, 2 * form.images[0].across() - 1);
+    let mut products = Matrix::zeros(fields.len(), fields.len());
+    for (row, column) in hermitian::positions(form.order()) {
+        let counts = pair_counts(&form.plan, &form.images[row / channels], &form.images[column / channels]);
+        let weighted_map = |field: &&Field| {
+            let entry = |matrix| {
+                if less_mean { centred(matrix, form, row, column) } else { entry(matrix, row, column) }
+            };
+            let sums = unwrapped_map(
+                &form.plan,
+                &field.chunks(form.entries()).map(entry).collect::<Field>(),
+                1,
+                side,
+            );
+            sums.into_iter()
+                .zip(&counts)
+                .map(|(sum, &count)| if count > 0.0 { sum / count.sqrt() } else { 0.0 })
+        };
+        let maps: Vec<f64> = fields.par_iter().flat_map_iter(weighted_map).collect();
+        let maps = dense::view(&maps, side * side);
+        dense::add_lower_product(
+            products.as_mut(),
+            maps.transpose(),
+            maps,
+            if row == column { 1.0 } else { 2.0 },
+        );
+    }
+    dense::mirror_lower(&mut products);
+    products
+}
+
+fn entry(matrix: &[ComplexLanes], row: usize, column: usize) -> ComplexLanes {
+    if row >= column { matrix[hermitian::at(row, column)] } else { matrix[hermitian::at(column, row)].conj() }
+}
+
+/// An entry of the matrix for the sensors less their mean.
+fn centred(matrix: &[ComplexLanes], form: &Whittle, row: usize, column: usize) -> ComplexLanes {
+    let channels = form.images[0].channels;
+    let mix = |own: usize| {
+        let alike = (own % channels..form.order()).step_by(channels);
+        alike.map(move |other| {
+            (
+                other,
+                f64::from(other == own)
+                    - form.units[other / channels] / (form.units[own / channels] * form.images.len() as f64),
+            )
+        })
+    };
+    let terms = mix(row)
+        .flat_map(|(a, left)| mix(column).map(move |(b, right)| entry(matrix, a, b) * (left * right)));
+    terms.fold(ComplexLanes::ZERO, |sum, term| sum + term)
+}

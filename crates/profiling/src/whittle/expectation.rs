@@ -1,0 +1,230 @@
+//! The exact expectation of the cross-periodogram of masked images, less their hidden modes.
+//!
+//! With `P = I − U Uᵀ`, the covariance of two sensors' images is `P K P = K − U (KᵀU)ᵀ − (P K U) Uᵀ`.
+//! The first term's periodogram is the transform of the covariance map times the count of pairs at
+//! each lag, and the others need only the map convolved with each mode.
+
+use altomo_geometry::Probe;
+use altomo_numerics::{ComplexLanes, Context, Failure, Fft2, fast_length, hermitian};
+use altomo_tomography::System;
+use altomo_tomography::covariance::SeparablePair;
+use rayon::prelude::*;
+
+use super::Field;
+use super::images::Images;
+use crate::components::Component;
+
+type Spectrum = Vec<ComplexLanes>;
+
+pub(super) struct Expectation<'a> {
+    system: &'a System,
+    images: &'a [Images],
+    plan: &'a Fft2,
+    /// For convolutions, in which no lag may wrap.
+    padded: Fft2,
+    /// For each sensor, each mode's channels, by `plan` and then by `padded`.
+    modes: Vec<Vec<[Vec<Spectrum>; 2]>>,
+}
+
+/// Pairs of sensors with one baseline and the same masks, whose expectations differ only in scale.
+struct Baseline {
+    pairs: Vec<(usize, usize)>,
+    /// Pairs of samples at each lag.
+    counts: Vec<f64>,
+}
+
+impl<'a> Expectation<'a> {
+    pub fn new(system: &'a System, images: &'a [Images], plan: &'a Fft2) -> Self {
+        let padded = Fft2::new([fast_length(2 * images[0].across() - 1); 2]);
+        let modes = |images: &Images| {
+            images
+                .modes
+                .iter()
+                .map(|mode| [images.spectra(plan, mode), images.spectra(&padded, mode)])
+                .collect()
+        };
+        Self { modes: images.iter().map(modes).collect(), system, images, plan, padded }
+    }
+
+    /// Each component's expected periodogram.
+    pub fn fields(&self, components: &[Component], context: Context) -> Result<Vec<Field>, Failure> {
+        let baselines = self.baselines();
+        let field = |(index, &component): (usize, &Component)| {
+            context.report("covariances", index, components.len())?;
+            Ok(self.field(component, &baselines))
+        };
+        components.iter().enumerate().map(field).collect()
+    }
+
+    fn side(&self) -> usize {
+        2 * self.images[0].across() - 1
+    }
+
+    fn baselines(&self) -> Vec<Baseline> {
+        let guides = &self.system.guides;
+        let place =
+            |guide: &Probe| [guide.source.direction.map(|slope| 1e4 * slope), guide.sensor.shift()].concat();
+        let offset =
+            |(a, b): (usize, usize)| place(&guides[a]).into_iter().zip(place(&guides[b])).map(|(a, b)| a - b);
+        let is_same = |first: (usize, usize), second: (usize, usize)| {
+            (first.0 == first.1, &self.images[first.0], &self.images[first.1])
+                == (second.0 == second.1, &self.images[second.0], &self.images[second.1])
+                && offset(first).zip(offset(second)).all(|(a, b)| (a - b).abs() < 1e-9)
+        };
+        let mut baselines: Vec<Baseline> = vec![];
+        for pair in hermitian::positions(guides.len()) {
+            match baselines.iter_mut().find(|baseline| is_same(baseline.pairs[0], pair)) {
+                Some(baseline) => baseline.pairs.push(pair),
+                None => baselines.push(Baseline {
+                    pairs: vec![pair],
+                    counts: pair_counts(&self.padded, &self.images[pair.0], &self.images[pair.1]),
+                }),
+            }
+        }
+        baselines
+    }
+
+    fn field(&self, component: Component, baselines: &[Baseline]) -> Field {
+        let (covariance, guides, channels) =
+            (component.covariance(self.system), &self.system.guides, self.images[0].channels);
+        let of_baseline = |baseline: &Baseline| {
+            let (first, second) = baseline.pairs[0];
+            let pair = SeparablePair::new(&covariance, &guides[first], &guides[second])
+                .expect("the sensors are alike");
+            let mut maps = pair.empty_tables();
+            match (component, component.height_between(first, second)) {
+                (_, Some(height)) => pair.add(&mut maps, 1.0, &pair.factors(&covariance, height)),
+                (Component::Noise(sensor), _) if baseline.pairs.contains(&(sensor, sensor)) => {
+                    maps.iter_mut().step_by(channels + 1).for_each(|map| map[self.side().pow(2) / 2] = 1.0);
+                }
+                _ => return vec![],
+            }
+            let maps: Vec<_> =
+                maps.into_iter().map(|map| self.images[first].filtered(map, self.side())).collect();
+            self.periodograms(&maps, baseline)
+        };
+        let spectra: Vec<Vec<Spectrum>> = baselines.par_iter().with_max_len(1).map(of_baseline).collect();
+
+        let mut sources = vec![];
+        for (baseline, spectra) in baselines.iter().zip(&spectra) {
+            for (&(first, second), (table, spectrum)) in
+                baseline.pairs.iter().flat_map(|pair| std::iter::repeat(pair).zip(spectra.iter().enumerate()))
+            {
+                let (row, column) =
+                    (first * channels + table / channels, second * channels + table % channels);
+                let scale = match component {
+                    Component::Noise(sensor) => f64::from(first == sensor),
+                    _ => 1.0 / (self.system.noise[first] * self.system.noise[second]),
+                };
+                sources.extend((row >= column).then(|| (hermitian::at(row, column), scale, spectrum)));
+            }
+        }
+        let entries = hermitian::entries(guides.len() * channels);
+        let mut field = Vec::new();
+        rayon::iter::repeat_n(ComplexLanes::ZERO, entries * self.plan.frequencies().chunks())
+            .collect_into_vec(&mut field);
+        field.par_chunks_mut(entries).enumerate().with_min_len(32).for_each(|(chunk, matrix)| {
+            sources.iter().for_each(|&(entry, scale, spectrum)| matrix[entry] = spectrum[chunk] * scale);
+        });
+        field
+    }
+
+    /// The expected cross-periodogram of each two channels, from their covariance maps.
+    fn periodograms(&self, maps: &[Vec<f64>], baseline: &Baseline) -> Vec<Spectrum> {
+        let ((first, second), channels) = (baseline.pairs[0], self.images[0].channels);
+        let counted = |map: &Vec<f64>| {
+            wrapped_spectrum(
+                self.plan,
+                map.iter().zip(&baseline.counts).map(|(value, count)| value * count),
+                self.side(),
+            )
+        };
+        let mut periodograms: Vec<Spectrum> = maps.iter().map(counted).collect();
+        if self.modes[first].is_empty() && self.modes[second].is_empty() {
+            return periodograms;
+        }
+        let scale = (self.padded.frequencies().pixels() as f64).recip();
+        let kernels: Vec<Spectrum> = maps
+            .iter()
+            .map(|map| wrapped_spectrum(&self.padded, map.iter().map(|value| value * scale), self.side()))
+            .collect();
+        let mut subtract = |left: &[Spectrum], right: &[Spectrum]| {
+            for (table, periodogram) in periodograms.iter_mut().enumerate() {
+                let pairs = left[table / channels].iter().zip(&right[table % channels]);
+                periodogram
+                    .iter_mut()
+                    .zip(pairs)
+                    .for_each(|(value, (&left, &right))| *value -= left.mul_conj(right));
+            }
+        };
+        for [mode, padded] in &self.modes[first] {
+            let spread =
+                self.convolved(second, padded, |to, from, chunk| kernels[from * channels + to][chunk].conj());
+            subtract(mode, &self.images[second].spectra(self.plan, &spread));
+        }
+        for [mode, padded] in &self.modes[second] {
+            let mut spread =
+                self.convolved(first, padded, |to, from, chunk| kernels[to * channels + from][chunk]);
+            self.images[first].hide(&mut spread);
+            subtract(&self.images[first].spectra(self.plan, &spread), mode);
+        }
+        periodograms
+    }
+
+    /// A mode convolved with `kernel(to channel, from channel, chunk)`, on a sensor's mask.
+    fn convolved(
+        &self,
+        sensor: usize,
+        mode: &[Spectrum],
+        kernel: impl Fn(usize, usize, usize) -> ComplexLanes,
+    ) -> Vec<f64> {
+        let images = &self.images[sensor];
+        let (mut values, mut grid) =
+            (vec![0.0; images.channels * images.cells()], vec![0.0; images.across().pow(2)]);
+        for (to, values) in values.chunks_mut(images.cells().max(1)).enumerate() {
+            let at = |chunk: usize| {
+                (0..mode.len())
+                    .fold(ComplexLanes::ZERO, |sum, from| sum + kernel(to, from, chunk) * mode[from][chunk])
+            };
+            self.padded.inverse(
+                &mut grid,
+                images.across(),
+                &(0..mode[0].len()).map(at).collect::<Spectrum>(),
+                1,
+            );
+            images.mask.collect(values, &grid);
+        }
+        values
+    }
+}
+
+/// The transform of a map of lags, folded onto a plan's period.
+fn wrapped_spectrum(plan: &Fft2, mut map: impl Iterator<Item = f64>, side: usize) -> Spectrum {
+    let (period, mut spectrum) = (plan.frequencies().period[0], plan.spectrum());
+    let places: Vec<usize> = (0..side).map(|entry| (entry + period - side / 2) % period).collect();
+    let mut image = vec![0.0; period * period];
+    for row in &places {
+        places.iter().zip(&mut map).for_each(|(column, value)| image[row * period + column] += value);
+    }
+    plan.forward(&mut spectrum, &image, period);
+    spectrum
+}
+
+/// The map of lags whose transform, by a plan wide enough for no lag to wrap, is every `stride`th chunk.
+pub(crate) fn unwrapped_map(plan: &Fft2, spectra: &[ComplexLanes], stride: usize, side: usize) -> Vec<f64> {
+    let period = plan.frequencies().period[0];
+    let mut image = vec![0.0; period * period];
+    plan.inverse(&mut image, period, spectra, stride);
+    let place = |entry: usize| (entry + period - side / 2) % period;
+    (0..side * side)
+        .map(|lag| image[place(lag / side) * period + place(lag % side)] / image.len() as f64)
+        .collect()
+}
+
+/// How many pairs of samples two sensors have at each lag.
+pub(crate) fn pair_counts(padded: &Fft2, first: &Images, second: &Images) -> Vec<f64> {
+    let [left, right] =
+        [first, second].map(|images| images.spectra(padded, &vec![1.0; images.cells()]).swap_remove(0));
+    let product: Spectrum = left.iter().zip(right).map(|(left, right)| left.mul_conj(right)).collect();
+    unwrapped_map(padded, &product, 1, 2 * first.across() - 1).into_iter().map(f64::round).collect()
+}

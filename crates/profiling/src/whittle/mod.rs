@@ -1,0 +1,327 @@
+//! The debiased Whittle likelihood, for like sensors.
+//!
+//! The statistic is the cross-periodogram of the masked frames, and the model is its exact
+//! expectation. Frequencies are treated as independent, so the fit is one small matrix at each.
+
+mod expectation;
+mod images;
+
+use altomo_numerics::{
+    ComplexLanes, Context, Failure, Fft2, LANES, Lanes, Matrix, Pool, View, dense, fast_length, hermitian,
+    vectorised,
+};
+use altomo_tomography::spectrum::EndlessSpectrum;
+use altomo_tomography::{System, ranges};
+use rayon::prelude::*;
+
+use self::expectation::Expectation;
+pub(crate) use self::expectation::{pair_counts, unwrapped_map};
+pub(crate) use self::images::Images;
+use crate::components::{Component, Parameters};
+use crate::likelihood::{Detail, Evaluation, Likelihood};
+
+/// A Hermitian matrix among all channels at each frequency, chunk after chunk.
+pub(crate) type Field = Vec<ComplexLanes>;
+
+/// Frames whose spectra are held at a time.
+const FRAMES: usize = 16;
+/// Chunks of frequencies that one thread takes at a time.
+const BATCH: usize = 8;
+/// Chunks of frequencies in a sketch.
+const SKETCH_CHUNKS: usize = 24;
+
+pub(crate) struct Whittle {
+    pub images: Vec<Images>,
+    pub plan: Fft2,
+    /// What each sensor's values have been divided by.
+    pub units: Vec<f64>,
+    sensors: Vec<std::ops::Range<usize>>,
+    components: Vec<Field>,
+    spectra: Pool<Vec<ComplexLanes>>,
+}
+
+impl Whittle {
+    /// With `padded`, no lag wraps round, so that the periodogram can be turned back into maps.
+    pub fn new(
+        system: &System,
+        components: &[Component],
+        padded: bool,
+        context: Context,
+    ) -> Result<Self, Failure> {
+        let images: Vec<Images> = system.guides.iter().map(|guide| Images::new(&guide.sensor)).collect();
+        if images.iter().any(|images| images.cells() < 4) {
+            return Err(Failure::Invalid(
+                "a sensor has too few neighbouring points lit to measure turbulence".into(),
+            ));
+        }
+        let across = images[0].across();
+        let plan = Fft2::new([fast_length(if padded { 2 * across - 1 } else { across }); 2]);
+        let field =
+            hermitian::entries(images.len() * images[0].channels) * plan.frequencies().chunks() * 2 * LANES;
+        context.reserve("the layers' spectra", (components.len() + 14) as f64 * field as f64)?;
+        let components = Expectation::new(system, &images, &plan).fields(components, context)?;
+        Ok(Self {
+            images,
+            plan,
+            units: system.noise.clone(),
+            sensors: ranges(&system.guides),
+            components,
+            spectra: Pool::default(),
+        })
+    }
+
+    /// Channels of all sensors.
+    pub fn order(&self) -> usize {
+        self.images.len() * self.images[0].channels
+    }
+
+    pub fn entries(&self) -> usize {
+        hermitian::entries(self.order())
+    }
+
+    /// Each frequency's weight. The zero frequency holds only tilt, which is gone.
+    fn weights(&self, chunk: usize) -> Lanes {
+        let mut weights = self.plan.frequencies().multiplicity(chunk);
+        weights.0[0] *= f64::from(chunk > 0);
+        weights
+    }
+
+    fn chunks(&self, detail: Detail) -> Vec<usize> {
+        let all = self.plan.frequencies().chunks();
+        // An odd stride does not fall in step with the lines of the spectrum.
+        (0..all).step_by(if detail == Detail::Sketch { (all / SKETCH_CHUNKS) | 1 } else { 1 }).collect()
+    }
+
+    fn weighted_sum(&self, field: &Field, term: impl Fn(usize, &[ComplexLanes]) -> Lanes) -> f64 {
+        field
+            .chunks(self.entries())
+            .enumerate()
+            .map(|(chunk, matrix)| (term(chunk, matrix) * self.weights(chunk)).sum())
+            .sum()
+    }
+
+    /// Some chunks' part in an evaluation.
+    fn evaluate_chunks(
+        &self,
+        chunks: &[usize],
+        parameters: &Parameters,
+        statistics: &[&Field],
+    ) -> Evaluation {
+        let (columns, rows) = (parameters.count() + statistics.len(), 2 * LANES * self.entries());
+        let mut evaluation =
+            Evaluation { values: vec![0.0; statistics.len()], products: Matrix::zeros(columns, columns) };
+        let mut whitening = Whitening::new(self, parameters, rows * columns);
+        for &chunk in chunks {
+            vectorised(
+                #[inline(always)]
+                || whitening.fill(chunk, statistics, &mut evaluation.values),
+            );
+            let flat = dense::view(&whitening.flat, rows);
+            dense::add_lower_product_serial(evaluation.products.as_mut(), flat.transpose(), flat);
+        }
+        evaluation
+    }
+}
+
+/// Turns one chunk's derivatives and residuals into real vectors whose inner products are traces.
+struct Whitening<'a> {
+    form: &'a Whittle,
+    parameters: &'a Parameters,
+    /// For each entry, the two sensors that it is between.
+    sensors: Vec<(usize, usize)>,
+    whitener: Field,
+    white: Field,
+    row: Field,
+    flat: Vec<f64>,
+}
+
+impl<'a> Whitening<'a> {
+    fn new(form: &'a Whittle, parameters: &'a Parameters, values: usize) -> Self {
+        let (channels, zeros) = (form.images[0].channels, |count| vec![ComplexLanes::ZERO; count]);
+        let sensors = hermitian::positions(form.order())
+            .map(|(row, column)| (row / channels, column / channels))
+            .collect();
+        Self {
+            form,
+            parameters,
+            sensors,
+            whitener: zeros(form.entries()),
+            white: zeros(form.entries()),
+            row: zeros(form.order()),
+            flat: vec![0.0; values],
+        }
+    }
+
+    #[inline(always)]
+    fn fill(&mut self, chunk: usize, statistics: &[&Field], values: &mut [f64]) {
+        let (form, Parameters { strengths, log_gains }) = (self.form, self.parameters);
+        let (entries, weights) = (form.entries(), form.weights(chunk));
+        let own = |field: &'a Field| &field[chunk * entries..][..entries];
+        let mut model = vec![ComplexLanes::ZERO; entries];
+        for (component, &strength) in form.components.iter().zip(strengths) {
+            for (sum, &value) in model.iter_mut().zip(own(component)) {
+                *sum += value * strength;
+            }
+        }
+        // Lanes with no weight get the identity, so that they factorise.
+        let used = weights.map(|weight| f64::from(weight > 0.0));
+        for (entry, &value) in self.whitener.iter_mut().zip(&model) {
+            *entry = value * used;
+        }
+        (0..form.order())
+            .for_each(|index| self.whitener[hermitian::at(index, index)].re += Lanes::splat(1.0) - used);
+        let determinant = hermitian::whiten(&mut self.whitener, form.order());
+
+        let mut changed = model.clone();
+        for (column, component) in form.components.iter().enumerate() {
+            self.store(column, own(component), 0.0, weights);
+        }
+        for sensor in 0..log_gains.len() {
+            for ((out, &value), &(first, second)) in changed.iter_mut().zip(&model).zip(&self.sensors) {
+                *out = value * (f64::from(first == sensor) + f64::from(second == sensor));
+            }
+            self.store(strengths.len() + sensor, &changed, 0.0, weights);
+        }
+        let inverse_gains: Vec<f64> = log_gains.iter().map(|gain| (-gain).exp()).collect();
+        for (index, (statistic, value)) in statistics.iter().zip(values).enumerate() {
+            for ((out, &value), &(first, second)) in
+                changed.iter_mut().zip(&statistic[chunk * entries..]).zip(&self.sensors)
+            {
+                *out = value * (inverse_gains[first] * inverse_gains[second]);
+            }
+            let trace = self.store(self.parameters.count() + index, &changed, 1.0, weights);
+            *value += ((determinant + trace) * weights).sum();
+        }
+    }
+
+    /// Stores `W matrix Wᴴ − less · I` as a column, and gives the trace of the first term.
+    #[inline(always)]
+    fn store(&mut self, column: usize, matrix: &[ComplexLanes], less: f64, weights: Lanes) -> Lanes {
+        hermitian::congruence(&mut self.white, &self.whitener, matrix, &mut self.row);
+        let mut trace = Lanes::ZERO;
+        for index in 0..self.row.len() {
+            let diagonal = &mut self.white[hermitian::at(index, index)];
+            trace += diagonal.re;
+            // Entries off the diagonal stand for two.
+            *diagonal =
+                ComplexLanes::real((diagonal.re - Lanes::splat(less)) * std::f64::consts::FRAC_1_SQRT_2);
+        }
+        hermitian::flatten(
+            &mut self.flat[column * 2 * LANES * self.white.len()..],
+            &self.white,
+            (weights * 2.0).map(f64::sqrt),
+        );
+        trace
+    }
+}
+
+impl Likelihood for Whittle {
+    type Statistic = Field;
+
+    fn rebuilt(&self, system: &System, components: &[Component], context: Context) -> Result<Self, Failure> {
+        Self::new(
+            system,
+            components,
+            self.plan.frequencies().period[0] >= 2 * self.images[0].across() - 1,
+            context,
+        )
+    }
+
+    fn components(&self) -> &[Field] {
+        &self.components
+    }
+
+    fn zero(&self) -> Field {
+        vec![ComplexLanes::ZERO; self.entries() * self.plan.frequencies().chunks()]
+    }
+
+    fn add_frames(&self, sum: &mut Field, weight: f64, frames: View) {
+        let (chunks, order, entries) = (self.plan.frequencies().chunks(), self.order(), self.entries());
+        let add = |spectra: &mut Field| {
+            for first in (0..frames.ncols()).step_by(FRAMES) {
+                let spectra = &mut spectra[..FRAMES.min(frames.ncols() - first) * order * chunks];
+                spectra.par_chunks_mut(self.images[0].channels * chunks).enumerate().for_each(
+                    |(index, spectra)| {
+                        let (frame, sensor) = (
+                            dense::column(frames, first + index / self.images.len()),
+                            index % self.images.len(),
+                        );
+                        self.images[sensor].transform_frame(
+                            spectra,
+                            &self.plan,
+                            &frame[self.sensors[sensor].clone()],
+                        );
+                    },
+                );
+                sum.par_chunks_mut(BATCH * entries).enumerate().for_each(|(batch, matrices)| {
+                    let mut vector = vec![ComplexLanes::ZERO; order];
+                    vectorised(
+                        #[inline(always)]
+                        || {
+                            for frame in spectra.chunks_exact(order * chunks) {
+                                for (chunk, matrix) in
+                                    (batch * BATCH..).zip(matrices.chunks_exact_mut(entries))
+                                {
+                                    (0..order).for_each(|channel| {
+                                        vector[channel] = frame[channel * chunks + chunk]
+                                    });
+                                    hermitian::add_outer(matrix, Lanes::splat(weight), &vector);
+                                }
+                            }
+                        },
+                    );
+                });
+            }
+        };
+        self.spectra.with(|| vec![ComplexLanes::ZERO; FRAMES * order * chunks], add);
+    }
+
+    fn add(&self, sum: &mut Field, factor: f64, other: &Field) {
+        sum.par_iter_mut().zip(other).with_min_len(4096).for_each(|(sum, &other)| *sum += other * factor);
+    }
+
+    fn power(&self, statistic: &Field) -> f64 {
+        self.weighted_sum(statistic, |_, matrix| {
+            (0..self.order()).fold(Lanes::ZERO, |sum, index| sum + matrix[hermitian::at(index, index)].re)
+        })
+    }
+
+    fn smooth_power(&self, statistic: &Field) -> f64 {
+        let (channels, most) = (self.images[0].channels, 1.6 / self.images[0].across() as f64);
+        self.weighted_sum(statistic, |chunk, matrix| {
+            let (x, y) = EndlessSpectrum::frequency(self.plan.frequencies(), chunk, 4);
+            let alike = hermitian::positions(self.order())
+                .zip(matrix)
+                .filter(|((row, column), _)| (row - column) % channels == 0);
+            let shared = alike.fold(Lanes::ZERO, |sum, ((row, column), value)| {
+                sum + value.re * if row == column { 1.0 } else { 2.0 }
+            });
+            shared * y.map(|y| f64::from(x.hypot(y) < most))
+        })
+    }
+
+    fn size(&self, detail: Detail) -> f64 {
+        self.order() as f64
+            * self.chunks(detail).into_iter().map(|chunk| self.weights(chunk).sum()).sum::<f64>()
+    }
+
+    fn evaluate(
+        &self,
+        parameters: &Parameters,
+        statistics: &[&Field],
+        detail: Detail,
+    ) -> Result<Evaluation, Failure> {
+        let chunks = self.chunks(detail);
+        // A fixed number of parts, so that the sum does not depend on the threads.
+        let parts = chunks.par_chunks(chunks.len().div_ceil(16).max(4));
+        let mut parts: Vec<Evaluation> =
+            parts.map(|chunks| self.evaluate_chunks(chunks, parameters, statistics)).collect();
+        let mut total = parts.remove(0);
+        for part in parts {
+            dense::add_scaled(&mut total.values, 1.0, &part.values);
+            dense::add_matrix(total.products.as_mut(), 1.0, part.products.as_ref());
+        }
+        dense::mirror_lower(&mut total.products);
+        total.values.iter().all(|value| value.is_finite()).then_some(total).ok_or(Failure::Singular)
+    }
+}

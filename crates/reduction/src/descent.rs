@@ -1,0 +1,173 @@
+//! Quasi-Newton descent over heights and strengths, within bounds.
+//!
+//! The unknowns are the heights in kilometres, and then the logarithms of the strengths. An exact
+//! error costs a factorisation, so unlike a library's L-BFGS this descent can start from a Hessian,
+//! that of the cheap spectral error, and needs only about ten.
+
+use altomo_numerics::dense::{self, add_scaled, dot};
+use altomo_numerics::quadratic::bounded_step;
+use altomo_numerics::{Context, Failure, Matrix};
+use altomo_turbulence::Layer;
+
+const KILOMETRE: f64 = 1000.0;
+/// The least and greatest logarithm of a strength.
+const LOG_STRENGTHS: [f64; 2] = [-14.0, 3.0];
+/// The longest step, in kilometres and in logarithms.
+const REACH: [f64; 2] = [3.0, 1.5];
+
+/// A model's mean residual variance over the field, in m², with its derivatives.
+pub(crate) struct Slope {
+    pub variance: f64,
+    pub by_height: Vec<f64>,
+    pub by_strength: Vec<f64>,
+}
+
+pub(crate) trait Objective: Sync {
+    fn slope(&self, layers: &[Layer]) -> Result<Slope, Failure>;
+}
+
+pub(crate) struct Descent<'a> {
+    pub objective: &'a dyn Objective,
+    /// So many of the first layers keep their heights.
+    pub pinned: usize,
+    pub top: f64,
+}
+
+fn encode(layers: &[Layer]) -> Vec<f64> {
+    let logarithms = layers.iter().map(|layer| layer.fraction.ln().clamp(LOG_STRENGTHS[0], LOG_STRENGTHS[1]));
+    layers.iter().map(|layer| layer.height / KILOMETRE).chain(logarithms).collect()
+}
+
+fn decode(unknowns: &[f64]) -> Vec<Layer> {
+    let (heights, logarithms) = unknowns.split_at(unknowns.len() / 2);
+    heights
+        .iter()
+        .zip(logarithms)
+        .map(|(height, logarithm)| Layer { height: height.max(0.0) * KILOMETRE, fraction: logarithm.exp() })
+        .collect()
+}
+
+impl Descent<'_> {
+    /// The logarithm of the variance, and its gradient.
+    fn evaluate(&self, unknowns: &[f64]) -> Result<(f64, Vec<f64>), Failure> {
+        let layers = decode(unknowns);
+        let Slope { variance, by_height, by_strength } = self.objective.slope(&layers)?;
+        let by_logarithm = by_strength.iter().zip(&layers).map(|(slope, layer)| slope * layer.fraction);
+        let gradient: Vec<f64> = by_height
+            .iter()
+            .map(|slope| slope * KILOMETRE)
+            .chain(by_logarithm)
+            .map(|slope| slope / variance)
+            .collect();
+        let is_sound = variance > 0.0 && dot(&gradient, &gradient).is_finite();
+        is_sound.then_some((variance.ln(), gradient)).ok_or(Failure::Singular)
+    }
+
+    /// The Hessian by differences, with every curvature made positive.
+    pub fn hessian(&self, layers: &[Layer]) -> Result<Matrix, Failure> {
+        const NUDGE: f64 = 0.01;
+        let unknowns = encode(layers);
+        let (size, here) = (unknowns.len(), self.evaluate(&unknowns)?.1);
+        let column = |index: usize| {
+            let mut nudged = unknowns.clone();
+            nudged[index] += NUDGE;
+            Ok(self
+                .evaluate(&nudged)?
+                .1
+                .iter()
+                .zip(&here)
+                .map(|(there, here)| (there - here) / NUDGE)
+                .collect())
+        };
+        let columns: Vec<Vec<f64>> = (0..size).map(column).collect::<Result<_, Failure>>()?;
+        let (curvatures, axes) =
+            dense::eigen(Matrix::from_fn(size, size, |a, b| (columns[a][b] + columns[b][a]) / 2.0).as_ref())?;
+        Ok(dense::gram(
+            Matrix::from_fn(size, size, |axis, index| {
+                curvatures[axis].abs().max(1e-4).sqrt() * axes[(index, axis)]
+            })
+            .as_ref(),
+        ))
+    }
+
+    /// The best layers that so many `evaluations` find, with their variance. It ends sooner once a
+    /// step promises less than `tolerance` of the variance.
+    pub fn run(
+        &self,
+        start: &[Layer],
+        mut hessian: Matrix,
+        evaluations: usize,
+        tolerance: f64,
+        context: Context,
+    ) -> Result<(Vec<Layer>, f64), Failure> {
+        let (mut unknowns, mut trust) = (encode(start), 1.0);
+        let (mut value, mut gradient) = self.evaluate(&unknowns)?;
+        for done in 1..evaluations {
+            context.report("choosing layers", done, 0)?;
+            let step = self.step(&unknowns, &hessian, &gradient, trust)?;
+            if -dot(&gradient, &step) < 2.0 * tolerance {
+                break;
+            }
+            let trial: Vec<f64> =
+                unknowns.iter().zip(&step).map(|(unknown, change)| unknown + change).collect();
+            let outcome = self.evaluate(&trial).ok();
+            outcome.iter().for_each(|(_, there)| learn(&mut hessian, &step, &gradient, there));
+            match outcome.filter(|(there, _)| *there < value) {
+                Some(better) => {
+                    ((value, gradient), unknowns, trust) = (better, trial, f64::min(1.0, 2.0 * trust))
+                }
+                None => {
+                    trust = 0.4
+                        * step
+                            .iter()
+                            .enumerate()
+                            .map(|(index, change)| change.abs() / REACH[2 * index / step.len()])
+                            .fold(0.0, f64::max)
+                }
+            }
+        }
+        let mut layers = decode(&unknowns);
+        layers.iter_mut().zip(&start[..self.pinned]).for_each(|(layer, pinned)| layer.height = pinned.height);
+        Ok((layers, value.exp()))
+    }
+
+    fn step(
+        &self,
+        unknowns: &[f64],
+        hessian: &Matrix,
+        gradient: &[f64],
+        trust: f64,
+    ) -> Result<Vec<f64>, Failure> {
+        let room = |index: usize, side: usize| {
+            let kind = 2 * index / unknowns.len();
+            let (limit, reach) = (
+                [[0.0, self.top / KILOMETRE], LOG_STRENGTHS][kind][side],
+                trust * REACH[kind] * f64::from(index >= self.pinned),
+            );
+            if side == 0 {
+                (limit - unknowns[index]).clamp(-reach, 0.0)
+            } else {
+                (limit - unknowns[index]).clamp(0.0, reach)
+            }
+        };
+        let [lower, upper] =
+            [0, 1].map(|side| (0..unknowns.len()).map(|index| room(index, side)).collect::<Vec<_>>());
+        bounded_step(hessian.as_ref(), gradient, [&lower, &upper], &[])
+    }
+}
+
+/// The BFGS update, with Powell's damping to keep the Hessian positive definite.
+fn learn(hessian: &mut Matrix, step: &[f64], before: &[f64], after: &[f64]) {
+    let expected: Vec<f64> = (0..step.len()).map(|index| dot(hessian.col_as_slice(index), step)).collect();
+    let mut found: Vec<f64> = after.iter().zip(before).map(|(after, before)| after - before).collect();
+    let (assumed, measured) = (dot(step, &expected), dot(step, &found));
+    if measured < 0.2 * assumed {
+        let kept = 0.8 * assumed / (assumed - measured);
+        found.iter_mut().for_each(|change| *change *= kept);
+        add_scaled(&mut found, 1.0 - kept, &expected);
+    }
+    for index in (0..step.len()).filter(|_| assumed > 0.0) {
+        add_scaled(hessian.col_as_slice_mut(index), found[index] / dot(step, &found), &found);
+        add_scaled(hessian.col_as_slice_mut(index), -expected[index] / assumed, &expected);
+    }
+}

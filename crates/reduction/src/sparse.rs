@@ -1,0 +1,63 @@
+//! The paper's selection of layers, with no data at hand.
+
+use altomo_numerics::dense::Cholesky;
+use altomo_numerics::{Context, Failure, Matrix, Random};
+use altomo_solvers::{Clusters, Problem, Settings};
+use altomo_tomography::covariance::Covariance;
+use altomo_tomography::{Form, LayerModel, Layering, Motion, Simulator, System, Truth};
+use altomo_turbulence::Layer;
+
+use crate::compression::{ascending, groups};
+
+/// Measurements up to which the expectation over atmospheres is exact. Beyond, one frame is drawn:
+/// so large a pupil averages over the turbulence by itself.
+const MOST_EXACT: usize = 3000;
+
+/// Minimises the expectation of the paper's objective, `tr(Σ(ρ)⁻¹ (C_yy + N))`, over `count`
+/// clusters, and keeps each one's strongest layer with the cluster's total.
+///
+/// The clusters are the runs of [`optimal_grouping`](crate::compression::optimal_grouping).
+pub fn sparse_selection(truth: &System, count: usize, context: Context) -> Result<Vec<Layer>, Failure> {
+    let layers = ascending(&truth.profile);
+    let (runs, heights) =
+        (groups(&layers, count), layers.iter().map(|layer| layer.height).collect::<Vec<_>>());
+    let totals: Vec<f64> =
+        runs.iter().map(|run| layers[run.clone()].iter().map(|layer| layer.fraction).sum()).collect();
+    let clusters = Clusters::new(runs.iter().map(|run| run.clone().collect()).collect(), totals.clone());
+    let clusters = clusters.map_err(|error| Failure::Invalid(error.to_string()))?;
+
+    let form = if truth.measurements() <= MOST_EXACT { Form::Dense } else { Form::MatrixFree };
+    let data = if form == Form::Dense { covariance_root(truth)? } else { one_frame(truth, context)? };
+    let model = LayerModel::new(truth, &heights, Layering::Continuous, form, context)?;
+    let mut settings = Settings::default();
+    settings.tolerance = 1e-4;
+    let fractions = Problem::new(model.kernels(), &clusters, 1.0)
+        .solve(data.as_ref(), &settings, None, context)?
+        .fractions;
+    let strongest = |(run, fraction): (std::ops::Range<usize>, f64)| {
+        let first = run.start;
+        Layer {
+            height: heights[run.max_by(|&a, &b| fractions[a].total_cmp(&fractions[b])).unwrap_or(first)],
+            fraction,
+        }
+    };
+    Ok(runs.into_iter().zip(totals).map(strongest).collect())
+}
+
+/// Frames whose outer products sum to the measurements' covariance, in units of the noise.
+fn covariance_root(truth: &System) -> Result<Matrix, Failure> {
+    let mut covariance = Covariance::new(truth, Layering::Continuous).among(
+        &truth.guides,
+        &truth.noise,
+        &truth.occupied_layers(),
+    );
+    (0..covariance.nrows()).for_each(|index| covariance[(index, index)] += 1.0);
+    Ok(Cholesky::new(covariance)?.lower())
+}
+
+fn one_frame(truth: &System, context: Context) -> Result<Matrix, Failure> {
+    let mut frame = Simulator::new(truth, Truth::Continuous, &Motion::Independent, Random::new(0), context)?
+        .measure(0..1);
+    truth.whiten(frame.as_mut());
+    Ok(frame)
+}

@@ -1,0 +1,254 @@
+//! The error for an endless pupil: cheap at any size, and a guide to the search. It is never reported.
+//!
+//! Around a point `r` of the pupil, a laser star's cone is a plane wave that leans by `r / altitude`.
+//! So the cone is allowed for by moving the science direction that much, at a few points.
+
+use std::f64::consts::{PI, TAU};
+
+use altomo_geometry::{Modes, Point, Response, rotate};
+use altomo_numerics::{ComplexLanes, Failure, Frequencies, Lanes, fast_length, hermitian, vectorised};
+use altomo_tomography::System;
+use altomo_tomography::spectrum::{ALIASES, EndlessSpectrum, Steering};
+use altomo_turbulence::Layer;
+use rayon::prelude::*;
+
+use crate::descent::{Objective, Slope};
+
+/// The most science directions, each at one point of the pupil, over which the error is averaged.
+const MOST_VIEWS: usize = 12;
+/// Points of the pupil for a single science direction.
+const PUPIL_POINTS: usize = 6;
+/// Chunks of frequencies that one thread takes at a time.
+const BATCH: usize = 16;
+/// The alias that is the frequency itself.
+const UNALIASED: usize = ALIASES / 2;
+
+/// A sensor's channel, or a view.
+struct Beam {
+    responses: [Response; 2],
+    gain: f64,
+    /// Samples that it moves across a layer for each metre of height.
+    drift: Point,
+}
+
+pub(crate) struct SpectralError {
+    spectrum: EndlessSpectrum,
+    /// The channels, in units of their noise, and then the views.
+    beams: Vec<Beam>,
+    channels: usize,
+    view_weights: Vec<f64>,
+    /// For each chunk, the true moments, and what the frequencies count for.
+    truth: Vec<(Moments, Lanes)>,
+}
+
+/// Spectra at one chunk of frequencies.
+struct Moments {
+    /// Among the channels, noise included.
+    among: Vec<ComplexLanes>,
+    /// Of the channels with each view in turn.
+    cross: Vec<ComplexLanes>,
+    /// Of any view with itself.
+    science: Lanes,
+}
+
+impl SpectralError {
+    /// For the sensors that are like the finest; `None` if that is a tip-tilt sensor.
+    pub fn new(truth: &System) -> Option<Self> {
+        let finest = truth.finest();
+        let (responses, pitch, across) = (finest.responses()?, finest.pitch(), finest.mask().across());
+        let guides = truth.guides.iter().zip(&truth.noise).filter(|(guide, _)| {
+            guide.sensor.kind() == finest.kind() && 2 * guide.sensor.mask().across() > across
+        });
+        let beam = |responses, gain, direction: Point| Beam {
+            responses,
+            gain,
+            drift: direction.map(|slope| slope / pitch),
+        };
+        let of_guide = |(guide, noise): (&altomo_geometry::Probe, &f64)| {
+            // A coarser sensor counts as a fine one with the same noise over an area.
+            let (gain, direction) =
+                (finest.gain() / noise * pitch / guide.sensor.pitch(), guide.source.direction);
+            responses.iter().map(move |&responses| beam(responses, gain, direction))
+        };
+        let mut beams: Vec<Beam> = guides.clone().flat_map(of_guide).collect();
+        let (channels, cone) = (
+            beams.len(),
+            guides.clone().map(|(guide, _)| guide.source.altitude.recip()).sum::<f64>()
+                / guides.count() as f64,
+        );
+        let (directions, view_weights): (Vec<Point>, Vec<f64>) = views(truth, cone).into_iter().unzip();
+        beams.extend(directions.into_iter().map(|direction| beam([Response::Value; 2], 1.0, direction)));
+
+        // The sum over frequencies is a pupil that wraps, so it must be wide against the shifts.
+        let layers = truth.occupied_layers();
+        let farthest = beams.iter().map(|beam| beam.drift[0].hypot(beam.drift[1])).fold(0.0, f64::max)
+            * layers.iter().map(|layer| layer.height).fold(0.0, f64::max);
+        let layout = Frequencies {
+            period: [fast_length(((4.0 * farthest) as usize).max(2 * across).clamp(16, 64)); 2],
+        };
+        let mut error = Self {
+            spectrum: EndlessSpectrum::new(truth.turbulence, pitch, layout),
+            beams,
+            channels,
+            view_weights,
+            truth: vec![],
+        };
+        let steerings = error.steerings(&layers);
+        let at = |chunk| {
+            (
+                vectorised(
+                    #[inline(always)]
+                    || error.moments(&layers, &steerings, chunk),
+                ),
+                weights(layout, chunk, across, truth.targets[0].sensor.blind()),
+            )
+        };
+        error.truth = (0..layout.chunks()).into_par_iter().map(at).collect();
+        Some(error)
+    }
+
+    fn steerings(&self, layers: &[Layer]) -> Vec<Vec<Steering>> {
+        let steering = |beam: &Beam, height: f64| {
+            self.spectrum.steering(beam.responses, beam.gain, beam.drift.map(|drift| drift * height))
+        };
+        layers
+            .par_iter()
+            .map(|layer| self.beams.iter().map(|beam| steering(beam, layer.height)).collect())
+            .collect()
+    }
+
+    #[inline(always)]
+    fn moments(&self, layers: &[Layer], steerings: &[Vec<Steering>], chunk: usize) -> Moments {
+        let zeros = |count: usize| vec![ComplexLanes::ZERO; count];
+        let mut moments = Moments {
+            among: zeros(hermitian::entries(self.channels)),
+            cross: zeros(self.channels * self.view_weights.len()),
+            science: Lanes::ZERO,
+        };
+        (0..self.channels)
+            .for_each(|index| moments.among[hermitian::at(index, index)].re = Lanes::splat(1.0));
+        let mut responses = zeros(self.beams.len());
+        for (layer, steering) in layers.iter().zip(steerings) {
+            for (alias, &power) in self.spectrum.powers(chunk).iter().enumerate() {
+                self.spectrum.responses(&mut responses, steering, chunk, alias);
+                let ((sensed, seen), power) = (responses.split_at(self.channels), power * layer.fraction);
+                hermitian::add_outer(&mut moments.among, power, sensed);
+                for (cross, &view) in moments.cross.chunks_exact_mut(self.channels).zip(seen) {
+                    for (cross, &channel) in cross.iter_mut().zip(sensed) {
+                        *cross += channel.mul_conj(view * power);
+                    }
+                }
+                moments.science += power;
+            }
+        }
+        moments
+    }
+
+    /// A chunk's variance, with each view's reconstructor and its adjoint, which the gradient needs.
+    #[inline(always)]
+    fn reconstruct(&self, mut model: Moments, chunk: usize) -> (Lanes, Vec<ComplexLanes>, Vec<ComplexLanes>) {
+        let ((truth, weights), count) = (&self.truth[chunk], self.channels);
+        let (mut inverse, mut excess) = (model.among.clone(), vec![ComplexLanes::ZERO; count]);
+        hermitian::whiten(&mut model.among, count);
+        hermitian::inverse_from_whitener(&mut inverse, &model.among, count);
+        let (mut variance, mut rows, mut adjoints) = (Lanes::ZERO, model.cross.clone(), model.cross.clone());
+        for (view, &weight) in self.view_weights.iter().enumerate() {
+            let own = view * count..(view + 1) * count;
+            let (row, cross, weight) = (&mut rows[own.clone()], &truth.cross[own.clone()], *weights * weight);
+            hermitian::apply(row, &inverse, &model.cross[own.clone()]);
+            hermitian::apply(&mut excess, &truth.among, row);
+            variance += weight
+                * (truth.science + hermitian::inner(row, &excess).re - hermitian::inner(row, cross).re * 2.0);
+            for (excess, &cross) in excess.iter_mut().zip(cross) {
+                *excess = (*excess - cross) * (weight * 2.0);
+            }
+            hermitian::apply(&mut adjoints[own], &inverse, &excess);
+        }
+        (variance, rows, adjoints)
+    }
+
+    /// Adds a chunk's variance, derivatives by height and derivatives by strength to `sums`.
+    #[inline(always)]
+    fn add_chunk(&self, sums: &mut [Lanes], layers: &[Layer], steerings: &[Vec<Steering>], chunk: usize) {
+        let (variance, rows, adjoints) = self.reconstruct(self.moments(layers, steerings, chunk), chunk);
+        sums[0] += variance;
+        let (mut responses, mut rates) =
+            (vec![ComplexLanes::ZERO; self.beams.len()], vec![ComplexLanes::ZERO; self.beams.len()]);
+        for (alias, &power) in self.spectrum.powers(chunk).iter().enumerate() {
+            let (x, y) = EndlessSpectrum::frequency(self.spectrum.layout(), chunk, alias);
+            for (index, (layer, steering)) in layers.iter().zip(steerings).enumerate() {
+                self.spectrum.responses(&mut responses, steering, chunk, alias);
+                for ((rate, response), beam) in rates.iter_mut().zip(&responses).zip(&self.beams) {
+                    *rate = ComplexLanes { re: -response.im, im: response.re }
+                        * ((Lanes::splat(x * beam.drift[0]) + y * beam.drift[1]) * TAU);
+                }
+                for (view, (row, adjoint)) in (self.channels..)
+                    .zip(rows.chunks_exact(self.channels).zip(adjoints.chunks_exact(self.channels)))
+                {
+                    let (pull, missed) = (
+                        hermitian::inner(&responses, adjoint),
+                        responses[view] - hermitian::inner(&responses, row),
+                    );
+                    let (pull_rate, missed_rate) =
+                        (hermitian::inner(&rates, adjoint), rates[view] - hermitian::inner(&rates, row));
+                    sums[1 + index] +=
+                        (pull_rate.dot(missed) + pull.dot(missed_rate)) * power * layer.fraction;
+                    sums[1 + layers.len() + index] += pull.dot(missed) * power;
+                }
+            }
+        }
+    }
+}
+
+impl Objective for SpectralError {
+    fn slope(&self, layers: &[Layer]) -> Result<Slope, Failure> {
+        let steerings = self.steerings(layers);
+        let part = |first: usize| {
+            let mut sums = vec![Lanes::ZERO; 1 + 2 * layers.len()];
+            vectorised(
+                #[inline(always)]
+                || {
+                    for chunk in first..self.truth.len().min(first + BATCH) {
+                        self.add_chunk(&mut sums, layers, &steerings, chunk);
+                    }
+                },
+            );
+            sums
+        };
+        let parts: Vec<Vec<Lanes>> = (0..self.truth.len()).into_par_iter().step_by(BATCH).map(part).collect();
+        let total = |index: usize| parts.iter().map(|part| part[index].sum()).sum::<f64>();
+        let run = |first: usize| (first..first + layers.len()).map(total).collect();
+        Ok(Slope { variance: total(0), by_height: run(1), by_strength: run(1 + layers.len()) })
+    }
+}
+
+/// Science directions as the stars' cone leans them, with their weights.
+fn views(truth: &System, cone: f64) -> Vec<(Point, f64)> {
+    let (directions, pupil) = (truth.targets.len(), truth.finest().pupil());
+    let count = (directions * if cone > 0.0 { PUPIL_POINTS } else { 1 }).min(MOST_VIEWS);
+    let view = |index: usize| {
+        // Points spread evenly over the annulus, along a spiral.
+        let area = pupil.obscuration.powi(2)
+            + (1.0 - pupil.obscuration.powi(2)) * (index as f64 + 0.5) / count as f64;
+        let point = rotate([area.sqrt() * pupil.diameter / 2.0, 0.0], 2.399_963 * index as f64);
+        let direction =
+            if directions <= count { index % directions } else { (2 * index + 1) * directions / (2 * count) };
+        (
+            [0, 1].map(|axis| truth.targets[direction].source.direction[axis] + cone * point[axis]),
+            truth.weights[direction].max(1e-9),
+        )
+    };
+    let views: Vec<(Point, f64)> = (0..count).map(view).collect();
+    let total: f64 = views.iter().map(|(_, weight)| weight).sum();
+    views.into_iter().map(|(direction, weight)| (direction, weight / total)).collect()
+}
+
+/// What each frequency counts for, with a smooth cut where the removed modes are.
+fn weights(layout: Frequencies, chunk: usize, across: usize, removed: Modes) -> Lanes {
+    let (x, y) = EndlessSpectrum::frequency(layout, chunk, UNALIASED);
+    let kept = |y: f64| {
+        let squared = (PI * across as f64).powi(2) * (x * x + y * y);
+        if removed >= Modes::Tilt { (-squared / 8.0).exp_m1().powi(2) } else { -(-squared / 4.0).exp_m1() }
+    };
+    layout.multiplicity(chunk) * y.map(kept) * (1.0 / layout.pixels() as f64)
+}
