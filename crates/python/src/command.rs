@@ -1,0 +1,117 @@
+//! One entry for every command: options as JSON in, each form of the outcome out.
+
+use std::path::PathBuf;
+
+use altomo::{Array, Data, Error, Job, Outcome};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value, json};
+
+use crate::error::exception;
+use crate::supervision::{Audience, supervise};
+use crate::system::System;
+
+#[derive(FromPyObject)]
+pub(crate) enum Piece<'py> {
+    Memory(PyReadonlyArrayDyn<'py, f64>),
+    File(PathBuf),
+}
+
+/// The attributes of the package's `Job`.
+#[derive(FromPyObject)]
+pub(crate) struct Request<'py> {
+    out: Option<PathBuf>,
+    fits: bool,
+    threads: Option<usize>,
+    keep_arrays: bool,
+    watcher: Option<Bound<'py, PyAny>>,
+    listener: Option<Bound<'py, PyAny>>,
+}
+
+/// The JSON document, the table, the report's fragment and the arrays.
+type Forms<Item> = (String, String, String, Vec<Item>);
+/// An array's name, its shape and its values.
+type FlatArray<'py> = (String, Vec<usize>, Bound<'py, PyArray1<f64>>);
+
+/// Runs a command without the GIL.
+#[pyfunction]
+pub(crate) fn execute<'py>(
+    python: Python<'py>,
+    command: &str,
+    system: &System,
+    pieces: Option<Vec<Piece<'py>>>,
+    options: &str,
+    request: Request<'py>,
+) -> PyResult<Forms<FlatArray<'py>>> {
+    let data = pieces.as_deref().map(data).transpose()?;
+    let mut job = Job::default();
+    (job.out, job.fits) = (request.out, request.fits);
+    (job.threads, job.keep_arrays) = (request.threads, request.keep_arrays);
+    let audience = Audience { watcher: request.watcher, listener: request.listener };
+    let work = |job: &Job| dispatch(command, &system.0, data.as_ref(), options, job);
+    let (document, table, report, arrays) = supervise(python, &audience, job, work)?.map_err(exception)?;
+    let flat = |array: Array| (array.name, array.shape, array.values.into_pyarray(python));
+    Ok((document, table, report, arrays.into_iter().map(flat).collect()))
+}
+
+/// Arrays are borrowed, since a record may fill much of the memory. The package has put them in C order.
+fn data<'a>(pieces: &'a [Piece]) -> PyResult<Data<'a>> {
+    pieces.iter().try_fold(no_data(), |data, piece| {
+        Ok(data.and(match piece {
+            Piece::Memory(array) => Data::array(array.as_slice()?, array.shape()),
+            Piece::File(path) => Data::files([path]),
+        }))
+    })
+}
+
+fn no_data() -> Data<'static> {
+    Data::files(Vec::<PathBuf>::new())
+}
+
+fn dispatch(
+    command: &str,
+    system: &altomo::System,
+    data: Option<&Data>,
+    options: &str,
+    job: &Job,
+) -> altomo::Result<Forms<Array>> {
+    let empty = no_data();
+    let record = data.unwrap_or(&empty);
+    match command {
+        "simulate" => altomo::simulate(system, &parse(options)?, job).map(forms),
+        "solve" => altomo::solve(system, record, &parse(options)?, job).map(forms),
+        "profile" => altomo::profile(system, record, &parse(options)?, job).map(forms),
+        "budget" => altomo::budget(system, &parse(options)?, job).map(forms),
+        "reduce" => altomo::reduce(system, &parse(options)?, job).map(forms),
+        "reconstructor" => altomo::reconstructor(system, data, &parse(options)?, job).map(forms),
+        "run" => altomo::run(system, record, &parse(options)?, job).map(forms),
+        _ => Err(Error::Input(format!("there is no command `{command}`"))),
+    }
+}
+
+fn parse<Options: DeserializeOwned>(text: &str) -> altomo::Result<Options> {
+    let refusal = |error: serde_json::Error| Error::Input(error.to_string());
+    let options: Map<String, Value> = serde_json::from_str(text).map_err(refusal)?;
+    // Serde does not say which key it refused, so each is tried alone.
+    for (name, value) in &options {
+        if let Err(error) = serde_json::from_value::<Options>(json!({ name: value })) {
+            return Err(Error::Input(format!("`{name}`: {}", without_rust_types(&error.to_string()))));
+        }
+    }
+    serde_json::from_value(Value::Object(options)).map_err(refusal)
+}
+
+fn without_rust_types(message: &str) -> String {
+    const WHOLE: &str = "a whole number that is not negative";
+    message
+        .replace("usize", WHOLE)
+        .replace("u64", WHOLE)
+        .replace("f64", "a number")
+        .replace("variant", "choice")
+}
+
+fn forms<T: Serialize>(outcome: Outcome<T>) -> Forms<Array> {
+    (outcome.json(), outcome.to_string(), outcome.html_fragment(), outcome.arrays)
+}
