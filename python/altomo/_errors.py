@@ -1,0 +1,48 @@
+"""Exceptions and warnings."""
+
+import inspect
+import re
+import warnings
+from collections.abc import Iterable
+
+_MISSING_FILE = re.compile(r"no such file|which does not exist|\(os error 2\)")
+_FLAG = re.compile(r"(?<= )--([a-z][a-z-]*)|^--([a-z][a-z-]*)")
+
+
+class InputError(ValueError):
+    """A file, an array or a setting is wrong, or asks for more memory than there is.
+
+    If a file is missing, the exception is a `FileNotFoundError` too.
+    """
+
+    __module__ = "altomo"
+
+
+class MissingFileError(FileNotFoundError, InputError):
+    """An input that does not exist."""
+
+
+class AltomoWarning(UserWarning):
+    """What you should know before trusting a result. The result lists these under `warnings`."""
+
+    __module__ = "altomo"
+
+
+def input_error(message: str) -> InputError:
+    """The exception for one of the driver's refusals, with keywords in place of its flags."""
+    kind = MissingFileError if _MISSING_FILE.search(message) else InputError
+    return kind(_FLAG.sub(_keyword, message))
+
+
+def _keyword(flag: re.Match[str]) -> str:
+    name = flag[1] or flag[2]
+    return "`overrides`" if name == "set" else f"`{name.replace('-', '_')}`"
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Warns at the line that called into this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, AltomoWarning, stacklevel=level)

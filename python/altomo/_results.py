@@ -1,0 +1,333 @@
+"""What the commands return. Attributes are named as the keys of the JSON and the files of `--out`."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._record import Record
+from ._values import Floats
+
+Integers: TypeAlias = NDArray[np.int64]
+
+
+class Result(Record):
+    """What every command returns. It prints as the command's table, and shows its report in a notebook."""
+
+    format: int
+    """The version of the JSON document."""
+    warnings: list[str]
+    """What you should know before trusting the result."""
+    settings: dict[str, Any]
+    """The options, with every default filled in."""
+    system: dict[str, Any]
+    """The system file, likewise."""
+
+    def __init__(
+        self, document: Mapping[str, Any], table: str, report: str, arrays: Mapping[str, Floats]
+    ) -> None:
+        super().__init__(document)
+        self._table, self._report = table, report
+        self._attach(arrays)
+
+    def _attach(self, arrays: Mapping[str, Floats]) -> None:
+        vars(self).update(arrays)
+
+    def __repr__(self) -> str:
+        return self._table.rstrip()
+
+    def _repr_html_(self) -> str:
+        return self._report
+
+
+class Fit(Record):
+    """The joint estimate for one `alpha`."""
+
+    alpha: float
+    fractions: Floats
+    objective: float
+    gap: float
+    """The objective exceeds its minimum by at most this share of itself."""
+    iterations: int
+    converged: bool
+
+
+class LayerGrid(Record):
+    """A square lattice in the plane of the layers, with the telescope's axis at zero."""
+
+    origin_m: Floats
+    """The x and y of the first node."""
+    pitch_m: float
+    nodes: int
+    """Nodes along each side."""
+
+
+class Solution(Fit):
+    """The joint estimate for the last `alpha`."""
+
+    heights_m: Floats
+    path: list[Fit]
+    """The estimate for each `alpha`, if there were several."""
+    frames: int
+    layer_grid: LayerGrid
+    layers: Floats
+    """In nm, by frame, layer, y and x, on `layer_grid`. There only if arrays were kept."""
+
+
+class SolveResult(Result, Solution):
+    """The layers and their fractions, from `solve`."""
+
+    _why_unset = "pass arrays=True to keep it"
+
+
+class RadialScore(Record):
+    """Mean scores at one distance from the axis."""
+
+    radius_arcsec: float
+    strehl: float
+    relative_error: float
+
+
+class Scores(Record):
+    """Estimates against the truth, as means over frames and realisations."""
+
+    strehl_centre: float
+    strehl_mean: float
+    strehl_mean_error: float | None
+    """The standard error of the mean, given several realisations."""
+    relative_error: float
+    """The field's mean of |estimate - truth| / |truth|."""
+    relative_error_centre: float
+    relative_error_paper: float
+    """The same of (|truth| - |estimate|) / |truth|."""
+    error_nm: float
+    strehl: Floats
+    """In each science direction."""
+    radial: list[RadialScore]
+
+
+class SimulateResult(Result, Solution, Scores):
+    """An experiment, from `simulate`. With `no_solve` it has neither a solution nor scores."""
+
+    _why_unset = "arrays need arrays=True, and the solution and its scores need no_solve=False"
+
+    path_scores: list[Scores]
+    """The scores for each `alpha`, if there were several."""
+    realisations: int
+    measurements_shape: tuple[int, int]
+    measurements: Floats
+    """Every realisation's frames, as a data file holds them. There only if arrays were kept."""
+
+
+class GoodnessOfFit(Record):
+    """How well a profile describes the data."""
+
+    reduced_chi_square: float
+    misfit: float
+    """The rms relative error of the covariance, beyond the record's own scatter."""
+    is_poor: bool
+
+
+class Profile(Record):
+    """A measured profile, at 500 nm and zenith."""
+
+    heights_m: Floats
+    fractions: Floats
+    fraction_errors: Floats
+    """The truth is within two of these about nine times in ten."""
+    cn2dh: Floats
+    """In m^(1/3)."""
+    r0_m: float
+    r0_error_m: float
+    seeing_arcsec: float
+    isoplanatic_angle_arcsec: float | None
+    outer_scale_m: float
+    outer_scale_error_factor: float | None
+    """The error bar of a fitted outer scale, as a factor either way."""
+    unresolved_fraction: float
+    """The share of the turbulence that is above `resolved_up_to_m`."""
+    resolved_up_to_m: float | None
+    resolution_m: float | None
+    bin_m: float | None
+    ambiguous_heights_m: Floats
+    """Given heights that the stars cannot tell from others."""
+    dome_cn2dh: float
+    noise: Floats
+    """For each sensor, in nm or arcsec."""
+    gains: Floats
+    """For each sensor, relative to the others."""
+    frames: int
+    dropped_frames: int
+    dead_subapertures: int
+    goodness_of_fit: GoodnessOfFit
+    better_convention: str | None
+    """A reading of the data that fits far better than the system's. It is never applied."""
+
+
+class ProfileResult(Result, Profile):
+    """The turbulence profile, from `profile`."""
+
+
+class Terms(Record):
+    """Parts of an error, which add in quadrature."""
+
+    noise_nm: float
+    unseen_nm: float
+    model_nm: float
+    mirror_fit_nm: float | None
+
+
+class Row(Record):
+    """The error under one profile of a series."""
+
+    label: str
+    r0_m: float
+    error_nm: float
+    refit_error_nm: float | None
+    """With layers chosen for this row alone, where `reduce` has refitted it."""
+
+
+class Percentiles(Record):
+    """Percentiles of the rows' errors, in nm."""
+
+    p10: float
+    p25: float
+    p50: float
+    p75: float
+    p90: float
+
+
+class BudgetResult(Result):
+    """The expected error of a model, from `budget`."""
+
+    errors_nm: Floats
+    """In each science direction."""
+    error_nm: float
+    """Their weighted rms."""
+    uncertainty_nm: float | None
+    """Its standard error, where it comes from Monte Carlo."""
+    uncorrected_nm: float
+    strehl: Floats
+    strehl_mean: float
+    terms: Terms
+    heights_m: Floats
+    """Of the true layers, as `fractions` and `errors_by_height_nm` are."""
+    fractions: Floats
+    errors_by_height_nm: Floats
+    rows: list[Row]
+    percentiles_nm: Percentiles | None
+    notes: list[str]
+    """What the error does not include."""
+
+
+class Choice(Record):
+    """A few layers, and the error that they leave."""
+
+    method: str
+    layers: int
+    """How many were asked for. A simple profile may need fewer."""
+    heights_m: Floats
+    fractions: Floats
+    r0_m: float
+    outer_scale_m: float
+    noise: Floats
+    regularisation: float
+    """The factor on the noise's variance in the reconstructor."""
+    error_nm: float
+    full_error_nm: float
+    """The error with every true layer in the model."""
+    excess_nm: float
+    """The difference of the two, in quadrature."""
+    uncertainty_nm: float | None
+    speed_up: float
+
+
+class ReduceResult(Result, Choice):
+    """The chosen layers, from `reduce`: for a range, the first within `max_excess_nm`, or else the last."""
+
+    curve: list[Choice]
+    """The choice for each number of layers in a range."""
+    comparison: list[Choice]
+    """The other methods' choices."""
+    rows: list[Row]
+    percentiles_nm: Percentiles | None
+    refit_gain_nm: float | None
+    notes: list[str]
+
+
+class ReconstructorResult(Result):
+    """The matrices from `reconstructor` or, with `apply`, what they make of the data."""
+
+    _why_unset = (
+        "`wavefronts` and `commands` replace the matrices if `apply` is given, `control` and `commands` "
+        "need mirrors, and arrays=False keeps no array"
+    )
+
+    shape: tuple[int, int]
+    control_shape: tuple[int, int] | None
+    points: int
+    """Lit science points in each direction."""
+    actuators: Integers
+    """Of each mirror."""
+    layout: list[str]
+    """What the rows and columns are, in words."""
+    reconstructor: Floats
+    """From one frame as stored to nm at the lit science points, direction after direction."""
+    control: Floats
+    """From one frame as stored to the commands that cancel the turbulence."""
+    wavefronts: Floats
+    """Frames by science points, in nm."""
+    commands: Floats
+    """Frames by actuators."""
+    science_mask: NDArray[np.bool_]
+    mirror_masks: list[NDArray[np.bool_]]
+
+    def _attach(self, arrays: Mapping[str, Floats]) -> None:
+        for name, array in arrays.items():
+            if name.startswith("mirror_"):
+                self.mirror_masks.append(array != 0)
+            else:
+                setattr(self, name, array != 0 if name == "science_mask" else array)
+
+
+class Pointing(Record):
+    """The geometry of a window."""
+
+    zenith_angle_deg: float
+    field_rotation_deg: float
+    laser_altitude_m: float | None
+
+
+class Window(Record):
+    """One window of a night. Its errors are expected values under the profile measured in it."""
+
+    start_frame: int
+    profile: Profile
+    model: Choice
+    """The model in force after it."""
+    is_updated: bool
+    running_error_nm: float
+    """The error of the model that was in force during it."""
+    fixed_error_nm: float
+    """The error of the night's first model."""
+    pointing: Pointing
+    version: int
+    """The number of the files in `latest/` after it."""
+    warnings: list[str]
+    dead_values: Integers
+    """Runs of dead values in a frame, each from one place to before another."""
+
+
+class RunResult(Result):
+    """A night, from `run`."""
+
+    window_frames: int
+    windows: list[Window]
+    skipped_windows: Integers
+    """The first frames of the windows that gave no profile."""
+    updates: int
+    running_error_nm: float
+    """The rms over the windows, with updates."""
+    fixed_error_nm: float
+    """The same with the first model kept."""

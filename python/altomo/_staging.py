@@ -1,0 +1,112 @@
+"""Profiles that are held in memory, as the files that the driver reads and checks."""
+
+import os
+import pathlib
+import tempfile
+from collections.abc import Mapping, Sequence
+from types import TracebackType
+from typing import Any, Self, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from ._errors import InputError, input_error
+from ._native import Refusal
+from ._record import Record
+from ._results import BudgetResult, Profile, ProfileResult, ReduceResult, SimulateResult
+from ._values import Floats, Path, floats, to_json
+
+Model: TypeAlias = Path | Record | Mapping[str, Any] | tuple[ArrayLike, ArrayLike]
+Series: TypeAlias = Path | Sequence[Profile] | tuple[ArrayLike, ArrayLike]
+
+_MODEL_KEYS = ("heights_m", "fractions", "r0_m", "outer_scale_m", "noise", "regularisation")
+_RESULTS_WITH_LAYERS = (BudgetResult, ProfileResult, ReduceResult, SimulateResult)
+
+
+class Staging:
+    """The files of one call. On leaving, it removes them and makes a refusal an `InputError`."""
+
+    def __init__(self) -> None:
+        self._folder: tempfile.TemporaryDirectory[str] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, _: TracebackType | None) -> None:
+        if self._folder is not None:
+            self._folder.cleanup()
+        if isinstance(error, Refusal):
+            raise input_error(self.unnamed(str(error))) from None
+
+    def unnamed(self, text: str) -> str:
+        """Text without the folder's name, which differs every time."""
+        if self._folder is None:
+            return text
+        folder = self._folder.name + os.sep
+        return text.replace(folder, "").replace(folder.replace("\\", "\\\\"), "")
+
+    def model(self, name: str, model: Model | None) -> str | None:
+        if model is None or isinstance(model, str | os.PathLike):
+            return None if model is None else os.fspath(model)
+        return self._write(f"{name}.json", to_json(_model_keys(name, model)))
+
+    def series(self, series: Series | None) -> str | None:
+        if series is None or isinstance(series, str | os.PathLike):
+            return None if series is None else os.fspath(series)
+        return self._write("profiles.csv", _series_table(series))
+
+    def _write(self, name: str, text: str) -> str:
+        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="altomo-")
+        path = pathlib.Path(self._folder.name, name)
+        path.write_text(text, encoding="utf-8")
+        return str(path)
+
+
+def _model_keys(name: str, model: Any) -> dict[str, object]:
+    if isinstance(model, Record):
+        model = vars(model)
+    elif isinstance(model, Mapping):
+        _check_keys(name, model)
+    elif isinstance(model, tuple | list) and len(model) == 2:
+        model = {"heights_m": model[0], "fractions": model[1]}
+    if not isinstance(model, Mapping) or "heights_m" not in model or "fractions" not in model:
+        raise InputError(
+            f"`{name}` must be a path, a site's name, a pair (heights_m, fractions), "
+            "or a result or mapping that has those two"
+        )
+    return {key: floats(key, model[key]) for key in _MODEL_KEYS if model.get(key) is not None}
+
+
+def _check_keys(name: str, model: Mapping[str, Any]) -> None:
+    """A result's `to_dict()` serves as a model, but a misspelt key must not be ignored."""
+    known = {key for result in _RESULTS_WITH_LAYERS for key in result._attributes()}
+    for key in model:
+        if key not in known:
+            raise InputError(f"`{name}` has the unknown key {key!r}; its keys are {', '.join(_MODEL_KEYS)}")
+
+
+def _series_table(series: Any) -> str:
+    is_list = isinstance(series, tuple | list)
+    if is_list and series and all(isinstance(profile, Profile) for profile in series):
+        return _long_table(series)
+    if is_list and len(series) == 2:
+        heights, rows = floats("profiles", series[0]), floats("profiles", series[1])
+        if rows.ndim == 2 and rows.shape[1:] == heights.shape:
+            return _wide_table(heights, rows)
+    raise InputError(
+        "`profiles` must be a path, a list of measured profiles, "
+        "or a pair of heights and an array of profiles by heights"
+    )
+
+
+def _long_table(profiles: Sequence[Profile]) -> str:
+    lines = (
+        f"{row},{height},{strength}\n"
+        for row, profile in enumerate(profiles)
+        for height, strength in zip(profile.heights_m, profile.cn2dh, strict=True)
+    )
+    return "time,height_m,cn2dh\n" + "".join(lines)
+
+
+def _wide_table(heights: Floats, rows: Floats) -> str:
+    lines = [("time", heights), *enumerate(rows)]
+    return "".join(f"{label},{','.join(map(str, values))}\n" for label, values in lines)

@@ -1,0 +1,143 @@
+"""A telescope and its atmosphere."""
+
+import math
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native
+from ._calibration import Calibration
+from ._errors import warn
+from ._staging import Model, Staging
+from ._values import Path, literal
+
+
+class System:
+    """A telescope, its stars and its atmosphere, read and checked. It never changes.
+
+    Args:
+        source: The path of a system file, a preset's name, or the text of a system file.
+        overrides: Keys to change, as `--set` does: `{"telescope.zenith_angle_deg": 30}`, or
+            `{"telescope": {"zenith_angle_deg": 30}}`. Stars and mirrors count from 1, as in
+            `"star.2.x_arcsec"`. A value may be an array, and `None` removes the key.
+        profile: An atmosphere to put in place of the file's, in any form that a `model` takes.
+        folder: Where the paths in a text start.
+
+    A pickle holds the masks, the influence functions and the interaction matrix, so it loads on a
+    machine that lacks their files. A loop's commands are data, and stay where they are.
+    """
+
+    def __init__(
+        self,
+        source: Path,
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        profile: Model | None = None,
+        folder: Path = ".",
+    ) -> None:
+        self._load(source, overrides or {}, profile, folder)
+        warn(self.warnings)
+
+    @classmethod
+    def _of(cls, system: Self | Path) -> Self:
+        """A command's `system`. It does not warn, since the command's result will."""
+        if isinstance(system, cls):
+            return system
+        if not isinstance(system, str | os.PathLike):
+            raise TypeError(f"`system` must be a System, a path or a preset, not {type(system).__name__}")
+        loaded = cls.__new__(cls)
+        loaded._load(system, {}, None, ".")
+        return loaded
+
+    def _load(self, source: Path, overrides: Mapping[str, Any], profile: Model | None, folder: Path) -> None:
+        text, changes = os.fspath(source), list(_assignments(overrides))
+        self._name = "<system>" if "\n" in text else text
+        with Staging() as staging:
+            profile_path = staging.model("profile", profile)
+            if "\n" in text:
+                self._native = _native.System.from_toml(text, os.fspath(folder), changes, profile_path)
+            else:
+                self._native = _native.System.load(text, changes, profile_path)
+            self._warnings = [staging.unnamed(warning) for warning in self._native.warnings()]
+
+    @property
+    def measurements(self) -> int:
+        """The number of values in one frame of data."""
+        return self._native.measurements()
+
+    @property
+    def masks(self) -> list[NDArray[np.bool_]]:
+        """Each sensor's lit samples, by y and x. Data list them in the order of `grid[mask]`."""
+        return [np.array(grid, bool).reshape(math.isqrt(len(grid)), -1) for grid in self._native.masks()]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was doubtful in the file."""
+        return list(self._warnings)
+
+    def to_toml(self) -> str:
+        """The system file, with every default filled in."""
+        return self._native.to_toml()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same, as plain Python values."""
+        return tomllib.loads(self.to_toml())
+
+    def __repr__(self) -> str:
+        file = self.to_dict()
+        air, lasers = file["atmosphere"], sum("altitude_m" in star for star in file["star"])
+        parts = [
+            f"{file['telescope']['diameter_m']:g} m",
+            *_counted(lasers, "laser star"),
+            *_counted(len(file["star"]) - lasers, "natural star"),
+            *_counted(self.measurements, "measurement"),
+            *_counted(len(file.get("mirror", [])), "mirror"),
+            f"r0 {air['r0_m']:.3g} m",
+            *_counted(len(air["heights_m"]), "layer"),
+        ]
+        return f"<altomo.System {self._name}: {', '.join(parts)}>"
+
+    def __getstate__(self) -> tuple[str, str, list[str], Calibration]:
+        return self._name, self.to_toml(), self._warnings, Calibration(self.to_dict())
+
+    def __setstate__(self, state: tuple[str, str, list[str], Calibration]) -> None:
+        name, toml, warnings, calibration = state
+        self._load(toml, calibration.restore(owner=self), None, ".")
+        self._name, self._warnings = name, warnings
+
+
+def _assignments(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in overrides.items():
+        name = f"{prefix}{key}"
+        if isinstance(value, Mapping):
+            yield from _assignments(value, f"{name}.")
+        elif isinstance(value, np.ndarray) and value.dtype == bool:
+            yield f"{name}={literal(name, value.astype(int))}"
+        else:
+            yield f"{name}={'' if value is None else literal(name, value)}"
+
+
+def _counted(count: int, noun: str) -> list[str]:
+    return [f"{count} {noun}{'' if count == 1 else 's'}"] if count else []
+
+
+def init(source: Path) -> str:
+    """The text of a commented system file, to save and edit or to give to `System`.
+
+    Args:
+        source: A preset's name, or a file to convert: a TIPTOP `.ini`, a pyTomoAO `.yaml` or an AOT
+            file. What the conversion assumes or leaves out comes as warnings.
+    """
+    with Staging():
+        toml, notes = _native.init(os.fspath(source))
+    warn(notes)
+    return toml
+
+
+def presets() -> dict[str, str]:
+    """Each preset's name, and what it is."""
+    return dict(_native.presets())
