@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use altomo::{Array, Data, Error, Job, Outcome};
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use numpy::{IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -14,10 +14,13 @@ use crate::supervision::{Audience, supervise};
 use crate::system::System;
 
 #[derive(FromPyObject)]
-pub(crate) enum Piece<'py> {
-    Memory(PyReadonlyArrayDyn<'py, f64>),
+pub(crate) enum Piece<Held> {
+    Memory(Held),
     File(PathBuf),
 }
+
+type Owned = Piece<Py<PyArrayDyn<f64>>>;
+type Borrowed<'py> = Piece<PyReadonlyArrayDyn<'py, f64>>;
 
 /// The attributes of the package's `Job`.
 #[derive(FromPyObject)]
@@ -39,25 +42,43 @@ type FlatArray<'py> = (String, Vec<usize>, Bound<'py, PyArray1<f64>>);
 #[pyfunction]
 pub(crate) fn execute<'py>(
     python: Python<'py>,
-    command: &str,
-    system: &System,
-    pieces: Option<Vec<Piece<'py>>>,
-    options: &str,
+    command: String,
+    system: Py<System>,
+    pieces: Option<Vec<Owned>>,
+    options: String,
     request: Request<'py>,
 ) -> PyResult<Forms<FlatArray<'py>>> {
-    let data = pieces.as_deref().map(data).transpose()?;
     let mut job = Job::default();
     (job.out, job.fits) = (request.out, request.fits);
     (job.threads, job.keep_arrays) = (request.threads, request.keep_arrays);
     let audience = Audience { watcher: request.watcher, listener: request.listener };
-    let work = |job: &Job| dispatch(command, &system.0, data.as_ref(), options, job);
-    let (document, table, report, arrays) = supervise(python, &audience, job, work)?.map_err(exception)?;
+    let work =
+        move |job: &Job| with_data(pieces, |data| dispatch(&command, &system.get().0, data, &options, job));
+    let (document, table, report, arrays) = supervise(python, &audience, job, work)??;
     let flat = |array: Array| (array.name, array.shape, array.values.into_pyarray(python));
     Ok((document, table, report, arrays.into_iter().map(flat).collect()))
 }
 
-/// Arrays are borrowed, since a record may fill much of the memory. The package has put them in C order.
-fn data<'a>(pieces: &'a [Piece]) -> PyResult<Data<'a>> {
+/// Arrays are borrowed, since a record may fill much of the memory, and by the job's own thread, since
+/// that may outlive the call.
+fn with_data<T: Send>(
+    pieces: Option<Vec<Owned>>,
+    work: impl FnOnce(Option<&Data>) -> altomo::Result<T> + Send,
+) -> PyResult<T> {
+    Python::attach(|python| {
+        let borrow = |piece: Owned| match piece {
+            Piece::Memory(array) => Ok(Piece::Memory(array.bind(python).try_readonly()?)),
+            Piece::File(path) => Ok(Piece::File(path)),
+        };
+        let pieces: Option<Vec<Borrowed>> =
+            pieces.map(|pieces| pieces.into_iter().map(borrow).collect::<PyResult<_>>()).transpose()?;
+        let data = pieces.as_deref().map(data).transpose()?;
+        python.detach(|| work(data.as_ref())).map_err(exception)
+    })
+}
+
+/// The package has put the arrays in C order.
+fn data<'a>(pieces: &'a [Borrowed]) -> PyResult<Data<'a>> {
     pieces.iter().try_fold(no_data(), |data, piece| {
         Ok(data.and(match piece {
             Piece::Memory(array) => Data::array(array.as_slice()?, array.shape()),

@@ -5,14 +5,16 @@
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::thread;
-use std::time::Duration;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
 
 use altomo::{Job, Progress};
 use pyo3::prelude::*;
 
 const POLL: Duration = Duration::from_millis(50);
+/// How long cancelled work is waited for.
+const PATIENCE: Duration = Duration::from_millis(500);
 
 /// Python's callables for progress, and for the lines of a run.
 pub(crate) struct Audience<'py> {
@@ -35,35 +37,52 @@ struct Exchange {
 }
 
 /// Does the work. An exception from a signal handler or from the audience cancels it, and is returned.
-pub(crate) fn supervise<T: Send>(
+pub(crate) fn supervise<T: Send + 'static>(
     python: Python,
     audience: &Audience,
-    job: Job,
-    work: impl FnOnce(&Job) -> T + Send,
+    job: Job<'static>,
+    work: impl FnOnce(&Job) -> T + Send + 'static,
 ) -> PyResult<T> {
-    let (exchange, caller) = (Exchange::default(), thread::current());
-    let watcher = |progress: Progress| exchange.note_progress(progress);
-    let listener = |line: &str| exchange.notes().lines.push(line.to_owned());
-    let mut job: Job = job;
-    job.watcher = Some(&watcher);
-    job.listener = Some(&listener);
-    thread::scope(|scope| {
-        let worker = thread::Builder::new().name("altomo".into()).spawn_scoped(scope, || {
-            let result = work(&job);
-            exchange.is_done.store(true, Ordering::Release);
-            caller.unpark();
-            result
-        })?;
-        let attended = exchange.attend(python, audience, || worker.is_finished());
-        exchange.is_cancelled.store(attended.is_err(), Ordering::Relaxed);
-        let result = python.detach(|| worker.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        attended.map(|()| result)
-    })
+    let (exchange, writes_files) = (Arc::new(Exchange::default()), job.out.is_some());
+    let (shared, caller) = (Arc::clone(&exchange), thread::current());
+    let worker = thread::Builder::new().name("altomo".into()).spawn(move || {
+        let result = shared.carry_out(job, work);
+        caller.unpark();
+        result
+    })?;
+    if let Err(exception) = exchange.attend(python, audience, || worker.is_finished()) {
+        exchange.is_cancelled.store(true, Ordering::Relaxed);
+        wind_down(python, &worker, writes_files)?;
+        return Err(exception);
+    }
+    Ok(python.detach(|| worker.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+}
+
+/// A large factorisation cannot be broken off, so cancelled work may be left to end by itself. Work that
+/// writes files could then disturb the next call's, and is left only on a second signal.
+fn wind_down<T>(python: Python, worker: &JoinHandle<T>, writes_files: bool) -> PyResult<()> {
+    let cancelled = Instant::now();
+    while !worker.is_finished() && (writes_files || cancelled.elapsed() < PATIENCE) {
+        python.detach(|| thread::park_timeout(POLL));
+        python.check_signals()?;
+    }
+    Ok(())
 }
 
 impl Exchange {
     fn notes(&self) -> MutexGuard<'_, Notes> {
         self.notes.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn carry_out<T>(&self, job: Job, work: impl FnOnce(&Job) -> T) -> T {
+        let watcher = |progress: Progress| self.note_progress(progress);
+        let listener = |line: &str| self.notes().lines.push(line.to_owned());
+        let mut watched: Job = job;
+        watched.watcher = Some(&watcher);
+        watched.listener = Some(&listener);
+        let result = work(&watched);
+        self.is_done.store(true, Ordering::Release);
+        result
     }
 
     fn note_progress(&self, Progress { task, done, total, .. }: Progress) -> ControlFlow<()> {
