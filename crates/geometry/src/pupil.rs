@@ -27,13 +27,19 @@ impl Pupil {
 pub struct Mask {
     across: usize,
     cells: Vec<[usize; 2]>,
+    /// Unbroken runs of lit samples: where each starts in the grid, and its length.
+    runs: Vec<(usize, usize)>,
 }
 
 impl Mask {
     /// The mask in which `is_lit(column, row)`.
     pub fn from_fn(across: usize, is_lit: impl Fn(usize, usize) -> bool) -> Self {
         let grid = (0..across).flat_map(|row| (0..across).map(move |column| [column, row]));
-        Self { across, cells: grid.filter(|&[column, row]| is_lit(column, row)).collect() }
+        let cells: Vec<[usize; 2]> = grid.filter(|&[column, row]| is_lit(column, row)).collect();
+        let runs = cells
+            .chunk_by(|a, b| *b == [a[0] + 1, a[1]])
+            .map(|run| (run[0][1] * across + run[0][0], run.len()));
+        Self { across, runs: runs.collect(), cells }
     }
 
     /// Samples along one side of the grid.
@@ -53,16 +59,21 @@ impl Mask {
 
     /// Lays the lit samples' values on the whole grid, row by row, with zeros between.
     pub fn spread(&self, grid: &mut [f64], values: &[f64]) {
-        grid.fill(0.0);
-        for (&[column, row], &value) in self.cells.iter().zip(values) {
-            grid[row * self.across + column] = value;
+        let (mut filled, mut used) = (0, 0);
+        for &(start, length) in &self.runs {
+            grid[filled..start].fill(0.0);
+            grid[start..start + length].copy_from_slice(&values[used..used + length]);
+            (filled, used) = (start + length, used + length);
         }
+        grid[filled..].fill(0.0);
     }
 
     /// Picks the lit samples' values from the whole grid.
     pub fn collect(&self, values: &mut [f64], grid: &[f64]) {
-        for (&[column, row], value) in self.cells.iter().zip(values) {
-            *value = grid[row * self.across + column];
+        let mut filled = 0;
+        for &(start, length) in &self.runs {
+            values[filled..filled + length].copy_from_slice(&grid[start..start + length]);
+            filled += length;
         }
     }
 }

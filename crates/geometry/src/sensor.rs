@@ -1,6 +1,7 @@
 //! What a sensor measures of the wavefront in the pupil.
 
 use altomo_numerics::dense::{add_scaled, dot};
+use altomo_numerics::vectorised;
 
 use crate::{Mask, Point, Pupil, rotate};
 
@@ -172,9 +173,14 @@ impl Sensor {
 }
 
 fn remove_components(values: &mut [f64], basis: &[Vec<f64>]) {
-    for mode in basis {
-        add_scaled(values, -dot(mode, values), mode);
-    }
+    vectorised(
+        #[inline(always)]
+        || {
+            for mode in basis {
+                add_scaled(values, -dot(mode, values), mode);
+            }
+        },
+    );
 }
 
 /// Gram-Schmidt, dropping what depends on earlier vectors, as piston does among slopes.

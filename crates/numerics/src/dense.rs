@@ -117,7 +117,7 @@ pub fn map_columns(out: ViewMut, input: View, work: impl Fn(&mut [f64], &[f64]) 
 }
 
 /// The inner product of two vectors.
-#[inline]
+#[inline(always)]
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     // Separate sums let the compiler use vector instructions.
     let ((left_chunks, left_rest), (right_chunks, right_rest)) =
@@ -134,7 +134,10 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
 /// Adds `factor · values` to `out`.
 #[inline(always)]
 pub fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
-    out.iter_mut().zip(values).for_each(|(out, value)| *out += factor * value);
+    // A plain loop: the compiler may leave an iterator's `for_each` outside `vectorised`.
+    for (out, value) in out.iter_mut().zip(values) {
+        *out += factor * value;
+    }
 }
 
 /// Adds `factor · values` to `out`.

@@ -49,6 +49,17 @@ pub fn add_outer(matrix: &mut [ComplexLanes], weight: Lanes, vector: &[ComplexLa
     }
 }
 
+/// Adds `weight · R Rᴴ` to a Hermitian matrix, where the rows of `R` are `width` long.
+#[inline(always)]
+pub fn add_gram(matrix: &mut [ComplexLanes], weight: f64, rows: &[ComplexLanes], width: usize) {
+    for (index, row) in rows.chunks_exact(width).enumerate() {
+        for (entry, other) in matrix[at(index, 0)..at(index + 1, 0)].iter_mut().zip(rows.chunks_exact(width))
+        {
+            *entry += inner(row, other) * weight;
+        }
+    }
+}
+
 /// Overwrites `out` with a Hermitian matrix times `vector`.
 #[inline(always)]
 pub fn apply(out: &mut [ComplexLanes], matrix: &[ComplexLanes], vector: &[ComplexLanes]) {
@@ -60,18 +71,6 @@ pub fn apply(out: &mut [ComplexLanes], matrix: &[ComplexLanes], vector: &[Comple
             *out += value.mul_conj(entry);
         }
         out[index] = sum;
-    }
-}
-
-/// Overwrites `out` with a lower triangular matrix times `vector`.
-#[inline(always)]
-pub fn apply_lower(out: &mut [ComplexLanes], lower: &[ComplexLanes], vector: &[ComplexLanes]) {
-    for (index, out) in out.iter_mut().enumerate() {
-        let mut sum = ComplexLanes::ZERO;
-        for (&entry, &value) in row(lower, index).iter().zip(vector) {
-            sum += entry * value;
-        }
-        *out = sum;
     }
 }
 

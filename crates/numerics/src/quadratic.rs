@@ -51,6 +51,25 @@ pub fn bounded_step(
     Ok((0..count).map(|index| step[index].clamp(lower[index], upper[index])).collect())
 }
 
+/// Corrects a Hessian to agree with the `change` in the gradient over a `step`.
+///
+/// This is the BFGS update, with Powell's damping to keep the Hessian positive definite.
+pub fn learn_curvature(hessian: &mut Matrix, step: &[f64], change: &[f64]) {
+    let expected: Vec<f64> =
+        (0..step.len()).map(|index| dense::dot(hessian.col_as_slice(index), step)).collect();
+    let (assumed, measured) = (dense::dot(step, &expected), dense::dot(step, change));
+    let kept = if measured < 0.2 * assumed { 0.8 * assumed / (assumed - measured) } else { 1.0 };
+    let found: Vec<f64> = change
+        .iter()
+        .zip(&expected)
+        .map(|(change, expected)| kept * change + (1.0 - kept) * expected)
+        .collect();
+    for index in (0..step.len()).filter(|_| assumed > 0.0) {
+        dense::add_scaled(hessian.col_as_slice_mut(index), found[index] / dense::dot(step, &found), &found);
+        dense::add_scaled(hessian.col_as_slice_mut(index), -expected[index] / assumed, &expected);
+    }
+}
+
 /// Unknowns that look alike make `H` singular; a trace of ridge picks the shortest of the equal steps.
 fn with_ridge(hessian: View) -> Matrix {
     let count = hessian.nrows();

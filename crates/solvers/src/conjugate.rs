@@ -9,6 +9,9 @@ use crate::{LayerKernels, SystemSolver};
 /// Columns iterated together: enough to share among threads, few enough to stay in cache.
 const COLUMNS: usize = 8;
 const MOST_STEPS: usize = 20_000;
+/// The squared error of the starting guess is cut at least to this share, however good it was.
+/// What a warm start lacks is the very change in the gradient that Newton's method must see.
+const LEAST_IMPROVEMENT: f64 = 0.01;
 
 /// Preconditioned conjugate gradients, as [`SystemSolver::solve`] asks, on each column.
 ///
@@ -32,17 +35,19 @@ pub fn conjugate_gradients(
             system(product.as_mut(), z.as_ref());
             dense::add_matrix(residual.as_mut(), -1.0, product.as_ref());
         }
-        let mut previous = vec![f64::INFINITY; count];
+        let (mut previous, mut initial) = (vec![f64::INFINITY; count], None);
         for step in 0.. {
-            let size = inner(residual.as_ref(), residual.as_ref());
-            if size <= tolerance * inner(y, z.as_ref()).abs() {
+            precondition(product.as_mut(), residual.as_ref());
+            let (size, error) =
+                (inner(residual.as_ref(), residual.as_ref()), inner(residual.as_ref(), product.as_ref()));
+            let has_improved = error <= LEAST_IMPROVEMENT * *initial.get_or_insert(error);
+            if has_improved && size <= tolerance * inner(y, z.as_ref()).abs() {
                 break;
             }
             if step == MOST_STEPS || !size.is_finite() {
                 return Err(Failure::Singular);
             }
             context.report("conjugate gradients", step, 0)?;
-            precondition(product.as_mut(), residual.as_ref());
             for (index, previous) in previous.iter_mut().enumerate() {
                 let alignment = dot(column(residual.as_ref(), index), product.col_as_slice(index));
                 let carried = ratio(alignment, std::mem::replace(previous, alignment));

@@ -4,16 +4,24 @@
 //! and what is left to minimise, `J(ρ) = yᵀz`, is smooth and convex.
 
 use altomo_numerics::dense::{self, dot, inner};
-use altomo_numerics::quadratic::bounded_step;
+use altomo_numerics::quadratic::{bounded_step, learn_curvature};
 use altomo_numerics::{Context, Failure, Matrix, View};
 
+use crate::conjugate::ratio;
 use crate::iteration::Iteration;
 use crate::{Estimate, Method, Problem, Settings, Solution, SystemSolver};
 
 /// The share of the present gap that a step is expected to leave.
 const FORCING: f64 = 0.1;
+/// A residual lies mostly where `Σ` is large, and so changes `J` about this many times less
+/// than it does the gap.
+const LENIENCE: f64 = 30.0;
 /// The share of the predicted decrease that a step must deliver.
 const SUFFICIENT: f64 = 1e-4;
+/// Below this gap the curvature hardly changes from step to step.
+const NEARLY_QUADRATIC: f64 = 0.02;
+/// A step that leaves more than this share of the gap had a wrong curvature.
+const SLOW: f64 = 0.2;
 const MOST_HALVINGS: usize = 12;
 
 /// Projected Newton, or AMA and the gradient method with the direct inner solve.
@@ -23,6 +31,9 @@ pub(crate) struct Reduced<'a> {
     point: Point,
     /// The system at `point`, which only the curvature still needs.
     system: Option<Box<dyn SystemSolver + 'a>>,
+    /// Steps that gained little, each with its change in the gradient. They show where an
+    /// approximate curvature is wrong, and correct it.
+    lessons: Vec<[Vec<f64>; 2]>,
 }
 
 #[derive(Clone, Copy)]
@@ -45,6 +56,13 @@ struct Point {
     gap: f64,
 }
 
+impl Point {
+    /// The gap that would be left if the solve were exact.
+    fn fractions_gap(&self) -> f64 {
+        (self.gap - ratio(self.uncertainty, self.objective)).max(0.0)
+    }
+}
+
 impl<'a> Task<'a> {
     fn weights(&self, fractions: &[f64]) -> Vec<f64> {
         fractions.iter().map(|fraction| fraction / self.problem.alpha).collect()
@@ -59,22 +77,32 @@ impl<'a> Task<'a> {
             .collect()
     }
 
-    /// The relative squared residual that keeps an iterative solve's errors below the coming gap.
+    /// The relative squared residual that a solve may leave, after a point whose fractions had this `gap`.
     ///
-    /// It adds to the gap directly, and through the energies by its root over that of the data's size.
+    /// It adds to the gap, but that matters only at the end.
     fn accuracy(&self, gap: f64) -> f64 {
-        let coming = (FORCING * gap).max(0.5 * self.tolerance).max(1e-12);
-        (0.5 * coming).min(0.1 * self.data.nrows() as f64 * coming * coming)
+        let last = (0.25 * self.tolerance).max(1e-13);
+        if gap <= 3.0 * self.tolerance { last } else { (LENIENCE * FORCING * gap).max(last) }
     }
 
     /// Solves from the guess `z`, as accurately as a point that follows one with this `gap` needs.
     fn evaluate(
         &self,
         fractions: Vec<f64>,
-        mut z: Matrix,
+        z: Matrix,
         gap: f64,
     ) -> Result<(Point, Box<dyn SystemSolver + 'a>), Failure> {
         let system = self.problem.kernels.system(&self.weights(&fractions))?;
+        Ok((self.point(system.as_ref(), fractions, z, gap)?, system))
+    }
+
+    fn point(
+        &self,
+        system: &dyn SystemSolver,
+        fractions: Vec<f64>,
+        mut z: Matrix,
+        gap: f64,
+    ) -> Result<Point, Failure> {
         let mut residual = system.solve(z.as_mut(), self.data, self.accuracy(gap), self.context.quiet())?;
         let value = inner(self.data, z.as_ref()) + inner(z.as_ref(), residual.as_ref());
         let uncertainty = inner(residual.as_ref(), residual.as_ref());
@@ -87,7 +115,7 @@ impl<'a> Task<'a> {
             return Err(Failure::Singular);
         }
         let gap = self.problem.gap(objective, self.data, z.as_ref(), &energies);
-        Ok((Point { fractions, z, energies, value, uncertainty, objective, gap }, system))
+        Ok(Point { fractions, z, energies, value, uncertainty, objective, gap })
     }
 }
 
@@ -109,24 +137,38 @@ impl<'a> Reduced<'a> {
         };
         let (point, system) =
             task.evaluate(fractions, z, if method == Method::Gradient { 0.0 } else { 1.0 })?;
-        Ok(Self { task, method, point, system: (method == Method::Newton).then_some(system) })
+        Ok(Self {
+            task,
+            method,
+            point,
+            system: (method == Method::Newton).then_some(system),
+            lessons: vec![],
+        })
     }
 
     fn alternate(&mut self) -> Result<bool, Failure> {
         let Point { fractions, z, energies, gap, .. } = &self.point;
         let fractions = self.task.problem.clusters.fractions(&self.task.norms(fractions, energies));
         let has_moved = fractions != self.point.fractions;
-        (self.point, _) = self.task.evaluate(fractions, z.clone(), *gap)?;
+        (self.point, _) = self.task.evaluate(fractions, z.clone(), gap / LENIENCE)?;
         Ok(has_moved)
     }
 
     fn newton_step(&mut self) -> Result<bool, Failure> {
         let (Some(system), point) = (self.system.take(), &self.point) else { return Ok(false) };
+        if point.fractions_gap() <= 0.7 * self.task.tolerance {
+            // The fractions will do; only the solve is too rough to prove it.
+            let before = point.gap;
+            self.point = self.task.point(system.as_ref(), point.fractions.clone(), point.z.clone(), 0.0)?;
+            self.system = Some(system);
+            return Ok(self.point.gap < before);
+        }
         let Problem { alpha, clusters, .. } = self.task.problem;
         let gradient: Vec<f64> = point.energies.iter().map(|energy| -energy / alpha).collect();
         let mut hessian = system.curvature(point.z.as_ref(), self.task.context)?;
         drop(system);
         dense::scale(hessian.as_mut(), 2.0 / alpha / alpha);
+        self.lessons.iter().for_each(|[step, change]| learn_curvature(&mut hessian, step, change));
         let lower: Vec<f64> = point.fractions.iter().map(|fraction| -fraction).collect();
         let step = bounded_step(
             hessian.as_ref(),
@@ -140,10 +182,18 @@ impl<'a> Reduced<'a> {
             let mut fractions = point.fractions.clone();
             dense::add_scaled(&mut fractions, length, &step);
             let (trial, system) =
-                self.task.evaluate(clusters.fractions(&fractions), point.z.clone(), point.gap)?;
+                self.task.evaluate(clusters.fractions(&fractions), point.z.clone(), point.fractions_gap())?;
             if trial.value <= point.value + SUFFICIENT * length * dot(&gradient, &step) + slack {
                 let has_gained = trial.gap < point.gap || trial.value < point.value * (1.0 - 1e-13);
                 let is_inexact = point.uncertainty > 1e-13 * point.value;
+                if point.gap < NEARLY_QUADRATIC && trial.fractions_gap() > SLOW * point.fractions_gap() {
+                    let change = point
+                        .energies
+                        .iter()
+                        .zip(&trial.energies)
+                        .map(|(before, after)| (before - after) / alpha);
+                    self.lessons.push([step.iter().map(|step| length * step).collect(), change.collect()]);
+                }
                 (self.point, self.system) = (trial, Some(system));
                 return Ok(has_gained || is_inexact);
             }

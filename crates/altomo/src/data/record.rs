@@ -16,8 +16,8 @@ use super::{Data, Piece, Storage};
 use crate::System;
 use crate::error::{Error, Result, require};
 
-/// Values in one block: 16 MB.
-const BLOCK_VALUES: usize = 2 << 20;
+/// Values in one block: 4 MB, which stays in cache from one pass over it to the next.
+const BLOCK_VALUES: usize = 1 << 19;
 /// No sensor reports a metre of path or a radian of slope.
 pub(super) const LARGEST_VALUE: f64 = 1.0;
 

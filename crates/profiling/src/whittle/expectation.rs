@@ -5,7 +5,7 @@
 //! each lag, and the others need only the map convolved with each mode.
 
 use altomo_geometry::Probe;
-use altomo_numerics::{ComplexLanes, Context, Failure, Fft2, fast_length, hermitian};
+use altomo_numerics::{ComplexLanes, Context, Failure, Fft2, fast_length, hermitian, vectorised};
 use altomo_tomography::System;
 use altomo_tomography::covariance::SeparablePair;
 use rayon::prelude::*;
@@ -150,52 +150,57 @@ impl<'a> Expectation<'a> {
             .collect();
         let mut subtract = |left: &[Spectrum], right: &[Spectrum]| {
             for (table, periodogram) in periodograms.iter_mut().enumerate() {
-                let pairs = left[table / channels].iter().zip(&right[table % channels]);
-                periodogram
-                    .iter_mut()
-                    .zip(pairs)
-                    .for_each(|(value, (&left, &right))| *value -= left.mul_conj(right));
+                add_products(periodogram, -1.0, &left[table / channels], &right[table % channels], true);
             }
         };
         for [mode, padded] in &self.modes[first] {
-            let spread =
-                self.convolved(second, padded, |to, from, chunk| kernels[from * channels + to][chunk].conj());
+            let spread = self.convolved(second, padded, &kernels, true);
             subtract(mode, &self.images[second].spectra(self.plan, &spread));
         }
         for [mode, padded] in &self.modes[second] {
-            let mut spread =
-                self.convolved(first, padded, |to, from, chunk| kernels[to * channels + from][chunk]);
+            let mut spread = self.convolved(first, padded, &kernels, false);
             self.images[first].hide(&mut spread);
             subtract(&self.images[first].spectra(self.plan, &spread), mode);
         }
         periodograms
     }
 
-    /// A mode convolved with `kernel(to channel, from channel, chunk)`, on a sensor's mask.
+    /// A mode convolved with some maps, or with their transposes, on a sensor's mask.
     fn convolved(
         &self,
         sensor: usize,
         mode: &[Spectrum],
-        kernel: impl Fn(usize, usize, usize) -> ComplexLanes,
+        kernels: &[Spectrum],
+        is_transposed: bool,
     ) -> Vec<f64> {
         let images = &self.images[sensor];
+        let kernel = |to, from| {
+            &kernels[if is_transposed { from * images.channels + to } else { to * images.channels + from }]
+        };
         let (mut values, mut grid) =
             (vec![0.0; images.channels * images.cells()], vec![0.0; images.across().pow(2)]);
         for (to, values) in values.chunks_mut(images.cells().max(1)).enumerate() {
-            let at = |chunk: usize| {
-                (0..mode.len())
-                    .fold(ComplexLanes::ZERO, |sum, from| sum + kernel(to, from, chunk) * mode[from][chunk])
-            };
-            self.padded.inverse(
-                &mut grid,
-                images.across(),
-                &(0..mode[0].len()).map(at).collect::<Spectrum>(),
-                1,
-            );
+            let mut product = self.padded.spectrum();
+            for (from, mode) in mode.iter().enumerate() {
+                add_products(&mut product, 1.0, mode, kernel(to, from), is_transposed);
+            }
+            self.padded.inverse(&mut grid, images.across(), &product, 1);
             images.mask.collect(values, &grid);
         }
         values
     }
+}
+
+/// Adds `sign · left · right` at each frequency, with `right` conjugated if asked.
+fn add_products(sums: &mut Spectrum, sign: f64, left: &Spectrum, right: &Spectrum, conjugate: bool) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for ((sum, &left), &right) in sums.iter_mut().zip(left).zip(right) {
+                *sum += left * if conjugate { right.conj() } else { right } * sign;
+            }
+        },
+    );
 }
 
 /// The transform of a map of lags, folded onto a plan's period.

@@ -24,7 +24,7 @@ use crate::likelihood::{Detail, Evaluation, Likelihood};
 pub(crate) type Field = Vec<ComplexLanes>;
 
 /// Frames whose spectra are held at a time.
-const FRAMES: usize = 16;
+const FRAMES: usize = 8;
 /// Chunks of frequencies that one thread takes at a time.
 const BATCH: usize = 8;
 /// Chunks of frequencies in a sketch.
@@ -254,19 +254,17 @@ impl Likelihood for Whittle {
                     },
                 );
                 sum.par_chunks_mut(BATCH * entries).enumerate().for_each(|(batch, matrices)| {
-                    let mut vector = vec![ComplexLanes::ZERO; order];
+                    // Each channel's values in all the frames, together, so that sums stay in registers.
+                    let count = spectra.len() / (order * chunks);
+                    let mut rows = vec![ComplexLanes::ZERO; order * count];
                     vectorised(
                         #[inline(always)]
                         || {
-                            for frame in spectra.chunks_exact(order * chunks) {
-                                for (chunk, matrix) in
-                                    (batch * BATCH..).zip(matrices.chunks_exact_mut(entries))
-                                {
-                                    (0..order).for_each(|channel| {
-                                        vector[channel] = frame[channel * chunks + chunk]
-                                    });
-                                    hermitian::add_outer(matrix, Lanes::splat(weight), &vector);
+                            for (chunk, matrix) in (batch * BATCH..).zip(matrices.chunks_exact_mut(entries)) {
+                                for (image, spectrum) in spectra.chunks_exact(chunks).enumerate() {
+                                    rows[image % order * count + image / order] = spectrum[chunk];
                                 }
+                                hermitian::add_gram(matrix, weight, &rows, count);
                             }
                         },
                     );

@@ -19,7 +19,7 @@ pub(super) struct Channel<'a> {
     start: usize,
 }
 
-/// The channels of some guides with equally many samples across, padded so that no lag wraps.
+/// The channels of some guides with equally many samples across.
 pub(super) struct Channels<'a> {
     pub channels: Vec<Channel<'a>>,
     pub plan: Fft2,
@@ -28,7 +28,8 @@ pub(super) struct Channels<'a> {
 }
 
 impl<'a> Channels<'a> {
-    pub fn new(system: &'a System, guides: &[usize]) -> Self {
+    /// `padding` is the share of a side that is added in zeros. At one, no lag wraps round.
+    pub fn new(system: &'a System, guides: &[usize], padding: f64) -> Self {
         let ranges = ranges(&system.guides);
         let of_guide = |&guide: &usize| {
             let (sensor, start) = (&system.guides[guide].sensor, ranges[guide].start);
@@ -40,7 +41,7 @@ impl<'a> Channels<'a> {
             })
         };
         let across = system.guides[guides[0]].sensor.mask().across();
-        let plan = Fft2::new([fast_length(2 * across - 1); 2]);
+        let plan = Fft2::new([fast_length(across + (padding * (across - 1) as f64).ceil() as usize); 2]);
         Self { channels: guides.iter().flat_map(of_guide).collect(), plan, across, spectra: Pool::default() }
     }
 

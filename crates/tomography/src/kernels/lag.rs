@@ -93,7 +93,7 @@ impl<'a> LagKernels<'a> {
         };
         Ok(Self {
             system,
-            channels: Channels::new(system, &(0..guides.len()).collect::<Vec<_>>()),
+            channels: Channels::new(system, &(0..guides.len()).collect::<Vec<_>>(), 1.0),
             pairs: hermitian::positions(guides.len())
                 .collect::<Vec<_>>()
                 .into_par_iter()

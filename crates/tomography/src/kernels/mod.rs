@@ -27,8 +27,11 @@ pub enum Form {
     MatrixFree,
 }
 
-/// Up to this many measurements a factorisation is quick, and unmoved by poor conditioning.
-const ALWAYS_DENSE: f64 = 3000.0;
+/// Up to this many measurements a factorisation is quick, exact and unmoved by poor conditioning.
+const QUICKLY_DENSE: f64 = 3000.0;
+/// Conjugate gradients slow down as the root of signal over noise. Beyond this ratio of variances
+/// they lose to a quick factorisation.
+const WELL_CONDITIONED: f64 = 2e4;
 /// What one iterative solve costs for each measurement, in a matrix product's operations.
 const ITERATIVE_COST: f64 = 1e6;
 /// The same when every layer needs its own FFTs, for each layer.
@@ -50,7 +53,18 @@ impl Form {
         let iterative = frames * if by_lag { ITERATIVE_COST } else { THROUGH_GRIDS_COST * layers as f64 };
         let dense = size * (size / 3.0 + frames * (2.0 + stored as f64) + 100.0 * matrices);
         let fits = context.reserve("", 2.0 * matrices * size * size).is_ok();
-        if fits && (size <= ALWAYS_DENSE || dense < iterative) { Self::Dense } else { Self::MatrixFree }
+        let least_noise = system.noise.iter().copied().fold(f64::INFINITY, f64::min);
+        let signal = if system.measures_points() {
+            system.turbulence.variance()
+        } else {
+            system.turbulence.structure(system.finest().pitch()) * system.finest().gain().powi(2)
+        };
+        let suits_iteration = by_lag && signal <= WELL_CONDITIONED * least_noise * least_noise;
+        if fits && (dense < iterative || (size <= QUICKLY_DENSE && !suits_iteration)) {
+            Self::Dense
+        } else {
+            Self::MatrixFree
+        }
     }
 }
 

@@ -14,6 +14,10 @@ use crate::spectrum::{EndlessSpectrum, Steering};
 use crate::system::hide;
 use crate::{Layering, System, ranges};
 
+/// The inverse of a covariance reaches less far than the covariance, so it needs little padding.
+/// More saves no step, and this makes each one a third as costly.
+const PADDING: f64 = 0.2;
+
 /// What does not change with the layers' weights.
 pub(super) struct Approximation<'a> {
     system: &'a System,
@@ -90,7 +94,7 @@ fn kernels_among(system: &System, guides: &[usize], heights: &[f64]) -> Vec<Matr
 
 impl<'a> Group<'a> {
     fn new(system: &'a System, guides: &[usize], heights: &[f64], layering: Layering) -> Self {
-        let (channels, leader) = (Channels::new(system, guides), &system.guides[guides[0]]);
+        let (channels, leader) = (Channels::new(system, guides, PADDING), &system.guides[guides[0]]);
         let spectrum = EndlessSpectrum::new(system.turbulence, leader.sensor.pitch(), channels.layout());
         let keeps_to_grid = layering == Layering::Grid
             && leader.sensor.rotation() == 0.0
@@ -179,10 +183,9 @@ impl<'a> Group<'a> {
                         for (alias, &power) in self.spectrum.powers(chunk).iter().enumerate() {
                             self.spectrum.responses(&mut response, layer, chunk, alias);
                             let amplitude = hermitian::inner(&z, &response) * power;
-                            product
-                                .iter_mut()
-                                .zip(&response)
-                                .for_each(|(sum, &response)| *sum += response * amplitude);
+                            for (sum, &response) in product.iter_mut().zip(&response) {
+                                *sum += response * amplitude;
+                            }
                         }
                         hermitian::apply(&mut solved, &inverse[chunk * entries..][..entries], &product);
                         hermitian::flatten(&mut left[index * rows..], &product, layout.multiplicity(chunk));
