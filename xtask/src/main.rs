@@ -1,5 +1,6 @@
 //! Automation for the workspace: `cargo xtask --help`.
 
+mod ci;
 mod reproduce;
 
 use std::ffi::OsString;
@@ -11,6 +12,8 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
+    /// Run every check and test
+    Ci,
     /// Test every claim of the paper's section 5, and write one page of figures
     Reproduce(reproduce::Arguments),
     /// Run the paper's experiment; takes the arguments of `altomo simulate`
@@ -23,6 +26,7 @@ enum Task {
 
 fn main() -> anyhow::Result<ExitCode> {
     match Task::parse() {
+        Task::Ci => ci::run().map(|()| ExitCode::SUCCESS),
         Task::Reproduce(arguments) => reproduce::run(&arguments).map(|()| ExitCode::SUCCESS),
         Task::Simulate { arguments } => {
             Ok(altomo_cli::main(["altomo".into(), "simulate".into()].into_iter().chain(arguments)).into())
