@@ -98,7 +98,12 @@ impl Comparison<'_> {
         );
         [
             self.figure("strehl", strehl, "Dashed lines are the exact optimum."),
-            self.figure("error", error, "Over the field. The paper's equation 28 is a difference of norms, which understates the error."),
+            self.figure(
+                "error",
+                error,
+                "Over the field. Equation 28, a difference of norms, understates \
+                                         the error.",
+            ),
         ]
     }
 

@@ -4,6 +4,7 @@ use altomo_eval::Mean;
 use altomo_report::{Axis, Figure, Heatmap, Table};
 use altomo_solvers::Clusters;
 
+use super::claim::list;
 use super::trials::Trials;
 
 /// Runs of one set of clusters, each a row above the true profile.
@@ -42,9 +43,7 @@ impl<'a> FractionMap<'a> {
         let rows = (0..=self.runs.len() + 1).map(|edge| edge as f64 - 0.5);
         let map =
             Heatmap::grid(self.title, x, y, columns, rows, shares, "Share of its cluster").limits(0.0, 1.0);
-        let ends = super::claim::list(
-            clusters.members().iter().flat_map(|members| members.last()).map(|last| last + 1),
-        );
+        let ends = list(clusters.members().iter().flat_map(|members| members.last()).map(|last| last + 1));
         Figure::new(
             format!("{}-map", self.stem),
             map,

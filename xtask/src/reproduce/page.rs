@@ -33,7 +33,10 @@ pub fn assemble(study: &Study, scale: &Scale) -> Page {
     });
     let flag = if *scale == Scale::QUICK { " --quick" } else { "" };
     page.section("To repeat this")
-        .paragraph("The seed is fixed. Each figure is also an SVG file beside this page, and its numbers a CSV file.")
+        .paragraph(
+            "The seed is fixed. Each figure is also an SVG file beside this page, and its numbers a \
+                    CSV file.",
+        )
         .code(format!("cargo xtask reproduce{flag}"))
 }
 
@@ -50,26 +53,27 @@ fn opening(study: &Study, scale: &Scale) -> Page {
         });
     let page = Page::new("The paper's claims, tested")
         .lead(
-            "Section 5 of Helin, Kindermann and Saxenhuber, \"Towards analytical model optimization in atmospheric \
-             tomography\", run again. The paper states no r0, outer scale, wavelength or noise, so a claim that fails \
-             here fails with our values; the last section tries others.",
+            "Section 5 of Helin, Kindermann and Saxenhuber, \"Towards analytical model optimization in \
+             atmospheric tomography\", run again. The paper states no r0, outer scale, wavelength or noise, \
+             so a claim that fails here fails with our values; the last section tries others.",
         )
         .headline("Hold", count(Verdict::Holds), "claims")
         .headline("Hold partly", count(Verdict::Partly), "claims")
         .headline("Do not hold", count(Verdict::DoesNot), "claims")
         .table(verdicts)
         .paragraph(format!(
-            "A claim holds if it passes all its tests, and partly if it passes some; each section lists its tests. \
-             Strehl ratios are means over the field unless they say otherwise. Error bars and ± are standard errors, \
-             and \"clearly\" means by more than two of them, comparing draw by draw. A layer is empty below a fraction \
-             of {EMPTY}. α and step lengths are in the paper's units: radians, with N = I."
+            "A claim holds if it passes all its tests, and partly if it passes some; each section lists its \
+             tests. Strehl ratios are means over the field unless they say otherwise. Error bars and ± are \
+             standard errors, and \"clearly\" means by more than two of them, comparing draw by draw. A \
+             layer is empty below a fraction of {EMPTY}. α and step lengths are in the paper's units: \
+             radians, with N = I."
         ));
     if *scale == Scale::FULL {
         return page;
     }
     page.warning(format!(
-        "This is the quick run, with {} points across the pupil and very few draws. It checks the code; its verdicts \
-         say little about the paper.",
+        "This is the quick run, with {} points across the pupil and very few draws. It checks the code; its \
+         verdicts say little about the paper.",
         scale.samples
     ))
 }

@@ -27,7 +27,7 @@ impl Recipe {
         Self::new(Method::Ama, clusters, alpha).iterations(100)
     }
 
-    /// Algorithm 3 as section 5 runs it, without `C` in the step. Its step of 0.25 needs the weighted adjoint.
+    /// Algorithm 3 as section 5 runs it, without `C`. Its step of 0.25 needs the weighted adjoint.
     pub fn ista(clusters: &Clusters, alpha: f64) -> Self {
         // As printed, ISTA minimises with twice the alpha that it is given.
         Self::new(Method::Ista, clusters, 2.0 * alpha).iterations(10).weighted().with(|settings| {

@@ -35,9 +35,9 @@ pub fn run(scale: &Scale) -> Result<Findings> {
     ));
     Ok(Findings {
         method: format!(
-            "AMA runs as before, on {} draws at each α. The three clusters are layer 1, layers 2 to 6 and layers 7 to 9, each with its \
-             true total. The direct solve has the first {} draws. The weighted step multiplies each layer's gradient by its \
-             fraction, and has the first {}.",
+            "AMA runs as before, on {} draws at each α. The three clusters are layer 1, layers 2 to 6 and \
+             layers 7 to 9, each with its true total. The direct solve has the first {} draws. The weighted \
+             step multiplies each layer's gradient by its fraction, and has the first {}.",
             scale.sweep, scale.direct, scale.costly
         ),
         figures,
@@ -121,7 +121,8 @@ impl Sweeps {
         let misplaced: Vec<f64> = self.clustered.iter().map(|(_, trials)| trials.misplaced(truth)).collect();
         Claim {
             statement: "With clusters, AMA approximates the true profile",
-            rule: "At each α, the mean fractions misplace less turbulence than equal shares of each cluster, which need no data.",
+            rule: "At each α, the mean fractions misplace less turbulence than equal shares of each \
+                   cluster, which need no data.",
             evidence: format!(
                 "It misplaces {} of the turbulence; equal shares misplace {blind:.2}",
                 span(&misplaced, 2)
@@ -135,9 +136,11 @@ impl Sweeps {
             [&self.single, &self.clustered, &self.optimum].map(|sweep| sweep[LAST].1.empty_layers().value);
         Claim {
             statement: "With gradient steps, AMA's profile is not sparse even at large α",
-            rule: "At α = 100, less than one layer is empty on average with one cluster; the same with three.",
+            rule: "At α = 100, less than one layer is empty on average with one cluster; the same with \
+                   three.",
             evidence: format!(
-                "At α = 100, {single:.1} layers are empty with one cluster and {clustered:.1} with three, where the optimum has {optimum:.1}"
+                "At α = 100, {single:.1} layers are empty with one cluster and {clustered:.1} with three, \
+                 where the optimum has {optimum:.1}"
             ),
             verdict: Verdict::of([single < 1.0, clustered < 1.0]),
         }
@@ -149,9 +152,11 @@ impl Sweeps {
             .map(|trials| trials.empty_layers().value);
         Claim {
             statement: "The direct inner solve is sparser, and more so as α grows",
-            rule: "At α = 100 it empties more layers than gradient steps do; and more than it does at α = 0.01.",
+            rule: "At α = 100 it empties more layers than gradient steps do; and more than it does at α = \
+                   0.01.",
             evidence: format!(
-                "{low:.1} layers are empty at α = 0.01 and {high:.1} at 100, against {steps:.1} with gradient steps"
+                "{low:.1} layers are empty at α = 0.01 and {high:.1} at 100, against {steps:.1} with \
+                 gradient steps"
             ),
             verdict: Verdict::of([high > steps, high > low]),
         }
@@ -231,9 +236,11 @@ impl Variations {
         let moved = self.longer.disagreement(&self.usual);
         Claim {
             statement: "More iterations change AMA's quality by under 1%, and its weights little",
-            rule: "Three times the iterations change the Strehl ratio by under 1%; the relative error by under 1%; and move under 0.05 of the turbulence.",
+            rule: "Three times the iterations change the Strehl ratio by under 1%; the relative error by \
+                   under 1%; and move under 0.05 of the turbulence.",
             evidence: format!(
-                "{MORE_ITERATIONS} iterations change the Strehl by {} and the error by {}, and move {moved:.3} of the turbulence",
+                "{MORE_ITERATIONS} iterations change the Strehl by {} and the error by {}, and move \
+                 {moved:.3} of the turbulence",
                 percent(strehl),
                 percent(error)
             ),

@@ -41,9 +41,10 @@ pub fn run(scale: &Scale) -> Result<Findings> {
     figures.extend(pickings().zip(1..).map(|(picking, number)| picking.figure(number, truth)));
     Ok(Findings {
         method: format!(
-            "The gradient method reconstructs on all nine layers, and on layers 1, k and 8, for {} draws. ISTA picks layers at \
-             α = {PICKING_ALPHA} on the same draws, and AMA at α = {AMA_ALPHA} on the first {}. The exact optimum has ISTA's objective and AMA's \
-             draws. A method's pick is the layer of a cluster with the largest mean fraction.",
+            "The gradient method reconstructs on all nine layers, and on layers 1, k and 8, for {} draws. \
+             ISTA picks layers at α = {PICKING_ALPHA} on the same draws, and AMA at α = {AMA_ALPHA} on the \
+             first {}. The exact optimum has ISTA's objective and AMA's draws. A method's pick is the layer \
+             of a cluster with the largest mean fraction.",
             scale.reference, scale.sweep
         ),
         figures,
@@ -178,7 +179,8 @@ impl Models {
             statement: "The layer that ISTA picks is the best of its cluster",
             rule: "It gives the highest Strehl ratio after 100 gradient steps; the same when solved exactly.",
             evidence: format!(
-                "ISTA picks {pick}. The best is {short} after 100 steps and {converged} solved exactly, with a Strehl of {:.3} against {:.3} for the pick and {:.3} for all nine",
+                "ISTA picks {pick}. The best is {short} after 100 steps and {converged} solved exactly, \
+                 with a Strehl of {:.3} against {:.3} for the pick and {:.3} for all nine",
                 strehl(converged),
                 strehl(pick),
                 self.converged[0].field().value

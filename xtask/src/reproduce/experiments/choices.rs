@@ -97,10 +97,11 @@ pub fn run(scale: &Scale) -> Result<Findings> {
     );
     Ok(Findings {
         method: format!(
-            "One value changes at a time, and the paper's α and step stay as they are in radians. AMA with one cluster meets the \
-             gradient method with true weights, after 1,000 steps (equal work) and after 100, on {} draws. ISTA picks layers at α = {PICKING_ALPHA} on {}. \"The other \
-             adjoint\" weights the steps of AMA and the gradient method by the fractions, and gives ISTA the plain adjoint with a \
-             step of 1 / λmax.",
+            "One value changes at a time, and the paper's α and step stay as they are in radians. AMA with \
+             one cluster meets the gradient method with true weights, after 1,000 steps (equal work) and \
+             after 100, on {} draws. ISTA picks layers at α = {PICKING_ALPHA} on {}. \"The other adjoint\" \
+             weights the steps of AMA and the gradient method by the fractions, and gives ISTA the plain \
+             adjoint with a step of 1 / λmax.",
             scale.costly, scale.sweep
         ),
         figures: vec![

@@ -76,9 +76,10 @@ pub fn run(scale: &Scale) -> Result<Findings> {
     ];
     Ok(Findings {
         method: format!(
-            "The paper counts (16G + 3)nL + (2 − 9G)n operations an iteration, for G stars, L layers and n points. We time the same \
-             products on one core, {BATCH} draws at a time, and keep the best of several tries. The few layers are 1, 5 and 8 of \
-             the nine, and the middle one of each cluster of the 35."
+            "The paper counts (16G + 3)nL + (2 − 9G)n operations an iteration, for G stars, L layers and n \
+             points. We time the same products on one core, {BATCH} draws at a time, and keep the best of \
+             several tries. The few layers are 1, 5 and 8 of the nine, and the middle one of each cluster of \
+             the 35."
         ),
         figures: vec![
             Figure::new(
@@ -150,7 +151,8 @@ fn speed_up_claim(reductions: &[Reduction; 2]) -> Claim {
     let is_as_printed = PRINTED.iter().all(|&(layers, count)| operations(layers) == count);
     Claim {
         statement: "Fewer layers speed an iteration up by 8.8 (40 to 5) and 3.4 (9 to 3)",
-        rule: "The formula gives the paper's table; for each profile, A and Aᵀ gain at least 80% of the formula's speed-up.",
+        rule: "The formula gives the paper's table; for each profile, A and Aᵀ gain at least 80% of the \
+               formula's speed-up.",
         evidence: format!(
             "Measured: {:.1} for 35 layers to 5, where the formula gives {:.1}, and {:.1} for 9 to 3",
             many[1], many[0], nine[1]
@@ -165,9 +167,11 @@ fn precision_claim(reductions: &[Reduction; 2]) -> Claim {
     });
     Claim {
         statement: "The inverse covariance is the costliest part of a step",
-        rule: "For one draw at a time, as in the paper, it takes longer than A and Aᵀ on 9 layers; the same on 35.",
+        rule: "For one draw at a time, as in the paper, it takes longer than A and Aᵀ on 9 layers; the same \
+               on 35.",
         evidence: format!(
-            "It takes {:.1} times as long as A and Aᵀ on 9 layers and {:.1} on 35; in batches, {:.1} and {:.1}",
+            "It takes {:.1} times as long as A and Aᵀ on 9 layers and {:.1} on 35; in batches, {:.1} and \
+             {:.1}",
             nine[0], many[0], nine[1], many[1]
         ),
         verdict: Verdict::of([nine[0] > 1.0, many[0] > 1.0]),

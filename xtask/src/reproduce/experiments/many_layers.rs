@@ -39,9 +39,10 @@ pub fn run(scale: &Scale) -> Result<Findings> {
     let runs = Runs::new(&laboratory, scale.costly, truth)?;
     Ok(Findings {
         method: format!(
-            "The five clusters end at 30 m, 600 m, 4.5 km, 11.5 km and the top; the paper does not give its own. ISTA runs as before on \
-             {} draws, for 50 iterations against α and at α = {ALPHA} against iterations. FISTA is tried with the same heuristics, and \
-             also without any, where both methods tend to the exact optimum.",
+            "The five clusters end at 30 m, 600 m, 4.5 km, 11.5 km and the top; the paper does not give its \
+             own. ISTA runs as before on {} draws, for 50 iterations against α and at α = {ALPHA} against \
+             iterations. FISTA is tried with the same heuristics, and also without any, where both methods \
+             tend to the exact optimum.",
             scale.costly
         ),
         figures: runs.figures(truth),
@@ -131,7 +132,7 @@ impl Runs {
             Figure::new(
                 "6-iterations-strehl",
                 strehl,
-                "Refitting keeps ISTA's fractions and undoes its last shrinkage.",
+                "Refitting keeps ISTA's fractions, and solves exactly for the layers.",
             ),
             Figure::new("6-iterations-error", error, "The norm of the difference, over the field."),
             Figure::new(
@@ -199,8 +200,10 @@ impl Runs {
             .collect();
         let alternatives = picked.iter().map(|layers| list(layers).replace(", ", " or "));
         Claim {
-            statement: "Above α = 0.05, the layers picked do not depend on α or on the clusters' sizes and totals",
-            rule: "In each cluster above the ground, one layer is picked at every such α, with three boundaries moved by one layer, and with equal totals.",
+            statement: "Above α = 0.05, the layers picked do not depend on α or on the clusters' sizes and \
+                        totals",
+            rule: "In each cluster above the ground, one layer is picked at every such α, with three \
+                   boundaries moved by one layer, and with equal totals.",
             evidence: format!(
                 "Over five such runs, the clusters above the ground pick {}",
                 list(alternatives)
@@ -232,9 +235,11 @@ impl Runs {
         let [slow, fast] = [&self.ista, &self.fista].map(|sweep| sweep[1].1.empty_layers().value);
         Claim {
             statement: "FISTA converges faster than ISTA",
-            rule: "With the heuristics it has emptied more layers after 30 iterations; without them its objective is lower after 500.",
+            rule: "With the heuristics it has emptied more layers after 30 iterations; without them its \
+                   objective is lower after 500.",
             evidence: format!(
-                "After 30 iterations it has emptied {fast:.1} layers to ISTA's {slow:.1}. Without heuristics, {PROVEN_ITERATIONS} iterations reach {:.2} times the minimum, to ISTA's {:.2}",
+                "After 30 iterations it has emptied {fast:.1} layers to ISTA's {slow:.1}. Without \
+                 heuristics, {PROVEN_ITERATIONS} iterations reach {:.2} times the minimum, to ISTA's {:.2}",
                 1.0 + fista,
                 1.0 + ista
             ),

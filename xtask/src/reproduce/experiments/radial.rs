@@ -44,9 +44,11 @@ impl Rival {
         let [short, equal, converged] = gains.map(signed);
         Claim {
             statement,
-            rule: "AMA's Strehl ratio is clearly higher than after 100 steps; than after 1,000, which is equal work; than at convergence.",
+            rule: "AMA's Strehl ratio is clearly higher than after 100 steps; than after 1,000, which is \
+                   equal work; than at convergence.",
             evidence: format!(
-                "AMA's Strehl less the method's is {short} against 100 steps, {equal} against 1,000, and {converged} at convergence"
+                "AMA's Strehl less the method's is {short} against 100 steps, {equal} against 1,000, and \
+                 {converged} at convergence"
             ),
             verdict: Verdict::of(gains.map(is_positive)),
         }
@@ -66,10 +68,11 @@ pub fn run(scale: &Scale) -> Result<Findings> {
     let field = Field::new(&system);
     Ok(Findings {
         method: format!(
-            "AMA takes 100 iterations of 10 steepest-descent steps, with α = {AMA_ALPHA} and one cluster, on {} draws. It starts \
-             from the simple weights: half on the ground and the rest equal. The gradient method has the same α and keeps its \
-             weights. The paper does not say how many steps that method took, so we try three lengths. The 1,000 steps and the exact \
-             optimum have the first {} draws.",
+            "AMA takes 100 iterations of 10 steepest-descent steps, with α = {AMA_ALPHA} and one cluster, \
+             on {} draws. It starts from the simple weights: half on the ground and the rest equal. The \
+             gradient method has the same α and keeps its weights. The paper does not say how many steps \
+             that method took, so we try three lengths. The 1,000 steps and the exact optimum have the first \
+             {} draws.",
             scale.comparison, scale.reference
         ),
         figures: vec![

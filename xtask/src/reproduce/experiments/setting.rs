@@ -16,10 +16,11 @@ pub fn run(scale: &Scale) -> Result<Findings> {
     let system = scale.system(&[])?;
     let profiles = [("9 layers", &system.profile), ("35 layers", &many_layers::system(scale)?.profile)];
     let method = format!(
-        "A {} m telescope measures the wavefronts of {} natural stars. Our values for what the paper leaves out are an \
-         r0 of {:.3} m at 500 nm, an outer scale of {} m, {:.0} nm of noise at each point, and science at {:.0} nm. The true \
-         layers are drawn on screens much finer than the solver's grid. We found no public table of the paper's \
-         40-layer profile, so ESO's 35-layer median stands in for it, with the same r0.",
+        "A {} m telescope measures the wavefronts of {} natural stars. Our values for what the paper leaves \
+         out are an r0 of {:.3} m at 500 nm, an outer scale of {} m, {:.0} nm of noise at each point, and \
+         science at {:.0} nm. The true layers are drawn on screens much finer than the solver's grid. We \
+         found no public table of the paper's 40-layer profile, so ESO's 35-layer median stands in for it, \
+         with the same r0.",
         system.finest().pupil().diameter,
         system.guides.len(),
         system.turbulence.r0,

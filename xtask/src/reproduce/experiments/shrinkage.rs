@@ -33,10 +33,11 @@ pub fn run(scale: &Scale) -> Result<Findings> {
     claims.extend(steps.claims());
     Ok(Findings {
         method: format!(
-            "ISTA takes 10 iterations of 10 steps of length 0.25, without the covariance in the step, on {} draws at each α. Each \
-             layer's step is weighted by its starting fraction, without which that length is unstable. These are heuristics, so ISTA \
-             does not tend to the exact optimum. It also ends on a shrinkage, which scales the whole wavefront down. To judge \
-             its choice of layers apart from that, \"refitted\" keeps its fractions and solves exactly for the layers at α = 0.1.",
+            "ISTA takes 10 iterations of 10 steps of length 0.25, without the covariance in the step, on {} \
+             draws at each α. Each layer's step is weighted by its starting fraction, without which that \
+             length is unstable. These are heuristics, so ISTA does not tend to the exact optimum. It also \
+             ends on a shrinkage, which scales the whole wavefront down. To judge its choice of layers apart \
+             from that, \"refitted\" keeps its fractions and solves exactly for the layers at α = 0.1.",
             scale.sweep
         ),
         figures: sweeps
@@ -127,7 +128,8 @@ impl Sweeps {
             self.clustered[..3].iter().map(|(_, trials)| trials.misplaced(truth)).collect();
         Claim {
             statement: "At small α, ISTA approximates the true profile",
-            rule: "At each α up to 0.05, the mean fractions misplace less turbulence than equal shares of each cluster.",
+            rule: "At each α up to 0.05, the mean fractions misplace less turbulence than equal shares of \
+                   each cluster.",
             evidence: format!(
                 "It misplaces {} of the turbulence; equal shares misplace {blind:.3}",
                 span(&misplaced, 3)
@@ -141,9 +143,11 @@ impl Sweeps {
         let share = self.clustered[LAST].1.one_layer_each(three);
         Claim {
             statement: "As α grows, ISTA comes down to one layer a cluster",
-            rule: "More layers are empty at α = 0.5 than at 0.01; at 0.5, nine draws in ten have one layer a cluster.",
+            rule: "More layers are empty at α = 0.5 than at 0.01; at 0.5, nine draws in ten have one layer \
+                   a cluster.",
             evidence: format!(
-                "Empty layers rise from {low:.1} to {high:.1} of a possible 6; {:.0}% of draws reach one a cluster",
+                "Empty layers rise from {low:.1} to {high:.1} of a possible 6; {:.0}% of draws reach one a \
+                 cluster",
                 100.0 * share
             ),
             verdict: Verdict::of([high > low, share >= 0.9]),
@@ -159,9 +163,11 @@ impl Sweeps {
         let optimum = self.optimum.iter().map(|(_, trials)| trials.field().value).fold(0.0, f64::max);
         Claim {
             statement: "Ten iterations of ISTA give a sparse profile and good quality",
-            rule: "At some α that empties three layers, the Strehl ratio is within 10% of the optimum's best; the same once refitted.",
+            rule: "At some α that empties three layers, the Strehl ratio is within 10% of the optimum's \
+                   best; the same once refitted.",
             evidence: format!(
-                "With three or more layers empty the best Strehl is {plain:.2}, or {refitted:.2} refitted; the optimum reaches {optimum:.2}"
+                "With three or more layers empty the best Strehl is {plain:.2}, or {refitted:.2} refitted; \
+                 the optimum reaches {optimum:.2}"
             ),
             verdict: Verdict::of([plain > 0.9 * optimum, refitted > 0.9 * optimum]),
         }
@@ -173,7 +179,8 @@ impl Sweeps {
             (self.ama.gain(best, |trial| trial.field), self.ama.gain(best, |trial| trial.centre));
         Claim {
             statement: "ISTA's quality is below AMA's, above all at the centre",
-            rule: "With three clusters, AMA at α = 0.1 is clearly above ISTA at its best α; by more at the centre than over the field.",
+            rule: "With three clusters, AMA at α = 0.1 is clearly above ISTA at its best α; by more at the \
+                   centre than over the field.",
             evidence: format!(
                 "AMA leads by {} over the field and {} at the centre",
                 signed(field),
@@ -193,9 +200,11 @@ impl Sweeps {
         let is_level = |[from, to]: [(f64, Mean); 2]| to.0 > from.0 && to.1.value > 0.9 * from.1.value;
         Claim {
             statement: "Quality is best with no layer empty, yet barely falls from seven layers to three",
-            rule: "The Strehl ratio is highest with no layer empty; it falls by under 10% from two empty layers to the most reached; the same once refitted.",
+            rule: "The Strehl ratio is highest with no layer empty; it falls by under 10% from two empty \
+                   layers to the most reached; the same once refitted.",
             evidence: format!(
-                "It is best with {best} empty. From {} empty to {} it goes from {:.2} to {:.2}, or from {:.2} to {:.2} refitted",
+                "It is best with {best} empty. From {} empty to {} it goes from {:.2} to {:.2}, or from \
+                 {:.2} to {:.2} refitted",
                 plain[0].0,
                 plain[1].0,
                 plain[0].1.value,

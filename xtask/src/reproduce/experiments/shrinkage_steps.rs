@@ -118,7 +118,8 @@ impl<'a> Steps<'a> {
         let (strehls, shares): (Vec<f64>, Vec<f64>) = (0..ISTA_ALPHAS.len()).map(nearest).unzip();
         Claim {
             statement: "ISTA gives very similar results with and without the covariance in its step",
-            rule: "At each α, after 10 or 100 iterations with it, whichever is nearer in Strehl ratio: that ratio is within 0.05, and under 0.05 of the turbulence is placed differently.",
+            rule: "At each α, after 10 or 100 iterations with it, whichever is nearer in Strehl ratio: that \
+                   ratio is within 0.05, and under 0.05 of the turbulence is placed differently.",
             evidence: format!(
                 "Strehl ratios differ by {}, and {} of the turbulence is placed differently",
                 span(&strehls, 2),
@@ -149,7 +150,8 @@ impl<'a> Steps<'a> {
         let faint = self.faint[0].gain(&self.faint[1], centre);
         Claim {
             statement: "A steepest-descent step improves ISTA's Strehl ratio at the centre",
-            rule: "It is clearly higher at each α; and with next to no shrinkage, where the step cannot act through the threshold.",
+            rule: "It is clearly higher at each α; and with next to no shrinkage, where the step cannot act \
+                   through the threshold.",
             evidence: format!(
                 "Over the α it changes by {}; with next to no shrinkage, by {}",
                 span(&gains.iter().map(|gain| gain.value).collect::<Vec<_>>(), 3),

@@ -46,8 +46,9 @@ pub fn run(scale: &Scale) -> Result<Findings> {
     let optimum = laboratory.run(&recipes[0].optimum(), scale.costly)?;
     Ok(Findings {
         method: format!(
-            "Entries of each layer's C⁻¹ below a share of its largest are moved to the diagonal, which keeps each row's sum. AMA at \
-             α = {AMA_ALPHA} and ISTA at α = {} then run with three clusters on {} draws.",
+            "Entries of each layer's C⁻¹ below a share of its largest are moved to the diagonal, which \
+             keeps each row's sum. AMA at α = {AMA_ALPHA} and ISTA at α = {} then run with three clusters on \
+             {} draws.",
             ISTA_ALPHAS[0], scale.costly
         ),
         figures: vec![
@@ -132,9 +133,11 @@ fn claim(levels: &[Level]) -> Claim {
     let [ama, ista] = [0, 1].map(|method| change(shown, method).map_or("divergence".to_owned(), percent));
     Claim {
         statement: "The inverse covariance can be thresholded with no loss of quality",
-        rule: "Some threshold that keeps under 10% of the entries costs AMA under 1% of its Strehl ratio; the same for ISTA.",
+        rule: "Some threshold that keeps under 10% of the entries costs AMA under 1% of its Strehl ratio; \
+               the same for ISTA.",
         evidence: format!(
-            "Keeping {:.1}% of the entries changes AMA's Strehl by {ama} and ISTA's by {ista}; one product is {:.0} times as fast",
+            "Keeping {:.1}% of the entries changes AMA's Strehl by {ama} and ISTA's by {ista}; one product \
+             is {:.0} times as fast",
             100.0 * shown.kept,
             dense.times[0] / shown.times[0]
         ),
