@@ -49,9 +49,9 @@ pub fn with_error(mean: Mean) -> String {
     format!("{:.3}{}", mean.value, error_of(mean, 3))
 }
 
-/// `+0.0120 ± 0.0008`, for a paired difference.
+/// `−0.0120 ± 0.0008`, for a paired difference. A leading `+` or `-` would be a formula to a spreadsheet.
 pub fn signed(mean: Mean) -> String {
-    format!("{:+.4}{}", mean.value, error_of(mean, 4))
+    format!("{:.4}{}", mean.value, error_of(mean, 4)).replace('-', "−")
 }
 
 fn error_of(mean: Mean, decimals: usize) -> String {

@@ -124,8 +124,8 @@ impl Sweeps {
             rule: "At each α, the mean fractions misplace less turbulence than equal shares of each \
                    cluster, which need no data.",
             evidence: format!(
-                "It misplaces {} of the turbulence; equal shares misplace {blind:.2}",
-                span(&misplaced, 2)
+                "It misplaces {} of the turbulence; equal shares misplace {blind:.3}",
+                span(&misplaced, 3)
             ),
             verdict: Verdict::of(misplaced.iter().map(|&share| share < blind)),
         }

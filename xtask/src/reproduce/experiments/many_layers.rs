@@ -198,7 +198,7 @@ impl Runs {
         let picked: Vec<BTreeSet<usize>> = (1..FIVE_CLUSTERS.len())
             .map(|cluster| runs.iter().map(|picks| picks[cluster]).collect())
             .collect();
-        let alternatives = picked.iter().map(|layers| list(layers).replace(", ", " or "));
+        let alternatives = picked.iter().map(|layers| list(layers).replace(", ", "/"));
         Claim {
             statement: "Above α = 0.05, the layers picked do not depend on α or on the clusters' sizes and \
                         totals",
