@@ -55,7 +55,7 @@ pub fn run(scale: &Scale) -> Result<Findings> {
             Figure::new(
                 "8-strehl",
                 strehls(&levels, &optimum),
-                "The dense matrix is at 100%. The exact optimum has AMA's objective.",
+                "Dense is 100%. The optimum has AMA's objective. A run that diverges has no point.",
             ),
             Figure::new(
                 "8-time",
