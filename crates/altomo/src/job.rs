@@ -73,7 +73,8 @@ impl Job<'_> {
                 encoding: if self.fits { Encoding::Fits } else { Encoding::Npy },
             };
             let result = work(&mut workspace)?;
-            let outcome = Outcome::new(&call, result, workspace.warnings, workspace.kept.unwrap_or_default());
+            let outcome =
+                Outcome::new(&call, self, result, workspace.warnings, workspace.kept.unwrap_or_default());
             if let Some(mut folder) = workspace.folder {
                 for figure in outcome.page().figures() {
                     folder.write(&format!("plots/{}.svg", figure.name()), figure.svg())?;
@@ -130,7 +131,7 @@ impl Workspace<'_> {
         }
         let file_name = format!("{name}.{}", if self.encoding == Encoding::Fits { "fits" } else { "npy" });
         let create = |folder: &mut OutputFolder| {
-            ArrayWriter::create(&folder.stage(&file_name)?, shape, self.encoding, Precision::Double, unit)
+            folder.start_array(&file_name, shape, self.encoding, Precision::Double, unit)
         };
         let kept = self.kept.is_some().then(|| Array {
             name: name.into(),

@@ -8,7 +8,7 @@ use altomo_report::Page;
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::job::Call;
+use crate::job::{Call, Job};
 use crate::present::{self, Present};
 
 /// The version of the JSON documents.
@@ -53,6 +53,7 @@ pub struct Outcome<T> {
 impl<T> Outcome<T> {
     pub(crate) fn new<Options: Serialize>(
         call: &Call<Options>,
+        job: &Job,
         result: T,
         warnings: Vec<String>,
         arrays: Vec<Array>,
@@ -61,7 +62,7 @@ impl<T> Outcome<T> {
         T: Present,
     {
         let settings = serde_json::to_value(call.options).unwrap_or_default();
-        let (table, page) = present::both(&result, call, &settings, &warnings);
+        let (table, page) = present::both(&result, call, job, &settings, &warnings);
         Self {
             format: FORMAT,
             warnings,

@@ -124,4 +124,7 @@ pub(crate) struct Common {
     /// Threads to use: by default one for each core
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
+    /// Whether the command goes on until it is stopped.
+    #[arg(skip)]
+    pub is_following: bool,
 }

@@ -1,16 +1,20 @@
 //! The `altomo` command, as a function, so that the Python package can install it too.
 
 mod arguments;
+mod interruption;
 mod progress;
 
 use std::ffi::OsString;
 use std::io::{ErrorKind, Write};
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
 
 use altomo::{Data, Error, Job, Outcome, System};
 use clap::{CommandFactory, Parser};
 use serde::Serialize;
 
 use crate::arguments::{Arguments, Command, Common};
+use crate::interruption::Interruption;
 use crate::progress::Bar;
 
 const FAILURE: u8 = 1;
@@ -53,7 +57,8 @@ fn dispatch(command: Command) -> altomo::Result<String> {
             let data = (!apply.is_empty()).then(|| Data::files(&apply));
             common.run(&system, |system, job| altomo::reconstructor(system, data.as_ref(), &options, job))
         }
-        Command::Run { system, data, options, common } => {
+        Command::Run { system, data, options, mut common } => {
+            common.is_following = options.follow.is_some();
             common.run(&system, |system, job| altomo::run(system, &Data::files(&data), &options, job))
         }
         Command::Init { source, json } => init(source, json),
@@ -68,11 +73,21 @@ fn dispatch(command: Command) -> altomo::Result<String> {
 impl Common {
     fn run<T: Serialize>(
         self,
-        system: &std::path::Path,
+        system: &Path,
         command: impl FnOnce(&System, &Job) -> altomo::Result<Outcome<T>>,
     ) -> altomo::Result<String> {
-        let (system, bar) = (System::load(system, &self.overrides)?, Bar::new());
-        let watcher = |progress: altomo::Progress| bar.show(progress);
+        let system = System::load(system, &self.overrides)?;
+        let (bar, interruption) = (Bar::new(), Interruption::default());
+        // Only work that has files to tidy, or a result to give when stopped, need outlive a signal.
+        if self.out.is_some() || self.is_following {
+            interruption
+                .listen()
+                .map_err(|error| Error::Output(format!("cannot listen for Ctrl-C: {error}")))?;
+        }
+        let watcher = |progress: altomo::Progress| {
+            bar.show(progress);
+            if interruption.has_come() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
         let mut job = Job::default();
         (job.out, job.fits, job.threads) = (self.out, self.fits, self.threads);
         let listener = |line: &str| {
@@ -83,6 +98,9 @@ impl Common {
         job.listener = Some(&listener);
         let outcome = command(&system, &job);
         bar.clear();
+        if matches!(outcome, Err(Error::Cancelled)) {
+            interruption.pass_on();
+        }
         let outcome = outcome?;
         outcome.warnings.iter().for_each(|warning| tell("warning", warning));
         job.out.iter().for_each(|out| tell("report", &out.join("report.html").display().to_string()));
@@ -90,7 +108,7 @@ impl Common {
     }
 }
 
-fn init(source: Option<std::path::PathBuf>, json: bool) -> altomo::Result<String> {
+fn init(source: Option<PathBuf>, json: bool) -> altomo::Result<String> {
     let Some(source) = source else {
         let presets = altomo::presets();
         let entries: Vec<_> = presets

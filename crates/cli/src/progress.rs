@@ -1,6 +1,5 @@
 //! A progress bar on standard error, for work that turns out to be long.
 
-use std::ops::ControlFlow;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -21,10 +20,10 @@ impl Bar {
         Self { started: Instant::now(), shown: Mutex::default() }
     }
 
-    pub(crate) fn show(&self, Progress { task, done, total, .. }: Progress) -> ControlFlow<()> {
+    pub(crate) fn show(&self, Progress { task, done, total, .. }: Progress) {
         let mut shown = self.shown.lock().unwrap_or_else(PoisonError::into_inner);
         if task.is_empty() || self.started.elapsed() < PATIENCE {
-            return ControlFlow::Continue(());
+            return;
         }
         let bar = shown.get_or_insert_with(|| {
             let bar = ProgressBar::new(0).with_elapsed(self.started.elapsed());
@@ -44,7 +43,6 @@ impl Bar {
             bar.set_length(total as u64);
         }
         bar.set_position(done as u64);
-        ControlFlow::Continue(())
     }
 
     pub(crate) fn clear(&self) {

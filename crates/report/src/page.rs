@@ -66,7 +66,7 @@ impl Page {
         self.with(Block::Section(heading.into()))
     }
 
-    /// Adds plain text.
+    /// Adds text, in which words between backticks are set as code.
     pub fn paragraph(self, text: impl Into<String>) -> Self {
         self.with(Block::Paragraph(text.into()))
     }
@@ -133,18 +133,30 @@ impl Page {
             );
         }
         for warning in &self.warnings {
-            html += &format!("<p class=\"warning\"><strong>Warning.</strong> {}</p>\n", escape(warning));
+            html += &format!("<p class=\"warning\"><strong>Warning:</strong> {}</p>\n", prose(warning));
         }
         html.extend(self.blocks.iter().map(Block::html));
         html + "</article>\n"
     }
 }
 
+/// Escaped text, with what stands between backticks as code. An odd backtick leaves it all as it is.
+fn prose(text: &str) -> String {
+    if text.matches('`').count() % 2 == 1 {
+        return escape(text);
+    }
+    let piece = |(place, piece): (usize, &str)| match place % 2 {
+        0 => escape(piece),
+        _ => format!("<code>{}</code>", escape(piece)),
+    };
+    text.split('`').enumerate().map(piece).collect()
+}
+
 impl Block {
     fn html(&self) -> String {
         match self {
             Self::Section(heading) => format!("<h2>{}</h2>\n", escape(heading)),
-            Self::Paragraph(text) => format!("<p>{}</p>\n", escape(text)),
+            Self::Paragraph(text) => format!("<p>{}</p>\n", prose(text)),
             Self::Code(text) => format!("<pre><code>{}</code></pre>\n", escape(text)),
             Self::Table(table) => format!("<div class=\"scroll\">{}</div>\n", table.html()),
             Self::Figures(figures) => {

@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use altomo_formats::array::Locator;
 use altomo_formats::profile::read_profile;
 use altomo_tomography as tomography;
-use altomo_turbulence::{Profile, Site, strength};
+use altomo_turbulence::{Profile, SITES, Site, strength};
 
 use crate::error::{Error, Result, require};
 use crate::job::Workspace;
@@ -42,8 +43,15 @@ impl Assumed {
         let own = Self::of(system);
         let Some(path) = path else { return Ok(own) };
         if let Some(site) = Site::named(&path.to_string_lossy()).filter(|_| !path.is_file()) {
-            return Ok(Self { profile: site.profile(), ..own });
+            return Ok(Self { profile: site.profile(), r0: site.r0, outer_scale: site.outer_scale, ..own });
         }
+        require(Locator::parse(path).path().try_exists().unwrap_or(true), || {
+            let names = SITES.iter().map(|site| site.name).collect::<Vec<_>>().join(", ");
+            format!(
+                "{}: no such file or published profile; check the path, or name one of {names}",
+                path.display()
+            )
+        })?;
         let (file, stars) = (read_profile(path)?, own.noise.len());
         file.warnings.iter().for_each(|warning| workspace.warn(warning));
         let model = Self {

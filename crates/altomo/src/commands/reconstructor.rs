@@ -46,6 +46,9 @@ pub struct ReconstructorResult {
     pub layout: Vec<String>,
     #[serde(skip)]
     pub(crate) is_applied: bool,
+    /// Whether the arrays went anywhere.
+    #[serde(skip)]
+    pub(crate) is_kept: bool,
     #[serde(skip)]
     pub(crate) model: altomo_turbulence::Profile,
     /// The first wavefront, or the matrix's response to one value in the middle of the first sensor.
@@ -101,6 +104,7 @@ pub fn reconstructor(
                 actuators,
                 layout,
                 is_applied: record.is_some(),
+                is_kept: workspace.wants_arrays(),
                 model: model.profile,
                 sample,
             })
@@ -117,12 +121,16 @@ pub(super) struct Matrices<'a> {
 
 impl<'a> Matrices<'a> {
     pub fn new(model: &'a tomography::System, context: Context<'a>) -> Result<Self> {
-        let reconstructor = Reconstructor::new(model, context).map_err(|failure| match failure {
-            altomo_numerics::Failure::Memory { .. } => {
-                crate::Error::Input(format!("{failure}; `reconstructor --apply DATA` needs no matrix"))
-            }
-            _ => failure.into(),
-        })?;
+        // A direction's rows are held with their sum over the field, and with the workings of both.
+        let values = 4.0 * model.measurements() as f64 * model.science_points() as f64;
+        let room = context.reserve("one direction's part of the matrix", values);
+        let reconstructor =
+            room.and_then(|()| Reconstructor::new(model, context)).map_err(|failure| match failure {
+                altomo_numerics::Failure::Memory { .. } => {
+                    crate::Error::Input(format!("{failure}; `reconstructor --apply DATA` needs no matrix"))
+                }
+                _ => failure.into(),
+            })?;
         Ok(Self { model, reconstructor, context })
     }
 
@@ -254,18 +262,20 @@ fn layout(system: &System, mean: bool, is_applied: bool) -> Vec<String> {
     };
     let directions = if mean {
         "for the weighted mean over the field".into()
+    } else if optics.targets.len() == 1 {
+        "in the science direction".into()
     } else {
         format!("for each of the {} science directions in turn", optics.targets.len())
     };
     let mut layout = vec![format!(
-        "The {axis} of `{waves}` are the wavefront in nm of path, {directions}: the {} lit points of a {across} x {across} grid from -D/2 to D/2, row by row (see `science_mask`).",
+        "The {axis} of `{waves}` are the wavefront in nm of path, {directions}: the {} lit points of a grid of {across} x {across} from -D/2 to D/2, row by row (see `science_mask`).",
         optics.science_points()
     )];
     layout.extend((!optics.mirrors.is_empty()).then(|| format!("The {axis} of `{commands}` are the commands that cancel the turbulence: mirror after mirror, and each one's actuators row by row (see `mirror_1_mask`).")));
     let spans = tomography::ranges(&optics.guides)
         .into_iter()
         .enumerate()
-        .map(|(star, range)| format!("star {} from {}", star + 1, range.start));
+        .map(|(star, range)| format!("star {} in {} to {}", star + 1, range.start, range.end - 1));
     layout.push(match is_applied {
         true => "The rows are the frames.".into(),
         false => format!("The columns are one flat frame of open-loop data as stored, with `scale` and `order` allowed for: {}.", spans.collect::<Vec<_>>().join(", ")),

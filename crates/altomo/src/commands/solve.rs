@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::joint::{Fit, Gathering, Joint, SolveOptions};
 use crate::data::Record;
+use crate::error::require;
 use crate::job::{ArraySink, Call, Workspace};
 use crate::system::NANOMETRE;
 use crate::{Data, Job, Outcome, Result, System};
@@ -85,6 +86,9 @@ pub fn solve(
             Ok(())
         })?;
         let gathered = gathering.finish()?;
+        require(gathered.columns.squared_norm_l2() > 0.0, || {
+            format!("{}: every value is zero, so there is nothing to estimate", record.name(0))
+        })?;
         let mut path =
             joint.solve(gathered.columns.as_ref(), gathered.columns.ncols(), workspace, context)?.concat();
         let mut result = SolveResult::new(

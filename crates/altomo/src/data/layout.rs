@@ -166,6 +166,15 @@ pub(super) fn mismatch(shape: &[usize], system: &System) -> String {
     )
 }
 
+/// Why a shape cannot hold one star's frames.
+pub(super) fn sensor_mismatch(shape: &[usize], system: &System, star: usize) -> String {
+    let size = system.optics.guides[star].sensor.values();
+    format!(
+        "the shape is {shape:?}, but star {} has {size} values, as in [frames, {size}]; check its kind, samples and mask, and the files' order",
+        star + 1
+    )
+}
+
 /// A value of the system's frame, in words.
 pub(super) fn describe(system: &System, value: usize) -> String {
     let (star, range) = ranges(&system.optics.guides)

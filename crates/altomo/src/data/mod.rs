@@ -3,6 +3,7 @@
 mod closed_loop;
 mod layout;
 mod record;
+mod remarks;
 mod source;
 mod survey;
 

@@ -6,11 +6,13 @@ use std::sync::Arc;
 
 use altomo_formats::aot::AotFile;
 use altomo_formats::array::Locator;
+use altomo_io::Commands;
 use altomo_numerics::{Context, Matrix, dense};
 use rayon::prelude::*;
 
 use super::closed_loop::{History, Loop, commands_file};
-use super::layout::{Layout, describe, mismatch};
+use super::layout::{Layout, describe, mismatch, sensor_mismatch};
+use super::remarks::remarks;
 use super::source::Source;
 use super::{Data, Piece, Storage};
 use crate::System;
@@ -20,10 +22,6 @@ use crate::error::{Error, Result, require};
 const BLOCK_VALUES: usize = 1 << 19;
 /// No sensor reports a metre of path or a radian of slope.
 pub(super) const LARGEST_VALUE: f64 = 1.0;
-
-/// Frames from which the loop's sign is judged.
-const SIGN_FRAMES: usize = 200;
-const WRONG_SIGN: &str = "the loop's sign looks wrong: interaction × commands moves with the residuals, not against them; negate the interaction matrix";
 
 /// Consecutive frames, one a column, in the system's own order and in metres and radians.
 pub(crate) struct Block {
@@ -43,9 +41,11 @@ impl Block {
     }
 }
 
+type Parts<'a> = Vec<(Piece<'a>, Arc<Layout>)>;
+
 /// Some consecutive frames: one array, or one for each sensor.
 struct Segment<'a> {
-    parts: Vec<(Piece<'a>, Arc<Layout>)>,
+    parts: Parts<'a>,
     frames: Range<usize>,
 }
 
@@ -77,15 +77,7 @@ impl<'a> Record<'a> {
     pub fn open(system: &System, data: &Data<'a>) -> Result<Self> {
         let (mut record, Data(pieces)) = (Self::new(system), data);
         require(!pieces.is_empty(), || "no data were given".into())?;
-        let own = |(star, piece): (usize, &Piece<'a>)| {
-            let source = Source::open(piece).ok()?;
-            Some((
-                piece.clone(),
-                Arc::new(Layout::of(&source.shape, system, star..star + 1, source.aot.is_some())?),
-            ))
-        };
-        let is_one_each = pieces.len() == system.file.stars.len() && pieces.len() > 1;
-        match is_one_each.then(|| pieces.iter().enumerate().map(own).collect()).flatten() {
+        match one_for_each_sensor(system, pieces)? {
             Some(parts) => record.push(parts, None)?,
             None => record.append(data)?,
         }
@@ -99,10 +91,23 @@ impl<'a> Record<'a> {
     pub fn open_leniently(system: &System, data: &Data<'a>) -> Result<(Self, Vec<String>)> {
         Self::open(system, data).map(|record| (record, vec![])).or_else(|error| {
             let mut record = Self::new(system);
+            if !record.can_lose_a_file() {
+                return Err(error);
+            }
             let faults = data.0.iter().filter_map(|piece| record.append(&Data(vec![piece.clone()])).err());
             let faults = faults.map(|fault| format!("{fault}; the file was passed over")).collect();
             if record.frames().is_empty() { Err(error) } else { Ok((record, faults)) }
         })
+    }
+
+    /// One file of commands for the whole record would fall out of step if frames of unknown number were lost.
+    pub fn can_lose_a_file(&self) -> bool {
+        !self
+            .system
+            .file
+            .closed_loop
+            .as_ref()
+            .is_some_and(|table| matches!(table.commands, Commands::File(_)))
     }
 
     /// Adds arrays that each hold every sensor.
@@ -129,7 +134,7 @@ impl<'a> Record<'a> {
         self.segments.push(Segment { parts: vec![], frames: first..first + count });
     }
 
-    fn push(&mut self, parts: Vec<(Piece<'a>, Arc<Layout>)>, aot: Option<&AotFile>) -> Result<()> {
+    fn push(&mut self, parts: Parts<'a>, aot: Option<&AotFile>) -> Result<()> {
         let (first, count) =
             (self.segments.last().map_or(0, |segment| segment.frames.end), parts[0].1.frames);
         if let Some((piece, layout)) = parts.iter().find(|(_, layout)| layout.frames != count) {
@@ -150,39 +155,9 @@ impl<'a> Record<'a> {
         self.segments.push(Segment { parts, frames: first..first + count });
         self.is_examined = true;
         if is_first {
-            self.warnings = aot.map(|aot| remarks(&self.system, aot, &name)).unwrap_or_default();
-            self.warnings
-                .extend(self.has_wrong_sign(first..first + count).then(|| format!("{name}: {WRONG_SIGN}")));
+            self.warnings = remarks(&self.system, self, first..first + count, aot, &name);
         }
         Ok(())
-    }
-
-    /// Feedback moves the mirror against what the sensors saw. If it seems to move with it, a sign is wrong.
-    fn has_wrong_sign(&self, frames: Range<usize>) -> bool {
-        let Some(lead) = self.closed.as_ref().map(Loop::lead) else { return false };
-        let (mut product, mut residuals, mut moves) = (0.0, 0.0, 0.0);
-        let correlate = |Block { sensed, mirror, .. }| {
-            let Some(mirror) = mirror else { return Ok(()) };
-            for (frame, value) in (0..sensed.ncols().saturating_sub(lead + 1))
-                .flat_map(|frame| (0..sensed.nrows()).map(move |value| (frame, value)))
-            {
-                let (residual, moved) =
-                    (sensed[(value, frame)], mirror[(value, frame + lead + 1)] - mirror[(value, frame)]);
-                if (residual * moved).is_finite() {
-                    (product, residuals, moves) =
-                        (product + residual * moved, residuals + residual * residual, moves + moved * moved);
-                }
-            }
-            Ok(())
-        };
-        let is_read = self
-            .read(
-                frames.start + lead..frames.end.min(frames.start + SIGN_FRAMES),
-                Context::default(),
-                correlate,
-            )
-            .is_ok();
-        is_read && product > 0.1 * f64::sqrt(residuals * moves)
     }
 
     /// Every file that reading the data opens, but for those that the system file names.
@@ -336,19 +311,17 @@ impl<'a> Record<'a> {
     }
 }
 
-/// What an AOT file assumed, and where it contradicts the system file.
-fn remarks(system: &System, aot: &AotFile, name: &str) -> Vec<String> {
-    let mut remarks = aot.description().notes.clone();
-    for (index, (sensor, star)) in aot.description().sensors.iter().zip(&system.file.stars).enumerate() {
-        if let Some(stated) =
-            sensor.arcsec_per_unit.filter(|stated| (star.scale.abs() / stated - 1.0).abs() > 0.01)
-        {
-            remarks.push(format!(
-                "it gives star {} a scale of {stated:.6} arcsec, but the system file's {} is used",
-                index + 1,
-                star.scale
-            ));
-        }
+/// The pieces' layouts if there is a piece for each sensor, and any of them holds just its own.
+fn one_for_each_sensor<'a>(system: &System, pieces: &[Piece<'a>]) -> Result<Option<Parts<'a>>> {
+    if pieces.len() != system.file.stars.len() || pieces.len() == 1 {
+        return Ok(None);
     }
-    remarks.iter().map(|remark| format!("{name}: {remark}")).collect()
+    let own = |(star, piece): (usize, &Piece<'a>)| {
+        let Source { shape, aot, .. } = Source::open(piece)?;
+        let refusal = || Error::Input(format!("{}: {}", piece.name(), sensor_mismatch(&shape, system, star)));
+        let layout = Layout::of(&shape, system, star..star + 1, aot.is_some()).ok_or_else(refusal)?;
+        Ok((piece.clone(), Arc::new(layout)))
+    };
+    let parts: Vec<Result<_>> = pieces.iter().enumerate().map(own).collect();
+    parts.iter().any(Result::is_ok).then(|| parts.into_iter().collect()).transpose()
 }

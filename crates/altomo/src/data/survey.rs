@@ -87,6 +87,12 @@ impl Tally {
 
 impl Survey {
     pub fn new(system: &System, record: &Record, frames: Range<usize>, context: Context) -> Result<Self> {
+        require(frames.len() > 1, || {
+            format!(
+                "{}: a profile needs at least two frames; for one, use `solve`",
+                record.name(frames.start)
+            )
+        })?;
         let mut tallies: Vec<Tally> = ranges(&system.optics.guides).into_iter().map(Tally::new).collect();
         // How many frames had each pattern of delivering sensors: which of them count is known only later.
         let mut patterns = std::collections::HashMap::<Vec<bool>, usize>::new();

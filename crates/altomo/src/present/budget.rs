@@ -74,8 +74,8 @@ impl Present for BudgetResult {
         );
         let direction = |(index, [x, y]): (usize, &[f64; 2])| {
             [
-                x.to_string(),
-                y.to_string(),
+                format!("{x:.1}"),
+                format!("{y:.1}"),
                 format!("{:.1}", self.errors_nm[index]),
                 format!("{:.3}", self.strehl[index]),
             ]

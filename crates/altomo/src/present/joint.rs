@@ -24,11 +24,13 @@ impl SolveResult {
 
         let fits = if self.path.is_empty() { std::slice::from_ref(fit) } else { &self.path };
         let heading = |fit: &crate::Fit| {
-            if self.path.is_empty() { "Fraction".into() } else { format!("alpha {}", fit.alpha) }
+            if self.path.is_empty() { "Fraction".into() } else { format!("alpha {:?}", fit.alpha) }
         };
+        let places = if splits.is_empty() { 1 } else { 2 };
         let mut table = Table::new(
             ["Height (m)".into(), "Cluster".into()]
                 .into_iter()
+                .take(places)
                 .chain(fits.iter().map(heading))
                 .chain([reference.into()]),
         );
@@ -38,7 +40,9 @@ impl SolveResult {
             let place =
                 [format!("{height:.0}"), (splits.partition_point(|split| split < height) + 1).to_string()];
             let fractions = fits.iter().map(|fit| fit.fractions[layer]).chain([share]);
-            table = table.row(place.into_iter().chain(fractions.map(|fraction| format!("{fraction:.4}"))));
+            table = table.row(
+                place.into_iter().take(places).chain(fractions.map(|fraction| format!("{fraction:.4}"))),
+            );
         }
         Summary::new(lead).table(table)
     }
@@ -68,7 +72,11 @@ impl SolveResult {
             chart = chart
                 .guide_y(self.heights_m.iter().filter(|height| *height <= split).count() as f64 - 0.5, "");
         }
-        let caption = "Dashed lines part the clusters, whose totals are fixed. The fractions choose layers; they do not measure the atmosphere.";
+        let has_clusters = !system.file.model.cluster_splits_m.is_empty();
+        let caption = format!(
+            "{}The fractions choose layers; they do not measure the atmosphere.",
+            if has_clusters { "Dashed lines part the clusters, whose totals are fixed. " } else { "" }
+        );
         page.section("The layers").figure(Figure::new("fractions", chart, caption)).figure(cumulative_figure(
             "Estimate",
             &self.fit.fractions,
@@ -126,7 +134,7 @@ impl SolveResult {
         }
         let series = |chart: Chart, fit: &crate::Fit| {
             chart.series(Series::line_markers(
-                format!("alpha {}", fit.alpha),
+                format!("alpha {:?}", fit.alpha),
                 against_height(&fit.fractions, &self.heights_m),
             ))
         };
@@ -183,7 +191,7 @@ impl Present for SimulateResult {
         let mut summary = solution.summary_beside(system, "Truth");
         if !self.path_scores.is_empty() {
             let row = |(fit, scores): (&crate::Fit, &Scores)| {
-                [fit.alpha.to_string()].into_iter().chain(
+                [format!("{:?}", fit.alpha)].into_iter().chain(
                     [scores.strehl_centre, scores.strehl_mean, scores.relative_error]
                         .map(|value| format!("{value:.3}")),
                 )

@@ -7,16 +7,18 @@ mod parts;
 mod profile;
 mod reconstructor;
 mod reduce;
+mod repeat;
 
 use std::fmt::Write;
-use std::path::Path;
 
 use altomo_report::{Page, Table};
 use serde::Serialize;
 use serde_json::Value;
 
 use crate::System;
-use crate::job::Call;
+use crate::job::{Call, Job};
+
+const LINE_WIDTH: usize = 100;
 
 /// A result that can show itself.
 pub(crate) trait Present: Serialize {
@@ -66,7 +68,7 @@ impl Summary {
             .into_iter()
             .chain(self.tables.iter().map(Table::text))
             .chain([figures])
-            .chain(self.notes.clone());
+            .chain(self.notes.iter().map(|note| wrapped(note)));
         parts
             .filter(|part| !part.is_empty())
             .map(|part| format!("{}\n", part.trim_end()))
@@ -79,6 +81,7 @@ impl Summary {
 pub(crate) fn both<Options>(
     result: &impl Present,
     call: &Call<Options>,
+    job: &Job,
     settings: &Value,
     warnings: &[String],
 ) -> (String, Page) {
@@ -92,42 +95,22 @@ pub(crate) fn both<Options>(
         page = summary.tables.iter().cloned().fold(page.section("The numbers"), Page::table);
     }
     page = summary.notes.iter().fold(page, |page, note| page.paragraph(note));
-    let page = parts::telescope(call.system, page)
-        .section("To repeat this run")
-        .paragraph(format!(
-            "With altomo {}, and the text below the command saved as system.toml:",
-            env!("CARGO_PKG_VERSION")
-        ))
-        .code(command_line(call, settings))
-        .code(call.system.to_toml());
-    (summary.text(), page)
+    (summary.text(), repeat::section(call, job, settings, parts::telescope(call.system, page)))
 }
 
-/// The options' names are their flags, so the command follows from the settings.
-fn command_line<Options>(call: &Call<Options>, settings: &Value) -> String {
-    let mut words = vec!["altomo".into(), call.command.into(), "system.toml".into()];
-    words.extend((call.command == "reconstructor" && !call.data.is_empty()).then(|| "--apply".into()));
-    words.extend(call.data.iter().map(|path| quoted(&Path::new(path).to_string_lossy())));
-    let word = |value: &Value| value.as_str().map_or_else(|| value.to_string(), quoted);
-    for (name, value) in settings.as_object().into_iter().flatten() {
-        let flag = format!("--{}", name.replace('_', "-"));
-        match value {
-            Value::Null | Value::Bool(false) => {}
-            Value::Bool(true) => words.push(flag),
-            Value::Array(items) if items.is_empty() => {}
-            Value::Array(items) => words.extend([flag, items.iter().map(word).collect::<Vec<_>>().join(",")]),
-            _ => words.extend([flag, word(value)]),
+/// Breaks a paragraph into lines that fit a terminal.
+fn wrapped(paragraph: &str) -> String {
+    let mut lines: Vec<String> = vec![];
+    for word in paragraph.split_whitespace() {
+        match lines.last_mut().filter(|line| line.chars().count() + word.chars().count() < LINE_WIDTH) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(word.into()),
         }
     }
-    words.join(" ")
-}
-
-fn quoted(text: &str) -> String {
-    let is_plain = text.chars().all(|character| character.is_alphanumeric() || "_-./:=".contains(character));
-    if is_plain && !text.is_empty() { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+    lines.join("\n")
 }
 
 /// A count with its noun, as in "1 layer" and "3 layers".
-fn counted(count: usize, noun: &str) -> String {
+pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -54,12 +54,13 @@ impl Present for RunResult {
         if self.windows.is_empty() {
             return Summary::new("No window has given a profile yet.");
         }
-        let lead = format!(
-            "In {} of {} frames, the model changed {}.",
-            counted(self.windows.len(), "window"),
-            self.window_frames,
-            counted(self.updates, "time")
-        );
+        let changes = match self.updates {
+            0 => "never had to change".into(),
+            1 => "changed once".into(),
+            count => format!("changed {count} times"),
+        };
+        let windows = counted(self.windows.len(), "window");
+        let lead = format!("In {windows} of {} frames, the model {changes}.", self.window_frames);
         let row = |window: &Window| {
             let heights: Vec<String> =
                 window.model.heights_m.iter().map(|height| format!("{height:.0}")).collect();
@@ -72,12 +73,16 @@ impl Present for RunResult {
         };
         let latest = &self.windows[self.windows.len().saturating_sub(MOST_ROWS)..];
         let gain = (self.fixed_error_nm.powi(2) - self.running_error_nm.powi(2)).max(0.0).sqrt();
-        Summary::new(lead)
+        let summary = Summary::new(lead)
             .table(latest.iter().map(row).fold(Table::new(["Frame", "r0 (m)", "Updated (nm)", "Fixed (nm)", "New heights (m)"]), Table::row))
             .figure("Error with updates", format!("{:.1}", self.running_error_nm), "nm")
             .figure("With the first model", format!("{:.1}", self.fixed_error_nm), "nm")
             .figure("Gain, in quadrature", format!("{gain:.1}"), "nm")
-            .note("Errors are tomographic, and expected under each window's measured profile. A new model counts from the next window.")
+            .note("Errors are tomographic, and expected under each window's measured profile. A new model counts from the next window.");
+        if latest.len() == self.windows.len() {
+            return summary;
+        }
+        summary.note(format!("The table has the last {MOST_ROWS} windows; the JSON has them all."))
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
@@ -88,12 +93,17 @@ impl Present for RunResult {
         let time = |window: &Window| (window.start_frame as f64 + self.window_frames as f64 / 2.0) / unit;
         let along =
             |value: fn(&Window) -> f64| self.windows.iter().map(move |window| [time(window), value(window)]);
+        // A line alone shows nothing of a night that has only just begun.
+        let line = |name: &str, value| match self.windows.len() {
+            ..=MOST_ROWS => Series::line_markers(name, along(value)),
+            _ => Series::line(name, along(value)),
+        };
         let errors = Chart::new("Error with and without updates", axis.clone(), from_zero("Error (nm)"))
-            .series(Series::line("With updates", along(|window| window.running_error_nm)))
-            .series(Series::line("First model", along(|window| window.fixed_error_nm)).dashed())
-            .series(Series::line("All layers", along(|window| window.model.full_error_nm)));
+            .series(line("With updates", |window| window.running_error_nm))
+            .series(line("First model", |window| window.fixed_error_nm).dashed())
+            .series(line("All layers", |window| window.model.full_error_nm));
         let seeing = Chart::new("Seeing", axis.clone(), from_zero("Seeing (arcsec)"))
-            .series(Series::line("", along(|window| window.profile.seeing_arcsec)));
+            .series(line("", |window| window.profile.seeing_arcsec));
         let layers = self
             .windows
             .iter()

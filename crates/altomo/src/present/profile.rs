@@ -36,7 +36,7 @@ impl Present for ProfileResult {
                 format!("{height:.0}"),
                 format!("{:.3}", self.fractions[layer]),
                 format!("{:.3}", self.fraction_errors[layer]),
-                format!("{:.2e}", self.cn2dh[layer]),
+                altomo_report::significant(self.cn2dh[layer], 3),
                 flag.into(),
             ]
         };
@@ -44,8 +44,7 @@ impl Present for ProfileResult {
             let unit = if star.noise_nm.is_some() { "nm" } else { "arcsec" };
             [
                 (index + 1).to_string(),
-                altomo_report::significant(self.noise[index], 3),
-                unit.into(),
+                format!("{} {unit}", altomo_report::significant(self.noise[index], 3)),
                 format!("{:.3}", self.gains[index]),
             ]
         };
@@ -53,7 +52,7 @@ impl Present for ProfileResult {
             .table(
                 (0..self.heights_m.len())
                     .map(layer)
-                    .fold(Table::new(["Height (m)", "Fraction", "±", "Cn² dh (m^1/3)", ""]), Table::row),
+                    .fold(Table::new(["Height (m)", "Fraction", "±", "Cn² dh (m^1/3)", "Note"]), Table::row),
             )
             .table(
                 system
@@ -62,7 +61,7 @@ impl Present for ProfileResult {
                     .iter()
                     .enumerate()
                     .map(sensor)
-                    .fold(Table::new(["Star", "Noise", "", "Gain"]), Table::row),
+                    .fold(Table::new(["Star", "Noise", "Gain"]), Table::row),
             )
             .figure("r0", format!("{:.3} ± {:.3}", self.r0_m, self.r0_error_m), "m")
             .figure("Seeing", format!("{:.2}", self.seeing_arcsec), "arcsec");

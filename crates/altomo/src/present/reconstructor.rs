@@ -30,7 +30,12 @@ impl Present for ReconstructorResult {
             .control_shape
             .iter()
             .fold(summary, |summary, &shape| summary.figure(names[1], size(shape), ""));
-        self.layout.iter().fold(summary, Summary::note).note("The arrays are written by --out.")
+        let summary = self.layout.iter().fold(summary, Summary::note);
+        if self.is_kept {
+            summary
+        } else {
+            summary.note("Nothing was written: add --out DIR to keep the arrays.")
+        }
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {

@@ -66,6 +66,11 @@ impl ArrayWriter {
         create().map_err(|source| FileError::output(path, source))
     }
 
+    /// Names the file by another `path` in errors.
+    pub(crate) fn known_as(self, path: PathBuf) -> Self {
+        Self { path, ..self }
+    }
+
     /// Appends `values`, in C order.
     pub fn write(&mut self, values: &[f64]) -> Result<(), FileError> {
         self.append(values).map_err(|source| FileError::output(&self.path, source))

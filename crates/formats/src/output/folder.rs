@@ -9,7 +9,7 @@ use tempfile::TempDir;
 
 use super::pending::TEMPORARY_PREFIX;
 use crate::FileError;
-use crate::array::Locator;
+use crate::array::{ArrayWriter, Encoding, Locator, Precision};
 
 /// A folder of results, gathered out of sight and moved into place by [`commit`](Self::commit).
 ///
@@ -50,6 +50,23 @@ impl OutputFolder {
         create_parent(&staged).map_err(|source| FileError::output(&self.dir.join(name), source))?;
         self.names.insert(name.to_owned());
         Ok(staged)
+    }
+
+    /// Starts the array `name`, as [`ArrayWriter::create`] does. Its errors name the file's final place.
+    pub fn start_array(
+        &mut self,
+        name: &str,
+        shape: &[usize],
+        encoding: Encoding,
+        precision: Precision,
+        unit: &str,
+    ) -> Result<ArrayWriter, FileError> {
+        let (staged, destination) = (self.stage(name)?, self.dir.join(name));
+        match ArrayWriter::create(&staged, shape, encoding, precision, unit) {
+            Ok(writer) => Ok(writer.known_as(destination)),
+            Err(FileError::Output { source, .. }) => Err(FileError::output(&destination, source)),
+            Err(error) => Err(error),
+        }
     }
 
     /// Stages the file `name` with `bytes` as its content.

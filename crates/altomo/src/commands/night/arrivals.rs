@@ -9,10 +9,11 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
 use altomo_formats::FileError;
+use altomo_formats::array::Locator;
 use altomo_io::Commands;
 
 use super::journal::Taken;
-use crate::{Result, System};
+use crate::{Data, Result, System};
 
 const BINARY: [&str; 6] = ["npy", "npz", "fits", "fit", "fts", "gz"];
 const TEXT: [&str; 3] = ["csv", "tsv", "txt"];
@@ -23,6 +24,9 @@ const PATIENCE: Duration = Duration::from_secs(5);
 
 pub(super) struct Arrivals {
     folder: PathBuf,
+    /// The brackets that pick a part of each file, if any.
+    part: String,
+    last_change: Instant,
     /// Files of the run that are no telemetry.
     excluded: HashSet<PathBuf>,
     /// What the names of command files start and end with.
@@ -39,23 +43,23 @@ pub(super) struct Arrival {
 
 impl Arrivals {
     pub fn new(folder: &Path, system: &System, inputs: &[PathBuf]) -> Result<Self> {
-        let folder = folder
+        let locator = Locator::parse(folder);
+        let part =
+            [locator.part(), locator.column()].iter().flatten().map(|name| format!("[{name}]")).collect();
+        let folder = locator
+            .path()
             .canonicalize()
             .and_then(|folder| folder.read_dir().map(|_| folder))
             .map_err(|error| FileError::input(folder, format!("cannot follow this folder: {error}")))?;
         let commands = system.file.closed_loop.as_ref().and_then(|table| {
             let Commands::Pattern(pattern) = &table.commands else { return None };
-            let name = altomo_formats::array::Locator::parse(pattern)
-                .path()
-                .file_name()?
-                .to_string_lossy()
-                .into_owned();
+            let name = Locator::parse(pattern).path().file_name()?.to_string_lossy().into_owned();
             let (start, end) = name.split_once('*')?;
             (pattern.parent()?.canonicalize().ok()? == folder).then(|| (start.to_owned(), end.to_owned()))
         });
         let excluded =
             inputs.iter().chain(&system.inputs).filter_map(|input| input.canonicalize().ok()).collect();
-        Ok(Self { folder, excluded, commands, waiting: BTreeMap::new() })
+        Ok(Self { folder, part, last_change: Instant::now(), excluded, commands, waiting: BTreeMap::new() })
     }
 
     /// How long a file of this name must stay still, if it may be telemetry.
@@ -72,13 +76,25 @@ impl Arrivals {
             .or(TEXT.contains(&extension.as_str()).then_some(TEXT_STILL))
     }
 
-    /// Whether any file has been seen and not yet taken.
-    pub fn is_waiting(&self) -> bool {
-        !self.waiting.is_empty()
+    /// How many files have been seen and not yet taken.
+    pub fn waiting(&self) -> usize {
+        self.waiting.len()
+    }
+
+    /// The time since a file last appeared or grew.
+    pub fn idle_seconds(&self) -> f64 {
+        self.last_change.elapsed().as_secs_f64()
+    }
+
+    /// The telemetry in one of the folder's files.
+    pub fn data(&self, path: &Path) -> Data<'static> {
+        let mut name = path.as_os_str().to_owned();
+        name.push(&self.part);
+        Data::files([name])
     }
 
     /// The new files in order of name, up to the first that is still changing.
-    pub fn ready(&mut self, taken: &[Taken], is_last_call: bool) -> Result<Vec<Arrival>> {
+    pub fn ready(&mut self, taken: &[Taken]) -> Result<Vec<Arrival>> {
         let taken: HashSet<&PathBuf> = taken.iter().map(|file| &file.path).collect();
         let entries = self.folder.read_dir().map_err(|error| FileError::input(&self.folder, error))?;
         let paths = entries
@@ -96,12 +112,14 @@ impl Arrivals {
             Some((path, (look, since)))
         };
         self.waiting = paths.filter_map(observe).collect();
+        self.last_change =
+            self.waiting.values().map(|(_, since)| *since).fold(self.last_change, Instant::max);
         let still = self.waiting.iter().take_while(|(path, (_, since))| {
             self.stillness(path).is_some_and(|needed| since.elapsed() >= needed)
         });
         let arrival = |(place, (path, (_, since))): (usize, (&PathBuf, &(_, Instant)))| {
-            let is_in_the_way = place + 1 < self.waiting.len() && since.elapsed() >= PATIENCE;
-            Arrival { path: path.clone(), is_overdue: is_last_call || is_in_the_way }
+            let is_overdue = place + 1 < self.waiting.len() && since.elapsed() >= PATIENCE;
+            Arrival { path: path.clone(), is_overdue }
         };
         Ok(still.enumerate().map(arrival).collect())
     }

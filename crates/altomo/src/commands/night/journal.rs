@@ -1,10 +1,11 @@
 //! What a run has done so far, in `journal/`: small files that each appear whole or not at all.
 
 use std::fmt;
+use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use altomo_formats::FileError;
-use altomo_formats::output::write_atomically;
+use altomo_formats::output::{OutputFolder, TEMPORARY_PREFIX, write_atomically};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -28,6 +29,17 @@ pub(super) enum Entry {
 impl Entry {
     pub fn window(&self) -> Option<&Window> {
         if let Self::Done(window) = self { Some(window) } else { None }
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        match self {
+            Self::Skipped(cause) => vec![cause.clone()],
+            Self::Done(window) => window
+                .warnings
+                .iter()
+                .map(|warning| format!("at frame {}: {warning}", window.start_frame))
+                .collect(),
+        }
     }
 }
 
@@ -60,6 +72,7 @@ pub(super) struct Journal {
     folder: Option<PathBuf>,
     pub files: Vec<Taken>,
     pub entries: Vec<Entry>,
+    _lock: Option<File>,
 }
 
 impl Journal {
@@ -71,7 +84,9 @@ impl Journal {
         data: &Data,
         inputs: &[PathBuf],
     ) -> Result<Self> {
-        let Some(out) = out else { return Ok(Self { folder: None, files: vec![], entries: vec![] }) };
+        let Some(out) = out else {
+            return Ok(Self { folder: None, files: vec![], entries: vec![], _lock: None });
+        };
         let folder = out.join(FOLDER);
         let own: Vec<PathBuf> =
             [FOLDER, latest::FOLDER].iter().filter_map(|name| out.join(name).canonicalize().ok()).collect();
@@ -84,24 +99,28 @@ impl Journal {
                 input.display()
             )));
         }
+        // Refuses an `out` that cannot take the report, before hours of work.
+        OutputFolder::create(out, &[])?;
         std::fs::create_dir_all(&folder).map_err(|error| FileError::output(&folder, error))?;
-        own.iter().for_each(|folder| remove_leftovers(folder));
+        let lock = lock(out, &folder)?;
+        own.iter().map(PathBuf::as_path).chain([out]).for_each(remove_leftovers);
 
+        let (mut files, mut entries) = (read_all(&folder, "file")?, read_all::<Entry>(&folder, "window")?);
         let (identity, path) = (identity(system, options, data), folder.join("run.json"));
-        match read::<Value>(&path)? {
-            None => write(&path, &identity)?,
-            Some(found) => require(found == identity, || {
+        if entries.iter().any(|entry| entry.window().is_some()) {
+            require(read::<Value>(&path)?.is_some_and(|found| found == identity), || {
                 format!(
                     "{}: it holds a run of another system, other options or other data; choose another --out, or delete it",
                     out.display()
                 )
-            })?,
+            })?;
+        } else {
+            // A run that achieved nothing must not stand in the way of its corrected command.
+            forget(&folder, "window", &mut entries)?;
+            forget(&folder, "file", &mut files)?;
+            write(&path, &identity)?;
         }
-        Ok(Self {
-            files: read_all(&folder, "file")?,
-            entries: read_all(&folder, "window")?,
-            folder: Some(folder),
-        })
+        Ok(Self { files, entries, folder: Some(folder), _lock: Some(lock) })
     }
 
     pub fn add_file(&mut self, path: PathBuf, frames: std::result::Result<usize, String>) -> Result<()> {
@@ -113,10 +132,24 @@ impl Journal {
     }
 }
 
+/// Keeps a second run out of the folder, until this process ends in whatever way.
+fn lock(out: &Path, folder: &Path) -> Result<File> {
+    let path = folder.join("lock");
+    let file = File::create(&path).map_err(|error| FileError::output(&path, error))?;
+    // A file system that has no locks is no reason to refuse.
+    require(!matches!(file.try_lock(), Err(TryLockError::WouldBlock)), || {
+        format!("{}: another run is writing to this folder; stop it, or choose another --out", out.display())
+    })?;
+    Ok(file)
+}
+
 /// What must be the same for a journal to be resumed.
 fn identity(system: &System, options: &RunOptions, data: &Data) -> Value {
     let options = RunOptions { stop_when_idle: None, ..options.clone() };
-    json!({ "format": FORMAT, "system": system.to_toml(), "options": options, "data": data.fingerprints() })
+    // While a night is followed, its pointing file may still grow.
+    let pointing = Data::files(options.pointing.iter().filter(|_| options.follow.is_none()));
+    let data = [data.fingerprints(), pointing.fingerprints()].concat();
+    json!({ "format": FORMAT, "system": system.to_toml(), "options": options, "data": data })
 }
 
 fn numbered(folder: &Path, kind: &str, number: usize) -> PathBuf {
@@ -126,6 +159,15 @@ fn numbered(folder: &Path, kind: &str, number: usize) -> PathBuf {
 fn append<T: Serialize>(folder: Option<&Path>, kind: &str, list: &mut Vec<T>, item: T) -> Result<()> {
     folder.map(|folder| write(&numbered(folder, kind, list.len()), &item)).transpose()?;
     list.push(item);
+    Ok(())
+}
+
+/// Removes a list's files from the last to the first, so that a kill leaves no gap.
+fn forget<T>(folder: &Path, kind: &str, list: &mut Vec<T>) -> Result<()> {
+    while list.pop().is_some() {
+        let path = numbered(folder, kind, list.len());
+        std::fs::remove_file(&path).map_err(|error| FileError::output(&path, error))?;
+    }
     Ok(())
 }
 
@@ -153,11 +195,11 @@ fn read_all<T: DeserializeOwned>(folder: &Path, kind: &str) -> Result<Vec<T>> {
     (0..).map_while(|number| read(&numbered(folder, kind, number)).transpose()).collect()
 }
 
-/// Removes the hidden, unfinished files that a kill leaves. Any that stay do no harm.
+/// Removes the hidden, unfinished files and folders that a kill leaves. Any that stay do no harm.
 fn remove_leftovers(folder: &Path) {
     for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
-        if entry.file_name().to_string_lossy().starts_with(altomo_formats::output::TEMPORARY_PREFIX) {
-            let _ = std::fs::remove_file(entry.path());
+        if entry.file_name().to_string_lossy().starts_with(TEMPORARY_PREFIX) {
+            let _ = std::fs::remove_file(entry.path()).or_else(|_| std::fs::remove_dir_all(entry.path()));
         }
     }
 }

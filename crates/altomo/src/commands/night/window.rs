@@ -70,6 +70,13 @@ impl<'a> Windows<'a> {
         }
     }
 
+    /// Takes in the rows that the pointing file has gained. If it is caught half written, the old ones serve.
+    pub fn reread_pointing(&mut self) {
+        if let Ok(track) = Track::read(self.system, self.options.pointing.as_deref()) {
+            self.track = track;
+        }
+    }
+
     /// The window that starts at `start_frame`, of which `frames` can be read, after these `earlier` ones.
     pub fn next(
         &mut self,

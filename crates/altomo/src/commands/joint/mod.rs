@@ -1,0 +1,150 @@
+//! What `solve` and `simulate` share: the model and the path through `alpha`.
+
+mod gathering;
+mod options;
+
+use altomo_numerics::{Context, View};
+use altomo_solvers::{self as solvers, Clusters, Problem, Settings, Solution, Status};
+use altomo_tomography::{Form, LayerModel, NodalModel};
+use serde::Serialize;
+
+pub(super) use self::gathering::Gathering;
+pub use self::options::{InnerSolve, SolveMethod, SolveOptions};
+use crate::job::Workspace;
+use crate::{Result, System};
+
+/// The system's atmosphere, with each layer moved to the nearest of some heights.
+pub(crate) fn nearest_shares(system: &System, heights: &[f64]) -> Vec<f64> {
+    let mut shares = vec![0.0; heights.len()];
+    for layer in system.optics.profile.layers() {
+        let distance = |index: &usize| (heights[*index] - layer.height).abs();
+        (0..heights.len())
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+            .into_iter()
+            .for_each(|index| shares[index] += layer.fraction);
+    }
+    shares
+}
+
+/// The answer for one `alpha`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The weight of the prior.
+    pub alpha: f64,
+    /// Each candidate layer's fraction.
+    pub fractions: Vec<f64>,
+    /// `G`.
+    pub objective: f64,
+    /// The objective exceeds the minimum by at most this share of itself.
+    pub gap: f64,
+    /// Outer iterations made.
+    pub iterations: usize,
+    /// Whether the gap is within the tolerance.
+    pub converged: bool,
+}
+
+impl Fit {
+    pub(super) fn new(alpha: f64, solution: &Solution) -> Self {
+        let Solution { objective, gap, iterations, .. } = *solution;
+        Self {
+            alpha,
+            fractions: solution.fractions.clone(),
+            objective,
+            gap,
+            iterations,
+            converged: solution.status == Status::Converged,
+        }
+    }
+}
+
+/// The paper's problem for a system, less the data.
+pub(super) struct Joint<'a> {
+    pub heights: Vec<f64>,
+    pub model: LayerModel<'a>,
+    pub nodal: Option<NodalModel<'a>>,
+    clusters: Clusters,
+    settings: Settings,
+    alphas: &'a [f64],
+}
+
+impl<'a> Joint<'a> {
+    /// Prepares to solve for so many `frames` at a time.
+    pub fn new(
+        system: &'a System,
+        options: &'a SolveOptions,
+        frames: usize,
+        context: Context,
+    ) -> Result<Self> {
+        let (settings, clusters, heights) =
+            (options.settings(system)?, system.clusters()?, system.candidate_heights());
+        let (size, layering) = (system.measurements(), system.layering());
+        let columns = frames.min(size);
+        let copies = if options.method == SolveMethod::Newton { 6 } else { 7 * heights.len() };
+        context.reserve(
+            &format!("solving for {frames} frames of {size} values"),
+            copies as f64 * size as f64 * columns as f64,
+        )?;
+        let form = LayerModel::best_form(&system.optics, heights.len(), layering, columns, context);
+        let model = LayerModel::new(&system.optics, &heights, layering, form, context)
+            .map_err(|failure| system.blame(failure))?;
+        let nodal = settings
+            .needs_nodes()
+            .then(|| model.nodal(context))
+            .transpose()
+            .map_err(|failure| system.blame(failure))?;
+        Ok(Self { heights, model, nodal, clusters, settings, alphas: &options.alpha })
+    }
+
+    /// Whether realisations are solved sooner together than one by one.
+    pub fn batches_well(&self) -> bool {
+        self.alphas.len() == 1
+            && self.settings.method != solvers::Method::Newton
+            && self.model.form() == Form::Dense
+    }
+
+    /// For each `alpha`, the solution of each realisation: each run of `frames` columns of `data`.
+    pub fn solve(
+        &self,
+        data: View,
+        frames: usize,
+        workspace: &mut Workspace,
+        context: Context,
+    ) -> Result<Vec<Vec<Solution>>> {
+        let nodes = self.nodal.as_ref().map(NodalModel::layers).unwrap_or_default();
+        let mut path: Vec<Vec<Solution>> = vec![];
+        for &alpha in self.alphas {
+            let problem = Problem::new(self.model.kernels(), &self.clusters, alpha).with_nodes(&nodes);
+            let solutions = match data.ncols() == frames {
+                true => vec![problem.solve(
+                    data,
+                    &self.settings,
+                    path.last().map(|earlier| &earlier[0]),
+                    context,
+                )?],
+                false => problem.solve_each(data, frames, &self.settings, context)?,
+            };
+            solutions
+                .iter()
+                .filter_map(|solution| self.shortfall(alpha, solution))
+                .for_each(|warning| workspace.warn(warning));
+            path.push(solutions);
+        }
+        Ok(path)
+    }
+
+    fn shortfall(&self, alpha: f64, solution: &Solution) -> Option<String> {
+        let cause = match solution.status {
+            Status::Converged => return None,
+            _ if self.settings.method == solvers::Method::Gradient => {
+                "the gradient method keeps its fractions, so it does not seek that minimum"
+            }
+            Status::Stalled => "rounding stops further progress; loosen --tolerance",
+            _ if self.settings.method == solvers::Method::Newton => {
+                "the iterations ran out; raise --iterations"
+            }
+            _ => "the iterations ran out; raise --iterations, or use --method newton",
+        };
+        Some(format!("with alpha {alpha:?} the gap to the minimum is not within the tolerance: {cause}"))
+    }
+}

@@ -1,0 +1,83 @@
+//! What can be asked of `run`.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use crate::commands::reduce::{MOST_LAYERS, check_heights};
+use crate::error::{Error, Result, require};
+use crate::{Job, System};
+
+/// The window where the frame rate is known and none is given.
+const DEFAULT_SECONDS: f64 = 10.0;
+const DEFAULT_FRAMES: usize = 2000;
+
+/// The options of [`run`].
+#[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RunOptions {
+    /// How many layers to model
+    #[arg(long, value_name = "K")]
+    pub layers: usize,
+    /// Frames in a window, or seconds as in 10s: by default 10s, or 2000 frames if there is no frame rate
+    #[arg(long, value_name = "FRAMES")]
+    pub window: Option<String>,
+    /// Takes telemetry files from this folder as they appear; DIR[name] picks that part of each
+    #[arg(long, value_name = "DIR")]
+    pub follow: Option<PathBuf>,
+    /// Stops following once no file has come for this long
+    #[arg(long, value_name = "SECONDS", requires = "follow")]
+    pub stop_when_idle: Option<f64>,
+    /// A CSV file of zenith angle, field rotation and laser altitude through the night
+    #[arg(long, value_name = "FILE")]
+    pub pointing: Option<PathBuf>,
+    /// Also keeps the newest matrix in latest/, under --out
+    #[arg(long)]
+    pub reconstructor: bool,
+    /// Pins a layer at this height in metres, as at a mirror; may be repeated
+    #[arg(long, value_name = "H", value_delimiter = ',')]
+    pub fix_height: Vec<f64>,
+    /// Also fits turbulence inside the dome, and leaves it out of the profile
+    #[arg(long)]
+    pub dome: bool,
+}
+
+impl RunOptions {
+    pub(super) fn window_frames(&self, system: &System) -> Result<usize> {
+        let Some(text) = &self.window else {
+            return Ok(system
+                .frame_rate()
+                .map_or(DEFAULT_FRAMES, |rate| (DEFAULT_SECONDS * rate).ceil() as usize));
+        };
+        let frames = match text.strip_suffix('s') {
+            Some(seconds) => {
+                let rate = system
+                    .frame_rate()
+                    .ok_or_else(|| system.fault("a window in seconds needs sensor.frame_rate_hz"))?;
+                seconds.trim().parse::<f64>().ok().map(|seconds| (seconds * rate).round() as usize)
+            }
+            None => text.trim().parse().ok(),
+        };
+        let refusal = || {
+            Error::Input(format!(
+                "--window is `{text}`, but must be from 2 to 1e9 frames, or seconds as in 10s"
+            ))
+        };
+        frames.filter(|frames| (2..=1_000_000_000).contains(frames)).ok_or_else(refusal)
+    }
+
+    pub(super) fn check(&self, job: &Job) -> Result<()> {
+        let least = self.fix_height.len().max(1);
+        require((least..=MOST_LAYERS).contains(&self.layers), || {
+            format!("--layers must be from {least} to {MOST_LAYERS}")
+        })?;
+        require(!self.reconstructor || job.out.is_some(), || {
+            "--reconstructor needs --out, to say where latest/ goes".into()
+        })?;
+        require(self.stop_when_idle.is_none_or(|seconds| seconds >= 0.0), || {
+            "--stop-when-idle must not be negative".into()
+        })?;
+        check_heights(&self.fix_height)
+    }
+}

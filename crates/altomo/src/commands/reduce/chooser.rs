@@ -1,0 +1,146 @@
+//! Layers chosen by any method, and scored alike.
+
+use std::ops::RangeInclusive;
+
+use altomo_numerics::Context;
+use altomo_reduction::{Reducer, Search, assuming, compression, iteration_cost, sparse_selection};
+use altomo_tomography::{self as tomography, Effort, Residual};
+use altomo_turbulence::Layer;
+
+use super::{Choice, ReduceMethod, ReduceOptions};
+use crate::Result;
+use crate::commands::assumed::Assumed;
+use crate::commands::budget::{rms_nm, uncertainty_nm};
+use crate::job::Workspace;
+
+/// Chooses and scores layers under one true atmosphere.
+pub(in crate::commands) struct Chooser<'a> {
+    pub(super) air: &'a Assumed,
+    pub(super) truth: &'a tomography::System,
+    pub(super) pinned: &'a [f64],
+    reducer: Reducer<'a>,
+    pub(super) context: Context<'a>,
+    /// Whether the reducer knows exact errors.
+    pub(super) is_quick: bool,
+    full: (f64, Option<f64>),
+}
+
+impl<'a> Chooser<'a> {
+    /// `truth` is the telescope under `air`.
+    pub fn new(
+        air: &'a Assumed,
+        truth: &'a tomography::System,
+        pinned: &'a [f64],
+        context: Context<'a>,
+    ) -> Result<Self> {
+        let reducer = Reducer::new(truth, context);
+        let exact = reducer.variance(truth)?;
+        let mut chooser = Self {
+            air,
+            truth,
+            pinned,
+            reducer,
+            context,
+            is_quick: exact.is_some(),
+            full: (exact.unwrap_or(0.0), None),
+        };
+        if exact.is_none() {
+            chooser.full = chooser.score(truth)?;
+        }
+        Ok(chooser)
+    }
+
+    /// A model's residual, layer by layer.
+    pub fn residual(&self, model: &tomography::System) -> Result<Residual> {
+        Ok(Residual::new(
+            self.truth,
+            model,
+            None,
+            Effort::for_system(self.truth, self.context),
+            self.context,
+        )?)
+    }
+
+    /// A model's variance, and the uncertainty of its root in nm.
+    fn score(&self, model: &tomography::System) -> Result<(f64, Option<f64>)> {
+        if let Some(variance) = self.reducer.variance(model)? {
+            return Ok((variance, None));
+        }
+        self.residual(model)
+            .map(|residual| (residual.under(&self.truth.profile.fractions()), uncertainty_nm(&residual)))
+    }
+
+    pub fn choose(
+        &self,
+        method: ReduceMethod,
+        count: usize,
+        starts: &[Vec<Layer>],
+        search: Search,
+    ) -> Result<Choice> {
+        let (profile, all) = (&self.truth.profile, self.truth.occupied_layers());
+        let holds_pinned = self.pinned.iter().all(|&height| all.iter().any(|layer| layer.height == height));
+        let is_whole = count >= all.len() && holds_pinned;
+        let layers = match method {
+            ReduceMethod::Optimal if is_whole => compression::optimal_grouping(profile, count),
+            ReduceMethod::Optimal => self.reducer.best(count, self.pinned, starts, search, self.context)?,
+            ReduceMethod::Sparse => sparse_selection(self.truth, count, self.context)?,
+            ReduceMethod::Equivalent => compression::equivalent_layers(profile, count),
+            ReduceMethod::Grouping => compression::optimal_grouping(profile, count),
+            ReduceMethod::Moments => compression::conserved_moments(profile, count)?,
+        };
+        let (variance, uncertainty_nm) = if is_whole && method == ReduceMethod::Optimal {
+            self.full
+        } else {
+            self.score(&assuming(self.truth, &layers)?)?
+        };
+        let (total, stars) =
+            (layers.iter().map(|layer| layer.fraction).sum::<f64>(), self.truth.guides.len());
+        Ok(Choice {
+            method,
+            layers: count,
+            heights_m: layers.iter().map(|layer| layer.height).collect(),
+            fractions: layers.iter().map(|layer| layer.fraction / total).collect(),
+            r0_m: self.air.r0,
+            outer_scale_m: self.air.outer_scale,
+            noise: self.air.noise.clone(),
+            regularisation: if (total - 1.0).abs() < 1e-12 { 1.0 } else { total.recip() },
+            error_nm: rms_nm(variance),
+            full_error_nm: rms_nm(self.full.0),
+            excess_nm: rms_nm(variance - self.full.0),
+            uncertainty_nm,
+            speed_up: iteration_cost(stars, all.len()) / iteration_cost(stars, layers.len()),
+        })
+    }
+
+    /// One choice for each count, each started from the last. Without `--layers` it ends once good enough.
+    pub(super) fn curve(
+        &self,
+        options: &ReduceOptions,
+        counts: RangeInclusive<usize>,
+        workspace: &mut Workspace,
+    ) -> Result<Vec<Choice>> {
+        let mut curve: Vec<Choice> = vec![];
+        let is_within = |choice: &Choice| options.max_excess_nm.is_some_and(|most| choice.excess_nm <= most);
+        for count in counts {
+            let starts: Vec<_> = curve.last().map(|fewer| fewer.strengths(self.air.r0)).into_iter().collect();
+            curve.push(self.choose(options.method, count, &starts, Search::Thorough)?);
+            if options.layers.is_none() && curve.iter().any(is_within) {
+                break;
+            }
+        }
+        let last = &curve[curve.len() - 1];
+        if options.max_excess_nm.is_some() && !curve.iter().any(is_within) {
+            workspace.warn(format!(
+                "even {} layers exceed the full model by {:.1} nm; widen --layers or --max-excess-nm",
+                last.layers, last.excess_nm
+            ));
+        } else if last.heights_m.len() < last.layers {
+            workspace.warn(format!(
+                "{} layers were asked for, but this method finds use for only {}",
+                last.layers,
+                last.heights_m.len()
+            ));
+        }
+        Ok(curve)
+    }
+}

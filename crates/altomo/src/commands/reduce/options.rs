@@ -1,0 +1,105 @@
+//! What can be asked of `reduce`.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result, require};
+
+/// The most layers that can be asked for.
+pub(crate) const MOST_LAYERS: usize = 100;
+/// `--max-excess-nm` looks no further than this, unless `--layers` says so.
+const MOST_LAYERS_SOUGHT: usize = 20;
+
+/// How to choose layers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum ReduceMethod {
+    /// The heights, fractions and regularisation of least error for this telescope
+    #[default]
+    Optimal,
+    /// The paper's selection: the strongest layer of each cluster
+    Sparse,
+    /// Equivalent layers, which keep the isoplanatic angle
+    Equivalent,
+    /// Optimal grouping, which moves the turbulence least
+    Grouping,
+    /// Conserved moments of the profile
+    Moments,
+}
+
+/// The options of [`reduce`].
+#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ReduceOptions {
+    /// How many layers; a range such as 1..10 gives the curve
+    #[arg(long, value_name = "K")]
+    pub layers: Option<String>,
+    /// Finds the fewest layers whose error is within this of the full model's, in quadrature
+    #[arg(long, value_name = "NM", allow_negative_numbers = true)]
+    pub max_excess_nm: Option<f64>,
+    /// Pins a layer at this height in metres, as at a mirror; may be repeated
+    #[arg(long, value_name = "H", value_delimiter = ',', allow_negative_numbers = true)]
+    pub fix_height: Vec<f64>,
+    /// How to choose
+    #[arg(long, value_enum, default_value_t)]
+    pub method: ReduceMethod,
+    /// Also scores every other method; a report does so unless the system is large
+    #[arg(long)]
+    pub compare: bool,
+    /// A series of true profiles, for which one model is chosen
+    #[arg(long, value_name = "FILE")]
+    pub profiles: Option<PathBuf>,
+    /// How many rows of the series, evenly spaced, also get layers of their own
+    #[arg(long, value_name = "N", default_value_t = 30)]
+    pub refit_rows: usize,
+}
+
+impl Default for ReduceOptions {
+    fn default() -> Self {
+        crate::commands::defaults()
+    }
+}
+
+impl ReduceOptions {
+    pub(super) fn counts(&self) -> Result<RangeInclusive<usize>> {
+        let least = self.fix_height.len().max(1);
+        require(self.max_excess_nm.is_none_or(|excess| excess >= 0.0), || {
+            "--max-excess-nm must not be negative".into()
+        })?;
+        require(self.fix_height.is_empty() || self.method == ReduceMethod::Optimal, || {
+            "--fix-height goes only with --method optimal".into()
+        })?;
+        check_heights(&self.fix_height)?;
+        let Some(text) = &self.layers else {
+            require(self.max_excess_nm.is_some(), || {
+                "say how many layers with --layers, or what they may cost with --max-excess-nm".into()
+            })?;
+            return Ok(least..=MOST_LAYERS_SOUGHT.max(least));
+        };
+        let (first, last) = text
+            .split_once("..")
+            .map_or((text.as_str(), text.as_str()), |(first, last)| (first, last.trim_start_matches('=')));
+        match (first.trim().parse::<usize>(), last.trim().parse()) {
+            (Ok(first), Ok(last)) if first >= 1 && first.max(least) <= last && last <= MOST_LAYERS => {
+                Ok(first.max(least)..=last)
+            }
+            _ => Err(Error::Input(format!(
+                "--layers is `{text}`, but must be a number from {least} to {MOST_LAYERS}, or a range such as {least}..10"
+            ))),
+        }
+    }
+}
+
+/// Checks `--fix-height`.
+pub(crate) fn check_heights(heights: &[f64]) -> Result<()> {
+    let is_good =
+        |(index, height): (usize, &f64)| (0.0..=1e5).contains(height) && !heights[..index].contains(height);
+    require(heights.iter().enumerate().all(is_good), || {
+        "each --fix-height must be different, and from 0 to 100000 m".into()
+    })
+}

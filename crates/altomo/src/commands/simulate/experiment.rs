@@ -1,0 +1,187 @@
+//! Realisations drawn, stored, solved and scored, a batch at a time.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use altomo_eval::Score;
+use altomo_geometry::rotate;
+use altomo_numerics::{Context, Matrix, Random};
+use altomo_solvers::Solution;
+use altomo_tomography::{Frames, Motion, Simulator, Truth, Viewer};
+
+use super::SimulateOptions;
+use super::scores::{Scores, Trial, mean_fit};
+use crate::commands::joint::{Fit, Gathering, Joint};
+use crate::commands::solve::{LayerWriter, SolveResult};
+use crate::data::Storage;
+use crate::job::{ArraySink, Workspace};
+use crate::{Result, System};
+
+/// Frames that are drawn, solved or scored together.
+const BATCH: usize = 64;
+
+/// Frozen flow, if there are winds and frames to blow through. Directions not given are drawn.
+fn motion(system: &System, frames: usize, random: &Random) -> Result<Motion> {
+    let air = &system.file.atmosphere;
+    let Some(speeds) = air.wind_speeds_m_s.as_ref().filter(|_| frames > 1) else {
+        return Ok(Motion::Independent);
+    };
+    let rate = system.frame_rate().ok_or_else(|| {
+        system.fault("winds need sensor.frame_rate_hz, to say how far they blow in a frame")
+    })?;
+    let step = |(layer, speed): (usize, &f64)| {
+        let drawn = || random.branch(3).branch(layer).uniform(0.0, TAU);
+        rotate(
+            [speed / rate, 0.0],
+            air.wind_directions_deg.as_ref().map_or_else(drawn, |degrees| degrees[layer].to_radians()),
+        )
+    };
+    Ok(Motion::Frozen { steps: speeds.iter().enumerate().map(step).collect(), frames })
+}
+
+pub(super) struct Experiment<'a> {
+    system: &'a System,
+    options: &'a SimulateOptions,
+    /// Frames of each realisation that are solved.
+    solved: usize,
+    sink: Option<ArraySink>,
+    storage: Storage,
+    /// For each `alpha`, each realisation.
+    trials: Vec<Vec<Trial>>,
+    /// The first realisation's last solution, with the estimate of its scored frames.
+    first: Option<Solution>,
+}
+
+impl<'a> Experiment<'a> {
+    pub fn new(
+        system: &'a System,
+        options: &'a SimulateOptions,
+        solved: usize,
+        sink: Option<ArraySink>,
+    ) -> Self {
+        Self { system, options, solved, sink, storage: Storage::new(system), trials: vec![], first: None }
+    }
+
+    /// The scores for each `alpha`.
+    pub fn scores(&self) -> Vec<Scores> {
+        self.trials.iter().map(|trials| Scores::new(self.system, trials)).collect()
+    }
+
+    pub fn run(&mut self, joint: Option<&Joint>, workspace: &mut Workspace) -> Result<()> {
+        let (&SimulateOptions { frames, realisations, .. }, optics) = (self.options, &self.system.optics);
+        let context = if realisations > 1 { workspace.context.quiet() } else { workspace.context };
+        let viewer = joint
+            .map(|joint| joint.model.viewer(&optics.targets, joint.nodal.as_ref(), context))
+            .transpose()?;
+        let truth = if self.options.truth_on_grid { Truth::SolverGrid } else { Truth::Continuous };
+        let together = if frames == 1 && joint.is_none_or(Joint::batches_well) { BATCH } else { 1 };
+        for first in (0..realisations).step_by(together) {
+            workspace.context.report("realisations", first, realisations)?;
+            let (count, random) = (together.min(realisations - first), Random::new(self.options.seed));
+            // Single frames are numbered through, so that batching them changes nothing.
+            let (random, start) =
+                if frames == 1 { (random, first) } else { (random.branch(4).branch(first), 0) };
+            let simulator =
+                Simulator::new(optics, truth, &motion(self.system, frames, &random)?, random, context)?;
+            let gathering = (frames > 1).then(|| self.stream(&simulator, context)).transpose()?;
+            let scored = start..start + count * self.solved.clamp(1, BATCH);
+            match joint.zip(viewer.as_ref()) {
+                Some(solver) => self.solve(solver, &simulator, scored, gathering, workspace, context)?,
+                None if frames == 1 => self.store(&simulator.measure(scored))?,
+                None => {}
+            }
+        }
+        self.sink.take().map_or(Ok(()), |sink| workspace.finish(sink))
+    }
+
+    fn store(&mut self, frames: &Matrix) -> Result<()> {
+        let Some(sink) = &mut self.sink else { return Ok(()) };
+        (0..frames.ncols()).try_for_each(|frame| sink.write(&self.storage.store(frames.col_as_slice(frame))))
+    }
+
+    /// Draws a realisation's frames, stores them, and gathers those to be solved.
+    fn stream(&mut self, simulator: &Simulator, context: Context) -> Result<Gathering> {
+        let mut gathering = Gathering::new(self.system.measurements(), self.solved);
+        let frames = if self.sink.is_some() { self.options.frames } else { self.solved };
+        for first in (0..frames).step_by(BATCH) {
+            context.report("drawing frames", first, frames)?;
+            let mut block = simulator.measure(first..frames.min(first + BATCH));
+            self.store(&block)?;
+            if first < self.solved {
+                self.system.optics.whiten(block.as_mut());
+                gathering.add(block.subcols(0, block.ncols().min(self.solved - first)));
+            }
+        }
+        Ok(gathering)
+    }
+
+    /// Solves one gathered realisation, or else the `scored` frames as one realisation each.
+    fn solve(
+        &mut self,
+        (joint, viewer): (&Joint, &Viewer),
+        simulator: &Simulator,
+        scored: Range<usize>,
+        gathering: Option<Gathering>,
+        workspace: &mut Workspace,
+        context: Context,
+    ) -> Result<()> {
+        let Frames { mut measurements, science, .. } = simulator.draw(scored);
+        if gathering.is_none() {
+            self.store(&measurements)?;
+        }
+        self.system.optics.whiten(measurements.as_mut());
+        let gathered = gathering.map(Gathering::finish).transpose()?;
+        let (data, width) = gathered
+            .as_ref()
+            .map_or((&measurements, 1), |gathered| (&gathered.columns, gathered.columns.ncols()));
+        let path = joint.solve(data.as_ref(), width, workspace, context)?;
+        self.trials.resize_with(path.len(), Vec::new);
+        let last = path.len() - 1;
+        for (step, solutions) in path.into_iter().enumerate() {
+            for (index, mut solution) in solutions.into_iter().enumerate() {
+                if let Some(gathered) = &gathered {
+                    solution.estimate = gathered.estimate_of(&solution.estimate, measurements.as_ref(), 0);
+                }
+                let scores = self.score(&viewer.total(&solution.estimate), &science, index);
+                self.trials[step]
+                    .push(Trial { fit: Fit::new(self.options.solve.alpha[step], &solution), scores });
+                if step == last {
+                    self.first.get_or_insert(solution);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Scores estimates against the true frames from `first` on.
+    fn score(&self, estimates: &Matrix, truth: &Matrix, first: usize) -> Vec<Vec<Score>> {
+        let optics = &self.system.optics;
+        let of_direction = |points: Range<usize>| {
+            let score = |frame| {
+                Score::new(
+                    &truth.col_as_slice(first + frame)[points.clone()],
+                    &estimates.col_as_slice(frame)[points.clone()],
+                    optics.wavelength,
+                )
+            };
+            (0..estimates.ncols()).map(score).collect()
+        };
+        altomo_tomography::ranges(&optics.targets).into_iter().map(of_direction).collect()
+    }
+
+    pub fn solution(&mut self, joint: &Joint, workspace: &mut Workspace) -> Result<SolveResult> {
+        let mut result =
+            SolveResult::new(joint, self.trials.iter().map(|trials| mean_fit(trials)).collect(), self.solved);
+        let Some(first) = self.first.take() else { return Ok(result) };
+        if workspace.wants_arrays() {
+            let (canvas, frames) = ([joint.model.canvas().1], self.solved.min(BATCH));
+            let mut writer = LayerWriter::new(joint, &canvas, frames, workspace)?;
+            writer.write(frames, workspace.context, |start, count| {
+                first.estimate.map(|matrix| matrix.subcols(start, count).to_owned())
+            })?;
+            result.first_layers = writer.finish(workspace)?;
+        }
+        result.history = first.history;
+        Ok(result)
+    }
+}

@@ -1,0 +1,119 @@
+//! `altomo simulate`: draw an atmosphere, solve, and score against the truth.
+
+mod experiment;
+mod scores;
+
+use altomo_tomography::{Form, LayerModel};
+use serde::{Deserialize, Serialize};
+
+use self::experiment::Experiment;
+pub use self::scores::{RadialScore, Scores};
+use super::joint::{Joint, SolveOptions};
+use super::solve::SolveResult;
+use crate::error::require;
+use crate::job::{Call, Workspace};
+use crate::{Job, Outcome, Result, System};
+
+/// Frames drawn in all.
+const MOST_FRAMES: usize = 10_000_000;
+/// Where each frame needs its own iterative solve, this many are solved.
+const MOST_ITERATIVE_FRAMES: usize = 4;
+
+/// The options of [`simulate`].
+#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct SimulateOptions {
+    /// The seed of the atmosphere and the noise
+    #[arg(long, default_value_t = 0)]
+    pub seed: u64,
+    /// Frames that share one set of fractions: frozen flow if the atmosphere has winds, else independent
+    #[arg(long, default_value_t = 1)]
+    pub frames: usize,
+    /// Times to repeat the whole experiment
+    #[arg(long, default_value_t = 1)]
+    pub realisations: usize,
+    /// Draws the truth on the solver's own grid, which flatters the solver
+    #[arg(long)]
+    pub truth_on_grid: bool,
+    /// Only draws the measurements, as telemetry for the other commands
+    #[arg(long)]
+    pub no_solve: bool,
+    /// How to solve.
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub solve: SolveOptions,
+}
+
+impl Default for SimulateOptions {
+    fn default() -> Self {
+        super::defaults()
+    }
+}
+
+/// A simulated experiment.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct SimulateResult {
+    /// The solution, unless none was asked for. Over several realisations the fractions and the
+    /// objective are means, and the gap and the iterations are the worst.
+    #[serde(flatten)]
+    pub solution: Option<SolveResult>,
+    /// How good that solution is.
+    #[serde(flatten)]
+    pub scores: Option<Scores>,
+    /// The scores for each `alpha`, if there were several.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub path_scores: Vec<Scores>,
+    /// Realisations drawn.
+    pub realisations: usize,
+    /// The shape of the array `measurements`: every realisation's frames, as a data file holds them.
+    pub measurements_shape: [usize; 2],
+}
+
+/// Draws the system's atmosphere and measurements, solves, and scores the estimate against the truth.
+pub fn simulate(system: &System, options: &SimulateOptions, job: &Job) -> Result<Outcome<SimulateResult>> {
+    job.run(Call { command: "simulate", system, options, data: vec![], inputs: vec![] }, |workspace| {
+        let SimulateOptions { frames, realisations, .. } = *options;
+        let total = frames.saturating_mul(realisations);
+        require((1..=MOST_FRAMES).contains(&total), || {
+            format!("--frames times --realisations must be from 1 to {MOST_FRAMES}, not {total}")
+        })?;
+        let measurements_shape = [total, system.measurements()];
+        let solved = if options.no_solve { 0 } else { frames_to_solve(system, frames, workspace) };
+        let joint = (solved > 0)
+            .then(|| Joint::new(system, &options.solve, solved, workspace.context))
+            .transpose()?;
+        let sink = workspace
+            .wants_arrays()
+            .then(|| workspace.start("measurements", &measurements_shape, ""))
+            .transpose()?;
+        warn_of_measurements(system, options, workspace);
+        let mut experiment = Experiment::new(system, options, solved, sink);
+        experiment.run(joint.as_ref(), workspace)?;
+
+        let mut path_scores = experiment.scores();
+        let solution = joint.as_ref().map(|joint| experiment.solution(joint, workspace)).transpose()?;
+        let scores = if path_scores.len() > 1 { path_scores.last().cloned() } else { path_scores.pop() };
+        Ok(SimulateResult { solution, scores, path_scores, realisations, measurements_shape })
+    })
+}
+
+fn warn_of_measurements(system: &System, options: &SimulateOptions, workspace: &mut Workspace) {
+    if options.no_solve && !workspace.wants_arrays() {
+        workspace.warn("the measurements were not kept; add --out DIR");
+    }
+    if system.file.closed_loop.is_some() && workspace.wants_arrays() {
+        workspace.warn("the measurements are open-loop; read them without the [loop] table");
+    }
+}
+
+fn frames_to_solve(system: &System, frames: usize, workspace: &mut Workspace) -> usize {
+    let (layers, columns) = (system.candidate_heights().len(), frames.min(system.measurements()));
+    let form = LayerModel::best_form(&system.optics, layers, system.layering(), columns, workspace.context);
+    if form == Form::Dense || frames <= MOST_ITERATIVE_FRAMES {
+        return frames;
+    }
+    workspace.warn(format!("at this size only the first {MOST_ITERATIVE_FRAMES} frames are solved; --no-solve draws telemetry alone"));
+    MOST_ITERATIVE_FRAMES
+}
