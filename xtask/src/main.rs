@@ -1,5 +1,6 @@
 //! Automation for the workspace: `cargo xtask --help`.
 
+mod bench;
 mod ci;
 mod reproduce;
 
@@ -14,6 +15,8 @@ use clap::Parser;
 enum Task {
     /// Run every check and test
     Ci,
+    /// Time whole jobs beside their peers, and print the tables
+    Bench(bench::Arguments),
     /// Test every claim of the paper's section 5, and write one page of figures
     Reproduce(reproduce::Arguments),
     /// Run the paper's experiment; takes the arguments of `altomo simulate`
@@ -27,6 +30,7 @@ enum Task {
 fn main() -> anyhow::Result<ExitCode> {
     match Task::parse() {
         Task::Ci => ci::run().map(|()| ExitCode::SUCCESS),
+        Task::Bench(arguments) => bench::run(&arguments).map(|()| ExitCode::SUCCESS),
         Task::Reproduce(arguments) => reproduce::run(&arguments).map(|()| ExitCode::SUCCESS),
         Task::Simulate { arguments } => {
             Ok(altomo_cli::main(["altomo".into(), "simulate".into()].into_iter().chain(arguments)).into())

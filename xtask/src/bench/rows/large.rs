@@ -1,0 +1,162 @@
+//! The 39 m telescope, and MAVIS.
+
+use std::fs;
+use std::path::PathBuf;
+
+use altomo_turbulence::Site;
+use anyhow::{Context, Result};
+
+use crate::bench::process::{Invocation, Run};
+use crate::bench::table::{self, Line};
+use crate::bench::workbench::{Absent, Workbench, without_mirrors};
+
+const JOBS: [(&str, &str); 3] = [("simulate", ""), ("budget", ""), ("reduce", "--layers 9")];
+/// Below this many seconds on one thread, a job is not expected to gain from a second.
+const WORTH_SHARING: f64 = 2.0;
+
+/// Writes a system file, with fewer samples across for `--quick`.
+fn sized(bench: &Workbench, name: &str, text: &str, samples: usize) -> Result<PathBuf> {
+    let [full, used] = [samples, bench.size(samples, samples / 5)].map(|count| format!("samples = {count}"));
+    bench.write(&format!("{name}.toml"), &text.replace(&full, &used))
+}
+
+fn elt(bench: &Workbench) -> Result<PathBuf> {
+    sized(bench, "elt", &bench.preset("elt")?, 80)
+}
+
+/// The system with wavefront sensors, and its frame.
+fn solve_inputs(bench: &Workbench) -> Result<[PathBuf; 2]> {
+    let system = sized(bench, "elt-wavefronts", &fs::read_to_string(bench.shared("cases/elt.toml")?)?, 79)?;
+    let data = if bench.is_quick {
+        bench.telemetry("elt-wavefronts", &system, "")
+    } else {
+        bench.shared("cases/elt.npy")
+    };
+    Ok([system, data?])
+}
+
+fn solve_job(bench: &Workbench) -> Result<Invocation> {
+    let [system, data] = solve_inputs(bench)?;
+    Ok(bench.altomo("solve", system).arg(data).words("--tolerance 1e-4"))
+}
+
+pub fn solve(bench: &Workbench) -> Result<()> {
+    let ([system, data], ours) = (solve_inputs(bench)?, bench.time(&solve_job(bench)?)?);
+    let theirs = bench.time(&bench.reference("prototypes/elt.py")?.arg(system).arg(data))?;
+    Line::header();
+    Line::new("`solve --tolerance 1e-4`", &ours)
+        .against(&theirs, theirs.seconds / ours.seconds)
+        .ratio_at_least(10.0)
+        .memory_under(500e6, ours.bytes)
+        .agree("objective", [ours.number("/objective")?, theirs.number("/objective")?], 2e-4)
+        .print();
+    Ok(())
+}
+
+fn elt_frames(bench: &Workbench) -> Result<PathBuf> {
+    // Nine layers are drawn four times as fast as the 35 that are fitted.
+    bench.telemetry("elt-frames", elt(bench)?, "--frames 1000 --profile eso_9layer")
+}
+
+/// The profile on the preset's 35 heights, from so many `copies` of 1,000 frames.
+fn profile_job(bench: &Workbench, copies: usize) -> Result<Invocation> {
+    let heights = Site::named("eso_35layer").context("the site is unknown")?.profile().heights();
+    let job = bench.altomo("profile", elt(bench)?).arg("--set").arg(format!("model.heights_m={heights:?}"));
+    Ok(vec![elt_frames(bench)?; copies].into_iter().fold(job, Invocation::arg))
+}
+
+pub fn profile(bench: &Workbench) -> Result<()> {
+    let (ours, longer) = (bench.time(&profile_job(bench, 1)?)?, bench.time(&profile_job(bench, 4)?)?);
+    // The same frames again cost the same fit, so the extra time is all reading and streaming.
+    let rate = 3000.0 / (longer.seconds - ours.seconds);
+    Line::header();
+    Line::new("frames, from file to periodogram", format!("{rate:.0} a second"))
+        .target("2000 a second", rate >= 2000.0)
+        .note(format!("4,000 frames: {longer}"))
+        .print();
+    let line = Line::new("`profile`, 1,000 frames", &ours).memory_under(1e9, ours.bytes);
+    match bench.reference("prototypes/profiler.py") {
+        Ok(peer) => {
+            beside_profiler(line, &ours, &bench.time(&peer.arg(elt(bench)?).arg(elt_frames(bench)?))?)?
+        }
+        Err(error) if error.is::<Absent>() => line.note(format!("the peer is skipped: {error}")),
+        Err(error) => return Err(error),
+    }
+    .print();
+    Ok(())
+}
+
+fn beside_profiler(line: Line, ours: &Run, theirs: &Run) -> Result<Line> {
+    // Unresolved heights trade turbulence freely, so the measure is how far it must move to agree.
+    let (heights, their_fractions) = (ours.numbers("/heights_m")?, theirs.numbers("/whittle/fractions")?);
+    let (mut surplus, mut moved, resolution) = (0.0, 0.0, ours.number("/resolution_m")?);
+    for ((our, their), pair) in
+        ours.numbers("/fractions")?.iter().zip(their_fractions).zip(heights.windows(2))
+    {
+        surplus += our - their;
+        moved += surplus.abs() * (pair[1] - pair[0]);
+    }
+    Ok(line
+        .against(theirs, theirs.seconds / ours.seconds)
+        .ratio_at_least(30.0)
+        .agree("r0", [ours.number("/r0_m")?, theirs.number("/whittle/r0_m")?], 0.02)
+        .check(
+            format!("heights within {moved:.0} m on average, of {resolution} resolved"),
+            moved <= resolution / 4.0,
+        ))
+}
+
+pub fn jobs(bench: &Workbench) -> Result<()> {
+    Line::header();
+    for (command, options) in JOBS {
+        let run = bench.time(&bench.altomo(command, elt(bench)?).words(options))?;
+        Line::new(format!("`{}`", format!("{command} {options}").trim()), &run)
+            .target("60 s", run.seconds <= 60.0)
+            .memory_under(4e9, run.bytes)
+            .note(format!("error {:.1} nm", run.number("/error_nm")?))
+            .print();
+    }
+    Ok(())
+}
+
+fn mavis_job(bench: &Workbench) -> Result<Invocation> {
+    let system = sized(bench, "mavis", &without_mirrors(&bench.preset("mavis")?), 40)?;
+    Ok(bench.altomo("reconstructor", system).words("--set science.directions_arcsec=[[0,0]]"))
+}
+
+pub fn mavis(bench: &Workbench) -> Result<()> {
+    let ours = bench.time(&mavis_job(bench)?)?;
+    let (points, size) = (ours.number("/shape/0")?, ours.number("/shape/1")?);
+    let bare = bench.time(&bench.child(&format!("--bare-cholesky {size}"))?)?.number("/seconds")?;
+    Line::header();
+    Line::new(format!("`reconstructor`, {points} x {size}"), &ours)
+        .against(table::seconds(bare), ours.seconds / bare)
+        .ratio_at_most(2.0)
+        .note("theirs is the factorisation alone")
+        .print();
+    Ok(())
+}
+
+pub fn threads(bench: &Workbench) -> Result<()> {
+    Line::header();
+    match solve_job(bench) {
+        Err(error) if error.is::<Absent>() => Line::new("ELT `solve`", format!("skipped: {error}")).print(),
+        job => on_two_and_one(bench, "ELT `solve`", &job?, "/objective")?,
+    }
+    on_two_and_one(bench, "ELT `profile`", &profile_job(bench, 1)?, "/r0_m")?;
+    for (command, options) in JOBS {
+        let job = bench.altomo(command, elt(bench)?).words(options);
+        on_two_and_one(bench, &format!("ELT `{command}`"), &job, "/error_nm")?;
+    }
+    on_two_and_one(bench, "MAVIS `reconstructor`", &mavis_job(bench)?, "/points")
+}
+
+fn on_two_and_one(bench: &Workbench, name: &str, job: &Invocation, answer: &str) -> Result<()> {
+    let two = bench.time(&job.clone().words("--threads 2"))?;
+    let one = bench.time(&job.clone().words("--threads 1"))?;
+    let line = Line::new(name, format!("two: {two}"))
+        .against(format!("one: {one}"), one.seconds / two.seconds)
+        .agree(&answer[1..], [two.number(answer)?, one.number(answer)?], 1e-4);
+    if one.seconds > WORTH_SHARING { line.ratio_at_least(1.7) } else { line }.print();
+    Ok(())
+}

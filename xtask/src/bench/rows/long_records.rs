@@ -1,0 +1,83 @@
+//! Time and memory over long records.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+
+use crate::bench::process::Run;
+use crate::bench::table::{self, Line};
+use crate::bench::workbench::Workbench;
+
+/// Ten seconds at 500 Hz.
+const KAPA_WINDOW: usize = 5000;
+const CANARY_WINDOW: usize = 100;
+/// Memory counts as flat if ten times the record takes no more than this many times as much.
+const FLAT: f64 = 1.5;
+
+fn canary_frames(bench: &Workbench, frames: usize) -> Result<PathBuf> {
+    bench.telemetry(&format!("canary-{frames}"), "canary", &format!("--frames {frames}"))
+}
+
+pub fn canary(bench: &Workbench) -> Result<()> {
+    Line::header();
+    let mut shorter: Option<Run> = None;
+    for frames in bench.size([1000, 10_000, 100_000], [200, 2000, 20_000]) {
+        let run = bench.time(&bench.altomo("solve", "canary").arg(canary_frames(bench, frames)?))?;
+        let mut line = Line::new(format!("`solve`, {frames} frames"), &run)
+            .check(format!("gap {:.0e}", run.number("/gap")?), run.output["converged"] == true);
+        if let Some(shorter) = shorter {
+            line = line
+                .against(format!("a tenth: {shorter}"), run.seconds / shorter.seconds)
+                .ratio_at_most(10.0)
+                .target("memory at most tenfold", run.bytes <= 10.0 * shorter.bytes);
+        }
+        line.print();
+        shorter = Some(run);
+    }
+    Ok(())
+}
+
+/// `altomo run`, once only: a second time it would resume from its journal.
+fn night(bench: &Workbench, system: &str, data: PathBuf, options: &str, windows: usize) -> Result<Run> {
+    let out = tempfile::tempdir_in(bench.scratch(""))?;
+    let run = bench.altomo("run", system).arg(data).words(options).arg("--out").arg(out.path()).once()?;
+    let done = run.output["windows"].as_array().map_or(0, Vec::len);
+    ensure!(done == windows, "only {done} of {windows} windows gave a profile");
+    Ok(run)
+}
+
+pub fn keeping_up(bench: &Workbench) -> Result<()> {
+    let (length, windows) = bench.size((KAPA_WINDOW, 4), (KAPA_WINDOW / 10, 2));
+    let rate = "--set sensor.frame_rate_hz=500";
+    let data = bench.telemetry("kapa-night", "kapa", &format!("{rate} --frames {}", length * windows))?;
+    let run =
+        night(bench, "kapa", data, &format!("{rate} --layers 5 --window {length} --reconstructor"), windows)?;
+    let each = run.seconds / windows as f64;
+    Line::header();
+    Line::new("`run --layers 5 --reconstructor`", format!("{} a window", table::seconds(each)))
+        .against("10 s of telemetry", 10.0 / each)
+        .ratio_at_least(1.0)
+        .note(format!(
+            "{windows} windows, the first from cold: {run}; {} later updates",
+            run.output["updates"]
+        ))
+        .print();
+    Ok(())
+}
+
+pub fn memory(bench: &Workbench) -> Result<()> {
+    let follow = |windows: usize| {
+        let (data, options) =
+            (canary_frames(bench, windows * CANARY_WINDOW)?, format!("--layers 2 --window {CANARY_WINDOW}"));
+        night(bench, "canary", data, &options, windows)
+    };
+    let windows = bench.size(100, 20);
+    let (short, long) = (follow(windows)?, follow(10 * windows)?);
+    Line::header();
+    Line::new(format!("`run`, {} windows", 10 * windows), &long)
+        .against(format!("{windows} windows: {short}"), long.bytes / short.bytes)
+        .ratio_at_most(FLAT)
+        .note(format!("{:.0} kB more for each window", (long.bytes - short.bytes) / (9e3 * windows as f64)))
+        .print();
+    Ok(())
+}
