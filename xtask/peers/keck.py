@@ -49,7 +49,9 @@ def rms_without_piston(wavefronts: Array) -> float:
 def errors(peer: Any, folder: Path) -> dict[str, float]:
     """Both matrices' errors, at the points that both estimate."""
     slopes, truth = np.load(folder / "slopes.npy"), np.load(folder / "truth.npy")
-    our_mask, their_mask = np.load(folder / "science_mask.npy") > 0, peer.gridMask
+    their_mask, our_mask = peer.gridMask, np.load(folder / "science_mask.npy") > 0
+    # Their grid has our pitch, and an unlit border.
+    our_mask = np.pad(our_mask, (len(their_mask) - len(our_mask)) // 2)
     in_ours, in_theirs = their_mask[our_mask], our_mask[their_mask]
     ours = slopes @ np.load(folder / "reconstructor.npy").T
     theirs = 1e9 * their_slopes(peer, slopes) @ peer.reconstructor.T
