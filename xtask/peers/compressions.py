@@ -35,7 +35,7 @@ def main() -> None:
     request = json.loads(Path(sys.argv[1]).read_text())
     heights = np.array(request["heights_m"], dtype=float)
     # Optimal grouping draws its starts from NumPy's global generator.
-    np.random.seed(0)
+    np.random.seed(0)  # noqa: NPY002
     answer = [
         {count: compress(heights, np.array(profile), count) for count in request["counts"]}
         for profile in request["profiles"]

@@ -62,7 +62,7 @@ def main() -> None:
     responses = [layer_response(system, height) / noise for height in air["heights_m"]]
     layers = [cvxpy.Variable(response.shape[1]) for response in responses]
 
-    predicted = sum(response @ layer for response, layer in zip(responses, layers))
+    predicted = sum(response @ layer for response, layer in zip(responses, layers, strict=True))
     objective = cvxpy.sum_squares(predicted - np.load(sys.argv[2]).ravel() / noise)
     for cluster, total in enumerate(totals):
         norms = sum(cvxpy.norm(layers[index]) for index in np.flatnonzero(clusters == cluster))
