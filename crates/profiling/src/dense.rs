@@ -1,8 +1,9 @@
 //! The exact likelihood, for any mix of a few thousand measurements.
 
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use std::ops::Range;
 
-use altomo_geometry::{Kind, Point};
+use altomo_geometry::{Kind, rotate};
 use altomo_numerics::dense::{self, Cholesky, inner, product};
 use altomo_numerics::{Context, Failure, Matrix, Random, View};
 use altomo_tomography::{System, ranges};
@@ -16,6 +17,9 @@ use crate::likelihood::{Detail, Evaluation, Likelihood};
 ///
 /// It is then good to a few percent. The gradient is exact, so the answer is too.
 const PROBE_VALUES: usize = 50_000;
+/// The smoothest modes are waves of so many cycles across the pupil, in so many directions.
+const WAVE_CYCLES: f64 = 1.3;
+const WAVE_DIRECTIONS: usize = 4;
 
 /// Statistics are symmetric matrices, of which only the lower triangle is kept up.
 pub(crate) struct Dense {
@@ -25,7 +29,7 @@ pub(crate) struct Dense {
     freedoms: Vec<f64>,
     /// The projector onto the blind modes. Adding it makes `Σ` invertible at any noise.
     blind: Matrix,
-    astigmatisms: Matrix,
+    long_waves: Matrix,
 }
 
 impl Dense {
@@ -63,14 +67,16 @@ impl Dense {
             }
             Ok(matrix)
         };
+        let components: Vec<Matrix> =
+            components.iter().enumerate().map(matrix).collect::<Result<_, Failure>>()?;
         Ok(Self {
-            components: components.iter().enumerate().map(matrix).collect::<Result<_, Failure>>()?,
+            long_waves: long_waves(system, &components[0]),
+            components,
             freedoms: system
                 .guides
                 .iter()
                 .map(|guide| (guide.sensor.values() - guide.sensor.blind_basis().len()) as f64)
                 .collect(),
-            astigmatisms: astigmatisms(system),
             sensors,
             blind,
         })
@@ -123,26 +129,37 @@ impl Dense {
     }
 }
 
-/// What the two astigmatisms at the ground give the sensors, in units of their noise.
-fn astigmatisms(system: &System) -> Matrix {
-    let mut modes = Matrix::zeros(system.measurements(), 2);
-    for (index, mode) in dense::columns_mut(modes.as_mut()).into_iter().enumerate() {
+/// What long waves at the ground give the sensors. Under `turbulence` each sensor's part has the
+/// same variance, so that none outweighs the others.
+fn long_waves(system: &System, turbulence: &Matrix) -> Matrix {
+    let mut waves = Matrix::zeros(system.measurements(), 2 * WAVE_DIRECTIONS);
+    for (index, wave) in dense::columns_mut(waves.as_mut()).into_iter().enumerate() {
+        let (bearing, phase) =
+            ((index / 2) as f64 * PI / WAVE_DIRECTIONS as f64, (index % 2) as f64 * FRAC_PI_2);
         for (guide, range) in system.guides.iter().zip(ranges(&system.guides)) {
             let (sensor, cells) = (&guide.sensor, guide.sensor.mask().cells());
-            let angle = sensor.rotation() + index as f64 * std::f64::consts::FRAC_PI_4;
+            let vector =
+                rotate([TAU * WAVE_CYCLES / sensor.pupil().diameter, 0.0], bearing - sensor.rotation());
             let value = |place: usize| {
-                let [x, y]: Point = altomo_geometry::rotate(sensor.centre(cells[place % cells.len()]), angle);
+                let angle = phase + dense::dot(&vector, &sensor.centre(cells[place % cells.len()]));
                 if sensor.kind() == Kind::Wavefront {
-                    x * y
+                    angle.sin()
                 } else {
-                    altomo_geometry::rotate([y, x], -angle)[place / cells.len()]
+                    vector[place / cells.len()] * angle.cos()
                 }
             };
-            mode[range].iter_mut().enumerate().for_each(|(place, out)| *out = value(place));
+            let own: Vec<f64> = (0..range.len()).map(value).collect();
+            let (column, block) =
+                (dense::view(&own, own.len()), turbulence.get(range.clone(), range.clone()));
+            let variance = inner(column, product(block, column).as_ref());
+            dense::add_scaled(
+                &mut wave[range],
+                if variance > 0.0 { variance.sqrt().recip() } else { 0.0 },
+                &own,
+            );
         }
     }
-    system.whiten(modes.as_mut());
-    modes
+    waves
 }
 
 impl Likelihood for Dense {
@@ -174,7 +191,7 @@ impl Likelihood for Dense {
 
     fn smooth_power(&self, statistic: &Matrix) -> f64 {
         let whole = self.without_gains(statistic, &vec![0.0; self.sensors.len()]);
-        inner(self.astigmatisms.as_ref(), product(whole.as_ref(), self.astigmatisms.as_ref()).as_ref())
+        inner(self.long_waves.as_ref(), product(whole.as_ref(), self.long_waves.as_ref()).as_ref())
     }
 
     fn size(&self, _detail: Detail) -> f64 {

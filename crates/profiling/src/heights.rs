@@ -104,9 +104,28 @@ impl Candidates {
         shares
     }
 
-    /// The height of each fitted strength, the unresolved one last.
-    pub fn all_heights(&self) -> Vec<f64> {
-        self.heights.iter().copied().chain(self.unresolved).collect()
+    /// Fitted strengths of the atmosphere, the unresolved one included.
+    pub fn count(&self) -> usize {
+        self.heights.len() + self.unresolved.iter().len()
+    }
+
+    /// The height of each reported layer: the mean of its turbulence, or its middle if it has none.
+    pub fn mean_heights(&self, strengths: &[f64]) -> Vec<f64> {
+        let Some(bin) = self.bin else { return self.heights.clone() };
+        let mean = |(centre, members): (usize, &Vec<(usize, f64)>)| {
+            let middle = centre as f64 * bin;
+            // Half of a shared height lies within the bin, so no two bins are ever at one height.
+            let reach = bin / 2.0 - bin / (4 * FINE) as f64;
+            let offset = |index: usize| (self.heights[index] - middle).clamp(-reach, reach);
+            let (moment, total) = members.iter().fold((0.0, 0.0), |(moment, total), &(index, share)| {
+                (moment + share * strengths[index] * offset(index), total + share * strengths[index])
+            });
+            let height = middle + if total > 0.0 { moment / total } else { 0.0 };
+            if bin > 100.0 { height.round() } else { height }
+        };
+        let shares = self.shares();
+        let bins = shares[..shares.len() - self.unresolved.iter().len()].iter();
+        bins.enumerate().map(mean).chain(self.unresolved).collect()
     }
 }
 
@@ -123,5 +142,13 @@ mod tests {
             shares.concat().into_iter().for_each(|(index, share)| totals[index] += share);
             assert!(totals.iter().all(|&total| total == 1.0), "{count}: {totals:?}");
         }
+    }
+
+    #[test]
+    fn a_layer_on_an_edge_is_reported_on_both_sides_of_it() {
+        let heights = (0..9).map(|index| 250.0 * f64::from(index)).collect();
+        let candidates = Candidates { heights, unresolved: Some(9000.0), bin: Some(1000.0) };
+        let strengths = [0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+        assert_eq!(candidates.mean_heights(&strengths), [438.0, 563.0, 2000.0, 9000.0]);
     }
 }

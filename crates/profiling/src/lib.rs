@@ -4,6 +4,8 @@
 //! strengths of the layers, and each sensor's noise and gain. Like sensors use the debiased Whittle
 //! form, which splits by spatial frequency; any other mix uses dense matrices. Frames stream through.
 
+#[cfg(test)]
+mod checks;
 mod components;
 mod dense;
 mod heights;

@@ -6,6 +6,7 @@ use altomo_turbulence::Layer;
 use crate::components::Parameters;
 use crate::heights::Candidates;
 use crate::likelihood::Evaluation;
+use crate::moments::Summary;
 
 /// Widens the jackknife's errors so that two of them hold the truth as often as they should. Five
 /// blocks give Student's t with four degrees of freedom, which needs 2.87 where a normal needs 2.
@@ -31,6 +32,8 @@ pub struct Goodness {
     pub misfit: f64,
     /// Measured over fitted power in the smoothest shared modes: near one in open loop.
     pub smooth_power: f64,
+    /// Whether the frames are so few, or the air changes so little, that their scatter means nothing.
+    pub is_brief: bool,
 }
 
 /// A measured profile.
@@ -74,12 +77,12 @@ pub(crate) fn jackknife_error(values: &[f64]) -> f64 {
 
 impl Goodness {
     /// From an evaluation of the record's statistic and then the jackknife's.
-    pub(crate) fn new(
+    pub(crate) fn new<Statistic>(
         evaluation: &Evaluation,
         size: f64,
         order: f64,
-        frames: usize,
-        smooth_power: f64,
+        summary: &Summary<Statistic>,
+        fitted_smooth_power: f64,
     ) -> Self {
         let blocks = 1..evaluation.values.len();
         let count = blocks.len() as f64;
@@ -90,13 +93,14 @@ impl Goodness {
         let expected = if count > 0.0 {
             (own - all / count) * (count - 1.0) / count
         } else {
-            size * order / frames as f64
+            size * order / summary.frames as f64
         };
         let found = evaluation.residuals(0, 0);
         Self {
             reduced_chi_square: found / expected.max(1e-12 * found).max(f64::MIN_POSITIVE),
             misfit: ((found - expected).max(0.0) / size).sqrt(),
-            smooth_power,
+            smooth_power: summary.smooth_power / fitted_smooth_power,
+            is_brief: summary.is_brief,
         }
     }
 }
@@ -120,7 +124,7 @@ impl Measurement {
         floors: &[f64],
         goodness: Goodness,
     ) -> Result<Self, Failure> {
-        let (shares, heights, best) = (candidates.shares(), candidates.all_heights(), &fits[0]);
+        let (shares, best) = (candidates.shares(), &fits[0]);
         let bin = |strengths: &[f64], members: &[(usize, f64)]| {
             members.iter().map(|&(index, share)| share * strengths[index]).sum::<f64>()
         };
@@ -135,21 +139,7 @@ impl Measurement {
                 "the data look like noise alone: no turbulence was found at any height".into(),
             ));
         }
-        let layer = |(members, strength): (&Vec<(usize, f64)>, &f64)| {
-            let weights = if *strength > 0.0 && members.len() > 1 {
-                best.strengths.clone()
-            } else {
-                vec![1.0; heights.len()]
-            };
-            let moments: Vec<f64> =
-                weights.iter().zip(&heights).map(|(weight, height)| weight * height).collect();
-            let height = if let [(only, _)] = members[..] {
-                heights[only]
-            } else {
-                (bin(&moments, members) / bin(&weights, members)).round()
-            };
-            Layer { height, fraction: strength / total(strengths) }
-        };
+        let layer = |(height, strength): (f64, &f64)| Layer { height, fraction: strength / total(strengths) };
         let floor =
             |members: &[(usize, f64)]| members.iter().map(|&(index, _)| floors[index]).fold(0.0, f64::max);
         let error = |(index, members): (usize, &Vec<(usize, f64)>)| {
@@ -159,20 +149,15 @@ impl Measurement {
         };
         let gains: Vec<f64> = best.log_gains.iter().map(|gain| gain.exp()).collect();
         Ok(Self {
-            layers: shares.iter().zip(strengths).map(layer).collect(),
+            layers: candidates.mean_heights(&best.strengths).into_iter().zip(strengths).map(layer).collect(),
             fraction_errors: shares.iter().enumerate().map(error).collect(),
             has_unresolved: candidates.unresolved.is_some(),
             bin: candidates.bin,
-            fine: candidates
-                .heights
-                .iter()
-                .zip(&best.strengths)
-                .map(|(&height, strength)| Layer { height, fraction: strength / total(strengths) })
-                .collect(),
+            fine: candidates.heights.iter().copied().zip(&best.strengths).map(layer).collect(),
             strength: total(strengths),
             strength_error: jackknife_error(&replicates.iter().map(total).collect::<Vec<_>>())
                 .max(floors[0].min(total(strengths))),
-            dome_strength: best.strengths[heights.len()..best.first_noise()].iter().sum(),
+            dome_strength: best.strengths[candidates.count()..best.first_noise()].iter().sum(),
             noise: best.strengths[best.first_noise()..]
                 .iter()
                 .zip(&gains)

@@ -11,6 +11,22 @@ pub(crate) const BLOCKS: usize = 5;
 /// Fewer frames are taken as independent and as free of offsets, since they can show neither.
 pub const LEAST_FRAMES_FOR_BLOCKS: usize = 4 * BLOCKS;
 
+/// Modes hardly change in a record if the blocks' means vary this much of what the half blocks' do.
+/// Independent frames give 4/9, and a steady drift 0.97.
+const STILL: f64 = 0.9;
+
+/// All that a fit needs of a record.
+pub(crate) struct Summary<Statistic> {
+    /// The whole record's statistic, followed by the jackknife's if there are frames enough.
+    pub statistics: Vec<Statistic>,
+    pub frames: usize,
+    /// Whether the air hardly changes from the first frame to the last.
+    pub is_brief: bool,
+    /// The power in the smoothest modes. If they change so slowly that taking out static offsets
+    /// takes them too, that of the offsets is included.
+    pub smooth_power: f64,
+}
+
 pub(crate) struct Moments<'a, Form: Likelihood> {
     form: &'a Form,
     frames: usize,
@@ -50,10 +66,41 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
         }
     }
 
-    /// The whole record's statistic, followed by the jackknife's if there are frames enough.
-    pub fn statistics(&self) -> Vec<Form::Statistic> {
+    pub fn summary(&self) -> Summary<Form::Statistic> {
         let left_out = (0..BLOCKS).filter(|_| self.has_blocks()).map(Some);
-        [None].into_iter().chain(left_out).map(|block| self.statistic(block)).collect()
+        let statistics: Vec<_> =
+            [None].into_iter().chain(left_out).map(|block| self.statistic(block)).collect();
+        let (frames, smooth_power) = (self.seen, self.form.smooth_power(&statistics[0]));
+        if !self.has_blocks() {
+            return Summary { statistics, frames, is_brief: true, smooth_power };
+        }
+        let [of_halves, of_blocks, of_record] = [1, 2, 2 * BLOCKS].map(|run| self.of_means(run));
+        let is_still = |power: fn(&Form, &Form::Statistic) -> f64| {
+            let variance = |means| power(self.form, means) - power(self.form, &of_record);
+            variance(&of_blocks) > STILL * variance(&of_halves)
+        };
+        let lost = if is_still(Form::smooth_power) { self.form.smooth_power(&of_record) } else { 0.0 };
+        Summary { statistics, frames, is_brief: is_still(Form::power), smooth_power: smooth_power + lost }
+    }
+
+    /// The mean statistic if each frame were replaced by the mean of its run of so many half blocks.
+    fn of_means(&self, run: usize) -> Form::Statistic {
+        let (mut statistic, halves) = (self.form.zero(), Vec::from_iter(0..2 * BLOCKS));
+        for halves in halves.chunks(run) {
+            let weight = self.count(halves) / self.seen as f64;
+            self.form.add_frames(&mut statistic, weight, self.mean(halves).as_ref());
+        }
+        statistic
+    }
+
+    fn count(&self, halves: &[usize]) -> f64 {
+        halves.iter().map(|&half| self.counts[half]).sum()
+    }
+
+    fn mean(&self, halves: &[usize]) -> Matrix {
+        let (mut mean, weight) = (Matrix::zeros(self.sums.nrows(), 1), self.count(halves).recip());
+        halves.iter().for_each(|&half| dense::add_matrix(mean.as_mut(), weight, self.sums.subcols(half, 1)));
+        mean
     }
 
     fn has_blocks(&self) -> bool {
@@ -66,24 +113,16 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
     /// the two half-records' means holds no offset and about as much of that, so it is put back.
     fn statistic(&self, left_out: Option<usize>) -> Form::Statistic {
         let halves: Vec<usize> = (0..2 * BLOCKS).filter(|half| Some(half / 2) != left_out).collect();
-        let count = |halves: &[usize]| halves.iter().map(|&half| self.counts[half]).sum::<f64>();
-        let mut statistic = self.form.zero();
+        let (mut statistic, weight) = (self.form.zero(), self.count(&halves).recip());
         halves
             .iter()
             .step_by(2)
-            .for_each(|half| self.form.add(&mut statistic, 1.0 / count(&halves), &self.blocks[half / 2]));
+            .for_each(|half| self.form.add(&mut statistic, weight, &self.blocks[half / 2]));
         if self.has_blocks() {
-            let mean = |halves: &[usize]| {
-                let mut mean = Matrix::zeros(self.sums.nrows(), 1);
-                halves.iter().for_each(|&half| {
-                    dense::add_matrix(mean.as_mut(), 1.0 / count(halves), self.sums.subcols(half, 1))
-                });
-                mean
-            };
             let (early, late) = halves.split_at(halves.len() / 2);
-            let mut difference = mean(early);
-            dense::add_matrix(difference.as_mut(), -1.0, mean(late).as_ref());
-            self.form.add_frames(&mut statistic, -1.0, mean(&halves).as_ref());
+            let mut difference = self.mean(early);
+            dense::add_matrix(difference.as_mut(), -1.0, self.mean(late).as_ref());
+            self.form.add_frames(&mut statistic, -1.0, self.mean(&halves).as_ref());
             self.form.add_frames(&mut statistic, 0.25, difference.as_ref());
         }
         statistic

@@ -7,10 +7,10 @@ use crate::components::{Component, Parameters};
 use crate::dense::Dense;
 use crate::heights::Candidates;
 use crate::likelihood::{Detail, Likelihood};
-use crate::moments::Moments;
+use crate::moments::{Moments, Summary};
 use crate::outer_scale::{self, with_outer_scale};
-use crate::scoring::{Scoring, scoring_step};
-use crate::whittle::Whittle;
+use crate::scoring::{Scoring, dither, scoring_step};
+use crate::whittle::{Field, Whittle};
 use crate::{Goodness, Measurement, Resolution, Selection, slodar};
 
 const MOST_STEPS: usize = 40;
@@ -72,6 +72,17 @@ impl Profiler {
             return Err(Failure::Invalid("the outer scale is fitted by likelihood, not by slodar".into()));
         }
         let selection = Selection::new(system, is_slodar || settings.like_sensors_only)?;
+        match Self::of(selection, settings, context) {
+            // Some of the sensors are better than none.
+            Err(failure @ Failure::Memory { .. }) => {
+                Self::of(Selection::new(system, true).map_err(|_| failure)?, settings, context)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn of(selection: Selection, settings: &Settings, context: Context) -> Result<Self, Failure> {
+        let is_slodar = settings.method == Method::Slodar;
         let resolution = Resolution::of(&selection.system);
         let candidates = Candidates::new(&selection.system, settings.heights.as_deref(), resolution);
         let components = Component::list(&candidates, settings.dome, selection.stars.len());
@@ -104,21 +115,10 @@ impl Profiler {
     ) -> Result<Measurement, Error> {
         Ok(match &self.form {
             AnyForm::Whittle(form) if self.settings.method == Method::Slodar => {
-                let statistics = self.gather(form, frames, read)?;
-                let ground = self.resolution.map_or(f64::INFINITY, |resolution| resolution.step / 2.0);
-                self.conclude(
-                    form,
-                    &statistics,
-                    slodar::fit(form, &self.components, ground, &statistics)?,
-                    frames,
-                )?
+                self.by_least_squares(form, &self.gather(form, frames, read)?, context)?
             }
-            AnyForm::Whittle(form) => {
-                self.by_likelihood(form, &self.gather(form, frames, read)?, frames, context)?
-            }
-            AnyForm::Dense(form) => {
-                self.by_likelihood(form, &self.gather(form, frames, read)?, frames, context)?
-            }
+            AnyForm::Whittle(form) => self.by_likelihood(form, &self.gather(form, frames, read)?, context)?,
+            AnyForm::Dense(form) => self.by_likelihood(form, &self.gather(form, frames, read)?, context)?,
         })
     }
 
@@ -141,6 +141,7 @@ impl Profiler {
     ) -> Result<(f64, f64), Failure> {
         let mut statistic = form.zero();
         form.add_frames(&mut statistic, 1.0 / frames.ncols() as f64, self.selection.prepare(frames).as_ref());
+        dither(form, &mut statistic, self.selection.stars.len());
         let (scoring, size) = (self.scoring(form, &statistic, Detail::Sketch), form.size(Detail::Sketch));
         Ok((
             scoring.minimise(scoring.first_guess()?, SKETCH_STEPS, 1e-3 * size, context.quiet())?.1 / size,
@@ -162,19 +163,38 @@ impl Profiler {
         form: &Form,
         frames: usize,
         read: impl FnOnce(&mut dyn FnMut(View)) -> Result<(), Error>,
-    ) -> Result<Vec<Form::Statistic>, Error> {
+    ) -> Result<Summary<Form::Statistic>, Error> {
         let mut moments = Moments::new(form, self.selection.system.measurements(), frames.max(1));
         read(&mut |frames| moments.add(self.selection.prepare(frames).as_ref()))?;
-        Ok(moments.statistics())
+        let mut summary = moments.summary();
+        summary
+            .statistics
+            .iter_mut()
+            .for_each(|statistic| dither(form, statistic, self.selection.stars.len()));
+        Ok(summary)
+    }
+
+    fn by_least_squares(
+        &self,
+        form: &Whittle,
+        summary: &Summary<Field>,
+        context: Context,
+    ) -> Result<Measurement, Failure> {
+        // Whether the system describes the data is a matter for the best fit, not for this one.
+        let best = self.fit(form, &summary.statistics[0], None, context)?;
+        let (_, floors, goodness) = self.assess(form, summary, best)?;
+        let ground = self.resolution.map_or(f64::INFINITY, |resolution| resolution.step / 2.0);
+        let fits = slodar::fit(form, &self.components, ground, &summary.statistics)?;
+        Measurement::new(&self.candidates, &fits, &floors, goodness)
     }
 
     fn by_likelihood<Form: Likelihood>(
         &self,
         form: &Form,
-        statistics: &[Form::Statistic],
-        frames: usize,
+        summary: &Summary<Form::Statistic>,
         context: Context,
     ) -> Result<Measurement, Failure> {
+        let statistics = &summary.statistics;
         let (system, mut best) = (&self.selection.system, self.fit(form, &statistics[0], None, context)?);
         let estimate = || {
             outer_scale::estimate(
@@ -193,10 +213,8 @@ impl Profiler {
         if let Some(form) = &rebuilt {
             best = self.fit(form, &statistics[0], Some(best), context)?;
         }
-        Ok(Measurement {
-            outer_scale,
-            ..self.conclude(rebuilt.as_ref().unwrap_or(form), statistics, vec![best], frames)?
-        })
+        let (fits, floors, goodness) = self.assess(rebuilt.as_ref().unwrap_or(form), summary, best)?;
+        Ok(Measurement { outer_scale, ..Measurement::new(&self.candidates, &fits, &floors, goodness)? })
     }
 
     fn fit<Form: Likelihood>(
@@ -216,29 +234,26 @@ impl Profiler {
         Ok(scoring.minimise(start, MOST_STEPS, TOLERANCE.max(1e-7 * form.size(Detail::Full)), context)?.0)
     }
 
-    /// Completes the jackknife, where `fits` lacks it, by one scoring step from the record's fit.
-    fn conclude<Form: Likelihood>(
+    /// The best fit followed by the jackknife's, each one scoring step from it; the least error of
+    /// each strength; and the goodness of fit.
+    fn assess<Form: Likelihood>(
         &self,
         form: &Form,
-        statistics: &[Form::Statistic],
-        mut fits: Vec<Parameters>,
-        frames: usize,
-    ) -> Result<Measurement, Failure> {
-        let evaluation = form.evaluate(&fits[0], &statistics.iter().collect::<Vec<_>>(), Detail::Full)?;
-        for replicate in fits.len()..statistics.len() {
-            fits.push(fits[0].moved(1.0, &scoring_step(&fits[0], &evaluation, replicate, 0.0)?));
+        summary: &Summary<Form::Statistic>,
+        best: Parameters,
+    ) -> Result<(Vec<Parameters>, Vec<f64>, Goodness), Failure> {
+        let evaluation =
+            form.evaluate(&best, &summary.statistics.iter().collect::<Vec<_>>(), Detail::Full)?;
+        let mut fits = vec![best.clone()];
+        for replicate in 1..summary.statistics.len() {
+            fits.push(best.moved(1.0, &scoring_step(&best, &evaluation, replicate, 0.0)?));
         }
         // Fisher's error for independent frames and known neighbours: no true error is smaller.
-        let information = |index: usize| evaluation.fisher()[(index, index)] * frames as f64 / 2.0;
-        let floors: Vec<f64> =
-            (0..self.components.len()).map(|index| information(index).sqrt().recip()).collect();
-        let smooth_power = form.smooth_power(&statistics[0]) / form.smooth_power(&form.expected(&fits[0]));
-        let order = if let AnyForm::Whittle(form) = &self.form {
-            form.order() as f64
-        } else {
-            form.size(Detail::Full)
-        };
-        let goodness = Goodness::new(&evaluation, form.size(Detail::Full), order, frames, smooth_power);
-        Measurement::new(&self.candidates, &fits, &floors, goodness)
+        let information = |index: usize| evaluation.fisher()[(index, index)] * summary.frames as f64 / 2.0;
+        let floors = (0..self.components.len()).map(|index| information(index).sqrt().recip()).collect();
+        let size = form.size(Detail::Full);
+        let order = if let AnyForm::Whittle(form) = &self.form { form.order() as f64 } else { size };
+        let smooth_power = form.smooth_power(&form.expected(&best));
+        Ok((fits, floors, Goodness::new(&evaluation, size, order, summary, smooth_power)))
     }
 }

@@ -11,6 +11,8 @@ use crate::likelihood::{Detail, Evaluation, Likelihood};
 const GAIN_STEP: f64 = 0.25;
 /// The least noise, as a share of the data's power: it keeps `Σ` invertible for noiseless data.
 const NOISE_FLOOR: f64 = 1e-8;
+/// The noise that [`dither`] adds, in the same unit.
+const DITHER: f64 = 100.0 * NOISE_FLOOR;
 const MOST_HALVINGS: i32 = 8;
 
 pub(crate) struct Scoring<'a, Form: Likelihood> {
@@ -72,6 +74,14 @@ impl<Form: Likelihood> Scoring<'_, Form> {
         }
         Ok((parameters, here.values[0]))
     }
+}
+
+/// Adds a trace of noise to a statistic. Noiseless data would otherwise fall short of any invertible
+/// `Σ` where the turbulence gives nothing, and look like a poor fit.
+pub(crate) fn dither<Form: Likelihood>(form: &Form, statistic: &mut Form::Statistic, sensors: usize) {
+    let noises = &form.components()[form.components().len() - sensors..];
+    let strength = DITHER * form.power(statistic) / noises.iter().map(|noise| form.power(noise)).sum::<f64>();
+    noises.iter().for_each(|noise| form.add(statistic, strength, noise));
 }
 
 /// The step that the quadratic model takes for one of the evaluated statistics.

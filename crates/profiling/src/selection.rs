@@ -10,6 +10,9 @@ const MOST_DENSE: usize = 2600;
 /// Coarser grids have too few frequencies for the Whittle form.
 const LEAST_ACROSS: usize = 5;
 
+/// Turns that move the pupil's edge by less than this many samples cost less than a dense fit is worth.
+const HARMLESS_TURN: f64 = 0.05;
+
 /// The sensors that take part.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -56,7 +59,8 @@ impl Selection {
                 "no sensor sees more than tilt and focus, which a profile leaves out".into(),
             ));
         };
-        let all_alike = useful.iter().all(|&star| is_alike(&guides[first], &guides[star], 0.0, 0.0));
+        let most_turn = 2.0 * HARMLESS_TURN / guides[first].sensor.mask().across() as f64;
+        let all_alike = useful.iter().all(|&star| is_alike(&guides[first], &guides[star], most_turn, 0.0));
         if !all_alike && !if_alike && size(&useful) <= MOST_DENSE {
             return Ok(Self::of(system, &guides, useful, false));
         }

@@ -11,6 +11,8 @@ const LEAST_SECONDS: f64 = 1.9;
 /// Less than this share of the smoothest modes' expected power is taken for a closed loop's work.
 const CLOSED_LOOP_POWER: f64 = 0.25;
 const NOTABLE_UNRESOLVED: f64 = 0.05;
+/// Turns that move the pupil's edge by fewer samples leave no bias that could be measured.
+const NOTABLE_MISALIGNMENT: f64 = 0.05;
 
 pub(super) fn about(
     system: &System,
@@ -20,96 +22,113 @@ pub(super) fn about(
     result: &ProfileResult,
     (options, is_closed_loop): (&ProfileOptions, bool),
 ) -> Vec<String> {
-    let mut warnings = vec![];
-    let mut warn = |applies: bool, warning: String| warnings.extend(applies.then_some(warning));
-    let (fit, selection) = (result.goodness_of_fit, profiler.selection());
-    let advice = result
-        .better_convention
-        .as_ref()
-        .map(|reading| format!("the data fit far better if {reading}; this was not applied"));
-    let usual = "check the stars' positions, `order`, the masks, the candidate heights and the outer scale";
-    warn(
-        fit.is_poor || advice.is_some(),
-        format!("the fit is poor (misfit {:.2}): {}", fit.misfit, advice.as_deref().unwrap_or(usual)),
-    );
-    warn(
-        measurement.goodness.smooth_power < CLOSED_LOOP_POWER && result.better_convention.is_none(),
-        match is_closed_loop {
-            true => "the rebuilt open-loop data lack large-scale turbulence: check the loop's interaction matrix, its sign and its units".into(),
-            false => "the data look like closed-loop residuals, with little power at large scales; add a [loop] table to rebuild open-loop values".into(),
-        },
-    );
+    let outer_scale = (options.fit_outer_scale && measurement.outer_scale.is_none()).then(|| {
+        format!("the data cannot tell the outer scale, so the system's {} m is kept", result.outer_scale_m)
+    });
+    let count = |count: usize, what: &str| (count > 0).then(|| format!("{count} {what} were left out"));
+    let warnings = [
+        poor_fit(result),
+        closed_loop(measurement, is_closed_loop).filter(|_| result.better_convention.is_none()),
+        count(result.dropped_frames, "dropped frames (NaN or all zero)"),
+        count(result.dead_subapertures, "dead subapertures (constant, or often NaN)"),
+        unused_stars(system, survey, profiler),
+        misalignment(profiler),
+        short_record(system, measurement, result.frames),
+        outer_scale,
+        unplaced(result),
+    ];
+    warnings.into_iter().flatten().collect()
+}
 
-    warn(
-        result.dropped_frames > 0,
-        format!("{} dropped frames (NaN or all zero) were left out", result.dropped_frames),
-    );
-    warn(
-        result.dead_subapertures > 0,
-        format!("{} dead subapertures (constant, or often NaN) were left out", result.dead_subapertures),
-    );
-    let is_used = |star: &usize| selection.stars.iter().any(|&live| survey.stars[live] == *star);
-    let unused =
-        (0..system.file.stars.len()).filter(|star| system.file.stars[*star].samples > 1 && !is_used(star));
-    let unused: Vec<String> = unused.map(|star| (star + 1).to_string()).collect();
-    warn(
-        !unused.is_empty(),
-        format!(
-            "these stars took no part, being dead, too coarse or unlike the largest group of sensors: {}",
-            unused.join(", ")
-        ),
-    );
-    warn(
-        selection.misalignment > 0.05,
-        format!(
-            "the sensors are treated as alike, though their turns move the pupil's edge by up to {:.2} samples; this biases the profile",
-            selection.misalignment
-        ),
-    );
-
-    let seconds = system
-        .frame_rate()
-        .map(|rate| result.frames as f64 / rate)
-        .filter(|&seconds| seconds < LEAST_SECONDS);
-    match result.frames < LEAST_FRAMES_FOR_BLOCKS {
-        true => warn(
-            true,
-            format!(
-                "with fewer than {LEAST_FRAMES_FOR_BLOCKS} frames, static offsets count as turbulence and the error bars are lower bounds"
-            ),
-        ),
-        false => warn(
-            seconds.is_some(),
-            format!(
-                "the record lasts {:.2} s; below about two seconds the error bars are too small",
-                seconds.unwrap_or(0.0)
-            ),
-        ),
-    }
-    warn(
-        options.fit_outer_scale && measurement.outer_scale.is_none(),
-        format!("the data cannot tell the outer scale, so the system's {} m is kept", result.outer_scale_m),
-    );
-
-    let Some((step, top)) = result.resolution_m.zip(result.resolved_up_to_m) else {
-        warn(true, "stars in one direction cannot place turbulence: only r0 and the noise are measured, and the heights mean nothing".into());
-        return warnings;
+fn poor_fit(result: &ProfileResult) -> Option<String> {
+    let advice = match &result.better_convention {
+        Some(reading) => format!("the data fit far better if {reading}; this was not applied"),
+        None if result.goodness_of_fit.is_poor => {
+            "check the stars' positions, `order`, the masks, the candidate heights and the outer scale".into()
+        }
+        None => return None,
     };
-    let ambiguous: Vec<String> =
-        result.ambiguous_heights_m.iter().map(|height| format!("{height:.0}")).collect();
-    warn(
-        !ambiguous.is_empty(),
+    Some(format!("the fit is poor (misfit {:.2}): {advice}", result.goodness_of_fit.misfit))
+}
+
+fn closed_loop(measurement: &Measurement, is_rebuilt: bool) -> Option<String> {
+    let warning = if is_rebuilt {
+        "the rebuilt open-loop data lack large-scale turbulence: check the loop's interaction matrix, \
+         its sign and its units"
+    } else {
+        "the data look like closed-loop residuals, with little power at large scales; add a [loop] table \
+         to rebuild open-loop values"
+    };
+    // One state of the air may well be weak in its few smoothest modes.
+    let least = if measurement.goodness.is_brief { CLOSED_LOOP_POWER / 5.0 } else { CLOSED_LOOP_POWER };
+    (measurement.goodness.smooth_power < least).then(|| warning.into())
+}
+
+fn unused_stars(system: &System, survey: &Survey, profiler: &Profiler) -> Option<String> {
+    let is_used = |star: usize| profiler.selection().stars.iter().any(|&live| survey.stars[live] == star);
+    let stars = &system.file.stars;
+    let unused = (0..stars.len()).filter(|&star| stars[star].samples > 1 && !is_used(star));
+    let unused = unused.map(|star| (star + 1).to_string()).collect::<Vec<_>>().join(", ");
+    (!unused.is_empty()).then(|| {
         format!(
-            "the stars resolve {step:.0} m, up to {top:.0} m, so these heights cannot be told apart from others: {} m",
-            ambiguous.join(", ")
-        ),
-    );
-    warn(
-        result.unresolved_fraction > NOTABLE_UNRESOLVED,
+            "these stars took no part, being dead, too coarse or unlike the largest group of sensors: {unused}"
+        )
+    })
+}
+
+fn misalignment(profiler: &Profiler) -> Option<String> {
+    let samples = profiler.selection().misalignment;
+    (samples > NOTABLE_MISALIGNMENT).then(|| {
         format!(
-            "{:.0}% of the turbulence is unresolved, above {top:.0} m: the last layer's height is nominal, and so the isoplanatic angle is uncertain",
+            "the sensors are treated as alike, though their turns move the pupil's edge by up to \
+             {samples:.2} samples; this biases the profile"
+        )
+    })
+}
+
+fn short_record(system: &System, measurement: &Measurement, frames: usize) -> Option<String> {
+    if frames < LEAST_FRAMES_FOR_BLOCKS {
+        return Some(format!(
+            "with fewer than {LEAST_FRAMES_FOR_BLOCKS} frames, static offsets count as turbulence and the \
+             error bars are lower bounds"
+        ));
+    }
+    if measurement.goodness.is_brief {
+        return Some(
+            "the air hardly changes during the record, so some of it is taken for static offsets: r0 is \
+             too large, and the error bars are too small"
+                .into(),
+        );
+    }
+    let seconds = frames as f64 / system.frame_rate()?;
+    (seconds < LEAST_SECONDS).then(|| {
+        format!("the record lasts {seconds:.2} s; below about two seconds the error bars are too small")
+    })
+}
+
+/// Given heights can be ambiguous, and default ones can leave turbulence unresolved; never both.
+fn unplaced(result: &ProfileResult) -> Option<String> {
+    let Some((step, top)) = result.resolution_m.zip(result.resolved_up_to_m) else {
+        return Some(
+            "stars in one direction cannot place turbulence: only r0 and the noise are measured, and the \
+             heights mean nothing"
+                .into(),
+        );
+    };
+    if !result.ambiguous_heights_m.is_empty() {
+        let heights: Vec<_> =
+            result.ambiguous_heights_m.iter().map(|height| format!("{height:.0}")).collect();
+        return Some(format!(
+            "the stars resolve {step:.0} m, up to {top:.0} m, so these heights cannot be told apart from \
+             others: {} m",
+            heights.join(", ")
+        ));
+    }
+    (result.unresolved_fraction > NOTABLE_UNRESOLVED).then(|| {
+        format!(
+            "{:.0}% of the turbulence is unresolved, above {top:.0} m: the last layer's height is nominal, \
+             and so the isoplanatic angle is uncertain",
             100.0 * result.unresolved_fraction
-        ),
-    );
-    warnings
+        )
+    })
 }

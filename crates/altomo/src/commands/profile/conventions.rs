@@ -4,191 +4,106 @@
 //! be compared. Slopes must first agree with their own grid, which any turbulence shows. The grid
 //! must then agree with the sky, which only turbulence above the ground shows.
 
-use altomo_geometry::Sensor;
-use altomo_io::Order;
-use altomo_numerics::{Context, Failure, Matrix};
+use altomo_eval::Mean;
+use altomo_numerics::{Context, Failure, Matrix, View};
 use altomo_profiling::{Profiler, Settings};
-use altomo_tomography::ranges;
 use rayon::prelude::*;
 
+use super::reading::{Reading, STATED};
 use crate::data::Survey;
 use crate::{Result, System};
 
-/// The fall in deviance, for each value, that counts as far better, and a further one for all values together.
-const MARGIN: [f64; 2] = [0.01, 2.0];
+/// Falls in deviance, for each value. One so small may be no more than a flaw of the model.
+const SLIGHT: f64 = 0.004;
+/// Chance cannot give a fall of the first, plus the second over the root of the values' number.
+const DECISIVE: [f64; 2] = [0.01, 2.0];
+/// Frames of a long record that are taken to be independent, at most.
+const INDEPENDENT_FRAMES: f64 = 10.0;
+/// A fall between slight and decisive counts if it is so many standard errors over so many parts of
+/// the record. Chance gives that once in several hundred times.
+const STANDARD_ERRORS: f64 = 6.0;
+const PARTS: usize = 5;
 /// Unlike sensors of more values are tried only if the fit is poor: each try is then a dense fit.
 const MOST_DENSE: usize = 700;
 
-/// A signed swap of the two axes: output axis `i` is `signs[i]` times input axis `i`, or the other one.
-#[derive(Clone, Copy, PartialEq)]
-struct Symmetry {
-    swaps: bool,
-    signs: [f64; 2],
+/// Frames from all through a record, to be read this way and that.
+pub(super) struct Trial<'a> {
+    pub system: &'a System,
+    pub survey: &'a Survey,
+    pub profiler: &'a Profiler,
+    pub frames: &'a Matrix,
+    /// Whether the frames are all much the same, so that their agreement proves nothing.
+    pub is_brief: bool,
+    pub context: Context<'a>,
 }
 
-const SAME: Symmetry = Symmetry { swaps: false, signs: [1.0; 2] };
+/// A reading with its deviance.
+type Tried = (Reading, f64);
 
-impl Symmetry {
-    fn all() -> impl Iterator<Item = Self> {
-        [false, true].into_iter().flat_map(|swaps| {
-            [[1.0, 1.0], [-1.0, 1.0], [1.0, -1.0], [-1.0, -1.0]].map(|signs| Self { swaps, signs })
-        })
-    }
-
-    fn source(self, axis: usize) -> usize {
-        axis ^ usize::from(self.swaps)
-    }
-}
-
-#[derive(Clone, Copy, PartialEq)]
-struct Reading {
-    /// Whether slopes said to be in blocks are interleaved, or the other way about.
-    regroups: bool,
-    /// What is done to the slopes alone.
-    slopes: Symmetry,
-    /// The map from each star's stated position to its true one.
-    sky: Symmetry,
-}
-
-const STATED: Reading = Reading { regroups: false, slopes: SAME, sky: SAME };
-
-impl Reading {
-    /// Which of a sensor's values, and with what sign, this reading puts at one place.
-    fn source(self, sensor: &Sensor, order: Order, value: usize) -> Option<(usize, f64)> {
-        let (cells, last) = (sensor.mask().cells(), sensor.mask().across() - 1);
-        let (axis, cell) = (value / cells.len(), cells[value % cells.len()]);
-        let moved = [0, 1].map(|axis| {
-            if self.sky.signs[axis] > 0.0 {
-                cell[self.sky.source(axis)]
-            } else {
-                last - cell[self.sky.source(axis)]
-            }
-        });
-        let place = sensor.mask().position(moved)?;
-        if sensor.channels() == 1 {
-            return Some((place, 1.0));
+impl Trial<'_> {
+    /// A reading that fits far better than the stated one, in words.
+    pub fn better(&self, settings: &Settings, is_poor: bool) -> Result<Option<String>> {
+        self.context.report("trying other conventions", 0, 0)?;
+        let mut quick = settings.clone();
+        quick.like_sensors_only = true;
+        let of_like_sensors = (!self.profiler.selection().is_spectral)
+            .then(|| Profiler::new(&self.survey.live, &quick, self.context.quiet()).ok())
+            .flatten();
+        let profiler = of_like_sensors.as_ref().unwrap_or(self.profiler);
+        if !(profiler.selection().is_spectral || is_poor || self.survey.values.len() <= MOST_DENSE) {
+            return Ok(None);
         }
-        let turned = self.sky.source(axis);
-        let (axis, sign) = (self.slopes.source(turned), self.sky.signs[turned] * self.slopes.signs[turned]);
-        let value = match (self.regroups, order) {
-            (false, _) => axis * cells.len() + place,
-            (true, Order::Xy) => 2 * place + axis,
-            (true, Order::Yx) => (2 * place + axis + cells.len()) % (2 * cells.len()),
-            (true, Order::Interleaved) => {
-                (axis * cells.len() + place) % 2 * cells.len() + (axis * cells.len() + place) / 2
-            }
-        };
-        Some((value, sign))
+        let star = self.survey.stars[profiler.selection().stars[0]];
+        let reading = Trial { profiler, ..*self }.search()?;
+        Ok((reading != STATED).then(|| reading.describe(self.system, star)))
     }
 
-    /// Frames of the live system, read this way. Values that it finds dead or unlit are zero.
-    fn applied(self, system: &System, survey: &Survey, frames: &Matrix) -> Matrix {
-        let ranges = ranges(&system.optics.guides);
-        let source = |&value: &usize| {
-            let star = ranges.partition_point(|range| range.end <= value);
-            let (own, sign) = self.source(
-                &system.optics.guides[star].sensor,
-                system.file.stars[star].order,
-                value - ranges[star].start,
-            )?;
-            Some((survey.values.binary_search(&(ranges[star].start + own)).ok()?, sign))
+    fn search(&self) -> Result<Reading> {
+        let Ok((stated, values)) = self.profiler.deviance(self.frames.as_ref(), self.context) else {
+            return Ok(STATED);
         };
-        let sources: Vec<Option<(usize, f64)>> = survey.values.iter().map(source).collect();
-        Matrix::from_fn(frames.nrows(), frames.ncols(), |value, frame| {
-            sources[value].map_or(0.0, |(source, sign)| sign * frames[(source, frame)])
-        })
+        let independent = if self.is_brief { 1.0 } else { INDEPENDENT_FRAMES };
+        let decisive = DECISIVE[0] + DECISIVE[1] / (values * independent).sqrt();
+        let has_slopes = self.survey.live.guides.iter().any(|guide| guide.sensor.channels() == 2);
+        let rivals = if has_slopes { Reading::of_slopes() } else { vec![] };
+        let on_grid = self.best((STATED, stated), rivals, decisive)?;
+        Ok(self.best(on_grid, on_grid.0.on_other_skies(), decisive)?.0)
     }
 
-    fn describe(self, order: Order) -> String {
-        let is_interleaved = (order == Order::Interleaved) != self.regroups;
-        let is_y_first = (order == Order::Yx && !self.regroups) != self.slopes.swaps;
-        let grouping = match (is_interleaved, is_y_first) {
-            (true, false) => "x and y slopes alternate (order = \"interleaved\")",
-            (true, true) => {
-                "slopes alternate with x and y swapped (swap each pair, and set order = \"interleaved\")"
-            }
-            (false, true) => "x and y slopes are swapped, with all y first (order = \"yx\")",
-            (false, false) if self.regroups => "all x slopes come before all y slopes (order = \"xy\")",
-            (false, false) => "x and y slopes are swapped, with all x first (order = \"xy\")",
+    /// The best of the rivals if it is clearly better than the holder, and else the holder.
+    fn best(&self, holder: Tried, rivals: Vec<Reading>, decisive: f64) -> Result<Tried> {
+        let try_one = |reading: Reading| Ok((reading, self.deviance(self.read(reading).as_ref())?));
+        let rivals: Vec<Tried> = rivals.into_par_iter().map(try_one).collect::<Result<_>>()?;
+        let least = rivals.iter().map(|rival| rival.1).fold(f64::INFINITY, f64::min);
+        // Among readings that fit alike, as a mirror image along a baseline does, the simplest comes first.
+        let Some(rival) = rivals.into_iter().find(|rival| rival.1 < least + SLIGHT / 2.0) else {
+            return Ok(holder);
         };
-        let coordinate = |axis: usize| {
-            format!(
-                "{}{}",
-                if self.sky.signs[axis] < 0.0 { "-" } else { "" },
-                ["x", "y"][self.sky.source(axis)]
-            )
-        };
-        let sky = match (self.sky.swaps, self.sky.signs) {
-            (true, _) => "x and y are swapped",
-            (_, [-1.0, -1.0]) => "both axes are flipped",
-            (_, [-1.0, _]) => "the x axis is flipped",
-            _ => "the y axis is flipped",
-        };
-        let parts = [
-            (self.regroups || self.slopes.swaps).then(|| grouping.to_owned()),
-            (self.slopes.signs != SAME.signs).then(|| {
-                "one axis of the slopes is flipped (negate all x slopes, or all y slopes)".to_owned()
-            }),
-            (self.sky != SAME).then(|| {
-                format!(
-                    "{sky} between the sensors and the sky (move each star from (x, y) to ({}, {}))",
-                    coordinate(0),
-                    coordinate(1)
-                )
-            }),
-        ];
-        parts.into_iter().flatten().collect::<Vec<_>>().join(", and ")
+        let fall = holder.1 - rival.1;
+        let is_better = fall > decisive
+            || (fall > SLIGHT && !self.is_brief && self.wins_throughout(rival.0, holder.0)?);
+        Ok(if is_better { rival } else { holder })
     }
-}
 
-/// A reading under which a sample of frames fits far better than under the stated one, in words.
-pub(super) fn better(
-    system: &System,
-    survey: &Survey,
-    (profiler, settings): (&Profiler, &Settings),
-    frames: &Matrix,
-    is_poor: bool,
-    context: Context,
-) -> Result<Option<String>> {
-    context.report("trying other conventions", 0, 0)?;
-    let mut quick = settings.clone();
-    quick.like_sensors_only = true;
-    let own = (!profiler.selection().is_spectral)
-        .then(|| Profiler::new(&survey.live, &quick, context.quiet()).ok())
-        .flatten();
-    let profiler = own.as_ref().unwrap_or(profiler);
-    if !(profiler.selection().is_spectral || is_poor || survey.values.len() <= MOST_DENSE) {
-        return Ok(None);
+    fn wins_throughout(&self, rival: Reading, holder: Reading) -> Result<bool> {
+        let (rival, holder, length) = (self.read(rival), self.read(holder), self.frames.ncols() / PARTS);
+        let fall = |part: usize| {
+            let deviance = |frames: &Matrix| self.deviance(frames.subcols(part * length, length));
+            Ok(deviance(&holder)? - deviance(&rival)?)
+        };
+        let falls: Mean = (0..PARTS).map(fall).collect::<Result<_>>()?;
+        Ok(falls.standard_error.is_some_and(|error| falls.value > STANDARD_ERRORS * error))
     }
-    let deviance = |reading: Reading| match profiler
-        .deviance(reading.applied(system, survey, frames).as_ref(), context)
-    {
-        Err(Failure::Cancelled) => Err(Failure::Cancelled),
-        outcome => Ok(outcome.map_or(f64::INFINITY, |(deviance, _)| deviance)),
-    };
-    let Ok((stated, values)) = profiler.deviance(frames.as_ref(), context) else { return Ok(None) };
-    let margin = MARGIN[0] + MARGIN[1] / values.sqrt() / (frames.ncols().min(10) as f64).sqrt();
-    // Among readings that fit alike, as a mirror image along a baseline does, the simplest comes first.
-    let best = |current: (Reading, f64), rivals: Vec<Reading>| -> Result<(Reading, f64)> {
-        let deviances = rivals
-            .par_iter()
-            .map(|&reading| deviance(reading))
-            .collect::<std::result::Result<Vec<_>, _>>()?;
-        let least = deviances.iter().copied().fold(f64::INFINITY, f64::min);
-        let winner =
-            rivals.into_iter().zip(deviances).find(|(_, deviance)| *deviance < least + MARGIN[0] / 4.0);
-        Ok(winner.filter(|_| least < current.1 - margin).unwrap_or(current))
-    };
 
-    let sensor = survey.stars[profiler.selection().stars[0]];
-    let of_slopes = |slopes| [false, true].map(|regroups| Reading { regroups, slopes, sky: SAME });
-    let has_slopes = survey.live.guides.iter().any(|guide| guide.sensor.channels() == 2);
-    let rivals = Symmetry::all()
-        .filter(|slopes| has_slopes && slopes.signs[1] > 0.0)
-        .flat_map(of_slopes)
-        .filter(|&reading| reading != STATED);
-    let within = best((STATED, stated), rivals.collect())?;
-    let (reading, _) =
-        best(within, Symmetry::all().skip(1).map(|sky| Reading { sky, ..within.0 }).collect())?;
-    Ok((reading != STATED).then(|| reading.describe(system.file.stars[sensor].order)))
+    fn read(&self, reading: Reading) -> Matrix {
+        reading.applied(self.system, self.survey, self.frames)
+    }
+
+    /// Infinite for frames that cannot be fitted at all.
+    fn deviance(&self, frames: View) -> Result<f64> {
+        match self.profiler.deviance(frames, self.context) {
+            Err(Failure::Cancelled) => Err(Failure::Cancelled.into()),
+            outcome => Ok(outcome.map_or(f64::INFINITY, |(deviance, _)| deviance)),
+        }
+    }
 }

@@ -2,6 +2,7 @@
 
 mod cautions;
 mod conventions;
+mod reading;
 mod result;
 
 use std::ops::Range;
@@ -12,6 +13,7 @@ use altomo_tomography as tomography;
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
+use self::conventions::Trial;
 pub use self::result::{GoodnessOfFit, ProfileResult};
 use crate::data::{Record, Survey};
 use crate::error::{Error, require};
@@ -169,14 +171,9 @@ impl Measuring {
         let (mut result, sample) =
             (ProfileResult::new(system, &survey, profiler, &measurement, frames.len()), sample.finish());
         if tries_conventions {
-            result.better_convention = conventions::better(
-                system,
-                &survey,
-                (profiler, &settings),
-                &sample,
-                result.goodness_of_fit.is_poor,
-                context,
-            )?;
+            let is_brief = measurement.goodness.is_brief;
+            let trial = Trial { system, survey: &survey, profiler, frames: &sample, is_brief, context };
+            result.better_convention = trial.better(&settings, result.goodness_of_fit.is_poor)?;
         }
         let warnings = cautions::about(
             system,

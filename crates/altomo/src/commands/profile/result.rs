@@ -77,7 +77,7 @@ pub struct GoodnessOfFit {
     pub reduced_chi_square: f64,
     /// The rms relative error of the covariance beyond that scatter.
     pub misfit: f64,
-    /// Whether both are large.
+    /// Whether both are large, in a record that is long enough to tell.
     pub is_poor: bool,
 }
 
@@ -124,7 +124,9 @@ impl ProfileResult {
             goodness_of_fit: GoodnessOfFit {
                 reduced_chi_square: fit.reduced_chi_square,
                 misfit: fit.misfit,
-                is_poor: fit.reduced_chi_square > POOR_CHI_SQUARE && fit.misfit > POOR_MISFIT,
+                is_poor: !fit.is_brief
+                    && fit.reduced_chi_square > POOR_CHI_SQUARE
+                    && fit.misfit > POOR_MISFIT,
             },
             better_convention: None,
             maps: None,

@@ -1,0 +1,125 @@
+//! The two forms of the likelihood against each other, and against finite differences.
+
+use altomo_geometry::{ARCSEC, Mask, Modes, Probe, Pupil, Sensor, Source};
+use altomo_numerics::{Context, Matrix, Random, dense};
+use altomo_tomography::System;
+use altomo_turbulence::{Profile, VonKarman};
+
+use crate::components::{Component, Parameters};
+use crate::dense::Dense;
+use crate::likelihood::{Detail, Likelihood};
+use crate::whittle::Whittle;
+
+const COMPONENTS: [Component; 7] = [
+    Component::Layer(0.0),
+    Component::Layer(4321.0),
+    Component::Unresolved(15_000.0),
+    Component::Dome(1.0),
+    Component::Noise(0),
+    Component::Noise(1),
+    Component::Noise(2),
+];
+
+/// Three sensors that differ in mask, shift and noise.
+fn system(has_slopes: bool, blind: Modes, altitude: f64) -> System {
+    let pupil = Pupil { diameter: 4.0, obscuration: 0.0 };
+    let whole = if has_slopes { Sensor::slopes(pupil, 6) } else { Sensor::wavefront(pupil, 9) };
+    let guide = |(star, direction): (usize, [f64; 2])| {
+        let is_lit =
+            |column, row| whole.mask().position([column, row]).is_some() && [column, row] != [star, 3];
+        let sensor = whole.clone().with_mask(Mask::from_fn(whole.mask().across(), is_lit));
+        Probe {
+            sensor: sensor.misaligned(0.3, [0.1 * star as f64, -0.05]).blind_to(blind),
+            source: Source { direction: direction.map(|angle| angle * ARCSEC), altitude },
+        }
+    };
+    let unit = if has_slopes { 0.05 * ARCSEC } else { 50e-9 };
+    System {
+        guides: [[20.0, 3.0], [-12.0, 17.0], [-6.0, -21.0]].into_iter().enumerate().map(guide).collect(),
+        noise: vec![unit, 2.0 * unit, 0.7 * unit],
+        targets: vec![Probe { sensor: Sensor::wavefront(pupil, 5), source: Source::natural([0.0; 2]) }],
+        weights: vec![1.0],
+        wavelength: 1e-6,
+        mirrors: vec![],
+        turbulence: VonKarman { r0: 0.15, outer_scale: 25.0 },
+        profile: Profile::new(&[0.0], &[1.0]).unwrap(),
+    }
+}
+
+fn forms(system: &System, padded: bool) -> (Whittle, Dense) {
+    let context = Context::default();
+    (
+        Whittle::new(system, &COMPONENTS, padded, context).unwrap(),
+        Dense::new(system, &COMPONENTS, context).unwrap(),
+    )
+}
+
+fn parameters() -> Parameters {
+    Parameters { strengths: vec![0.5, 0.3, 0.2, 0.4, 1.0, 0.6, 1.5], log_gains: vec![0.0; 3] }
+}
+
+/// Frames whose outer products sum to the covariance exactly.
+fn frames_of(covariance: &Matrix) -> Matrix {
+    let (variances, modes) = dense::eigen(covariance.as_ref()).unwrap();
+    Matrix::from_fn(modes.nrows(), modes.ncols(), |row, mode| {
+        modes[(row, mode)] * variances[mode].max(0.0).sqrt()
+    })
+}
+
+fn statistic<Form: Likelihood>(form: &Form, frames: &Matrix) -> Form::Statistic {
+    let mut statistic = form.zero();
+    form.add_frames(&mut statistic, 1.0, frames.as_ref());
+    statistic
+}
+
+#[test]
+fn the_expected_periodogram_is_that_of_the_dense_covariance() {
+    for has_slopes in [true, false] {
+        for (blind, altitude, padded) in [(Modes::Tilt, f64::INFINITY, true), (Modes::Focus, 9e4, false)] {
+            let (whittle, dense) = forms(&system(has_slopes, blind, altitude), padded);
+            let periodogram = statistic(&whittle, &frames_of(&dense.expected(&parameters())));
+            let evaluation = whittle.evaluate(&parameters(), &[&periodogram], Detail::Full).unwrap();
+            let relative_error = (evaluation.residuals(0, 0) / whittle.size(Detail::Full)).sqrt();
+            // Whitening magnifies rounding by the condition of Σ, some 1e5.
+            assert!(relative_error < 1e-6, "slopes {has_slopes}, {blind:?}: {relative_error:e}");
+        }
+    }
+}
+
+/// Central differences of this step are good to about its square.
+const STEP: f64 = 1e-4;
+
+fn assert_derivatives<Form: Likelihood>(form: &Form, covariance: &Matrix) {
+    let exact = frames_of(covariance);
+    let few = Random::new(1).mix_down(exact.as_ref(), 30);
+    let statistics = [statistic(form, &few), statistic(form, &exact)];
+    let evaluate =
+        |at: &Parameters| form.evaluate(at, &[&statistics[0], &statistics[1]], Detail::Full).unwrap();
+    let (truth, mut random) = (parameters(), Random::new(2));
+    let elsewhere = Parameters { log_gains: vec![0.1, -0.25, 0.15], ..parameters() };
+    for _ in 0..4 {
+        let mut direction: Vec<f64> = (0..truth.count()).map(|_| random.normal()).collect();
+        direction[9] = -direction[7] - direction[8];
+        let around = |at: &Parameters| [STEP, -STEP].map(|length| evaluate(&at.moved(length, &direction)));
+
+        let [ahead, behind] = around(&elsewhere);
+        let slope = (ahead.values[0] - behind.values[0]) / (2.0 * STEP);
+        let stated = dense::dot(&evaluate(&elsewhere).gradient(0), &direction);
+        assert!((stated - slope).abs() < 1e-5 * (slope.abs() + 1.0), "gradient {stated} against {slope}");
+
+        // Where the model is the statistic, Fisher's matrix is the Hessian.
+        let [ahead, behind] = around(&truth).map(|there| dense::dot(&there.gradient(1), &direction));
+        let (curvature, column) = ((ahead - behind) / (2.0 * STEP), dense::view(&direction, direction.len()));
+        let stated = dense::inner(column, dense::product(evaluate(&truth).fisher(), column).as_ref());
+        assert!((stated / curvature - 1.0).abs() < 1e-4, "Fisher {stated} against {curvature}");
+    }
+}
+
+#[test]
+fn derivatives_match_finite_differences() {
+    for has_slopes in [true, false] {
+        let (whittle, dense) = forms(&system(has_slopes, Modes::Focus, 9e4), false);
+        assert_derivatives(&whittle, &dense.expected(&parameters()));
+        assert_derivatives(&dense, &dense.expected(&parameters()));
+    }
+}
