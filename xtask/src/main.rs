@@ -3,6 +3,7 @@
 mod bench;
 mod ci;
 mod reproduce;
+mod study;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -25,6 +26,8 @@ enum Task {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         arguments: Vec<OsString>,
     },
+    /// Measure the profiler's accuracy over many seeds, and fail if a target is missed
+    Study(study::Arguments),
 }
 
 fn main() -> anyhow::Result<ExitCode> {
@@ -32,6 +35,7 @@ fn main() -> anyhow::Result<ExitCode> {
         Task::Ci => ci::run().map(|()| ExitCode::SUCCESS),
         Task::Bench(arguments) => bench::run(&arguments).map(|()| ExitCode::SUCCESS),
         Task::Reproduce(arguments) => reproduce::run(&arguments).map(|()| ExitCode::SUCCESS),
+        Task::Study(arguments) => study::run(&arguments),
         Task::Simulate { arguments } => {
             Ok(altomo_cli::main(["altomo".into(), "simulate".into()].into_iter().chain(arguments)).into())
         }
