@@ -42,7 +42,7 @@ impl Assumed {
     pub fn read(system: &System, path: Option<&Path>, workspace: &mut Workspace) -> Result<Self> {
         let own = Self::of(system);
         let Some(path) = path else { return Ok(own) };
-        if let Some(site) = Site::named(&path.to_string_lossy()).filter(|_| !path.is_file()) {
+        if let Some(site) = Site::named(&path.to_string_lossy().to_lowercase()).filter(|_| !path.is_file()) {
             return Ok(Self { profile: site.profile(), r0: site.r0, outer_scale: site.outer_scale, ..own });
         }
         require(Locator::parse(path).path().try_exists().unwrap_or(true), || {

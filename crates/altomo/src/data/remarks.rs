@@ -28,7 +28,7 @@ pub(super) fn remarks(
 /// Feedback moves the mirror against what the sensors saw. If it seems to move with it, a sign is wrong.
 fn has_wrong_sign(record: &Record, frames: Range<usize>) -> bool {
     let lead = record.frames().start;
-    let (mut product, mut residuals, mut moves) = (0.0, 0.0, 0.0);
+    let (mut product, mut residuals, mut moves, mut pairs) = (0.0, 0.0, 0.0, 0_u32);
     let correlate = |Block { sensed, mirror, .. }| {
         let Some(mirror) = mirror else { return Ok(()) };
         for (frame, value) in (0..sensed.ncols().saturating_sub(lead + 1))
@@ -37,6 +37,7 @@ fn has_wrong_sign(record: &Record, frames: Range<usize>) -> bool {
             let (residual, moved) =
                 (sensed[(value, frame)], mirror[(value, frame + lead + 1)] - mirror[(value, frame)]);
             if (residual * moved).is_finite() {
+                pairs += 1;
                 (product, residuals, moves) =
                     (product + residual * moved, residuals + residual * residual, moves + moved * moved);
             }
@@ -46,7 +47,9 @@ fn has_wrong_sign(record: &Record, frames: Range<usize>) -> bool {
     let is_read = record
         .read(frames.start + lead..frames.end.min(frames.start + SIGN_FRAMES), Context::default(), correlate)
         .is_ok();
-    is_read && product > 0.1 * f64::sqrt(residuals * moves)
+    // A few frames correlate by chance.
+    let least = f64::max(0.1, 3.0 / f64::from(pairs).sqrt());
+    is_read && product > least * f64::sqrt(residuals * moves)
 }
 
 /// What an AOT file assumed, and where it contradicts the system file.

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use altomo_formats::FileError;
+use altomo_formats::array::Locator;
 use altomo_formats::profile::read_profile;
 
 use super::shared::{check_heights, heights, normalised};
@@ -140,7 +141,8 @@ fn named(name: &str, path: &Path, context: &mut Context<'_>) -> Result<Profile, 
         let (r0_m, outer_scale_m) = (Some(r0_m), Some(outer_scale_m));
         return Ok(Profile { heights_m, fractions, r0_m, outer_scale_m, ..Profile::default() });
     }
-    if matches!(path.try_exists(), Ok(false)) {
+    // The path may pick a row of a series.
+    if matches!(Locator::parse(path).path().try_exists(), Ok(false)) {
         let names = context.sites.names();
         let mend = match nearest(&path.file_stem().unwrap_or_default().to_string_lossy(), &names) {
             Some(name) => format!("did you mean the profile `{name}`?"),
@@ -155,7 +157,7 @@ fn named(name: &str, path: &Path, context: &mut Context<'_>) -> Result<Profile, 
 
 fn from_file(path: &Path, context: &mut Context<'_>) -> Result<Profile, FileError> {
     let file = read_profile(path)?;
-    context.note_input(path);
+    context.note_input(Locator::parse(path).path());
     context.warnings.extend(file.warnings);
     Ok(Profile {
         heights_m: file.heights_m,
