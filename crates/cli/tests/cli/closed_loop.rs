@@ -1,0 +1,112 @@
+//! Closed-loop telemetry against its open-loop twin.
+
+use crate::support::{Desk, FRAME, Rows, assert_close, assert_same, fits_of_parts, times, warns, workspace};
+
+const FRAMES: usize = 300;
+const GAIN: f64 = 0.3;
+/// Each actuator moves the next value, so that a transposed matrix cannot pass.
+const STROKE: f64 = 0.5;
+
+struct Twins {
+    desk: Desk,
+    residuals: Rows,
+    commands: Rows,
+    interaction: Rows,
+}
+
+/// Closes an integrator with a delay of 1.25 frames. `open.npy` has the frames that can be rebuilt.
+fn twins() -> Twins {
+    let desk = Desk::new();
+    let open =
+        desk.draw("small.toml --set atmosphere.wind_speeds_m_s=8 --set sensor.frame_rate_hz=500", FRAMES);
+    let row = |value: usize| {
+        (0..FRAME).map(|actuator| STROKE * f64::from((actuator + 1) % FRAME == value)).collect()
+    };
+    let interaction: Rows = (0..FRAME).map(row).collect();
+    let (mut residuals, mut commands) = (Rows::new(), vec![vec![0.0; FRAME]; 2]);
+    for (time, frame) in open.iter().enumerate() {
+        let [older, newer] = [time, time + 1].map(|past| times(&interaction, &commands[past]));
+        let residual: Vec<f64> =
+            (0..FRAME).map(|value| frame[value] + 0.25 * older[value] + 0.75 * newer[value]).collect();
+        let command =
+            |actuator: usize| commands[time + 1][actuator] - GAIN * residual[(actuator + 1) % FRAME] / STROKE;
+        commands.push((0..FRAME).map(command).collect());
+        residuals.push(residual);
+    }
+    commands.drain(..2);
+    desk.save("open.npy", &open[2..]);
+    desk.save("interaction.npy", &interaction);
+    desk.save("commands.npy", &commands);
+    desk.save("residuals.npy", &residuals);
+    Twins { desk, residuals, commands, interaction }
+}
+
+fn closed(commands: &str) -> String {
+    format!(
+        "small.toml --set 'loop.commands=\"{commands}\"' --set loop.interaction=interaction.npy --set loop.delay_frames=1.25"
+    )
+}
+
+#[test]
+fn each_way_to_store_commands_gives_the_open_loop_answers() {
+    let Twins { desk, residuals, commands, .. } = twins();
+    for (number, frames) in [(2, 0..110), (12, 110..FRAMES)] {
+        let (residuals, commands) = (&residuals[frames.clone()], &commands[frames]);
+        desk.save(&format!("wfs_{number}.npy"), residuals);
+        desk.save(&format!("dm_{number}.npy"), commands);
+        desk.write(&format!("both_{number}.fits"), fits_of_parts(&[("WFS", residuals), ("DM", commands)]));
+    }
+    let forms = [
+        ("commands.npy", "wfs_2.npy wfs_12.npy"),
+        ("dm_*.npy", "wfs_2.npy wfs_12.npy"),
+        ("[DM]", "'both_2.fits[WFS]' 'both_12.fits[WFS]'"),
+    ];
+    for (command, key) in [("solve", "objective"), ("profile", "cn2dh")] {
+        let expected = desk.json(&format!("{command} small.toml open.npy"));
+        for (commands, data) in forms {
+            let found = desk.json(&format!("{command} {} {data}", closed(commands)));
+            assert_same(&found, &expected, key, 1e-6);
+            assert!(!warns(&found, "sign"));
+        }
+    }
+}
+
+#[test]
+fn a_wrong_sign_is_noticed() {
+    let Twins { desk, interaction, .. } = twins();
+    let negated: Vec<f64> = interaction.iter().flatten().map(|value| -value).collect();
+    desk.save_as("interaction.npy", &[FRAME, FRAME], &negated);
+    assert!(warns(
+        &desk.json(&format!("solve {} residuals.npy", closed("commands.npy"))),
+        "sign looks wrong"
+    ));
+}
+
+/// aotpy wrote both files from the same frames, the closed one with a delay of two.
+#[test]
+fn a_closed_loop_aot_file_brings_its_own_loop() {
+    let desk = Desk::new();
+    let [open, closed] = ["open", "closed"].map(|name| {
+        let fixture = workspace().join(format!("crates/formats/tests/fixtures/arrays/aot_{name}.fits.gz"));
+        desk.write("telemetry.fits.gz", std::fs::read(fixture).unwrap());
+        desk.succeed("altomo init telemetry.fits.gz > bench.toml");
+        desk.json("reconstructor bench.toml --apply telemetry.fits.gz --out applied");
+        desk.load("applied/wavefronts.npy")
+    });
+    assert_close(&closed.concat(), &open[2..].concat(), 1e-9);
+}
+
+#[test]
+fn commands_that_would_fall_out_of_step_are_refused() {
+    let Twins { desk, commands, .. } = twins();
+    desk.write("bad.npy", "");
+    desk.refuse(
+        &format!("run {} bad.npy residuals.npy --layers 1 --window 100", closed("commands.npy")),
+        "bad.npy",
+    );
+    desk.save("commands.npy", &commands[1..]);
+    desk.refuse(
+        &format!("solve {} residuals.npy", closed("commands.npy")),
+        "commands.npy: the commands have shape [299, 72]",
+    );
+}

@@ -1,0 +1,39 @@
+//! The commands that the documents show.
+
+use crate::support::{Desk, workspace};
+
+/// The `altomo` lines of a document's `sh` blocks, and those behind a prompt in its `console` blocks.
+fn commands(document: &str) -> Vec<String> {
+    let (mut prompt, mut commands) = (None, vec![]);
+    for line in document.replace("\\\n", " ").lines().map(str::trim) {
+        match line.strip_prefix("```") {
+            Some("sh") => prompt = Some(""),
+            Some("console") => prompt = Some("$ "),
+            Some(_) => prompt = None,
+            None => commands.extend(prompt.and_then(|prompt| line.strip_prefix(prompt)).map(String::from)),
+        }
+    }
+    commands.retain(|command| command.starts_with("altomo "));
+    commands
+}
+
+#[test]
+fn commands_are_told_from_output_and_from_other_blocks() {
+    let document = "altomo a\n```sh\naltomo b \\\nc\ncargo d\n```\n```console\n$ altomo e\naltomo f\n```\n```text\naltomo g\n```";
+    assert_eq!(commands(document), ["altomo b  c", "altomo e"]);
+}
+
+#[test]
+fn the_readme_and_the_walkthrough_run_as_written() {
+    if !workspace().join("docs/walkthrough.md").exists() {
+        return;
+    }
+    for name in ["docs/walkthrough.md", "README.md"] {
+        let (desk, commands) =
+            (Desk::new(), commands(&std::fs::read_to_string(workspace().join(name)).unwrap()));
+        assert!(!commands.is_empty(), "{name} shows no command");
+        for command in commands {
+            desk.succeed(&command);
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! `run --follow`, against the same frames in one file.
+
+use crate::night::{RUN, changing_night};
+use crate::support::{Desk, assert_same, fits_of_parts, warns};
+
+fn assert_same_windows(found: &serde_json::Value, expected: &serde_json::Value, count: usize) {
+    assert_eq!(found["windows"].as_array().unwrap().len(), count);
+    for window in 0..count {
+        let [found, expected] = [found, expected].map(|night| &night["windows"][window]);
+        assert_same(&found["profile"], &expected["profile"], "cn2dh", 1e-6);
+        assert_same(&found["model"], &expected["model"], "error_nm", 1e-4);
+    }
+}
+
+#[test]
+fn files_are_taken_whole_and_in_order_through_ctrl_c_and_a_restart() {
+    let desk = Desk::new();
+    let frames = changing_night(&desk);
+    desk.save("night.npy", &frames);
+    let expected = desk.json(&format!("{RUN} night.npy"));
+    let command = format!("{RUN} --follow incoming --out results");
+    let has_window = |window: usize| desk.path(&format!("results/journal/window_{window:06}.json")).exists();
+
+    desk.save("incoming/1.npy", &frames[..300]);
+    desk.save("second.npy", &frames[300..700]);
+    desk.write("incoming/2.npy", &desk.bytes("second.npy")[..100_000]);
+    let mut running = desk.start(&command);
+    running.until(|| has_window(0));
+    desk.refuse(&command, "another run");
+    desk.write("incoming/2.npy", desk.bytes("second.npy"));
+    running.until(|| has_window(2));
+    assert!(running.interrupt().success());
+    assert_same_windows(&desk.document("results/result.json"), &expected, 3);
+    assert!(desk.bytes("results/report.html").ends_with(b"</html>\n"));
+
+    // Files that are done with may be archived.
+    std::fs::remove_file(desk.path("incoming/1.npy")).unwrap();
+    desk.write("incoming/3.npy", "");
+    desk.save("incoming/4.npy", &frames[700..]);
+    let night = desk.json(&format!("{command} --stop-when-idle 0"));
+    assert_same_windows(&night, &expected, 8);
+    assert!(warns(&night, "3.npy"));
+}
+
+#[test]
+fn an_unfinished_last_file_is_left_for_the_next_run() {
+    let desk = Desk::new();
+    let frames = desk.draw("small.toml", 400);
+    let expected = desk.json(&format!("{RUN} drawn/measurements.npy"));
+    let file = |frames: &[Vec<f64>]| fits_of_parts(&[("OTHER", &frames[..1]), ("WFS", frames)]);
+    let command = format!("{RUN} --follow 'incoming[WFS]' --stop-when-idle 0 --out results");
+    desk.write("incoming/1.fits", file(&frames[..200]));
+    desk.write("incoming/2.fits", &file(&frames[200..])[..50_000]);
+    assert!(warns(&desk.json(&command), "try the file again"));
+    desk.write("incoming/2.fits", file(&frames[200..]));
+    assert_same_windows(&desk.json(&command), &expected, 2);
+}

@@ -1,0 +1,15 @@
+//! The `altomo` command, run as a user runs it.
+#![cfg(unix)]
+
+mod closed_loop;
+mod documents;
+mod faults;
+mod follow;
+mod joint;
+mod layouts;
+mod matrices;
+mod night;
+mod outputs;
+mod reference;
+mod refusals;
+mod support;
