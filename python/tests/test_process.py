@@ -53,16 +53,20 @@ def test_other_threads_run_meanwhile_and_ctrl_c_stops_the_work(capsys):
 
 
 @posix_only
-def test_ctrl_c_kills_the_command(slopes_file):
+def test_ctrl_c_ends_a_followed_night_with_its_result(slopes_file):
     words = ["run", "canary", "--layers=1", "--window=600", f"--follow={slopes_file.parent}"]
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    process = subprocess.Popen([sys.executable, "-m", "altomo", *words], stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [sys.executable, "-m", "altomo", *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
     signal.signal(signal.SIGINT, earlier)
     try:
         assert "frame 0" in process.stderr.readline()
         process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=5)[1] == ""
-        assert process.returncode == -signal.SIGINT
+        table, remarks = process.communicate(timeout=30)
+        assert "window" in table
+        assert "Traceback" not in remarks
+        assert process.returncode == 0
     finally:
         process.kill()
 

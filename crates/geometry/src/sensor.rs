@@ -88,7 +88,7 @@ impl Sensor {
     }
 
     /// An orthonormal basis of the values that `modes` give. Higher modes come later.
-    pub fn basis_of(&self, modes: Modes) -> Vec<Vec<f64>> {
+    fn basis_of(&self, modes: Modes) -> Vec<Vec<f64>> {
         type Shape = (Modes, fn(Point) -> f64, fn(Point) -> Point);
         let shapes: [Shape; 4] = [
             (Modes::Piston, |_| 1.0, |_| [0.0, 0.0]),

@@ -32,7 +32,7 @@ pub enum Failure {
     #[error("the iteration diverges: its step is too long; shorten the step, or let it be chosen")]
     Diverged,
     /// The work would not fit in memory.
-    #[error("{what} needs {} of memory, and {} is available", bytes(*.needed), bytes(*.available))]
+    #[error("{what} would need {} of memory, and {} is available", bytes(*.needed), bytes(*.available))]
     Memory {
         /// What was to be stored.
         what: String,
@@ -124,7 +124,7 @@ mod tests {
         let context = Context::default().with_memory(2e9);
         assert!(context.reserve("a matrix", 1e8).is_ok());
         let refusal = context.reserve("a matrix", 1e9).unwrap_err().to_string();
-        assert_eq!(refusal, "a matrix needs 8.0 GB of memory, and 2.0 GB is available");
+        assert_eq!(refusal, "a matrix would need 8.0 GB of memory, and 2.0 GB is available");
     }
 
     #[test]

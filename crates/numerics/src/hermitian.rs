@@ -150,19 +150,6 @@ pub fn congruence(
     }
 }
 
-/// `tr(left right)` of two Hermitian matrices.
-#[inline(always)]
-pub fn trace_of_product(left: &[ComplexLanes], right: &[ComplexLanes], order: usize) -> Lanes {
-    let (mut all, mut diagonal) = (Lanes::ZERO, Lanes::ZERO);
-    for (&left, &right) in left[..entries(order)].iter().zip(right) {
-        all += left.dot(right);
-    }
-    for index in 0..order {
-        diagonal += left[at(index, index)].dot(right[at(index, index)]);
-    }
-    all * 2.0 - diagonal
-}
-
 /// Writes `weight · values` as real numbers, so that a matrix product can take their inner products.
 #[inline(always)]
 pub fn flatten(out: &mut [f64], values: &[ComplexLanes], weight: Lanes) {
@@ -214,7 +201,6 @@ mod tests {
         apply(&mut forth, &matrix, &vector);
         apply(&mut back, &inverse, &forth);
         assert!(back.iter().zip(&vector).all(|(&a, &b)| distance(a, b) < 1e-12));
-        assert!((trace_of_product(&matrix, &inverse, ORDER).0[3] - ORDER as f64).abs() < 1e-12);
     }
 
     #[test]

@@ -68,6 +68,16 @@ pub(super) struct Joint<'a> {
     alphas: &'a [f64],
 }
 
+/// The system with the noise that makes it as hard for an iterative solver as these options do.
+///
+/// A small `alpha` acts as less noise, and so in effect does a tolerance near rounding.
+fn as_hard(system: &System, options: &SolveOptions) -> altomo_tomography::System {
+    let least_alpha = options.alpha.iter().copied().fold(f64::INFINITY, f64::min);
+    let factor = (least_alpha * (options.tolerance / 1e-6).clamp(1e-6, 1.0)).sqrt();
+    let noise = system.optics.noise.iter().map(|noise| noise * factor).collect();
+    altomo_tomography::System { noise, ..system.optics.clone() }
+}
+
 impl<'a> Joint<'a> {
     /// Prepares to solve for so many `frames` at a time.
     pub fn new(
@@ -85,7 +95,8 @@ impl<'a> Joint<'a> {
             &format!("solving for {frames} frames of {size} values"),
             copies as f64 * size as f64 * columns as f64,
         )?;
-        let form = LayerModel::best_form(&system.optics, heights.len(), layering, columns, context);
+        let form =
+            LayerModel::best_form(&as_hard(system, options), heights.len(), layering, columns, context);
         let model = LayerModel::new(&system.optics, &heights, layering, form, context)
             .map_err(|failure| system.blame(failure))?;
         let nodal = settings
