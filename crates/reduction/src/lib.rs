@@ -10,9 +10,12 @@
 pub mod compression;
 mod descent;
 mod exact;
+#[cfg(test)]
+mod gradient_tests;
 mod reducer;
 mod sparse;
 mod spectral;
+mod starts;
 
 use altomo_numerics::Failure;
 use altomo_tomography::System;

@@ -1,22 +1,24 @@
 //! The search for the best layers: widely with the spectral error, then closely with the exact one.
 
-use altomo_numerics::{Context, Failure, Matrix, Random};
+use altomo_numerics::{Context, Failure, Matrix};
 use altomo_tomography::System;
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
 use crate::assuming;
-use crate::compression::{ascending, conserved_moments, equivalent_layers, optimal_grouping};
 use crate::descent::Descent;
 use crate::exact::ExactError;
 use crate::spectral::SpectralError;
+use crate::starts::{FAINT, NEGLIGIBLE, Shape};
 
 /// Operations in one exact error and gradient, a few seconds' worth, beyond which they are not used.
 const MOST_EXACT_WORK: f64 = 3e11;
-/// Below this much work, the second-best valley is descended too.
+/// Below this much work, the second-best start is descended too.
 const CHEAP_WORK: f64 = 1e10;
 /// The share of the variance below which a step is not worth taking.
 const TOLERANCE: f64 = 2e-5;
+/// Random starts in a thorough search, beside the compressions.
+const DRAWN_STARTS: u64 = 8;
 
 /// How hard to look.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,21 +77,20 @@ impl<'a> Reducer<'a> {
                 pinned.len()
             )));
         }
-        let profile = &self.truth.profile;
-        let mut plain = [starts, &[optimal_grouping(profile, count)]].concat();
-        if search == Search::Thorough {
-            plain.extend([equivalent_layers(profile, count), conserved_moments(profile, count)?]);
-        }
-        let drawn = (0..if search == Search::Thorough { 8 } else { 0 })
-            .map(|seed| self.drawn(count, Random::new(seed)));
-        let fit = |layers: Vec<Layer>| self.completed(layers, count, pinned);
-        let (plain, drawn): (Vec<_>, Vec<_>) =
-            (plain.into_iter().map(fit).collect(), drawn.map(fit).collect());
+        let shape = Shape { profile: &self.truth.profile, count, pinned };
+        let plain = [starts, &shape.compressions(search)?].concat();
+        let drawn =
+            (0..if search == Search::Thorough { DRAWN_STARTS } else { 0 }).map(|seed| shape.drawn(seed));
+        let all: Vec<_> =
+            plain.iter().cloned().chain(drawn).map(|start| shape.fitted(&start, FAINT)).collect();
 
-        let mut candidates = self.valleys(&[plain.as_slice(), &drawn].concat(), pinned.len(), context)?;
+        let mut candidates = self.valleys(&all, pinned.len(), context)?;
         candidates.truncate(if search == Search::Thorough { 3 } else { 1 });
-        candidates.extend(plain);
-        let mut best = self.refined(candidates, pinned.len(), search, context)?;
+        candidates.extend_from_slice(&all[..plain.len()]);
+        // Even a faint layer can do more harm than a descent undoes, so short starts also compete unchanged.
+        let short = plain.iter().filter(|start| start.len() < count);
+        let unchanged = short.map(|start| shape.fitted(start, NEGLIGIBLE)).collect();
+        let mut best = self.refined(candidates, unchanged, pinned.len(), search, context)?;
         best.sort_by(|a, b| a.height.total_cmp(&b.height));
         Ok(best)
     }
@@ -97,57 +98,6 @@ impl<'a> Reducer<'a> {
     /// Layers may go a little above the highest turbulence.
     fn top(&self) -> f64 {
         1.2 * self.truth.occupied_layers().iter().map(|layer| layer.height).fold(1000.0, f64::max)
-    }
-
-    /// Heights drawn one from each equal share of the profile's square root, which favours weak, high layers.
-    fn drawn(&self, count: usize, mut random: Random) -> Vec<Layer> {
-        let layers = ascending(&self.truth.profile);
-        let total: f64 = layers.iter().map(|layer| layer.fraction.sqrt()).sum();
-        let draw = |index: usize| {
-            let mut left = total * random.uniform(index as f64, index as f64 + 1.0) / count as f64;
-            let reached = |layer: &&Layer| {
-                left -= layer.fraction.sqrt();
-                left <= 0.0
-            };
-            layers.iter().find(reached).unwrap_or(&layers[layers.len() - 1]).height
-        };
-        let mut drawn: Vec<Layer> =
-            (0..count).map(draw).map(|height| Layer { height, fraction: 0.0 }).collect();
-        for layer in &layers {
-            let distance = |other: &&mut Layer| (other.height - layer.height).abs();
-            drawn
-                .iter_mut()
-                .min_by(|a, b| distance(a).total_cmp(&distance(b)))
-                .into_iter()
-                .for_each(|nearest| nearest.fraction += layer.fraction);
-        }
-        drawn.into_iter().filter(|layer| layer.fraction > 0.0).collect()
-    }
-
-    /// Exactly `count` layers, the pinned ones first. Each takes the place of the layer nearest to it.
-    fn completed(&self, mut layers: Vec<Layer>, count: usize, pinned: &[f64]) -> Vec<Layer> {
-        layers.truncate(count);
-        while layers.len() < count {
-            // A faint layer where the true turbulence is worst served changes little, and can grow.
-            let neglect = |true_layer: &Layer| {
-                true_layer.fraction
-                    * layers
-                        .iter()
-                        .map(|layer| (layer.height - true_layer.height).abs())
-                        .fold(f64::MAX, f64::min)
-            };
-            let worst =
-                self.truth.occupied_layers().into_iter().max_by(|a, b| neglect(a).total_cmp(&neglect(b)));
-            layers.extend(worst.map(|layer| Layer { fraction: 0.02 * layer.fraction, ..layer }));
-        }
-        for (place, &height) in pinned.iter().enumerate() {
-            let nearest = (place..count).min_by(|&a, &b| {
-                (layers[a].height - height).abs().total_cmp(&(layers[b].height - height).abs())
-            });
-            layers.swap(place, nearest.unwrap_or(place));
-            layers[place].height = height;
-        }
-        layers
     }
 
     /// The distinct minima of the spectral error that some starts lead to, the best first.
@@ -170,10 +120,12 @@ impl<'a> Reducer<'a> {
         Ok(minima.into_iter().map(|(layers, _)| layers).collect())
     }
 
-    /// The exact minimum from the best of some candidates; with no exact error, the first of them.
+    /// The exact minimum from the best of some candidates, unless one of the `rivals` is better as it
+    /// stands; with no exact error, the first candidate.
     fn refined(
         &self,
         mut candidates: Vec<Vec<Layer>>,
+        rivals: Vec<Vec<Layer>>,
         pinned: usize,
         search: Search,
         context: Context,
@@ -185,36 +137,34 @@ impl<'a> Reducer<'a> {
         };
         let mut scored = candidates.into_iter().map(score).collect::<Result<Vec<_>, Failure>>()?;
         scored.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let is_cheap = self.work < CHEAP_WORK;
-        let (tries, evaluations) = if search == Search::Quick {
-            (1, 6)
-        } else if is_cheap {
-            (2, 30)
-        } else {
-            (1, 20)
+        let (tries, evaluations) = match search {
+            Search::Quick => (1, 6),
+            Search::Thorough if self.work < CHEAP_WORK => (2, 30),
+            Search::Thorough => (1, 20),
         };
+        let descent = Descent { objective: exact, pinned, top: self.top() };
         let (mut least, mut best) = scored[0].clone();
         for (_, start) in scored.iter().take(tries) {
-            let guide = self
-                .spectral
-                .as_ref()
-                .and_then(|objective| Descent { objective, pinned, top: self.top() }.hessian(start).ok());
-            let hessian = guide.unwrap_or_else(|| {
-                Matrix::from_fn(2 * start.len(), 2 * start.len(), |a, b| 0.02 * f64::from(a == b))
-            });
             // A model with next to no error leaves only rounding to descend on.
-            match (Descent { objective: exact, pinned, top: self.top() }).run(
-                start,
-                hessian,
-                evaluations,
-                TOLERANCE,
-                context,
-            ) {
+            match descent.run(start, self.first_hessian(start, pinned), evaluations, TOLERANCE, context) {
                 Ok((layers, variance)) if variance < least => (least, best) = (variance, layers),
                 Err(Failure::Cancelled) => return Err(Failure::Cancelled),
                 _ => {}
             }
         }
+        for rival in rivals {
+            let (variance, layers) = score(rival)?;
+            if variance < least {
+                (least, best) = (variance, layers);
+            }
+        }
         Ok(best)
+    }
+
+    /// The spectral error's Hessian, or else a curvature typical of it.
+    fn first_hessian(&self, start: &[Layer], pinned: usize) -> Matrix {
+        let spectral = |objective| Descent { objective, pinned, top: self.top() }.hessian(start).ok();
+        let typical = || Matrix::from_fn(2 * start.len(), 2 * start.len(), |a, b| 0.02 * f64::from(a == b));
+        self.spectral.as_ref().and_then(|objective| spectral(objective)).unwrap_or_else(typical)
     }
 }
