@@ -18,7 +18,7 @@ Array = NDArray[np.float64]
 
 ARCSEC = np.pi / 648_000
 NM_PER_RADIAN = 500 / (2 * np.pi)
-# The loosest power of ten that ends within 1e-4 of the optimum.
+# On the paper's case this ends only just within 1e-4 of the optimum, so no time is spent beyond need.
 SCS_TOLERANCE = 1e-4
 
 
