@@ -23,7 +23,12 @@ pub fn run() -> Result<()> {
     )?;
     step(root, &xtask, "reproduce --quick")?;
     step(root, &xtask, "study --quick")?;
-    python(root)
+    python(root)?;
+    // The tests say so too, but cargo hides what a passing test prints.
+    if !root.join("../shared").is_dir() {
+        println!("\nSkipped: the checks against reference values and public data, which need ../shared.");
+    }
+    Ok(())
 }
 
 /// Builds the wheel, installs it in an environment of its own, and checks it there.

@@ -25,9 +25,6 @@ fn commands_are_told_from_output_and_from_other_blocks() {
 
 #[test]
 fn the_readme_and_the_walkthrough_run_as_written() {
-    if !workspace().join("docs/walkthrough.md").exists() {
-        return;
-    }
     for name in ["docs/walkthrough.md", "README.md"] {
         let (desk, commands) =
             (Desk::new(), commands(&std::fs::read_to_string(workspace().join(name)).unwrap()));
