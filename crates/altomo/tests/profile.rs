@@ -163,8 +163,17 @@ fn residuals_without_a_loop_table_are_recognised() {
         frame.iter_mut().zip(mirror.iter().cycle()).for_each(|(value, shape)| *value -= shape);
         frame.iter().enumerate().for_each(|(place, value)| mirror[place % (2 * CELLS)] += 0.5 * value / 3.0);
     }
-    let outcome = profile(&system(&[]), &values);
-    assert!(warns(&outcome, "[loop]") && outcome.better_convention.is_none(), "{:?}", outcome.warnings);
+    // One far laser star makes the sensors unlike, and changes little else.
+    for keys in [&[][..], &["star.3.altitude_m=1e6"]] {
+        let outcome = profile(&system(keys), &values);
+        assert!(warns(&outcome, "[loop]") && outcome.better_convention.is_none(), "{:?}", outcome.warnings);
+    }
+}
+
+#[test]
+fn a_slow_ground_layer_is_not_taken_for_a_closed_loop() {
+    let calm = system(&["atmosphere.fractions=0.8,0.2,0", "atmosphere.wind_speeds_m_s=0.7,15,25"]);
+    assert_no_alarm(&profile(&calm, &simulate(&calm, FRAMES)));
 }
 
 #[test]

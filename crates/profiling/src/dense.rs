@@ -18,7 +18,7 @@ use crate::likelihood::{Detail, Evaluation, Likelihood};
 /// It is then good to a few percent. The gradient is exact, so the answer is too.
 const PROBE_VALUES: usize = 50_000;
 /// The smoothest modes are waves of so many cycles across the pupil, in so many directions.
-const WAVE_CYCLES: f64 = 1.3;
+const WAVE_CYCLES: f64 = 0.8;
 const WAVE_DIRECTIONS: usize = 4;
 
 /// Statistics are symmetric matrices, of which only the lower triangle is kept up.

@@ -14,6 +14,8 @@ pub const LEAST_FRAMES_FOR_BLOCKS: usize = 4 * BLOCKS;
 /// Modes hardly change in a record if the blocks' means vary this much of what the half blocks' do.
 /// Independent frames give 4/9, and a steady drift 0.97.
 const STILL: f64 = 0.9;
+/// They drift if the means of the record's two halves vary this much: 1/9 and 0.76 in those cases.
+const DRIFTING: f64 = 0.2;
 
 /// All that a fit needs of a record.
 pub(crate) struct Summary<Statistic> {
@@ -22,8 +24,8 @@ pub(crate) struct Summary<Statistic> {
     pub frames: usize,
     /// Whether the air hardly changes from the first frame to the last.
     pub is_brief: bool,
-    /// The power in the smoothest modes. If they change so slowly that taking out static offsets
-    /// takes them too, that of the offsets is included.
+    /// The power in the smoothest modes. If they drift, taking out static offsets takes much of
+    /// them too, so that of the offsets is included.
     pub smooth_power: f64,
 }
 
@@ -74,13 +76,15 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
         if !self.has_blocks() {
             return Summary { statistics, frames, is_brief: true, smooth_power };
         }
-        let [of_halves, of_blocks, of_record] = [1, 2, 2 * BLOCKS].map(|run| self.of_means(run));
-        let is_still = |power: fn(&Form, &Form::Statistic) -> f64| {
-            let variance = |means| power(self.form, means) - power(self.form, &of_record);
-            variance(&of_blocks) > STILL * variance(&of_halves)
+        let (of_half_blocks, of_record) = (self.of_means(1), self.of_means(2 * BLOCKS));
+        let persistence = |run: usize, power: fn(&Form, &Form::Statistic) -> f64| {
+            let variance = |means: &Form::Statistic| power(self.form, means) - power(self.form, &of_record);
+            variance(&self.of_means(run)) / variance(&of_half_blocks)
         };
-        let lost = if is_still(Form::smooth_power) { self.form.smooth_power(&of_record) } else { 0.0 };
-        Summary { statistics, frames, is_brief: is_still(Form::power), smooth_power: smooth_power + lost }
+        let is_drifting = persistence(BLOCKS, Form::smooth_power) > DRIFTING;
+        let lost = if is_drifting { self.form.smooth_power(&of_record) } else { 0.0 };
+        let is_brief = persistence(2, Form::power) > STILL;
+        Summary { statistics, frames, is_brief, smooth_power: smooth_power + lost }
     }
 
     /// The mean statistic if each frame were replaced by the mean of its run of so many half blocks.

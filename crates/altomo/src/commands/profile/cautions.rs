@@ -10,6 +10,10 @@ use crate::data::Survey;
 const LEAST_SECONDS: f64 = 1.9;
 /// Less than this share of the smoothest modes' expected power is taken for a closed loop's work.
 const CLOSED_LOOP_POWER: f64 = 0.25;
+/// In a shorter record, large scales are lost with the static offsets, or weak by chance. Its power
+/// must be lower by this factor.
+const GLIMPSE_SECONDS: f64 = 0.4;
+const GLIMPSE_FACTOR: f64 = 5.0;
 const NOTABLE_UNRESOLVED: f64 = 0.05;
 /// Turns that move the pupil's edge by fewer samples leave no bias that could be measured.
 const NOTABLE_MISALIGNMENT: f64 = 0.05;
@@ -26,14 +30,15 @@ pub(super) fn about(
         format!("the data cannot tell the outer scale, so the system's {} m is kept", result.outer_scale_m)
     });
     let count = |count: usize, what: &str| (count > 0).then(|| format!("{count} {what} were left out"));
+    let seconds = system.frame_rate().map(|rate| result.frames as f64 / rate);
     let warnings = [
         poor_fit(result),
-        closed_loop(measurement, is_closed_loop).filter(|_| result.better_convention.is_none()),
+        closed_loop(measurement, seconds, is_closed_loop).filter(|_| result.better_convention.is_none()),
         count(result.dropped_frames, "dropped frames (NaN or all zero)"),
         count(result.dead_subapertures, "dead subapertures (constant, or often NaN)"),
         unused_stars(system, survey, profiler),
         misalignment(profiler),
-        short_record(system, measurement, result.frames),
+        short_record(measurement, result.frames, seconds),
         outer_scale,
         unplaced(result),
     ];
@@ -51,7 +56,7 @@ fn poor_fit(result: &ProfileResult) -> Option<String> {
     Some(format!("the fit is poor (misfit {:.2}): {advice}", result.goodness_of_fit.misfit))
 }
 
-fn closed_loop(measurement: &Measurement, is_rebuilt: bool) -> Option<String> {
+fn closed_loop(measurement: &Measurement, seconds: Option<f64>, is_rebuilt: bool) -> Option<String> {
     let warning = if is_rebuilt {
         "the rebuilt open-loop data lack large-scale turbulence: check the loop's interaction matrix, \
          its sign and its units"
@@ -59,8 +64,9 @@ fn closed_loop(measurement: &Measurement, is_rebuilt: bool) -> Option<String> {
         "the data look like closed-loop residuals, with little power at large scales; add a [loop] table \
          to rebuild open-loop values"
     };
-    // One state of the air may well be weak in its few smoothest modes.
-    let least = if measurement.goodness.is_brief { CLOSED_LOOP_POWER / 5.0 } else { CLOSED_LOOP_POWER };
+    let is_glimpse =
+        measurement.goodness.is_brief || seconds.is_some_and(|seconds| seconds < GLIMPSE_SECONDS);
+    let least = CLOSED_LOOP_POWER / if is_glimpse { GLIMPSE_FACTOR } else { 1.0 };
     (measurement.goodness.smooth_power < least).then(|| warning.into())
 }
 
@@ -86,7 +92,7 @@ fn misalignment(profiler: &Profiler) -> Option<String> {
     })
 }
 
-fn short_record(system: &System, measurement: &Measurement, frames: usize) -> Option<String> {
+fn short_record(measurement: &Measurement, frames: usize, seconds: Option<f64>) -> Option<String> {
     if frames < LEAST_FRAMES_FOR_BLOCKS {
         return Some(format!(
             "with fewer than {LEAST_FRAMES_FOR_BLOCKS} frames, static offsets count as turbulence and the \
@@ -100,7 +106,7 @@ fn short_record(system: &System, measurement: &Measurement, frames: usize) -> Op
                 .into(),
         );
     }
-    let seconds = frames as f64 / system.frame_rate()?;
+    let seconds = seconds?;
     (seconds < LEAST_SECONDS).then(|| {
         format!("the record lasts {seconds:.2} s; below about two seconds the error bars are too small")
     })
