@@ -1,6 +1,6 @@
 //! Profiles of frames drawn from phase screens, which share no covariance with the fit.
 
-use altomo_geometry::{ARCSEC, Kind, Probe, Pupil, Sensor, Source};
+use altomo_geometry::{ARCSEC, Kind, Modes, Probe, Pupil, Sensor, Source};
 use altomo_numerics::{Context, Failure, Matrix, Random, View, dense};
 use altomo_profiling::{Measurement, Method, Profiler, Settings};
 use altomo_tomography::{Motion, Simulator, System, Truth, ranges};
@@ -122,8 +122,8 @@ fn offsets_vibration_focus_and_block_size_change_nothing() {
     for frame in dense::columns_mut(spoiled.as_mut()) {
         dense::add_scaled(frame, ARCSEC, offsets.col_as_slice(0));
         for (guide, range) in system.guides.iter().zip(ranges(&system.guides)) {
-            for mode in guide.sensor.basis_of(altomo_geometry::Modes::Focus) {
-                dense::add_scaled(&mut frame[range.clone()], 10.0 * ARCSEC * random.normal(), &mode);
+            for mode in guide.sensor.clone().blind_to(Modes::Focus).blind_basis() {
+                dense::add_scaled(&mut frame[range.clone()], 10.0 * ARCSEC * random.normal(), mode);
             }
         }
     }
