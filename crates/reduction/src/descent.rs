@@ -4,8 +4,8 @@
 //! error costs a factorisation, so unlike a library's L-BFGS this descent can start from a Hessian,
 //! that of the cheap spectral error, and needs only about ten.
 
-use altomo_numerics::dense::{self, add_scaled, dot};
-use altomo_numerics::quadratic::bounded_step;
+use altomo_numerics::dense::{self, dot};
+use altomo_numerics::quadratic::{bounded_step, learn_curvature};
 use altomo_numerics::{Context, Failure, Matrix};
 use altomo_turbulence::Layer;
 
@@ -111,7 +111,11 @@ impl Descent<'_> {
             let trial: Vec<f64> =
                 unknowns.iter().zip(&step).map(|(unknown, change)| unknown + change).collect();
             let outcome = self.evaluate(&trial).ok();
-            outcome.iter().for_each(|(_, there)| learn(&mut hessian, &step, &gradient, there));
+            if let Some((_, there)) = &outcome {
+                let change: Vec<f64> =
+                    there.iter().zip(&gradient).map(|(after, before)| after - before).collect();
+                learn_curvature(&mut hessian, &step, &change);
+            }
             match outcome.filter(|(there, _)| *there < value) {
                 Some(better) => {
                     ((value, gradient), unknowns, trust) = (better, trial, f64::min(1.0, 2.0 * trust))
@@ -153,21 +157,5 @@ impl Descent<'_> {
         let [lower, upper] =
             [0, 1].map(|side| (0..unknowns.len()).map(|index| room(index, side)).collect::<Vec<_>>());
         bounded_step(hessian.as_ref(), gradient, [&lower, &upper], &[])
-    }
-}
-
-/// The BFGS update, with Powell's damping to keep the Hessian positive definite.
-fn learn(hessian: &mut Matrix, step: &[f64], before: &[f64], after: &[f64]) {
-    let expected: Vec<f64> = (0..step.len()).map(|index| dot(hessian.col_as_slice(index), step)).collect();
-    let mut found: Vec<f64> = after.iter().zip(before).map(|(after, before)| after - before).collect();
-    let (assumed, measured) = (dot(step, &expected), dot(step, &found));
-    if measured < 0.2 * assumed {
-        let kept = 0.8 * assumed / (assumed - measured);
-        found.iter_mut().for_each(|change| *change *= kept);
-        add_scaled(&mut found, 1.0 - kept, &expected);
-    }
-    for index in (0..step.len()).filter(|_| assumed > 0.0) {
-        add_scaled(hessian.col_as_slice_mut(index), found[index] / dot(step, &found), &found);
-        add_scaled(hessian.col_as_slice_mut(index), -expected[index] / assumed, &expected);
     }
 }
