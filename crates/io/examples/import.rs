@@ -1,6 +1,6 @@
 //! Prints the commented system file for a TIPTOP, pyTomoAO or AOT file.
 //!
-//!     cargo run -p altomo-io --example convert -- MAVIS.ini
+//!     cargo run -p altomo-io --example import -- MAVIS.ini
 
 use std::path::PathBuf;
 use std::process::ExitCode;
