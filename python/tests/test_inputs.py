@@ -61,7 +61,7 @@ REFUSALS = {
     "`data` is no rectangular": lambda: altomo.solve("canary", [[1, 2], [3]]),
     "144": lambda: altomo.solve("canary", np.ones((2, 143))),
     "no data": lambda: altomo.profile("canary", []),
-    "`alpha` must be positive": lambda: altomo.simulate("canary", alpha=-1),
+    "each value must be from": lambda: altomo.simulate("canary", alpha=-1),
     "`alpha` must be finite": lambda: altomo.simulate("canary", alpha=[1, np.nan]),
     "`seed`.*whole number": lambda: altomo.simulate("canary", seed=-1),
     "`method`.*newton": lambda: altomo.simulate("canary", method="neuton"),
