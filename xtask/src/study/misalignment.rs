@@ -1,7 +1,8 @@
 //! The bias of the Whittle form on sensors that are too large for a dense fit, and only nearly alike.
 //!
 //! Every variant's sensors look through the same air in one simulation, so that its sampling error
-//! drops out of their differences.
+//! drops out of their differences. The frames are independent: a bias does not depend on the wind,
+//! and fifty of them say more than two seconds of frozen flow.
 
 use altomo_report::Table;
 use anyhow::Result;
@@ -18,7 +19,7 @@ const SAMPLES: usize = 32;
 const TURNS: [f64; 4] = [1.0, -1.0, -0.3, 0.3];
 /// Up to a fifth of a subaperture, in metres.
 const SHIFTS: [[f64; 2]; 4] = [[0.1, 0.0], [-0.05, 0.08], [0.0, -0.1], [-0.05, 0.02]];
-/// The turn, in degrees, to which the targets apply.
+/// The turn, in degrees, to which the targets apply. The profile must be as good as `accuracy` asks.
 const SMALL_TURN: f64 = 0.5;
 
 /// A mask with its own outer radius, central hole and spider.
@@ -47,7 +48,7 @@ fn misaligned(turn: f64) -> Scene {
 /// Each scene's profile of the same air, and whether it raised an alarm.
 fn profiles(scenes: &[Scene], frames: usize, seed: u64) -> Result<Vec<(Sky, bool)>> {
     let all = Scene { sensors: scenes.iter().flat_map(|scene| scene.sensors.clone()).collect(), ..aligned() };
-    let (telemetry, mut end) = (Telemetry::simulate(&all.windy_system(seed)?, frames, seed)?, 0);
+    let (telemetry, mut end) = (Telemetry::simulate(&all.system()?, frames, seed)?, 0);
     let profile = |scene: &Scene| {
         let system = scene.system()?;
         end += system.measurements();
@@ -69,23 +70,26 @@ fn bias(records: &[Vec<(Sky, bool)>], variant: usize) -> [Estimate; 2] {
 }
 
 pub fn study(arguments: &Arguments) -> Result<Findings> {
-    let (seeds, frames) = arguments.choose((2, 250), (5, 1000));
+    let (seeds, frames) = arguments.choose((2, 25), (4, 50));
     let turns: &[f64] = arguments.choose(&[SMALL_TURN], &[0.0, SMALL_TURN, 1.0, 2.0]);
     let scenes: Vec<Scene> = [aligned()].into_iter().chain(turns.iter().copied().map(misaligned)).collect();
     let records: Vec<_> = (0..seeds).map(|seed| profiles(&scenes, frames, seed)).collect::<Result<_>>()?;
 
+    let misplaced =
+        |variant: usize| Estimate::mean(records.iter().map(|own| own[variant].0.misplaced(&Sky::gridded())));
     let mut table = Table::new(["Sensors", "Misplaced", "Bias: misplaced", "Bias: r0"]);
     let names = turns.iter().map(|turn| format!("Masks, shifts, ±{turn}°"));
     for (variant, name) in ["Aligned".to_owned()].into_iter().chain(names).enumerate() {
-        let misplaced = Estimate::mean(records.iter().map(|own| own[variant].0.misplaced(&Sky::gridded())));
         let [shape, r0] = bias(&records, variant);
-        table = table.row([name, misplaced.text(), shape.text(), r0.text()]);
+        table = table.row([name, misplaced(variant).text(), shape.text(), r0.text()]);
     }
     let small = 1 + turns.partition_point(|&turn| turn < SMALL_TURN);
-    let [shape, r0] = bias(&records, small);
-    Ok(Findings::new(format!("Misalignment: 16 m, {seeds} records of {frames} frames from {FROM_SIMULATOR}"))
-        .details(table)
-        .figure(&format!("Misplaced by ±{SMALL_TURN}°"), shape, Target::AtMost(0.02))
-        .figure("Relative change of r0", Estimate { value: r0.value.abs(), ..r0 }, Target::AtMost(0.02))
-        .false_alarms(records.iter().flat_map(|record| &record[..=small]).map(|own| own.1)))
+    let [_, r0] = bias(&records, small);
+    Ok(Findings::new(format!(
+        "Misalignment: 16 m, {seeds} records of {frames} independent frames from {FROM_SIMULATOR}"
+    ))
+    .details(table)
+    .figure(&format!("Misplaced with turns of ±{SMALL_TURN}°"), misplaced(small), Target::AtMost(0.04))
+    .figure("Relative change of r0", Estimate { value: r0.value.abs(), ..r0 }, Target::AtMost(0.02))
+    .false_alarms(records.iter().flat_map(|record| &record[..=small]).map(|own| own.1)))
 }
