@@ -58,6 +58,7 @@ impl Job<'_> {
         call: Call<Options>,
         work: impl FnOnce(&mut Workspace) -> Result<T> + Send,
     ) -> Result<Outcome<T>> {
+        machine::keep_freed_blocks();
         let threads = self.threads.unwrap_or(0);
         require(self.threads != Some(0) && threads <= MOST_THREADS, || {
             format!("--threads must be from 1 to {MOST_THREADS}")

@@ -16,3 +16,14 @@ fn address_space_limit() -> Option<u64> {
     let line = limits.lines().find_map(|line| line.strip_prefix("Max address space"))?;
     line.split_whitespace().next()?.parse().ok().map(|bytes: u64| bytes - (bytes / 2).min(300_000_000))
 }
+
+/// Makes the allocator keep freed blocks of a few megabytes for reuse.
+///
+/// glibc hands such blocks back to the system, and each comes back page by page at more cost than
+/// the work done on it. But it keeps blocks up to the size of the largest that it has seen freed.
+pub(crate) fn keep_freed_blocks() {
+    let mut block = Vec::<u8>::new();
+    if block.try_reserve_exact(30 << 20).is_ok() {
+        drop(std::hint::black_box(block));
+    }
+}

@@ -173,13 +173,63 @@ pub fn eigen(matrix: View) -> Result<(Vec<f64>, Matrix), Failure> {
 /// The factor `L` of a positive definite matrix `L Lᵀ`.
 pub struct Cholesky {
     /// Only the lower triangle means anything.
-    factor: Matrix,
+    storage: Storage,
+}
+
+enum Storage {
+    Matrix(Matrix),
+    /// Columns `stride` apart from `start` on, in memory that the system supplies as it is touched.
+    Untouched {
+        values: Vec<f64>,
+        start: usize,
+        size: usize,
+        stride: usize,
+    },
+}
+
+impl Storage {
+    fn view(&self) -> View<'_> {
+        match *self {
+            Self::Matrix(ref matrix) => matrix.as_ref(),
+            Self::Untouched { ref values, start, size, stride } => {
+                view(&values[start..][..stride * size], stride).submatrix(0, 0, size, size)
+            }
+        }
+    }
+
+    fn view_mut(&mut self) -> ViewMut<'_> {
+        match *self {
+            Self::Matrix(ref mut matrix) => matrix.as_mut(),
+            Self::Untouched { ref mut values, start, size, stride } => {
+                view_mut(&mut values[start..][..stride * size], stride).submatrix_mut(0, 0, size, size)
+            }
+        }
+    }
 }
 
 impl Cholesky {
     /// Factorises, in place, the matrix given by its lower triangle.
+    pub fn new(matrix: Matrix) -> Result<Self, Failure> {
+        Self::factorise(Storage::Matrix(matrix))
+    }
+
+    /// Factorises the matrix whose lower triangle `fill` writes over zeros.
+    ///
+    /// For large matrices: the upper triangle takes no memory, and the threads that fill the lower
+    /// share the cost of fetching its pages.
+    pub fn of_lower(size: usize, fill: impl FnOnce(ViewMut)) -> Result<Self, Failure> {
+        // Columns start on cache lines.
+        let stride = size.max(1).next_multiple_of(8);
+        let values = vec![0.0; stride * size + 7];
+        let mut storage =
+            Storage::Untouched { start: values.as_ptr().align_offset(64).min(7), values, size, stride };
+        fill(storage.view_mut());
+        Self::factorise(storage)
+    }
+
     #[inline(never)]
-    pub fn new(mut matrix: Matrix) -> Result<Self, Failure> {
+    fn factorise(mut storage: Storage) -> Result<Self, Failure> {
+        let mut matrix = storage.view_mut();
         let size = matrix.nrows();
         let threads = threads_for(size * size * size / 6);
         let scratch = llt::factor::cholesky_in_place_scratch::<f64>(size, threads, Default::default());
@@ -194,23 +244,26 @@ impl Cholesky {
         )
         .map_err(|_| Failure::Singular)?;
         let finite = (0..size).all(|index| matrix[(index, index)].is_finite());
-        finite.then_some(Self { factor: matrix }).ok_or(Failure::Singular)
+        finite.then_some(Self { storage }).ok_or(Failure::Singular)
     }
 
     /// The order of the matrix.
     pub fn size(&self) -> usize {
-        self.factor.nrows()
+        self.storage.view().nrows()
     }
 
     /// Gives back the storage, to be filled again without asking the system for fresh pages.
     pub fn into_storage(self) -> Matrix {
-        self.factor
+        match self.storage {
+            Storage::Matrix(matrix) => matrix,
+            untouched => untouched.view().to_owned(),
+        }
     }
 
     /// `L`, with zeros above the diagonal.
     pub fn lower(&self) -> Matrix {
         Matrix::from_fn(self.size(), self.size(), |row, column| {
-            if row >= column { self.factor[(row, column)] } else { 0.0 }
+            if row >= column { self.storage.view()[(row, column)] } else { 0.0 }
         })
     }
 
@@ -222,14 +275,14 @@ impl Cholesky {
     #[inline(never)]
     pub fn solve_lower(&self, values: ViewMut) {
         let threads = self.threads(values.rb());
-        triangular_solve::solve_lower_triangular_in_place(self.factor.as_ref(), values, threads);
+        triangular_solve::solve_lower_triangular_in_place(self.storage.view(), values, threads);
     }
 
     /// Replaces `values` by `L⁻ᵀ values`.
     #[inline(never)]
     pub fn solve_upper(&self, values: ViewMut) {
         let threads = self.threads(values.rb());
-        triangular_solve::solve_upper_triangular_in_place(self.factor.transpose(), values, threads);
+        triangular_solve::solve_upper_triangular_in_place(self.storage.view().transpose(), values, threads);
     }
 
     /// Replaces `values` by `(L Lᵀ)⁻¹ values`.
@@ -243,7 +296,7 @@ impl Cholesky {
     pub fn inverse_lower(&self) -> Matrix {
         let mut inverse = Matrix::zeros(self.size(), self.size());
         let threads = self.threads(inverse.as_ref());
-        triangular_inverse::invert_lower_triangular(inverse.as_mut(), self.factor.as_ref(), threads);
+        triangular_inverse::invert_lower_triangular(inverse.as_mut(), self.storage.view(), threads);
         inverse
     }
 
@@ -271,7 +324,7 @@ impl Cholesky {
 
     /// `log det (L Lᵀ)`.
     pub fn log_determinant(&self) -> f64 {
-        2.0 * (0..self.size()).map(|index| self.factor[(index, index)].ln()).sum::<f64>()
+        2.0 * (0..self.size()).map(|index| self.storage.view()[(index, index)].ln()).sum::<f64>()
     }
 }
 

@@ -33,12 +33,12 @@ impl<'a> Reconstructor<'a> {
             size as f64 * (size + 2 * rows) as f64,
         )?;
         let (layers, covariance) = (model.occupied_layers(), Covariance::new(model, Layering::Continuous));
-        context.report("covariances", 0, 0)?;
-        let mut matrix = Matrix::zeros(size, size);
-        covariance.fill_lower(matrix.as_mut(), &model.guides, &model.noise, &layers);
-        (0..size).for_each(|index| matrix[(index, index)] += 1.0);
-        context.report("factorising", 0, 0)?;
-        Ok(Self { model, layers, covariance, factor: Cholesky::new(matrix)? })
+        context.report("factorising the covariance", 0, 0)?;
+        let factor = Cholesky::of_lower(size, |mut matrix| {
+            covariance.fill_lower(matrix.as_mut(), &model.guides, &model.noise, &layers);
+            (0..size).for_each(|index| matrix[(index, index)] += 1.0);
+        })?;
+        Ok(Self { model, layers, covariance, factor })
     }
 
     /// The model's directions, in runs whose rows are worth computing together.

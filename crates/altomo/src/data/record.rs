@@ -223,20 +223,23 @@ impl<'a> Record<'a> {
             if let Some(commands) = &mut commands {
                 commands.skip(skipped * commands.shape()[1..].iter().product::<usize>())?;
             }
-            while next < end {
-                context.report("reading frames", next.saturating_sub(frames.start), frames.len())?;
+            let fetch = |first: usize| {
+                context.report("reading frames", first.saturating_sub(frames.start), frames.len())?;
                 // The lead-in is a block of its own, read only for its commands.
-                let count = most.min(if next < frames.start { frames.start.min(end) } else { end } - next);
+                let count = most.min(if first < frames.start { frames.start.min(end) } else { end } - first);
                 let sensed = self.gather(segment, &mut sources, count, &mut buffer)?;
                 let signal = |(closed, commands)| {
                     history.mirror_signal(closed, commands, count).map(|signal| self.in_units(signal))
                 };
                 let mirror = self.closed.as_ref().zip(commands.as_mut()).map(signal).transpose()?;
-                if next >= frames.start {
-                    visit(Block { first: next, sensed, mirror })?;
-                }
-                next += count;
-            }
+                Ok(Block { first, sensed, mirror })
+            };
+            read_ahead(
+                next..end,
+                fetch,
+                |block| if block.first < frames.start { Ok(()) } else { visit(block) },
+            )?;
+            next = end;
         }
         Ok(())
     }
@@ -324,4 +327,21 @@ fn one_for_each_sensor<'a>(system: &System, pieces: &[Piece<'a>]) -> Result<Opti
     };
     let parts: Vec<Result<_>> = pieces.iter().enumerate().map(own).collect();
     parts.iter().any(Result::is_ok).then(|| parts.into_iter().collect()).transpose()
+}
+
+/// Visits the blocks of some frames, while another thread fetches the next.
+fn read_ahead(
+    frames: Range<usize>,
+    mut fetch: impl FnMut(usize) -> Result<Block> + Send,
+    mut visit: impl FnMut(Block) -> Result<()>,
+) -> Result<()> {
+    let mut coming = Some(fetch(frames.start));
+    while let Some(block) = coming.take().transpose()? {
+        let next = block.first + block.sensed.ncols();
+        rayon::in_place_scope(|scope| {
+            scope.spawn(|_| coming = (next < frames.end).then(|| fetch(next)));
+            visit(block)
+        })?;
+    }
+    Ok(())
 }
