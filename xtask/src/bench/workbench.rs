@@ -39,7 +39,9 @@ fn root() -> &'static Path {
 /// Builds the release `altomo`, and asks Cargo where it went.
 fn build() -> Result<PathBuf> {
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-    cargo.args(["build", "--release", "--package=altomo-cli", "--message-format=json-render-diagnostics"]);
+    // With xtask selected too, the features are those that it was built with, and little compiles again.
+    cargo.args(["build", "--release", "--package=altomo-cli", "--package=xtask", "--bin=altomo"]);
+    cargo.arg("--message-format=json-render-diagnostics");
     let built = cargo.current_dir(root()).stderr(std::process::Stdio::inherit()).output()?;
     ensure!(built.status.success(), "altomo does not build");
     let executable =
