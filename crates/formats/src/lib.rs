@@ -2,9 +2,11 @@
 
 pub mod aot;
 pub mod array;
+mod clock;
 mod error;
 pub mod output;
 pub mod profile;
 mod text;
 
+pub use clock::Clock;
 pub use error::FileError;
