@@ -16,6 +16,10 @@ pub enum FileError {
         line: Option<usize>,
         /// What is wrong and, where known, how to mend it.
         cause: String,
+        /// Whether the fault is that a file does not exist: this one, or one that it names.
+        is_missing: bool,
+        /// The `table.key=value` at fault, where the input is an argument of `--set` and not a file.
+        argument: Option<String>,
     },
     /// An output could not be written.
     #[error("cannot write {}: {source}", .path.display())]
@@ -31,12 +35,62 @@ pub enum FileError {
 impl FileError {
     /// A fault in an input as a whole.
     pub fn input(path: &Path, cause: impl ToString) -> Self {
-        Self::Input { path: path.to_owned(), line: None, cause: cause.to_string() }
+        Self::placed(path, None, None, cause)
     }
 
     /// A fault on one line of an input, counted from 1.
     pub fn at_line(path: &Path, line: usize, cause: impl ToString) -> Self {
-        Self::Input { path: path.to_owned(), line: Some(line), cause: cause.to_string() }
+        Self::placed(path, Some(line), None, cause)
+    }
+
+    /// An input that does not exist.
+    pub fn missing(path: &Path, cause: impl ToString) -> Self {
+        Self::input(path, cause).missing_if(true)
+    }
+
+    /// A fault in the `table.key=value` of a `--set`.
+    pub fn in_argument(argument: &str, cause: impl ToString) -> Self {
+        Self::placed(Path::new(&format!("--set {argument}")), None, Some(argument), cause)
+    }
+
+    fn placed(path: &Path, line: Option<usize>, argument: Option<&str>, cause: impl ToString) -> Self {
+        Self::Input {
+            path: path.to_owned(),
+            line,
+            cause: cause.to_string(),
+            is_missing: false,
+            argument: argument.map(str::to_owned),
+        }
+    }
+
+    /// The same fault, put down to a file that does not exist if `condition` holds.
+    #[must_use]
+    pub fn missing_if(mut self, condition: bool) -> Self {
+        if let Self::Input { is_missing, .. } = &mut self {
+            *is_missing |= condition;
+        }
+        self
+    }
+
+    /// Whether an input file does not exist.
+    pub fn is_missing(&self) -> bool {
+        matches!(self, Self::Input { is_missing: true, .. })
+    }
+
+    /// The `table.key=value` at fault, cut short if it is long, when the fault is in a `--set`.
+    pub fn argument(&self) -> Option<&str> {
+        match self {
+            Self::Input { argument, .. } => argument.as_deref(),
+            Self::Output { .. } => None,
+        }
+    }
+
+    /// What is wrong with an input: the words after its file and line, or after its argument.
+    pub fn cause(&self) -> Option<&str> {
+        match self {
+            Self::Input { cause, .. } => Some(cause),
+            Self::Output { .. } => None,
+        }
     }
 
     /// A failure to write `path`.

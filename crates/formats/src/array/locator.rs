@@ -66,7 +66,8 @@ impl Locator {
 
     /// A failure to read this array.
     pub(crate) fn unreadable(&self, error: io::Error) -> FileError {
-        self.fault(explain(error))
+        let is_missing = error.kind() == io::ErrorKind::NotFound;
+        self.fault(explain(error)).missing_if(is_missing)
     }
 
     fn brackets(&self) -> String {

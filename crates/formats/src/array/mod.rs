@@ -29,7 +29,9 @@ mod samples;
 mod stream;
 mod writer;
 
+pub use fits::zenith_angle_deg;
 pub use locator::Locator;
+pub(crate) use open::clock;
 pub(crate) use reader::Source;
 pub use reader::{Array, ArrayReader};
 pub use writer::{ArrayWriter, Encoding, Precision};

@@ -8,8 +8,8 @@ use super::refusal::refusal;
 use super::samples::Stored;
 use super::stream::ByteStream;
 use super::{ArrayReader, Locator, npy, npz};
-use crate::FileError;
-use crate::text::NumberRows;
+use crate::text::{NumberRows, read_clock};
+use crate::{Clock, FileError};
 
 const SNIFFED_BYTES: usize = 16;
 
@@ -31,6 +31,23 @@ pub(super) fn open(locator: &Locator) -> Result<ArrayReader, FileError> {
     ArrayReader::new(locator, rows.shape().to_vec(), Text { rows, position: 0 })
 }
 
+/// The clock that the array's file keeps beside it.
+pub(crate) fn clock(locator: &Locator) -> Result<Clock, FileError> {
+    let unreadable = |error| locator.unreadable(error);
+    let mut stream = ByteStream::open(locator.path()).map_err(unreadable)?;
+    let start = stream.peek(SNIFFED_BYTES).map_err(unreadable)?;
+    if start.starts_with(fits::MAGIC) && locator.column().is_some() {
+        let file = FitsFile::scan(locator.path(), stream).map_err(unreadable)?;
+        return Ok(fits::sparta_clock(&file, locator));
+    }
+    let is_binary = [fits::MAGIC, npy::MAGIC].iter().any(|magic| start.starts_with(magic)) || is_npz(&start);
+    if is_binary { Ok(Clock::default()) } else { read_clock(locator.path()) }
+}
+
+fn is_npz(start: &[u8]) -> bool {
+    npz::MAGICS.iter().any(|magic| start.starts_with(magic))
+}
+
 /// `None` if the file should be text.
 fn open_binary(locator: &Locator) -> io::Result<Option<Stored>> {
     let mut stream = ByteStream::open(locator.path())?;
@@ -38,7 +55,7 @@ fn open_binary(locator: &Locator) -> io::Result<Option<Stored>> {
     if start.starts_with(fits::MAGIC) {
         return FitsFile::scan(locator.path(), stream)?.select(locator.part(), locator.column()).map(Some);
     }
-    if npz::MAGICS.iter().any(|magic| start.starts_with(magic)) && !stream.is_compressed() {
+    if is_npz(&start) && !stream.is_compressed() {
         if locator.column().is_some() {
             return Err(refusal("an NPZ array has no columns to choose; remove the second brackets"));
         }

@@ -8,6 +8,7 @@ use super::layers::{
 use super::limits::MAX_ROWS;
 use super::rows::{PassedOver, SeriesRows};
 use super::strengths::{MAX_CN2DH, NAME_THE_STRENGTH, integrate_over_spacing, judge_total};
+use super::verdict::Verdicts;
 use super::{Content, ProfileFile, ProfileSeries, strengths_of, warning};
 use crate::FileError;
 use crate::text::{Record, Table, excerpt, is_missing, is_number};
@@ -42,6 +43,7 @@ struct Columns<'a> {
     wind_direction: Option<Column>,
     r0: Option<Column>,
     outer_scale: Option<Column>,
+    verdict: Option<usize>,
     times: Vec<usize>,
 }
 
@@ -63,9 +65,8 @@ pub(super) fn find_header(table: &Table) -> Option<Header> {
 
 pub(super) fn read(mut table: Table, header: &Header) -> Result<Content, FileError> {
     let columns = Columns::new(&table, header)?;
-    let mut passed_over = PassedOver::default();
-    let entries = columns.read_entries(&mut table, &mut passed_over)?;
-    let mut warnings = passed_over.warnings(table.path());
+    let mut warnings = Vec::new();
+    let entries = columns.read_entries(&mut table, &mut warnings)?;
     if !columns.height_has_unit {
         let top = entries.iter().map(|entry| entry.layer.height_m).fold(0.0, f64::max);
         require_metres(top, "name the column `height_m` or `height_km`")
@@ -140,11 +141,14 @@ impl<'a> Columns<'a> {
             })?,
             r0: scaled(Quantity::R0, |_| 1.0)?,
             outer_scale: scaled(Quantity::OuterScale, |_| 1.0)?,
+            verdict: find(Quantity::Verdict)?.map(|(index, _)| index),
             times: (0..header.headings.len()).filter(is_time).collect(),
         })
     }
 
-    fn read_entries(&self, table: &mut Table, passed_over: &mut PassedOver) -> Result<Vec<Entry>, FileError> {
+    fn read_entries(&self, table: &mut Table, warnings: &mut Vec<String>) -> Result<Vec<Entry>, FileError> {
+        let mut passed_over = PassedOver::default();
+        let mut verdicts = Verdicts::default();
         let mut entries = Vec::new();
         while let Some(row) = table.next_row_below(self.header.last_line)? {
             if self.header.is_repeated_by(table, &row) {
@@ -162,7 +166,10 @@ impl<'a> Columns<'a> {
             }
             self.header.require_within(table, &row)?;
             entries.push(self.entry(table, &row)?);
+            verdicts.add(self.verdict.map_or("", |column| row.cell(column)));
         }
+        warnings.extend(passed_over.warnings(table.path()));
+        warnings.extend(verdicts.warnings(table.path()));
         Ok(entries)
     }
 

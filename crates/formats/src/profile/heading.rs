@@ -80,6 +80,7 @@ pub(super) enum Quantity {
     R0,
     OuterScale,
     Time,
+    Verdict,
 }
 
 /// A heading, parted into lower-case words.
@@ -127,6 +128,8 @@ impl Heading {
             Some(Quantity::R0)
         } else if self.words == ["outer", "scale", "m"] || self.words == ["l0", "m"] {
             Some(Quantity::OuterScale)
+        } else if self.has(&["verdict"]) {
+            Some(Quantity::Verdict)
         } else if self.has(THICKNESS) && !has_strength {
             Some(Quantity::Thickness)
         } else if self.has(HEIGHT) || starts_with(&["h", "z"]) {

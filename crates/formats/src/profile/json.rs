@@ -5,6 +5,7 @@ use serde::Deserialize;
 use super::ProfileFile;
 use super::layers::{Layer, Scale, assemble, check_count, check_positive};
 use super::limits::MAX_DOCUMENT_BYTES;
+use super::verdict::Verdicts;
 use crate::FileError;
 use crate::text::{Table, excerpt};
 
@@ -16,6 +17,9 @@ struct Document {
     r0_m: Option<f64>,
     outer_scale_m: Option<f64>,
     noise: Option<Noise>,
+    gains: Option<Vec<Option<f64>>>,
+    excluded_stars: Option<Vec<usize>>,
+    verdict: Option<String>,
     #[serde(alias = "regularization")]
     regularisation: Option<f64>,
 }
@@ -38,12 +42,18 @@ pub(super) fn read(table: Table) -> Result<ProfileFile, FileError> {
     let document: Document = serde_json::from_str(&table.into_text(MAX_DOCUMENT_BYTES)?)
         .map_err(|error| FileError::at_line(&path, error.line(), explain(&error)))?;
     let layers = layers(&document).map_err(fault)?;
+    let mut profile = assemble(&path, layers, Scale::Fractions)?;
+    let mut verdicts = Verdicts::default();
+    verdicts.add(&document.verdict.unwrap_or_default());
+    profile.warnings.extend(verdicts.warnings(&path));
     Ok(ProfileFile {
         r0_m: check_positive("r0_m", document.r0_m).map_err(fault)?,
         outer_scale_m: check_positive("outer_scale_m", document.outer_scale_m).map_err(fault)?,
         regularisation: check_regularisation(document.regularisation).map_err(fault)?,
         noise: document.noise.map(noise_levels).transpose().map_err(fault)?,
-        ..assemble(&path, layers, Scale::Fractions)?
+        gains: document.gains.map(|gains| gains.iter().map(|gain| gain.unwrap_or(1.0)).collect()),
+        excluded_stars: check_stars(document.excluded_stars.unwrap_or_default()).map_err(fault)?,
+        ..profile
     })
 }
 
@@ -86,6 +96,13 @@ fn check_regularisation(factor: Option<f64>) -> Result<Option<f64>, String> {
         }
         _ => Ok(factor),
     }
+}
+
+fn check_stars(stars: Vec<usize>) -> Result<Vec<usize>, String> {
+    if stars.contains(&0) {
+        return Err("`excluded_stars` has 0; count the stars from 1".to_owned());
+    }
+    Ok(stars)
 }
 
 fn noise_levels(noise: Noise) -> Result<Vec<f64>, String> {

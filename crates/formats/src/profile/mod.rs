@@ -13,6 +13,7 @@ mod monitors;
 mod pointing;
 mod rows;
 mod strengths;
+mod verdict;
 mod wide;
 
 use std::path::{Path, PathBuf};
@@ -42,6 +43,10 @@ pub struct ProfileFile {
     pub wind_directions_deg: Option<Vec<f64>>,
     /// A model's noise: one value for each sensor, or one for all.
     pub noise: Option<Vec<f64>>,
+    /// Each sensor's fitted gain. One that the file leaves `null` is 1.
+    pub gains: Option<Vec<f64>>,
+    /// The stars that took no part in the measurement, counted from 1.
+    pub excluded_stars: Vec<usize>,
     /// A model's regularisation factor.
     pub regularisation: Option<f64>,
     /// What was assumed, changed or passed over. Each names the file.
@@ -84,7 +89,7 @@ pub fn read_profile(path: &Path) -> Result<ProfileFile, FileError> {
             let (count, name) = (series.rows.len(), path.display());
             let cause = format!(
                 "this is a series of {count} profiles, where one is needed; \
-                 use `--profiles`, or pick a row as `{name}[ROW]`, counted from 0"
+                 pick a row as `{name}[ROW]`, counted from 0, or give it where a series of `profiles` is taken"
             );
             Err(FileError::input(path, cause))
         }

@@ -1,7 +1,7 @@
 //! The lines of a text file, whatever its encoding and line ends.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -43,7 +43,10 @@ pub(super) struct Lines {
 
 impl Lines {
     pub fn open(path: &Path) -> Result<Self, FileError> {
-        let unreadable = |error| FileError::input(path, format!("cannot be read: {error}"));
+        let unreadable = |error: io::Error| {
+            let is_missing = error.kind() == io::ErrorKind::NotFound;
+            FileError::input(path, format!("cannot be read: {error}")).missing_if(is_missing)
+        };
         let mut file = File::open(path).map_err(unreadable)?;
         let mut start = Vec::new();
         file.by_ref().take(PROBE_BYTES).read_to_end(&mut start).map_err(unreadable)?;

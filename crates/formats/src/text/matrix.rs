@@ -4,11 +4,9 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::number::truth;
+use super::stamps::Stamps;
 use super::{Record, Table, is_missing, is_number};
-use crate::FileError;
-
-/// Headings of a first column that counts the rows and is no part of the matrix.
-const COUNTER_HEADINGS: [&str; 7] = ["", "#", "index", "frame", "time", "time_s", "timestamp"];
+use crate::{Clock, FileError};
 
 /// A matrix as CSV, or parted by tabs or blanks. One pass finds its shape and a second gives its values.
 pub(crate) struct NumberRows {
@@ -25,6 +23,7 @@ struct Layout {
     width: usize,
     /// The columns that hold the matrix, without counters or notes beside it.
     columns: Range<usize>,
+    stamps: Stamps,
 }
 
 impl NumberRows {
@@ -76,6 +75,22 @@ impl NumberRows {
     }
 }
 
+/// The frame numbers and times before the rows of a matrix. The rows are read only if there are any.
+pub(crate) fn read_clock(path: &Path) -> Result<Clock, FileError> {
+    let mut table = Table::open(path)?;
+    let Layout { above, stamps, .. } = find_layout(&table)?;
+    if stamps.frame.is_none() && stamps.time.is_none() {
+        return Ok(Clock::default());
+    }
+    let mut numbers = Vec::new();
+    let mut times_s = Vec::new();
+    while let Some(row) = table.next_row_below(above)? {
+        numbers.extend(stamps.frame.map(|column| table.number(&row, column).unwrap_or(f64::NAN)));
+        times_s.extend(stamps.time.as_ref().map(|time| time.of(&table, &row).unwrap_or(f64::NAN)));
+    }
+    Ok(Clock::from_columns(Some(numbers), Some(times_s)))
+}
+
 fn find_layout(table: &Table) -> Result<Layout, FileError> {
     let rows: Vec<&Record> = table.head().iter().filter(|row| !row.is_comment).collect();
     let Some(mut first) =
@@ -92,10 +107,9 @@ fn find_layout(table: &Table) -> Result<Layout, FileError> {
         .rev()
         .take_while(|header| rows[first].fits(header.width()))
         .max_by_key(|header| header.width());
-    let is_counter = |cell: &str| COUNTER_HEADINGS.iter().any(|heading| cell.eq_ignore_ascii_case(heading));
-    let has_counter = header.is_some_and(|header| header.width() > 1 && is_counter(header.cell(0)));
     let has_margin = rows.len() > first + 1 && rows[first..].iter().all(|row| row.cell(0).is_empty());
     let width = header.unwrap_or(&rows[first]).width();
+    let stamps = Stamps::find(header.copied(), &rows[first..], width);
 
     let holds_notes = |column: &usize| {
         header.is_some()
@@ -103,9 +117,9 @@ fn find_layout(table: &Table) -> Result<Layout, FileError> {
             && rows[first..].iter().all(|row| is_note(row.cell(*column)))
     };
     let start =
-        (usize::from(has_counter || has_margin)..width).find(|column| !holds_notes(column)).unwrap_or(0);
+        (stamps.width.max(usize::from(has_margin))..width).find(|column| !holds_notes(column)).unwrap_or(0);
     let end = (start..width).rfind(|column| !holds_notes(column)).map_or(width, |last| last + 1);
-    Ok(Layout { above: rows[first].line - 1, width, columns: start..end })
+    Ok(Layout { above: rows[first].line - 1, width, columns: start..end, stamps })
 }
 
 fn is_value(cell: &str) -> bool {

@@ -1,12 +1,15 @@
 //! Delimited text as people save it: the one place that decodes lines, splits cells and reads numbers.
 
+mod date;
 mod lines;
 mod matrix;
 mod number;
 mod separator;
+mod stamps;
 mod table;
 
-pub(crate) use matrix::NumberRows;
+pub(crate) use date::parse_date;
+pub(crate) use matrix::{NumberRows, read_clock};
 pub(crate) use number::{is_missing, is_number, parse_plain};
 pub(crate) use table::{Record, Table};
 

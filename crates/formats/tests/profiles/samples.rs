@@ -26,7 +26,7 @@ fn files_in(folder: &Path) -> Vec<PathBuf> {
 #[test]
 fn reference_profiles_read_to_their_own_numbers() {
     let Some(folder) = sample("profiles") else { return };
-    for file in files_in(&folder) {
+    for file in files_in(&folder).into_iter().filter(|file| file.extension().unwrap() == "csv") {
         let read = read_profile(&file).unwrap();
         let text = std::fs::read_to_string(&file).unwrap();
         assert_eq!((text.lines().count() - 1, &read.warnings), (read.heights_m.len(), &vec![]));

@@ -71,7 +71,7 @@ fn a_row_is_picked_by_number() {
     assert_eq!(profile("time,0,500,8000\n21:00,1e-13,0,3e-13"), first);
     assert_refused(pick("2"), &[(WIDE, "from 0 to 1")]);
     assert_refused(pick("last"), &[(WIDE, "no row `last`")]);
-    assert_refused(read_profile, &[(WIDE, "`--profiles`"), (WIDE, "sample.csv[ROW]")]);
+    assert_refused(read_profile, &[(WIDE, "`profiles`"), (WIDE, "sample.csv[ROW]")]);
 }
 
 #[test]

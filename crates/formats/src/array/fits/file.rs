@@ -100,7 +100,7 @@ impl FitsFile {
     }
 
     /// A part by number, by name, or by name and version as in `SCI,2`.
-    fn find(&self, part: &str) -> io::Result<usize> {
+    pub(super) fn find(&self, part: &str) -> io::Result<usize> {
         if let Some(index) = part.parse().ok().filter(|&index| index < self.headers.len()) {
             return Ok(index);
         }

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::io;
 
-use fitsio_pure::header::parse_header_blocks;
-use fitsio_pure::value::Value;
+use fitsio_pure::header::{Card, parse_header_blocks};
+use fitsio_pure::value::{Value, parse_value};
 
 use crate::array::element::{Element, Kind};
 use crate::array::limits::MAX_FITS_HEADER_BYTES;
@@ -49,9 +49,7 @@ impl Header {
         let cards = parse_header_blocks(bytes).map_err(damaged)?;
         // Reversed, so that the first of a repeated keyword wins, as in astropy. A value that cannot
         // be parsed is kept as undefined: a garbled `BSCALE` must not pass for an absent one.
-        let values = (cards.into_iter().rev())
-            .map(|card| (card.keyword_str().to_owned(), card.value.unwrap_or(Value::Undefined)))
-            .collect();
+        let values = cards.into_iter().rev().map(keyword_and_value).collect();
         Ok(Self { values, data_start })
     }
 
@@ -73,13 +71,20 @@ impl Header {
         self.values.get(keyword) == Some(&Value::Logical(true))
     }
 
-    pub(super) fn number_or(&self, keyword: &str, default: f64) -> io::Result<f64> {
-        match self.values.get(keyword) {
-            None => Ok(default),
-            Some(Value::Integer(value)) => Ok(*value as f64),
-            Some(Value::Float(value)) if value.is_finite() => Ok(*value),
-            Some(_) => Err(damaged(format!("{keyword} is not a number"))),
+    /// A finite number. The keyword of a `HIERARCH` card is what follows that word, as in `ESO TEL ALT`.
+    pub(crate) fn number(&self, keyword: &str) -> Option<f64> {
+        match self.values.get(keyword)? {
+            Value::Integer(value) => Some(*value as f64),
+            Value::Float(value) if value.is_finite() => Some(*value),
+            _ => None,
         }
+    }
+
+    pub(super) fn number_or(&self, keyword: &str, default: f64) -> io::Result<f64> {
+        if !self.values.contains_key(keyword) {
+            return Ok(default);
+        }
+        self.number(keyword).ok_or_else(|| damaged(format!("{keyword} is not a number")))
     }
 
     /// A length or count that must be present.
@@ -139,4 +144,15 @@ impl Header {
             .saturating_mul(self.count_or("GCOUNT", 1)?.max(1) as u64)
             .saturating_mul(self.element()?.bytes() as u64))
     }
+}
+
+/// The library leaves the long keyword and the value of a `HIERARCH` card in its comment.
+fn keyword_and_value(card: Card) -> (String, Value) {
+    let long = card.comment.as_deref().filter(|_| card.keyword_str() == "HIERARCH");
+    let Some((keyword, field)) = long.and_then(|text| text.split_once('=')) else {
+        return (card.keyword_str().to_owned(), card.value.unwrap_or(Value::Undefined));
+    };
+    let words: Vec<&str> = keyword.split_whitespace().collect();
+    let value = parse_value(field.trim_start().as_bytes()).map_or(Value::Undefined, |(value, _)| value);
+    (words.join(" ").to_uppercase(), value)
 }

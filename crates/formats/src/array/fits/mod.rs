@@ -4,11 +4,14 @@
 //! it loads whole tables, trusts counts when it allocates, and drops extensions after a cut header.
 
 mod ascii_column;
+mod eso;
 mod file;
 mod header;
 mod image;
 mod table;
 
+pub(super) use eso::sparta_clock;
+pub use eso::zenith_angle_deg;
 pub(crate) use file::FitsFile;
 pub(crate) use header::Header;
 pub(crate) use table::Cell;
