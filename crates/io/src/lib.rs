@@ -6,8 +6,10 @@
 //!
 //! [`presets()`] lists the built-in system files, and [`convert()`] writes one from another tool's file.
 
+mod axes;
 mod convert;
 mod document;
+mod index_map;
 mod load;
 mod mask;
 mod presets;
@@ -18,12 +20,13 @@ mod system;
 mod text;
 
 pub use altomo_formats::FileError;
+pub use axes::Axes;
 pub use convert::{Converted, convert};
 pub use load::{Loaded, Overrides, Source, load};
 pub use mask::Mask;
 pub use presets::{Preset, preset, presets};
 pub use sites::{SiteProfile, Sites};
 pub use system::{
-    Atmosphere, Commands, FORMAT, Kind, Layers, Loop, Mirror, Model, Modes, Order, Science, Star, SystemFile,
-    Telescope,
+    Atmosphere, Commands, FORMAT, Kind, Layers, Loop, LoopKeys, Mirror, Model, Modes, Order, Science, Star,
+    SystemFile, Telescope,
 };

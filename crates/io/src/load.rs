@@ -93,5 +93,5 @@ pub(crate) fn missing(path: &Path) -> FileError {
         Some(name) => format!("did you mean the preset `{name}`?"),
         None => format!("check the path, or name a preset: {}", names.join(", ")),
     };
-    FileError::input(path, format!("no such file or preset; {mend}"))
+    FileError::missing(path, format!("no such file or preset; {mend}"))
 }

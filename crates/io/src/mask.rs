@@ -2,8 +2,7 @@
 
 use serde::{Serialize, Serializer};
 
-use crate::Kind;
-use crate::suggest::shown;
+use crate::{Kind, index_map};
 
 /// The lit samples of a sensor, or the actuators that a mirror has.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -13,6 +12,8 @@ pub struct Mask {
     pub across: usize,
     /// `across²` flags, row by row. x grows with the column and y with the row.
     pub lit: Vec<bool>,
+    /// For each lit cell, row by row, its place in the data from 0; `None` if the data go row by row.
+    pub places: Option<Vec<usize>>,
 }
 
 impl Mask {
@@ -34,10 +35,10 @@ impl Mask {
         let position = |index: usize| (2.0 * index as f64 - last) / span;
         let radius = |cell: usize| position(cell % across).hypot(position(cell / across));
         let is_lit = |cell| across == 1 || (obscuration - 1e-9..=1.0 + 1e-9).contains(&radius(cell));
-        Self { across, lit: (0..across * across).map(is_lit).collect() }
+        Self { across, lit: (0..across * across).map(is_lit).collect(), places: None }
     }
 
-    /// Reads a square or flattened square array. The error completes a sentence about the mask.
+    /// Reads a square or flattened square mask or index map. The error completes a sentence about the mask.
     pub(crate) fn from_array(shape: &[usize], values: &[f64]) -> Result<Self, String> {
         let across = values.len().isqrt();
         let sides: Vec<usize> = shape.iter().copied().filter(|&side| side != 1).collect();
@@ -45,20 +46,24 @@ impl Mask {
             let shape: Vec<String> = shape.iter().map(usize::to_string).collect();
             return Err(format!("is {}, but must be square; pad it with zeros", shape.join(" x ")));
         }
-        // Images mark what is lit with 255. Several levels are illuminations or indices, and need a choice.
+        // Images mark what is lit with 255.
         let level = values.iter().copied().find(|&value| value > 0.0 && value.is_finite()).unwrap_or(1.0);
-        if let Some(index) = values.iter().position(|&value| value != 0.0 && value != level) {
-            return Err(format!(
-                "has {} in row {}, column {}; write 1 for what is in use and 0 for the rest",
-                shown(values[index]),
-                index / across + 1,
-                index % across + 1
-            ));
-        }
-        if !values.contains(&level) {
+        let is_plain = values.iter().all(|&value| value == level || value == 0.0)
+            || values.iter().all(|&value| value == level || value.is_nan());
+        let mask = match is_plain {
+            true => Self { across, lit: values.iter().map(|&value| value == level).collect(), places: None },
+            false => Self::from_places(across, &index_map::places(values, across)?),
+        };
+        if mask.count() == 0 {
             return Err("has nothing lit; write 1 for what is in use".to_owned());
         }
-        Ok(Self { across, lit: values.iter().map(|&value| value != 0.0).collect() })
+        Ok(mask)
+    }
+
+    fn from_places(across: usize, cells: &[Option<usize>]) -> Self {
+        let lit = cells.iter().map(Option::is_some).collect();
+        let places: Vec<usize> = cells.iter().flatten().copied().collect();
+        Self { across, lit, places: (!places.is_sorted()).then_some(places) }
     }
 
     /// Reads a list of rows. The error completes a sentence about the mask.
@@ -77,6 +82,11 @@ impl Mask {
 
 impl Serialize for Mask {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(self.rows())
+        let Some(places) = &self.places else { return serializer.collect_seq(self.rows()) };
+        // From 1, with -1 unlit: the one form of index map that is never in doubt.
+        let mut numbers = places.iter().map(|&place| place as i64 + 1);
+        let number = |&lit: &bool| lit.then(|| numbers.next()).flatten().unwrap_or(-1);
+        let cells: Vec<i64> = self.lit.iter().map(number).collect();
+        serializer.collect_seq(cells.chunks(self.across.max(1)))
     }
 }

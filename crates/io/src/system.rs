@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Serialize, Serializer};
 
-use crate::Mask;
+use crate::{Axes, Mask};
 
 /// The newest version of the system file that this crate reads, and the one that it writes.
 pub const FORMAT: u32 = 1;
@@ -31,15 +31,23 @@ pub struct SystemFile {
     /// The deformable mirrors, if any.
     #[serde(rename = "mirror", skip_serializing_if = "Vec::is_empty")]
     pub mirrors: Vec<Mirror>,
-    /// How to undo the correction in closed-loop data.
-    #[serde(rename = "loop", skip_serializing_if = "Option::is_none")]
+    /// What the file says of how to undo the correction in closed-loop data.
+    #[serde(rename = "loop", skip_serializing_if = "LoopKeys::is_empty")]
+    pub loop_keys: LoopKeys,
+    /// The same, when every key is given.
+    #[serde(skip)]
     pub closed_loop: Option<Loop>,
 }
 
 impl SystemFile {
     /// A system file that loads to an equal value from any folder.
     pub fn to_toml(&self) -> String {
-        toml::to_string(self).expect("every field is a number, a string, or a list or table of them")
+        // A height that follows from a range is left out, or the file would hold for one pointing only.
+        let mut stated = self.clone();
+        for mirror in stated.mirrors.iter_mut().filter(|mirror| mirror.range_m.is_some()) {
+            mirror.height_m = f64::NAN;
+        }
+        toml::to_string(&stated).expect("every field is a number, a string, or a list or table of them")
     }
 
     /// The first of the sensors with the most samples across.
@@ -117,6 +125,9 @@ pub struct Star {
     pub mask: Option<Mask>,
     /// How slopes are arranged in the data.
     pub order: Order,
+    /// What the two stored slopes measure, once `order` has told them apart.
+    #[serde(skip_serializing_if = "Axes::is_default")]
+    pub axes: Axes,
     /// The modes that the sensor does not measure.
     pub blind: Modes,
     /// The turn of the sensor's grid and axes, from x towards y.
@@ -217,8 +228,12 @@ pub struct Science {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Mirror {
-    /// The conjugate height.
+    /// The conjugate height. With `range_m`, it is that range times the cosine of the zenith angle.
+    #[serde(skip_serializing_if = "is_nan")]
     pub height_m: f64,
+    /// The conjugate distance along the beam, which does not change with the pointing.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub range_m: Option<f64>,
     /// Actuators across.
     pub actuators: usize,
     /// The distance between neighbouring actuators.
@@ -232,6 +247,9 @@ pub struct Mirror {
     /// The absolute path of an array `[actuator, row, column]` of measured shapes.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "optional_path")]
     pub influence: Option<PathBuf>,
+    /// What the grid of `influence` spans; `None` for the first actuator to the last.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub influence_width_m: Option<f64>,
     /// Nanometres of path for one unit of command. Never zero.
     pub scale: f64,
     /// The turn of the actuator grid, from x towards y.
@@ -240,7 +258,37 @@ pub struct Mirror {
     pub shift_m: [f64; 2],
 }
 
-/// The `[loop]` table.
+/// The `[loop]` table. The data may supply what it leaves out.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct LoopKeys {
+    /// Where the commands are.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub commands: Option<Commands>,
+    /// The absolute path of the matrix from stored commands to stored measurements.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "optional_path")]
+    pub interaction: Option<PathBuf>,
+    /// Frames from a command to the measurement that sees it. It may be fractional.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delay_frames: Option<f64>,
+}
+
+impl LoopKeys {
+    /// Whether no key is given.
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
+    pub(crate) fn complete(&self) -> Option<Loop> {
+        Some(Loop {
+            commands: self.commands.clone()?,
+            interaction: self.interaction.clone()?,
+            delay_frames: self.delay_frames?,
+        })
+    }
+}
+
+/// A `[loop]` table that has every key.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Loop {
@@ -258,7 +306,8 @@ pub struct Loop {
 pub enum Commands {
     /// In one array, at this absolute path.
     File(PathBuf),
-    /// In the part of this name of each data file. Written `"[name]"`; held without the brackets.
+    /// In the part of this name of each data file. Written `"[name]"`; held without the outer
+    /// brackets, so that a table's column, `"[table][column]"`, is `table][column`.
     Part(String),
     /// In a file for each data file. The one `*` stands for the data file's stem or its differing part.
     Pattern(PathBuf),
@@ -271,6 +320,10 @@ impl Serialize for Commands {
             Self::Part(name) => serializer.collect_str(&format_args!("[{name}]")),
         }
     }
+}
+
+fn is_nan(value: &f64) -> bool {
+    value.is_nan()
 }
 
 /// Serde refuses a path that is not UTF-8, which must not cost the user a finished result.

@@ -95,7 +95,7 @@ fn star(sensor: &Sensor, obscuration: f64, draft: &mut Draft) {
     }
     if let Some((across, lit)) = sensor.samples.zip(sensor.mask.clone()) {
         draft.number("samples", across as f64, &name);
-        return draft.mask(&Mask { across, lit }, &name);
+        return draft.mask(&Mask { across, lit, places: None }, &name);
     }
     let (across, lit) = likeliest_grid(sensor.subapertures, obscuration);
     draft.number("samples", across as f64, "assumed");
@@ -161,7 +161,7 @@ fn on_grid(positions_m: &[[f64; 2]], pitch_m: f64) -> Option<Mask> {
     for [column, row] in cells {
         lit[row * across + column] = true;
     }
-    Some(Mask { across, lit })
+    Some(Mask { across, lit, places: None })
 }
 
 #[cfg(test)]

@@ -189,7 +189,7 @@ fn mirrors(mirrors: &Mirrors, draft: &mut Draft) -> Result<(), String> {
     let mut mask = mirrors.valid_actuators.as_deref().map(|rows| mask(rows, "validActuators")).transpose()?;
     for index in 0..count {
         draft.table("[[mirror]]");
-        draft.number("height_m", mirrors.dm_heights[index], "dmHeights");
+        draft.number("range_m", mirrors.dm_heights[index], "dmHeights");
         draft.number("actuators", mirrors.n_actuators[index], "nActuators");
         draft.number("pitch_m", mirrors.dm_pitch[index], "dmPitch");
         draft.number("coupling", mirrors.dm_cross_coupling, "dmCrossCoupling");

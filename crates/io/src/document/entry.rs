@@ -21,7 +21,7 @@ impl Origin {
         match self {
             Self::File { name, line: Some(line), .. } => FileError::at_line(name, *line, cause),
             Self::File { name, line: None, .. } => FileError::input(name, cause),
-            Self::Argument(text) => FileError::input(Path::new(&format!("--set {}", shortened(text))), cause),
+            Self::Argument(text) => FileError::in_argument(&shortened(text), cause),
         }
     }
 }
@@ -59,6 +59,11 @@ impl Entry {
     /// An error whose sentence begins with this entry's name.
     pub fn error(&self, rest: impl Display) -> FileError {
         self.origin.error(format!("`{}` {rest}", self.name))
+    }
+
+    /// An error for the fault `inner` in a file that this entry names.
+    pub fn wrap(&self, rest: &str, inner: &FileError) -> FileError {
+        self.error(format!("{rest}: {inner}")).missing_if(inner.is_missing())
     }
 
     /// A warning whose sentence begins with this entry's name.

@@ -73,7 +73,9 @@ fn rivals(table: &str, key: &str) -> &'static [&'static str] {
         ("atmosphere", "heights_m" | "fractions") => &["profile"],
         ("star", "noise_nm") => &["noise_arcsec"],
         ("star", "noise_arcsec") => &["noise_nm"],
-        ("mirror", "coupling") => &["influence"],
+        ("mirror", "height_m") => &["range_m"],
+        ("mirror", "range_m") => &["height_m"],
+        ("mirror", "coupling") => &["influence", "influence_width_m"],
         ("mirror", "influence") => &["coupling"],
         _ => &[],
     }

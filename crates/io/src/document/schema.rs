@@ -5,7 +5,7 @@ use crate::suggest::{choices, nearest, shortened};
 pub(super) const TABLES: [&str; 8] =
     ["telescope", "atmosphere", "sensor", "star", "model", "science", "mirror", "loop"];
 
-const SENSOR: [&str; 11] = [
+const SENSOR: [&str; 12] = [
     "kind",
     "samples",
     "noise_nm",
@@ -13,6 +13,7 @@ const SENSOR: [&str; 11] = [
     "scale",
     "mask",
     "order",
+    "axes",
     "blind",
     "rotation_deg",
     "shift_m",
@@ -38,11 +39,13 @@ fn keys(table: &str) -> Vec<&'static str> {
         "science" => vec!["wavelength_nm", "directions_arcsec", "weights", "samples", "remove"],
         "mirror" => vec![
             "height_m",
+            "range_m",
             "actuators",
             "pitch_m",
             "mask",
             "coupling",
             "influence",
+            "influence_width_m",
             "scale",
             "rotation_deg",
             "shift_m",

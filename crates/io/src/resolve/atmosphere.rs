@@ -66,8 +66,7 @@ fn own(table: &Table, context: &mut Context<'_>) -> Result<Profile, FileError> {
     let profile = match table.get("profile") {
         Some(entry) => {
             let name = entry.text("the name of a profile or a path, in quotes")?;
-            named(name, &entry.path()?, context)
-                .map_err(|cause| entry.error(format!("cannot be used: {cause}")))?
+            named(name, &entry.path()?, context).map_err(|cause| entry.wrap("cannot be used", &cause))?
         }
         None => listed(table, context)?,
     };
@@ -78,7 +77,9 @@ fn own(table: &Table, context: &mut Context<'_>) -> Result<Profile, FileError> {
 fn replaced(table: &Table, path: &Path, context: &mut Context<'_>) -> Result<Profile, FileError> {
     let is_set = |key: &str| table.get(key).filter(|entry| entry.is_from_command_line());
     if let Some(entry) = ["heights_m", "fractions", "profile"].into_iter().find_map(is_set) {
-        return Err(entry.error("would be replaced by --profile; use one or the other"));
+        return Err(
+            entry.error("would be replaced by the `profile` that is also given; use one or the other")
+        );
     }
     let profile = named(&path.to_string_lossy(), path, context)?;
     let own = match table.get("profile") {
@@ -148,7 +149,7 @@ fn named(name: &str, path: &Path, context: &mut Context<'_>) -> Result<Profile, 
             Some(name) => format!("did you mean the profile `{name}`?"),
             None => format!("check the path, or name one of {}", names.join(", ")),
         };
-        return Err(FileError::input(path, format!("no such file or published profile; {mend}")));
+        return Err(FileError::missing(path, format!("no such file or published profile; {mend}")));
     }
     let profile = from_file(path, context)?;
     check(&profile).map_err(|cause| FileError::input(path, format!("the profile {cause}")))?;

@@ -4,22 +4,16 @@ use altomo_formats::FileError;
 
 use super::{Context, limits};
 use crate::document::{Entry, Table};
-use crate::{Commands, Loop};
+use crate::{Commands, LoopKeys};
 
 const COMMANDS: &str = "a file, a part of each data file as \"[name]\", or a pattern with one `*`";
 
-pub(super) fn resolve(table: &Table, context: &mut Context<'_>) -> Result<Option<Loop>, FileError> {
-    if table.entries().next().is_none() {
-        return Ok(None);
-    }
-    let commands = table.require("commands", COMMANDS)?;
-    let interaction = table.require("interaction", "the file of the matrix from commands to measurements")?;
-    let delay = table.require("delay_frames", "the frames from a command to the measurement that sees it")?;
-    Ok(Some(Loop {
-        delay_frames: delay.number(&limits::DELAY)?,
-        commands: locate(commands, context)?,
-        interaction: context.array_path(interaction)?,
-    }))
+pub(super) fn resolve(table: &Table, context: &mut Context<'_>) -> Result<LoopKeys, FileError> {
+    Ok(LoopKeys {
+        delay_frames: table.number("delay_frames", &limits::DELAY)?,
+        commands: table.get("commands").map(|entry| locate(entry, context)).transpose()?,
+        interaction: table.get("interaction").map(|entry| context.array_path(entry)).transpose()?,
+    })
 }
 
 fn locate(entry: &Entry, context: &mut Context<'_>) -> Result<Commands, FileError> {

@@ -34,7 +34,8 @@ impl<'a> Context<'a> {
             let base =
                 if entry.is_from_command_line() { "working directory" } else { "system file's folder" };
             let file = file.display();
-            return Err(entry.error(format!("names {file}, which does not exist; paths start at the {base}")));
+            let cause = format!("names {file}, which does not exist; paths start at the {base}");
+            return Err(entry.error(cause).missing_if(true));
         }
         self.note_input(&file);
         Ok(path)
@@ -44,7 +45,7 @@ impl<'a> Context<'a> {
     pub fn mask(&mut self, entry: &Entry) -> Result<Mask, FileError> {
         let mask = if entry.value.is_str() {
             let array = Array::read(&Locator::parse(&self.array_path(entry)?))
-                .map_err(|cause| entry.error(format!("cannot be read: {cause}")))?;
+                .map_err(|cause| entry.wrap("cannot be read", &cause))?;
             Mask::from_array(&array.shape, &array.values)
         } else {
             Mask::from_rows(&entry.rows()?)

@@ -27,6 +27,7 @@ pub(crate) const SEEING: Range = range(0.006, 20.0, "give arcseconds at 500 nm")
 pub(crate) const OUTER_SCALE: Range =
     range(0.1, 1e6, "give metres; for Kolmogorov turbulence, whose outer scale is infinite, write 1e6");
 pub(crate) const HEIGHT: Range = range(0.0, 1e5, "give metres above the site");
+pub(crate) const RANGE: Range = range(0.0, 1e5, "give metres along the beam");
 pub(crate) const ALTITUDE: Range = range(
     1e3,
     1e6,
@@ -42,6 +43,8 @@ pub(crate) const SCALE: Range = range(-1e30, 1e30, "give a finite factor");
 pub(crate) const FRAME_RATE: Range = range(1e-3, 1e6, "give frames a second");
 pub(crate) const WAVELENGTH: Range = range(100.0, 1e6, "give nanometres: 1.65 microns is 1650");
 pub(crate) const PITCH: Range = range(1e-5, 200.0, "give metres, as projected on the telescope's pupil");
+pub(crate) const INFLUENCE_WIDTH: Range =
+    range(1e-3, 1e4, "give metres, as projected on the telescope's pupil");
 pub(crate) const COUPLING: Range =
     range(1e-6, 0.99, "give the share of an actuator's stroke that its neighbour sees, such as 0.3");
 pub(crate) const DELAY: Range = range(0.0, 1000.0, "give frames, such as 2 or 2.3");

@@ -10,20 +10,21 @@ use crate::{Mirror, Telescope};
 
 const DEFAULT_COUPLING: f64 = 0.3;
 
+/// Lets a height and a range agree when each is rounded to the metre.
+const CONJUGATE_TOLERANCE_M: f64 = 1.0;
+
 pub(super) fn resolve(
     tables: &[Table],
     telescope: &Telescope,
     context: &mut Context<'_>,
 ) -> Result<Vec<Mirror>, FileError> {
     check_count(tables, limits::MOST_MIRRORS, "mirrors")?;
-    tables.iter().map(|table| mirror(table, telescope.diameter_m, context)).collect()
+    tables.iter().map(|table| mirror(table, telescope, context)).collect()
 }
 
-fn mirror(table: &Table, diameter_m: f64, context: &mut Context<'_>) -> Result<Mirror, FileError> {
-    let height_m = table.number("height_m", &limits::HEIGHT)?.unwrap_or(0.0);
-    if let Some(entry) = table.get("height_m") {
-        warn_of_kilometres(entry, &[height_m], context);
-    }
+fn mirror(table: &Table, telescope: &Telescope, context: &mut Context<'_>) -> Result<Mirror, FileError> {
+    let diameter_m = telescope.diameter_m;
+    let (height_m, range_m) = conjugate(table, telescope.zenith_angle_deg, context)?;
     let size = table.require("actuators", "the number of actuators across the mirror")?;
     let actuators = size.count(2, limits::MOST_POINTS)?;
     let mask = table.get("mask").map(|entry| context.mask(entry)).transpose()?;
@@ -35,15 +36,55 @@ fn mirror(table: &Table, diameter_m: f64, context: &mut Context<'_>) -> Result<M
     let coupling = table.number("coupling", &limits::COUPLING)?.unwrap_or(DEFAULT_COUPLING);
     Ok(Mirror {
         height_m,
+        range_m,
         actuators,
         pitch_m: pitch(table, height_m, actuators, diameter_m, context)?,
         mask,
         coupling: influence.is_none().then_some(coupling),
         influence,
+        influence_width_m: influence_width(table)?,
         scale: scale(table.get("scale"))?,
         rotation_deg: table.number("rotation_deg", &limits::ANGLE)?.unwrap_or(0.0),
         shift_m: table.get("shift_m").map_or(Ok([0.0; 2]), |entry| entry.pair(&limits::shift(diameter_m)))?,
     })
+}
+
+/// The conjugate height at this pointing, and the range if that is what the file states.
+fn conjugate(
+    table: &Table,
+    zenith_angle_deg: f64,
+    context: &mut Context<'_>,
+) -> Result<(f64, Option<f64>), FileError> {
+    let cosine = zenith_angle_deg.to_radians().cos();
+    let range_m = table.number("range_m", &limits::RANGE)?;
+    let stated_m = table.number("height_m", &limits::HEIGHT)?;
+    let height_m = range_m.map(|range| range * cosine).or(stated_m).unwrap_or(0.0);
+    if let Some(entry) = table.get("range_m").or(table.get("height_m")) {
+        warn_of_kilometres(entry, &[range_m.unwrap_or(height_m)], context);
+    }
+    let Some((entry, stated_m)) = table.get("height_m").zip(stated_m) else { return Ok((height_m, range_m)) };
+    if (stated_m - height_m).abs() > CONJUGATE_TOLERANCE_M {
+        return Err(entry.error(format!(
+            "is {}, but at this zenith angle `range_m` puts the mirror {} m high; remove one",
+            shown(stated_m),
+            shown(height_m.round())
+        )));
+    }
+    if range_m.is_none() && height_m > 0.0 && zenith_angle_deg > 0.0 {
+        context.warnings.push(entry.warning(format!(
+            "is a vertical height, so at this zenith angle the mirror is {} m along the beam; a real \
+             mirror's conjugate does not move with the pointing, so give it as `range_m`",
+            shown((height_m / cosine).round())
+        )));
+    }
+    Ok((height_m, range_m))
+}
+
+fn influence_width(table: &Table) -> Result<Option<f64>, FileError> {
+    if let (Some(entry), None) = (table.get("influence_width_m"), table.get("influence")) {
+        return Err(entry.error("is the width of the grid of `influence`, which is not given; remove it"));
+    }
+    table.number("influence_width_m", &limits::INFLUENCE_WIDTH)
 }
 
 fn pitch(

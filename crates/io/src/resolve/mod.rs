@@ -32,8 +32,19 @@ pub(crate) fn resolve(
     stars::warn_of_unseen_layers(document, &stars, &atmosphere, &model, context);
     let science = science::resolve(document.table("science"), &telescope, &stars)?;
     let mirrors = mirrors::resolve(document.list("mirror"), &telescope, context)?;
-    let closed_loop = closed_loop::resolve(document.table("loop"), context)?;
-    Ok(SystemFile { format: FORMAT, telescope, atmosphere, stars, model, science, mirrors, closed_loop })
+    let loop_keys = closed_loop::resolve(document.table("loop"), context)?;
+    let closed_loop = loop_keys.complete();
+    Ok(SystemFile {
+        format: FORMAT,
+        telescope,
+        atmosphere,
+        stars,
+        model,
+        science,
+        mirrors,
+        loop_keys,
+        closed_loop,
+    })
 }
 
 fn telescope(table: &Table) -> Result<Telescope, FileError> {

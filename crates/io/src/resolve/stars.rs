@@ -6,7 +6,7 @@ use super::shared::{MODES, check_count, check_mask_size, scale};
 use super::{Context, limits};
 use crate::document::{Document, Entry, Range, Table};
 use crate::suggest::shown;
-use crate::{Atmosphere, Kind, Mask, Model, Modes, Order, Star, Telescope};
+use crate::{Atmosphere, Axes, Kind, Mask, Model, Modes, Order, Star, Telescope};
 
 const KINDS: [(&str, Kind); 2] = [("wavefront", Kind::Wavefront), ("slopes", Kind::Slopes)];
 const ORDERS: [(&str, Order); 3] =
@@ -78,11 +78,24 @@ impl Keys<'_> {
             scale: scale(self.get("scale"))?,
             mask,
             order: self.get("order").map_or(Ok(Order::Xy), |entry| entry.choice(&ORDERS))?,
+            axes: self.axes(kind)?,
             blind: self.blind(altitude_m.is_some(), samples, context)?,
             rotation_deg: self.number("rotation_deg", &limits::ANGLE)?.unwrap_or(0.0),
             shift_m: self.get("shift_m").map_or(Ok([0.0; 2]), |entry| entry.pair(&shift))?,
             frame_rate_hz: self.number("frame_rate_hz", &limits::FRAME_RATE)?,
         })
+    }
+
+    fn axes(&self, kind: Kind) -> Result<Axes, FileError> {
+        const WANTED: &str = "what the first and the second slope measure, such as \"y,x\" or \"-x,y\"";
+        if let Some(entry) = self.own.get("axes").filter(|_| kind == Kind::Wavefront) {
+            let label = &self.own.label;
+            return Err(entry.error(format!("does not apply: {label} measures wavefronts; remove it")));
+        }
+        match self.get("axes").filter(|_| kind == Kind::Slopes) {
+            Some(entry) => Axes::parse(entry.text(WANTED)?).ok_or_else(|| entry.wrong_type(WANTED)),
+            None => Ok(Axes::default()),
+        }
     }
 
     fn noise(&self, kind: Kind) -> Result<f64, FileError> {
@@ -152,6 +165,7 @@ fn warn_of_unused_defaults(defaults: &Table, tables: &[Table], stars: &[Star], c
         let takes_it = |(table, star): (&Table, &Star)| {
             let applies = match key {
                 "mask" => star.mask.is_some(),
+                "axes" => star.kind == Kind::Slopes,
                 "noise_nm" => star.noise_nm.is_some(),
                 "noise_arcsec" => star.noise_arcsec.is_some(),
                 _ => true,

@@ -23,7 +23,7 @@ fn tiptop_keeps_its_geometry_mirrors_and_weights() {
     assert_eq!(system.science.directions_arcsec, [[0.0, 0.0], [0.0, 10.0]]);
     assert_eq!((system.science.weights, system.science.wavelength_nm), (vec![0.75, 0.25], 1250.0));
     let mirrors: Vec<_> =
-        system.mirrors.iter().map(|m| (m.height_m, m.actuators, m.pitch_m, m.coupling)).collect();
+        system.mirrors.iter().map(|m| (m.range_m.unwrap(), m.actuators, m.pitch_m, m.coupling)).collect();
     assert_eq!(mirrors, [(0.0, 9, 0.5, Some(0.25)), (8000.0, 11, 0.6, Some(0.25))]);
     assert_says(notes.join("\n"), &["PathPupil", "centre of gravity", "NoiseVariance", "sources_science"]);
 }

@@ -69,5 +69,5 @@ fn set_outranks_a_profile() {
         under(Path::new("mountain"), SYSTEM, &["atmosphere.r0_m=0.1", "atmosphere.wind_speeds_m_s=7"]);
     assert_eq!((atmosphere.r0_m, atmosphere.wind_speeds_m_s), (0.1, Some(vec![7.0; 2])));
     let both = Overrides { profile: Some("mountain".into()), ..settings(&["atmosphere.fractions=1,1,1"]) };
-    assert_says(load_text(SYSTEM, &both).unwrap_err(), &["--profile"]);
+    assert_says(load_text(SYSTEM, &both).unwrap_err(), &["`profile`"]);
 }

@@ -63,7 +63,6 @@ const BAD_VALUES: &[(&str, &str)] = &[
     ("mirror.1.actuators=9 mirror.1.height_m=6000", "`mirror.1.pitch_m` is missing"),
     ("mirror.1.actuators=9 mirror.1.coupling=1", "0.3"),
     ("mirror.1.actuators=9 mirror.1.mask=['1']", "`mirror.1.actuators` is 9"),
-    ("loop.delay_frames=2", "`loop.commands` is missing"),
     ("loop.delay_frames=2 loop.interaction=m.npy loop.commands=a*b*.npy", "one `*`"),
 ];
 

@@ -143,13 +143,13 @@ fn mirrors(file: &File<'_>, diameter_m: f64, draft: &mut Draft) -> Result<(), Fi
     let field_rad = (file.section("telescope").number("TechnicalFoV")?.unwrap_or(0.0) / 3600.0).to_radians();
     for (index, &pitch_m) in pitches.iter().enumerate() {
         let pick = |values: &Option<Vec<f64>>| values.as_ref().map(|values| values[index]);
-        let height_m = pick(&heights).unwrap_or(0.0);
-        if height_m < 0.0 {
-            draft.note(format!("The mirror conjugate to {} m is put at the ground.", shown(height_m)));
+        let range_m = pick(&heights).unwrap_or(0.0);
+        if range_m < 0.0 {
+            draft.note(format!("The mirror conjugate to {} m is put at the ground.", shown(range_m)));
         }
         draft.table("[[mirror]]");
-        draft.number("height_m", height_m.max(0.0), "DmHeights");
-        let spanning = ((diameter_m + field_rad * height_m) / pitch_m).round();
+        draft.number("range_m", range_m.max(0.0), "DmHeights");
+        let spanning = ((diameter_m + field_rad * range_m) / pitch_m).round();
         match pick(&actuators) {
             Some(count) => draft.number("actuators", count, "NumberActuators"),
             None => draft.number("actuators", spanning, "DmPitchs, across TechnicalFoV"),
