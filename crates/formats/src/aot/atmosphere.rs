@@ -1,36 +1,42 @@
 //! The turbulence recorded in an AOT file.
 
 use super::Atmosphere;
-use super::container::{Container, Row};
+use super::container::{Container, Row, VERSION_KEYWORD};
+use super::notes::Notes;
 use crate::FileError;
 
 const REFERENCE_WAVELENGTH_M: f64 = 500e-9;
 // The format spells the outer scale's column with a letter O.
-const COLUMNS: [&str; 6] = ["WAVELENGTH", "R0", "SEEING", "LAYERS_REL_WEIGHT", "LAYERS_HEIGHT", "LAYERS_LO"];
+const COLUMNS: [&str; 4] = ["WAVELENGTH", "R0", "LAYERS_HEIGHT", "LAYERS_LO"];
 
 /// Each row is one monitor's view. Every quantity comes from the first row that has it.
-pub(super) fn read(container: &Container, notes: &mut Vec<String>) -> Result<Option<Atmosphere>, FileError> {
-    let rows = container.table("AOT_ATMOSPHERIC_PARAMETERS", &COLUMNS)?;
+pub(super) fn read(container: &Container, notes: &mut Notes) -> Result<Option<Atmosphere>, FileError> {
+    // Of the columns that are read, only these two differ between the versions.
+    let [seeing, weights] = match container.primary().text(VERSION_KEYWORD) {
+        Some(version) if version.starts_with("1.") => ["FWHM", "LAYERS_WEIGHT"],
+        _ => ["SEEING", "LAYERS_REL_WEIGHT"],
+    };
+    let rows = container.table("AOT_ATMOSPHERIC_PARAMETERS", &[&COLUMNS[..], &[seeing, weights]].concat())?;
     let mut layers = |row: &Row, column| {
         let means = layer_means(container, row.text(column)?);
-        means.inspect_err(|error| notes.push(format!("{column} is left out: {error}."))).ok()
+        means.inspect_err(|error| notes.note(format!("{column} is left out: {error}."))).ok()
     };
     let (heights_m, fractions) = (rows.iter())
-        .filter_map(|row| layers(row, "LAYERS_HEIGHT").zip(layers(row, "LAYERS_REL_WEIGHT")))
+        .filter_map(|row| layers(row, "LAYERS_HEIGHT").zip(layers(row, weights)))
         .find(|(heights, fractions)| heights.len() == fractions.len())
         .unwrap_or_default();
     let outer_scale_m = rows.iter().find_map(|row| positive_mean(&layers(row, "LAYERS_LO")?));
     // r0 grows as the wavelength to the power 6/5, so seeing, λ / r0, falls as its fifth root.
     let r0_m = at_reference_wavelength(&rows, "R0", 6.0 / 5.0, notes);
-    let seeing_arcsec = at_reference_wavelength(&rows, "SEEING", -1.0 / 5.0, notes);
+    let seeing_arcsec = at_reference_wavelength(&rows, seeing, -1.0 / 5.0, notes);
     let atmosphere = Atmosphere { r0_m, seeing_arcsec, outer_scale_m, heights_m, fractions };
     Ok((atmosphere != Atmosphere::default()).then_some(atmosphere))
 }
 
-fn at_reference_wavelength(rows: &[Row], column: &str, power: f64, notes: &mut Vec<String>) -> Option<f64> {
+fn at_reference_wavelength(rows: &[Row], column: &str, power: f64, notes: &mut Notes) -> Option<f64> {
     let (row, value) = rows.iter().find_map(|row| Some((row, positive_mean(row.numbers(column))?)))?;
     let wavelength = row.positive("WAVELENGTH").unwrap_or_else(|| {
-        notes.push(format!("The atmosphere's {column} has no wavelength; 500 nm is assumed."));
+        notes.note(format!("The atmosphere's {column} has no wavelength; 500 nm is assumed."));
         REFERENCE_WAVELENGTH_M
     });
     Some(value * (REFERENCE_WAVELENGTH_M / wavelength).powf(power))

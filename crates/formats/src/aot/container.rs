@@ -54,13 +54,17 @@ impl Row {
 
     /// The identifier in a `ROWREF<...>` cell.
     pub(super) fn target(&self, column: &str) -> Option<&str> {
-        self.text(column)?.strip_prefix("ROWREF<")?.strip_suffix('>')
+        row_reference(self.text(column)?)
     }
 
     /// The row of `table` to which `column` refers.
     pub(super) fn follow<'a>(&self, column: &str, table: &'a [Row]) -> Option<&'a Row> {
         find(table, self.target(column)?)
     }
+}
+
+fn row_reference(text: &str) -> Option<&str> {
+    text.strip_prefix("ROWREF<")?.strip_suffix('>')
 }
 
 pub(super) fn find<'a>(table: &'a [Row], uid: &str) -> Option<&'a Row> {
@@ -84,7 +88,8 @@ pub(super) struct Image {
 impl Image {
     fn open(file: &FitsFile, index: usize) -> Result<Self, FileError> {
         let text = |keyword| file.headers()[index].text(keyword).filter(|text| !text.is_empty());
-        let [unit, clock] = ["BUNIT", "TIME_UID"].map(|keyword| text(keyword).map(str::to_owned));
+        let unit = text("BUNIT").map(str::to_owned);
+        let clock = text("TIME_UID").and_then(row_reference).map(str::to_owned);
         Ok(Self { reader: file.image(index)?, unit, clock })
     }
 }

@@ -16,6 +16,8 @@ pub struct Description {
     pub atmosphere: Option<Atmosphere>,
     /// What was assumed or left out, a sentence each, to be shown to the user.
     pub notes: Vec<String>,
+    /// Those of the notes that no system file answers, and so still matter when the data are read.
+    pub cautions: Vec<String>,
 }
 
 /// The main telescope.
@@ -26,7 +28,7 @@ pub struct Telescope {
     pub diameter_m: Option<f64>,
     /// The central obstruction's diameter over the pupil's.
     pub obscuration: Option<f64>,
-    /// At the start of the recording.
+    /// At the start of the recording: from the telescope's elevation, or else from `ESO TEL ALT`.
     pub zenith_angle_deg: Option<f64>,
 }
 
@@ -46,6 +48,8 @@ pub struct Sensor {
     pub x_arcsec: f64,
     /// The star's offset in elevation; zero, with a note, if unknown.
     pub y_arcsec: f64,
+    /// Whether the file states both offsets.
+    pub has_offsets: bool,
     /// Vertical, above the site. `None` for a natural star.
     pub altitude_m: Option<f64>,
     /// What a stored value is multiplied by to give arcseconds.

@@ -11,7 +11,7 @@ pub(super) struct Block {
 }
 
 impl Block {
-    fn width(&self) -> usize {
+    pub(super) fn width(&self) -> usize {
         self.reader.shape().iter().skip(1).product()
     }
 }

@@ -1,17 +1,18 @@
 //! The telescope and the correctors of an AOT file.
 
 use super::container::{Container, Row};
+use super::notes::Notes;
 use super::{Mirror, MirrorKind, Telescope};
 use crate::FileError;
 
 const TELESCOPES: &str = "AOT_TELESCOPES";
 const CORRECTORS: &str = "AOT_WAVEFRONT_CORRECTORS";
 
-pub(super) fn telescope(container: &Container, notes: &mut Vec<String>) -> Result<Telescope, FileError> {
+pub(super) fn telescope(container: &Container, notes: &mut Notes) -> Result<Telescope, FileError> {
     let columns = ["TYPE", "ELEVATION", "ENCLOSING_D", "INSCRIBED_D", "OBSTRUCTION_D"];
     let telescopes = container.table(TELESCOPES, &columns)?;
     let Some(main) = telescopes.iter().find(|row| row.is("TYPE", "Main Telescope")) else {
-        notes.push("The file describes no main telescope.".to_owned());
+        notes.note("The file describes no main telescope.");
         return Ok(Telescope::default());
     };
     let diameter_m = main.positive("ENCLOSING_D").or(main.positive("INSCRIBED_D"));
@@ -20,12 +21,10 @@ pub(super) fn telescope(container: &Container, notes: &mut Vec<String>) -> Resul
         .filter(|ratio| (0.0..1.0).contains(ratio));
     let zenith_angle_deg =
         main.positive("ELEVATION").filter(|&elevation| elevation <= 90.0).map(|elevation| 90.0 - elevation);
-    for (value, name) in
-        [(diameter_m, "diameter"), (obscuration, "obscuration"), (zenith_angle_deg, "elevation")]
-    {
-        if value.is_none() {
-            notes.push(format!("The file gives no usable {name} for the telescope."));
-        }
+    let values = [(diameter_m, "diameter"), (obscuration, "obscuration"), (zenith_angle_deg, "elevation")];
+    let missing: Vec<_> = values.iter().filter(|(value, _)| value.is_none()).map(|(_, name)| *name).collect();
+    if !missing.is_empty() {
+        notes.note(format!("The file gives no usable {} for the telescope.", missing.join(" or ")));
     }
     Ok(Telescope { diameter_m, obscuration, zenith_angle_deg })
 }
@@ -42,7 +41,7 @@ pub(super) fn uplink_correctors(container: &Container) -> Result<Vec<String>, Fi
     Ok(correctors.iter().filter(is_uplink).map(|row| row.uid().to_owned()).collect())
 }
 
-pub(super) fn mirrors(container: &Container, notes: &mut Vec<String>) -> Result<Vec<Mirror>, FileError> {
+pub(super) fn mirrors(container: &Container, notes: &mut Notes) -> Result<Vec<Mirror>, FileError> {
     let uplink = uplink_correctors(container)?;
     let layouts = container.table("AOT_WAVEFRONT_CORRECTORS_DM", &["ACTUATORS_X", "ACTUATORS_Y"])?;
     let mirrors: Vec<_> = (container.table(CORRECTORS, &["TYPE", "N_VALID_ACTUATORS"])?.iter())
@@ -50,13 +49,13 @@ pub(super) fn mirrors(container: &Container, notes: &mut Vec<String>) -> Result<
         .map(|row| mirror(row, super::container::find(&layouts, row.uid())))
         .collect();
     if !uplink.is_empty() {
-        notes.push(format!(
+        notes.note(format!(
             "The laser launch correctors ({}) and their loops are left out: they move only the tilt of laser stars.",
             uplink.join(", ")
         ));
     }
     if mirrors.iter().any(|mirror| mirror.kind == MirrorKind::Deformable) {
-        notes.push("AOT does not record the heights to which mirrors are conjugate.".to_owned());
+        notes.note("AOT does not record the heights to which mirrors are conjugate.");
     }
     Ok(mirrors)
 }

@@ -1,28 +1,35 @@
 //! AOT, the Adaptive Optics Telemetry standard: a FITS file that describes its instrument too.
 //!
-//! Fields, units and axes follow version 2 of the format as `aotpy` 3.2 writes it.
+//! Fields, units and axes follow versions 1 and 2 of the format, as `aotpy` 3.2 reads them.
 
 mod atmosphere;
 mod closed_loop;
 mod container;
+mod correction;
 mod description;
 mod frames;
 mod instrument;
+mod interaction;
+mod loops;
 mod mask;
+mod notes;
 mod sensor;
+mod times;
 
 use std::path::Path;
 
 pub use closed_loop::ClosedLoop;
+pub use correction::Correction;
 pub use description::{Atmosphere, Description, Mirror, MirrorKind, Sensor, Telescope};
 
-use self::closed_loop::ControlLoop;
 use self::container::{Container, VERSION_KEYWORD};
 use self::frames::{Block, side_by_side};
+use self::loops::ControlLoop;
+use self::notes::Notes;
 use self::sensor::Recording;
-use crate::FileError;
 use crate::array::fits::FitsFile;
 use crate::array::{ArrayReader, Locator};
+use crate::{Clock, FileError};
 
 /// Whether `locator` is a whole AOT file. One of its extensions is a plain array, and so is not.
 pub fn is_aot(locator: &Locator) -> bool {
@@ -44,14 +51,17 @@ impl AotFile {
     /// Reads the description of the instrument.
     pub fn open(path: &Path) -> Result<Self, FileError> {
         let container = Container::open(path)?;
-        let mut notes = Vec::new();
+        let mut notes = Notes::default();
         let telescope = instrument::telescope(&container, &mut notes)?;
-        let (mut sensors, recordings) = sensor::read(&container, &telescope, &mut notes)?;
+        let (mut sensors, mut recordings) = sensor::read(&container, &telescope, &mut notes)?;
         let mirrors = instrument::mirrors(&container, &mut notes)?;
         let atmosphere = atmosphere::read(&container, &mut notes)?;
-        let loops = closed_loop::read(&container, &mut sensors, &recordings, &mut notes)?;
+        let loops = loops::read(&container, &mut sensors, &mut recordings, &mut notes)?;
+        times::compare_sensors(&container, &sensors, &recordings, &mut notes);
         let name = container.primary().text("SYS-NAME").map(str::to_owned);
-        let description = Description { name, telescope, sensors, mirrors, atmosphere, notes };
+        let cautions = notes.cautions();
+        let description =
+            Description { name, telescope, sensors, mirrors, atmosphere, notes: notes.all(), cautions };
         Ok(Self { container, description, recordings, loops })
     }
 
@@ -78,10 +88,43 @@ impl AotFile {
         side_by_side(self.container.locator(), blocks.collect::<Result<_, FileError>>()?)
     }
 
+    /// The measurements' frame numbers and times: their own, or else their loop's.
+    ///
+    /// They are those of the first sensor that has any. A list that lacks a finite value for some
+    /// frame, or never changes, is left out.
+    pub fn clock(&self) -> Result<Clock, FileError> {
+        let names: Vec<_> =
+            self.recordings.iter().flat_map(|recording| &recording.clocks).map(String::as_str).collect();
+        times::read(&self.container, &names, self.description.sensors[0].frames)
+    }
+
+    /// For each of the description's sensors, and each lit subaperture row by row, its stored place from zero.
+    pub fn stored_places(&self) -> Vec<Vec<usize>> {
+        self.recordings.iter().map(|recording| recording.places.clone()).collect()
+    }
+
+    /// Each series of commands that closed loops apply to the sensors; none if the data are open-loop.
+    ///
+    /// A series counts once, however many loops share it or hold copies of it, unless they state
+    /// different delays.
+    pub fn corrections(&self) -> Vec<Correction<'_>> {
+        correction::gather(self)
+    }
+
     /// What turns closed-loop measurements into open-loop ones, or `None` if they are so already.
     ///
+    /// This is all of [`Self::corrections`] side by side, with frames paired in order.
     /// A closed loop that lacks its commands, interaction matrix or delay is an error.
     pub fn closed_loop(&self) -> Result<Option<ClosedLoop>, FileError> {
-        closed_loop::assemble(&self.container, &self.loops, &self.description.sensors, &self.recordings)
+        closed_loop::assemble(self)
+    }
+
+    /// The values in a frame of the measurements.
+    fn values(&self) -> usize {
+        self.values_before(self.recordings.len())
+    }
+
+    fn values_before(&self, sensor: usize) -> usize {
+        self.recordings[..sensor].iter().map(|recording| 2 * recording.places.len()).sum()
     }
 }

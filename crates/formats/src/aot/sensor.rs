@@ -2,6 +2,7 @@
 
 use super::container::{Container, Image, Row, find};
 use super::mask::Mask;
+use super::notes::Notes;
 use super::{Sensor, Telescope};
 use crate::FileError;
 use crate::array::limits::MAX_AOT_SAMPLES;
@@ -23,8 +24,8 @@ const COLUMNS: [&str; 7] = [
 pub(super) struct Recording {
     /// The reference to an image of frames by axes by subapertures.
     pub measurements: Option<String>,
-    /// Its row in the table of times.
-    pub clock: Option<String>,
+    /// The rows in the table of times that may be its clock: its own, then its loops'.
+    pub clocks: Vec<String>,
     /// For each lit subaperture, row by row, its stored place.
     pub places: Vec<usize>,
 }
@@ -62,13 +63,13 @@ struct Context<'a> {
 pub(super) fn read(
     container: &Container,
     telescope: &Telescope,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<(Vec<Sensor>, Vec<Recording>), FileError> {
     let rows = container.table("AOT_WAVEFRONT_SENSORS", &COLUMNS)?;
     let (usable, others): (Vec<_>, Vec<_>) = rows.iter().partition(|row| row.is("TYPE", "Shack-Hartmann"));
-    notes.extend(
-        others.iter().map(|row| format!("Sensor `{}` is left out: it is no Shack-Hartmann.", row.uid())),
-    );
+    for row in others {
+        notes.leave_out(row.uid(), "only Shack-Hartmann sensors are read");
+    }
     let candidates =
         usable.into_iter().map(|row| candidate(container, row)).collect::<Result<Vec<_>, _>>()?;
     let leader =
@@ -80,13 +81,9 @@ pub(super) fn read(
         )
     })?;
     let (kept, others): (Vec<_>, Vec<_>) = candidates.into_iter().partition(|sensor| sensor.frames == frames);
-    notes.extend(others.iter().map(|Candidate { row, frames: own, .. }| {
-        format!(
-            "Sensor `{}` is left out: it has {own} frames, and the main sensors have {frames}.",
-            row.uid()
-        )
-    }));
-    notes.push("A star's x is taken as its offset in azimuth, and its y as that in elevation.".to_owned());
+    for Candidate { row, frames: own, .. } in others {
+        notes.leave_out(row.uid(), format!("{own} frames, where the main sensors have {frames}"));
+    }
     let context = Context::new(container, telescope)?;
     kept.into_iter().map(|candidate| context.describe(candidate, notes)).collect()
 }
@@ -134,18 +131,22 @@ impl<'a> Context<'a> {
     fn describe(
         &self,
         candidate: Candidate<'_>,
-        notes: &mut Vec<String>,
+        notes: &mut Notes,
     ) -> Result<(Sensor, Recording), FileError> {
         let Candidate { row, frames, subapertures, unit, clock } = candidate;
-        let mut note = |text: &str| notes.push(format!("Sensor `{}`: {text}.", row.uid()));
-        let (source, detector) =
-            (row.follow("SOURCE_UID", &self.sources), row.follow("DETECTOR_UID", &self.detectors));
+        let source = row.follow("SOURCE_UID", &self.sources);
+        let detector = row.follow("DETECTOR_UID", &self.detectors);
         let offsets = ["AZIMUTH_OFFSET", "ELEVATION_OFFSET"].map(|column| source?.number(column));
-        if offsets.contains(&None) {
-            note("the file lacks an offset of its star, so zero is assumed");
+        let has_offsets = !offsets.contains(&None);
+        if offsets != [None, None] {
+            notes.note("A star's x is taken as its offset in azimuth, and its y as that in elevation.");
+        }
+        let mut note = |clause: &str| notes.note_on(row.uid(), clause);
+        if !has_offsets {
+            note("the file lacks an offset of the star");
         }
         if row.text("TRANSFORMATION_MATRIX").is_some() {
-            note("its transformation matrix is not applied; give any rotation or shift in the system file");
+            note("the transformation matrix is not applied; give any rotation or shift in the system file");
         }
         let [x_arcsec, y_arcsec] = offsets.map(|degrees| degrees.unwrap_or(0.0) * ARCSEC_PER_DEGREE);
         let (samples, mask, places) = match self.mask(row, subapertures, &mut note)? {
@@ -159,12 +160,14 @@ impl<'a> Context<'a> {
             subapertures,
             x_arcsec,
             y_arcsec,
+            has_offsets,
             altitude_m: source.and_then(|source| self.altitude(source, &mut note)),
             arcsec_per_unit: arcsec_per_unit(unit.as_deref(), detector, &mut note),
             frame_rate_hz: detector.and_then(|detector| detector.positive("FRAME_RATE")),
             frames,
         };
-        Ok((sensor, Recording { measurements: row.text("MEASUREMENTS").map(str::to_owned), clock, places }))
+        let measurements = row.text("MEASUREMENTS").map(str::to_owned);
+        Ok((sensor, Recording { measurements, clocks: clock.into_iter().collect(), places }))
     }
 
     fn mask(&self, row: &Row, count: usize, note: &mut impl FnMut(&str)) -> Result<Option<Mask>, FileError> {
@@ -174,12 +177,12 @@ impl<'a> Context<'a> {
                 Mask { samples: 1, lit: vec![true], places: vec![0], counts_from_one: false }
             }
             None => {
-                note("it has no subaperture mask, so its values are kept in their stored order");
+                note("there is no subaperture mask, so the values are kept in their stored order");
                 return Ok(None);
             }
         };
         if mask.counts_from_one {
-            note("its mask's indices are taken to count from 1, though AOT counts from 0");
+            note("the mask's indices are taken to count from 1, though AOT counts from 0");
         }
         Ok(Some(mask))
     }
@@ -195,7 +198,7 @@ impl<'a> Context<'a> {
             return None;
         };
         if stated.is_none() {
-            note("its laser star has no height, so the sodium layer's 90 km is assumed");
+            note("the laser star has no height, so the sodium layer's 90 km is assumed");
         }
         stated.or(Some(SODIUM_ALTITUDE_M))
     }
@@ -210,11 +213,11 @@ fn arcsec_per_unit(unit: Option<&str>, detector: Option<&Row>, note: &mut impl F
         Some("deg") => Some(ARCSEC_PER_DEGREE),
         Some("rad" | "radian" | "radians") => Some(from_radians(1.0)),
         Some("pix" | "px" | "pixel" | "pixels") => pixel,
-        None => pixel.inspect(|_| note("its measurements have no unit, so pixels are assumed")),
+        None => pixel.inspect(|_| note("the measurements have no unit, so pixels are assumed")),
         Some(_) => None,
     };
     if scale.is_none() {
-        note("the file does not say how many arcseconds a stored unit is; give `scale` in the system file");
+        note("the file does not say how many arcseconds a stored unit is");
     }
     scale
 }

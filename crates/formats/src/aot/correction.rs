@@ -1,0 +1,133 @@
+//! The series of commands that an AOT file's sensors saw.
+
+use std::ops::Range;
+
+use super::container::Image;
+use super::interaction::{Slot, zeros};
+use super::loops::{ControlLoop, MAX_ACTUATORS, frames_and_actuators};
+use super::{AotFile, MirrorKind, times};
+use crate::array::{Array, ArrayReader};
+use crate::{Clock, FileError};
+
+/// One series of commands to one corrector, with the closed loops that apply it.
+///
+/// It adds `interaction × commands[t - delay_frames]` to frame `t` of the measurements, in stored units.
+#[derive(Clone, Debug)]
+pub struct Correction<'a> {
+    file: &'a AotFile,
+    /// At least one.
+    loops: Vec<&'a ControlLoop>,
+}
+
+/// Gathers the file's closed loops by the series that they apply.
+pub(super) fn gather(file: &AotFile) -> Vec<Correction<'_>> {
+    let mut corrections: Vec<Correction<'_>> = Vec::new();
+    for control in &file.loops {
+        match corrections.iter_mut().find(|correction| correction.admits(control)) {
+            Some(correction) => correction.loops.push(control),
+            None => corrections.push(Correction { file, loops: vec![control] }),
+        }
+    }
+    corrections
+}
+
+impl Correction<'_> {
+    /// The name of the first of its loops, for messages.
+    pub fn name(&self) -> &str {
+        &self.loops[0].name
+    }
+
+    /// Whether the corrector is a tip-tilt mirror or a linear stage.
+    pub fn moves_only_tilt_or_focus(&self) -> bool {
+        let mut mirrors = self.file.description.mirrors.iter();
+        mirrors.any(|mirror| mirror.name == self.loops[0].corrector && mirror.kind != MirrorKind::Deformable)
+    }
+
+    /// From the middle of an exposure to the middle of its command, if any of its loops says.
+    pub fn delay_frames(&self) -> Option<f64> {
+        self.loops.iter().find_map(|control| control.delay)
+    }
+
+    /// The commands, of shape `[frames, actuators]`. The frames need not be those of the sensors.
+    pub fn commands(&self) -> Result<Option<ArrayReader>, FileError> {
+        Ok(self.image()?.map(|image| image.reader))
+    }
+
+    /// When the commands were sent: by their own times, or else by their loop's.
+    pub fn clock(&self) -> Result<Clock, FileError> {
+        let Some(image) = self.image()? else { return Ok(Clock::default()) };
+        let of_loops = self.loops.iter().filter_map(|control| control.clock.as_deref());
+        let names: Vec<_> = image.clock.as_deref().into_iter().chain(of_loops).collect();
+        times::read(&self.file.container, &names, image.reader.shape()[0])
+    }
+
+    /// Whether each sensor that it is linked to has an interaction matrix, or the modal pair.
+    pub fn has_interaction(&self) -> bool {
+        let is_served =
+            |sensor| self.loops.iter().any(|control| control.sensor == sensor && control.response.is_some());
+        self.loops.iter().all(|control| is_served(control.sensor))
+    }
+
+    /// The matrix of shape `[values, actuators]`, or `None` unless [`Self::has_interaction`].
+    ///
+    /// Rows are in the order of the measurements, and are zero for sensors that none of its loops
+    /// links. A loop with only the modal pair gives their product.
+    pub fn interaction(&self) -> Result<Option<Array>, FileError> {
+        let container = &self.file.container;
+        let response = self.loops.iter().find_map(|control| control.response.as_ref());
+        let Some(response) = response.filter(|_| self.has_interaction()) else { return Ok(None) };
+        let actuators = match self.commands()? {
+            Some(commands) => commands.shape()[1],
+            None => response.actuators(container)?,
+        };
+        let mut whole = zeros(container, self.file.values(), actuators)?;
+        self.write_interaction(0..actuators, &mut whole)?;
+        Ok(Some(whole))
+    }
+
+    /// Writes into `columns` of `whole`. Rows are overwritten, so a sensor linked twice counts once.
+    pub(super) fn write_interaction(
+        &self,
+        columns: Range<usize>,
+        whole: &mut Array,
+    ) -> Result<(), FileError> {
+        for control in &self.loops {
+            let Some(response) = &control.response else { continue };
+            let slot = Slot {
+                name: &control.name,
+                first_row: self.file.values_before(control.sensor),
+                places: &self.file.recordings[control.sensor].places,
+                columns: columns.clone(),
+            };
+            response.write(&self.file.container, &slot, whole)?;
+        }
+        Ok(())
+    }
+
+    /// Whether `control` drives this corrector, and contradicts neither these commands nor this delay.
+    fn admits(&self, control: &ControlLoop) -> bool {
+        self.loops.iter().all(|own| {
+            let commands = own.commands.as_ref().zip(control.commands.as_ref());
+            own.corrector == control.corrector
+                && commands.is_none_or(|(own, other)| own == other)
+                && !own.differs_in_delay(control)
+        })
+    }
+
+    fn image(&self) -> Result<Option<Image>, FileError> {
+        let container = &self.file.container;
+        let Some(reference) = self.loops.iter().find_map(|control| control.commands.as_deref()) else {
+            return Ok(None);
+        };
+        let image = container.image(reference)?;
+        if frames_and_actuators(image.reader.shape()).is_none() {
+            return Err(container.fault(format!(
+                "loop `{}` has COMMANDS of shape {:?}, not [frames, actuators] with at most {MAX_ACTUATORS} \
+                 actuators; correct it with aotpy",
+                self.name(),
+                image.reader.shape()
+            )));
+        }
+        Ok(Some(image))
+    }
+}

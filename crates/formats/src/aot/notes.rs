@@ -1,0 +1,73 @@
+//! What was assumed or left out in reading an AOT file.
+
+#[derive(Clone, Copy, PartialEq)]
+enum NoteKind {
+    /// A system file settles it.
+    Answerable,
+    /// It matters whatever the system file says.
+    Caution,
+    /// A caution that sensors are not read, whose text is the reason.
+    LeftOut,
+}
+
+struct Note {
+    /// The sensors that it is about, in backquotes; none if it is about the file.
+    sensors: Vec<String>,
+    text: String,
+    kind: NoteKind,
+}
+
+/// Notes in the order in which they arose. One that holds for several sensors is kept once.
+#[derive(Default)]
+pub(super) struct Notes(Vec<Note>);
+
+impl Notes {
+    /// A sentence on something that a system file settles.
+    pub(super) fn note(&mut self, text: impl Into<String>) {
+        self.add(None, text.into(), NoteKind::Answerable);
+    }
+
+    /// As [`Self::note`], with a clause that suits one sensor or several.
+    pub(super) fn note_on(&mut self, sensor: &str, clause: impl Into<String>) {
+        self.add(Some(sensor), clause.into(), NoteKind::Answerable);
+    }
+
+    /// Such a clause on something that matters whatever the system file says.
+    pub(super) fn caution_on(&mut self, sensor: &str, clause: impl Into<String>) {
+        self.add(Some(sensor), clause.into(), NoteKind::Caution);
+    }
+
+    pub(super) fn leave_out(&mut self, sensor: &str, reason: impl Into<String>) {
+        self.add(Some(sensor), reason.into(), NoteKind::LeftOut);
+    }
+
+    fn add(&mut self, sensor: Option<&str>, text: String, kind: NoteKind) {
+        let sensor = sensor.map(|name| format!("`{name}`"));
+        match self.0.iter_mut().find(|note| note.text == text) {
+            Some(note) => note.sensors.extend(sensor.filter(|name| !note.sensors.contains(name))),
+            None => self.0.push(Note { sensors: sensor.into_iter().collect(), text, kind }),
+        }
+    }
+
+    pub(super) fn all(&self) -> Vec<String> {
+        self.0.iter().map(Note::sentence).collect()
+    }
+
+    pub(super) fn cautions(&self) -> Vec<String> {
+        self.0.iter().filter(|note| note.kind != NoteKind::Answerable).map(Note::sentence).collect()
+    }
+}
+
+impl Note {
+    fn sentence(&self) -> String {
+        let text = &self.text;
+        let names = self.sensors.join(", ");
+        match (self.sensors.len(), self.kind) {
+            (0, _) => text.clone(),
+            (1, NoteKind::LeftOut) => format!("Sensor {names} is left out: {text}."),
+            (_, NoteKind::LeftOut) => format!("Sensors {names} are left out: {text}."),
+            (1, _) => format!("Sensor {names}: {text}."),
+            _ => format!("Sensors {names}: {text}."),
+        }
+    }
+}

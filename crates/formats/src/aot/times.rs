@@ -1,0 +1,88 @@
+//! The frame numbers and timestamps of an AOT file.
+
+use super::Sensor;
+use super::container::{Container, Row, find};
+use super::notes::Notes;
+use super::sensor::Recording;
+use crate::{Clock, FileError};
+
+const TABLE: &str = "AOT_TIME";
+const NUMBERS: &str = "FRAME_NUMBERS";
+const TIMES: &str = "TIMESTAMPS";
+
+/// Past 2⁵³, a double no longer tells one frame from the next.
+const MAX_FRAME_NUMBER: f64 = (1_u64 << 53) as f64;
+
+/// The first of the named rows of the table of times that says something of `frames` frames.
+pub(super) fn read(container: &Container, names: &[&str], frames: usize) -> Result<Clock, FileError> {
+    if names.is_empty() {
+        return Ok(Clock::default());
+    }
+    // One column at a time, so that each has the whole of a table's allowance.
+    let numbers = container.table(TABLE, &[NUMBERS])?;
+    let times = container.table(TABLE, &[TIMES])?;
+    let mut clocks = names.iter().map(|name| Clock {
+        numbers: list(&numbers, name, NUMBERS, frames).and_then(whole_numbers),
+        times_s: list(&times, name, TIMES, frames).map(<[f64]>::to_vec),
+    });
+    Ok(clocks.find(|clock| *clock != Clock::default()).unwrap_or_default())
+}
+
+fn list<'a>(table: &'a [Row], name: &str, column: &str, frames: usize) -> Option<&'a [f64]> {
+    let values = find(table, name)?.numbers(column);
+    let is_complete = frames > 0 && values.len() == frames && values.iter().all(|value| value.is_finite());
+    // ESO's recorders write zeros throughout when they have no time.
+    let stands_still = frames > 1 && values.windows(2).all(|pair| pair[0] == pair[1]);
+    (is_complete && !stands_still).then_some(values)
+}
+
+fn whole_numbers(values: &[f64]) -> Option<Vec<i64>> {
+    let is_whole = |value: f64| value.fract() == 0.0 && value.abs() <= MAX_FRAME_NUMBER;
+    values.iter().map(|&value| is_whole(value).then_some(value as i64)).collect()
+}
+
+/// Names each sensor whose clock differs from that of the first sensor that has one.
+pub(super) fn compare_sensors(
+    container: &Container,
+    sensors: &[Sensor],
+    recordings: &[Recording],
+    notes: &mut Notes,
+) {
+    if recordings.windows(2).all(|pair| pair[0].clocks == pair[1].clocks) {
+        return;
+    }
+    let mut reference: Option<(&str, Clock)> = None;
+    for (sensor, recording) in sensors.iter().zip(recordings) {
+        let names: Vec<_> = recording.clocks.iter().map(String::as_str).collect();
+        // The description does not need the times. Whoever asks for the clock is told of the fault.
+        let Ok(clock) = read(container, &names, sensor.frames) else { return };
+        match &reference {
+            None if clock == Clock::default() => {}
+            None => reference = Some((&sensor.name, clock)),
+            Some((name, first)) => {
+                let Some(offset) = largest_offset(&clock, first) else { continue };
+                let clause = format!(
+                    "the clock is off that of `{name}` by up to {offset}, but frames are taken as simultaneous"
+                );
+                notes.caution_on(&sensor.name, clause);
+            }
+        }
+    }
+}
+
+/// How far `clock` is ahead of `reference` at worst, in words; `None` if they agree.
+fn largest_offset(clock: &Clock, reference: &Clock) -> Option<String> {
+    if let (Some(own), Some(other)) = (&clock.numbers, &reference.numbers) {
+        let offset =
+            own.iter().zip(other).map(|(own, other)| own - other).max_by_key(|offset| offset.abs())?;
+        return (offset != 0).then(|| format!("{offset:+} frames"));
+    }
+    let own = clock.times_s.as_ref()?;
+    let other = reference.times_s.as_ref()?;
+    let offsets = own.iter().zip(other).map(|(own, other)| own - other);
+    let offset_s = offsets.max_by(|one, another| one.abs().total_cmp(&another.abs()))?;
+    // Cameras that share a trigger still stamp their frames a little apart.
+    let steps = other.windows(2).map(|pair| pair[1] - pair[0]);
+    let period_s = steps.filter(|&step| step > 0.0).reduce(f64::min)?;
+    (offset_s.abs() > period_s / 2.0).then(|| format!("{:+.3} ms", offset_s * 1e3))
+}
