@@ -24,6 +24,8 @@ pub struct Description {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Telescope {
+    /// Its identifier in the file.
+    pub name: Option<String>,
     /// The diameter of the circle that encloses the pupil.
     pub diameter_m: Option<f64>,
     /// The central obstruction's diameter over the pupil's.
@@ -44,9 +46,9 @@ pub struct Sensor {
     pub mask: Option<Vec<bool>>,
     /// Lit subapertures. Each gives two values a frame.
     pub subapertures: usize,
-    /// The star's offset in azimuth; zero, with a note, if unknown.
+    /// The star's offset in azimuth; zero if unknown.
     pub x_arcsec: f64,
-    /// The star's offset in elevation; zero, with a note, if unknown.
+    /// The star's offset in elevation; zero if unknown.
     pub y_arcsec: f64,
     /// Whether the file states both offsets.
     pub has_offsets: bool,

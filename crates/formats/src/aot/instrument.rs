@@ -4,6 +4,7 @@ use super::container::{Container, Row};
 use super::notes::Notes;
 use super::{Mirror, MirrorKind, Telescope};
 use crate::FileError;
+use crate::array::zenith_angle_deg;
 
 const TELESCOPES: &str = "AOT_TELESCOPES";
 const CORRECTORS: &str = "AOT_WAVEFRONT_CORRECTORS";
@@ -11,22 +12,23 @@ const CORRECTORS: &str = "AOT_WAVEFRONT_CORRECTORS";
 pub(super) fn telescope(container: &Container, notes: &mut Notes) -> Result<Telescope, FileError> {
     let columns = ["TYPE", "ELEVATION", "ENCLOSING_D", "INSCRIBED_D", "OBSTRUCTION_D"];
     let telescopes = container.table(TELESCOPES, &columns)?;
+    let eso_zenith_angle_deg = || zenith_angle_deg(container.locator());
     let Some(main) = telescopes.iter().find(|row| row.is("TYPE", "Main Telescope")) else {
         notes.note("The file describes no main telescope.");
-        return Ok(Telescope::default());
+        return Ok(Telescope { zenith_angle_deg: eso_zenith_angle_deg(), ..Telescope::default() });
     };
     let diameter_m = main.positive("ENCLOSING_D").or(main.positive("INSCRIBED_D"));
     let obscuration = (main.number("OBSTRUCTION_D").zip(diameter_m))
         .map(|(obstruction, diameter)| obstruction / diameter)
         .filter(|ratio| (0.0..1.0).contains(ratio));
-    let zenith_angle_deg =
-        main.positive("ELEVATION").filter(|&elevation| elevation <= 90.0).map(|elevation| 90.0 - elevation);
+    let elevation_deg = main.positive("ELEVATION").filter(|&elevation| elevation <= 90.0);
+    let zenith_angle_deg = elevation_deg.map(|elevation| 90.0 - elevation).or_else(eso_zenith_angle_deg);
     let values = [(diameter_m, "diameter"), (obscuration, "obscuration"), (zenith_angle_deg, "elevation")];
     let missing: Vec<_> = values.iter().filter(|(value, _)| value.is_none()).map(|(_, name)| *name).collect();
     if !missing.is_empty() {
         notes.note(format!("The file gives no usable {} for the telescope.", missing.join(" or ")));
     }
-    Ok(Telescope { diameter_m, obscuration, zenith_angle_deg })
+    Ok(Telescope { name: main.text("UID").map(str::to_owned), diameter_m, obscuration, zenith_angle_deg })
 }
 
 /// The correctors that steer a laser on its way up, and so do not touch the incoming wavefront.

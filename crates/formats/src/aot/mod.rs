@@ -91,7 +91,7 @@ impl AotFile {
     /// The measurements' frame numbers and times: their own, or else their loop's.
     ///
     /// They are those of the first sensor that has any. A list that lacks a finite value for some
-    /// frame, or never changes, is left out.
+    /// frame, or never advances, is left out.
     pub fn clock(&self) -> Result<Clock, FileError> {
         let names: Vec<_> =
             self.recordings.iter().flat_map(|recording| &recording.clocks).map(String::as_str).collect();

@@ -10,9 +10,6 @@ const TABLE: &str = "AOT_TIME";
 const NUMBERS: &str = "FRAME_NUMBERS";
 const TIMES: &str = "TIMESTAMPS";
 
-/// Past 2⁵³, a double no longer tells one frame from the next.
-const MAX_FRAME_NUMBER: f64 = (1_u64 << 53) as f64;
-
 /// The first of the named rows of the table of times that says something of `frames` frames.
 pub(super) fn read(container: &Container, names: &[&str], frames: usize) -> Result<Clock, FileError> {
     if names.is_empty() {
@@ -21,24 +18,15 @@ pub(super) fn read(container: &Container, names: &[&str], frames: usize) -> Resu
     // One column at a time, so that each has the whole of a table's allowance.
     let numbers = container.table(TABLE, &[NUMBERS])?;
     let times = container.table(TABLE, &[TIMES])?;
-    let mut clocks = names.iter().map(|name| Clock {
-        numbers: list(&numbers, name, NUMBERS, frames).and_then(whole_numbers),
-        times_s: list(&times, name, TIMES, frames).map(<[f64]>::to_vec),
+    let mut clocks = names.iter().map(|name| {
+        Clock::from_columns(list(&numbers, name, NUMBERS, frames), list(&times, name, TIMES, frames))
     });
     Ok(clocks.find(|clock| *clock != Clock::default()).unwrap_or_default())
 }
 
-fn list<'a>(table: &'a [Row], name: &str, column: &str, frames: usize) -> Option<&'a [f64]> {
+fn list(table: &[Row], name: &str, column: &str, frames: usize) -> Option<Vec<f64>> {
     let values = find(table, name)?.numbers(column);
-    let is_complete = frames > 0 && values.len() == frames && values.iter().all(|value| value.is_finite());
-    // ESO's recorders write zeros throughout when they have no time.
-    let stands_still = frames > 1 && values.windows(2).all(|pair| pair[0] == pair[1]);
-    (is_complete && !stands_still).then_some(values)
-}
-
-fn whole_numbers(values: &[f64]) -> Option<Vec<i64>> {
-    let is_whole = |value: f64| value.fract() == 0.0 && value.abs() <= MAX_FRAME_NUMBER;
-    values.iter().map(|&value| is_whole(value).then_some(value as i64)).collect()
+    (values.len() == frames).then(|| values.to_vec())
 }
 
 /// Names each sensor whose clock differs from that of the first sensor that has one.
