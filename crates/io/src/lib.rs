@@ -21,7 +21,7 @@ mod text;
 
 pub use altomo_formats::FileError;
 pub use axes::Axes;
-pub use convert::{Converted, convert};
+pub use convert::{Converted, convert, convert_with};
 pub use load::{Loaded, Overrides, Source, load};
 pub use mask::Mask;
 pub use presets::{Preset, preset, presets};

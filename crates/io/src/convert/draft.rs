@@ -9,20 +9,38 @@ use crate::suggest::shortened;
 use crate::{FORMAT, Mask, Overrides, SiteProfile, Sites, Source, load};
 
 const LINE_WIDTH: usize = 100;
+const FILL_IN: &str = "FILL IN";
+const TO_FILL_IN: &str = "Needed but unknown, so marked FILL IN; edit those lines, or use --set";
 
 /// The text of a system file so far. Everything in a comment passes through [`one_line`].
 pub(super) struct Draft {
     path: PathBuf,
     format: &'static str,
     notes: Vec<String>,
-    /// Each line, with the name that its value has in the source, if it has one.
-    lines: Vec<(String, String)>,
+    /// Notes that each list several names after their opening words.
+    tallies: Vec<(String, Vec<String>)>,
+    lines: Vec<Line>,
+}
+
+#[derive(Default)]
+struct Line {
+    text: String,
+    /// The name that its value has in the source, if it has one.
+    source: String,
+    /// For a line to be filled in, what takes its place while the draft is checked.
+    stand_in: Option<String>,
+}
+
+impl Line {
+    fn plain(text: impl Into<String>) -> Self {
+        Self { text: text.into(), ..Self::default() }
+    }
 }
 
 impl Draft {
     /// Starts the conversion of the file at `path`, which is in the named format.
     pub fn new(path: &Path, format: &'static str) -> Self {
-        Self { path: path.to_owned(), format, notes: Vec::new(), lines: Vec::new() }
+        Self { path: path.to_owned(), format, notes: Vec::new(), tallies: Vec::new(), lines: Vec::new() }
     }
 
     /// Records something assumed or left out, once.
@@ -33,12 +51,39 @@ impl Draft {
         }
     }
 
+    /// Adds `name` to the one note that starts with `opening`.
+    pub fn tally(&mut self, opening: impl AsRef<str>, name: &str) {
+        let opening = opening.as_ref();
+        let name = format!("`{}`", one_line(name));
+        match self.tallies.iter_mut().find(|(own, _)| own == opening) {
+            Some((_, names)) if names.contains(&name) => {}
+            Some((_, names)) => names.push(name),
+            None => self.tallies.push((opening.to_owned(), vec![name])),
+        }
+    }
+
     pub fn table(&mut self, header: &'static str) {
-        self.lines.extend([String::new(), header.to_owned()].map(|line| (line, String::new())));
+        self.lines.extend(["", header].map(Line::plain));
     }
 
     pub fn comment(&mut self, text: &str) {
-        self.lines.push((format!("# {}", one_line(text)), String::new()));
+        self.lines.push(Line::plain(format!("# {}", one_line(text))));
+    }
+
+    /// A key to be filled in, as a comment: whatever needs it then says that it is missing.
+    pub fn blank(&mut self, key: &str, stand_in: f64, what: &str) {
+        self.unfilled(key, stand_in, format!("# {key} = ...  # {FILL_IN}: {what}"));
+    }
+
+    /// A key to be filled in that has a default. A word in its place keeps that from passing unseen.
+    pub fn placeholder(&mut self, key: &str, stand_in: f64, what: &str) {
+        self.unfilled(key, stand_in, format!("{key} = \"{FILL_IN}\"  # {what}"));
+    }
+
+    fn unfilled(&mut self, key: &str, stand_in: f64, text: String) {
+        self.tally(TO_FILL_IN, key);
+        self.lines
+            .push(Line { stand_in: Some(format!("{key} = {}", number(stand_in))), ..Line::plain(text) });
     }
 
     pub fn number(&mut self, key: &str, value: f64, source: &str) {
@@ -58,8 +103,12 @@ impl Draft {
         self.list(key, items.collect(), LINE_WIDTH, source);
     }
 
+    /// Writes a mask or an index map, a row to a line, as a resolved system does.
     pub fn mask(&mut self, mask: &Mask, source: &str) {
-        self.list("mask", mask.rows().iter().map(|row| format!("\"{row}\"")).collect(), 0, source);
+        let Ok(toml::Value::Array(rows)) = toml::Value::try_from(mask) else {
+            unreachable!("a mask serialises as a list of rows");
+        };
+        self.list("mask", rows.iter().map(toml::Value::to_string).collect(), 0, source);
     }
 
     /// Starts a `[[star]]`. Its other keys may follow.
@@ -83,22 +132,28 @@ impl Draft {
     fn key(&mut self, key: &str, value_lines: &[String], source: &str) {
         let source = one_line(source);
         let comment = if source.is_empty() { String::new() } else { format!("  # {source}") };
-        self.lines.push((format!("{key} = {}{comment}", value_lines[0]), source));
-        self.lines.extend(value_lines[1..].iter().map(|line| (line.clone(), String::new())));
+        self.lines.push(Line { source, ..Line::plain(format!("{key} = {}{comment}", value_lines[0])) });
+        self.lines.extend(value_lines[1..].iter().map(Line::plain));
     }
 
-    /// The finished file, once it has been seen to load.
-    pub fn finish(self) -> Result<Converted, FileError> {
-        let body: String = self.lines.iter().map(|(line, _)| format!("{line}\n")).collect();
-        let source = Source::Text { toml: &body, folder: Path::new("") };
+    /// The finished file, once it has been seen to load with its blanks filled in.
+    pub fn finish(mut self) -> Result<Converted, FileError> {
+        let filled = self.lines.iter().map(|line| line.stand_in.as_ref().unwrap_or(&line.text));
+        let filled: String = filled.map(|line| format!("{line}\n")).collect();
+        let source = Source::Text { toml: &filled, folder: Path::new("") };
         load(source, &Overrides::default(), &NoSites).map_err(|error| self.blame(error))?;
+        // What the user must do comes last, where a terminal leaves it in sight.
+        self.tallies.sort_by_key(|(opening, _)| opening == TO_FILL_IN);
+        self.notes
+            .extend(self.tallies.iter().map(|(opening, names)| format!("{opening}: {}.", names.join(", "))));
+        let body: String = self.lines.iter().map(|line| format!("{}\n", line.text)).collect();
         Ok(Converted { toml: format!("{}\nformat = {FORMAT}\n{body}", self.heading()), notes: self.notes })
     }
 
     /// Moves a fault in the draft, which the user never sees, to the source's own key.
     fn blame(&self, error: FileError) -> FileError {
         let FileError::Input { line, cause, .. } = &error else { return error };
-        let source = line.and_then(|line| self.lines.get(line - 1)).map_or("", |(_, source)| source);
+        let source = line.and_then(|line| self.lines.get(line - 1)).map_or("", |line| &line.source);
         let hint = if source.is_empty() { String::new() } else { format!(" (from {source})") };
         FileError::input(&self.path, format!("converts to an invalid system{hint}: {cause}"))
     }
@@ -139,8 +194,8 @@ fn number(value: f64) -> String {
     if plain { format!("{value}") } else { format!("{value:e}").to_lowercase() }
 }
 
-/// A draft names no profile, and is loaded only to be checked, so any valid r0 will do.
-struct NoSites;
+/// Drafts and presets name no profile, and their r0 is of no use here, so any valid one will do.
+pub(super) struct NoSites;
 
 impl Sites for NoSites {
     fn preset(&self, _: &str) -> Option<SiteProfile> {

@@ -1,5 +1,6 @@
 //! The crate as its callers see it.
 
+mod aot;
 mod common;
 mod conversion;
 mod defaults;

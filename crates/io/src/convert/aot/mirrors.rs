@@ -1,0 +1,118 @@
+//! `[[mirror]]`, from an AOT file.
+
+use altomo_formats::aot::{Mirror as Corrector, MirrorKind};
+
+use super::origin::Sourced;
+use super::preset::Supplier;
+use crate::Mask;
+use crate::convert::draft::Draft;
+use crate::resolve::limits::MOST_POINTS;
+use crate::suggest::shortened;
+
+/// How far from a grid point, in pitches, an actuator may be and still count as on it.
+const GRID_TOLERANCE: f64 = 0.1;
+
+/// A deformable mirror whose actuators lie on a square grid.
+struct Gridded<'a> {
+    name: &'a str,
+    pitch_m: f64,
+    mask: Mask,
+}
+
+impl<'a> Gridded<'a> {
+    fn of(corrector: &'a Corrector) -> Option<Self> {
+        let pitch_m = corrector.pitch_m.filter(|_| corrector.kind == MirrorKind::Deformable)?;
+        Some(Self { name: &corrector.name, pitch_m, mask: on_grid(&corrector.positions_m, pitch_m)? })
+    }
+
+    fn write(&self, range_m: Sourced<f64>, draft: &mut Draft) {
+        let name = format!("corrector `{}`", shortened(self.name));
+        draft.table("[[mirror]]");
+        range_m.write("range_m", draft);
+        draft.number("actuators", self.mask.across as f64, &name);
+        draft.number("pitch_m", self.pitch_m, &name);
+        draft.mask(&self.mask, &name);
+        draft.tally(
+            "Taken to be centred on the pupil, with the default coupling and commands row by row",
+            &shortened(self.name),
+        );
+    }
+}
+
+/// Writes the file's mirrors or, if it lays none out, the preset's.
+pub(super) fn write(correctors: &[Corrector], preset: Option<&Supplier>, draft: &mut Draft) {
+    let mut mirrors = Vec::new();
+    for corrector in correctors {
+        match Gridded::of(corrector) {
+            Some(mirror) => mirrors.push(mirror),
+            None => draft.tally(
+                "Left out, having no actuators on a square grid in the file",
+                &shortened(&corrector.name),
+            ),
+        }
+    }
+    if let (Some(preset), []) = (preset, &mirrors[..]) {
+        return copy(preset, draft);
+    }
+    let alike = preset.filter(|preset| {
+        let sizes = preset.system.mirrors.iter().map(|mirror| mirror.actuators);
+        sizes.eq(mirrors.iter().map(|mirror| mirror.mask.across))
+    });
+    for (index, mirror) in mirrors.iter().enumerate() {
+        let range_m = alike.and_then(|preset| Some(preset.supply(preset.system.mirrors[index].range_m?)));
+        mirror.write(range_m.unwrap_or(Sourced::assumed(0.0)), draft);
+    }
+}
+
+fn copy(preset: &Supplier, draft: &mut Draft) {
+    for mirror in &preset.system.mirrors {
+        let source = preset.origin().credit("[[mirror]]", draft);
+        draft.table("[[mirror]]");
+        draft.number("range_m", mirror.range_m.unwrap_or(mirror.height_m), &source);
+        draft.number("actuators", mirror.actuators as f64, &source);
+        draft.number("pitch_m", mirror.pitch_m, &source);
+        if let Some(coupling) = mirror.coupling {
+            draft.number("coupling", coupling, &source);
+        }
+        if let Some(mask) = &mirror.mask {
+            draft.mask(mask, &source);
+        }
+    }
+}
+
+/// The mask of actuators that lie on a square grid along x and y, if they do.
+fn on_grid(positions_m: &[[f64; 2]], pitch_m: f64) -> Option<Mask> {
+    let least = |axis: usize| positions_m.iter().map(|position| position[axis]).fold(f64::INFINITY, f64::min);
+    let corner = [least(0), least(1)];
+    let index = |position: &[f64; 2], axis: usize| {
+        let steps = (position[axis] - corner[axis]) / pitch_m;
+        ((steps - steps.round()).abs() < GRID_TOLERANCE && steps.round() < MOST_POINTS as f64)
+            .then_some(steps.round() as usize)
+    };
+    let cells: Vec<[usize; 2]> = positions_m
+        .iter()
+        .map(|position| Some([index(position, 0)?, index(position, 1)?]))
+        .collect::<Option<_>>()?;
+    let last = |axis: usize| cells.iter().map(|cell| cell[axis]).max();
+    // A grid that is longer one way than the other would not be centred in a square mask.
+    let across = last(0).filter(|&columns| columns > 0 && last(1) == Some(columns))? + 1;
+    let mut lit = vec![false; across * across];
+    for [column, row] in cells {
+        lit[row * across + column] = true;
+    }
+    Some(Mask { across, lit, places: None })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn actuators_on_a_grid_become_a_mask_with_x_along_the_rows() {
+        let mask = on_grid(&[[-0.25, -0.25], [0.25, -0.25], [-0.25, 0.26]], 0.5).unwrap();
+        assert_eq!(mask.rows(), ["11", "10"]);
+        assert_eq!(on_grid(&[[0.0, 0.0], [0.5, 0.0], [0.25, 0.433]], 0.5), None);
+        assert_eq!(on_grid(&[[0.0, 0.0], [f64::NAN, 1.0]], 0.0), None);
+        assert_eq!(on_grid(&[], 0.5), None);
+    }
+}
