@@ -142,7 +142,9 @@ pub(super) fn frames_and_actuators(shape: &[usize]) -> Option<[usize; 2]> {
 }
 
 fn note_unpaired(loops: &[ControlLoop], sensors: &[Sensor], notes: &mut Notes) {
-    let correctors: BTreeSet<_> = loops.iter().map(|control| control.corrector.as_str()).collect();
+    // Without a matrix the file removes a corrector from no sensor, so none is singled out.
+    let removable = loops.iter().filter(|control| control.response.is_some());
+    let correctors: BTreeSet<_> = removable.map(|control| control.corrector.as_str()).collect();
     for (index, sensor) in sensors.iter().enumerate() {
         let is_linked =
             |name| loops.iter().any(|control| control.sensor == index && control.corrector == name);

@@ -218,6 +218,7 @@ fn a_correction_has_no_matrix_if_one_of_its_sensors_has_none() {
         let correction = &file.corrections()[index];
         assert_eq!(correction.moves_only_tilt_or_focus(), is_tip_tilt);
         assert!(!correction.has_interaction() && correction.interaction().unwrap().is_none(), "{name}");
+        assert!(file.description().cautions.is_empty(), "{name}");
     }
 }
 
