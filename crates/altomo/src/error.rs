@@ -1,9 +1,13 @@
-//! Why a command gave no result.
+//! Why a command gave no result, in words.
 
 use altomo_formats::FileError;
 use altomo_numerics::Failure;
 
+use crate::cause::Cause;
+
 /// Why a command gave no result. The message names the file, the place and the cause.
+///
+/// To tell causes apart without reading their words, call the functions of [`typed`](crate::typed).
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -18,28 +22,27 @@ pub enum Error {
     Cancelled,
 }
 
+impl From<Cause> for Error {
+    fn from(cause: Cause) -> Self {
+        match cause {
+            Cause::Cancelled => Self::Cancelled,
+            _ if cause.is_input() => Self::Input(cause.to_string()),
+            _ => Self::Output(cause.to_string()),
+        }
+    }
+}
+
 impl From<FileError> for Error {
     fn from(error: FileError) -> Self {
-        match error {
-            FileError::Input { .. } => Self::Input(error.to_string()),
-            _ => Self::Output(error.to_string()),
-        }
+        Cause::from(error).into()
     }
 }
 
 impl From<Failure> for Error {
     fn from(failure: Failure) -> Self {
-        match failure {
-            Failure::Cancelled => Self::Cancelled,
-            _ => Self::Input(failure.to_string()),
-        }
+        Cause::from(failure).into()
     }
 }
 
 /// The result of every command.
 pub type Result<T> = std::result::Result<T, Error>;
-
-/// Refuses the input, with `cause`, unless the condition holds.
-pub(crate) fn require(holds: bool, cause: impl FnOnce() -> String) -> Result<()> {
-    if holds { Ok(()) } else { Err(Error::Input(cause())) }
-}

@@ -8,7 +8,7 @@ use altomo_formats::output::OutputFolder;
 use altomo_numerics::{Context, Progress};
 use serde::Serialize;
 
-use crate::error::{Error, Result, require};
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::outcome::{Array, Outcome};
 use crate::present::Present;
 use crate::{System, machine};
@@ -61,19 +61,21 @@ impl Job<'_> {
         machine::keep_freed_blocks();
         let threads = self.threads.unwrap_or(0);
         require(self.threads != Some(0) && threads <= MOST_THREADS, || {
-            format!("--threads must be from 1 to {MOST_THREADS}")
+            option("threads").then(format!(" must be from 1 to {MOST_THREADS}"))
         })?;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-        pool.map_err(|error| Error::Output(format!("cannot start threads: {error}")))?.install(|| {
+        pool.map_err(|error| Cause::Machine(format!("cannot start threads: {error}")))?.install(|| {
             let inputs = [call.system.inputs.as_slice(), &call.data, &call.inputs].concat();
             let mut workspace = Workspace {
                 context: self.context().with_memory(machine::available_memory()),
                 warnings: call.system.warnings.clone(),
                 folder: self.out.as_deref().map(|out| OutputFolder::create(out, &inputs)).transpose()?,
+                pointed: None,
                 kept: self.keep_arrays.then(Vec::new),
                 encoding: if self.fits { Encoding::Fits } else { Encoding::Npy },
             };
             let result = work(&mut workspace)?;
+            let call = Call { system: workspace.pointed.as_ref().unwrap_or(call.system), ..call };
             let outcome =
                 Outcome::new(&call, self, result, workspace.warnings, workspace.kept.unwrap_or_default());
             if let Some(mut folder) = workspace.folder {
@@ -93,6 +95,8 @@ impl Job<'_> {
 pub(crate) struct Workspace<'a> {
     pub context: Context<'a>,
     pub warnings: Vec<String>,
+    /// The system, if the data have changed its pointing.
+    pub pointed: Option<System>,
     folder: Option<OutputFolder>,
     kept: Option<Vec<Array>>,
     encoding: Encoding,

@@ -16,6 +16,7 @@
 //! # Ok::<(), altomo::Error>(())
 //! ```
 
+mod cause;
 mod commands;
 mod data;
 mod error;
@@ -24,6 +25,8 @@ mod machine;
 mod outcome;
 mod present;
 mod system;
+pub mod typed;
+mod worded;
 
 pub use altomo_numerics::Progress;
 pub use commands::*;
@@ -32,3 +35,4 @@ pub use error::{Error, Result};
 pub use job::{Job, Watcher};
 pub use outcome::{Array, Outcome};
 pub use system::{Overrides, System};
+pub use worded::*;

@@ -11,7 +11,7 @@ use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
 use crate::components::{Component, Parameters};
-use crate::likelihood::{Detail, Evaluation, Likelihood};
+use crate::likelihood::{Detail, Evaluation, Likelihood, evening_factor};
 
 /// Fisher's matrix is sampled with random vectors that hold about this many values in all.
 ///
@@ -185,8 +185,15 @@ impl Likelihood for Dense {
         dense::map_columns(sum.as_mut(), other.as_ref(), |sum, other| dense::add_scaled(sum, factor, other));
     }
 
-    fn power(&self, statistic: &Matrix) -> f64 {
-        (0..statistic.nrows()).map(|index| statistic[(index, index)]).sum()
+    fn even_out(&self, statistic: &mut Matrix, weights: &Matrix, _even: &Matrix) {
+        for column in 0..statistic.ncols() {
+            let below = statistic.col_as_slice_mut(column).iter_mut().zip(weights.col_as_slice(column));
+            below.skip(column + 1).for_each(|(product, &share)| *product *= evening_factor(share));
+        }
+    }
+
+    fn powers(&self, statistic: &Matrix) -> Vec<f64> {
+        self.sensors.iter().map(|values| values.clone().map(|value| statistic[(value, value)]).sum()).collect()
     }
 
     fn smooth_power(&self, statistic: &Matrix) -> f64 {

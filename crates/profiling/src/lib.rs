@@ -8,6 +8,7 @@
 mod checks;
 mod components;
 mod dense;
+mod gains;
 mod heights;
 mod likelihood;
 mod maps;

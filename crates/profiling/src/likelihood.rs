@@ -23,8 +23,19 @@ pub(crate) trait Likelihood: Sized + Sync {
 
     fn add(&self, sum: &mut Self::Statistic, factor: f64, other: &Self::Statistic);
 
+    /// Takes out of a statistic what weighting its frames did to the products of different values.
+    ///
+    /// `weights` is the mean statistic of the weights themselves, and `even` that of a frame of ones.
+    /// Each value's product with itself is left, and passes for noise: the statistic then stays positive.
+    fn even_out(&self, statistic: &mut Self::Statistic, weights: &Self::Statistic, even: &Self::Statistic);
+
+    /// Each sensor's power.
+    fn powers(&self, statistic: &Self::Statistic) -> Vec<f64>;
+
     /// The total power.
-    fn power(&self, statistic: &Self::Statistic) -> f64;
+    fn power(&self, statistic: &Self::Statistic) -> f64 {
+        self.powers(statistic).iter().sum()
+    }
 
     /// The power in the smoothest modes that all sensors share, which a closed loop removes first.
     fn smooth_power(&self, statistic: &Self::Statistic) -> f64;
@@ -48,6 +59,11 @@ pub(crate) trait Likelihood: Sized + Sync {
         occupied.for_each(|(component, &strength)| self.add(&mut sum, strength, component));
         sum
     }
+}
+
+/// What evens out a product that was there with this share of its usual weight. One so rare is mostly noise.
+pub(crate) fn evening_factor(share: f64) -> f64 {
+    if share > 0.2 { share.recip() } else { 1.0 }
 }
 
 /// How much of the data to use.

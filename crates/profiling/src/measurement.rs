@@ -1,9 +1,9 @@
 //! A profile with its errors, from fitted strengths.
 
-use altomo_numerics::Failure;
 use altomo_turbulence::Layer;
 
 use crate::components::Parameters;
+use crate::gains::odd_sensors;
 use crate::heights::Candidates;
 use crate::likelihood::Evaluation;
 use crate::moments::Summary;
@@ -32,6 +32,10 @@ pub struct Goodness {
     pub misfit: f64,
     /// Measured over fitted power in the smoothest shared modes: near one in open loop.
     pub smooth_power: f64,
+    /// The share of the fitted power that is turbulence, and not noise.
+    pub turbulence_share: f64,
+    /// Whether the fit reached its minimum.
+    pub is_converged: bool,
     /// Whether the frames are so few, or the air changes so little, that their scatter means nothing.
     pub is_brief: bool,
 }
@@ -58,14 +62,20 @@ pub struct Measurement {
     pub dome_strength: f64,
     /// Each selected sensor's noise, as a multiple of the system's.
     pub noise: Vec<f64>,
-    /// Each selected sensor's gain, relative to their geometric mean.
+    /// Each selected sensor's gain, relative to the geometric mean of those that are not odd.
     pub gains: Vec<f64>,
+    /// The places, among the selected sensors, of those whose gains stand apart from the rest.
+    pub odd_gains: Vec<usize>,
     /// The outer scale, if it was asked for and the data could tell.
     pub outer_scale: Option<OuterScale>,
     /// How well the model fits.
     pub goodness: Goodness,
     /// The layers' strengths with each fifth of the record left out, in the unit of `strength`.
     pub(crate) replicates: Vec<Vec<f64>>,
+    /// The gains with the last fifth left out.
+    early_gains: Vec<f64>,
+    /// If not, the profile is the least that the data could have shown, put at the ground.
+    pub(crate) has_turbulence: bool,
 }
 
 /// The error bar of an estimate, from its values with each block left out; zero if there are none.
@@ -83,6 +93,8 @@ impl Goodness {
         order: f64,
         summary: &Summary<Statistic>,
         fitted_smooth_power: f64,
+        turbulence_share: f64,
+        is_converged: bool,
     ) -> Self {
         let blocks = 1..evaluation.values.len();
         let count = blocks.len() as f64;
@@ -100,6 +112,8 @@ impl Goodness {
             reduced_chi_square: found / expected.max(1e-12 * found).max(f64::MIN_POSITIVE),
             misfit: ((found - expected).max(0.0) / size).sqrt(),
             smooth_power: summary.smooth_power / fitted_smooth_power,
+            turbulence_share,
+            is_converged,
             is_brief: summary.is_brief,
         }
     }
@@ -117,14 +131,30 @@ impl Measurement {
         )
     }
 
+    /// The layers' strengths, in the unit of `strength`, and the gains that the record gives without its
+    /// last fifth. The frames of that fifth can then test them. `None` for a short record.
+    pub fn without_last_fifth(&self) -> Option<(&[f64], &[f64])> {
+        Some((self.replicates.last()?, &self.early_gains))
+    }
+
     /// `fits` are the record's and then the jackknife's. `floors` are the strengths' least errors.
     pub(crate) fn new(
         candidates: &Candidates,
         fits: &[Parameters],
         floors: &[f64],
         goodness: Goodness,
-    ) -> Result<Self, Failure> {
-        let (shares, best) = (candidates.shares(), &fits[0]);
+    ) -> Self {
+        let turbulence: f64 = fits[0].strengths[..candidates.count()].iter().sum();
+        let odd_gains = odd_sensors(&fits[0].log_gains, turbulence);
+        let factor = fits[0].referred(&odd_gains).1;
+        let floors: Vec<f64> = floors.iter().map(|floor| floor * factor).collect();
+        let mut fits: Vec<Parameters> = fits.iter().map(|fit| fit.referred(&odd_gains).0).collect();
+        let has_turbulence = turbulence.is_normal();
+        if !has_turbulence {
+            fits[0].strengths[0] = floors[0].clamp(1e-30, 1e30);
+        }
+        let shares = candidates.shares();
+        let best = &fits[0];
         let bin = |strengths: &[f64], members: &[(usize, f64)]| {
             members.iter().map(|&(index, share)| share * strengths[index]).sum::<f64>()
         };
@@ -134,11 +164,6 @@ impl Measurement {
             .collect();
         let (replicates, strengths) = (binned.split_off(1), &binned[0]);
         let total = |strengths: &Vec<f64>| strengths.iter().sum::<f64>();
-        if !total(strengths).is_normal() {
-            return Err(Failure::Invalid(
-                "the data look like noise alone: no turbulence was found at any height".into(),
-            ));
-        }
         let layer = |(height, strength): (f64, &f64)| Layer { height, fraction: strength / total(strengths) };
         let floor =
             |members: &[(usize, f64)]| members.iter().map(|&(index, _)| floors[index]).fold(0.0, f64::max);
@@ -148,7 +173,7 @@ impl Measurement {
             jackknife_error(&fractions).max(floor(members) / total(strengths)).min(1.0)
         };
         let gains: Vec<f64> = best.log_gains.iter().map(|gain| gain.exp()).collect();
-        Ok(Self {
+        Self {
             layers: candidates.mean_heights(&best.strengths).into_iter().zip(strengths).map(layer).collect(),
             fraction_errors: shares.iter().enumerate().map(error).collect(),
             has_unresolved: candidates.unresolved.is_some(),
@@ -167,6 +192,9 @@ impl Measurement {
             outer_scale: None,
             goodness,
             replicates,
-        })
+            early_gains: fits[fits.len() - 1].log_gains.iter().map(|gain| gain.exp()).collect(),
+            odd_gains,
+            has_turbulence,
+        }
     }
 }

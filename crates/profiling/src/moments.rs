@@ -38,6 +38,8 @@ pub(crate) struct Moments<'a, Form: Likelihood> {
     /// The summed frames of each half block, and their number.
     sums: Matrix,
     counts: [f64; 2 * BLOCKS],
+    /// The summed statistic of the weights of the frames that have any, and the number of those.
+    weights: Option<(Form::Statistic, usize)>,
 }
 
 impl<'a, Form: Likelihood> Moments<'a, Form> {
@@ -50,6 +52,7 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
             blocks: vec![form.zero(); BLOCKS],
             sums: Matrix::zeros(values, 2 * BLOCKS),
             counts: [0.0; 2 * BLOCKS],
+            weights: None,
         }
     }
 
@@ -68,10 +71,28 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
         }
     }
 
+    /// Adds the weights of some of the frames. Those of the rest are all one.
+    pub fn add_weights(&mut self, weights: View) {
+        let (sum, count) = self.weights.get_or_insert_with(|| (self.form.zero(), 0));
+        self.form.add_frames(sum, 1.0, weights);
+        *count += weights.ncols();
+    }
+
+    fn even_out(&self, statistics: &mut [Form::Statistic]) {
+        let Some((sum, count)) = &self.weights else { return };
+        let mut even = self.form.zero();
+        self.form.add_frames(&mut even, 1.0, Matrix::full(self.sums.nrows(), 1, 1.0).as_ref());
+        let mut mean = self.form.zero();
+        self.form.add(&mut mean, 1.0 / self.seen as f64, sum);
+        self.form.add(&mut mean, 1.0 - *count as f64 / self.seen as f64, &even);
+        statistics.iter_mut().for_each(|statistic| self.form.even_out(statistic, &mean, &even));
+    }
+
     pub fn summary(&self) -> Summary<Form::Statistic> {
         let left_out = (0..BLOCKS).filter(|_| self.has_blocks()).map(Some);
-        let statistics: Vec<_> =
+        let mut statistics: Vec<_> =
             [None].into_iter().chain(left_out).map(|block| self.statistic(block)).collect();
+        self.even_out(&mut statistics);
         let (frames, smooth_power) = (self.seen, self.form.smooth_power(&statistics[0]));
         if !self.has_blocks() {
             return Summary { statistics, frames, is_brief: true, smooth_power };

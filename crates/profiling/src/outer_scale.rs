@@ -38,7 +38,7 @@ pub(crate) fn estimate<Form: Likelihood>(
             sensors: system.guides.len(),
             detail: Detail::Full,
         };
-        (parameters, _) = scoring.minimise(parameters, 15, tolerance, context.quiet())?;
+        parameters = scoring.minimise(parameters, 15, tolerance, context.quiet())?.parameters;
         // At a minimum the jackknife's own strengths would change its values only in second order.
         let values = form.evaluate(&parameters, &statistics.iter().collect::<Vec<_>>(), Detail::Full)?.values;
         curves.iter_mut().zip(values).for_each(|(curve, value)| curve.insert(0, value));

@@ -9,7 +9,7 @@ use crate::heights::Candidates;
 use crate::likelihood::{Detail, Likelihood};
 use crate::moments::{Moments, Summary};
 use crate::outer_scale::{self, with_outer_scale};
-use crate::scoring::{Scoring, dither, scoring_step};
+use crate::scoring::{Minimum, Scoring, dither, scoring_step};
 use crate::whittle::{Field, Whittle};
 use crate::{Goodness, Measurement, Resolution, Selection, slodar};
 
@@ -113,6 +113,22 @@ impl Profiler {
         read: impl FnOnce(&mut dyn FnMut(View)) -> Result<(), Error>,
         context: Context,
     ) -> Result<Measurement, Error> {
+        let measurement = self.measure_weighted(frames, |add| read(&mut |frames| add(frames, None)), context)?;
+        let cause = "the data look like noise alone: no turbulence was found at any height";
+        if measurement.has_turbulence { Ok(measurement) } else { Err(Failure::Invalid(cause.into()).into()) }
+    }
+
+    /// [`measure`](Self::measure) for frames with gaps, which also gives an answer for noise alone.
+    ///
+    /// With any frames may come their weights: what each value's deviation from its mean has been
+    /// multiplied by, which is zero where it is missing. Gaps then bias nothing but the noise, even
+    /// if they come in patches.
+    pub fn measure_weighted<Error: From<Failure>>(
+        &self,
+        frames: usize,
+        read: impl FnOnce(&mut dyn FnMut(View, Option<View>)) -> Result<(), Error>,
+        context: Context,
+    ) -> Result<Measurement, Error> {
         Ok(match &self.form {
             AnyForm::Whittle(form) if self.settings.method == Method::Slodar => {
                 self.by_least_squares(form, &self.gather(form, frames, read)?, context)?
@@ -127,26 +143,37 @@ impl Profiler {
     /// It is the negative log-likelihood, doubled, for each value. Only differences mean anything, as
     /// between two readings of the same file. Also gives the number of values that it rests on.
     pub fn deviance(&self, frames: View, context: Context) -> Result<(f64, f64), Failure> {
+        self.deviance_at(frames, Detail::Sketch, context)
+    }
+
+    /// [`deviance`](Self::deviance) over every spatial frequency, and not just some. It is slower, but a
+    /// reading that only moves power from one frequency to another then gains nothing by chance.
+    pub fn whole_deviance(&self, frames: View, context: Context) -> Result<(f64, f64), Failure> {
+        self.deviance_at(frames, Detail::Full, context)
+    }
+
+    fn deviance_at(&self, frames: View, detail: Detail, context: Context) -> Result<(f64, f64), Failure> {
         match &self.form {
-            AnyForm::Whittle(form) => self.sketch(form, frames, context),
-            AnyForm::Dense(form) => self.sketch(form, frames, context),
+            AnyForm::Whittle(form) => self.quick_fit(form, frames, detail, context),
+            AnyForm::Dense(form) => self.quick_fit(form, frames, detail, context),
         }
     }
 
-    fn sketch<Form: Likelihood>(
+    fn quick_fit<Form: Likelihood>(
         &self,
         form: &Form,
         frames: View,
+        detail: Detail,
         context: Context,
     ) -> Result<(f64, f64), Failure> {
         let mut statistic = form.zero();
         form.add_frames(&mut statistic, 1.0 / frames.ncols() as f64, self.selection.prepare(frames).as_ref());
         dither(form, &mut statistic, self.selection.stars.len());
-        let (scoring, size) = (self.scoring(form, &statistic, Detail::Sketch), form.size(Detail::Sketch));
-        Ok((
-            scoring.minimise(scoring.first_guess()?, SKETCH_STEPS, 1e-3 * size, context.quiet())?.1 / size,
-            size,
-        ))
+        let scoring = self.scoring(form, &statistic, detail);
+        let size = form.size(detail);
+        let steps = if detail == Detail::Sketch { SKETCH_STEPS } else { 3 * SKETCH_STEPS };
+        let minimum = scoring.minimise(scoring.first_guess()?, steps, 1e-3 * size, context.quiet())?;
+        Ok((minimum.value / size, size))
     }
 
     fn scoring<'a, Form: Likelihood>(
@@ -162,10 +189,13 @@ impl Profiler {
         &self,
         form: &Form,
         frames: usize,
-        read: impl FnOnce(&mut dyn FnMut(View)) -> Result<(), Error>,
+        read: impl FnOnce(&mut dyn FnMut(View, Option<View>)) -> Result<(), Error>,
     ) -> Result<Summary<Form::Statistic>, Error> {
         let mut moments = Moments::new(form, self.selection.system.measurements(), frames.max(1));
-        read(&mut |frames| moments.add(self.selection.prepare(frames).as_ref()))?;
+        read(&mut |frames, weights| {
+            moments.add(self.selection.prepare(frames).as_ref());
+            weights.iter().for_each(|&weights| moments.add_weights(self.selection.picked(weights, |_| ()).as_ref()));
+        })?;
         let mut summary = moments.summary();
         summary
             .statistics
@@ -185,7 +215,7 @@ impl Profiler {
         let (_, floors, goodness) = self.assess(form, summary, best)?;
         let ground = self.resolution.map_or(f64::INFINITY, |resolution| resolution.step / 2.0);
         let fits = slodar::fit(form, &self.components, ground, &summary.statistics)?;
-        Measurement::new(&self.candidates, &fits, &floors, goodness)
+        Ok(Measurement::new(&self.candidates, &fits, &floors, goodness))
     }
 
     fn by_likelihood<Form: Likelihood>(
@@ -201,7 +231,7 @@ impl Profiler {
                 form,
                 (system, &self.components),
                 statistics,
-                best.clone(),
+                best.parameters.clone(),
                 10.0 * TOLERANCE,
                 context,
             )
@@ -211,10 +241,10 @@ impl Profiler {
             .map(|scale| form.rebuilt(&with_outer_scale(system, scale.value), &self.components, context))
             .transpose()?;
         if let Some(form) = &rebuilt {
-            best = self.fit(form, &statistics[0], Some(best), context)?;
+            best = self.fit(form, &statistics[0], Some(best.parameters), context)?;
         }
         let (fits, floors, goodness) = self.assess(rebuilt.as_ref().unwrap_or(form), summary, best)?;
-        Ok(Measurement { outer_scale, ..Measurement::new(&self.candidates, &fits, &floors, goodness)? })
+        Ok(Measurement { outer_scale, ..Measurement::new(&self.candidates, &fits, &floors, goodness) })
     }
 
     fn fit<Form: Likelihood>(
@@ -223,15 +253,15 @@ impl Profiler {
         statistic: &Form::Statistic,
         start: Option<Parameters>,
         context: Context,
-    ) -> Result<Parameters, Failure> {
+    ) -> Result<Minimum, Failure> {
         let (scoring, sketch) =
             (self.scoring(form, statistic, Detail::Full), self.scoring(form, statistic, Detail::Sketch));
         let mut start = start.map_or_else(|| scoring.first_guess(), Ok)?;
         // The early steps need not see every frequency.
         if form.size(Detail::Sketch) < 0.2 * form.size(Detail::Full) {
-            (start, _) = sketch.minimise(start, MOST_STEPS, 1e-4 * form.size(Detail::Sketch), context)?;
+            start = sketch.minimise(start, MOST_STEPS, 1e-4 * form.size(Detail::Sketch), context)?.parameters;
         }
-        Ok(scoring.minimise(start, MOST_STEPS, TOLERANCE.max(1e-7 * form.size(Detail::Full)), context)?.0)
+        scoring.minimise(start, MOST_STEPS, TOLERANCE.max(1e-7 * form.size(Detail::Full)), context)
     }
 
     /// The best fit followed by the jackknife's, each one scoring step from it; the least error of
@@ -240,7 +270,7 @@ impl Profiler {
         &self,
         form: &Form,
         summary: &Summary<Form::Statistic>,
-        best: Parameters,
+        Minimum { parameters: best, is_converged, .. }: Minimum,
     ) -> Result<(Vec<Parameters>, Vec<f64>, Goodness), Failure> {
         let evaluation =
             form.evaluate(&best, &summary.statistics.iter().collect::<Vec<_>>(), Detail::Full)?;
@@ -253,7 +283,11 @@ impl Profiler {
         let floors = (0..self.components.len()).map(|index| information(index).sqrt().recip()).collect();
         let size = form.size(Detail::Full);
         let order = if let AnyForm::Whittle(form) = &self.form { form.order() as f64 } else { size };
-        let smooth_power = form.smooth_power(&form.expected(&best));
-        Ok((fits, floors, Goodness::new(&evaluation, size, order, summary, smooth_power)))
+        let expected = form.expected(&best);
+        let noises = form.components().iter().zip(&best.strengths).skip(best.first_noise());
+        let noise_share = noises.map(|(noise, strength)| strength * form.power(noise)).sum::<f64>() / form.power(&expected);
+        let goodness =
+            Goodness::new(&evaluation, size, order, summary, form.smooth_power(&expected), 1.0 - noise_share, is_converged);
+        Ok((fits, floors, goodness))
     }
 }

@@ -15,6 +15,18 @@ const NOISE_FLOOR: f64 = 1e-8;
 const DITHER: f64 = 100.0 * NOISE_FLOOR;
 const MOST_HALVINGS: i32 = 8;
 
+/// A sensor whose values are so many times as large or as small as the others' starts from that gain.
+const GROSS_GAIN: f64 = 2.0;
+/// Steps that run out, or that find no way down, have still converged if they promise under so many tolerances.
+const NEAR_ENOUGH: f64 = 100.0;
+
+/// Where the steps ended.
+pub(crate) struct Minimum {
+    pub parameters: Parameters,
+    pub value: f64,
+    pub is_converged: bool,
+}
+
 pub(crate) struct Scoring<'a, Form: Likelihood> {
     pub form: &'a Form,
     pub statistic: &'a Form::Statistic,
@@ -27,8 +39,9 @@ impl<Form: Likelihood> Scoring<'_, Form> {
     pub fn first_guess(&self) -> Result<Parameters, Failure> {
         let powers: Vec<f64> =
             self.form.components().iter().map(|component| self.form.power(component)).collect();
-        let ((turbulence, noises), power) =
-            (powers.split_at(powers.len() - self.sensors), self.form.power(self.statistic));
+        let (turbulence, noises) = powers.split_at(powers.len() - self.sensors);
+        let log_gains = gross_gains(self.form, self.statistic);
+        let power = power_without_gains(self.form, self.statistic, &log_gains);
         if !(power.is_normal() && power > 0.0 && turbulence.iter().sum::<f64>() > 0.0) {
             return Err(Failure::Invalid(
                 "the sensors see no turbulence at these heights, once tilt and static offsets are left out"
@@ -41,27 +54,29 @@ impl<Form: Likelihood> Scoring<'_, Form> {
         };
         Ok(Parameters {
             strengths: [share(turbulence, 0.9), share(noises, 0.1)].concat(),
-            log_gains: vec![0.0; self.sensors],
+            log_gains,
         })
     }
 
-    /// Steps until the likelihood of one frame would gain less than `tolerance`. Gives its value too.
+    /// Steps until the likelihood of one frame would gain less than `tolerance`.
     pub fn minimise(
         &self,
         mut parameters: Parameters,
         most_steps: usize,
         tolerance: f64,
         context: Context,
-    ) -> Result<(Parameters, f64), Failure> {
+    ) -> Result<Minimum, Failure> {
         let components = self.form.components();
         let noise_power: f64 =
             components[parameters.first_noise()..].iter().map(|noise| self.form.power(noise)).sum();
-        let floor = NOISE_FLOOR * self.form.power(self.statistic) / noise_power;
+        let floor = NOISE_FLOOR * power_without_gains(self.form, self.statistic, &parameters.log_gains) / noise_power;
+        let mut promise = f64::INFINITY;
         let mut here = self.form.evaluate(&parameters, &[self.statistic], self.detail)?;
         for steps in 0..most_steps {
             context.report("fitting the profile", steps, 0)?;
             let step = scoring_step(&parameters, &here, 0, floor)?;
-            if -dot(&here.gradient(0), &step) < tolerance {
+            promise = -dot(&here.gradient(0), &step);
+            if promise < tolerance {
                 break;
             }
             let attempt = |halvings: i32| {
@@ -72,7 +87,7 @@ impl<Form: Likelihood> Scoring<'_, Form> {
             let Some(better) = (0..MOST_HALVINGS).find_map(attempt) else { break };
             (parameters, here) = better;
         }
-        Ok((parameters, here.values[0]))
+        Ok(Minimum { parameters, value: here.values[0], is_converged: promise < NEAR_ENOUGH * tolerance })
     }
 }
 
@@ -80,8 +95,26 @@ impl<Form: Likelihood> Scoring<'_, Form> {
 /// `Σ` where the turbulence gives nothing, and look like a poor fit.
 pub(crate) fn dither<Form: Likelihood>(form: &Form, statistic: &mut Form::Statistic, sensors: usize) {
     let noises = &form.components()[form.components().len() - sensors..];
-    let strength = DITHER * form.power(statistic) / noises.iter().map(|noise| form.power(noise)).sum::<f64>();
-    noises.iter().for_each(|noise| form.add(statistic, strength, noise));
+    let log_gains = gross_gains(form, statistic);
+    let power = power_without_gains(form, statistic, &log_gains);
+    let strength = DITHER * power / noises.iter().map(|noise| form.power(noise)).sum::<f64>();
+    noises.iter().zip(log_gains).for_each(|(noise, gain)| form.add(statistic, strength * (2.0 * gain).exp(), noise));
+}
+
+/// The logs of the gains that the sensors' powers alone show, which sum to zero. Most are equal.
+fn gross_gains<Form: Likelihood>(form: &Form, statistic: &Form::Statistic) -> Vec<f64> {
+    let expected = form.powers(&form.components()[0]);
+    let own: Vec<f64> = form.powers(statistic).iter().zip(expected).map(|(found, expected)| (found / expected).ln() / 2.0).collect();
+    let mut sorted = own.clone();
+    sorted.sort_by(f64::total_cmp);
+    let usual = sorted[(sorted.len() - 1) / 2];
+    let gross = |own: &f64| Some(own - usual).filter(|gain| gain.is_finite() && gain.abs() > GROSS_GAIN.ln()).unwrap_or(0.0);
+    let mean = own.iter().map(gross).sum::<f64>() / own.len() as f64;
+    own.iter().map(|own| gross(own) - mean).collect()
+}
+
+fn power_without_gains<Form: Likelihood>(form: &Form, statistic: &Form::Statistic, log_gains: &[f64]) -> f64 {
+    form.powers(statistic).iter().zip(log_gains).map(|(power, gain)| power * (-2.0 * gain).exp()).sum()
 }
 
 /// The step that the quadratic model takes for one of the evaluated statistics.

@@ -1,5 +1,7 @@
 //! Which sensors a profile uses, and in which form.
 
+use std::f64::consts::TAU;
+
 use altomo_geometry::{Kind, Modes, Probe};
 use altomo_numerics::{Failure, Matrix, View, dense};
 use altomo_tomography::{System, ranges};
@@ -35,11 +37,16 @@ fn without_disturbances(guide: &Probe) -> Probe {
     Probe { sensor: guide.sensor.clone().blind_to(modes.max(guide.sensor.blind())), source: guide.source }
 }
 
+/// The shorter way round from one angle to another.
+fn turn_between(from: f64, to: f64) -> f64 {
+    to - from - TAU * ((to - from) / TAU).round()
+}
+
 fn is_alike(first: &Probe, second: &Probe, most_turn: f64, most_cone: f64) -> bool {
     let (a, b) = (&first.sensor, &second.sensor);
     (a.kind(), a.mask().across()) == (b.kind(), b.mask().across())
         && a.mask().across() >= LEAST_ACROSS
-        && (a.rotation() - b.rotation()).abs() <= most_turn
+        && turn_between(a.rotation(), b.rotation()).abs() <= most_turn
         && (1e4 / first.source.altitude - 1e4 / second.source.altitude).abs() <= most_cone
 }
 
@@ -86,13 +93,14 @@ impl Selection {
         let mut chosen: Vec<Probe> = stars.iter().map(|&star| guides[star].clone()).collect();
         let mut misalignment = 0.0;
         if is_spectral {
-            let mean = |value: fn(&Probe) -> f64| chosen.iter().map(value).sum::<f64>() / chosen.len() as f64;
-            let (rotation, altitude) =
-                (mean(|guide| guide.sensor.rotation()), mean(|guide| guide.source.altitude));
+            let first = chosen[0].sensor.rotation();
+            let mean = |value: &dyn Fn(&Probe) -> f64| chosen.iter().map(value).sum::<f64>() / chosen.len() as f64;
+            let rotation = first + mean(&|guide| turn_between(first, guide.sensor.rotation()));
+            let altitude = mean(&|guide| guide.source.altitude);
             for Probe { sensor, source } in &mut chosen {
                 misalignment = f64::max(
                     misalignment,
-                    (sensor.rotation() - rotation).abs() * sensor.mask().across() as f64 / 2.0,
+                    turn_between(rotation, sensor.rotation()).abs() * sensor.mask().across() as f64 / 2.0,
                 );
                 (*sensor, source.altitude) = (sensor.clone().misaligned(rotation, sensor.shift()), altitude);
             }
@@ -110,13 +118,18 @@ impl Selection {
 
     /// The whole system's frames as the fit sees them: these sensors alone, in units of their stated noise.
     pub(crate) fn prepare(&self, frames: View) -> Matrix {
-        let mut prepared = Matrix::zeros(self.system.measurements(), frames.ncols());
-        dense::columns_mut(prepared.as_mut()).into_par_iter().enumerate().for_each(|(index, out)| {
+        self.picked(frames, |frame| self.system.whiten_frame(frame))
+    }
+
+    /// These sensors' values of the whole system's frames, each frame then changed by `finish`.
+    pub(crate) fn picked(&self, frames: View, finish: impl Fn(&mut [f64]) + Sync) -> Matrix {
+        let mut picked = Matrix::zeros(self.system.measurements(), frames.ncols());
+        dense::columns_mut(picked.as_mut()).into_par_iter().enumerate().for_each(|(index, out)| {
             for (from, to) in self.ranges.iter().zip(ranges(&self.system.guides)) {
                 out[to].copy_from_slice(&dense::column(frames, index)[from.clone()]);
             }
-            self.system.whiten_frame(out);
+            finish(out);
         });
-        prepared
+        picked
     }
 }

@@ -11,10 +11,10 @@ use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
 use super::series::{Percentiles, Row, Series, write_rows};
-use crate::error::require;
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::job::{Call, Workspace};
 use crate::system::NANOMETRE;
-use crate::{Job, Outcome, Result, System};
+use crate::{Job, Outcome, System};
 
 const MOST_DRAWS: usize = 100_000;
 
@@ -107,12 +107,12 @@ pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Out
     let inputs = files([&options.model, &options.profiles]);
     job.run(Call { command: "budget", system, options, data: vec![], inputs }, |workspace| {
         require(options.monte_carlo.is_none_or(|draws| (1..=MOST_DRAWS).contains(&draws)), || {
-            format!("--monte-carlo must be from 1 to {MOST_DRAWS}")
+            option("monte_carlo").then(format!(" must be from 1 to {MOST_DRAWS}"))
         })?;
         let series =
             options.profiles.as_ref().map(|path| Series::read(system, path, workspace)).transpose()?;
-        let truth =
-            series.as_ref().map_or_else(|| system.optics.clone(), |series| series.mean.optics(system));
+        let own = Assumed::announced(system, workspace);
+        let truth = series.as_ref().map_or(&own, |series| &series.mean).optics(system);
         let read =
             |path: &PathBuf| Assumed::read(system, Some(path), workspace).map(|model| model.optics(system));
         let (model, context) = (options.model.as_ref().map(read).transpose()?, workspace.context);

@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use crate::cause::{Cause, Phrase, Result, about, option, require};
+use altomo_formats::FileError;
 use serde::Serialize;
 
-use crate::{Error, Result};
 
 /// The text of a system file.
 #[derive(Clone, Debug, Serialize)]
@@ -22,16 +23,18 @@ pub fn presets() -> Vec<(&'static str, &'static str)> {
 }
 
 /// A preset's system file, or one converted from a TIPTOP `.ini`, a pyTomoAO `.yaml` or an AOT file.
-pub fn init(preset_or_path: impl AsRef<Path>) -> Result<Draft> {
-    let path = preset_or_path.as_ref();
-    if path.is_file() {
-        let converted = altomo_io::convert(path)?;
-        return Ok(Draft { toml: converted.toml, warnings: converted.notes });
-    }
-    let names = || presets().iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
-    let preset = altomo_io::preset(&path.to_string_lossy());
-    let preset = preset.ok_or_else(|| {
-        Error::Input(format!("{}: no such file or preset; the presets are {}", path.display(), names()))
-    })?;
-    Ok(Draft { toml: preset.toml.into(), warnings: vec![] })
+///
+/// What an AOT file lacks is taken from the `preset` of that name, if one is given.
+pub fn init(preset_or_path: &Path, preset: Option<&str>) -> Result<Draft> {
+    let named = |name: &str| {
+        let names = presets().iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
+        let complaint = format!("no such file or preset; the presets are {names}");
+        altomo_io::preset(name).ok_or_else(|| FileError::missing(Path::new(name), complaint))
+    };
+    let converted = match preset {
+        Some(name) => altomo_io::convert_with(preset_or_path, named(name)?)?,
+        None if preset_or_path.is_file() => altomo_io::convert(preset_or_path)?,
+        None => return Ok(Draft { toml: named(&preset_or_path.to_string_lossy())?.toml.into(), warnings: vec![] }),
+    };
+    Ok(Draft { toml: converted.toml, warnings: converted.notes })
 }

@@ -12,17 +12,28 @@ mod series;
 mod simulate;
 mod solve;
 
-pub use self::budget::{BudgetOptions, BudgetResult, Terms, budget};
-pub use self::init::{Draft, init, presets};
+pub use self::budget::{BudgetOptions, BudgetResult, Terms};
+pub use self::init::{Draft, presets};
 pub(crate) use self::joint::nearest_shares;
 pub use self::joint::{Fit, InnerSolve, SolveMethod, SolveOptions};
-pub use self::night::{RunOptions, RunResult, Window, run};
-pub use self::profile::{GoodnessOfFit, ProfileMethod, ProfileOptions, ProfileResult, profile};
-pub use self::reconstructor::{ReconstructorOptions, ReconstructorResult, reconstructor};
-pub use self::reduce::{Choice, ReduceMethod, ReduceOptions, ReduceResult, reduce};
+pub use self::night::{RunOptions, RunResult, Window};
+pub use self::profile::{GoodnessOfFit, ProfileMethod, ProfileOptions, ProfileResult, Verdict};
+pub use self::reconstructor::{ReconstructorOptions, ReconstructorResult};
+pub use self::reduce::{Choice, ReduceMethod, ReduceOptions, ReduceResult};
 pub use self::series::{Percentiles, Row};
-pub use self::simulate::{RadialScore, Scores, SimulateOptions, SimulateResult, simulate};
-pub use self::solve::{LayerGrid, SolveResult, solve};
+pub use self::simulate::{RadialScore, Scores, SimulateOptions, SimulateResult};
+pub use self::solve::{LayerGrid, SolveResult};
+
+pub(crate) mod typed {
+    pub use super::budget::budget;
+    pub use super::init::init;
+    pub use super::night::run;
+    pub use super::profile::profile;
+    pub use super::reconstructor::reconstructor;
+    pub use super::reduce::reduce;
+    pub use super::simulate::simulate;
+    pub use super::solve::solve;
+}
 
 /// Options as the command line has them when no flag is given, so that defaults stand in one place.
 fn defaults<Options: clap::Args + clap::FromArgMatches>() -> Options {

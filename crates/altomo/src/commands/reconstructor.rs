@@ -3,15 +3,16 @@
 use std::path::PathBuf;
 
 use altomo_numerics::{Context, Matrix, dense};
+use altomo_telemetry::Record;
 use altomo_tomography::{self as tomography, MirrorFit, Reconstructor};
 use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
 use super::budget::files;
-use crate::data::{Record, Storage};
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::job::{Call, Workspace};
 use crate::system::NANOMETRE;
-use crate::{Data, Job, Outcome, Result, System};
+use crate::{Data, Job, Outcome, System};
 
 /// Values of the wavefronts that are held at a time.
 const WAVEFRONT_VALUES: usize = 8 << 20;
@@ -64,7 +65,7 @@ pub fn reconstructor(
     job: &Job,
 ) -> Result<Outcome<ReconstructorResult>> {
     let inputs =
-        [files([&options.model]), apply.map(|data| Record::inputs(system, data)).unwrap_or_default()]
+        [files([&options.model]), apply.map(|data| data.inputs(system)).unwrap_or_default()]
             .concat();
     job.run(
         Call {
@@ -75,22 +76,24 @@ pub fn reconstructor(
             inputs,
         },
         |workspace| {
-            let model = Assumed::read(system, options.model.as_deref(), workspace)?.optics(system);
+            let (record, pointed) = apply.map(|data| data.open_whole(system, workspace)).transpose()?.unzip();
+            let system = pointed.as_ref().unwrap_or(system);
+            let assumed = Assumed::read(system, options.model.as_deref(), workspace)?;
+            let model = assumed.optics(system);
             let (points, actuators) = (
                 model.science_points(),
                 model.mirrors.iter().map(|mirror| mirror.mask.cells().len()).collect::<Vec<_>>(),
             );
             let outputs =
                 [if options.mean { points } else { points * model.targets.len() }, actuators.iter().sum()];
-            let record = apply.map(|data| Record::open(system, data)).transpose()?;
             let shapes = outputs.map(|count| {
                 record
                     .as_ref()
-                    .map_or([count, system.measurements()], |record| [record.frames().len(), count])
+                    .map_or([count, system.measurements()], |record| [record.paired_frames(), count])
             });
             let mut sample = match &record {
-                Some(record) => write_wavefronts(&model, record, options.mean, shapes, workspace)?,
-                None => write_matrices(system, &model, options.mean, shapes, workspace)?,
+                Some(record) => write_wavefronts(system, &assumed, record, options.mean, shapes, workspace)?,
+                None => write_matrices(system, &assumed, options.mean, shapes, workspace)?,
             };
             sample.truncate(points);
             let layout = layout(system, options.mean, record.is_some());
@@ -124,13 +127,8 @@ impl<'a> Matrices<'a> {
         // A direction's rows are held with their sum over the field, and with the workings of both.
         let values = 4.0 * model.measurements() as f64 * model.science_points() as f64;
         let room = context.reserve("one direction's part of the matrix", values);
-        let reconstructor =
-            room.and_then(|()| Reconstructor::new(model, context)).map_err(|failure| match failure {
-                altomo_numerics::Failure::Memory { .. } => {
-                    crate::Error::Input(format!("{failure}; `reconstructor --apply DATA` needs no matrix"))
-                }
-                _ => failure.into(),
-            })?;
+        let reconstructor = room.and_then(|()| Reconstructor::new(model, context));
+        let reconstructor = reconstructor.map_err(|failure| Cause::from(failure).or_else("`reconstructor --apply DATA` needs no matrix"))?;
         Ok(Self { model, reconstructor, context })
     }
 
@@ -159,25 +157,27 @@ impl<'a> Matrices<'a> {
         solve(sum)
     }
 
-    /// Visits the rows that give the commands which best copy the turbulence; negate them to cancel it.
-    pub fn command_rows(&self, mut visit: impl FnMut(&[f64]) -> Result<()>) -> Result<()> {
+    /// Visits the rows that give these actuators' commands, which best copy the turbulence; negate them to cancel it.
+    pub fn command_rows(&self, actuators: &[usize], mut visit: impl FnMut(&[f64]) -> Result<()>) -> Result<()> {
         let rows = MirrorFit::new(self.model, self.context)?.transposed(
             self.model,
             &self.reconstructor,
             self.context,
         )?;
-        (0..rows.ncols()).try_for_each(|row| visit(rows.col_as_slice(row)))
+        actuators.iter().try_for_each(|&row| visit(rows.col_as_slice(row)))
     }
 }
 
 fn write_matrices(
     system: &System,
-    model: &tomography::System,
+    assumed: &Assumed,
     mean: bool,
     shapes: [[usize; 2]; 2],
     workspace: &mut Workspace,
 ) -> Result<Vec<f64>> {
-    let (matrices, storage) = (Matrices::new(model, workspace.context)?, Storage::new(system));
+    let model = &assumed.optics(system);
+    let matrices = Matrices::new(model, workspace.context)?;
+    let storage = system.storage(&assumed.gains);
     let middle = model.guides[0].sensor.mask().cells().len() * 3 / 8;
     let (mut sink, mut sample) = (workspace.start("reconstructor", &shapes[0], "nm")?, vec![]);
     matrices.wavefront_rows(mean, |row| {
@@ -188,31 +188,38 @@ fn write_matrices(
     workspace.finish(sink)?;
     if !model.mirrors.is_empty() {
         let mut sink = workspace.start("control", &shapes[1], "")?;
-        matrices.command_rows(|row| sink.write(&storage.row_for_stored(row, -1.0)))?;
+        matrices.command_rows(&system.commanded_actuators(), |row| sink.write(&storage.row_for_stored(row, -1.0)))?;
         workspace.finish(sink)?;
     }
     Ok(sample)
 }
 
 fn write_wavefronts(
-    model: &tomography::System,
+    system: &System,
+    assumed: &Assumed,
     record: &Record,
     mean: bool,
     shapes: [[usize; 2]; 2],
     workspace: &mut Workspace,
 ) -> Result<Vec<f64>> {
-    record.warnings.iter().for_each(|warning| workspace.warn(warning));
+    let model = &assumed.optics(system);
+    let actuators = system.commanded_actuators();
     let (context, points, frames) = (workspace.context, model.science_points(), shapes[0][0]);
     let mirrors = (!model.mirrors.is_empty()).then(|| MirrorFit::new(model, context)).transpose()?;
     let mut wavefronts = workspace.start("wavefronts", &shapes[0], "nm")?;
     let mut commands = mirrors.as_ref().map(|_| workspace.start("commands", &shapes[1], "")).transpose()?;
     let (most, mut sample) = ((WAVEFRONT_VALUES / (points * model.targets.len())).max(1), None);
     Reconstructor::applying(model, frames, None, context.quiet(), |estimate| {
-        record.read_complete(context, |block| {
+        record.read_complete(context, |mut block| {
+            for (star, values) in tomography::ranges(&model.guides).into_iter().enumerate() {
+                dense::scale(block.subrows_mut(values.start, values.len()), assumed.gain(star).recip());
+            }
             for first in (0..block.ncols()).step_by(most) {
                 let mut all = estimate(block.subcols(first, most.min(block.ncols() - first)))?;
                 if let Some((sink, fit)) = commands.as_mut().zip(mirrors.as_ref()) {
-                    sink.write_columns(&fit.fit(all.as_ref()), -1.0)?;
+                    let fitted = fit.fit(all.as_ref());
+                    let ordered = Matrix::from_fn(actuators.len(), all.ncols(), |place, frame| fitted[(actuators[place], frame)]);
+                    sink.write_columns(&ordered, -1.0)?;
                 }
                 if mean {
                     let weighted = |point: usize, frame| {
@@ -271,14 +278,16 @@ fn layout(system: &System, mean: bool, is_applied: bool) -> Vec<String> {
         "The {axis} of `{waves}` are the wavefront in nm of path, {directions}: the {} lit points of a grid of {across} x {across} from -D/2 to D/2, row by row (see `science_mask`).",
         optics.science_points()
     )];
-    layout.extend((!optics.mirrors.is_empty()).then(|| format!("The {axis} of `{commands}` are the commands that cancel the turbulence: mirror after mirror, and each one's actuators row by row (see `mirror_1_mask`).")));
+    let is_indexed = system.file.mirrors.iter().filter_map(|mirror| mirror.mask.as_ref()).any(|mask| mask.places.is_some());
+    let order = if is_indexed { "in the order of its index map, or else row by row" } else { "row by row" };
+    layout.extend((!optics.mirrors.is_empty()).then(|| format!("The {axis} of `{commands}` are the commands that cancel the turbulence: mirror after mirror, and each one's actuators {order} (see `mirror_1_mask`).")));
     let spans = tomography::ranges(&optics.guides)
         .into_iter()
         .enumerate()
         .map(|(star, range)| format!("star {} in {} to {}", star + 1, range.start, range.end - 1));
     layout.push(match is_applied {
         true => "The rows are the frames.".into(),
-        false => format!("The columns are one flat frame of open-loop data as stored, with `scale` and `order` allowed for: {}.", spans.collect::<Vec<_>>().join(", ")),
+        false => format!("The columns are one flat frame of open-loop data as stored, with `scale`, `order` and the model's gains allowed for: {}.", spans.collect::<Vec<_>>().join(", ")),
     });
     layout
 }

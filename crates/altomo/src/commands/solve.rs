@@ -7,11 +7,10 @@ use altomo_tomography::Viewer;
 use serde::Serialize;
 
 use super::joint::{Fit, Gathering, Joint, SolveOptions};
-use crate::data::Record;
-use crate::error::require;
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::job::{ArraySink, Call, Workspace};
 use crate::system::NANOMETRE;
-use crate::{Data, Job, Outcome, Result, System};
+use crate::{Data, Job, Outcome, System};
 
 /// Values of the layers that are held at a time.
 const LAYER_VALUES: usize = 8 << 20;
@@ -67,11 +66,11 @@ pub fn solve(
     job: &Job,
 ) -> Result<Outcome<SolveResult>> {
     let call =
-        Call { command: "solve", system, options, data: data.paths(), inputs: Record::inputs(system, data) };
+        Call { command: "solve", system, options, data: data.paths(), inputs: data.inputs(system) };
     job.run(call, |workspace| {
-        let (record, context) = (Record::open(system, data)?, workspace.context);
-        record.warnings.iter().for_each(|warning| workspace.warn(warning));
-        let frames = record.frames().len();
+        let (record, system) = &data.open_whole(system, workspace)?;
+        let context = workspace.context;
+        let frames = record.paired_frames();
         let joint = Joint::new(system, options, frames, context)?;
         let each_block = |visit: &mut dyn FnMut(&Matrix) -> Result<()>| {
             record.read_complete(context, |mut block| {
@@ -87,7 +86,7 @@ pub fn solve(
         })?;
         let gathered = gathering.finish()?;
         require(gathered.columns.squared_norm_l2() > 0.0, || {
-            format!("{}: every value is zero, so there is nothing to estimate", record.name(0))
+            about(record.name(0), "every value is zero, so there is nothing to estimate")
         })?;
         let mut path =
             joint.solve(gathered.columns.as_ref(), gathered.columns.ncols(), workspace, context)?.concat();

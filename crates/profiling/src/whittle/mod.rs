@@ -18,7 +18,7 @@ use self::expectation::Expectation;
 pub(crate) use self::expectation::{pair_counts, unwrapped_map};
 pub(crate) use self::images::Images;
 use crate::components::{Component, Parameters};
-use crate::likelihood::{Detail, Evaluation, Likelihood};
+use crate::likelihood::{Detail, Evaluation, Likelihood, evening_factor};
 
 /// A Hermitian matrix among all channels at each frequency, chunk after chunk.
 pub(crate) type Field = Vec<ComplexLanes>;
@@ -98,6 +98,14 @@ impl Whittle {
             .enumerate()
             .map(|(chunk, matrix)| (term(chunk, matrix) * self.weights(chunk)).sum())
             .sum()
+    }
+
+    /// One entry of a field, which starts with it, as sums of products at each lag of the period.
+    fn by_lag(&self, entry: &[ComplexLanes]) -> Vec<f64> {
+        let frequencies = self.plan.frequencies();
+        let mut sums = vec![0.0; frequencies.pixels()];
+        self.plan.inverse(&mut sums, frequencies.period[0], entry, self.entries());
+        sums.iter().map(|sum| sum / frequencies.pixels() as f64).collect()
     }
 
     /// Some chunks' part in an evaluation.
@@ -278,10 +286,37 @@ impl Likelihood for Whittle {
         sum.par_iter_mut().zip(other).with_min_len(4096).for_each(|(sum, &other)| *sum += other * factor);
     }
 
-    fn power(&self, statistic: &Field) -> f64 {
-        self.weighted_sum(statistic, |_, matrix| {
-            (0..self.order()).fold(Lanes::ZERO, |sum, index| sum + matrix[hermitian::at(index, index)].re)
-        })
+    fn even_out(&self, statistic: &mut Field, weights: &Field, even: &Field) {
+        // A Laplacian mixes its points' weights, so the gaps of wavefronts are taken to be independent.
+        if self.images[0].channels == 1 {
+            return;
+        }
+        let entries = self.entries();
+        let evened = |(entry, (row, column)): (usize, (usize, usize))| {
+            let [mut products, weights, pairs] = [&*statistic, weights, even].map(|field| self.by_lag(&field[entry..]));
+            let lags = products.iter_mut().zip(weights.iter().zip(&pairs)).skip(usize::from(row == column));
+            for (product, (weight, pairs)) in lags.filter(|(_, (_, pairs))| **pairs > 0.5) {
+                *product *= evening_factor(weight / pairs);
+            }
+            let mut spectrum = self.plan.spectrum();
+            self.plan.forward(&mut spectrum, &products, self.plan.frequencies().period[0]);
+            spectrum
+        };
+        let positions: Vec<_> = hermitian::positions(self.order()).enumerate().collect();
+        let spectra: Vec<Field> = positions.into_par_iter().map(evened).collect();
+        for (chunk, matrix) in statistic.chunks_mut(entries).enumerate() {
+            matrix.iter_mut().zip(&spectra).for_each(|(entry, spectrum)| *entry = spectrum[chunk]);
+        }
+    }
+
+    fn powers(&self, statistic: &Field) -> Vec<f64> {
+        let channels = self.images[0].channels;
+        let mut powers = vec![Lanes::ZERO; self.images.len()];
+        for (chunk, matrix) in statistic.chunks(self.entries()).enumerate() {
+            let weights = self.weights(chunk);
+            (0..self.order()).for_each(|index| powers[index / channels] += matrix[hermitian::at(index, index)].re * weights);
+        }
+        powers.into_iter().map(Lanes::sum).collect()
     }
 
     fn smooth_power(&self, statistic: &Field) -> f64 {

@@ -2,9 +2,9 @@
 
 use altomo_numerics::dense::{self, add_lower_product};
 use altomo_numerics::{Matrix, View};
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use altomo_solvers::Estimate;
 
-use crate::Result;
 
 /// Whitened frames, gathered in no more columns than they have rows.
 ///

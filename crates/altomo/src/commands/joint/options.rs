@@ -5,8 +5,8 @@ use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
 use super::nearest_shares;
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::System;
-use crate::error::{Result, require};
 
 /// How to minimise the paper's objective.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
@@ -115,7 +115,7 @@ impl SolveOptions {
         settings.check(heights.len())?;
         let is_usable = |alpha: &f64| (1e-100..=1e100).contains(alpha);
         require(!self.alpha.is_empty() && self.alpha.iter().all(is_usable), || {
-            format!("--alpha is {:?}, but each value must be from 1e-100 to 1e100", self.alpha)
+            option("alpha").then(format!(" is {:?}, but each value must be from 1e-100 to 1e100", self.alpha))
         })?;
         Ok(settings)
     }

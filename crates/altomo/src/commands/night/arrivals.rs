@@ -13,7 +13,8 @@ use altomo_formats::array::Locator;
 use altomo_io::Commands;
 
 use super::journal::Taken;
-use crate::{Data, Result, System};
+use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::{Data, System};
 
 const BINARY: [&str; 6] = ["npy", "npz", "fits", "fit", "fts", "gz"];
 const TEXT: [&str; 3] = ["csv", "tsv", "txt"];

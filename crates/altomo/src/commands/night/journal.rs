@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{Window, latest};
-use crate::error::require;
-use crate::{Data, Error, Result, RunOptions, System};
+use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::{Data, RunOptions, System};
 
 const FOLDER: &str = "journal";
 /// The version of the journal's files.

@@ -12,11 +12,12 @@ use altomo_numerics::Context;
 use serde::Serialize;
 
 use super::Window;
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::commands::assumed::Assumed;
 use crate::commands::reconstructor::Matrices;
 use crate::data::{Storage, Survey};
 use crate::system::NANOMETRE;
-use crate::{Choice, Error, Result, System};
+use crate::{Choice, System};
 
 pub(super) const FOLDER: &str = "latest";
 const MATRICES: [&str; 2] = ["reconstructor", "control"];

@@ -25,11 +25,11 @@ use self::pointing::Track;
 pub use self::window::Window;
 use self::window::Windows;
 use super::budget::files;
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::data::Record;
-use crate::error::{Error, require};
 use crate::job::{Call, Workspace};
 use crate::present::counted;
-use crate::{Data, Job, Outcome, Result, System};
+use crate::{Data, Job, Outcome, System};
 
 const POLL: Duration = Duration::from_millis(100);
 

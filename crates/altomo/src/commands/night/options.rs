@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::commands::reduce::{MOST_LAYERS, check_heights};
-use crate::error::{Error, Result, require};
 use crate::{Job, System};
 
 /// The window where the frame rate is known and none is given.

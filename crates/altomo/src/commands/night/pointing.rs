@@ -5,7 +5,8 @@ use std::path::Path;
 use altomo_formats::profile::{Moment, read_pointing};
 use serde::{Deserialize, Serialize};
 
-use crate::{Result, System};
+use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::{System};
 
 /// The geometry is kept until a ray at this height has moved by this share of a sample.
 const HEIGHT: f64 = 15_000.0;

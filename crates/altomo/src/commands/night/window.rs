@@ -11,12 +11,13 @@ use serde::{Deserialize, Serialize};
 use super::journal::Entry;
 use super::latest::Latest;
 use super::pointing::{Pointing, Track};
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::commands::assumed::Assumed;
 use crate::commands::budget::rms_nm;
 use crate::commands::profile::{Measured, Measuring};
 use crate::commands::reduce::Chooser;
 use crate::data::Record;
-use crate::{Choice, Error, ProfileOptions, ProfileResult, ReduceMethod, Result, RunOptions, System};
+use crate::{Choice, ProfileOptions, ProfileResult, ReduceMethod, RunOptions, System};
 
 /// A new model must gain this many of the gain's own error bars, and this share of the variance.
 const ERROR_BARS: f64 = 2.0;

@@ -10,8 +10,9 @@ use altomo_profiling::{Profiler, Settings};
 use rayon::prelude::*;
 
 use super::reading::{Reading, STATED};
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::data::Survey;
-use crate::{Result, System};
+use crate::{System};
 
 /// Falls in deviance, for each value. One so small may be no more than a flaw of the model.
 const SLIGHT: f64 = 0.004;

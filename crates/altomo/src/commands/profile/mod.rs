@@ -15,10 +15,10 @@ use serde::{Deserialize, Serialize};
 
 use self::conventions::Trial;
 pub use self::result::{GoodnessOfFit, ProfileResult};
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::data::{Record, Survey};
-use crate::error::{Error, require};
 use crate::job::Call;
-use crate::{Data, Job, Outcome, Result, System};
+use crate::{Data, Job, Outcome, System};
 
 /// Values of the frames that are kept, evenly through the record, to try conventions on and to draw maps from.
 const SAMPLE_VALUES: usize = 1 << 20;

@@ -8,7 +8,7 @@ use altomo_tomography::{self as tomography, Effort, Residual};
 use altomo_turbulence::Layer;
 
 use super::{Choice, ReduceMethod, ReduceOptions};
-use crate::Result;
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::commands::assumed::Assumed;
 use crate::commands::budget::{rms_nm, uncertainty_nm};
 use crate::job::Workspace;
@@ -103,6 +103,7 @@ impl<'a> Chooser<'a> {
             r0_m: self.air.r0,
             outer_scale_m: self.air.outer_scale,
             noise: self.air.noise.clone(),
+            gains: self.air.gains.clone(),
             regularisation: if (total - 1.0).abs() < 1e-12 { 1.0 } else { total.recip() },
             error_nm: rms_nm(variance),
             full_error_nm: rms_nm(self.full.0),

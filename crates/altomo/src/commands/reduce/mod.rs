@@ -14,8 +14,9 @@ pub use self::options::{ReduceMethod, ReduceOptions};
 use super::assumed::Assumed;
 use super::budget::{files, notes};
 use super::series::{Percentiles, Row, Series, write_rows};
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::job::Call;
-use crate::{Job, Outcome, Result, System};
+use crate::{Job, Outcome, System};
 
 /// A few layers, and the error that they leave. As JSON it serves as a `--model`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -35,6 +36,9 @@ pub struct Choice {
     pub outer_scale_m: f64,
     /// Each sensor's noise, in nm or arcsec.
     pub noise: Vec<f64>,
+    /// Each sensor's gain, if they were measured. A matrix allows for them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub gains: Vec<f64>,
     /// The factor on the noise's variance in the reconstructor.
     pub regularisation: f64,
     /// The weighted rms tomographic error over the field.
@@ -86,7 +90,7 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
             let (counts, context) = (options.counts()?, workspace.context);
             let series =
                 options.profiles.as_ref().map(|path| Series::read(system, path, workspace)).transpose()?;
-            let own = Assumed::of(system);
+            let own = Assumed::announced(system, workspace);
             let air = series.as_ref().map_or(&own, |series| &series.mean);
             let truth = air.optics(system);
             let chooser = Chooser::new(air, &truth, &options.fix_height, context)?;

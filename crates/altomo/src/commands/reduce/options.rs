@@ -4,9 +4,9 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use clap::ValueEnum;
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, Result, require};
 
 /// The most layers that can be asked for.
 pub(crate) const MOST_LAYERS: usize = 100;
@@ -69,15 +69,15 @@ impl ReduceOptions {
     pub(super) fn counts(&self) -> Result<RangeInclusive<usize>> {
         let least = self.fix_height.len().max(1);
         require(self.max_excess_nm.is_none_or(|excess| excess >= 0.0), || {
-            "--max-excess-nm must not be negative".into()
+            option("max_excess_nm").then(" must not be negative")
         })?;
         require(self.fix_height.is_empty() || self.method == ReduceMethod::Optimal, || {
-            "--fix-height goes only with --method optimal".into()
+            option("fix_height").then(" goes only with ").option("method").then(" optimal")
         })?;
         check_heights(&self.fix_height)?;
         let Some(text) = &self.layers else {
             require(self.max_excess_nm.is_some(), || {
-                "say how many layers with --layers, or what they may cost with --max-excess-nm".into()
+                Phrase::default().then("say how many layers with ").option("layers").then(", or what they may cost with ").option("max_excess_nm")
             })?;
             return Ok(least..=MOST_LAYERS_SOUGHT.max(least));
         };
@@ -88,9 +88,9 @@ impl ReduceOptions {
             (Ok(first), Ok(last)) if first >= 1 && first.max(least) <= last && last <= MOST_LAYERS => {
                 Ok(first.max(least)..=last)
             }
-            _ => Err(Error::Input(format!(
-                "--layers is `{text}`, but must be a number from {least} to {MOST_LAYERS}, or a range such as {least}..10"
-            ))),
+            _ => Err(option("layers").then(format!(
+                " is `{text}`, but must be a number from {least} to {MOST_LAYERS}, or a range such as {least}..10"
+            )).into()),
         }
     }
 }
@@ -100,6 +100,6 @@ pub(crate) fn check_heights(heights: &[f64]) -> Result<()> {
     let is_good =
         |(index, height): (usize, &f64)| (0.0..=1e5).contains(height) && !heights[..index].contains(height);
     require(heights.iter().enumerate().all(is_good), || {
-        "each --fix-height must be different, and from 0 to 100000 m".into()
+        Phrase::default().then("each ").option("fix_height").then(" must be different, and from 0 to 100000 m")
     })
 }

@@ -7,15 +7,16 @@ use altomo_eval::Score;
 use altomo_geometry::rotate;
 use altomo_numerics::{Context, Matrix, Random};
 use altomo_solvers::Solution;
+use altomo_telemetry::Storage;
 use altomo_tomography::{Frames, Motion, Simulator, Truth, Viewer};
 
 use super::SimulateOptions;
 use super::scores::{Scores, Trial, mean_fit};
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::commands::joint::{Fit, Gathering, Joint};
 use crate::commands::solve::{LayerWriter, SolveResult};
-use crate::data::Storage;
 use crate::job::{ArraySink, Workspace};
-use crate::{Result, System};
+use crate::{System};
 
 /// Frames that are drawn, solved or scored together.
 const BATCH: usize = 64;
@@ -59,7 +60,7 @@ impl<'a> Experiment<'a> {
         solved: usize,
         sink: Option<ArraySink>,
     ) -> Self {
-        Self { system, options, solved, sink, storage: Storage::new(system), trials: vec![], first: None }
+        Self { system, options, solved, sink, storage: system.storage(&[]), trials: vec![], first: None }
     }
 
     /// The scores for each `alpha`.

@@ -10,9 +10,9 @@ use self::experiment::Experiment;
 pub use self::scores::{RadialScore, Scores};
 use super::joint::{Joint, SolveOptions};
 use super::solve::SolveResult;
-use crate::error::require;
+use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::job::{Call, Workspace};
-use crate::{Job, Outcome, Result, System};
+use crate::{Job, Outcome, System};
 
 /// Frames drawn in all.
 const MOST_FRAMES: usize = 10_000_000;
@@ -77,7 +77,7 @@ pub fn simulate(system: &System, options: &SimulateOptions, job: &Job) -> Result
         let SimulateOptions { frames, realisations, .. } = *options;
         let total = frames.saturating_mul(realisations);
         require((1..=MOST_FRAMES).contains(&total), || {
-            format!("--frames times --realisations must be from 1 to {MOST_FRAMES}, not {total}")
+            option("frames").then(" times ").option("realisations").then(format!(" must be from 1 to {MOST_FRAMES}, not {total}"))
         })?;
         let measurements_shape = [total, system.measurements()];
         let solved = if options.no_solve { 0 } else { frames_to_solve(system, frames, workspace) };
@@ -103,7 +103,7 @@ fn warn_of_measurements(system: &System, options: &SimulateOptions, workspace: &
     if options.no_solve && !workspace.wants_arrays() {
         workspace.warn("the measurements were not kept; add --out DIR");
     }
-    if system.file.closed_loop.is_some() && workspace.wants_arrays() {
+    if system.file.loop_keys.commands.is_some() && workspace.wants_arrays() {
         workspace.warn("the measurements are open-loop; read them without the [loop] table");
     }
 }

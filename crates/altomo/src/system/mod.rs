@@ -1,0 +1,220 @@
+//! A system file, read and checked, with the same telescope as the numerical crates take it.
+
+mod extras;
+mod optics;
+mod sites;
+
+use std::path::{Path, PathBuf};
+
+use altomo_geometry::Probe;
+use altomo_io::{self as file, Loaded, SystemFile};
+use altomo_solvers::Clusters;
+use altomo_telemetry::{Instrument, Storage};
+use altomo_tomography::{self as tomography, Layering};
+use altomo_turbulence::{VonKarman, strength};
+
+use self::extras::Extras;
+pub(crate) use self::extras::{LEAST_NOISE, for_each_star};
+use self::optics::{airmass, command_places, optics, unit};
+use self::sites::PublishedSites;
+use crate::cause::{Cause, Result, about};
+
+/// One nanometre in metres.
+pub(crate) const NANOMETRE: f64 = 1e-9;
+
+/// Changes to make to a system file as it is read.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[non_exhaustive]
+pub struct Overrides {
+    /// Overrides a key of the system file, as in `telescope.zenith_angle_deg=30`; may be repeated
+    #[arg(long, value_name = "TABLE.KEY=VALUE")]
+    pub set: Vec<String>,
+    /// Replaces the system's atmosphere with a profile file or a site's name
+    #[arg(long, value_name = "FILE")]
+    pub profile: Option<PathBuf>,
+}
+
+/// A telescope, its stars and its atmosphere, read and checked.
+#[derive(Clone, Debug)]
+pub struct System {
+    pub(crate) file: SystemFile,
+    pub(crate) optics: tomography::System,
+    pub(crate) name: PathBuf,
+    pub(crate) inputs: Vec<PathBuf>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) extras: Extras,
+}
+
+/// [`System::load`], failing with a [`Cause`].
+pub fn load_system(path_or_preset: &Path, overrides: &Overrides) -> Result<System> {
+    System::read(file::Source::PathOrPreset(path_or_preset), overrides)
+}
+
+/// [`System::from_toml`], failing with a [`Cause`].
+pub fn system_from_toml(toml: &str, folder: &Path, overrides: &Overrides) -> Result<System> {
+    System::read(file::Source::Text { toml, folder }, overrides)
+}
+
+impl System {
+    /// Reads a system file, or the preset of that name.
+    pub fn load(path_or_preset: impl AsRef<Path>, overrides: &Overrides) -> crate::Result<Self> {
+        Ok(load_system(path_or_preset.as_ref(), overrides)?)
+    }
+
+    /// Reads the text of a system file, whose paths are relative to `folder`.
+    pub fn from_toml(toml: &str, folder: impl AsRef<Path>, overrides: &Overrides) -> crate::Result<Self> {
+        Ok(system_from_toml(toml, folder.as_ref(), overrides)?)
+    }
+
+    fn read(source: file::Source, overrides: &Overrides) -> Result<Self> {
+        let keys = file::Overrides { set: overrides.set.clone(), profile: overrides.profile.clone() };
+        let Loaded { system: file, warnings, inputs, name, .. } = file::load(source, &keys, &PublishedSites)?;
+        let extras = Extras::new(overrides, &file);
+        Self { optics: optics(&file, None)?, file, name, inputs, warnings, extras }.checked()
+    }
+
+    /// The same system pointed otherwise, by a change of its file to values that are valid.
+    pub(crate) fn changed(&self, change: impl FnOnce(&mut SystemFile)) -> Result<Self> {
+        let mut file = self.file.clone();
+        change(&mut file);
+        let cosine = file.telescope.zenith_angle_deg.to_radians().cos();
+        for mirror in &mut file.mirrors {
+            mirror.height_m = mirror.range_m.map_or(mirror.height_m, |range| range * cosine);
+        }
+        Self { optics: optics(&file, Some(&self.optics.mirrors))?, file, ..self.clone() }.checked()
+    }
+
+    fn checked(self) -> Result<Self> {
+        let sees_something = |probe: &Probe| probe.sensor.values() > probe.sensor.blind_basis().len();
+        if let Some(star) = self.optics.guides.iter().position(|guide| !sees_something(guide)) {
+            return Err(self.fault(format!(
+                "star {} measures nothing but its blind modes; light more samples",
+                star + 1
+            )));
+        }
+        if !sees_something(&self.optics.targets[0]) {
+            return Err(
+                self.fault("the science points hold nothing but the modes to remove; raise science.samples")
+            );
+        }
+        Ok(self)
+    }
+
+    /// The system file with every default filled in.
+    pub fn to_toml(&self) -> String {
+        self.file.to_toml()
+    }
+
+    /// What was doubtful in the file. Every result repeats these.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Values in one frame of data.
+    pub fn measurements(&self) -> usize {
+        self.optics.measurements()
+    }
+
+    /// The system as the numerical crates take it, for work that no command does.
+    pub fn optics(&self) -> &tomography::System {
+        &self.optics
+    }
+
+    /// What its overrides said beyond its [file](Self::to_toml), as opaque text for [`with_extras`](Self::with_extras).
+    #[doc(hidden)]
+    pub fn extras(&self) -> String {
+        serde_json::to_string(&self.extras).unwrap_or_default()
+    }
+
+    /// The same system with another's [`extras`](Self::extras), if they fit it.
+    #[doc(hidden)]
+    pub fn with_extras(&self, text: &str) -> Option<Self> {
+        let extras: Extras = serde_json::from_str(text).ok()?;
+        let fits = [&extras.noise, &extras.gains].into_iter().flatten().all(|list| list.len() == self.file.stars.len());
+        fits.then(|| Self { extras, ..self.clone() })
+    }
+
+    pub(crate) fn fault(&self, complaint: impl std::fmt::Display) -> Cause {
+        about(self.name.display(), complaint).into()
+    }
+
+    /// A failure that is this system's fault.
+    pub(crate) fn blame(&self, failure: altomo_numerics::Failure) -> Cause {
+        Cause::from(failure).at(self.name.display())
+    }
+
+    pub(crate) fn instrument(&self) -> Instrument {
+        Instrument::new(&self.file, &self.optics.guides)
+    }
+
+    /// The flat frame of a data file, from sensors with these gains.
+    pub(crate) fn storage(&self, gains: &[f64]) -> Storage {
+        let mut storage = Storage::new(&self.instrument());
+        for (values, gain) in tomography::ranges(&self.optics.guides).into_iter().zip(gains) {
+            storage.units[values].iter_mut().for_each(|unit| *unit /= gain);
+        }
+        storage
+    }
+
+    /// For each command in the order of the data, its actuator among all the mirrors', row by row.
+    pub(crate) fn commanded_actuators(&self) -> Vec<usize> {
+        let mut actuators = vec![];
+        for (entry, mirror) in self.file.mirrors.iter().zip(&self.optics.mirrors) {
+            let first = actuators.len();
+            let places = command_places(entry, mirror);
+            actuators.resize(first + places.len(), 0);
+            places.iter().enumerate().for_each(|(own, place)| actuators[first + place] = first + own);
+        }
+        actuators
+    }
+
+    pub(crate) fn airmass(&self) -> f64 {
+        airmass(&self.file)
+    }
+
+    /// The turbulence along the line of sight for an r0 at zenith.
+    pub(crate) fn slanted(&self, r0: f64, outer_scale: f64) -> VonKarman {
+        VonKarman { r0: strength::r0_of_multiple(r0, self.airmass()), outer_scale }
+    }
+
+    /// The rate of the finest sensor, or else of the first that has one.
+    pub(crate) fn frame_rate(&self) -> Option<f64> {
+        let stars = &self.file.stars;
+        let finest = stars.iter().filter(|star| star.samples == self.optics.finest().mask().across());
+        finest.chain(stars).find_map(|star| star.frame_rate_hz)
+    }
+
+    /// What a star's nm or arcsec are in metres or radians.
+    pub(crate) fn unit(&self, star: usize) -> f64 {
+        unit(&self.file.stars[star])
+    }
+
+    /// The heights at which `solve` looks for layers.
+    pub(crate) fn candidate_heights(&self) -> Vec<f64> {
+        self.file.model.heights_m.clone().unwrap_or_else(|| self.optics.profile.heights())
+    }
+
+    pub(crate) fn layering(&self) -> Layering {
+        if self.file.model.layers == file::Layers::Grid { Layering::Grid } else { Layering::Continuous }
+    }
+
+    /// The candidate layers' clusters. A layer at a split belongs below it.
+    pub(crate) fn clusters(&self) -> Result<Clusters> {
+        let splits = &self.file.model.cluster_splits_m;
+        let cluster_of = |height: f64| splits.partition_point(|&split| split < height);
+        let (mut members, mut totals) = (vec![vec![]; splits.len() + 1], vec![0.0; splits.len() + 1]);
+        self.candidate_heights()
+            .into_iter()
+            .enumerate()
+            .for_each(|(layer, height)| members[cluster_of(height)].push(layer));
+        self.optics
+            .profile
+            .layers()
+            .iter()
+            .for_each(|layer| totals[cluster_of(layer.height)] += layer.fraction);
+        let totals = self.file.model.cluster_fractions.clone().unwrap_or(totals);
+        let sum: f64 = totals.iter().sum();
+        Clusters::new(members, totals.iter().map(|total| total / sum).collect())
+            .map_err(|error| self.fault(error))
+    }
+}

@@ -1,0 +1,7 @@
+//! The commands again, failing with a [`Cause`] in place of words.
+//!
+//! For programs that act on why a job failed, or that name its options in their own way.
+
+pub use crate::cause::{Cause, Phrase};
+pub use crate::commands::typed::*;
+pub use crate::system::{load_system, system_from_toml};

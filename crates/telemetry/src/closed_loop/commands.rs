@@ -1,0 +1,129 @@
+//! A mirror's commands, found by the number of the frame that they answer.
+
+use std::collections::VecDeque;
+use std::path::PathBuf;
+
+use altomo_formats::aot::AotFile;
+use altomo_formats::array::{ArrayReader, Locator};
+use altomo_numerics::{Matrix, dense};
+
+use super::{Correction, Row};
+use crate::clock::Numbers;
+use crate::{Fault, Result};
+
+/// Where an array of the loop is stored.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Origin {
+    Array(Locator),
+    /// With one of an AOT file's corrections.
+    Aot(PathBuf, usize),
+}
+
+impl Origin {
+    pub fn name(&self) -> String {
+        match self {
+            Self::Array(locator) => locator.to_string(),
+            Self::Aot(path, _) => path.display().to_string(),
+        }
+    }
+
+    pub fn commands(&self) -> Result<ArrayReader> {
+        let reader = match self {
+            Self::Array(locator) => Some(ArrayReader::open(locator)?),
+            Self::Aot(path, index) => {
+                AotFile::open(path)?.corrections().get(*index).map(|own| own.commands()).transpose()?.flatten()
+            }
+        };
+        reader.ok_or_else(|| Fault::Changed { name: self.name() })
+    }
+}
+
+/// The commands that were recorded with one file of frames.
+#[derive(Clone)]
+pub(crate) struct Series {
+    pub origin: Origin,
+    /// Rows before its own, where one array serves the whole record.
+    pub skipped: usize,
+    pub actuators: usize,
+    /// For each row, the number of the frame that it answers.
+    pub numbers: Numbers,
+    /// For how many more frames a command stays on the mirror.
+    pub hold: i64,
+}
+
+impl Series {
+    pub fn row(&self, number: i64) -> Option<usize> {
+        self.numbers.row(number, self.hold)
+    }
+}
+
+/// Reads a series forwards, and remembers the few rows that a delay can reach back to.
+struct Cursor<'a> {
+    series: &'a Series,
+    reader: Option<ArrayReader>,
+    next: usize,
+    recent: VecDeque<(usize, Vec<f64>)>,
+}
+
+impl<'a> Cursor<'a> {
+    fn new(series: &'a Series) -> Self {
+        Self { series, reader: None, next: 0, recent: VecDeque::new() }
+    }
+
+    fn row(&mut self, row: usize) -> Result<&[f64]> {
+        let Series { origin, skipped, actuators, .. } = self.series;
+        if let Some(place) = self.recent.iter().position(|(known, _)| *known == row) {
+            return Ok(&self.recent[place].1);
+        }
+        // Only stamps that are out of order can lead backwards.
+        self.reader.take_if(|_| skipped + row < self.next);
+        let reader = match &mut self.reader {
+            Some(reader) => reader,
+            none => {
+                self.next = 0;
+                none.insert(origin.commands()?)
+            }
+        };
+        let mut values = vec![0.0; *actuators];
+        reader.skip((skipped + row - self.next) * actuators)?;
+        reader.read(&mut values)?;
+        self.next = skipped + row + 1;
+        self.recent.truncate(2);
+        self.recent.push_front((row, values));
+        Ok(&self.recent[0].1)
+    }
+}
+
+/// One mirror's commands, frame after frame through a file.
+pub(crate) struct CommandStream<'a> {
+    correction: &'a Correction,
+    earlier: Option<&'a Correction>,
+    own_rows: Cursor<'a>,
+    earlier_rows: Option<Cursor<'a>>,
+}
+
+impl<'a> CommandStream<'a> {
+    pub fn new(correction: &'a Correction, earlier: Option<&'a Correction>) -> Self {
+        let earlier_rows = earlier.map(|earlier| Cursor::new(&earlier.commands));
+        Self { correction, earlier, own_rows: Cursor::new(&correction.commands), earlier_rows }
+    }
+
+    /// What was on the mirror during each of these frames: NaN where that was not recorded.
+    pub fn applied(&mut self, numbers: &[i64]) -> Result<Matrix> {
+        let mut applied = Matrix::zeros(self.correction.commands.actuators, numbers.len());
+        for (shape, &number) in dense::columns_mut(applied.as_mut()).into_iter().zip(numbers) {
+            let Some(rows) = self.correction.rows(number, self.earlier) else {
+                shape.fill(f64::NAN);
+                continue;
+            };
+            for (row, share) in rows {
+                let command = match (row, &mut self.earlier_rows) {
+                    (Row::Earlier(row), Some(earlier)) => earlier.row(row)?,
+                    (Row::Earlier(row) | Row::Own(row), _) => self.own_rows.row(row)?,
+                };
+                dense::add_scaled(shape, share, command);
+            }
+        }
+        Ok(applied)
+    }
+}

@@ -1,0 +1,135 @@
+//! Interaction matrices, with their rows paired with the values of a frame.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use altomo_formats::aot::AotFile;
+use altomo_formats::array::Array;
+use altomo_numerics::{Context, Matrix};
+
+use super::Correction;
+use super::commands::Origin;
+use crate::layout::{Cells, Form, Layout};
+use crate::{Fault, Instrument, Result, Storage};
+
+/// One mirror's columns of a stored matrix.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Interaction {
+    pub origin: Origin,
+    pub columns: Range<usize>,
+    /// The columns of all the mirrors that share the matrix.
+    pub width: usize,
+    /// Beside AOT data, where that file stores each sensor's subapertures.
+    pub aot_places: Option<Arc<Vec<Vec<usize>>>>,
+}
+
+/// How the rows of a flat matrix follow each other beside AOT data, of which `order` says nothing.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Pairing {
+    /// By `order`, with the subapertures as the AOT file stores them.
+    #[default]
+    Stated,
+    /// x and y in turn, as ESO's real-time computers keep a matrix.
+    Interleaved,
+    /// By `order` and the system's own mask.
+    AsFlatFrames,
+}
+
+/// The matrices of the file that is being read. Those of a whole night would not fit in memory.
+#[derive(Default)]
+pub(crate) struct Interactions {
+    pub pairing: Pairing,
+    latest: Mutex<(Vec<Interaction>, Arc<Vec<Matrix>>)>,
+}
+
+impl Interactions {
+    pub fn paired(pairing: Pairing) -> Self {
+        Self { pairing, ..Self::default() }
+    }
+
+    /// Each correction's matrix, from stored commands to the frame in metres and radians.
+    pub fn of(&self, corrections: &[Correction], instrument: &Instrument, context: Context) -> Result<Arc<Vec<Matrix>>> {
+        let wanted: Vec<Interaction> = corrections.iter().map(|own| own.interaction.clone()).collect();
+        let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        if latest.0 != wanted {
+            *latest = Default::default();
+            let load = |correction| load(correction, self.pairing, instrument, context);
+            *latest = (wanted, Arc::new(corrections.iter().map(load).collect::<Result<_>>()?));
+        }
+        Ok(Arc::clone(&latest.1))
+    }
+}
+
+fn load(correction: &Correction, pairing: Pairing, instrument: &Instrument, context: Context) -> Result<Matrix> {
+    let Correction { interaction, commands, .. } = correction;
+    let name = interaction.origin.name();
+    let values = instrument.values();
+    context.reserve("the interaction matrix", 2.0 * values as f64 * interaction.width as f64)?;
+    let array = read(&interaction.origin)?;
+    if !array.values.iter().all(|value| value.is_finite()) {
+        return Err(Fault::InteractionNotFinite { name });
+    }
+    let Some(stored) = Stored::of(&array.shape, interaction, pairing, instrument) else {
+        return Err(Fault::InteractionShape { name, shape: array.shape, values });
+    };
+    if stored.actuators != interaction.width {
+        let frames = commands.skipped + commands.numbers.rows();
+        let shape = vec![frames, interaction.width];
+        return Err(Fault::CommandsShape { name: commands.origin.name(), shape, frames, actuators: stored.actuators });
+    }
+    let units = Storage::new(instrument).units;
+    let [row_stride, column_stride] = stored.strides;
+    Ok(Matrix::from_fn(values, interaction.columns.len(), |row, column| {
+        units[row] * array.values[stored.rows[row] * row_stride + (interaction.columns.start + column) * column_stride]
+    }))
+}
+
+fn read(origin: &Origin) -> Result<Array> {
+    let array = match origin {
+        Origin::Array(locator) => Some(Array::read(locator)?),
+        Origin::Aot(path, index) => {
+            AotFile::open(path)?.corrections().get(*index).map(|own| own.interaction()).transpose()?.flatten()
+        }
+    };
+    array.ok_or_else(|| Fault::Changed { name: origin.name() })
+}
+
+/// Where a matrix's entries are in its array.
+struct Stored {
+    /// For each of the frame's values, its row.
+    rows: Vec<usize>,
+    actuators: usize,
+    /// From row to row, and from column to column.
+    strides: [usize; 2],
+}
+
+impl Stored {
+    fn of(shape: &[usize], interaction: &Interaction, pairing: Pairing, instrument: &Instrument) -> Option<Self> {
+        let form = |star: usize| {
+            let stated = Form::stated(instrument, star);
+            let in_file = interaction.aot_places.as_ref().and_then(|places| places.get(star));
+            let cells = in_file.filter(|places| places.len() == instrument.sensor(star).mask().cells().len());
+            let cells = cells.map_or(stated.cells, |places| Cells::Indexed(places));
+            match (&interaction.origin, shape.len() > 2, pairing) {
+                (Origin::Aot(..), ..) => Form::AOT,
+                (_, true, _) => Form { cells, is_interleaved: true, is_y_first: stated.is_y_first && in_file.is_none() },
+                (.., Pairing::Interleaved) => Form { cells, is_interleaved: true, is_y_first: false },
+                (.., Pairing::Stated) => Form { cells, ..stated },
+                (.., Pairing::AsFlatFrames) => stated,
+            }
+        };
+        let rows = Layout::arranged(instrument, 0..instrument.stars.len(), form).places;
+        let size = rows.len();
+        let is_each_sensors = |count: usize| instrument.ranges().iter().all(|range| range.len() == count);
+        let by_rows = |rows, actuators| Some(Self { rows, actuators, strides: [actuators, 1] });
+        match *shape {
+            [count, actuators] if count == size => by_rows(rows, actuators),
+            [actuators, count] if count == size => Some(Self { rows, actuators, strides: [1, size] }),
+            [lit, 2, actuators] if 2 * lit == size => by_rows(rows, actuators),
+            [sensors, lit, 2, actuators] if 2 * lit * sensors == size => by_rows(rows, actuators),
+            // One sensor's matrix serves all, as it does for a mirror at the ground.
+            [lit, 2, actuators] if is_each_sensors(2 * lit) => by_rows(rows.iter().map(|row| row % (2 * lit)).collect(), actuators),
+            _ => None,
+        }
+    }
+}

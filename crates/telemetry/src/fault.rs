@@ -1,0 +1,69 @@
+//! Why telemetry cannot be read.
+
+use altomo_formats::FileError;
+use altomo_numerics::Failure;
+
+/// Why telemetry cannot be read. Each `name` is that of the data at fault.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message says what its variant and its fields are")]
+pub enum Fault {
+    #[error(transparent)]
+    File(#[from] FileError),
+    #[error(transparent)]
+    Failure(#[from] Failure),
+    #[error("no data were given")]
+    NoData,
+    #[error("the data array has {values} values, but its shape is {shape:?}")]
+    ArrayLength { values: usize, shape: Vec<usize> },
+    #[error("{name}: the shape is {shape:?}, but {wanted}")]
+    Shape { name: String, shape: Vec<usize>, wanted: String },
+    #[error("{name}: it has {frames} frames, but {other} has {others}")]
+    UnequalLengths { name: String, frames: usize, other: String, others: usize },
+    #[error("{name}: the record is no longer than the loop's delay")]
+    ShorterThanDelay { name: String },
+    #[error("{name}: no frame has the commands that go with it; check the frame numbers and the delay")]
+    Unpaired { name: String },
+    #[error("{name}: the loop is closed, but the data do not give {what}; set `loop.{key}`")]
+    IncompleteLoop { name: String, key: &'static str, what: &'static str },
+    #[error("data in memory have no file to pair commands with; let loop.commands name one file")]
+    CommandsOfArray,
+    #[error("{name}: no file of the pattern {pattern} holds its commands")]
+    NoCommandsFile { name: String, pattern: String },
+    #[error(
+        "{name}: the commands have shape {shape:?}, but the data and the interaction matrix need \
+         [{frames}, {actuators}]"
+    )]
+    CommandsShape { name: String, shape: Vec<usize>, frames: usize, actuators: usize },
+    #[error(
+        "{name}: the interaction matrix has shape {shape:?}, but must be [{values}, actuators], or \
+         [subapertures, 2, actuators] as in AOT"
+    )]
+    InteractionShape { name: String, shape: Vec<usize>, values: usize },
+    #[error("{name}: the interaction matrix holds NaN or infinity")]
+    InteractionNotFinite { name: String },
+    #[error("the file that held frame {frame} is gone")]
+    Gone { frame: usize },
+    #[error("{name}: it changed after it was first opened")]
+    Changed { name: String },
+    #[error(
+        "{name}: frame {frame} (counted from 0): {value} is {found}; remove the frame, or leave the \
+         sample out of the mask"
+    )]
+    MissingValue { name: String, frame: usize, value: String, found: f64 },
+    #[error(
+        "{name}: frame {frame} (counted from 0): {value} is far beyond any real wavefront; check `scale` \
+         and the file's byte order"
+    )]
+    AbsurdValue { name: String, frame: usize, value: String },
+    #[error("{name}: many values are far beyond any real wavefront; check `scale` and the file's byte order")]
+    AbsurdValues { name: String },
+    #[error("{name}: a profile needs at least two frames; for one, use `solve`")]
+    OneFrame { name: String },
+    #[error(
+        "{name}: no sensor gives values that change from frame to frame; they are all NaN, zero or constant"
+    )]
+    Lifeless { name: String },
+    #[error("{name}: there are no two frames in which all the sensors are sound")]
+    NoSoundFrames { name: String },
+}

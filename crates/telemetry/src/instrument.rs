@@ -1,0 +1,61 @@
+//! The sensors that took the data, and how their values are stored.
+
+use std::ops::Range;
+
+use altomo_geometry::{ARCSEC, Probe, Sensor};
+use altomo_io::{Kind, LoopKeys, Star, SystemFile};
+use altomo_tomography::ranges;
+
+const NANOMETRE: f64 = 1e-9;
+
+/// What a system file says of the sensors and the loop.
+#[derive(Clone, Debug)]
+pub struct Instrument {
+    pub(crate) stars: Vec<Star>,
+    pub(crate) guides: Vec<Probe>,
+    pub(crate) loop_keys: LoopKeys,
+}
+
+impl Instrument {
+    /// A system file, with the geometry of each of its stars.
+    ///
+    /// # Panics
+    /// Unless there is one guide for each star.
+    pub fn new(file: &SystemFile, guides: &[Probe]) -> Self {
+        assert_eq!(file.stars.len(), guides.len(), "each star has one guide");
+        Self { stars: file.stars.clone(), guides: guides.to_vec(), loop_keys: file.loop_keys.clone() }
+    }
+
+    pub(crate) fn sensor(&self, star: usize) -> &Sensor {
+        &self.guides[star].sensor
+    }
+
+    /// Where each star's values are in a frame.
+    pub(crate) fn ranges(&self) -> Vec<Range<usize>> {
+        ranges(&self.guides)
+    }
+
+    /// Values in a frame.
+    pub(crate) fn values(&self) -> usize {
+        self.guides.iter().map(|guide| guide.sensor.values()).sum()
+    }
+
+    /// What a star's nm or arcsec are in metres or radians.
+    pub(crate) fn unit(&self, star: usize) -> f64 {
+        if self.stars[star].kind == Kind::Wavefront { NANOMETRE } else { ARCSEC }
+    }
+
+    /// A value of the frame, in words.
+    pub(crate) fn describe(&self, value: usize) -> String {
+        let ranges = self.ranges();
+        let star = ranges.partition_point(|range| range.end <= value);
+        let cells = self.sensor(star).mask().cells();
+        let offset = value - ranges[star].start;
+        let what = match self.sensor(star).channels() {
+            1 => "the point",
+            _ => ["the x slope", "the y slope"][offset / cells.len()],
+        };
+        let [column, row] = cells[offset % cells.len()];
+        format!("{what} of star {} in row {row}, column {column}", star + 1)
+    }
+}

@@ -1,0 +1,226 @@
+//! Where each value stands in a stored frame.
+
+use std::ops::Range;
+
+use altomo_geometry::Sensor;
+use altomo_io::Order;
+
+use crate::Instrument;
+
+/// The flat frame of a data file: each sensor's lit values in its `order`, in units of its `scale`.
+#[non_exhaustive]
+pub struct Storage {
+    /// For each of the system's values, its place in the stored frame.
+    pub places: Vec<usize>,
+    /// For each of the system's values, one stored unit in metres or radians, with the sign of its axis.
+    pub units: Vec<f64>,
+}
+
+impl Storage {
+    /// The frame that a system file describes.
+    pub fn new(instrument: &Instrument) -> Self {
+        let mut units = vec![];
+        for (index, star) in instrument.stars.iter().enumerate() {
+            let sensor = instrument.sensor(index);
+            for axis in 0..sensor.channels() {
+                let sign = star.axes.signs[axis ^ usize::from(star.axes.is_swapped)];
+                units.extend(vec![sign * star.scale * instrument.unit(index); sensor.mask().cells().len()]);
+            }
+        }
+        let places = Layout::arranged(instrument, 0..instrument.stars.len(), |star| Form::stated(instrument, star));
+        Self { places: places.places, units }
+    }
+
+    /// A frame as a data file holds it.
+    pub fn store(&self, frame: &[f64]) -> Vec<f64> {
+        self.arrange(frame.iter().zip(&self.units).map(|(value, unit)| value / unit))
+    }
+
+    /// A matrix's row, times `factor`, changed to act on stored frames.
+    pub fn row_for_stored(&self, row: &[f64], factor: f64) -> Vec<f64> {
+        self.arrange(row.iter().zip(&self.units).map(|(value, unit)| value * unit * factor))
+    }
+
+    fn arrange(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
+        let mut stored = vec![0.0; self.places.len()];
+        self.places.iter().zip(values).for_each(|(&place, value)| stored[place] = value);
+        stored
+    }
+}
+
+/// How one sensor's values follow each other.
+#[derive(Clone, Copy)]
+pub(crate) struct Form<'a> {
+    pub cells: Cells<'a>,
+    pub is_interleaved: bool,
+    pub is_y_first: bool,
+}
+
+/// Which cells are stored, and in what order.
+#[derive(Clone, Copy)]
+pub(crate) enum Cells<'a> {
+    /// The lit ones, row by row.
+    Lit,
+    /// The lit ones, each at its place in an index map.
+    Indexed(&'a [usize]),
+    /// The whole square grid.
+    All,
+}
+
+impl<'a> Form<'a> {
+    /// As the AOT reader gives slopes, whatever the file holds.
+    pub const AOT: Self = Self { cells: Cells::Lit, is_interleaved: false, is_y_first: false };
+
+    /// As a star's `mask` and `order` say.
+    pub fn stated(instrument: &'a Instrument, star: usize) -> Self {
+        let star = &instrument.stars[star];
+        let places = star.mask.as_ref().and_then(|mask| mask.places.as_deref());
+        Self {
+            cells: places.map_or(Cells::Lit, Cells::Indexed),
+            is_interleaved: star.order == Order::Interleaved,
+            is_y_first: star.order == Order::Yx,
+        }
+    }
+
+    fn count(self, sensor: &Sensor) -> usize {
+        if let Cells::All = self.cells { sensor.mask().across().pow(2) } else { sensor.mask().cells().len() }
+    }
+
+    /// The place of each lit cell among those that are stored.
+    fn places(self, sensor: &Sensor) -> Vec<usize> {
+        let mask = sensor.mask();
+        match self.cells {
+            Cells::Lit => (0..mask.cells().len()).collect(),
+            Cells::Indexed(places) => places.to_vec(),
+            Cells::All => mask.cells().iter().map(|[column, row]| row * mask.across() + column).collect(),
+        }
+    }
+}
+
+/// How an array holds some of a frame's values.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Layout {
+    /// Stored values in a frame, unlit cells included.
+    pub width: usize,
+    /// The first of the system's values that it holds.
+    pub first: usize,
+    /// For that value and those after it, their places in the stored frame.
+    pub places: Vec<usize>,
+    /// Whether `order` alone says where x and y are, and not the array's shape or its format.
+    pub is_flat: bool,
+}
+
+/// The part of a frame that an array is taken for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Share {
+    Whole,
+    Star(usize),
+    /// A star's first slopes, or its second.
+    Slopes(usize, usize),
+}
+
+impl Layout {
+    /// Reads a shape as so many frames of a share, if it can be that.
+    pub fn of(shape: &[usize], instrument: &Instrument, share: Share, is_aot: bool) -> Option<(usize, Self)> {
+        let frame = |axes: &[usize]| {
+            let axes: Vec<usize> = axes.iter().copied().filter(|&length| length != 1).collect();
+            let stars = match share {
+                Share::Whole => 0..instrument.stars.len(),
+                Share::Star(star) => star..star + 1,
+                Share::Slopes(star, slope) => return Self::of_slopes(&axes, instrument, star, slope),
+            };
+            match is_aot {
+                true => Some(Self::arranged(instrument, stars, |_| Form::AOT)).filter(|flat| axes == [flat.width]),
+                false => [false, true].into_iter().find_map(|is_grid| Self::frame(&axes, instrument, stars.clone(), is_grid)),
+            }
+        };
+        let many = shape.split_first().and_then(|(&frames, axes)| Some((frames, frame(axes)?)));
+        many.or_else(|| Some((1, frame(shape)?))).filter(|(frames, _)| *frames > 0)
+    }
+
+    fn frame(axes: &[usize], instrument: &Instrument, stars: Range<usize>, is_grid: bool) -> Option<Self> {
+        let stated = |star: usize| {
+            let form = Form::stated(instrument, star);
+            if is_grid { Form { cells: Cells::All, ..form } } else { form }
+        };
+        let flat = Self { is_flat: true, ..Self::arranged(instrument, stars.clone(), stated) };
+        if axes.iter().try_fold(1usize, |size, &length| size.checked_mul(length)) != Some(flat.width) {
+            return None;
+        }
+        if axes.len() <= 1 {
+            return Some(flat);
+        }
+        let first = instrument.sensor(stars.start);
+        let size = |star: usize| (stated(star).count(instrument.sensor(star)), instrument.sensor(star).kind());
+        if stars.clone().any(|star| size(star) != size(stars.start)) {
+            return None;
+        }
+        let is_image =
+            |axes: &[usize]| axes == [size(stars.start).0] || (is_grid && axes == [first.mask().across(); 2]);
+        let own = if stars.len() > 1 { axes.strip_prefix(&[stars.len()]) } else { Some(axes) };
+        let has_pairs = first.channels() == 2;
+        // An axis of length two says where x and y are, whatever `order` says of flat frames.
+        let is_interleaved = match own {
+            Some([_]) => return Some(flat),
+            Some(image) if !has_pairs && is_image(image) => return Some(flat),
+            Some([2, image @ ..]) if has_pairs && is_image(image) => false,
+            Some([image @ .., 2]) if has_pairs && is_image(image) => true,
+            _ if has_pairs && axes[0] == 2 * stars.len() && is_image(&axes[1..]) => false,
+            _ => return None,
+        };
+        Some(Self::arranged(instrument, stars, |star| Form { is_interleaved, ..stated(star) }))
+    }
+
+    fn of_slopes(axes: &[usize], instrument: &Instrument, star: usize, slope: usize) -> Option<Self> {
+        let sensor = instrument.sensor(star);
+        let stated = Form::stated(instrument, star);
+        let grid = Form { cells: Cells::All, ..stated };
+        let is_whole = |form: &Form| axes == [form.count(sensor)];
+        let form = [stated, grid].into_iter().find(is_whole).or((axes == [sensor.mask().across(); 2]).then_some(grid))?;
+        let axis = slope ^ usize::from(form.is_y_first != instrument.stars[star].axes.is_swapped);
+        let first = instrument.ranges()[star].start + axis * sensor.mask().cells().len();
+        (sensor.channels() == 2).then(|| Self { width: form.count(sensor), first, places: form.places(sensor), is_flat: false })
+    }
+
+    /// Some stars' values, one sensor after another, each in its own form.
+    pub fn arranged<'a>(instrument: &Instrument, stars: Range<usize>, form: impl Fn(usize) -> Form<'a>) -> Self {
+        let mut layout = Self { width: 0, first: instrument.ranges()[stars.start].start, places: vec![], is_flat: false };
+        for star in stars {
+            let sensor = instrument.sensor(star);
+            let form = form(star);
+            let count = form.count(sensor);
+            let channels = sensor.channels();
+            let is_swapped = channels == 2 && form.is_y_first != instrument.stars[star].axes.is_swapped;
+            for channel in (0..channels).map(|axis| axis ^ usize::from(is_swapped)) {
+                let place = |cell| if form.is_interleaved { cell * channels + channel } else { channel * count + cell };
+                layout.places.extend(form.places(sensor).into_iter().map(|cell| layout.width + place(cell)));
+            }
+            layout.width += count * channels;
+        }
+        layout
+    }
+}
+
+impl Share {
+    /// What an array of this shape should have been, as the end of a sentence.
+    pub fn wanted(self, shape: &[usize], instrument: &Instrument) -> String {
+        let (Self::Star(star) | Self::Slopes(star, _)) = self else { return whole_frames(shape, instrument) };
+        let sensor = instrument.sensor(star);
+        let size = if self == Self::Star(star) { sensor.values() } else { sensor.mask().cells().len() };
+        format!(
+            "star {} has {size} values, as in [frames, {size}]; check its kind, samples and mask, and the files' order",
+            star + 1
+        )
+    }
+}
+
+fn whole_frames(shape: &[usize], instrument: &Instrument) -> String {
+    let counts: Vec<String> = instrument.ranges().iter().map(|range| range.len().to_string()).collect();
+    let size = instrument.values();
+    let mend = match shape {
+        [0, ..] => "the array holds no frame",
+        [first, _] if *first == size => "frames must be rows: transpose the array",
+        _ => "check each sensor's kind, samples and mask, or give one file for each sensor",
+    };
+    format!("a frame of this system has {size} values ({}), as in [frames, {size}]; {mend}", counts.join(" + "))
+}

@@ -1,0 +1,160 @@
+//! A record's frames, read in blocks so that memory does not grow with its length.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use altomo_numerics::{Context, Matrix, dense};
+use rayon::prelude::*;
+
+use crate::closed_loop::CommandStream;
+use crate::segment::Segment;
+use crate::source::Source;
+use crate::{Fault, Record, Result};
+
+/// Values in one block: 4 MB, which stays in cache from one pass over it to the next.
+const BLOCK_VALUES: usize = 1 << 19;
+/// No sensor reports a metre of path or a radian of slope.
+pub(crate) const LARGEST_VALUE: f64 = 1.0;
+
+/// Frames that are stored one after another, one a column, in the system's own order and in metres and radians.
+#[non_exhaustive]
+pub struct Block {
+    /// The first frame's place in the record.
+    pub first: usize,
+    /// Each frame's number on its file's clock. They skip where frames were lost.
+    pub numbers: Vec<i64>,
+    /// What the sensors gave, which may be NaN.
+    pub sensed: Matrix,
+    /// In a closed loop, the part of that which the mirrors caused; NaN where their commands are not recorded.
+    pub mirror: Option<Matrix>,
+}
+
+impl Block {
+    /// What the mirrors caused in a frame, in closed loop.
+    pub(crate) fn mirror_in(&self, frame: usize) -> Option<&[f64]> {
+        self.mirror.as_ref().map(|mirror| mirror.col_as_slice(frame))
+    }
+}
+
+impl Record<'_> {
+    /// Visits some frames in order, while another thread fetches the next block.
+    pub fn read<Error: From<Fault>>(
+        &self,
+        frames: Range<usize>,
+        context: Context,
+        mut visit: impl FnMut(Block) -> std::result::Result<(), Error>,
+    ) -> std::result::Result<(), Error> {
+        let most = (BLOCK_VALUES / self.units.len()).clamp(1, 1024);
+        for index in self.holding(&frames) {
+            let own = &self.segments[index].frames;
+            let own = own.start.max(frames.start)..own.end.min(frames.end);
+            let mut reader = SegmentReader::open(self, index, own.start, context)?;
+            let mut fetch = |first: usize| {
+                context.report("reading frames", first - frames.start, frames.len())?;
+                reader.block(first..own.end.min(first + most))
+            };
+            let mut coming = Some(fetch(own.start));
+            while let Some(block) = coming.take().transpose()? {
+                let next = block.first + block.sensed.ncols();
+                rayon::in_place_scope(|scope| {
+                    scope.spawn(|_| coming = (next < own.end).then(|| fetch(next)));
+                    visit(block)
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Visits the [paired frames](Self::paired_frames) in open loop, and refuses a value that is missing or absurd.
+    pub fn read_complete<Error: From<Fault>>(
+        &self,
+        context: Context,
+        mut visit: impl FnMut(Matrix) -> std::result::Result<(), Error>,
+    ) -> std::result::Result<(), Error> {
+        self.read(self.frames(), context, |Block { first, mut sensed, mirror, .. }| {
+            let segment = &self.segments[self.holding(&(first..first + 1)).start];
+            let row = |frame: usize| first + frame - segment.frames.start;
+            let is_paired = |&frame: &usize| !segment.unpaired.iter().any(|run| run.contains(&row(frame)));
+            let paired: Vec<usize> = (0..sensed.ncols()).filter(is_paired).collect();
+            mirror.iter().for_each(|mirror| dense::add_matrix(sensed.as_mut(), -1.0, mirror.as_ref()));
+            paired.iter().try_for_each(|&frame| self.check(segment, row(frame), sensed.col_as_slice(frame)))?;
+            match paired.len() {
+                0 => Ok(()),
+                all if all == sensed.ncols() => visit(sensed),
+                some => visit(Matrix::from_fn(sensed.nrows(), some, |value, frame| sensed[(value, paired[frame])])),
+            }
+        })
+    }
+
+    fn check(&self, segment: &Segment, frame: usize, values: &[f64]) -> Result<()> {
+        let Some(place) = values.iter().position(|value| value.is_nan() || value.abs() > LARGEST_VALUE) else {
+            return Ok(());
+        };
+        let part = segment.parts.iter().find(|(_, layout)| (layout.first..layout.first + layout.places.len()).contains(&place));
+        let name = part.map(|(piece, _)| piece.name()).unwrap_or_default();
+        let value = self.instrument.describe(place);
+        Err(match values[place] {
+            found if found.is_finite() => Fault::AbsurdValue { name, frame, value },
+            found => Fault::MissingValue { name, frame, value, found },
+        })
+    }
+}
+
+/// The open files of one segment.
+struct SegmentReader<'r, 'a> {
+    segment: &'r Segment<'a>,
+    units: &'r [f64],
+    sources: Vec<Source<'a>>,
+    commands: Vec<CommandStream<'r>>,
+    interactions: Arc<Vec<Matrix>>,
+    buffer: Vec<f64>,
+}
+
+impl<'r, 'a> SegmentReader<'r, 'a> {
+    fn open(record: &'r Record<'a>, index: usize, first: usize, context: Context) -> Result<Self> {
+        let segment = &record.segments[index];
+        if segment.parts.is_empty() {
+            return Err(Fault::Gone { frame: first });
+        }
+        let mut sources = vec![];
+        for (piece, layout) in &segment.parts {
+            let mut source = Source::open(piece)?;
+            let values: usize = source.shape.iter().product();
+            if values < segment.frames.len() * layout.width || !values.is_multiple_of(layout.width) {
+                return Err(Fault::Changed { name: piece.name() });
+            }
+            source.skip((first - segment.frames.start) * layout.width)?;
+            sources.push(source);
+        }
+        let earlier = |mirror: usize| record.segments[index.checked_sub(1)?].corrections.get(mirror);
+        let commands = segment.corrections.iter().enumerate().map(|(mirror, own)| CommandStream::new(own, earlier(mirror)));
+        let interactions = record.interactions.of(&segment.corrections, &record.instrument, context)?;
+        Ok(Self { segment, units: &record.units, sources, commands: commands.collect(), interactions, buffer: vec![] })
+    }
+
+    fn block(&mut self, frames: Range<usize>) -> Result<Block> {
+        let Segment { timeline, frames: own, .. } = self.segment;
+        let numbers: Vec<i64> = frames.clone().map(|frame| timeline.numbers.of(frame - own.start)).collect();
+        let mut mirror = None::<Matrix>;
+        for (commands, interaction) in self.commands.iter_mut().zip(self.interactions.iter()) {
+            let sum = mirror.get_or_insert_with(|| Matrix::zeros(self.units.len(), frames.len()));
+            dense::add_product(sum.as_mut(), interaction.as_ref(), commands.applied(&numbers)?.as_ref(), 1.0);
+        }
+        Ok(Block { first: frames.start, sensed: self.sensed(frames.len())?, numbers, mirror })
+    }
+
+    fn sensed(&mut self, count: usize) -> Result<Matrix> {
+        let mut sensed = Matrix::zeros(self.units.len(), count);
+        for (source, (_, layout)) in self.sources.iter_mut().zip(&self.segment.parts) {
+            self.buffer.resize(count * layout.width, 0.0);
+            source.read(&mut self.buffer)?;
+            let units = &self.units[layout.first..];
+            let frames = dense::columns_mut(sensed.as_mut()).into_par_iter();
+            frames.zip(self.buffer.par_chunks(layout.width)).for_each(|(frame, stored)| {
+                let values = layout.places.iter().zip(units).map(|(&place, unit)| stored[place] * unit);
+                frame[layout.first..].iter_mut().zip(values).for_each(|(out, value)| *out = value);
+            });
+        }
+        Ok(sensed)
+    }
+}

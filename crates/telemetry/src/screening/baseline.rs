@@ -1,0 +1,232 @@
+//! A sensor's usual values and their usual spread, against which a frame shows its wild ones.
+
+use altomo_geometry::{Modes, Probe, Sensor};
+use altomo_numerics::dense::{add_scaled, dot};
+use altomo_numerics::vectorised;
+
+use super::median;
+
+/// Normal values pass so many standard deviations once in ten thousand million.
+const WILD: f64 = 6.5;
+/// The standard deviation of normal values over the median, and over the mean, of their sizes.
+const PER_MEDIAN: f64 = 1.483;
+const PER_MEAN: f64 = 1.253;
+/// Fewer frames do not show the usual spread, so nothing is called wild.
+const LEAST_FRAMES: usize = 8;
+/// A value whose spread is so many times the sensor's is garbage throughout, as under a hot pixel.
+const GARBAGE: f64 = 10.0;
+/// Each round takes out the values within a factor of four of the wildest.
+const MOST_ROUNDS: usize = 12;
+const MOST_SWEEPS: usize = 30;
+
+/// A sensor that is blind to what a telescope's shaking and a sodium layer's drift can make as large as they like.
+pub(super) fn without_disturbances(guide: &Probe) -> Sensor {
+    let modes = if guide.source.altitude.is_finite() { Modes::Focus } else { Modes::Tilt };
+    guide.sensor.clone().blind_to(modes.max(guide.sensor.blind()))
+}
+
+pub(super) struct Baseline {
+    /// An orthonormal basis of the disturbances.
+    modes: Vec<Vec<f64>>,
+    pub centres: Vec<f64>,
+    /// One over each value's spread; zero if that is unknown.
+    sharpness: Vec<f64>,
+    /// The values whose spread is far beyond the others'.
+    pub garbage: Vec<usize>,
+}
+
+/// A frame less its baseline and its disturbances.
+#[derive(Clone, Default)]
+pub(super) struct Deviations {
+    /// Where a value is missing, the centre is taken in its place.
+    pub values: Vec<f64>,
+    /// One for each value that is sound, and zero for the rest.
+    pub sound: Vec<f64>,
+    pub missing: usize,
+    pub wild: usize,
+    /// The frame's spread over the usual one.
+    pub level: f64,
+}
+
+impl Baseline {
+    /// From some frames of a sensor, with NaN where values are missing.
+    pub fn new(sensor: &Sensor, frames: &[Vec<f64>]) -> Self {
+        let size = sensor.values();
+        let modes = sensor.blind_basis().to_vec();
+        let mut baseline = Self { modes, centres: medians(frames, size), sharpness: vec![0.0; size], garbage: vec![] };
+        if frames.len() < LEAST_FRAMES {
+            return baseline;
+        }
+        // With the shaking still in them these spreads are too wide, but they show the very wildest values.
+        let rough = frames.iter().map(|frame| frame.iter().zip(&baseline.centres).map(|(value, centre)| (value - centre).abs()));
+        let spread = median(rough.flatten().step_by(7).filter(|size| size.is_finite()).collect());
+        baseline.sharpness.fill(inverse(PER_MEDIAN * spread.unwrap_or(0.0)));
+
+        let mut deviations: Vec<Vec<f64>> = frames.iter().map(|frame| baseline.with_gaps(frame)).collect();
+        let shifts = medians(&deviations, size);
+        add_scaled(&mut baseline.centres, 1.0, &shifts);
+        for frame in &mut deviations {
+            frame.iter_mut().zip(&shifts).for_each(|(value, shift)| *value = PER_MEDIAN * (*value - shift).abs());
+        }
+        let spreads = medians(&deviations, size);
+        // A few frames often understate one value's spread, but never that of them all.
+        let usual = median(spreads.iter().copied().filter(|&spread| spread > 0.0).collect()).unwrap_or(0.0);
+        baseline.sharpness = spreads.iter().map(|spread| inverse(spread.max(usual))).collect();
+        baseline.garbage = (0..size).filter(|&value| spreads[value] > GARBAGE * usual).collect();
+        baseline
+    }
+
+    fn with_gaps(&self, frame: &[f64]) -> Vec<f64> {
+        let mut deviations = Deviations::default();
+        self.compare(frame, &mut deviations);
+        deviations.values.iter().zip(frame).map(|(&deviation, value)| if value.is_nan() { f64::NAN } else { deviation }).collect()
+    }
+
+    /// Finds the deviations of a frame that has NaN where values are missing.
+    pub fn compare(&self, frame: &[f64], deviations: &mut Deviations) {
+        vectorised(
+            #[inline(always)]
+            || {
+                deviations.start(frame, &self.centres);
+                for _ in 0..MOST_ROUNDS {
+                    deviations.remove(&self.modes);
+                    if !deviations.reject_wildest(&self.sharpness) {
+                        break;
+                    }
+                }
+            },
+        );
+    }
+}
+
+impl Deviations {
+    #[inline(always)]
+    fn start(&mut self, frame: &[f64], centres: &[f64]) {
+        self.values.resize(frame.len(), 0.0);
+        self.sound.resize(frame.len(), 0.0);
+        self.missing = 0;
+        self.wild = 0;
+        for ((deviation, sound), (value, centre)) in self.values.iter_mut().zip(&mut self.sound).zip(frame.iter().zip(centres)) {
+            *deviation = if value.is_nan() { 0.0 } else { value - centre };
+            *sound = if value.is_nan() { 0.0 } else { 1.0 };
+            self.missing += usize::from(value.is_nan());
+        }
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.missing + self.wild == 0
+    }
+
+    /// Takes out the modes, as fitted to the sound values by least squares.
+    #[inline(always)]
+    fn remove(&mut self, modes: &[Vec<f64>]) {
+        if self.is_complete() {
+            for mode in modes {
+                let amount = dot(mode, &self.values);
+                add_scaled(&mut self.values, -amount, mode);
+            }
+        } else {
+            self.remove_with_gaps(modes);
+        }
+    }
+
+    /// The modes are not orthogonal over some of the values, so each is taken out again until all are gone.
+    fn remove_with_gaps(&mut self, modes: &[Vec<f64>]) {
+        let seen: Vec<Vec<f64>> = modes.iter().map(|mode| masked(mode, &self.sound)).collect();
+        for _ in 0..MOST_SWEEPS {
+            let mut removed = 0.0;
+            for (mode, seen) in modes.iter().zip(&seen) {
+                let overlap = dot(seen, &self.values);
+                let amount = overlap * inverse(dot(seen, mode));
+                add_scaled(&mut self.values, -amount, mode);
+                removed += amount * overlap;
+            }
+            if removed <= 1e-3 * dot(&self.masked(), &self.values) {
+                break;
+            }
+        }
+    }
+
+    /// Marks the wildest values, which may have dragged the modes along, and says whether there were any.
+    #[inline(always)]
+    fn reject_wildest(&mut self, sharpness: &[f64]) -> bool {
+        let size = |((value, sound), sharpness): ((&f64, &f64), &f64)| value.abs() * sound * sharpness;
+        let mut sums = [0.0; 8];
+        let mut greatest = [0.0; 8];
+        for ((values, sound), sharpness) in self.values.chunks(8).zip(self.sound.chunks(8)).zip(sharpness.chunks(8)) {
+            for ((sum, greatest), own) in sums.iter_mut().zip(&mut greatest).zip(values.iter().zip(sound).zip(sharpness).map(size)) {
+                *sum += own;
+                *greatest = if own > *greatest { own } else { *greatest };
+            }
+        }
+        let count = self.values.len() - self.missing - self.wild;
+        self.level = PER_MEAN * sums.iter().sum::<f64>() * inverse(count as f64);
+        let greatest = greatest.into_iter().fold(0.0, f64::max);
+        // When the seeing worsens every value grows, and none of them is wild.
+        let limit = WILD * self.level.max(1.0);
+        if greatest <= limit {
+            return false;
+        }
+        for ((value, sound), sharpness) in self.values.iter().zip(&mut self.sound).zip(sharpness) {
+            if size(((value, sound), sharpness)) > limit.max(greatest / 4.0) {
+                *sound = 0.0;
+                self.wild += 1;
+            }
+        }
+        true
+    }
+
+    /// The deviations, with zeros where they are not sound.
+    pub fn masked(&self) -> Vec<f64> {
+        masked(&self.values, &self.sound)
+    }
+}
+
+fn masked(values: &[f64], mask: &[f64]) -> Vec<f64> {
+    values.iter().zip(mask).map(|(value, mask)| value * mask).collect()
+}
+
+/// One over a positive number, and else zero.
+pub(super) fn inverse(value: f64) -> f64 {
+    if value > 0.0 { value.recip() } else { 0.0 }
+}
+
+/// Each value's median over the frames that have it, or zero.
+fn medians(frames: &[Vec<f64>], size: usize) -> Vec<f64> {
+    let of_value = |value: usize| {
+        let mut present = Vec::with_capacity(frames.len());
+        present.extend(frames.iter().map(|frame| frame[value]).filter(|value| !value.is_nan()));
+        median(present).unwrap_or(0.0)
+    };
+    (0..size).map(of_value).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use altomo_geometry::Pupil;
+    use altomo_numerics::Random;
+
+    use super::*;
+
+    #[test]
+    fn wild_values_are_found_under_offsets_shaking_and_gaps() {
+        let sensor = Sensor::slopes(Pupil { diameter: 4.0, obscuration: 0.0 }, 8).blind_to(Modes::Tilt);
+        let mut random = Random::new(0);
+        let offsets: Vec<f64> = (0..sensor.values()).map(|_| 20.0 * random.normal()).collect();
+        let mut frame = || {
+            let tilt = [1e3 * random.normal(), 1e3 * random.normal()];
+            offsets.iter().enumerate().map(|(value, offset)| offset + tilt[value / 52] + random.normal()).collect::<Vec<f64>>()
+        };
+        let baseline = Baseline::new(&sensor, &(0..64).map(|_| frame()).collect::<Vec<_>>());
+        let mut spoiled = frame();
+        spoiled[..20].fill(f64::NAN);
+        spoiled[30] += 1e9;
+        spoiled[31] += 15.0;
+
+        let mut deviations = Deviations::default();
+        baseline.compare(&spoiled, &mut deviations);
+        assert_eq!((deviations.missing, deviations.wild), (20, 2));
+        assert_eq!(deviations.sound[29..33], [1.0, 0.0, 0.0, 1.0]);
+        assert!((deviations.level - 1.0).abs() < 0.3, "{}", deviations.level);
+    }
+}

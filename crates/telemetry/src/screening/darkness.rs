@@ -1,0 +1,172 @@
+//! Telling frames that hold turbulence from frames of noise alone.
+//!
+//! Size does not tell, since a sensor with no star may be quieter or louder than one with. But
+//! turbulence is alike in neighbouring subapertures and in neighbouring frames, and noise is not.
+
+use std::ops::Range;
+
+use altomo_geometry::Sensor;
+use altomo_numerics::dense::dot;
+
+use super::baseline::{Deviations, inverse};
+use super::median;
+
+/// Frames are also compared with those so many before, which no static offset can disturb.
+const LAG: usize = 16;
+/// Runs of so many frames are averaged to find what a lit frame scores.
+const RUN: usize = 16;
+/// Below this score of a lit frame, in standard deviations of a dark one's, spells cannot be told.
+const LEAST_SCORE: f64 = 1.5;
+/// A lit frame is taken to score only this share of the usual, since the air varies.
+const CAUTION: f64 = 0.6;
+/// The log of the odds that a spell must reach.
+const LOG_ODDS: f64 = 14.0;
+/// A dark spell keeps no more than this share of the usual score, beyond chance.
+const DARK_SHARE: f64 = 0.08;
+/// Frames an eighth of a stretch apart that correlate more than this are of air that hardly moves.
+const STILL: f64 = 0.4;
+
+/// The pairs of values that are next to each other.
+pub(super) struct Neighbours {
+    pairs: Vec<[usize; 2]>,
+    /// What removing the disturbances takes from the pairs' summed products, for white noise of unit variance.
+    bias: f64,
+}
+
+/// The correlation of values with their neighbours in space or in time, whichever is the stronger.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Coherence {
+    pub value: f64,
+    /// Its standard deviation for white noise.
+    pub chance: f64,
+}
+
+/// A frame's correlations in space and in time, each in standard deviations of white noise's.
+type Scores = [f64; 2];
+
+impl Neighbours {
+    pub fn new(sensor: &Sensor) -> Self {
+        let mask = sensor.mask();
+        let count = mask.cells().len();
+        let of_cell = |(own, &[column, row]): (usize, &[usize; 2])| {
+            [[column + 1, row], [column, row + 1]].into_iter().filter_map(move |cell| Some([own, mask.position(cell)?]))
+        };
+        let cells: Vec<[usize; 2]> = mask.cells().iter().enumerate().flat_map(of_cell).collect();
+        let of_channel = |channel: usize| cells.iter().map(move |pair| pair.map(|cell| channel * count + cell));
+        let pairs: Vec<[usize; 2]> = (0..sensor.channels()).flat_map(of_channel).collect();
+        let bias = sensor.blind_basis().iter().flat_map(|mode| pairs.iter().map(|&[a, b]| mode[a] * mode[b])).sum();
+        Self { pairs, bias }
+    }
+
+    /// The dark ones among some frames, and the coherence of them all. In open loop `sensed` is `opened`.
+    pub fn dark_frames(&self, opened: &[&Deviations], sensed: &[&Deviations]) -> (Vec<usize>, Coherence) {
+        let of_sensed = self.scores(sensed.iter().map(|frame| frame.masked()));
+        let mut dark = vec![false; sensed.len()];
+        // Air that only drifts passes through its own mean, and then looks like noise.
+        if !is_still(opened) {
+            let of_opened = self.scores(opened.iter().map(|frame| frame.masked()));
+            spells(&of_opened).into_iter().for_each(|spell| dark[spell].fill(true));
+        }
+        // A change is white only if both of its frames are dark.
+        let changes = sensed.iter().zip(sensed.iter().skip(LAG)).map(|(before, after)| change(before, after));
+        spells(&self.scores(changes)).into_iter().for_each(|spell| dark[spell.start..spell.end + LAG].fill(true));
+
+        let values = sensed.first().map_or(0, |frame| frame.values.len());
+        let [space, time] = mean(&of_sensed);
+        let coherence = Coherence {
+            value: f64::max(space.abs() * inverse(self.pairs.len() as f64).sqrt(), time.abs() * inverse(values as f64).sqrt()),
+            chance: ((values.min(self.pairs.len()) * sensed.len()) as f64).sqrt().recip(),
+        };
+        ((0..dark.len()).filter(|&frame| dark[frame]).collect(), coherence)
+    }
+
+    fn scores(&self, frames: impl Iterator<Item = Vec<f64>>) -> Vec<Scores> {
+        let mut before = (vec![], 0.0);
+        let score = |frame: Vec<f64>| {
+            let power = dot(&frame, &frame);
+            let size = frame.len() as f64;
+            let products: f64 = self.pairs.iter().map(|&[a, b]| frame[a] * frame[b]).sum();
+            let space = (products * size * inverse(power) + self.bias) * inverse(self.pairs.len() as f64).sqrt();
+            let time = if before.1 > 0.0 { dot(&frame, &before.0) * (size * inverse(power * before.1)).sqrt() } else { 0.0 };
+            before = (frame, power);
+            [space, time]
+        };
+        frames.map(score).collect()
+    }
+}
+
+fn change(before: &Deviations, after: &Deviations) -> Vec<f64> {
+    let pairs = before.values.iter().zip(&after.values).zip(before.sound.iter().zip(&after.sound));
+    pairs.map(|((before, after), (was, is))| (after - before) * was * is).collect()
+}
+
+fn is_still(frames: &[&Deviations]) -> bool {
+    let step = frames.len().div_ceil(8);
+    let correlation = |first: usize| {
+        let [early, late] = [first, first + step].map(|frame| frames[frame].masked());
+        dot(&early, &late) * inverse(dot(&early, &early) * dot(&late, &late)).sqrt()
+    };
+    let firsts = (0..frames.len().saturating_sub(step)).step_by(step.div_ceil(4).max(1));
+    median(firsts.map(correlation).collect()).is_none_or(|correlation| correlation > STILL)
+}
+
+fn mean(scores: &[Scores]) -> Scores {
+    [0, 1].map(|kind| scores.iter().map(|own| own[kind]).sum::<f64>() * inverse(scores.len() as f64))
+}
+
+/// What a lit frame scores. Even a few lit runs among many dark ones show it.
+fn lit_scores(scores: &[Scores]) -> Scores {
+    let runs: Vec<Scores> = scores.chunks_exact(RUN).map(mean).collect();
+    let best = runs.iter().map(|[space, time]| space + time).fold(0.0, f64::max);
+    let lit = || runs.iter().filter(|[space, time]| space + time > best / 3.0);
+    [0, 1].map(|kind| median(lit().map(|run| run[kind]).collect()).unwrap_or(0.0).max(0.0))
+}
+
+/// The runs of frames that are far likelier to be white noise than to be like the lit ones.
+fn spells(scores: &[Scores]) -> Vec<Range<usize>> {
+    let lit = lit_scores(scores);
+    let usual = lit[0].hypot(lit[1]);
+    if usual < LEAST_SCORE {
+        return vec![];
+    }
+    let combined: Vec<f64> = scores.iter().map(|own| dot(own, &lit) / usual).collect();
+    let least = CAUTION * usual;
+    let mut spells = best_runs(combined.iter().map(|score| least * (least / 2.0 - score)));
+    spells.retain(|spell| {
+        let length = spell.len() as f64;
+        combined[spell.clone()].iter().sum::<f64>() / length < DARK_SHARE * usual + 2.5 / length.sqrt()
+    });
+    spells
+}
+
+/// The runs over which some log odds add up to a decisive sum, by Page's cumulative test.
+fn best_runs(log_odds: impl Iterator<Item = f64>) -> Vec<Range<usize>> {
+    let mut runs = vec![];
+    let mut run = 0..0;
+    let mut sum = 0.0;
+    let mut peak = 0.0;
+    for (frame, odds) in log_odds.chain([f64::NEG_INFINITY]).enumerate() {
+        sum += odds;
+        if sum > peak {
+            peak = sum;
+            run.end = frame + 1;
+        } else if sum <= f64::max(0.0, peak - LOG_ODDS) {
+            runs.extend((peak >= LOG_ODDS).then_some(run));
+            run = frame + 1..frame + 1;
+            sum = 0.0;
+            peak = 0.0;
+        }
+    }
+    runs
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_run_outlasts_a_dip_but_not_a_lit_stretch() {
+        let odds = [-9.0, 5.0, 5.0, -3.0, 9.0, -20.0, 10.0, -11.0, 30.0];
+        assert_eq!(best_runs(odds.into_iter()), [1..5, 8..9]);
+    }
+}

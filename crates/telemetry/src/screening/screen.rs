@@ -1,0 +1,282 @@
+//! What is left of some frames once the spoiled ones are out, and the cleaning of each block.
+//!
+//! Filling a gap with the mean would weaken the turbulence, and filling it from its neighbours would
+//! smooth it. So a value that is there a share `p` of the time counts `1 / p` times when it is, and
+//! not at all when it is not. On average every product of two different values is then right.
+
+use std::ops::Range;
+
+use altomo_geometry::{Mask, Probe};
+use altomo_numerics::{Matrix, dense};
+use rayon::prelude::*;
+
+use super::baseline::{Baseline, Deviations, inverse, without_disturbances};
+use super::runs::Runs;
+use super::tally::{saturated_share, zero_is_lost};
+use super::{Ailment, Finding, Spoil, Survey, evenly};
+use crate::reading::LARGEST_VALUE;
+use crate::{Block, Fault, Result};
+
+/// A sensor is left out rather than cost the others this share of their frames: where three others
+/// remain, and where fewer do.
+const MOST_COST: [f64; 2] = [0.25, 0.5];
+const BASELINE_FRAMES: usize = 64;
+
+/// The sound part of some frames.
+pub struct Screen {
+    frames: Range<usize>,
+    rejected: Runs,
+    sensors: Vec<Live>,
+    findings: Vec<Finding>,
+    dead_samples: usize,
+}
+
+/// A sensor without its dead subapertures.
+struct Live {
+    star: usize,
+    guide: Probe,
+    /// The places of its values in the whole frame.
+    values: Vec<usize>,
+    zero_is_lost: bool,
+    saturated_share: f64,
+    baseline: Baseline,
+    /// One over the share of the frames that have each value; `None` for a sensor whose gaps are only filled.
+    weights: Option<Vec<f64>>,
+    is_always_complete: bool,
+}
+
+/// A block's sound frames of the live values, in open loop.
+#[non_exhaustive]
+pub struct Clean {
+    /// One a column.
+    pub frames: Matrix,
+    /// Their numbers on their file's clock.
+    pub numbers: Vec<i64>,
+    /// What each value's deviation has been multiplied by, unless that is one throughout.
+    pub weights: Option<Matrix>,
+}
+
+/// What cleaning has found among one sensor's values.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Counts {
+    /// Those that were NaN, or zero for a lost spot.
+    pub missing: usize,
+    /// Those far beyond the rest.
+    pub wild: usize,
+    /// Sums over the values of the weight, of the weighted square, and of the square of the weighted value.
+    sums: [f64; 3],
+    values: usize,
+}
+
+impl Counts {
+    /// The variance that the weights add to each value. It is white, so a fit takes it for noise.
+    pub fn added_variance(&self) -> f64 {
+        let [weights, squares, weighted] = self.sums;
+        (weighted * inverse(self.values as f64) - squares * inverse(weights)).max(0.0)
+    }
+
+    fn add(&mut self, other: &Self) {
+        self.missing += other.missing;
+        self.wild += other.wild;
+        self.values += other.values;
+        dense::add_scaled(&mut self.sums, 1.0, &other.sums);
+    }
+}
+
+impl Survey {
+    /// What can be used without these stars, nor any that are dead or spoil too many frames.
+    pub fn screen(&self, without: &[usize]) -> Result<Screen> {
+        let mut findings = vec![];
+        let mut dead_samples = 0;
+        let mut sensors = vec![];
+        for star in (0..self.sensors.len()).filter(|star| !without.contains(star)) {
+            let live = self.live(star);
+            let lit = |guide: &Probe| guide.sensor.mask().cells().len();
+            dead_samples += lit(&self.instrument.guides[star]) - live.as_ref().map_or(0, |live| lit(&live.guide));
+            findings.extend(live.is_none().then_some(Finding { star, ailment: Ailment::Dead }));
+            sensors.extend(live);
+        }
+        while let Some(finding) = self.costliest(&sensors) {
+            sensors.retain(|live| live.star != finding.star);
+            findings.push(finding);
+        }
+        let screen = Screen { frames: self.frames.clone(), rejected: self.rejected(&sensors), sensors, findings, dead_samples };
+        match (screen.sensors.is_empty(), screen.frames()) {
+            (true, _) => Err(Fault::Lifeless { name: self.name.clone() }),
+            (_, 0 | 1) => Err(Fault::NoSoundFrames { name: self.name.clone() }),
+            _ => Ok(screen),
+        }
+    }
+
+    /// The frames that are spoiled in any of some sensors.
+    fn rejected(&self, sensors: &[Live]) -> Runs {
+        Runs::union(sensors.iter().map(|live| &self.sensors[live.star].spoiled).chain([&self.unpaired]))
+    }
+
+    /// The sensor that costs the others most frames, if it costs too many.
+    fn costliest(&self, sensors: &[Live]) -> Option<Finding> {
+        let watched: Vec<usize> = sensors.iter().filter(|live| live.weights.is_some()).map(|live| live.star).collect();
+        let own = |star: usize| &self.sensors[star].spoiled;
+        let star = watched.iter().copied().max_by_key(|&star| own(star).len()).filter(|_| watched.len() > 1)?;
+        // Two sensors may be dark together, so the best one is the measure and not the rest.
+        let least = watched.iter().map(|&star| own(star).len()).min()?;
+        let cost = (own(star).len() - least) as f64 * inverse((self.frames.len() - self.unpaired.len()).saturating_sub(least) as f64);
+        let (spoil, _) = own(star).counts().into_iter().max_by_key(|&(_, count)| count)?;
+        let share = own(star).len() as f64 / self.frames.len() as f64;
+        (cost > MOST_COST[usize::from(watched.len() < 4)]).then_some(Finding { star, ailment: Ailment::Spoiled(spoil, share) })
+    }
+
+    fn live(&self, star: usize) -> Option<Live> {
+        let own = &self.sensors[star];
+        let is_sound = |place: usize| own.spoiled.of(place).or(self.unpaired.of(place)).is_none();
+        let sample: Vec<_> = self.sample.iter().filter(|(place, ..)| is_sound(*place)).collect();
+        let sensed: Vec<&[f64]> = sample.iter().map(|(_, sensed, _)| &sensed[own.values.clone()]).collect();
+        let zero_is_lost = zero_is_lost(&sensed);
+        let mut is_live = own.tally.live(zero_is_lost);
+        let presence = own.tally.presence(zero_is_lost);
+        let with_values = |is_live: &[bool]| {
+            let (guide, kept) = without_dead(&self.instrument.guides[star], is_live)?;
+            let values: Vec<usize> = kept.iter().map(|value| own.values.start + value).collect();
+            let opened = |(_, sensed, mirror): &&(usize, Vec<f64>, Option<Vec<f64>>)| {
+                let mut frame = vec![0.0; values.len()];
+                open(&mut frame, &values, zero_is_lost, sensed, mirror.as_deref());
+                frame
+            };
+            let frames: Vec<Vec<f64>> = evenly(&sample, BASELINE_FRAMES).map(opened).collect();
+            Some(Live {
+                baseline: Baseline::new(&without_disturbances(&guide), &frames),
+                saturated_share: saturated_share(&sensed, &kept),
+                weights: own.is_watched().then(|| kept.iter().map(|&value| presence[value].recip()).collect()),
+                is_always_complete: kept.iter().all(|&value| presence[value] == 1.0),
+                star,
+                guide,
+                values,
+                zero_is_lost,
+            })
+        };
+        let live = with_values(&is_live)?;
+        live.baseline.garbage.iter().for_each(|&value| is_live[live.values[value] - own.values.start] = false);
+        if live.baseline.garbage.is_empty() { Some(live) } else { with_values(&is_live) }
+    }
+}
+
+/// A sensor with only the subapertures whose values are all live, and those values; `None` if it sees nothing.
+fn without_dead(guide: &Probe, is_live: &[bool]) -> Option<(Probe, Vec<usize>)> {
+    let mask = guide.sensor.mask();
+    let count = mask.cells().len();
+    let is_whole = |cell: usize| is_live.iter().skip(cell).step_by(count).all(|&is_live| is_live);
+    let lit = Mask::from_fn(mask.across(), |column, row| mask.position([column, row]).is_some_and(is_whole));
+    let sensor = guide.sensor.clone().with_mask(lit);
+    let values: Vec<usize> = (0..is_live.len()).filter(|value| is_whole(value % count)).collect();
+    (values.len() > sensor.blind_basis().len()).then_some((Probe { sensor, source: guide.source }, values))
+}
+
+/// Some values of a frame in open loop, with NaN for those that are missing.
+fn open(out: &mut [f64], values: &[usize], zero_is_lost: bool, sensed: &[f64], mirror: Option<&[f64]>) {
+    let least = if zero_is_lost { f64::MIN_POSITIVE } else { 0.0 };
+    for (out, &value) in out.iter_mut().zip(values) {
+        let size = sensed[value].abs();
+        *out = if (size >= least) & (size <= LARGEST_VALUE) { sensed[value] } else { f64::NAN };
+    }
+    if let Some(mirror) = mirror {
+        out.iter_mut().zip(values).for_each(|(out, &value)| *out -= mirror[value]);
+    }
+}
+
+impl Screen {
+    /// The stars that remain.
+    pub fn stars(&self) -> Vec<usize> {
+        self.sensors.iter().map(|live| live.star).collect()
+    }
+
+    /// Their sensors, without the dead subapertures.
+    pub fn guides(&self) -> Vec<Probe> {
+        self.sensors.iter().map(|live| live.guide.clone()).collect()
+    }
+
+    /// The places of those sensors' values in the whole frame.
+    pub fn values(&self) -> Vec<usize> {
+        self.sensors.iter().flat_map(|live| live.values.iter().copied()).collect()
+    }
+
+    /// For each of them, the share of its values that are at the end of its range.
+    pub fn saturated_shares(&self) -> Vec<f64> {
+        self.sensors.iter().map(|live| live.saturated_share).collect()
+    }
+
+    /// The sensors that were left out for being dead or too often spoiled.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
+    }
+
+    /// Subapertures or points that were left out.
+    pub fn dead_samples(&self) -> usize {
+        self.dead_samples
+    }
+
+    /// The frames that remain.
+    pub fn frames(&self) -> usize {
+        self.frames.len() - self.rejected.len()
+    }
+
+    /// How many were left out for each reason.
+    pub fn rejected(&self) -> Vec<(Spoil, usize)> {
+        self.rejected.counts()
+    }
+
+    /// Cleans a block of the surveyed frames, and adds to each remaining sensor's counts.
+    pub fn clean(&self, block: &Block, counts: &mut [Counts]) -> Clean {
+        assert_eq!(counts.len(), self.sensors.len(), "each sensor has its counts");
+        let kept: Vec<usize> = (0..block.sensed.ncols()).filter(|frame| self.rejected.of(block.first + frame).is_none()).collect();
+        let mut frames = Matrix::zeros(self.sensors.iter().map(|live| live.values.len()).sum(), kept.len());
+        let columns = dense::columns_mut(frames.as_mut()).into_par_iter().zip(&kept);
+        let clean_frame = |deviations: &mut Deviations, (mut out, &frame): (&mut [f64], &usize)| {
+            let clean_sensor = |live: &Live| {
+                let own = out.split_off_mut(..live.values.len()).unwrap_or_default();
+                open(own, &live.values, live.zero_is_lost, block.sensed.col_as_slice(frame), block.mirror_in(frame));
+                live.clean(own, deviations)
+            };
+            self.sensors.iter().map(clean_sensor).collect::<Vec<_>>()
+        };
+        let outcomes: Vec<Vec<(Counts, Option<Vec<f64>>)>> = columns.map_init(Deviations::default, clean_frame).collect();
+
+        let mut weights = None::<Matrix>;
+        for (frame, outcomes) in outcomes.iter().enumerate() {
+            let mut start = 0;
+            for ((live, total), (own, own_weights)) in self.sensors.iter().zip(&mut *counts).zip(outcomes) {
+                total.add(own);
+                if let Some(own_weights) = own_weights {
+                    let all = weights.get_or_insert_with(|| Matrix::full(frames.nrows(), frames.ncols(), 1.0));
+                    all.col_as_slice_mut(frame)[start..][..own_weights.len()].copy_from_slice(own_weights);
+                }
+                start += live.values.len();
+            }
+        }
+        Clean { numbers: kept.iter().map(|&frame| block.numbers[frame]).collect(), frames, weights }
+    }
+}
+
+impl Live {
+    /// Cleans a frame in place. Gives its counts, and its weights unless they are all one.
+    fn clean(&self, frame: &mut [f64], deviations: &mut Deviations) -> (Counts, Option<Vec<f64>>) {
+        let Some(usual) = &self.weights else {
+            frame.iter_mut().zip(&self.baseline.centres).filter(|(value, _)| value.is_nan()).for_each(|(value, centre)| *value = *centre);
+            return (Counts::default(), None);
+        };
+        self.baseline.compare(frame, deviations);
+        let mut counts = Counts { missing: deviations.missing, wild: deviations.wild, sums: [0.0; 3], values: frame.len() };
+        if deviations.is_complete() && self.is_always_complete {
+            let power = dense::dot(&deviations.values, &deviations.values);
+            counts.sums = [frame.len() as f64, power, power];
+            return (counts, None);
+        }
+        let weights: Vec<f64> = usual.iter().zip(&deviations.sound).map(|(weight, sound)| weight * sound).collect();
+        for ((value, centre), (deviation, weight)) in frame.iter_mut().zip(&self.baseline.centres).zip(deviations.values.iter().zip(&weights)) {
+            *value = if value.is_nan() { *centre } else { *value } + (weight - 1.0) * deviation;
+            let square = weight * deviation * deviation;
+            dense::add_scaled(&mut counts.sums, 1.0, &[*weight, square, weight * square]);
+        }
+        (counts, Some(weights))
+    }
+}

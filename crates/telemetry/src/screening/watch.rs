@@ -1,0 +1,179 @@
+//! A few of a sensor's subapertures, kept frame after frame, by which whole frames are judged.
+//!
+//! A hundred spots tell a dark or a wild frame as well as ten thousand, and a long stretch of them
+//! fits in memory, so that every frame can be compared with those around it.
+
+use altomo_geometry::{Mask, Point, Probe, Sensor, rotate};
+
+use super::baseline::{Baseline, Deviations, without_disturbances};
+use super::darkness::{Coherence, Neighbours};
+use super::{Spoil, evenly, median, quantile};
+use crate::reading::LARGEST_VALUE;
+
+/// Sensors are compared with each other at the lit points of a grid of so many across the pupil.
+const ANCHORS_ACROSS: usize = 6;
+/// Sensors up to so many across are watched whole.
+const WHOLE_ACROSS: usize = 2 * ANCHORS_ACROSS;
+/// Frames from which a stretch's baseline is taken.
+const BASELINE_FRAMES: usize = 32;
+/// A frame so many times the usual size is wild. Seeing never changes as much within seconds.
+const WILD_LEVEL: f64 = 3.5;
+/// A frame that has less than this share of the usual number of spots is dropped.
+const LEAST_SPOTS: f64 = 0.35;
+
+pub(super) struct Watch {
+    sensor: Sensor,
+    /// The places of its values among the whole sensor's.
+    values: Vec<usize>,
+    neighbours: Neighbours,
+    /// For each anchor, which of its cells is there.
+    anchors: Vec<Option<usize>>,
+    /// The stretch so far: the frames' places in it, their values as sensed, and in a closed loop as opened.
+    frames: Vec<usize>,
+    sensed: Vec<Vec<f64>>,
+    opened: Vec<Vec<f64>>,
+    is_closed_loop: bool,
+}
+
+/// What a stretch of frames shows of one sensor.
+pub(super) struct Stretch {
+    /// The spoiled frames, by their places in it.
+    pub spoiled: Vec<(usize, Spoil)>,
+    /// How far its frames are from white noise.
+    pub coherence: Coherence,
+    /// The deviations at the anchors, along the pupil's axes, frame after frame. Zero where unsound.
+    pub signature: Vec<f64>,
+}
+
+impl Watch {
+    pub fn new(guide: &Probe) -> Self {
+        let whole = without_disturbances(guide);
+        let anchors: Vec<[usize; 2]> = anchors(whole.pupil().diameter).map(|point| cell_at(&whole, point)).collect();
+        let across = whole.mask().across();
+        let is_near = |column: usize, row: usize| {
+            anchors.iter().any(|&[x, y]| (x..x + 2).contains(&column) && (y..y + 2).contains(&row))
+        };
+        let is_lit = |column, row| whole.mask().position([column, row]).is_some();
+        let clusters = Mask::from_fn(across, |column, row| is_near(column, row) && is_lit(column, row));
+        // An odd mask may miss the anchors.
+        let is_whole = across <= WHOLE_ACROSS || clusters.cells().len() < 4 * ANCHORS_ACROSS;
+        let sensor = if is_whole { whole.clone() } else { whole.clone().with_mask(clusters) };
+        let cells: Vec<usize> = sensor.mask().cells().iter().filter_map(|&cell| whole.mask().position(cell)).collect();
+        let count = whole.mask().cells().len();
+        Self {
+            values: (0..whole.channels()).flat_map(|channel| cells.iter().map(move |cell| channel * count + cell)).collect(),
+            neighbours: Neighbours::new(&sensor),
+            anchors: anchors.iter().map(|&cell| sensor.mask().position(cell)).collect(),
+            sensor,
+            frames: vec![],
+            sensed: vec![],
+            opened: vec![],
+            is_closed_loop: false,
+        }
+    }
+
+    /// Values that it keeps of a frame.
+    pub fn size(&self) -> usize {
+        self.values.len()
+    }
+
+    /// Values in a frame's signature that it has a subaperture for.
+    pub fn anchored_values(&self) -> usize {
+        self.anchors.iter().flatten().count() * self.sensor.channels()
+    }
+
+    /// Keeps the frame at this place in the stretch.
+    pub fn add(&mut self, place: usize, sensed: &[f64], mirror: Option<&[f64]>) {
+        let usable = |&value: &usize| Some(sensed[value]).filter(|own| own.abs() <= LARGEST_VALUE && *own != 0.0);
+        let own: Vec<f64> = self.values.iter().map(|value| usable(value).unwrap_or(f64::NAN)).collect();
+        let opened = mirror.map(|mirror| own.iter().zip(&self.values).map(|(own, &value)| own - mirror[value]).collect());
+        self.is_closed_loop |= opened.is_some();
+        self.frames.push(place);
+        self.opened.push(opened.unwrap_or_else(|| own.clone()));
+        self.sensed.push(own);
+    }
+
+    /// Judges the stretch, which is `length` frames long, and starts the next.
+    pub fn judge(&mut self, length: usize) -> Stretch {
+        let frames = std::mem::take(&mut self.frames);
+        let opened = std::mem::take(&mut self.opened);
+        let opened = self.deviations(opened);
+        let sensed = std::mem::take(&mut self.sensed);
+        let sensed = std::mem::take(&mut self.is_closed_loop).then(|| self.deviations(sensed));
+        let (spoils, coherence) = self.spoils(&opened, sensed.as_deref().unwrap_or(&opened));
+
+        let width = self.anchors.len() * self.sensor.channels();
+        let mut signature = vec![0.0; length * width];
+        let mut spoiled = vec![];
+        for ((place, frame), spoil) in frames.into_iter().zip(&opened).zip(spoils) {
+            match spoil {
+                Some(spoil) => spoiled.push((place, spoil)),
+                None => self.sign(&mut signature[place * width..][..width], frame),
+            }
+        }
+        Stretch { spoiled, coherence, signature }
+    }
+
+    fn deviations(&self, frames: Vec<Vec<f64>>) -> Vec<Deviations> {
+        let baseline = Baseline::new(&self.sensor, &evenly(&frames, BASELINE_FRAMES).cloned().collect::<Vec<_>>());
+        let compare = |frame: Vec<f64>| {
+            let mut deviations = Deviations::default();
+            baseline.compare(&frame, &mut deviations);
+            deviations
+        };
+        frames.into_iter().map(compare).collect()
+    }
+
+    fn spoils(&self, opened: &[Deviations], sensed: &[Deviations]) -> (Vec<Option<Spoil>>, Coherence) {
+        let spots = |frame: &Deviations| (frame.values.len() - frame.missing) as f64;
+        let least = LEAST_SPOTS * median(opened.iter().map(spots).collect()).unwrap_or(0.0);
+        let mut spoils: Vec<_> = opened.iter().map(|frame| (spots(frame) < least).then_some(Spoil::Dropped)).collect();
+        // Until the dark frames are known, the usual level may be theirs, so only the very wildest go.
+        mark_wild(&mut spoils, opened, 0.9);
+        let sound: Vec<usize> = (0..spoils.len()).filter(|&frame| spoils[frame].is_none()).collect();
+        let [opened_series, sensed_series] = [opened, sensed].map(|all| sound.iter().map(|&frame| &all[frame]).collect::<Vec<_>>());
+        let (dark, coherence) = self.neighbours.dark_frames(&opened_series, &sensed_series);
+        dark.into_iter().for_each(|frame| spoils[sound[frame]] = Some(Spoil::Dark));
+        mark_wild(&mut spoils, opened, 0.5);
+        (spoils, coherence)
+    }
+
+    fn sign(&self, signature: &mut [f64], frame: &Deviations) {
+        let count = self.sensor.mask().cells().len();
+        let own = |value: usize| frame.values[value] * frame.sound[value];
+        let x_axis = rotate([1.0, 0.0], self.sensor.rotation());
+        for (out, anchor) in signature.chunks_mut(self.sensor.channels()).zip(&self.anchors) {
+            match (out, *anchor) {
+                ([x, y], Some(cell)) => {
+                    *x = x_axis[0] * own(cell) - x_axis[1] * own(count + cell);
+                    *y = x_axis[1] * own(cell) + x_axis[0] * own(count + cell);
+                }
+                ([value], Some(cell)) => *value = own(cell),
+                _ => {}
+            }
+        }
+    }
+}
+
+/// Marks the frames that are far larger than this quantile of the sound ones.
+fn mark_wild(spoils: &mut [Option<Spoil>], frames: &[Deviations], share: f64) {
+    let levels = frames.iter().zip(&*spoils).filter(|(_, spoil)| spoil.is_none()).map(|(frame, _)| frame.level);
+    let Some(usual) = quantile(levels.collect(), share).filter(|&usual| usual > 0.0) else { return };
+    for (spoil, _) in spoils.iter_mut().zip(frames).filter(|(_, frame)| frame.level > WILD_LEVEL * usual) {
+        *spoil = Some(Spoil::Wild);
+    }
+}
+
+fn anchors(diameter: f64) -> impl Iterator<Item = Point> {
+    // A little off the lines of any common grid, so that rounding cannot put like sensors on different cells.
+    let mark = move |index: usize| diameter * ((index as f64 + 0.47) / ANCHORS_ACROSS as f64 - 0.5);
+    let grid = (0..ANCHORS_ACROSS.pow(2)).map(move |index| [mark(index % ANCHORS_ACROSS), mark(index / ANCHORS_ACROSS)]);
+    grid.filter(move |[x, y]| x.hypot(*y) < diameter / 2.0)
+}
+
+/// The cell that is nearest to a point of the pupil.
+fn cell_at(sensor: &Sensor, point: Point) -> [usize; 2] {
+    let own = rotate([point[0] - sensor.shift()[0], point[1] - sensor.shift()[1]], -sensor.rotation());
+    let first = sensor.centre([0, 0]);
+    [0, 1].map(|axis| ((own[axis] - first[axis]) / sensor.pitch()).round() as usize)
+}
