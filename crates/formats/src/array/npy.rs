@@ -56,9 +56,22 @@ fn read_header(stream: &mut ByteStream) -> io::Result<Vec<u8>> {
     }
     let mut text = vec![0; length];
     stream.read_exact(&mut text)?;
+    modernise(&mut text);
     screen(&String::from_utf8_lossy(&text))?;
     header.extend(text);
     Ok(header)
+}
+
+/// Respells what NumPy reads and `npyz` does not: Python 2's `3L`, and `=` for the native byte order.
+fn modernise(text: &mut [u8]) {
+    for index in 1..text.len() {
+        text[index] = match (text[index - 1], text[index]) {
+            (b'0'..=b'9', b'L') => b' ',
+            (b'\'' | b'"', b'=') if cfg!(target_endian = "big") => b'>',
+            (b'\'' | b'"', b'=') => b'<',
+            (_, byte) => byte,
+        };
+    }
 }
 
 /// Keeps from `npyz` the headers that it cannot survive: deep nesting, and shapes that overflow.

@@ -40,8 +40,17 @@ pub(crate) fn clock(locator: &Locator) -> Result<Clock, FileError> {
         let file = FitsFile::scan(locator.path(), stream).map_err(unreadable)?;
         return Ok(fits::sparta_clock(&file, locator));
     }
-    let is_binary = [fits::MAGIC, npy::MAGIC].iter().any(|magic| start.starts_with(magic)) || is_npz(&start);
-    if is_binary { Ok(Clock::default()) } else { read_clock(locator.path()) }
+    if is_fits_or_npy(&start) || is_npz(&start) { Ok(Clock::default()) } else { read_clock(locator.path()) }
+}
+
+/// Whether this is a FITS, NPY or NPZ file. A workbook is a ZIP archive too, so NPZ must also open.
+pub(crate) fn is_binary(locator: &Locator) -> bool {
+    let start = ByteStream::open(locator.path()).and_then(|mut stream| stream.peek(SNIFFED_BYTES));
+    start.is_ok_and(|start| is_fits_or_npy(&start) || (is_npz(&start) && open(locator).is_ok()))
+}
+
+fn is_fits_or_npy(start: &[u8]) -> bool {
+    start.starts_with(fits::MAGIC) || start.starts_with(npy::MAGIC)
 }
 
 fn is_npz(start: &[u8]) -> bool {

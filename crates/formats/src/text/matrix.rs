@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::number::truth;
 use super::stamps::Stamps;
-use super::{Record, Table, is_missing, is_number};
+use super::{Record, Table, is_missing, is_number, parse_date};
 use crate::{Clock, FileError};
 
 /// A matrix as CSV, or parted by tabs or blanks. One pass finds its shape and a second gives its values.
@@ -40,6 +40,9 @@ impl NumberRows {
         let mut rows = 0;
         while let Some(row) = table.next_row_below(layout.above)? {
             table.require_width(&row, layout.width)?;
+            if layout.stamps.has_clock() && row.is_summary() {
+                return Err(table.fault(row.line, "this row sums up the others, and is no frame; remove it"));
+            }
             rows += 1;
         }
         Ok(Self { table: Table::open(path)?, layout, rows, pending: Vec::new().into_iter() })
@@ -79,7 +82,7 @@ impl NumberRows {
 pub(crate) fn read_clock(path: &Path) -> Result<Clock, FileError> {
     let mut table = Table::open(path)?;
     let Layout { above, stamps, .. } = find_layout(&table)?;
-    if stamps.frame.is_none() && stamps.time.is_none() {
+    if !stamps.has_clock() {
         return Ok(Clock::default());
     }
     let mut numbers = Vec::new();
@@ -138,7 +141,9 @@ fn holds_values(row: &Record, below: Option<&Record>) -> bool {
     if filled().all(|cell| cell.bytes().all(|byte| byte == b'-')) {
         return false;
     }
-    let values = filled().filter(|cell| is_value(cell)).count();
+    let numbers = filled().filter(|cell| is_value(cell)).count();
+    // A date is the row's time if values follow it, and otherwise a title.
+    let values = numbers + usize::from(numbers > 0 && parse_date(row.cell(0)).is_some());
     let words = filled().count() - values;
     values > words || (values == words && below.is_none_or(|below| below.width() == row.width()))
 }

@@ -51,6 +51,10 @@ impl Stamps {
         }
         stamps
     }
+
+    pub fn has_clock(&self) -> bool {
+        self.frame.is_some() || self.time.is_some()
+    }
 }
 
 impl Time {

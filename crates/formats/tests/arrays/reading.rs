@@ -5,7 +5,7 @@ use std::path::Path;
 
 use altomo_formats::array::{Array, ArrayReader, Locator};
 
-use crate::support::{assert_refused, file_of, fits, fixture, gzip, npy, ramp, read, unpacked};
+use crate::support::{assert_refused, file_of, fits, fixture, gzip, npy, ramp, read, table, unpacked};
 
 #[test]
 fn locators_split_parts_unless_the_file_exists() {
@@ -127,4 +127,26 @@ fn refusals_name_the_cause_and_the_choices() {
     assert_refused(read(&file_of(b"")), "empty");
     assert_refused(read(&file_of(b"\x89HDF\r\n\x1a\n")), "HDF5");
     assert_refused(read(&file_of(&gzip(b"1,2\n"))), "gunzip");
+}
+
+#[test]
+fn old_and_native_npy_headers_are_read() {
+    let data: Vec<u8> = [1.5_f32, -2.0, 3.0].iter().flat_map(|value| value.to_ne_bytes()).collect();
+    let array = read(&file_of(&npy("=f4", "False", "(1L, 3L)", &data))).unwrap();
+    assert_eq!(array, Array { shape: vec![1, 3], values: vec![1.5, -2.0, 3.0] });
+}
+
+#[test]
+fn a_cell_may_be_larger_than_its_tdim_but_not_smaller() {
+    let values: Vec<i32> = (0..12).collect();
+    let with = |card| read(&file_of(&table(&[("SLOPES", 6)], &[card], &values)));
+    let expected = Array { shape: vec![2, 2, 2], values: vec![0.0, 1.0, 2.0, 3.0, 6.0, 7.0, 8.0, 9.0] };
+    assert_eq!(with("TDIM1   = '(2,2)'").unwrap(), expected);
+    assert_refused(with("TDIM1   = '(2,4)'"), "more than the 6 values");
+}
+
+#[test]
+fn only_a_file_that_does_not_exist_is_missing() {
+    assert!(read(&fixture("absent.npz[slopes]")).unwrap_err().is_missing());
+    assert!(!read(&fixture("types.npz[absent]")).unwrap_err().is_missing());
 }

@@ -53,6 +53,22 @@ pub fn fits(cards: &[&str], data: &[u8]) -> Vec<u8> {
     [format!("{cards:2880}").as_bytes(), data].concat()
 }
 
+/// A FITS file whose one extension, `LOOP`, is a table of 32-bit integers, given row by row.
+pub fn table(columns: &[(&str, usize)], extra_cards: &[&str], values: &[i32]) -> Vec<u8> {
+    let width: usize = columns.iter().map(|(_, count)| count).sum();
+    let mut cards = ["XTENSION= 'BINTABLE'", "BITPIX  = 8", "NAXIS   = 2"].map(str::to_owned).to_vec();
+    cards.push(format!("NAXIS1  = {}", 4 * width));
+    cards.push(format!("NAXIS2  = {}", values.len() / width));
+    cards.push(format!("TFIELDS = {}", columns.len()));
+    for ((name, count), number) in columns.iter().zip(1..) {
+        cards.extend([format!("TTYPE{number}  = '{name}'"), format!("TFORM{number}  = '{count}J'")]);
+    }
+    cards.extend(extra_cards.iter().chain(&["EXTNAME = 'LOOP'", "END"]).map(|&card| card.to_owned()));
+    let header: String = cards.iter().map(|card| format!("{card:80}")).collect();
+    let data: Vec<u8> = values.iter().flat_map(|value| value.to_be_bytes()).collect();
+    [&fits(&["BITPIX  = 8", "NAXIS   = 0"], &[]), format!("{header:2880}").as_bytes(), &data].concat()
+}
+
 /// A temporary file that holds `bytes`, under a name that says nothing of its format.
 pub fn file_of(bytes: &[u8]) -> tempfile::TempPath {
     let mut file = tempfile::NamedTempFile::new().unwrap();

@@ -100,11 +100,15 @@ impl<'a> Table<'a> {
 
     fn open(&self, mut stream: ByteStream, column: &Column) -> io::Result<Stored> {
         let (start, stride) = (self.position(0, column), self.row_bytes as u64);
-        let (run, kind, layout) = match column.format {
-            Format::Fixed(run, kind) => (run, kind, Layout::Strided { start, run, stride }),
+        let (cell, kind, layout) = match column.format {
+            Format::Fixed(stored, kind) => {
+                let (cell, run) = self.cell_shape(column, stored)?;
+                (cell, kind, Layout::Strided { start, run, stride })
+            }
             Format::Variable(descriptor, kind) => {
-                let (starts, run) = self.equal_runs(&mut stream, column, descriptor, kind)?;
-                (run, kind, Layout::Scattered { starts, run })
+                let (starts, stored) = self.equal_runs(&mut stream, column, descriptor, kind)?;
+                let (cell, run) = self.cell_shape(column, stored)?;
+                (cell, kind, Layout::Scattered { starts, run })
             }
             Format::Ascii(decimals) => {
                 let (scale, zero) = self.scaling(column)?;
@@ -117,17 +121,20 @@ impl<'a> Table<'a> {
             Format::Other(kind) => return Err(not_real(kind)),
         };
         let values: Box<dyn Values> = Box::new(Samples::new(stream, self.element(column, kind)?, layout));
-        Ok(Stored { shape: self.shape(column, run)?, values })
+        Ok(Stored { shape: std::iter::once(self.rows).chain(cell).collect(), values })
     }
 
-    /// Rows first, then the axes of a cell of `run` values.
-    fn shape(&self, column: &Column, run: usize) -> io::Result<Vec<usize>> {
+    /// The axes of a cell, slowest first, and how many of its `stored` values they hold. The rest are padding.
+    fn cell_shape(&self, column: &Column, stored: usize) -> io::Result<(Vec<usize>, usize)> {
         let stated = self.header.text(&format!("TDIM{}", column.number)).and_then(parse_tdim);
-        let cell = stated.unwrap_or_else(|| if run == 1 { Vec::new() } else { vec![run] });
-        if cell.iter().try_fold(1_usize, |count, &axis| count.checked_mul(axis)) != Some(run) {
-            return Err(damaged(format!("TDIM{} does not match the {run} values of a cell", column.number)));
+        let axes = stated.unwrap_or_else(|| if stored == 1 { Vec::new() } else { vec![stored] });
+        match axes.iter().try_fold(1_usize, |count, &axis| count.checked_mul(axis)) {
+            Some(count) if count <= stored => Ok((axes.into_iter().rev().collect(), count)),
+            _ => Err(damaged(format!(
+                "TDIM{} asks for more than the {stored} values of a cell",
+                column.number
+            ))),
         }
-        Ok(std::iter::once(self.rows).chain(cell.into_iter().rev()).collect())
     }
 
     fn position(&self, row: usize, column: &Column) -> u64 {
