@@ -7,9 +7,9 @@
 use std::path::Path;
 use std::process::ExitCode;
 
-use altomo_formats::FileError;
 use altomo_formats::array::{Array, Locator};
-use altomo_formats::profile::{read_pointing, read_profile, read_series};
+use altomo_formats::profile::{read_pointing_table, read_profile, read_series};
+use altomo_formats::{Clock, FileError};
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -50,12 +50,16 @@ fn print_series(path: &Path) -> Result<(), FileError> {
 }
 
 fn print_pointing(path: &Path) -> Result<(), FileError> {
-    read_pointing(path)?.iter().for_each(|pointing| println!("{pointing:?}"));
+    let table = read_pointing_table(path)?;
+    warn(&table.warnings);
+    table.rows.iter().for_each(|pointing| println!("{pointing:?}"));
     Ok(())
 }
 
 fn print_matrix(path: &Path) -> Result<(), FileError> {
-    println!("{:?}", Array::read(&Locator::parse(path))?);
+    let locator = Locator::parse(path);
+    println!("{:?}", Array::read(&locator)?);
+    println!("{:?}", Clock::beside(&locator)?);
     Ok(())
 }
 

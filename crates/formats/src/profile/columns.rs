@@ -42,6 +42,8 @@ struct Columns<'a> {
     wind_speed: Option<Column>,
     wind_direction: Option<Column>,
     r0: Option<Column>,
+    /// Only where nothing else gives the strength.
+    seeing: Option<Column>,
     outer_scale: Option<Column>,
     verdict: Option<usize>,
     times: Vec<usize>,
@@ -53,7 +55,10 @@ struct Entry {
     layer: Layer,
     fraction: Option<f64>,
     r0_m: Option<f64>,
+    seeing_arcsec: Option<f64>,
     outer_scale_m: Option<f64>,
+    /// The needed value that the row lacks. A series loses that time to it, and one profile is refused.
+    gap: Option<&'static str>,
 }
 
 pub(super) fn find_header(table: &Table) -> Option<Header> {
@@ -76,8 +81,10 @@ pub(super) fn read(mut table: Table, header: &Header) -> Result<Content, FileErr
     let groups: Vec<&[Entry]> = entries.chunk_by(|one, next| one.time == next.time).collect();
     // A balloon's layers each have their own time, and are still one profile.
     if groups.len() > 1 && entries.len() >= 2 * groups.len() {
+        warnings.extend(header.unused(&table, &columns.used_by_series()));
         return columns.series(&table, &groups, warnings).map(Content::Series);
     }
+    warnings.extend(header.unused(&table, &columns.used_by_profile()));
     let mut profile = columns.profile(&table, &entries)?;
     profile.warnings.extend(warnings);
     Ok(Content::Single(profile))
@@ -126,6 +133,8 @@ impl<'a> Columns<'a> {
         {
             thickness = Some(Column { index, factor: thickness_unit(heading, height_unit).map_err(fault)? });
         }
+        let r0 = scaled(Quantity::R0, |_| 1.0)?;
+        let has_strength = r0.is_some() || matches!(kind, Quantity::Integral | Quantity::Density);
         let is_time = |&index: &usize| header.headings[index].quantity() == Some(Quantity::Time);
         Ok(Self {
             header,
@@ -139,11 +148,23 @@ impl<'a> Columns<'a> {
             wind_direction: scaled(Quantity::WindDirection, |heading| {
                 heading.degrees_per_unit().unwrap_or(1.0)
             })?,
-            r0: scaled(Quantity::R0, |_| 1.0)?,
+            r0,
+            seeing: if has_strength { None } else { scaled(Quantity::Seeing, |_| 1.0)? },
             outer_scale: scaled(Quantity::OuterScale, |_| 1.0)?,
             verdict: find(Quantity::Verdict)?.map(|(index, _)| index),
             times: (0..header.headings.len()).filter(is_time).collect(),
         })
+    }
+
+    fn used_by_series(&self) -> Vec<usize> {
+        let numeric = [Some(self.height), Some(self.strength), self.fraction, self.thickness];
+        let numeric = numeric.into_iter().flatten().map(|column| column.index);
+        numeric.chain(self.verdict).chain(self.times.iter().copied()).collect()
+    }
+
+    fn used_by_profile(&self) -> Vec<usize> {
+        let others = [self.wind_speed, self.wind_direction, self.r0, self.seeing, self.outer_scale];
+        others.into_iter().flatten().map(|column| column.index).chain(self.used_by_series()).collect()
     }
 
     fn read_entries(&self, table: &mut Table, warnings: &mut Vec<String>) -> Result<Vec<Entry>, FileError> {
@@ -190,18 +211,14 @@ impl<'a> Columns<'a> {
         let optional = |column: Option<Column>| {
             Ok::<_, FileError>(column.map(value).transpose()?.filter(|value| !value.is_nan()))
         };
-        let (height_m, mut strength) = (value(self.height)?, value(self.strength)?);
-        check_height(height_m).and(check_strength(strength)).map_err(|cause| table.fault(row.line, cause))?;
-        if self.thickness.is_some() {
-            let thickness = optional(self.thickness)?.filter(|&thickness| thickness > 0.0);
-            strength *= thickness.ok_or_else(|| {
-                table.fault(row.line, "the thickness is missing or not above zero; correct it")
-            })?;
-        }
+        let height_m = value(self.height)?;
+        let strength = value(self.strength)?;
+        let thickness = self.thickness.map_or(Ok(1.0), value)?;
+        let gap = find_gap(height_m, strength, thickness).map_err(|cause| table.fault(row.line, cause))?;
         let layer = Layer {
             line: Some(row.line),
             height_m,
-            strength,
+            strength: strength * thickness,
             wind_speed_m_s: optional(self.wind_speed)?,
             wind_direction_deg: optional(self.wind_direction)?,
         };
@@ -211,12 +228,17 @@ impl<'a> Columns<'a> {
             layer,
             fraction: optional(self.fraction)?,
             r0_m: optional(self.r0)?,
+            seeing_arcsec: optional(self.seeing)?,
             outer_scale_m: optional(self.outer_scale)?,
+            gap,
         })
     }
 
     fn profile(&self, table: &Table, entries: &[Entry]) -> Result<ProfileFile, FileError> {
         let fault = |cause| table.fault(self.header.line, cause);
+        if let Some((line, gap)) = first_gap(entries) {
+            return Err(super::fault(table.path(), line, format!("{gap}; give it or remove this layer")));
+        }
         let mut layers: Vec<Layer> = entries.iter().map(|entry| entry.layer).collect();
         let mut remarks = Vec::from_iter(disagreement(entries));
         if self.kind == Quantity::Density && !layers.is_empty() {
@@ -229,6 +251,7 @@ impl<'a> Columns<'a> {
                 .map_err(fault)
         };
         profile.r0_m = stated("r0_m", |entry| entry.r0_m)?;
+        profile.seeing_arcsec = stated("seeing_arcsec", |entry| entry.seeing_arcsec)?;
         profile.outer_scale_m = stated("outer_scale_m", |entry| entry.outer_scale_m)?;
         if let Some(total) = profile.cn2dh_total {
             remarks.extend(judge_total(total).map_err(fault)?);
@@ -268,13 +291,17 @@ impl<'a> Columns<'a> {
         groups: &[&[Entry]],
         mut warnings: Vec<String>,
     ) -> Result<ProfileSeries, FileError> {
-        let mut heights_m: Vec<f64> =
-            groups.iter().copied().flatten().map(|entry| entry.layer.height_m.abs()).collect();
+        let heights = groups.iter().copied().flatten().map(|entry| entry.layer.height_m.abs());
+        let mut heights_m: Vec<f64> = heights.filter(|height| !height.is_nan()).collect();
         heights_m.sort_by(f64::total_cmp);
         heights_m.dedup();
         let mut rows = SeriesRows::new(table.path(), self.header.line, &heights_m)?;
         let mut has_warned = false;
         for group in groups {
+            if let Some((line, gap)) = first_gap(group) {
+                rows.passed_over.add(line, format!("{gap}, which spoils the time `{}`", group[0].time));
+                continue;
+            }
             let mut strengths = vec![0.0; heights_m.len()];
             if group.iter().any(|entry| entry.layer.strength > 0.0) {
                 let profile = self.profile(table, group)?;
@@ -293,6 +320,26 @@ impl<'a> Columns<'a> {
         series.warnings.extend(warnings);
         Ok(series)
     }
+}
+
+fn first_gap(entries: &[Entry]) -> Option<(Option<usize>, &'static str)> {
+    entries.iter().find_map(|entry| Some((entry.layer.line, entry.gap?)))
+}
+
+/// Which of a layer's values is missing, if one is. A value that is there but wrong is an error.
+fn find_gap(height_m: f64, strength: f64, thickness: f64) -> Result<Option<&'static str>, String> {
+    if height_m.is_nan() {
+        return Ok(Some("the height is missing"));
+    }
+    check_height(height_m)?;
+    if strength.is_nan() {
+        return Ok(Some("the strength is missing"));
+    }
+    check_strength(strength)?;
+    if thickness <= 0.0 {
+        return Err("the thickness is not above zero; correct it".to_owned());
+    }
+    Ok(thickness.is_nan().then_some("the thickness is missing"))
 }
 
 /// The most telling kind of strength whose column is not left empty.

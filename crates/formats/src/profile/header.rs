@@ -1,6 +1,7 @@
 //! Finding the row that names a table's columns, among titles and comments.
 
 use super::heading::Heading;
+use super::unused;
 use crate::FileError;
 use crate::text::{Record, Table, is_number};
 
@@ -65,6 +66,12 @@ impl Header {
             }
             (first, _) => Ok(first.map(|(column, _)| column)),
         }
+    }
+
+    /// A warning that names every column but those `used`, if there is one.
+    pub fn unused(&self, table: &Table, used: &[usize]) -> Option<String> {
+        let others = self.headings.iter().enumerate().filter(|(column, _)| !used.contains(column));
+        unused(table.path(), Some(self.line), others.map(|(_, heading)| heading.name.as_str()))
     }
 
     /// Whether the row says the header again, as where files have been joined.

@@ -78,6 +78,7 @@ pub(super) enum Quantity {
     WindSpeed,
     WindDirection,
     R0,
+    Seeing,
     OuterScale,
     Time,
     Verdict,
@@ -126,6 +127,8 @@ impl Heading {
             (!self.has(&["x", "y", "u", "v", "vx", "vy"])).then_some(Quantity::WindSpeed)
         } else if self.words == ["r0", "m"] {
             Some(Quantity::R0)
+        } else if self.words == ["seeing", "arcsec"] || self.words == ["seeing"] {
+            Some(Quantity::Seeing)
         } else if self.words == ["outer", "scale", "m"] || self.words == ["l0", "m"] {
             Some(Quantity::OuterScale)
         } else if self.has(&["verdict"]) {

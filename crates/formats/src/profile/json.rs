@@ -15,6 +15,7 @@ struct Document {
     heights_m: Option<Vec<f64>>,
     fractions: Option<Vec<f64>>,
     r0_m: Option<f64>,
+    seeing_arcsec: Option<f64>,
     outer_scale_m: Option<f64>,
     noise: Option<Noise>,
     gains: Option<Vec<Option<f64>>>,
@@ -43,11 +44,13 @@ pub(super) fn read(table: Table) -> Result<ProfileFile, FileError> {
         .map_err(|error| FileError::at_line(&path, error.line(), explain(&error)))?;
     let layers = layers(&document).map_err(fault)?;
     let mut profile = assemble(&path, layers, Scale::Fractions)?;
+    let seeing_arcsec = document.seeing_arcsec.filter(|_| document.r0_m.is_none());
     let mut verdicts = Verdicts::default();
     verdicts.add(&document.verdict.unwrap_or_default());
     profile.warnings.extend(verdicts.warnings(&path));
     Ok(ProfileFile {
         r0_m: check_positive("r0_m", document.r0_m).map_err(fault)?,
+        seeing_arcsec: check_positive("seeing_arcsec", seeing_arcsec).map_err(fault)?,
         outer_scale_m: check_positive("outer_scale_m", document.outer_scale_m).map_err(fault)?,
         regularisation: check_regularisation(document.regularisation).map_err(fault)?,
         noise: document.noise.map(noise_levels).transpose().map_err(fault)?,

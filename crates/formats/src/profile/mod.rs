@@ -2,6 +2,7 @@
 //!
 //! A file is known by its content, not by its name. `docs/profiles.md` lists the layouts.
 
+mod array;
 mod columns;
 mod header;
 mod heading;
@@ -9,6 +10,7 @@ mod json;
 mod layers;
 pub mod limits;
 mod maos;
+mod moment;
 mod monitors;
 mod pointing;
 mod rows;
@@ -21,7 +23,8 @@ use std::path::{Path, PathBuf};
 use crate::FileError;
 use crate::text::Table;
 
-pub use pointing::{Moment, Pointing, read_pointing};
+pub use moment::Moment;
+pub use pointing::{Pointing, PointingTable, read_pointing, read_pointing_table};
 
 /// One turbulence profile, and what else its file says of the atmosphere or of a model.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -35,6 +38,8 @@ pub struct ProfileFile {
     pub cn2dh_total: Option<f64>,
     /// The Fried parameter in metres, at 500 nm and zenith, when the file states one.
     pub r0_m: Option<f64>,
+    /// The seeing in arcseconds, at 500 nm and zenith, when the file gives the strength in no other way.
+    pub seeing_arcsec: Option<f64>,
     /// The outer scale in metres.
     pub outer_scale_m: Option<f64>,
     /// Each layer's wind speed in metres a second.
@@ -77,6 +82,8 @@ enum Content {
 
 /// Reads one profile. A path of the form `file.csv[ROW]` picks a row of a series, counted from 0.
 ///
+/// The rows of a FITS or NumPy array are named in the path, as in `site.fits[height_km=0,cn2dh=3]`.
+///
 /// # Errors
 ///
 /// If the file is unreadable, ambiguous or unphysical, is past one of the [`limits`],
@@ -108,10 +115,22 @@ pub fn read_series(path: &Path) -> Result<ProfileSeries, FileError> {
             labels: vec!["0".to_owned()],
             rows: vec![strengths_of(&profile)],
             absolute: profile.cn2dh_total.is_some(),
+            warnings: profile.warnings.iter().cloned().chain(lost_in_series(path, &profile)).collect(),
             heights_m: profile.heights_m,
-            warnings: profile.warnings,
         },
     })
+}
+
+/// Names what a profile states beside its heights and strengths, since a series holds nothing else.
+fn lost_in_series(path: &Path, profile: &ProfileFile) -> Option<String> {
+    let stated = [
+        ("r0_m", profile.r0_m.is_some()),
+        ("seeing_arcsec", profile.seeing_arcsec.is_some()),
+        ("outer_scale_m", profile.outer_scale_m.is_some()),
+        ("wind_speed", profile.wind_speeds_m_s.is_some()),
+        ("wind_direction", profile.wind_directions_deg.is_some()),
+    ];
+    unused(path, None, stated.into_iter().filter_map(|(name, is_stated)| is_stated.then_some(name)))
 }
 
 /// Cn² dh where the profile has a total, and else its fractions.
@@ -131,7 +150,10 @@ fn only_row(series: ProfileSeries) -> ProfileFile {
 }
 
 fn read_picked(path: &Path) -> Result<Content, FileError> {
-    let Some((file, choice)) = split_choice(path) else { return read_content(path) };
+    array::require_legend(path)?;
+    let Some((file, choice)) = split_choice(path).filter(|(_, choice)| !array::is_legend(choice)) else {
+        return read_content(path);
+    };
     let content = read_content(&file)?;
     let count = match &content {
         Content::Single(_) => 1,
@@ -154,6 +176,9 @@ fn split_choice(path: &Path) -> Option<(PathBuf, &str)> {
 }
 
 fn read_content(path: &Path) -> Result<Content, FileError> {
+    if let Some((file, legend)) = split_choice(path).filter(|(_, words)| array::is_legend(words)) {
+        return array::read(&file, legend).map(Content::Series);
+    }
     let table = open_table(path)?;
     if json::recognises(&table) {
         return json::read(table).map(Content::Single);
@@ -182,6 +207,15 @@ fn open_table(path: &Path) -> Result<Table, FileError> {
         return Err(FileError::input(path, cause));
     }
     Table::open(path)
+}
+
+/// A warning that names the columns that were not used, if there are any.
+fn unused<'a>(path: &Path, line: Option<usize>, names: impl Iterator<Item = &'a str>) -> Option<String> {
+    // A nameless column holds the row numbers of pandas, and `profile.csv` has its own error bars.
+    let is_telling = |name: &&str| !name.is_empty() && *name != "fraction_error";
+    let quoted: Vec<String> = names.filter(is_telling).map(|name| format!("`{name}`")).collect();
+    let verb = if quoted.len() == 1 { "is" } else { "are" };
+    (!quoted.is_empty()).then(|| warning(path, line, format!("{} {verb} not used", quoted.join(", "))))
 }
 
 /// A warning, placed as errors are.

@@ -6,6 +6,7 @@ use super::header::Header;
 use super::heading::Heading;
 use super::layers::brief;
 use super::limits::MAX_ROWS;
+use super::moment::{Moment, MomentColumns, is_moment};
 use super::open_table;
 use crate::FileError;
 use crate::text::{Record, Table};
@@ -14,16 +15,7 @@ use crate::text::{Record, Table};
 const LASER_ALTITUDES_M: std::ops::RangeInclusive<f64> = 1_000.0..=1_000_000.0;
 
 const EXPECTED_HEADER: &str = "the header must have `frame` or `time_s`, and one or more of \
-     `zenith_angle_deg`, `field_rotation_deg` and `laser_altitude_m`";
-
-/// A point in a recording.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Moment {
-    /// A frame, counted from 0.
-    Frame(f64),
-    /// Seconds from the first frame.
-    Seconds(f64),
-}
+     `zenith_angle_deg`, `elevation_deg`, `airmass`, `field_rotation_deg` and `laser_altitude_m`";
 
 /// The geometry at one moment. What the file leaves out is `None`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,20 +31,34 @@ pub struct Pointing {
     pub laser_altitude_m: Option<f64>,
 }
 
-/// Reads a pointing file: a table with `frame` or `time_s`, and any of `zenith_angle_deg`,
-/// `field_rotation_deg` and `laser_altitude_m`.
+/// A pointing file.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct PointingTable {
+    /// The rows, in increasing order.
+    pub rows: Vec<Pointing>,
+    /// What was passed over. Each names the file.
+    pub warnings: Vec<String>,
+}
+
+/// The rows of [`read_pointing_table`], without its warnings.
 ///
 /// # Errors
 ///
 /// If a column has no unit, a value is out of range, or the rows are not in increasing order.
 pub fn read_pointing(path: &Path) -> Result<Vec<Pointing>, FileError> {
+    read_pointing_table(path).map(|table| table.rows)
+}
+
+/// Reads a pointing file: a table with `frame`, `time_s` or dates, and any of `zenith_angle_deg`
+/// (or `elevation_deg`, or `airmass`), `field_rotation_deg` and `laser_altitude_m`.
+///
+/// # Errors
+///
+/// If a column has no unit, a value is out of range, or the rows are not in increasing order.
+pub fn read_pointing_table(path: &Path) -> Result<PointingTable, FileError> {
     let mut table = open_table(path)?;
-    let suits = |headings: &[Heading]| {
-        headings.iter().any(|heading| is_frame(heading) || is_time(heading))
-            && headings
-                .iter()
-                .any(|heading| is_zenith(heading) || is_rotation(heading) || is_altitude(heading))
-    };
+    let suits = |headings: &[Heading]| headings.iter().any(is_moment) && headings.iter().any(is_geometry);
     let header = Header::find(&table, suits).ok_or_else(|| FileError::input(path, EXPECTED_HEADER))?;
     let columns = Columns::new(&table, &header)?;
     let (mut pointings, mut previous) = (Vec::new(), None);
@@ -67,7 +73,7 @@ pub fn read_pointing(path: &Path) -> Result<Vec<Pointing>, FileError> {
             ));
         }
         header.require_within(&table, &row)?;
-        let moment = table.number(&row, columns.moment)?;
+        let moment = columns.moment.value(&table, &row)?;
         check_moment(moment, previous.replace(moment)).map_err(|cause| table.fault(row.line, cause))?;
         let pointing = columns.pointing(&table, &row, moment)?;
         check_values(&pointing).map_err(|cause| table.fault(row.line, cause))?;
@@ -76,15 +82,24 @@ pub fn read_pointing(path: &Path) -> Result<Vec<Pointing>, FileError> {
     if pointings.is_empty() {
         return Err(table.fault(header.line, "there are no rows below the header; give one for each moment"));
     }
-    Ok(pointings)
+    Ok(PointingTable { rows: pointings, warnings: Vec::from_iter(header.unused(&table, &columns.used())) })
 }
 
-fn is_frame(heading: &Heading) -> bool {
-    heading.has(&["frame"]) && !heading.has(&["end", "last", "rate"])
+fn is_geometry(heading: &Heading) -> bool {
+    [is_zenith, is_elevation, is_airmass, is_rotation, is_altitude].iter().any(|matches| matches(heading))
 }
 
-fn is_time(heading: &Heading) -> bool {
-    heading.has(&["time", "t", "seconds"])
+/// An elevation in metres is the site's.
+fn is_elevation(heading: &Heading) -> bool {
+    let is_angle = heading.degrees_per_unit().is_some();
+    let is_length = matches!(heading.metres_per_unit(), Ok(Some(_)));
+    let is_named =
+        heading.has(&["elevation", "elev", "el"]) || (heading.has(&["altitude", "alt"]) && is_angle);
+    is_named && !is_length && !heading.is_derived()
+}
+
+fn is_airmass(heading: &Heading) -> bool {
+    (heading.has(&["airmass"]) || (heading.has(&["air"]) && heading.has(&["mass"]))) && !heading.is_derived()
 }
 
 fn is_zenith(heading: &Heading) -> bool {
@@ -102,13 +117,36 @@ fn is_altitude(heading: &Heading) -> bool {
         && heading.degrees_per_unit().is_none()
 }
 
-/// Each optional column comes with the factor that turns it into degrees or metres.
+/// The ways to give the zenith angle.
+#[derive(Clone, Copy)]
+enum Slant {
+    ZenithAngle,
+    Elevation,
+    Airmass,
+}
+
+impl Slant {
+    fn zenith_angle_deg(self, value: f64) -> Result<f64, String> {
+        match self {
+            Self::ZenithAngle => Ok(value),
+            Self::Elevation if value > 0.0 && value <= 90.0 => Ok(90.0 - value),
+            Self::Elevation => {
+                Err(format!("the elevation is {} degrees; it must be above 0 and at most 90", brief(value)))
+            }
+            Self::Airmass if value >= 1.0 => Ok(value.recip().acos().to_degrees()),
+            Self::Airmass => Err(format!("the airmass is {}; it must be at least 1", brief(value))),
+        }
+    }
+}
+
+/// A column's index, and the factor that turns its values into degrees or metres.
+type Column = (usize, f64);
+
 struct Columns {
-    moment: usize,
-    counts_frames: bool,
-    zenith_angle: Option<(usize, f64)>,
-    field_rotation: Option<(usize, f64)>,
-    laser_altitude: Option<(usize, f64)>,
+    moment: MomentColumns,
+    slant: Option<(Column, Slant)>,
+    field_rotation: Option<Column>,
+    laser_altitude: Option<Column>,
 }
 
 impl Columns {
@@ -120,34 +158,38 @@ impl Columns {
                 format!("the unit of `{}` is missing or not understood; give it as `{name}`", heading.name);
             unit(heading).map(|factor| Some((column, factor))).ok_or_else(|| table.fault(header.line, cause))
         };
-        let seconds = |heading: &Heading| heading.has(&["s", "sec", "seconds"]).then_some(1.0);
+        let degrees = Heading::degrees_per_unit;
         let metres = |heading: &Heading| heading.metres_per_unit().ok().flatten();
-        let frame = header.column(table, is_frame)?;
-        let moment = match frame {
-            Some(column) => column,
-            None => {
-                with_unit(is_time, seconds, "time_s")?
-                    .ok_or_else(|| table.fault(header.line, EXPECTED_HEADER))?
-                    .0
-            }
+        let slant = if let Some(column) = with_unit(is_zenith, degrees, "zenith_angle_deg")? {
+            Some((column, Slant::ZenithAngle))
+        } else if let Some(column) = with_unit(is_elevation, degrees, "elevation_deg")? {
+            Some((column, Slant::Elevation))
+        } else {
+            header.column(table, is_airmass)?.map(|index| ((index, 1.0), Slant::Airmass))
         };
         Ok(Self {
-            moment,
-            counts_frames: frame.is_some(),
-            zenith_angle: with_unit(is_zenith, Heading::degrees_per_unit, "zenith_angle_deg")?,
-            field_rotation: with_unit(is_rotation, Heading::degrees_per_unit, "field_rotation_deg")?,
+            moment: MomentColumns::find(table, header)?,
+            slant,
+            field_rotation: with_unit(is_rotation, degrees, "field_rotation_deg")?,
             laser_altitude: with_unit(is_altitude, metres, "laser_altitude_m")?,
         })
     }
 
+    fn used(&self) -> Vec<usize> {
+        let geometry = [self.slant.map(|(column, _)| column), self.field_rotation, self.laser_altitude];
+        geometry.iter().flatten().map(|(index, _)| index).chain(self.moment.used()).copied().collect()
+    }
+
     fn pointing(&self, table: &Table, row: &Record, moment: f64) -> Result<Pointing, FileError> {
-        let value = |column: Option<(usize, f64)>| {
+        let value = |column: Option<Column>| {
             let Some((column, factor)) = column else { return Ok(None) };
             table.number(row, column).map(|value| (!value.is_nan()).then_some(value * factor))
         };
+        let (column, slant) = self.slant.unzip();
+        let zenith_angle_deg = value(column)?.zip(slant).map(|(value, slant)| slant.zenith_angle_deg(value));
         Ok(Pointing {
-            when: if self.counts_frames { Moment::Frame(moment) } else { Moment::Seconds(moment) },
-            zenith_angle_deg: value(self.zenith_angle)?,
+            when: self.moment.moment(moment),
+            zenith_angle_deg: zenith_angle_deg.transpose().map_err(|cause| table.fault(row.line, cause))?,
             field_rotation_deg: value(self.field_rotation)?,
             laser_altitude_m: value(self.laser_altitude)?,
         })

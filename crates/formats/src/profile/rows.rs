@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::layers::{Scale, check_count, check_height, check_strength, doubt_metres};
 use super::limits::{MAX_ROWS, MAX_VALUES};
 use super::strengths::MAX_CN2DH;
-use super::{ProfileSeries, warning};
+use super::{ProfileSeries, fault, warning};
 use crate::FileError;
 use crate::text::excerpt;
 
@@ -15,21 +15,20 @@ const NAMED_LINES: usize = 5;
 /// The lines of a file that were passed over.
 #[derive(Default)]
 pub(super) struct PassedOver {
-    named: Vec<(usize, String)>,
+    named: Vec<(Option<usize>, String)>,
     count: usize,
 }
 
 impl PassedOver {
-    pub fn add(&mut self, line: usize, reason: impl ToString) {
+    pub fn add(&mut self, line: impl Into<Option<usize>>, reason: impl ToString) {
         self.count += 1;
         if self.named.len() < NAMED_LINES {
-            self.named.push((line, reason.to_string()));
+            self.named.push((line.into(), reason.to_string()));
         }
     }
 
     pub fn warnings(&self, path: &Path) -> Vec<String> {
-        let named =
-            self.named.iter().map(|(line, reason)| (Some(*line), format!("passed over, because {reason}")));
+        let named = self.named.iter().map(|(line, reason)| (*line, format!("passed over, because {reason}")));
         let unnamed = self.count - self.named.len();
         let rest = (unnamed > 0).then(|| (None, format!("{unnamed} more lines were passed over")));
         named.chain(rest).map(|(line, remark)| warning(path, line, remark)).collect()
@@ -47,10 +46,11 @@ pub(super) struct SeriesRows {
 
 impl SeriesRows {
     /// Starts a series on the heights that `line` gives, in the order in which rows list them.
-    pub fn new(path: &Path, line: usize, listed_m: &[f64]) -> Result<Self, FileError> {
+    pub fn new(path: &Path, line: impl Into<Option<usize>>, listed_m: &[f64]) -> Result<Self, FileError> {
+        let line = line.into();
         check_count(listed_m.len())
             .and_then(|()| listed_m.iter().copied().try_for_each(check_height))
-            .map_err(|cause| FileError::at_line(path, line, cause))?;
+            .map_err(|cause| fault(path, line, cause))?;
         let mut heights_m: Vec<f64> = listed_m.iter().map(|height| height.abs()).collect();
         heights_m.sort_by(f64::total_cmp);
         heights_m.dedup();
@@ -59,7 +59,7 @@ impl SeriesRows {
         let merged =
             (heights_m.len() < listed_m.len()).then(|| "layers at equal heights were merged".to_owned());
         let remarks = merged.into_iter().chain(doubt_metres(&heights_m));
-        let warnings = remarks.map(|remark| warning(path, Some(line), remark)).collect();
+        let warnings = remarks.map(|remark| warning(path, line, remark)).collect();
         let series = ProfileSeries { heights_m, warnings, ..ProfileSeries::default() };
         Ok(Self { path: path.to_owned(), series, places, passed_over: PassedOver::default() })
     }
@@ -69,10 +69,18 @@ impl SeriesRows {
     }
 
     /// Adds a row. One that has no profile, through gaps or zeros, is passed over: monitors log such rows.
-    pub fn push(&mut self, line: usize, label: &str, strengths: &[f64]) -> Result<(), FileError> {
-        let fault = |cause: String| FileError::at_line(&self.path, line, cause);
+    pub fn push(
+        &mut self,
+        line: impl Into<Option<usize>>,
+        label: &str,
+        strengths: &[f64],
+    ) -> Result<(), FileError> {
+        let line = line.into();
+        // An array has no lines, so its row is named instead.
+        let place = if line.is_none() { format!("in row {label}, ") } else { String::new() };
+        let fault = |cause: String| fault(&self.path, line, format!("{place}{cause}"));
         if strengths.iter().any(|strength| strength.is_nan()) {
-            self.passed_over.add(line, "a strength is missing");
+            self.passed_over.add(line, format!("{place}a strength is missing"));
             return Ok(());
         }
         let mut row = vec![0.0; self.series.heights_m.len()];
@@ -84,7 +92,7 @@ impl SeriesRows {
         let total: f64 = row.iter().sum();
         check_strength(total).map_err(fault)?;
         if !total.is_normal() {
-            self.passed_over.add(line, "all its strengths are zero");
+            self.passed_over.add(line, format!("{place}all its strengths are zero"));
             return Ok(());
         }
         let (count, absolute) = (self.series.rows.len(), total <= MAX_CN2DH);
@@ -107,10 +115,10 @@ impl SeriesRows {
     pub fn finish(mut self) -> Result<ProfileSeries, FileError> {
         if self.series.rows.is_empty() {
             return Err(match self.passed_over.named.first() {
-                Some((line, reason)) => FileError::at_line(
+                Some((line, reason)) => fault(
                     &self.path,
                     *line,
-                    format!("no row holds a whole profile; in this one {reason}"),
+                    format!("no row holds a whole profile; the first is passed over because {reason}"),
                 ),
                 None => {
                     FileError::input(&self.path, "there are no profiles below the header; give one a row")

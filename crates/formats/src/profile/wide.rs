@@ -1,11 +1,12 @@
 //! A series with a column for each height and a row for each time.
 
-use super::ProfileSeries;
 use super::heading::{Heading, Quantity};
 use super::layers::{brief, require_metres};
 use super::limits::MAX_LAYERS;
 use super::rows::SeriesRows;
 use super::strengths::MIN_CN2DH;
+use super::verdict::Verdicts;
+use super::{ProfileSeries, unused};
 use crate::FileError;
 use crate::text::{Record, Table, is_number, parse_plain};
 
@@ -57,6 +58,8 @@ impl WideHeader {
         self.refuse_other_strengths(&table)?;
         let mut rows = SeriesRows::new(table.path(), self.row.line, &self.heights_m(&table)?)?;
         let label_columns = self.label_columns();
+        let verdict_column = self.named.iter().find(|(_, heading)| is_verdict(heading)).map(|named| named.0);
+        let mut verdicts = Verdicts::default();
         while let Some(row) = table.next_row_below(self.row.line)? {
             if row.cells().eq(self.row.cells()) {
                 continue;
@@ -77,8 +80,11 @@ impl WideHeader {
             let label = label.join(" ");
             check_label(&label).map_err(|cause| table.fault(row.line, cause))?;
             rows.push(row.line, label.trim(), &strengths?)?;
+            verdicts.add(verdict_column.map_or("", |column| row.cell(column)));
         }
-        let series = rows.finish()?;
+        let mut series = rows.finish()?;
+        series.warnings.extend(verdicts.warnings(table.path()));
+        series.warnings.extend(self.unused(&table, &label_columns));
         require_integrals(&series).map_err(|cause| FileError::input(table.path(), cause))?;
         Ok(series)
     }
@@ -114,6 +120,14 @@ impl WideHeader {
         Ok(heights_m)
     }
 
+    fn unused(&self, table: &Table, label_columns: &[usize]) -> Option<String> {
+        let others = self
+            .named
+            .iter()
+            .filter(|(column, heading)| !label_columns.contains(column) && !is_verdict(heading));
+        unused(table.path(), Some(self.row.line), others.map(|(_, heading)| heading.name.as_str()))
+    }
+
     fn label_columns(&self) -> Vec<usize> {
         let times = self.named.iter().filter(|(_, heading)| is_time(heading));
         let times: Vec<usize> = times.map(|(column, _)| *column).collect();
@@ -140,6 +154,10 @@ fn check_label(label: &str) -> Result<(), String> {
 
 fn is_time(heading: &Heading) -> bool {
     heading.quantity() == Some(Quantity::Time)
+}
+
+fn is_verdict(heading: &Heading) -> bool {
+    heading.quantity() == Some(Quantity::Verdict)
 }
 
 fn height_column(column: usize, cell: &str) -> Option<HeightColumn> {

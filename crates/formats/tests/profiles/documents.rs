@@ -71,3 +71,14 @@ fn faulty_maos_is_refused() {
         ],
     );
 }
+
+#[test]
+fn a_measured_profile_keeps_its_gains_and_its_verdict() {
+    let json = |rest: &str| format!(r#"{{"heights_m": [0], "fractions": [1], {rest}}}"#);
+    let read = profile(&json(r#""gains": [1.1, null, 0.9], "excluded_stars": [2], "verdict": "doubtful""#));
+    assert_eq!((read.gains, read.excluded_stars), (Some(vec![1.1, 1.0, 0.9]), vec![2]));
+    assert_warns(&read.warnings, "\"doubtful\"");
+    let good = profile(&json(r#""verdict": "good", "seeing_arcsec": 0.8"#));
+    assert_eq!((good.gains, good.seeing_arcsec, good.warnings), (None, Some(0.8), vec![]));
+    assert_refused(read_profile, &[(&json(r#""excluded_stars": [0]"#), "from 1")]);
+}

@@ -1,5 +1,6 @@
 //! Profiles, series, pointing logs and text matrices, read as a user of the crate reads them.
 
+mod arrays;
 mod documents;
 mod limits;
 mod matrices;

@@ -95,7 +95,7 @@ fn canary_fits_are_refused_with_the_cause() {
     let error = read_series(&folder.join("canary_fits.csv")).unwrap_err().to_string();
     assert!(error.contains(":3: the height is -940.525 m"), "{error}");
     for file in files_in(&folder.join("canary_fits")) {
-        assert!(read_profile(&file).unwrap_err().to_string().contains("a FITS file"));
+        assert!(read_profile(&file).unwrap_err().to_string().contains("it holds several arrays"));
     }
 }
 
@@ -104,4 +104,14 @@ fn the_canary_mask_has_its_lit_cells() {
     let Some(file) = sample("telemetry/canary_dasp_sim/mask.csv") else { return };
     let (shape, values) = read_matrix(&file).unwrap();
     assert_eq!((shape, values.iter().sum()), (vec![7, 7], 36.0));
+}
+
+#[test]
+fn maorys_array_matches_the_table_made_from_it() {
+    let Some(folder) = sample("profiles") else { return };
+    let array = read_profile(&folder.join("maory_reference.fits[height_km=0,cn2dh=3]")).unwrap();
+    let table = read_profile(&folder.join("paranal_scidar_p50.csv")).unwrap();
+    assert_eq!(array.heights_m.iter().map(|height| height.round()).collect::<Vec<_>>(), table.heights_m);
+    assert!(array.fractions.iter().zip(&table.fractions).all(|(one, other)| (one - other).abs() < 1e-6));
+    assert!((r0_m(array.cn2dh_total.unwrap()) - 0.140).abs() < 5e-4);
 }

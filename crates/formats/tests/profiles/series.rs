@@ -20,7 +20,7 @@ fn every_layout_gives_the_same_series() {
         WIDE.replace("time,0,500,8000", "time / height (km),0,0.5,8"),
         WIDE.replace("time,0,500,8000", ",cn2dh_0m,cn2dh_500m,cn2dh_8000m"),
         format!("Night of,2020,1\n# {WIDE}"),
-        "time,r0_m,8000,500,0\n21:00,0.1,3e-13,0,1e-13\n21:01,0.2,0,1e-14,2.5e-13".to_owned(),
+        "time,8000,500,0\n21:00,3e-13,0,1e-13\n21:01,0,1e-14,2.5e-13".to_owned(),
         "21:00,0.1,1,5,2,0,0,1e-13,0,0,500,0,0,0,8000,3e-13,9,\n21:01,0.1,1,5,2,0,0,2.5e-13,0,0,500,1e-14,0,0,8000,0,0,".to_owned(),
     ] {
         assert_eq!(series(&layout), clean, "{layout}");
@@ -100,4 +100,25 @@ fn faulty_series_are_refused() {
             ),
         ],
     );
+}
+
+#[test]
+fn a_time_with_a_gap_is_passed_over_in_a_long_table() {
+    for gap in ["t2,0,", "t2,0,nan", "t2,0", "t2,,1e-13"] {
+        let read = series(&format!("time,height_m,cn2dh\nt1,0,2e-13\nt1,4000,1e-13\n{gap}\nt2,4000,1e-13"));
+        assert_eq!(read.labels, ["t1"]);
+        assert_close(&read.rows.concat(), &[2e-13, 1e-13]);
+        assert_warns(&read.warnings, "sample.csv:4: passed over");
+    }
+}
+
+#[test]
+fn what_a_series_does_not_use_is_named() {
+    let wide = series("time,r0_m,0,500,verdict\na,0.1,1e-13,0,good\nb,0.2,0,1e-13,doubtful");
+    assert_eq!(wide.rows, [[1e-13, 0.0], [0.0, 1e-13]]);
+    assert_warns(&wide.warnings, "sample.csv:1: `r0_m` is not used");
+    assert_warns(&wide.warnings, "\"doubtful\"");
+    let long = series("time,height_m,fraction,seeing_arcsec\na,0,0.5,1\na,900,0.5,1\nb,0,0.5,2\nb,900,0.5,2");
+    assert_warns(&long.warnings, "`seeing_arcsec` is not used");
+    assert_warns(&series("height_m,fraction,r0_m\n0,1,0.1").warnings, "`r0_m` is not used");
 }

@@ -162,3 +162,27 @@ fn faults_are_refused_with_their_line() {
         ],
     );
 }
+
+#[test]
+fn seeing_gives_the_strength_when_nothing_else_does() {
+    let read = profile("height_m,fraction,seeing_arcsec\n0,.5,1.5\n4000,.5,1.5");
+    assert_eq!((read.seeing_arcsec, read.warnings), (Some(1.5), vec![]));
+    let outranked = profile("height_m,cn2dh,seeing_arcsec\n0,1e-13,1.5");
+    assert_eq!(outranked.seeing_arcsec, None);
+    assert_warns(&outranked.warnings, "`seeing_arcsec` is not used");
+}
+
+#[test]
+fn unused_columns_are_named_unless_they_are_our_own() {
+    let read = profile("height_m,fraction,r0_cm,thickness_m\n0,1,15,100");
+    assert_warns(&read.warnings, "sample.csv:1: `r0_cm`, `thickness_m` are not used");
+    let own = profile("height_m,fraction,fraction_error,cn2dh,verdict\n0,1,0.01,1e-13,good");
+    assert_eq!(own.warnings, Vec::<String>::new());
+}
+
+#[test]
+fn a_verdict_against_a_profile_is_repeated() {
+    let read = profile("height_m,fraction,verdict\n0,0.5,unusable\n4000,0.5,unusable");
+    assert_eq!(read.warnings.len(), 1);
+    assert_warns(&read.warnings, "\"unusable\"");
+}

@@ -160,10 +160,12 @@ fn from_file(path: &Path, context: &mut Context<'_>) -> Result<Profile, FileErro
     let file = read_profile(path)?;
     context.note_input(Locator::parse(path).path());
     context.warnings.extend(file.warnings);
+    let from_strengths = file.cn2dh_total.map(|total| context.sites.r0_from_cn2dh(total));
+    let from_seeing = file.seeing_arcsec.map(|seeing| context.sites.r0_from_seeing(seeing));
     Ok(Profile {
         heights_m: file.heights_m,
         fractions: file.fractions,
-        r0_m: file.r0_m.or(file.cn2dh_total.map(|total| context.sites.r0_from_cn2dh(total))),
+        r0_m: file.r0_m.or(from_strengths).or(from_seeing),
         outer_scale_m: file.outer_scale_m,
         wind_speeds_m_s: file.wind_speeds_m_s,
         wind_directions_deg: file.wind_directions_deg,
