@@ -25,6 +25,7 @@ fn tiptop_keeps_its_geometry_mirrors_and_weights() {
     let mirrors: Vec<_> =
         system.mirrors.iter().map(|m| (m.range_m.unwrap(), m.actuators, m.pitch_m, m.coupling)).collect();
     assert_eq!(mirrors, [(0.0, 9, 0.5, Some(0.25)), (8000.0, 11, 0.6, Some(0.25))]);
+    assert_close(system.mirrors[1].height_m, 4000.0, 1e-12);
     assert_says(notes.join("\n"), &["PathPupil", "centre of gravity", "NoiseVariance", "sources_science"]);
 }
 
@@ -36,6 +37,30 @@ fn tiptop_noise_follows_the_stated_formula() {
     assert_eq!((stars[0].noise(), stars[1].noise()), (0.0913, 0.0397));
     // 2 rad at 1250 nm across 4 m.
     assert_eq!(stars[2].noise(), 0.0205);
+}
+
+#[test]
+fn what_tiptop_leaves_out_takes_its_own_defaults() {
+    let bare: Vec<&str> = (TIPTOP.lines())
+        .filter(|line| {
+            !["NumberLenslets", "NumberPhotons", "Optimization"].iter().any(|key| line.starts_with(key))
+        })
+        .collect();
+    let Converted { toml, notes, .. } = converted("a.ini", &bare.join("\n")).unwrap();
+    let system = system(&toml);
+    assert_eq!(system.stars.iter().map(|star| star.samples).collect::<Vec<_>>(), [20, 20, 1]);
+    assert_eq!((system.stars[0].noise(), system.science.directions_arcsec), (1e-4, vec![[0.0, 0.0]]));
+    assert_says(notes.join("\n"), &["`NumberLenslets`", "`NumberPhotons`", "the axis"]);
+}
+
+#[test]
+fn tiptop_takes_the_shortest_wavelength_and_a_coupling_of_zero() {
+    let text = TIPTOP.replace("[1.25e-6]", "[2.2e-6, 1.25e-6]").replace("[0.25]", "[0, 0.25]");
+    let Converted { toml, notes, .. } = converted("a.ini", &text).unwrap();
+    let system = system(&toml);
+    assert_eq!((system.science.wavelength_nm, system.stars[2].noise()), (1250.0, 0.0205));
+    assert_eq!((system.mirrors[0].coupling, system.mirrors[1].coupling), (Some(0.2), Some(0.25)));
+    assert_says(notes.join("\n"), &["shortest", "`InfCoupling` of 0"]);
 }
 
 #[test]

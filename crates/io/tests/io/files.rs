@@ -1,6 +1,6 @@
 //! System files on disk, and the files that they name.
 
-use altomo_io::{Commands, Source, load};
+use altomo_io::{Commands, Overrides, Source, load};
 use tempfile::tempdir;
 
 use crate::common::*;
@@ -69,4 +69,28 @@ fn the_public_cases_load_and_echo() {
         assert_eq!(loaded.warnings.len(), usize::from(name == "mixed"), "{:?}", loaded.warnings);
         assert_eq!(system(&loaded.system.to_toml()), loaded.system);
     }
+}
+
+#[test]
+fn an_error_says_whether_a_file_is_missing_and_which_argument_is_at_fault() {
+    assert!(load_path("absent.toml").unwrap_err().is_missing());
+    let profile = Overrides { profile: Some("absent.csv".into()), ..Overrides::default() };
+    assert!(load_text(SYSTEM, &profile).unwrap_err().is_missing());
+    for argument in
+        ["sensor.mask=absent.npy", "atmosphere.profile=absent.csv", "loop.interaction=absent.npz[a]"]
+    {
+        let error = load_text(SYSTEM, &settings(&[argument])).unwrap_err();
+        assert_eq!((error.is_missing(), error.argument()), (true, Some(argument)));
+        assert_eq!(error.to_string(), format!("--set {argument}: {}", error.cause().unwrap()));
+    }
+    assert!(!load_text(SYSTEM, &settings(&["sensor.mask=Cargo.toml"])).unwrap_err().is_missing());
+    assert_eq!(load_text("[telescope]", &Overrides::default()).unwrap_err().argument(), None);
+}
+
+#[test]
+fn a_profiles_seeing_gives_its_r0() {
+    let folder = tempdir().unwrap();
+    let path = write(&folder, "seeing.csv", "height_m,fraction,seeing_arcsec\n0,.5,1.5\n4000,.5,1.5\n");
+    let loaded = load_text(SYSTEM, &Overrides { profile: Some(path), ..Overrides::default() }).unwrap();
+    assert_close(loaded.system.atmosphere.r0_m, 0.06738, 1e-4);
 }

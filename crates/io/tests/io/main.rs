@@ -4,6 +4,7 @@ mod common;
 mod conversion;
 mod defaults;
 mod files;
+mod instruments;
 mod mutation;
 mod overrides;
 mod presets;

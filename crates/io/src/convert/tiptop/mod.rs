@@ -17,6 +17,8 @@ use crate::suggest::shown;
 /// Seeing in arcseconds times r0 in metres, at 500 nm.
 const SEEING_TIMES_R0: f64 = 0.1011;
 
+const DEFAULT_COUPLING: f64 = 0.2;
+
 /// What the noise of a sensor depends on, beside its own sections.
 struct Conditions {
     diameter_m: f64,
@@ -93,23 +95,30 @@ fn layers(section: &Section<'_>, draft: &mut Draft) -> Result<(), FileError> {
 fn wavelength(section: &Section<'_>, draft: &mut Draft) -> Result<f64, FileError> {
     let wavelengths = section.numbers("Wavelength")?.ok_or_else(|| section.missing("Wavelength"))?;
     if wavelengths.len() > 1 {
-        draft.note("Only the first science wavelength is kept.");
+        draft.note("Only the shortest science wavelength is kept.");
     }
+    let shortest_m = wavelengths.into_iter().fold(f64::INFINITY, f64::min);
     draft.table("[science]");
-    draft.number("wavelength_nm", wavelengths[0] * 1e9, "Wavelength of sources_science, in metres there");
-    Ok(wavelengths[0])
+    draft.number("wavelength_nm", shortest_m * 1e9, "Wavelength of sources_science, in metres there");
+    Ok(shortest_m)
 }
 
 /// TIPTOP optimises over one field and reports on another; a system has one field for both.
 fn field(file: &File<'_>, draft: &mut Draft) -> Result<(), FileError> {
     let mirrors = file.section("DM");
     let reported = directions(&file.section("sources_science"), "Zenith", "Azimuth")?;
-    let Some(optimised) = directions(&mirrors, "OptimizationZenith", "OptimizationAzimuth")? else {
+    if !mirrors.exists() {
         draft.pairs("directions_arcsec", &reported.unwrap_or(vec![[0.0; 2]]), "sources_science");
         return Ok(());
-    };
+    }
+    let stated = directions(&mirrors, "OptimizationZenith", "OptimizationAzimuth")?;
+    let has_field = stated.is_some();
+    let optimised = stated.unwrap_or_else(|| {
+        draft.note("[DM] has no `OptimizationZenith`, so it optimises for the axis, as TIPTOP does.");
+        vec![[0.0; 2]]
+    });
     draft.pairs("directions_arcsec", &optimised, "OptimizationZenith and OptimizationAzimuth");
-    if let Some(weights) = mirrors.each("OptimizationWeight", optimised.len(), "directions")? {
+    if has_field && let Some(weights) = mirrors.each("OptimizationWeight", optimised.len(), "directions")? {
         draft.numbers("weights", &weights, "OptimizationWeight");
     }
     if let Some(reported) = reported.filter(|reported| *reported != optimised) {
@@ -155,9 +164,20 @@ fn mirrors(file: &File<'_>, diameter_m: f64, draft: &mut Draft) -> Result<(), Fi
             None => draft.number("actuators", spanning, "DmPitchs, across TechnicalFoV"),
         }
         draft.number("pitch_m", pitch_m, "DmPitchs");
-        draft.number("coupling", pick(&couplings).unwrap_or(0.2), "InfCoupling, or TIPTOP's default");
+        coupling(pick(&couplings), draft);
     }
     Ok(())
+}
+
+fn coupling(stated: Option<f64>, draft: &mut Draft) {
+    if stated == Some(0.0) {
+        draft.note(format!(
+            "An `InfCoupling` of 0 became TIPTOP's default, {DEFAULT_COUPLING}: a Gaussian with no coupling \
+             has no width, and would correct nothing between the actuators."
+        ));
+    }
+    let coupling = stated.filter(|&coupling| coupling != 0.0).unwrap_or(DEFAULT_COUPLING);
+    draft.number("coupling", coupling, "InfCoupling, or TIPTOP's default");
 }
 
 /// Offsets from distances in arcseconds, which TIPTOP calls zeniths, and azimuths in degrees.

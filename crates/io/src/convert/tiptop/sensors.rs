@@ -10,6 +10,9 @@ use crate::convert::layers::REFERENCE_WAVELENGTH_M;
 use crate::resolve::limits::MOST_STARS;
 use crate::suggest::shortened;
 
+/// Stands for no noise at all, which a system file cannot have.
+const SLIGHT_NOISE_ARCSEC: f64 = 1e-4;
+
 /// The high-order or the low-order stars. TIPTOP describes each group in two sections.
 struct Group<'a> {
     sources: Section<'a>,
@@ -96,7 +99,7 @@ impl<'a> Group<'a> {
     }
 
     fn write_sensor(&self, star: usize, conditions: &Conditions, draft: &mut Draft) -> Result<(), FileError> {
-        let lenslets = self.positive(&self.sensor, "NumberLenslets", star)?;
+        let lenslets = self.lenslets(star, draft)?;
         let subaperture_m = conditions.diameter_m / lenslets;
         draft.number("samples", lenslets, "NumberLenslets");
         if self
@@ -105,7 +108,39 @@ impl<'a> Group<'a> {
         {
             draft.note("`SizeLenslets` is left out, though it is not the diameter over `NumberLenslets`.");
         }
-        if let Some(variance) = self.value(&self.sensor, "NoiseVariance", star)? {
+        self.write_noise(star, subaperture_m, conditions, draft)?;
+        if let Some(rate) = self.frame_rate_hz {
+            draft.number("frame_rate_hz", rate, "SensorFrameRate");
+        }
+        Ok(())
+    }
+
+    fn lenslets(&self, star: usize, draft: &mut Draft) -> Result<f64, FileError> {
+        if self.value(&self.sensor, "NumberLenslets", star)?.is_some() {
+            return self.positive(&self.sensor, "NumberLenslets", star);
+        }
+        let default = if self.is_high_order { 20.0 } else { 1.0 };
+        draft.note(format!("[{}] has no `NumberLenslets`; TIPTOP's default is {default}.", self.sensor.name));
+        Ok(default)
+    }
+
+    fn write_noise(
+        &self,
+        star: usize,
+        subaperture_m: f64,
+        conditions: &Conditions,
+        draft: &mut Draft,
+    ) -> Result<(), FileError> {
+        let variance = self.value(&self.sensor, "NoiseVariance", star)?;
+        let photons = self.value(&self.sensor, "NumberPhotons", star)?.unwrap_or(f64::INFINITY);
+        if variance.map_or(photons.is_infinite(), |variance| variance == 0.0) {
+            draft.number("noise_arcsec", SLIGHT_NOISE_ARCSEC, "assumed");
+            draft.note(format!(
+                "[{}] has no noise in TIPTOP, since it has no finite `NumberPhotons`, or a `NoiseVariance` of 0. \
+                 It has {SLIGHT_NOISE_ARCSEC} arcsec here.",
+                self.sensor.name
+            ));
+        } else if let Some(variance) = variance {
             let noise = from_phase_variance(variance, conditions.science_wavelength_m, subaperture_m);
             draft.number("noise_arcsec", three_digits(noise), "NoiseVariance");
             draft.note(
@@ -116,9 +151,6 @@ impl<'a> Group<'a> {
             let noise = self.spot(star, subaperture_m, conditions)?.noise_arcsec();
             draft.number("noise_arcsec", three_digits(noise), "NumberPhotons, by the formula above");
             draft.note(FORMULA);
-        }
-        if let Some(rate) = self.frame_rate_hz {
-            draft.number("frame_rate_hz", rate, "SensorFrameRate");
         }
         Ok(())
     }
