@@ -2,6 +2,7 @@
 
 mod bench;
 mod ci;
+mod compat;
 mod reproduce;
 mod study;
 
@@ -16,6 +17,8 @@ use clap::Parser;
 enum Task {
     /// Run every check and test
     Ci,
+    /// Check that the libraries' API still holds to the last release
+    Compat,
     /// Time whole jobs beside their peers, and print the tables
     Bench(bench::Arguments),
     /// Test every claim of the paper's section 5, and write one page of figures
@@ -33,6 +36,7 @@ enum Task {
 fn main() -> anyhow::Result<ExitCode> {
     match Task::parse() {
         Task::Ci => ci::run().map(|()| ExitCode::SUCCESS),
+        Task::Compat => compat::run().map(|()| ExitCode::SUCCESS),
         Task::Bench(arguments) => bench::run(&arguments).map(|()| ExitCode::SUCCESS),
         Task::Reproduce(arguments) => reproduce::run(&arguments).map(|()| ExitCode::SUCCESS),
         Task::Study(arguments) => study::run(&arguments),
