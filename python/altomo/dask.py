@@ -33,6 +33,10 @@ class Failure:
         return False
 
 
+class _Death(Failure):
+    """A file that was on more dying workers than the scheduler allows."""
+
+
 def map_files(
     command: Callable[..., _Answer],
     system: System | Path,
@@ -46,7 +50,8 @@ def map_files(
     """Calls `command(system, file, **options)` for each file, and returns the results in the files' order.
 
     A file that cannot be used, or that kills worker after worker, gives a `Failure` and a warning. Any
-    other exception cancels the rest and is raised. The files of a worker that dies are done again.
+    other exception cancels the rest and is raised. The files of a worker that dies are done again, and
+    those that the scheduler gives up on are tried once more at the end, one at a time.
 
     Args:
         command: `altomo.profile`, `altomo.solve`, `altomo.run`, or a function of your own that takes
@@ -67,6 +72,17 @@ def map_files(
     )
     folders = [_folder(out, place, path) for place, path in enumerate(paths)]
     cluster: Any = client or distributed.get_client()
+    answers = _attempt(cluster, task, paths, folders)
+    # The scheduler blames a death on all of the worker's tasks, so only a file that runs alone is judged.
+    for place, answer in enumerate(answers):
+        if isinstance(answer, _Death):
+            [answers[place]] = _attempt(cluster, task, [paths[place]], [folders[place]])
+    return [_reported(answer, path) for answer, path in zip(answers, paths, strict=True)]
+
+
+def _attempt(
+    cluster: Any, task: Callable[..., object], paths: list[str], folders: list[str | None]
+) -> list[Any]:
     futures = cluster.map(task, [os.path.abspath(path) for path in paths], folders, key="altomo", pure=False)
     try:
         return [_collect(future, path) for future, path in zip(futures, paths, strict=True)]
@@ -92,9 +108,13 @@ def _collect(future: Any, path: str) -> Any:
     try:
         answer = future.result()
     except distributed.KilledWorker:
-        answer = Failure(path, "each worker that took it died, perhaps for lack of memory")
+        answer = _Death(path, "each worker that took it died, perhaps for lack of memory")
     # Frees the worker's copy, since an archive's results can outgrow it.
     future.release()
+    return answer
+
+
+def _reported(answer: Any, path: str) -> Any:
     if not isinstance(answer, Failure):
         return answer
     warn([f"{path} was passed over: {answer.reason.removeprefix(f'{answer.path}: ')}"])
