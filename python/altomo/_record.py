@@ -17,16 +17,31 @@ class Record:
     """Makes an attribute of each key that a subclass annotates, converted as the annotation says.
 
     A key that the driver leaves out is `None` if it is optional and empty if it is a list. Any other
-    stays unset.
+    stays unset, unless `_defaults` has it. The same holds for a key that is newer than a pickle.
     """
 
     _why_unset: ClassVar[str] = "this result has none"
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         self._document = dict(document)
+        self._complete()
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        vars(self).update(state)
+        self._complete()
+
+    def _complete(self) -> None:
+        """Sets the attributes that are not set yet."""
+        values = self._defaults() | self._document
         for name, kind in self._attributes().items():
-            if name in document or typing.get_origin(kind) in (list, types.UnionType):
-                setattr(self, name, _converted(document.get(name), kind))
+            if name not in vars(self) and (
+                name in values or typing.get_origin(kind) in (list, types.UnionType)
+            ):
+                setattr(self, name, _converted(values.get(name), kind))
+
+    def _defaults(self) -> dict[str, Any]:
+        """What the document implies for keys that it may lack, as one from an earlier release does."""
+        return {}
 
     @classmethod
     @functools.cache

@@ -1,7 +1,8 @@
 """What the commands return. Attributes are named as the keys of the JSON and the files of `--out`."""
 
+import itertools
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -163,6 +164,31 @@ class Profile(Record):
     goodness_of_fit: GoodnessOfFit
     better_convention: str | None
     """A reading of the data that fits far better than the system's. It is never applied."""
+    verdict: Literal["good", "doubtful", "unusable"]
+    """Whether to trust the profile. The warnings give the reasons."""
+    rejected_frames: int
+    """Frames that screening left out."""
+    rejected_values: int
+    """Single values that screening left out."""
+    excluded_stars: Integers
+    """Stars that were left out, counted from 1."""
+    unfitted_stars: Integers
+    """Stars whose noise and gain are the system's and were not measured, counted from 1."""
+    scoring_converged: bool
+    mends: list[str]
+    """Overrides such as "star.2.scale=-1", which `System` and `--set` take as they are."""
+
+    def _defaults(self) -> dict[str, Any]:
+        # Release 0.1 screened nothing, and had only these two signs of trouble.
+        is_poor = self._document.get("goodness_of_fit", {}).get("is_poor")
+        return {
+            "verdict": "doubtful" if is_poor or self._document.get("better_convention") else "good",
+            "rejected_frames": 0,
+            "rejected_values": 0,
+            "excluded_stars": [],
+            "unfitted_stars": [],
+            "scoring_converged": True,
+        }
 
 
 class ProfileResult(Result, Profile):
@@ -232,6 +258,8 @@ class Choice(Record):
     r0_m: float
     outer_scale_m: float
     noise: Floats
+    gains: Floats
+    """For each sensor; all 1 unless they were measured."""
     regularisation: float
     """The factor on the noise's variance in the reconstructor."""
     error_nm: float
@@ -241,6 +269,9 @@ class Choice(Record):
     """The difference of the two, in quadrature."""
     uncertainty_nm: float | None
     speed_up: float
+
+    def _defaults(self) -> dict[str, Any]:
+        return {"gains": [1.0] * len(self._document.get("noise", []))}
 
 
 class ReduceResult(Result, Choice):
@@ -307,6 +338,8 @@ class Window(Record):
     model: Choice
     """The model in force after it."""
     is_updated: bool
+    is_published: bool
+    """Whether it changed `latest/`."""
     running_error_nm: float
     """The error of the model that was in force during it."""
     fixed_error_nm: float
@@ -317,6 +350,9 @@ class Window(Record):
     warnings: list[str]
     dead_values: Integers
     """Runs of dead values in a frame, each from one place to before another."""
+
+    def _defaults(self) -> dict[str, Any]:
+        return {"is_published": self._document.get("is_updated", False)}
 
 
 class RunResult(Result):
@@ -331,3 +367,10 @@ class RunResult(Result):
     """The rms over the windows, with updates."""
     fixed_error_nm: float
     """The same with the first model kept."""
+
+    def _complete(self) -> None:
+        super()._complete()
+        # A new pointing or dead subaperture also published, which only the window before can show.
+        for earlier, window in itertools.pairwise(self.windows):
+            if "is_published" not in window._document:
+                window.is_published = window.version != earlier.version

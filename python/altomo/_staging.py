@@ -18,7 +18,9 @@ from ._values import Floats, Path, floats, to_json
 Model: TypeAlias = Path | Record | Mapping[str, Any] | tuple[ArrayLike, ArrayLike]
 Series: TypeAlias = Path | Sequence[Profile] | tuple[ArrayLike, ArrayLike]
 
-_MODEL_KEYS = ("heights_m", "fractions", "r0_m", "outer_scale_m", "noise", "regularisation")
+_MODEL_KEYS = ("heights_m", "fractions", "r0_m", "outer_scale_m", "noise", "gains", "regularisation")
+# What a measured profile says of itself, which the driver heeds in its file too.
+_SCREENING_KEYS = ("verdict", "excluded_stars", "unfitted_stars")
 _RESULTS_WITH_LAYERS = (BudgetResult, ProfileResult, ReduceResult, SimulateResult)
 
 
@@ -73,7 +75,8 @@ def _model_keys(name: str, model: Any) -> dict[str, object]:
             f"`{name}` must be a path, a site's name, a pair (heights_m, fractions), "
             "or a result or mapping that has those two"
         )
-    return {key: floats(key, model[key]) for key in _MODEL_KEYS if model.get(key) is not None}
+    numbers = {key: floats(key, model[key]) for key in _MODEL_KEYS if model.get(key) is not None}
+    return {**numbers, **{key: model.get(key) for key in _SCREENING_KEYS}}
 
 
 def _check_keys(name: str, model: Mapping[str, Any]) -> None:
@@ -100,11 +103,11 @@ def _series_table(series: Any) -> str:
 
 def _long_table(profiles: Sequence[Profile]) -> str:
     lines = (
-        f"{row},{height},{strength}\n"
+        f"{row},{height},{strength},{profile.verdict}\n"
         for row, profile in enumerate(profiles)
         for height, strength in zip(profile.heights_m, profile.cn2dh, strict=True)
     )
-    return "time,height_m,cn2dh\n" + "".join(lines)
+    return "time,height_m,cn2dh,verdict\n" + "".join(lines)
 
 
 def _wide_table(heights: Floats, rows: Floats) -> str:

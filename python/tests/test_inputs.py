@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import numpy as np
@@ -116,3 +117,13 @@ def test_warnings_point_at_the_caller_and_stay_on_the_result():
         result = altomo.simulate("canary", iterations=1)
     assert [str(warning.message) for warning in caught] == result.warnings
     assert caught[0].filename == __file__
+
+
+def test_a_profile_in_memory_brings_all_that_its_file_does(measured, tmp_path):
+    document = measured.to_dict() | {"gains": [1, 3], "verdict": "doubtful", "unfitted_stars": [2]}
+    (tmp_path / "model.json").write_text(json.dumps(document))
+    from_file = altomo.budget("canary", model=tmp_path / "model.json")
+    for model in (document, altomo.ProfileResult(document, "", "", {})):
+        result = altomo.budget("canary", model=model)
+        assert result.error_nm == pytest.approx(from_file.error_nm)
+        assert len(result.warnings) == len(from_file.warnings)
