@@ -2,32 +2,33 @@
 
 import os
 import pathlib
-import shutil
-import tempfile
-import weakref
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ._temporary import TemporaryFile, holds, temporary_file
+from ._values import Path
+
+# The keys, of whatever table, that may name an array's file.
+ARRAY_KEYS = frozenset({"commands", "influence", "interaction", "mask"})
+
 
 class Calibration:
-    """The contents of a system's influence functions and interaction matrix."""
+    """The contents of a system's files. A loop's commands are data, and come only if they were an array."""
+
+    # Pickles of 0.1 lack it.
+    _temporary: frozenset[str] = frozenset()
 
     def __init__(self, system: Mapping[str, Any]) -> None:
-        self._locators = dict(_locators(system))
-        self._files = {key: file_of(locator) for key, locator in self._locators.items()}
-        self._contents = {file: pathlib.Path(file).read_bytes() for file in self._files.values()}
+        self._temporary = frozenset(map(os.fspath, temporary_files(system)))
+        files = {file_of(locator) for key, locator in locators(system) if key != "loop.commands"}
+        self._contents = {file: pathlib.Path(file).read_bytes() for file in sorted(files | self._temporary)}
 
-    def restore(self, owner: object) -> dict[str, str]:
-        """Overrides that name copies of the files that this machine lacks, which last as long as `owner`."""
-        copies = {
-            file: _copy(file, content, owner)
-            for file, content in self._contents.items()
-            if not (os.path.isfile(file) and pathlib.Path(file).read_bytes() == content)
-        }
+    def copies(self) -> dict[str, TemporaryFile]:
+        """Copies of the files that this machine lacks, or will lack once their own system is gone."""
         return {
-            key: copies[file] + self._locators[key].removeprefix(file)
-            for key, file in self._files.items()
-            if file in copies
+            file: TemporaryFile(os.path.basename(file), content)
+            for file, content in self._contents.items()
+            if file in self._temporary or not holds(file, content)
         }
 
 
@@ -38,17 +39,29 @@ def file_of(locator: str) -> str:
     return locator
 
 
-def _locators(system: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    for number, mirror in enumerate(system.get("mirror", []), start=1):
-        if "influence" in mirror:
-            yield f"mirror.{number}.influence", mirror["influence"]
-    if "loop" in system:
-        yield "loop.interaction", system["loop"]["interaction"]
+def locators(system: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each key that names an array's file, as an override spells it, and its value."""
+    for name, entry in system.items():
+        if isinstance(entry, list):
+            tables = {f"{name}.{number}": table for number, table in enumerate(entry, start=1)}
+        else:
+            tables = {name: entry} if isinstance(entry, Mapping) else {}
+        for prefix, table in tables.items():
+            for key, value in table.items():
+                if key in ARRAY_KEYS and isinstance(value, str):
+                    yield f"{prefix}.{key}", value
 
 
-def _copy(file: str, content: bytes, owner: object) -> str:
-    folder = tempfile.mkdtemp(prefix="altomo-")
-    weakref.finalize(owner, shutil.rmtree, folder, ignore_errors=True)
-    copy = pathlib.Path(folder, os.path.basename(file))
-    copy.write_bytes(content)
-    return str(copy)
+def temporary_files(system: Mapping[str, Any]) -> list[TemporaryFile]:
+    """Those that the system names."""
+    return [file for _, locator in locators(system) if (file := temporary_file(file_of(locator)))]
+
+
+def redirections(system: Mapping[str, Any], copies: Mapping[str, Path]) -> dict[str, str]:
+    """Overrides that name each file's copy in its place, with the same part."""
+    return {
+        key: os.fspath(copy) + locator.removeprefix(file)
+        for key, locator in locators(system)
+        for file, copy in copies.items()
+        if locator == file or locator.startswith(f"{file}[")
+    }

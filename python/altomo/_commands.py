@@ -346,6 +346,9 @@ def run(
         "fix_height": numbers("fix_height", fix_height),
         "dome": dome,
     }
+    if out is not None:
+        # The journal holds the paths of the system's files, and a temporary one would never match again.
+        system = System._of(system)._with_arrays_in(os.path.join(out, "arrays"))
     with Job(out, fits, threads, progress) as job:
         job.listener = listener or job.listener
         return job.execute(RunResult, system, pieces(data), options)

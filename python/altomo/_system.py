@@ -3,17 +3,18 @@
 import math
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._calibration import Calibration
+from ._calibration import Calibration, redirections, temporary_files
 from ._errors import warn
+from ._overrides import Overrides, assignments
 from ._staging import Model, Staging
-from ._values import Path, literal
+from ._values import Path
 
 
 class System:
@@ -23,18 +24,21 @@ class System:
         source: The path of a system file, a preset's name, or the text of a system file.
         overrides: Keys to change, as `--set` does: `{"telescope.zenith_angle_deg": 30}`, or
             `{"telescope": {"zenith_angle_deg": 30}}`. Stars and mirrors count from 1, as in
-            `"star.2.x_arcsec"`. A value may be an array, and `None` removes the key.
+            `"star.2.x_arcsec"`. A value may be an array, also where a key names an array's file, and
+            `None` removes the key. Arguments of `--set` serve too, such as a profile's `mends`.
         profile: An atmosphere to put in place of the file's, in any form that a `model` takes.
         folder: Where the paths in a text start.
 
     A pickle holds the masks, the influence functions and the interaction matrix, so it loads on a
-    machine that lacks their files. A loop's commands are data, and stay where they are.
+    machine that lacks their files. A loop's commands are data, and stay where they are unless they were
+    given as an array. A pickle or a copy also keeps what `to_toml` does not show: the noise and gains
+    of a measured `profile`, and that `overrides` stated the pointing.
     """
 
     def __init__(
         self,
         source: Path,
-        overrides: Mapping[str, Any] | None = None,
+        overrides: Overrides | None = None,
         *,
         profile: Model | None = None,
         folder: Path = ".",
@@ -53,8 +57,9 @@ class System:
         loaded._load(system, {}, None, ".")
         return loaded
 
-    def _load(self, source: Path, overrides: Mapping[str, Any], profile: Model | None, folder: Path) -> None:
-        text, changes = os.fspath(source), list(_assignments(overrides))
+    def _load(self, source: Path, overrides: Overrides, profile: Model | None, folder: Path) -> None:
+        text = os.fspath(source)
+        changes, self._files = assignments(overrides)
         self._name = "<system>" if "\n" in text else text
         with Staging() as staging:
             profile_path = staging.model("profile", profile)
@@ -63,6 +68,8 @@ class System:
             else:
                 self._native = _native.System.load(text, changes, profile_path)
             self._warnings = [staging.unnamed(warning) for warning in self._native.warnings()]
+        # Commands read these later. Some may be those of another system, whose text this one was made from.
+        self._files = temporary_files(self.to_dict())
 
     @property
     def measurements(self) -> int:
@@ -101,39 +108,45 @@ class System:
         ]
         return f"<altomo.System {self._name}: {', '.join(parts)}>"
 
-    def __getstate__(self) -> tuple[str, str, list[str], Calibration]:
-        return self._name, self.to_toml(), self._warnings, Calibration(self.to_dict())
+    def __getstate__(self) -> tuple[str, str, list[str], Calibration, str]:
+        return self._name, self.to_toml(), self._warnings, Calibration(self.to_dict()), self._native.extras()
 
-    def __setstate__(self, state: tuple[str, str, list[str], Calibration]) -> None:
-        name, toml, warnings, calibration = state
-        self._load(toml, calibration.restore(owner=self), None, ".")
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        # Pickles of 0.1 end before the extras.
+        name, toml, warnings, calibration, *extras = state
+        self._reload(toml, calibration.copies(), *extras)
         self._name, self._warnings = name, warnings
 
+    def _reload(self, toml: str, copies: Mapping[str, Path], extras: str | None = None) -> None:
+        """Loads a system's own text, with copies in place of some files, and what the text does not show."""
+        self._load(toml, redirections(tomllib.loads(toml), copies), None, ".")
+        if extras is not None:
+            self._native = self._native.with_extras(extras)
 
-def _assignments(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
-    for key, value in overrides.items():
-        name = f"{prefix}{key}"
-        if isinstance(value, Mapping):
-            yield from _assignments(value, f"{name}.")
-        elif isinstance(value, np.ndarray) and value.dtype == bool:
-            yield f"{name}={literal(name, value.astype(int))}"
-        else:
-            yield f"{name}={'' if value is None else literal(name, value)}"
+    def _with_arrays_in(self, folder: Path) -> Self:
+        """The same system, with lasting files in place of its temporary ones."""
+        if not self._files:
+            return self
+        lasting = type(self).__new__(type(self))
+        copies = {os.fspath(file): file.keep_in(folder) for file in self._files}
+        lasting._reload(self.to_toml(), copies, self._native.extras())
+        return lasting
 
 
 def _counted(count: int, noun: str) -> list[str]:
     return [f"{count} {noun}{'' if count == 1 else 's'}"] if count else []
 
 
-def init(source: Path) -> str:
+def init(source: Path, preset: str | None = None) -> str:
     """The text of a commented system file, to save and edit or to give to `System`.
 
     Args:
         source: A preset's name, or a file to convert: a TIPTOP `.ini`, a pyTomoAO `.yaml` or an AOT
             file. What the conversion assumes or leaves out comes as warnings.
+        preset: The preset that supplies what the file lacks.
     """
     with Staging():
-        toml, notes = _native.init(os.fspath(source))
+        toml, notes = _native.init(os.fspath(source), preset)
     warn(notes)
     return toml
 

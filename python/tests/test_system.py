@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import numpy as np
@@ -15,9 +16,9 @@ def test_a_preset_a_file_and_a_text_agree(tmp_path):
 @pytest.mark.parametrize("name", altomo.presets())
 def test_every_preset_prints_and_pickles(name):
     system = altomo.System(name)
-    copy = pickle.loads(pickle.dumps(system))
+    restored = pickle.loads(pickle.dumps(system))
     assert name in repr(system)
-    assert (repr(copy), copy.to_toml()) == (repr(system), system.to_toml())
+    assert (repr(restored), restored.to_toml()) == (repr(system), system.to_toml())
 
 
 def test_overrides_take_python_values():
@@ -63,8 +64,10 @@ def test_a_pickle_needs_none_of_the_systems_files(tmp_path):
     pickled = pickle.dumps(system)
     assert pickle.loads(pickled).to_toml() == system.to_toml()
     (tmp_path / "own.npz").unlink()
-    copy = pickle.loads(pickle.dumps(pickle.loads(pickled)))
-    np.testing.assert_array_equal(altomo.reconstructor(copy).control, altomo.reconstructor(system).control)
+    restored = pickle.loads(pickle.dumps(pickle.loads(pickled)))
+    np.testing.assert_array_equal(
+        altomo.reconstructor(restored).control, altomo.reconstructor(system).control
+    )
 
 
 def test_paths_in_a_text_start_at_the_folder(tmp_path):
@@ -73,3 +76,16 @@ def test_paths_in_a_text_start_at_the_folder(tmp_path):
         "heights_m = [0, 12376]\nfractions = [0.5, 0.5]", 'profile = "layers.csv"'
     )
     assert altomo.System(text, folder=tmp_path).to_dict()["atmosphere"]["heights_m"] == [0, 700]
+
+
+def test_overrides_may_be_written_as_for_set():
+    mapping = altomo.System("canary", {"star.2.scale": -1, "star.1.order": "yx"})
+    assert altomo.System("canary", ["star.2.scale=-1", "star.1.order=yx"]).to_toml() == mapping.to_toml()
+    assert altomo.System("canary", "star.2.scale=-1").to_dict()["star"][1]["scale"] == -1
+
+
+@pytest.mark.parametrize("duplicate", [lambda system: pickle.loads(pickle.dumps(system)), copy.deepcopy])
+def test_a_copy_keeps_what_the_text_does_not_show(duplicate, measured):
+    system = altomo.System("canary", {"telescope.zenith_angle_deg": 10}, profile=measured)
+    from_text = altomo.System(system.to_toml())
+    assert duplicate(system)._native.extras() == system._native.extras() != from_text._native.extras()
