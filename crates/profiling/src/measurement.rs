@@ -73,7 +73,7 @@ pub struct Measurement {
     /// The layers' strengths with each fifth of the record left out, in the unit of `strength`.
     pub(crate) replicates: Vec<Vec<f64>>,
     /// The gains with the last fifth left out.
-    early_gains: Vec<f64>,
+    pub(crate) early_gains: Vec<f64>,
     /// If not, the profile is the least that the data could have shown, put at the ground.
     pub(crate) has_turbulence: bool,
 }
