@@ -1,10 +1,13 @@
-//! What a user should know before trusting a profile.
+//! What the fit itself shows that a user should know before trusting a profile.
 
-use altomo_profiling::{LEAST_FRAMES_FOR_BLOCKS, Measurement, Profiler};
+use altomo_profiling::{LEAST_FRAMES_FOR_BLOCKS, Measurement};
+use altomo_report::significant;
 
-use super::{ProfileOptions, ProfileResult};
+use super::Verdict::{Doubtful, Good, Unusable};
+use super::blame::Inquiry;
+use super::fit::Fitting;
+use super::{Caution, Fit, ProfileResult, Verdict};
 use crate::System;
-use crate::data::Survey;
 
 /// Shorter records have too few independent parts for the error bars.
 const LEAST_SECONDS: f64 = 1.9;
@@ -17,47 +20,56 @@ const GLIMPSE_FACTOR: f64 = 5.0;
 const NOTABLE_UNRESOLVED: f64 = 0.05;
 /// Turns that move the pupil's edge by fewer samples leave no bias that could be measured.
 const NOTABLE_MISALIGNMENT: f64 = 0.05;
+const DOUBTFUL_MISALIGNMENT: f64 = 0.25;
+/// A poor fit with a larger misfit is of some other telescope.
+const UNUSABLE_MISFIT: f64 = 0.5;
+/// A smaller share of the power is no evidence of any turbulence.
+const LEAST_TURBULENCE: f64 = 0.02;
+/// No site has an r0 beyond these, in metres. A bench may, so it must also be this far from the system's.
+const PLAUSIBLE_R0: std::ops::Range<f64> = 0.015..1.5;
+const SURPRISING_R0: f64 = 3.0;
+/// A sensor whose gain is odd by a larger factor has the wrong `scale`.
+const DOUBTFUL_GAIN: f64 = 1.25;
 
-pub(super) fn about(
-    system: &System,
-    survey: &Survey,
-    profiler: &Profiler,
-    measurement: &Measurement,
-    result: &ProfileResult,
-    (options, is_closed_loop): (&ProfileOptions, bool),
-) -> Vec<String> {
-    let outer_scale = (options.fit_outer_scale && measurement.outer_scale.is_none()).then(|| {
-        format!("the data cannot tell the outer scale, so the system's {} m is kept", result.outer_scale_m)
+pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult) -> Vec<Caution> {
+    let Fitting { system, record, frames, .. } = fitting;
+    let fit = &inquiry.fit;
+    if fitting.survey.is_dark() || fit.measurement.goodness.turbulence_share < LEAST_TURBULENCE {
+        let words = "the data look like noise alone: check that the stars were lit, and that these are the sensors' values";
+        return vec![Unusable.because(words)];
+    }
+    let rate = system.frame_rate().or_else(|| record.frame_rate(frames.start));
+    let seconds = rate.map(|rate| result.frames as f64 / rate);
+    let outer_scale = (fitting.settings.fit_outer_scale && fit.measurement.outer_scale.is_none()).then(|| {
+        Good.because(format!("the data cannot tell the outer scale, so the system's {} m is kept", result.outer_scale_m))
     });
-    let count = |count: usize, what: &str| (count > 0).then(|| format!("{count} {what} were left out"));
-    let seconds = system.frame_rate().map(|rate| result.frames as f64 / rate);
-    let warnings = [
-        poor_fit(result),
-        closed_loop(measurement, seconds, is_closed_loop).filter(|_| result.better_convention.is_none()),
-        count(result.dropped_frames, "dropped frames (NaN or all zero)"),
-        count(result.dead_subapertures, "dead subapertures (constant, or often NaN)"),
-        unused_stars(system, survey, profiler),
-        misalignment(profiler),
-        short_record(measurement, result.frames, seconds),
+    let cautions = [
+        poor_fit(inquiry),
+        closed_loop(&fit.measurement, seconds, record.is_closed_loop(frames)).filter(|_| inquiry.convention.is_none()),
+        implausible(system, result.r0_m),
+        (!result.scoring_converged).then(|| Doubtful.because("the fit did not converge")),
+        unused_stars(system, result),
+        misalignment(fit),
+        short_record(&fit.measurement, result.frames, seconds).map(|words| Caution { is_brevity: true, ..Doubtful.because(words) }),
         outer_scale,
-        unplaced(result),
+        unplaced(result).map(|words| Good.because(words)),
     ];
-    warnings.into_iter().flatten().collect()
+    cautions.into_iter().flatten().chain(odd_gains(system, fit)).collect()
 }
 
-fn poor_fit(result: &ProfileResult) -> Option<String> {
-    let advice = match &result.better_convention {
-        Some(reading) => format!("the data fit far better if {reading}; this was not applied"),
-        None if result.goodness_of_fit.is_poor => {
-            "check the stars' positions, `order`, the masks, the candidate heights and the outer scale".into()
-        }
-        None => return None,
+fn poor_fit(Inquiry { fit, convention, .. }: &Inquiry) -> Option<Caution> {
+    let misfit = fit.measurement.goodness.misfit;
+    let lead = format!("the fit is poor (misfit {misfit:.2})");
+    let Some(advice) = convention else {
+        let advice = "check the stars' positions, `order`, the masks, the candidate heights and the outer scale";
+        return fit.is_poor().then(|| Verdict::on(misfit, [0.0, UNUSABLE_MISFIT]).because(format!("{lead}: {advice}")));
     };
-    Some(format!("the fit is poor (misfit {:.2}): {advice}", result.goodness_of_fit.misfit))
+    let words = format!("{lead}: the data fit far better if {}; this was not applied", advice.words);
+    Some(Caution { mends: advice.mends.clone(), ..Unusable.because(words) })
 }
 
-fn closed_loop(measurement: &Measurement, seconds: Option<f64>, is_rebuilt: bool) -> Option<String> {
-    let warning = if is_rebuilt {
+fn closed_loop(measurement: &Measurement, seconds: Option<f64>, is_rebuilt: bool) -> Option<Caution> {
+    let words = if is_rebuilt {
         "the rebuilt open-loop data lack large-scale turbulence: check the loop's interaction matrix, \
          its sign and its units"
     } else {
@@ -67,28 +79,57 @@ fn closed_loop(measurement: &Measurement, seconds: Option<f64>, is_rebuilt: bool
     let is_glimpse =
         measurement.goodness.is_brief || seconds.is_some_and(|seconds| seconds < GLIMPSE_SECONDS);
     let least = CLOSED_LOOP_POWER / if is_glimpse { GLIMPSE_FACTOR } else { 1.0 };
-    (measurement.goodness.smooth_power < least).then(|| warning.into())
+    (measurement.goodness.smooth_power < least).then(|| Unusable.because(words))
 }
 
-fn unused_stars(system: &System, survey: &Survey, profiler: &Profiler) -> Option<String> {
-    let is_used = |star: usize| profiler.selection().stars.iter().any(|&live| survey.stars[live] == star);
-    let stars = &system.file.stars;
-    let unused = (0..stars.len()).filter(|&star| stars[star].samples > 1 && !is_used(star));
-    let unused = unused.map(|star| (star + 1).to_string()).collect::<Vec<_>>().join(", ");
-    (!unused.is_empty()).then(|| {
-        format!(
-            "these stars took no part, being dead, too coarse or unlike the largest group of sensors: {unused}"
-        )
+fn implausible(system: &System, r0: f64) -> Option<Caution> {
+    let stated = system.file.atmosphere.r0_m;
+    let is_surprising = (r0 / stated).ln().abs() > SURPRISING_R0.ln();
+    (is_surprising && !PLAUSIBLE_R0.contains(&r0)).then(|| {
+        Unusable.because(format!(
+            "no atmosphere has an r0 of {} m; check `scale`, the arcsec or nm in one stored unit: the system's \
+             r0 of {stated} m would need {} times its present value",
+            significant(r0, 3),
+            significant((r0 / stated).powf(5.0 / 6.0), 2)
+        ))
     })
 }
 
-fn misalignment(profiler: &Profiler) -> Option<String> {
-    let samples = profiler.selection().misalignment;
+fn odd_gains(system: &System, fit: &Fit) -> Vec<Caution> {
+    let stars = fit.stars();
+    let caution = |&place: &usize| {
+        let number = stars[place] + 1;
+        let gain = fit.measurement.gains[place];
+        let scale = format!("{:.3e}", system.file.stars[stars[place]].scale / gain);
+        let words = format!(
+            "star {number} gives {} times what the others do; its fitted gain is allowed for, and does not \
+             move r0 (scale = {scale} mends it)",
+            significant(gain, 3)
+        );
+        let verdict = Verdict::on(gain.max(gain.recip()), [DOUBTFUL_GAIN, f64::INFINITY]);
+        Caution { mends: vec![format!("star.{number}.scale={scale}")], ..verdict.because(words) }
+    };
+    fit.measurement.odd_gains.iter().map(caution).collect()
+}
+
+fn unused_stars(system: &System, result: &ProfileResult) -> Option<Caution> {
+    let is_unused = |star: &&usize| system.file.stars[*star - 1].samples > 1 && !result.excluded_stars.contains(star);
+    let unused: Vec<String> = result.unfitted_stars.iter().filter(is_unused).map(usize::to_string).collect();
+    (!unused.is_empty()).then(|| {
+        Good.because(format!(
+            "these stars took no part, being too coarse or unlike the largest group of sensors: {}",
+            unused.join(", ")
+        ))
+    })
+}
+
+fn misalignment(fit: &Fit) -> Option<Caution> {
+    let samples = fit.profiler.selection().misalignment;
     (samples > NOTABLE_MISALIGNMENT).then(|| {
-        format!(
+        Verdict::on(samples, [DOUBTFUL_MISALIGNMENT, f64::INFINITY]).because(format!(
             "the sensors are treated as alike, though their turns move the pupil's edge by up to \
              {samples:.2} samples; this biases the profile"
-        )
+        ))
     })
 }
 

@@ -6,13 +6,13 @@
 
 use altomo_eval::Mean;
 use altomo_numerics::{Context, Failure, Matrix, View};
-use altomo_profiling::{Profiler, Settings};
+use altomo_profiling::Profiler;
 use rayon::prelude::*;
 
+use super::fit::{Fit, Fitting};
 use super::reading::{Reading, STATED};
-use crate::cause::{Cause, Phrase, Result, about, option, require};
-use crate::data::Survey;
-use crate::{System};
+use crate::System;
+use crate::cause::Result;
 
 /// Falls in deviance, for each value. One so small may be no more than a flaw of the model.
 const SLIGHT: f64 = 0.004;
@@ -27,84 +27,115 @@ const PARTS: usize = 5;
 /// Unlike sensors of more values are tried only if the fit is poor: each try is then a dense fit.
 const MOST_DENSE: usize = 700;
 
+/// A reading that fits far better than the system file's.
+pub(super) struct Advice {
+    pub words: String,
+    /// The overrides that read the data so.
+    pub mends: Vec<String>,
+}
+
 /// Frames from all through a record, to be read this way and that.
 pub(super) struct Trial<'a> {
-    pub system: &'a System,
-    pub survey: &'a Survey,
-    pub profiler: &'a Profiler,
-    pub frames: &'a Matrix,
-    /// Whether the frames are all much the same, so that their agreement proves nothing.
-    pub is_brief: bool,
-    pub context: Context<'a>,
+    system: &'a System,
+    fit: &'a Fit,
+    profiler: &'a Profiler,
+    /// Whether `order` says where the x and y slopes are.
+    is_flat: bool,
+    /// The least fall in deviance that chance cannot give.
+    decisive: f64,
+    context: Context<'a>,
 }
 
 /// A reading with its deviance.
 type Tried = (Reading, f64);
 
 impl Trial<'_> {
-    /// A reading that fits far better than the stated one, in words.
-    pub fn better(&self, settings: &Settings, is_poor: bool) -> Result<Option<String>> {
-        self.context.report("trying other conventions", 0, 0)?;
-        let mut quick = settings.clone();
+    /// A better reading of every sensor.
+    pub fn of_all(fitting: &Fitting, fit: &Fit) -> Result<Option<Advice>> {
+        let mut quick = fitting.settings.clone();
         quick.like_sensors_only = true;
-        let of_like_sensors = (!self.profiler.selection().is_spectral)
-            .then(|| Profiler::new(&self.survey.live, &quick, self.context.quiet()).ok())
+        let of_like_sensors = (!fit.profiler.selection().is_spectral)
+            .then(|| Profiler::new(&fit.live.optics, &quick, fitting.context.quiet()).ok())
             .flatten();
-        let profiler = of_like_sensors.as_ref().unwrap_or(self.profiler);
-        if !(profiler.selection().is_spectral || is_poor || self.survey.values.len() <= MOST_DENSE) {
-            return Ok(None);
-        }
-        let star = self.survey.stars[profiler.selection().stars[0]];
-        let reading = Trial { profiler, ..*self }.search()?;
-        Ok((reading != STATED).then(|| reading.describe(self.system, star)))
+        let profiler = of_like_sensors.as_ref().unwrap_or(&fit.profiler);
+        Trial::hold(fitting, fit, profiler, |trial, stated| {
+            let has_slopes = fit.live.optics.guides.iter().any(|guide| guide.sensor.channels() == 2);
+            let on_grid = trial.best(stated, if has_slopes { Reading::of_slopes(trial.is_flat) } else { vec![] })?;
+            // Stars in one direction see the same air however the sky is turned.
+            let skies = if profiler.resolution().is_some() { on_grid.0.on_other_skies() } else { vec![] };
+            trial.best(on_grid, skies)
+        })
     }
 
-    fn search(&self) -> Result<Reading> {
-        let Ok((stated, values)) = self.profiler.deviance(self.frames.as_ref(), self.context) else {
-            return Ok(STATED);
-        };
-        let independent = if self.is_brief { 1.0 } else { INDEPENDENT_FRAMES };
+    /// A better reading of one star's sensor.
+    pub fn of_star(fitting: &Fitting, fit: &Fit, star: usize) -> Result<Option<Advice>> {
+        Trial::hold(fitting, fit, &fit.profiler, |trial, stated| {
+            trial.best(stated, Reading::of_star(fitting.system, star, trial.is_flat))
+        })
+    }
+
+    fn hold(
+        fitting: &Fitting,
+        fit: &Fit,
+        profiler: &Profiler,
+        search: impl Fn(&Trial, Tried) -> Result<Tried>,
+    ) -> Result<Option<Advice>> {
+        let Fitting { system, context, .. } = *fitting;
+        context.report("trying other conventions", 0, 0)?;
+        if !(profiler.selection().is_spectral || fit.is_poor() || fit.live.values.len() <= MOST_DENSE) {
+            return Ok(None);
+        }
+        let Ok((stated, values)) = profiler.deviance(fit.sample.as_ref(), context) else { return Ok(None) };
+        let independent = if fit.measurement.goodness.is_brief { 1.0 } else { INDEPENDENT_FRAMES };
         let decisive = DECISIVE[0] + DECISIVE[1] / (values * independent).sqrt();
-        let has_slopes = self.survey.live.guides.iter().any(|guide| guide.sensor.channels() == 2);
-        let rivals = if has_slopes { Reading::of_slopes() } else { vec![] };
-        let on_grid = self.best((STATED, stated), rivals, decisive)?;
-        Ok(self.best(on_grid, on_grid.0.on_other_skies(), decisive)?.0)
+        let is_flat = fitting.record.is_flat(&fitting.frames);
+        let (reading, _) = search(&Trial { system, fit, profiler, is_flat, decisive, context }, (STATED, stated))?;
+        let star = fit.live.stars[profiler.selection().stars[0]];
+        let advice = || Advice { words: reading.describe(system, star, is_flat), mends: reading.mends(system, star, is_flat) };
+        Ok((reading != STATED).then(advice))
     }
 
     /// The best of the rivals if it is clearly better than the holder, and else the holder.
-    fn best(&self, holder: Tried, rivals: Vec<Reading>, decisive: f64) -> Result<Tried> {
-        let try_one = |reading: Reading| Ok((reading, self.deviance(self.read(reading).as_ref())?));
+    fn best(&self, holder: Tried, rivals: Vec<Reading>) -> Result<Tried> {
+        let try_one = |reading: Reading| Ok((reading, self.sketch(self.read(reading).as_ref())?));
         let rivals: Vec<Tried> = rivals.into_par_iter().map(try_one).collect::<Result<_>>()?;
         let least = rivals.iter().map(|rival| rival.1).fold(f64::INFINITY, f64::min);
         // Among readings that fit alike, as a mirror image along a baseline does, the simplest comes first.
         let Some(rival) = rivals.into_iter().find(|rival| rival.1 < least + SLIGHT / 2.0) else {
             return Ok(holder);
         };
-        let fall = holder.1 - rival.1;
-        let is_better = fall > decisive
-            || (fall > SLIGHT && !self.is_brief && self.wins_throughout(rival.0, holder.0)?);
-        Ok(if is_better { rival } else { holder })
+        Ok(if holder.1 - rival.1 > SLIGHT && self.wins(rival.0, holder.0)? { rival } else { holder })
     }
 
-    fn wins_throughout(&self, rival: Reading, holder: Reading) -> Result<bool> {
-        let (rival, holder, length) = (self.read(rival), self.read(holder), self.frames.ncols() / PARTS);
-        let fall = |part: usize| {
-            let deviance = |frames: &Matrix| self.deviance(frames.subcols(part * length, length));
+    /// A sketch sees only some frequencies, and a reading may move power away from them. So it proves nothing.
+    fn wins(&self, rival: Reading, holder: Reading) -> Result<bool> {
+        let [rival, holder] = [rival, holder].map(|reading| self.read(reading));
+        let fall = |start: usize, length: usize| -> Result<f64> {
+            let deviance = |frames: &Matrix| or_infinite(self.profiler.whole_deviance(frames.subcols(start, length), self.context));
             Ok(deviance(&holder)? - deviance(&rival)?)
         };
-        let falls: Mean = (0..PARTS).map(fall).collect::<Result<_>>()?;
+        let whole = fall(0, rival.ncols())?;
+        if whole > self.decisive || whole <= SLIGHT || self.fit.measurement.goodness.is_brief {
+            return Ok(whole > self.decisive);
+        }
+        let length = rival.ncols() / PARTS;
+        let falls: Mean = (0..PARTS).map(|part| fall(part * length, length)).collect::<Result<_>>()?;
         Ok(falls.standard_error.is_some_and(|error| falls.value > STANDARD_ERRORS * error))
     }
 
     fn read(&self, reading: Reading) -> Matrix {
-        reading.applied(self.system, self.survey, self.frames)
+        reading.applied(self.system, &self.fit.live, &self.fit.sample, self.is_flat)
     }
 
-    /// Infinite for frames that cannot be fitted at all.
-    fn deviance(&self, frames: View) -> Result<f64> {
-        match self.profiler.deviance(frames, self.context) {
-            Err(Failure::Cancelled) => Err(Failure::Cancelled.into()),
-            outcome => Ok(outcome.map_or(f64::INFINITY, |(deviance, _)| deviance)),
-        }
+    fn sketch(&self, frames: View) -> Result<f64> {
+        or_infinite(self.profiler.deviance(frames, self.context))
+    }
+}
+
+/// A deviance, which is infinite for frames that cannot be fitted at all.
+fn or_infinite(outcome: std::result::Result<(f64, f64), Failure>) -> Result<f64> {
+    match outcome {
+        Err(Failure::Cancelled) => Err(Failure::Cancelled.into()),
+        outcome => Ok(outcome.map_or(f64::INFINITY, |(deviance, _)| deviance)),
     }
 }

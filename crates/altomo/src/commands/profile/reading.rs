@@ -1,12 +1,13 @@
 //! Ways in which a file's axes and order can differ from what the system file says.
 
 use altomo_geometry::{Point, Sensor, rotate};
-use altomo_io::Order;
+use altomo_io::{Axes, Kind, Order, Star};
 use altomo_numerics::Matrix;
+use altomo_telemetry::{Instrument, Storage};
 use altomo_tomography::ranges;
 
+use super::Live;
 use crate::System;
-use crate::data::Survey;
 
 /// A signed swap of the two axes: output axis `i` is `signs[i]` times input axis `i`, or the other one.
 #[derive(Clone, Copy, PartialEq)]
@@ -35,26 +36,52 @@ impl Symmetry {
     fn is_mirror(self) -> bool {
         self.swaps != (self.signs[0] != self.signs[1])
     }
+
+    /// Which of a sensor's values, and with what sign, comes to one place when its grid is moved so.
+    fn value_source(self, sensor: &Sensor, value: usize) -> Option<(usize, f64)> {
+        let cells = sensor.mask().cells();
+        let cell = cells[value % cells.len()];
+        let last = sensor.mask().across() - 1;
+        let moved = [0, 1].map(|axis| {
+            let place = cell[self.source(axis)];
+            if self.signs[axis] > 0.0 { place } else { last - place }
+        });
+        let place = sensor.mask().position(moved)?;
+        let axis = self.source(value / cells.len());
+        Some(if sensor.channels() == 1 { (place, 1.0) } else { (axis * cells.len() + place, self.signs[axis]) })
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Reading {
+    /// The one star that is read so; `None` for all of them.
+    star: Option<usize>,
     /// Whether slopes said to be in blocks are interleaved, or the other way about.
     regroups: bool,
-    /// What is done to the slopes alone.
+    /// What is done to the values alone.
     slopes: Symmetry,
     /// The map from each star's stated position to its true one.
     sky: Symmetry,
 }
 
-pub(super) const STATED: Reading = Reading { regroups: false, slopes: SAME, sky: SAME };
+pub(super) const STATED: Reading = Reading { star: None, regroups: false, slopes: SAME, sky: SAME };
 
 impl Reading {
-    /// The other ways to read slopes on the stated grid. Negating all of them changes no covariance.
-    pub fn of_slopes() -> Vec<Self> {
-        let both = |slopes| [false, true].map(|regroups| Self { regroups, slopes, sky: SAME });
-        let readings = Symmetry::all().filter(|slopes| slopes.signs[1] > 0.0).flat_map(both);
-        readings.filter(|&reading| reading != STATED).collect()
+    fn on_stated_grid(star: Option<usize>, is_flat: bool) -> impl Iterator<Item = Self> {
+        let both = move |slopes| [false, true].map(|regroups| Self { star, regroups, slopes, sky: SAME });
+        let is_other = |reading: &Self| reading.regroups || reading.slopes != SAME;
+        Symmetry::all().flat_map(both).filter(is_other).filter(move |reading| is_flat || !reading.regroups)
+    }
+
+    /// The other ways to read all slopes on the stated grid. Negating all of them changes no covariance.
+    pub fn of_slopes(is_flat: bool) -> Vec<Self> {
+        Self::on_stated_grid(None, is_flat).filter(|reading| reading.slopes.signs[1] > 0.0).collect()
+    }
+
+    /// The other ways to read one star's values.
+    pub fn of_star(system: &System, star: usize, is_flat: bool) -> Vec<Self> {
+        let has_axes = system.file.stars[star].kind != Kind::Wavefront;
+        Self::on_stated_grid(Some(star), is_flat).filter(|reading| has_axes || reading.only_negates()).collect()
     }
 
     /// This reading with the grid turned or mirrored on the sky.
@@ -62,81 +89,125 @@ impl Reading {
         Symmetry::all().skip(1).map(|sky| Self { sky, ..self }).collect()
     }
 
-    /// Which of a sensor's values, and with what sign, this reading puts at one place.
-    fn source(self, sensor: &Sensor, order: Order, value: usize) -> Option<(usize, f64)> {
-        let (cells, last) = (sensor.mask().cells(), sensor.mask().across() - 1);
-        let (axis, cell) = (value / cells.len(), cells[value % cells.len()]);
-        let moved = [0, 1].map(|axis| {
-            if self.sky.signs[axis] > 0.0 {
-                cell[self.sky.source(axis)]
-            } else {
-                last - cell[self.sky.source(axis)]
-            }
-        });
-        let place = sensor.mask().position(moved)?;
-        if sensor.channels() == 1 {
-            return Some((place, 1.0));
+    fn only_negates(self) -> bool {
+        !self.regroups && self.slopes == Symmetry { swaps: false, signs: [-1.0; 2] }
+    }
+
+    /// A star's entry in the system file as this reading has it, but for its position.
+    fn mended(self, system: &System, index: usize, is_flat: bool) -> Star {
+        let mut star = system.file.stars[index].clone();
+        if self.star.is_some_and(|only| only != index) {
+            return star;
         }
-        let turned = self.sky.source(axis);
-        let (axis, sign) = (self.slopes.source(turned), self.sky.signs[turned] * self.slopes.signs[turned]);
-        let value = match (self.regroups, order) {
-            (false, _) => axis * cells.len() + place,
-            (true, Order::Xy) => 2 * place + axis,
-            (true, Order::Yx) => (2 * place + axis + cells.len()) % (2 * cells.len()),
-            (true, Order::Interleaved) => {
-                (axis * cells.len() + place) % 2 * cells.len() + (axis * cells.len() + place) / 2
-            }
-        };
-        Some((value, sign))
+        if star.kind == Kind::Wavefront {
+            star.scale *= if self.only_negates() { -1.0 } else { 1.0 };
+            return star;
+        }
+        if self.regroups {
+            star.order = if star.order == Order::Interleaved { Order::Xy } else { Order::Interleaved };
+        }
+        let Axes { mut is_swapped, mut signs, .. } = star.axes;
+        let order_says_it = is_flat && star.order != Order::Interleaved && star.axes == Axes::default();
+        match (self.slopes.swaps, order_says_it) {
+            (true, true) => star.order = if star.order == Order::Xy { Order::Yx } else { Order::Xy },
+            (true, false) => is_swapped = !is_swapped,
+            (false, _) => {}
+        }
+        (0..2).for_each(|axis| signs[axis ^ usize::from(is_swapped)] *= self.slopes.signs[axis]);
+        star.axes = Axes::new(is_swapped, signs);
+        star
     }
 
     /// Frames of the live system, read this way. Values that it finds dead or unlit are zero.
-    pub fn applied(self, system: &System, survey: &Survey, frames: &Matrix) -> Matrix {
+    ///
+    /// They go through the mended file's own storage, so that what is advised is what was tried.
+    pub fn applied(self, system: &System, live: &Live, frames: &Matrix, is_flat: bool) -> Matrix {
+        let mut file = system.file.clone();
+        file.stars = (0..file.stars.len()).map(|star| self.mended(system, star, is_flat)).collect();
+        let mended = Storage::new(&Instrument::new(&file, &system.optics.guides));
+        let stated = system.storage(&[]);
+        let mut stored = vec![None; stated.places.len()];
+        for (row, &value) in live.values.iter().enumerate() {
+            stored[stated.places[value]] = Some((row, stated.units[value]));
+        }
         let ranges = ranges(&system.optics.guides);
         let source = |&value: &usize| {
             let star = ranges.partition_point(|range| range.end <= value);
-            let (own, sign) = self.source(
-                &system.optics.guides[star].sensor,
-                system.file.stars[star].order,
-                value - ranges[star].start,
-            )?;
-            Some((survey.values.binary_search(&(ranges[star].start + own)).ok()?, sign))
+            let start = ranges[star].start;
+            let (own, sign) = self.sky.value_source(&system.optics.guides[star].sensor, value - start)?;
+            let (row, unit) = stored[mended.places[start + own]]?;
+            Some((row, sign * mended.units[start + own] / unit))
         };
-        let sources: Vec<Option<(usize, f64)>> = survey.values.iter().map(source).collect();
+        let sources: Vec<Option<(usize, f64)>> = live.values.iter().map(source).collect();
         Matrix::from_fn(frames.nrows(), frames.ncols(), |value, frame| {
-            sources[value].map_or(0.0, |(source, sign)| sign * frames[(source, frame)])
+            sources[value].map_or(0.0, |(row, factor)| factor * frames[(row, frame)])
         })
     }
 
-    /// What is wrong and how to mend it, in the terms of one of the system's stars.
-    pub fn describe(self, system: &System, star: usize) -> String {
-        let parts = [
-            (self.regroups || self.slopes.swaps).then(|| self.grouping(system.file.stars[star].order).into()),
-            (self.slopes.signs != SAME.signs)
-                .then(|| "one axis of the slopes is flipped (negate all x slopes, or all y slopes)".into()),
-            (self.sky != SAME).then(|| {
-                format!(
-                    "{} between the sensors and the sky (move {})",
-                    self.sky_fault(),
-                    self.sky_mend(system, star)
-                )
-            }),
-        ];
-        parts.into_iter().flatten().collect::<Vec<String>>().join(", and ")
+    /// The overrides that give this reading, which was tried on the grid of the `leader`.
+    pub fn mends(self, system: &System, leader: usize, is_flat: bool) -> Vec<String> {
+        let mut mends = vec![];
+        for (index, stated) in system.file.stars.iter().enumerate() {
+            let mended = self.mended(system, index, is_flat);
+            let mut set = |key: &str, value: String| mends.push(format!("star.{}.{key}={value}", index + 1));
+            if mended.order != stated.order {
+                set("order", order_name(mended.order).into());
+            }
+            if mended.axes != stated.axes {
+                set("axes", mended.axes.to_string());
+            }
+            if mended.scale != stated.scale {
+                set("scale", mended.scale.to_string());
+            }
+            if self.sky != SAME {
+                // Adding zero leaves no minus sign on a zero.
+                let [x, y] = self.position(system, leader, stated).map(|angle| (angle * 1e4).round() / 1e4 + 0.0);
+                set("x_arcsec", x.to_string());
+                set("y_arcsec", y.to_string());
+            }
+        }
+        mends
     }
 
-    fn grouping(self, order: Order) -> &'static str {
-        let is_interleaved = (order == Order::Interleaved) != self.regroups;
-        let is_y_first = (order == Order::Yx && !self.regroups) != self.slopes.swaps;
-        match (is_interleaved, is_y_first) {
-            (true, false) => "x and y slopes alternate (order = \"interleaved\")",
-            (true, true) => {
-                "slopes alternate with x and y swapped (swap each pair, and set order = \"interleaved\")"
-            }
-            (false, true) => "x and y slopes are swapped, with all y first (order = \"yx\")",
-            (false, false) if self.regroups => "all x slopes come before all y slopes (order = \"xy\")",
-            (false, false) => "x and y slopes are swapped, with all x first (order = \"xy\")",
+    /// Where a star truly is. A mirror line is the sensors' own, which need be no axis of the stars' positions.
+    fn position(self, system: &System, leader: usize, star: &Star) -> Point {
+        let turn = turn(system, leader);
+        rotate(self.sky.of(rotate([star.x_arcsec, star.y_arcsec], -turn)), turn)
+    }
+
+    /// What is wrong and how to mend it, in the terms of the one star or else of the `leader`.
+    pub fn describe(self, system: &System, leader: usize, is_flat: bool) -> String {
+        let index = self.star.unwrap_or(leader);
+        let stated = &system.file.stars[index];
+        let mended = self.mended(system, index, is_flat);
+        if mended.scale != stated.scale {
+            return format!("its sign is flipped (scale = {})", mended.scale);
         }
+        let order = (mended.order != stated.order).then(|| {
+            let words = match mended.order {
+                Order::Interleaved => "x and y slopes alternate",
+                Order::Yx => "x and y slopes are swapped, with all y first",
+                Order::Xy if self.regroups => "all x slopes come before all y slopes",
+                Order::Xy => "x and y slopes are swapped, with all x first",
+            };
+            format!("{words} (order = \"{}\")", order_name(mended.order))
+        });
+        let axes = (mended.axes != stated.axes).then(|| {
+            let set = format!("axes = \"{}\"", mended.axes);
+            match (mended.axes.is_swapped != stated.axes.is_swapped, self.slopes.signs) {
+                (true, [1.0, 1.0]) => format!("x and y slopes are swapped ({set})"),
+                (true, _) => format!("x and y slopes are swapped and flipped ({set})"),
+                (false, [-1.0, -1.0]) => format!("its sign is flipped ({set})"),
+                (false, _) if self.star.is_some() => format!("one axis of its slopes is flipped ({set})"),
+                (false, _) => {
+                    format!("one axis of the slopes is flipped (negate all x slopes, or all y slopes, as {set} does)")
+                }
+            }
+        });
+        let sky = (self.sky != SAME).then(|| {
+            format!("{} between the sensors and the sky (move {})", self.sky_fault(), self.sky_mend(system, leader))
+        });
+        [order, axes, sky].into_iter().flatten().collect::<Vec<String>>().join(", and ")
     }
 
     fn sky_fault(self) -> &'static str {
@@ -149,21 +220,31 @@ impl Reading {
         }
     }
 
-    fn sky_mend(self, system: &System, star: usize) -> String {
-        let file = &system.file;
-        let turn = (file.stars[star].rotation_deg - file.telescope.field_rotation_deg).to_radians();
-        if turn == 0.0 || !self.sky.is_mirror() {
+    fn sky_mend(self, system: &System, leader: usize) -> String {
+        if turn(system, leader) == 0.0 || !self.sky.is_mirror() {
             let [x, y] = [0, 1].map(|axis| {
                 let sign = if self.sky.signs[axis] < 0.0 { "-" } else { "" };
                 format!("{sign}{}", ["x", "y"][self.sky.source(axis)])
             });
             return format!("each star from (x, y) to ({x}, {y})");
         }
-        // The mirror line is the sensors' own, which is no axis of the stars' positions.
-        let moved = file.stars.iter().map(|star| {
-            let [x, y] = rotate(self.sky.of(rotate([star.x_arcsec, star.y_arcsec], -turn)), turn);
+        let moved = system.file.stars.iter().map(|star| {
+            let [x, y] = self.position(system, leader, star);
             format!("({x:.2}, {y:.2})")
         });
         format!("the stars to {}", moved.collect::<Vec<_>>().join(", "))
+    }
+}
+
+/// The angle from the axes of the stars' positions to a sensor's own.
+fn turn(system: &System, star: usize) -> f64 {
+    (system.file.stars[star].rotation_deg - system.file.telescope.field_rotation_deg).to_radians()
+}
+
+fn order_name(order: Order) -> &'static str {
+    match order {
+        Order::Xy => "xy",
+        Order::Yx => "yx",
+        Order::Interleaved => "interleaved",
     }
 }

@@ -1,23 +1,27 @@
 //! A measured profile in the units that users quote.
 
 use altomo_geometry::ARCSEC;
-use altomo_profiling::{CovarianceMaps, Measurement, Profiler};
+use altomo_profiling::CovarianceMaps;
 use altomo_report::Table;
+use altomo_telemetry::Spoil;
 use altomo_turbulence::strength::{cn2dh_from_r0, r0_of_multiple, seeing_from_r0};
 use altomo_turbulence::{Layer, Profile};
 use serde::{Deserialize, Serialize};
 
+use super::blame::Inquiry;
+use super::{Fit, Verdict};
 use crate::System;
-use crate::data::Survey;
 
-/// A fit is poor if its residual is both well beyond the record's own scatter and large in itself.
-const POOR_CHI_SQUARE: f64 = 3.0;
-const POOR_MISFIT: f64 = 0.2;
+/// At least this share of a fitted noise variance is put down to the sensor, and not to its gaps.
+const LEAST_OWN_VARIANCE: f64 = 0.02;
 
 /// A measured profile, at 500 nm and at zenith. As JSON it serves as a `--model` or a `--profile`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ProfileResult {
+    /// How far it can be trusted.
+    #[serde(default)]
+    pub verdict: Verdict,
     /// The heights that were given, or each bin's mean height. Turbulence that is too high to
     /// place is a last layer, at a nominal height.
     pub heights_m: Vec<f64>,
@@ -59,14 +63,37 @@ pub struct ProfileResult {
     pub frames: usize,
     /// Frames left out, because a sensor gave nothing in them.
     pub dropped_frames: usize,
+    /// Frames left out as wild, dark or repeated, or for want of their commands.
+    #[serde(default)]
+    pub rejected_frames: usize,
+    /// Values of the frames used that were left out as missing or wild.
+    #[serde(default)]
+    pub rejected_values: usize,
+    /// Stars left out as faulty, counted from 1.
+    #[serde(default)]
+    pub excluded_stars: Vec<usize>,
+    /// Stars whose noise and gain were not fitted, counted from 1. The excluded ones are among them.
+    #[serde(default)]
+    pub unfitted_stars: Vec<usize>,
     /// Subapertures or points left out, because they never changed or were often missing.
     pub dead_subapertures: usize,
     /// How well the model describes the data.
     pub goodness_of_fit: GoodnessOfFit,
     /// A reading of the data that fits far better than the system file's. It is never applied.
     pub better_convention: Option<String>,
+    /// Overrides of the system file, as `star.2.axes=-x,-y`, that put right what the warnings name.
+    #[serde(default)]
+    pub mends: Vec<String>,
+    /// Whether the fit reached the greatest likelihood.
+    #[serde(default = "unless_told")]
+    pub scoring_converged: bool,
     #[serde(skip)]
     pub(crate) maps: Option<CovarianceMaps>,
+}
+
+/// What a stored result means if it does not say.
+fn unless_told() -> bool {
+    true
 }
 
 /// How well a profile describes the data.
@@ -82,22 +109,20 @@ pub struct GoodnessOfFit {
 }
 
 impl ProfileResult {
-    pub(super) fn new(
-        system: &System,
-        survey: &Survey,
-        profiler: &Profiler,
-        measured: &Measurement,
-        frames: usize,
-    ) -> Self {
-        let (air, resolution, fit) = (&system.file.atmosphere, profiler.resolution(), measured.goodness);
+    /// With no verdict or mends yet.
+    pub(super) fn new(system: &System, inquiry: &Inquiry) -> Self {
+        let Fit { measurement: measured, screen, counts, profiler, .. } = &inquiry.fit;
+        let air = &system.file.atmosphere;
+        let resolution = profiler.resolution();
+        let fitted = inquiry.fit.stars();
+        let left_out = |is_dropped: bool| {
+            let counts = screen.rejected().into_iter().filter(|(spoil, _)| (*spoil == Spoil::Dropped) == is_dropped);
+            counts.map(|(_, count)| count).sum()
+        };
         let (heights_m, fractions): (Vec<f64>, Vec<f64>) =
             measured.layers.iter().map(|layer| (layer.height, layer.fraction)).unzip();
         let r0_m = r0_of_multiple(air.r0_m, measured.strength);
-        let mut noise: Vec<f64> = system.file.stars.iter().map(altomo_io::Star::noise).collect();
-        let mut gains = vec![1.0; noise.len()];
-        for (place, star) in profiler.selection().stars.iter().map(|&live| survey.stars[live]).enumerate() {
-            (noise[star], gains[star]) = (noise[star] * measured.noise[place], measured.gains[place]);
-        }
+        let (noise, gains) = sensors(system, &inquiry.fit);
         let unresolved: Option<&Layer> = measured.layers.last().filter(|_| measured.has_unresolved);
         let angle =
             Profile::new(&heights_m, &fractions).map(|profile| profile.isoplanatic_angle(r0_m) / ARCSEC);
@@ -118,17 +143,22 @@ impl ProfileResult {
                 .map(|resolution| resolution.ambiguous(&heights_m))
                 .unwrap_or_default(),
             dome_cn2dh: measured.dome_strength * cn2dh_from_r0(air.r0_m),
-            frames: survey.frames,
-            dropped_frames: frames - survey.frames,
-            dead_subapertures: survey.dead_samples,
+            frames: screen.frames(),
+            dropped_frames: left_out(true),
+            rejected_frames: left_out(false),
+            rejected_values: counts.iter().map(|counts| counts.missing + counts.wild).sum(),
+            excluded_stars: inquiry.excluded.iter().map(|(star, _)| star + 1).collect(),
+            unfitted_stars: (1..=noise.len()).filter(|star| !fitted.contains(&(star - 1))).collect(),
+            dead_subapertures: screen.dead_samples(),
             goodness_of_fit: GoodnessOfFit {
-                reduced_chi_square: fit.reduced_chi_square,
-                misfit: fit.misfit,
-                is_poor: !fit.is_brief
-                    && fit.reduced_chi_square > POOR_CHI_SQUARE
-                    && fit.misfit > POOR_MISFIT,
+                reduced_chi_square: measured.goodness.reduced_chi_square,
+                misfit: measured.goodness.misfit,
+                is_poor: inquiry.fit.is_poor(),
             },
-            better_convention: None,
+            better_convention: inquiry.convention.as_ref().map(|advice| advice.words.clone()),
+            scoring_converged: measured.goodness.is_converged,
+            verdict: Verdict::Good,
+            mends: vec![],
             maps: None,
             heights_m,
             fractions,
@@ -138,16 +168,30 @@ impl ProfileResult {
         }
     }
 
-    /// The text of `profile.csv`.
+    /// The text of `profile.csv`. A verdict other than good goes with it, to warn whoever reads it.
     pub(super) fn csv(&self) -> String {
+        let columns = if self.verdict == Verdict::Good { 4 } else { 5 };
         let row = |layer: usize| {
             let [height, fraction, error] = [&self.heights_m, &self.fractions, &self.fraction_errors]
                 .map(|column| column[layer].to_string());
-            [height, fraction, error, format!("{:e}", self.cn2dh[layer])]
+            [height, fraction, error, format!("{:e}", self.cn2dh[layer]), self.verdict.to_string()].into_iter().take(columns)
         };
-        (0..self.heights_m.len())
-            .map(row)
-            .fold(Table::new(["height_m", "fraction", "fraction_error", "cn2dh"]), Table::row)
-            .csv()
+        let table = Table::new(["height_m", "fraction", "fraction_error", "cn2dh", "verdict"].into_iter().take(columns));
+        (0..self.heights_m.len()).map(row).fold(table, Table::row).csv()
     }
+}
+
+/// Each of the system's sensors' noise and gain.
+fn sensors(system: &System, fit: &Fit) -> (Vec<f64>, Vec<f64>) {
+    let mut noise: Vec<f64> = system.file.stars.iter().map(altomo_io::Star::noise).collect();
+    let mut gains = vec![1.0; noise.len()];
+    for (place, &live) in fit.profiler.selection().stars.iter().enumerate() {
+        let star = fit.live.stars[live];
+        let fitted = (noise[star] * fit.measurement.noise[place]).powi(2);
+        let of_gaps = fit.counts[live].added_variance() / system.unit(star).powi(2);
+        // Where the gaps' variance swamps the sensor's own, the difference is mostly error.
+        noise[star] = (fitted - of_gaps).max(LEAST_OWN_VARIANCE * fitted).sqrt();
+        gains[star] = fit.measurement.gains[place];
+    }
+    (noise, gains)
 }

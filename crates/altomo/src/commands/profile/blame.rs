@@ -1,0 +1,127 @@
+//! Which sensors to leave out, and whether the rest are being misread.
+//!
+//! Screening names the sensors that are plainly at fault. One that it only suspects is left out if
+//! the likelihood agrees, since odd air can make a sound sensor look odd.
+
+use altomo_telemetry::{Ailment, Finding};
+
+use super::conventions::{Advice, Trial};
+use super::fit::{Fit, Fitting};
+use crate::cause::{Cause, Result};
+
+/// A sensor is to blame for a poor fit if the misfit without it is less than this share of any other.
+const CURED_MISFIT: f64 = 0.4;
+/// Of two twins, the copy is known if the fit without it is better by this deviance for each value.
+const PLAIN_DEVIANCE: f64 = 0.004;
+
+/// Why a star was left out.
+pub(super) enum Charge {
+    Screened(Ailment),
+    /// It is a twin of this star, and the data cannot say which is the copy.
+    EitherTwin(usize),
+    Misread(Advice),
+    /// The fit is poor with it, and sound without it.
+    SpoilsFit,
+}
+
+/// The fit that stands, and what was found on the way to it.
+pub(super) struct Inquiry {
+    pub fit: Fit,
+    pub excluded: Vec<(usize, Charge)>,
+    /// A better reading of all the remaining sensors.
+    pub convention: Option<Advice>,
+}
+
+impl Inquiry {
+    pub fn hold(fitting: &mut Fitting, doubts_conventions: bool) -> Result<Self> {
+        let excluded = culprits(fitting)?;
+        let fit = fitting.without(&stars(&excluded))?;
+        let mut inquiry = Self { fit, excluded, convention: None };
+        if !fitting.survey.is_dark() {
+            while let Some(charged) = inquiry.suspect(fitting)? {
+                inquiry.excluded.push(charged);
+                inquiry.fit = fitting.without(&stars(&inquiry.excluded))?;
+            }
+            if doubts_conventions || inquiry.fit.is_poor() {
+                inquiry.convention = Trial::of_all(fitting, &inquiry.fit)?;
+            }
+            if inquiry.convention.is_none() && inquiry.fit.is_poor() {
+                inquiry.leave_one_out(fitting)?;
+            }
+        }
+        let screened = inquiry.fit.screen.findings().iter();
+        inquiry.excluded.extend(screened.map(|finding| (finding.star, Charge::Screened(finding.ailment))));
+        inquiry.excluded.sort_by_key(|(star, _)| *star);
+        Ok(inquiry)
+    }
+
+    fn suspect(&self, fitting: &Fitting) -> Result<Option<(usize, Charge)>> {
+        let Some(Finding { star, ailment, .. }) = fitting.survey.suspect(&self.fit.stars()) else {
+            return Ok(None);
+        };
+        let misread = Trial::of_star(fitting, &self.fit, star)?.map(Charge::Misread);
+        let is_late = matches!(ailment, Ailment::Late(_)) && self.fit.is_poor();
+        Ok(misread.or(is_late.then_some(Charge::Screened(ailment))).map(|charge| (star, charge)))
+    }
+
+    /// Leaves out the one sensor whose absence cures a poor fit, if there is one.
+    fn leave_one_out(&mut self, fitting: &mut Fitting) -> Result<()> {
+        let candidates = self.fit.stars();
+        if candidates.len() < 3 {
+            return Ok(());
+        }
+        let misfit = |fit: &Fit| fit.measurement.goodness.misfit;
+        let mut best: Option<(usize, Fit)> = None;
+        let mut misfits = vec![misfit(&self.fit)];
+        for star in candidates {
+            let Some(fit) = tried(fitting, &self.excluded, star)? else { continue };
+            misfits.push(misfit(&fit));
+            if best.as_ref().is_none_or(|(_, best)| misfit(&fit) < misfit(best)) {
+                best = Some((star, fit));
+            }
+        }
+        misfits.sort_by(f64::total_cmp);
+        if let Some((star, fit)) = best.filter(|(_, fit)| !fit.is_poor() && misfit(fit) < CURED_MISFIT * misfits[1]) {
+            self.excluded.push((star, Charge::SpoilsFit));
+            self.fit = fit;
+        }
+        Ok(())
+    }
+}
+
+fn stars(excluded: &[(usize, Charge)]) -> Vec<usize> {
+    excluded.iter().map(|(star, _)| *star).collect()
+}
+
+/// The fit without one more star, unless the rest cannot be fitted.
+fn tried(fitting: &mut Fitting, excluded: &[(usize, Charge)], star: usize) -> Result<Option<Fit>> {
+    match fitting.without(&[stars(excluded), vec![star]].concat()) {
+        Err(Cause::Cancelled) => Err(Cause::Cancelled),
+        outcome => Ok(outcome.ok()),
+    }
+}
+
+fn culprits(fitting: &mut Fitting) -> Result<Vec<(usize, Charge)>> {
+    let mut excluded = vec![];
+    while let Some(Finding { star, ailment, .. }) = fitting.survey.culprit(&fitting.survey.screen(&stars(&excluded))?.stars()) {
+        let charged = match ailment {
+            Ailment::Twin(other) => copy(fitting, &excluded, [star, other])?,
+            _ => (star, Charge::Screened(ailment)),
+        };
+        excluded.push(charged);
+    }
+    Ok(excluded)
+}
+
+/// Which of two twins is the copy: the other sensors show from which direction their values came.
+fn copy(fitting: &mut Fitting, excluded: &[(usize, Charge)], [star, other]: [usize; 2]) -> Result<(usize, Charge)> {
+    let mut deviance_without = |twin: usize| -> Result<f64> {
+        let Some(fit) = tried(fitting, excluded, twin)? else { return Ok(f64::INFINITY) };
+        Ok(fit.profiler.whole_deviance(fit.sample.as_ref(), fitting.context)?.0)
+    };
+    Ok(match deviance_without(other)? - deviance_without(star)? {
+        lead if lead > PLAIN_DEVIANCE => (star, Charge::Screened(Ailment::Twin(other))),
+        lead if lead < -PLAIN_DEVIANCE => (other, Charge::Screened(Ailment::Twin(star))),
+        _ => (star, Charge::EitherTwin(other)),
+    })
+}

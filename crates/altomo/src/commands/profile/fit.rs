@@ -1,0 +1,110 @@
+//! One fit of some frames, without some of the stars.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use altomo_numerics::{Context, Matrix, View};
+use altomo_profiling::{CovarianceMaps, Measurement, Profiler, Settings};
+use altomo_telemetry::{Counts, Record, Screen, Survey};
+use altomo_tomography as tomography;
+
+use super::sample::Sample;
+use crate::System;
+use crate::cause::{Cause, Result};
+
+/// A fit is poor if its residual is both well beyond the record's own scatter and large in itself.
+const POOR_CHI_SQUARE: f64 = 3.0;
+const POOR_MISFIT: f64 = 0.2;
+
+/// The telescope without the sensors and subapertures that were left out.
+pub(in crate::commands) struct Live {
+    pub optics: tomography::System,
+    /// Its stars' places in the whole system.
+    pub stars: Vec<usize>,
+    /// Its values' places in the whole frame.
+    pub values: Vec<usize>,
+}
+
+impl Live {
+    fn new(system: &System, screen: &Screen) -> Self {
+        let stars = screen.stars();
+        let noise = stars.iter().map(|&star| system.optics.noise[star]).collect();
+        let optics = tomography::System { guides: screen.guides(), noise, ..system.optics.clone() };
+        Self { optics, stars, values: screen.values() }
+    }
+}
+
+pub(in crate::commands) struct Fit {
+    pub live: Live,
+    pub measurement: Measurement,
+    /// Frames of the live values from all through the record, less their mean.
+    pub sample: Matrix,
+    pub(super) screen: Screen,
+    /// For each live star.
+    pub(super) counts: Vec<Counts>,
+    pub(super) profiler: Arc<Profiler>,
+}
+
+impl Fit {
+    /// The system's stars that took part, in the order of the measurement's noise and gains.
+    pub fn stars(&self) -> Vec<usize> {
+        self.profiler.selection().stars.iter().map(|&live| self.live.stars[live]).collect()
+    }
+
+    pub fn is_poor(&self) -> bool {
+        let fit = self.measurement.goodness;
+        !fit.is_brief && fit.reduced_chi_square > POOR_CHI_SQUARE && fit.misfit > POOR_MISFIT
+    }
+
+    pub(super) fn maps(&self, context: Context) -> Result<Option<CovarianceMaps>> {
+        let mut maps = CovarianceMaps::new(&self.live.optics, &self.measurement, self.sample.as_ref(), context)?;
+        maps.iter_mut().for_each(|maps| maps.stars = maps.stars.map(|star| self.live.stars[star]));
+        Ok(maps)
+    }
+}
+
+/// The covariances of the last telescope that was fitted. They cost more than a fit.
+pub(super) type Kept = Option<(tomography::System, Arc<Profiler>)>;
+
+/// Some frames that have been surveyed, ready to be fitted with any of the stars.
+pub(super) struct Fitting<'a> {
+    pub system: &'a System,
+    pub record: &'a Record<'a>,
+    pub frames: Range<usize>,
+    pub survey: Survey,
+    pub settings: Settings,
+    pub kept: &'a mut Kept,
+    pub context: Context<'a>,
+}
+
+impl Fitting<'_> {
+    pub fn without(&mut self, stars: &[usize]) -> Result<Fit> {
+        let screen = self.survey.screen(stars)?;
+        let live = Live::new(self.system, &screen);
+        let profiler = self.profiler(&live)?;
+        let mut sample = Sample::new(live.values.len(), screen.frames());
+        let mut counts = vec![Counts::default(); live.stars.len()];
+        let read = |add: &mut dyn FnMut(View, Option<View>)| {
+            self.record.read(self.frames.clone(), self.context, |block| {
+                let clean = screen.clean(&block, &mut counts);
+                sample.offer(&clean.frames);
+                add(clean.frames.as_ref(), clean.weights.as_ref().map(Matrix::as_ref));
+                Ok::<(), Cause>(())
+            })
+        };
+        let measurement = profiler.measure_weighted(screen.frames(), read, self.context);
+        let measurement = measurement.map_err(|cause| cause.at(self.record.name(self.frames.start)))?;
+        Ok(Fit { live, measurement, sample: sample.finish(), screen, counts, profiler })
+    }
+
+    fn profiler(&mut self, live: &Live) -> Result<Arc<Profiler>> {
+        self.kept.take_if(|(optics, _)| *optics != live.optics);
+        if let Some((_, profiler)) = self.kept {
+            return Ok(Arc::clone(profiler));
+        }
+        let profiler = Profiler::new(&live.optics, &self.settings, self.context);
+        let profiler = Arc::new(profiler.map_err(|failure| self.system.blame(failure))?);
+        *self.kept = Some((live.optics.clone(), Arc::clone(&profiler)));
+        Ok(profiler)
+    }
+}

@@ -1,0 +1,47 @@
+//! Frames kept evenly through a record, to try conventions on, to draw maps from and to test models with.
+
+use std::ops::Range;
+
+use altomo_numerics::{Matrix, dense};
+use altomo_profiling::LEAST_FRAMES_FOR_BLOCKS;
+
+/// The values that are kept, and the frames that this may come to.
+const VALUES: usize = 1 << 20;
+const FRAMES: Range<usize> = 24..500;
+
+pub(super) struct Sample {
+    frames: Matrix,
+    all: usize,
+    seen: usize,
+}
+
+impl Sample {
+    /// For a record of `all` frames of so many `values`.
+    pub fn new(values: usize, all: usize) -> Self {
+        let kept = (VALUES / values).clamp(FRAMES.start, FRAMES.end).min(all);
+        Self { frames: Matrix::zeros(values, kept), all, seen: 0 }
+    }
+
+    /// Shows it the record's next frames.
+    pub fn offer(&mut self, frames: &Matrix) {
+        let kept = self.frames.ncols();
+        for place in 0..kept {
+            let frame = (place * self.all / kept).checked_sub(self.seen);
+            if let Some(frame) = frame.filter(|&frame| frame < frames.ncols()) {
+                self.frames.col_as_slice_mut(place).copy_from_slice(frames.col_as_slice(frame));
+            }
+        }
+        self.seen += frames.ncols();
+    }
+
+    /// The frames less their mean, where the record is long enough to have one.
+    pub fn finish(mut self) -> Matrix {
+        if self.all >= LEAST_FRAMES_FOR_BLOCKS {
+            let count = self.frames.ncols();
+            let shares = Matrix::full(count, 1, 1.0 / count as f64);
+            let mean = dense::product(self.frames.as_ref(), shares.as_ref());
+            (0..count).for_each(|frame| dense::add_matrix(self.frames.subcols_mut(frame, 1), -1.0, mean.as_ref()));
+        }
+        self.frames
+    }
+}

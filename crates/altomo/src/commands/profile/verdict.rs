@@ -1,0 +1,54 @@
+//! How far a profile can be trusted, and why.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// How far a profile can be trusted. The warnings give the reasons.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Verdict {
+    /// Nothing is wrong that screening could not mend.
+    #[default]
+    Good,
+    /// It is probably right, but its error bars do not allow for what is amiss.
+    Doubtful,
+    /// It does not describe the air.
+    Unusable,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Good => "good",
+            Self::Doubtful => "doubtful",
+            Self::Unusable => "unusable",
+        })
+    }
+}
+
+/// Something that the user should know, and the best verdict that it allows.
+pub(in crate::commands) struct Caution {
+    pub verdict: Verdict,
+    pub words: String,
+    /// Overrides of the system file that would put it right.
+    pub mends: Vec<String>,
+    /// Whether it is only that the record is short.
+    pub is_brevity: bool,
+}
+
+impl Verdict {
+    pub(in crate::commands) fn because(self, words: impl Into<String>) -> Caution {
+        Caution { verdict: self, words: words.into(), mends: vec![], is_brevity: false }
+    }
+
+    /// The verdict on an amount, given the most that a good profile and a doubtful one may have.
+    pub(super) fn on(amount: f64, [good, doubtful]: [f64; 2]) -> Self {
+        match amount {
+            _ if amount <= good => Self::Good,
+            _ if amount <= doubtful => Self::Doubtful,
+            _ => Self::Unusable,
+        }
+    }
+}
