@@ -1,12 +1,8 @@
 """Exceptions and warnings."""
 
 import inspect
-import re
 import warnings
 from collections.abc import Iterable
-
-_MISSING_FILE = re.compile(r"no such file|which does not exist|\(os error 2\)")
-_FLAG = re.compile(r"(?<= )--([a-z][a-z-]*)|^--([a-z][a-z-]*)")
 
 
 class InputError(ValueError):
@@ -26,17 +22,6 @@ class AltomoWarning(UserWarning):
     """What you should know before trusting a result. The result lists these under `warnings`."""
 
     __module__ = "altomo"
-
-
-def input_error(message: str) -> InputError:
-    """The exception for one of the driver's refusals, with keywords in place of its flags."""
-    kind = MissingFileError if _MISSING_FILE.search(message) else InputError
-    return kind(_FLAG.sub(_keyword, message))
-
-
-def _keyword(flag: re.Match[str]) -> str:
-    name = flag[1] or flag[2]
-    return "`overrides`" if name == "set" else f"`{name.replace('-', '_')}`"
 
 
 def warn(messages: Iterable[str]) -> None:

@@ -9,8 +9,8 @@ from typing import Any, Self, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from ._errors import InputError, input_error
-from ._native import Refusal
+from ._errors import InputError, MissingFileError
+from ._native import MissingInput, Refusal
 from ._record import Record
 from ._results import BudgetResult, Profile, ProfileResult, ReduceResult, SimulateResult
 from ._values import Floats, Path, floats, to_json
@@ -37,7 +37,8 @@ class Staging:
         if self._folder is not None:
             self._folder.cleanup()
         if isinstance(error, Refusal):
-            raise input_error(self.unnamed(str(error))) from None
+            refusal = MissingFileError if isinstance(error, MissingInput) else InputError
+            raise refusal(self.unnamed(str(error))) from None
 
     def unnamed(self, text: str) -> str:
         """Text without the folder's name, which differs every time."""

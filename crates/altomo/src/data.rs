@@ -64,13 +64,20 @@ impl<'a> Data<'a> {
     }
 
     /// Opens them for a command that takes every frame as it is, and gives the system as they point it.
-    pub(crate) fn open_whole(&self, system: &System, workspace: &mut Workspace) -> Result<(Record<'a>, System)> {
+    pub(crate) fn open_whole(
+        &self,
+        system: &System,
+        workspace: &mut Workspace,
+    ) -> Result<(Record<'a>, System)> {
         let record = Record::open(system.instrument(), &self.0, workspace.context)?;
         let frames = record.frames();
         record.remarks(&frames).iter().for_each(|(name, remark)| workspace.warn(format!("{name}: {remark}")));
         let unpaired = frames.len() - record.paired_frames();
         if unpaired > 0 {
-            workspace.warn(format!("{} were left out, since their commands are not recorded", counted(unpaired, "frame")));
+            workspace.warn(format!(
+                "{} were left out, since their commands are not recorded",
+                counted(unpaired, "frame")
+            ));
         }
         let pointed = workspace.point(system, &record, &frames)?;
         Ok((record, pointed))
@@ -88,7 +95,8 @@ pub(crate) fn look(path: &Path) -> Option<(u64, u64)> {
 pub(crate) fn zenith_angle_deg(system: &System, record: &Record, frames: &Range<usize>) -> Option<f64> {
     let angles = record.zenith_angles_deg(frames);
     let mean = angles.iter().map(|(angle, share)| angle * share).sum();
-    Some(mean).filter(|mean| !angles.is_empty() && !system.extras.is_pointed && *mean <= MOST_ZENITH_ANGLE_DEG)
+    Some(mean)
+        .filter(|mean| !angles.is_empty() && !system.extras.is_pointed && *mean <= MOST_ZENITH_ANGLE_DEG)
 }
 
 impl Workspace<'_> {

@@ -8,7 +8,7 @@ use altomo_formats::output::OutputFolder;
 use altomo_numerics::{Context, Progress};
 use serde::Serialize;
 
-use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::cause::{Cause, Result, option, require};
 use crate::outcome::{Array, Outcome};
 use crate::present::Present;
 use crate::{System, machine};

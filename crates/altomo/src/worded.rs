@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use crate::{
-    BudgetOptions, BudgetResult, Data, Draft, Job, Outcome, ProfileOptions, ProfileResult, ReconstructorOptions,
-    ReconstructorResult, ReduceOptions, ReduceResult, Result, RunOptions, RunResult, SimulateOptions,
-    SimulateResult, SolveOptions, SolveResult, System, typed,
+    BudgetOptions, BudgetResult, Data, Draft, Job, Outcome, ProfileOptions, ProfileResult,
+    ReconstructorOptions, ReconstructorResult, ReduceOptions, ReduceResult, Result, RunOptions, RunResult,
+    SimulateOptions, SimulateResult, SolveOptions, SolveResult, System, typed,
 };
 
 /// Draws the system's atmosphere and measurements, solves, and scores the estimate against the truth.
@@ -14,12 +14,22 @@ pub fn simulate(system: &System, options: &SimulateOptions, job: &Job) -> Result
 }
 
 /// Estimates the layers, and their fractions, from measurements. To measure the atmosphere, use [`profile`].
-pub fn solve(system: &System, data: &Data, options: &SolveOptions, job: &Job) -> Result<Outcome<SolveResult>> {
+pub fn solve(
+    system: &System,
+    data: &Data,
+    options: &SolveOptions,
+    job: &Job,
+) -> Result<Outcome<SolveResult>> {
     Ok(typed::solve(system, data, options, job)?)
 }
 
 /// Measures the turbulence profile, each sensor's noise and their relative gains, from telemetry.
-pub fn profile(system: &System, data: &Data, options: &ProfileOptions, job: &Job) -> Result<Outcome<ProfileResult>> {
+pub fn profile(
+    system: &System,
+    data: &Data,
+    options: &ProfileOptions,
+    job: &Job,
+) -> Result<Outcome<ProfileResult>> {
     Ok(typed::profile(system, data, options, job)?)
 }
 

@@ -96,6 +96,9 @@ pub(crate) enum Command {
         /// A preset's name, a TIPTOP .ini, a pyTomoAO .yaml or an AOT file
         #[arg(value_name = "PRESET | FILE")]
         source: Option<PathBuf>,
+        /// Takes what an AOT file lacks from this preset [default: the one of the instrument's name]
+        #[arg(long, value_name = "NAME", requires = "source")]
+        preset: Option<String>,
         /// Prints one JSON document in place of the text
         #[arg(long)]
         json: bool,

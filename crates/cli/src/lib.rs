@@ -61,7 +61,7 @@ fn dispatch(command: Command) -> altomo::Result<String> {
             common.is_following = options.follow.is_some();
             common.run(&system, |system, job| altomo::run(system, &Data::files(&data), &options, job))
         }
-        Command::Init { source, json } => init(source, json),
+        Command::Init { source, preset, json } => init(source, preset.as_deref(), json),
         Command::Completions { shell } => {
             let mut script = vec![];
             clap_complete::generate(shell, &mut Arguments::command(), "altomo", &mut script);
@@ -108,7 +108,7 @@ impl Common {
     }
 }
 
-fn init(source: Option<PathBuf>, json: bool) -> altomo::Result<String> {
+fn init(source: Option<PathBuf>, preset: Option<&str>, json: bool) -> altomo::Result<String> {
     let Some(source) = source else {
         let presets = altomo::presets();
         let entries: Vec<_> = presets
@@ -123,7 +123,7 @@ fn init(source: Option<PathBuf>, json: bool) -> altomo::Result<String> {
             listing
         });
     };
-    let draft = altomo::init(source)?;
+    let draft = altomo::typed::init(&source, preset)?;
     draft.warnings.iter().for_each(|warning| tell("note", warning));
     Ok(if json {
         format!("{:#}\n", serde_json::json!({ "format": 1, "warnings": draft.warnings, "toml": draft.toml }))

@@ -1,6 +1,6 @@
 //! A sensor looking at a source, and where its rays cross a layer.
 
-use crate::{Bounds, Kind, Point, Sensor, rotate};
+use crate::{Bounds, Kind, Modes, Point, Sensor, rotate};
 
 /// A guide star or a science direction.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -83,6 +83,23 @@ pub struct Probe {
     pub sensor: Sensor,
     /// Where the light comes from.
     pub source: Source,
+}
+
+impl Probe {
+    /// The same probe, blind to what is not turbulence.
+    ///
+    /// Telescopes shake, and a sodium layer's drift looks like focus. Leaving a mode out is proof against
+    /// any amount of it.
+    pub fn without_disturbances(&self) -> Self {
+        let modes = if self.source.altitude.is_finite() { Modes::Focus } else { Modes::Tilt };
+        Self { sensor: self.sensor.clone().blind_to(modes.max(self.sensor.blind())), source: self.source }
+    }
+
+    /// Whether it sees enough beyond those disturbances to say anything of the air.
+    pub fn sees_air(&self) -> bool {
+        let steady = self.without_disturbances().sensor;
+        steady.kind() != Kind::TipTilt && steady.values() > steady.blind_basis().len() + 1
+    }
 }
 
 impl Sensor {

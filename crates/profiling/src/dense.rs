@@ -193,7 +193,10 @@ impl Likelihood for Dense {
     }
 
     fn powers(&self, statistic: &Matrix) -> Vec<f64> {
-        self.sensors.iter().map(|values| values.clone().map(|value| statistic[(value, value)]).sum()).collect()
+        self.sensors
+            .iter()
+            .map(|values| values.clone().map(|value| statistic[(value, value)]).sum())
+            .collect()
     }
 
     fn smooth_power(&self, statistic: &Matrix) -> f64 {

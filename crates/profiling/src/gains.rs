@@ -14,16 +14,23 @@ const SCATTERS: f64 = 5.0;
 /// The sensors whose gains stand apart from the rest. `total` is the fitted turbulence, as a multiple of the system's.
 pub(crate) fn odd_sensors(log_gains: &[f64], total: f64) -> Vec<usize> {
     let sensors = || 0..log_gains.len();
-    let company = |sensor: usize| log_gains.iter().filter(|gain| (*gain - log_gains[sensor]).abs() < PLAINLY_ODD).count();
+    let company = |sensor: usize| {
+        log_gains.iter().filter(|gain| (*gain - log_gains[sensor]).abs() < PLAINLY_ODD).count()
+    };
     // Between equal camps, the one that gives the system's own r0 is the likelier to be right.
     let surprise = |sensor: usize| (total.ln() + 2.0 * log_gains[sensor]).abs();
-    let leader = sensors().max_by(|&a, &b| company(a).cmp(&company(b)).then(surprise(b).total_cmp(&surprise(a))));
+    let leader =
+        sensors().max_by(|&a, &b| company(a).cmp(&company(b)).then(surprise(b).total_cmp(&surprise(a))));
     let Some(leader) = leader else { return vec![] };
-    let usual: Vec<usize> = sensors().filter(|&sensor| (log_gains[sensor] - log_gains[leader]).abs() < PLAINLY_ODD).collect();
+    let usual: Vec<usize> =
+        sensors().filter(|&sensor| (log_gains[sensor] - log_gains[leader]).abs() < PLAINLY_ODD).collect();
     let stands_apart = |sensor: usize| {
-        let others: Vec<f64> = usual.iter().filter(|&&other| other != sensor).map(|&other| log_gains[other]).collect();
+        let others: Vec<f64> =
+            usual.iter().filter(|&&other| other != sensor).map(|&other| log_gains[other]).collect();
         let mean = others.iter().sum::<f64>() / others.len() as f64;
-        let scatter = (others.iter().map(|gain| (gain - mean).powi(2)).sum::<f64>() / (others.len() as f64 - 1.0)).sqrt();
+        let scatter = (others.iter().map(|gain| (gain - mean).powi(2)).sum::<f64>()
+            / (others.len() as f64 - 1.0))
+            .sqrt();
         others.len() > 1 && (log_gains[sensor] - mean).abs() > ODD.max(SCATTERS * scatter)
     };
     sensors().filter(|sensor| !usual.contains(sensor) || stands_apart(*sensor)).collect()

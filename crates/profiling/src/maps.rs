@@ -18,6 +18,8 @@ use crate::{Measurement, Selection};
 pub struct CovarianceMaps {
     /// The two stars' places in the system.
     pub stars: [usize; 2],
+    /// The direction, on the sensors' grid, along which a layer's peak moves with its height.
+    pub baseline: [f64; 2],
     /// Lags along one side.
     pub side: usize,
     /// From the frames.
@@ -68,8 +70,10 @@ impl CovarianceMaps {
         let (mut measured, mut fitted) = (cross_map(&form, &measured), cross_map(&form, &fitted));
         let peak = measured.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         measured.iter_mut().chain(&mut fitted).for_each(|value| *value /= peak);
+        let apart = [0, 1].map(|axis| direction(second)[axis] - direction(first)[axis]);
         Ok(Some(Self {
             stars: [group.stars[first], group.stars[second]],
+            baseline: altomo_geometry::rotate(apart, -pair.guides[0].sensor.rotation()),
             side: 2 * form.images[0].across() - 1,
             measured,
             fitted,

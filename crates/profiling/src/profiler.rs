@@ -113,7 +113,8 @@ impl Profiler {
         read: impl FnOnce(&mut dyn FnMut(View)) -> Result<(), Error>,
         context: Context,
     ) -> Result<Measurement, Error> {
-        let measurement = self.measure_weighted(frames, |add| read(&mut |frames| add(frames, None)), context)?;
+        let measurement =
+            self.measure_weighted(frames, |add| read(&mut |frames| add(frames, None)), context)?;
         let cause = "the data look like noise alone: no turbulence was found at any height";
         if measurement.has_turbulence { Ok(measurement) } else { Err(Failure::Invalid(cause.into()).into()) }
     }
@@ -194,7 +195,9 @@ impl Profiler {
         let mut moments = Moments::new(form, self.selection.system.measurements(), frames.max(1));
         read(&mut |frames, weights| {
             moments.add(self.selection.prepare(frames).as_ref());
-            weights.iter().for_each(|&weights| moments.add_weights(self.selection.picked(weights, |_| ()).as_ref()));
+            weights
+                .iter()
+                .for_each(|&weights| moments.add_weights(self.selection.picked(weights, |_| ()).as_ref()));
         })?;
         let mut summary = moments.summary();
         summary
@@ -285,9 +288,17 @@ impl Profiler {
         let order = if let AnyForm::Whittle(form) = &self.form { form.order() as f64 } else { size };
         let expected = form.expected(&best);
         let noises = form.components().iter().zip(&best.strengths).skip(best.first_noise());
-        let noise_share = noises.map(|(noise, strength)| strength * form.power(noise)).sum::<f64>() / form.power(&expected);
-        let goodness =
-            Goodness::new(&evaluation, size, order, summary, form.smooth_power(&expected), 1.0 - noise_share, is_converged);
+        let noise_share =
+            noises.map(|(noise, strength)| strength * form.power(noise)).sum::<f64>() / form.power(&expected);
+        let goodness = Goodness::new(
+            &evaluation,
+            size,
+            order,
+            summary,
+            form.smooth_power(&expected),
+            1.0 - noise_share,
+            is_converged,
+        );
         Ok((fits, floors, goodness))
     }
 }

@@ -52,10 +52,7 @@ impl<Form: Likelihood> Scoring<'_, Form> {
             let strength = share * power / powers.iter().sum::<f64>();
             powers.iter().map(|&own| if own > 0.0 { strength } else { 0.0 }).collect::<Vec<_>>()
         };
-        Ok(Parameters {
-            strengths: [share(turbulence, 0.9), share(noises, 0.1)].concat(),
-            log_gains,
-        })
+        Ok(Parameters { strengths: [share(turbulence, 0.9), share(noises, 0.1)].concat(), log_gains })
     }
 
     /// Steps until the likelihood of one frame would gain less than `tolerance`.
@@ -69,7 +66,8 @@ impl<Form: Likelihood> Scoring<'_, Form> {
         let components = self.form.components();
         let noise_power: f64 =
             components[parameters.first_noise()..].iter().map(|noise| self.form.power(noise)).sum();
-        let floor = NOISE_FLOOR * power_without_gains(self.form, self.statistic, &parameters.log_gains) / noise_power;
+        let floor =
+            NOISE_FLOOR * power_without_gains(self.form, self.statistic, &parameters.log_gains) / noise_power;
         let mut promise = f64::INFINITY;
         let mut here = self.form.evaluate(&parameters, &[self.statistic], self.detail)?;
         for steps in 0..most_steps {
@@ -98,17 +96,27 @@ pub(crate) fn dither<Form: Likelihood>(form: &Form, statistic: &mut Form::Statis
     let log_gains = gross_gains(form, statistic);
     let power = power_without_gains(form, statistic, &log_gains);
     let strength = DITHER * power / noises.iter().map(|noise| form.power(noise)).sum::<f64>();
-    noises.iter().zip(log_gains).for_each(|(noise, gain)| form.add(statistic, strength * (2.0 * gain).exp(), noise));
+    noises
+        .iter()
+        .zip(log_gains)
+        .for_each(|(noise, gain)| form.add(statistic, strength * (2.0 * gain).exp(), noise));
 }
 
 /// The logs of the gains that the sensors' powers alone show, which sum to zero. Most are equal.
 fn gross_gains<Form: Likelihood>(form: &Form, statistic: &Form::Statistic) -> Vec<f64> {
     let expected = form.powers(&form.components()[0]);
-    let own: Vec<f64> = form.powers(statistic).iter().zip(expected).map(|(found, expected)| (found / expected).ln() / 2.0).collect();
+    let own: Vec<f64> = form
+        .powers(statistic)
+        .iter()
+        .zip(expected)
+        .map(|(found, expected)| (found / expected).ln() / 2.0)
+        .collect();
     let mut sorted = own.clone();
     sorted.sort_by(f64::total_cmp);
     let usual = sorted[(sorted.len() - 1) / 2];
-    let gross = |own: &f64| Some(own - usual).filter(|gain| gain.is_finite() && gain.abs() > GROSS_GAIN.ln()).unwrap_or(0.0);
+    let gross = |own: &f64| {
+        Some(own - usual).filter(|gain| gain.is_finite() && gain.abs() > GROSS_GAIN.ln()).unwrap_or(0.0)
+    };
     let mean = own.iter().map(gross).sum::<f64>() / own.len() as f64;
     own.iter().map(|own| gross(own) - mean).collect()
 }

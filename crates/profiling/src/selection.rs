@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use altomo_geometry::{Kind, Modes, Probe};
+use altomo_geometry::Probe;
 use altomo_numerics::{Failure, Matrix, View, dense};
 use altomo_tomography::{System, ranges};
 use rayon::prelude::*;
@@ -30,13 +30,6 @@ pub struct Selection {
     ranges: Vec<std::ops::Range<usize>>,
 }
 
-/// Telescopes shake, and a sodium layer's drift looks like focus. Neither is turbulence, and
-/// leaving a mode out is proof against any amount of it.
-fn without_disturbances(guide: &Probe) -> Probe {
-    let modes = if guide.source.altitude.is_finite() { Modes::Focus } else { Modes::Tilt };
-    Probe { sensor: guide.sensor.clone().blind_to(modes.max(guide.sensor.blind())), source: guide.source }
-}
-
 /// The shorter way round from one angle to another.
 fn turn_between(from: f64, to: f64) -> f64 {
     to - from - TAU * ((to - from) / TAU).round()
@@ -54,12 +47,8 @@ impl Selection {
     /// All sensors that see more than the disturbances, if they are alike or few. Otherwise, or
     /// `if_alike`, the largest group that is nearly alike.
     pub(crate) fn new(system: &System, if_alike: bool) -> Result<Self, Failure> {
-        let guides: Vec<Probe> = system.guides.iter().map(without_disturbances).collect();
-        let sees_more = |star: &usize| {
-            let sensor = &guides[*star].sensor;
-            sensor.kind() != Kind::TipTilt && sensor.values() > sensor.blind_basis().len() + 1
-        };
-        let useful: Vec<usize> = (0..guides.len()).filter(sees_more).collect();
+        let guides: Vec<Probe> = system.guides.iter().map(Probe::without_disturbances).collect();
+        let useful: Vec<usize> = (0..guides.len()).filter(|&star| guides[star].sees_air()).collect();
         let size = |stars: &[usize]| stars.iter().map(|&star| guides[star].sensor.values()).sum::<usize>();
         let Some(&first) = useful.first() else {
             return Err(Failure::Invalid(
@@ -94,7 +83,8 @@ impl Selection {
         let mut misalignment = 0.0;
         if is_spectral {
             let first = chosen[0].sensor.rotation();
-            let mean = |value: &dyn Fn(&Probe) -> f64| chosen.iter().map(value).sum::<f64>() / chosen.len() as f64;
+            let mean =
+                |value: &dyn Fn(&Probe) -> f64| chosen.iter().map(value).sum::<f64>() / chosen.len() as f64;
             let rotation = first + mean(&|guide| turn_between(first, guide.sensor.rotation()));
             let altitude = mean(&|guide| guide.source.altitude);
             for Probe { sensor, source } in &mut chosen {

@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use altomo::{Array, Data, Error, Job, Outcome};
+use altomo::{Array, Data, Job, Outcome, typed};
 use numpy::{IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
-use crate::error::exception;
+use crate::error::{Refusal, exception};
 use crate::supervision::{Audience, supervise};
 use crate::system::System;
 
@@ -63,7 +63,7 @@ pub(crate) fn execute<'py>(
 /// that may outlive the call.
 fn with_data<T: Send>(
     pieces: Option<Vec<Owned>>,
-    work: impl FnOnce(Option<&Data>) -> altomo::Result<T> + Send,
+    work: impl FnOnce(Option<&Data>) -> PyResult<T> + Send,
 ) -> PyResult<T> {
     Python::attach(|python| {
         let borrow = |piece: Owned| match piece {
@@ -73,7 +73,7 @@ fn with_data<T: Send>(
         let pieces: Option<Vec<Borrowed>> =
             pieces.map(|pieces| pieces.into_iter().map(borrow).collect::<PyResult<_>>()).transpose()?;
         let data = pieces.as_deref().map(data).transpose()?;
-        python.detach(|| work(data.as_ref())).map_err(exception)
+        python.detach(|| work(data.as_ref()))
     })
 }
 
@@ -97,28 +97,29 @@ fn dispatch(
     data: Option<&Data>,
     options: &str,
     job: &Job,
-) -> altomo::Result<Forms<Array>> {
+) -> PyResult<Forms<Array>> {
     let empty = no_data();
     let record = data.unwrap_or(&empty);
-    match command {
-        "simulate" => altomo::simulate(system, &parse(options)?, job).map(forms),
-        "solve" => altomo::solve(system, record, &parse(options)?, job).map(forms),
-        "profile" => altomo::profile(system, record, &parse(options)?, job).map(forms),
-        "budget" => altomo::budget(system, &parse(options)?, job).map(forms),
-        "reduce" => altomo::reduce(system, &parse(options)?, job).map(forms),
-        "reconstructor" => altomo::reconstructor(system, data, &parse(options)?, job).map(forms),
-        "run" => altomo::run(system, record, &parse(options)?, job).map(forms),
-        _ => Err(Error::Input(format!("there is no command `{command}`"))),
-    }
+    let outcome = match command {
+        "simulate" => typed::simulate(system, &parse(options)?, job).map(forms),
+        "solve" => typed::solve(system, record, &parse(options)?, job).map(forms),
+        "profile" => typed::profile(system, record, &parse(options)?, job).map(forms),
+        "budget" => typed::budget(system, &parse(options)?, job).map(forms),
+        "reduce" => typed::reduce(system, &parse(options)?, job).map(forms),
+        "reconstructor" => typed::reconstructor(system, data, &parse(options)?, job).map(forms),
+        "run" => typed::run(system, record, &parse(options)?, job).map(forms),
+        _ => return Err(Refusal::new_err(format!("there is no command `{command}`"))),
+    };
+    outcome.map_err(exception)
 }
 
-fn parse<Options: DeserializeOwned>(text: &str) -> altomo::Result<Options> {
-    let refusal = |error: serde_json::Error| Error::Input(error.to_string());
+fn parse<Options: DeserializeOwned>(text: &str) -> PyResult<Options> {
+    let refusal = |error: serde_json::Error| Refusal::new_err(error.to_string());
     let options: Map<String, Value> = serde_json::from_str(text).map_err(refusal)?;
     // Serde does not say which key it refused, so each is tried alone.
     for (name, value) in &options {
         if let Err(error) = serde_json::from_value::<Options>(json!({ name: value })) {
-            return Err(Error::Input(format!("`{name}`: {}", without_rust_types(&error.to_string()))));
+            return Err(Refusal::new_err(format!("`{name}`: {}", without_rust_types(&error.to_string()))));
         }
     }
     serde_json::from_value(Value::Object(options)).map_err(refusal)

@@ -1,15 +1,18 @@
 //! The driver's errors as Python's.
 
-use altomo::Error;
+use altomo::typed::Cause;
 use pyo3::exceptions::{PyOSError, PyRuntimeError, PyValueError};
 use pyo3::{PyErr, create_exception};
 
-create_exception!(altomo._native, Refusal, PyValueError, "Bad input, in the words of the command line.");
+create_exception!(altomo._native, Refusal, PyValueError, "Bad input.");
+create_exception!(altomo._native, MissingInput, Refusal, "An input file does not exist.");
 
-pub(crate) fn exception(error: Error) -> PyErr {
-    match error {
-        Error::Input(message) => Refusal::new_err(message),
-        Error::Output(message) => PyOSError::new_err(message),
-        other => PyRuntimeError::new_err(other.to_string()),
+pub(crate) fn exception(cause: Cause) -> PyErr {
+    let words = cause.spelt(|option| format!("`{}`", if option == "set" { "overrides" } else { option }));
+    match cause {
+        Cause::Cancelled => PyRuntimeError::new_err(words),
+        _ if cause.is_missing_file() => MissingInput::new_err(words),
+        _ if cause.is_input() => Refusal::new_err(words),
+        _ => PyOSError::new_err(words),
     }
 }

@@ -24,8 +24,9 @@ fn presets() -> Vec<(&'static str, &'static str)> {
 
 /// The text of a system file, and what was assumed in making it.
 #[pyfunction]
-fn init(python: Python, source: PathBuf) -> PyResult<(String, Vec<String>)> {
-    let draft = python.detach(|| altomo::init(source)).map_err(error::exception)?;
+fn init(python: Python, source: PathBuf, preset: Option<String>) -> PyResult<(String, Vec<String>)> {
+    let draft =
+        python.detach(|| altomo::typed::init(&source, preset.as_deref())).map_err(error::exception)?;
     Ok((draft.toml, draft.warnings))
 }
 
@@ -33,6 +34,7 @@ fn init(python: Python, source: PathBuf) -> PyResult<(String, Vec<String>)> {
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("Refusal", module.py().get_type::<error::Refusal>())?;
+    module.add("MissingInput", module.py().get_type::<error::MissingInput>())?;
     module.add_class::<system::System>()?;
     module.add_function(wrap_pyfunction!(command::execute, module)?)?;
     module.add_function(wrap_pyfunction!(init, module)?)?;

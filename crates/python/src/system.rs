@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use altomo::Overrides;
+use altomo::{Overrides, typed};
 use pyo3::prelude::*;
 
-use crate::error::exception;
+use crate::error::{Refusal, exception};
 
 #[pyclass(frozen, module = "altomo._native")]
 pub(crate) struct System(pub altomo::System);
@@ -14,7 +14,7 @@ pub(crate) struct System(pub altomo::System);
 impl System {
     #[staticmethod]
     fn load(python: Python, source: PathBuf, set: Vec<String>, profile: Option<PathBuf>) -> PyResult<Self> {
-        python.detach(|| altomo::System::load(source, &overrides(set, profile))).map(Self).map_err(exception)
+        python.detach(|| typed::load_system(&source, &overrides(set, profile))).map(Self).map_err(exception)
     }
 
     #[staticmethod]
@@ -25,12 +25,23 @@ impl System {
         set: Vec<String>,
         profile: Option<PathBuf>,
     ) -> PyResult<Self> {
-        let read = || altomo::System::from_toml(toml, folder, &overrides(set, profile));
+        let read = || typed::system_from_toml(toml, &folder, &overrides(set, profile));
         python.detach(read).map(Self).map_err(exception)
     }
 
     fn to_toml(&self) -> String {
         self.0.to_toml()
+    }
+
+    fn extras(&self) -> String {
+        self.0.extras()
+    }
+
+    fn with_extras(&self, text: &str) -> PyResult<Self> {
+        self.0
+            .with_extras(text)
+            .map(Self)
+            .ok_or_else(|| Refusal::new_err("the pickle of this system is damaged"))
     }
 
     fn warnings(&self) -> Vec<String> {

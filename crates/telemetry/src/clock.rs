@@ -119,10 +119,12 @@ impl Timeline {
         if frames == commands {
             return None;
         }
-        let by_time = frames.times_s.as_deref().zip(commands.times_s.as_deref()).and_then(|(frames, commands)| {
-            let position = |&time: &f64| Some((self.position_among(frames, time)? + JITTER).floor() as i64);
-            commands.iter().map(position).collect::<Option<Vec<i64>>>()
-        });
+        let by_time =
+            frames.times_s.as_deref().zip(commands.times_s.as_deref()).and_then(|(frames, commands)| {
+                let position =
+                    |&time: &f64| Some((self.position_among(frames, time)? + JITTER).floor() as i64);
+                commands.iter().map(position).collect::<Option<Vec<i64>>>()
+            });
         let by_number = commands.numbers.as_deref().filter(|_| self.is_counted);
         let agrees = |numbers: &&[i64]| {
             let first = by_time.as_ref().and_then(|by_time| by_time.first().zip(numbers.first()));
@@ -162,7 +164,8 @@ fn rising(counter: &[i64]) -> Numbers {
 fn counted(times: &[f64], first: i64) -> Numbers {
     let intervals = || times.windows(2).map(|pair| pair[1] - pair[0]);
     let period = median(intervals().collect()).filter(|period| *period > 0.0).unwrap_or(f64::INFINITY);
-    let rises = intervals().map(|interval| if interval < 1.75 * period { 1 } else { (interval / period).round() as i64 });
+    let rises = intervals()
+        .map(|interval| if interval < 1.75 * period { 1 } else { (interval / period).round() as i64 });
     let later = rises.scan(first, |number, rise| {
         *number = number.saturating_add(rise);
         Some(*number)

@@ -27,7 +27,8 @@ impl Storage {
                 units.extend(vec![sign * star.scale * instrument.unit(index); sensor.mask().cells().len()]);
             }
         }
-        let places = Layout::arranged(instrument, 0..instrument.stars.len(), |star| Form::stated(instrument, star));
+        let places =
+            Layout::arranged(instrument, 0..instrument.stars.len(), |star| Form::stated(instrument, star));
         Self { places: places.places, units }
     }
 
@@ -130,8 +131,12 @@ impl Layout {
                 Share::Slopes(star, slope) => return Self::of_slopes(&axes, instrument, star, slope),
             };
             match is_aot {
-                true => Some(Self::arranged(instrument, stars, |_| Form::AOT)).filter(|flat| axes == [flat.width]),
-                false => [false, true].into_iter().find_map(|is_grid| Self::frame(&axes, instrument, stars.clone(), is_grid)),
+                true => {
+                    Some(Self::arranged(instrument, stars, |_| Form::AOT)).filter(|flat| axes == [flat.width])
+                }
+                false => [false, true]
+                    .into_iter()
+                    .find_map(|is_grid| Self::frame(&axes, instrument, stars.clone(), is_grid)),
             }
         };
         let many = shape.split_first().and_then(|(&frames, axes)| Some((frames, frame(axes)?)));
@@ -151,7 +156,8 @@ impl Layout {
             return Some(flat);
         }
         let first = instrument.sensor(stars.start);
-        let size = |star: usize| (stated(star).count(instrument.sensor(star)), instrument.sensor(star).kind());
+        let size =
+            |star: usize| (stated(star).count(instrument.sensor(star)), instrument.sensor(star).kind());
         if stars.clone().any(|star| size(star) != size(stars.start)) {
             return None;
         }
@@ -176,15 +182,28 @@ impl Layout {
         let stated = Form::stated(instrument, star);
         let grid = Form { cells: Cells::All, ..stated };
         let is_whole = |form: &Form| axes == [form.count(sensor)];
-        let form = [stated, grid].into_iter().find(is_whole).or((axes == [sensor.mask().across(); 2]).then_some(grid))?;
+        let form = [stated, grid]
+            .into_iter()
+            .find(is_whole)
+            .or((axes == [sensor.mask().across(); 2]).then_some(grid))?;
         let axis = slope ^ usize::from(form.is_y_first != instrument.stars[star].axes.is_swapped);
         let first = instrument.ranges()[star].start + axis * sensor.mask().cells().len();
-        (sensor.channels() == 2).then(|| Self { width: form.count(sensor), first, places: form.places(sensor), is_flat: false })
+        (sensor.channels() == 2).then(|| Self {
+            width: form.count(sensor),
+            first,
+            places: form.places(sensor),
+            is_flat: false,
+        })
     }
 
     /// Some stars' values, one sensor after another, each in its own form.
-    pub fn arranged<'a>(instrument: &Instrument, stars: Range<usize>, form: impl Fn(usize) -> Form<'a>) -> Self {
-        let mut layout = Self { width: 0, first: instrument.ranges()[stars.start].start, places: vec![], is_flat: false };
+    pub fn arranged<'a>(
+        instrument: &Instrument,
+        stars: Range<usize>,
+        form: impl Fn(usize) -> Form<'a>,
+    ) -> Self {
+        let mut layout =
+            Self { width: 0, first: instrument.ranges()[stars.start].start, places: vec![], is_flat: false };
         for star in stars {
             let sensor = instrument.sensor(star);
             let form = form(star);
@@ -192,7 +211,9 @@ impl Layout {
             let channels = sensor.channels();
             let is_swapped = channels == 2 && form.is_y_first != instrument.stars[star].axes.is_swapped;
             for channel in (0..channels).map(|axis| axis ^ usize::from(is_swapped)) {
-                let place = |cell| if form.is_interleaved { cell * channels + channel } else { channel * count + cell };
+                let place = |cell| {
+                    if form.is_interleaved { cell * channels + channel } else { channel * count + cell }
+                };
                 layout.places.extend(form.places(sensor).into_iter().map(|cell| layout.width + place(cell)));
             }
             layout.width += count * channels;
@@ -222,5 +243,8 @@ fn whole_frames(shape: &[usize], instrument: &Instrument) -> String {
         [first, _] if *first == size => "frames must be rows: transpose the array",
         _ => "check each sensor's kind, samples and mask, or give one file for each sensor",
     };
-    format!("a frame of this system has {size} values ({}), as in [frames, {size}]; {mend}", counts.join(" + "))
+    format!(
+        "a frame of this system has {size} values ({}), as in [frames, {size}]; {mend}",
+        counts.join(" + ")
+    )
 }

@@ -26,7 +26,8 @@ impl Piece<'_> {
     /// A shell cannot expand a name that ends in brackets, so that is done here.
     pub fn matching(path: &Path) -> Vec<Self> {
         let locator = Locator::parse(path);
-        let pattern = locator.path().to_str().filter(|text| text.contains(['*', '?']) && !locator.path().exists());
+        let pattern =
+            locator.path().to_str().filter(|text| text.contains(['*', '?']) && !locator.path().exists());
         let mut files: Vec<PathBuf> =
             pattern.and_then(|pattern| glob::glob(pattern).ok()).into_iter().flatten().flatten().collect();
         if files.is_empty() {

@@ -77,20 +77,28 @@ impl Record<'_> {
             let is_paired = |&frame: &usize| !segment.unpaired.iter().any(|run| run.contains(&row(frame)));
             let paired: Vec<usize> = (0..sensed.ncols()).filter(is_paired).collect();
             mirror.iter().for_each(|mirror| dense::add_matrix(sensed.as_mut(), -1.0, mirror.as_ref()));
-            paired.iter().try_for_each(|&frame| self.check(segment, row(frame), sensed.col_as_slice(frame)))?;
+            paired
+                .iter()
+                .try_for_each(|&frame| self.check(segment, row(frame), sensed.col_as_slice(frame)))?;
             match paired.len() {
                 0 => Ok(()),
                 all if all == sensed.ncols() => visit(sensed),
-                some => visit(Matrix::from_fn(sensed.nrows(), some, |value, frame| sensed[(value, paired[frame])])),
+                some => visit(Matrix::from_fn(sensed.nrows(), some, |value, frame| {
+                    sensed[(value, paired[frame])]
+                })),
             }
         })
     }
 
     fn check(&self, segment: &Segment, frame: usize, values: &[f64]) -> Result<()> {
-        let Some(place) = values.iter().position(|value| value.is_nan() || value.abs() > LARGEST_VALUE) else {
+        let Some(place) = values.iter().position(|value| value.is_nan() || value.abs() > LARGEST_VALUE)
+        else {
             return Ok(());
         };
-        let part = segment.parts.iter().find(|(_, layout)| (layout.first..layout.first + layout.places.len()).contains(&place));
+        let part = segment
+            .parts
+            .iter()
+            .find(|(_, layout)| (layout.first..layout.first + layout.places.len()).contains(&place));
         let name = part.map(|(piece, _)| piece.name()).unwrap_or_default();
         let value = self.instrument.describe(place);
         Err(match values[place] {
@@ -127,9 +135,20 @@ impl<'r, 'a> SegmentReader<'r, 'a> {
             sources.push(source);
         }
         let earlier = |mirror: usize| record.segments[index.checked_sub(1)?].corrections.get(mirror);
-        let commands = segment.corrections.iter().enumerate().map(|(mirror, own)| CommandStream::new(own, earlier(mirror)));
+        let commands = segment
+            .corrections
+            .iter()
+            .enumerate()
+            .map(|(mirror, own)| CommandStream::new(own, earlier(mirror)));
         let interactions = record.interactions.of(&segment.corrections, &record.instrument, context)?;
-        Ok(Self { segment, units: &record.units, sources, commands: commands.collect(), interactions, buffer: vec![] })
+        Ok(Self {
+            segment,
+            units: &record.units,
+            sources,
+            commands: commands.collect(),
+            interactions,
+            buffer: vec![],
+        })
     }
 
     fn block(&mut self, frames: Range<usize>) -> Result<Block> {

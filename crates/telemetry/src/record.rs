@@ -14,8 +14,10 @@ use crate::segment::{Group, Segment};
 use crate::{Fault, Instrument, Piece, Remark, Result, Storage, remarks, sparta};
 
 /// The other orders in which a matrix beside AOT data may have its rows.
-const PAIRINGS: [(Pairing, &str); 2] =
-    [(Pairing::Interleaved, "taken as x and y in turn"), (Pairing::AsFlatFrames, "in the order of the system's mask")];
+const PAIRINGS: [(Pairing, &str); 2] = [
+    (Pairing::Interleaved, "taken as x and y in turn"),
+    (Pairing::AsFlatFrames, "in the order of the system's mask"),
+];
 
 /// Data whose shapes fit an instrument. Frames are counted from 0 as they are stored, through all files.
 pub struct Record<'a> {
@@ -31,7 +33,13 @@ impl<'a> Record<'a> {
     /// A record with no frame yet.
     pub fn new(instrument: Instrument) -> Self {
         let units = Storage::new(&instrument).units;
-        Self { instrument, segments: vec![], interactions: Interactions::default(), units, loop_remarks: None }
+        Self {
+            instrument,
+            segments: vec![],
+            interactions: Interactions::default(),
+            units,
+            loop_remarks: None,
+        }
     }
 
     /// Arrays that follow each other in time, or that each hold one sensor or one axis of its slopes.
@@ -63,7 +71,8 @@ impl<'a> Record<'a> {
         let corrections = closed_loop::corrections(&mut group, &timeline, start, &self.instrument.loop_keys)?;
         self.interactions.of(&corrections, &self.instrument, context)?;
         let earlier = before.map_or(&[][..], |before| &before.corrections);
-        let of_aot = group.source.aot.iter().flat_map(|aot| remarks::about_aot(aot.description(), &self.instrument));
+        let of_aot =
+            group.source.aot.iter().flat_map(|aot| remarks::about_aot(aot.description(), &self.instrument));
         let segment = Segment {
             frames: start..start + group.frames,
             zenith_angle_deg: group.source.zenith_angle_deg(),
@@ -131,7 +140,9 @@ impl<'a> Record<'a> {
         let files = |piece: &Piece| {
             let commands = commands_file(&instrument.loop_keys, piece).ok().flatten();
             let arrays = [piece.locator(), commands].into_iter().flatten();
-            arrays.map(|array| array.path().to_owned()).chain(piece.locator().and_then(|own| sparta::interaction(&own)))
+            arrays
+                .map(|array| array.path().to_owned())
+                .chain(piece.locator().and_then(|own| sparta::interaction(&own)))
         };
         pieces.iter().flat_map(files).collect()
     }
@@ -144,9 +155,14 @@ impl<'a> Record<'a> {
 
     /// How many frames have their commands, or need none.
     pub fn paired_frames(&self) -> usize {
-        let runs = self.segments.iter().flat_map(|segment| segment.unpaired.iter().map(move |run| (segment.frames.start, run)));
+        let runs = self
+            .segments
+            .iter()
+            .flat_map(|segment| segment.unpaired.iter().map(move |run| (segment.frames.start, run)));
         let usable = self.frames();
-        let within = |(first, run): (usize, &Range<usize>)| (usable.start.max(first + run.start)..first + run.end).len();
+        let within = |(first, run): (usize, &Range<usize>)| {
+            (usable.start.max(first + run.start)..first + run.end).len()
+        };
         usable.len() - runs.map(within).sum::<usize>()
     }
 
@@ -172,7 +188,10 @@ impl<'a> Record<'a> {
 
     /// Whether `order` alone says where the x and y of these frames are, and not their shape or format.
     pub fn is_flat(&self, frames: &Range<usize>) -> bool {
-        self.segments[self.holding(frames)].iter().flat_map(|segment| &segment.parts).all(|(_, layout)| layout.is_flat)
+        self.segments[self.holding(frames)]
+            .iter()
+            .flat_map(|segment| &segment.parts)
+            .all(|(_, layout)| layout.is_flat)
     }
 
     /// What the user should know of the files that hold these frames, each with the first that it is about.
@@ -222,7 +241,8 @@ impl<'a> Record<'a> {
         let breaks = self.segments[self.holding(frames)].iter().flat_map(|segment| {
             [0].into_iter().chain(segment.timeline.numbers.breaks()).map(|row| segment.frames.start + row)
         });
-        let gap = |frame: usize| Some((frame, number(frame)?.saturating_sub(number(frame - 1)?).saturating_sub(1)));
+        let gap =
+            |frame: usize| Some((frame, number(frame)?.saturating_sub(number(frame - 1)?).saturating_sub(1)));
         let inside = breaks.filter(|&frame| frames.start < frame && frame < frames.end);
         inside.filter_map(gap).filter(|&(_, lost)| lost != 0).collect()
     }

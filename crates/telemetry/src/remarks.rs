@@ -42,7 +42,10 @@ impl fmt::Display for Remark {
         let text = match self {
             Self::Note(note) => note.clone(),
             Self::OtherScale(star, own, used) => {
-                format!("it gives star {} a scale of {own:.6} arcsec, but the system file's {used} is used", star + 1)
+                format!(
+                    "it gives star {} a scale of {own:.6} arcsec, but the system file's {used} is used",
+                    star + 1
+                )
             }
             Self::OtherMask(stars) => {
                 let stars: Vec<String> = stars.iter().map(|star| (star + 1).to_string()).collect();
@@ -53,9 +56,13 @@ impl fmt::Display for Remark {
                 )
             }
             Self::OtherOffsets(stars) => {
-                let place = |(star, [x, y]): &(usize, [f64; 2])| format!("star {} at ({x:.1}, {y:.1})", star + 1);
+                let place =
+                    |(star, [x, y]): &(usize, [f64; 2])| format!("star {} at ({x:.1}, {y:.1})", star + 1);
                 let stars: Vec<String> = stars.iter().map(place).collect();
-                format!("its offsets put {} arcsec, but the system file's positions are used", stars.join(", "))
+                format!(
+                    "its offsets put {} arcsec, but the system file's positions are used",
+                    stars.join(", ")
+                )
             }
             Self::OtherNumbers(name) => {
                 format!("{name} has other frame numbers, yet its rows are taken to be the same frames")
@@ -69,14 +76,20 @@ impl fmt::Display for Remark {
                  `loop.delay_frames`"
             ),
             Self::MatrixReordered(order) => {
-                format!("the interaction matrix answers the residuals only with its rows {order}, and is read so")
+                format!(
+                    "the interaction matrix answers the residuals only with its rows {order}, and is read so"
+                )
             }
-            Self::WrongSign => "the loop's sign looks wrong: interaction × commands moves with the residuals, not \
+            Self::WrongSign => {
+                "the loop's sign looks wrong: interaction × commands moves with the residuals, not \
                                 against them; negate the interaction matrix"
-                .into(),
-            Self::NoFeedback => "interaction × commands does not answer the residuals: check that the matrix's rows \
+                    .into()
+            }
+            Self::NoFeedback => {
+                "interaction × commands does not answer the residuals: check that the matrix's rows \
                                  are in the data's order, and that the commands are those of these frames"
-                .into(),
+                    .into()
+            }
         };
         formatter.write_str(&text)
     }
@@ -90,12 +103,14 @@ pub(crate) fn about_aot(description: &Description, instrument: &Instrument) -> V
     let mut masks = vec![];
     let mut offsets = vec![];
     for (index, (own, star)) in description.sensors.iter().zip(&instrument.stars).enumerate() {
-        let scale = own.arcsec_per_unit.filter(|scale| (star.scale.abs() / scale - 1.0).abs() > SCALE_TOLERANCE);
+        let scale =
+            own.arcsec_per_unit.filter(|scale| (star.scale.abs() / scale - 1.0).abs() > SCALE_TOLERANCE);
         remarks.extend(scale.map(|scale| Remark::OtherScale(index, scale, star.scale)));
         let mask = instrument.sensor(index).mask();
         let across = mask.across();
         let is_same = |lit: &Vec<bool>| {
-            lit.len() == across * across && mask.cells().iter().all(|[column, row]| lit[row * across + column])
+            lit.len() == across * across
+                && mask.cells().iter().all(|[column, row]| lit[row * across + column])
         };
         masks.extend(own.mask.as_ref().filter(|lit| !is_same(lit)).map(|_| index));
         if own.has_offsets && (own.x_arcsec - star.x_arcsec).hypot(own.y_arcsec - star.y_arcsec) > tolerance {

@@ -63,7 +63,11 @@ impl<'a> Group<'a> {
         Ok((Self::new(pieces, shares.iter().copied(), instrument)?, shares.len()))
     }
 
-    fn new(pieces: &[Piece<'a>], shares: impl IntoIterator<Item = Share>, instrument: &Instrument) -> Result<Self> {
+    fn new(
+        pieces: &[Piece<'a>],
+        shares: impl IntoIterator<Item = Share>,
+        instrument: &Instrument,
+    ) -> Result<Self> {
         let mut group = None::<Self>;
         let mut remarks = vec![];
         for (piece, share) in pieces.iter().zip(shares) {
@@ -75,7 +79,15 @@ impl<'a> Group<'a> {
             });
             match &mut group {
                 Some(group) => group.join(piece, frames, layout, &clock)?,
-                None => group = Some(Self { parts: vec![(piece.clone(), layout)], frames, source, clock, remarks: vec![] }),
+                None => {
+                    group = Some(Self {
+                        parts: vec![(piece.clone(), layout)],
+                        frames,
+                        source,
+                        clock,
+                        remarks: vec![],
+                    })
+                }
             }
         }
         let mut group = group.ok_or(Fault::NoData)?;
@@ -100,7 +112,11 @@ fn open<'a>(piece: &Piece<'a>, share: Share, instrument: &Instrument) -> Result<
     let source = Source::open(piece)?;
     match Layout::of(&source.shape, instrument, share, source.aot.is_some()) {
         Some((frames, layout)) => Ok((source, frames, layout)),
-        None => Err(Fault::Shape { name: piece.name(), wanted: share.wanted(&source.shape, instrument), shape: source.shape }),
+        None => Err(Fault::Shape {
+            name: piece.name(),
+            wanted: share.wanted(&source.shape, instrument),
+            shape: source.shape,
+        }),
     }
 }
 
@@ -111,7 +127,8 @@ fn open<'a>(piece: &Piece<'a>, share: Share, instrument: &Instrument) -> Result<
 fn could_hold(pieces: &[Piece], shares: &[Share], instrument: &Instrument) -> bool {
     let file = |piece: &Piece| piece.locator().map(|locator| locator.path().to_owned());
     let own = &pieces[..shares.len().min(pieces.len())];
-    let is_one_file = own.len() == shares.len() && own.iter().all(|piece| file(piece).is_some() && file(piece) == file(&own[0]));
+    let is_one_file = own.len() == shares.len()
+        && own.iter().all(|piece| file(piece).is_some() && file(piece) == file(&own[0]));
     shares.len() > 1
         && (pieces.len() == shares.len() || is_one_file)
         && own.iter().zip(shares).any(|(piece, &share)| open(piece, share, instrument).is_ok())

@@ -15,7 +15,8 @@ const TABLE: &str = "1";
 const GRADIENTS: [&str; 2] = ["WFS*_Gradients", "Gradients"];
 const POSITIONS: [&str; 2] = ["DSM_Positions", "HODM_Positions"];
 /// The measured interaction matrix, as GALACSI and ERIS, NAOMI, and CIAO name it.
-const MATRICES: [&str; 3] = ["RTC.IMref4Atm.fits", "HORecnCalibrat.RESULT_IM.fits", "RecnOptimiser.HO_IM.fits"];
+const MATRICES: [&str; 3] =
+    ["RTC.IMref4Atm.fits", "HORecnCalibrat.RESULT_IM.fits", "RecnOptimiser.HO_IM.fits"];
 
 /// The slopes of a table that was named with no column.
 pub(crate) fn slopes(table: &Locator) -> Option<Piece<'static>> {

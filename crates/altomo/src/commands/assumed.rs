@@ -9,7 +9,7 @@ use altomo_geometry::ARCSEC;
 use altomo_tomography as tomography;
 use altomo_turbulence::{Profile, SITES, Site, strength};
 
-use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::cause::{Result, about, require};
 use crate::job::Workspace;
 use crate::system::for_each_star;
 use crate::{Choice, System};
@@ -63,7 +63,8 @@ impl Assumed {
         }
         if !Locator::parse(path).path().try_exists().unwrap_or(true) {
             let names = SITES.iter().map(|site| site.name).collect::<Vec<_>>().join(", ");
-            let complaint = format!("no such file or published profile; check the path, or name one of {names}");
+            let complaint =
+                format!("no such file or published profile; check the path, or name one of {names}");
             return Err(FileError::missing(path, complaint).into());
         }
         let file = read_profile(path)?;
@@ -76,14 +77,20 @@ impl Assumed {
         }
         let stars = own.noise.len();
         let for_all = |values: &[f64], own: &[f64]| {
-            let complaint = || about(path.display(), format!("it has a noise for {} sensors, but the system has {stars}", values.len()));
+            let complaint = || {
+                about(
+                    path.display(),
+                    format!("it has a noise for {} sensors, but the system has {stars}", values.len()),
+                )
+            };
             let one_for_all = (values.len() == 1).then(|| vec![values[0]; stars]);
             for_each_star(values, own, &system.file).or(one_for_all).ok_or_else(complaint)
         };
         let gains = file.gains.as_deref().map(|gains| for_all(gains, &vec![1.0; stars])).transpose()?;
         let of_seeing = file.seeing_arcsec.map(|seeing| strength::r0_from_seeing(seeing * ARCSEC));
         let model = Self {
-            profile: Profile::new(&file.heights_m, &file.fractions).map_err(|error| about(path.display(), error))?,
+            profile: Profile::new(&file.heights_m, &file.fractions)
+                .map_err(|error| about(path.display(), error))?,
             r0: file.r0_m.or(file.cn2dh_total.map(strength::r0_from_cn2dh)).or(of_seeing).unwrap_or(own.r0),
             outer_scale: file.outer_scale_m.unwrap_or(own.outer_scale),
             gains: gains.unwrap_or(if file.noise.is_some() { vec![] } else { own.gains }),
@@ -97,7 +104,11 @@ impl Assumed {
     fn check(&self, path: &Path) -> Result<()> {
         let check = |holds: bool, complaint: String| require(holds, || about(path.display(), complaint));
         check(
-            self.noise.iter().chain(&self.gains).chain([&self.regularisation]).all(|value| (1e-30..1e30).contains(value)),
+            self.noise
+                .iter()
+                .chain(&self.gains)
+                .chain([&self.regularisation])
+                .all(|value| (1e-30..1e30).contains(value)),
             "noise, gains and regularisation must be above zero".into(),
         )?;
         check(
@@ -112,7 +123,8 @@ impl Assumed {
 
     pub fn from_choice(choice: &Choice) -> Result<Self> {
         Ok(Self {
-            profile: Profile::new(&choice.heights_m, &choice.fractions).map_err(|error| about("the model", error))?,
+            profile: Profile::new(&choice.heights_m, &choice.fractions)
+                .map_err(|error| about("the model", error))?,
             r0: choice.r0_m,
             outer_scale: choice.outer_scale_m,
             noise: choice.noise.clone(),
@@ -132,7 +144,9 @@ impl Assumed {
 
     /// The same for a `telescope` that has only some of the system's `stars`.
     pub fn on(&self, system: &System, telescope: &tomography::System, stars: &[usize]) -> tomography::System {
-        let noise = |&star: &usize| self.noise[star] / self.gain(star) * system.unit(star) * self.regularisation.sqrt();
+        let noise = |&star: &usize| {
+            self.noise[star] / self.gain(star) * system.unit(star) * self.regularisation.sqrt()
+        };
         tomography::System {
             noise: stars.iter().map(noise).collect(),
             turbulence: system.slanted(self.r0, self.outer_scale),

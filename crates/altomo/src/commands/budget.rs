@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
 use super::series::{Percentiles, Row, Series, write_rows};
-use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::cause::{Result, option, require};
 use crate::job::{Call, Workspace};
 use crate::system::NANOMETRE;
 use crate::{Job, Outcome, System};

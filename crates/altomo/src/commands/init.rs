@@ -2,10 +2,9 @@
 
 use std::path::Path;
 
-use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::cause::Result;
 use altomo_formats::FileError;
 use serde::Serialize;
-
 
 /// The text of a system file.
 #[derive(Clone, Debug, Serialize)]
@@ -34,7 +33,12 @@ pub fn init(preset_or_path: &Path, preset: Option<&str>) -> Result<Draft> {
     let converted = match preset {
         Some(name) => altomo_io::convert_with(preset_or_path, named(name)?)?,
         None if preset_or_path.is_file() => altomo_io::convert(preset_or_path)?,
-        None => return Ok(Draft { toml: named(&preset_or_path.to_string_lossy())?.toml.into(), warnings: vec![] }),
+        None => {
+            return Ok(Draft {
+                toml: named(&preset_or_path.to_string_lossy())?.toml.into(),
+                warnings: vec![],
+            });
+        }
     };
     Ok(Draft { toml: converted.toml, warnings: converted.notes })
 }

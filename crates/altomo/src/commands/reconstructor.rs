@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
 use super::budget::files;
-use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::cause::{Cause, Result};
 use crate::job::{Call, Workspace};
 use crate::system::NANOMETRE;
 use crate::{Data, Job, Outcome, System};
@@ -65,8 +65,7 @@ pub fn reconstructor(
     job: &Job,
 ) -> Result<Outcome<ReconstructorResult>> {
     let inputs =
-        [files([&options.model]), apply.map(|data| data.inputs(system)).unwrap_or_default()]
-            .concat();
+        [files([&options.model]), apply.map(|data| data.inputs(system)).unwrap_or_default()].concat();
     job.run(
         Call {
             command: "reconstructor",
@@ -128,7 +127,9 @@ impl<'a> Matrices<'a> {
         let values = 4.0 * model.measurements() as f64 * model.science_points() as f64;
         let room = context.reserve("one direction's part of the matrix", values);
         let reconstructor = room.and_then(|()| Reconstructor::new(model, context));
-        let reconstructor = reconstructor.map_err(|failure| Cause::from(failure).or_else("`reconstructor --apply DATA` needs no matrix"))?;
+        let reconstructor = reconstructor.map_err(|failure| {
+            Cause::from(failure).or_else("`reconstructor --apply DATA` needs no matrix")
+        })?;
         Ok(Self { model, reconstructor, context })
     }
 
@@ -158,7 +159,11 @@ impl<'a> Matrices<'a> {
     }
 
     /// Visits the rows that give these actuators' commands, which best copy the turbulence; negate them to cancel it.
-    pub fn command_rows(&self, actuators: &[usize], mut visit: impl FnMut(&[f64]) -> Result<()>) -> Result<()> {
+    pub fn command_rows(
+        &self,
+        actuators: &[usize],
+        mut visit: impl FnMut(&[f64]) -> Result<()>,
+    ) -> Result<()> {
         let rows = MirrorFit::new(self.model, self.context)?.transposed(
             self.model,
             &self.reconstructor,
@@ -188,7 +193,9 @@ fn write_matrices(
     workspace.finish(sink)?;
     if !model.mirrors.is_empty() {
         let mut sink = workspace.start("control", &shapes[1], "")?;
-        matrices.command_rows(&system.commanded_actuators(), |row| sink.write(&storage.row_for_stored(row, -1.0)))?;
+        matrices.command_rows(&system.commanded_actuators(), |row| {
+            sink.write(&storage.row_for_stored(row, -1.0))
+        })?;
         workspace.finish(sink)?;
     }
     Ok(sample)
@@ -218,7 +225,9 @@ fn write_wavefronts(
                 let mut all = estimate(block.subcols(first, most.min(block.ncols() - first)))?;
                 if let Some((sink, fit)) = commands.as_mut().zip(mirrors.as_ref()) {
                     let fitted = fit.fit(all.as_ref());
-                    let ordered = Matrix::from_fn(actuators.len(), all.ncols(), |place, frame| fitted[(actuators[place], frame)]);
+                    let ordered = Matrix::from_fn(actuators.len(), all.ncols(), |place, frame| {
+                        fitted[(actuators[place], frame)]
+                    });
                     sink.write_columns(&ordered, -1.0)?;
                 }
                 if mean {
@@ -237,7 +246,7 @@ fn write_wavefronts(
                 });
                 wavefronts.write_columns(&all, NANOMETRE.recip())?;
             }
-            Ok(())
+            Ok::<(), Cause>(())
         })
     })?;
     [Some(wavefronts), commands].into_iter().flatten().try_for_each(|sink| workspace.finish(sink))?;
@@ -278,7 +287,12 @@ fn layout(system: &System, mean: bool, is_applied: bool) -> Vec<String> {
         "The {axis} of `{waves}` are the wavefront in nm of path, {directions}: the {} lit points of a grid of {across} x {across} from -D/2 to D/2, row by row (see `science_mask`).",
         optics.science_points()
     )];
-    let is_indexed = system.file.mirrors.iter().filter_map(|mirror| mirror.mask.as_ref()).any(|mask| mask.places.is_some());
+    let is_indexed = system
+        .file
+        .mirrors
+        .iter()
+        .filter_map(|mirror| mirror.mask.as_ref())
+        .any(|mask| mask.places.is_some());
     let order = if is_indexed { "in the order of its index map, or else row by row" } else { "row by row" };
     layout.extend((!optics.mirrors.is_empty()).then(|| format!("The {axis} of `{commands}` are the commands that cancel the turbulence: mirror after mirror, and each one's actuators {order} (see `mirror_1_mask`).")));
     let spans = tomography::ranges(&optics.guides)

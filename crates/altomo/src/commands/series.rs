@@ -9,8 +9,8 @@ use altomo_turbulence::{Layer, strength};
 use serde::Serialize;
 
 use super::assumed::Assumed;
-use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::System;
+use crate::cause::{Result, about, require};
 use crate::job::Workspace;
 
 /// One profile of a series.
@@ -78,7 +78,10 @@ impl Series {
             .map_err(|error| about(path.display(), error))?;
         let r0 = if absolute { strength::r0_from_cn2dh(total) } else { own.r0 };
         require((1e-3..=100.0).contains(&r0), || {
-            about(path.display(), format!("its mean r0 is {r0:.3e} m, which no atmosphere has; check its units"))
+            about(
+                path.display(),
+                format!("its mean r0 is {r0:.3e} m, which no atmosphere has; check its units"),
+            )
         })?;
         Ok(Self { labels, strengths: rows, mean: Assumed { profile, r0, ..own } })
     }

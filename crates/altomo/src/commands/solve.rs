@@ -7,7 +7,7 @@ use altomo_tomography::Viewer;
 use serde::Serialize;
 
 use super::joint::{Fit, Gathering, Joint, SolveOptions};
-use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::cause::{Result, about, require};
 use crate::job::{ArraySink, Call, Workspace};
 use crate::system::NANOMETRE;
 use crate::{Data, Job, Outcome, System};
@@ -65,8 +65,7 @@ pub fn solve(
     options: &SolveOptions,
     job: &Job,
 ) -> Result<Outcome<SolveResult>> {
-    let call =
-        Call { command: "solve", system, options, data: data.paths(), inputs: data.inputs(system) };
+    let call = Call { command: "solve", system, options, data: data.paths(), inputs: data.inputs(system) };
     job.run(call, |workspace| {
         let (record, system) = &data.open_whole(system, workspace)?;
         let context = workspace.context;

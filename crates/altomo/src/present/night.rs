@@ -4,7 +4,7 @@ use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table};
 
 use super::parts::from_zero;
 use super::{Present, Summary, counted};
-use crate::{RunResult, System, Window};
+use crate::{RunResult, System, Verdict, Window};
 
 /// The table shows this many of the latest windows.
 const MOST_ROWS: usize = 20;
@@ -17,18 +17,45 @@ impl RunResult {
         system.frame_rate().map_or((Axis::new("Frame"), 1.0), |rate| (Axis::new("Time (s)"), rate))
     }
 
+    fn usable(&self) -> impl Iterator<Item = &Window> {
+        self.windows.iter().filter(|window| window.profile.verdict != Verdict::Unusable)
+    }
+
+    fn has_model(&self) -> bool {
+        self.windows.iter().any(Window::is_scored)
+    }
+
+    fn lead(&self) -> String {
+        let changes = match self.updates {
+            _ if !self.has_model() => "no model was published".into(),
+            0 => "the model never had to change".into(),
+            1 => "the model changed once".into(),
+            count => format!("the model changed {count} times"),
+        };
+        let tally = |verdict: Verdict| {
+            let count = self.windows.iter().filter(|window| window.profile.verdict == verdict).count();
+            (count > 0).then(|| format!(" {count} {} {verdict}.", if count == 1 { "was" } else { "were" }))
+        };
+        let tallies: String = [Verdict::Doubtful, Verdict::Unusable].into_iter().filter_map(tally).collect();
+        format!(
+            "In {} of {} frames, {changes}.{tallies}",
+            counted(self.windows.len(), "window"),
+            self.window_frames
+        )
+    }
+
     fn through_time(&self, system: &System) -> Heatmap {
         let (axis, unit) = Self::clock(system);
         let top = self
-            .windows
-            .iter()
+            .usable()
             .flat_map(|window| &window.profile.heights_m)
             .fold(1000.0, |top: f64, &height| top.max(height));
-        let step = self.windows[0].profile.bin_m.unwrap_or(top / (HEIGHT_CELLS - 1) as f64);
+        let bin = self.usable().next().and_then(|first| first.profile.bin_m);
+        let step = bin.unwrap_or(top / (HEIGHT_CELLS - 1) as f64);
         let (rows, columns) =
             ((top / step).round() as usize + 1, self.windows.len() + self.skipped_windows.len());
         let mut cells = vec![f64::NAN; rows * columns];
-        for window in &self.windows {
+        for window in self.usable() {
             let column = window.start_frame / self.window_frames;
             (0..rows).for_each(|row| cells[row * columns + column] = 0.0);
             for (height, fraction) in window.profile.heights_m.iter().zip(&window.profile.fractions) {
@@ -49,36 +76,40 @@ impl RunResult {
     }
 }
 
+fn row(window: &Window) -> [String; 6] {
+    let verdict = window.profile.verdict;
+    let r0 = if verdict == Verdict::Unusable { "-".into() } else { format!("{:.3}", window.profile.r0_m) };
+    let [running, fixed] = [window.running_error_nm, window.fixed_error_nm]
+        .map(|error| if window.is_scored() { format!("{error:.1}") } else { "-".into() });
+    let heights =
+        window.model.heights_m.iter().filter(|_| window.is_updated).map(|height| format!("{height:.0}"));
+    [
+        window.start_frame.to_string(),
+        verdict.to_string(),
+        r0,
+        running,
+        fixed,
+        heights.collect::<Vec<_>>().join(", "),
+    ]
+}
+
 impl Present for RunResult {
     fn summary(&self, _system: &System) -> Summary {
         if self.windows.is_empty() {
             return Summary::new("No window has given a profile yet.");
         }
-        let changes = match self.updates {
-            0 => "never had to change".into(),
-            1 => "changed once".into(),
-            count => format!("changed {count} times"),
-        };
-        let windows = counted(self.windows.len(), "window");
-        let lead = format!("In {windows} of {} frames, the model {changes}.", self.window_frames);
-        let row = |window: &Window| {
-            let heights: Vec<String> =
-                window.model.heights_m.iter().map(|height| format!("{height:.0}")).collect();
-            let errors = [window.running_error_nm, window.fixed_error_nm].map(|error| format!("{error:.1}"));
-            let model = if window.is_updated { heights.join(", ") } else { String::new() };
-            [window.start_frame.to_string(), format!("{:.3}", window.profile.r0_m)]
-                .into_iter()
-                .chain(errors)
-                .chain([model])
-        };
         let latest = &self.windows[self.windows.len().saturating_sub(MOST_ROWS)..];
-        let gain = (self.fixed_error_nm.powi(2) - self.running_error_nm.powi(2)).max(0.0).sqrt();
-        let summary = Summary::new(lead)
-            .table(latest.iter().map(row).fold(Table::new(["Frame", "r0 (m)", "Updated (nm)", "Fixed (nm)", "New heights (m)"]), Table::row))
-            .figure("Error with updates", format!("{:.1}", self.running_error_nm), "nm")
-            .figure("With the first model", format!("{:.1}", self.fixed_error_nm), "nm")
-            .figure("Gain, in quadrature", format!("{gain:.1}"), "nm")
-            .note("Errors are tomographic, and expected under each window's measured profile. A new model counts from the next window.");
+        let table =
+            Table::new(["Frame", "Verdict", "r0 (m)", "Updated (nm)", "Fixed (nm)", "New heights (m)"]);
+        let mut summary = Summary::new(self.lead()).table(latest.iter().map(row).fold(table, Table::row));
+        if self.has_model() {
+            let gain = (self.fixed_error_nm.powi(2) - self.running_error_nm.powi(2)).max(0.0).sqrt();
+            summary = summary
+                .figure("Error with updates", format!("{:.1}", self.running_error_nm), "nm")
+                .figure("With the first model", format!("{:.1}", self.fixed_error_nm), "nm")
+                .figure("Gain, in quadrature", format!("{gain:.1}"), "nm")
+                .note("Errors are tomographic, and expected under each window's measured profile. A new model counts from the next window.");
+        }
         if latest.len() == self.windows.len() {
             return summary;
         }
@@ -86,13 +117,17 @@ impl Present for RunResult {
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
-        if self.windows.is_empty() {
+        if !self.has_model() {
             return page;
         }
         let (axis, unit) = Self::clock(system);
         let time = |window: &Window| (window.start_frame as f64 + self.window_frames as f64 / 2.0) / unit;
-        let along =
-            |value: fn(&Window) -> f64| self.windows.iter().map(move |window| [time(window), value(window)]);
+        let along = |value: fn(&Window) -> f64| {
+            self.windows
+                .iter()
+                .filter(|window| window.is_scored())
+                .map(move |window| [time(window), value(window)])
+        };
         // A line alone shows nothing of a night that has only just begun.
         let line = |name: &str, value| match self.windows.len() {
             ..=MOST_ROWS => Series::line_markers(name, along(value)),
@@ -104,17 +139,17 @@ impl Present for RunResult {
             .series(line("All layers", |window| window.model.full_error_nm));
         let seeing = Chart::new("Seeing", axis.clone(), from_zero("Seeing (arcsec)"))
             .series(line("", |window| window.profile.seeing_arcsec));
-        let layers = self
-            .windows
-            .iter()
-            .flat_map(|window| window.model.heights_m.iter().map(move |height| [time(window), height / 1e3]));
+        let layers =
+            self.windows.iter().filter(|window| window.version > 0).flat_map(|window| {
+                window.model.heights_m.iter().map(move |height| [time(window), height / 1e3])
+            });
         let heights = Chart::new("The model's layers", axis, Axis::new("Height (km)"))
             .series(Series::markers("", layers));
         page.section("The night")
             .figure(Figure::new(
                 "profiles",
                 self.through_time(system),
-                "The square root brings out weak layers.",
+                "The square root brings out weak layers. Unusable windows are blank.",
             ))
             .figure(Figure::new(
                 "errors",

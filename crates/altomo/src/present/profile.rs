@@ -5,23 +5,35 @@ use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table};
 
 use super::parts::{against_height, by_height, cumulative};
 use super::{Present, Summary, counted};
-use crate::{ProfileResult, System};
+use crate::{ProfileResult, System, Verdict};
 
-impl Present for ProfileResult {
-    fn summary(&self, system: &System) -> Summary {
-        let low: f64 = self
-            .heights_m
-            .iter()
-            .zip(&self.fractions)
-            .filter(|(height, _)| **height < 1000.0)
-            .map(|(_, fraction)| fraction)
-            .sum();
-        let lead = format!(
-            "From {}, the seeing is {:.2} arcsec, and {:.0}% of the turbulence is below 1 km.",
-            counted(self.frames, "frame"),
-            self.seeing_arcsec,
-            100.0 * low.abs()
-        );
+impl ProfileResult {
+    /// The seeing, and as much of the heights as the stars can tell.
+    fn lead(&self) -> String {
+        let frames = counted(self.frames, "frame");
+        if self.verdict == Verdict::Unusable {
+            return format!(
+                "This profile of {frames} is unusable, for the reason in the first warning. Its figures do not describe the air."
+            );
+        }
+        let lowest = 100.0 * self.fractions[0];
+        let heights = match (self.resolution_m, self.bin_m) {
+            (None, _) => String::new(),
+            (_, Some(bin)) => format!(
+                ", and {lowest:.0}% of the turbulence is in the lowest bin, below {:.1} km",
+                bin / 2e3
+            ),
+            (_, None) => {
+                format!(", and {lowest:.0}% of the turbulence is in the layer at {:.0} m", self.heights_m[0])
+            }
+        };
+        format!(
+            "From {frames}, the seeing is {:.2} arcsec{heights}. The verdict is {}.",
+            self.seeing_arcsec, self.verdict
+        )
+    }
+
+    fn layer_table(&self) -> Table {
         let layer = |layer: usize| {
             let height = self.heights_m[layer];
             let is_unresolved = self.bin_m.is_some() && self.resolved_up_to_m.is_some_and(|top| height > top);
@@ -40,29 +52,41 @@ impl Present for ProfileResult {
                 flag.into(),
             ]
         };
+        let table = Table::new(["Height (m)", "Fraction", "±", "Cn² dh (m^1/3)", "Note"]);
+        (0..self.heights_m.len()).map(layer).fold(table, Table::row)
+    }
+
+    fn sensor_table(&self, system: &System) -> Table {
         let sensor = |(index, star): (usize, &altomo_io::Star)| {
+            let number = index + 1;
             let unit = if star.noise_nm.is_some() { "nm" } else { "arcsec" };
-            [
-                (index + 1).to_string(),
-                format!("{} {unit}", altomo_report::significant(self.noise[index], 3)),
-                format!("{:.3}", self.gains[index]),
-            ]
+            let [noise, gain] = if self.excluded_stars.contains(&number) {
+                ["left out".into(), "-".into()]
+            } else if self.unfitted_stars.contains(&number) {
+                ["not fitted".into(), "-".into()]
+            } else {
+                [
+                    format!("{} {unit}", altomo_report::significant(self.noise[index], 3)),
+                    format!("{:.3}", self.gains[index]),
+                ]
+            };
+            [number.to_string(), noise, gain]
         };
-        let mut summary = Summary::new(lead)
-            .table(
-                (0..self.heights_m.len())
-                    .map(layer)
-                    .fold(Table::new(["Height (m)", "Fraction", "±", "Cn² dh (m^1/3)", "Note"]), Table::row),
-            )
-            .table(
-                system
-                    .file
-                    .stars
-                    .iter()
-                    .enumerate()
-                    .map(sensor)
-                    .fold(Table::new(["Star", "Noise", "Gain"]), Table::row),
-            )
+        system
+            .file
+            .stars
+            .iter()
+            .enumerate()
+            .map(sensor)
+            .fold(Table::new(["Star", "Noise", "Gain"]), Table::row)
+    }
+}
+
+impl Present for ProfileResult {
+    fn summary(&self, system: &System) -> Summary {
+        let mut summary = Summary::new(self.lead())
+            .table(self.layer_table())
+            .table(self.sensor_table(system))
             .figure("r0", format!("{:.3} ± {:.3}", self.r0_m, self.r0_error_m), "m")
             .figure("Seeing", format!("{:.2}", self.seeing_arcsec), "arcsec");
         if let Some(angle) = self.isoplanatic_angle_arcsec {
@@ -78,9 +102,17 @@ impl Present for ProfileResult {
         if self.dome_cn2dh > 0.0 {
             summary = summary.figure("Dome Cn² dh", format!("{:.2e}", self.dome_cn2dh), "m^1/3");
         }
-        summary
-            .figure("Misfit", format!("{:.2}", self.goodness_of_fit.misfit), "")
-            .note("Values are at 500 nm and at zenith.")
+        summary = summary
+            .figure(
+                "Misfit",
+                format!("{:.2}", self.goodness_of_fit.misfit),
+                "(0 is exact, above 0.2 is poor)",
+            )
+            .note("Values are at 500 nm and at zenith.");
+        if self.mends.is_empty() {
+            return summary;
+        }
+        summary.note(format!("These overrides mend the system file: {}", self.mends.join("  ")))
     }
 
     fn illustrate(&self, _system: &System, page: Page) -> Page {
@@ -121,19 +153,29 @@ fn maps(page: Page, maps: &CovarianceMaps) -> Page {
     };
     let residual: Vec<f64> =
         maps.measured.iter().zip(&maps.fitted).map(|(measured, fitted)| measured - fitted).collect();
-    let middle = |values: &[f64]| {
-        (0..maps.side)
-            .map(|x| [x as f64 - (maps.side / 2) as f64, values[maps.side / 2 * maps.side + x]])
-            .collect::<Vec<_>>()
-    };
+    let measured = along_baseline(maps, &maps.measured);
     let cut =
-        Chart::new("Along x, at no lag in y", Axis::new("x lag (samples)"), Axis::new("Share of the peak"))
-            .series(Series::markers("Measured", middle(&maps.measured)))
-            .series(Series::line("Fitted", middle(&maps.fitted)));
+        Chart::new("Along the stars' baseline", Axis::new("Lag (samples)"), Axis::new("Share of the peak"))
+            .series(Series::markers("Measured", measured))
+            .series(Series::line("Fitted", along_baseline(maps, &maps.fitted)));
     page.section("Measured against fitted covariance")
         .paragraph(format!("Between stars {} and {}, the widest pair. Each layer makes a peak, displaced in proportion to its height.", maps.stars[0] + 1, maps.stars[1] + 1))
         .figure(Figure::new("map-measured", map("Measured", &maps.measured), "From frames taken evenly through the record.").small())
         .figure(Figure::new("map-fitted", map("Fitted", &maps.fitted), "What the profile predicts.").small())
         .figure(Figure::new("map-residual", map("Measured less fitted", &residual), "A peak here is a layer that the model lacks.").small())
-        .figure(Figure::new("map-cut", cut, "One row of the maps."))
+        .figure(Figure::new("map-cut", cut, "The maps' cells on the line along which the layers' peaks lie."))
+}
+
+/// A map's values in the cells nearest to the line through its middle, against their lag along it.
+fn along_baseline(maps: &CovarianceMaps, values: &[f64]) -> Vec<[f64; 2]> {
+    let [x, y] = maps.baseline;
+    let longer = x.abs().max(y.abs());
+    let step = if longer > 0.0 { [x / longer, y / longer] } else { [1.0, 0.0] };
+    let middle = (maps.side / 2) as f64;
+    let point = |place: usize| {
+        let steps = place as f64 - middle;
+        let [column, row] = step.map(|step| (middle + steps * step).round() as usize);
+        [steps * step[0].hypot(step[1]), values[row * maps.side + column]]
+    };
+    (0..maps.side).map(point).collect()
 }

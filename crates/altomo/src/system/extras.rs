@@ -22,7 +22,10 @@ pub(crate) struct Extras {
 impl Extras {
     pub(super) fn new(overrides: &Overrides, file: &SystemFile) -> Self {
         let is_set = |keys: &[&str]| {
-            let mut names = overrides.set.iter().filter_map(|argument| argument.split_once('=')?.0.trim().rsplit('.').next());
+            let mut names = overrides
+                .set
+                .iter()
+                .filter_map(|argument| argument.split_once('=')?.0.trim().rsplit('.').next());
             names.any(|name| keys.contains(&name))
         };
         // A site's name is no file, and has no sensors.
@@ -30,11 +33,15 @@ impl Extras {
         let (noise, gains) = measured.map(|measured| (measured.noise, measured.gains)).unwrap_or_default();
         let noise = noise.filter(|_| !is_set(&["noise_arcsec", "noise_nm", "scale"]));
         let stated: Vec<f64> = file.stars.iter().map(altomo_io::Star::noise).collect();
-        let noise = noise.and_then(|noise| for_each_star(&noise, &stated, file)).filter(|noise| *noise != stated);
-        let gains = gains.filter(|gains| noise.is_some() && gains.iter().all(|gain| gain.is_normal() && *gain > 0.0));
+        let noise =
+            noise.and_then(|noise| for_each_star(&noise, &stated, file)).filter(|noise| *noise != stated);
+        let gains =
+            gains.filter(|gains| noise.is_some() && gains.iter().all(|gain| gain.is_normal() && *gain > 0.0));
         Self {
             is_pointed: is_set(&["zenith_angle_deg"]),
-            noise: noise.map(|noise| noise.iter().zip(&stated).map(|(own, stated)| own.max(LEAST_NOISE * stated)).collect()),
+            noise: noise.map(|noise| {
+                noise.iter().zip(&stated).map(|(own, stated)| own.max(LEAST_NOISE * stated)).collect()
+            }),
             gains: gains.and_then(|gains| for_each_star(&gains, &vec![1.0; stated.len()], file)),
         }
     }
@@ -46,7 +53,9 @@ pub(crate) fn for_each_star(values: &[f64], own: &[f64], file: &SystemFile) -> O
         return Some(values.to_vec());
     }
     let mut rest = values.iter();
-    let value = |(star, own): (&altomo_io::Star, &f64)| if star.samples == 1 { Some(*own) } else { rest.next().copied() };
+    let value = |(star, own): (&altomo_io::Star, &f64)| {
+        if star.samples == 1 { Some(*own) } else { rest.next().copied() }
+    };
     let filled: Option<Vec<f64>> = file.stars.iter().zip(own).map(value).collect();
     filled.filter(|_| rest.next().is_none())
 }

@@ -130,7 +130,10 @@ impl System {
     #[doc(hidden)]
     pub fn with_extras(&self, text: &str) -> Option<Self> {
         let extras: Extras = serde_json::from_str(text).ok()?;
-        let fits = [&extras.noise, &extras.gains].into_iter().flatten().all(|list| list.len() == self.file.stars.len());
+        let fits = [&extras.noise, &extras.gains]
+            .into_iter()
+            .flatten()
+            .all(|list| list.len() == self.file.stars.len());
         fits.then(|| Self { extras, ..self.clone() })
     }
 

@@ -54,9 +54,7 @@ pub(super) fn optics(file: &SystemFile, settled: Option<&[Mirror]>) -> Result<to
             sensor = sensor.with_mask(mask(lit));
         }
         Probe {
-            sensor: sensor
-                .misaligned(turn(star.rotation_deg), star.shift_m)
-                .blind_to(modes(star.blind)),
+            sensor: sensor.misaligned(turn(star.rotation_deg), star.shift_m).blind_to(modes(star.blind)),
             source: Source {
                 direction: direction([star.x_arcsec, star.y_arcsec]),
                 altitude: star.altitude_m.unwrap_or(f64::INFINITY),
@@ -82,7 +80,8 @@ pub(super) fn optics(file: &SystemFile, settled: Option<&[Mirror]>) -> Result<to
             r0: strength::r0_of_multiple(atmosphere.r0_m, airmass(file)),
             outer_scale: atmosphere.outer_scale_m,
         },
-        profile: Profile::new(&atmosphere.heights_m, &atmosphere.fractions).map_err(|error| about("the atmosphere", error))?,
+        profile: Profile::new(&atmosphere.heights_m, &atmosphere.fractions)
+            .map_err(|error| about("the atmosphere", error))?,
     })
 }
 
@@ -107,7 +106,8 @@ fn mirror(entry: &file::Mirror, pupil: Pupil, targets: &[Probe]) -> Result<Mirro
     if let Some(path) = &entry.influence {
         mirror.influence = measured_influence(path, &command_places(entry, &mirror))?;
         // Measured shapes need no actuator's position, so the pitch is free to say what their grid spans.
-        mirror.pitch = entry.influence_width_m.map_or(mirror.pitch, |width| width / (entry.actuators - 1) as f64);
+        mirror.pitch =
+            entry.influence_width_m.map_or(mirror.pitch, |width| width / (entry.actuators - 1) as f64);
     }
     Ok(mirror)
 }
@@ -124,16 +124,26 @@ fn measured_influence(path: &Path, places: &[usize]) -> Result<Influence> {
     require(
         matches!(shape[..], [count, rows, columns] if count == actuators && rows == columns && rows > 1),
         || {
-            about(path.display(), format!("the shape is {shape:?}, but the mirror has {actuators} actuators, so it must be [{actuators}, n, n]"))
+            about(
+                path.display(),
+                format!(
+                    "the shape is {shape:?}, but the mirror has {actuators} actuators, so it must be [{actuators}, n, n]"
+                ),
+            )
         },
     )?;
     let own = |place: usize| &values[place * shape[1] * shape[2]..][..shape[1] * shape[2]];
-    let is_usable = |place: usize| own(place).iter().any(|value| value.is_finite()) && !own(place).iter().any(|value| value.is_infinite());
+    let is_usable = |place: usize| {
+        own(place).iter().any(|value| value.is_finite())
+            && !own(place).iter().any(|value| value.is_infinite())
+    };
     if let Some(place) = (0..actuators).find(|&place| !is_usable(place)) {
-        let complaint = format!("the shape of actuator {place} (counted from 0) is all NaN, or holds infinity");
+        let complaint =
+            format!("the shape of actuator {place} (counted from 0) is all NaN, or holds infinity");
         return Err(about(path.display(), complaint).into());
     }
     // An interferometer gives NaN outside the pupil, where there is no shape.
-    let shapes = places.iter().flat_map(|&place| own(place)).map(|&value| if value.is_nan() { 0.0 } else { value });
+    let shapes =
+        places.iter().flat_map(|&place| own(place)).map(|&value| if value.is_nan() { 0.0 } else { value });
     Ok(Influence::Measured { across: shape[1], shapes: shapes.collect() })
 }

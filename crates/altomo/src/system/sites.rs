@@ -30,4 +30,3 @@ impl file::Sites for PublishedSites {
         strength::r0_from_seeing(seeing_arcsec * ARCSEC)
     }
 }
-

@@ -293,7 +293,8 @@ impl Likelihood for Whittle {
         }
         let entries = self.entries();
         let evened = |(entry, (row, column)): (usize, (usize, usize))| {
-            let [mut products, weights, pairs] = [&*statistic, weights, even].map(|field| self.by_lag(&field[entry..]));
+            let [mut products, weights, pairs] =
+                [&*statistic, weights, even].map(|field| self.by_lag(&field[entry..]));
             let lags = products.iter_mut().zip(weights.iter().zip(&pairs)).skip(usize::from(row == column));
             for (product, (weight, pairs)) in lags.filter(|(_, (_, pairs))| **pairs > 0.5) {
                 *product *= evening_factor(weight / pairs);
@@ -314,7 +315,9 @@ impl Likelihood for Whittle {
         let mut powers = vec![Lanes::ZERO; self.images.len()];
         for (chunk, matrix) in statistic.chunks(self.entries()).enumerate() {
             let weights = self.weights(chunk);
-            (0..self.order()).for_each(|index| powers[index / channels] += matrix[hermitian::at(index, index)].re * weights);
+            (0..self.order()).for_each(|index| {
+                powers[index / channels] += matrix[hermitian::at(index, index)].re * weights
+            });
         }
         powers.into_iter().map(Lanes::sum).collect()
     }

@@ -30,9 +30,12 @@ impl Origin {
     pub fn commands(&self) -> Result<ArrayReader> {
         let reader = match self {
             Self::Array(locator) => Some(ArrayReader::open(locator)?),
-            Self::Aot(path, index) => {
-                AotFile::open(path)?.corrections().get(*index).map(|own| own.commands()).transpose()?.flatten()
-            }
+            Self::Aot(path, index) => AotFile::open(path)?
+                .corrections()
+                .get(*index)
+                .map(|own| own.commands())
+                .transpose()?
+                .flatten(),
         };
         reader.ok_or_else(|| Fault::Changed { name: self.name() })
     }

@@ -37,7 +37,9 @@ impl Feedback {
 
     /// Zero if the mirror stood still.
     pub fn correlation(&self) -> f64 {
-        Some(self.product / f64::sqrt(self.residuals * self.moves)).filter(|value| value.is_finite()).unwrap_or(0.0)
+        Some(self.product / f64::sqrt(self.residuals * self.moves))
+            .filter(|value| value.is_finite())
+            .unwrap_or(0.0)
     }
 
     /// The correlation that a few frames can have by chance.

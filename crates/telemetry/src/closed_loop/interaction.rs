@@ -48,7 +48,12 @@ impl Interactions {
     }
 
     /// Each correction's matrix, from stored commands to the frame in metres and radians.
-    pub fn of(&self, corrections: &[Correction], instrument: &Instrument, context: Context) -> Result<Arc<Vec<Matrix>>> {
+    pub fn of(
+        &self,
+        corrections: &[Correction],
+        instrument: &Instrument,
+        context: Context,
+    ) -> Result<Arc<Vec<Matrix>>> {
         let wanted: Vec<Interaction> = corrections.iter().map(|own| own.interaction.clone()).collect();
         let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
         if latest.0 != wanted {
@@ -60,7 +65,12 @@ impl Interactions {
     }
 }
 
-fn load(correction: &Correction, pairing: Pairing, instrument: &Instrument, context: Context) -> Result<Matrix> {
+fn load(
+    correction: &Correction,
+    pairing: Pairing,
+    instrument: &Instrument,
+    context: Context,
+) -> Result<Matrix> {
     let Correction { interaction, commands, .. } = correction;
     let name = interaction.origin.name();
     let values = instrument.values();
@@ -75,12 +85,19 @@ fn load(correction: &Correction, pairing: Pairing, instrument: &Instrument, cont
     if stored.actuators != interaction.width {
         let frames = commands.skipped + commands.numbers.rows();
         let shape = vec![frames, interaction.width];
-        return Err(Fault::CommandsShape { name: commands.origin.name(), shape, frames, actuators: stored.actuators });
+        return Err(Fault::CommandsShape {
+            name: commands.origin.name(),
+            shape,
+            frames,
+            actuators: stored.actuators,
+        });
     }
     let units = Storage::new(instrument).units;
     let [row_stride, column_stride] = stored.strides;
     Ok(Matrix::from_fn(values, interaction.columns.len(), |row, column| {
-        units[row] * array.values[stored.rows[row] * row_stride + (interaction.columns.start + column) * column_stride]
+        units[row]
+            * array.values
+                [stored.rows[row] * row_stride + (interaction.columns.start + column) * column_stride]
     }))
 }
 
@@ -104,7 +121,12 @@ struct Stored {
 }
 
 impl Stored {
-    fn of(shape: &[usize], interaction: &Interaction, pairing: Pairing, instrument: &Instrument) -> Option<Self> {
+    fn of(
+        shape: &[usize],
+        interaction: &Interaction,
+        pairing: Pairing,
+        instrument: &Instrument,
+    ) -> Option<Self> {
         let form = |star: usize| {
             let stated = Form::stated(instrument, star);
             let in_file = interaction.aot_places.as_ref().and_then(|places| places.get(star));
@@ -112,7 +134,9 @@ impl Stored {
             let cells = cells.map_or(stated.cells, |places| Cells::Indexed(places));
             match (&interaction.origin, shape.len() > 2, pairing) {
                 (Origin::Aot(..), ..) => Form::AOT,
-                (_, true, _) => Form { cells, is_interleaved: true, is_y_first: stated.is_y_first && in_file.is_none() },
+                (_, true, _) => {
+                    Form { cells, is_interleaved: true, is_y_first: stated.is_y_first && in_file.is_none() }
+                }
                 (.., Pairing::Interleaved) => Form { cells, is_interleaved: true, is_y_first: false },
                 (.., Pairing::Stated) => Form { cells, ..stated },
                 (.., Pairing::AsFlatFrames) => stated,
@@ -128,7 +152,9 @@ impl Stored {
             [lit, 2, actuators] if 2 * lit == size => by_rows(rows, actuators),
             [sensors, lit, 2, actuators] if 2 * lit * sensors == size => by_rows(rows, actuators),
             // One sensor's matrix serves all, as it does for a mirror at the ground.
-            [lit, 2, actuators] if is_each_sensors(2 * lit) => by_rows(rows.iter().map(|row| row % (2 * lit)).collect(), actuators),
+            [lit, 2, actuators] if is_each_sensors(2 * lit) => {
+                by_rows(rows.iter().map(|row| row % (2 * lit)).collect(), actuators)
+            }
             _ => None,
         }
     }

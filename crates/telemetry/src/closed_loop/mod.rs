@@ -52,7 +52,11 @@ impl Correction {
 }
 
 /// The runs of rows for which some mirror's commands are not recorded.
-pub(crate) fn unpaired(numbers: &Numbers, corrections: &[Correction], earlier: &[Correction]) -> Vec<Range<usize>> {
+pub(crate) fn unpaired(
+    numbers: &Numbers,
+    corrections: &[Correction],
+    earlier: &[Correction],
+) -> Vec<Range<usize>> {
     let is_unpaired = |&row: &usize| {
         let mut mirrors = corrections.iter().enumerate();
         mirrors.any(|(mirror, correction)| correction.rows(numbers.of(row), earlier.get(mirror)).is_none())

@@ -26,7 +26,12 @@ struct Terms {
 }
 
 /// The corrections in a group's frames, the first of which is frame `start` of the record.
-pub(crate) fn corrections(group: &mut Group, timeline: &Timeline, start: usize, keys: &LoopKeys) -> Result<Vec<Correction>> {
+pub(crate) fn corrections(
+    group: &mut Group,
+    timeline: &Timeline,
+    start: usize,
+    keys: &LoopKeys,
+) -> Result<Vec<Correction>> {
     let piece = &group.parts[0].0;
     let mut terms = match (&group.source.aot, piece.locator()) {
         (Some(aot), Some(locator)) => of_aot(aot, locator.path(), &mut group.remarks)?,
@@ -85,7 +90,13 @@ fn of_sparta(slopes: &Locator, keys: &LoopKeys, remarks: &mut Vec<Remark>) -> Re
 }
 
 impl Terms {
-    fn complete(self, group: &Group, timeline: &Timeline, skipped: usize, keys: &LoopKeys) -> Result<Correction> {
+    fn complete(
+        self,
+        group: &Group,
+        timeline: &Timeline,
+        skipped: usize,
+        keys: &LoopKeys,
+    ) -> Result<Correction> {
         let lacks = |key, what| Fault::IncompleteLoop { name: group.parts[0].0.name(), key, what };
         let (origin, clock) = self.commands.ok_or_else(|| lacks("commands", "its commands"))?;
         let stated = keys.interaction.as_ref().filter(|_| !self.is_low_order);
@@ -96,7 +107,9 @@ impl Terms {
         })?;
         let shape = origin.commands()?.shape().to_vec();
         let actuators = shape.iter().skip(1).product();
-        let paired = timeline.of_commands(&group.clock, &clock).filter(|(numbers, _)| shape.first() == Some(&numbers.rows()));
+        let paired = timeline
+            .of_commands(&group.clock, &clock)
+            .filter(|(numbers, _)| shape.first() == Some(&numbers.rows()));
         let (numbers, hold) = paired.unwrap_or_else(|| (timeline.numbers.clone(), 0));
         let frames = skipped + numbers.rows();
         if shape.first().is_none_or(|&rows| rows < frames) {
@@ -106,7 +119,12 @@ impl Terms {
         let aot_places = aot.map(|aot| Arc::new(aot.stored_places()));
         Ok(Correction {
             commands: Series { origin, skipped, actuators, numbers, hold },
-            interaction: Interaction { origin: interaction, columns: 0..actuators, width: actuators, aot_places },
+            interaction: Interaction {
+                origin: interaction,
+                columns: 0..actuators,
+                width: actuators,
+                aot_places,
+            },
             delay,
         })
     }
@@ -150,5 +168,8 @@ fn paired(pattern: &Path, data: &Path) -> Result<PathBuf> {
     let starts = stem.char_indices().map(|(start, _)| start).filter(|&start| !splits_number(start));
     let mut candidates = starts.map(|start| PathBuf::from(pattern.replacen('*', &stem[start..], 1)));
     let found = candidates.find(|path| Locator::parse(path).path().is_file());
-    found.ok_or_else(|| Fault::NoCommandsFile { name: data.display().to_string(), pattern: pattern.to_string() })
+    found.ok_or_else(|| Fault::NoCommandsFile {
+        name: data.display().to_string(),
+        pattern: pattern.to_string(),
+    })
 }

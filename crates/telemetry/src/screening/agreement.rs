@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use altomo_numerics::dense::{self, dot};
 use altomo_numerics::Matrix;
+use altomo_numerics::dense::{self, dot};
 
 use super::baseline::inverse;
 use super::{Ailment, Finding, median};
@@ -37,12 +37,14 @@ impl Agreement {
     pub fn add(&mut self, signatures: &[Vec<f64>], frames: Range<usize>) {
         let count = self.parts.len();
         for (index, part) in self.parts.iter_mut().enumerate() {
-            let [start, end] = [index, index + 1].map(|edge| (edge * self.frames / count).clamp(frames.start, frames.end) - frames.start);
+            let [start, end] = [index, index + 1]
+                .map(|edge| (edge * self.frames / count).clamp(frames.start, frames.end) - frames.start);
             for (first, second) in altomo_numerics::hermitian::positions(signatures.len()) {
                 let [one, other] = [&signatures[first], &signatures[second]];
                 if one.len() == other.len() {
                     let width = one.len() / frames.len();
-                    part[(first, second)] += dot(&one[start * width..end * width], &other[start * width..end * width]);
+                    part[(first, second)] +=
+                        dot(&one[start * width..end * width], &other[start * width..end * width]);
                     part[(second, first)] = part[(first, second)];
                 }
             }
@@ -81,20 +83,32 @@ impl Agreement {
         let parts: Vec<&Matrix> = self.parts.iter().filter(is_lit).collect();
         let of_sign = |&star: &usize| {
             let [low, high] = two_levels(parts.iter().map(|part| agreement(part, star, stars)).collect())?;
-            (low < -PLAIN_CORRELATION && high > PLAIN_CORRELATION).then_some((high - low, star, Ailment::ChangesSign))
+            (low < -PLAIN_CORRELATION && high > PLAIN_CORRELATION).then_some((
+                high - low,
+                star,
+                Ailment::ChangesSign,
+            ))
         };
         let of_gain = |&star: &usize| {
             let relative = |part: &&Matrix| {
                 let others = stars.iter().filter(|&&other| other != star);
-                let ratio = |other: usize| (part[(star, star)] / self.power(star) / part[(other, other)] * self.power(other)).ln() / 2.0;
+                let ratio = |other: usize| {
+                    (part[(star, star)] / self.power(star) / part[(other, other)] * self.power(other)).ln()
+                        / 2.0
+                };
                 median(others.map(|&other| ratio(other)).collect()).unwrap_or(0.0)
             };
             let [low, high] = two_levels(parts.iter().map(relative).collect())?;
             // Of two sensors both step against the other, but only one against itself.
-            let own = two_levels(parts.iter().map(|part| part[(star, star)].ln()).collect()).map_or(0.0, |[low, high]| high - low);
-            Some((high - low).exp()).filter(|&factor| factor > PLAIN_STEP).map(|factor| (own, star, Ailment::ChangesGain(factor)))
+            let own = two_levels(parts.iter().map(|part| part[(star, star)].ln()).collect())
+                .map_or(0.0, |[low, high]| high - low);
+            Some((high - low).exp())
+                .filter(|&factor| factor > PLAIN_STEP)
+                .map(|factor| (own, star, Ailment::ChangesGain(factor)))
         };
-        let worst = |test: &dyn Fn(&usize) -> Option<(f64, usize, Ailment)>| stars.iter().filter_map(test).max_by(|a, b| a.0.total_cmp(&b.0));
+        let worst = |test: &dyn Fn(&usize) -> Option<(f64, usize, Ailment)>| {
+            stars.iter().filter_map(test).max_by(|a, b| a.0.total_cmp(&b.0))
+        };
         worst(&of_sign).or_else(|| worst(&of_gain)).map(|(_, star, ailment)| Finding { star, ailment })
     }
 
@@ -104,17 +118,24 @@ impl Agreement {
         let agreements = stars.iter().rev().map(|&star| (star, agreement(&whole, star, stars)));
         let (star, own) = agreements.min_by(|a, b| a.1.total_cmp(&b.1)).filter(|_| stars.len() > 1)?;
         let others: Vec<usize> = stars.iter().copied().filter(|&other| other != star).collect();
-        let usual = median(pairs(&others).map(|(first, second)| correlation(&whole, first, second)).collect());
-        (own < usual.map_or(0.1, |usual| usual / 2.0)).then_some(Finding { star, ailment: Ailment::Disagrees })
+        let usual =
+            median(pairs(&others).map(|(first, second)| correlation(&whole, first, second)).collect());
+        (own < usual.map_or(0.1, |usual| usual / 2.0))
+            .then_some(Finding { star, ailment: Ailment::Disagrees })
     }
 }
 
 pub(super) fn pairs(stars: &[usize]) -> impl Iterator<Item = (usize, usize)> {
-    stars.iter().enumerate().flat_map(|(place, &second)| stars[..place].iter().map(move |&first| (first, second)))
+    stars
+        .iter()
+        .enumerate()
+        .flat_map(|(place, &second)| stars[..place].iter().map(move |&first| (first, second)))
 }
 
 fn correlation(products: &Matrix, first: usize, second: usize) -> f64 {
-    products[(first, second)] * inverse(products[(first, first)]).sqrt() * inverse(products[(second, second)]).sqrt()
+    products[(first, second)]
+        * inverse(products[(first, first)]).sqrt()
+        * inverse(products[(second, second)]).sqrt()
 }
 
 /// A star's mean correlation with the others.
@@ -129,7 +150,10 @@ fn two_levels(mut values: Vec<f64>) -> Option<[f64; 2]> {
     let middle = (values.first()? + values.last()?) / 2.0;
     let (low, high) = values.split_at(values.partition_point(|&value| value < middle));
     let levels = [median(low.to_vec())?, median(high.to_vec())?];
-    let departures = [low, high].into_iter().zip(levels).flat_map(|(group, level)| group.iter().map(move |value| (value - level).abs()));
+    let departures = [low, high]
+        .into_iter()
+        .zip(levels)
+        .flat_map(|(group, level)| group.iter().map(move |value| (value - level).abs()));
     let scatter = 1.483 * median(departures.collect())?;
     (values.len() >= PARTS / 2 && levels[1] - levels[0] > STEP_SCATTERS * scatter).then_some(levels)
 }

@@ -1,6 +1,6 @@
 //! A sensor's usual values and their usual spread, against which a frame shows its wild ones.
 
-use altomo_geometry::{Modes, Probe, Sensor};
+use altomo_geometry::Sensor;
 use altomo_numerics::dense::{add_scaled, dot};
 use altomo_numerics::vectorised;
 
@@ -18,12 +18,6 @@ const GARBAGE: f64 = 10.0;
 /// Each round takes out the values within a factor of four of the wildest.
 const MOST_ROUNDS: usize = 12;
 const MOST_SWEEPS: usize = 30;
-
-/// A sensor that is blind to what a telescope's shaking and a sodium layer's drift can make as large as they like.
-pub(super) fn without_disturbances(guide: &Probe) -> Sensor {
-    let modes = if guide.source.altitude.is_finite() { Modes::Focus } else { Modes::Tilt };
-    guide.sensor.clone().blind_to(modes.max(guide.sensor.blind()))
-}
 
 pub(super) struct Baseline {
     /// An orthonormal basis of the disturbances.
@@ -53,12 +47,15 @@ impl Baseline {
     pub fn new(sensor: &Sensor, frames: &[Vec<f64>]) -> Self {
         let size = sensor.values();
         let modes = sensor.blind_basis().to_vec();
-        let mut baseline = Self { modes, centres: medians(frames, size), sharpness: vec![0.0; size], garbage: vec![] };
+        let mut baseline =
+            Self { modes, centres: medians(frames, size), sharpness: vec![0.0; size], garbage: vec![] };
         if frames.len() < LEAST_FRAMES {
             return baseline;
         }
         // With the shaking still in them these spreads are too wide, but they show the very wildest values.
-        let rough = frames.iter().map(|frame| frame.iter().zip(&baseline.centres).map(|(value, centre)| (value - centre).abs()));
+        let rough = frames
+            .iter()
+            .map(|frame| frame.iter().zip(&baseline.centres).map(|(value, centre)| (value - centre).abs()));
         let spread = median(rough.flatten().step_by(7).filter(|size| size.is_finite()).collect());
         baseline.sharpness.fill(inverse(PER_MEDIAN * spread.unwrap_or(0.0)));
 
@@ -66,7 +63,10 @@ impl Baseline {
         let shifts = medians(&deviations, size);
         add_scaled(&mut baseline.centres, 1.0, &shifts);
         for frame in &mut deviations {
-            frame.iter_mut().zip(&shifts).for_each(|(value, shift)| *value = PER_MEDIAN * (*value - shift).abs());
+            frame
+                .iter_mut()
+                .zip(&shifts)
+                .for_each(|(value, shift)| *value = PER_MEDIAN * (*value - shift).abs());
         }
         let spreads = medians(&deviations, size);
         // A few frames often understate one value's spread, but never that of them all.
@@ -79,7 +79,12 @@ impl Baseline {
     fn with_gaps(&self, frame: &[f64]) -> Vec<f64> {
         let mut deviations = Deviations::default();
         self.compare(frame, &mut deviations);
-        deviations.values.iter().zip(frame).map(|(&deviation, value)| if value.is_nan() { f64::NAN } else { deviation }).collect()
+        deviations
+            .values
+            .iter()
+            .zip(frame)
+            .map(|(&deviation, value)| if value.is_nan() { f64::NAN } else { deviation })
+            .collect()
     }
 
     /// Finds the deviations of a frame that has NaN where values are missing.
@@ -106,7 +111,9 @@ impl Deviations {
         self.sound.resize(frame.len(), 0.0);
         self.missing = 0;
         self.wild = 0;
-        for ((deviation, sound), (value, centre)) in self.values.iter_mut().zip(&mut self.sound).zip(frame.iter().zip(centres)) {
+        for ((deviation, sound), (value, centre)) in
+            self.values.iter_mut().zip(&mut self.sound).zip(frame.iter().zip(centres))
+        {
             *deviation = if value.is_nan() { 0.0 } else { value - centre };
             *sound = if value.is_nan() { 0.0 } else { 1.0 };
             self.missing += usize::from(value.is_nan());
@@ -153,8 +160,12 @@ impl Deviations {
         let size = |((value, sound), sharpness): ((&f64, &f64), &f64)| value.abs() * sound * sharpness;
         let mut sums = [0.0; 8];
         let mut greatest = [0.0; 8];
-        for ((values, sound), sharpness) in self.values.chunks(8).zip(self.sound.chunks(8)).zip(sharpness.chunks(8)) {
-            for ((sum, greatest), own) in sums.iter_mut().zip(&mut greatest).zip(values.iter().zip(sound).zip(sharpness).map(size)) {
+        for ((values, sound), sharpness) in
+            self.values.chunks(8).zip(self.sound.chunks(8)).zip(sharpness.chunks(8))
+        {
+            for ((sum, greatest), own) in
+                sums.iter_mut().zip(&mut greatest).zip(values.iter().zip(sound).zip(sharpness).map(size))
+            {
                 *sum += own;
                 *greatest = if own > *greatest { own } else { *greatest };
             }
@@ -210,12 +221,17 @@ mod tests {
 
     #[test]
     fn wild_values_are_found_under_offsets_shaking_and_gaps() {
-        let sensor = Sensor::slopes(Pupil { diameter: 4.0, obscuration: 0.0 }, 8).blind_to(Modes::Tilt);
+        let sensor = Sensor::slopes(Pupil { diameter: 4.0, obscuration: 0.0 }, 8)
+            .blind_to(altomo_geometry::Modes::Tilt);
         let mut random = Random::new(0);
         let offsets: Vec<f64> = (0..sensor.values()).map(|_| 20.0 * random.normal()).collect();
         let mut frame = || {
             let tilt = [1e3 * random.normal(), 1e3 * random.normal()];
-            offsets.iter().enumerate().map(|(value, offset)| offset + tilt[value / 52] + random.normal()).collect::<Vec<f64>>()
+            offsets
+                .iter()
+                .enumerate()
+                .map(|(value, offset)| offset + tilt[value / 52] + random.normal())
+                .collect::<Vec<f64>>()
         };
         let baseline = Baseline::new(&sensor, &(0..64).map(|_| frame()).collect::<Vec<_>>());
         let mut spoiled = frame();

@@ -49,12 +49,16 @@ impl Neighbours {
         let mask = sensor.mask();
         let count = mask.cells().len();
         let of_cell = |(own, &[column, row]): (usize, &[usize; 2])| {
-            [[column + 1, row], [column, row + 1]].into_iter().filter_map(move |cell| Some([own, mask.position(cell)?]))
+            [[column + 1, row], [column, row + 1]]
+                .into_iter()
+                .filter_map(move |cell| Some([own, mask.position(cell)?]))
         };
         let cells: Vec<[usize; 2]> = mask.cells().iter().enumerate().flat_map(of_cell).collect();
-        let of_channel = |channel: usize| cells.iter().map(move |pair| pair.map(|cell| channel * count + cell));
+        let of_channel =
+            |channel: usize| cells.iter().map(move |pair| pair.map(|cell| channel * count + cell));
         let pairs: Vec<[usize; 2]> = (0..sensor.channels()).flat_map(of_channel).collect();
-        let bias = sensor.blind_basis().iter().flat_map(|mode| pairs.iter().map(|&[a, b]| mode[a] * mode[b])).sum();
+        let bias =
+            sensor.blind_basis().iter().flat_map(|mode| pairs.iter().map(|&[a, b]| mode[a] * mode[b])).sum();
         Self { pairs, bias }
     }
 
@@ -69,12 +73,17 @@ impl Neighbours {
         }
         // A change is white only if both of its frames are dark.
         let changes = sensed.iter().zip(sensed.iter().skip(LAG)).map(|(before, after)| change(before, after));
-        spells(&self.scores(changes)).into_iter().for_each(|spell| dark[spell.start..spell.end + LAG].fill(true));
+        spells(&self.scores(changes))
+            .into_iter()
+            .for_each(|spell| dark[spell.start..spell.end + LAG].fill(true));
 
         let values = sensed.first().map_or(0, |frame| frame.values.len());
         let [space, time] = mean(&of_sensed);
         let coherence = Coherence {
-            value: f64::max(space.abs() * inverse(self.pairs.len() as f64).sqrt(), time.abs() * inverse(values as f64).sqrt()),
+            value: f64::max(
+                space.abs() * inverse(self.pairs.len() as f64).sqrt(),
+                time.abs() * inverse(values as f64).sqrt(),
+            ),
             chance: ((values.min(self.pairs.len()) * sensed.len()) as f64).sqrt().recip(),
         };
         ((0..dark.len()).filter(|&frame| dark[frame]).collect(), coherence)
@@ -86,8 +95,13 @@ impl Neighbours {
             let power = dot(&frame, &frame);
             let size = frame.len() as f64;
             let products: f64 = self.pairs.iter().map(|&[a, b]| frame[a] * frame[b]).sum();
-            let space = (products * size * inverse(power) + self.bias) * inverse(self.pairs.len() as f64).sqrt();
-            let time = if before.1 > 0.0 { dot(&frame, &before.0) * (size * inverse(power * before.1)).sqrt() } else { 0.0 };
+            let space =
+                (products * size * inverse(power) + self.bias) * inverse(self.pairs.len() as f64).sqrt();
+            let time = if before.1 > 0.0 {
+                dot(&frame, &before.0) * (size * inverse(power * before.1)).sqrt()
+            } else {
+                0.0
+            };
             before = (frame, power);
             [space, time]
         };

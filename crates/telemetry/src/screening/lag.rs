@@ -33,8 +33,14 @@ pub(super) struct Lags {
 
 impl Lags {
     pub fn new(stars: &[usize]) -> Self {
-        let pairs: Vec<_> = pairs(stars).filter(|(first, _)| stars.iter().take(MOST_PARTNERS).any(|star| star == first)).collect();
-        Self { sums: vec![vec![0.0; 2 * MOST_LAG + 1]; pairs.len()], variances: vec![0.0; pairs.len()], pairs }
+        let pairs: Vec<_> = pairs(stars)
+            .filter(|(first, _)| stars.iter().take(MOST_PARTNERS).any(|star| star == first))
+            .collect();
+        Self {
+            sums: vec![vec![0.0; 2 * MOST_LAG + 1]; pairs.len()],
+            variances: vec![0.0; pairs.len()],
+            pairs,
+        }
     }
 
     /// Adds each star's signatures of so many consecutive frames.
@@ -64,16 +70,21 @@ impl Lags {
     pub fn late(&self, stars: &[usize]) -> Option<Finding> {
         let of_star = |&star: &usize| {
             let others: Vec<usize> = stars.iter().copied().filter(|&other| other != star).collect();
-            let against_all = |lag: isize| others.iter().filter_map(move |&other| self.score(star, other, lag));
+            let against_all =
+                |lag: isize| others.iter().filter_map(move |&other| self.score(star, other, lag));
             let total = |lag: isize| against_all(lag).sum::<f64>();
-            let lag = (-(MOST_LAG as isize)..=MOST_LAG as isize).max_by(|&a, &b| total(a).total_cmp(&total(b)))?;
+            let lag =
+                (-(MOST_LAG as isize)..=MOST_LAG as isize).max_by(|&a, &b| total(a).total_cmp(&total(b)))?;
             let outdoes = |peak: f64, rival: f64| peak > SIGNIFICANCE && peak > DOMINANCE * rival;
-            let is_late = total(lag) > 0.0 && against_all(lag).zip(against_all(0)).all(|(peak, rival)| outdoes(peak, rival));
+            let is_late = total(lag) > 0.0
+                && against_all(lag).zip(against_all(0)).all(|(peak, rival)| outdoes(peak, rival));
             let is_in_step = |(first, second): (usize, usize)| {
                 let [peak, ahead, behind] = [0, lag, -lag].map(|lag| self.score(first, second, lag));
-                peak.zip(ahead.zip(behind)).is_none_or(|(peak, (ahead, behind))| outdoes(peak, ahead.max(behind)))
+                peak.zip(ahead.zip(behind))
+                    .is_none_or(|(peak, (ahead, behind))| outdoes(peak, ahead.max(behind)))
             };
-            (is_late && pairs(&others).all(is_in_step)).then_some(Finding { star, ailment: Ailment::Late(lag) })
+            (is_late && pairs(&others).all(is_in_step))
+                .then_some(Finding { star, ailment: Ailment::Late(lag) })
         };
         stars.iter().rev().find_map(of_star)
     }
@@ -82,7 +93,8 @@ impl Lags {
 /// The changes over `SPAN` frames of `width` values, scaled to unit length. Zeros stand for gaps.
 fn changes(signature: &[f64], width: usize) -> Vec<f64> {
     let later = signature.iter().skip(SPAN * width);
-    let change = |(&before, &after): (&f64, &f64)| if before == 0.0 || after == 0.0 { 0.0 } else { after - before };
+    let change =
+        |(&before, &after): (&f64, &f64)| if before == 0.0 || after == 0.0 { 0.0 } else { after - before };
     let changes: Vec<f64> = signature.iter().zip(later).map(change).collect();
     let scale = inverse(dot(&changes, &changes)).sqrt();
     changes.iter().map(|change| change * scale).collect()

@@ -29,7 +29,8 @@ impl Runs {
     /// The frames that any of some runs hold, each for the plainest of its reasons.
     pub fn union<'a>(all: impl IntoIterator<Item = &'a Self>) -> Self {
         let all: Vec<&Self> = all.into_iter().collect();
-        let mut edges: Vec<usize> = all.iter().flat_map(|runs| &runs.0).flat_map(|(run, _)| [run.start, run.end]).collect();
+        let mut edges: Vec<usize> =
+            all.iter().flat_map(|runs| &runs.0).flat_map(|(run, _)| [run.start, run.end]).collect();
         edges.sort_unstable();
         edges.dedup();
         let mut union = Self::default();

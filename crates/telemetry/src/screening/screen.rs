@@ -10,7 +10,7 @@ use altomo_geometry::{Mask, Probe};
 use altomo_numerics::{Matrix, dense};
 use rayon::prelude::*;
 
-use super::baseline::{Baseline, Deviations, inverse, without_disturbances};
+use super::baseline::{Baseline, Deviations, inverse};
 use super::runs::Runs;
 use super::tally::{saturated_share, zero_is_lost};
 use super::{Ailment, Finding, Spoil, Survey, evenly};
@@ -93,7 +93,8 @@ impl Survey {
         for star in (0..self.sensors.len()).filter(|star| !without.contains(star)) {
             let live = self.live(star);
             let lit = |guide: &Probe| guide.sensor.mask().cells().len();
-            dead_samples += lit(&self.instrument.guides[star]) - live.as_ref().map_or(0, |live| lit(&live.guide));
+            dead_samples +=
+                lit(&self.instrument.guides[star]) - live.as_ref().map_or(0, |live| lit(&live.guide));
             findings.extend(live.is_none().then_some(Finding { star, ailment: Ailment::Dead }));
             sensors.extend(live);
         }
@@ -101,7 +102,13 @@ impl Survey {
             sensors.retain(|live| live.star != finding.star);
             findings.push(finding);
         }
-        let screen = Screen { frames: self.frames.clone(), rejected: self.rejected(&sensors), sensors, findings, dead_samples };
+        let screen = Screen {
+            frames: self.frames.clone(),
+            rejected: self.rejected(&sensors),
+            sensors,
+            findings,
+            dead_samples,
+        };
         match (screen.sensors.is_empty(), screen.frames()) {
             (true, _) => Err(Fault::Lifeless { name: self.name.clone() }),
             (_, 0 | 1) => Err(Fault::NoSoundFrames { name: self.name.clone() }),
@@ -116,15 +123,19 @@ impl Survey {
 
     /// The sensor that costs the others most frames, if it costs too many.
     fn costliest(&self, sensors: &[Live]) -> Option<Finding> {
-        let watched: Vec<usize> = sensors.iter().filter(|live| live.weights.is_some()).map(|live| live.star).collect();
+        let watched: Vec<usize> =
+            sensors.iter().filter(|live| live.weights.is_some()).map(|live| live.star).collect();
         let own = |star: usize| &self.sensors[star].spoiled;
-        let star = watched.iter().copied().max_by_key(|&star| own(star).len()).filter(|_| watched.len() > 1)?;
+        let star =
+            watched.iter().copied().max_by_key(|&star| own(star).len()).filter(|_| watched.len() > 1)?;
         // Two sensors may be dark together, so the best one is the measure and not the rest.
         let least = watched.iter().map(|&star| own(star).len()).min()?;
-        let cost = (own(star).len() - least) as f64 * inverse((self.frames.len() - self.unpaired.len()).saturating_sub(least) as f64);
+        let cost = (own(star).len() - least) as f64
+            * inverse((self.frames.len() - self.unpaired.len()).saturating_sub(least) as f64);
         let (spoil, _) = own(star).counts().into_iter().max_by_key(|&(_, count)| count)?;
         let share = own(star).len() as f64 / self.frames.len() as f64;
-        (cost > MOST_COST[usize::from(watched.len() < 4)]).then_some(Finding { star, ailment: Ailment::Spoiled(spoil, share) })
+        (cost > MOST_COST[usize::from(watched.len() < 4)])
+            .then_some(Finding { star, ailment: Ailment::Spoiled(spoil, share) })
     }
 
     fn live(&self, star: usize) -> Option<Live> {
@@ -145,9 +156,11 @@ impl Survey {
             };
             let frames: Vec<Vec<f64>> = evenly(&sample, BASELINE_FRAMES).map(opened).collect();
             Some(Live {
-                baseline: Baseline::new(&without_disturbances(&guide), &frames),
+                baseline: Baseline::new(&guide.without_disturbances().sensor, &frames),
                 saturated_share: saturated_share(&sensed, &kept),
-                weights: own.is_watched().then(|| kept.iter().map(|&value| presence[value].recip()).collect()),
+                weights: own
+                    .is_watched()
+                    .then(|| kept.iter().map(|&value| presence[value].recip()).collect()),
                 is_always_complete: kept.iter().all(|&value| presence[value] == 1.0),
                 star,
                 guide,
@@ -156,7 +169,10 @@ impl Survey {
             })
         };
         let live = with_values(&is_live)?;
-        live.baseline.garbage.iter().for_each(|&value| is_live[live.values[value] - own.values.start] = false);
+        live.baseline
+            .garbage
+            .iter()
+            .for_each(|&value| is_live[live.values[value] - own.values.start] = false);
         if live.baseline.garbage.is_empty() { Some(live) } else { with_values(&is_live) }
     }
 }
@@ -228,18 +244,27 @@ impl Screen {
     /// Cleans a block of the surveyed frames, and adds to each remaining sensor's counts.
     pub fn clean(&self, block: &Block, counts: &mut [Counts]) -> Clean {
         assert_eq!(counts.len(), self.sensors.len(), "each sensor has its counts");
-        let kept: Vec<usize> = (0..block.sensed.ncols()).filter(|frame| self.rejected.of(block.first + frame).is_none()).collect();
+        let kept: Vec<usize> = (0..block.sensed.ncols())
+            .filter(|frame| self.rejected.of(block.first + frame).is_none())
+            .collect();
         let mut frames = Matrix::zeros(self.sensors.iter().map(|live| live.values.len()).sum(), kept.len());
         let columns = dense::columns_mut(frames.as_mut()).into_par_iter().zip(&kept);
         let clean_frame = |deviations: &mut Deviations, (mut out, &frame): (&mut [f64], &usize)| {
             let clean_sensor = |live: &Live| {
                 let own = out.split_off_mut(..live.values.len()).unwrap_or_default();
-                open(own, &live.values, live.zero_is_lost, block.sensed.col_as_slice(frame), block.mirror_in(frame));
+                open(
+                    own,
+                    &live.values,
+                    live.zero_is_lost,
+                    block.sensed.col_as_slice(frame),
+                    block.mirror_in(frame),
+                );
                 live.clean(own, deviations)
             };
             self.sensors.iter().map(clean_sensor).collect::<Vec<_>>()
         };
-        let outcomes: Vec<Vec<(Counts, Option<Vec<f64>>)>> = columns.map_init(Deviations::default, clean_frame).collect();
+        let outcomes: Vec<Vec<(Counts, Option<Vec<f64>>)>> =
+            columns.map_init(Deviations::default, clean_frame).collect();
 
         let mut weights = None::<Matrix>;
         for (frame, outcomes) in outcomes.iter().enumerate() {
@@ -247,7 +272,8 @@ impl Screen {
             for ((live, total), (own, own_weights)) in self.sensors.iter().zip(&mut *counts).zip(outcomes) {
                 total.add(own);
                 if let Some(own_weights) = own_weights {
-                    let all = weights.get_or_insert_with(|| Matrix::full(frames.nrows(), frames.ncols(), 1.0));
+                    let all =
+                        weights.get_or_insert_with(|| Matrix::full(frames.nrows(), frames.ncols(), 1.0));
                     all.col_as_slice_mut(frame)[start..][..own_weights.len()].copy_from_slice(own_weights);
                 }
                 start += live.values.len();
@@ -261,18 +287,30 @@ impl Live {
     /// Cleans a frame in place. Gives its counts, and its weights unless they are all one.
     fn clean(&self, frame: &mut [f64], deviations: &mut Deviations) -> (Counts, Option<Vec<f64>>) {
         let Some(usual) = &self.weights else {
-            frame.iter_mut().zip(&self.baseline.centres).filter(|(value, _)| value.is_nan()).for_each(|(value, centre)| *value = *centre);
+            frame
+                .iter_mut()
+                .zip(&self.baseline.centres)
+                .filter(|(value, _)| value.is_nan())
+                .for_each(|(value, centre)| *value = *centre);
             return (Counts::default(), None);
         };
         self.baseline.compare(frame, deviations);
-        let mut counts = Counts { missing: deviations.missing, wild: deviations.wild, sums: [0.0; 3], values: frame.len() };
+        let mut counts = Counts {
+            missing: deviations.missing,
+            wild: deviations.wild,
+            sums: [0.0; 3],
+            values: frame.len(),
+        };
         if deviations.is_complete() && self.is_always_complete {
             let power = dense::dot(&deviations.values, &deviations.values);
             counts.sums = [frame.len() as f64, power, power];
             return (counts, None);
         }
-        let weights: Vec<f64> = usual.iter().zip(&deviations.sound).map(|(weight, sound)| weight * sound).collect();
-        for ((value, centre), (deviation, weight)) in frame.iter_mut().zip(&self.baseline.centres).zip(deviations.values.iter().zip(&weights)) {
+        let weights: Vec<f64> =
+            usual.iter().zip(&deviations.sound).map(|(weight, sound)| weight * sound).collect();
+        for ((value, centre), (deviation, weight)) in
+            frame.iter_mut().zip(&self.baseline.centres).zip(deviations.values.iter().zip(&weights))
+        {
             *value = if value.is_nan() { *centre } else { *value } + (weight - 1.0) * deviation;
             let square = weight * deviation * deviation;
             dense::add_scaled(&mut counts.sums, 1.0, &[*weight, square, weight * square]);

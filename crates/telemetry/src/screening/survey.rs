@@ -7,7 +7,6 @@ use altomo_numerics::Context;
 use rayon::prelude::*;
 
 use super::agreement::Agreement;
-use super::baseline::without_disturbances;
 use super::darkness::Coherence;
 use super::lag::Lags;
 use super::runs::Runs;
@@ -66,8 +65,11 @@ impl Survey {
         if frames.len() < 2 {
             return Err(Fault::OneFrame { name: survey.name });
         }
-        let watched: usize = survey.sensors.iter().filter_map(|sensor| sensor.watch.as_ref()).map(Watch::size).sum();
-        let stretches = frames.len().div_ceil((STRETCH_VALUES / watched.max(1)).clamp(STRETCH_FRAMES.start, STRETCH_FRAMES.end));
+        let watched: usize =
+            survey.sensors.iter().filter_map(|sensor| sensor.watch.as_ref()).map(Watch::size).sum();
+        let stretches = frames
+            .len()
+            .div_ceil((STRETCH_VALUES / watched.max(1)).clamp(STRETCH_FRAMES.start, STRETCH_FRAMES.end));
         let edge = |stretch: usize| frames.start + stretch * frames.len() / stretches;
         let mut stretch = 0;
         record.read(frames.clone(), context, |block| {
@@ -77,7 +79,10 @@ impl Survey {
                 let end = block.sensed.ncols().min(edge(stretch + 1) - block.first);
                 survey.add(&block, start..end);
                 if block.first + end == edge(stretch + 1) {
-                    survey.judge(edge(stretch)..edge(stretch + 1), stretch % stretches.div_ceil(LAG_STRETCHES) == 0);
+                    survey.judge(
+                        edge(stretch)..edge(stretch + 1),
+                        stretch % stretches.div_ceil(LAG_STRETCHES) == 0,
+                    );
                     stretch += 1;
                 }
                 start = end;
@@ -87,7 +92,9 @@ impl Survey {
         let is_absurd = |sensor: &SensorSurvey| {
             sensor.tally.absurd as f64 > MOST_ABSURD * (sensor.tally.frames * sensor.values.len()) as f64
         };
-        if survey.sensors.iter().all(|sensor| is_absurd(sensor) || sensor.tally.frames == 0) && survey.sensors.iter().any(is_absurd) {
+        if survey.sensors.iter().all(|sensor| is_absurd(sensor) || sensor.tally.frames == 0)
+            && survey.sensors.iter().any(is_absurd)
+        {
             return Err(Fault::AbsurdValues { name: survey.name });
         }
         survey.mark_dark_stretches();
@@ -97,12 +104,18 @@ impl Survey {
     fn empty(record: &Record, frames: Range<usize>) -> Self {
         let instrument = record.instrument.clone();
         let sensor = |(guide, values): (&altomo_geometry::Probe, Range<usize>)| {
-            let steady = without_disturbances(guide);
-            let sees_more = steady.kind() != Kind::TipTilt && steady.values() > steady.blind_basis().len() + 1;
-            let watch = sees_more.then(|| Watch::new(guide));
-            SensorSurvey { tally: Tally::new(values.len()), values, spoiled: Runs::default(), watch, pending: vec![], stretches: vec![] }
+            let watch = guide.sees_air().then(|| Watch::new(guide));
+            SensorSurvey {
+                tally: Tally::new(values.len()),
+                values,
+                spoiled: Runs::default(),
+                watch,
+                pending: vec![],
+                stretches: vec![],
+            }
         };
-        let sensors: Vec<SensorSurvey> = instrument.guides.iter().zip(instrument.ranges()).map(sensor).collect();
+        let sensors: Vec<SensorSurvey> =
+            instrument.guides.iter().zip(instrument.ranges()).map(sensor).collect();
         let watched: Vec<usize> = (0..sensors.len()).filter(|&star| sensors[star].is_watched()).collect();
         Self {
             name: record.name(frames.start),
@@ -119,21 +132,31 @@ impl Survey {
 
     fn take_sample(&mut self, block: &Block) {
         let all = self.frames.len();
-        let count = (SAMPLE_VALUES / block.sensed.nrows()).clamp(SAMPLE_FRAMES.start, SAMPLE_FRAMES.end).min(all);
+        let count =
+            (SAMPLE_VALUES / block.sensed.nrows()).clamp(SAMPLE_FRAMES.start, SAMPLE_FRAMES.end).min(all);
         // The golden ratio scatters them within their shares, so that no fault with a period can hit them all.
         let wanted = (0..count).map(|index| {
             let share = index * all / count..(index + 1) * all / count;
-            self.frames.start + share.start + ((0.618_034 * index as f64).fract() * share.len() as f64) as usize
+            self.frames.start
+                + share.start
+                + ((0.618_034 * index as f64).fract() * share.len() as f64) as usize
         });
-        for place in wanted.filter(|place| (block.first..block.first + block.sensed.ncols()).contains(place)) {
+        for place in wanted.filter(|place| (block.first..block.first + block.sensed.ncols()).contains(place))
+        {
             let frame = place - block.first;
-            self.sample.push((place, block.sensed.col_as_slice(frame).to_vec(), block.mirror_in(frame).map(<[_]>::to_vec)));
+            self.sample.push((
+                place,
+                block.sensed.col_as_slice(frame).to_vec(),
+                block.mirror_in(frame).map(<[_]>::to_vec),
+            ));
         }
     }
 
     fn add(&mut self, block: &Block, frames: Range<usize>) {
-        let is_number = |mirror: &[f64]| mirror.iter().fold(true, |all, value| all & (value.abs() <= LARGEST_VALUE));
-        let paired: Vec<bool> = frames.clone().map(|frame| block.mirror_in(frame).is_none_or(is_number)).collect();
+        let is_number =
+            |mirror: &[f64]| mirror.iter().fold(true, |all, value| all & (value.abs() <= LARGEST_VALUE));
+        let paired: Vec<bool> =
+            frames.clone().map(|frame| block.mirror_in(frame).is_none_or(is_number)).collect();
         for (frame, _) in frames.clone().zip(&paired).filter(|(_, is_paired)| !**is_paired) {
             self.unpaired.add(block.first + frame, Spoil::Unpaired);
         }
@@ -142,7 +165,11 @@ impl Survey {
                 let sensed = &block.sensed.col_as_slice(frame)[sensor.values.clone()];
                 let spoil = if is_paired { sensor.tally.add(sensed) } else { None };
                 if let Some(watch) = sensor.watch.as_mut().filter(|_| is_paired && spoil.is_none()) {
-                    watch.add(sensor.pending.len(), sensed, block.mirror_in(frame).map(|mirror| &mirror[sensor.values.clone()]));
+                    watch.add(
+                        sensor.pending.len(),
+                        sensed,
+                        block.mirror_in(frame).map(|mirror| &mirror[sensor.values.clone()]),
+                    );
                 }
                 sensor.pending.push(spoil);
             }
@@ -150,7 +177,8 @@ impl Survey {
     }
 
     fn judge(&mut self, stretch: Range<usize>, seeks_lags: bool) {
-        let signatures: Vec<Vec<f64>> = self.sensors.par_iter_mut().map(|sensor| sensor.judge(stretch.clone())).collect();
+        let signatures: Vec<Vec<f64>> =
+            self.sensors.par_iter_mut().map(|sensor| sensor.judge(stretch.clone())).collect();
         self.agreement.add(&signatures, stretch.start - self.frames.start..stretch.end - self.frames.start);
         if seeks_lags {
             self.lags.add(&signatures, stretch.len());
@@ -161,7 +189,11 @@ impl Survey {
     fn mark_dark_stretches(&mut self) {
         let instrument = &self.instrument;
         let is_large = |star: usize| instrument.sensor(star).mask().cells().len() >= LEAST_FOR_DARKNESS;
-        let judged = self.sensors.iter_mut().enumerate().filter(|(star, sensor)| is_large(*star) && sensor.is_watched());
+        let judged = self
+            .sensors
+            .iter_mut()
+            .enumerate()
+            .filter(|(star, sensor)| is_large(*star) && sensor.is_watched());
         let mut judged: Vec<&mut SensorSurvey> = judged.map(|(_, sensor)| sensor).collect();
         let all = || judged.iter().flat_map(|sensor| &sensor.stretches).map(|(_, coherence)| *coherence);
         let is_white = |own: Coherence| own.value < DARK_COHERENCE + 3.0 * own.chance;
@@ -169,7 +201,11 @@ impl Survey {
         self.is_dark = all().any(|own| own.chance < DARK_COHERENCE) && all().all(is_white);
         for sensor in &mut judged {
             let is_dark = |own: Coherence| is_white(own) && own.value + 3.0 * own.chance < DARK_SHARE * best;
-            let dark = sensor.stretches.iter().filter(|(_, own)| is_dark(*own)).map(|(frames, _)| (frames.clone(), Spoil::Dark));
+            let dark = sensor
+                .stretches
+                .iter()
+                .filter(|(_, own)| is_dark(*own))
+                .map(|(frames, _)| (frames.clone(), Spoil::Dark));
             sensor.spoiled = Runs::union([&sensor.spoiled, &Runs(dark.collect())]);
         }
     }
@@ -184,27 +220,33 @@ impl Survey {
         let of_kind = |stars: &[usize]| {
             let twin = self.agreement.twin(stars, |star| self.noise_share(star));
             // Between two sensors, wind along the baseline looks like a lag.
-            twin.or_else(|| self.agreement.unsteady(stars)).or_else(|| self.lags.late(stars).filter(|_| stars.len() > 2))
+            twin.or_else(|| self.agreement.unsteady(stars))
+                .or_else(|| self.lags.late(stars).filter(|_| stars.len() > 2))
         };
         self.by_kind(stars).find_map(|stars| of_kind(&stars))
     }
 
     /// One of some stars that may be at fault, though odd air could explain it too.
     pub fn suspect(&self, stars: &[usize]) -> Option<Finding> {
-        self.by_kind(stars).find_map(|stars| self.lags.late(&stars).or_else(|| self.agreement.odd_one(&stars)))
+        self.by_kind(stars)
+            .find_map(|stars| self.lags.late(&stars).or_else(|| self.agreement.odd_one(&stars)))
     }
 
     /// Those of some stars whose values can be compared: slopes with slopes, and wavefronts with wavefronts.
     fn by_kind(&self, stars: &[usize]) -> impl Iterator<Item = Vec<usize>> {
-        let is_of = |star: usize, kind| self.sensors[star].is_watched() && self.instrument.sensor(star).kind() == kind;
-        let groups = [Kind::Slopes, Kind::Wavefront].map(|kind| stars.iter().copied().filter(|&star| is_of(star, kind)).collect::<Vec<_>>());
+        let is_of = |star: usize, kind| {
+            self.sensors[star].is_watched() && self.instrument.sensor(star).kind() == kind
+        };
+        let groups = [Kind::Slopes, Kind::Wavefront]
+            .map(|kind| stars.iter().copied().filter(|&star| is_of(star, kind)).collect::<Vec<_>>());
         groups.into_iter().filter(|group| group.len() > 1)
     }
 
     /// What a star's stated noise is of its power, roughly.
     fn noise_share(&self, star: usize) -> f64 {
         let noise = self.instrument.stars[star].noise() * self.instrument.unit(star);
-        let values = self.sensors[star].watch.as_ref().map_or(0, Watch::anchored_values) * self.sensors[star].tally.frames;
+        let values = self.sensors[star].watch.as_ref().map_or(0, Watch::anchored_values)
+            * self.sensors[star].tally.frames;
         noise.powi(2) * values as f64 / self.agreement.power(star)
     }
 }

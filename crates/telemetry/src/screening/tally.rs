@@ -86,16 +86,19 @@ impl Tally {
         let print = hasher.finish();
         let follows_itself = std::mem::replace(&mut self.latest, print) == print;
         let is_known = std::mem::replace(&mut self.fingerprints[print as usize % REMEMBERED], print) == print;
-        follows_itself || is_known && {
-            marks.sort_unstable();
-            marks.dedup();
-            marks.len() >= LEAST_DISTINCT
-        }
+        follows_itself
+            || is_known && {
+                marks.sort_unstable();
+                marks.dedup();
+                marks.len() >= LEAST_DISTINCT
+            }
     }
 
     /// The share of the frames that have each value.
     pub fn presence(&self, zero_is_lost: bool) -> Vec<f64> {
-        let share = |(finite, zeros): (&f64, &f64)| (finite - f64::from(zero_is_lost) * zeros) / self.frames.max(1) as f64;
+        let share = |(finite, zeros): (&f64, &f64)| {
+            (finite - f64::from(zero_is_lost) * zeros) / self.frames.max(1) as f64
+        };
         self.finite.iter().zip(&self.zeros).map(share).collect()
     }
 
@@ -103,7 +106,8 @@ impl Tally {
     pub fn live(&self, zero_is_lost: bool) -> Vec<bool> {
         let presence = self.presence(zero_is_lost);
         let varies = |value: &usize| self.greatest[*value] > self.least[*value];
-        let usual = median((0..presence.len()).filter(varies).map(|value| presence[value]).collect()).unwrap_or(0.0);
+        let usual =
+            median((0..presence.len()).filter(varies).map(|value| presence[value]).collect()).unwrap_or(0.0);
         let least = f64::max(LEAST_PRESENCE[0] * usual, LEAST_PRESENCE[1]);
         (0..presence.len()).map(|value| varies(&value) && presence[value] >= least).collect()
     }
@@ -123,7 +127,9 @@ pub(super) fn zero_is_lost(frames: &[&[f64]]) -> bool {
 /// Rounded values tie at their extremes too, but less often than one step further in.
 pub(super) fn saturated_share(frames: &[&[f64]], values: &[usize]) -> f64 {
     let excess = |value: usize, sign: f64| {
-        let series = || frames.iter().map(|frame| sign * frame[value]).filter(|value| value.is_finite() && *value != 0.0);
+        let series = || {
+            frames.iter().map(|frame| sign * frame[value]).filter(|value| value.is_finite() && *value != 0.0)
+        };
         let end = series().fold(f64::NEG_INFINITY, f64::max);
         let next = series().filter(|&value| value < end).fold(f64::NEG_INFINITY, f64::max);
         series().map(|value| f64::from(value == end) - f64::from(value == next)).sum::<f64>()
@@ -141,7 +147,9 @@ mod tests {
 
     fn frames(change: impl Fn(f64, f64) -> f64) -> Vec<Vec<f64>> {
         let mut random = Random::new(0);
-        (0..200).map(|_| (0..100).map(|_| change(random.normal(), random.uniform(0.0, 1.0))).collect()).collect()
+        (0..200)
+            .map(|_| (0..100).map(|_| change(random.normal(), random.uniform(0.0, 1.0))).collect())
+            .collect()
     }
 
     fn slices(frames: &[Vec<f64>]) -> Vec<&[f64]> {
@@ -153,12 +161,15 @@ mod tests {
         let rounded = frames(|value, _| (2.0 * value).round());
         assert!(!zero_is_lost(&slices(&rounded)));
         assert!(saturated_share(&slices(&rounded), &Vec::from_iter(0..100)) < 0.001);
-        assert!(zero_is_lost(&slices(&frames(|value, chance| (10.0 * value).round() * f64::from(chance > 0.1)))));
+        assert!(zero_is_lost(&slices(&frames(
+            |value, chance| (10.0 * value).round() * f64::from(chance > 0.1)
+        ))));
     }
 
     #[test]
     fn clipping_at_two_sigma_saturates_the_normal_tails() {
-        let share = saturated_share(&slices(&frames(|value, _| value.clamp(-2.0, 2.0))), &Vec::from_iter(0..100));
+        let share =
+            saturated_share(&slices(&frames(|value, _| value.clamp(-2.0, 2.0))), &Vec::from_iter(0..100));
         // The tails hold 0.0455, less the two values in each 200 that are one step further in.
         assert!((share - 0.0355).abs() < 0.005, "{share}");
     }

@@ -5,7 +5,7 @@
 
 use altomo_geometry::{Mask, Point, Probe, Sensor, rotate};
 
-use super::baseline::{Baseline, Deviations, without_disturbances};
+use super::baseline::{Baseline, Deviations};
 use super::darkness::{Coherence, Neighbours};
 use super::{Spoil, evenly, median, quantile};
 use crate::reading::LARGEST_VALUE;
@@ -47,8 +47,9 @@ pub(super) struct Stretch {
 
 impl Watch {
     pub fn new(guide: &Probe) -> Self {
-        let whole = without_disturbances(guide);
-        let anchors: Vec<[usize; 2]> = anchors(whole.pupil().diameter).map(|point| cell_at(&whole, point)).collect();
+        let whole = guide.without_disturbances().sensor;
+        let anchors: Vec<[usize; 2]> =
+            anchors(whole.pupil().diameter).map(|point| cell_at(&whole, point)).collect();
         let across = whole.mask().across();
         let is_near = |column: usize, row: usize| {
             anchors.iter().any(|&[x, y]| (x..x + 2).contains(&column) && (y..y + 2).contains(&row))
@@ -58,10 +59,13 @@ impl Watch {
         // An odd mask may miss the anchors.
         let is_whole = across <= WHOLE_ACROSS || clusters.cells().len() < 4 * ANCHORS_ACROSS;
         let sensor = if is_whole { whole.clone() } else { whole.clone().with_mask(clusters) };
-        let cells: Vec<usize> = sensor.mask().cells().iter().filter_map(|&cell| whole.mask().position(cell)).collect();
+        let cells: Vec<usize> =
+            sensor.mask().cells().iter().filter_map(|&cell| whole.mask().position(cell)).collect();
         let count = whole.mask().cells().len();
         Self {
-            values: (0..whole.channels()).flat_map(|channel| cells.iter().map(move |cell| channel * count + cell)).collect(),
+            values: (0..whole.channels())
+                .flat_map(|channel| cells.iter().map(move |cell| channel * count + cell))
+                .collect(),
             neighbours: Neighbours::new(&sensor),
             anchors: anchors.iter().map(|&cell| sensor.mask().position(cell)).collect(),
             sensor,
@@ -84,9 +88,11 @@ impl Watch {
 
     /// Keeps the frame at this place in the stretch.
     pub fn add(&mut self, place: usize, sensed: &[f64], mirror: Option<&[f64]>) {
-        let usable = |&value: &usize| Some(sensed[value]).filter(|own| own.abs() <= LARGEST_VALUE && *own != 0.0);
+        let usable =
+            |&value: &usize| Some(sensed[value]).filter(|own| own.abs() <= LARGEST_VALUE && *own != 0.0);
         let own: Vec<f64> = self.values.iter().map(|value| usable(value).unwrap_or(f64::NAN)).collect();
-        let opened = mirror.map(|mirror| own.iter().zip(&self.values).map(|(own, &value)| own - mirror[value]).collect());
+        let opened = mirror
+            .map(|mirror| own.iter().zip(&self.values).map(|(own, &value)| own - mirror[value]).collect());
         self.is_closed_loop |= opened.is_some();
         self.frames.push(place);
         self.opened.push(opened.unwrap_or_else(|| own.clone()));
@@ -115,7 +121,8 @@ impl Watch {
     }
 
     fn deviations(&self, frames: Vec<Vec<f64>>) -> Vec<Deviations> {
-        let baseline = Baseline::new(&self.sensor, &evenly(&frames, BASELINE_FRAMES).cloned().collect::<Vec<_>>());
+        let baseline =
+            Baseline::new(&self.sensor, &evenly(&frames, BASELINE_FRAMES).cloned().collect::<Vec<_>>());
         let compare = |frame: Vec<f64>| {
             let mut deviations = Deviations::default();
             baseline.compare(&frame, &mut deviations);
@@ -127,11 +134,13 @@ impl Watch {
     fn spoils(&self, opened: &[Deviations], sensed: &[Deviations]) -> (Vec<Option<Spoil>>, Coherence) {
         let spots = |frame: &Deviations| (frame.values.len() - frame.missing) as f64;
         let least = LEAST_SPOTS * median(opened.iter().map(spots).collect()).unwrap_or(0.0);
-        let mut spoils: Vec<_> = opened.iter().map(|frame| (spots(frame) < least).then_some(Spoil::Dropped)).collect();
+        let mut spoils: Vec<_> =
+            opened.iter().map(|frame| (spots(frame) < least).then_some(Spoil::Dropped)).collect();
         // Until the dark frames are known, the usual level may be theirs, so only the very wildest go.
         mark_wild(&mut spoils, opened, 0.9);
         let sound: Vec<usize> = (0..spoils.len()).filter(|&frame| spoils[frame].is_none()).collect();
-        let [opened_series, sensed_series] = [opened, sensed].map(|all| sound.iter().map(|&frame| &all[frame]).collect::<Vec<_>>());
+        let [opened_series, sensed_series] =
+            [opened, sensed].map(|all| sound.iter().map(|&frame| &all[frame]).collect::<Vec<_>>());
         let (dark, coherence) = self.neighbours.dark_frames(&opened_series, &sensed_series);
         dark.into_iter().for_each(|frame| spoils[sound[frame]] = Some(Spoil::Dark));
         mark_wild(&mut spoils, opened, 0.5);
@@ -157,7 +166,8 @@ impl Watch {
 
 /// Marks the frames that are far larger than this quantile of the sound ones.
 fn mark_wild(spoils: &mut [Option<Spoil>], frames: &[Deviations], share: f64) {
-    let levels = frames.iter().zip(&*spoils).filter(|(_, spoil)| spoil.is_none()).map(|(frame, _)| frame.level);
+    let levels =
+        frames.iter().zip(&*spoils).filter(|(_, spoil)| spoil.is_none()).map(|(frame, _)| frame.level);
     let Some(usual) = quantile(levels.collect(), share).filter(|&usual| usual > 0.0) else { return };
     for (spoil, _) in spoils.iter_mut().zip(frames).filter(|(_, frame)| frame.level > WILD_LEVEL * usual) {
         *spoil = Some(Spoil::Wild);
@@ -167,7 +177,8 @@ fn mark_wild(spoils: &mut [Option<Spoil>], frames: &[Deviations], share: f64) {
 fn anchors(diameter: f64) -> impl Iterator<Item = Point> {
     // A little off the lines of any common grid, so that rounding cannot put like sensors on different cells.
     let mark = move |index: usize| diameter * ((index as f64 + 0.47) / ANCHORS_ACROSS as f64 - 0.5);
-    let grid = (0..ANCHORS_ACROSS.pow(2)).map(move |index| [mark(index % ANCHORS_ACROSS), mark(index / ANCHORS_ACROSS)]);
+    let grid = (0..ANCHORS_ACROSS.pow(2))
+        .map(move |index| [mark(index % ANCHORS_ACROSS), mark(index / ANCHORS_ACROSS)]);
     grid.filter(move |[x, y]| x.hypot(*y) < diameter / 2.0)
 }
 

@@ -1,10 +1,9 @@
 //! Any number of frames, in no more columns than a frame has values.
 
+use crate::cause::Result;
 use altomo_numerics::dense::{self, add_lower_product};
 use altomo_numerics::{Matrix, View};
-use crate::cause::{Cause, Phrase, Result, about, option, require};
 use altomo_solvers::Estimate;
-
 
 /// Whitened frames, gathered in no more columns than they have rows.
 ///

@@ -10,9 +10,9 @@ use serde::Serialize;
 
 pub(super) use self::gathering::Gathering;
 pub use self::options::{InnerSolve, SolveMethod, SolveOptions};
-use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::System;
+use crate::cause::Result;
 use crate::job::Workspace;
-use crate::{System};
 
 /// The system's atmosphere, with each layer moved to the nearest of some heights.
 pub(crate) fn nearest_shares(system: &System, heights: &[f64]) -> Vec<f64> {

@@ -5,8 +5,8 @@ use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
 use super::nearest_shares;
-use crate::cause::{Cause, Phrase, Result, about, option, require};
 use crate::System;
+use crate::cause::{Result, option, require};
 
 /// How to minimise the paper's objective.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]

@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{Window, latest};
-use crate::cause::{Cause, Phrase, Result, about, option, require};
-use crate::{Data, RunOptions, System};
+use crate::cause::{Cause, Result, about, require};
+use crate::{Data, RunOptions, System, Verdict};
 
 const FOLDER: &str = "journal";
 /// The version of the journal's files.
@@ -48,12 +48,21 @@ impl fmt::Display for Entry {
         match self {
             Self::Skipped(cause) => formatter.write_str(cause),
             Self::Done(window) => {
-                let (model, change) = (&window.model, if window.is_updated { "new" } else { "same" });
-                write!(
-                    formatter,
-                    "frame {}: r0 {:.3} m, {change} model, error {:.0} nm",
-                    window.start_frame, window.profile.r0_m, model.error_nm
-                )
+                let Window { start_frame, profile, model, version, .. } = &**window;
+                write!(formatter, "frame {start_frame}: ")?;
+                match profile.verdict {
+                    Verdict::Good => write!(formatter, "r0 {:.3} m", profile.r0_m)?,
+                    Verdict::Doubtful => write!(formatter, "r0 {:.3} m (doubtful)", profile.r0_m)?,
+                    Verdict::Unusable => write!(formatter, "unusable")?,
+                }
+                match (version, window.is_scored()) {
+                    (0, _) => write!(formatter, ", no model yet"),
+                    (_, false) => write!(formatter, ", same model"),
+                    _ => {
+                        let change = if window.is_updated { "new" } else { "same" };
+                        write!(formatter, ", {change} model, error {:.0} nm", model.error_nm)
+                    }
+                }
             }
         }
     }
@@ -65,6 +74,9 @@ pub(super) struct Taken {
     pub path: PathBuf,
     /// Its frames, or why it was passed over.
     pub frames: std::result::Result<usize, String>,
+    /// Its length and the time of its last change, when it was taken.
+    #[serde(default)]
+    pub look: Option<(u64, u64)>,
 }
 
 pub(super) struct Journal {
@@ -94,10 +106,11 @@ impl Journal {
             input.canonicalize().is_ok_and(|input| own.iter().any(|own| input.starts_with(own)))
         };
         if let Some(input) = inputs.iter().chain(&system.inputs).find(is_inside) {
-            return Err(Error::Input(format!(
-                "{}: this input is in a folder that the run writes to; move it, or change --out",
-                input.display()
-            )));
+            let complaint = about(
+                input.display(),
+                "this input is in a folder that the run writes to; move it, or change ",
+            );
+            return Err(complaint.option("out").into());
         }
         // Refuses an `out` that cannot take the report, before hours of work.
         OutputFolder::create(out, &[])?;
@@ -105,14 +118,19 @@ impl Journal {
         let lock = lock(out, &folder)?;
         own.iter().map(PathBuf::as_path).chain([out]).for_each(remove_leftovers);
 
-        let (mut files, mut entries) = (read_all(&folder, "file")?, read_all::<Entry>(&folder, "window")?);
-        let (identity, path) = (identity(system, options, data), folder.join("run.json"));
-        if entries.iter().any(|entry| entry.window().is_some()) {
-            require(read::<Value>(&path)?.is_some_and(|found| found == identity), || {
-                format!(
-                    "{}: it holds a run of another system, other options or other data; choose another --out, or delete it",
-                    out.display()
+        let mut files = read_all(&folder, "file")?;
+        let mut entries = read_all(&folder, "window")?;
+        mark_published(&mut entries);
+        let identity = identity(system, options, data);
+        let path = folder.join("run.json");
+        if entries.iter().filter_map(Entry::window).any(|window| window.is_published) {
+            require(read::<Value>(&path)?.is_some_and(|found| is_same_run(found, identity, system)), || {
+                about(
+                    out.display(),
+                    "it holds a run of another system, other options or other data; choose another ",
                 )
+                .option("out")
+                .then(", or delete it")
             })?;
         } else {
             // A run that achieved nothing must not stand in the way of its corrected command.
@@ -123,8 +141,8 @@ impl Journal {
         Ok(Self { files, entries, folder: Some(folder), _lock: Some(lock) })
     }
 
-    pub fn add_file(&mut self, path: PathBuf, frames: std::result::Result<usize, String>) -> Result<()> {
-        append(self.folder.as_deref(), "file", &mut self.files, Taken { path, frames })
+    pub fn add_file(&mut self, file: Taken) -> Result<()> {
+        append(self.folder.as_deref(), "file", &mut self.files, file)
     }
 
     pub fn add_entry(&mut self, entry: Entry) -> Result<()> {
@@ -138,7 +156,8 @@ fn lock(out: &Path, folder: &Path) -> Result<File> {
     let file = File::create(&path).map_err(|error| FileError::output(&path, error))?;
     // A file system that has no locks is no reason to refuse.
     require(!matches!(file.try_lock(), Err(TryLockError::WouldBlock)), || {
-        format!("{}: another run is writing to this folder; stop it, or choose another --out", out.display())
+        about(out.display(), "another run is writing to this folder; stop it, or choose another ")
+            .option("out")
     })?;
     Ok(file)
 }
@@ -150,6 +169,28 @@ fn identity(system: &System, options: &RunOptions, data: &Data) -> Value {
     let pointing = Data::files(options.pointing.iter().filter(|_| options.follow.is_none()));
     let data = [data.fingerprints(), pointing.fingerprints()].concat();
     json!({ "format": FORMAT, "system": system.to_toml(), "options": options, "data": data })
+}
+
+/// At the zenith a mirror's height is its range, and a stored system may name either.
+fn is_same_run(found: Value, own: Value, system: &System) -> bool {
+    let is_at_zenith = system.file.telescope.zenith_angle_deg == 0.0;
+    let plain = |mut identity: Value| {
+        if let Some(Value::String(text)) = identity.get_mut("system").filter(|_| is_at_zenith) {
+            *text = text.replace("\nrange_m = ", "\nheight_m = ");
+        }
+        identity
+    };
+    plain(found) == plain(own)
+}
+
+/// A stored window need not say that it published, since its version shows it.
+fn mark_published(entries: &mut [Entry]) {
+    let mut version = 0;
+    for entry in entries {
+        if let Entry::Done(window) = entry {
+            window.is_published = window.version > std::mem::replace(&mut version, window.version);
+        }
+    }
 }
 
 fn numbered(folder: &Path, kind: &str, number: usize) -> PathBuf {
@@ -173,7 +214,7 @@ fn forget<T>(folder: &Path, kind: &str, list: &mut Vec<T>) -> Result<()> {
 
 fn write(path: &Path, value: &impl Serialize) -> Result<()> {
     let text = serde_json::to_vec(value)
-        .map_err(|error| Error::Output(format!("cannot write {}: {error}", path.display())))?;
+        .map_err(|error| Cause::Machine(format!("cannot write {}: {error}", path.display())))?;
     Ok(write_atomically(path, &text)?)
 }
 

@@ -9,29 +9,33 @@ mod journal;
 mod latest;
 mod options;
 mod pointing;
+mod review;
 mod window;
 
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use altomo_numerics::Context;
+use altomo_telemetry::Record;
 use serde::Serialize;
 
-use self::arrivals::Arrivals;
+use self::arrivals::{Arrival, Arrivals};
 use self::digest::digest;
-use self::journal::{Entry, Journal};
+use self::journal::{Entry, Journal, Taken};
 pub use self::options::RunOptions;
 use self::pointing::Track;
 pub use self::window::Window;
 use self::window::Windows;
 use super::budget::files;
-use crate::cause::{Cause, Phrase, Result, about, option, require};
-use crate::data::Record;
+use crate::cause::{Cause, Result, about, require};
+use crate::data::look;
 use crate::job::{Call, Workspace};
 use crate::present::counted;
 use crate::{Data, Job, Outcome, System};
 
 const POLL: Duration = Duration::from_millis(100);
+/// Files that were taken are looked at again this often.
+const REVISIT: Duration = Duration::from_secs(1);
 
 /// A night, so far.
 #[derive(Clone, Debug, Serialize)]
@@ -39,15 +43,15 @@ const POLL: Duration = Duration::from_millis(100);
 pub struct RunResult {
     /// Frames in each window.
     pub window_frames: usize,
-    /// The windows that gave a profile.
+    /// The windows that gave a profile, whatever its verdict.
     pub windows: Vec<Window>,
     /// The first frames of those that gave none. The warnings say why.
     pub skipped_windows: Vec<usize>,
     /// How often the model changed, after the first.
     pub updates: usize,
-    /// The rms over the windows of [`Window::running_error_nm`].
+    /// The rms, over the usable windows that had a model, of [`Window::running_error_nm`].
     pub running_error_nm: f64,
-    /// The rms over the windows of [`Window::fixed_error_nm`].
+    /// The same of [`Window::fixed_error_nm`].
     pub fixed_error_nm: f64,
 }
 
@@ -58,45 +62,77 @@ pub struct RunResult {
 /// night ends, so it is no error: the outcome holds every window that was finished.
 pub fn run(system: &System, data: &Data, options: &RunOptions, job: &Job) -> Result<Outcome<RunResult>> {
     options.check(job)?;
-    let inputs = [Record::inputs(system, data), files([&options.pointing])].concat();
-    let arrivals =
-        options.follow.as_deref().map(|folder| Arrivals::new(folder, system, &inputs)).transpose()?;
+    let inputs = [data.inputs(system), files([&options.pointing])].concat();
     let mut night = Night::new(system, data, options, job, &inputs)?;
     let advance = |night: &mut Night| {
         let call = Call { command: "run", system, options, data: data.paths(), inputs: inputs.clone() };
         job.run(call, |workspace| night.advance(workspace))
     };
-    let Some(mut arrivals) = arrivals else { return advance(&mut night) };
-
-    night.recall(&arrivals);
+    if night.arrivals.is_none() {
+        return advance(&mut night);
+    }
+    night.recall();
     let mut outcome = advance(&mut night)?;
+    let mut revisited = Instant::now();
     while !night.is_cancelled && job.context().poll().is_ok() {
-        let is_idle =
-            |arrivals: &Arrivals| options.stop_when_idle.is_some_and(|most| arrivals.idle_seconds() >= most);
-        if night.take(&mut arrivals)? {
+        let is_due = revisited.elapsed() >= REVISIT;
+        if is_due {
+            revisited = Instant::now();
+        }
+        if night.take()? || (is_due && (night.refresh_notices() || night.is_behind())) {
             outcome = advance(&mut night)?;
-        } else if is_idle(&arrivals) && arrivals.waiting() == usize::from(night.unfinished.is_some()) {
+        } else if options.stop_when_idle.is_some_and(|seconds| night.is_idle(seconds)) {
             break;
         }
         std::thread::sleep(POLL);
     }
-    let Some(fault) = night.unfinished.take() else { return Ok(outcome) };
-    night.faults.push(format!("{fault}; the same command will try the file again"));
-    advance(&mut night)
+    let unfinished =
+        night.unfinished.take().map(|fault| format!("{fault}; the same command will try the file again"));
+    let is_stale = night.refresh_notices() || unfinished.is_some();
+    night.faults.extend(unfinished);
+    if is_stale { advance(&mut night) } else { Ok(outcome) }
 }
 
 struct Night<'a> {
+    system: &'a System,
     record: Record<'a>,
     journal: Journal,
     windows: Windows<'a>,
     length: usize,
-    is_following: bool,
+    /// The folder that is followed, if one is.
+    arrivals: Option<Arrivals>,
     /// Why some of the files that were named could not be used.
     faults: Vec<String>,
+    /// What is amiss in the folder.
+    notices: Vec<String>,
     /// Why the next file in the folder does not open yet.
     unfinished: Option<String>,
     is_cancelled: bool,
     job: &'a Job<'a>,
+}
+
+/// The record of all the data, or else of the files that open, with why the others do not.
+fn open_leniently<'a>(
+    system: &System,
+    data: &Data<'a>,
+    context: Context,
+) -> Result<(Record<'a>, Vec<String>)> {
+    let mut record = Record::new(system.instrument());
+    let refusal = match Record::open(system.instrument(), &data.0, context).map_err(Cause::from) {
+        Ok(whole) => return Ok((whole, vec![])),
+        Err(cause) if !cause.is_input() || cause.is_missing_file() || !record.can_lose_a_file() => {
+            return Err(cause);
+        }
+        Err(cause) => cause,
+    };
+    let mut faults = vec![];
+    for piece in data.0.chunks(1) {
+        context.poll()?;
+        faults.extend(
+            record.append(piece, context).err().map(|fault| format!("{fault}; the file was passed over")),
+        );
+    }
+    if record.paired_frames() == 0 { Err(refusal) } else { Ok((record, faults)) }
 }
 
 impl<'a> Night<'a> {
@@ -107,30 +143,30 @@ impl<'a> Night<'a> {
         job: &'a Job<'a>,
         inputs: &[PathBuf],
     ) -> Result<Self> {
-        let (length, track) =
-            (options.window_frames(system)?, Track::read(system, options.pointing.as_deref())?);
-        let is_following = options.follow.is_some();
-        let (record, faults) = if is_following && data.is_empty() {
-            (Record::new(system), vec![])
+        let arrivals =
+            options.follow.as_deref().map(|folder| Arrivals::new(folder, system, inputs)).transpose()?;
+        let length = options.window_frames(system)?;
+        let track = Track::read(options.pointing.as_deref())?;
+        let (record, faults) = if arrivals.is_some() && data.0.is_empty() {
+            (Record::new(system.instrument()), vec![])
         } else {
-            Record::open_leniently(system, data)?
+            open_leniently(system, data, job.context())?
         };
         let frames = record.frames().end;
-        require(is_following || frames >= length, || {
+        require(arrivals.is_some() || frames >= length, || {
             let held = counted(frames, "frame");
-            format!(
-                "{}: the data hold {held}, less than a window of {length}; shorten --window",
-                record.name(0)
-            )
+            about(record.name(0), format!("the data hold {held}, less than a window of {length}; shorten "))
+                .option("window")
         })?;
-        let journal = Journal::open(job.out.as_deref(), system, options, data, inputs)?;
         Ok(Self {
+            journal: Journal::open(job.out.as_deref(), system, options, data, inputs)?,
             windows: Windows::new(system, options, track, job.out.as_deref()),
+            system,
             record,
-            journal,
             length,
-            is_following,
+            arrivals,
             faults,
+            notices: vec![],
             unfinished: None,
             is_cancelled: false,
             job,
@@ -142,56 +178,85 @@ impl<'a> Night<'a> {
     }
 
     /// Adds the files that an earlier run took from the folder to the record.
-    fn recall(&mut self, arrivals: &Arrivals) {
+    fn recall(&mut self) {
+        let Some(arrivals) = &self.arrivals else { return };
         let finished = self.journal.entries.len() * self.length;
-        for (path, &frames) in
-            self.journal.files.iter().filter_map(|file| Some((&file.path, file.frames.as_ref().ok()?)))
-        {
-            // A file that is done with, or gone, need only keep the frames' numbers. The first is
-            // opened all the same, since the record's warnings are about it.
+        for Taken { path, frames, look: then } in &self.journal.files {
+            let &Ok(frames) = frames else { continue };
+            // A file that is done with, gone or changed need only keep the frames' numbers. The first
+            // is opened all the same, since the record's clock starts with it.
             let start = self.record.frames().end;
             let is_done = start > 0 && start + frames + self.length <= finished;
-            if is_done || self.record.append(&arrivals.data(path)).is_err() {
+            let is_resized = then.zip(look(path)).is_some_and(|(then, now)| then.0 != now.0);
+            if is_done
+                || is_resized
+                || self.record.append(&arrivals.pieces(path), self.job.context()).is_err()
+            {
                 self.record.pass_over(frames);
             }
         }
     }
 
     /// Adds the files that are ready to the record, and says whether there were any.
-    fn take(&mut self, arrivals: &mut Arrivals) -> Result<bool> {
+    fn take(&mut self) -> Result<bool> {
+        let Some(arrivals) = &mut self.arrivals else { return Ok(false) };
         let known = self.journal.files.len();
         self.unfinished = None;
-        for arrival in arrivals.ready(&self.journal.files)? {
+        for Arrival { path, look, is_overdue } in arrivals.ready(&self.journal.files) {
             let before = self.record.frames().end;
-            let frames = match self.record.append(&arrivals.data(&arrival.path)) {
-                Ok(()) => Ok(self.record.frames().end - before),
-                // It may be only half written, and later files must not overtake it.
-                Err(error) if !arrival.is_overdue => {
-                    self.unfinished = Some(error.to_string());
-                    break;
-                }
-                Err(error) if !self.record.can_lose_a_file() => return Err(error),
-                Err(error) => Err(format!("{error}; the file was passed over")),
-            };
-            frames.as_ref().err().inspect(|fault| self.say(fault));
-            self.journal.add_file(arrival.path, frames)?;
+            let frames =
+                match self.record.append(&arrivals.pieces(&path), self.job.context()).map_err(Cause::from) {
+                    Ok(_) => Ok(self.record.frames().end - before),
+                    Err(Cause::Cancelled) => break,
+                    // It may be only half written, and later files must not overtake it.
+                    Err(cause) if !is_overdue => {
+                        self.unfinished = Some(cause.to_string());
+                        break;
+                    }
+                    Err(cause) if !self.record.can_lose_a_file() => return Err(cause),
+                    Err(cause) => Err(format!("{cause}; the file was passed over")),
+                };
+            frames.as_ref().err().zip(self.job.listener).inspect(|(fault, listener)| listener(fault));
+            self.journal.add_file(Taken { path, frames, look: Some(look) })?;
         }
         Ok(self.journal.files.len() > known)
     }
 
+    /// Looks for what is amiss in the folder, and says whether that has changed.
+    fn refresh_notices(&mut self) -> bool {
+        let notices =
+            self.arrivals.as_ref().map(|arrivals| arrivals.notices(&self.journal.files)).unwrap_or_default();
+        notices.iter().filter(|notice| !self.notices.contains(notice)).for_each(|notice| self.say(notice));
+        notices != std::mem::replace(&mut self.notices, notices.clone())
+    }
+
+    /// Whether whole windows are waiting, as they are if the folder went away before they were read.
+    fn is_behind(&self) -> bool {
+        self.journal.entries.len() < self.record.frames().end / self.length
+            && !self.arrivals.as_ref().is_some_and(Arrivals::is_away)
+    }
+
+    fn is_idle(&self, seconds: f64) -> bool {
+        let is_quiet = |arrivals: &Arrivals| {
+            arrivals.idle_seconds() >= seconds && arrivals.waiting() == usize::from(self.unfinished.is_some())
+        };
+        self.arrivals.as_ref().is_none_or(is_quiet) && !self.is_behind()
+    }
+
     /// Works through the windows that are waiting, and gives the night so far.
     fn advance(&mut self, workspace: &mut Workspace) -> Result<RunResult> {
-        if self.is_following {
+        let is_following = self.arrivals.is_some();
+        if is_following {
             self.windows.reread_pointing();
         }
         match self.catch_up(workspace.context) {
-            Err(Error::Cancelled) if self.is_following => self.is_cancelled = true,
+            Err(Cause::Cancelled) if is_following => self.is_cancelled = true,
             other => other?,
         }
         self.warnings().into_iter().for_each(|warning| workspace.warn(warning));
         let result = self.result();
-        require(self.is_following || !result.windows.is_empty(), || {
-            format!("no window gave a profile: {}", self.journal.entries[0])
+        require(is_following || !result.windows.is_empty(), || {
+            about("no window gave a profile", &self.journal.entries[0])
         })?;
         Ok(result)
     }
@@ -204,7 +269,9 @@ impl<'a> Night<'a> {
             let range = start.max(frames.start)..start + length;
             let entry = match self.windows.next(&self.record, start, range, earlier, context.quiet()) {
                 Ok(window) => Entry::Done(Box::new(window)),
-                Err(Error::Input(cause)) => {
+                Err(_) if self.arrivals.as_ref().is_some_and(Arrivals::is_away) => break,
+                // With more memory the window would have given a profile, so it is not journalled.
+                Err(cause) if cause.is_input() && !cause.is_short_of_memory() => {
                     Entry::Skipped(format!("the window at frame {start} was passed over: {cause}"))
                 }
                 Err(error) => return Err(error),
@@ -216,12 +283,24 @@ impl<'a> Night<'a> {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let mut warnings = [self.record.warnings.clone(), self.faults.clone()].concat();
+        let mut warnings = [
+            self.faults.clone(),
+            self.notices.clone(),
+            self.windows.track.warnings(self.system, &self.record),
+        ]
+        .concat();
+        let mut windows = self.journal.entries.iter().filter_map(Entry::window);
+        if windows.next_back().is_some_and(|last| last.version == 0) {
+            warnings.insert(
+                0,
+                "no model was published: no window was good, and no two doubtful ones in a row agreed".into(),
+            );
+        }
         warnings.extend(self.journal.files.iter().filter_map(|file| file.frames.clone().err()));
         warnings.extend(digest(self.journal.entries.iter().flat_map(Entry::warnings)));
         let left = self.record.frames().end % self.length;
         warnings.extend(
-            (left > 0 && !self.is_following).then(|| {
+            (left > 0 && self.arrivals.is_none()).then(|| {
                 format!("the last {} made no whole window, and went unused", counted(left, "frame"))
             }),
         );
@@ -231,8 +310,9 @@ impl<'a> Night<'a> {
     fn result(&self) -> RunResult {
         let entries = &self.journal.entries;
         let windows: Vec<Window> = entries.iter().filter_map(Entry::window).cloned().collect();
+        let scored = || windows.iter().filter(|window| window.is_scored());
         let rms = |error: fn(&Window) -> f64| {
-            (windows.iter().map(|window| error(window).powi(2)).sum::<f64>() / windows.len().max(1) as f64)
+            (scored().map(|window| error(window).powi(2)).sum::<f64>() / scored().count().max(1) as f64)
                 .sqrt()
         };
         RunResult {
@@ -241,7 +321,7 @@ impl<'a> Night<'a> {
                 .filter(|&index| entries[index].window().is_none())
                 .map(|index| index * self.length)
                 .collect(),
-            updates: windows.iter().skip(1).filter(|window| window.is_updated).count(),
+            updates: windows.iter().filter(|window| window.is_updated).skip(1).count(),
             running_error_nm: rms(|window| window.running_error_nm),
             fixed_error_nm: rms(|window| window.fixed_error_nm),
             windows,

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::cause::{Result, option, require};
 use crate::commands::reduce::{MOST_LAYERS, check_heights};
 use crate::{Job, System};
 
@@ -60,9 +60,9 @@ impl RunOptions {
             None => text.trim().parse().ok(),
         };
         let refusal = || {
-            Error::Input(format!(
-                "--window is `{text}`, but must be from 2 to 1e9 frames, or seconds as in 10s"
-            ))
+            option("window")
+                .then(format!(" is `{text}`, but must be from 2 to 1e9 frames, or seconds as in 10s"))
+                .into()
         };
         frames.filter(|frames| (2..=1_000_000_000).contains(frames)).ok_or_else(refusal)
     }
@@ -70,13 +70,13 @@ impl RunOptions {
     pub(super) fn check(&self, job: &Job) -> Result<()> {
         let least = self.fix_height.len().max(1);
         require((least..=MOST_LAYERS).contains(&self.layers), || {
-            format!("--layers must be from {least} to {MOST_LAYERS}")
+            option("layers").then(format!(" must be from {least} to {MOST_LAYERS}"))
         })?;
         require(!self.reconstructor || job.out.is_some(), || {
-            "--reconstructor needs --out, to say where latest/ goes".into()
+            option("reconstructor").then(" needs ").option("out").then(", to say where latest/ goes")
         })?;
         require(self.stop_when_idle.is_none_or(|seconds| seconds >= 0.0), || {
-            "--stop-when-idle must not be negative".into()
+            option("stop_when_idle").then(" must not be negative")
         })?;
         check_heights(&self.fix_height)
     }

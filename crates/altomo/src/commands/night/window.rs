@@ -4,28 +4,20 @@ use std::ops::Range;
 use std::path::Path;
 
 use altomo_numerics::Context;
-use altomo_reduction::Search;
-use altomo_turbulence::Profile;
+use altomo_telemetry::Record;
 use serde::{Deserialize, Serialize};
 
 use super::journal::Entry;
 use super::latest::Latest;
 use super::pointing::{Pointing, Track};
-use crate::cause::{Cause, Phrase, Result, about, option, require};
-use crate::commands::assumed::Assumed;
-use crate::commands::budget::rms_nm;
+use super::review::{Review, prior};
+use crate::cause::Result;
 use crate::commands::profile::{Measured, Measuring};
-use crate::commands::reduce::Chooser;
-use crate::data::Record;
-use crate::{Choice, ProfileOptions, ProfileResult, ReduceMethod, RunOptions, System};
-
-/// A new model must gain this many of the gain's own error bars, and this share of the variance.
-const ERROR_BARS: f64 = 2.0;
-const LEAST_GAIN: f64 = 0.005;
-/// A fitted noise near zero is no reason to trust the sensor without limit: this share of the stated one stays.
-const LEAST_NOISE: f64 = 0.1;
+use crate::{Choice, ProfileOptions, ProfileResult, RunOptions, System, Verdict};
 
 /// One window of a night. Its errors are expected values under the profile measured in it.
+///
+/// An unusable profile says nothing of errors, so such a window repeats those of the one before.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Window {
@@ -33,28 +25,63 @@ pub struct Window {
     pub start_frame: usize,
     /// The measured profile.
     pub profile: ProfileResult,
-    /// The model in force after it.
+    /// The model in force after it. Until one is published, it is that of the system's own atmosphere.
     pub model: Choice,
     /// Whether that model is new.
     pub is_updated: bool,
+    /// Whether it gave a new version: a new model, or the old one for a new pointing or other dead values.
+    #[serde(default)]
+    pub is_published: bool,
     /// The error of the model that was in force during it: what updating achieves.
     pub running_error_nm: f64,
     /// The error of the night's first model: what never updating would leave.
     pub fixed_error_nm: f64,
     /// The geometry that was used.
     pub(super) pointing: Pointing,
-    /// The number of the files in `latest/` after it.
+    /// The number of the files in `latest/` after it; 0 until a model is published.
     pub version: usize,
     /// What the user should know before trusting its profile.
     pub warnings: Vec<String>,
-    /// The system's values that were dead, as runs from one place to before another.
+    /// The system's values that were left out, as runs from one place to before another.
     pub(super) dead_values: Vec<[usize; 2]>,
+    /// The best model for a doubtful profile, for the next window to agree with.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) proposal: Option<Choice>,
+}
+
+impl Window {
+    /// Whether its errors are those of a published model under a profile that describes the air.
+    pub(crate) fn is_scored(&self) -> bool {
+        self.version > 0 && self.profile.verdict != Verdict::Unusable
+    }
+}
+
+/// What a window needs to know of those before it.
+struct Past<'a> {
+    /// The latest that gave a profile.
+    last: Option<&'a Window>,
+    /// The one just before, if it gave a profile.
+    previous: Option<&'a Window>,
+    /// Those that published the first version, and the newest.
+    published: Option<[&'a Window; 2]>,
+}
+
+impl<'a> Past<'a> {
+    fn new(entries: &'a [Entry]) -> Self {
+        let windows = || entries.iter().filter_map(Entry::window);
+        let is_published = |window: &&Window| window.is_published;
+        Self {
+            last: windows().next_back(),
+            previous: entries.last().and_then(Entry::window),
+            published: windows().find(is_published).zip(windows().rfind(is_published)).map(Into::into),
+        }
+    }
 }
 
 pub(super) struct Windows<'a> {
     system: &'a System,
     options: &'a RunOptions,
-    track: Track,
+    pub track: Track,
     measuring: Measuring,
     latest: Option<Latest>,
 }
@@ -62,18 +89,13 @@ pub(super) struct Windows<'a> {
 impl<'a> Windows<'a> {
     pub fn new(system: &'a System, options: &'a RunOptions, track: Track, out: Option<&Path>) -> Self {
         let measuring = Measuring::new(&ProfileOptions { dome: options.dome, ..ProfileOptions::default() });
-        Self {
-            system,
-            options,
-            track,
-            measuring,
-            latest: out.map(|out| Latest::new(out, options.reconstructor)),
-        }
+        let latest = out.map(|out| Latest::new(out, options.reconstructor));
+        Self { system, options, track, measuring, latest }
     }
 
     /// Takes in the rows that the pointing file has gained. If it is caught half written, the old ones serve.
     pub fn reread_pointing(&mut self) {
-        if let Ok(track) = Track::read(self.system, self.options.pointing.as_deref()) {
+        if let Ok(track) = Track::read(self.options.pointing.as_deref()) {
             self.track = track;
         }
     }
@@ -87,104 +109,87 @@ impl<'a> Windows<'a> {
         earlier: &[Entry],
         context: Context,
     ) -> Result<Window> {
-        let (first, last) =
-            (earlier.iter().find_map(Entry::window), earlier.iter().rev().find_map(Entry::window));
-        let pointing = self.track.settled(
-            self.system,
-            (frames.start + frames.end) as f64 / 2.0,
-            last.map(|last| last.pointing),
-        )?;
+        let past = Past::new(earlier);
+        let pointing =
+            self.track.settled(self.system, record, &frames, past.last.map(|last| last.pointing))?;
         let system = pointing.applied(self.system)?;
-        let measured = self.measuring.measure(&system, record, frames, last.is_none(), context)?;
-        let (model, is_updated, [running_error_nm, fixed_error_nm]) =
-            self.decide(&system, &measured, last.zip(first), context)?;
-
-        let dead_values = gaps(&measured.survey.values, system.measurements());
-        let is_changed = is_updated
-            || last.is_none_or(|last| last.pointing != pointing || last.dead_values != dead_values);
-        let version = last.map_or(0, |last| last.version) + usize::from(is_changed);
-        let Measured { result: profile, warnings, survey, .. } = measured;
-        let window = Window {
+        let measured = self.measuring.measure(&system, record, frames, past.published.is_none(), context)?;
+        let review = (measured.result.verdict != Verdict::Unusable)
+            .then(|| {
+                Review::new(
+                    &system,
+                    self.options,
+                    &measured,
+                    past.published.map(|[first, newest]| [&first.model, &newest.model]),
+                    context,
+                )
+            })
+            .transpose()?;
+        let model = match (&review, past.last) {
+            (Some(review), _) if past.published.is_some() => review.held.clone(),
+            (_, Some(last)) => last.model.clone(),
+            (Some(review), None) if may_publish_first(&measured) => review.held.clone(),
+            (_, None) => prior(&system, self.options, context)?,
+        };
+        let carried =
+            past.last.map_or([model.error_nm; 2], |last| [last.running_error_nm, last.fixed_error_nm]);
+        let [running_error_nm, fixed_error_nm] = review.as_ref().map_or(carried, |review| review.errors_nm);
+        let mut window = Window {
             start_frame,
-            profile,
+            profile: measured.result.clone(),
             model,
-            is_updated,
+            is_updated: false,
+            is_published: false,
             running_error_nm,
             fixed_error_nm,
             pointing,
-            version,
-            warnings,
-            dead_values,
+            version: past.last.map_or(0, |last| last.version),
+            warnings: measured.cautions.iter().map(|caution| caution.words.clone()).collect(),
+            dead_values: gaps(&measured.fit.live.values, system.measurements()),
+            proposal: None,
         };
-        if let Some(latest) = self.latest.as_ref().filter(|_| is_changed) {
-            latest.publish(&system, &survey, &window, context)?;
+        if let Some(review) = review {
+            decide(&mut window, &review, &measured, &past)?;
+        }
+        if let Some(latest) = self.latest.as_ref().filter(|_| window.is_published) {
+            latest.publish(&system, &measured.fit.live, &window, context)?;
         }
         Ok(window)
     }
-
-    /// The model to hold from now on, whether it is new, and the errors of the running and the first model.
-    fn decide(
-        &self,
-        system: &System,
-        measured: &Measured,
-        earlier: Option<(&Window, &Window)>,
-        context: Context,
-    ) -> Result<(Choice, bool, [f64; 2])> {
-        let (air, survey) = (measured_air(system, &measured.result)?, &measured.survey);
-        let truth = air.on(system, &survey.live, &survey.stars);
-        let chooser = Chooser::new(&air, &truth, &self.options.fix_height, context)?;
-        let Some((last, first)) = earlier else {
-            let model = chooser.choose(ReduceMethod::Optimal, self.options.layers, &[], Search::Thorough)?;
-            return Ok((model.clone(), true, [model.error_nm; 2]));
-        };
-        let rival = chooser.choose(
-            ReduceMethod::Optimal,
-            self.options.layers,
-            &[last.model.strengths(air.r0)],
-            Search::Quick,
-        )?;
-        let residual = |model: &Choice| {
-            chooser.residual(&Assumed::from_choice(model)?.on(system, &survey.live, &survey.stars))
-        };
-        let (held, offered, fractions) =
-            (residual(&last.model)?, residual(&rival)?, truth.profile.fractions());
-        let is_still_first = (&last.model.heights_m, &last.model.fractions)
-            == (&first.model.heights_m, &first.model.fractions);
-        let variances = [
-            held.under(&fractions),
-            if is_still_first { held.under(&fractions) } else { residual(&first.model)?.under(&fractions) },
-        ];
-
-        // The gain is linear in the profile, so the profile's jackknife gives its error.
-        let by_layer = held
-            .by_height
-            .iter()
-            .zip(&offered.by_height)
-            .map(|(held, offered)| (held - offered) / measured.measurement.strength);
-        let noise = measured.measurement.error_of_sum(&by_layer.collect::<Vec<_>>());
-        let is_worth_it =
-            variances[0] - offered.under(&fractions) > (ERROR_BARS * noise).max(LEAST_GAIN * variances[0]);
-        let (error_nm, full_error_nm) = (rms_nm(variances[0]), rival.full_error_nm);
-        let excess_nm = (error_nm.powi(2) - full_error_nm.powi(2)).max(0.0).sqrt();
-        let kept = Choice { error_nm, full_error_nm, excess_nm, ..last.model.clone() };
-        Ok((if is_worth_it { rival } else { kept }, is_worth_it, variances.map(rms_nm)))
-    }
 }
 
-fn measured_air(system: &System, measured: &ProfileResult) -> Result<Assumed> {
-    Ok(Assumed {
-        profile: Profile::new(&measured.heights_m, &measured.fractions)
-            .map_err(|error| Error::Input(error.to_string()))?,
-        r0: measured.r0_m,
-        outer_scale: measured.outer_scale_m,
-        noise: measured
-            .noise
-            .iter()
-            .zip(&system.file.stars)
-            .map(|(fitted, star)| fitted.max(LEAST_NOISE * star.noise()))
-            .collect(),
-        regularisation: 1.0,
-    })
+/// A model from a window that is only short is better than none.
+fn may_publish_first(measured: &Measured) -> bool {
+    measured.cautions.iter().all(|caution| caution.verdict == Verdict::Good || caution.is_brevity)
+}
+
+/// Makes a usable window publish, if there is reason to and it is safe.
+fn decide(window: &mut Window, review: &Review, measured: &Measured, past: &Past) -> Result<()> {
+    let newest = past.published.map(|[_, newest]| newest);
+    let is_updated = review.is_worth_it
+        || newest.is_none_or(|newest| newest.profile.excluded_stars != window.profile.excluded_stars);
+    let is_moved = newest
+        .is_some_and(|newest| newest.pointing != window.pointing || newest.dead_values != window.dead_values);
+    let is_trusted = window.profile.verdict == Verdict::Good
+        || (newest.is_none() && may_publish_first(measured))
+        || past.previous.map_or(Ok(false), |previous| review.agrees_with(previous))?;
+    if is_trusted && (is_updated || is_moved) {
+        match review.objection(is_updated)? {
+            Some(objection) => {
+                window.profile.verdict = Verdict::Doubtful;
+                window.warnings.insert(0, objection);
+                return Ok(());
+            }
+            None => {
+                window.model = if is_updated { &review.rival } else { &review.held }.clone();
+                window.is_updated = is_updated;
+                window.is_published = true;
+                window.version += 1;
+            }
+        }
+    }
+    window.proposal = (window.profile.verdict == Verdict::Doubtful).then(|| review.rival.clone());
+    Ok(())
 }
 
 /// The runs of `0..count` that are missing from an ascending list.

@@ -81,7 +81,9 @@ impl Inquiry {
             }
         }
         misfits.sort_by(f64::total_cmp);
-        if let Some((star, fit)) = best.filter(|(_, fit)| !fit.is_poor() && misfit(fit) < CURED_MISFIT * misfits[1]) {
+        if let Some((star, fit)) =
+            best.filter(|(_, fit)| !fit.is_poor() && misfit(fit) < CURED_MISFIT * misfits[1])
+        {
             self.excluded.push((star, Charge::SpoilsFit));
             self.fit = fit;
         }
@@ -103,7 +105,9 @@ fn tried(fitting: &mut Fitting, excluded: &[(usize, Charge)], star: usize) -> Re
 
 fn culprits(fitting: &mut Fitting) -> Result<Vec<(usize, Charge)>> {
     let mut excluded = vec![];
-    while let Some(Finding { star, ailment, .. }) = fitting.survey.culprit(&fitting.survey.screen(&stars(&excluded))?.stars()) {
+    while let Some(Finding { star, ailment, .. }) =
+        fitting.survey.culprit(&fitting.survey.screen(&stars(&excluded))?.stars())
+    {
         let charged = match ailment {
             Ailment::Twin(other) => copy(fitting, &excluded, [star, other])?,
             _ => (star, Charge::Screened(ailment)),
@@ -114,7 +118,11 @@ fn culprits(fitting: &mut Fitting) -> Result<Vec<(usize, Charge)>> {
 }
 
 /// Which of two twins is the copy: the other sensors show from which direction their values came.
-fn copy(fitting: &mut Fitting, excluded: &[(usize, Charge)], [star, other]: [usize; 2]) -> Result<(usize, Charge)> {
+fn copy(
+    fitting: &mut Fitting,
+    excluded: &[(usize, Charge)],
+    [star, other]: [usize; 2],
+) -> Result<(usize, Charge)> {
     let mut deviance_without = |twin: usize| -> Result<f64> {
         let Some(fit) = tried(fitting, excluded, twin)? else { return Ok(f64::INFINITY) };
         Ok(fit.profiler.whole_deviance(fit.sample.as_ref(), fitting.context)?.0)

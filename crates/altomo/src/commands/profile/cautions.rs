@@ -40,17 +40,23 @@ pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult
     }
     let rate = system.frame_rate().or_else(|| record.frame_rate(frames.start));
     let seconds = rate.map(|rate| result.frames as f64 / rate);
-    let outer_scale = (fitting.settings.fit_outer_scale && fit.measurement.outer_scale.is_none()).then(|| {
-        Good.because(format!("the data cannot tell the outer scale, so the system's {} m is kept", result.outer_scale_m))
-    });
+    let outer_scale =
+        (fitting.settings.fit_outer_scale && fit.measurement.outer_scale.is_none()).then(|| {
+            Good.because(format!(
+                "the data cannot tell the outer scale, so the system's {} m is kept",
+                result.outer_scale_m
+            ))
+        });
     let cautions = [
         poor_fit(inquiry),
-        closed_loop(&fit.measurement, seconds, record.is_closed_loop(frames)).filter(|_| inquiry.convention.is_none()),
+        closed_loop(&fit.measurement, seconds, record.is_closed_loop(frames))
+            .filter(|_| inquiry.convention.is_none()),
         implausible(system, result.r0_m),
         (!result.scoring_converged).then(|| Doubtful.because("the fit did not converge")),
         unused_stars(system, result),
         misalignment(fit),
-        short_record(&fit.measurement, result.frames, seconds).map(|words| Caution { is_brevity: true, ..Doubtful.because(words) }),
+        short_record(&fit.measurement, result.frames, seconds)
+            .map(|words| Caution { is_brevity: true, ..Doubtful.because(words) }),
         outer_scale,
         unplaced(result).map(|words| Good.because(words)),
     ];
@@ -61,8 +67,11 @@ fn poor_fit(Inquiry { fit, convention, .. }: &Inquiry) -> Option<Caution> {
     let misfit = fit.measurement.goodness.misfit;
     let lead = format!("the fit is poor (misfit {misfit:.2})");
     let Some(advice) = convention else {
-        let advice = "check the stars' positions, `order`, the masks, the candidate heights and the outer scale";
-        return fit.is_poor().then(|| Verdict::on(misfit, [0.0, UNUSABLE_MISFIT]).because(format!("{lead}: {advice}")));
+        let advice =
+            "check the stars' positions, `order`, the masks, the candidate heights and the outer scale";
+        return fit
+            .is_poor()
+            .then(|| Verdict::on(misfit, [0.0, UNUSABLE_MISFIT]).because(format!("{lead}: {advice}")));
     };
     let words = format!("{lead}: the data fit far better if {}; this was not applied", advice.words);
     Some(Caution { mends: advice.mends.clone(), ..Unusable.because(words) })
@@ -113,7 +122,8 @@ fn odd_gains(system: &System, fit: &Fit) -> Vec<Caution> {
 }
 
 fn unused_stars(system: &System, result: &ProfileResult) -> Option<Caution> {
-    let is_unused = |star: &&usize| system.file.stars[*star - 1].samples > 1 && !result.excluded_stars.contains(star);
+    let is_unused =
+        |star: &&usize| system.file.stars[*star - 1].samples > 1 && !result.excluded_stars.contains(star);
     let unused: Vec<String> = result.unfitted_stars.iter().filter(is_unused).map(usize::to_string).collect();
     (!unused.is_empty()).then(|| {
         Good.because(format!(

@@ -60,7 +60,8 @@ impl Trial<'_> {
         let profiler = of_like_sensors.as_ref().unwrap_or(&fit.profiler);
         Trial::hold(fitting, fit, profiler, |trial, stated| {
             let has_slopes = fit.live.optics.guides.iter().any(|guide| guide.sensor.channels() == 2);
-            let on_grid = trial.best(stated, if has_slopes { Reading::of_slopes(trial.is_flat) } else { vec![] })?;
+            let on_grid =
+                trial.best(stated, if has_slopes { Reading::of_slopes(trial.is_flat) } else { vec![] })?;
             // Stars in one direction see the same air however the sky is turned.
             let skies = if profiler.resolution().is_some() { on_grid.0.on_other_skies() } else { vec![] };
             trial.best(on_grid, skies)
@@ -89,9 +90,13 @@ impl Trial<'_> {
         let independent = if fit.measurement.goodness.is_brief { 1.0 } else { INDEPENDENT_FRAMES };
         let decisive = DECISIVE[0] + DECISIVE[1] / (values * independent).sqrt();
         let is_flat = fitting.record.is_flat(&fitting.frames);
-        let (reading, _) = search(&Trial { system, fit, profiler, is_flat, decisive, context }, (STATED, stated))?;
+        let (reading, _) =
+            search(&Trial { system, fit, profiler, is_flat, decisive, context }, (STATED, stated))?;
         let star = fit.live.stars[profiler.selection().stars[0]];
-        let advice = || Advice { words: reading.describe(system, star, is_flat), mends: reading.mends(system, star, is_flat) };
+        let advice = || Advice {
+            words: reading.describe(system, star, is_flat),
+            mends: reading.mends(system, star, is_flat),
+        };
         Ok((reading != STATED).then(advice))
     }
 
@@ -111,7 +116,9 @@ impl Trial<'_> {
     fn wins(&self, rival: Reading, holder: Reading) -> Result<bool> {
         let [rival, holder] = [rival, holder].map(|reading| self.read(reading));
         let fall = |start: usize, length: usize| -> Result<f64> {
-            let deviance = |frames: &Matrix| or_infinite(self.profiler.whole_deviance(frames.subcols(start, length), self.context));
+            let deviance = |frames: &Matrix| {
+                or_infinite(self.profiler.whole_deviance(frames.subcols(start, length), self.context))
+            };
             Ok(deviance(&holder)? - deviance(&rival)?)
         };
         let whole = fall(0, rival.ncols())?;

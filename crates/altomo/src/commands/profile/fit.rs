@@ -57,7 +57,8 @@ impl Fit {
     }
 
     pub(super) fn maps(&self, context: Context) -> Result<Option<CovarianceMaps>> {
-        let mut maps = CovarianceMaps::new(&self.live.optics, &self.measurement, self.sample.as_ref(), context)?;
+        let mut maps =
+            CovarianceMaps::new(&self.live.optics, &self.measurement, self.sample.as_ref(), context)?;
         maps.iter_mut().for_each(|maps| maps.stars = maps.stars.map(|star| self.live.stars[star]));
         Ok(maps)
     }

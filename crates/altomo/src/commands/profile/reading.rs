@@ -48,7 +48,11 @@ impl Symmetry {
         });
         let place = sensor.mask().position(moved)?;
         let axis = self.source(value / cells.len());
-        Some(if sensor.channels() == 1 { (place, 1.0) } else { (axis * cells.len() + place, self.signs[axis]) })
+        Some(if sensor.channels() == 1 {
+            (place, 1.0)
+        } else {
+            (axis * cells.len() + place, self.signs[axis])
+        })
     }
 }
 
@@ -81,7 +85,9 @@ impl Reading {
     /// The other ways to read one star's values.
     pub fn of_star(system: &System, star: usize, is_flat: bool) -> Vec<Self> {
         let has_axes = system.file.stars[star].kind != Kind::Wavefront;
-        Self::on_stated_grid(Some(star), is_flat).filter(|reading| has_axes || reading.only_negates()).collect()
+        Self::on_stated_grid(Some(star), is_flat)
+            .filter(|reading| has_axes || reading.only_negates())
+            .collect()
     }
 
     /// This reading with the grid turned or mirrored on the sky.
@@ -161,7 +167,8 @@ impl Reading {
             }
             if self.sky != SAME {
                 // Adding zero leaves no minus sign on a zero.
-                let [x, y] = self.position(system, leader, stated).map(|angle| (angle * 1e4).round() / 1e4 + 0.0);
+                let [x, y] =
+                    self.position(system, leader, stated).map(|angle| (angle * 1e4).round() / 1e4 + 0.0);
                 set("x_arcsec", x.to_string());
                 set("y_arcsec", y.to_string());
             }
@@ -205,7 +212,11 @@ impl Reading {
             }
         });
         let sky = (self.sky != SAME).then(|| {
-            format!("{} between the sensors and the sky (move {})", self.sky_fault(), self.sky_mend(system, leader))
+            format!(
+                "{} between the sensors and the sky (move {})",
+                self.sky_fault(),
+                self.sky_mend(system, leader)
+            )
         });
         [order, axes, sky].into_iter().flatten().collect::<Vec<String>>().join(", and ")
     }

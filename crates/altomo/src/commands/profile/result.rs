@@ -116,7 +116,8 @@ impl ProfileResult {
         let resolution = profiler.resolution();
         let fitted = inquiry.fit.stars();
         let left_out = |is_dropped: bool| {
-            let counts = screen.rejected().into_iter().filter(|(spoil, _)| (*spoil == Spoil::Dropped) == is_dropped);
+            let counts =
+                screen.rejected().into_iter().filter(|(spoil, _)| (*spoil == Spoil::Dropped) == is_dropped);
             counts.map(|(_, count)| count).sum()
         };
         let (heights_m, fractions): (Vec<f64>, Vec<f64>) =
@@ -174,9 +175,13 @@ impl ProfileResult {
         let row = |layer: usize| {
             let [height, fraction, error] = [&self.heights_m, &self.fractions, &self.fraction_errors]
                 .map(|column| column[layer].to_string());
-            [height, fraction, error, format!("{:e}", self.cn2dh[layer]), self.verdict.to_string()].into_iter().take(columns)
+            [height, fraction, error, format!("{:e}", self.cn2dh[layer]), self.verdict.to_string()]
+                .into_iter()
+                .take(columns)
         };
-        let table = Table::new(["height_m", "fraction", "fraction_error", "cn2dh", "verdict"].into_iter().take(columns));
+        let table = Table::new(
+            ["height_m", "fraction", "fraction_error", "cn2dh", "verdict"].into_iter().take(columns),
+        );
         (0..self.heights_m.len()).map(row).fold(table, Table::row).csv()
     }
 }

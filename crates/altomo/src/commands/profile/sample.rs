@@ -40,7 +40,8 @@ impl Sample {
             let count = self.frames.ncols();
             let shares = Matrix::full(count, 1, 1.0 / count as f64);
             let mean = dense::product(self.frames.as_ref(), shares.as_ref());
-            (0..count).for_each(|frame| dense::add_matrix(self.frames.subcols_mut(frame, 1), -1.0, mean.as_ref()));
+            (0..count)
+                .for_each(|frame| dense::add_matrix(self.frames.subcols_mut(frame, 1), -1.0, mean.as_ref()));
         }
         self.frames
     }

@@ -22,18 +22,25 @@ const DOUBTFUL_AIRMASS: f64 = 0.03;
 pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult) -> Vec<Caution> {
     let fit = &inquiry.fit;
     let dead = (result.dead_subapertures > 0).then(|| {
-        Good.because(format!("{} dead subapertures (constant, or often NaN) were left out", result.dead_subapertures))
+        Good.because(format!(
+            "{} dead subapertures (constant, or often NaN) were left out",
+            result.dead_subapertures
+        ))
     });
     let excluded = inquiry.excluded.iter().map(|(star, charge)| excluded(star + 1, charge));
     let lone = (!inquiry.excluded.is_empty() && result.resolution_m.is_none() && has_baseline(fitting))
         .then(|| Unusable.because("the stars that remain cannot place turbulence"));
     let singles = [lone, saturation(fit), values(fit), dead, gaps(fitting), airmasses(fitting)];
-    remarks(fitting).chain(excluded).chain(frames(fitting, fit)).chain(singles.into_iter().flatten()).collect()
+    remarks(fitting)
+        .chain(excluded)
+        .chain(frames(fitting, fit))
+        .chain(singles.into_iter().flatten())
+        .collect()
 }
 
 /// Whether the system has sensors of more than tilt in more than one direction.
 fn has_baseline(fitting: &Fitting) -> bool {
-    let guides = fitting.system.optics.guides.iter().filter(|guide| guide.sensor.mask().across() > 2);
+    let guides = fitting.system.optics.guides.iter().filter(|guide| guide.sees_air());
     let directions: Vec<_> = guides.map(|guide| guide.source.direction).collect();
     directions.iter().any(|direction| *direction != directions[0])
 }
@@ -42,7 +49,9 @@ fn remarks(fitting: &Fitting) -> impl Iterator<Item = Caution> {
     fitting.record.remarks(&fitting.frames).into_iter().map(|(name, remark)| {
         let verdict = match remark {
             Remark::WrongSign => Unusable,
-            Remark::OtherMask(_) | Remark::OtherOffsets(_) | Remark::OtherNumbers(_) | Remark::NoFeedback => Doubtful,
+            Remark::OtherMask(_) | Remark::OtherOffsets(_) | Remark::OtherNumbers(_) | Remark::NoFeedback => {
+                Doubtful
+            }
             _ => Good,
         };
         verdict.because(format!("{name}: {remark}"))
@@ -53,10 +62,15 @@ fn excluded(number: usize, charge: &Charge) -> Caution {
     let reason = match charge {
         Charge::Screened(ailment) => ailing(*ailment),
         Charge::EitherTwin(other) => {
-            format!("it is a twin of star {}, and the data cannot say which is the copy; check their files or columns", other + 1)
+            format!(
+                "it is a twin of star {}, and the data cannot say which is the copy; check their files or columns",
+                other + 1
+            )
         }
         Charge::Misread(advice) => format!("it fits the others far better if {}", advice.words),
-        Charge::SpoilsFit => "the fit is poor with it and sound without it; check its position, rotation and mask".into(),
+        Charge::SpoilsFit => {
+            "the fit is poor with it and sound without it; check its position, rotation and mask".into()
+        }
     };
     let mends = if let Charge::Misread(advice) = charge { advice.mends.clone() } else { vec![] };
     Caution { mends, ..Doubtful.because(format!("star {number} was left out: {reason}")) }
@@ -65,15 +79,23 @@ fn excluded(number: usize, charge: &Charge) -> Caution {
 fn ailing(ailment: Ailment) -> String {
     match ailment {
         Ailment::Dead => "it is dead, with values that are all constant or missing".into(),
-        Ailment::Spoiled(spoil, share) => format!("{:.0}% of its frames are {}", 100.0 * share, adjective(spoil)),
-        Ailment::Twin(other) => format!("it is a twin of star {}, whose values it repeats; check its file or column", other + 1),
+        Ailment::Spoiled(spoil, share) => {
+            format!("{:.0}% of its frames are {}", 100.0 * share, adjective(spoil))
+        }
+        Ailment::Twin(other) => {
+            format!("it is a twin of star {}, whose values it repeats; check its file or column", other + 1)
+        }
         Ailment::Late(lag) => {
             let frames = counted(lag.unsigned_abs(), "frame");
             let side = if lag > 0 { "behind" } else { "ahead of" };
             format!("it has a lag, {frames} {side} the others; align its frames with theirs")
         }
-        Ailment::ChangesSign => "its sign changes during the record; a negative `scale` mends the part that is flipped".into(),
-        Ailment::ChangesGain(factor) => format!("its gain changes by a factor of {factor:.1} during the record"),
+        Ailment::ChangesSign => {
+            "its sign changes during the record; a negative `scale` mends the part that is flipped".into()
+        }
+        Ailment::ChangesGain(factor) => {
+            format!("its gain changes by a factor of {factor:.1} during the record")
+        }
         _ => "it disagrees with the others".into(),
     }
 }
@@ -118,7 +140,8 @@ fn values(fit: &Fit) -> Option<Caution> {
 fn saturation(fit: &Fit) -> Option<Caution> {
     let fitted = fit.stars();
     let shares = fit.live.stars.iter().zip(fit.screen.saturated_shares());
-    let saturated: Vec<(&usize, f64)> = shares.filter(|(star, share)| fitted.contains(star) && *share > NOTABLE_SATURATION).collect();
+    let saturated: Vec<(&usize, f64)> =
+        shares.filter(|(star, share)| fitted.contains(star) && *share > NOTABLE_SATURATION).collect();
     let worst = saturated.iter().map(|(_, share)| *share).reduce(f64::max)?;
     let stars: Vec<String> = saturated.iter().map(|(star, _)| (*star + 1).to_string()).collect();
     Some(Verdict::on(worst, SATURATION).because(format!(
@@ -131,8 +154,13 @@ fn saturation(fit: &Fit) -> Option<Caution> {
 fn gaps(Fitting { record, frames, .. }: &Fitting) -> Option<Caution> {
     let gaps = record.gaps(frames);
     let &(first, _) = gaps.first()?;
-    let lost = gaps.iter().map(|(_, lost)| lost.max(&0).unsigned_abs() as usize).fold(0, usize::saturating_add);
-    let backwards = if gaps.iter().any(|(_, lost)| *lost < 0) { "; it also steps back, so check the files' order" } else { "" };
+    let lost =
+        gaps.iter().map(|(_, lost)| lost.max(&0).unsigned_abs() as usize).fold(0, usize::saturating_add);
+    let backwards = if gaps.iter().any(|(_, lost)| *lost < 0) {
+        "; it also steps back, so check the files' order"
+    } else {
+        ""
+    };
     Some(Good.because(format!(
         "{}: the clock has {}, the first before frame {first}, with {} lost{backwards}",
         record.name(first),

@@ -8,10 +8,19 @@ use altomo_tomography::{self as tomography, Effort, Residual};
 use altomo_turbulence::Layer;
 
 use super::{Choice, ReduceMethod, ReduceOptions};
-use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::cause::Result;
 use crate::commands::assumed::Assumed;
 use crate::commands::budget::{rms_nm, uncertainty_nm};
 use crate::job::Workspace;
+
+/// What a model leaves of the truth, layer by layer.
+pub(in crate::commands) fn residual(
+    truth: &tomography::System,
+    model: &tomography::System,
+    context: Context,
+) -> Result<Residual> {
+    Ok(Residual::new(truth, model, None, Effort::for_system(truth, context), context)?)
+}
 
 /// Chooses and scores layers under one true atmosphere.
 pub(in crate::commands) struct Chooser<'a> {
@@ -50,23 +59,12 @@ impl<'a> Chooser<'a> {
         Ok(chooser)
     }
 
-    /// A model's residual, layer by layer.
-    pub fn residual(&self, model: &tomography::System) -> Result<Residual> {
-        Ok(Residual::new(
-            self.truth,
-            model,
-            None,
-            Effort::for_system(self.truth, self.context),
-            self.context,
-        )?)
-    }
-
     /// A model's variance, and the uncertainty of its root in nm.
     fn score(&self, model: &tomography::System) -> Result<(f64, Option<f64>)> {
         if let Some(variance) = self.reducer.variance(model)? {
             return Ok((variance, None));
         }
-        self.residual(model)
+        residual(self.truth, model, self.context)
             .map(|residual| (residual.under(&self.truth.profile.fractions()), uncertainty_nm(&residual)))
     }
 

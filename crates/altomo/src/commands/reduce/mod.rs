@@ -8,13 +8,13 @@ use altomo_turbulence::{Layer, Profile};
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
-pub(super) use self::chooser::Chooser;
+pub(super) use self::chooser::{Chooser, residual};
 pub(super) use self::options::{MOST_LAYERS, check_heights};
 pub use self::options::{ReduceMethod, ReduceOptions};
 use super::assumed::Assumed;
 use super::budget::{files, notes};
 use super::series::{Percentiles, Row, Series, write_rows};
-use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::cause::Result;
 use crate::job::Call;
 use crate::{Job, Outcome, System};
 
@@ -147,7 +147,8 @@ impl Choice {
 
 /// The fixed model's error for every row, and a refitted one's for some.
 fn rows(series: &Series, mean: &Chooser, fixed: &Choice, options: &ReduceOptions) -> Result<Vec<Row>> {
-    let residual = mean.residual(&assuming(mean.truth, &fixed.strengths(series.mean.r0))?)?;
+    let residual =
+        residual(mean.truth, &assuming(mean.truth, &fixed.strengths(series.mean.r0))?, mean.context)?;
     let mut rows: Vec<Row> = series
         .strengths
         .iter()

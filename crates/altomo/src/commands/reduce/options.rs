@@ -3,10 +3,9 @@
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
+use crate::cause::{Phrase, Result, option, require};
 use clap::ValueEnum;
-use crate::cause::{Cause, Phrase, Result, about, option, require};
 use serde::{Deserialize, Serialize};
-
 
 /// The most layers that can be asked for.
 pub(crate) const MOST_LAYERS: usize = 100;
@@ -77,7 +76,11 @@ impl ReduceOptions {
         check_heights(&self.fix_height)?;
         let Some(text) = &self.layers else {
             require(self.max_excess_nm.is_some(), || {
-                Phrase::default().then("say how many layers with ").option("layers").then(", or what they may cost with ").option("max_excess_nm")
+                Phrase::default()
+                    .then("say how many layers with ")
+                    .option("layers")
+                    .then(", or what they may cost with ")
+                    .option("max_excess_nm")
             })?;
             return Ok(least..=MOST_LAYERS_SOUGHT.max(least));
         };
@@ -100,6 +103,9 @@ pub(crate) fn check_heights(heights: &[f64]) -> Result<()> {
     let is_good =
         |(index, height): (usize, &f64)| (0.0..=1e5).contains(height) && !heights[..index].contains(height);
     require(heights.iter().enumerate().all(is_good), || {
-        Phrase::default().then("each ").option("fix_height").then(" must be different, and from 0 to 100000 m")
+        Phrase::default()
+            .then("each ")
+            .option("fix_height")
+            .then(" must be different, and from 0 to 100000 m")
     })
 }

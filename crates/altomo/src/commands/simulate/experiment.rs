@@ -12,11 +12,11 @@ use altomo_tomography::{Frames, Motion, Simulator, Truth, Viewer};
 
 use super::SimulateOptions;
 use super::scores::{Scores, Trial, mean_fit};
-use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::System;
+use crate::cause::Result;
 use crate::commands::joint::{Fit, Gathering, Joint};
 use crate::commands::solve::{LayerWriter, SolveResult};
 use crate::job::{ArraySink, Workspace};
-use crate::{System};
 
 /// Frames that are drawn, solved or scored together.
 const BATCH: usize = 64;

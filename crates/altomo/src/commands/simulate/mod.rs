@@ -10,7 +10,7 @@ use self::experiment::Experiment;
 pub use self::scores::{RadialScore, Scores};
 use super::joint::{Joint, SolveOptions};
 use super::solve::SolveResult;
-use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::cause::{Result, option, require};
 use crate::job::{Call, Workspace};
 use crate::{Job, Outcome, System};
 
@@ -77,7 +77,10 @@ pub fn simulate(system: &System, options: &SimulateOptions, job: &Job) -> Result
         let SimulateOptions { frames, realisations, .. } = *options;
         let total = frames.saturating_mul(realisations);
         require((1..=MOST_FRAMES).contains(&total), || {
-            option("frames").then(" times ").option("realisations").then(format!(" must be from 1 to {MOST_FRAMES}, not {total}"))
+            option("frames")
+                .then(" times ")
+                .option("realisations")
+                .then(format!(" must be from 1 to {MOST_FRAMES}, not {total}"))
         })?;
         let measurements_shape = [total, system.measurements()];
         let solved = if options.no_solve { 0 } else { frames_to_solve(system, frames, workspace) };

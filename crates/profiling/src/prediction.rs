@@ -1,0 +1,98 @@
+//! A test of a model on frames that it was not fitted to: each sensor is predicted from the others.
+//!
+//! With `P` the inverse of the model's covariance, what the others leave unexplained of sensor `t` is
+//! `P_tt⁻¹ (P y)_t`. So one factorisation serves them all. One patch of the pupil keeps it small.
+
+use altomo_geometry::{Mask, Probe};
+use altomo_numerics::dense::{self, Cholesky};
+use altomo_numerics::{Failure, Matrix, View};
+use altomo_tomography::covariance::Covariance;
+use altomo_tomography::{Layering, System, ranges};
+
+const MOST_VALUES: usize = 1000;
+
+/// How much of one sensor's power the others fail to predict.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Prediction {
+    /// Its star's place in the system.
+    pub star: usize,
+    /// The share in the frames. Predicting zero would leave one.
+    pub unexplained: f64,
+    /// The share that the true air should leave.
+    pub expected: f64,
+}
+
+/// Predicts each sensor of some frames with no offsets from the rest, by a `model` of the `truth`.
+///
+/// The two are one telescope. Sensors that see only tilt and focus take no part, and a lone one gives nothing.
+pub fn predictions(model: &System, truth: &System, frames: View) -> Result<Vec<Prediction>, Failure> {
+    let stars: Vec<usize> = (0..model.guides.len()).filter(|&star| model.guides[star].sees_air()).collect();
+    if stars.len() < 2 {
+        return Ok(vec![]);
+    }
+    let whole = ranges(&model.guides);
+    let (guides, places): (Vec<Probe>, Vec<Vec<usize>>) =
+        stars.iter().map(|&star| patch(&model.guides[star], MOST_VALUES / stars.len())).unzip();
+    let rows: Vec<usize> = stars
+        .iter()
+        .zip(&places)
+        .flat_map(|(&star, places)| places.iter().map(|place| whole[star].start + place).collect::<Vec<_>>())
+        .collect();
+    let on_patch = |system: &System| System {
+        guides: guides.clone(),
+        noise: stars.iter().map(|&star| system.noise[star]).collect(),
+        ..system.clone()
+    };
+    let [model, truth] = [model, truth].map(on_patch);
+    let mut frames = Matrix::from_fn(rows.len(), frames.ncols(), |row, frame| frames[(rows[row], frame)]);
+    model.whiten(frames.as_mut());
+    let precision = Cholesky::new(covariance(&model, &model.noise))?.inverse();
+    let true_covariance = covariance(&truth, &model.noise);
+
+    let predict = |(&star, own): (&usize, std::ops::Range<usize>)| {
+        let mut residual = precision.subrows(own.start, own.len()).to_owned();
+        Cholesky::new(residual.subcols(own.start, own.len()).to_owned())?.solve(residual.as_mut());
+        let missed = dense::product(residual.as_ref(), frames.as_ref());
+        let values = frames.subrows(own.start, own.len()).to_owned();
+        let power = dense::inner(values.as_ref(), values.as_ref()).max(f64::MIN_POSITIVE);
+        let spread = dense::product(residual.as_ref(), true_covariance.as_ref());
+        let expected_power: f64 = own.map(|value| true_covariance[(value, value)]).sum();
+        Ok(Prediction {
+            star,
+            unexplained: dense::inner(missed.as_ref(), missed.as_ref()) / power,
+            expected: dense::inner(spread.as_ref(), residual.as_ref()) / expected_power,
+        })
+    };
+    stars.iter().zip(ranges(&guides)).map(predict).collect()
+}
+
+/// The subapertures nearest to one point, half way to the pupil's edge, and the places of their values.
+fn patch(guide: &Probe, most_values: usize) -> (Probe, Vec<usize>) {
+    let mask = guide.sensor.mask();
+    let cells = mask.cells();
+    let across = mask.across() as f64;
+    let distance =
+        |cell: usize| (cells[cell][0] as f64 - 0.75 * across).hypot(cells[cell][1] as f64 - 0.5 * across);
+    let mut kept: Vec<usize> = (0..cells.len()).collect();
+    kept.sort_by(|&first, &second| distance(first).total_cmp(&distance(second)));
+    kept.truncate((most_values / guide.sensor.channels()).max(9));
+    kept.sort_unstable();
+    let is_kept =
+        |column, row| mask.position([column, row]).is_some_and(|cell| kept.binary_search(&cell).is_ok());
+    let sensor = guide.sensor.clone().with_mask(Mask::from_fn(mask.across(), is_kept));
+    let places = (0..sensor.channels())
+        .flat_map(|axis| kept.iter().map(move |cell| axis * cells.len() + cell))
+        .collect();
+    (Probe { sensor, source: guide.source }.without_disturbances(), places)
+}
+
+/// The covariance of a system's values, noise included, in these units for each sensor.
+fn covariance(system: &System, units: &[f64]) -> Matrix {
+    let mut matrix =
+        Covariance::new(system, Layering::Continuous).among(&system.guides, units, &system.occupied_layers());
+    for (star, values) in ranges(&system.guides).into_iter().enumerate() {
+        values.for_each(|value| matrix[(value, value)] += (system.noise[star] / units[star]).powi(2));
+    }
+    matrix
+}
