@@ -32,8 +32,6 @@ pub struct Goodness {
     pub misfit: f64,
     /// Measured over fitted power in the smoothest shared modes: near one in open loop.
     pub smooth_power: f64,
-    /// The share of the fitted power that is turbulence, and not noise.
-    pub turbulence_share: f64,
     /// Whether the fit reached its minimum.
     pub is_converged: bool,
     /// Whether the frames are so few, or the air changes so little, that their scatter means nothing.
@@ -66,6 +64,8 @@ pub struct Measurement {
     pub gains: Vec<f64>,
     /// The places, among the selected sensors, of those whose gains stand apart from the rest.
     pub odd_gains: Vec<usize>,
+    /// The share of each selected sensor's power that is turbulence, and not noise.
+    pub turbulence_shares: Vec<f64>,
     /// The outer scale, if it was asked for and the data could tell.
     pub outer_scale: Option<OuterScale>,
     /// How well the model fits.
@@ -76,6 +76,16 @@ pub struct Measurement {
     pub(crate) early_gains: Vec<f64>,
     /// If not, the profile is the least that the data could have shown, put at the ground.
     pub(crate) has_turbulence: bool,
+}
+
+/// What is known of a best fit besides its parameters.
+pub(crate) struct Assessment {
+    /// The best fit followed by the jackknife's, each one scoring step from it.
+    pub fits: Vec<Parameters>,
+    /// The least error of each strength.
+    pub floors: Vec<f64>,
+    pub goodness: Goodness,
+    pub turbulence_shares: Vec<f64>,
 }
 
 /// The error bar of an estimate, from its values with each block left out; zero if there are none.
@@ -93,7 +103,6 @@ impl Goodness {
         order: f64,
         summary: &Summary<Statistic>,
         fitted_smooth_power: f64,
-        turbulence_share: f64,
         is_converged: bool,
     ) -> Self {
         let blocks = 1..evaluation.values.len();
@@ -112,7 +121,6 @@ impl Goodness {
             reduced_chi_square: found / expected.max(1e-12 * found).max(f64::MIN_POSITIVE),
             misfit: ((found - expected).max(0.0) / size).sqrt(),
             smooth_power: summary.smooth_power / fitted_smooth_power,
-            turbulence_share,
             is_converged,
             is_brief: summary.is_brief,
         }
@@ -137,12 +145,11 @@ impl Measurement {
         Some((self.replicates.last()?, &self.early_gains))
     }
 
-    /// `fits` are the record's and then the jackknife's. `floors` are the strengths' least errors.
+    /// `fits` are the record's and then the jackknife's.
     pub(crate) fn new(
         candidates: &Candidates,
         fits: &[Parameters],
-        floors: &[f64],
-        goodness: Goodness,
+        Assessment { floors, goodness, turbulence_shares, .. }: Assessment,
     ) -> Self {
         let turbulence: f64 = fits[0].strengths[..candidates.count()].iter().sum();
         let odd_gains = odd_sensors(&fits[0].log_gains, turbulence);
@@ -191,6 +198,7 @@ impl Measurement {
             gains,
             outer_scale: None,
             goodness,
+            turbulence_shares,
             replicates,
             early_gains: fits[fits.len() - 1].log_gains.iter().map(|gain| gain.exp()).collect(),
             odd_gains,

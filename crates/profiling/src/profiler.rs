@@ -7,6 +7,7 @@ use crate::components::{Component, Parameters};
 use crate::dense::Dense;
 use crate::heights::Candidates;
 use crate::likelihood::{Detail, Likelihood};
+use crate::measurement::Assessment;
 use crate::moments::{Moments, Summary};
 use crate::outer_scale::{self, with_outer_scale};
 use crate::scoring::{Minimum, Scoring, dither, scoring_step};
@@ -215,10 +216,10 @@ impl Profiler {
     ) -> Result<Measurement, Failure> {
         // Whether the system describes the data is a matter for the best fit, not for this one.
         let best = self.fit(form, &summary.statistics[0], None, context)?;
-        let (_, floors, goodness) = self.assess(form, summary, best)?;
+        let assessment = self.assess(form, summary, best)?;
         let ground = self.resolution.map_or(f64::INFINITY, |resolution| resolution.step / 2.0);
         let fits = slodar::fit(form, &self.components, ground, &summary.statistics)?;
-        Ok(Measurement::new(&self.candidates, &fits, &floors, goodness))
+        Ok(Measurement::new(&self.candidates, &fits, assessment))
     }
 
     fn by_likelihood<Form: Likelihood>(
@@ -246,8 +247,11 @@ impl Profiler {
         if let Some(form) = &rebuilt {
             best = self.fit(form, &statistics[0], Some(best.parameters), context)?;
         }
-        let (fits, floors, goodness) = self.assess(rebuilt.as_ref().unwrap_or(form), summary, best)?;
-        Ok(Measurement { outer_scale, ..Measurement::new(&self.candidates, &fits, &floors, goodness) })
+        let assessment = self.assess(rebuilt.as_ref().unwrap_or(form), summary, best)?;
+        Ok(Measurement {
+            outer_scale,
+            ..Measurement::new(&self.candidates, &assessment.fits.clone(), assessment)
+        })
     }
 
     fn fit<Form: Likelihood>(
@@ -267,14 +271,12 @@ impl Profiler {
         scoring.minimise(start, MOST_STEPS, TOLERANCE.max(1e-7 * form.size(Detail::Full)), context)
     }
 
-    /// The best fit followed by the jackknife's, each one scoring step from it; the least error of
-    /// each strength; and the goodness of fit.
     fn assess<Form: Likelihood>(
         &self,
         form: &Form,
         summary: &Summary<Form::Statistic>,
         Minimum { parameters: best, is_converged, .. }: Minimum,
-    ) -> Result<(Vec<Parameters>, Vec<f64>, Goodness), Failure> {
+    ) -> Result<Assessment, Failure> {
         let evaluation =
             form.evaluate(&best, &summary.statistics.iter().collect::<Vec<_>>(), Detail::Full)?;
         let mut fits = vec![best.clone()];
@@ -286,19 +288,32 @@ impl Profiler {
         let floors = (0..self.components.len()).map(|index| information(index).sqrt().recip()).collect();
         let size = form.size(Detail::Full);
         let order = if let AnyForm::Whittle(form) = &self.form { form.order() as f64 } else { size };
-        let expected = form.expected(&best);
-        let noises = form.components().iter().zip(&best.strengths).skip(best.first_noise());
-        let noise_share =
-            noises.map(|(noise, strength)| strength * form.power(noise)).sum::<f64>() / form.power(&expected);
-        let goodness = Goodness::new(
-            &evaluation,
-            size,
-            order,
-            summary,
-            form.smooth_power(&expected),
-            1.0 - noise_share,
-            is_converged,
-        );
-        Ok((fits, floors, goodness))
+        let smooth_power = form.smooth_power(&form.expected(&best));
+        let goodness = Goodness::new(&evaluation, size, order, summary, smooth_power, is_converged);
+        Ok(Assessment { fits, floors, goodness, turbulence_shares: self.turbulence_shares(form, &best) })
+    }
+
+    /// Each sensor is taken to have its share of the turbulence's power by its values and its stated noise.
+    fn turbulence_shares<Form: Likelihood>(&self, form: &Form, fit: &Parameters) -> Vec<f64> {
+        let powers: Vec<f64> = form
+            .components()
+            .iter()
+            .zip(&fit.strengths)
+            .map(|(own, strength)| strength * form.power(own))
+            .collect();
+        let (air, noises) = powers.split_at(fit.first_noise());
+        let system = &self.selection.system;
+        let weights: Vec<f64> = system
+            .guides
+            .iter()
+            .zip(&system.noise)
+            .map(|(guide, noise)| guide.sensor.values() as f64 / noise.powi(2))
+            .collect();
+        let unit = air.iter().sum::<f64>() / weights.iter().sum::<f64>();
+        weights
+            .iter()
+            .zip(noises)
+            .map(|(weight, noise)| unit * weight / (unit * weight + noise).max(f64::MIN_POSITIVE))
+            .collect()
     }
 }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use altomo_geometry::Sensor;
-use altomo_numerics::dense::dot;
+use altomo_numerics::dense::{add_scaled, dot};
 
 use super::baseline::{Deviations, inverse};
 use super::median;
@@ -64,7 +64,6 @@ impl Neighbours {
 
     /// The dark ones among some frames, and the coherence of them all. In open loop `sensed` is `opened`.
     pub fn dark_frames(&self, opened: &[&Deviations], sensed: &[&Deviations]) -> (Vec<usize>, Coherence) {
-        let of_sensed = self.scores(sensed.iter().map(|frame| frame.masked()));
         let mut dark = vec![false; sensed.len()];
         // Air that only drifts passes through its own mean, and then looks like noise.
         if !is_still(opened) {
@@ -78,7 +77,7 @@ impl Neighbours {
             .for_each(|spell| dark[spell.start..spell.end + LAG].fill(true));
 
         let values = sensed.first().map_or(0, |frame| frame.values.len());
-        let [space, time] = mean(&of_sensed);
+        let [space, time] = mean(&self.scores(centred(sensed)));
         let coherence = Coherence {
             value: f64::max(
                 space.abs() * inverse(self.pairs.len() as f64).sqrt(),
@@ -107,6 +106,26 @@ impl Neighbours {
         };
         frames.map(score).collect()
     }
+}
+
+/// The frames less their exact mean. A baseline's own error is the same in every frame, and so looks coherent.
+fn centred(frames: &[&Deviations]) -> impl Iterator<Item = Vec<f64>> {
+    let size = frames.first().map_or(0, |frame| frame.values.len());
+    let [mut sums, mut counts] = [vec![0.0; size], vec![0.0; size]];
+    for frame in frames {
+        add_scaled(&mut sums, 1.0, &frame.masked());
+        add_scaled(&mut counts, 1.0, &frame.sound);
+    }
+    let means: Vec<f64> = sums.iter().zip(counts).map(|(sum, count)| sum * inverse(count)).collect();
+    frames.iter().map(move |frame| {
+        frame
+            .values
+            .iter()
+            .zip(&means)
+            .zip(&frame.sound)
+            .map(|((value, mean), sound)| (value - mean) * sound)
+            .collect()
+    })
 }
 
 fn change(before: &Deviations, after: &Deviations) -> Vec<f64> {

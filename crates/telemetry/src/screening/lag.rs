@@ -1,8 +1,8 @@
 //! Finding a sensor whose frames are out of step with the others'.
 //!
 //! From one frame to the next the ground layer changes in the same way for every star, so the
-//! sensors' changes correlate most at no lag. Wind can move that peak for two stars that are in line
-//! with it, but not by the same lag between one star and all the others.
+//! sensors' changes correlate most at no lag. Wind can move that peak for stars that are in line
+//! with it, so a peak elsewhere is a suspicion and no proof.
 
 use altomo_numerics::dense::dot;
 use altomo_numerics::vectorised;
@@ -14,13 +14,12 @@ use super::{Ailment, Finding};
 
 /// Lags are sought up to so many frames either way.
 const MOST_LAG: usize = 50;
-/// Changes over two frames hold four times the turbulence of those over one, for the same noise.
-const SPAN: usize = 2;
+/// Changes over more frames hold more turbulence for the same noise, but blunt the peak.
+const SPAN: usize = 4;
 /// Each star is compared with at most so many of the first ones.
 const MOST_PARTNERS: usize = 6;
-/// The peak must be so many standard deviations of chance, and so many times the correlation that it rivals.
+/// The peak must stand so many standard deviations of chance above zero, and above the value at no lag.
 const SIGNIFICANCE: f64 = 4.0;
-const DOMINANCE: f64 = 1.5;
 
 /// The correlations of pairs of sensors' changes, at each lag.
 pub(super) struct Lags {
@@ -66,27 +65,19 @@ impl Lags {
         Some(self.sums[pair][place] * inverse(self.variances[pair]).sqrt())
     }
 
-    /// One of some stars that is late by the same lag against all the others, which are in step with each other.
+    /// The one of some stars that would agree with the others most clearly better at some lag.
     pub fn late(&self, stars: &[usize]) -> Option<Finding> {
         let of_star = |&star: &usize| {
-            let others: Vec<usize> = stars.iter().copied().filter(|&other| other != star).collect();
             let against_all =
-                |lag: isize| others.iter().filter_map(move |&other| self.score(star, other, lag));
-            let total = |lag: isize| against_all(lag).sum::<f64>();
+                |lag: isize| stars.iter().filter_map(move |&other| self.score(star, other, lag));
+            let total =
+                |lag: isize| against_all(lag).sum::<f64>() * inverse(against_all(lag).count() as f64).sqrt();
             let lag =
                 (-(MOST_LAG as isize)..=MOST_LAG as isize).max_by(|&a, &b| total(a).total_cmp(&total(b)))?;
-            let outdoes = |peak: f64, rival: f64| peak > SIGNIFICANCE && peak > DOMINANCE * rival;
-            let is_late = total(lag) > 0.0
-                && against_all(lag).zip(against_all(0)).all(|(peak, rival)| outdoes(peak, rival));
-            let is_in_step = |(first, second): (usize, usize)| {
-                let [peak, ahead, behind] = [0, lag, -lag].map(|lag| self.score(first, second, lag));
-                peak.zip(ahead.zip(behind))
-                    .is_none_or(|(peak, (ahead, behind))| outdoes(peak, ahead.max(behind)))
-            };
-            (is_late && pairs(&others).all(is_in_step))
-                .then_some(Finding { star, ailment: Ailment::Late(lag) })
+            Some((total(lag) - total(0).max(0.0), Finding { star, ailment: Ailment::Late(lag) }))
         };
-        stars.iter().rev().find_map(of_star)
+        let (rise, finding) = stars.iter().filter_map(of_star).max_by(|a, b| a.0.total_cmp(&b.0))?;
+        (rise > SIGNIFICANCE).then_some(finding)
     }
 }
 

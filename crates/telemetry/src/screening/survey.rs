@@ -215,21 +215,21 @@ impl Survey {
         self.is_dark
     }
 
-    /// One of some stars that is plainly out of step with the rest, or a copy of one of them, or unsteady.
+    /// One of some stars that is plainly a copy of another of them, or unsteady.
     pub fn culprit(&self, stars: &[usize]) -> Option<Finding> {
-        let of_kind = |stars: &[usize]| {
-            let twin = self.agreement.twin(stars, |star| self.noise_share(star));
-            // Between two sensors, wind along the baseline looks like a lag.
-            twin.or_else(|| self.agreement.unsteady(stars))
-                .or_else(|| self.lags.late(stars).filter(|_| stars.len() > 2))
-        };
-        self.by_kind(stars).find_map(|stars| of_kind(&stars))
+        self.by_kind(stars).find_map(|stars| {
+            self.agreement
+                .twin(&stars, |star| self.noise_share(star))
+                .or_else(|| self.agreement.unsteady(&stars))
+        })
     }
 
-    /// One of some stars that may be at fault, though odd air could explain it too.
-    pub fn suspect(&self, stars: &[usize]) -> Option<Finding> {
+    /// Those of some stars that may be late or misread, though odd air could explain it too.
+    pub fn suspects(&self, stars: &[usize]) -> Vec<Finding> {
         self.by_kind(stars)
-            .find_map(|stars| self.lags.late(&stars).or_else(|| self.agreement.odd_one(&stars)))
+            .flat_map(|stars| [self.agreement.odd_one(&stars), self.lags.late(&stars)])
+            .flatten()
+            .collect()
     }
 
     /// Those of some stars whose values can be compared: slopes with slopes, and wavefronts with wavefronts.

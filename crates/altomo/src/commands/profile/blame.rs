@@ -3,7 +3,7 @@
 //! Screening names the sensors that are plainly at fault. One that it only suspects is left out if
 //! the likelihood agrees, since odd air can make a sound sensor look odd.
 
-use altomo_telemetry::{Ailment, Finding};
+use altomo_telemetry::{Ailment, Finding, Spoil};
 
 use super::conventions::{Advice, Trial};
 use super::fit::{Fit, Fitting};
@@ -37,7 +37,7 @@ impl Inquiry {
         let excluded = culprits(fitting)?;
         let fit = fitting.without(&stars(&excluded))?;
         let mut inquiry = Self { fit, excluded, convention: None };
-        if !fitting.survey.is_dark() {
+        if !(fitting.survey.is_dark() || inquiry.fit.is_noise_alone()) {
             while let Some(charged) = inquiry.suspect(fitting)? {
                 inquiry.excluded.push(charged);
                 inquiry.fit = fitting.without(&stars(&inquiry.excluded))?;
@@ -56,12 +56,24 @@ impl Inquiry {
     }
 
     fn suspect(&self, fitting: &Fitting) -> Result<Option<(usize, Charge)>> {
-        let Some(Finding { star, ailment, .. }) = fitting.survey.suspect(&self.fit.stars()) else {
-            return Ok(None);
-        };
-        let misread = Trial::of_star(fitting, &self.fit, star)?.map(Charge::Misread);
-        let is_late = matches!(ailment, Ailment::Late(_)) && self.fit.is_poor();
-        Ok(misread.or(is_late.then_some(Charge::Screened(ailment))).map(|charge| (star, charge)))
+        let fit = &self.fit;
+        if let Some(star) = fit.blind_star() {
+            return Ok(Some((star, Charge::Screened(Ailment::Spoiled(Spoil::Dark, 1.0)))));
+        }
+        for Finding { star, ailment, .. } in fitting.survey.suspects(&fit.stars()) {
+            let charge = match ailment {
+                // For two stars, wind along their baseline makes a lag that is as likely as the truth.
+                Ailment::Late(_) if fit.stars().len() < 3 && !fit.is_poor() => None,
+                Ailment::Late(lag) => {
+                    Trial::of_lag(fitting, fit, star, lag)?.then_some(Charge::Screened(ailment))
+                }
+                _ => Trial::of_star(fitting, fit, star)?.map(Charge::Misread),
+            };
+            if let Some(charge) = charge {
+                return Ok(Some((star, charge)));
+            }
+        }
+        Ok(None)
     }
 
     /// Leaves out the one sensor whose absence cures a poor fit, if there is one.

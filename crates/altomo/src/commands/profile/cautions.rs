@@ -23,8 +23,6 @@ const NOTABLE_MISALIGNMENT: f64 = 0.05;
 const DOUBTFUL_MISALIGNMENT: f64 = 0.25;
 /// A poor fit with a larger misfit is of some other telescope.
 const UNUSABLE_MISFIT: f64 = 0.5;
-/// A smaller share of the power is no evidence of any turbulence.
-const LEAST_TURBULENCE: f64 = 0.02;
 /// No site has an r0 beyond these, in metres. A bench may, so it must also be this far from the system's.
 const PLAUSIBLE_R0: std::ops::Range<f64> = 0.015..1.5;
 const SURPRISING_R0: f64 = 3.0;
@@ -34,7 +32,7 @@ const DOUBTFUL_GAIN: f64 = 1.25;
 pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult) -> Vec<Caution> {
     let Fitting { system, record, frames, .. } = fitting;
     let fit = &inquiry.fit;
-    if fitting.survey.is_dark() || fit.measurement.goodness.turbulence_share < LEAST_TURBULENCE {
+    if fitting.survey.is_dark() || fit.is_noise_alone() {
         let words = "the data look like noise alone: check that the stars were lit, and that these are the sensors' values";
         return vec![Unusable.because(words)];
     }

@@ -41,15 +41,23 @@ pub(super) struct Trial<'a> {
     profiler: &'a Profiler,
     /// Whether `order` says where the x and y slopes are.
     is_flat: bool,
-    /// The least fall in deviance that chance cannot give.
-    decisive: f64,
     context: Context<'a>,
 }
 
 /// A reading with its deviance.
 type Tried = (Reading, f64);
 
-impl Trial<'_> {
+impl<'a> Trial<'a> {
+    fn new(fitting: &'a Fitting, fit: &'a Fit, profiler: &'a Profiler) -> Self {
+        let is_flat = fitting.record.is_flat(&fitting.frames);
+        Self { system: fitting.system, fit, profiler, is_flat, context: fitting.context }
+    }
+
+    /// Whether one star fits the others clearly better if it is taken to be so many frames late.
+    pub fn of_lag(fitting: &Fitting, fit: &Fit, star: usize, lag: isize) -> Result<bool> {
+        Trial::new(fitting, fit, &fit.profiler).wins(&fitting.realigned(fit, star, lag)?, &fit.sample)
+    }
+
     /// A better reading of every sensor.
     pub fn of_all(fitting: &Fitting, fit: &Fit) -> Result<Option<Advice>> {
         let mut quick = fitting.settings.clone();
@@ -58,7 +66,7 @@ impl Trial<'_> {
             .then(|| Profiler::new(&fit.live.optics, &quick, fitting.context.quiet()).ok())
             .flatten();
         let profiler = of_like_sensors.as_ref().unwrap_or(&fit.profiler);
-        Trial::hold(fitting, fit, profiler, |trial, stated| {
+        Trial::new(fitting, fit, profiler).hold(|trial, stated| {
             let has_slopes = fit.live.optics.guides.iter().any(|guide| guide.sensor.channels() == 2);
             let on_grid =
                 trial.best(stated, if has_slopes { Reading::of_slopes(trial.is_flat) } else { vec![] })?;
@@ -70,28 +78,17 @@ impl Trial<'_> {
 
     /// A better reading of one star's sensor.
     pub fn of_star(fitting: &Fitting, fit: &Fit, star: usize) -> Result<Option<Advice>> {
-        Trial::hold(fitting, fit, &fit.profiler, |trial, stated| {
-            trial.best(stated, Reading::of_star(fitting.system, star, trial.is_flat))
-        })
+        Trial::new(fitting, fit, &fit.profiler)
+            .hold(|trial, stated| trial.best(stated, Reading::of_star(fitting.system, star, trial.is_flat)))
     }
 
-    fn hold(
-        fitting: &Fitting,
-        fit: &Fit,
-        profiler: &Profiler,
-        search: impl Fn(&Trial, Tried) -> Result<Tried>,
-    ) -> Result<Option<Advice>> {
-        let Fitting { system, context, .. } = *fitting;
+    fn hold(&self, search: impl Fn(&Self, Tried) -> Result<Tried>) -> Result<Option<Advice>> {
+        let Self { system, fit, profiler, is_flat, context } = *self;
         context.report("trying other conventions", 0, 0)?;
         if !(profiler.selection().is_spectral || fit.is_poor() || fit.live.values.len() <= MOST_DENSE) {
             return Ok(None);
         }
-        let Ok((stated, values)) = profiler.deviance(fit.sample.as_ref(), context) else { return Ok(None) };
-        let independent = if fit.measurement.goodness.is_brief { 1.0 } else { INDEPENDENT_FRAMES };
-        let decisive = DECISIVE[0] + DECISIVE[1] / (values * independent).sqrt();
-        let is_flat = fitting.record.is_flat(&fitting.frames);
-        let (reading, _) =
-            search(&Trial { system, fit, profiler, is_flat, decisive, context }, (STATED, stated))?;
+        let (reading, _) = search(self, (STATED, self.sketch(fit.sample.as_ref())?))?;
         let star = fit.live.stars[profiler.selection().stars[0]];
         let advice = || Advice {
             words: reading.describe(system, star, is_flat),
@@ -109,21 +106,24 @@ impl Trial<'_> {
         let Some(rival) = rivals.into_iter().find(|rival| rival.1 < least + SLIGHT / 2.0) else {
             return Ok(holder);
         };
-        Ok(if holder.1 - rival.1 > SLIGHT && self.wins(rival.0, holder.0)? { rival } else { holder })
+        let is_better =
+            holder.1 - rival.1 > SLIGHT && self.wins(&self.read(rival.0), &self.read(holder.0))?;
+        Ok(if is_better { rival } else { holder })
     }
 
     /// A sketch sees only some frequencies, and a reading may move power away from them. So it proves nothing.
-    fn wins(&self, rival: Reading, holder: Reading) -> Result<bool> {
-        let [rival, holder] = [rival, holder].map(|reading| self.read(reading));
+    fn wins(&self, rival: &Matrix, holder: &Matrix) -> Result<bool> {
+        let deviance = |frames: View| or_infinite(self.profiler.whole_deviance(frames, self.context));
         let fall = |start: usize, length: usize| -> Result<f64> {
-            let deviance = |frames: &Matrix| {
-                or_infinite(self.profiler.whole_deviance(frames.subcols(start, length), self.context))
-            };
-            Ok(deviance(&holder)? - deviance(&rival)?)
+            Ok(deviance(holder.subcols(start, length))?.0 - deviance(rival.subcols(start, length))?.0)
         };
-        let whole = fall(0, rival.ncols())?;
-        if whole > self.decisive || whole <= SLIGHT || self.fit.measurement.goodness.is_brief {
-            return Ok(whole > self.decisive);
+        let (held, values) = deviance(holder.as_ref())?;
+        let whole = held - deviance(rival.as_ref())?.0;
+        let is_brief = self.fit.measurement.goodness.is_brief;
+        let independent = if is_brief { 1.0 } else { INDEPENDENT_FRAMES };
+        let is_decisive = whole > DECISIVE[0] + DECISIVE[1] / (values * independent).sqrt();
+        if is_decisive || whole <= SLIGHT || is_brief {
+            return Ok(is_decisive);
         }
         let length = rival.ncols() / PARTS;
         let falls: Mean = (0..PARTS).map(|part| fall(part * length, length)).collect::<Result<_>>()?;
@@ -135,14 +135,14 @@ impl Trial<'_> {
     }
 
     fn sketch(&self, frames: View) -> Result<f64> {
-        or_infinite(self.profiler.deviance(frames, self.context))
+        Ok(or_infinite(self.profiler.deviance(frames, self.context))?.0)
     }
 }
 
-/// A deviance, which is infinite for frames that cannot be fitted at all.
-fn or_infinite(outcome: std::result::Result<(f64, f64), Failure>) -> Result<f64> {
+/// A deviance and the values that it rests on. It is infinite for frames that cannot be fitted at all.
+fn or_infinite(outcome: std::result::Result<(f64, f64), Failure>) -> Result<(f64, f64)> {
     match outcome {
         Err(Failure::Cancelled) => Err(Failure::Cancelled.into()),
-        outcome => Ok(outcome.map_or(f64::INFINITY, |(deviance, _)| deviance)),
+        outcome => Ok(outcome.unwrap_or((f64::INFINITY, 0.0))),
     }
 }

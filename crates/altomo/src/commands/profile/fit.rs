@@ -15,6 +15,8 @@ use crate::cause::{Cause, Result};
 /// A fit is poor if its residual is both well beyond the record's own scatter and large in itself.
 const POOR_CHI_SQUARE: f64 = 3.0;
 const POOR_MISFIT: f64 = 0.2;
+/// A smaller share of a sensor's power is no evidence of any turbulence.
+const LEAST_TURBULENCE: f64 = 0.02;
 
 /// The telescope without the sensors and subapertures that were left out.
 pub(in crate::commands) struct Live {
@@ -54,6 +56,21 @@ impl Fit {
     pub fn is_poor(&self) -> bool {
         let fit = self.measurement.goodness;
         !fit.is_brief && fit.reduced_chi_square > POOR_CHI_SQUARE && fit.misfit > POOR_MISFIT
+    }
+
+    /// A star whose sensor gives noise alone, while another's sees the air.
+    pub(super) fn blind_star(&self) -> Option<usize> {
+        let shares = &self.measurement.turbulence_shares;
+        let is_blind = |&share: &f64| share < LEAST_TURBULENCE && share < 0.1 * self.turbulence_share();
+        shares.iter().position(is_blind).map(|place| self.stars()[place])
+    }
+
+    fn turbulence_share(&self) -> f64 {
+        self.measurement.turbulence_shares.iter().copied().fold(0.0, f64::max)
+    }
+
+    pub(super) fn is_noise_alone(&self) -> bool {
+        self.turbulence_share() < LEAST_TURBULENCE
     }
 
     pub(super) fn maps(&self, context: Context) -> Result<Option<CovarianceMaps>> {
@@ -96,6 +113,21 @@ impl Fitting<'_> {
         let measurement = profiler.measure_weighted(screen.frames(), read, self.context);
         let measurement = measurement.map_err(|cause| cause.at(self.record.name(self.frames.start)))?;
         Ok(Fit { live, measurement, sample: sample.finish(), screen, counts, profiler })
+    }
+
+    /// A fit's sample as it would be if one star's frames came so many sooner.
+    pub fn realigned(&self, fit: &Fit, star: usize, lag: isize) -> Result<Matrix> {
+        let mut later = Sample::new(fit.live.values.len(), fit.screen.frames()).later(lag);
+        let mut counts = fit.counts.clone();
+        self.record.read(self.frames.clone(), self.context, |block| {
+            later.offer(&fit.screen.clean(&block, &mut counts).frames);
+            Ok::<(), Cause>(())
+        })?;
+        let own = &tomography::ranges(&fit.live.optics.guides)
+            [fit.live.stars.partition_point(|&other| other < star)];
+        let mut sample = fit.sample.clone();
+        sample.subrows_mut(own.start, own.len()).copy_from(later.finish().subrows(own.start, own.len()));
+        Ok(sample)
     }
 
     fn profiler(&mut self, live: &Live) -> Result<Arc<Profiler>> {

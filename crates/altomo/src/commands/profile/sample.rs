@@ -13,20 +13,29 @@ pub(super) struct Sample {
     frames: Matrix,
     all: usize,
     seen: usize,
+    lag: isize,
 }
 
 impl Sample {
     /// For a record of `all` frames of so many `values`.
     pub fn new(values: usize, all: usize) -> Self {
         let kept = (VALUES / values).clamp(FRAMES.start, FRAMES.end).min(all);
-        Self { frames: Matrix::zeros(values, kept), all, seen: 0 }
+        Self { frames: Matrix::zeros(values, kept), all, seen: 0, lag: 0 }
+    }
+
+    /// The same sample, of the frames so many later.
+    pub fn later(self, lag: isize) -> Self {
+        Self { lag, ..self }
     }
 
     /// Shows it the record's next frames.
     pub fn offer(&mut self, frames: &Matrix) {
         let kept = self.frames.ncols();
         for place in 0..kept {
-            let frame = (place * self.all / kept).checked_sub(self.seen);
+            let frame = (place * self.all / kept)
+                .saturating_add_signed(self.lag)
+                .min(self.all - 1)
+                .checked_sub(self.seen);
             if let Some(frame) = frame.filter(|&frame| frame < frames.ncols()) {
                 self.frames.col_as_slice_mut(place).copy_from_slice(frames.col_as_slice(frame));
             }

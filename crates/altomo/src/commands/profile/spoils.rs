@@ -88,7 +88,7 @@ fn ailing(ailment: Ailment) -> String {
         Ailment::Late(lag) => {
             let frames = counted(lag.unsigned_abs(), "frame");
             let side = if lag > 0 { "behind" } else { "ahead of" };
-            format!("it has a lag, {frames} {side} the others; align its frames with theirs")
+            format!("it has a lag, about {frames} {side} the others; align its frames with theirs")
         }
         Ailment::ChangesSign => {
             "its sign changes during the record; a negative `scale` mends the part that is flipped".into()
