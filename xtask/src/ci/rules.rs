@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 
 /// Each library crate, and the workspace's crates that it may use.
-const USES: [(&str, &[&str]); 11] = [
+const USES: [(&str, &[&str]); 12] = [
     ("numerics", &[]),
     ("geometry", &["numerics"]),
     ("turbulence", &["numerics"]),
@@ -16,11 +16,12 @@ const USES: [(&str, &[&str]); 11] = [
     ("reduction", &["numerics", "geometry", "turbulence", "solvers", "tomography"]),
     ("formats", &[]),
     ("io", &["formats"]),
+    ("telemetry", &["numerics", "geometry", "tomography", "formats", "io"]),
     ("report", &[]),
 ];
 
 /// The crates that may open files.
-const READERS: [&str; 2] = ["formats", "io"];
+const READERS: [&str; 3] = ["formats", "io", "telemetry"];
 const FILES: [&str; 2] = ["std::fs", "File::"];
 /// Printing, global state, the clock and unseeded randomness.
 const SIDE_EFFECTS: [&str; 7] =

@@ -3,6 +3,7 @@
 mod accuracy;
 mod closed_loop;
 mod coverage;
+mod faults;
 mod findings;
 mod length;
 mod misalignment;
@@ -10,6 +11,8 @@ mod night;
 mod scene;
 mod score;
 mod sky;
+mod sound;
+mod spoiling;
 mod telemetry;
 mod troubles;
 
@@ -55,6 +58,12 @@ enum Study {
     Misalignment,
     /// What updating the model gains over a night
     Night,
+    /// Each fault that screening mends, against the record without it
+    Faults,
+    /// Sound records of five telescopes, which screening must leave alone
+    Sound,
+    /// Nights with a fault in a third of their windows
+    SpoiledNight,
 }
 
 impl Study {
@@ -67,6 +76,9 @@ impl Study {
             Self::Length => length::study(arguments),
             Self::Misalignment => misalignment::study(arguments),
             Self::Night => night::study(arguments),
+            Self::Faults => faults::study(arguments),
+            Self::Sound => sound::study(arguments),
+            Self::SpoiledNight => night::spoiled_study(arguments),
         }
     }
 }

@@ -1,12 +1,14 @@
-//! What `altomo run` gains by updating its model, judged under the true profiles.
+//! What `altomo run` gains by updating its model, and loses to faults, judged under the true profiles.
 
-use altomo::{BudgetOptions, BudgetResult, Choice, Job, RunOptions};
+use altomo::{BudgetOptions, BudgetResult, Choice, Job, RunOptions, RunResult, Verdict};
+use altomo_numerics::Random;
 use anyhow::{Result, ensure};
 
 use super::Arguments;
 use super::findings::{Estimate, Findings, Target};
 use super::scene::{FRAMES, Scene};
 use super::sky::Skies;
+use super::spoiling::{Fault, below};
 use super::telemetry::{FROM_SIMULATOR, Telemetry};
 
 const LAYERS: usize = 5;
@@ -18,19 +20,79 @@ fn budget(scene: &Scene, model: &Choice) -> Result<BudgetResult> {
     Ok(altomo::budget(&scene.system()?, &options, &Job::default())?.result)
 }
 
-pub fn study(arguments: &Arguments) -> Result<Findings> {
-    let (windows, samples) = arguments.choose((5, 8), (20, 16));
+/// The scenes of a night's windows, their records, and where the skies came from.
+fn night(arguments: &Arguments, windows: usize) -> Result<(Vec<Scene>, Vec<Telemetry>, &'static str)> {
     let Skies { skies, origin } = Skies::consecutive(arguments, windows)?;
+    let samples = arguments.choose(8, 16);
     let scenes: Vec<Scene> = skies.into_iter().map(|sky| Scene { samples, ..Scene::under(sky) }).collect();
-    let system = scenes[0].system()?;
-    let mut night = Telemetry { values: vec![], width: system.measurements() };
-    for (scene, seed) in scenes.iter().zip(0..) {
-        night.values.extend(Telemetry::simulate(&scene.windy_system(seed)?, FRAMES, seed)?.values);
-    }
+    let record = |(scene, seed): (&Scene, u64)| Telemetry::simulate(&scene.windy_system(seed)?, FRAMES, seed);
+    let records = scenes.iter().zip(0..).map(record).collect::<Result<_>>()?;
+    Ok((scenes, records, origin))
+}
+
+fn run(scene: &Scene, records: &[Telemetry]) -> Result<RunResult> {
+    let night = Telemetry {
+        values: records.iter().flat_map(|record| &record.values).copied().collect(),
+        width: records[0].width,
+    };
     let mut options = RunOptions::default();
-    (options.layers, options.window) = (LAYERS, Some(FRAMES.to_string()));
-    let run = altomo::run(&system, &night.data(), &options, &Job::default())?.result;
-    ensure!(run.windows.len() == windows, "the windows at {:?} gave no profile", run.skipped_windows);
+    options.layers = LAYERS;
+    options.window = Some(FRAMES.to_string());
+    let run = altomo::run(&scene.system()?, &night.data(), &options, &Job::default())?.result;
+    ensure!(run.windows.len() == records.len(), "the windows at {:?} gave no profile", run.skipped_windows);
+    Ok(run)
+}
+
+/// The records, with a random fault in a third of them.
+fn spoiled(records: &[Telemetry], sensors: usize, mut random: Random) -> Vec<Telemetry> {
+    let faults = [&Fault::MENDABLE[..], &Fault::FATAL].concat();
+    let mut spoiled = records.to_vec();
+    let mut sound: Vec<usize> = (0..records.len()).collect();
+    for _ in 0..records.len() / 3 {
+        let window = sound.swap_remove(below(sound.len(), &mut random));
+        spoiled[window] =
+            faults[below(faults.len(), &mut random)].spoil(&records[window], sensors, &mut random).0;
+    }
+    spoiled
+}
+
+/// Nights with faults against the same night without.
+pub fn spoiled_study(arguments: &Arguments) -> Result<Findings> {
+    let [nights, windows] = arguments.choose([1, 6], [5, 21]);
+    let (scenes, records, origin) = night(arguments, windows)?;
+    let clean = run(&scenes[0], &records)?;
+    let clean_errors: Vec<f64> = scenes
+        .iter()
+        .zip(&clean.windows)
+        .map(|(scene, window)| Ok(budget(scene, &window.model)?.error_nm))
+        .collect::<Result<_>>()?;
+    let mut published = vec![];
+    let mut held = vec![];
+    let mut unusable = 0;
+    for seed in 0..nights as u64 {
+        let run =
+            run(&scenes[0], &spoiled(&records, scenes[0].sensors.len(), Random::new(seed).branch(104)))?;
+        for (place, window) in run.windows.iter().enumerate().filter(|(_, window)| window.version > 0) {
+            let excess = budget(&scenes[place], &window.model)?.error_nm / clean_errors[place] - 1.0;
+            if window.is_published { &mut published } else { &mut held }.push(excess);
+            unusable += usize::from(window.is_published && window.profile.verdict == Verdict::Unusable);
+        }
+    }
+    let worst = |excesses: &[f64]| Estimate::exact(excesses.iter().copied().fold(0.0, f64::max));
+    Ok(Findings::new(format!(
+        "Spoiled night: {nights} of {windows} windows of 2 s, a third with a fault, from {FROM_SIMULATOR}, under {origin}"
+    ))
+    .figure("Models published", Estimate::exact(published.len() as f64), Target::AtLeast(1.0))
+    .figure("Of those, from unusable windows", Estimate::exact(unusable as f64), Target::AtMost(0.0))
+    .figure("Worst excess of one's error over the clean night's", worst(&published), Target::AtMost(0.03))
+    .figure("The same of a model that was kept", worst(&held), Target::None)
+    .figure("Mean excess in all windows", Estimate::mean([published, held].concat()), Target::None))
+}
+
+pub fn study(arguments: &Arguments) -> Result<Findings> {
+    let windows = arguments.choose(5, 20);
+    let (scenes, records, origin) = night(arguments, windows)?;
+    let run = run(&scenes[0], &records)?;
 
     // The model in force during a window is the one that the window before it left.
     let budgets = |(scene, before): (&Scene, &altomo::Window)| {

@@ -104,7 +104,12 @@ impl Neighbours {
             before = (frame, power);
             [space, time]
         };
-        frames.map(score).collect()
+        let mut scores: Vec<Scores> = frames.map(score).collect();
+        // The first frame has none before it, so it is judged by the one after.
+        if let [first, second, ..] = &mut scores[..] {
+            first[1] = second[1];
+        }
+        scores
     }
 }
 

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use altomo_geometry::{Mask, Probe};
+use altomo_geometry::{Mask, Probe, Sensor};
 use altomo_numerics::{Matrix, dense};
 use rayon::prelude::*;
 
@@ -207,8 +207,8 @@ impl Screen {
     }
 
     /// Their sensors, without the dead subapertures.
-    pub fn guides(&self) -> Vec<Probe> {
-        self.sensors.iter().map(|live| live.guide.clone()).collect()
+    pub fn sensors(&self) -> Vec<Sensor> {
+        self.sensors.iter().map(|live| live.guide.sensor.clone()).collect()
     }
 
     /// The places of those sensors' values in the whole frame.

@@ -45,6 +45,8 @@ pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult
                 result.outer_scale_m
             ))
         });
+    let brevity = short_record(&fit.measurement, result.frames, seconds);
+    let is_short = brevity.is_some();
     let cautions = [
         poor_fit(inquiry),
         closed_loop(&fit.measurement, seconds, record.is_closed_loop(frames))
@@ -53,12 +55,11 @@ pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult
         (!result.scoring_converged).then(|| Doubtful.because("the fit did not converge")),
         unused_stars(system, result),
         misalignment(fit),
-        short_record(&fit.measurement, result.frames, seconds)
-            .map(|words| Caution { is_brevity: true, ..Doubtful.because(words) }),
+        brevity.map(|words| Caution { is_brevity: true, ..Doubtful.because(words) }),
         outer_scale,
         unplaced(result).map(|words| Good.because(words)),
     ];
-    cautions.into_iter().flatten().chain(odd_gains(system, fit)).collect()
+    cautions.into_iter().flatten().chain(odd_gains(system, fit, is_short)).collect()
 }
 
 fn poor_fit(Inquiry { fit, convention, .. }: &Inquiry) -> Option<Caution> {
@@ -102,7 +103,7 @@ fn implausible(system: &System, r0: f64) -> Option<Caution> {
     })
 }
 
-fn odd_gains(system: &System, fit: &Fit) -> Vec<Caution> {
+fn odd_gains(system: &System, fit: &Fit, is_short: bool) -> Vec<Caution> {
     let stars = fit.stars();
     let caution = |&place: &usize| {
         let number = stars[place] + 1;
@@ -116,7 +117,9 @@ fn odd_gains(system: &System, fit: &Fit) -> Vec<Caution> {
         let verdict = Verdict::on(gain.max(gain.recip()), [DOUBTFUL_GAIN, f64::INFINITY]);
         Caution { mends: vec![format!("star.{number}.scale={scale}")], ..verdict.because(words) }
     };
-    fit.measurement.odd_gains.iter().map(caution).collect()
+    // A glimpse of the air is a little stronger towards one star than another.
+    let is_evident = |caution: &Caution| caution.verdict > Good || !is_short;
+    fit.measurement.odd_gains.iter().map(caution).filter(is_evident).collect()
 }
 
 fn unused_stars(system: &System, result: &ProfileResult) -> Option<Caution> {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use altomo_geometry::Probe;
 use altomo_numerics::{Context, Matrix, View};
 use altomo_profiling::{CovarianceMaps, Measurement, Profiler, Settings};
 use altomo_telemetry::{Counts, Record, Screen, Survey};
@@ -31,7 +32,10 @@ impl Live {
     fn new(system: &System, screen: &Screen) -> Self {
         let stars = screen.stars();
         let noise = stars.iter().map(|&star| system.optics.noise[star]).collect();
-        let optics = tomography::System { guides: screen.guides(), noise, ..system.optics.clone() };
+        let guide =
+            |(&star, sensor): (&usize, _)| Probe { sensor, source: system.optics.guides[star].source };
+        let guides = stars.iter().zip(screen.sensors()).map(guide).collect();
+        let optics = tomography::System { guides, noise, ..system.optics.clone() };
         Self { optics, stars, values: screen.values() }
     }
 }

@@ -14,7 +14,7 @@ const NOTABLE_SATURATION: f64 = 0.005;
 const SATURATION: [f64; 2] = [0.02, 0.15];
 /// If a larger share of the frames or values was left out, the rest may not be as sound as they look.
 const DOUBTFUL_LOSS: [f64; 2] = [0.5, f64::INFINITY];
-/// Chance alone makes a smaller share of the values look wild.
+/// Chance alone makes a smaller share of the values look wild, or be exactly zero.
 const NOTABLE_VALUES: f64 = 1e-5;
 /// Files whose airmasses differ by a larger share put one layer at plainly different heights.
 const DOUBTFUL_AIRMASS: f64 = 0.03;
@@ -129,9 +129,11 @@ fn values(fit: &Fit) -> Option<Caution> {
     let missing: usize = fit.counts.iter().map(|counts| counts.missing).sum();
     let wild: usize = fit.counts.iter().map(|counts| counts.wild).sum();
     let share = (missing + wild) as f64 / (fit.live.values.len() * fit.screen.frames()) as f64;
-    (missing > 0 || share > NOTABLE_VALUES).then(|| {
+    (share > NOTABLE_VALUES).then(|| {
         Verdict::on(share, DOUBTFUL_LOSS).because(format!(
-            "{missing} missing values (NaN or zero) and {wild} wild ones were left out, {}% of all",
+            "{} (NaN or zero) and {} were left out, {}% of all",
+            counted(missing, "missing value"),
+            counted(wild, "wild one"),
             altomo_report::significant(100.0 * share, 2)
         ))
     })
