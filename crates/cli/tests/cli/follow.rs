@@ -55,3 +55,42 @@ fn an_unfinished_last_file_is_left_for_the_next_run() {
     desk.write("incoming/2.fits", file(&frames[200..]));
     assert_same_windows(&desk.json(&command), &expected, 2);
 }
+
+#[test]
+fn files_are_taken_as_people_count_and_what_could_lose_frames_is_named() {
+    let desk = Desk::new();
+    let frames = desk.draw("small.toml", 600);
+    let expected = desk.json(&format!("{RUN} drawn/measurements.npy"));
+    let command = format!("{RUN} --follow incoming --stop-when-idle 0 --out results");
+    desk.write("incoming/t1.dat", "1 2 3");
+    assert!(warns(&desk.json(&command), "t1.dat: it is ignored"));
+    desk.save("incoming/t9.npy", &frames[..200]);
+    desk.save("incoming/t10.npy", &frames[200..400]);
+    assert_same_windows(&desk.json(&command), &expected, 2);
+
+    desk.save("incoming/t10.npy", &frames[200..]);
+    desk.save("incoming/t8.npy", &frames[400..]);
+    let night = desk.json(&command);
+    assert_same_windows(&night, &expected, 3);
+    assert!(warns(&night, "t10.npy: it grew") && warns(&night, "t8.npy: it came after"));
+}
+
+#[test]
+fn a_folder_that_is_away_for_a_while_is_waited_for() {
+    let desk = Desk::new();
+    let frames = desk.draw("small.toml", 400);
+    let has_window = |window: usize| desk.path(&format!("results/journal/window_{window:06}.json")).exists();
+    let is_missed = || {
+        std::fs::read_to_string(desk.path("results/result.json"))
+            .is_ok_and(|text| text.contains("cannot be read at present"))
+    };
+    desk.save("incoming/1.npy", &frames[..200]);
+    let mut running = desk.start(&format!("{RUN} --follow incoming --out results"));
+    running.until(|| has_window(0));
+    std::fs::rename(desk.path("incoming"), desk.path("away")).unwrap();
+    running.until(is_missed);
+    desk.save("away/2.npy", &frames[200..]);
+    std::fs::rename(desk.path("away"), desk.path("incoming")).unwrap();
+    running.until(|| has_window(1));
+    assert!(running.interrupt().success() && !is_missed());
+}

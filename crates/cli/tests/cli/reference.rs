@@ -102,3 +102,21 @@ fn weights_far_from_one_are_normalised_and_keep_their_r0() {
     assert!((number(&air["fractions"][0]) - 0.2078).abs() < 1e-4 && warns(&result, "23.428"));
     assert!(text.lines().any(|line| line.contains("r0z") && line.contains(&air["r0_m"].to_string())));
 }
+
+/// They are closed-loop residuals in unknown units, with spots that come and go.
+#[test]
+fn kapaos_on_sky_files_get_an_honest_verdict() {
+    let Some(desk) = desk() else { return };
+    let folder = r#""$SHARED"/data/telemetry/kapao"#;
+    let found = desk.json(&format!("profile {folder}/kapao.toml {folder}/slope_x.tel {folder}/slope_y.tel"));
+    assert!(found["verdict"] == "unusable" && warns(&found, "check `scale`") && warns(&found, "gaps"));
+    assert!(number(&found["rejected_values"]) > 10_000.0 && found["better_convention"].is_null());
+}
+
+#[test]
+fn tiptops_mirror_stays_on_its_layer_away_from_the_zenith() {
+    let Some(desk) = desk() else { return };
+    desk.succeed(r#"altomo init "$SHARED"/faults/tiptop/mcao.ini > mcao.toml"#);
+    let error = number(&desk.json("budget mcao.toml")["error_nm"]);
+    assert!((error - 76.0).abs() < 1.0, "{error} nm");
+}

@@ -213,32 +213,62 @@ pub fn assert_same(found: &Value, expected: &Value, key: &str, tolerance: f64) {
     assert_close(&numbers(&found[key]), &numbers(&expected[key]), tolerance);
 }
 
-/// A FITS file with an empty primary unit and a named image for each array.
-pub fn fits_of_parts(parts: &[(&str, &[Vec<f64>])]) -> Vec<u8> {
+/// A FITS header and its data, each padded to whole blocks.
+fn fits_unit(cards: &[(String, String)], values: impl Iterator<Item = f64>) -> Vec<u8> {
     let padded = |mut bytes: Vec<u8>, filler: u8| {
         bytes.resize(bytes.len().next_multiple_of(2880), filler);
         bytes
     };
-    let header = |cards: &[(&str, String)]| {
-        let card = |(key, value): &(&str, String)| match value.starts_with('\'') {
-            true => format!("{key:<8}= {value:<70}"),
-            false => format!("{key:<8}= {value:>20}{:50}", ""),
-        };
-        padded((cards.iter().map(card).collect::<String>() + "END").into_bytes(), b' ')
+    let card = |(key, value): &(String, String)| match value.starts_with('\'') {
+        true => format!("{key:<8}= {value:<70}"),
+        false => format!("{key:<8}= {value:>20}{:50}", ""),
     };
-    let mut file = header(&[("SIMPLE", "T".into()), ("BITPIX", "8".into()), ("NAXIS", "0".into())]);
-    for (name, rows) in parts {
-        file.extend(header(&[
-            ("XTENSION", "'IMAGE   '".into()),
-            ("BITPIX", "-64".into()),
-            ("NAXIS", "2".into()),
-            ("NAXIS1", rows[0].len().to_string()),
-            ("NAXIS2", rows.len().to_string()),
-            ("PCOUNT", "0".into()),
-            ("GCOUNT", "1".into()),
-            ("EXTNAME", format!("'{name:<8}'")),
-        ]));
-        file.extend(padded(rows.iter().flatten().flat_map(|value| value.to_be_bytes()).collect(), 0));
+    let header = cards.iter().map(card).collect::<String>() + "END";
+    [padded(header.into_bytes(), b' '), padded(values.flat_map(f64::to_be_bytes).collect(), 0)].concat()
+}
+
+fn cards<const N: usize>(cards: [(&str, &dyn ToString); N]) -> Vec<(String, String)> {
+    cards.iter().map(|(key, value)| ((*key).into(), value.to_string())).collect()
+}
+
+fn empty_fits() -> Vec<u8> {
+    fits_unit(&cards([("SIMPLE", &"T"), ("BITPIX", &8), ("NAXIS", &0)]), std::iter::empty())
+}
+
+fn extension(kind: &str, bits: i32, [width, rows]: [usize; 2]) -> Vec<(String, String)> {
+    cards([
+        ("XTENSION", &format!("'{kind:<8}'")),
+        ("BITPIX", &bits),
+        ("NAXIS", &2),
+        ("NAXIS1", &width),
+        ("NAXIS2", &rows),
+        ("PCOUNT", &0),
+        ("GCOUNT", &1),
+    ])
+}
+
+/// A FITS file with an empty primary unit and a named image for each array.
+pub fn fits_of_parts(parts: &[(&str, &[Vec<f64>])]) -> Vec<u8> {
+    let image = |(name, rows): &(&str, &[Vec<f64>])| {
+        let header = [
+            extension("IMAGE", -64, [rows[0].len(), rows.len()]),
+            cards([("EXTNAME", &format!("'{name:<8}'"))]),
+        ];
+        fits_unit(&header.concat(), rows.iter().flatten().copied())
+    };
+    empty_fits().into_iter().chain(parts.iter().flat_map(image)).collect()
+}
+
+/// The same with one table of these columns.
+pub fn fits_of_table(name: &str, columns: &[(&str, Rows)]) -> Vec<u8> {
+    let rows = columns[0].1.len();
+    let width: usize = columns.iter().map(|(_, cells)| 8 * cells[0].len()).sum();
+    let mut header = extension("BINTABLE", 8, [width, rows]);
+    header.extend(cards([("TFIELDS", &columns.len()), ("EXTNAME", &format!("'{name}'"))]));
+    for (number, (name, cells)) in (1..).zip(columns) {
+        header.push((format!("TTYPE{number}"), format!("'{name}'")));
+        header.push((format!("TFORM{number}"), format!("'{}D'", cells[0].len())));
     }
-    file
+    let values = (0..rows).flat_map(|row| columns.iter().flat_map(move |(_, cells)| cells[row].clone()));
+    [empty_fits(), fits_unit(&header, values)].concat()
 }

@@ -3,7 +3,7 @@
 //! Screening names the sensors that are plainly at fault. One that it only suspects is left out if
 //! the likelihood agrees, since odd air can make a sound sensor look odd.
 
-use altomo_telemetry::{Ailment, Finding, Spoil};
+use altomo_telemetry::{Ailment, Finding};
 
 use super::conventions::{Advice, Trial};
 use super::fit::{Fit, Fitting};
@@ -20,6 +20,8 @@ pub(super) enum Charge {
     /// It is a twin of this star, and the data cannot say which is the copy.
     EitherTwin(usize),
     Misread(Advice),
+    /// The best fit takes all of its values for noise.
+    Blind,
     /// The fit is poor with it, and sound without it.
     SpoilsFit,
 }
@@ -57,9 +59,6 @@ impl Inquiry {
 
     fn suspect(&self, fitting: &Fitting) -> Result<Option<(usize, Charge)>> {
         let fit = &self.fit;
-        if let Some(star) = fit.blind_star() {
-            return Ok(Some((star, Charge::Screened(Ailment::Spoiled(Spoil::Dark, 1.0)))));
-        }
         for Finding { star, ailment, .. } in fitting.survey.suspects(&fit.stars()) {
             let charge = match ailment {
                 // For two stars, wind along their baseline makes a lag that is as likely as the truth.
@@ -73,7 +72,7 @@ impl Inquiry {
                 return Ok(Some((star, charge)));
             }
         }
-        Ok(None)
+        Ok(fit.blind_star().map(|star| (star, Charge::Blind)))
     }
 
     /// Leaves out the one sensor whose absence cures a poor fit, if there is one.

@@ -9,9 +9,9 @@ use super::{Caution, Fit, ProfileResult, Verdict};
 use crate::present::counted;
 
 /// Shares of a sensor's values at the end of its range: worth a word, and the most for a good and a
-/// doubtful profile. Clipping 2% of them makes r0 2% too large.
+/// doubtful profile. Each percent that is clipped makes r0 a percent too large, or more.
 const NOTABLE_SATURATION: f64 = 0.005;
-const SATURATION: [f64; 2] = [0.02, 0.15];
+const SATURATION: [f64; 2] = [0.02, 0.08];
 /// If a larger share of the frames or values was left out, the rest may not be as sound as they look.
 const DOUBTFUL_LOSS: [f64; 2] = [0.5, f64::INFINITY];
 /// Chance alone makes a smaller share of the values look wild, or be exactly zero.
@@ -68,6 +68,7 @@ fn excluded(number: usize, charge: &Charge) -> Caution {
             )
         }
         Charge::Misread(advice) => format!("it fits the others far better if {}", advice.words),
+        Charge::Blind => "it shows none of the turbulence that the others see; check that it is not dark, and its mask and rotation".into(),
         Charge::SpoilsFit => {
             "the fit is poor with it and sound without it; check its position, rotation and mask".into()
         }
