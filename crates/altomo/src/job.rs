@@ -66,8 +66,10 @@ impl Job<'_> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
         pool.map_err(|error| Cause::Machine(format!("cannot start threads: {error}")))?.install(|| {
             let inputs = [call.system.inputs.as_slice(), &call.data, &call.inputs].concat();
+            let memory = machine::Memory::new();
+            let gauge = || memory.left();
             let mut workspace = Workspace {
-                context: self.context().with_memory(machine::available_memory()),
+                context: self.context().gauged(&gauge),
                 warnings: call.system.warnings.clone(),
                 folder: self.out.as_deref().map(|out| OutputFolder::create(out, &inputs)).transpose()?,
                 pointed: None,
@@ -142,7 +144,8 @@ impl Workspace<'_> {
             name: name.into(),
             shape: shape.to_vec(),
             unit: unit.into(),
-            values: vec![],
+            // Whole from the start: growth would double it, and later checks would not see it coming.
+            values: Vec::with_capacity(shape.iter().product()),
         });
         Ok(ArraySink { writer: self.folder.as_mut().map(create).transpose()?, kept })
     }

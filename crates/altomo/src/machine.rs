@@ -1,20 +1,47 @@
 //! What this machine can hold.
 
-/// Bytes that a job may still allocate: the least of free memory and of any limit set on the process.
-pub(crate) fn available_memory() -> f64 {
-    let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    // A container's free memory leaves out the file cache, which is given back on demand.
-    let container = system.cgroup_limits().map(|limits| limits.total_memory.saturating_sub(limits.rss));
-    let limits = [Some(system.available_memory()), container, address_space_limit()];
-    limits.into_iter().flatten().filter(|&bytes| bytes > 0).min().map_or(f64::INFINITY, |bytes| bytes as f64)
+/// Bytes kept back for what is too small to be reserved: stacks, the products' buffers, results.
+const MARGIN: f64 = 150e6;
+
+/// The memory that a job started with, from which to tell what it has left.
+pub(crate) struct Memory {
+    /// The resident size at which the machine, or the container, would be full.
+    most_resident: f64,
+    /// What `ulimit -v` allows.
+    most_mapped: f64,
 }
 
-/// What `ulimit -v` leaves on Linux, once the program and its threads' arenas have had their share.
-fn address_space_limit() -> Option<u64> {
-    let limits = std::fs::read_to_string("/proc/self/limits").ok()?;
-    let line = limits.lines().find_map(|line| line.strip_prefix("Max address space"))?;
-    line.split_whitespace().next()?.parse().ok().map(|bytes: u64| bytes - (bytes / 2).min(300_000_000))
+impl Memory {
+    pub fn new() -> Self {
+        let mut system = sysinfo::System::new();
+        system.refresh_memory();
+        // A container's free memory leaves out the file cache, which is given back on demand.
+        let container = system.cgroup_limits().map(|limits| limits.total_memory.saturating_sub(limits.rss));
+        let free = [Some(system.available_memory()), container].into_iter().flatten().filter(|&bytes| bytes > 0).min();
+        let [_, resident] = in_use();
+        Self {
+            most_resident: free.map_or(f64::INFINITY, |bytes| resident + bytes as f64),
+            most_mapped: own_figure("limits", "Max address space").unwrap_or(f64::INFINITY),
+        }
+    }
+
+    /// Bytes that the job may still allocate.
+    pub fn left(&self) -> f64 {
+        let [mapped, resident] = in_use();
+        let left = (self.most_resident - resident).min(self.most_mapped - mapped);
+        (left - MARGIN).max(left / 2.0)
+    }
+}
+
+/// This process's mapped and resident bytes, or zeros where the system does not tell.
+fn in_use() -> [f64; 2] {
+    ["VmSize:", "VmRSS:"].map(|label| 1024.0 * own_figure("status", label).unwrap_or(0.0))
+}
+
+/// The number after a label in one of Linux's files on this process.
+fn own_figure(file: &str, label: &str) -> Option<f64> {
+    let text = std::fs::read_to_string(format!("/proc/self/{file}")).ok()?;
+    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
 }
 
 /// Makes the allocator keep freed blocks of a few megabytes for reuse.

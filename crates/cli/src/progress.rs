@@ -21,10 +21,10 @@ impl Bar {
     }
 
     pub(crate) fn show(&self, Progress { task, done, total, .. }: Progress) {
-        let mut shown = self.shown.lock().unwrap_or_else(PoisonError::into_inner);
         if task.is_empty() || self.started.elapsed() < PATIENCE {
             return;
         }
+        let mut shown = self.shown.lock().unwrap_or_else(PoisonError::into_inner);
         let bar = shown.get_or_insert_with(|| {
             let bar = ProgressBar::new(0).with_elapsed(self.started.elapsed());
             bar.enable_steady_tick(Duration::from_millis(200));

@@ -1,5 +1,7 @@
 //! The telescope's aperture, and which samples of a square grid it lights.
 
+use std::sync::Arc;
+
 use crate::Point;
 
 /// Samples this close to a rim, relative to its radius, are lit whatever the rounding.
@@ -22,13 +24,13 @@ impl Pupil {
     }
 }
 
-/// The lit samples of a square grid.
+/// The lit samples of a square grid. Clones share them, since each science direction has the same.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Mask {
     across: usize,
-    cells: Vec<[usize; 2]>,
+    cells: Arc<[[usize; 2]]>,
     /// Unbroken runs of lit samples: where each starts in the grid, and its length.
-    runs: Vec<(usize, usize)>,
+    runs: Arc<[(usize, usize)]>,
 }
 
 impl Mask {
@@ -39,7 +41,7 @@ impl Mask {
         let runs = cells
             .chunk_by(|a, b| *b == [a[0] + 1, a[1]])
             .map(|run| (run[0][1] * across + run[0][0], run.len()));
-        Self { across, runs: runs.collect(), cells }
+        Self { across, runs: runs.collect(), cells: cells.into() }
     }
 
     /// Samples along one side of the grid.
@@ -60,7 +62,7 @@ impl Mask {
     /// Lays the lit samples' values on the whole grid, row by row, with zeros between.
     pub fn spread(&self, grid: &mut [f64], values: &[f64]) {
         let (mut filled, mut used) = (0, 0);
-        for &(start, length) in &self.runs {
+        for &(start, length) in self.runs.iter() {
             grid[filled..start].fill(0.0);
             grid[start..start + length].copy_from_slice(&values[used..used + length]);
             (filled, used) = (start + length, used + length);
@@ -71,7 +73,7 @@ impl Mask {
     /// Picks the lit samples' values from the whole grid.
     pub fn collect(&self, values: &mut [f64], grid: &[f64]) {
         let mut filled = 0;
-        for &(start, length) in &self.runs {
+        for &(start, length) in self.runs.iter() {
             values[filled..filled + length].copy_from_slice(&grid[start..start + length]);
             filled += length;
         }

@@ -1,5 +1,7 @@
 //! What a sensor measures of the wavefront in the pupil.
 
+use std::sync::Arc;
+
 use altomo_numerics::dense::{add_scaled, dot};
 use altomo_numerics::vectorised;
 
@@ -38,8 +40,8 @@ pub struct Sensor {
     rotation: f64,
     shift: Point,
     blind: Modes,
-    /// An orthonormal basis of the values that the blind modes would give.
-    blind_basis: Vec<Vec<f64>>,
+    /// An orthonormal basis of the values that the blind modes would give, shared among clones.
+    blind_basis: Arc<[Vec<f64>]>,
 }
 
 impl Sensor {
@@ -64,7 +66,7 @@ impl Sensor {
             rotation: 0.0,
             shift: [0.0; 2],
             blind: Modes::None,
-            blind_basis: vec![],
+            blind_basis: Arc::default(),
         };
         let is_lit = |column, row| kind == Kind::TipTilt || pupil.contains(full.centre([column, row]));
         Self { mask: Mask::from_fn(across, is_lit), ..full }
@@ -84,7 +86,7 @@ impl Sensor {
     /// The same sensor, unable to see `modes`. A tip-tilt sensor always sees tilt.
     pub fn blind_to(self, modes: Modes) -> Self {
         let blind_basis = if self.kind == Kind::TipTilt { vec![] } else { self.basis_of(modes) };
-        Self { blind: modes, blind_basis, ..self }
+        Self { blind: modes, blind_basis: blind_basis.into(), ..self }
     }
 
     /// An orthonormal basis of the values that `modes` give. Higher modes come later.

@@ -54,6 +54,10 @@ fn bytes(count: f64) -> String {
     }
 }
 
+/// Bytes below which a request is not worth a reading of the gauge.
+const SMALL: f64 = 4e6;
+
+type Gauge<'a> = &'a (dyn Fn() -> f64 + Sync);
 type Watcher<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
 
 /// The caller's side of long work. The default is silent and has no memory limit.
@@ -61,12 +65,15 @@ type Watcher<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
 pub struct Context<'a> {
     watcher: Option<Watcher<'a>>,
     memory: f64,
+    gauge: Option<Gauge<'a>>,
+    /// Bytes that are spoken for, but that the gauge does not show yet.
+    promised: f64,
     is_quiet: bool,
 }
 
 impl Default for Context<'_> {
     fn default() -> Self {
-        Self { watcher: None, memory: f64::INFINITY, is_quiet: false }
+        Self { watcher: None, memory: f64::INFINITY, gauge: None, promised: 0.0, is_quiet: false }
     }
 }
 
@@ -81,14 +88,26 @@ impl<'a> Context<'a> {
         Self { memory: bytes, ..self }
     }
 
+    /// Also refuses work that would take more than the bytes that `gauge` says are left at that moment.
+    ///
+    /// A fixed limit lets through steps that each fit alone, but not together.
+    pub fn gauged(self, gauge: Gauge<'a>) -> Self {
+        Self { gauge: Some(gauge), ..self }
+    }
+
+    /// For work beside which this many `f64` values are still to be allocated.
+    pub fn beside(self, values: f64) -> Self {
+        Self { promised: self.promised + values * size_of::<f64>() as f64, ..self }
+    }
+
     /// For the parts of a task that reports its own progress: they can be cancelled, but say nothing.
     pub fn quiet(self) -> Self {
         Self { is_quiet: true, ..self }
     }
 
-    /// The memory limit in bytes.
+    /// The bytes that work may still take.
     pub fn memory(&self) -> f64 {
-        self.memory
+        (self.gauge.map_or(self.memory, |gauge| gauge().min(self.memory)) - self.promised).max(0.0)
     }
 
     /// Says that `done` of `total` steps are finished.
@@ -108,8 +127,9 @@ impl<'a> Context<'a> {
     /// Checks, before anything is allocated, that this many `f64` values fit in memory.
     pub fn reserve(&self, what: &str, values: f64) -> Result<(), Failure> {
         let needed = values * size_of::<f64>() as f64;
-        if needed > self.memory {
-            return Err(Failure::Memory { what: what.to_owned(), needed, available: self.memory });
+        let available = if needed < SMALL { self.memory } else { self.memory() };
+        if needed > available {
+            return Err(Failure::Memory { what: what.to_owned(), needed, available });
         }
         Ok(())
     }
@@ -125,6 +145,15 @@ mod tests {
         assert!(context.reserve("a matrix", 1e8).is_ok());
         let refusal = context.reserve("a matrix", 1e9).unwrap_err().to_string();
         assert_eq!(refusal, "a matrix would need 8.0 GB of memory, and 2.0 GB is available");
+    }
+
+    #[test]
+    fn what_is_taken_or_spoken_for_is_not_available() {
+        let context = Context::default().with_memory(2e9).gauged(&|| 1e9);
+        assert!(context.reserve("a matrix", 1e8).is_ok());
+        assert!(context.reserve("a matrix", 2e8).is_err());
+        let refusal = context.beside(5e7).reserve("a matrix", 1e8).unwrap_err().to_string();
+        assert_eq!(refusal, "a matrix would need 800 MB of memory, and 600 MB is available");
     }
 
     #[test]

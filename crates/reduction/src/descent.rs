@@ -23,7 +23,7 @@ pub(crate) struct Slope {
 }
 
 pub(crate) trait Objective: Sync {
-    fn slope(&self, layers: &[Layer]) -> Result<Slope, Failure>;
+    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope, Failure>;
 }
 
 pub(crate) struct Descent<'a> {
@@ -49,9 +49,9 @@ fn decode(unknowns: &[f64]) -> Vec<Layer> {
 
 impl Descent<'_> {
     /// The logarithm of the variance, and its gradient.
-    fn evaluate(&self, unknowns: &[f64]) -> Result<(f64, Vec<f64>), Failure> {
+    fn evaluate(&self, unknowns: &[f64], context: Context) -> Result<(f64, Vec<f64>), Failure> {
         let layers = decode(unknowns);
-        let Slope { variance, by_height, by_strength } = self.objective.slope(&layers)?;
+        let Slope { variance, by_height, by_strength } = self.objective.slope(&layers, context)?;
         let by_logarithm = by_strength.iter().zip(&layers).map(|(slope, layer)| slope * layer.fraction);
         let gradient: Vec<f64> = by_height
             .iter()
@@ -64,15 +64,15 @@ impl Descent<'_> {
     }
 
     /// The Hessian by differences, with every curvature made positive.
-    pub fn hessian(&self, layers: &[Layer]) -> Result<Matrix, Failure> {
+    pub fn hessian(&self, layers: &[Layer], context: Context) -> Result<Matrix, Failure> {
         const NUDGE: f64 = 0.01;
         let unknowns = encode(layers);
-        let (size, here) = (unknowns.len(), self.evaluate(&unknowns)?.1);
+        let (size, here) = (unknowns.len(), self.evaluate(&unknowns, context)?.1);
         let column = |index: usize| {
             let mut nudged = unknowns.clone();
             nudged[index] += NUDGE;
             Ok(self
-                .evaluate(&nudged)?
+                .evaluate(&nudged, context)?
                 .1
                 .iter()
                 .zip(&here)
@@ -101,7 +101,7 @@ impl Descent<'_> {
         context: Context,
     ) -> Result<(Vec<Layer>, f64), Failure> {
         let (mut unknowns, mut trust) = (encode(start), 1.0);
-        let (mut value, mut gradient) = self.evaluate(&unknowns)?;
+        let (mut value, mut gradient) = self.evaluate(&unknowns, context)?;
         for done in 1..evaluations {
             context.report("choosing layers", done, 0)?;
             let step = self.step(&unknowns, &hessian, &gradient, trust)?;
@@ -110,7 +110,10 @@ impl Descent<'_> {
             }
             let trial: Vec<f64> =
                 unknowns.iter().zip(&step).map(|(unknown, change)| unknown + change).collect();
-            let outcome = self.evaluate(&trial).ok();
+            let outcome = match self.evaluate(&trial, context) {
+ Err(stop @ (Failure::Cancelled | Failure::Memory { .. })) => return Err(stop),
+ outcome => outcome.ok(),
+};
             if let Some((_, there)) = &outcome {
                 let change: Vec<f64> =
                     there.iter().zip(&gradient).map(|(after, before)| after - before).collect();

@@ -1,5 +1,6 @@
 //! Both errors' gradients, against finite differences.
 
+use altomo_numerics::Context;
 use altomo_turbulence::Layer;
 
 use crate::assuming;
@@ -23,11 +24,11 @@ fn check(objective: &dyn Objective, tolerance: f64) {
             let mut layers = MODEL;
             layers[index].height += sign * height;
             layers[index].fraction += sign * fraction;
-            objective.slope(&layers).unwrap().variance
+            objective.slope(&layers, Context::default()).unwrap().variance
         };
         (at(1.0) - at(-1.0)) / (2.0 * (height + fraction))
     };
-    let slope = objective.slope(&MODEL).unwrap();
+    let slope = objective.slope(&MODEL, Context::default()).unwrap();
     for (derivatives, nudge) in [(slope.by_height, [2.0, 0.0]), (slope.by_strength, [0.0, 2e-4])] {
         let scale = derivatives.iter().map(|value| value.abs()).fold(0.0, f64::max);
         for (index, derivative) in derivatives.iter().enumerate() {
@@ -40,17 +41,17 @@ fn check(objective: &dyn Objective, tolerance: f64) {
 #[test]
 fn the_exact_gradient_matches_differences() {
     for truth in systems::every_kind() {
-        let exact = ExactError::new(&truth);
+        let exact = ExactError::new(&truth, Context::default()).unwrap();
         // The covariances come from tables, which are only so smooth in height.
         check(&exact, 2e-3);
-        let variance = exact.variance(&assuming(&truth, &MODEL).unwrap()).unwrap();
-        assert!((exact.slope(&MODEL).unwrap().variance / variance - 1.0).abs() < 1e-10);
+        let variance = exact.variance(&assuming(&truth, &MODEL).unwrap(), Context::default()).unwrap();
+        assert!((exact.slope(&MODEL, Context::default()).unwrap().variance / variance - 1.0).abs() < 1e-10);
     }
 }
 
 #[test]
 fn the_spectral_gradient_matches_differences() {
     for truth in systems::every_kind() {
-        check(&SpectralError::new(&truth).unwrap(), 1e-4);
+        check(&SpectralError::new(&truth, Context::default()).unwrap().unwrap(), 1e-4);
     }
 }

@@ -41,22 +41,33 @@ pub struct Reducer<'a> {
 impl<'a> Reducer<'a> {
     /// Computes the true covariances, as far as the system's size allows.
     pub fn new(truth: &'a System, context: Context) -> Self {
+        Self::prepared(truth, context, Context::default()).expect("only a context could have stopped this")
+    }
+
+    /// [`new`](Self::new), which `context` can refuse or cancel.
+    pub fn try_new(truth: &'a System, context: Context) -> Result<Self, Failure> {
+        Self::prepared(truth, context, context)
+    }
+
+    /// `room` decides whether the exact error is used, and `context` watches the work.
+    fn prepared(truth: &'a System, room: Context, context: Context) -> Result<Self, Failure> {
         let (size, rows) =
             (truth.measurements() as f64, (truth.science_points() * truth.targets.len()) as f64);
         let work = size * size * (size / 3.0 + 8.0 * rows);
-        let is_feasible =
-            work <= MOST_EXACT_WORK && context.reserve("", size * (5.0 * size + 4.0 * rows)).is_ok();
-        Self {
-            truth,
-            spectral: SpectralError::new(truth),
-            exact: is_feasible.then(|| ExactError::new(truth)),
-            work,
-        }
+        let spectral = SpectralError::new(truth, context)?;
+        let is_feasible = work <= MOST_EXACT_WORK && room.reserve("", ExactError::most_values(truth)).is_ok();
+        let exact = is_feasible.then(|| ExactError::new(truth, context)).transpose()?;
+        Ok(Self { truth, spectral, exact, work })
     }
 
     /// The mean residual variance in m² that a model leaves, if the system is small enough for that to be quick.
     pub fn variance(&self, model: &System) -> Result<Option<f64>, Failure> {
-        self.exact.as_ref().map(|exact| exact.variance(model)).transpose()
+        self.try_variance(model, Context::default())
+    }
+
+    /// [`variance`](Self::variance), which `context` can cancel.
+    pub fn try_variance(&self, model: &System, context: Context) -> Result<Option<f64>, Failure> {
+        self.exact.as_ref().map(|exact| exact.variance(model, context)).transpose()
     }
 
     /// The `count` layers of least error, from the ground up, with one at each `pinned` height.
@@ -111,7 +122,7 @@ impl<'a> Reducer<'a> {
         context.report("searching for layers", 0, 0)?;
         let descent = Descent { objective: spectral, pinned, top: self.top() };
         let descend =
-            |start: &Vec<Layer>| descent.run(start, descent.hessian(start)?, 80, TOLERANCE, context.quiet());
+            |start: &Vec<Layer>| descent.run(start, descent.hessian(start, context)?, 80, TOLERANCE, context.quiet());
         let mut minima: Vec<(Vec<Layer>, f64)> =
             starts.par_iter().filter_map(|start| descend(start).ok()).collect();
         context.poll()?;
@@ -133,7 +144,7 @@ impl<'a> Reducer<'a> {
         let Some(exact) = &self.exact else { return Ok(candidates.swap_remove(0)) };
         let score = |layers: Vec<Layer>| {
             context.poll()?;
-            Ok((exact.variance(&assuming(self.truth, &layers)?)?, layers))
+            Ok((exact.variance(&assuming(self.truth, &layers)?, context)?, layers))
         };
         let mut scored = candidates.into_iter().map(score).collect::<Result<Vec<_>, Failure>>()?;
         scored.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -146,9 +157,9 @@ impl<'a> Reducer<'a> {
         let (mut least, mut best) = scored[0].clone();
         for (_, start) in scored.iter().take(tries) {
             // A model with next to no error leaves only rounding to descend on.
-            match descent.run(start, self.first_hessian(start, pinned), evaluations, TOLERANCE, context) {
+            match descent.run(start, self.first_hessian(start, pinned, context), evaluations, TOLERANCE, context) {
                 Ok((layers, variance)) if variance < least => (least, best) = (variance, layers),
-                Err(Failure::Cancelled) => return Err(Failure::Cancelled),
+                Err(stop @ (Failure::Cancelled | Failure::Memory { .. })) => return Err(stop),
                 _ => {}
             }
         }
@@ -162,8 +173,8 @@ impl<'a> Reducer<'a> {
     }
 
     /// The spectral error's Hessian, or else a curvature typical of it.
-    fn first_hessian(&self, start: &[Layer], pinned: usize) -> Matrix {
-        let spectral = |objective| Descent { objective, pinned, top: self.top() }.hessian(start).ok();
+    fn first_hessian(&self, start: &[Layer], pinned: usize, context: Context) -> Matrix {
+        let spectral = |objective| Descent { objective, pinned, top: self.top() }.hessian(start, context).ok();
         let typical = || Matrix::from_fn(2 * start.len(), 2 * start.len(), |a, b| 0.02 * f64::from(a == b));
         self.spectral.as_ref().and_then(|objective| spectral(objective)).unwrap_or_else(typical)
     }

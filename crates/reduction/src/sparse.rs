@@ -27,8 +27,9 @@ pub fn sparse_selection(truth: &System, count: usize, context: Context) -> Resul
     let clusters = clusters.map_err(|error| Failure::Invalid(error.to_string()))?;
 
     let form = if truth.measurements() <= MOST_EXACT { Form::Dense } else { Form::MatrixFree };
-    let data = if form == Form::Dense { covariance_root(truth)? } else { one_frame(truth, context)? };
-    let model = LayerModel::new(truth, &heights, Layering::Continuous, form, context)?;
+    let data = if form == Form::Dense { covariance_root(truth, context)? } else { one_frame(truth, context)? };
+    let copies = 6.0 * data.nrows() as f64 * data.ncols() as f64;
+    let model = LayerModel::new(truth, &heights, Layering::Continuous, form, context.beside(copies))?;
     let mut settings = Settings::default();
     settings.tolerance = 1e-4;
     let fractions = Problem::new(model.kernels(), &clusters, 1.0)
@@ -45,19 +46,19 @@ pub fn sparse_selection(truth: &System, count: usize, context: Context) -> Resul
 }
 
 /// Frames whose outer products sum to the measurements' covariance, in units of the noise.
-fn covariance_root(truth: &System) -> Result<Matrix, Failure> {
-    let mut covariance = Covariance::new(truth, Layering::Continuous).among(
+fn covariance_root(truth: &System, context: Context) -> Result<Matrix, Failure> {
+    let mut covariance = Covariance::new(truth, Layering::Continuous).try_among(
         &truth.guides,
         &truth.noise,
         &truth.occupied_layers(),
-    );
+ context)?;
     (0..covariance.nrows()).for_each(|index| covariance[(index, index)] += 1.0);
-    Ok(Cholesky::new(covariance)?.lower())
+    Ok(Cholesky::try_new(covariance, context)?.lower())
 }
 
 fn one_frame(truth: &System, context: Context) -> Result<Matrix, Failure> {
     let mut frame = Simulator::new(truth, Truth::Continuous, &Motion::Independent, Random::new(0), context)?
-        .measure(0..1);
+        .try_measure(0..1, context)?;
     truth.whiten(frame.as_mut());
     Ok(frame)
 }

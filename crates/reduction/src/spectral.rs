@@ -6,7 +6,7 @@
 use std::f64::consts::{PI, TAU};
 
 use altomo_geometry::{Modes, Point, Response, rotate};
-use altomo_numerics::{ComplexLanes, Failure, Frequencies, Lanes, fast_length, hermitian, vectorised};
+use altomo_numerics::{ComplexLanes, Context, Failure, Frequencies, Lanes, fast_length, hermitian, vectorised};
 use altomo_tomography::System;
 use altomo_tomography::spectrum::{ALIASES, EndlessSpectrum, Steering};
 use altomo_turbulence::Layer;
@@ -53,9 +53,10 @@ struct Moments {
 
 impl SpectralError {
     /// For the sensors that are like the finest; `None` if that is a tip-tilt sensor.
-    pub fn new(truth: &System) -> Option<Self> {
+    pub fn new(truth: &System, context: Context) -> Result<Option<Self>, Failure> {
         let finest = truth.finest();
-        let (responses, pitch, across) = (finest.responses()?, finest.pitch(), finest.mask().across());
+        let Some(responses) = finest.responses() else { return Ok(None) };
+        let (pitch, across) = (finest.pitch(), finest.mask().across());
         let guides = truth.guides.iter().zip(&truth.noise).filter(|(guide, _)| {
             guide.sensor.kind() == finest.kind() && 2 * guide.sensor.mask().across() > across
         });
@@ -86,6 +87,9 @@ impl SpectralError {
         let layout = Frequencies {
             period: [fast_length(((4.0 * farthest) as usize).max(2 * across).clamp(16, 64)); 2],
         };
+        // Each layer has a steering for each beam, and each frequency a matrix among the channels.
+        let steerings = 10 * layout.period[0] * layers.len() * beams.len();
+        context.reserve("the search for layers", (steerings + layout.pixels() * channels * beams.len()) as f64)?;
         let mut error = Self {
             spectrum: EndlessSpectrum::new(truth.turbulence, pitch, layout),
             beams,
@@ -95,16 +99,17 @@ impl SpectralError {
         };
         let steerings = error.steerings(&layers);
         let at = |chunk| {
-            (
+            context.poll()?;
+            Ok((
                 vectorised(
                     #[inline(always)]
                     || error.moments(&layers, &steerings, chunk),
                 ),
                 weights(layout, chunk, across, truth.targets[0].sensor.blind()),
-            )
+            ))
         };
-        error.truth = (0..layout.chunks()).into_par_iter().map(at).collect();
-        Some(error)
+        error.truth = (0..layout.chunks()).into_par_iter().map(at).collect::<Result<_, Failure>>()?;
+        Ok(Some(error))
     }
 
     fn steerings(&self, layers: &[Layer]) -> Vec<Vec<Steering>> {
@@ -201,9 +206,10 @@ impl SpectralError {
 }
 
 impl Objective for SpectralError {
-    fn slope(&self, layers: &[Layer]) -> Result<Slope, Failure> {
+    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope, Failure> {
         let steerings = self.steerings(layers);
         let part = |first: usize| {
+            context.poll()?;
             let mut sums = vec![Lanes::ZERO; 1 + 2 * layers.len()];
             vectorised(
                 #[inline(always)]
@@ -213,9 +219,9 @@ impl Objective for SpectralError {
                     }
                 },
             );
-            sums
+            Ok(sums)
         };
-        let parts: Vec<Vec<Lanes>> = (0..self.truth.len()).into_par_iter().step_by(BATCH).map(part).collect();
+        let parts: Vec<Vec<Lanes>> = (0..self.truth.len()).into_par_iter().step_by(BATCH).map(part).collect::<Result<_, Failure>>()?;
         let total = |index: usize| parts.iter().map(|part| part[index].sum()).sum::<f64>();
         let run = |first: usize| (first..first + layers.len()).map(total).collect();
         Ok(Slope { variance: total(0), by_height: run(1), by_strength: run(1 + layers.len()) })

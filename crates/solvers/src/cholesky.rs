@@ -4,7 +4,7 @@ use altomo_numerics::dense::{self, Cholesky};
 use altomo_numerics::{Context, Failure, Matrix, Pool, Random, View, ViewMut};
 use rayon::prelude::*;
 
-use crate::kernels::column_blocks;
+use crate::kernels::{column_blocks, short_runs};
 use crate::{LayerKernels, SystemSolver};
 
 /// More frames than this are mixed down to this many for the curvature, which stays good to 1%.
@@ -29,11 +29,22 @@ impl<'a> CholeskySystem<'a> {
         storage: &'a Pool<Matrix>,
         fill: impl FnOnce(&mut Matrix),
     ) -> Result<Self, Failure> {
+        Self::try_new(kernels, weights, storage, Context::default(), fill)
+    }
+
+    /// [`new`](Self::new), which `context` can cancel.
+    pub fn try_new(
+        kernels: &'a dyn LayerKernels,
+        weights: &[f64],
+        storage: &'a Pool<Matrix>,
+        context: Context,
+        fill: impl FnOnce(&mut Matrix),
+    ) -> Result<Self, Failure> {
         let size = kernels.measurements();
         let mut matrix = storage.take().unwrap_or_else(|| Matrix::zeros(size, size));
         fill(&mut matrix);
         (0..size).for_each(|index| matrix[(index, index)] += 1.0);
-        Ok(Self { kernels, weights: weights.to_vec(), factor: Some(Cholesky::new(matrix)?), storage })
+        Ok(Self { kernels, weights: weights.to_vec(), factor: Some(Cholesky::try_new(matrix, context)?), storage })
     }
 
     fn factor(&self) -> &Cholesky {
@@ -48,14 +59,17 @@ impl Drop for CholeskySystem<'_> {
 }
 
 impl SystemSolver for CholeskySystem<'_> {
-    fn solve(&self, mut z: ViewMut, y: View, _tolerance: f64, _context: Context) -> Result<Matrix, Failure> {
+    fn solve(&self, mut z: ViewMut, y: View, _tolerance: f64, context: Context) -> Result<Matrix, Failure> {
         z.copy_from(y);
-        self.factor().solve(z.as_mut());
+        self.factor().try_solve(z.as_mut(), context)?;
         // Computed, not assumed zero, so that the gap stays honest when rounding matters.
         let mut residual = y.to_owned();
         dense::add_matrix(residual.as_mut(), -1.0, z.as_ref());
         let negated: Vec<f64> = self.weights.iter().map(|weight| -weight).collect();
-        self.kernels.add_weighted(residual.as_mut(), &negated, z.as_ref());
+        for columns in short_runs(self.kernels, y.ncols()) {
+            context.poll()?;
+            self.kernels.add_weighted(residual.get_mut(.., columns.clone()), &negated, z.as_ref().get(.., columns));
+        }
         Ok(residual)
     }
 
@@ -70,7 +84,7 @@ impl SystemSolver for CholeskySystem<'_> {
             let mut whitened = Matrix::from_fn(size, frames * layers, |row, column| {
                 products[column % layers][(row, column / layers)]
             });
-            self.factor().solve_lower(whitened.as_mut());
+            self.factor().try_solve_lower(whitened.as_mut(), context)?;
             for frame in (0..frames).map(|frame| whitened.subcols(frame * layers, layers)) {
                 dense::add_product(curvature.as_mut(), frame.transpose(), frame, 1.0);
             }
@@ -111,6 +125,10 @@ impl LayerKernels for DenseKernels {
     }
 
     fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>, Failure> {
+        self.try_system(weights, Context::default())
+    }
+
+    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>, Failure> {
         let fill = |matrix: &mut Matrix| {
             dense::columns_mut(matrix.as_mut()).into_par_iter().enumerate().for_each(|(index, column)| {
                 column[index..].fill(0.0);
@@ -121,6 +139,6 @@ impl LayerKernels for DenseKernels {
                 }
             });
         };
-        Ok(Box::new(CholeskySystem::new(self, weights, &self.storage, fill)?))
+        Ok(Box::new(CholeskySystem::try_new(self, weights, &self.storage, context, fill)?))
     }
 }

@@ -42,6 +42,12 @@ pub trait LayerKernels: Send + Sync {
 
     /// Prepares to solve with `Σ = I + Σ_l weight_l K_l`.
     fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>, Failure>;
+
+    /// [`system`](Self::system), for kernels whose preparation is long enough to be worth cancelling.
+    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>, Failure> {
+        context.poll()?;
+        self.system(weights)
+    }
 }
 
 /// Solves with one `Σ = I + Σ_l weight_l K_l`.
@@ -60,4 +66,12 @@ pub(crate) fn column_blocks<Kernels: LayerKernels + ?Sized>(
 ) -> impl Iterator<Item = Range<usize>> + use<Kernels> {
     let width = (12_000_000 / (kernels.layers() * kernels.measurements()).max(1)).max(1);
     (0..columns).step_by(width).map(move |first| first..columns.min(first + width))
+}
+
+/// Runs of columns whose products with dense kernels would take about a second at most.
+pub(crate) fn short_runs(kernels: &dyn LayerKernels, columns: usize) -> impl Iterator<Item = Range<usize>> + use<> {
+    let work = kernels.layers() as f64 * (kernels.measurements() as f64).powi(2);
+    // Fewer than some dozens would repeat too often what a product does once for all columns.
+    let width = ((1e10 / work) as usize).max(64);
+    (0..columns).step_by(width).map(move |first| first..columns.min(first.saturating_add(width)))
 }

@@ -9,6 +9,7 @@ use altomo_numerics::{Context, Failure, Matrix, View};
 
 use crate::conjugate::ratio;
 use crate::iteration::Iteration;
+use crate::kernels::short_runs;
 use crate::{Estimate, Method, Problem, Settings, Solution, SystemSolver};
 
 /// The share of the present gap that a step is expected to leave.
@@ -92,8 +93,17 @@ impl<'a> Task<'a> {
         z: Matrix,
         gap: f64,
     ) -> Result<(Point, Box<dyn SystemSolver + 'a>), Failure> {
-        let system = self.problem.kernels.system(&self.weights(&fractions))?;
+        let system = self.problem.kernels.try_system(&self.weights(&fractions), self.context)?;
         Ok((self.point(system.as_ref(), fractions, z, gap)?, system))
+    }
+
+    fn energies(&self, z: View) -> Result<Vec<f64>, Failure> {
+        let mut energies = vec![0.0; self.problem.kernels.layers()];
+        for columns in short_runs(self.problem.kernels, z.ncols()) {
+            self.context.poll()?;
+            dense::add_scaled(&mut energies, 1.0, &self.problem.kernels.energies(z.get(.., columns)));
+        }
+        Ok(energies)
     }
 
     fn point(
@@ -108,7 +118,7 @@ impl<'a> Task<'a> {
         let uncertainty = inner(residual.as_ref(), residual.as_ref());
         // y − AΦ = z + (y − Σz).
         dense::add_matrix(residual.as_mut(), 1.0, z.as_ref());
-        let energies = self.problem.kernels.energies(z.as_ref());
+        let energies = self.energies(z.as_ref())?;
         let misfit = inner(residual.as_ref(), residual.as_ref());
         let objective = self.problem.objective(misfit, &self.norms(&fractions, &energies));
         if !objective.is_finite() {

@@ -1,7 +1,7 @@
 //! The commands that make the mirrors most like some wavefronts, over the weighted field.
 
 use altomo_geometry::{Point, Probe};
-use altomo_numerics::dense::{self, Cholesky};
+use altomo_numerics::dense::{self, Cholesky, stepwise};
 use altomo_numerics::{Context, Failure, Matrix, View};
 use rayon::prelude::*;
 
@@ -12,6 +12,8 @@ use crate::System;
 /// It settles what the field leaves open: mirrors that cancel each other, actuators barely seen,
 /// and the modes that are left out of the error.
 const REGULARISATION: f64 = 1e-5;
+/// Science points at which a mirror is sampled between two polls.
+const POINTS_AT_ONCE: usize = 256;
 
 /// The least-squares fit `c = (Σ_d w_d H_dᵀ H_d + εI)⁻¹ Σ_d w_d H_dᵀ s_d`.
 ///
@@ -31,12 +33,12 @@ impl MirrorFit {
         let commands: usize = counts.iter().sum();
         let rows = system.science_points() * system.targets.len() + commands;
         context.reserve("the mirrors' influence functions", rows as f64 * commands as f64)?;
-        let influences: Vec<Matrix> =
-            system.targets.par_iter().map(|target| influence(system, target, commands)).collect();
+        let influence = |target| influence(system, target, commands, context);
+        let influences: Vec<Matrix> = system.targets.par_iter().map(influence).collect::<Result<_, _>>()?;
         let mut normal = Matrix::zeros(commands, commands);
         for (direction, (influence, &weight)) in influences.iter().zip(&system.weights).enumerate() {
             context.report("fitting the mirrors", direction, influences.len())?;
-            dense::add_lower_product(normal.as_mut(), influence.transpose(), influence.as_ref(), weight);
+            stepwise::add_lower_product(normal.as_mut(), influence.transpose(), influence.as_ref(), weight, context)?;
         }
         let mut first = 0;
         for (mirror, count) in counts.into_iter().enumerate() {
@@ -50,7 +52,7 @@ impl MirrorFit {
             (first..first + count).for_each(|index| normal[(index, index)] += REGULARISATION * best);
             first += count;
         }
-        Ok(Self { influences, weights: system.weights.clone(), normal: Cholesky::new(normal)? })
+        Ok(Self { influences, weights: system.weights.clone(), normal: Cholesky::try_new(normal, context)? })
     }
 
     /// Actuators in all.
@@ -106,25 +108,29 @@ impl MirrorFit {
         let mut commands = Matrix::zeros(self.commands(), model.measurements());
         for (direction, (influence, &weight)) in self.influences.iter().zip(&self.weights).enumerate() {
             context.report("control matrix", direction, self.influences.len())?;
-            let cross = reconstructor.cross(&model.targets[direction..=direction]);
-            dense::add_product(commands.as_mut(), influence.transpose(), cross.transpose(), weight);
+            let cross = reconstructor.try_cross(&model.targets[direction..=direction], context)?;
+            stepwise::add_product(commands.as_mut(), influence.transpose(), cross.transpose(), weight, context)?;
         }
-        self.normal.solve(commands.as_mut());
-        Ok(reconstructor.solved(commands.transpose().to_owned()))
+        self.normal.try_solve(commands.as_mut(), context)?;
+        reconstructor.try_solved(commands.transpose().to_owned(), context)
     }
 }
 
-fn influence(system: &System, target: &Probe, commands: usize) -> Matrix {
+fn influence(system: &System, target: &Probe, commands: usize, context: Context) -> Result<Matrix, Failure> {
     let (sensor, mut first) = (&target.sensor, 0);
     let mut influence = Matrix::zeros(sensor.values(), commands);
     for mirror in &system.mirrors {
         let footprint = target.source.footprint(mirror.height).expect("science targets are at infinity");
         let points: Vec<Point> =
             sensor.mask().cells().iter().map(|&cell| footprint.place(sensor.centre(cell))).collect();
-        let own = mirror.influence_at(&points);
-        influence.subcols_mut(first, own.ncols()).copy_from(&own);
-        first += own.ncols();
+        let actuators = mirror.mask.cells().len();
+        for (part, points) in points.chunks(POINTS_AT_ONCE).enumerate() {
+            context.poll()?;
+            let mut own = influence.submatrix_mut(part * POINTS_AT_ONCE, first, points.len(), actuators);
+            own.copy_from(mirror.influence_at(points));
+        }
+        first += actuators;
     }
     dense::columns_mut(influence.as_mut()).into_iter().for_each(|column| sensor.hide(column));
-    influence
+    Ok(influence)
 }

@@ -27,3 +27,13 @@ pub use reconstructor::Reconstructor;
 pub use simulation::{Frames, Motion, Simulator, Truth};
 pub use system::{Layering, System, ranges};
 pub use viewer::Viewer;
+
+/// The result of work under the default context, which neither refuses nor cancels.
+fn uncancelled<T>(result: Result<T, altomo_numerics::Failure>) -> T {
+    result.expect("only a context could have stopped this")
+}
+
+/// Threads that may each hold scratch space for one step. No step has many more parts under way.
+fn busy_threads() -> f64 {
+    rayon::current_num_threads().min(8) as f64
+}

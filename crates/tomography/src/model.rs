@@ -75,15 +75,21 @@ impl<'a> LayerModel<'a> {
 
     /// A square of the layer grid that holds every footprint at every height, and a probe of its nodes.
     pub fn canvas(&self) -> (Lattice, Probe) {
-        let probes = || self.system.guides.iter().chain(&self.system.targets);
-        let bounds =
-            altomo_geometry::Bounds::union(self.heights.iter().map(|&height| seen(probes(), height)));
-        let lattice = self.system.lattice(bounds, 1, 0);
-        let across = lattice.shape[0].max(lattice.shape[1]).max(2);
+        let lattice = self.canvas_lattice();
+        let across = lattice.shape[0];
         let diameter = lattice.pitch * (across - 1) as f64;
         let sensor = Sensor::wavefront(Pupil { diameter, obscuration: 0.0 }, across)
             .with_mask(Mask::from_fn(across, |_, _| true))
             .misaligned(0.0, lattice.origin.map(|origin| origin + diameter / 2.0));
-        (Lattice { shape: [across; 2], ..lattice }, Probe { sensor, source: Source::natural([0.0; 2]) })
+        (lattice, Probe { sensor, source: Source::natural([0.0; 2]) })
+    }
+
+    /// The [`canvas`](Self::canvas) without its probe, which lists every node.
+    pub fn canvas_lattice(&self) -> Lattice {
+        let probes = || self.system.guides.iter().chain(&self.system.targets);
+        let bounds =
+            altomo_geometry::Bounds::union(self.heights.iter().map(|&height| seen(probes(), height)));
+        let lattice = self.system.lattice(bounds, 1, 0);
+        Lattice { shape: [lattice.shape[0].max(lattice.shape[1]).max(2); 2], ..lattice }
     }
 }

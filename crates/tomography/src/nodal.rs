@@ -30,10 +30,12 @@ impl<'a> NodalModel<'a> {
     pub(crate) fn new(system: &'a System, heights: &[f64], context: Context) -> Result<Self, Failure> {
         let lattices: Vec<_> =
             heights.iter().map(|&height| system.lattice(seen(&system.guides, height), 1, 0)).collect();
+        // A value touches up to nine nodes, and each entry is kept with its place, by row and by column.
+        let projections = 36.0 * (heights.len() + 2) as f64 * system.measurements() as f64;
         let squares = lattices.iter().map(|lattice| (lattice.nodes() as f64).powi(2));
         context.reserve(
             "the layers' inverse covariances",
-            squares.clone().sum::<f64>() + 2.0 * squares.fold(0.0, f64::max),
+            squares.clone().sum::<f64>() + 2.0 * squares.fold(0.0, f64::max) + projections,
         )?;
         let (table, unit) = (RadialTable::new(system.turbulence), system.wavelength / TAU);
         let layer = |index: usize| {
@@ -53,7 +55,7 @@ impl<'a> NodalModel<'a> {
                 (*node, *weight) = (nodes.partition_point(|other| other < node), unit * *weight);
             }
             let positions: Vec<Point> = nodes.iter().map(|&node| lattices[index].node(node)).collect();
-            let mut precision = CovarianceFactor::new(&table, &positions)?.precision();
+            let mut precision = CovarianceFactor::try_new(&table, &positions, context)?.try_precision(context)?;
             dense::scale(precision.as_mut(), unit * unit);
             Ok(Nodes { projection: Sparse::new(rows, nodes.len()), positions, precision })
         };

@@ -5,16 +5,20 @@ use std::ops::Range;
 use altomo_geometry::{Bounds, Interpolation, Lattice, Point, Probe, Projection};
 use altomo_numerics::{Context, Failure, Matrix, Random, dense};
 use altomo_turbulence::strength::r0_of_multiple;
-use altomo_turbulence::{Screen, ScreenPlan, VonKarman};
+use altomo_turbulence::{EndlessScreen, Layer, Screen, ScreenPlan, VonKarman};
 use rayon::prelude::*;
 
 use crate::system::{count, hide, seen};
-use crate::{System, ranges};
+use crate::{System, busy_threads, ranges, uncancelled};
 
 /// The most frames of frozen flow that share one window of each screen.
 const FRAMES_PER_WINDOW: usize = 16;
-/// Nodes of all frozen screens together beyond which a record comes round to the same air again.
-const MOST_FROZEN_NODES: f64 = 1.5e8;
+/// About what a screen adds to each side, and the factor by which coarser levels and FFT lengths add to it.
+const GUARD: usize = 100;
+const LADDER: f64 = 1.15;
+/// Nodes that the wind may add to one screen, and to all, before they are drawn a tile at a time.
+const MOST_BLOWN_NODES: f64 = 1e7;
+const MOST_BLOWN_NODES_IN_ALL: f64 = 1.5e8;
 
 /// What the true layers are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +38,7 @@ pub enum Motion {
     Frozen {
         /// How far each of the profile's layers moves in one frame.
         steps: Vec<Point>,
-        /// Frames in the whole record.
+        /// Frames in the whole record, none of which meets the same air again.
         frames: usize,
     },
 }
@@ -65,20 +69,111 @@ struct Sheet {
 }
 
 impl Sheet {
-    /// One, if the air moves so fast that a shared window would be mostly unseen, and perhaps vast.
-    fn frames_per_window(&self) -> usize {
-        let Air::Frozen(_, step) = &self.air else { return 1 };
-        let is_slow = |axis: usize| {
-            FRAMES_PER_WINDOW as f64 * step[axis].abs()
-                < 2.0 * self.lattice.pitch * self.lattice.shape[axis] as f64
-        };
-        if is_slow(0) && is_slow(1) { FRAMES_PER_WINDOW } else { 1 }
+    /// How far it moves in one frame.
+    fn step(&self) -> Option<Point> {
+        match self.air {
+            Air::Fresh(_) => None,
+            Air::Frozen(_, step) | Air::Endless(_, step) => Some(step),
+        }
     }
+
+    /// How far it has moved by a frame.
+    fn blown(&self, number: usize) -> Point {
+        self.step().unwrap_or_default().map(|step| step * number as f64)
+    }
+
+    fn frames_per_window(&self) -> usize {
+        self.step().map_or(1, |step| frames_per_window(self.lattice, step))
+    }
+}
+
+/// One, if the air moves so fast that a shared window would be mostly unseen, and perhaps vast.
+fn frames_per_window(lattice: Lattice, step: Point) -> usize {
+    let is_slow = |axis: usize| {
+        FRAMES_PER_WINDOW as f64 * step[axis].abs() < 2.0 * lattice.pitch * lattice.shape[axis] as f64
+    };
+    if is_slow(0) && is_slow(1) { FRAMES_PER_WINDOW } else { 1 }
 }
 
 enum Air {
     Fresh(ScreenPlan),
+    /// One screen for the whole record, and how far it moves in a frame.
     Frozen(Screen, Point),
+    /// The same for a record too long for that.
+    Endless(EndlessScreen, Point),
+}
+
+/// A layer before anything is allocated for it.
+struct Draft {
+    /// Its place in the profile.
+    index: usize,
+    height: f64,
+    turbulence: VonKarman,
+    lattice: Lattice,
+    step: Option<Point>,
+    /// The shape of one screen for the whole record, unless that would be too long.
+    screen: Option<[usize; 2]>,
+}
+
+impl Draft {
+    /// The shape that a run of frames sweeps.
+    fn window(&self) -> [usize; 2] {
+        let step = self.step.unwrap_or_default();
+        let steps = (frames_per_window(self.lattice, step) - 1) as f64;
+        [0, 1].map(|axis| self.lattice.shape[axis] + (steps * step[axis].abs() / self.lattice.pitch) as usize)
+    }
+
+    /// Values that it keeps, and those that a thread adds while it draws the screen or looks at it.
+    fn values(&self, threads: f64) -> [f64; 2] {
+        let nodes = |shape: [usize; 2]| shape[0] as f64 * shape[1] as f64;
+        let window = 1.5 * nodes(self.window());
+        match (self.screen.map(|shape| LADDER * nodes(shape.map(|side| side + GUARD))), self.step) {
+            (None, _) => [EndlessScreen::most_values(self.turbulence, self.lattice.pitch, self.window()), window],
+            (Some(screen), Some(_)) => [screen, window.max(2.5 * screen)],
+            // A plan keeps the scratch space of each thread that has used it.
+            (Some(screen), None) => [(0.5 + threads) * screen, window + 2.0 * screen],
+        }
+    }
+
+    fn drawn(&self, random: &Random) -> Sheet {
+        let Self { turbulence, lattice, .. } = *self;
+        let mut random = random.branch(0).branch(self.index);
+        let air = match (self.screen.map(|shape| ScreenPlan::new(turbulence, lattice.pitch, shape)), self.step) {
+            (Some(plan), None) => Air::Fresh(plan),
+            (Some(plan), Some(step)) => Air::Frozen(plan.draw(&mut random), step),
+            (None, step) => Air::Endless(
+                EndlessScreen::new(turbulence, lattice.pitch, self.window(), &random),
+                step.unwrap_or_default(),
+            ),
+        };
+        Sheet { height: self.height, lattice, air }
+    }
+}
+
+/// The layers that hold any turbulence, each on the `lattice` for its height.
+fn drafts(system: &System, motion: &Motion, lattice: impl Fn(f64) -> Lattice) -> Vec<Draft> {
+    let most_blown = MOST_BLOWN_NODES.min(MOST_BLOWN_NODES_IN_ALL / system.occupied_layers().len() as f64);
+    let draft = |(index, layer): (usize, &Layer)| {
+        let lattice = lattice(layer.height);
+        let (step, screen) = match motion {
+            Motion::Independent => (None, Some(lattice.shape)),
+            Motion::Frozen { steps, frames } => {
+                let travel = steps[index].map(|step| step.abs() * *frames as f64 / lattice.pitch);
+                (Some(steps[index]), strip(lattice.shape, travel, most_blown))
+            }
+        };
+        let r0 = r0_of_multiple(system.turbulence.r0, layer.fraction);
+        let turbulence = VonKarman { r0, ..system.turbulence };
+        Draft { index, height: layer.height, turbulence, lattice, step, screen }
+    };
+    system.profile.layers().iter().enumerate().filter(|(_, layer)| layer.fraction > 0.0).map(draft).collect()
+}
+
+/// The most values that the layers take at once.
+fn most_values(drafts: &[Draft]) -> f64 {
+    let threads = busy_threads();
+    let values = || drafts.iter().map(|draft| draft.values(threads));
+    values().map(|[kept, _]| kept).sum::<f64>() + threads * values().map(|[_, work]| work).fold(0.0, f64::max)
 }
 
 impl<'a> Simulator<'a> {
@@ -96,37 +191,10 @@ impl<'a> Simulator<'a> {
         };
         let probes = || system.guides.iter().chain(&system.targets);
         let lattice = |height| system.lattice(seen(probes(), height), refinement, method.margin());
-        let occupied: Vec<_> =
-            system.profile.layers().iter().enumerate().filter(|(_, layer)| layer.fraction > 0.0).collect();
-        let screen_shape = |index: usize, lattice: Lattice| match motion {
-            Motion::Independent => lattice.shape,
-            Motion::Frozen { steps, frames } => {
-                let travel = steps[index].map(|step| step.abs() * *frames as f64 / lattice.pitch);
-                strip(lattice.shape, travel, MOST_FROZEN_NODES / occupied.len() as f64)
-            }
-        };
-        let sizes = occupied.iter().map(|&(index, layer)| {
-            let lattice = lattice(layer.height);
-            let [width, height] = screen_shape(index, lattice);
-            8.0 * lattice.nodes() as f64 + width as f64 * height as f64
-        });
-        // Drawing a screen takes about twice its own size again.
-        context.reserve("the phase screens", sizes.clone().sum::<f64>() + 2.0 * sizes.fold(0.0, f64::max))?;
-        let sheet = |&(index, layer): &(usize, &altomo_turbulence::Layer)| {
-            context.poll()?;
-            let turbulence =
-                VonKarman { r0: r0_of_multiple(system.turbulence.r0, layer.fraction), ..system.turbulence };
-            let lattice = lattice(layer.height);
-            let plan = ScreenPlan::new(turbulence, lattice.pitch, screen_shape(index, lattice));
-            let air = match motion {
-                Motion::Independent => Air::Fresh(plan),
-                Motion::Frozen { steps, .. } => {
-                    Air::Frozen(plan.draw(&mut random.branch(0).branch(index)), steps[index])
-                }
-            };
-            Ok(Sheet { height: layer.height, lattice, air })
-        };
-        let layers = occupied.par_iter().map(sheet).collect::<Result<_, Failure>>()?;
+        let drafts = drafts(system, motion, lattice);
+        context.reserve("the phase screens", most_values(&drafts))?;
+        let sheet = |draft: &Draft| context.poll().map(|()| draft.drawn(&random));
+        let layers = drafts.par_iter().map(sheet).collect::<Result<_, Failure>>()?;
         Ok(Self { system, method, random, layers })
     }
 
@@ -138,15 +206,27 @@ impl<'a> Simulator<'a> {
 
     /// Draws the frames with these numbers.
     pub fn draw(&self, numbers: Range<usize>) -> Frames {
-        self.draw_with(numbers, &self.system.targets)
+        uncancelled(self.try_draw(numbers, Context::default()))
     }
 
     /// Draws the same frames' measurements alone.
     pub fn measure(&self, numbers: Range<usize>) -> Matrix {
-        self.draw_with(numbers, &[]).measurements
+        uncancelled(self.try_measure(numbers, Context::default()))
     }
 
-    fn draw_with(&self, numbers: Range<usize>, targets: &[Probe]) -> Frames {
+    /// [`draw`](Self::draw), which `context` can refuse or cancel.
+    pub fn try_draw(&self, numbers: Range<usize>, context: Context) -> Result<Frames, Failure> {
+        self.draw_with(numbers, &self.system.targets, context)
+    }
+
+    /// [`measure`](Self::measure), which `context` can refuse or cancel.
+    pub fn try_measure(&self, numbers: Range<usize>, context: Context) -> Result<Matrix, Failure> {
+        Ok(self.draw_with(numbers, &[], context)?.measurements)
+    }
+
+    fn draw_with(&self, numbers: Range<usize>, targets: &[Probe], context: Context) -> Result<Frames, Failure> {
+        let values = (self.system.measurements() + count(targets)) as f64;
+        context.reserve(&format!("{} frames of {values} values", numbers.len()), numbers.len() as f64 * values)?;
         let mut measurements = Matrix::zeros(self.system.measurements(), numbers.len());
         let mut science = Matrix::zeros(count(targets), numbers.len());
         let columns =
@@ -155,55 +235,72 @@ impl<'a> Simulator<'a> {
             .zip(columns)
             .map(|(number, (guides, science))| Frame { number, guides, targets, science })
             .collect();
-        let is_frozen = matches!(self.layers[0].air, Air::Frozen(..));
+        let is_frozen = self.layers[0].step().is_some();
         let together =
             |a: &Frame, b: &Frame| is_frozen && a.number / FRAMES_PER_WINDOW == b.number / FRAMES_PER_WINDOW;
-        frames.par_chunk_by_mut(together).for_each(|frames| {
-            for (index, sheet) in self.layers.iter().enumerate() {
-                let length = sheet.frames_per_window();
-                let runs = frames.chunk_by_mut(|a, b| a.number / length == b.number / length);
-                runs.for_each(|run| self.add_layer(run, index, sheet));
-            }
-            frames.iter_mut().for_each(|frame| self.finish(frame));
-        });
-        Frames { measurements, science }
+        // Threads that keep near each other share the tiles of an endless screen.
+        let stretch = 2 * FRAMES_PER_WINDOW * rayon::current_num_threads();
+        for frames in frames.chunks_mut(stretch) {
+            frames.par_chunk_by_mut(together).try_for_each(|frames| self.fill(frames, context))?;
+        }
+        Ok(Frames { measurements, science })
     }
 
-    fn add_layer(&self, frames: &mut [Frame], index: usize, sheet: &Sheet) {
-        let (fresh, first) = (std::cell::OnceCell::new(), frames[0].number);
-        let (screen, step) = match &sheet.air {
-            Air::Frozen(screen, step) => (screen, *step),
-            Air::Fresh(plan) => (
-                fresh.get_or_init(|| plan.draw(&mut self.random.branch(1).branch(first).branch(index))),
-                [0.0; 2],
-            ),
-        };
-        let blown = |number: usize| step.map(|step| step * number as f64);
+    fn fill(&self, frames: &mut [Frame], context: Context) -> Result<(), Failure> {
+        for (index, sheet) in self.layers.iter().enumerate() {
+            let length = sheet.frames_per_window();
+            for run in frames.chunk_by_mut(|a, b| a.number / length == b.number / length) {
+                self.add_layer(run, index, context)?;
+            }
+        }
+        frames.iter_mut().for_each(|frame| self.finish(frame));
+        Ok(())
+    }
+
+    /// The lattice that a layer sweeps in the run of frames that holds this one, and its values there.
+    fn window(&self, index: usize, number: usize) -> (Lattice, Vec<f64>) {
+        let sheet = &self.layers[index];
         // The window is that of the whole run of frames, however few of them are drawn.
         let length = sheet.frames_per_window();
-        let run = first / length * length;
+        let run = number / length * length;
         let Lattice { origin, pitch, .. } = sheet.lattice;
         let corners = [origin, sheet.lattice.node(sheet.lattice.nodes() - 1)];
         let swept = [run, run + length - 1]
-            .map(blown)
+            .map(|number| sheet.blown(number))
             .into_iter()
             .flat_map(|[x, y]| corners.map(|[u, v]| [u - x, v - y]));
         let anchor = -self.system.finest().pupil().diameter / 2.0;
-        let window = Lattice::covering(Bounds::around(swept), anchor, pitch, 0);
-        let field = screen
-            .window(window.origin.map(|origin| ((origin - anchor) / pitch).round() as isize), window.shape);
+        // Far downwind, rounding can move a footprint's edge past a node.
+        let margin = usize::from(matches!(sheet.air, Air::Endless(..)));
+        let window = Lattice::covering(Bounds::around(swept), anchor, pitch, margin);
+        let first = window.origin.map(|origin| ((origin - anchor) / pitch).round() as isize);
+        let field = match &sheet.air {
+            Air::Fresh(plan) => {
+                plan.draw(&mut self.random.branch(1).branch(number).branch(index)).window(first, window.shape)
+            }
+            Air::Frozen(screen, _) => screen.window(first, window.shape),
+            Air::Endless(screen, _) => screen.window(first, window.shape),
+        };
+        (window, field)
+    }
+
+    fn add_layer(&self, frames: &mut [Frame], index: usize, context: Context) -> Result<(), Failure> {
+        let sheet = &self.layers[index];
+        let (window, field) = self.window(index, frames[0].number);
         for frame in frames {
             for (probes, values) in
                 [(self.system.guides.as_slice(), &mut *frame.guides), (frame.targets, &mut *frame.science)]
             {
                 for (probe, range) in probes.iter().zip(ranges(probes)) {
+                    context.poll()?;
                     let Some(footprint) = probe.source.footprint(sheet.height) else { continue };
-                    let footprint = footprint.blown(blown(frame.number));
+                    let footprint = footprint.blown(sheet.blown(frame.number));
                     Projection::new(&probe.sensor, footprint, window, self.method)
                         .add_view(&mut values[range], &field);
                 }
             }
         }
+        Ok(())
     }
 
     fn finish(&self, frame: &mut Frame) {
@@ -223,13 +320,16 @@ struct Frame<'a> {
     science: &'a mut [f64],
 }
 
-/// The shape of a screen that a window can cross without meeting the same air twice.
+/// The shape of a screen that a window can cross without meeting the same air twice, unless
+/// the travel would add more than `most_nodes` to it.
 ///
 /// It need only be long in the direction of most travel. Across that, the window may wrap round.
-fn strip(window: [usize; 2], travel: [f64; 2], most_nodes: f64) -> [usize; 2] {
+fn strip(window: [usize; 2], travel: [f64; 2], most_nodes: f64) -> Option<[usize; 2]> {
     let along = usize::from(travel[1] > travel[0]);
     let width = window[1 - along] + (travel[1 - along] as usize).min(window[1 - along]);
-    let mut shape = [width; 2];
-    shape[along] = window[along] + travel[along].min(most_nodes / width as f64) as usize;
-    shape
+    (travel[along] * width as f64 <= most_nodes).then(|| {
+        let mut shape = [width; 2];
+        shape[along] = window[along] + travel[along] as usize;
+        shape
+    })
 }

@@ -2,13 +2,14 @@
 
 use altomo_geometry::Probe;
 use altomo_numerics::{Context, Failure, Matrix, View, dense};
+use altomo_numerics::dense::stepwise;
 use altomo_solvers::Estimate;
 use altomo_turbulence::Layer;
 
 use crate::covariance::Covariance;
 use crate::kernels::{Side, ThroughGrids};
 use crate::system::{count, hide};
-use crate::{Layering, NodalModel, System};
+use crate::{Layering, NodalModel, System, uncancelled};
 
 /// Entries of one layer's cross-covariance up to which continuous layers are viewed exactly.
 const MOST_DENSE_ENTRIES: f64 = 4e7;
@@ -46,10 +47,17 @@ impl<'a> Viewer<'a> {
 
     /// The view of one layer.
     pub fn layer(&self, estimate: &Estimate, layer: usize) -> Matrix {
+        uncancelled(self.try_layer(estimate, layer, Context::default()))
+    }
+
+    /// [`layer`](Self::layer), which `context` can refuse or cancel.
+    pub fn try_layer(&self, estimate: &Estimate, layer: usize, context: Context) -> Result<Matrix, Failure> {
         let values = estimate.layer(layer);
         let (Estimate::Nodal(_), Some(nodal), Way::Grids(grids)) = (estimate, self.nodal, &self.way) else {
-            return self.weighted(&[(layer, 1.0)], values.as_ref());
+            return self.weighted(&[(layer, 1.0)], values.as_ref(), context);
         };
+        context.poll()?;
+        context.reserve("the view of a layer", count(self.targets) as f64 * values.ncols() as f64)?;
         let (positions, sources) = nodal.sources(layer, values.as_ref());
         let mut out = Matrix::zeros(count(self.targets), values.ncols());
         dense::map_columns(out.as_mut(), sources.as_ref(), |out, sources| {
@@ -65,33 +73,37 @@ impl<'a> Viewer<'a> {
             });
             hide(self.targets, out);
         });
-        out
+        Ok(out)
     }
 
     /// The view through all the layers.
     pub fn total(&self, estimate: &Estimate) -> Matrix {
+        uncancelled(self.try_total(estimate, Context::default()))
+    }
+
+    /// [`total`](Self::total), which `context` can refuse or cancel.
+    pub fn try_total(&self, estimate: &Estimate, context: Context) -> Result<Matrix, Failure> {
         if let Estimate::Shared { z, weights } = estimate {
-            return self.weighted(&weights.iter().copied().enumerate().collect::<Vec<_>>(), z.as_ref());
+            return self.weighted(&weights.iter().copied().enumerate().collect::<Vec<_>>(), z.as_ref(), context);
         }
-        let mut total = self.layer(estimate, 0);
-        (1..self.heights.len())
-            .for_each(|layer| dense::add_matrix(total.as_mut(), 1.0, self.layer(estimate, layer).as_ref()));
-        total
+        let mut total = self.try_layer(estimate, 0, context)?;
+        for layer in 1..self.heights.len() {
+            dense::add_matrix(total.as_mut(), 1.0, self.try_layer(estimate, layer, context)?.as_ref());
+        }
+        Ok(total)
     }
 
     /// `Σ weight · C_sy · z` over the given `(layer, weight)`.
-    pub(crate) fn weighted(&self, layers: &[(usize, f64)], z: View) -> Matrix {
+    pub(crate) fn weighted(&self, layers: &[(usize, f64)], z: View, context: Context) -> Result<Matrix, Failure> {
         let covariance = match &self.way {
-            Way::Grids(grids) => return grids.product(layers, Side::Guides, z, Side::Targets),
+            Way::Grids(grids) => return grids.try_product(layers, Side::Guides, z, Side::Targets, context),
             Way::Dense(covariance) => covariance,
         };
         let layers: Vec<Layer> =
             layers.iter().map(|&(layer, fraction)| Layer { height: self.heights[layer], fraction }).collect();
         let mut sources = z.to_owned();
         self.system.whiten(sources.as_mut());
-        dense::product(
-            covariance.between(self.targets, &self.system.guides, &layers).as_ref(),
-            sources.as_ref(),
-        )
+        let cross = covariance.try_between(self.targets, &self.system.guides, &layers, context)?;
+        stepwise::product(cross.as_ref(), sources.as_ref(), context)
     }
 }

@@ -1,7 +1,7 @@
 //! Dense factors of the covariance among a few thousand points.
 
 use altomo_numerics::dense::Cholesky;
-use altomo_numerics::{Failure, Matrix};
+use altomo_numerics::{Context, Failure, Matrix, ViewMut};
 
 use crate::RadialTable;
 
@@ -13,11 +13,21 @@ pub struct CovarianceFactor(Cholesky);
 impl CovarianceFactor {
     /// Factorises the covariance among distinct points.
     pub fn new(covariance: &RadialTable, points: &[[f64; 2]]) -> Result<Self, Failure> {
-        let entry = |row: usize, column: usize| {
-            let ([x, y], [u, v]) = (points[row], points[column]);
-            covariance.at_squared((x - u).powi(2) + (y - v).powi(2))
+        Self::try_new(covariance, points, Context::default())
+    }
+
+    /// [`new`](Self::new), which `context` can cancel.
+    pub fn try_new(covariance: &RadialTable, points: &[[f64; 2]], context: Context) -> Result<Self, Failure> {
+        let fill = |mut matrix: ViewMut| {
+            for (column, [u, v]) in points.iter().enumerate() {
+                context.poll()?;
+                for (row, [x, y]) in points.iter().enumerate().skip(column) {
+                    matrix[(row, column)] = covariance.at_squared((x - u).powi(2) + (y - v).powi(2));
+                }
+            }
+            Ok(())
         };
-        Cholesky::new(Matrix::from_fn(points.len(), points.len(), entry)).map(Self)
+        Cholesky::try_of_lower(points.len(), context, fill).map(Self)
     }
 
     /// `F`, which turns white noise into turbulence.
@@ -33,5 +43,10 @@ impl CovarianceFactor {
     /// `C⁻¹`.
     pub fn precision(&self) -> Matrix {
         self.0.inverse()
+    }
+
+    /// [`precision`](Self::precision), which `context` can cancel.
+    pub fn try_precision(&self, context: Context) -> Result<Matrix, Failure> {
+        self.0.try_inverse(context)
     }
 }

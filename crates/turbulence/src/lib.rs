@@ -3,6 +3,7 @@
 //! Lengths are in metres and angles in radians. Wavefronts are in metres of optical path, which is
 //! the same at every wavelength. r0 and all that follows from it are at 500 nm and at zenith.
 
+mod endless;
 mod factor;
 mod mixture;
 mod periodic;
@@ -13,6 +14,7 @@ mod sites;
 pub mod strength;
 mod von_karman;
 
+pub use endless::EndlessScreen;
 pub use factor::CovarianceFactor;
 pub use mixture::Gaussian;
 pub use periodic::LatticeCovariance;

@@ -12,7 +12,7 @@ use altomo_numerics::{ComplexLanes, Fft2, LANES, Lanes, Random, fast_length};
 use crate::{Gaussian, VonKarman};
 
 /// The ratio of one level's pitch to the next finer one's.
-const RATIO: usize = 4;
+pub(crate) const RATIO: usize = 4;
 /// A coarse level holds Gaussians at least this many pitches wide, which interpolate well.
 const SMOOTH: f64 = 3.0;
 /// Nodes added to each period: five times the widest Gaussian of a level.
@@ -26,18 +26,13 @@ pub struct ScreenPlan {
 impl ScreenPlan {
     /// Plans screens with nodes `pitch` apart, that do not repeat within any window of this `shape`.
     pub fn new(turbulence: VonKarman, pitch: f64, shape: [usize; 2]) -> Self {
-        let mut terms = turbulence.gaussians(pitch / 6.0);
-        let (mut levels, mut coarseness) = (vec![], 1);
-        while !terms.is_empty() {
-            let pitch = pitch * coarseness as f64;
-            let own =
-                terms.split_off(terms.partition_point(|term| term.width >= SMOOTH * RATIO as f64 * pitch));
+        let level = |(index, terms): (usize, Vec<Gaussian>)| {
+            let coarseness = RATIO.pow(index as u32);
             let plan = Fft2::new(shape.map(|nodes| fast_length(nodes.div_ceil(coarseness) + GUARD)));
-            let amplitudes = amplitudes(&plan, &own, pitch);
-            levels.push((plan, amplitudes));
-            coarseness *= RATIO;
-        }
-        Self { levels }
+            let amplitudes = amplitudes(&plan, &terms, pitch * coarseness as f64);
+            (plan, amplitudes)
+        };
+        Self { levels: ladder(turbulence, pitch).into_iter().enumerate().map(level).collect() }
     }
 
     /// Draws one screen.
@@ -49,14 +44,25 @@ impl ScreenPlan {
             let period = plan.frequencies().period;
             let mut values = vec![0.0; period[0] * period[1]];
             plan.inverse(&mut values, period[0], &spectrum, 1);
-            Level { period, values }
+            Periodic { period, values }
         };
         Screen { levels: self.levels.iter().map(draw_level).collect() }
     }
 }
 
-/// The standard deviation of each Fourier coefficient's real and imaginary parts.
-fn amplitudes(plan: &Fft2, terms: &[Gaussian], pitch: f64) -> Vec<Lanes> {
+/// Each level's Gaussians, from the finest level on.
+pub(crate) fn ladder(turbulence: VonKarman, mut pitch: f64) -> Vec<Vec<Gaussian>> {
+    let mut terms = turbulence.gaussians(pitch / 6.0);
+    let mut levels = vec![];
+    while !terms.is_empty() {
+        pitch *= RATIO as f64;
+        levels.push(terms.split_off(terms.partition_point(|term| term.width >= SMOOTH * pitch)));
+    }
+    levels
+}
+
+/// The spectrum of some Gaussians, as nodes `pitch` apart sample them. Its mean is their variance.
+pub(crate) fn powers(plan: &Fft2, terms: &[Gaussian], pitch: f64) -> Vec<Lanes> {
     let layout = plan.frequencies();
     let mut powers = vec![Lanes::ZERO; layout.chunks()];
     for term in terms {
@@ -68,11 +74,17 @@ fn amplitudes(plan: &Fft2, terms: &[Gaussian], pitch: f64) -> Vec<Lanes> {
             powers.iter_mut().zip(&along_y).for_each(|(sum, &along_y)| *sum += along_y * along_x);
         }
     }
+    powers
+}
+
+/// The standard deviation of each Fourier coefficient's real and imaginary parts.
+fn amplitudes(plan: &Fft2, terms: &[Gaussian], pitch: f64) -> Vec<Lanes> {
+    let layout = plan.frequencies();
     let share = |chunk| layout.multiplicity(chunk).map(|count| if count > 0.0 { 1.0 / count } else { 0.0 });
     let amplitude = |(chunk, power): (usize, Lanes)| {
         (power * share(chunk) * (1.0 / layout.pixels() as f64)).map(f64::sqrt)
     };
-    powers.into_iter().enumerate().map(amplitude).collect()
+    powers(plan, terms, pitch).into_iter().enumerate().map(amplitude).collect()
 }
 
 /// The spectrum of `exp(−n² / (2 width²))` at whole `n`, by whichever of its two series is shorter.
@@ -88,14 +100,33 @@ fn sampled_spectrum(width: f64, frequency: f64) -> f64 {
     }
 }
 
-struct Level {
+/// One lattice of the ladder.
+pub(crate) trait Level {
+    /// Adds its values on a rectangle of its own nodes to `window`.
+    fn add_to(&self, window: &mut [f64], first: [isize; 2], shape: [usize; 2]);
+}
+
+struct Periodic {
     period: [usize; 2],
     values: Vec<f64>,
 }
 
-/// One draw of a layer's optical path, in metres, on an endless lattice.
+impl Level for Periodic {
+    fn add_to(&self, window: &mut [f64], first: [isize; 2], shape: [usize; 2]) {
+        let Self { period, values } = self;
+        let wrap = |axis: usize, offset: usize| {
+            (first[axis] + offset as isize).rem_euclid(period[axis] as isize) as usize
+        };
+        for (y, row) in window.chunks_exact_mut(shape[0]).enumerate() {
+            let (before, after) = values[wrap(1, y) * period[0]..][..period[0]].split_at(wrap(0, 0));
+            row.iter_mut().zip(after.iter().chain(before).cycle()).for_each(|(sum, value)| *sum += value);
+        }
+    }
+}
+
+/// One draw of a layer's optical path, in metres, on a lattice that repeats beyond the planned shape.
 pub struct Screen {
-    levels: Vec<Level>,
+    levels: Vec<Periodic>,
 }
 
 impl Screen {
@@ -105,23 +136,15 @@ impl Screen {
     }
 }
 
-fn sum_of_levels(levels: &[Level], first: [isize; 2], shape: [usize; 2]) -> Vec<f64> {
-    let Some((Level { period, values }, coarser)) = levels.split_first() else {
-        return vec![0.0; shape[0] * shape[1]];
-    };
+pub(crate) fn sum_of_levels(levels: &[impl Level], first: [isize; 2], shape: [usize; 2]) -> Vec<f64> {
+    let Some((finest, coarser)) = levels.split_first() else { return vec![0.0; shape[0] * shape[1]] };
     let mut window = refined(coarser, first, shape);
-    let wrap = |axis: usize, offset: usize| {
-        (first[axis] + offset as isize).rem_euclid(period[axis] as isize) as usize
-    };
-    for (y, row) in window.chunks_exact_mut(shape[0]).enumerate() {
-        let (before, after) = values[wrap(1, y) * period[0]..][..period[0]].split_at(wrap(0, 0));
-        row.iter_mut().zip(after.iter().chain(before).cycle()).for_each(|(sum, value)| *sum += value);
-    }
+    finest.add_to(&mut window, first, shape);
     window
 }
 
 /// The sum of coarser levels, carried to the next finer lattice by cubic polynomials.
-fn refined(coarser: &[Level], first: [isize; 2], shape: [usize; 2]) -> Vec<f64> {
+fn refined(coarser: &[impl Level], first: [isize; 2], shape: [usize; 2]) -> Vec<f64> {
     let cell = |axis: usize, offset: usize| (first[axis] + offset as isize).div_euclid(RATIO as isize);
     let coarse_shape = [0, 1].map(|axis| (cell(axis, shape[axis] - 1) - cell(axis, 0)) as usize + 4);
     let coarse = sum_of_levels(coarser, [0, 1].map(|axis| cell(axis, 0) - 1), coarse_shape);

@@ -102,16 +102,48 @@ fn factors_and_the_fft_agree_with_the_dense_covariance() {
     assert!((field - &expected).norm_max() < 1e-7 * expected.norm_max());
 }
 
+const NODES: usize = 161;
+const DRAWS: usize = 300;
+
 #[test]
 fn screens_have_the_structure_function_from_one_pixel_to_the_pupils_width() {
-    const NODES: usize = 161;
-    const DRAWS: usize = 300;
+    check_structure(|air, random, first| {
+        ScreenPlan::new(air, 0.05, [NODES; 2]).draw(random).window(first, [NODES; 2])
+    });
+}
+
+#[test]
+fn endless_screens_have_it_too() {
+    check_structure(|air, random, first| {
+        EndlessScreen::new(air, 0.05, [NODES; 2], random).window(first, [NODES; 2])
+    });
+}
+
+#[test]
+fn an_endless_screen_has_no_seam() {
+    // Curvature shows a step best. Tiles meet at node 0 on every level.
+    let shape = [40, 20_000];
+    let screen = EndlessScreen::new(VonKarman { outer_scale: 1e3, ..AIR }, 0.05, [40; 2], &Random::new(3));
+    let along_y = screen.window([-20, 0], shape);
+    let along_x = screen.window([0, -20], [shape[1], shape[0]]);
+    let at = |line: usize, step: usize| [along_y[step * shape[0] + line], along_x[line * shape[1] + step]];
+    let curvature = |line: usize, axis: usize| {
+        let second = |step| at(line - 1, step)[axis] - 2.0 * at(line, step)[axis] + at(line + 1, step)[axis];
+        (0..shape[1]).map(|step| second(step).powi(2)).sum::<f64>() / shape[1] as f64
+    };
+    for (line, axis) in (1..shape[0] - 1).flat_map(|line| [(line, 0), (line, 1)]) {
+        assert_near(curvature(line, axis), 4.0 * AIR.structure(0.05) - AIR.structure(0.1), 0.06);
+    }
+    // These tiles were dropped long ago.
+    assert_eq!(screen.window([-20, 0], [40, 3]), along_y[..120]);
+}
+
+fn check_structure(draw: impl Fn(VonKarman, &mut Random, [isize; 2]) -> Vec<f64>) {
     // The second window is far from the origin, as late in a run of frozen flow.
     for (outer_scale, first) in [(25.0, [0, 0]), (25.0, [-5003, 7001]), (1e3, [3, -2])] {
         let air = VonKarman { outer_scale, ..AIR };
-        let (plan, random) = (ScreenPlan::new(air, 0.05, [NODES; 2]), Random::new(7));
         let windows: Vec<_> =
-            (0..DRAWS).map(|draw| plan.draw(&mut random.branch(draw)).window(first, [NODES; 2])).collect();
+            (0..DRAWS).map(|index| draw(air, &mut Random::new(7).branch(index), first)).collect();
         for (x, y) in [(1, 0), (0, 1), (3, 0), (2, 2), (0, 20), (50, 0), (160, 0), (0, 160), (110, 110)] {
             let mean_square = |window: &Vec<f64>| {
                 let starts =

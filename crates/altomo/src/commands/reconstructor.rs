@@ -124,9 +124,10 @@ pub(super) struct Matrices<'a> {
 
 impl<'a> Matrices<'a> {
     pub fn new(model: &'a tomography::System, context: Context<'a>) -> Result<Self> {
-        // A direction's rows are held with their sum over the field, and with the workings of both.
-        let values = 4.0 * model.measurements() as f64 * model.science_points() as f64;
-        let room = context.reserve("one direction's part of the matrix", values);
+        // A direction's rows are held with their sum over the field.
+        let sum = model.measurements() as f64 * model.science_points() as f64;
+        let what = format!("the matrix for {} measurements", model.measurements());
+        let room = context.reserve(&what, Reconstructor::most_values(model) + sum);
         let reconstructor = room.and_then(|()| Reconstructor::new(model, context));
         let reconstructor = reconstructor.map_err(|failure| Cause::from(failure).or_else("`reconstructor --apply DATA` needs no matrix"))?;
         Ok(Self { model, reconstructor, context })
@@ -137,12 +138,12 @@ impl<'a> Matrices<'a> {
         let (targets, points) = (&self.model.targets, self.model.science_points());
         let mut sum = Matrix::zeros(self.model.measurements(), if mean { points } else { 0 });
         let mut solve = |cross: Matrix| {
-            let rows = self.reconstructor.solved(cross);
+            let rows = self.reconstructor.try_solved(cross, self.context)?;
             (0..rows.ncols()).try_for_each(|row| visit(rows.col_as_slice(row)))
         };
         for batch in Reconstructor::batches(self.model) {
             self.context.report("directions", batch.start, targets.len())?;
-            let cross = self.reconstructor.cross(&targets[batch.clone()]);
+            let cross = self.reconstructor.try_cross(&targets[batch.clone()], self.context)?;
             match mean {
                 true => batch.enumerate().for_each(|(place, direction)| {
                     dense::add_matrix(

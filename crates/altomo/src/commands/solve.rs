@@ -79,12 +79,11 @@ pub fn solve(
             })
         };
 
-        let mut gathering = Gathering::new(system.measurements(), frames);
+        let mut gathering = Gathering::new(system.measurements(), frames, context)?;
         each_block(&mut |block| {
-            gathering.add(block.as_ref());
-            Ok(())
+            gathering.add(block.as_ref(), context)
         })?;
-        let gathered = gathering.finish()?;
+        let gathered = gathering.finish(context)?;
         require(gathered.columns.squared_norm_l2() > 0.0, || {
             about(record.name(0), "every value is zero, so there is nothing to estimate")
         })?;
@@ -99,7 +98,7 @@ pub fn solve(
         result.history = last.history;
 
         if workspace.wants_arrays() {
-            let canvas = [joint.model.canvas().1];
+            let canvas = joint.canvas(context)?;
             let (mut writer, mut first) = (LayerWriter::new(&joint, &canvas, frames, workspace)?, 0);
             each_block(&mut |block| {
                 writer.write(block.ncols(), context, |start, count| {
@@ -121,7 +120,7 @@ impl SolveResult {
             fit: path[path.len() - 1].clone(),
             path: if path.len() > 1 { path } else { vec![] },
             frames,
-            layer_grid: joint.model.canvas().0.into(),
+            layer_grid: joint.model.canvas_lattice().into(),
             history: vec![],
             first_layers: vec![],
         }
@@ -145,7 +144,6 @@ impl<'a> LayerWriter<'a> {
         workspace: &mut Workspace,
     ) -> Result<Self> {
         let (layers, across) = (joint.heights.len(), canvas[0].sensor.mask().across());
-        workspace.context.reserve("one frame's layers", 3.0 * (layers * across * across) as f64)?;
         let viewer = joint.model.viewer(canvas, joint.nodal.as_ref(), workspace.context)?;
         let sink = workspace.start("layers", &[frames, layers, across, across], "nm")?;
         Ok(Self { viewer, layers, nodes: across * across, sink, first: vec![] })
@@ -163,7 +161,7 @@ impl<'a> LayerWriter<'a> {
             context.poll()?;
             let estimate = estimate(start, most.min(frames - start));
             let layers: Vec<Matrix> =
-                (0..self.layers).map(|layer| self.viewer.layer(&estimate, layer)).collect();
+                (0..self.layers).map(|layer| self.viewer.try_layer(&estimate, layer, context)).collect::<std::result::Result<_, _>>()?;
             for frame in 0..layers[0].ncols() {
                 for layer in &layers {
                     let values: Vec<f64> =

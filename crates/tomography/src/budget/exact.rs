@@ -1,11 +1,23 @@
 //! The error from dense matrices.
 
-use altomo_numerics::dense::{self, inner};
+use altomo_numerics::dense::{self, inner, stepwise};
 use altomo_numerics::{Context, Failure, Matrix};
 
 use super::Residual;
 use crate::covariance::Covariance;
 use crate::{Layering, MirrorFit, Reconstructor, System, ranges};
+
+/// The most values that the exact error takes, with no mirrors.
+pub(super) fn most_values(truth: &System) -> f64 {
+    let (guides, size) = (&truth.guides, truth.measurements() as f64);
+    let covariance = Covariance::new(truth, Layering::Continuous);
+    let of_direction =
+        covariance.values_of_traces(guides, &truth.targets[..1]) + size * truth.science_points() as f64;
+    let matrices = if truth.targets.len() > 1 { 2.0 } else { 1.0 };
+    Reconstructor::most_values(truth)
+        + matrices * size * size
+        + of_direction.max(covariance.values_of_traces(guides, guides))
+}
 
 pub(super) fn residual(
     truth: &System,
@@ -14,10 +26,8 @@ pub(super) fn residual(
     context: Context,
 ) -> Result<Residual, Failure> {
     let (size, points, heights) = (truth.measurements(), truth.science_points(), truth.profile.heights());
-    context.reserve(
-        &format!("the exact error budget of {size} measurements"),
-        size as f64 * (3 * size + 4 * points) as f64,
-    )?;
+    let control = (2 * size * mirrors.map_or(0, MirrorFit::commands)) as f64;
+    context.reserve(&format!("the exact error budget of {size} measurements"), most_values(truth) + control)?;
     let reconstructor = Reconstructor::new(model, context)?;
     let control = mirrors
         .map(|fit| fit.transposed(model, &reconstructor, context).map(|control| (fit, control)))
@@ -26,7 +36,7 @@ pub(super) fn residual(
     let uncorrected = covariance.mean_variance(&truth.targets[0]);
     // One direction's error is the field's, which the sum over heights gives anyway.
     let signal = (truth.targets.len() > 1)
-        .then(|| covariance.among(&truth.guides, &vec![1.0; truth.guides.len()], &truth.occupied_layers()));
+        .then(|| covariance.try_among(&truth.guides, &vec![1.0; truth.guides.len()], &truth.occupied_layers(), context)).transpose()?;
 
     let mut residual = Residual {
         by_direction: vec![],
@@ -39,17 +49,16 @@ pub(super) fn residual(
     for batch in Reconstructor::batches(truth) {
         context.report("error budget", batch.start, truth.targets.len())?;
         let mut transposed = match &control {
-            None => reconstructor.transposed(&model.targets[batch.clone()]),
+            None => reconstructor.try_solved(reconstructor.try_cross(&model.targets[batch.clone()], context)?, context)?,
             Some(_) => Matrix::zeros(size, batch.len() * points),
         };
         for (place, direction) in batch.enumerate() {
             if let Some((fit, control)) = &control {
-                dense::add_product(
+                stepwise::add_product(
                     transposed.subcols_mut(place * points, points),
                     control.as_ref(),
                     fit.influence(direction).transpose(),
-                    1.0,
-                );
+                    1.0, context)?;
             }
             let (own, weight) = (transposed.subcols(place * points, points), truth.weights[direction]);
             let noisy = ranges(&truth.guides).into_iter().zip(&truth.noise);
@@ -57,22 +66,22 @@ pub(super) fn residual(
                 noisy.map(|(rows, noise)| noise * noise * own.get(rows, ..).squared_norm_l2()).sum::<f64>()
                     / points as f64;
             let cross =
-                covariance.traces(&truth.guides, &truth.targets[direction..=direction], own).at(&heights);
+                covariance.traces(&truth.guides, &truth.targets[direction..=direction], own).try_at(&heights, context)?;
             if let Some(signal) = &signal {
-                let passed = inner(own, dense::product(signal.as_ref(), own).as_ref());
+                let passed = inner(own, stepwise::product(signal.as_ref(), own, context)?.as_ref());
                 let gained = dense::dot(&cross, &truth.profile.fractions());
                 residual.by_direction.push(uncorrected + noise + (passed - 2.0 * gained) / points as f64);
             }
             residual.noise += weight * noise;
             dense::add_scaled(&mut residual.by_height, -2.0 * weight / points as f64, &cross);
-            dense::add_lower_product(outer.as_mut(), own, own.transpose(), weight / points as f64);
+            stepwise::add_lower_product(outer.as_mut(), own, own.transpose(), weight / points as f64, context)?;
         }
     }
     dense::mirror_lower(&mut outer);
     dense::add_scaled(
         &mut residual.by_height,
         1.0,
-        &covariance.symmetric_traces(&truth.guides, outer.as_ref()).at(&heights),
+        &covariance.symmetric_traces(&truth.guides, outer.as_ref()).try_at(&heights, context)?,
     );
     if signal.is_none() {
         residual.by_direction.push(residual.under(&truth.profile.fractions()));

@@ -31,7 +31,9 @@ impl Effort {
         let (size, rows) =
             (system.measurements() as f64, (system.science_points() * system.targets.len()) as f64);
         let is_quick = size * size * (size / 3.0 + 5.0 * rows) <= MOST_EXACT_WORK;
-        if is_quick && context.reserve("", 4.0 * size * size).is_ok() {
+        let commands: usize = system.mirrors.iter().map(|mirror| mirror.mask.cells().len()).sum();
+        let control = 2.0 * size * commands as f64;
+        if is_quick && context.reserve("", exact::most_values(system) + control).is_ok() {
             Self::Exact
         } else {
             Self::MonteCarlo(DEFAULT_DRAWS)

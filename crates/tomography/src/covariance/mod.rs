@@ -14,7 +14,7 @@ mod separable;
 use std::sync::OnceLock;
 
 use altomo_geometry::{Lattice, Probe};
-use altomo_numerics::{Matrix, View, ViewMut, dense};
+use altomo_numerics::{Context, Failure, Matrix, View, ViewMut, dense};
 use altomo_turbulence::{Gaussian, Layer, RadialTable, VonKarman};
 use rayon::prelude::*;
 
@@ -22,7 +22,7 @@ pub(crate) use self::block::hide_both_sides;
 use self::block::{Block, BlockWeights};
 pub use self::separable::{Factors, SeparablePair};
 use crate::system::count;
-use crate::{Layering, System, ranges};
+use crate::{Layering, System, busy_threads, ranges, uncancelled};
 
 /// The covariance of any probes' values under a system's turbulence, blind modes taken out.
 pub struct Covariance {
@@ -62,30 +62,69 @@ impl Covariance {
 
     /// The covariance of the values of `rows` with those of `columns`.
     pub fn between(&self, rows: &[Probe], columns: &[Probe], layers: &[Layer]) -> Matrix {
-        let mut matrix = Matrix::zeros(count(rows), count(columns));
-        split(matrix.as_mut(), rows, columns).into_par_iter().for_each(|(row, column, out)| {
-            Block::new(self, &rows[row], &columns[column]).fill(out, layers, 1.0);
-        });
-        matrix
+        uncancelled(self.try_between(rows, columns, layers, Context::default()))
+    }
+
+    /// [`between`](Self::between), which `context` can refuse or cancel.
+    pub fn try_between(&self, rows: &[Probe], columns: &[Probe], layers: &[Layer], context: Context) -> Result<Matrix, Failure> {
+        let mut matrix = self.zeros(rows, columns, context)?;
+        split(matrix.as_mut(), rows, columns).into_par_iter().try_for_each(|(row, column, out)| {
+            Block::new(self, &rows[row], &columns[column]).fill(out, layers, 1.0, context)
+        })?;
+        Ok(matrix)
     }
 
     /// The covariance of the probes' values among themselves, each divided by its entry in `units`.
     pub fn among(&self, probes: &[Probe], units: &[f64], layers: &[Layer]) -> Matrix {
-        let mut matrix = Matrix::zeros(count(probes), count(probes));
-        self.fill_lower(matrix.as_mut(), probes, units, layers);
+        uncancelled(self.try_among(probes, units, layers, Context::default()))
+    }
+
+    /// [`among`](Self::among), which `context` can refuse or cancel.
+    pub fn try_among(&self, probes: &[Probe], units: &[f64], layers: &[Layer], context: Context) -> Result<Matrix, Failure> {
+        let mut matrix = self.zeros(probes, probes, context)?;
+        self.try_fill_lower(matrix.as_mut(), probes, units, layers, context)?;
         dense::mirror_lower(&mut matrix);
-        matrix
+        Ok(matrix)
     }
 
     /// Overwrites the lower triangle of `out` with that of [`among`](Self::among).
     pub fn fill_lower(&self, out: ViewMut, probes: &[Probe], units: &[f64], layers: &[Layer]) {
-        lower_blocks(out, probes).into_par_iter().with_max_len(1).for_each(|(row, column, out)| {
-            Block::new(self, &probes[row], &probes[column]).fill(
-                out,
-                layers,
-                1.0 / (units[row] * units[column]),
-            );
-        });
+        uncancelled(self.try_fill_lower(out, probes, units, layers, Context::default()));
+    }
+
+    pub(crate) fn try_fill_lower(&self, out: ViewMut, probes: &[Probe], units: &[f64], layers: &[Layer], context: Context) -> Result<(), Failure> {
+        lower_blocks(out, probes).into_par_iter().with_max_len(1).try_for_each(|(row, column, out)| {
+            let scale = 1.0 / (units[row] * units[column]);
+            Block::new(self, &probes[row], &probes[column]).fill(out, layers, scale, context)
+        })
+    }
+
+    /// A matrix between these probes, if there is room to fill it too.
+    fn zeros(&self, rows: &[Probe], columns: &[Probe], context: Context) -> Result<Matrix, Failure> {
+        let [height, width] = [count(rows), count(columns)];
+        context.reserve(
+            &format!("the covariance of {height} values with {width}"),
+            height as f64 * width as f64 + self.values_to_fill(rows, columns),
+        )?;
+        context.poll()?;
+        Ok(Matrix::zeros(height, width))
+    }
+
+    fn blocks<'a>(&'a self, rows: &'a [Probe], columns: &'a [Probe]) -> impl Iterator<Item = Block<'a>> {
+        rows.iter().flat_map(move |row| columns.iter().map(move |column| Block::new(self, row, column)))
+    }
+
+    /// Values that filling a matrix between these probes takes, beside the matrix.
+    pub(crate) fn values_to_fill(&self, rows: &[Probe], columns: &[Probe]) -> f64 {
+        let tables = self.blocks(rows, columns).filter(Block::has_tables).map(|block| block.values());
+        busy_threads().min((rows.len() * columns.len()) as f64) * tables.fold(0.0, f64::max)
+    }
+
+    /// Values that the [`traces`](Self::traces) between these probes take, beside their weights.
+    pub fn values_of_traces(&self, rows: &[Probe], columns: &[Probe]) -> f64 {
+        let (kept, passing): (Vec<_>, Vec<_>) = self.blocks(rows, columns).partition(Block::has_tables);
+        kept.iter().map(Block::values).sum::<f64>()
+            + busy_threads() * passing.iter().map(Block::values).fold(0.0, f64::max)
     }
 
     /// The variance of a probe's values, on average over them, for a whole atmosphere at the ground.
@@ -128,10 +167,14 @@ pub struct Traces<'a>(Vec<(f64, BlockWeights<'a>)>);
 impl Traces<'_> {
     /// The value for a whole atmosphere at each of these heights.
     pub fn at(&self, heights: &[f64]) -> Vec<f64> {
+        uncancelled(self.try_at(heights, Context::default()))
+    }
+
+    /// [`at`](Self::at), which `context` can cancel.
+    pub fn try_at(&self, heights: &[f64], context: Context) -> Result<Vec<f64>, Failure> {
         let at = |&height: &f64| {
-            let parts: Vec<f64> =
-                self.0.par_iter().map(|(factor, block)| factor * block.trace(height)).collect();
-            parts.iter().sum()
+            let part = |(factor, block): &(f64, BlockWeights)| Ok(factor * block.trace(height, context)?);
+            Ok(self.0.par_iter().map(part).collect::<Result<Vec<f64>, Failure>>()?.iter().sum())
         };
         heights.par_iter().map(at).collect()
     }

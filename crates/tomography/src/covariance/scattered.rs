@@ -1,7 +1,7 @@
 //! The covariance of any two sensors, through points on their outlines.
 
 use altomo_geometry::{Interpolation, Lattice, Probe, Projection, WeightedPoints};
-use altomo_numerics::{ViewMut, dense};
+use altomo_numerics::{Context, Failure, ViewMut, dense};
 
 use super::Covariance;
 
@@ -21,11 +21,11 @@ fn points_of(covariance: &Covariance, probe: &Probe, height: f64, order: usize) 
 }
 
 /// Adds `weight` times the covariance for a whole atmosphere at one height to `out`.
-pub(super) fn add(out: ViewMut, covariance: &Covariance, probes: [&Probe; 2], height: f64, weight: f64) {
+pub(super) fn add(out: ViewMut, covariance: &Covariance, probes: [&Probe; 2], height: f64, weight: f64, context: Context) -> Result<(), Failure> {
     let [Some(first), Some(second)] =
         [0, 1].map(|side| points_of(covariance, probes[side], height, ORDERS[side]))
     else {
-        return;
+        return Ok(());
     };
     let mut users = vec![vec![]; second.points.len()];
     for (column, row) in second.rows.iter().enumerate() {
@@ -34,6 +34,7 @@ pub(super) fn add(out: ViewMut, covariance: &Covariance, probes: [&Probe; 2], he
     let (table, mut columns) = (covariance.table(), dense::columns_mut(out));
     let (mut with_points, mut with_values) = (vec![0.0; first.points.len()], vec![0.0; first.rows.len()]);
     for ([x, y], users) in second.points.iter().zip(users) {
+        context.poll()?;
         for (out, [u, v]) in with_points.iter_mut().zip(&first.points) {
             *out = table.at_squared((x - u) * (x - u) + (y - v) * (y - v));
         }
@@ -42,4 +43,5 @@ pub(super) fn add(out: ViewMut, covariance: &Covariance, probes: [&Probe; 2], he
         }
         users.into_iter().for_each(|(column, share)| dense::add_scaled(columns[column], share, &with_values));
     }
+    Ok(())
 }

@@ -53,6 +53,12 @@ impl<'a> SeparablePair<'a> {
         self.pairing.len()
     }
 
+    /// Values in the tables and in one layer's factors.
+    pub(super) fn values(&self, covariance: &Covariance) -> f64 {
+        let side = self.side() as f64;
+        self.responses[0].len() as f64 * side * (side + 2.0 * covariance.gaussians.len() as f64)
+    }
+
     /// Tables of zeros.
     pub fn empty_tables(&self) -> Vec<Vec<f64>> {
         vec![vec![0.0; self.side() * self.side()]; self.responses[0].len()]

@@ -3,7 +3,7 @@
 //! For the paper's grid layers this is exact. A continuous layer is stood in for by a finer grid
 //! with cubic interpolation, and what that [loses](super::unresolved) is put back.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use altomo_geometry::{Interpolation, Lattice, Probe, StackedProjection};
@@ -17,23 +17,29 @@ use super::iterative::IterativeSystem;
 use super::preconditioner::Approximation;
 use super::unresolved::Unresolved;
 use crate::system::{count, hide, seen};
-use crate::{Layering, System};
+use crate::{Layering, System, busy_threads, uncancelled};
 
 /// Nodes to each step of the finest sensor, where a grid stands in for a continuous layer.
 const REFINEMENT: usize = 3;
 /// Nodes across the pupil at least: tip-tilt sensors alone would leave it with three.
 const LEAST_NODES_ACROSS: usize = 20;
+/// A lattice beyond any memory, for which even the search for an FFT length would be slow.
+const MOST_NODES: f64 = 1e11;
+/// Values that the layers' parts of one frame may take before they are summed.
+const PART_VALUES: usize = 2 << 20;
 
 /// Layers as the guide stars, and some other probes, see them.
 pub(crate) struct ThroughGrids<'a> {
     system: &'a System,
     targets: &'a [Probe],
     pub layers: Vec<GridLayer<'a>>,
+    method: Interpolation,
     unresolved: Unresolved,
     fields: Pool<Vec<f64>>,
 }
 
 pub(crate) struct GridLayer<'a> {
+    height: f64,
     pub lattice: Lattice,
     pub guides: StackedProjection<'a>,
     pub targets: StackedProjection<'a>,
@@ -52,6 +58,35 @@ impl GridLayer<'_> {
     }
 }
 
+/// Each layer's lattice under the guides and the targets, and how values are continued between its nodes.
+fn lattices(system: &System, targets: &[Probe], heights: &[f64], layering: Layering) -> (Vec<Lattice>, Interpolation) {
+    let (refinement, method) = match layering {
+        Layering::Grid => (1, Interpolation::Linear),
+        Layering::Continuous => (
+            REFINEMENT.max(LEAST_NODES_ACROSS.div_ceil(system.finest().mask().across())),
+            Interpolation::Cubic,
+        ),
+    };
+    let lattice = |&height: &f64| {
+        system.lattice(seen(system.guides.iter().chain(targets), height), refinement, method.margin())
+    };
+    (heights.iter().map(lattice).collect(), method)
+}
+
+/// About the values that the projections of these probes onto a lattice of this `pitch` take.
+fn projection_values(probes: &[Probe], pitch: f64) -> f64 {
+    let of_probe = |Probe { sensor, .. }: &Probe| match sensor.responses() {
+        Some(channels) if sensor.rotation() == 0.0 => {
+            let taps = 7.0 * sensor.mask().across() as f64 + sensor.pupil().diameter / pitch + 20.0;
+            2.0 * channels.len() as f64 * taps
+        }
+        // Points along each edge, and their weights in each value.
+        Some(_) => 60.0 * sensor.values() as f64,
+        None => 2000.0,
+    };
+    probes.iter().map(of_probe).sum()
+}
+
 impl<'a> ThroughGrids<'a> {
     pub fn new(
         system: &'a System,
@@ -60,41 +95,73 @@ impl<'a> ThroughGrids<'a> {
         layering: Layering,
         context: Context,
     ) -> Result<Self, Failure> {
-        let (refinement, method) = match layering {
-            Layering::Grid => (1, Interpolation::Linear),
-            Layering::Continuous => (
-                REFINEMENT.max(LEAST_NODES_ACROSS.div_ceil(system.finest().mask().across())),
-                Interpolation::Cubic,
-            ),
-        };
-        let lattice = |&height: &f64| {
-            system.lattice(seen(system.guides.iter().chain(targets), height), refinement, method.margin())
-        };
-        let lattices: Vec<Lattice> = heights.iter().map(lattice).collect();
-        context
-            .reserve("the layer grids", lattices.iter().map(|lattice| 16.0 * lattice.nodes() as f64).sum())?;
+        let values = Self::most_values(system, targets, heights, layering);
+        context.reserve("the layer grids", values + Self::values_to_aim(system, targets, heights.len()))?;
+        let mut grids = Self::covering(system, targets, heights, layering, context)?;
+        grids.aim(targets, context)?;
+        Ok(grids)
+    }
+
+    /// The most values that grids which cover these targets take, before they are aimed at any.
+    pub fn most_values(system: &System, targets: &[Probe], heights: &[f64], layering: Layering) -> f64 {
+        let (lattices, _) = lattices(system, targets, heights, layering);
+        let nodes = |shape: [usize; 2]| shape[0] as f64 * shape[1] as f64;
+        let largest = lattices.iter().map(|lattice| nodes(lattice.shape)).fold(0.0, f64::max);
+        if largest > MOST_NODES {
+            return 16.0 * largest;
+        }
+        let periods: HashSet<_> =
+            lattices.iter().map(|lattice| LatticeCovariance::period_for(lattice.shape)).collect();
+        // A plan keeps its spectrum, and the scratch space of each thread that has used it.
+        let plans = (0.5 + 2.0 * busy_threads()) * periods.into_iter().map(nodes).sum::<f64>();
+        let guides = lattices.iter().map(|lattice| projection_values(&system.guides, lattice.pitch));
+        plans + 3.0 * busy_threads() * largest + guides.sum::<f64>()
+    }
+
+    /// The values that aiming at these targets adds.
+    pub fn values_to_aim(system: &System, targets: &[Probe], layers: usize) -> f64 {
+        layers as f64 * projection_values(targets, system.finest().pitch() / REFINEMENT as f64)
+    }
+
+    /// Grids that can be [aimed](Self::aim) at any of the targets. The caller has seen to the memory.
+    pub fn covering(
+        system: &'a System,
+        targets: &[Probe],
+        heights: &[f64],
+        layering: Layering,
+        context: Context,
+    ) -> Result<Self, Failure> {
+        let (lattices, method) = lattices(system, targets, heights, layering);
         let (table, mut plans) = (RadialTable::new(system.turbulence), HashMap::new());
-        let mut plan = |lattice: &Lattice| {
+        let plan = |lattice: &Lattice| {
+            context.poll()?;
             let period = LatticeCovariance::period_for(lattice.shape);
-            Arc::clone(
-                plans
-                    .entry(period)
-                    .or_insert_with(|| Arc::new(LatticeCovariance::new(&table, lattice.pitch, period))),
-            )
+            let create = || Arc::new(LatticeCovariance::new(&table, lattice.pitch, period));
+            Ok(Arc::clone(plans.entry(period).or_insert_with(create)))
         };
-        let covariances: Vec<_> = lattices.iter().map(&mut plan).collect();
+        let covariances: Vec<_> = lattices.iter().map(plan).collect::<Result<_, Failure>>()?;
         let unresolved = match layering {
             Layering::Grid => Unresolved::none(),
-            Layering::Continuous => Unresolved::new(system, &table, heights, &lattices),
+            Layering::Continuous => Unresolved::new(system, &table, heights, &lattices, context)?,
         };
-        let layer = |(&height, lattice, covariance)| GridLayer {
-            guides: StackedProjection::new(&system.guides, height, lattice, method),
-            targets: StackedProjection::new(targets, height, lattice, method),
-            lattice,
-            covariance,
+        let layer = |(&height, lattice, covariance)| {
+            context.poll()?;
+            let guides = StackedProjection::new(&system.guides, height, lattice, method);
+            let targets = StackedProjection::new(&[], height, lattice, method);
+            Ok(GridLayer { height, lattice, guides, targets, covariance })
         };
-        let layers = (heights, lattices, covariances).into_par_iter().map(layer).collect();
-        Ok(Self { system, targets, layers, unresolved, fields: Pool::default() })
+        let layers =
+            (heights, lattices, covariances).into_par_iter().map(layer).collect::<Result<_, Failure>>()?;
+        Ok(Self { system, targets: &[], layers, method, unresolved, fields: Pool::default() })
+    }
+
+    /// Makes these, which the grids must cover, the targets.
+    pub fn aim(&mut self, targets: &'a [Probe], context: Context) -> Result<(), Failure> {
+        self.targets = targets;
+        self.layers.par_iter_mut().try_for_each(|layer| {
+            layer.targets = StackedProjection::new(targets, layer.height, layer.lattice, self.method);
+            context.poll()
+        })
     }
 
     /// Runs `work` on a layer and a field of zeros on its lattice.
@@ -139,18 +206,30 @@ impl<'a> ThroughGrids<'a> {
 
     /// `Σ weight · covariance(to, from) · frames`, over the given `(layer, weight)`.
     pub fn product(&self, layers: &[(usize, f64)], from: Side, frames: View, to: Side) -> Matrix {
-        let mut out = Matrix::zeros(self.size(to), frames.ncols());
-        dense::map_columns(out.as_mut(), frames, |out, frame| {
-            let mut frame = frame.to_vec();
+        uncancelled(self.try_product(layers, from, frames, to, Context::default()))
+    }
+
+    pub fn try_product(&self, layers: &[(usize, f64)], from: Side, frames: View, to: Side, context: Context) -> Result<Matrix, Failure> {
+        let size = self.size(to);
+        let at_once = (PART_VALUES / size.max(1)).max(rayon::current_num_threads());
+        let parts = at_once.min(layers.len()) as f64 * busy_threads().min(frames.ncols() as f64);
+        context.reserve("the view through the layers", size as f64 * (frames.ncols() as f64 + parts))?;
+        let occupied: Vec<_> = layers.iter().filter(|(_, weight)| *weight != 0.0).collect();
+        let mut out = Matrix::zeros(size, frames.ncols());
+        dense::columns_mut(out.as_mut()).into_par_iter().enumerate().try_for_each(|(index, out)| {
+            let mut frame = column(frames, index).to_vec();
             self.present(from, &mut frame);
-            let occupied: Vec<_> = layers.iter().filter(|(_, weight)| *weight != 0.0).collect();
-            let transfer =
-                |&&(layer, weight): &&(usize, f64)| (weight, self.transfer(layer, from, &frame, to));
-            let parts: Vec<_> = occupied.par_iter().with_max_len(1).map(transfer).collect();
-            parts.iter().for_each(|(weight, part)| dense::add_scaled(out, *weight, part));
+            let transfer = |&&(layer, weight): &&(usize, f64)| {
+                context.poll().map(|()| (weight, self.transfer(layer, from, &frame, to)))
+            };
+            for layers in occupied.chunks(at_once) {
+                let parts: Vec<_> = layers.par_iter().with_max_len(1).map(transfer).collect::<Result<_, _>>()?;
+                parts.iter().for_each(|(weight, part)| dense::add_scaled(out, *weight, part));
+            }
             self.present(to, out);
-        });
-        out
+            Ok(())
+        })?;
+        Ok(out)
     }
 }
 
@@ -182,7 +261,7 @@ impl<'a> GridKernels<'a> {
     ) -> Result<Self, Failure> {
         Ok(Self {
             grids: ThroughGrids::new(system, &[], heights, layering, context)?,
-            approximation: Approximation::new(system, heights, layering),
+            approximation: Approximation::new(system, heights, layering, context)?,
         })
     }
 
@@ -234,7 +313,11 @@ impl LayerKernels for GridKernels<'_> {
     }
 
     fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>, Failure> {
-        let (preconditioner, weights) = (self.approximation.preconditioner(weights)?, weights.to_vec());
+        self.try_system(weights, Context::default())
+    }
+
+    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>, Failure> {
+        let (preconditioner, weights) = (self.approximation.preconditioner(weights, context)?, weights.to_vec());
         let product = move |mut out: ViewMut, z: View| out.copy_from(self.weighted(&weights, z));
         Ok(Box::new(IterativeSystem::new(self, product, preconditioner)))
     }

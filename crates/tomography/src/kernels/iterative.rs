@@ -26,6 +26,7 @@ impl<'a, Product: Fn(ViewMut, View) + Send + Sync> IterativeSystem<'a, Product> 
     /// The curvature as `XᵀΣX`, with each `X = Σ⁻¹ K_l z` solved roughly. That form is never negative.
     fn solved_curvature(&self, z: View, context: Context) -> Result<Matrix, Failure> {
         let (size, layers) = (z.nrows(), self.kernels.layers());
+        context.reserve("the curvature among the layers", ((z.ncols() + 3) * size) as f64 * layers as f64)?;
         let (products, mut curvature) = (self.kernels.apply_each(z), Matrix::zeros(layers, layers));
         for frame in 0..z.ncols() {
             let mut wanted = Matrix::from_fn(size, layers, |row, layer| products[layer][(row, frame)]);
@@ -54,6 +55,6 @@ impl<Product: Fn(ViewMut, View) + Send + Sync> SystemSolver for IterativeSystem<
     fn curvature(&self, z: View, context: Context) -> Result<Matrix, Failure> {
         let mixed = Random::new(0).mix_down(z, CURVATURE_FRAMES);
         let z = mixed.as_ref();
-        self.preconditioner.curvature(z).map_or_else(|| self.solved_curvature(z, context), Ok)
+        self.preconditioner.curvature(z, context)?.map_or_else(|| self.solved_curvature(z, context), Ok)
     }
 }

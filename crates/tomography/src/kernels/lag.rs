@@ -61,6 +61,19 @@ impl<'a> LagKernels<'a> {
         })
     }
 
+    /// Values in one field of matrices.
+    fn field_values(system: &System) -> f64 {
+        let entries = hermitian::entries(system.guides.len() * system.finest().channels());
+        entries as f64 * (2.2 * system.finest().mask().across() as f64 + 4.0).powi(2)
+    }
+
+    /// The most values that the layers' factors take, with three fields: `Σ`, its making, and a periodogram.
+    pub fn most_values(system: &System, layers: usize) -> f64 {
+        let tables = hermitian::entries(system.guides.len()) * system.finest().channels().pow(2);
+        let factors = (tables * layers) as f64 * 200.0 * system.finest().mask().across() as f64;
+        factors + 3.0 * Self::field_values(system)
+    }
+
     pub fn new(
         system: &'a System,
         covariance: &Covariance,
@@ -69,23 +82,18 @@ impl<'a> LagKernels<'a> {
         context: Context,
     ) -> Result<Self, Failure> {
         let (guides, per_guide) = (&system.guides, system.finest().channels());
-        let (across, entries) =
-            (system.finest().mask().across() as f64, hermitian::entries(guides.len() * per_guide) as f64);
-        context.reserve(
-            "the covariance maps",
-            entries * across * (160.0 * heights.len() as f64 + 20.0 * across),
-        )?;
         if form == Form::Dense {
-            context.reserve("the covariance matrix", (system.measurements() as f64).powi(2))?;
+            // The exact curvature needs each layer's field.
+            let maps = Self::most_values(system, heights.len()) + heights.len() as f64 * Self::field_values(system);
+            context.reserve("the covariance matrix", (system.measurements() as f64).powi(2) + maps)?;
         }
         let pair = |(row, column): (usize, usize)| {
-            context.poll()?;
             let separable =
                 SeparablePair::new(covariance, &guides[row], &guides[column]).expect("the sensors are alike");
             let channels = (0..per_guide * per_guide)
                 .map(|table| (row * per_guide + table / per_guide, column * per_guide + table % per_guide));
             Ok(Pair {
-                layers: heights.iter().map(|&height| separable.factors(covariance, height)).collect(),
+                layers: heights.iter().map(|&height| context.poll().map(|()| separable.factors(covariance, height))).collect::<Result<_, _>>()?,
                 separable,
                 scale: 1.0 / (system.noise[row] * system.noise[column]),
                 channels: channels.collect(),
@@ -101,7 +109,7 @@ impl<'a> LagKernels<'a> {
                 .collect::<Result<_, Failure>>()?,
             layer_fields: heights.iter().map(|_| OnceLock::new()).collect(),
             approximation: (form == Form::MatrixFree)
-                .then(|| Approximation::new(system, heights, covariance.layering())),
+                .then(|| Approximation::new(system, heights, covariance.layering(), context)).transpose()?,
             storage: Pool::default(),
         })
     }
@@ -271,13 +279,17 @@ impl LayerKernels for LagKernels<'_> {
     }
 
     fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>, Failure> {
+        self.try_system(weights, Context::default())
+    }
+
+    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>, Failure> {
         let Some(approximation) = &self.approximation else {
-            return Ok(Box::new(CholeskySystem::new(self, weights, &self.storage, |matrix| {
+            return Ok(Box::new(CholeskySystem::try_new(self, weights, &self.storage, context, |matrix| {
                 self.fill_lower(matrix, weights)
             })?));
         };
         let field = self.field(weights);
         let product = move |out: ViewMut, z: View| self.apply_field(out, &field, z);
-        Ok(Box::new(IterativeSystem::new(self, product, approximation.preconditioner(weights)?)))
+        Ok(Box::new(IterativeSystem::new(self, product, approximation.preconditioner(weights, context)?)))
     }
 }

@@ -14,6 +14,7 @@ use altomo_turbulence::Layer;
 use self::grids::GridKernels;
 pub(crate) use self::grids::{Side, ThroughGrids};
 use self::lag::LagKernels;
+use self::preconditioner::Approximation;
 use crate::covariance::Covariance;
 use crate::{Layering, System};
 
@@ -36,6 +37,8 @@ const WELL_CONDITIONED: f64 = 2e4;
 const ITERATIVE_COST: f64 = 1e6;
 /// The same when every layer needs its own FFTs, for each layer.
 const THROUGH_GRIDS_COST: f64 = 1e6;
+/// Vectors that conjugate gradients hold: six for each of eight frames.
+const SOLVER_VECTORS: f64 = 48.0;
 
 impl Form {
     /// The quicker form, memory allowing, for solving with `frames` columns and `stored` matrices.
@@ -68,6 +71,15 @@ impl Form {
     }
 }
 
+/// The most values that matrix-free kernels take while they solve for a few frames.
+pub(crate) fn matrix_free_values(system: &System, heights: &[f64], layering: Layering) -> f64 {
+    let products = match LagKernels::suits(system, &Covariance::new(system, layering)) {
+        true => LagKernels::most_values(system, heights.len()),
+        false => ThroughGrids::most_values(system, &[], heights, layering),
+    };
+    products + Approximation::most_values(system, heights.len()) + SOLVER_VECTORS * system.measurements() as f64
+}
+
 /// The kernels of layers at these heights, in units of the system's noise.
 pub(crate) fn kernels<'a>(
     system: &'a System,
@@ -77,6 +89,10 @@ pub(crate) fn kernels<'a>(
     context: Context,
 ) -> Result<Box<dyn LayerKernels + 'a>, Failure> {
     let (covariance, size) = (Covariance::new(system, layering), system.measurements() as f64);
+    if form == Form::MatrixFree {
+        let what = format!("solving for {size} measurements through {} layers", heights.len());
+        context.reserve(&what, matrix_free_values(system, heights, layering))?;
+    }
     if LagKernels::suits(system, &covariance) {
         return Ok(Box::new(LagKernels::new(system, &covariance, heights, form, context)?));
     }
@@ -86,7 +102,7 @@ pub(crate) fn kernels<'a>(
     context.reserve("a covariance matrix for each layer", (heights.len() + 1) as f64 * size * size)?;
     let kernel = |(index, &height): (usize, &f64)| {
         context.report("covariances", index, heights.len())?;
-        Ok(covariance.among(&system.guides, &system.noise, &[Layer { height, fraction: 1.0 }]))
+        covariance.try_among(&system.guides, &system.noise, &[Layer { height, fraction: 1.0 }], context)
     };
     Ok(Box::new(DenseKernels::new(heights.iter().enumerate().map(kernel).collect::<Result<_, Failure>>()?)))
 }

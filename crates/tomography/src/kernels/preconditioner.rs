@@ -4,7 +4,7 @@
 
 use altomo_geometry::{Kind, Probe};
 use altomo_numerics::dense::{self, Cholesky, column};
-use altomo_numerics::{ComplexLanes, Failure, LANES, Lanes, Matrix, View, hermitian, vectorised};
+use altomo_numerics::{ComplexLanes, Context, Failure, LANES, Lanes, Matrix, View, hermitian, vectorised};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
@@ -48,7 +48,20 @@ fn nearly_alike(first: &Probe, second: &Probe) -> bool {
 }
 
 impl<'a> Approximation<'a> {
-    pub fn new(system: &'a System, heights: &[f64], layering: Layering) -> Self {
+    /// The most values that it takes, with one preconditioner.
+    pub fn most_values(system: &System, layers: usize) -> f64 {
+        let tilts = system.guides.iter().filter(|guide| guide.sensor.kind() == Kind::TipTilt).count() as f64;
+        let of_guide = |guide: &Probe| {
+            let channels = |probe: &Probe| probe.sensor.channels() as f64;
+            let alike: f64 = system.guides.iter().filter(|other| nearly_alike(guide, other)).map(channels).sum();
+            let period = (1.1 + PADDING) * guide.sensor.mask().across() as f64 + LANES as f64;
+            // For each channel: its share of the inverse, its spectra under way, and each layer's steering.
+            channels(guide) * period * (period * (alike / 2.0 + 8.0) + 10.0 * layers as f64)
+        };
+        system.guides.iter().map(of_guide).sum::<f64>() + 4.0 * tilts * tilts * layers as f64
+    }
+
+    pub fn new(system: &'a System, heights: &[f64], layering: Layering, context: Context) -> Result<Self, Failure> {
         let (mut members, mut tilts): (Vec<Vec<usize>>, _) = (vec![], vec![]);
         for (index, guide) in system.guides.iter().enumerate() {
             if guide.sensor.kind() == Kind::TipTilt {
@@ -61,19 +74,20 @@ impl<'a> Approximation<'a> {
                 members.push(vec![index]);
             }
         }
-        let groups = members.iter().map(|guides| Group::new(system, guides, heights, layering)).collect();
+        let group = |guides: &Vec<usize>| context.poll().map(|()| Group::new(system, guides, heights, layering));
+        let groups = members.iter().map(group).collect::<Result<_, _>>()?;
         let tilt_places = tilts.iter().flat_map(|&guide| ranges(&system.guides)[guide].clone()).collect();
-        Self {
+        Ok(Self {
             system,
             layers: heights.len(),
             groups,
             tilt_places,
-            tilt_kernels: kernels_among(system, &tilts, heights),
-        }
+            tilt_kernels: kernels_among(system, &tilts, heights, context)?,
+        })
     }
 
-    pub fn preconditioner(&self, weights: &[f64]) -> Result<Preconditioner<'_>, Failure> {
-        let inverses = self.groups.iter().map(|group| group.inverse(weights)).collect::<Result<_, _>>()?;
+    pub fn preconditioner(&self, weights: &[f64], context: Context) -> Result<Preconditioner<'_>, Failure> {
+        let inverses = self.groups.iter().map(|group| group.inverse(weights, context)).collect::<Result<_, _>>()?;
         let mut tilts = Matrix::identity(self.tilt_places.len(), self.tilt_places.len());
         for (kernel, &weight) in self.tilt_kernels.iter().zip(weights) {
             dense::add_matrix(tilts.as_mut(), weight, kernel.as_ref());
@@ -82,13 +96,13 @@ impl<'a> Approximation<'a> {
     }
 }
 
-fn kernels_among(system: &System, guides: &[usize], heights: &[f64]) -> Vec<Matrix> {
+fn kernels_among(system: &System, guides: &[usize], heights: &[f64], context: Context) -> Result<Vec<Matrix>, Failure> {
     let covariance = Covariance::new(system, Layering::Continuous);
     let (probes, noise): (Vec<Probe>, Vec<f64>) =
         guides.iter().map(|&guide| (system.guides[guide].clone(), system.noise[guide])).unzip();
     heights
         .iter()
-        .map(|&height| covariance.among(&probes, &noise, &[Layer { height, fraction: 1.0 }]))
+        .map(|&height| covariance.try_among(&probes, &noise, &[Layer { height, fraction: 1.0 }], context))
         .collect()
 }
 
@@ -124,10 +138,11 @@ impl<'a> Group<'a> {
     }
 
     /// `(I + Σ_l weight_l K_l)⁻¹` at each frequency, with the inverse FFT's normalisation.
-    fn inverse(&self, weights: &[f64]) -> Result<Vec<ComplexLanes>, Failure> {
+    fn inverse(&self, weights: &[f64], context: Context) -> Result<Vec<ComplexLanes>, Failure> {
         let (count, mut field) = (self.channels.count(), self.channels.empty_field());
         let (entries, pixels) = (hermitian::entries(count), self.channels.layout().pixels() as f64);
         let invert = |(batch, inverses): (usize, &mut [ComplexLanes])| {
+            context.poll()?;
             let (mut matrix, mut vector) =
                 (vec![ComplexLanes::ZERO; entries], vec![ComplexLanes::ZERO; count]);
             let mut determinants = Lanes::ZERO;
@@ -152,10 +167,10 @@ impl<'a> Group<'a> {
                     }
                 },
             );
-            determinants.sum().is_finite()
+            determinants.sum().is_finite().then_some(()).ok_or(Failure::Singular)
         };
-        let is_definite = field.par_chunks_mut(BATCH * entries).enumerate().all(invert);
-        is_definite.then_some(field).ok_or(Failure::Singular)
+        field.par_chunks_mut(BATCH * entries).enumerate().try_for_each(invert)?;
+        Ok(field)
     }
 
     /// One batch of frequencies' part in `(K_l z)ᵀ Σ⁻¹ (K_k z)`.
@@ -232,22 +247,28 @@ impl Preconditioner<'_> {
     /// About `tr((K_l Z)ᵀ Σ⁻¹ K_k Z)`, if one faithful group holds all but the tip-tilt sensors.
     ///
     /// Large parts of `K_l Z` cancel between groups, so a sum over groups would be many times too high.
-    pub fn curvature(&self, z: View) -> Option<Matrix> {
+    pub fn curvature(&self, z: View, context: Context) -> Result<Option<Matrix>, Failure> {
         let ([group @ Group { is_faithful: true, .. }], [inverse]) =
             (&self.approximation.groups[..], &self.inverses[..])
         else {
-            return None;
+            return Ok(None);
         };
         let mut total = Matrix::zeros(self.approximation.layers, self.approximation.layers);
         let chunks = group.channels.layout().chunks();
+        let batches: Vec<usize> = (0..chunks).step_by(BATCH).collect();
         for frame in 0..z.ncols() {
-            let parts: Vec<Matrix> = group.channels.transformed(column(z, frame), |spectra| {
-                let part = |first: usize| group.curvature(inverse, spectra, first..chunks.min(first + BATCH));
-                (0..chunks).into_par_iter().step_by(BATCH).map(part).collect()
-            });
-            parts.iter().for_each(|part| dense::add_matrix(total.as_mut(), 1.0, part.as_ref()));
+            group.channels.transformed(column(z, frame), |spectra| {
+                let part = |&first: &usize| group.curvature(inverse, spectra, first..chunks.min(first + BATCH));
+                // A few at a time, since each part is a matrix among all the layers.
+                for firsts in batches.chunks(2 * rayon::current_num_threads()) {
+                    context.poll()?;
+                    let parts: Vec<Matrix> = firsts.par_iter().map(part).collect();
+                    parts.iter().for_each(|part| dense::add_matrix(total.as_mut(), 1.0, part.as_ref()));
+                }
+                Ok(())
+            })?;
         }
         dense::mirror_lower(&mut total);
-        Some(total)
+        Ok(Some(total))
     }
 }

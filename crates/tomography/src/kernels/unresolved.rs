@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use altomo_geometry::{Footprint, Interpolation, Kind, Lattice, Mask, Modes, Probe, Projection, Sensor};
 use altomo_numerics::dense::{add_scaled, dot};
+use altomo_numerics::{Context, Failure};
 use altomo_turbulence::{Layer, RadialTable};
 use rayon::prelude::*;
 
@@ -35,9 +36,10 @@ impl Unresolved {
         Self { guides: vec![] }
     }
 
-    pub fn new(system: &System, table: &RadialTable, heights: &[f64], lattices: &[Lattice]) -> Self {
+    pub fn new(system: &System, table: &RadialTable, heights: &[f64], lattices: &[Lattice], context: Context) -> Result<Self, Failure> {
         let covariance = Covariance::new(system, Layering::Continuous);
         let guide = |(probe, values): (&Probe, Range<usize>)| {
+            context.poll()?;
             let (few, one) = (thinned(&probe.sensor), [single(probe)]);
             let variance = |(&height, &lattice): (&f64, &Lattice)| {
                 let Some(footprint) = probe.source.footprint(height) else { return 0.0 };
@@ -46,10 +48,11 @@ impl Unresolved {
                 (exact - variance_on_grid(&few, footprint, lattice, table)).max(0.0)
             };
             let variances = heights.par_iter().zip(lattices).map(variance).collect();
-            Guide { neighbours: neighbours(&probe.sensor, values.start), values, variances }
+            Ok(Guide { neighbours: neighbours(&probe.sensor, values.start), values, variances })
         };
         let guides = system.guides.iter().zip(ranges(&system.guides));
-        Self { guides: guides.filter(|(probe, _)| probe.sensor.kind() != Kind::TipTilt).map(guide).collect() }
+        let guides = guides.filter(|(probe, _)| probe.sensor.kind() != Kind::TipTilt);
+        Ok(Self { guides: guides.map(guide).collect::<Result<_, Failure>>()? })
     }
 
     /// Adds a layer's lacking covariance, times `frame`, to `out`.

@@ -170,3 +170,21 @@ fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
         );
     }
 }
+
+#[test]
+#[ignore]
+fn experiment() {
+    let mut low = system(asterism(wavefront(9), NATURAL));
+    low.profile = profile(&[47.0, 140.0, 281.0, 562.0, 1125.0, 4500.0, 9000.0], &[0.52, 0.03, 0.04, 0.12, 0.1, 0.09, 0.1]);
+    let mut fine = system(asterism(wavefront(9), NATURAL));
+    fine.targets.iter_mut().for_each(|target| target.sensor = wavefront(17));
+    let mut low_slopes = system(asterism(slopes(8), NATURAL)); low_slopes.profile = low.profile.clone();
+    let mut narrow = low.clone(); narrow.guides.iter_mut().chain(&mut narrow.targets).for_each(|p| p.source.direction = p.source.direction.map(|x| x * 0.2));
+    for (name, truth) in [("plain", system(asterism(wavefront(9), NATURAL))), ("low", low.clone()), ("quiet", with_noise_times(low, 0.1)), ("narrow", narrow), ("fine", fine), ("laser", system(asterism(wavefront(9), SODIUM))), ("lowslopes", low_slopes)] {
+        for model in [truth.clone(), wrong_model(&truth)] {
+        let [exact, sampled] = [Effort::Exact, Effort::MonteCarlo(3000)].map(|effort| residual(&truth, &model, effort));
+        let (expected, (mean, scatter)) = (field_mean(&truth, &exact.by_direction), mean_and_error(&sampled.rounds));
+        println!("{name}: {:.1} nm bias {:.4} +- {:.4}", expected.sqrt() * 1e9, mean / expected - 1.0, scatter / expected);
+        }
+    }
+}

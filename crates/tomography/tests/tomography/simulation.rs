@@ -73,6 +73,9 @@ fn one_sheet() -> System {
     System { profile: profile(&[0.0, 5000.0], &[0.0, 1.0]), ..with_noise_times(system(guides), 1e-12) }
 }
 
+/// Frames in a record that no one screen could hold.
+const LONG: usize = 10_000_000;
+
 fn blown(step: Point, frames: usize) -> Motion {
     Motion::Frozen { steps: vec![[0.3, 0.3], step], frames }
 }
@@ -80,9 +83,10 @@ fn blown(step: Point, frames: usize) -> Motion {
 #[test]
 fn a_downwind_sample_repeats_an_upwind_one_later() {
     let (system, delay) = (one_sheet(), 7);
-    for cells in [[1, 0], [0, -1], [-2, 1], [3, 5]] {
+    let winds = [[1, 0], [0, -1], [-2, 1], [3, 5]];
+    for (cells, frames) in winds.into_iter().flat_map(|cells| [(cells, 60), (cells, LONG)]) {
         let step = cells.map(|cells: isize| 0.5 * cells as f64 / delay as f64);
-        let record = simulator(&system, &blown(step, 60)).measure(0..60);
+        let record = simulator(&system, &blown(step, frames)).measure(frames - 60..frames);
         let at = |[x, y]: [isize; 2], frame| record[((9 * y + x) as usize, frame)];
         let upwind = Matrix::from_fn(1, 60 - delay, |_, frame| at([3, 2], frame));
         let downwind =
@@ -94,10 +98,9 @@ fn a_downwind_sample_repeats_an_upwind_one_later() {
 
 #[test]
 fn frozen_flow_keeps_its_strength_late_in_a_long_record() {
-    let (system, frames) = (one_sheet(), 1200);
-    let simulator = simulator(&system, &blown([1.013, -0.371], frames));
-    for numbers in [0..300, frames - 300..frames] {
-        let record = simulator.measure(numbers);
+    let system = one_sheet();
+    for (frames, numbers) in [(1200, 0..300), (1200, 900..1200), (LONG, 0..300), (LONG, LONG - 300..LONG)] {
+        let record = simulator(&system, &blown([1.013, -0.371], frames)).measure(numbers);
         for (offset, separation) in [(1, 0.5), (9, 0.5), (2, 1.0)] {
             let points = (0..81).filter(|point| point % 9 < 7 && point / 9 < 8);
             let squares: Vec<f64> = points
@@ -117,8 +120,8 @@ fn frozen_flow_keeps_its_strength_late_in_a_long_record() {
 #[test]
 fn a_frame_is_the_same_on_any_threads_and_in_any_range() {
     let system = system(lasers_and_tilt_stars(4));
-    let frozen = Motion::Frozen { steps: vec![[0.02, 0.01], [-0.03, 0.05], [0.9, -1.7]], frames: 40 };
-    for motion in [Motion::Independent, frozen] {
+    let frozen = |frames| Motion::Frozen { steps: vec![[0.02, 0.01], [-0.03, 0.05], [0.9, -1.7]], frames };
+    for motion in [Motion::Independent, frozen(40), frozen(LONG)] {
         let on = |threads| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
             pool.install(|| simulator(&system, &motion).draw(0..40))
@@ -140,11 +143,29 @@ fn air_that_moves_kilometres_a_frame_needs_no_vast_window() {
 }
 
 #[test]
-fn frozen_screens_beyond_memory_are_refused() {
+fn a_long_record_takes_less_memory_than_one_screen_that_is_refused() {
     let (system, context) = (one_sheet(), Context::default().with_memory(2e7));
     let prepare = |frames| {
         Simulator::new(&system, Truth::Continuous, &blown([0.1, 0.0], frames), Random::new(1), context).err()
     };
     assert_eq!(prepare(100), None);
-    assert!(matches!(prepare(100_000), Some(Failure::Memory { .. })));
+    assert!(matches!(prepare(50_000), Some(Failure::Memory { .. })));
+    assert_eq!(prepare(LONG), None);
+}
+
+#[test]
+fn a_long_record_never_meets_the_same_air_again() {
+    // A periodic screen repeats after a whole number of its nodes, which are 1/16 m apart. That number has
+    // no prime factor above 5, and under this wind it is the number of frames too.
+    let system = one_sheet();
+    let simulator = simulator(&system, &blown([0.5 / 8.0, 0.0], LONG));
+    let curvatures = |number: usize| {
+        let frame = simulator.measure(number..number + 1);
+        Matrix::from_fn(63, 1, |point, _| frame[(point, 0)] - 2.0 * frame[(point + 9, 0)] + frame[(point + 18, 0)])
+    };
+    let first = curvatures(0);
+    let next = |period: &usize| Some(altomo_numerics::fast_length(period + 1));
+    for period in std::iter::successors(Some(128), next).take_while(|&period| period < LONG / 3) {
+        assert!(difference(&curvatures(period), &first) > 0.7, "the air comes round after {period} frames");
+    }
 }

@@ -1,10 +1,12 @@
 //! Any number of frames, in no more columns than a frame has values.
 
-use altomo_numerics::dense::{self, add_lower_product};
-use altomo_numerics::{Matrix, View};
+use altomo_numerics::dense::{self, Cholesky, stepwise};
+use altomo_numerics::{Context, Failure, Matrix, View};
 use crate::cause::{Cause, Phrase, Result, about, option, require};
 use altomo_solvers::Estimate;
 
+/// Values in a frame beyond which eigenvectors, which cannot be cancelled, would take over a second.
+const MOST_FOR_EIGENVECTORS: usize = 1200;
 
 /// Whitened frames, gathered in no more columns than they have rows.
 ///
@@ -23,24 +25,50 @@ pub(crate) struct Gathered {
 }
 
 impl Gathering {
-    pub fn new(size: usize, frames: usize) -> Self {
-        Self { matrix: Matrix::zeros(size, frames.min(size)), filled: (frames <= size).then_some(0) }
+    pub fn new(size: usize, frames: usize, context: Context) -> Result<Self> {
+        let columns = frames.min(size);
+        context.reserve(&format!("{frames} frames of {size} values"), size as f64 * columns as f64)?;
+        Ok(Self { matrix: Matrix::zeros(size, columns), filled: (frames <= size).then_some(0) })
     }
 
-    pub fn add(&mut self, frames: View) {
+    pub fn add(&mut self, frames: View, context: Context) -> Result<()> {
         match &mut self.filled {
             Some(filled) => {
                 self.matrix.subcols_mut(*filled, frames.ncols()).copy_from(frames);
                 *filled += frames.ncols();
             }
-            None => add_lower_product(self.matrix.as_mut(), frames, frames.transpose(), 1.0),
+            None => stepwise::add_lower_product(self.matrix.as_mut(), frames, frames.transpose(), 1.0, context)?,
         }
+        Ok(())
     }
 
-    pub fn finish(self) -> Result<Gathered> {
+    pub fn finish(self, context: Context) -> Result<Gathered> {
         if self.filled.is_some() {
             return Ok(Gathered { columns: self.matrix, mixing: None });
         }
+        if self.matrix.nrows() > MOST_FOR_EIGENVECTORS {
+            match self.triangular_root(context) {
+                Err(Failure::Singular) => {}
+                root => return Ok(root?),
+            }
+        }
+        self.root_from_eigenvectors()
+    }
+
+    /// Blind modes leave `Y Yᵀ` singular, so its diagonal is raised by a few times its rounding.
+    fn triangular_root(&self, context: Context) -> std::result::Result<Gathered, Failure> {
+        let size = self.matrix.nrows();
+        context.reserve("the root of the frames' covariance", 3.0 * (size * size) as f64)?;
+        let ridge = 4.0 * f64::EPSILON * (0..size).map(|index| self.matrix[(index, index)]).sum::<f64>();
+        let mut raised = self.matrix.clone();
+        (0..size).for_each(|index| raised[(index, index)] += ridge);
+        let factor = Cholesky::try_new(raised, context)?;
+        let mut mixing = Matrix::identity(size, size);
+        factor.try_solve_lower(mixing.as_mut(), context)?;
+        Ok(Gathered { columns: factor.lower(), mixing: Some(mixing) })
+    }
+
+    fn root_from_eigenvectors(&self) -> Result<Gathered> {
         let (values, vectors) = dense::eigen(self.matrix.as_ref())?;
         let floor = 1e-14 * values[values.len() - 1];
         let root = |index: usize| if values[index] > floor { values[index].sqrt() } else { 0.0 };
@@ -64,6 +92,31 @@ impl Gathered {
                 let mix = dense::product(mixing.as_ref(), frames);
                 estimate.map(|matrix| dense::product(matrix.as_ref(), mix.as_ref()))
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use altomo_numerics::Random;
+
+    use super::*;
+
+    #[test]
+    fn either_root_stands_for_frames_that_have_a_blind_mode() {
+        let (size, context) = (60, Context::default());
+        let mut frames = Random::new(1).normal_matrix(size, 500);
+        for frame in dense::columns_mut(frames.as_mut()) {
+            frame[0] = -frame[1..].iter().sum::<f64>();
+        }
+        let mut gathering = Gathering::new(size, frames.ncols(), context).unwrap();
+        gathering.add(frames.as_ref(), context).unwrap();
+        let outer = &frames * frames.transpose();
+        for Gathered { columns, mixing } in
+            [gathering.triangular_root(context).unwrap(), gathering.root_from_eigenvectors().unwrap()]
+        {
+            assert!((&columns * columns.transpose() - &outer).norm_max() < 1e-12 * outer.norm_max());
+            assert!((&columns * (mixing.unwrap() * &frames) - &frames).norm_max() < 1e-9);
         }
     }
 }

@@ -3,6 +3,7 @@
 mod gathering;
 mod options;
 
+use altomo_geometry::Probe;
 use altomo_numerics::{Context, View};
 use altomo_solvers::{self as solvers, Clusters, Problem, Settings, Solution, Status};
 use altomo_tomography::{Form, LayerModel, NodalModel};
@@ -92,10 +93,9 @@ impl<'a> Joint<'a> {
         let (size, layering) = (system.measurements(), system.layering());
         let columns = frames.min(size);
         let copies = if options.method == SolveMethod::Newton { 6 } else { 7 * heights.len() };
-        context.reserve(
-            &format!("solving for {frames} frames of {size} values"),
-            copies as f64 * size as f64 * columns as f64,
-        )?;
+        let values = copies as f64 * size as f64 * columns as f64;
+        context.reserve(&format!("solving for {frames} frames of {size} values"), values)?;
+        let context = context.beside(values);
         let form =
             LayerModel::best_form(&as_hard(system, options), heights.len(), layering, columns, context);
         let model = LayerModel::new(&system.optics, &heights, layering, form, context)
@@ -106,6 +106,13 @@ impl<'a> Joint<'a> {
             .transpose()
             .map_err(|failure| system.blame(failure))?;
         Ok(Self { heights, model, nodal, clusters, settings, alphas: &options.alpha })
+    }
+
+    /// A probe of every node of the layers, if there is room for it and for one frame of them.
+    pub fn canvas(&self, context: Context) -> Result<[Probe; 1]> {
+        let nodes = (self.model.canvas_lattice().shape[0] as f64).powi(2);
+        context.reserve("one frame's layers", (3.0 * self.heights.len() as f64 + 8.0) * nodes)?;
+        Ok([self.model.canvas().1])
     }
 
     /// Whether realisations are solved sooner together than one by one.

@@ -22,6 +22,8 @@ pub(in crate::commands) struct Chooser<'a> {
     pub(super) context: Context<'a>,
     /// Whether the reducer knows exact errors.
     pub(super) is_quick: bool,
+    /// Settled once, so that all models are scored alike.
+    effort: Effort,
     full: (f64, Option<f64>),
 }
 
@@ -33,8 +35,8 @@ impl<'a> Chooser<'a> {
         pinned: &'a [f64],
         context: Context<'a>,
     ) -> Result<Self> {
-        let reducer = Reducer::new(truth, context);
-        let exact = reducer.variance(truth)?;
+        let reducer = Reducer::try_new(truth, context)?;
+        let exact = reducer.try_variance(truth, context)?;
         let mut chooser = Self {
             air,
             truth,
@@ -42,6 +44,7 @@ impl<'a> Chooser<'a> {
             reducer,
             context,
             is_quick: exact.is_some(),
+            effort: Effort::for_system(truth, context),
             full: (exact.unwrap_or(0.0), None),
         };
         if exact.is_none() {
@@ -56,14 +59,14 @@ impl<'a> Chooser<'a> {
             self.truth,
             model,
             None,
-            Effort::for_system(self.truth, self.context),
+            self.effort,
             self.context,
         )?)
     }
 
     /// A model's variance, and the uncertainty of its root in nm.
     fn score(&self, model: &tomography::System) -> Result<(f64, Option<f64>)> {
-        if let Some(variance) = self.reducer.variance(model)? {
+        if let Some(variance) = self.reducer.try_variance(model, self.context)? {
             return Ok((variance, None));
         }
         self.residual(model)

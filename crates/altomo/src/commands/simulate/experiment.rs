@@ -20,6 +20,8 @@ use crate::{System};
 
 /// Frames that are drawn, solved or scored together.
 const BATCH: usize = 64;
+/// Values that a batch of frames should not pass.
+const BATCH_VALUES: usize = 16 << 20;
 
 /// Frozen flow, if there are winds and frames to blow through. Directions not given are drawn.
 fn motion(system: &System, frames: usize, random: &Random) -> Result<Motion> {
@@ -75,7 +77,7 @@ impl<'a> Experiment<'a> {
             .map(|joint| joint.model.viewer(&optics.targets, joint.nodal.as_ref(), context))
             .transpose()?;
         let truth = if self.options.truth_on_grid { Truth::SolverGrid } else { Truth::Continuous };
-        let together = if frames == 1 && joint.is_none_or(Joint::batches_well) { BATCH } else { 1 };
+        let together = if frames == 1 && joint.is_none_or(Joint::batches_well) { self.batch(joint.is_some()) } else { 1 };
         for first in (0..realisations).step_by(together) {
             workspace.context.report("realisations", first, realisations)?;
             let (count, random) = (together.min(realisations - first), Random::new(self.options.seed));
@@ -88,11 +90,18 @@ impl<'a> Experiment<'a> {
             let scored = start..start + count * self.solved.clamp(1, BATCH);
             match joint.zip(viewer.as_ref()) {
                 Some(solver) => self.solve(solver, &simulator, scored, gathering, workspace, context)?,
-                None if frames == 1 => self.store(&simulator.measure(scored))?,
+                None if frames == 1 => self.store(&simulator.try_measure(scored, context)?)?,
                 None => {}
             }
         }
         self.sink.take().map_or(Ok(()), |sink| workspace.finish(sink))
+    }
+
+    /// Frames that are held together, with or without their science wavefronts.
+    fn batch(&self, has_science: bool) -> usize {
+        let optics = &self.system.optics;
+        let science = if has_science { optics.science_points() * optics.targets.len() } else { 0 };
+        (BATCH_VALUES / (optics.measurements() + science)).clamp(1, BATCH)
     }
 
     fn store(&mut self, frames: &Matrix) -> Result<()> {
@@ -102,15 +111,16 @@ impl<'a> Experiment<'a> {
 
     /// Draws a realisation's frames, stores them, and gathers those to be solved.
     fn stream(&mut self, simulator: &Simulator, context: Context) -> Result<Gathering> {
-        let mut gathering = Gathering::new(self.system.measurements(), self.solved);
+        let mut gathering = Gathering::new(self.system.measurements(), self.solved, context)?;
         let frames = if self.sink.is_some() { self.options.frames } else { self.solved };
-        for first in (0..frames).step_by(BATCH) {
+        let batch = self.batch(false);
+        for first in (0..frames).step_by(batch) {
             context.report("drawing frames", first, frames)?;
-            let mut block = simulator.measure(first..frames.min(first + BATCH));
+            let mut block = simulator.try_measure(first..frames.min(first + batch), context)?;
             self.store(&block)?;
             if first < self.solved {
                 self.system.optics.whiten(block.as_mut());
-                gathering.add(block.subcols(0, block.ncols().min(self.solved - first)));
+                gathering.add(block.subcols(0, block.ncols().min(self.solved - first)), context)?;
             }
         }
         Ok(gathering)
@@ -126,12 +136,12 @@ impl<'a> Experiment<'a> {
         workspace: &mut Workspace,
         context: Context,
     ) -> Result<()> {
-        let Frames { mut measurements, science, .. } = simulator.draw(scored);
+        let Frames { mut measurements, science, .. } = simulator.try_draw(scored, context)?;
         if gathering.is_none() {
             self.store(&measurements)?;
         }
         self.system.optics.whiten(measurements.as_mut());
-        let gathered = gathering.map(Gathering::finish).transpose()?;
+        let gathered = gathering.map(|gathering| gathering.finish(context)).transpose()?;
         let (data, width) = gathered
             .as_ref()
             .map_or((&measurements, 1), |gathered| (&gathered.columns, gathered.columns.ncols()));
@@ -143,7 +153,7 @@ impl<'a> Experiment<'a> {
                 if let Some(gathered) = &gathered {
                     solution.estimate = gathered.estimate_of(&solution.estimate, measurements.as_ref(), 0);
                 }
-                let scores = self.score(&viewer.total(&solution.estimate), &science, index);
+                let scores = self.score(&viewer.try_total(&solution.estimate, context)?, &science, index);
                 self.trials[step]
                     .push(Trial { fit: Fit::new(self.options.solve.alpha[step], &solution), scores });
                 if step == last {
@@ -175,7 +185,7 @@ impl<'a> Experiment<'a> {
             SolveResult::new(joint, self.trials.iter().map(|trials| mean_fit(trials)).collect(), self.solved);
         let Some(first) = self.first.take() else { return Ok(result) };
         if workspace.wants_arrays() {
-            let (canvas, frames) = ([joint.model.canvas().1], self.solved.min(BATCH));
+            let (canvas, frames) = (joint.canvas(workspace.context)?, self.solved.min(BATCH));
             let mut writer = LayerWriter::new(joint, &canvas, frames, workspace)?;
             writer.write(frames, workspace.context, |start, count| {
                 first.estimate.map(|matrix| matrix.subcols(start, count).to_owned())

@@ -3,15 +3,17 @@
 //! faer is generic, so each crate that called it would compile its kernels afresh. These plain
 //! functions compile them once, and decide in one place when threads are worth their cost.
 
+pub mod stepwise;
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
 use faer::linalg::matmul::triangular::BlockStructure;
 use faer::linalg::{matmul, triangular_inverse, triangular_solve};
-use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::reborrow::ReborrowMut;
 use faer::{Accum, Par, Side};
 use rayon::prelude::*;
 
-use crate::{Failure, Matrix, View, ViewMut};
+use crate::{Context, Failure, Matrix, View, ViewMut};
 
 /// Multiplications below which waking another thread costs more than it saves.
 const PARALLEL_WORK: usize = 1 << 21;
@@ -170,6 +172,36 @@ pub fn eigen(matrix: View) -> Result<(Vec<f64>, Matrix), Failure> {
     ))
 }
 
+/// Replaces the lower triangle of a matrix by its Cholesky factor.
+#[inline(never)]
+fn factorise(mut matrix: ViewMut) -> Result<(), Failure> {
+    let size = matrix.nrows();
+    let threads = threads_for(size * size * size / 6);
+    let scratch = llt::factor::cholesky_in_place_scratch::<f64>(size, threads, Default::default());
+    let mut buffer = MemBuffer::new(scratch);
+    let stack = MemStack::new(&mut buffer);
+    llt::factor::cholesky_in_place(matrix.as_mut(), Default::default(), threads, stack, Default::default())
+        .map_err(|_| Failure::Singular)?;
+    (0..size).all(|index| matrix[(index, index)].is_finite()).then_some(()).ok_or(Failure::Singular)
+}
+
+fn threads_to_solve(size: usize, columns: usize) -> Par {
+    threads_for(size * size * columns / 2)
+}
+
+#[inline(never)]
+fn solve_lower(lower: View, values: ViewMut) {
+    let threads = threads_to_solve(lower.nrows(), values.ncols());
+    triangular_solve::solve_lower_triangular_in_place(lower, values, threads);
+}
+
+/// Solves with the transpose of `lower`.
+#[inline(never)]
+fn solve_upper(lower: View, values: ViewMut) {
+    let threads = threads_to_solve(lower.nrows(), values.ncols());
+    triangular_solve::solve_upper_triangular_in_place(lower.transpose(), values, threads);
+}
+
 /// The factor `L` of a positive definite matrix `L Lᵀ`.
 pub struct Cholesky {
     /// Only the lower triangle means anything.
@@ -188,6 +220,13 @@ enum Storage {
 }
 
 impl Storage {
+    fn untouched(size: usize) -> Self {
+        // Columns start on cache lines.
+        let stride = size.max(1).next_multiple_of(8);
+        let values = vec![0.0; stride * size + 7];
+        Self::Untouched { start: values.as_ptr().align_offset(64).min(7), values, size, stride }
+    }
+
     fn view(&self) -> View<'_> {
         match *self {
             Self::Matrix(ref matrix) => matrix.as_ref(),
@@ -210,7 +249,7 @@ impl Storage {
 impl Cholesky {
     /// Factorises, in place, the matrix given by its lower triangle.
     pub fn new(matrix: Matrix) -> Result<Self, Failure> {
-        Self::factorise(Storage::Matrix(matrix))
+        Self::try_new(matrix, Context::default())
     }
 
     /// Factorises the matrix whose lower triangle `fill` writes over zeros.
@@ -218,33 +257,10 @@ impl Cholesky {
     /// For large matrices: the upper triangle takes no memory, and the threads that fill the lower
     /// share the cost of fetching its pages.
     pub fn of_lower(size: usize, fill: impl FnOnce(ViewMut)) -> Result<Self, Failure> {
-        // Columns start on cache lines.
-        let stride = size.max(1).next_multiple_of(8);
-        let values = vec![0.0; stride * size + 7];
-        let mut storage =
-            Storage::Untouched { start: values.as_ptr().align_offset(64).min(7), values, size, stride };
-        fill(storage.view_mut());
-        Self::factorise(storage)
-    }
-
-    #[inline(never)]
-    fn factorise(mut storage: Storage) -> Result<Self, Failure> {
-        let mut matrix = storage.view_mut();
-        let size = matrix.nrows();
-        let threads = threads_for(size * size * size / 6);
-        let scratch = llt::factor::cholesky_in_place_scratch::<f64>(size, threads, Default::default());
-        let mut buffer = MemBuffer::new(scratch);
-        let stack = MemStack::new(&mut buffer);
-        llt::factor::cholesky_in_place(
-            matrix.as_mut(),
-            Default::default(),
-            threads,
-            stack,
-            Default::default(),
-        )
-        .map_err(|_| Failure::Singular)?;
-        let finite = (0..size).all(|index| matrix[(index, index)].is_finite());
-        finite.then_some(Self { storage }).ok_or(Failure::Singular)
+        Self::try_of_lower(size, Context::default(), |matrix| {
+            fill(matrix);
+            Ok(())
+        })
     }
 
     /// The order of the matrix.
@@ -267,22 +283,14 @@ impl Cholesky {
         })
     }
 
-    fn threads(&self, values: View) -> Par {
-        threads_for(self.size() * self.size() * values.ncols() / 2)
-    }
-
     /// Replaces `values` by `L⁻¹ values`.
-    #[inline(never)]
     pub fn solve_lower(&self, values: ViewMut) {
-        let threads = self.threads(values.rb());
-        triangular_solve::solve_lower_triangular_in_place(self.storage.view(), values, threads);
+        solve_lower(self.storage.view(), values);
     }
 
     /// Replaces `values` by `L⁻ᵀ values`.
-    #[inline(never)]
     pub fn solve_upper(&self, values: ViewMut) {
-        let threads = self.threads(values.rb());
-        triangular_solve::solve_upper_triangular_in_place(self.storage.view().transpose(), values, threads);
+        solve_upper(self.storage.view(), values);
     }
 
     /// Replaces `values` by `(L Lᵀ)⁻¹ values`.
@@ -295,7 +303,7 @@ impl Cholesky {
     #[inline(never)]
     pub fn inverse_lower(&self) -> Matrix {
         let mut inverse = Matrix::zeros(self.size(), self.size());
-        let threads = self.threads(inverse.as_ref());
+        let threads = threads_to_solve(self.size(), self.size());
         triangular_inverse::invert_lower_triangular(inverse.as_mut(), self.storage.view(), threads);
         inverse
     }
@@ -306,7 +314,7 @@ impl Cholesky {
         let root = self.inverse_lower();
         let mut inverse = Matrix::zeros(self.size(), self.size());
         let (lower, upper) = (BlockStructure::TriangularLower, BlockStructure::TriangularUpper);
-        let (out, threads) = (inverse.as_mut(), self.threads(root.as_ref()));
+        let (out, threads) = (inverse.as_mut(), threads_to_solve(self.size(), self.size()));
         matmul::triangular::matmul(
             out,
             lower,

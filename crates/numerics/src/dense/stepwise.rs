@@ -1,0 +1,249 @@
+//! Products and factorisations that can be cancelled part way.
+//!
+//! Each is halved until its parts take a fraction of a second, and polls between them. Smaller work
+//! is one call of its plain twin. The halving depends on sizes alone, never on the threads.
+
+use faer::reborrow::{Reborrow, ReborrowMut};
+
+use super::{Cholesky, Storage};
+use crate::{Context, Failure, Matrix, View, ViewMut};
+
+/// Multiplications between two polls: about half a second's on one core.
+const STEP: f64 = 1e10;
+/// Columns of an inverse that are solved for together.
+const PANEL: usize = 512;
+
+/// `left · right`.
+pub fn product(left: View, right: View, context: Context) -> Result<Matrix, Failure> {
+    context.reserve("a product of matrices", left.nrows() as f64 * right.ncols() as f64)?;
+    let mut out = Matrix::zeros(left.nrows(), right.ncols());
+    add_product(out.as_mut(), left, right, 1.0, context)?;
+    Ok(out)
+}
+
+/// Adds `factor · left · right` to `out`.
+pub fn add_product(
+    out: ViewMut,
+    left: View,
+    right: View,
+    factor: f64,
+    context: Context,
+) -> Result<(), Failure> {
+    Steps::new(context).add_product(out, left, right, factor)
+}
+
+/// Adds `factor · left · right` to the lower triangle of `out`.
+pub fn add_lower_product(
+    out: ViewMut,
+    left: View,
+    right: View,
+    factor: f64,
+    context: Context,
+) -> Result<(), Failure> {
+    Steps::new(context).add_lower_product(out, left, right, factor)
+}
+
+impl Cholesky {
+    /// [`new`](Self::new), which `context` can cancel.
+    pub fn try_new(matrix: Matrix, context: Context) -> Result<Self, Failure> {
+        Steps::new(context).cholesky(Storage::Matrix(matrix))
+    }
+
+    /// [`of_lower`](Self::of_lower), which `context` or `fill` can cancel.
+    pub fn try_of_lower(
+        size: usize,
+        context: Context,
+        fill: impl FnOnce(ViewMut) -> Result<(), Failure>,
+    ) -> Result<Self, Failure> {
+        let mut storage = Storage::untouched(size);
+        fill(storage.view_mut())?;
+        Steps::new(context).cholesky(storage)
+    }
+
+    /// [`solve_lower`](Self::solve_lower), which `context` can cancel.
+    pub fn try_solve_lower(&self, values: ViewMut, context: Context) -> Result<(), Failure> {
+        Steps::new(context).solve_lower(self.storage.view(), values)
+    }
+
+    /// [`solve`](Self::solve), which `context` can cancel.
+    pub fn try_solve(&self, values: ViewMut, context: Context) -> Result<(), Failure> {
+        Steps::new(context).solve(self.storage.view(), values)
+    }
+
+    /// [`inverse`](Self::inverse), which `context` can cancel.
+    pub fn try_inverse(&self, context: Context) -> Result<Matrix, Failure> {
+        Steps::new(context).inverse(self)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Steps<'a> {
+    context: Context<'a>,
+    most_work: f64,
+}
+
+impl<'a> Steps<'a> {
+    fn new(context: Context<'a>) -> Self {
+        Self { context, most_work: STEP }
+    }
+
+    /// Polls, and says whether `share` of the product of these sizes is small enough for one step.
+    fn is_one(self, share: f64, sizes: [usize; 3]) -> Result<bool, Failure> {
+        self.context.poll()?;
+        Ok(share * sizes.iter().map(|&size| size as f64).product::<f64>() <= self.most_work)
+    }
+
+    fn add_product(self, mut out: ViewMut, left: View, right: View, factor: f64) -> Result<(), Failure> {
+        let sizes @ [rows, depth, columns] = [left.nrows(), left.ncols(), right.ncols()];
+        if self.is_one(1.0, sizes)? {
+            super::add_product(out, left, right, factor);
+            Ok(())
+        } else if rows >= depth.max(columns) {
+            self.add_product(out.rb_mut().get_mut(..rows / 2, ..), left.get(..rows / 2, ..), right, factor)?;
+            self.add_product(out.get_mut(rows / 2.., ..), left.get(rows / 2.., ..), right, factor)
+        } else if columns >= depth {
+            let (first, second) = out.split_at_col_mut(columns / 2);
+            self.add_product(first, left, right.get(.., ..columns / 2), factor)?;
+            self.add_product(second, left, right.get(.., columns / 2..), factor)
+        } else {
+            self.add_product(out.rb_mut(), left.get(.., ..depth / 2), right.get(..depth / 2, ..), factor)?;
+            self.add_product(out, left.get(.., depth / 2..), right.get(depth / 2.., ..), factor)
+        }
+    }
+
+    fn add_lower_product(self, out: ViewMut, left: View, right: View, factor: f64) -> Result<(), Failure> {
+        let size = out.nrows();
+        if size < 2 || self.is_one(0.5, [size, size, left.ncols()])? {
+            super::add_lower_product(out, left, right, factor);
+            return Ok(());
+        }
+        let (first, _, below, last) = out.split_at_mut(size / 2, size / 2);
+        let (top, bottom) = left.split_at_row(size / 2);
+        let (near, far) = right.split_at_col(size / 2);
+        self.add_lower_product(first, top, near, factor)?;
+        self.add_product(below, bottom, near, factor)?;
+        self.add_lower_product(last, bottom, far, factor)
+    }
+
+    fn solve_lower(self, lower: View, values: ViewMut) -> Result<(), Failure> {
+        let size = lower.nrows();
+        if size < 2 || self.is_one(0.5, [size, size, values.ncols()])? {
+            super::solve_lower(lower, values);
+            return Ok(());
+        }
+        let (first, _, below, last) = lower.split_at(size / 2, size / 2);
+        let (mut top, mut bottom) = values.split_at_row_mut(size / 2);
+        self.solve_lower(first, top.rb_mut())?;
+        self.add_product(bottom.rb_mut(), below, top.rb(), -1.0)?;
+        self.solve_lower(last, bottom)
+    }
+
+    fn solve_upper(self, lower: View, values: ViewMut) -> Result<(), Failure> {
+        let size = lower.nrows();
+        if size < 2 || self.is_one(0.5, [size, size, values.ncols()])? {
+            super::solve_upper(lower, values);
+            return Ok(());
+        }
+        let (first, _, below, last) = lower.split_at(size / 2, size / 2);
+        let (mut top, mut bottom) = values.split_at_row_mut(size / 2);
+        self.solve_upper(last, bottom.rb_mut())?;
+        self.add_product(top.rb_mut(), below.transpose(), bottom.rb(), -1.0)?;
+        self.solve_upper(first, top)
+    }
+
+    fn solve(self, lower: View, mut values: ViewMut) -> Result<(), Failure> {
+        self.solve_lower(lower, values.rb_mut())?;
+        self.solve_upper(lower, values)
+    }
+
+    fn cholesky(self, mut storage: Storage) -> Result<Cholesky, Failure> {
+        self.factorise(storage.view_mut())?;
+        Ok(Cholesky { storage })
+    }
+
+    fn factorise(self, matrix: ViewMut) -> Result<(), Failure> {
+        let size = matrix.nrows();
+        if self.is_one(1.0 / 6.0, [size; 3])? {
+            return super::factorise(matrix);
+        }
+        let (mut first, _, mut below, mut last) = matrix.split_at_mut(size / 2, size / 2);
+        self.factorise(first.rb_mut())?;
+        self.solve_lower(first.rb(), below.rb_mut().transpose_mut())?;
+        self.add_lower_product(last.rb_mut(), below.rb(), below.rb().transpose(), -1.0)?;
+        self.factorise(last)
+    }
+
+    fn inverse(self, factor: &Cholesky) -> Result<Matrix, Failure> {
+        let size = factor.size();
+        if self.is_one(1.0 / 3.0, [size; 3])? {
+            return Ok(factor.inverse());
+        }
+        // From its diagonal down, a column of the inverse needs only the corner of `L` that lies there.
+        let mut inverse = Matrix::identity(size, size);
+        for first in (0..size).step_by(PANEL) {
+            let panel = inverse.get_mut(first.., first..size.min(first + PANEL));
+            self.solve(factor.storage.view().get(first.., first..), panel)?;
+        }
+        super::mirror_lower(&mut inverse);
+        Ok(inverse)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::ops::ControlFlow;
+    use std::sync::atomic::{AtomicUsize, Ordering};
+
+    use super::*;
+    use crate::dense::gram;
+    use crate::{Progress, Random};
+
+    const SIZE: usize = PANEL + 45;
+
+    fn short_steps(context: Context) -> Steps {
+        Steps { context, most_work: 1e5 }
+    }
+
+    fn positive_definite() -> Matrix {
+        gram(Random::new(1).normal_matrix(2 * SIZE, SIZE).as_ref())
+    }
+
+    #[track_caller]
+    fn assert_same(found: &Matrix, expected: &Matrix) {
+        assert!((found - expected).norm_max() < 1e-12 * expected.norm_max());
+    }
+
+    #[test]
+    fn short_steps_give_the_plain_answers() {
+        let steps = short_steps(Context::default());
+        let plain = Cholesky::new(positive_definite()).unwrap();
+        let factor = steps.cholesky(Storage::Matrix(positive_definite())).unwrap();
+        assert_same(&factor.lower(), &plain.lower());
+        assert_same(&steps.inverse(&factor).unwrap(), &plain.inverse());
+
+        let mut values = Random::new(2).normal_matrix(SIZE, 37);
+        let expected = plain.inverse() * &values;
+        steps.solve(factor.storage.view(), values.as_mut()).unwrap();
+        assert_same(&values, &expected);
+    }
+
+    #[test]
+    fn a_factorisation_ends_at_the_poll_that_cancels_it() {
+        let polls = AtomicUsize::new(0);
+        let watcher = |_: Progress| match polls.fetch_add(1, Ordering::Relaxed) {
+            ..200 => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        };
+        let steps = short_steps(Context::default().watched(&watcher));
+        assert_eq!(steps.cholesky(Storage::Matrix(positive_definite())).err(), Some(Failure::Cancelled));
+        assert_eq!(polls.into_inner(), 201);
+    }
+
+    #[test]
+    fn a_late_pivot_that_is_not_positive_is_refused() {
+        let mut matrix = positive_definite();
+        matrix[(SIZE - 1, SIZE - 1)] = 0.0;
+        let refusal = short_steps(Context::default()).cholesky(Storage::Matrix(matrix)).err();
+        assert_eq!(refusal, Some(Failure::Singular));
+    }
+}
