@@ -3,7 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::io::{Read, Seek};
 use std::path::PathBuf;
-use std::process::{Child, Command, ExitStatus};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 use std::{fmt, fs};
 
@@ -17,6 +17,8 @@ const HANDICAPS: [&str; 2] = ["OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"];
 /// A job is repeated until it has run this often, or for this many seconds in all.
 const MOST_REPEATS: usize = 7;
 const REPEAT_SECONDS: f64 = 5.0;
+/// A process that ignores `SIGTERM` for this long is killed.
+const MOST_SECONDS_TO_STOP: f64 = 10.0;
 
 /// A program that prints one JSON document, with its arguments.
 #[derive(Clone)]
@@ -31,6 +33,25 @@ pub struct Run {
     /// Zero where the system has no `/proc`.
     pub bytes: f64,
     pub output: Value,
+}
+
+/// How a process under a memory cap came to its end.
+#[derive(Debug)]
+pub struct Capped {
+    pub ending: Ending,
+    /// From `SIGTERM` to the end, or zero if it was sent none.
+    pub seconds_to_stop: f64,
+    /// What it wrote to standard error, but for warnings.
+    pub complaint: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Ending {
+    Ended,
+    RefusedForMemory,
+    OtherError,
+    Stopped,
+    Crashed,
 }
 
 impl Invocation {
@@ -66,6 +87,32 @@ impl Invocation {
         Ok(best)
     }
 
+    /// One run with so many `bytes` of address space, which is sent `SIGTERM` after `patience` seconds.
+    pub fn capped(&self, bytes: usize, patience: f64) -> Result<Capped> {
+        let stderr = tempfile::tempfile()?;
+        let script = format!("ulimit -c 0 && ulimit -v {} && exec \"$@\"", bytes / 1024);
+        let mut command = Command::new("sh");
+        command.args(["-c", &script, "sh"]).arg(&self.program).args(&self.arguments);
+        let mut child = command.stdout(Stdio::null()).stderr(stderr.try_clone()?).spawn()?;
+        let mut signalled = None;
+        let mut ended = wait(&mut child, Instant::now(), patience)?;
+        if ended.is_none() {
+            Command::new("sh").args(["-c", &format!("kill -TERM {}", child.id())]).status()?;
+            ended = watch(&mut child, *signalled.insert(Instant::now()), MOST_SECONDS_TO_STOP)?;
+        }
+        let seconds_to_stop = signalled.map_or(0.0, |then| then.elapsed().as_secs_f64());
+        let complaint: String = text(stderr)?.lines().filter(|line| !line.starts_with("warning")).collect();
+        let ending = match ended.map(|(status, _)| status.code()) {
+            _ if ["panicked", "allocation"].iter().any(|word| complaint.contains(word)) => Ending::Crashed,
+            Some(Some(0)) => Ending::Ended,
+            Some(Some(2)) if complaint.contains("of memory") => Ending::RefusedForMemory,
+            Some(Some(1 | 2)) => Ending::OtherError,
+            None | Some(None) if signalled.is_some() => Ending::Stopped,
+            _ => Ending::Crashed,
+        };
+        Ok(Capped { ending, seconds_to_stop, complaint })
+    }
+
     /// One run, or `None` if it had to be stopped after so many seconds.
     pub fn within(&self, limit: f64) -> Result<Option<Run>> {
         // Files and not pipes, which would block a process that says much.
@@ -87,8 +134,18 @@ impl Invocation {
     }
 }
 
-/// Waits for a child, looking often enough to time it within half a percent.
+/// Waits for a child, and kills it at the limit.
 fn watch(child: &mut Child, start: Instant, limit: f64) -> Result<Option<(ExitStatus, f64)>> {
+    let ended = wait(child, start, limit)?;
+    if ended.is_none() {
+        child.kill()?;
+        child.wait()?;
+    }
+    Ok(ended)
+}
+
+/// Waits for a child, looking often enough to time it within half a percent.
+fn wait(child: &mut Child, start: Instant, limit: f64) -> Result<Option<(ExitStatus, f64)>> {
     let mut peak = 0.0;
     while start.elapsed().as_secs_f64() < limit {
         if let Some(status) = child.try_wait()? {
@@ -98,8 +155,6 @@ fn watch(child: &mut Child, start: Instant, limit: f64) -> Result<Option<(ExitSt
         let pause = start.elapsed() / 200;
         std::thread::sleep(pause.clamp(Duration::from_micros(200), Duration::from_millis(10)));
     }
-    child.kill()?;
-    child.wait()?;
     Ok(None)
 }
 

@@ -26,6 +26,7 @@ impl std::error::Error for Absent {}
 
 pub struct Workbench {
     pub is_quick: bool,
+    pub seed: u64,
     altomo: PathBuf,
     python: OnceCell<PathBuf>,
     shared: PathBuf,
@@ -61,6 +62,7 @@ impl Workbench {
         let scratch = tempfile::Builder::new().prefix("bench-").tempdir_in(target)?;
         Ok(Self {
             is_quick: arguments.quick,
+            seed: arguments.seed,
             altomo,
             python: arguments.python.clone().map(OnceCell::from).unwrap_or_default(),
             shared: arguments.shared.clone().unwrap_or_else(|| root().join("../shared")),
@@ -122,6 +124,13 @@ impl Workbench {
     pub fn write(&self, name: &str, text: &str) -> Result<PathBuf> {
         fs::write(self.scratch(name), text)?;
         Ok(self.scratch(name))
+    }
+
+    /// Writes a file that outlasts this run.
+    pub fn keep(&self, name: &str, text: &str) -> Result<PathBuf> {
+        let path = root().join("target").join(name);
+        fs::write(&path, text)?;
+        Ok(path)
     }
 
     /// The text of a preset's system file.

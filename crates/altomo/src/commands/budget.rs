@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
 use super::series::{Percentiles, Row, Series, write_rows};
-use crate::cause::{Cause, Phrase, Result, about, option, require};
+use crate::cause::{Result, option, require};
 use crate::job::{Call, Workspace};
 use crate::system::NANOMETRE;
 use crate::{Job, Outcome, System};
@@ -42,7 +42,7 @@ pub struct BudgetResult {
     pub errors_nm: Vec<f64>,
     /// Their weighted rms.
     pub error_nm: f64,
-    /// Its standard error, where it comes from Monte Carlo.
+    /// Its uncertainty, where it comes from Monte Carlo: the standard error, with the bias of any layer grids.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub uncertainty_nm: Option<f64>,
     /// The rms wavefront with no correction.
@@ -91,10 +91,10 @@ pub(super) fn rms_nm(variance: f64) -> f64 {
     variance.max(0.0).sqrt() / NANOMETRE
 }
 
-/// The standard error of a Monte Carlo residual's rms.
+/// The uncertainty of a Monte Carlo residual's rms: its standard error, and the bias of any grids.
 pub(super) fn uncertainty_nm(residual: &Residual) -> Option<f64> {
     let mean: Mean = residual.rounds.iter().copied().collect();
-    mean.standard_error.map(|error| rms_nm(mean.value + error) - rms_nm(mean.value))
+    mean.standard_error.map(|error| rms_nm(mean.value + error.hypot(residual.systematic)) - rms_nm(mean.value))
 }
 
 /// The files behind some paths, which may pick a part.

@@ -44,6 +44,7 @@ pub(super) fn residual(
         noise: 0.0,
         uncorrected,
         rounds: vec![],
+        systematic: 0.0,
     };
     let mut outer = Matrix::zeros(size, size);
     for batch in Reconstructor::batches(truth) {

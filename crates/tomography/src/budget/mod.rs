@@ -3,9 +3,12 @@
 //! `error² = mean diag(C_ss − 2 R C_ys + R (C_yy + N) Rᵀ)` is linear in the truth. So one `R` gives
 //! an error for each height, and then any number of profiles cost nothing.
 
+mod cross;
 mod exact;
 mod sampled;
+mod variance;
 
+use altomo_geometry::Probe;
 use altomo_numerics::{Context, Failure};
 
 use crate::{MirrorFit, System};
@@ -57,6 +60,10 @@ pub struct Residual {
     ///
     /// The draws depend only on the telescope, so two models' rounds can be compared one by one.
     pub rounds: Vec<f64>,
+    /// Monte Carlo only: the bias to allow for in the field's mean, which more draws do not lessen.
+    ///
+    /// It is that of the layer grids. Wavefront sensors that sample the air as the science points do need none.
+    pub systematic: f64,
 }
 
 impl Residual {
@@ -88,4 +95,27 @@ impl Residual {
     pub fn under(&self, strengths: &[f64]) -> f64 {
         self.noise + altomo_numerics::dense::dot(&self.by_height, strengths)
     }
+}
+
+/// The system with these probes as its sensors, each with unit noise.
+fn sensing(system: &System, guides: Vec<Probe>) -> System {
+    System {
+        noise: vec![1.0; guides.len()],
+        guides,
+        targets: system.targets[..1].to_vec(),
+        weights: vec![1.0],
+        mirrors: vec![],
+        profile: system.profile.clone(),
+        ..*system
+    }
+}
+
+/// The guides and then one science direction, as sensors with unit noise.
+fn with_science(system: &System, direction: usize) -> System {
+    sensing(system, [&system.guides, &system.targets[direction..=direction]].concat())
+}
+
+/// The science points as the only sensor.
+fn science_alone(system: &System) -> System {
+    sensing(system, system.targets[..1].to_vec())
 }

@@ -71,6 +71,11 @@ impl Form {
     }
 }
 
+/// Whether all the covariances among the guides of continuous layers are maps of lags.
+pub(crate) fn is_by_lag(system: &System) -> bool {
+    LagKernels::suits(system, &Covariance::new(system, Layering::Continuous))
+}
+
 /// The most values that matrix-free kernels take while they solve for a few frames.
 pub(crate) fn matrix_free_values(system: &System, heights: &[f64], layering: Layering) -> f64 {
     let products = match LagKernels::suits(system, &Covariance::new(system, layering)) {

@@ -180,11 +180,14 @@ fn experiment() {
     fine.targets.iter_mut().for_each(|target| target.sensor = wavefront(17));
     let mut low_slopes = system(asterism(slopes(8), NATURAL)); low_slopes.profile = low.profile.clone();
     let mut narrow = low.clone(); narrow.guides.iter_mut().chain(&mut narrow.targets).for_each(|p| p.source.direction = p.source.direction.map(|x| x * 0.2));
-    for (name, truth) in [("plain", system(asterism(wavefront(9), NATURAL))), ("low", low.clone()), ("quiet", with_noise_times(low, 0.1)), ("narrow", narrow), ("fine", fine), ("laser", system(asterism(wavefront(9), SODIUM))), ("lowslopes", low_slopes)] {
+    let narrow2 = narrow.clone();
+    let mut narrow_fine = narrow.clone(); narrow_fine.targets.iter_mut().for_each(|target| target.sensor = wavefront(17));
+    let mut narrow_laser = narrow.clone(); narrow_laser.guides.iter_mut().for_each(|g| g.source.altitude = SODIUM);
+    for (name, truth) in [("plain", system(asterism(wavefront(9), NATURAL))), ("low", low.clone()), ("quiet", with_noise_times(low, 0.1)), ("narrow", narrow), ("fine", fine), ("narrowfine", narrow_fine), ("narrowlaser", narrow_laser), ("mirror", with_mirrors(narrow2, 1)), ("laser", system(asterism(wavefront(9), SODIUM))), ("lowslopes", low_slopes), ("slopes", system(asterism(slopes(8), NATURAL))), ("lgs", system(lasers_and_tilt_stars(8)))] {
         for model in [truth.clone(), wrong_model(&truth)] {
-        let [exact, sampled] = [Effort::Exact, Effort::MonteCarlo(3000)].map(|effort| residual(&truth, &model, effort));
+        let [exact, sampled] = [Effort::Exact, Effort::MonteCarlo(1500)].map(|effort| residual(&truth, &model, effort));
         let (expected, (mean, scatter)) = (field_mean(&truth, &exact.by_direction), mean_and_error(&sampled.rounds));
-        println!("{name}: {:.1} nm bias {:.4} +- {:.4}", expected.sqrt() * 1e9, mean / expected - 1.0, scatter / expected);
+        println!("{name}: {:.1} nm bias {:.4} +- {:.4} unresolved {:.4}", expected.sqrt() * 1e9, mean / expected - 1.0, scatter / expected, sampled.systematic / expected);
         }
     }
 }

@@ -7,6 +7,7 @@ mod kernels;
 mod large;
 mod layers;
 mod long_records;
+mod memory_cap;
 mod paper;
 
 use anyhow::Result;
@@ -28,7 +29,7 @@ const fn slow(row: Row) -> Row {
     Row { is_default: false, ..row }
 }
 
-pub const ROWS: [Row; 17] = [
+pub const ROWS: [Row; 18] = [
     row("paper-solve", "the paper's case against dense NumPy", paper::against_numpy),
     row(
         "paper-methods",
@@ -48,6 +49,7 @@ pub const ROWS: [Row; 17] = [
     row("run-memory", "memory over 100 and 1,000 windows", long_records::memory),
     row("growth", "ten times the measurements, the layers and the frames", growth::run),
     row("kernels", "hot kernels as shares of this machine's rates, on one thread", kernels::run),
+    slow(row("memory-cap", "jobs of random sizes under a cap of 2 GB, and how each ends", memory_cap::run)),
     slow(row("threads", "the large jobs on two threads against one", large::threads)),
     slow(row("compression", "the error of our layers against aotools' compressions", compression::run)),
 ];

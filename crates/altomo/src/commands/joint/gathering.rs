@@ -2,8 +2,9 @@
 
 use altomo_numerics::dense::{self, Cholesky, stepwise};
 use altomo_numerics::{Context, Failure, Matrix, View};
-use crate::cause::{Cause, Phrase, Result, about, option, require};
 use altomo_solvers::Estimate;
+
+use crate::cause::Result;
 
 /// Values in a frame beyond which eigenvectors, which cannot be cancelled, would take over a second.
 const MOST_FOR_EIGENVECTORS: usize = 1200;
