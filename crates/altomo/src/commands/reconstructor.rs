@@ -52,9 +52,17 @@ pub struct ReconstructorResult {
     pub(crate) is_kept: bool,
     #[serde(skip)]
     pub(crate) model: altomo_turbulence::Profile,
-    /// The first wavefront, or the matrix's response to one value in the middle of the first sensor.
     #[serde(skip)]
-    pub(crate) sample: Vec<f64>,
+    pub(crate) sample: Sample,
+}
+
+/// What comes of the first frame, or of one unit of a value in the middle of the first sensor.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Sample {
+    /// The first wavefront, in nm.
+    pub wavefront: Vec<f64>,
+    /// Mirror after mirror, and each one's actuators row by row.
+    pub commands: Vec<f64>,
 }
 
 /// Builds a model's minimum-variance reconstructor, or, given data to `apply` it to, their wavefronts.
@@ -90,11 +98,10 @@ pub fn reconstructor(
                     .as_ref()
                     .map_or([count, system.measurements()], |record| [record.paired_frames(), count])
             });
-            let mut sample = match &record {
+            let sample = match &record {
                 Some(record) => write_wavefronts(system, &assumed, record, options.mean, shapes, workspace)?,
                 None => write_matrices(system, &assumed, options.mean, shapes, workspace)?,
             };
-            sample.truncate(points);
             let layout = layout(system, options.mean, record.is_some());
             workspace.write_text("layout.txt", &(layout.join("\n\n") + "\n"))?;
             write_masks(&model, workspace)?;
@@ -180,22 +187,31 @@ fn write_matrices(
     mean: bool,
     shapes: [[usize; 2]; 2],
     workspace: &mut Workspace,
-) -> Result<Vec<f64>> {
+) -> Result<Sample> {
     let model = &assumed.optics(system);
     let matrices = Matrices::new(model, workspace.context)?;
     let storage = system.storage(&assumed.gains);
     let middle = model.guides[0].sensor.mask().cells().len() * 3 / 8;
-    let (mut sink, mut sample) = (workspace.start("reconstructor", &shapes[0], "nm")?, vec![]);
+    let (mut sink, mut sample) = (workspace.start("reconstructor", &shapes[0], "nm")?, Sample::default());
     matrices.wavefront_rows(mean, |row| {
         let stored = storage.row_for_stored(row, NANOMETRE.recip());
-        sample.push(stored[storage.places[middle]]);
+        if sample.wavefront.len() < model.science_points() {
+            sample.wavefront.push(stored[storage.places[middle]]);
+        }
         sink.write(&stored)
     })?;
     workspace.finish(sink)?;
     if !model.mirrors.is_empty() {
         let mut sink = workspace.start("control", &shapes[1], "")?;
-        matrices.command_rows(&system.commanded_actuators(), |row| {
-            sink.write(&storage.row_for_stored(row, -1.0))
+        let actuators = system.commanded_actuators();
+        let mut written = actuators.iter();
+        sample.commands = vec![0.0; actuators.len()];
+        matrices.command_rows(&actuators, |row| {
+            let stored = storage.row_for_stored(row, -1.0);
+            if let Some(&actuator) = written.next() {
+                sample.commands[actuator] = stored[storage.places[middle]];
+            }
+            sink.write(&stored)
         })?;
         workspace.finish(sink)?;
     }
@@ -209,14 +225,14 @@ fn write_wavefronts(
     mean: bool,
     shapes: [[usize; 2]; 2],
     workspace: &mut Workspace,
-) -> Result<Vec<f64>> {
+) -> Result<Sample> {
     let model = &assumed.optics(system);
     let actuators = system.commanded_actuators();
     let (context, points, frames) = (workspace.context, model.science_points(), shapes[0][0]);
     let mirrors = (!model.mirrors.is_empty()).then(|| MirrorFit::new(model, context)).transpose()?;
     let mut wavefronts = workspace.start("wavefronts", &shapes[0], "nm")?;
     let mut commands = mirrors.as_ref().map(|_| workspace.start("commands", &shapes[1], "")).transpose()?;
-    let (most, mut sample) = ((WAVEFRONT_VALUES / (points * model.targets.len())).max(1), None);
+    let (most, mut sample) = ((WAVEFRONT_VALUES / (points * model.targets.len())).max(1), Sample::default());
     Reconstructor::applying(model, frames, None, context.quiet(), |estimate| {
         record.read_complete(context, |mut block| {
             for (star, values) in tomography::ranges(&model.guides).into_iter().enumerate() {
@@ -230,6 +246,9 @@ fn write_wavefronts(
                         fitted[(actuators[place], frame)]
                     });
                     sink.write_columns(&ordered, -1.0)?;
+                    if sample.commands.is_empty() {
+                        sample.commands = fitted.col_as_slice(0).iter().map(|command| -command).collect();
+                    }
                 }
                 if mean {
                     let weighted = |point: usize, frame| {
@@ -242,16 +261,16 @@ fn write_wavefronts(
                     };
                     all = Matrix::from_fn(points, all.ncols(), weighted);
                 }
-                sample.get_or_insert_with(|| {
-                    all.col_as_slice(0).iter().map(|value| value / NANOMETRE).collect()
-                });
+                if sample.wavefront.is_empty() {
+                    sample.wavefront = all.col_as_slice(0)[..points].iter().map(|value| value / NANOMETRE).collect();
+                }
                 wavefronts.write_columns(&all, NANOMETRE.recip())?;
             }
             Ok::<(), Cause>(())
         })
     })?;
     [Some(wavefronts), commands].into_iter().flatten().try_for_each(|sink| workspace.finish(sink))?;
-    Ok(sample.unwrap_or_default())
+    Ok(sample)
 }
 
 fn write_masks(model: &tomography::System, workspace: &mut Workspace) -> Result<()> {

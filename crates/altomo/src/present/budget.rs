@@ -2,7 +2,7 @@
 
 use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
 
-use super::parts::{against_height, by_height, cumulative_figure, field_map, from_zero};
+use super::parts::{against_height, by_height, cumulative_figure, field_map, from_zero, given_profile, has_field};
 use super::{Present, Summary, counted};
 use crate::{BudgetResult, Percentiles, Row, System};
 
@@ -15,6 +15,16 @@ impl BudgetResult {
             ("The model", terms.model_nm),
         ];
         always.into_iter().chain(terms.mirror_fit_nm.map(|error| ("The mirrors' fit", error))).collect()
+    }
+
+    fn maps(&self, system: &System, page: Page) -> Page {
+        if !has_field(system) {
+            return page;
+        }
+        let errors = field_map(system, "Error over the field", &self.errors_nm, "Error (nm)");
+        let strehl = field_map(system, "Strehl ratio over the field", &self.strehl, "Strehl ratio");
+        page.figure(Figure::new("error", errors, "The expected rms residual in each science direction."))
+            .figure(Figure::new("strehl", strehl, "Maréchal's approximation, for this error alone."))
     }
 }
 
@@ -91,10 +101,11 @@ impl Present for BudgetResult {
             .percentiles_nm
             .iter()
             .fold(summary, |summary, &percentiles| summary.table(percentile_table(&self.rows, percentiles)));
+        let [error, strehl] = if has_field(system) { ["Error over the field", "Mean Strehl"] } else { ["Error", "Strehl"] };
         summary = summary
-            .figure("Error over the field", with_uncertainty(self.error_nm, self.uncertainty_nm), "nm")
+            .figure(error, with_uncertainty(self.error_nm, self.uncertainty_nm), "nm")
             .figure(
-                "Mean Strehl",
+                strehl,
                 format!("{:.3}", self.strehl_mean),
                 &format!("at {} nm", system.file.science.wavelength_nm),
             )
@@ -117,18 +128,7 @@ impl Present for BudgetResult {
                 Series::line_markers("Of the turbulence", against_height(&self.fractions, &self.heights_m))
                     .dashed(),
             );
-        let mut page = page
-            .section("The error")
-            .figure(Figure::new(
-                "error",
-                field_map(system, "Error over the field", &self.errors_nm, "Error (nm)"),
-                "The expected rms residual in each science direction.",
-            ))
-            .figure(Figure::new(
-                "strehl",
-                field_map(system, "Strehl ratio over the field", &self.strehl, "Strehl ratio"),
-                "Maréchal's approximation, for this error alone.",
-            ))
+        let mut page = self.maps(system, page.section("The error"))
             .figure(Figure::new(
                 "terms",
                 Chart::new("What it is made of", from_zero("Error (nm)"), names).series(bars),
@@ -139,14 +139,14 @@ impl Present for BudgetResult {
                 heights,
                 "A layer matters more than its strength where the stars see it badly.",
             ));
-        if let Some((model, truth)) =
+        if let Some((model, given)) =
             self.model.as_ref().zip(altomo_turbulence::Profile::new(&self.heights_m, &self.fractions).ok())
         {
             page = page.figure(cumulative_figure(
                 "Model",
                 &model.fractions(),
                 &model.heights(),
-                ("Truth", &truth),
+                (given_profile(!self.rows.is_empty()), &given),
             ));
         }
         series_figures(&self.rows, page)

@@ -2,7 +2,7 @@
 
 use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table, significant};
 
-use super::parts::{against_height, by_height, cumulative_figure, field_map, from_zero};
+use super::parts::{against_height, by_height, cumulative_figure, field_map, from_zero, has_field};
 use super::{Present, Summary, counted};
 use crate::commands::nearest_shares;
 use crate::{Scores, SimulateResult, SolveResult, System};
@@ -158,6 +158,9 @@ impl Present for SolveResult {
 
 impl Scores {
     fn illustrate(&self, system: &System, page: Page) -> Page {
+        if !has_field(system) {
+            return page;
+        }
         let wavelength = format!(
             "Maréchal's approximation at {} nm, for the tomographic error alone.",
             system.file.science.wavelength_nm
@@ -188,7 +191,7 @@ impl Present for SimulateResult {
             let [frames, values] = self.measurements_shape;
             return Summary::new(format!("Drew {} of {values} measurements.", counted(frames, "frame")));
         };
-        let mut summary = solution.summary_beside(system, "Truth");
+        let mut summary = solution.summary_beside(system, "Simulated");
         if !self.path_scores.is_empty() {
             let row = |(fit, scores): (&crate::Fit, &Scores)| {
                 [format!("{:?}", fit.alpha)].into_iter().chain(
@@ -201,9 +204,14 @@ impl Present for SimulateResult {
                 summary.table(solution.path.iter().zip(&self.path_scores).map(row).fold(table, Table::row));
         }
         let spread = scores.strehl_mean_error.map(|error| format!("± {error:.3}")).unwrap_or_default();
+        let mean = format!("{:.3}", scores.strehl_mean);
+        let summary = match has_field(system) {
+            true => summary
+                .figure("Strehl at the centre", format!("{:.3}", scores.strehl_centre), "")
+                .figure("Strehl over the field", mean, &spread),
+            false => summary.figure("Strehl", mean, &spread),
+        };
         let summary = summary
-            .figure("Strehl at the centre", format!("{:.3}", scores.strehl_centre), "")
-            .figure("Strehl over the field", format!("{:.3}", scores.strehl_mean), &spread)
             .figure("Relative error", format!("{:.3}", scores.relative_error), "")
             .figure("Wavefront error", format!("{:.0}", scores.error_nm), "nm");
         solution.with_objective(summary)
@@ -212,7 +220,7 @@ impl Present for SimulateResult {
     fn illustrate(&self, system: &System, page: Page) -> Page {
         let (Some(solution), Some(scores)) = (&self.solution, &self.scores) else { return page };
         solution.convergence(
-            scores.illustrate(system, solution.layers(solution.fractions(system, "Truth", page))),
+            scores.illustrate(system, solution.layers(solution.fractions(system, "Simulated", page))),
         )
     }
 }

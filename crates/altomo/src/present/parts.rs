@@ -35,7 +35,7 @@ pub(super) fn cumulative(fractions: &[f64], heights: &[f64]) -> Vec<Point> {
     layers.into_iter().flat_map(step).collect()
 }
 
-/// Some layers' running total beside the true profile's, which compares any two sets of heights.
+/// Some layers' running total beside another profile's, which compares any two sets of heights.
 pub(super) fn cumulative_figure(
     name: &str,
     fractions: &[f64],
@@ -55,6 +55,16 @@ fn on_sky(system: &System, probe: &Probe) -> Point {
 
 fn sky_axes() -> (Axis, Axis) {
     (Axis::new("x (arcsec)"), Axis::new("y (arcsec)"))
+}
+
+/// Whether the science directions differ. One direction says nothing of the field, so it gets no map.
+pub(super) fn has_field(system: &System) -> bool {
+    system.optics.targets.iter().any(|target| target.source != system.optics.targets[0].source)
+}
+
+/// What to call the profile that a result was worked out for. It may be a measurement, so not "truth".
+pub(super) fn given_profile(is_series: bool) -> &'static str {
+    if is_series { "Series' mean" } else { "Given profile" }
 }
 
 /// A value for each science direction, with the guide stars marked.

@@ -3,7 +3,7 @@
 use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
 
 use super::budget::{percentile_table, series_figures, with_uncertainty};
-use super::parts::{against_height, by_height, cumulative_figure, from_zero};
+use super::parts::{against_height, by_height, cumulative_figure, from_zero, given_profile};
 use super::{Present, Summary, counted};
 use crate::{Choice, ReduceMethod, ReduceResult, System};
 
@@ -105,10 +105,11 @@ impl Present for ReduceResult {
 
     fn illustrate(&self, _system: &System, page: Page) -> Page {
         let Choice { heights_m, fractions, .. } = &self.choice;
-        let chart = by_height("Chosen layers over the true profile", "Fraction")
+        let given = given_profile(!self.rows.is_empty());
+        let chart = by_height("Chosen layers over the whole profile", "Fraction")
             .series(
                 Series::horizontal_bars(
-                    "Truth",
+                    given,
                     against_height(&self.truth.fractions(), &self.truth.heights()),
                 )
                 .colour(5),
@@ -121,7 +122,7 @@ impl Present for ReduceResult {
                 chart,
                 "The fractions are those of least error, and need not match the turbulence nearby.",
             ))
-            .figure(cumulative_figure("Chosen", fractions, heights_m, ("Truth", &self.truth)))
+            .figure(cumulative_figure("Chosen", fractions, heights_m, (given, &self.truth)))
             .figure(self.errors_figure());
         series_figures(&self.rows, page)
     }

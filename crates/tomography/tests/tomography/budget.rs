@@ -1,7 +1,9 @@
 //! The error budget against its dense formula, against phase screens, and by Monte Carlo.
 
-use altomo_geometry::{Kind, Modes};
-use altomo_numerics::{Context, Matrix};
+use std::ops::ControlFlow;
+
+use altomo_geometry::Modes;
+use altomo_numerics::{Context, Failure, Matrix, Progress};
 use altomo_tomography::covariance::Covariance;
 use altomo_tomography::{Effort, Layering, MirrorFit, Reconstructor, Residual, System};
 
@@ -155,10 +157,7 @@ fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
             ratio_error(sampled.under(&truth.profile.fractions()), mean),
             1e-12,
         );
-        // Points feel scales below the grids, and two rays that pass close share those: a bias of 1.4%.
-        let (bias, part_bias) =
-            if truth.finest().kind() == Kind::Wavefront { (0.015, 0.085) } else { (0.0, 0.02) };
-        let scatter = scatter / expected;
+        let (bias, scatter) = (sampled.systematic / expected, scatter / expected);
         assert_below(&format!("Monte Carlo, {name}"), ratio_error(mean, expected), bias + 3.0 * scatter);
         // A part has fewer draws or modes than the whole, and a small part feels the grids' bias more.
         let parts =
@@ -166,28 +165,45 @@ fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
         assert_below(
             "its parts",
             worst_ratio_error(&parts(&sampled), &parts(&exact)),
-            part_bias + 4.0 * scatter,
+            0.02 + 4.0 * scatter,
         );
     }
 }
 
-#[test]
-#[ignore]
-fn experiment() {
-    let mut low = system(asterism(wavefront(9), NATURAL));
-    low.profile = profile(&[47.0, 140.0, 281.0, 562.0, 1125.0, 4500.0, 9000.0], &[0.52, 0.03, 0.04, 0.12, 0.1, 0.09, 0.1]);
-    let mut fine = system(asterism(wavefront(9), NATURAL));
-    fine.targets.iter_mut().for_each(|target| target.sensor = wavefront(17));
-    let mut low_slopes = system(asterism(slopes(8), NATURAL)); low_slopes.profile = low.profile.clone();
-    let mut narrow = low.clone(); narrow.guides.iter_mut().chain(&mut narrow.targets).for_each(|p| p.source.direction = p.source.direction.map(|x| x * 0.2));
-    let narrow2 = narrow.clone();
-    let mut narrow_fine = narrow.clone(); narrow_fine.targets.iter_mut().for_each(|target| target.sensor = wavefront(17));
-    let mut narrow_laser = narrow.clone(); narrow_laser.guides.iter_mut().for_each(|g| g.source.altitude = SODIUM);
-    for (name, truth) in [("plain", system(asterism(wavefront(9), NATURAL))), ("low", low.clone()), ("quiet", with_noise_times(low, 0.1)), ("narrow", narrow), ("fine", fine), ("narrowfine", narrow_fine), ("narrowlaser", narrow_laser), ("mirror", with_mirrors(narrow2, 1)), ("laser", system(asterism(wavefront(9), SODIUM))), ("lowslopes", low_slopes), ("slopes", system(asterism(slopes(8), NATURAL))), ("lgs", system(lasers_and_tilt_stars(8)))] {
-        for model in [truth.clone(), wrong_model(&truth)] {
-        let [exact, sampled] = [Effort::Exact, Effort::MonteCarlo(1500)].map(|effort| residual(&truth, &model, effort));
-        let (expected, (mean, scatter)) = (field_mean(&truth, &exact.by_direction), mean_and_error(&sampled.rounds));
-        println!("{name}: {:.1} nm bias {:.4} +- {:.4} unresolved {:.4}", expected.sqrt() * 1e9, mean / expected - 1.0, scatter / expected, sampled.systematic / expected);
-        }
+/// Stars three seconds of arc from the axis, under low layers: all their rays pass close.
+fn narrow(altitude: f64) -> System {
+    let mut truth = system(asterism(wavefront(9), altitude));
+    truth.profile = profile(&[47.0, 562.0, 4500.0, 9000.0], &[0.55, 0.25, 0.1, 0.1]);
+    for probe in truth.guides.iter_mut().chain(&mut truth.targets) {
+        probe.source.direction = probe.source.direction.map(|slope| 0.2 * slope);
     }
+    truth
+}
+
+#[test]
+fn monte_carlo_has_no_bias_that_it_does_not_state() {
+    // Through grids, the first would be 9% too high.
+    for (truth, has_grids) in [(narrow(NATURAL), false), (narrow(SODIUM), true)] {
+        let model = wrong_model(&truth);
+        let expected = residual(&truth, &model, Effort::Exact).under(&truth.profile.fractions());
+        let sampled = residual(&truth, &model, Effort::MonteCarlo(DRAWS));
+        let (mean, scatter) = mean_and_error(&sampled.rounds);
+        assert_below("bias", ratio_error(mean, expected), (sampled.systematic + 3.0 * scatter) / expected);
+        assert_eq!(sampled.systematic > 0.0, has_grids);
+        assert_below("stated bias", sampled.systematic / expected, 0.03);
+    }
+}
+
+#[test]
+fn monte_carlo_holds_one_direction_at_a_time() {
+    // One frame of all these directions' points would take 400 MB.
+    let targets = vec![probe(wavefront(257), [0.0; 2], NATURAL); 1024];
+    let truth = System { targets, weights: vec![1.0 / 1024.0; 1024], ..system(lasers(6)) };
+    let watcher = |progress: Progress| match progress.task == "Monte Carlo" && progress.done > 0 {
+        true => ControlFlow::Break(()),
+        false => ControlFlow::Continue(()),
+    };
+    let context = Context::default().with_memory(1e8).watched(&watcher);
+    let outcome = Residual::new(&truth, &truth, None, Effort::for_system(&truth, context), context);
+    assert_eq!(outcome.err(), Some(Failure::Cancelled));
 }

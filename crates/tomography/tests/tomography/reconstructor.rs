@@ -122,3 +122,23 @@ fn a_size_beyond_memory_is_refused_before_any_work() {
     }
     assert!(matches!(Effort::for_system(&like, Context::default()), Effort::MonteCarlo(_)));
 }
+
+#[test]
+fn every_dense_step_can_be_cancelled() {
+    let (model, idle) = (system(lasers_and_tilt_stars(6)), Context::default());
+    // Tasks are announced before they begin, so only a poll from within one is heeded here.
+    let cancel = |progress: altomo_numerics::Progress| match progress.task {
+        "" => std::ops::ControlFlow::Break(()),
+        _ => std::ops::ControlFlow::Continue(()),
+    };
+    let (context, reconstructor) = (idle.watched(&cancel), Reconstructor::new(&model, idle).unwrap());
+    let layers = layer_model(&model, Layering::Continuous, Form::Dense);
+    let outcomes = [
+        Reconstructor::new(&model, context).err(),
+        reconstructor.try_cross(&model.targets, context).err(),
+        reconstructor.try_solved(reconstructor.cross(&model.targets), context).err(),
+        MirrorFit::new(&with_mirrors(model.clone(), 1), context).err(),
+        layers.kernels().try_system(&[1.0; 3], context).err(),
+    ];
+    assert!(outcomes.iter().all(|outcome| *outcome == Some(Failure::Cancelled)), "{outcomes:?}");
+}
