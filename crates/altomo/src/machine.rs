@@ -17,7 +17,11 @@ impl Memory {
         system.refresh_memory();
         // A container's free memory leaves out the file cache, which is given back on demand.
         let container = system.cgroup_limits().map(|limits| limits.total_memory.saturating_sub(limits.rss));
-        let free = [Some(system.available_memory()), container].into_iter().flatten().filter(|&bytes| bytes > 0).min();
+        let free = [Some(system.available_memory()), container]
+            .into_iter()
+            .flatten()
+            .filter(|&bytes| bytes > 0)
+            .min();
         let [_, resident] = in_use();
         Self {
             most_resident: free.map_or(f64::INFINITY, |bytes| resident + bytes as f64),

@@ -4,7 +4,7 @@
 //! problems have at most a few hundred unknowns.
 
 use crate::dense::{self, Cholesky};
-use crate::{Failure, Matrix, View};
+use crate::{Context, Failure, Matrix, View};
 
 /// Minimises `gᵀs + sᵀHs / 2` over steps `s` with `lower ≤ s ≤ upper` that sum to zero in each group.
 ///
@@ -13,8 +13,19 @@ use crate::{Failure, Matrix, View};
 pub fn bounded_step(
     hessian: View,
     gradient: &[f64],
+    bounds: [&[f64]; 2],
+    groups: &[Vec<usize>],
+) -> Result<Vec<f64>, Failure> {
+    try_bounded_step(hessian, gradient, bounds, groups, Context::default())
+}
+
+/// [`bounded_step`], which `context` can cancel. Each bound that is met costs a factorisation.
+pub fn try_bounded_step(
+    hessian: View,
+    gradient: &[f64],
     [lower, upper]: [&[f64]; 2],
     groups: &[Vec<usize>],
+    context: Context,
 ) -> Result<Vec<f64>, Failure> {
     let count = gradient.len();
     let mut step = vec![0.0; count];
@@ -24,6 +35,7 @@ pub fn bounded_step(
         (0..count).map(|index| gradient[index] + dense::dot(ridged.col_as_slice(index), step)).collect()
     };
     for _ in 0..10 * count + 10 {
+        context.poll()?;
         let direction = free_direction(ridged.as_ref(), &slope_at(&step), &free, groups)?;
         let bound = |index: usize| if direction[index] < 0.0 { lower[index] } else { upper[index] };
         let room = |index: usize| (bound(index) - step[index]) / direction[index];

@@ -111,9 +111,9 @@ impl Descent<'_> {
             let trial: Vec<f64> =
                 unknowns.iter().zip(&step).map(|(unknown, change)| unknown + change).collect();
             let outcome = match self.evaluate(&trial, context) {
- Err(stop @ (Failure::Cancelled | Failure::Memory { .. })) => return Err(stop),
- outcome => outcome.ok(),
-};
+                Err(stop @ (Failure::Cancelled | Failure::Memory { .. })) => return Err(stop),
+                outcome => outcome.ok(),
+            };
             if let Some((_, there)) = &outcome {
                 let change: Vec<f64> =
                     there.iter().zip(&gradient).map(|(after, before)| after - before).collect();

@@ -38,15 +38,25 @@ impl<'a> ExactError<'a> {
 
     pub fn new(truth: &'a System, context: Context) -> Result<Self, Failure> {
         let (covariance, layers) = (Covariance::new(truth, Layering::Continuous), truth.occupied_layers());
-        let mut data = covariance.try_among(&truth.guides, &vec![1.0; truth.guides.len()], &layers, context)?;
+        let mut data =
+            covariance.try_among(&truth.guides, &vec![1.0; truth.guides.len()], &layers, context)?;
         for (range, noise) in ranges(&truth.guides).into_iter().zip(&truth.noise) {
             range.for_each(|index| data[(index, index)] += noise * noise);
         }
         let cross = |batch: Range<usize>| {
-            Ok((batch.clone(), covariance.try_between(&truth.guides, &truth.targets[batch], &layers, context)?))
+            Ok((
+                batch.clone(),
+                covariance.try_between(&truth.guides, &truth.targets[batch], &layers, context)?,
+            ))
         };
         let crosses = Reconstructor::batches(truth).map(cross).collect::<Result<_, Failure>>()?;
-        Ok(Self { uncorrected: covariance.mean_variance(&truth.targets[0]), truth, covariance, data, crosses })
+        Ok(Self {
+            uncorrected: covariance.mean_variance(&truth.targets[0]),
+            truth,
+            covariance,
+            data,
+            crosses,
+        })
     }
 
     /// The variance that a model leaves.
@@ -90,8 +100,9 @@ impl Objective for ExactError<'_> {
         let heights: Vec<f64> =
             layers.iter().flat_map(|layer| [layer.height - NUDGE, layer.height + NUDGE]).collect();
         let (mut variance, mut pulls) = (self.uncorrected, vec![0.0; heights.len()]);
-        let mut add =
-            |factor: f64, traces: Traces| traces.try_at(&heights, context).map(|values| dense::add_scaled(&mut pulls, factor, &values));
+        let mut add = |factor: f64, traces: Traces| {
+            traces.try_at(&heights, context).map(|values| dense::add_scaled(&mut pulls, factor, &values))
+        };
         let mut outer = Matrix::zeros(self.data.nrows(), self.data.nrows());
         for cross in &self.crosses {
             let (part, transposed, excess) = self.errors(&reconstructor, cross, context)?;

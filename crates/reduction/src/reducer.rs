@@ -121,8 +121,9 @@ impl<'a> Reducer<'a> {
         let Some(spectral) = &self.spectral else { return Ok(vec![]) };
         context.report("searching for layers", 0, 0)?;
         let descent = Descent { objective: spectral, pinned, top: self.top() };
-        let descend =
-            |start: &Vec<Layer>| descent.run(start, descent.hessian(start, context)?, 80, TOLERANCE, context.quiet());
+        let descend = |start: &Vec<Layer>| {
+            descent.run(start, descent.hessian(start, context)?, 80, TOLERANCE, context.quiet())
+        };
         let mut minima: Vec<(Vec<Layer>, f64)> =
             starts.par_iter().filter_map(|start| descend(start).ok()).collect();
         context.poll()?;
@@ -157,7 +158,13 @@ impl<'a> Reducer<'a> {
         let (mut least, mut best) = scored[0].clone();
         for (_, start) in scored.iter().take(tries) {
             // A model with next to no error leaves only rounding to descend on.
-            match descent.run(start, self.first_hessian(start, pinned, context), evaluations, TOLERANCE, context) {
+            match descent.run(
+                start,
+                self.first_hessian(start, pinned, context),
+                evaluations,
+                TOLERANCE,
+                context,
+            ) {
                 Ok((layers, variance)) if variance < least => (least, best) = (variance, layers),
                 Err(stop @ (Failure::Cancelled | Failure::Memory { .. })) => return Err(stop),
                 _ => {}
@@ -174,7 +181,8 @@ impl<'a> Reducer<'a> {
 
     /// The spectral error's Hessian, or else a curvature typical of it.
     fn first_hessian(&self, start: &[Layer], pinned: usize, context: Context) -> Matrix {
-        let spectral = |objective| Descent { objective, pinned, top: self.top() }.hessian(start, context).ok();
+        let spectral =
+            |objective| Descent { objective, pinned, top: self.top() }.hessian(start, context).ok();
         let typical = || Matrix::from_fn(2 * start.len(), 2 * start.len(), |a, b| 0.02 * f64::from(a == b));
         self.spectral.as_ref().and_then(|objective| spectral(objective)).unwrap_or_else(typical)
     }

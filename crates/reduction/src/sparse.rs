@@ -27,7 +27,8 @@ pub fn sparse_selection(truth: &System, count: usize, context: Context) -> Resul
     let clusters = clusters.map_err(|error| Failure::Invalid(error.to_string()))?;
 
     let form = if truth.measurements() <= MOST_EXACT { Form::Dense } else { Form::MatrixFree };
-    let data = if form == Form::Dense { covariance_root(truth, context)? } else { one_frame(truth, context)? };
+    let data =
+        if form == Form::Dense { covariance_root(truth, context)? } else { one_frame(truth, context)? };
     let copies = 6.0 * data.nrows() as f64 * data.ncols() as f64;
     let model = LayerModel::new(truth, &heights, Layering::Continuous, form, context.beside(copies))?;
     let mut settings = Settings::default();
@@ -51,7 +52,8 @@ fn covariance_root(truth: &System, context: Context) -> Result<Matrix, Failure> 
         &truth.guides,
         &truth.noise,
         &truth.occupied_layers(),
- context)?;
+        context,
+    )?;
     (0..covariance.nrows()).for_each(|index| covariance[(index, index)] += 1.0);
     Ok(Cholesky::try_new(covariance, context)?.lower())
 }

@@ -6,7 +6,9 @@
 use std::f64::consts::{PI, TAU};
 
 use altomo_geometry::{Modes, Point, Response, rotate};
-use altomo_numerics::{ComplexLanes, Context, Failure, Frequencies, Lanes, fast_length, hermitian, vectorised};
+use altomo_numerics::{
+    ComplexLanes, Context, Failure, Frequencies, Lanes, fast_length, hermitian, vectorised,
+};
 use altomo_tomography::System;
 use altomo_tomography::spectrum::{ALIASES, EndlessSpectrum, Steering};
 use altomo_turbulence::Layer;
@@ -89,7 +91,10 @@ impl SpectralError {
         };
         // Each layer has a steering for each beam, and each frequency a matrix among the channels.
         let steerings = 10 * layout.period[0] * layers.len() * beams.len();
-        context.reserve("the search for layers", (steerings + layout.pixels() * channels * beams.len()) as f64)?;
+        context.reserve(
+            "the search for layers",
+            (steerings + layout.pixels() * channels * beams.len()) as f64,
+        )?;
         let mut error = Self {
             spectrum: EndlessSpectrum::new(truth.turbulence, pitch, layout),
             beams,
@@ -221,7 +226,8 @@ impl Objective for SpectralError {
             );
             Ok(sums)
         };
-        let parts: Vec<Vec<Lanes>> = (0..self.truth.len()).into_par_iter().step_by(BATCH).map(part).collect::<Result<_, Failure>>()?;
+        let parts: Vec<Vec<Lanes>> =
+            (0..self.truth.len()).into_par_iter().step_by(BATCH).map(part).collect::<Result<_, Failure>>()?;
         let total = |index: usize| parts.iter().map(|part| part[index].sum()).sum::<f64>();
         let run = |first: usize| (first..first + layers.len()).map(total).collect();
         Ok(Slope { variance: total(0), by_height: run(1), by_strength: run(1 + layers.len()) })

@@ -120,6 +120,7 @@ impl Iteration for Alternating<'_> {
     fn step(&mut self) -> Result<bool, Failure> {
         let mut falls = vec![];
         for _ in 0..self.settings.inner {
+            self.iterate.context.poll()?;
             falls = self.descend();
         }
         if self.settings.method == Method::Ama {

@@ -44,7 +44,12 @@ impl<'a> CholeskySystem<'a> {
         let mut matrix = storage.take().unwrap_or_else(|| Matrix::zeros(size, size));
         fill(&mut matrix);
         (0..size).for_each(|index| matrix[(index, index)] += 1.0);
-        Ok(Self { kernels, weights: weights.to_vec(), factor: Some(Cholesky::try_new(matrix, context)?), storage })
+        Ok(Self {
+            kernels,
+            weights: weights.to_vec(),
+            factor: Some(Cholesky::try_new(matrix, context)?),
+            storage,
+        })
     }
 
     fn factor(&self) -> &Cholesky {
@@ -68,7 +73,11 @@ impl SystemSolver for CholeskySystem<'_> {
         let negated: Vec<f64> = self.weights.iter().map(|weight| -weight).collect();
         for columns in short_runs(self.kernels, y.ncols()) {
             context.poll()?;
-            self.kernels.add_weighted(residual.get_mut(.., columns.clone()), &negated, z.as_ref().get(.., columns));
+            self.kernels.add_weighted(
+                residual.get_mut(.., columns.clone()),
+                &negated,
+                z.as_ref().get(.., columns),
+            );
         }
         Ok(residual)
     }

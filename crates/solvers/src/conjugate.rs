@@ -8,6 +8,8 @@ use crate::{LayerKernels, SystemSolver};
 
 /// Columns iterated together: enough to share among threads, few enough to stay in cache.
 const COLUMNS: usize = 8;
+/// Values in those columns, beyond which fewer are taken: a step is as long as a poll must wait.
+const MOST_VALUES: usize = 1 << 21;
 const MOST_STEPS: usize = 20_000;
 /// The squared error of the starting guess is cut at least to this share, however good it was.
 /// What a warm start lacks is the very change in the gradient that Newton's method must see.
@@ -26,8 +28,9 @@ pub fn conjugate_gradients(
     context: Context,
 ) -> Result<Matrix, Failure> {
     let mut residual = y.to_owned();
-    for first in (0..y.ncols()).step_by(COLUMNS) {
-        let count = COLUMNS.min(y.ncols() - first);
+    let width = (MOST_VALUES / y.nrows().max(1)).clamp(1, COLUMNS);
+    for first in (0..y.ncols()).step_by(width) {
+        let count = width.min(y.ncols() - first);
         let (mut z, y) = (z.as_mut().subcols_mut(first, count), y.subcols(first, count));
         let mut residual = residual.as_mut().subcols_mut(first, count);
         let (mut direction, mut product) = (Matrix::zeros(y.nrows(), count), Matrix::zeros(y.nrows(), count));

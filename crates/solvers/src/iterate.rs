@@ -5,7 +5,7 @@
 //! itself, on nodes. Either way the products are carried along, so a step needs only its own.
 
 use altomo_numerics::dense::{self, add_scaled, column, dot};
-use altomo_numerics::{Matrix, View};
+use altomo_numerics::{Context, Failure, Matrix, View};
 use rayon::prelude::*;
 
 use crate::{Estimate, NodalLayer, Problem, Solution};
@@ -99,6 +99,7 @@ pub(crate) struct Iterate<'a> {
     /// Present if the layers are held on nodes.
     pub nodes: Option<&'a [NodalLayer<'a>]>,
     pub layers: Vec<Layer>,
+    pub context: Context<'a>,
 }
 
 impl<'a> Iterate<'a> {
@@ -109,7 +110,8 @@ impl<'a> Iterate<'a> {
         frames: usize,
         on_nodes: bool,
         warm: Option<&Solution>,
-    ) -> Self {
+        context: Context<'a>,
+    ) -> Result<Self, Failure> {
         let nodes = problem.nodes.filter(|_| on_nodes);
         let zeros = |rows| Matrix::zeros(rows, data.ncols());
         let layer = |index: usize| match (nodes, warm.map(|warm| &warm.estimate)) {
@@ -130,7 +132,8 @@ impl<'a> Iterate<'a> {
             }
             (None, _) => Layer { values: zeros(data.nrows()), image: zeros(data.nrows()), sources: None },
         };
-        Self { problem, data, frames, nodes, layers: (0..problem.kernels.layers()).map(layer).collect() }
+        let layers = (0..problem.kernels.layers()).map(|index| context.poll().map(|()| layer(index)));
+        Ok(Self { problem, data, frames, nodes, layers: layers.collect::<Result<_, _>>()?, context })
     }
 
     pub fn realisations(&self) -> usize {

@@ -69,9 +69,13 @@ pub(crate) fn column_blocks<Kernels: LayerKernels + ?Sized>(
 }
 
 /// Runs of columns whose products with dense kernels would take about a second at most.
-pub(crate) fn short_runs(kernels: &dyn LayerKernels, columns: usize) -> impl Iterator<Item = Range<usize>> + use<> {
+pub(crate) fn short_runs(
+    kernels: &dyn LayerKernels,
+    columns: usize,
+) -> impl Iterator<Item = Range<usize>> + use<> {
     let work = kernels.layers() as f64 * (kernels.measurements() as f64).powi(2);
     // Fewer than some dozens would repeat too often what a product does once for all columns.
-    let width = ((1e10 / work) as usize).max(64);
+    let least = (8_000_000 / kernels.measurements().max(1)).clamp(1, 64);
+    let width = ((1e10 / work) as usize).max(least);
     (0..columns).step_by(width).map(move |first| first..columns.min(first.saturating_add(width)))
 }

@@ -4,7 +4,7 @@
 //! and what is left to minimise, `J(ρ) = yᵀz`, is smooth and convex.
 
 use altomo_numerics::dense::{self, dot, inner};
-use altomo_numerics::quadratic::{bounded_step, learn_curvature};
+use altomo_numerics::quadratic::{learn_curvature, try_bounded_step};
 use altomo_numerics::{Context, Failure, Matrix, View};
 
 use crate::conjugate::ratio;
@@ -180,11 +180,12 @@ impl<'a> Reduced<'a> {
         dense::scale(hessian.as_mut(), 2.0 / alpha / alpha);
         self.lessons.iter().for_each(|[step, change]| learn_curvature(&mut hessian, step, change));
         let lower: Vec<f64> = point.fractions.iter().map(|fraction| -fraction).collect();
-        let step = bounded_step(
+        let step = try_bounded_step(
             hessian.as_ref(),
             &gradient,
             [&lower, &vec![f64::INFINITY; lower.len()]],
             clusters.members(),
+            self.task.context,
         )?;
 
         let slack = point.uncertainty + 1e-13 * point.value;

@@ -74,10 +74,10 @@ impl<'a> Problem<'a> {
         self.check(data, frames, settings)?;
         let equal = vec![1.0; self.kernels.layers()];
         let start = self.clusters.fractions(settings.start.as_ref().unwrap_or(&equal));
-        let iterate = || Iterate::new(*self, data, frames, settings.needs_nodes(), warm);
+        let iterate = || Iterate::new(*self, data, frames, settings.needs_nodes(), warm, context);
         match (settings.method, settings.inner_solve) {
             (Method::Ista | Method::Fista, _) => {
-                run(Shrinkage::new(iterate(), settings, start), settings, context)
+                run(Shrinkage::new(iterate()?, settings, start)?, settings, context)
             }
             (Method::Newton, _) | (_, InnerSolve::Direct) => {
                 let solve = |first: usize| {
@@ -87,7 +87,7 @@ impl<'a> Problem<'a> {
                 };
                 (0..data.ncols()).step_by(frames).map(solve).collect()
             }
-            _ => run(Alternating::new(iterate(), settings, start, warm), settings, context),
+            _ => run(Alternating::new(iterate()?, settings, start, warm), settings, context),
         }
     }
 

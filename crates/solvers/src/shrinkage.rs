@@ -27,17 +27,21 @@ pub(crate) struct Shrinkage<'a> {
 }
 
 impl<'a> Shrinkage<'a> {
-    pub(crate) fn new(iterate: Iterate<'a>, settings: &'a Settings, start: Vec<f64>) -> Self {
+    pub(crate) fn new(
+        iterate: Iterate<'a>,
+        settings: &'a Settings,
+        start: Vec<f64>,
+    ) -> Result<Self, Failure> {
         let at_rest = || (iterate.layers.clone(), vec![1.0; iterate.realisations()]);
         let momentum = (settings.method == Method::Fista).then(at_rest);
         let mut solver =
             Self { objectives: iterate.objectives(), iterate, settings, start, length: None, momentum };
         solver.length = match settings.step {
-            Step::Automatic => Some(ratio(1.0, SAFETY * solver.largest_eigenvalue())),
+            Step::Automatic => Some(ratio(1.0, SAFETY * solver.largest_eigenvalue()?)),
             Step::Fixed(length) => Some(length),
             Step::SteepestDescent => None,
         };
-        solver
+        Ok(solver)
     }
 
     fn directions(&self, residual: &Matrix) -> Vec<Layer> {
@@ -52,14 +56,15 @@ impl<'a> Shrinkage<'a> {
     }
 
     /// Of the map from a residual to the change that a unit step makes in it.
-    fn largest_eigenvalue(&self) -> f64 {
+    fn largest_eigenvalue(&self) -> Result<f64, Failure> {
         let mut vector = Random::new(0).normal_matrix(self.iterate.data.nrows(), 1);
         for _ in 0..POWER_ITERATIONS {
+            self.iterate.context.poll()?;
             let unit = ratio(1.0, vector.norm_l2());
             crate::iterate::scale(&mut vector, &[unit]);
             vector = total_image(&self.directions(&vector));
         }
-        vector.norm_l2()
+        Ok(vector.norm_l2())
     }
 
     /// One step on the misfit. Returns each realisation's length.
@@ -124,6 +129,7 @@ impl Iteration for Shrinkage<'_> {
         self.extrapolate();
         let mut mean_lengths = vec![0.0; self.objectives.len()];
         for _ in 0..self.settings.inner {
+            self.iterate.context.poll()?;
             let share = 1.0 / self.settings.inner as f64;
             altomo_numerics::dense::add_scaled(&mut mean_lengths, share, &self.descend());
         }

@@ -38,7 +38,13 @@ impl MirrorFit {
         let mut normal = Matrix::zeros(commands, commands);
         for (direction, (influence, &weight)) in influences.iter().zip(&system.weights).enumerate() {
             context.report("fitting the mirrors", direction, influences.len())?;
-            stepwise::add_lower_product(normal.as_mut(), influence.transpose(), influence.as_ref(), weight, context)?;
+            stepwise::add_lower_product(
+                normal.as_mut(),
+                influence.transpose(),
+                influence.as_ref(),
+                weight,
+                context,
+            )?;
         }
         let mut first = 0;
         for (mirror, count) in counts.into_iter().enumerate() {
@@ -109,7 +115,13 @@ impl MirrorFit {
         for (direction, (influence, &weight)) in self.influences.iter().zip(&self.weights).enumerate() {
             context.report("control matrix", direction, self.influences.len())?;
             let cross = reconstructor.try_cross(&model.targets[direction..=direction], context)?;
-            stepwise::add_product(commands.as_mut(), influence.transpose(), cross.transpose(), weight, context)?;
+            stepwise::add_product(
+                commands.as_mut(),
+                influence.transpose(),
+                cross.transpose(),
+                weight,
+                context,
+            )?;
         }
         self.normal.try_solve(commands.as_mut(), context)?;
         reconstructor.try_solved(commands.transpose().to_owned(), context)

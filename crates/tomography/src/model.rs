@@ -4,7 +4,7 @@ use altomo_geometry::{Lattice, Mask, Probe, Pupil, Sensor, Source};
 use altomo_numerics::{Context, Failure};
 use altomo_solvers::LayerKernels;
 
-use crate::kernels::kernels;
+use crate::kernels::{kernels, values_to_apply_each};
 use crate::system::seen;
 use crate::{Form, Layering, NodalModel, System, Viewer};
 
@@ -46,6 +46,11 @@ impl<'a> LayerModel<'a> {
     /// The kernels `K_l`.
     pub fn kernels(&self) -> &dyn LayerKernels {
         self.kernels.as_ref()
+    }
+
+    /// Values that the kernels will add when a method first [applies each](LayerKernels::apply_each) layer.
+    pub fn values_to_apply_each(&self) -> f64 {
+        values_to_apply_each(self.system, self.heights.len(), self.layering)
     }
 
     /// How the covariances are held.

@@ -55,7 +55,8 @@ impl<'a> NodalModel<'a> {
                 (*node, *weight) = (nodes.partition_point(|other| other < node), unit * *weight);
             }
             let positions: Vec<Point> = nodes.iter().map(|&node| lattices[index].node(node)).collect();
-            let mut precision = CovarianceFactor::try_new(&table, &positions, context)?.try_precision(context)?;
+            let mut precision =
+                CovarianceFactor::try_new(&table, &positions, context)?.try_precision(context)?;
             dense::scale(precision.as_mut(), unit * unit);
             Ok(Nodes { projection: Sparse::new(rows, nodes.len()), positions, precision })
         };

@@ -105,8 +105,14 @@ impl<'a> Reconstructor<'a> {
         }
         let solving = matrix_free_values(model, &heights, Layering::Continuous);
         context.reserve(&format!("solving for {} measurements", model.measurements()), solving)?;
-        let viewer =
-            Viewer::new(model, &model.targets, &heights, Layering::Continuous, None, context.beside(solving))?;
+        let viewer = Viewer::new(
+            model,
+            &model.targets,
+            &heights,
+            Layering::Continuous,
+            None,
+            context.beside(solving),
+        )?;
         let kernels = kernels(model, &heights, Layering::Continuous, Form::MatrixFree, context)?;
         let solver = kernels.try_system(&fractions, context)?;
         let layers: Vec<(usize, f64)> = fractions.iter().copied().enumerate().collect();

@@ -128,7 +128,9 @@ impl Draft {
         let nodes = |shape: [usize; 2]| shape[0] as f64 * shape[1] as f64;
         let window = 1.5 * nodes(self.window());
         match (self.screen.map(|shape| LADDER * nodes(shape.map(|side| side + GUARD))), self.step) {
-            (None, _) => [EndlessScreen::most_values(self.turbulence, self.lattice.pitch, self.window()), window],
+            (None, _) => {
+                [EndlessScreen::most_values(self.turbulence, self.lattice.pitch, self.window()), window]
+            }
             (Some(screen), Some(_)) => [screen, window.max(2.5 * screen)],
             // A plan keeps the scratch space of each thread that has used it.
             (Some(screen), None) => [(0.5 + threads) * screen, window + 2.0 * screen],
@@ -138,14 +140,15 @@ impl Draft {
     fn drawn(&self, random: &Random) -> Sheet {
         let Self { turbulence, lattice, .. } = *self;
         let mut random = random.branch(0).branch(self.index);
-        let air = match (self.screen.map(|shape| ScreenPlan::new(turbulence, lattice.pitch, shape)), self.step) {
-            (Some(plan), None) => Air::Fresh(plan),
-            (Some(plan), Some(step)) => Air::Frozen(plan.draw(&mut random), step),
-            (None, step) => Air::Endless(
-                EndlessScreen::new(turbulence, lattice.pitch, self.window(), &random),
-                step.unwrap_or_default(),
-            ),
-        };
+        let air =
+            match (self.screen.map(|shape| ScreenPlan::new(turbulence, lattice.pitch, shape)), self.step) {
+                (Some(plan), None) => Air::Fresh(plan),
+                (Some(plan), Some(step)) => Air::Frozen(plan.draw(&mut random), step),
+                (None, step) => Air::Endless(
+                    EndlessScreen::new(turbulence, lattice.pitch, self.window(), &random),
+                    step.unwrap_or_default(),
+                ),
+            };
         Sheet { height: self.height, lattice, air }
     }
 }
@@ -224,9 +227,17 @@ impl<'a> Simulator<'a> {
         Ok(self.draw_with(numbers, &[], context)?.measurements)
     }
 
-    fn draw_with(&self, numbers: Range<usize>, targets: &[Probe], context: Context) -> Result<Frames, Failure> {
+    fn draw_with(
+        &self,
+        numbers: Range<usize>,
+        targets: &[Probe],
+        context: Context,
+    ) -> Result<Frames, Failure> {
         let values = (self.system.measurements() + count(targets)) as f64;
-        context.reserve(&format!("{} frames of {values} values", numbers.len()), numbers.len() as f64 * values)?;
+        context.reserve(
+            &format!("{} frames of {values} values", numbers.len()),
+            numbers.len() as f64 * values,
+        )?;
         let mut measurements = Matrix::zeros(self.system.measurements(), numbers.len());
         let mut science = Matrix::zeros(count(targets), numbers.len());
         let columns =

@@ -1,8 +1,8 @@
 //! Estimated layers, as seen from other directions.
 
 use altomo_geometry::Probe;
-use altomo_numerics::{Context, Failure, Matrix, View, dense};
 use altomo_numerics::dense::stepwise;
+use altomo_numerics::{Context, Failure, Matrix, View, dense};
 use altomo_solvers::Estimate;
 use altomo_turbulence::Layer;
 
@@ -84,7 +84,11 @@ impl<'a> Viewer<'a> {
     /// [`total`](Self::total), which `context` can refuse or cancel.
     pub fn try_total(&self, estimate: &Estimate, context: Context) -> Result<Matrix, Failure> {
         if let Estimate::Shared { z, weights } = estimate {
-            return self.weighted(&weights.iter().copied().enumerate().collect::<Vec<_>>(), z.as_ref(), context);
+            return self.weighted(
+                &weights.iter().copied().enumerate().collect::<Vec<_>>(),
+                z.as_ref(),
+                context,
+            );
         }
         let mut total = self.try_layer(estimate, 0, context)?;
         for layer in 1..self.heights.len() {
@@ -94,7 +98,12 @@ impl<'a> Viewer<'a> {
     }
 
     /// `Σ weight · C_sy · z` over the given `(layer, weight)`.
-    pub(crate) fn weighted(&self, layers: &[(usize, f64)], z: View, context: Context) -> Result<Matrix, Failure> {
+    pub(crate) fn weighted(
+        &self,
+        layers: &[(usize, f64)],
+        z: View,
+        context: Context,
+    ) -> Result<Matrix, Failure> {
         let covariance = match &self.way {
             Way::Grids(grids) => return grids.try_product(layers, Side::Guides, z, Side::Targets, context),
             Way::Dense(covariance) => covariance,

@@ -94,7 +94,8 @@ pub(super) fn rms_nm(variance: f64) -> f64 {
 /// The uncertainty of a Monte Carlo residual's rms: its standard error, and the bias of any grids.
 pub(super) fn uncertainty_nm(residual: &Residual) -> Option<f64> {
     let mean: Mean = residual.rounds.iter().copied().collect();
-    mean.standard_error.map(|error| rms_nm(mean.value + error.hypot(residual.systematic)) - rms_nm(mean.value))
+    mean.standard_error
+        .map(|error| rms_nm(mean.value + error.hypot(residual.systematic)) - rms_nm(mean.value))
 }
 
 /// The files behind some paths, which may pick a part.

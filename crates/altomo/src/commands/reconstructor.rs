@@ -262,7 +262,8 @@ fn write_wavefronts(
                     all = Matrix::from_fn(points, all.ncols(), weighted);
                 }
                 if sample.wavefront.is_empty() {
-                    sample.wavefront = all.col_as_slice(0)[..points].iter().map(|value| value / NANOMETRE).collect();
+                    sample.wavefront =
+                        all.col_as_slice(0)[..points].iter().map(|value| value / NANOMETRE).collect();
                 }
                 wavefronts.write_columns(&all, NANOMETRE.recip())?;
             }

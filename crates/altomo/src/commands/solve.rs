@@ -79,9 +79,7 @@ pub fn solve(
         };
 
         let mut gathering = Gathering::new(system.measurements(), frames, context)?;
-        each_block(&mut |block| {
-            gathering.add(block.as_ref(), context)
-        })?;
+        each_block(&mut |block| gathering.add(block.as_ref(), context))?;
         let gathered = gathering.finish(context)?;
         require(gathered.columns.squared_norm_l2() > 0.0, || {
             about(record.name(0), "every value is zero, so there is nothing to estimate")
@@ -159,8 +157,9 @@ impl<'a> LayerWriter<'a> {
         for start in (0..frames).step_by(most) {
             context.poll()?;
             let estimate = estimate(start, most.min(frames - start));
-            let layers: Vec<Matrix> =
-                (0..self.layers).map(|layer| self.viewer.try_layer(&estimate, layer, context)).collect::<std::result::Result<_, _>>()?;
+            let layers: Vec<Matrix> = (0..self.layers)
+                .map(|layer| self.viewer.try_layer(&estimate, layer, context))
+                .collect::<std::result::Result<_, _>>()?;
             for frame in 0..layers[0].ncols() {
                 for layer in &layers {
                     let values: Vec<f64> =

@@ -2,7 +2,9 @@
 
 use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
 
-use super::parts::{against_height, by_height, cumulative_figure, field_map, from_zero, given_profile, has_field};
+use super::parts::{
+    against_height, by_height, cumulative_figure, field_map, from_zero, given_profile, has_field,
+};
 use super::{Present, Summary, counted};
 use crate::{BudgetResult, Percentiles, Row, System};
 
@@ -101,7 +103,8 @@ impl Present for BudgetResult {
             .percentiles_nm
             .iter()
             .fold(summary, |summary, &percentiles| summary.table(percentile_table(&self.rows, percentiles)));
-        let [error, strehl] = if has_field(system) { ["Error over the field", "Mean Strehl"] } else { ["Error", "Strehl"] };
+        let [error, strehl] =
+            if has_field(system) { ["Error over the field", "Mean Strehl"] } else { ["Error", "Strehl"] };
         summary = summary
             .figure(error, with_uncertainty(self.error_nm, self.uncertainty_nm), "nm")
             .figure(
@@ -128,7 +131,8 @@ impl Present for BudgetResult {
                 Series::line_markers("Of the turbulence", against_height(&self.fractions, &self.heights_m))
                     .dashed(),
             );
-        let mut page = self.maps(system, page.section("The error"))
+        let mut page = self
+            .maps(system, page.section("The error"))
             .figure(Figure::new(
                 "terms",
                 Chart::new("What it is made of", from_zero("Error (nm)"), names).series(bars),

@@ -211,9 +211,11 @@ impl Present for SimulateResult {
                 .figure("Strehl over the field", mean, &spread),
             false => summary.figure("Strehl", mean, &spread),
         };
-        let summary = summary
-            .figure("Relative error", format!("{:.3}", scores.relative_error), "")
-            .figure("Wavefront error", format!("{:.0}", scores.error_nm), "nm");
+        let summary = summary.figure("Relative error", format!("{:.3}", scores.relative_error), "").figure(
+            "Wavefront error",
+            format!("{:.0}", scores.error_nm),
+            "nm",
+        );
         solution.with_objective(summary)
     }
 

@@ -80,7 +80,10 @@ impl ReconstructorResult {
         let cause = if self.is_applied { "for the first frame" } else { "for the same unit value" };
         let is_moved = mirror.rotation != 0.0 || mirror.shift != [0.0; 2];
         let axes = if is_moved { " The axes are the mirror's own, before its turn and shift." } else { "" };
-        format!("The commands of its {} {cause}, which cancel the turbulence.{axes}", counted(mirror.mask.cells().len(), "actuator"))
+        format!(
+            "The commands of its {} {cause}, which cancel the turbulence.{axes}",
+            counted(mirror.mask.cells().len(), "actuator")
+        )
     }
 }
 

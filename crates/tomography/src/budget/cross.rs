@@ -44,7 +44,8 @@ impl<'a> Cross<'a> {
             return Ok(Self { model, mirrors, grids: None });
         }
         let (heights, _) = occupied(model);
-        let mut grids = ThroughGrids::covering(model, &model.targets, &heights, Layering::Continuous, context)?;
+        let mut grids =
+            ThroughGrids::covering(model, &model.targets, &heights, Layering::Continuous, context)?;
         if mirrors.is_some() {
             grids.aim(&model.targets, context)?;
         }

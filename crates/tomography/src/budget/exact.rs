@@ -27,7 +27,8 @@ pub(super) fn residual(
 ) -> Result<Residual, Failure> {
     let (size, points, heights) = (truth.measurements(), truth.science_points(), truth.profile.heights());
     let control = (2 * size * mirrors.map_or(0, MirrorFit::commands)) as f64;
-    context.reserve(&format!("the exact error budget of {size} measurements"), most_values(truth) + control)?;
+    context
+        .reserve(&format!("the exact error budget of {size} measurements"), most_values(truth) + control)?;
     let reconstructor = Reconstructor::new(model, context)?;
     let control = mirrors
         .map(|fit| fit.transposed(model, &reconstructor, context).map(|control| (fit, control)))
@@ -36,7 +37,15 @@ pub(super) fn residual(
     let uncorrected = covariance.mean_variance(&truth.targets[0]);
     // One direction's error is the field's, which the sum over heights gives anyway.
     let signal = (truth.targets.len() > 1)
-        .then(|| covariance.try_among(&truth.guides, &vec![1.0; truth.guides.len()], &truth.occupied_layers(), context)).transpose()?;
+        .then(|| {
+            covariance.try_among(
+                &truth.guides,
+                &vec![1.0; truth.guides.len()],
+                &truth.occupied_layers(),
+                context,
+            )
+        })
+        .transpose()?;
 
     let mut residual = Residual {
         by_direction: vec![],
@@ -50,7 +59,8 @@ pub(super) fn residual(
     for batch in Reconstructor::batches(truth) {
         context.report("error budget", batch.start, truth.targets.len())?;
         let mut transposed = match &control {
-            None => reconstructor.try_solved(reconstructor.try_cross(&model.targets[batch.clone()], context)?, context)?,
+            None => reconstructor
+                .try_solved(reconstructor.try_cross(&model.targets[batch.clone()], context)?, context)?,
             Some(_) => Matrix::zeros(size, batch.len() * points),
         };
         for (place, direction) in batch.enumerate() {
@@ -59,15 +69,18 @@ pub(super) fn residual(
                     transposed.subcols_mut(place * points, points),
                     control.as_ref(),
                     fit.influence(direction).transpose(),
-                    1.0, context)?;
+                    1.0,
+                    context,
+                )?;
             }
             let (own, weight) = (transposed.subcols(place * points, points), truth.weights[direction]);
             let noisy = ranges(&truth.guides).into_iter().zip(&truth.noise);
             let noise =
                 noisy.map(|(rows, noise)| noise * noise * own.get(rows, ..).squared_norm_l2()).sum::<f64>()
                     / points as f64;
-            let cross =
-                covariance.traces(&truth.guides, &truth.targets[direction..=direction], own).try_at(&heights, context)?;
+            let cross = covariance
+                .traces(&truth.guides, &truth.targets[direction..=direction], own)
+                .try_at(&heights, context)?;
             if let Some(signal) = &signal {
                 let passed = inner(own, stepwise::product(signal.as_ref(), own, context)?.as_ref());
                 let gained = dense::dot(&cross, &truth.profile.fractions());
@@ -75,7 +88,13 @@ pub(super) fn residual(
             }
             residual.noise += weight * noise;
             dense::add_scaled(&mut residual.by_height, -2.0 * weight / points as f64, &cross);
-            stepwise::add_lower_product(outer.as_mut(), own, own.transpose(), weight / points as f64, context)?;
+            stepwise::add_lower_product(
+                outer.as_mut(),
+                own,
+                own.transpose(),
+                weight / points as f64,
+                context,
+            )?;
         }
     }
     dense::mirror_lower(&mut outer);

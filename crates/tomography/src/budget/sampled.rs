@@ -7,8 +7,8 @@
 use altomo_numerics::dense::{self, dot};
 use altomo_numerics::{Context, Failure, Matrix, Random};
 
-use super::cross::{Cross, occupied};
 use super::Residual;
+use super::cross::{Cross, occupied};
 use super::variance::{TrueVariance, Variance};
 use crate::covariance::Covariance;
 use crate::kernels::{kernels, matrix_free_values};
@@ -36,7 +36,12 @@ pub(super) fn residual(
     let (heights, weights) = occupied(model);
     // Much of this is scratch space, which no later check would see coming.
     let what = format!("the error of {} measurements in {directions} directions", truth.measurements());
-    context.reserve(&what, matrix_free_values(model, &heights, Layering::Continuous) + Cross::most_values(model, mirrors) + TrueVariance::most_values(truth))?;
+    context.reserve(
+        &what,
+        matrix_free_values(model, &heights, Layering::Continuous)
+            + Cross::most_values(model, mirrors)
+            + TrueVariance::most_values(truth),
+    )?;
     let kernels = kernels(model, &heights, Layering::Continuous, Form::MatrixFree, context)?;
     let solver = kernels.try_system(&weights, context)?;
     let mut cross = Cross::new(model, mirrors, context)?;

@@ -78,10 +78,11 @@ fn by_lag(
     let kernels = kernels(&all, &truth.profile.heights(), Layering::Continuous, Form::MatrixFree, context)?;
     let variance = |draw: usize| {
         context.poll()?;
-        let weights = Matrix::from_fn(all.measurements(), 1, |row, _| match row.checked_sub(answers.nrows()) {
-            None => -answers[(row, draw)],
-            Some(point) => signs[(point, draw)],
-        });
+        let weights =
+            Matrix::from_fn(all.measurements(), 1, |row, _| match row.checked_sub(answers.nrows()) {
+                None => -answers[(row, draw)],
+                Some(point) => signs[(point, draw)],
+            });
         let by_height = kernels.energies(weights.as_ref());
         Ok(Variance { noise: noise(truth, column(answers, draw)), by_height, unresolved: vec![] })
     };

@@ -30,7 +30,13 @@ impl<'a> Block<'a> {
     }
 
     /// Overwrites `out` with `scale` times the block, blind modes taken out.
-    pub fn fill(&self, mut out: ViewMut, layers: &[Layer], scale: f64, context: Context) -> Result<(), Failure> {
+    pub fn fill(
+        &self,
+        mut out: ViewMut,
+        layers: &[Layer],
+        scale: f64,
+        context: Context,
+    ) -> Result<(), Failure> {
         let layers = layers.iter().filter(|layer| layer.fraction != 0.0);
         if let Some(pair) = &self.separable {
             let mut tables = pair.empty_tables();
@@ -42,7 +48,14 @@ impl<'a> Block<'a> {
         } else {
             out.fill(0.0);
             for &Layer { height, fraction } in layers {
-                scattered::add(out.as_mut(), self.covariance, self.probes, height, scale * fraction, context)?;
+                scattered::add(
+                    out.as_mut(),
+                    self.covariance,
+                    self.probes,
+                    height,
+                    scale * fraction,
+                    context,
+                )?;
             }
         }
         hide_both_sides(out, self.probes);
@@ -103,7 +116,8 @@ fn autocorrelation(mask: &Mask, values: &[f64]) -> Vec<f64> {
     let mut spectrum = plan.spectrum();
     plan.forward(&mut spectrum, &image, across);
     for value in &mut spectrum {
-        *value = ComplexLanes { re: value.dot(*value) * (1.0 / (period * period) as f64), ..ComplexLanes::ZERO };
+        *value =
+            ComplexLanes { re: value.dot(*value) * (1.0 / (period * period) as f64), ..ComplexLanes::ZERO };
     }
     let mut wrapped = vec![0.0; period * period];
     plan.inverse(&mut wrapped, period, &spectrum, 1);

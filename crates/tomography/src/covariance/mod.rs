@@ -66,7 +66,13 @@ impl Covariance {
     }
 
     /// [`between`](Self::between), which `context` can refuse or cancel.
-    pub fn try_between(&self, rows: &[Probe], columns: &[Probe], layers: &[Layer], context: Context) -> Result<Matrix, Failure> {
+    pub fn try_between(
+        &self,
+        rows: &[Probe],
+        columns: &[Probe],
+        layers: &[Layer],
+        context: Context,
+    ) -> Result<Matrix, Failure> {
         let mut matrix = self.zeros(rows, columns, context)?;
         split(matrix.as_mut(), rows, columns).into_par_iter().try_for_each(|(row, column, out)| {
             Block::new(self, &rows[row], &columns[column]).fill(out, layers, 1.0, context)
@@ -80,7 +86,13 @@ impl Covariance {
     }
 
     /// [`among`](Self::among), which `context` can refuse or cancel.
-    pub fn try_among(&self, probes: &[Probe], units: &[f64], layers: &[Layer], context: Context) -> Result<Matrix, Failure> {
+    pub fn try_among(
+        &self,
+        probes: &[Probe],
+        units: &[f64],
+        layers: &[Layer],
+        context: Context,
+    ) -> Result<Matrix, Failure> {
         let mut matrix = self.zeros(probes, probes, context)?;
         self.try_fill_lower(matrix.as_mut(), probes, units, layers, context)?;
         dense::mirror_lower(&mut matrix);
@@ -92,7 +104,14 @@ impl Covariance {
         uncancelled(self.try_fill_lower(out, probes, units, layers, Context::default()));
     }
 
-    pub(crate) fn try_fill_lower(&self, out: ViewMut, probes: &[Probe], units: &[f64], layers: &[Layer], context: Context) -> Result<(), Failure> {
+    pub(crate) fn try_fill_lower(
+        &self,
+        out: ViewMut,
+        probes: &[Probe],
+        units: &[f64],
+        layers: &[Layer],
+        context: Context,
+    ) -> Result<(), Failure> {
         lower_blocks(out, probes).into_par_iter().with_max_len(1).try_for_each(|(row, column, out)| {
             let scale = 1.0 / (units[row] * units[column]);
             Block::new(self, &probes[row], &probes[column]).fill(out, layers, scale, context)

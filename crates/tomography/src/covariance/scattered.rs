@@ -21,7 +21,14 @@ fn points_of(covariance: &Covariance, probe: &Probe, height: f64, order: usize) 
 }
 
 /// Adds `weight` times the covariance for a whole atmosphere at one height to `out`.
-pub(super) fn add(out: ViewMut, covariance: &Covariance, probes: [&Probe; 2], height: f64, weight: f64, context: Context) -> Result<(), Failure> {
+pub(super) fn add(
+    out: ViewMut,
+    covariance: &Covariance,
+    probes: [&Probe; 2],
+    height: f64,
+    weight: f64,
+    context: Context,
+) -> Result<(), Failure> {
     let [Some(first), Some(second)] =
         [0, 1].map(|side| points_of(covariance, probes[side], height, ORDERS[side]))
     else {

@@ -59,7 +59,12 @@ impl GridLayer<'_> {
 }
 
 /// Each layer's lattice under the guides and the targets, and how values are continued between its nodes.
-fn lattices(system: &System, targets: &[Probe], heights: &[f64], layering: Layering) -> (Vec<Lattice>, Interpolation) {
+fn lattices(
+    system: &System,
+    targets: &[Probe],
+    heights: &[f64],
+    layering: Layering,
+) -> (Vec<Lattice>, Interpolation) {
     let (refinement, method) = match layering {
         Layering::Grid => (1, Interpolation::Linear),
         Layering::Continuous => (
@@ -209,7 +214,14 @@ impl<'a> ThroughGrids<'a> {
         uncancelled(self.try_product(layers, from, frames, to, Context::default()))
     }
 
-    pub fn try_product(&self, layers: &[(usize, f64)], from: Side, frames: View, to: Side, context: Context) -> Result<Matrix, Failure> {
+    pub fn try_product(
+        &self,
+        layers: &[(usize, f64)],
+        from: Side,
+        frames: View,
+        to: Side,
+        context: Context,
+    ) -> Result<Matrix, Failure> {
         let size = self.size(to);
         let at_once = (PART_VALUES / size.max(1)).max(rayon::current_num_threads());
         let parts = at_once.min(layers.len()) as f64 * busy_threads().min(frames.ncols() as f64);
@@ -223,7 +235,8 @@ impl<'a> ThroughGrids<'a> {
                 context.poll().map(|()| (weight, self.transfer(layer, from, &frame, to)))
             };
             for layers in occupied.chunks(at_once) {
-                let parts: Vec<_> = layers.par_iter().with_max_len(1).map(transfer).collect::<Result<_, _>>()?;
+                let parts: Vec<_> =
+                    layers.par_iter().with_max_len(1).map(transfer).collect::<Result<_, _>>()?;
                 parts.iter().for_each(|(weight, part)| dense::add_scaled(out, *weight, part));
             }
             self.present(to, out);
@@ -317,7 +330,8 @@ impl LayerKernels for GridKernels<'_> {
     }
 
     fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>, Failure> {
-        let (preconditioner, weights) = (self.approximation.preconditioner(weights, context)?, weights.to_vec());
+        let (preconditioner, weights) =
+            (self.approximation.preconditioner(weights, context)?, weights.to_vec());
         let product = move |mut out: ViewMut, z: View| out.copy_from(self.weighted(&weights, z));
         Ok(Box::new(IterativeSystem::new(self, product, preconditioner)))
     }

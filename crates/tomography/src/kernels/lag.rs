@@ -62,7 +62,7 @@ impl<'a> LagKernels<'a> {
     }
 
     /// Values in one field of matrices.
-    fn field_values(system: &System) -> f64 {
+    pub fn field_values(system: &System) -> f64 {
         let entries = hermitian::entries(system.guides.len() * system.finest().channels());
         entries as f64 * (2.2 * system.finest().mask().across() as f64 + 4.0).powi(2)
     }
@@ -84,7 +84,8 @@ impl<'a> LagKernels<'a> {
         let (guides, per_guide) = (&system.guides, system.finest().channels());
         if form == Form::Dense {
             // The exact curvature needs each layer's field.
-            let maps = Self::most_values(system, heights.len()) + heights.len() as f64 * Self::field_values(system);
+            let maps =
+                Self::most_values(system, heights.len()) + heights.len() as f64 * Self::field_values(system);
             context.reserve("the covariance matrix", (system.measurements() as f64).powi(2) + maps)?;
         }
         let pair = |(row, column): (usize, usize)| {
@@ -93,7 +94,10 @@ impl<'a> LagKernels<'a> {
             let channels = (0..per_guide * per_guide)
                 .map(|table| (row * per_guide + table / per_guide, column * per_guide + table % per_guide));
             Ok(Pair {
-                layers: heights.iter().map(|&height| context.poll().map(|()| separable.factors(covariance, height))).collect::<Result<_, _>>()?,
+                layers: heights
+                    .iter()
+                    .map(|&height| context.poll().map(|()| separable.factors(covariance, height)))
+                    .collect::<Result<_, _>>()?,
                 separable,
                 scale: 1.0 / (system.noise[row] * system.noise[column]),
                 channels: channels.collect(),
@@ -109,7 +113,8 @@ impl<'a> LagKernels<'a> {
                 .collect::<Result<_, Failure>>()?,
             layer_fields: heights.iter().map(|_| OnceLock::new()).collect(),
             approximation: (form == Form::MatrixFree)
-                .then(|| Approximation::new(system, heights, covariance.layering(), context)).transpose()?,
+                .then(|| Approximation::new(system, heights, covariance.layering(), context))
+                .transpose()?,
             storage: Pool::default(),
         })
     }

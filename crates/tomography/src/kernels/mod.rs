@@ -71,6 +71,12 @@ impl Form {
     }
 }
 
+/// Values that matrix-free kernels add once each layer is applied by itself.
+pub(crate) fn values_to_apply_each(system: &System, layers: usize, layering: Layering) -> f64 {
+    let by_lag = LagKernels::suits(system, &Covariance::new(system, layering));
+    if by_lag { layers as f64 * LagKernels::field_values(system) } else { 0.0 }
+}
+
 /// Whether all the covariances among the guides of continuous layers are maps of lags.
 pub(crate) fn is_by_lag(system: &System) -> bool {
     LagKernels::suits(system, &Covariance::new(system, Layering::Continuous))
@@ -82,7 +88,9 @@ pub(crate) fn matrix_free_values(system: &System, heights: &[f64], layering: Lay
         true => LagKernels::most_values(system, heights.len()),
         false => ThroughGrids::most_values(system, &[], heights, layering),
     };
-    products + Approximation::most_values(system, heights.len()) + SOLVER_VECTORS * system.measurements() as f64
+    products
+        + Approximation::most_values(system, heights.len())
+        + SOLVER_VECTORS * system.measurements() as f64
 }
 
 /// The kernels of layers at these heights, in units of the system's noise.

@@ -53,7 +53,8 @@ impl<'a> Approximation<'a> {
         let tilts = system.guides.iter().filter(|guide| guide.sensor.kind() == Kind::TipTilt).count() as f64;
         let of_guide = |guide: &Probe| {
             let channels = |probe: &Probe| probe.sensor.channels() as f64;
-            let alike: f64 = system.guides.iter().filter(|other| nearly_alike(guide, other)).map(channels).sum();
+            let alike: f64 =
+                system.guides.iter().filter(|other| nearly_alike(guide, other)).map(channels).sum();
             let period = (1.1 + PADDING) * guide.sensor.mask().across() as f64 + LANES as f64;
             // For each channel: its share of the inverse, its spectra under way, and each layer's steering.
             channels(guide) * period * (period * (alike / 2.0 + 8.0) + 10.0 * layers as f64)
@@ -61,7 +62,12 @@ impl<'a> Approximation<'a> {
         system.guides.iter().map(of_guide).sum::<f64>() + 4.0 * tilts * tilts * layers as f64
     }
 
-    pub fn new(system: &'a System, heights: &[f64], layering: Layering, context: Context) -> Result<Self, Failure> {
+    pub fn new(
+        system: &'a System,
+        heights: &[f64],
+        layering: Layering,
+        context: Context,
+    ) -> Result<Self, Failure> {
         let (mut members, mut tilts): (Vec<Vec<usize>>, _) = (vec![], vec![]);
         for (index, guide) in system.guides.iter().enumerate() {
             if guide.sensor.kind() == Kind::TipTilt {
@@ -74,7 +80,8 @@ impl<'a> Approximation<'a> {
                 members.push(vec![index]);
             }
         }
-        let group = |guides: &Vec<usize>| context.poll().map(|()| Group::new(system, guides, heights, layering));
+        let group =
+            |guides: &Vec<usize>| context.poll().map(|()| Group::new(system, guides, heights, layering));
         let groups = members.iter().map(group).collect::<Result<_, _>>()?;
         let tilt_places = tilts.iter().flat_map(|&guide| ranges(&system.guides)[guide].clone()).collect();
         Ok(Self {
@@ -87,7 +94,8 @@ impl<'a> Approximation<'a> {
     }
 
     pub fn preconditioner(&self, weights: &[f64], context: Context) -> Result<Preconditioner<'_>, Failure> {
-        let inverses = self.groups.iter().map(|group| group.inverse(weights, context)).collect::<Result<_, _>>()?;
+        let inverses =
+            self.groups.iter().map(|group| group.inverse(weights, context)).collect::<Result<_, _>>()?;
         let mut tilts = Matrix::identity(self.tilt_places.len(), self.tilt_places.len());
         for (kernel, &weight) in self.tilt_kernels.iter().zip(weights) {
             dense::add_matrix(tilts.as_mut(), weight, kernel.as_ref());
@@ -96,7 +104,12 @@ impl<'a> Approximation<'a> {
     }
 }
 
-fn kernels_among(system: &System, guides: &[usize], heights: &[f64], context: Context) -> Result<Vec<Matrix>, Failure> {
+fn kernels_among(
+    system: &System,
+    guides: &[usize],
+    heights: &[f64],
+    context: Context,
+) -> Result<Vec<Matrix>, Failure> {
     let covariance = Covariance::new(system, Layering::Continuous);
     let (probes, noise): (Vec<Probe>, Vec<f64>) =
         guides.iter().map(|&guide| (system.guides[guide].clone(), system.noise[guide])).unzip();
@@ -258,7 +271,8 @@ impl Preconditioner<'_> {
         let batches: Vec<usize> = (0..chunks).step_by(BATCH).collect();
         for frame in 0..z.ncols() {
             group.channels.transformed(column(z, frame), |spectra| {
-                let part = |&first: &usize| group.curvature(inverse, spectra, first..chunks.min(first + BATCH));
+                let part =
+                    |&first: &usize| group.curvature(inverse, spectra, first..chunks.min(first + BATCH));
                 // A few at a time, since each part is a matrix among all the layers.
                 for firsts in batches.chunks(2 * rayon::current_num_threads()) {
                     context.poll()?;

@@ -36,7 +36,13 @@ impl Unresolved {
         Self { guides: vec![] }
     }
 
-    pub fn new(system: &System, table: &RadialTable, heights: &[f64], lattices: &[Lattice], context: Context) -> Result<Self, Failure> {
+    pub fn new(
+        system: &System,
+        table: &RadialTable,
+        heights: &[f64],
+        lattices: &[Lattice],
+        context: Context,
+    ) -> Result<Self, Failure> {
         let covariance = Covariance::new(system, Layering::Continuous);
         let guide = |(probe, values): (&Probe, Range<usize>)| {
             context.poll()?;

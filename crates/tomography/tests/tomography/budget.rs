@@ -162,11 +162,7 @@ fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
         // A part has fewer draws or modes than the whole, and a small part feels the grids' bias more.
         let parts =
             |budget: &Residual| [&budget.by_direction[..], &budget.by_height, &[budget.noise]].concat();
-        assert_below(
-            "its parts",
-            worst_ratio_error(&parts(&sampled), &parts(&exact)),
-            0.02 + 4.0 * scatter,
-        );
+        assert_below("its parts", worst_ratio_error(&parts(&sampled), &parts(&exact)), 0.02 + 4.0 * scatter);
     }
 }
 

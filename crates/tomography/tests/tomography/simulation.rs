@@ -161,7 +161,9 @@ fn a_long_record_never_meets_the_same_air_again() {
     let simulator = simulator(&system, &blown([0.5 / 8.0, 0.0], LONG));
     let curvatures = |number: usize| {
         let frame = simulator.measure(number..number + 1);
-        Matrix::from_fn(63, 1, |point, _| frame[(point, 0)] - 2.0 * frame[(point + 9, 0)] + frame[(point + 18, 0)])
+        Matrix::from_fn(63, 1, |point, _| {
+            frame[(point, 0)] - 2.0 * frame[(point + 9, 0)] + frame[(point + 18, 0)]
+        })
     };
     let first = curvatures(0);
     let next = |period: &usize| Some(altomo_numerics::fast_length(period + 1));

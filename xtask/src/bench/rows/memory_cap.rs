@@ -30,12 +30,24 @@ pub fn run(bench: &Workbench) -> Result<()> {
         let Capped { ending, seconds_to_stop, complaint } = &outcome;
         if matches!(ending, Ending::Crashed | Ending::OtherError) || *seconds_to_stop > 2.0 {
             let kept = bench.keep(&format!("memory-cap-{}-{number}.toml", bench.seed), &case.system)?;
-            println!("- `{command} {}` on {}: {ending:?} {seconds_to_stop:.1} s. {complaint}\n", case.options, kept.display());
+            println!(
+                "- `{command} {}` on {}: {ending:?} {seconds_to_stop:.1} s. {complaint}\n",
+                case.options,
+                kept.display()
+            );
         }
         faults += usize::from(outcome.ending == Ending::Crashed);
         ["all", command].into_iter().for_each(|name| tallies.entry(name).or_default().add(&outcome));
     }
-    table::header(&["Command", "Ended", "Refused for memory", "Other error", "Stopped", "Crashed", "Slowest stop"]);
+    table::header(&[
+        "Command",
+        "Ended",
+        "Refused for memory",
+        "Other error",
+        "Stopped",
+        "Crashed",
+        "Slowest stop",
+    ]);
     COMMANDS.into_iter().chain(["all"]).for_each(|name| tallies[name].print(name));
     ensure!(faults == 0, "{faults} jobs aborted or panicked");
     Ok(())
@@ -123,7 +135,8 @@ impl Case {
             let size = altomo::System::load(&system, &Default::default())?.measurements();
             let frames = frames.min(MOST_DATA_VALUES / size).max(2);
             let air = "--set atmosphere.heights_m=0 --set atmosphere.fractions=1 --set atmosphere.wind_speeds_m_s=30";
-            let draw = bench.altomo("simulate", &system).words(&format!("{air} --no-solve --frames {frames}"));
+            let draw =
+                bench.altomo("simulate", &system).words(&format!("{air} --no-solve --frames {frames}"));
             let drawn = draw.arg("--out").arg(folder.path()).capped(CAP_BYTES, 3.0 * PATIENCE)?;
             if drawn.ending != Ending::Ended {
                 return Ok(drawn);
@@ -158,7 +171,8 @@ fn atmosphere(dice: &mut Dice) -> String {
     let layers = dice.size(1, 35, 1000);
     let heights: Vec<usize> = (0..layers).map(|layer| 18_000 * layer / layers).collect();
     let outer_scale = dice.one_of(&[25.0, 25.0, 1e6]);
-    let wind = if dice.chance(0.6) { format!("wind_speeds_m_s = {}\n", dice.size(1, 40, 500)) } else { "".into() };
+    let wind =
+        if dice.chance(0.6) { format!("wind_speeds_m_s = {}\n", dice.size(1, 40, 500)) } else { "".into() };
     let layering = dice.one_of(&["grid", "continuous"]);
     format!(
         "[atmosphere]\nr0_m = 0.15\nouter_scale_m = {outer_scale}\nheights_m = {heights:?}\nfractions = {:?}\n{wind}\n\
@@ -177,7 +191,8 @@ fn science(dice: &mut Dice, field: f64) -> String {
 fn stars(dice: &mut Dice, field: f64) -> String {
     let (kind, noise) = dice.one_of(&[("slopes", "noise_arcsec = 0.05"), ("wavefront", "noise_nm = 40")]);
     let samples = dice.size(5, 40, 512);
-    let mut text = format!("[sensor]\nkind = \"{kind}\"\nsamples = {samples}\n{noise}\nframe_rate_hz = 500\n");
+    let mut text =
+        format!("[sensor]\nkind = \"{kind}\"\nsamples = {samples}\n{noise}\nframe_rate_hz = 500\n");
     let like = dice.one_of(&["", "altitude_m = 90000\n"]);
     let coarser = format!("samples = {}\n", samples / 2 + 3);
     let tilt = "kind = \"slopes\"\nsamples = 1\nnoise_arcsec = 0.01\n";

@@ -38,7 +38,9 @@ impl Gathering {
                 self.matrix.subcols_mut(*filled, frames.ncols()).copy_from(frames);
                 *filled += frames.ncols();
             }
-            None => stepwise::add_lower_product(self.matrix.as_mut(), frames, frames.transpose(), 1.0, context)?,
+            None => {
+                stepwise::add_lower_product(self.matrix.as_mut(), frames, frames.transpose(), 1.0, context)?
+            }
         }
         Ok(())
     }

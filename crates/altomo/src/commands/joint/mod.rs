@@ -100,6 +100,12 @@ impl<'a> Joint<'a> {
             LayerModel::best_form(&as_hard(system, options), heights.len(), layering, columns, context);
         let model = LayerModel::new(&system.optics, &heights, layering, form, context)
             .map_err(|failure| system.blame(failure))?;
+        if options.method != SolveMethod::Newton
+            && options.inner_solve != InnerSolve::Direct
+            && !settings.needs_nodes()
+        {
+            context.reserve("this method's map of each layer", model.values_to_apply_each())?;
+        }
         let nodal = settings
             .needs_nodes()
             .then(|| model.nodal(context))

@@ -77,7 +77,11 @@ impl<'a> Experiment<'a> {
             .map(|joint| joint.model.viewer(&optics.targets, joint.nodal.as_ref(), context))
             .transpose()?;
         let truth = if self.options.truth_on_grid { Truth::SolverGrid } else { Truth::Continuous };
-        let together = if frames == 1 && joint.is_none_or(Joint::batches_well) { self.batch(joint.is_some()) } else { 1 };
+        let together = if frames == 1 && joint.is_none_or(Joint::batches_well) {
+            self.batch(joint.is_some())
+        } else {
+            1
+        };
         for first in (0..realisations).step_by(together) {
             workspace.context.report("realisations", first, realisations)?;
             let (count, random) = (together.min(realisations - first), Random::new(self.options.seed));
