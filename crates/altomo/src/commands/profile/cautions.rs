@@ -23,8 +23,6 @@ const NOTABLE_MISALIGNMENT: f64 = 0.05;
 const DOUBTFUL_MISALIGNMENT: f64 = 0.25;
 /// A poor fit with a larger misfit is of some other telescope.
 const UNUSABLE_MISFIT: f64 = 0.5;
-/// A smaller share of the power is no evidence of any turbulence.
-const LEAST_TURBULENCE: f64 = 0.02;
 /// No site has an r0 beyond these, in metres. A bench may, so it must also be this far from the system's.
 const PLAUSIBLE_R0: std::ops::Range<f64> = 0.015..1.5;
 const SURPRISING_R0: f64 = 3.0;
@@ -34,7 +32,7 @@ const DOUBTFUL_GAIN: f64 = 1.25;
 pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult) -> Vec<Caution> {
     let Fitting { system, record, frames, .. } = fitting;
     let fit = &inquiry.fit;
-    if fitting.survey.is_dark() || fit.measurement.goodness.turbulence_share < LEAST_TURBULENCE {
+    if fitting.survey.is_dark() || fit.is_noise_alone() {
         let words = "the data look like noise alone: check that the stars were lit, and that these are the sensors' values";
         return vec![Unusable.because(words)];
     }
@@ -47,6 +45,8 @@ pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult
                 result.outer_scale_m
             ))
         });
+    let brevity = short_record(&fit.measurement, result.frames, seconds);
+    let is_short = brevity.is_some();
     let cautions = [
         poor_fit(inquiry),
         closed_loop(&fit.measurement, seconds, record.is_closed_loop(frames))
@@ -55,12 +55,11 @@ pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult
         (!result.scoring_converged).then(|| Doubtful.because("the fit did not converge")),
         unused_stars(system, result),
         misalignment(fit),
-        short_record(&fit.measurement, result.frames, seconds)
-            .map(|words| Caution { is_brevity: true, ..Doubtful.because(words) }),
+        brevity.map(|words| Caution { is_brevity: true, ..Doubtful.because(words) }),
         outer_scale,
         unplaced(result).map(|words| Good.because(words)),
     ];
-    cautions.into_iter().flatten().chain(odd_gains(system, fit)).collect()
+    cautions.into_iter().flatten().chain(odd_gains(system, fit, is_short)).collect()
 }
 
 fn poor_fit(Inquiry { fit, convention, .. }: &Inquiry) -> Option<Caution> {
@@ -104,7 +103,7 @@ fn implausible(system: &System, r0: f64) -> Option<Caution> {
     })
 }
 
-fn odd_gains(system: &System, fit: &Fit) -> Vec<Caution> {
+fn odd_gains(system: &System, fit: &Fit, is_short: bool) -> Vec<Caution> {
     let stars = fit.stars();
     let caution = |&place: &usize| {
         let number = stars[place] + 1;
@@ -118,7 +117,9 @@ fn odd_gains(system: &System, fit: &Fit) -> Vec<Caution> {
         let verdict = Verdict::on(gain.max(gain.recip()), [DOUBTFUL_GAIN, f64::INFINITY]);
         Caution { mends: vec![format!("star.{number}.scale={scale}")], ..verdict.because(words) }
     };
-    fit.measurement.odd_gains.iter().map(caution).collect()
+    // A glimpse of the air is a little stronger towards one star than another.
+    let is_evident = |caution: &Caution| caution.verdict > Good || !is_short;
+    fit.measurement.odd_gains.iter().map(caution).filter(is_evident).collect()
 }
 
 fn unused_stars(system: &System, result: &ProfileResult) -> Option<Caution> {
