@@ -6,7 +6,7 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 
 /// The commit of the last release.
-const RELEASE: &str = "e4008bd";
+pub const RELEASE: &str = "e4008bd";
 
 /// The libraries in that release. A later crate has nothing to be compared with.
 const LIBRARIES: [&str; 13] = [

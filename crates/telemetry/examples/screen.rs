@@ -1,9 +1,8 @@
 //! Spoils a simulated record, and shows what screening leaves out.
 
 use altomo::{Job, SimulateOptions, System};
-use altomo_io::{NoSites, Overrides, Source};
 use altomo_numerics::Context;
-use altomo_telemetry::{Counts, Fault, Instrument, Piece, Record, Survey};
+use altomo_telemetry::{Counts, Fault, Piece, Record, Survey};
 
 const SYSTEM: &str = "
 telescope = { diameter_m = 4 }
@@ -24,11 +23,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     slopes[100 * width..101 * width].iter_mut().for_each(|slope| *slope *= 50.0);
     slopes.iter_mut().step_by(97).for_each(|slope| *slope = f64::NAN);
 
-    let source = Source::Text { toml: SYSTEM, folder: ".".as_ref() };
-    let file = altomo_io::load(source, &Overrides::default(), &NoSites)?.system;
-    let instrument = Instrument::new(&file, &system.optics().guides);
     let context = Context::default();
-    let record = Record::open(instrument, &[Piece::Memory(&slopes, vec![500, width])], context)?;
+    let record = Record::open(system.instrument(), &[Piece::Memory(&slopes, vec![500, width])], context)?;
     let screen = Survey::new(&record, record.frames(), context)?.screen(&[])?;
     let mut counts = vec![Counts::default(); screen.stars().len()];
     record.read(record.frames(), context, |block| {

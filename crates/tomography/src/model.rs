@@ -4,7 +4,7 @@ use altomo_geometry::{Lattice, Mask, Probe, Pupil, Sensor, Source};
 use altomo_numerics::{Context, Failure};
 use altomo_solvers::LayerKernels;
 
-use crate::kernels::kernels;
+use crate::kernels::{kernels, values_to_apply_each};
 use crate::system::seen;
 use crate::{Form, Layering, NodalModel, System, Viewer};
 
@@ -48,6 +48,11 @@ impl<'a> LayerModel<'a> {
         self.kernels.as_ref()
     }
 
+    /// Values that the kernels will add when a method first [applies each](LayerKernels::apply_each) layer.
+    pub fn values_to_apply_each(&self) -> f64 {
+        values_to_apply_each(self.system, self.heights.len(), self.layering)
+    }
+
     /// How the covariances are held.
     pub fn form(&self) -> Form {
         self.form
@@ -75,15 +80,21 @@ impl<'a> LayerModel<'a> {
 
     /// A square of the layer grid that holds every footprint at every height, and a probe of its nodes.
     pub fn canvas(&self) -> (Lattice, Probe) {
-        let probes = || self.system.guides.iter().chain(&self.system.targets);
-        let bounds =
-            altomo_geometry::Bounds::union(self.heights.iter().map(|&height| seen(probes(), height)));
-        let lattice = self.system.lattice(bounds, 1, 0);
-        let across = lattice.shape[0].max(lattice.shape[1]).max(2);
+        let lattice = self.canvas_lattice();
+        let across = lattice.shape[0];
         let diameter = lattice.pitch * (across - 1) as f64;
         let sensor = Sensor::wavefront(Pupil { diameter, obscuration: 0.0 }, across)
             .with_mask(Mask::from_fn(across, |_, _| true))
             .misaligned(0.0, lattice.origin.map(|origin| origin + diameter / 2.0));
-        (Lattice { shape: [across; 2], ..lattice }, Probe { sensor, source: Source::natural([0.0; 2]) })
+        (lattice, Probe { sensor, source: Source::natural([0.0; 2]) })
+    }
+
+    /// The [`canvas`](Self::canvas) without its probe, which lists every node.
+    pub fn canvas_lattice(&self) -> Lattice {
+        let probes = || self.system.guides.iter().chain(&self.system.targets);
+        let bounds =
+            altomo_geometry::Bounds::union(self.heights.iter().map(|&height| seen(probes(), height)));
+        let lattice = self.system.lattice(bounds, 1, 0);
+        Lattice { shape: [lattice.shape[0].max(lattice.shape[1]).max(2); 2], ..lattice }
     }
 }

@@ -34,6 +34,9 @@ pub struct Arguments {
     /// Shrink the large jobs and run each once: a check of the harness, not of speed
     #[arg(long)]
     quick: bool,
+    /// The seed of the rows that draw their jobs at random
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
     /// Rows start this program again with these two, to give some work a process of its own.
     #[arg(long, hide = true)]
     bare_cholesky: Option<usize>,

@@ -11,6 +11,7 @@ use tempfile::TempDir;
 
 use super::process::{Invocation, Run};
 use super::{Arguments, peers};
+use crate::compat::RELEASE;
 
 /// A reference file that does not come with the source.
 #[derive(Debug)]
@@ -26,6 +27,7 @@ impl std::error::Error for Absent {}
 
 pub struct Workbench {
     pub is_quick: bool,
+    pub seed: u64,
     altomo: PathBuf,
     python: OnceCell<PathBuf>,
     shared: PathBuf,
@@ -61,6 +63,7 @@ impl Workbench {
         let scratch = tempfile::Builder::new().prefix("bench-").tempdir_in(target)?;
         Ok(Self {
             is_quick: arguments.quick,
+            seed: arguments.seed,
             altomo,
             python: arguments.python.clone().map(OnceCell::from).unwrap_or_default(),
             shared: arguments.shared.clone().unwrap_or_else(|| root().join("../shared")),
@@ -79,6 +82,21 @@ impl Workbench {
 
     pub fn altomo(&self, command: &str, system: impl AsRef<Path>) -> Invocation {
         Invocation::new(&self.altomo).arg(command).arg(system.as_ref()).arg("--json")
+    }
+
+    /// The command of the last release, which is built from this repository the first time.
+    pub fn released(&self, command: &str, system: impl AsRef<Path>) -> Result<Invocation> {
+        let folder = root().join("target").join(RELEASE);
+        let program = folder.join("bin/altomo");
+        if !program.exists() {
+            let source = format!("file://{}", root().display());
+            let mut cargo = Command::new(env!("CARGO"));
+            cargo
+                .args(["install", "--locked", "altomo-cli", "--git", &source, "--rev", RELEASE, "--root"])
+                .arg(folder);
+            ensure!(cargo.status()?.success(), "the release does not build");
+        }
+        Ok(Invocation::new(program).arg(command).arg(system.as_ref()).arg("--json"))
     }
 
     /// `cargo xtask bench` again, in a process of its own.
@@ -122,6 +140,13 @@ impl Workbench {
     pub fn write(&self, name: &str, text: &str) -> Result<PathBuf> {
         fs::write(self.scratch(name), text)?;
         Ok(self.scratch(name))
+    }
+
+    /// Writes a file that outlasts this run.
+    pub fn keep(&self, name: &str, text: &str) -> Result<PathBuf> {
+        let path = root().join("target").join(name);
+        fs::write(&path, text)?;
+        Ok(path)
     }
 
     /// The text of a preset's system file.

@@ -47,7 +47,7 @@ pub struct Choice {
     pub full_error_nm: f64,
     /// Their difference in quadrature.
     pub excess_nm: f64,
-    /// The standard error of `error_nm`, where it comes from Monte Carlo.
+    /// The uncertainty of `error_nm`, where it comes from Monte Carlo.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub uncertainty_nm: Option<f64>,
     /// How much cheaper a gradient iteration is than with every true layer, by the paper's formula.
