@@ -13,6 +13,8 @@ use crate::cause::{Cause, Result};
 const CURED_MISFIT: f64 = 0.4;
 /// Of two twins, the copy is known if the fit without it is better by this deviance for each value.
 const PLAIN_DEVIANCE: f64 = 0.004;
+/// Long, sound records stay below this reduced chi-square.
+const STRAINED_CHI_SQUARE: f64 = 1.15;
 
 /// Why a star was left out.
 pub(super) enum Charge {
@@ -61,8 +63,7 @@ impl Inquiry {
         let fit = &self.fit;
         for Finding { star, ailment, .. } in fitting.survey.suspects(&fit.stars()) {
             let charge = match ailment {
-                // For two stars, wind along their baseline makes a lag that is as likely as the truth.
-                Ailment::Late(_) if fit.stars().len() < 3 && !fit.is_poor() => None,
+                Ailment::Late(_) if !could_be_late(fit) => None,
                 Ailment::Late(lag) => {
                     Trial::of_lag(fitting, fit, star, lag)?.then_some(Charge::Screened(ailment))
                 }
@@ -100,6 +101,13 @@ impl Inquiry {
         }
         Ok(())
     }
+}
+
+/// A shift along the wind can make sound frames likelier too, so the fit must be strained as it is.
+/// For two stars it then looks like another profile, and the fit must be poor.
+fn could_be_late(fit: &Fit) -> bool {
+    fit.is_poor()
+        || (fit.stars().len() > 2 && fit.measurement.goodness.reduced_chi_square > STRAINED_CHI_SQUARE)
 }
 
 fn stars(excluded: &[(usize, Charge)]) -> Vec<usize> {

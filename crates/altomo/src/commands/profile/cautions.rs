@@ -28,6 +28,8 @@ const PLAUSIBLE_R0: std::ops::Range<f64> = 0.015..1.5;
 const SURPRISING_R0: f64 = 3.0;
 /// A sensor whose gain is odd by a larger factor has the wrong `scale`.
 const DOUBTFUL_GAIN: f64 = 1.25;
+/// A glimpse of the air may be stronger towards one star than another by this factor.
+const GLIMPSE_GAIN: f64 = 2.0;
 
 pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult) -> Vec<Caution> {
     let Fitting { system, record, frames, .. } = fitting;
@@ -46,10 +48,16 @@ pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult
             ))
         });
     let brevity = short_record(&fit.measurement, result.frames, seconds);
-    let is_short = brevity.is_some();
+    let is_glimpse =
+        fit.measurement.goodness.is_brief || seconds.is_some_and(|seconds| seconds < GLIMPSE_SECONDS);
+    let chance_gain = match (is_glimpse, &brevity) {
+        (true, _) => GLIMPSE_GAIN,
+        (false, Some(_)) => DOUBTFUL_GAIN,
+        (false, None) => 1.0,
+    };
     let cautions = [
         poor_fit(inquiry),
-        closed_loop(&fit.measurement, seconds, record.is_closed_loop(frames))
+        closed_loop(&fit.measurement, is_glimpse, record.is_closed_loop(frames))
             .filter(|_| inquiry.convention.is_none()),
         implausible(system, result.r0_m),
         (!result.scoring_converged).then(|| Doubtful.because("the fit did not converge")),
@@ -59,7 +67,7 @@ pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult
         outer_scale,
         unplaced(result).map(|words| Good.because(words)),
     ];
-    cautions.into_iter().flatten().chain(odd_gains(system, fit, is_short)).collect()
+    cautions.into_iter().flatten().chain(odd_gains(system, fit, chance_gain)).collect()
 }
 
 fn poor_fit(Inquiry { fit, convention, .. }: &Inquiry) -> Option<Caution> {
@@ -76,7 +84,7 @@ fn poor_fit(Inquiry { fit, convention, .. }: &Inquiry) -> Option<Caution> {
     Some(Caution { mends: advice.mends.clone(), ..Unusable.because(words) })
 }
 
-fn closed_loop(measurement: &Measurement, seconds: Option<f64>, is_rebuilt: bool) -> Option<Caution> {
+fn closed_loop(measurement: &Measurement, is_glimpse: bool, is_rebuilt: bool) -> Option<Caution> {
     let words = if is_rebuilt {
         "the rebuilt open-loop data lack large-scale turbulence: check the loop's interaction matrix, \
          its sign and its units"
@@ -84,8 +92,6 @@ fn closed_loop(measurement: &Measurement, seconds: Option<f64>, is_rebuilt: bool
         "the data look like closed-loop residuals, with little power at large scales; add a [loop] table \
          to rebuild open-loop values"
     };
-    let is_glimpse =
-        measurement.goodness.is_brief || seconds.is_some_and(|seconds| seconds < GLIMPSE_SECONDS);
     let least = CLOSED_LOOP_POWER / if is_glimpse { GLIMPSE_FACTOR } else { 1.0 };
     (measurement.goodness.smooth_power < least).then(|| Unusable.because(words))
 }
@@ -103,7 +109,7 @@ fn implausible(system: &System, r0: f64) -> Option<Caution> {
     })
 }
 
-fn odd_gains(system: &System, fit: &Fit, is_short: bool) -> Vec<Caution> {
+fn odd_gains(system: &System, fit: &Fit, chance_gain: f64) -> Vec<Caution> {
     let stars = fit.stars();
     let caution = |&place: &usize| {
         let number = stars[place] + 1;
@@ -117,9 +123,8 @@ fn odd_gains(system: &System, fit: &Fit, is_short: bool) -> Vec<Caution> {
         let verdict = Verdict::on(gain.max(gain.recip()), [DOUBTFUL_GAIN, f64::INFINITY]);
         Caution { mends: vec![format!("star.{number}.scale={scale}")], ..verdict.because(words) }
     };
-    // A glimpse of the air is a little stronger towards one star than another.
-    let is_evident = |caution: &Caution| caution.verdict > Good || !is_short;
-    fit.measurement.odd_gains.iter().map(caution).filter(is_evident).collect()
+    let is_evident = |place: &&usize| fit.measurement.gains[**place].ln().abs() > chance_gain.ln();
+    fit.measurement.odd_gains.iter().filter(is_evident).map(caution).collect()
 }
 
 fn unused_stars(system: &System, result: &ProfileResult) -> Option<Caution> {
