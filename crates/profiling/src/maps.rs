@@ -70,7 +70,7 @@ impl CovarianceMaps {
         let (mut measured, mut fitted) = (cross_map(&form, &measured), cross_map(&form, &fitted));
         let peak = measured.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         measured.iter_mut().chain(&mut fitted).for_each(|value| *value /= peak);
-        let apart = [0, 1].map(|axis| direction(second)[axis] - direction(first)[axis]);
+        let apart = [0, 1].map(|axis| direction(first)[axis] - direction(second)[axis]);
         Ok(Some(Self {
             stars: [group.stars[first], group.stars[second]],
             baseline: altomo_geometry::rotate(apart, -pair.guides[0].sensor.rotation()),

@@ -16,17 +16,13 @@ impl ProfileResult {
                 "This profile of {frames} is unusable, for the reason in the first warning. Its figures do not describe the air."
             );
         }
-        let lowest = 100.0 * self.fractions[0];
-        let heights = match (self.resolution_m, self.bin_m) {
-            (None, _) => String::new(),
-            (_, Some(bin)) => format!(
-                ", and {lowest:.0}% of the turbulence is in the lowest bin, below {:.1} km",
-                bin / 2e3
-            ),
-            (_, None) => {
-                format!(", and {lowest:.0}% of the turbulence is in the layer at {:.0} m", self.heights_m[0])
-            }
-        };
+        // Nothing finer is known than a bin, the lowest of which is half as deep, or than the stars resolve.
+        let heights = self.resolution_m.map_or_else(String::new, |resolution| {
+            let top = self.bin_m.map_or(resolution, |bin| bin / 2.0);
+            let low = self.heights_m.iter().zip(&self.fractions).filter(|(height, _)| **height <= top);
+            let share = low.fold(0.0, |share, (_, fraction)| share + fraction);
+            format!(", and {:.0}% of the turbulence is below {:.1} km", 100.0 * share, top / 1e3)
+        });
         format!(
             "From {frames}, the seeing is {:.2} arcsec{heights}. The verdict is {}.",
             self.seeing_arcsec, self.verdict
@@ -106,7 +102,7 @@ impl Present for ProfileResult {
             .figure(
                 "Misfit",
                 format!("{:.2}", self.goodness_of_fit.misfit),
-                "(0 is exact, above 0.2 is poor)",
+                "(0 is exact; over 0.2 may be poor)",
             )
             .note("Values are at 500 nm and at zenith.");
         if self.mends.is_empty() {
