@@ -2,7 +2,7 @@
 
 use altomo_numerics::{Context, dense};
 use altomo_profiling::{Prediction, predictions};
-use altomo_reduction::Search;
+use altomo_reduction::{Reducer, Search, assuming};
 use altomo_tomography::{self as tomography, Residual};
 use altomo_turbulence::Profile;
 use altomo_turbulence::strength::r0_of_multiple;
@@ -139,12 +139,15 @@ impl<'a> Air<'a> {
     }
 
     /// How well a model predicts each sensor from the others, in the window's last fifth.
-    fn held_out(&self, model: &Assumed) -> Result<Vec<Prediction>> {
+    fn held_out(&self, model: &tomography::System, gains: &[f64]) -> Result<Vec<Prediction>> {
         let Fit { live, sample, measurement, .. } = &self.measured.fit;
         let count = sample.ncols() / 5;
         let mut frames = sample.subcols(sample.ncols() - count, count).to_owned();
         for (&star, values) in live.stars.iter().zip(tomography::ranges(&live.optics.guides)) {
-            dense::scale(frames.subrows_mut(values.start, values.len()), model.gain(star).recip());
+            dense::scale(
+                frames.subrows_mut(values.start, values.len()),
+                gains.get(star).unwrap_or(&1.0).recip(),
+            );
         }
         // Gaps in these frames act as noise, which the fitted value includes and the reported one does not.
         let mut truth = self.truth.clone();
@@ -152,7 +155,7 @@ impl<'a> Air<'a> {
             let own = live.stars.partition_point(|&other| other < star);
             truth.noise[own] = live.optics.noise[own] * measurement.noise[place] / measurement.gains[place];
         }
-        Ok(predictions(&self.telescope(model), &truth, frames.as_ref())?)
+        Ok(predictions(model, &truth, frames.as_ref())?)
     }
 }
 
@@ -201,9 +204,19 @@ impl<'a> Review<'a> {
                 && self.air.gain_change(proposal) < AGREEMENT[0]
         };
         let Some(proposal) = previous.proposal.as_ref().filter(is_alike) else { return Ok(false) };
-        let error_nm =
-            |model: &Choice| self.air.residual(model).map(|residual| rms_nm(self.air.variance(&residual)));
-        Ok(error_nm(proposal)? <= (1.0 + AGREEMENT[1]) * error_nm(&self.rival)?)
+        let error_nm = rms_nm(self.air.variance(&self.air.residual(proposal)?));
+        Ok(error_nm <= (1.0 + AGREEMENT[1]) * self.rival.error_nm)
+    }
+
+    /// The telescope under the rival's layers, moved to suit some other air.
+    fn refitted(&self, air: &Assumed) -> Result<tomography::System> {
+        let truth = self.air.telescope(air);
+        let context = self.air.context;
+        let starts = [self.rival.strengths(self.rival.r0_m)];
+        let RunOptions { layers, fix_height, .. } = self.options;
+        let layers =
+            Reducer::try_new(&truth, context)?.best(*layers, fix_height, &starts, Search::Quick, context)?;
+        Ok(assuming(&truth, &layers)?)
     }
 
     /// Why the rival, or else the held model, must not be published.
@@ -212,13 +225,15 @@ impl<'a> Review<'a> {
     pub fn objection(&self, is_rival: bool) -> Result<Option<String>> {
         let air = &self.air;
         let Some(early) = air.early() else { return Ok(None) };
-        let refitted = is_rival
-            .then(|| best(&early, &air.telescope(&early), self.options, Some(&self.rival), air.context));
-        let model = Assumed::from_choice(refitted.transpose()?.as_ref().unwrap_or(&self.held))?;
+        let (model, gains) = if is_rival {
+            (self.refitted(&early)?, &early.gains)
+        } else {
+            (air.telescope(&Assumed::from_choice(&self.held)?), &self.held.gains)
+        };
         let excess =
             |own: &Prediction| own.unexplained - MOST_UNEXPLAINED[0] * own.expected - MOST_UNEXPLAINED[1];
         let worst = air
-            .held_out(&model)?
+            .held_out(&model, gains)?
             .into_iter()
             .max_by(|first, second| excess(first).total_cmp(&excess(second)));
         Ok(worst.filter(|worst| excess(worst) > 0.0).map(|worst| {

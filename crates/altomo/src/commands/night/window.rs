@@ -163,6 +163,13 @@ fn may_publish_first(measured: &Measured) -> bool {
     measured.cautions.iter().all(|caution| caution.verdict == Verdict::Good || caution.is_brevity)
 }
 
+fn is_trusted(review: &Review, measured: &Measured, past: &Past) -> Result<bool> {
+    if measured.result.verdict == Verdict::Good || (past.published.is_none() && may_publish_first(measured)) {
+        return Ok(true);
+    }
+    past.previous.map_or(Ok(false), |previous| review.agrees_with(previous))
+}
+
 /// Makes a usable window publish, if there is reason to and it is safe.
 fn decide(window: &mut Window, review: &Review, measured: &Measured, past: &Past) -> Result<()> {
     let newest = past.published.map(|[_, newest]| newest);
@@ -170,10 +177,7 @@ fn decide(window: &mut Window, review: &Review, measured: &Measured, past: &Past
         || newest.is_none_or(|newest| newest.profile.excluded_stars != window.profile.excluded_stars);
     let is_moved = newest
         .is_some_and(|newest| newest.pointing != window.pointing || newest.dead_values != window.dead_values);
-    let is_trusted = window.profile.verdict == Verdict::Good
-        || (newest.is_none() && may_publish_first(measured))
-        || past.previous.map_or(Ok(false), |previous| review.agrees_with(previous))?;
-    if is_trusted && (is_updated || is_moved) {
+    if (is_updated || is_moved) && is_trusted(review, measured, past)? {
         match review.objection(is_updated)? {
             Some(objection) => {
                 window.profile.verdict = Verdict::Doubtful;
