@@ -14,7 +14,7 @@ use crate::bench::workbench::Workbench;
 
 const CAP_BYTES: usize = 2_000_000_000;
 /// Seconds after which a job that is still at work is sent `SIGTERM`.
-const PATIENCE: f64 = 3.0;
+const PATIENCE: f64 = 5.0;
 /// Values in the telemetry that a job reads, unless two frames have more.
 const MOST_DATA_VALUES: usize = 5_000_000;
 const COMMANDS: [&str; 7] =
