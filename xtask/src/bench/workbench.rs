@@ -11,6 +11,7 @@ use tempfile::TempDir;
 
 use super::process::{Invocation, Run};
 use super::{Arguments, peers};
+use crate::compat::RELEASE;
 
 /// A reference file that does not come with the source.
 #[derive(Debug)]
@@ -81,6 +82,21 @@ impl Workbench {
 
     pub fn altomo(&self, command: &str, system: impl AsRef<Path>) -> Invocation {
         Invocation::new(&self.altomo).arg(command).arg(system.as_ref()).arg("--json")
+    }
+
+    /// The command of the last release, which is built from this repository the first time.
+    pub fn released(&self, command: &str, system: impl AsRef<Path>) -> Result<Invocation> {
+        let folder = root().join("target").join(RELEASE);
+        let program = folder.join("bin/altomo");
+        if !program.exists() {
+            let source = format!("file://{}", root().display());
+            let mut cargo = Command::new(env!("CARGO"));
+            cargo
+                .args(["install", "--locked", "altomo-cli", "--git", &source, "--rev", RELEASE, "--root"])
+                .arg(folder);
+            ensure!(cargo.status()?.success(), "the release does not build");
+        }
+        Ok(Invocation::new(program).arg(command).arg(system.as_ref()).arg("--json"))
     }
 
     /// `cargo xtask bench` again, in a process of its own.

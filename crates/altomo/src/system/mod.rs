@@ -146,7 +146,8 @@ impl System {
         Cause::from(failure).at(self.name.display())
     }
 
-    pub(crate) fn instrument(&self) -> Instrument {
+    /// Its sensors and its loop, to read telemetry with for work that no command does.
+    pub fn instrument(&self) -> Instrument {
         Instrument::new(&self.file, &self.optics.guides)
     }
 

@@ -53,21 +53,45 @@ pub fn solve(bench: &Workbench) -> Result<()> {
     Ok(())
 }
 
-fn elt_frames(bench: &Workbench) -> Result<PathBuf> {
+fn elt_frames(bench: &Workbench, seed: usize) -> Result<PathBuf> {
     // Nine layers are drawn four times as fast as the 35 that are fitted.
-    bench.telemetry("elt-frames", elt(bench)?, "--frames 1000 --profile eso_9layer")
+    bench.telemetry(
+        &format!("elt-frames-{seed}"),
+        elt(bench)?,
+        &format!("--frames 1000 --profile eso_9layer --seed {seed}"),
+    )
 }
 
-/// The profile on the preset's 35 heights, from so many `copies` of 1,000 frames.
-fn profile_job(bench: &Workbench, copies: usize) -> Result<Invocation> {
+fn profile_job(bench: &Workbench, files: usize) -> Result<Invocation> {
+    with_elt_frames(bench, bench.altomo("profile", elt(bench)?), files)
+}
+
+fn with_elt_frames(bench: &Workbench, job: Invocation, files: usize) -> Result<Invocation> {
     let heights = Site::named("eso_35layer").context("the site is unknown")?.profile().heights();
-    let job = bench.altomo("profile", elt(bench)?).arg("--set").arg(format!("model.heights_m={heights:?}"));
-    Ok(vec![elt_frames(bench)?; copies].into_iter().fold(job, Invocation::arg))
+    let job = job.arg("--set").arg(format!("model.heights_m={heights:?}"));
+    // Each file has air of its own, or screening would leave out the repeats.
+    (0..files).try_fold(job, |job, seed| Ok(job.arg(elt_frames(bench, seed)?)))
+}
+
+pub fn screening(bench: &Workbench) -> Result<()> {
+    let unscreened = bench.time(&with_elt_frames(bench, bench.released("profile", elt(bench)?)?, 1)?)?;
+    let ours = bench.time(&profile_job(bench, 1)?)?;
+    let longer = bench.time(&profile_job(bench, 4)?)?;
+    Line::header();
+    Line::new("`profile`, 1,000 frames", &ours)
+        .against(format!("with no screening: {unscreened}"), ours.seconds / unscreened.seconds)
+        .ratio_at_most(1.25)
+        .print();
+    Line::new("memory, 4,000 frames", &longer)
+        .against("1,000 frames", longer.bytes / ours.bytes)
+        .ratio_at_most(1.1)
+        .print();
+    Ok(())
 }
 
 pub fn profile(bench: &Workbench) -> Result<()> {
     let (ours, longer) = (bench.time(&profile_job(bench, 1)?)?, bench.time(&profile_job(bench, 4)?)?);
-    // The same frames again cost the same fit, so the extra time is all reading and streaming.
+    // More frames cost the same fit, so the extra time is all reading and streaming.
     let rate = 3000.0 / (longer.seconds - ours.seconds);
     Line::header();
     Line::new("frames, from file to periodogram", format!("{rate:.0} a second"))
@@ -77,7 +101,7 @@ pub fn profile(bench: &Workbench) -> Result<()> {
     let line = Line::new("`profile`, 1,000 frames", &ours).memory_under(1e9, ours.bytes);
     match bench.reference("prototypes/profiler.py") {
         Ok(peer) => {
-            beside_profiler(line, &ours, &bench.time(&peer.arg(elt(bench)?).arg(elt_frames(bench)?))?)?
+            beside_profiler(line, &ours, &bench.time(&peer.arg(elt(bench)?).arg(elt_frames(bench, 0)?))?)?
         }
         Err(error) if error.is::<Absent>() => line.note(format!("the peer is skipped: {error}")),
         Err(error) => return Err(error),

@@ -29,7 +29,7 @@ const fn slow(row: Row) -> Row {
     Row { is_default: false, ..row }
 }
 
-pub const ROWS: [Row; 18] = [
+pub const ROWS: [Row; 19] = [
     row("paper-solve", "the paper's case against dense NumPy", paper::against_numpy),
     row(
         "paper-methods",
@@ -50,6 +50,7 @@ pub const ROWS: [Row; 18] = [
     row("growth", "ten times the measurements, the layers and the frames", growth::run),
     row("kernels", "hot kernels as shares of this machine's rates, on one thread", kernels::run),
     slow(row("memory-cap", "jobs of random sizes under a cap of 2 GB, and how each ends", memory_cap::run)),
+    slow(row("screening", "the 39 m profile against that of the release before screening", large::screening)),
     slow(row("threads", "the large jobs on two threads against one", large::threads)),
     slow(row("compression", "the error of our layers against aotools' compressions", compression::run)),
 ];
