@@ -218,7 +218,7 @@ impl Profiler {
         let best = self.fit(form, &summary.statistics[0], None, context)?;
         let assessment = self.assess(form, summary, best)?;
         let ground = self.resolution.map_or(f64::INFINITY, |resolution| resolution.step / 2.0);
-        let fits = slodar::fit(form, &self.components, ground, &summary.statistics)?;
+        let fits = slodar::fit(form, &self.components, ground, &summary.statistics, context)?;
         Ok(Measurement::new(&self.candidates, &fits, assessment))
     }
 

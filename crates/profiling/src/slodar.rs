@@ -6,7 +6,7 @@
 //! number of pairs that measure it.
 
 use altomo_numerics::quadratic::bounded_step;
-use altomo_numerics::{ComplexLanes, Failure, Matrix, dense, hermitian};
+use altomo_numerics::{ComplexLanes, Context, Failure, Matrix, dense, hermitian};
 use rayon::prelude::*;
 
 use crate::components::{Component, Parameters};
@@ -19,9 +19,11 @@ pub(crate) fn fit(
     components: &[Component],
     ground: f64,
     statistics: &[Field],
+    context: Context,
 ) -> Result<Vec<Parameters>, Failure> {
     let fields: Vec<&Field> = form.components().iter().chain(statistics).collect();
-    let (less_mean, whole) = (inner_products(form, &fields, true), inner_products(form, &fields, false));
+    let less_mean = inner_products(form, &fields, true, context)?;
+    let whole = inner_products(form, &fields, false, context)?;
     let is_ground =
         |component: &Component| component.height_between(0, 1).is_some_and(|height| height < ground);
     let is_noise = |component: &Component| matches!(component, Component::Noise(_));
@@ -70,10 +72,16 @@ fn least_squares(
 }
 
 /// The weighted inner products among the fields' covariance maps.
-fn inner_products(form: &Whittle, fields: &[&Field], less_mean: bool) -> Matrix {
+fn inner_products(
+    form: &Whittle,
+    fields: &[&Field],
+    less_mean: bool,
+    context: Context,
+) -> Result<Matrix, Failure> {
     let (channels, side) = (form.images[0].channels, 2 * form.images[0].across() - 1);
     let mut products = Matrix::zeros(fields.len(), fields.len());
     for (row, column) in hermitian::positions(form.order()) {
+        context.poll()?;
         let counts = pair_counts(&form.plan, &form.images[row / channels], &form.images[column / channels]);
         let weighted_map = |field: &&Field| {
             let entry = |matrix| {
@@ -99,7 +107,7 @@ fn inner_products(form: &Whittle, fields: &[&Field], less_mean: bool) -> Matrix 
         );
     }
     dense::mirror_lower(&mut products);
-    products
+    Ok(products)
 }
 
 fn entry(matrix: &[ComplexLanes], row: usize, column: usize) -> ComplexLanes {

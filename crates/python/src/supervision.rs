@@ -58,7 +58,7 @@ pub(crate) fn supervise<T: Send + 'static>(
     Ok(python.detach(|| worker.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
 }
 
-/// A large factorisation cannot be broken off, so cancelled work may be left to end by itself. Work that
+/// Cancelled work may take a while to notice, so it may be left to end by itself. Work that
 /// writes files could then disturb the next call's, and is left only on a second signal.
 fn wind_down<T>(python: Python, worker: &JoinHandle<T>, writes_files: bool) -> PyResult<()> {
     let cancelled = Instant::now();

@@ -76,18 +76,6 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
             let frames = LENGTHS[index % LENGTHS.len()];
             let system = system(telescope, sky, seed)?;
             let outcome = Telemetry::simulate(&system, frames, seed)?.profile(&system)?;
-            if outcome.verdict == Verdict::Unusable
-                || outcome.frames < frames
-                || !outcome.excluded_stars.is_empty()
-                || (frames >= FRAMES && outcome.verdict != Verdict::Good)
-                || (frames >= FRAMES && outcome.goodness_of_fit.misfit > 0.15)
-                || !outcome.mends.is_empty()
-            {
-                eprintln!(
-                    "DEBUG {seed} {frames} {:?} {:?} {:?}",
-                    outcome.verdict, outcome.goodness_of_fit, outcome.warnings
-                );
-            }
             tally.frames += frames;
             tally.rejected += frames - outcome.frames;
             tally.misjudged +=

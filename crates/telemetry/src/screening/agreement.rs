@@ -106,10 +106,10 @@ impl Agreement {
                 .filter(|&factor| factor > PLAIN_STEP)
                 .map(|factor| (own, star, Ailment::ChangesGain(factor)))
         };
-        let worst = |test: &dyn Fn(&usize) -> Option<(f64, usize, Ailment)>| {
-            stars.iter().filter_map(test).max_by(|a, b| a.0.total_cmp(&b.0))
-        };
-        worst(&of_sign).or_else(|| worst(&of_gain)).map(|(_, star, ailment)| Finding { star, ailment })
+        let by_size = |a: &(f64, usize, Ailment), b: &(f64, usize, Ailment)| a.0.total_cmp(&b.0);
+        let worst = stars.iter().filter_map(of_sign).max_by(by_size);
+        let worst = worst.or_else(|| stars.iter().filter_map(of_gain).max_by(by_size));
+        worst.map(|(_, star, ailment)| Finding { star, ailment })
     }
 
     /// The one of some stars that agrees least with the others, if it agrees less than half as well as they do.

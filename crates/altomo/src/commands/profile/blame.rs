@@ -15,6 +15,8 @@ const CURED_MISFIT: f64 = 0.4;
 const PLAIN_DEVIANCE: f64 = 0.004;
 /// Long, sound records stay below this reduced chi-square.
 const STRAINED_CHI_SQUARE: f64 = 1.15;
+/// Beyond this reduced chi-square and this misfit, one sensor may well be to blame.
+const SEARCHED: [f64; 2] = [2.0, 0.15];
 
 /// Why a star was left out.
 pub(super) enum Charge {
@@ -49,7 +51,7 @@ impl Inquiry {
             if doubts_conventions || inquiry.fit.is_poor() {
                 inquiry.convention = Trial::of_all(fitting, &inquiry.fit)?;
             }
-            if inquiry.convention.is_none() && inquiry.fit.is_poor() {
+            if inquiry.convention.is_none() && is_worth_a_search(&inquiry.fit) {
                 inquiry.leave_one_out(fitting)?;
             }
         }
@@ -108,6 +110,13 @@ impl Inquiry {
 fn could_be_late(fit: &Fit) -> bool {
     fit.is_poor()
         || (fit.stars().len() > 2 && fit.measurement.goodness.reduced_chi_square > STRAINED_CHI_SQUARE)
+}
+
+/// Whether the fit is bad enough to be repeated without each sensor in turn.
+fn is_worth_a_search(fit: &Fit) -> bool {
+    let goodness = fit.measurement.goodness;
+    fit.is_poor()
+        || (!fit.is_short() && goodness.reduced_chi_square > SEARCHED[0] && goodness.misfit > SEARCHED[1])
 }
 
 fn stars(excluded: &[(usize, Charge)]) -> Vec<usize> {

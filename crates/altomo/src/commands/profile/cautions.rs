@@ -9,8 +9,6 @@ use super::fit::Fitting;
 use super::{Caution, Fit, ProfileResult, Verdict};
 use crate::System;
 
-/// Shorter records have too few independent parts for the error bars.
-const LEAST_SECONDS: f64 = 1.9;
 /// Less than this share of the smoothest modes' expected power is taken for a closed loop's work.
 const CLOSED_LOOP_POWER: f64 = 0.25;
 /// In a shorter record, large scales are lost with the static offsets, or weak by chance. Its power
@@ -38,8 +36,6 @@ pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult
         let words = "the data look like noise alone: check that the stars were lit, and that these are the sensors' values";
         return vec![Unusable.because(words)];
     }
-    let rate = system.frame_rate().or_else(|| record.frame_rate(frames.start));
-    let seconds = rate.map(|rate| result.frames as f64 / rate);
     let outer_scale =
         (fitting.settings.fit_outer_scale && fit.measurement.outer_scale.is_none()).then(|| {
             Good.because(format!(
@@ -47,9 +43,9 @@ pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult
                 result.outer_scale_m
             ))
         });
-    let brevity = short_record(&fit.measurement, result.frames, seconds);
+    let brevity = short_record(fit, result.frames);
     let is_glimpse =
-        fit.measurement.goodness.is_brief || seconds.is_some_and(|seconds| seconds < GLIMPSE_SECONDS);
+        fit.measurement.goodness.is_brief || fit.seconds.is_some_and(|seconds| seconds < GLIMPSE_SECONDS);
     let chance_gain = match (is_glimpse, &brevity) {
         (true, _) => GLIMPSE_GAIN,
         (false, Some(_)) => DOUBTFUL_GAIN,
@@ -149,22 +145,22 @@ fn misalignment(fit: &Fit) -> Option<Caution> {
     })
 }
 
-fn short_record(measurement: &Measurement, frames: usize, seconds: Option<f64>) -> Option<String> {
+fn short_record(fit: &Fit, frames: usize) -> Option<String> {
     if frames < LEAST_FRAMES_FOR_BLOCKS {
         return Some(format!(
             "with fewer than {LEAST_FRAMES_FOR_BLOCKS} frames, static offsets count as turbulence and the \
              error bars are lower bounds"
         ));
     }
-    if measurement.goodness.is_brief {
+    if fit.measurement.goodness.is_brief {
         return Some(
             "the air hardly changes during the record, so some of it is taken for static offsets: r0 is \
              too large, and the error bars are too small"
                 .into(),
         );
     }
-    let seconds = seconds?;
-    (seconds < LEAST_SECONDS).then(|| {
+    let seconds = fit.seconds?;
+    fit.is_short().then(|| {
         format!("the record lasts {seconds:.2} s; below about two seconds the error bars are too small")
     })
 }

@@ -119,13 +119,10 @@ impl<'a> Trial<'a> {
         };
         let (held, values) = deviance(holder.as_ref())?;
         let whole = held - deviance(rival.as_ref())?.0;
-        if std::env::var("DBG").is_ok() {
-            eprintln!("FALL {whole} {values} {}", self.fit.measurement.goodness.reduced_chi_square);
-        }
         let is_brief = self.fit.measurement.goodness.is_brief;
         let independent = if is_brief { 1.0 } else { INDEPENDENT_FRAMES };
         let is_decisive = whole > DECISIVE[0] + DECISIVE[1] / (values * independent).sqrt();
-        if is_decisive || whole <= SLIGHT || is_brief {
+        if is_decisive || whole <= SLIGHT || self.fit.is_short() {
             return Ok(is_decisive);
         }
         let length = rival.ncols() / PARTS;

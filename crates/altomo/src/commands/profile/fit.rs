@@ -16,6 +16,8 @@ use crate::cause::{Cause, Result};
 /// A fit is poor if its residual is both well beyond the record's own scatter and large in itself.
 const POOR_CHI_SQUARE: f64 = 3.0;
 const POOR_MISFIT: f64 = 0.2;
+/// Shorter records have too few independent parts for the error bars.
+const LEAST_SECONDS: f64 = 1.9;
 /// A smaller share of a sensor's power is no evidence of any turbulence.
 const LEAST_TURBULENCE: f64 = 0.02;
 
@@ -45,6 +47,8 @@ pub(in crate::commands) struct Fit {
     pub measurement: Measurement,
     /// Frames of the live values from all through the record, less their mean.
     pub sample: Matrix,
+    /// How long the frames used last, if their rate is known.
+    pub(super) seconds: Option<f64>,
     pub(super) screen: Screen,
     /// For each live star.
     pub(super) counts: Vec<Counts>,
@@ -60,6 +64,11 @@ impl Fit {
     pub fn is_poor(&self) -> bool {
         let fit = self.measurement.goodness;
         !fit.is_brief && fit.reduced_chi_square > POOR_CHI_SQUARE && fit.misfit > POOR_MISFIT
+    }
+
+    /// Whether the record's fifths are too much alike for their scatter to show what chance can do.
+    pub(super) fn is_short(&self) -> bool {
+        self.measurement.goodness.is_brief || self.seconds.is_some_and(|seconds| seconds < LEAST_SECONDS)
     }
 
     /// A star whose sensor gives noise alone, while another's sees the air.
@@ -116,7 +125,9 @@ impl Fitting<'_> {
         };
         let measurement = profiler.measure_weighted(screen.frames(), read, self.context);
         let measurement = measurement.map_err(|cause| cause.at(self.record.name(self.frames.start)))?;
-        Ok(Fit { live, measurement, sample: sample.finish(), screen, counts, profiler })
+        let rate = self.system.frame_rate().or_else(|| self.record.frame_rate(self.frames.start));
+        let seconds = rate.map(|rate| screen.frames() as f64 / rate);
+        Ok(Fit { live, measurement, sample: sample.finish(), seconds, screen, counts, profiler })
     }
 
     /// A fit's sample as it would be if one star's frames came so many sooner.

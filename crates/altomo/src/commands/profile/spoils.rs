@@ -70,7 +70,7 @@ fn excluded(number: usize, charge: &Charge) -> Caution {
         Charge::Misread(advice) => format!("it fits the others far better if {}", advice.words),
         Charge::Blind => "it shows none of the turbulence that the others see; check that it is not dark, and its mask and rotation".into(),
         Charge::SpoilsFit => {
-            "the fit is poor with it and sound without it; check its position, rotation and mask".into()
+            "the fit is poor with it and sound without it; check its position, rotation, mask and timing".into()
         }
     };
     let mends = if let Charge::Misread(advice) = charge { advice.mends.clone() } else { vec![] };
