@@ -14,9 +14,7 @@ const CURED_MISFIT: f64 = 0.4;
 /// Of two twins, the copy is known if the fit without it is better by this deviance for each value.
 const PLAIN_DEVIANCE: f64 = 0.004;
 /// Long, sound records stay below this reduced chi-square.
-const STRAINED_CHI_SQUARE: f64 = 1.15;
-/// Beyond this reduced chi-square and this misfit, one sensor may well be to blame.
-const SEARCHED: [f64; 2] = [2.0, 0.15];
+const SOUND_CHI_SQUARE: f64 = 1.15;
 
 /// Why a star was left out.
 pub(super) enum Charge {
@@ -51,7 +49,7 @@ impl Inquiry {
             if doubts_conventions || inquiry.fit.is_poor() {
                 inquiry.convention = Trial::of_all(fitting, &inquiry.fit)?;
             }
-            if inquiry.convention.is_none() && is_worth_a_search(&inquiry.fit) {
+            if inquiry.convention.is_none() && inquiry.fit.is_strained() {
                 inquiry.leave_one_out(fitting)?;
             }
         }
@@ -78,7 +76,7 @@ impl Inquiry {
         Ok(fit.blind_star().map(|star| (star, Charge::Blind)))
     }
 
-    /// Leaves out the one sensor whose absence cures a poor fit, if there is one.
+    /// Leaves out the one sensor whose absence cures a strained fit, if there is one.
     fn leave_one_out(&mut self, fitting: &mut Fitting) -> Result<()> {
         let candidates = self.fit.stars();
         if candidates.len() < 3 {
@@ -105,18 +103,10 @@ impl Inquiry {
     }
 }
 
-/// A shift along the wind can make sound frames likelier too, so the fit must be strained as it is.
+/// A shift along the wind can make sound frames likelier too, so the fit must show some misfit as it is.
 /// For two stars it then looks like another profile, and the fit must be poor.
 fn could_be_late(fit: &Fit) -> bool {
-    fit.is_poor()
-        || (fit.stars().len() > 2 && fit.measurement.goodness.reduced_chi_square > STRAINED_CHI_SQUARE)
-}
-
-/// Whether the fit is bad enough to be repeated without each sensor in turn.
-fn is_worth_a_search(fit: &Fit) -> bool {
-    let goodness = fit.measurement.goodness;
-    fit.is_poor()
-        || (!fit.is_short() && goodness.reduced_chi_square > SEARCHED[0] && goodness.misfit > SEARCHED[1])
+    fit.is_poor() || (fit.stars().len() > 2 && fit.measurement.goodness.reduced_chi_square > SOUND_CHI_SQUARE)
 }
 
 fn stars(excluded: &[(usize, Charge)]) -> Vec<usize> {

@@ -68,12 +68,12 @@ pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult
 
 fn poor_fit(Inquiry { fit, convention, .. }: &Inquiry) -> Option<Caution> {
     let misfit = fit.measurement.goodness.misfit;
-    let lead = format!("the fit is poor (misfit {misfit:.2})");
+    let quality = if fit.is_poor() || convention.is_some() { "poor" } else { "strained" };
+    let lead = format!("the fit is {quality} (misfit {misfit:.2})");
     let Some(advice) = convention else {
-        let advice =
-            "check the stars' positions, `order`, the masks, the candidate heights and the outer scale";
+        let advice = "check the stars' positions, `order`, the masks, the sensors' timing, the candidate heights and the outer scale";
         return fit
-            .is_poor()
+            .is_strained()
             .then(|| Verdict::on(misfit, [0.0, UNUSABLE_MISFIT]).because(format!("{lead}: {advice}")));
     };
     let words = format!("{lead}: the data fit far better if {}; this was not applied", advice.words);

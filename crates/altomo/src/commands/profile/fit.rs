@@ -16,6 +16,8 @@ use crate::cause::{Cause, Result};
 /// A fit is poor if its residual is both well beyond the record's own scatter and large in itself.
 const POOR_CHI_SQUARE: f64 = 3.0;
 const POOR_MISFIT: f64 = 0.2;
+const STRAINED_CHI_SQUARE: f64 = 2.0;
+const STRAINED_MISFIT: f64 = 0.15;
 /// Shorter records have too few independent parts for the error bars.
 const LEAST_SECONDS: f64 = 1.9;
 /// A smaller share of a sensor's power is no evidence of any turbulence.
@@ -64,6 +66,15 @@ impl Fit {
     pub fn is_poor(&self) -> bool {
         let fit = self.measurement.goodness;
         !fit.is_brief && fit.reduced_chi_square > POOR_CHI_SQUARE && fit.misfit > POOR_MISFIT
+    }
+
+    /// Whether it is poor, or nearly so in a record that is long enough to tell.
+    pub(super) fn is_strained(&self) -> bool {
+        let fit = self.measurement.goodness;
+        self.is_poor()
+            || (!self.is_short()
+                && fit.reduced_chi_square > STRAINED_CHI_SQUARE
+                && fit.misfit > STRAINED_MISFIT)
     }
 
     /// Whether the record's fifths are too much alike for their scatter to show what chance can do.
