@@ -4,7 +4,9 @@
 //! them. So a run that is killed and started again gives what it would have given anyway.
 
 mod arrivals;
+mod decision;
 mod digest;
+mod following;
 mod journal;
 mod latest;
 mod options;
@@ -13,29 +15,23 @@ mod review;
 mod window;
 
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
 
 use altomo_numerics::Context;
 use altomo_telemetry::Record;
 use serde::Serialize;
 
-use self::arrivals::{Arrival, Arrivals};
+use self::arrivals::Arrivals;
 use self::digest::digest;
-use self::journal::{Entry, Journal, Taken};
+use self::journal::{Entry, Journal};
 pub use self::options::RunOptions;
 use self::pointing::Track;
 pub use self::window::Window;
 use self::window::Windows;
 use super::budget::files;
 use crate::cause::{Cause, Result, about, require};
-use crate::data::look;
 use crate::job::{Call, Workspace};
 use crate::present::counted;
 use crate::{Data, Job, Outcome, System};
-
-const POLL: Duration = Duration::from_millis(100);
-/// Files that were taken are looked at again this often.
-const REVISIT: Duration = Duration::from_secs(1);
 
 /// A night, so far.
 #[derive(Clone, Debug, Serialize)]
@@ -68,29 +64,7 @@ pub fn run(system: &System, data: &Data, options: &RunOptions, job: &Job) -> Res
         let call = Call { command: "run", system, options, data: data.paths(), inputs: inputs.clone() };
         job.run(call, |workspace| night.advance(workspace))
     };
-    if night.arrivals.is_none() {
-        return advance(&mut night);
-    }
-    night.recall();
-    let mut outcome = advance(&mut night)?;
-    let mut revisited = Instant::now();
-    while !night.is_cancelled && job.context().poll().is_ok() {
-        let is_due = revisited.elapsed() >= REVISIT;
-        if is_due {
-            revisited = Instant::now();
-        }
-        if night.take()? || (is_due && (night.refresh_notices() || night.is_behind())) {
-            outcome = advance(&mut night)?;
-        } else if options.stop_when_idle.is_some_and(|seconds| night.is_idle(seconds)) {
-            break;
-        }
-        std::thread::sleep(POLL);
-    }
-    let unfinished =
-        night.unfinished.take().map(|fault| format!("{fault}; the same command will try the file again"));
-    let is_stale = night.refresh_notices() || unfinished.is_some();
-    night.faults.extend(unfinished);
-    if is_stale { advance(&mut night) } else { Ok(outcome) }
+    if night.arrivals.is_some() { night.follow(options.stop_when_idle, advance) } else { advance(&mut night) }
 }
 
 struct Night<'a> {
@@ -175,72 +149,6 @@ impl<'a> Night<'a> {
 
     fn say(&self, line: &str) {
         self.job.listener.iter().for_each(|listener| listener(line));
-    }
-
-    /// Adds the files that an earlier run took from the folder to the record.
-    fn recall(&mut self) {
-        let Some(arrivals) = &self.arrivals else { return };
-        let finished = self.journal.entries.len() * self.length;
-        for Taken { path, frames, look: then } in &self.journal.files {
-            let &Ok(frames) = frames else { continue };
-            // A file that is done with, gone or changed need only keep the frames' numbers. The first
-            // is opened all the same, since the record's clock starts with it.
-            let start = self.record.frames().end;
-            let is_done = start > 0 && start + frames + self.length <= finished;
-            let is_resized = then.zip(look(path)).is_some_and(|(then, now)| then.0 != now.0);
-            if is_done
-                || is_resized
-                || self.record.append(&arrivals.pieces(path), self.job.context()).is_err()
-            {
-                self.record.pass_over(frames);
-            }
-        }
-    }
-
-    /// Adds the files that are ready to the record, and says whether there were any.
-    fn take(&mut self) -> Result<bool> {
-        let Some(arrivals) = &mut self.arrivals else { return Ok(false) };
-        let known = self.journal.files.len();
-        self.unfinished = None;
-        for Arrival { path, look, is_overdue } in arrivals.ready(&self.journal.files) {
-            let before = self.record.frames().end;
-            let frames =
-                match self.record.append(&arrivals.pieces(&path), self.job.context()).map_err(Cause::from) {
-                    Ok(_) => Ok(self.record.frames().end - before),
-                    Err(Cause::Cancelled) => break,
-                    // It may be only half written, and later files must not overtake it.
-                    Err(cause) if !is_overdue => {
-                        self.unfinished = Some(cause.to_string());
-                        break;
-                    }
-                    Err(cause) if !self.record.can_lose_a_file() => return Err(cause),
-                    Err(cause) => Err(format!("{cause}; the file was passed over")),
-                };
-            frames.as_ref().err().zip(self.job.listener).inspect(|(fault, listener)| listener(fault));
-            self.journal.add_file(Taken { path, frames, look: Some(look) })?;
-        }
-        Ok(self.journal.files.len() > known)
-    }
-
-    /// Looks for what is amiss in the folder, and says whether that has changed.
-    fn refresh_notices(&mut self) -> bool {
-        let notices =
-            self.arrivals.as_ref().map(|arrivals| arrivals.notices(&self.journal.files)).unwrap_or_default();
-        notices.iter().filter(|notice| !self.notices.contains(notice)).for_each(|notice| self.say(notice));
-        notices != std::mem::replace(&mut self.notices, notices.clone())
-    }
-
-    /// Whether whole windows are waiting, as they are if the folder went away before they were read.
-    fn is_behind(&self) -> bool {
-        self.journal.entries.len() < self.record.frames().end / self.length
-            && !self.arrivals.as_ref().is_some_and(Arrivals::is_away)
-    }
-
-    fn is_idle(&self, seconds: f64) -> bool {
-        let is_quiet = |arrivals: &Arrivals| {
-            arrivals.idle_seconds() >= seconds && arrivals.waiting() == usize::from(self.unfinished.is_some())
-        };
-        self.arrivals.as_ref().is_none_or(is_quiet) && !self.is_behind()
     }
 
     /// Works through the windows that are waiting, and gives the night so far.

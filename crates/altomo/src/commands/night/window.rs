@@ -7,12 +7,13 @@ use altomo_numerics::Context;
 use altomo_telemetry::Record;
 use serde::{Deserialize, Serialize};
 
+use super::decision::{Decision, Past};
 use super::journal::Entry;
 use super::latest::Latest;
 use super::pointing::{Pointing, Track};
 use super::review::{Review, prior};
 use crate::cause::Result;
-use crate::commands::profile::{Measured, Measuring};
+use crate::commands::profile::Measuring;
 use crate::{Choice, ProfileOptions, ProfileResult, RunOptions, System, Verdict};
 
 /// One window of a night. Its errors are expected values under the profile measured in it.
@@ -56,28 +57,6 @@ impl Window {
     }
 }
 
-/// What a window needs to know of those before it.
-struct Past<'a> {
-    /// The latest that gave a profile.
-    last: Option<&'a Window>,
-    /// The one just before, if it gave a profile.
-    previous: Option<&'a Window>,
-    /// Those that published the first version, and the newest.
-    published: Option<[&'a Window; 2]>,
-}
-
-impl<'a> Past<'a> {
-    fn new(entries: &'a [Entry]) -> Self {
-        let windows = || entries.iter().filter_map(Entry::window);
-        let is_published = |window: &&Window| window.is_published;
-        Self {
-            last: windows().next_back(),
-            previous: entries.last().and_then(Entry::window),
-            published: windows().find(is_published).zip(windows().rfind(is_published)).map(Into::into),
-        }
-    }
-}
-
 pub(super) struct Windows<'a> {
     system: &'a System,
     options: &'a RunOptions,
@@ -113,87 +92,53 @@ impl<'a> Windows<'a> {
         let pointing =
             self.track.settled(self.system, record, &frames, past.last.map(|last| last.pointing))?;
         let system = pointing.applied(self.system)?;
-        let measured = self.measuring.measure(&system, record, frames, past.published.is_none(), context)?;
-        let review = (measured.result.verdict != Verdict::Unusable)
-            .then(|| {
-                Review::new(
-                    &system,
-                    self.options,
-                    &measured,
-                    past.published.map(|[first, newest]| [&first.model, &newest.model]),
-                    context,
-                )
-            })
+        let measured = self.measuring.measure(&system, record, frames, past.newest().is_none(), context)?;
+        let dead_values = gaps(&measured.fit.live.values, system.measurements());
+        let is_usable = measured.result.verdict != Verdict::Unusable;
+        let review = is_usable
+            .then(|| Review::new(&system, self.options, &measured, past.models(), context))
             .transpose()?;
+        let is_moved = past
+            .newest()
+            .is_some_and(|newest| newest.pointing != pointing || newest.dead_values != dead_values);
+        let decision =
+            review.as_ref().map_or(Ok(Decision::Keep), |review| past.decide(review, &measured, is_moved))?;
         let model = match (&review, past.last) {
-            (Some(review), _) if past.published.is_some() => review.held.clone(),
+            (Some(review), _) if decision == Decision::Update => review.rival.clone(),
+            (Some(review), _) if past.newest().is_some() => review.held.clone(),
             (_, Some(last)) => last.model.clone(),
-            (Some(review), None) if may_publish_first(&measured) => review.held.clone(),
             (_, None) => prior(&system, self.options, context)?,
         };
         let carried =
             past.last.map_or([model.error_nm; 2], |last| [last.running_error_nm, last.fixed_error_nm]);
         let [running_error_nm, fixed_error_nm] = review.as_ref().map_or(carried, |review| review.errors_nm);
+        let is_published = matches!(decision, Decision::Update | Decision::Republish);
         let mut window = Window {
             start_frame,
             profile: measured.result.clone(),
             model,
-            is_updated: false,
-            is_published: false,
+            is_updated: decision == Decision::Update,
+            is_published,
             running_error_nm,
             fixed_error_nm,
             pointing,
-            version: past.last.map_or(0, |last| last.version),
+            version: past.last.map_or(0, |last| last.version) + usize::from(is_published),
             warnings: measured.cautions.iter().map(|caution| caution.words.clone()).collect(),
-            dead_values: gaps(&measured.fit.live.values, system.measurements()),
-            proposal: None,
+            dead_values,
+            proposal: review
+                .filter(|_| measured.result.verdict == Verdict::Doubtful)
+                .map(|review| review.rival),
         };
-        if let Some(review) = review {
-            decide(&mut window, &review, &measured, &past)?;
+        if let Decision::Refuse(objection) = decision {
+            window.profile.verdict = Verdict::Doubtful;
+            window.warnings.insert(0, objection);
+            window.proposal = None;
         }
-        if let Some(latest) = self.latest.as_ref().filter(|_| window.is_published) {
+        if let Some(latest) = self.latest.as_ref().filter(|_| is_published) {
             latest.publish(&system, &measured.fit.live, &window, context)?;
         }
         Ok(window)
     }
-}
-
-/// A model from a window that is only short is better than none.
-fn may_publish_first(measured: &Measured) -> bool {
-    measured.cautions.iter().all(|caution| caution.verdict == Verdict::Good || caution.is_brevity)
-}
-
-fn is_trusted(review: &Review, measured: &Measured, past: &Past) -> Result<bool> {
-    if measured.result.verdict == Verdict::Good || (past.published.is_none() && may_publish_first(measured)) {
-        return Ok(true);
-    }
-    past.previous.map_or(Ok(false), |previous| review.agrees_with(previous))
-}
-
-/// Makes a usable window publish, if there is reason to and it is safe.
-fn decide(window: &mut Window, review: &Review, measured: &Measured, past: &Past) -> Result<()> {
-    let newest = past.published.map(|[_, newest]| newest);
-    let is_updated = review.is_worth_it
-        || newest.is_none_or(|newest| newest.profile.excluded_stars != window.profile.excluded_stars);
-    let is_moved = newest
-        .is_some_and(|newest| newest.pointing != window.pointing || newest.dead_values != window.dead_values);
-    if (is_updated || is_moved) && is_trusted(review, measured, past)? {
-        match review.objection(is_updated)? {
-            Some(objection) => {
-                window.profile.verdict = Verdict::Doubtful;
-                window.warnings.insert(0, objection);
-                return Ok(());
-            }
-            None => {
-                window.model = if is_updated { &review.rival } else { &review.held }.clone();
-                window.is_updated = is_updated;
-                window.is_published = true;
-                window.version += 1;
-            }
-        }
-    }
-    window.proposal = (window.profile.verdict == Verdict::Doubtful).then(|| review.rival.clone());
-    Ok(())
 }
 
 /// The runs of `0..count` that are missing from an ascending list.
