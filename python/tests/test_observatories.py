@@ -27,7 +27,11 @@ def galacsi(folder, *options, mends=()):
     if not (folder / "galacsi.fits").exists():
         write("galacsi.py", folder, "60", *options)
         (folder / "system.toml").write_text(altomo.init(folder / "galacsi.fits"))
-    stars = [f"star.{n}.{axis}_arcsec={at}" for n, star in enumerate(STARS, 1) for axis, at in zip("xy", star, strict=True)]
+    stars = [
+        f"star.{n}.{axis}_arcsec={at}"
+        for n, star in enumerate(STARS, 1)
+        for axis, at in zip("xy", star, strict=True)
+    ]
     return altomo.System(folder / "system.toml", ["loop.delay_frames=2", "sensor.scale=0.83", *stars, *mends])
 
 
@@ -53,7 +57,15 @@ def test_the_mend_for_swapped_axes_works_on_an_aot_file(tmp_path):
 def test_each_trait_of_real_files_gives_the_same_sky(tmp_path):
     write("aot.py", Path(sys.executable).with_name("altomo"), tmp_path)
     (tmp_path / "zenith.toml").write_text(altomo.init(tmp_path / "elev90.fits"))
-    for name in ["elev45", "eso_tel_alt", "ciao_tt", "naomi_modal", "papyrus_clocks", "shared_clock_gap", "version1"]:
+    for name in [
+        "elev45",
+        "eso_tel_alt",
+        "ciao_tt",
+        "naomi_modal",
+        "papyrus_clocks",
+        "shared_clock_gap",
+        "version1",
+    ]:
         measured = altomo.profile(tmp_path / "zenith.toml", tmp_path / f"{name}.fits")
         assert measured.r0_m == pytest.approx(0.15, rel=0.03), name
         assert measured.heights_m @ measured.fractions == pytest.approx(4000, rel=0.05), name

@@ -63,6 +63,25 @@ fn a_doubtful_window_publishes_only_when_the_next_agrees() {
     assert_eq!(each(&sky.desk.json(LASERS), "/version"), json!([0, 0]));
 }
 
+/// The late one fits as turbulence too high for the two to share.
+#[test]
+fn a_lasting_lag_between_two_stars_never_replaces_a_good_model() {
+    let desk = Desk::new();
+    desk.write(
+        "two.toml",
+        SMALL.replace("    { x_arcsec = -10, y_arcsec = -17 },\n", "").replace("samples = 4", "samples = 8"),
+    );
+    let frames = desk.draw("two.toml --set atmosphere.wind_speeds_m_s=10", 900);
+    for lag in [3, 70] {
+        let frame = |time: usize| {
+            [&frames[time][..104], &frames[if time < 300 { time } else { time - lag }][104..]].concat()
+        };
+        desk.save("late.npy", &(0..900).map(frame).collect::<Vec<_>>());
+        let night = desk.json("run two.toml late.npy --layers 2 --window 300");
+        assert_eq!(each(&night, "/version"), json!([1, 1, 1]), "{lag}: {}", night["warnings"]);
+    }
+}
+
 #[test]
 fn a_matrix_allows_for_the_fitted_gains() {
     let sky = Sky::new();

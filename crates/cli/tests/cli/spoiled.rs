@@ -177,6 +177,50 @@ fn a_dark_late_or_copied_sensor_is_named_and_left_out() {
 }
 
 #[test]
+fn a_fault_in_part_of_a_record_is_not_good() {
+    let sky = Sky::new();
+    let copied = sky.with_second(
+        |frame, place, value| if frame > 1200 { sky.frames[frame][place - SENSOR] } else { value },
+    );
+    sky.assert_second_left_out(&copied, "twin of star 1");
+    let late = sky
+        .with_second(|frame, place, value| if frame > 1000 { sky.frames[frame - 25][place] } else { value });
+    let louder = sky.profile(|frame, _, value| if frame > 1400 { 3.0 * value } else { value });
+    for found in [late, louder] {
+        assert_eq!(found["verdict"], "doubtful", "{}", found["warnings"]);
+    }
+}
+
+#[test]
+fn coarse_rounding_and_a_faint_star_are_no_faults() {
+    let sky = Sky::new();
+    let rounded = sky.profile(|_, _, value| SIGMA * (value / SIGMA).round());
+    let faint = sky.with_second(|frame, place, value| value + 20.0 * sky.noise[frame][place]);
+    for found in [rounded, faint] {
+        sky.assert_clean_answer(&found);
+        assert!(found["verdict"] == "good" && found["rejected_values"] == 0, "{}", found["warnings"]);
+    }
+}
+
+#[test]
+fn a_flipped_sensor_is_found_among_unlike_ones() {
+    let sky = Sky::new();
+    let unlike = "lasers.toml --set star.4.kind=wavefront --set star.4.noise_nm=30";
+    sky.desk.draw(&format!("{unlike} --set star.4.scale=-1"), FRAMES);
+    let found = sky.desk.json(&format!("profile {unlike} drawn/measurements.npy"));
+    assert_eq!([&found["excluded_stars"], &found["mends"]], [&json!([4]), &json!(["star.4.scale=-1"])]);
+}
+
+#[test]
+fn swapped_stars_draw_no_advice_that_would_not_cure_them() {
+    let sky = Sky::new();
+    let found = sky.profile(|frame, place, value| {
+        if place < 2 * SENSOR { sky.frames[frame][(place + SENSOR) % (2 * SENSOR)] } else { value }
+    });
+    assert!(found["verdict"] != "good" && found["mends"] == json!([]), "{}", found["warnings"]);
+}
+
+#[test]
 fn a_scaled_sensor_does_not_move_r0_and_its_mend_works() {
     let sky = Sky::new();
     let found = sky.with_second(|_, _, value| 5.0 * value);

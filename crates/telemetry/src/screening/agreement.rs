@@ -62,16 +62,16 @@ impl Agreement {
         self.parts.iter().map(|part| part[(star, star)]).sum()
     }
 
-    /// Two of some stars that give the same values. `noise_share` is what a star's own noise should add to its power.
+    /// Two of some stars that give the same values, scaled or not. `noise_share` is what a star's own noise should add to its power.
     pub fn twin(&self, stars: &[usize], noise_share: impl Fn(usize) -> f64) -> Option<Finding> {
         let whole = self.whole();
-        let difference = |first: usize, second: usize| 1.0 - correlation(&whole, first, second).abs();
         let is_twin = |&(first, second): &(usize, usize)| {
+            let difference = |other: usize| 1.0 - correlation(&whole, first, other).abs();
             let others = stars.iter().filter(|&&other| other != first && other != second);
-            let nearest = others.map(|&other| difference(first, other)).fold(1.0, f64::min);
+            let nearest = others.map(|&other| difference(other)).fold(1.0, f64::min);
             // Two sensors on one star may truly differ by their noise alone.
             let expected = nearest.min(noise_share(first).max(noise_share(second)));
-            expected > LEAST_DIFFERENCE && difference(first, second) < TWIN_SHARE * expected
+            expected > LEAST_DIFFERENCE && difference(second) < TWIN_SHARE * expected
         };
         let (first, second) = pairs(stars).find(is_twin)?;
         Some(Finding { star: second, ailment: Ailment::Twin(first) })

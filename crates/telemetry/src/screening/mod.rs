@@ -5,6 +5,7 @@
 
 mod agreement;
 mod baseline;
+mod copies;
 mod darkness;
 mod lag;
 mod runs;

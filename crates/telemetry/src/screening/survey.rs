@@ -7,6 +7,7 @@ use altomo_numerics::Context;
 use rayon::prelude::*;
 
 use super::agreement::Agreement;
+use super::copies::Copies;
 use super::darkness::Coherence;
 use super::lag::Lags;
 use super::runs::Runs;
@@ -24,7 +25,7 @@ const LAG_STRETCHES: usize = 4;
 /// Values of the whole frames that are kept, evenly through the record, and the frames that this may come to.
 const SAMPLE_VALUES: usize = 1 << 19;
 const SAMPLE_FRAMES: Range<usize> = 24..200;
-/// A stretch is dark if its coherence is no more than this and chance, and a small share of the record's best.
+/// A stretch is dark if its coherence is no more than this and chance, and a small share of its sensor's best.
 const DARK_COHERENCE: f64 = 0.02;
 const DARK_SHARE: f64 = 0.2;
 /// Fewer subapertures show too little of the air to tell it from noise.
@@ -43,6 +44,7 @@ pub struct Survey {
     /// Whole frames from all through the record: their places, their values, and what the mirrors added.
     pub(super) sample: Vec<(usize, Vec<f64>, Option<Vec<f64>>)>,
     agreement: Agreement,
+    copies: Copies,
     lags: Lags,
     is_dark: bool,
 }
@@ -120,6 +122,7 @@ impl Survey {
         Self {
             name: record.name(frames.start),
             agreement: Agreement::new(sensors.len(), frames.len()),
+            copies: Copies::new(&watched),
             lags: Lags::new(&watched),
             unpaired: Runs::default(),
             sample: vec![],
@@ -174,6 +177,13 @@ impl Survey {
                 sensor.pending.push(spoil);
             }
         });
+        for frame in frames.clone() {
+            let values = |star: usize| {
+                let SensorSurvey { pending, values, .. } = &self.sensors[star];
+                pending[pending.len() - (frames.end - frame)].is_none().then(|| values.clone())
+            };
+            self.copies.add(block.sensed.col_as_slice(frame), values);
+        }
     }
 
     fn judge(&mut self, stretch: Range<usize>, seeks_lags: bool) {
@@ -197,9 +207,11 @@ impl Survey {
         let mut judged: Vec<&mut SensorSurvey> = judged.map(|(_, sensor)| sensor).collect();
         let all = || judged.iter().flat_map(|sensor| &sensor.stretches).map(|(_, coherence)| *coherence);
         let is_white = |own: Coherence| own.value < DARK_COHERENCE + 3.0 * own.chance;
-        let best = all().map(|own| own.value - 3.0 * own.chance).fold(0.0, f64::max);
         self.is_dark = all().any(|own| own.chance < DARK_COHERENCE) && all().all(is_white);
         for sensor in &mut judged {
+            // A sensor that is white throughout may only be faint, which a fit can tell.
+            let best =
+                sensor.stretches.iter().map(|(_, own)| own.value - 3.0 * own.chance).fold(0.0, f64::max);
             let is_dark = |own: Coherence| is_white(own) && own.value + 3.0 * own.chance < DARK_SHARE * best;
             let dark = sensor
                 .stretches
@@ -218,8 +230,9 @@ impl Survey {
     /// One of some stars that is plainly a copy of another of them, or unsteady.
     pub fn culprit(&self, stars: &[usize]) -> Option<Finding> {
         self.by_kind(stars).find_map(|stars| {
-            self.agreement
-                .twin(&stars, |star| self.noise_share(star))
+            self.copies
+                .twin(&stars)
+                .or_else(|| self.agreement.twin(&stars, |star| self.noise_share(star)))
                 .or_else(|| self.agreement.unsteady(&stars))
         })
     }

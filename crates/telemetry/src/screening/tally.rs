@@ -113,13 +113,15 @@ impl Tally {
     }
 }
 
-/// Whether a zero marks a lost spot. Where values are rounded coarsely, it is just as common as its neighbours.
+/// Whether a zero marks a lost spot. Where values are rounded coarsely, it is as common as its neighbours suggest.
 pub(super) fn zero_is_lost(frames: &[&[f64]]) -> bool {
     let sizes = || frames.iter().copied().flatten().map(|value| value.abs());
     let step = sizes().filter(|&size| size > 0.0).fold(f64::INFINITY, f64::min);
-    let neighbours = sizes().filter(|&size| size > 0.0 && size < 1.5 * step).count() as f64 / 2.0;
-    let zeros = sizes().filter(|&size| size == 0.0).count() as f64;
-    neighbours < 5.0 || zeros > 1.5 * neighbours + 4.0 * neighbours.sqrt()
+    let at = |steps: f64| sizes().filter(|&size| (size / step).round() == steps).count() as f64;
+    let [first, second] = [1.0, 2.0].map(|steps| at(steps) / 2.0);
+    // The peak of the normal curve through those two counts.
+    let peak = first * (first / second.max(1.0)).max(1.0).cbrt();
+    first < 5.0 || at(0.0) > 1.5 * peak + 4.0 * peak.sqrt()
 }
 
 /// The share of the values that have piled up at the ends of their ranges.
@@ -160,6 +162,9 @@ mod tests {
     fn rounding_is_taken_neither_for_lost_spots_nor_for_saturation() {
         let rounded = frames(|value, _| (2.0 * value).round());
         assert!(!zero_is_lost(&slices(&rounded)));
+        for step in [1.0, 1.5, 2.5] {
+            assert!(!zero_is_lost(&slices(&frames(|value, _| (value / step).round()))), "{step}");
+        }
         assert!(saturated_share(&slices(&rounded), &Vec::from_iter(0..100)) < 0.001);
         assert!(zero_is_lost(&slices(&frames(
             |value, chance| (10.0 * value).round() * f64::from(chance > 0.1)

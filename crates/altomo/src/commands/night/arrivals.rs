@@ -57,11 +57,17 @@ impl Arrivals {
         let locator = Locator::parse(folder);
         let part =
             [locator.part(), locator.column()].iter().flatten().map(|name| format!("[{name}]")).collect();
-        let folder = locator
-            .path()
-            .canonicalize()
-            .and_then(|folder| folder.read_dir().map(|_| folder))
-            .map_err(|error| FileError::input(folder, format!("cannot follow this folder: {error}")))?;
+        let folder =
+            locator.path().canonicalize().and_then(|folder| folder.read_dir().map(|_| folder)).map_err(
+                |error| {
+                    let complaint = format!("cannot follow this folder: {error}");
+                    if error.kind() == std::io::ErrorKind::NotFound {
+                        FileError::missing(folder, complaint)
+                    } else {
+                        FileError::input(folder, complaint)
+                    }
+                },
+            )?;
         let commands = system.file.loop_keys.commands.as_ref().and_then(|commands| {
             let Commands::Pattern(pattern) = commands else { return None };
             let name = Locator::parse(pattern).path().file_name()?.to_string_lossy().into_owned();

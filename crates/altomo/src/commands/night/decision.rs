@@ -4,7 +4,7 @@ use super::Window;
 use super::journal::Entry;
 use super::review::Review;
 use crate::cause::Result;
-use crate::commands::profile::Measured;
+use crate::commands::profile::{Ground, Measured};
 use crate::{Choice, Verdict};
 
 #[derive(PartialEq)]
@@ -62,10 +62,16 @@ impl<'a> Past<'a> {
 
     fn trusts(&self, review: &Review, measured: &Measured) -> Result<bool> {
         // A model from a window that is only short is better than none.
-        let is_only_short =
-            measured.cautions.iter().all(|caution| caution.verdict == Verdict::Good || caution.is_brevity);
+        let is_only_short = measured
+            .cautions
+            .iter()
+            .all(|caution| caution.verdict == Verdict::Good || caution.ground == Ground::Brevity);
         if measured.result.verdict == Verdict::Good || (self.published.is_none() && is_only_short) {
             return Ok(true);
+        }
+        let is_unexplained = measured.cautions.iter().any(|caution| caution.ground == Ground::Unexplained);
+        if is_unexplained && self.newest().is_some_and(|newest| newest.profile.verdict == Verdict::Good) {
+            return Ok(false);
         }
         self.previous.map_or(Ok(false), |previous| review.agrees_with(previous))
     }

@@ -218,9 +218,12 @@ impl<'a> Night<'a> {
     fn result(&self) -> RunResult {
         let entries = &self.journal.entries;
         let windows: Vec<Window> = entries.iter().filter_map(Entry::window).cloned().collect();
-        let scored = || windows.iter().filter(|window| window.is_scored());
+        // With no model yet, zero would read as a perfect one.
+        let has_model = windows.iter().any(Window::is_scored);
+        let scored = || windows.iter().filter(|window| window.is_scored() || !has_model);
         let rms = |error: fn(&Window) -> f64| {
-            (scored().map(|window| error(window).powi(2)).sum::<f64>() / scored().count().max(1) as f64)
+            (scored().map(|window| error(window).powi(2)).fold(0.0, |sum, square| sum + square)
+                / scored().count().max(1) as f64)
                 .sqrt()
         };
         RunResult {

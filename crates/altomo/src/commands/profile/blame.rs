@@ -5,7 +5,7 @@
 
 use altomo_telemetry::{Ailment, Finding};
 
-use super::conventions::{Advice, Trial};
+use super::conventions::{Advice, Evidence, Trial};
 use super::fit::{Fit, Fitting};
 use crate::cause::{Cause, Result};
 
@@ -34,23 +34,25 @@ pub(super) struct Inquiry {
     pub excluded: Vec<(usize, Charge)>,
     /// A better reading of all the remaining sensors.
     pub convention: Option<Advice>,
+    /// A remaining star that may be so many frames late.
+    pub lag: Option<(usize, isize)>,
 }
 
 impl Inquiry {
     pub fn hold(fitting: &mut Fitting, doubts_conventions: bool) -> Result<Self> {
         let excluded = culprits(fitting)?;
         let fit = fitting.without(&stars(&excluded))?;
-        let mut inquiry = Self { fit, excluded, convention: None };
+        let mut inquiry = Self { fit, excluded, convention: None, lag: None };
         if !(fitting.survey.is_dark() || inquiry.fit.is_noise_alone()) {
             while let Some(charged) = inquiry.suspect(fitting)? {
                 inquiry.excluded.push(charged);
                 inquiry.fit = fitting.without(&stars(&inquiry.excluded))?;
             }
-            if doubts_conventions || inquiry.fit.is_poor() {
+            if doubts_conventions || inquiry.fit.is_troubled() {
                 inquiry.convention = Trial::of_all(fitting, &inquiry.fit)?;
             }
-            if inquiry.convention.is_none() && inquiry.fit.is_strained() {
-                inquiry.leave_one_out(fitting)?;
+            if inquiry.convention.is_none() && inquiry.fit.is_troubled() {
+                inquiry.search(fitting)?;
             }
         }
         let screened = inquiry.fit.screen.findings().iter();
@@ -59,27 +61,51 @@ impl Inquiry {
         Ok(inquiry)
     }
 
-    fn suspect(&self, fitting: &Fitting) -> Result<Option<(usize, Charge)>> {
+    fn suspect(&mut self, fitting: &Fitting) -> Result<Option<(usize, Charge)>> {
         let fit = &self.fit;
+        self.lag = None;
         for Finding { star, ailment, .. } in fitting.survey.suspects(&fit.stars()) {
-            let charge = match ailment {
-                Ailment::Late(_) if !could_be_late(fit) => None,
-                Ailment::Late(lag) => {
-                    Trial::of_lag(fitting, fit, star, lag)?.then_some(Charge::Screened(ailment))
+            if let Ailment::Late(lag) = ailment {
+                match Trial::of_lag(fitting, fit, star, lag)? {
+                    Evidence::None => {}
+                    _ if bears_out_a_lag(fit) => return Ok(Some((star, Charge::Screened(ailment)))),
+                    evidence => self.lag = (evidence == Evidence::Decisive).then_some((star, lag)),
                 }
-                _ => Trial::of_star(fitting, fit, star)?.map(Charge::Misread),
-            };
-            if let Some(charge) = charge {
-                return Ok(Some((star, charge)));
+            } else if fit.profiler.selection().is_spectral
+                || fit.is_troubled()
+                || !fit.measurement.odd_gains.is_empty()
+            {
+                // Unlike sensors often seem to disagree, and each reading of theirs is a dense fit.
+                if let Some(advice) = Trial::of_star(fitting, fit, star)? {
+                    return Ok(Some((star, Charge::Misread(advice))));
+                }
             }
         }
         Ok(fit.blind_star().map(|star| (star, Charge::Blind)))
     }
 
+    /// Looks among all the sensors for the one that troubles the fit.
+    fn search(&mut self, fitting: &mut Fitting) -> Result<()> {
+        for star in self.fit.stars().into_iter().rev() {
+            let Some(advice) = Trial::of_star(fitting, &self.fit, star)? else { continue };
+            if let Some(fit) = tried(fitting, &self.excluded, star)?.filter(|fit| !fit.is_troubled()) {
+                self.exclude(star, Charge::Misread(advice), fit);
+                return Ok(());
+            }
+        }
+        self.leave_one_out(fitting)
+    }
+
+    fn exclude(&mut self, star: usize, charge: Charge, rest: Fit) {
+        self.excluded.push((star, charge));
+        self.fit = rest;
+        self.lag = None;
+    }
+
     /// Leaves out the one sensor whose absence cures a strained fit, if there is one.
     fn leave_one_out(&mut self, fitting: &mut Fitting) -> Result<()> {
         let candidates = self.fit.stars();
-        if candidates.len() < 3 {
+        if candidates.len() < 3 || !self.fit.is_strained() {
             return Ok(());
         }
         let misfit = |fit: &Fit| fit.measurement.goodness.misfit;
@@ -94,10 +120,9 @@ impl Inquiry {
         }
         misfits.sort_by(f64::total_cmp);
         if let Some((star, fit)) =
-            best.filter(|(_, fit)| !fit.is_poor() && misfit(fit) < CURED_MISFIT * misfits[1])
+            best.filter(|(_, fit)| !fit.is_troubled() && misfit(fit) < CURED_MISFIT * misfits[1])
         {
-            self.excluded.push((star, Charge::SpoilsFit));
-            self.fit = fit;
+            self.exclude(star, Charge::SpoilsFit, fit);
         }
         Ok(())
     }
@@ -105,7 +130,7 @@ impl Inquiry {
 
 /// A shift along the wind can make sound frames likelier too, so the fit must show some misfit as it is.
 /// For two stars it then looks like another profile, and the fit must be poor.
-fn could_be_late(fit: &Fit) -> bool {
+fn bears_out_a_lag(fit: &Fit) -> bool {
     fit.is_poor() || (fit.stars().len() > 2 && fit.measurement.goodness.reduced_chi_square > SOUND_CHI_SQUARE)
 }
 

@@ -6,7 +6,7 @@ use altomo_report::significant;
 use super::Verdict::{Doubtful, Good, Unusable};
 use super::blame::Inquiry;
 use super::fit::Fitting;
-use super::{Caution, Fit, ProfileResult, Verdict};
+use super::{Caution, Fit, Ground, ProfileResult, Verdict};
 use crate::System;
 
 /// Less than this share of the smoothest modes' expected power is taken for a closed loop's work.
@@ -21,6 +21,8 @@ const NOTABLE_MISALIGNMENT: f64 = 0.05;
 const DOUBTFUL_MISALIGNMENT: f64 = 0.25;
 /// A poor fit with a larger misfit is of some other telescope.
 const UNUSABLE_MISFIT: f64 = 0.5;
+/// Sensors that leave more of the turbulence unshared are not seeing the same air.
+const UNUSABLE_UNSHARED: f64 = 0.75;
 /// No site has an r0 beyond these, in metres. A bench may, so it must also be this far from the system's.
 const PLAUSIBLE_R0: std::ops::Range<f64> = 0.015..1.5;
 const SURPRISING_R0: f64 = 3.0;
@@ -52,14 +54,15 @@ pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult
         (false, None) => 1.0,
     };
     let cautions = [
-        poor_fit(inquiry),
+        poor_fit(inquiry).map(|caution| caution.on(Ground::Unexplained)),
+        unexplained(inquiry).filter(|_| inquiry.convention.is_none()),
         closed_loop(&fit.measurement, is_glimpse, record.is_closed_loop(frames))
             .filter(|_| inquiry.convention.is_none()),
         implausible(system, result.r0_m),
         (!result.scoring_converged).then(|| Doubtful.because("the fit did not converge")),
         unused_stars(system, result),
         misalignment(fit),
-        brevity.map(|words| Caution { is_brevity: true, ..Doubtful.because(words) }),
+        brevity.map(|words| Doubtful.because(words).on(Ground::Brevity)),
         outer_scale,
         unplaced(result).map(|words| Good.because(words)),
     ];
@@ -78,6 +81,28 @@ fn poor_fit(Inquiry { fit, convention, .. }: &Inquiry) -> Option<Caution> {
     };
     let words = format!("{lead}: the data fit far better if {}; this was not applied", advice.words);
     Some(Caution { mends: advice.mends.clone(), ..Unusable.because(words) })
+}
+
+/// What may be wrong with a profile that fits.
+fn unexplained(Inquiry { fit, lag, .. }: &Inquiry) -> Option<Caution> {
+    let unshared = fit.unshared().map(|share| {
+        Verdict::on(share, [0.0, UNUSABLE_UNSHARED]).because(format!(
+            "the sensors share only {:.0}% of the turbulence: check their timing, signs and positions; if the \
+             air is truly so high, say so in the system's atmosphere",
+            100.0 * (1.0 - share)
+        ))
+    });
+    let late = lag.map(|(star, lag)| {
+        Doubtful.because(format!(
+            "star {} may have a lag, {}; wind along a baseline can look the same",
+            star + 1,
+            super::spoils::lag_words(lag)
+        ))
+    });
+    let unsteady = fit.is_unsteady().then(|| {
+        Doubtful.because("parts of the record give very different profiles: the air, a sensor or the loop changes during it")
+    });
+    unshared.or(late).or(unsteady).map(|caution| caution.on(Ground::Unexplained))
 }
 
 fn closed_loop(measurement: &Measurement, is_glimpse: bool, is_rebuilt: bool) -> Option<Caution> {
@@ -110,7 +135,7 @@ fn odd_gains(system: &System, fit: &Fit, chance_gain: f64) -> Vec<Caution> {
     let caution = |&place: &usize| {
         let number = stars[place] + 1;
         let gain = fit.measurement.gains[place];
-        let scale = format!("{:.3e}", system.file.stars[stars[place]].scale / gain);
+        let scale = significant(system.file.stars[stars[place]].scale / gain, 4);
         let words = format!(
             "star {number} gives {} times what the others do; its fitted gain is allowed for, and does not \
              move r0 (scale = {scale} mends it)",

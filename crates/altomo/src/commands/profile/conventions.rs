@@ -24,7 +24,10 @@ const INDEPENDENT_FRAMES: f64 = 10.0;
 /// the record. Chance gives that once in several hundred times.
 const STANDARD_ERRORS: f64 = 6.0;
 const PARTS: usize = 5;
-/// Unlike sensors of more values are tried only if the fit is poor: each try is then a dense fit.
+/// A reading is a cure if it leaves less than this share of the misfit, or a chi-square that chance could give.
+const CURED_MISFIT: f64 = 0.6;
+const CURED_CHI_SQUARE: f64 = 1.3;
+/// Unlike sensors of more values are tried only if the fit is troubled: each try is then a dense fit.
 const MOST_DENSE: usize = 700;
 
 /// A reading that fits far better than the system file's.
@@ -44,6 +47,15 @@ pub(super) struct Trial<'a> {
     context: Context<'a>,
 }
 
+/// How much likelier one reading is than another.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Evidence {
+    None,
+    /// Slightly, but all through the record.
+    Steady,
+    Decisive,
+}
+
 /// A reading with its deviance.
 type Tried = (Reading, f64);
 
@@ -53,9 +65,9 @@ impl<'a> Trial<'a> {
         Self { system: fitting.system, fit, profiler, is_flat, context: fitting.context }
     }
 
-    /// Whether one star fits the others clearly better if it is taken to be so many frames late.
-    pub fn of_lag(fitting: &Fitting, fit: &Fit, star: usize, lag: isize) -> Result<bool> {
-        Trial::new(fitting, fit, &fit.profiler).wins(&fitting.realigned(fit, star, lag)?, &fit.sample)
+    /// How clearly one star fits the others better if it is taken to be so many frames late.
+    pub fn of_lag(fitting: &Fitting, fit: &Fit, star: usize, lag: isize) -> Result<Evidence> {
+        Trial::new(fitting, fit, &fit.profiler).evidence(&fitting.realigned(fit, star, lag)?, &fit.sample)
     }
 
     /// A better reading of every sensor.
@@ -85,7 +97,7 @@ impl<'a> Trial<'a> {
     fn hold(&self, search: impl Fn(&Self, Tried) -> Result<Tried>) -> Result<Option<Advice>> {
         let Self { system, fit, profiler, is_flat, context } = *self;
         context.report("trying other conventions", 0, 0)?;
-        if !(profiler.selection().is_spectral || fit.is_poor() || fit.live.values.len() <= MOST_DENSE) {
+        if !(profiler.selection().is_spectral || fit.is_troubled() || fit.live.values.len() <= MOST_DENSE) {
             return Ok(None);
         }
         let (reading, _) = search(self, (STATED, self.sketch(fit.sample.as_ref())?))?;
@@ -94,7 +106,24 @@ impl<'a> Trial<'a> {
             words: reading.describe(system, star, is_flat),
             mends: reading.mends(system, star, is_flat),
         };
-        Ok((reading != STATED).then(advice))
+        Ok((reading != STATED && self.cures(reading)?).then(advice))
+    }
+
+    /// Where the fault is of another kind, some reading still fits a little less badly than the stated one.
+    fn cures(&self, reading: Reading) -> Result<bool> {
+        let goodness = |frames: &Matrix| {
+            let read = |add: &mut dyn FnMut(View, Option<View>)| {
+                add(frames.as_ref(), None);
+                Ok::<(), Failure>(())
+            };
+            self.profiler
+                .measure_weighted(frames.ncols(), read, self.context)
+                .map(|measured| measured.goodness)
+        };
+        let mended = goodness(&self.read(reading))?;
+        Ok(mended.is_brief
+            || mended.reduced_chi_square < CURED_CHI_SQUARE
+            || mended.misfit < CURED_MISFIT * goodness(&self.fit.sample)?.misfit)
     }
 
     /// The best of the rivals if it is clearly better than the holder, and else the holder.
@@ -106,13 +135,13 @@ impl<'a> Trial<'a> {
         let Some(rival) = rivals.into_iter().find(|rival| rival.1 < least + SLIGHT / 2.0) else {
             return Ok(holder);
         };
-        let is_better =
-            holder.1 - rival.1 > SLIGHT && self.wins(&self.read(rival.0), &self.read(holder.0))?;
+        let is_better = holder.1 - rival.1 > SLIGHT
+            && self.evidence(&self.read(rival.0), &self.read(holder.0))? != Evidence::None;
         Ok(if is_better { rival } else { holder })
     }
 
     /// A sketch sees only some frequencies, and a reading may move power away from them. So it proves nothing.
-    fn wins(&self, rival: &Matrix, holder: &Matrix) -> Result<bool> {
+    fn evidence(&self, rival: &Matrix, holder: &Matrix) -> Result<Evidence> {
         let deviance = |frames: View| or_infinite(self.profiler.whole_deviance(frames, self.context));
         let fall = |start: usize, length: usize| -> Result<f64> {
             Ok(deviance(holder.subcols(start, length))?.0 - deviance(rival.subcols(start, length))?.0)
@@ -123,11 +152,12 @@ impl<'a> Trial<'a> {
         let independent = if is_brief { 1.0 } else { INDEPENDENT_FRAMES };
         let is_decisive = whole > DECISIVE[0] + DECISIVE[1] / (values * independent).sqrt();
         if is_decisive || whole <= SLIGHT || self.fit.is_short() {
-            return Ok(is_decisive);
+            return Ok(if is_decisive { Evidence::Decisive } else { Evidence::None });
         }
         let length = rival.ncols() / PARTS;
         let falls: Mean = (0..PARTS).map(|part| fall(part * length, length)).collect::<Result<_>>()?;
-        Ok(falls.standard_error.is_some_and(|error| falls.value > STANDARD_ERRORS * error))
+        let is_steady = falls.standard_error.is_some_and(|error| falls.value > STANDARD_ERRORS * error);
+        Ok(if is_steady { Evidence::Steady } else { Evidence::None })
     }
 
     fn read(&self, reading: Reading) -> Matrix {

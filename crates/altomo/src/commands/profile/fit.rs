@@ -13,11 +13,6 @@ use super::sample::Sample;
 use crate::System;
 use crate::cause::{Cause, Result};
 
-/// A fit is poor if its residual is both well beyond the record's own scatter and large in itself.
-const POOR_CHI_SQUARE: f64 = 3.0;
-const POOR_MISFIT: f64 = 0.2;
-const STRAINED_CHI_SQUARE: f64 = 2.0;
-const STRAINED_MISFIT: f64 = 0.15;
 /// Shorter records have too few independent parts for the error bars.
 const LEAST_SECONDS: f64 = 1.9;
 /// A smaller share of a sensor's power is no evidence of any turbulence.
@@ -63,20 +58,6 @@ impl Fit {
         self.profiler.selection().stars.iter().map(|&live| self.live.stars[live]).collect()
     }
 
-    pub fn is_poor(&self) -> bool {
-        let fit = self.measurement.goodness;
-        !fit.is_brief && fit.reduced_chi_square > POOR_CHI_SQUARE && fit.misfit > POOR_MISFIT
-    }
-
-    /// Whether it is poor, or nearly so in a record that is long enough to tell.
-    pub(super) fn is_strained(&self) -> bool {
-        let fit = self.measurement.goodness;
-        self.is_poor()
-            || (!self.is_short()
-                && fit.reduced_chi_square > STRAINED_CHI_SQUARE
-                && fit.misfit > STRAINED_MISFIT)
-    }
-
     /// Whether the record's fifths are too much alike for their scatter to show what chance can do.
     pub(super) fn is_short(&self) -> bool {
         self.measurement.goodness.is_brief || self.seconds.is_some_and(|seconds| seconds < LEAST_SECONDS)
@@ -85,8 +66,9 @@ impl Fit {
     /// A star whose sensor gives noise alone, while another's sees the air.
     pub(super) fn blind_star(&self) -> Option<usize> {
         let shares = &self.measurement.turbulence_shares;
-        let is_blind = |&share: &f64| share < LEAST_TURBULENCE && share < 0.1 * self.turbulence_share();
-        shares.iter().position(is_blind).map(|place| self.stars()[place])
+        // A sensor that is only faint keeps its gain.
+        let is_blind = |&&place: &&usize| shares[place] < LEAST_TURBULENCE.min(0.1 * self.turbulence_share());
+        self.measurement.odd_gains.iter().find(is_blind).map(|&place| self.stars()[place])
     }
 
     fn turbulence_share(&self) -> f64 {

@@ -9,6 +9,7 @@ mod reading;
 mod result;
 mod sample;
 mod spoils;
+mod strain;
 mod verdict;
 
 use std::ops::Range;
@@ -20,8 +21,8 @@ use serde::{Deserialize, Serialize};
 pub(super) use self::fit::{Fit, Live};
 pub(super) use self::measuring::{Measured, Measuring};
 pub use self::result::{GoodnessOfFit, ProfileResult};
-pub(super) use self::verdict::Caution;
 pub use self::verdict::Verdict;
+pub(super) use self::verdict::{Caution, Ground};
 use crate::cause::{Result, option, require};
 use crate::job::Call;
 use crate::{Data, Job, Outcome, System};

@@ -23,8 +23,9 @@ pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult
     let fit = &inquiry.fit;
     let dead = (result.dead_subapertures > 0).then(|| {
         Good.because(format!(
-            "{} dead subapertures (constant, or often NaN) were left out",
-            result.dead_subapertures
+            "{} (constant, or often NaN) {} left out",
+            counted(result.dead_subapertures, "dead subaperture"),
+            if result.dead_subapertures == 1 { "was" } else { "were" }
         ))
     });
     let excluded = inquiry.excluded.iter().map(|(star, charge)| excluded(star + 1, charge));
@@ -86,11 +87,7 @@ fn ailing(ailment: Ailment) -> String {
         Ailment::Twin(other) => {
             format!("it is a twin of star {}, whose values it repeats; check its file or column", other + 1)
         }
-        Ailment::Late(lag) => {
-            let frames = counted(lag.unsigned_abs(), "frame");
-            let side = if lag > 0 { "behind" } else { "ahead of" };
-            format!("it has a lag, about {frames} {side} the others; align its frames with theirs")
-        }
+        Ailment::Late(lag) => format!("it has a lag, {}; check its timing", lag_words(lag)),
         Ailment::ChangesSign => {
             "its sign changes during the record; a negative `scale` mends the part that is flipped".into()
         }
@@ -99,6 +96,14 @@ fn ailing(ailment: Ailment) -> String {
         }
         _ => "it disagrees with the others".into(),
     }
+}
+
+pub(super) fn lag_words(lag: isize) -> String {
+    format!(
+        "about {} {} the others",
+        counted(lag.unsigned_abs(), "frame"),
+        if lag > 0 { "behind" } else { "ahead of" }
+    )
 }
 
 fn adjective(spoil: Spoil) -> &'static str {
@@ -148,7 +153,7 @@ fn saturation(fit: &Fit) -> Option<Caution> {
     let worst = saturated.iter().map(|(_, share)| *share).reduce(f64::max)?;
     let stars: Vec<String> = saturated.iter().map(|(star, _)| (*star + 1).to_string()).collect();
     Some(Verdict::on(worst, SATURATION).because(format!(
-        "saturation: up to {:.1}% of the values of star {} are at the end of their range, which makes r0 too large",
+        "saturation: up to {:.1}% of the values are at the end of their range, which makes r0 too large (stars: {})",
         100.0 * worst,
         stars.join(", ")
     )))

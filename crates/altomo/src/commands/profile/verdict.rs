@@ -34,13 +34,29 @@ pub(in crate::commands) struct Caution {
     pub words: String,
     /// Overrides of the system file that would put it right.
     pub mends: Vec<String>,
-    /// Whether it is only that the record is short.
-    pub is_brevity: bool,
+    pub ground: Ground,
+}
+
+/// What kind of doubt a caution raises.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::commands) enum Ground {
+    /// The record is short.
+    Brevity,
+    /// The profile does not explain the data, and the cause is not known. A lasting fault gives the
+    /// same wrong profile every time, so agreement between windows proves nothing.
+    Unexplained,
+    Other,
+}
+
+impl Caution {
+    pub(super) fn on(self, ground: Ground) -> Self {
+        Self { ground, ..self }
+    }
 }
 
 impl Verdict {
     pub(in crate::commands) fn because(self, words: impl Into<String>) -> Caution {
-        Caution { verdict: self, words: words.into(), mends: vec![], is_brevity: false }
+        Caution { verdict: self, words: words.into(), mends: vec![], ground: Ground::Other }
     }
 
     /// The verdict on an amount, given the most that a good profile and a doubtful one may have.
