@@ -60,12 +60,8 @@ impl Arrivals {
         let folder =
             locator.path().canonicalize().and_then(|folder| folder.read_dir().map(|_| folder)).map_err(
                 |error| {
-                    let complaint = format!("cannot follow this folder: {error}");
-                    if error.kind() == std::io::ErrorKind::NotFound {
-                        FileError::missing(folder, complaint)
-                    } else {
-                        FileError::input(folder, complaint)
-                    }
+                    FileError::input(folder, format!("cannot follow this folder: {error}"))
+                        .missing_if(error.kind() == std::io::ErrorKind::NotFound)
                 },
             )?;
         let commands = system.file.loop_keys.commands.as_ref().and_then(|commands| {

@@ -81,7 +81,8 @@ impl Inquiry {
                 }
             }
         }
-        Ok(fit.blind_star().map(|star| (star, Charge::Blind)))
+        let Some(star) = fit.blind_star() else { return Ok(None) };
+        Ok(Some((star, Trial::of_star(fitting, fit, star)?.map_or(Charge::Blind, Charge::Misread))))
     }
 
     /// Looks among all the sensors for the one that troubles the fit.

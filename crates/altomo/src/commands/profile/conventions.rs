@@ -97,7 +97,11 @@ impl<'a> Trial<'a> {
     fn hold(&self, search: impl Fn(&Self, Tried) -> Result<Tried>) -> Result<Option<Advice>> {
         let Self { system, fit, profiler, is_flat, context } = *self;
         context.report("trying other conventions", 0, 0)?;
-        if !(profiler.selection().is_spectral || fit.is_troubled() || fit.live.values.len() <= MOST_DENSE) {
+        if !(profiler.selection().is_spectral
+            || fit.is_troubled()
+            || fit.blind_star().is_some()
+            || fit.live.values.len() <= MOST_DENSE)
+        {
             return Ok(None);
         }
         let (reading, _) = search(self, (STATED, self.sketch(fit.sample.as_ref())?))?;
