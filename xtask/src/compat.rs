@@ -37,6 +37,8 @@ pub fn run() -> Result<()> {
     let status = semver_checks()
         .args(["--baseline-rev", RELEASE, "--release-type", "minor"])
         .args(LIBRARIES.iter().flat_map(|&name| ["--package", name]))
+        // Each library is built in a folder of its own, twice. This way their dependencies are compiled once.
+        .env("CARGO_BUILD_BUILD_DIR", root.join("target/semver-checks/build"))
         .current_dir(root)
         .status()
         .context("cannot run cargo")?;
