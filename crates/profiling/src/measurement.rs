@@ -145,11 +145,9 @@ impl Measurement {
         Some((self.replicates.last()?, &self.early_gains))
     }
 
-    /// `fits` are the record's and then the jackknife's.
     pub(crate) fn new(
         candidates: &Candidates,
-        fits: &[Parameters],
-        Assessment { floors, goodness, turbulence_shares, .. }: Assessment,
+        Assessment { fits, floors, goodness, turbulence_shares }: Assessment,
     ) -> Self {
         let turbulence: f64 = fits[0].strengths[..candidates.count()].iter().sum();
         let odd_gains = odd_sensors(&fits[0].log_gains, turbulence);

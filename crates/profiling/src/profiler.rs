@@ -219,7 +219,7 @@ impl Profiler {
         let assessment = self.assess(form, summary, best)?;
         let ground = self.resolution.map_or(f64::INFINITY, |resolution| resolution.step / 2.0);
         let fits = slodar::fit(form, &self.components, ground, &summary.statistics, context)?;
-        Ok(Measurement::new(&self.candidates, &fits, assessment))
+        Ok(Measurement::new(&self.candidates, Assessment { fits, ..assessment }))
     }
 
     fn by_likelihood<Form: Likelihood>(
@@ -248,10 +248,7 @@ impl Profiler {
             best = self.fit(form, &statistics[0], Some(best.parameters), context)?;
         }
         let assessment = self.assess(rebuilt.as_ref().unwrap_or(form), summary, best)?;
-        Ok(Measurement {
-            outer_scale,
-            ..Measurement::new(&self.candidates, &assessment.fits.clone(), assessment)
-        })
+        Ok(Measurement { outer_scale, ..Measurement::new(&self.candidates, assessment) })
     }
 
     fn fit<Form: Likelihood>(

@@ -92,7 +92,9 @@ impl Night<'_> {
         let notices =
             self.arrivals.as_ref().map(|arrivals| arrivals.notices(&self.journal.files)).unwrap_or_default();
         notices.iter().filter(|notice| !self.notices.contains(notice)).for_each(|notice| self.say(notice));
-        notices != std::mem::replace(&mut self.notices, notices.clone())
+        let is_changed = notices != self.notices;
+        self.notices = notices;
+        is_changed
     }
 
     /// Whether whole windows are waiting, as they are if the folder went away before they were read.

@@ -3,7 +3,7 @@
 //! Screening names the sensors that are plainly at fault. One that it only suspects is left out if
 //! the likelihood agrees, since odd air can make a sound sensor look odd.
 
-use altomo_telemetry::{Ailment, Finding};
+use altomo_telemetry::{Ailment, Finding, Screen};
 
 use super::conventions::{Advice, Evidence, Trial};
 use super::fit::{Fit, Fitting};
@@ -13,7 +13,7 @@ use crate::cause::{Cause, Result};
 const CURED_MISFIT: f64 = 0.4;
 /// Of two twins, the copy is known if the fit without it is better by this deviance for each value.
 const PLAIN_DEVIANCE: f64 = 0.004;
-/// Long, sound records stay below this reduced chi-square.
+/// Most long, sound records stay below this reduced chi-square.
 const SOUND_CHI_SQUARE: f64 = 1.15;
 
 /// Why a star was left out.
@@ -40,8 +40,8 @@ pub(super) struct Inquiry {
 
 impl Inquiry {
     pub fn hold(fitting: &mut Fitting, doubts_conventions: bool) -> Result<Self> {
-        let excluded = culprits(fitting)?;
-        let fit = fitting.without(&stars(&excluded))?;
+        let (excluded, screen) = culprits(fitting)?;
+        let fit = fitting.of(screen)?;
         let mut inquiry = Self { fit, excluded, convention: None, lag: None };
         if !(fitting.survey.is_dark() || inquiry.fit.is_noise_alone()) {
             while let Some(charged) = inquiry.suspect(fitting)? {
@@ -147,18 +147,20 @@ fn tried(fitting: &mut Fitting, excluded: &[(usize, Charge)], star: usize) -> Re
     }
 }
 
-fn culprits(fitting: &mut Fitting) -> Result<Vec<(usize, Charge)>> {
+/// The stars that screening alone condemns, and what is left without them.
+fn culprits(fitting: &mut Fitting) -> Result<(Vec<(usize, Charge)>, Screen)> {
     let mut excluded = vec![];
-    while let Some(Finding { star, ailment, .. }) =
-        fitting.survey.culprit(&fitting.survey.screen(&stars(&excluded))?.stars())
-    {
+    loop {
+        let screen = fitting.survey.screen(&stars(&excluded))?;
+        let Some(Finding { star, ailment, .. }) = fitting.survey.culprit(&screen.stars()) else {
+            return Ok((excluded, screen));
+        };
         let charged = match ailment {
             Ailment::Twin(other) => copy(fitting, &excluded, [star, other])?,
             _ => (star, Charge::Screened(ailment)),
         };
         excluded.push(charged);
     }
-    Ok(excluded)
 }
 
 /// Which of two twins is the copy: the other sensors show from which direction their values came.

@@ -103,7 +103,10 @@ pub(super) struct Fitting<'a> {
 
 impl Fitting<'_> {
     pub fn without(&mut self, stars: &[usize]) -> Result<Fit> {
-        let screen = self.survey.screen(stars)?;
+        self.of(self.survey.screen(stars)?)
+    }
+
+    pub fn of(&mut self, screen: Screen) -> Result<Fit> {
         let live = Live::new(self.system, &screen);
         let profiler = self.profiler(&live)?;
         let mut sample = Sample::new(live.values.len(), screen.frames());
