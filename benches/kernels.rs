@@ -40,7 +40,8 @@ fn normals(count: usize, random: &mut Random) -> Vec<f64> {
 }
 
 fn cluster_prox(criterion: &mut Criterion) {
-    let (clusters, mut random) = (Clusters::single(35), Random::new(1));
+    let clusters = Clusters::single(35);
+    let mut random = Random::new(1);
     let layers: Vec<Vec<f64>> = (0..35).map(|_| normals(4096, &mut random)).collect();
     criterion.bench_function("cluster prox, 35 layers of 4096", |bencher| {
         bencher.iter_batched_ref(
@@ -52,12 +53,14 @@ fn cluster_prox(criterion: &mut Criterion) {
 }
 
 fn projection(criterion: &mut Criterion) {
-    let (system, height) = (lasers(80, 0), 10e3);
+    let system = lasers(80, 0);
+    let height = 10e3;
     let bounds = |guide: &Probe| Some(guide.sensor.bounds(guide.source.footprint(height)?));
     let lattice = system.lattice(Bounds::union(system.guides.iter().filter_map(bounds)), 1, 0);
     let projection = StackedProjection::new(&system.guides, height, lattice, Interpolation::Linear);
     let field = Random::new(2).normal_matrix(lattice.nodes(), 1);
-    let (mut values, mut back) = (projection.times(field.as_ref()), field.clone());
+    let mut values = projection.times(field.as_ref());
+    let mut back = field.clone();
     criterion.bench_function("projection, 6 sensors of 80 x 80", |bencher| {
         bencher.iter(|| projection.apply(values.as_mut(), black_box(field.as_ref())));
     });
@@ -68,8 +71,10 @@ fn projection(criterion: &mut Criterion) {
 
 fn fft(criterion: &mut Criterion) {
     for side in [160, 512] {
-        let (plan, image) = (Fft2::new([side; 2]), normals(side * side, &mut Random::new(3)));
-        let (mut spectrum, mut back) = (plan.spectrum(), image.clone());
+        let plan = Fft2::new([side; 2]);
+        let image = normals(side * side, &mut Random::new(3));
+        let mut spectrum = plan.spectrum();
+        let mut back = image.clone();
         criterion.bench_function(&format!("FFT and inverse, {side} x {side}"), |bencher| {
             bencher.iter(|| {
                 plan.forward(&mut spectrum, black_box(&image), side);
@@ -80,7 +85,8 @@ fn fft(criterion: &mut Criterion) {
 }
 
 fn screen(criterion: &mut Criterion) {
-    let (plan, mut random) = (ScreenPlan::new(paper().turbulence, 0.05, [512; 2]), Random::new(4));
+    let plan = ScreenPlan::new(paper().turbulence, 0.05, [512; 2]);
+    let mut random = Random::new(4);
     criterion.bench_function("screen, 512 x 512", |bencher| {
         bencher.iter(|| plan.draw(&mut random).window([0; 2], [512; 2]));
     });
@@ -113,7 +119,8 @@ fn kernel_products(criterion: &mut Criterion) {
 }
 
 fn newton(criterion: &mut Criterion) {
-    let (system, context) = (paper(), Context::default());
+    let system = paper();
+    let context = Context::default();
     let simulator = Simulator::new(&system, Truth::Continuous, &Motion::Independent, Random::new(6), context);
     let mut data = simulator.expect("memory is not limited").measure(0..1);
     system.whiten(data.as_mut());

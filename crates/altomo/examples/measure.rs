@@ -4,7 +4,8 @@ use altomo::{Data, Job, ProfileOptions, SimulateOptions, System};
 
 fn main() -> altomo::Result<()> {
     let system = System::load("canary", &Default::default())?;
-    let (mut options, mut job) = (SimulateOptions::default(), Job::default());
+    let mut options = SimulateOptions::default();
+    let mut job = Job::default();
     (options.frames, options.no_solve, job.keep_arrays) = (1500, true, true);
     let drawn = altomo::simulate(&system, &options, &job)?;
 

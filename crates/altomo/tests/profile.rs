@@ -46,7 +46,8 @@ fn with_stars(stars: [[f64; 2]; 3], keys: &[&str]) -> System {
 }
 
 fn simulate(system: &System, frames: usize) -> Vec<f64> {
-    let (mut options, mut job) = (SimulateOptions::default(), Job::default());
+    let mut options = SimulateOptions::default();
+    let mut job = Job::default();
     (options.frames, options.no_solve, job.keep_arrays) = (frames, true, true);
     altomo::simulate(system, &options, &job).unwrap().arrays.remove(0).values
 }
@@ -158,7 +159,8 @@ fn turned_sensors_are_mirrored_about_their_own_axes() {
 #[test]
 fn residuals_without_a_loop_table_are_recognised() {
     // An integrator with a perfect ground mirror, driven by the sensors' mean.
-    let (mut values, mut mirror) = (simulate(&system(&[]), FRAMES), [0.0; 2 * CELLS]);
+    let mut values = simulate(&system(&[]), FRAMES);
+    let mut mirror = [0.0; 2 * CELLS];
     for frame in values.chunks_mut(WIDTH) {
         frame.iter_mut().zip(mirror.iter().cycle()).for_each(|(value, shape)| *value -= shape);
         frame.iter().enumerate().for_each(|(place, value)| mirror[place % (2 * CELLS)] += 0.5 * value / 3.0);

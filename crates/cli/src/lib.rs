@@ -77,7 +77,8 @@ impl Common {
         command: impl FnOnce(&System, &Job) -> altomo::Result<Outcome<T>>,
     ) -> altomo::Result<String> {
         let system = System::load(system, &self.overrides)?;
-        let (bar, interruption) = (Bar::new(), Interruption::default());
+        let bar = Bar::new();
+        let interruption = Interruption::default();
         // Only work that has files to tidy, or a result to give when stopped, need outlive a signal.
         if self.out.is_some() || self.is_following {
             interruption

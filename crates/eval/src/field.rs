@@ -72,7 +72,8 @@ mod tests {
         let rings = by_radius(&directions);
         assert_eq!(rings.iter().map(|ring| ring.members.len()).collect::<Vec<_>>(), [1, 4, 4]);
         assert_eq!(nearest_to_centre(&directions), Some(4));
-        let (values, weights) = ([0., 8., 0., 4., 0., 4., 0., 4., 0.], [1., 3., 1., 1., 1., 1., 1., 1., 1.]);
+        let values = [0., 8., 0., 4., 0., 4., 0., 4., 0.];
+        let weights = [1., 3., 1., 1., 1., 1., 1., 1., 1.];
         assert_eq!(rings[1].mean(&values, &weights), 6.0);
     }
 

@@ -123,7 +123,8 @@ impl Sensor {
     /// The sensor's marks on a layer, along the sensor's own two axes.
     pub fn rulers(&self, footprint: Footprint) -> [Ruler; 2] {
         let corner = footprint.place(self.place([-self.pupil().diameter / 2.0; 2]));
-        let (pitch, samples) = (footprint.scale * self.pitch(), self.mask().across());
+        let pitch = footprint.scale * self.pitch();
+        let samples = self.mask().across();
         rotate(corner, -self.rotation()).map(|first| Ruler { first, pitch, samples })
     }
 

@@ -30,7 +30,8 @@ impl<'a> Projection<'a> {
     pub fn new(sensor: &'a Sensor, footprint: Footprint, lattice: Lattice, method: Interpolation) -> Self {
         let weights = match sensor.responses().filter(|_| sensor.rotation() == 0.0) {
             Some(channels) => {
-                let (rulers, gains) = (sensor.rulers(footprint), [sensor.gain(), 1.0]);
+                let rulers = sensor.rulers(footprint);
+                let gains = [sensor.gain(), 1.0];
                 let taps = |axis: usize, response| {
                     Taps::new(
                         rulers[axis],
@@ -64,10 +65,12 @@ impl<'a> Projection<'a> {
                 return;
             }
         };
-        let (cells, width) = (self.sensor.mask().cells(), self.lattice.shape[0]);
+        let cells = self.sensor.mask().cells();
+        let width = self.lattice.shape[0];
         let mut line = vec![0.0; width];
         for ([along_x, along_y], values) in channels.iter().zip(values.chunks_exact_mut(cells.len())) {
-            let (window, mut values) = (along_x.nodes(), values.iter_mut());
+            let window = along_x.nodes();
+            let mut values = values.iter_mut();
             for row in cells.chunk_by(|a, b| a[1] == b[1]) {
                 let (first, weights) = along_y.of(row[0][1]);
                 line[window.clone()].fill(0.0);
@@ -104,10 +107,12 @@ impl<'a> Projection<'a> {
                 return;
             }
         };
-        let (cells, width) = (self.sensor.mask().cells(), self.lattice.shape[0]);
+        let cells = self.sensor.mask().cells();
+        let width = self.lattice.shape[0];
         let mut line = vec![0.0; width];
         for ([along_x, along_y], values) in channels.iter().zip(values.chunks_exact(cells.len())) {
-            let (window, mut values) = (along_x.nodes(), values.iter());
+            let window = along_x.nodes();
+            let mut values = values.iter();
             for row in cells.chunk_by(|a, b| a[1] == b[1]) {
                 line[window.clone()].fill(0.0);
                 for (cell, &value) in row.iter().zip(&mut values) {
@@ -136,10 +141,12 @@ impl<'a> Projection<'a> {
             Weights::Separable(channels) => channels,
         };
         let row = |[along_x, along_y]: &[Taps; 2], &[column, row]: &[usize; 2]| {
-            let ((left, x_weights), (top, y_weights)) = (along_x.of(column), along_y.of(row));
+            let (left, x_weights) = along_x.of(column);
+            let (top, y_weights) = along_y.of(row);
             let corner = top as usize * self.lattice.shape[0] + left as usize;
             let line = |(y, y_weight): (usize, &f64)| {
-                let (start, y_weight) = (corner + y * self.lattice.shape[0], *y_weight);
+                let start = corner + y * self.lattice.shape[0];
+                let y_weight = *y_weight;
                 x_weights.iter().enumerate().map(move |(x, x_weight)| (start + x, x_weight * y_weight))
             };
             y_weights.iter().enumerate().flat_map(line).filter(|&(_, weight)| weight != 0.0).collect()
@@ -160,7 +167,8 @@ impl<'a> Projection<'a> {
 #[inline]
 fn visit_nodes(point: Point, lattice: Lattice, method: Interpolation, mut visit: impl FnMut(usize, f64)) {
     let around = |axis: usize| method.around((point[axis] - lattice.origin[axis]) / lattice.pitch);
-    let (mut along_x, mut count) = ([(0, 0.0); 4], 0);
+    let mut along_x = [(0, 0.0); 4];
+    let mut count = 0;
     for (slot, tap) in along_x.iter_mut().zip(around(0)) {
         (*slot, count) = (tap, count + 1);
     }

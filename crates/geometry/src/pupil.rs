@@ -61,7 +61,8 @@ impl Mask {
 
     /// Lays the lit samples' values on the whole grid, row by row, with zeros between.
     pub fn spread(&self, grid: &mut [f64], values: &[f64]) {
-        let (mut filled, mut used) = (0, 0);
+        let mut filled = 0;
+        let mut used = 0;
         for &(start, length) in self.runs.iter() {
             grid[filled..start].fill(0.0);
             grid[start..start + length].copy_from_slice(&values[used..used + length]);

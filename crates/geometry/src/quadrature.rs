@@ -20,7 +20,8 @@ impl WeightedPoints {
         rows: impl IntoIterator<Item = Vec<(Key, f64)>>,
         position: impl Fn(Key) -> Point,
     ) -> Self {
-        let (mut places, mut points) = (HashMap::new(), vec![]);
+        let mut places = HashMap::new();
+        let mut points = vec![];
         let mut place = |key: Key| {
             *places.entry(key).or_insert_with(|| {
                 points.push(position(key));
@@ -51,7 +52,8 @@ impl Sensor {
     }
 
     fn along_edges(&self, order: usize) -> WeightedPoints {
-        let (rule, pitch) = (gauss_legendre(order), self.pitch());
+        let rule = gauss_legendre(order);
+        let pitch = self.pitch();
         // A point is known by the axis that its edge faces, the cell that starts there, and its node.
         let slope = |axis: usize, cell: [usize; 2]| {
             let mut next = cell;
@@ -71,7 +73,8 @@ impl Sensor {
     }
 
     fn along_rims(&self, count: usize) -> WeightedPoints {
-        let (diameter, obscuration) = (self.pupil().diameter, self.pupil().obscuration);
+        let diameter = self.pupil().diameter;
+        let obscuration = self.pupil().obscuration;
         // Each rim's radius over the outer one's, and which way it faces.
         let rims = [(1.0, 1.0), (obscuration, -1.0)];
         let rims = &rims[..if obscuration > 0.0 { 2 } else { 1 }];

@@ -47,10 +47,12 @@ proptest! {
 
     #[test]
     fn a_tilted_layer_gives_its_gradient_in_the_sensors_axes(probe in any_probe(), method in any_method()) {
-        let (height, gradient) = (7e3, [0.3, -0.7]);
+        let height = 7e3;
+        let gradient = [0.3, -0.7];
         let plane = |[x, y]: Point| 1.0 + gradient[0] * x + gradient[1] * y;
         let values = measure(&probe, height, method, plane);
-        let (sensor, footprint) = (&probe.sensor, probe.source.footprint(height).unwrap());
+        let sensor = &probe.sensor;
+        let footprint = probe.source.footprint(height).unwrap();
         let cells = sensor.mask().cells();
         for (index, value) in values.iter().enumerate() {
             let expected = match sensor.kind() {
@@ -110,7 +112,8 @@ fn rows_and_columns_keep_apart_on_a_lopsided_mask() {
         |sensor: Sensor| Probe { sensor: sensor.with_mask(mask.clone()), source: Source::natural([0.0; 2]) };
     let close =
         |found: Vec<f64>, expected: &[f64]| found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-12);
-    let (slopes, points) = (on_axis(Sensor::slopes(PUPIL, 3)), on_axis(Sensor::wavefront(PUPIL, 3)));
+    let slopes = on_axis(Sensor::slopes(PUPIL, 3));
+    let points = on_axis(Sensor::wavefront(PUPIL, 3));
     assert!(close(measure(&slopes, 0.0, Interpolation::Linear, |_| 5.0), &[0.0; 16]));
     assert!(close(
         measure(&slopes, 0.0, Interpolation::Linear, |[x, _]| x),

@@ -66,7 +66,8 @@ impl Frequencies {
 
     /// How many frequencies of the full spectrum each lane stands for: 2, 1, or 0 in the padding.
     pub fn multiplicity(&self, chunk: usize) -> Lanes {
-        let (line, first) = (chunk / self.chunks_per_line(), chunk % self.chunks_per_line() * LANES);
+        let line = chunk / self.chunks_per_line();
+        let first = chunk % self.chunks_per_line() * LANES;
         let count = if line == 0 || 2 * line == self.period[0] { 1.0 } else { 2.0 };
         Lanes::from_fn(|lane| if first + lane < self.period[1] { count } else { 0.0 })
     }
@@ -97,7 +98,8 @@ const BATCH: usize = 4;
 impl Fft2 {
     /// Plans for images that repeat after `period` pixels in x and y.
     pub fn new(period: [usize; 2]) -> Self {
-        let (mut real, mut complex) = (RealFftPlanner::new(), FftPlanner::new());
+        let mut real = RealFftPlanner::new();
+        let mut complex = FftPlanner::new();
         Self {
             frequencies: Frequencies { period },
             row_forward: real.plan_fft_forward(period[0]),
@@ -133,8 +135,10 @@ impl Fft2 {
 
     /// Transforms an image of rows `width` long, which sits in the corner of a period of zeros.
     pub fn forward(&self, spectrum: &mut [ComplexLanes], image: &[f64], width: usize) {
-        let (count, height) = (self.frequencies.lines(), self.frequencies.period[1]);
-        let (filled, per_line) = (image.len() / width, self.frequencies.chunks_per_line());
+        let count = self.frequencies.lines();
+        let height = self.frequencies.period[1];
+        let filled = image.len() / width;
+        let per_line = self.frequencies.chunks_per_line();
         let transform = |Scratch { row, rows, lines, work }: &mut Scratch| {
             for (pixels, out) in image.chunks_exact(width).zip(rows.chunks_exact_mut(count)) {
                 row[..width].copy_from_slice(pixels);
@@ -159,8 +163,10 @@ impl Fft2 {
     ///
     /// The spectrum is every `stride`th chunk of `spectra`, which may so interleave several.
     pub fn inverse(&self, image: &mut [f64], width: usize, spectra: &[ComplexLanes], stride: usize) {
-        let (count, [period, height]) = (self.frequencies.lines(), self.frequencies.period);
-        let (wanted, per_line) = (image.len() / width, self.frequencies.chunks_per_line());
+        let count = self.frequencies.lines();
+        let [period, height] = self.frequencies.period;
+        let wanted = image.len() / width;
+        let per_line = self.frequencies.chunks_per_line();
         let transform = |Scratch { row, rows, lines, work }: &mut Scratch| {
             for first in (0..count).step_by(BATCH) {
                 let lines = &mut lines[..BATCH.min(count - first) * height];
@@ -231,12 +237,14 @@ mod tests {
             let mut random = Random::new(2);
             let image: Vec<f64> = (0..width * rows).map(|_| random.normal()).collect();
             let plan = Fft2::new(period);
-            let (layout, mut spectrum) = (plan.frequencies(), plan.spectrum());
+            let layout = plan.frequencies();
+            let mut spectrum = plan.spectrum();
             plan.forward(&mut spectrum, &image, width);
 
             for (line, place) in (0..layout.lines()).flat_map(|line| (0..period[1]).map(move |y| (line, y))) {
                 let term = |(index, value): (usize, &f64)| {
-                    let (x, y) = ((index % width) as f64, (index / width) as f64);
+                    let x = (index % width) as f64;
+                    let y = (index / width) as f64;
                     value * Complex::cis(-TAU * (x * layout.along_x(line) + y * layout.along_y(place)))
                 };
                 let found = spectrum[line * layout.chunks_per_line() + place / LANES].lane(place % LANES);

@@ -188,7 +188,8 @@ mod tests {
         let mut whitener = matrix.clone();
         whiten(&mut whitener, ORDER);
 
-        let (mut white, mut inverse) = (matrix.clone(), matrix.clone());
+        let mut white = matrix.clone();
+        let mut inverse = matrix.clone();
         congruence(&mut white, &whitener, &matrix, &mut [ComplexLanes::ZERO; ORDER]);
         for (row, column) in positions(ORDER) {
             let identity = ComplexLanes::real(Lanes::splat(f64::from(row == column)));
@@ -197,7 +198,8 @@ mod tests {
 
         inverse_from_whitener(&mut inverse, &whitener, ORDER);
         let vector = random_vector(&mut random);
-        let (mut forth, mut back) = (vector.clone(), vector.clone());
+        let mut forth = vector.clone();
+        let mut back = vector.clone();
         apply(&mut forth, &matrix, &vector);
         apply(&mut back, &inverse, &forth);
         assert!(back.iter().zip(&vector).all(|(&a, &b)| distance(a, b) < 1e-12));

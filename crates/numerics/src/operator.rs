@@ -64,9 +64,11 @@ impl<Operator: LinearOperator + ?Sized> LinearOperator for &Operator {
 pub fn adjoint_mismatch(operator: &dyn LinearOperator, seed: u64) -> f64 {
     let (rows, columns) = operator.shape();
     let mut random = Random::new(seed);
-    let (x, y) = (random.normal_matrix(columns, 2), random.normal_matrix(rows, 2));
+    let x = random.normal_matrix(columns, 2);
+    let y = random.normal_matrix(rows, 2);
     // Outputs start as noise, which catches an operator that adds where it should overwrite.
-    let (mut forward, mut backward) = (random.normal_matrix(rows, 2), random.normal_matrix(columns, 2));
+    let mut forward = random.normal_matrix(rows, 2);
+    let mut backward = random.normal_matrix(columns, 2);
     operator.apply(forward.as_mut(), x.as_ref());
     operator.apply_adjoint(backward.as_mut(), y.as_ref());
     let scale = forward.norm_l2() * y.norm_l2() + x.norm_l2() * backward.norm_l2();

@@ -69,7 +69,8 @@ pub fn try_bounded_step(
 pub fn learn_curvature(hessian: &mut Matrix, step: &[f64], change: &[f64]) {
     let expected: Vec<f64> =
         (0..step.len()).map(|index| dense::dot(hessian.col_as_slice(index), step)).collect();
-    let (assumed, measured) = (dense::dot(step, &expected), dense::dot(step, change));
+    let assumed = dense::dot(step, &expected);
+    let measured = dense::dot(step, change);
     let kept = if measured < 0.2 * assumed { 0.8 * assumed / (assumed - measured) } else { 1.0 };
     let found: Vec<f64> = change
         .iter()

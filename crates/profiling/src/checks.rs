@@ -95,7 +95,8 @@ fn assert_derivatives<Form: Likelihood>(form: &Form, covariance: &Matrix) {
     let statistics = [statistic(form, &few), statistic(form, &exact)];
     let evaluate =
         |at: &Parameters| form.evaluate(at, &[&statistics[0], &statistics[1]], Detail::Full).unwrap();
-    let (truth, mut random) = (parameters(), Random::new(2));
+    let truth = parameters();
+    let mut random = Random::new(2);
     let elsewhere = Parameters { log_gains: vec![0.1, -0.25, 0.15], ..parameters() };
     for _ in 0..4 {
         let mut direction: Vec<f64> = (0..truth.count()).map(|_| random.normal()).collect();
@@ -109,7 +110,8 @@ fn assert_derivatives<Form: Likelihood>(form: &Form, covariance: &Matrix) {
 
         // Where the model is the statistic, Fisher's matrix is the Hessian.
         let [ahead, behind] = around(&truth).map(|there| dense::dot(&there.gradient(1), &direction));
-        let (curvature, column) = ((ahead - behind) / (2.0 * STEP), dense::view(&direction, direction.len()));
+        let curvature = (ahead - behind) / (2.0 * STEP);
+        let column = dense::view(&direction, direction.len());
         let stated = dense::inner(column, dense::product(evaluate(&truth).fisher(), column).as_ref());
         assert!((stated / curvature - 1.0).abs() < 1e-4, "Fisher {stated} against {curvature}");
     }

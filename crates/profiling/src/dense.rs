@@ -34,7 +34,8 @@ pub(crate) struct Dense {
 
 impl Dense {
     pub fn new(system: &System, components: &[Component], context: Context) -> Result<Self, Failure> {
-        let (size, sensors) = (system.measurements(), ranges(&system.guides));
+        let size = system.measurements();
+        let sensors = ranges(&system.guides);
         context.reserve(
             &format!("a profile of {size} measurements from unlike sensors"),
             (components.len() + 24) as f64 * (size * size) as f64,
@@ -105,7 +106,8 @@ impl Dense {
 
     /// Fisher's matrix, from `W (∂Σ/∂p) Wᵀ` applied to some probes.
     fn fisher(&self, model: &Matrix, factor: &Cholesky) -> Matrix {
-        let (size, count) = (model.nrows(), PROBE_VALUES.div_ceil(model.nrows()));
+        let size = model.nrows();
+        let count = PROBE_VALUES.div_ceil(model.nrows());
         let mut probes = Matrix::identity(size, size);
         if count < size {
             let mut random = Random::new(0);
@@ -134,10 +136,11 @@ impl Dense {
 fn long_waves(system: &System, turbulence: &Matrix) -> Matrix {
     let mut waves = Matrix::zeros(system.measurements(), 2 * WAVE_DIRECTIONS);
     for (index, wave) in dense::columns_mut(waves.as_mut()).into_iter().enumerate() {
-        let (bearing, phase) =
-            ((index / 2) as f64 * PI / WAVE_DIRECTIONS as f64, (index % 2) as f64 * FRAC_PI_2);
+        let bearing = (index / 2) as f64 * PI / WAVE_DIRECTIONS as f64;
+        let phase = (index % 2) as f64 * FRAC_PI_2;
         for (guide, range) in system.guides.iter().zip(ranges(&system.guides)) {
-            let (sensor, cells) = (&guide.sensor, guide.sensor.mask().cells());
+            let sensor = &guide.sensor;
+            let cells = guide.sensor.mask().cells();
             let vector =
                 rotate([TAU * WAVE_CYCLES / sensor.pupil().diameter, 0.0], bearing - sensor.rotation());
             let value = |place: usize| {
@@ -149,8 +152,8 @@ fn long_waves(system: &System, turbulence: &Matrix) -> Matrix {
                 }
             };
             let own: Vec<f64> = (0..range.len()).map(value).collect();
-            let (column, block) =
-                (dense::view(&own, own.len()), turbulence.get(range.clone(), range.clone()));
+            let column = dense::view(&own, own.len());
+            let block = turbulence.get(range.clone(), range.clone());
             let variance = inner(column, product(block, column).as_ref());
             dense::add_scaled(
                 &mut wave[range],
@@ -214,14 +217,17 @@ impl Likelihood for Dense {
         statistics: &[&Matrix],
         _detail: Detail,
     ) -> Result<Evaluation, Failure> {
-        let (model, count) = (self.expected(parameters), parameters.count());
+        let model = self.expected(parameters);
+        let count = parameters.count();
         let mut invertible = model.clone();
         self.add(&mut invertible, 1.0, &self.blind);
         let factor = Cholesky::new(invertible)?;
         let mut products = Matrix::zeros(count + statistics.len(), count + statistics.len());
         products.submatrix_mut(0, 0, count, count).copy_from(self.fisher(&model, &factor));
 
-        let (inverse, mut residuals, mut values) = (factor.inverse(), Vec::<Matrix>::new(), vec![]);
+        let inverse = factor.inverse();
+        let mut residuals = Vec::<Matrix>::new();
+        let mut values = vec![];
         let constant = factor.log_determinant()
             + self.size(Detail::Full)
             + 2.0 * dense::dot(&self.freedoms, &parameters.log_gains);

@@ -29,7 +29,8 @@ impl Resolution {
     pub(crate) fn of(system: &System) -> Option<Self> {
         let pair = |first: &Probe, second: &Probe| {
             let [x, y] = [0, 1].map(|axis| first.source.direction[axis] - second.source.direction[axis]);
-            let (angle, reach) = (x.hypot(y), PARTED * first.sensor.pupil().diameter);
+            let angle = x.hypot(y);
+            let reach = PARTED * first.sensor.pupil().diameter;
             let altitude = first.source.altitude.min(second.source.altitude);
             let shrinkage = (first.source.altitude.recip() + second.source.altitude.recip()) / 2.0;
             let top = (reach / (angle + reach * shrinkage)).min(0.9 * altitude);
@@ -79,7 +80,8 @@ impl Candidates {
                 bin: None,
             };
         };
-        let (bin, top) = (resolution.bin(), resolution.top.min(CEILING));
+        let bin = resolution.bin();
+        let top = resolution.top.min(CEILING);
         let heights =
             (0..=(top / bin * FINE as f64) as usize).map(|index| index as f64 * bin / FINE as f64).collect();
         let highest_star = system.guides.iter().map(|guide| guide.source.altitude).fold(0.0, f64::max);

@@ -57,17 +57,20 @@ impl CovarianceMaps {
         };
         let occupied: Vec<_> = measurement.fine.iter().filter(|layer| layer.fraction > 0.0).collect();
         let form = Whittle::new(&pair, &[], true, context)?;
-        let (mut measured, mut fitted) = (form.zero(), form.zero());
+        let mut measured = form.zero();
+        let mut fitted = form.zero();
         for layer in occupied {
             let own = form.rebuilt(&pair, &[Component::Layer(layer.height)], context.quiet())?;
             form.add(&mut fitted, layer.fraction * measurement.strength, &own.components()[0]);
         }
-        let (prepared, ranges) = (group.prepare(frames), altomo_tomography::ranges(&group.system.guides));
+        let prepared = group.prepare(frames);
+        let ranges = altomo_tomography::ranges(&group.system.guides);
         let rows: Vec<usize> = ranges[first].clone().chain(ranges[second].clone()).collect();
         let own = Matrix::from_fn(rows.len(), frames.ncols(), |row, frame| prepared[(rows[row], frame)]);
         form.add_frames(&mut measured, 1.0 / frames.ncols() as f64, own.as_ref());
 
-        let (mut measured, mut fitted) = (cross_map(&form, &measured), cross_map(&form, &fitted));
+        let mut measured = cross_map(&form, &measured);
+        let mut fitted = cross_map(&form, &fitted);
         let peak = measured.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         measured.iter_mut().chain(&mut fitted).for_each(|value| *value /= peak);
         let apart = [0, 1].map(|axis| direction(first)[axis] - direction(second)[axis]);
@@ -82,7 +85,8 @@ impl CovarianceMaps {
 }
 
 fn cross_map(form: &Whittle, field: &Field) -> Vec<f64> {
-    let (channels, side) = (form.images[0].channels, 2 * form.images[0].across() - 1);
+    let channels = form.images[0].channels;
+    let side = 2 * form.images[0].across() - 1;
     let counts = pair_counts(&form.plan, &form.images[1], &form.images[0]);
     let maps: Vec<_> = (0..channels)
         .map(|channel| {

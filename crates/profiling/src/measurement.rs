@@ -167,7 +167,8 @@ impl Measurement {
             .iter()
             .map(|fit| shares.iter().map(|members| bin(&fit.strengths, members)).collect())
             .collect();
-        let (replicates, strengths) = (binned.split_off(1), &binned[0]);
+        let replicates = binned.split_off(1);
+        let strengths = &binned[0];
         let total = |strengths: &Vec<f64>| strengths.iter().sum::<f64>();
         let layer = |(height, strength): (f64, &f64)| Layer { height, fraction: strength / total(strengths) };
         let floor =

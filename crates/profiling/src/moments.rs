@@ -93,11 +93,13 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
         let mut statistics: Vec<_> =
             [None].into_iter().chain(left_out).map(|block| self.statistic(block)).collect();
         self.even_out(&mut statistics);
-        let (frames, smooth_power) = (self.seen, self.form.smooth_power(&statistics[0]));
+        let frames = self.seen;
+        let smooth_power = self.form.smooth_power(&statistics[0]);
         if !self.has_blocks() {
             return Summary { statistics, frames, is_brief: true, smooth_power };
         }
-        let (of_half_blocks, of_record) = (self.of_means(1), self.of_means(2 * BLOCKS));
+        let of_half_blocks = self.of_means(1);
+        let of_record = self.of_means(2 * BLOCKS);
         let persistence = |run: usize, power: fn(&Form, &Form::Statistic) -> f64| {
             let variance = |means: &Form::Statistic| power(self.form, means) - power(self.form, &of_record);
             variance(&self.of_means(run)) / variance(&of_half_blocks)
@@ -110,7 +112,8 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
 
     /// The mean statistic if each frame were replaced by the mean of its run of so many half blocks.
     fn of_means(&self, run: usize) -> Form::Statistic {
-        let (mut statistic, halves) = (self.form.zero(), Vec::from_iter(0..2 * BLOCKS));
+        let mut statistic = self.form.zero();
+        let halves = Vec::from_iter(0..2 * BLOCKS);
         for halves in halves.chunks(run) {
             let weight = self.count(halves) / self.seen as f64;
             self.form.add_frames(&mut statistic, weight, self.mean(halves).as_ref());
@@ -123,7 +126,8 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
     }
 
     fn mean(&self, halves: &[usize]) -> Matrix {
-        let (mut mean, weight) = (Matrix::zeros(self.sums.nrows(), 1), self.count(halves).recip());
+        let mut mean = Matrix::zeros(self.sums.nrows(), 1);
+        let weight = self.count(halves).recip();
         halves.iter().for_each(|&half| dense::add_matrix(mean.as_mut(), weight, self.sums.subcols(half, 1)));
         mean
     }
@@ -138,7 +142,8 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
     /// the two half-records' means holds no offset and about as much of that, so it is put back.
     fn statistic(&self, left_out: Option<usize>) -> Form::Statistic {
         let halves: Vec<usize> = (0..2 * BLOCKS).filter(|half| Some(half / 2) != left_out).collect();
-        let (mut statistic, weight) = (self.form.zero(), self.count(&halves).recip());
+        let mut statistic = self.form.zero();
+        let weight = self.count(&halves).recip();
         halves
             .iter()
             .step_by(2)

@@ -229,7 +229,8 @@ impl Profiler {
         context: Context,
     ) -> Result<Measurement, Failure> {
         let statistics = &summary.statistics;
-        let (system, mut best) = (&self.selection.system, self.fit(form, &statistics[0], None, context)?);
+        let system = &self.selection.system;
+        let mut best = self.fit(form, &statistics[0], None, context)?;
         let estimate = || {
             outer_scale::estimate(
                 form,
@@ -258,8 +259,8 @@ impl Profiler {
         start: Option<Parameters>,
         context: Context,
     ) -> Result<Minimum, Failure> {
-        let (scoring, sketch) =
-            (self.scoring(form, statistic, Detail::Full), self.scoring(form, statistic, Detail::Sketch));
+        let scoring = self.scoring(form, statistic, Detail::Full);
+        let sketch = self.scoring(form, statistic, Detail::Sketch);
         let mut start = start.map_or_else(|| scoring.first_guess(), Ok)?;
         // The early steps need not see every frequency.
         if form.size(Detail::Sketch) < 0.2 * form.size(Detail::Full) {

@@ -132,7 +132,8 @@ pub(crate) fn scoring_step(
     statistic: usize,
     noise_floor: f64,
 ) -> Result<Vec<f64>, Failure> {
-    let (noises, gains) = (parameters.first_noise(), parameters.strengths.len());
+    let noises = parameters.first_noise();
+    let gains = parameters.strengths.len();
     let lower = |index: usize| match parameters.strengths.get(index) {
         Some(strength) if index < noises => -strength,
         // Noise alone holds up some directions of Σ, so it may fall only so fast.

@@ -36,7 +36,8 @@ fn turn_between(from: f64, to: f64) -> f64 {
 }
 
 fn is_alike(first: &Probe, second: &Probe, most_turn: f64, most_cone: f64) -> bool {
-    let (a, b) = (&first.sensor, &second.sensor);
+    let a = &first.sensor;
+    let b = &second.sensor;
     (a.kind(), a.mask().across()) == (b.kind(), b.mask().across())
         && a.mask().across() >= LEAST_ACROSS
         && turn_between(a.rotation(), b.rotation()).abs() <= most_turn
@@ -95,7 +96,8 @@ impl Selection {
                 (*sensor, source.altitude) = (sensor.clone().misaligned(rotation, sensor.shift()), altitude);
             }
         }
-        let (all, noise) = (ranges(guides), stars.iter().map(|&star| system.noise[star]).collect());
+        let all = ranges(guides);
+        let noise = stars.iter().map(|&star| system.noise[star]).collect();
         let ranges = stars.iter().map(|&star| all[star].clone()).collect();
         Self {
             stars,

@@ -78,7 +78,8 @@ fn inner_products(
     less_mean: bool,
     context: Context,
 ) -> Result<Matrix, Failure> {
-    let (channels, side) = (form.images[0].channels, 2 * form.images[0].across() - 1);
+    let channels = form.images[0].channels;
+    let side = 2 * form.images[0].across() - 1;
     let mut products = Matrix::zeros(fields.len(), fields.len());
     for (row, column) in hermitian::positions(form.order()) {
         context.poll()?;

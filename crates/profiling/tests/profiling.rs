@@ -94,7 +94,8 @@ fn both_forms_recover_layers_noise_and_gains() {
     for (system, is_spectral) in [(lasers(), true), (wavefronts, true), (unlike(), false)] {
         let profiler = Profiler::new(&system, &given_heights(), Context::default()).unwrap();
         assert_eq!(profiler.selection().is_spectral, is_spectral);
-        let (mut frames, gains) = (draw(&system), [1.25, 1.0, 0.8]);
+        let mut frames = draw(&system);
+        let gains = [1.25, 1.0, 0.8];
         for (range, gain) in ranges(&system.guides).into_iter().zip(gains) {
             dense::scale(frames.subrows_mut(range.start, range.len()), gain);
         }
@@ -109,15 +110,18 @@ fn both_forms_recover_layers_noise_and_gains() {
 
 #[test]
 fn least_squares_agrees_less_closely() {
-    let (system, mut settings) = (lasers(), given_heights());
+    let system = lasers();
+    let mut settings = given_heights();
     settings.method = Method::Slodar;
     assert_near(&fractions(&measure(&system, &settings, &draw(&system))), &FRACTIONS, 0.05);
 }
 
 #[test]
 fn offsets_vibration_focus_and_block_size_change_nothing() {
-    let (system, mut random) = (lasers(), Random::new(2));
-    let (clean, offsets) = (draw(&system), random.normal_matrix(system.measurements(), 1));
+    let system = lasers();
+    let mut random = Random::new(2);
+    let clean = draw(&system);
+    let offsets = random.normal_matrix(system.measurements(), 1);
     let mut spoiled = clean.clone();
     for frame in dense::columns_mut(spoiled.as_mut()) {
         dense::add_scaled(frame, ARCSEC, offsets.col_as_slice(0));
@@ -127,10 +131,8 @@ fn offsets_vibration_focus_and_block_size_change_nothing() {
             }
         }
     }
-    let (expected, found) = (
-        measure(&system, &given_heights(), &clean),
-        measure_in_blocks(&system, &given_heights(), &spoiled, 7),
-    );
+    let expected = measure(&system, &given_heights(), &clean);
+    let found = measure_in_blocks(&system, &given_heights(), &spoiled, 7);
     assert_near(&fractions(&found), &fractions(&expected), 1e-6);
     assert_near(&found.fraction_errors, &expected.fraction_errors, 1e-6);
 }
@@ -149,7 +151,8 @@ fn default_heights_place_one_layer_and_report_another_as_unresolved() {
 
 #[test]
 fn a_small_outer_scale_is_found() {
-    let (system, mut settings) = (lasers(), given_heights());
+    let system = lasers();
+    let mut settings = given_heights();
     settings.fit_outer_scale = true;
     let truth = System { turbulence: VonKarman { outer_scale: 6.0, ..system.turbulence }, ..lasers() };
     let measured = measure(&system, &settings, &draw(&truth));
@@ -159,7 +162,8 @@ fn a_small_outer_scale_is_found() {
 
 #[test]
 fn turbulence_in_the_dome_stays_out_of_the_profile() {
-    let (system, mut settings) = (lasers(), given_heights());
+    let system = lasers();
+    let mut settings = given_heights();
     settings.dome = true;
     let dome = System {
         turbulence: VonKarman { outer_scale: 1.0, ..system.turbulence },

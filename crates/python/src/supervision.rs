@@ -43,8 +43,10 @@ pub(crate) fn supervise<T: Send + 'static>(
     job: Job<'static>,
     work: impl FnOnce(&Job) -> T + Send + 'static,
 ) -> PyResult<T> {
-    let (exchange, writes_files) = (Arc::new(Exchange::default()), job.out.is_some());
-    let (shared, caller) = (Arc::clone(&exchange), thread::current());
+    let exchange = Arc::new(Exchange::default());
+    let writes_files = job.out.is_some();
+    let shared = Arc::clone(&exchange);
+    let caller = thread::current();
     let worker = thread::Builder::new().name("altomo".into()).spawn(move || {
         let result = shared.carry_out(job, work);
         caller.unpark();

@@ -21,7 +21,8 @@ fn total(layers: &[Layer]) -> f64 {
 /// Slabs of equal depth, each replaced by one layer that keeps its isoplanatic angle.
 pub fn equivalent_layers(profile: &Profile, count: usize) -> Vec<Layer> {
     let heights = profile.heights().into_iter();
-    let (bottom, top) = (heights.clone().fold(f64::INFINITY, f64::min), heights.fold(0.0, f64::max));
+    let bottom = heights.clone().fold(f64::INFINITY, f64::min);
+    let top = heights.fold(0.0, f64::max);
     let slab =
         |layer: &Layer| (((layer.height - bottom) / (top - bottom) * count as f64) as usize).min(count - 1);
     let merge = |layers: &[Layer]| {
@@ -43,7 +44,8 @@ pub fn optimal_grouping(profile: &Profile, count: usize) -> Vec<Layer> {
 
 /// The height that some layers are nearest to in all, and how far their turbulence is from it.
 fn median(layers: &[Layer]) -> (f64, f64) {
-    let (half, mut below) = (total(layers) / 2.0, 0.0);
+    let half = total(layers) / 2.0;
+    let mut below = 0.0;
     let passes_half = |layer: &&Layer| {
         below += layer.fraction;
         below >= half
@@ -73,7 +75,8 @@ pub(crate) fn groups(layers: &[Layer], count: usize) -> Vec<std::ops::Range<usiz
             .collect();
         best.push(row);
     }
-    let (mut end, mut groups) = (size, vec![]);
+    let mut end = size;
+    let mut groups = vec![];
     for row in best[1..].iter().rev() {
         groups.insert(0, row[end].1..end);
         end = row[end].1;

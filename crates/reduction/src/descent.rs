@@ -67,7 +67,8 @@ impl Descent<'_> {
     pub fn hessian(&self, layers: &[Layer], context: Context) -> Result<Matrix, Failure> {
         const NUDGE: f64 = 0.01;
         let unknowns = encode(layers);
-        let (size, here) = (unknowns.len(), self.evaluate(&unknowns, context)?.1);
+        let size = unknowns.len();
+        let here = self.evaluate(&unknowns, context)?.1;
         let column = |index: usize| {
             let mut nudged = unknowns.clone();
             nudged[index] += NUDGE;
@@ -100,7 +101,8 @@ impl Descent<'_> {
         tolerance: f64,
         context: Context,
     ) -> Result<(Vec<Layer>, f64), Failure> {
-        let (mut unknowns, mut trust) = (encode(start), 1.0);
+        let mut unknowns = encode(start);
+        let mut trust = 1.0;
         let (mut value, mut gradient) = self.evaluate(&unknowns, context)?;
         for done in 1..evaluations {
             context.report("choosing layers", done, 0)?;
@@ -147,10 +149,8 @@ impl Descent<'_> {
     ) -> Result<Vec<f64>, Failure> {
         let room = |index: usize, side: usize| {
             let kind = 2 * index / unknowns.len();
-            let (limit, reach) = (
-                [[0.0, self.top / KILOMETRE], LOG_STRENGTHS][kind][side],
-                trust * REACH[kind] * f64::from(index >= self.pinned),
-            );
+            let limit = [[0.0, self.top / KILOMETRE], LOG_STRENGTHS][kind][side];
+            let reach = trust * REACH[kind] * f64::from(index >= self.pinned);
             if side == 0 {
                 (limit - unknowns[index]).clamp(-reach, 0.0)
             } else {

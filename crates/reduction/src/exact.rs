@@ -27,7 +27,8 @@ pub(crate) struct ExactError<'a> {
 impl<'a> ExactError<'a> {
     /// The most values that an error and its gradient take.
     pub fn most_values(truth: &System) -> f64 {
-        let (guides, size) = (&truth.guides, truth.measurements() as f64);
+        let guides = &truth.guides;
+        let size = truth.measurements() as f64;
         let covariance = Covariance::new(truth, Layering::Continuous);
         let batch = &truth.targets[Reconstructor::batches(truth).next().unwrap_or_default()];
         let rows = truth.science_points() * (truth.targets.len() + 2 * batch.len());
@@ -37,7 +38,8 @@ impl<'a> ExactError<'a> {
     }
 
     pub fn new(truth: &'a System, context: Context) -> Result<Self, Failure> {
-        let (covariance, layers) = (Covariance::new(truth, Layering::Continuous), truth.occupied_layers());
+        let covariance = Covariance::new(truth, Layering::Continuous);
+        let layers = truth.occupied_layers();
         let mut data =
             covariance.try_among(&truth.guides, &vec![1.0; truth.guides.len()], &layers, context)?;
         for (range, noise) in ranges(&truth.guides).into_iter().zip(&truth.noise) {
@@ -95,11 +97,13 @@ impl<'a> ExactError<'a> {
 impl Objective for ExactError<'_> {
     /// With `Qᵀ = Σ⁻¹ · excess`, a change in the model changes the variance by `2⟨Qᵀ, δC_ys⟩ − 2⟨RᵀQ, δC_yy⟩`.
     fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope, Failure> {
-        let (truth, model) = (self.truth, assuming(self.truth, layers)?);
+        let truth = self.truth;
+        let model = assuming(self.truth, layers)?;
         let reconstructor = Reconstructor::new(&model, context.quiet())?;
         let heights: Vec<f64> =
             layers.iter().flat_map(|layer| [layer.height - NUDGE, layer.height + NUDGE]).collect();
-        let (mut variance, mut pulls) = (self.uncorrected, vec![0.0; heights.len()]);
+        let mut variance = self.uncorrected;
+        let mut pulls = vec![0.0; heights.len()];
         let mut add = |factor: f64, traces: Traces| {
             traces.try_at(&heights, context).map(|values| dense::add_scaled(&mut pulls, factor, &values))
         };

@@ -40,6 +40,7 @@ pub fn assuming(truth: &System, layers: &[Layer]) -> Result<System, Failure> {
 
 /// Operations in one gradient iteration, for each point of a layer: the paper's `(16G + 3)L + 2 − 9G`.
 pub fn iteration_cost(stars: usize, layers: usize) -> f64 {
-    let (stars, layers) = (stars as f64, layers as f64);
+    let stars = stars as f64;
+    let layers = layers as f64;
     (16.0 * stars + 3.0) * layers + 2.0 - 9.0 * stars
 }

@@ -51,8 +51,8 @@ impl<'a> Reducer<'a> {
 
     /// `room` decides whether the exact error is used, and `context` watches the work.
     fn prepared(truth: &'a System, room: Context, context: Context) -> Result<Self, Failure> {
-        let (size, rows) =
-            (truth.measurements() as f64, (truth.science_points() * truth.targets.len()) as f64);
+        let size = truth.measurements() as f64;
+        let rows = (truth.science_points() * truth.targets.len()) as f64;
         let work = size * size * (size / 3.0 + 8.0 * rows);
         let spectral = SpectralError::new(truth, context)?;
         let is_feasible = work <= MOST_EXACT_WORK && room.reserve("", ExactError::most_values(truth)).is_ok();

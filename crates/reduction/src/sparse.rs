@@ -19,8 +19,8 @@ const MOST_EXACT: usize = 3000;
 /// The clusters are the runs of [`optimal_grouping`](crate::compression::optimal_grouping).
 pub fn sparse_selection(truth: &System, count: usize, context: Context) -> Result<Vec<Layer>, Failure> {
     let layers = ascending(&truth.profile);
-    let (runs, heights) =
-        (groups(&layers, count), layers.iter().map(|layer| layer.height).collect::<Vec<_>>());
+    let runs = groups(&layers, count);
+    let heights = layers.iter().map(|layer| layer.height).collect::<Vec<_>>();
     let totals: Vec<f64> =
         runs.iter().map(|run| layers[run.clone()].iter().map(|layer| layer.fraction).sum()).collect();
     let clusters = Clusters::new(runs.iter().map(|run| run.clone().collect()).collect(), totals.clone());

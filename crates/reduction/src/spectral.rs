@@ -58,7 +58,8 @@ impl SpectralError {
     pub fn new(truth: &System, context: Context) -> Result<Option<Self>, Failure> {
         let finest = truth.finest();
         let Some(responses) = finest.responses() else { return Ok(None) };
-        let (pitch, across) = (finest.pitch(), finest.mask().across());
+        let pitch = finest.pitch();
+        let across = finest.mask().across();
         let guides = truth.guides.iter().zip(&truth.noise).filter(|(guide, _)| {
             guide.sensor.kind() == finest.kind() && 2 * guide.sensor.mask().across() > across
         });
@@ -69,16 +70,14 @@ impl SpectralError {
         };
         let of_guide = |(guide, noise): (&altomo_geometry::Probe, &f64)| {
             // A coarser sensor counts as a fine one with the same noise over an area.
-            let (gain, direction) =
-                (finest.gain() / noise * pitch / guide.sensor.pitch(), guide.source.direction);
+            let gain = finest.gain() / noise * pitch / guide.sensor.pitch();
+            let direction = guide.source.direction;
             responses.iter().map(move |&responses| beam(responses, gain, direction))
         };
         let mut beams: Vec<Beam> = guides.clone().flat_map(of_guide).collect();
-        let (channels, cone) = (
-            beams.len(),
-            guides.clone().map(|(guide, _)| guide.source.altitude.recip()).sum::<f64>()
-                / guides.count() as f64,
-        );
+        let channels = beams.len();
+        let cone = guides.clone().map(|(guide, _)| guide.source.altitude.recip()).sum::<f64>()
+            / guides.count() as f64;
         let (directions, view_weights): (Vec<Point>, Vec<f64>) = views(truth, cone).into_iter().unzip();
         beams.extend(directions.into_iter().map(|direction| beam([Response::Value; 2], 1.0, direction)));
 
@@ -141,7 +140,8 @@ impl SpectralError {
         for (layer, steering) in layers.iter().zip(steerings) {
             for (alias, &power) in self.spectrum.powers(chunk).iter().enumerate() {
                 self.spectrum.responses(&mut responses, steering, chunk, alias);
-                let ((sensed, seen), power) = (responses.split_at(self.channels), power * layer.fraction);
+                let (sensed, seen) = responses.split_at(self.channels);
+                let power = power * layer.fraction;
                 hermitian::add_outer(&mut moments.among, power, sensed);
                 for (cross, &view) in moments.cross.chunks_exact_mut(self.channels).zip(seen) {
                     for (cross, &channel) in cross.iter_mut().zip(sensed) {
@@ -157,14 +157,20 @@ impl SpectralError {
     /// A chunk's variance, with each view's reconstructor and its adjoint, which the gradient needs.
     #[inline(always)]
     fn reconstruct(&self, mut model: Moments, chunk: usize) -> (Lanes, Vec<ComplexLanes>, Vec<ComplexLanes>) {
-        let ((truth, weights), count) = (&self.truth[chunk], self.channels);
-        let (mut inverse, mut excess) = (model.among.clone(), vec![ComplexLanes::ZERO; count]);
+        let (truth, weights) = &self.truth[chunk];
+        let count = self.channels;
+        let mut inverse = model.among.clone();
+        let mut excess = vec![ComplexLanes::ZERO; count];
         hermitian::whiten(&mut model.among, count);
         hermitian::inverse_from_whitener(&mut inverse, &model.among, count);
-        let (mut variance, mut rows, mut adjoints) = (Lanes::ZERO, model.cross.clone(), model.cross.clone());
+        let mut variance = Lanes::ZERO;
+        let mut rows = model.cross.clone();
+        let mut adjoints = model.cross.clone();
         for (view, &weight) in self.view_weights.iter().enumerate() {
             let own = view * count..(view + 1) * count;
-            let (row, cross, weight) = (&mut rows[own.clone()], &truth.cross[own.clone()], *weights * weight);
+            let row = &mut rows[own.clone()];
+            let cross = &truth.cross[own.clone()];
+            let weight = *weights * weight;
             hermitian::apply(row, &inverse, &model.cross[own.clone()]);
             hermitian::apply(&mut excess, &truth.among, row);
             variance += weight
@@ -182,8 +188,8 @@ impl SpectralError {
     fn add_chunk(&self, sums: &mut [Lanes], layers: &[Layer], steerings: &[Vec<Steering>], chunk: usize) {
         let (variance, rows, adjoints) = self.reconstruct(self.moments(layers, steerings, chunk), chunk);
         sums[0] += variance;
-        let (mut responses, mut rates) =
-            (vec![ComplexLanes::ZERO; self.beams.len()], vec![ComplexLanes::ZERO; self.beams.len()]);
+        let mut responses = vec![ComplexLanes::ZERO; self.beams.len()];
+        let mut rates = vec![ComplexLanes::ZERO; self.beams.len()];
         for (alias, &power) in self.spectrum.powers(chunk).iter().enumerate() {
             let (x, y) = EndlessSpectrum::frequency(self.spectrum.layout(), chunk, alias);
             for (index, (layer, steering)) in layers.iter().zip(steerings).enumerate() {
@@ -195,12 +201,10 @@ impl SpectralError {
                 for (view, (row, adjoint)) in (self.channels..)
                     .zip(rows.chunks_exact(self.channels).zip(adjoints.chunks_exact(self.channels)))
                 {
-                    let (pull, missed) = (
-                        hermitian::inner(&responses, adjoint),
-                        responses[view] - hermitian::inner(&responses, row),
-                    );
-                    let (pull_rate, missed_rate) =
-                        (hermitian::inner(&rates, adjoint), rates[view] - hermitian::inner(&rates, row));
+                    let pull = hermitian::inner(&responses, adjoint);
+                    let missed = responses[view] - hermitian::inner(&responses, row);
+                    let pull_rate = hermitian::inner(&rates, adjoint);
+                    let missed_rate = rates[view] - hermitian::inner(&rates, row);
                     sums[1 + index] +=
                         (pull_rate.dot(missed) + pull.dot(missed_rate)) * power * layer.fraction;
                     sums[1 + layers.len() + index] += pull.dot(missed) * power;
@@ -236,7 +240,8 @@ impl Objective for SpectralError {
 
 /// Science directions as the stars' cone leans them, with their weights.
 fn views(truth: &System, cone: f64) -> Vec<(Point, f64)> {
-    let (directions, pupil) = (truth.targets.len(), truth.finest().pupil());
+    let directions = truth.targets.len();
+    let pupil = truth.finest().pupil();
     let count = (directions * if cone > 0.0 { PUPIL_POINTS } else { 1 }).min(MOST_VIEWS);
     let view = |index: usize| {
         // Points spread evenly over the annulus, along a spiral.

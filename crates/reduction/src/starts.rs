@@ -33,7 +33,8 @@ impl Shape<'_> {
 
     /// Heights drawn one from each equal share of the profile's square root, which favours weak, high layers.
     pub fn drawn(&self, seed: u64) -> Vec<Layer> {
-        let (layers, mut random) = (ascending(self.profile), Random::new(seed));
+        let layers = ascending(self.profile);
+        let mut random = Random::new(seed);
         let total: f64 = layers.iter().map(|layer| layer.fraction.sqrt()).sum();
         let draw = |index: usize| {
             let mut left = total * random.uniform(index as f64, index as f64 + 1.0) / self.count as f64;
@@ -57,7 +58,8 @@ impl Shape<'_> {
     /// Spare places go to the pinned heights, and then to where the turbulence is worst served, each with a
     /// `share` of the true strength there. A pinned height left without a place takes its nearest layer's.
     pub fn fitted(&self, start: &[Layer], share: f64) -> Vec<Layer> {
-        let (truth, mut layers) = (ascending(self.profile), start[..start.len().min(self.count)].to_vec());
+        let truth = ascending(self.profile);
+        let mut layers = start[..start.len().min(self.count)].to_vec();
         while layers.len() < self.count {
             let is_missing = |height: &f64| layers.iter().all(|layer| layer.height != *height);
             let missing = self.pinned.iter().copied().find(is_missing);

@@ -111,14 +111,16 @@ fn night() -> Heatmap {
     let hours = || (0..=1000).map(|column| f64::from(column) / 125.0);
     let values =
         heights[..40].iter().flat_map(|&height| hours().take(1000).map(move |hour| strength(hour, height)));
-    let (x, y) = (Axis::new("Time (h)"), Axis::new("Height (km)"));
+    let x = Axis::new("Time (h)");
+    let y = Axis::new("Height (km)");
     Heatmap::grid("The profile through a night", x, y, hours(), heights.clone(), values, "Cn² dh (m^(1/3))")
 }
 
 fn strehl_map(directions: Vec<[f64; 2]>) -> Heatmap {
     let values: Vec<_> =
         directions.iter().map(|[x, y]| 0.72 * (-((x - 8.0).hypot(*y) / 110.0).powi(2)).exp()).collect();
-    let (x, y) = (Axis::new("x (arcsec)"), Axis::new("y (arcsec)"));
+    let x = Axis::new("x (arcsec)");
+    let y = Axis::new("y (arcsec)");
     Heatmap::scattered("Strehl ratio over the field", x, y, directions, values, "Strehl ratio")
         .mark("Guide stars", ring(3, 60.0))
         .equal_aspect()
@@ -132,7 +134,9 @@ fn layer(height: u32) -> Figure {
         if x.hypot(y) < 5.0 { 400.0 * waves.sum::<f64>() } else { f64::NAN }
     };
     let edges = || (0..=200).map(|edge| 0.05 * f64::from(edge) - 5.0);
-    let (x, y, values) = (Axis::new("x (m)"), Axis::new("y (m)"), lattice(200, 0.05).into_iter().map(phase));
+    let x = Axis::new("x (m)");
+    let y = Axis::new("y (m)");
+    let values = lattice(200, 0.05).into_iter().map(phase);
     let map = Heatmap::grid(format!("Layer at {height} km"), x, y, edges(), edges(), values, "Path (nm)");
     Figure::new(format!("layer-{height}"), map.diverging().equal_aspect(), "").small()
 }

@@ -29,7 +29,8 @@ pub(crate) struct BarLayout {
 
 impl BarLayout {
     pub fn new(all: &[Series], frame: &Frame, along: usize) -> Self {
-        let (across, scale) = (1 - along, [frame.y, frame.x][along]);
+        let across = 1 - along;
+        let scale = [frame.y, frame.x][along];
         let mut occupants: HashMap<i64, Vec<usize>> = HashMap::new();
         for (index, series) in
             all.iter().enumerate().filter(|(_, series)| series.kind == Kind::Bars { along })

@@ -109,8 +109,10 @@ fn edges_around(centres: &[f64]) -> impl Iterator<Item = f64> {
 /// The stretch of canvas that an image covers, and the cell that each of its pixels shows.
 fn sample(edges: &[f64], scale: &Scale) -> Option<([f64; 2], Vec<Option<usize>>)> {
     let pixels: Vec<f64> = edges.iter().map(|&edge| scale.reach(edge)).collect();
-    let ([first, last], [frame_start, frame_end]) = (extent(pixels.iter().copied())?, extent(scale.pixels)?);
-    let (start, end) = (first.max(frame_start), last.min(frame_end));
+    let [first, last] = extent(pixels.iter().copied())?;
+    let [frame_start, frame_end] = extent(scale.pixels)?;
+    let start = first.max(frame_start);
+    let end = last.min(frame_end);
     if end <= start {
         return None;
     }

@@ -150,7 +150,8 @@ impl<'a> Frame<'a> {
     }
 
     fn draw_x_ticks(&self, canvas: &mut Canvas) -> f64 {
-        let (ticks, bottom) = (self.x_ticks(), self.area.bottom);
+        let ticks = self.x_ticks();
+        let bottom = self.area.bottom;
         let named = matches!(self.x.axis.spacing, Spacing::Categories(_));
         let room = if named { self.x.length() / ticks.len().max(1) as f64 - 4.0 } else { f64::INFINITY };
         let wrapped: Vec<_> = ticks.iter().map(|tick| wrap(&tick.label, FONT_SIZE, room)).collect();

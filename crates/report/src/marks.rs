@@ -79,7 +79,8 @@ impl Marks<'_> {
     }
 
     fn paint(&self, canvas: &mut Canvas, path: &str) {
-        let (colour, dashes) = (self.colour(), if self.series.dashed { DASHED } else { "" });
+        let colour = self.colour();
+        let dashes = if self.series.dashed { DASHED } else { "" };
         let tint = |opacity: f64, width: f64| {
             format!(r#" fill-opacity="{opacity}" stroke="{colour}" stroke-width="{width}"{dashes}"#)
         };
@@ -169,7 +170,8 @@ impl Marks<'_> {
     fn error_path(&self, direction: usize) -> String {
         let scale = [self.frame.x, self.frame.y][direction];
         unique(self.series.points.iter().enumerate().filter_map(|(index, &point)| {
-            let (error, centre) = (self.series.error(direction, index)?, self.placed(point)?);
+            let error = self.series.error(direction, index)?;
+            let centre = self.placed(point)?;
             let at = |sign: f64, aside: f64| {
                 let mut pixel = centre.map(|pixel| pixel + aside);
                 pixel[direction] = scale.reach(point[direction] + sign * error);

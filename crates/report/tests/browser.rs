@@ -40,7 +40,8 @@ fn screenshot(browser: &Path, html: &str) -> Vec<([usize; 2], [u8; 3])> {
     let mut reader = png::Decoder::new(BufReader::new(File::open(image).unwrap())).read_info().unwrap();
     let mut bytes = vec![0; reader.output_buffer_size().unwrap()];
     let info = reader.next_frame(&mut bytes).unwrap();
-    let (width, pixels) = (info.width as usize, bytes.chunks(info.color_type.samples()));
+    let width = info.width as usize;
+    let pixels = bytes.chunks(info.color_type.samples());
     pixels
         .enumerate()
         .map(|(index, rgb)| ([index % width, index / width], [rgb[0], rgb[1], rgb[2]]))

@@ -13,7 +13,8 @@ fn checked_svg(plot: impl Into<Plot>) -> String {
     for svg in [&svg, &figure.small().svg()] {
         let document = roxmltree::Document::parse(svg).unwrap();
         for attribute in document.descendants().flat_map(|node| node.attributes()) {
-            let (name, value) = (attribute.name(), attribute.value());
+            let name = attribute.name();
+            let value = attribute.value();
             assert!(name == "href" || !(value.contains("NaN") || value.contains("inf")), "{name}={value}");
             assert!(!(matches!(name, "width" | "height") && value.starts_with('-')), "{name}={value}");
             assert_ne!(name, "id");
@@ -60,7 +61,8 @@ fn awkward_data_gives_sound_plots() {
     for values in awkward_values() {
         let points = || values.iter().zip(values.iter().rev()).map(|(&x, &y)| [x, y]);
         for axis in awkward_axes() {
-            let (x, y) = (|| axis.clone(), || Axis::new("y"));
+            let x = || axis.clone();
+            let y = || Axis::new("y");
             let all = [
                 Series::line("a", points()).y_errors(values.clone()),
                 Series::line_markers("b", points()).x_errors(vec![1.0; 9]),
@@ -76,7 +78,8 @@ fn awkward_data_gives_sound_plots() {
             let map = Heatmap::scattered("", y(), x(), points(), values.clone(), "");
             checked_svg(map.mark("m", points()).equal_aspect().diverging());
             for rows in [3, 500] {
-                let (edges, cells) = ((0..rows).map(f64::from), values.iter().copied().cycle().take(900));
+                let edges = (0..rows).map(f64::from);
+                let cells = values.iter().copied().cycle().take(900);
                 checked_svg(Heatmap::grid("", x(), x(), values.clone(), edges, cells, "").limits(1.0, 1.0));
             }
         }

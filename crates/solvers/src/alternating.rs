@@ -56,7 +56,8 @@ impl<'a> Alternating<'a> {
 
     /// `A_lᵀ r − α C⁻¹ Φ_l / ρ_l`.
     fn plain(&self, layer: usize, nodes: &NodalLayer, residual: &Matrix) -> Descent {
-        let (alpha, frames) = (self.iterate.problem.alpha, self.iterate.frames);
+        let alpha = self.iterate.problem.alpha;
+        let frames = self.iterate.frames;
         let rates = self.each(layer, |fraction| -alpha / (fraction + EPSILON));
         let mut gradient = nodes.projection.adjoint_times(residual.as_ref());
         self.iterate.layers[layer]
@@ -98,7 +99,8 @@ impl<'a> Alternating<'a> {
                 .map(|index| descents.iter().map(|descent| part(descent)[index]).sum())
                 .collect()
         };
-        let (slopes, stiffnesses) = (total(|descent| &descent.slope), total(|descent| &descent.stiffness));
+        let slopes = total(|descent| &descent.slope);
+        let stiffnesses = total(|descent| &descent.stiffness);
         let directions: Vec<Layer> = descents.into_iter().map(|descent| descent.direction).collect();
         let image = total_image(&directions);
         let misfits = inner_products(&image, &image, self.iterate.frames);

@@ -84,11 +84,14 @@ impl SystemSolver for CholeskySystem<'_> {
 
     fn curvature(&self, z: View, context: Context) -> Result<Matrix, Failure> {
         let mixed = Random::new(0).mix_down(z, CURVATURE_FRAMES);
-        let (z, size, layers) = (mixed.as_ref(), z.nrows(), self.kernels.layers());
+        let size = z.nrows();
+        let z = mixed.as_ref();
+        let layers = self.kernels.layers();
         let mut curvature = Matrix::zeros(layers, layers);
         for columns in column_blocks(self.kernels, z.ncols()) {
             context.poll()?;
-            let (products, frames) = (self.kernels.apply_each(z.get(.., columns.clone())), columns.len());
+            let products = self.kernels.apply_each(z.get(.., columns.clone()));
+            let frames = columns.len();
             // Frame after frame, with the layers side by side, so that one solve serves all.
             let mut whitened = Matrix::from_fn(size, frames * layers, |row, column| {
                 products[column % layers][(row, column / layers)]

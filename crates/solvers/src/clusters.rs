@@ -139,7 +139,8 @@ fn sum_over(members: &[usize], values: &[f64]) -> f64 {
 /// The paper's algorithm 2: the `γ` with `γ = rate · Σ max(norm − γ, 0)`.
 fn threshold(mut norms: Vec<f64>, rate: f64) -> f64 {
     norms.sort_by(|a, b| b.total_cmp(a));
-    let (mut sum, mut threshold) = (0.0, 0.0);
+    let mut sum = 0.0;
+    let mut threshold = 0.0;
     for (index, norm) in norms.into_iter().enumerate() {
         if norm <= threshold {
             break;

@@ -31,18 +31,21 @@ pub fn conjugate_gradients(
     let width = (MOST_VALUES / y.nrows().max(1)).clamp(1, COLUMNS);
     for first in (0..y.ncols()).step_by(width) {
         let count = width.min(y.ncols() - first);
-        let (mut z, y) = (z.as_mut().subcols_mut(first, count), y.subcols(first, count));
+        let mut z = z.as_mut().subcols_mut(first, count);
+        let y = y.subcols(first, count);
         let mut residual = residual.as_mut().subcols_mut(first, count);
-        let (mut direction, mut product) = (Matrix::zeros(y.nrows(), count), Matrix::zeros(y.nrows(), count));
+        let mut direction = Matrix::zeros(y.nrows(), count);
+        let mut product = Matrix::zeros(y.nrows(), count);
         if inner(z.as_ref(), z.as_ref()) > 0.0 {
             system(product.as_mut(), z.as_ref());
             dense::add_matrix(residual.as_mut(), -1.0, product.as_ref());
         }
-        let (mut previous, mut initial) = (vec![f64::INFINITY; count], None);
+        let mut previous = vec![f64::INFINITY; count];
+        let mut initial = None;
         for step in 0.. {
             precondition(product.as_mut(), residual.as_ref());
-            let (size, error) =
-                (inner(residual.as_ref(), residual.as_ref()), inner(residual.as_ref(), product.as_ref()));
+            let size = inner(residual.as_ref(), residual.as_ref());
+            let error = inner(residual.as_ref(), product.as_ref());
             let has_improved = error <= LEAST_IMPROVEMENT * *initial.get_or_insert(error);
             if has_improved && size <= tolerance * inner(y, z.as_ref()).abs() {
                 break;
@@ -59,7 +62,8 @@ pub fn conjugate_gradients(
             }
             system(product.as_mut(), direction.as_ref());
             for (index, &alignment) in previous.iter().enumerate() {
-                let (direction, product) = (direction.col_as_slice(index), product.col_as_slice(index));
+                let direction = direction.col_as_slice(index);
+                let product = product.col_as_slice(index);
                 let length = ratio(alignment, dot(direction, product));
                 add_scaled(column_mut(z.as_mut(), index), length, direction);
                 add_scaled(column_mut(residual.as_mut(), index), -length, product);

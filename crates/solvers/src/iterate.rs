@@ -195,7 +195,8 @@ impl<'a> Iterate<'a> {
         let residual = self.residual();
         let gap = |(index, objective): (usize, f64)| {
             let first = index * self.frames;
-            let (data, z) = (self.data.subcols(first, self.frames), residual.subcols(first, self.frames));
+            let data = self.data.subcols(first, self.frames);
+            let z = residual.subcols(first, self.frames);
             self.problem.gap(objective, data, z, &self.problem.kernels.energies(z))
         };
         self.objectives().into_par_iter().enumerate().map(gap).collect()

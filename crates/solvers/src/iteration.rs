@@ -35,7 +35,9 @@ pub(crate) fn run(
 ) -> Result<Vec<Solution>, Failure> {
     let initial = solver.objectives();
     let mut histories = vec![vec![]; initial.len()];
-    let (mut iterations, mut next_check, mut moving) = (0, 0, true);
+    let mut iterations = 0;
+    let mut next_check = 0;
+    let mut moving = true;
     loop {
         let objectives = solver.objectives();
         if objectives.iter().zip(&initial).any(|(now, start)| !now.is_finite() || *now > RUNAWAY * start) {

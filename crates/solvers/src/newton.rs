@@ -138,8 +138,8 @@ impl<'a> Reduced<'a> {
         warm: Option<&Solution>,
         context: Context<'a>,
     ) -> Result<Self, Failure> {
-        let (task, method) =
-            (Task { problem, data, tolerance: settings.tolerance, context }, settings.method);
+        let task = Task { problem, data, tolerance: settings.tolerance, context };
+        let method = settings.method;
         let fractions = warm.map_or_else(|| start.to_vec(), |warm| warm_fractions(method, warm, start));
         let z = match warm.map(|warm| &warm.estimate) {
             Some(Estimate::Shared { z, .. }) if z.shape() == data.shape() => z.clone(),

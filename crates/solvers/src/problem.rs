@@ -92,7 +92,8 @@ impl<'a> Problem<'a> {
     }
 
     fn check(&self, data: View, frames: usize, settings: &Settings) -> Result<(), Failure> {
-        let (measurements, layers) = (self.kernels.measurements(), self.kernels.layers());
+        let measurements = self.kernels.measurements();
+        let layers = self.kernels.layers();
         settings.check(layers)?;
         let cause = if !(self.alpha.is_normal() && self.alpha > 0.0) {
             format!("alpha must be a positive number, not {}", self.alpha)

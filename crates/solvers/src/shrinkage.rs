@@ -69,7 +69,8 @@ impl<'a> Shrinkage<'a> {
 
     /// One step on the misfit. Returns each realisation's length.
     fn descend(&mut self) -> Scalars {
-        let (residual, frames) = (self.iterate.residual(), self.iterate.frames);
+        let residual = self.iterate.residual();
+        let frames = self.iterate.frames;
         let directions = self.directions(&residual);
         let steepest = || {
             let image = total_image(&directions);

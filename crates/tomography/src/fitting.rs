@@ -129,7 +129,8 @@ impl MirrorFit {
 }
 
 fn influence(system: &System, target: &Probe, commands: usize, context: Context) -> Result<Matrix, Failure> {
-    let (sensor, mut first) = (&target.sensor, 0);
+    let sensor = &target.sensor;
+    let mut first = 0;
     let mut influence = Matrix::zeros(sensor.values(), commands);
     for mirror in &system.mirrors {
         let footprint = target.source.footprint(mirror.height).expect("science targets are at infinity");

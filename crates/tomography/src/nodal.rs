@@ -37,7 +37,8 @@ impl<'a> NodalModel<'a> {
             "the layers' inverse covariances",
             squares.clone().sum::<f64>() + 2.0 * squares.fold(0.0, f64::max) + projections,
         )?;
-        let (table, unit) = (RadialTable::new(system.turbulence), system.wavelength / TAU);
+        let table = RadialTable::new(system.turbulence);
+        let unit = system.wavelength / TAU;
         let layer = |index: usize| {
             context.report("inverse covariances", index, heights.len())?;
             let mut rows = StackedProjection::new(
@@ -73,9 +74,11 @@ impl<'a> NodalModel<'a> {
     /// Entries below `threshold` times the largest are dropped, and added to the diagonal instead.
     /// That keeps each row's sum, on which the weak penalty on the largest scales depends.
     pub fn thresholded(&self, threshold: f64) -> (Vec<NodalLayer<'_>>, f64) {
-        let (mut kept, mut all) = (0, 0);
+        let mut kept = 0;
+        let mut all = 0;
         let sparse = |nodes: &Nodes| {
-            let (size, floor) = (nodes.positions.len(), threshold * nodes.precision.norm_max());
+            let size = nodes.positions.len();
+            let floor = threshold * nodes.precision.norm_max();
             let row = |index: usize| {
                 let entries = nodes.precision.col_as_slice(index).iter().copied().enumerate();
                 let (mut large, small): (Vec<_>, Vec<_>) =

@@ -28,7 +28,8 @@ impl<'a> Reconstructor<'a> {
     pub fn new(model: &'a System, context: Context) -> Result<Self, Failure> {
         let size = model.measurements();
         context.reserve(&format!("the covariance of {size} measurements"), Self::most_values(model))?;
-        let (layers, covariance) = (model.occupied_layers(), Covariance::new(model, Layering::Continuous));
+        let layers = model.occupied_layers();
+        let covariance = Covariance::new(model, Layering::Continuous);
         context.report("factorising the covariance", 0, 0)?;
         let factor = Cholesky::try_of_lower(size, context, |mut matrix| {
             covariance.try_fill_lower(matrix.as_mut(), &model.guides, &model.noise, &layers, context)?;
@@ -49,7 +50,8 @@ impl<'a> Reconstructor<'a> {
 
     /// The model's directions, in runs whose rows are worth computing together.
     pub fn batches(model: &System) -> impl Iterator<Item = std::ops::Range<usize>> + use<> {
-        let (count, step) = (model.targets.len(), (ROWS_AT_ONCE / model.science_points()).max(1));
+        let count = model.targets.len();
+        let step = (ROWS_AT_ONCE / model.science_points()).max(1);
         (0..count).step_by(step).map(move |first| first..count.min(first + step))
     }
 
@@ -117,7 +119,8 @@ impl<'a> Reconstructor<'a> {
         let solver = kernels.try_system(&fractions, context)?;
         let layers: Vec<(usize, f64)> = fractions.iter().copied().enumerate().collect();
         work(&|y| {
-            let (mut data, mut z) = (y.to_owned(), Matrix::zeros(y.nrows(), y.ncols()));
+            let mut data = y.to_owned();
+            let mut z = Matrix::zeros(y.nrows(), y.ncols());
             model.whiten(data.as_mut());
             solver.solve(z.as_mut(), data.as_ref(), SOLVE_TOLERANCE, context)?;
             viewer.weighted(&layers, z.as_ref(), context)

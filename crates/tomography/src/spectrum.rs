@@ -43,7 +43,8 @@ impl EndlessSpectrum {
     /// An alias's x and y frequencies, in cycles per sample.
     #[inline(always)]
     pub fn frequency(layout: Frequencies, chunk: usize, alias: usize) -> (f64, Lanes) {
-        let (line, first) = (chunk / layout.chunks_per_line(), chunk % layout.chunks_per_line() * LANES);
+        let line = chunk / layout.chunks_per_line();
+        let first = chunk % layout.chunks_per_line() * LANES;
         let along_y = Lanes::from_fn(|lane| layout.along_y(first + lane) + (alias % 3) as f64 - 1.0);
         (layout.along_x(line) + (alias / 3) as f64 - 1.0, along_y)
     }
@@ -109,7 +110,8 @@ impl EndlessSpectrum {
     #[inline(always)]
     pub fn responses(&self, out: &mut [ComplexLanes], channels: &[Steering], chunk: usize, alias: usize) {
         let per_line = self.layout.chunks_per_line();
-        let (line, place) = (chunk / per_line, chunk % per_line);
+        let line = chunk / per_line;
+        let place = chunk % per_line;
         for (out, channel) in out.iter_mut().zip(channels) {
             *out = channel.along_y[place][alias % 3] * ComplexLanes::splat(channel.along_x[line][alias / 3]);
         }

@@ -31,7 +31,8 @@ impl VonKarman {
     ///
     /// The last stands for all that are narrower, with their total variance and their mean width.
     pub fn gaussians(&self, finest: f64) -> Vec<Gaussian> {
-        let (mut terms, mut u) = (vec![], WIDEST);
+        let mut terms = vec![];
+        let mut u = WIDEST;
         let scale = self.variance() * STEP / gamma(ORDER);
         loop {
             let width = (2.0 * u).sqrt() * self.outer_scale / TAU;

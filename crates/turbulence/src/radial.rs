@@ -23,12 +23,16 @@ pub struct RadialTable {
 impl RadialTable {
     /// Tabulates a covariance.
     pub fn new(turbulence: VonKarman) -> Self {
-        let (variance, scale) = (turbulence.variance(), TAU / turbulence.outer_scale);
+        let variance = turbulence.variance();
+        let scale = TAU / turbulence.outer_scale;
         let cubic = |cell: u64| {
-            let (start, end) = (f64::from_bits(cell << SHIFT), f64::from_bits((cell + 1) << SHIFT));
+            let start = f64::from_bits(cell << SHIFT);
+            let end = f64::from_bits((cell + 1) << SHIFT);
             let [a, b, c, d] = [0.0, 1.0, 2.0, 3.0]
                 .map(|third| variance * correlation(scale * (start + (end - start) * third / 3.0).sqrt()));
-            let (first, second, third) = (b - a, c - 2.0 * b + a, d - 3.0 * c + 3.0 * b - a);
+            let first = b - a;
+            let second = c - 2.0 * b + a;
+            let third = d - 3.0 * c + 3.0 * b - a;
             [a, 3.0 * first - 1.5 * second + third, 4.5 * (second - third), 4.5 * third]
         };
         Self { cubics: (LEAST.to_bits() >> SHIFT..=MOST.to_bits() >> SHIFT).map(cubic).collect() }

@@ -150,7 +150,10 @@ fn refined(coarser: &[impl Level], first: [isize; 2], shape: [usize; 2]) -> Vec<
     let coarse = sum_of_levels(coarser, [0, 1].map(|axis| cell(axis, 0) - 1), coarse_shape);
     let stencil = |axis: usize, offset: usize| {
         let t = (first[axis] + offset as isize).rem_euclid(RATIO as isize) as f64 / RATIO as f64;
-        let (a, b, c, d) = (t + 1.0, t, t - 1.0, t - 2.0);
+        let a = t + 1.0;
+        let b = t;
+        let c = t - 1.0;
+        let d = t - 2.0;
         let weights = [-b * c * d / 6.0, a * c * d / 2.0, -a * b * d / 2.0, a * b * c / 6.0];
         ((cell(axis, offset) - cell(axis, 0)) as usize, weights)
     };

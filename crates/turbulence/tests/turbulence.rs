@@ -29,7 +29,8 @@ fn strengths_convert_with_the_right_powers_and_units() {
 
 #[test]
 fn the_isoplanatic_angle_and_coherence_time_use_the_full_constant() {
-    let (profile, r0) = (Profile::new(&[10e3], &[1.0]).unwrap(), r0_from_cn2dh(1e-13));
+    let profile = Profile::new(&[10e3], &[1.0]).unwrap();
+    let r0 = r0_from_cn2dh(1e-13);
     assert_near(arcsec(profile.isoplanatic_angle(r0)), 2.073, 3e-4);
     assert_near(profile.coherence_time(r0, &[20.0]), 5.026e-3, 3e-4);
     let slanted = Profile::new(&[20e3], &[1.0]).unwrap().isoplanatic_angle(r0_of_multiple(r0, 2.0));
@@ -67,7 +68,8 @@ fn the_spectrum_has_kolmogorovs_coefficient() {
 fn the_gaussians_and_the_table_match_the_bessel_form() {
     for outer_scale in [1.0, 25.0, 1e4] {
         let air = VonKarman { outer_scale, ..AIR };
-        let (terms, table) = (air.gaussians(1e-4), RadialTable::new(air));
+        let terms = air.gaussians(1e-4);
+        let table = RadialTable::new(air);
         assert_near(terms.iter().map(|term| term.variance).sum(), air.variance(), 1e-7);
         for separation in (0..60).map(|step| 0.01 * 1.17f64.powi(step)) {
             let drop =

@@ -16,7 +16,8 @@ pub fn positive_definite(size: usize) -> Mat<f64> {
 
 /// One faer factorisation on every core, without the time to fill the matrix.
 pub fn cholesky_seconds(size: usize) -> Result<f64> {
-    let (mut matrix, threads) = (positive_definite(size), Par::rayon(0));
+    let mut matrix = positive_definite(size);
+    let threads = Par::rayon(0);
     let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(size, threads, Default::default()));
     let start = Instant::now();
     cholesky_in_place(
@@ -32,7 +33,8 @@ pub fn cholesky_seconds(size: usize) -> Result<f64> {
 
 /// Floating-point operations a second in a faer product of square matrices, on one thread.
 pub fn product_rate(size: usize) -> f64 {
-    let (factor, mut product) = (positive_definite(size), Mat::zeros(size, size));
+    let factor = positive_definite(size);
+    let mut product = Mat::zeros(size, size);
     let multiply =
         || faer::linalg::matmul::matmul(&mut product, Accum::Replace, &factor, &factor, 1.0, Par::Seq);
     2.0 * (size as f64).powi(3) / least_seconds(multiply)
@@ -49,7 +51,8 @@ pub fn fft_seconds([width, height]: [usize; 2]) -> f64 {
     let along_rows = realfft::RealFftPlanner::<f64>::new().plan_fft_forward(width);
     let along_columns = rustfft::FftPlanner::<f64>::new().plan_fft_forward(height);
     // Zeros take as long as any other values, and stay finite however often they are transformed.
-    let (mut row, mut half) = (along_rows.make_input_vec(), along_rows.make_output_vec());
+    let mut row = along_rows.make_input_vec();
+    let mut half = along_rows.make_output_vec();
     let mut column = vec![Default::default(); height];
     let length = along_rows.get_scratch_len().max(along_columns.get_inplace_scratch_len());
     let mut scratch = vec![Default::default(); length];

@@ -76,7 +76,8 @@ impl Invocation {
     /// The quickest of a few runs: other work on the machine can only add to a time.
     pub fn best(&self) -> Result<Run> {
         let mut best = self.once()?;
-        let (mut spent, mut repeats) = (best.seconds, 1);
+        let mut spent = best.seconds;
+        let mut repeats = 1;
         while spent < REPEAT_SECONDS && repeats < MOST_REPEATS {
             let run = self.once()?;
             (spent, repeats) = (spent + run.seconds, repeats + 1);
@@ -116,7 +117,8 @@ impl Invocation {
     /// One run, or `None` if it had to be stopped after so many seconds.
     pub fn within(&self, limit: f64) -> Result<Option<Run>> {
         // Files and not pipes, which would block a process that says much.
-        let (stdout, stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
+        let stdout = tempfile::tempfile()?;
+        let stderr = tempfile::tempfile()?;
         let mut command = Command::new(&self.program);
         command.args(&self.arguments).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?);
         command.env("PYTHONDONTWRITEBYTECODE", "1");
@@ -194,7 +196,9 @@ impl fmt::Display for Run {
 
 /// The least time that `work` takes, of at least three tries and a quarter of a second's.
 pub fn least_seconds<T>(mut work: impl FnMut() -> T) -> f64 {
-    let (first, mut least, mut tries) = (Instant::now(), f64::INFINITY, 0);
+    let first = Instant::now();
+    let mut least = f64::INFINITY;
+    let mut tries = 0;
     while tries < 3 || first.elapsed().as_secs_f64() < 0.25 {
         let start = Instant::now();
         std::hint::black_box(work());

@@ -47,9 +47,11 @@ pub fn lasers(across: usize, layers: usize, tilt_stars: usize) -> Result<System>
 ///
 /// It is what so many more frames add, since summing the layers' spectra is done once for a whole solve.
 pub fn product_seconds(system: &System, kernels: &dyn LayerKernels, frames: usize) -> f64 {
-    let (size, weights) = (system.measurements(), system.profile.fractions());
+    let size = system.measurements();
+    let weights = system.profile.fractions();
     let seconds = |frames: usize| {
-        let (values, mut out) = (Random::new(0).normal_matrix(size, frames), Matrix::zeros(size, frames));
+        let values = Random::new(0).normal_matrix(size, frames);
+        let mut out = Matrix::zeros(size, frames);
         least_seconds(|| kernels.add_weighted(out.as_mut(), &weights, values.as_ref()))
     };
     let once = seconds(frames);

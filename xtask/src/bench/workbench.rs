@@ -57,7 +57,8 @@ fn build() -> Result<PathBuf> {
 
 impl Workbench {
     pub fn new(arguments: &Arguments) -> Result<Self> {
-        let (altomo, target) = (build()?, root().join("target"));
+        let altomo = build()?;
+        let target = root().join("target");
         // Not in the system's temporary folder, which may be held in memory.
         fs::create_dir_all(&target)?;
         let scratch = tempfile::Builder::new().prefix("bench-").tempdir_in(target)?;

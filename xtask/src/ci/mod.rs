@@ -11,7 +11,8 @@ use anyhow::{Context, Result, ensure};
 /// Runs the checks in turn, the quickest first, and stops at the first that fails.
 pub fn run() -> Result<()> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().context("xtask is inside the workspace")?;
-    let (cargo, xtask) = (Path::new(env!("CARGO")), std::env::current_exe()?);
+    let cargo = Path::new(env!("CARGO"));
+    let xtask = std::env::current_exe()?;
     rules::check(root)?;
     step(root, cargo, "fmt --all --check")?;
     step(root, cargo, "clippy --workspace --all-targets --locked -- --deny warnings")?;
@@ -48,7 +49,8 @@ fn python(root: &Path) -> Result<()> {
 fn step(root: &Path, program: &Path, arguments: &str) -> Result<()> {
     let name = format!("{} {arguments}", program.file_name().unwrap_or_default().to_string_lossy());
     println!("\n=== {name}");
-    let (started, mut command) = (Instant::now(), Command::new(program));
+    let started = Instant::now();
+    let mut command = Command::new(program);
     // Cargo tells a program about its own package, and build scripts that saw this would run again.
     let inherited = std::env::vars_os().map(|(name, _)| name);
     inherited

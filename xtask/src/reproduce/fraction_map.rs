@@ -38,7 +38,8 @@ impl<'a> FractionMap<'a> {
             .map(|(fraction, total)| fraction / total);
         let names =
             ["True".to_owned()].into_iter().chain(self.runs.iter().map(|(name, _)| name.clone())).collect();
-        let (x, y) = (Axis::new("Layer").integers(), Axis::new("").categories(names));
+        let x = Axis::new("Layer").integers();
+        let y = Axis::new("").categories(names);
         let columns = (0..=truth.len()).map(|edge| edge as f64 + 0.5);
         let rows = (0..=self.runs.len() + 1).map(|edge| edge as f64 - 0.5);
         let map =

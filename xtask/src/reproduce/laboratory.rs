@@ -120,8 +120,8 @@ impl<'a> Laboratory<'a> {
         let viewer = self.model.viewer(&self.system.targets, Some(&self.nodal), Context::default())?;
         let estimates = viewer.total(&side_by_side(solutions));
         let trial = |(index, solution): (usize, &Solution)| {
-            let (truth, estimate) =
-                (self.frames.science.col_as_slice(first + index), estimates.col_as_slice(index));
+            let truth = self.frames.science.col_as_slice(first + index);
+            let estimate = estimates.col_as_slice(index);
             let score = |points: Range<usize>| {
                 Score::new(&truth[points.clone()], &estimate[points], self.system.wavelength)
             };

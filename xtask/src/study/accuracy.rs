@@ -48,7 +48,8 @@ impl Contest {
 }
 
 pub fn study(arguments: &Arguments) -> Result<Findings> {
-    let (seeds, mut contest) = (arguments.choose(3, 20), Contest::default());
+    let seeds = arguments.choose(3, 20);
+    let mut contest = Contest::default();
     for seed in 0..seeds {
         contest.add(&Telemetry::gridded(arguments, seed)?)?;
     }

@@ -46,10 +46,12 @@ fn mirror_modes(system: &System) -> Vec<Vec<f64>> {
 
 /// An integrator's residuals, and its commands frame after frame.
 fn close(open: &Telemetry, modes: &[Vec<f64>]) -> (Telemetry, Vec<f64>) {
-    let (mut residuals, mut commands) = (open.clone(), Vec::<Vec<f64>>::new());
+    let mut residuals = open.clone();
+    let mut commands = Vec::<Vec<f64>>::new();
     for frame in residuals.values.chunks_mut(open.width) {
         let past = |age: usize, mode: usize| commands.iter().nth_back(age - 1).map_or(0.0, |own| own[mode]);
-        let (whole, part) = (DELAY_FRAMES as usize, DELAY_FRAMES.fract());
+        let whole = DELAY_FRAMES as usize;
+        let part = DELAY_FRAMES.fract();
         for (index, mode) in modes.iter().enumerate() {
             add_scaled(frame, (1.0 - part) * past(whole, index) + part * past(whole + 1, index), mode);
         }
@@ -62,7 +64,8 @@ fn close(open: &Telemetry, modes: &[Vec<f64>]) -> (Telemetry, Vec<f64>) {
 
 /// Writes a matrix, and gives the `--set` that names it as a key of the `loop` table.
 fn loop_file(folder: &Path, key: &str, values: &[f64], rows: usize) -> Result<String> {
-    let (path, shape) = (folder.join(format!("{key}.npy")), [rows, values.len() / rows]);
+    let path = folder.join(format!("{key}.npy"));
+    let shape = [rows, values.len() / rows];
     let mut writer = ArrayWriter::create(&path, &shape, Encoding::Npy, Precision::Single, "")?;
     writer.write(values)?;
     writer.finish()?;
@@ -78,9 +81,11 @@ struct Trial {
 }
 
 fn trial(seed: u64) -> Result<Trial> {
-    let (scene, folder) = (Scene::gridded(), tempfile::tempdir()?);
+    let scene = Scene::gridded();
+    let folder = tempfile::tempdir()?;
     let system = scene.windy_system(seed)?;
-    let (open, modes) = (Telemetry::simulate(&system, FRAMES, seed)?, mirror_modes(&system));
+    let open = Telemetry::simulate(&system, FRAMES, seed)?;
+    let modes = mirror_modes(&system);
     let (residuals, commands) = close(&open, &modes);
     let with_table = |sign: f64| {
         let interaction: Vec<f64> = modes.iter().flatten().map(|value| sign * value).collect();
@@ -90,7 +95,8 @@ fn trial(seed: u64) -> Result<Trial> {
             format!("loop.delay_frames={DELAY_FRAMES}"),
         ])?)
     };
-    let (rebuilt, twin) = (with_table(1.0)?, Sky::from(&open.profile(&system)?.result));
+    let rebuilt = with_table(1.0)?;
+    let twin = Sky::from(&open.profile(&system)?.result);
     let mistakes = [residuals.profile(&system)?, with_table(-1.0)?];
     Ok(Trial {
         misplaced: Sky::from(&rebuilt.result).misplaced(&twin),

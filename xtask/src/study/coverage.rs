@@ -41,12 +41,13 @@ impl Trials {
 }
 
 pub fn study(arguments: &Arguments) -> Result<Findings> {
-    let (seeds, scene) = (arguments.choose(5, 20), Scene::gridded());
+    let seeds = arguments.choose(5, 20);
+    let scene = Scene::gridded();
     let measure = |seed| Ok(Telemetry::gridded(arguments, seed)?.profile(&scene.system()?)?.result);
     let results: Vec<ProfileResult> = (0..seeds).map(measure).collect::<Result<_>>()?;
 
-    let (mut table, mut layers) =
-        (Table::new(["Quantity", "Bias", "Rms error", "Bar", "Within two"]), vec![]);
+    let mut table = Table::new(["Quantity", "Bias", "Rms error", "Bar", "Within two"]);
+    let mut layers = vec![];
     for (height, fraction) in scene.sky.heights.iter().zip(&scene.sky.fractions) {
         let place =
             results[0].heights_m.iter().position(|own| own == height).context("a layer is off the grid")?;

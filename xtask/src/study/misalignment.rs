@@ -24,7 +24,8 @@ const SMALL_TURN: f64 = 0.5;
 
 /// A mask with its own outer radius, central hole and spider.
 fn mask(sensor: usize) -> Vec<String> {
-    let (outer, inner) = (1.0 - 0.015 * sensor as f64, 0.1 + 0.04 * sensor as f64);
+    let outer = 1.0 - 0.015 * sensor as f64;
+    let inner = 0.1 + 0.04 * sensor as f64;
     let place = |index: usize| (2 * index + 1) as f64 / SAMPLES as f64 - 1.0;
     let cell = |column: usize, row: usize| {
         let is_lit = (inner..=outer).contains(&place(column).hypot(place(row))) && row != 10 + 3 * sensor;
@@ -39,7 +40,8 @@ fn aligned() -> Scene {
 
 fn misaligned(turn: f64) -> Scene {
     let keys = |sensor: usize| {
-        let (turn, shift) = (turn * TURNS[sensor], SHIFTS[sensor]);
+        let turn = turn * TURNS[sensor];
+        let shift = SHIFTS[sensor];
         format!("rotation_deg = {turn}\nshift_m = {shift:?}\nmask = {:?}", mask(sensor))
     };
     Scene { sensors: (0..TURNS.len()).map(keys).collect(), ..aligned() }
@@ -48,7 +50,8 @@ fn misaligned(turn: f64) -> Scene {
 /// Each scene's profile of the same air, and whether it raised an alarm.
 fn profiles(scenes: &[Scene], frames: usize, seed: u64) -> Result<Vec<(Sky, bool)>> {
     let all = Scene { sensors: scenes.iter().flat_map(|scene| scene.sensors.clone()).collect(), ..aligned() };
-    let (telemetry, mut end) = (Telemetry::simulate(&all.system()?, frames, seed)?, 0);
+    let telemetry = Telemetry::simulate(&all.system()?, frames, seed)?;
+    let mut end = 0;
     let profile = |scene: &Scene| {
         let system = scene.system()?;
         end += system.measurements();

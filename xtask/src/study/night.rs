@@ -14,7 +14,8 @@ use super::telemetry::{FROM_SIMULATOR, Telemetry};
 const LAYERS: usize = 5;
 
 fn budget(scene: &Scene, model: &Choice) -> Result<BudgetResult> {
-    let (folder, mut options) = (tempfile::tempdir()?, BudgetOptions::default());
+    let folder = tempfile::tempdir()?;
+    let mut options = BudgetOptions::default();
     let path = options.model.insert(folder.path().join("model.json"));
     std::fs::write(path, serde_json::to_string(model)?)?;
     Ok(altomo::budget(&scene.system()?, &options, &Job::default())?.result)
@@ -100,8 +101,8 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
     };
     let budgets: Vec<_> = scenes[1..].iter().zip(&run.windows).map(budgets).collect::<Result<_>>()?;
     let variance = |own: fn(&[BudgetResult; 2]) -> f64| Estimate::mean(budgets.iter().map(own));
-    let (running, fixed) =
-        (variance(|[own, _]| own.error_nm.powi(2)), variance(|[_, own]| own.error_nm.powi(2)));
+    let running = variance(|[own, _]| own.error_nm.powi(2));
+    let fixed = variance(|[_, own]| own.error_nm.powi(2));
     let ideal = variance(|[own, _]| own.terms.noise_nm.powi(2) + own.terms.unseen_nm.powi(2));
     let gain = variance(|[running, fixed]| fixed.error_nm.powi(2) - running.error_nm.powi(2));
     let root = |variance: Estimate| Estimate::exact(variance.value.sqrt());

@@ -25,7 +25,8 @@ pub struct Telemetry {
 
 impl Telemetry {
     pub fn simulate(system: &System, frames: usize, seed: u64) -> Result<Self> {
-        let (mut options, mut job) = (SimulateOptions::default(), Job::default());
+        let mut options = SimulateOptions::default();
+        let mut job = Job::default();
         (options.frames, options.seed, options.no_solve, job.keep_arrays) = (frames, seed, true, true);
         let array = altomo::simulate(system, &options, &job)?.arrays.pop().context("nothing was drawn")?;
         Ok(Self { values: array.values, width: system.measurements() })
@@ -47,7 +48,8 @@ impl Telemetry {
     /// It takes many seconds a record, so they are kept for as long as the scene stays the same.
     fn from_oracle(python: &Path, script: &Path, scene: &Scene, seed: u64) -> Result<Self> {
         let folder = in_workspace("target/study");
-        let (system, record) = (folder.join("system.toml"), folder.join(format!("{seed}.npy")));
+        let system = folder.join("system.toml");
+        let record = folder.join(format!("{seed}.npy"));
         if fs::read_to_string(&system).is_ok_and(|kept| kept != scene.toml()) {
             fs::remove_dir_all(&folder)?;
         }

@@ -34,7 +34,8 @@ struct Fault {
 }
 
 fn faults(sensor: &Sensor, gain: f64, random: &mut Random) -> Vec<Fault> {
-    let (cells, radius) = (sensor.mask().cells(), sensor.pupil().diameter / 2.0);
+    let cells = sensor.mask().cells();
+    let radius = sensor.pupil().diameter / 2.0;
     let fault = |value: usize| {
         let centre = sensor.centre(cells[value % cells.len()]).map(|along| along / radius);
         let is_at_edge = centre[0].hypot(centre[1]) > EDGE;
@@ -80,7 +81,8 @@ fn trial(truth: &Sky, seed: u64) -> Result<Trial> {
     let mut telemetry = Telemetry::simulate(&system, FRAMES, seed)?;
     spoil(&mut telemetry, &system, Random::new(seed).branch(101));
     let outcome = telemetry.profile(&system)?;
-    let (sky, angle) = (Sky::from(&outcome.result), outcome.isoplanatic_angle_arcsec);
+    let sky = Sky::from(&outcome.result);
+    let angle = outcome.isoplanatic_angle_arcsec;
     Ok(Trial {
         r0: sky.relative_r0_error(truth).abs(),
         angle: (angle.context("all is at the ground")? / truth.isoplanatic_angle_arcsec()? - 1.0).abs(),

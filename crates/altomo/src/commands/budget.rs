@@ -116,7 +116,8 @@ pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Out
         let truth = series.as_ref().map_or(&own, |series| &series.mean).optics(system);
         let read =
             |path: &PathBuf| Assumed::read(system, Some(path), workspace).map(|model| model.optics(system));
-        let (model, context) = (options.model.as_ref().map(read).transpose()?, workspace.context);
+        let model = options.model.as_ref().map(read).transpose()?;
+        let context = workspace.context;
         let effort =
             options.monte_carlo.map_or_else(|| Effort::for_system(&truth, context), Effort::MonteCarlo);
         let mirrors = (!truth.mirrors.is_empty()).then(|| MirrorFit::new(&truth, context)).transpose()?;
@@ -176,7 +177,8 @@ fn matched_rows(
 impl BudgetResult {
     /// From the residuals of the ideal reconstructor, of the model's, and of the model's with mirrors.
     fn new(truth: &tomography::System, stages: [&Residual; 3]) -> Self {
-        let (fractions, last) = (truth.profile.fractions(), stages[2]);
+        let fractions = truth.profile.fractions();
+        let last = stages[2];
         let [ideal, modelled, fitted] = stages.map(|residual| residual.under(&fractions));
         let errors_nm: Vec<f64> = last.by_direction.iter().copied().map(rms_nm).collect();
         let strehl: Vec<f64> =
@@ -212,7 +214,8 @@ impl BudgetResult {
 
 /// What an error leaves out.
 pub(super) fn notes(truth: &tomography::System, has_mirrors: bool) -> Vec<String> {
-    let (finest, fitting) = (truth.finest(), if has_mirrors { "" } else { "the mirror's fitting error, " });
+    let finest = truth.finest();
+    let fitting = if has_mirrors { "" } else { "the mirror's fitting error, " };
     let mut notes = vec![format!(
         "Not included: servo lag, {fitting}spot elongation, calibration errors, vibration and scintillation."
     )];

@@ -87,10 +87,8 @@ pub fn reconstructor(
             let system = pointed.as_ref().unwrap_or(system);
             let assumed = Assumed::read(system, options.model.as_deref(), workspace)?;
             let model = assumed.optics(system);
-            let (points, actuators) = (
-                model.science_points(),
-                model.mirrors.iter().map(|mirror| mirror.mask.cells().len()).collect::<Vec<_>>(),
-            );
+            let points = model.science_points();
+            let actuators = model.mirrors.iter().map(|mirror| mirror.mask.cells().len()).collect::<Vec<_>>();
             let outputs =
                 [if options.mean { points } else { points * model.targets.len() }, actuators.iter().sum()];
             let shapes = outputs.map(|count| {
@@ -143,7 +141,8 @@ impl<'a> Matrices<'a> {
 
     /// Visits the rows that give each science point, or those of the field's `mean`.
     pub fn wavefront_rows(&self, mean: bool, mut visit: impl FnMut(&[f64]) -> Result<()>) -> Result<()> {
-        let (targets, points) = (&self.model.targets, self.model.science_points());
+        let targets = &self.model.targets;
+        let points = self.model.science_points();
         let mut sum = Matrix::zeros(self.model.measurements(), if mean { points } else { 0 });
         let mut solve = |cross: Matrix| {
             let rows = self.reconstructor.try_solved(cross, self.context)?;
@@ -192,7 +191,8 @@ fn write_matrices(
     let matrices = Matrices::new(model, workspace.context)?;
     let storage = system.storage(&assumed.gains);
     let middle = model.guides[0].sensor.mask().cells().len() * 3 / 8;
-    let (mut sink, mut sample) = (workspace.start("reconstructor", &shapes[0], "nm")?, Sample::default());
+    let mut sink = workspace.start("reconstructor", &shapes[0], "nm")?;
+    let mut sample = Sample::default();
     matrices.wavefront_rows(mean, |row| {
         let stored = storage.row_for_stored(row, NANOMETRE.recip());
         if sample.wavefront.len() < model.science_points() {
@@ -228,11 +228,14 @@ fn write_wavefronts(
 ) -> Result<Sample> {
     let model = &assumed.optics(system);
     let actuators = system.commanded_actuators();
-    let (context, points, frames) = (workspace.context, model.science_points(), shapes[0][0]);
+    let context = workspace.context;
+    let points = model.science_points();
+    let frames = shapes[0][0];
     let mirrors = (!model.mirrors.is_empty()).then(|| MirrorFit::new(model, context)).transpose()?;
     let mut wavefronts = workspace.start("wavefronts", &shapes[0], "nm")?;
     let mut commands = mirrors.as_ref().map(|_| workspace.start("commands", &shapes[1], "")).transpose()?;
-    let (most, mut sample) = ((WAVEFRONT_VALUES / (points * model.targets.len())).max(1), Sample::default());
+    let most = (WAVEFRONT_VALUES / (points * model.targets.len())).max(1);
+    let mut sample = Sample::default();
     Reconstructor::applying(model, frames, None, context.quiet(), |estimate| {
         record.read_complete(context, |mut block| {
             for (star, values) in tomography::ranges(&model.guides).into_iter().enumerate() {
@@ -291,7 +294,8 @@ fn write_masks(model: &tomography::System, workspace: &mut Workspace) -> Result<
 }
 
 fn layout(system: &System, mean: bool, is_applied: bool) -> Vec<String> {
-    let (optics, across) = (&system.optics, system.file.science.samples);
+    let optics = &system.optics;
+    let across = system.file.science.samples;
     let ([waves, commands], axis) = if is_applied {
         (["wavefronts", "commands"], "columns")
     } else {

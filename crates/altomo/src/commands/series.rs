@@ -72,7 +72,8 @@ impl Series {
         warnings.iter().for_each(|warning| workspace.warn(warning));
         let mut mean = vec![0.0; heights_m.len()];
         rows.iter().for_each(|row| add_scaled(&mut mean, 1.0 / labels.len() as f64, row));
-        let (total, own) = (mean.iter().sum::<f64>(), Assumed::of(system));
+        let total = mean.iter().sum::<f64>();
+        let own = Assumed::of(system);
         rows.iter_mut().flatten().for_each(|strength| *strength /= total);
         let profile = altomo_turbulence::Profile::new(&heights_m, &mean)
             .map_err(|error| about(path.display(), error))?;

@@ -96,7 +96,8 @@ pub fn solve(
 
         if workspace.wants_arrays() {
             let canvas = joint.canvas(context)?;
-            let (mut writer, mut first) = (LayerWriter::new(&joint, &canvas, frames, workspace)?, 0);
+            let mut writer = LayerWriter::new(&joint, &canvas, frames, workspace)?;
+            let mut first = 0;
             each_block(&mut |block| {
                 writer.write(block.ncols(), context, |start, count| {
                     gathered.estimate_of(&last.estimate, block.subcols(start, count), first + start)
@@ -140,7 +141,8 @@ impl<'a> LayerWriter<'a> {
         frames: usize,
         workspace: &mut Workspace,
     ) -> Result<Self> {
-        let (layers, across) = (joint.heights.len(), canvas[0].sensor.mask().across());
+        let layers = joint.heights.len();
+        let across = canvas[0].sensor.mask().across();
         let viewer = joint.model.viewer(canvas, joint.nodal.as_ref(), workspace.context)?;
         let sink = workspace.start("layers", &[frames, layers, across, across], "nm")?;
         Ok(Self { viewer, layers, nodes: across * across, sink, first: vec![] })

@@ -13,7 +13,8 @@ const MOST_LAYERS_SHOWN: usize = 9;
 impl SolveResult {
     /// With `reference`, the heading of a column for the system's own atmosphere.
     fn summary_beside(&self, system: &System, reference: &str) -> Summary {
-        let (fit, splits) = (&self.fit, &system.file.model.cluster_splits_m);
+        let fit = &self.fit;
+        let splits = &system.file.model.cluster_splits_m;
         let kept = fit.fractions.iter().filter(|&&fraction| fraction >= 5e-5).count();
         let ending = if fit.converged { "converged" } else { "did not converge" };
         let lead = format!(
@@ -97,8 +98,8 @@ impl SolveResult {
             (0..=grid.nodes).map(move |node| grid.origin_m[axis] + (node as f64 - 0.5) * grid.pitch_m)
         };
         shown.into_iter().fold(page, |page, layer| {
-            let (title, values) =
-                (format!("{:.0} m", self.heights_m[layer]), self.first_layers[layer].iter().copied());
+            let title = format!("{:.0} m", self.heights_m[layer]);
+            let values = self.first_layers[layer].iter().copied();
             let map = Heatmap::grid(
                 title,
                 Axis::new("x (m)"),

@@ -52,8 +52,8 @@ impl RunResult {
             .fold(1000.0, |top: f64, &height| top.max(height));
         let bin = self.usable().next().and_then(|first| first.profile.bin_m);
         let step = bin.unwrap_or(top / (HEIGHT_CELLS - 1) as f64);
-        let (rows, columns) =
-            ((top / step).round() as usize + 1, self.windows.len() + self.skipped_windows.len());
+        let rows = (top / step).round() as usize + 1;
+        let columns = self.windows.len() + self.skipped_windows.len();
         let mut cells = vec![f64::NAN; rows * columns];
         for window in self.usable() {
             let column = window.start_frame / self.window_frames;

@@ -88,7 +88,8 @@ fn metres(title: &str) -> Chart {
 
 fn pupil(system: &System) -> Figure {
     let sensor = system.optics.finest();
-    let (radius, cells) = (sensor.pupil().diameter / 2.0, sensor.mask().cells());
+    let radius = sensor.pupil().diameter / 2.0;
+    let cells = sensor.mask().cells();
     let centres = cells.iter().map(|&cell| sensor.place(sensor.centre(cell)));
     let (name, side) = if sensor.channels() == 1 { ("Points", 0.4) } else { ("Subapertures", 0.85) };
     let rims = [radius, radius * sensor.pupil().obscuration]

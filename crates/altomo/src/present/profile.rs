@@ -141,7 +141,8 @@ impl Present for ProfileResult {
 fn maps(page: Page, maps: &CovarianceMaps) -> Page {
     let edges = || (0..=maps.side).map(|edge| edge as f64 - maps.side as f64 / 2.0);
     let map = |title: &str, values: &[f64]| {
-        let (x, y) = (Axis::new("x lag (samples)"), Axis::new("y lag (samples)"));
+        let x = Axis::new("x lag (samples)");
+        let y = Axis::new("y lag (samples)");
         Heatmap::grid(title, x, y, edges(), edges(), values.iter().copied(), "Share of the peak")
             .diverging()
             .limits(-1.0, 1.0)

@@ -9,10 +9,8 @@ use crate::{ReconstructorResult, System};
 
 impl Present for ReconstructorResult {
     fn summary(&self, _system: &System) -> Summary {
-        let (size, layers) = (
-            |[rows, columns]: [usize; 2]| format!("{rows} x {columns}"),
-            counted(self.model.layers().len(), "layer"),
-        );
+        let size = |[rows, columns]: [usize; 2]| format!("{rows} x {columns}");
+        let layers = counted(self.model.layers().len(), "layer");
         let (lead, names) = match self.is_applied {
             true => (
                 format!(

@@ -38,7 +38,8 @@ impl ReduceResult {
     }
 
     fn errors_figure(&self) -> Figure {
-        let (methods, full) = (self.by_method(), self.choice.full_error_nm);
+        let methods = self.by_method();
+        let full = self.choice.full_error_nm;
         let chart = if self.curve.is_empty() {
             let names = Axis::new("")
                 .categories(methods.iter().map(|choices| name(choices[0].method).into()).collect());
@@ -70,8 +71,8 @@ impl ReduceResult {
 
 impl Present for ReduceResult {
     fn summary(&self, _system: &System) -> Summary {
-        let (choice, all) =
-            (&self.choice, self.truth.layers().iter().filter(|layer| layer.fraction > 0.0).count());
+        let choice = &self.choice;
+        let all = self.truth.layers().iter().filter(|layer| layer.fraction > 0.0).count();
         let lead = format!(
             "With {} the error is {:.1} nm; with all {all} it is {:.1} nm.",
             counted(choice.heights_m.len(), "layer"),

@@ -206,7 +206,8 @@ impl System {
     pub(crate) fn clusters(&self) -> Result<Clusters> {
         let splits = &self.file.model.cluster_splits_m;
         let cluster_of = |height: f64| splits.partition_point(|&split| split < height);
-        let (mut members, mut totals) = (vec![vec![]; splits.len() + 1], vec![0.0; splits.len() + 1]);
+        let mut members = vec![vec![]; splits.len() + 1];
+        let mut totals = vec![0.0; splits.len() + 1];
         self.candidate_heights()
             .into_iter()
             .enumerate()

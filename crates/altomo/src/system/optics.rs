@@ -96,7 +96,8 @@ fn mirror(entry: &file::Mirror, pupil: Pupil, targets: &[Probe]) -> Result<Mirro
         shift: entry.shift_m,
     };
     let is_near_a_footprint = |column, row| {
-        let ([x, y], radius) = (mirror.actuator([column, row]), pupil.diameter / 2.0);
+        let [x, y] = mirror.actuator([column, row]);
+        let radius = pupil.diameter / 2.0;
         let band = radius * pupil.obscuration - mirror.pitch..=(radius + mirror.pitch) * (1.0 + 1e-9);
         let centres = targets.iter().map(|target| target.source.direction.map(|slope| slope * mirror.height));
         centres.into_iter().any(|[u, v]| band.contains(&(x - u).hypot(y - v)))

@@ -23,7 +23,8 @@ fn twins() -> Twins {
         (0..FRAME).map(|actuator| STROKE * f64::from((actuator + 1) % FRAME == value)).collect()
     };
     let interaction: Rows = (0..FRAME).map(row).collect();
-    let (mut residuals, mut commands) = (Rows::new(), vec![vec![0.0; FRAME]; 2]);
+    let mut residuals = Rows::new();
+    let mut commands = vec![vec![0.0; FRAME]; 2];
     for (time, frame) in open.iter().enumerate() {
         let [older, newer] = [time, time + 1].map(|past| times(&interaction, &commands[past]));
         let residual: Vec<f64> =
@@ -51,7 +52,8 @@ fn closed(commands: &str) -> String {
 fn each_way_to_store_commands_gives_the_open_loop_answers() {
     let Twins { desk, residuals, commands, .. } = twins();
     for (number, frames) in [(2, 0..110), (12, 110..FRAMES)] {
-        let (residuals, commands) = (&residuals[frames.clone()], &commands[frames]);
+        let residuals = &residuals[frames.clone()];
+        let commands = &commands[frames];
         desk.save(&format!("wfs_{number}.npy"), residuals);
         desk.save(&format!("dm_{number}.npy"), commands);
         desk.write(&format!("both_{number}.fits"), fits_of_parts(&[("WFS", residuals), ("DM", commands)]));

@@ -4,7 +4,8 @@ use crate::support::{Desk, workspace};
 
 /// The `altomo` lines of a document's `sh` blocks, and those behind a prompt in its `console` blocks.
 fn commands(document: &str) -> Vec<String> {
-    let (mut prompt, mut commands) = (None, vec![]);
+    let mut prompt = None;
+    let mut commands = vec![];
     for line in document.replace("\\\n", " ").lines().map(str::trim) {
         match line.strip_prefix("```") {
             Some("sh") => prompt = Some(""),
@@ -26,8 +27,8 @@ fn commands_are_told_from_output_and_from_other_blocks() {
 #[test]
 fn the_readme_and_the_walkthrough_run_as_written() {
     for name in ["docs/walkthrough.md", "README.md"] {
-        let (desk, commands) =
-            (Desk::new(), commands(&std::fs::read_to_string(workspace().join(name)).unwrap()));
+        let desk = Desk::new();
+        let commands = commands(&std::fs::read_to_string(workspace().join(name)).unwrap());
         assert!(!commands.is_empty(), "{name} shows no command");
         for command in commands {
             desk.succeed(&command);

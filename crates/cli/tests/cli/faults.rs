@@ -59,8 +59,8 @@ fn a_pure_x_tilt_on_a_lopsided_mask_is_a_ramp_along_x() {
     );
     desk.save("tilt.npy", &[vec![0.0; 16], [[0.1; 8], [0.0; 8]].concat()]);
     desk.json("reconstructor lopsided.toml --apply tilt.npy --out applied");
-    let (wavefronts, lit) =
-        (desk.load("applied/wavefronts.npy"), desk.load("applied/science_mask.npy").concat());
+    let wavefronts = desk.load("applied/wavefronts.npy");
+    let lit = desk.load("applied/science_mask.npy").concat();
     let nm_per_point = (0.1_f64 / 3600.0).to_radians() * 0.375 * 1e9;
     let ramp =
         (0..25).filter(|&point| lit[point] == 1.0).map(|point| ((point % 5) as f64 - 2.0) * nm_per_point);

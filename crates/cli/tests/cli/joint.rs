@@ -22,11 +22,13 @@ fn wavefront_desk() -> Desk {
 
 /// What the sensors would see of one frame of the array `layers`, by bilinear interpolation.
 fn seen(layers: &[f64], grid: &serde_json::Value) -> Vec<f64> {
-    let (origin, pitch, nodes) =
-        (numbers(&grid["origin_m"]), number(&grid["pitch_m"]), number(&grid["nodes"]) as usize);
+    let origin = numbers(&grid["origin_m"]);
+    let pitch = number(&grid["pitch_m"]);
+    let nodes = number(&grid["nodes"]) as usize;
     let through = |star: [f64; 2], point: [f64; 2]| -> f64 {
         let of_node = |(node, value): (usize, &f64)| {
-            let (height, place) = (HEIGHTS[node / nodes / nodes], [node % nodes, node / nodes % nodes]);
+            let height = HEIGHTS[node / nodes / nodes];
+            let place = [node % nodes, node / nodes % nodes];
             let weight = |axis: usize| {
                 let crossing = point[axis] + height * (star[axis] / 3600.0).to_radians();
                 (1.0 - ((crossing - origin[axis]) / pitch - place[axis] as f64).abs()).max(0.0)

@@ -56,7 +56,8 @@ fn kills_at_any_stage_change_nothing() {
 #[test]
 fn a_dead_subaperture_is_a_zero_column_of_a_matrix_solved_without_it() {
     let desk = Desk::new();
-    let (mut frames, dead) = (desk.draw("small.toml", 200), [24, 36]);
+    let mut frames = desk.draw("small.toml", 200);
+    let dead = [24, 36];
     frames.iter_mut().for_each(|frame| dead.iter().for_each(|&value| frame[value] = f64::NAN));
     desk.save("night.npy", &frames);
     desk.json(&format!("{RUN} night.npy --reconstructor --out results"));

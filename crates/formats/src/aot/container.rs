@@ -137,7 +137,8 @@ impl Container {
         let Some(index) = self.index(name) else {
             return Ok(Vec::new());
         };
-        let (columns, table) = ([&["UID"], columns].concat(), self.locator.with_part(name));
+        let columns = [&["UID"], columns].concat();
+        let table = self.locator.with_part(name);
         let rows = self.file.cells(index, &columns).map_err(|error| table.unreadable(error))?;
         if rows.len() > MAX_AOT_ROWS {
             return Err(table.fault(format!(

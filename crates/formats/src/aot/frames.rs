@@ -64,7 +64,8 @@ impl Source for SideBySide {
         let width = self.frame.len();
         let mut done = 0;
         while done < out.len() {
-            let (frame, within) = ((index + done) / width, (index + done) % width);
+            let frame = (index + done) / width;
+            let within = (index + done) % width;
             if frame >= self.frames_passed {
                 self.load(frame)?;
             }

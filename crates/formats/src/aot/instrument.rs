@@ -76,7 +76,8 @@ fn mirror(row: &Row, layout: Option<&Row>) -> Mirror {
 }
 
 fn positions(layout: &Row) -> Vec<[f64; 2]> {
-    let (xs, ys) = (layout.numbers("ACTUATORS_X"), layout.numbers("ACTUATORS_Y"));
+    let xs = layout.numbers("ACTUATORS_X");
+    let ys = layout.numbers("ACTUATORS_Y");
     let is_whole = xs.len() == ys.len() && xs.iter().chain(ys).all(|value| value.is_finite());
     if is_whole { xs.iter().zip(ys).map(|(&x, &y)| [x, y]).collect() } else { Vec::new() }
 }

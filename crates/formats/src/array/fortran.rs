@@ -36,7 +36,8 @@ impl<V: Values> FortranOrder<V> {
 
     /// Fills the window so that it starts with the row that holds `index`.
     fn load(&mut self, index: usize) -> io::Result<()> {
-        let (row, length) = (index / self.ranks.len(), self.shape[self.axis]);
+        let row = index / self.ranks.len();
+        let length = self.shape[self.axis];
         let span = self.span.min(length - row % length);
         let stride: usize = self.shape[..self.axis].iter().product();
         let origin = stored_rank(row, &self.shape[..=self.axis]);
@@ -63,7 +64,8 @@ impl<V: Values> Values for FortranOrder<V> {
                 self.load(index + done)?;
             }
             let offset = index + done - self.first;
-            let (row, span) = (offset / width, self.window.len() / width);
+            let row = offset / width;
+            let span = self.window.len() / width;
             let ranks = &self.ranks[offset % width..];
             for (value, &rank) in out[done..].iter_mut().zip(ranks) {
                 *value = self.window[rank as usize * span + row];

@@ -21,7 +21,8 @@ pub(super) fn open(mut stream: ByteStream) -> io::Result<Stored> {
     let element = element(&header.dtype())?;
     let shape: Vec<_> = header.shape().iter().map(|&axis| axis.try_into().unwrap_or(usize::MAX)).collect();
     let count = count_values(&shape)?;
-    let (start, bytes) = (stream.position(), count as u64 * element.bytes() as u64);
+    let start = stream.position();
+    let bytes = count as u64 * element.bytes() as u64;
     stream.require(bytes)?;
     stream.verify_gzip()?;
 

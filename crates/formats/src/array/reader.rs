@@ -84,7 +84,8 @@ impl ArrayReader {
         // Memory follows the values that really arrive, since compressed data can belie its header.
         let mut values = Vec::new();
         while values.len() < self.count {
-            let (done, left) = (values.len(), self.count - values.len());
+            let done = values.len();
+            let left = self.count - values.len();
             if done == values.capacity() {
                 values.try_reserve_exact(done.max(GROWTH_VALUES).min(left)).map_err(|_| {
                     self.locator.fault(format!("there is not enough memory for shape {:?}", self.shape))

@@ -61,7 +61,8 @@ impl OutputFolder {
         precision: Precision,
         unit: &str,
     ) -> Result<ArrayWriter, FileError> {
-        let (staged, destination) = (self.stage(name)?, self.dir.join(name));
+        let staged = self.stage(name)?;
+        let destination = self.dir.join(name);
         match ArrayWriter::create(&staged, shape, encoding, precision, unit) {
             Ok(writer) => Ok(writer.known_as(destination)),
             Err(FileError::Output { source, .. }) => Err(FileError::output(&destination, source)),
@@ -122,7 +123,8 @@ impl OutputFolder {
 
     /// Moves one file into place, recording in `moves` each `(from, to)` that would undo it.
     fn publish(&mut self, name: &Path, moves: &mut Vec<(PathBuf, PathBuf)>) -> Result<(), FileError> {
-        let (staged, destination) = (self.staged(name), self.dir.join(name));
+        let staged = self.staged(name);
+        let destination = self.dir.join(name);
         if !staged.exists() {
             return Ok(());
         }

@@ -196,7 +196,8 @@ impl<'a> Columns<'a> {
 
     /// Whether the row is a total or a remark. Another header is neither, since its units may differ.
     fn is_note(&self, row: &Record) -> bool {
-        let (height, strength) = (row.cell(self.height.index), row.cell(self.strength.index));
+        let height = row.cell(self.height.index);
+        let strength = row.cell(self.strength.index);
         if is_number(height) {
             return row.is_summary();
         }

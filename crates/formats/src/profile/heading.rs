@@ -217,7 +217,8 @@ fn plain_letters(name: &str) -> String {
 }
 
 fn words(name: &str) -> Vec<String> {
-    let (mut spaced, mut previous) = (String::new(), ' ');
+    let mut spaced = String::new();
+    let mut previous = ' ';
     for letter in plain_letters(name).chars() {
         // `HeightKm` is two words, but `kM` must not become `k` and `m`.
         if letter.is_uppercase() && previous.is_lowercase() && previous != 'k' {

@@ -82,7 +82,8 @@ fn layers(document: &Document) -> Result<Vec<Layer>, String> {
         ));
     };
     if heights_m.len() != fractions.len() {
-        let (heights, fractions) = (heights_m.len(), fractions.len());
+        let heights = heights_m.len();
+        let fractions = fractions.len();
         return Err(format!(
             "`heights_m` has {heights} values and `fractions` {fractions}; give one fraction a height"
         ));

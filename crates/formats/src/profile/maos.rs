@@ -87,7 +87,8 @@ impl Settings {
                 format!("there is no `{key}`; give the heights as `atm.ht` and the weights as `atm.wt`");
             self.list(key)?.ok_or_else(|| FileError::input(&self.path, cause))
         };
-        let ((_, heights_m), (line, weights)) = (required("atm.ht")?, required("atm.wt")?);
+        let (_, heights_m) = required("atm.ht")?;
+        let (line, weights) = required("atm.wt")?;
         let mismatch =
             |key: &str, count| format!("`{key}` has {count} values for {} heights", heights_m.len());
         if weights.len() != heights_m.len() {
@@ -107,7 +108,8 @@ impl Settings {
                 None => Vec::new(),
             })
         };
-        let (speeds, directions) = (wind("atm.ws")?, wind("atm.wddeg")?);
+        let speeds = wind("atm.ws")?;
+        let directions = wind("atm.wddeg")?;
         let layer = |index: usize| Layer {
             line: None,
             height_m: heights_m[index],

@@ -93,7 +93,8 @@ pub fn read_profile(path: &Path) -> Result<ProfileFile, FileError> {
         Content::Single(profile) => Ok(profile),
         Content::Series(series) if series.rows.len() == 1 => Ok(only_row(series)),
         Content::Series(series) => {
-            let (count, name) = (series.rows.len(), path.display());
+            let count = series.rows.len();
+            let name = path.display();
             let cause = format!(
                 "this is a series of {count} profiles, where one is needed; \
                  pick a row as `{name}[ROW]`, counted from 0, or give it where a series of `profiles` is taken"

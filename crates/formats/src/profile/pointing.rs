@@ -61,7 +61,8 @@ pub fn read_pointing_table(path: &Path) -> Result<PointingTable, FileError> {
     let suits = |headings: &[Heading]| headings.iter().any(is_moment) && headings.iter().any(is_geometry);
     let header = Header::find(&table, suits).ok_or_else(|| FileError::input(path, EXPECTED_HEADER))?;
     let columns = Columns::new(&table, &header)?;
-    let (mut pointings, mut previous) = (Vec::new(), None);
+    let mut pointings = Vec::new();
+    let mut previous = None;
     while let Some(row) = table.next_row_below(header.last_line)? {
         if header.is_repeated_by(&table, &row) {
             continue;

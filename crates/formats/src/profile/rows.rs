@@ -95,7 +95,8 @@ impl SeriesRows {
             self.passed_over.add(line, format!("{place}all its strengths are zero"));
             return Ok(());
         }
-        let (count, absolute) = (self.series.rows.len(), total <= MAX_CN2DH);
+        let count = self.series.rows.len();
+        let absolute = total <= MAX_CN2DH;
         if count > 0 && absolute != self.series.absolute {
             return Err(fault(
                 "the rows mix fractions with Cn2 dh; give every row in the same unit".to_owned(),

@@ -36,7 +36,8 @@ pub(super) fn integrate_over_spacing(layers: &mut [Layer]) -> Result<(), String>
             .to_owned());
     }
     for (index, layer) in layers.iter_mut().enumerate() {
-        let (below, above) = (heights[index.saturating_sub(1)], heights[(index + 1).min(heights.len() - 1)]);
+        let below = heights[index.saturating_sub(1)];
+        let above = heights[(index + 1).min(heights.len() - 1)];
         layer.strength *= (above - below) / 2.0;
     }
     Ok(())

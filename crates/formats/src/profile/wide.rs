@@ -106,7 +106,8 @@ impl WideHeader {
         // The corner cell may give the unit for all, as in `time \ height (km)`.
         let corner = self.named.first().filter(|(column, _)| *column == 0);
         let common = corner.map_or(Ok(None), |(_, heading)| heading.metres_per_unit()).map_err(fault)?;
-        let (mut heights_m, mut top_without_unit) = (Vec::new(), 0.0_f64);
+        let mut heights_m = Vec::new();
+        let mut top_without_unit = 0.0_f64;
         for height in &self.heights {
             let value = height.value.map_or_else(|| table.number(&self.row, height.column), Ok)?;
             let unit = height.metres_per_unit.or(common);
@@ -167,7 +168,8 @@ fn height_column(column: usize, cell: &str) -> Option<HeightColumn> {
     let is_digit = |letter: char| letter.is_ascii_digit();
     let (front, unit) = cell.split_at(cell.rfind(is_digit)? + 1);
     let prefix = front.trim_end_matches(|letter: char| is_digit(letter) || matches!(letter, '.' | ',' | '-'));
-    let (prefix_words, number) = (Heading::new(prefix), &front[prefix.len()..]);
+    let prefix_words = Heading::new(prefix);
+    let number = &front[prefix.len()..];
     let is_plain = !prefix.contains(is_digit) && !prefix_words.has(&["r", "l"]) || prefix_words.names_cn2();
     let is_strength = !matches!(prefix_words.quantity(), Some(Quantity::WindSpeed | Quantity::WindDirection));
     let unit = Heading::new(unit);

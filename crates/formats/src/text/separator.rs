@@ -78,7 +78,8 @@ pub(super) fn leaves_quote_open(line: &str) -> bool {
     if !line.contains('"') {
         return false;
     }
-    let (mut open, mut may_open) = (false, true);
+    let mut open = false;
+    let mut may_open = true;
     for byte in line.bytes() {
         if byte == b'"' && (open || may_open) {
             open = !open;

@@ -78,7 +78,8 @@ pub(crate) struct Table {
 impl Table {
     pub fn open(path: &Path) -> Result<Self, FileError> {
         let mut lines = Lines::open(path)?;
-        let (mut unread, mut bytes) = (VecDeque::new(), 0);
+        let mut unread = VecDeque::new();
+        let mut bytes = 0;
         while unread.len() < HEAD_LINES && (bytes < HEAD_BYTES || unread.len() < 3) {
             let Some(line) = lines.next_line()? else { break };
             bytes += line.text.len();
@@ -163,7 +164,8 @@ impl Table {
 }
 
 fn split_head(path: &Path, lines: &VecDeque<Line>, splitter: &mut Splitter) -> Vec<Record> {
-    let (mut head, mut rest) = (Vec::new(), lines.iter());
+    let mut head = Vec::new();
+    let mut rest = lines.iter();
     while let Some(first) = rest.clone().next() {
         // An open quote is a fault only in a table, and this file may yet turn out to be JSON.
         let joined = whole_row(path, || Ok(rest.next().cloned())).ok().flatten();

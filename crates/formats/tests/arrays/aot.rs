@@ -99,8 +99,8 @@ fn a_closed_loop_gives_back_the_open_loop_slopes() {
         let closed = file.closed_loop().unwrap().unwrap();
         assert_eq!(closed.commands.shape(), [6, 5]);
         assert_eq!((closed.delay_frames, &closed.interaction.shape[..]), (2.0, &[VALUES, 5][..]));
-        let (data, commands) =
-            (drain(file.measurements().unwrap()).unwrap(), drain(closed.commands).unwrap());
+        let data = drain(file.measurements().unwrap()).unwrap();
+        let commands = drain(closed.commands).unwrap();
         for (frame, commands) in (2..6).zip(commands.chunks(5)) {
             let responses = closed.interaction.values.chunks(5);
             let seen = responses.map(|row| row.iter().zip(commands).map(|(a, b)| a * b).sum::<f64>());
@@ -145,7 +145,8 @@ fn wrong_references_are_refused() {
 #[test]
 fn external_images_are_found_beside_the_file() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, external) = (folder.path().join("night.fits"), folder.path().join("wide.fits"));
+    let path = folder.path().join("night.fits");
+    let external = folder.path().join("wide.fits");
     fs::write(&path, edited("open", "INTREF<WIDE SLOPES>", "FILEREF<wide.fits> ")).unwrap();
     assert_refused(AotFile::open(&path), "same folder");
     fs::write(&external, npy("<f4", "False", "(1,)", &[0; 4])).unwrap();

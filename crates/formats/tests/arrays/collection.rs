@@ -64,7 +64,8 @@ fn every_sample_array_reads_or_is_refused_clearly() {
 #[test]
 fn little_endian_canary_files_match_the_slopes() {
     let Some(folder) = collection("telemetry/canary_dasp_sim") else { return };
-    let (slopes, mask) = (read(&folder.join("slopes.npy")).unwrap(), read(&folder.join("mask.csv")).unwrap());
+    let slopes = read(&folder.join("slopes.npy")).unwrap();
+    let mask = read(&folder.join("mask.csv")).unwrap();
     let lit: Vec<_> = (0..49).filter(|&cell| mask.values[cell] == 1.0).collect();
     for sensor in 0..2 {
         let grids = read(&folder.join(format!("saveOutput_{}b0.fits", sensor + 1))).unwrap();

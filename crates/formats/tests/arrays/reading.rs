@@ -37,7 +37,8 @@ fn every_real_type_reads_in_either_byte_order() {
 #[test]
 fn skipping_and_reading_agree_in_every_format() {
     let text: String = (0..12).map(|row| format!("{},{}\n", 2 * row, 2 * row + 1)).collect();
-    let (text, zipped) = (file_of(text.as_bytes()), file_of(&gzip(&unpacked("fortran.npy"))));
+    let text = file_of(text.as_bytes());
+    let zipped = file_of(&gzip(&unpacked("fortran.npy")));
     let names = [
         "fortran.npy",
         "single.npz",
@@ -59,7 +60,8 @@ fn skipping_and_reading_agree_in_every_format() {
 
 #[test]
 fn a_compressed_fortran_array_larger_than_the_window_reads() {
-    let (rows, columns) = (4200, 2000);
+    let rows = 4200;
+    let columns = 2000;
     let mut data = vec![0; rows * columns];
     data[rows * columns - 1] = 7;
     data[rows] = 5;

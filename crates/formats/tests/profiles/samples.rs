@@ -64,7 +64,8 @@ fn maos_offsets_and_comments_are_followed() {
 fn scidar_logs_match_their_wide_table_and_their_stated_r0() {
     let Some(folder) = sample("measured") else { return };
     let wide = read_series(&folder.join("scidar_nights.csv")).unwrap();
-    let (mut labels, mut rows) = (Vec::new(), Vec::new());
+    let mut labels = Vec::new();
+    let mut rows = Vec::new();
     for file in files_in(&folder.join("stereo_scidar")) {
         let night = read_series(&file).unwrap();
         assert_eq!((&night.heights_m, night.absolute, &night.warnings), (&wide.heights_m, true, &vec![]));

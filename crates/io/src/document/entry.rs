@@ -41,7 +41,8 @@ impl Range {
             // Adding zero turns -0 into 0, so that equal heights also sort as equal.
             return Ok(value + 0.0);
         }
-        let (least, most) = (shown(self.least), shown(self.most));
+        let least = shown(self.least);
+        let most = shown(self.most);
         Err(format!("{}, outside the range {least} to {most}; {}", shown(value), self.mend))
     }
 }

@@ -154,7 +154,9 @@ impl<'a> Parser<'a> {
         let offset = error.span().map(|span| span.start);
         let line =
             offset.and_then(|offset| self.text.lines().nth(self.line(offset) - 1)).unwrap_or("").trim();
-        let (quoted, cause, mend) = (shortened(line), error.message(), syntax_mend(line, error.message()));
+        let quoted = shortened(line);
+        let cause = error.message();
+        let mend = syntax_mend(line, error.message());
         self.origin(offset).error(format!("`{quoted}` is not valid TOML: {cause}{mend}"))
     }
 

@@ -106,7 +106,8 @@ fn listed(table: &Table, context: &mut Context<'_>) -> Result<Profile, FileError
     let entry = table.require("fractions", "each layer's share of the turbulence")?;
     let fractions = entry.numbers(&limits::SHARE)?;
     if fractions.len() != heights_m.len() {
-        let (found, layers) = (fractions.len(), heights_m.len());
+        let found = fractions.len();
+        let layers = heights_m.len();
         return Err(entry.error(format!("has {found} values for {layers} heights; give one for each")));
     }
     let total: f64 = fractions.iter().sum();
@@ -139,7 +140,8 @@ fn named(name: &str, path: &Path, context: &mut Context<'_>) -> Result<Profile, 
         && let Some(site) = context.sites.preset(&name.to_lowercase())
     {
         let SiteProfile { heights_m, fractions, r0_m, outer_scale_m } = site;
-        let (r0_m, outer_scale_m) = (Some(r0_m), Some(outer_scale_m));
+        let r0_m = Some(r0_m);
+        let outer_scale_m = Some(outer_scale_m);
         return Ok(Profile { heights_m, fractions, r0_m, outer_scale_m, ..Profile::default() });
     }
     // The path may pick a row of a series.

@@ -33,7 +33,8 @@ pub(super) fn resolve(
 fn splits(entry: &Entry, candidates: &[f64]) -> Result<Vec<f64>, FileError> {
     let splits = entry.numbers(&limits::HEIGHT)?;
     if let Some(pair) = splits.windows(2).find(|pair| pair[0] >= pair[1]) {
-        let (first, second) = (shown(pair[0]), shown(pair[1]));
+        let first = shown(pair[0]);
+        let second = shown(pair[1]);
         return Err(
             entry.error(format!("has {first} before {second}; list distinct splits from low to high"))
         );
@@ -49,7 +50,8 @@ fn splits(entry: &Entry, candidates: &[f64]) -> Result<Vec<f64>, FileError> {
 fn fractions(entry: &Entry, splits: &[f64]) -> Result<Vec<f64>, FileError> {
     let fractions = entry.numbers(&limits::SHARE)?;
     if fractions.len() != splits.len() + 1 {
-        let (found, clusters) = (fractions.len(), splits.len() + 1);
+        let found = fractions.len();
+        let clusters = splits.len() + 1;
         return Err(entry.error(format!(
             "has {found} values, but `cluster_splits_m` makes {clusters} clusters; give one for each"
         )));

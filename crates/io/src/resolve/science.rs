@@ -28,7 +28,8 @@ pub(super) fn resolve(table: &Table, telescope: &Telescope, stars: &[Star]) -> R
 fn directions(entry: &Entry) -> Result<Vec<[f64; 2]>, FileError> {
     let directions = entry.pairs(&limits::OFFSET)?;
     if !(1..=limits::MOST_DIRECTIONS).contains(&directions.len()) {
-        let (found, most) = (directions.len(), limits::MOST_DIRECTIONS);
+        let found = directions.len();
+        let most = limits::MOST_DIRECTIONS;
         return Err(entry.error(format!("has {found} directions; give from 1 to {most}")));
     }
     Ok(directions)

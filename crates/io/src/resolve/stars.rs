@@ -17,7 +17,8 @@ pub(super) fn resolve(
     telescope: &Telescope,
     context: &mut Context<'_>,
 ) -> Result<Vec<Star>, FileError> {
-    let (tables, defaults) = (document.list("star"), document.table("sensor"));
+    let tables = document.list("star");
+    let defaults = document.table("sensor");
     if tables.is_empty() {
         return Err(document
             .origin

@@ -16,7 +16,8 @@ pub struct TestSites;
 
 impl Sites for TestSites {
     fn preset(&self, name: &str) -> Option<SiteProfile> {
-        let (heights_m, fractions) = (vec![0.0, 7000.0], vec![0.75, 0.25]);
+        let heights_m = vec![0.0, 7000.0];
+        let fractions = vec![0.75, 0.25];
         (name == "mountain").then_some(SiteProfile { heights_m, fractions, r0_m: 0.2, outer_scale_m: 30.0 })
     }
 

@@ -139,7 +139,8 @@ fn every_public_configuration_converts_and_loads() {
 #[test]
 fn the_public_aot_file_describes_canary() {
     let Some(path) = shared("data/telemetry/canary_aot.fits") else { return };
-    let (found, canary) = (system(&convert(&path).unwrap().toml), load_path("canary").unwrap().system);
+    let found = system(&convert(&path).unwrap().toml);
+    let canary = load_path("canary").unwrap().system;
     assert_eq!((found.telescope.diameter_m, found.stars.len()), (4.2, 2));
     for (found, expected) in found.stars.iter().zip(&canary.stars) {
         assert_eq!((&found.mask, found.frame_rate_hz), (&expected.mask, expected.frame_rate_hz));

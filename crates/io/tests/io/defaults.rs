@@ -8,7 +8,9 @@ use crate::common::*;
 fn every_default_is_filled_in() {
     let loaded = with(&["mirror.1.actuators=5"]);
     assert_eq!(loaded.warnings, [""; 0]);
-    let (system, star, mirror) = (&loaded.system, &loaded.system.stars[0], &loaded.system.mirrors[0]);
+    let system = &loaded.system;
+    let star = &loaded.system.stars[0];
+    let mirror = &loaded.system.mirrors[0];
     assert_eq!(
         (system.format, system.telescope.obscuration, system.atmosphere.outer_scale_m),
         (1, 0.0, 25.0)

@@ -21,7 +21,8 @@ fn named_files_are_found_beside_the_system_and_its_echo_loads_anywhere() {
     let folder = tempdir().unwrap();
     let mask = write(&folder, "mask.csv", "1,0,1\n1,1,1\n1,1,0\n");
     let profile = write(&folder, "night.csv", "height_m,fraction\n9000,0.1\n0,0.7\n500,0.2\n");
-    let (shapes, matrix) = (write(&folder, "shapes.npz", ""), write(&folder, "matrix.npy", ""));
+    let shapes = write(&folder, "shapes.npz", "");
+    let matrix = write(&folder, "matrix.npy", "");
     let toml = SYSTEM
         .replace(LAYERS, "profile = 'night.csv'")
         .replace("samples = 3", "samples = 3\nmask = 'mask.csv'")

@@ -68,7 +68,8 @@ pub fn add_lower_product_serial(out: ViewMut, left: View, right: View) {
 
 #[inline(never)]
 fn multiply_lower(out: ViewMut, left: View, right: View, factor: f64, threads: Par) {
-    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    let lower = BlockStructure::TriangularLower;
+    let full = BlockStructure::Rectangular;
     matmul::triangular::matmul(out, lower, Accum::Add, left, full, right, full, factor, threads);
 }
 
@@ -122,8 +123,8 @@ pub fn map_columns(out: ViewMut, input: View, work: impl Fn(&mut [f64], &[f64]) 
 #[inline(always)]
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     // Separate sums let the compiler use vector instructions.
-    let ((left_chunks, left_rest), (right_chunks, right_rest)) =
-        (left.as_chunks::<8>(), right.as_chunks::<8>());
+    let (left_chunks, left_rest) = left.as_chunks::<8>();
+    let (right_chunks, right_rest) = right.as_chunks::<8>();
     let mut sums = [0.0; 8];
     for (left, right) in left_chunks.iter().zip(right_chunks) {
         for lane in 0..8 {
@@ -313,8 +314,10 @@ impl Cholesky {
     pub fn inverse(&self) -> Matrix {
         let root = self.inverse_lower();
         let mut inverse = Matrix::zeros(self.size(), self.size());
-        let (lower, upper) = (BlockStructure::TriangularLower, BlockStructure::TriangularUpper);
-        let (out, threads) = (inverse.as_mut(), threads_to_solve(self.size(), self.size()));
+        let lower = BlockStructure::TriangularLower;
+        let upper = BlockStructure::TriangularUpper;
+        let out = inverse.as_mut();
+        let threads = threads_to_solve(self.size(), self.size());
         matmul::triangular::matmul(
             out,
             lower,

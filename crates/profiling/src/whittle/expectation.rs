@@ -85,8 +85,9 @@ impl<'a> Expectation<'a> {
     }
 
     fn field(&self, component: Component, baselines: &[Baseline]) -> Field {
-        let (covariance, guides, channels) =
-            (component.covariance(self.system), &self.system.guides, self.images[0].channels);
+        let covariance = component.covariance(self.system);
+        let guides = &self.system.guides;
+        let channels = self.images[0].channels;
         let of_baseline = |baseline: &Baseline| {
             let (first, second) = baseline.pairs[0];
             let pair = SeparablePair::new(&covariance, &guides[first], &guides[second])
@@ -110,8 +111,8 @@ impl<'a> Expectation<'a> {
             for (&(first, second), (table, spectrum)) in
                 baseline.pairs.iter().flat_map(|pair| std::iter::repeat(pair).zip(spectra.iter().enumerate()))
             {
-                let (row, column) =
-                    (first * channels + table / channels, second * channels + table % channels);
+                let row = first * channels + table / channels;
+                let column = second * channels + table % channels;
                 let scale = match component {
                     Component::Noise(sensor) => f64::from(first == sensor),
                     _ => 1.0 / (self.system.noise[first] * self.system.noise[second]),
@@ -131,7 +132,8 @@ impl<'a> Expectation<'a> {
 
     /// The expected cross-periodogram of each two channels, from their covariance maps.
     fn periodograms(&self, maps: &[Vec<f64>], baseline: &Baseline) -> Vec<Spectrum> {
-        let ((first, second), channels) = (baseline.pairs[0], self.images[0].channels);
+        let (first, second) = baseline.pairs[0];
+        let channels = self.images[0].channels;
         let counted = |map: &Vec<f64>| {
             wrapped_spectrum(
                 self.plan,
@@ -177,8 +179,8 @@ impl<'a> Expectation<'a> {
         let kernel = |to, from| {
             &kernels[if is_transposed { from * images.channels + to } else { to * images.channels + from }]
         };
-        let (mut values, mut grid) =
-            (vec![0.0; images.channels * images.cells()], vec![0.0; images.across().pow(2)]);
+        let mut values = vec![0.0; images.channels * images.cells()];
+        let mut grid = vec![0.0; images.across().pow(2)];
         for (to, values) in values.chunks_mut(images.cells().max(1)).enumerate() {
             let mut product = self.padded.spectrum();
             for (from, mode) in mode.iter().enumerate() {
@@ -205,7 +207,8 @@ fn add_products(sums: &mut Spectrum, sign: f64, left: &Spectrum, right: &Spectru
 
 /// The transform of a map of lags, folded onto a plan's period.
 fn wrapped_spectrum(plan: &Fft2, mut map: impl Iterator<Item = f64>, side: usize) -> Spectrum {
-    let (period, mut spectrum) = (plan.frequencies().period[0], plan.spectrum());
+    let period = plan.frequencies().period[0];
+    let mut spectrum = plan.spectrum();
     let places: Vec<usize> = (0..side).map(|entry| (entry + period - side / 2) % period).collect();
     let mut image = vec![0.0; period * period];
     for row in &places {

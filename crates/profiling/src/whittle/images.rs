@@ -21,7 +21,8 @@ pub(crate) struct Images {
 
 impl Images {
     pub fn new(sensor: &Sensor) -> Self {
-        let (lit, channels) = (sensor.mask().clone(), sensor.channels());
+        let lit = sensor.mask().clone();
+        let channels = sensor.channels();
         if sensor.kind() == Kind::Slopes {
             return Self { mask: lit.clone(), lit, channels, modes: sensor.blind_basis().to_vec() };
         }
@@ -58,7 +59,8 @@ impl Images {
         if self.channels == 2 {
             return self.transform(spectra, plan, values);
         }
-        let (mut grid, mut curvature) = (vec![0.0; self.across().pow(2)], vec![0.0; self.cells()]);
+        let mut grid = vec![0.0; self.across().pow(2)];
+        let mut curvature = vec![0.0; self.cells()];
         self.lit.spread(&mut grid, values);
         self.mask.collect(&mut curvature, &laplacian(&grid, self.across()));
         self.hide(&mut curvature);

@@ -115,7 +115,8 @@ impl Whittle {
         parameters: &Parameters,
         statistics: &[&Field],
     ) -> Evaluation {
-        let (columns, rows) = (parameters.count() + statistics.len(), 2 * LANES * self.entries());
+        let columns = parameters.count() + statistics.len();
+        let rows = 2 * LANES * self.entries();
         let mut evaluation =
             Evaluation { values: vec![0.0; statistics.len()], products: Matrix::zeros(columns, columns) };
         let mut whitening = Whitening::new(self, parameters, rows * columns);
@@ -145,7 +146,8 @@ struct Whitening<'a> {
 
 impl<'a> Whitening<'a> {
     fn new(form: &'a Whittle, parameters: &'a Parameters, values: usize) -> Self {
-        let (channels, zeros) = (form.images[0].channels, |count| vec![ComplexLanes::ZERO; count]);
+        let channels = form.images[0].channels;
+        let zeros = |count| vec![ComplexLanes::ZERO; count];
         let sensors = hermitian::positions(form.order())
             .map(|(row, column)| (row / channels, column / channels))
             .collect();
@@ -162,8 +164,10 @@ impl<'a> Whitening<'a> {
 
     #[inline(always)]
     fn fill(&mut self, chunk: usize, statistics: &[&Field], values: &mut [f64]) {
-        let (form, Parameters { strengths, log_gains }) = (self.form, self.parameters);
-        let (entries, weights) = (form.entries(), form.weights(chunk));
+        let form = self.form;
+        let Parameters { strengths, log_gains } = self.parameters;
+        let entries = form.entries();
+        let weights = form.weights(chunk);
         let own = |field: &'a Field| &field[chunk * entries..][..entries];
         let mut model = vec![ComplexLanes::ZERO; entries];
         for (component, &strength) in form.components.iter().zip(strengths) {
@@ -244,16 +248,16 @@ impl Likelihood for Whittle {
     }
 
     fn add_frames(&self, sum: &mut Field, weight: f64, frames: View) {
-        let (chunks, order, entries) = (self.plan.frequencies().chunks(), self.order(), self.entries());
+        let chunks = self.plan.frequencies().chunks();
+        let order = self.order();
+        let entries = self.entries();
         let add = |spectra: &mut Field| {
             for first in (0..frames.ncols()).step_by(FRAMES) {
                 let spectra = &mut spectra[..FRAMES.min(frames.ncols() - first) * order * chunks];
                 spectra.par_chunks_mut(self.images[0].channels * chunks).enumerate().for_each(
                     |(index, spectra)| {
-                        let (frame, sensor) = (
-                            dense::column(frames, first + index / self.images.len()),
-                            index % self.images.len(),
-                        );
+                        let frame = dense::column(frames, first + index / self.images.len());
+                        let sensor = index % self.images.len();
                         self.images[sensor].transform_frame(
                             spectra,
                             &self.plan,
@@ -323,7 +327,8 @@ impl Likelihood for Whittle {
     }
 
     fn smooth_power(&self, statistic: &Field) -> f64 {
-        let (channels, most) = (self.images[0].channels, 1.6 / self.images[0].across() as f64);
+        let channels = self.images[0].channels;
+        let most = 1.6 / self.images[0].across() as f64;
         self.weighted_sum(statistic, |chunk, matrix| {
             let (x, y) = EndlessSpectrum::frequency(self.plan.frequencies(), chunk, 4);
             let alike = hermitian::positions(self.order())

@@ -83,8 +83,10 @@ fn no_point_of_a_grid_beats_one_or_two_layers() {
 #[test]
 fn the_curve_falls_to_the_full_model_below_every_compression() {
     for truth in every_kind() {
-        let (trial, profile) = (Trial::new(&truth), &truth.profile);
-        let (mut starts, mut previous) = (vec![], f64::MAX);
+        let trial = Trial::new(&truth);
+        let profile = &truth.profile;
+        let mut starts = vec![];
+        let mut previous = f64::MAX;
         for count in [1, 2, 3, 4, 7, 8] {
             starts = vec![trial.best(count, &[], &starts)];
             let variance = trial.variance(&starts[0]);
@@ -123,7 +125,8 @@ fn pinned_heights_stay_and_the_rest_adapt() {
 fn a_pin_costs_no_more_than_a_layer() {
     let truth = natural();
     let trial = Trial::new(&truth);
-    let (free, pinned) = (trial.best(2, &[], &[]), trial.best(3, &[25e3], &[]));
+    let free = trial.best(2, &[], &[]);
+    let pinned = trial.best(3, &[25e3], &[]);
     assert!(trial.variance(&pinned) <= trial.variance(&free) * 1.001, "{pinned:?}");
 }
 
@@ -148,8 +151,8 @@ fn a_quick_search_keeps_what_its_start_had() {
 #[test]
 fn without_room_for_exact_errors_the_spectrum_comes_close() {
     for truth in every_kind() {
-        let (trial, cramped) =
-            (Trial::new(&truth), Reducer::new(&truth, Context::default().with_memory(1e3)));
+        let trial = Trial::new(&truth);
+        let cramped = Reducer::new(&truth, Context::default().with_memory(1e3));
         assert_eq!(cramped.variance(&truth), Ok(None));
         let layers = cramped.best(3, &[], &[], Search::Thorough, Context::default()).unwrap();
         assert!(trial.variance(&layers) < 1.03 * trial.variance(&trial.best(3, &[], &[])));
@@ -166,7 +169,8 @@ fn tip_tilt_sensors_alone_need_no_spectrum() {
 
 #[test]
 fn impossible_counts_are_refused_and_a_watcher_cancels() {
-    let (truth, stop) = (natural(), |_: Progress| ControlFlow::Break(()));
+    let truth = natural();
+    let stop = |_: Progress| ControlFlow::Break(());
     let reducer = Reducer::new(&truth, Context::default());
     let best = |count, pinned: &[f64], context| reducer.best(count, pinned, &[], Search::Thorough, context);
     assert!(matches!(best(0, &[], Context::default()), Err(Failure::Invalid(_))));

@@ -50,7 +50,8 @@ impl Case {
 
     /// `G` from its definition, with explicit layers.
     fn objective(&self, estimate: &Estimate) -> f64 {
-        let (mut residual, mut norms) = (self.data.clone(), vec![]);
+        let mut residual = self.data.clone();
+        let mut norms = vec![];
         for (layer, projection) in self.projections.iter().enumerate() {
             let sources = match estimate {
                 Estimate::Nodal(_) => self.nodes[layer].precision.times(estimate.layer(layer).as_ref()),
@@ -149,7 +150,8 @@ fn realisations_in_a_batch_do_not_mix() {
 
 #[test]
 fn the_gradient_method_keeps_its_fractions_and_finds_their_layers() {
-    let (case, start) = (Case::new(4), vec![0.5, 0.1, 0.0, 0.3, 0.1]);
+    let case = Case::new(4);
+    let start = vec![0.5, 0.1, 0.0, 0.3, 0.1];
     let solve = |inner_solve| {
         case.solve(&settings(Method::Gradient, |settings| {
             (settings.inner_solve, settings.start) = (inner_solve, Some(start.clone()))

@@ -33,7 +33,8 @@ fn difference(left: &Layers, right: &Layers) -> Vec<f64> {
 }
 
 fn objective(candidate: &Layers, input: &Layers, weight: f64) -> f64 {
-    let (change, norms) = (difference(candidate, input), norms(candidate));
+    let change = difference(candidate, input);
+    let norms = norms(candidate);
     let penalty = (norms[0] + norms[3]).powi(2) / 0.5
         + norms[1].powi(2) / 0.2
         + (norms[2] + norms[4] + norms[5]).powi(2) / 0.3;
@@ -53,13 +54,15 @@ fn brute_force(input: &Layers, weight: f64) -> Layers {
     };
     let mut factors = vec![0.5; 6];
     for index in (0..6).cycle().take(6 * 60) {
-        let (mut low, mut high) = (0.0, 1.0);
+        let mut low = 0.0;
+        let mut high = 1.0;
         let mut at = |factor: f64| {
             factors[index] = factor;
             objective(&scaled(&factors), input, weight)
         };
         while high - low > 1e-7 {
-            let (left, right) = ((2.0 * low + high) / 3.0, (low + 2.0 * high) / 3.0);
+            let left = (2.0 * low + high) / 3.0;
+            let right = (low + 2.0 * high) / 3.0;
             (low, high) = if at(left) < at(right) { (low, right) } else { (left, high) };
         }
         at(low);
@@ -73,7 +76,8 @@ proptest! {
     #[test]
     fn optimality_conditions_hold(input in any_layers(), weight in any_weight()) {
         let output = prox(input.clone(), weight);
-        let (before, after) = (norms(&input), norms(&output));
+        let before = norms(&input);
+        let after = norms(&output);
         for (members, total) in clusters().members().iter().zip(clusters().totals()) {
             let pull = 2.0 * weight / total * members.iter().map(|&layer| after[layer]).sum::<f64>();
             for &layer in members {

@@ -9,7 +9,8 @@ use crate::{Layering, MirrorFit, Reconstructor, System, ranges};
 
 /// The most values that the exact error takes, with no mirrors.
 pub(super) fn most_values(truth: &System) -> f64 {
-    let (guides, size) = (&truth.guides, truth.measurements() as f64);
+    let guides = &truth.guides;
+    let size = truth.measurements() as f64;
     let covariance = Covariance::new(truth, Layering::Continuous);
     let of_direction =
         covariance.values_of_traces(guides, &truth.targets[..1]) + size * truth.science_points() as f64;
@@ -25,7 +26,9 @@ pub(super) fn residual(
     mirrors: Option<&MirrorFit>,
     context: Context,
 ) -> Result<Residual, Failure> {
-    let (size, points, heights) = (truth.measurements(), truth.science_points(), truth.profile.heights());
+    let size = truth.measurements();
+    let points = truth.science_points();
+    let heights = truth.profile.heights();
     let control = (2 * size * mirrors.map_or(0, MirrorFit::commands)) as f64;
     context
         .reserve(&format!("the exact error budget of {size} measurements"), most_values(truth) + control)?;
@@ -73,7 +76,8 @@ pub(super) fn residual(
                     context,
                 )?;
             }
-            let (own, weight) = (transposed.subcols(place * points, points), truth.weights[direction]);
+            let own = transposed.subcols(place * points, points);
+            let weight = truth.weights[direction];
             let noisy = ranges(&truth.guides).into_iter().zip(&truth.noise);
             let noise =
                 noisy.map(|(rows, noise)| noise * noise * own.get(rows, ..).squared_norm_l2()).sum::<f64>()

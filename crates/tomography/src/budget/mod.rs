@@ -31,8 +31,8 @@ pub enum Effort {
 impl Effort {
     /// Exact if that is quick and fits in memory.
     pub fn for_system(system: &System, context: Context) -> Self {
-        let (size, rows) =
-            (system.measurements() as f64, (system.science_points() * system.targets.len()) as f64);
+        let size = system.measurements() as f64;
+        let rows = (system.science_points() * system.targets.len()) as f64;
         let is_quick = size * size * (size / 3.0 + 5.0 * rows) <= MOST_EXACT_WORK;
         let commands: usize = system.mirrors.iter().map(|mirror| mirror.mask.cells().len()).sum();
         let control = 2.0 * size * commands as f64;

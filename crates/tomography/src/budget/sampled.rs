@@ -30,8 +30,9 @@ pub(super) fn residual(
     draws: usize,
     context: Context,
 ) -> Result<Residual, Failure> {
-    let (directions, points, fractions) =
-        (truth.targets.len(), truth.science_points(), truth.profile.fractions());
+    let directions = truth.targets.len();
+    let points = truth.science_points();
+    let fractions = truth.profile.fractions();
     let rounds = draws.div_ceil(directions).max(LEAST_ROUNDS);
     let (heights, weights) = occupied(model);
     // Much of this is scratch space, which no later check would see coming.

@@ -27,7 +27,8 @@ pub(super) struct TrueVariance<'a> {
 
 impl<'a> TrueVariance<'a> {
     pub fn most_values(truth: &System) -> f64 {
-        let (all, heights) = (with_science(truth, 0), truth.profile.heights());
+        let all = with_science(truth, 0);
+        let heights = truth.profile.heights();
         if is_by_lag(&all) {
             return matrix_free_values(&all, &heights, Layering::Continuous);
         }

@@ -110,7 +110,8 @@ pub(super) fn on_grid(
             [0, 1].map(|side| Taps::new(rulers[side], responses[side], 1.0, grid, Interpolation::Linear));
         // Each entry as weights on distances between nodes, which all Gaussians share.
         let weights = |&(i, j): &(usize, usize)| -> Vec<(usize, f64)> {
-            let ((first_node, first), (second_node, second)) = (taps[0].of(i), taps[1].of(j));
+            let (first_node, first) = taps[0].of(i);
+            let (second_node, second) = taps[1].of(j);
             let nodes = |start: isize, weights: &[f64]| (start..).zip(weights.to_vec());
             let products = |(a, left): (isize, f64)| {
                 nodes(second_node, second).map(move |(b, right)| (a.abs_diff(b), left * right))

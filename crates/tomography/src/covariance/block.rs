@@ -127,7 +127,8 @@ fn autocorrelation(mask: &Mask, values: &[f64]) -> Vec<f64> {
 
 /// Takes the first probe's blind modes out of every column, and the second's out of every row.
 pub(crate) fn hide_both_sides(block: ViewMut, [first, second]: [&Probe; 2]) {
-    let (rows, modes) = (block.nrows(), second.sensor.blind_basis());
+    let rows = block.nrows();
+    let modes = second.sensor.blind_basis();
     let mut columns = dense::columns_mut(block);
     let mut components = vec![vec![0.0; rows]; modes.len()];
     for (index, column) in columns.iter_mut().enumerate() {

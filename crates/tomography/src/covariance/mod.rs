@@ -171,7 +171,8 @@ impl Covariance {
         columns: &'a [Probe],
         weights: View<'a>,
     ) -> Traces<'a> {
-        let (row_ranges, column_ranges) = (ranges(rows), ranges(columns));
+        let row_ranges = ranges(rows);
+        let column_ranges = ranges(columns);
         let prepare = |(row, column, factor): (usize, usize, f64)| {
             let own = weights.get(row_ranges[row].clone(), column_ranges[column].clone());
             (factor, Block::new(self, &rows[row], &columns[column]).weigh(own))

@@ -38,8 +38,10 @@ pub(super) fn add(
     for (column, row) in second.rows.iter().enumerate() {
         row.iter().for_each(|&(point, share)| users[point].push((column, weight * share)));
     }
-    let (table, mut columns) = (covariance.table(), dense::columns_mut(out));
-    let (mut with_points, mut with_values) = (vec![0.0; first.points.len()], vec![0.0; first.rows.len()]);
+    let table = covariance.table();
+    let mut columns = dense::columns_mut(out);
+    let mut with_points = vec![0.0; first.points.len()];
+    let mut with_values = vec![0.0; first.rows.len()];
     for ([x, y], users) in second.points.iter().zip(users) {
         context.poll()?;
         for (out, [u, v]) in with_points.iter_mut().zip(&first.points) {

@@ -26,7 +26,8 @@ pub struct Factors(Vec<[Vec<f64>; 2]>);
 impl<'a> SeparablePair<'a> {
     /// `None` for a tip-tilt sensor, for sensors turned against each other, or against a layer grid.
     pub fn new(covariance: &Covariance, first: &'a Probe, second: &'a Probe) -> Option<Self> {
-        let (left, right) = (first.sensor.responses()?, second.sensor.responses()?);
+        let left = first.sensor.responses()?;
+        let right = second.sensor.responses()?;
         let rotation = if covariance.grid.is_some() { 0.0 } else { first.sensor.rotation() };
         if first.sensor.rotation() != rotation || second.sensor.rotation() != rotation {
             return None;
@@ -73,7 +74,8 @@ impl<'a> SeparablePair<'a> {
         };
         let terms = &covariance.gaussians;
         let [along_x, along_y] = [0, 1].map(|axis| {
-            let (rulers, responses) = ([first[axis], second[axis]], &self.responses[axis]);
+            let rulers = [first[axis], second[axis]];
+            let responses = &self.responses[axis];
             match covariance.grid {
                 Some(grid) => {
                     axis::on_grid(self.pairing, rulers, responses, terms, [grid.origin[axis], grid.pitch])
@@ -119,12 +121,14 @@ impl<'a> SeparablePair<'a> {
     /// Calls `visit(table, entry, row, column, length)` for runs that are unbroken in table and matrix.
     #[inline]
     fn for_each_run(&self, mut visit: impl FnMut(usize, usize, usize, usize, usize)) {
-        let ([first, second], side) = (self.probes.map(|probe| &probe.sensor), self.side());
+        let [first, second] = self.probes.map(|probe| &probe.sensor);
+        let side = self.side();
         let runs: Vec<&[[usize; 2]]> = first.mask().cells().chunk_by(|a, b| *b == [a[0] + 1, a[1]]).collect();
         let columns = (0..second.channels())
             .flat_map(|channel| second.mask().cells().iter().map(move |cell| (channel, cell)));
         for (column, (second_channel, &[x, y])) in columns.enumerate() {
-            let (offset, mut row) = (self.pairing.offset(x) + side * self.pairing.offset(y), 0);
+            let offset = self.pairing.offset(x) + side * self.pairing.offset(y);
+            let mut row = 0;
             for table in (0..first.channels()).map(|channel| channel * second.channels() + second_channel) {
                 for run in &runs {
                     visit(table, offset + run[0][0] + side * run[0][1], row, column, run.len());

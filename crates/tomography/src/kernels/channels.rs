@@ -32,7 +32,8 @@ impl<'a> Channels<'a> {
     pub fn new(system: &'a System, guides: &[usize], padding: f64) -> Self {
         let ranges = ranges(&system.guides);
         let of_guide = |&guide: &usize| {
-            let (sensor, start) = (&system.guides[guide].sensor, ranges[guide].start);
+            let sensor = &system.guides[guide].sensor;
+            let start = ranges[guide].start;
             (0..sensor.channels()).map(move |index| Channel {
                 guide,
                 index,
@@ -77,7 +78,8 @@ impl<'a> Channels<'a> {
 
     /// Multiplies spectra by a field of matrices, and overwrites these channels' part of `frame`.
     pub fn filter(&self, frame: &mut [f64], field: &[ComplexLanes], spectra: Spectra) {
-        let (count, entries) = (self.count(), hermitian::entries(self.count()));
+        let count = self.count();
+        let entries = hermitian::entries(self.count());
         self.with_spectra(|products| {
             products.par_chunks_mut(BATCH * count).enumerate().for_each(|(batch, products)| {
                 let mut vector = vec![ComplexLanes::ZERO; count];
@@ -104,7 +106,8 @@ impl<'a> Channels<'a> {
     fn parts<'frame>(&self, mut frame: &'frame mut [f64]) -> Vec<&'frame mut [f64]> {
         let mut consumed = 0;
         let part = |channel: &Channel| {
-            let (skipped, length) = (channel.start - consumed, channel.sensor.mask().cells().len());
+            let skipped = channel.start - consumed;
+            let length = channel.sensor.mask().cells().len();
             consumed += skipped + length;
             &mut frame.split_off_mut(..skipped + length).expect("the frame holds every channel")[skipped..]
         };

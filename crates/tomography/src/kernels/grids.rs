@@ -137,7 +137,8 @@ impl<'a> ThroughGrids<'a> {
         context: Context,
     ) -> Result<Self, Failure> {
         let (lattices, method) = lattices(system, targets, heights, layering);
-        let (table, mut plans) = (RadialTable::new(system.turbulence), HashMap::new());
+        let table = RadialTable::new(system.turbulence);
+        let mut plans = HashMap::new();
         let plan = |lattice: &Lattice| {
             context.poll()?;
             let period = LatticeCovariance::period_for(lattice.shape);
@@ -330,8 +331,8 @@ impl LayerKernels for GridKernels<'_> {
     }
 
     fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>, Failure> {
-        let (preconditioner, weights) =
-            (self.approximation.preconditioner(weights, context)?, weights.to_vec());
+        let preconditioner = self.approximation.preconditioner(weights, context)?;
+        let weights = weights.to_vec();
         let product = move |mut out: ViewMut, z: View| out.copy_from(self.weighted(&weights, z));
         Ok(Box::new(IterativeSystem::new(self, product, preconditioner)))
     }

@@ -25,9 +25,11 @@ impl<'a, Product: Fn(ViewMut, View) + Send + Sync> IterativeSystem<'a, Product> 
 
     /// The curvature as `XᵀΣX`, with each `X = Σ⁻¹ K_l z` solved roughly. That form is never negative.
     fn solved_curvature(&self, z: View, context: Context) -> Result<Matrix, Failure> {
-        let (size, layers) = (z.nrows(), self.kernels.layers());
+        let size = z.nrows();
+        let layers = self.kernels.layers();
         context.reserve("the curvature among the layers", ((z.ncols() + 3) * size) as f64 * layers as f64)?;
-        let (products, mut curvature) = (self.kernels.apply_each(z), Matrix::zeros(layers, layers));
+        let products = self.kernels.apply_each(z);
+        let mut curvature = Matrix::zeros(layers, layers);
         for frame in 0..z.ncols() {
             let mut wanted = Matrix::from_fn(size, layers, |row, layer| products[layer][(row, frame)]);
             let mut solved = Matrix::zeros(size, layers);

@@ -81,7 +81,8 @@ impl<'a> LagKernels<'a> {
         form: Form,
         context: Context,
     ) -> Result<Self, Failure> {
-        let (guides, per_guide) = (&system.guides, system.finest().channels());
+        let guides = &system.guides;
+        let per_guide = system.finest().channels();
         if form == Form::Dense {
             // The exact curvature needs each layer's field.
             let maps =
@@ -121,13 +122,15 @@ impl<'a> LagKernels<'a> {
 
     /// Where each entry of a table of lags lies along one axis of the period.
     fn wrapped_places(&self) -> Vec<usize> {
-        let (side, period) = (self.pairs[0].separable.side(), self.channels.layout().period[0]);
+        let side = self.pairs[0].separable.side();
+        let period = self.channels.layout().period[0];
         (0..side).map(|entry| (entry + period - side / 2) % period).collect()
     }
 
     /// The matrix at each frequency of `Σ_l weight_l K_l`, with the inverse FFT's normalisation.
     fn field(&self, weights: &[f64]) -> Vec<ComplexLanes> {
-        let (layout, places) = (self.channels.layout(), self.wrapped_places());
+        let layout = self.channels.layout();
+        let places = self.wrapped_places();
         let transform = |pair: &Pair| {
             let mut image = vec![0.0; layout.pixels()];
             let lower = pair
@@ -173,7 +176,8 @@ impl<'a> LagKernels<'a> {
 
     /// The sum over frames of the channels' cross-spectra.
     fn periodogram(&self, z: View) -> Vec<ComplexLanes> {
-        let (count, mut field) = (self.channels.count(), self.channels.empty_field());
+        let count = self.channels.count();
+        let mut field = self.channels.empty_field();
         for frame in 0..z.ncols() {
             let mut seen = column(z, frame).to_vec();
             hide(&self.system.guides, &mut seen);
@@ -201,9 +205,12 @@ impl<'a> LagKernels<'a> {
 
     /// A pair's tables of `Σ z_a(r + lag) z_b(r)`, each counted as often as it stands in `Σ`.
     fn correlations(&self, pair: &Pair, periodogram: &[ComplexLanes]) -> Vec<Vec<f64>> {
-        let (layout, places) = (self.channels.layout(), self.wrapped_places());
-        let (period, entries) = (layout.period[0], hermitian::entries(self.channels.count()));
-        let (mut tables, mut image) = (pair.separable.empty_tables(), vec![0.0; layout.pixels()]);
+        let layout = self.channels.layout();
+        let places = self.wrapped_places();
+        let period = layout.period[0];
+        let entries = hermitian::entries(self.channels.count());
+        let mut tables = pair.separable.empty_tables();
+        let mut image = vec![0.0; layout.pixels()];
         for (table, &(row, column)) in
             tables.iter_mut().zip(&pair.channels).filter(|(_, (row, column))| row >= column)
         {

@@ -50,7 +50,8 @@ impl Form {
         stored: usize,
         context: Context,
     ) -> Self {
-        let (size, frames) = (system.measurements() as f64, frames as f64);
+        let size = system.measurements() as f64;
+        let frames = frames as f64;
         let by_lag = LagKernels::suits(system, &Covariance::new(system, layering));
         let matrices = if by_lag { 1.0 } else { 1.0 + stored as f64 };
         let iterative = frames * if by_lag { ITERATIVE_COST } else { THROUGH_GRIDS_COST * layers as f64 };
@@ -101,7 +102,8 @@ pub(crate) fn kernels<'a>(
     form: Form,
     context: Context,
 ) -> Result<Box<dyn LayerKernels + 'a>, Failure> {
-    let (covariance, size) = (Covariance::new(system, layering), system.measurements() as f64);
+    let covariance = Covariance::new(system, layering);
+    let size = system.measurements() as f64;
     if form == Form::MatrixFree {
         let what = format!("solving for {size} measurements through {} layers", heights.len());
         context.reserve(&what, matrix_free_values(system, heights, layering))?;

@@ -41,7 +41,8 @@ struct Group<'a> {
 /// Whether treating two sensors as one kind helps more than it misleads.
 fn nearly_alike(first: &Probe, second: &Probe) -> bool {
     let cone = |probe: &Probe| 1e4 / probe.source.altitude;
-    let (a, b) = (&first.sensor, &second.sensor);
+    let a = &first.sensor;
+    let b = &second.sensor;
     (a.kind(), a.mask().across()) == (b.kind(), b.mask().across())
         && (a.rotation() - b.rotation()).abs() * a.mask().across() as f64 / 2.0 < 2.0
         && (cone(first) - cone(second)).abs() < 0.02
@@ -121,7 +122,8 @@ fn kernels_among(
 
 impl<'a> Group<'a> {
     fn new(system: &'a System, guides: &[usize], heights: &[f64], layering: Layering) -> Self {
-        let (channels, leader) = (Channels::new(system, guides, PADDING), &system.guides[guides[0]]);
+        let channels = Channels::new(system, guides, PADDING);
+        let leader = &system.guides[guides[0]];
         let spectrum = EndlessSpectrum::new(system.turbulence, leader.sensor.pitch(), channels.layout());
         let keeps_to_grid = layering == Layering::Grid
             && leader.sensor.rotation() == 0.0
@@ -152,12 +154,14 @@ impl<'a> Group<'a> {
 
     /// `(I + Σ_l weight_l K_l)⁻¹` at each frequency, with the inverse FFT's normalisation.
     fn inverse(&self, weights: &[f64], context: Context) -> Result<Vec<ComplexLanes>, Failure> {
-        let (count, mut field) = (self.channels.count(), self.channels.empty_field());
-        let (entries, pixels) = (hermitian::entries(count), self.channels.layout().pixels() as f64);
+        let count = self.channels.count();
+        let mut field = self.channels.empty_field();
+        let entries = hermitian::entries(count);
+        let pixels = self.channels.layout().pixels() as f64;
         let invert = |(batch, inverses): (usize, &mut [ComplexLanes])| {
             context.poll()?;
-            let (mut matrix, mut vector) =
-                (vec![ComplexLanes::ZERO; entries], vec![ComplexLanes::ZERO; count]);
+            let mut matrix = vec![ComplexLanes::ZERO; entries];
+            let mut vector = vec![ComplexLanes::ZERO; count];
             let mut determinants = Lanes::ZERO;
             vectorised(
                 #[inline(always)]
@@ -193,9 +197,13 @@ impl<'a> Group<'a> {
         spectra: Spectra,
         chunks: std::ops::Range<usize>,
     ) -> Matrix {
-        let (count, layers, layout) = (self.channels.count(), self.layers.len(), self.channels.layout());
-        let (entries, rows) = (hermitian::entries(count), 2 * LANES * count);
-        let (mut left, mut right) = (vec![0.0; rows * layers], vec![0.0; rows * layers]);
+        let count = self.channels.count();
+        let layers = self.layers.len();
+        let layout = self.channels.layout();
+        let entries = hermitian::entries(count);
+        let rows = 2 * LANES * count;
+        let mut left = vec![0.0; rows * layers];
+        let mut right = vec![0.0; rows * layers];
         let [mut z, mut response, mut product, mut solved] =
             [(); 4].map(|()| vec![ComplexLanes::ZERO; count]);
         let mut curvature = Matrix::zeros(layers, layers);

@@ -46,7 +46,8 @@ impl Unresolved {
         let covariance = Covariance::new(system, Layering::Continuous);
         let guide = |(probe, values): (&Probe, Range<usize>)| {
             context.poll()?;
-            let (few, one) = (thinned(&probe.sensor), [single(probe)]);
+            let few = thinned(&probe.sensor);
+            let one = [single(probe)];
             let variance = |(&height, &lattice): (&f64, &Lattice)| {
                 let Some(footprint) = probe.source.footprint(height) else { return 0.0 };
                 let exact = covariance.between(&one, &one, &[Layer { height, fraction: 1.0 }])[(0, 0)];
@@ -103,7 +104,8 @@ fn variance_on_grid(sensor: &Sensor, footprint: Footprint, lattice: Lattice, tab
     let sums = Projection::new(sensor, footprint, lattice, Interpolation::Cubic).weighted_nodes();
     let variance = |row: &Vec<(usize, f64)>| {
         let term = |&(first, left): &(usize, f64), &(second, right): &(usize, f64)| {
-            let ([x, y], [u, v]) = (sums.points[first], sums.points[second]);
+            let [x, y] = sums.points[first];
+            let [u, v] = sums.points[second];
             left * right * table.at_squared((x - u) * (x - u) + (y - v) * (y - v))
         };
         row.iter().map(|first| row.iter().map(|second| term(first, second)).sum::<f64>()).sum::<f64>()
@@ -112,7 +114,8 @@ fn variance_on_grid(sensor: &Sensor, footprint: Footprint, lattice: Lattice, tab
 }
 
 fn neighbours(sensor: &Sensor, start: usize) -> Vec<[usize; 2]> {
-    let (mask, axes) = (sensor.mask(), if sensor.kind() == Kind::Slopes { 2 } else { 0 });
+    let mask = sensor.mask();
+    let axes = if sensor.kind() == Kind::Slopes { 2 } else { 0 };
     let along = |axis: usize| {
         mask.cells().iter().enumerate().filter_map(move |(place, &cell)| {
             let mut next = cell;

@@ -40,7 +40,8 @@ fn on_rays(probe: &Probe, height: f64, order: usize) -> Option<Weights> {
 
 /// Hands each ray's weights to the four nodes around it.
 fn on_nodes((rays, weights): Weights, pitch: f64) -> Weights {
-    let (edge, mut nodes) = (-PUPIL.diameter / 2.0, BTreeMap::new());
+    let edge = -PUPIL.diameter / 2.0;
+    let mut nodes = BTreeMap::new();
     for (index, ray) in rays.iter().enumerate() {
         let position = ray.map(|coordinate| (coordinate - edge) / pitch);
         for corner in [[0, 0], [0, 1], [1, 0], [1, 1]] {
@@ -77,7 +78,8 @@ pub fn block(system: &System, layering: Layering, probes: [&Probe; 2], layers: &
 ///
 /// One norm for the whole matrix would let slopes hide behind wavefronts, or tilts behind slopes.
 pub fn worst_block_error(system: &System, layering: Layering, matrix: &Matrix) -> f64 {
-    let (guides, places) = (&system.guides, ranges(&system.guides));
+    let guides = &system.guides;
+    let places = ranges(&system.guides);
     let own = |row: usize, column: usize| matrix.get(places[row].clone(), places[column].clone());
     let error = |(row, column): (usize, usize)| {
         let expected = block(system, layering, [&guides[row], &guides[column]], system.profile.layers());

@@ -37,7 +37,8 @@ fn shapes(system: &System, fit: &MirrorFit, commands: &Matrix) -> Matrix {
 
 /// `mean diag(C_ss − 2 R C_ys + R (C_yy + N) Rᵀ)` in each direction.
 fn plain_errors(truth: &System, matrix: &Matrix) -> Vec<f64> {
-    let (covariance, points) = (Covariance::new(truth, Layering::Continuous), truth.science_points());
+    let covariance = Covariance::new(truth, Layering::Continuous);
+    let points = truth.science_points();
     let science = covariance.among(&truth.targets, &vec![1.0; truth.targets.len()], truth.profile.layers());
     let error = science - matrix * cross_covariance(truth) * 2.0
         + matrix * measured_covariance(truth) * matrix.transpose();
@@ -65,7 +66,8 @@ fn the_exact_budget_is_the_dense_formula() {
     ];
     for truth in cases {
         let model = wrong_model(&truth);
-        let (budget, mut matrix) = (residual(&truth, &model, Effort::Exact), plain_reconstructor(&model));
+        let budget = residual(&truth, &model, Effort::Exact);
+        let mut matrix = plain_reconstructor(&model);
         if let Some(fit) = mirror_fit(&model) {
             matrix = shapes(&model, &fit, &fit.fit(matrix.as_ref()));
         }
@@ -103,8 +105,10 @@ fn screens_leave_the_stated_error_with_and_without_mirrors() {
     for (name, guides) in
         [("wavefronts", asterism(wavefront(9), NATURAL)), ("lasers and tilts", lasers_and_tilt_stars(8))]
     {
-        let (truth, context) = (system(guides), Context::default());
-        let (model, frames) = (wrong_model(&truth), draw(&truth, 600));
+        let truth = system(guides);
+        let context = Context::default();
+        let model = wrong_model(&truth);
+        let frames = draw(&truth, 600);
         let reconstructor = Reconstructor::new(&model, context).unwrap();
         let estimate = reconstructor.transposed(&model.targets).transpose() * &frames.measurements;
         check_on_screens(
@@ -145,8 +149,8 @@ fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
         let model = wrong_model(&truth);
         let [exact, sampled] =
             [Effort::Exact, Effort::MonteCarlo(DRAWS)].map(|effort| residual(&truth, &model, effort));
-        let (expected, (mean, scatter)) =
-            (field_mean(&truth, &exact.by_direction), mean_and_error(&sampled.rounds));
+        let expected = field_mean(&truth, &exact.by_direction);
+        let (mean, scatter) = mean_and_error(&sampled.rounds);
         assert_below(
             "rounds against directions",
             ratio_error(field_mean(&truth, &sampled.by_direction), mean),
@@ -157,7 +161,8 @@ fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
             ratio_error(sampled.under(&truth.profile.fractions()), mean),
             1e-12,
         );
-        let (bias, scatter) = (sampled.systematic / expected, scatter / expected);
+        let bias = sampled.systematic / expected;
+        let scatter = scatter / expected;
         assert_below(&format!("Monte Carlo, {name}"), ratio_error(mean, expected), bias + 3.0 * scatter);
         // A part has fewer draws or modes than the whole, and a small part feels the grids' bias more.
         let parts =

@@ -17,7 +17,8 @@ fn pair(first: Sensor, second: Sensor, altitudes: [f64; 2]) -> Vec<Probe> {
 /// Holds `among` and `between` to brute force, within one bound for each of the [`LAYERINGS`].
 fn check(name: &str, guides: Vec<Probe>, bounds: [f64; 2]) {
     let system = System { profile: profile(&[0.0, 7300.0], &[0.4, 0.6]), ..system(guides) };
-    let (guides, layers) = (&system.guides, system.profile.layers());
+    let guides = &system.guides;
+    let layers = system.profile.layers();
     for (layering, bound) in LAYERINGS.into_iter().zip(bounds) {
         let covariance = Covariance::new(&system, layering);
         let among = covariance.among(guides, &vec![1.0; guides.len()], layers);
@@ -73,7 +74,8 @@ fn turned_slopes_and_tilts_match_brute_force() {
 #[test]
 fn among_divides_by_each_probes_unit() {
     let system = system(pair(slopes(4), wavefront(5), [NATURAL; 2]));
-    let (covariance, layers) = (Covariance::new(&system, Layering::Continuous), whole(3000.0));
+    let covariance = Covariance::new(&system, Layering::Continuous);
+    let layers = whole(3000.0);
     let plain = covariance.among(&system.guides, &[1.0; 2], &layers);
     let unit = |index: usize| if index < system.guides[0].sensor.values() { 2.0 } else { 5.0 };
     let expected = Matrix::from_fn(plain.nrows(), plain.ncols(), |a, b| plain[(a, b)] / (unit(a) * unit(b)));
@@ -101,8 +103,10 @@ fn random_weights(rows: &[Probe], columns: &[Probe]) -> Matrix {
 fn traces_are_inner_products_with_the_matrices() {
     let turned = probe(slopes(3).misaligned(0.2, [0.0; 2]), [1.0, 2.0], 10e3);
     let system = system([lasers_and_tilt_stars(4), vec![turned]].concat());
-    let (guides, targets) = (&system.guides, &system.targets);
-    let (cross, square) = (random_weights(guides, targets), random_weights(guides, guides));
+    let guides = &system.guides;
+    let targets = &system.targets;
+    let cross = random_weights(guides, targets);
+    let square = random_weights(guides, guides);
     let square = &square + square.transpose();
     for layering in LAYERINGS {
         let covariance = Covariance::new(&system, layering);
@@ -137,7 +141,8 @@ fn mean_variance_is_the_mean_of_the_diagonal() {
 fn sensors_of_36_and_4_subapertures_give_a_symmetric_matrix_of_80() {
     let full = |across| slopes(across).with_mask(Mask::from_fn(across, |_, _| true));
     let system = system(pair(full(6), full(2), [NATURAL; 2]));
-    let (guides, layers) = (&system.guides, system.profile.layers());
+    let guides = &system.guides;
+    let layers = system.profile.layers();
     let covariance = Covariance::new(&system, Layering::Continuous);
     let matrix = covariance.between(guides, guides, layers);
     assert_eq!(matrix.shape(), (80, 80));
@@ -151,7 +156,8 @@ fn sensors_of_36_and_4_subapertures_give_a_symmetric_matrix_of_80() {
 #[test]
 fn a_layer_at_or_above_a_star_adds_nothing_to_its_sensor() {
     for low in [slopes(4), slopes(4).misaligned(0.3, [0.0; 2]), slopes(1), wavefront(5)] {
-        let (system, own) = (system(pair(low.clone(), slopes(4), [7000.0, NATURAL])), low.values());
+        let system = system(pair(low.clone(), slopes(4), [7000.0, NATURAL]));
+        let own = low.values();
         for (layering, height) in
             LAYERINGS.into_iter().flat_map(|layering| [(layering, 7e3), (layering, 1e4)])
         {

@@ -22,8 +22,10 @@ fn count_steps(solve: impl FnOnce(Context) -> Result<Matrix, Failure>) -> usize 
 /// Steps with the preconditioner, and without it.
 fn steps(system: &System) -> (usize, usize) {
     let model = layer_model(system, Layering::Continuous, Form::MatrixFree);
-    let (weights, data) = (system.profile.fractions(), whitened_data(system, 1));
-    let (solver, start) = (model.kernels().system(&weights).unwrap(), || Matrix::zeros(data.nrows(), 1));
+    let weights = system.profile.fractions();
+    let data = whitened_data(system, 1);
+    let solver = model.kernels().system(&weights).unwrap();
+    let start = || Matrix::zeros(data.nrows(), 1);
     let product = |mut out: ViewMut, z: View| {
         out.copy_from(z);
         model.kernels().add_weighted(out, &weights, z);
@@ -73,8 +75,10 @@ fn newton_takes_few_steps_on_any_mix() {
     {
         let heights = [0.0, 1000.0, 3000.0, 6000.0, 9000.0, 13_000.0];
         let system = System { profile: profile(&heights, &[5.0, 0.0, 2.0, 1.0, 0.0, 2.0]), ..system(guides) };
-        let (model, clusters) = (layer_model(&system, layering, Form::MatrixFree), Clusters::single(6));
-        let (problem, data) = (Problem::new(model.kernels(), &clusters, 1.0), whitened_data(&system, 1));
+        let model = layer_model(&system, layering, Form::MatrixFree);
+        let clusters = Clusters::single(6);
+        let problem = Problem::new(model.kernels(), &clusters, 1.0);
+        let data = whitened_data(&system, 1);
         let solution = problem.solve(data.as_ref(), &Settings::default(), None, Context::default()).unwrap();
         // These take 3 to 18 steps; a curvature that is several times too high takes 40 or more.
         assert_below(&format!("Newton's steps for {name}, {layering:?}"), solution.iterations as f64, 25.0);
@@ -91,11 +95,12 @@ fn the_approximate_curvature_is_near_the_exact_one() {
     ];
     for (name, guides, frames) in cases {
         let system = system(guides);
-        let (weights, data) = (system.profile.fractions(), whitened_data(&system, frames));
+        let weights = system.profile.fractions();
+        let data = whitened_data(&system, frames);
         let [exact, approximate] = [Form::Dense, Form::MatrixFree].map(|form| {
             let model = layer_model(&system, Layering::Continuous, form);
-            let (solver, mut z) =
-                (model.kernels().system(&weights).unwrap(), Matrix::zeros(data.nrows(), frames));
+            let solver = model.kernels().system(&weights).unwrap();
+            let mut z = Matrix::zeros(data.nrows(), frames);
             solver.solve(z.as_mut(), data.as_ref(), 1e-8, Context::default()).unwrap();
             solver.curvature(z.as_ref(), Context::default()).unwrap()
         });

@@ -25,7 +25,8 @@ fn product_error(kernels: &dyn LayerKernels, matrices: &[Matrix], weighted: &Mat
     // Not free of blind modes, which the kernels must take out themselves.
     let z = Random::new(2).normal_matrix(kernels.measurements(), 3);
     let expected: Vec<Matrix> = matrices.iter().map(|matrix| matrix * &z).collect();
-    let (products, energies) = (kernels.apply_each(z.as_ref()), kernels.energies(z.as_ref()));
+    let products = kernels.apply_each(z.as_ref());
+    let energies = kernels.energies(z.as_ref());
     let mut sum = expected[0].clone();
     kernels.add_weighted(sum.as_mut(), &WEIGHTS, z.as_ref());
     let mut errors = vec![difference(&(sum - &expected[0]), &(weighted * &z))];
@@ -59,7 +60,8 @@ fn check(name: &str, guides: Vec<Probe>, layering: Layering, bounds: [f64; 3]) {
     let least = newton(&altomo_solvers::DenseKernels::new(matrices.to_vec()), &data).objective;
     for (form, bounds) in [(Form::Dense, [EXACT; 3]), (Form::MatrixFree, bounds)] {
         let model = layer_model(&system, layering, form);
-        let (kernels, name) = (model.kernels(), format!("{name}, {layering:?}, {form:?}"));
+        let kernels = model.kernels();
+        let name = format!("{name}, {layering:?}, {form:?}");
         assert_below(&format!("{name}, products"), product_error(kernels, &matrices, &weighted), bounds[0]);
         assert_below(&format!("{name}, solve"), solve_error(kernels, &weighted, &data), bounds[1]);
         // Two converged runs can differ by the gap at which they stop.
@@ -128,8 +130,8 @@ fn twin_sensors_with_next_to_no_noise_never_give_nan() {
         let system = with_noise_times(twins.clone(), factor);
         let data = whitened_data(&system, 1);
         for form in [Form::Dense, Form::MatrixFree] {
-            let (model, mut z) =
-                (layer_model(&system, Layering::Continuous, form), Matrix::zeros(data.nrows(), 1));
+            let model = layer_model(&system, Layering::Continuous, form);
+            let mut z = Matrix::zeros(data.nrows(), 1);
             let solver = model.kernels().system(&[1.0]);
             match solver.and_then(|solver| solver.solve(z.as_mut(), data.as_ref(), 1e-6, Context::default()))
             {

@@ -46,7 +46,8 @@ proptest! {
 #[test]
 fn nodal_and_source_estimates_look_the_same() {
     for guides in [lasers_and_tilt_stars(6), asterism(wavefront(7), 10e3)] {
-        let (system, context) = (system(guides), Context::default());
+        let system = system(guides);
+        let context = Context::default();
         let model = layer_model(&system, Layering::Grid, Form::Dense);
         let nodal = model.nodal(context).unwrap();
         let sources = Random::new(3).normal_matrix(system.measurements(), 2);
@@ -72,9 +73,10 @@ fn the_viewer_applies_the_cross_covariance() {
     system.whiten(whitened.as_mut());
     let estimate = Estimate::Shared { z, weights: system.profile.fractions() };
     for layering in [Layering::Grid, Layering::Continuous] {
-        let (model, covariance) =
-            (layer_model(&system, layering, Form::MatrixFree), Covariance::new(&system, layering));
-        let (layers, canvas) = (system.profile.layers(), [model.canvas().1]);
+        let model = layer_model(&system, layering, Form::MatrixFree);
+        let covariance = Covariance::new(&system, layering);
+        let layers = system.profile.layers();
+        let canvas = [model.canvas().1];
         for targets in [&system.targets[..], &canvas] {
             let viewer = model.viewer(targets, None, Context::default()).unwrap();
             let expected = |layers| covariance.between(targets, &system.guides, layers) * &whitened;
@@ -100,9 +102,11 @@ fn every_method_reaches_one_objective() {
     let four_layers = profile(&[0.0, 2000.0, 6000.0, 11_000.0], &[0.5, 0.1, 0.1, 0.3]);
     let system =
         System { profile: four_layers, ..with_noise_times(system(asterism(slopes(4), NATURAL)), 3.0) };
-    let (model, context) = (layer_model(&system, Layering::Grid, Form::Dense), Context::default());
+    let model = layer_model(&system, Layering::Grid, Form::Dense);
+    let context = Context::default();
     let clusters = Clusters::new(vec![vec![0, 1], vec![2, 3]], vec![0.6, 0.4]).unwrap();
-    let (nodal, data) = (model.nodal(context).unwrap(), whitened_data(&system, 2));
+    let nodal = model.nodal(context).unwrap();
+    let data = whitened_data(&system, 2);
     let layers = nodal.layers();
     let problem = Problem::new(model.kernels(), &clusters, 1.0).with_nodes(&layers);
     let objective = |method, inner_solve| {

@@ -10,7 +10,8 @@ use crate::support::*;
 
 /// `C_yy + N`.
 pub fn measured_covariance(system: &System) -> Matrix {
-    let (covariance, units) = (Covariance::new(system, Layering::Continuous), vec![1.0; system.guides.len()]);
+    let covariance = Covariance::new(system, Layering::Continuous);
+    let units = vec![1.0; system.guides.len()];
     let mut matrix = covariance.among(&system.guides, &units, system.profile.layers());
     for (range, noise) in ranges(&system.guides).into_iter().zip(&system.noise) {
         range.for_each(|index| matrix[(index, index)] += noise * noise);
@@ -75,7 +76,8 @@ fn applying_matches_the_matrix_in_both_forms() {
 fn the_fit_recovers_a_shape_that_the_mirrors_can_make() {
     for count in [1, 3] {
         let system = with_mirrors(system(lasers(4)), count);
-        let (fit, points) = (MirrorFit::new(&system, Context::default()).unwrap(), system.science_points());
+        let fit = MirrorFit::new(&system, Context::default()).unwrap();
+        let points = system.science_points();
         let influence = Matrix::from_fn(3 * points, fit.commands(), |row, command| {
             fit.influence(row / points)[(row % points, command)]
         });
@@ -102,7 +104,8 @@ fn twin_sensors_give_a_finite_matrix_or_a_refusal() {
 
 #[test]
 fn a_size_beyond_memory_is_refused_before_any_work() {
-    let (like, mixed) = (with_mirrors(system(lasers(200)), 3), system(lasers_and_tilt_stars(200)));
+    let like = with_mirrors(system(lasers(200)), 3);
+    let mixed = system(lasers_and_tilt_stars(200));
     // Work that had begun would report, and so end as cancelled.
     let cancel = |_: altomo_numerics::Progress| std::ops::ControlFlow::Break(());
     let context = Context::default().with_memory(1e5).watched(&cancel);
@@ -125,13 +128,15 @@ fn a_size_beyond_memory_is_refused_before_any_work() {
 
 #[test]
 fn every_dense_step_can_be_cancelled() {
-    let (model, idle) = (system(lasers_and_tilt_stars(6)), Context::default());
+    let model = system(lasers_and_tilt_stars(6));
+    let idle = Context::default();
     // Tasks are announced before they begin, so only a poll from within one is heeded here.
     let cancel = |progress: altomo_numerics::Progress| match progress.task {
         "" => std::ops::ControlFlow::Break(()),
         _ => std::ops::ControlFlow::Continue(()),
     };
-    let (context, reconstructor) = (idle.watched(&cancel), Reconstructor::new(&model, idle).unwrap());
+    let context = idle.watched(&cancel);
+    let reconstructor = Reconstructor::new(&model, idle).unwrap();
     let layers = layer_model(&model, Layering::Continuous, Form::Dense);
     let outcomes = [
         Reconstructor::new(&model, context).err(),

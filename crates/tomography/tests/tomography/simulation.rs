@@ -33,8 +33,10 @@ fn independent_frames_have_the_covariance() {
     {
         let simulator =
             Simulator::new(&system, truth, &Motion::Independent, Random::new(5), Context::default());
-        let (frames, expected) = (simulator.unwrap().draw(0..FRAMES), joint_covariance(&system, layering));
-        let (size, measured) = (expected.nrows(), system.measurements());
+        let frames = simulator.unwrap().draw(0..FRAMES);
+        let expected = joint_covariance(&system, layering);
+        let size = expected.nrows();
+        let measured = system.measurements();
         let stacked = Matrix::from_fn(size, FRAMES, |row, frame| match row.checked_sub(measured) {
             None => frames.measurements[(row, frame)],
             Some(point) => frames.science[(point, frame)],
@@ -56,7 +58,8 @@ fn frames_are_right_in_their_weakest_modes_too() {
         let system = system(guides);
         let covariance = Covariance::new(&system, Layering::Continuous);
         let signal = covariance.among(&system.guides, &system.noise, system.profile.layers());
-        let (size, mut data) = (system.measurements(), whitened_data(&system, FRAMES));
+        let size = system.measurements();
+        let mut data = whitened_data(&system, FRAMES);
         dense::Cholesky::new(signal + Matrix::identity(size, size)).unwrap().solve_lower(data.as_mut());
         let blind: usize = system.guides.iter().map(|guide| guide.sensor.blind_basis().len()).sum();
         let freedom = ((size - blind) * FRAMES) as f64;
@@ -82,7 +85,8 @@ fn blown(step: Point, frames: usize) -> Motion {
 
 #[test]
 fn a_downwind_sample_repeats_an_upwind_one_later() {
-    let (system, delay) = (one_sheet(), 7);
+    let system = one_sheet();
+    let delay = 7;
     let winds = [[1, 0], [0, -1], [-2, 1], [3, 5]];
     for (cells, frames) in winds.into_iter().flat_map(|cells| [(cells, 60), (cells, LONG)]) {
         let step = cells.map(|cells: isize| 0.5 * cells as f64 / delay as f64);
@@ -126,7 +130,9 @@ fn a_frame_is_the_same_on_any_threads_and_in_any_range() {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
             pool.install(|| simulator(&system, &motion).draw(0..40))
         };
-        let (one, three, simulator) = (on(1), on(3), simulator(&system, &motion));
+        let one = on(1);
+        let three = on(3);
+        let simulator = simulator(&system, &motion);
         assert!(one.measurements == three.measurements && one.science == three.science);
         for cut in [0..1, 5..5, 13..19, 31..40] {
             assert!(simulator.draw(cut.clone()).science == one.science.get(.., cut.clone()));
@@ -144,7 +150,8 @@ fn air_that_moves_kilometres_a_frame_needs_no_vast_window() {
 
 #[test]
 fn a_long_record_takes_less_memory_than_one_screen_that_is_refused() {
-    let (system, context) = (one_sheet(), Context::default().with_memory(2e7));
+    let system = one_sheet();
+    let context = Context::default().with_memory(2e7);
     let prepare = |frames| {
         Simulator::new(&system, Truth::Continuous, &blown([0.1, 0.0], frames), Random::new(1), context).err()
     };

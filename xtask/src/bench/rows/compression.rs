@@ -41,7 +41,8 @@ struct Excess {
 }
 
 pub fn run(bench: &Workbench) -> Result<()> {
-    let (series, count) = (read_series(&bench.shared(NIGHTS)?)?, bench.size(30, 2));
+    let series = read_series(&bench.shared(NIGHTS)?)?;
+    let count = bench.size(30, 2);
     let rows: Vec<&Vec<f64>> =
         (0..count).map(|index| &series.rows[(2 * index + 1) * series.rows.len() / (2 * count)]).collect();
     let request = json!({ "heights_m": series.heights_m, "profiles": rows, "counts": COUNTS });
@@ -111,7 +112,8 @@ fn excesses(truth: &System, compressions: &Compressions) -> Result<Vec<Excess>> 
     let full = variance(truth)?;
     let excess = |layers: &[Layer]| Ok(variance(&assuming(truth, layers)?)? - full);
     let compare = |count: usize| {
-        let (mut theirs, mut tuned) = (f64::INFINITY, f64::INFINITY);
+        let mut theirs = f64::INFINITY;
+        let mut tuned = f64::INFINITY;
         for pairs in &compressions[&count] {
             let scaled = |logarithm: f64| {
                 let layer =

@@ -100,7 +100,8 @@ impl Case {
             steps.fetch_add(usize::from(progress.task.is_empty()), Ordering::Relaxed);
             ControlFlow::Continue(())
         };
-        let (context, start) = (Context::default().watched(&count), Instant::now());
+        let context = Context::default().watched(&count);
+        let start = Instant::now();
         let model = LayerModel::new(
             &system,
             &system.profile.heights(),
@@ -114,8 +115,8 @@ impl Case {
         let solution =
             Problem::new(model.kernels(), &clusters, 1.0).solve(data.as_ref(), &settings, None, context)?;
         // Read now: timing a product takes more frames than the solve did.
-        let (solve, bytes) =
-            (start.elapsed().as_secs_f64(), high_water_mark(std::process::id()).unwrap_or(0.0));
+        let solve = start.elapsed().as_secs_f64();
+        let bytes = high_water_mark(std::process::id()).unwrap_or(0.0);
         let product =
             on_one_thread(|| Ok(synthetic::product_seconds(&system, model.kernels(), self.frames)))?;
         Ok(json!({

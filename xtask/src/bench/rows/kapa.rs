@@ -18,8 +18,8 @@ pub fn against_pytomoao(bench: &Workbench) -> Result<()> {
     let mut overrides = altomo::Overrides::default();
     overrides.set = LIKE_PYTOMOAO.map(String::from).to_vec();
     let system = altomo::System::from_toml(&without_mirrors(&bench.preset("kapa")?), ".", &overrides)?;
-    let (job, folder) =
-        (bench.altomo("reconstructor", bench.write("kapa.toml", &system.to_toml())?), bench.scratch("kapa"));
+    let job = bench.altomo("reconstructor", bench.write("kapa.toml", &system.to_toml())?);
+    let folder = bench.scratch("kapa");
     // Timed without writing the matrix, as pyTomoAO is.
     let ours = bench.time(&job)?;
     job.arg("--out").arg(&folder).once()?;
@@ -37,7 +37,8 @@ pub fn against_pytomoao(bench: &Workbench) -> Result<()> {
         .ratio_at_least(25.0)
         .note(format!("theirs has {} points", theirs.output["points"]))
         .print();
-    let (our_error, their_error) = (theirs.number("/our_error_nm")?, theirs.number("/their_error_nm")?);
+    let our_error = theirs.number("/our_error_nm")?;
+    let their_error = theirs.number("/their_error_nm")?;
     Line::new(format!("error on the same slopes, noise {noise:.2} arcsec"), format!("{our_error:.1} nm"))
         .against(format!("{their_error:.1} nm"), our_error / their_error)
         .ratio_at_most(1.0)

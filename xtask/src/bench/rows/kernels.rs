@@ -53,9 +53,11 @@ fn print_against_fft(kernel: &str, seconds: f64, count: f64, periods: &[[usize; 
 }
 
 fn fft(side: usize) {
-    let (plan, mut random) = (Fft2::new([side; 2]), Random::new(0));
+    let plan = Fft2::new([side; 2]);
+    let mut random = Random::new(0);
     let image: Vec<f64> = (0..side * side).map(|_| random.normal()).collect();
-    let (mut spectrum, mut back) = (plan.spectrum(), image.clone());
+    let mut spectrum = plan.spectrum();
+    let mut back = image.clone();
     let seconds = least_seconds(|| {
         plan.forward(&mut spectrum, &image, side);
         plan.inverse(&mut back, side, &spectrum, 1);
@@ -92,10 +94,12 @@ fn product_through_grids(across: usize) -> Result<()> {
 
 fn frame_stream(across: usize) -> Result<()> {
     const BLOCK: usize = 64;
-    let (system, mut settings) = (synthetic::lasers(across, 2, 0)?, Settings::default());
+    let system = synthetic::lasers(across, 2, 0)?;
+    let mut settings = Settings::default();
     settings.heights = Some(system.profile.heights());
     let profiler = Profiler::new(&system, &settings, Context::default())?;
-    let (block, mut seconds) = (Random::new(0).normal_matrix(system.measurements(), BLOCK), 0.0);
+    let block = Random::new(0).normal_matrix(system.measurements(), BLOCK);
+    let mut seconds = 0.0;
     // The record is said to be long and then broken off, so that no fit follows.
     let read = |add: &mut dyn FnMut(View)| {
         seconds = least_seconds(|| add(block.as_ref())) / BLOCK as f64;
@@ -110,7 +114,8 @@ fn frame_stream(across: usize) -> Result<()> {
 
 fn dense_fill(across: usize) -> Result<()> {
     let system = synthetic::lasers(across, LAYERS, 0)?;
-    let (covariance, size) = (Covariance::new(&system, Layering::Continuous), system.measurements());
+    let covariance = Covariance::new(&system, Layering::Continuous);
+    let size = system.measurements();
     let mut matrix = Matrix::zeros(size, size);
     let seconds = least_seconds(|| {
         covariance.fill_lower(matrix.as_mut(), &system.guides, &system.noise, system.profile.layers())
@@ -125,7 +130,8 @@ fn dense_fill(across: usize) -> Result<()> {
 fn cholesky(order: usize) -> Result<()> {
     let mut seconds = f64::INFINITY;
     for _ in 0..3 {
-        let (matrix, start) = (bare::positive_definite(order), Instant::now());
+        let matrix = bare::positive_definite(order);
+        let start = Instant::now();
         let _factor = Cholesky::new(matrix)?;
         seconds = seconds.min(start.elapsed().as_secs_f64());
     }

@@ -41,7 +41,8 @@ fn solve_job(bench: &Workbench) -> Result<Invocation> {
 }
 
 pub fn solve(bench: &Workbench) -> Result<()> {
-    let ([system, data], ours) = (solve_inputs(bench)?, bench.time(&solve_job(bench)?)?);
+    let [system, data] = solve_inputs(bench)?;
+    let ours = bench.time(&solve_job(bench)?)?;
     let theirs = bench.time(&bench.reference("prototypes/elt.py")?.arg(system).arg(data))?;
     Line::header();
     Line::new("`solve --tolerance 1e-4`", &ours)
@@ -90,7 +91,8 @@ pub fn screening(bench: &Workbench) -> Result<()> {
 }
 
 pub fn profile(bench: &Workbench) -> Result<()> {
-    let (ours, longer) = (bench.time(&profile_job(bench, 1)?)?, bench.time(&profile_job(bench, 4)?)?);
+    let ours = bench.time(&profile_job(bench, 1)?)?;
+    let longer = bench.time(&profile_job(bench, 4)?)?;
     // More frames cost the same fit, so the extra time is all reading and streaming.
     let rate = 3000.0 / (longer.seconds - ours.seconds);
     Line::header();
@@ -112,8 +114,11 @@ pub fn profile(bench: &Workbench) -> Result<()> {
 
 fn beside_profiler(line: Line, ours: &Run, theirs: &Run) -> Result<Line> {
     // Unresolved heights trade turbulence freely, so the measure is how far it must move to agree.
-    let (heights, their_fractions) = (ours.numbers("/heights_m")?, theirs.numbers("/whittle/fractions")?);
-    let (mut surplus, mut moved, resolution) = (0.0, 0.0, ours.number("/resolution_m")?);
+    let heights = ours.numbers("/heights_m")?;
+    let their_fractions = theirs.numbers("/whittle/fractions")?;
+    let mut surplus = 0.0;
+    let mut moved = 0.0;
+    let resolution = ours.number("/resolution_m")?;
     for ((our, their), pair) in
         ours.numbers("/fractions")?.iter().zip(their_fractions).zip(heights.windows(2))
     {
@@ -150,7 +155,8 @@ fn mavis_job(bench: &Workbench) -> Result<Invocation> {
 
 pub fn mavis(bench: &Workbench) -> Result<()> {
     let ours = bench.time(&mavis_job(bench)?)?;
-    let (points, size) = (ours.number("/shape/0")?, ours.number("/shape/1")?);
+    let points = ours.number("/shape/0")?;
+    let size = ours.number("/shape/1")?;
     let bare = bench.time(&bench.child(&format!("--bare-cholesky {size}"))?)?.number("/seconds")?;
     Line::header();
     Line::new(format!("`reconstructor`, {points} x {size}"), &ours)

@@ -24,7 +24,8 @@ pub fn reduce(bench: &Workbench) -> Result<()> {
 }
 
 pub fn series(bench: &Workbench) -> Result<()> {
-    let (nights, model) = (bench.shared(NIGHTS)?, bench.write("model.json", FIXED_MODEL)?);
+    let nights = bench.shared(NIGHTS)?;
+    let model = bench.write("model.json", FIXED_MODEL)?;
     let budget = bench.altomo("budget", bench.shared("cases/scidar.toml")?).arg("--model").arg(model);
     let all = bench.time(&budget.clone().arg("--profiles").arg(&nights))?;
     let series = read_series(&nights)?;

@@ -67,12 +67,13 @@ pub fn keeping_up(bench: &Workbench) -> Result<()> {
 
 pub fn memory(bench: &Workbench) -> Result<()> {
     let follow = |windows: usize| {
-        let (data, options) =
-            (canary_frames(bench, windows * CANARY_WINDOW)?, format!("--layers 2 --window {CANARY_WINDOW}"));
+        let data = canary_frames(bench, windows * CANARY_WINDOW)?;
+        let options = format!("--layers 2 --window {CANARY_WINDOW}");
         night(bench, "canary", data, &options, windows)
     };
     let windows = bench.size(100, 20);
-    let (short, long) = (follow(windows)?, follow(10 * windows)?);
+    let short = follow(windows)?;
+    let long = follow(10 * windows)?;
     Line::header();
     Line::new(format!("`run`, {} windows", 10 * windows), &long)
         .against(format!("{windows} windows: {short}"), long.bytes / short.bytes)

@@ -21,7 +21,8 @@ fn solve(bench: &Workbench) -> Result<Invocation> {
 }
 
 pub fn against_numpy(bench: &Workbench) -> Result<()> {
-    let (system, data) = (bench.shared("cases/paper.toml")?, data(bench)?);
+    let system = bench.shared("cases/paper.toml")?;
+    let data = data(bench)?;
     let ours = bench.time(&bench.altomo("solve", &system).arg(&data))?;
     let theirs = bench.time(&bench.reference("reference/oracle.py")?.arg("solve").arg(system).arg(data))?;
     Line::header();
@@ -34,7 +35,8 @@ pub fn against_numpy(bench: &Workbench) -> Result<()> {
 }
 
 pub fn against_first_order(bench: &Workbench) -> Result<()> {
-    let (solve, limit) = (solve(bench)?, bench.size(15.0, 2.0));
+    let solve = solve(bench)?;
+    let limit = bench.size(15.0, 2.0);
     let newton = bench.time(&solve)?;
     Line::header();
     for method in FIRST_ORDER {
@@ -57,7 +59,8 @@ pub fn against_first_order(bench: &Workbench) -> Result<()> {
 }
 
 pub fn against_cvxpy(bench: &Workbench) -> Result<()> {
-    let (ours, limit) = (bench.time(&solve(bench)?)?, bench.size(180.0, 5.0));
+    let ours = bench.time(&solve(bench)?)?;
+    let limit = bench.size(180.0, 5.0);
     let system = bench.write("paper.json", &ours.output["system"].to_string())?;
     let theirs = bench.peer("convex.py")?.arg(system).arg(data(bench)?).within(limit)?;
     let line = Line::new("`solve --tolerance 1e-4`", &ours);

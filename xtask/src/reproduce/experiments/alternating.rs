@@ -18,8 +18,10 @@ const MORE_ITERATIONS: usize = 300;
 
 pub fn run(scale: &Scale) -> Result<Findings> {
     let system = scale.system(&[])?;
-    let (laboratory, truth) = (Laboratory::new(&system, scale.sweep)?, &system.profile.fractions());
-    let (one, three) = (&Clusters::single(truth.len()), &clusters(truth, &THREE_CLUSTERS)?);
+    let laboratory = Laboratory::new(&system, scale.sweep)?;
+    let truth = &system.profile.fractions();
+    let one = &Clusters::single(truth.len());
+    let three = &clusters(truth, &THREE_CLUSTERS)?;
     let sweeps = Sweeps::run(&laboratory, scale, one, three)?;
     let variations = Variations::run(&laboratory, scale, one, &sweeps)?;
     let mut figures = sweeps.figures(truth, one, three);
@@ -147,7 +149,8 @@ impl Sweeps {
     }
 
     fn direct_claim(&self) -> Claim {
-        let (first, last) = (&self.direct[0].1, &self.direct[LAST].1);
+        let first = &self.direct[0].1;
+        let last = &self.direct[LAST].1;
         let [low, high, steps] = [first, last, &self.clustered[LAST].1.first(last.0.len())]
             .map(|trials| trials.empty_layers().value);
         Claim {
@@ -188,8 +191,8 @@ struct Variations {
 
 impl Variations {
     fn run(laboratory: &Laboratory, scale: &Scale, one: &Clusters, sweeps: &Sweeps) -> Result<Self> {
-        let (recipe, index) =
-            (Recipe::ama(one, AMA_ALPHA), ALPHAS.partition_point(|&alpha| alpha < AMA_ALPHA));
+        let recipe = Recipe::ama(one, AMA_ALPHA);
+        let index = ALPHAS.partition_point(|&alpha| alpha < AMA_ALPHA);
         Ok(Self {
             usual: sweeps.single[index].1.clone(),
             uniform: laboratory.run(&recipe.clone().with(|settings| settings.start = None), scale.sweep)?,
@@ -229,10 +232,8 @@ impl Variations {
     }
 
     fn iterations_claim(&self) -> Claim {
-        let (strehl, error) = (
-            self.longer.change(&self.usual, |trial| trial.field),
-            self.longer.change(&self.usual, |trial| trial.error),
-        );
+        let strehl = self.longer.change(&self.usual, |trial| trial.field);
+        let error = self.longer.change(&self.usual, |trial| trial.error);
         let moved = self.longer.disagreement(&self.usual);
         Claim {
             statement: "More iterations change AMA's quality by under 1%, and its weights little",

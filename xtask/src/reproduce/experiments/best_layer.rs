@@ -18,7 +18,8 @@ const OTHER_CLUSTERS: [[usize; 3]; 3] = [[1, 5, 9], [1, 7, 9], [3, 6, 9]];
 
 pub fn run(scale: &Scale) -> Result<Findings> {
     let system = scale.system(&[])?;
-    let (laboratory, truth) = (Laboratory::new(&system, scale.reference)?, &system.profile.fractions());
+    let laboratory = Laboratory::new(&system, scale.reference)?;
+    let truth = &system.profile.fractions();
     let usual = Picking::run(&laboratory, scale, clusters(truth, &THREE_CLUSTERS)?)?;
     let others = OTHER_CLUSTERS
         .iter()

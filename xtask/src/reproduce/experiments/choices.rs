@@ -53,12 +53,12 @@ impl Outcome {
     fn run(scale: &Scale, name: &'static str, change: Change) -> Result<Self> {
         let system = if let Change::Key(key) = change { scale.system(&[key])? } else { scale.system(&[])? };
         let truth = if change == Change::TruthOnGrid { Truth::SolverGrid } else { Truth::Continuous };
-        let (laboratory, fractions) =
-            (Laboratory::with_truth(&system, scale.sweep, truth)?, system.profile.fractions());
+        let laboratory = Laboratory::with_truth(&system, scale.sweep, truth)?;
+        let fractions = system.profile.fractions();
         let clusters = clusters(&fractions, &THREE_CLUSTERS)?;
         let mut ama = Recipe::ama(&Clusters::single(fractions.len()), AMA_ALPHA);
-        let (mut gradient, mut ista) =
-            (Recipe::gradient(&fractions, 1000), Recipe::ista(&clusters, PICKING_ALPHA));
+        let mut gradient = Recipe::gradient(&fractions, 1000);
+        let mut ista = Recipe::ista(&clusters, PICKING_ALPHA);
         if change == Change::OtherAdjoint {
             (ama, gradient, ista) = (ama.weighted(), gradient.weighted(), ista.plain_adjoint());
         }

@@ -35,7 +35,8 @@ pub fn system(scale: &Scale) -> Result<System> {
 
 pub fn run(scale: &Scale) -> Result<Findings> {
     let system = system(scale)?;
-    let (laboratory, truth) = (Laboratory::new(&system, scale.costly)?, &system.profile.fractions());
+    let laboratory = Laboratory::new(&system, scale.costly)?;
+    let truth = &system.profile.fractions();
     let runs = Runs::new(&laboratory, scale.costly, truth)?;
     Ok(Findings {
         method: format!(
@@ -106,7 +107,9 @@ impl Runs {
     }
 
     fn figures(&self, truth: &[f64]) -> Vec<Figure> {
-        let (clusters, runs, optimum) = (&self.clusters, &self.by_alpha, &self.optimum);
+        let clusters = &self.clusters;
+        let runs = &self.by_alpha;
+        let optimum = &self.optimum;
         let [strehl, error] =
             Comparison { stem: "6-alpha", title: "ISTA, 35 layers", truth, clusters, runs, optimum }
                 .quality();
@@ -214,7 +217,8 @@ impl Runs {
 
     fn stable_claim(&self) -> Claim {
         let strehls: Vec<f64> = self.ista.iter().map(|(_, trials)| trials.field().value).collect();
-        let (last, earlier) = (strehls[strehls.len() - 1], &strehls[..strehls.len() - 1]);
+        let last = strehls[strehls.len() - 1];
+        let earlier = &strehls[..strehls.len() - 1];
         Claim {
             statement: "ISTA's quality is very stable over the iterations",
             rule: "At each of 10, 30, 50 and 100 iterations, the Strehl ratio is within 5% of that at 200.",

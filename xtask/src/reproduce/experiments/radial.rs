@@ -57,10 +57,11 @@ impl Rival {
 
 pub fn run(scale: &Scale) -> Result<Findings> {
     let system = scale.system(&[])?;
-    let (laboratory, truth) = (Laboratory::new(&system, scale.comparison)?, system.profile.fractions());
+    let laboratory = Laboratory::new(&system, scale.comparison)?;
+    let truth = system.profile.fractions();
     let recipe = Recipe::ama(&Clusters::single(truth.len()), AMA_ALPHA);
-    let (ama, optimum) =
-        (laboratory.run(&recipe, scale.comparison)?, laboratory.run(&recipe.optimum(), scale.reference)?);
+    let ama = laboratory.run(&recipe, scale.comparison)?;
+    let optimum = laboratory.run(&recipe.optimum(), scale.reference)?;
     let rivals = [
         Rival::run(&laboratory, scale, "true", &truth)?,
         Rival::run(&laboratory, scale, "simple", &simple_weights(truth.len()))?,
@@ -191,7 +192,8 @@ fn table(ama: &Trials, optimum: &Trials, rivals: &[Rival; 2]) -> Table {
     rows.fold(
         Table::new(["Method", "Draws", "Strehl, field", "Less AMA's", "Strehl, centre", "Relative error"]),
         |table, (name, trials)| {
-            let (field, gain) = (with_error(trials.field()), signed(trials.gain(ama, |trial| trial.field)));
+            let field = with_error(trials.field());
+            let gain = signed(trials.gain(ama, |trial| trial.field));
             let [centre, error] =
                 [trials.mean(|trial| trial.centre), trials.mean(|trial| trial.error)].map(with_error);
             table.row([name, trials.0.len().to_string(), field, gain, centre, error])

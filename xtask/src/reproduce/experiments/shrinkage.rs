@@ -18,8 +18,10 @@ const LAST: usize = ISTA_ALPHAS.len() - 1;
 
 pub fn run(scale: &Scale) -> Result<Findings> {
     let system = scale.system(&[])?;
-    let (laboratory, truth) = (Laboratory::new(&system, scale.sweep)?, &system.profile.fractions());
-    let (one, three) = (&Clusters::single(truth.len()), &clusters(truth, &THREE_CLUSTERS)?);
+    let laboratory = Laboratory::new(&system, scale.sweep)?;
+    let truth = &system.profile.fractions();
+    let one = &Clusters::single(truth.len());
+    let three = &clusters(truth, &THREE_CLUSTERS)?;
     let sweeps = Sweeps::run(&laboratory, scale, one, three)?;
     let steps = Steps::run(&laboratory, scale, three, &sweeps.clustered)?;
     let mut claims = vec![
@@ -159,7 +161,8 @@ impl Sweeps {
             let sparse = sweep.iter().filter(|(_, trials)| trials.empty_layers().value >= 3.0);
             sparse.map(|(_, trials)| trials.field().value).fold(0.0, f64::max)
         };
-        let (plain, refitted) = (best_sparse(&self.clustered), best_sparse(&self.refitted));
+        let plain = best_sparse(&self.clustered);
+        let refitted = best_sparse(&self.refitted);
         let optimum = self.optimum.iter().map(|(_, trials)| trials.field().value).fold(0.0, f64::max);
         Claim {
             statement: "Ten iterations of ISTA give a sparse profile and good quality",
@@ -175,8 +178,8 @@ impl Sweeps {
 
     fn ama_claim(&self) -> Claim {
         let best = &self.clustered[largest(self.clustered.iter().map(|(_, trials)| trials.field().value))].1;
-        let (field, centre) =
-            (self.ama.gain(best, |trial| trial.field), self.ama.gain(best, |trial| trial.centre));
+        let field = self.ama.gain(best, |trial| trial.field);
+        let centre = self.ama.gain(best, |trial| trial.centre);
         Claim {
             statement: "ISTA's quality is below AMA's, above all at the centre",
             rule: "With three clusters, AMA at α = 0.1 is clearly above ISTA at its best α; by more at the \

@@ -164,7 +164,8 @@ impl<'a> Steps<'a> {
 
 /// Of `AᵀA`, with `A` in the paper's units.
 fn largest_eigenvalue(laboratory: &Laboratory) -> f64 {
-    let (layers, size) = (laboratory.nodal.layers(), laboratory.system.measurements());
+    let layers = laboratory.nodal.layers();
+    let size = laboratory.system.measurements();
     let mut vector = Random::new(0).normal_matrix(size, 1);
     for _ in 0..POWER_ITERATIONS {
         let mut image = Matrix::zeros(size, 1);

@@ -121,7 +121,8 @@ fn table(levels: &[Level]) -> Table {
 }
 
 fn claim(levels: &[Level]) -> Claim {
-    let (dense, sparse) = (&levels[0], || levels.iter().filter(|level| level.kept < SPARSE));
+    let dense = &levels[0];
+    let sparse = || levels.iter().filter(|level| level.kept < SPARSE);
     let change = |level: &Level, method: usize| {
         Some(level.trials[method].as_ref()?.change(dense.trials[method].as_ref()?, |trial| trial.field))
     };

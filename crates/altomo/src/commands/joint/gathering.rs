@@ -107,7 +107,8 @@ mod tests {
 
     #[test]
     fn either_root_stands_for_frames_that_have_a_blind_mode() {
-        let (size, context) = (60, Context::default());
+        let size = 60;
+        let context = Context::default();
         let mut frames = Random::new(1).normal_matrix(size, 500);
         for frame in dense::columns_mut(frames.as_mut()) {
             frame[0] = -frame[1..].iter().sum::<f64>();

@@ -88,9 +88,11 @@ impl<'a> Joint<'a> {
         frames: usize,
         context: Context,
     ) -> Result<Self> {
-        let (settings, clusters, heights) =
-            (options.settings(system)?, system.clusters()?, system.candidate_heights());
-        let (size, layering) = (system.measurements(), system.layering());
+        let settings = options.settings(system)?;
+        let clusters = system.clusters()?;
+        let heights = system.candidate_heights();
+        let size = system.measurements();
+        let layering = system.layering();
         let columns = frames.min(size);
         let copies = if options.method == SolveMethod::Newton { 6 } else { 7 * heights.len() };
         let values = copies as f64 * size as f64 * columns as f64;

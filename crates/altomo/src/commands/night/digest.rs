@@ -6,7 +6,8 @@ use crate::present::counted;
 
 /// The first of the warnings that differ only in their numbers, with how many more there were.
 pub(super) fn digest(warnings: impl Iterator<Item = String>) -> Vec<String> {
-    let (mut firsts, mut places) = (Vec::<(String, usize)>::new(), HashMap::new());
+    let mut firsts = Vec::<(String, usize)>::new();
+    let mut places = HashMap::new();
     for warning in warnings {
         let kind: String = warning.chars().filter(|character| character.is_alphabetic()).collect();
         let place = *places.entry(kind).or_insert(firsts.len());

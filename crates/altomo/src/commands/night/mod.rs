@@ -170,10 +170,12 @@ impl<'a> Night<'a> {
     }
 
     fn catch_up(&mut self, context: Context) -> Result<()> {
-        let (frames, length) = (self.record.frames(), self.length);
+        let frames = self.record.frames();
+        let length = self.length;
         for index in self.journal.entries.len()..frames.end / length {
             context.report("windows", index, frames.end / length)?;
-            let (start, earlier) = (index * length, &self.journal.entries);
+            let start = index * length;
+            let earlier = &self.journal.entries;
             let range = start.max(frames.start)..start + length;
             let entry = match self.windows.next(&self.record, start, range, earlier, context.quiet()) {
                 Ok(window) => Entry::Done(Box::new(window)),

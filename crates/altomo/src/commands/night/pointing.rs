@@ -40,7 +40,8 @@ impl Pointing {
     }
 
     fn is_near(self, other: Self, system: &System) -> Result<bool> {
-        let (here, there) = (self.applied(system)?, other.applied(system)?);
+        let here = self.applied(system)?;
+        let there = other.applied(system)?;
         let radius = system.file.telescope.diameter_m / 2.0;
         let shift = |(here, there): (&altomo_geometry::Probe, &altomo_geometry::Probe)| {
             let [x, y] = [0, 1].map(|axis| here.source.direction[axis] - there.source.direction[axis]);
@@ -164,7 +165,7 @@ impl Track {
 /// Linear between the rows, and constant beyond them.
 fn interpolated(column: &[(f64, f64)], moment: f64) -> Option<f64> {
     let next = column.partition_point(|(at, _)| *at <= moment);
-    let ((start, before), (end, after)) =
-        (*column.get(next.saturating_sub(1))?, *column.get(next).or(column.last())?);
+    let (start, before) = *column.get(next.saturating_sub(1))?;
+    let (end, after) = *column.get(next).or(column.last())?;
     Some(if end > start { before + (after - before) * (moment - start) / (end - start) } else { before })
 }

@@ -78,7 +78,8 @@ impl<'a> Chooser<'a> {
         starts: &[Vec<Layer>],
         search: Search,
     ) -> Result<Choice> {
-        let (profile, all) = (&self.truth.profile, self.truth.occupied_layers());
+        let profile = &self.truth.profile;
+        let all = self.truth.occupied_layers();
         let holds_pinned = self.pinned.iter().all(|&height| all.iter().any(|layer| layer.height == height));
         let is_whole = count >= all.len() && holds_pinned;
         let layers = match method {
@@ -94,8 +95,8 @@ impl<'a> Chooser<'a> {
         } else {
             self.score(&assuming(self.truth, &layers)?)?
         };
-        let (total, stars) =
-            (layers.iter().map(|layer| layer.fraction).sum::<f64>(), self.truth.guides.len());
+        let total = layers.iter().map(|layer| layer.fraction).sum::<f64>();
+        let stars = self.truth.guides.len();
         Ok(Choice {
             method,
             layers: count,

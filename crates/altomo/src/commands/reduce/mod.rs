@@ -87,7 +87,8 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
     job.run(
         Call { command: "reduce", system, options, data: vec![], inputs: files([&options.profiles]) },
         |workspace| {
-            let (counts, context) = (options.counts()?, workspace.context);
+            let counts = options.counts()?;
+            let context = workspace.context;
             let series =
                 options.profiles.as_ref().map(|path| Series::read(system, path, workspace)).transpose()?;
             let own = Assumed::announced(system, workspace);
@@ -159,7 +160,8 @@ fn rows(series: &Series, mean: &Chooser, fixed: &Choice, options: &ReduceOptions
     for done in 0..refits {
         mean.context.report("refitting rows", done, refits)?;
         let index = (2 * done + 1) * rows.len() / (2 * refits);
-        let (truth, row) = (series.truth_of(index, mean.truth)?, &mut rows[index]);
+        let truth = series.truth_of(index, mean.truth)?;
+        let row = &mut rows[index];
         let chooser = Chooser::new(mean.air, &truth, mean.pinned, mean.context.quiet())?;
         let starts = [fixed.strengths(row.r0_m), fixed.strengths(series.mean.r0)];
         row.refit_error_nm =

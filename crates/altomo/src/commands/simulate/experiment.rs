@@ -71,7 +71,8 @@ impl<'a> Experiment<'a> {
     }
 
     pub fn run(&mut self, joint: Option<&Joint>, workspace: &mut Workspace) -> Result<()> {
-        let (&SimulateOptions { frames, realisations, .. }, optics) = (self.options, &self.system.optics);
+        let &SimulateOptions { frames, realisations, .. } = self.options;
+        let optics = &self.system.optics;
         let context = if realisations > 1 { workspace.context.quiet() } else { workspace.context };
         let viewer = joint
             .map(|joint| joint.model.viewer(&optics.targets, joint.nodal.as_ref(), context))
@@ -84,7 +85,8 @@ impl<'a> Experiment<'a> {
         };
         for first in (0..realisations).step_by(together) {
             workspace.context.report("realisations", first, realisations)?;
-            let (count, random) = (together.min(realisations - first), Random::new(self.options.seed));
+            let count = together.min(realisations - first);
+            let random = Random::new(self.options.seed);
             // Single frames are numbered through, so that batching them changes nothing.
             let (random, start) =
                 if frames == 1 { (random, first) } else { (random.branch(4).branch(first), 0) };
@@ -189,7 +191,8 @@ impl<'a> Experiment<'a> {
             SolveResult::new(joint, self.trials.iter().map(|trials| mean_fit(trials)).collect(), self.solved);
         let Some(first) = self.first.take() else { return Ok(result) };
         if workspace.wants_arrays() {
-            let (canvas, frames) = (joint.canvas(workspace.context)?, self.solved.min(BATCH));
+            let canvas = joint.canvas(workspace.context)?;
+            let frames = self.solved.min(BATCH);
             let mut writer = LayerWriter::new(joint, &canvas, frames, workspace)?;
             writer.write(frames, workspace.context, |start, count| {
                 first.estimate.map(|matrix| matrix.subcols(start, count).to_owned())

@@ -112,7 +112,8 @@ fn warn_of_measurements(system: &System, options: &SimulateOptions, workspace: &
 }
 
 fn frames_to_solve(system: &System, frames: usize, workspace: &mut Workspace) -> usize {
-    let (layers, columns) = (system.candidate_heights().len(), frames.min(system.measurements()));
+    let layers = system.candidate_heights().len();
+    let columns = frames.min(system.measurements());
     let form = LayerModel::best_form(&system.optics, layers, system.layering(), columns, workspace.context);
     if form == Form::Dense || frames <= MOST_ITERATIVE_FRAMES {
         return frames;

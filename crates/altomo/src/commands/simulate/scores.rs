@@ -67,7 +67,8 @@ pub(super) fn mean_fit(trials: &[Trial]) -> Fit {
 
 impl Scores {
     pub(super) fn new(system: &System, trials: &[Trial]) -> Self {
-        let (directions, weights) = (&system.file.science.directions_arcsec, &system.optics.weights);
+        let directions = &system.file.science.directions_arcsec;
+        let weights = &system.optics.weights;
         let by_direction = |trials: &[Trial], value: fn(&Score) -> f64| -> Vec<f64> {
             let mean = |direction: usize| {
                 trials.iter().flat_map(|trial| &trial.scores[direction]).map(value).collect::<Mean>().value
@@ -75,8 +76,8 @@ impl Scores {
             (0..directions.len()).map(mean).collect()
         };
         let over_field = |trials: &[Trial], value| weighted_mean(by_direction(trials, value), weights);
-        let (strehl, errors) =
-            (by_direction(trials, |score| score.strehl), by_direction(trials, |score| score.relative_error));
+        let strehl = by_direction(trials, |score| score.strehl);
+        let errors = by_direction(trials, |score| score.relative_error);
         let mean: Mean = trials.chunks(1).map(|trial| over_field(trial, |score| score.strehl)).collect();
         let centre = nearest_to_centre(directions).unwrap_or(0);
         let radial = |ring: &altomo_eval::Ring| RadialScore {

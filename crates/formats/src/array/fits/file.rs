@@ -36,7 +36,8 @@ impl FitsFile {
     }
 
     pub(in crate::array) fn scan(path: &Path, mut stream: ByteStream) -> io::Result<Self> {
-        let (mut headers, mut budget) = (Vec::new(), MAX_FITS_HEADER_BYTES);
+        let mut headers = Vec::new();
+        let mut budget = MAX_FITS_HEADER_BYTES;
         let mut next = Some(first_block(&mut stream)?);
         while let Some(block) = next {
             let header = pass_part(&mut stream, block, &mut budget).map_err(|error| match headers.len() {
@@ -71,7 +72,8 @@ impl FitsFile {
     /// Opens the chosen image or column, or the only one.
     pub(in crate::array) fn select(&self, part: Option<&str>, column: Option<&str>) -> io::Result<Stored> {
         let index = part.map_or_else(|| self.only_part(), |part| self.find(part))?;
-        let (header, stream) = (&self.headers[index], ByteStream::open(&self.path)?);
+        let header = &self.headers[index];
+        let stream = ByteStream::open(&self.path)?;
         if matches!(header.text("XTENSION"), Some("BINTABLE" | "TABLE")) && !header.is_true("ZIMAGE") {
             return Table::new(header)?.select(stream, &self.label(index), column);
         }

@@ -99,7 +99,8 @@ impl<'a> Table<'a> {
     }
 
     fn open(&self, mut stream: ByteStream, column: &Column) -> io::Result<Stored> {
-        let (start, stride) = (self.position(0, column), self.row_bytes as u64);
+        let start = self.position(0, column);
+        let stride = self.row_bytes as u64;
         let (cell, kind, layout) = match column.format {
             Format::Fixed(stored, kind) => {
                 let (cell, run) = self.cell_shape(column, stored)?;
@@ -161,7 +162,8 @@ impl<'a> Table<'a> {
         kind: Kind,
     ) -> io::Result<(u64, usize)> {
         let element = Element { kind: descriptor, ..self.header.element()? };
-        let (mut bytes, mut pair) = ([0; 16], [0.0; 2]);
+        let mut bytes = [0; 16];
+        let mut pair = [0.0; 2];
         stream.seek_to(at)?;
         stream.read_exact(&mut bytes[..2 * element.bytes()])?;
         element.decode(&bytes, &mut pair);
@@ -187,7 +189,8 @@ impl<'a> Table<'a> {
                 "a variable-length column is limited to {MAX_VARIABLE_LENGTH_ROWS} rows; save it as an image"
             )));
         }
-        let (mut starts, mut run) = (Vec::new(), 0);
+        let mut starts = Vec::new();
+        let mut run = 0;
         for row in 0..self.rows {
             let (start, count) = self.heap_run(stream, self.position(row, column), descriptor, kind)?;
             if row > 0 && count != run {
@@ -237,7 +240,8 @@ impl<'a> Table<'a> {
         };
         spend(budget, count.saturating_mul(size_of::<f64>()))?;
         let element = self.element(column, kind)?;
-        let (mut bytes, mut values) = (vec![0; count * element.bytes()], vec![0.0; count]);
+        let mut bytes = vec![0; count * element.bytes()];
+        let mut values = vec![0.0; count];
         stream.seek_to(start)?;
         stream.read_exact(&mut bytes)?;
         element.decode(&bytes, &mut values);

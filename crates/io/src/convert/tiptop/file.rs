@@ -44,7 +44,8 @@ impl<'a> File<'a> {
 /// Lines without comments, with a list that runs over several moved to the first of them.
 fn logical_lines(text: &str) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
-    let (mut first, mut depth) = (0, 0);
+    let mut first = 0;
+    let mut depth = 0;
     for line in text.lines() {
         let line = line.split(['#', ';']).next().unwrap_or_default().trim();
         if depth > 0 && !line.contains('=') {

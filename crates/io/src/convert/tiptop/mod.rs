@@ -141,8 +141,9 @@ fn mirrors(file: &File<'_>, diameter_m: f64, draft: &mut Draft) -> Result<(), Fi
     }
     let pitches = section.numbers("DmPitchs")?.ok_or_else(|| section.missing("DmPitchs"))?;
     let each = |key| section.each(key, pitches.len(), "mirrors");
-    let (heights, actuators, couplings) =
-        (each("DmHeights")?, each("NumberActuators")?, each("InfCoupling")?);
+    let heights = each("DmHeights")?;
+    let actuators = each("NumberActuators")?;
+    let couplings = each("InfCoupling")?;
     if heights.is_none() && pitches.len() > 1 {
         return Err(section.missing("DmHeights"));
     }
@@ -191,7 +192,8 @@ fn directions(
         (radii, azimuths) => (radii.unwrap_or(vec![0.0]), azimuths.unwrap_or(vec![0.0])),
     };
     if radii.len() != azimuths.len() {
-        let (found, wanted) = (azimuths.len(), radii.len());
+        let found = azimuths.len();
+        let wanted = radii.len();
         return Err(section
             .error(azimuth, format!("has {found} values, but `{radius}` has {wanted}; make them agree")));
     }

@@ -77,7 +77,8 @@ impl<'a> Group<'a> {
         if let Some(kind) =
             self.sensor.text("WfsType")?.filter(|kind| !kind.to_lowercase().starts_with("shack"))
         {
-            let (kind, name) = (shortened(kind), self.sensor.name);
+            let kind = shortened(kind);
+            let name = self.sensor.name;
             draft
                 .note(format!("The {kind} sensor of [{name}] became a Shack-Hartmann of the same sampling."));
         }
