@@ -4,6 +4,7 @@
 //! the column and y with the row, and lit samples are listed row by row.
 
 mod lattice;
+mod mask;
 mod mirror;
 mod probe;
 mod projection;
@@ -11,15 +12,17 @@ mod pupil;
 mod quadrature;
 mod sensor;
 mod taps;
+mod weighted_points;
 
 pub use lattice::{Bounds, Lattice};
+pub use mask::Mask;
 pub use mirror::{Influence, Mirror};
 pub use probe::{Footprint, Probe, Response, Ruler, Source};
 pub use projection::{Projection, StackedProjection};
-pub use pupil::{Mask, Pupil};
-pub use quadrature::WeightedPoints;
+pub use pupil::Pupil;
 pub use sensor::{Kind, Modes, Sensor};
 pub use taps::{Interpolation, Taps};
+pub use weighted_points::WeightedPoints;
 
 /// A position or a direction, `[x, y]`.
 pub type Point = [f64; 2];

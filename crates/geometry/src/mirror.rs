@@ -1,8 +1,14 @@
 //! Deformable mirrors.
 
-use altomo_numerics::Matrix;
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
-use crate::{Interpolation, Mask, Point, rotate};
+use altomo_numerics::{Context, Failure, LinearOperator, Matrix, Sparse};
+
+use crate::{Interpolation, Mask, Point, Probe, rotate};
+
+/// A Gaussian's tail is dropped below this logarithm, where it is lost in rounding.
+const LEAST_EXPONENT: f64 = -40.0;
 
 /// The shape that one unit of an actuator's command gives the mirror.
 #[derive(Clone, Debug, PartialEq)]
@@ -54,11 +60,43 @@ impl Mirror {
 
     /// The path that a unit of each command (columns) adds at each point of its plane (rows).
     pub fn influence_at(&self, points: &[Point]) -> Matrix {
-        let unplace = |&[x, y]: &Point| rotate([x - self.shift[0], y - self.shift[1]], -self.rotation);
-        let points: Vec<Point> = points.iter().map(unplace).collect();
+        let points: Vec<Point> = points.iter().map(|&point| self.unplace(point)).collect();
         Matrix::from_fn(points.len(), self.mask.cells().len(), |point, actuator| {
             self.stroke * self.shape(actuator, points[point])
         })
+    }
+
+    /// The most actuators that move any one point.
+    pub fn most_actuators_in_reach(&self) -> usize {
+        ((std::f64::consts::PI * (self.reach() + 1.0).powi(2)) as usize).min(self.mask.cells().len())
+    }
+
+    fn unplace(&self, [x, y]: Point) -> Point {
+        rotate([x - self.shift[0], y - self.shift[1]], -self.rotation)
+    }
+
+    /// How many pitches away an actuator still has any effect.
+    fn reach(&self) -> f64 {
+        match self.influence {
+            Influence::Gaussian(coupling) if coupling < 1.0 => (LEAST_EXPONENT / coupling.ln()).sqrt(),
+            _ => f64::INFINITY,
+        }
+    }
+
+    /// The actuators that move a point of its plane, each with the path that a unit of its command adds.
+    fn near(&self, point: Point) -> impl Iterator<Item = (usize, f64)> {
+        let point = self.unplace(point);
+        let [columns, rows]: [RangeInclusive<usize>; 2] = point.map(|x| {
+            let index = (x + self.half_width()) / self.pitch;
+            (index - self.reach()) as usize..=(index + self.reach()).ceil() as usize
+        });
+        let runs = self.mask.runs().iter().filter(move |([_, row], _)| rows.contains(row));
+        let actuators = runs.flat_map(move |([first, _], places)| {
+            let count = columns.end().saturating_add(1).saturating_sub(*first);
+            places.clone().take(count).skip(columns.start().saturating_sub(*first))
+        });
+        let path = move |actuator| (actuator, self.stroke * self.shape(actuator, point));
+        actuators.map(path).filter(|&(_, path)| path != 0.0)
     }
 
     fn shape(&self, actuator: usize, point: Point) -> f64 {
@@ -67,9 +105,8 @@ impl Mirror {
                 let centre = self.unplaced(self.mask.cells()[actuator]);
                 let squared =
                     ((point[0] - centre[0]).powi(2) + (point[1] - centre[1]).powi(2)) / self.pitch.powi(2);
-                // The far tail is dropped before it sinks into slow, denormal numbers.
                 let exponent = coupling.ln() * squared;
-                if exponent < -40.0 { 0.0 } else { exponent.exp() }
+                if exponent < LEAST_EXPONENT { 0.0 } else { exponent.exp() }
             }
             Influence::Measured { across, shapes } => {
                 let shape = &shapes[actuator * across * across..][..across * across];
@@ -86,4 +123,40 @@ impl Mirror {
             }
         }
     }
+}
+
+impl Probe {
+    /// What a unit of each command (columns) adds to each of the sensor's values (rows), its blind
+    /// modes included: wavefronts at points, or slopes.
+    ///
+    /// Mirrors come one after another, and each one's actuators row by row.
+    pub fn response_to(&self, mirrors: &[Mirror], context: Context) -> Result<Sparse, Failure> {
+        let outline = self.sensor.outline();
+        let mut commands = 0;
+        let mut crossed = vec![];
+        for mirror in mirrors {
+            if let Some(footprint) = self.source.footprint(mirror.height) {
+                crossed.push((commands, mirror, self.sensor.on_layer(&outline.points, footprint)));
+            }
+            commands += mirror.mask.cells().len();
+        }
+        let row = |sum: &Vec<(usize, f64)>| {
+            let terms = crossed.iter().flat_map(|(first, mirror, points)| {
+                sum.iter().flat_map(move |&(point, weight)| {
+                    mirror.near(points[point]).map(move |(actuator, path)| (first + actuator, weight * path))
+                })
+            });
+            if sum.len() == 1 { terms.collect() } else { merged(terms) }
+        };
+        let response =
+            Sparse::new(commands, outline.rows.iter().take_while(|_| context.poll().is_ok()).map(row));
+        if response.shape().0 < outline.rows.len() { Err(Failure::Cancelled) } else { Ok(response) }
+    }
+}
+
+/// The sum of the terms in each column.
+fn merged(terms: impl Iterator<Item = (usize, f64)>) -> Vec<(usize, f64)> {
+    let mut sums = BTreeMap::new();
+    terms.for_each(|(column, value)| *sums.entry(column).or_insert(0.0) += value);
+    sums.into_iter().collect()
 }

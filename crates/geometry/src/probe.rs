@@ -95,8 +95,8 @@ impl Probe {
         Self { sensor: self.sensor.clone().blind_to(modes.max(self.sensor.blind())), source: self.source }
     }
 
-    /// Whether it sees enough beyond those disturbances to say anything of the air.
-    pub fn sees_air(&self) -> bool {
+    /// Whether it sees enough beyond those disturbances to say anything of the turbulence.
+    pub fn sees_turbulence(&self) -> bool {
         let steady = self.without_disturbances().sensor;
         steady.kind() != Kind::TipTilt && steady.values() > steady.blind_basis().len() + 1
     }

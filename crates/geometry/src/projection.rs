@@ -8,9 +8,6 @@ use rayon::prelude::*;
 
 use crate::{Footprint, Interpolation, Lattice, Point, Probe, Sensor, Taps, WeightedPoints};
 
-/// Gauss points along an edge of a turned subaperture; slope variances are then good to 0.3%.
-const EDGE_POINTS: usize = 5;
-
 /// What one sensor measures of a field on a lattice, its blind modes included.
 pub struct Projection<'a> {
     sensor: &'a Sensor,
@@ -21,8 +18,8 @@ pub struct Projection<'a> {
 enum Weights {
     /// Each channel's taps along x and y, for a sensor in line with the lattice.
     Separable(Vec<[Taps; 2]>),
-    /// Points at which to interpolate, for any other sensor.
-    Scattered(WeightedPoints, Interpolation),
+    /// Where the points of its outline fall, for any other sensor.
+    Scattered(Vec<Point>, Interpolation),
 }
 
 impl<'a> Projection<'a> {
@@ -43,7 +40,7 @@ impl<'a> Projection<'a> {
                 };
                 Weights::Separable(channels.iter().map(|&[x, y]| [taps(0, x), taps(1, y)]).collect())
             }
-            None => Weights::Scattered(sensor.quadrature(footprint, EDGE_POINTS), method),
+            None => Weights::Scattered(sensor.on_layer(&sensor.outline().points, footprint), method),
         };
         Self { sensor, lattice, weights }
     }
@@ -52,14 +49,14 @@ impl<'a> Projection<'a> {
     pub fn add_view(&self, values: &mut [f64], field: &[f64]) {
         let channels = match &self.weights {
             Weights::Separable(channels) => channels,
-            Weights::Scattered(sums, method) => {
+            Weights::Scattered(points, method) => {
                 let interpolate = |&point: &Point| {
                     let mut sum = 0.0;
                     visit_nodes(point, self.lattice, *method, |node, weight| sum += weight * field[node]);
                     sum
                 };
-                let samples: Vec<f64> = sums.points.iter().map(interpolate).collect();
-                for (value, row) in values.iter_mut().zip(&sums.rows) {
+                let samples: Vec<f64> = points.iter().map(interpolate).collect();
+                for (value, row) in values.iter_mut().zip(&self.sensor.outline().rows) {
                     *value += row.iter().map(|&(point, weight)| weight * samples[point]).sum::<f64>();
                 }
                 return;
@@ -96,12 +93,12 @@ impl<'a> Projection<'a> {
     pub fn add_back(&self, field: &mut [f64], values: &[f64]) {
         let channels = match &self.weights {
             Weights::Separable(channels) => channels,
-            Weights::Scattered(sums, method) => {
-                let mut samples = vec![0.0; sums.points.len()];
-                for (value, row) in values.iter().zip(&sums.rows) {
+            Weights::Scattered(points, method) => {
+                let mut samples = vec![0.0; points.len()];
+                for (value, row) in values.iter().zip(&self.sensor.outline().rows) {
                     row.iter().for_each(|&(point, weight)| samples[point] += weight * value);
                 }
-                for (&point, sample) in sums.points.iter().zip(samples) {
+                for (&point, sample) in points.iter().zip(samples) {
                     visit_nodes(point, self.lattice, *method, |node, weight| field[node] += weight * sample);
                 }
                 return;
@@ -137,7 +134,7 @@ impl<'a> Projection<'a> {
     /// Each value's nodes, by their places in a field, with their weights.
     pub fn rows(&self) -> Vec<Vec<(usize, f64)>> {
         let channels = match &self.weights {
-            Weights::Scattered(sums, method) => return onto_nodes(sums, self.lattice, *method),
+            Weights::Scattered(points, method) => return self.onto_nodes(points, *method),
             Weights::Separable(channels) => channels,
         };
         let row = |[along_x, along_y]: &[Taps; 2], &[column, row]: &[usize; 2]| {
@@ -157,6 +154,19 @@ impl<'a> Projection<'a> {
             .collect()
     }
 
+    fn onto_nodes(&self, points: &[Point], method: Interpolation) -> Vec<Vec<(usize, f64)>> {
+        let merge = |row: &Vec<(usize, f64)>| {
+            let mut nodes = BTreeMap::new();
+            for &(point, weight) in row {
+                visit_nodes(points[point], self.lattice, method, |node, share| {
+                    *nodes.entry(node).or_insert(0.0) += weight * share
+                });
+            }
+            nodes.into_iter().collect()
+        };
+        self.sensor.outline().rows.iter().map(merge).collect()
+    }
+
     /// The sensor's values as sums over the nodes that it touches.
     pub fn weighted_nodes(&self) -> WeightedPoints {
         WeightedPoints::from_keys(self.rows(), |node| self.lattice.node(node))
@@ -170,26 +180,14 @@ fn visit_nodes(point: Point, lattice: Lattice, method: Interpolation, mut visit:
     let mut along_x = [(0, 0.0); 4];
     let mut count = 0;
     for (slot, tap) in along_x.iter_mut().zip(around(0)) {
-        (*slot, count) = (tap, count + 1);
+        *slot = tap;
+        count += 1;
     }
     for (y, y_weight) in around(1) {
         for &(x, x_weight) in &along_x[..count] {
             visit(y as usize * lattice.shape[0] + x as usize, x_weight * y_weight);
         }
     }
-}
-
-fn onto_nodes(sums: &WeightedPoints, lattice: Lattice, method: Interpolation) -> Vec<Vec<(usize, f64)>> {
-    let merge = |row: &Vec<(usize, f64)>| {
-        let mut nodes = BTreeMap::new();
-        for &(point, weight) in row {
-            visit_nodes(sums.points[point], lattice, method, |node, share| {
-                *nodes.entry(node).or_insert(0.0) += weight * share
-            });
-        }
-        nodes.into_iter().collect()
-    };
-    sums.rows.iter().map(merge).collect()
 }
 
 /// One layer as several probes see it: `A_l`, with the probes' values one after another.

@@ -1,54 +1,40 @@
 //! Any sensor as weighted sums of the wavefront at points: the form that needs no alignment.
 
-use std::collections::HashMap;
 use std::f64::consts::{PI, TAU};
 
-use crate::{Footprint, Kind, Point, Sensor};
+use crate::{Footprint, Kind, Point, Sensor, WeightedPoints};
 
-/// Values that are each a weighted sum of a field at a few of some points.
-#[derive(Clone, Debug, Default)]
-pub struct WeightedPoints {
-    /// The points, each listed once.
-    pub points: Vec<Point>,
-    /// For each value, its points' places in that list, with their weights.
-    pub rows: Vec<Vec<(usize, f64)>>,
-}
-
-impl WeightedPoints {
-    /// Builds the list from rows that name their points by key.
-    pub(crate) fn from_keys<Key: Copy + Eq + std::hash::Hash>(
-        rows: impl IntoIterator<Item = Vec<(Key, f64)>>,
-        position: impl Fn(Key) -> Point,
-    ) -> Self {
-        let mut places = HashMap::new();
-        let mut points = vec![];
-        let mut place = |key: Key| {
-            *places.entry(key).or_insert_with(|| {
-                points.push(position(key));
-                points.len() - 1
-            })
-        };
-        let rows =
-            rows.into_iter().map(|row| row.into_iter().map(|(key, weight)| (place(key), weight)).collect());
-        Self { rows: rows.collect(), points }
-    }
-}
+/// Gauss points along an edge of a subaperture; slope variances are then good to 0.3%.
+const EDGE_POINTS: usize = 5;
 
 impl Sensor {
     /// The sensor's values as sums over points of a layer, with `order` Gauss points along each edge.
     ///
     /// By the divergence theorem a mean gradient needs the wavefront on the outline alone.
     pub fn quadrature(&self, footprint: Footprint, order: usize) -> WeightedPoints {
-        let mut sums = match self.kind() {
+        let sums = self.in_own_frame(order);
+        WeightedPoints { points: self.on_layer(&sums.points, footprint), ..sums }
+    }
+
+    /// The usual quadrature before any turn, shift or footprint. It is built once for all of them.
+    pub(crate) fn outline(&self) -> &WeightedPoints {
+        self.outline.0.get_or_init(|| self.in_own_frame(EDGE_POINTS))
+    }
+
+    /// Where the rays through points of the sensor's own frame cross a layer.
+    pub(crate) fn on_layer(&self, points: &[Point], footprint: Footprint) -> Vec<Point> {
+        points.iter().map(|&point| footprint.place(self.place(point))).collect()
+    }
+
+    fn in_own_frame(&self, order: usize) -> WeightedPoints {
+        match self.kind() {
             Kind::Wavefront => {
                 let rows = self.mask().cells().iter().map(|&cell| vec![(cell, 1.0)]);
                 WeightedPoints::from_keys(rows, |cell| self.centre(cell))
             }
             Kind::Slopes => self.along_edges(order),
             Kind::TipTilt => self.along_rims(32 * order),
-        };
-        sums.points.iter_mut().for_each(|point| *point = footprint.place(self.place(*point)));
-        sums
+        }
     }
 
     fn along_edges(&self, order: usize) -> WeightedPoints {

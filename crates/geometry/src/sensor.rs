@@ -1,11 +1,11 @@
 //! What a sensor measures of the wavefront in the pupil.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use altomo_numerics::dense::{add_scaled, dot};
 use altomo_numerics::vectorised;
 
-use crate::{Mask, Point, Pupil, rotate};
+use crate::{Mask, Point, Pupil, WeightedPoints, rotate};
 
 /// What a sensor's values are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,6 +42,17 @@ pub struct Sensor {
     blind: Modes,
     /// An orthonormal basis of the values that the blind modes would give, shared among clones.
     blind_basis: Arc<[Vec<f64>]>,
+    pub(crate) outline: Outline,
+}
+
+/// A sensor's quadrature, once it has been needed. It follows from the rest, so it tells no two apart.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Outline(pub Arc<OnceLock<WeightedPoints>>);
+
+impl PartialEq for Outline {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 impl Sensor {
@@ -67,6 +78,7 @@ impl Sensor {
             shift: [0.0; 2],
             blind: Modes::None,
             blind_basis: Arc::default(),
+            outline: Outline::default(),
         };
         let is_lit = |column, row| kind == Kind::TipTilt || pupil.contains(full.centre([column, row]));
         Self { mask: Mask::from_fn(across, is_lit), ..full }
@@ -75,7 +87,7 @@ impl Sensor {
     /// The same sensor with other samples lit.
     pub fn with_mask(self, mask: Mask) -> Self {
         let blind = self.blind;
-        Self { mask, ..self }.blind_to(blind)
+        Self { mask, outline: Outline::default(), ..self }.blind_to(blind)
     }
 
     /// The sensor's grid and axes turned from x towards y, and then moved.
@@ -169,8 +181,14 @@ impl Sensor {
     }
 
     /// Takes the blind modes out of one frame.
-    pub fn hide(&self, values: &mut [f64]) {
+    pub fn remove_blind_modes(&self, values: &mut [f64]) {
         remove_components(values, &self.blind_basis);
+    }
+
+    /// Takes the blind modes out of one frame.
+    #[deprecated(note = "use `remove_blind_modes`")]
+    pub fn hide(&self, values: &mut [f64]) {
+        self.remove_blind_modes(values);
     }
 }
 

@@ -1,7 +1,7 @@
 //! Geometry against closed forms.
 
 use altomo_geometry::*;
-use altomo_numerics::{LinearOperator, Matrix, adjoint_mismatch};
+use altomo_numerics::{Context, LinearOperator, Matrix, adjoint_mismatch};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -69,7 +69,7 @@ proptest! {
         let probe = Probe { sensor: probe.sensor.blind_to(Modes::Focus), ..probe };
         let seen = |shape: fn(Point) -> f64| {
             let mut values = measure(&probe, 0.0, Interpolation::Cubic, shape);
-            probe.sensor.hide(&mut values);
+            probe.sensor.remove_blind_modes(&mut values);
             values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()))
         };
         prop_assert!(seen(|[x, y]| 2.0 + x - y + x * x + y * y) < 1e-7);
@@ -154,5 +154,70 @@ fn a_mirror_has_its_coupling_at_the_next_actuator() {
         let influence = mirror.influence_at(&points);
         assert!((influence[(0, 4)] - 2.0).abs() < 1e-12 && (influence[(1, 4)] - next).abs() < 1e-12);
         assert!((influence[(1, 5)] - 2.0).abs() < 1e-12);
+    }
+}
+
+fn gaussian_mirror(height: f64, rotation: f64) -> Mirror {
+    Mirror {
+        height,
+        mask: Mask::from_fn(21, |column, row| (column + 2 * row) % 7 > 0),
+        pitch: 0.5,
+        influence: Influence::Gaussian(0.2),
+        stroke: 2e-6,
+        rotation,
+        shift: [0.11, -0.07],
+    }
+}
+
+fn laser(sensor: Sensor) -> Probe {
+    Probe { sensor, source: Source { direction: [9e-5, -4e-5], altitude: 9e4 } }
+}
+
+fn as_matrix(probe: &Probe, mirrors: &[Mirror]) -> Matrix {
+    let response = probe.response_to(mirrors, Context::default()).unwrap();
+    assert!(adjoint_mismatch(&response, 1) < 1e-14);
+    assert!(3 * response.entries() < response.shape().0 * response.shape().1, "it is not sparse");
+    response.times(Matrix::identity(response.shape().1, response.shape().1).as_ref())
+}
+
+#[test]
+fn a_sparse_mirror_moves_points_as_the_dense_one_does() {
+    let probe = laser(Sensor::wavefront(PUPIL, 13).misaligned(0.2, [0.1, 0.0]));
+    let mirrors = [gaussian_mirror(0.0, 0.0), gaussian_mirror(6e3, 0.7)];
+    let found = as_matrix(&probe, &mirrors);
+    for (index, mirror) in mirrors.iter().enumerate() {
+        let points = probe.sensor.quadrature(probe.source.footprint(mirror.height).unwrap(), 1).points;
+        let expected = mirror.influence_at(&points);
+        assert_eq!(found.subcols(index * expected.ncols(), expected.ncols()), expected);
+    }
+}
+
+#[test]
+fn a_mirror_gives_slopes_that_are_the_mean_of_its_gradient() {
+    const STEPS: usize = 60;
+    let probe = laser(Sensor::slopes(PUPIL, 16).misaligned(0.2, [0.1, 0.0]));
+    let mirror = gaussian_mirror(6e3, 0.7);
+    let found = as_matrix(&probe, std::slice::from_ref(&mirror));
+    let sensor = &probe.sensor;
+    let footprint = probe.source.footprint(mirror.height).unwrap();
+    let actuator = mirror.mask.position([11, 9]).unwrap();
+    let centre = mirror.actuator([11, 9]);
+    // The Gaussian's gradient in closed form, along the sensor's axes and for each metre of the pupil.
+    let gradient = |point: Point| {
+        let [x, y] = footprint.place(sensor.place(point));
+        let offset = [x - centre[0], y - centre[1]];
+        let rate = 0.2f64.ln() / 0.25;
+        let path = mirror.stroke * (rate * (offset[0].powi(2) + offset[1].powi(2))).exp();
+        rotate(offset, -sensor.rotation()).map(|offset| 2.0 * rate * offset * path * footprint.scale)
+    };
+    let inset = |step: usize| ((step as f64 + 0.5) / STEPS as f64 - 0.5) * sensor.pitch();
+    let cells = sensor.mask().cells();
+    for (place, axis) in (0..cells.len()).flat_map(|place| [(place, 0), (place, 1)]) {
+        let [x, y] = sensor.centre(cells[place]);
+        let samples =
+            (0..STEPS * STEPS).map(|step| gradient([x + inset(step % STEPS), y + inset(step / STEPS)]));
+        let expected = samples.map(|gradient| gradient[axis]).sum::<f64>() / (STEPS * STEPS) as f64;
+        // The midpoint rule is good to about a part in STEPS².
+        assert!((found[(axis * cells.len() + place, actuator)] - expected).abs() < 3e-4 * found.norm_max());
     }
 }

@@ -1,10 +1,12 @@
 //! Which cells of a square grid are in use.
 
+use altomo_geometry::{self as geometry, Pupil, Sensor};
 use serde::{Serialize, Serializer};
 
 use crate::{Kind, index_map};
 
-/// The lit samples of a sensor, or the actuators that a mirror has.
+/// A sensor's lit samples or a mirror's actuators, as a file states them: a [`grid`](Self::grid), and
+/// the order of its data.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Mask {
@@ -28,14 +30,19 @@ impl Mask {
         self.lit.chunks(self.across.max(1)).map(digits).collect()
     }
 
-    /// The samples whose centre is in the pupil. A single subaperture is the whole pupil.
+    /// The mask that the optics take.
+    pub fn grid(&self) -> geometry::Mask {
+        geometry::Mask::from_fn(self.across, |column, row| self.lit[row * self.across + column])
+    }
+
+    /// The samples that a sensor lights when no mask is given.
     pub(crate) fn pupil(kind: Kind, across: usize, obscuration: f64) -> Self {
-        let last = across as f64 - 1.0;
-        let span = if kind == Kind::Slopes { across as f64 } else { last };
-        let position = |index: usize| (2.0 * index as f64 - last) / span;
-        let radius = |cell: usize| position(cell % across).hypot(position(cell / across));
-        let is_lit = |cell| across == 1 || (obscuration - 1e-9..=1.0 + 1e-9).contains(&radius(cell));
-        Self { across, lit: (0..across * across).map(is_lit).collect(), places: None }
+        let sensor = if kind == Kind::Slopes { Sensor::slopes } else { Sensor::wavefront };
+        let mut lit = vec![false; across * across];
+        for [column, row] in sensor(Pupil { diameter: 1.0, obscuration }, across).mask().cells() {
+            lit[row * across + column] = true;
+        }
+        Self { across, lit, places: None }
     }
 
     /// Reads a square or flattened square mask or index map. The error completes a sentence about the mask.

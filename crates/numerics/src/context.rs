@@ -2,6 +2,8 @@
 
 use std::ops::ControlFlow;
 
+use crate::{Account, Claim, Decision};
+
 /// How far a task has come.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -21,7 +23,7 @@ pub enum Failure {
     /// The caller asked to stop.
     #[error("cancelled")]
     Cancelled,
-    /// A covariance had no Cholesky factor, or conjugate gradients could not solve it.
+    /// A covariance had no Cholesky factor, or gave values that are not finite.
     #[error(
         "the covariance of the measurements is singular to working precision: some sensors see the \
          same turbulence with too little noise to tell them apart; raise the noise or alpha, or \
@@ -44,6 +46,12 @@ pub enum Failure {
     /// The problem has no answer as posed.
     #[error("{0}")]
     Invalid(String),
+    /// Conjugate gradients ran out of steps.
+    #[error(
+        "conjugate gradients did not converge in {0} steps: the signal is too far above the noise; \
+         raise the noise or alpha"
+    )]
+    Unconverged(usize),
 }
 
 fn bytes(count: f64) -> String {
@@ -65,15 +73,23 @@ type Watcher<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
 pub struct Context<'a> {
     watcher: Option<Watcher<'a>>,
     memory: f64,
+    account: Option<&'a Account>,
     gauge: Option<Gauge<'a>>,
-    /// Bytes that are spoken for, but that the gauge does not show yet.
+    /// Bytes that are spoken for, but neither claimed nor allocated yet.
     promised: f64,
     is_quiet: bool,
 }
 
 impl Default for Context<'_> {
     fn default() -> Self {
-        Self { watcher: None, memory: f64::INFINITY, gauge: None, promised: 0.0, is_quiet: false }
+        Self {
+            watcher: None,
+            memory: f64::INFINITY,
+            account: None,
+            gauge: None,
+            promised: 0.0,
+            is_quiet: false,
+        }
     }
 }
 
@@ -88,9 +104,14 @@ impl<'a> Context<'a> {
         Self { memory: bytes, ..self }
     }
 
+    /// Counts what is [claimed](Self::claim) against the limit, and keeps what is [decided](Self::record).
+    pub fn accounted(self, account: &'a Account) -> Self {
+        Self { account: Some(account), ..self }
+    }
+
     /// Also refuses work that would take more than the bytes that `gauge` says are left at that moment.
     ///
-    /// A fixed limit lets through steps that each fit alone, but not together.
+    /// An account knows only the large things, and nothing of what the caller itself allocates.
     pub fn gauged(self, gauge: Gauge<'a>) -> Self {
         Self { gauge: Some(gauge), ..self }
     }
@@ -100,6 +121,11 @@ impl<'a> Context<'a> {
         Self { promised: self.promised + values * size_of::<f64>() as f64, ..self }
     }
 
+    /// For work whose memory has been claimed as a whole: its parts are not counted again.
+    pub fn prepaid(self) -> Self {
+        Self { account: None, ..self }
+    }
+
     /// For the parts of a task that reports its own progress: they can be cancelled, but say nothing.
     pub fn quiet(self) -> Self {
         Self { is_quiet: true, ..self }
@@ -107,7 +133,8 @@ impl<'a> Context<'a> {
 
     /// The bytes that work may still take.
     pub fn memory(&self) -> f64 {
-        (self.gauge.map_or(self.memory, |gauge| gauge().min(self.memory)) - self.promised).max(0.0)
+        let unclaimed = self.memory - self.account.map_or(0.0, Account::held);
+        (self.gauge.map_or(unclaimed, |gauge| gauge().min(unclaimed)) - self.promised).max(0.0)
     }
 
     /// Says that `done` of `total` steps are finished.
@@ -133,6 +160,19 @@ impl<'a> Context<'a> {
         }
         Ok(())
     }
+
+    /// [`reserve`](Self::reserve), for values that outlive the call.
+    pub fn claim(&self, what: &str, values: f64) -> Result<Claim, Failure> {
+        self.reserve(what, values)?;
+        Ok(self.account.map(|account| account.claim(values * size_of::<f64>() as f64)).unwrap_or_default())
+    }
+
+    /// Notes the form that was chosen for a task.
+    pub fn record(&self, task: &'static str, form: &'static str, is_for_memory: bool) {
+        if let Some(account) = self.account {
+            account.record(Decision { task, form, is_for_memory });
+        }
+    }
 }
 
 #[cfg(test)]
@@ -154,6 +194,18 @@ mod tests {
         assert!(context.reserve("a matrix", 2e8).is_err());
         let refusal = context.beside(5e7).reserve("a matrix", 1e8).unwrap_err().to_string();
         assert_eq!(refusal, "a matrix would need 800 MB of memory, and 600 MB is available");
+    }
+
+    #[test]
+    fn claims_that_each_fit_are_refused_together_until_one_is_dropped() {
+        let account = Account::default();
+        let context = Context::default().with_memory(1e9).accounted(&account);
+        let first = context.claim("a matrix", 1e8).unwrap();
+        let refusal = context.claim("another", 1e8).unwrap_err().to_string();
+        assert_eq!(refusal, "another would need 800 MB of memory, and 200 MB is available");
+        drop(first);
+        assert_eq!(account.held(), 0.0);
+        assert!(context.claim("another", 1e8).is_ok());
     }
 
     #[test]

@@ -64,6 +64,14 @@ impl Frequencies {
         cycles - (cycles - 1e-9).round()
     }
 
+    /// The pixel of each entry of a square map of lags, which goes row by row with no lag in its middle.
+    pub fn lag_places(&self, side: usize) -> impl Iterator<Item = usize> + use<> {
+        let [width, height] = self.period;
+        assert!(side / 2 <= width.min(height), "a lag is longer than the period");
+        let wrapped = move |period: usize| (period - side / 2..period).chain(0..side - side / 2);
+        wrapped(height).flat_map(move |y| wrapped(width).map(move |x| y * width + x))
+    }
+
     /// How many frequencies of the full spectrum each lane stands for: 2, 1, or 0 in the padding.
     pub fn multiplicity(&self, chunk: usize) -> Lanes {
         let line = chunk / self.chunks_per_line();
@@ -135,14 +143,26 @@ impl Fft2 {
 
     /// Transforms an image of rows `width` long, which sits in the corner of a period of zeros.
     pub fn forward(&self, spectrum: &mut [ComplexLanes], image: &[f64], width: usize) {
+        self.forward_rows(spectrum, image.len() / width, &mut |y, row| {
+            row[..width].copy_from_slice(&image[y * width..][..width]);
+            row[width..].fill(0.0);
+        });
+    }
+
+    /// Transforms a period whose first rows `fill(y, row)` overwrites in turn. The rest are zeros.
+    pub fn forward_rows(
+        &self,
+        spectrum: &mut [ComplexLanes],
+        filled: usize,
+        fill: &mut dyn FnMut(usize, &mut [f64]),
+    ) {
         let count = self.frequencies.lines();
         let height = self.frequencies.period[1];
-        let filled = image.len() / width;
+        assert!(filled <= height, "the image is taller than the period");
         let per_line = self.frequencies.chunks_per_line();
         let transform = |Scratch { row, rows, lines, work }: &mut Scratch| {
-            for (pixels, out) in image.chunks_exact(width).zip(rows.chunks_exact_mut(count)) {
-                row[..width].copy_from_slice(pixels);
-                row[width..].fill(0.0);
+            for (y, out) in rows.chunks_exact_mut(count).take(filled).enumerate() {
+                fill(y, row);
                 self.row_forward.process_with_scratch(row, out, work).expect("lengths match the plan");
             }
             for (batch, chunks) in spectrum.chunks_mut(BATCH * per_line).enumerate() {
@@ -163,9 +183,22 @@ impl Fft2 {
     ///
     /// The spectrum is every `stride`th chunk of `spectra`, which may so interleave several.
     pub fn inverse(&self, image: &mut [f64], width: usize, spectra: &[ComplexLanes], stride: usize) {
+        self.inverse_rows(spectra, stride, image.len() / width, &mut |y, row| {
+            image[y * width..][..width].copy_from_slice(&row[..width]);
+        });
+    }
+
+    /// Transforms back the first rows of the period, and hands them to `take(y, row)` in turn.
+    pub fn inverse_rows(
+        &self,
+        spectra: &[ComplexLanes],
+        stride: usize,
+        wanted: usize,
+        take: &mut dyn FnMut(usize, &[f64]),
+    ) {
         let count = self.frequencies.lines();
         let [period, height] = self.frequencies.period;
-        let wanted = image.len() / width;
+        assert!(wanted <= height, "the image is taller than the period");
         let per_line = self.frequencies.chunks_per_line();
         let transform = |Scratch { row, rows, lines, work }: &mut Scratch| {
             for first in (0..count).step_by(BATCH) {
@@ -179,17 +212,38 @@ impl Fft2 {
                     across.zip(&line[..wanted]).for_each(|(out, value)| *out = *value);
                 }
             }
-            for (pixels, half) in image.chunks_exact_mut(width).zip(rows.chunks_exact_mut(count)) {
+            for (y, half) in rows.chunks_exact_mut(count).take(wanted).enumerate() {
                 // These are real but for rounding, and realfft insists.
                 half[0].im = 0.0;
                 if period.is_multiple_of(2) {
                     half[count - 1].im = 0.0;
                 }
                 self.row_inverse.process_with_scratch(half, row, work).expect("lengths match the plan");
-                pixels.copy_from_slice(&row[..width]);
+                take(y, row);
             }
         };
         self.scratch.with(|| self.new_scratch(), transform);
+    }
+
+    /// The transform of `scale` times a [map of lags](Frequencies::lag_places), folded onto the period.
+    pub fn forward_lags(&self, map: &[f64], scale: f64) -> Vec<ComplexLanes> {
+        let mut image = vec![0.0; self.frequencies.pixels()];
+        let places = self.frequencies.lag_places(map.len().isqrt());
+        places.enumerate().for_each(|(lag, place)| image[place] += scale * map[lag]);
+        let mut spectrum = self.spectrum();
+        self.forward(&mut spectrum, &image, self.frequencies.period[0]);
+        spectrum
+    }
+
+    /// The map of lags whose transform is every `stride`th chunk. The period must be at least `side`.
+    pub fn inverse_lags(&self, spectra: &[ComplexLanes], stride: usize, side: usize) -> Vec<f64> {
+        assert!(self.frequencies.period.iter().all(|&period| period >= side), "lags would wrap round");
+        let mut image = vec![0.0; self.frequencies.pixels()];
+        self.inverse(&mut image, self.frequencies.period[0], spectra, stride);
+        let scale = (image.len() as f64).recip();
+        let mut map = Vec::with_capacity(side * side);
+        self.frequencies.lag_places(side).for_each(|place| map.push(scale * image[place]));
+        map
     }
 }
 

@@ -154,7 +154,8 @@ pub fn congruence(
 #[inline(always)]
 pub fn flatten(out: &mut [f64], values: &[ComplexLanes], weight: Lanes) {
     for (out, value) in out.as_chunks_mut::<LANES>().0.chunks_exact_mut(2).zip(values) {
-        (out[0], out[1]) = ((value.re * weight).0, (value.im * weight).0);
+        out[0] = (value.re * weight).0;
+        out[1] = (value.im * weight).0;
     }
 }
 

@@ -1,8 +1,10 @@
 //! What the altomo crates share and no library gives: the operator trait and its adjoint check,
-//! two-dimensional FFT plans, small matrices in vector lanes, seeded streams, progress and cancellation.
+//! two-dimensional FFT plans, sparse matrices, small matrices in vector lanes, seeded streams, progress,
+//! cancellation and a memory account.
 //!
 //! Matrices are [faer](https://docs.rs/faer)'s, with one column a frame.
 
+mod account;
 mod context;
 pub mod dense;
 mod fft;
@@ -12,13 +14,16 @@ mod operator;
 mod pool;
 pub mod quadratic;
 mod random;
+mod sparse;
 
+pub use account::{Account, Claim, Decision};
 pub use context::{Context, Failure, Progress};
 pub use fft::{Fft2, Frequencies, fast_length};
 pub use lanes::{ComplexLanes, LANES, Lanes, vectorised};
 pub use operator::{LinearOperator, adjoint_mismatch};
 pub use pool::Pool;
 pub use random::Random;
+pub use sparse::Sparse;
 
 /// An owned, column-major matrix.
 pub type Matrix = faer::Mat<f64>;

@@ -35,3 +35,22 @@ impl<T> Pool<T> {
         result
     }
 }
+
+impl Pool<Vec<f64>> {
+    /// Runs `work` on so many zeros.
+    pub fn with_zeros<R>(&self, count: usize, work: impl FnOnce(&mut [f64]) -> R) -> R {
+        self.with(Vec::new, |buffer| {
+            buffer.clear();
+            buffer.resize(count, 0.0);
+            work(buffer)
+        })
+    }
+
+    /// Runs `work` on a copy of some values.
+    pub fn with_copy<R>(&self, values: &[f64], work: impl FnOnce(&mut [f64]) -> R) -> R {
+        self.with(Vec::new, |buffer| {
+            values.clone_into(buffer);
+            work(buffer)
+        })
+    }
+}

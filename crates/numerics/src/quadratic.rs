@@ -6,28 +6,43 @@
 use crate::dense::{self, Cholesky};
 use crate::{Context, Failure, Matrix, View};
 
-/// Minimises `gᵀs + sᵀHs / 2` over steps `s` with `lower ≤ s ≤ upper` that sum to zero in each group.
-///
-/// The bounds must allow `s = 0`, and may be infinite. Groups must not overlap. An unknown that
-/// ends on a bound equals it exactly. `H` need only be positive semidefinite.
+/// A step within bounds.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct BoundedStep {
+    /// The change in each unknown.
+    pub values: Vec<f64>,
+    /// False if the changes of active set ran out first. The step is then feasible and downhill, but
+    /// its being short proves nothing.
+    pub is_optimal: bool,
+}
+
+/// The step of [`minimise`], whether optimal or not.
+#[deprecated(note = "use `minimise`, which says whether the step is optimal")]
 pub fn bounded_step(
     hessian: View,
     gradient: &[f64],
     bounds: [&[f64]; 2],
     groups: &[Vec<usize>],
 ) -> Result<Vec<f64>, Failure> {
-    try_bounded_step(hessian, gradient, bounds, groups, Context::default())
+    Ok(minimise(hessian, gradient, bounds, groups, Context::default())?.values)
 }
 
-/// [`bounded_step`], which `context` can cancel. Each bound that is met costs a factorisation.
-pub fn try_bounded_step(
+/// Minimises `gᵀs + sᵀHs / 2` over steps `s` with `lower ≤ s ≤ upper` that sum to zero in each group.
+///
+/// The bounds must allow `s = 0`, and may be infinite. Groups must not overlap. An unknown that
+/// ends on a bound equals it exactly. `H` need only be positive semidefinite. Each bound that is met
+/// costs a factorisation.
+pub fn minimise(
     hessian: View,
     gradient: &[f64],
     [lower, upper]: [&[f64]; 2],
     groups: &[Vec<usize>],
     context: Context,
-) -> Result<Vec<f64>, Failure> {
+) -> Result<BoundedStep, Failure> {
     let count = gradient.len();
+    assert_eq!([hessian.nrows(), hessian.ncols(), lower.len(), upper.len()], [count; 4]);
+    let mut is_optimal = false;
     let mut step = vec![0.0; count];
     let mut free: Vec<bool> = (0..count).map(|index| lower[index] < 0.0 && upper[index] > 0.0).collect();
     let ridged = with_ridge(hessian);
@@ -43,7 +58,8 @@ pub fn try_bounded_step(
         let blocked = moving.map(|index| (index, room(index))).min_by(|a, b| a.1.total_cmp(&b.1));
         if let Some((index, length)) = blocked.filter(|&(_, length)| length < 1.0) {
             dense::add_scaled(&mut step, length.max(0.0), &direction);
-            (step[index], free[index]) = (bound(index), false);
+            step[index] = bound(index);
+            free[index] = false;
             continue;
         }
         dense::add_scaled(&mut step, 1.0, &direction);
@@ -55,12 +71,14 @@ pub fn try_bounded_step(
             if may_move && matters { slope[index].powi(2) / ridged[(index, index)] } else { 0.0 }
         };
         let held = (0..count).filter(|&index| !free[index] && gain(index) > 0.0);
-        match held.max_by(|&a, &b| gain(a).total_cmp(&gain(b))) {
-            Some(index) => free[index] = true,
-            None => break,
-        }
+        let Some(index) = held.max_by(|&a, &b| gain(a).total_cmp(&gain(b))) else {
+            is_optimal = true;
+            break;
+        };
+        free[index] = true;
     }
-    Ok((0..count).map(|index| step[index].clamp(lower[index], upper[index])).collect())
+    let values = (0..count).map(|index| step[index].clamp(lower[index], upper[index])).collect();
+    Ok(BoundedStep { values, is_optimal })
 }
 
 /// Corrects a Hessian to agree with the `change` in the gradient over a `step`.
@@ -151,7 +169,10 @@ mod tests {
             let gradient: Vec<f64> = (0..7).map(|_| 3.0 * random.normal()).collect();
             let lower = [-0.2, 0.0, -0.5, -0.3, -1.0, 0.0, -0.4];
             let upper = [f64::INFINITY, f64::INFINITY, f64::INFINITY, 0.2, 1.0, 2.0, 0.0];
-            let step = bounded_step(hessian.as_ref(), &gradient, [&lower, &upper], &[vec![0, 1, 2]]).unwrap();
+            let BoundedStep { values: step, is_optimal } =
+                minimise(hessian.as_ref(), &gradient, [&lower, &upper], &[vec![0, 1, 2]], Context::default())
+                    .unwrap();
+            assert!(is_optimal);
             assert!(step[..3].iter().sum::<f64>().abs() < 1e-9);
 
             // The problem is convex, so it is enough that no feasible edge direction descends.

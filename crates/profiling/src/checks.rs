@@ -2,12 +2,14 @@
 
 use altomo_geometry::{ARCSEC, Mask, Modes, Probe, Pupil, Sensor, Source};
 use altomo_numerics::{Context, Matrix, Random, dense};
+use altomo_solvers::Status;
 use altomo_tomography::System;
 use altomo_turbulence::{Profile, VonKarman};
 
 use crate::components::{Component, Parameters};
 use crate::dense::Dense;
 use crate::likelihood::{Detail, Likelihood};
+use crate::scoring::Scoring;
 use crate::whittle::Whittle;
 
 const COMPONENTS: [Component; 7] = [
@@ -124,4 +126,18 @@ fn derivatives_match_finite_differences() {
         assert_derivatives(&whittle, &dense.expected(&parameters()));
         assert_derivatives(&dense, &dense.expected(&parameters()));
     }
+}
+
+#[test]
+fn scoring_says_why_it_stopped() {
+    let (form, dense) = forms(&system(true, Modes::Tilt, f64::INFINITY), false);
+    let statistic = statistic(&form, &frames_of(&dense.expected(&parameters())));
+    let scoring = Scoring { form: &form, statistic: &statistic, sensors: 3, detail: Detail::Full };
+    let status = |steps, tolerance| {
+        scoring.minimise(scoring.first_guess().unwrap(), steps, tolerance, Context::default()).unwrap().status
+    };
+    assert_eq!(status(40, 1e-4), Status::Converged);
+    assert_eq!(status(1, 1e-4), Status::IterationLimit);
+    // No step can gain as little as this asks for, so rounding ends the search.
+    assert_eq!(status(1000, -1.0), Status::Stalled);
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use altomo_geometry::{Kind, rotate};
 use altomo_numerics::dense::{self, Cholesky, inner, product};
-use altomo_numerics::{Context, Failure, Matrix, Random, View};
+use altomo_numerics::{Claim, Context, Failure, Matrix, Random, View};
 use altomo_tomography::{System, ranges};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
@@ -30,16 +30,21 @@ pub(crate) struct Dense {
     /// The projector onto the blind modes. Adding it makes `Σ` invertible at any noise.
     blind: Matrix,
     long_waves: Matrix,
+    _claim: Claim,
 }
 
 impl Dense {
+    /// The matrices that a fit of so many components holds.
+    pub fn matrices(components: usize) -> usize {
+        components + 24
+    }
+
     pub fn new(system: &System, components: &[Component], context: Context) -> Result<Self, Failure> {
         let size = system.measurements();
         let sensors = ranges(&system.guides);
-        context.reserve(
-            &format!("a profile of {size} measurements from unlike sensors"),
-            (components.len() + 24) as f64 * (size * size) as f64,
-        )?;
+        let what = format!("a profile of {size} measurements from unlike sensors");
+        context.reserve(&what, Self::matrices(components.len()) as f64 * (size * size) as f64)?;
+        let _claim = context.claim(&what, components.len() as f64 * (size * size) as f64)?;
         let mut blind = Matrix::zeros(size, size);
         for (guide, range) in system.guides.iter().zip(&sensors) {
             for mode in guide.sensor.blind_basis().iter().map(|mode| dense::view(mode, mode.len())) {
@@ -60,7 +65,11 @@ impl Dense {
                 }));
             }
             let layer = Layer { height: component.height_between(0, 0).unwrap_or_default(), fraction: 1.0 };
-            let mut matrix = component.covariance(system).among(&system.guides, &system.noise, &[layer]);
+            let mut matrix = component.covariance(system).whitened(
+                system.noise_operator(),
+                &[layer],
+                context.prepaid(),
+            )?;
             for (first, second) in (0..sensors.len()).flat_map(|a| (0..sensors.len()).map(move |b| (a, b))) {
                 if component.height_between(first, second).is_none() {
                     matrix.as_mut().get_mut(sensors[first].clone(), sensors[second].clone()).fill(0.0);
@@ -80,6 +89,7 @@ impl Dense {
                 .collect(),
             sensors,
             blind,
+            _claim,
         })
     }
 

@@ -6,7 +6,7 @@ use altomo_tomography::System;
 use crate::components::Component;
 use crate::likelihood::Likelihood;
 use crate::outer_scale::with_outer_scale;
-use crate::whittle::{Field, Whittle, pair_counts, unwrapped_map};
+use crate::whittle::{Field, Whittle, pair_counts};
 use crate::{Measurement, Selection};
 
 /// The covariance of two sensors at each lag, over the measured one's peak.
@@ -36,7 +36,7 @@ impl CovarianceMaps {
         frames: View,
         context: Context,
     ) -> Result<Option<Self>, Failure> {
-        let Ok(group) = Selection::new(system, true) else { return Ok(None) };
+        let Ok(group) = Selection::alike(system) else { return Ok(None) };
         let direction = |place: usize| group.system.guides[place].source.direction;
         let width = |&(a, b): &(usize, usize)| {
             (direction(a)[0] - direction(b)[0]).hypot(direction(a)[1] - direction(b)[1])
@@ -47,14 +47,8 @@ impl CovarianceMaps {
         else {
             return Ok(None);
         };
-        let pair = System {
-            guides: [first, second].map(|place| group.system.guides[place].clone()).to_vec(),
-            noise: [first, second].map(|place| group.system.noise[place]).to_vec(),
-            ..with_outer_scale(
-                system,
-                measurement.outer_scale.map_or(system.turbulence.outer_scale, |scale| scale.value),
-            )
-        };
+        let outer_scale = measurement.outer_scale.map_or(system.turbulence.outer_scale, |scale| scale.value);
+        let pair = with_outer_scale(&group.system.with_guides(&[first, second]), outer_scale);
         let occupied: Vec<_> = measurement.fine.iter().filter(|layer| layer.fraction > 0.0).collect();
         let form = Whittle::new(&pair, &[], true, context)?;
         let mut measured = form.zero();
@@ -90,12 +84,7 @@ fn cross_map(form: &Whittle, field: &Field) -> Vec<f64> {
     let counts = pair_counts(&form.plan, &form.images[1], &form.images[0]);
     let maps: Vec<_> = (0..channels)
         .map(|channel| {
-            unwrapped_map(
-                &form.plan,
-                &field[hermitian::at(channels + channel, channel)..],
-                form.entries(),
-                side,
-            )
+            form.plan.inverse_lags(&field[hermitian::at(channels + channel, channel)..], form.entries(), side)
         })
         .collect();
     let least = 0.08 * form.images[0].cells() as f64;

@@ -1,5 +1,6 @@
 //! A profile with its errors, from fitted strengths.
 
+use altomo_solvers::Status;
 use altomo_turbulence::Layer;
 
 use crate::components::Parameters;
@@ -34,7 +35,9 @@ pub struct Goodness {
     pub smooth_power: f64,
     /// Whether the fit reached its minimum.
     pub is_converged: bool,
-    /// Whether the frames are so few, or the air changes so little, that their scatter means nothing.
+    /// Why the fit stopped.
+    pub status: Status,
+    /// Whether the frames are so few, or the atmosphere changes so little, that their scatter means nothing.
     pub is_brief: bool,
 }
 
@@ -103,7 +106,7 @@ impl Goodness {
         order: f64,
         summary: &Summary<Statistic>,
         fitted_smooth_power: f64,
-        is_converged: bool,
+        status: Status,
     ) -> Self {
         let blocks = 1..evaluation.values.len();
         let count = blocks.len() as f64;
@@ -121,7 +124,8 @@ impl Goodness {
             reduced_chi_square: found / expected.max(1e-12 * found).max(f64::MIN_POSITIVE),
             misfit: ((found - expected).max(0.0) / size).sqrt(),
             smooth_power: summary.smooth_power / fitted_smooth_power,
-            is_converged,
+            is_converged: status == Status::Converged,
+            status,
             is_brief: summary.is_brief,
         }
     }

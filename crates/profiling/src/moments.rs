@@ -22,7 +22,7 @@ pub(crate) struct Summary<Statistic> {
     /// The whole record's statistic, followed by the jackknife's if there are frames enough.
     pub statistics: Vec<Statistic>,
     pub frames: usize,
-    /// Whether the air hardly changes from the first frame to the last.
+    /// Whether the atmosphere hardly changes from the first frame to the last.
     pub is_brief: bool,
     /// The power in the smoothest modes. If they drift, taking out static offsets takes much of
     /// them too, so that of the offsets is included.

@@ -5,7 +5,7 @@
 
 use altomo_geometry::{Mask, Probe};
 use altomo_numerics::dense::{self, Cholesky};
-use altomo_numerics::{Failure, Matrix, View};
+use altomo_numerics::{Context, Failure, Matrix, View};
 use altomo_tomography::covariance::Covariance;
 use altomo_tomography::{Layering, System, ranges};
 
@@ -19,7 +19,7 @@ pub struct Prediction {
     pub star: usize,
     /// The share in the frames. Predicting zero would leave one.
     pub unexplained: f64,
-    /// The share that the true air should leave.
+    /// The share that the true atmosphere should leave.
     pub expected: f64,
 }
 
@@ -27,7 +27,8 @@ pub struct Prediction {
 ///
 /// The two are one telescope. Sensors that see only tilt and focus take no part, and a lone one gives nothing.
 pub fn predictions(model: &System, truth: &System, frames: View) -> Result<Vec<Prediction>, Failure> {
-    let stars: Vec<usize> = (0..model.guides.len()).filter(|&star| model.guides[star].sees_air()).collect();
+    let stars: Vec<usize> =
+        (0..model.guides.len()).filter(|&star| model.guides[star].sees_turbulence()).collect();
     if stars.len() < 2 {
         return Ok(vec![]);
     }
@@ -39,16 +40,19 @@ pub fn predictions(model: &System, truth: &System, frames: View) -> Result<Vec<P
         .zip(&places)
         .flat_map(|(&star, places)| places.iter().map(|place| whole[star].start + place).collect::<Vec<_>>())
         .collect();
-    let on_patch = |system: &System| System {
-        guides: guides.clone(),
-        noise: stars.iter().map(|&star| system.noise[star]).collect(),
-        ..system.clone()
-    };
+    let on_patch = |system: &System| System { guides: guides.clone(), ..system.with_guides(&stars) };
     let [model, truth] = [model, truth].map(on_patch);
     let mut frames = Matrix::from_fn(rows.len(), frames.ncols(), |row, frame| frames[(rows[row], frame)]);
     model.whiten(frames.as_mut());
-    let precision = Cholesky::new(covariance(&model, &model.noise))?.inverse();
-    let true_covariance = covariance(&truth, &model.noise);
+    let covariance = |system: &System| {
+        Covariance::new(system, Layering::Continuous).of_measurements(
+            system,
+            model.noise_operator(),
+            Context::default(),
+        )
+    };
+    let precision = Cholesky::new(covariance(&model)?)?.inverse();
+    let true_covariance = covariance(&truth)?;
 
     let predict = |(&star, own): (&usize, std::ops::Range<usize>)| {
         let mut residual = precision.subrows(own.start, own.len()).to_owned();
@@ -85,14 +89,4 @@ fn patch(guide: &Probe, most_values: usize) -> (Probe, Vec<usize>) {
         .flat_map(|axis| kept.iter().map(move |cell| axis * cells.len() + cell))
         .collect();
     (Probe { sensor, source: guide.source }.without_disturbances(), places)
-}
-
-/// The covariance of a system's values, noise included, in these units for each sensor.
-fn covariance(system: &System, units: &[f64]) -> Matrix {
-    let mut matrix =
-        Covariance::new(system, Layering::Continuous).among(&system.guides, units, &system.occupied_layers());
-    for (star, values) in ranges(&system.guides).into_iter().enumerate() {
-        values.for_each(|value| matrix[(value, value)] += (system.noise[star] / units[star]).powi(2));
-    }
-    matrix
 }

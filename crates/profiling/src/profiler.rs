@@ -1,7 +1,8 @@
 //! From a stream of frames to a measured profile.
 
+use altomo_geometry::Probe;
 use altomo_numerics::{Context, Failure, View};
-use altomo_tomography::System;
+use altomo_tomography::{self as tomography, Planner, System};
 
 use crate::components::{Component, Parameters};
 use crate::dense::Dense;
@@ -65,6 +66,24 @@ enum AnyForm {
     Dense(Dense),
 }
 
+/// What some sensors resolve, the heights to fit, and the terms of their covariance.
+fn terms(selection: &Selection, settings: &Settings) -> (Option<Resolution>, Candidates, Vec<Component>) {
+    let resolution = Resolution::of(&selection.system);
+    let candidates = Candidates::new(&selection.system, settings.heights.as_deref(), resolution);
+    let components = Component::list(&candidates, settings.dome, selection.stars.len());
+    (resolution, candidates, components)
+}
+
+/// Unlike sensors are all fitted, densely, if the planner allows. Else some are better than none.
+fn select(system: &System, settings: &Settings, context: Context) -> Result<Selection, Failure> {
+    let every = Selection::every(system)?;
+    let Ok(alike) = Selection::alike(system) else { return Ok(every) };
+    let matrices = Dense::matrices(terms(&every, settings).2.len());
+    let is_dense = !every.is_alike()
+        && Planner::new(&every.system, context).profiling(matrices) == tomography::Form::Dense;
+    Ok(if is_dense { every } else { alike })
+}
+
 impl Profiler {
     /// Chooses the sensors, the heights and the form of the likelihood, and computes the covariances.
     pub fn new(system: &System, settings: &Settings, context: Context) -> Result<Self, Failure> {
@@ -72,21 +91,12 @@ impl Profiler {
         if is_slodar && settings.fit_outer_scale {
             return Err(Failure::Invalid("the outer scale is fitted by likelihood, not by slodar".into()));
         }
-        let selection = Selection::new(system, is_slodar || settings.like_sensors_only)?;
-        match Self::of(selection, settings, context) {
-            // Some of the sensors are better than none.
-            Err(failure @ Failure::Memory { .. }) => {
-                Self::of(Selection::new(system, true).map_err(|_| failure)?, settings, context)
-            }
-            outcome => outcome,
-        }
-    }
-
-    fn of(selection: Selection, settings: &Settings, context: Context) -> Result<Self, Failure> {
-        let is_slodar = settings.method == Method::Slodar;
-        let resolution = Resolution::of(&selection.system);
-        let candidates = Candidates::new(&selection.system, settings.heights.as_deref(), resolution);
-        let components = Component::list(&candidates, settings.dome, selection.stars.len());
+        let selection = match is_slodar || settings.like_sensors_only {
+            true => Selection::alike(system)?,
+            false => select(system, settings, context)?,
+        };
+        context.record("profile", if selection.is_spectral { "spectral" } else { "dense" }, false);
+        let (resolution, candidates, components) = terms(&selection, settings);
         let form = match selection.is_spectral {
             true => AnyForm::Whittle(Whittle::new(&selection.system, &components, is_slodar, context)?),
             false => AnyForm::Dense(Dense::new(&selection.system, &components, context)?),
@@ -216,7 +226,7 @@ impl Profiler {
     ) -> Result<Measurement, Failure> {
         // Whether the system describes the data is a matter for the best fit, not for this one.
         let best = self.fit(form, &summary.statistics[0], None, context)?;
-        let assessment = self.assess(form, summary, best)?;
+        let assessment = self.assess(form, summary, best, context)?;
         let ground = self.resolution.map_or(f64::INFINITY, |resolution| resolution.step / 2.0);
         let fits = slodar::fit(form, &self.components, ground, &summary.statistics, context)?;
         Ok(Measurement::new(&self.candidates, Assessment { fits, ..assessment }))
@@ -248,7 +258,7 @@ impl Profiler {
         if let Some(form) = &rebuilt {
             best = self.fit(form, &statistics[0], Some(best.parameters), context)?;
         }
-        let assessment = self.assess(rebuilt.as_ref().unwrap_or(form), summary, best)?;
+        let assessment = self.assess(rebuilt.as_ref().unwrap_or(form), summary, best, context)?;
         Ok(Measurement { outer_scale, ..Measurement::new(&self.candidates, assessment) })
     }
 
@@ -273,13 +283,14 @@ impl Profiler {
         &self,
         form: &Form,
         summary: &Summary<Form::Statistic>,
-        Minimum { parameters: best, is_converged, .. }: Minimum,
+        Minimum { parameters: best, status, .. }: Minimum,
+        context: Context,
     ) -> Result<Assessment, Failure> {
         let evaluation =
             form.evaluate(&best, &summary.statistics.iter().collect::<Vec<_>>(), Detail::Full)?;
         let mut fits = vec![best.clone()];
         for replicate in 1..summary.statistics.len() {
-            fits.push(best.moved(1.0, &scoring_step(&best, &evaluation, replicate, 0.0)?));
+            fits.push(best.moved(1.0, &scoring_step(&best, &evaluation, replicate, 0.0, context)?.0));
         }
         // Fisher's error for independent frames and known neighbours: no true error is smaller.
         let information = |index: usize| evaluation.fisher()[(index, index)] * summary.frames as f64 / 2.0;
@@ -287,7 +298,7 @@ impl Profiler {
         let size = form.size(Detail::Full);
         let order = if let AnyForm::Whittle(form) = &self.form { form.order() as f64 } else { size };
         let smooth_power = form.smooth_power(&form.expected(&best));
-        let goodness = Goodness::new(&evaluation, size, order, summary, smooth_power, is_converged);
+        let goodness = Goodness::new(&evaluation, size, order, summary, smooth_power, status);
         Ok(Assessment { fits, floors, goodness, turbulence_shares: self.turbulence_shares(form, &best) })
     }
 
@@ -299,15 +310,13 @@ impl Profiler {
             .zip(&fit.strengths)
             .map(|(own, strength)| strength * form.power(own))
             .collect();
-        let (air, noises) = powers.split_at(fit.first_noise());
+        let (turbulence, noises) = powers.split_at(fit.first_noise());
         let system = &self.selection.system;
-        let weights: Vec<f64> = system
-            .guides
-            .iter()
-            .zip(&system.noise)
-            .map(|(guide, noise)| guide.sensor.values() as f64 / noise.powi(2))
-            .collect();
-        let unit = air.iter().sum::<f64>() / weights.iter().sum::<f64>();
+        let weight = |(star, guide): (usize, &Probe)| {
+            guide.sensor.values() as f64 / system.noise_operator().level(star).powi(2)
+        };
+        let weights: Vec<f64> = system.guides.iter().enumerate().map(weight).collect();
+        let unit = turbulence.iter().sum::<f64>() / weights.iter().sum::<f64>();
         weights
             .iter()
             .zip(noises)

@@ -1,8 +1,9 @@
 //! Fisher scoring, with strengths that stay non-negative.
 
 use altomo_numerics::dense::dot;
-use altomo_numerics::quadratic::bounded_step;
+use altomo_numerics::quadratic::{BoundedStep, minimise};
 use altomo_numerics::{Context, Failure};
+use altomo_solvers::Status;
 
 use crate::components::Parameters;
 use crate::likelihood::{Detail, Evaluation, Likelihood};
@@ -24,7 +25,7 @@ const NEAR_ENOUGH: f64 = 100.0;
 pub(crate) struct Minimum {
     pub parameters: Parameters,
     pub value: f64,
-    pub is_converged: bool,
+    pub status: Status,
 }
 
 pub(crate) struct Scoring<'a, Form: Likelihood> {
@@ -69,23 +70,29 @@ impl<Form: Likelihood> Scoring<'_, Form> {
         let floor =
             NOISE_FLOOR * power_without_gains(self.form, self.statistic, &parameters.log_gains) / noise_power;
         let mut promise = f64::INFINITY;
+        let mut status = Status::IterationLimit;
         let mut here = self.form.evaluate(&parameters, &[self.statistic], self.detail)?;
         for steps in 0..most_steps {
             context.report("fitting the profile", steps, 0)?;
-            let step = scoring_step(&parameters, &here, 0, floor)?;
+            let (step, is_optimal) = scoring_step(&parameters, &here, 0, floor, context)?;
             promise = -dot(&here.gradient(0), &step);
             if promise < tolerance {
-                break;
+                let status = if is_optimal { Status::Converged } else { Status::Stalled };
+                return Ok(Minimum { parameters, value: here.values[0], status });
             }
             let attempt = |halvings: i32| {
                 let trial = parameters.moved(0.5f64.powi(halvings), &step);
                 let there = self.form.evaluate(&trial, &[self.statistic], self.detail).ok()?;
                 (there.values[0] < here.values[0]).then_some((trial, there))
             };
-            let Some(better) = (0..MOST_HALVINGS).find_map(attempt) else { break };
+            let Some(better) = (0..MOST_HALVINGS).find_map(attempt) else {
+                status = Status::Stalled;
+                break;
+            };
             (parameters, here) = better;
         }
-        Ok(Minimum { parameters, value: here.values[0], is_converged: promise < NEAR_ENOUGH * tolerance })
+        let status = if promise < NEAR_ENOUGH * tolerance { Status::Converged } else { status };
+        Ok(Minimum { parameters, value: here.values[0], status })
     }
 }
 
@@ -125,13 +132,14 @@ fn power_without_gains<Form: Likelihood>(form: &Form, statistic: &Form::Statisti
     form.powers(statistic).iter().zip(log_gains).map(|(power, gain)| power * (-2.0 * gain).exp()).sum()
 }
 
-/// The step that the quadratic model takes for one of the evaluated statistics.
+/// The step that the quadratic model takes for one of the evaluated statistics, and whether it is optimal.
 pub(crate) fn scoring_step(
     parameters: &Parameters,
     evaluation: &Evaluation,
     statistic: usize,
     noise_floor: f64,
-) -> Result<Vec<f64>, Failure> {
+    context: Context,
+) -> Result<(Vec<f64>, bool), Failure> {
     let noises = parameters.first_noise();
     let gains = parameters.strengths.len();
     let lower = |index: usize| match parameters.strengths.get(index) {
@@ -162,9 +170,14 @@ pub(crate) fn scoring_step(
         evaluation.gradient(statistic).iter().zip(&scales).map(|(slope, scale)| slope / scale).collect();
     let [low, high] = [0, 1]
         .map(|side| bounds[side].iter().zip(&scales).map(|(bound, scale)| bound * scale).collect::<Vec<_>>());
-    let step =
-        bounded_step(scaled.as_ref(), &gradient, [&low, &high], &[(gains..parameters.count()).collect()])?;
-    Ok((0..step.len())
-        .map(|index| if step[index] == low[index] { bounds[0][index] } else { step[index] / scales[index] })
-        .collect())
+    let BoundedStep { values: step, is_optimal, .. } = minimise(
+        scaled.as_ref(),
+        &gradient,
+        [&low, &high],
+        &[(gains..parameters.count()).collect()],
+        context,
+    )?;
+    let unscaled =
+        |index: usize| if step[index] == low[index] { bounds[0][index] } else { step[index] / scales[index] };
+    Ok(((0..step.len()).map(unscaled).collect(), is_optimal))
 }

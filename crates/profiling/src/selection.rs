@@ -1,19 +1,12 @@
 //! Which sensors a profile uses, and in which form.
 
-use std::f64::consts::TAU;
-
 use altomo_geometry::Probe;
 use altomo_numerics::{Failure, Matrix, View, dense};
-use altomo_tomography::{System, ranges};
+use altomo_tomography::{Likeness, System, ranges, turn_between};
 use rayon::prelude::*;
 
-/// Measurements up to which unlike sensors are fitted exactly, with dense matrices.
-const MOST_DENSE: usize = 2600;
 /// Coarser grids have too few frequencies for the Whittle form.
 const LEAST_ACROSS: usize = 5;
-
-/// Turns that move the pupil's edge by less than this many samples cost less than a dense fit is worth.
-const HARMLESS_TURN: f64 = 0.05;
 
 /// The sensors that take part.
 #[derive(Clone, Debug)]
@@ -30,57 +23,46 @@ pub struct Selection {
     ranges: Vec<std::ops::Range<usize>>,
 }
 
-/// The shorter way round from one angle to another.
-fn turn_between(from: f64, to: f64) -> f64 {
-    to - from - TAU * ((to - from) / TAU).round()
-}
-
-fn is_alike(first: &Probe, second: &Probe, most_turn: f64, most_cone: f64) -> bool {
-    let a = &first.sensor;
-    let b = &second.sensor;
-    (a.kind(), a.mask().across()) == (b.kind(), b.mask().across())
-        && a.mask().across() >= LEAST_ACROSS
-        && turn_between(a.rotation(), b.rotation()).abs() <= most_turn
-        && (1e4 / first.source.altitude - 1e4 / second.source.altitude).abs() <= most_cone
-}
-
 impl Selection {
-    /// All sensors that see more than the disturbances, if they are alike or few. Otherwise, or
-    /// `if_alike`, the largest group that is nearly alike.
-    pub(crate) fn new(system: &System, if_alike: bool) -> Result<Self, Failure> {
-        let guides: Vec<Probe> = system.guides.iter().map(Probe::without_disturbances).collect();
-        let useful: Vec<usize> = (0..guides.len()).filter(|&star| guides[star].sees_air()).collect();
-        let size = |stars: &[usize]| stars.iter().map(|&star| guides[star].sensor.values()).sum::<usize>();
-        let Some(&first) = useful.first() else {
+    /// All sensors that see more than the disturbances, for a dense fit.
+    pub(crate) fn every(system: &System) -> Result<Self, Failure> {
+        let stars: Vec<usize> =
+            (0..system.guides.len()).filter(|&star| system.guides[star].sees_turbulence()).collect();
+        if stars.is_empty() {
             return Err(Failure::Invalid(
                 "no sensor sees more than tilt and focus, which a profile leaves out".into(),
             ));
-        };
-        let most_turn = 2.0 * HARMLESS_TURN / guides[first].sensor.mask().across() as f64;
-        let all_alike = useful.iter().all(|&star| is_alike(&guides[first], &guides[star], most_turn, 0.0));
-        if !all_alike && !if_alike && size(&useful) <= MOST_DENSE {
-            return Ok(Self::of(system, &guides, useful, false));
         }
-        let group = |&leader: &usize| -> Vec<usize> {
-            useful
-                .iter()
-                .copied()
-                .filter(|&star| is_alike(&guides[leader], &guides[star], 0.1, 0.02))
-                .collect()
-        };
-        match useful.iter().map(group).max_by_key(|stars| (stars.len() > 1, size(stars))) {
-            Some(stars) if stars.len() > 1 || (all_alike && useful.len() == 1) => {
-                Ok(Self::of(system, &guides, stars, true))
-            }
-            _ if if_alike => Err(Failure::Invalid(format!(
-                "covariance maps need two like sensors, at least {LEAST_ACROSS} samples across"
-            ))),
-            _ => Ok(Self::of(system, &guides, useful, false)),
-        }
+        Ok(Self::of(system, stars, false))
     }
 
-    fn of(system: &System, guides: &[Probe], stars: Vec<usize>, is_spectral: bool) -> Self {
-        let mut chosen: Vec<Probe> = stars.iter().map(|&star| guides[star].clone()).collect();
+    /// Whether a fit of these sensors' spectra would lose next to nothing.
+    pub(crate) fn is_alike(&self) -> bool {
+        let guides = &self.system.guides;
+        guides[0].sensor.mask().across() >= LEAST_ACROSS
+            && Likeness::Close.group(&guides[0], guides).len() == guides.len()
+    }
+
+    /// The largest group of those sensors that are nearly alike, for a fit of their spectra.
+    pub(crate) fn alike(system: &System) -> Result<Self, Failure> {
+        let every = Self::every(system)?;
+        let guides = &every.system.guides;
+        let leaders = guides.iter().filter(|leader| leader.sensor.mask().across() >= LEAST_ACROSS);
+        let size =
+            |group: &Vec<usize>| group.iter().map(|&place| guides[place].sensor.values()).sum::<usize>();
+        let groups = leaders.map(|leader| Likeness::Near.group(leader, guides));
+        let Some(group) = groups.filter(|group| group.len() > 1 || guides.len() == 1).max_by_key(size) else {
+            return Err(Failure::Invalid(format!(
+                "covariance maps need two like sensors, at least {LEAST_ACROSS} samples across"
+            )));
+        };
+        Ok(Self::of(system, group.iter().map(|&place| every.stars[place]).collect(), true))
+    }
+
+    fn of(whole: &System, stars: Vec<usize>, is_spectral: bool) -> Self {
+        let mut system = whole.with_guides(&stars);
+        let chosen = &mut system.guides;
+        chosen.iter_mut().for_each(|guide| *guide = guide.without_disturbances());
         let mut misalignment = 0.0;
         if is_spectral {
             let first = chosen[0].sensor.rotation();
@@ -88,24 +70,18 @@ impl Selection {
                 |value: &dyn Fn(&Probe) -> f64| chosen.iter().map(value).sum::<f64>() / chosen.len() as f64;
             let rotation = first + mean(&|guide| turn_between(first, guide.sensor.rotation()));
             let altitude = mean(&|guide| guide.source.altitude);
-            for Probe { sensor, source } in &mut chosen {
+            for Probe { sensor, source } in chosen {
                 misalignment = f64::max(
                     misalignment,
                     turn_between(rotation, sensor.rotation()).abs() * sensor.mask().across() as f64 / 2.0,
                 );
-                (*sensor, source.altitude) = (sensor.clone().misaligned(rotation, sensor.shift()), altitude);
+                *sensor = sensor.clone().misaligned(rotation, sensor.shift());
+                source.altitude = altitude;
             }
         }
-        let all = ranges(guides);
-        let noise = stars.iter().map(|&star| system.noise[star]).collect();
+        let all = ranges(&whole.guides);
         let ranges = stars.iter().map(|&star| all[star].clone()).collect();
-        Self {
-            stars,
-            is_spectral,
-            misalignment,
-            system: System { guides: chosen, noise, ..system.clone() },
-            ranges,
-        }
+        Self { stars, is_spectral, misalignment, system, ranges }
     }
 
     /// The whole system's frames as the fit sees them: these sensors alone, in units of their stated noise.

@@ -5,13 +5,13 @@
 //! The ground is then fitted to what those leave of the whole maps. Each lag is weighted by the
 //! number of pairs that measure it.
 
-use altomo_numerics::quadratic::bounded_step;
+use altomo_numerics::quadratic::minimise;
 use altomo_numerics::{ComplexLanes, Context, Failure, Matrix, dense, hermitian};
 use rayon::prelude::*;
 
 use crate::components::{Component, Parameters};
 use crate::likelihood::Likelihood;
-use crate::whittle::{Field, Whittle, pair_counts, unwrapped_map};
+use crate::whittle::{Field, Whittle, pair_counts};
 
 /// The fit to each statistic. Layers below `ground` count as the ground.
 pub(crate) fn fit(
@@ -64,9 +64,20 @@ fn least_squares(
     };
     let (gradient, lower): (Vec<f64>, Vec<f64>) =
         (0..free.len()).map(|place| (slope(place), -strengths[free[place]] * scale(place))).unzip();
-    let step = bounded_step(hessian.as_ref(), &gradient, [&lower, &vec![f64::INFINITY; free.len()]], &[])?;
+    let step = minimise(
+        hessian.as_ref(),
+        &gradient,
+        [&lower, &vec![f64::INFINITY; free.len()]],
+        &[],
+        Context::default(),
+    )?;
+    if !step.is_optimal {
+        return Err(Failure::Invalid(
+            "least squares found no minimum among these heights; fit fewer, or by likelihood".into(),
+        ));
+    }
     (0..free.len()).for_each(|place| {
-        strengths[free[place]] = (strengths[free[place]] + step[place] / scale(place)).max(0.0)
+        strengths[free[place]] = (strengths[free[place]] + step.values[place] / scale(place)).max(0.0)
     });
     Ok(strengths)
 }
@@ -88,12 +99,8 @@ fn inner_products(
             let entry = |matrix| {
                 if less_mean { centred(matrix, form, row, column) } else { entry(matrix, row, column) }
             };
-            let sums = unwrapped_map(
-                &form.plan,
-                &field.chunks(form.entries()).map(entry).collect::<Field>(),
-                1,
-                side,
-            );
+            let sums =
+                form.plan.inverse_lags(&field.chunks(form.entries()).map(entry).collect::<Field>(), 1, side);
             sums.into_iter()
                 .zip(&counts)
                 .map(|(sum, &count)| if count > 0.0 { sum / count.sqrt() } else { 0.0 })

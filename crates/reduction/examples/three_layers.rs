@@ -25,7 +25,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     };
 
     let reducer = Reducer::new(&truth, Context::default());
-    let best = reducer.best(3, &[], &[], Search::Thorough, Context::default())?;
+    let best = reducer.search(3, &[], &[], Search::Thorough, Context::default())?.layers;
     for (name, layers) in [("best", best), ("grouped", compression::optimal_grouping(&truth.profile, 3))] {
         let variance = reducer.variance(&assuming(&truth, &layers)?)?.ok_or("the system is too large")?;
         let heights: Vec<f64> = layers.iter().map(|layer| layer.height.round()).collect();

@@ -5,8 +5,9 @@
 //! that of the cheap spectral error, and needs only about ten.
 
 use altomo_numerics::dense::{self, dot};
-use altomo_numerics::quadratic::{bounded_step, learn_curvature};
+use altomo_numerics::quadratic::{BoundedStep, learn_curvature, minimise};
 use altomo_numerics::{Context, Failure, Matrix};
+use altomo_solvers::Status;
 use altomo_turbulence::Layer;
 
 const KILOMETRE: f64 = 1000.0;
@@ -14,6 +15,8 @@ const KILOMETRE: f64 = 1000.0;
 const LOG_STRENGTHS: [f64; 2] = [-14.0, 3.0];
 /// The longest step, in kilometres and in logarithms.
 const REACH: [f64; 2] = [3.0, 1.5];
+/// A descent that can take no further step has converged if a full one promises under so many tolerances.
+const NEAR_ENOUGH: f64 = 100.0;
 
 /// A model's mean residual variance over the field, in m², with its derivatives.
 pub(crate) struct Slope {
@@ -24,6 +27,14 @@ pub(crate) struct Slope {
 
 pub(crate) trait Objective: Sync {
     fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope, Failure>;
+}
+
+/// Where a descent ended, and why.
+#[derive(Clone)]
+pub(crate) struct Minimum {
+    pub layers: Vec<Layer>,
+    pub variance: f64,
+    pub status: Status,
 }
 
 pub(crate) struct Descent<'a> {
@@ -91,7 +102,7 @@ impl Descent<'_> {
         ))
     }
 
-    /// The best layers that so many `evaluations` find, with their variance. It ends sooner once a
+    /// The best layers that so many `evaluations` find. It ends sooner once a
     /// step promises less than `tolerance` of the variance.
     pub fn run(
         &self,
@@ -100,14 +111,20 @@ impl Descent<'_> {
         evaluations: usize,
         tolerance: f64,
         context: Context,
-    ) -> Result<(Vec<Layer>, f64), Failure> {
+    ) -> Result<Minimum, Failure> {
         let mut unknowns = encode(start);
         let mut trust = 1.0;
+        let mut status = Status::IterationLimit;
         let (mut value, mut gradient) = self.evaluate(&unknowns, context)?;
         for done in 1..evaluations {
             context.report("choosing layers", done, 0)?;
-            let step = self.step(&unknowns, &hessian, &gradient, trust)?;
+            let BoundedStep { values: step, is_optimal, .. } =
+                self.step(&unknowns, &hessian, &gradient, trust)?;
             if -dot(&gradient, &step) < 2.0 * tolerance {
+                // A step may promise little only because failures have shortened it.
+                let full = self.step(&unknowns, &hessian, &gradient, 1.0)?.values;
+                let is_level = is_optimal && -dot(&gradient, &full) < NEAR_ENOUGH * tolerance;
+                status = if is_level { Status::Converged } else { Status::Stalled };
                 break;
             }
             let trial: Vec<f64> =
@@ -123,7 +140,9 @@ impl Descent<'_> {
             }
             match outcome.filter(|(there, _)| *there < value) {
                 Some(better) => {
-                    ((value, gradient), unknowns, trust) = (better, trial, f64::min(1.0, 2.0 * trust))
+                    (value, gradient) = better;
+                    unknowns = trial;
+                    trust = f64::min(1.0, 2.0 * trust);
                 }
                 None => {
                     trust = 0.4
@@ -137,7 +156,7 @@ impl Descent<'_> {
         }
         let mut layers = decode(&unknowns);
         layers.iter_mut().zip(&start[..self.pinned]).for_each(|(layer, pinned)| layer.height = pinned.height);
-        Ok((layers, value.exp()))
+        Ok(Minimum { layers, variance: value.exp(), status })
     }
 
     fn step(
@@ -146,7 +165,7 @@ impl Descent<'_> {
         hessian: &Matrix,
         gradient: &[f64],
         trust: f64,
-    ) -> Result<Vec<f64>, Failure> {
+    ) -> Result<BoundedStep, Failure> {
         let room = |index: usize, side: usize| {
             let kind = 2 * index / unknowns.len();
             let limit = [[0.0, self.top / KILOMETRE], LOG_STRENGTHS][kind][side];
@@ -159,6 +178,40 @@ impl Descent<'_> {
         };
         let [lower, upper] =
             [0, 1].map(|side| (0..unknowns.len()).map(|index| room(index, side)).collect::<Vec<_>>());
-        bounded_step(hessian.as_ref(), gradient, [&lower, &upper], &[])
+        minimise(hessian.as_ref(), gradient, [&lower, &upper], &[], Context::default())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A bowl around 5 km and half the strength. With a `sign` of −1 its gradient points the wrong way.
+    struct Bowl {
+        sign: f64,
+    }
+
+    impl Objective for Bowl {
+        fn slope(&self, layers: &[Layer], _: Context) -> Result<Slope, Failure> {
+            let offset = layers[0].height / 5e3 - 1.0;
+            let excess = layers[0].fraction - 0.5;
+            Ok(Slope {
+                variance: 1.0 + offset * offset + excess * excess,
+                by_height: vec![self.sign * offset / 2.5e3],
+                by_strength: vec![self.sign * 2.0 * excess],
+            })
+        }
+    }
+
+    #[test]
+    fn a_descent_says_why_it_stopped() {
+        let status = |sign, evaluations| {
+            let descent = Descent { objective: &Bowl { sign }, pinned: 0, top: 2e4 };
+            let start = [Layer { height: 12e3, fraction: 1.0 }];
+            descent.run(&start, Matrix::identity(2, 2), evaluations, 1e-6, Context::default()).unwrap().status
+        };
+        assert_eq!(status(1.0, 80), Status::Converged);
+        assert_eq!(status(1.0, 3), Status::IterationLimit);
+        assert_eq!(status(-1.0, 80), Status::Stalled);
     }
 }

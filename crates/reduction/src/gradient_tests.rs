@@ -1,11 +1,11 @@
 //! Both errors' gradients, against finite differences.
 
 use altomo_numerics::Context;
+use altomo_tomography::ExactError;
 use altomo_turbulence::Layer;
 
 use crate::assuming;
 use crate::descent::Objective;
-use crate::exact::ExactError;
 use crate::spectral::SpectralError;
 
 #[path = "../tests/reduction/systems.rs"]

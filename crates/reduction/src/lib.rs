@@ -21,8 +21,9 @@ use altomo_numerics::Failure;
 use altomo_tomography::System;
 use altomo_turbulence::strength::r0_of_multiple;
 use altomo_turbulence::{Layer, Profile, VonKarman};
-pub use reducer::{Reducer, Search};
+pub use reducer::{Reducer, Reduction};
 pub use sparse::sparse_selection;
+pub use starts::Search;
 
 /// The telescope under the atmosphere that these layers assume.
 pub fn assuming(truth: &System, layers: &[Layer]) -> Result<System, Failure> {

@@ -1,33 +1,31 @@
 //! The search for the best layers: widely with the spectral error, then closely with the exact one.
 
 use altomo_numerics::{Context, Failure, Matrix};
-use altomo_tomography::System;
+use altomo_solvers::Status;
+use altomo_tomography::{ExactError, Form, Planner, System};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
 use crate::assuming;
-use crate::descent::Descent;
-use crate::exact::ExactError;
+use crate::descent::{Descent, Minimum};
 use crate::spectral::SpectralError;
-use crate::starts::{FAINT, NEGLIGIBLE, Shape};
+use crate::starts::{FAINT, NEGLIGIBLE, Search, Shape};
 
-/// Operations in one exact error and gradient, a few seconds' worth, beyond which they are not used.
-const MOST_EXACT_WORK: f64 = 3e11;
-/// Below this much work, the second-best start is descended too.
+/// Below so many operations in a step, the second-best start is descended too.
 const CHEAP_WORK: f64 = 1e10;
 /// The share of the variance below which a step is not worth taking.
 const TOLERANCE: f64 = 2e-5;
 /// Random starts in a thorough search, beside the compressions.
 const DRAWN_STARTS: u64 = 8;
 
-/// How hard to look.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What a search found.
+#[derive(Clone, Debug)]
 #[non_exhaustive]
-pub enum Search {
-    /// From many starts: one start in a dozen ends in a worse minimum.
-    Thorough,
-    /// From the given starts and one more, with few exact steps: for a profile near an earlier one.
-    Quick,
+pub struct Reduction {
+    /// The layers, from the ground up.
+    pub layers: Vec<Layer>,
+    /// Why the last descent to them stopped.
+    pub status: Status,
 }
 
 /// Chooses layers for one telescope under one true atmosphere. Mirrors play no part.
@@ -51,12 +49,11 @@ impl<'a> Reducer<'a> {
 
     /// `room` decides whether the exact error is used, and `context` watches the work.
     fn prepared(truth: &'a System, room: Context, context: Context) -> Result<Self, Failure> {
-        let size = truth.measurements() as f64;
-        let rows = (truth.science_points() * truth.targets.len()) as f64;
-        let work = size * size * (size / 3.0 + 8.0 * rows);
         let spectral = SpectralError::new(truth, context)?;
-        let is_feasible = work <= MOST_EXACT_WORK && room.reserve("", ExactError::most_values(truth)).is_ok();
-        let exact = is_feasible.then(|| ExactError::new(truth, context)).transpose()?;
+        let planner = Planner::new(truth, room);
+        let exact =
+            (planner.searching() == Form::Dense).then(|| ExactError::new(truth, context)).transpose()?;
+        let work = planner.operations_of_step();
         Ok(Self { truth, spectral, exact, work })
     }
 
@@ -70,10 +67,8 @@ impl<'a> Reducer<'a> {
         self.exact.as_ref().map(|exact| exact.variance(model, context)).transpose()
     }
 
-    /// The `count` layers of least error, from the ground up, with one at each `pinned` height.
-    ///
-    /// Where [`variance`](Self::variance) is known, a thorough search is never worse than `starts`
-    /// or any compression that has the pinned heights.
+    /// The layers that [`search`](Self::search) finds.
+    #[deprecated(note = "use `search`, which says why it stopped")]
     pub fn best(
         &self,
         count: usize,
@@ -82,6 +77,21 @@ impl<'a> Reducer<'a> {
         search: Search,
         context: Context,
     ) -> Result<Vec<Layer>, Failure> {
+        Ok(self.search(count, pinned, starts, search, context)?.layers)
+    }
+
+    /// The `count` layers of least error, from the ground up, with one at each `pinned` height.
+    ///
+    /// Where [`variance`](Self::variance) is known, a thorough search is never worse than `starts`
+    /// or any compression that has the pinned heights.
+    pub fn search(
+        &self,
+        count: usize,
+        pinned: &[f64],
+        starts: &[Vec<Layer>],
+        search: Search,
+        context: Context,
+    ) -> Result<Reduction, Failure> {
         if count == 0 || pinned.len() > count {
             return Err(Failure::Invalid(format!(
                 "{count} layers cannot hold {} fixed heights, and one at least is needed",
@@ -97,13 +107,15 @@ impl<'a> Reducer<'a> {
 
         let mut candidates = self.valleys(&all, pinned.len(), context)?;
         candidates.truncate(if search == Search::Thorough { 3 } else { 1 });
-        candidates.extend_from_slice(&all[..plain.len()]);
+        let unimproved = |layers| Minimum { layers, variance: f64::INFINITY, status: Status::Stalled };
+        candidates.extend(all[..plain.len()].iter().cloned().map(unimproved));
         // Even a faint layer can do more harm than a descent undoes, so short starts also compete unchanged.
         let short = plain.iter().filter(|start| start.len() < count);
         let unchanged = short.map(|start| shape.fitted(start, NEGLIGIBLE)).collect();
-        let mut best = self.refined(candidates, unchanged, pinned.len(), search, context)?;
-        best.sort_by(|a, b| a.height.total_cmp(&b.height));
-        Ok(best)
+        let Minimum { mut layers, status, .. } =
+            self.refined(candidates, unchanged, pinned.len(), search, context)?;
+        layers.sort_by(|a, b| a.height.total_cmp(&b.height));
+        Ok(Reduction { layers, status })
     }
 
     /// Layers may go a little above the highest turbulence.
@@ -117,46 +129,47 @@ impl<'a> Reducer<'a> {
         starts: &[Vec<Layer>],
         pinned: usize,
         context: Context,
-    ) -> Result<Vec<Vec<Layer>>, Failure> {
+    ) -> Result<Vec<Minimum>, Failure> {
         let Some(spectral) = &self.spectral else { return Ok(vec![]) };
         context.report("searching for layers", 0, 0)?;
         let descent = Descent { objective: spectral, pinned, top: self.top() };
         let descend = |start: &Vec<Layer>| {
             descent.run(start, descent.hessian(start, context)?, 80, TOLERANCE, context.quiet())
         };
-        let mut minima: Vec<(Vec<Layer>, f64)> =
-            starts.par_iter().filter_map(|start| descend(start).ok()).collect();
+        let mut minima: Vec<Minimum> = starts.par_iter().filter_map(|start| descend(start).ok()).collect();
         context.poll()?;
-        minima.sort_by(|a, b| a.1.total_cmp(&b.1));
-        minima.dedup_by(|worse, better| worse.1 < better.1 * (1.0 + 25.0 * TOLERANCE));
-        Ok(minima.into_iter().map(|(layers, _)| layers).collect())
+        minima.sort_by(|a, b| a.variance.total_cmp(&b.variance));
+        minima.dedup_by(|worse, better| worse.variance < better.variance * (1.0 + 25.0 * TOLERANCE));
+        Ok(minima)
     }
 
     /// The exact minimum from the best of some candidates, unless one of the `rivals` is better as it
     /// stands; with no exact error, the first candidate.
     fn refined(
         &self,
-        mut candidates: Vec<Vec<Layer>>,
+        mut candidates: Vec<Minimum>,
         rivals: Vec<Vec<Layer>>,
         pinned: usize,
         search: Search,
         context: Context,
-    ) -> Result<Vec<Layer>, Failure> {
+    ) -> Result<Minimum, Failure> {
         let Some(exact) = &self.exact else { return Ok(candidates.swap_remove(0)) };
         let score = |layers: Vec<Layer>| {
             context.poll()?;
-            Ok((exact.variance(&assuming(self.truth, &layers)?, context)?, layers))
+            let variance = exact.variance(&assuming(self.truth, &layers)?, context)?;
+            Ok(Minimum { layers, variance, status: Status::Stalled })
         };
-        let mut scored = candidates.into_iter().map(score).collect::<Result<Vec<_>, Failure>>()?;
-        scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut scored =
+            candidates.into_iter().map(|start| score(start.layers)).collect::<Result<Vec<_>, Failure>>()?;
+        scored.sort_by(|a, b| a.variance.total_cmp(&b.variance));
         let (tries, evaluations) = match search {
             Search::Quick => (1, 6),
             Search::Thorough if self.work < CHEAP_WORK => (2, 30),
             Search::Thorough => (1, 20),
         };
         let descent = Descent { objective: exact, pinned, top: self.top() };
-        let (mut least, mut best) = scored[0].clone();
-        for (_, start) in scored.iter().take(tries) {
+        let mut best = scored[0].clone();
+        for (place, Minimum { layers: start, .. }) in scored.iter().take(tries).enumerate() {
             // A model with next to no error leaves only rounding to descend on.
             match descent.run(
                 start,
@@ -165,15 +178,16 @@ impl<'a> Reducer<'a> {
                 TOLERANCE,
                 context,
             ) {
-                Ok((layers, variance)) if variance < least => (least, best) = (variance, layers),
+                Ok(minimum) if minimum.variance < best.variance => best = minimum,
+                Ok(minimum) if place == 0 => best.status = minimum.status,
                 Err(stop @ (Failure::Cancelled | Failure::Memory { .. })) => return Err(stop),
                 _ => {}
             }
         }
         for rival in rivals {
-            let (variance, layers) = score(rival)?;
-            if variance < least {
-                (least, best) = (variance, layers);
+            let rival = score(rival)?;
+            if rival.variance < best.variance {
+                best = Minimum { status: best.status, ..rival };
             }
         }
         Ok(best)

@@ -4,14 +4,10 @@ use altomo_numerics::dense::Cholesky;
 use altomo_numerics::{Context, Failure, Matrix, Random};
 use altomo_solvers::{Clusters, Problem, Settings};
 use altomo_tomography::covariance::Covariance;
-use altomo_tomography::{Form, LayerModel, Layering, Motion, Simulator, System, Truth};
+use altomo_tomography::{Form, LayerModel, Layering, Motion, Planner, Simulator, System, Truth};
 use altomo_turbulence::Layer;
 
 use crate::compression::{ascending, groups};
-
-/// Measurements up to which the expectation over atmospheres is exact. Beyond, one frame is drawn:
-/// so large a pupil averages over the turbulence by itself.
-const MOST_EXACT: usize = 3000;
 
 /// Minimises the expectation of the paper's objective, `tr(Σ(ρ)⁻¹ (C_yy + N))`, over `count`
 /// clusters, and keeps each one's strongest layer with the cluster's total.
@@ -26,7 +22,7 @@ pub fn sparse_selection(truth: &System, count: usize, context: Context) -> Resul
     let clusters = Clusters::new(runs.iter().map(|run| run.clone().collect()).collect(), totals.clone());
     let clusters = clusters.map_err(|error| Failure::Invalid(error.to_string()))?;
 
-    let form = if truth.measurements() <= MOST_EXACT { Form::Dense } else { Form::MatrixFree };
+    let form = Planner::new(truth, context).selecting(heights.len());
     let data =
         if form == Form::Dense { covariance_root(truth, context)? } else { one_frame(truth, context)? };
     let copies = 6.0 * data.nrows() as f64 * data.ncols() as f64;
@@ -48,13 +44,11 @@ pub fn sparse_selection(truth: &System, count: usize, context: Context) -> Resul
 
 /// Frames whose outer products sum to the measurements' covariance, in units of the noise.
 fn covariance_root(truth: &System, context: Context) -> Result<Matrix, Failure> {
-    let mut covariance = Covariance::new(truth, Layering::Continuous).try_among(
-        &truth.guides,
-        &truth.noise,
-        &truth.occupied_layers(),
+    let covariance = Covariance::new(truth, Layering::Continuous).of_measurements(
+        truth,
+        truth.noise_operator(),
         context,
     )?;
-    (0..covariance.nrows()).for_each(|index| covariance[(index, index)] += 1.0);
     Ok(Cholesky::try_new(covariance, context)?.lower())
 }
 

@@ -5,12 +5,12 @@
 
 use std::f64::consts::{PI, TAU};
 
-use altomo_geometry::{Modes, Point, Response, rotate};
+use altomo_geometry::{Modes, Point, Probe, Response, Source, rotate};
 use altomo_numerics::{
     ComplexLanes, Context, Failure, Frequencies, Lanes, fast_length, hermitian, vectorised,
 };
-use altomo_tomography::System;
 use altomo_tomography::spectrum::{ALIASES, EndlessSpectrum, Steering};
+use altomo_tomography::{Likeness, System};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
@@ -60,15 +60,15 @@ impl SpectralError {
         let Some(responses) = finest.responses() else { return Ok(None) };
         let pitch = finest.pitch();
         let across = finest.mask().across();
-        let guides = truth.guides.iter().zip(&truth.noise).filter(|(guide, _)| {
-            guide.sensor.kind() == finest.kind() && 2 * guide.sensor.mask().across() > across
-        });
+        let leader = Probe { sensor: finest.clone(), source: Source::natural([0.0; 2]) };
+        let stars = Likeness::Rough.group(&leader, &truth.guides);
+        let guides = stars.iter().map(|&star| (&truth.guides[star], truth.noise_operator().level(star)));
         let beam = |responses, gain, direction: Point| Beam {
             responses,
             gain,
             drift: direction.map(|slope| slope / pitch),
         };
-        let of_guide = |(guide, noise): (&altomo_geometry::Probe, &f64)| {
+        let of_guide = |(guide, noise): (&Probe, f64)| {
             // A coarser sensor counts as a fine one with the same noise over an area.
             let gain = finest.gain() / noise * pitch / guide.sensor.pitch();
             let direction = guide.source.direction;

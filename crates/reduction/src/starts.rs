@@ -3,13 +3,22 @@
 use altomo_numerics::{Failure, Random};
 use altomo_turbulence::{Layer, Profile};
 
-use crate::Search;
 use crate::compression::{ascending, conserved_moments, equivalent_layers, optimal_grouping};
 
 /// The share of a true layer's strength that changes a model little, but can still grow.
 pub(crate) const FAINT: f64 = 0.02;
 /// A share that changes nothing.
 pub(crate) const NEGLIGIBLE: f64 = 1e-10;
+
+/// How hard to look.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Search {
+    /// From many starts: one start in a dozen ends in a worse minimum.
+    Thorough,
+    /// From the given starts and one more, with few exact steps: for a profile near an earlier one.
+    Quick,
+}
 
 /// The kind of model that is sought.
 pub(crate) struct Shape<'a> {

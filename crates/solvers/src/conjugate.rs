@@ -18,7 +18,7 @@ const LEAST_IMPROVEMENT: f64 = 0.01;
 /// Preconditioned conjugate gradients, as [`SystemSolver::solve`] asks, on each column.
 ///
 /// `system(out, x)` overwrites `out` with `Σx`, and `precondition` with an approximation to `Σ⁻¹x`.
-/// Each step is reported to the context.
+/// Each step is reported to the context. If the steps run out, the failure is [`Failure::Unconverged`].
 pub fn conjugate_gradients(
     system: impl Fn(ViewMut, View),
     precondition: impl Fn(ViewMut, View),
@@ -27,6 +27,7 @@ pub fn conjugate_gradients(
     tolerance: f64,
     context: Context,
 ) -> Result<Matrix, Failure> {
+    assert_eq!(z.shape(), y.shape());
     let mut residual = y.to_owned();
     let width = (MOST_VALUES / y.nrows().max(1)).clamp(1, COLUMNS);
     for first in (0..y.ncols()).step_by(width) {
@@ -50,8 +51,11 @@ pub fn conjugate_gradients(
             if has_improved && size <= tolerance * inner(y, z.as_ref()).abs() {
                 break;
             }
-            if step == MOST_STEPS || !size.is_finite() {
+            if !size.is_finite() {
                 return Err(Failure::Singular);
+            }
+            if step == MOST_STEPS {
+                return Err(Failure::Unconverged(step));
             }
             context.report("conjugate gradients", step, 0)?;
             for (index, previous) in previous.iter_mut().enumerate() {

@@ -24,6 +24,7 @@ mod problem;
 mod settings;
 mod shrinkage;
 mod solution;
+mod solve;
 
 pub use altomo_numerics::{Context, Failure, LinearOperator, Matrix, View, ViewMut};
 pub use cholesky::{CholeskySystem, DenseKernels};

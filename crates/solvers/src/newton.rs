@@ -4,7 +4,7 @@
 //! and what is left to minimise, `J(ρ) = yᵀz`, is smooth and convex.
 
 use altomo_numerics::dense::{self, dot, inner};
-use altomo_numerics::quadratic::{learn_curvature, try_bounded_step};
+use altomo_numerics::quadratic::{learn_curvature, minimise};
 use altomo_numerics::{Context, Failure, Matrix, View};
 
 use crate::conjugate::ratio;
@@ -34,7 +34,7 @@ pub(crate) struct Reduced<'a> {
     system: Option<Box<dyn SystemSolver + 'a>>,
     /// Steps that gained little, each with its change in the gradient. They show where an
     /// approximate curvature is wrong, and correct it.
-    lessons: Vec<[Vec<f64>; 2]>,
+    secants: Vec<[Vec<f64>; 2]>,
 }
 
 #[derive(Clone, Copy)]
@@ -152,7 +152,7 @@ impl<'a> Reduced<'a> {
             method,
             point,
             system: (method == Method::Newton).then_some(system),
-            lessons: vec![],
+            secants: vec![],
         })
     }
 
@@ -178,15 +178,17 @@ impl<'a> Reduced<'a> {
         let mut hessian = system.curvature(point.z.as_ref(), self.task.context)?;
         drop(system);
         dense::scale(hessian.as_mut(), 2.0 / alpha / alpha);
-        self.lessons.iter().for_each(|[step, change]| learn_curvature(&mut hessian, step, change));
+        self.secants.iter().for_each(|[step, change]| learn_curvature(&mut hessian, step, change));
         let lower: Vec<f64> = point.fractions.iter().map(|fraction| -fraction).collect();
-        let step = try_bounded_step(
+        // The gap judges convergence, so a step that is not optimal only costs time.
+        let step = minimise(
             hessian.as_ref(),
             &gradient,
             [&lower, &vec![f64::INFINITY; lower.len()]],
             clusters.members(),
             self.task.context,
-        )?;
+        )?
+        .values;
 
         let slack = point.uncertainty + 1e-13 * point.value;
         for length in (0..MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings as i32)) {
@@ -203,9 +205,10 @@ impl<'a> Reduced<'a> {
                         .iter()
                         .zip(&trial.energies)
                         .map(|(before, after)| (before - after) / alpha);
-                    self.lessons.push([step.iter().map(|step| length * step).collect(), change.collect()]);
+                    self.secants.push([step.iter().map(|step| length * step).collect(), change.collect()]);
                 }
-                (self.point, self.system) = (trial, Some(system));
+                self.point = trial;
+                self.system = Some(system);
                 return Ok(has_gained || is_inexact);
             }
         }

@@ -1,29 +1,34 @@
 //! The commands that make the mirrors most like some wavefronts, over the weighted field.
 
-use altomo_geometry::{Point, Probe};
-use altomo_numerics::dense::{self, Cholesky, stepwise};
-use altomo_numerics::{Context, Failure, Matrix, View};
+use std::sync::OnceLock;
+
+use altomo_geometry::Sensor;
+use altomo_numerics::dense::{self, Cholesky};
+use altomo_numerics::{Claim, Context, Failure, LinearOperator, Matrix, Sparse, View, ViewMut};
 use rayon::prelude::*;
 
-use crate::System;
+use crate::{Reconstructor, System};
 
 /// The penalty on a command, relative to the effect of its mirror's best-seen actuator.
 ///
 /// It settles what the field leaves open: mirrors that cancel each other, actuators barely seen,
 /// and the modes that are left out of the error.
 const REGULARISATION: f64 = 1e-5;
-/// Science points at which a mirror is sampled between two polls.
-const POINTS_AT_ONCE: usize = 256;
 
 /// The least-squares fit `c = (Σ_d w_d H_dᵀ H_d + εI)⁻¹ Σ_d w_d H_dᵀ s_d`.
 ///
 /// The commands that cancel the wavefronts are its negative. Mirrors come one after another, and
 /// each one's actuators row by row.
 pub struct MirrorFit {
-    /// For each direction, `H_d`: the path that each command adds at each science point.
-    influences: Vec<Matrix>,
+    /// The science points, whose blind modes `P` removes.
+    points: Sensor,
+    /// For each direction, the path `S_d` that each command adds at each science point; `H_d = P S_d`.
+    responses: Vec<Sparse>,
     weights: Vec<f64>,
     normal: Cholesky,
+    /// Each `H_d` as a matrix, only if a caller has asked for it.
+    influences: Vec<OnceLock<Matrix>>,
+    _claim: Claim,
 }
 
 impl MirrorFit {
@@ -31,34 +36,28 @@ impl MirrorFit {
     pub fn new(system: &System, context: Context) -> Result<Self, Failure> {
         let counts: Vec<usize> = system.mirrors.iter().map(|mirror| mirror.mask.cells().len()).collect();
         let commands: usize = counts.iter().sum();
-        let rows = system.science_points() * system.targets.len() + commands;
-        context.reserve("the mirrors' influence functions", rows as f64 * commands as f64)?;
-        let influence = |target| influence(system, target, commands, context);
-        let influences: Vec<Matrix> = system.targets.par_iter().map(influence).collect::<Result<_, _>>()?;
+        let _claim = context.claim("the mirrors' influence functions", most_values(system, commands))?;
+        let responses = system.targets.par_iter().map(|target| target.response_to(&system.mirrors, context));
+        let responses: Vec<Sparse> = responses.collect::<Result<_, _>>()?;
+        let points = system.targets[0].sensor.clone();
+        let modes = points.blind_basis().concat();
         let mut normal = Matrix::zeros(commands, commands);
-        for (direction, (influence, &weight)) in influences.iter().zip(&system.weights).enumerate() {
-            context.report("fitting the mirrors", direction, influences.len())?;
-            stepwise::add_lower_product(
-                normal.as_mut(),
-                influence.transpose(),
-                influence.as_ref(),
-                weight,
-                context,
-            )?;
+        for (direction, (response, &weight)) in responses.iter().zip(&system.weights).enumerate() {
+            context.report("fitting the mirrors", direction, responses.len())?;
+            // With P = I − U Uᵀ, HᵀH = SᵀS − (SᵀU)(SᵀU)ᵀ.
+            response.add_lower_gram(normal.as_mut(), weight, context)?;
+            let blind = response.adjoint_times(dense::view(&modes, points.values()));
+            dense::add_lower_product(normal.as_mut(), blind.as_ref(), blind.transpose(), -weight);
         }
-        let mut first = 0;
-        for (mirror, count) in counts.into_iter().enumerate() {
-            let best = (first..first + count).map(|index| normal[(index, index)]).fold(0.0, f64::max);
-            if best == 0.0 {
-                return Err(Failure::Invalid(format!(
-                    "mirror {} changes no science wavefront: check its pitch, shift and mask",
-                    mirror + 1
-                )));
-            }
-            (first..first + count).for_each(|index| normal[(index, index)] += REGULARISATION * best);
-            first += count;
-        }
-        Ok(Self { influences, weights: system.weights.clone(), normal: Cholesky::try_new(normal, context)? })
+        regularise(&mut normal, &counts)?;
+        Ok(Self {
+            influences: responses.iter().map(|_| OnceLock::new()).collect(),
+            weights: system.weights.clone(),
+            normal: Cholesky::try_new(normal, context)?,
+            points,
+            responses,
+            _claim,
+        })
     }
 
     /// Actuators in all.
@@ -66,22 +65,59 @@ impl MirrorFit {
         self.normal.size()
     }
 
-    /// `H_d`.
+    /// `H_d` as a dense matrix.
+    #[deprecated(note = "use `wavefronts`, which stores no matrix")]
     pub fn influence(&self, direction: usize) -> View<'_> {
-        self.influences[direction].as_ref()
+        if self.influences[direction].get().is_none() {
+            // Built outside `get_or_init`: a thread that waits in there could be handed this same job.
+            let matrix =
+                self.wavefronts(direction, Matrix::identity(self.commands(), self.commands()).as_ref());
+            self.influences[direction].get_or_init(|| matrix);
+        }
+        self.influences[direction].wait().as_ref()
+    }
+
+    /// `H_d commands`: the mirrors' wavefronts in one direction.
+    pub fn wavefronts(&self, direction: usize, commands: View) -> Matrix {
+        let mut wavefronts = self.responses[direction].times(commands);
+        dense::columns_mut(wavefronts.as_mut())
+            .into_iter()
+            .for_each(|frame| self.points.remove_blind_modes(frame));
+        wavefronts
+    }
+
+    /// `H_dᵀ sums`.
+    pub(crate) fn wavefronts_adjoint(&self, direction: usize, sums: View) -> Matrix {
+        let mut sums = sums.to_owned();
+        dense::columns_mut(sums.as_mut()).into_iter().for_each(|sum| self.points.remove_blind_modes(sum));
+        self.responses[direction].adjoint_times(sums.as_ref())
+    }
+
+    /// Adds `control · H_dᵀ` to `out`: from a row for each measurement's commands to one for its wavefront.
+    pub(crate) fn add_wavefront_rows(
+        &self,
+        mut out: ViewMut,
+        direction: usize,
+        control: View,
+        context: Context,
+    ) -> Result<(), Failure> {
+        let response = &self.responses[direction];
+        response.add_adjoint_product_after(out.as_mut(), control, context)?;
+        let modes = self.points.blind_basis().concat();
+        let modes = dense::view(&modes, self.points.values());
+        let blind = dense::product(control, response.adjoint_times(modes).as_ref());
+        dense::add_product(out, blind.as_ref(), modes.transpose(), -1.0);
+        Ok(())
     }
 
     /// The fit to frames that hold every direction's wavefront, one after another.
     pub fn fit(&self, wavefronts: View) -> Matrix {
-        let points = self.influences[0].nrows();
+        let points = self.points.values();
+        assert_eq!(wavefronts.nrows(), points * self.weights.len(), "a frame holds every direction");
         let mut commands = Matrix::zeros(self.commands(), wavefronts.ncols());
-        for (direction, (influence, &weight)) in self.influences.iter().zip(&self.weights).enumerate() {
-            dense::add_product(
-                commands.as_mut(),
-                influence.transpose(),
-                wavefronts.subrows(direction * points, points),
-                weight,
-            );
+        for (direction, &weight) in self.weights.iter().enumerate() {
+            let own = self.wavefronts_adjoint(direction, wavefronts.subrows(direction * points, points));
+            dense::add_matrix(commands.as_mut(), weight, own.as_ref());
         }
         self.normal.solve(commands.as_mut());
         commands
@@ -90,15 +126,11 @@ impl MirrorFit {
     /// The adjoint of [`fit`](Self::fit).
     pub(crate) fn fit_adjoint(&self, mut commands: Matrix) -> Matrix {
         self.normal.solve(commands.as_mut());
-        let points = self.influences[0].nrows();
-        let mut wavefronts = Matrix::zeros(points * self.influences.len(), commands.ncols());
-        for (direction, (influence, &weight)) in self.influences.iter().zip(&self.weights).enumerate() {
-            dense::add_product(
-                wavefronts.subrows_mut(direction * points, points),
-                influence.as_ref(),
-                commands.as_ref(),
-                weight,
-            );
+        let points = self.points.values();
+        let mut wavefronts = Matrix::zeros(points * self.weights.len(), commands.ncols());
+        for (direction, &weight) in self.weights.iter().enumerate() {
+            let own = self.wavefronts(direction, commands.as_ref());
+            dense::add_matrix(wavefronts.subrows_mut(direction * points, points), weight, own.as_ref());
         }
         wavefronts
     }
@@ -107,43 +139,42 @@ impl MirrorFit {
     pub fn transposed(
         &self,
         model: &System,
-        reconstructor: &crate::Reconstructor,
+        reconstructor: &Reconstructor,
         context: Context,
     ) -> Result<Matrix, Failure> {
         context.reserve("the control matrix", 2.0 * self.commands() as f64 * model.measurements() as f64)?;
-        let mut commands = Matrix::zeros(self.commands(), model.measurements());
-        for (direction, (influence, &weight)) in self.influences.iter().zip(&self.weights).enumerate() {
-            context.report("control matrix", direction, self.influences.len())?;
+        let mut control = Matrix::zeros(model.measurements(), self.commands());
+        for (direction, (response, &weight)) in self.responses.iter().zip(&self.weights).enumerate() {
+            context.report("control matrix", direction, self.responses.len())?;
+            // This covariance holds no blind mode, so S_d serves for H_d.
             let cross = reconstructor.try_cross(&model.targets[direction..=direction], context)?;
-            stepwise::add_product(
-                commands.as_mut(),
-                influence.transpose(),
-                cross.transpose(),
-                weight,
-                context,
-            )?;
+            response.add_product_after(control.as_mut(), cross.as_ref(), weight, context)?;
         }
-        self.normal.try_solve(commands.as_mut(), context)?;
-        reconstructor.try_solved(commands.transpose().to_owned(), context)
+        self.normal.try_solve(control.as_mut().transpose_mut(), context)?;
+        reconstructor.try_solved(control, context)
     }
 }
 
-fn influence(system: &System, target: &Probe, commands: usize, context: Context) -> Result<Matrix, Failure> {
-    let sensor = &target.sensor;
+/// The sparse responses, with the points and the panels of those under way, and the normal matrix.
+fn most_values(system: &System, commands: usize) -> f64 {
+    let in_reach: usize = system.mirrors.iter().map(|mirror| mirror.most_actuators_in_reach()).sum();
+    let directions = 1.5 * system.targets.len() as f64 + 1.5 * crate::busy_threads();
+    directions * system.science_points() as f64 * (in_reach + 8) as f64 + 2.0 * (commands as f64).powi(2)
+}
+
+/// Adds the penalty on the commands of mirrors with these `counts` of actuators.
+fn regularise(normal: &mut Matrix, counts: &[usize]) -> Result<(), Failure> {
     let mut first = 0;
-    let mut influence = Matrix::zeros(sensor.values(), commands);
-    for mirror in &system.mirrors {
-        let footprint = target.source.footprint(mirror.height).expect("science targets are at infinity");
-        let points: Vec<Point> =
-            sensor.mask().cells().iter().map(|&cell| footprint.place(sensor.centre(cell))).collect();
-        let actuators = mirror.mask.cells().len();
-        for (part, points) in points.chunks(POINTS_AT_ONCE).enumerate() {
-            context.poll()?;
-            let mut own = influence.submatrix_mut(part * POINTS_AT_ONCE, first, points.len(), actuators);
-            own.copy_from(mirror.influence_at(points));
+    for (mirror, count) in counts.iter().enumerate() {
+        let best = (first..first + count).map(|index| normal[(index, index)]).fold(0.0, f64::max);
+        if best == 0.0 {
+            return Err(Failure::Invalid(format!(
+                "mirror {} changes no science wavefront: check its pitch, shift and mask",
+                mirror + 1
+            )));
         }
-        first += actuators;
+        (first..first + count).for_each(|index| normal[(index, index)] += REGULARISATION * best);
+        first += count;
     }
-    dense::columns_mut(influence.as_mut()).into_iter().for_each(|column| sensor.hide(column));
-    Ok(influence)
+    Ok(())
 }

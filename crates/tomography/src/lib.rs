@@ -1,32 +1,46 @@
 //! Where geometry meets turbulence: covariances, simulation, reconstructors and error budgets.
 //!
 //! A [`System`] is a telescope under an atmosphere. [`LayerModel`] offers its candidate layers to the
-//! solvers, [`Simulator`] draws its measurements, [`Reconstructor`] estimates its science wavefronts,
-//! and [`Residual`] says what error that leaves. Each picks a dense or a matrix-free form by size.
+//! solvers, [`Simulator`] draws its measurements, [`Reconstructor`] gives the matrix to its science
+//! wavefronts and [`ReconstructorPlan`] applies it, and [`Residual`] says what error that leaves.
+//! [`Planner`] picks a dense or a matrix-free form for each.
 //!
 //! Everything is in metres and radians, and slopes are in each sensor's own order: all x, then all y.
 
 mod budget;
 pub mod covariance;
 mod fitting;
+mod form;
 mod kernels;
+mod likeness;
 mod model;
 mod nodal;
+mod noise;
+mod planner;
+mod probes;
+mod projector;
 mod reconstructor;
+mod reconstructor_plan;
 mod simulation;
 pub mod spectrum;
 mod system;
-mod viewer;
 
-pub use budget::{Effort, Residual};
+pub use budget::{Effort, ExactError, Residual};
 pub use fitting::MirrorFit;
-pub use kernels::Form;
+pub use form::Form;
+pub use likeness::{Likeness, turn_between};
 pub use model::LayerModel;
 pub use nodal::NodalModel;
+pub use noise::Noise;
+pub use planner::Planner;
+pub use probes::ranges;
+pub use projector::LayerProjector;
+#[allow(deprecated)]
+pub use projector::Viewer;
 pub use reconstructor::Reconstructor;
+pub use reconstructor_plan::{ReconstructorPlan, Scratch};
 pub use simulation::{Frames, Motion, Simulator, Truth};
-pub use system::{Layering, System, ranges};
-pub use viewer::Viewer;
+pub use system::{Layering, System};
 
 /// The result of work under the default context, which neither refuses nor cancels.
 fn uncancelled<T>(result: Result<T, altomo_numerics::Failure>) -> T {

@@ -1,12 +1,14 @@
 //! Candidate layers, ready for the solvers.
 
+use std::sync::Arc;
+
 use altomo_geometry::{Lattice, Mask, Probe, Pupil, Sensor, Source};
-use altomo_numerics::{Context, Failure};
+use altomo_numerics::{Claim, Context, Failure};
 use altomo_solvers::LayerKernels;
 
 use crate::kernels::{kernels, values_to_apply_each};
-use crate::system::seen;
-use crate::{Form, Layering, NodalModel, System, Viewer};
+use crate::probes::seen;
+use crate::{Form, LayerProjector, Layering, NodalModel, Planner, System};
 
 /// Layers at given heights above a telescope, each with the whole atmosphere's covariance.
 ///
@@ -17,10 +19,12 @@ pub struct LayerModel<'a> {
     layering: Layering,
     form: Form,
     kernels: Box<dyn LayerKernels + 'a>,
+    _claim: Claim,
 }
 
 impl<'a> LayerModel<'a> {
     /// The form that solves this many frames sooner, memory allowing.
+    #[deprecated(note = "use `Planner::solving`")]
     pub fn best_form(
         system: &System,
         layers: usize,
@@ -28,7 +32,7 @@ impl<'a> LayerModel<'a> {
         frames: usize,
         context: Context,
     ) -> Form {
-        Form::choose(system, layering, layers, frames, layers, context)
+        Planner::new(system, context).solving(layers, layering, frames)
     }
 
     /// Computes the layers' covariances.
@@ -39,8 +43,8 @@ impl<'a> LayerModel<'a> {
         form: Form,
         context: Context,
     ) -> Result<Self, Failure> {
-        let kernels = kernels(system, heights, layering, form, context)?;
-        Ok(Self { system, heights: heights.to_vec(), layering, form, kernels })
+        let (kernels, _claim) = kernels(system, heights, layering, form, context)?;
+        Ok(Self { system, heights: heights.to_vec(), layering, form, kernels, _claim })
     }
 
     /// The kernels `K_l`.
@@ -69,13 +73,24 @@ impl<'a> LayerModel<'a> {
     }
 
     /// Shows estimates of these layers to other probes. Nodal estimates need the `nodal` model.
+    pub fn projector<'b>(
+        &'b self,
+        targets: &'b [Probe],
+        nodal: Option<&'b NodalModel>,
+        context: Context,
+    ) -> Result<LayerProjector<'b>, Failure> {
+        LayerProjector::new(self.system, targets, &self.heights, self.layering, nodal, context)
+    }
+
+    /// Shows estimates of these layers to other probes.
+    #[deprecated(note = "use `projector`")]
     pub fn viewer<'b>(
         &'b self,
         targets: &'b [Probe],
         nodal: Option<&'b NodalModel>,
         context: Context,
-    ) -> Result<Viewer<'b>, Failure> {
-        Viewer::new(self.system, targets, &self.heights, self.layering, nodal, context)
+    ) -> Result<LayerProjector<'b>, Failure> {
+        self.projector(targets, nodal, context)
     }
 
     /// A square of the layer grid that holds every footprint at every height, and a probe of its nodes.
@@ -96,5 +111,30 @@ impl<'a> LayerModel<'a> {
             altomo_geometry::Bounds::union(self.heights.iter().map(|&height| seen(probes(), height)));
         let lattice = self.system.lattice(bounds, 1, 0);
         Lattice { shape: [lattice.shape[0].max(lattice.shape[1]).max(2); 2], ..lattice }
+    }
+}
+
+self_cell::self_cell!(
+    /// Matrix-free, continuous layers that own their system.
+    pub(crate) struct OwnedModel {
+        owner: Arc<System>,
+        #[covariant]
+        dependent: LayerModel,
+    }
+);
+
+impl OwnedModel {
+    pub(crate) fn at(
+        system: impl Into<Arc<System>>,
+        heights: &[f64],
+        context: Context,
+    ) -> Result<Self, Failure> {
+        Self::try_new(system.into(), |system| {
+            LayerModel::new(system, heights, Layering::Continuous, Form::MatrixFree, context)
+        })
+    }
+
+    pub(crate) fn kernels(&self) -> &dyn LayerKernels {
+        self.borrow_dependent().kernels()
     }
 }

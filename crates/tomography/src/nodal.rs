@@ -4,12 +4,12 @@ use std::f64::consts::TAU;
 
 use altomo_geometry::{Interpolation, Point, StackedProjection};
 use altomo_numerics::dense::map_columns;
-use altomo_numerics::{Context, Failure, LinearOperator, Matrix, View, ViewMut, dense};
+use altomo_numerics::{Claim, Context, Failure, LinearOperator, Matrix, Sparse, View, ViewMut, dense};
 use altomo_solvers::NodalLayer;
 use altomo_turbulence::{CovarianceFactor, RadialTable};
 
-use crate::System;
-use crate::system::seen;
+use crate::probes::seen;
+use crate::{Noise, System};
 
 /// Each layer's nodes, projection and `C⁻¹`.
 ///
@@ -18,6 +18,7 @@ use crate::system::seen;
 pub struct NodalModel<'a> {
     system: &'a System,
     layers: Vec<Nodes>,
+    _claim: Claim,
 }
 
 struct Nodes {
@@ -30,10 +31,10 @@ impl<'a> NodalModel<'a> {
     pub(crate) fn new(system: &'a System, heights: &[f64], context: Context) -> Result<Self, Failure> {
         let lattices: Vec<_> =
             heights.iter().map(|&height| system.lattice(seen(&system.guides, height), 1, 0)).collect();
-        // A value touches up to nine nodes, and each entry is kept with its place, by row and by column.
-        let projections = 36.0 * (heights.len() + 2) as f64 * system.measurements() as f64;
+        // A value touches up to nine nodes, and each entry is kept with its place.
+        let projections = 18.0 * (heights.len() + 2) as f64 * system.measurements() as f64;
         let squares = lattices.iter().map(|lattice| (lattice.nodes() as f64).powi(2));
-        context.reserve(
+        let _claim = context.claim(
             "the layers' inverse covariances",
             squares.clone().sum::<f64>() + 2.0 * squares.fold(0.0, f64::max) + projections,
         )?;
@@ -53,15 +54,16 @@ impl<'a> NodalModel<'a> {
             nodes.sort_unstable();
             nodes.dedup();
             for (node, weight) in rows.iter_mut().flatten() {
-                (*node, *weight) = (nodes.partition_point(|other| other < node), unit * *weight);
+                *node = nodes.partition_point(|other| other < node);
+                *weight *= unit;
             }
             let positions: Vec<Point> = nodes.iter().map(|&node| lattices[index].node(node)).collect();
             let mut precision =
                 CovarianceFactor::try_new(&table, &positions, context)?.try_precision(context)?;
             dense::scale(precision.as_mut(), unit * unit);
-            Ok(Nodes { projection: Sparse::new(rows, nodes.len()), positions, precision })
+            Ok(Nodes { projection: Sparse::new(nodes.len(), rows), positions, precision })
         };
-        Ok(Self { system, layers: (0..heights.len()).map(layer).collect::<Result<_, Failure>>()? })
+        Ok(Self { system, layers: (0..heights.len()).map(layer).collect::<Result<_, Failure>>()?, _claim })
     }
 
     /// The layers for a solver.
@@ -86,11 +88,12 @@ impl<'a> NodalModel<'a> {
                 large.push((index, small.iter().map(|(_, value)| value).sum()));
                 large
             };
-            Sparse::new((0..size).map(row).collect(), size)
+            Sparse::new(size, (0..size).map(row))
         };
         let layer = |nodes| {
             let precision = sparse(nodes);
-            (kept, all) = (kept + precision.rows.entries.len(), all + nodes.positions.len().pow(2));
+            kept += precision.entries();
+            all += nodes.positions.len().pow(2);
             self.with_precision(nodes, Box::new(precision))
         };
         (self.layers.iter().map(layer).collect(), kept as f64 / all as f64)
@@ -102,7 +105,10 @@ impl<'a> NodalModel<'a> {
         precision: Box<dyn LinearOperator + 'b>,
     ) -> NodalLayer<'b> {
         NodalLayer {
-            projection: Box::new(Whitened { system: self.system, projection: &nodes.projection }),
+            projection: Box::new(Whitened {
+                noise: self.system.noise_operator(),
+                projection: &nodes.projection,
+            }),
             precision,
         }
     }
@@ -117,61 +123,9 @@ impl<'a> NodalModel<'a> {
     }
 }
 
-/// Rows of `(column, value)`, one after another.
-struct Rows {
-    ends: Vec<usize>,
-    entries: Vec<(usize, f64)>,
-}
-
-impl Rows {
-    fn new(rows: Vec<Vec<(usize, f64)>>) -> Self {
-        let ends =
-            rows.iter().scan(0, |end, row| Some(*end + row.len()).inspect(|next| *end = *next)).collect();
-        Self { ends, entries: rows.concat() }
-    }
-
-    fn multiply(&self, out: &mut [f64], x: &[f64]) {
-        let mut start = 0;
-        for (out, &end) in out.iter_mut().zip(&self.ends) {
-            *out = self.entries[start..end].iter().map(|&(column, value)| value * x[column]).sum();
-            start = end;
-        }
-    }
-}
-
-/// A sparse matrix, stored with its transpose.
-struct Sparse {
-    rows: Rows,
-    columns: Rows,
-}
-
-impl Sparse {
-    fn new(rows: Vec<Vec<(usize, f64)>>, width: usize) -> Self {
-        let mut columns = vec![vec![]; width];
-        for (index, row) in rows.iter().enumerate() {
-            row.iter().for_each(|&(column, value)| columns[column].push((index, value)));
-        }
-        Self { rows: Rows::new(rows), columns: Rows::new(columns) }
-    }
-}
-
-impl LinearOperator for Sparse {
-    fn shape(&self) -> (usize, usize) {
-        (self.rows.ends.len(), self.columns.ends.len())
-    }
-
-    fn apply(&self, out: ViewMut, x: View) {
-        map_columns(out, x, |out, x| self.rows.multiply(out, x));
-    }
-
-    fn apply_adjoint(&self, out: ViewMut, y: View) {
-        map_columns(out, y, |out, y| self.columns.multiply(out, y));
-    }
-}
-
 /// A projection that ends in units of the noise, without the blind modes.
 struct Whitened<'a> {
-    system: &'a System,
+    noise: Noise<'a>,
     projection: &'a Sparse,
 }
 
@@ -182,16 +136,16 @@ impl LinearOperator for Whitened<'_> {
 
     fn apply(&self, out: ViewMut, x: View) {
         map_columns(out, x, |out, x| {
-            self.projection.rows.multiply(out, x);
-            self.system.whiten_frame(out);
+            self.projection.multiply(out, x);
+            self.noise.whiten(out);
         });
     }
 
     fn apply_adjoint(&self, out: ViewMut, y: View) {
         map_columns(out, y, |out, y| {
             let mut frame = y.to_vec();
-            self.system.whiten_frame(&mut frame);
-            self.projection.columns.multiply(out, &frame);
+            self.noise.whiten_adjoint(&mut frame);
+            self.projection.multiply_adjoint(out, &frame);
         });
     }
 }

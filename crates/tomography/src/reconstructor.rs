@@ -1,17 +1,14 @@
 //! The minimum-variance estimate of science wavefronts, `R = C_sy (C_yy + N)⁻¹`.
 
 use altomo_geometry::Probe;
-use altomo_numerics::dense::{Cholesky, stepwise};
-use altomo_numerics::{Context, Failure, Matrix, View};
+use altomo_numerics::dense::Cholesky;
+use altomo_numerics::{Claim, Context, Failure, Matrix, ViewMut};
 use altomo_turbulence::Layer;
 
 use crate::covariance::Covariance;
-use crate::kernels::{kernels, matrix_free_values};
-use crate::system::count;
-use crate::{Form, Layering, System, Viewer, uncancelled};
+use crate::probes::count;
+use crate::{Layering, System, uncancelled};
 
-/// The squared residual, relative to `yᵀz`, at which an iterative solve stops.
-pub(crate) const SOLVE_TOLERANCE: f64 = 1e-3;
 /// Rows of the matrix worked on together: enough for fast products, few enough to bound the memory.
 const ROWS_AT_ONCE: usize = 2000;
 
@@ -21,22 +18,25 @@ pub struct Reconstructor<'a> {
     layers: Vec<Layer>,
     covariance: Covariance,
     factor: Cholesky,
+    _claim: Claim,
 }
 
 impl<'a> Reconstructor<'a> {
     /// Factorises the measurements' covariance, or says at once that it will not fit.
     pub fn new(model: &'a System, context: Context) -> Result<Self, Failure> {
         let size = model.measurements();
-        context.reserve(&format!("the covariance of {size} measurements"), Self::most_values(model))?;
+        let what = format!("the covariance of {size} measurements");
+        context.reserve(&what, Self::most_values(model))?;
+        let _claim = context.claim(&what, (size as f64).powi(2))?;
         let layers = model.occupied_layers();
         let covariance = Covariance::new(model, Layering::Continuous);
         context.report("factorising the covariance", 0, 0)?;
         let factor = Cholesky::try_of_lower(size, context, |mut matrix| {
-            covariance.try_fill_lower(matrix.as_mut(), &model.guides, &model.noise, &layers, context)?;
+            covariance.fill_whitened(matrix.as_mut(), model.noise_operator(), &layers, context)?;
             (0..size).for_each(|index| matrix[(index, index)] += 1.0);
             Ok(())
         })?;
-        Ok(Self { model, layers, covariance, factor })
+        Ok(Self { model, layers, covariance, factor, _claim })
     }
 
     /// The most values that a model's reconstructor takes, with one of its [`batches`](Self::batches).
@@ -77,53 +77,16 @@ impl<'a> Reconstructor<'a> {
 
     /// [`solved`](Self::solved), which `context` can cancel.
     pub fn try_solved(&self, mut columns: Matrix, context: Context) -> Result<Matrix, Failure> {
-        self.model.whiten(columns.as_mut());
-        self.factor.try_solve(columns.as_mut(), context)?;
-        self.model.whiten(columns.as_mut());
+        self.solve(columns.as_mut(), context)?;
         Ok(columns)
     }
 
-    /// Runs `work` with a function from measurements to every direction's wavefront, in whichever
-    /// form is quicker for so many `frames`. The matrix-free form never stores a matrix.
-    pub fn applying<R, Error: From<Failure>>(
-        model: &System,
-        frames: usize,
-        form: Option<Form>,
-        context: Context,
-        work: impl FnOnce(&dyn Fn(View) -> Result<Matrix, Failure>) -> Result<R, Error>,
-    ) -> Result<R, Error> {
-        let (heights, fractions): (Vec<f64>, Vec<f64>) =
-            model.occupied_layers().iter().map(|layer| (layer.height, layer.fraction)).unzip();
-        let form = form
-            .unwrap_or_else(|| Form::choose(model, Layering::Continuous, heights.len(), frames, 0, context));
-        let cross = 2.0 * model.measurements() as f64 * count(&model.targets) as f64;
-        if form == Form::Dense && context.reserve("", Reconstructor::most_values(model) + cross).is_ok() {
-            let reconstructor = Reconstructor::new(model, context)?;
-            let cross = reconstructor.try_cross(&model.targets, context)?;
-            return work(&|y| {
-                let solved = reconstructor.try_solved(y.to_owned(), context)?;
-                stepwise::product(cross.transpose(), solved.as_ref(), context)
-            });
-        }
-        let solving = matrix_free_values(model, &heights, Layering::Continuous);
-        context.reserve(&format!("solving for {} measurements", model.measurements()), solving)?;
-        let viewer = Viewer::new(
-            model,
-            &model.targets,
-            &heights,
-            Layering::Continuous,
-            None,
-            context.beside(solving),
-        )?;
-        let kernels = kernels(model, &heights, Layering::Continuous, Form::MatrixFree, context)?;
-        let solver = kernels.try_system(&fractions, context)?;
-        let layers: Vec<(usize, f64)> = fractions.iter().copied().enumerate().collect();
-        work(&|y| {
-            let mut data = y.to_owned();
-            let mut z = Matrix::zeros(y.nrows(), y.ncols());
-            model.whiten(data.as_mut());
-            solver.solve(z.as_mut(), data.as_ref(), SOLVE_TOLERANCE, context)?;
-            viewer.weighted(&layers, z.as_ref(), context)
-        })
+    /// Replaces `columns` by `Wᵀ (I + W C_yy Wᵀ)⁻¹ W columns`.
+    pub(crate) fn solve(&self, mut columns: ViewMut, context: Context) -> Result<(), Failure> {
+        let noise = self.model.noise_operator();
+        noise.whiten_columns(columns.as_mut());
+        self.factor.try_solve(columns.as_mut(), context)?;
+        noise.whiten_columns_adjoint(columns);
+        Ok(())
     }
 }

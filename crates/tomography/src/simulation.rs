@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use altomo_geometry::{Bounds, Interpolation, Lattice, Point, Probe, Projection};
-use altomo_numerics::{Context, Failure, Matrix, Random, dense};
+use altomo_numerics::{Claim, Context, Failure, Matrix, Random, dense};
 use altomo_turbulence::strength::r0_of_multiple;
 use altomo_turbulence::{EndlessScreen, Layer, Screen, ScreenPlan, VonKarman};
 use rayon::prelude::*;
 
-use crate::system::{count, hide, seen};
+use crate::probes::{count, remove_blind_modes, seen};
 use crate::{System, busy_threads, ranges, uncancelled};
 
 /// The most frames of frozen flow that share one window of each screen.
@@ -38,7 +38,7 @@ pub enum Motion {
     Frozen {
         /// How far each of the profile's layers moves in one frame.
         steps: Vec<Point>,
-        /// Frames in the whole record, none of which meets the same air again.
+        /// Frames in the whole record, none of which meets the same turbulence again.
         frames: usize,
     },
 }
@@ -58,22 +58,23 @@ pub struct Simulator<'a> {
     system: &'a System,
     method: Interpolation,
     random: Random,
-    layers: Vec<Sheet>,
+    layers: Vec<TrueLayer>,
+    _claim: Claim,
 }
 
-struct Sheet {
+struct TrueLayer {
     height: f64,
     /// The lattice under all footprints while the layer is at rest.
     lattice: Lattice,
-    air: Air,
+    screen: PhaseScreen,
 }
 
-impl Sheet {
+impl TrueLayer {
     /// How far it moves in one frame.
     fn step(&self) -> Option<Point> {
-        match self.air {
-            Air::Fresh(_) => None,
-            Air::Frozen(_, step) | Air::Endless(_, step) => Some(step),
+        match self.screen {
+            PhaseScreen::Fresh(_) => None,
+            PhaseScreen::Frozen(_, step) | PhaseScreen::Endless(_, step) => Some(step),
         }
     }
 
@@ -87,7 +88,7 @@ impl Sheet {
     }
 }
 
-/// One, if the air moves so fast that a shared window would be mostly unseen, and perhaps vast.
+/// One, if the layer moves so fast that a shared window would be mostly unseen, and perhaps vast.
 fn frames_per_window(lattice: Lattice, step: Point) -> usize {
     let is_slow = |axis: usize| {
         FRAMES_PER_WINDOW as f64 * step[axis].abs() < 2.0 * lattice.pitch * lattice.shape[axis] as f64
@@ -95,7 +96,7 @@ fn frames_per_window(lattice: Lattice, step: Point) -> usize {
     if is_slow(0) && is_slow(1) { FRAMES_PER_WINDOW } else { 1 }
 }
 
-enum Air {
+enum PhaseScreen {
     Fresh(ScreenPlan),
     /// One screen for the whole record, and how far it moves in a frame.
     Frozen(Screen, Point),
@@ -137,19 +138,19 @@ impl Draft {
         }
     }
 
-    fn drawn(&self, random: &Random) -> Sheet {
+    fn drawn(&self, random: &Random) -> TrueLayer {
         let Self { turbulence, lattice, .. } = *self;
         let mut random = random.branch(0).branch(self.index);
-        let air =
+        let screen =
             match (self.screen.map(|shape| ScreenPlan::new(turbulence, lattice.pitch, shape)), self.step) {
-                (Some(plan), None) => Air::Fresh(plan),
-                (Some(plan), Some(step)) => Air::Frozen(plan.draw(&mut random), step),
-                (None, step) => Air::Endless(
+                (Some(plan), None) => PhaseScreen::Fresh(plan),
+                (Some(plan), Some(step)) => PhaseScreen::Frozen(plan.draw(&mut random), step),
+                (None, step) => PhaseScreen::Endless(
                     EndlessScreen::new(turbulence, lattice.pitch, self.window(), &random),
                     step.unwrap_or_default(),
                 ),
             };
-        Sheet { height: self.height, lattice, air }
+        TrueLayer { height: self.height, lattice, screen }
     }
 }
 
@@ -195,10 +196,10 @@ impl<'a> Simulator<'a> {
         let probes = || system.guides.iter().chain(&system.targets);
         let lattice = |height| system.lattice(seen(probes(), height), refinement, method.margin());
         let drafts = drafts(system, motion, lattice);
-        context.reserve("the phase screens", most_values(&drafts))?;
-        let sheet = |draft: &Draft| context.poll().map(|()| draft.drawn(&random));
-        let layers = drafts.par_iter().map(sheet).collect::<Result<_, Failure>>()?;
-        Ok(Self { system, method, random, layers })
+        let _claim = context.claim("the phase screens", most_values(&drafts))?;
+        let layer = |draft: &Draft| context.poll().map(|()| draft.drawn(&random));
+        let layers = drafts.par_iter().map(layer).collect::<Result<_, Failure>>()?;
+        Ok(Self { system, method, random, layers, _claim })
     }
 
     /// Screen nodes to each step of the finest sensor: at least four, and more where that is cheap.
@@ -258,8 +259,8 @@ impl<'a> Simulator<'a> {
     }
 
     fn fill(&self, frames: &mut [Frame], context: Context) -> Result<(), Failure> {
-        for (index, sheet) in self.layers.iter().enumerate() {
-            let length = sheet.frames_per_window();
+        for (index, layer) in self.layers.iter().enumerate() {
+            let length = layer.frames_per_window();
             for run in frames.chunk_by_mut(|a, b| a.number / length == b.number / length) {
                 self.add_layer(run, index, context)?;
             }
@@ -270,33 +271,33 @@ impl<'a> Simulator<'a> {
 
     /// The lattice that a layer sweeps in the run of frames that holds this one, and its values there.
     fn window(&self, index: usize, number: usize) -> (Lattice, Vec<f64>) {
-        let sheet = &self.layers[index];
+        let layer = &self.layers[index];
         // The window is that of the whole run of frames, however few of them are drawn.
-        let length = sheet.frames_per_window();
+        let length = layer.frames_per_window();
         let run = number / length * length;
-        let Lattice { origin, pitch, .. } = sheet.lattice;
-        let corners = [origin, sheet.lattice.node(sheet.lattice.nodes() - 1)];
+        let Lattice { origin, pitch, .. } = layer.lattice;
+        let corners = [origin, layer.lattice.node(layer.lattice.nodes() - 1)];
         let swept = [run, run + length - 1]
-            .map(|number| sheet.blown(number))
+            .map(|number| layer.blown(number))
             .into_iter()
             .flat_map(|[x, y]| corners.map(|[u, v]| [u - x, v - y]));
         let anchor = -self.system.finest().pupil().diameter / 2.0;
         // Far downwind, rounding can move a footprint's edge past a node.
-        let margin = usize::from(matches!(sheet.air, Air::Endless(..)));
+        let margin = usize::from(matches!(layer.screen, PhaseScreen::Endless(..)));
         let window = Lattice::covering(Bounds::around(swept), anchor, pitch, margin);
         let first = window.origin.map(|origin| ((origin - anchor) / pitch).round() as isize);
-        let field = match &sheet.air {
-            Air::Fresh(plan) => {
+        let field = match &layer.screen {
+            PhaseScreen::Fresh(plan) => {
                 plan.draw(&mut self.random.branch(1).branch(number).branch(index)).window(first, window.shape)
             }
-            Air::Frozen(screen, _) => screen.window(first, window.shape),
-            Air::Endless(screen, _) => screen.window(first, window.shape),
+            PhaseScreen::Frozen(screen, _) => screen.window(first, window.shape),
+            PhaseScreen::Endless(screen, _) => screen.window(first, window.shape),
         };
         (window, field)
     }
 
     fn add_layer(&self, frames: &mut [Frame], index: usize, context: Context) -> Result<(), Failure> {
-        let sheet = &self.layers[index];
+        let layer = &self.layers[index];
         let (window, field) = self.window(index, frames[0].number);
         for frame in frames {
             for (probes, values) in
@@ -304,8 +305,8 @@ impl<'a> Simulator<'a> {
             {
                 for (probe, range) in probes.iter().zip(ranges(probes)) {
                     context.poll()?;
-                    let Some(footprint) = probe.source.footprint(sheet.height) else { continue };
-                    let footprint = footprint.blown(sheet.blown(frame.number));
+                    let Some(footprint) = probe.source.footprint(layer.height) else { continue };
+                    let footprint = footprint.blown(layer.blown(frame.number));
                     Projection::new(&probe.sensor, footprint, window, self.method)
                         .add_view(&mut values[range], &field);
                 }
@@ -316,11 +317,9 @@ impl<'a> Simulator<'a> {
 
     fn finish(&self, frame: &mut Frame) {
         let mut random = self.random.branch(2).branch(frame.number);
-        for (range, noise) in ranges(&self.system.guides).into_iter().zip(&self.system.noise) {
-            frame.guides[range].iter_mut().for_each(|value| *value += noise * random.normal());
-        }
-        hide(&self.system.guides, frame.guides);
-        hide(frame.targets, frame.science);
+        self.system.noise_operator().add_draw(frame.guides, &mut random);
+        remove_blind_modes(&self.system.guides, frame.guides);
+        remove_blind_modes(frame.targets, frame.science);
     }
 }
 
@@ -331,7 +330,7 @@ struct Frame<'a> {
     science: &'a mut [f64],
 }
 
-/// The shape of a screen that a window can cross without meeting the same air twice, unless
+/// The shape of a screen that a window can cross without meeting the same turbulence twice, unless
 /// the travel would add more than `most_nodes` to it.
 ///
 /// It need only be long in the direction of most travel. Across that, the window may wrap round.

@@ -1,11 +1,11 @@
 //! A telescope, its stars and the atmosphere above it.
 
-use std::ops::Range;
-
 use altomo_geometry::{Bounds, Kind, Lattice, Mirror, Probe, Sensor};
-use altomo_numerics::{ViewMut, dense};
+use altomo_numerics::ViewMut;
 use altomo_turbulence::{Layer, Profile, VonKarman};
-use rayon::prelude::*;
+
+use crate::Noise;
+use crate::probes::count;
 
 /// What a layer is to the model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,34 +40,6 @@ pub struct System {
     pub profile: Profile,
 }
 
-/// Where each probe's values are in a frame that holds them one after another.
-pub fn ranges(probes: &[Probe]) -> Vec<Range<usize>> {
-    let mut end = 0;
-    let next = |probe: &Probe| {
-        let start = end;
-        end += probe.sensor.values();
-        start..end
-    };
-    probes.iter().map(next).collect()
-}
-
-/// Values in a frame of these probes.
-pub(crate) fn count(probes: &[Probe]) -> usize {
-    probes.iter().map(|probe| probe.sensor.values()).sum()
-}
-
-/// Takes each probe's blind modes out of its part of a frame.
-pub(crate) fn hide(probes: &[Probe], frame: &mut [f64]) {
-    probes.iter().zip(ranges(probes)).for_each(|(probe, range)| probe.sensor.hide(&mut frame[range]));
-}
-
-/// A box around all that the probes see at a height.
-pub(crate) fn seen<'a>(probes: impl IntoIterator<Item = &'a Probe>, height: f64) -> Bounds {
-    Bounds::union(
-        probes.into_iter().filter_map(|probe| Some(probe.sensor.bounds(probe.source.footprint(height)?))),
-    )
-}
-
 impl System {
     /// Values in one frame of measurements.
     pub fn measurements(&self) -> usize {
@@ -95,6 +67,11 @@ impl System {
         self.profile.layers().iter().copied().filter(|layer| layer.fraction > 0.0).collect()
     }
 
+    /// The heights and the fractions of those layers.
+    pub(crate) fn occupied(&self) -> (Vec<f64>, Vec<f64>) {
+        self.occupied_layers().iter().map(|layer| (layer.height, layer.fraction)).unzip()
+    }
+
     /// The part of the layer grid that covers `bounds`, with `refinement` nodes to each of its steps.
     ///
     /// The layer grid extends the finest sensor's lattice, before any turn or shift.
@@ -103,16 +80,27 @@ impl System {
         Lattice::covering(bounds, -finest.pupil().diameter / 2.0, finest.pitch() / refinement as f64, margin)
     }
 
-    /// Takes the blind modes out of one frame and puts it in units of the noise. This map is symmetric.
-    pub fn whiten_frame(&self, frame: &mut [f64]) {
-        hide(&self.guides, frame);
-        for (range, noise) in ranges(&self.guides).into_iter().zip(&self.noise) {
-            frame[range].iter_mut().for_each(|value| *value *= noise.recip());
+    /// The telescope with only these guides, in this order.
+    pub fn with_guides(&self, stars: &[usize]) -> Self {
+        Self {
+            guides: stars.iter().map(|&star| self.guides[star].clone()).collect(),
+            noise: stars.iter().map(|&star| self.noise[star]).collect(),
+            ..self.clone()
         }
+    }
+
+    /// The guides' noise.
+    pub fn noise_operator(&self) -> Noise<'_> {
+        Noise::new(&self.guides, &self.noise)
+    }
+
+    /// Puts one frame of measurements in units of the noise, without its blind modes: [`Noise::whiten`].
+    pub fn whiten_frame(&self, frame: &mut [f64]) {
+        self.noise_operator().whiten(frame);
     }
 
     /// [`whiten_frame`](Self::whiten_frame) on every column.
     pub fn whiten(&self, frames: ViewMut) {
-        dense::columns_mut(frames).into_par_iter().for_each(|frame| self.whiten_frame(frame));
+        self.noise_operator().whiten_columns(frames);
     }
 }

@@ -85,6 +85,7 @@ pub fn gram(columns: View) -> Matrix {
 pub fn mirror_lower(matrix: &mut Matrix) {
     const TILE: usize = 32;
     let size = matrix.nrows();
+    assert_eq!(matrix.ncols(), size);
     for left in (0..size).step_by(TILE) {
         for top in (left..size).step_by(TILE) {
             for column in left..size.min(left + TILE) {
@@ -116,12 +117,14 @@ pub fn columns_mut(matrix: ViewMut<'_>) -> Vec<&mut [f64]> {
 
 /// Runs `work(out column, input column)` on all columns, in parallel.
 pub fn map_columns(out: ViewMut, input: View, work: impl Fn(&mut [f64], &[f64]) + Sync) {
+    assert_eq!(out.ncols(), input.ncols());
     columns_mut(out).into_par_iter().enumerate().for_each(|(index, out)| work(out, column(input, index)));
 }
 
 /// The inner product of two vectors.
 #[inline(always)]
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    assert!(left.len() == right.len(), "an inner product needs vectors of one length");
     // Separate sums let the compiler use vector instructions.
     let (left_chunks, left_rest) = left.as_chunks::<8>();
     let (right_chunks, right_rest) = right.as_chunks::<8>();
@@ -134,7 +137,7 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     sums.iter().sum::<f64>() + left_rest.iter().zip(right_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
-/// Adds `factor · values` to `out`.
+/// Adds `factor · values` to `out`, as far as the shorter goes.
 #[inline(always)]
 pub fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
     // A plain loop: the compiler may leave an iterator's `for_each` outside `vectorised`.
@@ -145,6 +148,7 @@ pub fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
 
 /// Adds `factor · values` to `out`.
 pub fn add_matrix(mut out: ViewMut, factor: f64, values: View) {
+    assert_eq!(out.shape(), values.shape());
     for index in 0..values.ncols() {
         add_scaled(column_mut(out.rb_mut(), index), factor, column(values, index));
     }
@@ -157,6 +161,7 @@ pub fn scale(matrix: ViewMut, factor: f64) {
 
 /// `tr(leftᵀ right)`.
 pub fn inner(left: View, right: View) -> f64 {
+    assert_eq!(left.shape(), right.shape());
     (0..left.ncols()).map(|index| dot(column(left, index), column(right, index))).sum()
 }
 

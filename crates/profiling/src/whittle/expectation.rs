@@ -1,4 +1,4 @@
-//! The exact expectation of the cross-periodogram of masked images, less their hidden modes.
+//! The exact expectation of the cross-periodogram of masked images, less their blind modes.
 //!
 //! With `P = I − U Uᵀ`, the covariance of two sensors' images is `P K P = K − U (KᵀU)ᵀ − (P K U) Uᵀ`.
 //! The first term's periodogram is the transform of the covariance map times the count of pairs at
@@ -10,8 +10,7 @@ use altomo_tomography::System;
 use altomo_tomography::covariance::SeparablePair;
 use rayon::prelude::*;
 
-use super::Field;
-use super::images::Images;
+use super::images::{Field, Images};
 use crate::components::Component;
 
 type Spectrum = Vec<ComplexLanes>;
@@ -106,6 +105,7 @@ impl<'a> Expectation<'a> {
         };
         let spectra: Vec<Vec<Spectrum>> = baselines.par_iter().with_max_len(1).map(of_baseline).collect();
 
+        let noise = self.system.noise_operator();
         let mut sources = vec![];
         for (baseline, spectra) in baselines.iter().zip(&spectra) {
             for (&(first, second), (table, spectrum)) in
@@ -115,7 +115,7 @@ impl<'a> Expectation<'a> {
                 let column = second * channels + table % channels;
                 let scale = match component {
                     Component::Noise(sensor) => f64::from(first == sensor),
-                    _ => 1.0 / (self.system.noise[first] * self.system.noise[second]),
+                    _ => 1.0 / (noise.level(first) * noise.level(second)),
                 };
                 sources.extend((row >= column).then(|| (hermitian::at(row, column), scale, spectrum)));
             }
@@ -135,21 +135,16 @@ impl<'a> Expectation<'a> {
         let (first, second) = baseline.pairs[0];
         let channels = self.images[0].channels;
         let counted = |map: &Vec<f64>| {
-            wrapped_spectrum(
-                self.plan,
-                map.iter().zip(&baseline.counts).map(|(value, count)| value * count),
-                self.side(),
-            )
+            let sums: Vec<f64> =
+                map.iter().zip(&baseline.counts).map(|(value, count)| value * count).collect();
+            self.plan.forward_lags(&sums, 1.0)
         };
         let mut periodograms: Vec<Spectrum> = maps.iter().map(counted).collect();
         if self.modes[first].is_empty() && self.modes[second].is_empty() {
             return periodograms;
         }
         let scale = (self.padded.frequencies().pixels() as f64).recip();
-        let kernels: Vec<Spectrum> = maps
-            .iter()
-            .map(|map| wrapped_spectrum(&self.padded, map.iter().map(|value| value * scale), self.side()))
-            .collect();
+        let kernels: Vec<Spectrum> = maps.iter().map(|map| self.padded.forward_lags(map, scale)).collect();
         let mut subtract = |left: &[Spectrum], right: &[Spectrum]| {
             for (table, periodogram) in periodograms.iter_mut().enumerate() {
                 add_products(periodogram, -1.0, &left[table / channels], &right[table % channels], true);
@@ -161,7 +156,7 @@ impl<'a> Expectation<'a> {
         }
         for [mode, padded] in &self.modes[second] {
             let mut spread = self.convolved(first, padded, &kernels, false);
-            self.images[first].hide(&mut spread);
+            self.images[first].remove_modes(&mut spread);
             subtract(&self.images[first].spectra(self.plan, &spread), mode);
         }
         periodograms
@@ -180,14 +175,12 @@ impl<'a> Expectation<'a> {
             &kernels[if is_transposed { from * images.channels + to } else { to * images.channels + from }]
         };
         let mut values = vec![0.0; images.channels * images.cells()];
-        let mut grid = vec![0.0; images.across().pow(2)];
         for (to, values) in values.chunks_mut(images.cells().max(1)).enumerate() {
             let mut product = self.padded.spectrum();
             for (from, mode) in mode.iter().enumerate() {
                 add_products(&mut product, 1.0, mode, kernel(to, from), is_transposed);
             }
-            self.padded.inverse(&mut grid, images.across(), &product, 1);
-            images.mask.collect(values, &grid);
+            images.mask.transform_back(values, &self.padded, &product, 1);
         }
         values
     }
@@ -205,34 +198,10 @@ fn add_products(sums: &mut Spectrum, sign: f64, left: &Spectrum, right: &Spectru
     );
 }
 
-/// The transform of a map of lags, folded onto a plan's period.
-fn wrapped_spectrum(plan: &Fft2, mut map: impl Iterator<Item = f64>, side: usize) -> Spectrum {
-    let period = plan.frequencies().period[0];
-    let mut spectrum = plan.spectrum();
-    let places: Vec<usize> = (0..side).map(|entry| (entry + period - side / 2) % period).collect();
-    let mut image = vec![0.0; period * period];
-    for row in &places {
-        places.iter().zip(&mut map).for_each(|(column, value)| image[row * period + column] += value);
-    }
-    plan.forward(&mut spectrum, &image, period);
-    spectrum
-}
-
-/// The map of lags whose transform, by a plan wide enough for no lag to wrap, is every `stride`th chunk.
-pub(crate) fn unwrapped_map(plan: &Fft2, spectra: &[ComplexLanes], stride: usize, side: usize) -> Vec<f64> {
-    let period = plan.frequencies().period[0];
-    let mut image = vec![0.0; period * period];
-    plan.inverse(&mut image, period, spectra, stride);
-    let place = |entry: usize| (entry + period - side / 2) % period;
-    (0..side * side)
-        .map(|lag| image[place(lag / side) * period + place(lag % side)] / image.len() as f64)
-        .collect()
-}
-
 /// How many pairs of samples two sensors have at each lag.
 pub(crate) fn pair_counts(padded: &Fft2, first: &Images, second: &Images) -> Vec<f64> {
     let [left, right] =
         [first, second].map(|images| images.spectra(padded, &vec![1.0; images.cells()]).swap_remove(0));
     let product: Spectrum = left.iter().zip(right).map(|(left, right)| left.mul_conj(right)).collect();
-    unwrapped_map(padded, &product, 1, 2 * first.across() - 1).into_iter().map(f64::round).collect()
+    padded.inverse_lags(&product, 1, 2 * first.across() - 1).into_iter().map(f64::round).collect()
 }

@@ -7,6 +7,9 @@ use altomo_geometry::{Kind, Mask, Modes, Sensor};
 use altomo_numerics::dense::{add_scaled, dot};
 use altomo_numerics::{ComplexLanes, Fft2};
 
+/// A Hermitian matrix among all channels at each frequency, chunk after chunk.
+pub(crate) type Field = Vec<ComplexLanes>;
+
 /// One sensor's images.
 #[derive(Clone, PartialEq)]
 pub(crate) struct Images {
@@ -50,7 +53,7 @@ impl Images {
         self.mask.cells().len()
     }
 
-    pub fn hide(&self, values: &mut [f64]) {
+    pub fn remove_modes(&self, values: &mut [f64]) {
         self.modes.iter().for_each(|mode| add_scaled(values, -dot(mode, values), mode));
     }
 
@@ -63,18 +66,16 @@ impl Images {
         let mut curvature = vec![0.0; self.cells()];
         self.lit.spread(&mut grid, values);
         self.mask.collect(&mut curvature, &laplacian(&grid, self.across()));
-        self.hide(&mut curvature);
+        self.remove_modes(&mut curvature);
         self.transform(spectra, plan, &curvature);
     }
 
     /// Transforms the values of the images themselves.
     pub fn transform(&self, spectra: &mut [ComplexLanes], plan: &Fft2, values: &[f64]) {
-        let mut grid = vec![0.0; self.across().pow(2)];
         for (spectrum, values) in
             spectra.chunks_mut(plan.frequencies().chunks()).zip(values.chunks(self.cells().max(1)))
         {
-            self.mask.spread(&mut grid, values);
-            plan.forward(spectrum, &grid, self.across());
+            self.mask.transform(spectrum, plan, values);
         }
     }
 

@@ -7,21 +7,18 @@ mod expectation;
 mod images;
 
 use altomo_numerics::{
-    ComplexLanes, Context, Failure, Fft2, LANES, Lanes, Matrix, Pool, View, dense, fast_length, hermitian,
-    vectorised,
+    Claim, ComplexLanes, Context, Failure, Fft2, LANES, Lanes, Matrix, Pool, View, dense, fast_length,
+    hermitian, vectorised,
 };
 use altomo_tomography::spectrum::EndlessSpectrum;
 use altomo_tomography::{System, ranges};
 use rayon::prelude::*;
 
 use self::expectation::Expectation;
-pub(crate) use self::expectation::{pair_counts, unwrapped_map};
-pub(crate) use self::images::Images;
+pub(crate) use self::expectation::pair_counts;
+pub(crate) use self::images::{Field, Images};
 use crate::components::{Component, Parameters};
 use crate::likelihood::{Detail, Evaluation, Likelihood, evening_factor};
-
-/// A Hermitian matrix among all channels at each frequency, chunk after chunk.
-pub(crate) type Field = Vec<ComplexLanes>;
 
 /// Frames whose spectra are held at a time.
 const FRAMES: usize = 8;
@@ -38,6 +35,7 @@ pub(crate) struct Whittle {
     sensors: Vec<std::ops::Range<usize>>,
     components: Vec<Field>,
     spectra: Pool<Vec<ComplexLanes>>,
+    _claim: Claim,
 }
 
 impl Whittle {
@@ -59,14 +57,16 @@ impl Whittle {
         let field =
             hermitian::entries(images.len() * images[0].channels) * plan.frequencies().chunks() * 2 * LANES;
         context.reserve("the layers' spectra", (components.len() + 14) as f64 * field as f64)?;
+        let _claim = context.claim("the layers' spectra", components.len() as f64 * field as f64)?;
         let components = Expectation::new(system, &images, &plan).fields(components, context)?;
         Ok(Self {
             images,
             plan,
-            units: system.noise.clone(),
+            units: (0..system.guides.len()).map(|star| system.noise_operator().level(star)).collect(),
             sensors: ranges(&system.guides),
             components,
             spectra: Pool::default(),
+            _claim,
         })
     }
 

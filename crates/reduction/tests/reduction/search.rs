@@ -22,7 +22,8 @@ impl<'a> Trial<'a> {
     }
 
     fn best(&self, count: usize, pinned: &[f64], starts: &[Vec<Layer>]) -> Vec<Layer> {
-        let layers = self.reducer.best(count, pinned, starts, Search::Thorough, Context::default()).unwrap();
+        let layers =
+            self.reducer.search(count, pinned, starts, Search::Thorough, Context::default()).unwrap().layers;
         assert!(layers.len() == count && layers.is_sorted_by_key(|layer| layer.height));
         layers
     }
@@ -144,7 +145,7 @@ fn a_quick_search_keeps_what_its_start_had() {
     let truth = natural();
     let trial = Trial::new(&truth);
     let starts = [trial.best(3, &[], &[])];
-    let again = trial.reducer.best(3, &[], &starts, Search::Quick, Context::default()).unwrap();
+    let again = trial.reducer.search(3, &[], &starts, Search::Quick, Context::default()).unwrap().layers;
     assert!(trial.variance(&again) <= trial.variance(&starts[0]) * (1.0 + 1e-9));
 }
 
@@ -154,7 +155,7 @@ fn without_room_for_exact_errors_the_spectrum_comes_close() {
         let trial = Trial::new(&truth);
         let cramped = Reducer::new(&truth, Context::default().with_memory(1e3));
         assert_eq!(cramped.variance(&truth), Ok(None));
-        let layers = cramped.best(3, &[], &[], Search::Thorough, Context::default()).unwrap();
+        let layers = cramped.search(3, &[], &[], Search::Thorough, Context::default()).unwrap().layers;
         assert!(trial.variance(&layers) < 1.03 * trial.variance(&trial.best(3, &[], &[])));
     }
 }
@@ -172,10 +173,10 @@ fn impossible_counts_are_refused_and_a_watcher_cancels() {
     let truth = natural();
     let stop = |_: Progress| ControlFlow::Break(());
     let reducer = Reducer::new(&truth, Context::default());
-    let best = |count, pinned: &[f64], context| reducer.best(count, pinned, &[], Search::Thorough, context);
+    let best = |count, pinned: &[f64], context| reducer.search(count, pinned, &[], Search::Thorough, context);
     assert!(matches!(best(0, &[], Context::default()), Err(Failure::Invalid(_))));
     assert!(matches!(best(1, &[0.0, 5e3], Context::default()), Err(Failure::Invalid(_))));
-    assert_eq!(best(2, &[], Context::default().watched(&stop)), Err(Failure::Cancelled));
+    assert_eq!(best(2, &[], Context::default().watched(&stop)).err(), Some(Failure::Cancelled));
 }
 
 #[test]

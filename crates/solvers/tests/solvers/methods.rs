@@ -204,3 +204,18 @@ fn a_long_step_is_an_error_and_no_data_is_not() {
     case.data[(3, 1)] = f64::NAN;
     assert!(case.solve(&Settings::default()).unwrap_err().to_string().contains("NaN"));
 }
+
+#[test]
+fn conjugate_gradients_that_run_out_say_so() {
+    use altomo_solvers::{Context, Failure, Matrix, View, ViewMut, conjugate_gradients};
+    // A condition of 1e24, with no two eigenvalues alike, needs far more steps than are allowed.
+    let system = |mut out: ViewMut, x: View| {
+        (0..400).for_each(|row| out[(row, 0)] = 1.15f64.powi(row as i32) * x[(row, 0)])
+    };
+    let data = Matrix::full(400, 1, 1.0);
+    let mut solution = Matrix::zeros(400, 1);
+    let copy = |mut out: ViewMut, x: View| out.copy_from(x);
+    let outcome =
+        conjugate_gradients(system, copy, solution.as_mut(), data.as_ref(), 1e-12, Context::default());
+    assert!(matches!(outcome, Err(Failure::Unconverged(_))), "{outcome:?}");
+}

@@ -106,7 +106,7 @@ impl Survey {
     fn empty(record: &Record, frames: Range<usize>) -> Self {
         let instrument = record.instrument.clone();
         let sensor = |(guide, values): (&altomo_geometry::Probe, Range<usize>)| {
-            let watch = guide.sees_air().then(|| Watch::new(guide));
+            let watch = guide.sees_turbulence().then(|| Watch::new(guide));
             SensorSurvey {
                 tally: Tally::new(values.len()),
                 values,

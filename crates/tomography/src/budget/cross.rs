@@ -1,18 +1,15 @@
 //! The covariance that a model assumes between the measurements and a sum over science points.
 
-use altomo_numerics::{Context, Failure, Matrix, View, dense};
+use altomo_numerics::{Context, Failure, Matrix, View};
 
-use super::with_science;
-use crate::kernels::{Side, ThroughGrids, is_by_lag, kernels, matrix_free_values};
-use crate::{Form, Layering, MirrorFit, System};
+use super::sensing::with_science;
+use crate::kernels::{Side, ThroughGrids, matrix_free_values, numbered};
+use crate::likeness::is_by_lag;
+use crate::model::OwnedModel;
+use crate::{Layering, MirrorFit, System};
 
 /// Copies of the science points' values that a batch of draws holds.
 const DRAWS_HELD: f64 = 16.0;
-
-/// The heights and the fractions of the layers that hold any turbulence.
-pub(super) fn occupied(system: &System) -> (Vec<f64>, Vec<f64>) {
-    system.occupied_layers().iter().map(|layer| (layer.height, layer.fraction)).unzip()
-}
 
 /// `C_ys`, with the measurements in units of their noise, as products.
 pub(super) struct Cross<'a> {
@@ -20,16 +17,19 @@ pub(super) struct Cross<'a> {
     mirrors: Option<&'a MirrorFit>,
     /// Absent if maps of lags serve, which hold every scale.
     grids: Option<ThroughGrids<'a>>,
+    direction: usize,
+    /// Those maps, for that direction.
+    lags: Option<OwnedModel>,
 }
 
 /// A mirror answers to every direction at once, and is too smooth to pass the scales that grids lack.
 fn needs_grids(model: &System, mirrors: Option<&MirrorFit>) -> bool {
-    mirrors.is_some() || !is_by_lag(&with_science(model, 0))
+    mirrors.is_some() || !is_by_lag(&with_science(model, 0), Layering::Continuous)
 }
 
 impl<'a> Cross<'a> {
     pub fn most_values(model: &System, mirrors: Option<&MirrorFit>) -> f64 {
-        let (heights, _) = occupied(model);
+        let (heights, _) = model.occupied();
         if !needs_grids(model, mirrors) {
             return matrix_free_values(&with_science(model, 0), &heights, Layering::Continuous);
         }
@@ -40,40 +40,51 @@ impl<'a> Cross<'a> {
     }
 
     pub fn new(model: &'a System, mirrors: Option<&'a MirrorFit>, context: Context) -> Result<Self, Failure> {
-        if !needs_grids(model, mirrors) {
-            return Ok(Self { model, mirrors, grids: None });
-        }
-        let (heights, _) = occupied(model);
-        let mut grids =
-            ThroughGrids::covering(model, &model.targets, &heights, Layering::Continuous, context)?;
-        if mirrors.is_some() {
+        let (heights, _) = model.occupied();
+        let covering =
+            || ThroughGrids::covering(model, &model.targets, &heights, Layering::Continuous, context);
+        let mut grids = needs_grids(model, mirrors).then(covering).transpose()?;
+        if let Some(grids) = grids.as_mut().filter(|_| mirrors.is_some()) {
             grids.aim(&model.targets, context)?;
         }
-        Ok(Self { model, mirrors, grids: Some(grids) })
+        Ok(Self { model, mirrors, grids, direction: 0, lags: None })
     }
 
-    /// The covariance with these sums over one direction's points: of the wavefront, or of the fitted mirrors.
-    pub fn times(&mut self, direction: usize, sums: View, context: Context) -> Result<Matrix, Failure> {
-        let Some(grids) = &mut self.grids else { return by_lag(self.model, direction, sums, context) };
-        let layers: Vec<(usize, f64)> = occupied(self.model).1.into_iter().enumerate().collect();
-        let Some(fit) = self.mirrors else {
-            grids.aim(&self.model.targets[direction..=direction], context)?;
-            return grids.try_product(&layers, Side::Targets, sums, Side::Guides, context);
-        };
-        let over_field = fit.fit_adjoint(dense::product(fit.influence(direction).transpose(), sums));
-        grids.try_product(&layers, Side::Targets, over_field.as_ref(), Side::Guides, context)
+    /// Prepares for sums over the points of this direction.
+    pub fn aim(&mut self, direction: usize, context: Context) -> Result<(), Failure> {
+        self.direction = direction;
+        self.lags = None;
+        match &mut self.grids {
+            Some(_) if self.mirrors.is_some() => {}
+            Some(grids) => grids.aim(&self.model.targets[direction..=direction], context)?,
+            None => {
+                self.lags = Some(OwnedModel::at(
+                    with_science(self.model, direction),
+                    &self.model.occupied().0,
+                    context,
+                )?)
+            }
+        }
+        Ok(())
     }
-}
 
-fn by_lag(model: &System, direction: usize, sums: View, context: Context) -> Result<Matrix, Failure> {
-    let (heights, fractions) = occupied(model);
-    let all = with_science(model, direction);
-    let kernels = kernels(&all, &heights, Layering::Continuous, Form::MatrixFree, context)?;
-    let mut frames = Matrix::zeros(all.measurements(), sums.ncols());
-    let mut products = frames.clone();
-    frames.get_mut(model.measurements().., ..).copy_from(sums);
-    kernels.add_weighted(products.as_mut(), &fractions, frames.as_ref());
-    let mut cross = products.get(..model.measurements(), ..).to_owned();
-    model.whiten(cross.as_mut());
-    Ok(cross)
+    /// The covariance with these sums over that direction's points: of the wavefront, or of the fitted mirrors.
+    pub fn times(&self, sums: View, context: Context) -> Result<Matrix, Failure> {
+        let (_, fractions) = self.model.occupied();
+        if let Some(lags) = &self.lags {
+            let size = self.model.measurements();
+            let mut frames = Matrix::zeros(size + sums.nrows(), sums.ncols());
+            let mut products = frames.clone();
+            frames.get_mut(size.., ..).copy_from(sums);
+            lags.kernels().add_weighted(products.as_mut(), &fractions, frames.as_ref());
+            let mut cross = products.get(..size, ..).to_owned();
+            self.model.whiten(cross.as_mut());
+            return Ok(cross);
+        }
+        let grids = self.grids.as_ref().expect("it has been aimed");
+        let over_field =
+            self.mirrors.map(|fit| fit.fit_adjoint(fit.wavefronts_adjoint(self.direction, sums)));
+        let sums = over_field.as_ref().map_or(sums, Matrix::as_ref);
+        grids.product(&numbered(&fractions), Side::Targets, sums, Side::Guides, context)
+    }
 }

@@ -1,114 +1,238 @@
-//! The error from dense matrices.
+//! The error from dense matrices: of one model in full, or of many with their gradients.
 
-use altomo_numerics::dense::{self, inner, stepwise};
-use altomo_numerics::{Context, Failure, Matrix};
+use std::ops::Range;
+
+use altomo_numerics::dense::{self, column, inner, stepwise};
+use altomo_numerics::{Claim, Context, Failure, Matrix, View};
 
 use super::Residual;
 use crate::covariance::Covariance;
-use crate::{Layering, MirrorFit, Reconstructor, System, ranges};
+use crate::probes::count;
+use crate::{Layering, MirrorFit, Noise, Reconstructor, System};
 
-/// The most values that the exact error takes, with no mirrors.
-pub(super) fn most_values(truth: &System) -> f64 {
-    let guides = &truth.guides;
-    let size = truth.measurements() as f64;
-    let covariance = Covariance::new(truth, Layering::Continuous);
-    let of_direction =
-        covariance.values_of_traces(guides, &truth.targets[..1]) + size * truth.science_points() as f64;
-    let matrices = if truth.targets.len() > 1 { 2.0 } else { 1.0 };
-    Reconstructor::most_values(truth)
-        + matrices * size * size
-        + of_direction.max(covariance.values_of_traces(guides, guides))
+/// The exact error that any model's reconstructor leaves under one true atmosphere.
+pub struct ExactError<'a> {
+    truth: &'a System,
+    covariance: Covariance,
+    uncorrected: f64,
+    /// The true `C_yy + N`; empty for a budget in one direction, which the sum over heights gives anyway.
+    measured: Matrix,
+    /// The true `C_ys` of each batch of directions; none for a budget, which sums it by height.
+    crosses: Vec<Matrix>,
+    _claim: Claim,
 }
 
-pub(super) fn residual(
-    truth: &System,
-    model: &System,
-    mirrors: Option<&MirrorFit>,
-    context: Context,
-) -> Result<Residual, Failure> {
-    let size = truth.measurements();
-    let points = truth.science_points();
-    let heights = truth.profile.heights();
-    let control = (2 * size * mirrors.map_or(0, MirrorFit::commands)) as f64;
-    context
-        .reserve(&format!("the exact error budget of {size} measurements"), most_values(truth) + control)?;
-    let reconstructor = Reconstructor::new(model, context)?;
-    let control = mirrors
-        .map(|fit| fit.transposed(model, &reconstructor, context).map(|control| (fit, control)))
-        .transpose()?;
-    let covariance = Covariance::new(truth, Layering::Continuous);
-    let uncorrected = covariance.mean_variance(&truth.targets[0]);
-    // One direction's error is the field's, which the sum over heights gives anyway.
-    let signal = (truth.targets.len() > 1)
-        .then(|| {
-            covariance.try_among(
-                &truth.guides,
-                &vec![1.0; truth.guides.len()],
-                &truth.occupied_layers(),
-                context,
-            )
-        })
-        .transpose()?;
+impl<'a> ExactError<'a> {
+    /// The most values that one model's budget takes, with no mirrors.
+    pub(crate) fn most_values(truth: &System) -> f64 {
+        let matrices = if truth.targets.len() > 1 { 2.0 } else { 1.0 };
+        most_values(truth, matrices, truth.science_points(), 1)
+    }
 
-    let mut residual = Residual {
-        by_direction: vec![],
-        by_height: vec![uncorrected; heights.len()],
-        noise: 0.0,
-        uncorrected,
-        rounds: vec![],
-        systematic: 0.0,
-    };
-    let mut outer = Matrix::zeros(size, size);
-    for batch in Reconstructor::batches(truth) {
-        context.report("error budget", batch.start, truth.targets.len())?;
-        let mut transposed = match &control {
-            None => reconstructor
-                .try_solved(reconstructor.try_cross(&model.targets[batch.clone()], context)?, context)?,
-            Some(_) => Matrix::zeros(size, batch.len() * points),
+    /// The most values that [`new`](Self::new) and then an error with its gradient take.
+    pub(crate) fn most_values_for_search(truth: &System) -> f64 {
+        let batch = Reconstructor::batches(truth).next().unwrap_or_default().len();
+        most_values(truth, 3.0, truth.science_points() * (truth.targets.len() + 2 * batch), batch)
+    }
+
+    /// Stores the true covariances, so that each model then costs only its own reconstructor.
+    pub fn new(truth: &'a System, context: Context) -> Result<Self, Failure> {
+        let size = truth.measurements() as f64;
+        let claim = context.claim("the true covariances", size * (size + count(&truth.targets) as f64))?;
+        let error = Self::prepared(truth, true, context.prepaid())?;
+        let layers = truth.occupied_layers();
+        let cross = |batch| {
+            error.covariance.try_between(&truth.guides, &truth.targets[batch], &layers, context.prepaid())
         };
-        for (place, direction) in batch.enumerate() {
-            if let Some((fit, control)) = &control {
-                stepwise::add_product(
-                    transposed.subcols_mut(place * points, points),
+        let crosses = Reconstructor::batches(truth).map(cross).collect::<Result<_, _>>()?;
+        Ok(Self { crosses, _claim: claim, ..error })
+    }
+
+    fn prepared(truth: &'a System, stores_measured: bool, context: Context) -> Result<Self, Failure> {
+        let covariance = Covariance::new(truth, Layering::Continuous);
+        let measured = match stores_measured {
+            true => covariance.of_measurements(truth, Noise::unit(&truth.guides), context)?,
+            false => Matrix::new(),
+        };
+        let uncorrected = covariance.mean_variance(&truth.targets[0]);
+        Ok(Self { truth, covariance, uncorrected, measured, crosses: vec![], _claim: Claim::default() })
+    }
+
+    /// The telescope under the true atmosphere.
+    pub fn truth(&self) -> &'a System {
+        self.truth
+    }
+
+    /// The field's mean variance that a model leaves.
+    pub fn variance(&self, model: &System, context: Context) -> Result<f64, Failure> {
+        let reconstructor = Reconstructor::new(model, context.quiet())?;
+        self.over_field(&reconstructor, context, |_, _, _| Ok(()))
+    }
+
+    /// That variance, and how it grows with the model's strength at each of some heights, counted in
+    /// multiples of the true total.
+    ///
+    /// With `Qᵀ = Σ⁻¹ ((C_yy + N) Rᵀ − C_ys)`, a change in the model adds `2⟨Qᵀ, δC_ys⟩ − 2⟨RᵀQ, δC_yy⟩`.
+    pub fn gradient(
+        &self,
+        model: &System,
+        heights: &[f64],
+        context: Context,
+    ) -> Result<(f64, Vec<f64>), Failure> {
+        let reconstructor = Reconstructor::new(model, context.quiet())?;
+        let mut gradient = vec![0.0; heights.len()];
+        let mut outer = Matrix::zeros(self.measured.nrows(), self.measured.nrows());
+        let variance = self.over_field(&reconstructor, context, |batch, rows, excess| {
+            let adjoint = reconstructor.try_solved(excess, context)?;
+            dense::add_scaled(
+                &mut gradient,
+                2.0,
+                &self.with_cross(batch, adjoint.as_ref(), heights, context)?,
+            );
+            stepwise::add_product(outer.as_mut(), rows, adjoint.transpose(), 1.0, context)
+        })?;
+        let symmetric = Matrix::from_fn(outer.nrows(), outer.nrows(), |a, b| outer[(a, b)] + outer[(b, a)]);
+        dense::add_scaled(&mut gradient, -1.0, &self.with_signal(&symmetric, heights, context)?);
+        Ok((variance, gradient))
+    }
+
+    /// The field's mean variance. Each batch's `Rᵀ` is visited, with half the variance's derivative by it.
+    fn over_field(
+        &self,
+        reconstructor: &Reconstructor,
+        context: Context,
+        mut visit: impl FnMut(Range<usize>, View, Matrix) -> Result<(), Failure>,
+    ) -> Result<f64, Failure> {
+        let points = self.truth.science_points();
+        let mut variance = 0.0;
+        for (batch, cross) in Reconstructor::batches(self.truth).zip(&self.crosses) {
+            let rows = self.rows(reconstructor, batch.clone(), context)?;
+            let mut excess = stepwise::product(self.measured.as_ref(), rows.as_ref(), context)?;
+            for (place, &weight) in self.truth.weights[batch.clone()].iter().enumerate() {
+                let [own, cross] = [&rows, cross].map(|all| all.subcols(place * points, points));
+                let mut excess = excess.subcols_mut(place * points, points);
+                variance += weight * self.in_direction(own, excess.as_ref(), inner(own, cross));
+                dense::add_matrix(excess.as_mut(), -1.0, cross);
+                dense::scale(excess, weight / points as f64);
+            }
+            visit(batch, rows.as_ref(), excess)?;
+        }
+        Ok(variance)
+    }
+
+    /// What the reconstructor of `model`, and then any mirrors, leave in each direction and from each height.
+    pub(super) fn budget(
+        truth: &'a System,
+        model: &System,
+        mirrors: Option<&MirrorFit>,
+        context: Context,
+    ) -> Result<Residual, Failure> {
+        let size = truth.measurements();
+        let control = (2 * size * mirrors.map_or(0, MirrorFit::commands)) as f64;
+        context.reserve(
+            &format!("the exact error budget of {size} measurements"),
+            Self::most_values(truth) + control,
+        )?;
+        let reconstructor = Reconstructor::new(model, context)?;
+        let control = mirrors.map(|fit| fit.transposed(model, &reconstructor, context)).transpose()?;
+        let error = Self::prepared(truth, truth.targets.len() > 1, context)?;
+        let points = truth.science_points();
+        let rows = |batch: Range<usize>| {
+            let Some((fit, control)) = mirrors.zip(control.as_ref()) else {
+                return error.rows(&reconstructor, batch, context);
+            };
+            let mut rows = Matrix::zeros(size, batch.len() * points);
+            for (place, direction) in batch.enumerate() {
+                fit.add_wavefront_rows(
+                    rows.subcols_mut(place * points, points),
+                    direction,
                     control.as_ref(),
-                    fit.influence(direction).transpose(),
-                    1.0,
                     context,
                 )?;
             }
-            let own = transposed.subcols(place * points, points);
-            let weight = truth.weights[direction];
-            let noisy = ranges(&truth.guides).into_iter().zip(&truth.noise);
-            let noise =
-                noisy.map(|(rows, noise)| noise * noise * own.get(rows, ..).squared_norm_l2()).sum::<f64>()
-                    / points as f64;
-            let cross = covariance
-                .traces(&truth.guides, &truth.targets[direction..=direction], own)
-                .try_at(&heights, context)?;
-            if let Some(signal) = &signal {
-                let passed = inner(own, stepwise::product(signal.as_ref(), own, context)?.as_ref());
-                let gained = dense::dot(&cross, &truth.profile.fractions());
-                residual.by_direction.push(uncorrected + noise + (passed - 2.0 * gained) / points as f64);
+            Ok(rows)
+        };
+        error.by_height(rows, context)
+    }
+
+    /// The budget of the reconstructor whose `Rᵀ` is `rows` for each batch of directions.
+    fn by_height(
+        &self,
+        rows: impl Fn(Range<usize>) -> Result<Matrix, Failure>,
+        context: Context,
+    ) -> Result<Residual, Failure> {
+        let truth = self.truth;
+        let points = truth.science_points();
+        let heights = truth.profile.heights();
+        let fractions = truth.profile.fractions();
+        let mut residual = Residual::empty(truth.targets.len(), heights.len(), self.uncorrected);
+        let mut outer = Matrix::zeros(truth.measurements(), truth.measurements());
+        for batch in Reconstructor::batches(truth) {
+            context.report("error budget", batch.start, truth.targets.len())?;
+            let rows = rows(batch.clone())?;
+            for (place, direction) in batch.enumerate() {
+                let own = rows.subcols(place * points, points);
+                let share = truth.weights[direction] / points as f64;
+                let gained = self.with_cross(direction..direction + 1, own, &heights, context)?;
+                if truth.targets.len() > 1 {
+                    let passed = stepwise::product(self.measured.as_ref(), own, context)?;
+                    residual.by_direction[direction] =
+                        self.in_direction(own, passed.as_ref(), dense::dot(&gained, &fractions));
+                }
+                let noise = (0..points).map(|point| truth.noise_operator().variance_of(column(own, point)));
+                residual.noise += share * noise.sum::<f64>();
+                dense::add_scaled(&mut residual.by_height, -2.0 * share, &gained);
+                stepwise::add_lower_product(outer.as_mut(), own, own.transpose(), share, context)?;
             }
-            residual.noise += weight * noise;
-            dense::add_scaled(&mut residual.by_height, -2.0 * weight / points as f64, &cross);
-            stepwise::add_lower_product(
-                outer.as_mut(),
-                own,
-                own.transpose(),
-                weight / points as f64,
-                context,
-            )?;
         }
+        dense::mirror_lower(&mut outer);
+        let passed = self.with_signal(&outer, &heights, context)?;
+        residual.by_height.iter_mut().zip(passed).for_each(|(sum, passed)| *sum += self.uncorrected + passed);
+        if truth.targets.len() == 1 {
+            residual.by_direction[0] = residual.under(&fractions);
+        }
+        Ok(residual)
     }
-    dense::mirror_lower(&mut outer);
-    dense::add_scaled(
-        &mut residual.by_height,
-        1.0,
-        &covariance.symmetric_traces(&truth.guides, outer.as_ref()).try_at(&heights, context)?,
-    );
-    if signal.is_none() {
-        residual.by_direction.push(residual.under(&truth.profile.fractions()));
+
+    /// `Rᵀ` for a batch of directions.
+    fn rows(
+        &self,
+        reconstructor: &Reconstructor,
+        batch: Range<usize>,
+        context: Context,
+    ) -> Result<Matrix, Failure> {
+        reconstructor.try_solved(reconstructor.try_cross(&self.truth.targets[batch], context)?, context)
     }
-    Ok(residual)
+
+    /// One direction's variance, from its `Rᵀ`, `(C_yy + N) Rᵀ` and `⟨Rᵀ, C_ys⟩`.
+    fn in_direction(&self, rows: View, passed: View, gained: f64) -> f64 {
+        self.uncorrected + (inner(rows, passed) - 2.0 * gained) / rows.ncols() as f64
+    }
+
+    /// `⟨weights, C_ys⟩` in some directions, for the whole atmosphere at each height.
+    fn with_cross(
+        &self,
+        directions: Range<usize>,
+        weights: View,
+        heights: &[f64],
+        context: Context,
+    ) -> Result<Vec<f64>, Failure> {
+        self.covariance
+            .traces(&self.truth.guides, &self.truth.targets[directions], weights)
+            .try_at(heights, context)
+    }
+
+    /// `⟨weights, C_yy⟩` for symmetric weights, likewise.
+    fn with_signal(&self, weights: &Matrix, heights: &[f64], context: Context) -> Result<Vec<f64>, Failure> {
+        self.covariance.symmetric_traces(&self.truth.guides, weights.as_ref()).try_at(heights, context)
+    }
+}
+
+/// A reconstructor, so many more square `matrices` and `columns` of measurements, and traces with so many `directions`.
+fn most_values(truth: &System, matrices: f64, columns: usize, directions: usize) -> f64 {
+    let size = truth.measurements() as f64;
+    let covariance = Covariance::new(truth, Layering::Continuous);
+    let traces = [&truth.guides[..], &truth.targets[..directions]]
+        .map(|probes| covariance.values_of_traces(&truth.guides, probes));
+    Reconstructor::most_values(truth) + size * (matrices * size + columns as f64) + traces[0].max(traces[1])
 }

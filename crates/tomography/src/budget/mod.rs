@@ -5,16 +5,17 @@
 
 mod cross;
 mod exact;
+mod residual;
 mod sampled;
+mod sensing;
 mod variance;
 
-use altomo_geometry::Probe;
 use altomo_numerics::{Context, Failure};
 
-use crate::{MirrorFit, System};
+pub use self::exact::ExactError;
+pub use self::residual::Residual;
+use crate::{Form, MirrorFit, Planner, System};
 
-/// Floating-point operations, about half a minute's, up to which the error is computed exactly.
-const MOST_EXACT_WORK: f64 = 3e12;
 /// Random draws where the caller names no number; on a large telescope they give about 0.5%.
 const DEFAULT_DRAWS: usize = 24;
 
@@ -31,39 +32,11 @@ pub enum Effort {
 impl Effort {
     /// Exact if that is quick and fits in memory.
     pub fn for_system(system: &System, context: Context) -> Self {
-        let size = system.measurements() as f64;
-        let rows = (system.science_points() * system.targets.len()) as f64;
-        let is_quick = size * size * (size / 3.0 + 5.0 * rows) <= MOST_EXACT_WORK;
-        let commands: usize = system.mirrors.iter().map(|mirror| mirror.mask.cells().len()).sum();
-        let control = 2.0 * size * commands as f64;
-        if is_quick && context.reserve("", exact::most_values(system) + control).is_ok() {
-            Self::Exact
-        } else {
-            Self::MonteCarlo(DEFAULT_DRAWS)
+        match Planner::new(system, context).budgeting() {
+            Form::Dense => Self::Exact,
+            Form::MatrixFree => Self::MonteCarlo(DEFAULT_DRAWS),
         }
     }
-}
-
-/// Variances of the residual wavefront, in m², without the modes that the targets are blind to.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Residual {
-    /// In each science direction.
-    pub by_direction: Vec<f64>,
-    /// The field's mean, if all the turbulence were in each of the true layers and there were no noise.
-    pub by_height: Vec<f64>,
-    /// The part of the field's mean that is the sensors' noise.
-    pub noise: f64,
-    /// With no correction.
-    pub uncorrected: f64,
-    /// Monte Carlo only: each round of draws' own estimate of the field's mean.
-    ///
-    /// The draws depend only on the telescope, so two models' rounds can be compared one by one.
-    pub rounds: Vec<f64>,
-    /// Monte Carlo only: the bias to allow for in the field's mean, which more draws do not lessen.
-    ///
-    /// It is that of the layer grids. Wavefront sensors that sample the air as the science points do need none.
-    pub systematic: f64,
 }
 
 impl Residual {
@@ -76,7 +49,7 @@ impl Residual {
         context: Context,
     ) -> Result<Self, Failure> {
         let mut residual = match effort {
-            Effort::Exact => exact::residual(truth, model, mirrors, context)?,
+            Effort::Exact => ExactError::budget(truth, model, mirrors, context)?,
             Effort::MonteCarlo(draws) => sampled::residual(truth, model, mirrors, draws, context)?,
         };
         if !residual.by_direction.iter().chain(&residual.by_height).all(|variance| variance.is_finite()) {
@@ -90,32 +63,4 @@ impl Residual {
             .for_each(|variance| *variance = variance.max(0.0));
         Ok(residual)
     }
-
-    /// The field's mean under layers of these strengths, as multiples of the true total.
-    pub fn under(&self, strengths: &[f64]) -> f64 {
-        self.noise + altomo_numerics::dense::dot(&self.by_height, strengths)
-    }
-}
-
-/// The system with these probes as its sensors, each with unit noise.
-fn sensing(system: &System, guides: Vec<Probe>) -> System {
-    System {
-        noise: vec![1.0; guides.len()],
-        guides,
-        targets: system.targets[..1].to_vec(),
-        weights: vec![1.0],
-        mirrors: vec![],
-        profile: system.profile.clone(),
-        ..*system
-    }
-}
-
-/// The guides and then one science direction, as sensors with unit noise.
-fn with_science(system: &System, direction: usize) -> System {
-    sensing(system, [&system.guides, &system.targets[direction..=direction]].concat())
-}
-
-/// The science points as the only sensor.
-fn science_alone(system: &System) -> System {
-    sensing(system, system.targets[..1].to_vec())
 }

@@ -8,12 +8,12 @@ use altomo_numerics::dense::{self, dot};
 use altomo_numerics::{Context, Failure, Matrix, Random};
 
 use super::Residual;
-use super::cross::{Cross, occupied};
+use super::cross::Cross;
 use super::variance::{TrueVariance, Variance};
 use crate::covariance::Covariance;
-use crate::kernels::{kernels, matrix_free_values};
-use crate::reconstructor::SOLVE_TOLERANCE;
-use crate::{Form, Layering, MirrorFit, System};
+use crate::kernels::matrix_free_values;
+use crate::reconstructor_plan::SOLVE_TOLERANCE;
+use crate::{Form, LayerModel, Layering, MirrorFit, System};
 
 /// Each direction is drawn at least this often, so that the scatter can be told.
 const LEAST_ROUNDS: usize = 4;
@@ -34,7 +34,7 @@ pub(super) fn residual(
     let points = truth.science_points();
     let fractions = truth.profile.fractions();
     let rounds = draws.div_ceil(directions).max(LEAST_ROUNDS);
-    let (heights, weights) = occupied(model);
+    let (heights, weights) = model.occupied();
     // Much of this is scratch space, which no later check would see coming.
     let what = format!("the error of {} measurements in {directions} directions", truth.measurements());
     context.reserve(
@@ -43,32 +43,28 @@ pub(super) fn residual(
             + Cross::most_values(model, mirrors)
             + TrueVariance::most_values(truth),
     )?;
-    let kernels = kernels(model, &heights, Layering::Continuous, Form::MatrixFree, context)?;
-    let solver = kernels.try_system(&weights, context)?;
+    let layers = LayerModel::new(model, &heights, Layering::Continuous, Form::MatrixFree, context)?;
+    let solver = layers.kernels().try_system(&weights, context)?;
     let mut cross = Cross::new(model, mirrors, context)?;
     let mut true_variance = TrueVariance::new(truth, context)?;
 
     let uncorrected = Covariance::new(truth, Layering::Continuous).mean_variance(&truth.targets[0]);
-    let by_height = vec![0.0; fractions.len()];
-    let mut residual = Residual {
-        by_direction: vec![0.0; directions],
-        by_height,
-        noise: 0.0,
-        uncorrected,
-        rounds: vec![0.0; rounds],
-        systematic: 0.0,
-    };
+    let mut residual =
+        Residual { rounds: vec![0.0; rounds], ..Residual::empty(directions, fractions.len(), uncorrected) };
     let all: Vec<usize> = (0..rounds).collect();
     for (direction, &weight) in truth.weights.iter().enumerate() {
+        cross.aim(direction, context)?;
+        true_variance.aim(direction, context)?;
         for batch in all.chunks(rounds.div_ceil(rounds / BATCH)) {
             context.report("Monte Carlo", direction * rounds + batch[0], directions * rounds)?;
             let signs = draw_signs(truth, direction, batch);
-            let cross = cross.times(direction, signs.as_ref(), context)?;
+            let cross = cross.times(signs.as_ref(), context)?;
             let mut answers = Matrix::zeros(cross.nrows(), cross.ncols());
             solver.solve(answers.as_mut(), cross.as_ref(), SOLVE_TOLERANCE / 100.0, context.quiet())?;
-            model.whiten(answers.as_mut());
-            let variances = true_variance.of(direction, signs.as_ref(), answers.as_ref(), context)?;
-            for (Variance { noise, by_height, unresolved }, &round) in variances.into_iter().zip(batch) {
+            model.noise_operator().whiten_columns_adjoint(answers.as_mut());
+            for (draw, &round) in batch.iter().enumerate() {
+                let Variance { noise, by_height, unresolved } =
+                    true_variance.of(signs.as_ref(), answers.as_ref(), draw, context)?;
                 let share = 1.0 / (rounds * points) as f64;
                 let total = noise + dot(&by_height, &fractions);
                 residual.by_direction[direction] += share * total;
@@ -88,7 +84,7 @@ fn draw_signs(truth: &System, direction: usize, rounds: &[usize]) -> Matrix {
     for (own, &round) in dense::columns_mut(signs.as_mut()).into_iter().zip(rounds) {
         let mut random = Random::new(0).branch(direction).branch(round);
         own.fill_with(|| random.normal().signum());
-        truth.targets[direction].sensor.hide(own);
+        truth.targets[direction].sensor.remove_blind_modes(own);
     }
     signs
 }

@@ -1,9 +1,9 @@
 //! The covariance of any two sensors, through points on their outlines.
 
-use altomo_geometry::{Interpolation, Lattice, Probe, Projection, WeightedPoints};
+use altomo_geometry::{Footprint, Interpolation, Lattice, Projection, Sensor, WeightedPoints};
 use altomo_numerics::{Context, Failure, ViewMut, dense};
 
-use super::Covariance;
+use super::{Covariance, Crossing};
 
 /// Gauss points along an edge, on the two sides of a pair.
 ///
@@ -11,32 +11,27 @@ use super::Covariance;
 /// nearly equal sensors, and could leave a matrix that is not positive definite.
 const ORDERS: [usize; 2] = [4, 5];
 
-fn points_of(covariance: &Covariance, probe: &Probe, height: f64, order: usize) -> Option<WeightedPoints> {
-    let footprint = probe.source.footprint(height)?;
+fn points_of(covariance: &Covariance, sensor: &Sensor, footprint: Footprint, order: usize) -> WeightedPoints {
     let on_grid = |grid: Lattice| {
-        let lattice = Lattice::covering(probe.sensor.bounds(footprint), grid.origin[0], grid.pitch, 0);
-        Projection::new(&probe.sensor, footprint, lattice, Interpolation::Linear).weighted_nodes()
+        let lattice = Lattice::covering(sensor.bounds(footprint), grid.origin[0], grid.pitch, 0);
+        Projection::new(sensor, footprint, lattice, Interpolation::Linear).weighted_nodes()
     };
-    Some(covariance.grid.map_or_else(|| probe.sensor.quadrature(footprint, order), on_grid))
+    covariance.grid.map_or_else(|| sensor.quadrature(footprint, order), on_grid)
 }
 
-/// Adds `weight` times the covariance for a whole atmosphere at one height to `out`.
+/// Adds the covariance from one crossing to `out`.
 pub(super) fn add(
     out: ViewMut,
     covariance: &Covariance,
-    probes: [&Probe; 2],
-    height: f64,
-    weight: f64,
+    sensors: [&Sensor; 2],
+    Crossing { footprints, fraction }: Crossing,
     context: Context,
 ) -> Result<(), Failure> {
-    let [Some(first), Some(second)] =
-        [0, 1].map(|side| points_of(covariance, probes[side], height, ORDERS[side]))
-    else {
-        return Ok(());
-    };
+    let [first, second] =
+        [0, 1].map(|side| points_of(covariance, sensors[side], footprints[side], ORDERS[side]));
     let mut users = vec![vec![]; second.points.len()];
     for (column, row) in second.rows.iter().enumerate() {
-        row.iter().for_each(|&(point, share)| users[point].push((column, weight * share)));
+        row.iter().for_each(|&(point, share)| users[point].push((column, fraction * share)));
     }
     let table = covariance.table();
     let mut columns = dense::columns_mut(out);

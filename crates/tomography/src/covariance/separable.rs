@@ -1,11 +1,12 @@
 //! The covariance of two sensors that are in line, as one table for each two channels.
 
-use altomo_geometry::{Probe, Response};
+use altomo_geometry::{Footprint, Probe, Response, Sensor, Source};
 use altomo_numerics::dense::{self, add_product_serial, view, view_mut};
 use altomo_numerics::{View, ViewMut};
+use altomo_turbulence::Layer;
 
-use super::Covariance;
 use super::axis::{self, Pairing};
+use super::{Covariance, Crossing};
 
 /// Two probes whose grids share their axes.
 ///
@@ -13,7 +14,9 @@ use super::axis::{self, Pairing};
 /// then the second's. A table of lags has the first probe's sample less the second's, from the
 /// most negative.
 pub struct SeparablePair<'a> {
-    probes: [&'a Probe; 2],
+    sensors: [&'a Sensor; 2],
+    /// What they look at, for [`factors`](Self::factors) by height.
+    sources: [Source; 2],
     pairing: Pairing,
     /// For each axis, each table's two responses.
     responses: [Vec<[Response; 2]>; 2],
@@ -23,25 +26,61 @@ pub struct SeparablePair<'a> {
 #[derive(Default)]
 pub struct Factors(Vec<[Vec<f64>; 2]>);
 
+/// How two footprints' scales compare, from the simplest case.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Scales {
+    One,
+    Equal,
+    Unequal,
+}
+
+impl Scales {
+    pub fn of([first, second]: [Footprint; 2]) -> Self {
+        Self::from(first.scale == second.scale, first.scale == 1.0)
+    }
+
+    fn from(are_equal: bool, is_one: bool) -> Self {
+        match (are_equal, is_one) {
+            (true, true) => Self::One,
+            (true, false) => Self::Equal,
+            (false, _) => Self::Unequal,
+        }
+    }
+}
+
 impl<'a> SeparablePair<'a> {
     /// `None` for a tip-tilt sensor, for sensors turned against each other, or against a layer grid.
     pub fn new(covariance: &Covariance, first: &'a Probe, second: &'a Probe) -> Option<Self> {
-        let left = first.sensor.responses()?;
-        let right = second.sensor.responses()?;
-        let rotation = if covariance.grid.is_some() { 0.0 } else { first.sensor.rotation() };
-        if first.sensor.rotation() != rotation || second.sensor.rotation() != rotation {
+        let sources = [first.source, second.source];
+        let scales =
+            Scales::from(sources[0].altitude == sources[1].altitude, sources[0].altitude.is_infinite());
+        Some(Self { sources, ..Self::of_sensors(covariance, [&first.sensor, &second.sensor], scales)? })
+    }
+
+    pub(super) fn of_sensors(
+        covariance: &Covariance,
+        sensors: [&'a Sensor; 2],
+        scales: Scales,
+    ) -> Option<Self> {
+        let [first, second] = sensors;
+        let left = first.responses()?;
+        let right = second.responses()?;
+        let rotation = if covariance.grid.is_some() { 0.0 } else { first.rotation() };
+        if first.rotation() != rotation || second.rotation() != rotation {
             return None;
         }
-        let has_pitch = |pitch: f64| (first.sensor.pitch() / pitch - 1.0).abs() < 1e-12;
-        let keeps_to_grid =
-            covariance.grid.is_none_or(|grid| has_pitch(grid.pitch) && first.source.altitude.is_infinite());
-        let by_lag = has_pitch(second.sensor.pitch())
-            && first.source.altitude == second.source.altitude
-            && keeps_to_grid;
+        let has_pitch = |pitch: f64| (first.pitch() / pitch - 1.0).abs() < 1e-12;
+        let keeps_to_grid = covariance.grid.is_none_or(|grid| has_pitch(grid.pitch) && scales == Scales::One);
+        let by_lag = has_pitch(second.pitch()) && scales != Scales::Unequal && keeps_to_grid;
         let along =
             |axis: usize| left.iter().flat_map(|a| right.iter().map(move |b| [a[axis], b[axis]])).collect();
-        let pairing = Pairing { samples: [first, second].map(|probe| probe.sensor.mask().across()), by_lag };
-        Some(Self { probes: [first, second], pairing, responses: [along(0), along(1)] })
+        let pairing = Pairing { samples: sensors.map(|sensor| sensor.mask().across()), by_lag };
+        Some(Self {
+            sensors,
+            sources: [Source::natural([0.0; 2]); 2],
+            pairing,
+            responses: [along(0), along(1)],
+        })
     }
 
     /// Whether the tables are maps of lags.
@@ -67,11 +106,16 @@ impl<'a> SeparablePair<'a> {
 
     /// The factors for a whole atmosphere at one height.
     pub fn factors(&self, covariance: &Covariance, height: f64) -> Factors {
-        let [Some(first), Some(second)] =
-            self.probes.map(|probe| Some(probe.sensor.rulers(probe.source.footprint(height)?)))
-        else {
-            return Factors::default();
-        };
+        let crossing = Crossing::of(self.sources, Layer { height, fraction: 1.0 });
+        crossing.map(|crossing| self.factors_over(covariance, crossing.footprints)).unwrap_or_default()
+    }
+
+    /// The factors for a whole atmosphere in one layer, where the light crosses it in these footprints.
+    ///
+    /// For maps of lags they must be of one scale.
+    pub fn factors_over(&self, covariance: &Covariance, footprints: [Footprint; 2]) -> Factors {
+        assert!(!self.is_by_lag() || Scales::of(footprints) != Scales::Unequal, "lags need one scale");
+        let [first, second] = [0, 1].map(|side| self.sensors[side].rulers(footprints[side]));
         let terms = &covariance.gaussians;
         let [along_x, along_y] = [0, 1].map(|axis| {
             let rulers = [first[axis], second[axis]];
@@ -83,7 +127,7 @@ impl<'a> SeparablePair<'a> {
                 None => axis::continuous(self.pairing, rulers, responses, terms),
             }
         });
-        let gain = self.probes[0].sensor.gain() * self.probes[1].sensor.gain();
+        let gain = self.sensors[0].gain() * self.sensors[1].gain();
         let scale_and_prune = |(mut x, mut y): (Vec<f64>, Vec<f64>)| {
             let is_zero = |column: &[f64]| column.iter().all(|&value| value == 0.0);
             let pairs = x.chunks(self.side()).zip(y.chunks(self.side()));
@@ -121,18 +165,17 @@ impl<'a> SeparablePair<'a> {
     /// Calls `visit(table, entry, row, column, length)` for runs that are unbroken in table and matrix.
     #[inline]
     fn for_each_run(&self, mut visit: impl FnMut(usize, usize, usize, usize, usize)) {
-        let [first, second] = self.probes.map(|probe| &probe.sensor);
+        let [first, second] = self.sensors;
         let side = self.side();
-        let runs: Vec<&[[usize; 2]]> = first.mask().cells().chunk_by(|a, b| *b == [a[0] + 1, a[1]]).collect();
         let columns = (0..second.channels())
             .flat_map(|channel| second.mask().cells().iter().map(move |cell| (channel, cell)));
         for (column, (second_channel, &[x, y])) in columns.enumerate() {
             let offset = self.pairing.offset(x) + side * self.pairing.offset(y);
             let mut row = 0;
             for table in (0..first.channels()).map(|channel| channel * second.channels() + second_channel) {
-                for run in &runs {
-                    visit(table, offset + run[0][0] + side * run[0][1], row, column, run.len());
-                    row += run.len();
+                for ([u, v], places) in first.mask().runs() {
+                    visit(table, offset + u + side * v, row, column, places.len());
+                    row += places.len();
                 }
             }
         }

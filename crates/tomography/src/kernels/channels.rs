@@ -23,7 +23,6 @@ pub(super) struct Channel<'a> {
 pub(super) struct Channels<'a> {
     pub channels: Vec<Channel<'a>>,
     pub plan: Fft2,
-    across: usize,
     spectra: Pool<Vec<ComplexLanes>>,
 }
 
@@ -43,7 +42,7 @@ impl<'a> Channels<'a> {
         };
         let across = system.guides[guides[0]].sensor.mask().across();
         let plan = Fft2::new([fast_length(across + (padding * (across - 1) as f64).ceil() as usize); 2]);
-        Self { channels: guides.iter().flat_map(of_guide).collect(), plan, across, spectra: Pool::default() }
+        Self { channels: guides.iter().flat_map(of_guide).collect(), plan, spectra: Pool::default() }
     }
 
     pub fn count(&self) -> usize {
@@ -68,9 +67,8 @@ impl<'a> Channels<'a> {
         let chunks = self.layout().chunks();
         self.with_spectra(|spectra| {
             spectra.par_chunks_mut(chunks).zip(&self.channels).for_each(|(spectrum, channel)| {
-                let mut image = vec![0.0; self.across * self.across];
-                channel.sensor.mask().spread(&mut image, &frame[channel.start..]);
-                self.plan.forward(spectrum, &image, self.across);
+                let mask = channel.sensor.mask();
+                mask.transform(spectrum, &self.plan, &frame[channel.start..][..mask.cells().len()]);
             });
             work(Spectra { values: spectra, chunks })
         })
@@ -95,9 +93,7 @@ impl<'a> Channels<'a> {
             });
             self.parts(frame).into_par_iter().zip(&self.channels).enumerate().for_each(
                 |(index, (values, channel))| {
-                    let mut image = vec![0.0; self.across * self.across];
-                    self.plan.inverse(&mut image, self.across, &products[index..], count);
-                    channel.sensor.mask().collect(values, &image);
+                    channel.sensor.mask().transform_back(values, &self.plan, &products[index..], count);
                 },
             );
         });

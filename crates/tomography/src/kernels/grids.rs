@@ -1,266 +1,15 @@
-//! Covariances of any mix of sensors, through layer grids with `C` applied by FFT.
-//!
-//! For the paper's grid layers this is exact. A continuous layer is stood in for by a finer grid
-//! with cubic interpolation, and what that [loses](super::unresolved) is put back.
+//! Kernels of any mix of sensors, through layer grids.
 
-use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
-
-use altomo_geometry::{Interpolation, Lattice, Probe, StackedProjection};
-use altomo_numerics::dense::{self, column, column_mut};
-use altomo_numerics::{Context, Failure, Matrix, Pool, View, ViewMut};
+use altomo_numerics::dense::{self, column};
+use altomo_numerics::{Context, Failure, Matrix, View, ViewMut};
 use altomo_solvers::{LayerKernels, SystemSolver};
-use altomo_turbulence::{LatticeCovariance, RadialTable};
 use rayon::prelude::*;
 
 use super::iterative::IterativeSystem;
 use super::preconditioner::Approximation;
-use super::unresolved::Unresolved;
-use crate::system::{count, hide, seen};
-use crate::{Layering, System, busy_threads, uncancelled};
+use super::through_grids::{Side, ThroughGrids, numbered};
+use crate::{Layering, System, uncancelled};
 
-/// Nodes to each step of the finest sensor, where a grid stands in for a continuous layer.
-const REFINEMENT: usize = 3;
-/// Nodes across the pupil at least: tip-tilt sensors alone would leave it with three.
-const LEAST_NODES_ACROSS: usize = 20;
-/// A lattice beyond any memory, for which even the search for an FFT length would be slow.
-const MOST_NODES: f64 = 1e11;
-/// Values that the layers' parts of one frame may take before they are summed.
-const PART_VALUES: usize = 2 << 20;
-
-/// Layers as the guide stars, and some other probes, see them.
-pub(crate) struct ThroughGrids<'a> {
-    system: &'a System,
-    targets: &'a [Probe],
-    pub layers: Vec<GridLayer<'a>>,
-    method: Interpolation,
-    unresolved: Unresolved,
-    fields: Pool<Vec<f64>>,
-}
-
-pub(crate) struct GridLayer<'a> {
-    height: f64,
-    pub lattice: Lattice,
-    pub guides: StackedProjection<'a>,
-    pub targets: StackedProjection<'a>,
-    covariance: Arc<LatticeCovariance>,
-}
-
-impl GridLayer<'_> {
-    /// Replaces a field by `C` times it.
-    pub fn correlate(&self, field: &mut [f64]) {
-        self.covariance.apply(field, self.lattice.shape[0]);
-    }
-
-    /// `fieldᵀ C field`.
-    pub fn energy(&self, field: &[f64]) -> f64 {
-        self.covariance.energy(field, self.lattice.shape[0])
-    }
-}
-
-/// Each layer's lattice under the guides and the targets, and how values are continued between its nodes.
-fn lattices(
-    system: &System,
-    targets: &[Probe],
-    heights: &[f64],
-    layering: Layering,
-) -> (Vec<Lattice>, Interpolation) {
-    let (refinement, method) = match layering {
-        Layering::Grid => (1, Interpolation::Linear),
-        Layering::Continuous => (
-            REFINEMENT.max(LEAST_NODES_ACROSS.div_ceil(system.finest().mask().across())),
-            Interpolation::Cubic,
-        ),
-    };
-    let lattice = |&height: &f64| {
-        system.lattice(seen(system.guides.iter().chain(targets), height), refinement, method.margin())
-    };
-    (heights.iter().map(lattice).collect(), method)
-}
-
-/// About the values that the projections of these probes onto a lattice of this `pitch` take.
-fn projection_values(probes: &[Probe], pitch: f64) -> f64 {
-    let of_probe = |Probe { sensor, .. }: &Probe| match sensor.responses() {
-        Some(channels) if sensor.rotation() == 0.0 => {
-            let taps = 7.0 * sensor.mask().across() as f64 + sensor.pupil().diameter / pitch + 20.0;
-            2.0 * channels.len() as f64 * taps
-        }
-        // Points along each edge, and their weights in each value.
-        Some(_) => 60.0 * sensor.values() as f64,
-        None => 2000.0,
-    };
-    probes.iter().map(of_probe).sum()
-}
-
-impl<'a> ThroughGrids<'a> {
-    pub fn new(
-        system: &'a System,
-        targets: &'a [Probe],
-        heights: &[f64],
-        layering: Layering,
-        context: Context,
-    ) -> Result<Self, Failure> {
-        let values = Self::most_values(system, targets, heights, layering);
-        context.reserve("the layer grids", values + Self::values_to_aim(system, targets, heights.len()))?;
-        let mut grids = Self::covering(system, targets, heights, layering, context)?;
-        grids.aim(targets, context)?;
-        Ok(grids)
-    }
-
-    /// The most values that grids which cover these targets take, before they are aimed at any.
-    pub fn most_values(system: &System, targets: &[Probe], heights: &[f64], layering: Layering) -> f64 {
-        let (lattices, _) = lattices(system, targets, heights, layering);
-        let nodes = |shape: [usize; 2]| shape[0] as f64 * shape[1] as f64;
-        let largest = lattices.iter().map(|lattice| nodes(lattice.shape)).fold(0.0, f64::max);
-        if largest > MOST_NODES {
-            return 16.0 * largest;
-        }
-        let periods: HashSet<_> =
-            lattices.iter().map(|lattice| LatticeCovariance::period_for(lattice.shape)).collect();
-        // A plan keeps its spectrum, and the scratch space of each thread that has used it.
-        let plans = (0.5 + 2.0 * busy_threads()) * periods.into_iter().map(nodes).sum::<f64>();
-        let guides = lattices.iter().map(|lattice| projection_values(&system.guides, lattice.pitch));
-        plans + 3.0 * busy_threads() * largest + guides.sum::<f64>()
-    }
-
-    /// The values that aiming at these targets adds.
-    pub fn values_to_aim(system: &System, targets: &[Probe], layers: usize) -> f64 {
-        layers as f64 * projection_values(targets, system.finest().pitch() / REFINEMENT as f64)
-    }
-
-    /// Grids that can be [aimed](Self::aim) at any of the targets. The caller has seen to the memory.
-    pub fn covering(
-        system: &'a System,
-        targets: &[Probe],
-        heights: &[f64],
-        layering: Layering,
-        context: Context,
-    ) -> Result<Self, Failure> {
-        let (lattices, method) = lattices(system, targets, heights, layering);
-        let table = RadialTable::new(system.turbulence);
-        let mut plans = HashMap::new();
-        let plan = |lattice: &Lattice| {
-            context.poll()?;
-            let period = LatticeCovariance::period_for(lattice.shape);
-            let create = || Arc::new(LatticeCovariance::new(&table, lattice.pitch, period));
-            Ok(Arc::clone(plans.entry(period).or_insert_with(create)))
-        };
-        let covariances: Vec<_> = lattices.iter().map(plan).collect::<Result<_, Failure>>()?;
-        let unresolved = match layering {
-            Layering::Grid => Unresolved::none(),
-            Layering::Continuous => Unresolved::new(system, &table, heights, &lattices, context)?,
-        };
-        let layer = |(&height, lattice, covariance)| {
-            context.poll()?;
-            let guides = StackedProjection::new(&system.guides, height, lattice, method);
-            let targets = StackedProjection::new(&[], height, lattice, method);
-            Ok(GridLayer { height, lattice, guides, targets, covariance })
-        };
-        let layers =
-            (heights, lattices, covariances).into_par_iter().map(layer).collect::<Result<_, Failure>>()?;
-        Ok(Self { system, targets: &[], layers, method, unresolved, fields: Pool::default() })
-    }
-
-    /// Makes these, which the grids must cover, the targets.
-    pub fn aim(&mut self, targets: &'a [Probe], context: Context) -> Result<(), Failure> {
-        self.targets = targets;
-        self.layers.par_iter_mut().try_for_each(|layer| {
-            layer.targets = StackedProjection::new(targets, layer.height, layer.lattice, self.method);
-            context.poll()
-        })
-    }
-
-    /// Runs `work` on a layer and a field of zeros on its lattice.
-    pub fn with_field<R>(&self, layer: usize, work: impl FnOnce(&GridLayer, &mut [f64]) -> R) -> R {
-        self.fields.with(Vec::new, |field| {
-            field.clear();
-            field.resize(self.layers[layer].lattice.nodes(), 0.0);
-            work(&self.layers[layer], field)
-        })
-    }
-
-    /// What one layer gives on the side `to` for `frame` on the side `from`, both as measured.
-    fn transfer(&self, layer: usize, from: Side, frame: &[f64], to: Side) -> Vec<f64> {
-        let mut values = vec![0.0; self.size(to)];
-        self.with_field(layer, |layer, field| {
-            from.of(layer).add_back(field, frame);
-            layer.correlate(field);
-            to.of(layer).add_view(&mut values, field);
-        });
-        if (from, to) == (Side::Guides, Side::Guides) {
-            self.unresolved.add_product(&mut values, layer, frame);
-        }
-        values
-    }
-
-    /// What a layer's grid lacks of the variance of the guides' values, summed with these `weights`.
-    pub fn unresolved_energy(&self, layer: usize, weights: &[f64]) -> f64 {
-        self.unresolved.energy(layer, weights)
-    }
-
-    fn size(&self, side: Side) -> usize {
-        count(if side == Side::Guides { &self.system.guides } else { self.targets })
-    }
-
-    /// The symmetric map between a side's values as measured and as the covariances take them.
-    fn present(&self, side: Side, frame: &mut [f64]) {
-        match side {
-            Side::Guides => self.system.whiten_frame(frame),
-            Side::Targets => hide(self.targets, frame),
-        }
-    }
-
-    /// `Σ weight · covariance(to, from) · frames`, over the given `(layer, weight)`.
-    pub fn product(&self, layers: &[(usize, f64)], from: Side, frames: View, to: Side) -> Matrix {
-        uncancelled(self.try_product(layers, from, frames, to, Context::default()))
-    }
-
-    pub fn try_product(
-        &self,
-        layers: &[(usize, f64)],
-        from: Side,
-        frames: View,
-        to: Side,
-        context: Context,
-    ) -> Result<Matrix, Failure> {
-        let size = self.size(to);
-        let at_once = (PART_VALUES / size.max(1)).max(rayon::current_num_threads());
-        let parts = at_once.min(layers.len()) as f64 * busy_threads().min(frames.ncols() as f64);
-        context.reserve("the view through the layers", size as f64 * (frames.ncols() as f64 + parts))?;
-        let occupied: Vec<_> = layers.iter().filter(|(_, weight)| *weight != 0.0).collect();
-        let mut out = Matrix::zeros(size, frames.ncols());
-        dense::columns_mut(out.as_mut()).into_par_iter().enumerate().try_for_each(|(index, out)| {
-            let mut frame = column(frames, index).to_vec();
-            self.present(from, &mut frame);
-            let transfer = |&&(layer, weight): &&(usize, f64)| {
-                context.poll().map(|()| (weight, self.transfer(layer, from, &frame, to)))
-            };
-            for layers in occupied.chunks(at_once) {
-                let parts: Vec<_> =
-                    layers.par_iter().with_max_len(1).map(transfer).collect::<Result<_, _>>()?;
-                parts.iter().for_each(|(weight, part)| dense::add_scaled(out, *weight, part));
-            }
-            self.present(to, out);
-            Ok(())
-        })?;
-        Ok(out)
-    }
-}
-
-/// The probes on one side of a covariance. Guides' values are in units of their noise.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Side {
-    Guides,
-    Targets,
-}
-
-impl Side {
-    fn of<'layer, 'a>(self, layer: &'layer GridLayer<'a>) -> &'layer StackedProjection<'a> {
-        if self == Self::Guides { &layer.guides } else { &layer.targets }
-    }
-}
-
-/// Kernels through layer grids.
 pub(crate) struct GridKernels<'a> {
     grids: ThroughGrids<'a>,
     approximation: Approximation<'a>,
@@ -279,13 +28,15 @@ impl<'a> GridKernels<'a> {
         })
     }
 
-    fn weighted(&self, weights: &[f64], z: View) -> Matrix {
-        self.grids.product(
-            &weights.iter().copied().enumerate().collect::<Vec<_>>(),
-            Side::Guides,
-            z,
-            Side::Guides,
-        )
+    /// Overwrites `out` with `Σ weight · K_layer · z`.
+    fn multiply(&self, out: ViewMut, layers: &[(usize, f64)], z: View) {
+        uncancelled(self.grids.multiply(out, layers, Side::Guides, z, Side::Guides, Context::default()));
+    }
+
+    fn product(&self, layers: &[(usize, f64)], z: View) -> Matrix {
+        let mut product = Matrix::zeros(z.nrows(), z.ncols());
+        self.multiply(product.as_mut(), layers, z);
+        product
     }
 }
 
@@ -299,15 +50,12 @@ impl LayerKernels for GridKernels<'_> {
     }
 
     fn apply_each(&self, z: View) -> Vec<Matrix> {
-        (0..self.layers())
-            .into_par_iter()
-            .map(|layer| self.grids.product(&[(layer, 1.0)], Side::Guides, z, Side::Guides))
-            .collect()
+        (0..self.layers()).into_par_iter().map(|layer| self.product(&[(layer, 1.0)], z)).collect()
     }
 
     fn energies(&self, z: View) -> Vec<f64> {
         let mut frames = z.to_owned();
-        (0..z.ncols()).for_each(|frame| self.grids.present(Side::Guides, column_mut(frames.as_mut(), frame)));
+        self.grids.system.noise_operator().whiten_columns_adjoint(frames.as_mut());
         let energy = |layer: usize, frame: usize| {
             let frame = column(frames.as_ref(), frame);
             let resolved = self.grids.with_field(layer, |layer, field| {
@@ -323,7 +71,7 @@ impl LayerKernels for GridKernels<'_> {
     }
 
     fn add_weighted(&self, out: ViewMut, weights: &[f64], z: View) {
-        dense::add_matrix(out, 1.0, self.weighted(weights, z).as_ref());
+        dense::add_matrix(out, 1.0, self.product(&numbered(weights), z).as_ref());
     }
 
     fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>, Failure> {
@@ -332,8 +80,8 @@ impl LayerKernels for GridKernels<'_> {
 
     fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>, Failure> {
         let preconditioner = self.approximation.preconditioner(weights, context)?;
-        let weights = weights.to_vec();
-        let product = move |mut out: ViewMut, z: View| out.copy_from(self.weighted(&weights, z));
+        let weights = numbered(weights);
+        let product = move |out: ViewMut, z: View| self.multiply(out, &weights, z);
         Ok(Box::new(IterativeSystem::new(self, product, preconditioner)))
     }
 }

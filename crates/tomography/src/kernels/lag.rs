@@ -12,13 +12,12 @@ use altomo_numerics::{
 use altomo_solvers::{CholeskySystem, LayerKernels, SystemSolver};
 use rayon::prelude::*;
 
-use super::Form;
-use super::channels::{BATCH, Channels};
+use super::channels::{BATCH, Channels, Spectra};
 use super::iterative::IterativeSystem;
 use super::preconditioner::Approximation;
-use crate::System;
-use crate::covariance::{Covariance, Factors, SeparablePair, hide_both_sides, lower_blocks};
-use crate::system::hide;
+use crate::covariance::{Covariance, Factors, SeparablePair, lower_blocks};
+use crate::noise::whiten_both_sides;
+use crate::{Form, System};
 
 pub(super) struct LagKernels<'a> {
     system: &'a System,
@@ -30,13 +29,12 @@ pub(super) struct LagKernels<'a> {
     /// Present if systems are solved by conjugate gradients.
     approximation: Option<Approximation<'a>>,
     storage: Pool<Matrix>,
+    frames: Pool<Vec<f64>>,
 }
 
 struct Pair<'a> {
     separable: SeparablePair<'a>,
     layers: Vec<Factors>,
-    /// One over the two sensors' noises.
-    scale: f64,
     /// The two channels that each table is between.
     channels: Vec<(usize, usize)>,
 }
@@ -45,22 +43,13 @@ impl Pair<'_> {
     fn tables(&self, weights: &[f64]) -> Vec<Vec<f64>> {
         let mut tables = self.separable.empty_tables();
         for (&weight, factors) in weights.iter().zip(&self.layers).filter(|(weight, _)| **weight != 0.0) {
-            self.separable.add(&mut tables, self.scale * weight, factors);
+            self.separable.add(&mut tables, weight, factors);
         }
         tables
     }
 }
 
 impl<'a> LagKernels<'a> {
-    /// Whether all sensors share a kind, a sampling, an orientation and a star altitude.
-    pub fn suits(system: &System, covariance: &Covariance) -> bool {
-        let first = &system.guides[0];
-        system.guides.iter().all(|guide| {
-            guide.sensor.kind() == first.sensor.kind()
-                && SeparablePair::new(covariance, first, guide).is_some_and(|pair| pair.is_by_lag())
-        })
-    }
-
     /// Values in one field of matrices.
     pub fn field_values(system: &System) -> f64 {
         let entries = hermitian::entries(system.guides.len() * system.finest().channels());
@@ -83,12 +72,6 @@ impl<'a> LagKernels<'a> {
     ) -> Result<Self, Failure> {
         let guides = &system.guides;
         let per_guide = system.finest().channels();
-        if form == Form::Dense {
-            // The exact curvature needs each layer's field.
-            let maps =
-                Self::most_values(system, heights.len()) + heights.len() as f64 * Self::field_values(system);
-            context.reserve("the covariance matrix", (system.measurements() as f64).powi(2) + maps)?;
-        }
         let pair = |(row, column): (usize, usize)| {
             let separable =
                 SeparablePair::new(covariance, &guides[row], &guides[column]).expect("the sensors are alike");
@@ -100,7 +83,6 @@ impl<'a> LagKernels<'a> {
                     .map(|&height| context.poll().map(|()| separable.factors(covariance, height)))
                     .collect::<Result<_, _>>()?,
                 separable,
-                scale: 1.0 / (system.noise[row] * system.noise[column]),
                 channels: channels.collect(),
             })
         };
@@ -117,38 +99,19 @@ impl<'a> LagKernels<'a> {
                 .then(|| Approximation::new(system, heights, covariance.layering(), context))
                 .transpose()?,
             storage: Pool::default(),
+            frames: Pool::default(),
         })
     }
 
-    /// Where each entry of a table of lags lies along one axis of the period.
-    fn wrapped_places(&self) -> Vec<usize> {
-        let side = self.pairs[0].separable.side();
-        let period = self.channels.layout().period[0];
-        (0..side).map(|entry| (entry + period - side / 2) % period).collect()
-    }
-
-    /// The matrix at each frequency of `Σ_l weight_l K_l`, with the inverse FFT's normalisation.
+    /// The matrix at each frequency of `Σ_l weight_l C_l`, not whitened, with the inverse FFT's normalisation.
     fn field(&self, weights: &[f64]) -> Vec<ComplexLanes> {
-        let layout = self.channels.layout();
-        let places = self.wrapped_places();
+        let scale = (self.channels.layout().pixels() as f64).recip();
         let transform = |pair: &Pair| {
-            let mut image = vec![0.0; layout.pixels()];
-            let lower = pair
-                .tables(weights)
-                .into_iter()
-                .zip(&pair.channels)
-                .filter(|(_, (row, column))| row >= column);
+            let tables = pair.tables(weights).into_iter().zip(&pair.channels);
             let spectrum = |(table, &(row, column)): (Vec<f64>, &(usize, usize))| {
-                for (lags, y) in table.chunks_exact(places.len()).zip(&places) {
-                    lags.iter().zip(&places).for_each(|(value, x)| {
-                        image[y * layout.period[0] + x] = value / layout.pixels() as f64
-                    });
-                }
-                let mut spectrum = self.channels.plan.spectrum();
-                self.channels.plan.forward(&mut spectrum, &image, layout.period[0]);
-                (hermitian::at(row, column), spectrum)
+                (hermitian::at(row, column), self.channels.plan.forward_lags(&table, scale))
             };
-            lower.map(spectrum).collect::<Vec<_>>()
+            tables.filter(|(_, (row, column))| row >= column).map(spectrum).collect::<Vec<_>>()
         };
         let spectra: Vec<_> = self.pairs.par_iter().with_max_len(1).flat_map_iter(transform).collect();
         let mut field = self.channels.empty_field();
@@ -158,14 +121,20 @@ impl<'a> LagKernels<'a> {
         field
     }
 
-    /// Overwrites each of `outs` with the product of one of `fields` and a frame.
+    /// Runs `work` on the spectra of `Wᵀ frame`.
+    fn transformed(&self, frame: &[f64], work: impl FnOnce(Spectra)) {
+        self.frames.with_copy(frame, |frame| {
+            self.system.noise_operator().whiten_adjoint(frame);
+            self.channels.transformed(frame, work);
+        });
+    }
+
+    /// Overwrites each of `outs` with the product of one of `fields`, whitened, and a frame.
     fn multiply(&self, outs: Vec<&mut [f64]>, fields: &[&[ComplexLanes]], frame: &[f64]) {
-        let mut seen = frame.to_vec();
-        hide(&self.system.guides, &mut seen);
-        self.channels.transformed(&seen, |spectra| {
+        self.transformed(frame, |spectra| {
             outs.into_par_iter().zip(fields).for_each(|(out, field)| {
                 self.channels.filter(out, field, spectra);
-                hide(&self.system.guides, out);
+                self.system.whiten_frame(out);
             });
         });
     }
@@ -179,9 +148,7 @@ impl<'a> LagKernels<'a> {
         let count = self.channels.count();
         let mut field = self.channels.empty_field();
         for frame in 0..z.ncols() {
-            let mut seen = column(z, frame).to_vec();
-            hide(&self.system.guides, &mut seen);
-            self.channels.transformed(&seen, |spectra| {
+            self.transformed(column(z, frame), |spectra| {
                 field.par_chunks_mut(BATCH * hermitian::entries(count)).enumerate().for_each(
                     |(batch, matrices)| {
                         let mut vector = vec![ComplexLanes::ZERO; count];
@@ -205,36 +172,29 @@ impl<'a> LagKernels<'a> {
 
     /// A pair's tables of `Σ z_a(r + lag) z_b(r)`, each counted as often as it stands in `Σ`.
     fn correlations(&self, pair: &Pair, periodogram: &[ComplexLanes]) -> Vec<Vec<f64>> {
-        let layout = self.channels.layout();
-        let places = self.wrapped_places();
-        let period = layout.period[0];
         let entries = hermitian::entries(self.channels.count());
-        let mut tables = pair.separable.empty_tables();
-        let mut image = vec![0.0; layout.pixels()];
-        for (table, &(row, column)) in
-            tables.iter_mut().zip(&pair.channels).filter(|(_, (row, column))| row >= column)
-        {
-            self.channels.plan.inverse(
-                &mut image,
-                period,
-                &periodogram[hermitian::at(row, column)..],
-                entries,
-            );
-            let scale = if row == column { 1.0 } else { 2.0 } * pair.scale / layout.pixels() as f64;
-            for (lags, y) in table.chunks_exact_mut(places.len()).zip(&places) {
-                lags.iter_mut().zip(&places).for_each(|(value, x)| *value = scale * image[y * period + x]);
+        let side = pair.separable.side();
+        let table = |&(row, column): &(usize, usize)| {
+            if row < column {
+                return vec![0.0; side * side];
             }
-        }
-        tables
+            let mut table =
+                self.channels.plan.inverse_lags(&periodogram[hermitian::at(row, column)..], entries, side);
+            if row > column {
+                table.iter_mut().for_each(|value| *value *= 2.0);
+            }
+            table
+        };
+        pair.channels.iter().map(table).collect()
     }
 
     fn fill_lower(&self, matrix: &mut Matrix, weights: &[f64]) {
-        let guides = &self.system.guides;
-        lower_blocks(matrix.as_mut(), guides).into_par_iter().with_max_len(1).for_each(
+        let noise = self.system.noise_operator();
+        lower_blocks(matrix.as_mut(), noise.probes()).into_par_iter().with_max_len(1).for_each(
             |(row, column, mut block)| {
                 let pair = &self.pairs[hermitian::at(row, column)];
                 pair.separable.gather(block.as_mut(), &pair.tables(weights));
-                hide_both_sides(block, [&guides[row], &guides[column]]);
+                whiten_both_sides(block, [(noise, row), (noise, column)]);
             },
         );
     }

@@ -4,15 +4,16 @@
 
 use altomo_geometry::{Kind, Probe};
 use altomo_numerics::dense::{self, Cholesky, column};
-use altomo_numerics::{ComplexLanes, Context, Failure, LANES, Lanes, Matrix, View, hermitian, vectorised};
+use altomo_numerics::{
+    ComplexLanes, Context, Failure, LANES, Lanes, Matrix, Pool, View, hermitian, vectorised,
+};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
 use super::channels::{BATCH, Channels, Spectra};
 use crate::covariance::Covariance;
 use crate::spectrum::{EndlessSpectrum, Steering};
-use crate::system::hide;
-use crate::{Layering, System, ranges};
+use crate::{Layering, Likeness, System, ranges};
 
 /// The inverse of a covariance reaches less far than the covariance, so it needs little padding.
 /// More saves no step, and this makes each one a third as costly.
@@ -27,6 +28,7 @@ pub(super) struct Approximation<'a> {
     tilt_places: Vec<usize>,
     /// Each layer's covariance among those values, in units of their noise.
     tilt_kernels: Vec<Matrix>,
+    frames: Pool<Vec<f64>>,
 }
 
 struct Group<'a> {
@@ -38,24 +40,18 @@ struct Group<'a> {
     is_faithful: bool,
 }
 
-/// Whether treating two sensors as one kind helps more than it misleads.
-fn nearly_alike(first: &Probe, second: &Probe) -> bool {
-    let cone = |probe: &Probe| 1e4 / probe.source.altitude;
-    let a = &first.sensor;
-    let b = &second.sensor;
-    (a.kind(), a.mask().across()) == (b.kind(), b.mask().across())
-        && (a.rotation() - b.rotation()).abs() * a.mask().across() as f64 / 2.0 < 2.0
-        && (cone(first) - cone(second)).abs() < 0.02
-}
-
 impl<'a> Approximation<'a> {
     /// The most values that it takes, with one preconditioner.
     pub fn most_values(system: &System, layers: usize) -> f64 {
         let tilts = system.guides.iter().filter(|guide| guide.sensor.kind() == Kind::TipTilt).count() as f64;
         let of_guide = |guide: &Probe| {
             let channels = |probe: &Probe| probe.sensor.channels() as f64;
-            let alike: f64 =
-                system.guides.iter().filter(|other| nearly_alike(guide, other)).map(channels).sum();
+            let alike: f64 = system
+                .guides
+                .iter()
+                .filter(|other| Likeness::Preconditioned.holds(guide, other))
+                .map(channels)
+                .sum();
             let period = (1.1 + PADDING) * guide.sensor.mask().across() as f64 + LANES as f64;
             // For each channel: its share of the inverse, its spectra under way, and each layer's steering.
             channels(guide) * period * (period * (alike / 2.0 + 8.0) + 10.0 * layers as f64)
@@ -69,18 +65,10 @@ impl<'a> Approximation<'a> {
         layering: Layering,
         context: Context,
     ) -> Result<Self, Failure> {
-        let (mut members, mut tilts): (Vec<Vec<usize>>, _) = (vec![], vec![]);
-        for (index, guide) in system.guides.iter().enumerate() {
-            if guide.sensor.kind() == Kind::TipTilt {
-                tilts.push(index);
-            } else if let Some(group) =
-                members.iter_mut().find(|group| nearly_alike(&system.guides[group[0]], guide))
-            {
-                group.push(index);
-            } else {
-                members.push(vec![index]);
-            }
-        }
+        let guides = &system.guides;
+        let members = Likeness::Preconditioned.groups(guides);
+        let tilts: Vec<usize> =
+            (0..guides.len()).filter(|&star| guides[star].sensor.kind() == Kind::TipTilt).collect();
         let group =
             |guides: &Vec<usize>| context.poll().map(|()| Group::new(system, guides, heights, layering));
         let groups = members.iter().map(group).collect::<Result<_, _>>()?;
@@ -91,6 +79,7 @@ impl<'a> Approximation<'a> {
             groups,
             tilt_places,
             tilt_kernels: kernels_among(system, &tilts, heights, context)?,
+            frames: Pool::default(),
         })
     }
 
@@ -112,12 +101,11 @@ fn kernels_among(
     context: Context,
 ) -> Result<Vec<Matrix>, Failure> {
     let covariance = Covariance::new(system, Layering::Continuous);
-    let (probes, noise): (Vec<Probe>, Vec<f64>) =
-        guides.iter().map(|&guide| (system.guides[guide].clone(), system.noise[guide])).unzip();
-    heights
-        .iter()
-        .map(|&height| covariance.try_among(&probes, &noise, &[Layer { height, fraction: 1.0 }], context))
-        .collect()
+    let chosen = system.with_guides(guides);
+    let kernel = |&height: &f64| {
+        covariance.whitened(chosen.noise_operator(), &[Layer { height, fraction: 1.0 }], context)
+    };
+    heights.iter().map(kernel).collect()
 }
 
 impl<'a> Group<'a> {
@@ -138,7 +126,8 @@ impl<'a> Group<'a> {
                 let offset = altomo_geometry::rotate(centre, -leader.sensor.rotation())
                     .map(|x| x / (shared.scale * sensor.pitch()));
                 // Within the cone a sample spans less of the layer, and the spectrum is nearly a power law.
-                let gain = sensor.gain() * shared.scale.powf(5.0 / 6.0) / system.noise[channel.guide];
+                let gain = sensor.gain() * shared.scale.powf(5.0 / 6.0)
+                    / system.noise_operator().level(channel.guide);
                 steer(
                     &spectrum,
                     sensor.responses().expect("tip-tilt sensors are in no group")[channel.index],
@@ -250,19 +239,20 @@ pub(super) struct Preconditioner<'a> {
 impl Preconditioner<'_> {
     /// Overwrites `out` with about `Σ⁻¹ frame`.
     pub fn apply(&self, out: &mut [f64], frame: &[f64]) {
-        let Approximation { system, groups, tilt_places, .. } = self.approximation;
-        let mut seen = frame.to_vec();
-        hide(&system.guides, &mut seen);
-        for (group, inverse) in groups.iter().zip(&self.inverses) {
-            group.channels.transformed(&seen, |spectra| group.channels.filter(out, inverse, spectra));
-        }
-        for (index, &place) in tilt_places.iter().enumerate() {
-            let row = self.tilt_inverse.col_as_slice(index);
-            out[place] = row.iter().zip(tilt_places).map(|(weight, &other)| weight * seen[other]).sum();
-        }
-        hide(&system.guides, out);
-        // In the blind modes Σ is the identity.
-        out.iter_mut().zip(frame.iter().zip(seen)).for_each(|(out, (whole, seen))| *out += whole - seen);
+        let Approximation { system, groups, tilt_places, frames, .. } = self.approximation;
+        frames.with_copy(frame, |seen| {
+            system.noise_operator().project(seen);
+            for (group, inverse) in groups.iter().zip(&self.inverses) {
+                group.channels.transformed(seen, |spectra| group.channels.filter(out, inverse, spectra));
+            }
+            for (index, &place) in tilt_places.iter().enumerate() {
+                let row = self.tilt_inverse.col_as_slice(index);
+                out[place] = row.iter().zip(tilt_places).map(|(weight, &other)| weight * seen[other]).sum();
+            }
+            system.noise_operator().project(out);
+            // In the blind modes Σ is the identity.
+            out.iter_mut().zip(frame.iter().zip(seen)).for_each(|(out, (whole, seen))| *out += whole - *seen);
+        });
     }
 
     /// About `tr((K_l Z)ᵀ Σ⁻¹ K_k Z)`, if one faithful group holds all but the tip-tilt sensors.

@@ -1,8 +1,8 @@
 //! Dense covariances against brute force.
 
-use altomo_geometry::{Mask, Modes, Probe, Sensor};
-use altomo_numerics::{Matrix, Random, dense};
-use altomo_tomography::covariance::Covariance;
+use altomo_geometry::{Footprint, Mask, Modes, Probe, Sensor};
+use altomo_numerics::{Context, Matrix, Random, dense};
+use altomo_tomography::covariance::{Covariance, Crossing};
 use altomo_tomography::{Layering, System, ranges};
 
 use crate::brute_force::{block, worst_block_error};
@@ -88,7 +88,10 @@ fn among_divides_by_each_probes_unit() {
 
 fn hide_rows(probes: &[Probe], mut matrix: Matrix) -> Matrix {
     for column in dense::columns_mut(matrix.as_mut()) {
-        probes.iter().zip(ranges(probes)).for_each(|(probe, range)| probe.sensor.hide(&mut column[range]));
+        probes
+            .iter()
+            .zip(ranges(probes))
+            .for_each(|(probe, range)| probe.sensor.remove_blind_modes(&mut column[range]));
     }
     matrix
 }
@@ -177,5 +180,26 @@ fn a_sensor_turned_by_a_hair_leaves_the_matrix_positive() {
         let matrix =
             Covariance::new(&system, Layering::Continuous).among(&system.guides, &system.noise, &whole(0.0));
         assert!(dense::Cholesky::new(matrix).is_ok(), "at {angle} rad");
+    }
+}
+
+#[test]
+fn any_two_footprints_give_the_covariance_of_their_rays() {
+    let system = system(asterism(wavefront(7), NATURAL));
+    let covariance = Covariance::new(&system, Layering::Continuous);
+    let here = Footprint { scale: 0.9, centre: [0.4, -0.2] };
+    // Blown, which is a map of lags; magnified, which is not; and turned, which is not separable.
+    let magnified = Footprint { scale: 1.07, ..here };
+    for (there, turn) in [(here.blown([0.31, 0.12]), 0.0), (magnified, 0.0), (magnified, 0.3)] {
+        let sensors = [wavefront(7), wavefront(7).misaligned(turn, [0.05, 0.0])];
+        let crossing = Crossing::new([here, there], 0.4);
+        let found = covariance.across(sensors.each_ref(), &[crossing], Context::default()).unwrap();
+        let [first, second] =
+            [(0, here), (1, there)].map(|(side, footprint)| sensors[side].quadrature(footprint, 1).points);
+        let entry = |row: usize, column: usize| {
+            0.4 * TURBULENCE
+                .covariance((first[row][0] - second[column][0]).hypot(first[row][1] - second[column][1]))
+        };
+        assert_below("rays", difference(&found, &Matrix::from_fn(first.len(), second.len(), entry)), 1e-6);
     }
 }

@@ -6,6 +6,7 @@ mod covariance;
 mod iterative;
 mod kernels;
 mod nodal;
+mod planner;
 mod reconstructor;
 mod simulation;
 mod support;

@@ -3,7 +3,8 @@
 use altomo_numerics::{Context, Failure, Matrix, Random, dense};
 use altomo_tomography::covariance::Covariance;
 use altomo_tomography::{
-    Effort, Form, LayerModel, Layering, MirrorFit, Reconstructor, Residual, System, ranges,
+    Effort, Form, LayerModel, Layering, MirrorFit, Motion, Reconstructor, ReconstructorPlan, Residual,
+    Scratch, System, ranges,
 };
 
 use crate::support::*;
@@ -35,6 +36,26 @@ pub fn plain_reconstructor(model: &System) -> Matrix {
     transposed.transpose().to_owned()
 }
 
+/// Every direction's `H_d`, one above another, from the mirrors' dense shapes.
+pub fn plain_influence(system: &System) -> Matrix {
+    let mut columns = vec![];
+    for mirror in &system.mirrors {
+        let of_target = |target: &altomo_geometry::Probe| {
+            let footprint = target.source.footprint(mirror.height).unwrap();
+            let mut shapes = mirror.influence_at(&target.sensor.quadrature(footprint, 1).points);
+            dense::columns_mut(shapes.as_mut())
+                .into_iter()
+                .for_each(|shape| target.sensor.remove_blind_modes(shape));
+            shapes
+        };
+        let shapes: Vec<Matrix> = system.targets.iter().map(of_target).collect();
+        for actuator in 0..mirror.mask.cells().len() {
+            shapes.iter().for_each(|shapes| columns.extend_from_slice(shapes.col_as_slice(actuator)));
+        }
+    }
+    dense::view(&columns, system.targets.len() * system.science_points()).to_owned()
+}
+
 #[test]
 fn the_matrix_is_the_minimum_variance_formula() {
     for guides in [asterism(wavefront(7), NATURAL), lasers_and_tilt_stars(6)] {
@@ -61,9 +82,9 @@ fn applying_matches_the_matrix_in_both_forms() {
         let frames = draw(&model, 10);
         let expected = plain_reconstructor(&model) * &frames.measurements;
         for (form, bound) in [(Form::Dense, 1e-20), (Form::MatrixFree, bound)] {
-            let estimate = Reconstructor::applying(&model, 10, Some(form), Context::default(), |apply| {
-                apply(frames.measurements.as_ref())
-            });
+            let plan = ReconstructorPlan::new(model.clone(), form, Context::default()).unwrap();
+            let estimate =
+                plan.wavefronts(frames.measurements.as_ref(), &mut Scratch::default(), Context::default());
             // What matters is the variance that it adds to the error which the exact estimate leaves.
             let added = (estimate.unwrap() - &expected).squared_norm_l2()
                 / (&frames.science - &expected).squared_norm_l2();
@@ -73,14 +94,57 @@ fn applying_matches_the_matrix_in_both_forms() {
 }
 
 #[test]
+fn warm_starts_save_steps_in_a_slow_wind_and_keep_the_tolerance() {
+    let model = system(lasers(16));
+    let motion = Motion::Frozen { steps: vec![[0.005, 0.002]; 3], frames: 20 };
+    let mut frames = simulator(&model, &motion).draw(0..20);
+    frames.measurements.col_mut(19).fill(0.0);
+    let expected = plain_reconstructor(&model) * &frames.measurements;
+    let plan = ReconstructorPlan::new(model, Form::MatrixFree, Context::default()).unwrap();
+    let [cold, warm] = [Scratch::default(), Scratch::warm()].map(|mut scratch| {
+        let steps = std::sync::atomic::AtomicUsize::new(0);
+        let count = |progress: altomo_numerics::Progress| {
+            steps.fetch_add(
+                usize::from(progress.task == "conjugate gradients"),
+                std::sync::atomic::Ordering::Relaxed,
+            );
+            std::ops::ControlFlow::Continue(())
+        };
+        let mut found = Matrix::zeros(expected.nrows(), 20);
+        for frame in 0..20 {
+            let data = frames.measurements.subcols(frame, 1);
+            plan.apply(found.subcols_mut(frame, 1), data, &mut scratch, Context::default().watched(&count))
+                .unwrap();
+        }
+        let left = (&frames.science - &expected).subcols(0, 19).squared_norm_l2();
+        assert_below("added variance", (found - &expected).squared_norm_l2() / left, 2e-3);
+        steps.into_inner() as f64
+    });
+    assert_below("warm steps over cold", warm / cold, 0.9);
+}
+
+#[test]
+#[allow(deprecated)]
+fn the_released_ways_in_give_the_same_answers() {
+    let model = with_mirrors(system(lasers(4)), 2);
+    let context = Context::default();
+    let data = draw(&model, 2).measurements;
+    let applied = Reconstructor::applying(&model, 2, None, context, |apply| apply(data.as_ref())).unwrap();
+    assert_below("applying", difference(&applied, &(plain_reconstructor(&model) * &data)), 1e-9);
+    let last = plain_influence(&model).subrows(2 * model.science_points(), model.science_points()).to_owned();
+    assert_below(
+        "influence",
+        difference(&MirrorFit::new(&model, context).unwrap().influence(2).to_owned(), &last),
+        1e-14,
+    );
+}
+
+#[test]
 fn the_fit_recovers_a_shape_that_the_mirrors_can_make() {
     for count in [1, 3] {
         let system = with_mirrors(system(lasers(4)), count);
         let fit = MirrorFit::new(&system, Context::default()).unwrap();
-        let points = system.science_points();
-        let influence = Matrix::from_fn(3 * points, fit.commands(), |row, command| {
-            fit.influence(row / points)[(row % points, command)]
-        });
+        let influence = plain_influence(&system);
         let wavefronts = &influence * Random::new(6).normal_matrix(fit.commands(), 2);
         // The regularisation holds back the shapes that the field barely sees.
         assert_below("refitted", difference(&(&influence * fit.fit(wavefronts.as_ref())), &wavefronts), 3e-3);
@@ -112,7 +176,7 @@ fn a_size_beyond_memory_is_refused_before_any_work() {
     let model = |system, form| LayerModel::new(system, &HEIGHTS, Layering::Continuous, form, context).err();
     let refusals = [
         Reconstructor::new(&like, context).err(),
-        Reconstructor::applying(&like, 1, None, context, |_| Ok::<_, Failure>(())).err(),
+        ReconstructorPlan::new(like.clone(), Form::MatrixFree, context).err(),
         Residual::new(&like, &like, None, Effort::Exact, context).err(),
         Residual::new(&mixed, &mixed, None, Effort::MonteCarlo(4), context).err(),
         MirrorFit::new(&like, context).err(),

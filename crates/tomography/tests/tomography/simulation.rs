@@ -96,7 +96,7 @@ fn a_downwind_sample_repeats_an_upwind_one_later() {
         let downwind =
             Matrix::from_fn(1, 60 - delay, |_, frame| at([3 + cells[0], 2 + cells[1]], frame + delay));
         assert_below("repeat", difference(&downwind, &upwind), 1e-10);
-        assert!((at([3, 2], 0) - at([3, 2], 50)).abs() > 1e-9, "the air stands still");
+        assert!((at([3, 2], 0) - at([3, 2], 50)).abs() > 1e-9, "the layer stands still");
     }
 }
 
@@ -175,6 +175,6 @@ fn a_long_record_never_meets_the_same_air_again() {
     let first = curvatures(0);
     let next = |period: &usize| Some(altomo_numerics::fast_length(period + 1));
     for period in std::iter::successors(Some(128), next).take_while(|&period| period < LONG / 3) {
-        assert!(difference(&curvatures(period), &first) > 0.7, "the air comes round after {period} frames");
+        assert!(difference(&curvatures(period), &first) > 0.7, "the layer comes round after {period} frames");
     }
 }

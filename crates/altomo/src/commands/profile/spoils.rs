@@ -41,7 +41,7 @@ pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult
 
 /// Whether the system has sensors of more than tilt in more than one direction.
 fn has_baseline(fitting: &Fitting) -> bool {
-    let guides = fitting.system.optics.guides.iter().filter(|guide| guide.sees_air());
+    let guides = fitting.system.optics.guides.iter().filter(|guide| guide.sees_turbulence());
     let directions: Vec<_> = guides.map(|guide| guide.source.direction).collect();
     directions.iter().any(|direction| *direction != directions[0])
 }

@@ -7,15 +7,16 @@ use altomo_solvers::Estimate;
 use altomo_turbulence::Layer;
 
 use crate::covariance::Covariance;
-use crate::kernels::{Side, ThroughGrids};
-use crate::system::{count, hide};
-use crate::{Layering, NodalModel, System, uncancelled};
+use crate::kernels::{Side, ThroughGrids, numbered};
+use crate::probes::{count, remove_blind_modes};
+use crate::{Form, Layering, NodalModel, Planner, System, uncancelled};
 
-/// Entries of one layer's cross-covariance up to which continuous layers are viewed exactly.
-const MOST_DENSE_ENTRIES: f64 = 4e7;
+/// The former name of [`LayerProjector`].
+#[deprecated(note = "use `LayerProjector`")]
+pub type Viewer<'a> = LayerProjector<'a>;
 
 /// Turns an [`Estimate`] into what some probes would measure of it, in metres, one column a frame.
-pub struct Viewer<'a> {
+pub struct LayerProjector<'a> {
     system: &'a System,
     targets: &'a [Probe],
     heights: Vec<f64>,
@@ -28,7 +29,7 @@ enum Way<'a> {
     Grids(ThroughGrids<'a>),
 }
 
-impl<'a> Viewer<'a> {
+impl<'a> LayerProjector<'a> {
     pub(crate) fn new(
         system: &'a System,
         targets: &'a [Probe],
@@ -37,10 +38,9 @@ impl<'a> Viewer<'a> {
         nodal: Option<&'a NodalModel<'a>>,
         context: Context,
     ) -> Result<Self, Failure> {
-        let is_small = count(targets) as f64 * system.measurements() as f64 <= MOST_DENSE_ENTRIES;
-        let way = match layering {
-            Layering::Continuous if is_small => Way::Dense(Covariance::new(system, layering)),
-            _ => Way::Grids(ThroughGrids::new(system, targets, heights, layering, context)?),
+        let way = match Planner::new(system, context).projecting(targets, layering) {
+            Form::Dense => Way::Dense(Covariance::new(system, layering)),
+            Form::MatrixFree => Way::Grids(ThroughGrids::new(system, targets, heights, layering, context)?),
         };
         Ok(Self { system, targets, heights: heights.to_vec(), nodal, way })
     }
@@ -71,7 +71,7 @@ impl<'a> Viewer<'a> {
                 layer.correlate(field);
                 layer.targets.add_view(out, field);
             });
-            hide(self.targets, out);
+            remove_blind_modes(self.targets, out);
         });
         Ok(out)
     }
@@ -84,11 +84,7 @@ impl<'a> Viewer<'a> {
     /// [`total`](Self::total), which `context` can refuse or cancel.
     pub fn try_total(&self, estimate: &Estimate, context: Context) -> Result<Matrix, Failure> {
         if let Estimate::Shared { z, weights } = estimate {
-            return self.weighted(
-                &weights.iter().copied().enumerate().collect::<Vec<_>>(),
-                z.as_ref(),
-                context,
-            );
+            return self.weighted(&numbered(weights), z.as_ref(), context);
         }
         let mut total = self.try_layer(estimate, 0, context)?;
         for layer in 1..self.heights.len() {
@@ -98,20 +94,15 @@ impl<'a> Viewer<'a> {
     }
 
     /// `Σ weight · C_sy · z` over the given `(layer, weight)`.
-    pub(crate) fn weighted(
-        &self,
-        layers: &[(usize, f64)],
-        z: View,
-        context: Context,
-    ) -> Result<Matrix, Failure> {
+    fn weighted(&self, layers: &[(usize, f64)], z: View, context: Context) -> Result<Matrix, Failure> {
         let covariance = match &self.way {
-            Way::Grids(grids) => return grids.try_product(layers, Side::Guides, z, Side::Targets, context),
+            Way::Grids(grids) => return grids.product(layers, Side::Guides, z, Side::Targets, context),
             Way::Dense(covariance) => covariance,
         };
         let layers: Vec<Layer> =
             layers.iter().map(|&(layer, fraction)| Layer { height: self.heights[layer], fraction }).collect();
         let mut sources = z.to_owned();
-        self.system.whiten(sources.as_mut());
+        self.system.noise_operator().whiten_columns_adjoint(sources.as_mut());
         let cross = covariance.try_between(self.targets, &self.system.guides, &layers, context)?;
         stepwise::product(cross.as_ref(), sources.as_ref(), context)
     }

@@ -1,0 +1,86 @@
+//! Which samples of a square grid are lit, and their values as images and spectra.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use altomo_numerics::{ComplexLanes, Fft2};
+
+/// The lit samples of a square grid. Clones share them, since each science direction has the same.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Mask {
+    across: usize,
+    cells: Arc<[[usize; 2]]>,
+    runs: Arc<[([usize; 2], Range<usize>)]>,
+}
+
+impl Mask {
+    /// The mask in which `is_lit(column, row)`.
+    pub fn from_fn(across: usize, is_lit: impl Fn(usize, usize) -> bool) -> Self {
+        let grid = (0..across).flat_map(|row| (0..across).map(move |column| [column, row]));
+        let cells: Vec<[usize; 2]> = grid.filter(|&[column, row]| is_lit(column, row)).collect();
+        let mut end = 0;
+        let runs = cells.chunk_by(|a, b| *b == [a[0] + 1, a[1]]).map(|run| {
+            end += run.len();
+            (run[0], end - run.len()..end)
+        });
+        Self { across, runs: runs.collect(), cells: cells.into() }
+    }
+
+    /// Samples along one side of the grid.
+    pub fn across(&self) -> usize {
+        self.across
+    }
+
+    /// `[column, row]` of each lit sample, row by row.
+    pub fn cells(&self) -> &[[usize; 2]] {
+        &self.cells
+    }
+
+    /// Each unbroken run of lit samples in a row: its first cell, and its places among the lit ones.
+    pub fn runs(&self) -> &[([usize; 2], Range<usize>)] {
+        &self.runs
+    }
+
+    /// The place of a cell among the lit ones, if it is lit.
+    pub fn position(&self, [column, row]: [usize; 2]) -> Option<usize> {
+        self.cells.binary_search_by_key(&(row, column), |&[column, row]| (row, column)).ok()
+    }
+
+    /// Lays the lit samples' values on the whole grid, row by row, with zeros between.
+    pub fn spread(&self, grid: &mut [f64], values: &[f64]) {
+        grid.fill(0.0);
+        for ([x, y], places) in self.runs() {
+            grid[y * self.across + x..][..places.len()].copy_from_slice(&values[places.clone()]);
+        }
+    }
+
+    /// Picks the lit samples' values from the whole grid.
+    pub fn collect(&self, values: &mut [f64], grid: &[f64]) {
+        for ([x, y], places) in self.runs() {
+            values[places.clone()].copy_from_slice(&grid[y * self.across + x..][..places.len()]);
+        }
+    }
+
+    /// Overwrites `spectrum` with that of the lit samples' values, in the corner of a period of zeros.
+    pub fn transform(&self, spectrum: &mut [ComplexLanes], plan: &Fft2, values: &[f64]) {
+        assert_eq!(values.len(), self.cells.len());
+        let mut runs = self.runs.iter().peekable();
+        plan.forward_rows(spectrum, self.across, &mut |y, row| {
+            row.fill(0.0);
+            while let Some(([x, _], places)) = runs.next_if(|(cell, _)| cell[1] == y) {
+                row[*x..][..places.len()].copy_from_slice(&values[places.clone()]);
+            }
+        });
+    }
+
+    /// Overwrites the lit samples' `values` from a spectrum that is every `stride`th chunk of `spectra`.
+    pub fn transform_back(&self, values: &mut [f64], plan: &Fft2, spectra: &[ComplexLanes], stride: usize) {
+        assert_eq!(values.len(), self.cells.len());
+        let mut runs = self.runs.iter().peekable();
+        plan.inverse_rows(spectra, stride, self.across, &mut |y, row| {
+            while let Some(([x, _], places)) = runs.next_if(|(cell, _)| cell[1] == y) {
+                values[places.clone()].copy_from_slice(&row[*x..][..places.len()]);
+            }
+        });
+    }
+}

@@ -1,0 +1,200 @@
+//! Sparse matrices, stored row by row.
+
+use std::ops::Range;
+
+use crate::dense::{self, map_columns};
+use crate::{Context, Failure, LinearOperator, Matrix, View, ViewMut};
+
+/// Rows that are made dense together for a product with a wide matrix. Neighbouring rows share most
+/// of their columns, and a dense product is some ten times as fast for each entry.
+const PANEL: usize = 128;
+
+/// A matrix that holds only the entries that it was given.
+#[derive(Clone, Debug)]
+pub struct Sparse {
+    width: usize,
+    /// Where each row's entries start, and where the last one's end.
+    starts: Vec<usize>,
+    columns: Vec<u32>,
+    values: Vec<f64>,
+}
+
+/// Some rows, in the columns where they have any entry.
+struct Panel {
+    rows: Range<usize>,
+    columns: Vec<usize>,
+    values: Matrix,
+}
+
+impl Sparse {
+    /// From each row's `(column, value)`. Entries in one place add up.
+    pub fn new(width: usize, rows: impl IntoIterator<Item = Vec<(usize, f64)>>) -> Self {
+        let mut matrix = Self { width, starts: vec![0], columns: vec![], values: vec![] };
+        for row in rows {
+            for (column, value) in row {
+                assert!(column < width, "column {column} is not among {width}");
+                matrix.columns.push(column.try_into().expect("columns are fewer than 2³²"));
+                matrix.values.push(value);
+            }
+            matrix.starts.push(matrix.values.len());
+        }
+        matrix.columns.shrink_to_fit();
+        matrix.values.shrink_to_fit();
+        matrix
+    }
+
+    /// Entries that are held.
+    pub fn entries(&self) -> usize {
+        self.values.len()
+    }
+
+    #[inline]
+    fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        let own = self.starts[row]..self.starts[row + 1];
+        self.columns[own.clone()]
+            .iter()
+            .zip(&self.values[own])
+            .map(|(&column, &value)| (column as usize, value))
+    }
+
+    fn panels(&self) -> impl Iterator<Item = Panel> {
+        let height = self.shape().0;
+        (0..height).step_by(PANEL).map(move |first| {
+            let rows = first..height.min(first + PANEL);
+            let mut places = vec![None; self.width];
+            rows.clone().flat_map(|row| self.row(row)).for_each(|(column, _)| places[column] = Some(0));
+            let columns: Vec<usize> = (0..self.width).filter(|&column| places[column].is_some()).collect();
+            columns.iter().enumerate().for_each(|(place, &column)| places[column] = Some(place));
+            let mut values = Matrix::zeros(rows.len(), columns.len());
+            for row in rows.clone() {
+                for (column, value) in self.row(row) {
+                    values[(row - first, places[column].unwrap_or_default())] += value;
+                }
+            }
+            Panel { rows, columns, values }
+        })
+    }
+
+    /// Adds `factor · AᵀA` to the lower triangle of `out`.
+    pub fn add_lower_gram(&self, mut out: ViewMut, factor: f64, context: Context) -> Result<(), Failure> {
+        assert_eq!(out.shape(), (self.width, self.width));
+        for Panel { columns, values, .. } in self.panels() {
+            context.poll()?;
+            let mut gram = Matrix::zeros(columns.len(), columns.len());
+            dense::add_lower_product(gram.as_mut(), values.transpose(), values.as_ref(), factor);
+            for (place, &column) in columns.iter().enumerate() {
+                let out = dense::column_mut(out.as_mut(), column);
+                let below = columns.iter().zip(gram.col_as_slice(place)).skip(place);
+                below.for_each(|(&row, value)| out[row] += value);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds `factor · left · A` to `out`.
+    pub fn add_product_after(
+        &self,
+        mut out: ViewMut,
+        left: View,
+        factor: f64,
+        context: Context,
+    ) -> Result<(), Failure> {
+        assert_eq!((left.ncols(), out.ncols()), self.shape());
+        for Panel { rows, columns, values } in self.panels() {
+            let mut used = 0;
+            for run in columns.chunk_by(|a, b| a + 1 == *b) {
+                let out = out.as_mut().subcols_mut(run[0], run.len());
+                let right = values.subcols(used, run.len());
+                dense::stepwise::add_product(out, left.get(.., rows.clone()), right, factor, context)?;
+                used += run.len();
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds `left · Aᵀ` to `out`.
+    pub fn add_adjoint_product_after(
+        &self,
+        mut out: ViewMut,
+        left: View,
+        context: Context,
+    ) -> Result<(), Failure> {
+        assert_eq!((out.ncols(), left.ncols()), self.shape());
+        for Panel { rows, columns, values } in self.panels() {
+            let mut used = 0;
+            for run in columns.chunk_by(|a, b| a + 1 == *b) {
+                let out = out.as_mut().get_mut(.., rows.clone());
+                let right = values.subcols(used, run.len()).transpose();
+                dense::stepwise::add_product(out, left.subcols(run[0], run.len()), right, 1.0, context)?;
+                used += run.len();
+            }
+        }
+        Ok(())
+    }
+
+    /// Overwrites `out` with `A x`.
+    pub fn multiply(&self, out: &mut [f64], x: &[f64]) {
+        assert_eq!((out.len(), x.len()), self.shape());
+        for (row, out) in out.iter_mut().enumerate() {
+            *out = self.row(row).map(|(column, value)| value * x[column]).sum();
+        }
+    }
+
+    /// Overwrites `out` with `Aᵀ y`.
+    pub fn multiply_adjoint(&self, out: &mut [f64], y: &[f64]) {
+        assert_eq!((y.len(), out.len()), self.shape());
+        out.fill(0.0);
+        for (row, y) in y.iter().enumerate() {
+            self.row(row).for_each(|(column, value)| out[column] += value * y);
+        }
+    }
+}
+
+impl LinearOperator for Sparse {
+    fn shape(&self) -> (usize, usize) {
+        (self.starts.len() - 1, self.width)
+    }
+
+    fn apply(&self, out: ViewMut, x: View) {
+        map_columns(out, x, |out, x| self.multiply(out, x));
+    }
+
+    fn apply_adjoint(&self, out: ViewMut, y: View) {
+        map_columns(out, y, |out, y| self.multiply_adjoint(out, y));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Random, adjoint_mismatch};
+
+    #[test]
+    fn every_product_is_that_of_the_dense_matrix() {
+        let mut random = Random::new(1);
+        let mut dense = Matrix::zeros(2 * PANEL + 9, 400);
+        let mut entry = |row: usize| (row + random.uniform(0.0, 4.0) as usize * 40, random.normal());
+        let rows: Vec<Vec<_>> =
+            (0..dense.nrows()).map(|row| (0..row % 4).map(|_| entry(row / 9)).collect()).collect();
+        for (row, entries) in rows.iter().enumerate() {
+            entries.iter().for_each(|&(column, value)| dense[(row, column)] += value);
+        }
+        let sparse = Sparse::new(400, rows);
+        let context = Context::default();
+        assert!(adjoint_mismatch(&sparse, 2) < 1e-14);
+        assert!((sparse.times(Matrix::identity(400, 400).as_ref()) - &dense).norm_max() < 1e-14);
+
+        let mut gram = Matrix::zeros(400, 400);
+        sparse.add_lower_gram(gram.as_mut(), 1.0, context).unwrap();
+        dense::mirror_lower(&mut gram);
+        assert!((gram - dense.transpose() * &dense).norm_max() < 1e-12);
+
+        let left = random.normal_matrix(7, dense.nrows());
+        let mut product = Matrix::zeros(7, 400);
+        sparse.add_product_after(product.as_mut(), left.as_ref(), 1.0, context).unwrap();
+        assert!((&product - &left * &dense).norm_max() < 1e-12);
+        let mut back = Matrix::zeros(7, dense.nrows());
+        sparse.add_adjoint_product_after(back.as_mut(), product.as_ref(), context).unwrap();
+        assert!((back - &product * dense.transpose()).norm_max() < 1e-11);
+    }
+}

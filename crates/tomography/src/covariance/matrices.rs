@@ -1,0 +1,164 @@
+//! Covariances as matrices, assembled from pairs of probes.
+
+use altomo_geometry::{Probe, Sensor};
+use altomo_numerics::{Context, Failure, Matrix, ViewMut, dense};
+use altomo_turbulence::Layer;
+use rayon::prelude::*;
+
+use super::pair::Pair;
+use super::{Covariance, Crossing};
+use crate::noise::whiten_both_sides;
+use crate::probes::count;
+use crate::{Noise, System, busy_threads, uncancelled};
+
+impl Covariance {
+    /// The covariance of one sensor's values with another's, summed over any crossings, blind modes included.
+    pub fn across(
+        &self,
+        sensors: [&Sensor; 2],
+        crossings: &[Crossing],
+        context: Context,
+    ) -> Result<Matrix, Failure> {
+        let pair = Pair::across(self, sensors, crossings);
+        let [height, width] = sensors.map(Sensor::values);
+        context.reserve("the covariance of two sensors", height as f64 * width as f64 + pair.values())?;
+        let mut matrix = Matrix::zeros(height, width);
+        pair.fill(matrix.as_mut(), crossings.iter().copied(), context)?;
+        Ok(matrix)
+    }
+
+    /// The covariance of the values of `rows` with those of `columns`.
+    pub fn between(&self, rows: &[Probe], columns: &[Probe], layers: &[Layer]) -> Matrix {
+        uncancelled(self.try_between(rows, columns, layers, Context::default()))
+    }
+
+    /// [`between`](Self::between), which `context` can refuse or cancel.
+    pub fn try_between(
+        &self,
+        rows: &[Probe],
+        columns: &[Probe],
+        layers: &[Layer],
+        context: Context,
+    ) -> Result<Matrix, Failure> {
+        let mut matrix = self.zeros(rows, columns, context)?;
+        self.fill_blocks(
+            split(matrix.as_mut(), rows, columns),
+            [rows, columns].map(Noise::unit),
+            layers,
+            context,
+        )?;
+        Ok(matrix)
+    }
+
+    /// The covariance of the probes' values among themselves, each divided by its entry in `units`.
+    pub fn among(&self, probes: &[Probe], units: &[f64], layers: &[Layer]) -> Matrix {
+        uncancelled(self.whitened(Noise::new(probes, units), layers, Context::default()))
+    }
+
+    /// `W C Wᵀ`: the covariance of some probes' values, whitened for their noise.
+    pub fn whitened(&self, noise: Noise, layers: &[Layer], context: Context) -> Result<Matrix, Failure> {
+        let mut matrix = self.zeros(noise.probes(), noise.probes(), context)?;
+        self.fill_whitened(matrix.as_mut(), noise, layers, context)?;
+        dense::mirror_lower(&mut matrix);
+        Ok(matrix)
+    }
+
+    /// `C_yy + N` under a system's own atmosphere and noise, in the `units` of that noise or another.
+    pub fn of_measurements(
+        &self,
+        system: &System,
+        units: Noise,
+        context: Context,
+    ) -> Result<Matrix, Failure> {
+        let mut matrix = self.whitened(units, &system.occupied_layers(), context)?;
+        system.noise_operator().add_covariance(matrix.as_mut(), units);
+        Ok(matrix)
+    }
+
+    /// Overwrites the lower triangle of `out` with that of [`among`](Self::among).
+    pub fn fill_lower(&self, out: ViewMut, probes: &[Probe], units: &[f64], layers: &[Layer]) {
+        uncancelled(self.fill_whitened(out, Noise::new(probes, units), layers, Context::default()));
+    }
+
+    /// Overwrites the lower triangle of `out` with that of [`whitened`](Self::whitened).
+    pub(crate) fn fill_whitened(
+        &self,
+        out: ViewMut,
+        noise: Noise,
+        layers: &[Layer],
+        context: Context,
+    ) -> Result<(), Failure> {
+        self.fill_blocks(lower_blocks(out, noise.probes()), [noise; 2], layers, context)
+    }
+
+    fn fill_blocks(
+        &self,
+        blocks: Vec<(usize, usize, ViewMut)>,
+        [left, right]: [Noise; 2],
+        layers: &[Layer],
+        context: Context,
+    ) -> Result<(), Failure> {
+        blocks.into_par_iter().with_max_len(1).try_for_each(|(row, column, mut out)| {
+            let [first, second] = [&left.probes()[row], &right.probes()[column]];
+            let crossings =
+                layers.iter().filter_map(|&layer| Crossing::of([first.source, second.source], layer));
+            Pair::new(self, first, second).fill(out.as_mut(), crossings, context)?;
+            whiten_both_sides(out, [(left, row), (right, column)]);
+            Ok(())
+        })
+    }
+
+    /// A matrix between these probes, if there is room to fill it too.
+    fn zeros(&self, rows: &[Probe], columns: &[Probe], context: Context) -> Result<Matrix, Failure> {
+        let [height, width] = [count(rows), count(columns)];
+        context.reserve(
+            &format!("the covariance of {height} values with {width}"),
+            height as f64 * width as f64 + self.values_to_fill(rows, columns),
+        )?;
+        context.poll()?;
+        Ok(Matrix::zeros(height, width))
+    }
+
+    pub(super) fn pairs<'a>(
+        &'a self,
+        rows: &'a [Probe],
+        columns: &'a [Probe],
+    ) -> impl Iterator<Item = Pair<'a>> {
+        rows.iter().flat_map(move |row| columns.iter().map(move |column| Pair::new(self, row, column)))
+    }
+
+    /// Values that filling a matrix between these probes takes, beside the matrix.
+    pub(crate) fn values_to_fill(&self, rows: &[Probe], columns: &[Probe]) -> f64 {
+        let tables = self.pairs(rows, columns).filter(Pair::has_tables).map(|pair| pair.values());
+        busy_threads().min((rows.len() * columns.len()) as f64) * tables.fold(0.0, f64::max)
+    }
+
+    /// The variance of a probe's values, on average over them, for a whole atmosphere at the ground.
+    pub fn mean_variance(&self, probe: &Probe) -> f64 {
+        Pair::new(self, probe, probe).mean_variance().unwrap_or_else(|| {
+            let probes = std::slice::from_ref(probe);
+            let matrix = self.between(probes, probes, &[Layer { height: 0.0, fraction: 1.0 }]);
+            matrix.diagonal().column_vector().sum() / matrix.nrows() as f64
+        })
+    }
+}
+
+/// A matrix cut into one block for each two probes.
+fn split<'a>(mut matrix: ViewMut<'a>, rows: &[Probe], columns: &[Probe]) -> Vec<(usize, usize, ViewMut<'a>)> {
+    let mut blocks = vec![];
+    for (column, probe) in columns.iter().enumerate() {
+        let mut strip;
+        (strip, matrix) = matrix.split_at_col_mut(probe.sensor.values());
+        for (row, probe) in rows.iter().enumerate() {
+            let block;
+            (block, strip) = strip.split_at_row_mut(probe.sensor.values());
+            blocks.push((row, column, block));
+        }
+    }
+    blocks
+}
+
+/// The blocks on and below the diagonal.
+pub(crate) fn lower_blocks<'a>(matrix: ViewMut<'a>, probes: &[Probe]) -> Vec<(usize, usize, ViewMut<'a>)> {
+    split(matrix, probes, probes).into_iter().filter(|(row, column, _)| row >= column).collect()
+}

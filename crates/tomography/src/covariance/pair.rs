@@ -1,0 +1,116 @@
+//! The covariance of two sensors, by whichever way suits them.
+
+use altomo_geometry::{Footprint, Mask, Probe, Sensor, Source};
+use altomo_numerics::{ComplexLanes, Context, Failure, Fft2, Matrix, View, ViewMut, dense, fast_length};
+use altomo_turbulence::Layer;
+
+use super::separable::Scales;
+use super::{Covariance, Crossing, SeparablePair, scattered};
+
+pub(super) struct Pair<'a> {
+    covariance: &'a Covariance,
+    sensors: [&'a Sensor; 2],
+    separable: Option<SeparablePair<'a>>,
+}
+
+impl<'a> Pair<'a> {
+    /// For the crossings of two probes' light with layers at any height.
+    pub fn new(covariance: &'a Covariance, first: &'a Probe, second: &'a Probe) -> Self {
+        let separable = SeparablePair::new(covariance, first, second);
+        Self { covariance, sensors: [&first.sensor, &second.sensor], separable }
+    }
+
+    /// For these crossings.
+    pub fn across(covariance: &'a Covariance, sensors: [&'a Sensor; 2], crossings: &[Crossing]) -> Self {
+        let scales = crossings.iter().map(|crossing| Scales::of(crossing.footprints)).max();
+        let separable = SeparablePair::of_sensors(covariance, sensors, scales.unwrap_or(Scales::One));
+        Self { covariance, sensors, separable }
+    }
+
+    /// Values that its tables take; without tables, those of its matrix.
+    pub fn values(&self) -> f64 {
+        let whole = || self.sensors.iter().map(|sensor| sensor.values() as f64).product();
+        self.separable.as_ref().map_or_else(whole, |pair| pair.values(self.covariance))
+    }
+
+    pub fn has_tables(&self) -> bool {
+        self.separable.is_some()
+    }
+
+    /// Overwrites `out` with the covariance, blind modes included.
+    pub fn fill(
+        &self,
+        mut out: ViewMut,
+        crossings: impl Iterator<Item = Crossing>,
+        context: Context,
+    ) -> Result<(), Failure> {
+        let mut crossings = crossings.filter(|crossing| crossing.fraction != 0.0);
+        let Some(pair) = &self.separable else {
+            out.fill(0.0);
+            return crossings.try_for_each(|crossing| {
+                scattered::add(out.as_mut(), self.covariance, self.sensors, crossing, context)
+            });
+        };
+        let mut tables = pair.empty_tables();
+        for Crossing { footprints, fraction } in crossings {
+            context.poll()?;
+            pair.add(&mut tables, fraction, &pair.factors_over(self.covariance, footprints));
+        }
+        pair.gather(out, &tables);
+        Ok(())
+    }
+
+    /// The mean variance of a sensor that is paired with itself, without its blind modes, if one map
+    /// of lags gives it.
+    pub fn mean_variance(&self) -> Option<f64> {
+        let sensor = self.sensors[0];
+        let pair = self.separable.as_ref().filter(|pair| pair.is_by_lag() && sensor.channels() == 1)?;
+        let ground = Footprint { scale: 1.0, centre: [0.0; 2] };
+        let mut tables = pair.empty_tables();
+        pair.add(&mut tables, 1.0, &pair.factors_over(self.covariance, [ground; 2]));
+        let map = &tables[0];
+        let power = |mode: &Vec<f64>| dense::dot(map, &autocorrelation(sensor.mask(), mode));
+        Some(
+            map[map.len() / 2] - sensor.blind_basis().iter().map(power).sum::<f64>() / sensor.values() as f64,
+        )
+    }
+
+    pub fn weigh(self, sources: [Source; 2], weights: View<'a>) -> WeighedPair<'a> {
+        let tables = self.separable.as_ref().map(|pair| pair.scatter(weights)).unwrap_or_default();
+        WeighedPair { pair: self, sources, weights, tables }
+    }
+}
+
+/// Weights on two probes' covariance, ready for their inner product with that of any layer.
+pub(super) struct WeighedPair<'a> {
+    pair: Pair<'a>,
+    sources: [Source; 2],
+    weights: View<'a>,
+    tables: Vec<Vec<f64>>,
+}
+
+impl WeighedPair<'_> {
+    pub fn trace(&self, height: f64, context: Context) -> Result<f64, Failure> {
+        context.poll()?;
+        let Pair { covariance, sensors, separable } = &self.pair;
+        let Some(crossing) = Crossing::of(self.sources, Layer { height, fraction: 1.0 }) else {
+            return Ok(0.0);
+        };
+        if let Some(pair) = separable {
+            return Ok(pair.trace(&self.tables, &pair.factors_over(covariance, crossing.footprints)));
+        }
+        let mut matrix = Matrix::zeros(self.weights.nrows(), self.weights.ncols());
+        scattered::add(matrix.as_mut(), covariance, *sensors, crossing, context)?;
+        Ok(dense::inner(matrix.as_ref(), self.weights))
+    }
+}
+
+/// `Σ v(r + lag) v(r)` for values `v` on a mask, as a map of lags.
+fn autocorrelation(mask: &Mask, values: &[f64]) -> Vec<f64> {
+    let side = 2 * mask.across() - 1;
+    let plan = Fft2::new([fast_length(side); 2]);
+    let mut spectrum = plan.spectrum();
+    mask.transform(&mut spectrum, &plan, values);
+    spectrum.iter_mut().for_each(|value| *value = ComplexLanes::real(value.dot(*value)));
+    plan.inverse_lags(&spectrum, 1, side)
+}

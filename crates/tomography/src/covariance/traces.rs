@@ -1,0 +1,69 @@
+//! Inner products of a matrix with a layer's covariance, which is never stored.
+
+use altomo_geometry::Probe;
+use altomo_numerics::{Context, Failure, View};
+use rayon::prelude::*;
+
+use super::Covariance;
+use super::pair::{Pair, WeighedPair};
+use crate::probes::count;
+use crate::{busy_threads, ranges, uncancelled};
+
+impl Covariance {
+    /// Values that the [`traces`](Self::traces) between these probes take, beside their weights.
+    pub(crate) fn values_of_traces(&self, rows: &[Probe], columns: &[Probe]) -> f64 {
+        let (kept, passing): (Vec<_>, Vec<_>) = self.pairs(rows, columns).partition(Pair::has_tables);
+        kept.iter().map(Pair::values).sum::<f64>()
+            + busy_threads() * passing.iter().map(Pair::values).fold(0.0, f64::max)
+    }
+
+    /// Prepares `Σ weights ∘ covariance` for a layer at any height. `weights` must hold no blind mode.
+    pub fn traces<'a>(&'a self, rows: &'a [Probe], columns: &'a [Probe], weights: View<'a>) -> Traces<'a> {
+        let pairs = (0..rows.len()).flat_map(|row| (0..columns.len()).map(move |column| (row, column, 1.0)));
+        self.traces_of(pairs.collect(), rows, columns, weights)
+    }
+
+    /// [`traces`](Self::traces) for symmetric `weights`, at half the cost.
+    pub fn symmetric_traces<'a>(&'a self, probes: &'a [Probe], weights: View<'a>) -> Traces<'a> {
+        let pairs = altomo_numerics::hermitian::positions(probes.len());
+        let counted = pairs.map(|(row, column)| (row, column, if row == column { 1.0 } else { 2.0 }));
+        self.traces_of(counted.collect(), probes, probes, weights)
+    }
+
+    fn traces_of<'a>(
+        &'a self,
+        pairs: Vec<(usize, usize, f64)>,
+        rows: &'a [Probe],
+        columns: &'a [Probe],
+        weights: View<'a>,
+    ) -> Traces<'a> {
+        assert_eq!(weights.shape(), (count(rows), count(columns)));
+        let row_ranges = ranges(rows);
+        let column_ranges = ranges(columns);
+        let prepare = |(row, column, factor): (usize, usize, f64)| {
+            let own = weights.get(row_ranges[row].clone(), column_ranges[column].clone());
+            let [first, second] = [&rows[row], &columns[column]];
+            (factor, Pair::new(self, first, second).weigh([first.source, second.source], own))
+        };
+        Traces(pairs.into_par_iter().map(prepare).collect())
+    }
+}
+
+/// The inner product of one matrix with the covariance of a layer, as a function of its height.
+pub struct Traces<'a>(Vec<(f64, WeighedPair<'a>)>);
+
+impl Traces<'_> {
+    /// The value for a whole atmosphere at each of these heights.
+    pub fn at(&self, heights: &[f64]) -> Vec<f64> {
+        uncancelled(self.try_at(heights, Context::default()))
+    }
+
+    /// [`at`](Self::at), which `context` can cancel.
+    pub fn try_at(&self, heights: &[f64], context: Context) -> Result<Vec<f64>, Failure> {
+        let at = |&height: &f64| {
+            let part = |(factor, pair): &(f64, WeighedPair)| Ok(factor * pair.trace(height, context)?);
+            Ok(self.0.par_iter().map(part).collect::<Result<Vec<f64>, Failure>>()?.iter().sum())
+        };
+        heights.par_iter().map(at).collect()
+    }
+}

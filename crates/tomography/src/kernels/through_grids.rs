@@ -1,0 +1,284 @@
+//! Covariances of any mix of sensors, through layer grids with `C` applied by FFT.
+//!
+//! For the paper's grid layers this is exact. A continuous layer is stood in for by a finer grid
+//! with cubic interpolation, and what that [loses](super::unresolved) is put back.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use altomo_geometry::{Interpolation, Lattice, Probe, StackedProjection};
+use altomo_numerics::dense::{self, column};
+use altomo_numerics::{Claim, Context, Failure, Matrix, Pool, View, ViewMut};
+use altomo_turbulence::{LatticeCovariance, RadialTable};
+use rayon::prelude::*;
+
+use super::unresolved::Unresolved;
+use crate::probes::{count, seen};
+use crate::{Layering, Noise, System, busy_threads};
+
+/// Nodes to each step of the finest sensor, where a grid stands in for a continuous layer.
+const REFINEMENT: usize = 3;
+/// Nodes across the pupil at least: tip-tilt sensors alone would leave it with three.
+const LEAST_NODES_ACROSS: usize = 20;
+/// A lattice beyond any memory, for which even the search for an FFT length would be slow.
+const MOST_NODES: f64 = 1e11;
+/// Values that the layers' parts of one frame may take before they are summed.
+const PART_VALUES: usize = 2 << 20;
+
+/// Layers as the guide stars, and some other probes, see them.
+pub(crate) struct ThroughGrids<'a> {
+    pub system: &'a System,
+    targets: &'a [Probe],
+    pub layers: Vec<GridLayer<'a>>,
+    method: Interpolation,
+    unresolved: Unresolved,
+    fields: Pool<Vec<f64>>,
+    frames: Pool<Vec<f64>>,
+    _claim: Claim,
+}
+
+pub(crate) struct GridLayer<'a> {
+    height: f64,
+    pub lattice: Lattice,
+    pub guides: StackedProjection<'a>,
+    pub targets: StackedProjection<'a>,
+    covariance: Arc<LatticeCovariance>,
+}
+
+impl GridLayer<'_> {
+    /// Replaces a field by `C` times it.
+    pub fn correlate(&self, field: &mut [f64]) {
+        self.covariance.apply(field, self.lattice.shape[0]);
+    }
+
+    /// `fieldᵀ C field`.
+    pub fn energy(&self, field: &[f64]) -> f64 {
+        self.covariance.energy(field, self.lattice.shape[0])
+    }
+}
+
+/// Each layer's lattice under the guides and the targets, and how values are continued between its nodes.
+fn lattices(
+    system: &System,
+    targets: &[Probe],
+    heights: &[f64],
+    layering: Layering,
+) -> (Vec<Lattice>, Interpolation) {
+    let (refinement, method) = match layering {
+        Layering::Grid => (1, Interpolation::Linear),
+        Layering::Continuous => (
+            REFINEMENT.max(LEAST_NODES_ACROSS.div_ceil(system.finest().mask().across())),
+            Interpolation::Cubic,
+        ),
+    };
+    let lattice = |&height: &f64| {
+        system.lattice(seen(system.guides.iter().chain(targets), height), refinement, method.margin())
+    };
+    (heights.iter().map(lattice).collect(), method)
+}
+
+/// About the values that the projections of these probes onto a lattice of this `pitch` take.
+fn projection_values(probes: &[Probe], pitch: f64) -> f64 {
+    let of_probe = |Probe { sensor, .. }: &Probe| match sensor.responses() {
+        Some(channels) if sensor.rotation() == 0.0 => {
+            let taps = 7.0 * sensor.mask().across() as f64 + sensor.pupil().diameter / pitch + 20.0;
+            2.0 * channels.len() as f64 * taps
+        }
+        // Points along each edge, and their weights in each value.
+        Some(_) => 60.0 * sensor.values() as f64,
+        None => 2000.0,
+    };
+    probes.iter().map(of_probe).sum()
+}
+
+impl<'a> ThroughGrids<'a> {
+    pub fn new(
+        system: &'a System,
+        targets: &'a [Probe],
+        heights: &[f64],
+        layering: Layering,
+        context: Context,
+    ) -> Result<Self, Failure> {
+        let values = Self::most_values(system, targets, heights, layering);
+        let claim =
+            context.claim("the layer grids", values + Self::values_to_aim(system, targets, heights.len()))?;
+        let mut grids = Self::covering(system, targets, heights, layering, context)?;
+        grids.aim(targets, context)?;
+        Ok(Self { _claim: claim, ..grids })
+    }
+
+    /// The most values that grids which cover these targets take, before they are aimed at any.
+    pub fn most_values(system: &System, targets: &[Probe], heights: &[f64], layering: Layering) -> f64 {
+        let (lattices, _) = lattices(system, targets, heights, layering);
+        let nodes = |shape: [usize; 2]| shape[0] as f64 * shape[1] as f64;
+        let largest = lattices.iter().map(|lattice| nodes(lattice.shape)).fold(0.0, f64::max);
+        if largest > MOST_NODES {
+            return 16.0 * largest;
+        }
+        let periods: HashSet<_> =
+            lattices.iter().map(|lattice| LatticeCovariance::period_for(lattice.shape)).collect();
+        // A plan keeps its spectrum, and the scratch space of each thread that has used it.
+        let plans = (0.5 + 2.0 * busy_threads()) * periods.into_iter().map(nodes).sum::<f64>();
+        let guides = lattices.iter().map(|lattice| projection_values(&system.guides, lattice.pitch));
+        plans + 3.0 * busy_threads() * largest + guides.sum::<f64>()
+    }
+
+    /// The values that aiming at these targets adds.
+    pub fn values_to_aim(system: &System, targets: &[Probe], layers: usize) -> f64 {
+        layers as f64 * projection_values(targets, system.finest().pitch() / REFINEMENT as f64)
+    }
+
+    /// Grids that can be [aimed](Self::aim) at any of the targets. The caller has seen to the memory.
+    pub fn covering(
+        system: &'a System,
+        targets: &[Probe],
+        heights: &[f64],
+        layering: Layering,
+        context: Context,
+    ) -> Result<Self, Failure> {
+        let (lattices, method) = lattices(system, targets, heights, layering);
+        let table = RadialTable::new(system.turbulence);
+        let mut plans = HashMap::new();
+        let plan = |lattice: &Lattice| {
+            context.poll()?;
+            let period = LatticeCovariance::period_for(lattice.shape);
+            let create = || Arc::new(LatticeCovariance::new(&table, lattice.pitch, period));
+            Ok(Arc::clone(plans.entry(period).or_insert_with(create)))
+        };
+        let covariances: Vec<_> = lattices.iter().map(plan).collect::<Result<_, Failure>>()?;
+        let unresolved = match layering {
+            Layering::Grid => Unresolved::none(),
+            Layering::Continuous => Unresolved::new(system, &table, heights, &lattices, context)?,
+        };
+        let layer = |(&height, lattice, covariance)| {
+            context.poll()?;
+            let guides = StackedProjection::new(&system.guides, height, lattice, method);
+            let targets = StackedProjection::new(&[], height, lattice, method);
+            Ok(GridLayer { height, lattice, guides, targets, covariance })
+        };
+        let layers =
+            (heights, lattices, covariances).into_par_iter().map(layer).collect::<Result<_, Failure>>()?;
+        Ok(Self {
+            system,
+            targets: &[],
+            layers,
+            method,
+            unresolved,
+            fields: Pool::default(),
+            frames: Pool::default(),
+            _claim: Claim::default(),
+        })
+    }
+
+    /// Makes these, which the grids must cover, the targets.
+    pub fn aim(&mut self, targets: &'a [Probe], context: Context) -> Result<(), Failure> {
+        self.targets = targets;
+        self.layers.par_iter_mut().try_for_each(|layer| {
+            layer.targets = StackedProjection::new(targets, layer.height, layer.lattice, self.method);
+            context.poll()
+        })
+    }
+
+    /// Runs `work` on a layer and a field of zeros on its lattice.
+    pub fn with_field<R>(&self, layer: usize, work: impl FnOnce(&GridLayer, &mut [f64]) -> R) -> R {
+        self.fields.with_zeros(self.layers[layer].lattice.nodes(), |field| work(&self.layers[layer], field))
+    }
+
+    /// Adds what one layer gives on the side `to` for `frame` on the side `from`, both as measured.
+    fn transfer(&self, out: &mut [f64], layer: usize, from: Side, frame: &[f64], to: Side) {
+        self.with_field(layer, |layer, field| {
+            from.of(layer).add_back(field, frame);
+            layer.correlate(field);
+            to.of(layer).add_view(out, field);
+        });
+        if (from, to) == (Side::Guides, Side::Guides) {
+            self.unresolved.add_product(out, layer, frame);
+        }
+    }
+
+    /// What a layer's grid lacks of the variance of the guides' values, summed with these `weights`.
+    pub fn unresolved_energy(&self, layer: usize, weights: &[f64]) -> f64 {
+        self.unresolved.energy(layer, weights)
+    }
+
+    fn noise(&self, side: Side) -> Noise<'a> {
+        if side == Side::Guides { self.system.noise_operator() } else { Noise::unit(self.targets) }
+    }
+
+    /// Layers whose parts of one frame are held together.
+    fn at_once(size: usize) -> usize {
+        (PART_VALUES / size.max(1)).max(rayon::current_num_threads())
+    }
+
+    /// `Σ weight · covariance(to, from) · frames`, over the given `(layer, weight)`.
+    pub fn product(
+        &self,
+        layers: &[(usize, f64)],
+        from: Side,
+        frames: View,
+        to: Side,
+        context: Context,
+    ) -> Result<Matrix, Failure> {
+        let size = count(self.noise(to).probes());
+        let parts = Self::at_once(size).min(layers.len()) as f64 * busy_threads().min(frames.ncols() as f64);
+        context.reserve("the view through the layers", size as f64 * (frames.ncols() as f64 + parts))?;
+        let mut out = Matrix::zeros(size, frames.ncols());
+        self.multiply(out.as_mut(), layers, from, frames, to, context)?;
+        Ok(out)
+    }
+
+    /// Overwrites `out` with the [`product`](Self::product).
+    pub fn multiply(
+        &self,
+        out: ViewMut,
+        layers: &[(usize, f64)],
+        from: Side,
+        frames: View,
+        to: Side,
+        context: Context,
+    ) -> Result<(), Failure> {
+        let size = out.nrows();
+        let occupied: Vec<_> = layers.iter().filter(|(_, weight)| *weight != 0.0).collect();
+        let add_layers = |out: &mut [f64], layers: &[&(usize, f64)], frame: &[f64]| {
+            self.frames.with_zeros(size * layers.len(), |parts| {
+                parts.par_chunks_mut(size).zip(layers).with_max_len(1).try_for_each(
+                    |(part, (layer, _))| {
+                        context.poll().map(|()| self.transfer(part, *layer, from, frame, to))
+                    },
+                )?;
+                parts
+                    .chunks(size)
+                    .zip(layers)
+                    .for_each(|(part, (_, weight))| dense::add_scaled(out, *weight, part));
+                Ok(())
+            })
+        };
+        dense::columns_mut(out).into_par_iter().enumerate().try_for_each(|(index, out)| {
+            out.fill(0.0);
+            self.frames.with_copy(column(frames, index), |frame| {
+                self.noise(from).whiten_adjoint(frame);
+                occupied.chunks(Self::at_once(size)).try_for_each(|layers| add_layers(out, layers, frame))
+            })?;
+            self.noise(to).whiten(out);
+            Ok(())
+        })
+    }
+}
+
+/// Every layer with its weight.
+pub(crate) fn numbered(weights: &[f64]) -> Vec<(usize, f64)> {
+    weights.iter().copied().enumerate().collect()
+}
+
+/// The probes on one side of a covariance. Guides' values are in units of their noise.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Side {
+    Guides,
+    Targets,
+}
+
+impl Side {
+    fn of<'layer, 'a>(self, layer: &'layer GridLayer<'a>) -> &'layer StackedProjection<'a> {
+        if self == Self::Guides { &layer.guides } else { &layer.targets }
+    }
+}

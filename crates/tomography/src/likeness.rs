@@ -1,0 +1,82 @@
+//! Which sensors may be treated as alike.
+
+use std::f64::consts::TAU;
+
+use altomo_geometry::{Kind, Probe};
+
+use crate::{Layering, System};
+
+/// The height, in metres, at which two stars' cones are compared.
+const CONE_HEIGHT: f64 = 1e4;
+
+/// How much two sensors of one kind may differ, for each use that treats them as one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Likeness {
+    /// Their covariance depends on the lag alone, exactly.
+    Exact,
+    /// A fit of their spectra loses less than a dense fit is worth.
+    Close,
+    /// A fit of their spectra is better than leaving them out.
+    Near,
+    /// Their common spectrum helps conjugate gradients more than it misleads them.
+    Preconditioned,
+    /// Their common spectrum can guide a search.
+    Rough,
+}
+
+/// The shorter way round from one angle to another.
+pub fn turn_between(from: f64, to: f64) -> f64 {
+    to - from - TAU * ((to - from) / TAU).round()
+}
+
+impl Likeness {
+    /// Whether `other` is like `leader`. Tip-tilt sensors have no spectrum, and are like none.
+    pub fn holds(self, leader: &Probe, other: &Probe) -> bool {
+        let [first, second] = [&leader.sensor, &other.sensor];
+        let across = first.mask().across();
+        let turn = turn_between(first.rotation(), second.rotation()).abs();
+        let samples_at_rim = turn * across as f64 / 2.0;
+        let cone = (CONE_HEIGHT / leader.source.altitude - CONE_HEIGHT / other.source.altitude).abs();
+        let is_same_grid = second.mask().across() == across;
+        let is_within_tolerance = match self {
+            Self::Exact => {
+                is_same_grid
+                    && (first.pitch() / second.pitch() - 1.0).abs() < 1e-12
+                    && first.rotation() == second.rotation()
+                    && leader.source.altitude == other.source.altitude
+            }
+            Self::Close => is_same_grid && samples_at_rim <= 0.05 && cone == 0.0,
+            Self::Near => is_same_grid && turn <= 0.1 && cone <= 0.02,
+            Self::Preconditioned => is_same_grid && samples_at_rim < 2.0 && cone < 0.02,
+            Self::Rough => 2 * second.mask().across() > across,
+        };
+        first.kind() == second.kind() && first.kind() != Kind::TipTilt && is_within_tolerance
+    }
+
+    /// The places of the probes that are like `leader`.
+    pub fn group(self, leader: &Probe, probes: &[Probe]) -> Vec<usize> {
+        (0..probes.len()).filter(|&place| self.holds(leader, &probes[place])).collect()
+    }
+
+    /// The probes' places, each in the first group whose first member it is like. Tip-tilt sensors are in none.
+    pub(crate) fn groups(self, probes: &[Probe]) -> Vec<Vec<usize>> {
+        let mut groups: Vec<Vec<usize>> = vec![];
+        for (place, probe) in probes.iter().enumerate().filter(|(_, probe)| self.holds(probe, probe)) {
+            match groups.iter_mut().find(|group| self.holds(&probes[group[0]], probe)) {
+                Some(group) => group.push(place),
+                None => groups.push(vec![place]),
+            }
+        }
+        groups
+    }
+}
+
+/// Whether all the covariances among the guides are maps of lags. Grid layers must also keep step
+/// with the sensors at every height.
+pub(crate) fn is_by_lag(system: &System, layering: Layering) -> bool {
+    let first = &system.guides[0];
+    let keeps_to_grid = first.sensor.rotation() == 0.0 && first.source.altitude.is_infinite();
+    system.guides.iter().all(|guide| Likeness::Exact.holds(first, guide))
+        && (layering == Layering::Continuous || keeps_to_grid)
+}

@@ -1,0 +1,159 @@
+//! The one place that chooses between dense matrices and the forms that do without.
+//!
+//! A dense form is exact, and unmoved by poor conditioning. For each task the planner prices it in
+//! operations and in memory, and takes it if it fits and costs no more than it is worth: what the
+//! other form would cost or, where that one is less exact, what a user would wait for exactness.
+
+use altomo_geometry::Probe;
+use altomo_numerics::Context;
+
+use crate::likeness::is_by_lag;
+use crate::probes::count;
+use crate::{ExactError, Form, Layering, Reconstructor, System};
+
+/// What one iterative solve costs for each measurement, in a matrix product's operations. Through
+/// layer grids it costs that for each layer.
+const ITERATIVE_COST: f64 = 1e6;
+/// Conjugate gradients slow down as the root of signal over noise. Beyond this ratio of variances
+/// they lose to a quick factorisation.
+const WELL_CONDITIONED: f64 = 2e4;
+/// Measurements whose factorisation is quick.
+const QUICKLY_FACTORISED: f64 = 3000.0;
+/// Measurements whose likelihood is quick enough, at some dozens of factorisations and inverses.
+const QUICKLY_FITTED: f64 = 2600.0;
+/// Operations that an exact error is worth, once: about half a minute's.
+const ERROR_WORTH: f64 = 3e12;
+/// The same for each step of a search: a few seconds'.
+const STEP_WORTH: f64 = 3e11;
+/// Entries of one layer's covariance with some probes that an exact view of it is worth.
+const VIEW_WORTH: f64 = 4e7;
+
+/// Chooses the form of each task for one system, and [records](Context::record) what it chose.
+#[derive(Clone, Copy)]
+pub struct Planner<'a> {
+    system: &'a System,
+    context: Context<'a>,
+}
+
+/// A task's dense form: its operations, the most that it is worth, and the values that it holds.
+struct Price {
+    operations: f64,
+    worth: f64,
+    values: f64,
+}
+
+impl<'a> Planner<'a> {
+    /// A planner within the memory of `context`.
+    pub fn new(system: &'a System, context: Context<'a>) -> Self {
+        Self { system, context }
+    }
+
+    /// For the joint estimate of so many layers, from so many frames at a time.
+    pub fn solving(&self, layers: usize, layering: Layering, frames: usize) -> Form {
+        self.choose("solve", "matrix-free", self.price_of_solving(layers, layers, layering, frames))
+    }
+
+    /// For reconstructing so many frames with the system as the model.
+    pub fn reconstructing(&self, frames: usize) -> Form {
+        let system = self.system;
+        let solving = self.price_of_solving(system.occupied_layers().len(), 0, Layering::Continuous, frames);
+        let values = Reconstructor::most_values(system) + 2.0 * self.size() * count(&system.targets) as f64;
+        self.choose("reconstruction", "matrix-free", Price { values: values.max(solving.values), ..solving })
+    }
+
+    /// For showing estimated layers to some probes. Grid layers are shown exactly through their grids.
+    pub(crate) fn projecting(&self, targets: &[Probe], layering: Layering) -> Form {
+        let entries = self.size() * count(targets) as f64;
+        let worth = if layering == Layering::Continuous { VIEW_WORTH } else { 0.0 };
+        self.choose("projection", "grids", Price { operations: entries, worth, values: entries })
+    }
+
+    /// For an error budget. The other form is Monte Carlo.
+    pub(crate) fn budgeting(&self) -> Form {
+        let commands: usize = self.system.mirrors.iter().map(|mirror| mirror.mask.cells().len()).sum();
+        let values = ExactError::most_values(self.system) + 2.0 * self.size() * commands as f64;
+        self.choose(
+            "error",
+            "monte-carlo",
+            Price { operations: self.operations_of_error(5.0), worth: ERROR_WORTH, values },
+        )
+    }
+
+    /// For the last steps of a search for layers. The other form is the error of an endless pupil.
+    pub fn searching(&self) -> Form {
+        let values = ExactError::most_values_for_search(self.system);
+        self.choose(
+            "search",
+            "spectral",
+            Price { operations: self.operations_of_step(), worth: STEP_WORTH, values },
+        )
+    }
+
+    /// The operations in one exact error with its gradient.
+    pub fn operations_of_step(&self) -> f64 {
+        self.operations_of_error(8.0)
+    }
+
+    /// For the paper's objective, expected over all atmospheres, among so many layers. The other form
+    /// draws one frame, since a large pupil averages over the turbulence by itself.
+    pub fn selecting(&self, layers: usize) -> Form {
+        let stored = if is_by_lag(self.system, Layering::Continuous) { 0 } else { layers };
+        self.choose("selection", "one-frame", self.price_of_matrices(stored + 8, QUICKLY_FACTORISED))
+    }
+
+    /// For the likelihood of a profile from unlike sensors, whose dense form holds so many matrices.
+    /// The other form fits the spectra of those that are alike.
+    pub fn profiling(&self, matrices: usize) -> Form {
+        self.choose("profile", "spectral", self.price_of_matrices(matrices, QUICKLY_FITTED))
+    }
+
+    fn choose(&self, task: &'static str, other_form: &'static str, dense: Price) -> Form {
+        let is_worth_it = dense.operations <= dense.worth;
+        let is_dense = is_worth_it && self.context.reserve(task, dense.values).is_ok();
+        self.context.record(task, if is_dense { "dense" } else { other_form }, is_worth_it && !is_dense);
+        if is_dense { Form::Dense } else { Form::MatrixFree }
+    }
+
+    fn size(&self) -> f64 {
+        self.system.measurements() as f64
+    }
+
+    /// `stored` of the layers need a matrix each, unless they are maps of lags.
+    fn price_of_solving(&self, layers: usize, stored: usize, layering: Layering, frames: usize) -> Price {
+        let size = self.size();
+        let frames = frames as f64;
+        let by_lag = is_by_lag(self.system, layering);
+        let matrices = if by_lag { 1.0 } else { 1.0 + stored as f64 };
+        let iterative = size * frames * ITERATIVE_COST * if by_lag { 1.0 } else { layers as f64 };
+        let is_safer = size <= QUICKLY_FACTORISED && !(by_lag && self.is_well_conditioned());
+        Price {
+            operations: size * size * (size / 3.0 + frames * (2.0 + stored as f64) + 100.0 * matrices),
+            worth: if is_safer { f64::INFINITY } else { iterative },
+            values: 2.0 * matrices * size * size,
+        }
+    }
+
+    fn is_well_conditioned(&self) -> bool {
+        let System { turbulence, guides, .. } = self.system;
+        let finest = self.system.finest();
+        let signal = match self.system.measures_points() {
+            true => turbulence.variance(),
+            false => turbulence.structure(finest.pitch()) * finest.gain().powi(2),
+        };
+        let noise = self.system.noise_operator();
+        (0..guides.len()).all(|guide| signal <= WELL_CONDITIONED * noise.level(guide).powi(2))
+    }
+
+    /// A factorisation, and so many products with a row for each science point.
+    fn operations_of_error(&self, products: f64) -> f64 {
+        self.size().powi(2) * (self.size() / 3.0 + products * count(&self.system.targets) as f64)
+    }
+
+    fn price_of_matrices(&self, matrices: usize, most_size: f64) -> Price {
+        Price {
+            operations: self.size().powi(3),
+            worth: most_size.powi(3),
+            values: matrices as f64 * self.size().powi(2),
+        }
+    }
+}
