@@ -17,6 +17,8 @@ use clap::Parser;
 enum Task {
     /// Run every check and test
     Ci,
+    /// Check the rules of docs/architecture.md
+    Rules,
     /// Check that the libraries' API still holds to the last release
     Compat,
     /// Time whole jobs beside their peers, and print the tables
@@ -36,6 +38,7 @@ enum Task {
 fn main() -> anyhow::Result<ExitCode> {
     match Task::parse() {
         Task::Ci => ci::run().map(|()| ExitCode::SUCCESS),
+        Task::Rules => ci::rules().map(|()| ExitCode::SUCCESS),
         Task::Compat => compat::run().map(|()| ExitCode::SUCCESS),
         Task::Bench(arguments) => bench::run(&arguments).map(|()| ExitCode::SUCCESS),
         Task::Reproduce(arguments) => reproduce::run(&arguments).map(|()| ExitCode::SUCCESS),

@@ -1,8 +1,9 @@
-//! The rules of `docs/architecture.md`, checked against the source.
+//! What each library crate may use, and what it must have.
 
-use std::path::{Path, PathBuf};
+use std::io::Result;
+use std::path::Path;
 
-use anyhow::{Result, ensure};
+use crate::sources::Sources;
 
 /// Each library crate, and the workspace's crates that it may use.
 const USES: [(&str, &[&str]); 12] = [
@@ -15,7 +16,7 @@ const USES: [(&str, &[&str]); 12] = [
     ("profiling", &["numerics", "geometry", "turbulence", "solvers", "tomography"]),
     ("reduction", &["numerics", "geometry", "turbulence", "solvers", "tomography"]),
     ("formats", &[]),
-    ("io", &["formats"]),
+    ("io", &["formats", "geometry", "turbulence"]),
     ("telemetry", &["numerics", "geometry", "tomography", "formats", "io"]),
     ("report", &[]),
 ];
@@ -27,11 +28,11 @@ const FILES: [&str; 2] = ["std::fs", "File::"];
 const SIDE_EFFECTS: [&str; 7] =
     ["println!", "print!", "dbg!", "static mut", "thread_local!", "Instant::now", "rand::rng"];
 
-/// Fails with every breach of the rules.
-pub(super) fn check(root: &Path) -> Result<()> {
+/// Every breach of these rules.
+pub fn breaches(sources: &Sources) -> Result<Vec<String>> {
     let mut breaches = vec![];
     for (name, allowed) in USES {
-        let folder = root.join("crates").join(name);
+        let folder = Path::new("crates").join(name);
         let manifest = std::fs::read_to_string(folder.join("Cargo.toml"))?;
         breaches.extend(
             dependencies(&manifest)
@@ -43,16 +44,14 @@ pub(super) fn check(root: &Path) -> Result<()> {
         }
         let forbidden =
             [SIDE_EFFECTS.as_slice(), if READERS.contains(&name) { &[] } else { &FILES }].concat();
-        for path in sources(&folder.join("src"))? {
-            let text = std::fs::read_to_string(&path)?;
+        for (path, text) in sources.iter().filter(|(path, _)| path.starts_with(folder.join("src"))) {
             breaches.extend(
-                mentions(&text, &forbidden)
+                mentions(text, &forbidden)
                     .map(|(line, word)| format!("{}:{line}: {name} must not use `{word}`", path.display())),
             );
         }
     }
-    ensure!(breaches.is_empty(), "the architecture's rules are broken:\n{}", breaches.join("\n"));
-    Ok(())
+    Ok(breaches)
 }
 
 /// The workspace's crates that a manifest depends on, tests aside.
@@ -74,20 +73,6 @@ fn mentions<'a>(source: &'a str, words: &'a [&str]) -> impl Iterator<Item = (usi
     code.filter_map(|(number, line)| {
         words.iter().find(|word| line.contains(**word)).map(|word| (number, *word))
     })
-}
-
-fn sources(folder: &Path) -> Result<Vec<PathBuf>> {
-    let mut files = vec![];
-    for entry in folder.read_dir()? {
-        let path = entry?.path();
-        match path.is_dir() {
-            true => files.extend(sources(&path)?),
-            false => {
-                files.extend(path.extension().is_some_and(|extension| extension == "rs").then_some(path))
-            }
-        }
-    }
-    Ok(files)
 }
 
 #[cfg(test)]

@@ -1,19 +1,24 @@
 //! Every check: formatting, lints, the architecture's rules, the tests, and the quick studies.
 
-mod rules;
-
 use std::path::Path;
 use std::process::Command;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 
+const RULES: &str = "run --release --package xtask-rules";
+
+/// Checks the architecture's rules alone.
+pub fn rules() -> Result<()> {
+    step(&Path::new(env!("CARGO_MANIFEST_DIR")).join(".."), Path::new(env!("CARGO")), RULES)
+}
+
 /// Runs the checks in turn, the quickest first, and stops at the first that fails.
 pub fn run() -> Result<()> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().context("xtask is inside the workspace")?;
     let cargo = Path::new(env!("CARGO"));
     let xtask = std::env::current_exe()?;
-    rules::check(root)?;
+    step(root, cargo, RULES)?;
     step(root, cargo, "fmt --all --check")?;
     step(root, cargo, "clippy --workspace --all-targets --locked -- --deny warnings")?;
     // These two have no Rust tests, and their dependencies would make everything compile again.
