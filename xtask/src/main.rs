@@ -1,50 +1,53 @@
-//! Automation for the workspace: `cargo xtask --help`.
+//! Automation for the workspace. Each task asks Cargo for just the program that it runs.
 
-mod bench;
 mod ci;
 mod compat;
-mod reproduce;
-mod study;
+mod process;
 
-use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::Parser;
+use crate::process::{RULES, TOOLS, cargo, hand_over, step};
 
-/// Automation for the altomo workspace.
-#[derive(Parser)]
-#[command(bin_name = "cargo xtask")]
-enum Task {
-    /// Run every check and test
-    Ci,
-    /// Check the rules of docs/architecture.md
-    Rules,
-    /// Check that the libraries' API still holds to the last release
-    Compat,
-    /// Time whole jobs beside their peers, and print the tables
-    Bench(bench::Arguments),
-    /// Test every claim of the paper's section 5, and write one page of figures
-    Reproduce(reproduce::Arguments),
-    /// Run the paper's experiment; takes the arguments of `altomo simulate`
-    #[command(disable_help_flag = true)]
-    Simulate {
-        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
-        arguments: Vec<OsString>,
-    },
-    /// Measure the profiler's accuracy over many seeds, and fail if a target is missed
-    Study(study::Arguments),
-}
+const USAGE: &str = "Automation for the altomo workspace
 
-fn main() -> anyhow::Result<ExitCode> {
-    match Task::parse() {
-        Task::Ci => ci::run().map(|()| ExitCode::SUCCESS),
-        Task::Rules => ci::rules().map(|()| ExitCode::SUCCESS),
-        Task::Compat => compat::run().map(|()| ExitCode::SUCCESS),
-        Task::Bench(arguments) => bench::run(&arguments).map(|()| ExitCode::SUCCESS),
-        Task::Reproduce(arguments) => reproduce::run(&arguments).map(|()| ExitCode::SUCCESS),
-        Task::Study(arguments) => study::run(&arguments),
-        Task::Simulate { arguments } => {
-            Ok(altomo_cli::main(["altomo".into(), "simulate".into()].into_iter().chain(arguments)).into())
+Usage: cargo xtask TASK
+
+Tasks:
+  simulate   Run the paper's experiment; takes the arguments of `altomo simulate`
+  reproduce  Test every claim of the paper's section 5, and write one page of figures
+  study      Measure the profiler's accuracy over many seeds, and fail if a target is missed
+  bench      Time whole jobs beside their peers, and print the tables
+  rules      Check the rules of docs/architecture.md
+  compat     Check that the libraries' API still holds to the last release
+  ci         Run every check and test
+
+The first four take options, which `cargo xtask TASK --help` lists.";
+
+const COMMAND: &str = "run --profile trial --package altomo-cli --";
+
+fn main() -> ExitCode {
+    let arguments: Vec<_> = std::env::args_os().skip(1).collect();
+    let words: Vec<_> = arguments.iter().map(|word| word.to_str().unwrap_or_default()).collect();
+    let outcome = match words[..] {
+        ["simulate", ..] => hand_over(cargo(COMMAND).args(&arguments)),
+        ["reproduce" | "study" | "bench", ..] => hand_over(cargo(TOOLS).args(&arguments)),
+        ["rules"] => step(&mut cargo(RULES)),
+        ["compat"] => compat::run(),
+        ["ci"] => ci::run(),
+        ["help", ..] | [.., "--help" | "-h"] => {
+            println!("{USAGE}");
+            Ok(())
         }
-    }
+        _ => {
+            eprintln!("{USAGE}");
+            return ExitCode::from(2);
+        }
+    };
+    outcome.map_or_else(
+        |message| {
+            eprintln!("error: {message}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
 }

@@ -1,7 +1,7 @@
 //! Checks the pixels that a real browser makes of a page.
 
 use std::fs::{self, File};
-use std::io::{BufReader, Write};
+use std::io::BufReader;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -48,12 +48,11 @@ fn screenshot(browser: &Path, html: &str) -> Vec<([usize; 2], [u8; 3])> {
         .collect()
 }
 
+// `cargo xtask ci` knows a test that needs a browser by the start of its name.
 #[test]
+#[ignore = "needs Chromium"]
 fn a_browser_shows_figures_side_by_side_and_maps_the_right_way_up() {
-    let Some(browser) = find_browser() else {
-        // Written directly, since the test harness hides what a passing test prints.
-        return writeln!(std::io::stderr(), "skipped: no Chromium or Chrome on PATH").unwrap();
-    };
+    let browser = find_browser().expect("this test needs Chromium or Chrome on PATH");
     let axis = || Axis::new("Position (m)");
     let bars = Chart::new("Bars", axis(), axis()).series(Series::bars("", [[0.0, 1.0], [1.0, 2.0]]));
     let edges = || (0..=100).map(f64::from);

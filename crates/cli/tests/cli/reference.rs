@@ -1,4 +1,4 @@
-//! Other people's data and answers, from the folder `shared` beside the workspace.
+//! Independent answers, from the workspace's `cases`, and other people's data, from `../shared`.
 
 use serde_json::Value;
 
@@ -6,21 +6,20 @@ use crate::support::{Desk, assert_same, number, numbers, warns, workspace};
 
 const CANARY: &str = r#""$SHARED"/cases/canary.toml "$SHARED"/data/telemetry"#;
 
-fn desk() -> Option<Desk> {
-    let is_there = workspace().join("../shared/cases/expected.json").exists();
-    if !is_there {
-        println!("skipped: there is no folder `shared` beside the workspace");
-    }
-    is_there.then(Desk::new)
+/// A desk for a test that needs the outside data.
+fn desk() -> Desk {
+    assert!(workspace().join("../shared/data").is_dir(), "this test needs the outside data in ../shared");
+    Desk::new()
 }
 
-/// Runs each row of `expected.json` that starts with a command, and gives its words, result and answer.
-fn rows(command: &str) -> Vec<(String, Value, Value)> {
-    let Some(desk) = desk() else { return vec![] };
-    let text = std::fs::read(workspace().join("../shared/cases/expected.json")).unwrap();
+/// Runs each row of a folder's `expected.json` that starts with a command, and gives its words, result and answer.
+fn rows(folder: &str, command: &str) -> Vec<(String, Value, Value)> {
+    let desk = Desk::new();
+    let folder = workspace().join(folder);
+    let text = std::fs::read(folder.join("expected.json")).unwrap();
     let all: serde_json::Map<String, Value> = serde_json::from_slice(&text).unwrap();
     let run = |(words, expected): (String, Value)| {
-        let printed = desk.succeed(&format!(r#"cd "$SHARED"/cases && altomo {words} --json"#));
+        let printed = desk.succeed(&format!("cd {folder:?} && altomo {words} --json"));
         (words, serde_json::from_str(&printed).unwrap(), expected)
     };
     let rows: Vec<_> = all.into_iter().filter(|(words, _)| words.starts_with(command)).map(run).collect();
@@ -34,7 +33,7 @@ fn measures_slopes(result: &Value) -> bool {
 
 #[test]
 fn solve_reaches_the_reference_objectives() {
-    for (words, found, expected) in rows("solve") {
+    for (words, found, expected) in rows("cases", "solve") {
         println!("{words}");
         // The reference integrates over subapertures coarsely, and stops the ELT's solve early.
         let tolerance = match (measures_slopes(&found), words.contains("--tolerance")) {
@@ -51,9 +50,8 @@ fn solve_reaches_the_reference_objectives() {
     }
 }
 
-#[test]
-fn budget_gives_the_reference_errors() {
-    for (words, found, expected) in rows("budget") {
+fn assert_budgets(folder: &str, command: &str) {
+    for (words, found, expected) in rows(folder, command) {
         println!("{words}");
         for key in expected.as_object().unwrap().keys() {
             assert_same(&found, &expected, key, if measures_slopes(&found) { 1e-2 } else { 1e-3 });
@@ -62,8 +60,20 @@ fn budget_gives_the_reference_errors() {
 }
 
 #[test]
+fn budget_gives_the_reference_errors() {
+    assert_budgets("cases", "budget");
+}
+
+#[test]
+#[ignore = "needs the outside data in ../shared"]
+fn budget_gives_the_reference_errors_under_a_measured_profile() {
+    assert_budgets("../shared/cases", "budget scidar");
+}
+
+#[test]
+#[ignore = "needs the outside data in ../shared"]
 fn canarys_profile_is_half_at_the_ground_and_half_at_12_km() {
-    let Some(desk) = desk() else { return };
+    let desk = desk();
     for (frames, tolerance) in [(":", 0.04), (":1000", 0.1)] {
         let profile = desk.json(&format!("profile {CANARY}/canary_dasp_sim/slopes.npy --frames {frames}"));
         let fractions = numbers(&profile["fractions"]);
@@ -73,8 +83,9 @@ fn canarys_profile_is_half_at_the_ground_and_half_at_12_km() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn canarys_solve_chooses_those_two_layers_from_every_frame() {
-    let Some(desk) = desk() else { return };
+    let desk = desk();
     let solved = desk.json(&format!("solve {CANARY}/canary_dasp_sim/slopes.npy"));
     assert!(solved["frames"] == 10_000 && solved["converged"] == true);
     let fractions = numbers(&solved["fractions"]);
@@ -83,8 +94,9 @@ fn canarys_solve_chooses_those_two_layers_from_every_frame() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn canarys_aot_and_raw_files_give_the_profile_of_the_npy() {
-    let Some(desk) = desk() else { return };
+    let desk = desk();
     let profile = |files: &str| desk.json(&format!("profile {CANARY}/{files} --frames :2000"));
     let expected = profile("canary_dasp_sim/slopes.npy");
     for found in ["canary_aot.fits", "canary_dasp_sim/saveOutput_?b0.fits"].map(profile) {
@@ -93,8 +105,9 @@ fn canarys_aot_and_raw_files_give_the_profile_of_the_npy() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn weights_far_from_one_are_normalised_and_keep_their_r0() {
-    let Some(desk) = desk() else { return };
+    let desk = desk();
     let result = desk.json(r#"budget small.toml --profile "$SHARED"/data/configs/maos/atm_arm50p.conf"#);
     let text =
         std::fs::read_to_string(workspace().join("../shared/data/configs/maos/atm_arm50p.conf")).unwrap();
@@ -105,8 +118,9 @@ fn weights_far_from_one_are_normalised_and_keep_their_r0() {
 
 /// They are closed-loop residuals in unknown units, with spots that come and go.
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn kapaos_on_sky_files_get_an_honest_verdict() {
-    let Some(desk) = desk() else { return };
+    let desk = desk();
     let folder = r#""$SHARED"/data/telemetry/kapao"#;
     let found = desk.json(&format!("profile {folder}/kapao.toml {folder}/slope_x.tel {folder}/slope_y.tel"));
     assert!(found["verdict"] == "unusable" && warns(&found, "check `scale`") && warns(&found, "gaps"));
@@ -114,8 +128,9 @@ fn kapaos_on_sky_files_get_an_honest_verdict() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn tiptops_mirror_stays_on_its_layer_away_from_the_zenith() {
-    let Some(desk) = desk() else { return };
+    let desk = desk();
     desk.succeed(r#"altomo init "$SHARED"/faults/tiptop/mcao.ini > mcao.toml"#);
     let error = number(&desk.json("budget mcao.toml")["error_nm"]);
     assert!((error - 76.0).abs() < 1.0, "{error} nm");

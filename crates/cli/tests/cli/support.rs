@@ -93,7 +93,7 @@ impl Desk {
         self.load("drawn/measurements.npy")
     }
 
-    /// A line for `sh`, in which `altomo` is the command under test and `$SHARED` the folder of reference data.
+    /// A line for `sh`, in which `altomo` is the command under test and `$SHARED` the folder of outside data.
     fn command(&self, line: &str) -> Command {
         let own = Path::new(env!("CARGO_BIN_EXE_altomo")).parent().unwrap();
         let search = format!("{}:{}", own.display(), std::env::var("PATH").unwrap_or_default());

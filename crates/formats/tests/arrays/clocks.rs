@@ -85,8 +85,9 @@ fn other_files_have_no_clock() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn kapao_has_a_date_before_each_frame() {
-    let Some(folder) = collection("telemetry/kapao") else { return };
+    let folder = collection("telemetry/kapao");
     for path in ["slope_x.tel", "slope_y.tel"].map(|name| folder.join(name)) {
         assert_eq!(read(&path).unwrap().shape, [2000, 97]);
         let times_s = Clock::beside(&Locator::parse(&path)).unwrap().times_s.unwrap();

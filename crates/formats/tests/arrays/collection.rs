@@ -53,8 +53,9 @@ fn arrays<'a>(file: &str, entry: &'a Value) -> Vec<(String, &'a Value)> {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn every_sample_array_reads_or_is_refused_clearly() {
-    let Some(folder) = collection("formats") else { return };
+    let folder = collection("formats");
     let expected: Value = serde_json::from_slice(&fs::read(folder.join("expected.json")).unwrap()).unwrap();
     for (file, entry) in expected.as_object().unwrap() {
         arrays(file, entry).into_iter().for_each(|(name, expected)| check(&folder, &name, expected));
@@ -62,8 +63,9 @@ fn every_sample_array_reads_or_is_refused_clearly() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn little_endian_canary_files_match_the_slopes() {
-    let Some(folder) = collection("telemetry/canary_dasp_sim") else { return };
+    let folder = collection("telemetry/canary_dasp_sim");
     let slopes = read(&folder.join("slopes.npy")).unwrap();
     let mask = read(&folder.join("mask.csv")).unwrap();
     let lit: Vec<_> = (0..49).filter(|&cell| mask.values[cell] == 1.0).collect();
@@ -78,8 +80,9 @@ fn little_endian_canary_files_match_the_slopes() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn the_canary_aot_file_matches_the_slopes() {
-    let Some(folder) = collection("telemetry") else { return };
+    let folder = collection("telemetry");
     let slopes = read(&folder.join("canary_dasp_sim/slopes.npy")).unwrap();
     let mask = read(&folder.join("canary_dasp_sim/mask.csv")).unwrap();
     let file = AotFile::open(&folder.join("canary_aot.fits")).unwrap();

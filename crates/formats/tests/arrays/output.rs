@@ -131,9 +131,7 @@ fn links_are_seen_through_and_permissions_are_ordinary() {
 #[test]
 fn a_full_disk_is_an_output_error() {
     let full = Path::new("/dev/full");
-    if !full.exists() {
-        return println!("skipped: there is no {}", full.display());
-    }
+    assert!(full.exists(), "every Linux has {}", full.display());
     let results = FORMS.map(|form| write_values(full, form, &[0.0; 24]));
     for result in results.into_iter().chain([write_atomically(full, b"{}")]) {
         let Err(FileError::Output { source, .. }) = result else { panic!("{result:?}") };

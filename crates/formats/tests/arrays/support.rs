@@ -13,14 +13,11 @@ pub fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/arrays").join(name)
 }
 
-/// A folder of the public data that lie beside the workspace, if they are there.
-pub fn collection(name: &str) -> Option<PathBuf> {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data").join(name);
-    if !folder.is_dir() {
-        println!("skipped: {} is absent", folder.display());
-        return None;
-    }
-    Some(folder)
+/// A folder of the public data that lie beside the workspace.
+pub fn collection(name: &str) -> PathBuf {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data").join(name);
+    assert!(path.exists(), "this test needs {}", path.display());
+    path
 }
 
 /// A fixture's bytes, unpacked if it is gzipped.

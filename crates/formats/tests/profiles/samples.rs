@@ -7,13 +7,10 @@ use altomo_formats::profile::{read_profile, read_series};
 use crate::matrices::read_matrix;
 use crate::support::{assert_close, assert_warns, r0_m};
 
-fn sample(name: &str) -> Option<PathBuf> {
-    let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data");
-    if !data.is_dir() {
-        println!("skipped: {name} is checked only where ../shared/data is present");
-        return None;
-    }
-    Some(data.join(name))
+fn sample(name: &str) -> PathBuf {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data").join(name);
+    assert!(path.exists(), "this test needs {}", path.display());
+    path
 }
 
 fn files_in(folder: &Path) -> Vec<PathBuf> {
@@ -24,8 +21,9 @@ fn files_in(folder: &Path) -> Vec<PathBuf> {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn reference_profiles_read_to_their_own_numbers() {
-    let Some(folder) = sample("profiles") else { return };
+    let folder = sample("profiles");
     for file in files_in(&folder).into_iter().filter(|file| file.extension().unwrap() == "csv") {
         let read = read_profile(&file).unwrap();
         let text = std::fs::read_to_string(&file).unwrap();
@@ -41,8 +39,9 @@ fn reference_profiles_read_to_their_own_numbers() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn maos_weights_are_normalised_and_r0_is_kept() {
-    let Some(file) = sample("configs/maos/atm_arm50p.conf") else { return };
+    let file = sample("configs/maos/atm_arm50p.conf");
     let read = read_profile(&file).unwrap();
     assert!((read.fractions[0] - 0.2078).abs() < 5e-5);
     assert_eq!((read.r0_m, read.outer_scale_m), (Some(0.192), Some(30.0)));
@@ -50,8 +49,9 @@ fn maos_weights_are_normalised_and_r0_is_kept() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn maos_offsets_and_comments_are_followed() {
-    let Some(folder) = sample("configs/maos") else { return };
+    let folder = sample("configs/maos");
     let elt = read_profile(&folder.join("atm_elt50p.conf")).unwrap();
     assert_eq!((elt.heights_m.len(), elt.heights_m[0], elt.heights_m[34]), (35, 0.0, 26_470.0));
     let mauna_kea = read_profile(&folder.join("atm_mk13n50p.conf")).unwrap();
@@ -61,8 +61,9 @@ fn maos_offsets_and_comments_are_followed() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn scidar_logs_match_their_wide_table_and_their_stated_r0() {
-    let Some(folder) = sample("measured") else { return };
+    let folder = sample("measured");
     let wide = read_series(&folder.join("scidar_nights.csv")).unwrap();
     let mut labels = Vec::new();
     let mut rows = Vec::new();
@@ -82,8 +83,9 @@ fn scidar_logs_match_their_wide_table_and_their_stated_r0() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn mass_logs_give_their_whole_rows() {
-    let Some(folder) = sample("measured/mass_mauna_kea") else { return };
+    let folder = sample("measured/mass_mauna_kea");
     let nights: Vec<_> = files_in(&folder).iter().map(|file| read_series(file).unwrap()).collect();
     assert_eq!(nights.iter().map(|night| night.rows.len()).sum::<usize>(), 1388);
     nights.iter().for_each(|night| assert_warns(&night.warnings, "ground layer"));
@@ -91,8 +93,9 @@ fn mass_logs_give_their_whole_rows() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn canary_fits_are_refused_with_the_cause() {
-    let Some(folder) = sample("measured") else { return };
+    let folder = sample("measured");
     let error = read_series(&folder.join("canary_fits.csv")).unwrap_err().to_string();
     assert!(error.contains(":3: the height is -940.525 m"), "{error}");
     for file in files_in(&folder.join("canary_fits")) {
@@ -101,15 +104,17 @@ fn canary_fits_are_refused_with_the_cause() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn the_canary_mask_has_its_lit_cells() {
-    let Some(file) = sample("telemetry/canary_dasp_sim/mask.csv") else { return };
+    let file = sample("telemetry/canary_dasp_sim/mask.csv");
     let (shape, values) = read_matrix(&file).unwrap();
     assert_eq!((shape, values.iter().sum()), (vec![7, 7], 36.0));
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn maorys_array_matches_the_table_made_from_it() {
-    let Some(folder) = sample("profiles") else { return };
+    let folder = sample("profiles");
     let array = read_profile(&folder.join("maory_reference.fits[height_km=0,cn2dh=3]")).unwrap();
     let table = read_profile(&folder.join("paranal_scidar_p50.csv")).unwrap();
     assert_eq!(array.heights_m.iter().map(|height| height.round()).collect::<Vec<_>>(), table.heights_m);

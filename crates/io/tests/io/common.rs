@@ -62,12 +62,15 @@ pub fn write(folder: &TempDir, name: &str, contents: impl AsRef<[u8]>) -> PathBu
 }
 
 /// A path among the public samples that may lie beside the workspace.
-pub fn shared(relative: &str) -> Option<PathBuf> {
+pub fn shared(relative: &str) -> PathBuf {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared").join(relative);
-    if !path.exists() {
-        println!("skipped: ../shared/{relative} is absent");
-    }
-    path.exists().then_some(path)
+    assert!(path.exists(), "this test needs {}", path.display());
+    path
+}
+
+/// A system file in the workspace's `cases`.
+pub fn case(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../../cases/{name}.toml"))
 }
 
 #[track_caller]

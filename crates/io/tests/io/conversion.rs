@@ -127,8 +127,9 @@ fn text_from_the_source_stays_in_its_comment() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn every_public_configuration_converts_and_loads() {
-    for folder in ["data/configs/tiptop", "data/configs/pytomoao"].into_iter().filter_map(shared) {
+    for folder in ["data/configs/tiptop", "data/configs/pytomoao"].map(shared) {
         for entry in folder.read_dir().unwrap() {
             let Converted { toml, notes, .. } = convert(&entry.unwrap().path()).unwrap();
             assert!(!notes.is_empty() && !system(&toml).mirrors.is_empty());
@@ -137,8 +138,9 @@ fn every_public_configuration_converts_and_loads() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn the_public_aot_file_describes_canary() {
-    let Some(path) = shared("data/telemetry/canary_aot.fits") else { return };
+    let path = shared("data/telemetry/canary_aot.fits");
     let found = system(&convert(&path).unwrap().toml);
     let canary = load_path("canary").unwrap().system;
     assert_eq!((found.telescope.diameter_m, found.stars.len()), (4.2, 2));

@@ -63,11 +63,20 @@ fn the_wrong_file_is_recognised() {
 }
 
 #[test]
-fn the_public_cases_load_and_echo() {
-    let Some(folder) = shared("cases") else { return };
-    for name in ["canary", "elt", "elt_slopes", "mixed", "paper", "scidar", "tiptilt"] {
-        let loaded = load_path(folder.join(format!("{name}.toml"))).unwrap();
+fn the_reference_cases_load_and_echo() {
+    for name in ["elt", "elt_slopes", "mixed", "paper", "tiptilt", "wavefronts"] {
+        let loaded = load_path(case(name)).unwrap();
         assert_eq!(loaded.warnings.len(), usize::from(name == "mixed"), "{:?}", loaded.warnings);
+        assert_eq!(system(&loaded.system.to_toml()), loaded.system);
+    }
+}
+
+#[test]
+#[ignore = "needs the outside data in ../shared"]
+fn the_cases_of_outside_data_load_and_echo() {
+    for path in ["cases/canary.toml", "cases/scidar.toml"].map(shared) {
+        let loaded = load_path(path).unwrap();
+        assert!(loaded.warnings.is_empty(), "{:?}", loaded.warnings);
         assert_eq!(system(&loaded.system.to_toml()), loaded.system);
     }
 }

@@ -55,8 +55,9 @@ fn every_kind_of_index_map_gives_the_order_of_the_data() {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn the_public_index_maps_are_masks() {
-    let Some(folder) = shared("data/instruments") else { return };
+    let folder = shared("data/instruments");
     for (name, across, count, is_reordered) in [
         ("galacsi_subapertures", 40, 1240, true),
         ("eris_low_order_subapertures", 4, 12, true),

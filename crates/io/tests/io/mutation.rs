@@ -99,9 +99,10 @@ proptest! {
 }
 
 #[test]
+#[ignore = "needs the outside data in ../shared"]
 fn aot_files() {
     const CARD: usize = 80;
-    let Some(path) = shared("data/telemetry/canary_aot.fits") else { return };
+    let path = shared("data/telemetry/canary_aot.fits");
     let sample = std::fs::read(path).unwrap();
     // The headers and tables, which describe the instrument, come before the frames.
     let tables = sample.chunks(CARD).position(|card| card.starts_with(b"XTENSION= 'IMAGE")).unwrap() * CARD;

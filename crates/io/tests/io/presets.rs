@@ -23,13 +23,15 @@ fn mavis_has_its_laser_and_tip_tilt_stars() {
 }
 
 #[test]
-fn presets_equal_the_public_cases() {
-    let Some(folder) = shared("cases") else { return };
-    for (preset, case) in [("paper", "paper.toml"), ("elt", "elt_slopes.toml")] {
-        assert_eq!(load_path(preset).unwrap().system, load_path(folder.join(case)).unwrap().system);
+fn presets_equal_the_reference_cases() {
+    for (preset, name) in [("paper", "paper"), ("elt", "elt_slopes")] {
+        assert_eq!(load_path(preset).unwrap().system, load_path(case(name)).unwrap().system);
     }
-    assert_eq!(
-        load_path("canary").unwrap().system.stars,
-        load_path(folder.join("canary.toml")).unwrap().system.stars
-    );
+}
+
+#[test]
+#[ignore = "needs the outside data in ../shared"]
+fn canarys_stars_are_those_of_its_public_data() {
+    let public = load_path(shared("cases/canary.toml")).unwrap();
+    assert_eq!(load_path("canary").unwrap().system.stars, public.system.stars);
 }

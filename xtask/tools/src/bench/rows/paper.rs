@@ -1,30 +1,24 @@
 //! The paper's case: 1,902 measurements and nine layers.
 
-use std::path::PathBuf;
-
 use anyhow::Result;
 
 use crate::bench::process::Invocation;
 use crate::bench::table::Line;
-use crate::bench::workbench::Workbench;
+use crate::bench::workbench::{Workbench, case};
 
 const TOLERANCE: f64 = 1e-4;
 const FIRST_ORDER: [&str; 4] = ["ama --inner-solve direct", "ama", "ista", "fista"];
 
-/// The reference frame if it is at hand, or else one of our own.
-fn data(bench: &Workbench) -> Result<PathBuf> {
-    bench.shared("cases/paper.npy").or_else(|_| bench.telemetry("paper", "paper", ""))
-}
-
-fn solve(bench: &Workbench) -> Result<Invocation> {
-    Ok(bench.altomo("solve", "paper").arg(data(bench)?).words(&format!("--tolerance {TOLERANCE}")))
+fn solve(bench: &Workbench) -> Invocation {
+    bench.altomo("solve", "paper").arg(case("paper.npy")).words(&format!("--tolerance {TOLERANCE}"))
 }
 
 pub fn against_numpy(bench: &Workbench) -> Result<()> {
-    let system = bench.shared("cases/paper.toml")?;
-    let data = data(bench)?;
+    let reference = bench.reference()?;
+    let system = case("paper.toml");
+    let data = case("paper.npy");
     let ours = bench.time(&bench.altomo("solve", &system).arg(&data))?;
-    let theirs = bench.time(&bench.reference("reference/oracle.py")?.arg("solve").arg(system).arg(data))?;
+    let theirs = bench.time(&reference.arg("solve").arg(system).arg(data))?;
     Line::header();
     Line::new("`solve`", &ours)
         .against(&theirs, theirs.seconds / ours.seconds)
@@ -35,7 +29,7 @@ pub fn against_numpy(bench: &Workbench) -> Result<()> {
 }
 
 pub fn against_first_order(bench: &Workbench) -> Result<()> {
-    let solve = solve(bench)?;
+    let solve = solve(bench);
     let limit = bench.size(15.0, 2.0);
     let newton = bench.time(&solve)?;
     Line::header();
@@ -59,10 +53,10 @@ pub fn against_first_order(bench: &Workbench) -> Result<()> {
 }
 
 pub fn against_cvxpy(bench: &Workbench) -> Result<()> {
-    let ours = bench.time(&solve(bench)?)?;
+    let ours = bench.time(&solve(bench))?;
     let limit = bench.size(180.0, 5.0);
     let system = bench.write("paper.json", &ours.output["system"].to_string())?;
-    let theirs = bench.peer("convex.py")?.arg(system).arg(data(bench)?).within(limit)?;
+    let theirs = bench.peer("convex.py")?.arg(system).arg(case("paper.npy")).within(limit)?;
     let line = Line::new("`solve --tolerance 1e-4`", &ours);
     Line::header();
     match theirs {

@@ -56,9 +56,9 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
     let [likelihood, slodar] = contest.accuracies();
     Ok(Findings::new(format!("Accuracy: {seeds} records of 2 s from {}", Telemetry::origin(arguments)))
         .figure("Turbulence misplaced", likelihood.misplaced, Target::AtMost(0.04))
-        .figure("The same by slodar", slodar.misplaced, Target::None)
+        .plain("The same by slodar", slodar.misplaced)
         .figure("Their ratio", likelihood.misplaced.over(slodar.misplaced), Target::AtMost(0.5))
         .figure("Relative error of r0, rms", likelihood.r0_error, Target::AtMost(0.03))
-        .figure("The same by slodar", slodar.r0_error, Target::None)
+        .plain("The same by slodar", slodar.r0_error)
         .false_alarms(contest.alarms))
 }

@@ -59,10 +59,6 @@ impl Sky {
 }
 
 impl Skies {
-    pub fn are_measured(&self) -> bool {
-        self.origin == FROM_MEASURED
-    }
-
     /// So many skies that have little in common.
     pub fn varied(arguments: &Arguments, count: usize) -> Result<Self> {
         Ok(match measured(arguments)? {

@@ -5,9 +5,11 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
+use crate::workspace::root;
+
 /// The folder of the scripts that drive the peers.
 pub fn folder() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("peers")
+    root().join("xtask/peers")
 }
 
 /// Installs the peers into a virtual environment, unless they are there, and gives its Python.

@@ -1,4 +1,4 @@
-//! Records of frozen flow, from our own simulator or from the independent one.
+//! Records of frozen flow, from our own simulator or from an outside one.
 
 use std::fs;
 use std::ops::Range;
@@ -9,10 +9,10 @@ use altomo::{Data, Job, Outcome, ProfileMethod, ProfileOptions, ProfileResult, S
 use altomo_formats::array::{Array, Locator};
 use anyhow::{Context, Result, ensure};
 
+use super::Arguments;
 use super::scene::{FRAME_RATE, FRAMES, Scene};
-use super::{Arguments, in_workspace};
+use crate::workspace::root;
 
-const ORACLE: &str = "reference/oracle.py";
 pub const FROM_SIMULATOR: &str = "altomo's own simulator";
 
 /// Slopes in arcsec, frame after frame.
@@ -34,27 +34,28 @@ impl Telemetry {
 
     /// Two seconds of [`Scene::gridded`], from the simulator that the arguments choose.
     pub fn gridded(arguments: &Arguments, seed: u64) -> Result<Self> {
-        match &arguments.oracle {
-            Some(python) => Self::from_oracle(python, &arguments.resource(ORACLE), &Scene::gridded(), seed),
+        match &arguments.simulator {
+            Some(script) => Self::from_outside(&arguments.python, script, &Scene::gridded(), seed),
             None => Self::simulate(&Scene::gridded().windy_system(seed)?, FRAMES, seed),
         }
     }
 
     /// The words for that simulator.
     pub fn origin(arguments: &Arguments) -> &'static str {
-        arguments.oracle.as_ref().map_or(FROM_SIMULATOR, |_| "the independent simulator")
+        arguments.simulator.as_ref().map_or(FROM_SIMULATOR, |_| "an outside simulator")
     }
 
-    /// It takes many seconds a record, so they are kept for as long as the scene stays the same.
-    fn from_oracle(python: &Path, script: &Path, scene: &Scene, seed: u64) -> Result<Self> {
-        let folder = in_workspace("target/study");
+    /// It takes many seconds a record, so they are kept for as long as the script and the scene stay the same.
+    fn from_outside(python: &Path, script: &Path, scene: &Scene, seed: u64) -> Result<Self> {
+        let folder = root().join("target/study");
         let system = folder.join("system.toml");
         let record = folder.join(format!("{seed}.npy"));
-        if fs::read_to_string(&system).is_ok_and(|kept| kept != scene.toml()) {
+        let text = format!("# For {script:?}\n{}", scene.toml());
+        if fs::read_to_string(&system).is_ok_and(|kept| kept != text) {
             fs::remove_dir_all(&folder)?;
         }
         fs::create_dir_all(&folder)?;
-        fs::write(&system, scene.toml())?;
+        fs::write(&system, text)?;
         if !record.is_file() {
             let partial = folder.join("partial.npy");
             let status = Command::new(python)
@@ -67,7 +68,7 @@ impl Telemetry {
                 ])
                 .status()
                 .with_context(|| format!("cannot start {}", python.display()))?;
-            ensure!(status.success(), "{} failed; it needs numpy, scipy and aotools", script.display());
+            ensure!(status.success(), "{} failed", script.display());
             fs::rename(partial, &record)?;
         }
         let Array { shape, values } = Array::read(&Locator::parse(&record))?;

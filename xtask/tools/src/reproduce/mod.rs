@@ -12,7 +12,7 @@ mod scale;
 mod timing;
 mod trials;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 
 use altomo_formats::output::OutputFolder;
@@ -21,6 +21,7 @@ use anyhow::{Context, Result};
 
 use self::findings::Findings;
 use self::scale::Scale;
+use crate::workspace::root;
 
 /// The options of `cargo xtask reproduce`.
 #[derive(clap::Args)]
@@ -36,7 +37,7 @@ pub struct Arguments {
 /// Runs the study, writes its files and prints the verdicts.
 pub fn run(arguments: &Arguments) -> Result<()> {
     let scale = if arguments.quick { Scale::QUICK } else { Scale::FULL };
-    let out = arguments.out.clone().unwrap_or_else(default_folder);
+    let out = arguments.out.clone().unwrap_or_else(|| root().join("target/reproduce"));
     // Opened first, so that a folder that cannot be written costs no wait.
     let folder = OutputFolder::create(&out, &[])?;
     let mut study = vec![];
@@ -51,10 +52,6 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     });
     println!("{}\nWrote {}", verdicts.text(), out.join("report.html").display());
     Ok(())
-}
-
-fn default_folder() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("target").join("reproduce")
 }
 
 fn write(mut folder: OutputFolder, study: &[(&str, Findings)], scale: &Scale) -> Result<()> {

@@ -11,15 +11,17 @@ use tempfile::TempDir;
 
 use super::process::{Invocation, Run};
 use super::{Arguments, peers};
-use crate::compat::RELEASE;
+use crate::workspace::root;
 
-/// A reference file that does not come with the source.
+const RELEASE: &str = env!("ALTOMO_RELEASE");
+
+/// Something that does not come with the source. The row that needs it is skipped.
 #[derive(Debug)]
-pub struct Absent(PathBuf);
+pub struct Absent(String);
 
 impl fmt::Display for Absent {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "it needs {}", self.0.display())
+        write!(formatter, "it needs {}", self.0)
     }
 }
 
@@ -30,19 +32,21 @@ pub struct Workbench {
     pub seed: u64,
     altomo: PathBuf,
     python: OnceCell<PathBuf>,
+    reference: Option<PathBuf>,
     shared: PathBuf,
     scratch: TempDir,
 }
 
-fn root() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask is inside the workspace")
+/// A file in `cases`.
+pub fn case(name: &str) -> PathBuf {
+    root().join("cases").join(name)
 }
 
 /// Builds the release `altomo`, and asks Cargo where it went.
 fn build() -> Result<PathBuf> {
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-    // With xtask selected too, the features are those that it was built with, and little compiles again.
-    cargo.args(["build", "--release", "--package=altomo-cli", "--package=xtask", "--bin=altomo"]);
+    // With this package selected too, the features are those that it was built with, and little compiles again.
+    cargo.args(["build", "--release", "--package=altomo-cli", "--package=xtask-tools", "--bin=altomo"]);
     cargo.arg("--message-format=json-render-diagnostics");
     let built = cargo.current_dir(root()).stderr(std::process::Stdio::inherit()).output()?;
     ensure!(built.status.success(), "altomo does not build");
@@ -67,6 +71,7 @@ impl Workbench {
             seed: arguments.seed,
             altomo,
             python: arguments.python.clone().map(OnceCell::from).unwrap_or_default(),
+            reference: arguments.reference.clone(),
             shared: arguments.shared.clone().unwrap_or_else(|| root().join("../shared")),
             scratch,
         })
@@ -110,9 +115,14 @@ impl Workbench {
         self.python(&peers::folder().join(script))
     }
 
-    /// One of the reference scripts.
-    pub fn reference(&self, script: &str) -> Result<Invocation> {
-        self.python(&self.shared(script)?)
+    /// The outside program that gives dense answers.
+    pub fn reference(&self) -> Result<Invocation> {
+        self.python(self.reference.as_ref().ok_or_else(|| Absent("--reference".into()))?)
+    }
+
+    /// One of the outside prototypes.
+    pub fn prototype(&self, script: &str) -> Result<Invocation> {
+        self.python(&self.shared(&format!("prototypes/{script}"))?)
     }
 
     fn python(&self, script: &Path) -> Result<Invocation> {
@@ -126,10 +136,10 @@ impl Workbench {
         Ok(Invocation::new(python).arg(script))
     }
 
-    /// A reference file. The row that asks for a missing one is skipped.
+    /// An outside file.
     pub fn shared(&self, name: &str) -> Result<PathBuf> {
         let path = self.shared.join(name);
-        ensure!(path.exists(), Absent(path));
+        ensure!(path.exists(), Absent(path.display().to_string()));
         Ok(path)
     }
 

@@ -86,8 +86,8 @@ pub fn spoiled_study(arguments: &Arguments) -> Result<Findings> {
     .figure("Models published", Estimate::exact(published.len() as f64), Target::AtLeast(1.0))
     .figure("Of those, from unusable windows", Estimate::exact(unusable as f64), Target::AtMost(0.0))
     .figure("Worst excess of one's error over the clean night's", worst(&published), Target::AtMost(0.03))
-    .figure("The same of a model that was kept", worst(&held), Target::None)
-    .figure("Mean excess in all windows", Estimate::mean([published, held].concat()), Target::None))
+    .plain("The same of a model that was kept", worst(&held))
+    .plain("Mean excess in all windows", Estimate::mean([published, held].concat())))
 }
 
 pub fn study(arguments: &Arguments) -> Result<Findings> {
@@ -107,12 +107,12 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
     let gain = variance(|[running, fixed]| fixed.error_nm.powi(2) - running.error_nm.powi(2));
     let root = |variance: Estimate| Estimate::exact(variance.value.sqrt());
     Ok(Findings::new(format!("Night: {windows} windows of 2 s from {FROM_SIMULATOR}, under {origin}"))
-        .figure("Error in nm with the first model kept", root(fixed), Target::None)
-        .figure("With updates", root(running), Target::None)
-        .figure("With each true profile", root(ideal), Target::None)
-        .figure("As the run itself estimates: kept", Estimate::exact(run.fixed_error_nm), Target::None)
-        .figure("As the run itself estimates: updated", Estimate::exact(run.running_error_nm), Target::None)
-        .figure("Updates", Estimate::exact(run.updates as f64), Target::None)
+        .plain("Error in nm with the first model kept", root(fixed))
+        .plain("With updates", root(running))
+        .plain("With each true profile", root(ideal))
+        .plain("As the run itself estimates: kept", Estimate::exact(run.fixed_error_nm))
+        .plain("As the run itself estimates: updated", Estimate::exact(run.running_error_nm))
+        .plain("Updates", Estimate::exact(run.updates as f64))
         .figure(
             "Share of the variance gained",
             gain.over(Estimate::exact(fixed.value)),

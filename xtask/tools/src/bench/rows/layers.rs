@@ -7,13 +7,16 @@ use crate::bench::table::Line;
 use crate::bench::workbench::Workbench;
 
 pub const NIGHTS: &str = "data/measured/scidar_nights.csv";
+/// It holds a measured profile, so it is not among our cases.
+const SYSTEM: &str = "cases/scidar.toml";
 /// It states its r0, which would otherwise follow the truth.
 const FIXED_MODEL: &str = r#"{"heights_m": [200, 1200, 4000, 10000, 15000], "fractions": [0.6, 0.15, 0.12, 0.1, 0.03], "r0_m": 0.16}"#;
 
 pub fn reduce(bench: &Workbench) -> Result<()> {
-    let system = bench.shared("cases/scidar.toml")?;
+    let reference = bench.reference()?;
+    let system = bench.shared(SYSTEM)?;
     let ours = bench.time(&bench.altomo("reduce", &system).words("--layers 5"))?;
-    let theirs = bench.time(&bench.reference("reference/oracle.py")?.arg("budget").arg(system))?;
+    let theirs = bench.time(&reference.arg("budget").arg(system))?;
     Line::header();
     Line::new("`reduce --layers 5`", &ours)
         .against(&theirs, theirs.seconds / ours.seconds)
@@ -26,7 +29,7 @@ pub fn reduce(bench: &Workbench) -> Result<()> {
 pub fn series(bench: &Workbench) -> Result<()> {
     let nights = bench.shared(NIGHTS)?;
     let model = bench.write("model.json", FIXED_MODEL)?;
-    let budget = bench.altomo("budget", bench.shared("cases/scidar.toml")?).arg("--model").arg(model);
+    let budget = bench.altomo("budget", bench.shared(SYSTEM)?).arg("--model").arg(model);
     let all = bench.time(&budget.clone().arg("--profiles").arg(&nights))?;
     let series = read_series(&nights)?;
     let layers = series.heights_m.iter().zip(&series.rows[300]);

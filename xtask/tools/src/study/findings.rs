@@ -50,7 +50,6 @@ impl Estimate {
 pub enum Target {
     AtMost(f64),
     AtLeast(f64),
-    None,
 }
 
 impl Target {
@@ -59,7 +58,6 @@ impl Target {
         match self {
             Self::AtMost(most) => estimate.value <= most + allowance,
             Self::AtLeast(least) => estimate.value >= least - allowance,
-            Self::None => true,
         }
     }
 
@@ -72,7 +70,6 @@ impl Target {
         match self {
             Self::AtMost(most) => [format!("≤ {most}"), verdict.into()],
             Self::AtLeast(least) => [format!("≥ {least}"), verdict.into()],
-            Self::None => Default::default(),
         }
     }
 }
@@ -80,7 +77,7 @@ impl Target {
 pub struct Findings {
     heading: String,
     details: Option<Table>,
-    figures: Vec<(String, Estimate, Target)>,
+    figures: Vec<(String, Estimate, Option<Target>)>,
 }
 
 impl Findings {
@@ -94,7 +91,13 @@ impl Findings {
     }
 
     pub fn figure(mut self, name: &str, estimate: Estimate, target: Target) -> Self {
-        self.figures.push((name.into(), estimate, target));
+        self.figures.push((name.into(), estimate, Some(target)));
+        self
+    }
+
+    /// A figure that is only reported.
+    pub fn plain(mut self, name: &str, estimate: Estimate) -> Self {
+        self.figures.push((name.into(), estimate, None));
         self
     }
 
@@ -105,12 +108,15 @@ impl Findings {
     }
 
     pub fn is_met(&self, is_quick: bool) -> bool {
-        self.figures.iter().all(|(_, estimate, target)| target.is_met(*estimate, is_quick))
+        self.figures
+            .iter()
+            .all(|(_, estimate, target)| target.is_none_or(|target| target.is_met(*estimate, is_quick)))
     }
 
     pub fn text(&self, is_quick: bool) -> String {
         let rows = self.figures.iter().map(|(name, estimate, target)| {
-            [[name.clone(), estimate.text()], target.cells(*estimate, is_quick)].concat()
+            let judged = target.map(|target| target.cells(*estimate, is_quick));
+            [[name.clone(), estimate.text()], judged.unwrap_or_default()].concat()
         });
         let figures = rows.fold(Table::new(["Figure", "Measured", "Target", "Met"]), Table::row);
         let tables = self.details.iter().chain([&figures]).map(|table| table.text().trim_end().to_owned());

@@ -1,5 +1,6 @@
 //! Whole jobs timed beside their peers, and kernels beside the machine's own rates.
 
+mod arguments;
 mod bare;
 mod peers;
 mod process;
@@ -8,41 +9,13 @@ mod synthetic;
 mod table;
 mod workbench;
 
-use std::path::PathBuf;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 
+pub use self::arguments::Arguments;
 use self::rows::{ROWS, Row, growth};
 use self::workbench::{Absent, Workbench};
-
-/// The options of `cargo xtask bench`.
-#[derive(clap::Args)]
-pub struct Arguments {
-    /// The rows to run, or `all` [default: all but the slow ones that --list marks]
-    #[arg(value_name = "ROW")]
-    rows: Vec<String>,
-    /// List the rows
-    #[arg(long)]
-    list: bool,
-    /// A Python that has the peers [default: a new environment in target/peers]
-    #[arg(long, value_name = "PATH")]
-    python: Option<PathBuf>,
-    /// The folder of reference cases and scripts that some rows need [default: ../shared]
-    #[arg(long, value_name = "DIR")]
-    shared: Option<PathBuf>,
-    /// Shrink the large jobs and run each once: a check of the harness, not of speed
-    #[arg(long)]
-    quick: bool,
-    /// The seed of the rows that draw their jobs at random
-    #[arg(long, default_value_t = 0)]
-    seed: u64,
-    /// Rows start this program again with these two, to give some work a process of its own.
-    #[arg(long, hide = true)]
-    bare_cholesky: Option<usize>,
-    #[arg(long, hide = true, value_delimiter = ',')]
-    growth_case: Vec<usize>,
-}
 
 /// Runs the chosen rows. A missed target is a result; a job that fails is an error.
 pub fn run(arguments: &Arguments) -> Result<()> {

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 
 use crate::bench::process::{Invocation, Run};
 use crate::bench::table::{self, Line};
-use crate::bench::workbench::{Absent, Workbench, without_mirrors};
+use crate::bench::workbench::{Absent, Workbench, case, without_mirrors};
 
 const JOBS: [(&str, &str); 3] = [("simulate", ""), ("budget", ""), ("reduce", "--layers 9")];
 /// Below this many seconds on one thread, a job is not expected to gain from a second.
@@ -26,13 +26,9 @@ fn elt(bench: &Workbench) -> Result<PathBuf> {
 
 /// The system with wavefront sensors, and its frame.
 fn solve_inputs(bench: &Workbench) -> Result<[PathBuf; 2]> {
-    let system = sized(bench, "elt-wavefronts", &fs::read_to_string(bench.shared("cases/elt.toml")?)?, 79)?;
-    let data = if bench.is_quick {
-        bench.telemetry("elt-wavefronts", &system, "")
-    } else {
-        bench.shared("cases/elt.npy")
-    };
-    Ok([system, data?])
+    let system = sized(bench, "elt-wavefronts", &fs::read_to_string(case("elt.toml"))?, 79)?;
+    let data = if bench.is_quick { bench.telemetry("elt-wavefronts", &system, "")? } else { case("elt.npy") };
+    Ok([system, data])
 }
 
 fn solve_job(bench: &Workbench) -> Result<Invocation> {
@@ -43,14 +39,21 @@ fn solve_job(bench: &Workbench) -> Result<Invocation> {
 pub fn solve(bench: &Workbench) -> Result<()> {
     let [system, data] = solve_inputs(bench)?;
     let ours = bench.time(&solve_job(bench)?)?;
-    let theirs = bench.time(&bench.reference("prototypes/elt.py")?.arg(system).arg(data))?;
+    let line = Line::new("`solve --tolerance 1e-4`", &ours).memory_under(500e6, ours.bytes);
     Line::header();
-    Line::new("`solve --tolerance 1e-4`", &ours)
-        .against(&theirs, theirs.seconds / ours.seconds)
-        .ratio_at_least(10.0)
-        .memory_under(500e6, ours.bytes)
-        .agree("objective", [ours.number("/objective")?, theirs.number("/objective")?], 2e-4)
-        .print();
+    match bench.prototype("elt.py") {
+        Ok(peer) => {
+            let theirs = bench.time(&peer.arg(system).arg(data))?;
+            line.against(&theirs, theirs.seconds / ours.seconds).ratio_at_least(10.0).agree(
+                "objective",
+                [ours.number("/objective")?, theirs.number("/objective")?],
+                2e-4,
+            )
+        }
+        Err(error) if error.is::<Absent>() => line.note(format!("the peer is skipped: {error}")),
+        Err(error) => return Err(error),
+    }
+    .print();
     Ok(())
 }
 
@@ -101,7 +104,7 @@ pub fn profile(bench: &Workbench) -> Result<()> {
         .note(format!("4,000 frames: {longer}"))
         .print();
     let line = Line::new("`profile`, 1,000 frames", &ours).memory_under(1e9, ours.bytes);
-    match bench.reference("prototypes/profiler.py") {
+    match bench.prototype("profiler.py") {
         Ok(peer) => {
             beside_profiler(line, &ours, &bench.time(&peer.arg(elt(bench)?).arg(elt_frames(bench, 0)?))?)?
         }

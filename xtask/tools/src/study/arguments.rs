@@ -1,0 +1,61 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+
+use crate::workspace::root;
+
+/// The options of `cargo xtask study`.
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The studies to run [default: all]
+    #[arg(value_enum, value_name = "NAME")]
+    pub(super) studies: Vec<Study>,
+    /// Use few seeds, and widen each target by two standard errors
+    #[arg(long)]
+    pub(super) quick: bool,
+    /// Take the frames of `accuracy` and `coverage` from this outside simulator
+    #[arg(long, value_name = "SCRIPT")]
+    pub(super) simulator: Option<PathBuf>,
+    /// The Python that runs it
+    #[arg(long, value_name = "PATH", default_value = "python3", requires = "simulator")]
+    pub(super) python: PathBuf,
+    /// Where the measured profiles are, from the root of the workspace
+    #[arg(long, value_name = "DIR", default_value = "../shared")]
+    resources: PathBuf,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum Study {
+    /// Misplaced turbulence and r0, against slodar
+    Accuracy,
+    /// How often the error bars hold the truth
+    Coverage,
+    /// Real profiles with offsets, focus drift, unequal gains and noisy edges
+    Troubles,
+    /// A closed loop against its open-loop twin
+    ClosedLoop,
+    /// Accuracy against the length of the record
+    Length,
+    /// The bias of treating large, nearly alike sensors as alike
+    Misalignment,
+    /// What updating the model gains over a night
+    Night,
+    /// Each fault that screening mends, against the record without it
+    Faults,
+    /// Sound records of five telescopes, which screening must leave alone
+    Sound,
+    /// Nights with a fault in a third of their windows
+    SpoiledNight,
+}
+
+impl Arguments {
+    pub(super) fn choose<T>(&self, quick: T, full: T) -> T {
+        if self.quick { quick } else { full }
+    }
+
+    pub(super) fn resource(&self, path: &str) -> PathBuf {
+        root().join(&self.resources).join(path)
+    }
+}

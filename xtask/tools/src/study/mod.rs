@@ -1,0 +1,58 @@
+//! Many-seed studies of the profiler, each against its targets.
+
+mod accuracy;
+mod arguments;
+mod closed_loop;
+mod coverage;
+mod faults;
+mod findings;
+mod length;
+mod misalignment;
+mod night;
+mod scene;
+mod score;
+mod sky;
+mod sound;
+mod spoiling;
+mod telemetry;
+mod troubles;
+
+use std::process::ExitCode;
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use clap::ValueEnum;
+
+pub use self::arguments::Arguments;
+use self::arguments::Study;
+use self::findings::Findings;
+
+impl Study {
+    fn run(self, arguments: &Arguments) -> Result<Findings> {
+        match self {
+            Self::Accuracy => accuracy::study(arguments),
+            Self::Coverage => coverage::study(arguments),
+            Self::Troubles => troubles::study(arguments),
+            Self::ClosedLoop => closed_loop::study(arguments),
+            Self::Length => length::study(arguments),
+            Self::Misalignment => misalignment::study(arguments),
+            Self::Night => night::study(arguments),
+            Self::Faults => faults::study(arguments),
+            Self::Sound => sound::study(arguments),
+            Self::SpoiledNight => night::spoiled_study(arguments),
+        }
+    }
+}
+
+/// Runs the studies and prints their tables. It fails if any target is missed.
+pub fn run(arguments: &Arguments) -> Result<ExitCode> {
+    let studies = if arguments.studies.is_empty() { Study::value_variants() } else { &arguments.studies };
+    let mut is_met = true;
+    for study in studies {
+        let start = Instant::now();
+        let findings = study.run(arguments).with_context(|| format!("in the study {study:?}"))?;
+        println!("{}({:.1} s)\n", findings.text(arguments.quick), start.elapsed().as_secs_f64());
+        is_met &= findings.is_met(arguments.quick);
+    }
+    Ok(if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
