@@ -1,8 +1,5 @@
 //! When the frames of an array were taken.
 
-use crate::FileError;
-use crate::array::{self, Locator};
-
 /// Beyond this, a float no longer holds every whole number.
 const MAX_FRAME_NUMBER: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
 
@@ -17,18 +14,6 @@ pub struct Clock {
 }
 
 impl Clock {
-    /// The clock that a file keeps beside the array at `locator`; empty if it keeps none.
-    ///
-    /// Beside a column of a FITS table, that is SPARTA's `FrameCounter`, `Seconds` and `USeconds`.
-    /// In delimited text, it is the leading columns of frame numbers, seconds or dates.
-    /// A list that has a hole or stands still is left out. One that repeats or steps back is kept.
-    ///
-    /// # Errors
-    /// If the file cannot be opened as an array.
-    pub fn beside(locator: &Locator) -> Result<Self, FileError> {
-        array::clock(locator)
-    }
-
     /// Keeps each column that is sound.
     pub(crate) fn from_columns(numbers: Option<Vec<f64>>, times_s: Option<Vec<f64>>) -> Self {
         let whole = |number: f64| {

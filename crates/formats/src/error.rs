@@ -53,7 +53,12 @@ impl FileError {
         Self::placed(Path::new(&format!("--set {argument}")), None, Some(argument), cause)
     }
 
-    fn placed(path: &Path, line: Option<usize>, argument: Option<&str>, cause: impl ToString) -> Self {
+    pub(crate) fn placed(
+        path: &Path,
+        line: Option<usize>,
+        argument: Option<&str>,
+        cause: impl ToString,
+    ) -> Self {
         Self::Input {
             path: path.to_owned(),
             line,

@@ -4,9 +4,12 @@ pub mod aot;
 pub mod array;
 mod clock;
 mod error;
+mod fault;
 pub mod output;
+mod pending;
 pub mod profile;
 mod text;
 
 pub use clock::Clock;
 pub use error::FileError;
+pub use text::decode_text;

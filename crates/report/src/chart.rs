@@ -7,7 +7,7 @@ use crate::frame::{Axes, Frame, MARGIN, Size};
 use crate::legend;
 use crate::marks::Marks;
 use crate::number::{exact, extent};
-use crate::series::{Kind, Series};
+use crate::series::{Drawing, Series};
 use crate::style::{MUTED, polyline};
 use crate::table::Table;
 
@@ -120,7 +120,7 @@ impl Chart {
             let half_pitch = bars::pitch(&self.series, axis, direction).unwrap_or(0.0) / 2.0;
             let room = (half_pitch.min(0.25 * (*high - *low)) - 0.03 * (*high - *low)).max(0.0);
             (*low, *high) = (*low - room, *high + room);
-            if self.series.iter().any(|series| series.kind == Kind::Bars { along: direction }) {
+            if self.series.iter().any(|series| series.kind == Drawing::Bars { along: direction }) {
                 // Bars stand on the frame; on a logarithmic axis the shortest needs some length.
                 match axis.spacing {
                     Spacing::Log => *low -= 0.3,
@@ -138,7 +138,7 @@ impl Chart {
     fn covered<'a>(&'a self, series: &'a Series, direction: usize) -> impl Iterator<Item = f64> + 'a {
         let other = [&self.axes.y, &self.axes.x][direction];
         // A bar of no length still claims its position, even on a logarithmic axis.
-        let claims = series.kind == Kind::Bars { along: 1 - direction };
+        let claims = series.kind == Drawing::Bars { along: 1 - direction };
         let drawable = move |point: &[f64; 2]| claims || other.coordinate(point[1 - direction]).is_some();
         series.points.iter().enumerate().filter(move |(_, point)| drawable(point)).flat_map(
             move |(index, point)| {

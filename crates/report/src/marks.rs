@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::bars::BarLayout;
 use crate::canvas::{Canvas, DASHED};
 use crate::frame::Frame;
-use crate::series::{Kind, Series};
+use crate::series::{Drawing, Series};
 use crate::style::{self, INK, Marker, ellipse, polyline, rectangle};
 
 const MARKER_SIZE: f64 = 3.2;
@@ -28,13 +28,13 @@ impl Marks<'_> {
     /// Draws what must be clipped to the frame.
     pub fn draw_body(&self, canvas: &mut Canvas) {
         let path = match self.series.kind {
-            Kind::Line | Kind::LineMarkers | Kind::Steps => self.line_path(),
-            Kind::Bars { along } => self.bar_path(along),
-            Kind::Circles { .. } | Kind::Squares { .. } => self.shape_path(),
-            Kind::Markers => String::new(),
+            Drawing::Line | Drawing::LineMarkers | Drawing::Steps => self.line_path(),
+            Drawing::Bars { along } => self.bar_path(along),
+            Drawing::Circles { .. } | Drawing::Squares { .. } => self.shape_path(),
+            Drawing::Markers => String::new(),
         };
         self.paint(canvas, &path);
-        let colour = if matches!(self.series.kind, Kind::Bars { .. }) { INK } else { self.colour() };
+        let colour = if matches!(self.series.kind, Drawing::Bars { .. }) { INK } else { self.colour() };
         canvas.stroke(&(self.error_path(0) + &self.error_path(1)), colour, 1.0, "");
     }
 
@@ -54,14 +54,14 @@ impl Marks<'_> {
 
     pub fn draw_swatch(&self, canvas: &mut Canvas, [x, y]: [f64; 2]) {
         let path = match self.series.kind {
-            Kind::Line | Kind::LineMarkers | Kind::Steps => polyline([[x - 13.0, y], [x + 13.0, y]]),
-            Kind::Bars { .. } => rectangle([x - 9.0, y - 5.0], [x + 9.0, y + 5.0]),
-            Kind::Squares { .. } => rectangle([x - 5.5, y - 5.5], [x + 5.5, y + 5.5]),
-            Kind::Circles { .. } => ellipse([x, y], [6.0; 2]),
-            Kind::Markers => String::new(),
+            Drawing::Line | Drawing::LineMarkers | Drawing::Steps => polyline([[x - 13.0, y], [x + 13.0, y]]),
+            Drawing::Bars { .. } => rectangle([x - 9.0, y - 5.0], [x + 9.0, y + 5.0]),
+            Drawing::Squares { .. } => rectangle([x - 5.5, y - 5.5], [x + 5.5, y + 5.5]),
+            Drawing::Circles { .. } => ellipse([x, y], [6.0; 2]),
+            Drawing::Markers => String::new(),
         };
         self.paint(canvas, &path);
-        if matches!(self.series.kind, Kind::Markers | Kind::LineMarkers) || self.is_tagged() {
+        if matches!(self.series.kind, Drawing::Markers | Drawing::LineMarkers) || self.is_tagged() {
             canvas.markers(&[[x, y]], Marker::of(self.style()), MARKER_SIZE, self.colour());
         }
     }
@@ -85,11 +85,11 @@ impl Marks<'_> {
             format!(r#" fill-opacity="{opacity}" stroke="{colour}" stroke-width="{width}"{dashes}"#)
         };
         match self.series.kind {
-            Kind::Bars { .. } if self.series.dashed => canvas.fill(path, colour, &tint(0.12, 1.0)),
+            Drawing::Bars { .. } if self.series.dashed => canvas.fill(path, colour, &tint(0.12, 1.0)),
             // Neighbours alternate between dark and light, which survives printing in grey.
-            Kind::Bars { .. } => canvas.fill(path, colour, &tint([1.0, 0.55][self.style() % 2], 0.8)),
-            Kind::Squares { .. } => canvas.fill(path, colour, &tint(0.22, 0.5)),
-            Kind::Circles { .. } => canvas.stroke(path, colour, 1.4, dashes),
+            Drawing::Bars { .. } => canvas.fill(path, colour, &tint([1.0, 0.55][self.style() % 2], 0.8)),
+            Drawing::Squares { .. } => canvas.fill(path, colour, &tint(0.22, 0.5)),
+            Drawing::Circles { .. } => canvas.stroke(path, colour, 1.4, dashes),
             _ => canvas.stroke(path, colour, if self.series.points.len() > 1000 { 1.1 } else { 1.8 }, dashes),
         }
     }
@@ -102,7 +102,7 @@ impl Marks<'_> {
 
     fn line_path(&self) -> String {
         let trace = |run: &Vec<[f64; 2]>| {
-            if self.series.kind != Kind::Steps {
+            if self.series.kind != Drawing::Steps {
                 return polyline(thin(run));
             }
             let corners = run.windows(2).flat_map(|pair| [[pair[1][0], pair[0][1]], pair[1]]);
@@ -114,15 +114,15 @@ impl Marks<'_> {
     fn marker_centres(&self) -> Vec<[f64; 2]> {
         let visible = self.frame.visible(&self.series.points);
         match self.series.kind {
-            Kind::Bars { .. } | Kind::Circles { .. } | Kind::Squares { .. } => return Vec::new(),
-            Kind::Markers => return visible,
-            Kind::LineMarkers if visible.len() <= CROWD => return visible,
+            Drawing::Bars { .. } | Drawing::Circles { .. } | Drawing::Squares { .. } => return Vec::new(),
+            Drawing::Markers => return visible,
+            Drawing::LineMarkers if visible.len() <= CROWD => return visible,
             _ => {}
         }
         // A point without neighbours has no line to show it.
         let lone = self.runs().into_iter().filter(|run| run.len() == 1).flatten();
         let mut centres: Vec<_> = lone.filter(|&pixel| self.frame.area.grown(0.5).contains(pixel)).collect();
-        if self.series.kind == Kind::LineMarkers || self.is_tagged() {
+        if self.series.kind == Drawing::LineMarkers || self.is_tagged() {
             // Staggered, so that lines which coincide do not hide each other's markers.
             let mut stations = HashSet::new();
             let station = |x: f64| ((x + 17.0 * self.index as f64) / 70.0) as i64;
@@ -134,7 +134,7 @@ impl Marks<'_> {
     /// Where a point is drawn, after its bar has made room for its neighbours.
     fn placed(&self, point: [f64; 2]) -> Option<[f64; 2]> {
         let mut pixel = self.frame.pixel(point)?;
-        if let Kind::Bars { along } = self.series.kind {
+        if let Drawing::Bars { along } = self.series.kind {
             pixel[1 - along] += self.bars[along].offset(self.index, pixel[1 - along]);
         }
         Some(pixel)
@@ -158,7 +158,7 @@ impl Marks<'_> {
             let low = self.frame.pixel([x - radius, y - radius])?;
             let high = self.frame.pixel([x + radius, y + radius])?;
             Some(match self.series.kind {
-                Kind::Squares { .. } => rectangle(low, high),
+                Drawing::Squares { .. } => rectangle(low, high),
                 _ => ellipse(
                     [0, 1].map(|i| (low[i] + high[i]) / 2.0),
                     [0, 1].map(|i| (high[i] - low[i]).abs() / 2.0),

@@ -13,11 +13,11 @@ pub struct Page {
     leads: Vec<String>,
     headlines: Vec<[String; 3]>,
     warnings: Vec<String>,
-    blocks: Vec<Block>,
+    blocks: Vec<PagePart>,
 }
 
 #[derive(Clone, Debug)]
-enum Block {
+enum PagePart {
     Section(String),
     Paragraph(String),
     Code(String),
@@ -63,29 +63,29 @@ impl Page {
 
     /// Starts a section.
     pub fn section(self, heading: impl Into<String>) -> Self {
-        self.with(Block::Section(heading.into()))
+        self.with(PagePart::Section(heading.into()))
     }
 
     /// Adds text, in which words between backticks are set as code.
     pub fn paragraph(self, text: impl Into<String>) -> Self {
-        self.with(Block::Paragraph(text.into()))
+        self.with(PagePart::Paragraph(text.into()))
     }
 
     /// Adds a table.
     pub fn table(self, table: Table) -> Self {
-        self.with(Block::Table(table))
+        self.with(PagePart::Table(table))
     }
 
     /// Adds preformatted text, such as a command or settings.
     pub fn code(self, text: impl Into<String>) -> Self {
-        self.with(Block::Code(text.into()))
+        self.with(PagePart::Code(text.into()))
     }
 
     /// Adds a figure. Consecutive figures flow two to a row, or three if they are small.
     pub fn figure(mut self, figure: Figure) -> Self {
         match self.blocks.last_mut() {
-            Some(Block::Figures(figures)) if figures[0].size == figure.size => figures.push(figure),
-            _ => self.blocks.push(Block::Figures(vec![figure])),
+            Some(PagePart::Figures(figures)) if figures[0].size == figure.size => figures.push(figure),
+            _ => self.blocks.push(PagePart::Figures(vec![figure])),
         }
         self
     }
@@ -93,7 +93,7 @@ impl Page {
     /// The figures in order, for writing to files of their own.
     pub fn figures(&self) -> impl Iterator<Item = &Figure> {
         self.blocks.iter().flat_map(|block| match block {
-            Block::Figures(figures) => figures.as_slice(),
+            PagePart::Figures(figures) => figures.as_slice(),
             _ => &[],
         })
     }
@@ -118,7 +118,7 @@ impl Page {
         format!("<style>\n{STYLE}</style>\n{}", self.article())
     }
 
-    fn with(mut self, block: Block) -> Self {
+    fn with(mut self, block: PagePart) -> Self {
         self.blocks.push(block);
         self
     }
@@ -135,7 +135,7 @@ impl Page {
         for warning in &self.warnings {
             html += &format!("<p class=\"warning\"><strong>Warning:</strong> {}</p>\n", prose(warning));
         }
-        html.extend(self.blocks.iter().map(Block::html));
+        html.extend(self.blocks.iter().map(PagePart::html));
         html + "</article>\n"
     }
 }
@@ -152,7 +152,7 @@ fn prose(text: &str) -> String {
     text.split('`').enumerate().map(piece).collect()
 }
 
-impl Block {
+impl PagePart {
     fn html(&self) -> String {
         match self {
             Self::Section(heading) => format!("<h2>{}</h2>\n", escape(heading)),

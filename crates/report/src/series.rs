@@ -4,7 +4,7 @@
 #[derive(Clone, Debug)]
 pub struct Series {
     pub(crate) name: String,
-    pub(crate) kind: Kind,
+    pub(crate) kind: Drawing,
     pub(crate) points: Vec<[f64; 2]>,
     /// Half-widths along x and along y.
     pub(crate) errors: [Vec<f64>; 2],
@@ -13,7 +13,7 @@ pub struct Series {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Kind {
+pub(crate) enum Drawing {
     Line,
     Markers,
     LineMarkers,
@@ -31,50 +31,50 @@ pub(crate) enum Kind {
 }
 
 impl Series {
-    fn new(name: impl Into<String>, kind: Kind, points: impl IntoIterator<Item = [f64; 2]>) -> Self {
+    fn new(name: impl Into<String>, kind: Drawing, points: impl IntoIterator<Item = [f64; 2]>) -> Self {
         let points = points.into_iter().collect();
         Self { name: name.into(), kind, points, errors: Default::default(), dashed: false, colour: None }
     }
 
     /// Points joined in order. A point that cannot be shown breaks the line.
     pub fn line(name: impl Into<String>, points: impl IntoIterator<Item = [f64; 2]>) -> Self {
-        Self::new(name, Kind::Line, points)
+        Self::new(name, Drawing::Line, points)
     }
 
     /// A marker at each point.
     pub fn markers(name: impl Into<String>, points: impl IntoIterator<Item = [f64; 2]>) -> Self {
-        Self::new(name, Kind::Markers, points)
+        Self::new(name, Drawing::Markers, points)
     }
 
     /// A line with a marker at each point, or at a few if they would crowd.
     pub fn line_markers(name: impl Into<String>, points: impl IntoIterator<Item = [f64; 2]>) -> Self {
-        Self::new(name, Kind::LineMarkers, points)
+        Self::new(name, Drawing::LineMarkers, points)
     }
 
     /// A staircase: each y holds until the next x.
     pub fn steps(name: impl Into<String>, points: impl IntoIterator<Item = [f64; 2]>) -> Self {
-        Self::new(name, Kind::Steps, points)
+        Self::new(name, Drawing::Steps, points)
     }
 
     /// Vertical bars from zero to y. Bars of several series at one x sit side by side.
     pub fn bars(name: impl Into<String>, points: impl IntoIterator<Item = [f64; 2]>) -> Self {
-        Self::new(name, Kind::Bars { along: 1 }, points)
+        Self::new(name, Drawing::Bars { along: 1 }, points)
     }
 
     /// Horizontal bars from zero to x; a profile is `[fraction, height]`. Bars at one y sit side by side.
     pub fn horizontal_bars(name: impl Into<String>, points: impl IntoIterator<Item = [f64; 2]>) -> Self {
-        Self::new(name, Kind::Bars { along: 0 }, points)
+        Self::new(name, Drawing::Bars { along: 0 }, points)
     }
 
     /// Outlines, each a centre and a radius in data units.
     pub fn circles(name: impl Into<String>, circles: impl IntoIterator<Item = ([f64; 2], f64)>) -> Self {
         let (centres, radii): (Vec<_>, _) = circles.into_iter().unzip();
-        Self::new(name, Kind::Circles { radii }, centres)
+        Self::new(name, Drawing::Circles { radii }, centres)
     }
 
     /// Filled squares whose `side` is in data units.
     pub fn squares(name: impl Into<String>, centres: impl IntoIterator<Item = [f64; 2]>, side: f64) -> Self {
-        Self::new(name, Kind::Squares { side }, centres)
+        Self::new(name, Drawing::Squares { side }, centres)
     }
 
     /// Adds horizontal error bars: one half-width for each point.
@@ -103,7 +103,7 @@ impl Series {
 
     /// Whether only its colour distinguishes this series from another line.
     pub(crate) fn is_plain_line(&self) -> bool {
-        matches!(self.kind, Kind::Line | Kind::Steps) && !self.dashed && !self.name.is_empty()
+        matches!(self.kind, Drawing::Line | Drawing::Steps) && !self.dashed && !self.name.is_empty()
     }
 
     /// The half-width of a point's error bar, if it has one worth drawing.
@@ -114,8 +114,8 @@ impl Series {
     /// Half the size of the shape at a point, in data units.
     pub(crate) fn radius(&self, index: usize) -> Option<f64> {
         match &self.kind {
-            Kind::Circles { radii } => Some(radii[index].abs()),
-            Kind::Squares { side } => Some(side.abs() / 2.0),
+            Drawing::Circles { radii } => Some(radii[index].abs()),
+            Drawing::Squares { side } => Some(side.abs() / 2.0),
             _ => None,
         }
     }

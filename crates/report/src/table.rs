@@ -43,12 +43,13 @@ impl Table {
 
     /// Comma-separated values. Text that a spreadsheet would run as a formula gets a leading apostrophe.
     pub fn csv(&self) -> String {
-        let format_line = |line: &Vec<String>| {
-            let fields: Vec<_> =
-                (0..self.headers.len()).map(|column| csv_field(cell(line, column))).collect();
-            fields.join(",") + "\n"
-        };
-        self.lines().map(format_line).collect()
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        for line in self.lines() {
+            let fields = (0..self.headers.len()).map(|column| disarmed(cell(line, column)));
+            writer.write_record(fields).expect("the rows are equally long");
+        }
+        String::from_utf8(writer.into_inner().expect("memory can be written to"))
+            .expect("the cells are UTF-8")
     }
 
     pub(crate) fn html(&self) -> String {
@@ -94,11 +95,10 @@ fn is_quantity(text: &str) -> bool {
     first.parse::<f64>().is_ok() && words.count() <= 3
 }
 
-fn csv_field(text: &str) -> String {
+fn disarmed(text: &str) -> String {
     let is_formula =
         text.trim_start().starts_with(['=', '+', '-', '@']) && text.trim().parse::<f64>().is_err();
-    let text = if is_formula { format!("'{text}") } else { text.to_owned() };
-    if text.contains([',', '"', '\n', '\r']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
+    if is_formula { format!("'{text}") } else { text.to_owned() }
 }
 
 #[cfg(test)]

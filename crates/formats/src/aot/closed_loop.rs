@@ -1,6 +1,6 @@
 //! The corrections of an AOT file gathered into one, for files whose loops all keep step.
 
-use super::frames::{Block, side_by_side};
+use super::frames::{FrameSeries, side_by_side};
 use super::interaction::zeros;
 use super::loops::ControlLoop;
 use super::{AotFile, Correction};
@@ -19,21 +19,27 @@ pub struct ClosedLoop {
     pub delay_frames: f64,
 }
 
-pub(super) fn assemble(file: &AotFile) -> Result<Option<ClosedLoop>, FileError> {
-    file.loops.iter().try_for_each(|control| require_complete(file, control))?;
-    let Some(delay_frames) = common_delay(file)? else { return Ok(None) };
-    let corrections = file.corrections();
-    let blocks = corrections.iter().map(|correction| commands(file, correction));
-    let blocks = blocks.collect::<Result<Vec<_>, _>>()?;
-    let widths: Vec<_> = blocks.iter().map(Block::width).collect();
-    let mut interaction = zeros(&file.container, file.values(), widths.iter().sum())?;
-    let mut start = 0;
-    for (correction, width) in corrections.iter().zip(widths) {
-        correction.write_interaction(start..start + width, &mut interaction)?;
-        start += width;
+impl AotFile {
+    /// What turns closed-loop measurements into open-loop ones, or `None` if they are so already.
+    ///
+    /// This is all of [`Self::corrections`] side by side, with frames paired in order.
+    /// A closed loop that lacks its commands, interaction matrix or delay is an error.
+    pub fn closed_loop(&self) -> Result<Option<ClosedLoop>, FileError> {
+        self.loops.iter().try_for_each(|control| require_complete(self, control))?;
+        let Some(delay_frames) = common_delay(self)? else { return Ok(None) };
+        let corrections = self.corrections();
+        let blocks = corrections.iter().map(|correction| commands(self, correction));
+        let blocks = blocks.collect::<Result<Vec<_>, _>>()?;
+        let widths: Vec<_> = blocks.iter().map(FrameSeries::width).collect();
+        let mut interaction = zeros(&self.container, self.values(), widths.iter().sum())?;
+        let mut start = 0;
+        for (correction, width) in corrections.iter().zip(widths) {
+            correction.write_interaction(start..start + width, &mut interaction)?;
+            start += width;
+        }
+        let commands = side_by_side(self.container.locator(), blocks)?;
+        Ok(Some(ClosedLoop { commands, interaction, delay_frames }))
     }
-    let commands = side_by_side(file.container.locator(), blocks)?;
-    Ok(Some(ClosedLoop { commands, interaction, delay_frames }))
 }
 
 fn require_complete(file: &AotFile, control: &ControlLoop) -> Result<(), FileError> {
@@ -68,10 +74,10 @@ fn common_delay(file: &AotFile) -> Result<Option<f64>, FileError> {
     )))
 }
 
-fn commands(file: &AotFile, correction: &Correction<'_>) -> Result<Block, FileError> {
+fn commands(file: &AotFile, correction: &Correction<'_>) -> Result<FrameSeries, FileError> {
     let frames = file.description.sensors[0].frames;
     match correction.commands()? {
-        Some(reader) if reader.shape()[0] == frames => Ok(Block { reader, order: None }),
+        Some(reader) if reader.shape()[0] == frames => Ok(FrameSeries { reader, order: None }),
         other => Err(file.container.fault(format!(
             "loop `{}` has COMMANDS of shape {:?}, not [{frames}, actuators] as its sensor's frames \
              require; export both over the same frames",

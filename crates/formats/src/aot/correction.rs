@@ -19,16 +19,21 @@ pub struct Correction<'a> {
     loops: Vec<&'a ControlLoop>,
 }
 
-/// Gathers the file's closed loops by the series that they apply.
-pub(super) fn gather(file: &AotFile) -> Vec<Correction<'_>> {
-    let mut corrections: Vec<Correction<'_>> = Vec::new();
-    for control in &file.loops {
-        match corrections.iter_mut().find(|correction| correction.admits(control)) {
-            Some(correction) => correction.loops.push(control),
-            None => corrections.push(Correction { file, loops: vec![control] }),
+impl AotFile {
+    /// Each series of commands that closed loops apply to the sensors; none if the data are open-loop.
+    ///
+    /// A series counts once, however many loops share it or hold copies of it, unless they state
+    /// different delays.
+    pub fn corrections(&self) -> Vec<Correction<'_>> {
+        let mut corrections: Vec<Correction<'_>> = Vec::new();
+        for control in &self.loops {
+            match corrections.iter_mut().find(|correction| correction.admits(control)) {
+                Some(correction) => correction.loops.push(control),
+                None => corrections.push(Correction { file: self, loops: vec![control] }),
+            }
         }
+        corrections
     }
-    corrections
 }
 
 impl Correction<'_> {

@@ -1,23 +1,23 @@
 //! Several series of frames read as one.
 
 use crate::FileError;
-use crate::array::{ArrayReader, Locator, Source};
+use crate::array::{ArrayReader, Locator, ValueSource};
 
 /// A series whose first axis counts frames.
-pub(super) struct Block {
+pub(super) struct FrameSeries {
     pub reader: ArrayReader,
     /// For each value given out, its place in a stored frame; `None` keeps the order.
     pub order: Option<Vec<usize>>,
 }
 
-impl Block {
+impl FrameSeries {
     pub(super) fn width(&self) -> usize {
         self.reader.shape().iter().skip(1).product()
     }
 }
 
 struct SideBySide {
-    blocks: Vec<Block>,
+    blocks: Vec<FrameSeries>,
     /// The last frame that was read, assembled.
     frame: Vec<f64>,
     frames_passed: usize,
@@ -25,13 +25,13 @@ struct SideBySide {
 }
 
 /// Joins blocks with equal numbers of frames into an array of shape `[frames, values]`.
-pub(super) fn side_by_side(locator: &Locator, blocks: Vec<Block>) -> Result<ArrayReader, FileError> {
+pub(super) fn side_by_side(locator: &Locator, blocks: Vec<FrameSeries>) -> Result<ArrayReader, FileError> {
     let frames = blocks.first().and_then(|block| block.reader.shape().first()).copied().unwrap_or(0);
     // An external image is opened anew each time, and may have been rewritten since it was checked.
     if blocks.iter().any(|block| block.order.as_ref().is_some_and(|order| order.len() != block.width())) {
         return Err(locator.fault("an image changed while it was being read; try again"));
     }
-    let width = blocks.iter().map(Block::width).sum();
+    let width = blocks.iter().map(FrameSeries::width).sum();
     let source = SideBySide { blocks, frame: vec![0.0; width], frames_passed: 0, scratch: Vec::new() };
     ArrayReader::new(locator, vec![frames, width], source)
 }
@@ -59,7 +59,7 @@ impl SideBySide {
     }
 }
 
-impl Source for SideBySide {
+impl ValueSource for SideBySide {
     fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<(), FileError> {
         let width = self.frame.len();
         let mut done = 0;

@@ -4,7 +4,7 @@ use half::f16;
 
 /// A stored type of real number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum NumberKind {
     /// NumPy's: zero or not.
     Boolean,
     /// FITS's: `T`, `F`, or undefined.
@@ -25,7 +25,7 @@ pub(super) enum Kind {
 /// How one value is stored: `physical = zero + scale × stored`.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Element {
-    pub kind: Kind,
+    pub kind: NumberKind,
     pub is_little_endian: bool,
     pub scale: f64,
     pub zero: f64,
@@ -35,38 +35,38 @@ pub(super) struct Element {
 
 impl Element {
     /// Values that need no scaling.
-    pub(super) fn plain(kind: Kind, is_little_endian: bool) -> Self {
+    pub(super) fn plain(kind: NumberKind, is_little_endian: bool) -> Self {
         Self { kind, is_little_endian, scale: 1.0, zero: 0.0, blank: None }
     }
 
     pub(super) fn bytes(&self) -> usize {
         match self.kind {
-            Kind::Boolean | Kind::Logical | Kind::I8 | Kind::U8 => 1,
-            Kind::I16 | Kind::U16 | Kind::F16 => 2,
-            Kind::I32 | Kind::U32 | Kind::F32 => 4,
-            Kind::I64 | Kind::U64 | Kind::F64 => 8,
+            NumberKind::Boolean | NumberKind::Logical | NumberKind::I8 | NumberKind::U8 => 1,
+            NumberKind::I16 | NumberKind::U16 | NumberKind::F16 => 2,
+            NumberKind::I32 | NumberKind::U32 | NumberKind::F32 => 4,
+            NumberKind::I64 | NumberKind::U64 | NumberKind::F64 => 8,
         }
     }
 
     /// Overwrites `out` with the values in `bytes`. Each type has a loop of its own, which vectorises.
     pub(super) fn decode(&self, bytes: &[u8], out: &mut [f64]) {
         match self.kind {
-            Kind::Boolean => self.convert(bytes, out, |[byte]| f64::from(byte != 0)),
-            Kind::Logical => self.convert(bytes, out, |[byte]| logical(byte)),
-            Kind::I8 => self.convert(bytes, out, |raw| self.integer(i8::from_le_bytes(raw))),
-            Kind::I16 => self.convert(bytes, out, |raw| self.integer(i16::from_le_bytes(raw))),
-            Kind::I32 => self.convert(bytes, out, |raw| self.integer(i32::from_le_bytes(raw))),
-            Kind::I64 if self.is_offset_unsigned() => {
+            NumberKind::Boolean => self.convert(bytes, out, |[byte]| f64::from(byte != 0)),
+            NumberKind::Logical => self.convert(bytes, out, |[byte]| logical(byte)),
+            NumberKind::I8 => self.convert(bytes, out, |raw| self.integer(i8::from_le_bytes(raw))),
+            NumberKind::I16 => self.convert(bytes, out, |raw| self.integer(i16::from_le_bytes(raw))),
+            NumberKind::I32 => self.convert(bytes, out, |raw| self.integer(i32::from_le_bytes(raw))),
+            NumberKind::I64 if self.is_offset_unsigned() => {
                 return self.convert(bytes, out, |raw| self.offset_unsigned(i64::from_le_bytes(raw)));
             }
-            Kind::I64 => self.convert(bytes, out, |raw| self.integer(i64::from_le_bytes(raw))),
-            Kind::U8 => self.convert(bytes, out, |raw| self.integer(u8::from_le_bytes(raw))),
-            Kind::U16 => self.convert(bytes, out, |raw| self.integer(u16::from_le_bytes(raw))),
-            Kind::U32 => self.convert(bytes, out, |raw| self.integer(u32::from_le_bytes(raw))),
-            Kind::U64 => self.convert(bytes, out, |raw| u64::from_le_bytes(raw) as f64),
-            Kind::F16 => self.convert(bytes, out, |raw| f16::from_le_bytes(raw).to_f64()),
-            Kind::F32 => self.convert(bytes, out, |raw| f32::from_le_bytes(raw).into()),
-            Kind::F64 => self.convert(bytes, out, f64::from_le_bytes),
+            NumberKind::I64 => self.convert(bytes, out, |raw| self.integer(i64::from_le_bytes(raw))),
+            NumberKind::U8 => self.convert(bytes, out, |raw| self.integer(u8::from_le_bytes(raw))),
+            NumberKind::U16 => self.convert(bytes, out, |raw| self.integer(u16::from_le_bytes(raw))),
+            NumberKind::U32 => self.convert(bytes, out, |raw| self.integer(u32::from_le_bytes(raw))),
+            NumberKind::U64 => self.convert(bytes, out, |raw| u64::from_le_bytes(raw) as f64),
+            NumberKind::F16 => self.convert(bytes, out, |raw| f16::from_le_bytes(raw).to_f64()),
+            NumberKind::F32 => self.convert(bytes, out, |raw| f32::from_le_bytes(raw).into()),
+            NumberKind::F64 => self.convert(bytes, out, f64::from_le_bytes),
         }
         if self.scale != 1.0 || self.zero != 0.0 {
             out.iter_mut().for_each(|value| *value = self.zero + self.scale * *value);

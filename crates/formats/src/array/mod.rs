@@ -31,7 +31,7 @@ mod writer;
 
 pub use fits::zenith_angle_deg;
 pub use locator::Locator;
-pub(crate) use open::{clock, is_binary};
-pub(crate) use reader::Source;
+pub(crate) use open::is_binary;
+pub(crate) use reader::ValueSource;
 pub use reader::{Array, ArrayReader};
 pub use writer::{ArrayWriter, Encoding, Precision};

@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
-use super::element::{Element, Kind};
+use super::element::{Element, NumberKind};
 use super::fortran::{FortranOrder, WINDOW_VALUES};
 use super::limits::MAX_NPY_HEADER_BYTES;
 use super::reader::count_values;
@@ -97,18 +97,18 @@ fn element(dtype: &DType) -> io::Result<Element> {
         return Err(not_real("records with named fields"));
     };
     let kind = match (scalar.type_char(), scalar.size_field()) {
-        (TypeChar::Bool, 1) => Kind::Boolean,
-        (TypeChar::Int, 1) => Kind::I8,
-        (TypeChar::Int, 2) => Kind::I16,
-        (TypeChar::Int, 4) => Kind::I32,
-        (TypeChar::Int, 8) => Kind::I64,
-        (TypeChar::Uint, 1) => Kind::U8,
-        (TypeChar::Uint, 2) => Kind::U16,
-        (TypeChar::Uint, 4) => Kind::U32,
-        (TypeChar::Uint, 8) => Kind::U64,
-        (TypeChar::Float, 2) => Kind::F16,
-        (TypeChar::Float, 4) => Kind::F32,
-        (TypeChar::Float, 8) => Kind::F64,
+        (TypeChar::Bool, 1) => NumberKind::Boolean,
+        (TypeChar::Int, 1) => NumberKind::I8,
+        (TypeChar::Int, 2) => NumberKind::I16,
+        (TypeChar::Int, 4) => NumberKind::I32,
+        (TypeChar::Int, 8) => NumberKind::I64,
+        (TypeChar::Uint, 1) => NumberKind::U8,
+        (TypeChar::Uint, 2) => NumberKind::U16,
+        (TypeChar::Uint, 4) => NumberKind::U32,
+        (TypeChar::Uint, 8) => NumberKind::U64,
+        (TypeChar::Float, 2) => NumberKind::F16,
+        (TypeChar::Float, 4) => NumberKind::F32,
+        (TypeChar::Float, 8) => NumberKind::F64,
         (TypeChar::Float, _) => return Err(not_real("long doubles, whose layout differs between machines")),
         (TypeChar::Complex, _) => return Err(not_real("complex numbers")),
         (TypeChar::Object, _) => return Err(not_real("pickled Python objects")),

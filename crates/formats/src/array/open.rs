@@ -3,11 +3,11 @@
 use std::io;
 
 use super::fits::{self, FitsFile};
-use super::reader::Source;
+use super::reader::ValueSource;
 use super::refusal::refusal;
 use super::samples::Stored;
 use super::stream::ByteStream;
-use super::{ArrayReader, Locator, npy, npz};
+use super::{Array, ArrayReader, Locator, npy, npz};
 use crate::text::{NumberRows, read_clock};
 use crate::{Clock, FileError};
 
@@ -23,30 +23,55 @@ const FOREIGN: [(&[u8], &str); 6] = [
     (b"\x28\xb5\x2f\xfd", "compressed with Zstandard"),
 ];
 
-pub(super) fn open(locator: &Locator) -> Result<ArrayReader, FileError> {
-    if let Some(stored) = open_binary(locator).map_err(|error| locator.unreadable(error))? {
-        return ArrayReader::from_stored(locator, stored);
+impl ArrayReader {
+    /// Opens an NPY, NPZ, FITS or delimited text file, told apart by content and not by name.
+    ///
+    /// A file that is shorter than its header claims is refused here, as is an empty array.
+    pub fn open(locator: &Locator) -> Result<Self, FileError> {
+        if let Some(stored) = open_binary(locator).map_err(|error| locator.unreadable(error))? {
+            return Self::from_stored(locator, stored);
+        }
+        let rows = NumberRows::open(locator.path())?;
+        Self::new(locator, rows.shape.to_vec(), rows)
     }
-    let rows = NumberRows::open(locator.path())?;
-    ArrayReader::new(locator, rows.shape().to_vec(), Text { rows, position: 0 })
 }
 
-/// The clock that the array's file keeps beside it.
-pub(crate) fn clock(locator: &Locator) -> Result<Clock, FileError> {
-    let unreadable = |error| locator.unreadable(error);
-    let mut stream = ByteStream::open(locator.path()).map_err(unreadable)?;
-    let start = stream.peek(SNIFFED_BYTES).map_err(unreadable)?;
-    if start.starts_with(fits::MAGIC) && locator.column().is_some() {
-        let file = FitsFile::scan(locator.path(), stream).map_err(unreadable)?;
-        return Ok(fits::sparta_clock(&file, locator));
+impl Array {
+    /// Reads all of an array of at most [`MAX_WHOLE_VALUES`](super::limits::MAX_WHOLE_VALUES) values.
+    pub fn read(locator: &Locator) -> Result<Self, FileError> {
+        ArrayReader::open(locator)?.into_array()
     }
-    if is_fits_or_npy(&start) || is_npz(&start) { Ok(Clock::default()) } else { read_clock(locator.path()) }
+}
+
+impl Clock {
+    /// The clock that a file keeps beside the array at `locator`; empty if it keeps none.
+    ///
+    /// Beside a column of a FITS table, that is SPARTA's `FrameCounter`, `Seconds` and `USeconds`.
+    /// In delimited text, it is the leading columns of frame numbers, seconds or dates.
+    /// A list that has a hole or stands still is left out. One that repeats or steps back is kept.
+    ///
+    /// # Errors
+    /// If the file cannot be opened as an array.
+    pub fn beside(locator: &Locator) -> Result<Self, FileError> {
+        let unreadable = |error| locator.unreadable(error);
+        let mut stream = ByteStream::open(locator.path()).map_err(unreadable)?;
+        let start = stream.peek(SNIFFED_BYTES).map_err(unreadable)?;
+        if start.starts_with(fits::MAGIC) && locator.column().is_some() {
+            let file = FitsFile::scan(locator.path(), stream).map_err(unreadable)?;
+            return Ok(fits::sparta_clock(&file, locator));
+        }
+        if is_fits_or_npy(&start) || is_npz(&start) {
+            Ok(Self::default())
+        } else {
+            read_clock(locator.path())
+        }
+    }
 }
 
 /// Whether this is a FITS, NPY or NPZ file. A workbook is a ZIP archive too, so NPZ must also open.
 pub(crate) fn is_binary(locator: &Locator) -> bool {
     let start = ByteStream::open(locator.path()).and_then(|mut stream| stream.peek(SNIFFED_BYTES));
-    start.is_ok_and(|start| is_fits_or_npy(&start) || (is_npz(&start) && open(locator).is_ok()))
+    start.is_ok_and(|start| is_fits_or_npy(&start) || (is_npz(&start) && ArrayReader::open(locator).is_ok()))
 }
 
 fn is_fits_or_npy(start: &[u8]) -> bool {
@@ -85,21 +110,8 @@ fn open_binary(locator: &Locator) -> io::Result<Option<Stored>> {
     Ok(None)
 }
 
-/// Delimited text, which can only be skipped by reading it.
-struct Text {
-    rows: NumberRows,
-    position: usize,
-}
-
-impl Source for Text {
+impl ValueSource for NumberRows {
     fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<(), FileError> {
-        while self.position < index {
-            let mut skipped = [0.0; 512];
-            let count = skipped.len().min(index - self.position);
-            self.rows.read(&mut skipped[..count])?;
-            self.position += count;
-        }
-        self.position += out.len();
-        self.rows.read(out)
+        self.read(index, out)
     }
 }

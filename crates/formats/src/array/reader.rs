@@ -12,7 +12,7 @@ use crate::FileError;
 const GROWTH_VALUES: usize = 1 << 16;
 
 /// What an [`ArrayReader`] draws on.
-pub(crate) trait Source: Send {
+pub(crate) trait ValueSource: Send {
     /// Overwrites `out` with the values from `index` on. They exist, and lie after any read before.
     fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<(), FileError>;
 }
@@ -23,21 +23,14 @@ pub struct ArrayReader {
     shape: Vec<usize>,
     count: usize,
     position: usize,
-    source: Box<dyn Source>,
+    source: Box<dyn ValueSource>,
 }
 
 impl ArrayReader {
-    /// Opens an NPY, NPZ, FITS or delimited text file, told apart by content and not by name.
-    ///
-    /// A file that is shorter than its header claims is refused here, as is an empty array.
-    pub fn open(locator: &Locator) -> Result<Self, FileError> {
-        super::open::open(locator)
-    }
-
     pub(crate) fn new(
         locator: &Locator,
         shape: Vec<usize>,
-        source: impl Source + 'static,
+        source: impl ValueSource + 'static,
     ) -> Result<Self, FileError> {
         let count = count_values(&shape).map_err(|error| locator.unreadable(error))?;
         Ok(Self { locator: locator.clone(), shape, count, position: 0, source: Box::new(source) })
@@ -117,20 +110,13 @@ pub struct Array {
     pub values: Vec<f64>,
 }
 
-impl Array {
-    /// Reads all of an array of at most [`MAX_WHOLE_VALUES`] values.
-    pub fn read(locator: &Locator) -> Result<Self, FileError> {
-        ArrayReader::open(locator)?.into_array()
-    }
-}
-
 /// Adds the file's name to a binary format's errors.
 struct Binary {
     locator: Locator,
     values: Box<dyn Values>,
 }
 
-impl Source for Binary {
+impl ValueSource for Binary {
     fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<(), FileError> {
         self.values.read_at(index, out).map_err(|error| self.locator.unreadable(error))
     }

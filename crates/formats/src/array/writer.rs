@@ -12,7 +12,7 @@ use npyz::{AutoSerialize, NpyWriter, WriteOptions, WriterBuilder};
 
 use super::reader::count_values;
 use crate::FileError;
-use crate::output::PendingFile;
+use crate::pending::PendingFile;
 
 const BUFFER_BYTES: usize = 1 << 18;
 

@@ -7,9 +7,9 @@ use std::path::{Component, Path, PathBuf};
 
 use tempfile::TempDir;
 
-use super::pending::TEMPORARY_PREFIX;
 use crate::FileError;
 use crate::array::{ArrayWriter, Encoding, Locator, Precision};
+use crate::pending::TEMPORARY_PREFIX;
 
 /// A folder of results, gathered out of sight and moved into place by [`commit`](Self::commit).
 ///

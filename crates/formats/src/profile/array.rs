@@ -3,13 +3,14 @@
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use super::ProfileSeries;
+use super::contents::ProfileSeries;
 use super::heading::{Heading, Quantity};
 use super::rows::SeriesRows;
-use super::strengths::judge_total;
-use crate::FileError;
+use super::strengths::check_total;
+use super::warnings::Warnings;
 use crate::array::{self, Array, ArrayReader, Locator};
-use crate::text::excerpt;
+use crate::error::FileError;
+use crate::fault::{Fault, excerpt};
 
 const FORM: &str = "say which rows hold the heights and the strengths, counted from 0, as in \
      `[height_km=0,cn2dh=1]` or `[height_m=0,fraction=1]`";
@@ -49,27 +50,15 @@ pub(super) fn require_legend(path: &Path) -> Result<(), FileError> {
     )))
 }
 
-pub(super) fn read(file: &Path, legend: &str) -> Result<ProfileSeries, FileError> {
-    let locator = Locator::parse(file);
-    let fault = |cause: String| locator.fault(cause);
-    let array = Array::read(&locator)?;
-    let shape = two_axes(&locator, &array.shape)?;
-    let legend = Legend::parse(legend).map_err(|cause| fault(format!("{cause}; {FORM}")))?;
-    let row = |index| legend.row(&array.values, shape, index).map_err(fault);
-
-    let heights_m: Vec<f64> =
-        row(legend.height)?.iter().map(|height| height * legend.metres_per_unit).collect();
-    let mut rows = SeriesRows::new(locator.path(), None, &heights_m)?;
-    let mut doubt = None;
-    for index in legend.strengths.clone() {
-        let mut strengths = row(index)?;
-        doubt = doubt.or(legend.convert(&mut strengths).map_err(fault)?);
-        rows.push(None, &index.to_string(), &strengths)?;
-    }
-    if let Some(doubt) = doubt {
-        rows.warn(doubt);
-    }
-    rows.finish()
+pub(super) fn read(
+    locator: &Locator,
+    legend: &str,
+    warnings: &mut Warnings,
+) -> Result<ProfileSeries, FileError> {
+    let array = Array::read(locator)?;
+    let shape = two_axes(locator, &array.shape)?;
+    let legend = Legend::parse(legend).map_err(|cause| locator.fault(format!("{cause}; {FORM}")))?;
+    legend.series(&array.values, shape, warnings).map_err(|fault| locator.fault(fault.cause))
 }
 
 fn two_axes(locator: &Locator, shape: &[usize]) -> Result<[usize; 2], FileError> {
@@ -87,13 +76,12 @@ impl Legend {
         let items: Vec<&str> = by_column.unwrap_or(text).split(',').collect();
         let [first, second] = items[..] else { return Err("the brackets must name two things".to_owned()) };
         let mut named = [named_rows(first)?, named_rows(second)?];
-        named.sort_by_key(|(heading, _)| heading.quantity() != Some(Quantity::Height));
+        named.sort_by_key(|(heading, _)| !heading.is(&[Quantity::Height]));
         let [(height_heading, heights), (strength_heading, strengths)] = named;
 
-        let is_height = height_heading.quantity() == Some(Quantity::Height);
-        let unit = height_heading.metres_per_unit()?.filter(|_| is_height);
+        let unit = height_heading.metres_per_unit()?.filter(|_| height_heading.is(&[Quantity::Height]));
         let metres_per_unit = unit.ok_or("no height is named with its unit")?;
-        if !matches!(strength_heading.quantity(), Some(Quantity::Integral | Quantity::Fraction)) {
+        if !strength_heading.is(&[Quantity::Integral, Quantity::Fraction]) {
             return Err(format!("`{}` is neither `cn2dh` nor `fraction`", strength_heading.name));
         }
         if heights.start() != heights.end() || strengths.contains(heights.start()) {
@@ -113,17 +101,34 @@ impl Legend {
         }
     }
 
-    /// Turns stored strengths into Cn² dh or fractions, with a remark if their size is in doubt.
-    fn convert(&self, strengths: &mut [f64]) -> Result<Option<String>, String> {
-        let total: f64 = strengths.iter().sum();
-        // The series passes over or refuses such a row, and says why.
-        if !(total.is_normal() && total > 0.0) {
-            return Ok(None);
+    fn series(
+        &self,
+        values: &[f64],
+        shape: [usize; 2],
+        warnings: &mut Warnings,
+    ) -> Result<ProfileSeries, Fault> {
+        let mut heights_m = self.row(values, shape, self.height)?;
+        heights_m.iter_mut().for_each(|height| *height *= self.metres_per_unit);
+        let mut rows = SeriesRows::new(None, &heights_m, warnings)?;
+        let is_absolute = self.strength_heading.is(&[Quantity::Integral]);
+        let mut doubts = Warnings::default();
+        for index in self.strengths.clone() {
+            let mut strengths = self.row(values, shape, index)?;
+            let total: f64 = strengths.iter().sum();
+            // The series passes over or refuses any other row, and says why.
+            if total.is_normal() && total > 0.0 {
+                let factor = if is_absolute { self.strength_heading.factor } else { total.recip() };
+                strengths.iter_mut().for_each(|strength| *strength *= factor);
+                if is_absolute {
+                    check_total(total * factor, &mut doubts)?;
+                    // The first row in doubt speaks for all.
+                    doubts.remarks.truncate(1);
+                }
+            }
+            rows.push(None, &index.to_string(), &strengths)?;
         }
-        let is_absolute = self.strength_heading.quantity() == Some(Quantity::Integral);
-        let factor = if is_absolute { self.strength_heading.factor() } else { total.recip() };
-        strengths.iter_mut().for_each(|strength| *strength *= factor);
-        if is_absolute { judge_total(total * factor) } else { Ok(None) }
+        rows.warnings.remarks.extend(doubts.remarks);
+        rows.finish()
     }
 }
 

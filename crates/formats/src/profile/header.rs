@@ -1,9 +1,10 @@
 //! Finding the row that names a table's columns, among titles and comments.
 
 use super::heading::Heading;
-use super::unused;
-use crate::FileError;
-use crate::text::{Record, Table, is_number};
+use super::limits::MAX_ROWS;
+use super::warnings::Warnings;
+use crate::fault::Fault;
+use crate::text::{DelimitedText, Record, is_number};
 
 /// Room for hundreds of names. Longer rows are not tried as a header.
 const MAX_HEADER_BYTES: usize = 8192;
@@ -14,83 +15,97 @@ pub(super) struct Header {
     /// The line after which the values start: the header's own, or that of a row of units.
     pub last_line: usize,
     pub headings: Vec<Heading>,
+    /// The row that it was read from, if any.
+    row: Option<Record>,
+    splits_at_blanks: bool,
 }
 
 impl Header {
-    /// The likeliest header among the rows and comments whose headings `suit`.
-    pub fn find(table: &Table, suit: impl Fn(&[Heading]) -> bool) -> Option<Self> {
-        let head = table.head();
-        let candidates = (0..head.len()).filter_map(|index| {
-            let header = Self::at(table, index).filter(|header| suit(&header.headings))?;
-            Some((head[index].is_comment, header))
-        });
-        let (comments, rows): (Vec<_>, Vec<_>) = candidates.partition(|(is_comment, _)| *is_comment);
-        let first_values = head.iter().find(|row| !row.is_comment && row.numbers() > 1);
-        let above_values = |header: &Header| first_values.is_none_or(|row| header.line < row.line);
-        // Prose can look like a header, so the candidate nearest above the values is trusted most.
-        let (above, below): (Vec<_>, Vec<_>) =
-            rows.into_iter().map(|(_, header)| header).partition(above_values);
-        let commented = comments.into_iter().map(|(_, header)| header).rfind(above_values);
-        above.into_iter().next_back().or(below.into_iter().next()).or(commented)
+    /// The likeliest header among the rows and comments that have a heading of each `needed` sort.
+    pub fn find(table: &DelimitedText, needed: [fn(&Heading) -> bool; 2]) -> Option<Self> {
+        let first_values =
+            table.first_rows().find(|row| row.numbers() > 1).map_or(usize::MAX, |row| row.line);
+        // Prose can look like a header, so a row is trusted before a comment, and then the one nearest
+        // above the values.
+        let doubt =
+            |row: &Record| (row.is_comment, row.line >= first_values, row.line.abs_diff(first_values));
+        let mut candidates: Vec<_> = table.head.iter().enumerate().collect();
+        candidates.retain(|(_, row)| !row.is_comment || row.line < first_values);
+        candidates.sort_by_key(|(_, row)| doubt(row));
+        let mut headers = candidates.into_iter().filter_map(|(index, _)| Self::at(table, index));
+        headers.find(|header| needed.iter().all(|is_needed| header.headings.iter().any(is_needed)))
     }
 
-    fn at(table: &Table, index: usize) -> Option<Self> {
-        let (row, below) = table.head()[index..].split_first()?;
+    /// Names for the columns of a table that has none.
+    pub fn assumed(table: &DelimitedText, names: &[&str]) -> Self {
+        let headings = names.iter().map(|name| Heading::new(name)).collect();
+        Self { line: 1, last_line: 0, headings, row: None, splits_at_blanks: table.splits_at_blanks() }
+    }
+
+    fn at(table: &DelimitedText, index: usize) -> Option<Self> {
+        let (row, below) = table.head[index..].split_first()?;
         if row.text.len() > MAX_HEADER_BYTES || row.numbers() * 2 > row.width() {
             return None;
         }
+        let splits_at_blanks = table.splits_at_blanks();
         let values = below.iter().find(|row| !row.is_comment && row.cells().any(is_number));
-        let mut names = names(table, row, values)?;
+        let mut names = names(row, values, splits_at_blanks)?;
         let units = below.first().filter(|units| is_row_of_units(units, names.len()));
         for (name, unit) in names.iter_mut().zip(units.iter().flat_map(|units| units.cells())) {
             *name = format!("{name} {unit}").trim().to_owned();
         }
         let headings = names.iter().map(|name| Heading::new(name)).collect();
-        Some(Self { line: row.line, last_line: units.unwrap_or(row).line, headings })
+        let last_line = units.unwrap_or(row).line;
+        Some(Self { line: row.line, last_line, headings, row: Some(row.clone()), splits_at_blanks })
+    }
+
+    /// The columns whose headings `match`.
+    pub fn columns(&self, matches: impl Fn(&Heading) -> bool) -> Vec<usize> {
+        (0..self.headings.len()).filter(|&column| matches(&self.headings[column])).collect()
     }
 
     /// The one column whose heading `matches`, if there is any.
-    pub fn column(
-        &self,
-        table: &Table,
-        matches: impl Fn(&Heading) -> bool,
-    ) -> Result<Option<usize>, FileError> {
-        let mut found = self.headings.iter().enumerate().filter(|(_, heading)| matches(heading));
-        match (found.next(), found.next()) {
-            (Some((_, first)), Some((_, second))) => {
-                let cause = format!(
-                    "columns `{}` and `{}` give the same quantity; keep one, or rename the other",
-                    first.name, second.name
-                );
-                Err(table.fault(self.line, cause))
-            }
-            (first, _) => Ok(first.map(|(column, _)| column)),
+    pub fn column(&self, matches: impl Fn(&Heading) -> bool) -> Result<Option<(usize, &Heading)>, Fault> {
+        match self.columns(matches)[..] {
+            [] => Ok(None),
+            [column] => Ok(Some((column, &self.headings[column]))),
+            [first, second, ..] => Err(self.fault(format!(
+                "columns `{}` and `{}` give the same quantity; keep one, or rename the other",
+                self.headings[first].name, self.headings[second].name
+            ))),
         }
     }
 
-    /// A warning that names every column but those `used`, if there is one.
-    pub fn unused(&self, table: &Table, used: &[usize]) -> Option<String> {
+    pub fn warn_of_unused(&self, used: &[usize], warnings: &mut Warnings) {
         let others = self.headings.iter().enumerate().filter(|(column, _)| !used.contains(column));
-        unused(table.path(), Some(self.line), others.map(|(_, heading)| heading.name.as_str()))
+        warnings.unused(self.line, others.map(|(_, heading)| heading.name.as_str()));
     }
 
-    /// Whether the row says the header again, as where files have been joined.
-    pub fn is_repeated_by(&self, table: &Table, row: &Record) -> bool {
-        let header = table.head().iter().find(|header| header.line >= self.line);
-        header.is_some_and(|header| header.line <= self.last_line && header.cells().eq(row.cells()))
+    /// The rows below the header, without its repeats where files have been joined.
+    pub fn rows(&self, table: DelimitedText) -> impl Iterator<Item = Result<Record, Fault>> {
+        let is_repeat = |row: &Record| self.row.as_ref().is_some_and(|own| own.cells().eq(row.cells()));
+        let rows = table.rows_below(self.last_line).filter(move |row| !row.as_ref().is_ok_and(is_repeat));
+        rows.enumerate().map(|(count, row)| match count {
+            ..MAX_ROWS => row,
+            _ => Err(row?.fault(format!("there are more rows than the limit of {MAX_ROWS}; split the file"))),
+        })
     }
 
     /// Refuses a row that reaches past the named columns, since its cells may have shifted.
-    pub fn require_within(&self, table: &Table, row: &Record) -> Result<(), FileError> {
+    pub fn require_within(&self, row: &Record) -> Result<(), Fault> {
         // With blanks for separators an empty cell leaves no trace, so a short row has shifted too.
-        let is_safe = row.width() <= self.headings.len() && !table.splits_at_blanks();
-        if is_safe { Ok(()) } else { table.require_width(row, self.headings.len()) }
+        let is_safe = row.width() <= self.headings.len() && !self.splits_at_blanks;
+        if is_safe { Ok(()) } else { row.require_width(self.headings.len()) }
+    }
+
+    pub fn fault(&self, cause: impl ToString) -> Fault {
+        Fault::at(self.line, cause)
     }
 }
 
-fn names(table: &Table, row: &Record, values: Option<&Record>) -> Option<Vec<String>> {
+fn names(row: &Record, values: Option<&Record>, splits_at_blanks: bool) -> Option<Vec<String>> {
     let cells: Vec<String> = row.cells().map(str::to_owned).collect();
-    if !row.is_comment && !table.splits_at_blanks() && cells.len() > 1 {
+    if !row.is_comment && !splits_at_blanks && cells.len() > 1 {
         return Some(cells);
     }
     // A comment need not use the table's separator, and blanks also part the words of one name.
@@ -113,7 +128,8 @@ fn names_between_blanks(text: &str) -> Vec<String> {
         let continues = |name: &str| {
             name.matches(['(', '[']).count() > name.matches([')', ']']).count()
                 || word.starts_with(['(', '['])
-                || (word.eq_ignore_ascii_case("dh") && name.ends_with(['2', '²']))
+                || (word.eq_ignore_ascii_case("dh")
+                    && name.ends_with(['2', '²', char::REPLACEMENT_CHARACTER]))
         };
         match names.last_mut().filter(|name| continues(name)) {
             Some(name) => name.extend([" ", word]),

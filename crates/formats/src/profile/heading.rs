@@ -1,60 +1,21 @@
 //! What a column's heading says: its quantity and its unit.
 
-use crate::text::excerpt;
+use crate::fault::excerpt;
 
 /// Whatever is longer is prose, of which the start is enough.
 const MAX_HEADING_CHARACTERS: usize = 300;
 
 const HEIGHT: &[&str] = &["height", "heights", "altitude", "altitudes", "alt", "elevation", "ht", "hgt"];
 const THICKNESS: &[&str] = &["thickness", "thick", "width", "depth", "dh", "dz", "δh", "δz", "delta"];
-const FRACTION: &[&str] = &[
-    "fraction",
-    "fractions",
-    "fractional",
-    "frac",
-    "weight",
-    "weights",
-    "wt",
-    "relative",
-    "rel",
-    "share",
-    "normalised",
-    "normalized",
-    "norm",
-];
+const SHARE: &[&str] = &["fraction", "fractions", "frac", "weight", "weights", "wt", "share"];
+const RELATIVE: &[&str] = &["fractional", "relative", "rel", "normalised", "normalized", "norm"];
 const PERCENT: &[&str] = &["%", "percent", "percentage", "pct"];
 const INTEGRAL: &[&str] = &["dh", "dz", "δh", "δz", "integral", "integrated", "j"];
 const TIME: &[&str] = &["time", "date", "datetime", "timestamp", "ut", "utc", "mjd", "jd", "frame", "label"];
-/// Words that make a column something said about a quantity, and not the quantity.
-const DERIVED: &[&str] = &[
-    "error",
-    "errors",
-    "err",
-    "e",
-    "sigma",
-    "σ",
-    "±",
-    "std",
-    "stdev",
-    "stddev",
-    "sd",
-    "uncertainty",
-    "unc",
-    "rms",
-    "var",
-    "variance",
-    "low",
-    "lower",
-    "high",
-    "upper",
-    "min",
-    "max",
-    "cumulative",
-    "cum",
-    "log",
-    "log10",
-    "ln",
-];
+const ERROR: &[&str] = &["error", "errors", "err", "e", "±", "uncertainty", "unc"];
+const SCATTER: &[&str] = &["sigma", "σ", "std", "stdev", "stddev", "sd", "rms", "var", "variance"];
+const BOUND: &[&str] = &["low", "lower", "high", "upper", "min", "max"];
+const FUNCTION: &[&str] = &["cumulative", "cum", "log", "log10", "ln"];
 const METRES: &[&str] = &["m", "metre", "metres", "meter", "meters"];
 const KILOMETRES: &[&str] = &["km", "kms", "kilometre", "kilometres", "kilometer", "kilometers"];
 const FEET: &[&str] = &["ft", "feet", "foot"];
@@ -62,6 +23,10 @@ const FOREIGN_UNITS: &[&str] =
     &["cm", "mm", "dm", "dam", "hm", "kft", "yd", "mi", "miles", "pa", "hpa", "mb", "mbar", "deg", "degrees"];
 /// Starts of words that are written without a break before what follows, as in `heightkm` and `cn2dh`.
 const STEMS: &[&str] = &["heights", "height", "altitudes", "altitude", "cn2", "wind", "layer"];
+
+/// Other spellings of signs. In a file that is not UTF-8, a sign is U+FFFD and only its place tells it.
+const SPELLINGS: [(&str, &str); 7] =
+    [("⅓", "1/3"), ("⅔", "2/3"), ("ₙ", "n"), ("-�/�", "-2/3"), ("�/�", "1/3"), ("(�)", "°"), ("[�]", "°")];
 
 /// The quantity in a column of a profile.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,14 +53,22 @@ pub(super) enum Quantity {
 pub(super) struct Heading {
     /// As written, fit for a message.
     pub name: String,
+    pub quantity: Option<Quantity>,
+    /// The power of ten in a unit such as `1e-15 m^(1/3)` or `10^-15 m^(1/3)`, or else 1.
+    pub factor: f64,
     words: Vec<String>,
-    factor: f64,
 }
 
 impl Heading {
     pub fn new(name: &str) -> Self {
-        let start: String = name.chars().take(MAX_HEADING_CHARACTERS).collect();
-        Self { name: excerpt(name), words: words(&start), factor: factor(&start) }
+        let plain = plain_letters(name);
+        let heading =
+            Self { name: excerpt(name), quantity: None, factor: factor(&plain), words: words(&plain) };
+        Self { quantity: heading.classify(), ..heading }
+    }
+
+    pub fn is(&self, any_of: &[Quantity]) -> bool {
+        self.quantity.is_some_and(|quantity| any_of.contains(&quantity))
     }
 
     pub fn has(&self, any_of: &[&str]) -> bool {
@@ -104,7 +77,7 @@ impl Heading {
 
     /// Whether the column is an error bar, a bound, a logarithm or the like.
     pub fn is_derived(&self) -> bool {
-        self.has(DERIVED)
+        [ERROR, SCATTER, BOUND, FUNCTION].iter().any(|words| self.has(words))
     }
 
     pub fn is_percent(&self) -> bool {
@@ -115,10 +88,10 @@ impl Heading {
         self.has(&["cn2"])
     }
 
-    pub fn quantity(&self) -> Option<Quantity> {
+    fn classify(&self) -> Option<Quantity> {
         let starts_with =
             |letters: &[&str]| self.words.first().is_some_and(|word| letters.contains(&word.as_str()));
-        let has_strength = self.names_cn2() || self.has(FRACTION);
+        let is_fraction = self.has(SHARE) || self.has(RELATIVE);
         if self.is_derived() {
             None
         } else if self.has(&["direction", "directions", "dir", "wddeg"]) {
@@ -133,11 +106,11 @@ impl Heading {
             Some(Quantity::OuterScale)
         } else if self.has(&["verdict"]) {
             Some(Quantity::Verdict)
-        } else if self.has(THICKNESS) && !has_strength {
+        } else if self.has(THICKNESS) && !is_fraction && !self.names_cn2() {
             Some(Quantity::Thickness)
         } else if self.has(HEIGHT) || starts_with(&["h", "z"]) {
             Some(Quantity::Height)
-        } else if self.has(FRACTION) || self.is_percent() || self.words == ["w"] {
+        } else if is_fraction || self.is_percent() || self.words == ["w"] {
             Some(Quantity::Fraction)
         } else if self.names_cn2() || self.has(&["j", "strength", "strengths"]) {
             Some(self.kind_of_strength())
@@ -188,15 +161,10 @@ impl Heading {
             1.0
         }
     }
-
-    /// The power of ten in a unit such as `1e-15 m^(1/3)` or `10^-15 m^(1/3)`, or else 1.
-    pub fn factor(&self) -> f64 {
-        self.factor
-    }
 }
 
 fn factor(name: &str) -> f64 {
-    let name = plain_letters(name).to_lowercase().replace(['(', '{', '^', '*'], "");
+    let name = name.to_lowercase().replace(['(', '{', '^', '*'], "");
     let exponent = ["1e-", "10-"].into_iter().find_map(|lead| {
         let digits = name.split_once(lead)?.1.split(|letter: char| !letter.is_ascii_digit()).next()?;
         format!("1e-{digits}").parse().ok()
@@ -210,22 +178,25 @@ fn plain_letters(name: &str) -> String {
     {
         Some(digit) => char::from(b'0' + digit as u8),
         None if matches!(letter, '⁻' | '−') => '-',
-        None if letter == 'ₙ' => 'n',
         None => letter,
     };
-    name.replace('⅓', "1/3").replace('⅔', "2/3").chars().map(plain).collect()
+    let start: String = name.chars().take(MAX_HEADING_CHARACTERS).map(plain).collect();
+    SPELLINGS.iter().fold(start, |name, (spelling, sign)| name.replace(spelling, sign))
 }
 
 fn words(name: &str) -> Vec<String> {
     let mut spaced = String::new();
     let mut previous = ' ';
-    for letter in plain_letters(name).chars() {
+    for letter in name.chars() {
         // `HeightKm` is two words, but `kM` must not become `k` and `m`.
         if letter.is_uppercase() && previous.is_lowercase() && previous != 'k' {
             spaced.push(' ');
         }
         match letter {
             '%' | '°' | '±' | '∫' => spaced.extend([' ', letter, ' ']),
+            char::REPLACEMENT_CHARACTER if spaced.ends_with("cn") || spaced.ends_with("c n") => {
+                spaced.push('2')
+            }
             _ if letter.is_alphanumeric() => spaced.extend(letter.to_lowercase()),
             _ => spaced.push(' '),
         }

@@ -2,16 +2,14 @@
 
 use serde::Deserialize;
 
-use super::ProfileFile;
-use super::layers::{Layer, Scale, assemble, check_count, check_positive};
-use super::limits::MAX_DOCUMENT_BYTES;
-use super::verdict::Verdicts;
-use crate::FileError;
-use crate::text::{Table, excerpt};
+use super::contents::ProfileFile;
+use super::layers::{Layer, Scale, assemble, check_positive};
+use super::warnings::Warnings;
+use crate::fault::{Fault, excerpt};
 
 /// The keys that are read. Others are ignored, and `null` means absent.
 #[derive(Deserialize)]
-struct Document {
+struct Keys {
     heights_m: Option<Vec<f64>>,
     fractions: Option<Vec<f64>>,
     r0_m: Option<f64>,
@@ -32,30 +30,25 @@ enum Noise {
     BySensor(Vec<f64>),
 }
 
-pub(super) fn recognises(table: &Table) -> bool {
-    let first = table.head().iter().find(|row| !row.is_comment);
-    first.is_some_and(|row| row.text.trim_start().starts_with('{'))
-}
-
-pub(super) fn read(table: Table) -> Result<ProfileFile, FileError> {
-    let path = table.path().to_owned();
-    let fault = |cause: String| FileError::input(&path, cause);
-    let document: Document = serde_json::from_str(&table.into_text(MAX_DOCUMENT_BYTES)?)
-        .map_err(|error| FileError::at_line(&path, error.line(), explain(&error)))?;
-    let layers = layers(&document).map_err(fault)?;
-    let mut profile = assemble(&path, layers, Scale::Fractions)?;
-    let seeing_arcsec = document.seeing_arcsec.filter(|_| document.r0_m.is_none());
-    let mut verdicts = Verdicts::default();
-    verdicts.add(&document.verdict.unwrap_or_default());
-    profile.warnings.extend(verdicts.warnings(&path));
+pub(super) fn read(text: &str, warnings: &mut Warnings) -> Result<ProfileFile, Fault> {
+    let keys: Keys = serde_json::from_str(text).map_err(|error| Fault::at(error.line(), explain(&error)))?;
+    let profile = assemble(layers(&keys)?, Scale::Fractions, warnings)?;
+    warnings.verdict(&keys.verdict.unwrap_or_default());
+    if let Some(factor) = keys.regularisation.filter(|&factor| factor < 0.0) {
+        return Err(format!("`regularisation` is {factor}, but cannot be negative; correct it").into());
+    }
+    let excluded_stars = keys.excluded_stars.unwrap_or_default();
+    if excluded_stars.contains(&0) {
+        return Err(Fault::at(None, "`excluded_stars` has 0; count the stars from 1"));
+    }
     Ok(ProfileFile {
-        r0_m: check_positive("r0_m", document.r0_m).map_err(fault)?,
-        seeing_arcsec: check_positive("seeing_arcsec", seeing_arcsec).map_err(fault)?,
-        outer_scale_m: check_positive("outer_scale_m", document.outer_scale_m).map_err(fault)?,
-        regularisation: check_regularisation(document.regularisation).map_err(fault)?,
-        noise: document.noise.map(noise_levels).transpose().map_err(fault)?,
-        gains: document.gains.map(|gains| gains.iter().map(|gain| gain.unwrap_or(1.0)).collect()),
-        excluded_stars: check_stars(document.excluded_stars.unwrap_or_default()).map_err(fault)?,
+        r0_m: check_positive("r0_m", keys.r0_m)?,
+        seeing_arcsec: check_positive("seeing_arcsec", keys.seeing_arcsec.filter(|_| keys.r0_m.is_none()))?,
+        outer_scale_m: check_positive("outer_scale_m", keys.outer_scale_m)?,
+        regularisation: keys.regularisation,
+        noise: keys.noise.map(noise_levels).transpose()?,
+        gains: keys.gains.map(|gains| gains.iter().map(|gain| gain.unwrap_or(1.0)).collect()),
+        excluded_stars,
         ..profile
     })
 }
@@ -73,9 +66,9 @@ fn explain(error: &serde_json::Error) -> String {
     format!("column {}: {cause}; {mend}", error.column())
 }
 
-fn layers(document: &Document) -> Result<Vec<Layer>, String> {
-    let (Some(heights_m), Some(fractions)) = (&document.heights_m, &document.fractions) else {
-        let missing = if document.heights_m.is_none() { "heights_m" } else { "fractions" };
+fn layers(keys: &Keys) -> Result<Vec<Layer>, String> {
+    let (Some(heights_m), Some(fractions)) = (&keys.heights_m, &keys.fractions) else {
+        let missing = if keys.heights_m.is_none() { "heights_m" } else { "fractions" };
         return Err(format!(
             "there is no `{missing}` at the top level; give the lists `heights_m` and `fractions`, \
              as the JSON of `solve`, `profile` and `reduce` does"
@@ -88,25 +81,7 @@ fn layers(document: &Document) -> Result<Vec<Layer>, String> {
             "`heights_m` has {heights} values and `fractions` {fractions}; give one fraction a height"
         ));
     }
-    check_count(heights_m.len())?;
-    let layer = |(&height_m, &strength)| Layer { height_m, strength, ..Layer::default() };
-    Ok(heights_m.iter().zip(fractions).map(layer).collect())
-}
-
-fn check_regularisation(factor: Option<f64>) -> Result<Option<f64>, String> {
-    match factor {
-        Some(factor) if factor < 0.0 => {
-            Err(format!("`regularisation` is {factor}, but cannot be negative; correct it"))
-        }
-        _ => Ok(factor),
-    }
-}
-
-fn check_stars(stars: Vec<usize>) -> Result<Vec<usize>, String> {
-    if stars.contains(&0) {
-        return Err("`excluded_stars` has 0; count the stars from 1".to_owned());
-    }
-    Ok(stars)
+    Ok(Layer::from_lists(heights_m, fractions))
 }
 
 fn noise_levels(noise: Noise) -> Result<Vec<f64>, String> {

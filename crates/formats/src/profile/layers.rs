@@ -1,10 +1,9 @@
 //! The checks and the tidying that every profile goes through, whatever its format.
 
-use std::path::Path;
-
+use super::contents::ProfileFile;
 use super::limits::{MAX_HEIGHT_M, MAX_LAYERS};
-use super::{ProfileFile, fault, warning};
-use crate::FileError;
+use super::warnings::Warnings;
+use crate::fault::{Fault, brief};
 
 /// How far from 1 rounding can take the sum of published fractions.
 const SUM_TOLERANCE: f64 = 0.02;
@@ -23,6 +22,15 @@ pub(super) struct Layer {
     pub strength: f64,
     pub wind_speed_m_s: Option<f64>,
     pub wind_direction_deg: Option<f64>,
+}
+
+impl Layer {
+    /// The layers of a file that has a list for each quantity. The lists are equally long.
+    pub fn from_lists(heights_m: &[f64], strengths: &[f64]) -> Vec<Self> {
+        assert_eq!(heights_m.len(), strengths.len());
+        let layer = |(&height_m, &strength)| Self { height_m, strength, ..Self::default() };
+        heights_m.iter().zip(strengths).map(layer).collect()
+    }
 }
 
 /// What the strengths of a profile are.
@@ -46,12 +54,16 @@ impl Scale {
 }
 
 /// Checks, sorts, merges and normalises layers.
-pub(super) fn assemble(path: &Path, mut layers: Vec<Layer>, scale: Scale) -> Result<ProfileFile, FileError> {
-    check_count(layers.len()).map_err(|cause| FileError::input(path, cause))?;
+pub(super) fn assemble(
+    mut layers: Vec<Layer>,
+    scale: Scale,
+    warnings: &mut Warnings,
+) -> Result<ProfileFile, Fault> {
+    check_count(layers.len())?;
     for (index, layer) in layers.iter().enumerate() {
         check_layer(layer).map_err(|cause| match layer.line {
-            Some(_) => fault(path, layer.line, cause),
-            None => fault(path, None, format!("layer {}: {cause}", index + 1)),
+            Some(line) => Fault::at(line, cause),
+            None => format!("layer {}: {cause}", index + 1).into(),
         })?;
     }
     let listed = layers.len();
@@ -59,25 +71,21 @@ pub(super) fn assemble(path: &Path, mut layers: Vec<Layer>, scale: Scale) -> Res
     let layers: Vec<Layer> = layers.chunk_by(|one, next| one.height_m == next.height_m).map(merge).collect();
     let total: f64 = layers.iter().map(|layer| layer.strength).sum();
     if !total.is_normal() {
-        return Err(FileError::input(
-            path,
-            format!("the strengths sum to {total}; give at least one layer a strength"),
-        ));
+        return Err(format!("the strengths sum to {total}; give at least one layer a strength").into());
+    }
+    if layers.len() < listed {
+        warnings.add(None, format!("layers at equal heights were merged: {listed} became {}", layers.len()));
+    }
+    if !scale.expects(total) {
+        warnings.add(None, format!("the weights sum to {}, so they were normalised to 1", brief(total)));
     }
     let heights_m: Vec<f64> = layers.iter().map(|layer| layer.height_m.abs()).collect();
-    let remarks = [
-        (layers.len() < listed)
-            .then(|| format!("layers at equal heights were merged: {listed} became {}", layers.len())),
-        (!scale.expects(total))
-            .then(|| format!("the weights sum to {}, so they were normalised to 1", brief(total))),
-        doubt_metres(&heights_m),
-    ];
+    doubt_metres(&heights_m, None, warnings);
     Ok(ProfileFile {
         fractions: layers.iter().map(|layer| layer.strength / total).collect(),
         cn2dh_total: (scale == Scale::Absolute).then_some(total),
         wind_speeds_m_s: layers.iter().map(|layer| layer.wind_speed_m_s).collect(),
         wind_directions_deg: layers.iter().map(|layer| layer.wind_direction_deg).collect(),
-        warnings: remarks.into_iter().flatten().map(|remark| warning(path, None, remark)).collect(),
         heights_m,
         ..ProfileFile::default()
     })
@@ -155,10 +163,11 @@ pub(super) fn check_positive(name: &str, value: Option<f64>) -> Result<Option<f6
 pub(super) fn common_value(
     name: &str,
     values: &[f64],
-    remarks: &mut Vec<String>,
+    line: Option<usize>,
+    warnings: &mut Warnings,
 ) -> Result<Option<f64>, String> {
     if values.windows(2).any(|pair| pair[0] != pair[1]) {
-        remarks.push(format!("`{name}` has several values where one is used, so it was left out"));
+        warnings.add(line, format!("`{name}` has several values where one is used, so it was left out"));
         return Ok(None);
     }
     check_positive(name, values.first().copied())
@@ -175,21 +184,10 @@ pub(super) fn require_metres(top: f64, mend: &str) -> Result<(), String> {
     Ok(())
 }
 
-/// A remark on heights that are said to be metres but look like kilometres.
-pub(super) fn doubt_metres(heights_m: &[f64]) -> Option<String> {
-    let top = heights_m.last().filter(|&&top| top > 0.0 && top <= TOP_OF_TURBULENCE_KM)?;
-    Some(format!(
-        "the highest layer is at only {} m; if the heights are kilometres, say so or convert them",
-        brief(*top)
-    ))
-}
-
-/// A number to six digits, for a message.
-pub(super) fn brief(value: f64) -> String {
-    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
-        rounded.to_string()
-    } else {
-        format!("{rounded:e}")
+/// Warns of ascending heights that are said to be metres but look like kilometres.
+pub(super) fn doubt_metres(heights_m: &[f64], line: Option<usize>, warnings: &mut Warnings) {
+    if let Some(&top) = heights_m.last().filter(|&&top| top > 0.0 && top <= TOP_OF_TURBULENCE_KM) {
+        let mend = "if the heights are kilometres, say so or convert them";
+        warnings.add(line, format!("the highest layer is at only {} m; {mend}", brief(top)));
     }
 }

@@ -1,134 +1,91 @@
 //! The `atm_*.conf` files of the MAOS simulator.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 
+use super::contents::ProfileFile;
 use super::layers::{Layer, Scale, assemble, check_count, common_value};
-use super::limits::{MAX_DOCUMENT_BYTES, MAX_LAYERS};
-use super::{ProfileFile, warning};
-use crate::FileError;
-use crate::text::{Table, excerpt, parse_plain};
+use super::limits::MAX_LAYERS;
+use super::warnings::Warnings;
+use crate::fault::{Fault, excerpt};
+use crate::text::parse_plain;
 
 /// The keys that are read. Those under `atmr` describe MAOS's own reconstructor, not the atmosphere.
 const KEYS: [&str; 7] = ["atm.ht", "atm.wt", "atm.ws", "atm.wddeg", "atm.r0z", "atm.l0", "include"];
 
-pub(super) fn recognises(table: &Table) -> bool {
-    let is_setting = |text: &str| {
-        text.split_once('=').is_some_and(|(key, _)| key.trim().to_lowercase().starts_with("atm."))
-    };
-    table.head().iter().any(|row| !row.is_comment && is_setting(&row.text))
+/// The line and the text of each key's last value.
+type Settings = BTreeMap<&'static str, (usize, String)>;
+
+/// Whether a line sets something of the atmosphere.
+pub(super) fn is_setting(line: &str) -> bool {
+    line.split_once('=').is_some_and(|(key, _)| key.trim().to_lowercase().starts_with("atm."))
 }
 
-pub(super) fn read(table: Table) -> Result<ProfileFile, FileError> {
-    let path = table.path().to_owned();
-    let settings = Settings::parse(path, &table.into_text(MAX_DOCUMENT_BYTES)?)?;
-    let mut remarks = Vec::new();
-    let mut profile = assemble(&settings.path, settings.layers(&mut remarks)?, Scale::Fractions)?;
-    profile.r0_m = settings.common_value("atm.r0z", &mut remarks)?;
-    profile.outer_scale_m = settings.common_value("atm.l0", &mut remarks)?;
-    if let Some((line, _)) = settings.values.get("include") {
-        remarks.push((
-            *line,
-            "`include` is not followed; copy any `atm` settings that it brings into this file".to_owned(),
-        ));
+pub(super) fn read(text: &str, warnings: &mut Warnings) -> Result<ProfileFile, Fault> {
+    let settings = parse(text)?;
+    let mut profile = assemble(layers(&settings, warnings)?, Scale::Fractions, warnings)?;
+    for (key, value) in [("atm.r0z", &mut profile.r0_m), ("atm.l0", &mut profile.outer_scale_m)] {
+        let Some((line, values)) = list(&settings, key)? else { continue };
+        *value = common_value(key, &values, Some(line), warnings).map_err(|cause| Fault::at(line, cause))?;
     }
-    profile
-        .warnings
-        .extend(remarks.into_iter().map(|(line, remark)| warning(&settings.path, Some(line), remark)));
+    if let Some(&(line, _)) = settings.get("include") {
+        warnings
+            .add(line, "`include` is not followed; copy any `atm` settings that it brings into this file");
+    }
     Ok(profile)
 }
 
-/// The line and the text of each key's last value.
-struct Settings {
-    path: PathBuf,
-    values: BTreeMap<&'static str, (usize, String)>,
+fn parse(text: &str) -> Result<Settings, Fault> {
+    let mut settings = Settings::new();
+    let mut lines = text.lines().map(|line| line.split('#').next().unwrap_or("").trim()).zip(1..);
+    while let Some((line, number)) = lines.next() {
+        let Some((name, value)) = line.split_once('=') else { continue };
+        let bare_name = name.trim_end_matches(['+', ' ', '\t']).trim();
+        let Some(key) = KEYS.into_iter().find(|key| key.eq_ignore_ascii_case(bare_name)) else { continue };
+        if name.contains('+') {
+            return Err(Fault::at(number, "`+=` is not read; write the whole list in one setting"));
+        }
+        let mut value = value.to_owned();
+        let mut is_open = value.contains('[') && !value.contains(']');
+        while is_open || value.ends_with('\\') {
+            let Some((more, _)) = lines.next().filter(|(more, _)| !more.contains('=')) else { break };
+            is_open &= !more.contains(']');
+            value.extend([" ", more]);
+        }
+        settings.insert(key, (number, value.replace('\\', " ")));
+    }
+    Ok(settings)
 }
 
-impl Settings {
-    fn parse(path: PathBuf, text: &str) -> Result<Self, FileError> {
-        let mut values = BTreeMap::new();
-        let mut lines = text.lines().map(|line| line.split('#').next().unwrap_or("").trim()).zip(1..);
-        while let Some((line, number)) = lines.next() {
-            let Some((name, value)) = line.split_once('=') else { continue };
-            let bare_name = name.trim_end_matches(['+', ' ', '\t']);
-            let Some(key) = KEYS.into_iter().find(|key| key.eq_ignore_ascii_case(bare_name.trim())) else {
-                continue;
-            };
-            if name.contains('+') {
-                return Err(FileError::at_line(
-                    &path,
-                    number,
-                    "`+=` is not read; write the whole list in one setting",
-                ));
+/// The line and the numbers of a key, unless it is absent or empty.
+fn list(settings: &Settings, key: &str) -> Result<Option<(usize, Vec<f64>)>, Fault> {
+    let Some((line, text)) = settings.get(key) else { return Ok(None) };
+    let list = evaluate(text).map_err(|cause| Fault::at(*line, format!("`{key}`: {cause}")))?;
+    Ok((!list.is_empty()).then_some((*line, list)))
+}
+
+fn layers(settings: &Settings, warnings: &mut Warnings) -> Result<Vec<Layer>, Fault> {
+    let missing =
+        |key| format!("there is no `{key}`; give the heights as `atm.ht` and the weights as `atm.wt`");
+    let (_, heights_m) = list(settings, "atm.ht")?.ok_or(missing("atm.ht"))?;
+    let (line, weights) = list(settings, "atm.wt")?.ok_or(missing("atm.wt"))?;
+    let mismatch = |key: &str, count| format!("`{key}` has {count} values for {} heights", heights_m.len());
+    if weights.len() != heights_m.len() {
+        return Err(Fault::at(line, mismatch("atm.wt", weights.len()) + "; give one weight a height"));
+    }
+    let mut layers = Layer::from_lists(&heights_m, &weights);
+    let mut wind = |key, set: fn(&mut Layer, f64)| {
+        match list(settings, key)? {
+            Some((line, values)) if values.len() != layers.len() => {
+                warnings.add(line, mismatch(key, values.len()) + ", so it was left out");
             }
-            let mut value = value.to_owned();
-            let mut is_open = value.contains('[') && !value.contains(']');
-            while is_open || value.ends_with('\\') {
-                let Some((more, _)) = lines.next().filter(|(more, _)| !more.contains('=')) else { break };
-                is_open &= !more.contains(']');
-                value.extend([" ", more]);
-            }
-            values.insert(key, (number, value.replace('\\', " ")));
+            Some((_, values)) => layers.iter_mut().zip(values).for_each(|(layer, value)| set(layer, value)),
+            None => {}
         }
-        Ok(Self { path, values })
-    }
-
-    /// The line and the numbers of a key, unless it is absent or empty.
-    fn list(&self, key: &str) -> Result<Option<(usize, Vec<f64>)>, FileError> {
-        let Some((line, text)) = self.values.get(key) else { return Ok(None) };
-        let list = evaluate(text)
-            .map_err(|cause| FileError::at_line(&self.path, *line, format!("`{key}`: {cause}")))?;
-        Ok((!list.is_empty()).then_some((*line, list)))
-    }
-
-    fn layers(&self, remarks: &mut Vec<(usize, String)>) -> Result<Vec<Layer>, FileError> {
-        let required = |key: &str| {
-            let cause =
-                format!("there is no `{key}`; give the heights as `atm.ht` and the weights as `atm.wt`");
-            self.list(key)?.ok_or_else(|| FileError::input(&self.path, cause))
-        };
-        let (_, heights_m) = required("atm.ht")?;
-        let (line, weights) = required("atm.wt")?;
-        let mismatch =
-            |key: &str, count| format!("`{key}` has {count} values for {} heights", heights_m.len());
-        if weights.len() != heights_m.len() {
-            return Err(FileError::at_line(
-                &self.path,
-                line,
-                mismatch("atm.wt", weights.len()) + "; give one weight a height",
-            ));
-        }
-        let mut wind = |key: &str| -> Result<Vec<f64>, FileError> {
-            Ok(match self.list(key)? {
-                Some((_, values)) if values.len() == heights_m.len() => values,
-                Some((line, values)) => {
-                    remarks.push((line, mismatch(key, values.len()) + ", so it was left out"));
-                    Vec::new()
-                }
-                None => Vec::new(),
-            })
-        };
-        let speeds = wind("atm.ws")?;
-        let directions = wind("atm.wddeg")?;
-        let layer = |index: usize| Layer {
-            line: None,
-            height_m: heights_m[index],
-            strength: weights[index],
-            wind_speed_m_s: speeds.get(index).copied(),
-            wind_direction_deg: directions.get(index).copied(),
-        };
-        Ok((0..heights_m.len()).map(layer).collect())
-    }
-
-    /// A positive value that holds for all layers.
-    fn common_value(&self, key: &str, remarks: &mut Vec<(usize, String)>) -> Result<Option<f64>, FileError> {
-        let Some((line, values)) = self.list(key)? else { return Ok(None) };
-        let mut unplaced = Vec::new();
-        let value = common_value(key, &values, &mut unplaced)
-            .map_err(|cause| FileError::at_line(&self.path, line, cause))?;
-        remarks.extend(unplaced.into_iter().map(|remark| (line, remark)));
-        Ok(value)
-    }
+        Ok::<_, Fault>(())
+    };
+    wind("atm.ws", |layer, speed| layer.wind_speed_m_s = Some(speed))?;
+    wind("atm.wddeg", |layer, direction| layer.wind_direction_deg = Some(direction))?;
+    Ok(layers)
 }
 
 /// A number, or a list in brackets with arithmetic after it, as in `[30 90]-30` or `[1 2]*1000`.

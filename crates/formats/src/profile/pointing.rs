@@ -4,18 +4,29 @@ use std::path::Path;
 
 use super::header::Header;
 use super::heading::Heading;
-use super::layers::brief;
-use super::limits::MAX_ROWS;
-use super::moment::{Moment, MomentColumns, is_moment};
-use super::open_table;
-use crate::FileError;
-use crate::text::{Record, Table};
+use super::limits::MAX_FILE_BYTES;
+use super::warnings::Warnings;
+use crate::error::FileError;
+use crate::fault::{Fault, brief};
+use crate::text::{DelimitedText, Lines, Record, TimeColumns};
+
+const TIME: &[&str] =
+    &["time", "t", "seconds", "date", "datetime", "timestamp", "epoch", "unix", "ut", "utc", "mjd"];
 
 /// Laser stars lie between Rayleigh beacons and the sodium layer. Beyond these, the unit is wrong.
 const LASER_ALTITUDES_M: std::ops::RangeInclusive<f64> = 1_000.0..=1_000_000.0;
 
 const EXPECTED_HEADER: &str = "the header must have `frame` or `time_s`, and one or more of \
      `zenith_angle_deg`, `elevation_deg`, `airmass`, `field_rotation_deg` and `laser_altitude_m`";
+
+/// A point in a recording.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Moment {
+    /// A frame, counted from 0.
+    Frame(f64),
+    /// Seconds, as the file counts them: from the first frame or from 1970. Dates count from 1970.
+    Seconds(f64),
+}
 
 /// The geometry at one moment. What the file leaves out is `None`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -57,33 +68,38 @@ pub fn read_pointing(path: &Path) -> Result<Vec<Pointing>, FileError> {
 ///
 /// If a column has no unit, a value is out of range, or the rows are not in increasing order.
 pub fn read_pointing_table(path: &Path) -> Result<PointingTable, FileError> {
-    let mut table = open_table(path)?;
-    let suits = |headings: &[Heading]| headings.iter().any(is_moment) && headings.iter().any(is_geometry);
-    let header = Header::find(&table, suits).ok_or_else(|| FileError::input(path, EXPECTED_HEADER))?;
-    let columns = Columns::new(&table, &header)?;
+    let mut warnings = Warnings::default();
+    let rows = read_rows(Lines::open(path, MAX_FILE_BYTES)?, &mut warnings);
+    Ok(PointingTable { rows: rows.map_err(|fault| fault.in_file(path))?, warnings: warnings.in_file(path) })
+}
+
+fn read_rows(lines: Lines, warnings: &mut Warnings) -> Result<Vec<Pointing>, Fault> {
+    let table = DelimitedText::new(lines)?;
+    let header = Header::find(&table, [|heading| is_frame(heading) || heading.has(TIME), is_geometry]);
+    let header = header.ok_or(EXPECTED_HEADER.to_owned())?;
+    let columns = Columns::new(&header)?;
+    let geometry = [columns.slant, columns.field_rotation, columns.laser_altitude];
+    let used = geometry.iter().flatten().map(|(index, _)| index).chain(columns.time.columns());
+    header.warn_of_unused(&used.copied().collect::<Vec<_>>(), warnings);
     let mut pointings = Vec::new();
     let mut previous = None;
-    while let Some(row) = table.next_row_below(header.last_line)? {
-        if header.is_repeated_by(&table, &row) {
-            continue;
-        }
-        if pointings.len() >= MAX_ROWS {
-            return Err(table.fault(
-                row.line,
-                format!("there are more rows than the limit of {MAX_ROWS}; thin them out"),
-            ));
-        }
-        header.require_within(&table, &row)?;
-        let moment = columns.moment.value(&table, &row)?;
-        check_moment(moment, previous.replace(moment)).map_err(|cause| table.fault(row.line, cause))?;
-        let pointing = columns.pointing(&table, &row, moment)?;
-        check_values(&pointing).map_err(|cause| table.fault(row.line, cause))?;
+    for row in header.rows(table) {
+        let row = row?;
+        header.require_within(&row)?;
+        let moment = columns.time.read(&row)?;
+        check_moment(moment, previous.replace(moment)).map_err(|cause| row.fault(cause))?;
+        let pointing = columns.pointing(&row, moment)?;
+        check_values(&pointing).map_err(|cause| row.fault(cause))?;
         pointings.push(pointing);
     }
     if pointings.is_empty() {
-        return Err(table.fault(header.line, "there are no rows below the header; give one for each moment"));
+        return Err(header.fault("there are no rows below the header; give one for each moment"));
     }
-    Ok(PointingTable { rows: pointings, warnings: Vec::from_iter(header.unused(&table, &columns.used())) })
+    Ok(pointings)
+}
+
+fn is_frame(heading: &Heading) -> bool {
+    heading.has(&["frame"]) && !heading.has(&["end", "last", "rate"])
 }
 
 fn is_geometry(heading: &Heading) -> bool {
@@ -118,79 +134,79 @@ fn is_altitude(heading: &Heading) -> bool {
         && heading.degrees_per_unit().is_none()
 }
 
-/// The ways to give the zenith angle.
-#[derive(Clone, Copy)]
-enum Slant {
-    ZenithAngle,
-    Elevation,
-    Airmass,
+fn zenith_from_elevation(elevation_deg: f64) -> Result<f64, String> {
+    if elevation_deg > 0.0 && elevation_deg <= 90.0 {
+        return Ok(90.0 - elevation_deg);
+    }
+    Err(format!("the elevation is {} degrees; it must be above 0 and at most 90", brief(elevation_deg)))
 }
 
-impl Slant {
-    fn zenith_angle_deg(self, value: f64) -> Result<f64, String> {
-        match self {
-            Self::ZenithAngle => Ok(value),
-            Self::Elevation if value > 0.0 && value <= 90.0 => Ok(90.0 - value),
-            Self::Elevation => {
-                Err(format!("the elevation is {} degrees; it must be above 0 and at most 90", brief(value)))
-            }
-            Self::Airmass if value >= 1.0 => Ok(value.recip().acos().to_degrees()),
-            Self::Airmass => Err(format!("the airmass is {}; it must be at least 1", brief(value))),
-        }
+fn zenith_from_airmass(airmass: f64) -> Result<f64, String> {
+    if airmass >= 1.0 {
+        return Ok(airmass.recip().acos().to_degrees());
     }
+    Err(format!("the airmass is {}; it must be at least 1", brief(airmass)))
 }
 
 /// A column's index, and the factor that turns its values into degrees or metres.
 type Column = (usize, f64);
 
+/// Turns a value of the slant column into degrees from the zenith.
+type ToZenith = fn(f64) -> Result<f64, String>;
+
 struct Columns {
-    moment: MomentColumns,
-    slant: Option<(Column, Slant)>,
+    time: TimeColumns,
+    counts_frames: bool,
+    /// The zenith angle, the elevation or the airmass.
+    slant: Option<Column>,
+    to_zenith: ToZenith,
     field_rotation: Option<Column>,
     laser_altitude: Option<Column>,
 }
 
 impl Columns {
-    fn new(table: &Table, header: &Header) -> Result<Self, FileError> {
+    /// Of several ways to give a quantity, takes the most direct.
+    fn new(header: &Header) -> Result<Self, Fault> {
         let with_unit = |matches: fn(&Heading) -> bool, unit: fn(&Heading) -> Option<f64>, name: &str| {
-            let Some(column) = header.column(table, matches)? else { return Ok(None) };
-            let heading = &header.headings[column];
+            let Some((column, heading)) = header.column(matches)? else { return Ok(None) };
             let cause =
                 format!("the unit of `{}` is missing or not understood; give it as `{name}`", heading.name);
-            unit(heading).map(|factor| Some((column, factor))).ok_or_else(|| table.fault(header.line, cause))
+            unit(heading).map(|factor| Some((column, factor))).ok_or_else(|| header.fault(cause))
         };
         let degrees = Heading::degrees_per_unit;
         let metres = |heading: &Heading| heading.metres_per_unit().ok().flatten();
-        let slant = if let Some(column) = with_unit(is_zenith, degrees, "zenith_angle_deg")? {
-            Some((column, Slant::ZenithAngle))
-        } else if let Some(column) = with_unit(is_elevation, degrees, "elevation_deg")? {
-            Some((column, Slant::Elevation))
-        } else {
-            header.column(table, is_airmass)?.map(|index| ((index, 1.0), Slant::Airmass))
-        };
-        Ok(Self {
-            moment: MomentColumns::find(table, header)?,
-            slant,
-            field_rotation: with_unit(is_rotation, degrees, "field_rotation_deg")?,
-            laser_altitude: with_unit(is_altitude, metres, "laser_altitude_m")?,
-        })
+        let (slant, to_zenith): (_, ToZenith) =
+            if let Some(column) = with_unit(is_zenith, degrees, "zenith_angle_deg")? {
+                (Some(column), Ok)
+            } else if let Some(column) = with_unit(is_elevation, degrees, "elevation_deg")? {
+                (Some(column), zenith_from_elevation)
+            } else {
+                (header.column(is_airmass)?.map(|(index, _)| (index, 1.0)), zenith_from_airmass)
+            };
+        let counts_frames = header.headings.iter().any(is_frame);
+        let is_seconds = |heading: &Heading| heading.has(TIME) && heading.has(&["s", "sec", "seconds"]);
+        let time =
+            if let Some((column, _)) = header.column(if counts_frames { is_frame } else { is_seconds })? {
+                TimeColumns::Count(column)
+            } else if let Some((column, _)) = header.column(|heading| heading.has(&["mjd"]))? {
+                TimeColumns::ModifiedJulianDate(column)
+            } else {
+                TimeColumns::Date(header.columns(|heading| heading.has(TIME)))
+            };
+        let field_rotation = with_unit(is_rotation, degrees, "field_rotation_deg")?;
+        let laser_altitude = with_unit(is_altitude, metres, "laser_altitude_m")?;
+        Ok(Self { time, counts_frames, slant, to_zenith, field_rotation, laser_altitude })
     }
 
-    fn used(&self) -> Vec<usize> {
-        let geometry = [self.slant.map(|(column, _)| column), self.field_rotation, self.laser_altitude];
-        geometry.iter().flatten().map(|(index, _)| index).chain(self.moment.used()).copied().collect()
-    }
-
-    fn pointing(&self, table: &Table, row: &Record, moment: f64) -> Result<Pointing, FileError> {
+    fn pointing(&self, row: &Record, moment: f64) -> Result<Pointing, Fault> {
         let value = |column: Option<Column>| {
             let Some((column, factor)) = column else { return Ok(None) };
-            table.number(row, column).map(|value| (!value.is_nan()).then_some(value * factor))
+            row.number(column).map(|value| (!value.is_nan()).then_some(value * factor))
         };
-        let (column, slant) = self.slant.unzip();
-        let zenith_angle_deg = value(column)?.zip(slant).map(|(value, slant)| slant.zenith_angle_deg(value));
+        let zenith_angle_deg = value(self.slant)?.map(self.to_zenith).transpose();
         Ok(Pointing {
-            when: self.moment.moment(moment),
-            zenith_angle_deg: zenith_angle_deg.transpose().map_err(|cause| table.fault(row.line, cause))?,
+            when: if self.counts_frames { Moment::Frame(moment) } else { Moment::Seconds(moment) },
+            zenith_angle_deg: zenith_angle_deg.map_err(|cause| row.fault(cause))?,
             field_rotation_deg: value(self.field_rotation)?,
             laser_altitude_m: value(self.laser_altitude)?,
         })

@@ -1,86 +1,56 @@
 //! Gathering the rows of a series, whatever its format.
 
-use std::path::{Path, PathBuf};
-
+use super::contents::ProfileSeries;
 use super::layers::{Scale, check_count, check_height, check_strength, doubt_metres};
 use super::limits::{MAX_ROWS, MAX_VALUES};
 use super::strengths::MAX_CN2DH;
-use super::{ProfileSeries, fault, warning};
-use crate::FileError;
-use crate::text::excerpt;
-
-/// How many lines that were passed over are named, each in its own warning.
-const NAMED_LINES: usize = 5;
-
-/// The lines of a file that were passed over.
-#[derive(Default)]
-pub(super) struct PassedOver {
-    named: Vec<(Option<usize>, String)>,
-    count: usize,
-}
-
-impl PassedOver {
-    pub fn add(&mut self, line: impl Into<Option<usize>>, reason: impl ToString) {
-        self.count += 1;
-        if self.named.len() < NAMED_LINES {
-            self.named.push((line.into(), reason.to_string()));
-        }
-    }
-
-    pub fn warnings(&self, path: &Path) -> Vec<String> {
-        let named = self.named.iter().map(|(line, reason)| (*line, format!("passed over, because {reason}")));
-        let unnamed = self.count - self.named.len();
-        let rest = (unnamed > 0).then(|| (None, format!("{unnamed} more lines were passed over")));
-        named.chain(rest).map(|(line, remark)| warning(path, line, remark)).collect()
-    }
-}
+use super::warnings::Warnings;
+use crate::fault::{Fault, excerpt};
 
 /// A series being read.
-pub(super) struct SeriesRows {
-    path: PathBuf,
+pub(super) struct SeriesRows<'a> {
     series: ProfileSeries,
     /// For each strength of a row as it comes, its place among the sorted, distinct heights.
     places: Vec<usize>,
-    pub passed_over: PassedOver,
+    pub warnings: &'a mut Warnings,
 }
 
-impl SeriesRows {
+/// Heights in ascending order, each once.
+pub(super) fn distinct(listed_m: &[f64]) -> Vec<f64> {
+    let mut heights_m: Vec<f64> = listed_m.iter().map(|height| height.abs()).collect();
+    heights_m.sort_by(f64::total_cmp);
+    heights_m.dedup();
+    heights_m
+}
+
+impl<'a> SeriesRows<'a> {
     /// Starts a series on the heights that `line` gives, in the order in which rows list them.
-    pub fn new(path: &Path, line: impl Into<Option<usize>>, listed_m: &[f64]) -> Result<Self, FileError> {
+    pub fn new(
+        line: impl Into<Option<usize>>,
+        listed_m: &[f64],
+        warnings: &'a mut Warnings,
+    ) -> Result<Self, Fault> {
         let line = line.into();
         check_count(listed_m.len())
             .and_then(|()| listed_m.iter().copied().try_for_each(check_height))
-            .map_err(|cause| fault(path, line, cause))?;
-        let mut heights_m: Vec<f64> = listed_m.iter().map(|height| height.abs()).collect();
-        heights_m.sort_by(f64::total_cmp);
-        heights_m.dedup();
+            .map_err(|cause| Fault::at(line, cause))?;
+        let heights_m = distinct(listed_m);
         let places =
             listed_m.iter().map(|listed| heights_m.partition_point(|height| height < listed)).collect();
-        let merged =
-            (heights_m.len() < listed_m.len()).then(|| "layers at equal heights were merged".to_owned());
-        let remarks = merged.into_iter().chain(doubt_metres(&heights_m));
-        let warnings = remarks.map(|remark| warning(path, line, remark)).collect();
-        let series = ProfileSeries { heights_m, warnings, ..ProfileSeries::default() };
-        Ok(Self { path: path.to_owned(), series, places, passed_over: PassedOver::default() })
-    }
-
-    pub fn warn(&mut self, remark: impl ToString) {
-        self.series.warnings.push(warning(&self.path, None, remark));
+        if heights_m.len() < listed_m.len() {
+            warnings.add(line, "layers at equal heights were merged");
+        }
+        doubt_metres(&heights_m, line, warnings);
+        Ok(Self { series: ProfileSeries { heights_m, ..ProfileSeries::default() }, places, warnings })
     }
 
     /// Adds a row. One that has no profile, through gaps or zeros, is passed over: monitors log such rows.
-    pub fn push(
-        &mut self,
-        line: impl Into<Option<usize>>,
-        label: &str,
-        strengths: &[f64],
-    ) -> Result<(), FileError> {
-        let line = line.into();
+    pub fn push(&mut self, line: Option<usize>, label: &str, strengths: &[f64]) -> Result<(), Fault> {
         // An array has no lines, so its row is named instead.
         let place = if line.is_none() { format!("in row {label}, ") } else { String::new() };
-        let fault = |cause: String| fault(&self.path, line, format!("{place}{cause}"));
+        let fault = |cause: String| Fault::at(line, format!("{place}{cause}"));
         if strengths.iter().any(|strength| strength.is_nan()) {
-            self.passed_over.add(line, format!("{place}a strength is missing"));
+            self.warnings.pass_over(line, format!("{place}a strength is missing"));
             return Ok(());
         }
         let mut row = vec![0.0; self.series.heights_m.len()];
@@ -92,7 +62,7 @@ impl SeriesRows {
         let total: f64 = row.iter().sum();
         check_strength(total).map_err(fault)?;
         if !total.is_normal() {
-            self.passed_over.add(line, format!("{place}all its strengths are zero"));
+            self.warnings.pass_over(line, format!("{place}all its strengths are zero"));
             return Ok(());
         }
         let count = self.series.rows.len();
@@ -113,27 +83,19 @@ impl SeriesRows {
         Ok(())
     }
 
-    pub fn finish(mut self) -> Result<ProfileSeries, FileError> {
+    pub fn finish(mut self) -> Result<ProfileSeries, Fault> {
         if self.series.rows.is_empty() {
-            return Err(match self.passed_over.named.first() {
-                Some((line, reason)) => fault(
-                    &self.path,
+            return Err(match self.warnings.passed_over.first() {
+                Some(Fault { line, cause }) => Fault::at(
                     *line,
-                    format!("no row holds a whole profile; the first is passed over because {reason}"),
+                    format!("no row holds a whole profile; the first is passed over because {cause}"),
                 ),
-                None => {
-                    FileError::input(&self.path, "there are no profiles below the header; give one a row")
-                }
+                None => Fault::at(None, "there are no profiles below the header; give one a row"),
             });
         }
-        if !self.series.absolute {
-            self.normalise();
+        if self.series.absolute {
+            return Ok(self.series);
         }
-        self.series.warnings.extend(self.passed_over.warnings(&self.path));
-        Ok(self.series)
-    }
-
-    fn normalise(&mut self) {
         let mut far_from_one = 0;
         for row in &mut self.series.rows {
             let total: f64 = row.iter().sum();
@@ -141,7 +103,10 @@ impl SeriesRows {
             row.iter_mut().for_each(|strength| *strength /= total);
         }
         if far_from_one > 0 {
-            self.warn(format!("the weights of {far_from_one} rows do not sum to 1, so they were normalised"));
+            let remark =
+                format!("the weights of {far_from_one} rows do not sum to 1, so they were normalised");
+            self.warnings.add(None, remark);
         }
+        Ok(self.series)
     }
 }

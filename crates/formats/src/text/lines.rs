@@ -1,32 +1,34 @@
-//! The lines of a text file, whatever its encoding and line ends.
+//! The lines of a text file, whatever its line ends, and which of them are comments.
 
+use std::collections::VecDeque;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
-use std::path::{Path, PathBuf};
+use std::io::{self, BufRead, BufReader, Read};
+use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::UTF_8;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use crate::FileError;
+use crate::error::FileError;
+use crate::fault::Fault;
 
 /// The longest line: room for some 300,000 values at full precision.
 const MAX_LINE_BYTES: usize = 8 << 20;
 
-/// Enough of a file's start to tell its encoding.
-const PROBE_BYTES: u64 = 64;
+/// How many lines, and how many bytes of them, are looked at to tell what a file holds.
+const HEAD_LINES: usize = 500;
+pub(super) const HEAD_BYTES: usize = 1 << 20;
 
-/// Files that are handed over in place of text, by their first bytes.
-const SIGNATURES: [(&[u8], &str); 6] = [
-    (b"PK\x03\x04", "a workbook or a zip archive"),
-    (b"\xD0\xCF\x11\xE0", "an Excel workbook"),
-    (b"\x1F\x8B", "compressed with gzip"),
-    (b"SIMPLE  =", "a FITS file"),
-    (b"\x93NUMPY", "a NumPy array"),
-    (b"\xFF\xFE\0\0", "encoded as UTF-32"),
-];
+const NOT_TEXT: &str = "this is binary data such as a workbook, or UTF-16 with no byte-order mark; \
+     save the table as UTF-8 CSV";
 
-/// One decoded line, without its end.
-#[derive(Clone)]
+/// Valid UTF-8 from the bytes of a text file, as every reader in altomo takes them.
+///
+/// They are UTF-8, or UTF-16 after a byte-order mark. A byte of any other encoding becomes U+FFFD.
+pub fn decode_text(bytes: impl Read) -> impl Read {
+    DecodeReaderBytesBuilder::new().encoding(Some(UTF_8)).bom_override(true).build(bytes)
+}
+
+/// One line, without its end.
 pub(super) struct Line {
     /// Counted from 1.
     pub number: usize,
@@ -34,95 +36,116 @@ pub(super) struct Line {
 }
 
 /// Reads a file line by line in bounded memory.
-pub(super) struct Lines {
-    path: PathBuf,
-    source: BufReader<Box<dyn Read + Send>>,
+pub(crate) struct Lines {
+    /// The first lines, until they are given out.
+    pub(super) head: VecDeque<Line>,
+    rest: BufReader<Box<dyn Read + Send>>,
     count: usize,
-    after_carriage_return: bool,
 }
 
 impl Lines {
-    pub fn open(path: &Path) -> Result<Self, FileError> {
-        let unreadable = |error: io::Error| {
+    /// Opens a file of at most `max_bytes`.
+    pub fn open(path: &Path, max_bytes: u64) -> Result<Self, FileError> {
+        let file = File::open(path).map_err(|error| {
             let is_missing = error.kind() == io::ErrorKind::NotFound;
-            FileError::input(path, format!("cannot be read: {error}")).missing_if(is_missing)
-        };
-        let mut file = File::open(path).map_err(unreadable)?;
-        let mut start = Vec::new();
-        file.by_ref().take(PROBE_BYTES).read_to_end(&mut start).map_err(unreadable)?;
-        if let Some((_, kind)) = SIGNATURES.iter().find(|(signature, _)| start.starts_with(signature)) {
-            let cause = format!("this file is {kind}, where text is needed; save the table as UTF-8 CSV");
+            unreadable(error).in_file(path).missing_if(is_missing)
+        })?;
+        if file.metadata().is_ok_and(|file| file.len() > max_bytes) {
+            let cause = format!("the file is over the limit of {} MiB; split it", max_bytes >> 20);
             return Err(FileError::input(path, cause));
         }
-        let decoded = DecodeReaderBytesBuilder::new()
-            .encoding(unmarked_utf16(&start))
-            .bom_override(true)
-            .utf8_passthru(true)
-            .strip_bom(true)
-            .build(Cursor::new(start).chain(file));
-        let source = BufReader::with_capacity(1 << 16, Box::new(decoded) as Box<dyn Read + Send>);
-        Ok(Self { path: path.to_owned(), source, count: 0, after_carriage_return: false })
+        let text: Box<dyn Read + Send> = Box::new(decode_text(file));
+        let mut lines =
+            Self { head: VecDeque::new(), rest: BufReader::with_capacity(1 << 16, text), count: 0 };
+        let mut bytes = 0;
+        while lines.count < HEAD_LINES && (bytes < HEAD_BYTES || lines.count < 3) {
+            let Some(line) = lines.read_line().map_err(|fault| fault.in_file(path))? else { break };
+            bytes += line.text.len();
+            lines.head.push_back(line);
+        }
+        Ok(lines)
     }
 
-    pub fn next_line(&mut self) -> Result<Option<Line>, FileError> {
-        let Some(bytes) = self.next_bytes()? else { return Ok(None) };
-        if bytes.contains(&0) {
-            return Err(self.fault("this is binary data, where text is needed; save the table as UTF-8 CSV"));
+    /// The first lines that are neither blank nor comments. Looking does not use them up.
+    pub fn first_statements(&self) -> impl Iterator<Item = &str> {
+        let lines = self.head.iter().map(|line| without_comment(&line.text));
+        lines.filter_map(|(text, is_comment)| (!is_comment && !text.trim().is_empty()).then_some(text))
+    }
+
+    /// The whole file, with `\n` for line ends.
+    pub fn into_text(mut self, max_bytes: usize) -> Result<String, Fault> {
+        let mut text = String::new();
+        while text.len() <= max_bytes {
+            let Some(line) = self.next_line()? else { return Ok(text) };
+            text.extend([&line.text, "\n"]);
         }
-        // Only names and notes hold letters beyond ASCII, so a wrong guess here changes no number.
-        let mut text = String::from_utf8(bytes).unwrap_or_else(|error| {
-            WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()
-        });
+        Err(format!("the file is over the limit of {} MiB; keep only the profile", max_bytes >> 20).into())
+    }
+
+    pub(super) fn next_line(&mut self) -> Result<Option<Line>, Fault> {
+        self.head.pop_front().map_or_else(|| self.read_line(), |line| Ok(Some(line)))
+    }
+
+    fn read_line(&mut self) -> Result<Option<Line>, Fault> {
+        if self.rest.fill_buf().map_err(unreadable)?.is_empty() {
+            return Ok(None);
+        }
+        self.count += 1;
+        let bytes = self.read_to_line_end().map_err(unreadable)?;
+        if bytes.contains(&0) {
+            return Err(Fault::at(self.count, NOT_TEXT));
+        }
+        if bytes.len() > MAX_LINE_BYTES {
+            let cause =
+                format!("the line is over the limit of {} MiB; write one row a line", MAX_LINE_BYTES >> 20);
+            return Err(Fault::at(self.count, cause));
+        }
+        let mut text = String::from_utf8(bytes).expect("decoded text is UTF-8");
         if !text.is_ascii() || text.ends_with('\x1A') {
             // Joined files, web pages and DOS leave these invisible marks behind.
             text.retain(|character| !matches!(character, '\u{FEFF}' | '\u{200B}' | '\x1A'));
         }
-        self.count += 1;
         Ok(Some(Line { number: self.count, text }))
     }
 
-    fn next_bytes(&mut self) -> Result<Option<Vec<u8>>, FileError> {
+    /// Stops early once the line is over the limit.
+    fn read_to_line_end(&mut self) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         loop {
-            let buffer = self
-                .source
-                .fill_buf()
-                .map_err(|error| FileError::input(&self.path, format!("cannot be read: {error}")))?;
-            if buffer.is_empty() {
-                return Ok((!bytes.is_empty()).then_some(bytes));
-            }
-            if std::mem::take(&mut self.after_carriage_return) && buffer[0] == b'\n' {
-                self.source.consume(1);
-                continue;
-            }
-            let end = buffer.iter().position(|byte| matches!(byte, b'\n' | b'\r'));
-            let length = end.unwrap_or(buffer.len());
+            let buffer = self.rest.fill_buf()?;
+            let length = buffer.iter().position(|byte| matches!(byte, b'\n' | b'\r')).unwrap_or(buffer.len());
+            let end = buffer.get(length).copied();
             bytes.extend_from_slice(&buffer[..length]);
-            self.after_carriage_return = buffer.get(length) == Some(&b'\r');
-            self.source.consume(length + usize::from(end.is_some()));
-            if bytes.len() > MAX_LINE_BYTES {
-                let limit = MAX_LINE_BYTES >> 20;
-                return Err(
-                    self.fault(&format!("the line is over the limit of {limit} MiB; write one row a line"))
-                );
+            self.rest.consume(length + usize::from(end.is_some()));
+            if end == Some(b'\r') && self.rest.fill_buf()?.starts_with(b"\n") {
+                self.rest.consume(1);
             }
-            if end.is_some() {
-                return Ok(Some(bytes));
+            if end.is_some() || length == 0 || bytes.len() > MAX_LINE_BYTES {
+                return Ok(bytes);
             }
         }
     }
-
-    fn fault(&self, cause: &str) -> FileError {
-        FileError::at_line(&self.path, self.count + 1, cause)
-    }
 }
 
-/// UTF-16 without a byte-order mark shows itself by a zero beside every ASCII character.
-fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
-    let all_pairs = |zero: usize| {
-        start.len() >= 4 && start.chunks_exact(2).all(|pair| pair[zero] == 0 && pair[1 - zero] != 0)
-    };
-    [(1, UTF_16LE), (0, UTF_16BE)]
-        .into_iter()
-        .find_map(|(zero, encoding)| all_pairs(zero).then_some(encoding))
+fn unreadable(error: io::Error) -> Fault {
+    format!("cannot be read: {error}").into()
+}
+
+/// The line less its comment mark or trailing comment, and whether all of it is a comment.
+pub(super) fn without_comment(line: &str) -> (&str, bool) {
+    let start = line.trim_start();
+    // A spreadsheet's `#N/A` and `#DIV/0!` are cells, and a lone `#` heads a column of row numbers.
+    let is_cell = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#,", "#;"]
+        .iter()
+        .any(|cell| start.starts_with(cell));
+    if !is_cell && (start.starts_with(['#', '%', '!']) || start.starts_with("//") || start.starts_with("```"))
+    {
+        return (start.trim_start_matches(['#', '%', '!', '/']).trim_start(), true);
+    }
+    // Only after a number, since `layer #` is a name.
+    let code = line
+        .split_once(" #")
+        .map(|(code, _)| code)
+        .filter(|code| !code.contains('"') && code.trim_end().ends_with(|last: char| last.is_ascii_digit()));
+    (code.unwrap_or(line), false)
 }

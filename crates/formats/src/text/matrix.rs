@@ -1,20 +1,30 @@
 //! A matrix of numbers in a text file, streamed.
 
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::number::truth;
+use super::lines::Lines;
+use super::number::{is_missing, is_number, truth};
+use super::record::Record;
 use super::stamps::Stamps;
-use super::{Record, Table, is_missing, is_number, parse_date};
-use crate::{Clock, FileError};
+use super::table::DelimitedText;
+use super::time::{TimeColumns, parse_date};
+use crate::clock::Clock;
+use crate::error::FileError;
+use crate::fault::Fault;
+
+type Rows = Box<dyn Iterator<Item = Result<Record, Fault>> + Send>;
 
 /// A matrix as CSV, or parted by tabs or blanks. One pass finds its shape and a second gives its values.
 pub(crate) struct NumberRows {
-    table: Table,
+    path: PathBuf,
+    rows: Rows,
     layout: Layout,
-    rows: usize,
-    /// What is left of the row being read.
-    pending: std::vec::IntoIter<f64>,
+    /// Rows, then columns.
+    pub shape: [usize; 2],
+    /// The values of the last row that was read, and how many rows that makes.
+    row: Vec<f64>,
+    rows_read: usize,
 }
 
 struct Layout {
@@ -29,79 +39,80 @@ struct Layout {
 impl NumberRows {
     /// Finds the matrix below any titles and header, and refuses ragged rows.
     pub(crate) fn open(path: &Path) -> Result<Self, FileError> {
-        let mut table = Table::open(path)?;
+        let (layout, rows) = open_rows(path)?;
         if !path.is_file() {
-            return Err(FileError::input(
-                path,
-                "a text matrix is read twice, which a pipe cannot be; save it first",
-            ));
+            let cause = "a text matrix is read twice, which a pipe cannot be; save it first";
+            return Err(FileError::input(path, cause));
         }
-        let layout = find_layout(&table)?;
-        let mut rows = 0;
-        while let Some(row) = table.next_row_below(layout.above)? {
-            table.require_width(&row, layout.width)?;
-            if layout.stamps.has_clock() && row.is_summary() {
-                return Err(table.fault(row.line, "this row sums up the others, and is no frame; remove it"));
+        let count = layout.count(rows).map_err(|fault| fault.in_file(path))?;
+        let shape = [count, layout.columns.len()];
+        let (_, rows) = open_rows(path)?;
+        Ok(Self { path: path.to_owned(), rows, layout, shape, row: Vec::new(), rows_read: 0 })
+    }
+
+    /// Fills `out` with the values from `index` on, which lie after any read before. Missing values are NaN.
+    pub(crate) fn read(&mut self, index: usize, out: &mut [f64]) -> Result<(), FileError> {
+        let [_, width] = self.shape;
+        for (slot, index) in out.iter_mut().zip(index..) {
+            while index >= self.rows_read * width {
+                self.row = self.next_values().map_err(|fault| fault.in_file(&self.path))?;
+                self.rows_read += 1;
             }
-            rows += 1;
-        }
-        Ok(Self { table: Table::open(path)?, layout, rows, pending: Vec::new().into_iter() })
-    }
-
-    /// Rows, then columns.
-    pub(crate) fn shape(&self) -> [usize; 2] {
-        [self.rows, self.layout.columns.len()]
-    }
-
-    /// Fills `values` with the next values, row after row. Missing values are NaN.
-    pub(crate) fn read(&mut self, values: &mut [f64]) -> Result<(), FileError> {
-        for slot in values {
-            *slot = loop {
-                match self.pending.next() {
-                    Some(value) => break value,
-                    None => self.pending = self.next_values()?.into_iter(),
-                }
-            };
+            *slot = self.row[index % width];
         }
         Ok(())
     }
 
-    fn next_values(&mut self) -> Result<Vec<f64>, FileError> {
-        let Some(row) = self.table.next_row_below(self.layout.above)? else {
-            let cause =
-                format!("the file ended early, though it had {} rows when opened; read it again", self.rows);
-            return Err(FileError::input(self.table.path(), cause));
-        };
-        self.table.require_width(&row, self.layout.width)?;
-        let value = |column| truth(row.cell(column)).map_or_else(|| self.table.number(&row, column), Ok);
+    fn next_values(&mut self) -> Result<Vec<f64>, Fault> {
+        let [count, _] = self.shape;
+        let ended = || format!("the file ended early, though it had {count} rows when opened; read it again");
+        let row = self.rows.next().ok_or_else(ended)??;
+        row.require_width(self.layout.width)?;
+        let value = |column| truth(row.cell(column)).map_or_else(|| row.number(column), Ok);
         self.layout.columns.clone().map(value).collect()
+    }
+}
+
+impl Layout {
+    fn count(&self, mut rows: Rows) -> Result<usize, Fault> {
+        rows.try_fold(0, |count, row| {
+            let row = row?;
+            row.require_width(self.width)?;
+            if self.stamps.has_clock() && row.is_summary() {
+                return Err(row.fault("this row sums up the others, and is no frame; remove it"));
+            }
+            Ok(count + 1)
+        })
     }
 }
 
 /// The frame numbers and times before the rows of a matrix. The rows are read only if there are any.
 pub(crate) fn read_clock(path: &Path) -> Result<Clock, FileError> {
-    let mut table = Table::open(path)?;
-    let Layout { above, stamps, .. } = find_layout(&table)?;
-    if !stamps.has_clock() {
-        return Ok(Clock::default());
-    }
+    let (Layout { stamps, .. }, rows) = open_rows(path)?;
     let mut numbers = Vec::new();
     let mut times_s = Vec::new();
-    while let Some(row) = table.next_row_below(above)? {
-        numbers.extend(stamps.frame.map(|column| table.number(&row, column).unwrap_or(f64::NAN)));
-        times_s.extend(stamps.time.as_ref().map(|time| time.of(&table, &row).unwrap_or(f64::NAN)));
+    for row in rows.take_while(|_| stamps.has_clock()) {
+        let row = row.map_err(|fault| fault.in_file(path))?;
+        let read = |columns: &TimeColumns| columns.read(&row).unwrap_or(f64::NAN);
+        numbers.extend(stamps.frame.as_ref().map(read));
+        times_s.extend(stamps.time.as_ref().map(read));
     }
     Ok(Clock::from_columns(Some(numbers), Some(times_s)))
 }
 
-fn find_layout(table: &Table) -> Result<Layout, FileError> {
-    let rows: Vec<&Record> = table.head().iter().filter(|row| !row.is_comment).collect();
-    let Some(mut first) =
-        (0..rows.len()).find(|&index| holds_values(rows[index], rows.get(index + 1).copied()))
-    else {
+fn open_rows(path: &Path) -> Result<(Layout, Rows), FileError> {
+    let table = DelimitedText::new(Lines::open(path, u64::MAX)?).map_err(|fault| fault.in_file(path))?;
+    let layout = find_layout(&table).ok_or_else(|| {
         let cause = "no rows of numbers were found; write one row a line, parted by commas, tabs or spaces";
-        return Err(FileError::input(table.path(), cause));
-    };
+        FileError::input(path, cause)
+    })?;
+    let rows = Box::new(table.rows_below(layout.above));
+    Ok((layout, rows))
+}
+
+fn find_layout(table: &DelimitedText) -> Option<Layout> {
+    let rows: Vec<&Record> = table.first_rows().collect();
+    let mut first = (0..rows.len()).find(|&index| holds_values(rows[index], rows.get(index + 1).copied()))?;
     if rows.get(first + 1).is_some_and(|below| numbers_the_columns(rows[first], below)) {
         first += 1;
     }
@@ -122,7 +133,7 @@ fn find_layout(table: &Table) -> Result<Layout, FileError> {
     let start =
         (stamps.width.max(usize::from(has_margin))..width).find(|column| !holds_notes(column)).unwrap_or(0);
     let end = (start..width).rfind(|column| !holds_notes(column)).map_or(width, |last| last + 1);
-    Ok(Layout { above: rows[first].line - 1, width, columns: start..end, stamps })
+    Some(Layout { above: rows[first].line - 1, width, columns: start..end, stamps })
 }
 
 fn is_value(cell: &str) -> bool {

@@ -1,6 +1,6 @@
 //! Numbers as programs and spreadsheets spell them.
 
-use super::excerpt;
+use crate::fault::excerpt;
 
 /// What programs write for a value that they do not have.
 const MISSING: [&str; 10] = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"];
@@ -95,6 +95,9 @@ impl DecimalMarks {
                 }
             }
             (Some(value), _) | (None, Some(value)) => Ok(value),
+            _ if cell.contains(char::REPLACEMENT_CHARACTER) => {
+                Err(format!("`{}` has a sign that is not UTF-8; save the file as UTF-8", excerpt(cell)))
+            }
             (None, None) => Err(format!(
                 "`{}` is not a number; write the value alone, as in 1500 or 2.5e-13",
                 excerpt(cell)

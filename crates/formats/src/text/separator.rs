@@ -19,107 +19,69 @@ const PROBED_CELLS: usize = 16;
 pub(super) struct Splitter {
     separator: u8,
     // Kept between lines because building a reader costs far more than reading one line.
-    quoted: csv::Reader<Cursor<Vec<u8>>>,
+    reader: csv::Reader<Cursor<Vec<u8>>>,
+    untrimmed: StringRecord,
 }
 
 impl Splitter {
+    fn new(separator: u8) -> Self {
+        let mut builder = csv::ReaderBuilder::new();
+        let reader =
+            builder.delimiter(separator).has_headers(false).flexible(true).from_reader(Cursor::default());
+        Self { separator, reader, untrimmed: StringRecord::new() }
+    }
+
     /// The splitter that suits most of the numbers in `lines`. Titles hold few, and so have little say.
-    pub fn for_lines(lines: &[&str]) -> Self {
-        let votes: Vec<_> = lines.iter().filter_map(|line| Some((*line, vote(line)?))).collect();
-        let support = |separator: &u8| -> usize {
-            votes.iter().filter(|(_, vote)| vote.0 == *separator).map(|(_, vote)| vote.1).sum()
-        };
-        let mut separator = SEPARATORS.into_iter().rev().max_by_key(support).unwrap_or(b',');
-        let rows = votes.iter().filter(|(_, vote)| vote.0 == b'\t').map(|(line, _)| *line);
-        if votes.is_empty() {
-            separator = b',';
-        } else if separator == b'\t' && tabs_only_align(rows) {
-            separator = BLANKS;
-        }
-        let quoted = csv::ReaderBuilder::new()
-            .delimiter(separator)
-            .has_headers(false)
-            .flexible(true)
-            .from_reader(Cursor::new(Vec::new()));
-        Self { separator, quoted }
+    pub fn for_lines<'a>(lines: impl Iterator<Item = &'a str>) -> Self {
+        let mut splitters = SEPARATORS.map(Self::new);
+        let votes: Vec<_> = lines.filter_map(|line| vote(line, &mut splitters)).collect();
+        let votes_for = |separator: u8| votes.iter().filter(move |vote| vote.separator == separator);
+        let support = |&separator: &u8| votes_for(separator).map(|vote| vote.numbers).sum::<usize>();
+        Self::new(match SEPARATORS.into_iter().rev().max_by_key(support) {
+            Some(b'\t') if tabs_only_align(votes_for(b'\t').map(|vote| vote.line)) => BLANKS,
+            Some(separator) if !votes.is_empty() => separator,
+            _ => b',',
+        })
     }
 
     pub fn splits_at_blanks(&self) -> bool {
         self.separator == BLANKS
     }
 
-    pub fn split(&mut self, line: &str) -> StringRecord {
-        let mut cells = StringRecord::with_capacity(line.len(), 0);
+    /// The cells, and whether the line ends inside a quoted one.
+    pub fn split(&mut self, line: &str) -> (StringRecord, bool) {
         let blanks = self.splits_at_blanks();
-        let keep = |cell: &str| {
-            if !(blanks && cell.is_empty()) {
-                cells.push_field(cell.trim().trim_matches(['"', '\'']).trim());
-            }
-        };
-        match line.contains('"').then(|| self.unquote(line)).flatten() {
-            Some(unquoted) => unquoted.iter().for_each(keep),
-            None if blanks => line.split_whitespace().for_each(keep),
-            None => line.split(char::from(self.separator)).for_each(keep),
-        }
-        cells
-    }
-
-    fn unquote(&mut self, line: &str) -> Option<StringRecord> {
-        let line = if self.splits_at_blanks() { line.replace('\t', " ") } else { line.to_owned() };
-        *self.quoted.get_mut().get_mut() = line.into_bytes();
-        self.quoted.seek_raw(SeekFrom::Start(0), csv::Position::new()).ok()?;
-        let mut cells = StringRecord::new();
-        self.quoted.read_record(&mut cells).ok()?.then_some(cells)
+        let line = if blanks { line.replace(char::is_whitespace, " ") } else { line.to_owned() };
+        *self.reader.get_mut().get_mut() = (line + "\n").into_bytes();
+        (self.reader.seek_raw(SeekFrom::Start(0), csv::Position::new()))
+            .and_then(|()| self.reader.read_record(&mut self.untrimmed))
+            .expect("text in memory can be read");
+        let written = self.untrimmed.iter().filter(|cell| !(blanks && cell.is_empty()));
+        let cells = written.map(|cell| cell.trim().trim_matches(['"', '\'']).trim()).collect();
+        // Among blanks, a lone quote is more likely the sign for arcseconds.
+        (cells, !blanks && self.untrimmed.as_slice().ends_with('\n'))
     }
 }
 
-/// Whether the line ends inside a quoted cell. A quote within a cell, as in `0.65"`, opens nothing.
-pub(super) fn leaves_quote_open(line: &str) -> bool {
-    if !line.contains('"') {
-        return false;
-    }
-    let mut open = false;
-    let mut may_open = true;
-    for byte in line.bytes() {
-        if byte == b'"' && (open || may_open) {
-            open = !open;
-            may_open = true;
-        } else {
-            may_open = byte != BLANKS && SEPARATORS.contains(&byte);
-        }
-    }
-    open
+/// The separator that a line suggests, and how many numbers it then holds.
+struct Vote<'a> {
+    line: &'a str,
+    separator: u8,
+    numbers: usize,
 }
 
-/// The separator that this line suggests, and how many numbers it then holds.
-fn vote(line: &str) -> Option<(u8, usize)> {
-    let words = probe(line, BLANKS);
+fn vote<'a>(line: &'a str, splitters: &mut [Splitter]) -> Option<Vote<'a>> {
+    let words: Vec<_> = line.split_whitespace().take(PROBED_CELLS).collect();
     // `0,5 0,3` is two numbers with decimal commas.
-    let only_numbers = words.len() > 1 && words.iter().all(|word| is_number(word));
-    SEPARATORS.into_iter().find_map(|separator| {
-        let cells = probe(line, separator);
+    let only_numbers = words.len() > 1 && words.iter().all(|word| is_number(word.trim_matches(['"', '\''])));
+    splitters.iter_mut().find_map(|splitter| {
+        let (mut cells, _) = splitter.split(line);
+        cells.truncate(PROBED_CELLS);
         let numbers = cells.iter().filter(|cell| is_number(cell) || truth(cell).is_some()).count();
         let splits_too_little = only_numbers && cells.iter().any(|cell| !cell.is_empty() && !is_number(cell));
-        (cells.len() > 1 && numbers > 0 && !splits_too_little).then_some((separator, numbers))
+        let vote = Vote { line, separator: splitter.separator, numbers };
+        (cells.len() > 1 && numbers > 0 && !splits_too_little).then_some(vote)
     })
-}
-
-fn probe(line: &str, separator: u8) -> Vec<&str> {
-    let mut quoted = false;
-    let splits = |character: char| {
-        quoted ^= character == '"';
-        !quoted
-            && if separator == BLANKS {
-                character.is_whitespace()
-            } else {
-                character == char::from(separator)
-            }
-    };
-    line.split(splits)
-        .filter(|cell| separator != BLANKS || !cell.is_empty())
-        .take(PROBED_CELLS)
-        .map(|cell| cell.trim().trim_matches(['"', '\'']))
-        .collect()
 }
 
 /// Whether rows with equal numbers of words have unequal numbers of tabs, as when columns are lined up by eye.

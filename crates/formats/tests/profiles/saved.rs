@@ -1,8 +1,8 @@
 //! One profile, as people and programs save it.
 
-use altomo_formats::profile::read_profile;
+use altomo_formats::profile::{read_pointing, read_profile};
 
-use crate::support::{profile, with_file};
+use crate::support::{assert_refused, profile, with_file};
 
 const CLEAN: &str = "height_m,cn2dh\n0,1.5e-13\n1500,2.5e-14\n12000.5,5e-14\n";
 
@@ -52,9 +52,33 @@ fn every_encoding_gives_the_clean_result() {
         marked.as_bytes().to_vec(),
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
-        utf16(CLEAN, u16::to_le_bytes),
         windows_1252,
     ] {
         assert_eq!(with_file(bytes, read_profile).unwrap(), profile(CLEAN));
     }
+}
+
+#[test]
+fn signs_in_headings_are_read_from_windows_1252() {
+    for bytes in [
+        b"height_m,Cn\xB2 (m^\xB9/\xB3)\n0,1e-13".as_slice(),
+        b"height_m,Cn\xB2 (m^-\xB2/\xB3),thickness_m\n0,1e-13,1",
+        b"Height\xA0(m),Cn\xB2\xB7dh\n0,1e-13",
+        b"height_m Cn\xB2 dh\n0 1e-13",
+    ] {
+        assert_eq!(with_file(bytes, read_profile).unwrap().cn2dh_total, Some(1e-13));
+    }
+    let log = with_file(b"frame;Zenith angle (\xB0);Rotation [\xB0]\n0;30;5", read_pointing).unwrap();
+    assert_eq!((log[0].zenith_angle_deg, log[0].field_rotation_deg), (Some(30.0), Some(5.0)));
+}
+
+#[test]
+fn what_cannot_be_decoded_is_refused() {
+    let unmarked_utf16: String = CLEAN.chars().flat_map(|letter| [letter, '\0']).collect();
+    assert_refused(
+        read_profile,
+        &[(&unmarked_utf16, ":1: this is binary data such as a workbook, or UTF-16")],
+    );
+    let grouped = with_file(b"height_m;fraction\n1\xA0500;1", read_profile).unwrap_err().to_string();
+    assert!(grouped.contains(":2: column 1") && grouped.contains("save the file as UTF-8"), "{grouped}");
 }

@@ -158,7 +158,7 @@ fn faults_are_refused_with_their_line() {
             ("height_m,fraction\n0,0", "sum to 0"),
             ("height_m,fraction\n", "no layers"),
             ("", "no rows"),
-            ("PK\x03\x04", "workbook"),
+            ("PK\x03\x04\x14\0", "workbook"),
         ],
     );
 }

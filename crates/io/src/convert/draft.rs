@@ -1,16 +1,28 @@
 //! A system file being written, with its comments and notes.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 use altomo_formats::FileError;
+use textwrap::{Options, WordSplitter};
 
-use super::Converted;
 use crate::suggest::shortened;
 use crate::{FORMAT, Mask, Overrides, SiteProfile, Sites, Source, load};
 
 const LINE_WIDTH: usize = 100;
 const FILL_IN: &str = "FILL IN";
 const TO_FILL_IN: &str = "Needed but unknown, so marked FILL IN; edit those lines, or use --set";
+
+/// A system file made from another tool's file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Converted {
+    /// The commented system file, which [`load`](crate::load()) accepts from any folder once any
+    /// lines marked `FILL IN` are filled in or overridden. Only an AOT file leaves such lines.
+    pub toml: String,
+    /// What was assumed or left out, a line each. The file's opening comment repeats them.
+    pub notes: Vec<String>,
+}
 
 /// The text of a system file so far. Everything in a comment passes through [`one_line`].
 pub(super) struct Draft {
@@ -123,8 +135,11 @@ impl Draft {
         if key.len() + joined.len() + source.len() < width {
             return self.key(key, &[format!("[{joined}]")], source);
         }
-        let items = items.into_iter().map(|item| item + ",");
-        let rows = wrapped(items, width).into_iter().map(|row| format!("    {row}"));
+        // Only the spaces between items may break a line, so those within one are hidden meanwhile.
+        let items: Vec<_> = items.iter().map(|item| item.replace(' ', "\u{A0}") + ",").collect();
+        let items = items.join(" ");
+        let rows = wrapped(&items, width);
+        let rows = rows.iter().map(|row| format!("    {}", one_line(row)));
         let lines: Vec<String> = ["[".to_owned()].into_iter().chain(rows).chain(["]".to_owned()]).collect();
         self.key(key, &lines, source);
     }
@@ -141,7 +156,7 @@ impl Draft {
         let filled = self.lines.iter().map(|line| line.stand_in.as_ref().unwrap_or(&line.text));
         let filled: String = filled.map(|line| format!("{line}\n")).collect();
         let source = Source::Text { toml: &filled, folder: Path::new("") };
-        load(source, &Overrides::default(), &NoSites).map_err(|error| self.blame(error))?;
+        load(source, &Overrides::default(), &NoSites).map_err(|error| self.place_in_source(error))?;
         // What the user must do comes last, where a terminal leaves it in sight.
         self.tallies.sort_by_key(|(opening, _)| opening == TO_FILL_IN);
         self.notes
@@ -151,7 +166,7 @@ impl Draft {
     }
 
     /// Moves a fault in the draft, which the user never sees, to the source's own key.
-    fn blame(&self, error: FileError) -> FileError {
+    fn place_in_source(&self, error: FileError) -> FileError {
         let FileError::Input { line, cause, .. } = &error else { return error };
         let source = line.and_then(|line| self.lines.get(line - 1)).map_or("", |line| &line.source);
         let hint = if source.is_empty() { String::new() } else { format!(" (from {source})") };
@@ -163,7 +178,7 @@ impl Draft {
         let mut heading = format!("# Converted by `altomo init` from the {} file {name}.\n", self.format);
         heading.push_str("# Comments name the source of each value. Check what was assumed or left out:\n");
         for note in &self.notes {
-            let lines = wrapped(note.split(' ').map(str::to_owned), LINE_WIDTH);
+            let lines = wrapped(note, LINE_WIDTH);
             heading.push_str(&format!("# - {}\n", lines.join("\n#   ")));
         }
         heading
@@ -175,16 +190,10 @@ fn one_line(text: &str) -> String {
     text.replace(|letter: char| letter.is_control() || letter.is_whitespace(), " ")
 }
 
-/// Words joined by spaces into lines of at most `width`, unless one word is longer.
-fn wrapped(words: impl Iterator<Item = String>, width: usize) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
-    for word in words {
-        match lines.last_mut() {
-            Some(line) if line.len() + word.len() < width => line.extend([" ", &word]),
-            _ => lines.push(word),
-        }
-    }
-    lines
+/// `text` broken at its spaces into lines of at most `width`, unless one word is longer.
+fn wrapped(text: &str, width: usize) -> Vec<Cow<'_, str>> {
+    let options = Options::new(width).break_words(false).word_splitter(WordSplitter::NoHyphenation);
+    textwrap::wrap(text, options)
 }
 
 /// A TOML number of twelve digits at most, which hides the rounding in a change of units.

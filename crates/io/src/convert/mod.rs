@@ -2,8 +2,8 @@
 
 mod aot;
 mod draft;
-mod layers;
 mod pytomoao;
+mod quantities;
 mod tiptop;
 
 use std::path::Path;
@@ -12,23 +12,10 @@ use altomo_formats::FileError;
 use altomo_formats::aot::is_aot;
 use altomo_formats::array::Locator;
 
+pub use self::draft::Converted;
 use crate::Preset;
 use crate::load::missing;
 use crate::text::read_text;
-
-/// A plausible noise for a Shack-Hartmann sensor, for sources that give none.
-const ASSUMED_NOISE_ARCSEC: f64 = 0.05;
-
-/// A system file made from another tool's file.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Converted {
-    /// The commented system file, which [`load`](crate::load()) accepts from any folder once any
-    /// lines marked `FILL IN` are filled in or overridden. Only an AOT file leaves such lines.
-    pub toml: String,
-    /// What was assumed or left out, a line each. The file's opening comment repeats them.
-    pub notes: Vec<String>,
-}
 
 /// Turns a TIPTOP `.ini`, a pyTomoAO `.yaml` or an AOT file into a system file.
 ///
@@ -86,11 +73,4 @@ pub fn convert_with(path: &Path, preset: &Preset) -> Result<Converted, FileError
         ));
     }
     aot::convert(path, Some(preset))?.finish()
-}
-
-/// `[x, y]` at a distance from the axis and an angle from x towards y.
-fn offset(radius_arcsec: f64, azimuth_deg: f64) -> [f64; 2] {
-    let (sine, cosine) = azimuth_deg.to_radians().sin_cos();
-    // To a microarcsecond, so that the cosine of a right angle is written as 0.
-    [cosine, sine].map(|share| (radius_arcsec * share * 1e6).round() / 1e6)
 }

@@ -6,8 +6,7 @@ use altomo_formats::FileError;
 use serde::Deserialize;
 
 use super::draft::Draft;
-use super::layers::{REFERENCE_WAVELENGTH_M, outer_scale, reference_r0};
-use super::{ASSUMED_NOISE_ARCSEC, offset};
+use super::quantities::{ASSUMED_NOISE_ARCSEC, REFERENCE_WAVELENGTH_M, offset, outer_scale, reference_r0};
 use crate::Mask;
 use crate::resolve::limits::{MOST_DIRECTIONS, MOST_STARS};
 use crate::suggest::shortened;

@@ -4,8 +4,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::header::BLOCK_BYTES;
-use super::table::{Cell, Table};
-use super::{Header, MAGIC, image};
+use super::table::{Cell, TableExtension};
+use super::{Header, image};
 use crate::FileError;
 use crate::array::limits::MAX_FITS_HEADER_BYTES;
 use crate::array::refusal::{damaged, explain, list_parts, refusal};
@@ -13,6 +13,8 @@ use crate::array::samples::Stored;
 use crate::array::stream::ByteStream;
 use crate::array::{ArrayReader, Locator};
 
+/// How every FITS file starts.
+pub(in crate::array) const MAGIC: &[u8] = b"SIMPLE  =";
 const EXTENSION_MAGIC: &[u8] = b"XTENSION";
 
 /// Every header of a file whose length bears them all out.
@@ -66,7 +68,7 @@ impl FitsFile {
 
     /// The named columns of the small binary table that is part `index`, row by row.
     pub(crate) fn cells(&self, index: usize, columns: &[&str]) -> io::Result<Vec<Vec<Cell>>> {
-        Table::new(&self.headers[index])?.cells(&mut ByteStream::open(&self.path)?, columns)
+        TableExtension::new(&self.headers[index])?.cells(&mut ByteStream::open(&self.path)?, columns)
     }
 
     /// Opens the chosen image or column, or the only one.
@@ -75,7 +77,7 @@ impl FitsFile {
         let header = &self.headers[index];
         let stream = ByteStream::open(&self.path)?;
         if matches!(header.text("XTENSION"), Some("BINTABLE" | "TABLE")) && !header.is_true("ZIMAGE") {
-            return Table::new(header)?.select(stream, &self.label(index), column);
+            return TableExtension::new(header)?.select(stream, &self.label(index), column);
         }
         match column {
             Some(_) => {

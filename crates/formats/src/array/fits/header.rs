@@ -6,7 +6,7 @@ use std::io;
 use fitsio_pure::header::{Card, parse_header_blocks};
 use fitsio_pure::value::{Value, parse_value};
 
-use crate::array::element::{Element, Kind};
+use crate::array::element::{Element, NumberKind};
 use crate::array::limits::MAX_FITS_HEADER_BYTES;
 use crate::array::refusal::{damaged, refusal};
 use crate::array::stream::ByteStream;
@@ -118,12 +118,12 @@ impl Header {
     /// The stored type. DASP and DARC write little-endian data, and say so with `UNORDERD`.
     pub(super) fn element(&self) -> io::Result<Element> {
         let kind = match self.integer("BITPIX") {
-            Some(8) => Kind::U8,
-            Some(16) => Kind::I16,
-            Some(32) => Kind::I32,
-            Some(64) => Kind::I64,
-            Some(-32) => Kind::F32,
-            Some(-64) => Kind::F64,
+            Some(8) => NumberKind::U8,
+            Some(16) => NumberKind::I16,
+            Some(32) => NumberKind::I32,
+            Some(64) => NumberKind::I64,
+            Some(-32) => NumberKind::F32,
+            Some(-64) => NumberKind::F64,
             _ => return Err(damaged("BITPIX is not one of 8, 16, 32, 64, -32 and -64")),
         };
         Ok(Element::plain(kind, self.is_true("UNORDERD")))

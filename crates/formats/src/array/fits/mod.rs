@@ -13,8 +13,6 @@ mod table;
 pub(super) use eso::sparta_clock;
 pub use eso::zenith_angle_deg;
 pub(crate) use file::FitsFile;
+pub(super) use file::MAGIC;
 pub(crate) use header::Header;
 pub(crate) use table::Cell;
-
-/// How every FITS file starts.
-pub(super) const MAGIC: &[u8] = b"SIMPLE  =";

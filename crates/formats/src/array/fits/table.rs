@@ -7,7 +7,7 @@ use fitsio_pure::table::{AsciiColumnFormat, parse_tform_ascii};
 
 use super::Header;
 use super::ascii_column::AsciiColumn;
-use crate::array::element::{Element, Kind};
+use crate::array::element::{Element, NumberKind};
 use crate::array::limits::{MAX_DESCRIPTION_BYTES, MAX_VARIABLE_LENGTH_ROWS};
 use crate::array::refusal::{damaged, list_parts, not_real, refusal};
 use crate::array::samples::{Layout, Samples, Stored, Values};
@@ -24,9 +24,9 @@ pub(crate) enum Cell {
 #[derive(Clone, Copy)]
 enum Format {
     /// So many values in the row itself.
-    Fixed(usize, Kind),
+    Fixed(usize, NumberKind),
     /// In the row, a length and an offset into the heap, each of the first kind.
-    Variable(Kind, Kind),
+    Variable(NumberKind, NumberKind),
     /// A number written out, with so many implied decimals.
     Ascii(usize),
     Text,
@@ -43,14 +43,14 @@ struct Column {
 }
 
 /// A binary or an ASCII table whose columns fit its rows.
-pub(super) struct Table<'a> {
+pub(super) struct TableExtension<'a> {
     header: &'a Header,
     rows: usize,
     row_bytes: usize,
     columns: Vec<Column>,
 }
 
-impl<'a> Table<'a> {
+impl<'a> TableExtension<'a> {
     pub(super) fn new(header: &'a Header) -> io::Result<Self> {
         let [rows, row_bytes] = header.shape()?[..] else {
             return Err(damaged("a table must have two axes"));
@@ -147,7 +147,7 @@ impl<'a> Table<'a> {
         Ok((read("TSCAL", 1.0)?, read("TZERO", 0.0)?))
     }
 
-    fn element(&self, column: &Column, kind: Kind) -> io::Result<Element> {
+    fn element(&self, column: &Column, kind: NumberKind) -> io::Result<Element> {
         let (scale, zero) = self.scaling(column)?;
         let blank = self.header.integer(&format!("TNULL{}", column.number));
         Ok(Element { kind, scale, zero, blank, ..self.header.element()? })
@@ -158,8 +158,8 @@ impl<'a> Table<'a> {
         &self,
         stream: &mut ByteStream,
         at: u64,
-        descriptor: Kind,
-        kind: Kind,
+        descriptor: NumberKind,
+        kind: NumberKind,
     ) -> io::Result<(u64, usize)> {
         let element = Element { kind: descriptor, ..self.header.element()? };
         let mut bytes = [0; 16];
@@ -181,8 +181,8 @@ impl<'a> Table<'a> {
         &self,
         stream: &mut ByteStream,
         column: &Column,
-        descriptor: Kind,
-        kind: Kind,
+        descriptor: NumberKind,
+        kind: NumberKind,
     ) -> io::Result<(Vec<u64>, usize)> {
         if self.rows > MAX_VARIABLE_LENGTH_ROWS {
             return Err(refusal(format!(
@@ -296,8 +296,8 @@ fn binary_format(form: &str) -> Option<(usize, Format)> {
     let (bytes, format) = match stored {
         BinaryColumnType::Bit => return Some((repeat.div_ceil(8), Format::Other("packed bits"))),
         BinaryColumnType::Ascii => (1, Format::Text),
-        BinaryColumnType::VarArrayP(letter) => (8, variable(Kind::I32, letter)),
-        BinaryColumnType::VarArrayQ(letter) => (16, variable(Kind::I64, letter)),
+        BinaryColumnType::VarArrayP(letter) => (8, variable(NumberKind::I32, letter)),
+        BinaryColumnType::VarArrayQ(letter) => (16, variable(NumberKind::I64, letter)),
         _ => (
             binary_type_byte_size(&stored),
             real_kind(stored).map_or(Format::Other("complex numbers"), |kind| Format::Fixed(repeat, kind)),
@@ -306,15 +306,15 @@ fn binary_format(form: &str) -> Option<(usize, Format)> {
     Some((repeat.checked_mul(bytes)?, format))
 }
 
-fn real_kind(stored: BinaryColumnType) -> Option<Kind> {
+fn real_kind(stored: BinaryColumnType) -> Option<NumberKind> {
     match stored {
-        BinaryColumnType::Logical => Some(Kind::Logical),
-        BinaryColumnType::Byte => Some(Kind::U8),
-        BinaryColumnType::Short => Some(Kind::I16),
-        BinaryColumnType::Int => Some(Kind::I32),
-        BinaryColumnType::Long => Some(Kind::I64),
-        BinaryColumnType::Float => Some(Kind::F32),
-        BinaryColumnType::Double => Some(Kind::F64),
+        BinaryColumnType::Logical => Some(NumberKind::Logical),
+        BinaryColumnType::Byte => Some(NumberKind::U8),
+        BinaryColumnType::Short => Some(NumberKind::I16),
+        BinaryColumnType::Int => Some(NumberKind::I32),
+        BinaryColumnType::Long => Some(NumberKind::I64),
+        BinaryColumnType::Float => Some(NumberKind::F32),
+        BinaryColumnType::Double => Some(NumberKind::F64),
         _ => None,
     }
 }

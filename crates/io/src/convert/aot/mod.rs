@@ -16,7 +16,7 @@ use altomo_formats::aot::{AotFile, Atmosphere, Correction, Telescope};
 use self::origin::{Origin, Sourced};
 use self::preset::Supplier;
 use super::draft::Draft;
-use super::layers::outer_scale;
+use super::quantities::outer_scale;
 use crate::Preset;
 
 const ASSUMED_R0_M: f64 = 0.15;

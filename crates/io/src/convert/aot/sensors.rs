@@ -5,8 +5,8 @@ use altomo_formats::aot::{AotFile, Sensor};
 
 use super::origin::{Origin, Sourced};
 use super::preset::Supplier;
-use crate::convert::ASSUMED_NOISE_ARCSEC;
 use crate::convert::draft::Draft;
+use crate::convert::quantities::ASSUMED_NOISE_ARCSEC;
 use crate::resolve::limits::{FRAME_RATE, MOST_SAMPLES};
 use crate::suggest::shortened;
 use crate::{Kind, Mask, Star};

@@ -6,6 +6,7 @@ use std::path::Path;
 use altomo_formats::FileError;
 use ini::{Ini, ParseOption, Properties};
 
+use crate::convert::quantities::offset;
 use crate::resolve::limits::MOST_DIRECTIONS;
 use crate::suggest::shortened;
 
@@ -137,6 +138,23 @@ impl Section<'_> {
                 .error(key, format!("has {} values for {count} {things}; give one for each", values.len()))),
             values => Ok(values),
         }
+    }
+
+    /// Offsets from distances in arcseconds, which TIPTOP calls zeniths, and azimuths in degrees.
+    pub fn directions(&self, radius: &str, azimuth: &str) -> Result<Option<Vec<[f64; 2]>>, FileError> {
+        let (radii, azimuths) = match (self.numbers(radius)?, self.numbers(azimuth)?) {
+            (None, None) => return Ok(None),
+            (radii, azimuths) => (radii.unwrap_or(vec![0.0]), azimuths.unwrap_or(vec![0.0])),
+        };
+        if radii.len() != azimuths.len() {
+            let found = azimuths.len();
+            let wanted = radii.len();
+            return Err(self.error(
+                azimuth,
+                format!("has {found} values, but `{radius}` has {wanted}; make them agree"),
+            ));
+        }
+        Ok(Some(radii.iter().zip(azimuths).map(|(&radius, azimuth)| offset(radius, azimuth)).collect()))
     }
 
     pub fn missing(&self, key: &str) -> FileError {

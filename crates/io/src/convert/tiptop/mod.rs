@@ -9,23 +9,15 @@ use std::path::Path;
 use altomo_formats::FileError;
 
 use self::file::{File, Section};
+use self::sensors::Conditions;
 use super::draft::Draft;
-use super::layers::{REFERENCE_WAVELENGTH_M, outer_scale, reference_r0};
-use super::offset;
+use super::quantities::{REFERENCE_WAVELENGTH_M, outer_scale, reference_r0};
 use crate::suggest::shown;
 
 /// Seeing in arcseconds times r0 in metres, at 500 nm.
 const SEEING_TIMES_R0: f64 = 0.1011;
 
 const DEFAULT_COUPLING: f64 = 0.2;
-
-/// What the noise of a sensor depends on, beside its own sections.
-struct Conditions {
-    diameter_m: f64,
-    /// At 500 nm, along the line of sight.
-    slant_seeing_arcsec: f64,
-    science_wavelength_m: f64,
-}
 
 pub(super) fn convert(text: &str, path: &Path) -> Result<Draft, FileError> {
     let file = File::parse(text, path)?;
@@ -106,12 +98,12 @@ fn wavelength(section: &Section<'_>, draft: &mut Draft) -> Result<f64, FileError
 /// TIPTOP optimises over one field and reports on another; a system has one field for both.
 fn field(file: &File<'_>, draft: &mut Draft) -> Result<(), FileError> {
     let mirrors = file.section("DM");
-    let reported = directions(&file.section("sources_science"), "Zenith", "Azimuth")?;
+    let reported = file.section("sources_science").directions("Zenith", "Azimuth")?;
     if !mirrors.exists() {
         draft.pairs("directions_arcsec", &reported.unwrap_or(vec![[0.0; 2]]), "sources_science");
         return Ok(());
     }
-    let stated = directions(&mirrors, "OptimizationZenith", "OptimizationAzimuth")?;
+    let stated = mirrors.directions("OptimizationZenith", "OptimizationAzimuth")?;
     let has_field = stated.is_some();
     let optimised = stated.unwrap_or_else(|| {
         draft.note("[DM] has no `OptimizationZenith`, so it optimises for the axis, as TIPTOP does.");
@@ -179,23 +171,4 @@ fn coupling(stated: Option<f64>, draft: &mut Draft) {
     }
     let coupling = stated.filter(|&coupling| coupling != 0.0).unwrap_or(DEFAULT_COUPLING);
     draft.number("coupling", coupling, "InfCoupling, or TIPTOP's default");
-}
-
-/// Offsets from distances in arcseconds, which TIPTOP calls zeniths, and azimuths in degrees.
-fn directions(
-    section: &Section<'_>,
-    radius: &str,
-    azimuth: &str,
-) -> Result<Option<Vec<[f64; 2]>>, FileError> {
-    let (radii, azimuths) = match (section.numbers(radius)?, section.numbers(azimuth)?) {
-        (None, None) => return Ok(None),
-        (radii, azimuths) => (radii.unwrap_or(vec![0.0]), azimuths.unwrap_or(vec![0.0])),
-    };
-    if radii.len() != azimuths.len() {
-        let found = azimuths.len();
-        let wanted = radii.len();
-        return Err(section
-            .error(azimuth, format!("has {found} values, but `{radius}` has {wanted}; make them agree")));
-    }
-    Ok(Some(radii.iter().zip(azimuths).map(|(&radius, azimuth)| offset(radius, azimuth)).collect()))
 }

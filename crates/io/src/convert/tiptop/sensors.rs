@@ -4,14 +4,21 @@ use altomo_formats::FileError;
 
 use super::file::{File, Section};
 use super::noise::{FORMULA, Spot, from_phase_variance};
-use super::{Conditions, directions};
 use crate::convert::draft::Draft;
-use crate::convert::layers::REFERENCE_WAVELENGTH_M;
+use crate::convert::quantities::REFERENCE_WAVELENGTH_M;
 use crate::resolve::limits::MOST_STARS;
 use crate::suggest::shortened;
 
 /// Stands for no noise at all, which a system file cannot have.
 const SLIGHT_NOISE_ARCSEC: f64 = 1e-4;
+
+/// What the noise of a sensor depends on, beside its own sections.
+pub(super) struct Conditions {
+    pub diameter_m: f64,
+    /// At 500 nm, along the line of sight.
+    pub slant_seeing_arcsec: f64,
+    pub science_wavelength_m: f64,
+}
 
 /// The high-order or the low-order stars. TIPTOP describes each group in two sections.
 struct Group<'a> {
@@ -48,7 +55,7 @@ impl<'a> Group<'a> {
             false => ("sources_LO", "sensor_LO", "SensorFrameRate_LO"),
         };
         let sources = file.section(sources);
-        let offsets = directions(&sources, "Zenith", "Azimuth")?.unwrap_or(vec![[0.0; 2]]);
+        let offsets = sources.directions("Zenith", "Azimuth")?.unwrap_or(vec![[0.0; 2]]);
         if offsets.len() > MOST_STARS {
             return Err(
                 sources.error("Zenith", format!("has {} stars; keep at most {MOST_STARS}", offsets.len()))

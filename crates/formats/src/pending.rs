@@ -1,10 +1,12 @@
 //! One file that takes its name only when it is complete.
 
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
+
+use crate::FileError;
 
 /// Starts every temporary name. The dot hides it from programs that watch a folder.
 pub const TEMPORARY_PREFIX: &str = ".altomo-";
@@ -47,4 +49,16 @@ impl PendingFile {
         }
         Ok(())
     }
+}
+
+/// Writes `bytes` to `path`. If that fails, whatever was there before is left as it was.
+///
+/// A link is followed. A device or a pipe cannot be replaced, so it is written to directly.
+pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
+    let write = || {
+        let (pending, mut file) = PendingFile::create(path)?;
+        file.write_all(bytes)?;
+        pending.publish()
+    };
+    write().map_err(|source| FileError::output(path, source))
 }

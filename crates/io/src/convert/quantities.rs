@@ -1,4 +1,4 @@
-//! The part of an atmosphere that every source states in its own way.
+//! Quantities that every source states in its own way, or leaves out.
 
 use super::draft::Draft;
 use crate::resolve::limits::OUTER_SCALE;
@@ -6,6 +6,9 @@ use crate::suggest::shown;
 
 /// The wavelength at which a system file states r0 and seeing.
 pub(super) const REFERENCE_WAVELENGTH_M: f64 = 500e-9;
+
+/// A plausible noise for a Shack-Hartmann sensor, for sources that give none.
+pub(super) const ASSUMED_NOISE_ARCSEC: f64 = 0.05;
 
 /// r0 at 500 nm, from r0 at another wavelength.
 pub(super) fn reference_r0(r0_m: f64, wavelength_m: f64) -> f64 {
@@ -23,4 +26,11 @@ pub(super) fn outer_scale(draft: &mut Draft, outer_scale_m: f64, source: &str) {
         return draft.number("outer_scale_m", OUTER_SCALE.most, source);
     }
     draft.number("outer_scale_m", outer_scale_m, source);
+}
+
+/// `[x, y]` at a distance from the axis and an angle from x towards y.
+pub(super) fn offset(radius_arcsec: f64, azimuth_deg: f64) -> [f64; 2] {
+    let (sine, cosine) = azimuth_deg.to_radians().sin_cos();
+    // To a microarcsecond, so that the cosine of a right angle is written as 0.
+    [cosine, sine].map(|share| (radius_arcsec * share * 1e6).round() / 1e6)
 }

@@ -1,0 +1,137 @@
+//! Telling which layout a file has, and picking one profile from it or all.
+
+use std::path::Path;
+
+use super::contents::{Content, ProfileFile, ProfileSeries};
+use super::limits::{MAX_DOCUMENT_BYTES, MAX_FILE_BYTES};
+use super::warnings::Warnings;
+use super::wide::WideHeader;
+use super::{array, columns, json, maos, monitors};
+use crate::array::Locator;
+use crate::error::FileError;
+use crate::fault::Fault;
+use crate::text::{DelimitedText, Lines};
+
+/// Reads one profile. A path of the form `file.csv[ROW]` picks a row of a series, counted from 0.
+///
+/// The rows of a FITS or NumPy array are named in the path, as in `site.fits[height_km=0,cn2dh=3]`.
+///
+/// # Errors
+///
+/// If the file is unreadable, ambiguous or unphysical, is past one of the [`limits`](super::limits),
+/// or holds several profiles of which none is picked.
+pub fn read_profile(path: &Path) -> Result<ProfileFile, FileError> {
+    let (content, warnings) = read_picked(path)?;
+    let series = match content {
+        Content::Single(profile) => return Ok(ProfileFile { warnings, ..profile }),
+        Content::Series(series) => series,
+    };
+    let [strengths] = &series.rows[..] else {
+        let count = series.rows.len();
+        let name = path.display();
+        let cause = format!(
+            "this is a series of {count} profiles, where one is needed; \
+             pick a row as `{name}[ROW]`, counted from 0, or give it where a series of `profiles` is taken"
+        );
+        return Err(FileError::input(path, cause));
+    };
+    let total: f64 = strengths.iter().sum();
+    Ok(ProfileFile {
+        fractions: strengths.iter().map(|strength| strength / total).collect(),
+        cn2dh_total: series.absolute.then_some(total),
+        heights_m: series.heights_m,
+        warnings,
+        ..ProfileFile::default()
+    })
+}
+
+/// Reads a series of profiles. A single profile is a series of one row.
+///
+/// # Errors
+///
+/// If the file is unreadable, ambiguous or unphysical, or is past one of the [`limits`](super::limits).
+pub fn read_series(path: &Path) -> Result<ProfileSeries, FileError> {
+    let (content, warnings) = read_picked(path)?;
+    let profile = match content {
+        Content::Series(series) => return Ok(ProfileSeries { warnings, ..series }),
+        Content::Single(profile) => profile,
+    };
+    // A series holds nothing but heights and strengths.
+    let stated = [
+        ("r0_m", profile.r0_m.is_some()),
+        ("seeing_arcsec", profile.seeing_arcsec.is_some()),
+        ("outer_scale_m", profile.outer_scale_m.is_some()),
+        ("wind_speed", profile.wind_speeds_m_s.is_some()),
+        ("wind_direction", profile.wind_directions_deg.is_some()),
+    ];
+    let mut lost = Warnings::default();
+    lost.unused(None, stated.into_iter().filter_map(|(name, is_stated)| is_stated.then_some(name)));
+    Ok(ProfileSeries {
+        labels: vec!["0".to_owned()],
+        rows: vec![profile.strengths()],
+        absolute: profile.cn2dh_total.is_some(),
+        warnings: [warnings, lost.in_file(path)].concat(),
+        heights_m: profile.heights_m,
+    })
+}
+
+/// What the file holds, or the row of it that the path picks, and the warnings.
+fn read_picked(path: &Path) -> Result<(Content, Vec<String>), FileError> {
+    array::require_legend(path)?;
+    let Some((file, choice)) = split_choice(path).filter(|(_, choice)| !array::is_legend(choice)) else {
+        return read_content(path);
+    };
+    let (mut content, warnings) = read_content(file)?;
+    let count = if let Content::Series(series) = &content { series.rows.len() } else { 1 };
+    let Some(row) = choice.trim().parse().ok().filter(|&row: &usize| row < count) else {
+        let cause = format!("there is no row `{choice}`; pick a row from 0 to {}", count - 1);
+        return Err(FileError::input(file, cause));
+    };
+    if let Content::Series(series) = &mut content {
+        series.rows = vec![series.rows.swap_remove(row)];
+        series.labels = vec![series.labels.swap_remove(row)];
+    }
+    Ok((content, warnings))
+}
+
+/// Parts `file.csv[3]` into the file and the choice, unless a file has that very name.
+fn split_choice(path: &Path) -> Option<(&Path, &str)> {
+    let (file, choice) = path.to_str()?.strip_suffix(']')?.rsplit_once('[')?;
+    (!path.exists()).then(|| (Path::new(file), choice))
+}
+
+fn read_content(path: &Path) -> Result<(Content, Vec<String>), FileError> {
+    let mut warnings = Warnings::default();
+    if let Some((file, legend)) = split_choice(path).filter(|(_, words)| array::is_legend(words)) {
+        let locator = Locator::parse(file);
+        let series = array::read(&locator, legend, &mut warnings)?;
+        return Ok((Content::Series(series), warnings.in_file(locator.path())));
+    }
+    let content = read_text(Lines::open(path, MAX_FILE_BYTES)?, &mut warnings);
+    Ok((content.map_err(|fault| fault.in_file(path))?, warnings.in_file(path)))
+}
+
+fn read_text(lines: Lines, warnings: &mut Warnings) -> Result<Content, Fault> {
+    if lines.first_statements().next().is_some_and(|line| line.trim_start().starts_with('{')) {
+        return json::read(&lines.into_text(MAX_DOCUMENT_BYTES)?, warnings).map(Content::Single);
+    }
+    if lines.first_statements().any(maos::is_setting) {
+        return maos::read(&lines.into_text(MAX_DOCUMENT_BYTES)?, warnings).map(Content::Single);
+    }
+    let table = DelimitedText::new(lines)?;
+    if let Some(header) = columns::find_header(&table) {
+        return columns::read(table, &header, warnings);
+    }
+    // The first row that fits a layout decides, since later rows of one can resemble another.
+    for (index, row) in table.head.iter().enumerate() {
+        if let Some(read_log) = monitors::reader_of(row) {
+            let first = row.clone();
+            return read_log(table, &first, warnings).map(Content::Series);
+        }
+        if let Some(header) = WideHeader::of(row, &table.head[index + 1..]) {
+            return header.read(table, warnings).map(Content::Series);
+        }
+    }
+    let header = columns::assume_header(&table)?;
+    columns::read(table, &header, warnings)
+}
