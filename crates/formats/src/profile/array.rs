@@ -37,8 +37,8 @@ pub(super) fn require_legend(path: &Path) -> Result<(), FileError> {
         return Ok(());
     }
     let [rows, columns] = two_axes(&locator, ArrayReader::open(&locator)?.shape())?;
-    let (prefix, axis, count) =
-        if rows > columns { ("columns:", "column", columns) } else { ("", "row", rows) };
+    let [prefix, axis] = if rows > columns { ["columns:", "column"] } else { ["", "row"] };
+    let count = rows.min(columns);
     let series = match count {
         0..=2 => String::new(),
         _ => format!(", or with `cn2dh=1-{}` for a series", count - 1),

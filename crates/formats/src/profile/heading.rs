@@ -197,6 +197,7 @@ fn words(name: &str) -> Vec<String> {
             char::REPLACEMENT_CHARACTER if spaced.ends_with("cn") || spaced.ends_with("c n") => {
                 spaced.push('2')
             }
+            char::REPLACEMENT_CHARACTER if name.ends_with(letter) => spaced.push_str(" ° "),
             _ if letter.is_alphanumeric() => spaced.extend(letter.to_lowercase()),
             _ => spaced.push(' '),
         }

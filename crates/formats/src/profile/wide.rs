@@ -102,6 +102,12 @@ impl WideHeader {
                     heading.name
                 )));
             }
+            if !heading.names_cn2() && heading.name.contains(char::REPLACEMENT_CHARACTER) {
+                return Err(fault(format!(
+                    "`{}` has a sign that is not UTF-8; save the file as UTF-8",
+                    heading.name
+                )));
+            }
             heights_m.push(match (height.with_unit, common) {
                 (Some((value, metres)), _) => value * metres,
                 (None, Some(metres)) => self.row.number(height.column)? * metres,

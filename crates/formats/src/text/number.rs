@@ -15,7 +15,9 @@ pub(crate) fn is_missing(cell: &str) -> bool {
 
 /// Whether the cell is a number with either decimal mark.
 pub(crate) fn is_number(cell: &str) -> bool {
-    parse_with_mark(cell, '.').or_else(|| parse_with_mark(cell, ',')).is_some()
+    // One with a sign that was not decoded counts too, so that it is refused and not dropped as a word.
+    let cell = cell.replace(char::REPLACEMENT_CHARACTER, "");
+    parse_with_mark(&cell, '.').or_else(|| parse_with_mark(&cell, ',')).is_some()
 }
 
 /// 1 for `true` and 0 for `false`, as masks are often saved.

@@ -51,6 +51,8 @@ impl Splitter {
     /// The cells, and whether the line ends inside a quoted one.
     pub fn split(&mut self, line: &str) -> (StringRecord, bool) {
         let blanks = self.splits_at_blanks();
+        // Among blanks, a lone quote within the line is more likely the sign for arcseconds.
+        let may_run_over = !blanks || line.starts_with('"');
         let line = if blanks { line.replace(char::is_whitespace, " ") } else { line.to_owned() };
         *self.reader.get_mut().get_mut() = (line + "\n").into_bytes();
         (self.reader.seek_raw(SeekFrom::Start(0), csv::Position::new()))
@@ -58,8 +60,7 @@ impl Splitter {
             .expect("text in memory can be read");
         let written = self.untrimmed.iter().filter(|cell| !(blanks && cell.is_empty()));
         let cells = written.map(|cell| cell.trim().trim_matches(['"', '\'']).trim()).collect();
-        // Among blanks, a lone quote is more likely the sign for arcseconds.
-        (cells, !blanks && self.untrimmed.as_slice().ends_with('\n'))
+        (cells, may_run_over && self.untrimmed.as_slice().ends_with('\n'))
     }
 }
 

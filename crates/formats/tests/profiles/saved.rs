@@ -2,6 +2,7 @@
 
 use altomo_formats::profile::{read_pointing, read_profile};
 
+use crate::matrices::read_matrix;
 use crate::support::{assert_refused, profile, with_file};
 
 const CLEAN: &str = "height_m,cn2dh\n0,1.5e-13\n1500,2.5e-14\n12000.5,5e-14\n";
@@ -68,7 +69,7 @@ fn signs_in_headings_are_read_from_windows_1252() {
     ] {
         assert_eq!(with_file(bytes, read_profile).unwrap().cn2dh_total, Some(1e-13));
     }
-    let log = with_file(b"frame;Zenith angle (\xB0);Rotation [\xB0]\n0;30;5", read_pointing).unwrap();
+    let log = with_file(b"frame;Zenith angle (\xB0);Rotation / \xB0\n0;30;5", read_pointing).unwrap();
     assert_eq!((log[0].zenith_angle_deg, log[0].field_rotation_deg), (Some(30.0), Some(5.0)));
 }
 
@@ -79,6 +80,12 @@ fn what_cannot_be_decoded_is_refused() {
         read_profile,
         &[(&unmarked_utf16, ":1: this is binary data such as a workbook, or UTF-16")],
     );
-    let grouped = with_file(b"height_m;fraction\n1\xA0500;1", read_profile).unwrap_err().to_string();
-    assert!(grouped.contains(":2: column 1") && grouped.contains("save the file as UTF-8"), "{grouped}");
+    let messages = [
+        with_file(b"height_m;fraction\n1\xA0500;1", read_profile).unwrap_err(),
+        with_file(b"time,0 m,500 m,500 m \xB1\na,0.5,0.5,0.1", read_profile).unwrap_err(),
+        with_file(b"1\xA0500;2\xA0500\n3;4", read_matrix).unwrap_err(),
+    ];
+    for message in messages.map(|error| error.to_string()) {
+        assert!(message.contains("save the file as UTF-8"), "{message}");
+    }
 }

@@ -53,7 +53,8 @@ fn logical_lines(text: &str) -> Vec<String> {
             lines[first].extend([" ", line]);
             lines.push(String::new());
         } else {
-            (first, depth) = (lines.len(), 0);
+            first = lines.len();
+            depth = 0;
             lines.push(line.to_owned());
         }
         depth = (depth + line.matches('[').count()).saturating_sub(line.matches(']').count());
