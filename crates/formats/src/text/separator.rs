@@ -53,12 +53,13 @@ impl Splitter {
         let blanks = self.splits_at_blanks();
         // Among blanks, a lone quote within the line is more likely the sign for arcseconds.
         let may_run_over = !blanks || line.starts_with('"');
-        let line = if blanks { line.replace(char::is_whitespace, " ") } else { line.to_owned() };
+        let has_other_blanks = blanks && (line.contains('\t') || !line.is_ascii());
+        let line = if has_other_blanks { line.replace(char::is_whitespace, " ") } else { line.to_owned() };
         *self.reader.get_mut().get_mut() = (line + "\n").into_bytes();
         (self.reader.seek_raw(SeekFrom::Start(0), csv::Position::new()))
             .and_then(|()| self.reader.read_record(&mut self.untrimmed))
             .expect("text in memory can be read");
-        let written = self.untrimmed.iter().filter(|cell| !(blanks && cell.is_empty()));
+        let written = self.untrimmed.iter().filter(|cell| !(blanks && matches!(*cell, "" | "\n")));
         let cells = written.map(|cell| cell.trim().trim_matches(['"', '\'']).trim()).collect();
         (cells, may_run_over && self.untrimmed.as_slice().ends_with('\n'))
     }
