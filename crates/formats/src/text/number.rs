@@ -1,6 +1,6 @@
 //! Numbers as programs and spreadsheets spell them.
 
-use super::excerpt;
+use crate::fault::excerpt;
 
 /// What programs write for a value that they do not have.
 const MISSING: [&str; 10] = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"];
@@ -15,7 +15,9 @@ pub(crate) fn is_missing(cell: &str) -> bool {
 
 /// Whether the cell is a number with either decimal mark.
 pub(crate) fn is_number(cell: &str) -> bool {
-    parse_with_mark(cell, '.').or_else(|| parse_with_mark(cell, ',')).is_some()
+    // One with a sign that was not decoded counts too, so that it is refused and not dropped as a word.
+    let cell = cell.replace(char::REPLACEMENT_CHARACTER, "");
+    parse_with_mark(&cell, '.').or_else(|| parse_with_mark(&cell, ',')).is_some()
 }
 
 /// 1 for `true` and 0 for `false`, as masks are often saved.
@@ -95,6 +97,9 @@ impl DecimalMarks {
                 }
             }
             (Some(value), _) | (None, Some(value)) => Ok(value),
+            _ if cell.contains(char::REPLACEMENT_CHARACTER) => {
+                Err(format!("`{}` has a sign that is not UTF-8; save the file as UTF-8", excerpt(cell)))
+            }
             (None, None) => Err(format!(
                 "`{}` is not a number; write the value alone, as in 1500 or 2.5e-13",
                 excerpt(cell)
