@@ -157,7 +157,8 @@ impl From<Fault> for Cause {
     fn from(fault: Fault) -> Self {
         match fault {
             Fault::File(error) => error.into(),
-            Fault::Failure(failure) => failure.into(),
+            Fault::Failure(failure) | Fault::Covariances(failure) => failure.into(),
+            Fault::Fit { name, failure } => Self::from(failure).at(name),
             fault => Self::Telemetry(fault),
         }
     }

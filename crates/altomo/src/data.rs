@@ -1,19 +1,14 @@
 //! Measurements, from files or from memory.
 
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use altomo_telemetry::{Piece, Record};
+use altomo_telemetry::{Piece, Record, file_stamp};
 
 use crate::System;
 use crate::cause::Result;
-use crate::job::Workspace;
-use crate::present::counted;
-
-/// The steepest zenith angle that a system file may have.
-const MOST_ZENITH_ANGLE_DEG: f64 = 85.0;
-/// A file's pointing is mentioned if it differs from the system's by more.
-const NOTABLE_DEG: f64 = 0.5;
+use crate::pointing::as_recorded;
+use crate::words::counted;
+use crate::workspace::Workspace;
 
 /// Measurements, as the system file describes them.
 #[derive(Clone, Debug)]
@@ -46,7 +41,8 @@ impl<'a> Data<'a> {
                 format!("{shape:?}, sum {:e}", values.iter().filter(|value| value.is_finite()).sum::<f64>())
             }
             (_, locator) => {
-                let (bytes, changed) = locator.and_then(|locator| look(locator.path())).unwrap_or_default();
+                let (bytes, changed) =
+                    locator.and_then(|locator| file_stamp(locator.path())).unwrap_or_default();
                 format!("{}, {bytes} bytes, {changed} ms", piece.name())
             }
         };
@@ -79,39 +75,7 @@ impl<'a> Data<'a> {
                 counted(unpaired, "frame")
             ));
         }
-        let pointed = workspace.point(system, &record, &frames)?;
+        let pointed = as_recorded(system, &record, &frames, workspace)?;
         Ok((record, pointed))
-    }
-}
-
-/// A file's length in bytes, and when it last changed in milliseconds.
-pub(crate) fn look(path: &Path) -> Option<(u64, u64)> {
-    let metadata = path.metadata().ok().filter(std::fs::Metadata::is_file)?;
-    let changed = metadata.modified().ok().and_then(|time| time.duration_since(std::time::UNIX_EPOCH).ok());
-    Some((metadata.len(), changed.unwrap_or_default().as_millis() as u64))
-}
-
-/// The mean zenith angle that the files give for some frames, unless the user has stated one.
-pub(crate) fn zenith_angle_deg(system: &System, record: &Record, frames: &Range<usize>) -> Option<f64> {
-    let angles = record.zenith_angles_deg(frames);
-    let mean = angles.iter().map(|(angle, share)| angle * share).sum();
-    Some(mean)
-        .filter(|mean| !angles.is_empty() && !system.extras.is_pointed && *mean <= MOST_ZENITH_ANGLE_DEG)
-}
-
-impl Workspace<'_> {
-    /// The system as the files of some frames point it. The result then shows that system.
-    pub fn point(&mut self, system: &System, record: &Record, frames: &Range<usize>) -> Result<System> {
-        let Some(angle) = zenith_angle_deg(system, record, frames) else { return Ok(system.clone()) };
-        let stated = system.file.telescope.zenith_angle_deg;
-        if (angle - stated).abs() > NOTABLE_DEG {
-            self.warn(format!(
-                "{}: its zenith angle of {angle:.1} degrees is used in place of the system file's {stated}; \
-                 set `telescope.zenith_angle_deg` as an override to insist on another",
-                record.name(frames.start)
-            ));
-        }
-        let pointed = system.changed(|file| file.telescope.zenith_angle_deg = angle)?;
-        Ok(self.pointed.insert(pointed).clone())
     }
 }

@@ -16,6 +16,8 @@
 //! # Ok::<(), altomo::Error>(())
 //! ```
 
+mod api;
+mod call;
 mod cause;
 mod commands;
 mod data;
@@ -23,16 +25,19 @@ mod error;
 mod job;
 mod machine;
 mod outcome;
+mod pointing;
 mod present;
 mod system;
 pub mod typed;
-mod worded;
+mod words;
+mod workspace;
 
 pub use altomo_numerics::Progress;
+pub use api::*;
 pub use commands::*;
 pub use data::Data;
 pub use error::{Error, Result};
 pub use job::{Job, Watcher};
-pub use outcome::{Array, Outcome};
+pub use outcome::Outcome;
 pub use system::{Overrides, System};
-pub use worded::*;
+pub use workspace::Array;

@@ -3,5 +3,8 @@
 //! For programs that act on why a job failed, or that name its options in their own way.
 
 pub use crate::cause::{Cause, Phrase};
-pub use crate::commands::typed::*;
+pub use crate::commands::{
+    budget::budget, init::init, night::run, profile::profile, reconstructor::reconstructor, reduce::reduce,
+    simulate::simulate, solve::solve,
+};
 pub use crate::system::{load_system, system_from_toml};

@@ -90,7 +90,9 @@ impl Common {
             if interruption.has_come() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         let mut job = Job::default();
-        (job.out, job.fits, job.threads) = (self.out, self.fits, self.threads);
+        job.out = self.out;
+        job.fits = self.fits;
+        job.threads = self.threads;
         let listener = |line: &str| {
             bar.clear();
             tell("run", line);

@@ -1,8 +1,8 @@
 //! The altomo system file, its presets, and other tools' instrument files.
 //!
 //! [`load()`] turns a system file into a [`SystemFile`]: plain, validated data in the file's own units,
-//! with every default filled in. Nothing here computes with turbulence; the few formulas and profiles
-//! that a file may call on come from the caller, through [`Sites`].
+//! with every default filled in. The profiles that a file may name are the [`PublishedSites`], or a
+//! caller's own [`Sites`]. [`find_profile()`] looks up a profile by itself.
 //!
 //! [`presets()`] lists the built-in system files, and [`convert()`] writes one from another tool's file.
 
@@ -13,7 +13,9 @@ mod index_map;
 mod load;
 mod mask;
 mod presets;
+mod profile;
 mod resolve;
+mod sensor;
 mod sites;
 mod suggest;
 mod system;
@@ -25,8 +27,9 @@ pub use convert::{Converted, convert, convert_with};
 pub use load::{Loaded, Overrides, Source, load};
 pub use mask::Mask;
 pub use presets::{Preset, preset, presets};
-pub use sites::{SiteProfile, Sites};
+pub use profile::{find_profile, mean_profile};
+pub use sensor::{Kind, Modes, Order};
+pub use sites::{PublishedSites, SiteProfile, Sites};
 pub use system::{
-    Atmosphere, Commands, FORMAT, Kind, Layers, Loop, LoopKeys, Mirror, Model, Modes, Order, Science, Star,
-    SystemFile, Telescope,
+    Atmosphere, Commands, FORMAT, Layers, Loop, LoopKeys, Mirror, Model, Science, Star, SystemFile, Telescope,
 };

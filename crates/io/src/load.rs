@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use altomo_formats::FileError;
+use altomo_formats::profile::ProfileFile;
 
 use crate::document::Document;
 use crate::resolve::{Context, resolve};
@@ -46,6 +47,8 @@ pub struct Loaded {
     pub inputs: Vec<PathBuf>,
     /// What to call the system in messages.
     pub name: PathBuf,
+    /// All that [`Overrides::profile`] states, which may be more than an atmosphere.
+    pub replacement: Option<ProfileFile>,
 }
 
 /// Reads a system, applies `overrides`, fills in the defaults and checks every value.
@@ -65,7 +68,13 @@ pub fn load(source: Source<'_>, overrides: &Overrides, sites: &dyn Sites) -> Res
         document.set(argument)?;
     }
     let system = resolve(&document, overrides.profile.as_deref(), &mut context)?;
-    Ok(Loaded { system, warnings: context.warnings, inputs: context.inputs, name })
+    Ok(Loaded {
+        system,
+        warnings: context.warnings,
+        inputs: context.inputs,
+        name,
+        replacement: context.replacement,
+    })
 }
 
 fn file_or_preset(path: &Path, context: &mut Context<'_>) -> Result<String, FileError> {

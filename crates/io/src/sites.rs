@@ -1,6 +1,9 @@
 //! What a system file may ask of the science of turbulence.
 
-/// Published profiles and the formulas for r0, supplied by the caller.
+use altomo_geometry::ARCSEC;
+use altomo_turbulence::{SITES, Site, strength};
+
+/// Published profiles and the formulas for r0.
 pub trait Sites {
     /// The published profile of this name, if there is one.
     fn preset(&self, name: &str) -> Option<SiteProfile>;
@@ -23,4 +26,33 @@ pub struct SiteProfile {
     pub r0_m: f64,
     /// The von Kármán outer scale.
     pub outer_scale_m: f64,
+}
+
+/// The sites and the formulas of [`altomo_turbulence`].
+#[derive(Clone, Copy, Debug)]
+pub struct PublishedSites;
+
+impl Sites for PublishedSites {
+    fn preset(&self, name: &str) -> Option<SiteProfile> {
+        let site = Site::named(name)?;
+        let profile = site.profile();
+        Some(SiteProfile {
+            heights_m: profile.heights(),
+            fractions: profile.fractions(),
+            r0_m: site.r0,
+            outer_scale_m: site.outer_scale,
+        })
+    }
+
+    fn names(&self) -> Vec<&'static str> {
+        SITES.iter().map(|site| site.name).collect()
+    }
+
+    fn r0_from_cn2dh(&self, cn2dh: f64) -> f64 {
+        strength::r0_from_cn2dh(cn2dh)
+    }
+
+    fn r0_from_seeing(&self, seeing_arcsec: f64) -> f64 {
+        strength::r0_from_seeing(seeing_arcsec * ARCSEC)
+    }
 }

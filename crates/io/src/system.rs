@@ -2,9 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use altomo_geometry::ARCSEC;
+use altomo_turbulence::{Profile, ProfileError};
 use serde::{Serialize, Serializer};
 
-use crate::{Axes, Mask};
+use crate::{Axes, Kind, Mask, Modes, Order};
 
 /// The newest version of the system file that this crate reads, and the one that it writes.
 pub const FORMAT: u32 = 1;
@@ -57,6 +59,13 @@ impl SystemFile {
     pub fn finest_sensor(&self) -> &Star {
         finest(&self.stars).expect("a loaded system has a star")
     }
+
+    /// The frame rate of the finest sensor, or else of the first that has one.
+    pub fn frame_rate_hz(&self) -> Option<f64> {
+        let most = finest(&self.stars)?.samples;
+        let finest = self.stars.iter().filter(|star| star.samples == most);
+        finest.chain(&self.stars).find_map(|star| star.frame_rate_hz)
+    }
 }
 
 pub(crate) fn finest(stars: &[Star]) -> Option<&Star> {
@@ -77,6 +86,11 @@ pub struct Telescope {
     pub field_rotation_deg: f64,
 }
 
+impl Telescope {
+    /// The largest zenith angle that a system may have.
+    pub const MOST_ZENITH_ANGLE_DEG: f64 = 85.0;
+}
+
 /// The `[atmosphere]` table, at 500 nm and zenith.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -95,6 +109,18 @@ pub struct Atmosphere {
     /// The direction that each layer's wind blows towards, from x towards y.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub wind_directions_deg: Option<Vec<f64>>,
+}
+
+impl Atmosphere {
+    /// Its layers with their winds. Those of a loaded system are always a profile.
+    pub fn profile(&self) -> Result<Profile, ProfileError> {
+        let layers = Profile::new(&self.heights_m, &self.fractions)?;
+        Ok(layers.with_winds(self.wind_speeds_m_s.clone(), radians(&self.wind_directions_deg)))
+    }
+}
+
+pub(crate) fn radians(degrees: &Option<Vec<f64>>) -> Option<Vec<f64>> {
+    degrees.as_ref().map(|degrees| degrees.iter().map(|angle| angle.to_radians()).collect())
 }
 
 /// One `[[star]]`, with what it inherits from `[sensor]`.
@@ -144,42 +170,11 @@ impl Star {
     pub fn noise(&self) -> f64 {
         self.noise_nm.or(self.noise_arcsec).unwrap_or(f64::NAN)
     }
-}
 
-/// What a sensor measures.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Kind {
-    /// Optical path at points, in nm.
-    Wavefront,
-    /// Mean gradients over subapertures, in arcsec.
-    Slopes,
-}
-
-/// How one sensor's slopes follow each other.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Order {
-    /// Every x slope, then every y slope.
-    Xy,
-    /// Every y slope, then every x slope.
-    Yx,
-    /// x then y, subaperture after subaperture.
-    Interleaved,
-}
-
-/// A set of low-order modes. Each includes those before it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Modes {
-    /// No mode.
-    None,
-    /// The mean.
-    Piston,
-    /// Piston, tip and tilt.
-    Tilt,
-    /// Piston, tip, tilt and focus.
-    Focus,
+    /// What its nm or arcsec are in metres or radians.
+    pub fn unit(&self) -> f64 {
+        if self.kind == Kind::Wavefront { 1e-9 } else { ARCSEC }
+    }
 }
 
 /// The `[model]` table.

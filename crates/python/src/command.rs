@@ -49,8 +49,10 @@ pub(crate) fn execute<'py>(
     request: Request<'py>,
 ) -> PyResult<Forms<FlatArray<'py>>> {
     let mut job = Job::default();
-    (job.out, job.fits) = (request.out, request.fits);
-    (job.threads, job.keep_arrays) = (request.threads, request.keep_arrays);
+    job.out = request.out;
+    job.fits = request.fits;
+    job.threads = request.threads;
+    job.keep_arrays = request.keep_arrays;
     let audience = Audience { watcher: request.watcher, listener: request.listener };
     let work =
         move |job: &Job| with_data(pieces, |data| dispatch(&command, &system.get().0, data, &options, job));

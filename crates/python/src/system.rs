@@ -67,6 +67,7 @@ impl System {
 
 fn overrides(set: Vec<String>, profile: Option<PathBuf>) -> Overrides {
     let mut overrides = Overrides::default();
-    (overrides.set, overrides.profile) = (set, profile);
+    overrides.set = set;
+    overrides.profile = profile;
     overrides
 }

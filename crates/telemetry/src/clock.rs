@@ -2,7 +2,7 @@
 
 use altomo_formats::Clock;
 
-use crate::screening::median;
+use crate::statistics::median;
 
 /// A command is stamped after the frame that it answers, but jitter may put it this many frames before.
 const JITTER: f64 = 0.25;

@@ -3,6 +3,8 @@
 use altomo_formats::FileError;
 use altomo_numerics::Failure;
 
+pub(crate) type Result<T> = std::result::Result<T, Fault>;
+
 /// Why telemetry cannot be read. Each `name` is that of the data at fault.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -66,4 +68,14 @@ pub enum Fault {
     Lifeless { name: String },
     #[error("{name}: there are no two frames in which all the sensors are sound")]
     NoSoundFrames { name: String },
+    #[error("{name}: {failure}")]
+    Fit { name: String, failure: Failure },
+    #[error("the system's covariances: {0}")]
+    Covariances(Failure),
+}
+
+impl Fault {
+    pub(crate) fn is_cancelled(&self) -> bool {
+        matches!(self, Self::Failure(failure) | Self::Fit { failure, .. } | Self::Covariances(failure) if matches!(failure, Failure::Cancelled))
+    }
 }

@@ -2,11 +2,9 @@
 
 use std::ops::Range;
 
-use altomo_geometry::{ARCSEC, Probe, Sensor};
-use altomo_io::{Kind, LoopKeys, Star, SystemFile};
+use altomo_geometry::{Probe, Sensor};
+use altomo_io::{LoopKeys, Star, SystemFile};
 use altomo_tomography::ranges;
-
-const NANOMETRE: f64 = 1e-9;
 
 /// What a system file says of the sensors and the loop.
 #[derive(Clone, Debug)]
@@ -14,6 +12,8 @@ pub struct Instrument {
     pub(crate) stars: Vec<Star>,
     pub(crate) guides: Vec<Probe>,
     pub(crate) loop_keys: LoopKeys,
+    pub(crate) field_rotation_deg: f64,
+    pub(crate) frame_rate_hz: Option<f64>,
 }
 
 impl Instrument {
@@ -23,7 +23,13 @@ impl Instrument {
     /// Unless there is one guide for each star.
     pub fn new(file: &SystemFile, guides: &[Probe]) -> Self {
         assert_eq!(file.stars.len(), guides.len(), "each star has one guide");
-        Self { stars: file.stars.clone(), guides: guides.to_vec(), loop_keys: file.loop_keys.clone() }
+        Self {
+            stars: file.stars.clone(),
+            guides: guides.to_vec(),
+            loop_keys: file.loop_keys.clone(),
+            field_rotation_deg: file.telescope.field_rotation_deg,
+            frame_rate_hz: file.frame_rate_hz(),
+        }
     }
 
     pub(crate) fn sensor(&self, star: usize) -> &Sensor {
@@ -38,11 +44,6 @@ impl Instrument {
     /// Values in a frame.
     pub(crate) fn values(&self) -> usize {
         self.guides.iter().map(|guide| guide.sensor.values()).sum()
-    }
-
-    /// What a star's nm or arcsec are in metres or radians.
-    pub(crate) fn unit(&self, star: usize) -> f64 {
-        if self.stars[star].kind == Kind::Wavefront { NANOMETRE } else { ARCSEC }
     }
 
     /// A value of the frame, in words.

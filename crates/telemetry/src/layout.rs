@@ -8,12 +8,12 @@ use altomo_io::Order;
 use crate::Instrument;
 
 /// The flat frame of a data file: each sensor's lit values in its `order`, in units of its `scale`.
-#[non_exhaustive]
 pub struct Storage {
+    width: usize,
     /// For each of the system's values, its place in the stored frame.
-    pub places: Vec<usize>,
+    pub(crate) places: Vec<usize>,
     /// For each of the system's values, one stored unit in metres or radians, with the sign of its axis.
-    pub units: Vec<f64>,
+    pub(crate) units: Vec<f64>,
 }
 
 impl Storage {
@@ -24,12 +24,35 @@ impl Storage {
             let sensor = instrument.sensor(index);
             for axis in 0..sensor.channels() {
                 let sign = star.axes.signs[axis ^ usize::from(star.axes.is_swapped)];
-                units.extend(vec![sign * star.scale * instrument.unit(index); sensor.mask().cells().len()]);
+                units.extend(vec![sign * star.scale * star.unit(); sensor.mask().cells().len()]);
             }
         }
-        let places =
+        let Layout { width, places, .. } =
             Layout::arranged(instrument, 0..instrument.stars.len(), |star| Form::stated(instrument, star));
-        Self { places: places.places, units }
+        Self { width, places, units }
+    }
+
+    /// The same from sensors that give these `gains` for a true unit. Without one, a sensor's is 1.
+    pub fn with_gains(instrument: &Instrument, gains: &[f64]) -> Self {
+        let mut storage = Self::new(instrument);
+        for (values, gain) in instrument.ranges().into_iter().zip(gains) {
+            storage.units[values].iter_mut().for_each(|unit| *unit /= gain);
+        }
+        storage
+    }
+
+    /// The same stored frame, for a system that has only these values. The others are stored as zero.
+    pub fn of_values(&self, values: &[usize]) -> Self {
+        Self {
+            width: self.width,
+            places: values.iter().map(|&value| self.places[value]).collect(),
+            units: values.iter().map(|&value| self.units[value]).collect(),
+        }
+    }
+
+    /// Where one of the system's values is in the stored frame.
+    pub fn place(&self, value: usize) -> usize {
+        self.places[value]
     }
 
     /// A frame as a data file holds it.
@@ -43,7 +66,7 @@ impl Storage {
     }
 
     fn arrange(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
-        let mut stored = vec![0.0; self.places.len()];
+        let mut stored = vec![0.0; self.width];
         self.places.iter().zip(values).for_each(|(&place, value)| stored[place] = value);
         stored
     }

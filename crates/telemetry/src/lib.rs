@@ -3,29 +3,38 @@
 //! A [`Record`] reads files in any stored layout, each with its own clock, pointing and loop, and
 //! gives blocks of frames in metres and radians. A [`Survey`] of some frames finds what is spoiled
 //! in them, and its [`Screen`] then cleans each block as it is read. Memory does not grow with the
-//! length of the record.
+//! length of the record. A [`Fitter`] fits a profile to the clean frames, and uses its likelihood to
+//! find a faulty sensor or a wrong convention. [`Arrivals`] and a [`PointingLog`] follow a night.
 
+mod arrivals;
+mod block;
 mod clock;
 mod closed_loop;
+mod diagnosis;
 mod fault;
 mod instrument;
 mod layout;
+mod opening;
 mod piece;
+mod pointing;
 mod reading;
 mod record;
 mod remarks;
 mod screening;
 mod segment;
-mod source;
 mod sparta;
+mod statistics;
+mod stored;
 
+pub use arrivals::{Arrival, Arrivals, FileStamp, file_stamp};
+pub use block::FrameBlock;
+pub use diagnosis::{Advice, Diagnosis, Exclusion, Fitter, LiveSystem, ProfileFit};
 pub use fault::Fault;
+use fault::Result;
 pub use instrument::Instrument;
 pub use layout::Storage;
-pub use piece::{Piece, natural_order};
-pub use reading::Block;
+pub use piece::Piece;
+pub use pointing::PointingLog;
 pub use record::Record;
 pub use remarks::Remark;
-pub use screening::{Ailment, Clean, Counts, Finding, Screen, Spoil, Survey};
-
-type Result<T> = std::result::Result<T, Fault>;
+pub use screening::{Clean, Counts, Defect, Finding, Screen, SensorFault, Survey};

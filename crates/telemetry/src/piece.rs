@@ -16,7 +16,7 @@ pub enum Piece<'a> {
 }
 
 /// Orders names as people count: `t9` comes before `t10`.
-pub fn natural_order(first: &Path, second: &Path) -> Ordering {
+pub(crate) fn natural_order(first: &Path, second: &Path) -> Ordering {
     natord::compare(&first.to_string_lossy(), &second.to_string_lossy()).then_with(|| first.cmp(second))
 }
 

@@ -6,35 +6,14 @@ use std::sync::Arc;
 use altomo_numerics::{Context, Matrix, dense};
 use rayon::prelude::*;
 
+use crate::block::LARGEST_VALUE;
 use crate::closed_loop::CommandStream;
 use crate::segment::Segment;
-use crate::source::Source;
-use crate::{Fault, Record, Result};
+use crate::stored::StoredArray;
+use crate::{Fault, FrameBlock, Record, Result};
 
 /// Values in one block: 4 MB, which stays in cache from one pass over it to the next.
 const BLOCK_VALUES: usize = 1 << 19;
-/// No sensor reports a metre of path or a radian of slope.
-pub(crate) const LARGEST_VALUE: f64 = 1.0;
-
-/// Frames that are stored one after another, one a column, in the system's own order and in metres and radians.
-#[non_exhaustive]
-pub struct Block {
-    /// The first frame's place in the record.
-    pub first: usize,
-    /// Each frame's number on its file's clock. They skip where frames were lost.
-    pub numbers: Vec<i64>,
-    /// What the sensors gave, which may be NaN.
-    pub sensed: Matrix,
-    /// In a closed loop, the part of that which the mirrors caused; NaN where their commands are not recorded.
-    pub mirror: Option<Matrix>,
-}
-
-impl Block {
-    /// What the mirrors caused in a frame, in closed loop.
-    pub(crate) fn mirror_in(&self, frame: usize) -> Option<&[f64]> {
-        self.mirror.as_ref().map(|mirror| mirror.col_as_slice(frame))
-    }
-}
 
 impl Record<'_> {
     /// Visits some frames in order, while another thread fetches the next block.
@@ -42,7 +21,7 @@ impl Record<'_> {
         &self,
         frames: Range<usize>,
         context: Context,
-        mut visit: impl FnMut(Block) -> std::result::Result<(), Error>,
+        mut visit: impl FnMut(FrameBlock) -> std::result::Result<(), Error>,
     ) -> std::result::Result<(), Error> {
         let most = (BLOCK_VALUES / self.units.len()).clamp(1, 1024);
         for index in self.holding(&frames) {
@@ -71,7 +50,7 @@ impl Record<'_> {
         context: Context,
         mut visit: impl FnMut(Matrix) -> std::result::Result<(), Error>,
     ) -> std::result::Result<(), Error> {
-        self.read(self.frames(), context, |Block { first, mut sensed, mirror, .. }| {
+        self.read(self.frames(), context, |FrameBlock { first, mut sensed, mirror, .. }| {
             let segment = &self.segments[self.holding(&(first..first + 1)).start];
             let row = |frame: usize| first + frame - segment.frames.start;
             let is_paired = |&frame: &usize| !segment.unpaired.iter().any(|run| run.contains(&row(frame)));
@@ -112,7 +91,7 @@ impl Record<'_> {
 struct SegmentReader<'r, 'a> {
     segment: &'r Segment<'a>,
     units: &'r [f64],
-    sources: Vec<Source<'a>>,
+    sources: Vec<StoredArray<'a>>,
     commands: Vec<CommandStream<'r>>,
     interactions: Arc<Vec<Matrix>>,
     buffer: Vec<f64>,
@@ -126,7 +105,7 @@ impl<'r, 'a> SegmentReader<'r, 'a> {
         }
         let mut sources = vec![];
         for (piece, layout) in &segment.parts {
-            let mut source = Source::open(piece)?;
+            let mut source = StoredArray::open(piece)?;
             let values: usize = source.shape.iter().product();
             if values < segment.frames.len() * layout.width || !values.is_multiple_of(layout.width) {
                 return Err(Fault::Changed { name: piece.name() });
@@ -151,7 +130,7 @@ impl<'r, 'a> SegmentReader<'r, 'a> {
         })
     }
 
-    fn block(&mut self, frames: Range<usize>) -> Result<Block> {
+    fn block(&mut self, frames: Range<usize>) -> Result<FrameBlock> {
         let Segment { timeline, frames: own, .. } = self.segment;
         let numbers: Vec<i64> = frames.clone().map(|frame| timeline.numbers.of(frame - own.start)).collect();
         let mut mirror = None::<Matrix>;
@@ -159,7 +138,7 @@ impl<'r, 'a> SegmentReader<'r, 'a> {
             let sum = mirror.get_or_insert_with(|| Matrix::zeros(self.units.len(), frames.len()));
             dense::add_product(sum.as_mut(), interaction.as_ref(), commands.applied(&numbers)?.as_ref(), 1.0);
         }
-        Ok(Block { first: frames.start, sensed: self.sensed(frames.len())?, numbers, mirror })
+        Ok(FrameBlock { first: frames.start, sensed: self.sensed(frames.len())?, numbers, mirror })
     }
 
     fn sensed(&mut self, count: usize) -> Result<Matrix> {

@@ -2,22 +2,12 @@
 
 use std::ops::Range;
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use altomo_io::Commands;
-use altomo_numerics::Context;
 
-use crate::clock::Timeline;
-use crate::closed_loop::{self, Correction, Feedback, Interactions, Pairing, commands_file};
-use crate::layout::Layout;
-use crate::segment::{Group, Segment};
-use crate::{Fault, Instrument, Piece, Remark, Result, Storage, remarks, sparta};
-
-/// The other orders in which a matrix beside AOT data may have its rows.
-const PAIRINGS: [(Pairing, &str); 2] = [
-    (Pairing::Interleaved, "taken as x and y in turn"),
-    (Pairing::AsFlatFrames, "in the order of the system's mask"),
-];
+use crate::closed_loop::{Interactions, commands_file, lead};
+use crate::segment::Segment;
+use crate::{Instrument, Piece, Remark, Storage, sparta};
 
 /// Data whose shapes fit an instrument. Frames are counted from 0 as they are stored, through all files.
 pub struct Record<'a> {
@@ -26,7 +16,7 @@ pub struct Record<'a> {
     pub(crate) interactions: Interactions,
     pub(crate) units: Vec<f64>,
     /// What the first closed loop shows of its matrix, once there has been one.
-    loop_remarks: Option<Vec<Remark>>,
+    pub(crate) loop_remarks: Option<Vec<Remark>>,
 }
 
 impl<'a> Record<'a> {
@@ -42,92 +32,10 @@ impl<'a> Record<'a> {
         }
     }
 
-    /// Arrays that follow each other in time, or that each hold one sensor or one axis of its slopes.
-    pub fn open(instrument: Instrument, mut pieces: &[Piece<'a>], context: Context) -> Result<Self> {
-        let name = pieces.first().ok_or(Fault::NoData)?.name();
-        let mut record = Self::new(instrument);
-        while !pieces.is_empty() {
-            context.poll()?;
-            pieces = &pieces[record.append(pieces, context)?..];
-        }
-        if record.frames().is_empty() {
-            return Err(Fault::ShorterThanDelay { name });
-        }
-        if record.paired_frames() == 0 {
-            return Err(Fault::Unpaired { name });
-        }
-        Ok(record)
-    }
-
-    /// Adds the first of some pieces, with any that hold the rest of its frames. Says how many it took.
-    ///
-    /// # Panics
-    /// If there is no piece.
-    pub fn append(&mut self, pieces: &[Piece<'a>], context: Context) -> Result<usize> {
-        let (mut group, taken) = Group::first_of(pieces, &self.instrument)?;
-        let before = self.segments.last().filter(|segment| !segment.parts.is_empty());
-        let start = self.frames().end;
-        let timeline = Timeline::new(&group.clock, group.frames, before.map(|before| &before.timeline));
-        let corrections = closed_loop::corrections(&mut group, &timeline, start, &self.instrument.loop_keys)?;
-        self.interactions.of(&corrections, &self.instrument, context)?;
-        let earlier = before.map_or(&[][..], |before| &before.corrections);
-        let of_aot =
-            group.source.aot.iter().flat_map(|aot| remarks::about_aot(aot.description(), &self.instrument));
-        let segment = Segment {
-            frames: start..start + group.frames,
-            zenith_angle_deg: group.source.zenith_angle_deg(),
-            unpaired: closed_loop::unpaired(&timeline.numbers, &corrections, earlier),
-            remarks: of_aot.chain(group.remarks).collect(),
-            parts: group.parts.into_iter().map(|(piece, layout)| (piece, shared(layout, before))).collect(),
-            timeline,
-            corrections,
-        };
-        let is_first_loop = self.loop_remarks.is_none() && !segment.corrections.is_empty();
-        self.segments.push(segment);
-        if is_first_loop {
-            self.loop_remarks = Some(self.examine_loop(context));
-        }
-        Ok(taken)
-    }
-
     /// Counts frames that will never be read, so that later ones keep their places.
     pub fn pass_over(&mut self, count: usize) {
         let first = self.frames().end;
         self.segments.push(Segment { frames: first..first + count, ..Segment::default() });
-    }
-
-    /// Checks the newest file's matrix against its data, and settles the order of its rows if that is open.
-    fn examine_loop(&mut self, context: Context) -> Vec<Remark> {
-        let mut remarks = vec![];
-        let mut feedback = self.feedback(context);
-        let corrections = self.segments.iter().flat_map(|segment| &segment.corrections);
-        let is_open = corrections.into_iter().any(|own| own.interaction.aot_places.is_some());
-        for (pairing, words) in PAIRINGS.into_iter().filter(|_| is_open) {
-            let held = std::mem::replace(&mut self.interactions, Interactions::paired(pairing));
-            match self.feedback(context) {
-                rival if rival.outdoes(&feedback) => {
-                    feedback = rival;
-                    remarks = vec![Remark::MatrixReordered(words)];
-                }
-                _ => self.interactions = held,
-            }
-        }
-        remarks.extend(feedback.has_wrong_sign().then_some(Remark::WrongSign));
-        remarks.extend(feedback.is_absent().then_some(Remark::NoFeedback));
-        remarks
-    }
-
-    fn feedback(&self, context: Context) -> Feedback {
-        let mut feedback = Feedback::default();
-        let Some(Segment { frames, corrections, .. }) = self.segments.last() else { return feedback };
-        let lead = lead(corrections);
-        let sample = frames.start..frames.end.min(frames.start + closed_loop::SAMPLE_FRAMES);
-        let read = self.read(sample, context.quiet(), |block| {
-            feedback.add(&block, lead);
-            Ok::<(), Fault>(())
-        });
-        // What cannot be read shows nothing, and is refused when its turn comes.
-        read.map_or_else(|_| Feedback::default(), |()| feedback)
     }
 
     /// One file of commands for the whole record would fall out of step if frames of unknown number were lost.
@@ -187,7 +95,7 @@ impl<'a> Record<'a> {
     }
 
     /// Whether `order` alone says where the x and y of these frames are, and not their shape or format.
-    pub fn is_flat(&self, frames: &Range<usize>) -> bool {
+    pub(crate) fn is_flat(&self, frames: &Range<usize>) -> bool {
         self.segments[self.holding(frames)]
             .iter()
             .flat_map(|segment| &segment.parts)
@@ -225,9 +133,10 @@ impl<'a> Record<'a> {
         segment.timeline.time(frame - segment.frames.start)
     }
 
-    /// Frames a second, if the file that holds this frame has times.
-    pub fn frame_rate(&self, frame: usize) -> Option<f64> {
-        self.segment(frame)?.timeline.stamps.map(|(_, period)| period.recip())
+    /// Frames a second: as the system states, or else by the times of the file that holds this frame.
+    pub(crate) fn frame_rate(&self, frame: usize) -> Option<f64> {
+        let by_clock = || self.segment(frame)?.timeline.stamps.map(|(_, period)| period.recip());
+        self.instrument.frame_rate_hz.or_else(by_clock)
     }
 
     /// Each of these frames that does not follow the one before it, with how many are lost there.
@@ -246,14 +155,4 @@ impl<'a> Record<'a> {
         let inside = breaks.filter(|&frame| frames.start < frame && frame < frames.end);
         inside.filter_map(gap).filter(|&(_, lost)| lost != 0).collect()
     }
-}
-
-fn lead(corrections: &[Correction]) -> usize {
-    corrections.iter().map(Correction::lead).max().unwrap_or(0)
-}
-
-/// A night is thousands of files of one layout, which is kept once.
-fn shared(layout: Layout, before: Option<&Segment>) -> Arc<Layout> {
-    let known = before.into_iter().flat_map(|before| &before.parts).find(|(_, known)| **known == layout);
-    known.map_or_else(|| Arc::new(layout), |(_, known)| Arc::clone(known))
 }

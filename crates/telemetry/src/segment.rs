@@ -8,7 +8,7 @@ use altomo_formats::Clock;
 use crate::clock::Timeline;
 use crate::closed_loop::Correction;
 use crate::layout::{Layout, Share};
-use crate::source::Source;
+use crate::stored::StoredArray;
 use crate::{Fault, Instrument, Piece, Remark, Result, sparta};
 
 /// Some consecutive frames of a record.
@@ -37,7 +37,7 @@ pub(crate) struct Group<'a> {
     pub parts: Vec<(Piece<'a>, Layout)>,
     pub frames: usize,
     /// The first part, which speaks for all.
-    pub source: Source<'a>,
+    pub source: StoredArray<'a>,
     pub clock: Clock,
     pub remarks: Vec<Remark>,
 }
@@ -108,8 +108,12 @@ impl<'a> Group<'a> {
     }
 }
 
-fn open<'a>(piece: &Piece<'a>, share: Share, instrument: &Instrument) -> Result<(Source<'a>, usize, Layout)> {
-    let source = Source::open(piece)?;
+fn open<'a>(
+    piece: &Piece<'a>,
+    share: Share,
+    instrument: &Instrument,
+) -> Result<(StoredArray<'a>, usize, Layout)> {
+    let source = StoredArray::open(piece)?;
     match Layout::of(&source.shape, instrument, share, source.aot.is_some()) {
         Some((frames, layout)) => Ok((source, frames, layout)),
         None => Err(Fault::Shape {

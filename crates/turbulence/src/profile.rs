@@ -26,10 +26,12 @@ pub enum ProfileError {
     Empty,
 }
 
-/// Layers whose fractions sum to one.
+/// Layers whose fractions sum to one, with their winds if those are known.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Profile {
     layers: Vec<Layer>,
+    wind_speeds: Option<Vec<f64>>,
+    wind_directions: Option<Vec<f64>>,
 }
 
 impl Profile {
@@ -47,7 +49,34 @@ impl Profile {
             return Err(ProfileError::Empty);
         }
         let layer = |(&height, strength): (&f64, &f64)| Layer { height, fraction: strength / total };
-        Ok(Self { layers: heights.iter().zip(strengths).map(layer).collect() })
+        let layers = heights.iter().zip(strengths).map(layer).collect();
+        Ok(Self { layers, wind_speeds: None, wind_directions: None })
+    }
+
+    /// The same layers with their wind speeds in m/s, and the directions that they blow towards, from x
+    /// towards y. Either may be unknown.
+    ///
+    /// # Panics
+    /// Unless each list has one value for each layer.
+    pub fn with_winds(self, speeds: Option<Vec<f64>>, directions: Option<Vec<f64>>) -> Self {
+        let mut lists = speeds.iter().chain(&directions);
+        assert!(lists.all(|list| list.len() == self.layers.len()), "each layer has one wind");
+        Self { wind_speeds: speeds, wind_directions: directions, ..self }
+    }
+
+    /// Each layer's wind `[x, y]` in m/s, if both the speeds and the directions are known.
+    pub fn winds(&self) -> Option<Vec<[f64; 2]>> {
+        let directions = self.wind_directions.as_ref()?;
+        self.winds_or(|layer| directions[layer])
+    }
+
+    /// The same if the speeds are known. A layer whose direction is not has `direction(layer)`.
+    pub fn winds_or(&self, direction: impl Fn(usize) -> f64) -> Option<Vec<[f64; 2]>> {
+        let wind = |(layer, speed): (usize, &f64)| {
+            let angle = self.wind_directions.as_ref().map_or_else(|| direction(layer), |known| known[layer]);
+            [speed * angle.cos(), speed * angle.sin()]
+        };
+        Some(self.wind_speeds.as_ref()?.iter().enumerate().map(wind).collect())
     }
 
     /// The layers.
@@ -79,5 +108,23 @@ impl Profile {
         let moment: f64 =
             self.layers.iter().zip(rates).map(|(layer, rate)| layer.fraction * rate.powf(5.0 / 3.0)).sum();
         (STRUCTURE_COEFFICIENT * WAVENUMBER.powi(2) * cn2dh_from_r0(r0) * moment).powf(-0.6)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_wind_is_known_only_with_its_speed_and_its_direction() {
+        let calm = Profile::new(&[0.0, 9000.0], &[3.0, 1.0]).unwrap();
+        assert_eq!(calm.winds_or(|_| 0.0), None);
+        let speeds = calm.clone().with_winds(Some(vec![5.0, 20.0]), None);
+        assert_eq!(speeds.winds(), None);
+        assert_eq!(speeds.winds_or(|_| 0.0), Some(vec![[5.0, 0.0], [20.0, 0.0]]));
+        let known = calm.with_winds(Some(vec![5.0, 20.0]), Some(vec![0.0, 90f64.to_radians()]));
+        assert_eq!(known.winds_or(|_| 1.0), known.winds());
+        let [x, y] = known.winds().unwrap()[1];
+        assert!(x.abs() < 1e-14 && y == 20.0);
     }
 }

@@ -1,19 +1,19 @@
 //! `altomo budget`: the error that a layer model leaves.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use altomo_eval::{Mean, marechal_strehl, weighted_mean};
-use altomo_formats::array::Locator;
-use altomo_geometry::Kind;
+use altomo_eval::{marechal_strehl, weighted_mean};
 use altomo_numerics::Context;
 use altomo_tomography::{self as tomography, Effort, MirrorFit, Residual};
 use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
+use super::residual::{notes, rms_nm, uncertainty_nm};
 use super::series::{Percentiles, Row, Series, write_rows};
+use crate::call::Call;
 use crate::cause::{Result, option, require};
-use crate::job::{Call, Workspace};
 use crate::system::NANOMETRE;
+use crate::workspace::Workspace;
 use crate::{Job, Outcome, System};
 
 const MOST_DRAWS: usize = 100_000;
@@ -86,27 +86,10 @@ pub struct Terms {
     pub mirror_fit_nm: Option<f64>,
 }
 
-/// The root, in nm, of a variance in m² that rounding may have made negative.
-pub(super) fn rms_nm(variance: f64) -> f64 {
-    variance.max(0.0).sqrt() / NANOMETRE
-}
-
-/// The uncertainty of a Monte Carlo residual's rms: its standard error, and the bias of any grids.
-pub(super) fn uncertainty_nm(residual: &Residual) -> Option<f64> {
-    let mean: Mean = residual.rounds.iter().copied().collect();
-    mean.standard_error
-        .map(|error| rms_nm(mean.value + error.hypot(residual.systematic)) - rms_nm(mean.value))
-}
-
-/// The files behind some paths, which may pick a part.
-pub(super) fn files<'a>(paths: impl IntoIterator<Item = &'a Option<PathBuf>>) -> Vec<PathBuf> {
-    paths.into_iter().flatten().map(|path| Locator::parse(Path::new(path)).path().to_owned()).collect()
-}
-
 /// The expected error of a model's reconstructor under the system's atmosphere.
 pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Outcome<BudgetResult>> {
-    let inputs = files([&options.model, &options.profiles]);
-    job.run(Call { command: "budget", system, options, data: vec![], inputs }, |workspace| {
+    let call = Call::new("budget", system, options).with_file(&options.model).with_file(&options.profiles);
+    job.run(&call, |workspace| {
         require(options.monte_carlo.is_none_or(|draws| (1..=MOST_DRAWS).contains(&draws)), || {
             option("monte_carlo").then(format!(" must be from 1 to {MOST_DRAWS}"))
         })?;
@@ -137,17 +120,12 @@ pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Out
         let mut result = BudgetResult::new(&truth, stages);
         if let Some(series) = &series {
             result.rows = match model {
-                Some(_) => series
-                    .strengths
-                    .iter()
-                    .enumerate()
-                    .map(|(row, strengths)| series.row(row, stages[2].under(strengths)))
-                    .collect(),
+                Some(_) => series.rows(stages[2]),
                 None => matched_rows(series, &truth, mirrors.as_ref(), effort, context)?,
             };
         }
-        (result.percentiles_nm, result.model) =
-            (Percentiles::of(&result.rows), model.map(|model| model.profile));
+        result.percentiles_nm = Percentiles::of(&result.rows);
+        result.model = model.map(|model| model.profile);
         write_rows(&result.rows, workspace)?;
         warn_of_coarse_science(&truth, workspace);
         Ok(result)
@@ -165,11 +143,8 @@ fn matched_rows(
     let row = |row: usize| {
         context.report("profiles", row, series.strengths.len())?;
         let truth = series.truth_of(row, mean)?;
-        Ok(series.row(
-            row,
-            Residual::new(&truth, &truth, mirrors, effort, context.quiet())?
-                .under(&truth.profile.fractions()),
-        ))
+        let residual = Residual::new(&truth, &truth, mirrors, effort, context.quiet())?;
+        Ok(series.row(row, residual.under(&truth.profile.fractions())))
     };
     (0..series.strengths.len()).map(row).collect()
 }
@@ -183,6 +158,7 @@ impl BudgetResult {
         let errors_nm: Vec<f64> = last.by_direction.iter().copied().map(rms_nm).collect();
         let strehl: Vec<f64> =
             errors_nm.iter().map(|error| marechal_strehl(error * NANOMETRE, truth.wavelength)).collect();
+        let by_height = last.by_height.iter().zip(&fractions);
         Self {
             error_nm: rms_nm(fitted),
             uncertainty_nm: uncertainty_nm(last),
@@ -194,12 +170,7 @@ impl BudgetResult {
                 model_nm: rms_nm(modelled - ideal),
                 mirror_fit_nm: (!truth.mirrors.is_empty()).then(|| rms_nm(fitted - modelled)),
             },
-            errors_by_height_nm: last
-                .by_height
-                .iter()
-                .zip(&fractions)
-                .map(|(variance, fraction)| rms_nm(variance * fraction))
-                .collect(),
+            errors_by_height_nm: by_height.map(|(variance, fraction)| rms_nm(variance * fraction)).collect(),
             heights_m: truth.profile.heights(),
             notes: notes(truth, !truth.mirrors.is_empty()),
             errors_nm,
@@ -210,20 +181,6 @@ impl BudgetResult {
             model: None,
         }
     }
-}
-
-/// What an error leaves out.
-pub(super) fn notes(truth: &tomography::System, has_mirrors: bool) -> Vec<String> {
-    let finest = truth.finest();
-    let fitting = if has_mirrors { "" } else { "the mirror's fitting error, " };
-    let mut notes = vec![format!(
-        "Not included: servo lag, {fitting}spot elongation, calibration errors, vibration and scintillation."
-    )];
-    if finest.kind() == Kind::Slopes && truth.targets[0].sensor.mask().across() == finest.mask().across() + 1
-    {
-        notes.push("The science points are at the subapertures' corners, where the sensor knows most, which flatters the error by up to a tenth; raise science.samples to see it all.".into());
-    }
-    notes
 }
 
 /// A mirror can match any wavefront at as few points as it has actuators.

@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
-use crate::cause::Result;
 use altomo_formats::FileError;
 use serde::Serialize;
+
+use crate::cause::Result;
 
 /// The text of a system file.
 #[derive(Clone, Debug, Serialize)]

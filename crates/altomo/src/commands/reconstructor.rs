@@ -2,16 +2,17 @@
 
 use std::path::PathBuf;
 
-use altomo_numerics::{Context, Matrix, dense};
-use altomo_telemetry::Record;
+use altomo_numerics::{Matrix, dense};
+use altomo_telemetry::{Record, Storage};
 use altomo_tomography::{self as tomography, MirrorFit, Reconstructor};
 use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
-use super::budget::files;
+use super::matrices::Matrices;
+use crate::call::Call;
 use crate::cause::{Cause, Result};
-use crate::job::{Call, Workspace};
 use crate::system::NANOMETRE;
+use crate::workspace::Workspace;
 use crate::{Data, Job, Outcome, System};
 
 /// Values of the wavefronts that are held at a time.
@@ -72,112 +73,39 @@ pub fn reconstructor(
     options: &ReconstructorOptions,
     job: &Job,
 ) -> Result<Outcome<ReconstructorResult>> {
-    let inputs =
-        [files([&options.model]), apply.map(|data| data.inputs(system)).unwrap_or_default()].concat();
-    job.run(
-        Call {
-            command: "reconstructor",
-            system,
-            options,
-            data: apply.map(Data::paths).unwrap_or_default(),
-            inputs,
-        },
-        |workspace| {
-            let (record, pointed) = apply.map(|data| data.open_whole(system, workspace)).transpose()?.unzip();
-            let system = pointed.as_ref().unwrap_or(system);
-            let assumed = Assumed::read(system, options.model.as_deref(), workspace)?;
-            let model = assumed.optics(system);
-            let points = model.science_points();
-            let actuators = model.mirrors.iter().map(|mirror| mirror.mask.cells().len()).collect::<Vec<_>>();
-            let outputs =
-                [if options.mean { points } else { points * model.targets.len() }, actuators.iter().sum()];
-            let shapes = outputs.map(|count| {
-                record
-                    .as_ref()
-                    .map_or([count, system.measurements()], |record| [record.paired_frames(), count])
-            });
-            let sample = match &record {
-                Some(record) => write_wavefronts(system, &assumed, record, options.mean, shapes, workspace)?,
-                None => write_matrices(system, &assumed, options.mean, shapes, workspace)?,
-            };
-            let layout = layout(system, options.mean, record.is_some());
-            workspace.write_text("layout.txt", &(layout.join("\n\n") + "\n"))?;
-            write_masks(&model, workspace)?;
-            let control_shape = (!actuators.is_empty()).then_some(shapes[1]);
-            Ok(ReconstructorResult {
-                shape: shapes[0],
-                control_shape,
-                points,
-                actuators,
-                layout,
-                is_applied: record.is_some(),
-                is_kept: workspace.wants_arrays(),
-                model: model.profile,
-                sample,
-            })
-        },
-    )
-}
-
-/// A model's matrices, row by row, in metres and radians.
-pub(super) struct Matrices<'a> {
-    model: &'a tomography::System,
-    reconstructor: Reconstructor<'a>,
-    context: Context<'a>,
-}
-
-impl<'a> Matrices<'a> {
-    pub fn new(model: &'a tomography::System, context: Context<'a>) -> Result<Self> {
-        // A direction's rows are held with their sum over the field.
-        let sum = model.measurements() as f64 * model.science_points() as f64;
-        let what = format!("the matrix for {} measurements", model.measurements());
-        let room = context.reserve(&what, Reconstructor::most_values(model) + sum);
-        let reconstructor = room.and_then(|()| Reconstructor::new(model, context));
-        let reconstructor = reconstructor.map_err(|failure| {
-            Cause::from(failure).or_else("`reconstructor --apply DATA` needs no matrix")
-        })?;
-        Ok(Self { model, reconstructor, context })
-    }
-
-    /// Visits the rows that give each science point, or those of the field's `mean`.
-    pub fn wavefront_rows(&self, mean: bool, mut visit: impl FnMut(&[f64]) -> Result<()>) -> Result<()> {
-        let targets = &self.model.targets;
-        let points = self.model.science_points();
-        let mut sum = Matrix::zeros(self.model.measurements(), if mean { points } else { 0 });
-        let mut solve = |cross: Matrix| {
-            let rows = self.reconstructor.try_solved(cross, self.context)?;
-            (0..rows.ncols()).try_for_each(|row| visit(rows.col_as_slice(row)))
+    let call = Call::new("reconstructor", system, options).with_data(apply).with_file(&options.model);
+    job.run(&call, |workspace| {
+        let (record, pointed) = apply.map(|data| data.open_whole(system, workspace)).transpose()?.unzip();
+        let system = pointed.as_ref().unwrap_or(system);
+        let assumed = Assumed::read(system, options.model.as_deref(), workspace)?;
+        let model = assumed.optics(system);
+        let points = model.science_points();
+        let actuators = model.mirrors.iter().map(|mirror| mirror.mask.cells().len()).collect::<Vec<_>>();
+        let outputs =
+            [if options.mean { points } else { points * model.targets.len() }, actuators.iter().sum()];
+        let frames = record.as_ref().map(Record::paired_frames);
+        let shapes =
+            outputs.map(|count| frames.map_or([count, system.measurements()], |frames| [frames, count]));
+        let sample = match &record {
+            Some(record) => write_wavefronts(system, &assumed, record, options.mean, shapes, workspace)?,
+            None => write_matrices(system, &assumed, options.mean, shapes, workspace)?,
         };
-        for batch in Reconstructor::batches(self.model) {
-            self.context.report("directions", batch.start, targets.len())?;
-            let cross = self.reconstructor.try_cross(&targets[batch.clone()], self.context)?;
-            match mean {
-                true => batch.enumerate().for_each(|(place, direction)| {
-                    dense::add_matrix(
-                        sum.as_mut(),
-                        self.model.weights[direction],
-                        cross.subcols(place * points, points),
-                    )
-                }),
-                false => solve(cross)?,
-            }
-        }
-        solve(sum)
-    }
-
-    /// Visits the rows that give these actuators' commands, which best copy the turbulence; negate them to cancel it.
-    pub fn command_rows(
-        &self,
-        actuators: &[usize],
-        mut visit: impl FnMut(&[f64]) -> Result<()>,
-    ) -> Result<()> {
-        let rows = MirrorFit::new(self.model, self.context)?.transposed(
-            self.model,
-            &self.reconstructor,
-            self.context,
-        )?;
-        actuators.iter().try_for_each(|&row| visit(rows.col_as_slice(row)))
-    }
+        let layout = layout(system, options.mean, record.is_some());
+        workspace.write_text("layout.txt", &(layout.join("\n\n") + "\n"))?;
+        write_masks(&model, workspace)?;
+        let control_shape = (!actuators.is_empty()).then_some(shapes[1]);
+        Ok(ReconstructorResult {
+            shape: shapes[0],
+            control_shape,
+            points,
+            actuators,
+            layout,
+            is_applied: record.is_some(),
+            is_kept: workspace.wants_arrays(),
+            model: model.profile,
+            sample,
+        })
+    })
 }
 
 fn write_matrices(
@@ -188,30 +116,24 @@ fn write_matrices(
     workspace: &mut Workspace,
 ) -> Result<Sample> {
     let model = &assumed.optics(system);
-    let matrices = Matrices::new(model, workspace.context)?;
-    let storage = system.storage(&assumed.gains);
-    let middle = model.guides[0].sensor.mask().cells().len() * 3 / 8;
+    let storage = Storage::with_gains(&system.instrument(), &assumed.gains);
+    let middle = storage.place(model.guides[0].sensor.mask().cells().len() * 3 / 8);
+    let matrices = Matrices::new(model, storage, workspace.context)?;
     let mut sink = workspace.start("reconstructor", &shapes[0], "nm")?;
     let mut sample = Sample::default();
     matrices.wavefront_rows(mean, |row| {
-        let stored = storage.row_for_stored(row, NANOMETRE.recip());
         if sample.wavefront.len() < model.science_points() {
-            sample.wavefront.push(stored[storage.places[middle]]);
+            sample.wavefront.push(row[middle]);
         }
-        sink.write(&stored)
+        sink.write(row)
     })?;
     workspace.finish(sink)?;
     if !model.mirrors.is_empty() {
         let mut sink = workspace.start("control", &shapes[1], "")?;
-        let actuators = system.commanded_actuators();
-        let mut written = actuators.iter();
-        sample.commands = vec![0.0; actuators.len()];
-        matrices.command_rows(&actuators, |row| {
-            let stored = storage.row_for_stored(row, -1.0);
-            if let Some(&actuator) = written.next() {
-                sample.commands[actuator] = stored[storage.places[middle]];
-            }
-            sink.write(&stored)
+        sample.commands = vec![0.0; shapes[1][0]];
+        matrices.command_rows(&system.commanded_actuators(), |actuator, row| {
+            sample.commands[actuator] = row[middle];
+            sink.write(row)
         })?;
         workspace.finish(sink)?;
     }
@@ -255,10 +177,8 @@ fn write_wavefronts(
                 }
                 if mean {
                     let weighted = |point: usize, frame| {
-                        model
-                            .weights
-                            .iter()
-                            .enumerate()
+                        let directions = model.weights.iter().enumerate();
+                        directions
                             .map(|(direction, weight)| weight * all[(direction * points + point, frame)])
                             .sum()
                     };
@@ -278,14 +198,9 @@ fn write_wavefronts(
 }
 
 fn write_masks(model: &tomography::System, workspace: &mut Workspace) -> Result<()> {
-    let mirrors = model
-        .mirrors
-        .iter()
-        .enumerate()
-        .map(|(index, mirror)| (format!("mirror_{}_mask", index + 1), &mirror.mask));
-    for (name, mask) in
-        [("science_mask".to_owned(), model.targets[0].sensor.mask())].into_iter().chain(mirrors)
-    {
+    let science = ("science_mask".to_owned(), model.targets[0].sensor.mask());
+    let mirrors = (1..).zip(&model.mirrors).map(|(number, own)| (format!("mirror_{number}_mask"), &own.mask));
+    for (name, mask) in [science].into_iter().chain(mirrors) {
         let mut grid = vec![0.0; mask.across().pow(2)];
         mask.spread(&mut grid, &vec![1.0; mask.cells().len()]);
         workspace.write_array(&name, &[mask.across(); 2], "", &grid)?;
@@ -312,12 +227,8 @@ fn layout(system: &System, mean: bool, is_applied: bool) -> Vec<String> {
         "The {axis} of `{waves}` are the wavefront in nm of path, {directions}: the {} lit points of a grid of {across} x {across} from -D/2 to D/2, row by row (see `science_mask`).",
         optics.science_points()
     )];
-    let is_indexed = system
-        .file
-        .mirrors
-        .iter()
-        .filter_map(|mirror| mirror.mask.as_ref())
-        .any(|mask| mask.places.is_some());
+    let mut masks = system.file.mirrors.iter().filter_map(|mirror| mirror.mask.as_ref());
+    let is_indexed = masks.any(|mask| mask.places.is_some());
     let order = if is_indexed { "in the order of its index map, or else row by row" } else { "row by row" };
     layout.extend((!optics.mirrors.is_empty()).then(|| format!("The {axis} of `{commands}` are the commands that cancel the turbulence: mirror after mirror, and each one's actuators {order} (see `mirror_1_mask`).")));
     let spans = tomography::ranges(&optics.guides)

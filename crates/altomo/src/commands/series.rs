@@ -2,16 +2,18 @@
 
 use std::path::Path;
 
-use altomo_formats::profile::{ProfileSeries, read_series};
-use altomo_numerics::dense::add_scaled;
-use altomo_tomography as tomography;
+use altomo_formats::profile::read_series;
+use altomo_io::mean_profile;
+use altomo_report::Table;
+use altomo_tomography::{self as tomography, Residual};
 use altomo_turbulence::{Layer, strength};
 use serde::Serialize;
 
 use super::assumed::Assumed;
+use super::residual::rms_nm;
 use crate::System;
-use crate::cause::{Result, about, require};
-use crate::job::Workspace;
+use crate::cause::Result;
+use crate::workspace::Workspace;
 
 /// One profile of a series.
 #[derive(Clone, Debug, Serialize)]
@@ -68,59 +70,44 @@ pub(super) struct Series {
 
 impl Series {
     pub fn read(system: &System, path: &Path, workspace: &mut Workspace) -> Result<Self> {
-        let ProfileSeries { heights_m, labels, mut rows, absolute, warnings, .. } = read_series(path)?;
-        warnings.iter().for_each(|warning| workspace.warn(warning));
-        let mut mean = vec![0.0; heights_m.len()];
-        rows.iter().for_each(|row| add_scaled(&mut mean, 1.0 / labels.len() as f64, row));
-        let total = mean.iter().sum::<f64>();
+        let mut series = read_series(path)?;
+        series.warnings.iter().for_each(|warning| workspace.warn(warning));
+        let (profile, r0) = mean_profile(path, &mut series)?;
         let own = Assumed::of(system);
-        rows.iter_mut().flatten().for_each(|strength| *strength /= total);
-        let profile = altomo_turbulence::Profile::new(&heights_m, &mean)
-            .map_err(|error| about(path.display(), error))?;
-        let r0 = if absolute { strength::r0_from_cn2dh(total) } else { own.r0 };
-        require((1e-3..=100.0).contains(&r0), || {
-            about(
-                path.display(),
-                format!("its mean r0 is {r0:.3e} m, which no atmosphere has; check its units"),
-            )
-        })?;
-        Ok(Self { labels, strengths: rows, mean: Assumed { profile, r0, ..own } })
+        let mean = Assumed { profile, r0: r0.unwrap_or(own.r0), ..own };
+        Ok(Self { labels: series.labels, strengths: series.rows, mean })
     }
 
     /// The telescope under one row, given the telescope under the mean.
     pub fn truth_of(&self, row: usize, mean: &tomography::System) -> Result<tomography::System> {
         let layer = |(layer, &fraction): (&Layer, &f64)| Layer { height: layer.height, fraction };
         let layers = self.mean.profile.layers().iter().zip(&self.strengths[row]).map(layer);
-        Ok(altomo_reduction::assuming(
-            mean,
-            &layers.filter(|layer| layer.fraction > 0.0).collect::<Vec<_>>(),
-        )?)
+        let occupied: Vec<Layer> = layers.filter(|layer| layer.fraction > 0.0).collect();
+        Ok(altomo_reduction::assuming(mean, &occupied)?)
+    }
+
+    /// Every row, with what one model leaves of it.
+    pub fn rows(&self, residual: &Residual) -> Vec<Row> {
+        self.strengths
+            .iter()
+            .enumerate()
+            .map(|(row, strengths)| self.row(row, residual.under(strengths)))
+            .collect()
     }
 
     pub fn row(&self, row: usize, variance: f64) -> Row {
         let r0_m = strength::r0_of_multiple(self.mean.r0, self.strengths[row].iter().sum());
-        Row {
-            label: self.labels[row].clone(),
-            r0_m,
-            error_nm: super::budget::rms_nm(variance),
-            refit_error_nm: None,
-        }
+        Row { label: self.labels[row].clone(), r0_m, error_nm: rms_nm(variance), refit_error_nm: None }
     }
 }
 
 /// Writes `rows.csv`, if there are any.
 pub(super) fn write_rows(rows: &[Row], workspace: &mut Workspace) -> Result<()> {
     let cells = |row: &Row| {
-        [
-            row.label.clone(),
-            row.r0_m.to_string(),
-            row.error_nm.to_string(),
-            row.refit_error_nm.map(|error| error.to_string()).unwrap_or_default(),
-        ]
+        let refit = row.refit_error_nm.map(|error| error.to_string()).unwrap_or_default();
+        [row.label.clone(), row.r0_m.to_string(), row.error_nm.to_string(), refit]
     };
-    let table = rows.iter().map(cells).fold(
-        altomo_report::Table::new(["label", "r0_m", "error_nm", "refit_error_nm"]),
-        altomo_report::Table::row,
-    );
+    let table =
+        rows.iter().map(cells).fold(Table::new(["label", "r0_m", "error_nm", "refit_error_nm"]), Table::row);
     if rows.is_empty() { Ok(()) } else { workspace.write_text("rows.csv", &table.csv()) }
 }

@@ -7,9 +7,10 @@ use altomo_tomography::Viewer;
 use serde::Serialize;
 
 use super::joint::{Fit, Gathering, Joint, SolveOptions};
+use crate::call::Call;
 use crate::cause::{Result, about, require};
-use crate::job::{ArraySink, Call, Workspace};
 use crate::system::NANOMETRE;
+use crate::workspace::{ArraySink, Workspace};
 use crate::{Data, Job, Outcome, System};
 
 /// Values of the layers that are held at a time.
@@ -65,8 +66,7 @@ pub fn solve(
     options: &SolveOptions,
     job: &Job,
 ) -> Result<Outcome<SolveResult>> {
-    let call = Call { command: "solve", system, options, data: data.paths(), inputs: data.inputs(system) };
-    job.run(call, |workspace| {
+    job.run(&Call::new("solve", system, options).with_data(Some(data)), |workspace| {
         let (record, system) = &data.open_whole(system, workspace)?;
         let context = workspace.context;
         let frames = record.paired_frames();
@@ -79,18 +79,15 @@ pub fn solve(
         };
 
         let mut gathering = Gathering::new(system.measurements(), frames, context)?;
-        each_block(&mut |block| gathering.add(block.as_ref(), context))?;
+        each_block(&mut |block| Ok(gathering.add(block.as_ref(), context)?))?;
         let gathered = gathering.finish(context)?;
         require(gathered.columns.squared_norm_l2() > 0.0, || {
             about(record.name(0), "every value is zero, so there is nothing to estimate")
         })?;
         let mut path =
             joint.solve(gathered.columns.as_ref(), gathered.columns.ncols(), workspace, context)?.concat();
-        let mut result = SolveResult::new(
-            &joint,
-            options.alpha.iter().zip(&path).map(|(&alpha, solution)| Fit::new(alpha, solution)).collect(),
-            frames,
-        );
+        let fits = options.alpha.iter().zip(&path).map(|(&alpha, solution)| Fit::new(alpha, solution));
+        let mut result = SolveResult::new(&joint, fits.collect(), frames);
         let last = path.swap_remove(path.len() - 1);
         result.history = last.history;
 

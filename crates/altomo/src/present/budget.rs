@@ -1,11 +1,13 @@
 //! `budget`, for people.
 
 use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
+use altomo_turbulence::Profile;
 
 use super::parts::{
     against_height, by_height, cumulative_figure, field_map, from_zero, given_profile, has_field,
 };
-use super::{Present, Summary, counted};
+use super::summary::{Present, Summary, table};
+use crate::words::counted;
 use crate::{BudgetResult, Percentiles, Row, System};
 
 impl BudgetResult {
@@ -35,10 +37,11 @@ pub(super) fn with_uncertainty(error: f64, uncertainty: Option<f64>) -> String {
     uncertainty.map_or_else(|| format!("{error:.1}"), |uncertainty| format!("{error:.1} ± {uncertainty:.1}"))
 }
 
-pub(super) fn percentile_table(rows: &[Row], Percentiles { p10, p25, p50, p75, p90 }: Percentiles) -> Table {
+pub(super) fn percentile_table(rows: &[Row], percentiles: Option<Percentiles>) -> Option<Table> {
+    let Percentiles { p10, p25, p50, p75, p90 } = percentiles?;
     let errors = [p10, p25, p50, p75, p90].map(|error| format!("{error:.1}"));
-    Table::new([&counted(rows.len(), "profile"), "10%", "25%", "50%", "75%", "90%"])
-        .row(["Error (nm)".into()].into_iter().chain(errors))
+    let headings = [&counted(rows.len(), "profile"), "10%", "25%", "50%", "75%", "90%"];
+    Some(table(headings, [["Error (nm)".into()].into_iter().chain(errors)]))
 }
 
 /// The errors of a series, if there is one.
@@ -48,13 +51,10 @@ pub(super) fn series_figures(rows: &[Row], page: Page) -> Page {
     }
     let numbered = || rows.iter().enumerate().map(|(index, row)| (index as f64, row));
     let refitted: Vec<_> = numbered().filter_map(|(index, row)| Some([index, row.refit_error_nm?])).collect();
+    let name = if refitted.is_empty() { "" } else { "One model" };
     let mut chart =
-        Chart::new("Error through the series", Axis::new("Row").integers(), from_zero("Error (nm)")).series(
-            Series::line(
-                if refitted.is_empty() { "" } else { "One model" },
-                numbered().map(|(index, row)| [index, row.error_nm]),
-            ),
-        );
+        Chart::new("Error through the series", Axis::new("Row").integers(), from_zero("Error (nm)"))
+            .series(Series::line(name, numbered().map(|(index, row)| [index, row.error_nm])));
     if !refitted.is_empty() {
         chart = chart.series(Series::markers("Refitted", refitted));
     }
@@ -62,19 +62,15 @@ pub(super) fn series_figures(rows: &[Row], page: Page) -> Page {
     errors.sort_by(f64::total_cmp);
     let shares =
         errors.iter().enumerate().map(|(index, &error)| [error, (index + 1) as f64 / rows.len() as f64]);
-    let spread = Chart::new(
-        "How often the error is smaller",
-        Axis::new("Error (nm)"),
-        from_zero("Share of the profiles"),
-    )
-    .series(Series::steps("", shares));
-    page.section("The series")
-        .figure(Figure::new(
-            "series",
-            chart,
-            format!("From {} to {}.", rows[0].label, rows[rows.len() - 1].label),
-        ))
-        .figure(Figure::new("distribution", spread, "The cumulative distribution of the errors."))
+    let share = from_zero("Share of the profiles");
+    let spread = Chart::new("How often the error is smaller", Axis::new("Error (nm)"), share)
+        .series(Series::steps("", shares));
+    let span = format!("From {} to {}.", rows[0].label, rows[rows.len() - 1].label);
+    page.section("The series").figure(Figure::new("series", chart, span)).figure(Figure::new(
+        "distribution",
+        spread,
+        "The cumulative distribution of the errors.",
+    ))
 }
 
 impl Present for BudgetResult {
@@ -85,73 +81,47 @@ impl Present for BudgetResult {
             self.error_nm, self.uncorrected_nm
         );
         let direction = |(index, [x, y]): (usize, &[f64; 2])| {
-            [
-                format!("{x:.1}"),
-                format!("{y:.1}"),
-                format!("{:.1}", self.errors_nm[index]),
-                format!("{:.3}", self.strehl[index]),
-            ]
+            let error = format!("{:.1}", self.errors_nm[index]);
+            [format!("{x:.1}"), format!("{y:.1}"), error, format!("{:.3}", self.strehl[index])]
         };
         let directions = system.file.science.directions_arcsec.iter().enumerate().map(direction);
         let terms = self.named_terms().into_iter().map(|(name, error)| [name.into(), format!("{error:.1}")]);
-        let mut summary = Summary::new(lead)
-            .table(
-                directions.fold(Table::new(["x (arcsec)", "y (arcsec)", "Error (nm)", "Strehl"]), Table::row),
-            )
-            .table(terms.fold(Table::new(["Term, in quadrature", "Error (nm)"]), Table::row));
-        summary = self
-            .percentiles_nm
-            .iter()
-            .fold(summary, |summary, &percentiles| summary.table(percentile_table(&self.rows, percentiles)));
         let [error, strehl] =
             if has_field(system) { ["Error over the field", "Mean Strehl"] } else { ["Error", "Strehl"] };
-        summary = summary
+        let wavelength = format!("at {} nm", system.file.science.wavelength_nm);
+        Summary::new(lead)
+            .table(table(["x (arcsec)", "y (arcsec)", "Error (nm)", "Strehl"], directions))
+            .table(table(["Term, in quadrature", "Error (nm)"], terms))
+            .table(percentile_table(&self.rows, self.percentiles_nm))
             .figure(error, with_uncertainty(self.error_nm, self.uncertainty_nm), "nm")
-            .figure(
-                strehl,
-                format!("{:.3}", self.strehl_mean),
-                &format!("at {} nm", system.file.science.wavelength_nm),
-            )
-            .figure("Uncorrected", format!("{:.0}", self.uncorrected_nm), "nm");
-        self.notes.iter().fold(summary, Summary::note)
+            .figure(strehl, format!("{:.3}", self.strehl_mean), &wavelength)
+            .figure("Uncorrected", format!("{:.0}", self.uncorrected_nm), "nm")
+            .notes(&self.notes)
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
         let terms = self.named_terms();
         let names = Axis::new("").categories(terms.iter().map(|(name, _)| (*name).into()).collect());
-        let bars = Series::horizontal_bars(
-            "",
-            terms.iter().enumerate().map(|(place, (_, error))| [*error, place as f64]),
-        );
+        let bars = terms.iter().enumerate().map(|(place, (_, error))| [*error, place as f64]);
+        let parts = Chart::new("What it is made of", from_zero("Error (nm)"), names)
+            .series(Series::horizontal_bars("", bars));
         let total = self.error_nm.powi(2).max(f64::MIN_POSITIVE);
         let shares: Vec<f64> = self.errors_by_height_nm.iter().map(|error| error * error / total).collect();
+        let turbulence =
+            Series::line_markers("Of the turbulence", against_height(&self.fractions, &self.heights_m));
         let heights = by_height("Where the error comes from", "Share")
             .series(Series::line_markers("Of the error's variance", against_height(&shares, &self.heights_m)))
-            .series(
-                Series::line_markers("Of the turbulence", against_height(&self.fractions, &self.heights_m))
-                    .dashed(),
-            );
+            .series(turbulence.dashed());
+        let caption = "A layer matters more than its strength where the stars see it badly.";
         let mut page = self
             .maps(system, page.section("The error"))
-            .figure(Figure::new(
-                "terms",
-                Chart::new("What it is made of", from_zero("Error (nm)"), names).series(bars),
-                "The terms add in quadrature.",
-            ))
-            .figure(Figure::new(
-                "by-height",
-                heights,
-                "A layer matters more than its strength where the stars see it badly.",
-            ));
+            .figure(Figure::new("terms", parts, "The terms add in quadrature."))
+            .figure(Figure::new("by-height", heights, caption));
         if let Some((model, given)) =
-            self.model.as_ref().zip(altomo_turbulence::Profile::new(&self.heights_m, &self.fractions).ok())
+            self.model.as_ref().zip(Profile::new(&self.heights_m, &self.fractions).ok())
         {
-            page = page.figure(cumulative_figure(
-                "Model",
-                &model.fractions(),
-                &model.heights(),
-                (given_profile(!self.rows.is_empty()), &given),
-            ));
+            let given = (given_profile(!self.rows.is_empty()), &given);
+            page = page.figure(cumulative_figure("Model", &model.fractions(), &model.heights(), given));
         }
         series_figures(&self.rows, page)
     }

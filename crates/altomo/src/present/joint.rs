@@ -1,10 +1,10 @@
 //! `solve` and `simulate`, for people.
 
-use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table, significant};
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, significant};
 
 use super::parts::{against_height, by_height, cumulative_figure, field_map, from_zero, has_field};
-use super::{Present, Summary, counted};
-use crate::commands::nearest_shares;
+use super::summary::{Present, Summary, table};
+use crate::words::counted;
 use crate::{Scores, SimulateResult, SolveResult, System};
 
 /// The report shows this many of the strongest layers.
@@ -28,24 +28,16 @@ impl SolveResult {
             if self.path.is_empty() { "Fraction".into() } else { format!("alpha {:?}", fit.alpha) }
         };
         let places = if splits.is_empty() { 1 } else { 2 };
-        let mut table = Table::new(
-            ["Height (m)".into(), "Cluster".into()]
-                .into_iter()
-                .take(places)
-                .chain(fits.iter().map(heading))
-                .chain([reference.into()]),
-        );
-        for (layer, (height, share)) in
-            self.heights_m.iter().zip(nearest_shares(system, &self.heights_m)).enumerate()
-        {
-            let place =
-                [format!("{height:.0}"), (splits.partition_point(|split| split < height) + 1).to_string()];
-            let fractions = fits.iter().map(|fit| fit.fractions[layer]).chain([share]);
-            table = table.row(
-                place.into_iter().take(places).chain(fractions.map(|fraction| format!("{fraction:.4}"))),
-            );
-        }
-        Summary::new(lead).table(table)
+        let headings = ["Height (m)", "Cluster"].map(String::from).into_iter().take(places);
+        let headings = headings.chain(fits.iter().map(heading)).chain([reference.into()]);
+        let row = |(layer, (height, share)): (usize, (&f64, f64))| {
+            let cluster = splits.partition_point(|split| split < height) + 1;
+            let place = [format!("{height:.0}"), cluster.to_string()].into_iter().take(places);
+            let fractions = fits.iter().map(move |fit| fit.fractions[layer]).chain([share]);
+            place.chain(fractions.map(|fraction| format!("{fraction:.4}")))
+        };
+        let layers = self.heights_m.iter().zip(system.nearest_shares(&self.heights_m));
+        Summary::new(lead).table(table(headings, layers.enumerate().map(row)))
     }
 
     fn with_objective(&self, summary: Summary) -> Summary {
@@ -57,7 +49,7 @@ impl SolveResult {
     }
 
     fn fractions(&self, system: &System, reference: &str, page: Page) -> Page {
-        let shares = nearest_shares(system, &self.heights_m);
+        let shares = system.nearest_shares(&self.heights_m);
         // Evenly spaced, since candidate heights crowd towards the ground.
         let mut order: Vec<usize> = (0..self.heights_m.len()).collect();
         order.sort_by(|&a, &b| self.heights_m[a].total_cmp(&self.heights_m[b]));
@@ -149,7 +141,11 @@ impl SolveResult {
 
 impl Present for SolveResult {
     fn summary(&self, system: &System) -> Summary {
-        self.with_objective(self.summary_beside(system, "System's")).figure("Frames", self.frames, "")
+        self.with_objective(self.summary_beside(system, "System's")).figure(
+            "Frames",
+            self.frames.to_string(),
+            "",
+        )
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
@@ -192,31 +188,22 @@ impl Present for SimulateResult {
             let [frames, values] = self.measurements_shape;
             return Summary::new(format!("Drew {} of {values} measurements.", counted(frames, "frame")));
         };
-        let mut summary = solution.summary_beside(system, "Simulated");
-        if !self.path_scores.is_empty() {
-            let row = |(fit, scores): (&crate::Fit, &Scores)| {
-                [format!("{:?}", fit.alpha)].into_iter().chain(
-                    [scores.strehl_centre, scores.strehl_mean, scores.relative_error]
-                        .map(|value| format!("{value:.3}")),
-                )
-            };
-            let table = Table::new(["alpha", "Centre Strehl", "Mean Strehl", "Relative error"]);
-            summary =
-                summary.table(solution.path.iter().zip(&self.path_scores).map(row).fold(table, Table::row));
-        }
-        let spread = scores.strehl_mean_error.map(|error| format!("± {error:.3}")).unwrap_or_default();
-        let mean = format!("{:.3}", scores.strehl_mean);
-        let summary = match has_field(system) {
-            true => summary
-                .figure("Strehl at the centre", format!("{:.3}", scores.strehl_centre), "")
-                .figure("Strehl over the field", mean, &spread),
-            false => summary.figure("Strehl", mean, &spread),
+        let row = |(fit, scores): (&crate::Fit, &Scores)| {
+            let values = [scores.strehl_centre, scores.strehl_mean, scores.relative_error];
+            [format!("{:?}", fit.alpha)].into_iter().chain(values.map(|value| format!("{value:.3}")))
         };
-        let summary = summary.figure("Relative error", format!("{:.3}", scores.relative_error), "").figure(
-            "Wavefront error",
-            format!("{:.0}", scores.error_nm),
-            "nm",
-        );
+        let path = solution.path.iter().zip(&self.path_scores).map(row);
+        let path = table(["alpha", "Centre Strehl", "Mean Strehl", "Relative error"], path);
+        let spread = scores.strehl_mean_error.map(|error| format!("± {error:.3}")).unwrap_or_default();
+        let centre = has_field(system).then(|| format!("{:.3}", scores.strehl_centre));
+        let mean = if has_field(system) { "Strehl over the field" } else { "Strehl" };
+        let summary = solution
+            .summary_beside(system, "Simulated")
+            .table((!self.path_scores.is_empty()).then_some(path))
+            .figure("Strehl at the centre", centre, "")
+            .figure(mean, format!("{:.3}", scores.strehl_mean), &spread)
+            .figure("Relative error", format!("{:.3}", scores.relative_error), "")
+            .figure("Wavefront error", format!("{:.0}", scores.error_nm), "nm");
         solution.with_objective(summary)
     }
 

@@ -1,9 +1,10 @@
 //! `run`, for people.
 
-use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table};
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series};
 
 use super::parts::from_zero;
-use super::{Present, Summary, counted};
+use super::summary::{Present, Summary, table};
+use crate::words::{counted, were};
 use crate::{RunResult, System, Verdict, Window};
 
 /// The table shows this many of the latest windows.
@@ -14,7 +15,7 @@ const HEIGHT_CELLS: usize = 25;
 impl RunResult {
     /// The axis of time, and its unit in frames.
     fn clock(system: &System) -> (Axis, f64) {
-        system.frame_rate().map_or((Axis::new("Frame"), 1.0), |rate| (Axis::new("Time (s)"), rate))
+        system.file.frame_rate_hz().map_or((Axis::new("Frame"), 1.0), |rate| (Axis::new("Time (s)"), rate))
     }
 
     fn usable(&self) -> impl Iterator<Item = &Window> {
@@ -34,7 +35,7 @@ impl RunResult {
         };
         let tally = |verdict: Verdict| {
             let count = self.windows.iter().filter(|window| window.profile.verdict == verdict).count();
-            (count > 0).then(|| format!(" {count} {} {verdict}.", if count == 1 { "was" } else { "were" }))
+            (count > 0).then(|| format!(" {count} {} {verdict}.", were(count)))
         };
         let tallies: String = [Verdict::Doubtful, Verdict::Unusable].into_iter().filter_map(tally).collect();
         format!(
@@ -99,21 +100,18 @@ impl Present for RunResult {
             return Summary::new("No window has given a profile yet.");
         }
         let latest = &self.windows[self.windows.len().saturating_sub(MOST_ROWS)..];
-        let table =
-            Table::new(["Frame", "Verdict", "r0 (m)", "Updated (nm)", "Fixed (nm)", "New heights (m)"]);
-        let mut summary = Summary::new(self.lead()).table(latest.iter().map(row).fold(table, Table::row));
+        let headings = ["Frame", "Verdict", "r0 (m)", "Updated (nm)", "Fixed (nm)", "New heights (m)"];
+        let mut summary = Summary::new(self.lead()).table(table(headings, latest.iter().map(row)));
         if self.has_model() {
             let gain = (self.fixed_error_nm.powi(2) - self.running_error_nm.powi(2)).max(0.0).sqrt();
             summary = summary
                 .figure("Error with updates", format!("{:.1}", self.running_error_nm), "nm")
                 .figure("With the first model", format!("{:.1}", self.fixed_error_nm), "nm")
                 .figure("Gain, in quadrature", format!("{gain:.1}"), "nm")
-                .note("Errors are tomographic, and expected under each window's measured profile. A new model counts from the next window.");
+                .notes(["Errors are tomographic, and expected under each window's measured profile. A new model counts from the next window."]);
         }
-        if latest.len() == self.windows.len() {
-            return summary;
-        }
-        summary.note(format!("The table has the last {MOST_ROWS} windows; the JSON has them all."))
+        let cut = format!("The table has the last {MOST_ROWS} windows; the JSON has them all.");
+        summary.notes((latest.len() < self.windows.len()).then_some(cut))
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {

@@ -4,7 +4,8 @@ use altomo_profiling::CovarianceMaps;
 use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table};
 
 use super::parts::{against_height, by_height, cumulative};
-use super::{Present, Summary, counted};
+use super::summary::{Present, Summary, table};
+use crate::words::counted;
 use crate::{ProfileResult, System, Verdict};
 
 impl ProfileResult {
@@ -48,8 +49,7 @@ impl ProfileResult {
                 flag.into(),
             ]
         };
-        let table = Table::new(["Height (m)", "Fraction", "±", "Cn² dh (m^1/3)", "Note"]);
-        (0..self.heights_m.len()).map(layer).fold(table, Table::row)
+        table(["Height (m)", "Fraction", "±", "Cn² dh (m^1/3)", "Note"], (0..self.heights_m.len()).map(layer))
     }
 
     fn sensor_table(&self, system: &System) -> Table {
@@ -68,47 +68,32 @@ impl ProfileResult {
             };
             [number.to_string(), noise, gain]
         };
-        system
-            .file
-            .stars
-            .iter()
-            .enumerate()
-            .map(sensor)
-            .fold(Table::new(["Star", "Noise", "Gain"]), Table::row)
+        table(["Star", "Noise", "Gain"], system.file.stars.iter().enumerate().map(sensor))
     }
 }
 
 impl Present for ProfileResult {
     fn summary(&self, system: &System) -> Summary {
-        let mut summary = Summary::new(self.lead())
+        let angle = self.isoplanatic_angle_arcsec.map(|angle| format!("{angle:.2}"));
+        let factor = self.outer_scale_error_factor;
+        let within = format!("m, within a factor {:.1}", factor.unwrap_or_default());
+        let dome = (self.dome_cn2dh > 0.0).then(|| format!("{:.2e}", self.dome_cn2dh));
+        let mends = format!("These overrides mend the system file: {}", self.mends.join(" "));
+        Summary::new(self.lead())
             .table(self.layer_table())
             .table(self.sensor_table(system))
             .figure("r0", format!("{:.3} ± {:.3}", self.r0_m, self.r0_error_m), "m")
-            .figure("Seeing", format!("{:.2}", self.seeing_arcsec), "arcsec");
-        if let Some(angle) = self.isoplanatic_angle_arcsec {
-            summary = summary.figure("Isoplanatic angle", format!("{angle:.2}"), "arcsec");
-        }
-        if let Some(factor) = self.outer_scale_error_factor {
-            summary = summary.figure(
-                "Outer scale",
-                format!("{:.0}", self.outer_scale_m),
-                &format!("m, within a factor {factor:.1}"),
-            );
-        }
-        if self.dome_cn2dh > 0.0 {
-            summary = summary.figure("Dome Cn² dh", format!("{:.2e}", self.dome_cn2dh), "m^1/3");
-        }
-        summary = summary
+            .figure("Seeing", format!("{:.2}", self.seeing_arcsec), "arcsec")
+            .figure("Isoplanatic angle", angle, "arcsec")
+            .figure("Outer scale", factor.map(|_| format!("{:.0}", self.outer_scale_m)), &within)
+            .figure("Dome Cn² dh", dome, "m^1/3")
             .figure(
                 "Misfit",
                 format!("{:.2}", self.goodness_of_fit.misfit),
                 "(0 is exact; over 0.2 may be poor)",
             )
-            .note("Values are at 500 nm and at zenith.");
-        if self.mends.is_empty() {
-            return summary;
-        }
-        summary.note(format!("These overrides mend the system file: {}", self.mends.join("  ")))
+            .notes(["Values are at 500 nm and at zenith."])
+            .notes((!self.mends.is_empty()).then_some(mends))
     }
 
     fn illustrate(&self, _system: &System, page: Page) -> Page {

@@ -4,37 +4,29 @@ use altomo_geometry::{Mask, Mirror};
 use altomo_report::{Axis, Figure, Heatmap, Page, Series};
 
 use super::parts::{against_height, by_height};
-use super::{Present, Summary, counted};
+use super::summary::{Present, Summary};
+use crate::words::counted;
 use crate::{ReconstructorResult, System};
 
 impl Present for ReconstructorResult {
     fn summary(&self, _system: &System) -> Summary {
         let size = |[rows, columns]: [usize; 2]| format!("{rows} x {columns}");
         let layers = counted(self.model.layers().len(), "layer");
-        let (lead, names) = match self.is_applied {
-            true => (
-                format!(
-                    "Estimated the wavefronts in {}, with a model of {layers}.",
-                    counted(self.shape[0], "frame")
-                ),
+        let (lead, names) = if self.is_applied {
+            let frames = counted(self.shape[0], "frame");
+            (
+                format!("Estimated the wavefronts in {frames}, with a model of {layers}."),
                 ["Wavefronts", "Commands"],
-            ),
-            false => (
-                format!("Built the minimum-variance matrix for a model of {layers}."),
-                ["Reconstructor", "Control matrix"],
-            ),
-        };
-        let summary = Summary::new(lead).figure(names[0], size(self.shape), "");
-        let summary = self
-            .control_shape
-            .iter()
-            .fold(summary, |summary, &shape| summary.figure(names[1], size(shape), ""));
-        let summary = self.layout.iter().fold(summary, Summary::note);
-        if self.is_kept {
-            summary
+            )
         } else {
-            summary.note("Nothing was written: add --out DIR to keep the arrays.")
-        }
+            let lead = format!("Built the minimum-variance matrix for a model of {layers}.");
+            (lead, ["Reconstructor", "Control matrix"])
+        };
+        Summary::new(lead)
+            .figure(names[0], size(self.shape), "")
+            .figure(names[1], self.control_shape.map(size), "")
+            .notes(&self.layout)
+            .notes((!self.is_kept).then_some("Nothing was written: add --out DIR to keep the arrays."))
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
@@ -47,10 +39,9 @@ impl Present for ReconstructorResult {
             ),
         };
         let map = map_on(sensor.mask(), sensor.pitch(), &self.sample.wavefront, title, "Path (nm)");
-        let layers = by_height("The model", "Fraction").series(Series::horizontal_bars(
-            "",
-            against_height(&self.model.fractions(), &self.model.heights()),
-        ));
+        let bars =
+            Series::horizontal_bars("", against_height(&self.model.fractions(), &self.model.heights()));
+        let layers = by_height("The model", "Fraction").series(bars);
         let page = page
             .section("The reconstructor")
             .figure(Figure::new("sample", map, caption))

@@ -4,7 +4,8 @@ use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
 
 use super::budget::{percentile_table, series_figures, with_uncertainty};
 use super::parts::{against_height, by_height, cumulative_figure, from_zero, given_profile};
-use super::{Present, Summary, counted};
+use super::summary::{Present, Summary, table};
+use crate::words::counted;
 use crate::{Choice, ReduceMethod, ReduceResult, System};
 
 fn name(method: ReduceMethod) -> &'static str {
@@ -34,7 +35,7 @@ impl ReduceResult {
                 .into_iter()
                 .chain(methods.iter().map(move |choices| format!("{:.1}", choices[place].error_nm)))
         };
-        (0..methods[0].len()).map(row).fold(Table::new(headings), Table::row)
+        table(headings, (0..methods[0].len()).map(row))
     }
 
     fn errors_figure(&self) -> Figure {
@@ -44,25 +45,18 @@ impl ReduceResult {
             let names = Axis::new("")
                 .categories(methods.iter().map(|choices| name(choices[0].method).into()).collect());
             let bars = methods.iter().enumerate().map(|(place, choices)| [choices[0].error_nm, place as f64]);
-            Chart::new(
-                format!("Error with {}", counted(self.choice.layers, "layer")),
-                from_zero("Error (nm)"),
-                names,
-            )
-            .series(Series::horizontal_bars("", bars))
-            .guide_x(full, "all layers")
+            let title = format!("Error with {}", counted(self.choice.layers, "layer"));
+            Chart::new(title, from_zero("Error (nm)"), names)
+                .series(Series::horizontal_bars("", bars))
+                .guide_x(full, "all layers")
         } else {
             let series = |choices: &&[Choice]| {
-                Series::line_markers(
-                    name(choices[0].method),
-                    choices.iter().map(|choice| [choice.layers as f64, choice.error_nm]),
-                )
+                let errors = choices.iter().map(|choice| [choice.layers as f64, choice.error_nm]);
+                Series::line_markers(name(choices[0].method), errors)
             };
-            let chart = Chart::new(
-                "Error against the number of layers",
-                Axis::new("Layers").integers(),
-                Axis::new("Error (nm)").log(),
-            );
+            let layers = Axis::new("Layers").integers();
+            let chart =
+                Chart::new("Error against the number of layers", layers, Axis::new("Error (nm)").log());
             methods.iter().map(series).fold(chart, Chart::series).guide_y(full, "all layers")
         };
         Figure::new("errors", chart, "Every method is scored by the same expected error of this telescope.")
@@ -79,50 +73,38 @@ impl Present for ReduceResult {
             choice.error_nm,
             choice.full_error_nm
         );
-        let layers = choice
-            .heights_m
-            .iter()
-            .zip(&choice.fractions)
-            .map(|(height, fraction)| [format!("{height:.0}"), format!("{fraction:.4}")]);
-        let mut summary =
-            Summary::new(lead).table(layers.fold(Table::new(["Height (m)", "Fraction"]), Table::row));
-        if !(self.curve.is_empty() && self.comparison.is_empty()) {
-            summary = summary.table(self.errors_table());
-        }
-        summary = self
-            .percentiles_nm
-            .iter()
-            .fold(summary, |summary, &percentiles| summary.table(percentile_table(&self.rows, percentiles)));
-        summary = summary
+        let layer = |(height, fraction): (&f64, &f64)| [format!("{height:.0}"), format!("{fraction:.4}")];
+        let has_others = !(self.curve.is_empty() && self.comparison.is_empty());
+        Summary::new(lead)
+            .table(table(
+                ["Height (m)", "Fraction"],
+                choice.heights_m.iter().zip(&choice.fractions).map(layer),
+            ))
+            .table(has_others.then(|| self.errors_table()))
+            .table(percentile_table(&self.rows, self.percentiles_nm))
             .figure("Error", with_uncertainty(choice.error_nm, choice.uncertainty_nm), "nm")
             .figure("Excess, in quadrature", format!("{:.1}", choice.excess_nm), "nm")
             .figure("Regularisation", altomo_report::significant(choice.regularisation, 3), "")
-            .figure("Speed-up", format!("{:.1}", choice.speed_up), "times");
-        summary = self.refit_gain_nm.iter().fold(summary, |summary, gain| {
-            summary.figure("Refitting each row would gain", format!("{gain:.1}"), "nm")
-        });
-        self.notes.iter().fold(summary, Summary::note)
+            .figure("Speed-up", format!("{:.1}", choice.speed_up), "times")
+            .figure(
+                "Refitting each row would gain",
+                self.refit_gain_nm.map(|gain| format!("{gain:.1}")),
+                "nm",
+            )
+            .notes(&self.notes)
     }
 
     fn illustrate(&self, _system: &System, page: Page) -> Page {
         let Choice { heights_m, fractions, .. } = &self.choice;
         let given = given_profile(!self.rows.is_empty());
+        let whole = against_height(&self.truth.fractions(), &self.truth.heights());
         let chart = by_height("Chosen layers over the whole profile", "Fraction")
-            .series(
-                Series::horizontal_bars(
-                    given,
-                    against_height(&self.truth.fractions(), &self.truth.heights()),
-                )
-                .colour(5),
-            )
+            .series(Series::horizontal_bars(given, whole).colour(5))
             .series(Series::markers("Chosen", against_height(fractions, heights_m)).colour(1));
+        let caption = "The fractions are those of least error, and need not match the turbulence nearby.";
         let page = page
             .section("The layers")
-            .figure(Figure::new(
-                "layers",
-                chart,
-                "The fractions are those of least error, and need not match the turbulence nearby.",
-            ))
+            .figure(Figure::new("layers", chart, caption))
             .figure(cumulative_figure("Chosen", fractions, heights_m, (given, &self.truth)))
             .figure(self.errors_figure());
         series_figures(&self.rows, page)

@@ -1,38 +1,22 @@
 //! A system file, read and checked, with the same telescope as the numerical crates take it.
 
-mod extras;
 mod optics;
-mod sites;
+mod overrides;
 
 use std::path::{Path, PathBuf};
 
 use altomo_geometry::Probe;
-use altomo_io::{self as file, Loaded, SystemFile};
+use altomo_io::{self as file, Loaded, PublishedSites, SystemFile};
 use altomo_solvers::Clusters;
-use altomo_telemetry::{Instrument, Storage};
+use altomo_telemetry::Instrument;
 use altomo_tomography::{self as tomography, Layering};
-use altomo_turbulence::{VonKarman, strength};
 
-use self::extras::Extras;
-pub(crate) use self::extras::{LEAST_NOISE, for_each_star};
-use self::optics::{airmass, command_places, optics, unit};
-use self::sites::PublishedSites;
+pub(crate) use self::optics::NANOMETRE;
+use self::optics::{airmass, command_places, optics};
+use self::overrides::Extras;
+pub use self::overrides::Overrides;
+pub(crate) use self::overrides::{LEAST_NOISE, for_each_star};
 use crate::cause::{Cause, Result, about};
-
-/// One nanometre in metres.
-pub(crate) const NANOMETRE: f64 = 1e-9;
-
-/// Changes to make to a system file as it is read.
-#[derive(Clone, Debug, Default, clap::Args)]
-#[non_exhaustive]
-pub struct Overrides {
-    /// Overrides a key of the system file, as in `telescope.zenith_angle_deg=30`; may be repeated
-    #[arg(long, value_name = "TABLE.KEY=VALUE")]
-    pub set: Vec<String>,
-    /// Replaces the system's atmosphere with a profile file or a site's name
-    #[arg(long, value_name = "FILE")]
-    pub profile: Option<PathBuf>,
-}
 
 /// A telescope, its stars and its atmosphere, read and checked.
 #[derive(Clone, Debug)]
@@ -68,8 +52,9 @@ impl System {
 
     fn read(source: file::Source, overrides: &Overrides) -> Result<Self> {
         let keys = file::Overrides { set: overrides.set.clone(), profile: overrides.profile.clone() };
-        let Loaded { system: file, warnings, inputs, name, .. } = file::load(source, &keys, &PublishedSites)?;
-        let extras = Extras::new(overrides, &file);
+        let Loaded { system: file, warnings, inputs, name, replacement, .. } =
+            file::load(source, &keys, &PublishedSites)?;
+        let extras = Extras::new(overrides, &file, replacement);
         Self { optics: optics(&file, None)?, file, name, inputs, warnings, extras }.checked()
     }
 
@@ -141,23 +126,14 @@ impl System {
         about(self.name.display(), complaint).into()
     }
 
-    /// A failure that is this system's fault.
-    pub(crate) fn blame(&self, failure: altomo_numerics::Failure) -> Cause {
+    /// A numerical failure that is about this system.
+    pub(crate) fn failure(&self, failure: altomo_numerics::Failure) -> Cause {
         Cause::from(failure).at(self.name.display())
     }
 
     /// Its sensors and its loop, to read telemetry with for work that no command does.
     pub fn instrument(&self) -> Instrument {
         Instrument::new(&self.file, &self.optics.guides)
-    }
-
-    /// The flat frame of a data file, from sensors with these gains.
-    pub(crate) fn storage(&self, gains: &[f64]) -> Storage {
-        let mut storage = Storage::new(&self.instrument());
-        for (values, gain) in tomography::ranges(&self.optics.guides).into_iter().zip(gains) {
-            storage.units[values].iter_mut().for_each(|unit| *unit /= gain);
-        }
-        storage
     }
 
     /// For each command in the order of the data, its actuator among all the mirrors', row by row.
@@ -176,26 +152,20 @@ impl System {
         airmass(&self.file)
     }
 
-    /// The turbulence along the line of sight for an r0 at zenith.
-    pub(crate) fn slanted(&self, r0: f64, outer_scale: f64) -> VonKarman {
-        VonKarman { r0: strength::r0_of_multiple(r0, self.airmass()), outer_scale }
-    }
-
-    /// The rate of the finest sensor, or else of the first that has one.
-    pub(crate) fn frame_rate(&self) -> Option<f64> {
-        let stars = &self.file.stars;
-        let finest = stars.iter().filter(|star| star.samples == self.optics.finest().mask().across());
-        finest.chain(stars).find_map(|star| star.frame_rate_hz)
-    }
-
-    /// What a star's nm or arcsec are in metres or radians.
-    pub(crate) fn unit(&self, star: usize) -> f64 {
-        unit(&self.file.stars[star])
-    }
-
     /// The heights at which `solve` looks for layers.
     pub(crate) fn candidate_heights(&self) -> Vec<f64> {
         self.file.model.heights_m.clone().unwrap_or_else(|| self.optics.profile.heights())
+    }
+
+    /// The atmosphere, with each layer moved to the nearest of some heights.
+    pub(crate) fn nearest_shares(&self, heights: &[f64]) -> Vec<f64> {
+        let mut shares = vec![0.0; heights.len()];
+        for layer in self.optics.profile.layers() {
+            let distance = |index: &usize| (heights[*index] - layer.height).abs();
+            let nearest = (0..heights.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+            nearest.into_iter().for_each(|index| shares[index] += layer.fraction);
+        }
+        shares
     }
 
     pub(crate) fn layering(&self) -> Layering {
@@ -208,15 +178,12 @@ impl System {
         let cluster_of = |height: f64| splits.partition_point(|&split| split < height);
         let mut members = vec![vec![]; splits.len() + 1];
         let mut totals = vec![0.0; splits.len() + 1];
-        self.candidate_heights()
-            .into_iter()
-            .enumerate()
-            .for_each(|(layer, height)| members[cluster_of(height)].push(layer));
-        self.optics
-            .profile
-            .layers()
-            .iter()
-            .for_each(|layer| totals[cluster_of(layer.height)] += layer.fraction);
+        for (layer, height) in self.candidate_heights().into_iter().enumerate() {
+            members[cluster_of(height)].push(layer);
+        }
+        for layer in self.optics.profile.layers() {
+            totals[cluster_of(layer.height)] += layer.fraction;
+        }
         let totals = self.file.model.cluster_fractions.clone().unwrap_or(totals);
         let sum: f64 = totals.iter().sum();
         Clusters::new(members, totals.iter().map(|total| total / sum).collect())

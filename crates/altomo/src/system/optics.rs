@@ -6,17 +6,15 @@ use altomo_formats::array::{Array, Locator};
 use altomo_geometry::{ARCSEC, Influence, Mask, Mirror, Modes, Probe, Pupil, Sensor, Source, rotate};
 use altomo_io::{self as file, SystemFile};
 use altomo_tomography as tomography;
-use altomo_turbulence::{Profile, VonKarman, strength};
+use altomo_turbulence::{VonKarman, strength};
 
-use super::NANOMETRE;
-use crate::cause::{Result, about, require};
+use crate::cause::{Result, about};
+
+/// One nanometre in metres.
+pub(crate) const NANOMETRE: f64 = 1e-9;
 
 pub(super) fn airmass(file: &SystemFile) -> f64 {
     file.telescope.zenith_angle_deg.to_radians().cos().recip()
-}
-
-pub(super) fn unit(star: &file::Star) -> f64 {
-    if star.kind == file::Kind::Wavefront { NANOMETRE } else { ARCSEC }
 }
 
 fn modes(modes: file::Modes) -> Modes {
@@ -71,7 +69,7 @@ pub(super) fn optics(file: &SystemFile, settled: Option<&[Mirror]>) -> Result<to
     });
     Ok(tomography::System {
         guides: file.stars.iter().map(guide).collect(),
-        noise: file.stars.iter().map(|star| star.noise() * unit(star)).collect(),
+        noise: file.stars.iter().map(|star| star.noise() * star.unit()).collect(),
         mirrors: mirrors.collect::<Result<_>>()?,
         targets,
         weights: science.weights.clone(),
@@ -80,8 +78,7 @@ pub(super) fn optics(file: &SystemFile, settled: Option<&[Mirror]>) -> Result<to
             r0: strength::r0_of_multiple(atmosphere.r0_m, airmass(file)),
             outer_scale: atmosphere.outer_scale_m,
         },
-        profile: Profile::new(&atmosphere.heights_m, &atmosphere.fractions)
-            .map_err(|error| about("the atmosphere", error))?,
+        profile: atmosphere.profile().map_err(|error| about("the atmosphere", error))?,
     })
 }
 
@@ -122,17 +119,12 @@ pub(super) fn command_places(entry: &file::Mirror, mirror: &Mirror) -> Vec<usize
 fn measured_influence(path: &Path, places: &[usize]) -> Result<Influence> {
     let actuators = places.len();
     let Array { shape, values } = Array::read(&Locator::parse(path))?;
-    require(
-        matches!(shape[..], [count, rows, columns] if count == actuators && rows == columns && rows > 1),
-        || {
-            about(
-                path.display(),
-                format!(
-                    "the shape is {shape:?}, but the mirror has {actuators} actuators, so it must be [{actuators}, n, n]"
-                ),
-            )
-        },
-    )?;
+    if !matches!(shape[..], [count, rows, columns] if count == actuators && rows == columns && rows > 1) {
+        let complaint = format!(
+            "the shape is {shape:?}, but the mirror has {actuators} actuators, so it must be [{actuators}, n, n]"
+        );
+        return Err(about(path.display(), complaint).into());
+    }
     let own = |place: usize| &values[place * shape[1] * shape[2]..][..shape[1] * shape[2]];
     let is_usable = |place: usize| {
         own(place).iter().any(|value| value.is_finite())

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use altomo_formats::FileError;
 use altomo_formats::array::{Array, Locator};
+use altomo_formats::profile::ProfileFile;
 
 use crate::document::Entry;
 use crate::{Mask, Sites};
@@ -12,11 +13,12 @@ pub(crate) struct Context<'a> {
     pub sites: &'a dyn Sites,
     pub warnings: Vec<String>,
     pub inputs: Vec<PathBuf>,
+    pub replacement: Option<ProfileFile>,
 }
 
 impl<'a> Context<'a> {
     pub fn new(sites: &'a dyn Sites) -> Self {
-        Self { sites, warnings: Vec::new(), inputs: Vec::new() }
+        Self { sites, warnings: Vec::new(), inputs: Vec::new(), replacement: None }
     }
 
     pub fn note_input(&mut self, path: &Path) {

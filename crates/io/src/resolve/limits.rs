@@ -1,5 +1,6 @@
 //! The values that are accepted. They are wide: they catch slips of unit, not unusual instruments.
 
+use crate::Telescope;
 use crate::document::Range;
 
 pub(crate) const MOST_STARS: usize = 64;
@@ -20,7 +21,8 @@ const fn range(least: f64, most: f64, mend: &'static str) -> Range {
 pub(crate) const DIAMETER: Range = range(0.01, 200.0, "give the pupil's diameter in metres");
 pub(crate) const OBSCURATION: Range =
     range(0.0, 1.0, "give the inner diameter divided by the outer, not metres or per cent");
-pub(crate) const ZENITH_ANGLE: Range = range(0.0, 85.0, "give degrees from the zenith, not the elevation");
+pub(crate) const ZENITH_ANGLE: Range =
+    range(0.0, Telescope::MOST_ZENITH_ANGLE_DEG, "give degrees from the zenith, not the elevation");
 pub(crate) const ANGLE: Range = range(-3600.0, 3600.0, "give degrees, from x towards y");
 pub(crate) const R0: Range = range(0.005, 20.0, "give metres, not centimetres: 15 cm is 0.15");
 pub(crate) const SEEING: Range = range(0.006, 20.0, "give arcseconds at 500 nm");

@@ -5,9 +5,7 @@ use std::path::PathBuf;
 
 use altomo_formats::aot::AotFile;
 use altomo_formats::array::{ArrayReader, Locator};
-use altomo_numerics::{Matrix, dense};
 
-use super::{Correction, Row};
 use crate::clock::Numbers;
 use crate::{Fault, Result};
 
@@ -61,7 +59,7 @@ impl Series {
 }
 
 /// Reads a series forwards, and remembers the few rows that a delay can reach back to.
-struct Cursor<'a> {
+pub(super) struct Cursor<'a> {
     series: &'a Series,
     reader: Option<ArrayReader>,
     next: usize,
@@ -69,11 +67,11 @@ struct Cursor<'a> {
 }
 
 impl<'a> Cursor<'a> {
-    fn new(series: &'a Series) -> Self {
+    pub fn new(series: &'a Series) -> Self {
         Self { series, reader: None, next: 0, recent: VecDeque::new() }
     }
 
-    fn row(&mut self, row: usize) -> Result<&[f64]> {
+    pub fn row(&mut self, row: usize) -> Result<&[f64]> {
         let Series { origin, skipped, actuators, .. } = self.series;
         if let Some(place) = self.recent.iter().position(|(known, _)| *known == row) {
             return Ok(&self.recent[place].1);
@@ -94,39 +92,5 @@ impl<'a> Cursor<'a> {
         self.recent.truncate(2);
         self.recent.push_front((row, values));
         Ok(&self.recent[0].1)
-    }
-}
-
-/// One mirror's commands, frame after frame through a file.
-pub(crate) struct CommandStream<'a> {
-    correction: &'a Correction,
-    earlier: Option<&'a Correction>,
-    own_rows: Cursor<'a>,
-    earlier_rows: Option<Cursor<'a>>,
-}
-
-impl<'a> CommandStream<'a> {
-    pub fn new(correction: &'a Correction, earlier: Option<&'a Correction>) -> Self {
-        let earlier_rows = earlier.map(|earlier| Cursor::new(&earlier.commands));
-        Self { correction, earlier, own_rows: Cursor::new(&correction.commands), earlier_rows }
-    }
-
-    /// What was on the mirror during each of these frames: NaN where that was not recorded.
-    pub fn applied(&mut self, numbers: &[i64]) -> Result<Matrix> {
-        let mut applied = Matrix::zeros(self.correction.commands.actuators, numbers.len());
-        for (shape, &number) in dense::columns_mut(applied.as_mut()).into_iter().zip(numbers) {
-            let Some(rows) = self.correction.rows(number, self.earlier) else {
-                shape.fill(f64::NAN);
-                continue;
-            };
-            for (row, share) in rows {
-                let command = match (row, &mut self.earlier_rows) {
-                    (Row::Earlier(row), Some(earlier)) => earlier.row(row)?,
-                    (Row::Earlier(row) | Row::Own(row), _) => self.own_rows.row(row)?,
-                };
-                dense::add_scaled(shape, share, command);
-            }
-        }
-        Ok(applied)
     }
 }

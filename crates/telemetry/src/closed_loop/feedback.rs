@@ -1,6 +1,6 @@
 //! Whether a loop's commands answer its residuals, which checks the interaction matrix against the data.
 
-use crate::Block;
+use crate::FrameBlock;
 
 /// Frames from which the feedback is judged.
 pub(crate) const SAMPLE_FRAMES: usize = 200;
@@ -19,7 +19,7 @@ pub(crate) struct Feedback {
 
 impl Feedback {
     /// Adds a block of a loop whose commands take effect within `lead` frames.
-    pub fn add(&mut self, Block { sensed, mirror, .. }: &Block, lead: usize) {
+    pub fn add(&mut self, FrameBlock { sensed, mirror, .. }: &FrameBlock, lead: usize) {
         let Some(mirror) = mirror else { return };
         for frame in 0..sensed.ncols().saturating_sub(lead + 1) {
             let shapes = mirror.col_as_slice(frame).iter().zip(mirror.col_as_slice(frame + lead + 1));

@@ -1,27 +1,15 @@
 //! Interaction matrices, with their rows paired with the values of a frame.
 
-use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use altomo_formats::aot::AotFile;
 use altomo_formats::array::Array;
 use altomo_numerics::{Context, Matrix};
 
-use super::Correction;
 use super::commands::Origin;
+use super::correction::{Correction, Interaction};
 use crate::layout::{Cells, Form, Layout};
 use crate::{Fault, Instrument, Result, Storage};
-
-/// One mirror's columns of a stored matrix.
-#[derive(Clone, PartialEq)]
-pub(crate) struct Interaction {
-    pub origin: Origin,
-    pub columns: Range<usize>,
-    /// The columns of all the mirrors that share the matrix.
-    pub width: usize,
-    /// Beside AOT data, where that file stores each sensor's subapertures.
-    pub aot_places: Option<Arc<Vec<Vec<usize>>>>,
-}
 
 /// How the rows of a flat matrix follow each other beside AOT data, of which `order` says nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -8,8 +8,8 @@ use altomo_formats::aot::AotFile;
 use altomo_formats::array::Locator;
 use altomo_io::{Commands, LoopKeys};
 
-use super::commands::Origin;
-use super::{Correction, Interaction, Series};
+use super::commands::{Origin, Series};
+use super::correction::{Correction, Interaction};
 use crate::clock::Timeline;
 use crate::piece::with_parts;
 use crate::segment::Group;

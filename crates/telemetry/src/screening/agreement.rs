@@ -6,7 +6,8 @@ use altomo_numerics::Matrix;
 use altomo_numerics::dense::{self, dot};
 
 use super::baseline::inverse;
-use super::{Ailment, Finding, median};
+use super::{Finding, SensorFault};
+use crate::statistics::median;
 
 /// The record is compared in so many parts, of at least so many frames, to see changes during it.
 const PARTS: usize = 32;
@@ -74,7 +75,7 @@ impl Agreement {
             expected > LEAST_DIFFERENCE && difference(second) < TWIN_SHARE * expected
         };
         let (first, second) = pairs(stars).find(is_twin)?;
-        Some(Finding { star: second, ailment: Ailment::Twin(first) })
+        Some(Finding { star: second, fault: SensorFault::Twin(first) })
     }
 
     /// One of some stars whose sign or gain steps during the record.
@@ -86,7 +87,7 @@ impl Agreement {
             (low < -PLAIN_CORRELATION && high > PLAIN_CORRELATION).then_some((
                 high - low,
                 star,
-                Ailment::ChangesSign,
+                SensorFault::ChangesSign,
             ))
         };
         let of_gain = |&star: &usize| {
@@ -104,12 +105,12 @@ impl Agreement {
                 .map_or(0.0, |[low, high]| high - low);
             Some((high - low).exp())
                 .filter(|&factor| factor > PLAIN_STEP)
-                .map(|factor| (own, star, Ailment::ChangesGain(factor)))
+                .map(|factor| (own, star, SensorFault::ChangesGain(factor)))
         };
-        let by_size = |a: &(f64, usize, Ailment), b: &(f64, usize, Ailment)| a.0.total_cmp(&b.0);
+        let by_size = |a: &(f64, usize, SensorFault), b: &(f64, usize, SensorFault)| a.0.total_cmp(&b.0);
         let worst = stars.iter().filter_map(of_sign).max_by(by_size);
         let worst = worst.or_else(|| stars.iter().filter_map(of_gain).max_by(by_size));
-        worst.map(|(_, star, ailment)| Finding { star, ailment })
+        worst.map(|(_, star, fault)| Finding { star, fault })
     }
 
     /// The one of some stars that agrees least with the others, if it agrees less than half as well as they do.
@@ -121,7 +122,7 @@ impl Agreement {
         let usual =
             median(pairs(&others).map(|(first, second)| correlation(&whole, first, second)).collect());
         (own < usual.map_or(0.1, |usual| usual / 2.0))
-            .then_some(Finding { star, ailment: Ailment::Disagrees })
+            .then_some(Finding { star, fault: SensorFault::Disagrees })
     }
 }
 

@@ -4,7 +4,7 @@ use altomo_geometry::Sensor;
 use altomo_numerics::dense::{add_scaled, dot};
 use altomo_numerics::vectorised;
 
-use super::median;
+use crate::statistics::median;
 
 /// Normal values pass so many standard deviations once in ten thousand million.
 const WILD: f64 = 6.5;

@@ -9,7 +9,7 @@ use altomo_geometry::Sensor;
 use altomo_numerics::dense::{add_scaled, dot};
 
 use super::baseline::{Deviations, inverse};
-use super::median;
+use crate::statistics::median;
 
 /// Frames are also compared with those so many before, which no static offset can disturb.
 const LAG: usize = 16;
@@ -17,13 +17,13 @@ const LAG: usize = 16;
 const RUN: usize = 16;
 /// Below this score of a lit frame, in standard deviations of a dark one's, spells cannot be told.
 const LEAST_SCORE: f64 = 1.5;
-/// A lit frame is taken to score only this share of the usual, since the air varies.
+/// A lit frame is taken to score only this share of the usual, since the seeing varies.
 const CAUTION: f64 = 0.6;
 /// The log of the odds that a spell must reach.
 const LOG_ODDS: f64 = 14.0;
 /// A dark spell keeps no more than this share of the usual score, beyond chance.
 const DARK_SHARE: f64 = 0.08;
-/// Frames an eighth of a stretch apart that correlate more than this are of air that hardly moves.
+/// Frames an eighth of a stretch apart that correlate more than this are of turbulence that hardly moves.
 const STILL: f64 = 0.4;
 
 /// The pairs of values that are next to each other.
@@ -65,7 +65,7 @@ impl Neighbours {
     /// The dark ones among some frames, and the coherence of them all. In open loop `sensed` is `opened`.
     pub fn dark_frames(&self, opened: &[&Deviations], sensed: &[&Deviations]) -> (Vec<usize>, Coherence) {
         let mut dark = vec![false; sensed.len()];
-        // Air that only drifts passes through its own mean, and then looks like noise.
+        // Turbulence that only drifts passes through its own mean, and then looks like noise.
         if !is_still(opened) {
             let of_opened = self.scores(opened.iter().map(|frame| frame.masked()));
             spells(&of_opened).into_iter().for_each(|spell| dark[spell].fill(true));

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::agreement::pairs;
 use super::baseline::inverse;
-use super::{Ailment, Finding};
+use super::{Finding, SensorFault};
 
 /// Lags are sought up to so many frames either way.
 const MOST_LAG: usize = 50;
@@ -74,7 +74,7 @@ impl Lags {
                 |lag: isize| against_all(lag).sum::<f64>() * inverse(against_all(lag).count() as f64).sqrt();
             let lag =
                 (-(MOST_LAG as isize)..=MOST_LAG as isize).max_by(|&a, &b| total(a).total_cmp(&total(b)))?;
-            Some((total(lag) - total(0).max(0.0), Finding { star, ailment: Ailment::Late(lag) }))
+            Some((total(lag) - total(0).max(0.0), Finding { star, fault: SensorFault::Late(lag) }))
         };
         let (rise, finding) = stars.iter().filter_map(of_star).max_by(|a, b| a.0.total_cmp(&b.0))?;
         (rise > SIGNIFICANCE).then_some(finding)

@@ -2,28 +2,28 @@
 
 use std::ops::Range;
 
-use super::Spoil;
+use super::Defect;
 
 /// Runs of frames in order, each with why it is spoiled.
 #[derive(Clone, Default)]
-pub(super) struct Runs(pub Vec<(Range<usize>, Spoil)>);
+pub(super) struct Runs(pub Vec<(Range<usize>, Defect)>);
 
 impl Runs {
-    pub fn add(&mut self, frame: usize, spoil: Spoil) {
-        self.add_run(frame..frame + 1, spoil);
+    pub fn add(&mut self, frame: usize, defect: Defect) {
+        self.add_run(frame..frame + 1, defect);
     }
 
-    fn add_run(&mut self, frames: Range<usize>, spoil: Spoil) {
-        match self.0.last_mut().filter(|(run, own)| run.end == frames.start && *own == spoil) {
+    fn add_run(&mut self, frames: Range<usize>, defect: Defect) {
+        match self.0.last_mut().filter(|(run, own)| run.end == frames.start && *own == defect) {
             Some((run, _)) => run.end = frames.end,
-            None => self.0.push((frames, spoil)),
+            None => self.0.push((frames, defect)),
         }
     }
 
     /// Why a frame is spoiled, if it is.
-    pub fn of(&self, frame: usize) -> Option<Spoil> {
-        let (run, spoil) = self.0.get(self.0.partition_point(|(run, _)| run.end <= frame))?;
-        run.contains(&frame).then_some(*spoil)
+    pub fn of(&self, frame: usize) -> Option<Defect> {
+        let (run, defect) = self.0.get(self.0.partition_point(|(run, _)| run.end <= frame))?;
+        run.contains(&frame).then_some(*defect)
     }
 
     /// The frames that any of some runs hold, each for the plainest of its reasons.
@@ -35,16 +35,16 @@ impl Runs {
         edges.dedup();
         let mut union = Self::default();
         for between in edges.windows(2) {
-            let spoil = all.iter().filter_map(|runs| runs.of(between[0])).min();
-            spoil.into_iter().for_each(|spoil| union.add_run(between[0]..between[1], spoil));
+            let defect = all.iter().filter_map(|runs| runs.of(between[0])).min();
+            defect.into_iter().for_each(|defect| union.add_run(between[0]..between[1], defect));
         }
         union
     }
 
     /// How many frames are spoiled in each way that occurs.
-    pub fn counts(&self) -> Vec<(Spoil, usize)> {
+    pub fn counts(&self) -> Vec<(Defect, usize)> {
         let mut counts = std::collections::BTreeMap::new();
-        self.0.iter().for_each(|(run, spoil)| *counts.entry(*spoil).or_default() += run.len());
+        self.0.iter().for_each(|(run, defect)| *counts.entry(*defect).or_default() += run.len());
         counts.into_iter().collect()
     }
 

@@ -13,9 +13,10 @@ use rayon::prelude::*;
 use super::baseline::{Baseline, Deviations, inverse};
 use super::runs::Runs;
 use super::tally::{saturated_share, zero_is_lost};
-use super::{Ailment, Finding, Spoil, Survey, evenly};
-use crate::reading::LARGEST_VALUE;
-use crate::{Block, Fault, Result};
+use super::{Defect, Finding, SensorFault, Survey};
+use crate::block::LARGEST_VALUE;
+use crate::statistics::evenly;
+use crate::{Fault, FrameBlock, Result};
 
 /// A sensor is left out rather than cost the others this share of their frames: where three others
 /// remain, and where fewer do.
@@ -95,7 +96,7 @@ impl Survey {
             let lit = |guide: &Probe| guide.sensor.mask().cells().len();
             dead_samples +=
                 lit(&self.instrument.guides[star]) - live.as_ref().map_or(0, |live| lit(&live.guide));
-            findings.extend(live.is_none().then_some(Finding { star, ailment: Ailment::Dead }));
+            findings.extend(live.is_none().then_some(Finding { star, fault: SensorFault::Dead }));
             sensors.extend(live);
         }
         while let Some(finding) = self.costliest(&sensors) {
@@ -132,10 +133,10 @@ impl Survey {
         let least = watched.iter().map(|&star| own(star).len()).min()?;
         let cost = (own(star).len() - least) as f64
             * inverse((self.frames.len() - self.unpaired.len()).saturating_sub(least) as f64);
-        let (spoil, _) = own(star).counts().into_iter().max_by_key(|&(_, count)| count)?;
+        let (defect, _) = own(star).counts().into_iter().max_by_key(|&(_, count)| count)?;
         let share = own(star).len() as f64 / self.frames.len() as f64;
         (cost > MOST_COST[usize::from(watched.len() < 4)])
-            .then_some(Finding { star, ailment: Ailment::Spoiled(spoil, share) })
+            .then_some(Finding { star, fault: SensorFault::Spoiled(defect, share) })
     }
 
     fn live(&self, star: usize) -> Option<Live> {
@@ -237,12 +238,12 @@ impl Screen {
     }
 
     /// How many were left out for each reason.
-    pub fn rejected(&self) -> Vec<(Spoil, usize)> {
+    pub fn rejected(&self) -> Vec<(Defect, usize)> {
         self.rejected.counts()
     }
 
     /// Cleans a block of the surveyed frames, and adds to each remaining sensor's counts.
-    pub fn clean(&self, block: &Block, counts: &mut [Counts]) -> Clean {
+    pub fn clean(&self, block: &FrameBlock, counts: &mut [Counts]) -> Clean {
         assert_eq!(counts.len(), self.sensors.len(), "each sensor has its counts");
         let kept: Vec<usize> = (0..block.sensed.ncols())
             .filter(|frame| self.rejected.of(block.first + frame).is_none())

@@ -13,9 +13,9 @@ use super::lag::Lags;
 use super::runs::Runs;
 use super::tally::Tally;
 use super::watch::Watch;
-use super::{Finding, Spoil};
-use crate::reading::LARGEST_VALUE;
-use crate::{Block, Fault, Instrument, Record, Result};
+use super::{Defect, Finding};
+use crate::block::LARGEST_VALUE;
+use crate::{Fault, FrameBlock, Instrument, Record, Result};
 
 /// Values that the watches hold at a time, and the frames of a stretch that this may come to.
 const STRETCH_VALUES: usize = 1 << 20;
@@ -28,7 +28,7 @@ const SAMPLE_FRAMES: Range<usize> = 24..200;
 /// A stretch is dark if its coherence is no more than this and chance, and a small share of its sensor's best.
 const DARK_COHERENCE: f64 = 0.02;
 const DARK_SHARE: f64 = 0.2;
-/// Fewer subapertures show too little of the air to tell it from noise.
+/// Fewer subapertures show too little turbulence to tell it from noise.
 const LEAST_FOR_DARKNESS: usize = 12;
 /// If more than this share of a sensor's values are absurd, the file is being misread.
 const MOST_ABSURD: f64 = 0.1;
@@ -56,7 +56,7 @@ pub(super) struct SensorSurvey {
     /// `None` for a sensor that sees little but tilt and focus: it takes no part in a profile.
     watch: Option<Watch>,
     /// What became of each frame of the stretch so far.
-    pending: Vec<Option<Spoil>>,
+    pending: Vec<Option<Defect>>,
     stretches: Vec<(Range<usize>, Coherence)>,
 }
 
@@ -81,7 +81,7 @@ impl Survey {
                 let end = block.sensed.ncols().min(edge(stretch + 1) - block.first);
                 survey.add(&block, start..end);
                 if block.first + end == edge(stretch + 1) {
-                    survey.judge(
+                    survey.end_stretch(
                         edge(stretch)..edge(stretch + 1),
                         stretch % stretches.div_ceil(LAG_STRETCHES) == 0,
                     );
@@ -133,7 +133,7 @@ impl Survey {
         }
     }
 
-    fn take_sample(&mut self, block: &Block) {
+    fn take_sample(&mut self, block: &FrameBlock) {
         let all = self.frames.len();
         let count =
             (SAMPLE_VALUES / block.sensed.nrows()).clamp(SAMPLE_FRAMES.start, SAMPLE_FRAMES.end).min(all);
@@ -155,26 +155,26 @@ impl Survey {
         }
     }
 
-    fn add(&mut self, block: &Block, frames: Range<usize>) {
+    fn add(&mut self, block: &FrameBlock, frames: Range<usize>) {
         let is_number =
             |mirror: &[f64]| mirror.iter().fold(true, |all, value| all & (value.abs() <= LARGEST_VALUE));
         let paired: Vec<bool> =
             frames.clone().map(|frame| block.mirror_in(frame).is_none_or(is_number)).collect();
         for (frame, _) in frames.clone().zip(&paired).filter(|(_, is_paired)| !**is_paired) {
-            self.unpaired.add(block.first + frame, Spoil::Unpaired);
+            self.unpaired.add(block.first + frame, Defect::Unpaired);
         }
         self.sensors.par_iter_mut().for_each(|sensor| {
             for (frame, &is_paired) in frames.clone().zip(&paired) {
                 let sensed = &block.sensed.col_as_slice(frame)[sensor.values.clone()];
-                let spoil = if is_paired { sensor.tally.add(sensed) } else { None };
-                if let Some(watch) = sensor.watch.as_mut().filter(|_| is_paired && spoil.is_none()) {
+                let defect = if is_paired { sensor.tally.add(sensed) } else { None };
+                if let Some(watch) = sensor.watch.as_mut().filter(|_| is_paired && defect.is_none()) {
                     watch.add(
                         sensor.pending.len(),
                         sensed,
                         block.mirror_in(frame).map(|mirror| &mirror[sensor.values.clone()]),
                     );
                 }
-                sensor.pending.push(spoil);
+                sensor.pending.push(defect);
             }
         });
         for frame in frames.clone() {
@@ -186,9 +186,9 @@ impl Survey {
         }
     }
 
-    fn judge(&mut self, stretch: Range<usize>, seeks_lags: bool) {
+    fn end_stretch(&mut self, stretch: Range<usize>, seeks_lags: bool) {
         let signatures: Vec<Vec<f64>> =
-            self.sensors.par_iter_mut().map(|sensor| sensor.judge(stretch.clone())).collect();
+            self.sensors.par_iter_mut().map(|sensor| sensor.end_stretch(stretch.clone())).collect();
         self.agreement.add(&signatures, stretch.start - self.frames.start..stretch.end - self.frames.start);
         if seeks_lags {
             self.lags.add(&signatures, stretch.len());
@@ -199,16 +199,16 @@ impl Survey {
     fn mark_dark_stretches(&mut self) {
         let instrument = &self.instrument;
         let is_large = |star: usize| instrument.sensor(star).mask().cells().len() >= LEAST_FOR_DARKNESS;
-        let judged = self
+        let large = self
             .sensors
             .iter_mut()
             .enumerate()
             .filter(|(star, sensor)| is_large(*star) && sensor.is_watched());
-        let mut judged: Vec<&mut SensorSurvey> = judged.map(|(_, sensor)| sensor).collect();
-        let all = || judged.iter().flat_map(|sensor| &sensor.stretches).map(|(_, coherence)| *coherence);
+        let mut large: Vec<&mut SensorSurvey> = large.map(|(_, sensor)| sensor).collect();
+        let all = || large.iter().flat_map(|sensor| &sensor.stretches).map(|(_, coherence)| *coherence);
         let is_white = |own: Coherence| own.value < DARK_COHERENCE + 3.0 * own.chance;
         self.is_dark = all().any(|own| own.chance < DARK_COHERENCE) && all().all(is_white);
-        for sensor in &mut judged {
+        for sensor in &mut large {
             // A sensor that is white throughout may only be faint, which a fit can tell.
             let best =
                 sensor.stretches.iter().map(|(_, own)| own.value - 3.0 * own.chance).fold(0.0, f64::max);
@@ -217,7 +217,7 @@ impl Survey {
                 .stretches
                 .iter()
                 .filter(|(_, own)| is_dark(*own))
-                .map(|(frames, _)| (frames.clone(), Spoil::Dark));
+                .map(|(frames, _)| (frames.clone(), Defect::Dark));
             sensor.spoiled = Runs::union([&sensor.spoiled, &Runs(dark.collect())]);
         }
     }
@@ -228,7 +228,7 @@ impl Survey {
     }
 
     /// One of some stars that is plainly a copy of another of them, or unsteady.
-    pub fn culprit(&self, stars: &[usize]) -> Option<Finding> {
+    pub(crate) fn faulty(&self, stars: &[usize]) -> Option<Finding> {
         self.by_kind(stars).find_map(|stars| {
             self.copies
                 .twin(&stars)
@@ -237,8 +237,8 @@ impl Survey {
         })
     }
 
-    /// Those of some stars that may be late or misread, though odd air could explain it too.
-    pub fn suspects(&self, stars: &[usize]) -> Vec<Finding> {
+    /// Those of some stars that may be late or misread, though unusual turbulence could explain it too.
+    pub(crate) fn suspects(&self, stars: &[usize]) -> Vec<Finding> {
         self.by_kind(stars)
             .flat_map(|stars| [self.agreement.odd_one(&stars), self.lags.late(&stars)])
             .flatten()
@@ -257,7 +257,7 @@ impl Survey {
 
     /// What a star's stated noise is of its power, roughly.
     fn noise_share(&self, star: usize) -> f64 {
-        let noise = self.instrument.stars[star].noise() * self.instrument.unit(star);
+        let noise = self.instrument.stars[star].noise() * self.instrument.stars[star].unit();
         let values = self.sensors[star].watch.as_ref().map_or(0, Watch::anchored_values)
             * self.sensors[star].tally.frames;
         noise.powi(2) * values as f64 / self.agreement.power(star)
@@ -270,15 +270,15 @@ impl SensorSurvey {
     }
 
     /// Ends a stretch, and gives its signatures.
-    fn judge(&mut self, stretch: Range<usize>) -> Vec<f64> {
-        let mut spoils = std::mem::take(&mut self.pending);
+    fn end_stretch(&mut self, stretch: Range<usize>) -> Vec<f64> {
+        let mut defects = std::mem::take(&mut self.pending);
         let Some(watch) = &mut self.watch else { return vec![] };
-        let judged = watch.judge(stretch.len());
-        judged.spoiled.into_iter().for_each(|(place, spoil)| spoils[place] = Some(spoil));
-        for (frame, spoil) in stretch.clone().zip(spoils) {
-            spoil.into_iter().for_each(|spoil| self.spoiled.add(frame, spoil));
+        let ended = watch.end_stretch(stretch.len());
+        ended.spoiled.into_iter().for_each(|(place, defect)| defects[place] = Some(defect));
+        for (frame, defect) in stretch.clone().zip(defects) {
+            defect.into_iter().for_each(|defect| self.spoiled.add(frame, defect));
         }
-        self.stretches.push((stretch, judged.coherence));
-        judged.signature
+        self.stretches.push((stretch, ended.coherence));
+        ended.signature
     }
 }

@@ -4,8 +4,9 @@ use std::hash::{DefaultHasher, Hasher};
 
 use altomo_numerics::vectorised;
 
-use super::{Spoil, evenly, median};
-use crate::reading::LARGEST_VALUE;
+use super::Defect;
+use crate::block::LARGEST_VALUE;
+use crate::statistics::{evenly, median};
 
 /// Frames that are remembered, to know them if they come again, as from a ring buffer that has stalled.
 const REMEMBERED: usize = 1 << 13;
@@ -44,12 +45,12 @@ impl Tally {
     }
 
     /// Adds a frame, unless it is spoiled.
-    pub fn add(&mut self, frame: &[f64]) -> Option<Spoil> {
+    pub fn add(&mut self, frame: &[f64]) -> Option<Defect> {
         if !frame.iter().any(|value| value.is_finite() && *value != 0.0) {
-            return Some(Spoil::Dropped);
+            return Some(Defect::Dropped);
         }
         if self.is_repeat(frame) {
-            return Some(Spoil::Repeated);
+            return Some(Defect::Repeated);
         }
         self.frames += 1;
         vectorised(

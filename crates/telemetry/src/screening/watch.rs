@@ -1,14 +1,15 @@
-//! A few of a sensor's subapertures, kept frame after frame, by which whole frames are judged.
+//! A few of a sensor's subapertures, kept frame after frame, by which whole frames are classified.
 //!
 //! A hundred spots tell a dark or a wild frame as well as ten thousand, and a long stretch of them
 //! fits in memory, so that every frame can be compared with those around it.
 
 use altomo_geometry::{Mask, Point, Probe, Sensor, rotate};
 
+use super::Defect;
 use super::baseline::{Baseline, Deviations};
 use super::darkness::{Coherence, Neighbours};
-use super::{Spoil, evenly, median, quantile};
-use crate::reading::LARGEST_VALUE;
+use crate::block::LARGEST_VALUE;
+use crate::statistics::{evenly, median, quantile};
 
 /// Sensors are compared with each other at the lit points of a grid of so many across the pupil.
 const ANCHORS_ACROSS: usize = 6;
@@ -38,7 +39,7 @@ pub(super) struct Watch {
 /// What a stretch of frames shows of one sensor.
 pub(super) struct Stretch {
     /// The spoiled frames, by their places in it.
-    pub spoiled: Vec<(usize, Spoil)>,
+    pub spoiled: Vec<(usize, Defect)>,
     /// How far its frames are from white noise.
     pub coherence: Coherence,
     /// The deviations at the anchors, along the pupil's axes, frame after frame. Zero where unsound.
@@ -99,21 +100,21 @@ impl Watch {
         self.sensed.push(own);
     }
 
-    /// Judges the stretch, which is `length` frames long, and starts the next.
-    pub fn judge(&mut self, length: usize) -> Stretch {
+    /// Classifies the stretch, which is `length` frames long, and starts the next.
+    pub fn end_stretch(&mut self, length: usize) -> Stretch {
         let frames = std::mem::take(&mut self.frames);
         let opened = std::mem::take(&mut self.opened);
         let opened = self.deviations(opened);
         let sensed = std::mem::take(&mut self.sensed);
         let sensed = std::mem::take(&mut self.is_closed_loop).then(|| self.deviations(sensed));
-        let (spoils, coherence) = self.spoils(&opened, sensed.as_deref().unwrap_or(&opened));
+        let (defects, coherence) = self.defects(&opened, sensed.as_deref().unwrap_or(&opened));
 
         let width = self.anchors.len() * self.sensor.channels();
         let mut signature = vec![0.0; length * width];
         let mut spoiled = vec![];
-        for ((place, frame), spoil) in frames.into_iter().zip(&opened).zip(spoils) {
-            match spoil {
-                Some(spoil) => spoiled.push((place, spoil)),
+        for ((place, frame), defect) in frames.into_iter().zip(&opened).zip(defects) {
+            match defect {
+                Some(defect) => spoiled.push((place, defect)),
                 None => self.sign(&mut signature[place * width..][..width], frame),
             }
         }
@@ -131,20 +132,20 @@ impl Watch {
         frames.into_iter().map(compare).collect()
     }
 
-    fn spoils(&self, opened: &[Deviations], sensed: &[Deviations]) -> (Vec<Option<Spoil>>, Coherence) {
+    fn defects(&self, opened: &[Deviations], sensed: &[Deviations]) -> (Vec<Option<Defect>>, Coherence) {
         let spots = |frame: &Deviations| (frame.values.len() - frame.missing) as f64;
         let least = LEAST_SPOTS * median(opened.iter().map(spots).collect()).unwrap_or(0.0);
-        let mut spoils: Vec<_> =
-            opened.iter().map(|frame| (spots(frame) < least).then_some(Spoil::Dropped)).collect();
+        let mut defects: Vec<_> =
+            opened.iter().map(|frame| (spots(frame) < least).then_some(Defect::Dropped)).collect();
         // Until the dark frames are known, the usual level may be theirs, so only the very wildest go.
-        mark_wild(&mut spoils, opened, 0.9);
-        let sound: Vec<usize> = (0..spoils.len()).filter(|&frame| spoils[frame].is_none()).collect();
+        mark_wild(&mut defects, opened, 0.9);
+        let sound: Vec<usize> = (0..defects.len()).filter(|&frame| defects[frame].is_none()).collect();
         let [opened_series, sensed_series] =
             [opened, sensed].map(|all| sound.iter().map(|&frame| &all[frame]).collect::<Vec<_>>());
         let (dark, coherence) = self.neighbours.dark_frames(&opened_series, &sensed_series);
-        dark.into_iter().for_each(|frame| spoils[sound[frame]] = Some(Spoil::Dark));
-        mark_wild(&mut spoils, opened, 0.5);
-        (spoils, coherence)
+        dark.into_iter().for_each(|frame| defects[sound[frame]] = Some(Defect::Dark));
+        mark_wild(&mut defects, opened, 0.5);
+        (defects, coherence)
     }
 
     fn sign(&self, signature: &mut [f64], frame: &Deviations) {
@@ -165,12 +166,12 @@ impl Watch {
 }
 
 /// Marks the frames that are far larger than this quantile of the sound ones.
-fn mark_wild(spoils: &mut [Option<Spoil>], frames: &[Deviations], share: f64) {
+fn mark_wild(defects: &mut [Option<Defect>], frames: &[Deviations], share: f64) {
     let levels =
-        frames.iter().zip(&*spoils).filter(|(_, spoil)| spoil.is_none()).map(|(frame, _)| frame.level);
+        frames.iter().zip(&*defects).filter(|(_, defect)| defect.is_none()).map(|(frame, _)| frame.level);
     let Some(usual) = quantile(levels.collect(), share).filter(|&usual| usual > 0.0) else { return };
-    for (spoil, _) in spoils.iter_mut().zip(frames).filter(|(_, frame)| frame.level > WILD_LEVEL * usual) {
-        *spoil = Some(Spoil::Wild);
+    for (defect, _) in defects.iter_mut().zip(frames).filter(|(_, frame)| frame.level > WILD_LEVEL * usual) {
+        *defect = Some(Defect::Wild);
     }
 }
 

@@ -4,7 +4,7 @@ use altomo_numerics::dense::{self, Cholesky, stepwise};
 use altomo_numerics::{Context, Failure, Matrix, View};
 use altomo_solvers::Estimate;
 
-use crate::cause::Result;
+type Result<T> = std::result::Result<T, Failure>;
 
 /// Values in a frame beyond which eigenvectors, which cannot be cancelled, would take over a second.
 const MOST_FOR_EIGENVECTORS: usize = 1200;
@@ -52,14 +52,14 @@ impl Gathering {
         if self.matrix.nrows() > MOST_FOR_EIGENVECTORS {
             match self.triangular_root(context) {
                 Err(Failure::Singular) => {}
-                root => return Ok(root?),
+                root => return root,
             }
         }
         self.root_from_eigenvectors()
     }
 
     /// Blind modes leave `Y Yᵀ` singular, so its diagonal is raised by a few times its rounding.
-    fn triangular_root(&self, context: Context) -> std::result::Result<Gathered, Failure> {
+    fn triangular_root(&self, context: Context) -> Result<Gathered> {
         let size = self.matrix.nrows();
         context.reserve("the root of the frames' covariance", 3.0 * (size * size) as f64)?;
         let ridge = 4.0 * f64::EPSILON * (0..size).map(|index| self.matrix[(index, index)]).sum::<f64>();

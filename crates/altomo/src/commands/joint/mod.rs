@@ -13,20 +13,7 @@ pub(super) use self::gathering::Gathering;
 pub use self::options::{InnerSolve, SolveMethod, SolveOptions};
 use crate::System;
 use crate::cause::Result;
-use crate::job::Workspace;
-
-/// The system's atmosphere, with each layer moved to the nearest of some heights.
-pub(crate) fn nearest_shares(system: &System, heights: &[f64]) -> Vec<f64> {
-    let mut shares = vec![0.0; heights.len()];
-    for layer in system.optics.profile.layers() {
-        let distance = |index: &usize| (heights[*index] - layer.height).abs();
-        (0..heights.len())
-            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
-            .into_iter()
-            .for_each(|index| shares[index] += layer.fraction);
-    }
-    shares
-}
+use crate::workspace::Workspace;
 
 /// The answer for one `alpha`.
 #[derive(Clone, Debug, Serialize)]
@@ -101,7 +88,7 @@ impl<'a> Joint<'a> {
         let form =
             LayerModel::best_form(&as_hard(system, options), heights.len(), layering, columns, context);
         let model = LayerModel::new(&system.optics, &heights, layering, form, context)
-            .map_err(|failure| system.blame(failure))?;
+            .map_err(|failure| system.failure(failure))?;
         if options.method != SolveMethod::Newton
             && options.inner_solve != InnerSolve::Direct
             && !settings.needs_nodes()
@@ -112,7 +99,7 @@ impl<'a> Joint<'a> {
             .needs_nodes()
             .then(|| model.nodal(context))
             .transpose()
-            .map_err(|failure| system.blame(failure))?;
+            .map_err(|failure| system.failure(failure))?;
         Ok(Self { heights, model, nodal, clusters, settings, alphas: &options.alpha })
     }
 
@@ -142,19 +129,14 @@ impl<'a> Joint<'a> {
         let mut path: Vec<Vec<Solution>> = vec![];
         for &alpha in self.alphas {
             let problem = Problem::new(self.model.kernels(), &self.clusters, alpha).with_nodes(&nodes);
+            let earlier = path.last().map(|solutions| &solutions[0]);
             let solutions = match data.ncols() == frames {
-                true => vec![problem.solve(
-                    data,
-                    &self.settings,
-                    path.last().map(|earlier| &earlier[0]),
-                    context,
-                )?],
+                true => vec![problem.solve(data, &self.settings, earlier, context)?],
                 false => problem.solve_each(data, frames, &self.settings, context)?,
             };
-            solutions
-                .iter()
-                .filter_map(|solution| self.shortfall(alpha, solution))
-                .for_each(|warning| workspace.warn(warning));
+            for warning in solutions.iter().filter_map(|solution| self.shortfall(alpha, solution)) {
+                workspace.warn(warning);
+            }
             path.push(solutions);
         }
         Ok(path)

@@ -4,7 +4,6 @@ use altomo_solvers::{self as solvers, Settings, Step};
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
-use super::nearest_shares;
 use crate::System;
 use crate::cause::{Result, option, require};
 
@@ -84,7 +83,7 @@ const VARIANTS: &str = "The paper's variants";
 
 impl Default for SolveOptions {
     fn default() -> Self {
-        crate::commands::defaults()
+        crate::call::defaults()
     }
 }
 
@@ -108,9 +107,10 @@ impl SolveOptions {
         settings.step = self
             .step
             .map_or(if self.steepest_descent { Step::SteepestDescent } else { Step::Automatic }, Step::Fixed);
-        (settings.covariance_in_step, settings.weighted) = (!self.without_covariance, self.weighted);
+        settings.covariance_in_step = !self.without_covariance;
+        settings.weighted = self.weighted;
         let heights = system.candidate_heights();
-        let by_default = (self.method == SolveMethod::Gradient).then(|| nearest_shares(system, &heights));
+        let by_default = (self.method == SolveMethod::Gradient).then(|| system.nearest_shares(&heights));
         settings.start = if self.start.is_empty() { by_default } else { Some(self.start.clone()) };
         settings.check(heights.len())?;
         let is_usable = |alpha: &f64| (1e-100..=1e100).contains(alpha);

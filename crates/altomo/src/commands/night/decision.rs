@@ -1,10 +1,9 @@
 //! Whether a window publishes, given those before it.
 
-use super::Window;
-use super::journal::Entry;
+use super::result::{Entry, Window};
 use super::review::Review;
 use crate::cause::Result;
-use crate::commands::profile::{Ground, Measured};
+use crate::commands::profile::{Doubt, Measured};
 use crate::{Choice, Verdict};
 
 #[derive(PartialEq)]
@@ -65,11 +64,11 @@ impl<'a> Past<'a> {
         let is_only_short = measured
             .cautions
             .iter()
-            .all(|caution| caution.verdict == Verdict::Good || caution.ground == Ground::Brevity);
+            .all(|caution| caution.verdict == Verdict::Good || caution.doubt == Doubt::Brevity);
         if measured.result.verdict == Verdict::Good || (self.published.is_none() && is_only_short) {
             return Ok(true);
         }
-        let is_unexplained = measured.cautions.iter().any(|caution| caution.ground == Ground::Unexplained);
+        let is_unexplained = measured.cautions.iter().any(|caution| caution.doubt == Doubt::Unexplained);
         if is_unexplained && self.newest().is_some_and(|newest| newest.profile.verdict == Verdict::Good) {
             return Ok(false);
         }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::present::counted;
+use crate::words::counted;
 
 /// The first of the warnings that differ only in their numbers, with how many more there were.
 pub(super) fn digest(warnings: impl Iterator<Item = String>) -> Vec<String> {

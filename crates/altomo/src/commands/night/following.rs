@@ -2,12 +2,12 @@
 
 use std::time::{Duration, Instant};
 
-use super::arrivals::{Arrival, Arrivals};
+use altomo_telemetry::{Arrival, Arrivals, file_stamp};
+
 use super::journal::Taken;
-use super::{Night, RunResult};
-use crate::Outcome;
+use super::state::Night;
 use crate::cause::{Cause, Result};
-use crate::data::look;
+use crate::{Outcome, RunResult};
 
 const POLL: Duration = Duration::from_millis(100);
 /// Files that were taken are looked at again this often.
@@ -44,15 +44,16 @@ impl Night<'_> {
 
     /// Adds the files that an earlier run took from the folder to the record.
     fn recall(&mut self) {
-        let Some(arrivals) = &self.arrivals else { return };
+        let Some(arrivals) = &mut self.arrivals else { return };
         let finished = self.journal.entries.len() * self.length;
-        for Taken { path, frames, look: then } in &self.journal.files {
+        for Taken { path, frames, stamp: then } in &self.journal.files {
+            arrivals.take(path, *then);
             let &Ok(frames) = frames else { continue };
             // A file that is done with, gone or changed need only keep the frames' numbers. The first
             // is opened all the same, since the record's clock starts with it.
             let start = self.record.frames().end;
             let is_done = start > 0 && start + frames + self.length <= finished;
-            let is_resized = then.zip(look(path)).is_some_and(|(then, now)| then.0 != now.0);
+            let is_resized = then.zip(file_stamp(path)).is_some_and(|(then, now)| then.0 != now.0);
             if is_done
                 || is_resized
                 || self.record.append(&arrivals.pieces(path), self.job.context()).is_err()
@@ -67,7 +68,7 @@ impl Night<'_> {
         let Some(arrivals) = &mut self.arrivals else { return Ok(false) };
         let known = self.journal.files.len();
         self.unfinished = None;
-        for Arrival { path, look, is_overdue } in arrivals.ready(&self.journal.files) {
+        for Arrival { path, stamp, is_overdue, .. } in arrivals.ready() {
             let before = self.record.frames().end;
             let frames =
                 match self.record.append(&arrivals.pieces(&path), self.job.context()).map_err(Cause::from) {
@@ -82,15 +83,15 @@ impl Night<'_> {
                     Err(cause) => Err(format!("{cause}; the file was passed over")),
                 };
             frames.as_ref().err().zip(self.job.listener).inspect(|(fault, listener)| listener(fault));
-            self.journal.add_file(Taken { path, frames, look: Some(look) })?;
+            arrivals.take(&path, Some(stamp));
+            self.journal.add_file(Taken { path, frames, stamp: Some(stamp) })?;
         }
         Ok(self.journal.files.len() > known)
     }
 
     /// Looks for what is amiss in the folder, and says whether that has changed.
     fn refresh_notices(&mut self) -> bool {
-        let notices =
-            self.arrivals.as_ref().map(|arrivals| arrivals.notices(&self.journal.files)).unwrap_or_default();
+        let notices = self.arrivals.as_ref().map(Arrivals::notices).unwrap_or_default();
         notices.iter().filter(|notice| !self.notices.contains(notice)).for_each(|notice| self.say(notice));
         let is_changed = notices != self.notices;
         self.notices = notices;

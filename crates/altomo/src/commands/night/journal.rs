@@ -1,72 +1,25 @@
 //! What a run has done so far, in `journal/`: small files that each appear whole or not at all.
 
-use std::fmt;
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use altomo_formats::FileError;
 use altomo_formats::output::{OutputFolder, TEMPORARY_PREFIX, write_atomically};
+use altomo_io::{PublishedSites, Source, SystemFile};
+use altomo_telemetry::FileStamp;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use super::{Window, latest};
+use super::latest;
+use super::result::Entry;
+use crate::call::Call;
 use crate::cause::{Cause, Result, about, require};
-use crate::{Data, RunOptions, System, Verdict};
+use crate::{Data, RunOptions};
 
 const FOLDER: &str = "journal";
 /// The version of the journal's files.
 const FORMAT: u32 = 1;
-
-/// What became of one window.
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum Entry {
-    Done(Box<Window>),
-    Skipped(String),
-}
-
-impl Entry {
-    pub fn window(&self) -> Option<&Window> {
-        if let Self::Done(window) = self { Some(window) } else { None }
-    }
-
-    pub fn warnings(&self) -> Vec<String> {
-        match self {
-            Self::Skipped(cause) => vec![cause.clone()],
-            Self::Done(window) => window
-                .warnings
-                .iter()
-                .map(|warning| format!("at frame {}: {warning}", window.start_frame))
-                .collect(),
-        }
-    }
-}
-
-impl fmt::Display for Entry {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::Skipped(cause) => formatter.write_str(cause),
-            Self::Done(window) => {
-                let Window { start_frame, profile, model, version, .. } = &**window;
-                write!(formatter, "frame {start_frame}: ")?;
-                match profile.verdict {
-                    Verdict::Good => write!(formatter, "r0 {:.3} m", profile.r0_m)?,
-                    Verdict::Doubtful => write!(formatter, "r0 {:.3} m (doubtful)", profile.r0_m)?,
-                    Verdict::Unusable => write!(formatter, "unusable")?,
-                }
-                match (version, window.is_scored()) {
-                    (0, _) => write!(formatter, ", no model yet"),
-                    (_, false) => write!(formatter, ", same model"),
-                    _ => {
-                        let change = if window.is_updated { "new" } else { "same" };
-                        write!(formatter, ", {change} model, error {:.0} nm", model.error_nm)
-                    }
-                }
-            }
-        }
-    }
-}
 
 /// A file from the folder that is followed, in the order of arrival.
 #[derive(Serialize, Deserialize)]
@@ -74,11 +27,52 @@ pub(super) struct Taken {
     pub path: PathBuf,
     /// Its frames, or why it was passed over.
     pub frames: std::result::Result<usize, String>,
-    /// Its length and the time of its last change, when it was taken.
-    #[serde(default)]
-    pub look: Option<(u64, u64)>,
+    /// How it was when it was taken.
+    #[serde(default, rename = "look")]
+    pub stamp: Option<FileStamp>,
 }
 
+/// What must be the same for a journal to be resumed.
+#[derive(PartialEq, Serialize, Deserialize)]
+struct Identity {
+    format: u32,
+    /// The text of the resolved system file.
+    system: String,
+    options: Value,
+    data: Vec<String>,
+}
+
+impl Identity {
+    fn new(call: &Call, options: &RunOptions, data: &Data) -> Self {
+        // While a night is followed, its pointing file may still grow.
+        let pointing = Data::files(options.pointing.iter().filter(|_| options.follow.is_none()));
+        let options = RunOptions { stop_when_idle: None, ..options.clone() };
+        Self {
+            format: FORMAT,
+            system: call.system.to_toml(),
+            options: serde_json::to_value(options).unwrap_or_default(),
+            data: [data.fingerprints(), pointing.fingerprints()].concat(),
+        }
+    }
+
+    /// Its system and options as they read today, so that a new key with a default makes no other run.
+    fn parsed(&self) -> Option<(u32, SystemFile, Value, &[String])> {
+        let source = Source::Text { toml: &self.system, folder: Path::new("") };
+        let mut system = altomo_io::load(source, &Default::default(), &PublishedSites).ok()?.system;
+        // At the zenith a mirror's height is its range, and a stored system may name either.
+        if system.telescope.zenith_angle_deg == 0.0 {
+            system.mirrors.iter_mut().for_each(|mirror| mirror.range_m = None);
+        }
+        let options = serde_json::to_value(RunOptions::deserialize(&self.options).ok()?).ok()?;
+        Some((self.format, system, options, &self.data))
+    }
+
+    fn is_same_run(&self, other: &Self) -> bool {
+        self == other || self.parsed().is_some_and(|own| Some(own) == other.parsed())
+    }
+}
+
+#[derive(Default)]
 pub(super) struct Journal {
     /// `None` keeps the journal in memory only.
     folder: Option<PathBuf>,
@@ -89,28 +83,17 @@ pub(super) struct Journal {
 
 impl Journal {
     /// Reads the journal under `out`, or starts one. That of another run is never touched.
-    pub fn open(
-        out: Option<&Path>,
-        system: &System,
-        options: &RunOptions,
-        data: &Data,
-        inputs: &[PathBuf],
-    ) -> Result<Self> {
-        let Some(out) = out else {
-            return Ok(Self { folder: None, files: vec![], entries: vec![], _lock: None });
-        };
+    pub fn open(out: Option<&Path>, call: &Call, options: &RunOptions, data: &Data) -> Result<Self> {
+        let Some(out) = out else { return Ok(Self::default()) };
         let folder = out.join(FOLDER);
         let own: Vec<PathBuf> =
             [FOLDER, latest::FOLDER].iter().filter_map(|name| out.join(name).canonicalize().ok()).collect();
         let is_inside = |input: &&PathBuf| {
             input.canonicalize().is_ok_and(|input| own.iter().any(|own| input.starts_with(own)))
         };
-        if let Some(input) = inputs.iter().chain(&system.inputs).find(is_inside) {
-            let complaint = about(
-                input.display(),
-                "this input is in a folder that the run writes to; move it, or change ",
-            );
-            return Err(complaint.option("out").into());
+        if let Some(input) = call.inputs.iter().find(is_inside) {
+            let complaint = "this input is in a folder that the run writes to; move it, or change ";
+            return Err(about(input.display(), complaint).option("out").into());
         }
         // Refuses an `out` that cannot take the report, before hours of work.
         OutputFolder::create(out, &[])?;
@@ -121,16 +104,14 @@ impl Journal {
         let mut files = read_all(&folder, "file")?;
         let mut entries = read_all(&folder, "window")?;
         mark_published(&mut entries);
-        let identity = identity(system, options, data);
+        let identity = Identity::new(call, options, data);
         let path = folder.join("run.json");
         if entries.iter().filter_map(Entry::window).any(|window| window.is_published) {
-            require(read::<Value>(&path)?.is_some_and(|found| is_same_run(found, identity, system)), || {
-                about(
-                    out.display(),
-                    "it holds a run of another system, other options or other data; choose another ",
-                )
-                .option("out")
-                .then(", or delete it")
+            let found = read::<Value>(&path)?.and_then(|found| Identity::deserialize(found).ok());
+            require(found.is_some_and(|found| found.is_same_run(&identity)), || {
+                let complaint =
+                    "it holds a run of another system, other options or other data; choose another ";
+                about(out.display(), complaint).option("out").then(", or delete it")
             })?;
         } else {
             // A run that achieved nothing must not stand in the way of its corrected command.
@@ -160,27 +141,6 @@ fn lock(out: &Path, folder: &Path) -> Result<File> {
             .option("out")
     })?;
     Ok(file)
-}
-
-/// What must be the same for a journal to be resumed.
-fn identity(system: &System, options: &RunOptions, data: &Data) -> Value {
-    let options = RunOptions { stop_when_idle: None, ..options.clone() };
-    // While a night is followed, its pointing file may still grow.
-    let pointing = Data::files(options.pointing.iter().filter(|_| options.follow.is_none()));
-    let data = [data.fingerprints(), pointing.fingerprints()].concat();
-    json!({ "format": FORMAT, "system": system.to_toml(), "options": options, "data": data })
-}
-
-/// At the zenith a mirror's height is its range, and a stored system may name either.
-fn is_same_run(found: Value, own: Value, system: &System) -> bool {
-    let is_at_zenith = system.file.telescope.zenith_angle_deg == 0.0;
-    let plain = |mut identity: Value| {
-        if let Some(Value::String(text)) = identity.get_mut("system").filter(|_| is_at_zenith) {
-            *text = text.replace("\nrange_m = ", "\nheight_m = ");
-        }
-        identity
-    };
-    plain(found) == plain(own)
 }
 
 /// A stored window need not say that it published, since its version shows it.

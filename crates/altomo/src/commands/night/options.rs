@@ -12,7 +12,7 @@ use crate::{Job, System};
 const DEFAULT_SECONDS: f64 = 10.0;
 const DEFAULT_FRAMES: usize = 2000;
 
-/// The options of [`run`].
+/// The options of [`run`](crate::run).
 #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -45,16 +45,14 @@ pub struct RunOptions {
 
 impl RunOptions {
     pub(super) fn window_frames(&self, system: &System) -> Result<usize> {
+        let rate = system.file.frame_rate_hz();
         let Some(text) = &self.window else {
-            return Ok(system
-                .frame_rate()
-                .map_or(DEFAULT_FRAMES, |rate| (DEFAULT_SECONDS * rate).ceil() as usize));
+            return Ok(rate.map_or(DEFAULT_FRAMES, |rate| (DEFAULT_SECONDS * rate).ceil() as usize));
         };
         let frames = match text.strip_suffix('s') {
             Some(seconds) => {
-                let rate = system
-                    .frame_rate()
-                    .ok_or_else(|| system.fault("a window in seconds needs sensor.frame_rate_hz"))?;
+                let rate =
+                    rate.ok_or_else(|| system.fault("a window in seconds needs sensor.frame_rate_hz"))?;
                 seconds.trim().parse::<f64>().ok().map(|seconds| (seconds * rate).round() as usize)
             }
             None => text.trim().parse().ok(),

@@ -1,30 +1,24 @@
 //! `altomo profile`: the turbulence profile from telemetry, with error bars.
 
-mod blame;
-mod cautions;
-mod conventions;
-mod fit;
-mod measuring;
-mod reading;
+mod data_cautions;
+mod fit_cautions;
 mod result;
-mod sample;
-mod spoils;
-mod strain;
 mod verdict;
 
 use std::ops::Range;
 
-use altomo_telemetry::Record;
+use altomo_numerics::Context;
+use altomo_profiling::{Method, Settings};
+use altomo_telemetry::{Fault, Fitter, ProfileFit, Record};
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
-pub(super) use self::fit::{Fit, Live};
-pub(super) use self::measuring::{Measured, Measuring};
 pub use self::result::{GoodnessOfFit, ProfileResult};
 pub use self::verdict::Verdict;
-pub(super) use self::verdict::{Caution, Ground};
+pub(super) use self::verdict::{Caution, Doubt};
+use crate::call::Call;
 use crate::cause::{Result, option, require};
-use crate::job::Call;
+use crate::pointing::as_recorded;
 use crate::{Data, Job, Outcome, System};
 
 /// How to fit a profile.
@@ -59,6 +53,16 @@ pub struct ProfileOptions {
 }
 
 impl ProfileOptions {
+    pub(super) fn fitter(&self, system: &System) -> Fitter {
+        let mut settings = Settings::default();
+        settings.method =
+            if self.method == ProfileMethod::Slodar { Method::Slodar } else { Method::Likelihood };
+        settings.dome = self.dome;
+        settings.fit_outer_scale = self.fit_outer_scale;
+        settings.heights.clone_from(&system.file.model.heights_m);
+        Fitter::new(settings)
+    }
+
     fn range(&self, all: Range<usize>) -> Result<Range<usize>> {
         let Some(text) = &self.frames else { return Ok(all) };
         let bound = |text: &str, default: usize| {
@@ -83,14 +87,13 @@ pub fn profile(
     options: &ProfileOptions,
     job: &Job,
 ) -> Result<Outcome<ProfileResult>> {
-    let call = Call { command: "profile", system, options, data: data.paths(), inputs: data.inputs(system) };
-    job.run(call, |workspace| {
+    job.run(&Call::new("profile", system, options).with_data(Some(data)), |workspace| {
         let context = workspace.context;
         let record = Record::open(system.instrument(), &data.0, context)?;
         let frames = options.range(record.frames())?;
-        let system = workspace.point(system, &record, &frames)?;
+        let system = as_recorded(system, &record, &frames, workspace)?;
         let Measured { mut result, cautions, fit } =
-            Measuring::new(options).measure(&system, &record, frames, true, context)?;
+            Measured::new(&mut options.fitter(&system), &system, &record, frames, true, context)?;
         cautions.iter().for_each(|caution| workspace.warn(&caution.words));
         if workspace.wants_arrays() {
             result.maps = fit.maps(context)?;
@@ -98,4 +101,40 @@ pub fn profile(
         workspace.write_text("profile.csv", &result.csv())?;
         Ok(result)
     })
+}
+
+/// A profile with its verdict, and the fit behind it.
+pub(super) struct Measured {
+    pub result: ProfileResult,
+    /// The gravest first.
+    pub cautions: Vec<Caution>,
+    pub fit: ProfileFit,
+}
+
+impl Measured {
+    /// Unless it `doubts_conventions`, others are tried only if the fit is poor.
+    pub fn new(
+        fitter: &mut Fitter,
+        system: &System,
+        record: &Record,
+        frames: Range<usize>,
+        doubts_conventions: bool,
+        context: Context,
+    ) -> Result<Self> {
+        let instrument = system.instrument();
+        let diagnosis =
+            fitter.diagnose(&instrument, &system.optics, record, frames.clone(), doubts_conventions, context);
+        let diagnosis = diagnosis.map_err(|fault| match fault {
+            Fault::Covariances(failure) => system.failure(failure),
+            fault => fault.into(),
+        })?;
+        let mut result = ProfileResult::new(system, &diagnosis);
+        let is_rebuilt = record.is_closed_loop(&frames);
+        let mut cautions = fit_cautions::all(system, &diagnosis, &result, fitter.settings(), is_rebuilt);
+        cautions.extend(data_cautions::all(system, record, &frames, &diagnosis, &result));
+        cautions.sort_by_key(|caution| std::cmp::Reverse(caution.verdict));
+        result.verdict = cautions.first().map(|gravest| gravest.verdict).unwrap_or_default();
+        result.mends = cautions.iter().flat_map(|caution| caution.mends.clone()).collect();
+        Ok(Self { result, cautions, fit: diagnosis.fit })
+    }
 }

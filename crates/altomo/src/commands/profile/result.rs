@@ -3,17 +3,13 @@
 use altomo_geometry::ARCSEC;
 use altomo_profiling::CovarianceMaps;
 use altomo_report::Table;
-use altomo_telemetry::Spoil;
+use altomo_telemetry::{Defect, Diagnosis, ProfileFit};
 use altomo_turbulence::strength::{cn2dh_from_r0, r0_of_multiple, seeing_from_r0};
 use altomo_turbulence::{Layer, Profile};
 use serde::{Deserialize, Serialize};
 
-use super::blame::Inquiry;
-use super::{Fit, Verdict};
+use super::Verdict;
 use crate::System;
-
-/// At least this share of a fitted noise variance is put down to the sensor, and not to its gaps.
-const LEAST_OWN_VARIANCE: f64 = 0.02;
 
 /// A measured profile, at 500 nm and at zenith. As JSON it serves as a `--model` or a `--profile`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -110,20 +106,22 @@ pub struct GoodnessOfFit {
 
 impl ProfileResult {
     /// With no verdict or mends yet.
-    pub(super) fn new(system: &System, inquiry: &Inquiry) -> Self {
-        let Fit { measurement: measured, screen, counts, profiler, .. } = &inquiry.fit;
-        let air = &system.file.atmosphere;
+    pub(super) fn new(system: &System, diagnosis: &Diagnosis) -> Self {
+        let ProfileFit { measurement: measured, screen, counts, profiler, .. } = &diagnosis.fit;
+        let stated = &system.file.atmosphere;
         let resolution = profiler.resolution();
-        let fitted = inquiry.fit.stars();
+        let fitted = diagnosis.fit.stars();
         let left_out = |is_dropped: bool| {
-            let counts =
-                screen.rejected().into_iter().filter(|(spoil, _)| (*spoil == Spoil::Dropped) == is_dropped);
+            let counts = screen
+                .rejected()
+                .into_iter()
+                .filter(|(defect, _)| (*defect == Defect::Dropped) == is_dropped);
             counts.map(|(_, count)| count).sum()
         };
         let (heights_m, fractions): (Vec<f64>, Vec<f64>) =
             measured.layers.iter().map(|layer| (layer.height, layer.fraction)).unzip();
-        let r0_m = r0_of_multiple(air.r0_m, measured.strength);
-        let (noise, gains) = sensors(system, &inquiry.fit);
+        let r0_m = r0_of_multiple(stated.r0_m, measured.strength);
+        let (noise, gains) = diagnosis.fit.sensors(&system.file.stars);
         let unresolved: Option<&Layer> = measured.layers.last().filter(|_| measured.has_unresolved);
         let angle =
             Profile::new(&heights_m, &fractions).map(|profile| profile.isoplanatic_angle(r0_m) / ARCSEC);
@@ -133,7 +131,7 @@ impl ProfileResult {
             r0_error_m: 0.6 * r0_m * measured.strength_error / measured.strength,
             seeing_arcsec: seeing_from_r0(r0_m) / ARCSEC,
             isoplanatic_angle_arcsec: angle.ok().filter(|angle| angle.is_finite() && resolution.is_some()),
-            outer_scale_m: measured.outer_scale.map_or(air.outer_scale_m, |scale| scale.value),
+            outer_scale_m: measured.outer_scale.map_or(stated.outer_scale_m, |scale| scale.value),
             outer_scale_error_factor: measured.outer_scale.map(|scale| scale.error_factor),
             unresolved_fraction: unresolved.map_or(f64::from(resolution.is_none()), |layer| layer.fraction),
             resolved_up_to_m: resolution.map(|resolution| resolution.top.round()),
@@ -143,20 +141,20 @@ impl ProfileResult {
                 .filter(|_| measured.bin.is_none())
                 .map(|resolution| resolution.ambiguous(&heights_m))
                 .unwrap_or_default(),
-            dome_cn2dh: measured.dome_strength * cn2dh_from_r0(air.r0_m),
+            dome_cn2dh: measured.dome_strength * cn2dh_from_r0(stated.r0_m),
             frames: screen.frames(),
             dropped_frames: left_out(true),
             rejected_frames: left_out(false),
             rejected_values: counts.iter().map(|counts| counts.missing + counts.wild).sum(),
-            excluded_stars: inquiry.excluded.iter().map(|(star, _)| star + 1).collect(),
+            excluded_stars: diagnosis.excluded.iter().map(|(star, _)| star + 1).collect(),
             unfitted_stars: (1..=noise.len()).filter(|star| !fitted.contains(&(star - 1))).collect(),
             dead_subapertures: screen.dead_samples(),
             goodness_of_fit: GoodnessOfFit {
                 reduced_chi_square: measured.goodness.reduced_chi_square,
                 misfit: measured.goodness.misfit,
-                is_poor: inquiry.fit.is_poor(),
+                is_poor: diagnosis.fit.is_poor(),
             },
-            better_convention: inquiry.convention.as_ref().map(|advice| advice.words.clone()),
+            better_convention: diagnosis.convention.as_ref().map(|advice| advice.words.clone()),
             scoring_converged: measured.goodness.is_converged,
             verdict: Verdict::Good,
             mends: vec![],
@@ -184,19 +182,4 @@ impl ProfileResult {
         );
         (0..self.heights_m.len()).map(row).fold(table, Table::row).csv()
     }
-}
-
-/// Each of the system's sensors' noise and gain.
-fn sensors(system: &System, fit: &Fit) -> (Vec<f64>, Vec<f64>) {
-    let mut noise: Vec<f64> = system.file.stars.iter().map(altomo_io::Star::noise).collect();
-    let mut gains = vec![1.0; noise.len()];
-    for (place, &live) in fit.profiler.selection().stars.iter().enumerate() {
-        let star = fit.live.stars[live];
-        let fitted = (noise[star] * fit.measurement.noise[place]).powi(2);
-        let of_gaps = fit.counts[live].added_variance() / system.unit(star).powi(2);
-        // Where the gaps' variance swamps the sensor's own, the difference is mostly error.
-        noise[star] = (fitted - of_gaps).max(LEAST_OWN_VARIANCE * fitted).sqrt();
-        gains[star] = fit.measurement.gains[place];
-    }
-    (noise, gains)
 }

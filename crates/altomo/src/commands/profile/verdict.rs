@@ -14,7 +14,7 @@ pub enum Verdict {
     Good,
     /// It is probably right, but its error bars do not allow for what is amiss.
     Doubtful,
-    /// It does not describe the air.
+    /// It does not describe the atmosphere.
     Unusable,
 }
 
@@ -34,12 +34,12 @@ pub(in crate::commands) struct Caution {
     pub words: String,
     /// Overrides of the system file that would put it right.
     pub mends: Vec<String>,
-    pub ground: Ground,
+    pub doubt: Doubt,
 }
 
 /// What kind of doubt a caution raises.
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::commands) enum Ground {
+pub(in crate::commands) enum Doubt {
     /// The record is short.
     Brevity,
     /// The profile does not explain the data, and the cause is not known. A lasting fault gives the
@@ -49,14 +49,14 @@ pub(in crate::commands) enum Ground {
 }
 
 impl Caution {
-    pub(super) fn on(self, ground: Ground) -> Self {
-        Self { ground, ..self }
+    pub(super) fn on(self, doubt: Doubt) -> Self {
+        Self { doubt, ..self }
     }
 }
 
 impl Verdict {
     pub(in crate::commands) fn because(self, words: impl Into<String>) -> Caution {
-        Caution { verdict: self, words: words.into(), mends: vec![], ground: Ground::Other }
+        Caution { verdict: self, words: words.into(), mends: vec![], doubt: Doubt::Other }
     }
 
     /// The verdict on an amount, given the most that a good profile and a doubtful one may have.

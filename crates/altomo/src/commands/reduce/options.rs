@@ -3,9 +3,10 @@
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
-use crate::cause::{Phrase, Result, option, require};
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
+
+use crate::cause::{Phrase, Result, option, require};
 
 /// The most layers that can be asked for.
 pub(crate) const MOST_LAYERS: usize = 100;
@@ -30,7 +31,7 @@ pub enum ReduceMethod {
     Moments,
 }
 
-/// The options of [`reduce`].
+/// The options of [`reduce`](crate::reduce).
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -60,7 +61,7 @@ pub struct ReduceOptions {
 
 impl Default for ReduceOptions {
     fn default() -> Self {
-        crate::commands::defaults()
+        crate::call::defaults()
     }
 }
 

@@ -4,7 +4,6 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use altomo_eval::Score;
-use altomo_geometry::rotate;
 use altomo_numerics::{Context, Matrix, Random};
 use altomo_solvers::Solution;
 use altomo_telemetry::Storage;
@@ -16,7 +15,7 @@ use crate::System;
 use crate::cause::Result;
 use crate::commands::joint::{Fit, Gathering, Joint};
 use crate::commands::solve::{LayerWriter, SolveResult};
-use crate::job::{ArraySink, Workspace};
+use crate::workspace::{ArraySink, Workspace};
 
 /// Frames that are drawn, solved or scored together.
 const BATCH: usize = 64;
@@ -25,21 +24,14 @@ const BATCH_VALUES: usize = 16 << 20;
 
 /// Frozen flow, if there are winds and frames to blow through. Directions not given are drawn.
 fn motion(system: &System, frames: usize, random: &Random) -> Result<Motion> {
-    let air = &system.file.atmosphere;
-    let Some(speeds) = air.wind_speeds_m_s.as_ref().filter(|_| frames > 1) else {
+    let drawn = |layer| random.branch(3).branch(layer).uniform(0.0, TAU);
+    let Some(winds) = system.optics.profile.winds_or(drawn).filter(|_| frames > 1) else {
         return Ok(Motion::Independent);
     };
-    let rate = system.frame_rate().ok_or_else(|| {
+    let rate = system.file.frame_rate_hz().ok_or_else(|| {
         system.fault("winds need sensor.frame_rate_hz, to say how far they blow in a frame")
     })?;
-    let step = |(layer, speed): (usize, &f64)| {
-        let drawn = || random.branch(3).branch(layer).uniform(0.0, TAU);
-        rotate(
-            [speed / rate, 0.0],
-            air.wind_directions_deg.as_ref().map_or_else(drawn, |degrees| degrees[layer].to_radians()),
-        )
-    };
-    Ok(Motion::Frozen { steps: speeds.iter().enumerate().map(step).collect(), frames })
+    Ok(Motion::Frozen { steps: winds.iter().map(|wind| wind.map(|speed| speed / rate)).collect(), frames })
 }
 
 pub(super) struct Experiment<'a> {
@@ -62,7 +54,8 @@ impl<'a> Experiment<'a> {
         solved: usize,
         sink: Option<ArraySink>,
     ) -> Self {
-        Self { system, options, solved, sink, storage: system.storage(&[]), trials: vec![], first: None }
+        let storage = Storage::new(&system.instrument());
+        Self { system, options, solved, sink, storage, trials: vec![], first: None }
     }
 
     /// The scores for each `alpha`.

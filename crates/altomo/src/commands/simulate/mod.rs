@@ -1,55 +1,26 @@
 //! `altomo simulate`: draw an atmosphere, solve, and score against the truth.
 
 mod experiment;
+mod options;
 mod scores;
 
 use altomo_tomography::{Form, LayerModel};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use self::experiment::Experiment;
+pub use self::options::SimulateOptions;
 pub use self::scores::{RadialScore, Scores};
-use super::joint::{Joint, SolveOptions};
+use super::joint::Joint;
 use super::solve::SolveResult;
+use crate::call::Call;
 use crate::cause::{Result, option, require};
-use crate::job::{Call, Workspace};
+use crate::workspace::Workspace;
 use crate::{Job, Outcome, System};
 
 /// Frames drawn in all.
 const MOST_FRAMES: usize = 10_000_000;
 /// Where each frame needs its own iterative solve, this many are solved.
 const MOST_ITERATIVE_FRAMES: usize = 4;
-
-/// The options of [`simulate`].
-#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct SimulateOptions {
-    /// The seed of the atmosphere and the noise
-    #[arg(long, default_value_t = 0)]
-    pub seed: u64,
-    /// Frames that share one set of fractions: frozen flow if the atmosphere has winds, else independent
-    #[arg(long, default_value_t = 1)]
-    pub frames: usize,
-    /// Times to repeat the whole experiment
-    #[arg(long, default_value_t = 1)]
-    pub realisations: usize,
-    /// Draws the truth on the solver's own grid, which flatters the solver
-    #[arg(long)]
-    pub truth_on_grid: bool,
-    /// Only draws the measurements, as telemetry for the other commands
-    #[arg(long)]
-    pub no_solve: bool,
-    /// How to solve.
-    #[command(flatten)]
-    #[serde(flatten)]
-    pub solve: SolveOptions,
-}
-
-impl Default for SimulateOptions {
-    fn default() -> Self {
-        super::defaults()
-    }
-}
 
 /// A simulated experiment.
 #[derive(Clone, Debug, Serialize)]
@@ -73,7 +44,7 @@ pub struct SimulateResult {
 
 /// Draws the system's atmosphere and measurements, solves, and scores the estimate against the truth.
 pub fn simulate(system: &System, options: &SimulateOptions, job: &Job) -> Result<Outcome<SimulateResult>> {
-    job.run(Call { command: "simulate", system, options, data: vec![], inputs: vec![] }, |workspace| {
+    job.run(&Call::new("simulate", system, options), |workspace| {
         let SimulateOptions { frames, realisations, .. } = *options;
         let total = frames.saturating_mul(realisations);
         require((1..=MOST_FRAMES).contains(&total), || {

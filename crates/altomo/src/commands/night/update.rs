@@ -4,78 +4,36 @@ use std::ops::Range;
 use std::path::Path;
 
 use altomo_numerics::Context;
-use altomo_telemetry::Record;
-use serde::{Deserialize, Serialize};
+use altomo_telemetry::{Fitter, PointingLog, Record};
 
 use super::decision::{Decision, Past};
-use super::journal::Entry;
-use super::latest::Latest;
-use super::pointing::{Pointing, Track};
+use super::latest::publish;
+use super::result::{Entry, Window};
 use super::review::{Review, prior};
 use crate::cause::Result;
-use crate::commands::profile::Measuring;
-use crate::{Choice, ProfileOptions, ProfileResult, RunOptions, System, Verdict};
+use crate::commands::profile::Measured;
+use crate::pointing::Pointing;
+use crate::{ProfileOptions, RunOptions, System, Verdict};
 
-/// One window of a night. Its errors are expected values under the profile measured in it.
-///
-/// An unusable profile says nothing of errors, so such a window repeats those of the one before.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Window {
-    /// Its first frame.
-    pub start_frame: usize,
-    /// The measured profile.
-    pub profile: ProfileResult,
-    /// The model in force after it. Until one is published, it is that of the system's own atmosphere.
-    pub model: Choice,
-    /// Whether that model is new.
-    pub is_updated: bool,
-    /// Whether it gave a new version: a new model, or the old one for a new pointing or other dead values.
-    #[serde(default)]
-    pub is_published: bool,
-    /// The error of the model that was in force during it: what updating achieves.
-    pub running_error_nm: f64,
-    /// The error of the night's first model: what never updating would leave.
-    pub fixed_error_nm: f64,
-    /// The geometry that was used.
-    pub(super) pointing: Pointing,
-    /// The number of the files in `latest/` after it; 0 until a model is published.
-    pub version: usize,
-    /// What the user should know before trusting its profile.
-    pub warnings: Vec<String>,
-    /// The system's values that were left out, as runs from one place to before another.
-    pub(super) dead_values: Vec<[usize; 2]>,
-    /// The best model for a doubtful profile, for the next window to agree with.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) proposal: Option<Choice>,
-}
-
-impl Window {
-    /// Whether its errors are those of a published model under a profile that describes the air.
-    pub(crate) fn is_scored(&self) -> bool {
-        self.version > 0 && self.profile.verdict != Verdict::Unusable
-    }
-}
-
-pub(super) struct Windows<'a> {
+pub(super) struct Updater<'a> {
     system: &'a System,
     options: &'a RunOptions,
-    pub track: Track,
-    measuring: Measuring,
-    latest: Option<Latest>,
+    out: Option<&'a Path>,
+    pub log: PointingLog,
+    fitter: Fitter,
 }
 
-impl<'a> Windows<'a> {
-    pub fn new(system: &'a System, options: &'a RunOptions, track: Track, out: Option<&Path>) -> Self {
-        let measuring = Measuring::new(&ProfileOptions { dome: options.dome, ..ProfileOptions::default() });
-        let latest = out.map(|out| Latest::new(out, options.reconstructor));
-        Self { system, options, track, measuring, latest }
+impl<'a> Updater<'a> {
+    pub fn new(system: &'a System, options: &'a RunOptions, out: Option<&'a Path>) -> Result<Self> {
+        let log = options.pointing.as_deref().map(PointingLog::read).transpose()?.unwrap_or_default();
+        let fitter = ProfileOptions { dome: options.dome, ..ProfileOptions::default() }.fitter(system);
+        Ok(Self { system, options, out, log, fitter })
     }
 
     /// Takes in the rows that the pointing file has gained. If it is caught half written, the old ones serve.
     pub fn reread_pointing(&mut self) {
-        if let Ok(track) = Track::read(self.options.pointing.as_deref()) {
-            self.track = track;
+        if let Some(Ok(log)) = self.options.pointing.as_deref().map(PointingLog::read) {
+            self.log = log;
         }
     }
 
@@ -89,10 +47,11 @@ impl<'a> Windows<'a> {
         context: Context,
     ) -> Result<Window> {
         let past = Past::new(earlier);
-        let pointing =
-            self.track.settled(self.system, record, &frames, past.last.map(|last| last.pointing))?;
+        let in_use = past.last.map(|last| last.pointing);
+        let pointing = Pointing::during(&frames, self.system, record, &self.log, in_use)?;
         let system = pointing.applied(self.system)?;
-        let measured = self.measuring.measure(&system, record, frames, past.newest().is_none(), context)?;
+        let measured =
+            Measured::new(&mut self.fitter, &system, record, frames, past.newest().is_none(), context)?;
         let dead_values = gaps(&measured.fit.live.values, system.measurements());
         let is_usable = measured.result.verdict != Verdict::Unusable;
         let review = is_usable
@@ -104,7 +63,7 @@ impl<'a> Windows<'a> {
         let decision =
             review.as_ref().map_or(Ok(Decision::Keep), |review| past.decide(review, &measured, is_moved))?;
         let model = match (&review, past.last) {
-            (Some(review), _) if decision == Decision::Update => review.rival.clone(),
+            (Some(review), _) if decision == Decision::Update => review.candidate.clone(),
             (Some(review), _) if past.newest().is_some() => review.held.clone(),
             (_, Some(last)) => last.model.clone(),
             (_, None) => prior(&system, self.options, context)?,
@@ -127,15 +86,15 @@ impl<'a> Windows<'a> {
             dead_values,
             proposal: review
                 .filter(|_| measured.result.verdict == Verdict::Doubtful)
-                .map(|review| review.rival),
+                .map(|review| review.candidate),
         };
         if let Decision::Refuse(objection) = decision {
             window.profile.verdict = Verdict::Doubtful;
             window.warnings.insert(0, objection);
             window.proposal = None;
         }
-        if let Some(latest) = self.latest.as_ref().filter(|_| is_published) {
-            latest.publish(&system, &measured.fit.live, &window, context)?;
+        if let Some(out) = self.out.filter(|_| is_published) {
+            publish(out, self.options.reconstructor, &system, &measured.fit.live, &window, context)?;
         }
         Ok(window)
     }

@@ -1,82 +1,84 @@
 //! What the fit itself shows that a user should know before trusting a profile.
 
-use altomo_profiling::{LEAST_FRAMES_FOR_BLOCKS, Measurement};
+use altomo_profiling::{LEAST_FRAMES_FOR_BLOCKS, Measurement, Settings};
 use altomo_report::significant;
+use altomo_telemetry::{Diagnosis, ProfileFit};
 
 use super::Verdict::{Doubtful, Good, Unusable};
-use super::blame::Inquiry;
-use super::fit::Fitting;
-use super::{Caution, Fit, Ground, ProfileResult, Verdict};
+use super::data_cautions::lag_words;
+use super::{Caution, Doubt, ProfileResult, Verdict};
 use crate::System;
 
 /// Less than this share of the smoothest modes' expected power is taken for a closed loop's work.
 const CLOSED_LOOP_POWER: f64 = 0.25;
 /// In a shorter record, large scales are lost with the static offsets, or weak by chance. Its power
 /// must be lower by this factor.
-const GLIMPSE_SECONDS: f64 = 0.4;
-const GLIMPSE_FACTOR: f64 = 5.0;
+const VERY_SHORT_SECONDS: f64 = 0.4;
+const VERY_SHORT_FACTOR: f64 = 5.0;
 const NOTABLE_UNRESOLVED: f64 = 0.05;
 /// Turns that move the pupil's edge by fewer samples leave no bias that could be measured.
 const NOTABLE_MISALIGNMENT: f64 = 0.05;
 const DOUBTFUL_MISALIGNMENT: f64 = 0.25;
 /// A poor fit with a larger misfit is of some other telescope.
 const UNUSABLE_MISFIT: f64 = 0.5;
-/// Sensors that leave more of the turbulence unshared are not seeing the same air.
+/// Sensors that leave more of the turbulence unshared are not seeing the same turbulence.
 const UNUSABLE_UNSHARED: f64 = 0.75;
 /// No site has an r0 beyond these, in metres. A bench may, so it must also be this far from the system's.
 const PLAUSIBLE_R0: std::ops::Range<f64> = 0.015..1.5;
 const SURPRISING_R0: f64 = 3.0;
 /// A sensor whose gain is odd by a larger factor has the wrong `scale`.
 const DOUBTFUL_GAIN: f64 = 1.25;
-/// A glimpse of the air may be stronger towards one star than another by this factor.
-const GLIMPSE_GAIN: f64 = 2.0;
+/// In so short a record, the turbulence may be stronger towards one star than another by this factor.
+const VERY_SHORT_GAIN: f64 = 2.0;
 
-pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult) -> Vec<Caution> {
-    let Fitting { system, record, frames, .. } = fitting;
-    let fit = &inquiry.fit;
-    if fitting.survey.is_dark() || fit.is_noise_alone() {
+/// The frames were taken in closed loop if their open-loop values are `rebuilt`.
+pub(super) fn all(
+    system: &System,
+    diagnosis: &Diagnosis,
+    result: &ProfileResult,
+    settings: &Settings,
+    rebuilt: bool,
+) -> Vec<Caution> {
+    let fit = &diagnosis.fit;
+    if diagnosis.is_dark {
         let words = "the data look like noise alone: check that the stars were lit, and that these are the sensors' values";
         return vec![Unusable.because(words)];
     }
-    let outer_scale =
-        (fitting.settings.fit_outer_scale && fit.measurement.outer_scale.is_none()).then(|| {
-            Good.because(format!(
-                "the data cannot tell the outer scale, so the system's {} m is kept",
-                result.outer_scale_m
-            ))
-        });
+    let kept_scale = result.outer_scale_m;
+    let outer_scale = (settings.fit_outer_scale && fit.measurement.outer_scale.is_none()).then(|| {
+        Good.because(format!("the data cannot tell the outer scale, so the system's {kept_scale} m is kept"))
+    });
     let brevity = short_record(fit, result.frames);
-    let is_glimpse =
-        fit.measurement.goodness.is_brief || fit.seconds.is_some_and(|seconds| seconds < GLIMPSE_SECONDS);
-    let chance_gain = match (is_glimpse, &brevity) {
-        (true, _) => GLIMPSE_GAIN,
+    let is_very_short =
+        fit.measurement.goodness.is_brief || fit.seconds.is_some_and(|seconds| seconds < VERY_SHORT_SECONDS);
+    let chance_gain = match (is_very_short, &brevity) {
+        (true, _) => VERY_SHORT_GAIN,
         (false, Some(_)) => DOUBTFUL_GAIN,
         (false, None) => 1.0,
     };
     let cautions = [
-        poor_fit(inquiry).map(|caution| caution.on(Ground::Unexplained)),
-        unexplained(inquiry).filter(|_| inquiry.convention.is_none()),
-        closed_loop(&fit.measurement, is_glimpse, record.is_closed_loop(frames))
-            .filter(|_| inquiry.convention.is_none()),
+        poor_fit(diagnosis).map(|caution| caution.on(Doubt::Unexplained)),
+        unexplained(diagnosis).filter(|_| diagnosis.convention.is_none()),
+        closed_loop(&fit.measurement, is_very_short, rebuilt).filter(|_| diagnosis.convention.is_none()),
         implausible(system, result.r0_m),
         (!result.scoring_converged).then(|| Doubtful.because("the fit did not converge")),
         unused_stars(system, result),
         misalignment(fit),
-        brevity.map(|words| Doubtful.because(words).on(Ground::Brevity)),
+        brevity.map(|words| Doubtful.because(words).on(Doubt::Brevity)),
         outer_scale,
         unplaced(result).map(|words| Good.because(words)),
     ];
     cautions.into_iter().flatten().chain(odd_gains(system, fit, chance_gain)).collect()
 }
 
-fn poor_fit(Inquiry { fit, convention, .. }: &Inquiry) -> Option<Caution> {
+fn poor_fit(Diagnosis { fit, convention, .. }: &Diagnosis) -> Option<Caution> {
     let misfit = fit.measurement.goodness.misfit;
     let quality = if fit.is_poor() || convention.is_some() { "poor" } else { "strained" };
     let lead = format!("the fit is {quality} (misfit {misfit:.2})");
     let Some(advice) = convention else {
         let advice = "check the stars' positions, `order`, the masks, the sensors' timing, the candidate heights and the outer scale";
         return fit
-            .is_strained()
+            .is_nearly_poor()
             .then(|| Verdict::on(misfit, [0.0, UNUSABLE_MISFIT]).because(format!("{lead}: {advice}")));
     };
     let words = format!("{lead}: the data fit far better if {}; this was not applied", advice.words);
@@ -84,7 +86,7 @@ fn poor_fit(Inquiry { fit, convention, .. }: &Inquiry) -> Option<Caution> {
 }
 
 /// What may be wrong with a profile that fits.
-fn unexplained(Inquiry { fit, lag, .. }: &Inquiry) -> Option<Caution> {
+fn unexplained(Diagnosis { fit, lag, .. }: &Diagnosis) -> Option<Caution> {
     let unshared = fit.unshared().map(|share| {
         Verdict::on(share, [0.0, UNUSABLE_UNSHARED]).because(format!(
             "the sensors share only {:.0}% of the turbulence: check their timing, signs and positions; if the \
@@ -96,16 +98,16 @@ fn unexplained(Inquiry { fit, lag, .. }: &Inquiry) -> Option<Caution> {
         Doubtful.because(format!(
             "star {} may have a lag, {}; wind along a baseline can look the same",
             star + 1,
-            super::spoils::lag_words(lag)
+            lag_words(lag)
         ))
     });
     let unsteady = fit.is_unsteady().then(|| {
         Doubtful.because("parts of the record give very different profiles: the air, a sensor or the loop changes during it")
     });
-    unshared.or(late).or(unsteady).map(|caution| caution.on(Ground::Unexplained))
+    unshared.or(late).or(unsteady).map(|caution| caution.on(Doubt::Unexplained))
 }
 
-fn closed_loop(measurement: &Measurement, is_glimpse: bool, is_rebuilt: bool) -> Option<Caution> {
+fn closed_loop(measurement: &Measurement, is_very_short: bool, is_rebuilt: bool) -> Option<Caution> {
     let words = if is_rebuilt {
         "the rebuilt open-loop data lack large-scale turbulence: check the loop's interaction matrix, \
          its sign and its units"
@@ -113,7 +115,7 @@ fn closed_loop(measurement: &Measurement, is_glimpse: bool, is_rebuilt: bool) ->
         "the data look like closed-loop residuals, with little power at large scales; add a [loop] table \
          to rebuild open-loop values"
     };
-    let least = CLOSED_LOOP_POWER / if is_glimpse { GLIMPSE_FACTOR } else { 1.0 };
+    let least = CLOSED_LOOP_POWER / if is_very_short { VERY_SHORT_FACTOR } else { 1.0 };
     (measurement.goodness.smooth_power < least).then(|| Unusable.because(words))
 }
 
@@ -130,7 +132,7 @@ fn implausible(system: &System, r0: f64) -> Option<Caution> {
     })
 }
 
-fn odd_gains(system: &System, fit: &Fit, chance_gain: f64) -> Vec<Caution> {
+fn odd_gains(system: &System, fit: &ProfileFit, chance_gain: f64) -> Vec<Caution> {
     let stars = fit.stars();
     let caution = |&place: &usize| {
         let number = stars[place] + 1;
@@ -160,7 +162,7 @@ fn unused_stars(system: &System, result: &ProfileResult) -> Option<Caution> {
     })
 }
 
-fn misalignment(fit: &Fit) -> Option<Caution> {
+fn misalignment(fit: &ProfileFit) -> Option<Caution> {
     let samples = fit.profiler.selection().misalignment;
     (samples > NOTABLE_MISALIGNMENT).then(|| {
         Verdict::on(samples, [DOUBTFUL_MISALIGNMENT, f64::INFINITY]).because(format!(
@@ -170,7 +172,7 @@ fn misalignment(fit: &Fit) -> Option<Caution> {
     })
 }
 
-fn short_record(fit: &Fit, frames: usize) -> Option<String> {
+fn short_record(fit: &ProfileFit, frames: usize) -> Option<String> {
     if frames < LEAST_FRAMES_FOR_BLOCKS {
         return Some(format!(
             "with fewer than {LEAST_FRAMES_FOR_BLOCKS} frames, static offsets count as turbulence and the \

@@ -1,13 +1,25 @@
-//! What the overrides tell of a system, beyond the file that they resolve to.
+//! Overrides, and what they tell of a system beyond the file that they resolve to.
 
-use altomo_formats::profile::read_profile;
+use std::path::PathBuf;
+
+use altomo_formats::profile::ProfileFile;
 use altomo_io::SystemFile;
 use serde::{Deserialize, Serialize};
 
-use super::Overrides;
-
 /// A fitted noise near zero is no reason to trust a sensor without limit: this share of the stated one stays.
 pub(crate) const LEAST_NOISE: f64 = 0.1;
+
+/// Changes to make to a system file as it is read.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[non_exhaustive]
+pub struct Overrides {
+    /// Overrides a key of the system file, as in `telescope.zenith_angle_deg=30`; may be repeated
+    #[arg(long, value_name = "TABLE.KEY=VALUE")]
+    pub set: Vec<String>,
+    /// Replaces the system's atmosphere with a profile file or a site's name
+    #[arg(long, value_name = "FILE")]
+    pub profile: Option<PathBuf>,
+}
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -20,7 +32,7 @@ pub(crate) struct Extras {
 }
 
 impl Extras {
-    pub(super) fn new(overrides: &Overrides, file: &SystemFile) -> Self {
+    pub(super) fn new(overrides: &Overrides, file: &SystemFile, measured: Option<ProfileFile>) -> Self {
         let is_set = |keys: &[&str]| {
             let mut names = overrides
                 .set
@@ -28,8 +40,6 @@ impl Extras {
                 .filter_map(|argument| argument.split_once('=')?.0.trim().rsplit('.').next());
             names.any(|name| keys.contains(&name))
         };
-        // A site's name is no file, and has no sensors.
-        let measured = overrides.profile.as_deref().and_then(|path| read_profile(path).ok());
         let (noise, gains) = measured.map(|measured| (measured.noise, measured.gains)).unwrap_or_default();
         let noise = noise.filter(|_| !is_set(&["noise_arcsec", "noise_nm", "scale"]));
         let stated: Vec<f64> = file.stars.iter().map(altomo_io::Star::noise).collect();

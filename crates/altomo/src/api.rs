@@ -1,4 +1,4 @@
-//! The commands, failing with words.
+//! The commands, failing with an [`Error`](crate::Error).
 
 use std::path::Path;
 

@@ -7,7 +7,7 @@ use altomo_formats::array::{self, ArrayReader, Locator};
 use crate::{Fault, Piece, Result};
 
 /// An array that is read from front to back.
-pub(crate) struct Source<'a> {
+pub(crate) struct StoredArray<'a> {
     pub shape: Vec<usize>,
     /// The file, if it is in the AOT format: its slopes are then all x and then all y, row by row.
     pub aot: Option<AotFile>,
@@ -19,7 +19,7 @@ enum Values<'a> {
     Memory(&'a [f64]),
 }
 
-impl<'a> Source<'a> {
+impl<'a> StoredArray<'a> {
     pub fn open(piece: &Piece<'a>) -> Result<Self> {
         match piece {
             Piece::File(path) => Self::of_file(Locator::parse(path)),

@@ -9,14 +9,14 @@ use altomo_profiling::LEAST_FRAMES_FOR_BLOCKS;
 const VALUES: usize = 1 << 20;
 const FRAMES: Range<usize> = 24..500;
 
-pub(super) struct Sample {
+pub(super) struct Subsample {
     frames: Matrix,
     all: usize,
     seen: usize,
     lag: isize,
 }
 
-impl Sample {
+impl Subsample {
     /// For a record of `all` frames of so many `values`.
     pub fn new(values: usize, all: usize) -> Self {
         let kept = (VALUES / values).clamp(FRAMES.start, FRAMES.end).min(all);

@@ -1,27 +1,53 @@
-//! The part of a report that says how to make it again.
+//! The report: a result's summary and figures, its telescope, and how to make it again.
 
 use std::path::{Path, PathBuf};
 
+use altomo_formats::array::Encoding;
 use altomo_report::Page;
 use serde_json::Value;
 
-use crate::job::{Call, Job};
+use super::parts::telescope;
+use super::summary::{Present, Summary};
+use crate::System;
+use crate::call::Call;
 
 const SYSTEM_FILE: &str = "resolved.toml";
 
-pub(super) fn section<Options>(call: &Call<Options>, job: &Job, settings: &Value, page: Page) -> Page {
+/// `system` is the call's, as the data pointed it. `written` is how the arrays were written, if they were.
+pub(crate) fn report(
+    result: &impl Present,
+    summary: &Summary,
+    warnings: &[String],
+    system: &System,
+    call: &Call,
+    written: Option<Encoding>,
+) -> Page {
+    let name = system.name.file_name().unwrap_or_default().to_string_lossy();
+    let mut page = Page::new(format!("altomo {}: {name}", call.command)).lead(&summary.lead);
+    page = summary.figures.iter().fold(page, |page, [label, value, unit]| page.headline(label, value, unit));
+    page = warnings.iter().fold(page, |page, warning| page.warning(warning));
+    page = result.illustrate(system, page);
+    if !summary.tables.is_empty() {
+        page = summary.tables.iter().cloned().fold(page.section("The numbers"), Page::table);
+    }
+    page = summary.notes.iter().fold(page, |page, note| page.paragraph(note));
+
+    let mut words = Vec::from(["altomo", call.command, SYSTEM_FILE].map(String::from));
+    words.extend(data(call).into_iter().chain(flags(&call.settings)));
+    // A new folder, since `run` would only resume in the old one.
+    words.extend(written.map(|_| "--out repeated".into()));
+    words.extend((written == Some(Encoding::Fits)).then(|| "--fits".into()));
     let version = env!("CARGO_PKG_VERSION");
-    let words = ["altomo", call.command, SYSTEM_FILE].map(String::from).into_iter();
-    let words: Vec<String> = words.chain(data(call)).chain(flags(settings)).chain(output(job)).collect();
-    page.section("To repeat this run")
+    telescope(system, page)
+        .section("To repeat this run")
         .paragraph(format!(
             "With altomo {version}, in the same working folder, and with the second box saved as `{SYSTEM_FILE}`:"
         ))
         .code(words.join(" "))
-        .code(call.system.to_toml())
+        .code(system.to_toml())
 }
 
-fn data<Options>(call: &Call<Options>) -> Vec<String> {
+fn data(call: &Call) -> Vec<String> {
     // A name that starts with a dash would be taken for an option.
     let word = |path: &PathBuf| match path.to_string_lossy().starts_with('-') {
         true => quoted(&Path::new(".").join(path).to_string_lossy()),
@@ -51,11 +77,6 @@ fn flags(settings: &Value) -> impl Iterator<Item = String> {
             _ => Some(format!("{flag} {}", word(value))),
         }
     })
-}
-
-/// A new folder, since `run` would only resume in the old one.
-fn output(job: &Job) -> Option<String> {
-    job.out.as_ref().map(|_| if job.fits { "--out repeated --fits" } else { "--out repeated" }.into())
 }
 
 fn quoted(text: &str) -> String {

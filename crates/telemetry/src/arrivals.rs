@@ -6,18 +6,14 @@
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use altomo_formats::FileError;
 use altomo_formats::array::Locator;
 use altomo_io::Commands;
-use altomo_telemetry::{Piece, natural_order};
 
-use super::journal::Taken;
-use crate::System;
-use crate::cause::Result;
-use crate::data::look;
-use crate::present::counted;
+use crate::piece::{natural_order, with_parts};
+use crate::{Instrument, Piece, Result};
 
 const BINARY: [&str; 6] = ["npy", "npz", "fits", "fit", "fts", "gz"];
 const TEXT: [&str; 3] = ["csv", "tsv", "txt"];
@@ -28,35 +24,57 @@ const PATIENCE: Duration = Duration::from_secs(5);
 /// A folder that cannot be read, as when a network drive drops out, does not count as idle for this long.
 const ABSENCE: Duration = Duration::from_secs(30);
 
-pub(super) struct Arrivals {
+/// A file's length in bytes, and when it last changed in milliseconds.
+pub type FileStamp = (u64, u64);
+
+/// The stamp of a file, if it is one.
+pub fn file_stamp(path: &Path) -> Option<FileStamp> {
+    let metadata = path.metadata().ok().filter(std::fs::Metadata::is_file)?;
+    let changed = metadata.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+    Some((metadata.len(), changed.unwrap_or_default().as_millis() as u64))
+}
+
+/// A folder that is being followed.
+pub struct Arrivals {
     folder: PathBuf,
-    /// The brackets that pick a part of each file, if any.
-    part: String,
+    /// The folder as it was named, with the brackets that pick a part of each file.
+    locator: Locator,
+    now: fn() -> Instant,
+    /// The files that have been taken, in order, with their stamps at the time.
+    taken: Vec<(PathBuf, Option<FileStamp>)>,
     last_change: Instant,
     /// Files of the run that are no telemetry.
     excluded: HashSet<PathBuf>,
     /// What the names of command files start and end with.
     commands: Option<(String, String)>,
-    /// Files not yet taken, with how they looked and since when.
-    waiting: HashMap<PathBuf, ((u64, u64), Instant)>,
+    /// Files not yet taken, with their stamps and since when they have had them.
+    waiting: HashMap<PathBuf, (FileStamp, Instant)>,
     /// Files of kinds that are not read, in order.
     ignored: Vec<PathBuf>,
     /// Since when the folder cannot be read, if it cannot.
     away_since: Option<Instant>,
 }
 
-pub(super) struct Arrival {
+/// A file that has stopped changing.
+#[non_exhaustive]
+pub struct Arrival {
+    /// Where it is.
     pub path: PathBuf,
-    pub look: (u64, u64),
+    /// How it was left.
+    pub stamp: FileStamp,
     /// Whether to give up on it if it does not open.
     pub is_overdue: bool,
 }
 
 impl Arrivals {
-    pub fn new(folder: &Path, system: &System, inputs: &[PathBuf]) -> Result<Self> {
+    /// Follows a folder by the clock `now`. The `inputs` are never offered, nor are the loop's commands.
+    pub fn new(
+        folder: &Path,
+        instrument: &Instrument,
+        inputs: &[PathBuf],
+        now: fn() -> Instant,
+    ) -> Result<Self> {
         let locator = Locator::parse(folder);
-        let part =
-            [locator.part(), locator.column()].iter().flatten().map(|name| format!("[{name}]")).collect();
         let folder =
             locator.path().canonicalize().and_then(|folder| folder.read_dir().map(|_| folder)).map_err(
                 |error| {
@@ -64,18 +82,19 @@ impl Arrivals {
                         .missing_if(error.kind() == std::io::ErrorKind::NotFound)
                 },
             )?;
-        let commands = system.file.loop_keys.commands.as_ref().and_then(|commands| {
+        let commands = instrument.loop_keys.commands.as_ref().and_then(|commands| {
             let Commands::Pattern(pattern) = commands else { return None };
             let name = Locator::parse(pattern).path().file_name()?.to_string_lossy().into_owned();
             let (start, end) = name.split_once('*')?;
             (pattern.parent()?.canonicalize().ok()? == folder).then(|| (start.to_owned(), end.to_owned()))
         });
-        let excluded =
-            inputs.iter().chain(&system.inputs).filter_map(|input| input.canonicalize().ok()).collect();
+        let excluded = inputs.iter().filter_map(|input| input.canonicalize().ok()).collect();
         Ok(Self {
             folder,
-            part,
-            last_change: Instant::now(),
+            locator,
+            now,
+            taken: vec![],
+            last_change: now(),
             excluded,
             commands,
             waiting: HashMap::new(),
@@ -102,45 +121,53 @@ impl Arrivals {
         self.waiting.len()
     }
 
+    fn since(&self, then: Instant) -> Duration {
+        (self.now)() - then
+    }
+
     /// The time since a file last appeared or grew.
     pub fn idle_seconds(&self) -> f64 {
-        self.last_change.elapsed().as_secs_f64()
+        self.since(self.last_change).as_secs_f64()
     }
 
     /// The telemetry in one of the folder's files.
     pub fn pieces(&self, path: &Path) -> [Piece<'static>; 1] {
-        let mut name = path.as_os_str().to_owned();
-        name.push(&self.part);
-        [Piece::File(name.into())]
+        [Piece::File(with_parts(path, [self.locator.part(), self.locator.column()]))]
+    }
+
+    /// Notes that a file has been dealt with, as it then was, so that it is not offered again.
+    pub fn take(&mut self, path: &Path, stamp: Option<FileStamp>) {
+        self.taken.push((path.to_owned(), stamp));
     }
 
     /// The new files in their natural order, up to the first that is still changing.
-    pub fn ready(&mut self, taken: &[Taken]) -> Vec<Arrival> {
-        self.observe(taken);
+    pub fn ready(&mut self) -> Vec<Arrival> {
+        self.observe();
         let mut waiting: Vec<_> = self.waiting.iter().collect();
         waiting.sort_by(|(first, _), (second, _)| natural_order(first, second));
         let count = waiting.len();
-        let still = waiting
-            .into_iter()
-            .take_while(|(path, (_, since))| stillness(path).is_some_and(|needed| since.elapsed() >= needed));
-        let arrival = |(place, (path, &(look, since))): (usize, (&PathBuf, &(_, Instant)))| Arrival {
+        let still = waiting.into_iter().take_while(|(path, (_, since))| {
+            stillness(path).is_some_and(|needed| self.since(*since) >= needed)
+        });
+        let arrival = |(place, (path, &(stamp, since))): (usize, (&PathBuf, &(_, Instant)))| Arrival {
             path: path.clone(),
-            look,
-            is_overdue: place + 1 < count && since.elapsed() >= PATIENCE,
+            stamp,
+            is_overdue: place + 1 < count && self.since(since) >= PATIENCE,
         };
         still.enumerate().map(arrival).collect()
     }
 
-    fn observe(&mut self, taken: &[Taken]) {
+    fn observe(&mut self) {
         let Ok(entries) = self.folder.read_dir() else {
-            if self.away_since.get_or_insert_with(Instant::now).elapsed() < ABSENCE {
-                self.last_change = Instant::now();
+            let now = (self.now)();
+            if now - *self.away_since.get_or_insert(now) < ABSENCE {
+                self.last_change = now;
             }
             self.waiting.clear();
             return;
         };
         self.away_since = None;
-        let taken: HashSet<&PathBuf> = taken.iter().map(|file| &file.path).collect();
+        let taken: HashSet<&PathBuf> = self.taken.iter().map(|(path, _)| path).collect();
         let paths = entries
             .flatten()
             .map(|entry| entry.path())
@@ -148,9 +175,9 @@ impl Arrivals {
         let (wanted, mut ignored): (Vec<_>, Vec<_>) =
             paths.filter(|path| path.is_file()).partition(|path| stillness(path).is_some());
         let observe = |path: PathBuf| {
-            let look = look(&path)?;
-            let unchanged = self.waiting.get(&path).filter(|(before, _)| *before == look);
-            Some((path, (look, unchanged.map_or_else(Instant::now, |(_, since)| *since))))
+            let stamp = file_stamp(&path)?;
+            let unchanged = self.waiting.get(&path).filter(|(before, _)| *before == stamp);
+            Some((path, (stamp, unchanged.map_or_else(self.now, |(_, since)| *since))))
         };
         self.waiting = wanted.into_iter().filter_map(observe).collect();
         self.last_change =
@@ -160,19 +187,20 @@ impl Arrivals {
     }
 
     /// What is amiss in the folder, that could lose frames or put them out of order.
-    pub fn notices(&self, taken: &[Taken]) -> Vec<String> {
-        let changed = taken
+    pub fn notices(&self) -> Vec<String> {
+        let changed = self
+            .taken
             .iter()
-            .filter(|file| file.look.zip(look(&file.path)).is_some_and(|(then, now)| then != now));
-        let late = taken.windows(2).filter(|pair| natural_order(&pair[1].path, &pair[0].path).is_lt());
+            .filter(|(path, then)| then.zip(file_stamp(path)).is_some_and(|(then, now)| then != now));
+        let late = self.taken.windows(2).filter(|pair| natural_order(&pair[1].0, &pair[0].0).is_lt());
         let kinds = [&BINARY[..], &TEXT].concat().join(", ");
         let notices = [
             notice(
-                changed.map(|file| &file.path),
+                changed.map(|(path, _)| path),
                 "it grew or was rewritten after it was taken, and its new frames are not used; write each file once, or rename it into place",
             ),
             notice(
-                late.map(|pair| &pair[1].path),
+                late.map(|pair| &pair[1].0),
                 "it came after a file that it sorts before, so its frames are out of order",
             ),
             notice(
@@ -197,6 +225,6 @@ fn notice<'a>(mut paths: impl Iterator<Item = &'a PathBuf>, words: &str) -> Opti
     let first = paths.next()?.display();
     Some(match paths.count() {
         0 => format!("{first}: {words}"),
-        more => format!("{first}: {words} (likewise {})", counted(more, "other file")),
+        more => format!("{first}: {words} (likewise {more} other file{})", if more == 1 { "" } else { "s" }),
     })
 }

@@ -3,11 +3,8 @@
 use altomo_geometry::{Point, Sensor, rotate};
 use altomo_io::{Axes, Kind, Order, Star};
 use altomo_numerics::Matrix;
-use altomo_telemetry::{Instrument, Storage};
-use altomo_tomography::ranges;
 
-use super::Live;
-use crate::System;
+use crate::{Instrument, Storage};
 
 /// A signed swap of the two axes: output axis `i` is `signs[i]` times input axis `i`, or the other one.
 #[derive(Clone, Copy, PartialEq)]
@@ -56,8 +53,11 @@ impl Symmetry {
     }
 }
 
+/// One way to read the data.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Reading {
+pub(super) struct Convention {
+    /// Whether `order` says where the x and y slopes are.
+    is_flat: bool,
     /// The one star that is read so; `None` for all of them.
     star: Option<usize>,
     /// Whether slopes said to be in blocks are interleaved, or the other way about.
@@ -68,29 +68,30 @@ pub(super) struct Reading {
     sky: Symmetry,
 }
 
-pub(super) const STATED: Reading = Reading { star: None, regroups: false, slopes: SAME, sky: SAME };
+impl Convention {
+    /// As the system file says.
+    pub fn stated(is_flat: bool) -> Self {
+        Self { is_flat, star: None, regroups: false, slopes: SAME, sky: SAME }
+    }
 
-impl Reading {
-    fn on_stated_grid(star: Option<usize>, is_flat: bool) -> impl Iterator<Item = Self> {
-        let both = move |slopes| [false, true].map(|regroups| Self { star, regroups, slopes, sky: SAME });
-        let is_other = |reading: &Self| reading.regroups || reading.slopes != SAME;
-        Symmetry::all().flat_map(both).filter(is_other).filter(move |reading| is_flat || !reading.regroups)
+    fn on_stated_grid(self, star: Option<usize>) -> impl Iterator<Item = Self> {
+        let both = move |slopes| [false, true].map(|regroups| Self { star, regroups, slopes, ..self });
+        let is_other = |other: &Self| if other.regroups { other.is_flat } else { other.slopes != SAME };
+        Symmetry::all().flat_map(both).filter(is_other)
     }
 
     /// The other ways to read all slopes on the stated grid. Negating all of them changes no covariance.
-    pub fn of_slopes(is_flat: bool) -> Vec<Self> {
-        Self::on_stated_grid(None, is_flat).filter(|reading| reading.slopes.signs[1] > 0.0).collect()
+    pub fn of_slopes(self) -> Vec<Self> {
+        self.on_stated_grid(None).filter(|other| other.slopes.signs[1] > 0.0).collect()
     }
 
     /// The other ways to read one star's values.
-    pub fn of_star(system: &System, star: usize, is_flat: bool) -> Vec<Self> {
-        let has_axes = system.file.stars[star].kind != Kind::Wavefront;
-        Self::on_stated_grid(Some(star), is_flat)
-            .filter(|reading| has_axes || reading.only_negates())
-            .collect()
+    pub fn of_star(self, instrument: &Instrument, star: usize) -> Vec<Self> {
+        let has_axes = instrument.stars[star].kind != Kind::Wavefront;
+        self.on_stated_grid(Some(star)).filter(|other| has_axes || other.only_negates()).collect()
     }
 
-    /// This reading with the grid turned or mirrored on the sky.
+    /// This convention with the grid turned or mirrored on the sky.
     pub fn on_other_skies(self) -> Vec<Self> {
         Symmetry::all().skip(1).map(|sky| Self { sky, ..self }).collect()
     }
@@ -99,9 +100,9 @@ impl Reading {
         !self.regroups && self.slopes == Symmetry { swaps: false, signs: [-1.0; 2] }
     }
 
-    /// A star's entry in the system file as this reading has it, but for its position.
-    fn mended(self, system: &System, index: usize, is_flat: bool) -> Star {
-        let mut star = system.file.stars[index].clone();
+    /// A star's entry in the system file as this convention has it, but for its position.
+    fn mended(self, instrument: &Instrument, index: usize) -> Star {
+        let mut star = instrument.stars[index].clone();
         if self.star.is_some_and(|only| only != index) {
             return star;
         }
@@ -113,7 +114,7 @@ impl Reading {
             star.order = if star.order == Order::Interleaved { Order::Xy } else { Order::Interleaved };
         }
         let Axes { mut is_swapped, mut signs, .. } = star.axes;
-        let order_says_it = is_flat && star.order != Order::Interleaved && star.axes == Axes::default();
+        let order_says_it = self.is_flat && star.order != Order::Interleaved && star.axes == Axes::default();
         match (self.slopes.swaps, order_says_it) {
             (true, true) => star.order = if star.order == Order::Xy { Order::Yx } else { Order::Xy },
             (true, false) => is_swapped = !is_swapped,
@@ -124,37 +125,36 @@ impl Reading {
         star
     }
 
-    /// Frames of the live system, read this way. Values that it finds dead or unlit are zero.
+    /// Frames of these live `values`, read this way. Values that it finds dead or unlit are zero.
     ///
     /// They go through the mended file's own storage, so that what is advised is what was tried.
-    pub fn applied(self, system: &System, live: &Live, frames: &Matrix, is_flat: bool) -> Matrix {
-        let mut file = system.file.clone();
-        file.stars = (0..file.stars.len()).map(|star| self.mended(system, star, is_flat)).collect();
-        let mended = Storage::new(&Instrument::new(&file, &system.optics.guides));
-        let stated = system.storage(&[]);
+    pub fn applied(self, instrument: &Instrument, values: &[usize], frames: &Matrix) -> Matrix {
+        let stars = (0..instrument.stars.len()).map(|star| self.mended(instrument, star)).collect();
+        let mended = Storage::new(&Instrument { stars, ..instrument.clone() });
+        let stated = Storage::new(instrument);
         let mut stored = vec![None; stated.places.len()];
-        for (row, &value) in live.values.iter().enumerate() {
+        for (row, &value) in values.iter().enumerate() {
             stored[stated.places[value]] = Some((row, stated.units[value]));
         }
-        let ranges = ranges(&system.optics.guides);
+        let ranges = instrument.ranges();
         let source = |&value: &usize| {
             let star = ranges.partition_point(|range| range.end <= value);
             let start = ranges[star].start;
-            let (own, sign) = self.sky.value_source(&system.optics.guides[star].sensor, value - start)?;
+            let (own, sign) = self.sky.value_source(instrument.sensor(star), value - start)?;
             let (row, unit) = stored[mended.places[start + own]]?;
             Some((row, sign * mended.units[start + own] / unit))
         };
-        let sources: Vec<Option<(usize, f64)>> = live.values.iter().map(source).collect();
+        let sources: Vec<Option<(usize, f64)>> = values.iter().map(source).collect();
         Matrix::from_fn(frames.nrows(), frames.ncols(), |value, frame| {
             sources[value].map_or(0.0, |(row, factor)| factor * frames[(row, frame)])
         })
     }
 
-    /// The overrides that give this reading, which was tried on the grid of the `leader`.
-    pub fn mends(self, system: &System, leader: usize, is_flat: bool) -> Vec<String> {
+    /// The overrides that give this convention, which was tried on the grid of the `leader`.
+    pub fn mends(self, instrument: &Instrument, leader: usize) -> Vec<String> {
         let mut mends = vec![];
-        for (index, stated) in system.file.stars.iter().enumerate() {
-            let mended = self.mended(system, index, is_flat);
+        for (index, stated) in instrument.stars.iter().enumerate() {
+            let mended = self.mended(instrument, index);
             let mut set = |key: &str, value: String| mends.push(format!("star.{}.{key}={value}", index + 1));
             if mended.order != stated.order {
                 set("order", order_name(mended.order).into());
@@ -168,7 +168,7 @@ impl Reading {
             if self.sky != SAME {
                 // Adding zero leaves no minus sign on a zero.
                 let [x, y] =
-                    self.position(system, leader, stated).map(|angle| (angle * 1e4).round() / 1e4 + 0.0);
+                    self.position(instrument, leader, stated).map(|angle| (angle * 1e4).round() / 1e4 + 0.0);
                 set("x_arcsec", x.to_string());
                 set("y_arcsec", y.to_string());
             }
@@ -177,16 +177,16 @@ impl Reading {
     }
 
     /// Where a star truly is. A mirror line is the sensors' own, which need be no axis of the stars' positions.
-    fn position(self, system: &System, leader: usize, star: &Star) -> Point {
-        let turn = turn(system, leader);
+    fn position(self, instrument: &Instrument, leader: usize, star: &Star) -> Point {
+        let turn = turn(instrument, leader);
         rotate(self.sky.of(rotate([star.x_arcsec, star.y_arcsec], -turn)), turn)
     }
 
     /// What is wrong and how to mend it, in the terms of the one star or else of the `leader`.
-    pub fn describe(self, system: &System, leader: usize, is_flat: bool) -> String {
+    pub fn describe(self, instrument: &Instrument, leader: usize) -> String {
         let index = self.star.unwrap_or(leader);
-        let stated = &system.file.stars[index];
-        let mended = self.mended(system, index, is_flat);
+        let stated = &instrument.stars[index];
+        let mended = self.mended(instrument, index);
         if mended.scale != stated.scale {
             return format!("its sign is flipped (scale = {})", mended.scale);
         }
@@ -215,7 +215,7 @@ impl Reading {
             format!(
                 "{} between the sensors and the sky (move {})",
                 self.sky_fault(),
-                self.sky_mend(system, leader)
+                self.sky_mend(instrument, leader)
             )
         });
         [order, axes, sky].into_iter().flatten().collect::<Vec<String>>().join(", and ")
@@ -231,16 +231,16 @@ impl Reading {
         }
     }
 
-    fn sky_mend(self, system: &System, leader: usize) -> String {
-        if turn(system, leader) == 0.0 || !self.sky.is_mirror() {
+    fn sky_mend(self, instrument: &Instrument, leader: usize) -> String {
+        if turn(instrument, leader) == 0.0 || !self.sky.is_mirror() {
             let [x, y] = [0, 1].map(|axis| {
                 let sign = if self.sky.signs[axis] < 0.0 { "-" } else { "" };
                 format!("{sign}{}", ["x", "y"][self.sky.source(axis)])
             });
             return format!("each star from (x, y) to ({x}, {y})");
         }
-        let moved = system.file.stars.iter().map(|star| {
-            let [x, y] = self.position(system, leader, star);
+        let moved = instrument.stars.iter().map(|star| {
+            let [x, y] = self.position(instrument, leader, star);
             format!("({x:.2}, {y:.2})")
         });
         format!("the stars to {}", moved.collect::<Vec<_>>().join(", "))
@@ -248,8 +248,8 @@ impl Reading {
 }
 
 /// The angle from the axes of the stars' positions to a sensor's own.
-fn turn(system: &System, star: usize) -> f64 {
-    (system.file.stars[star].rotation_deg - system.file.telescope.field_rotation_deg).to_radians()
+fn turn(instrument: &Instrument, star: usize) -> f64 {
+    (instrument.stars[star].rotation_deg - instrument.field_rotation_deg).to_radians()
 }
 
 fn order_name(order: Order) -> &'static str {

@@ -1,12 +1,13 @@
 //! What screening and the files themselves show that a user should know before trusting a profile.
 
-use altomo_telemetry::{Ailment, Remark, Spoil};
+use std::ops::Range;
+
+use altomo_telemetry::{Defect, Diagnosis, Exclusion, ProfileFit, Record, Remark, SensorFault};
 
 use super::Verdict::{Doubtful, Good, Unusable};
-use super::blame::{Charge, Inquiry};
-use super::fit::Fitting;
-use super::{Caution, Fit, ProfileResult, Verdict};
-use crate::present::counted;
+use super::{Caution, ProfileResult, Verdict};
+use crate::System;
+use crate::words::{counted, were};
 
 /// Shares of a sensor's values at the end of its range: worth a word, and the most for a good and a
 /// doubtful profile. Each percent that is clipped makes r0 a percent too large, or more.
@@ -19,79 +20,81 @@ const NOTABLE_VALUES: f64 = 1e-5;
 /// Files whose airmasses differ by a larger share put one layer at plainly different heights.
 const DOUBTFUL_AIRMASS: f64 = 0.03;
 
-pub(super) fn about(fitting: &Fitting, inquiry: &Inquiry, result: &ProfileResult) -> Vec<Caution> {
-    let fit = &inquiry.fit;
+pub(super) fn all(
+    system: &System,
+    record: &Record,
+    frames: &Range<usize>,
+    diagnosis: &Diagnosis,
+    result: &ProfileResult,
+) -> Vec<Caution> {
+    let fit = &diagnosis.fit;
     let dead = (result.dead_subapertures > 0).then(|| {
-        Good.because(format!(
-            "{} (constant, or often NaN) {} left out",
-            counted(result.dead_subapertures, "dead subaperture"),
-            if result.dead_subapertures == 1 { "was" } else { "were" }
-        ))
+        let dead = counted(result.dead_subapertures, "dead subaperture");
+        Good.because(format!("{dead} (constant, or often NaN) {} left out", were(result.dead_subapertures)))
     });
-    let excluded = inquiry.excluded.iter().map(|(star, charge)| excluded(star + 1, charge));
-    let lone = (!inquiry.excluded.is_empty() && result.resolution_m.is_none() && has_baseline(fitting))
+    let remarks = record.remarks(frames).into_iter().map(|(name, remark)| remarked(&name, &remark));
+    let excluded = diagnosis.excluded.iter().map(|(star, exclusion)| excluded(star + 1, exclusion));
+    let lone = (!diagnosis.excluded.is_empty() && result.resolution_m.is_none() && has_baseline(system))
         .then(|| Unusable.because("the stars that remain cannot place turbulence"));
-    let singles = [lone, saturation(fit), values(fit), dead, gaps(fitting), airmasses(fitting)];
-    remarks(fitting)
+    let singles =
+        [lone, saturation(fit), values(fit), dead, gaps(record, frames), airmasses(system, record, frames)];
+    remarks
         .chain(excluded)
-        .chain(frames(fitting, fit))
+        .chain(lost_frames(fit, frames.len()))
         .chain(singles.into_iter().flatten())
         .collect()
 }
 
 /// Whether the system has sensors of more than tilt in more than one direction.
-fn has_baseline(fitting: &Fitting) -> bool {
-    let guides = fitting.system.optics.guides.iter().filter(|guide| guide.sees_air());
+fn has_baseline(system: &System) -> bool {
+    let guides = system.optics.guides.iter().filter(|guide| guide.sees_air());
     let directions: Vec<_> = guides.map(|guide| guide.source.direction).collect();
     directions.iter().any(|direction| *direction != directions[0])
 }
 
-fn remarks(fitting: &Fitting) -> impl Iterator<Item = Caution> {
-    fitting.record.remarks(&fitting.frames).into_iter().map(|(name, remark)| {
-        let verdict = match remark {
-            Remark::WrongSign => Unusable,
-            Remark::OtherMask(_) | Remark::OtherOffsets(_) | Remark::OtherNumbers(_) | Remark::NoFeedback => {
-                Doubtful
-            }
-            _ => Good,
-        };
-        verdict.because(format!("{name}: {remark}"))
-    })
+fn remarked(name: &str, remark: &Remark) -> Caution {
+    let verdict = match remark {
+        Remark::WrongSign => Unusable,
+        Remark::OtherMask(_) | Remark::OtherOffsets(_) | Remark::OtherNumbers(_) | Remark::NoFeedback => {
+            Doubtful
+        }
+        _ => Good,
+    };
+    verdict.because(format!("{name}: {remark}"))
 }
 
-fn excluded(number: usize, charge: &Charge) -> Caution {
-    let reason = match charge {
-        Charge::Screened(ailment) => ailing(*ailment),
-        Charge::EitherTwin(other) => {
-            format!(
-                "it is a twin of star {}, and the data cannot say which is the copy; check their files or columns",
-                other + 1
-            )
-        }
-        Charge::Misread(advice) => format!("it fits the others far better if {}", advice.words),
-        Charge::Blind => "it shows none of the turbulence that the others see; check that it is not dark, and its mask and rotation".into(),
-        Charge::SpoilsFit => {
+fn excluded(number: usize, exclusion: &Exclusion) -> Caution {
+    let reason = match exclusion {
+        Exclusion::Screened(fault) => sensor_fault(*fault),
+        Exclusion::EitherTwin(other) => format!(
+            "it is a twin of star {}, and the data cannot say which is the copy; check their files or columns",
+            other + 1
+        ),
+        Exclusion::Misread(advice) => format!("it fits the others far better if {}", advice.words),
+        Exclusion::Blind => "it shows none of the turbulence that the others see; check that it is not dark, and its mask and rotation".into(),
+        Exclusion::PoorFit => {
             "the fit is poor with it and sound without it; check its position, rotation, mask and timing".into()
         }
+        _ => "it disagrees with the others".into(),
     };
-    let mends = if let Charge::Misread(advice) = charge { advice.mends.clone() } else { vec![] };
+    let mends = if let Exclusion::Misread(advice) = exclusion { advice.mends.clone() } else { vec![] };
     Caution { mends, ..Doubtful.because(format!("star {number} was left out: {reason}")) }
 }
 
-fn ailing(ailment: Ailment) -> String {
-    match ailment {
-        Ailment::Dead => "it is dead, with values that are all constant or missing".into(),
-        Ailment::Spoiled(spoil, share) => {
-            format!("{:.0}% of its frames are {}", 100.0 * share, adjective(spoil))
+fn sensor_fault(fault: SensorFault) -> String {
+    match fault {
+        SensorFault::Dead => "it is dead, with values that are all constant or missing".into(),
+        SensorFault::Spoiled(defect, share) => {
+            format!("{:.0}% of its frames are {}", 100.0 * share, adjective(defect))
         }
-        Ailment::Twin(other) => {
+        SensorFault::Twin(other) => {
             format!("it is a twin of star {}, whose values it repeats; check its file or column", other + 1)
         }
-        Ailment::Late(lag) => format!("it has a lag, {}; check its timing", lag_words(lag)),
-        Ailment::ChangesSign => {
+        SensorFault::Late(lag) => format!("it has a lag, {}; check its timing", lag_words(lag)),
+        SensorFault::ChangesSign => {
             "its sign changes during the record; a negative `scale` mends the part that is flipped".into()
         }
-        Ailment::ChangesGain(factor) => {
+        SensorFault::ChangesGain(factor) => {
             format!("its gain changes by a factor of {factor:.1} during the record")
         }
         _ => "it disagrees with the others".into(),
@@ -99,39 +102,36 @@ fn ailing(ailment: Ailment) -> String {
 }
 
 pub(super) fn lag_words(lag: isize) -> String {
-    format!(
-        "about {} {} the others",
-        counted(lag.unsigned_abs(), "frame"),
-        if lag > 0 { "behind" } else { "ahead of" }
-    )
+    let side = if lag > 0 { "behind" } else { "ahead of" };
+    format!("about {} {side} the others", counted(lag.unsigned_abs(), "frame"))
 }
 
-fn adjective(spoil: Spoil) -> &'static str {
-    match spoil {
-        Spoil::Unpaired => "unpaired",
-        Spoil::Dropped => "dropped",
-        Spoil::Repeated => "repeated",
-        Spoil::Wild => "wild",
-        Spoil::Dark => "dark",
+fn adjective(defect: Defect) -> &'static str {
+    match defect {
+        Defect::Unpaired => "unpaired",
+        Defect::Dropped => "dropped",
+        Defect::Repeated => "repeated",
+        Defect::Wild => "wild",
+        Defect::Dark => "dark",
         _ => "spoiled",
     }
 }
 
-fn frames(fitting: &Fitting, fit: &Fit) -> impl Iterator<Item = Caution> {
-    let verdict = Verdict::on(1.0 - fit.screen.frames() as f64 / fitting.frames.len() as f64, DOUBTFUL_LOSS);
-    fit.screen.rejected().into_iter().map(move |(spoil, count)| {
-        let gloss = match spoil {
-            Spoil::Unpaired => " (no commands recorded)",
-            Spoil::Dropped => " (NaN or all zero)",
-            Spoil::Dark => " (noise alone)",
+fn lost_frames(fit: &ProfileFit, all: usize) -> impl Iterator<Item = Caution> {
+    let verdict = Verdict::on(1.0 - fit.screen.frames() as f64 / all as f64, DOUBTFUL_LOSS);
+    fit.screen.rejected().into_iter().map(move |(defect, count)| {
+        let gloss = match defect {
+            Defect::Unpaired => " (no commands recorded)",
+            Defect::Dropped => " (NaN or all zero)",
+            Defect::Dark => " (noise alone)",
             _ => "",
         };
-        let frames = counted(count, &format!("{} frame", adjective(spoil)));
-        verdict.because(format!("{frames}{gloss} {} left out", if count == 1 { "was" } else { "were" }))
+        let frames = counted(count, &format!("{} frame", adjective(defect)));
+        verdict.because(format!("{frames}{gloss} {} left out", were(count)))
     })
 }
 
-fn values(fit: &Fit) -> Option<Caution> {
+fn values(fit: &ProfileFit) -> Option<Caution> {
     let missing: usize = fit.counts.iter().map(|counts| counts.missing).sum();
     let wild: usize = fit.counts.iter().map(|counts| counts.wild).sum();
     let share = (missing + wild) as f64 / (fit.live.values.len() * fit.screen.frames()) as f64;
@@ -145,7 +145,7 @@ fn values(fit: &Fit) -> Option<Caution> {
     })
 }
 
-fn saturation(fit: &Fit) -> Option<Caution> {
+fn saturation(fit: &ProfileFit) -> Option<Caution> {
     let fitted = fit.stars();
     let shares = fit.live.stars.iter().zip(fit.screen.saturated_shares());
     let saturated: Vec<(&usize, f64)> =
@@ -159,7 +159,7 @@ fn saturation(fit: &Fit) -> Option<Caution> {
     )))
 }
 
-fn gaps(Fitting { record, frames, .. }: &Fitting) -> Option<Caution> {
+fn gaps(record: &Record, frames: &Range<usize>) -> Option<Caution> {
     let gaps = record.gaps(frames);
     let &(first, _) = gaps.first()?;
     let lost =
@@ -177,7 +177,7 @@ fn gaps(Fitting { record, frames, .. }: &Fitting) -> Option<Caution> {
     )))
 }
 
-fn airmasses(Fitting { system, record, frames, .. }: &Fitting) -> Option<Caution> {
+fn airmasses(system: &System, record: &Record, frames: &Range<usize>) -> Option<Caution> {
     let angles = record.zenith_angles_deg(frames);
     let [least, most] = [f64::min, f64::max].map(|end| angles.iter().map(|(angle, _)| *angle).reduce(end));
     let (least, most) = least.zip(most).filter(|_| !system.extras.is_pointed)?;

@@ -1,0 +1,66 @@
+//! A model's matrices, row by row, as they act on stored frames.
+
+use altomo_numerics::{Context, Matrix, dense};
+use altomo_telemetry::Storage;
+use altomo_tomography::{self as tomography, MirrorFit, Reconstructor};
+
+use crate::cause::{Cause, Result};
+use crate::system::NANOMETRE;
+
+pub(super) struct Matrices<'a> {
+    model: &'a tomography::System,
+    storage: Storage,
+    reconstructor: Reconstructor<'a>,
+    context: Context<'a>,
+}
+
+impl<'a> Matrices<'a> {
+    pub fn new(model: &'a tomography::System, storage: Storage, context: Context<'a>) -> Result<Self> {
+        // A direction's rows are held with their sum over the field.
+        let sum = model.measurements() as f64 * model.science_points() as f64;
+        let what = format!("the matrix for {} measurements", model.measurements());
+        let room = context.reserve(&what, Reconstructor::most_values(model) + sum);
+        let reconstructor = room.and_then(|()| Reconstructor::new(model, context));
+        let reconstructor = reconstructor.map_err(|failure| {
+            Cause::from(failure).or_else("`reconstructor --apply DATA` needs no matrix")
+        })?;
+        Ok(Self { model, storage, reconstructor, context })
+    }
+
+    /// Visits the rows that give each science point in nm, or those of the field's `mean`.
+    pub fn wavefront_rows(&self, mean: bool, mut visit: impl FnMut(&[f64]) -> Result<()>) -> Result<()> {
+        let Self { model, storage, reconstructor, context } = self;
+        let points = model.science_points();
+        let mut sum = Matrix::zeros(model.measurements(), if mean { points } else { 0 });
+        let mut solve = |cross: Matrix| {
+            let rows = reconstructor.try_solved(cross, *context)?;
+            let stored = |row| storage.row_for_stored(rows.col_as_slice(row), NANOMETRE.recip());
+            (0..rows.ncols()).try_for_each(|row| visit(&stored(row)))
+        };
+        for batch in Reconstructor::batches(model) {
+            context.report("directions", batch.start, model.targets.len())?;
+            let cross = reconstructor.try_cross(&model.targets[batch.clone()], *context)?;
+            if mean {
+                for (place, &weight) in model.weights[batch].iter().enumerate() {
+                    dense::add_matrix(sum.as_mut(), weight, cross.subcols(place * points, points));
+                }
+            } else {
+                solve(cross)?;
+            }
+        }
+        solve(sum)
+    }
+
+    /// Visits each of these actuators with the row that gives its command, which cancels the turbulence.
+    pub fn command_rows(
+        &self,
+        actuators: &[usize],
+        mut visit: impl FnMut(usize, &[f64]) -> Result<()>,
+    ) -> Result<()> {
+        let Self { model, storage, reconstructor, context } = self;
+        let rows = MirrorFit::new(model, *context)?.transposed(model, reconstructor, *context)?;
+        actuators
+            .iter()
+            .try_for_each(|&row| visit(row, &storage.row_for_stored(rows.col_as_slice(row), -1.0)))
+    }
+}

@@ -1,0 +1,138 @@
+//! What became of each window, and of the night.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::pointing::Pointing;
+use crate::{Choice, ProfileResult, Verdict};
+
+/// A night, so far.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct RunResult {
+    /// Frames in each window.
+    pub window_frames: usize,
+    /// The windows that gave a profile, whatever its verdict.
+    pub windows: Vec<Window>,
+    /// The first frames of those that gave none. The warnings say why.
+    pub skipped_windows: Vec<usize>,
+    /// How often the model changed, after the first.
+    pub updates: usize,
+    /// The rms, over the usable windows that had a model, of [`Window::running_error_nm`].
+    pub running_error_nm: f64,
+    /// The same of [`Window::fixed_error_nm`].
+    pub fixed_error_nm: f64,
+}
+
+impl RunResult {
+    pub(super) fn new(entries: &[Entry], window_frames: usize) -> Self {
+        let windows: Vec<Window> = entries.iter().filter_map(Entry::window).cloned().collect();
+        // With no model yet, zero would read as a perfect one.
+        let has_model = windows.iter().any(Window::is_scored);
+        let scored: Vec<&Window> = windows.iter().filter(|window| window.is_scored() || !has_model).collect();
+        let rms = |error: fn(&Window) -> f64| {
+            let sum = scored.iter().fold(0.0, |sum, window| sum + error(window).powi(2));
+            (sum / scored.len().max(1) as f64).sqrt()
+        };
+        let skipped = (0..entries.len()).filter(|&index| entries[index].window().is_none());
+        Self {
+            window_frames,
+            skipped_windows: skipped.map(|index| index * window_frames).collect(),
+            updates: windows.iter().filter(|window| window.is_updated).skip(1).count(),
+            running_error_nm: rms(|window| window.running_error_nm),
+            fixed_error_nm: rms(|window| window.fixed_error_nm),
+            windows,
+        }
+    }
+}
+
+/// One window of a night. Its errors are expected values under the profile measured in it.
+///
+/// An unusable profile says nothing of errors, so such a window repeats those of the one before.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Window {
+    /// Its first frame.
+    pub start_frame: usize,
+    /// The measured profile.
+    pub profile: ProfileResult,
+    /// The model in force after it. Until one is published, it is that of the system's own atmosphere.
+    pub model: Choice,
+    /// Whether that model is new.
+    pub is_updated: bool,
+    /// Whether it gave a new version: a new model, or the old one for a new pointing or other dead values.
+    #[serde(default)]
+    pub is_published: bool,
+    /// The error of the model that was in force during it: what updating achieves.
+    pub running_error_nm: f64,
+    /// The error of the night's first model: what never updating would leave.
+    pub fixed_error_nm: f64,
+    /// The geometry that was used.
+    pub(super) pointing: Pointing,
+    /// The number of the files in `latest/` after it; 0 until a model is published.
+    pub version: usize,
+    /// What the user should know before trusting its profile.
+    pub warnings: Vec<String>,
+    /// The system's values that were left out, as runs from one place to before another.
+    pub(super) dead_values: Vec<[usize; 2]>,
+    /// The best model for a doubtful profile, for the next window to agree with.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) proposal: Option<Choice>,
+}
+
+impl Window {
+    /// Whether its errors are those of a published model under a profile that describes the atmosphere.
+    pub(crate) fn is_scored(&self) -> bool {
+        self.version > 0 && self.profile.verdict != Verdict::Unusable
+    }
+}
+
+/// What became of one window.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Entry {
+    Done(Box<Window>),
+    Skipped(String),
+}
+
+impl Entry {
+    pub fn window(&self) -> Option<&Window> {
+        if let Self::Done(window) = self { Some(window) } else { None }
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        match self {
+            Self::Skipped(cause) => vec![cause.clone()],
+            Self::Done(window) => {
+                let start = window.start_frame;
+                window.warnings.iter().map(|warning| format!("at frame {start}: {warning}")).collect()
+            }
+        }
+    }
+}
+
+impl fmt::Display for Entry {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Skipped(cause) => formatter.write_str(cause),
+            Self::Done(window) => {
+                let Window { start_frame, profile, model, version, .. } = &**window;
+                write!(formatter, "frame {start_frame}: ")?;
+                match profile.verdict {
+                    Verdict::Good => write!(formatter, "r0 {:.3} m", profile.r0_m)?,
+                    Verdict::Doubtful => write!(formatter, "r0 {:.3} m (doubtful)", profile.r0_m)?,
+                    Verdict::Unusable => write!(formatter, "unusable")?,
+                }
+                match (version, window.is_scored()) {
+                    (0, _) => write!(formatter, ", no model yet"),
+                    (_, false) => write!(formatter, ", same model"),
+                    _ => {
+                        let change = if window.is_updated { "new" } else { "same" };
+                        write!(formatter, ", {change} model, error {:.0} nm", model.error_nm)
+                    }
+                }
+            }
+        }
+    }
+}

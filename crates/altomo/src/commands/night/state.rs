@@ -1,0 +1,154 @@
+//! A night under way: its record, its journal, and the windows that are waiting.
+
+use std::time::Instant;
+
+use altomo_numerics::Context;
+use altomo_telemetry::{Arrivals, Record};
+
+use super::digest::digest;
+use super::journal::Journal;
+use super::result::{Entry, RunResult};
+use super::update::Updater;
+use crate::call::Call;
+use crate::cause::{Cause, Result, about, require};
+use crate::words::counted;
+use crate::workspace::Workspace;
+use crate::{Data, Job, RunOptions, System};
+
+pub(super) struct Night<'a> {
+    pub record: Record<'a>,
+    pub journal: Journal,
+    updater: Updater<'a>,
+    pub length: usize,
+    /// The folder that is followed, if one is.
+    pub arrivals: Option<Arrivals>,
+    /// Why some of the files that were named could not be used.
+    pub faults: Vec<String>,
+    /// What is amiss in the folder.
+    pub notices: Vec<String>,
+    /// Why the next file in the folder does not open yet.
+    pub unfinished: Option<String>,
+    pub is_cancelled: bool,
+    pub job: &'a Job<'a>,
+}
+
+/// The record of all the data, or else of the files that open, with why the others do not.
+fn open_leniently<'a>(
+    system: &System,
+    data: &Data<'a>,
+    context: Context,
+) -> Result<(Record<'a>, Vec<String>)> {
+    let mut record = Record::new(system.instrument());
+    let refusal = match Record::open(system.instrument(), &data.0, context).map_err(Cause::from) {
+        Ok(whole) => return Ok((whole, vec![])),
+        Err(cause) if !cause.is_input() || cause.is_missing_file() || !record.can_lose_a_file() => {
+            return Err(cause);
+        }
+        Err(cause) => cause,
+    };
+    let mut faults = vec![];
+    for piece in data.0.chunks(1) {
+        context.poll()?;
+        if let Err(fault) = record.append(piece, context) {
+            faults.push(format!("{fault}; the file was passed over"));
+        }
+    }
+    if record.paired_frames() == 0 { Err(refusal) } else { Ok((record, faults)) }
+}
+
+impl<'a> Night<'a> {
+    pub fn new(call: &Call<'a>, data: &Data<'a>, options: &'a RunOptions, job: &'a Job<'a>) -> Result<Self> {
+        let system = call.system;
+        let follow = |folder| Arrivals::new(folder, &system.instrument(), &call.inputs, Instant::now);
+        let arrivals = options.follow.as_deref().map(follow).transpose()?;
+        let length = options.window_frames(system)?;
+        let updater = Updater::new(system, options, job.out.as_deref())?;
+        let (record, faults) = if arrivals.is_some() && data.0.is_empty() {
+            (Record::new(system.instrument()), vec![])
+        } else {
+            open_leniently(system, data, job.context())?
+        };
+        let frames = record.frames().end;
+        require(arrivals.is_some() || frames >= length, || {
+            let held = counted(frames, "frame");
+            about(record.name(0), format!("the data hold {held}, less than a window of {length}; shorten "))
+                .option("window")
+        })?;
+        Ok(Self {
+            journal: Journal::open(job.out.as_deref(), call, options, data)?,
+            updater,
+            record,
+            length,
+            arrivals,
+            faults,
+            notices: vec![],
+            unfinished: None,
+            is_cancelled: false,
+            job,
+        })
+    }
+
+    pub fn say(&self, line: &str) {
+        self.job.listener.iter().for_each(|listener| listener(line));
+    }
+
+    /// Works through the windows that are waiting, and gives the night so far.
+    pub fn advance(&mut self, workspace: &mut Workspace) -> Result<RunResult> {
+        let is_following = self.arrivals.is_some();
+        if is_following {
+            self.updater.reread_pointing();
+        }
+        match self.catch_up(workspace.context) {
+            Err(Cause::Cancelled) if is_following => self.is_cancelled = true,
+            other => other?,
+        }
+        self.warnings().into_iter().for_each(|warning| workspace.warn(warning));
+        let result = RunResult::new(&self.journal.entries, self.length);
+        require(is_following || !result.windows.is_empty(), || {
+            about("no window gave a profile", &self.journal.entries[0])
+        })?;
+        Ok(result)
+    }
+
+    fn catch_up(&mut self, context: Context) -> Result<()> {
+        let frames = self.record.frames();
+        let length = self.length;
+        for index in self.journal.entries.len()..frames.end / length {
+            context.report("windows", index, frames.end / length)?;
+            let start = index * length;
+            let earlier = &self.journal.entries;
+            let range = start.max(frames.start)..start + length;
+            let entry = match self.updater.next(&self.record, start, range, earlier, context.quiet()) {
+                Ok(window) => Entry::Done(Box::new(window)),
+                Err(_) if self.arrivals.as_ref().is_some_and(Arrivals::is_away) => break,
+                // With more memory the window would have given a profile, so it is not journalled.
+                Err(cause) if cause.is_input() && !cause.is_short_of_memory() => {
+                    Entry::Skipped(format!("the window at frame {start} was passed over: {cause}"))
+                }
+                Err(error) => return Err(error),
+            };
+            self.say(&entry.to_string());
+            self.journal.add_entry(entry)?;
+        }
+        Ok(())
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let mut warnings = vec![];
+        if self.journal.entries.iter().rev().find_map(Entry::window).is_some_and(|last| last.version == 0) {
+            warnings.push(
+                "no model was published: no window was good, and no two doubtful ones in a row agreed".into(),
+            );
+        }
+        warnings.extend(self.faults.iter().chain(&self.notices).cloned());
+        warnings.extend(self.updater.log.warnings(&self.record));
+        warnings.extend(self.journal.files.iter().filter_map(|file| file.frames.clone().err()));
+        warnings.extend(digest(self.journal.entries.iter().flat_map(Entry::warnings)));
+        let left = self.record.frames().end % self.length;
+        if left > 0 && self.arrivals.is_none() {
+            warnings
+                .push(format!("the last {} made no whole window, and went unused", counted(left, "frame")));
+        }
+        warnings
+    }
+}

@@ -1,0 +1,66 @@
+//! A model of a few layers.
+
+use altomo_turbulence::strength::relative_strength;
+use altomo_turbulence::{Layer, Profile};
+use serde::{Deserialize, Serialize};
+
+use super::options::ReduceMethod;
+use crate::cause::{Result, about};
+use crate::commands::assumed::Assumed;
+
+/// A few layers, and the error that they leave. As JSON it serves as a `--model`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Choice {
+    /// How they were chosen.
+    pub method: ReduceMethod,
+    /// How many were asked for. A simple profile may need fewer.
+    pub layers: usize,
+    /// Their heights.
+    pub heights_m: Vec<f64>,
+    /// Their fractions.
+    pub fractions: Vec<f64>,
+    /// The r0 to assume.
+    pub r0_m: f64,
+    /// The outer scale to assume.
+    pub outer_scale_m: f64,
+    /// Each sensor's noise, in nm or arcsec.
+    pub noise: Vec<f64>,
+    /// Each sensor's gain, if they were measured. A matrix allows for them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub gains: Vec<f64>,
+    /// The factor on the noise's variance in the reconstructor.
+    pub regularisation: f64,
+    /// The weighted rms tomographic error over the field.
+    pub error_nm: f64,
+    /// The same with every true layer in the model.
+    pub full_error_nm: f64,
+    /// Their difference in quadrature.
+    pub excess_nm: f64,
+    /// The uncertainty of `error_nm`, where it comes from Monte Carlo.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub uncertainty_nm: Option<f64>,
+    /// How much cheaper a gradient iteration is than with every true layer, by the paper's formula.
+    pub speed_up: f64,
+}
+
+impl Choice {
+    /// The layers as strengths relative to an atmosphere of this r0.
+    pub(in crate::commands) fn strengths(&self, r0: f64) -> Vec<Layer> {
+        let total = relative_strength(self.r0_m, r0) / self.regularisation;
+        let layer = |(&height, fraction): (&f64, &f64)| Layer { height, fraction: fraction * total };
+        self.heights_m.iter().zip(&self.fractions).map(layer).collect()
+    }
+
+    pub(in crate::commands) fn assumed(&self) -> Result<Assumed> {
+        Ok(Assumed {
+            profile: Profile::new(&self.heights_m, &self.fractions)
+                .map_err(|error| about("the model", error))?,
+            r0: self.r0_m,
+            outer_scale: self.outer_scale_m,
+            noise: self.noise.clone(),
+            gains: self.gains.clone(),
+            regularisation: self.regularisation,
+        })
+    }
+}

@@ -1,0 +1,11 @@
+//! Small helps in writing for people.
+
+/// A count with its noun, as in "1 layer" and "3 layers".
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// The verb that goes with a count.
+pub(crate) fn were(count: usize) -> &'static str {
+    if count == 1 { "was" } else { "were" }
+}

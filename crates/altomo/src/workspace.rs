@@ -1,0 +1,107 @@
+//! What a running command reports to and writes into.
+
+use altomo_formats::array::{ArrayWriter, Encoding, Precision};
+use altomo_formats::output::OutputFolder;
+use altomo_numerics::Context;
+
+use crate::System;
+use crate::cause::Result;
+
+/// An array that a command gives, in C order.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Array {
+    /// The stem of the file that `--out` writes it to.
+    pub name: String,
+    /// Its lengths, slowest axis first.
+    pub shape: Vec<usize>,
+    /// Its unit.
+    pub unit: String,
+    /// Its values.
+    pub values: Vec<f64>,
+}
+
+pub(crate) struct Workspace<'a> {
+    pub context: Context<'a>,
+    pub warnings: Vec<String>,
+    /// The system, if the data have changed its pointing.
+    pub pointed: Option<System>,
+    pub folder: Option<OutputFolder>,
+    /// The arrays so far, if the caller wants them.
+    pub kept: Option<Vec<Array>>,
+    pub encoding: Encoding,
+}
+
+impl Workspace<'_> {
+    pub fn warn(&mut self, warning: impl Into<String>) {
+        let warning = warning.into();
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    /// Whether anybody will receive arrays, or see the report.
+    pub fn wants_arrays(&self) -> bool {
+        self.folder.is_some() || self.kept.is_some()
+    }
+
+    /// Writes a whole array.
+    pub fn write_array(&mut self, name: &str, shape: &[usize], unit: &str, values: &[f64]) -> Result<()> {
+        let mut sink = self.start(name, shape, unit)?;
+        sink.write(values)?;
+        self.finish(sink)
+    }
+
+    pub fn write_text(&mut self, name: &str, text: &str) -> Result<()> {
+        Ok(self.folder.iter_mut().try_for_each(|folder| folder.write(name, text))?)
+    }
+
+    /// Starts an array, to be filled in C order and then handed to [`finish`](Self::finish).
+    pub fn start(&mut self, name: &str, shape: &[usize], unit: &str) -> Result<ArraySink> {
+        if self.kept.is_some() {
+            self.context.reserve(
+                &format!("the array `{name}`"),
+                shape.iter().map(|&length| length as f64).product(),
+            )?;
+        }
+        let file_name = format!("{name}.{}", if self.encoding == Encoding::Fits { "fits" } else { "npy" });
+        let create = |folder: &mut OutputFolder| {
+            folder.start_array(&file_name, shape, self.encoding, Precision::Double, unit)
+        };
+        let kept = self.kept.is_some().then(|| Array {
+            name: name.into(),
+            shape: shape.to_vec(),
+            unit: unit.into(),
+            // Whole from the start: growth would double it, and later checks would not see it coming.
+            values: Vec::with_capacity(shape.iter().product()),
+        });
+        Ok(ArraySink { writer: self.folder.as_mut().map(create).transpose()?, kept })
+    }
+
+    pub fn finish(&mut self, sink: ArraySink) -> Result<()> {
+        sink.writer.map(ArrayWriter::finish).transpose()?;
+        self.kept.iter_mut().zip(sink.kept).for_each(|(arrays, array)| arrays.push(array));
+        Ok(())
+    }
+}
+
+/// An array on its way to a file, to the caller, to both or to nobody.
+pub(crate) struct ArraySink {
+    writer: Option<ArrayWriter>,
+    kept: Option<Array>,
+}
+
+impl ArraySink {
+    pub fn write(&mut self, values: &[f64]) -> Result<()> {
+        self.kept.iter_mut().for_each(|array| array.values.extend_from_slice(values));
+        Ok(self.writer.iter_mut().try_for_each(|writer| writer.write(values))?)
+    }
+
+    /// Writes each column, times `factor`, as a row.
+    pub fn write_columns(&mut self, columns: &altomo_numerics::Matrix, factor: f64) -> Result<()> {
+        let scaled = |column: usize| {
+            columns.col_as_slice(column).iter().map(|value| value * factor).collect::<Vec<_>>()
+        };
+        (0..columns.ncols()).try_for_each(|column| self.write(&scaled(column)))
+    }
+}

@@ -1,0 +1,83 @@
+//! A profile by its name: a file, or a published site.
+
+use std::path::Path;
+
+use altomo_formats::FileError;
+use altomo_formats::array::Locator;
+use altomo_formats::profile::{ProfileFile, ProfileSeries, read_profile};
+use altomo_turbulence::{Profile, strength};
+
+use crate::document::Range;
+use crate::resolve::limits;
+use crate::suggest::nearest;
+use crate::system::radians;
+use crate::{PublishedSites, Sites};
+
+/// The profile in a file or, if there is no such file, the published one of that name.
+///
+/// Beside it is all that its source states, with `r0_m` filled in from the strengths or the seeing.
+pub fn find_profile(path: &Path) -> Result<(Profile, ProfileFile), FileError> {
+    let file = look_up(&path.to_string_lossy(), path, &PublishedSites)?;
+    let layers = Profile::new(&file.heights_m, &file.fractions)
+        .map_err(|error| FileError::input(path, error.to_string()))?;
+    Ok((layers.with_winds(file.wind_speeds_m_s.clone(), radians(&file.wind_directions_deg)), file))
+}
+
+/// The mean of the series that was read from `path`, and its r0 if the strengths are absolute.
+///
+/// The rows are left as shares of that mean's total.
+pub fn mean_profile(path: &Path, series: &mut ProfileSeries) -> Result<(Profile, Option<f64>), FileError> {
+    let share = 1.0 / series.rows.len() as f64;
+    let mut mean = vec![0.0; series.heights_m.len()];
+    for row in &series.rows {
+        mean.iter_mut().zip(row).for_each(|(mean, strength)| *mean += share * strength);
+    }
+    let total: f64 = mean.iter().sum();
+    series.rows.iter_mut().flatten().for_each(|strength| *strength /= total);
+    let profile =
+        Profile::new(&series.heights_m, &mean).map_err(|error| FileError::input(path, error.to_string()))?;
+    let r0_m = series.absolute.then(|| strength::r0_from_cn2dh(total));
+    check(path, "a mean r0", r0_m, &limits::R0)?;
+    Ok((profile, r0_m))
+}
+
+/// The file at `path` or, failing that, the site called `name`.
+pub(crate) fn look_up(name: &str, path: &Path, sites: &dyn Sites) -> Result<ProfileFile, FileError> {
+    if !path.is_file()
+        && let Some(site) = sites.preset(&name.to_lowercase())
+    {
+        let mut file = ProfileFile::default();
+        file.heights_m = site.heights_m;
+        file.fractions = site.fractions;
+        file.r0_m = Some(site.r0_m);
+        file.outer_scale_m = Some(site.outer_scale_m);
+        return Ok(file);
+    }
+    // The path may pick a row of a series.
+    if matches!(Locator::parse(path).path().try_exists(), Ok(false)) {
+        let names = sites.names();
+        let mend = match nearest(&path.file_stem().unwrap_or_default().to_string_lossy(), &names) {
+            Some(name) => format!("did you mean the profile `{name}`?"),
+            None => format!("check the path, or name one of {}", names.join(", ")),
+        };
+        return Err(FileError::missing(path, format!("no such file or published profile; {mend}")));
+    }
+    let mut file = read_profile(path)?;
+    let from_strengths = file.cn2dh_total.map(|total| sites.r0_from_cn2dh(total));
+    let from_seeing = file.seeing_arcsec.map(|seeing| sites.r0_from_seeing(seeing));
+    file.r0_m = file.r0_m.or(from_strengths).or(from_seeing);
+    check(path, "an r0", file.r0_m, &limits::R0)?;
+    check(path, "an outer scale", file.outer_scale_m, &limits::OUTER_SCALE)?;
+    Ok(file)
+}
+
+/// Refuses the profile at `path` if any of these values of it is out of range.
+pub(crate) fn check(
+    path: &Path,
+    what: &str,
+    values: impl IntoIterator<Item = f64>,
+    range: &Range,
+) -> Result<(), FileError> {
+    let fault = values.into_iter().find_map(|value| range.check(value).err());
+    fault.map_or(Ok(()), |cause| Err(FileError::input(path, format!("the profile has {what} of {cause}"))))
+}

@@ -1,0 +1,192 @@
+//! A profile as fitted, and the signs that it does not explain its data.
+
+use std::sync::Arc;
+
+use altomo_geometry::Probe;
+use altomo_io::Star;
+use altomo_numerics::{Context, Failure, Matrix, dense};
+use altomo_profiling::{CovarianceMaps, Measurement, Prediction, Profiler, predictions};
+use altomo_tomography::{System, ranges};
+use altomo_turbulence::Layer;
+
+use crate::{Counts, Screen};
+
+/// Shorter records have too few independent parts for the error bars.
+const LEAST_SECONDS: f64 = 1.9;
+/// A smaller share of a sensor's power is no evidence of any turbulence.
+const LEAST_TURBULENCE: f64 = 0.02;
+/// The reduced chi-square and the misfit beyond both of which a fit is poor.
+const POOR: [f64; 2] = [3.0, 0.2];
+/// A long record is nearly poor beyond this misfit, if that times the chi-square's excess over one is
+/// beyond the second. Sound records stay below half of it.
+const NEARLY_POOR: [f64; 2] = [0.15, 0.1];
+/// Sensors are taken to share too little if more than the first share of the turbulence is unresolved,
+/// and that is more than the system's own atmosphere has by the second.
+const UNSHARED: [f64; 2] = [0.5, 0.3];
+/// A long record is unsteady if the error bar of its strength, or of its low turbulence, is a larger share.
+const UNSTEADY: [f64; 2] = [0.35, 0.09];
+/// At least this share of a fitted noise variance is put down to the sensor, and not to its gaps.
+const LEAST_OWN_VARIANCE: f64 = 0.02;
+/// Held-out frames may leave this multiple of the expected share of a sensor unexplained, and this much more.
+const MOST_UNEXPLAINED: [f64; 2] = [1.5, 0.2];
+
+/// The telescope without the sensors and subapertures that were left out.
+#[non_exhaustive]
+pub struct LiveSystem {
+    /// What remains.
+    pub optics: System,
+    /// Its stars' places in the whole system.
+    pub stars: Vec<usize>,
+    /// Its values' places in the whole frame.
+    pub values: Vec<usize>,
+}
+
+impl LiveSystem {
+    pub(super) fn new(whole: &System, screen: &Screen) -> Self {
+        let stars = screen.stars();
+        let noise = stars.iter().map(|&star| whole.noise[star]).collect();
+        let guide = |(&star, sensor): (&usize, _)| Probe { sensor, source: whole.guides[star].source };
+        let guides = stars.iter().zip(screen.sensors()).map(guide).collect();
+        Self { optics: System { guides, noise, ..whole.clone() }, stars, values: screen.values() }
+    }
+}
+
+/// One fit of some frames, without some of the stars.
+pub struct ProfileFit {
+    /// The telescope that was fitted.
+    pub live: LiveSystem,
+    /// Its profile, noise and gains.
+    pub measurement: Measurement,
+    /// How long the frames used last, if their rate is known.
+    pub seconds: Option<f64>,
+    /// What was left out of the frames.
+    pub screen: Screen,
+    /// What was left out of each live star's values.
+    pub counts: Vec<Counts>,
+    /// What fitted them.
+    pub profiler: Arc<Profiler>,
+    /// Frames of the live values from all through the record, less their mean.
+    pub(super) sample: Matrix,
+}
+
+impl ProfileFit {
+    /// The system's stars that took part, in the order of the measurement's noise and gains.
+    pub fn stars(&self) -> Vec<usize> {
+        self.profiler.selection().stars.iter().map(|&live| self.live.stars[live]).collect()
+    }
+
+    /// The noise, in nm or arcsec, and the gain of each of the system's stars. One that took no part keeps its own.
+    pub fn sensors(&self, stars: &[Star]) -> (Vec<f64>, Vec<f64>) {
+        let mut noise: Vec<f64> = stars.iter().map(Star::noise).collect();
+        let mut gains = vec![1.0; noise.len()];
+        for (place, &live) in self.profiler.selection().stars.iter().enumerate() {
+            let star = self.live.stars[live];
+            let fitted = (noise[star] * self.measurement.noise[place]).powi(2);
+            let of_gaps = self.counts[live].added_variance() / stars[star].unit().powi(2);
+            // Where the gaps' variance swamps the sensor's own, the difference is mostly error.
+            noise[star] = (fitted - of_gaps).max(LEAST_OWN_VARIANCE * fitted).sqrt();
+            gains[star] = self.measurement.gains[place];
+        }
+        (noise, gains)
+    }
+
+    /// The measured and the fitted covariance of the widest pair of stars, if there is one.
+    pub fn maps(&self, context: Context) -> Result<Option<CovarianceMaps>, Failure> {
+        let mut maps =
+            CovarianceMaps::new(&self.live.optics, &self.measurement, self.sample.as_ref(), context)?;
+        maps.iter_mut().for_each(|maps| maps.stars = maps.stars.map(|star| self.live.stars[star]));
+        Ok(maps)
+    }
+
+    /// The sensor that a `model` predicts worst from the others in the record's last fifth, if that is far
+    /// worse than the `truth` should allow. Both are of the live telescope; the `gains` are the whole system's.
+    pub fn failed_prediction(
+        &self,
+        model: &System,
+        truth: &System,
+        gains: &[f64],
+    ) -> Result<Option<Prediction>, Failure> {
+        let Self { live, sample, measurement, .. } = self;
+        let count = sample.ncols() / 5;
+        let mut frames = sample.subcols(sample.ncols() - count, count).to_owned();
+        for (&star, values) in live.stars.iter().zip(ranges(&live.optics.guides)) {
+            let gain = gains.get(star).unwrap_or(&1.0);
+            dense::scale(frames.subrows_mut(values.start, values.len()), gain.recip());
+        }
+        // Gaps in these frames act as noise, which the fitted value includes and the reported one does not.
+        let mut truth = truth.clone();
+        for (place, &own) in self.profiler.selection().stars.iter().enumerate() {
+            truth.noise[own] = live.optics.noise[own] * measurement.noise[place] / measurement.gains[place];
+        }
+        let excess =
+            |own: &Prediction| own.unexplained - MOST_UNEXPLAINED[0] * own.expected - MOST_UNEXPLAINED[1];
+        let all = predictions(model, &truth, frames.as_ref())?.into_iter();
+        let mut worst = all.filter(|own| excess(own) > 0.0).max_by(|a, b| excess(a).total_cmp(&excess(b)));
+        worst.iter_mut().for_each(|worst| worst.star = live.stars[worst.star]);
+        Ok(worst)
+    }
+
+    /// Whether the record's fifths are too much alike for their scatter to show what chance can do.
+    pub fn is_short(&self) -> bool {
+        self.measurement.goodness.is_brief || self.seconds.is_some_and(|seconds| seconds < LEAST_SECONDS)
+    }
+
+    /// A star whose sensor gives noise alone, while another's sees turbulence.
+    pub(super) fn blind_star(&self) -> Option<usize> {
+        let shares = &self.measurement.turbulence_shares;
+        // A sensor that is only faint keeps its gain.
+        let is_blind = |&&place: &&usize| shares[place] < LEAST_TURBULENCE.min(0.1 * self.turbulence_share());
+        self.measurement.odd_gains.iter().find(is_blind).map(|&place| self.stars()[place])
+    }
+
+    fn turbulence_share(&self) -> f64 {
+        self.measurement.turbulence_shares.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// Whether no sensor shows any turbulence.
+    pub(super) fn is_noise_alone(&self) -> bool {
+        self.turbulence_share() < LEAST_TURBULENCE
+    }
+
+    /// Whether the residual is well beyond the record's own scatter, and large in itself.
+    pub fn is_poor(&self) -> bool {
+        let fit = self.measurement.goodness;
+        !fit.is_brief && fit.reduced_chi_square > POOR[0] && fit.misfit > POOR[1]
+    }
+
+    /// Whether it is poor, or nearly so in a record that is long enough to tell.
+    pub fn is_nearly_poor(&self) -> bool {
+        let fit = self.measurement.goodness;
+        let excess = fit.misfit * (fit.reduced_chi_square - 1.0);
+        self.is_poor() || (!self.is_short() && fit.misfit > NEARLY_POOR[0] && excess > NEARLY_POOR[1])
+    }
+
+    /// The share that is unresolved, if that is far too much. A sensor that disagrees with the others
+    /// fits well as turbulence too high for them to share.
+    pub fn unshared(&self) -> Option<f64> {
+        let top = self.profiler.resolution()?.top;
+        let above = |layers: &[Layer]| -> f64 {
+            layers.iter().filter(|layer| layer.height > top).map(|layer| layer.fraction).sum()
+        };
+        let least = UNSHARED[0].max(above(self.live.optics.profile.layers()) + UNSHARED[1]);
+        Some(above(&self.measurement.layers)).filter(|&share| share > least)
+    }
+
+    /// Whether a sensor or a convention may be at fault.
+    pub(super) fn is_suspect(&self) -> bool {
+        self.is_nearly_poor() || self.unshared().is_some()
+    }
+
+    /// Whether the fifths of a long record give plainly different profiles.
+    pub fn is_unsteady(&self) -> bool {
+        let measured = &self.measurement;
+        // A smooth weight does not notice a layer that wavers between two bins.
+        let scale = self.profiler.resolution().map_or(f64::INFINITY, |resolution| 3.0 * resolution.step);
+        let lowness = |layer: &Layer| (-layer.height / scale).exp();
+        let mean: f64 = measured.layers.iter().map(|layer| layer.fraction * lowness(layer)).sum();
+        let weights: Vec<f64> = measured.layers.iter().map(|layer| lowness(layer) - mean).collect();
+        let errors = [measured.strength_error, measured.error_of_sum(&weights)];
+        !self.is_short()
+            && errors.into_iter().zip(UNSTEADY).any(|(error, most)| error > most * measured.strength)
+    }
+}

@@ -1,0 +1,12 @@
+//! Fitting a profile to screened frames, and finding the sensor or the convention that is at fault.
+
+mod convention;
+mod fit;
+mod fitting;
+mod search;
+mod subsample;
+mod trial;
+
+pub use self::fit::{LiveSystem, ProfileFit};
+pub use self::search::{Diagnosis, Exclusion, Fitter};
+pub use self::trial::Advice;

@@ -1,0 +1,107 @@
+//! Adding files to a record, and checking the first closed loop against its data.
+
+use std::sync::Arc;
+
+use altomo_numerics::Context;
+
+use crate::clock::Timeline;
+use crate::closed_loop::{self, Feedback, Interactions, Pairing, lead};
+use crate::layout::Layout;
+use crate::segment::{Group, Segment};
+use crate::{Fault, Instrument, Piece, Record, Remark, Result, remarks};
+
+/// The other orders in which a matrix beside AOT data may have its rows.
+const PAIRINGS: [(Pairing, &str); 2] = [
+    (Pairing::Interleaved, "taken as x and y in turn"),
+    (Pairing::AsFlatFrames, "in the order of the system's mask"),
+];
+
+impl<'a> Record<'a> {
+    /// Arrays that follow each other in time, or that each hold one sensor or one axis of its slopes.
+    pub fn open(instrument: Instrument, mut pieces: &[Piece<'a>], context: Context) -> Result<Self> {
+        let name = pieces.first().ok_or(Fault::NoData)?.name();
+        let mut record = Self::new(instrument);
+        while !pieces.is_empty() {
+            context.poll()?;
+            pieces = &pieces[record.append(pieces, context)?..];
+        }
+        if record.frames().is_empty() {
+            return Err(Fault::ShorterThanDelay { name });
+        }
+        if record.paired_frames() == 0 {
+            return Err(Fault::Unpaired { name });
+        }
+        Ok(record)
+    }
+
+    /// Adds the first of some pieces, with any that hold the rest of its frames. Says how many it took.
+    ///
+    /// # Panics
+    /// If there is no piece.
+    pub fn append(&mut self, pieces: &[Piece<'a>], context: Context) -> Result<usize> {
+        let (mut group, taken) = Group::first_of(pieces, &self.instrument)?;
+        let before = self.segments.last().filter(|segment| !segment.parts.is_empty());
+        let start = self.frames().end;
+        let timeline = Timeline::new(&group.clock, group.frames, before.map(|before| &before.timeline));
+        let corrections = closed_loop::corrections(&mut group, &timeline, start, &self.instrument.loop_keys)?;
+        self.interactions.of(&corrections, &self.instrument, context)?;
+        let earlier = before.map_or(&[][..], |before| &before.corrections);
+        let of_aot =
+            group.source.aot.iter().flat_map(|aot| remarks::about_aot(aot.description(), &self.instrument));
+        let segment = Segment {
+            frames: start..start + group.frames,
+            zenith_angle_deg: group.source.zenith_angle_deg(),
+            unpaired: closed_loop::unpaired(&timeline.numbers, &corrections, earlier),
+            remarks: of_aot.chain(group.remarks).collect(),
+            parts: group.parts.into_iter().map(|(piece, layout)| (piece, shared(layout, before))).collect(),
+            timeline,
+            corrections,
+        };
+        let is_first_loop = self.loop_remarks.is_none() && !segment.corrections.is_empty();
+        self.segments.push(segment);
+        if is_first_loop {
+            self.loop_remarks = Some(self.examine_loop(context));
+        }
+        Ok(taken)
+    }
+
+    /// Checks the newest file's matrix against its data, and settles the order of its rows if that is open.
+    fn examine_loop(&mut self, context: Context) -> Vec<Remark> {
+        let mut remarks = vec![];
+        let mut feedback = self.feedback(context);
+        let corrections = self.segments.iter().flat_map(|segment| &segment.corrections);
+        let is_open = corrections.into_iter().any(|own| own.interaction.aot_places.is_some());
+        for (pairing, words) in PAIRINGS.into_iter().filter(|_| is_open) {
+            let held = std::mem::replace(&mut self.interactions, Interactions::paired(pairing));
+            match self.feedback(context) {
+                rival if rival.outdoes(&feedback) => {
+                    feedback = rival;
+                    remarks = vec![Remark::MatrixReordered(words)];
+                }
+                _ => self.interactions = held,
+            }
+        }
+        remarks.extend(feedback.has_wrong_sign().then_some(Remark::WrongSign));
+        remarks.extend(feedback.is_absent().then_some(Remark::NoFeedback));
+        remarks
+    }
+
+    fn feedback(&self, context: Context) -> Feedback {
+        let mut feedback = Feedback::default();
+        let Some(Segment { frames, corrections, .. }) = self.segments.last() else { return feedback };
+        let lead = lead(corrections);
+        let sample = frames.start..frames.end.min(frames.start + closed_loop::SAMPLE_FRAMES);
+        let read = self.read(sample, context.quiet(), |block| {
+            feedback.add(&block, lead);
+            Ok::<(), Fault>(())
+        });
+        // What cannot be read shows nothing, and is refused when its turn comes.
+        read.map_or_else(|_| Feedback::default(), |()| feedback)
+    }
+}
+
+/// A night is thousands of files of one layout, which is kept once.
+fn shared(layout: Layout, before: Option<&Segment>) -> Arc<Layout> {
+    let known = before.into_iter().flat_map(|before| &before.parts).find(|(_, known)| **known == layout);
+    known.map_or_else(|| Arc::new(layout), |(_, known)| Arc::clone(known))
+}
