@@ -78,7 +78,7 @@ pub fn load(source: Source<'_>, overrides: &Overrides, sites: &dyn Sites) -> Res
 }
 
 fn file_or_preset(path: &Path, context: &mut Context<'_>) -> Result<String, FileError> {
-    // A folder of results is often named after the preset that made them, and must not hide it.
+    // A folder of results is often named after the preset that made them, and must not shadow it.
     let is_file = path.exists() && !path.is_dir();
     if let Some(preset) = path.to_str().filter(|_| !is_file).and_then(preset) {
         return Ok(preset.toml.to_owned());

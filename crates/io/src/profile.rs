@@ -81,3 +81,27 @@ pub(crate) fn check(
     let fault = values.into_iter().find_map(|value| range.check(value).err());
     fault.map_or(Ok(()), |cause| Err(FileError::input(path, format!("the profile has {what} of {cause}"))))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_brings_its_winds_and_is_held_to_the_limits_of_a_system() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("night.csv");
+        let find = |cn2dh: f64| {
+            let rows = format!("0,{cn2dh:e},5,0\n9000,{cn2dh:e},20,90\n");
+            std::fs::write(&path, format!("height_m,cn2dh,wind_speed_m_s,wind_direction_deg\n{rows}"))
+                .unwrap();
+            find_profile(&path)
+        };
+        let (profile, file) = find(2e-13).unwrap();
+        let winds = profile.winds().unwrap();
+        assert_eq!((winds[0], winds[1][1]), ([5.0, 0.0], 20.0));
+        assert_eq!(file.r0_m, Some(strength::r0_from_cn2dh(4e-13)));
+        let refusal = find(strength::cn2dh_from_r0(30.0) / 2.0).unwrap_err().to_string();
+        assert!(refusal.contains("has an r0 of 30"), "{refusal}");
+        assert_eq!(find_profile(Path::new("Pachon")).unwrap().1.r0_m, Some(0.15));
+    }
+}

@@ -47,10 +47,10 @@ impl<'a> Record<'a> {
         self.interactions.of(&corrections, &self.instrument, context)?;
         let earlier = before.map_or(&[][..], |before| &before.corrections);
         let of_aot =
-            group.source.aot.iter().flat_map(|aot| remarks::about_aot(aot.description(), &self.instrument));
+            group.array.aot.iter().flat_map(|aot| remarks::about_aot(aot.description(), &self.instrument));
         let segment = Segment {
             frames: start..start + group.frames,
-            zenith_angle_deg: group.source.zenith_angle_deg(),
+            zenith_angle_deg: group.array.zenith_angle_deg(),
             unpaired: closed_loop::unpaired(&timeline.numbers, &corrections, earlier),
             remarks: of_aot.chain(group.remarks).collect(),
             parts: group.parts.into_iter().map(|(piece, layout)| (piece, shared(layout, before))).collect(),

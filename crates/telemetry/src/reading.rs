@@ -91,7 +91,7 @@ impl Record<'_> {
 struct SegmentReader<'r, 'a> {
     segment: &'r Segment<'a>,
     units: &'r [f64],
-    sources: Vec<StoredArray<'a>>,
+    arrays: Vec<StoredArray<'a>>,
     commands: Vec<CommandStream<'r>>,
     interactions: Arc<Vec<Matrix>>,
     buffer: Vec<f64>,
@@ -103,15 +103,15 @@ impl<'r, 'a> SegmentReader<'r, 'a> {
         if segment.parts.is_empty() {
             return Err(Fault::Gone { frame: first });
         }
-        let mut sources = vec![];
+        let mut arrays = vec![];
         for (piece, layout) in &segment.parts {
-            let mut source = StoredArray::open(piece)?;
-            let values: usize = source.shape.iter().product();
+            let mut array = StoredArray::open(piece)?;
+            let values: usize = array.shape.iter().product();
             if values < segment.frames.len() * layout.width || !values.is_multiple_of(layout.width) {
                 return Err(Fault::Changed { name: piece.name() });
             }
-            source.skip((first - segment.frames.start) * layout.width)?;
-            sources.push(source);
+            array.skip((first - segment.frames.start) * layout.width)?;
+            arrays.push(array);
         }
         let earlier = |mirror: usize| record.segments[index.checked_sub(1)?].corrections.get(mirror);
         let commands = segment
@@ -123,7 +123,7 @@ impl<'r, 'a> SegmentReader<'r, 'a> {
         Ok(Self {
             segment,
             units: &record.units,
-            sources,
+            arrays,
             commands: commands.collect(),
             interactions,
             buffer: vec![],
@@ -143,9 +143,9 @@ impl<'r, 'a> SegmentReader<'r, 'a> {
 
     fn sensed(&mut self, count: usize) -> Result<Matrix> {
         let mut sensed = Matrix::zeros(self.units.len(), count);
-        for (source, (_, layout)) in self.sources.iter_mut().zip(&self.segment.parts) {
+        for (array, (_, layout)) in self.arrays.iter_mut().zip(&self.segment.parts) {
             self.buffer.resize(count * layout.width, 0.0);
-            source.read(&mut self.buffer)?;
+            array.read(&mut self.buffer)?;
             let units = &self.units[layout.first..];
             let frames = dense::columns_mut(sensed.as_mut()).into_par_iter();
             frames.zip(self.buffer.par_chunks(layout.width)).for_each(|(frame, stored)| {

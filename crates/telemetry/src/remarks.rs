@@ -39,30 +39,24 @@ pub enum Remark {
 
 impl fmt::Display for Remark {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let text = match self {
+        formatter.write_str(&match self {
             Self::Note(note) => note.clone(),
-            Self::OtherScale(star, own, used) => {
-                format!(
-                    "it gives star {} a scale of {own:.6} arcsec, but the system file's {used} is used",
-                    star + 1
-                )
-            }
+            Self::OtherScale(star, own, used) => format!(
+                "it gives star {} a scale of {own:.6} arcsec, but the system file's {used} is used",
+                star + 1
+            ),
             Self::OtherMask(stars) => {
-                let stars: Vec<String> = stars.iter().map(|star| (star + 1).to_string()).collect();
+                let stars = stars.iter().map(|star| (star + 1).to_string()).collect::<Vec<_>>().join(", ");
                 format!(
-                    "its subaperture mask differs from the system file's, which is used, for star {}; \
-                     `altomo init` of this file gives its own",
-                    stars.join(", ")
+                    "its subaperture mask differs from the system file's, which is used, for star {stars}; \
+                     `altomo init` of this file gives its own"
                 )
             }
             Self::OtherOffsets(stars) => {
                 let place =
                     |(star, [x, y]): &(usize, [f64; 2])| format!("star {} at ({x:.1}, {y:.1})", star + 1);
-                let stars: Vec<String> = stars.iter().map(place).collect();
-                format!(
-                    "its offsets put {} arcsec, but the system file's positions are used",
-                    stars.join(", ")
-                )
+                let stars = stars.iter().map(place).collect::<Vec<_>>().join(", ");
+                format!("its offsets put {stars} arcsec, but the system file's positions are used")
             }
             Self::OtherNumbers(name) => {
                 format!("{name} has other frame numbers, yet its rows are taken to be the same frames")
@@ -75,23 +69,18 @@ impl fmt::Display for Remark {
                 "it holds commands in {column}, but is read as open-loop; if the loop was closed, set \
                  `loop.delay_frames`"
             ),
-            Self::MatrixReordered(order) => {
-                format!(
-                    "the interaction matrix answers the residuals only with its rows {order}, and is read so"
-                )
-            }
-            Self::WrongSign => {
-                "the loop's sign looks wrong: interaction × commands moves with the residuals, not \
-                                against them; negate the interaction matrix"
-                    .into()
-            }
-            Self::NoFeedback => {
-                "interaction × commands does not answer the residuals: check that the matrix's rows \
-                                 are in the data's order, and that the commands are those of these frames"
-                    .into()
-            }
-        };
-        formatter.write_str(&text)
+            Self::MatrixReordered(order) => format!(
+                "the interaction matrix answers the residuals only with its rows {order}, and is read so"
+            ),
+            Self::WrongSign => String::from(
+                "the loop's sign looks wrong: interaction × commands moves with the residuals, not against \
+                 them; negate the interaction matrix",
+            ),
+            Self::NoFeedback => String::from(
+                "interaction × commands does not answer the residuals: check that the matrix's rows are in \
+                 the data's order, and that the commands are those of these frames",
+            ),
+        })
     }
 }
 

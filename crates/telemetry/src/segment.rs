@@ -37,7 +37,7 @@ pub(crate) struct Group<'a> {
     pub parts: Vec<(Piece<'a>, Layout)>,
     pub frames: usize,
     /// The first part, which speaks for all.
-    pub source: StoredArray<'a>,
+    pub array: StoredArray<'a>,
     pub clock: Clock,
     pub remarks: Vec<Remark>,
 }
@@ -71,22 +71,17 @@ impl<'a> Group<'a> {
         let mut group = None::<Self>;
         let mut remarks = vec![];
         for (piece, share) in pieces.iter().zip(shares) {
-            let (source, frames, layout) = open(piece, share, instrument)?;
+            let (array, frames, layout) = open(piece, share, instrument)?;
             // Frames are worth more than their numbers.
-            let clock = source.clock().unwrap_or_else(|fault| {
+            let clock = array.clock().unwrap_or_else(|fault| {
                 remarks.push(Remark::Note(format!("its clock is not used: {fault}")));
                 Clock::default()
             });
             match &mut group {
                 Some(group) => group.join(piece, frames, layout, &clock)?,
                 None => {
-                    group = Some(Self {
-                        parts: vec![(piece.clone(), layout)],
-                        frames,
-                        source,
-                        clock,
-                        remarks: vec![],
-                    })
+                    let parts = vec![(piece.clone(), layout)];
+                    group = Some(Self { parts, frames, array, clock, remarks: vec![] });
                 }
             }
         }
@@ -113,13 +108,13 @@ fn open<'a>(
     share: Share,
     instrument: &Instrument,
 ) -> Result<(StoredArray<'a>, usize, Layout)> {
-    let source = StoredArray::open(piece)?;
-    match Layout::of(&source.shape, instrument, share, source.aot.is_some()) {
-        Some((frames, layout)) => Ok((source, frames, layout)),
+    let array = StoredArray::open(piece)?;
+    match Layout::of(&array.shape, instrument, share, array.aot.is_some()) {
+        Some((frames, layout)) => Ok((array, frames, layout)),
         None => Err(Fault::Shape {
             name: piece.name(),
-            wanted: share.wanted(&source.shape, instrument),
-            shape: source.shape,
+            wanted: share.wanted(&array.shape, instrument),
+            shape: array.shape,
         }),
     }
 }

@@ -67,16 +67,18 @@ impl Profile {
     /// Each layer's wind `[x, y]` in m/s, if both the speeds and the directions are known.
     pub fn winds(&self) -> Option<Vec<[f64; 2]>> {
         let directions = self.wind_directions.as_ref()?;
-        self.winds_or(|layer| directions[layer])
+        self.frame_shifts(1.0, |layer| directions[layer])
     }
 
-    /// The same if the speeds are known. A layer whose direction is not has `direction(layer)`.
-    pub fn winds_or(&self, direction: impl Fn(usize) -> f64) -> Option<Vec<[f64; 2]>> {
-        let wind = |(layer, speed): (usize, &f64)| {
+    /// How far frozen flow moves each layer in one frame at this `rate` in Hz, if the speeds are known.
+    ///
+    /// Where the directions are not, a layer blows towards `direction(layer)`.
+    pub fn frame_shifts(&self, rate: f64, direction: impl Fn(usize) -> f64) -> Option<Vec<[f64; 2]>> {
+        let shift = |(layer, speed): (usize, &f64)| {
             let angle = self.wind_directions.as_ref().map_or_else(|| direction(layer), |known| known[layer]);
-            [speed * angle.cos(), speed * angle.sin()]
+            [speed / rate * angle.cos(), speed / rate * angle.sin()]
         };
-        Some(self.wind_speeds.as_ref()?.iter().enumerate().map(wind).collect())
+        Some(self.wind_speeds.as_ref()?.iter().enumerate().map(shift).collect())
     }
 
     /// The layers.
@@ -118,12 +120,12 @@ mod tests {
     #[test]
     fn a_wind_is_known_only_with_its_speed_and_its_direction() {
         let calm = Profile::new(&[0.0, 9000.0], &[3.0, 1.0]).unwrap();
-        assert_eq!(calm.winds_or(|_| 0.0), None);
+        assert_eq!(calm.frame_shifts(1.0, |_| 0.0), None);
         let speeds = calm.clone().with_winds(Some(vec![5.0, 20.0]), None);
         assert_eq!(speeds.winds(), None);
-        assert_eq!(speeds.winds_or(|_| 0.0), Some(vec![[5.0, 0.0], [20.0, 0.0]]));
+        assert_eq!(speeds.frame_shifts(10.0, |_| 0.0), Some(vec![[0.5, 0.0], [2.0, 0.0]]));
         let known = calm.with_winds(Some(vec![5.0, 20.0]), Some(vec![0.0, 90f64.to_radians()]));
-        assert_eq!(known.winds_or(|_| 1.0), known.winds());
+        assert_eq!(known.frame_shifts(1.0, |_| 1.0), known.winds());
         let [x, y] = known.winds().unwrap()[1];
         assert!(x.abs() < 1e-14 && y == 20.0);
     }

@@ -4,7 +4,7 @@ use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
 use altomo_turbulence::Profile;
 
 use super::parts::{
-    against_height, by_height, cumulative_figure, field_map, from_zero, given_profile, has_field,
+    against_height, by_height, cumulative_figure, field_map, from_zero, given_profile, has_field, strehl_map,
 };
 use super::summary::{Present, Summary, table};
 use crate::words::counted;
@@ -26,7 +26,7 @@ impl BudgetResult {
             return page;
         }
         let errors = field_map(system, "Error over the field", &self.errors_nm, "Error (nm)");
-        let strehl = field_map(system, "Strehl ratio over the field", &self.strehl, "Strehl ratio");
+        let strehl = strehl_map(system, &self.strehl);
         page.figure(Figure::new("error", errors, "The expected rms residual in each science direction."))
             .figure(Figure::new("strehl", strehl, "Maréchal's approximation, for this error alone."))
     }

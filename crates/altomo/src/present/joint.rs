@@ -1,11 +1,13 @@
 //! `solve` and `simulate`, for people.
 
-use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, significant};
+use altomo_report::{Axis, Chart, Figure, Page, Series, significant};
 
-use super::parts::{against_height, by_height, cumulative_figure, field_map, from_zero, has_field};
+use super::parts::{
+    against_height, by_height, cumulative_figure, from_zero, has_field, plane_map, strehl_map,
+};
 use super::summary::{Present, Summary, table};
 use crate::words::counted;
-use crate::{Scores, SimulateResult, SolveResult, System};
+use crate::{Fit, Scores, SimulateResult, SolveResult, System};
 
 /// The report shows this many of the strongest layers.
 const MOST_LAYERS_SHOWN: usize = 9;
@@ -24,7 +26,7 @@ impl SolveResult {
         );
 
         let fits = if self.path.is_empty() { std::slice::from_ref(fit) } else { &self.path };
-        let heading = |fit: &crate::Fit| {
+        let heading = |fit: &Fit| {
             if self.path.is_empty() { "Fraction".into() } else { format!("alpha {:?}", fit.alpha) }
         };
         let places = if splits.is_empty() { 1 } else { 2 };
@@ -92,23 +94,9 @@ impl SolveResult {
         shown.into_iter().fold(page, |page, layer| {
             let title = format!("{:.0} m", self.heights_m[layer]);
             let values = self.first_layers[layer].iter().copied();
-            let map = Heatmap::grid(
-                title,
-                Axis::new("x (m)"),
-                Axis::new("y (m)"),
-                edges(0),
-                edges(1),
-                values,
-                "Path (nm)",
-            );
-            page.figure(
-                Figure::new(
-                    format!("layer-{}", layer + 1),
-                    map.diverging().equal_aspect(),
-                    "The estimate, in the first frame.",
-                )
-                .small(),
-            )
+            let map = plane_map(&title, [edges(0), edges(1)], values, "Path (nm)");
+            let name = format!("layer-{}", layer + 1);
+            page.figure(Figure::new(name, map, "The estimate, in the first frame.").small())
         })
     }
 
@@ -117,25 +105,23 @@ impl SolveResult {
         let chart =
             Chart::new("Convergence", Axis::new("Iteration").integers(), Axis::new("Relative gap").log())
                 .series(Series::line_markers("", gaps));
-        let page = page.section("The solver").figure(Figure::new(
-            "convergence",
-            chart,
-            "The gap is a proven bound on how far the objective is above its minimum.",
-        ));
+        let caption = "The gap is a proven bound on how far the objective is above its minimum.";
+        let page = page.section("The solver").figure(Figure::new("convergence", chart, caption));
         if self.path.is_empty() {
             return page;
         }
-        let series = |chart: Chart, fit: &crate::Fit| {
-            chart.series(Series::line_markers(
+        let series = |fit: &Fit| {
+            Series::line_markers(
                 format!("alpha {:?}", fit.alpha),
                 against_height(&fit.fractions, &self.heights_m),
-            ))
+            )
         };
-        page.figure(Figure::new(
-            "path",
-            self.path.iter().fold(by_height("Fractions for each alpha", "Fraction"), series),
-            "Each alpha starts from the answer for the one before.",
-        ))
+        let chart = self
+            .path
+            .iter()
+            .map(series)
+            .fold(by_height("Fractions for each alpha", "Fraction"), Chart::series);
+        page.figure(Figure::new("path", chart, "Each alpha starts from the answer for the one before."))
     }
 }
 
@@ -158,26 +144,22 @@ impl Scores {
         if !has_field(system) {
             return page;
         }
-        let wavelength = format!(
-            "Maréchal's approximation at {} nm, for the tomographic error alone.",
-            system.file.science.wavelength_nm
-        );
+        let wavelength = system.file.science.wavelength_nm;
+        let caption =
+            format!("Maréchal's approximation at {wavelength} nm, for the tomographic error alone.");
+        let rings = || self.radial.iter();
         let chart =
             Chart::new("By distance from the axis", Axis::new("Distance (arcsec)"), from_zero("Ratio"))
                 .series(Series::line_markers(
                     "Strehl ratio",
-                    self.radial.iter().map(|ring| [ring.radius_arcsec, ring.strehl]),
+                    rings().map(|ring| [ring.radius_arcsec, ring.strehl]),
                 ))
                 .series(Series::line_markers(
                     "Relative error",
-                    self.radial.iter().map(|ring| [ring.radius_arcsec, ring.relative_error]),
+                    rings().map(|ring| [ring.radius_arcsec, ring.relative_error]),
                 ));
         page.section("Image quality")
-            .figure(Figure::new(
-                "strehl",
-                field_map(system, "Strehl ratio over the field", &self.strehl, "Strehl ratio"),
-                wavelength,
-            ))
+            .figure(Figure::new("strehl", strehl_map(system, &self.strehl), caption))
             .figure(Figure::new("radial", chart, "Means over the directions at each distance."))
     }
 }
@@ -188,7 +170,7 @@ impl Present for SimulateResult {
             let [frames, values] = self.measurements_shape;
             return Summary::new(format!("Drew {} of {values} measurements.", counted(frames, "frame")));
         };
-        let row = |(fit, scores): (&crate::Fit, &Scores)| {
+        let row = |(fit, scores): (&Fit, &Scores)| {
             let values = [scores.strehl_centre, scores.strehl_mean, scores.relative_error];
             [format!("{:?}", fit.alpha)].into_iter().chain(values.map(|value| format!("{value:.3}")))
         };

@@ -65,13 +65,14 @@ impl RunResult {
         }
         let times = (0..=columns).map(|column| (column * self.window_frames) as f64 / unit);
         let heights = (0..=rows).map(|row| (row as f64 - 0.5) * step / 1e3);
+        let roots = cells.into_iter().map(f64::sqrt);
         Heatmap::grid(
             "The profile through time",
             axis,
             Axis::new("Height (km)"),
             times,
             heights,
-            cells.into_iter().map(f64::sqrt),
+            roots,
             "√ fraction",
         )
     }
@@ -82,16 +83,9 @@ fn row(window: &Window) -> [String; 6] {
     let r0 = if verdict == Verdict::Unusable { "-".into() } else { format!("{:.3}", window.profile.r0_m) };
     let [running, fixed] = [window.running_error_nm, window.fixed_error_nm]
         .map(|error| if window.is_scored() { format!("{error:.1}") } else { "-".into() });
-    let heights =
-        window.model.heights_m.iter().filter(|_| window.is_updated).map(|height| format!("{height:.0}"));
-    [
-        window.start_frame.to_string(),
-        verdict.to_string(),
-        r0,
-        running,
-        fixed,
-        heights.collect::<Vec<_>>().join(", "),
-    ]
+    let new = window.model.heights_m.iter().filter(|_| window.is_updated);
+    let heights: Vec<String> = new.map(|height| format!("{height:.0}")).collect();
+    [window.start_frame.to_string(), verdict.to_string(), r0, running, fixed, heights.join(", ")]
 }
 
 impl Present for RunResult {
@@ -143,22 +137,13 @@ impl Present for RunResult {
             });
         let heights = Chart::new("The model's layers", axis, Axis::new("Height (km)"))
             .series(Series::markers("", layers));
+        let of_profiles = "The square root brings out weak layers. Unusable windows are blank.";
+        let of_errors = "Each window is scored with the model that was in force during it.";
+        let of_heights = "They move only when the gain is worth more than its noise.";
         page.section("The night")
-            .figure(Figure::new(
-                "profiles",
-                self.through_time(system),
-                "The square root brings out weak layers. Unusable windows are blank.",
-            ))
-            .figure(Figure::new(
-                "errors",
-                errors,
-                "Each window is scored with the model that was in force during it.",
-            ))
+            .figure(Figure::new("profiles", self.through_time(system), of_profiles))
+            .figure(Figure::new("errors", errors, of_errors))
             .figure(Figure::new("seeing", seeing, "At 500 nm and at zenith."))
-            .figure(Figure::new(
-                "heights",
-                heights,
-                "They move only when the gain is worth more than its noise.",
-            ))
+            .figure(Figure::new("heights", heights, of_heights))
     }
 }

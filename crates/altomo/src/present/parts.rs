@@ -77,6 +77,22 @@ pub(super) fn field_map(system: &System, title: &str, values: &[f64], label: &st
         .mark("Guide stars", stars)
 }
 
+pub(super) fn strehl_map(system: &System, strehl: &[f64]) -> Heatmap {
+    field_map(system, "Strehl ratio over the field", strehl, "Strehl ratio")
+}
+
+/// Signed values on a grid, given its cells' edges along x and y in metres.
+pub(super) fn plane_map(
+    title: &str,
+    [x, y]: [impl Iterator<Item = f64>; 2],
+    values: impl IntoIterator<Item = f64>,
+    label: &str,
+) -> Heatmap {
+    Heatmap::grid(title, Axis::new("x (m)"), Axis::new("y (m)"), x, y, values, label)
+        .diverging()
+        .equal_aspect()
+}
+
 /// The pupil, the stars and their footprints.
 pub(super) fn telescope(system: &System, page: Page) -> Page {
     page.section("The telescope").figure(pupil(system)).figure(stars(system)).figure(footprints(system))
@@ -99,23 +115,16 @@ fn pupil(system: &System) -> Figure {
     let chart = metres("Pupil")
         .series(Series::squares(name, centres, side * sensor.pitch()))
         .series(Series::circles("Rim", rims).colour(6));
-    Figure::new(
-        "pupil",
-        chart,
-        format!("The finest sensor has {} lit samples, {:.3} m apart.", cells.len(), sensor.pitch()),
-    )
-    .small()
+    let caption =
+        format!("The finest sensor has {} lit samples, {:.3} m apart.", cells.len(), sensor.pitch());
+    Figure::new("pupil", chart, caption).small()
 }
 
 /// The laser stars and the natural ones, each with a name and a colour, where there are any.
 fn kinds_of_star(system: &System) -> impl Iterator<Item = (&'static str, usize, Vec<&Probe>)> {
     let of_kind = |is_laser: bool| {
-        system
-            .optics
-            .guides
-            .iter()
-            .filter(|guide| guide.source.altitude.is_finite() == is_laser)
-            .collect::<Vec<_>>()
+        let guides = system.optics.guides.iter();
+        guides.filter(|guide| guide.source.altitude.is_finite() == is_laser).collect::<Vec<_>>()
     };
     [("Laser stars", 4, of_kind(true)), ("Natural stars", 0, of_kind(false))]
         .into_iter()
@@ -124,15 +133,13 @@ fn kinds_of_star(system: &System) -> impl Iterator<Item = (&'static str, usize, 
 
 fn stars(system: &System) -> Figure {
     let (x, y) = sky_axes();
-    let science =
-        Series::markers("Science", system.optics.targets.iter().map(|target| on_sky(system, target)))
-            .colour(2);
-    let chart = kinds_of_star(system).fold(
-        Chart::new("Stars", x, y).equal_aspect().series(science),
-        |chart, (name, colour, stars)| {
-            chart.series(Series::markers(name, stars.iter().map(|star| on_sky(system, star))).colour(colour))
-        },
-    );
+    let science = system.optics.targets.iter().map(|target| on_sky(system, target));
+    let mut chart =
+        Chart::new("Stars", x, y).equal_aspect().series(Series::markers("Science", science).colour(2));
+    for (name, colour, stars) in kinds_of_star(system) {
+        chart =
+            chart.series(Series::markers(name, stars.iter().map(|star| on_sky(system, star))).colour(colour));
+    }
     Figure::new("stars", chart, "The guide stars and the science directions on the sky.").small()
 }
 
@@ -150,10 +157,7 @@ fn footprints(system: &System) -> Figure {
             Series::circles("Science", system.optics.targets.iter().filter_map(circle)).colour(2).dashed(),
         );
     }
-    Figure::new(
-        "footprints",
-        chart,
-        "Where the beams cross the atmosphere's highest layer. What no star crosses is only inferred.",
-    )
-    .small()
+    let caption =
+        "Where the beams cross the atmosphere's highest layer. What no star crosses is only inferred.";
+    Figure::new("footprints", chart, caption).small()
 }

@@ -107,18 +107,12 @@ impl Present for ProfileResult {
         }
         let below = by_height("Turbulence below each height", "Cumulative fraction")
             .series(Series::line("", cumulative(&self.fractions, &self.heights_m)));
+        let of_profile = "The truth lies within two error bars about nine times in ten.";
+        let of_below = "Neighbouring layers trade turbulence, so this is better known than any one of them.";
         let page = page
             .section("The profile")
-            .figure(Figure::new(
-                "profile",
-                profile,
-                "The truth lies within two error bars about nine times in ten.",
-            ))
-            .figure(Figure::new(
-                "cumulative",
-                below,
-                "Neighbouring layers trade turbulence, so this is better known than any one of them.",
-            ));
+            .figure(Figure::new("profile", profile, of_profile))
+            .figure(Figure::new("cumulative", below, of_below));
         self.maps.iter().fold(page, maps)
     }
 }

@@ -1,9 +1,9 @@
 //! `reconstructor`, for people.
 
 use altomo_geometry::{Mask, Mirror};
-use altomo_report::{Axis, Figure, Heatmap, Page, Series};
+use altomo_report::{Figure, Heatmap, Page, Series};
 
-use super::parts::{against_height, by_height};
+use super::parts::{against_height, by_height, plane_map};
 use super::summary::{Present, Summary};
 use crate::words::counted;
 use crate::{ReconstructorResult, System};
@@ -82,7 +82,5 @@ fn map_on(mask: &Mask, pitch: f64, values: &[f64], title: &str, label: &str) -> 
     let mut grid = vec![f64::NAN; across * across];
     mask.cells().iter().zip(values).for_each(|([x, y], &value)| grid[y * across + x] = value);
     let edges = || (0..=across).map(|edge| (edge as f64 - across as f64 / 2.0) * pitch);
-    Heatmap::grid(title, Axis::new("x (m)"), Axis::new("y (m)"), edges(), edges(), grid, label)
-        .diverging()
-        .equal_aspect()
+    plane_map(title, [edges(), edges()], grid, label)
 }

@@ -2,7 +2,7 @@
 
 use crate::FrameBlock;
 
-/// Frames from which the feedback is judged.
+/// Frames from which the feedback is measured.
 pub(crate) const SAMPLE_FRAMES: usize = 200;
 /// The correlation that shows a sign, and that below which the mirror seems deaf to the sensors.
 const PLAIN: f64 = 0.1;

@@ -33,7 +33,7 @@ pub(crate) fn corrections(
     keys: &LoopKeys,
 ) -> Result<Vec<Correction>> {
     let piece = &group.parts[0].0;
-    let mut terms = match (&group.source.aot, piece.locator()) {
+    let mut terms = match (&group.array.aot, piece.locator()) {
         (Some(aot), Some(locator)) => of_aot(aot, locator.path(), &mut group.remarks)?,
         (None, Some(locator)) => of_sparta(&locator, keys, &mut group.remarks)?,
         (_, None) => vec![],
@@ -43,7 +43,7 @@ pub(crate) fn corrections(
         let own = if terms.len() == 1 { terms.remove(0) } else { Terms::default() };
         let clock = if is_shared(keys) { Clock::default() } else { Clock::beside(&locator)? };
         terms = vec![Terms { commands: Some((Origin::Array(locator), clock)), ..own }];
-    } else if terms.is_empty() && keys.interaction.is_some() && group.source.aot.is_none() {
+    } else if terms.is_empty() && keys.interaction.is_some() && group.array.aot.is_none() {
         terms.push(Terms::default());
     }
     let skipped = if is_shared(keys) { start } else { 0 };
@@ -115,7 +115,7 @@ impl Terms {
         if shape.first().is_none_or(|&rows| rows < frames) {
             return Err(Fault::CommandsShape { name: origin.name(), shape, frames, actuators });
         }
-        let aot = group.source.aot.as_ref().filter(|_| matches!(interaction, Origin::Array(_)));
+        let aot = group.array.aot.as_ref().filter(|_| matches!(interaction, Origin::Array(_)));
         let aot_places = aot.map(|aot| Arc::new(aot.stored_places()));
         Ok(Correction {
             commands: Series { origin, skipped, actuators, numbers, hold },

@@ -144,9 +144,9 @@ impl Convention {
             let (row, unit) = stored[mended.places[start + own]]?;
             Some((row, sign * mended.units[start + own] / unit))
         };
-        let sources: Vec<Option<(usize, f64)>> = values.iter().map(source).collect();
+        let arrays: Vec<Option<(usize, f64)>> = values.iter().map(source).collect();
         Matrix::from_fn(frames.nrows(), frames.ncols(), |value, frame| {
-            sources[value].map_or(0.0, |(row, factor)| factor * frames[(row, frame)])
+            arrays[value].map_or(0.0, |(row, factor)| factor * frames[(row, frame)])
         })
     }
 

@@ -1,6 +1,6 @@
 //! Other readings of the data, in case the system file has a convention wrong.
 //!
-//! No fixed threshold tells a wrong convention from an odd atmosphere, but their likelihoods can
+//! No fixed threshold tells a wrong convention from an unusual atmosphere, but their likelihoods can
 //! be compared. Slopes must first agree with their own grid, which any turbulence shows. The grid
 //! must then agree with the sky, which only turbulence above the ground shows.
 

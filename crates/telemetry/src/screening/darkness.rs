@@ -105,7 +105,7 @@ impl Neighbours {
             [space, time]
         };
         let mut scores: Vec<Scores> = frames.map(score).collect();
-        // The first frame has none before it, so it is judged by the one after.
+        // The first frame has none before it, so it is scored by the one after.
         if let [first, second, ..] = &mut scores[..] {
             first[1] = second[1];
         }

@@ -223,7 +223,7 @@ impl Survey {
     }
 
     /// Whether every sensor gives what looks like noise alone, from first to last.
-    pub fn is_dark(&self) -> bool {
+    pub(crate) fn is_dark(&self) -> bool {
         self.is_dark
     }
 

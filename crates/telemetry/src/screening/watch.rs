@@ -115,7 +115,7 @@ impl Watch {
         for ((place, frame), defect) in frames.into_iter().zip(&opened).zip(defects) {
             match defect {
                 Some(defect) => spoiled.push((place, defect)),
-                None => self.sign(&mut signature[place * width..][..width], frame),
+                None => self.write_signature(&mut signature[place * width..][..width], frame),
             }
         }
         Stretch { spoiled, coherence, signature }
@@ -148,7 +148,7 @@ impl Watch {
         (defects, coherence)
     }
 
-    fn sign(&self, signature: &mut [f64], frame: &Deviations) {
+    fn write_signature(&self, signature: &mut [f64], frame: &Deviations) {
         let count = self.sensor.mask().cells().len();
         let own = |value: usize| frame.values[value] * frame.sound[value];
         let x_axis = rotate([1.0, 0.0], self.sensor.rotation());

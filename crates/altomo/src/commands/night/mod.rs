@@ -4,7 +4,6 @@
 //! them. So a run that is killed and started again gives what it would have given anyway.
 
 mod decision;
-mod digest;
 mod following;
 mod journal;
 mod latest;

@@ -1,11 +1,11 @@
 //! A night under way: its record, its journal, and the windows that are waiting.
 
+use std::collections::HashMap;
 use std::time::Instant;
 
 use altomo_numerics::Context;
 use altomo_telemetry::{Arrivals, Record};
 
-use super::digest::digest;
 use super::journal::Journal;
 use super::result::{Entry, RunResult};
 use super::update::Updater;
@@ -151,4 +151,22 @@ impl<'a> Night<'a> {
         }
         warnings
     }
+}
+
+/// The first of the warnings that differ only in their numbers, with how many more there were.
+fn digest(warnings: impl Iterator<Item = String>) -> impl Iterator<Item = String> {
+    let mut firsts = Vec::<(String, usize)>::new();
+    let letters = |text: &str| text.replace(|letter: char| !letter.is_alphabetic(), "");
+    let mut places = HashMap::new();
+    for warning in warnings {
+        let place = *places.entry(letters(&warning)).or_insert(firsts.len());
+        match firsts.get_mut(place) {
+            Some((_, more)) => *more += 1,
+            None => firsts.push((warning, 0)),
+        }
+    }
+    firsts.into_iter().map(|(first, more)| match more {
+        0 => first,
+        _ => format!("{first} (likewise in {})", counted(more, "later window")),
+    })
 }

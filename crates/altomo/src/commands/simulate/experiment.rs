@@ -25,13 +25,12 @@ const BATCH_VALUES: usize = 16 << 20;
 /// Frozen flow, if there are winds and frames to blow through. Directions not given are drawn.
 fn motion(system: &System, frames: usize, random: &Random) -> Result<Motion> {
     let drawn = |layer| random.branch(3).branch(layer).uniform(0.0, TAU);
-    let Some(winds) = system.optics.profile.winds_or(drawn).filter(|_| frames > 1) else {
-        return Ok(Motion::Independent);
-    };
-    let rate = system.file.frame_rate_hz().ok_or_else(|| {
-        system.fault("winds need sensor.frame_rate_hz, to say how far they blow in a frame")
-    })?;
-    Ok(Motion::Frozen { steps: winds.iter().map(|wind| wind.map(|speed| speed / rate)).collect(), frames })
+    let rate = system.file.frame_rate_hz();
+    match system.optics.profile.frame_shifts(rate.unwrap_or(f64::NAN), drawn).filter(|_| frames > 1) {
+        None => Ok(Motion::Independent),
+        Some(steps) if rate.is_some() => Ok(Motion::Frozen { steps, frames }),
+        Some(_) => Err(system.fault("winds need sensor.frame_rate_hz, to say how far they blow in a frame")),
+    }
 }
 
 pub(super) struct Experiment<'a> {
