@@ -1,11 +1,13 @@
 //! `solve` and `simulate`, for people.
 
-use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table, significant};
+use altomo_report::{Axis, Chart, Figure, Page, Series, significant};
 
-use super::parts::{against_height, by_height, cumulative_figure, field_map, from_zero, has_field};
-use super::{Present, Summary, counted};
-use crate::commands::nearest_shares;
-use crate::{Scores, SimulateResult, SolveResult, System};
+use super::parts::{
+    against_height, by_height, cumulative_figure, from_zero, has_field, plane_map, strehl_map,
+};
+use super::summary::{Present, Summary, table};
+use crate::words::counted;
+use crate::{Fit, Scores, SimulateResult, SolveResult, System};
 
 /// The report shows this many of the strongest layers.
 const MOST_LAYERS_SHOWN: usize = 9;
@@ -24,28 +26,20 @@ impl SolveResult {
         );
 
         let fits = if self.path.is_empty() { std::slice::from_ref(fit) } else { &self.path };
-        let heading = |fit: &crate::Fit| {
+        let heading = |fit: &Fit| {
             if self.path.is_empty() { "Fraction".into() } else { format!("alpha {:?}", fit.alpha) }
         };
         let places = if splits.is_empty() { 1 } else { 2 };
-        let mut table = Table::new(
-            ["Height (m)".into(), "Cluster".into()]
-                .into_iter()
-                .take(places)
-                .chain(fits.iter().map(heading))
-                .chain([reference.into()]),
-        );
-        for (layer, (height, share)) in
-            self.heights_m.iter().zip(nearest_shares(system, &self.heights_m)).enumerate()
-        {
-            let place =
-                [format!("{height:.0}"), (splits.partition_point(|split| split < height) + 1).to_string()];
-            let fractions = fits.iter().map(|fit| fit.fractions[layer]).chain([share]);
-            table = table.row(
-                place.into_iter().take(places).chain(fractions.map(|fraction| format!("{fraction:.4}"))),
-            );
-        }
-        Summary::new(lead).table(table)
+        let headings = ["Height (m)", "Cluster"].map(String::from).into_iter().take(places);
+        let headings = headings.chain(fits.iter().map(heading)).chain([reference.into()]);
+        let row = |(layer, (height, share)): (usize, (&f64, f64))| {
+            let cluster = splits.partition_point(|split| split < height) + 1;
+            let place = [format!("{height:.0}"), cluster.to_string()].into_iter().take(places);
+            let fractions = fits.iter().map(move |fit| fit.fractions[layer]).chain([share]);
+            place.chain(fractions.map(|fraction| format!("{fraction:.4}")))
+        };
+        let layers = self.heights_m.iter().zip(system.nearest_shares(&self.heights_m));
+        Summary::new(lead).table(table(headings, layers.enumerate().map(row)))
     }
 
     fn with_objective(&self, summary: Summary) -> Summary {
@@ -57,7 +51,7 @@ impl SolveResult {
     }
 
     fn fractions(&self, system: &System, reference: &str, page: Page) -> Page {
-        let shares = nearest_shares(system, &self.heights_m);
+        let shares = system.nearest_shares(&self.heights_m);
         // Evenly spaced, since candidate heights crowd towards the ground.
         let mut order: Vec<usize> = (0..self.heights_m.len()).collect();
         order.sort_by(|&a, &b| self.heights_m[a].total_cmp(&self.heights_m[b]));
@@ -100,23 +94,9 @@ impl SolveResult {
         shown.into_iter().fold(page, |page, layer| {
             let title = format!("{:.0} m", self.heights_m[layer]);
             let values = self.first_layers[layer].iter().copied();
-            let map = Heatmap::grid(
-                title,
-                Axis::new("x (m)"),
-                Axis::new("y (m)"),
-                edges(0),
-                edges(1),
-                values,
-                "Path (nm)",
-            );
-            page.figure(
-                Figure::new(
-                    format!("layer-{}", layer + 1),
-                    map.diverging().equal_aspect(),
-                    "The estimate, in the first frame.",
-                )
-                .small(),
-            )
+            let map = plane_map(&title, [edges(0), edges(1)], values, "Path (nm)");
+            let name = format!("layer-{}", layer + 1);
+            page.figure(Figure::new(name, map, "The estimate, in the first frame.").small())
         })
     }
 
@@ -125,31 +105,33 @@ impl SolveResult {
         let chart =
             Chart::new("Convergence", Axis::new("Iteration").integers(), Axis::new("Relative gap").log())
                 .series(Series::line_markers("", gaps));
-        let page = page.section("The solver").figure(Figure::new(
-            "convergence",
-            chart,
-            "The gap is a proven bound on how far the objective is above its minimum.",
-        ));
+        let caption = "The gap is a proven bound on how far the objective is above its minimum.";
+        let page = page.section("The solver").figure(Figure::new("convergence", chart, caption));
         if self.path.is_empty() {
             return page;
         }
-        let series = |chart: Chart, fit: &crate::Fit| {
-            chart.series(Series::line_markers(
+        let series = |fit: &Fit| {
+            Series::line_markers(
                 format!("alpha {:?}", fit.alpha),
                 against_height(&fit.fractions, &self.heights_m),
-            ))
+            )
         };
-        page.figure(Figure::new(
-            "path",
-            self.path.iter().fold(by_height("Fractions for each alpha", "Fraction"), series),
-            "Each alpha starts from the answer for the one before.",
-        ))
+        let chart = self
+            .path
+            .iter()
+            .map(series)
+            .fold(by_height("Fractions for each alpha", "Fraction"), Chart::series);
+        page.figure(Figure::new("path", chart, "Each alpha starts from the answer for the one before."))
     }
 }
 
 impl Present for SolveResult {
     fn summary(&self, system: &System) -> Summary {
-        self.with_objective(self.summary_beside(system, "System's")).figure("Frames", self.frames, "")
+        self.with_objective(self.summary_beside(system, "System's")).figure(
+            "Frames",
+            self.frames.to_string(),
+            "",
+        )
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
@@ -162,26 +144,22 @@ impl Scores {
         if !has_field(system) {
             return page;
         }
-        let wavelength = format!(
-            "Maréchal's approximation at {} nm, for the tomographic error alone.",
-            system.file.science.wavelength_nm
-        );
+        let wavelength = system.file.science.wavelength_nm;
+        let caption =
+            format!("Maréchal's approximation at {wavelength} nm, for the tomographic error alone.");
+        let rings = || self.radial.iter();
         let chart =
             Chart::new("By distance from the axis", Axis::new("Distance (arcsec)"), from_zero("Ratio"))
                 .series(Series::line_markers(
                     "Strehl ratio",
-                    self.radial.iter().map(|ring| [ring.radius_arcsec, ring.strehl]),
+                    rings().map(|ring| [ring.radius_arcsec, ring.strehl]),
                 ))
                 .series(Series::line_markers(
                     "Relative error",
-                    self.radial.iter().map(|ring| [ring.radius_arcsec, ring.relative_error]),
+                    rings().map(|ring| [ring.radius_arcsec, ring.relative_error]),
                 ));
         page.section("Image quality")
-            .figure(Figure::new(
-                "strehl",
-                field_map(system, "Strehl ratio over the field", &self.strehl, "Strehl ratio"),
-                wavelength,
-            ))
+            .figure(Figure::new("strehl", strehl_map(system, &self.strehl), caption))
             .figure(Figure::new("radial", chart, "Means over the directions at each distance."))
     }
 }
@@ -192,31 +170,22 @@ impl Present for SimulateResult {
             let [frames, values] = self.measurements_shape;
             return Summary::new(format!("Drew {} of {values} measurements.", counted(frames, "frame")));
         };
-        let mut summary = solution.summary_beside(system, "Simulated");
-        if !self.path_scores.is_empty() {
-            let row = |(fit, scores): (&crate::Fit, &Scores)| {
-                [format!("{:?}", fit.alpha)].into_iter().chain(
-                    [scores.strehl_centre, scores.strehl_mean, scores.relative_error]
-                        .map(|value| format!("{value:.3}")),
-                )
-            };
-            let table = Table::new(["alpha", "Centre Strehl", "Mean Strehl", "Relative error"]);
-            summary =
-                summary.table(solution.path.iter().zip(&self.path_scores).map(row).fold(table, Table::row));
-        }
-        let spread = scores.strehl_mean_error.map(|error| format!("± {error:.3}")).unwrap_or_default();
-        let mean = format!("{:.3}", scores.strehl_mean);
-        let summary = match has_field(system) {
-            true => summary
-                .figure("Strehl at the centre", format!("{:.3}", scores.strehl_centre), "")
-                .figure("Strehl over the field", mean, &spread),
-            false => summary.figure("Strehl", mean, &spread),
+        let row = |(fit, scores): (&Fit, &Scores)| {
+            let values = [scores.strehl_centre, scores.strehl_mean, scores.relative_error];
+            [format!("{:?}", fit.alpha)].into_iter().chain(values.map(|value| format!("{value:.3}")))
         };
-        let summary = summary.figure("Relative error", format!("{:.3}", scores.relative_error), "").figure(
-            "Wavefront error",
-            format!("{:.0}", scores.error_nm),
-            "nm",
-        );
+        let path = solution.path.iter().zip(&self.path_scores).map(row);
+        let path = table(["alpha", "Centre Strehl", "Mean Strehl", "Relative error"], path);
+        let spread = scores.strehl_mean_error.map(|error| format!("± {error:.3}")).unwrap_or_default();
+        let centre = has_field(system).then(|| format!("{:.3}", scores.strehl_centre));
+        let mean = if has_field(system) { "Strehl over the field" } else { "Strehl" };
+        let summary = solution
+            .summary_beside(system, "Simulated")
+            .table((!self.path_scores.is_empty()).then_some(path))
+            .figure("Strehl at the centre", centre, "")
+            .figure(mean, format!("{:.3}", scores.strehl_mean), &spread)
+            .figure("Relative error", format!("{:.3}", scores.relative_error), "")
+            .figure("Wavefront error", format!("{:.0}", scores.error_nm), "nm");
         solution.with_objective(summary)
     }
 

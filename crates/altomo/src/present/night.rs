@@ -1,9 +1,10 @@
 //! `run`, for people.
 
-use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table};
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series};
 
 use super::parts::from_zero;
-use super::{Present, Summary, counted};
+use super::summary::{Present, Summary, table};
+use crate::words::{counted, were};
 use crate::{RunResult, System, Verdict, Window};
 
 /// The table shows this many of the latest windows.
@@ -14,7 +15,7 @@ const HEIGHT_CELLS: usize = 25;
 impl RunResult {
     /// The axis of time, and its unit in frames.
     fn clock(system: &System) -> (Axis, f64) {
-        system.frame_rate().map_or((Axis::new("Frame"), 1.0), |rate| (Axis::new("Time (s)"), rate))
+        system.file.frame_rate_hz().map_or((Axis::new("Frame"), 1.0), |rate| (Axis::new("Time (s)"), rate))
     }
 
     fn usable(&self) -> impl Iterator<Item = &Window> {
@@ -34,7 +35,7 @@ impl RunResult {
         };
         let tally = |verdict: Verdict| {
             let count = self.windows.iter().filter(|window| window.profile.verdict == verdict).count();
-            (count > 0).then(|| format!(" {count} {} {verdict}.", if count == 1 { "was" } else { "were" }))
+            (count > 0).then(|| format!(" {count} {} {verdict}.", were(count)))
         };
         let tallies: String = [Verdict::Doubtful, Verdict::Unusable].into_iter().filter_map(tally).collect();
         format!(
@@ -64,13 +65,14 @@ impl RunResult {
         }
         let times = (0..=columns).map(|column| (column * self.window_frames) as f64 / unit);
         let heights = (0..=rows).map(|row| (row as f64 - 0.5) * step / 1e3);
+        let roots = cells.into_iter().map(f64::sqrt);
         Heatmap::grid(
             "The profile through time",
             axis,
             Axis::new("Height (km)"),
             times,
             heights,
-            cells.into_iter().map(f64::sqrt),
+            roots,
             "√ fraction",
         )
     }
@@ -81,16 +83,9 @@ fn row(window: &Window) -> [String; 6] {
     let r0 = if verdict == Verdict::Unusable { "-".into() } else { format!("{:.3}", window.profile.r0_m) };
     let [running, fixed] = [window.running_error_nm, window.fixed_error_nm]
         .map(|error| if window.is_scored() { format!("{error:.1}") } else { "-".into() });
-    let heights =
-        window.model.heights_m.iter().filter(|_| window.is_updated).map(|height| format!("{height:.0}"));
-    [
-        window.start_frame.to_string(),
-        verdict.to_string(),
-        r0,
-        running,
-        fixed,
-        heights.collect::<Vec<_>>().join(", "),
-    ]
+    let new = window.model.heights_m.iter().filter(|_| window.is_updated);
+    let heights: Vec<String> = new.map(|height| format!("{height:.0}")).collect();
+    [window.start_frame.to_string(), verdict.to_string(), r0, running, fixed, heights.join(", ")]
 }
 
 impl Present for RunResult {
@@ -99,21 +94,18 @@ impl Present for RunResult {
             return Summary::new("No window has given a profile yet.");
         }
         let latest = &self.windows[self.windows.len().saturating_sub(MOST_ROWS)..];
-        let table =
-            Table::new(["Frame", "Verdict", "r0 (m)", "Updated (nm)", "Fixed (nm)", "New heights (m)"]);
-        let mut summary = Summary::new(self.lead()).table(latest.iter().map(row).fold(table, Table::row));
+        let headings = ["Frame", "Verdict", "r0 (m)", "Updated (nm)", "Fixed (nm)", "New heights (m)"];
+        let mut summary = Summary::new(self.lead()).table(table(headings, latest.iter().map(row)));
         if self.has_model() {
             let gain = (self.fixed_error_nm.powi(2) - self.running_error_nm.powi(2)).max(0.0).sqrt();
             summary = summary
                 .figure("Error with updates", format!("{:.1}", self.running_error_nm), "nm")
                 .figure("With the first model", format!("{:.1}", self.fixed_error_nm), "nm")
                 .figure("Gain, in quadrature", format!("{gain:.1}"), "nm")
-                .note("Errors are tomographic, and expected under each window's measured profile. A new model counts from the next window.");
+                .notes(["Errors are tomographic, and expected under each window's measured profile. A new model counts from the next window."]);
         }
-        if latest.len() == self.windows.len() {
-            return summary;
-        }
-        summary.note(format!("The table has the last {MOST_ROWS} windows; the JSON has them all."))
+        let cut = format!("The table has the last {MOST_ROWS} windows; the JSON has them all.");
+        summary.notes((latest.len() < self.windows.len()).then_some(cut))
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
@@ -145,22 +137,13 @@ impl Present for RunResult {
             });
         let heights = Chart::new("The model's layers", axis, Axis::new("Height (km)"))
             .series(Series::markers("", layers));
+        let of_profiles = "The square root brings out weak layers. Unusable windows are blank.";
+        let of_errors = "Each window is scored with the model that was in force during it.";
+        let of_heights = "They move only when the gain is worth more than its noise.";
         page.section("The night")
-            .figure(Figure::new(
-                "profiles",
-                self.through_time(system),
-                "The square root brings out weak layers. Unusable windows are blank.",
-            ))
-            .figure(Figure::new(
-                "errors",
-                errors,
-                "Each window is scored with the model that was in force during it.",
-            ))
+            .figure(Figure::new("profiles", self.through_time(system), of_profiles))
+            .figure(Figure::new("errors", errors, of_errors))
             .figure(Figure::new("seeing", seeing, "At 500 nm and at zenith."))
-            .figure(Figure::new(
-                "heights",
-                heights,
-                "They move only when the gain is worth more than its noise.",
-            ))
+            .figure(Figure::new("heights", heights, of_heights))
     }
 }
