@@ -20,6 +20,8 @@ class Result(Record):
     """The version of the JSON document."""
     warnings: list[str]
     """What you should know before trusting the result."""
+    plan: list[dict[str, str]]
+    """The `form` that each `task` was done in."""
     settings: dict[str, Any]
     """The options, with every default filled in."""
     system: dict[str, Any]
@@ -52,6 +54,8 @@ class Fit(Record):
     """The objective exceeds its minimum by at most this share of itself."""
     iterations: int
     converged: bool
+    status: str | None
+    """Why the solver stopped: "converged", "iteration_limit" or "stalled"."""
 
 
 class LayerGrid(Record):
@@ -175,6 +179,7 @@ class Profile(Record):
     unfitted_stars: Integers
     """Stars whose noise and gain are the system's and were not measured, counted from 1."""
     scoring_converged: bool
+    scoring_status: str | None
     mends: list[str]
     """Overrides such as "star.2.scale=-1", which `System` and `--set` take as they are."""
 
@@ -269,6 +274,8 @@ class Choice(Record):
     """The difference of the two, in quadrature."""
     uncertainty_nm: float | None
     speed_up: float
+    search_status: str | None
+    """Why the search stopped, if there was one."""
 
     def _defaults(self) -> dict[str, Any]:
         return {"gains": [1.0] * len(self._document.get("noise", []))}

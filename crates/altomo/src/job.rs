@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 use altomo_formats::array::Encoding;
 use altomo_formats::output::OutputFolder;
-use altomo_numerics::{Context, Progress};
+use altomo_numerics::{Account, Context, Decision, Progress};
+use serde_json::json;
 
 use crate::call::Call;
 use crate::cause::{Cause, Result, option, require};
@@ -59,8 +60,9 @@ impl Job<'_> {
         pool.map_err(|error| Cause::Machine(format!("cannot start threads: {error}")))?.install(|| {
             let memory = machine::Memory::new();
             let gauge = || memory.left();
+            let account = Account::default();
             let mut workspace = Workspace {
-                context: self.context().gauged(&gauge),
+                context: self.context().with_memory(memory.left()).accounted(&account).gauged(&gauge),
                 warnings: call.system.warnings.clone(),
                 folder: self.out.as_deref().map(|out| OutputFolder::create(out, &call.inputs)).transpose()?,
                 pointed: None,
@@ -68,6 +70,8 @@ impl Job<'_> {
                 encoding: if self.fits { Encoding::Fits } else { Encoding::Npy },
             };
             let result = work(&mut workspace)?;
+            let decisions = account.decisions();
+            decisions.iter().filter_map(forced_by_memory).for_each(|warning| workspace.warn(warning));
             let Workspace { warnings, pointed, folder, kept, encoding, .. } = workspace;
             let system = pointed.as_ref().unwrap_or(call.system);
             let summary = result.summary(system);
@@ -77,6 +81,7 @@ impl Job<'_> {
                 format: FORMAT,
                 warnings,
                 result,
+                plan: decisions.iter().map(|own| json!({ "task": own.task, "form": own.form })).collect(),
                 settings: call.settings.clone(),
                 system: system.file.clone(),
                 arrays: kept.unwrap_or_default(),
@@ -94,4 +99,10 @@ impl Job<'_> {
             Ok(outcome)
         })
     }
+}
+
+/// The same job would give another answer on a larger machine, which the user must hear of.
+fn forced_by_memory(Decision { task, form, is_for_memory, .. }: &Decision) -> Option<String> {
+    is_for_memory
+        .then(|| format!("the exact, dense {task} would not fit in memory, so its `{form}` form was used"))
 }

@@ -21,6 +21,8 @@ pub struct Outcome<T> {
     /// The command's own result.
     #[serde(flatten)]
     pub result: T,
+    /// The form that each task was done in.
+    pub(crate) plan: Value,
     pub(crate) settings: Value,
     pub(crate) system: SystemFile,
     /// The arrays, if the job [kept](crate::Job::keep_arrays) them.

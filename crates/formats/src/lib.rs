@@ -13,3 +13,5 @@ mod text;
 pub use clock::Clock;
 pub use error::FileError;
 pub use text::decode_text;
+
+type Result<T, Error = FileError> = std::result::Result<T, Error>;

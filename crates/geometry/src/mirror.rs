@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use altomo_numerics::{Context, Failure, LinearOperator, Matrix, Sparse};
+use altomo_numerics::{Context, Failure, LinearOperator, Matrix, Result, Sparse};
 
 use crate::{Interpolation, Mask, Point, Probe, rotate};
 
@@ -130,7 +130,7 @@ impl Probe {
     /// modes included: wavefronts at points, or slopes.
     ///
     /// Mirrors come one after another, and each one's actuators row by row.
-    pub fn response_to(&self, mirrors: &[Mirror], context: Context) -> Result<Sparse, Failure> {
+    pub fn response_to(&self, mirrors: &[Mirror], context: Context) -> Result<Sparse> {
         let outline = self.sensor.outline();
         let mut commands = 0;
         let mut crossed = vec![];

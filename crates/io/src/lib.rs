@@ -33,3 +33,5 @@ pub use sites::{PublishedSites, SiteProfile, Sites};
 pub use system::{
     Atmosphere, Commands, FORMAT, Layers, Loop, LoopKeys, Mirror, Model, Science, Star, SystemFile, Telescope,
 };
+
+type Result<T, Error = FileError> = std::result::Result<T, Error>;

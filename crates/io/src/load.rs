@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use altomo_formats::FileError;
 use altomo_formats::profile::ProfileFile;
 
+use crate::Result;
 use crate::document::Document;
 use crate::resolve::{Context, resolve};
 use crate::suggest::nearest;
@@ -55,7 +56,7 @@ pub struct Loaded {
 ///
 /// # Errors
 /// The first fault found, with its file and line or its `--set` argument, and how to mend it.
-pub fn load(source: Source<'_>, overrides: &Overrides, sites: &dyn Sites) -> Result<Loaded, FileError> {
+pub fn load(source: Source<'_>, overrides: &Overrides, sites: &dyn Sites) -> Result<Loaded> {
     let mut context = Context::new(sites);
     let (name, text, folder) = match source {
         Source::Text { toml, folder } => (PathBuf::from("<system>"), tidy(toml), folder),
@@ -77,7 +78,7 @@ pub fn load(source: Source<'_>, overrides: &Overrides, sites: &dyn Sites) -> Res
     })
 }
 
-fn file_or_preset(path: &Path, context: &mut Context<'_>) -> Result<String, FileError> {
+fn file_or_preset(path: &Path, context: &mut Context<'_>) -> Result<String> {
     // A folder of results is often named after the preset that made them, and must not shadow it.
     let is_file = path.exists() && !path.is_dir();
     if let Some(preset) = path.to_str().filter(|_| !is_file).and_then(preset) {

@@ -7,6 +7,7 @@ use altomo_formats::array::Locator;
 use altomo_formats::profile::{ProfileFile, ProfileSeries, read_profile};
 use altomo_turbulence::{Profile, strength};
 
+use crate::Result;
 use crate::document::Range;
 use crate::resolve::limits;
 use crate::suggest::nearest;
@@ -16,7 +17,7 @@ use crate::{PublishedSites, Sites};
 /// The profile in a file or, if there is no such file, the published one of that name.
 ///
 /// Beside it is all that its source states, with `r0_m` filled in from the strengths or the seeing.
-pub fn find_profile(path: &Path) -> Result<(Profile, ProfileFile), FileError> {
+pub fn find_profile(path: &Path) -> Result<(Profile, ProfileFile)> {
     let file = look_up(&path.to_string_lossy(), path, &PublishedSites)?;
     let layers = Profile::new(&file.heights_m, &file.fractions)
         .map_err(|error| FileError::input(path, error.to_string()))?;
@@ -26,7 +27,7 @@ pub fn find_profile(path: &Path) -> Result<(Profile, ProfileFile), FileError> {
 /// The mean of the series that was read from `path`, and its r0 if the strengths are absolute.
 ///
 /// The rows are left as shares of that mean's total.
-pub fn mean_profile(path: &Path, series: &mut ProfileSeries) -> Result<(Profile, Option<f64>), FileError> {
+pub fn mean_profile(path: &Path, series: &mut ProfileSeries) -> Result<(Profile, Option<f64>)> {
     let share = 1.0 / series.rows.len() as f64;
     let mut mean = vec![0.0; series.heights_m.len()];
     for row in &series.rows {
@@ -37,12 +38,12 @@ pub fn mean_profile(path: &Path, series: &mut ProfileSeries) -> Result<(Profile,
     let profile =
         Profile::new(&series.heights_m, &mean).map_err(|error| FileError::input(path, error.to_string()))?;
     let r0_m = series.absolute.then(|| strength::r0_from_cn2dh(total));
-    check(path, "a mean r0", r0_m, &limits::R0)?;
+    check(path, "a mean r0", r0_m, &limits::MEASURED_R0)?;
     Ok((profile, r0_m))
 }
 
 /// The file at `path` or, failing that, the site called `name`.
-pub(crate) fn look_up(name: &str, path: &Path, sites: &dyn Sites) -> Result<ProfileFile, FileError> {
+pub(crate) fn look_up(name: &str, path: &Path, sites: &dyn Sites) -> Result<ProfileFile> {
     if !path.is_file()
         && let Some(site) = sites.preset(&name.to_lowercase())
     {
@@ -66,7 +67,7 @@ pub(crate) fn look_up(name: &str, path: &Path, sites: &dyn Sites) -> Result<Prof
     let from_strengths = file.cn2dh_total.map(|total| sites.r0_from_cn2dh(total));
     let from_seeing = file.seeing_arcsec.map(|seeing| sites.r0_from_seeing(seeing));
     file.r0_m = file.r0_m.or(from_strengths).or(from_seeing);
-    check(path, "an r0", file.r0_m, &limits::R0)?;
+    check(path, "an r0", file.r0_m, &limits::MEASURED_R0)?;
     check(path, "an outer scale", file.outer_scale_m, &limits::OUTER_SCALE)?;
     Ok(file)
 }
@@ -77,7 +78,7 @@ pub(crate) fn check(
     what: &str,
     values: impl IntoIterator<Item = f64>,
     range: &Range,
-) -> Result<(), FileError> {
+) -> Result<()> {
     let fault = values.into_iter().find_map(|value| range.check(value).err());
     fault.map_or(Ok(()), |cause| Err(FileError::input(path, format!("the profile has {what} of {cause}"))))
 }
@@ -87,7 +88,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_file_brings_its_winds_and_is_held_to_the_limits_of_a_system() {
+    fn a_file_brings_its_winds_and_is_held_to_limits() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("night.csv");
         let find = |cn2dh: f64| {
@@ -100,8 +101,8 @@ mod tests {
         let winds = profile.winds().unwrap();
         assert_eq!((winds[0], winds[1][1]), ([5.0, 0.0], 20.0));
         assert_eq!(file.r0_m, Some(strength::r0_from_cn2dh(4e-13)));
-        let refusal = find(strength::cn2dh_from_r0(30.0) / 2.0).unwrap_err().to_string();
-        assert!(refusal.contains("has an r0 of 30"), "{refusal}");
+        let refusal = find(strength::cn2dh_from_r0(300.0) / 2.0).unwrap_err().to_string();
+        assert!(refusal.contains("has an r0 of 300"), "{refusal}");
         assert_eq!(find_profile(Path::new("Pachon")).unwrap().1.r0_m, Some(0.15));
     }
 }

@@ -6,11 +6,13 @@ use std::path::Path;
 
 use altomo_formats::{FileError, decode_text};
 
+use crate::Result;
+
 /// Some fifty times a description of the ELT with every mask written out.
 const MOST_BYTES: u64 = 4 << 20;
 
 /// The text of a configuration file, without a byte-order mark and with `\n` ending its lines.
-pub(crate) fn read_text(path: &Path) -> Result<String, FileError> {
+pub(crate) fn read_text(path: &Path) -> Result<String> {
     if path.is_dir() {
         return Err(FileError::input(path, "this is a folder; name a file in it"));
     }

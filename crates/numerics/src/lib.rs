@@ -33,3 +33,5 @@ pub type View<'a> = faer::MatRef<'a, f64>;
 pub type ViewMut<'a> = faer::MatMut<'a, f64>;
 /// A complex number.
 pub type Complex = rustfft::num_complex::Complex64;
+/// The result of numerical work.
+pub type Result<T, Error = Failure> = std::result::Result<T, Error>;

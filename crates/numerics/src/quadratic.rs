@@ -4,7 +4,7 @@
 //! problems have at most a few hundred unknowns.
 
 use crate::dense::{self, Cholesky};
-use crate::{Context, Failure, Matrix, View};
+use crate::{Context, Matrix, Result, View};
 
 /// A step within bounds.
 #[derive(Clone, Debug)]
@@ -24,7 +24,7 @@ pub fn bounded_step(
     gradient: &[f64],
     bounds: [&[f64]; 2],
     groups: &[Vec<usize>],
-) -> Result<Vec<f64>, Failure> {
+) -> Result<Vec<f64>> {
     Ok(minimise(hessian, gradient, bounds, groups, Context::default())?.values)
 }
 
@@ -39,7 +39,7 @@ pub fn minimise(
     [lower, upper]: [&[f64]; 2],
     groups: &[Vec<usize>],
     context: Context,
-) -> Result<BoundedStep, Failure> {
+) -> Result<BoundedStep> {
     let count = gradient.len();
     assert_eq!([hessian.nrows(), hessian.ncols(), lower.len(), upper.len()], [count; 4]);
     let mut is_optimal = false;
@@ -115,12 +115,7 @@ fn with_ridge(hessian: View) -> Matrix {
 /// Newton's direction among the free unknowns.
 ///
 /// In each group one free unknown, the pivot, takes up what the others gain or lose.
-fn free_direction(
-    hessian: View,
-    slope: &[f64],
-    free: &[bool],
-    groups: &[Vec<usize>],
-) -> Result<Vec<f64>, Failure> {
+fn free_direction(hessian: View, slope: &[f64], free: &[bool], groups: &[Vec<usize>]) -> Result<Vec<f64>> {
     let mut pivots = vec![None; slope.len()];
     for group in groups {
         let members = group.iter().copied().filter(|&index| free[index]);

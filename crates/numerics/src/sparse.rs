@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::dense::{self, map_columns};
-use crate::{Context, Failure, LinearOperator, Matrix, View, ViewMut};
+use crate::{Context, LinearOperator, Matrix, Result, View, ViewMut};
 
 /// Rows that are made dense together for a product with a wide matrix. Neighbouring rows share most
 /// of their columns, and a dense product is some ten times as fast for each entry.
@@ -76,7 +76,7 @@ impl Sparse {
     }
 
     /// Adds `factor · AᵀA` to the lower triangle of `out`.
-    pub fn add_lower_gram(&self, mut out: ViewMut, factor: f64, context: Context) -> Result<(), Failure> {
+    pub fn add_lower_gram(&self, mut out: ViewMut, factor: f64, context: Context) -> Result<()> {
         assert_eq!(out.shape(), (self.width, self.width));
         for Panel { columns, values, .. } in self.panels() {
             context.poll()?;
@@ -98,7 +98,7 @@ impl Sparse {
         left: View,
         factor: f64,
         context: Context,
-    ) -> Result<(), Failure> {
+    ) -> Result<()> {
         assert_eq!((left.ncols(), out.ncols()), self.shape());
         for Panel { rows, columns, values } in self.panels() {
             let mut used = 0;
@@ -113,12 +113,7 @@ impl Sparse {
     }
 
     /// Adds `left · Aᵀ` to `out`.
-    pub fn add_adjoint_product_after(
-        &self,
-        mut out: ViewMut,
-        left: View,
-        context: Context,
-    ) -> Result<(), Failure> {
+    pub fn add_adjoint_product_after(&self, mut out: ViewMut, left: View, context: Context) -> Result<()> {
         assert_eq!((out.ncols(), left.ncols()), self.shape());
         for Panel { rows, columns, values } in self.panels() {
             let mut used = 0;

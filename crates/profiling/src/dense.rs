@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use altomo_geometry::{Kind, rotate};
 use altomo_numerics::dense::{self, Cholesky, inner, product};
-use altomo_numerics::{Claim, Context, Failure, Matrix, Random, View};
+use altomo_numerics::{Claim, Context, Matrix, Random, Result, View};
 use altomo_tomography::{System, ranges};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
@@ -39,7 +39,7 @@ impl Dense {
         components + 24
     }
 
-    pub fn new(system: &System, components: &[Component], context: Context) -> Result<Self, Failure> {
+    pub fn new(system: &System, components: &[Component], context: Context) -> Result<Self> {
         let size = system.measurements();
         let sensors = ranges(&system.guides);
         let what = format!("a profile of {size} measurements from unlike sensors");
@@ -77,8 +77,7 @@ impl Dense {
             }
             Ok(matrix)
         };
-        let components: Vec<Matrix> =
-            components.iter().enumerate().map(matrix).collect::<Result<_, Failure>>()?;
+        let components: Vec<Matrix> = components.iter().enumerate().map(matrix).collect::<Result<_>>()?;
         Ok(Self {
             long_waves: long_waves(system, &components[0]),
             components,
@@ -178,7 +177,7 @@ fn long_waves(system: &System, turbulence: &Matrix) -> Matrix {
 impl Likelihood for Dense {
     type Statistic = Matrix;
 
-    fn rebuilt(&self, system: &System, components: &[Component], context: Context) -> Result<Self, Failure> {
+    fn rebuilt(&self, system: &System, components: &[Component], context: Context) -> Result<Self> {
         Self::new(system, components, context)
     }
 
@@ -226,7 +225,7 @@ impl Likelihood for Dense {
         parameters: &Parameters,
         statistics: &[&Matrix],
         _detail: Detail,
-    ) -> Result<Evaluation, Failure> {
+    ) -> Result<Evaluation> {
         let model = self.expected(parameters);
         let count = parameters.count();
         let mut invertible = model.clone();

@@ -1,6 +1,6 @@
 //! What Fisher scoring needs of a likelihood, whichever form it takes.
 
-use altomo_numerics::{Context, Failure, Matrix, View};
+use altomo_numerics::{Context, Matrix, Result, View};
 use altomo_tomography::System;
 
 use crate::components::{Component, Parameters};
@@ -11,7 +11,7 @@ pub(crate) trait Likelihood: Sized + Sync {
     type Statistic: Clone + Send + Sync;
 
     /// The same form of likelihood, for the same sensors under other turbulence.
-    fn rebuilt(&self, system: &System, components: &[Component], context: Context) -> Result<Self, Failure>;
+    fn rebuilt(&self, system: &System, components: &[Component], context: Context) -> Result<Self>;
 
     /// Each component's expected statistic.
     fn components(&self) -> &[Self::Statistic];
@@ -49,7 +49,7 @@ pub(crate) trait Likelihood: Sized + Sync {
         parameters: &Parameters,
         statistics: &[&Self::Statistic],
         detail: Detail,
-    ) -> Result<Evaluation, Failure>;
+    ) -> Result<Evaluation>;
 
     /// The statistic that a model expects, gains aside.
     fn expected(&self, parameters: &Parameters) -> Self::Statistic {

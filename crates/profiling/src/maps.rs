@@ -1,6 +1,6 @@
 //! Measured against fitted covariance, by lag, for the eye.
 
-use altomo_numerics::{Context, Failure, Matrix, View, hermitian};
+use altomo_numerics::{Context, Matrix, Result, View, hermitian};
 use altomo_tomography::System;
 
 use crate::components::Component;
@@ -35,7 +35,7 @@ impl CovarianceMaps {
         measurement: &Measurement,
         frames: View,
         context: Context,
-    ) -> Result<Option<Self>, Failure> {
+    ) -> Result<Option<Self>> {
         let Ok(group) = Selection::alike(system) else { return Ok(None) };
         let direction = |place: usize| group.system.guides[place].source.direction;
         let width = |&(a, b): &(usize, usize)| {

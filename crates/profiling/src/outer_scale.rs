@@ -1,6 +1,6 @@
 //! The outer scale of greatest likelihood, where the data can tell.
 
-use altomo_numerics::{Context, Failure};
+use altomo_numerics::{Context, Result};
 use altomo_tomography::System;
 use altomo_turbulence::VonKarman;
 
@@ -27,7 +27,7 @@ pub(crate) fn estimate<Form: Likelihood>(
     mut parameters: Parameters,
     tolerance: f64,
     context: Context,
-) -> Result<Option<OuterScale>, Failure> {
+) -> Result<Option<OuterScale>> {
     let mut curves = vec![vec![]; statistics.len()];
     for (index, scale) in SCALES.into_iter().enumerate().rev() {
         context.report("fitting the outer scale", SCALES.len() - 1 - index, SCALES.len())?;

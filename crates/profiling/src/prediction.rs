@@ -5,7 +5,7 @@
 
 use altomo_geometry::{Mask, Probe};
 use altomo_numerics::dense::{self, Cholesky};
-use altomo_numerics::{Context, Failure, Matrix, View};
+use altomo_numerics::{Context, Matrix, Result, View};
 use altomo_tomography::covariance::Covariance;
 use altomo_tomography::{Layering, System, ranges};
 
@@ -26,7 +26,7 @@ pub struct Prediction {
 /// Predicts each sensor of some frames with no offsets from the rest, by a `model` of the `truth`.
 ///
 /// The two are one telescope. Sensors that see only tilt and focus take no part, and a lone one gives nothing.
-pub fn predictions(model: &System, truth: &System, frames: View) -> Result<Vec<Prediction>, Failure> {
+pub fn predictions(model: &System, truth: &System, frames: View) -> Result<Vec<Prediction>> {
     let stars: Vec<usize> =
         (0..model.guides.len()).filter(|&star| model.guides[star].sees_turbulence()).collect();
     if stars.len() < 2 {

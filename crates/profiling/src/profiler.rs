@@ -1,7 +1,7 @@
 //! From a stream of frames to a measured profile.
 
 use altomo_geometry::Probe;
-use altomo_numerics::{Context, Failure, View};
+use altomo_numerics::{Context, Failure, Result, View};
 use altomo_tomography::{self as tomography, Planner, System};
 
 use crate::components::{Component, Parameters};
@@ -75,7 +75,7 @@ fn terms(selection: &Selection, settings: &Settings) -> (Option<Resolution>, Can
 }
 
 /// Unlike sensors are all fitted, densely, if the planner allows. Else some are better than none.
-fn select(system: &System, settings: &Settings, context: Context) -> Result<Selection, Failure> {
+fn select(system: &System, settings: &Settings, context: Context) -> Result<Selection> {
     let every = Selection::every(system)?;
     let Ok(alike) = Selection::alike(system) else { return Ok(every) };
     let matrices = Dense::matrices(terms(&every, settings).2.len());
@@ -86,7 +86,7 @@ fn select(system: &System, settings: &Settings, context: Context) -> Result<Sele
 
 impl Profiler {
     /// Chooses the sensors, the heights and the form of the likelihood, and computes the covariances.
-    pub fn new(system: &System, settings: &Settings, context: Context) -> Result<Self, Failure> {
+    pub fn new(system: &System, settings: &Settings, context: Context) -> Result<Self> {
         let is_slodar = settings.method == Method::Slodar;
         if is_slodar && settings.fit_outer_scale {
             return Err(Failure::Invalid("the outer scale is fitted by likelihood, not by slodar".into()));
@@ -154,17 +154,17 @@ impl Profiler {
     ///
     /// It is the negative log-likelihood, doubled, for each value. Only differences mean anything, as
     /// between two readings of the same file. Also gives the number of values that it rests on.
-    pub fn deviance(&self, frames: View, context: Context) -> Result<(f64, f64), Failure> {
+    pub fn deviance(&self, frames: View, context: Context) -> Result<(f64, f64)> {
         self.deviance_at(frames, Detail::Sketch, context)
     }
 
     /// [`deviance`](Self::deviance) over every spatial frequency, and not just some. It is slower, but a
     /// reading that only moves power from one frequency to another then gains nothing by chance.
-    pub fn whole_deviance(&self, frames: View, context: Context) -> Result<(f64, f64), Failure> {
+    pub fn whole_deviance(&self, frames: View, context: Context) -> Result<(f64, f64)> {
         self.deviance_at(frames, Detail::Full, context)
     }
 
-    fn deviance_at(&self, frames: View, detail: Detail, context: Context) -> Result<(f64, f64), Failure> {
+    fn deviance_at(&self, frames: View, detail: Detail, context: Context) -> Result<(f64, f64)> {
         match &self.form {
             AnyForm::Whittle(form) => self.quick_fit(form, frames, detail, context),
             AnyForm::Dense(form) => self.quick_fit(form, frames, detail, context),
@@ -177,7 +177,7 @@ impl Profiler {
         frames: View,
         detail: Detail,
         context: Context,
-    ) -> Result<(f64, f64), Failure> {
+    ) -> Result<(f64, f64)> {
         let mut statistic = form.zero();
         form.add_frames(&mut statistic, 1.0 / frames.ncols() as f64, self.selection.prepare(frames).as_ref());
         dither(form, &mut statistic, self.selection.stars.len());
@@ -223,7 +223,7 @@ impl Profiler {
         form: &Whittle,
         summary: &Summary<Field>,
         context: Context,
-    ) -> Result<Measurement, Failure> {
+    ) -> Result<Measurement> {
         // Whether the system describes the data is a matter for the best fit, not for this one.
         let best = self.fit(form, &summary.statistics[0], None, context)?;
         let assessment = self.assess(form, summary, best, context)?;
@@ -237,7 +237,7 @@ impl Profiler {
         form: &Form,
         summary: &Summary<Form::Statistic>,
         context: Context,
-    ) -> Result<Measurement, Failure> {
+    ) -> Result<Measurement> {
         let statistics = &summary.statistics;
         let system = &self.selection.system;
         let mut best = self.fit(form, &statistics[0], None, context)?;
@@ -268,7 +268,7 @@ impl Profiler {
         statistic: &Form::Statistic,
         start: Option<Parameters>,
         context: Context,
-    ) -> Result<Minimum, Failure> {
+    ) -> Result<Minimum> {
         let scoring = self.scoring(form, statistic, Detail::Full);
         let sketch = self.scoring(form, statistic, Detail::Sketch);
         let mut start = start.map_or_else(|| scoring.first_guess(), Ok)?;
@@ -285,7 +285,7 @@ impl Profiler {
         summary: &Summary<Form::Statistic>,
         Minimum { parameters: best, status, .. }: Minimum,
         context: Context,
-    ) -> Result<Assessment, Failure> {
+    ) -> Result<Assessment> {
         let evaluation =
             form.evaluate(&best, &summary.statistics.iter().collect::<Vec<_>>(), Detail::Full)?;
         let mut fits = vec![best.clone()];

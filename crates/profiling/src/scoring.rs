@@ -2,7 +2,7 @@
 
 use altomo_numerics::dense::dot;
 use altomo_numerics::quadratic::{BoundedStep, minimise};
-use altomo_numerics::{Context, Failure};
+use altomo_numerics::{Context, Failure, Result};
 use altomo_solvers::Status;
 
 use crate::components::Parameters;
@@ -37,7 +37,7 @@ pub(crate) struct Scoring<'a, Form: Likelihood> {
 
 impl<Form: Likelihood> Scoring<'_, Form> {
     /// Equal layers that hold nine tenths of the data's power, and noise that holds the rest.
-    pub fn first_guess(&self) -> Result<Parameters, Failure> {
+    pub fn first_guess(&self) -> Result<Parameters> {
         let powers: Vec<f64> =
             self.form.components().iter().map(|component| self.form.power(component)).collect();
         let (turbulence, noises) = powers.split_at(powers.len() - self.sensors);
@@ -63,7 +63,7 @@ impl<Form: Likelihood> Scoring<'_, Form> {
         most_steps: usize,
         tolerance: f64,
         context: Context,
-    ) -> Result<Minimum, Failure> {
+    ) -> Result<Minimum> {
         let components = self.form.components();
         let noise_power: f64 =
             components[parameters.first_noise()..].iter().map(|noise| self.form.power(noise)).sum();
@@ -139,7 +139,7 @@ pub(crate) fn scoring_step(
     statistic: usize,
     noise_floor: f64,
     context: Context,
-) -> Result<(Vec<f64>, bool), Failure> {
+) -> Result<(Vec<f64>, bool)> {
     let noises = parameters.first_noise();
     let gains = parameters.strengths.len();
     let lower = |index: usize| match parameters.strengths.get(index) {

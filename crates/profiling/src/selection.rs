@@ -1,7 +1,7 @@
 //! Which sensors a profile uses, and in which form.
 
 use altomo_geometry::Probe;
-use altomo_numerics::{Failure, Matrix, View, dense};
+use altomo_numerics::{Failure, Matrix, Result, View, dense};
 use altomo_tomography::{Likeness, System, ranges, turn_between};
 use rayon::prelude::*;
 
@@ -25,7 +25,7 @@ pub struct Selection {
 
 impl Selection {
     /// All sensors that see more than the disturbances, for a dense fit.
-    pub(crate) fn every(system: &System) -> Result<Self, Failure> {
+    pub(crate) fn every(system: &System) -> Result<Self> {
         let stars: Vec<usize> =
             (0..system.guides.len()).filter(|&star| system.guides[star].sees_turbulence()).collect();
         if stars.is_empty() {
@@ -44,7 +44,7 @@ impl Selection {
     }
 
     /// The largest group of those sensors that are nearly alike, for a fit of their spectra.
-    pub(crate) fn alike(system: &System) -> Result<Self, Failure> {
+    pub(crate) fn alike(system: &System) -> Result<Self> {
         let every = Self::every(system)?;
         let guides = &every.system.guides;
         let leaders = guides.iter().filter(|leader| leader.sensor.mask().across() >= LEAST_ACROSS);

@@ -6,7 +6,7 @@
 //! number of pairs that measure it.
 
 use altomo_numerics::quadratic::minimise;
-use altomo_numerics::{ComplexLanes, Context, Failure, Matrix, dense, hermitian};
+use altomo_numerics::{ComplexLanes, Context, Failure, Matrix, Result, dense, hermitian};
 use rayon::prelude::*;
 
 use crate::components::{Component, Parameters};
@@ -20,7 +20,7 @@ pub(crate) fn fit(
     ground: f64,
     statistics: &[Field],
     context: Context,
-) -> Result<Vec<Parameters>, Failure> {
+) -> Result<Vec<Parameters>> {
     let fields: Vec<&Field> = form.components().iter().chain(statistics).collect();
     let less_mean = inner_products(form, &fields, true, context)?;
     let whole = inner_products(form, &fields, false, context)?;
@@ -50,7 +50,7 @@ fn least_squares(
     statistic: usize,
     mut strengths: Vec<f64>,
     is_free: impl Fn(usize) -> bool,
-) -> Result<Vec<f64>, Failure> {
+) -> Result<Vec<f64>> {
     let count = strengths.len();
     let free: Vec<usize> =
         (0..count).filter(|&index| is_free(index) && products[(index, index)] > 0.0).collect();
@@ -83,12 +83,7 @@ fn least_squares(
 }
 
 /// The weighted inner products among the fields' covariance maps.
-fn inner_products(
-    form: &Whittle,
-    fields: &[&Field],
-    less_mean: bool,
-    context: Context,
-) -> Result<Matrix, Failure> {
+fn inner_products(form: &Whittle, fields: &[&Field], less_mean: bool, context: Context) -> Result<Matrix> {
     let channels = form.images[0].channels;
     let side = 2 * form.images[0].across() - 1;
     let mut products = Matrix::zeros(fields.len(), fields.len());

@@ -3,7 +3,7 @@
 //! Each gives at most `count` layers, from the ground up, and never an empty one.
 
 use altomo_numerics::dense::{self, add_scaled, dot};
-use altomo_numerics::{Failure, Matrix};
+use altomo_numerics::{Matrix, Result};
 use altomo_turbulence::{Layer, Profile};
 
 /// The occupied layers, from the ground up.
@@ -87,7 +87,7 @@ pub(crate) fn groups(layers: &[Layer], count: usize) -> Vec<std::ops::Range<usiz
 /// The layers that keep the profile's first `2 count` moments in height: its Gaussian quadrature.
 ///
 /// The Lanczos recurrence finds them without forming the moments, which would lose every digit.
-pub fn conserved_moments(profile: &Profile, count: usize) -> Result<Vec<Layer>, Failure> {
+pub fn conserved_moments(profile: &Profile, count: usize) -> Result<Vec<Layer>> {
     let layers = ascending(profile);
     let mut basis = vec![layers.iter().map(|layer| layer.fraction.sqrt()).collect::<Vec<_>>()];
     let raise = |vector: &[f64]| -> Vec<f64> {

@@ -6,7 +6,7 @@
 
 use altomo_numerics::dense::{self, dot};
 use altomo_numerics::quadratic::{BoundedStep, learn_curvature, minimise};
-use altomo_numerics::{Context, Failure, Matrix};
+use altomo_numerics::{Context, Failure, Matrix, Result};
 use altomo_solvers::Status;
 use altomo_turbulence::Layer;
 
@@ -26,7 +26,7 @@ pub(crate) struct Slope {
 }
 
 pub(crate) trait Objective: Sync {
-    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope, Failure>;
+    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope>;
 }
 
 /// Where a descent ended, and why.
@@ -60,7 +60,7 @@ fn decode(unknowns: &[f64]) -> Vec<Layer> {
 
 impl Descent<'_> {
     /// The logarithm of the variance, and its gradient.
-    fn evaluate(&self, unknowns: &[f64], context: Context) -> Result<(f64, Vec<f64>), Failure> {
+    fn evaluate(&self, unknowns: &[f64], context: Context) -> Result<(f64, Vec<f64>)> {
         let layers = decode(unknowns);
         let Slope { variance, by_height, by_strength } = self.objective.slope(&layers, context)?;
         let by_logarithm = by_strength.iter().zip(&layers).map(|(slope, layer)| slope * layer.fraction);
@@ -75,7 +75,7 @@ impl Descent<'_> {
     }
 
     /// The Hessian by differences, with every curvature made positive.
-    pub fn hessian(&self, layers: &[Layer], context: Context) -> Result<Matrix, Failure> {
+    pub fn hessian(&self, layers: &[Layer], context: Context) -> Result<Matrix> {
         const NUDGE: f64 = 0.01;
         let unknowns = encode(layers);
         let size = unknowns.len();
@@ -91,7 +91,7 @@ impl Descent<'_> {
                 .map(|(there, here)| (there - here) / NUDGE)
                 .collect())
         };
-        let columns: Vec<Vec<f64>> = (0..size).map(column).collect::<Result<_, Failure>>()?;
+        let columns: Vec<Vec<f64>> = (0..size).map(column).collect::<Result<_>>()?;
         let (curvatures, axes) =
             dense::eigen(Matrix::from_fn(size, size, |a, b| (columns[a][b] + columns[b][a]) / 2.0).as_ref())?;
         Ok(dense::gram(
@@ -111,7 +111,7 @@ impl Descent<'_> {
         evaluations: usize,
         tolerance: f64,
         context: Context,
-    ) -> Result<Minimum, Failure> {
+    ) -> Result<Minimum> {
         let mut unknowns = encode(start);
         let mut trust = 1.0;
         let mut status = Status::IterationLimit;
@@ -159,13 +159,7 @@ impl Descent<'_> {
         Ok(Minimum { layers, variance: value.exp(), status })
     }
 
-    fn step(
-        &self,
-        unknowns: &[f64],
-        hessian: &Matrix,
-        gradient: &[f64],
-        trust: f64,
-    ) -> Result<BoundedStep, Failure> {
+    fn step(&self, unknowns: &[f64], hessian: &Matrix, gradient: &[f64], trust: f64) -> Result<BoundedStep> {
         let room = |index: usize, side: usize| {
             let kind = 2 * index / unknowns.len();
             let limit = [[0.0, self.top / KILOMETRE], LOG_STRENGTHS][kind][side];

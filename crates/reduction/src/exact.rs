@@ -1,6 +1,6 @@
 //! The exact error as something to descend on.
 
-use altomo_numerics::{Context, Failure};
+use altomo_numerics::{Context, Result};
 use altomo_tomography::ExactError;
 use altomo_turbulence::Layer;
 
@@ -11,7 +11,7 @@ use crate::descent::{Objective, Slope};
 const NUDGE: f64 = 0.25;
 
 impl Objective for ExactError<'_> {
-    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope, Failure> {
+    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope> {
         let heights: Vec<f64> =
             layers.iter().flat_map(|layer| [layer.height - NUDGE, layer.height + NUDGE]).collect();
         let (variance, pulls) = self.gradient(&assuming(self.truth(), layers)?, &heights, context)?;

@@ -17,7 +17,7 @@ mod sparse;
 mod spectral;
 mod starts;
 
-use altomo_numerics::Failure;
+use altomo_numerics::{Failure, Result};
 use altomo_tomography::System;
 use altomo_turbulence::strength::r0_of_multiple;
 use altomo_turbulence::{Layer, Profile, VonKarman};
@@ -26,7 +26,7 @@ pub use sparse::sparse_selection;
 pub use starts::Search;
 
 /// The telescope under the atmosphere that these layers assume.
-pub fn assuming(truth: &System, layers: &[Layer]) -> Result<System, Failure> {
+pub fn assuming(truth: &System, layers: &[Layer]) -> Result<System> {
     let (heights, strengths): (Vec<f64>, Vec<f64>) =
         layers.iter().map(|layer| (layer.height, layer.fraction)).unzip();
     Ok(System {

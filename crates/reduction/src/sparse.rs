@@ -1,7 +1,7 @@
 //! The paper's selection of layers, with no data at hand.
 
 use altomo_numerics::dense::Cholesky;
-use altomo_numerics::{Context, Failure, Matrix, Random};
+use altomo_numerics::{Context, Failure, Matrix, Random, Result};
 use altomo_solvers::{Clusters, Problem, Settings};
 use altomo_tomography::covariance::Covariance;
 use altomo_tomography::{Form, LayerModel, Layering, Motion, Planner, Simulator, System, Truth};
@@ -13,7 +13,7 @@ use crate::compression::{ascending, groups};
 /// clusters, and keeps each one's strongest layer with the cluster's total.
 ///
 /// The clusters are the runs of [`optimal_grouping`](crate::compression::optimal_grouping).
-pub fn sparse_selection(truth: &System, count: usize, context: Context) -> Result<Vec<Layer>, Failure> {
+pub fn sparse_selection(truth: &System, count: usize, context: Context) -> Result<Vec<Layer>> {
     let layers = ascending(&truth.profile);
     let runs = groups(&layers, count);
     let heights = layers.iter().map(|layer| layer.height).collect::<Vec<_>>();
@@ -43,7 +43,7 @@ pub fn sparse_selection(truth: &System, count: usize, context: Context) -> Resul
 }
 
 /// Frames whose outer products sum to the measurements' covariance, in units of the noise.
-fn covariance_root(truth: &System, context: Context) -> Result<Matrix, Failure> {
+fn covariance_root(truth: &System, context: Context) -> Result<Matrix> {
     let covariance = Covariance::new(truth, Layering::Continuous).of_measurements(
         truth,
         truth.noise_operator(),
@@ -52,7 +52,7 @@ fn covariance_root(truth: &System, context: Context) -> Result<Matrix, Failure> 
     Ok(Cholesky::try_new(covariance, context)?.lower())
 }
 
-fn one_frame(truth: &System, context: Context) -> Result<Matrix, Failure> {
+fn one_frame(truth: &System, context: Context) -> Result<Matrix> {
     let mut frame = Simulator::new(truth, Truth::Continuous, &Motion::Independent, Random::new(0), context)?
         .try_measure(0..1, context)?;
     truth.whiten(frame.as_mut());

@@ -7,7 +7,7 @@ use std::f64::consts::{PI, TAU};
 
 use altomo_geometry::{Modes, Point, Probe, Response, Source, rotate};
 use altomo_numerics::{
-    ComplexLanes, Context, Failure, Frequencies, Lanes, fast_length, hermitian, vectorised,
+    ComplexLanes, Context, Frequencies, Lanes, Result, fast_length, hermitian, vectorised,
 };
 use altomo_tomography::spectrum::{ALIASES, EndlessSpectrum, Steering};
 use altomo_tomography::{Likeness, System};
@@ -55,7 +55,7 @@ struct Moments {
 
 impl SpectralError {
     /// For the sensors that are like the finest; `None` if that is a tip-tilt sensor.
-    pub fn new(truth: &System, context: Context) -> Result<Option<Self>, Failure> {
+    pub fn new(truth: &System, context: Context) -> Result<Option<Self>> {
         let finest = truth.finest();
         let Some(responses) = finest.responses() else { return Ok(None) };
         let pitch = finest.pitch();
@@ -112,7 +112,7 @@ impl SpectralError {
                 weights(layout, chunk, across, truth.targets[0].sensor.blind()),
             ))
         };
-        error.truth = (0..layout.chunks()).into_par_iter().map(at).collect::<Result<_, Failure>>()?;
+        error.truth = (0..layout.chunks()).into_par_iter().map(at).collect::<Result<_>>()?;
         Ok(Some(error))
     }
 
@@ -215,7 +215,7 @@ impl SpectralError {
 }
 
 impl Objective for SpectralError {
-    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope, Failure> {
+    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope> {
         let steerings = self.steerings(layers);
         let part = |first: usize| {
             context.poll()?;
@@ -231,7 +231,7 @@ impl Objective for SpectralError {
             Ok(sums)
         };
         let parts: Vec<Vec<Lanes>> =
-            (0..self.truth.len()).into_par_iter().step_by(BATCH).map(part).collect::<Result<_, Failure>>()?;
+            (0..self.truth.len()).into_par_iter().step_by(BATCH).map(part).collect::<Result<_>>()?;
         let total = |index: usize| parts.iter().map(|part| part[index].sum()).sum::<f64>();
         let run = |first: usize| (first..first + layers.len()).map(total).collect();
         Ok(Slope { variance: total(0), by_height: run(1), by_strength: run(1 + layers.len()) })

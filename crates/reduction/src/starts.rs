@@ -1,6 +1,6 @@
 //! The models that a search starts from.
 
-use altomo_numerics::{Failure, Random};
+use altomo_numerics::{Random, Result};
 use altomo_turbulence::{Layer, Profile};
 
 use crate::compression::{ascending, conserved_moments, equivalent_layers, optimal_grouping};
@@ -28,7 +28,7 @@ pub(crate) struct Shape<'a> {
 }
 
 impl Shape<'_> {
-    pub fn compressions(&self, search: Search) -> Result<Vec<Vec<Layer>>, Failure> {
+    pub fn compressions(&self, search: Search) -> Result<Vec<Vec<Layer>>> {
         let Self { profile, count, pinned } = *self;
         let mut starts = vec![optimal_grouping(profile, count)];
         if search == Search::Thorough {

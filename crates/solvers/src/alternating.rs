@@ -1,6 +1,6 @@
 //! AMA with gradient steps (the paper's algorithm 1), and the fixed-weight gradient method.
 
-use altomo_numerics::{Failure, Matrix};
+use altomo_numerics::{Matrix, Result};
 use rayon::prelude::*;
 
 use crate::conjugate::ratio;
@@ -119,7 +119,7 @@ impl<'a> Alternating<'a> {
 }
 
 impl Iteration for Alternating<'_> {
-    fn step(&mut self) -> Result<bool, Failure> {
+    fn step(&mut self) -> Result<bool> {
         let mut falls = vec![];
         for _ in 0..self.settings.inner {
             self.iterate.context.poll()?;

@@ -1,7 +1,7 @@
 //! Systems small enough to factorise.
 
 use altomo_numerics::dense::{self, Cholesky};
-use altomo_numerics::{Context, Failure, Matrix, Pool, Random, View, ViewMut};
+use altomo_numerics::{Context, Matrix, Pool, Random, Result, View, ViewMut};
 use rayon::prelude::*;
 
 use crate::kernels::{column_blocks, short_runs};
@@ -28,7 +28,7 @@ impl<'a> CholeskySystem<'a> {
         weights: &[f64],
         storage: &'a Pool<Matrix>,
         fill: impl FnOnce(&mut Matrix),
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self> {
         Self::try_new(kernels, weights, storage, Context::default(), fill)
     }
 
@@ -39,7 +39,7 @@ impl<'a> CholeskySystem<'a> {
         storage: &'a Pool<Matrix>,
         context: Context,
         fill: impl FnOnce(&mut Matrix),
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self> {
         let size = kernels.measurements();
         let mut matrix = storage.take().unwrap_or_else(|| Matrix::zeros(size, size));
         fill(&mut matrix);
@@ -64,7 +64,7 @@ impl Drop for CholeskySystem<'_> {
 }
 
 impl SystemSolver for CholeskySystem<'_> {
-    fn solve(&self, mut z: ViewMut, y: View, _tolerance: f64, context: Context) -> Result<Matrix, Failure> {
+    fn solve(&self, mut z: ViewMut, y: View, _tolerance: f64, context: Context) -> Result<Matrix> {
         z.copy_from(y);
         self.factor().try_solve(z.as_mut(), context)?;
         // Computed, not assumed zero, so that the gap stays honest when rounding matters.
@@ -82,7 +82,7 @@ impl SystemSolver for CholeskySystem<'_> {
         Ok(residual)
     }
 
-    fn curvature(&self, z: View, context: Context) -> Result<Matrix, Failure> {
+    fn curvature(&self, z: View, context: Context) -> Result<Matrix> {
         let mixed = Random::new(0).mix_down(z, CURVATURE_FRAMES);
         let size = z.nrows();
         let z = mixed.as_ref();
@@ -136,11 +136,11 @@ impl LayerKernels for DenseKernels {
         self.kernels.par_iter().map(apply).collect()
     }
 
-    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>, Failure> {
+    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>> {
         self.try_system(weights, Context::default())
     }
 
-    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>, Failure> {
+    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
         let fill = |matrix: &mut Matrix| {
             dense::columns_mut(matrix.as_mut()).into_par_iter().enumerate().for_each(|(index, column)| {
                 column[index..].fill(0.0);

@@ -1,7 +1,7 @@
 //! Systems known only by their products.
 
 use altomo_numerics::dense::{self, add_scaled, column, column_mut, dot, inner};
-use altomo_numerics::{Context, Failure, LinearOperator, Matrix, View, ViewMut};
+use altomo_numerics::{Context, Failure, LinearOperator, Matrix, Result, View, ViewMut};
 use rayon::prelude::*;
 
 use crate::{LayerKernels, SystemSolver};
@@ -26,7 +26,7 @@ pub fn conjugate_gradients(
     y: View,
     tolerance: f64,
     context: Context,
-) -> Result<Matrix, Failure> {
+) -> Result<Matrix> {
     assert_eq!(z.shape(), y.shape());
     let mut residual = y.to_owned();
     let width = (MOST_VALUES / y.nrows().max(1)).clamp(1, COLUMNS);
@@ -98,7 +98,7 @@ impl<Operator: LinearOperator> LayerKernels for FactoredKernels<Operator> {
         self.0.par_iter().map(|factor| factor.times(factor.adjoint_times(z).as_ref())).collect()
     }
 
-    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>, Failure> {
+    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>> {
         Ok(Box::new(Unpreconditioned { kernels: self, weights: weights.to_vec() }))
     }
 }
@@ -109,7 +109,7 @@ struct Unpreconditioned<'a> {
 }
 
 impl SystemSolver for Unpreconditioned<'_> {
-    fn solve(&self, z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<Matrix, Failure> {
+    fn solve(&self, z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<Matrix> {
         let system = |mut out: ViewMut, x: View| {
             out.copy_from(x);
             self.kernels.add_weighted(out, &self.weights, x);
@@ -117,7 +117,7 @@ impl SystemSolver for Unpreconditioned<'_> {
         conjugate_gradients(system, |mut out, x| out.copy_from(x), z, y, tolerance, context)
     }
 
-    fn curvature(&self, z: View, context: Context) -> Result<Matrix, Failure> {
+    fn curvature(&self, z: View, context: Context) -> Result<Matrix> {
         let products = self.kernels.apply_each(z);
         let mut curvature = Matrix::zeros(products.len(), products.len());
         for (column, product) in products.iter().enumerate() {

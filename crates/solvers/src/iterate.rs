@@ -5,7 +5,7 @@
 //! itself, on nodes. Either way the products are carried along, so a step needs only its own.
 
 use altomo_numerics::dense::{self, add_scaled, column, dot};
-use altomo_numerics::{Context, Failure, Matrix, View};
+use altomo_numerics::{Context, Matrix, Result, View};
 use rayon::prelude::*;
 
 use crate::{Estimate, NodalLayer, Problem, Solution};
@@ -111,7 +111,7 @@ impl<'a> Iterate<'a> {
         on_nodes: bool,
         warm: Option<&Solution>,
         context: Context<'a>,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self> {
         let nodes = problem.nodes.filter(|_| on_nodes);
         let zeros = |rows| Matrix::zeros(rows, data.ncols());
         let layer = |index: usize| match (nodes, warm.map(|warm| &warm.estimate)) {

@@ -1,6 +1,6 @@
 //! The one loop that watches, stops and reports every method.
 
-use altomo_numerics::{Context, Failure};
+use altomo_numerics::{Context, Failure, Result};
 
 use crate::{Checkpoint, Estimate, Settings, Solution, Status};
 
@@ -10,7 +10,7 @@ const RUNAWAY: f64 = 1e4;
 /// A method that only steps. It advances one realisation or several together.
 pub(crate) trait Iteration {
     /// Makes one outer iteration. `Ok(false)` says that no further one can help.
-    fn step(&mut self) -> Result<bool, Failure>;
+    fn step(&mut self) -> Result<bool>;
 
     /// Each realisation's objective.
     fn objectives(&self) -> Vec<f64>;
@@ -32,7 +32,7 @@ pub(crate) fn run(
     mut solver: impl Iteration,
     settings: &Settings,
     context: Context,
-) -> Result<Vec<Solution>, Failure> {
+) -> Result<Vec<Solution>> {
     let initial = solver.objectives();
     let mut histories = vec![vec![]; initial.len()];
     let mut iterations = 0;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use altomo_numerics::dense::{add_matrix, inner};
-use altomo_numerics::{Context, Failure, Matrix, View, ViewMut};
+use altomo_numerics::{Context, Matrix, Result, View, ViewMut};
 
 /// Each layer's covariance in the measurements, `K_l = A_l C A_lᵀ`, in units of the noise.
 ///
@@ -41,10 +41,10 @@ pub trait LayerKernels: Send + Sync {
     }
 
     /// Prepares to solve with `Σ = I + Σ_l weight_l K_l`.
-    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>, Failure>;
+    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>>;
 
     /// [`system`](Self::system), for kernels whose preparation is long enough to be worth cancelling.
-    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>, Failure> {
+    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
         context.poll()?;
         self.system(weights)
     }
@@ -53,10 +53,10 @@ pub trait LayerKernels: Send + Sync {
 /// Solves with one `Σ = I + Σ_l weight_l K_l`.
 pub trait SystemSolver: Send + Sync {
     /// Improves `z` towards `Σ⁻¹ y` until `|y − Σz|² ≤ tolerance · yᵀz`, and returns `y − Σz`.
-    fn solve(&self, z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<Matrix, Failure>;
+    fn solve(&self, z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<Matrix>;
 
     /// `tr((K_l Z)ᵀ Σ⁻¹ K_k Z)` for every two layers. An approximation only slows Newton's method.
-    fn curvature(&self, z: View, context: Context) -> Result<Matrix, Failure>;
+    fn curvature(&self, z: View, context: Context) -> Result<Matrix>;
 }
 
 /// Runs of columns few enough for every layer's product with them to take about 100 MB.

@@ -16,6 +16,7 @@ mod certificate;
 mod cholesky;
 mod clusters;
 mod conjugate;
+mod gathering;
 mod iterate;
 mod iteration;
 mod kernels;
@@ -30,6 +31,7 @@ pub use altomo_numerics::{Context, Failure, LinearOperator, Matrix, View, ViewMu
 pub use cholesky::{CholeskySystem, DenseKernels};
 pub use clusters::{ClusterError, Clusters};
 pub use conjugate::{FactoredKernels, conjugate_gradients};
+pub use gathering::{Gathered, Gathering};
 pub use kernels::{LayerKernels, SystemSolver};
 pub use problem::{NodalLayer, Problem};
 pub use settings::{InnerSolve, Method, Settings, Step};

@@ -5,7 +5,7 @@
 
 use altomo_numerics::dense::{self, dot, inner};
 use altomo_numerics::quadratic::{learn_curvature, minimise};
-use altomo_numerics::{Context, Failure, Matrix, View};
+use altomo_numerics::{Context, Failure, Matrix, Result, View};
 
 use crate::conjugate::ratio;
 use crate::iteration::Iteration;
@@ -92,12 +92,12 @@ impl<'a> Task<'a> {
         fractions: Vec<f64>,
         z: Matrix,
         gap: f64,
-    ) -> Result<(Point, Box<dyn SystemSolver + 'a>), Failure> {
+    ) -> Result<(Point, Box<dyn SystemSolver + 'a>)> {
         let system = self.problem.kernels.try_system(&self.weights(&fractions), self.context)?;
         Ok((self.point(system.as_ref(), fractions, z, gap)?, system))
     }
 
-    fn energies(&self, z: View) -> Result<Vec<f64>, Failure> {
+    fn energies(&self, z: View) -> Result<Vec<f64>> {
         let mut energies = vec![0.0; self.problem.kernels.layers()];
         for columns in short_runs(self.problem.kernels, z.ncols()) {
             self.context.poll()?;
@@ -112,7 +112,7 @@ impl<'a> Task<'a> {
         fractions: Vec<f64>,
         mut z: Matrix,
         gap: f64,
-    ) -> Result<Point, Failure> {
+    ) -> Result<Point> {
         let mut residual = system.solve(z.as_mut(), self.data, self.accuracy(gap), self.context.quiet())?;
         let value = inner(self.data, z.as_ref()) + inner(z.as_ref(), residual.as_ref());
         let uncertainty = inner(residual.as_ref(), residual.as_ref());
@@ -137,7 +137,7 @@ impl<'a> Reduced<'a> {
         start: &[f64],
         warm: Option<&Solution>,
         context: Context<'a>,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self> {
         let task = Task { problem, data, tolerance: settings.tolerance, context };
         let method = settings.method;
         let fractions = warm.map_or_else(|| start.to_vec(), |warm| warm_fractions(method, warm, start));
@@ -156,7 +156,7 @@ impl<'a> Reduced<'a> {
         })
     }
 
-    fn alternate(&mut self) -> Result<bool, Failure> {
+    fn alternate(&mut self) -> Result<bool> {
         let Point { fractions, z, energies, gap, .. } = &self.point;
         let fractions = self.task.problem.clusters.fractions(&self.task.norms(fractions, energies));
         let has_moved = fractions != self.point.fractions;
@@ -164,7 +164,7 @@ impl<'a> Reduced<'a> {
         Ok(has_moved)
     }
 
-    fn newton_step(&mut self) -> Result<bool, Failure> {
+    fn newton_step(&mut self) -> Result<bool> {
         let (Some(system), point) = (self.system.take(), &self.point) else { return Ok(false) };
         if point.fractions_gap() <= 0.7 * self.task.tolerance {
             // The fractions will do; only the solve is too rough to prove it.
@@ -231,7 +231,7 @@ pub(crate) fn warm_fractions(method: Method, warm: &Solution, start: &[f64]) -> 
 }
 
 impl Iteration for Reduced<'_> {
-    fn step(&mut self) -> Result<bool, Failure> {
+    fn step(&mut self) -> Result<bool> {
         match self.method {
             Method::Newton => self.newton_step(),
             Method::Ama => self.alternate(),

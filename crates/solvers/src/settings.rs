@@ -1,6 +1,6 @@
 //! Which method to run, and when to stop.
 
-use altomo_numerics::Failure;
+use altomo_numerics::{Failure, Result};
 
 /// How to minimise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,7 +100,7 @@ impl Settings {
     }
 
     /// Checks the settings for a problem of so many layers.
-    pub fn check(&self, layers: usize) -> Result<(), Failure> {
+    pub fn check(&self, layers: usize) -> Result<()> {
         let require =
             |holds: bool, cause: &str| if holds { Ok(()) } else { Err(Failure::Invalid(cause.into())) };
         let start_fits =

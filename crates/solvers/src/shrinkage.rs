@@ -3,7 +3,7 @@
 //! The misfit's gradient is `2 Aᵀ(AΦ − y)`, so a step `Φ + τ C Aᵀ(y − AΦ)` goes with a prox of
 //! weight `τ α / 2`. The paper leaves out that factor 2, and so minimises with twice its `α`.
 
-use altomo_numerics::{Failure, Random};
+use altomo_numerics::{Random, Result};
 use rayon::prelude::*;
 
 use crate::conjugate::ratio;
@@ -27,11 +27,7 @@ pub(crate) struct Shrinkage<'a> {
 }
 
 impl<'a> Shrinkage<'a> {
-    pub(crate) fn new(
-        iterate: Iterate<'a>,
-        settings: &'a Settings,
-        start: Vec<f64>,
-    ) -> Result<Self, Failure> {
+    pub(crate) fn new(iterate: Iterate<'a>, settings: &'a Settings, start: Vec<f64>) -> Result<Self> {
         let at_rest = || (iterate.layers.clone(), vec![1.0; iterate.realisations()]);
         let momentum = (settings.method == Method::Fista).then(at_rest);
         let mut solver =
@@ -56,7 +52,7 @@ impl<'a> Shrinkage<'a> {
     }
 
     /// Of the map from a residual to the change that a unit step makes in it.
-    fn largest_eigenvalue(&self) -> Result<f64, Failure> {
+    fn largest_eigenvalue(&self) -> Result<f64> {
         let mut vector = Random::new(0).normal_matrix(self.iterate.data.nrows(), 1);
         for _ in 0..POWER_ITERATIONS {
             self.iterate.context.poll()?;
@@ -126,7 +122,7 @@ impl<'a> Shrinkage<'a> {
 }
 
 impl Iteration for Shrinkage<'_> {
-    fn step(&mut self) -> Result<bool, Failure> {
+    fn step(&mut self) -> Result<bool> {
         self.extrapolate();
         let mut mean_lengths = vec![0.0; self.objectives.len()];
         for _ in 0..self.settings.inner {

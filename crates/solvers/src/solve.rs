@@ -1,6 +1,6 @@
 //! The way in to every method.
 
-use altomo_numerics::{Context, Failure, View, dense};
+use altomo_numerics::{Context, Failure, Result, View, dense};
 
 use crate::alternating::Alternating;
 use crate::iterate::Iterate;
@@ -19,7 +19,7 @@ impl Problem<'_> {
         settings: &Settings,
         warm: Option<&Solution>,
         context: Context,
-    ) -> Result<Solution, Failure> {
+    ) -> Result<Solution> {
         Ok(self.solve_columns(data, data.ncols(), settings, warm, context)?.remove(0))
     }
 
@@ -32,7 +32,7 @@ impl Problem<'_> {
         frames: usize,
         settings: &Settings,
         context: Context,
-    ) -> Result<Vec<Solution>, Failure> {
+    ) -> Result<Vec<Solution>> {
         self.solve_columns(data, frames, settings, None, context)
     }
 
@@ -43,7 +43,7 @@ impl Problem<'_> {
         settings: &Settings,
         warm: Option<&Solution>,
         context: Context,
-    ) -> Result<Vec<Solution>, Failure> {
+    ) -> Result<Vec<Solution>> {
         self.check(data, frames, settings)?;
         let equal = vec![1.0; self.kernels.layers()];
         let start = self.clusters.fractions(settings.start.as_ref().unwrap_or(&equal));
@@ -64,7 +64,7 @@ impl Problem<'_> {
         }
     }
 
-    fn check(&self, data: View, frames: usize, settings: &Settings) -> Result<(), Failure> {
+    fn check(&self, data: View, frames: usize, settings: &Settings) -> Result<()> {
         let measurements = self.kernels.measurements();
         let layers = self.kernels.layers();
         settings.check(layers)?;

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use altomo_geometry::Sensor;
 use altomo_numerics::dense::{self, Cholesky};
-use altomo_numerics::{Claim, Context, Failure, LinearOperator, Matrix, Sparse, View, ViewMut};
+use altomo_numerics::{Claim, Context, Failure, LinearOperator, Matrix, Result, Sparse, View, ViewMut};
 use rayon::prelude::*;
 
 use crate::{Reconstructor, System};
@@ -33,7 +33,7 @@ pub struct MirrorFit {
 
 impl MirrorFit {
     /// The fit of the system's mirrors, of which it must have at least one.
-    pub fn new(system: &System, context: Context) -> Result<Self, Failure> {
+    pub fn new(system: &System, context: Context) -> Result<Self> {
         let counts: Vec<usize> = system.mirrors.iter().map(|mirror| mirror.mask.cells().len()).collect();
         let commands: usize = counts.iter().sum();
         let _claim = context.claim("the mirrors' influence functions", most_values(system, commands))?;
@@ -100,7 +100,7 @@ impl MirrorFit {
         direction: usize,
         control: View,
         context: Context,
-    ) -> Result<(), Failure> {
+    ) -> Result<()> {
         let response = &self.responses[direction];
         response.add_adjoint_product_after(out.as_mut(), control, context)?;
         let modes = self.points.blind_basis().concat();
@@ -141,7 +141,7 @@ impl MirrorFit {
         model: &System,
         reconstructor: &Reconstructor,
         context: Context,
-    ) -> Result<Matrix, Failure> {
+    ) -> Result<Matrix> {
         context.reserve("the control matrix", 2.0 * self.commands() as f64 * model.measurements() as f64)?;
         let mut control = Matrix::zeros(model.measurements(), self.commands());
         for (direction, (response, &weight)) in self.responses.iter().zip(&self.weights).enumerate() {
@@ -163,7 +163,7 @@ fn most_values(system: &System, commands: usize) -> f64 {
 }
 
 /// Adds the penalty on the commands of mirrors with these `counts` of actuators.
-fn regularise(normal: &mut Matrix, counts: &[usize]) -> Result<(), Failure> {
+fn regularise(normal: &mut Matrix, counts: &[usize]) -> Result<()> {
     let mut first = 0;
     for (mirror, count) in counts.iter().enumerate() {
         let best = (first..first + count).map(|index| normal[(index, index)]).fold(0.0, f64::max);

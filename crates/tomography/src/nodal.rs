@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use altomo_geometry::{Interpolation, Point, StackedProjection};
 use altomo_numerics::dense::map_columns;
-use altomo_numerics::{Claim, Context, Failure, LinearOperator, Matrix, Sparse, View, ViewMut, dense};
+use altomo_numerics::{Claim, Context, LinearOperator, Matrix, Result, Sparse, View, ViewMut, dense};
 use altomo_solvers::NodalLayer;
 use altomo_turbulence::{CovarianceFactor, RadialTable};
 
@@ -28,7 +28,7 @@ struct Nodes {
 }
 
 impl<'a> NodalModel<'a> {
-    pub(crate) fn new(system: &'a System, heights: &[f64], context: Context) -> Result<Self, Failure> {
+    pub(crate) fn new(system: &'a System, heights: &[f64], context: Context) -> Result<Self> {
         let lattices: Vec<_> =
             heights.iter().map(|&height| system.lattice(seen(&system.guides, height), 1, 0)).collect();
         // A value touches up to nine nodes, and each entry is kept with its place.
@@ -63,7 +63,7 @@ impl<'a> NodalModel<'a> {
             dense::scale(precision.as_mut(), unit * unit);
             Ok(Nodes { projection: Sparse::new(nodes.len(), rows), positions, precision })
         };
-        Ok(Self { system, layers: (0..heights.len()).map(layer).collect::<Result<_, Failure>>()?, _claim })
+        Ok(Self { system, layers: (0..heights.len()).map(layer).collect::<Result<_>>()?, _claim })
     }
 
     /// The layers for a solver.

@@ -1,7 +1,7 @@
 //! Dense factors of the covariance among a few thousand points.
 
 use altomo_numerics::dense::Cholesky;
-use altomo_numerics::{Context, Failure, Matrix, ViewMut};
+use altomo_numerics::{Context, Matrix, Result, ViewMut};
 
 use crate::RadialTable;
 
@@ -12,12 +12,12 @@ pub struct CovarianceFactor(Cholesky);
 
 impl CovarianceFactor {
     /// Factorises the covariance among distinct points.
-    pub fn new(covariance: &RadialTable, points: &[[f64; 2]]) -> Result<Self, Failure> {
+    pub fn new(covariance: &RadialTable, points: &[[f64; 2]]) -> Result<Self> {
         Self::try_new(covariance, points, Context::default())
     }
 
     /// [`new`](Self::new), which `context` can cancel.
-    pub fn try_new(covariance: &RadialTable, points: &[[f64; 2]], context: Context) -> Result<Self, Failure> {
+    pub fn try_new(covariance: &RadialTable, points: &[[f64; 2]], context: Context) -> Result<Self> {
         let fill = |mut matrix: ViewMut| {
             for (column, [u, v]) in points.iter().enumerate() {
                 context.poll()?;
@@ -46,7 +46,7 @@ impl CovarianceFactor {
     }
 
     /// [`precision`](Self::precision), which `context` can cancel.
-    pub fn try_precision(&self, context: Context) -> Result<Matrix, Failure> {
+    pub fn try_precision(&self, context: Context) -> Result<Matrix> {
         self.0.try_inverse(context)
     }
 }

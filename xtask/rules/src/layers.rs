@@ -17,7 +17,10 @@ const USES: [(&str, &[&str]); 12] = [
     ("reduction", &["numerics", "geometry", "turbulence", "solvers", "tomography"]),
     ("formats", &[]),
     ("io", &["formats", "geometry", "turbulence"]),
-    ("telemetry", &["numerics", "geometry", "tomography", "formats", "io"]),
+    (
+        "telemetry",
+        &["numerics", "geometry", "turbulence", "eval", "tomography", "profiling", "formats", "io"],
+    ),
     ("report", &[]),
 ];
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use altomo_numerics::{Matrix, dense};
 use altomo_telemetry::{Record, Storage};
-use altomo_tomography::{self as tomography, MirrorFit, Reconstructor};
+use altomo_tomography::{self as tomography, MirrorFit, Planner, ReconstructorPlan, Scratch};
 use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
@@ -158,40 +158,43 @@ fn write_wavefronts(
     let mut commands = mirrors.as_ref().map(|_| workspace.start("commands", &shapes[1], "")).transpose()?;
     let most = (WAVEFRONT_VALUES / (points * model.targets.len())).max(1);
     let mut sample = Sample::default();
-    Reconstructor::applying(model, frames, None, context.quiet(), |estimate| {
-        record.read_complete(context, |mut block| {
-            for (star, values) in tomography::ranges(&model.guides).into_iter().enumerate() {
-                dense::scale(block.subrows_mut(values.start, values.len()), assumed.gain(star).recip());
+    let form = Planner::new(model, context).reconstructing(frames);
+    let plan = ReconstructorPlan::new(model.clone(), form, context.quiet())?;
+    // Cold starts, so that a frame's answer does not depend on those before it.
+    let mut scratch = Scratch::default();
+    record.read_complete(context, |mut block| {
+        for (star, values) in tomography::ranges(&model.guides).into_iter().enumerate() {
+            dense::scale(block.subrows_mut(values.start, values.len()), assumed.gain(star).recip());
+        }
+        for first in (0..block.ncols()).step_by(most) {
+            let frames = block.subcols(first, most.min(block.ncols() - first));
+            let mut all = plan.wavefronts(frames, &mut scratch, context.quiet())?;
+            if let Some((sink, fit)) = commands.as_mut().zip(mirrors.as_ref()) {
+                let fitted = fit.fit(all.as_ref());
+                let ordered = Matrix::from_fn(actuators.len(), all.ncols(), |place, frame| {
+                    fitted[(actuators[place], frame)]
+                });
+                sink.write_columns(&ordered, -1.0)?;
+                if sample.commands.is_empty() {
+                    sample.commands = fitted.col_as_slice(0).iter().map(|command| -command).collect();
+                }
             }
-            for first in (0..block.ncols()).step_by(most) {
-                let mut all = estimate(block.subcols(first, most.min(block.ncols() - first)))?;
-                if let Some((sink, fit)) = commands.as_mut().zip(mirrors.as_ref()) {
-                    let fitted = fit.fit(all.as_ref());
-                    let ordered = Matrix::from_fn(actuators.len(), all.ncols(), |place, frame| {
-                        fitted[(actuators[place], frame)]
-                    });
-                    sink.write_columns(&ordered, -1.0)?;
-                    if sample.commands.is_empty() {
-                        sample.commands = fitted.col_as_slice(0).iter().map(|command| -command).collect();
-                    }
-                }
-                if mean {
-                    let weighted = |point: usize, frame| {
-                        let directions = model.weights.iter().enumerate();
-                        directions
-                            .map(|(direction, weight)| weight * all[(direction * points + point, frame)])
-                            .sum()
-                    };
-                    all = Matrix::from_fn(points, all.ncols(), weighted);
-                }
-                if sample.wavefront.is_empty() {
-                    sample.wavefront =
-                        all.col_as_slice(0)[..points].iter().map(|value| value / NANOMETRE).collect();
-                }
-                wavefronts.write_columns(&all, NANOMETRE.recip())?;
+            if mean {
+                let weighted = |point: usize, frame| {
+                    let directions = model.weights.iter().enumerate();
+                    directions
+                        .map(|(direction, weight)| weight * all[(direction * points + point, frame)])
+                        .sum()
+                };
+                all = Matrix::from_fn(points, all.ncols(), weighted);
             }
-            Ok::<(), Cause>(())
-        })
+            if sample.wavefront.is_empty() {
+                sample.wavefront =
+                    all.col_as_slice(0)[..points].iter().map(|value| value / NANOMETRE).collect();
+            }
+            wavefronts.write_columns(&all, NANOMETRE.recip())?;
+        }
+        Ok::<(), Cause>(())
     })?;
     [Some(wavefronts), commands].into_iter().flatten().try_for_each(|sink| workspace.finish(sink))?;
     Ok(sample)

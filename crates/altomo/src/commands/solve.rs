@@ -2,11 +2,12 @@
 
 use altomo_geometry::{Lattice, Probe};
 use altomo_numerics::{Context, Matrix};
+use altomo_solvers::Gathering;
 use altomo_solvers::{Checkpoint, Estimate};
-use altomo_tomography::Viewer;
+use altomo_tomography::LayerProjector;
 use serde::Serialize;
 
-use super::joint::{Fit, Gathering, Joint, SolveOptions};
+use super::joint::{Fit, Joint, SolveOptions};
 use crate::call::Call;
 use crate::cause::{Result, about, require};
 use crate::system::NANOMETRE;
@@ -124,7 +125,7 @@ impl SolveResult {
 
 /// Writes the array `layers`, a few frames at a time.
 pub(super) struct LayerWriter<'a> {
-    viewer: Viewer<'a>,
+    projector: LayerProjector<'a>,
     layers: usize,
     nodes: usize,
     sink: ArraySink,
@@ -140,9 +141,9 @@ impl<'a> LayerWriter<'a> {
     ) -> Result<Self> {
         let layers = joint.heights.len();
         let across = canvas[0].sensor.mask().across();
-        let viewer = joint.model.viewer(canvas, joint.nodal.as_ref(), workspace.context)?;
+        let projector = joint.model.projector(canvas, joint.nodal.as_ref(), workspace.context)?;
         let sink = workspace.start("layers", &[frames, layers, across, across], "nm")?;
-        Ok(Self { viewer, layers, nodes: across * across, sink, first: vec![] })
+        Ok(Self { projector, layers, nodes: across * across, sink, first: vec![] })
     }
 
     /// Writes the next `frames`. `estimate(start, count)` gives the estimate of some of them.
@@ -157,7 +158,7 @@ impl<'a> LayerWriter<'a> {
             context.poll()?;
             let estimate = estimate(start, most.min(frames - start));
             let layers: Vec<Matrix> = (0..self.layers)
-                .map(|layer| self.viewer.try_layer(&estimate, layer, context))
+                .map(|layer| self.projector.try_layer(&estimate, layer, context))
                 .collect::<std::result::Result<_, _>>()?;
             for frame in 0..layers[0].ncols() {
                 for layer in &layers {

@@ -26,10 +26,6 @@ fn modes(modes: file::Modes) -> Modes {
     }
 }
 
-fn mask(mask: &file::Mask) -> Mask {
-    Mask::from_fn(mask.across, |column, row| mask.lit[row * mask.across + column])
-}
-
 /// An angle in radians, from above −π to π, so that a whole turn is exactly none.
 fn turn(degrees: f64) -> f64 {
     (degrees - 360.0 * (degrees / 360.0 - 0.5).ceil()).to_radians()
@@ -49,7 +45,7 @@ pub(super) fn optics(file: &SystemFile, settled: Option<&[Mirror]>) -> Result<to
             Sensor::slopes(pupil, star.samples)
         };
         if let Some(lit) = &star.mask {
-            sensor = sensor.with_mask(mask(lit));
+            sensor = sensor.with_mask(lit.grid());
         }
         Probe {
             sensor: sensor.misaligned(turn(star.rotation_deg), star.shift_m).blind_to(modes(star.blind)),
@@ -99,8 +95,10 @@ fn mirror(entry: &file::Mirror, pupil: Pupil, targets: &[Probe]) -> Result<Mirro
         let centres = targets.iter().map(|target| target.source.direction.map(|slope| slope * mirror.height));
         centres.into_iter().any(|[u, v]| band.contains(&(x - u).hypot(y - v)))
     };
-    mirror.mask =
-        entry.mask.as_ref().map_or_else(|| Mask::from_fn(entry.actuators, is_near_a_footprint), mask);
+    mirror.mask = entry
+        .mask
+        .as_ref()
+        .map_or_else(|| Mask::from_fn(entry.actuators, is_near_a_footprint), file::Mask::grid);
     if let Some(path) = &entry.influence {
         mirror.influence = measured_influence(path, &command_places(entry, &mirror))?;
         // Measured shapes need no actuator's position, so the pitch is free to say what their grid spans.

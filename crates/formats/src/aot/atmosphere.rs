@@ -3,14 +3,14 @@
 use super::Atmosphere;
 use super::container::{Container, Row, VERSION_KEYWORD};
 use super::notes::Notes;
-use crate::FileError;
+use crate::Result;
 
 const REFERENCE_WAVELENGTH_M: f64 = 500e-9;
 // The format spells the outer scale's column with a letter O.
 const COLUMNS: [&str; 4] = ["WAVELENGTH", "R0", "LAYERS_HEIGHT", "LAYERS_LO"];
 
 /// Each row is one monitor's view. Every quantity comes from the first row that has it.
-pub(super) fn read(container: &Container, notes: &mut Notes) -> Result<Option<Atmosphere>, FileError> {
+pub(super) fn read(container: &Container, notes: &mut Notes) -> Result<Option<Atmosphere>> {
     // Of the columns that are read, only these two differ between the versions.
     let [seeing, weights] = match container.primary().text(VERSION_KEYWORD) {
         Some(version) if version.starts_with("1.") => ["FWHM", "LAYERS_WEIGHT"],
@@ -43,7 +43,7 @@ fn at_reference_wavelength(rows: &[Row], column: &str, power: f64, notes: &mut N
 }
 
 /// The mean over time of an image of times by layers.
-fn layer_means(container: &Container, reference: &str) -> Result<Vec<f64>, FileError> {
+fn layer_means(container: &Container, reference: &str) -> Result<Vec<f64>> {
     let array = container.image(reference)?.reader.into_array()?;
     let layers = array.shape.last().copied().unwrap_or(1);
     let means = (0..layers).map(|layer| mean(array.values[layer..].iter().step_by(layers)));

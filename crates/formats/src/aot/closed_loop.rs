@@ -4,7 +4,7 @@ use super::frames::{FrameSeries, side_by_side};
 use super::interaction::zeros;
 use super::loops::ControlLoop;
 use super::{AotFile, Correction};
-use crate::FileError;
+use crate::Result;
 use crate::array::{Array, ArrayReader};
 
 /// The terms of `open[t] = data[t] - interaction × commands[t - delay_frames]`, in stored units.
@@ -24,7 +24,7 @@ impl AotFile {
     ///
     /// This is all of [`Self::corrections`] side by side, with frames paired in order.
     /// A closed loop that lacks its commands, interaction matrix or delay is an error.
-    pub fn closed_loop(&self) -> Result<Option<ClosedLoop>, FileError> {
+    pub fn closed_loop(&self) -> Result<Option<ClosedLoop>> {
         self.loops.iter().try_for_each(|control| require_complete(self, control))?;
         let Some(delay_frames) = common_delay(self)? else { return Ok(None) };
         let corrections = self.corrections();
@@ -42,7 +42,7 @@ impl AotFile {
     }
 }
 
-fn require_complete(file: &AotFile, control: &ControlLoop) -> Result<(), FileError> {
+fn require_complete(file: &AotFile, control: &ControlLoop) -> Result<()> {
     let needs = [
         (control.commands.is_none(), "COMMANDS"),
         (control.response.is_none(), "INTERACTION_MATRIX"),
@@ -61,7 +61,7 @@ fn require_complete(file: &AotFile, control: &ControlLoop) -> Result<(), FileErr
 }
 
 /// The delay of loops that are complete; `None` if there are no loops.
-fn common_delay(file: &AotFile) -> Result<Option<f64>, FileError> {
+fn common_delay(file: &AotFile) -> Result<Option<f64>> {
     let Some(first) = file.loops.first() else { return Ok(None) };
     let Some(other) = file.loops.iter().find(|other| other.differs_in_delay(first)) else {
         return Ok(first.delay);
@@ -74,7 +74,7 @@ fn common_delay(file: &AotFile) -> Result<Option<f64>, FileError> {
     )))
 }
 
-fn commands(file: &AotFile, correction: &Correction<'_>) -> Result<FrameSeries, FileError> {
+fn commands(file: &AotFile, correction: &Correction<'_>) -> Result<FrameSeries> {
     let frames = file.description.sensors[0].frames;
     match correction.commands()? {
         Some(reader) if reader.shape()[0] == frames => Ok(FrameSeries { reader, order: None }),

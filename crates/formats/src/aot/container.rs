@@ -3,10 +3,10 @@
 use std::fmt::Display;
 use std::path::Path;
 
-use crate::FileError;
 use crate::array::fits::{Cell, FitsFile, Header};
 use crate::array::limits::MAX_AOT_ROWS;
 use crate::array::{ArrayReader, Locator};
+use crate::{FileError, Result};
 
 /// The keyword of the primary header that marks an AOT file.
 pub(super) const VERSION_KEYWORD: &str = "AOT-VERS";
@@ -86,7 +86,7 @@ pub(super) struct Image {
 }
 
 impl Image {
-    fn open(file: &FitsFile, index: usize) -> Result<Self, FileError> {
+    fn open(file: &FitsFile, index: usize) -> Result<Self> {
         let text = |keyword| file.headers()[index].text(keyword).filter(|text| !text.is_empty());
         let unit = text("BUNIT").map(str::to_owned);
         let clock = text("TIME_UID").and_then(row_reference).map(str::to_owned);
@@ -102,7 +102,7 @@ pub(super) struct Container {
 }
 
 impl Container {
-    pub(super) fn open(path: &Path) -> Result<Self, FileError> {
+    pub(super) fn open(path: &Path) -> Result<Self> {
         let locator = Locator::whole(path);
         let file = FitsFile::open(path).map_err(|error| locator.unreadable(error))?;
         let container = Self { locator, file };
@@ -133,7 +133,7 @@ impl Container {
     }
 
     /// The `UID` and the given columns of a table. One that the file lacks has no rows.
-    pub(super) fn table(&self, name: &str, columns: &[&'static str]) -> Result<Vec<Row>, FileError> {
+    pub(super) fn table(&self, name: &str, columns: &[&'static str]) -> Result<Vec<Row>> {
         let Some(index) = self.index(name) else {
             return Ok(Vec::new());
         };
@@ -150,7 +150,7 @@ impl Container {
     }
 
     /// Follows `INTREF<extension>`, or `FILEREF<file>` with an optional extension number after it.
-    pub(super) fn image(&self, reference: &str) -> Result<Image, FileError> {
+    pub(super) fn image(&self, reference: &str) -> Result<Image> {
         let parts = reference.split_once('<').and_then(|(kind, rest)| Some((kind, rest.rsplit_once('>')?)));
         match parts {
             Some(("INTREF", (name, _))) => match self.index(name) {
@@ -168,7 +168,7 @@ impl Container {
     }
 
     /// Only beside the AOT file: a file from elsewhere should not choose what else gets read.
-    fn external_image(&self, name: &str, number: &str) -> Result<Image, FileError> {
+    fn external_image(&self, name: &str, number: &str) -> Result<Image> {
         let path = self.locator.path().with_file_name(Path::new(name).file_name().unwrap_or_default());
         if !path.is_file() {
             return Err(self.fault(format!("it refers to the file `{name}`; put that in the same folder")));

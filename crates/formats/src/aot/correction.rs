@@ -7,7 +7,7 @@ use super::interaction::{Slot, zeros};
 use super::loops::{ControlLoop, MAX_ACTUATORS, frames_and_actuators};
 use super::{AotFile, MirrorKind, times};
 use crate::array::{Array, ArrayReader};
-use crate::{Clock, FileError};
+use crate::{Clock, Result};
 
 /// One series of commands to one corrector, with the closed loops that apply it.
 ///
@@ -54,12 +54,12 @@ impl Correction<'_> {
     }
 
     /// The commands, of shape `[frames, actuators]`. The frames need not be those of the sensors.
-    pub fn commands(&self) -> Result<Option<ArrayReader>, FileError> {
+    pub fn commands(&self) -> Result<Option<ArrayReader>> {
         Ok(self.image()?.map(|image| image.reader))
     }
 
     /// When the commands were sent: by their own times, or else by their loop's.
-    pub fn clock(&self) -> Result<Clock, FileError> {
+    pub fn clock(&self) -> Result<Clock> {
         let Some(image) = self.image()? else { return Ok(Clock::default()) };
         let of_loops = self.loops.iter().filter_map(|control| control.clock.as_deref());
         let names: Vec<_> = image.clock.as_deref().into_iter().chain(of_loops).collect();
@@ -77,7 +77,7 @@ impl Correction<'_> {
     ///
     /// Rows are in the order of the measurements, and are zero for sensors that none of its loops
     /// links. A loop with only the modal pair gives their product.
-    pub fn interaction(&self) -> Result<Option<Array>, FileError> {
+    pub fn interaction(&self) -> Result<Option<Array>> {
         let container = &self.file.container;
         let response = self.loops.iter().find_map(|control| control.response.as_ref());
         let Some(response) = response.filter(|_| self.has_interaction()) else { return Ok(None) };
@@ -91,11 +91,7 @@ impl Correction<'_> {
     }
 
     /// Writes into `columns` of `whole`. Rows are overwritten, so a sensor linked twice counts once.
-    pub(super) fn write_interaction(
-        &self,
-        columns: Range<usize>,
-        whole: &mut Array,
-    ) -> Result<(), FileError> {
+    pub(super) fn write_interaction(&self, columns: Range<usize>, whole: &mut Array) -> Result<()> {
         for control in &self.loops {
             let Some(response) = &control.response else { continue };
             let slot = Slot {
@@ -119,7 +115,7 @@ impl Correction<'_> {
         })
     }
 
-    fn image(&self) -> Result<Option<Image>, FileError> {
+    fn image(&self) -> Result<Option<Image>> {
         let container = &self.file.container;
         let Some(reference) = self.loops.iter().find_map(|control| control.commands.as_deref()) else {
             return Ok(None);

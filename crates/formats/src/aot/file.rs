@@ -11,7 +11,7 @@ use super::sensor::{self, Recording};
 use super::{atmosphere, instrument, times};
 use crate::array::fits::FitsFile;
 use crate::array::{ArrayReader, Locator};
-use crate::{Clock, FileError};
+use crate::{Clock, Result};
 
 /// Whether `locator` is a whole AOT file. One of its extensions is a plain array, and so is not.
 pub fn is_aot(locator: &Locator) -> bool {
@@ -31,7 +31,7 @@ pub struct AotFile {
 
 impl AotFile {
     /// Reads the description of the instrument.
-    pub fn open(path: &Path) -> Result<Self, FileError> {
+    pub fn open(path: &Path) -> Result<Self> {
         let container = Container::open(path)?;
         let mut notes = Notes::default();
         let telescope = instrument::telescope(&container, &mut notes)?;
@@ -56,7 +56,7 @@ impl AotFile {
     ///
     /// A frame holds the description's sensors in turn, each all x and then all y, with the lit
     /// subapertures row by row. A sensor without a mask keeps its stored order.
-    pub fn measurements(&self) -> Result<ArrayReader, FileError> {
+    pub fn measurements(&self) -> Result<ArrayReader> {
         let open = |(sensor, recording): (&Sensor, &Recording)| {
             let reference = recording.measurements.as_deref().ok_or_else(|| {
                 self.container.fault(format!(
@@ -70,14 +70,14 @@ impl AotFile {
             })
         };
         let blocks = self.description.sensors.iter().zip(&self.recordings).map(open);
-        side_by_side(self.container.locator(), blocks.collect::<Result<_, FileError>>()?)
+        side_by_side(self.container.locator(), blocks.collect::<Result<_>>()?)
     }
 
     /// The measurements' frame numbers and times: their own, or else their loop's.
     ///
     /// They are those of the first sensor that has any. A list that lacks a finite value for some
     /// frame, or never advances, is left out.
-    pub fn clock(&self) -> Result<Clock, FileError> {
+    pub fn clock(&self) -> Result<Clock> {
         let names: Vec<_> =
             self.recordings.iter().flat_map(|recording| &recording.clocks).map(String::as_str).collect();
         times::read(&self.container, &names, self.description.sensors[0].frames)

@@ -1,6 +1,6 @@
 //! Several series of frames read as one.
 
-use crate::FileError;
+use crate::Result;
 use crate::array::{ArrayReader, Locator, ValueSource};
 
 /// A series whose first axis counts frames.
@@ -25,7 +25,7 @@ struct SideBySide {
 }
 
 /// Joins blocks with equal numbers of frames into an array of shape `[frames, values]`.
-pub(super) fn side_by_side(locator: &Locator, blocks: Vec<FrameSeries>) -> Result<ArrayReader, FileError> {
+pub(super) fn side_by_side(locator: &Locator, blocks: Vec<FrameSeries>) -> Result<ArrayReader> {
     let frames = blocks.first().and_then(|block| block.reader.shape().first()).copied().unwrap_or(0);
     // An external image is opened anew each time, and may have been rewritten since it was checked.
     if blocks.iter().any(|block| block.order.as_ref().is_some_and(|order| order.len() != block.width())) {
@@ -37,7 +37,7 @@ pub(super) fn side_by_side(locator: &Locator, blocks: Vec<FrameSeries>) -> Resul
 }
 
 impl SideBySide {
-    fn load(&mut self, frame: usize) -> Result<(), FileError> {
+    fn load(&mut self, frame: usize) -> Result<()> {
         let skipped = frame - self.frames_passed;
         let mut start = 0;
         for block in &mut self.blocks {
@@ -60,7 +60,7 @@ impl SideBySide {
 }
 
 impl ValueSource for SideBySide {
-    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<(), FileError> {
+    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<()> {
         let width = self.frame.len();
         let mut done = 0;
         while done < out.len() {

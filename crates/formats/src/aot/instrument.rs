@@ -3,13 +3,13 @@
 use super::container::{Container, Row};
 use super::notes::Notes;
 use super::{Mirror, MirrorKind, Telescope};
-use crate::FileError;
+use crate::Result;
 use crate::array::zenith_angle_deg;
 
 const TELESCOPES: &str = "AOT_TELESCOPES";
 const CORRECTORS: &str = "AOT_WAVEFRONT_CORRECTORS";
 
-pub(super) fn telescope(container: &Container, notes: &mut Notes) -> Result<Telescope, FileError> {
+pub(super) fn telescope(container: &Container, notes: &mut Notes) -> Result<Telescope> {
     let columns = ["TYPE", "ELEVATION", "ENCLOSING_D", "INSCRIBED_D", "OBSTRUCTION_D"];
     let telescopes = container.table(TELESCOPES, &columns)?;
     let eso_zenith_angle_deg = || zenith_angle_deg(container.locator());
@@ -32,7 +32,7 @@ pub(super) fn telescope(container: &Container, notes: &mut Notes) -> Result<Tele
 }
 
 /// The correctors that steer a laser on its way up, and so do not touch the incoming wavefront.
-pub(super) fn uplink_correctors(container: &Container) -> Result<Vec<String>, FileError> {
+pub(super) fn uplink_correctors(container: &Container) -> Result<Vec<String>> {
     let telescopes = container.table(TELESCOPES, &["TYPE"])?;
     let is_uplink = |corrector: &&Row| {
         corrector
@@ -43,7 +43,7 @@ pub(super) fn uplink_correctors(container: &Container) -> Result<Vec<String>, Fi
     Ok(correctors.iter().filter(is_uplink).map(|row| row.uid().to_owned()).collect())
 }
 
-pub(super) fn mirrors(container: &Container, notes: &mut Notes) -> Result<Vec<Mirror>, FileError> {
+pub(super) fn mirrors(container: &Container, notes: &mut Notes) -> Result<Vec<Mirror>> {
     let uplink = uplink_correctors(container)?;
     let layouts = container.table("AOT_WAVEFRONT_CORRECTORS_DM", &["ACTUATORS_X", "ACTUATORS_Y"])?;
     let mirrors: Vec<_> = (container.table(CORRECTORS, &["TYPE", "N_VALID_ACTUATORS"])?.iter())

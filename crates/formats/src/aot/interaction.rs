@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::container::{Container, Row};
-use crate::FileError;
+use crate::Result;
 use crate::array::limits::MAX_WHOLE_VALUES;
 use crate::array::{Array, ArrayReader};
 
@@ -38,18 +38,13 @@ impl Response {
         })
     }
 
-    pub(super) fn actuators(&self, container: &Container) -> Result<usize, FileError> {
+    pub(super) fn actuators(&self, container: &Container) -> Result<usize> {
         let (Self::Zonal(reference) | Self::Modal { commands_to_modes: reference, .. }) = self;
         Ok(container.image(reference)?.reader.shape().last().copied().unwrap_or(1))
     }
 
     /// Overwrites `slot` in `whole`, whose rows are in the order of the measurements.
-    pub(super) fn write(
-        &self,
-        container: &Container,
-        slot: &Slot<'_>,
-        whole: &mut Array,
-    ) -> Result<(), FileError> {
+    pub(super) fn write(&self, container: &Container, slot: &Slot<'_>, whole: &mut Array) -> Result<()> {
         match self {
             Self::Zonal(reference) => {
                 let mut matrix = container.image(reference)?.reader;
@@ -79,7 +74,7 @@ impl Slot<'_> {
         matrix: &ArrayReader,
         columns: usize,
         last_axis: &str,
-    ) -> Result<(), FileError> {
+    ) -> Result<()> {
         let expected = [self.places.len(), 2, columns];
         if matrix.shape() == expected {
             return Ok(());
@@ -93,7 +88,7 @@ impl Slot<'_> {
     }
 
     /// The matrix of modes by actuators.
-    fn projection(&self, container: &Container, reference: &str) -> Result<Array, FileError> {
+    fn projection(&self, container: &Container, reference: &str) -> Result<Array> {
         let reader = container.image(reference)?.reader;
         let actuators = self.columns.len();
         match *reader.shape() {
@@ -107,11 +102,7 @@ impl Slot<'_> {
     }
 
     /// Lends each row to `write_row` in the stored order: x and y of one subaperture, then of the next.
-    fn fill(
-        &self,
-        whole: &mut Array,
-        mut write_row: impl FnMut(&mut [f64]) -> Result<(), FileError>,
-    ) -> Result<(), FileError> {
+    fn fill(&self, whole: &mut Array, mut write_row: impl FnMut(&mut [f64]) -> Result<()>) -> Result<()> {
         let count = self.places.len();
         let mut in_stored_order: Vec<_> = (0..count).collect();
         in_stored_order.sort_unstable_by_key(|&subaperture| self.places[subaperture]);
@@ -130,7 +121,7 @@ fn combine_rows(weights: &[f64], matrix: &Array, out: &mut [f64]) {
     }
 }
 
-pub(super) fn zeros(container: &Container, rows: usize, columns: usize) -> Result<Array, FileError> {
+pub(super) fn zeros(container: &Container, rows: usize, columns: usize) -> Result<Array> {
     let count = rows.saturating_mul(columns);
     let mut values = Vec::new();
     if count > MAX_WHOLE_VALUES || values.try_reserve_exact(count).is_err() {

@@ -8,9 +8,9 @@ use super::instrument::uplink_correctors;
 use super::interaction::Response;
 use super::notes::Notes;
 use super::sensor::Recording;
-use crate::FileError;
 use crate::array::ArrayReader;
 use crate::array::limits::MAX_AOT_SAMPLES;
+use crate::{FileError, Result};
 
 const LOOP_COLUMNS: [&str; 6] = ["COMMANDED_UID", "TIME_UID", "STATUS", "COMMANDS", "FRAMERATE", "DELAY"];
 const CONTROL_COLUMNS: [&str; 4] =
@@ -61,7 +61,7 @@ pub(super) fn read(
     sensors: &mut [Sensor],
     recordings: &mut [Recording],
     notes: &mut Notes,
-) -> Result<Vec<ControlLoop>, FileError> {
+) -> Result<Vec<ControlLoop>> {
     let controls = container.table("AOT_LOOPS_CONTROL", &CONTROL_COLUMNS)?;
     let uplink = uplink_correctors(container)?;
     let mut loops = Vec::new();
@@ -113,7 +113,7 @@ fn original_commands(container: &Container, found: &ControlLoop, earlier: &[Cont
 }
 
 /// Whether two series have one shape and clock, and the same first, middle and last frames.
-fn are_copies(container: &Container, one: &str, other: &str) -> Result<bool, FileError> {
+fn are_copies(container: &Container, one: &str, other: &str) -> Result<bool> {
     let mut one = container.image(one)?;
     let mut other = container.image(other)?;
     let Some([frames, actuators]) = frames_and_actuators(one.reader.shape()) else { return Ok(false) };

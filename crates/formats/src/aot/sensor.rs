@@ -1,10 +1,10 @@
 //! The sensors of an AOT file, and their stars.
 
 use super::container::{Container, Image, Row, find};
-use super::mask::Mask;
+use super::index_map::IndexMap;
 use super::notes::Notes;
 use super::{Sensor, Telescope};
-use crate::FileError;
+use crate::Result;
 use crate::array::limits::MAX_AOT_SAMPLES;
 
 const ARCSEC_PER_DEGREE: f64 = 3600.0;
@@ -64,7 +64,7 @@ pub(super) fn read(
     container: &Container,
     telescope: &Telescope,
     notes: &mut Notes,
-) -> Result<(Vec<Sensor>, Vec<Recording>), FileError> {
+) -> Result<(Vec<Sensor>, Vec<Recording>)> {
     let rows = container.table("AOT_WAVEFRONT_SENSORS", &COLUMNS)?;
     let (usable, others): (Vec<_>, Vec<_>) = rows.iter().partition(|row| row.is("TYPE", "Shack-Hartmann"));
     for row in others {
@@ -88,7 +88,7 @@ pub(super) fn read(
     kept.into_iter().map(|candidate| context.describe(candidate, notes)).collect()
 }
 
-fn candidate<'a>(container: &Container, row: &'a Row) -> Result<Candidate<'a>, FileError> {
+fn candidate<'a>(container: &Container, row: &'a Row) -> Result<Candidate<'a>> {
     let fault =
         |cause: String| container.fault(format!("sensor `{}` {cause}; correct it with aotpy", row.uid()));
     let stated = row.positive("N_VALID_SUBAPERTURES").map(|count| count as usize);
@@ -117,7 +117,7 @@ fn candidate<'a>(container: &Container, row: &'a Row) -> Result<Candidate<'a>, F
 }
 
 impl<'a> Context<'a> {
-    fn new(container: &'a Container, telescope: &'a Telescope) -> Result<Self, FileError> {
+    fn new(container: &'a Container, telescope: &'a Telescope) -> Result<Self> {
         Ok(Self {
             container,
             telescope,
@@ -128,11 +128,7 @@ impl<'a> Context<'a> {
         })
     }
 
-    fn describe(
-        &self,
-        candidate: Candidate<'_>,
-        notes: &mut Notes,
-    ) -> Result<(Sensor, Recording), FileError> {
+    fn describe(&self, candidate: Candidate<'_>, notes: &mut Notes) -> Result<(Sensor, Recording)> {
         let Candidate { row, frames, subapertures, unit, clock } = candidate;
         let source = row.follow("SOURCE_UID", &self.sources);
         let detector = row.follow("DETECTOR_UID", &self.detectors);
@@ -170,11 +166,11 @@ impl<'a> Context<'a> {
         Ok((sensor, Recording { measurements, clocks: clock.into_iter().collect(), places }))
     }
 
-    fn mask(&self, row: &Row, count: usize, note: &mut impl FnMut(&str)) -> Result<Option<Mask>, FileError> {
+    fn mask(&self, row: &Row, count: usize, note: &mut impl FnMut(&str)) -> Result<Option<IndexMap>> {
         let mask = match row.text("SUBAPERTURE_MASK") {
-            Some(reference) => Mask::read(self.container, reference, row.uid(), count)?,
+            Some(reference) => IndexMap::read(self.container, reference, row.uid(), count)?,
             None if count == 1 => {
-                Mask { samples: 1, lit: vec![true], places: vec![0], counts_from_one: false }
+                IndexMap { samples: 1, lit: vec![true], places: vec![0], counts_from_one: false }
             }
             None => {
                 note("there is no subaperture mask, so the values are kept in their stored order");

@@ -4,14 +4,14 @@ use super::Sensor;
 use super::container::{Container, Row, find};
 use super::notes::Notes;
 use super::sensor::Recording;
-use crate::{Clock, FileError};
+use crate::{Clock, Result};
 
 const TABLE: &str = "AOT_TIME";
 const NUMBERS: &str = "FRAME_NUMBERS";
 const TIMES: &str = "TIMESTAMPS";
 
 /// The first of the named rows of the table of times that says something of `frames` frames.
-pub(super) fn read(container: &Container, names: &[&str], frames: usize) -> Result<Clock, FileError> {
+pub(super) fn read(container: &Container, names: &[&str], frames: usize) -> Result<Clock> {
     if names.is_empty() {
         return Ok(Clock::default());
     }

@@ -9,7 +9,7 @@ use super::samples::Stored;
 use super::stream::ByteStream;
 use super::{Array, ArrayReader, Locator, npy, npz};
 use crate::text::{NumberRows, read_clock};
-use crate::{Clock, FileError};
+use crate::{Clock, Result};
 
 const SNIFFED_BYTES: usize = 16;
 
@@ -27,7 +27,7 @@ impl ArrayReader {
     /// Opens an NPY, NPZ, FITS or delimited text file, told apart by content and not by name.
     ///
     /// A file that is shorter than its header claims is refused here, as is an empty array.
-    pub fn open(locator: &Locator) -> Result<Self, FileError> {
+    pub fn open(locator: &Locator) -> Result<Self> {
         if let Some(stored) = open_binary(locator).map_err(|error| locator.unreadable(error))? {
             return Self::from_stored(locator, stored);
         }
@@ -38,7 +38,7 @@ impl ArrayReader {
 
 impl Array {
     /// Reads all of an array of at most [`MAX_WHOLE_VALUES`](super::limits::MAX_WHOLE_VALUES) values.
-    pub fn read(locator: &Locator) -> Result<Self, FileError> {
+    pub fn read(locator: &Locator) -> Result<Self> {
         ArrayReader::open(locator)?.into_array()
     }
 }
@@ -52,7 +52,7 @@ impl Clock {
     ///
     /// # Errors
     /// If the file cannot be opened as an array.
-    pub fn beside(locator: &Locator) -> Result<Self, FileError> {
+    pub fn beside(locator: &Locator) -> Result<Self> {
         let unreadable = |error| locator.unreadable(error);
         let mut stream = ByteStream::open(locator.path()).map_err(unreadable)?;
         let start = stream.peek(SNIFFED_BYTES).map_err(unreadable)?;
@@ -111,7 +111,7 @@ fn open_binary(locator: &Locator) -> io::Result<Option<Stored>> {
 }
 
 impl ValueSource for NumberRows {
-    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<(), FileError> {
+    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<()> {
         self.read(index, out)
     }
 }

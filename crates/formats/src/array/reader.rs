@@ -6,7 +6,7 @@ use super::Locator;
 use super::limits::{MAX_AXES, MAX_STREAMED_VALUES, MAX_WHOLE_VALUES};
 use super::refusal::refusal;
 use super::samples::{Stored, Values};
-use crate::FileError;
+use crate::Result;
 
 /// Values by which a whole array grows between reads.
 const GROWTH_VALUES: usize = 1 << 16;
@@ -14,7 +14,7 @@ const GROWTH_VALUES: usize = 1 << 16;
 /// What an [`ArrayReader`] draws on.
 pub(crate) trait ValueSource: Send {
     /// Overwrites `out` with the values from `index` on. They exist, and lie after any read before.
-    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<(), FileError>;
+    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<()>;
 }
 
 /// An array of any size, read in C order in bounded memory.
@@ -31,12 +31,12 @@ impl ArrayReader {
         locator: &Locator,
         shape: Vec<usize>,
         source: impl ValueSource + 'static,
-    ) -> Result<Self, FileError> {
+    ) -> Result<Self> {
         let count = count_values(&shape).map_err(|error| locator.unreadable(error))?;
         Ok(Self { locator: locator.clone(), shape, count, position: 0, source: Box::new(source) })
     }
 
-    pub(super) fn from_stored(locator: &Locator, stored: Stored) -> Result<Self, FileError> {
+    pub(super) fn from_stored(locator: &Locator, stored: Stored) -> Result<Self> {
         Self::new(locator, stored.shape, Binary { locator: locator.clone(), values: stored.values })
     }
 
@@ -46,14 +46,14 @@ impl ArrayReader {
     }
 
     /// Fills `out` with the next values. Missing values are NaN.
-    pub fn read(&mut self, out: &mut [f64]) -> Result<(), FileError> {
+    pub fn read(&mut self, out: &mut [f64]) -> Result<()> {
         let index = self.position;
         self.skip(out.len())?;
         self.source.read_at(index, out)
     }
 
     /// Passes over the next `values` values.
-    pub fn skip(&mut self, values: usize) -> Result<(), FileError> {
+    pub fn skip(&mut self, values: usize) -> Result<()> {
         let left = self.count - self.position;
         if values > left {
             return Err(self.locator.fault(format!(
@@ -66,7 +66,7 @@ impl ArrayReader {
     }
 
     /// All of an array of which nothing has been read.
-    pub(crate) fn into_array(mut self) -> Result<Array, FileError> {
+    pub(crate) fn into_array(mut self) -> Result<Array> {
         if self.count > MAX_WHOLE_VALUES {
             return Err(self.locator.fault(format!(
                 "shape {:?} is past the limit of {MAX_WHOLE_VALUES} values for an array held in memory; \
@@ -117,7 +117,7 @@ struct Binary {
 }
 
 impl ValueSource for Binary {
-    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<(), FileError> {
+    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<()> {
         self.values.read_at(index, out).map_err(|error| self.locator.unreadable(error))
     }
 }

@@ -11,8 +11,8 @@ use fitsio_pure::value::Value;
 use npyz::{AutoSerialize, NpyWriter, WriteOptions, WriterBuilder};
 
 use super::reader::count_values;
-use crate::FileError;
 use crate::pending::PendingFile;
+use crate::{FileError, Result};
 
 const BUFFER_BYTES: usize = 1 << 18;
 
@@ -51,7 +51,7 @@ impl ArrayWriter {
         encoding: Encoding,
         precision: Precision,
         unit: &str,
-    ) -> Result<Self, FileError> {
+    ) -> Result<Self> {
         let create = || {
             let left = count_values(shape)?;
             let (pending, file) = PendingFile::create(path)?;
@@ -72,12 +72,12 @@ impl ArrayWriter {
     }
 
     /// Appends `values`, in C order.
-    pub fn write(&mut self, values: &[f64]) -> Result<(), FileError> {
+    pub fn write(&mut self, values: &[f64]) -> Result<()> {
         self.append(values).map_err(|source| FileError::output(&self.path, source))
     }
 
     /// Puts the file in place. Every value of the shape must have been written.
-    pub fn finish(self) -> Result<(), FileError> {
+    pub fn finish(self) -> Result<()> {
         let finish = || {
             let sink = self.sink.ok_or_else(failed_earlier)?;
             if self.left > 0 {

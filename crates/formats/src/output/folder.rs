@@ -7,9 +7,9 @@ use std::path::{Component, Path, PathBuf};
 
 use tempfile::TempDir;
 
-use crate::FileError;
 use crate::array::{ArrayWriter, Encoding, Locator, Precision};
 use crate::pending::TEMPORARY_PREFIX;
+use crate::{FileError, Result};
 
 /// A folder of results, gathered out of sight and moved into place by [`commit`](Self::commit).
 ///
@@ -28,7 +28,7 @@ impl OutputFolder {
     /// Prepares to write into `dir`, which is created if need be, without replacing any of `inputs`.
     ///
     /// An input may name a part, as in `night.npz[slopes]`.
-    pub fn create(dir: &Path, inputs: &[PathBuf]) -> Result<Self, FileError> {
+    pub fn create(dir: &Path, inputs: &[PathBuf]) -> Result<Self> {
         if dir.exists() && !dir.is_dir() {
             return Err(FileError::input(dir, "this is a file, but results go into a folder; name a folder"));
         }
@@ -43,7 +43,7 @@ impl OutputFolder {
     /// Where to write the file `name` for now. The name may have a subfolder.
     ///
     /// A name whose final place is an input is refused. One that is staged but never written is ignored.
-    pub fn stage(&mut self, name: &str) -> Result<PathBuf, FileError> {
+    pub fn stage(&mut self, name: &str) -> Result<PathBuf> {
         let name = Path::new(name);
         self.check_destination(name)?;
         let staged = self.staged(name);
@@ -60,7 +60,7 @@ impl OutputFolder {
         encoding: Encoding,
         precision: Precision,
         unit: &str,
-    ) -> Result<ArrayWriter, FileError> {
+    ) -> Result<ArrayWriter> {
         let staged = self.stage(name)?;
         let destination = self.dir.join(name);
         match ArrayWriter::create(&staged, shape, encoding, precision, unit) {
@@ -71,7 +71,7 @@ impl OutputFolder {
     }
 
     /// Stages the file `name` with `bytes` as its content.
-    pub fn write(&mut self, name: &str, bytes: impl AsRef<[u8]>) -> Result<(), FileError> {
+    pub fn write(&mut self, name: &str, bytes: impl AsRef<[u8]>) -> Result<()> {
         let staged = self.stage(name)?;
         let written = fs::File::create(&staged).and_then(|mut file| {
             file.write_all(bytes.as_ref())?;
@@ -84,7 +84,7 @@ impl OutputFolder {
     }
 
     /// Moves every file into place. If one cannot be moved, the folder is put back as it was.
-    pub fn commit(mut self) -> Result<(), FileError> {
+    pub fn commit(mut self) -> Result<()> {
         let mut moves = Vec::new();
         for name in std::mem::take(&mut self.names) {
             if let Err(error) = self.publish(&name, &mut moves) {
@@ -103,7 +103,7 @@ impl OutputFolder {
         self.staging.path().join("new").join(name)
     }
 
-    fn check_destination(&self, name: &Path) -> Result<(), FileError> {
+    fn check_destination(&self, name: &Path) -> Result<()> {
         let destination = self.dir.join(name);
         let refuse = |cause: &str| Err(FileError::input(&destination, cause));
         if name.file_name().is_none() || name.components().any(|part| !matches!(part, Component::Normal(_))) {
@@ -122,7 +122,7 @@ impl OutputFolder {
     }
 
     /// Moves one file into place, recording in `moves` each `(from, to)` that would undo it.
-    fn publish(&mut self, name: &Path, moves: &mut Vec<(PathBuf, PathBuf)>) -> Result<(), FileError> {
+    fn publish(&mut self, name: &Path, moves: &mut Vec<(PathBuf, PathBuf)>) -> Result<()> {
         let staged = self.staged(name);
         let destination = self.dir.join(name);
         if !staged.exists() {

@@ -8,8 +8,9 @@ use super::heading::{Heading, Quantity};
 use super::rows::SeriesRows;
 use super::strengths::check_total;
 use super::warnings::Warnings;
+use crate::Result;
 use crate::array::{self, Array, ArrayReader, Locator};
-use crate::error::FileError;
+
 use crate::fault::{Fault, excerpt};
 
 const FORM: &str = "say which rows hold the heights and the strengths, counted from 0, as in \
@@ -31,7 +32,7 @@ pub(super) fn is_legend(bracketed: &str) -> bool {
 }
 
 /// Refuses a binary array whose rows are not named, and shows how to name them.
-pub(super) fn require_legend(path: &Path) -> Result<(), FileError> {
+pub(super) fn require_legend(path: &Path) -> Result<()> {
     let locator = Locator::parse(path);
     if locator.part().into_iter().chain(locator.column()).any(is_legend) || !array::is_binary(&locator) {
         return Ok(());
@@ -50,18 +51,14 @@ pub(super) fn require_legend(path: &Path) -> Result<(), FileError> {
     )))
 }
 
-pub(super) fn read(
-    locator: &Locator,
-    legend: &str,
-    warnings: &mut Warnings,
-) -> Result<ProfileSeries, FileError> {
+pub(super) fn read(locator: &Locator, legend: &str, warnings: &mut Warnings) -> Result<ProfileSeries> {
     let array = Array::read(locator)?;
     let shape = two_axes(locator, &array.shape)?;
     let legend = Legend::parse(legend).map_err(|cause| locator.fault(format!("{cause}; {FORM}")))?;
     legend.series(&array.values, shape, warnings).map_err(|fault| locator.fault(fault.cause))
 }
 
-fn two_axes(locator: &Locator, shape: &[usize]) -> Result<[usize; 2], FileError> {
+fn two_axes(locator: &Locator, shape: &[usize]) -> Result<[usize; 2]> {
     shape.try_into().map_err(|_| {
         locator.fault(format!(
             "an array of shape {shape:?} is no profile; give one of two axes, with a row of heights and a \

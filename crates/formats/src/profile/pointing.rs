@@ -6,7 +6,8 @@ use super::header::Header;
 use super::heading::Heading;
 use super::limits::MAX_FILE_BYTES;
 use super::warnings::Warnings;
-use crate::error::FileError;
+use crate::Result;
+
 use crate::fault::{Fault, brief};
 use crate::text::{DelimitedText, Lines, Record, TimeColumns};
 
@@ -57,7 +58,7 @@ pub struct PointingTable {
 /// # Errors
 ///
 /// If a column has no unit, a value is out of range, or the rows are not in increasing order.
-pub fn read_pointing(path: &Path) -> Result<Vec<Pointing>, FileError> {
+pub fn read_pointing(path: &Path) -> Result<Vec<Pointing>> {
     read_pointing_table(path).map(|table| table.rows)
 }
 
@@ -67,7 +68,7 @@ pub fn read_pointing(path: &Path) -> Result<Vec<Pointing>, FileError> {
 /// # Errors
 ///
 /// If a column has no unit, a value is out of range, or the rows are not in increasing order.
-pub fn read_pointing_table(path: &Path) -> Result<PointingTable, FileError> {
+pub fn read_pointing_table(path: &Path) -> Result<PointingTable> {
     let mut warnings = Warnings::default();
     let rows = read_rows(Lines::open(path, MAX_FILE_BYTES)?, &mut warnings);
     Ok(PointingTable { rows: rows.map_err(|fault| fault.in_file(path))?, warnings: warnings.in_file(path) })

@@ -7,6 +7,7 @@ use super::limits::{MAX_DOCUMENT_BYTES, MAX_FILE_BYTES};
 use super::warnings::Warnings;
 use super::wide::WideHeader;
 use super::{array, columns, json, maos, monitors};
+use crate::Result;
 use crate::array::Locator;
 use crate::error::FileError;
 use crate::fault::Fault;
@@ -20,7 +21,7 @@ use crate::text::{DelimitedText, Lines};
 ///
 /// If the file is unreadable, ambiguous or unphysical, is past one of the [`limits`](super::limits),
 /// or holds several profiles of which none is picked.
-pub fn read_profile(path: &Path) -> Result<ProfileFile, FileError> {
+pub fn read_profile(path: &Path) -> Result<ProfileFile> {
     let (content, warnings) = read_picked(path)?;
     let series = match content {
         Content::Single(profile) => return Ok(ProfileFile { warnings, ..profile }),
@@ -50,7 +51,7 @@ pub fn read_profile(path: &Path) -> Result<ProfileFile, FileError> {
 /// # Errors
 ///
 /// If the file is unreadable, ambiguous or unphysical, or is past one of the [`limits`](super::limits).
-pub fn read_series(path: &Path) -> Result<ProfileSeries, FileError> {
+pub fn read_series(path: &Path) -> Result<ProfileSeries> {
     let (content, warnings) = read_picked(path)?;
     let profile = match content {
         Content::Series(series) => return Ok(ProfileSeries { warnings, ..series }),
@@ -76,7 +77,7 @@ pub fn read_series(path: &Path) -> Result<ProfileSeries, FileError> {
 }
 
 /// What the file holds, or the row of it that the path picks, and the warnings.
-fn read_picked(path: &Path) -> Result<(Content, Vec<String>), FileError> {
+fn read_picked(path: &Path) -> Result<(Content, Vec<String>)> {
     array::require_legend(path)?;
     let Some((file, choice)) = split_choice(path).filter(|(_, choice)| !array::is_legend(choice)) else {
         return read_content(path);
@@ -100,7 +101,7 @@ fn split_choice(path: &Path) -> Option<(&Path, &str)> {
     (!path.exists()).then(|| (Path::new(file), choice))
 }
 
-fn read_content(path: &Path) -> Result<(Content, Vec<String>), FileError> {
+fn read_content(path: &Path) -> Result<(Content, Vec<String>)> {
     let mut warnings = Warnings::default();
     if let Some((file, legend)) = split_choice(path).filter(|(_, words)| array::is_legend(words)) {
         let locator = Locator::parse(file);

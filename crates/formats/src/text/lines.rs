@@ -8,6 +8,7 @@ use std::path::Path;
 use encoding_rs::UTF_8;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
+use crate::Result;
 use crate::error::FileError;
 use crate::fault::Fault;
 
@@ -45,7 +46,7 @@ pub(crate) struct Lines {
 
 impl Lines {
     /// Opens a file of at most `max_bytes`.
-    pub fn open(path: &Path, max_bytes: u64) -> Result<Self, FileError> {
+    pub fn open(path: &Path, max_bytes: u64) -> Result<Self> {
         let file = File::open(path).map_err(|error| {
             let is_missing = error.kind() == io::ErrorKind::NotFound;
             unreadable(error).in_file(path).missing_if(is_missing)

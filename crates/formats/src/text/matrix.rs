@@ -9,6 +9,7 @@ use super::record::Record;
 use super::stamps::Stamps;
 use super::table::DelimitedText;
 use super::time::{TimeColumns, parse_date};
+use crate::Result;
 use crate::clock::Clock;
 use crate::error::FileError;
 use crate::fault::Fault;
@@ -38,7 +39,7 @@ struct Layout {
 
 impl NumberRows {
     /// Finds the matrix below any titles and header, and refuses ragged rows.
-    pub(crate) fn open(path: &Path) -> Result<Self, FileError> {
+    pub(crate) fn open(path: &Path) -> Result<Self> {
         let (layout, rows) = open_rows(path)?;
         if !path.is_file() {
             let cause = "a text matrix is read twice, which a pipe cannot be; save it first";
@@ -51,7 +52,7 @@ impl NumberRows {
     }
 
     /// Fills `out` with the values from `index` on, which lie after any read before. Missing values are NaN.
-    pub(crate) fn read(&mut self, index: usize, out: &mut [f64]) -> Result<(), FileError> {
+    pub(crate) fn read(&mut self, index: usize, out: &mut [f64]) -> Result<()> {
         let [_, width] = self.shape;
         for (slot, index) in out.iter_mut().zip(index..) {
             while index >= self.rows_read * width {
@@ -87,7 +88,7 @@ impl Layout {
 }
 
 /// The frame numbers and times before the rows of a matrix. The rows are read only if there are any.
-pub(crate) fn read_clock(path: &Path) -> Result<Clock, FileError> {
+pub(crate) fn read_clock(path: &Path) -> Result<Clock> {
     let (Layout { stamps, .. }, rows) = open_rows(path)?;
     let mut numbers = Vec::new();
     let mut times_s = Vec::new();
@@ -100,7 +101,7 @@ pub(crate) fn read_clock(path: &Path) -> Result<Clock, FileError> {
     Ok(Clock::from_columns(Some(numbers), Some(times_s)))
 }
 
-fn open_rows(path: &Path) -> Result<(Layout, Rows), FileError> {
+fn open_rows(path: &Path) -> Result<(Layout, Rows)> {
     let table = DelimitedText::new(Lines::open(path, u64::MAX)?).map_err(|fault| fault.in_file(path))?;
     let layout = find_layout(&table).ok_or_else(|| {
         let cause = "no rows of numbers were found; write one row a line, parted by commas, tabs or spaces";

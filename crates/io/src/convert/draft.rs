@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use altomo_formats::FileError;
 use textwrap::{Options, WordSplitter};
 
+use crate::Result;
 use crate::suggest::shortened;
-use crate::{FORMAT, Mask, Overrides, SiteProfile, Sites, Source, load};
+use crate::{FORMAT, Mask, Overrides, PublishedSites, Source, load};
 
 const LINE_WIDTH: usize = 100;
 const FILL_IN: &str = "FILL IN";
@@ -152,11 +153,11 @@ impl Draft {
     }
 
     /// The finished file, once it has been seen to load with its blanks filled in.
-    pub fn finish(mut self) -> Result<Converted, FileError> {
+    pub fn finish(mut self) -> Result<Converted> {
         let filled = self.lines.iter().map(|line| line.stand_in.as_ref().unwrap_or(&line.text));
         let filled: String = filled.map(|line| format!("{line}\n")).collect();
         let source = Source::Text { toml: &filled, folder: Path::new("") };
-        load(source, &Overrides::default(), &NoSites).map_err(|error| self.place_in_source(error))?;
+        load(source, &Overrides::default(), &PublishedSites).map_err(|error| self.place_in_source(error))?;
         // What the user must do comes last, where a terminal leaves it in sight.
         self.tallies.sort_by_key(|(opening, _)| opening == TO_FILL_IN);
         self.notes
@@ -201,25 +202,4 @@ fn number(value: f64) -> String {
     let value = format!("{value:.11e}").parse().unwrap_or(value) + 0.0;
     let plain = value == 0.0 || (1e-4..1e9).contains(&value.abs());
     if plain { format!("{value}") } else { format!("{value:e}").to_lowercase() }
-}
-
-/// Drafts and presets name no profile, and their r0 is of no use here, so any valid one will do.
-pub(super) struct NoSites;
-
-impl Sites for NoSites {
-    fn preset(&self, _: &str) -> Option<SiteProfile> {
-        None
-    }
-
-    fn names(&self) -> Vec<&'static str> {
-        Vec::new()
-    }
-
-    fn r0_from_cn2dh(&self, _: f64) -> f64 {
-        1.0
-    }
-
-    fn r0_from_seeing(&self, _: f64) -> f64 {
-        1.0
-    }
 }

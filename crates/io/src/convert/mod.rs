@@ -14,6 +14,7 @@ use altomo_formats::array::Locator;
 
 pub use self::draft::Converted;
 use crate::Preset;
+use crate::Result;
 use crate::load::missing;
 use crate::text::read_text;
 
@@ -24,7 +25,7 @@ use crate::text::read_text;
 ///
 /// # Errors
 /// If the file is in none of these formats, or describes a system that would not load.
-pub fn convert(path: &Path) -> Result<Converted, FileError> {
+pub fn convert(path: &Path) -> Result<Converted> {
     if matches!(path.try_exists(), Ok(false)) {
         return Err(missing(path));
     }
@@ -62,7 +63,7 @@ pub fn convert(path: &Path) -> Result<Converted, FileError> {
 ///
 /// # Errors
 /// If the file is not AOT, or its sensors differ from the preset's in number, size or kind of star.
-pub fn convert_with(path: &Path, preset: &Preset) -> Result<Converted, FileError> {
+pub fn convert_with(path: &Path, preset: &Preset) -> Result<Converted> {
     if matches!(path.try_exists(), Ok(false)) {
         return Err(missing(path));
     }

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use super::draft::Draft;
 use super::quantities::{ASSUMED_NOISE_ARCSEC, REFERENCE_WAVELENGTH_M, offset, outer_scale, reference_r0};
 use crate::Mask;
+use crate::Result;
 use crate::resolve::limits::{MOST_DIRECTIONS, MOST_STARS};
 use crate::suggest::shortened;
 
@@ -75,7 +76,7 @@ struct Field {
     n_fit_src: usize,
 }
 
-pub(super) fn convert(text: &str, path: &Path) -> Result<Draft, FileError> {
+pub(super) fn convert(text: &str, path: &Path) -> Result<Draft> {
     let configuration = serde_saphyr::from_str(text).map_err(|error| unreadable(text, path, &error))?;
     let mut draft = Draft::new(path, "pyTomoAO");
     write(&configuration, &mut draft).map_err(|cause| FileError::input(path, cause))?;

@@ -7,6 +7,7 @@ use std::rc::Rc;
 use altomo_formats::FileError;
 use toml::Value;
 
+use crate::Result;
 use crate::suggest::{choices, shortened, shown};
 
 /// Where something was written.
@@ -80,13 +81,13 @@ impl Entry {
         self.error(format!("is {}; write {wanted}", shortened(&self.value.to_string())))
     }
 
-    pub fn number(&self, range: &Range) -> Result<f64, FileError> {
+    pub fn number(&self, range: &Range) -> Result<f64> {
         let value =
             as_number(&self.value).ok_or_else(|| self.wrong_type("one number, without quotes or unit"))?;
         range.check(value).map_err(|cause| self.error(format!("is {cause}")))
     }
 
-    pub fn count(&self, least: usize, most: usize) -> Result<usize, FileError> {
+    pub fn count(&self, least: usize, most: usize) -> Result<usize> {
         as_number(&self.value)
             .filter(|value| value.fract() == 0.0 && (least as f64..=most as f64).contains(value))
             .map(|value| value as usize)
@@ -94,35 +95,35 @@ impl Entry {
     }
 
     /// A list of numbers. A lone number is a list of one.
-    pub fn numbers(&self, range: &Range) -> Result<Vec<f64>, FileError> {
+    pub fn numbers(&self, range: &Range) -> Result<Vec<f64>> {
         let items = self.value.as_array().map_or(std::slice::from_ref(&self.value), Vec::as_slice);
         items.iter().map(|item| self.item(item, range, "a list of numbers, such as [0, 0.5]")).collect()
     }
 
-    pub fn pair(&self, range: &Range) -> Result<[f64; 2], FileError> {
+    pub fn pair(&self, range: &Range) -> Result<[f64; 2]> {
         self.pair_of(&self.value, range, "two numbers, as [x, y]")
     }
 
-    pub fn pairs(&self, range: &Range) -> Result<Vec<[f64; 2]>, FileError> {
+    pub fn pairs(&self, range: &Range) -> Result<Vec<[f64; 2]>> {
         const WANTED: &str = "a list of [x, y] pairs, such as [[0, 0], [10, 5]]";
         let items = self.value.as_array().ok_or_else(|| self.wrong_type(WANTED))?;
         items.iter().map(|item| self.pair_of(item, range, WANTED)).collect()
     }
 
-    fn pair_of(&self, value: &Value, range: &Range, wanted: &str) -> Result<[f64; 2], FileError> {
+    fn pair_of(&self, value: &Value, range: &Range, wanted: &str) -> Result<[f64; 2]> {
         match value.as_array().map(Vec::as_slice) {
             Some([x, y]) => Ok([self.item(x, range, wanted)?, self.item(y, range, wanted)?]),
             _ => Err(self.wrong_type(wanted)),
         }
     }
 
-    fn item(&self, item: &Value, range: &Range, wanted: &str) -> Result<f64, FileError> {
+    fn item(&self, item: &Value, range: &Range, wanted: &str) -> Result<f64> {
         let value = as_number(item).ok_or_else(|| self.wrong_type(wanted))?;
         range.check(value).map_err(|cause| self.error(format!("has {cause}")))
     }
 
     /// One of a few words, in any letter case.
-    pub fn choice<T: Copy>(&self, options: &[(&str, T)]) -> Result<T, FileError> {
+    pub fn choice<T: Copy>(&self, options: &[(&str, T)]) -> Result<T> {
         let words: Vec<&str> = options.iter().map(|(word, _)| *word).collect();
         let word = self.text(&format!("one of \"{}\"", words.join("\", \"")))?;
         let found = options.iter().find(|(option, _)| option.eq_ignore_ascii_case(word));
@@ -131,7 +132,7 @@ impl Entry {
         })
     }
 
-    pub fn text(&self, wanted: &str) -> Result<&str, FileError> {
+    pub fn text(&self, wanted: &str) -> Result<&str> {
         self.value
             .as_str()
             .map(str::trim)
@@ -140,7 +141,7 @@ impl Entry {
     }
 
     /// An absolute path: from the system file's folder, or from the working directory for `--set`.
-    pub fn path(&self) -> Result<PathBuf, FileError> {
+    pub fn path(&self) -> Result<PathBuf> {
         let text = self.text("a path, in quotes")?;
         let path = match &self.origin {
             Origin::File { folder, .. } => folder.join(text),
@@ -150,7 +151,7 @@ impl Entry {
     }
 
     /// The rows of a mask written in place: strings of digits, or lists of numbers.
-    pub fn rows(&self) -> Result<Vec<Vec<f64>>, FileError> {
+    pub fn rows(&self) -> Result<Vec<Vec<f64>>> {
         let digit = |cell: char| cell.to_digit(2).map(f64::from);
         let cell = |cell: &Value| as_number(cell).or(cell.as_bool().map(f64::from));
         let row = |row: &Value| match row {

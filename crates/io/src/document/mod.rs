@@ -15,18 +15,19 @@ use toml::{Spanned, Value};
 pub(crate) use entry::{Entry, Origin, Range};
 
 use crate::FORMAT;
+use crate::Result;
 use crate::suggest::shortened;
 
 /// One table, or one element of a list of tables.
 #[derive(Clone, Debug)]
-pub(crate) struct Table {
+pub(crate) struct Section {
     /// The name as `--set` spells it: `telescope`, `star.2`.
     pub label: String,
     pub origin: Origin,
     entries: BTreeMap<String, Entry>,
 }
 
-impl Table {
+impl Section {
     fn new(label: &str, origin: Origin) -> Self {
         Self { label: label.to_owned(), origin, entries: BTreeMap::new() }
     }
@@ -44,7 +45,7 @@ impl Table {
     }
 
     /// The entry of a key that has no default. `what` tells the user what to give.
-    pub fn require(&self, key: &str, what: &str) -> Result<&Entry, FileError> {
+    pub fn require(&self, key: &str, what: &str) -> Result<&Entry> {
         self.get(key).ok_or_else(|| self.missing(key, what))
     }
 
@@ -52,12 +53,12 @@ impl Table {
         self.origin.error(format!("`{}.{key}` is missing; give {what}", self.label))
     }
 
-    pub fn number(&self, key: &str, range: &Range) -> Result<Option<f64>, FileError> {
+    pub fn number(&self, key: &str, range: &Range) -> Result<Option<f64>> {
         self.get(key).map(|entry| entry.number(range)).transpose()
     }
 
     /// Refuses two keys that say the same thing in different ways.
-    pub fn not_both(&self, first: &str, second: &str) -> Result<(), FileError> {
+    pub fn not_both(&self, first: &str, second: &str) -> Result<()> {
         match (self.get(first), self.get(second)) {
             (Some(first), Some(second)) => {
                 Err(second
@@ -72,12 +73,12 @@ impl Table {
 #[derive(Debug)]
 pub(crate) struct Document {
     pub origin: Origin,
-    tables: BTreeMap<&'static str, Vec<Table>>,
+    tables: BTreeMap<&'static str, Vec<Section>>,
 }
 
 impl Document {
     /// Parses `text`, calling it `name` in messages and taking its paths relative to `folder`.
-    pub fn parse(text: &str, name: &Path, folder: &Path) -> Result<Self, FileError> {
+    pub fn parse(text: &str, name: &Path, folder: &Path) -> Result<Self> {
         let parser = Parser::new(text, name, folder);
         // Only the first form knows positions, and only the second evaluates numbers.
         let spans = DeTable::parse(text).map_err(|error| parser.syntax_error(&error))?.into_inner();
@@ -100,23 +101,23 @@ impl Document {
 
     fn empty(origin: Origin) -> Self {
         let blank =
-            |name| if schema::repeats(name) { vec![] } else { vec![Table::new(name, origin.clone())] };
+            |name| if schema::repeats(name) { vec![] } else { vec![Section::new(name, origin.clone())] };
         let tables = schema::TABLES.iter().map(|&name| (name, blank(name))).collect();
         Self { origin, tables }
     }
 
     /// A table that occurs once.
-    pub fn table(&self, name: &str) -> &Table {
+    pub fn table(&self, name: &str) -> &Section {
         &self.tables[name][0]
     }
 
     /// The stars or the mirrors.
-    pub fn list(&self, name: &str) -> &[Table] {
+    pub fn list(&self, name: &str) -> &[Section] {
         &self.tables[name]
     }
 }
 
-fn check_format(value: &Value, origin: &Origin) -> Result<(), FileError> {
+fn check_format(value: &Value, origin: &Origin) -> Result<()> {
     let entry = Entry { name: "format".to_owned(), value: value.clone(), origin: origin.clone() };
     match entry.count(1, usize::MAX) {
         Ok(format) if format <= FORMAT as usize => Ok(()),
@@ -160,12 +161,7 @@ impl<'a> Parser<'a> {
         self.origin(offset).error(format!("`{quoted}` is not valid TOML: {cause}{mend}"))
     }
 
-    fn tables(
-        &self,
-        name: &str,
-        spanned: &Spanned<DeValue<'_>>,
-        value: &Value,
-    ) -> Result<Vec<Table>, FileError> {
+    fn tables(&self, name: &str, spanned: &Spanned<DeValue<'_>>, value: &Value) -> Result<Vec<Section>> {
         if !schema::repeats(name) {
             return Ok(vec![self.table(name, name, spanned, value)?]);
         }
@@ -186,8 +182,8 @@ impl<'a> Parser<'a> {
         label: &str,
         spanned: &Spanned<DeValue<'_>>,
         value: &Value,
-    ) -> Result<Table, FileError> {
-        let mut table = Table::new(label, self.origin(Some(spanned.span().start)));
+    ) -> Result<Section> {
+        let mut table = Section::new(label, self.origin(Some(spanned.span().start)));
         let (DeValue::Table(spans), Value::Table(values)) = (spanned.get_ref(), value) else {
             let cause = format!("`{label}` must be one table; start it with `{}`", schema::header(name));
             return Err(table.origin.error(cause));

@@ -1,13 +1,13 @@
 //! `--set table.key=value`.
 
-use altomo_formats::FileError;
 use toml::Value;
 
-use super::{Document, Origin, Table, schema};
+use super::{Document, Origin, Section, schema};
+use crate::Result;
 
 impl Document {
     /// Applies one argument of `--set`.
-    pub fn set(&mut self, argument: &str) -> Result<(), FileError> {
+    pub fn set(&mut self, argument: &str) -> Result<()> {
         let origin = Origin::Argument(argument.into());
         self.try_set(argument, &origin).map_err(|cause| origin.error(cause))
     }
@@ -42,7 +42,7 @@ impl Document {
         name: &'static str,
         number: Option<&str>,
         origin: &Origin,
-    ) -> Result<&mut [Table], String> {
+    ) -> Result<&mut [Section], String> {
         let tables = self.tables.entry(name).or_default();
         let count = tables.len();
         match number.map(str::parse::<usize>) {
@@ -53,7 +53,7 @@ impl Document {
             }
             Some(Ok(number)) if (1..=count + 1).contains(&number) => {
                 if number > count {
-                    tables.push(Table::new(&format!("{name}.{number}"), origin.clone()));
+                    tables.push(Section::new(&format!("{name}.{number}"), origin.clone()));
                 }
                 Ok(&mut tables[number - 1..number])
             }

@@ -9,17 +9,18 @@ use altomo_formats::profile::ProfileFile;
 use super::shared::{check_heights, heights, normalised};
 use super::{Context, limits};
 use crate::Atmosphere;
-use crate::document::{Entry, Range, Table};
+use crate::Result;
+use crate::document::{Entry, Range, Section};
 use crate::profile::{check, look_up};
 use crate::suggest::shown;
 
 const DEFAULT_OUTER_SCALE_M: f64 = 25.0;
 
 pub(super) fn resolve(
-    table: &Table,
+    table: &Section,
     replacement: Option<&Path>,
     context: &mut Context<'_>,
-) -> Result<Atmosphere, FileError> {
+) -> Result<Atmosphere> {
     let mut profile = match replacement {
         Some(path) => replaced(table, path, context)?,
         None => own(table, context)?,
@@ -50,7 +51,7 @@ pub(super) fn resolve(
 }
 
 /// The system's own layers. Its own r0 outranks that of a profile which it names.
-fn own(table: &Table, context: &mut Context<'_>) -> Result<ProfileFile, FileError> {
+fn own(table: &Section, context: &mut Context<'_>) -> Result<ProfileFile> {
     table.not_both("heights_m", "profile")?;
     table.not_both("fractions", "profile")?;
     let mut profile = match table.get("profile") {
@@ -65,7 +66,7 @@ fn own(table: &Table, context: &mut Context<'_>) -> Result<ProfileFile, FileErro
 }
 
 /// The layers of `--profile`. Its r0 outranks the system file's, but not that of `--set`.
-fn replaced(table: &Table, path: &Path, context: &mut Context<'_>) -> Result<ProfileFile, FileError> {
+fn replaced(table: &Section, path: &Path, context: &mut Context<'_>) -> Result<ProfileFile> {
     let is_set = |key: &str| table.get(key).filter(|entry| entry.is_from_command_line());
     if let Some(entry) = ["heights_m", "fractions", "profile"].into_iter().find_map(is_set) {
         return Err(
@@ -84,7 +85,7 @@ fn replaced(table: &Table, path: &Path, context: &mut Context<'_>) -> Result<Pro
     Ok(profile)
 }
 
-fn stated_r0(table: &Table, context: &Context<'_>) -> Result<Option<f64>, FileError> {
+fn stated_r0(table: &Section, context: &Context<'_>) -> Result<Option<f64>> {
     table.not_both("r0_m", "seeing_arcsec")?;
     match table.number("seeing_arcsec", &limits::SEEING)? {
         Some(seeing) => Ok(Some(context.sites.r0_from_seeing(seeing))),
@@ -92,7 +93,7 @@ fn stated_r0(table: &Table, context: &Context<'_>) -> Result<Option<f64>, FileEr
     }
 }
 
-fn listed(table: &Table, context: &mut Context<'_>) -> Result<ProfileFile, FileError> {
+fn listed(table: &Section, context: &mut Context<'_>) -> Result<ProfileFile> {
     let what =
         format!("it with `fractions`, or a `profile`: a file or one of {}", context.sites.names().join(", "));
     let heights_m = heights(table.require("heights_m", &what)?, context)?;
@@ -118,7 +119,7 @@ fn listed(table: &Table, context: &mut Context<'_>) -> Result<ProfileFile, FileE
     Ok(profile)
 }
 
-fn per_layer(entry: &Entry, range: &Range, layers: usize) -> Result<Vec<f64>, FileError> {
+fn per_layer(entry: &Entry, range: &Range, layers: usize) -> Result<Vec<f64>> {
     let values = entry.numbers(range)?;
     match values[..] {
         [value] if !entry.value.is_array() => Ok(vec![value; layers]),
@@ -131,7 +132,7 @@ fn per_layer(entry: &Entry, range: &Range, layers: usize) -> Result<Vec<f64>, Fi
 }
 
 /// A file or a site, held to what `[atmosphere]` may list so that the echo of the system loads again.
-fn named(name: &str, path: &Path, context: &mut Context<'_>) -> Result<ProfileFile, FileError> {
+fn named(name: &str, path: &Path, context: &mut Context<'_>) -> Result<ProfileFile> {
     let profile = look_up(name, path, context.sites)?;
     let locator = Locator::parse(path);
     if locator.path().exists() && !locator.path().is_dir() {

@@ -1,14 +1,13 @@
 //! `[loop]`: where to find what the mirrors did.
 
-use altomo_formats::FileError;
-
 use super::{Context, limits};
-use crate::document::{Entry, Table};
+use crate::Result;
+use crate::document::{Entry, Section};
 use crate::{Commands, LoopKeys};
 
 const COMMANDS: &str = "a file, a part of each data file as \"[name]\", or a pattern with one `*`";
 
-pub(super) fn resolve(table: &Table, context: &mut Context<'_>) -> Result<LoopKeys, FileError> {
+pub(super) fn resolve(table: &Section, context: &mut Context<'_>) -> Result<LoopKeys> {
     Ok(LoopKeys {
         delay_frames: table.number("delay_frames", &limits::DELAY)?,
         commands: table.get("commands").map(|entry| locate(entry, context)).transpose()?,
@@ -16,7 +15,7 @@ pub(super) fn resolve(table: &Table, context: &mut Context<'_>) -> Result<LoopKe
     })
 }
 
-fn locate(entry: &Entry, context: &mut Context<'_>) -> Result<Commands, FileError> {
+fn locate(entry: &Entry, context: &mut Context<'_>) -> Result<Commands> {
     let text = entry.text(COMMANDS)?;
     match (
         text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).map(str::trim),

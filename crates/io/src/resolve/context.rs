@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use altomo_formats::FileError;
 use altomo_formats::array::{Array, Locator};
 use altomo_formats::profile::ProfileFile;
 
+use crate::Result;
 use crate::document::Entry;
 use crate::{Mask, Sites};
 
@@ -29,7 +29,7 @@ impl<'a> Context<'a> {
     }
 
     /// The absolute path, with its `[part]` if it has one, of an array whose file exists.
-    pub fn array_path(&mut self, entry: &Entry) -> Result<PathBuf, FileError> {
+    pub fn array_path(&mut self, entry: &Entry) -> Result<PathBuf> {
         let path = entry.path()?;
         let file = Locator::parse(&path).path().to_owned();
         if !file.exists() {
@@ -44,7 +44,7 @@ impl<'a> Context<'a> {
     }
 
     /// A mask, from its file or from its rows.
-    pub fn mask(&mut self, entry: &Entry) -> Result<Mask, FileError> {
+    pub fn mask(&mut self, entry: &Entry) -> Result<Mask> {
         let mask = if entry.value.is_str() {
             let array = Array::read(&Locator::parse(&self.array_path(entry)?))
                 .map_err(|cause| entry.wrap("cannot be read", &cause))?;

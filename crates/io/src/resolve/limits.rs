@@ -25,6 +25,8 @@ pub(crate) const ZENITH_ANGLE: Range =
     range(0.0, Telescope::MOST_ZENITH_ANGLE_DEG, "give degrees from the zenith, not the elevation");
 pub(crate) const ANGLE: Range = range(-3600.0, 3600.0, "give degrees, from x towards y");
 pub(crate) const R0: Range = range(0.005, 20.0, "give metres, not centimetres: 15 cm is 0.15");
+/// A measurement of poor data may be far beyond what anybody would type.
+pub(crate) const MEASURED_R0: Range = range(0.001, 100.0, "give r0 in metres, and Cn2 dh in m^(1/3)");
 pub(crate) const SEEING: Range = range(0.006, 20.0, "give arcseconds at 500 nm");
 pub(crate) const OUTER_SCALE: Range =
     range(0.1, 1e6, "give metres; for Kolmogorov turbulence, whose outer scale is infinite, write 1e6");

@@ -1,10 +1,9 @@
 //! `[[mirror]]`.
 
-use altomo_formats::FileError;
-
 use super::shared::{check_count, check_mask_size, scale, warn_of_kilometres};
 use super::{Context, limits};
-use crate::document::Table;
+use crate::Result;
+use crate::document::Section;
 use crate::suggest::shown;
 use crate::{Mirror, Telescope};
 
@@ -14,15 +13,15 @@ const DEFAULT_COUPLING: f64 = 0.3;
 const CONJUGATE_TOLERANCE_M: f64 = 1.0;
 
 pub(super) fn resolve(
-    tables: &[Table],
+    tables: &[Section],
     telescope: &Telescope,
     context: &mut Context<'_>,
-) -> Result<Vec<Mirror>, FileError> {
+) -> Result<Vec<Mirror>> {
     check_count(tables, limits::MOST_MIRRORS, "mirrors")?;
     tables.iter().map(|table| mirror(table, telescope, context)).collect()
 }
 
-fn mirror(table: &Table, telescope: &Telescope, context: &mut Context<'_>) -> Result<Mirror, FileError> {
+fn mirror(table: &Section, telescope: &Telescope, context: &mut Context<'_>) -> Result<Mirror> {
     let diameter_m = telescope.diameter_m;
     let (height_m, range_m) = conjugate(table, telescope.zenith_angle_deg, context)?;
     let size = table.require("actuators", "the number of actuators across the mirror")?;
@@ -51,10 +50,10 @@ fn mirror(table: &Table, telescope: &Telescope, context: &mut Context<'_>) -> Re
 
 /// The conjugate height at this pointing, and the range if that is what the file states.
 fn conjugate(
-    table: &Table,
+    table: &Section,
     zenith_angle_deg: f64,
     context: &mut Context<'_>,
-) -> Result<(f64, Option<f64>), FileError> {
+) -> Result<(f64, Option<f64>)> {
     let cosine = zenith_angle_deg.to_radians().cos();
     let range_m = table.number("range_m", &limits::RANGE)?;
     let stated_m = table.number("height_m", &limits::HEIGHT)?;
@@ -80,7 +79,7 @@ fn conjugate(
     Ok((height_m, range_m))
 }
 
-fn influence_width(table: &Table) -> Result<Option<f64>, FileError> {
+fn influence_width(table: &Section) -> Result<Option<f64>> {
     if let (Some(entry), None) = (table.get("influence_width_m"), table.get("influence")) {
         return Err(entry.error("is the width of the grid of `influence`, which is not given; remove it"));
     }
@@ -88,12 +87,12 @@ fn influence_width(table: &Table) -> Result<Option<f64>, FileError> {
 }
 
 fn pitch(
-    table: &Table,
+    table: &Section,
     height_m: f64,
     actuators: usize,
     diameter_m: f64,
     context: &mut Context<'_>,
-) -> Result<f64, FileError> {
+) -> Result<f64> {
     if height_m == 0.0 && table.get("pitch_m").is_none() {
         return Ok(diameter_m / (actuators - 1) as f64);
     }

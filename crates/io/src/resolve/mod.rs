@@ -12,11 +12,10 @@ mod stars;
 
 use std::path::Path;
 
-use altomo_formats::FileError;
-
 pub(crate) use context::Context;
 
-use crate::document::{Document, Table};
+use crate::Result;
+use crate::document::{Document, Section};
 use crate::{FORMAT, SystemFile, Telescope};
 
 /// Resolves `document`, with the layers of `profile` in place of its own if that is given.
@@ -24,7 +23,7 @@ pub(crate) fn resolve(
     document: &Document,
     profile: Option<&Path>,
     context: &mut Context<'_>,
-) -> Result<SystemFile, FileError> {
+) -> Result<SystemFile> {
     let telescope = telescope(document.table("telescope"))?;
     let atmosphere = atmosphere::resolve(document.table("atmosphere"), profile, context)?;
     let model = model::resolve(document.table("model"), &atmosphere, context)?;
@@ -47,7 +46,7 @@ pub(crate) fn resolve(
     })
 }
 
-fn telescope(table: &Table) -> Result<Telescope, FileError> {
+fn telescope(table: &Section) -> Result<Telescope> {
     let diameter_m =
         table.require("diameter_m", "the pupil's diameter in metres")?.number(&limits::DIAMETER)?;
     let obscuration = table.number("obscuration", &limits::OBSCURATION)?.unwrap_or(0.0);

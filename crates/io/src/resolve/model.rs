@@ -1,21 +1,16 @@
 //! `[model]`: candidate layers and their clusters.
 
-use altomo_formats::FileError;
-
 use super::shared::{heights, normalised};
 use super::{Context, limits};
-use crate::document::{Entry, Table};
+use crate::Result;
+use crate::document::{Entry, Section};
 use crate::suggest::shown;
 use crate::{Atmosphere, Layers, Model};
 
 /// Lets three shares of 0.33 pass.
 const SUM_TOLERANCE: f64 = 0.011;
 
-pub(super) fn resolve(
-    table: &Table,
-    atmosphere: &Atmosphere,
-    context: &mut Context<'_>,
-) -> Result<Model, FileError> {
+pub(super) fn resolve(table: &Section, atmosphere: &Atmosphere, context: &mut Context<'_>) -> Result<Model> {
     let heights_m = table.get("heights_m").map(|entry| heights(entry, context)).transpose()?;
     let candidates = heights_m.as_deref().unwrap_or(&atmosphere.heights_m);
     let splits_entry = table.get("cluster_splits_m");
@@ -30,7 +25,7 @@ pub(super) fn resolve(
     Ok(Model { heights_m, cluster_splits_m: splits, cluster_fractions, layers })
 }
 
-fn splits(entry: &Entry, candidates: &[f64]) -> Result<Vec<f64>, FileError> {
+fn splits(entry: &Entry, candidates: &[f64]) -> Result<Vec<f64>> {
     let splits = entry.numbers(&limits::HEIGHT)?;
     if let Some(pair) = splits.windows(2).find(|pair| pair[0] >= pair[1]) {
         let first = shown(pair[0]);
@@ -47,7 +42,7 @@ fn splits(entry: &Entry, candidates: &[f64]) -> Result<Vec<f64>, FileError> {
     }
 }
 
-fn fractions(entry: &Entry, splits: &[f64]) -> Result<Vec<f64>, FileError> {
+fn fractions(entry: &Entry, splits: &[f64]) -> Result<Vec<f64>> {
     let fractions = entry.numbers(&limits::SHARE)?;
     if fractions.len() != splits.len() + 1 {
         let found = fractions.len();
@@ -69,7 +64,7 @@ fn fractions(entry: &Entry, splits: &[f64]) -> Result<Vec<f64>, FileError> {
     Ok(normalised(&fractions))
 }
 
-fn check_totals(entry: &Entry, splits: &[f64], atmosphere: &Atmosphere) -> Result<(), FileError> {
+fn check_totals(entry: &Entry, splits: &[f64], atmosphere: &Atmosphere) -> Result<()> {
     let layers = atmosphere.heights_m.iter().zip(&atmosphere.fractions);
     match empty_cluster(splits, layers.filter(|(_, fraction)| **fraction > 0.0).map(|(height, _)| *height)) {
         Some(cluster) => Err(entry.error(format!(

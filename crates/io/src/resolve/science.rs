@@ -1,16 +1,15 @@
 //! `[science]`: where the wavefront is wanted.
 
-use altomo_formats::FileError;
-
 use super::limits;
 use super::shared::{MODES, normalised};
-use crate::document::{Entry, Table};
+use crate::Result;
+use crate::document::{Entry, Section};
 use crate::system::finest;
 use crate::{Kind, Mask, Modes, Science, Star, Telescope};
 
 const DEFAULT_WAVELENGTH_NM: f64 = 1650.0;
 
-pub(super) fn resolve(table: &Table, telescope: &Telescope, stars: &[Star]) -> Result<Science, FileError> {
+pub(super) fn resolve(table: &Section, telescope: &Telescope, stars: &[Star]) -> Result<Science> {
     let directions_arcsec = table.get("directions_arcsec").map_or(Ok(vec![[0.0; 2]]), directions)?;
     let count = directions_arcsec.len();
     let weights = table.get("weights").map_or(Ok(vec![1.0; count]), |entry| weights(entry, count))?;
@@ -25,7 +24,7 @@ pub(super) fn resolve(table: &Table, telescope: &Telescope, stars: &[Star]) -> R
     })
 }
 
-fn directions(entry: &Entry) -> Result<Vec<[f64; 2]>, FileError> {
+fn directions(entry: &Entry) -> Result<Vec<[f64; 2]>> {
     let directions = entry.pairs(&limits::OFFSET)?;
     if !(1..=limits::MOST_DIRECTIONS).contains(&directions.len()) {
         let found = directions.len();
@@ -35,7 +34,7 @@ fn directions(entry: &Entry) -> Result<Vec<[f64; 2]>, FileError> {
     Ok(directions)
 }
 
-fn weights(entry: &Entry, directions: usize) -> Result<Vec<f64>, FileError> {
+fn weights(entry: &Entry, directions: usize) -> Result<Vec<f64>> {
     let weights = entry.numbers(&limits::SHARE)?;
     if weights.len() != directions {
         let found = weights.len();
@@ -47,7 +46,7 @@ fn weights(entry: &Entry, directions: usize) -> Result<Vec<f64>, FileError> {
     Ok(weights)
 }
 
-fn samples(table: &Table, telescope: &Telescope, stars: &[Star]) -> Result<usize, FileError> {
+fn samples(table: &Section, telescope: &Telescope, stars: &[Star]) -> Result<usize> {
     let default = finest(stars).map_or(0, |star| star.samples + usize::from(star.kind == Kind::Slopes));
     let entry = table.get("samples");
     let samples = entry.map_or(Ok(default), |entry| entry.count(2, limits::MOST_POINTS))?;

@@ -1,9 +1,8 @@
 //! Checks that more than one table needs.
 
-use altomo_formats::FileError;
-
 use super::{Context, limits};
-use crate::document::{Entry, Table};
+use crate::Result;
+use crate::document::{Entry, Section};
 use crate::suggest::shown;
 use crate::{Mask, Modes};
 
@@ -33,7 +32,7 @@ pub(super) fn check_heights(heights: &[f64]) -> Result<(), String> {
 }
 
 /// A list of distinct layer heights.
-pub(super) fn heights(entry: &Entry, context: &mut Context<'_>) -> Result<Vec<f64>, FileError> {
+pub(super) fn heights(entry: &Entry, context: &mut Context<'_>) -> Result<Vec<f64>> {
     let heights = entry.numbers(&limits::HEIGHT)?;
     check_heights(&heights).map_err(|cause| entry.error(cause))?;
     warn_of_kilometres(entry, &heights, context);
@@ -49,7 +48,7 @@ pub(super) fn warn_of_kilometres(entry: &Entry, heights: &[f64], context: &mut C
 }
 
 /// A `scale` key's value, or 1.
-pub(super) fn scale(entry: Option<&Entry>) -> Result<f64, FileError> {
+pub(super) fn scale(entry: Option<&Entry>) -> Result<f64> {
     let Some(entry) = entry else { return Ok(1.0) };
     let scale = entry.number(&limits::SCALE)?;
     if scale.abs() < 1e-30 {
@@ -62,12 +61,7 @@ pub(super) fn scale(entry: Option<&Entry>) -> Result<f64, FileError> {
 }
 
 /// Refuses a mask that is not `across` cells wide, the value of the key `size`.
-pub(super) fn check_mask_size(
-    entry: &Entry,
-    mask: &Mask,
-    size: &Entry,
-    across: usize,
-) -> Result<(), FileError> {
+pub(super) fn check_mask_size(entry: &Entry, mask: &Mask, size: &Entry, across: usize) -> Result<()> {
     if mask.across == across {
         return Ok(());
     }
@@ -75,7 +69,7 @@ pub(super) fn check_mask_size(
 }
 
 /// Refuses a list of tables that is longer than `most`.
-pub(super) fn check_count(tables: &[Table], most: usize, plural: &str) -> Result<(), FileError> {
+pub(super) fn check_count(tables: &[Section], most: usize, plural: &str) -> Result<()> {
     match tables.get(most) {
         Some(extra) => {
             Err(extra.origin.error(format!("there are {} {plural}; keep at most {most}", tables.len())))

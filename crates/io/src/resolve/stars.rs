@@ -1,10 +1,9 @@
 //! `[[star]]`, and what each inherits from `[sensor]`.
 
-use altomo_formats::FileError;
-
 use super::shared::{MODES, check_count, check_mask_size, scale};
 use super::{Context, limits};
-use crate::document::{Document, Entry, Range, Table};
+use crate::Result;
+use crate::document::{Document, Entry, Range, Section};
 use crate::suggest::shown;
 use crate::{Atmosphere, Axes, Kind, Mask, Model, Modes, Order, Star, Telescope};
 
@@ -16,7 +15,7 @@ pub(super) fn resolve(
     document: &Document,
     telescope: &Telescope,
     context: &mut Context<'_>,
-) -> Result<Vec<Star>, FileError> {
+) -> Result<Vec<Star>> {
     let tables = document.list("star");
     let defaults = document.table("sensor");
     if tables.is_empty() {
@@ -35,8 +34,8 @@ pub(super) fn resolve(
 
 /// One star's keys, over the defaults.
 struct Keys<'a> {
-    own: &'a Table,
-    defaults: &'a Table,
+    own: &'a Section,
+    defaults: &'a Section,
     default_mask: Option<&'a Mask>,
 }
 
@@ -45,15 +44,15 @@ impl Keys<'_> {
         self.own.get(key).or(self.defaults.get(key))
     }
 
-    fn require(&self, key: &str, what: &str) -> Result<&Entry, FileError> {
+    fn require(&self, key: &str, what: &str) -> Result<&Entry> {
         self.get(key).ok_or_else(|| self.own.missing(key, &format!("{what}, here or in [sensor]")))
     }
 
-    fn number(&self, key: &str, range: &Range) -> Result<Option<f64>, FileError> {
+    fn number(&self, key: &str, range: &Range) -> Result<Option<f64>> {
         self.get(key).map(|entry| entry.number(range)).transpose()
     }
 
-    fn star(&self, telescope: &Telescope, context: &mut Context<'_>) -> Result<Star, FileError> {
+    fn star(&self, telescope: &Telescope, context: &mut Context<'_>) -> Result<Star> {
         let offset =
             |key| self.own.require(key, "the offset from the axis in arcseconds")?.number(&limits::OFFSET);
         let altitude_m = self.own.number("altitude_m", &limits::ALTITUDE)?;
@@ -87,7 +86,7 @@ impl Keys<'_> {
         })
     }
 
-    fn axes(&self, kind: Kind) -> Result<Axes, FileError> {
+    fn axes(&self, kind: Kind) -> Result<Axes> {
         const WANTED: &str = "what the first and the second slope measure, such as \"y,x\" or \"-x,y\"";
         if let Some(entry) = self.own.get("axes").filter(|_| kind == Kind::Wavefront) {
             let label = &self.own.label;
@@ -99,7 +98,7 @@ impl Keys<'_> {
         }
     }
 
-    fn noise(&self, kind: Kind) -> Result<f64, FileError> {
+    fn noise(&self, kind: Kind) -> Result<f64> {
         let (key, other, range, measured) = match kind {
             Kind::Wavefront => ("noise_nm", "noise_arcsec", &limits::NOISE_NM, "wavefronts"),
             Kind::Slopes => ("noise_arcsec", "noise_nm", &limits::NOISE_ARCSEC, "slopes"),
@@ -129,7 +128,7 @@ impl Keys<'_> {
         size: &Entry,
         samples: usize,
         context: &mut Context<'_>,
-    ) -> Result<Option<Mask>, FileError> {
+    ) -> Result<Option<Mask>> {
         let (entry, mask) = match (self.own.get("mask"), self.defaults.get("mask").zip(self.default_mask)) {
             (Some(entry), _) => (entry, context.mask(entry)?),
             (None, Some((entry, mask))) if self.inherits(mask, kind, samples)? => (entry, mask.clone()),
@@ -140,13 +139,13 @@ impl Keys<'_> {
     }
 
     /// Whether the default mask was drawn for this star's kind of sensor.
-    fn inherits(&self, mask: &Mask, kind: Kind, samples: usize) -> Result<bool, FileError> {
+    fn inherits(&self, mask: &Mask, kind: Kind, samples: usize) -> Result<bool> {
         let default_kind = self.defaults.get("kind").map_or(Ok(kind), |entry| entry.choice(&KINDS))?;
         let resized = self.own.get("samples").is_some() && samples != mask.across;
         Ok(samples > 1 && kind == default_kind && !resized)
     }
 
-    fn blind(&self, is_laser: bool, samples: usize, context: &mut Context<'_>) -> Result<Modes, FileError> {
+    fn blind(&self, is_laser: bool, samples: usize, context: &mut Context<'_>) -> Result<Modes> {
         let default = if is_laser { Modes::Tilt } else { Modes::Piston };
         let blind = self.get("blind").map_or(Ok(default), |entry| entry.choice(&MODES))?;
         if samples == 1 && blind >= Modes::Tilt {
@@ -161,9 +160,14 @@ impl Keys<'_> {
 }
 
 /// A default that reaches no star is most often a `--set` that had no effect.
-fn warn_of_unused_defaults(defaults: &Table, tables: &[Table], stars: &[Star], context: &mut Context<'_>) {
+fn warn_of_unused_defaults(
+    defaults: &Section,
+    tables: &[Section],
+    stars: &[Star],
+    context: &mut Context<'_>,
+) {
     for (key, entry) in defaults.entries() {
-        let takes_it = |(table, star): (&Table, &Star)| {
+        let takes_it = |(table, star): (&Section, &Star)| {
             let applies = match key {
                 "mask" => star.mask.is_some(),
                 "axes" => star.kind == Kind::Slopes,

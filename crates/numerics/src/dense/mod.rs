@@ -13,7 +13,7 @@ use faer::reborrow::ReborrowMut;
 use faer::{Accum, Par, Side};
 use rayon::prelude::*;
 
-use crate::{Context, Failure, Matrix, View, ViewMut};
+use crate::{Context, Failure, Matrix, Result, View, ViewMut};
 
 /// Multiplications below which waking another thread costs more than it saves.
 const PARALLEL_WORK: usize = 1 << 21;
@@ -167,7 +167,7 @@ pub fn inner(left: View, right: View) -> f64 {
 
 /// Eigenvalues, ascending, and eigenvectors of a symmetric matrix given by its lower triangle.
 #[inline(never)]
-pub fn eigen(matrix: View) -> Result<(Vec<f64>, Matrix), Failure> {
+pub fn eigen(matrix: View) -> Result<(Vec<f64>, Matrix)> {
     // faer's test for convergence is not scale-free, and loses digits on matrices of tiny entries.
     let scale = matrix.norm_max().max(f64::MIN_POSITIVE);
     let scaled = Matrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)] / scale);
@@ -180,7 +180,7 @@ pub fn eigen(matrix: View) -> Result<(Vec<f64>, Matrix), Failure> {
 
 /// Replaces the lower triangle of a matrix by its Cholesky factor.
 #[inline(never)]
-fn factorise(mut matrix: ViewMut) -> Result<(), Failure> {
+fn factorise(mut matrix: ViewMut) -> Result<()> {
     let size = matrix.nrows();
     let threads = threads_for(size * size * size / 6);
     let scratch = llt::factor::cholesky_in_place_scratch::<f64>(size, threads, Default::default());
@@ -254,7 +254,7 @@ impl Storage {
 
 impl Cholesky {
     /// Factorises, in place, the matrix given by its lower triangle.
-    pub fn new(matrix: Matrix) -> Result<Self, Failure> {
+    pub fn new(matrix: Matrix) -> Result<Self> {
         Self::try_new(matrix, Context::default())
     }
 
@@ -262,7 +262,7 @@ impl Cholesky {
     ///
     /// For large matrices: the upper triangle takes no memory, and the threads that fill the lower
     /// share the cost of fetching its pages.
-    pub fn of_lower(size: usize, fill: impl FnOnce(ViewMut)) -> Result<Self, Failure> {
+    pub fn of_lower(size: usize, fill: impl FnOnce(ViewMut)) -> Result<Self> {
         Self::try_of_lower(size, Context::default(), |matrix| {
             fill(matrix);
             Ok(())

@@ -6,7 +6,7 @@
 use faer::reborrow::{Reborrow, ReborrowMut};
 
 use super::{Cholesky, Storage};
-use crate::{Context, Failure, Matrix, View, ViewMut};
+use crate::{Context, Matrix, Result, View, ViewMut};
 
 /// Multiplications between two polls: about half a second's on one core.
 const STEP: f64 = 1e10;
@@ -14,7 +14,7 @@ const STEP: f64 = 1e10;
 const PANEL: usize = 512;
 
 /// `left · right`.
-pub fn product(left: View, right: View, context: Context) -> Result<Matrix, Failure> {
+pub fn product(left: View, right: View, context: Context) -> Result<Matrix> {
     context.reserve("a product of matrices", left.nrows() as f64 * right.ncols() as f64)?;
     let mut out = Matrix::zeros(left.nrows(), right.ncols());
     add_product(out.as_mut(), left, right, 1.0, context)?;
@@ -22,30 +22,18 @@ pub fn product(left: View, right: View, context: Context) -> Result<Matrix, Fail
 }
 
 /// Adds `factor · left · right` to `out`.
-pub fn add_product(
-    out: ViewMut,
-    left: View,
-    right: View,
-    factor: f64,
-    context: Context,
-) -> Result<(), Failure> {
+pub fn add_product(out: ViewMut, left: View, right: View, factor: f64, context: Context) -> Result<()> {
     Steps::new(context).add_product(out, left, right, factor)
 }
 
 /// Adds `factor · left · right` to the lower triangle of `out`.
-pub fn add_lower_product(
-    out: ViewMut,
-    left: View,
-    right: View,
-    factor: f64,
-    context: Context,
-) -> Result<(), Failure> {
+pub fn add_lower_product(out: ViewMut, left: View, right: View, factor: f64, context: Context) -> Result<()> {
     Steps::new(context).add_lower_product(out, left, right, factor)
 }
 
 impl Cholesky {
     /// [`new`](Self::new), which `context` can cancel.
-    pub fn try_new(matrix: Matrix, context: Context) -> Result<Self, Failure> {
+    pub fn try_new(matrix: Matrix, context: Context) -> Result<Self> {
         Steps::new(context).cholesky(Storage::Matrix(matrix))
     }
 
@@ -53,25 +41,25 @@ impl Cholesky {
     pub fn try_of_lower(
         size: usize,
         context: Context,
-        fill: impl FnOnce(ViewMut) -> Result<(), Failure>,
-    ) -> Result<Self, Failure> {
+        fill: impl FnOnce(ViewMut) -> Result<()>,
+    ) -> Result<Self> {
         let mut storage = Storage::untouched(size);
         fill(storage.view_mut())?;
         Steps::new(context).cholesky(storage)
     }
 
     /// [`solve_lower`](Self::solve_lower), which `context` can cancel.
-    pub fn try_solve_lower(&self, values: ViewMut, context: Context) -> Result<(), Failure> {
+    pub fn try_solve_lower(&self, values: ViewMut, context: Context) -> Result<()> {
         Steps::new(context).solve_lower(self.storage.view(), values)
     }
 
     /// [`solve`](Self::solve), which `context` can cancel.
-    pub fn try_solve(&self, values: ViewMut, context: Context) -> Result<(), Failure> {
+    pub fn try_solve(&self, values: ViewMut, context: Context) -> Result<()> {
         Steps::new(context).solve(self.storage.view(), values)
     }
 
     /// [`inverse`](Self::inverse), which `context` can cancel.
-    pub fn try_inverse(&self, context: Context) -> Result<Matrix, Failure> {
+    pub fn try_inverse(&self, context: Context) -> Result<Matrix> {
         Steps::new(context).inverse(self)
     }
 }
@@ -88,12 +76,12 @@ impl<'a> Steps<'a> {
     }
 
     /// Polls, and says whether `share` of the product of these sizes is small enough for one step.
-    fn is_one(self, share: f64, sizes: [usize; 3]) -> Result<bool, Failure> {
+    fn is_one(self, share: f64, sizes: [usize; 3]) -> Result<bool> {
         self.context.poll()?;
         Ok(share * sizes.iter().map(|&size| size as f64).product::<f64>() <= self.most_work)
     }
 
-    fn add_product(self, mut out: ViewMut, left: View, right: View, factor: f64) -> Result<(), Failure> {
+    fn add_product(self, mut out: ViewMut, left: View, right: View, factor: f64) -> Result<()> {
         let sizes @ [rows, depth, columns] = [left.nrows(), left.ncols(), right.ncols()];
         if self.is_one(1.0, sizes)? {
             super::add_product(out, left, right, factor);
@@ -111,7 +99,7 @@ impl<'a> Steps<'a> {
         }
     }
 
-    fn add_lower_product(self, out: ViewMut, left: View, right: View, factor: f64) -> Result<(), Failure> {
+    fn add_lower_product(self, out: ViewMut, left: View, right: View, factor: f64) -> Result<()> {
         let size = out.nrows();
         if size < 2 || self.is_one(0.5, [size, size, left.ncols()])? {
             super::add_lower_product(out, left, right, factor);
@@ -125,7 +113,7 @@ impl<'a> Steps<'a> {
         self.add_lower_product(last, bottom, far, factor)
     }
 
-    fn solve_lower(self, lower: View, values: ViewMut) -> Result<(), Failure> {
+    fn solve_lower(self, lower: View, values: ViewMut) -> Result<()> {
         let size = lower.nrows();
         if size < 2 || self.is_one(0.5, [size, size, values.ncols()])? {
             super::solve_lower(lower, values);
@@ -138,7 +126,7 @@ impl<'a> Steps<'a> {
         self.solve_lower(last, bottom)
     }
 
-    fn solve_upper(self, lower: View, values: ViewMut) -> Result<(), Failure> {
+    fn solve_upper(self, lower: View, values: ViewMut) -> Result<()> {
         let size = lower.nrows();
         if size < 2 || self.is_one(0.5, [size, size, values.ncols()])? {
             super::solve_upper(lower, values);
@@ -151,17 +139,17 @@ impl<'a> Steps<'a> {
         self.solve_upper(first, top)
     }
 
-    fn solve(self, lower: View, mut values: ViewMut) -> Result<(), Failure> {
+    fn solve(self, lower: View, mut values: ViewMut) -> Result<()> {
         self.solve_lower(lower, values.rb_mut())?;
         self.solve_upper(lower, values)
     }
 
-    fn cholesky(self, mut storage: Storage) -> Result<Cholesky, Failure> {
+    fn cholesky(self, mut storage: Storage) -> Result<Cholesky> {
         self.factorise(storage.view_mut())?;
         Ok(Cholesky { storage })
     }
 
-    fn factorise(self, matrix: ViewMut) -> Result<(), Failure> {
+    fn factorise(self, matrix: ViewMut) -> Result<()> {
         let size = matrix.nrows();
         if self.is_one(1.0 / 6.0, [size; 3])? {
             return super::factorise(matrix);
@@ -173,7 +161,7 @@ impl<'a> Steps<'a> {
         self.factorise(last)
     }
 
-    fn inverse(self, factor: &Cholesky) -> Result<Matrix, Failure> {
+    fn inverse(self, factor: &Cholesky) -> Result<Matrix> {
         let size = factor.size();
         if self.is_one(1.0 / 3.0, [size; 3])? {
             return Ok(factor.inverse());
@@ -196,7 +184,7 @@ mod tests {
 
     use super::*;
     use crate::dense::gram;
-    use crate::{Progress, Random};
+    use crate::{Failure, Progress, Random};
 
     const SIZE: usize = PANEL + 45;
 

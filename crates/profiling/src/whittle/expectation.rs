@@ -5,7 +5,7 @@
 //! each lag, and the others need only the map convolved with each mode.
 
 use altomo_geometry::Probe;
-use altomo_numerics::{ComplexLanes, Context, Failure, Fft2, fast_length, hermitian, vectorised};
+use altomo_numerics::{ComplexLanes, Context, Fft2, Result, fast_length, hermitian, vectorised};
 use altomo_tomography::System;
 use altomo_tomography::covariance::SeparablePair;
 use rayon::prelude::*;
@@ -46,7 +46,7 @@ impl<'a> Expectation<'a> {
     }
 
     /// Each component's expected periodogram.
-    pub fn fields(&self, components: &[Component], context: Context) -> Result<Vec<Field>, Failure> {
+    pub fn fields(&self, components: &[Component], context: Context) -> Result<Vec<Field>> {
         let baselines = self.baselines();
         let field = |(index, &component): (usize, &Component)| {
             context.report("covariances", index, components.len())?;

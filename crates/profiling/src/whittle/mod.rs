@@ -7,8 +7,8 @@ mod expectation;
 mod images;
 
 use altomo_numerics::{
-    Claim, ComplexLanes, Context, Failure, Fft2, LANES, Lanes, Matrix, Pool, View, dense, fast_length,
-    hermitian, vectorised,
+    Claim, ComplexLanes, Context, Failure, Fft2, LANES, Lanes, Matrix, Pool, Result, View, dense,
+    fast_length, hermitian, vectorised,
 };
 use altomo_tomography::spectrum::EndlessSpectrum;
 use altomo_tomography::{System, ranges};
@@ -40,12 +40,7 @@ pub(crate) struct Whittle {
 
 impl Whittle {
     /// With `padded`, no lag wraps round, so that the periodogram can be turned back into maps.
-    pub fn new(
-        system: &System,
-        components: &[Component],
-        padded: bool,
-        context: Context,
-    ) -> Result<Self, Failure> {
+    pub fn new(system: &System, components: &[Component], padded: bool, context: Context) -> Result<Self> {
         let images: Vec<Images> = system.guides.iter().map(|guide| Images::new(&guide.sensor)).collect();
         if images.iter().any(|images| images.cells() < 4) {
             return Err(Failure::Invalid(
@@ -230,7 +225,7 @@ impl<'a> Whitening<'a> {
 impl Likelihood for Whittle {
     type Statistic = Field;
 
-    fn rebuilt(&self, system: &System, components: &[Component], context: Context) -> Result<Self, Failure> {
+    fn rebuilt(&self, system: &System, components: &[Component], context: Context) -> Result<Self> {
         Self::new(
             system,
             components,
@@ -346,12 +341,7 @@ impl Likelihood for Whittle {
             * self.chunks(detail).into_iter().map(|chunk| self.weights(chunk).sum()).sum::<f64>()
     }
 
-    fn evaluate(
-        &self,
-        parameters: &Parameters,
-        statistics: &[&Field],
-        detail: Detail,
-    ) -> Result<Evaluation, Failure> {
+    fn evaluate(&self, parameters: &Parameters, statistics: &[&Field], detail: Detail) -> Result<Evaluation> {
         let chunks = self.chunks(detail);
         // A fixed number of parts, so that the sum does not depend on the threads.
         let parts = chunks.par_chunks(chunks.len().div_ceil(16).max(4));

@@ -1,6 +1,6 @@
 //! The covariance that a model assumes between the measurements and a sum over science points.
 
-use altomo_numerics::{Context, Failure, Matrix, View};
+use altomo_numerics::{Context, Matrix, Result, View};
 
 use super::sensing::with_science;
 use crate::kernels::{Side, ThroughGrids, matrix_free_values, numbered};
@@ -39,7 +39,7 @@ impl<'a> Cross<'a> {
             + DRAWS_HELD * (asked.len() * model.science_points()) as f64
     }
 
-    pub fn new(model: &'a System, mirrors: Option<&'a MirrorFit>, context: Context) -> Result<Self, Failure> {
+    pub fn new(model: &'a System, mirrors: Option<&'a MirrorFit>, context: Context) -> Result<Self> {
         let (heights, _) = model.occupied();
         let covering =
             || ThroughGrids::covering(model, &model.targets, &heights, Layering::Continuous, context);
@@ -51,7 +51,7 @@ impl<'a> Cross<'a> {
     }
 
     /// Prepares for sums over the points of this direction.
-    pub fn aim(&mut self, direction: usize, context: Context) -> Result<(), Failure> {
+    pub fn aim(&mut self, direction: usize, context: Context) -> Result<()> {
         self.direction = direction;
         self.lags = None;
         match &mut self.grids {
@@ -69,7 +69,7 @@ impl<'a> Cross<'a> {
     }
 
     /// The covariance with these sums over that direction's points: of the wavefront, or of the fitted mirrors.
-    pub fn times(&self, sums: View, context: Context) -> Result<Matrix, Failure> {
+    pub fn times(&self, sums: View, context: Context) -> Result<Matrix> {
         let (_, fractions) = self.model.occupied();
         if let Some(lags) = &self.lags {
             let size = self.model.measurements();

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use altomo_numerics::dense::{self, column, inner, stepwise};
-use altomo_numerics::{Claim, Context, Failure, Matrix, View};
+use altomo_numerics::{Claim, Context, Matrix, Result, View};
 
 use super::Residual;
 use crate::covariance::Covariance;
@@ -36,7 +36,7 @@ impl<'a> ExactError<'a> {
     }
 
     /// Stores the true covariances, so that each model then costs only its own reconstructor.
-    pub fn new(truth: &'a System, context: Context) -> Result<Self, Failure> {
+    pub fn new(truth: &'a System, context: Context) -> Result<Self> {
         let size = truth.measurements() as f64;
         let claim = context.claim("the true covariances", size * (size + count(&truth.targets) as f64))?;
         let error = Self::prepared(truth, true, context.prepaid())?;
@@ -48,7 +48,7 @@ impl<'a> ExactError<'a> {
         Ok(Self { crosses, _claim: claim, ..error })
     }
 
-    fn prepared(truth: &'a System, stores_measured: bool, context: Context) -> Result<Self, Failure> {
+    fn prepared(truth: &'a System, stores_measured: bool, context: Context) -> Result<Self> {
         let covariance = Covariance::new(truth, Layering::Continuous);
         let measured = match stores_measured {
             true => covariance.of_measurements(truth, Noise::unit(&truth.guides), context)?,
@@ -64,7 +64,7 @@ impl<'a> ExactError<'a> {
     }
 
     /// The field's mean variance that a model leaves.
-    pub fn variance(&self, model: &System, context: Context) -> Result<f64, Failure> {
+    pub fn variance(&self, model: &System, context: Context) -> Result<f64> {
         let reconstructor = Reconstructor::new(model, context.quiet())?;
         self.over_field(&reconstructor, context, |_, _, _| Ok(()))
     }
@@ -73,12 +73,7 @@ impl<'a> ExactError<'a> {
     /// multiples of the true total.
     ///
     /// With `Qᵀ = Σ⁻¹ ((C_yy + N) Rᵀ − C_ys)`, a change in the model adds `2⟨Qᵀ, δC_ys⟩ − 2⟨RᵀQ, δC_yy⟩`.
-    pub fn gradient(
-        &self,
-        model: &System,
-        heights: &[f64],
-        context: Context,
-    ) -> Result<(f64, Vec<f64>), Failure> {
+    pub fn gradient(&self, model: &System, heights: &[f64], context: Context) -> Result<(f64, Vec<f64>)> {
         let reconstructor = Reconstructor::new(model, context.quiet())?;
         let mut gradient = vec![0.0; heights.len()];
         let mut outer = Matrix::zeros(self.measured.nrows(), self.measured.nrows());
@@ -101,8 +96,8 @@ impl<'a> ExactError<'a> {
         &self,
         reconstructor: &Reconstructor,
         context: Context,
-        mut visit: impl FnMut(Range<usize>, View, Matrix) -> Result<(), Failure>,
-    ) -> Result<f64, Failure> {
+        mut visit: impl FnMut(Range<usize>, View, Matrix) -> Result<()>,
+    ) -> Result<f64> {
         let points = self.truth.science_points();
         let mut variance = 0.0;
         for (batch, cross) in Reconstructor::batches(self.truth).zip(&self.crosses) {
@@ -126,7 +121,7 @@ impl<'a> ExactError<'a> {
         model: &System,
         mirrors: Option<&MirrorFit>,
         context: Context,
-    ) -> Result<Residual, Failure> {
+    ) -> Result<Residual> {
         let size = truth.measurements();
         let control = (2 * size * mirrors.map_or(0, MirrorFit::commands)) as f64;
         context.reserve(
@@ -156,11 +151,7 @@ impl<'a> ExactError<'a> {
     }
 
     /// The budget of the reconstructor whose `Rᵀ` is `rows` for each batch of directions.
-    fn by_height(
-        &self,
-        rows: impl Fn(Range<usize>) -> Result<Matrix, Failure>,
-        context: Context,
-    ) -> Result<Residual, Failure> {
+    fn by_height(&self, rows: impl Fn(Range<usize>) -> Result<Matrix>, context: Context) -> Result<Residual> {
         let truth = self.truth;
         let points = truth.science_points();
         let heights = truth.profile.heights();
@@ -195,12 +186,7 @@ impl<'a> ExactError<'a> {
     }
 
     /// `Rᵀ` for a batch of directions.
-    fn rows(
-        &self,
-        reconstructor: &Reconstructor,
-        batch: Range<usize>,
-        context: Context,
-    ) -> Result<Matrix, Failure> {
+    fn rows(&self, reconstructor: &Reconstructor, batch: Range<usize>, context: Context) -> Result<Matrix> {
         reconstructor.try_solved(reconstructor.try_cross(&self.truth.targets[batch], context)?, context)
     }
 
@@ -216,14 +202,14 @@ impl<'a> ExactError<'a> {
         weights: View,
         heights: &[f64],
         context: Context,
-    ) -> Result<Vec<f64>, Failure> {
+    ) -> Result<Vec<f64>> {
         self.covariance
             .traces(&self.truth.guides, &self.truth.targets[directions], weights)
             .try_at(heights, context)
     }
 
     /// `⟨weights, C_yy⟩` for symmetric weights, likewise.
-    fn with_signal(&self, weights: &Matrix, heights: &[f64], context: Context) -> Result<Vec<f64>, Failure> {
+    fn with_signal(&self, weights: &Matrix, heights: &[f64], context: Context) -> Result<Vec<f64>> {
         self.covariance.symmetric_traces(&self.truth.guides, weights.as_ref()).try_at(heights, context)
     }
 }

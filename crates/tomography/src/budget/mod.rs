@@ -10,7 +10,7 @@ mod sampled;
 mod sensing;
 mod variance;
 
-use altomo_numerics::{Context, Failure};
+use altomo_numerics::{Context, Failure, Result};
 
 pub use self::exact::ExactError;
 pub use self::residual::Residual;
@@ -47,7 +47,7 @@ impl Residual {
         mirrors: Option<&MirrorFit>,
         effort: Effort,
         context: Context,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self> {
         let mut residual = match effort {
             Effort::Exact => ExactError::budget(truth, model, mirrors, context)?,
             Effort::MonteCarlo(draws) => sampled::residual(truth, model, mirrors, draws, context)?,

@@ -5,7 +5,7 @@
 //! noise, and its mean over `v` is the trace that is wanted. So one solve samples all heights at once.
 
 use altomo_numerics::dense::{self, dot};
-use altomo_numerics::{Context, Failure, Matrix, Random};
+use altomo_numerics::{Context, Matrix, Random, Result};
 
 use super::Residual;
 use super::cross::Cross;
@@ -29,7 +29,7 @@ pub(super) fn residual(
     mirrors: Option<&MirrorFit>,
     draws: usize,
     context: Context,
-) -> Result<Residual, Failure> {
+) -> Result<Residual> {
     let directions = truth.targets.len();
     let points = truth.science_points();
     let fractions = truth.profile.fractions();

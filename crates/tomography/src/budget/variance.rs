@@ -4,7 +4,7 @@
 //! So where the points' covariances are maps of lags, which hold every scale, no grid is used.
 
 use altomo_numerics::dense::{self, column};
-use altomo_numerics::{Context, Failure, View};
+use altomo_numerics::{Context, Result, View};
 use rayon::prelude::*;
 
 use super::sensing::{science_alone, with_science};
@@ -40,7 +40,7 @@ impl<'a> TrueVariance<'a> {
             + matrix_free_values(&science_alone(truth), &[0.0], Layering::Continuous)
     }
 
-    pub fn new(truth: &'a System, context: Context) -> Result<Self, Failure> {
+    pub fn new(truth: &'a System, context: Context) -> Result<Self> {
         if is_by_lag(&with_science(truth, 0), Layering::Continuous) {
             return Ok(Self { truth, grids: None, lags: None });
         }
@@ -54,7 +54,7 @@ impl<'a> TrueVariance<'a> {
     }
 
     /// Prepares for sums over the points of this direction.
-    pub fn aim(&mut self, direction: usize, context: Context) -> Result<(), Failure> {
+    pub fn aim(&mut self, direction: usize, context: Context) -> Result<()> {
         let truth = self.truth;
         self.lags = None;
         match &mut self.grids {
@@ -68,7 +68,7 @@ impl<'a> TrueVariance<'a> {
     }
 
     /// The variance for one column of `signs`, which is `v` in that direction, and of `answers`, which is `q`.
-    pub fn of(&self, signs: View, answers: View, draw: usize, context: Context) -> Result<Variance, Failure> {
+    pub fn of(&self, signs: View, answers: View, draw: usize, context: Context) -> Result<Variance> {
         context.poll()?;
         let noise = self.truth.noise_operator().variance_of(column(answers, draw));
         let negated: Vec<f64> = column(answers, draw).iter().map(|value| -value).collect();
@@ -90,7 +90,7 @@ impl<'a> TrueVariance<'a> {
             }))
         };
         let layers = (0..grids.layers.len()).into_par_iter().map(of_layer);
-        let (by_height, unresolved) = layers.collect::<Result<_, Failure>>()?;
+        let (by_height, unresolved) = layers.collect::<Result<_>>()?;
         Ok(Variance { noise, by_height, unresolved })
     }
 }

@@ -1,7 +1,7 @@
 //! The covariance of two sensors, by whichever way suits them.
 
 use altomo_geometry::{Footprint, Mask, Probe, Sensor, Source};
-use altomo_numerics::{ComplexLanes, Context, Failure, Fft2, Matrix, View, ViewMut, dense, fast_length};
+use altomo_numerics::{ComplexLanes, Context, Fft2, Matrix, Result, View, ViewMut, dense, fast_length};
 use altomo_turbulence::Layer;
 
 use super::separable::Scales;
@@ -43,7 +43,7 @@ impl<'a> Pair<'a> {
         mut out: ViewMut,
         crossings: impl Iterator<Item = Crossing>,
         context: Context,
-    ) -> Result<(), Failure> {
+    ) -> Result<()> {
         let mut crossings = crossings.filter(|crossing| crossing.fraction != 0.0);
         let Some(pair) = &self.separable else {
             out.fill(0.0);
@@ -90,7 +90,7 @@ pub(super) struct WeighedPair<'a> {
 }
 
 impl WeighedPair<'_> {
-    pub fn trace(&self, height: f64, context: Context) -> Result<f64, Failure> {
+    pub fn trace(&self, height: f64, context: Context) -> Result<f64> {
         context.poll()?;
         let Pair { covariance, sensors, separable } = &self.pair;
         let Some(crossing) = Crossing::of(self.sources, Layer { height, fraction: 1.0 }) else {

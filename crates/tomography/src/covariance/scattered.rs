@@ -1,7 +1,7 @@
 //! The covariance of any two sensors, through points on their outlines.
 
 use altomo_geometry::{Footprint, Interpolation, Lattice, Projection, Sensor, WeightedPoints};
-use altomo_numerics::{Context, Failure, ViewMut, dense};
+use altomo_numerics::{Context, Result, ViewMut, dense};
 
 use super::{Covariance, Crossing};
 
@@ -26,7 +26,7 @@ pub(super) fn add(
     sensors: [&Sensor; 2],
     Crossing { footprints, fraction }: Crossing,
     context: Context,
-) -> Result<(), Failure> {
+) -> Result<()> {
     let [first, second] =
         [0, 1].map(|side| points_of(covariance, sensors[side], footprints[side], ORDERS[side]));
     let mut users = vec![vec![]; second.points.len()];

@@ -1,7 +1,7 @@
 //! Inner products of a matrix with a layer's covariance, which is never stored.
 
 use altomo_geometry::Probe;
-use altomo_numerics::{Context, Failure, View};
+use altomo_numerics::{Context, Result, View};
 use rayon::prelude::*;
 
 use super::Covariance;
@@ -59,10 +59,10 @@ impl Traces<'_> {
     }
 
     /// [`at`](Self::at), which `context` can cancel.
-    pub fn try_at(&self, heights: &[f64], context: Context) -> Result<Vec<f64>, Failure> {
+    pub fn try_at(&self, heights: &[f64], context: Context) -> Result<Vec<f64>> {
         let at = |&height: &f64| {
             let part = |(factor, pair): &(f64, WeighedPair)| Ok(factor * pair.trace(height, context)?);
-            Ok(self.0.par_iter().map(part).collect::<Result<Vec<f64>, Failure>>()?.iter().sum())
+            Ok(self.0.par_iter().map(part).collect::<Result<Vec<f64>>>()?.iter().sum())
         };
         heights.par_iter().map(at).collect()
     }

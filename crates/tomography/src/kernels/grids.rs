@@ -1,7 +1,7 @@
 //! Kernels of any mix of sensors, through layer grids.
 
 use altomo_numerics::dense::{self, column};
-use altomo_numerics::{Context, Failure, Matrix, View, ViewMut};
+use altomo_numerics::{Context, Matrix, Result, View, ViewMut};
 use altomo_solvers::{LayerKernels, SystemSolver};
 use rayon::prelude::*;
 
@@ -16,12 +16,7 @@ pub(crate) struct GridKernels<'a> {
 }
 
 impl<'a> GridKernels<'a> {
-    pub fn new(
-        system: &'a System,
-        heights: &[f64],
-        layering: Layering,
-        context: Context,
-    ) -> Result<Self, Failure> {
+    pub fn new(system: &'a System, heights: &[f64], layering: Layering, context: Context) -> Result<Self> {
         Ok(Self {
             grids: ThroughGrids::new(system, &[], heights, layering, context)?,
             approximation: Approximation::new(system, heights, layering, context)?,
@@ -74,11 +69,11 @@ impl LayerKernels for GridKernels<'_> {
         dense::add_matrix(out, 1.0, self.product(&numbered(weights), z).as_ref());
     }
 
-    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>, Failure> {
+    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>> {
         self.try_system(weights, Context::default())
     }
 
-    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>, Failure> {
+    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
         let preconditioner = self.approximation.preconditioner(weights, context)?;
         let weights = numbered(weights);
         let product = move |out: ViewMut, z: View| self.multiply(out, &weights, z);

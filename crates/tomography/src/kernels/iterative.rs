@@ -1,6 +1,6 @@
 //! Systems too large to store.
 
-use altomo_numerics::{Context, Failure, Matrix, Random, View, ViewMut, dense};
+use altomo_numerics::{Context, Matrix, Random, Result, View, ViewMut, dense};
 use altomo_solvers::{LayerKernels, SystemSolver, conjugate_gradients};
 
 use super::preconditioner::Preconditioner;
@@ -24,7 +24,7 @@ impl<'a, Product: Fn(ViewMut, View) + Send + Sync> IterativeSystem<'a, Product> 
     }
 
     /// The curvature as `XᵀΣX`, with each `X = Σ⁻¹ K_l z` solved roughly. That form is never negative.
-    fn solved_curvature(&self, z: View, context: Context) -> Result<Matrix, Failure> {
+    fn solved_curvature(&self, z: View, context: Context) -> Result<Matrix> {
         let size = z.nrows();
         let layers = self.kernels.layers();
         context.reserve("the curvature among the layers", ((z.ncols() + 3) * size) as f64 * layers as f64)?;
@@ -44,7 +44,7 @@ impl<'a, Product: Fn(ViewMut, View) + Send + Sync> IterativeSystem<'a, Product> 
 }
 
 impl<Product: Fn(ViewMut, View) + Send + Sync> SystemSolver for IterativeSystem<'_, Product> {
-    fn solve(&self, z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<Matrix, Failure> {
+    fn solve(&self, z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<Matrix> {
         let system = |mut out: ViewMut, x: View| {
             (self.product)(out.as_mut(), x);
             dense::add_matrix(out, 1.0, x);
@@ -54,7 +54,7 @@ impl<Product: Fn(ViewMut, View) + Send + Sync> SystemSolver for IterativeSystem<
         conjugate_gradients(system, precondition, z, y, tolerance, context)
     }
 
-    fn curvature(&self, z: View, context: Context) -> Result<Matrix, Failure> {
+    fn curvature(&self, z: View, context: Context) -> Result<Matrix> {
         let mixed = Random::new(0).mix_down(z, CURVATURE_FRAMES);
         let z = mixed.as_ref();
         self.preconditioner.curvature(z, context)?.map_or_else(|| self.solved_curvature(z, context), Ok)

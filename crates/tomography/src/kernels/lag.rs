@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 
 use altomo_numerics::dense::{self, column};
 use altomo_numerics::{
-    ComplexLanes, Context, Failure, Lanes, Matrix, Pool, View, ViewMut, hermitian, vectorised,
+    ComplexLanes, Context, Lanes, Matrix, Pool, Result, View, ViewMut, hermitian, vectorised,
 };
 use altomo_solvers::{CholeskySystem, LayerKernels, SystemSolver};
 use rayon::prelude::*;
@@ -69,7 +69,7 @@ impl<'a> LagKernels<'a> {
         heights: &[f64],
         form: Form,
         context: Context,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self> {
         let guides = &system.guides;
         let per_guide = system.finest().channels();
         let pair = |(row, column): (usize, usize)| {
@@ -93,7 +93,7 @@ impl<'a> LagKernels<'a> {
                 .collect::<Vec<_>>()
                 .into_par_iter()
                 .map(pair)
-                .collect::<Result<_, Failure>>()?,
+                .collect::<Result<_>>()?,
             layer_fields: heights.iter().map(|_| OnceLock::new()).collect(),
             approximation: (form == Form::MatrixFree)
                 .then(|| Approximation::new(system, heights, covariance.layering(), context))
@@ -250,11 +250,11 @@ impl LayerKernels for LagKernels<'_> {
         dense::add_matrix(out, 1.0, product.as_ref());
     }
 
-    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>, Failure> {
+    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>> {
         self.try_system(weights, Context::default())
     }
 
-    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>, Failure> {
+    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
         let Some(approximation) = &self.approximation else {
             return Ok(Box::new(CholeskySystem::try_new(self, weights, &self.storage, context, |matrix| {
                 self.fill_lower(matrix, weights)

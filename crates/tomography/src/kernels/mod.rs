@@ -8,7 +8,7 @@ mod preconditioner;
 mod through_grids;
 mod unresolved;
 
-use altomo_numerics::{Claim, Context, Failure};
+use altomo_numerics::{Claim, Context, Result};
 use altomo_solvers::{DenseKernels, LayerKernels};
 use altomo_turbulence::Layer;
 
@@ -46,7 +46,7 @@ pub(crate) fn kernels<'a>(
     layering: Layering,
     form: Form,
     context: Context,
-) -> Result<(Box<dyn LayerKernels + 'a>, Claim), Failure> {
+) -> Result<(Box<dyn LayerKernels + 'a>, Claim)> {
     let covariance = Covariance::new(system, layering);
     let size = system.measurements() as f64;
     let layers = heights.len() as f64;

@@ -5,7 +5,7 @@
 use altomo_geometry::{Kind, Probe};
 use altomo_numerics::dense::{self, Cholesky, column};
 use altomo_numerics::{
-    ComplexLanes, Context, Failure, LANES, Lanes, Matrix, Pool, View, hermitian, vectorised,
+    ComplexLanes, Context, Failure, LANES, Lanes, Matrix, Pool, Result, View, hermitian, vectorised,
 };
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
@@ -59,12 +59,7 @@ impl<'a> Approximation<'a> {
         system.guides.iter().map(of_guide).sum::<f64>() + 4.0 * tilts * tilts * layers as f64
     }
 
-    pub fn new(
-        system: &'a System,
-        heights: &[f64],
-        layering: Layering,
-        context: Context,
-    ) -> Result<Self, Failure> {
+    pub fn new(system: &'a System, heights: &[f64], layering: Layering, context: Context) -> Result<Self> {
         let guides = &system.guides;
         let members = Likeness::Preconditioned.groups(guides);
         let tilts: Vec<usize> =
@@ -83,7 +78,7 @@ impl<'a> Approximation<'a> {
         })
     }
 
-    pub fn preconditioner(&self, weights: &[f64], context: Context) -> Result<Preconditioner<'_>, Failure> {
+    pub fn preconditioner(&self, weights: &[f64], context: Context) -> Result<Preconditioner<'_>> {
         let inverses =
             self.groups.iter().map(|group| group.inverse(weights, context)).collect::<Result<_, _>>()?;
         let mut tilts = Matrix::identity(self.tilt_places.len(), self.tilt_places.len());
@@ -99,7 +94,7 @@ fn kernels_among(
     guides: &[usize],
     heights: &[f64],
     context: Context,
-) -> Result<Vec<Matrix>, Failure> {
+) -> Result<Vec<Matrix>> {
     let covariance = Covariance::new(system, Layering::Continuous);
     let chosen = system.with_guides(guides);
     let kernel = |&height: &f64| {
@@ -142,7 +137,7 @@ impl<'a> Group<'a> {
     }
 
     /// `(I + Σ_l weight_l K_l)⁻¹` at each frequency, with the inverse FFT's normalisation.
-    fn inverse(&self, weights: &[f64], context: Context) -> Result<Vec<ComplexLanes>, Failure> {
+    fn inverse(&self, weights: &[f64], context: Context) -> Result<Vec<ComplexLanes>> {
         let count = self.channels.count();
         let mut field = self.channels.empty_field();
         let entries = hermitian::entries(count);
@@ -258,7 +253,7 @@ impl Preconditioner<'_> {
     /// About `tr((K_l Z)ᵀ Σ⁻¹ K_k Z)`, if one faithful group holds all but the tip-tilt sensors.
     ///
     /// Large parts of `K_l Z` cancel between groups, so a sum over groups would be many times too high.
-    pub fn curvature(&self, z: View, context: Context) -> Result<Option<Matrix>, Failure> {
+    pub fn curvature(&self, z: View, context: Context) -> Result<Option<Matrix>> {
         let ([group @ Group { is_faithful: true, .. }], [inverse]) =
             (&self.approximation.groups[..], &self.inverses[..])
         else {

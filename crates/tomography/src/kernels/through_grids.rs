@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use altomo_geometry::{Interpolation, Lattice, Probe, StackedProjection};
 use altomo_numerics::dense::{self, column};
-use altomo_numerics::{Claim, Context, Failure, Matrix, Pool, View, ViewMut};
+use altomo_numerics::{Claim, Context, Matrix, Pool, Result, View, ViewMut};
 use altomo_turbulence::{LatticeCovariance, RadialTable};
 use rayon::prelude::*;
 
@@ -98,7 +98,7 @@ impl<'a> ThroughGrids<'a> {
         heights: &[f64],
         layering: Layering,
         context: Context,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self> {
         let values = Self::most_values(system, targets, heights, layering);
         let claim =
             context.claim("the layer grids", values + Self::values_to_aim(system, targets, heights.len()))?;
@@ -135,7 +135,7 @@ impl<'a> ThroughGrids<'a> {
         heights: &[f64],
         layering: Layering,
         context: Context,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self> {
         let (lattices, method) = lattices(system, targets, heights, layering);
         let table = RadialTable::new(system.turbulence);
         let mut plans = HashMap::new();
@@ -145,7 +145,7 @@ impl<'a> ThroughGrids<'a> {
             let create = || Arc::new(LatticeCovariance::new(&table, lattice.pitch, period));
             Ok(Arc::clone(plans.entry(period).or_insert_with(create)))
         };
-        let covariances: Vec<_> = lattices.iter().map(plan).collect::<Result<_, Failure>>()?;
+        let covariances: Vec<_> = lattices.iter().map(plan).collect::<Result<_>>()?;
         let unresolved = match layering {
             Layering::Grid => Unresolved::none(),
             Layering::Continuous => Unresolved::new(system, &table, heights, &lattices, context)?,
@@ -156,8 +156,7 @@ impl<'a> ThroughGrids<'a> {
             let targets = StackedProjection::new(&[], height, lattice, method);
             Ok(GridLayer { height, lattice, guides, targets, covariance })
         };
-        let layers =
-            (heights, lattices, covariances).into_par_iter().map(layer).collect::<Result<_, Failure>>()?;
+        let layers = (heights, lattices, covariances).into_par_iter().map(layer).collect::<Result<_>>()?;
         Ok(Self {
             system,
             targets: &[],
@@ -171,7 +170,7 @@ impl<'a> ThroughGrids<'a> {
     }
 
     /// Makes these, which the grids must cover, the targets.
-    pub fn aim(&mut self, targets: &'a [Probe], context: Context) -> Result<(), Failure> {
+    pub fn aim(&mut self, targets: &'a [Probe], context: Context) -> Result<()> {
         self.targets = targets;
         self.layers.par_iter_mut().try_for_each(|layer| {
             layer.targets = StackedProjection::new(targets, layer.height, layer.lattice, self.method);
@@ -218,7 +217,7 @@ impl<'a> ThroughGrids<'a> {
         frames: View,
         to: Side,
         context: Context,
-    ) -> Result<Matrix, Failure> {
+    ) -> Result<Matrix> {
         let size = count(self.noise(to).probes());
         let parts = Self::at_once(size).min(layers.len()) as f64 * busy_threads().min(frames.ncols() as f64);
         context.reserve("the view through the layers", size as f64 * (frames.ncols() as f64 + parts))?;
@@ -236,7 +235,7 @@ impl<'a> ThroughGrids<'a> {
         frames: View,
         to: Side,
         context: Context,
-    ) -> Result<(), Failure> {
+    ) -> Result<()> {
         let size = out.nrows();
         let occupied: Vec<_> = layers.iter().filter(|(_, weight)| *weight != 0.0).collect();
         let add_layers = |out: &mut [f64], layers: &[&(usize, f64)], frame: &[f64]| {

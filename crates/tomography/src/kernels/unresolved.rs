@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use altomo_geometry::{Footprint, Interpolation, Kind, Lattice, Mask, Modes, Probe, Projection, Sensor};
 use altomo_numerics::dense::{add_scaled, dot};
-use altomo_numerics::{Context, Failure};
+use altomo_numerics::{Context, Result};
 use altomo_turbulence::{Layer, RadialTable};
 use rayon::prelude::*;
 
@@ -42,7 +42,7 @@ impl Unresolved {
         heights: &[f64],
         lattices: &[Lattice],
         context: Context,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self> {
         let covariance = Covariance::new(system, Layering::Continuous);
         let guide = |(probe, values): (&Probe, Range<usize>)| {
             context.poll()?;
@@ -59,7 +59,7 @@ impl Unresolved {
         };
         let guides = system.guides.iter().zip(ranges(&system.guides));
         let guides = guides.filter(|(probe, _)| probe.sensor.kind() != Kind::TipTilt);
-        Ok(Self { guides: guides.map(guide).collect::<Result<_, Failure>>()? })
+        Ok(Self { guides: guides.map(guide).collect::<Result<_>>()? })
     }
 
     /// Adds a layer's lacking covariance, times `frame`, to `out`.

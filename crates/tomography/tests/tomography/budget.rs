@@ -28,7 +28,7 @@ fn field_mean(system: &System, by_direction: &[f64]) -> f64 {
 /// The mirrors' shapes in every direction, one after another.
 fn shapes(system: &System, fit: &MirrorFit, commands: &Matrix) -> Matrix {
     let parts: Vec<Matrix> =
-        (0..system.targets.len()).map(|direction| fit.influence(direction) * commands).collect();
+        (0..system.targets.len()).map(|direction| fit.wavefronts(direction, commands.as_ref())).collect();
     let points = system.science_points();
     Matrix::from_fn(parts.len() * points, commands.ncols(), |row, column| {
         parts[row / points][(row % points, column)]

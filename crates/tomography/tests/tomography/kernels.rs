@@ -4,7 +4,7 @@ use altomo_geometry::{Mask, Modes, Probe};
 use altomo_numerics::{Context, Failure, Matrix, Random, dense};
 use altomo_solvers::{Clusters, LayerKernels, Problem, Settings, Solution, Status};
 use altomo_tomography::covariance::Covariance;
-use altomo_tomography::{Form, LayerModel, Layering, System};
+use altomo_tomography::{Form, Layering, System};
 
 use crate::support::*;
 
@@ -146,8 +146,9 @@ fn twin_sensors_with_next_to_no_noise_never_give_nan() {
 
 #[test]
 fn the_form_follows_size_and_memory() {
-    let form =
-        |across, context| LayerModel::best_form(&system(lasers(across)), 3, Layering::Continuous, 1, context);
+    let form = |across, context| {
+        altomo_tomography::Planner::new(&system(lasers(across)), context).solving(3, Layering::Continuous, 1)
+    };
     assert_eq!(form(8, Context::default()), Form::Dense);
     assert_eq!(form(8, Context::default().with_memory(1e5)), Form::MatrixFree);
     assert_eq!(form(80, Context::default()), Form::MatrixFree);

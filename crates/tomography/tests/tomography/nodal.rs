@@ -58,9 +58,9 @@ fn nodal_and_source_estimates_look_the_same() {
             dense::Cholesky::new(layer.precision.times(identity.as_ref())).unwrap().solve(values.as_mut());
             values
         };
-        let viewer = model.viewer(&system.targets, Some(&nodal), context).unwrap();
-        let nodes = viewer.total(&Estimate::Nodal(nodal.layers().iter().map(on_nodes).collect()));
-        let expected = viewer.total(&Estimate::Sources(vec![sources; 3]));
+        let projector = model.projector(&system.targets, Some(&nodal), context).unwrap();
+        let nodes = projector.total(&Estimate::Nodal(nodal.layers().iter().map(on_nodes).collect()));
+        let expected = projector.total(&Estimate::Sources(vec![sources; 3]));
         assert_below("nodal view", difference(&nodes, &expected), 1e-11);
     }
 }
@@ -78,12 +78,12 @@ fn the_viewer_applies_the_cross_covariance() {
         let layers = system.profile.layers();
         let canvas = [model.canvas().1];
         for targets in [&system.targets[..], &canvas] {
-            let viewer = model.viewer(targets, None, Context::default()).unwrap();
+            let projector = model.projector(targets, None, Context::default()).unwrap();
             let expected = |layers| covariance.between(targets, &system.guides, layers) * &whitened;
-            assert_below("all layers", difference(&viewer.total(&estimate), &expected(layers)), 2e-7);
+            assert_below("all layers", difference(&projector.total(&estimate), &expected(layers)), 2e-7);
             assert_below(
                 "one layer",
-                difference(&viewer.layer(&estimate, 1), &expected(&layers[1..2])),
+                difference(&projector.layer(&estimate, 1), &expected(&layers[1..2])),
                 2e-7,
             );
         }

@@ -117,8 +117,8 @@ impl<'a> Laboratory<'a> {
     }
 
     fn score(&self, solutions: &[Solution], first: usize) -> Result<Vec<Trial>, Failure> {
-        let viewer = self.model.viewer(&self.system.targets, Some(&self.nodal), Context::default())?;
-        let estimates = viewer.total(&side_by_side(solutions));
+        let projector = self.model.projector(&self.system.targets, Some(&self.nodal), Context::default())?;
+        let estimates = projector.total(&side_by_side(solutions));
         let trial = |(index, solution): (usize, &Solution)| {
             let truth = self.frames.science.col_as_slice(first + index);
             let estimate = estimates.col_as_slice(index);

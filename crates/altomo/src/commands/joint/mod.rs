@@ -1,15 +1,13 @@
 //! What `solve` and `simulate` share: the model and the path through `alpha`.
 
-mod gathering;
 mod options;
 
 use altomo_geometry::Probe;
 use altomo_numerics::{Context, View};
 use altomo_solvers::{self as solvers, Clusters, Problem, Settings, Solution, Status};
-use altomo_tomography::{Form, LayerModel, NodalModel};
+use altomo_tomography::{Form, LayerModel, NodalModel, Planner};
 use serde::Serialize;
 
-pub(super) use self::gathering::Gathering;
 pub use self::options::{InnerSolve, SolveMethod, SolveOptions};
 use crate::System;
 use crate::cause::Result;
@@ -31,6 +29,8 @@ pub struct Fit {
     pub iterations: usize,
     /// Whether the gap is within the tolerance.
     pub converged: bool,
+    /// Why the solver stopped: `converged`, `iteration_limit` or `stalled`.
+    pub status: &'static str,
 }
 
 impl Fit {
@@ -43,6 +43,7 @@ impl Fit {
             gap,
             iterations,
             converged: solution.status == Status::Converged,
+            status: crate::words::stop(solution.status),
         }
     }
 }
@@ -85,8 +86,7 @@ impl<'a> Joint<'a> {
         let values = copies as f64 * size as f64 * columns as f64;
         context.reserve(&format!("solving for {frames} frames of {size} values"), values)?;
         let context = context.beside(values);
-        let form =
-            LayerModel::best_form(&as_hard(system, options), heights.len(), layering, columns, context);
+        let form = Planner::new(&as_hard(system, options), context).solving(heights.len(), layering, columns);
         let model = LayerModel::new(&system.optics, &heights, layering, form, context)
             .map_err(|failure| system.failure(failure))?;
         if options.method != SolveMethod::Newton

@@ -189,6 +189,9 @@ impl<'a> Review<'a> {
         let starts = [self.candidate.strengths(self.candidate.r0_m)];
         let RunOptions { layers, fix_height, .. } = self.options;
         let reducer = Reducer::try_new(&truth, self.context)?;
-        Ok(assuming(&truth, &reducer.best(*layers, fix_height, &starts, Search::Quick, self.context)?)?)
+        Ok(assuming(
+            &truth,
+            &reducer.search(*layers, fix_height, &starts, Search::Quick, self.context)?.layers,
+        )?)
     }
 }

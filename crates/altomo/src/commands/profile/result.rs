@@ -83,6 +83,8 @@ pub struct ProfileResult {
     /// Whether the fit reached the greatest likelihood.
     #[serde(default = "unless_told")]
     pub scoring_converged: bool,
+    /// Why it stopped: `converged`, `iteration_limit` or `stalled`. A journal of an earlier release does not say.
+    pub scoring_status: Option<String>,
     #[serde(skip)]
     pub(crate) maps: Option<CovarianceMaps>,
 }
@@ -156,6 +158,7 @@ impl ProfileResult {
             },
             better_convention: diagnosis.convention.as_ref().map(|advice| advice.words.clone()),
             scoring_converged: measured.goodness.is_converged,
+            scoring_status: Some(crate::words::stop(measured.goodness.status).into()),
             verdict: Verdict::Good,
             mends: vec![],
             maps: None,

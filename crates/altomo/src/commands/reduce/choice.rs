@@ -42,6 +42,9 @@ pub struct Choice {
     pub uncertainty_nm: Option<f64>,
     /// How much cheaper a gradient iteration is than with every true layer, by the paper's formula.
     pub speed_up: f64,
+    /// Why the search's last descent stopped, if there was a search: `converged`, `iteration_limit` or `stalled`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub search_status: Option<String>,
 }
 
 impl Choice {

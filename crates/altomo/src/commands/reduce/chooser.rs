@@ -76,9 +76,14 @@ impl<'a> Chooser<'a> {
         let all = self.truth.occupied_layers();
         let holds_pinned = self.pinned.iter().all(|&height| all.iter().any(|layer| layer.height == height));
         let is_whole = count >= all.len() && holds_pinned;
+        let mut search_status = None;
         let layers = match method {
             ReduceMethod::Optimal if is_whole => compression::optimal_grouping(profile, count),
-            ReduceMethod::Optimal => self.reducer.best(count, self.pinned, starts, search, self.context)?,
+            ReduceMethod::Optimal => {
+                let found = self.reducer.search(count, self.pinned, starts, search, self.context)?;
+                search_status = Some(crate::words::stop(found.status).into());
+                found.layers
+            }
             ReduceMethod::Sparse => sparse_selection(self.truth, count, self.context)?,
             ReduceMethod::Equivalent => compression::equivalent_layers(profile, count),
             ReduceMethod::Grouping => compression::optimal_grouping(profile, count),
@@ -104,6 +109,7 @@ impl<'a> Chooser<'a> {
             excess_nm: rms_nm(variance - self.full.0),
             uncertainty_nm: if is_full { self.full.1 } else { residual.as_ref().and_then(uncertainty_nm) },
             speed_up: iteration_cost(stars, all.len()) / iteration_cost(stars, layers.len()),
+            search_status,
         };
         Ok((choice, residual))
     }

@@ -5,15 +5,16 @@ use std::ops::Range;
 
 use altomo_eval::Score;
 use altomo_numerics::{Context, Matrix, Random};
+use altomo_solvers::Gathering;
 use altomo_solvers::Solution;
 use altomo_telemetry::Storage;
-use altomo_tomography::{Frames, Motion, Simulator, Truth, Viewer};
+use altomo_tomography::{Frames, LayerProjector, Motion, Simulator, Truth};
 
 use super::SimulateOptions;
 use super::scores::{Scores, Trial, mean_fit};
 use crate::System;
 use crate::cause::Result;
-use crate::commands::joint::{Fit, Gathering, Joint};
+use crate::commands::joint::{Fit, Joint};
 use crate::commands::solve::{LayerWriter, SolveResult};
 use crate::workspace::{ArraySink, Workspace};
 
@@ -66,8 +67,8 @@ impl<'a> Experiment<'a> {
         let &SimulateOptions { frames, realisations, .. } = self.options;
         let optics = &self.system.optics;
         let context = if realisations > 1 { workspace.context.quiet() } else { workspace.context };
-        let viewer = joint
-            .map(|joint| joint.model.viewer(&optics.targets, joint.nodal.as_ref(), context))
+        let projector = joint
+            .map(|joint| joint.model.projector(&optics.targets, joint.nodal.as_ref(), context))
             .transpose()?;
         let truth = if self.options.truth_on_grid { Truth::SolverGrid } else { Truth::Continuous };
         let together = if frames == 1 && joint.is_none_or(Joint::batches_well) {
@@ -86,7 +87,7 @@ impl<'a> Experiment<'a> {
                 Simulator::new(optics, truth, &motion(self.system, frames, &random)?, random, context)?;
             let gathering = (frames > 1).then(|| self.stream(&simulator, context)).transpose()?;
             let scored = start..start + count * self.solved.clamp(1, BATCH);
-            match joint.zip(viewer.as_ref()) {
+            match joint.zip(projector.as_ref()) {
                 Some(solver) => self.solve(solver, &simulator, scored, gathering, workspace, context)?,
                 None if frames == 1 => self.store(&simulator.try_measure(scored, context)?)?,
                 None => {}
@@ -127,7 +128,7 @@ impl<'a> Experiment<'a> {
     /// Solves one gathered realisation, or else the `scored` frames as one realisation each.
     fn solve(
         &mut self,
-        (joint, viewer): (&Joint, &Viewer),
+        (joint, projector): (&Joint, &LayerProjector),
         simulator: &Simulator,
         scored: Range<usize>,
         gathering: Option<Gathering>,
@@ -151,7 +152,7 @@ impl<'a> Experiment<'a> {
                 if let Some(gathered) = &gathered {
                     solution.estimate = gathered.estimate_of(&solution.estimate, measurements.as_ref(), 0);
                 }
-                let scores = self.score(&viewer.try_total(&solution.estimate, context)?, &science, index);
+                let scores = self.score(&projector.try_total(&solution.estimate, context)?, &science, index);
                 self.trials[step]
                     .push(Trial { fit: Fit::new(self.options.solve.alpha[step], &solution), scores });
                 if step == last {

@@ -4,7 +4,7 @@ mod experiment;
 mod options;
 mod scores;
 
-use altomo_tomography::{Form, LayerModel};
+use altomo_tomography::{Form, Planner};
 use serde::Serialize;
 
 use self::experiment::Experiment;
@@ -85,7 +85,7 @@ fn warn_of_measurements(system: &System, options: &SimulateOptions, workspace: &
 fn frames_to_solve(system: &System, frames: usize, workspace: &mut Workspace) -> usize {
     let layers = system.candidate_heights().len();
     let columns = frames.min(system.measurements());
-    let form = LayerModel::best_form(&system.optics, layers, system.layering(), columns, workspace.context);
+    let form = Planner::new(&system.optics, workspace.context).solving(layers, system.layering(), columns);
     if form == Form::Dense || frames <= MOST_ITERATIVE_FRAMES {
         return frames;
     }

@@ -62,6 +62,7 @@ pub(super) fn mean_fit(trials: &[Trial]) -> Fit {
         gap: fits().map(|fit| fit.gap).fold(0.0, f64::max),
         iterations: fits().map(|fit| fit.iterations).max().unwrap_or(0),
         converged: fits().all(|fit| fit.converged),
+        status: fits().find(|fit| !fit.converged).unwrap_or(&trials[0].fit).status,
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::header::BLOCK_BYTES;
 use super::table::{Cell, TableExtension};
 use super::{Header, image};
-use crate::FileError;
+use crate::Result;
 use crate::array::limits::MAX_FITS_HEADER_BYTES;
 use crate::array::refusal::{damaged, explain, list_parts, refusal};
 use crate::array::samples::Stored;
@@ -59,7 +59,7 @@ impl FitsFile {
     }
 
     /// Opens the image that is part `index`.
-    pub(crate) fn image(&self, index: usize) -> Result<ArrayReader, FileError> {
+    pub(crate) fn image(&self, index: usize) -> Result<ArrayReader> {
         let locator = Locator::whole(&self.path).with_part(&self.label(index));
         let stored =
             ByteStream::open(&self.path).and_then(|stream| image::open(&self.headers[index], stream));

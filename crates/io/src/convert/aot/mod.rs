@@ -18,6 +18,7 @@ use self::preset::Supplier;
 use super::draft::Draft;
 use super::quantities::outer_scale;
 use crate::Preset;
+use crate::Result;
 
 const ASSUMED_R0_M: f64 = 0.15;
 const ASSUMED_HEIGHTS_M: [f64; 4] = [0.0, 2000.0, 5000.0, 10000.0];
@@ -27,7 +28,7 @@ const ASSUMED_FRACTIONS: [f64; 4] = [0.6, 0.15, 0.1, 0.15];
 const STAND_IN_DIAMETER_M: f64 = 8.0;
 
 /// Converts the file at `path`, with the chosen preset or else that of the file's own name.
-pub(super) fn convert(path: &Path, chosen: Option<&Preset>) -> Result<Draft, FileError> {
+pub(super) fn convert(path: &Path, chosen: Option<&Preset>) -> Result<Draft> {
     let file = AotFile::open(path)?;
     let description = file.description();
     let mut draft = Draft::new(path, "AOT");

@@ -5,9 +5,9 @@ use std::path::Path;
 use altomo_formats::aot::{Description, Sensor};
 
 use super::origin::{Origin, Sourced};
-use crate::convert::draft::{Draft, NoSites};
+use crate::convert::draft::Draft;
 use crate::suggest::shortened;
-use crate::{Kind, Mask, Overrides, Preset, Source, Star, SystemFile, load, preset};
+use crate::{Kind, Mask, Overrides, Preset, PublishedSites, Source, Star, SystemFile, load, preset};
 
 /// Sensors with no more subapertures across run at rates of their own, and are often left out of a file.
 const LOW_ORDER_SAMPLES: usize = 2;
@@ -35,7 +35,7 @@ impl Supplier {
         let overrides = Overrides { set: diameter.into_iter().collect(), profile: None };
         let source = Source::Text { toml: preset.toml, folder: Path::new("") };
         let refusal = |cause: String| format!("the preset `{name}` does not fit this file: {cause}");
-        let loaded = load(source, &overrides, &NoSites).map_err(|error| refusal(error.to_string()))?;
+        let loaded = load(source, &overrides, &PublishedSites).map_err(|error| refusal(error.to_string()))?;
         let supplier = Self { name, system: loaded.system };
         supplier.check(&description.sensors).map_err(refusal)?;
         Ok(supplier)

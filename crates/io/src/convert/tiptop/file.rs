@@ -6,6 +6,7 @@ use std::path::Path;
 use altomo_formats::FileError;
 use ini::{Ini, ParseOption, Properties};
 
+use crate::Result;
 use crate::convert::quantities::offset;
 use crate::resolve::limits::MOST_DIRECTIONS;
 use crate::suggest::shortened;
@@ -18,7 +19,7 @@ pub(super) struct File<'a> {
 }
 
 impl<'a> File<'a> {
-    pub fn parse(text: &str, path: &'a Path) -> Result<Self, FileError> {
+    pub fn parse(text: &str, path: &'a Path) -> Result<Self> {
         let lines = logical_lines(text);
         // The parser would let such a line swallow the key after it.
         let is_stray =
@@ -95,7 +96,7 @@ impl Section<'_> {
     }
 
     /// A value without its quotes.
-    pub fn text(&self, key: &str) -> Result<Option<&str>, FileError> {
+    pub fn text(&self, key: &str) -> Result<Option<&str>> {
         let pairs = self.parts.iter().flat_map(|part| part.iter());
         let mut values = pairs.filter(|(name, _)| name.eq_ignore_ascii_case(key)).map(|(_, value)| value);
         let value = values.next().map(|value| value.trim_matches(['\'', '"', ' ']));
@@ -111,7 +112,7 @@ impl Section<'_> {
         Ok(value.filter(|value| !is_none(value)))
     }
 
-    pub fn numbers(&self, key: &str) -> Result<Option<Vec<f64>>, FileError> {
+    pub fn numbers(&self, key: &str) -> Result<Option<Vec<f64>>> {
         let refuse = |text| {
             self.error(
                 key,
@@ -121,7 +122,7 @@ impl Section<'_> {
         self.text(key)?.map(|text| numbers(text).ok_or_else(|| refuse(text))).transpose()
     }
 
-    pub fn number(&self, key: &str) -> Result<Option<f64>, FileError> {
+    pub fn number(&self, key: &str) -> Result<Option<f64>> {
         match self.numbers(key)?.as_deref() {
             None => Ok(None),
             Some(&[value]) => Ok(Some(value)),
@@ -132,7 +133,7 @@ impl Section<'_> {
     }
 
     /// A value for each of `count` things. A single one serves for all.
-    pub fn each(&self, key: &str, count: usize, things: &str) -> Result<Option<Vec<f64>>, FileError> {
+    pub fn each(&self, key: &str, count: usize, things: &str) -> Result<Option<Vec<f64>>> {
         match self.numbers(key)? {
             Some(values) if values.len() == 1 => Ok(Some(vec![values[0]; count])),
             Some(values) if values.len() != count => Err(self
@@ -142,7 +143,7 @@ impl Section<'_> {
     }
 
     /// Offsets from distances in arcseconds, which TIPTOP calls zeniths, and azimuths in degrees.
-    pub fn directions(&self, radius: &str, azimuth: &str) -> Result<Option<Vec<[f64; 2]>>, FileError> {
+    pub fn directions(&self, radius: &str, azimuth: &str) -> Result<Option<Vec<[f64; 2]>>> {
         let (radii, azimuths) = match (self.numbers(radius)?, self.numbers(azimuth)?) {
             (None, None) => return Ok(None),
             (radii, azimuths) => (radii.unwrap_or(vec![0.0]), azimuths.unwrap_or(vec![0.0])),

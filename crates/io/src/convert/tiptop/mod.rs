@@ -6,12 +6,11 @@ mod sensors;
 
 use std::path::Path;
 
-use altomo_formats::FileError;
-
 use self::file::{File, Section};
 use self::sensors::Conditions;
 use super::draft::Draft;
 use super::quantities::{REFERENCE_WAVELENGTH_M, outer_scale, reference_r0};
+use crate::Result;
 use crate::suggest::shown;
 
 /// Seeing in arcseconds times r0 in metres, at 500 nm.
@@ -19,7 +18,7 @@ const SEEING_TIMES_R0: f64 = 0.1011;
 
 const DEFAULT_COUPLING: f64 = 0.2;
 
-pub(super) fn convert(text: &str, path: &Path) -> Result<Draft, FileError> {
+pub(super) fn convert(text: &str, path: &Path) -> Result<Draft> {
     let file = File::parse(text, path)?;
     let mut draft = Draft::new(path, "TIPTOP");
     let (diameter_m, zenith_angle_deg) = telescope(&file.section("telescope"), &mut draft)?;
@@ -35,7 +34,7 @@ pub(super) fn convert(text: &str, path: &Path) -> Result<Draft, FileError> {
 }
 
 /// Returns the diameter and the zenith angle.
-fn telescope(section: &Section<'_>, draft: &mut Draft) -> Result<(f64, f64), FileError> {
+fn telescope(section: &Section<'_>, draft: &mut Draft) -> Result<(f64, f64)> {
     let diameter_m =
         section.number("TelescopeDiameter")?.ok_or_else(|| section.missing("TelescopeDiameter"))?;
     let zenith_angle_deg = section.number("ZenithAngle")?.unwrap_or(0.0);
@@ -52,7 +51,7 @@ fn telescope(section: &Section<'_>, draft: &mut Draft) -> Result<(f64, f64), Fil
 }
 
 /// Returns the seeing at 500 nm and zenith.
-fn strength(section: &Section<'_>, draft: &mut Draft) -> Result<f64, FileError> {
+fn strength(section: &Section<'_>, draft: &mut Draft) -> Result<f64> {
     let wavelength_m = section.number("Wavelength")?.unwrap_or(REFERENCE_WAVELENGTH_M);
     draft.table("[atmosphere]");
     if let Some(seeing) = section.number("Seeing")? {
@@ -67,7 +66,7 @@ fn strength(section: &Section<'_>, draft: &mut Draft) -> Result<f64, FileError> 
     Ok(SEEING_TIMES_R0 / r0_m)
 }
 
-fn layers(section: &Section<'_>, draft: &mut Draft) -> Result<(), FileError> {
+fn layers(section: &Section<'_>, draft: &mut Draft) -> Result<()> {
     outer_scale(draft, section.number("L0")?.unwrap_or(25.0), "L0");
     let heights = section.numbers("Cn2Heights")?.unwrap_or_else(|| {
         draft.note("The file has no `Cn2Heights`, so all turbulence is at the ground.");
@@ -84,7 +83,7 @@ fn layers(section: &Section<'_>, draft: &mut Draft) -> Result<(), FileError> {
 }
 
 /// Starts `[science]`, and returns its wavelength in metres.
-fn wavelength(section: &Section<'_>, draft: &mut Draft) -> Result<f64, FileError> {
+fn wavelength(section: &Section<'_>, draft: &mut Draft) -> Result<f64> {
     let wavelengths = section.numbers("Wavelength")?.ok_or_else(|| section.missing("Wavelength"))?;
     if wavelengths.len() > 1 {
         draft.note("Only the shortest science wavelength is kept.");
@@ -96,7 +95,7 @@ fn wavelength(section: &Section<'_>, draft: &mut Draft) -> Result<f64, FileError
 }
 
 /// TIPTOP optimises over one field and reports on another; a system has one field for both.
-fn field(file: &File<'_>, draft: &mut Draft) -> Result<(), FileError> {
+fn field(file: &File<'_>, draft: &mut Draft) -> Result<()> {
     let mirrors = file.section("DM");
     let reported = file.section("sources_science").directions("Zenith", "Azimuth")?;
     if !mirrors.exists() {
@@ -126,7 +125,7 @@ fn field(file: &File<'_>, draft: &mut Draft) -> Result<(), FileError> {
     Ok(())
 }
 
-fn mirrors(file: &File<'_>, diameter_m: f64, draft: &mut Draft) -> Result<(), FileError> {
+fn mirrors(file: &File<'_>, diameter_m: f64, draft: &mut Draft) -> Result<()> {
     let section = file.section("DM");
     if !section.exists() {
         return Ok(());

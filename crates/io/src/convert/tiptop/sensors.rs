@@ -4,6 +4,7 @@ use altomo_formats::FileError;
 
 use super::file::{File, Section};
 use super::noise::{FORMULA, Spot, from_phase_variance};
+use crate::Result;
 use crate::convert::draft::Draft;
 use crate::convert::quantities::REFERENCE_WAVELENGTH_M;
 use crate::resolve::limits::MOST_STARS;
@@ -29,7 +30,7 @@ struct Group<'a> {
     offsets: Vec<[f64; 2]>,
 }
 
-pub(super) fn write(file: &File<'_>, conditions: &Conditions, draft: &mut Draft) -> Result<(), FileError> {
+pub(super) fn write(file: &File<'_>, conditions: &Conditions, draft: &mut Draft) -> Result<()> {
     draft.table("[sensor]");
     draft.word("kind", "slopes", "");
     Group::new(file, true)?.write(conditions, draft)?;
@@ -49,7 +50,7 @@ pub(super) fn write(file: &File<'_>, conditions: &Conditions, draft: &mut Draft)
 }
 
 impl<'a> Group<'a> {
-    fn new(file: &'a File<'a>, is_high_order: bool) -> Result<Self, FileError> {
+    fn new(file: &'a File<'a>, is_high_order: bool) -> Result<Self> {
         let (sources, sensor, rate) = match is_high_order {
             true => ("sources_HO", "sensor_HO", "SensorFrameRate_HO"),
             false => ("sources_LO", "sensor_LO", "SensorFrameRate_LO"),
@@ -66,21 +67,21 @@ impl<'a> Group<'a> {
     }
 
     /// The value of `key` for one star, which must not be negative.
-    fn value(&self, section: &Section<'_>, key: &str, star: usize) -> Result<Option<f64>, FileError> {
+    fn value(&self, section: &Section<'_>, key: &str, star: usize) -> Result<Option<f64>> {
         match section.each(key, self.offsets.len(), "stars")?.map(|values| values[star]) {
             Some(value) if value < 0.0 => Err(section.error(key, "is negative; correct it")),
             value => Ok(value),
         }
     }
 
-    fn positive(&self, section: &Section<'_>, key: &str, star: usize) -> Result<f64, FileError> {
+    fn positive(&self, section: &Section<'_>, key: &str, star: usize) -> Result<f64> {
         match self.value(section, key, star)? {
             Some(0.0) => Err(section.error(key, "is 0; give a positive value")),
             value => value.ok_or_else(|| section.missing(key)),
         }
     }
 
-    fn write(&self, conditions: &Conditions, draft: &mut Draft) -> Result<(), FileError> {
+    fn write(&self, conditions: &Conditions, draft: &mut Draft) -> Result<()> {
         if let Some(kind) =
             self.sensor.text("WfsType")?.filter(|kind| !kind.to_lowercase().starts_with("shack"))
         {
@@ -106,7 +107,7 @@ impl<'a> Group<'a> {
         Ok(())
     }
 
-    fn write_sensor(&self, star: usize, conditions: &Conditions, draft: &mut Draft) -> Result<(), FileError> {
+    fn write_sensor(&self, star: usize, conditions: &Conditions, draft: &mut Draft) -> Result<()> {
         let lenslets = self.lenslets(star, draft)?;
         let subaperture_m = conditions.diameter_m / lenslets;
         draft.number("samples", lenslets, "NumberLenslets");
@@ -123,7 +124,7 @@ impl<'a> Group<'a> {
         Ok(())
     }
 
-    fn lenslets(&self, star: usize, draft: &mut Draft) -> Result<f64, FileError> {
+    fn lenslets(&self, star: usize, draft: &mut Draft) -> Result<f64> {
         if self.value(&self.sensor, "NumberLenslets", star)?.is_some() {
             return self.positive(&self.sensor, "NumberLenslets", star);
         }
@@ -138,7 +139,7 @@ impl<'a> Group<'a> {
         subaperture_m: f64,
         conditions: &Conditions,
         draft: &mut Draft,
-    ) -> Result<(), FileError> {
+    ) -> Result<()> {
         let variance = self.value(&self.sensor, "NoiseVariance", star)?;
         let photons = self.value(&self.sensor, "NumberPhotons", star)?.unwrap_or(f64::INFINITY);
         if variance.map_or(photons.is_infinite(), |variance| variance == 0.0) {
@@ -163,7 +164,7 @@ impl<'a> Group<'a> {
         Ok(())
     }
 
-    fn spot(&self, star: usize, subaperture_m: f64, conditions: &Conditions) -> Result<Spot, FileError> {
+    fn spot(&self, star: usize, subaperture_m: f64, conditions: &Conditions) -> Result<Spot> {
         let detector =
             |key, default| Ok::<_, FileError>(self.value(&self.sensor, key, star)?.unwrap_or(default));
         let wavelength_m = self.positive(&self.sources, "Wavelength", star)?;

@@ -124,7 +124,7 @@ fn excesses(truth: &System, compressions: &Compressions) -> Result<Vec<Excess>> 
             tuned = tuned.min(theirs).min(least(scaled, [-8.0, 2.0])?);
         }
         ensure!(theirs.is_finite(), "none of aotools' compressions gave {count} layers");
-        let ours = excess(&reducer.best(count, &[], &[], Search::Thorough, Context::default())?)?;
+        let ours = excess(&reducer.search(count, &[], &[], Search::Thorough, Context::default())?.layers)?;
         Ok(Excess { ours, theirs, tuned })
     };
     COUNTS.into_iter().map(compare).collect()

@@ -1,12 +1,12 @@
 //! A subaperture mask, whose cells hold each subaperture's place in the stored data.
 
 use super::container::Container;
-use crate::FileError;
+use crate::Result;
 use crate::array::limits::MAX_AOT_SAMPLES;
 
 const UNLIT: f64 = -1.0;
 
-pub(super) struct Mask {
+pub(super) struct IndexMap {
     pub samples: usize,
     /// Row by row.
     pub lit: Vec<bool>,
@@ -16,14 +16,9 @@ pub(super) struct Mask {
     pub counts_from_one: bool,
 }
 
-impl Mask {
+impl IndexMap {
     /// Reads the mask of the sensor called `sensor`, which has `count` lit subapertures.
-    pub(super) fn read(
-        container: &Container,
-        reference: &str,
-        sensor: &str,
-        count: usize,
-    ) -> Result<Self, FileError> {
+    pub(super) fn read(container: &Container, reference: &str, sensor: &str, count: usize) -> Result<Self> {
         let fault = |cause: String| {
             container
                 .fault(format!("the SUBAPERTURE_MASK of sensor `{sensor}` {cause}; correct it with aotpy"))

@@ -1,10 +1,9 @@
 //! Any number of frames, in no more columns than a frame has values.
 
 use altomo_numerics::dense::{self, Cholesky, stepwise};
-use altomo_numerics::{Context, Failure, Matrix, View};
-use altomo_solvers::Estimate;
+use altomo_numerics::{Context, Failure, Matrix, Result, View};
 
-type Result<T> = std::result::Result<T, Failure>;
+use crate::Estimate;
 
 /// Values in a frame beyond which eigenvectors, which cannot be cancelled, would take over a second.
 const MOST_FOR_EIGENVECTORS: usize = 1200;
@@ -12,26 +11,29 @@ const MOST_FOR_EIGENVECTORS: usize = 1200;
 /// Whitened frames, gathered in no more columns than they have rows.
 ///
 /// The objective sees frames only through `Y Yᵀ`, so a long record is replaced by a square root of that.
-pub(crate) struct Gathering {
+pub struct Gathering {
     matrix: Matrix,
     /// Columns filled, or `None` if `matrix` is `Y Yᵀ`.
     filled: Option<usize>,
 }
 
 /// Columns that stand for some frames.
-pub(crate) struct Gathered {
+pub struct Gathered {
+    /// What to solve for in their place.
     pub columns: Matrix,
     /// If the columns are not the frames themselves, the map from a frame to its mix of them.
     mixing: Option<Matrix>,
 }
 
 impl Gathering {
+    /// Prepares for so many `frames` of `size` values.
     pub fn new(size: usize, frames: usize, context: Context) -> Result<Self> {
         let columns = frames.min(size);
         context.reserve(&format!("{frames} frames of {size} values"), size as f64 * columns as f64)?;
         Ok(Self { matrix: Matrix::zeros(size, columns), filled: (frames <= size).then_some(0) })
     }
 
+    /// Adds the next frames.
     pub fn add(&mut self, frames: View, context: Context) -> Result<()> {
         match &mut self.filled {
             Some(filled) => {
@@ -45,6 +47,7 @@ impl Gathering {
         Ok(())
     }
 
+    /// The columns that stand for all the frames.
     pub fn finish(self, context: Context) -> Result<Gathered> {
         if self.filled.is_some() {
             return Ok(Gathered { columns: self.matrix, mixing: None });
