@@ -1,6 +1,5 @@
 //! Deformable mirrors.
 
-use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use altomo_numerics::{Context, Failure, LinearOperator, Matrix, Result, Sparse};
@@ -140,13 +139,14 @@ impl Probe {
             }
             commands += mirror.mask.cells().len();
         }
+        let mut sums = vec![0.0; commands];
         let row = |sum: &Vec<(usize, f64)>| {
             let terms = crossed.iter().flat_map(|(first, mirror, points)| {
                 sum.iter().flat_map(move |&(point, weight)| {
                     mirror.near(points[point]).map(move |(actuator, path)| (first + actuator, weight * path))
                 })
             });
-            if sum.len() == 1 { terms.collect() } else { merged(terms) }
+            if sum.len() == 1 { terms.collect() } else { merged(terms, &mut sums) }
         };
         let response =
             Sparse::new(commands, outline.rows.iter().take_while(|_| context.poll().is_ok()).map(row));
@@ -154,9 +154,12 @@ impl Probe {
     }
 }
 
-/// The sum of the terms in each column.
-fn merged(terms: impl Iterator<Item = (usize, f64)>) -> Vec<(usize, f64)> {
-    let mut sums = BTreeMap::new();
-    terms.for_each(|(column, value)| *sums.entry(column).or_insert(0.0) += value);
-    sums.into_iter().collect()
+/// The sum of the terms in each column. `sums` is scratch space, zero before and after.
+fn merged(terms: impl Iterator<Item = (usize, f64)>, sums: &mut [f64]) -> Vec<(usize, f64)> {
+    let mut columns = vec![];
+    for (column, value) in terms {
+        columns.extend((sums[column] == 0.0).then_some(column));
+        sums[column] += value;
+    }
+    columns.into_iter().map(|column| (column, std::mem::take(&mut sums[column]))).collect()
 }

@@ -48,8 +48,9 @@ impl Sparse {
         self.values.len()
     }
 
+    /// A row's `(column, value)`.
     #[inline]
-    fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+    pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let own = self.starts[row]..self.starts[row + 1];
         self.columns[own.clone()]
             .iter()

@@ -2,18 +2,13 @@
 
 use std::sync::OnceLock;
 
-use altomo_geometry::Sensor;
+use altomo_geometry::{Probe, Sensor};
 use altomo_numerics::dense::{self, Cholesky};
 use altomo_numerics::{Claim, Context, Failure, LinearOperator, Matrix, Result, Sparse, View, ViewMut};
 use rayon::prelude::*;
 
-use crate::{Reconstructor, System};
-
-/// The penalty on a command, relative to the effect of its mirror's best-seen actuator.
-///
-/// It settles what the field leaves open: mirrors that cancel each other, actuators barely seen,
-/// and the modes that are left out of the error.
-const REGULARISATION: f64 = 1e-5;
+use crate::penalty::regularise;
+use crate::{Penalty, Reconstructor, System};
 
 /// The least-squares fit `c = (Σ_d w_d H_dᵀ H_d + εI)⁻¹ Σ_d w_d H_dᵀ s_d`.
 ///
@@ -34,11 +29,21 @@ pub struct MirrorFit {
 impl MirrorFit {
     /// The fit of the system's mirrors, of which it must have at least one.
     pub fn new(system: &System, context: Context) -> Result<Self> {
-        let counts: Vec<usize> = system.mirrors.iter().map(|mirror| mirror.mask.cells().len()).collect();
-        let commands: usize = counts.iter().sum();
+        let counts = system.mirrors.iter().map(|mirror| mirror.mask.cells().len());
+        let penalties: Vec<Penalty> = counts.map(|count| Penalty::zonal(count, Penalty::LEAST)).collect();
+        Self::of_responses(system, &penalties, |target| target.response_to(&system.mirrors, context), context)
+    }
+
+    /// The fit of any mirrors, one for each penalty, that give each direction this `response` to their commands.
+    pub fn of_responses(
+        system: &System,
+        penalties: &[Penalty],
+        response: impl Fn(&Probe) -> Result<Sparse> + Sync,
+        context: Context,
+    ) -> Result<Self> {
+        let commands: usize = penalties.iter().map(Penalty::commands).sum();
         let _claim = context.claim("the mirrors' influence functions", most_values(system, commands))?;
-        let responses = system.targets.par_iter().map(|target| target.response_to(&system.mirrors, context));
-        let responses: Vec<Sparse> = responses.collect::<Result<_, _>>()?;
+        let responses: Vec<Sparse> = system.targets.par_iter().map(&response).collect::<Result<_>>()?;
         let points = system.targets[0].sensor.clone();
         let modes = points.blind_basis().concat();
         let mut normal = Matrix::zeros(commands, commands);
@@ -49,7 +54,7 @@ impl MirrorFit {
             let blind = response.adjoint_times(dense::view(&modes, points.values()));
             dense::add_lower_product(normal.as_mut(), blind.as_ref(), blind.transpose(), -weight);
         }
-        regularise(&mut normal, &counts)?;
+        regularise(&mut normal, penalties)?;
         Ok(Self {
             influences: responses.iter().map(|_| OnceLock::new()).collect(),
             weights: system.weights.clone(),
@@ -160,21 +165,4 @@ fn most_values(system: &System, commands: usize) -> f64 {
     let in_reach: usize = system.mirrors.iter().map(|mirror| mirror.most_actuators_in_reach()).sum();
     let directions = 1.5 * system.targets.len() as f64 + 1.5 * crate::busy_threads();
     directions * system.science_points() as f64 * (in_reach + 8) as f64 + 2.0 * (commands as f64).powi(2)
-}
-
-/// Adds the penalty on the commands of mirrors with these `counts` of actuators.
-fn regularise(normal: &mut Matrix, counts: &[usize]) -> Result<()> {
-    let mut first = 0;
-    for (mirror, count) in counts.iter().enumerate() {
-        let best = (first..first + count).map(|index| normal[(index, index)]).fold(0.0, f64::max);
-        if best == 0.0 {
-            return Err(Failure::Invalid(format!(
-                "mirror {} changes no science wavefront: check its pitch, shift and mask",
-                mirror + 1
-            )));
-        }
-        (first..first + count).for_each(|index| normal[(index, index)] += REGULARISATION * best);
-        first += count;
-    }
-    Ok(())
 }

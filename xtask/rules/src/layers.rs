@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::sources::Sources;
 
 /// Each library crate, and the workspace's crates that it may use.
-const USES: [(&str, &[&str]); 12] = [
+const USES: [(&str, &[&str]); 13] = [
     ("numerics", &[]),
     ("geometry", &["numerics"]),
     ("turbulence", &["numerics"]),
@@ -15,6 +15,7 @@ const USES: [(&str, &[&str]); 12] = [
     ("tomography", &["numerics", "geometry", "turbulence", "solvers"]),
     ("profiling", &["numerics", "geometry", "turbulence", "solvers", "tomography"]),
     ("reduction", &["numerics", "geometry", "turbulence", "solvers", "tomography"]),
+    ("control", &["numerics", "geometry", "turbulence", "tomography"]),
     ("formats", &[]),
     ("io", &["formats", "geometry", "turbulence"]),
     (

@@ -178,6 +178,18 @@ pub fn eigen(matrix: View) -> Result<(Vec<f64>, Matrix)> {
     ))
 }
 
+/// The eigenvalues of any square matrix.
+#[inline(never)]
+pub fn eigenvalues(matrix: View) -> Result<Vec<crate::Complex>> {
+    let scale = matrix.norm_max();
+    if scale == 0.0 {
+        return Ok(vec![crate::Complex::ZERO; matrix.nrows()]);
+    }
+    let scaled = Matrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)] / scale);
+    let values = scaled.eigenvalues().map_err(|_| Failure::Singular)?;
+    Ok(values.into_iter().map(|value| value * scale).collect())
+}
+
 /// Replaces the lower triangle of a matrix by its Cholesky factor.
 #[inline(never)]
 fn factorise(mut matrix: ViewMut) -> Result<()> {

@@ -1,0 +1,99 @@
+//! One mirror as a real-time computer commands it.
+
+use altomo_geometry::{Mask, Mirror, Probe};
+use altomo_numerics::{Context, LinearOperator, Matrix, Result, Sparse, dense};
+use altomo_tomography::Penalty;
+
+/// A mirror, the order of its actuators, and its modes if its commands are modal.
+#[derive(Clone, Debug)]
+pub struct Device {
+    /// Absent if only an interaction matrix says what it does.
+    pub(crate) mirror: Option<Mirror>,
+    pub(crate) height: f64,
+    /// The cell of each actuator, in the order of the data.
+    pub(crate) cells: Vec<[usize; 2]>,
+    /// Those actuators by modes.
+    pub(crate) modes: Option<Matrix>,
+}
+
+impl Device {
+    /// `places` has the place in the data of each of the mirror's actuators, row by row.
+    pub fn new(mirror: Mirror, places: &[usize]) -> Self {
+        assert_eq!(places.len(), mirror.mask.cells().len(), "each actuator has a place");
+        let mut cells = vec![[0; 2]; places.len()];
+        places.iter().zip(mirror.mask.cells()).for_each(|(&place, &cell)| cells[place] = cell);
+        Self { height: mirror.height, mirror: Some(mirror), cells, modes: None }
+    }
+
+    /// A mirror at the ground of which only the number of commands is known.
+    pub fn of_any_layout(commands: usize) -> Self {
+        Self { mirror: None, height: 0.0, cells: vec![[0; 2]; commands], modes: None }
+    }
+
+    /// The same mirror, commanded by modes: actuators, in the order of the data, by modes. None may be zero.
+    pub fn with_modes(self, modes: Matrix) -> Self {
+        assert_eq!(modes.nrows(), self.cells.len(), "a mode moves each actuator");
+        Self { modes: Some(modes), ..self }
+    }
+
+    /// Its commands.
+    pub fn commands(&self) -> usize {
+        self.modes.as_ref().map_or(self.cells.len(), Matrix::ncols)
+    }
+
+    /// The cell of each command's actuator, unless the commands are modal or the layout is unknown.
+    pub fn cells(&self) -> Option<&[[usize; 2]]> {
+        (self.mirror.is_some() && self.modes.is_none()).then_some(&self.cells)
+    }
+
+    pub(crate) fn penalty(&self, strength: f64) -> Penalty {
+        let modal = self.modes.as_ref().map(|modes| Penalty::modal(modes.as_ref(), strength));
+        modal.unwrap_or_else(|| Penalty::zonal(self.commands(), strength))
+    }
+
+    /// The same with its actuators in these cells of the same grid. Their shapes must all be alike.
+    pub(crate) fn in_cells(&self, cells: Vec<[usize; 2]>) -> Self {
+        let lit: std::collections::HashSet<_> = cells.iter().collect();
+        let mirror = self.mirror.as_ref().map(|mirror| Mirror {
+            mask: Mask::from_fn(mirror.mask.across(), |column, row| lit.contains(&[column, row])),
+            ..mirror.clone()
+        });
+        Self { mirror, cells, ..self.clone() }
+    }
+
+    /// What each command adds to a probe's values by the mirror's description, blind modes included.
+    pub(crate) fn response(&self, probe: &Probe, context: Context) -> Result<Sparse> {
+        let values = probe.sensor.values();
+        let Some(mirror) = &self.mirror else {
+            return Ok(Sparse::new(self.commands(), vec![vec![]; values]));
+        };
+        let mut places = vec![0; self.cells.len()];
+        for (place, &cell) in self.cells.iter().enumerate() {
+            places[mirror.mask.position(cell).expect("every actuator is in the mask")] = place;
+        }
+        let by_rows = probe.response_to(std::slice::from_ref(mirror), context)?;
+        let row = |value| by_rows.row(value).map(|(actuator, path)| (places[actuator], path)).collect();
+        let zonal = Sparse::new(places.len(), (0..values).map(row));
+        Ok(self.modes.as_ref().map(|modes| sparse(&zonal.times(modes.as_ref()))).unwrap_or(zonal))
+    }
+
+    /// The same for several probes, as a matrix without their blind modes.
+    pub(crate) fn seen_by(&self, probes: &[Probe], context: Context) -> Result<Matrix> {
+        let ranges = altomo_tomography::ranges(probes);
+        let mut matrix = Matrix::zeros(ranges.last().map_or(0, |last| last.end), self.commands());
+        for (probe, range) in probes.iter().zip(ranges) {
+            let response = self.response(probe, context)?;
+            let mut own = matrix.get_mut(range, ..);
+            for value in 0..own.nrows() {
+                response.row(value).for_each(|(command, path)| own[(value, command)] += path);
+            }
+            dense::columns_mut(own).into_iter().for_each(|column| probe.sensor.remove_blind_modes(column));
+        }
+        Ok(matrix)
+    }
+}
+
+/// Every entry of a matrix.
+pub(crate) fn sparse(matrix: &Matrix) -> Sparse {
+    Sparse::new(matrix.ncols(), matrix.row_iter().map(|row| row.iter().copied().enumerate().collect()))
+}

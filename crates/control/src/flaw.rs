@@ -1,0 +1,60 @@
+//! Why a measured interaction matrix cannot be used.
+
+use altomo_numerics::Failure;
+
+/// What is wrong with a measured interaction matrix. Stars, mirrors and columns count from 1.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message says what its fields are")]
+pub enum CalibrationError {
+    /// The numerical work failed.
+    #[error(transparent)]
+    Failure(#[from] Failure),
+    #[error(
+        "the interaction matrix has {found} columns, but the mirrors have {commands} commands; check their `actuators`, `mask` and `modes`"
+    )]
+    Columns { found: usize, commands: usize },
+    #[error(
+        "the interaction matrix is singular: mirror {mirror} moves the sensors in {rank} independent ways, with {commands} commands; measure it again"
+    )]
+    Singular { mirror: usize, rank: usize, commands: usize },
+    #[error(
+        "the interaction matrix is singular: its columns {first} and {second} are the same; measure them again"
+    )]
+    Twins { first: usize, second: usize },
+    #[error(
+        "the interaction matrix's rows for star {star} are in the wrong order, since they are the slopes of no surface: {misorder}"
+    )]
+    Order { star: usize, misorder: Misorder },
+    #[error(
+        "the interaction matrix's rows for star {star} have the wrong sign or order, since they contradict the other stars' for mirror {mirror}; check that star's `scale` and `axes`, and the order of the stars"
+    )]
+    Contradiction { star: usize, mirror: usize },
+    #[error(
+        "the interaction matrix has the wrong sign: mirror {mirror} does the opposite of what its `scale` says; the matrix must hold what a unit of command adds to the data"
+    )]
+    Sign { mirror: usize },
+    #[error(
+        "the interaction matrix's columns for mirror {mirror} are in the wrong order, or of another mirror: no grid of actuators at its range explains over {percent:.0}% of them; check its `mask` and `range_m`, and the order of the mirrors and the stars"
+    )]
+    Actuators { mirror: usize, percent: f64 },
+}
+
+/// The mistake that would explain a sensor's rows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages say")]
+pub enum Misorder {
+    #[error("x and y seem to be interleaved; check its `order`")]
+    Interleaved,
+    #[error("all x seem to come before all y; check its `order`")]
+    Apart,
+    #[error(
+        "x and y seem to be swapped, or the subapertures to go column by column; check its `order`, `axes` and `mask`"
+    )]
+    Swapped,
+    #[error("one axis seems to have the wrong sign; check its `axes`")]
+    OneSign,
+    #[error("check its `order`, `axes` and `mask`")]
+    Unknown,
+}

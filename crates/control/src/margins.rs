@@ -1,0 +1,100 @@
+//! How wrong the interaction matrix may be before the loop diverges.
+
+use altomo_geometry::{Point, Probe};
+use altomo_numerics::dense::{self, stepwise};
+use altomo_numerics::{Complex, Context, Result, View};
+use altomo_tomography::System;
+
+use crate::mirrors::shifted;
+use crate::poles::{are_within, edge, feedbacks};
+use crate::{Law, Mirrors};
+
+/// The greatest factor on the sensors' gain that is tried, and the step between those tried.
+const MOST_SENSOR_GAIN: f64 = 20.0;
+const GAIN_STEP: f64 = 0.05;
+/// The same for a shift, in the finest sensor's samples.
+const MOST_SHIFT: f64 = 2.0;
+const SHIFT_STEP: f64 = 0.25;
+/// No real loop is known better than this, in gain and in samples, so a smaller margin is none.
+const LEAST_GAIN_MARGIN: f64 = 0.1;
+const LEAST_SHIFT_MARGIN: f64 = 0.05;
+
+/// The errors, one at a time, up to which a loop is stable.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Margins {
+    /// Whether it is stable if the interaction matrix is right.
+    pub is_stable: bool,
+    /// Whether it also bears a tenth in gain and a twentieth of a sample in shift.
+    pub is_safe: bool,
+    /// The least and the greatest factor on the gain of all sensors. The search ends at 0 and at 20.
+    pub sensor_gains: [f64; 2],
+    /// The shift of all sensors against the mirrors, along x or y, in metres. The search ends at two samples.
+    pub shift: f64,
+}
+
+impl Margins {
+    /// For `control` from the `system`'s measurements to commands. `mirrors` is `None` if the sensors do not see them.
+    pub fn new(
+        law: Law,
+        control: View,
+        system: &System,
+        mirrors: Option<&Mirrors>,
+        context: Context,
+    ) -> Result<Self> {
+        let pitch = system.finest().pitch();
+        if !are_within(1.0, law, 1.0, &[Complex::ZERO]) {
+            return Ok(Self { is_stable: false, is_safe: false, sensor_gains: [1.0; 2], shift: 0.0 });
+        }
+        let Some(mirrors) = mirrors else {
+            return Ok(Self {
+                is_stable: true,
+                is_safe: true,
+                sensor_gains: [0.0, MOST_SENSOR_GAIN],
+                shift: MOST_SHIFT * pitch,
+            });
+        };
+        let through_loop = |shift: Point| {
+            let guides: Vec<Probe> = system.guides.iter().map(|guide| shifted(guide, shift)).collect();
+            stepwise::product(control, mirrors.seen_by(&guides, context)?.as_ref(), context)
+        };
+        let nominal = through_loop([0.0; 2])?;
+        let modes = feedbacks(nominal.as_ref(), context)?;
+        let bears = |error: f64| Ok(are_within(1.0, law, error, &modes));
+        let lower = first_failure(GAIN_STEP, 1.0, 12, |error| bears(-error))?;
+        let higher = first_failure(GAIN_STEP, MOST_SENSOR_GAIN - 1.0, 12, bears)?;
+        let mut samples = MOST_SHIFT;
+        for (done, axis) in [[1.0, 0.0], [0.0, 1.0]].into_iter().enumerate() {
+            context.report("margins of stability", done, 2)?;
+            samples = first_failure(SHIFT_STEP, samples, 5, |samples| {
+                let mut feedback = through_loop(axis.map(|share| share * samples * pitch))?;
+                dense::add_matrix(feedback.as_mut(), -1.0, nominal.as_ref());
+                Ok(are_within(1.0, law, 1.0, &feedbacks(feedback.as_ref(), context)?))
+            })?;
+        }
+        Ok(Self {
+            is_stable: true,
+            is_safe: lower.min(higher) >= LEAST_GAIN_MARGIN && samples >= LEAST_SHIFT_MARGIN,
+            sensor_gains: [1.0 - lower, 1.0 + higher],
+            shift: samples * pitch,
+        })
+    }
+}
+
+/// The least error, up to `most`, that a loop no longer `bears`.
+fn first_failure(
+    step: f64,
+    most: f64,
+    halvings: usize,
+    mut bears: impl FnMut(f64) -> Result<bool>,
+) -> Result<f64> {
+    let mut good = 0.0;
+    while good < most {
+        let next = most.min(good + step);
+        if !bears(next)? {
+            return edge([good, next], halvings, bears);
+        }
+        good = next;
+    }
+    Ok(most)
+}

@@ -1,0 +1,183 @@
+//! What every command does to any sensor.
+
+use std::ops::Range;
+
+use altomo_geometry::{Point, Probe};
+use altomo_numerics::{Context, Matrix, Result, Sparse, View, dense};
+use altomo_tomography::{MirrorFit, Penalty, System};
+
+use crate::calibration::{Calibration, check_order, check_twins, singular_values};
+use crate::device::sparse;
+use crate::remainder::Remainder;
+use crate::{CalibrationError, Device, Registration};
+
+/// A telescope's mirrors, one after another, as described or as measured.
+pub struct Mirrors {
+    devices: Vec<Device>,
+    measured: Option<Measured>,
+}
+
+struct Measured {
+    interaction: Matrix,
+    /// What the shapes give the guides that measured it.
+    explained: Matrix,
+    remainders: Vec<Remainder>,
+    registrations: Vec<Option<Registration>>,
+}
+
+impl Mirrors {
+    /// The penalty on strokes in a loop. It keeps the actuators outside the pupil, and the modes that
+    /// nothing sees, to a few times the others' stroke.
+    pub const LOOP_PENALTY: f64 = 1e-3;
+
+    /// Mirrors that are as described.
+    pub fn described(devices: Vec<Device>) -> Self {
+        Self { devices, measured: None }
+    }
+
+    /// Mirrors that gave the system's guides this `interaction`: measurements by commands, all finite.
+    ///
+    /// Each description is only where a fit starts, unless it comes with `true`: then a matrix with
+    /// the other sign, or of no such grid, is refused.
+    pub fn measured(
+        system: &System,
+        devices: Vec<(Device, bool)>,
+        interaction: Matrix,
+        context: Context,
+    ) -> Result<Self, CalibrationError> {
+        assert_eq!(interaction.nrows(), system.measurements(), "each measurement has a row");
+        let commands = devices.iter().map(|(device, _)| device.commands()).sum();
+        if interaction.ncols() != commands {
+            return Err(CalibrationError::Columns { found: interaction.ncols(), commands });
+        }
+        context.reserve(
+            "the mirrors' shapes",
+            7.0 * interaction.nrows() as f64 * commands as f64 + 4.0 * (commands as f64).powi(2),
+        )?;
+        check_twins(interaction.as_ref())?;
+        check_order(system, interaction.as_ref())?;
+        let mut measured =
+            Measured { explained: Matrix::new(), interaction, remainders: vec![], registrations: vec![] };
+        let mut mirrors = Self::described(vec![]);
+        for (index, (device, is_trusted)) in devices.into_iter().enumerate() {
+            context.report("calibrating the mirrors", index, 0)?;
+            let columns = measured.interaction.subcols(mirrors.commands(), device.commands());
+            let found = Calibration::new(system, index + 1, device, is_trusted, columns, context)?;
+            mirrors.devices.push(found.device);
+            measured.remainders.push(found.remainder);
+            measured.registrations.push(found.registration);
+        }
+        mirrors.measured = Some(measured);
+        let explained = mirrors.seen_by(&system.guides, context)?;
+        mirrors.measured.iter_mut().for_each(|measured| measured.explained = explained.clone());
+        Ok(mirrors)
+    }
+
+    /// Moves the mirrors to the heights that they have in the same system at another pointing.
+    pub fn point(&mut self, system: &System) {
+        for (device, now) in self.devices.iter_mut().zip(&system.mirrors) {
+            device.height = now.height;
+            device.mirror.iter_mut().for_each(|mirror| mirror.height = now.height);
+        }
+    }
+
+    /// Commands in all.
+    pub fn commands(&self) -> usize {
+        self.devices.iter().map(Device::commands).sum()
+    }
+
+    /// Where each mirror's commands are.
+    pub fn ranges(&self) -> Vec<Range<usize>> {
+        let mut end = 0;
+        let next = |device: &Device| {
+            end += device.commands();
+            end - device.commands()..end
+        };
+        self.devices.iter().map(next).collect()
+    }
+
+    /// Whether an interaction matrix was measured.
+    pub fn is_measured(&self) -> bool {
+        self.measured.is_some()
+    }
+
+    /// A mirror as the measured matrix shows it, if there is one and the mirror was described.
+    pub fn registration(&self, mirror: usize) -> Option<&Registration> {
+        self.measured.as_ref()?.registrations[mirror].as_ref()
+    }
+
+    /// What each command adds to the probes' values, without their blind modes.
+    pub fn seen_by(&self, probes: &[Probe], context: Context) -> Result<Matrix> {
+        let values: usize = probes.iter().map(|probe| probe.sensor.values()).sum();
+        context.reserve("the interaction matrix", 3.0 * values as f64 * self.commands() as f64)?;
+        let mut matrix = Matrix::zeros(values, self.commands());
+        for (mirror, commands) in self.ranges().into_iter().enumerate() {
+            matrix.get_mut(.., commands).copy_from(self.one_seen_by(mirror, probes, context)?);
+        }
+        Ok(matrix)
+    }
+
+    fn one_seen_by(&self, mirror: usize, probes: &[Probe], context: Context) -> Result<Matrix> {
+        let device = &self.devices[mirror];
+        let mut matrix = device.seen_by(probes, context)?;
+        if let Some(measured) = &self.measured {
+            let rest = measured.remainders[mirror].seen_by(probes, device.height, context)?;
+            dense::add_matrix(matrix.as_mut(), 1.0, rest.as_ref());
+        }
+        Ok(matrix)
+    }
+
+    /// The interaction matrix of the system's sensors, after a `shift` of them all across the pupil.
+    ///
+    /// A measured one is kept as it is, but for what that shift or another pointing changes.
+    pub fn interaction(&self, system: &System, shift: Point, context: Context) -> Result<Matrix> {
+        let guides: Vec<Probe> = system.guides.iter().map(|guide| shifted(guide, shift)).collect();
+        let mut matrix = self.seen_by(&guides, context)?;
+        if let Some(Measured { interaction, explained, .. }) = &self.measured {
+            dense::add_matrix(matrix.as_mut(), -1.0, explained.as_ref());
+            dense::add_matrix(matrix.as_mut(), 1.0, interaction.as_ref());
+        }
+        Ok(matrix)
+    }
+
+    /// For each mirror, the singular values of its columns of an `interaction` matrix, as shares of the largest.
+    pub fn singular_values(&self, system: &System, interaction: View) -> Result<Vec<Vec<f64>>> {
+        self.ranges()
+            .into_iter()
+            .map(|commands| singular_values(system, interaction.get(.., commands)))
+            .collect()
+    }
+
+    /// Their fit to the system's science wavefronts, with a [`Penalty`] of this strength.
+    pub fn fit(&self, system: &System, penalty: f64, context: Context) -> Result<MirrorFit> {
+        let penalties: Vec<Penalty> = self.devices.iter().map(|device| device.penalty(penalty)).collect();
+        let whole = self.devices.iter().filter(|device| self.is_measured() || device.modes.is_some());
+        let points = (system.science_points() * (system.targets.len() + 4)) as f64;
+        let context = context.beside(1.5 * points * whole.map(Device::commands).sum::<usize>() as f64);
+        MirrorFit::of_responses(system, &penalties, |target| self.response(target, context), context)
+    }
+
+    fn response(&self, target: &Probe, context: Context) -> Result<Sparse> {
+        let of_mirror = |mirror: usize| match self.is_measured() {
+            true => Ok(sparse(&self.one_seen_by(mirror, std::slice::from_ref(target), context)?)),
+            false => self.devices[mirror].response(target, context),
+        };
+        let parts: Vec<Sparse> = (0..self.devices.len()).map(of_mirror).collect::<Result<_>>()?;
+        let ranges = self.ranges();
+        let row = |point: usize| {
+            let entries = parts.iter().zip(&ranges);
+            entries
+                .flat_map(|(part, own)| part.row(point).map(|(command, path)| (own.start + command, path)))
+                .collect()
+        };
+        Ok(Sparse::new(self.commands(), (0..target.sensor.values()).map(row)))
+    }
+}
+
+/// The probe with its sensor moved across the pupil.
+pub(crate) fn shifted(probe: &Probe, shift: Point) -> Probe {
+    let Probe { sensor, source } = probe.clone();
+    let moved = [0, 1].map(|axis| sensor.shift()[axis] + shift[axis]);
+    let rotation = sensor.rotation();
+    Probe { sensor: sensor.misaligned(rotation, moved), source }
+}

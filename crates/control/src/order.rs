@@ -1,0 +1,64 @@
+//! Whether a sensor's rows of an interaction matrix can be slopes at all.
+//!
+//! The slopes of a surface have no curl. Rows in any other order have as much of it as of anything.
+
+use altomo_geometry::{Kind, Sensor};
+use altomo_numerics::{View, dense};
+
+use crate::Misorder;
+
+/// The share of curl in the slopes' derivatives above which they are no surface's. Noise has a quarter.
+const MOST_CURL: f64 = 0.15;
+/// Slopes that vary less than this from one subaperture to the next, such as tilts, show nothing.
+const LEAST_VARIATION: f64 = 0.05;
+
+/// What seems to be wrong with a sensor's rows, if anything is.
+pub(crate) fn misorder(sensor: &Sensor, rows: View) -> Option<Misorder> {
+    if sensor.kind() != Kind::Slopes {
+        return None;
+    }
+    let lit = sensor.mask().cells().len();
+    let curl = |place: &dyn Fn(usize, usize) -> usize, sign: f64| {
+        curl_share(sensor, rows, |column, axis, cell| column[place(axis, cell)] * [1.0, sign][axis])
+    };
+    let apart = |axis: usize, cell: usize| axis * lit + cell;
+    if curl(&apart, 1.0) <= MOST_CURL {
+        return None;
+    }
+    let interleaved = |axis: usize, cell: usize| 2 * cell + axis;
+    // Where a row went if rows that were apart have been read as interleaved.
+    let parted = |axis: usize, cell: usize| apart(apart(axis, cell) % 2, apart(axis, cell) / 2);
+    let readings = [
+        (Misorder::Swapped, curl(&|axis, cell| apart(1 - axis, cell), 1.0)),
+        (Misorder::OneSign, curl(&apart, -1.0)),
+        (
+            Misorder::Interleaved,
+            curl(&interleaved, 1.0).min(curl(&|axis, cell| interleaved(1 - axis, cell), 1.0)),
+        ),
+        (Misorder::Apart, curl(&parted, 1.0).min(curl(&|axis, cell| parted(1 - axis, cell), 1.0))),
+    ];
+    let best = readings.into_iter().filter(|(_, curl)| *curl <= MOST_CURL).min_by(|a, b| a.1.total_cmp(&b.1));
+    Some(best.map_or(Misorder::Unknown, |(misorder, _)| misorder))
+}
+
+/// Over each square of four lit subapertures, with `slope(column, axis, cell)`.
+fn curl_share(sensor: &Sensor, rows: View, slope: impl Fn(&[f64], usize, usize) -> f64) -> f64 {
+    let mask = sensor.mask();
+    let square = |(first, &[x, y]): (usize, &[usize; 2])| {
+        Some([first, mask.position([x + 1, y])?, mask.position([x, y + 1])?, mask.position([x + 1, y + 1])?])
+    };
+    let squares: Vec<[usize; 4]> = mask.cells().iter().enumerate().filter_map(square).collect();
+    let mut curl = 0.0;
+    let mut all = 0.0;
+    for column in (0..rows.ncols()).map(|command| dense::column(rows, command)) {
+        for square in &squares {
+            let [[xx, xy], [yx, yy]] = [0, 1].map(|axis| {
+                let [a, b, c, d] = square.map(|cell| slope(column, axis, cell));
+                [b + d - a - c, c + d - a - b].map(|difference| difference / 2.0)
+            });
+            curl += (yx - xy).powi(2);
+            all += 2.0 * (xx * xx + xy * xy + yx * yx + yy * yy);
+        }
+    }
+    if all > LEAST_VARIATION * rows.squared_norm_l2() { curl / all } else { 0.0 }
+}

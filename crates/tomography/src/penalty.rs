@@ -1,0 +1,59 @@
+//! What a fit of mirrors pays for its commands.
+
+use altomo_numerics::{Failure, Matrix, Result, View, dense};
+
+/// The penalty on the squares of one mirror's actuator strokes, relative to the effect of its best-seen command.
+///
+/// It settles what the field leaves open: mirrors that cancel each other, actuators barely seen,
+/// and the modes that are left out of the error.
+#[derive(Clone, Debug)]
+pub struct Penalty {
+    commands: usize,
+    strength: f64,
+    /// `MᵀM` for modes `M`.
+    gram: Option<Matrix>,
+}
+
+impl Penalty {
+    /// A strength that costs no error to speak of.
+    pub const LEAST: f64 = 1e-5;
+
+    /// For commands that each move one actuator.
+    pub fn zonal(actuators: usize, strength: f64) -> Self {
+        Self { commands: actuators, strength, gram: None }
+    }
+
+    /// For commands that each move the actuators by one column of `modes`, none of which is zero.
+    pub fn modal(modes: View, strength: f64) -> Self {
+        let mut gram = dense::gram(modes);
+        // Modes may depend on each other.
+        (0..modes.ncols()).for_each(|mode| gram[(mode, mode)] *= 1.0 + 1e-6);
+        Self { commands: modes.ncols(), strength, gram: Some(gram) }
+    }
+
+    pub(crate) fn commands(&self) -> usize {
+        self.commands
+    }
+}
+
+/// Adds the mirrors' penalties to the normal matrix of their fit.
+pub(crate) fn regularise(normal: &mut Matrix, penalties: &[Penalty]) -> Result<()> {
+    let mut first = 0;
+    for (mirror, Penalty { commands, strength, gram }) in (1..).zip(penalties) {
+        let mut own = normal.submatrix_mut(first, first, *commands, *commands);
+        let effect =
+            |index: usize| own[(index, index)] / gram.as_ref().map_or(1.0, |gram| gram[(index, index)]);
+        let best = (0..*commands).map(effect).fold(0.0, f64::max);
+        if best == 0.0 {
+            let cause =
+                format!("mirror {mirror} changes no science wavefront: check its pitch, shift and mask");
+            return Err(Failure::Invalid(cause));
+        }
+        match gram {
+            Some(gram) => dense::add_matrix(own, strength * best, gram.as_ref()),
+            None => (0..*commands).for_each(|index| own[(index, index)] += strength * best),
+        }
+        first += commands;
+    }
+    Ok(())
+}
