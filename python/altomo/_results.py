@@ -355,6 +355,7 @@ class Window(Record):
     version: int
     """The number of the files in `latest/` after it."""
     warnings: list[str]
+    plan: list[dict[str, str]]
     dead_values: Integers
     """Runs of dead values in a frame, each from one place to before another."""
 

@@ -5,13 +5,13 @@ use std::path::PathBuf;
 
 use altomo_formats::array::Encoding;
 use altomo_formats::output::OutputFolder;
-use altomo_numerics::{Account, Context, Decision, Progress};
-use serde_json::json;
+use altomo_numerics::{Account, Context, Progress};
 
 use crate::call::Call;
 use crate::cause::{Cause, Result, option, require};
 use crate::machine;
 use crate::outcome::Outcome;
+use crate::plan::take_plan;
 use crate::present::{Present, report};
 use crate::workspace::Workspace;
 
@@ -63,6 +63,7 @@ impl Job<'_> {
             let account = Account::default();
             let mut workspace = Workspace {
                 context: self.context().with_memory(memory.left()).accounted(&account).gauged(&gauge),
+                account: &account,
                 warnings: call.system.warnings.clone(),
                 folder: self.out.as_deref().map(|out| OutputFolder::create(out, &call.inputs)).transpose()?,
                 pointed: None,
@@ -70,8 +71,8 @@ impl Job<'_> {
                 encoding: if self.fits { Encoding::Fits } else { Encoding::Npy },
             };
             let result = work(&mut workspace)?;
-            let decisions = account.decisions();
-            decisions.iter().filter_map(forced_by_memory).for_each(|warning| workspace.warn(warning));
+            let (plan, forced) = take_plan(&account);
+            forced.into_iter().for_each(|warning| workspace.warn(warning));
             let Workspace { warnings, pointed, folder, kept, encoding, .. } = workspace;
             let system = pointed.as_ref().unwrap_or(call.system);
             let summary = result.summary(system);
@@ -81,7 +82,7 @@ impl Job<'_> {
                 format: FORMAT,
                 warnings,
                 result,
-                plan: decisions.iter().map(|own| json!({ "task": own.task, "form": own.form })).collect(),
+                plan,
                 settings: call.settings.clone(),
                 system: system.file.clone(),
                 arrays: kept.unwrap_or_default(),
@@ -99,10 +100,4 @@ impl Job<'_> {
             Ok(outcome)
         })
     }
-}
-
-/// The same job would give another answer on a larger machine, which the user must hear of.
-fn forced_by_memory(Decision { task, form, is_for_memory, .. }: &Decision) -> Option<String> {
-    is_for_memory
-        .then(|| format!("the exact, dense {task} would not fit in memory, so its `{form}` form was used"))
 }

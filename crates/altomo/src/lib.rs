@@ -25,6 +25,7 @@ mod error;
 mod job;
 mod machine;
 mod outcome;
+mod plan;
 mod pointing;
 mod present;
 mod system;

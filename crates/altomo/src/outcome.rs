@@ -9,6 +9,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use crate::Array;
+use crate::plan::Step;
 
 /// A result with its warnings and its provenance. It dereferences to the result, displays as a
 /// short table, and serialises as the command's JSON.
@@ -22,7 +23,7 @@ pub struct Outcome<T> {
     #[serde(flatten)]
     pub result: T,
     /// The form that each task was done in.
-    pub(crate) plan: Value,
+    pub(crate) plan: Vec<Step>,
     pub(crate) settings: Value,
     pub(crate) system: SystemFile,
     /// The arrays, if the job [kept](crate::Job::keep_arrays) them.

@@ -2,7 +2,7 @@
 
 use altomo_formats::array::{ArrayWriter, Encoding, Precision};
 use altomo_formats::output::OutputFolder;
-use altomo_numerics::Context;
+use altomo_numerics::{Account, Context};
 
 use crate::System;
 use crate::cause::Result;
@@ -23,6 +23,7 @@ pub struct Array {
 
 pub(crate) struct Workspace<'a> {
     pub context: Context<'a>,
+    pub account: &'a Account,
     pub warnings: Vec<String>,
     /// The system, if the data have changed its pointing.
     pub pointed: Option<System>,

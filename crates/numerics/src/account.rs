@@ -37,9 +37,9 @@ impl Account {
         self.entries().held
     }
 
-    /// Each task's forms so far, sorted, so that the order owes nothing to threads.
-    pub fn decisions(&self) -> Vec<Decision> {
-        self.entries().decisions.clone()
+    /// Each task's forms since this was last asked, sorted, so that the order owes nothing to threads.
+    pub fn take_decisions(&self) -> Vec<Decision> {
+        std::mem::take(&mut self.entries().decisions)
     }
 
     pub(crate) fn record(&self, decision: Decision) {

@@ -26,6 +26,12 @@ struct Panel {
     values: Matrix,
 }
 
+/// A panel's unbroken runs of columns, each with its values.
+fn runs<'a>(columns: &'a [usize], values: &'a Matrix) -> impl Iterator<Item = (Range<usize>, View<'a>)> {
+    let own = |run: &[usize]| values.subcols(columns.partition_point(|&column| column < run[0]), run.len());
+    columns.chunk_by(|a, b| a + 1 == *b).map(move |run| (run[0]..run[0] + run.len(), own(run)))
+}
+
 impl Sparse {
     /// From each row's `(column, value)`. Entries in one place add up.
     pub fn new(width: usize, rows: impl IntoIterator<Item = Vec<(usize, f64)>>) -> Self {
@@ -101,12 +107,9 @@ impl Sparse {
     ) -> Result<()> {
         assert_eq!((left.ncols(), out.ncols()), self.shape());
         for Panel { rows, columns, values } in self.panels() {
-            let mut used = 0;
-            for run in columns.chunk_by(|a, b| a + 1 == *b) {
-                let out = out.as_mut().subcols_mut(run[0], run.len());
-                let right = values.subcols(used, run.len());
-                dense::stepwise::add_product(out, left.get(.., rows.clone()), right, factor, context)?;
-                used += run.len();
+            for (run, values) in runs(&columns, &values) {
+                let out = out.as_mut().get_mut(.., run);
+                dense::stepwise::add_product(out, left.get(.., rows.clone()), values, factor, context)?;
             }
         }
         Ok(())
@@ -116,12 +119,9 @@ impl Sparse {
     pub fn add_adjoint_product_after(&self, mut out: ViewMut, left: View, context: Context) -> Result<()> {
         assert_eq!((out.ncols(), left.ncols()), self.shape());
         for Panel { rows, columns, values } in self.panels() {
-            let mut used = 0;
-            for run in columns.chunk_by(|a, b| a + 1 == *b) {
+            for (run, values) in runs(&columns, &values) {
                 let out = out.as_mut().get_mut(.., rows.clone());
-                let right = values.subcols(used, run.len()).transpose();
-                dense::stepwise::add_product(out, left.subcols(run[0], run.len()), right, 1.0, context)?;
-                used += run.len();
+                dense::stepwise::add_product(out, left.get(.., run), values.transpose(), 1.0, context)?;
             }
         }
         Ok(())

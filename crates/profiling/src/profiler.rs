@@ -95,7 +95,6 @@ impl Profiler {
             true => Selection::alike(system)?,
             false => select(system, settings, context)?,
         };
-        context.record("profile", if selection.is_spectral { "spectral" } else { "dense" }, false);
         let (resolution, candidates, components) = terms(&selection, settings);
         let form = match selection.is_spectral {
             true => AnyForm::Whittle(Whittle::new(&selection.system, &components, is_slodar, context)?),
@@ -141,6 +140,7 @@ impl Profiler {
         read: impl FnOnce(&mut dyn FnMut(View, Option<View>)) -> Result<(), Error>,
         context: Context,
     ) -> Result<Measurement, Error> {
+        context.record("profile", if self.selection.is_spectral { "spectral" } else { "dense" }, false);
         Ok(match &self.form {
             AnyForm::Whittle(form) if self.settings.method == Method::Slodar => {
                 self.by_least_squares(form, &self.gather(form, frames, read)?, context)?

@@ -7,6 +7,7 @@
 use altomo_geometry::Probe;
 use altomo_numerics::Context;
 
+use crate::covariance::Covariance;
 use crate::likeness::is_by_lag;
 use crate::probes::count;
 use crate::{ExactError, Form, Layering, Reconstructor, System};
@@ -65,7 +66,8 @@ impl<'a> Planner<'a> {
     pub(crate) fn projecting(&self, targets: &[Probe], layering: Layering) -> Form {
         let entries = self.size() * count(targets) as f64;
         let worth = if layering == Layering::Continuous { VIEW_WORTH } else { 0.0 };
-        self.choose("projection", "grids", Price { operations: entries, worth, values: entries })
+        let tables = Covariance::new(self.system, layering).values_to_fill(&self.system.guides, targets);
+        self.choose("projection", "grids", Price { operations: entries, worth, values: entries + tables })
     }
 
     /// For an error budget. The other form is Monte Carlo.

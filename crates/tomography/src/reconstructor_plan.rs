@@ -7,7 +7,7 @@ use altomo_numerics::{Claim, Context, Failure, Matrix, View, ViewMut};
 use altomo_solvers::SystemSolver;
 
 use crate::covariance::Covariance;
-use crate::kernels::{Side, ThroughGrids, numbered};
+use crate::kernels::{Side, ThroughGrids, matrix_free_values, numbered};
 use crate::model::OwnedModel;
 use crate::probes::count;
 use crate::{Form, Layering, Planner, Reconstructor, System};
@@ -92,8 +92,11 @@ impl ReconstructorPlan {
     /// Prepares a model's reconstructor in a form, which [`Planner::reconstructing`] can choose.
     pub fn new(model: System, form: Form, context: Context) -> Result<Self, Failure> {
         let model = Arc::new(model);
+        let solving = || matrix_free_values(&model, &model.occupied().0, Layering::Continuous);
         let is_through_grids = form == Form::MatrixFree
-            && Planner::new(&model, context).projecting(&model.targets, Layering::Continuous) == form;
+            && Planner::new(&model, context.beside(solving()))
+                .projecting(&model.targets, Layering::Continuous)
+                == form;
         let solver = match form {
             Form::Dense => {
                 Solver::Dense(Factorised::try_new(model.clone(), |model| Reconstructor::new(model, context))?)

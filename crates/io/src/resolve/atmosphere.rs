@@ -141,6 +141,7 @@ fn named(name: &str, path: &Path, context: &mut Context<'_>) -> Result<ProfileFi
     context.warnings.extend_from_slice(&profile.warnings);
     check_heights(&profile.heights_m)
         .map_err(|cause| FileError::input(path, format!("the profile {cause}")))?;
+    check(path, "an r0", profile.r0_m, &limits::R0)?;
     check(path, "a wind speed", profile.wind_speeds_m_s.iter().flatten().copied(), &limits::WIND_SPEED)?;
     check(path, "a wind direction", profile.wind_directions_deg.iter().flatten().copied(), &limits::ANGLE)?;
     Ok(profile)

@@ -37,12 +37,14 @@ pub(super) fn residual(
     let (heights, weights) = model.occupied();
     // Much of this is scratch space, which no later check would see coming.
     let what = format!("the error of {} measurements in {directions} directions", truth.measurements());
-    context.reserve(
+    let _claim = context.claim(
         &what,
         matrix_free_values(model, &heights, Layering::Continuous)
             + Cross::most_values(model, mirrors)
             + TrueVariance::most_values(truth),
     )?;
+    context.record("error", "monte-carlo", false);
+    let context = context.prepaid();
     let layers = LayerModel::new(model, &heights, Layering::Continuous, Form::MatrixFree, context)?;
     let solver = layers.kernels().try_system(&weights, context)?;
     let mut cross = Cross::new(model, mirrors, context)?;

@@ -13,7 +13,7 @@ fn a_form_that_memory_forces_is_recorded_as_such() {
             &system(lasers(across)),
             Context::default().with_memory(bytes).accounted(&account),
         );
-        let [decision] = account.decisions()[..] else { panic!("one decision was made") };
+        let [decision] = account.take_decisions()[..] else { panic!("one decision was made") };
         (effort == Effort::Exact, decision.form, decision.is_for_memory)
     };
     assert_eq!(decided(16, 1e9), (true, "dense", false));

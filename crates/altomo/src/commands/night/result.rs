@@ -74,6 +74,9 @@ pub struct Window {
     pub version: usize,
     /// What the user should know before trusting its profile.
     pub warnings: Vec<String>,
+    /// The form that each of its tasks was done in.
+    #[serde(default)]
+    pub(super) plan: Vec<crate::plan::Step>,
     /// The system's values that were left out, as runs from one place to before another.
     pub(super) dead_values: Vec<[usize; 2]>,
     /// The best model for a doubtful profile, for the next window to agree with.

@@ -98,7 +98,7 @@ impl<'a> Night<'a> {
         if is_following {
             self.updater.reread_pointing();
         }
-        match self.catch_up(workspace.context) {
+        match self.catch_up(workspace) {
             Err(Cause::Cancelled) if is_following => self.is_cancelled = true,
             other => other?,
         }
@@ -110,7 +110,7 @@ impl<'a> Night<'a> {
         Ok(result)
     }
 
-    fn catch_up(&mut self, context: Context) -> Result<()> {
+    fn catch_up(&mut self, &Workspace { context, account, .. }: &Workspace) -> Result<()> {
         let frames = self.record.frames();
         let length = self.length;
         for index in self.journal.entries.len()..frames.end / length {
@@ -118,8 +118,15 @@ impl<'a> Night<'a> {
             let start = index * length;
             let earlier = &self.journal.entries;
             let range = start.max(frames.start)..start + length;
-            let entry = match self.updater.next(&self.record, start, range, earlier, context.quiet()) {
-                Ok(window) => Entry::Done(Box::new(window)),
+            let outcome = self.updater.next(&self.record, start, range, earlier, context.quiet());
+            // Journalled with its window, so that a resumed night gives the same result.
+            let (plan, forced) = crate::plan::take_plan(account);
+            let entry = match outcome {
+                Ok(window) => Entry::Done(Box::new(crate::Window {
+                    plan,
+                    warnings: [window.warnings, forced].concat(),
+                    ..window
+                })),
                 Err(_) if self.arrivals.as_ref().is_some_and(Arrivals::is_away) => break,
                 // With more memory the window would have given a profile, so it is not journalled.
                 Err(cause) if cause.is_input() && !cause.is_short_of_memory() => {

@@ -83,6 +83,7 @@ impl<'a> Updater<'a> {
             pointing,
             version: past.last.map_or(0, |last| last.version) + usize::from(is_published),
             warnings: measured.cautions.iter().map(|caution| caution.words.clone()).collect(),
+            plan: vec![],
             dead_values,
             proposal: review
                 .filter(|_| measured.result.verdict == Verdict::Doubtful)

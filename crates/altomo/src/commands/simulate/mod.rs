@@ -85,7 +85,9 @@ fn warn_of_measurements(system: &System, options: &SimulateOptions, workspace: &
 fn frames_to_solve(system: &System, frames: usize, workspace: &mut Workspace) -> usize {
     let layers = system.candidate_heights().len();
     let columns = frames.min(system.measurements());
-    let form = Planner::new(&system.optics, workspace.context).solving(layers, system.layering(), columns);
+    // Only a question: the solver's own choice is the one that is recorded.
+    let form =
+        Planner::new(&system.optics, workspace.context.prepaid()).solving(layers, system.layering(), columns);
     if form == Form::Dense || frames <= MOST_ITERATIVE_FRAMES {
         return frames;
     }
