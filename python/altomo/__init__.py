@@ -31,10 +31,11 @@ They release the GIL, and stop at Ctrl-C. Bad input raises `InputError`, and a f
 """
 
 from . import _native
-from ._commands import budget, profile, reconstructor, reduce, run, simulate, solve
+from ._commands import budget, loop, profile, reconstructor, reduce, run, simulate, solve
 from ._errors import AltomoWarning, InputError
 from ._results import (
     BudgetResult,
+    LoopResult,
     ProfileResult,
     ReconstructorResult,
     ReduceResult,
@@ -51,6 +52,7 @@ __all__ = [
     "AltomoWarning",
     "BudgetResult",
     "InputError",
+    "LoopResult",
     "ProfileResult",
     "ReconstructorResult",
     "ReduceResult",
@@ -61,6 +63,7 @@ __all__ = [
     "System",
     "budget",
     "init",
+    "loop",
     "presets",
     "profile",
     "reconstructor",

@@ -11,6 +11,7 @@ from ._errors import InputError
 from ._job import Job, Progress
 from ._results import (
     BudgetResult,
+    LoopResult,
     ProfileResult,
     ReconstructorResult,
     ReduceResult,
@@ -274,6 +275,7 @@ def reconstructor(
     *,
     model: Model | None = None,
     mean: bool = False,
+    single: bool = False,
     apply: Data | None = None,
     arrays: bool = True,
     out: Path | None = None,
@@ -283,9 +285,12 @@ def reconstructor(
 ) -> ReconstructorResult:
     """Builds the minimum-variance matrix from measurements to wavefronts and, with mirrors, to commands.
 
+    With `[control]` it also gives the law's `interaction` and `feedback`, and the loop's `stability`.
+
     Args:
         model: The layers to assume; by default the system's atmosphere.
         mean: Gives one wavefront, the weighted mean over the field, as for ground-layer correction.
+        single: Gives the arrays as float32.
         apply: Data whose `wavefronts` and `commands` to give, in place of the matrices.
         arrays: `False` keeps no array in memory, for those that should only go to `out`.
 
@@ -293,8 +298,52 @@ def reconstructor(
     """
     with Job(out, fits, threads, progress) as job:
         job.keep_arrays = bool(arrays)
-        options = {"model": job.model("model", model), "mean": mean}
+        options = {"model": job.model("model", model), "mean": mean, "single": single}
         return job.execute(ReconstructorResult, system, None if apply is None else pieces(apply), options)
+
+
+def loop(
+    system: System | Path,
+    *,
+    model: Model | None = None,
+    matrix: Path | ArrayLike | None = None,
+    frames: int = 500,
+    seed: int = 0,
+    truth: System | Path | None = None,
+    sensor_gain: float = 1.0,
+    shift_m: ArrayLike | None = None,
+    arrays: bool = True,
+    out: Path | None = None,
+    fits: bool = False,
+    threads: int | None = None,
+    progress: Progress = False,
+) -> LoopResult:
+    """Closes the loop of `[control]` on simulated turbulence, and says what error it leaves.
+
+    Args:
+        model: The layers to assume; by default the system's atmosphere.
+        matrix: Anyone's control matrix, commands by stored values, in place of the model's.
+        frames: Frames to run.
+        seed: The seed of the atmosphere and the noise.
+        truth: The telescope and the atmosphere as they truly are, if not as `system` assumes.
+        sensor_gain: Makes all sensors truly give so many times what they should.
+        shift_m: Truly shifts the mirrors' image across all sensors, by `[x, y]` metres of the pupil.
+        arrays: `False` keeps no array in memory, for those that should only go to `out`.
+
+    For the rest see `help(altomo)`.
+    """
+    with Job(out, fits, threads, progress) as job:
+        job.keep_arrays = bool(arrays)
+        options = {
+            "model": job.model("model", model),
+            "matrix": job.array("matrix", matrix),
+            "frames": frames,
+            "seed": seed,
+            "truth": job.text("truth.toml", truth.to_toml()) if isinstance(truth, System) else optional_path(truth),
+            "sensor_gain": sensor_gain,
+            "shift_m": numbers("shift_m", shift_m),
+        }
+        return job.execute(LoopResult, system, None, options)
 
 
 def run(

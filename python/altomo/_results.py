@@ -294,12 +294,77 @@ class ReduceResult(Result, Choice):
     notes: list[str]
 
 
+class FittedMirror(Record):
+    """The keys of a `[[mirror]]`, as a measured interaction matrix shows them."""
+
+    disagreement: float
+    """The rms difference between the matrix and the mirror as described, over the matrix's rms."""
+    explained: float
+    """The share of the matrix's power that these keys explain. Under 0.7 they are not used."""
+    is_flipped: bool
+    rotation_deg: float
+    shift_m: Floats
+    pitch_m: float
+    scale: float
+    coupling: float | None
+
+
+class MirrorSummary(Record):
+    """One mirror in a loop."""
+
+    commands: int
+    stroke_rms: float
+    most_stroke_rms: float
+    """The rms of its busiest command."""
+    seen_modes: int
+    """Singular values of its interaction matrix that are over a hundredth of the largest."""
+    fitted: FittedMirror | None
+
+
+class Stability(Record):
+    """A loop's margins, each for one error at a time."""
+
+    is_stable: bool
+    is_safe: bool
+    """Whether it also bears a tenth in the sensors' gain and a twentieth of a sample in shift."""
+    sensor_gain_range: tuple[float, float]
+    shift_margin_m: float
+    best_gain: float
+
+
+class LoopResult(Result):
+    """What a loop left once it had settled, from `loop`."""
+
+    _why_unset = "arrays=False keeps no array"
+
+    errors_nm: Floats
+    """In each science direction."""
+    error_nm: float
+    uncertainty_nm: float
+    strehl: Floats
+    strehl_mean: float
+    is_stable: bool
+    pole_radius: float
+    diverged_at_frame: int | None
+    frames: int
+    settling_frames: int
+    mirrors: list[MirrorSummary]
+    measurements: Floats
+    """Frames by values, in closed loop, as a data file holds them."""
+    commands: Floats
+    """Frames by commands."""
+    residual: Floats
+    """The field's rms error in each frame, in nm."""
+    control: Floats
+    interaction: Floats
+
+
 class ReconstructorResult(Result):
     """The matrices from `reconstructor` or, with `apply`, what they make of the data."""
 
     _why_unset = (
         "`wavefronts` and `commands` replace the matrices if `apply` is given, `control` and `commands` "
-        "need mirrors, and arrays=False keeps no array"
+        "need mirrors, `interaction` and `feedback` need [control], and arrays=False keeps no array"
     )
 
     shape: tuple[int, int]
@@ -308,12 +373,18 @@ class ReconstructorResult(Result):
     """Lit science points in each direction."""
     actuators: Integers
     """Of each mirror."""
+    stability: Stability | None
+    mirrors: list[MirrorSummary]
     layout: list[str]
     """What the rows and columns are, in words."""
     reconstructor: Floats
     """From one frame as stored to nm at the lit science points, direction after direction."""
     control: Floats
     """From one frame as stored to the commands that cancel the turbulence."""
+    interaction: Floats
+    """From commands to what they add to one frame as stored."""
+    feedback: Floats
+    """`-control @ interaction`."""
     wavefronts: Floats
     """Frames by science points, in nm."""
     commands: Floats
@@ -325,8 +396,10 @@ class ReconstructorResult(Result):
         for name, array in arrays.items():
             if name.startswith("mirror_"):
                 self.mirror_masks.append(array != 0)
+            elif name == "science_mask":
+                self.science_mask = array != 0
             else:
-                setattr(self, name, array != 0 if name == "science_mask" else array)
+                setattr(self, name, array.astype(np.float32) if self.settings.get("single") else array)
 
 
 class Pointing(Record):

@@ -1,4 +1,4 @@
-"""Profiles that are held in memory, as the files that the driver reads and checks."""
+"""Profiles and matrices that are held in memory, as the files that the driver reads and checks."""
 
 import os
 import pathlib
@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from types import TracebackType
 from typing import Any, Self, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._errors import InputError, MissingFileError
@@ -50,18 +51,28 @@ class Staging:
     def model(self, name: str, model: Model | None) -> str | None:
         if model is None or isinstance(model, str | os.PathLike):
             return None if model is None else os.fspath(model)
-        return self._write(f"{name}.json", to_json(_model_keys(name, model)))
+        return self.text(f"{name}.json", to_json(_model_keys(name, model)))
 
     def series(self, series: Series | None) -> str | None:
         if series is None or isinstance(series, str | os.PathLike):
             return None if series is None else os.fspath(series)
-        return self._write("profiles.csv", _series_table(series))
+        return self.text("profiles.csv", _series_table(series))
 
-    def _write(self, name: str, text: str) -> str:
-        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="altomo-")
-        path = pathlib.Path(self._folder.name, name)
+    def array(self, name: str, values: Path | ArrayLike | None) -> str | None:
+        if values is None or isinstance(values, str | os.PathLike):
+            return None if values is None else os.fspath(values)
+        path = self._path(f"{name}.npy")
+        np.save(path, floats(name, values))
+        return str(path)
+
+    def text(self, name: str, text: str) -> str:
+        path = self._path(name)
         path.write_text(text, encoding="utf-8")
         return str(path)
+
+    def _path(self, name: str) -> pathlib.Path:
+        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="altomo-")
+        return pathlib.Path(self._folder.name, name)
 
 
 def _model_keys(name: str, model: Any) -> dict[str, object]:

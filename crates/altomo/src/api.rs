@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use crate::{
-    BudgetOptions, BudgetResult, Data, Draft, Job, Outcome, ProfileOptions, ProfileResult,
-    ReconstructorOptions, ReconstructorResult, ReduceOptions, ReduceResult, Result, RunOptions, RunResult,
-    SimulateOptions, SimulateResult, SolveOptions, SolveResult, System, typed,
+    BudgetOptions, BudgetResult, Data, Draft, Job, LoopOptions, LoopResult, Outcome, ProfileOptions,
+    ProfileResult, ReconstructorOptions, ReconstructorResult, ReduceOptions, ReduceResult, Result,
+    RunOptions, RunResult, SimulateOptions, SimulateResult, SolveOptions, SolveResult, System, typed,
 };
 
 /// Draws the system's atmosphere and measurements, solves, and scores the estimate against the truth.
@@ -51,6 +51,11 @@ pub fn reconstructor(
     job: &Job,
 ) -> Result<Outcome<ReconstructorResult>> {
     Ok(typed::reconstructor(system, apply, options, job)?)
+}
+
+/// The command `loop`: closes the system's loop on simulated turbulence.
+pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<Outcome<LoopResult>> {
+    Ok(typed::close_loop(system, options, job)?)
 }
 
 /// Measures the profile in window after window, and keeps the best model for it up to date.

@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display};
 
+use altomo_control::CalibrationError;
 use altomo_formats::FileError;
 use altomo_numerics::Failure;
 use altomo_telemetry::Fault;
@@ -23,6 +24,14 @@ pub enum Cause {
         place: Option<String>,
         /// What to do instead, if the failure does not say.
         mend: Option<&'static str>,
+    },
+    /// A measured interaction matrix cannot be used.
+    #[non_exhaustive]
+    Calibration {
+        /// What is wrong with it.
+        flaw: CalibrationError,
+        /// Its file.
+        place: String,
     },
     /// An input or an option is not allowed.
     Invalid(Phrase),
@@ -74,7 +83,7 @@ impl Cause {
     pub fn is_input(&self) -> bool {
         match self {
             Self::File(error) => matches!(error, FileError::Input { .. }),
-            Self::Telemetry(_) | Self::Numerical { .. } | Self::Invalid(_) => true,
+            Self::Telemetry(_) | Self::Numerical { .. } | Self::Calibration { .. } | Self::Invalid(_) => true,
             Self::Machine(_) | Self::Cancelled => false,
         }
     }
@@ -101,6 +110,7 @@ impl Cause {
                 let place = place.as_ref().map(|place| format!("{place}: ")).unwrap_or_default();
                 format!("{place}{failure}{}", mend.map(|mend| format!("; {mend}")).unwrap_or_default())
             }
+            Self::Calibration { flaw, place } => format!("{place}: {flaw}"),
             Self::Invalid(phrase) => phrase.spelt(spell),
             Self::Machine(words) => words.clone(),
             Self::Cancelled => "cancelled".into(),

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use altomo_formats::array::Encoding;
+use altomo_formats::array::{Encoding, Precision};
 use altomo_formats::output::OutputFolder;
 use altomo_numerics::{Account, Context, Progress};
 
@@ -69,6 +69,7 @@ impl Job<'_> {
                 pointed: None,
                 kept: self.keep_arrays.then(Vec::new),
                 encoding: if self.fits { Encoding::Fits } else { Encoding::Npy },
+                precision: Precision::Double,
             };
             let result = work(&mut workspace)?;
             let (plan, forced) = take_plan(&account);

@@ -4,7 +4,7 @@
 
 pub use crate::cause::{Cause, Phrase};
 pub use crate::commands::{
-    budget::budget, init::init, night::run, profile::profile, reconstructor::reconstructor, reduce::reduce,
-    simulate::simulate, solve::solve,
+    budget::budget, closed_loop::close_loop, init::init, night::run, profile::profile,
+    reconstructor::reconstructor, reduce::reduce, simulate::simulate, solve::solve,
 };
 pub use crate::system::{load_system, system_from_toml};

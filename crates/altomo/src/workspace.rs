@@ -2,7 +2,7 @@
 
 use altomo_formats::array::{ArrayWriter, Encoding, Precision};
 use altomo_formats::output::OutputFolder;
-use altomo_numerics::{Account, Context};
+use altomo_numerics::{Account, Context, View};
 
 use crate::System;
 use crate::cause::Result;
@@ -31,6 +31,7 @@ pub(crate) struct Workspace<'a> {
     /// The arrays so far, if the caller wants them.
     pub kept: Option<Vec<Array>>,
     pub encoding: Encoding,
+    pub precision: Precision,
 }
 
 impl Workspace<'_> {
@@ -53,6 +54,13 @@ impl Workspace<'_> {
         self.finish(sink)
     }
 
+    /// Writes a whole matrix.
+    pub fn write_matrix(&mut self, name: &str, matrix: View) -> Result<()> {
+        let mut sink = self.start(name, &[matrix.nrows(), matrix.ncols()], "")?;
+        matrix.row_iter().try_for_each(|row| sink.write(&row.iter().copied().collect::<Vec<_>>()))?;
+        self.finish(sink)
+    }
+
     pub fn write_text(&mut self, name: &str, text: &str) -> Result<()> {
         Ok(self.folder.iter_mut().try_for_each(|folder| folder.write(name, text))?)
     }
@@ -67,7 +75,7 @@ impl Workspace<'_> {
         }
         let file_name = format!("{name}.{}", if self.encoding == Encoding::Fits { "fits" } else { "npy" });
         let create = |folder: &mut OutputFolder| {
-            folder.start_array(&file_name, shape, self.encoding, Precision::Double, unit)
+            folder.start_array(&file_name, shape, self.encoding, self.precision, unit)
         };
         let kept = self.kept.is_some().then(|| Array {
             name: name.into(),

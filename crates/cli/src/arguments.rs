@@ -80,6 +80,15 @@ pub(crate) enum Command {
         #[command(flatten)]
         common: Common,
     },
+    /// Close the loop on simulated turbulence, and say what error it leaves
+    Loop {
+        #[arg(help = SYSTEM)]
+        system: PathBuf,
+        #[command(flatten)]
+        options: altomo::LoopOptions,
+        #[command(flatten)]
+        common: Common,
+    },
     /// Follow a night: profile, reduce and reconstructor, window after window
     Run {
         #[arg(help = SYSTEM)]

@@ -57,6 +57,9 @@ fn dispatch(command: Command) -> altomo::Result<String> {
             let data = (!apply.is_empty()).then(|| Data::files(&apply));
             common.run(&system, |system, job| altomo::reconstructor(system, data.as_ref(), &options, job))
         }
+        Command::Loop { system, options, common } => {
+            common.run(&system, |system, job| altomo::close_loop(system, &options, job))
+        }
         Command::Run { system, data, options, mut common } => {
             common.is_following = options.follow.is_some();
             common.run(&system, |system, job| altomo::run(system, &Data::files(&data), &options, job))

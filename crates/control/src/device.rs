@@ -1,6 +1,6 @@
 //! One mirror as a real-time computer commands it.
 
-use altomo_geometry::{Mask, Mirror, Probe};
+use altomo_geometry::{Influence, Mask, Mirror, Point, Probe};
 use altomo_numerics::{Context, LinearOperator, Matrix, Result, Sparse, dense};
 use altomo_tomography::Penalty;
 
@@ -41,9 +41,13 @@ impl Device {
         self.modes.as_ref().map_or(self.cells.len(), Matrix::ncols)
     }
 
-    /// The cell of each command's actuator, unless the commands are modal or the layout is unknown.
-    pub fn cells(&self) -> Option<&[[usize; 2]]> {
-        (self.mirror.is_some() && self.modes.is_none()).then_some(&self.cells)
+    /// Where each command's actuator is in the mirror's plane, unless the commands are modal or the layout is unknown.
+    pub fn positions(&self) -> Option<Vec<Point>> {
+        let mirror = self
+            .mirror
+            .as_ref()
+            .filter(|mirror| self.modes.is_none() && matches!(mirror.influence, Influence::Gaussian(_)))?;
+        Some(self.cells.iter().map(|&cell| mirror.actuator(cell)).collect())
     }
 
     pub(crate) fn penalty(&self, strength: f64) -> Penalty {

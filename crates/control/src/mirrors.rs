@@ -1,6 +1,7 @@
 //! What every command does to any sensor.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use altomo_geometry::{Point, Probe};
 use altomo_numerics::{Context, Matrix, Result, Sparse, View, dense};
@@ -12,9 +13,10 @@ use crate::remainder::Remainder;
 use crate::{CalibrationError, Device, Registration};
 
 /// A telescope's mirrors, one after another, as described or as measured.
+#[derive(Clone)]
 pub struct Mirrors {
     devices: Vec<Device>,
-    measured: Option<Measured>,
+    measured: Option<Arc<Measured>>,
 }
 
 struct Measured {
@@ -56,29 +58,35 @@ impl Mirrors {
         )?;
         check_twins(interaction.as_ref())?;
         check_order(system, interaction.as_ref())?;
-        let mut measured =
-            Measured { explained: Matrix::new(), interaction, remainders: vec![], registrations: vec![] };
+        let mut measured = Measured {
+            explained: interaction.clone(),
+            interaction,
+            remainders: vec![],
+            registrations: vec![],
+        };
         let mut mirrors = Self::described(vec![]);
         for (index, (device, is_trusted)) in devices.into_iter().enumerate() {
             context.report("calibrating the mirrors", index, 0)?;
             let columns = measured.interaction.subcols(mirrors.commands(), device.commands());
             let found = Calibration::new(system, index + 1, device, is_trusted, columns, context)?;
+            let mut explained = measured.explained.subcols_mut(mirrors.commands(), found.device.commands());
+            explained.copy_from(found.device.seen_by(&system.guides, context)?);
+            let rest = found.remainder.seen_by(&system.guides, found.device.height, context)?;
+            dense::add_matrix(explained, 1.0, rest.as_ref());
             mirrors.devices.push(found.device);
             measured.remainders.push(found.remainder);
             measured.registrations.push(found.registration);
         }
-        mirrors.measured = Some(measured);
-        let explained = mirrors.seen_by(&system.guides, context)?;
-        mirrors.measured.iter_mut().for_each(|measured| measured.explained = explained.clone());
-        Ok(mirrors)
+        Ok(Self { measured: Some(Arc::new(measured)), ..mirrors })
     }
 
-    /// Moves the mirrors to the heights that they have in the same system at another pointing.
-    pub fn point(&mut self, system: &System) {
+    /// The mirrors at the heights that they have in the same system at another pointing.
+    pub fn pointed(mut self, system: &System) -> Self {
         for (device, now) in self.devices.iter_mut().zip(&system.mirrors) {
             device.height = now.height;
             device.mirror.iter_mut().for_each(|mirror| mirror.height = now.height);
         }
+        self
     }
 
     /// Commands in all.
@@ -94,6 +102,11 @@ impl Mirrors {
             end - device.commands()..end
         };
         self.devices.iter().map(next).collect()
+    }
+
+    /// The mirrors. Measured ones have their fitted places, if those explain the matrix.
+    pub fn devices(&self) -> &[Device] {
+        &self.devices
     }
 
     /// Whether an interaction matrix was measured.
@@ -133,7 +146,7 @@ impl Mirrors {
     pub fn interaction(&self, system: &System, shift: Point, context: Context) -> Result<Matrix> {
         let guides: Vec<Probe> = system.guides.iter().map(|guide| shifted(guide, shift)).collect();
         let mut matrix = self.seen_by(&guides, context)?;
-        if let Some(Measured { interaction, explained, .. }) = &self.measured {
+        if let Some(Measured { interaction, explained, .. }) = self.measured.as_deref() {
             dense::add_matrix(matrix.as_mut(), -1.0, explained.as_ref());
             dense::add_matrix(matrix.as_mut(), 1.0, interaction.as_ref());
         }

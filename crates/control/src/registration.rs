@@ -46,7 +46,7 @@ pub(crate) fn register(
     context: Context,
 ) -> Result<(Device, Registration)> {
     let fit = Fit { layer, context };
-    let is_grid = device.cells().is_some() && matches!(mirror(device).influence, Influence::Gaussian(_));
+    let is_grid = device.positions().is_some();
     let chosen = if is_grid { well_seen(whitened) } else { (0..device.commands()).collect() };
     let data = Matrix::from_fn(whitened.nrows(), chosen.len(), |row, column| whitened[(row, chosen[column])]);
     let few = |device: &Device| match is_grid {

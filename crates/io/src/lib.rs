@@ -7,11 +7,13 @@
 //! [`presets()`] lists the built-in system files, and [`convert()`] writes one from another tool's file.
 
 mod axes;
+mod control;
 mod convert;
 mod document;
 mod index_map;
 mod load;
 mod mask;
+mod paths;
 mod presets;
 mod profile;
 mod resolve;
@@ -23,6 +25,7 @@ mod text;
 
 pub use altomo_formats::FileError;
 pub use axes::Axes;
+pub use control::{Control, Scheme};
 pub use convert::{Converted, convert, convert_with};
 pub use load::{Loaded, Overrides, Source, load};
 pub use mask::Mask;
@@ -31,7 +34,8 @@ pub use profile::{find_profile, mean_profile};
 pub use sensor::{Kind, Modes, Order};
 pub use sites::{PublishedSites, SiteProfile, Sites};
 pub use system::{
-    Atmosphere, Commands, FORMAT, Layers, Loop, LoopKeys, Mirror, Model, Science, Star, SystemFile, Telescope,
+    Atmosphere, Commands, FORMAT, Flip, Layers, Loop, LoopKeys, Mirror, Model, Science, Star, SystemFile,
+    Telescope,
 };
 
 type Result<T, Error = FileError> = std::result::Result<T, Error>;

@@ -1,12 +1,13 @@
 //! A system as resolved: every value valid, every default filled in.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use altomo_geometry::ARCSEC;
 use altomo_turbulence::{Profile, ProfileError};
 use serde::{Serialize, Serializer};
 
-use crate::{Axes, Kind, Mask, Modes, Order};
+use crate::paths::{optional_path, path};
+use crate::{Axes, Control, Kind, Mask, Modes, Order};
 
 /// The newest version of the system file that this crate reads, and the one that it writes.
 pub const FORMAT: u32 = 1;
@@ -36,7 +37,10 @@ pub struct SystemFile {
     /// What the file says of how to undo the correction in closed-loop data.
     #[serde(rename = "loop", skip_serializing_if = "LoopKeys::is_empty")]
     pub loop_keys: LoopKeys,
-    /// The same, when every key is given.
+    /// How the mirrors are driven, if the file says.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub control: Option<Control>,
+    /// The `[loop]` keys, when every one is given.
     #[serde(skip)]
     pub closed_loop: Option<Loop>,
 }
@@ -245,12 +249,38 @@ pub struct Mirror {
     /// What the grid of `influence` spans; `None` for the first actuator to the last.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub influence_width_m: Option<f64>,
+    /// The absolute path of an array `[actuator, mode]`, if the commands are modal.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "optional_path")]
+    pub modes: Option<PathBuf>,
+    /// The axis that is reversed before any turn.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub flip: Option<Flip>,
     /// Nanometres of path for one unit of command. Never zero.
     pub scale: f64,
     /// The turn of the actuator grid, from x towards y.
     pub rotation_deg: f64,
     /// The grid's displacement `[x, y]`, after the turn.
     pub shift_m: [f64; 2],
+}
+
+impl Mirror {
+    /// The coupling of a mirror that states neither that nor its shapes.
+    pub(crate) const DEFAULT_COUPLING: f64 = 0.3;
+
+    /// Whether the file says what a command does, and not only where the actuators are.
+    pub fn is_described(&self) -> bool {
+        self.scale != 1.0 || self.coupling != Some(Self::DEFAULT_COUPLING)
+    }
+}
+
+/// An axis of a mirror that is reversed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Flip {
+    /// x becomes −x.
+    X,
+    /// y becomes −y.
+    Y,
 }
 
 /// The `[loop]` table. The data may supply what it leaves out.
@@ -319,13 +349,4 @@ impl Serialize for Commands {
 
 fn is_nan(value: &f64) -> bool {
     value.is_nan()
-}
-
-/// Serde refuses a path that is not UTF-8, which must not cost the user a finished result.
-fn path<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_str(&path.display())
-}
-
-fn optional_path<S: Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, S::Error> {
-    path.as_deref().map(Path::to_string_lossy).serialize(serializer)
 }

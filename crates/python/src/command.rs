@@ -109,6 +109,7 @@ fn dispatch(
         "budget" => typed::budget(system, &parse(options)?, job).map(forms),
         "reduce" => typed::reduce(system, &parse(options)?, job).map(forms),
         "reconstructor" => typed::reconstructor(system, data, &parse(options)?, job).map(forms),
+        "loop" => typed::close_loop(system, &parse(options)?, job).map(forms),
         "run" => typed::run(system, record, &parse(options)?, job).map(forms),
         _ => return Err(Refusal::new_err(format!("there is no command `{command}`"))),
     };

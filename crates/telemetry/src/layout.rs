@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use altomo_numerics::{Matrix, View, dense};
+
 use altomo_geometry::Sensor;
 use altomo_io::Order;
 
@@ -58,6 +60,22 @@ impl Storage {
     /// A frame as a data file holds it.
     pub fn store(&self, frame: &[f64]) -> Vec<f64> {
         self.arrange(frame.iter().zip(&self.units).map(|(value, unit)| value / unit))
+    }
+
+    /// [`store`](Self::store) on every column.
+    pub fn store_columns(&self, frames: View) -> Matrix {
+        let mut stored = Matrix::zeros(self.width, frames.ncols());
+        dense::map_columns(stored.as_mut(), frames, |out, frame| out.copy_from_slice(&self.store(frame)));
+        stored
+    }
+
+    /// [`row_for_stored`](Self::row_for_stored) on every row.
+    pub fn matrix_for_stored(&self, matrix: View) -> Matrix {
+        let mut stored = Matrix::zeros(matrix.nrows(), self.width);
+        for (value, (&place, &unit)) in self.places.iter().zip(&self.units).enumerate() {
+            dense::add_scaled(stored.col_as_slice_mut(place), unit, dense::column(matrix, value));
+        }
+        stored
     }
 
     /// A matrix's row, times `factor`, changed to act on stored frames.

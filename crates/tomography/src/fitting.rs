@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use altomo_geometry::{Probe, Sensor};
 use altomo_numerics::dense::{self, Cholesky};
-use altomo_numerics::{Claim, Context, Failure, LinearOperator, Matrix, Result, Sparse, View, ViewMut};
+use altomo_numerics::{Claim, Context, LinearOperator, Matrix, Result, Sparse, View, ViewMut};
 use rayon::prelude::*;
 
 use crate::penalty::regularise;

@@ -8,12 +8,12 @@ use altomo_tomography::{self as tomography, Effort, MirrorFit, Residual};
 use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
+use super::mirrors::{fit, mirrors, warn_of_coarse_science};
 use super::residual::{notes, rms_nm, uncertainty_nm};
 use super::series::{Percentiles, Row, Series, write_rows};
 use crate::call::Call;
 use crate::cause::{Result, option, require};
 use crate::system::NANOMETRE;
-use crate::workspace::Workspace;
 use crate::{Job, Outcome, System};
 
 const MOST_DRAWS: usize = 100_000;
@@ -103,7 +103,8 @@ pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Out
         let context = workspace.context;
         let effort =
             options.monte_carlo.map_or_else(|| Effort::for_system(&truth, context), Effort::MonteCarlo);
-        let mirrors = (!truth.mirrors.is_empty()).then(|| MirrorFit::new(&truth, context)).transpose()?;
+        let mirrors =
+            mirrors(system, workspace)?.map(|mirrors| fit(system, &mirrors, &truth, context)).transpose()?;
 
         let ideal = Residual::new(&truth, &truth, None, effort, context)?;
         let modelled =
@@ -117,7 +118,7 @@ pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Out
             modelled.as_ref().unwrap_or(&ideal),
             fitted.as_ref().or(modelled.as_ref()).unwrap_or(&ideal),
         ];
-        let mut result = BudgetResult::new(&truth, stages);
+        let mut result = BudgetResult::new(&truth, mirrors.is_some(), stages);
         if let Some(series) = &series {
             result.rows = match model {
                 Some(_) => series.rows(stages[2]),
@@ -151,7 +152,7 @@ fn matched_rows(
 
 impl BudgetResult {
     /// From the residuals of the ideal reconstructor, of the model's, and of the model's with mirrors.
-    fn new(truth: &tomography::System, stages: [&Residual; 3]) -> Self {
+    fn new(truth: &tomography::System, has_mirrors: bool, stages: [&Residual; 3]) -> Self {
         let fractions = truth.profile.fractions();
         let last = stages[2];
         let [ideal, modelled, fitted] = stages.map(|residual| residual.under(&fractions));
@@ -168,11 +169,11 @@ impl BudgetResult {
                 noise_nm: rms_nm(stages[0].noise),
                 unseen_nm: rms_nm(ideal - stages[0].noise),
                 model_nm: rms_nm(modelled - ideal),
-                mirror_fit_nm: (!truth.mirrors.is_empty()).then(|| rms_nm(fitted - modelled)),
+                mirror_fit_nm: has_mirrors.then(|| rms_nm(fitted - modelled)),
             },
             errors_by_height_nm: by_height.map(|(variance, fraction)| rms_nm(variance * fraction)).collect(),
             heights_m: truth.profile.heights(),
-            notes: notes(truth, !truth.mirrors.is_empty()),
+            notes: notes(truth, has_mirrors),
             errors_nm,
             strehl,
             fractions,
@@ -180,12 +181,5 @@ impl BudgetResult {
             percentiles_nm: None,
             model: None,
         }
-    }
-}
-
-/// A mirror can match any wavefront at as few points as it has actuators.
-fn warn_of_coarse_science(truth: &tomography::System, workspace: &mut Workspace) {
-    if truth.mirrors.iter().any(|mirror| mirror.pitch < 1.5 * truth.targets[0].sensor.pitch()) {
-        workspace.warn("the science points are hardly closer than the actuators, so most of the mirror's fitting error goes unseen; raise science.samples");
     }
 }

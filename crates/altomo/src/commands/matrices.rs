@@ -51,16 +51,16 @@ impl<'a> Matrices<'a> {
         solve(sum)
     }
 
-    /// Visits each of these actuators with the row that gives its command, which cancels the turbulence.
-    pub fn command_rows(
-        &self,
-        actuators: &[usize],
-        mut visit: impl FnMut(usize, &[f64]) -> Result<()>,
-    ) -> Result<()> {
-        let Self { model, storage, reconstructor, context } = self;
-        let rows = MirrorFit::new(model, *context)?.transposed(model, reconstructor, *context)?;
-        actuators
-            .iter()
-            .try_for_each(|&row| visit(row, &storage.row_for_stored(rows.col_as_slice(row), -1.0)))
+    /// From the model's measurements, in metres and radians, to the commands that cancel the turbulence.
+    pub fn control(&self, fit: &MirrorFit) -> Result<Matrix> {
+        let mut rows = fit.transposed(self.model, &self.reconstructor, self.context)?;
+        dense::scale(rows.as_mut(), -1.0);
+        self.context.reserve("the control matrix", rows.nrows() as f64 * rows.ncols() as f64)?;
+        Ok(rows.transpose().to_owned())
+    }
+
+    /// That matrix for stored frames.
+    pub fn for_stored(&self, control: &Matrix) -> Matrix {
+        self.storage.matrix_for_stored(control.as_ref())
     }
 }

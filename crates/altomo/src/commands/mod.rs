@@ -2,9 +2,13 @@
 
 mod assumed;
 pub(crate) mod budget;
+pub(crate) mod closed_loop;
+mod controller;
 pub(crate) mod init;
 mod joint;
+mod layout;
 mod matrices;
+mod mirrors;
 pub(crate) mod night;
 pub(crate) mod profile;
 pub(crate) mod reconstructor;
@@ -13,10 +17,13 @@ mod residual;
 mod series;
 pub(crate) mod simulate;
 pub(crate) mod solve;
+mod stability;
 
 pub use self::budget::{BudgetOptions, BudgetResult, Terms};
+pub use self::closed_loop::{LoopOptions, LoopResult};
 pub use self::init::{Draft, presets};
 pub use self::joint::{Fit, InnerSolve, SolveMethod, SolveOptions};
+pub use self::mirrors::{FittedMirror, MirrorSummary};
 pub use self::night::{RunOptions, RunResult, Window};
 pub use self::profile::{GoodnessOfFit, ProfileMethod, ProfileOptions, ProfileResult, Verdict};
 pub use self::reconstructor::{ReconstructorOptions, ReconstructorResult};
@@ -24,3 +31,4 @@ pub use self::reduce::{Choice, ReduceMethod, ReduceOptions, ReduceResult};
 pub use self::series::{Percentiles, Row};
 pub use self::simulate::{RadialScore, Scores, SimulateOptions, SimulateResult};
 pub use self::solve::{LayerGrid, SolveResult};
+pub use self::stability::Stability;

@@ -2,13 +2,19 @@
 
 use std::path::PathBuf;
 
+use altomo_control::{Margins, Mirrors, Sky};
+use altomo_formats::array::Precision;
 use altomo_numerics::{Matrix, dense};
 use altomo_telemetry::{Record, Storage};
-use altomo_tomography::{self as tomography, MirrorFit, Planner, ReconstructorPlan, Scratch};
+use altomo_tomography::{self as tomography, Planner, ReconstructorPlan, Scratch};
 use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
+use super::controller::{self, feedback, in_loop, law, moving, objection, stored_interaction};
+use super::layout::layout;
 use super::matrices::Matrices;
+use super::mirrors::{MirrorSummary, fit, mirrors};
+use super::stability::Stability;
 use crate::call::Call;
 use crate::cause::{Cause, Result};
 use crate::system::NANOMETRE;
@@ -29,6 +35,9 @@ pub struct ReconstructorOptions {
     /// Gives one wavefront, the weighted mean over the field, as for ground-layer correction
     #[arg(long)]
     pub mean: bool,
+    /// Writes the arrays as float32
+    #[arg(long)]
+    pub single: bool,
 }
 
 /// The layout of the arrays `reconstructor` and `control`, or of `wavefronts` and `commands`.
@@ -42,8 +51,14 @@ pub struct ReconstructorResult {
     pub control_shape: Option<[usize; 2]>,
     /// Lit science points in each direction.
     pub points: usize,
-    /// Each mirror's actuators.
+    /// Each mirror's commands: its actuators, or its modes.
     pub actuators: Vec<usize>,
+    /// With `[control]`: the loop's margins and best gain.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stability: Option<Stability>,
+    /// With `[control]`: each mirror's stroke and conditioning.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub mirrors: Vec<MirrorSummary>,
     /// What the rows and columns are, in words.
     pub layout: Vec<String>,
     #[serde(skip)]
@@ -62,8 +77,10 @@ pub struct ReconstructorResult {
 pub(crate) struct Sample {
     /// The first wavefront, in nm.
     pub wavefront: Vec<f64>,
-    /// Mirror after mirror, and each one's actuators row by row.
+    /// Mirror after mirror.
     pub commands: Vec<f64>,
+    /// Each mirror's actuators, if they are on a grid.
+    pub positions: Vec<Option<Vec<altomo_geometry::Point>>>,
 }
 
 /// Builds a model's minimum-variance reconstructor, or, given data to `apply` it to, their wavefronts.
@@ -80,84 +97,109 @@ pub fn reconstructor(
         let assumed = Assumed::read(system, options.model.as_deref(), workspace)?;
         let model = assumed.optics(system);
         let points = model.science_points();
-        let actuators = model.mirrors.iter().map(|mirror| mirror.mask.cells().len()).collect::<Vec<_>>();
-        let outputs =
-            [if options.mean { points } else { points * model.targets.len() }, actuators.iter().sum()];
+        workspace.precision = if options.single { Precision::Single } else { Precision::Double };
+        let mirrors = mirrors(system, workspace)?;
+        let devices = mirrors.as_ref().map_or(&[][..], Mirrors::devices);
+        let actuators: Vec<usize> = devices.iter().map(|device| device.commands()).collect();
         let frames = record.as_ref().map(Record::paired_frames);
-        let shapes =
-            outputs.map(|count| frames.map_or([count, system.measurements()], |frames| [frames, count]));
-        let sample = match &record {
-            Some(record) => write_wavefronts(system, &assumed, record, options.mean, shapes, workspace)?,
-            None => write_matrices(system, &assumed, options.mean, shapes, workspace)?,
-        };
-        let layout = layout(system, options.mean, record.is_some());
-        workspace.write_text("layout.txt", &(layout.join("\n\n") + "\n"))?;
-        write_masks(&model, workspace)?;
-        let control_shape = (!actuators.is_empty()).then_some(shapes[1]);
-        Ok(ReconstructorResult {
-            shape: shapes[0],
-            control_shape,
+        let shape = |count| frames.map_or([count, system.measurements()], |frames| [frames, count]);
+        let mut result = ReconstructorResult {
+            shape: shape(if options.mean { points } else { points * model.targets.len() }),
+            control_shape: mirrors.as_ref().map(|mirrors| shape(mirrors.commands())),
             points,
             actuators,
-            layout,
+            stability: None,
+            mirrors: vec![],
+            layout: layout(system, mirrors.is_some(), options.mean, record.is_some()),
             is_applied: record.is_some(),
             is_kept: workspace.wants_arrays(),
             model: model.profile,
-            sample,
-        })
+            sample: Sample {
+                positions: devices.iter().map(|device| device.positions()).collect(),
+                ..Sample::default()
+            },
+        };
+        let subject = Subject { system, assumed: &assumed, mirrors: mirrors.as_ref(), mean: options.mean };
+        match &record {
+            Some(record) => write_wavefronts(subject, record, &mut result, workspace)?,
+            None => write_matrices(subject, &mut result, workspace)?,
+        }
+        workspace.write_text("layout.txt", &(result.layout.join("\n\n") + "\n"))?;
+        write_masks(system, workspace)?;
+        Ok(result)
     })
 }
 
-fn write_matrices(
-    system: &System,
-    assumed: &Assumed,
+/// What is reconstructed, and under which model.
+#[derive(Clone, Copy)]
+struct Subject<'a> {
+    system: &'a System,
+    assumed: &'a Assumed,
+    mirrors: Option<&'a Mirrors>,
     mean: bool,
-    shapes: [[usize; 2]; 2],
+}
+
+fn write_matrices(
+    Subject { system, assumed, mirrors, mean }: Subject,
+    result: &mut ReconstructorResult,
     workspace: &mut Workspace,
-) -> Result<Sample> {
+) -> Result<()> {
+    let context = workspace.context;
     let model = &assumed.optics(system);
     let storage = Storage::with_gains(&system.instrument(), &assumed.gains);
     let middle = storage.place(model.guides[0].sensor.mask().cells().len() * 3 / 8);
-    let matrices = Matrices::new(model, storage, workspace.context)?;
-    let mut sink = workspace.start("reconstructor", &shapes[0], "nm")?;
-    let mut sample = Sample::default();
+    let matrices = Matrices::new(model, storage, context)?;
+    let mut sink = workspace.start("reconstructor", &result.shape, "nm")?;
     matrices.wavefront_rows(mean, |row| {
-        if sample.wavefront.len() < model.science_points() {
-            sample.wavefront.push(row[middle]);
+        if result.sample.wavefront.len() < model.science_points() {
+            result.sample.wavefront.push(row[middle]);
         }
         sink.write(row)
     })?;
     workspace.finish(sink)?;
-    if !model.mirrors.is_empty() {
-        let mut sink = workspace.start("control", &shapes[1], "")?;
-        sample.commands = vec![0.0; shapes[1][0]];
-        matrices.command_rows(&system.commanded_actuators(), |actuator, row| {
-            sample.commands[actuator] = row[middle];
-            sink.write(row)
-        })?;
-        workspace.finish(sink)?;
-    }
-    Ok(sample)
+    let Some(mirrors) = mirrors else { return Ok(()) };
+    let fit = fit(system, mirrors, model, context)?;
+    let matrix = matrices.control(&fit)?;
+    let stored = matrices.for_stored(&matrix);
+    drop(matrices);
+    result.sample.commands = stored.col_as_slice(middle).to_vec();
+    workspace.write_matrix("control", stored.as_ref())?;
+
+    let Some(control) = &system.file.control else { return Ok(()) };
+    let physical = mirrors.interaction(model, [0.0; 2], context)?;
+    let interaction = stored_interaction(system, control, mirrors, physical.as_ref(), &assumed.gains);
+    workspace.write_matrix("interaction", interaction.as_ref())?;
+    workspace.write_matrix("feedback", feedback(stored.as_ref(), interaction.as_ref(), context)?.as_ref())?;
+    result.layout.extend(controller::layout(control));
+
+    let margins = Margins::new(law(control), matrix.as_ref(), model, in_loop(control, mirrors), context)?;
+    objection(control, &margins).into_iter().for_each(|words| workspace.warn(words));
+    let truth = Assumed::of(system).optics(system);
+    let (shifts, guess) = moving(system, &truth.profile, 0)?;
+    result.layout.extend(guess.map(|words| format!("For the best gain, {words}.")));
+    let sky = Sky::new(&truth, &fit, Some(&shifts), 0);
+    let (stability, command_rms) = Stability::new(control, margins, matrix.as_ref(), sky, context)?;
+    result.stability = Some(stability);
+    result.mirrors = MirrorSummary::of_each(system, mirrors, physical.as_ref(), &command_rms)?;
+    Ok(())
 }
 
 fn write_wavefronts(
-    system: &System,
-    assumed: &Assumed,
+    Subject { system, assumed, mirrors, mean }: Subject,
     record: &Record,
-    mean: bool,
-    shapes: [[usize; 2]; 2],
+    result: &mut ReconstructorResult,
     workspace: &mut Workspace,
-) -> Result<Sample> {
+) -> Result<()> {
     let model = &assumed.optics(system);
-    let actuators = system.commanded_actuators();
     let context = workspace.context;
     let points = model.science_points();
-    let frames = shapes[0][0];
-    let mirrors = (!model.mirrors.is_empty()).then(|| MirrorFit::new(model, context)).transpose()?;
-    let mut wavefronts = workspace.start("wavefronts", &shapes[0], "nm")?;
-    let mut commands = mirrors.as_ref().map(|_| workspace.start("commands", &shapes[1], "")).transpose()?;
+    let frames = result.shape[0];
+    let mirrors = mirrors.map(|mirrors| fit(system, mirrors, model, context)).transpose()?;
+    let mut wavefronts = workspace.start("wavefronts", &result.shape, "nm")?;
+    let mut commands =
+        result.control_shape.map(|shape| workspace.start("commands", &shape, "")).transpose()?;
     let most = (WAVEFRONT_VALUES / (points * model.targets.len())).max(1);
-    let mut sample = Sample::default();
+    let sample = &mut result.sample;
     let form = Planner::new(model, context).reconstructing(frames);
     let plan = ReconstructorPlan::new(model.clone(), form, context.quiet())?;
     // Cold starts, so that a frame's answer does not depend on those before it.
@@ -171,10 +213,7 @@ fn write_wavefronts(
             let mut all = plan.wavefronts(frames, &mut scratch, context.quiet())?;
             if let Some((sink, fit)) = commands.as_mut().zip(mirrors.as_ref()) {
                 let fitted = fit.fit(all.as_ref());
-                let ordered = Matrix::from_fn(actuators.len(), all.ncols(), |place, frame| {
-                    fitted[(actuators[place], frame)]
-                });
-                sink.write_columns(&ordered, -1.0)?;
+                sink.write_columns(&fitted, -1.0)?;
                 if sample.commands.is_empty() {
                     sample.commands = fitted.col_as_slice(0).iter().map(|command| -command).collect();
                 }
@@ -196,51 +235,17 @@ fn write_wavefronts(
         }
         Ok::<(), Cause>(())
     })?;
-    [Some(wavefronts), commands].into_iter().flatten().try_for_each(|sink| workspace.finish(sink))?;
-    Ok(sample)
+    [Some(wavefronts), commands].into_iter().flatten().try_for_each(|sink| workspace.finish(sink))
 }
 
-fn write_masks(model: &tomography::System, workspace: &mut Workspace) -> Result<()> {
-    let science = ("science_mask".to_owned(), model.targets[0].sensor.mask());
-    let mirrors = (1..).zip(&model.mirrors).map(|(number, own)| (format!("mirror_{number}_mask"), &own.mask));
+fn write_masks(system: &System, workspace: &mut Workspace) -> Result<()> {
+    let science = ("science_mask".to_owned(), system.optics.targets[0].sensor.mask().clone());
+    let mirrors =
+        (1..).zip(system.mirror_masks()).map(|(number, mask)| (format!("mirror_{number}_mask"), mask));
     for (name, mask) in [science].into_iter().chain(mirrors) {
         let mut grid = vec![0.0; mask.across().pow(2)];
         mask.spread(&mut grid, &vec![1.0; mask.cells().len()]);
         workspace.write_array(&name, &[mask.across(); 2], "", &grid)?;
     }
     Ok(())
-}
-
-fn layout(system: &System, mean: bool, is_applied: bool) -> Vec<String> {
-    let optics = &system.optics;
-    let across = system.file.science.samples;
-    let ([waves, commands], axis) = if is_applied {
-        (["wavefronts", "commands"], "columns")
-    } else {
-        (["reconstructor", "control"], "rows")
-    };
-    let directions = if mean {
-        "for the weighted mean over the field".into()
-    } else if optics.targets.len() == 1 {
-        "in the science direction".into()
-    } else {
-        format!("for each of the {} science directions in turn", optics.targets.len())
-    };
-    let mut layout = vec![format!(
-        "The {axis} of `{waves}` are the wavefront in nm of path, {directions}: the {} lit points of a grid of {across} x {across} from -D/2 to D/2, row by row (see `science_mask`).",
-        optics.science_points()
-    )];
-    let mut masks = system.file.mirrors.iter().filter_map(|mirror| mirror.mask.as_ref());
-    let is_indexed = masks.any(|mask| mask.places.is_some());
-    let order = if is_indexed { "in the order of its index map, or else row by row" } else { "row by row" };
-    layout.extend((!optics.mirrors.is_empty()).then(|| format!("The {axis} of `{commands}` are the commands that cancel the turbulence: mirror after mirror, and each one's actuators {order} (see `mirror_1_mask`).")));
-    let spans = tomography::ranges(&optics.guides)
-        .into_iter()
-        .enumerate()
-        .map(|(star, range)| format!("star {} in {} to {}", star + 1, range.start, range.end - 1));
-    layout.push(match is_applied {
-        true => "The rows are the frames.".into(),
-        false => format!("The columns are one flat frame of open-loop data as stored, with `scale`, `order` and the model's gains allowed for: {}.", spans.collect::<Vec<_>>().join(", ")),
-    });
-    layout
 }

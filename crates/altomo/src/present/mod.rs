@@ -1,7 +1,9 @@
 //! Results for people: a short table for the terminal, and the report.
 
 mod budget;
+mod closed_loop;
 mod joint;
+mod mirrors;
 mod night;
 mod parts;
 mod profile;

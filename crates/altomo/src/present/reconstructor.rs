@@ -1,12 +1,13 @@
 //! `reconstructor`, for people.
 
-use altomo_geometry::{Mask, Mirror};
-use altomo_report::{Figure, Heatmap, Page, Series};
+use altomo_geometry::Mask;
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series};
 
-use super::parts::{against_height, by_height, plane_map};
+use super::mirrors::{command_figure, mirror_table, stroke_and_conditioning};
+use super::parts::{against_height, by_height, from_zero, plane_map};
 use super::summary::{Present, Summary};
 use crate::words::counted;
-use crate::{ReconstructorResult, System};
+use crate::{ReconstructorResult, Stability, System};
 
 impl Present for ReconstructorResult {
     fn summary(&self, _system: &System) -> Summary {
@@ -22,9 +23,19 @@ impl Present for ReconstructorResult {
             let lead = format!("Built the minimum-variance matrix for a model of {layers}.");
             (lead, ["Reconstructor", "Control matrix"])
         };
+        let margin =
+            |words: fn(&Stability) -> String| self.stability.as_ref().filter(|own| own.is_stable).map(words);
         Summary::new(lead)
+            .table(mirror_table(&self.mirrors))
             .figure(names[0], size(self.shape), "")
             .figure(names[1], self.control_shape.map(size), "")
+            .figure(
+                "Stable for sensor gains",
+                margin(|own| format!("{:.2} to {:.2}", own.sensor_gain_range[0], own.sensor_gain_range[1])),
+                "",
+            )
+            .figure("Stable for shifts up to", margin(|own| format!("{:.3}", own.shift_margin_m)), "m")
+            .figure("Best gain", self.stability.as_ref().map(|own| own.best_gain.to_string()), "")
             .notes(&self.layout)
             .notes((!self.is_kept).then_some("Nothing was written: add --out DIR to keep the arrays."))
     }
@@ -46,34 +57,43 @@ impl Present for ReconstructorResult {
             .section("The reconstructor")
             .figure(Figure::new("sample", map, caption))
             .figure(Figure::new("model", layers, "The layers that it assumes."));
-        self.mirrors(system, page)
+        let page = self.stability.iter().fold(self.commands(system, page), gain_figure);
+        stroke_and_conditioning(&self.mirrors, page)
     }
 }
 
 impl ReconstructorResult {
-    fn mirrors(&self, system: &System, mut page: Page) -> Page {
-        if !system.optics.mirrors.is_empty() {
+    fn commands(&self, system: &System, mut page: Page) -> Page {
+        if !self.actuators.is_empty() {
             page = page.section("The mirrors");
         }
+        let cause = if self.is_applied { "for the first frame" } else { "for the same unit value" };
         let mut commands = self.sample.commands.as_slice();
-        for (number, mirror) in (1..).zip(&system.optics.mirrors) {
-            let own = commands.split_off(..mirror.mask.cells().len()).unwrap_or_default();
-            let title = format!("Mirror {number}, at {:.1} km", mirror.height * system.airmass() / 1e3);
-            let map = map_on(&mirror.mask, mirror.pitch, own, &title, "Command");
-            page = page.figure(Figure::new(format!("mirror-{number}"), map, self.mirror_caption(mirror)));
+        for (index, (&count, positions)) in self.actuators.iter().zip(&self.sample.positions).enumerate() {
+            let own = commands.split_off(..count).unwrap_or_default();
+            let range =
+                system.optics.mirrors.get(index).map_or(0.0, |mirror| mirror.height * system.airmass());
+            let title = format!("Mirror {}, at {:.1} km", index + 1, range / 1e3);
+            let caption = format!("Its {} {cause}, which cancel the turbulence.", counted(count, "command"));
+            page = page.figure(command_figure(
+                format!("mirror-{}", index + 1),
+                &title,
+                "Command",
+                own,
+                positions.as_deref(),
+                &caption,
+            ));
         }
         page
     }
+}
 
-    fn mirror_caption(&self, mirror: &Mirror) -> String {
-        let cause = if self.is_applied { "for the first frame" } else { "for the same unit value" };
-        let is_moved = mirror.rotation != 0.0 || mirror.shift != [0.0; 2];
-        let axes = if is_moved { " The axes are the mirror's own, before its turn and shift." } else { "" };
-        format!(
-            "The commands of its {} {cause}, which cancel the turbulence.{axes}",
-            counted(mirror.mask.cells().len(), "actuator")
-        )
-    }
+fn gain_figure(page: Page, stability: &Stability) -> Page {
+    let chart = Chart::new("Error against gain", from_zero("Gain"), Axis::new("Error (nm)"))
+        .series(Series::line_markers("", stability.errors_nm.iter().copied()))
+        .guide_x(stability.gain, "In use");
+    let caption = "Lag against noise, over one short record that all the gains share. Its level is rough; its shape is not.";
+    page.figure(Figure::new("gain", chart, caption))
 }
 
 /// Values on the lit cells of a square grid about the axis.

@@ -1,21 +1,26 @@
 //! A system file, read and checked, with the same telescope as the numerical crates take it.
 
+mod mirror;
 mod optics;
 mod overrides;
+mod units;
 
 use std::path::{Path, PathBuf};
 
-use altomo_geometry::Probe;
+use altomo_control::Device;
+use altomo_geometry::{Mask, Probe};
 use altomo_io::{self as file, Loaded, PublishedSites, SystemFile};
+use altomo_numerics::Random;
 use altomo_solvers::Clusters;
 use altomo_telemetry::Instrument;
 use altomo_tomography::{self as tomography, Layering};
+use altomo_turbulence::Profile;
 
-pub(crate) use self::optics::NANOMETRE;
-use self::optics::{airmass, command_places, optics};
+use self::optics::{airmass, optics};
 use self::overrides::Extras;
 pub use self::overrides::Overrides;
 pub(crate) use self::overrides::{LEAST_NOISE, for_each_star};
+pub(crate) use self::units::NANOMETRE;
 use crate::cause::{Cause, Result, about};
 
 /// A telescope, its stars and its atmosphere, read and checked.
@@ -136,16 +141,35 @@ impl System {
         Instrument::new(&self.file, &self.optics.guides)
     }
 
-    /// For each command in the order of the data, its actuator among all the mirrors', row by row.
-    pub(crate) fn commanded_actuators(&self) -> Vec<usize> {
-        let mut actuators = vec![];
-        for (entry, mirror) in self.file.mirrors.iter().zip(&self.optics.mirrors) {
-            let first = actuators.len();
-            let places = command_places(entry, mirror);
-            actuators.resize(first + places.len(), 0);
-            places.iter().enumerate().for_each(|(own, place)| actuators[first + place] = first + own);
+    /// Its mirrors as they are commanded.
+    pub(crate) fn devices(&self) -> Result<Vec<Device>> {
+        self.file
+            .mirrors
+            .iter()
+            .zip(&self.optics.mirrors)
+            .map(|(entry, own)| mirror::device(entry, own))
+            .collect()
+    }
+
+    /// Each mirror's actuators, before any flip.
+    pub(crate) fn mirror_masks(&self) -> impl Iterator<Item = Mask> {
+        self.file
+            .mirrors
+            .iter()
+            .zip(&self.optics.mirrors)
+            .map(|(entry, own)| mirror::flipped_mask(entry, &own.mask))
+    }
+
+    /// How far each layer moves in a frame, if it has a wind. Directions not given are drawn.
+    pub(crate) fn frame_shifts(&self, profile: &Profile, random: &Random) -> Result<Option<Vec<[f64; 2]>>> {
+        let drawn = |layer| random.branch(3).branch(layer).uniform(0.0, std::f64::consts::TAU);
+        let rate = self.file.frame_rate_hz();
+        match profile.frame_shifts(rate.unwrap_or(f64::NAN), drawn) {
+            Some(_) if rate.is_none() => {
+                Err(self.fault("winds need sensor.frame_rate_hz, to say how far they blow in a frame"))
+            }
+            shifts => Ok(shifts),
         }
-        actuators
     }
 
     pub(crate) fn airmass(&self) -> f64 {

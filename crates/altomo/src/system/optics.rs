@@ -1,17 +1,13 @@
 //! The system file, carried from its own units into the numerical crates'.
 
-use std::path::Path;
-
-use altomo_formats::array::{Array, Locator};
-use altomo_geometry::{ARCSEC, Influence, Mask, Mirror, Modes, Probe, Pupil, Sensor, Source, rotate};
+use altomo_geometry::{ARCSEC, Mirror, Modes, Probe, Pupil, Sensor, Source, rotate};
 use altomo_io::{self as file, SystemFile};
 use altomo_tomography as tomography;
 use altomo_turbulence::{VonKarman, strength};
 
+use super::mirror::mirror;
+use super::units::{NANOMETRE, turn};
 use crate::cause::{Result, about};
-
-/// One nanometre in metres.
-pub(crate) const NANOMETRE: f64 = 1e-9;
 
 pub(super) fn airmass(file: &SystemFile) -> f64 {
     file.telescope.zenith_angle_deg.to_radians().cos().recip()
@@ -24,11 +20,6 @@ fn modes(modes: file::Modes) -> Modes {
         file::Modes::Tilt => Modes::Tilt,
         file::Modes::Focus => Modes::Focus,
     }
-}
-
-/// An angle in radians, from above −π to π, so that a whole turn is exactly none.
-fn turn(degrees: f64) -> f64 {
-    (degrees - 360.0 * (degrees / 360.0 - 0.5).ceil()).to_radians()
 }
 
 /// Mirrors that have been `settled` keep their actuators and their shapes, whatever the pointing.
@@ -76,65 +67,4 @@ pub(super) fn optics(file: &SystemFile, settled: Option<&[Mirror]>) -> Result<to
         },
         profile: atmosphere.profile().map_err(|error| about("the atmosphere", error))?,
     })
-}
-
-fn mirror(entry: &file::Mirror, pupil: Pupil, targets: &[Probe]) -> Result<Mirror> {
-    let mut mirror = Mirror {
-        height: entry.height_m,
-        mask: Mask::from_fn(entry.actuators, |_, _| true),
-        pitch: entry.pitch_m,
-        influence: Influence::Gaussian(entry.coupling.unwrap_or_default()),
-        stroke: entry.scale * NANOMETRE,
-        rotation: turn(entry.rotation_deg),
-        shift: entry.shift_m,
-    };
-    let is_near_a_footprint = |column, row| {
-        let [x, y] = mirror.actuator([column, row]);
-        let radius = pupil.diameter / 2.0;
-        let band = radius * pupil.obscuration - mirror.pitch..=(radius + mirror.pitch) * (1.0 + 1e-9);
-        let centres = targets.iter().map(|target| target.source.direction.map(|slope| slope * mirror.height));
-        centres.into_iter().any(|[u, v]| band.contains(&(x - u).hypot(y - v)))
-    };
-    mirror.mask = entry
-        .mask
-        .as_ref()
-        .map_or_else(|| Mask::from_fn(entry.actuators, is_near_a_footprint), file::Mask::grid);
-    if let Some(path) = &entry.influence {
-        mirror.influence = measured_influence(path, &command_places(entry, &mirror))?;
-        // Measured shapes need no actuator's position, so the pitch is free to say what their grid spans.
-        mirror.pitch =
-            entry.influence_width_m.map_or(mirror.pitch, |width| width / (entry.actuators - 1) as f64);
-    }
-    Ok(mirror)
-}
-
-/// For each of a mirror's actuators, row by row, the place of its command.
-pub(super) fn command_places(entry: &file::Mirror, mirror: &Mirror) -> Vec<usize> {
-    let indexed = entry.mask.as_ref().and_then(|mask| mask.places.clone());
-    indexed.unwrap_or_else(|| (0..mirror.mask.cells().len()).collect())
-}
-
-fn measured_influence(path: &Path, places: &[usize]) -> Result<Influence> {
-    let actuators = places.len();
-    let Array { shape, values } = Array::read(&Locator::parse(path))?;
-    if !matches!(shape[..], [count, rows, columns] if count == actuators && rows == columns && rows > 1) {
-        let complaint = format!(
-            "the shape is {shape:?}, but the mirror has {actuators} actuators, so it must be [{actuators}, n, n]"
-        );
-        return Err(about(path.display(), complaint).into());
-    }
-    let own = |place: usize| &values[place * shape[1] * shape[2]..][..shape[1] * shape[2]];
-    let is_usable = |place: usize| {
-        own(place).iter().any(|value| value.is_finite())
-            && !own(place).iter().any(|value| value.is_infinite())
-    };
-    if let Some(place) = (0..actuators).find(|&place| !is_usable(place)) {
-        let complaint =
-            format!("the shape of actuator {place} (counted from 0) is all NaN, or holds infinity");
-        return Err(about(path.display(), complaint).into());
-    }
-    // An interferometer gives NaN outside the pupil, where there is no shape.
-    let shapes =
-        places.iter().flat_map(|&place| own(place)).map(|&value| if value.is_nan() { 0.0 } else { value });
-    Ok(Influence::Measured { across: shape[1], shapes: shapes.collect() })
 }

@@ -40,6 +40,11 @@ impl Section {
         self.entries.get(key)
     }
 
+    /// Whether the file has the table, even empty, or an override has given it a key.
+    pub fn is_given(&self) -> bool {
+        !self.entries.is_empty() || matches!(self.origin, Origin::File { line: Some(_), .. })
+    }
+
     pub fn entries(&self) -> impl Iterator<Item = (&str, &Entry)> {
         self.entries.iter().map(|(key, entry)| (key.as_str(), entry))
     }

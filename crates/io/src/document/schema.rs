@@ -2,8 +2,8 @@
 
 use crate::suggest::{choices, nearest, shortened};
 
-pub(super) const TABLES: [&str; 8] =
-    ["telescope", "atmosphere", "sensor", "star", "model", "science", "mirror", "loop"];
+pub(super) const TABLES: [&str; 9] =
+    ["telescope", "atmosphere", "sensor", "star", "model", "science", "mirror", "loop", "control"];
 
 const SENSOR: [&str; 12] = [
     "kind",
@@ -46,11 +46,14 @@ fn keys(table: &str) -> Vec<&'static str> {
             "coupling",
             "influence",
             "influence_width_m",
+            "modes",
+            "flip",
             "scale",
             "rotation_deg",
             "shift_m",
         ],
         "loop" => vec!["commands", "interaction", "delay_frames"],
+        "control" => vec!["scheme", "gain", "delay_frames", "interaction"],
         _ => vec![],
     }
 }

@@ -52,6 +52,8 @@ pub(crate) const INFLUENCE_WIDTH: Range =
 pub(crate) const COUPLING: Range =
     range(1e-6, 0.99, "give the share of an actuator's stroke that its neighbour sees, such as 0.3");
 pub(crate) const DELAY: Range = range(0.0, 1000.0, "give frames, such as 2 or 2.3");
+pub(crate) const CONTROL_DELAY: Range = range(0.0, 100.0, "give frames, such as 2 or 2.3");
+pub(crate) const GAIN: Range = range(1e-3, 10.0, "give the share of each new estimate, such as 0.5");
 
 /// A grid that is moved by more than the diameter has left the pupil.
 pub(crate) const fn shift(diameter_m: f64) -> Range {

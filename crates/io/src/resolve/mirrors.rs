@@ -5,23 +5,28 @@ use super::{Context, limits};
 use crate::Result;
 use crate::document::Section;
 use crate::suggest::shown;
-use crate::{Mirror, Telescope};
-
-const DEFAULT_COUPLING: f64 = 0.3;
+use crate::{Flip, Mirror, Telescope};
 
 /// Lets a height and a range agree when each is rounded to the metre.
 const CONJUGATE_TOLERANCE_M: f64 = 1.0;
 
+/// If their interaction matrix `is_measured`, their pitches can be fitted to it.
 pub(super) fn resolve(
     tables: &[Section],
     telescope: &Telescope,
+    is_measured: bool,
     context: &mut Context<'_>,
 ) -> Result<Vec<Mirror>> {
     check_count(tables, limits::MOST_MIRRORS, "mirrors")?;
-    tables.iter().map(|table| mirror(table, telescope, context)).collect()
+    tables.iter().map(|table| mirror(table, telescope, is_measured, context)).collect()
 }
 
-fn mirror(table: &Section, telescope: &Telescope, context: &mut Context<'_>) -> Result<Mirror> {
+fn mirror(
+    table: &Section,
+    telescope: &Telescope,
+    is_measured: bool,
+    context: &mut Context<'_>,
+) -> Result<Mirror> {
     let diameter_m = telescope.diameter_m;
     let (height_m, range_m) = conjugate(table, telescope.zenith_angle_deg, context)?;
     let size = table.require("actuators", "the number of actuators across the mirror")?;
@@ -32,16 +37,24 @@ fn mirror(table: &Section, telescope: &Telescope, context: &mut Context<'_>) -> 
     }
     table.not_both("coupling", "influence")?;
     let influence = table.get("influence").map(|entry| context.array_path(entry)).transpose()?;
-    let coupling = table.number("coupling", &limits::COUPLING)?.unwrap_or(DEFAULT_COUPLING);
+    let coupling = table.number("coupling", &limits::COUPLING)?.unwrap_or(Mirror::DEFAULT_COUPLING);
     Ok(Mirror {
         height_m,
         range_m,
         actuators,
-        pitch_m: pitch(table, height_m, actuators, diameter_m, context)?,
+        pitch_m: pitch(
+            table,
+            height_m == 0.0 || (is_measured && mask.is_some()),
+            actuators,
+            diameter_m,
+            context,
+        )?,
         mask,
         coupling: influence.is_none().then_some(coupling),
         influence,
         influence_width_m: influence_width(table)?,
+        modes: table.get("modes").map(|entry| context.array_path(entry)).transpose()?,
+        flip: table.get("flip").map(|entry| entry.choice(&[("x", Flip::X), ("y", Flip::Y)])).transpose()?,
         scale: scale(table.get("scale"))?,
         rotation_deg: table.number("rotation_deg", &limits::ANGLE)?.unwrap_or(0.0),
         shift_m: table.get("shift_m").map_or(Ok([0.0; 2]), |entry| entry.pair(&limits::shift(diameter_m)))?,
@@ -88,12 +101,12 @@ fn influence_width(table: &Section) -> Result<Option<f64>> {
 
 fn pitch(
     table: &Section,
-    height_m: f64,
+    is_optional: bool,
     actuators: usize,
     diameter_m: f64,
     context: &mut Context<'_>,
 ) -> Result<f64> {
-    if height_m == 0.0 && table.get("pitch_m").is_none() {
+    if is_optional && table.get("pitch_m").is_none() {
         return Ok(diameter_m / (actuators - 1) as f64);
     }
     let entry =

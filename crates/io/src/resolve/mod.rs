@@ -3,6 +3,7 @@
 mod atmosphere;
 mod closed_loop;
 mod context;
+mod control;
 pub(crate) mod limits;
 mod mirrors;
 mod model;
@@ -30,8 +31,10 @@ pub(crate) fn resolve(
     let stars = stars::resolve(document, &telescope, context)?;
     stars::warn_of_unseen_layers(document, &stars, &atmosphere, &model, context);
     let science = science::resolve(document.table("science"), &telescope, &stars)?;
-    let mirrors = mirrors::resolve(document.list("mirror"), &telescope, context)?;
-    let loop_keys = closed_loop::resolve(document.table("loop"), context)?;
+    let mut loop_keys = closed_loop::resolve(document.table("loop"), context)?;
+    let control = control::resolve(document.table("control"), &stars, &mut loop_keys, context)?;
+    let is_measured = control.as_ref().is_some_and(|control| control.interaction.is_some());
+    let mirrors = mirrors::resolve(document.list("mirror"), &telescope, is_measured, context)?;
     let closed_loop = loop_keys.complete();
     Ok(SystemFile {
         format: FORMAT,
@@ -42,6 +45,7 @@ pub(crate) fn resolve(
         science,
         mirrors,
         loop_keys,
+        control,
         closed_loop,
     })
 }

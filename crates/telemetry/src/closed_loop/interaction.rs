@@ -1,9 +1,10 @@
 //! Interaction matrices, with their rows paired with the values of a frame.
 
+use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use altomo_formats::aot::AotFile;
-use altomo_formats::array::Array;
+use altomo_formats::array::{Array, ArrayReader, Locator};
 use altomo_numerics::{Context, Matrix};
 
 use super::commands::Origin;
@@ -53,6 +54,16 @@ impl Interactions {
     }
 }
 
+/// The matrix in a file, from stored commands to the frame in metres and radians.
+pub fn read_interaction(locator: &Locator, instrument: &Instrument, context: Context) -> Result<Matrix> {
+    let interaction =
+        Interaction { origin: Origin::Array(locator.clone()), columns: 0..0, width: 0, aot_places: None };
+    let size: usize = ArrayReader::open(locator)?.shape().iter().product();
+    context.reserve("the interaction matrix", 2.0 * size as f64)?;
+    let (array, stored) = open(&interaction, Pairing::Stated, instrument)?;
+    Ok(stored.matrix(&array, 0..stored.actuators, instrument))
+}
+
 fn load(
     correction: &Correction,
     pairing: Pairing,
@@ -60,16 +71,8 @@ fn load(
     context: Context,
 ) -> Result<Matrix> {
     let Correction { interaction, commands, .. } = correction;
-    let name = interaction.origin.name();
-    let values = instrument.values();
-    context.reserve("the interaction matrix", 2.0 * values as f64 * interaction.width as f64)?;
-    let array = read(&interaction.origin)?;
-    if !array.values.iter().all(|value| value.is_finite()) {
-        return Err(Fault::InteractionNotFinite { name });
-    }
-    let Some(stored) = Stored::of(&array.shape, interaction, pairing, instrument) else {
-        return Err(Fault::InteractionShape { name, shape: array.shape, values });
-    };
+    context.reserve("the interaction matrix", 2.0 * instrument.values() as f64 * interaction.width as f64)?;
+    let (array, stored) = open(interaction, pairing, instrument)?;
     if stored.actuators != interaction.width {
         let frames = commands.skipped + commands.numbers.rows();
         let shape = vec![frames, interaction.width];
@@ -80,13 +83,19 @@ fn load(
             actuators: stored.actuators,
         });
     }
-    let units = Storage::new(instrument).units;
-    let [row_stride, column_stride] = stored.strides;
-    Ok(Matrix::from_fn(values, interaction.columns.len(), |row, column| {
-        units[row]
-            * array.values
-                [stored.rows[row] * row_stride + (interaction.columns.start + column) * column_stride]
-    }))
+    Ok(stored.matrix(&array, interaction.columns.clone(), instrument))
+}
+
+fn open(interaction: &Interaction, pairing: Pairing, instrument: &Instrument) -> Result<(Array, Stored)> {
+    let name = interaction.origin.name();
+    let array = read(&interaction.origin)?;
+    if !array.values.iter().all(|value| value.is_finite()) {
+        return Err(Fault::InteractionNotFinite { name });
+    }
+    match Stored::of(&array.shape, interaction, pairing, instrument) {
+        Some(stored) => Ok((array, stored)),
+        None => Err(Fault::InteractionShape { name, shape: array.shape, values: instrument.values() }),
+    }
 }
 
 fn read(origin: &Origin) -> Result<Array> {
@@ -109,6 +118,14 @@ struct Stored {
 }
 
 impl Stored {
+    fn matrix(&self, array: &Array, columns: Range<usize>, instrument: &Instrument) -> Matrix {
+        let units = Storage::new(instrument).units;
+        let [row_stride, column_stride] = self.strides;
+        Matrix::from_fn(self.rows.len(), columns.len(), |row, column| {
+            units[row] * array.values[self.rows[row] * row_stride + (columns.start + column) * column_stride]
+        })
+    }
+
     fn of(
         shape: &[usize],
         interaction: &Interaction,

@@ -3,21 +3,25 @@
 //! A matrix is complete under its number before `model.json`, which names it, is replaced. The one
 //! before stays, for a reader who has just read the old `model.json`.
 
-use std::path::Path;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 
+use altomo_control::{Margins, Mirrors};
 use altomo_formats::FileError;
 use altomo_formats::array::{ArrayWriter, Encoding, Precision};
 use altomo_formats::output::write_atomically;
-use altomo_numerics::Context;
+use altomo_numerics::{Context, Matrix};
 use altomo_telemetry::{LiveSystem, Storage};
 use serde::Serialize;
 
 use crate::cause::{Cause, Result};
+use crate::commands::controller::{feedback, in_loop, law, layout, objection, stored_interaction};
 use crate::commands::matrices::Matrices;
+use crate::commands::mirrors::fit;
 use crate::{Choice, System, Window};
 
 pub(super) const FOLDER: &str = "latest";
-const MATRICES: [&str; 2] = ["reconstructor", "control"];
+const MATRICES: [&str; 4] = ["reconstructor", "control", "interaction", "feedback"];
 
 #[derive(Serialize)]
 struct Manifest<'a> {
@@ -28,47 +32,121 @@ struct Manifest<'a> {
     model: &'a Choice,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     excluded_stars: &'a [usize],
+    /// The file of each matrix.
+    #[serde(flatten)]
+    files: BTreeMap<&'static str, String>,
+    /// The law's keys, with `[control]`.
     #[serde(skip_serializing_if = "Option::is_none")]
-    reconstructor: Option<String>,
+    gain: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    control: Option<String>,
+    delay_frames: Option<f64>,
 }
 
 fn file_name(matrix: &str, version: usize) -> String {
     format!("{matrix}_{version:06}.fits")
 }
 
-/// Puts a window's model under `out`, with its matrices if it `has_matrices`.
-pub(super) fn publish(
-    out: &Path,
+/// Where a night's models go, and with what.
+pub(super) struct Latest {
+    folder: PathBuf,
     has_matrices: bool,
-    system: &System,
-    live: &LiveSystem,
-    window: &Window,
-    context: Context,
-) -> Result<()> {
-    let folder = out.join(FOLDER);
-    std::fs::create_dir_all(&folder).map_err(|error| FileError::output(&folder, error))?;
-    let [reconstructor, control] = MATRICES.map(|matrix| file_name(matrix, window.version));
-    let has_control = has_matrices && !system.optics.mirrors.is_empty();
-    if has_matrices {
-        // They are solved without the values that were left out, whose columns are zero.
-        let optics = window.model.assumed()?.on(system, &live.optics, &live.stars);
-        let storage = Storage::with_gains(&system.instrument(), &window.model.gains).of_values(&live.values);
-        let matrices = Matrices::new(&optics, storage, context)?;
-        let create = |name: &str, rows: usize, unit| {
-            let shape = [rows, system.measurements()];
-            ArrayWriter::create(&folder.join(name), &shape, Encoding::Fits, Precision::Single, unit)
+    mirrors: Option<Mirrors>,
+}
+
+/// Matrices by name, or why the loop that they make must not be closed.
+type Controller = std::result::Result<Vec<(&'static str, Matrix)>, String>;
+
+impl Latest {
+    /// The `mirrors` are settled once, so that every version's matrices have the same shapes.
+    pub fn new(out: &Path, has_matrices: bool, mirrors: Option<Mirrors>) -> Self {
+        Self { folder: out.join(FOLDER), has_matrices, mirrors }
+    }
+
+    /// Publishes a window's model, or gives the objection to it.
+    pub fn publish(
+        &self,
+        system: &System,
+        live: &LiveSystem,
+        window: &Window,
+        context: Context,
+    ) -> Result<Option<String>> {
+        let mut files = BTreeMap::new();
+        let mut create = |name, shape: [usize; 2], unit| {
+            self.create_folder()?;
+            let file = files.entry(name).or_insert(file_name(name, window.version));
+            ArrayWriter::create(&self.folder.join(file), &shape, Encoding::Fits, Precision::Single, unit)
         };
-        let mut writer = create(&reconstructor, optics.science_points() * optics.targets.len(), "nm")?;
-        matrices.wavefront_rows(false, |row| Ok(writer.write(row)?))?;
-        writer.finish()?;
-        if has_control {
-            let actuators = system.commanded_actuators();
-            let mut writer = create(&control, actuators.len(), "")?;
-            matrices.command_rows(&actuators, |_, row| Ok(writer.write(row)?))?;
+        if self.has_matrices {
+            // They are solved without the values that were left out, whose columns are zero.
+            let optics = window.model.assumed()?.on(system, &live.optics, &live.stars);
+            let storage =
+                Storage::with_gains(&system.instrument(), &window.model.gains).of_values(&live.values);
+            let matrices = Matrices::new(&optics, storage, context)?;
+            let controller =
+                match self.controller(system, &optics, &matrices, &window.model.gains, context)? {
+                    Ok(controller) => controller,
+                    Err(objection) => return Ok(Some(objection)),
+                };
+            let rows = optics.science_points() * optics.targets.len();
+            let mut writer = create("reconstructor", [rows, system.measurements()], "nm")?;
+            matrices.wavefront_rows(false, |row| Ok(writer.write(row)?))?;
             writer.finish()?;
+            for (name, matrix) in controller {
+                let mut writer = create(name, [matrix.nrows(), matrix.ncols()], "")?;
+                matrix
+                    .row_iter()
+                    .try_for_each(|row| writer.write(&row.iter().copied().collect::<Vec<_>>()))?;
+                writer.finish()?;
+            }
         }
+        self.create_folder()?;
+        name_version(
+            &self.folder,
+            system.file.control.as_ref().filter(|_| self.has_matrices),
+            window,
+            files,
+        )?;
+        Ok(None)
+    }
+
+    fn create_folder(&self) -> std::result::Result<(), FileError> {
+        std::fs::create_dir_all(&self.folder).map_err(|error| FileError::output(&self.folder, error))
+    }
+
+    fn controller(
+        &self,
+        system: &System,
+        live: &altomo_tomography::System,
+        matrices: &Matrices,
+        gains: &[f64],
+        context: Context,
+    ) -> Result<Controller> {
+        let Some(mirrors) = self.mirrors.clone().map(|mirrors| mirrors.pointed(live)) else {
+            return Ok(Ok(vec![]));
+        };
+        let matrix = matrices.control(&fit(system, &mirrors, live, context)?)?;
+        let stored = matrices.for_stored(&matrix);
+        let Some(control) = &system.file.control else { return Ok(Ok(vec![("control", stored)])) };
+        let margins = Margins::new(law(control), matrix.as_ref(), live, in_loop(control, &mirrors), context)?;
+        if let Some(objection) = objection(control, &margins) {
+            return Ok(Err(format!("the model was not published, since {objection}")));
+        }
+        let physical = mirrors.interaction(&system.optics, [0.0; 2], context)?;
+        let interaction = stored_interaction(system, control, &mirrors, physical.as_ref(), gains);
+        let feedback = feedback(stored.as_ref(), interaction.as_ref(), context)?;
+        Ok(Ok(vec![("control", stored), ("interaction", interaction), ("feedback", feedback)]))
+    }
+}
+
+/// Makes `model.json` name a window's files, and removes those that no reader can still want.
+fn name_version(
+    folder: &Path,
+    control: Option<&altomo_io::Control>,
+    window: &Window,
+    files: BTreeMap<&'static str, String>,
+) -> Result<()> {
+    if let Some(control) = control {
+        write_atomically(&folder.join("layout.txt"), (layout(control).join("\n\n") + "\n").as_bytes())?;
     }
     let manifest = Manifest {
         format: 1,
@@ -76,8 +154,9 @@ pub(super) fn publish(
         start_frame: window.start_frame,
         model: &window.model,
         excluded_stars: &window.profile.excluded_stars,
-        reconstructor: has_matrices.then_some(reconstructor),
-        control: has_control.then_some(control),
+        files,
+        gain: control.map(|control| control.gain),
+        delay_frames: control.map(|control| control.delay_frames),
     };
     let text = serde_json::to_vec_pretty(&manifest).map_err(|error| Cause::Machine(error.to_string()))?;
     write_atomically(&folder.join("model.json"), &text)?;

@@ -62,7 +62,7 @@ impl<'a> Night<'a> {
         let follow = |folder| Arrivals::new(folder, &system.instrument(), &call.inputs, Instant::now);
         let arrivals = options.follow.as_deref().map(follow).transpose()?;
         let length = options.window_frames(system)?;
-        let updater = Updater::new(system, options, job.out.as_deref())?;
+        let updater = Updater::new(system, options, job.out.as_deref(), job.context())?;
         let (record, faults) = if arrivals.is_some() && data.0.is_empty() {
             (Record::new(system.instrument()), vec![])
         } else {
@@ -141,10 +141,10 @@ impl<'a> Night<'a> {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let mut warnings = vec![];
+        let mut warnings = self.updater.warnings.clone();
         if self.journal.entries.iter().rev().find_map(Entry::window).is_some_and(|last| last.version == 0) {
             warnings.push(
-                "no model was published: no window was good, and no two doubtful ones in a row agreed".into(),
+                "no model was published: no window was good and safe, and no two doubtful ones in a row agreed".into(),
             );
         }
         warnings.extend(self.faults.iter().chain(&self.notices).cloned());

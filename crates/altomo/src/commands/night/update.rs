@@ -7,10 +7,11 @@ use altomo_numerics::Context;
 use altomo_telemetry::{Fitter, PointingLog, Record};
 
 use super::decision::{Decision, Past};
-use super::latest::publish;
+use super::latest::Latest;
 use super::result::{Entry, Window};
 use super::review::{Review, prior};
 use crate::cause::Result;
+use crate::commands::mirrors::mirrors_with_warnings;
 use crate::commands::profile::Measured;
 use crate::pointing::Pointing;
 use crate::{ProfileOptions, RunOptions, System, Verdict};
@@ -18,16 +19,26 @@ use crate::{ProfileOptions, RunOptions, System, Verdict};
 pub(super) struct Updater<'a> {
     system: &'a System,
     options: &'a RunOptions,
-    out: Option<&'a Path>,
+    latest: Option<Latest>,
+    /// What is doubtful in the mirrors.
+    pub warnings: Vec<String>,
     pub log: PointingLog,
     fitter: Fitter,
 }
 
 impl<'a> Updater<'a> {
-    pub fn new(system: &'a System, options: &'a RunOptions, out: Option<&'a Path>) -> Result<Self> {
+    pub fn new(
+        system: &'a System,
+        options: &'a RunOptions,
+        out: Option<&Path>,
+        context: Context,
+    ) -> Result<Self> {
         let log = options.pointing.as_deref().map(PointingLog::read).transpose()?.unwrap_or_default();
         let fitter = ProfileOptions { dome: options.dome, ..ProfileOptions::default() }.fitter(system);
-        Ok(Self { system, options, out, log, fitter })
+        let (mirrors, warnings) =
+            if options.reconstructor { mirrors_with_warnings(system, context)? } else { (None, vec![]) };
+        let latest = out.map(|out| Latest::new(out, options.reconstructor, mirrors));
+        Ok(Self { system, options, latest, warnings, log, fitter })
     }
 
     /// Takes in the rows that the pointing file has gained. If it is caught half written, the old ones serve.
@@ -62,12 +73,13 @@ impl<'a> Updater<'a> {
             .is_some_and(|newest| newest.pointing != pointing || newest.dead_values != dead_values);
         let decision =
             review.as_ref().map_or(Ok(Decision::Keep), |review| past.decide(review, &measured, is_moved))?;
-        let model = match (&review, past.last) {
-            (Some(review), _) if decision == Decision::Update => review.candidate.clone(),
-            (Some(review), _) if past.newest().is_some() => review.held.clone(),
-            (_, Some(last)) => last.model.clone(),
-            (_, None) => prior(&system, self.options, context)?,
+        let kept = || match (&review, past.last) {
+            (Some(review), _) if past.newest().is_some() => Ok(review.held.clone()),
+            (_, Some(last)) => Ok(last.model.clone()),
+            (_, None) => prior(&system, self.options, context),
         };
+        let candidate = review.as_ref().filter(|_| decision == Decision::Update);
+        let model = candidate.map_or_else(kept, |review| Ok(review.candidate.clone()))?;
         let carried =
             past.last.map_or([model.error_nm; 2], |last| [last.running_error_nm, last.fixed_error_nm]);
         let [running_error_nm, fixed_error_nm] = review.as_ref().map_or(carried, |review| review.errors_nm);
@@ -85,17 +97,25 @@ impl<'a> Updater<'a> {
             warnings: measured.cautions.iter().map(|caution| caution.words.clone()).collect(),
             plan: vec![],
             dead_values,
-            proposal: review
-                .filter(|_| measured.result.verdict == Verdict::Doubtful)
-                .map(|review| review.candidate),
+            proposal: (review.as_ref().filter(|_| measured.result.verdict == Verdict::Doubtful))
+                .map(|review| review.candidate.clone()),
         };
         if let Decision::Refuse(objection) = decision {
             window.profile.verdict = Verdict::Doubtful;
             window.warnings.insert(0, objection);
             window.proposal = None;
         }
-        if let Some(out) = self.out.filter(|_| is_published) {
-            publish(out, self.options.reconstructor, &system, &measured.fit.live, &window, context)?;
+        if let Some(latest) = self.latest.as_ref().filter(|_| is_published)
+            && let Some(objection) = latest.publish(&system, &measured.fit.live, &window, context)?
+        {
+            window.warnings.insert(0, objection);
+            return Ok(Window {
+                model: kept()?,
+                is_updated: false,
+                is_published: false,
+                version: window.version - 1,
+                ..window
+            });
         }
         Ok(window)
     }

@@ -1,6 +1,5 @@
 //! Realisations drawn, stored, solved and scored, a batch at a time.
 
-use std::f64::consts::TAU;
 use std::ops::Range;
 
 use altomo_eval::Score;
@@ -23,15 +22,10 @@ const BATCH: usize = 64;
 /// Values that a batch of frames should not pass.
 const BATCH_VALUES: usize = 16 << 20;
 
-/// Frozen flow, if there are winds and frames to blow through. Directions not given are drawn.
+/// Frozen flow, if there are winds and frames to blow through.
 fn motion(system: &System, frames: usize, random: &Random) -> Result<Motion> {
-    let drawn = |layer| random.branch(3).branch(layer).uniform(0.0, TAU);
-    let rate = system.file.frame_rate_hz();
-    match system.optics.profile.frame_shifts(rate.unwrap_or(f64::NAN), drawn).filter(|_| frames > 1) {
-        None => Ok(Motion::Independent),
-        Some(steps) if rate.is_some() => Ok(Motion::Frozen { steps, frames }),
-        Some(_) => Err(system.fault("winds need sensor.frame_rate_hz, to say how far they blow in a frame")),
-    }
+    let shifts = if frames > 1 { system.frame_shifts(&system.optics.profile, random)? } else { None };
+    Ok(shifts.map_or(Motion::Independent, |steps| Motion::Frozen { steps, frames }))
 }
 
 pub(super) struct Experiment<'a> {

@@ -1,0 +1,184 @@
+//! `altomo loop`: the loop on simulated turbulence.
+
+mod options;
+mod result;
+
+use std::path::Path;
+
+use altomo_control::{Loop, Mirrors, Performance, Sky};
+use altomo_formats::array::{Array, Locator};
+use altomo_io::Control;
+use altomo_numerics::{Matrix, View, dense};
+use altomo_telemetry::Storage;
+
+pub use self::options::LoopOptions;
+pub use self::result::LoopResult;
+use super::assumed::Assumed;
+use super::controller::{self, law, moving, stored_interaction};
+use super::matrices::Matrices;
+use super::mirrors::{MirrorSummary, fit, mirrors, warn_of_coarse_science};
+use crate::call::Call;
+use crate::cause::{Cause, Result, about, require};
+use crate::system::load_system;
+use crate::workspace::Workspace;
+use crate::{Job, Outcome, Overrides, System};
+
+/// Closes the loop of `[control]`, or else the default one, on simulated turbulence.
+pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<Outcome<LoopResult>> {
+    let truth = options.truth.as_deref().map(|path| load_system(path, &Overrides::default())).transpose()?;
+    let mut call = Call::new("loop", system, options).with_file(&options.model).with_file(&options.matrix);
+    call.inputs.extend(truth.iter().flat_map(|truth| truth.inputs.clone()));
+    job.run(&call, |workspace| {
+        let system = &controlled(system)?;
+        let control = system.file.control.clone().unwrap_or_default();
+        let shift = options.checked(&control)?;
+        let context = workspace.context;
+        let assumed_mirrors = needed_mirrors(system, workspace)?;
+        let (matrix, assumed) = matrices(system, &control, &assumed_mirrors, options, workspace)?;
+        workspace.write_matrix("control", matrix.as_ref())?;
+        workspace.write_matrix("interaction", assumed.as_ref())?;
+        workspace.write_text("layout.txt", &(controller::layout(&control).join("\n\n") + "\n"))?;
+
+        let (real, mirrors) = match &truth {
+            Some(truth) => (truth, true_mirrors(truth, system, assumed.as_ref(), workspace)?),
+            None => (system, assumed_mirrors),
+        };
+        let atmosphere = Assumed::announced(real, workspace);
+        let optics = atmosphere.optics(real);
+        let storage = Storage::with_gains(&real.instrument(), &atmosphere.gains);
+        let store = |frames: View| scaled(storage.store_columns(frames), options.sensor_gain);
+        let physical = mirrors.interaction(&optics, shift.map(|shift| -shift), context)?;
+        let actual = stored_interaction(real, &control, &mirrors, physical.as_ref(), &atmosphere.gains);
+        let mut closed = Loop::new(law(&control), matrix, assumed.as_ref(), scaled(actual, options.sensor_gain), context)?;
+
+        let shifts = shifts(system, &control, &optics.profile, options.seed, workspace)?;
+        let shapes = fit(system, &mirrors, &optics, context)?;
+        let sky = Sky::new(&optics, &shapes, shifts.as_deref(), options.seed);
+        let found = run(&mut closed, sky, options.frames, store, workspace)?;
+        let summaries = MirrorSummary::of_each(real, &mirrors, physical.as_ref(), &found.command_rms)?;
+        let result = LoopResult::new(&optics, control, &closed, closed.pole_radius(context)?, &found, summaries);
+        workspace.write_array("residual", &[options.frames], "nm", &result.by_frame_nm)?;
+        if !result.is_stable {
+            workspace.warn(format!("the loop is unstable, with a pole at {:.3}, so its errors only say how far it had diverged; lower control.gain, or mend the interaction matrix", result.pole_radius));
+        }
+        warn_of_coarse_science(&optics, workspace);
+        Ok(result)
+    })
+}
+
+/// The system with a `[control]` table, if only the default one.
+fn controlled(system: &System) -> Result<System> {
+    system.changed(|file| {
+        let mut default = Control::default();
+        default.interaction = file.loop_keys.interaction.clone();
+        default.delay_frames = file.loop_keys.delay_frames.unwrap_or(default.delay_frames);
+        file.control.get_or_insert(default);
+    })
+}
+
+fn needed_mirrors(system: &System, workspace: &mut Workspace) -> Result<Mirrors> {
+    mirrors(system, workspace)?
+        .ok_or_else(|| system.fault("a loop needs a [[mirror]], or a measured `interaction` matrix"))
+}
+
+/// The mirrors of a true system, whose interaction matrix must have the shape of the `assumed` one.
+fn true_mirrors(
+    truth: &System,
+    system: &System,
+    assumed: View,
+    workspace: &mut Workspace,
+) -> Result<Mirrors> {
+    truth.warnings.iter().for_each(|warning| workspace.warn(warning));
+    require(truth.file.science.directions_arcsec == system.file.science.directions_arcsec, || {
+        about(
+            truth.name.display(),
+            "the true system has other science directions than the assumed one; give both the same",
+        )
+    })?;
+    let mirrors = needed_mirrors(truth, workspace)?;
+    let (values, commands) = assumed.shape();
+    match (truth.measurements(), mirrors.commands()) {
+        own if own == (values, commands) => Ok(mirrors),
+        (own_values, own_commands) => Err(truth.fault(format!(
+            "the true system has {own_values} values and {own_commands} commands, but the assumed one has {values} and {commands}; give both the same masks"
+        ))),
+    }
+}
+
+/// The law's `control` and `interaction`, in stored units.
+fn matrices(
+    system: &System,
+    control: &Control,
+    mirrors: &Mirrors,
+    options: &LoopOptions,
+    workspace: &mut Workspace,
+) -> Result<(Matrix, Matrix)> {
+    let context = workspace.context;
+    let assumed = Assumed::read(system, options.model.as_deref(), workspace)?;
+    let model = assumed.optics(system);
+    let physical = mirrors.interaction(&model, [0.0; 2], context)?;
+    let interaction = stored_interaction(system, control, mirrors, physical.as_ref(), &assumed.gains);
+    if let Some(path) = &options.matrix {
+        return Ok((read_matrix(path, [mirrors.commands(), system.measurements()])?, interaction));
+    }
+    let matrices = Matrices::new(&model, Storage::with_gains(&system.instrument(), &assumed.gains), context)?;
+    Ok((matrices.for_stored(&matrices.control(&fit(system, mirrors, &model, context)?)?), interaction))
+}
+
+fn read_matrix(path: &Path, [commands, values]: [usize; 2]) -> Result<Matrix> {
+    let array = Array::read(&Locator::parse(path))?;
+    require(array.shape == [commands, values], || {
+        about(
+            path.display(),
+            format!(
+                "the shape is {:?}, but a control matrix for {commands} commands and {values} values is [{commands}, {values}]",
+                array.shape
+            ),
+        )
+    })?;
+    require(array.values.iter().all(|value| value.abs() < 1e100), || {
+        about(path.display(), "the control matrix holds NaN or infinity")
+    })?;
+    Ok(dense::view(&array.values, values).transpose().to_owned())
+}
+
+fn scaled(mut matrix: Matrix, factor: f64) -> Matrix {
+    dense::scale(matrix.as_mut(), factor);
+    matrix
+}
+
+/// A law with no memory needs no winds, and fresh turbulence in each frame then gives a better mean.
+fn shifts(
+    system: &System,
+    control: &Control,
+    profile: &altomo_turbulence::Profile,
+    seed: u64,
+    workspace: &mut Workspace,
+) -> Result<Option<Vec<[f64; 2]>>> {
+    let has_winds = profile.frame_shifts(1.0, |_| 0.0).is_some();
+    if !has_winds && law(control).settling_frames() == 0 {
+        return Ok(None);
+    }
+    let (shifts, guess) = moving(system, profile, seed)?;
+    guess.into_iter().for_each(|words| workspace.warn(words));
+    Ok(Some(shifts))
+}
+
+/// Runs the loop, and writes its telemetry.
+fn run(
+    closed: &mut Loop,
+    sky: Sky,
+    frames: usize,
+    store: impl Fn(View) -> Matrix,
+    workspace: &mut Workspace,
+) -> Result<Performance> {
+    let (commands, values) = closed.control().shape();
+    let mut measurements = workspace.start("measurements", &[frames, values], "")?;
+    let mut commands = workspace.start("commands", &[frames, commands], "")?;
+    let found = Performance::new::<Cause>(closed, sky, frames, store, workspace.context, |telemetry| {
+        measurements.write_columns(&telemetry.measurements, 1.0)?;
+        commands.write_columns(&telemetry.commands, 1.0)
+    })?;
+    [measurements, commands].into_iter().try_for_each(|sink| workspace.finish(sink))?;
+    Ok(found)
+}

@@ -1,0 +1,68 @@
+//! What can be asked of `loop`.
+
+use std::path::PathBuf;
+
+use altomo_io::Control;
+use serde::{Deserialize, Serialize};
+
+use crate::cause::{Result, option, require};
+use crate::commands::assumed::MODEL_HELP;
+use crate::commands::controller::law;
+
+const MOST_FRAMES: usize = 1_000_000;
+/// The fewest frames that are scored, after the loop has settled.
+const LEAST_SCORED: usize = 2;
+
+/// The options of [`close_loop`](crate::close_loop).
+#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct LoopOptions {
+    /// The layers to assume; by default the system's atmosphere.
+    #[arg(long, value_name = "FILE", help = MODEL_HELP)]
+    pub model: Option<PathBuf>,
+    /// Anyone's control matrix, commands by stored values, in place of the model's
+    #[arg(long, value_name = "FILE")]
+    pub matrix: Option<PathBuf>,
+    /// Frames to run
+    #[arg(long, default_value_t = 500)]
+    pub frames: usize,
+    /// The seed of the atmosphere and the noise
+    #[arg(long, default_value_t = 0)]
+    pub seed: u64,
+    /// The telescope and the atmosphere as they truly are, if not as SYSTEM assumes
+    #[arg(long, value_name = "SYSTEM")]
+    pub truth: Option<PathBuf>,
+    /// Makes all sensors truly give so many times what they should
+    #[arg(long, value_name = "FACTOR", default_value_t = 1.0, allow_hyphen_values = true)]
+    pub sensor_gain: f64,
+    /// Truly shifts the mirrors' image across all sensors, by so many metres of the pupil
+    #[arg(long, value_name = "X,Y", value_delimiter = ',', allow_hyphen_values = true)]
+    pub shift_m: Vec<f64>,
+}
+
+impl Default for LoopOptions {
+    fn default() -> Self {
+        crate::call::defaults()
+    }
+}
+
+impl LoopOptions {
+    /// The shift, if the options are valid for this law.
+    pub(super) fn checked(&self, control: &Control) -> Result<[f64; 2]> {
+        let least = law(control).settling_frames() + LEAST_SCORED;
+        require((least..=MOST_FRAMES).contains(&self.frames), || {
+            option("frames")
+                .then(format!(" must be from {least}, which this loop needs to settle, to {MOST_FRAMES}"))
+        })?;
+        require(self.model.is_none() || self.matrix.is_none(), || {
+            option("matrix").then(" needs no ").option("model").then("; give one or the other")
+        })?;
+        require(self.sensor_gain.abs() <= 1e3, || option("sensor_gain").then(" must be from -1000 to 1000"))?;
+        match self.shift_m[..] {
+            [] => Ok([0.0; 2]),
+            [x, y] if x.hypot(y) <= 1e3 => Ok([x, y]),
+            _ => Err(option("shift_m").then(" must be two numbers of metres, as in 0.1,0").into()),
+        }
+    }
+}

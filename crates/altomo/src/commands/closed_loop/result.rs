@@ -1,0 +1,76 @@
+//! What `loop` gives.
+
+use altomo_control::{Loop, Performance};
+use altomo_eval::{marechal_strehl, weighted_mean};
+use altomo_io::Control;
+use altomo_numerics::dense;
+use serde::Serialize;
+
+use crate::commands::mirrors::MirrorSummary;
+use crate::commands::residual::rms_nm;
+use crate::system::NANOMETRE;
+
+/// What a loop left, once it had settled.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct LoopResult {
+    /// The rms error in each science direction.
+    pub errors_nm: Vec<f64>,
+    /// Their weighted rms.
+    pub error_nm: f64,
+    /// Its standard error over atmospheres.
+    pub uncertainty_nm: f64,
+    /// The Maréchal Strehl ratio in each direction.
+    pub strehl: Vec<f64>,
+    /// Its weighted mean.
+    pub strehl_mean: f64,
+    /// Whether every pole is inside the unit circle, and the commands did not run away.
+    pub is_stable: bool,
+    /// The modulus of the outermost pole.
+    pub pole_radius: f64,
+    /// The frame at which the commands ran away. They are held at that size from then on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub diverged_at_frame: Option<usize>,
+    /// Frames run.
+    pub frames: usize,
+    /// Frames at the start that are not scored.
+    pub settling_frames: usize,
+    /// Each mirror's stroke and conditioning.
+    pub mirrors: Vec<MirrorSummary>,
+    /// The field's rms error in each frame.
+    #[serde(skip)]
+    pub(crate) by_frame_nm: Vec<f64>,
+    #[serde(skip)]
+    pub(crate) control: Control,
+}
+
+impl LoopResult {
+    pub(super) fn new(
+        truth: &altomo_tomography::System,
+        control: Control,
+        closed: &Loop,
+        pole_radius: f64,
+        found: &Performance,
+        mirrors: Vec<MirrorSummary>,
+    ) -> Self {
+        let variance = dense::dot(&found.by_direction, &truth.weights);
+        let errors_nm: Vec<f64> = found.by_direction.iter().copied().map(rms_nm).collect();
+        let strehl: Vec<f64> =
+            errors_nm.iter().map(|error| marechal_strehl(error * NANOMETRE, truth.wavelength)).collect();
+        Self {
+            error_nm: rms_nm(variance),
+            uncertainty_nm: rms_nm(variance + found.uncertainty) - rms_nm(variance),
+            strehl_mean: weighted_mean(strehl.iter().copied(), &truth.weights),
+            is_stable: pole_radius < 1.0 && closed.diverged_at().is_none(),
+            diverged_at_frame: closed.diverged_at(),
+            frames: found.by_frame.len(),
+            settling_frames: closed.law().settling_frames(),
+            by_frame_nm: found.by_frame.iter().copied().map(rms_nm).collect(),
+            errors_nm,
+            strehl,
+            pole_radius,
+            mirrors,
+            control,
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! What the rows and columns of `reconstructor`'s arrays are, in words.
+
+use altomo_tomography as tomography;
+
+use crate::System;
+
+pub(super) fn layout(system: &System, has_mirrors: bool, mean: bool, is_applied: bool) -> Vec<String> {
+    let optics = &system.optics;
+    let across = system.file.science.samples;
+    let ([waves, commands], axis) = if is_applied {
+        (["wavefronts", "commands"], "columns")
+    } else {
+        (["reconstructor", "control"], "rows")
+    };
+    let directions = if mean {
+        "for the weighted mean over the field".into()
+    } else if optics.targets.len() == 1 {
+        "in the science direction".into()
+    } else {
+        format!("for each of the {} science directions in turn", optics.targets.len())
+    };
+    let mut layout = vec![format!(
+        "The {axis} of `{waves}` are the wavefront in nm of path, {directions}: the {} lit points of a grid of {across} x {across} from -D/2 to D/2, row by row (see `science_mask`).",
+        optics.science_points()
+    )];
+    let mut masks = system.file.mirrors.iter().filter_map(|mirror| mirror.mask.as_ref());
+    let is_indexed = masks.any(|mask| mask.places.is_some());
+    let order = if is_indexed { "in the order of its index map, or else row by row" } else { "row by row" };
+    let modes = if system.file.mirrors.iter().any(|mirror| mirror.modes.is_some()) {
+        "modes, if it has `modes`, or else its "
+    } else {
+        ""
+    };
+    let order = match optics.mirrors.is_empty() {
+        true => "in the order of the interaction matrix's columns".into(),
+        false => {
+            format!("mirror after mirror, and each one's {modes}actuators {order} (see `mirror_1_mask`)")
+        }
+    };
+    layout.extend(has_mirrors.then(|| {
+        format!("The {axis} of `{commands}` are the commands that cancel the turbulence: {order}.")
+    }));
+    let spans = tomography::ranges(&optics.guides)
+        .into_iter()
+        .enumerate()
+        .map(|(star, range)| format!("star {} in {} to {}", star + 1, range.start, range.end - 1));
+    layout.push(match is_applied {
+        true => "The rows are the frames.".into(),
+        false => format!("The columns are one flat frame of open-loop data as stored, with `scale`, `order` and the model's gains allowed for: {}.", spans.collect::<Vec<_>>().join(", ")),
+    });
+    layout
+}

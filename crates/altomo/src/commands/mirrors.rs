@@ -1,0 +1,185 @@
+//! A system's mirrors, as its file describes them or as its interaction matrix shows them.
+
+use altomo_control::{CalibrationError, Device, Mirrors, Registration};
+use altomo_formats::array::Locator;
+use altomo_geometry::{Influence, Point};
+use altomo_numerics::{Context, View};
+use altomo_report::significant;
+use altomo_telemetry::read_interaction;
+use altomo_tomography::{self as tomography, MirrorFit, Penalty};
+use serde::Serialize;
+
+use crate::System;
+use crate::cause::{Cause, Result};
+use crate::system::NANOMETRE;
+use crate::workspace::Workspace;
+
+/// The rms difference, as a share of the measured matrix, up to which it agrees with the mirror as described.
+const MOST_DISAGREEMENT: f64 = 0.1;
+/// A mode counts as seen if it moves the sensors by this share of what the best seen does.
+const LEAST_SEEN: f64 = 0.01;
+
+/// One mirror in a loop.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct MirrorSummary {
+    /// Its actuators, or its modes.
+    pub commands: usize,
+    /// The rms of all its commands.
+    pub stroke_rms: f64,
+    /// The rms of its busiest command.
+    pub most_stroke_rms: f64,
+    /// The singular values of its interaction matrix that are over a hundredth of the largest.
+    pub seen_modes: usize,
+    /// The mirror that fits a measured matrix best, if the file describes one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fitted: Option<FittedMirror>,
+    #[serde(skip)]
+    pub(crate) command_rms: Vec<f64>,
+    #[serde(skip)]
+    pub(crate) singular_values: Vec<f64>,
+    #[serde(skip)]
+    pub(crate) positions: Option<Vec<Point>>,
+}
+
+/// The keys of a `[[mirror]]`, as a measured interaction matrix shows them.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct FittedMirror {
+    /// The rms difference between the matrix and the mirror as described, over the matrix's rms.
+    pub disagreement: f64,
+    /// The share of the matrix's power that these keys explain. Under 0.7 they are not used.
+    pub explained: f64,
+    /// Whether x is reversed, after any `flip` of the file.
+    pub is_flipped: bool,
+    /// The turn.
+    pub rotation_deg: f64,
+    /// The shift.
+    pub shift_m: [f64; 2],
+    /// The pitch.
+    pub pitch_m: f64,
+    /// Nanometres of path for a unit of command.
+    pub scale: f64,
+    /// The coupling, unless the shapes are measured.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub coupling: Option<f64>,
+}
+
+impl FittedMirror {
+    fn new(Registration { disagreement, explained, is_flipped, mirror, .. }: &Registration) -> Self {
+        Self {
+            disagreement: *disagreement,
+            explained: *explained,
+            is_flipped: *is_flipped,
+            rotation_deg: mirror.rotation.to_degrees(),
+            shift_m: mirror.shift,
+            pitch_m: mirror.pitch,
+            scale: mirror.stroke / NANOMETRE,
+            coupling: if let Influence::Gaussian(coupling) = mirror.influence {
+                Some(coupling)
+            } else {
+                None
+            },
+        }
+    }
+}
+
+impl MirrorSummary {
+    /// Each of the system's mirrors, given the rms of every command.
+    pub(super) fn of_each(
+        system: &System,
+        mirrors: &Mirrors,
+        interaction: View,
+        command_rms: &[f64],
+    ) -> Result<Vec<Self>> {
+        let singular_values = mirrors.singular_values(&system.optics, interaction)?;
+        let summary = |(mirror, (commands, singular_values)): (usize, (std::ops::Range<usize>, Vec<f64>))| {
+            let own = &command_rms[commands];
+            Self {
+                commands: own.len(),
+                stroke_rms: (own.iter().map(|rms| rms * rms).sum::<f64>() / own.len() as f64).sqrt(),
+                most_stroke_rms: own.iter().copied().fold(0.0, f64::max),
+                seen_modes: singular_values.iter().filter(|&&value| value > LEAST_SEEN).count(),
+                fitted: mirrors.registration(mirror).map(FittedMirror::new),
+                command_rms: own.to_vec(),
+                positions: mirrors.devices()[mirror].positions(),
+                singular_values,
+            }
+        };
+        Ok(mirrors.ranges().into_iter().zip(singular_values).enumerate().map(summary).collect())
+    }
+}
+
+/// The system's mirrors, if it has any. A measured matrix with no `[[mirror]]` is of one at the ground.
+pub(super) fn mirrors(system: &System, workspace: &mut Workspace) -> Result<Option<Mirrors>> {
+    let (mirrors, warnings) = mirrors_with_warnings(system, workspace.context)?;
+    warnings.into_iter().for_each(|warning| workspace.warn(warning));
+    Ok(mirrors)
+}
+
+pub(super) fn mirrors_with_warnings(
+    system: &System,
+    context: Context,
+) -> Result<(Option<Mirrors>, Vec<String>)> {
+    let devices = system.devices()?;
+    let Some(path) = system.file.control.as_ref().and_then(|control| control.interaction.as_ref()) else {
+        if devices.is_empty() && system.file.control.is_some() {
+            return Err(system.fault("[control] needs a [[mirror]], or a measured `interaction` matrix"));
+        }
+        return Ok(((!devices.is_empty()).then(|| Mirrors::described(devices)), vec![]));
+    };
+    let interaction = read_interaction(&Locator::parse(path), &system.instrument(), context)?;
+    let trusted = system.file.mirrors.iter().map(altomo_io::Mirror::is_described);
+    let mut devices: Vec<(Device, bool)> = devices.into_iter().zip(trusted).collect();
+    if devices.is_empty() {
+        devices.push((Device::of_any_layout(interaction.ncols().max(1)), false));
+    }
+    let mirrors =
+        Mirrors::measured(&system.optics, devices, interaction, context).map_err(|flaw| match flaw {
+            CalibrationError::Failure(failure) => Cause::from(failure).at(path.display()),
+            flaw => Cause::Calibration { flaw, place: path.display().to_string() },
+        })?;
+    let warning = |mirror| {
+        Some(format!("{}: {}", path.display(), disagreement(mirror + 1, mirrors.registration(mirror)?)?))
+    };
+    let warnings = (0..mirrors.devices().len()).filter_map(warning).collect();
+    Ok((Some(mirrors), warnings))
+}
+
+fn disagreement(number: usize, found: &Registration) -> Option<String> {
+    let FittedMirror { rotation_deg, shift_m: [x, y], pitch_m, scale, coupling, .. } =
+        FittedMirror::new(found);
+    let mend = if found.is_used() {
+        let flip = if found.is_flipped { "x reversed, " } else { "" };
+        let sign = if scale < 0.0 { " (mind its sign)" } else { "" };
+        let coupling = coupling.map(|coupling| format!(", coupling {coupling:.2}")).unwrap_or_default();
+        let scale = significant(scale, 3);
+        format!(
+            "it fits {flip}rotation_deg {rotation_deg:.1}, shift_m [{x:.3}, {y:.3}], pitch_m {pitch_m:.3}, scale {scale}{sign}{coupling}"
+        )
+    } else {
+        "no turn or shift of that mirror fits it, so if the actuators are on that grid, check the order of the columns".into()
+    };
+    (found.disagreement > MOST_DISAGREEMENT).then(|| {
+        let percent = 100.0 * found.disagreement;
+        format!("the measured interaction matrix disagrees with mirror {number} as described by {percent:.0}%, and is used in its place; {mend}")
+    })
+}
+
+/// The mirrors' fit under a model. A loop needs a firmer penalty on strokes than a bare estimate does.
+pub(super) fn fit(
+    system: &System,
+    mirrors: &Mirrors,
+    model: &tomography::System,
+    context: Context,
+) -> Result<MirrorFit> {
+    let penalty = if system.file.control.is_some() { Mirrors::LOOP_PENALTY } else { Penalty::LEAST };
+    Ok(mirrors.fit(model, penalty, context)?)
+}
+
+/// A mirror can match any wavefront at as few points as it has actuators.
+pub(super) fn warn_of_coarse_science(truth: &tomography::System, workspace: &mut Workspace) {
+    if truth.mirrors.iter().any(|mirror| mirror.pitch < 1.5 * truth.targets[0].sensor.pitch()) {
+        workspace.warn("the science points are hardly closer than the actuators, so most of the mirror's fitting error goes unseen; raise science.samples");
+    }
+}

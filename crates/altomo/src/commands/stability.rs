@@ -1,0 +1,54 @@
+//! How safe a loop is, and its best gain.
+
+use altomo_control::{GainScan, Margins, Sky};
+use altomo_io::Control;
+use altomo_numerics::{Context, View};
+use serde::Serialize;
+
+use super::residual::rms_nm;
+use crate::cause::Result;
+
+/// A loop's margins, each for one error at a time.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Stability {
+    /// Whether it is stable if the interaction matrix is right.
+    pub is_stable: bool,
+    /// Whether it also bears a tenth in the sensors' gain and a twentieth of a sample in shift.
+    pub is_safe: bool,
+    /// The least and greatest factor on all sensors' gain that it bears. The search ends at 0 and 20.
+    pub sensor_gain_range: [f64; 2],
+    /// The shift of the sensors against the mirrors, along x or y, that it bears. The search ends at two samples.
+    pub shift_margin_m: f64,
+    /// The gain, in tenths up to 1, that leaves the least error under the system's atmosphere.
+    pub best_gain: f64,
+    /// Each of those gains, and its error in nm over a short record.
+    #[serde(skip)]
+    pub(crate) errors_nm: Vec<[f64; 2]>,
+    /// The gain in use.
+    #[serde(skip)]
+    pub(crate) gain: f64,
+}
+
+impl Stability {
+    /// For a `matrix` from the sky's measurements to commands. Also gives the rms of those commands.
+    pub(super) fn new(
+        control: &Control,
+        margins: Margins,
+        matrix: View,
+        sky: Sky,
+        context: Context,
+    ) -> Result<(Self, Vec<f64>)> {
+        let scan = GainScan::new(matrix, control.delay_frames, sky, context)?;
+        let stability = Self {
+            is_stable: margins.is_stable,
+            is_safe: margins.is_safe,
+            sensor_gain_range: margins.sensor_gains,
+            shift_margin_m: margins.shift,
+            best_gain: scan.best(),
+            errors_nm: scan.variances.iter().map(|&[gain, variance]| [gain, rms_nm(variance)]).collect(),
+            gain: control.gain,
+        };
+        Ok((stability, scan.command_rms))
+    }
+}

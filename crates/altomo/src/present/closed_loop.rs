@@ -1,0 +1,58 @@
+//! `loop`, for people.
+
+use altomo_report::{Axis, Chart, Figure, Page, Series};
+
+use super::mirrors::{mirror_table, stroke_and_conditioning};
+use super::parts::{from_zero, has_field, strehl_map};
+use super::summary::{Present, Summary};
+use crate::{LoopResult, System};
+
+/// The most points in the curve through time.
+const MOST_POINTS: usize = 1000;
+
+impl Present for LoopResult {
+    fn summary(&self, system: &System) -> Summary {
+        let law = format!(
+            "{} frames at a gain of {} and a delay of {}",
+            self.frames, self.control.gain, self.control.delay_frames
+        );
+        let error = format!("{:.1} ± {:.1}", self.error_nm, self.uncertainty_nm);
+        let lead = match (self.is_stable, self.diverged_at_frame) {
+            (true, _) => format!("The loop is stable, and leaves {error} nm over {law}."),
+            (_, Some(frame)) => format!("The loop is unstable, and ran away at frame {frame} of {law}."),
+            _ => format!("The loop is unstable, though it had not yet run away after {law}."),
+        };
+        let strehl = format!("Strehl ratio at {} nm", system.file.science.wavelength_nm);
+        Summary::new(lead)
+            .table(mirror_table(&self.mirrors))
+            .figure("Error", self.is_stable.then_some(error), "nm")
+            .figure(&strehl, self.is_stable.then(|| format!("{:.3}", self.strehl_mean)), "")
+            .figure("Outermost pole", format!("{:.3}", self.pole_radius), "")
+    }
+
+    fn illustrate(&self, system: &System, page: Page) -> Page {
+        let run = self.by_frame_nm.len().div_ceil(MOST_POINTS);
+        let rms = |errors: &[f64]| {
+            (errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64).sqrt()
+        };
+        let points =
+            self.by_frame_nm.chunks(run).enumerate().map(|(index, own)| [(index * run) as f64, rms(own)]);
+        let chart = Chart::new(
+            "The residual through time",
+            from_zero("Frame").integers(),
+            Axis::new("Error (nm)").log(),
+        )
+        .series(Series::line("", points))
+        .guide_x(self.settling_frames as f64, "Settled");
+        let caption = "The rms error over the field, from flat mirrors on. Only the frames after it has settled are scored.";
+        let mut page = page.section("The loop").figure(Figure::new("residual", chart, caption));
+        if self.is_stable && has_field(system) {
+            page = page.figure(Figure::new(
+                "strehl",
+                strehl_map(system, &self.strehl),
+                "Once the loop has settled.",
+            ));
+        }
+        stroke_and_conditioning(&self.mirrors, page)
+    }
+}

@@ -1,0 +1,72 @@
+//! The mirrors of a loop, for people.
+
+use altomo_geometry::Point;
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table, significant};
+
+use super::parts::from_zero;
+use super::summary::table;
+use crate::MirrorSummary;
+
+/// Singular values are drawn down to this share of the largest.
+const LEAST_SHOWN: f64 = 1e-4;
+
+pub(super) fn mirror_table(mirrors: &[MirrorSummary]) -> Option<Table> {
+    let row = |(number, own): (usize, &MirrorSummary)| {
+        let [all, busiest] = [own.stroke_rms, own.most_stroke_rms].map(|stroke| significant(stroke, 3));
+        [number.to_string(), own.commands.to_string(), own.seen_modes.to_string(), all, busiest]
+    };
+    let headings = ["Mirror", "Commands", "Modes seen", "Stroke, rms", "Of the busiest"];
+    (!mirrors.is_empty()).then(|| table(headings, (1..).zip(mirrors).map(row)))
+}
+
+/// A value for each command: at its actuator if the mirror has a grid, and else by its number.
+pub(super) fn command_figure(
+    name: String,
+    title: &str,
+    label: &str,
+    values: &[f64],
+    positions: Option<&[Point]>,
+    caption: &str,
+) -> Figure {
+    let Some(positions) = positions else {
+        let points = values.iter().enumerate().map(|(command, &value)| [command as f64, value]);
+        let chart = Chart::new(title, Axis::new("Command").integers(), Axis::new(label));
+        return Figure::new(name, chart.series(Series::bars("", points)), caption);
+    };
+    let [x, y] = ["x (m)", "y (m)"].map(Axis::new);
+    let map = Heatmap::scattered(title, x, y, positions.iter().copied(), values.iter().copied(), label)
+        .equal_aspect();
+    Figure::new(name, if values.iter().any(|&value| value < 0.0) { map.diverging() } else { map }, caption)
+}
+
+/// Each mirror's stroke, and the conditioning of them all.
+pub(super) fn stroke_and_conditioning(mirrors: &[MirrorSummary], mut page: Page) -> Page {
+    if mirrors.is_empty() {
+        return page;
+    }
+    page = page.section("Stroke and conditioning");
+    let mut chart = Chart::new(
+        "Singular values of the interaction matrix",
+        from_zero("Mode").integers(),
+        Axis::new("Share of the largest").log(),
+    );
+    for (number, mirror) in (1..).zip(mirrors) {
+        let title = format!("Stroke of mirror {number}");
+        let caption = "The rms of each command, in the mirror's own units.";
+        page = page.figure(command_figure(
+            format!("stroke-{number}"),
+            &title,
+            "Command, rms",
+            &mirror.command_rms,
+            mirror.positions.as_deref(),
+            caption,
+        ));
+        let shown = mirror.singular_values.iter().take_while(|&&value| value > LEAST_SHOWN);
+        chart = chart.series(Series::line(
+            format!("Mirror {number}"),
+            (1..).zip(shown).map(|(mode, &value)| [f64::from(mode), value]),
+        ));
+    }
+    let caption = "How well the sensors see each mirror's modes. Those under a hundredth count as unseen, and a penalty on stroke holds them.";
+    page.figure(Figure::new("conditioning", chart.guide_y(0.01, "Seen"), caption))
+}

@@ -1,0 +1,123 @@
+//! A `[[mirror]]`, carried into the numerical crates.
+
+use std::path::Path;
+
+use altomo_control::Device;
+use altomo_formats::array::{Array, Locator};
+use altomo_geometry::{Influence, Mask, Mirror, Probe, Pupil};
+use altomo_io::{self as file, Flip};
+use altomo_numerics::Matrix;
+
+use super::units::{NANOMETRE, turn};
+use crate::cause::{Result, about, require};
+
+/// A cell of a square grid after a flip, which is its own inverse.
+fn flipped(flip: Option<Flip>, across: usize, [x, y]: [usize; 2]) -> [usize; 2] {
+    match flip {
+        None => [x, y],
+        Some(Flip::X) => [across - 1 - x, y],
+        Some(Flip::Y) => [x, across - 1 - y],
+    }
+}
+
+/// The mask as the file has it, from that of the optics, or the other way round.
+pub(super) fn flipped_mask(entry: &file::Mirror, mask: &Mask) -> Mask {
+    let across = mask.across();
+    Mask::from_fn(across, |x, y| mask.position(flipped(entry.flip, across, [x, y])).is_some())
+}
+
+/// The optics know no flip, so it is made here, in the mask, the shapes and the order of the commands.
+pub(super) fn mirror(entry: &file::Mirror, pupil: Pupil, targets: &[Probe]) -> Result<Mirror> {
+    let mut mirror = Mirror {
+        height: entry.height_m,
+        mask: Mask::from_fn(entry.actuators, |_, _| true),
+        pitch: entry.pitch_m,
+        influence: Influence::Gaussian(entry.coupling.unwrap_or_default()),
+        stroke: entry.scale * NANOMETRE,
+        rotation: turn(entry.rotation_deg),
+        shift: entry.shift_m,
+    };
+    let is_near_a_footprint = |column, row| {
+        let [x, y] = mirror.actuator([column, row]);
+        let radius = pupil.diameter / 2.0;
+        let band = radius * pupil.obscuration - mirror.pitch..=(radius + mirror.pitch) * (1.0 + 1e-9);
+        let centres = targets.iter().map(|target| target.source.direction.map(|slope| slope * mirror.height));
+        centres.into_iter().any(|[u, v]| band.contains(&(x - u).hypot(y - v)))
+    };
+    mirror.mask = entry.mask.as_ref().map_or_else(
+        || Mask::from_fn(entry.actuators, is_near_a_footprint),
+        |mask| flipped_mask(entry, &mask.grid()),
+    );
+    if let Some(path) = &entry.influence {
+        mirror.influence = measured_influence(path, entry.flip, &command_places(entry, &mirror))?;
+        // Measured shapes need no actuator's position, so the pitch is free to say what their grid spans.
+        mirror.pitch =
+            entry.influence_width_m.map_or(mirror.pitch, |width| width / (entry.actuators - 1) as f64);
+    }
+    Ok(mirror)
+}
+
+/// For each of a mirror's actuators, row by row, the place of its command.
+fn command_places(entry: &file::Mirror, mirror: &Mirror) -> Vec<usize> {
+    let stated = flipped_mask(entry, &mirror.mask);
+    let indexed = entry.mask.as_ref().and_then(|mask| mask.places.as_ref());
+    let rows = mirror
+        .mask
+        .cells()
+        .iter()
+        .filter_map(|&cell| stated.position(flipped(entry.flip, stated.across(), cell)));
+    rows.map(|row| indexed.map_or(row, |places| places[row])).collect()
+}
+
+fn measured_influence(path: &Path, flip: Option<Flip>, places: &[usize]) -> Result<Influence> {
+    let actuators = places.len();
+    let Array { shape, values } = Array::read(&Locator::parse(path))?;
+    if !matches!(shape[..], [count, rows, columns] if count == actuators && rows == columns && rows > 1) {
+        let complaint = format!(
+            "the shape is {shape:?}, but the mirror has {actuators} actuators, so it must be [{actuators}, n, n]"
+        );
+        return Err(about(path.display(), complaint).into());
+    }
+    let own = |place: usize| &values[place * shape[1] * shape[2]..][..shape[1] * shape[2]];
+    let is_usable = |place: usize| {
+        own(place).iter().any(|value| value.is_finite())
+            && !own(place).iter().any(|value| value.is_infinite())
+    };
+    if let Some(place) = (0..actuators).find(|&place| !is_usable(place)) {
+        let complaint =
+            format!("the shape of actuator {place} (counted from 0) is all NaN, or holds infinity");
+        return Err(about(path.display(), complaint).into());
+    }
+    // An interferometer gives NaN outside the pupil, where there is no shape.
+    let across = shape[1];
+    let nodes = || (0..across * across).map(|node| flipped(flip, across, [node % across, node / across]));
+    let shapes = places.iter().flat_map(|&place| nodes().map(move |[x, y]| own(place)[y * across + x]));
+    let shapes = shapes.map(|value| if value.is_nan() { 0.0 } else { value });
+    Ok(Influence::Measured { across, shapes: shapes.collect() })
+}
+
+/// The mirror as it is commanded.
+pub(super) fn device(entry: &file::Mirror, mirror: &Mirror) -> Result<Device> {
+    let device = Device::new(mirror.clone(), &command_places(entry, mirror));
+    let Some(path) = &entry.modes else { return Ok(device) };
+    let actuators = device.commands();
+    let Array { shape, values } = Array::read(&Locator::parse(path))?;
+    require(matches!(shape[..], [rows, count] if rows == actuators && count > 0), || {
+        about(
+            path.display(),
+            format!(
+                "the shape is {shape:?}, but the mirror has {actuators} actuators, so its modes must be [{actuators}, modes]"
+            ),
+        )
+    })?;
+    let modes = Matrix::from_fn(actuators, shape[1], |actuator, mode| values[actuator * shape[1] + mode]);
+    let useless = modes.col_iter().position(|mode| !mode.squared_norm_l2().is_normal());
+    match useless {
+        Some(mode) => Err(about(
+            path.display(),
+            format!("mode {mode} (counted from 0) is all zero, or holds NaN or infinity"),
+        )
+        .into()),
+        None => Ok(device.with_modes(modes)),
+    }
+}

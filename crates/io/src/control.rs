@@ -1,0 +1,38 @@
+//! The `[control]` table.
+
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+/// How the mirrors are driven.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Control {
+    /// Whether the sensors see the mirrors.
+    pub scheme: Scheme,
+    /// The share of each new estimate in the commands.
+    pub gain: f64,
+    /// Frames from a measurement to its command being on the mirrors. It may be fractional.
+    pub delay_frames: f64,
+    /// The absolute path of a measured matrix from commands to stored measurements.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(serialize_with = "crate::paths::optional_path")]
+    pub interaction: Option<PathBuf>,
+}
+
+/// Whether the sensors see the mirrors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Scheme {
+    /// They do, and the law takes out what the mirrors did.
+    PseudoOpen,
+    /// They do not.
+    Open,
+}
+
+impl Default for Control {
+    fn default() -> Self {
+        Self { scheme: Scheme::PseudoOpen, gain: 0.5, delay_frames: 2.0, interaction: None }
+    }
+}

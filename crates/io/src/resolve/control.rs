@@ -1,0 +1,37 @@
+//! `[control]`: the law that drives the mirrors.
+
+use super::{Context, limits};
+use crate::document::Section;
+use crate::{Control, LoopKeys, Result, Scheme, Star};
+
+/// `[control]` and `[loop]` are one loop, so each takes what it lacks from the other.
+pub(super) fn resolve(
+    table: &Section,
+    stars: &[Star],
+    loop_keys: &mut LoopKeys,
+    context: &mut Context<'_>,
+) -> Result<Option<Control>> {
+    if !table.is_given() {
+        return Ok(None);
+    }
+    if stars.iter().all(|star| star.frame_rate_hz.is_none()) {
+        return Err(table.origin.error("[control] needs `sensor.frame_rate_hz`, to say how long a frame is"));
+    }
+    let default = Control::default();
+    let schemes = [("pseudo_open", Scheme::PseudoOpen), ("open", Scheme::Open)];
+    let interaction = table.get("interaction").map(|entry| context.array_path(entry)).transpose()?;
+    let control = Control {
+        scheme: table.get("scheme").map_or(Ok(default.scheme), |entry| entry.choice(&schemes))?,
+        gain: table.number("gain", &limits::GAIN)?.unwrap_or(default.gain),
+        delay_frames: (table.number("delay_frames", &limits::CONTROL_DELAY)?.or(loop_keys.delay_frames))
+            .unwrap_or(default.delay_frames),
+        interaction: interaction.or_else(|| loop_keys.interaction.clone()),
+    };
+    let refusal = |cause| table.origin.error(format!("[control] takes the loop's delay, which is {cause}"));
+    limits::CONTROL_DELAY.check(control.delay_frames).map_err(refusal)?;
+    if loop_keys.commands.is_some() {
+        loop_keys.delay_frames.get_or_insert(control.delay_frames);
+        loop_keys.interaction = loop_keys.interaction.take().or_else(|| control.interaction.clone());
+    }
+    Ok(Some(control))
+}
