@@ -47,7 +47,7 @@ def test_a_function_does_what_its_command_does(command, slopes_file):
     assert "<html" not in copy._repr_html_()
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", [*COMMANDS, "loop"])
 def test_every_flag_is_a_keyword(command):
     flags = set(re.findall(r"^ +--([a-z-]+)", command_line(command, "-h"), re.MULTILINE))
     keywords = {name.replace("_", "-") for name in inspect.signature(getattr(altomo, command)).parameters}

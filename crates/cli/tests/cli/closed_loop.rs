@@ -1,11 +1,8 @@
 //! Closed-loop telemetry against its open-loop twin.
 
-use crate::support::{Desk, FRAME, Rows, assert_close, assert_same, fits_of_parts, times, warns, workspace};
+use crate::support::{Desk, Rows, assert_close, assert_same, fits_of_parts, warns, workspace};
 
 const FRAMES: usize = 300;
-const GAIN: f64 = 0.3;
-/// Each actuator moves the next value, so that a transposed matrix cannot pass.
-const STROKE: f64 = 0.5;
 
 struct Twins {
     desk: Desk,
@@ -14,30 +11,16 @@ struct Twins {
     interaction: Rows,
 }
 
-/// Closes an integrator with a delay of 1.25 frames. `open.npy` has the frames that can be rebuilt.
+/// Closes a loop with a delay of 1.25 frames. `open.npy` has the frames that can be rebuilt.
 fn twins() -> Twins {
     let desk = Desk::new();
-    let open =
-        desk.draw("small.toml --set atmosphere.wind_speeds_m_s=8 --set sensor.frame_rate_hz=500", FRAMES);
-    let row = |value: usize| {
-        (0..FRAME).map(|actuator| STROKE * f64::from((actuator + 1) % FRAME == value)).collect()
-    };
-    let interaction: Rows = (0..FRAME).map(row).collect();
-    let mut residuals = Rows::new();
-    let mut commands = vec![vec![0.0; FRAME]; 2];
-    for (time, frame) in open.iter().enumerate() {
-        let [older, newer] = [time, time + 1].map(|past| times(&interaction, &commands[past]));
-        let residual: Vec<f64> =
-            (0..FRAME).map(|value| frame[value] + 0.25 * older[value] + 0.75 * newer[value]).collect();
-        let command =
-            |actuator: usize| commands[time + 1][actuator] - GAIN * residual[(actuator + 1) % FRAME] / STROKE;
-        commands.push((0..FRAME).map(command).collect());
-        residuals.push(residual);
-    }
-    commands.drain(..2);
-    desk.save("open.npy", &open[2..]);
-    desk.save("interaction.npy", &interaction);
-    desk.save("commands.npy", &commands);
+    let system = "small.toml --set atmosphere.wind_speeds_m_s=8 --set sensor.frame_rate_hz=500 \
+                  --set mirror.1.actuators=5 --set control.delay_frames=1.25";
+    desk.json(&format!("loop {system} --frames {FRAMES} --out ."));
+    desk.json(&format!("loop {system} --frames {FRAMES} --set control.scheme=open --out twin"));
+    desk.save("open.npy", &desk.load("twin/measurements.npy")[2..]);
+    let [residuals, commands, interaction] =
+        ["measurements", "commands", "interaction"].map(|name| desk.load(&format!("{name}.npy")));
     desk.save("residuals.npy", &residuals);
     Twins { desk, residuals, commands, interaction }
 }
@@ -77,7 +60,7 @@ fn each_way_to_store_commands_gives_the_open_loop_answers() {
 fn a_wrong_sign_is_noticed() {
     let Twins { desk, interaction, .. } = twins();
     let negated: Vec<f64> = interaction.iter().flatten().map(|value| -value).collect();
-    desk.save_as("interaction.npy", &[FRAME, FRAME], &negated);
+    desk.save_as("interaction.npy", &[interaction.len(), interaction[0].len()], &negated);
     assert!(warns(
         &desk.json(&format!("solve {} residuals.npy", closed("commands.npy"))),
         "sign looks wrong"
@@ -109,6 +92,6 @@ fn commands_that_would_fall_out_of_step_are_refused() {
     desk.save("commands.npy", &commands[1..]);
     desk.refuse(
         &format!("solve {} residuals.npy", closed("commands.npy")),
-        "commands.npy: the commands have shape [299, 72]",
+        "commands.npy: the commands have shape [299, 21]",
     );
 }

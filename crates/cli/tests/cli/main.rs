@@ -1,7 +1,9 @@
 //! The `altomo` command, run as a user runs it.
 #![cfg(unix)]
 
+mod calibration;
 mod closed_loop;
+mod control;
 mod documents;
 mod faults;
 mod follow;

@@ -33,6 +33,29 @@ const DEADLINE: Duration = Duration::from_secs(300);
 
 pub type Rows = Vec<Vec<f64>>;
 
+/// Three lasers with 8 x 8 subapertures, a tip-tilt star and one mirror at the ground, in a loop.
+const LASERS: &str = r#"
+telescope = { diameter_m = 4 }
+sensor = { kind = "slopes", samples = 8, noise_arcsec = 0.05, frame_rate_hz = 500, scale = 0.3 }
+science = { directions_arcsec = [[0, 0], [9, 4], [-6, -8]], samples = 17 }
+star = [
+    { x_arcsec = 15, y_arcsec = 0, altitude_m = 90000 },
+    { x_arcsec = -8, y_arcsec = 13, altitude_m = 90000 },
+    { x_arcsec = -8, y_arcsec = -13, altitude_m = 90000 },
+    { x_arcsec = 3, y_arcsec = 2, samples = 1, noise_arcsec = 0.005 },
+]
+control = { gain = 0.5 }
+mirror = [{ actuators = 9, scale = 1000 }]
+
+[atmosphere]
+r0_m = 0.15
+heights_m = [0, 3000, 9000]
+fractions = [0.6, 0.15, 0.25]
+wind_speeds_m_s = [8, 12, 20]
+"#;
+/// Adds a mirror at 9 km to it.
+pub const HIGH_MIRROR: &str = "--set mirror.2.range_m=9000 --set mirror.2.actuators=9 --set mirror.2.pitch_m=0.7 --set mirror.2.scale=1000";
+
 /// A temporary working folder that holds `small.toml`.
 pub struct Desk(TempDir);
 
@@ -41,6 +64,22 @@ impl Desk {
         let desk = Self(tempfile::tempdir().unwrap());
         desk.write("small.toml", SMALL);
         desk
+    }
+
+    /// One that also holds `lasers.toml`.
+    pub fn with_lasers() -> Self {
+        let desk = Self::new();
+        desk.write("lasers.toml", LASERS);
+        desk
+    }
+
+    /// Writes a system, which may be followed by overrides, as a file of its own.
+    pub fn resolve(&self, system: &str, name: &str) {
+        let overrides = system.split_whitespace().skip(2).step_by(2).map(String::from).collect();
+        let mut all = altomo::Overrides::default();
+        all.set = overrides;
+        let file = self.path(system.split_whitespace().next().unwrap());
+        self.write(name, altomo::System::load(file, &all).unwrap().to_toml());
     }
 
     pub fn path(&self, name: &str) -> PathBuf {

@@ -30,9 +30,14 @@ impl Scale {
 
     /// The `paper` preset at this sampling, with some keys overridden as by `--set`.
     pub fn system(&self, changes: &[&str]) -> Result<System> {
+        Ok(self.telescope(changes)?.optics().clone())
+    }
+
+    /// The same, as the commands take it.
+    pub fn telescope(&self, changes: &[&str]) -> Result<altomo::System> {
         let mut overrides = Overrides::default();
         overrides.set.push(format!("sensor.samples={}", self.samples));
         overrides.set.extend(changes.iter().map(|change| change.to_string()));
-        Ok(altomo::System::load("paper", &overrides)?.optics().clone())
+        Ok(altomo::System::load("paper", &overrides)?)
     }
 }

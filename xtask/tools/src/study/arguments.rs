@@ -36,6 +36,8 @@ pub enum Study {
     Troubles,
     /// A closed loop against its open-loop twin
     ClosedLoop,
+    /// A loop's margins and budget against the loop itself
+    Control,
     /// Accuracy against the length of the record
     Length,
     /// The bias of treating large, nearly alike sensors as alike

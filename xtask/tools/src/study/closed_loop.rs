@@ -1,12 +1,10 @@
-//! A closed loop's residuals and commands against the open-loop slopes of the same air.
+//! A closed loop's residuals and commands against the open-loop slopes of the same turbulence.
 
-use std::f64::consts::PI;
 use std::path::Path;
 
-use altomo::System;
+use altomo::{Job, LoopOptions, System};
 use altomo_formats::array::{ArrayWriter, Encoding, Precision};
-use altomo_numerics::dense::{add_scaled, dot};
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use super::Arguments;
 use super::findings::{Estimate, Findings, Target};
@@ -15,51 +13,32 @@ use super::score::{blames_loop, raises_alarm};
 use super::sky::Sky;
 use super::telemetry::{FROM_SIMULATOR, Telemetry};
 
-/// The ground mirror makes cosines of up to so many half waves across the pupil.
-const ORDERS: u32 = 10;
 const DELAY_FRAMES: f64 = 1.6;
-const LOOP_GAIN: f64 = 0.4;
 
-/// The slopes that each of the mirror's modes gives. They are orthonormal, so control is a projection.
-fn mirror_modes(system: &System) -> Vec<Vec<f64>> {
-    let mut modes: Vec<Vec<f64>> = vec![];
-    for orders in (1..ORDERS * ORDERS).map(|index| [index % ORDERS, index / ORDERS].map(f64::from)) {
-        let mut mode = vec![];
-        for (guide, axis) in system.optics().guides.iter().flat_map(|guide| [(guide, 0), (guide, 1)]) {
-            let sensor = &guide.sensor;
-            mode.extend(sensor.mask().cells().iter().map(|&cell| {
-                let phase = |axis: usize| {
-                    PI * orders[axis] * (sensor.centre(cell)[axis] / sensor.pupil().diameter + 0.5)
-                };
-                orders[axis] * phase(axis).sin() * phase(1 - axis).cos()
-            }));
-        }
-        for earlier in &modes {
-            let overlap = dot(earlier, &mode);
-            add_scaled(&mut mode, -overlap, earlier);
-        }
-        let norm = dot(&mode, &mode).sqrt();
-        modes.push(mode.into_iter().map(|value| value / norm).collect());
-    }
-    modes
-}
-
-/// An integrator's residuals, and its commands frame after frame.
-fn close(open: &Telemetry, modes: &[Vec<f64>]) -> (Telemetry, Vec<f64>) {
-    let mut residuals = open.clone();
-    let mut commands = Vec::<Vec<f64>>::new();
-    for frame in residuals.values.chunks_mut(open.width) {
-        let past = |age: usize, mode: usize| commands.iter().nth_back(age - 1).map_or(0.0, |own| own[mode]);
-        let whole = DELAY_FRAMES as usize;
-        let part = DELAY_FRAMES.fract();
-        for (index, mode) in modes.iter().enumerate() {
-            add_scaled(frame, (1.0 - part) * past(whole, index) + part * past(whole + 1, index), mode);
-        }
-        let next =
-            modes.iter().enumerate().map(|(index, mode)| past(1, index) - LOOP_GAIN * dot(mode, frame));
-        commands.push(next.collect());
-    }
-    (residuals, commands.concat())
+/// The measurements, commands and interaction matrix of `altomo loop`, with a ground mirror and this `scheme`.
+fn close(windy: &System, scheme: &str, seed: u64) -> Result<(Telemetry, Vec<f64>, Vec<f64>)> {
+    let tables = format!(
+        "[[mirror]]\nactuators = 11\n[control]\ngain = 0.4\ndelay_frames = {DELAY_FRAMES}\nscheme = {scheme:?}\n"
+    );
+    let system = System::from_toml(&(windy.to_toml() + &tables), ".", &Default::default())?;
+    let mut options = LoopOptions::default();
+    options.frames = FRAMES;
+    options.seed = seed;
+    let mut job = Job::default();
+    job.keep_arrays = true;
+    let arrays = altomo::close_loop(&system, &options, &job)?.arrays;
+    let array = |name: &str| {
+        arrays
+            .iter()
+            .find(|own| own.name == name)
+            .map(|own| own.values.clone())
+            .context("an array is missing")
+    };
+    Ok((
+        Telemetry { values: array("measurements")?, width: system.measurements() },
+        array("commands")?,
+        array("interaction")?,
+    ))
 }
 
 /// Writes a matrix, and gives the `--set` that names it as a key of the `loop` table.
@@ -84,13 +63,12 @@ fn trial(seed: u64) -> Result<Trial> {
     let scene = Scene::gridded();
     let folder = tempfile::tempdir()?;
     let system = scene.windy_system(seed)?;
-    let open = Telemetry::simulate(&system, FRAMES, seed)?;
-    let modes = mirror_modes(&system);
-    let (residuals, commands) = close(&open, &modes);
+    let (open, ..) = close(&system, "open", seed)?;
+    let (residuals, commands, interaction) = close(&system, "pseudo_open", seed)?;
     let with_table = |sign: f64| {
-        let interaction: Vec<f64> = modes.iter().flatten().map(|value| sign * value).collect();
+        let interaction: Vec<f64> = interaction.iter().map(|value| sign * value).collect();
         residuals.profile(&scene.system_with(&[
-            loop_file(folder.path(), "interaction", &interaction, modes.len())?,
+            loop_file(folder.path(), "interaction", &interaction, open.width)?,
             loop_file(folder.path(), "commands", &commands, FRAMES)?,
             format!("loop.delay_frames={DELAY_FRAMES}"),
         ])?)

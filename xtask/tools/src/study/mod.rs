@@ -1,8 +1,9 @@
-//! Many-seed studies of the profiler, each against its targets.
+//! Many-seed studies of the profiler and the loop, each against its targets.
 
 mod accuracy;
 mod arguments;
 mod closed_loop;
+mod control;
 mod coverage;
 mod faults;
 mod findings;
@@ -34,6 +35,7 @@ impl Study {
             Self::Coverage => coverage::study(arguments),
             Self::Troubles => troubles::study(arguments),
             Self::ClosedLoop => closed_loop::study(arguments),
+            Self::Control => control::study(arguments),
             Self::Length => length::study(arguments),
             Self::Misalignment => misalignment::study(arguments),
             Self::Night => night::study(arguments),

@@ -3,6 +3,7 @@
 mod alternating;
 mod best_layer;
 mod choices;
+mod closed_loop;
 mod cost;
 mod many_layers;
 mod radial;
@@ -18,7 +19,7 @@ use super::scale::Scale;
 
 type Experiment = fn(&Scale) -> Result<Findings>;
 
-pub const ALL: [(&str, Experiment); 9] = [
+pub const ALL: [(&str, Experiment); 10] = [
     ("The telescope and the atmospheres", setting::run),
     ("AMA against the gradient method", radial::run),
     ("AMA against α", alternating::run),
@@ -28,4 +29,5 @@ pub const ALL: [(&str, Experiment); 9] = [
     ("The cost of an iteration", cost::run),
     ("A sparse inverse covariance", thresholding::run),
     ("Other values for what the paper leaves out", choices::run),
+    ("Beyond the paper: a closed loop with laser stars", closed_loop::run),
 ];

@@ -1,0 +1,179 @@
+//! The law, its matrices and its margins, against the loop that they make.
+
+use crate::support::{Desk, HIGH_MIRROR, Rows, assert_close, number, numbers, times, warns};
+
+fn mixed(shares: [f64; 2], [first, second]: [&[f64]; 2]) -> Vec<f64> {
+    first.iter().zip(second).map(|(a, b)| shares[0] * a + shares[1] * b).collect()
+}
+
+#[test]
+fn the_telemetry_obeys_the_law_with_the_matrices_of_reconstructor() {
+    let desk = Desk::with_lasers();
+    for delay in [0.0_f64, 0.4, 2.3] {
+        let system = format!(
+            "lasers.toml {HIGH_MIRROR} --set control.delay_frames={delay} --set star.2.order=interleaved"
+        );
+        desk.json(&format!("reconstructor {system} --out law"));
+        desk.json(&format!("loop {system} --frames 30 --sensor-gain 1.3 --shift-m 0.04,0 --out loop"));
+        let [control, interaction, feedback, data, commands] =
+            ["law/control", "law/interaction", "law/feedback", "loop/measurements", "loop/commands"]
+                .map(|name| desk.load(&format!("{name}.npy")));
+        for frame in 4..30 {
+            let newer = frame - delay as usize;
+            let applied =
+                mixed([1.0 - delay.fract(), delay.fract()], [&commands[newer], &commands[newer - 1]]);
+            let open = mixed([1.0, -1.0], [&data[frame], &times(&interaction, &applied)]);
+            let call = times(&control, &open);
+            assert_close(&commands[frame], &mixed([0.5, 0.5], [&commands[frame - 1], &call]), 1e-9);
+            assert_close(
+                &mixed([1.0, 1.0], [&times(&control, &data[frame]), &times(&feedback, &applied)]),
+                &call,
+                1e-9,
+            );
+        }
+    }
+}
+
+#[test]
+fn a_loop_with_no_memory_leaves_the_budget() {
+    let desk = Desk::with_lasers();
+    for mirrors in ["", HIGH_MIRROR] {
+        let system = format!(
+            "lasers.toml {mirrors} --set control.gain=1 --set control.delay_frames=0 --set atmosphere.wind_speeds_m_s="
+        );
+        let expected = number(&desk.json(&format!("budget {system}"))["error_nm"]);
+        let found = desk.json(&format!("loop {system} --frames 300"));
+        let uncertainty = number(&found["uncertainty_nm"]);
+        assert!(
+            (number(&found["error_nm"]) - expected).abs() < 3.0 * uncertainty
+                && uncertainty < 0.02 * expected,
+            "{found:#}"
+        );
+    }
+}
+
+#[test]
+fn the_loop_runs_away_just_beyond_its_margins_and_not_just_within() {
+    let desk = Desk::with_lasers();
+    let stability = &desk.json("reconstructor lasers.toml")["stability"];
+    let gain = numbers(&stability["sensor_gain_range"])[1] - 1.0;
+    let shift = number(&stability["shift_margin_m"]);
+    for (share, is_beyond) in [(0.9, false), (1.1, true)] {
+        let runs_away = |error: String| {
+            desk.json(&format!("loop lasers.toml --frames 600 {error}"))["diverged_at_frame"].is_u64()
+        };
+        assert_eq!(runs_away(format!("--sensor-gain {}", 1.0 + share * gain)), is_beyond);
+        assert_eq!(
+            [format!("--shift-m {},0", share * shift), format!("--shift-m 0,{}", share * shift)]
+                .into_iter()
+                .any(runs_away),
+            is_beyond
+        );
+    }
+}
+
+#[test]
+fn the_best_gain_falls_as_the_noise_rises_and_the_wind_drops() {
+    let desk = Desk::with_lasers();
+    let best = |keys: &str| {
+        number(&desk.json(&format!("reconstructor lasers.toml {keys}"))["stability"]["best_gain"])
+    };
+    assert!(best("") >= 0.8);
+    assert!(best("--set sensor.noise_arcsec=0.5 --set atmosphere.wind_speeds_m_s=1") <= 0.4);
+}
+
+#[test]
+fn an_unstable_gain_is_warned_of_and_never_published() {
+    let desk = Desk::with_lasers();
+    for command in ["reconstructor", "loop"] {
+        assert!(warns(&desk.json(&format!("{command} lasers.toml --set control.gain=2.5")), "unstable"));
+    }
+    assert!(warns(&desk.json("reconstructor lasers.toml --set control.gain=1.9"), "all but unstable"));
+    desk.draw("lasers.toml", 1000);
+    let night = "run lasers.toml drawn/measurements.npy --layers 2 --window 1000 --reconstructor";
+    assert!(warns(&desk.json(&format!("{night} --set control.gain=2.5 --out unstable")), "unstable"));
+    assert!(!desk.path("unstable/latest").exists());
+
+    desk.json(&format!("{night} --out night"));
+    let manifest = desk.document("night/latest/model.json");
+    let [control, interaction, feedback] = ["control", "interaction", "feedback"]
+        .map(|name| desk.load(&format!("night/latest/{}", manifest[name].as_str().unwrap())));
+    let command: Vec<f64> = (0..control.len()).map(|index| (index as f64).sin()).collect();
+    let negated: Vec<f64> = times(&feedback, &command).iter().map(|value| -value).collect();
+    assert_close(&times(&control, &times(&interaction, &command)), &negated, 1e-5);
+}
+
+#[test]
+fn actuators_that_nothing_sees_stay_bounded_and_tilt_is_left_if_no_star_sees_it() {
+    let desk = Desk::with_lasers();
+    let wide = "--set mirror.1.actuators=15 --set mirror.1.pitch_m=0.5 --set mirror.1.mask=all.npy";
+    desk.save("all.npy", &vec![vec![1.0; 15]; 15]);
+    let errors = ["", "--set star.4.noise_arcsec=1000"].map(|keys| {
+        let found = desk.json(&format!("loop lasers.toml {wide} {HIGH_MIRROR} {keys} --frames 300"));
+        // The turbulence itself is about 1,000 nm, which is one unit.
+        assert!((0..2).all(|mirror| number(&found["mirrors"][mirror]["most_stroke_rms"]) < 3.0), "{found:#}");
+        number(&found["error_nm"])
+    });
+    assert!(errors[0] < 0.6 * errors[1], "{errors:?}");
+}
+
+#[test]
+fn natural_stars_hold_the_plate_scale_and_the_focus_that_lasers_miss() {
+    let desk = Desk::with_lasers();
+    let lasers = (1..=3).map(|star| format!("--set star.{star}.blind=focus ")).collect::<String>();
+    let star = |number: usize, x: f64, y: f64, samples: usize| {
+        let keys = [
+            format!("x_arcsec={x}"),
+            format!("y_arcsec={y}"),
+            format!("samples={samples}"),
+            "noise_arcsec=0.005".into(),
+        ];
+        keys.map(|key| format!("--set star.{number}.{key} ")).concat()
+    };
+    let error = |stars: &str| {
+        number(
+            &desk.json(&format!("loop lasers.toml {HIGH_MIRROR} {lasers} {stars} --frames 300"))["error_nm"],
+        )
+    };
+    let tilts = star(4, 12.0, 6.0, 1) + &star(5, -12.0, 6.0, 1) + &star(6, 0.0, -12.0, 1);
+    let [one, three, with_focus] =
+        [String::new(), tilts.clone(), tilts + &star(7, 0.0, 3.0, 2)].map(|stars| error(&stars));
+    assert!(three < one && with_focus < three, "{one}, {three}, {with_focus}");
+}
+
+#[test]
+fn modes_that_span_the_mirror_do_what_its_actuators_do() {
+    let desk = Desk::with_lasers();
+    let zonal = desk.json("loop lasers.toml --frames 40 --out zonal");
+    let count = desk.load("zonal/commands.npy")[0].len();
+    let cosine = |actuator: usize, mode: usize| {
+        (std::f64::consts::PI * (actuator as f64 + 0.5) * mode as f64 / count as f64).cos()
+    };
+    let modes: Rows = (0..count)
+        .map(|actuator| (0..count).map(|mode| cosine(actuator, mode) * (1.0 + mode as f64)).collect())
+        .collect();
+    desk.save("modes.npy", &modes);
+    let modal = desk.json("loop lasers.toml --set mirror.1.modes=modes.npy --frames 40 --out modal");
+    assert!((number(&modal["error_nm"]) / number(&zonal["error_nm"]) - 1.0).abs() < 0.01);
+    // The penalty is relative to the best-seen command, which is another, so the edge differs a little.
+    assert_close(
+        &times(&modes, &desk.load("modal/commands.npy")[39]),
+        &desk.load("zonal/commands.npy")[39],
+        0.2,
+    );
+    desk.save("modes.npy", &modes[1..]);
+    desk.refuse("budget lasers.toml --set mirror.1.modes=modes.npy", "modes.npy: the shape is");
+}
+
+#[test]
+fn anyones_matrix_closes_the_loop() {
+    let desk = Desk::with_lasers();
+    desk.json("reconstructor lasers.toml --single --out law");
+    let [own, given] = ["", "--matrix law/control.npy"]
+        .map(|matrix| number(&desk.json(&format!("loop lasers.toml --frames 40 {matrix}"))["error_nm"]));
+    assert!(own != given && (given / own - 1.0).abs() < 1e-5, "float32 rounds it a little");
+    desk.refuse("loop lasers.toml --matrix law/interaction.npy", "a control matrix for");
+    desk.refuse("loop lasers.toml --frames 3", "--frames must be from");
+    desk.refuse("loop small.toml", "needs a [[mirror]]");
+    desk.refuse("loop lasers.toml --set sensor.frame_rate_hz=", "frame_rate_hz");
+}
