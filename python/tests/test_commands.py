@@ -31,10 +31,13 @@ def assert_attributes_match(value, document):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_a_function_does_what_its_command_does(command, slopes_file):
+def test_a_function_does_what_its_command_does(command, slopes_file, tmp_path):
     data = [slopes_file] if command in ("solve", "profile", "run") else []
     options = {"reduce": {"layers": 1}, "run": {"layers": 2, "window": 300}}.get(command, {})
     flags = [f"--{name}={value}" for name, value in options.items()]
+    if command == "solve":
+        # The function gives the layers' arrays too, and its `plan` says how they were projected.
+        flags.append(f"--out={tmp_path}")
     result = getattr(altomo, command)("canary", *data, threads=1, **options)
     assert result.to_dict() == json.loads(
         command_line(command, "canary", *data, *flags, "--threads=1", "--json")
