@@ -30,7 +30,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     };
     let context = Context::default();
     let mirrors = Mirrors::described(vec![Device::new(mirror, &Vec::from_iter(0..81))]);
-    let fit = mirrors.fit(&system, Mirrors::LOOP_PENALTY, context)?;
+    let fit = mirrors.fit_for_loop(&system, context)?;
     // The fit copies the turbulence, and the control matrix must cancel it.
     let mut rows = fit.transposed(&system, &Reconstructor::new(&system, context)?, context)?;
     dense::scale(rows.as_mut(), -1.0);

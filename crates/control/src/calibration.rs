@@ -1,5 +1,7 @@
 //! One mirror's columns of a measured interaction matrix, checked and turned into shapes.
 
+use std::ops::Range;
+
 use altomo_geometry::Influence;
 use altomo_numerics::dense::{self, inner};
 use altomo_numerics::{Context, Matrix, View};
@@ -15,7 +17,7 @@ type Result<T> = std::result::Result<T, CalibrationError>;
 /// A star that sees less than this share of a mirror's effect is too noisy to contradict the others.
 const LEAST_STAR_SHARE: f64 = 0.002;
 /// The share of what a star sees that may be at odds with the others.
-const MOST_UNEXPLAINED: f64 = 0.5;
+const MOST_DISCORD: f64 = 0.5;
 /// Singular values below this share of the largest are rounding, even of a file in single precision.
 const ROUNDING: f64 = 1e-6;
 
@@ -88,20 +90,26 @@ impl Calibration {
             .then(|| register(&device, &layer, whitened.as_ref(), context))
             .transpose()?;
         let registration = fit.as_ref().map(|(_, registration)| registration.clone());
-        if let Some(registration) = &registration {
+        if let Some((fitted, registration)) = &fit {
+            // One such star spoils the fit of the grid, so it is looked for first.
+            let mut model = fitted.seen_by(&system.guides, context)?;
+            layer.whiten(model.as_mut());
+            let opposed = |_, rows: Range<usize>| {
+                let [own, model] = [&whitened, &model].map(|all| all.get(rows.clone(), ..));
+                -inner(own, model) / (own.norm_l2() * model.norm_l2())
+            };
+            check_stars(system, mirror, &whitened, opposed)?;
             check_registration(mirror, &device, is_trusted, registration)?;
         }
         let fitted = fit.filter(|(_, registration)| registration.is_used());
         let device = fitted.map_or(Device { mirror: None, ..device }, |(fitted, _)| fitted);
 
-        let mut model = device.seen_by(&system.guides, context)?;
-        let left = columns - &model;
-        layer.whiten(model.as_mut());
-        let remainder = Remainder::new(layer, left, context)?;
-        match contradicting_star(system, &whitened, &model, &remainder.unexplained()) {
-            Some(star) => Err(CalibrationError::Contradiction { star: star + 1, mirror }),
-            None => Ok(Self { device, remainder, registration }),
-        }
+        let remainder = Remainder::new(layer, columns - device.seen_by(&system.guides, context)?, context)?;
+        let unexplained = remainder.unexplained();
+        check_stars(system, mirror, &whitened, |star, rows| {
+            unexplained[star] / whitened.get(rows, ..).squared_norm_l2()
+        })?;
+        Ok(Self { device, remainder, registration })
     }
 }
 
@@ -119,23 +127,20 @@ fn check_registration(mirror: usize, device: &Device, is_trusted: bool, found: &
     }
 }
 
-/// The star whose rows most oppose the fitted mirror, or the shapes that the other stars see.
-fn contradicting_star(
+/// Refuses the star whose rows are most at odds with the rest, by a `discord(star, rows)` from 0 to 1.
+fn check_stars(
     system: &System,
+    mirror: usize,
     whitened: &Matrix,
-    model: &Matrix,
-    unexplained: &[f64],
-) -> Option<usize> {
-    let discord = |(star, rows): (usize, std::ops::Range<usize>)| {
-        let [own, model] = [whitened, model].map(|all| all.get(rows.clone(), ..));
-        let power = own.squared_norm_l2();
-        let opposed = -inner(own, model) / power;
-        (power > LEAST_STAR_SHARE * whitened.squared_norm_l2())
-            .then(|| (star, opposed.max(unexplained[star] / power)))
-    };
-    let stars = ranges(&system.guides).into_iter().enumerate().filter_map(discord);
-    stars
-        .filter(|(_, discord)| *discord > MOST_UNEXPLAINED)
-        .max_by(|a, b| a.1.total_cmp(&b.1))
-        .map(|(star, _)| star)
+    discord: impl Fn(usize, Range<usize>) -> f64,
+) -> Result<()> {
+    let least = LEAST_STAR_SHARE * whitened.squared_norm_l2();
+    let stars = ranges(&system.guides).into_iter().enumerate();
+    let seeing = stars.filter(|(_, rows)| whitened.get(rows.clone(), ..).squared_norm_l2() > least);
+    let discords =
+        seeing.map(|(star, rows)| (star, discord(star, rows))).filter(|(_, discord)| *discord > MOST_DISCORD);
+    match discords.max_by(|a, b| a.1.total_cmp(&b.1)) {
+        Some((star, _)) => Err(CalibrationError::Contradiction { star: star + 1, mirror }),
+        None => Ok(()),
+    }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use altomo_geometry::{Point, Probe};
+use altomo_geometry::{Kind, Modes, Point, Probe};
 use altomo_numerics::{Context, Matrix, Result, Sparse, View, dense};
 use altomo_tomography::{MirrorFit, Penalty, System};
 
@@ -11,6 +11,10 @@ use crate::calibration::{Calibration, check_order, check_twins, singular_values}
 use crate::device::sparse;
 use crate::remainder::Remainder;
 use crate::{CalibrationError, Device, Registration};
+
+/// The penalty on strokes in a loop. It keeps the actuators outside the pupil, and the modes that
+/// nothing sees, to a few times the others' stroke.
+const LOOP_PENALTY: f64 = 1e-3;
 
 /// A telescope's mirrors, one after another, as described or as measured.
 #[derive(Clone)]
@@ -28,10 +32,6 @@ struct Measured {
 }
 
 impl Mirrors {
-    /// The penalty on strokes in a loop. It keeps the actuators outside the pupil, and the modes that
-    /// nothing sees, to a few times the others' stroke.
-    pub const LOOP_PENALTY: f64 = 1e-3;
-
     /// Mirrors that are as described.
     pub fn described(devices: Vec<Device>) -> Self {
         Self { devices, measured: None }
@@ -161,8 +161,26 @@ impl Mirrors {
             .collect()
     }
 
-    /// Their fit to the system's science wavefronts, with a [`Penalty`] of this strength.
-    pub fn fit(&self, system: &System, penalty: f64, context: Context) -> Result<MirrorFit> {
+    /// Their fit to the system's science wavefronts, for an estimate that costs the least error.
+    pub fn fit(&self, system: &System, context: Context) -> Result<MirrorFit> {
+        self.fit_with(system, Penalty::LEAST, context)
+    }
+
+    /// Their fit for a loop. It spares strokes, and corrects tilt and focus if a star sees them, even
+    /// where the system's errors leave them out.
+    pub fn fit_for_loop(&self, system: &System, context: Context) -> Result<MirrorFit> {
+        let blind = |Probe { sensor, .. }: &Probe| {
+            if sensor.kind() == Kind::TipTilt { Modes::Piston } else { sensor.blind() }
+        };
+        let unseen = system.guides.iter().map(blind).min().unwrap_or(Modes::None).max(Modes::Piston);
+        let points = &system.targets[0].sensor;
+        let points = points.clone().blind_to(points.blind().min(unseen));
+        let targets =
+            system.targets.iter().map(|target| Probe { sensor: points.clone(), source: target.source });
+        self.fit_with(&System { targets: targets.collect(), ..system.clone() }, LOOP_PENALTY, context)
+    }
+
+    fn fit_with(&self, system: &System, penalty: f64, context: Context) -> Result<MirrorFit> {
         let penalties: Vec<Penalty> = self.devices.iter().map(|device| device.penalty(penalty)).collect();
         let whole = self.devices.iter().filter(|device| self.is_measured() || device.modes.is_some());
         let points = (system.science_points() * (system.targets.len() + 4)) as f64;

@@ -65,6 +65,12 @@ impl MirrorFit {
         })
     }
 
+    /// The system with the science points that were fitted. They may keep modes that its own errors leave out.
+    pub fn as_fitted(&self, system: &System) -> System {
+        let target = |target: &Probe| Probe { sensor: self.points.clone(), source: target.source };
+        System { targets: system.targets.iter().map(target).collect(), ..system.clone() }
+    }
+
     /// Actuators in all.
     pub fn commands(&self) -> usize {
         self.normal.size()
@@ -98,18 +104,20 @@ impl MirrorFit {
         self.responses[direction].adjoint_times(sums.as_ref())
     }
 
-    /// Adds `control · H_dᵀ` to `out`: from a row for each measurement's commands to one for its wavefront.
+    /// Adds `control · H_dᵀ` to `out`: from a row for each measurement's commands to one for its
+    /// wavefront, without the blind modes of the `points` that judge it.
     pub(crate) fn add_wavefront_rows(
         &self,
         mut out: ViewMut,
         direction: usize,
+        points: &Sensor,
         control: View,
         context: Context,
     ) -> Result<()> {
         let response = &self.responses[direction];
         response.add_adjoint_product_after(out.as_mut(), control, context)?;
-        let modes = self.points.blind_basis().concat();
-        let modes = dense::view(&modes, self.points.values());
+        let modes = points.blind_basis().concat();
+        let modes = dense::view(&modes, points.values());
         let blind = dense::product(control, response.adjoint_times(modes).as_ref());
         dense::add_product(out, blind.as_ref(), modes.transpose(), -1.0);
         Ok(())
@@ -148,6 +156,7 @@ impl MirrorFit {
         context: Context,
     ) -> Result<Matrix> {
         context.reserve("the control matrix", 2.0 * self.commands() as f64 * model.measurements() as f64)?;
+        let model = self.as_fitted(model);
         let mut control = Matrix::zeros(model.measurements(), self.commands());
         for (direction, (response, &weight)) in self.responses.iter().zip(&self.weights).enumerate() {
             context.report("control matrix", direction, self.responses.len())?;

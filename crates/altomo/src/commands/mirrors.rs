@@ -6,7 +6,7 @@ use altomo_geometry::{Influence, Point};
 use altomo_numerics::{Context, View};
 use altomo_report::significant;
 use altomo_telemetry::read_interaction;
-use altomo_tomography::{self as tomography, MirrorFit, Penalty};
+use altomo_tomography::{self as tomography, MirrorFit};
 use serde::Serialize;
 
 use crate::System;
@@ -166,15 +166,15 @@ fn disagreement(number: usize, found: &Registration) -> Option<String> {
     })
 }
 
-/// The mirrors' fit under a model. A loop needs a firmer penalty on strokes than a bare estimate does.
+/// The mirrors' fit under a model: that for a loop, if the system has one.
 pub(super) fn fit(
     system: &System,
     mirrors: &Mirrors,
     model: &tomography::System,
     context: Context,
 ) -> Result<MirrorFit> {
-    let penalty = if system.file.control.is_some() { Mirrors::LOOP_PENALTY } else { Penalty::LEAST };
-    Ok(mirrors.fit(model, penalty, context)?)
+    let fit = if system.file.control.is_some() { Mirrors::fit_for_loop } else { Mirrors::fit };
+    Ok(fit(mirrors, model, context)?)
 }
 
 /// A mirror can match any wavefront at as few points as it has actuators.

@@ -92,6 +92,6 @@ fn commands_that_would_fall_out_of_step_are_refused() {
     desk.save("commands.npy", &commands[1..]);
     desk.refuse(
         &format!("solve {} residuals.npy", closed("commands.npy")),
-        "commands.npy: the commands have shape [299, 21]",
+        "commands.npy: the commands have shape [299, 25]",
     );
 }

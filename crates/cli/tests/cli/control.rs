@@ -73,13 +73,16 @@ fn the_loop_runs_away_just_beyond_its_margins_and_not_just_within() {
 }
 
 #[test]
-fn the_best_gain_falls_as_the_noise_rises_and_the_wind_drops() {
+fn no_gain_does_much_better_than_the_best() {
     let desk = Desk::with_lasers();
-    let best = |keys: &str| {
-        number(&desk.json(&format!("reconstructor lasers.toml {keys}"))["stability"]["best_gain"])
-    };
-    assert!(best("") >= 0.8);
-    assert!(best("--set sensor.noise_arcsec=0.5 --set atmosphere.wind_speeds_m_s=1") <= 0.4);
+    let faint = "--set sensor.noise_arcsec=0.5 --set atmosphere.wind_speeds_m_s=1";
+    let [usual, slow] = ["", faint].map(|keys| {
+        let best = number(&desk.json(&format!("reconstructor lasers.toml {keys}"))["stability"]["best_gain"]);
+        let error = |gain: f64| number(&desk.json(&format!("loop lasers.toml {keys} --seed 5 --set control.gain={gain}"))["error_nm"]);
+        assert!([0.1, 0.3, 0.6, 1.0].into_iter().all(|gain| error(best) < 1.01 * error(gain)), "{best}");
+        best
+    });
+    assert!(slow < usual);
 }
 
 #[test]
@@ -176,4 +179,34 @@ fn anyones_matrix_closes_the_loop() {
     desk.refuse("loop lasers.toml --frames 3", "--frames must be from");
     desk.refuse("loop small.toml", "needs a [[mirror]]");
     desk.refuse("loop lasers.toml --set sensor.frame_rate_hz=", "frame_rate_hz");
+}
+
+#[test]
+fn tilt_is_corrected_even_where_errors_leave_it_out() {
+    let desk = Desk::with_lasers();
+    let system = format!(
+        "lasers.toml {HIGH_MIRROR} --set science.remove=tilt --set control.gain=1 --set control.delay_frames=0"
+    );
+    desk.json(&format!("reconstructor lasers.toml {HIGH_MIRROR} --out with"));
+    desk.json(&format!("reconstructor {system} --out without"));
+    let control = desk.load("without/control.npy");
+    assert_close(&control.concat(), &desk.load("with/control.npy").concat(), 1e-9);
+
+    let frames = desk.draw("lasers.toml", 2);
+    desk.json(&format!("reconstructor {system} --apply drawn/measurements.npy --out applied"));
+    assert_close(&desk.load("applied/commands.npy")[1], &times(&control, &frames[1]), 1e-8);
+    assert_close(
+        &desk.load("applied/wavefronts.npy")[1],
+        &times(&desk.load("without/reconstructor.npy"), &frames[1]),
+        1e-8,
+    );
+
+    let exact = number(&desk.json(&format!("budget {system}"))["error_nm"]);
+    for other in ["budget --monte-carlo 48", "loop --frames 300 --set atmosphere.wind_speeds_m_s="] {
+        let found = desk.json(&format!("{other} {system}"));
+        assert!(
+            (number(&found["error_nm"]) - exact).abs() < 3.0 * number(&found["uncertainty_nm"]),
+            "{exact}: {found:#}"
+        );
+    }
 }

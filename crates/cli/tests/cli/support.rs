@@ -37,7 +37,7 @@ pub type Rows = Vec<Vec<f64>>;
 const LASERS: &str = r#"
 telescope = { diameter_m = 4 }
 sensor = { kind = "slopes", samples = 8, noise_arcsec = 0.05, frame_rate_hz = 500, scale = 0.3 }
-science = { directions_arcsec = [[0, 0], [9, 4], [-6, -8]], samples = 17 }
+science = { directions_arcsec = [[0, 0], [9, 4], [-6, -8]], samples = 17, remove = "piston" }
 star = [
     { x_arcsec = 15, y_arcsec = 0, altitude_m = 90000 },
     { x_arcsec = -8, y_arcsec = 13, altitude_m = 90000 },

@@ -30,6 +30,8 @@ pub(super) fn residual(
     draws: usize,
     context: Context,
 ) -> Result<Residual> {
+    let fitted = mirrors.map(|fit| fit.as_fitted(model));
+    let model = fitted.as_ref().unwrap_or(model);
     let directions = truth.targets.len();
     let points = truth.science_points();
     let fractions = truth.profile.fractions();
