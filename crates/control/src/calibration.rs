@@ -1,23 +1,19 @@
 //! One mirror's columns of a measured interaction matrix, checked and turned into shapes.
 
-use std::ops::Range;
-
 use altomo_geometry::Influence;
-use altomo_numerics::dense::{self, inner};
+use altomo_numerics::dense;
 use altomo_numerics::{Context, Matrix, View};
 use altomo_tomography::{System, ranges};
 
 use crate::order::misorder;
 use crate::registration::register;
 use crate::remainder::{Remainder, as_layer};
-use crate::{CalibrationError, Device, Registration};
+use crate::{CalibrationError, Device, Registration, stars};
 
 type Result<T> = std::result::Result<T, CalibrationError>;
 
-/// A star that sees less than this share of a mirror's effect is too noisy to contradict the others.
-const LEAST_STAR_SHARE: f64 = 0.002;
-/// The share of what a star sees that may be at odds with the others.
-const MOST_DISCORD: f64 = 0.5;
+/// A fitted mirror that explains less than this is no measure of the stars.
+const LEAST_TO_COMPARE: f64 = 0.08;
 /// Singular values below this share of the largest are rounding, even of a file in single precision.
 const ROUNDING: f64 = 1e-6;
 
@@ -25,10 +21,28 @@ pub(crate) struct Calibration {
     pub device: Device,
     pub remainder: Remainder,
     pub registration: Option<Registration>,
+    /// The share of the columns' power that no shape explains.
+    pub unexplained: f64,
+}
+
+/// Factors that bring the strongest tenth of the columns down to the next. A tip-tilt mirror's, in units
+/// of their own, would otherwise drown all the rest in every check.
+fn levelling(columns: View) -> Vec<f64> {
+    let norms: Vec<f64> = columns.col_iter().map(|column| column.norm_l2()).collect();
+    let mut sorted: Vec<f64> = norms.iter().copied().filter(|&norm| norm > 0.0).collect();
+    sorted.sort_by(|a, b| b.total_cmp(a));
+    let most = sorted.get(sorted.len() / 10).copied().unwrap_or(1.0);
+    norms.iter().map(|norm| (most / norm).min(1.0)).collect()
+}
+
+fn levelled(columns: View) -> Matrix {
+    let factors = levelling(columns);
+    Matrix::from_fn(columns.nrows(), columns.ncols(), |row, column| factors[column] * columns[(row, column)])
 }
 
 /// Refuses rows that cannot be a sensor's slopes.
 pub(crate) fn check_order(system: &System, interaction: View) -> Result<()> {
+    let interaction = levelled(interaction);
     for (star, (guide, rows)) in (1..).zip(system.guides.iter().zip(ranges(&system.guides))) {
         if let Some(misorder) = misorder(&guide.sensor, interaction.get(rows, ..)) {
             return Err(CalibrationError::Order { star, misorder });
@@ -52,7 +66,7 @@ pub(crate) fn check_twins(interaction: View) -> Result<()> {
 
 /// The singular values of a mirror's columns as the sensors see them, the largest first, as shares of it.
 pub(crate) fn singular_values(system: &System, columns: View) -> altomo_numerics::Result<Vec<f64>> {
-    let mut whitened = columns.to_owned();
+    let mut whitened = levelled(columns);
     as_layer(system, 0.0).whiten(whitened.as_mut());
     let (squares, _) = dense::eigen(dense::gram(whitened.as_ref()).as_ref())?;
     let largest = squares.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
@@ -82,34 +96,44 @@ impl Calibration {
     ) -> Result<Self> {
         check_rank(system, mirror, columns)?;
         let layer = as_layer(system, device.height);
-        let mut whitened = columns.to_owned();
-        layer.whiten(whitened.as_mut());
+        let whiten = |mut matrix: Matrix| {
+            layer.whiten(matrix.as_mut());
+            matrix
+        };
+        let refuse = |star: Option<usize>| {
+            star.map_or(Ok(()), |star| Err(CalibrationError::Contradiction { star: star + 1, mirror }))
+        };
+        let whitened = whiten(columns.to_owned());
         let fit = device
             .mirror
             .is_some()
             .then(|| register(&device, &layer, whitened.as_ref(), context))
             .transpose()?;
-        let registration = fit.as_ref().map(|(_, registration)| registration.clone());
         if let Some((fitted, registration)) = &fit {
-            // One such star spoils the fit of the grid, so it is looked for first.
-            let mut model = fitted.seen_by(&system.guides, context)?;
-            layer.whiten(model.as_mut());
-            let opposed = |_, rows: Range<usize>| {
-                let [own, model] = [&whitened, &model].map(|all| all.get(rows.clone(), ..));
-                -inner(own, model) / (own.norm_l2() * model.norm_l2())
-            };
-            check_stars(system, mirror, &whitened, opposed)?;
+            let odd = stars::against(&layer, &whitened, &whiten(fitted.seen_by(&system.guides, context)?));
+            // One odd star spoils the fit too, and is the better thing to name. Without any fit, none is odd.
+            refuse(odd.filter(|_| registration.explained > LEAST_TO_COMPARE))?;
             check_registration(mirror, &device, is_trusted, registration)?;
         }
+        let registration = fit.as_ref().map(|(_, registration)| registration.clone());
         let fitted = fit.filter(|(_, registration)| registration.is_used());
         let device = fitted.map_or(Device { mirror: None, ..device }, |(fitted, _)| fitted);
 
-        let remainder = Remainder::new(layer, columns - device.seen_by(&system.guides, context)?, context)?;
-        let unexplained = remainder.unexplained();
-        check_stars(system, mirror, &whitened, |star, rows| {
-            unexplained[star] / whitened.get(rows, ..).squared_norm_l2()
-        })?;
-        Ok(Self { device, remainder, registration })
+        let level = levelled(columns);
+        let whitened = whiten(level.clone());
+        if device.mirror.is_none() {
+            refuse(stars::against(
+                &layer,
+                &whitened,
+                &whiten(stars::expected_tilts(system, level.as_ref())),
+            ))?;
+        }
+        let remainder =
+            Remainder::new(layer.clone(), columns - device.seen_by(&system.guides, context)?, context)?;
+        let unexplained = remainder.unexplained(&levelling(columns));
+        refuse(stars::unexplained(&layer, &whitened, &unexplained))?;
+        let unexplained = unexplained.iter().sum::<f64>() / whitened.squared_norm_l2();
+        Ok(Self { device, remainder, registration, unexplained })
     }
 }
 
@@ -124,23 +148,5 @@ fn check_registration(mirror: usize, device: &Device, is_trusted: bool, found: &
     match device.height > 0.0 || (is_trusted && is_grid) {
         true => Err(CalibrationError::Actuators { mirror, percent: (100.0 * found.explained).ceil() }),
         false => Ok(()),
-    }
-}
-
-/// Refuses the star whose rows are most at odds with the rest, by a `discord(star, rows)` from 0 to 1.
-fn check_stars(
-    system: &System,
-    mirror: usize,
-    whitened: &Matrix,
-    discord: impl Fn(usize, Range<usize>) -> f64,
-) -> Result<()> {
-    let least = LEAST_STAR_SHARE * whitened.squared_norm_l2();
-    let stars = ranges(&system.guides).into_iter().enumerate();
-    let seeing = stars.filter(|(_, rows)| whitened.get(rows.clone(), ..).squared_norm_l2() > least);
-    let discords =
-        seeing.map(|(star, rows)| (star, discord(star, rows))).filter(|(_, discord)| *discord > MOST_DISCORD);
-    match discords.max_by(|a, b| a.1.total_cmp(&b.1)) {
-        Some((star, _)) => Err(CalibrationError::Contradiction { star: star + 1, mirror }),
-        None => Ok(()),
     }
 }

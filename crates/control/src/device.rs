@@ -52,7 +52,8 @@ impl Device {
 
     pub(crate) fn penalty(&self, strength: f64) -> Penalty {
         let modal = self.modes.as_ref().map(|modes| Penalty::modal(modes.as_ref(), strength));
-        modal.unwrap_or_else(|| Penalty::zonal(self.commands(), strength))
+        let other = if self.mirror.is_some() { Penalty::zonal } else { Penalty::mixed };
+        modal.unwrap_or_else(|| other(self.commands(), strength))
     }
 
     /// The same with its actuators in these cells of the same grid. Their shapes must all be alike.

@@ -27,7 +27,7 @@ pub enum CalibrationError {
     )]
     Order { star: usize, misorder: Misorder },
     #[error(
-        "the interaction matrix's rows for star {star} have the wrong sign or order, since they contradict the other stars' for mirror {mirror}; check that star's `scale` and `axes`, and the order of the stars"
+        "the interaction matrix's rows for star {star} have the wrong sign, size or order, since they contradict the other stars' for mirror {mirror}; check that star's `scale` and `axes`, the order of the stars, and that each [[mirror]] is listed in turn with its `range_m`"
     )]
     Contradiction { star: usize, mirror: usize },
     #[error(

@@ -21,6 +21,7 @@ mod performance;
 mod poles;
 mod registration;
 mod remainder;
+mod stars;
 
 pub use closed_loop::{Loop, Telemetry};
 pub use device::Device;

@@ -29,7 +29,7 @@ pub struct Margins {
     pub is_safe: bool,
     /// The least and the greatest factor on the gain of all sensors. The search ends at 0 and at 20.
     pub sensor_gains: [f64; 2],
-    /// The shift of all sensors against the mirrors, along x or y, in metres. The search ends at two samples.
+    /// The shift of all sensors against the mirrors, either way along x or y, in metres. The search ends at two samples.
     pub shift: f64,
 }
 
@@ -64,13 +64,17 @@ impl Margins {
         let lower = first_failure(GAIN_STEP, 1.0, 12, |error| bears(-error))?;
         let higher = first_failure(GAIN_STEP, MOST_SENSOR_GAIN - 1.0, 12, bears)?;
         let mut samples = MOST_SHIFT;
-        for (done, axis) in [[1.0, 0.0], [0.0, 1.0]].into_iter().enumerate() {
-            context.report("margins of stability", done, 2)?;
-            samples = first_failure(SHIFT_STEP, samples, 5, |samples| {
+        for (done, axis) in [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]].into_iter().enumerate() {
+            context.report("margins of stability", done, 4)?;
+            let bears = |samples: f64| {
                 let mut feedback = through_loop(axis.map(|share| share * samples * pitch))?;
                 dense::add_matrix(feedback.as_mut(), -1.0, nominal.as_ref());
                 Ok(are_within(1.0, law, 1.0, &feedbacks(feedback.as_ref(), context)?))
-            })?;
+            };
+            // Only a direction that is worse than those before needs a search.
+            if done == 0 || !bears(samples)? {
+                samples = first_failure(SHIFT_STEP, samples, 5, bears)?;
+            }
         }
         Ok(Self {
             is_stable: true,

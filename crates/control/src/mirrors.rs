@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use altomo_geometry::{Kind, Modes, Point, Probe};
+use altomo_geometry::{Kind, Modes, Point, Probe, Sensor};
 use altomo_numerics::{Context, Matrix, Result, Sparse, View, dense};
 use altomo_tomography::{MirrorFit, Penalty, System};
 
@@ -15,6 +15,9 @@ use crate::{CalibrationError, Device, Registration};
 /// The penalty on strokes in a loop. It keeps the actuators outside the pupil, and the modes that
 /// nothing sees, to a few times the others' stroke.
 const LOOP_PENALTY: f64 = 1e-3;
+/// Points across the pupil beyond which a loop's fit needs no more than the science has: the rim,
+/// where coarse points mislead it most, is then a small part of the whole.
+const MOST_FITTED_POINTS: usize = 65;
 
 /// A telescope's mirrors, one after another, as described or as measured.
 #[derive(Clone)]
@@ -29,6 +32,7 @@ struct Measured {
     explained: Matrix,
     remainders: Vec<Remainder>,
     registrations: Vec<Option<Registration>>,
+    unexplained: Vec<f64>,
 }
 
 impl Mirrors {
@@ -63,6 +67,7 @@ impl Mirrors {
             interaction,
             remainders: vec![],
             registrations: vec![],
+            unexplained: vec![],
         };
         let mut mirrors = Self::described(vec![]);
         for (index, (device, is_trusted)) in devices.into_iter().enumerate() {
@@ -75,6 +80,7 @@ impl Mirrors {
             dense::add_matrix(explained, 1.0, rest.as_ref());
             mirrors.devices.push(found.device);
             measured.remainders.push(found.remainder);
+            measured.unexplained.push(found.unexplained);
             measured.registrations.push(found.registration);
         }
         Ok(Self { measured: Some(Arc::new(measured)), ..mirrors })
@@ -117,6 +123,11 @@ impl Mirrors {
     /// A mirror as the measured matrix shows it, if there is one and the mirror was described.
     pub fn registration(&self, mirror: usize) -> Option<&Registration> {
         self.measured.as_ref()?.registrations[mirror].as_ref()
+    }
+
+    /// The share of a mirror's measured power that no shape explains: noise, or stars that disagree.
+    pub fn unexplained(&self, mirror: usize) -> f64 {
+        self.measured.as_ref().map_or(0.0, |measured| measured.unexplained[mirror])
     }
 
     /// What each command adds to the probes' values, without their blind modes.
@@ -163,25 +174,45 @@ impl Mirrors {
 
     /// Their fit to the system's science wavefronts, for an estimate that costs the least error.
     pub fn fit(&self, system: &System, context: Context) -> Result<MirrorFit> {
-        self.fit_with(system, Penalty::LEAST, context)
+        self.fit_with(system, |_| Penalty::LEAST, context)
     }
 
-    /// Their fit for a loop. It spares strokes, and corrects tilt and focus if a star sees them, even
-    /// where the system's errors leave them out.
+    /// Their fit for a loop. It spares strokes, looks between coarse science points, and corrects tilt
+    /// and focus if a star sees them, even where the system's errors leave them out.
     pub fn fit_for_loop(&self, system: &System, context: Context) -> Result<MirrorFit> {
         let blind = |Probe { sensor, .. }: &Probe| {
             if sensor.kind() == Kind::TipTilt { Modes::Piston } else { sensor.blind() }
         };
         let unseen = system.guides.iter().map(blind).min().unwrap_or(Modes::None).max(Modes::Piston);
-        let points = &system.targets[0].sensor;
-        let points = points.clone().blind_to(points.blind().min(unseen));
+        let science = &system.targets[0].sensor;
+        let across = (2 * system.finest().mask().across() + 1).min(MOST_FITTED_POINTS);
+        let points = if across > science.mask().across() {
+            Sensor::wavefront(science.pupil(), across)
+        } else {
+            science.clone()
+        };
+        let points = points.blind_to(science.blind().min(unseen));
         let targets =
             system.targets.iter().map(|target| Probe { sensor: points.clone(), source: target.source });
-        self.fit_with(&System { targets: targets.collect(), ..system.clone() }, LOOP_PENALTY, context)
+        // Noise in a matrix looks like shapes, above all those of actuators that have none.
+        let penalty = |mirror| LOOP_PENALTY.max(self.unexplained(mirror) / 2.0);
+        let fit =
+            self.fit_with(&System { targets: targets.collect(), ..system.clone() }, penalty, context)?;
+        if points == *science {
+            Ok(fit)
+        } else {
+            fit.judged_at(system, |target| self.response(target, context), context)
+        }
     }
 
-    fn fit_with(&self, system: &System, penalty: f64, context: Context) -> Result<MirrorFit> {
-        let penalties: Vec<Penalty> = self.devices.iter().map(|device| device.penalty(penalty)).collect();
+    fn fit_with(
+        &self,
+        system: &System,
+        strength: impl Fn(usize) -> f64,
+        context: Context,
+    ) -> Result<MirrorFit> {
+        let penalty = |(mirror, device): (usize, &Device)| device.penalty(strength(mirror));
+        let penalties: Vec<Penalty> = self.devices.iter().enumerate().map(penalty).collect();
         let whole = self.devices.iter().filter(|device| self.is_measured() || device.modes.is_some());
         let points = (system.science_points() * (system.targets.len() + 4)) as f64;
         let context = context.beside(1.5 * points * whole.map(Device::commands).sum::<usize>() as f64);

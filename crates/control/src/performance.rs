@@ -61,8 +61,7 @@ impl<'a> Sky<'a> {
             let mut residual = self.mirrors.wavefronts(direction, applied);
             dense::add_matrix(residual.as_mut(), 1.0, science.subrows(direction * points, points));
             for frame in 0..science.ncols() {
-                let own = residual.col_as_slice_mut(frame);
-                self.system.targets[direction].sensor.remove_blind_modes(own);
+                let own = residual.col_as_slice(frame);
                 variances[(direction, frame)] = dot(own, own) / points as f64;
             }
         }

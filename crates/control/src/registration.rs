@@ -13,6 +13,10 @@ const MOST_ACTUATORS: usize = 60;
 const WELL_SEEN: f64 = 0.3;
 /// The share of the matrix that a fitted mirror must explain to stand for what the sensors do not see.
 const LEAST_EXPLAINED: f64 = 0.7;
+/// Narrower Gaussians than this add up to a ripple at the pitch, where a real mirror is smooth.
+const LEAST_SMOOTH_COUPLING: f64 = 0.15;
+/// A fit that explains this much shows that the shapes truly are Gaussians.
+const PLAINLY_GAUSSIAN: f64 = 0.995;
 const MOST_STEPS: usize = 12;
 /// The change in each parameter over which the model is differenced.
 const NUDGE: f64 = 1e-4;
@@ -23,6 +27,8 @@ const NUDGE: f64 = 1e-4;
 pub struct Registration {
     /// The rms difference between the matrix and the mirror as described, over the matrix's rms.
     pub disagreement: f64,
+    /// The same at the gain that suits the description best.
+    pub disagreement_in_shape: f64,
     /// The share of the matrix's power that the fitted mirror explains.
     pub explained: f64,
     /// Whether the grid is the mirror image, in x, of that described.
@@ -79,10 +85,14 @@ pub(crate) fn register(
     fitted.mirror.iter_mut().for_each(|mirror| mirror.stroke *= gain);
     let registration = Registration {
         disagreement: ((fit.model(device)? - &whole).squared_norm_l2() / power).sqrt(),
+        disagreement_in_shape: (fit.residual(device, &whole)?.0.squared_norm_l2() / power).sqrt(),
         explained: 1.0 - residual.squared_norm_l2() / power,
         is_flipped: *is_flipped,
         mirror: mirror(&fitted).clone(),
     };
+    if registration.explained < PLAINLY_GAUSSIAN {
+        fitted = fit.smoothed(fitted, mirror(device), &whole)?;
+    }
     Ok((fitted, registration))
 }
 
@@ -165,6 +175,20 @@ impl Fit<'_> {
         let mut residual = data.clone();
         dense::add_matrix(residual.as_mut(), -gain, model.as_ref());
         Ok((residual, gain))
+    }
+
+    /// The device with shapes no narrower than is smooth, or than described.
+    ///
+    /// Narrow Gaussians fit shapes with negative rings best. But sensors hardly see their ripple, so the
+    /// remainder could not take it out again, and the loop would chase it.
+    fn smoothed(&self, mut device: Device, described: &Mirror, data: &Matrix) -> Result<Device> {
+        let Influence::Gaussian(described) = described.influence else { return Ok(device) };
+        if let Some(Influence::Gaussian(coupling)) = device.mirror.as_mut().map(|own| &mut own.influence) {
+            *coupling = coupling.max(LEAST_SMOOTH_COUPLING.min(described));
+        }
+        let gain = self.residual(&device, data)?.1;
+        device.mirror.iter_mut().for_each(|mirror| mirror.stroke *= gain);
+        Ok(device)
     }
 
     /// Gauss-Newton steps, each shortened until it helps.

@@ -46,12 +46,22 @@ impl Remainder {
         Ok(Self { layer, sources })
     }
 
-    /// For each star, the squared part of what it saw that no shape explains, in units of the noise.
-    pub fn unexplained(&self) -> Vec<f64> {
+    /// For each star, the squared part of what it saw that no shape explains, in units of the noise, with
+    /// each command's part times its weight.
+    pub fn unexplained(&self, weights: &[f64]) -> Vec<f64> {
         let ranges = altomo_tomography::ranges(&self.layer.guides).into_iter().enumerate();
         let noise = self.layer.noise_operator();
         ranges
-            .map(|(star, rows)| noise.level(star).powi(2) * self.sources.get(rows, ..).squared_norm_l2())
+            .map(|(star, rows)| {
+                noise.level(star).powi(2)
+                    * self
+                        .sources
+                        .get(rows, ..)
+                        .col_iter()
+                        .zip(weights)
+                        .map(|(own, weight)| weight * weight * own.squared_norm_l2())
+                        .sum::<f64>()
+            })
             .collect()
     }
 

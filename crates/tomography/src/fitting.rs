@@ -15,15 +15,58 @@ use crate::{Penalty, Reconstructor, System};
 /// The commands that cancel the wavefronts are its negative. Mirrors come one after another, and
 /// each one's actuators row by row.
 pub struct MirrorFit {
-    /// The science points, whose blind modes `P` removes.
-    points: Sensor,
-    /// For each direction, the path `S_d` that each command adds at each science point; `H_d = P S_d`.
-    responses: Vec<Sparse>,
+    fitted: Responses,
+    /// At the points where wavefronts are given, if those are not the fitted ones.
+    judged: Option<Responses>,
     weights: Vec<f64>,
     normal: Cholesky,
     /// Each `H_d` as a matrix, only if a caller has asked for it.
     influences: Vec<OnceLock<Matrix>>,
     _claim: Claim,
+}
+
+/// For each direction, the path `S_d` that each command adds at some points. `H_d = P S_d`, where `P`
+/// removes their blind modes.
+struct Responses {
+    points: Sensor,
+    paths: Vec<Sparse>,
+    _claim: Claim,
+}
+
+impl Responses {
+    fn new(
+        system: &System,
+        response: impl Fn(&Probe) -> Result<Sparse> + Sync,
+        context: Context,
+    ) -> Result<Self> {
+        let _claim = context.claim("the mirrors' influence functions", most_values(system))?;
+        let paths = system.targets.par_iter().map(&response).collect::<Result<_>>()?;
+        Ok(Self { points: system.targets[0].sensor.clone(), paths, _claim })
+    }
+
+    /// `H_d commands`.
+    fn times(&self, direction: usize, commands: View) -> Matrix {
+        self.without_blind_modes(self.paths[direction].times(commands))
+    }
+
+    /// `H_dᵀ sums`.
+    fn adjoint_times(&self, direction: usize, sums: View) -> Matrix {
+        self.paths[direction].adjoint_times(self.without_blind_modes(sums.to_owned()).as_ref())
+    }
+
+    fn without_blind_modes(&self, mut frames: Matrix) -> Matrix {
+        dense::columns_mut(frames.as_mut())
+            .into_iter()
+            .for_each(|frame| self.points.remove_blind_modes(frame));
+        frames
+    }
+
+    /// `U` and `S_dᵀ U`, where `P = I − U Uᵀ`.
+    fn blind(&self, direction: usize) -> (Matrix, Matrix) {
+        let modes = dense::view(&self.points.blind_basis().concat(), self.points.values()).to_owned();
+        let commands = self.paths[direction].adjoint_times(modes.as_ref());
+        (modes, commands)
+    }
 }
 
 impl MirrorFit {
@@ -42,32 +85,46 @@ impl MirrorFit {
         context: Context,
     ) -> Result<Self> {
         let commands: usize = penalties.iter().map(Penalty::commands).sum();
-        let _claim = context.claim("the mirrors' influence functions", most_values(system, commands))?;
-        let responses: Vec<Sparse> = system.targets.par_iter().map(&response).collect::<Result<_>>()?;
-        let points = system.targets[0].sensor.clone();
-        let modes = points.blind_basis().concat();
+        let _claim = context.claim("the mirrors' fit", 2.0 * (commands as f64).powi(2))?;
+        let fitted = Responses::new(system, response, context)?;
         let mut normal = Matrix::zeros(commands, commands);
-        for (direction, (response, &weight)) in responses.iter().zip(&system.weights).enumerate() {
-            context.report("fitting the mirrors", direction, responses.len())?;
-            // With P = I − U Uᵀ, HᵀH = SᵀS − (SᵀU)(SᵀU)ᵀ.
-            response.add_lower_gram(normal.as_mut(), weight, context)?;
-            let blind = response.adjoint_times(dense::view(&modes, points.values()));
+        for (direction, (paths, &weight)) in fitted.paths.iter().zip(&system.weights).enumerate() {
+            context.report("fitting the mirrors", direction, system.weights.len())?;
+            // HᵀH = SᵀS − (SᵀU)(SᵀU)ᵀ.
+            paths.add_lower_gram(normal.as_mut(), weight, context)?;
+            let (_, blind) = fitted.blind(direction);
             dense::add_lower_product(normal.as_mut(), blind.as_ref(), blind.transpose(), -weight);
         }
         regularise(&mut normal, penalties)?;
         Ok(Self {
-            influences: responses.iter().map(|_| OnceLock::new()).collect(),
+            influences: system.weights.iter().map(|_| OnceLock::new()).collect(),
             weights: system.weights.clone(),
             normal: Cholesky::try_new(normal, context)?,
-            points,
-            responses,
+            fitted,
+            judged: None,
             _claim,
         })
     }
 
-    /// The system with the science points that were fitted. They may keep modes that its own errors leave out.
+    /// The same fit, with its [`wavefronts`](Self::wavefronts) and its errors at another system's science
+    /// points, in the same directions.
+    pub fn judged_at(
+        self,
+        system: &System,
+        response: impl Fn(&Probe) -> Result<Sparse> + Sync,
+        context: Context,
+    ) -> Result<Self> {
+        assert_eq!(system.targets.len(), self.weights.len(), "the directions are the same");
+        Ok(Self { judged: Some(Responses::new(system, response, context)?), ..self })
+    }
+
+    fn judged(&self) -> &Responses {
+        self.judged.as_ref().unwrap_or(&self.fitted)
+    }
+
+    /// The system with the science points that were fitted.
     pub fn as_fitted(&self, system: &System) -> System {
-        let target = |target: &Probe| Probe { sensor: self.points.clone(), source: target.source };
+        let target = |target: &Probe| Probe { sensor: self.fitted.points.clone(), source: target.source };
         System { targets: system.targets.iter().map(target).collect(), ..system.clone() }
     }
 
@@ -90,46 +147,35 @@ impl MirrorFit {
 
     /// `H_d commands`: the mirrors' wavefronts in one direction.
     pub fn wavefronts(&self, direction: usize, commands: View) -> Matrix {
-        let mut wavefronts = self.responses[direction].times(commands);
-        dense::columns_mut(wavefronts.as_mut())
-            .into_iter()
-            .for_each(|frame| self.points.remove_blind_modes(frame));
-        wavefronts
+        self.judged().times(direction, commands)
     }
 
     /// `H_dᵀ sums`.
     pub(crate) fn wavefronts_adjoint(&self, direction: usize, sums: View) -> Matrix {
-        let mut sums = sums.to_owned();
-        dense::columns_mut(sums.as_mut()).into_iter().for_each(|sum| self.points.remove_blind_modes(sum));
-        self.responses[direction].adjoint_times(sums.as_ref())
+        self.judged().adjoint_times(direction, sums)
     }
 
-    /// Adds `control · H_dᵀ` to `out`: from a row for each measurement's commands to one for its
-    /// wavefront, without the blind modes of the `points` that judge it.
+    /// Adds `control · H_dᵀ` to `out`: from a row for each measurement's commands to one for its wavefront.
     pub(crate) fn add_wavefront_rows(
         &self,
         mut out: ViewMut,
         direction: usize,
-        points: &Sensor,
         control: View,
         context: Context,
     ) -> Result<()> {
-        let response = &self.responses[direction];
-        response.add_adjoint_product_after(out.as_mut(), control, context)?;
-        let modes = points.blind_basis().concat();
-        let modes = dense::view(&modes, points.values());
-        let blind = dense::product(control, response.adjoint_times(modes).as_ref());
-        dense::add_product(out, blind.as_ref(), modes.transpose(), -1.0);
+        self.judged().paths[direction].add_adjoint_product_after(out.as_mut(), control, context)?;
+        let (modes, blind) = self.judged().blind(direction);
+        dense::add_product(out, dense::product(control, blind.as_ref()).as_ref(), modes.transpose(), -1.0);
         Ok(())
     }
 
-    /// The fit to frames that hold every direction's wavefront, one after another.
+    /// The fit to frames that hold every direction's wavefront, one after another, [as fitted](Self::as_fitted).
     pub fn fit(&self, wavefronts: View) -> Matrix {
-        let points = self.points.values();
+        let points = self.fitted.points.values();
         assert_eq!(wavefronts.nrows(), points * self.weights.len(), "a frame holds every direction");
         let mut commands = Matrix::zeros(self.commands(), wavefronts.ncols());
         for (direction, &weight) in self.weights.iter().enumerate() {
-            let own = self.wavefronts_adjoint(direction, wavefronts.subrows(direction * points, points));
+            let own = self.fitted.adjoint_times(direction, wavefronts.subrows(direction * points, points));
             dense::add_matrix(commands.as_mut(), weight, own.as_ref());
         }
         self.normal.solve(commands.as_mut());
@@ -139,10 +185,10 @@ impl MirrorFit {
     /// The adjoint of [`fit`](Self::fit).
     pub(crate) fn fit_adjoint(&self, mut commands: Matrix) -> Matrix {
         self.normal.solve(commands.as_mut());
-        let points = self.points.values();
+        let points = self.fitted.points.values();
         let mut wavefronts = Matrix::zeros(points * self.weights.len(), commands.ncols());
         for (direction, &weight) in self.weights.iter().enumerate() {
-            let own = self.wavefronts(direction, commands.as_ref());
+            let own = self.fitted.times(direction, commands.as_ref());
             dense::add_matrix(wavefronts.subrows_mut(direction * points, points), weight, own.as_ref());
         }
         wavefronts
@@ -158,8 +204,8 @@ impl MirrorFit {
         context.reserve("the control matrix", 2.0 * self.commands() as f64 * model.measurements() as f64)?;
         let model = self.as_fitted(model);
         let mut control = Matrix::zeros(model.measurements(), self.commands());
-        for (direction, (response, &weight)) in self.responses.iter().zip(&self.weights).enumerate() {
-            context.report("control matrix", direction, self.responses.len())?;
+        for (direction, (response, &weight)) in self.fitted.paths.iter().zip(&self.weights).enumerate() {
+            context.report("control matrix", direction, self.fitted.paths.len())?;
             // This covariance holds no blind mode, so S_d serves for H_d.
             let cross = reconstructor.try_cross(&model.targets[direction..=direction], context)?;
             response.add_product_after(control.as_mut(), cross.as_ref(), weight, context)?;
@@ -169,9 +215,9 @@ impl MirrorFit {
     }
 }
 
-/// The sparse responses, with the points and the panels of those under way, and the normal matrix.
-fn most_values(system: &System, commands: usize) -> f64 {
+/// The sparse responses, with the points and the panels of those under way.
+fn most_values(system: &System) -> f64 {
     let in_reach: usize = system.mirrors.iter().map(|mirror| mirror.most_actuators_in_reach()).sum();
     let directions = 1.5 * system.targets.len() as f64 + 1.5 * crate::busy_threads();
-    directions * system.science_points() as f64 * (in_reach + 8) as f64 + 2.0 * (commands as f64).powi(2)
+    directions * system.science_points() as f64 * (in_reach + 8) as f64
 }

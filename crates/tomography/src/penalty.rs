@@ -10,6 +10,8 @@ use altomo_numerics::{Failure, Matrix, Result, View, dense};
 pub struct Penalty {
     commands: usize,
     strength: f64,
+    /// So many of the strongest commands are passed over in finding the best seen.
+    outliers: usize,
     /// `MᵀM` for modes `M`.
     gram: Option<Matrix>,
 }
@@ -20,7 +22,15 @@ impl Penalty {
 
     /// For commands that each move one actuator.
     pub fn zonal(actuators: usize, strength: f64) -> Self {
-        Self { commands: actuators, strength, gram: None }
+        Self { commands: actuators, strength, outliers: 0, gram: None }
+    }
+
+    /// The same where a few commands may be in other units, as a tip-tilt mirror's are.
+    pub fn mixed(commands: usize, strength: f64) -> Self {
+        Self {
+            outliers: (commands / 20).max(4).min(commands.saturating_sub(1) / 2),
+            ..Self::zonal(commands, strength)
+        }
     }
 
     /// For commands that each move the actuators by one column of `modes`, none of which is zero.
@@ -28,7 +38,7 @@ impl Penalty {
         let mut gram = dense::gram(modes);
         // Modes may depend on each other.
         (0..modes.ncols()).for_each(|mode| gram[(mode, mode)] *= 1.0 + 1e-6);
-        Self { commands: modes.ncols(), strength, gram: Some(gram) }
+        Self { commands: modes.ncols(), strength, outliers: 0, gram: Some(gram) }
     }
 
     pub(crate) fn commands(&self) -> usize {
@@ -39,11 +49,13 @@ impl Penalty {
 /// Adds the mirrors' penalties to the normal matrix of their fit.
 pub(crate) fn regularise(normal: &mut Matrix, penalties: &[Penalty]) -> Result<()> {
     let mut first = 0;
-    for (mirror, Penalty { commands, strength, gram }) in (1..).zip(penalties) {
+    for (mirror, Penalty { commands, strength, outliers, gram }) in (1..).zip(penalties) {
         let mut own = normal.submatrix_mut(first, first, *commands, *commands);
         let effect =
             |index: usize| own[(index, index)] / gram.as_ref().map_or(1.0, |gram| gram[(index, index)]);
-        let best = (0..*commands).map(effect).fold(0.0, f64::max);
+        let mut effects: Vec<f64> = (0..*commands).map(effect).filter(|&effect| effect > 0.0).collect();
+        effects.sort_by(|a, b| b.total_cmp(a));
+        let best = effects.get(*outliers).or(effects.last()).copied().unwrap_or(0.0);
         if best == 0.0 {
             let cause =
                 format!("mirror {mirror} changes no science wavefront: check its pitch, shift and mask");

@@ -128,7 +128,7 @@ pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Out
         result.percentiles_nm = Percentiles::of(&result.rows);
         result.model = model.map(|model| model.profile);
         write_rows(&result.rows, workspace)?;
-        warn_of_coarse_science(&truth, workspace);
+        warn_of_coarse_science(&truth, mirrors.as_ref().map_or(0, MirrorFit::commands), workspace);
         Ok(result)
     })
 }

@@ -63,9 +63,8 @@ pub(super) fn layout(control: &Control) -> Vec<String> {
         format!(
             "The law, in stored units, with gain = {gain}, and with c[t] on the mirrors during frame t + {delay_frames}:"
         ),
-        format!(
-            "    open[t] = data[t] - interaction @ {delayed}\n    c[t] = (1 - gain) c[t - 1] + gain * control @ open[t]"
-        ),
+        format!("    open[t] = data[t] - interaction @ {delayed}"),
+        "    c[t] = (1 - gain) c[t - 1] + gain * control @ open[t]".into(),
         format!(
             "`interaction` is values by commands. `feedback` is -control @ interaction, so that control @ open[t] is also control @ data[t] + feedback @ {delayed}.{zeros} Do not use `control` in a plain integrator: its commands would run away."
         ),

@@ -16,6 +16,10 @@ use crate::workspace::Workspace;
 
 /// The rms difference, as a share of the measured matrix, up to which it agrees with the mirror as described.
 const MOST_DISAGREEMENT: f64 = 0.1;
+/// The same for a mirror of which only the grid is given, so that only its place can be wrong.
+const MOST_DISAGREEMENT_IN_PLACE: f64 = 0.5;
+/// The share of a matrix's power that may be noise without a word.
+const MOST_UNEXPLAINED: f64 = 0.02;
 /// A mode counts as seen if it moves the sensors by this share of what the best seen does.
 const LEAST_SEEN: f64 = 0.01;
 
@@ -139,14 +143,24 @@ pub(super) fn mirrors_with_warnings(
             CalibrationError::Failure(failure) => Cause::from(failure).at(path.display()),
             flaw => Cause::Calibration { flaw, place: path.display().to_string() },
         })?;
-    let warning = |mirror| {
-        Some(format!("{}: {}", path.display(), disagreement(mirror + 1, mirrors.registration(mirror)?)?))
-    };
-    let warnings = (0..mirrors.devices().len()).filter_map(warning).collect();
-    Ok((Some(mirrors), warnings))
+    let mut warnings = vec![];
+    for mirror in 0..mirrors.devices().len() {
+        let found = mirrors.registration(mirror).zip(system.file.mirrors.get(mirror));
+        warnings
+            .extend(found.and_then(|(found, entry)| disagreement(mirror + 1, found, entry.is_described())));
+        warnings.extend(noise(mirror + 1, mirrors.unexplained(mirror)));
+    }
+    Ok((Some(mirrors), warnings.iter().map(|words| format!("{}: {words}", path.display())).collect()))
 }
 
-fn disagreement(number: usize, found: &Registration) -> Option<String> {
+fn noise(number: usize, share: f64) -> Option<String> {
+    (share > MOST_UNEXPLAINED).then(|| format!(
+        "the stars disagree about {:.0}% of the power in mirror {number}'s columns, so the real loop will do worse than any figure here; measure them with less noise, check the sensors' turns and shifts, and give each mirror above the ground a [[mirror]]",
+        100.0 * share
+    ))
+}
+
+fn disagreement(number: usize, found: &Registration, is_described: bool) -> Option<String> {
     let FittedMirror { rotation_deg, shift_m: [x, y], pitch_m, scale, coupling, .. } =
         FittedMirror::new(found);
     let mend = if found.is_used() {
@@ -160,8 +174,13 @@ fn disagreement(number: usize, found: &Registration) -> Option<String> {
     } else {
         "no turn or shift of that mirror fits it, so if the actuators are on that grid, check the order of the columns".into()
     };
-    (found.disagreement > MOST_DISAGREEMENT).then(|| {
-        let percent = 100.0 * found.disagreement;
+    // The default of a nanometre for each unit is plainly no statement about a mirror in other units.
+    let (share, most) = match is_described || (0.2..5.0).contains(&scale.abs()) {
+        true => (found.disagreement, MOST_DISAGREEMENT),
+        false => (found.disagreement_in_shape, MOST_DISAGREEMENT_IN_PLACE),
+    };
+    (share > most).then(|| {
+        let percent = 100.0 * share;
         format!("the measured interaction matrix disagrees with mirror {number} as described by {percent:.0}%, and is used in its place; {mend}")
     })
 }
@@ -178,8 +197,11 @@ pub(super) fn fit(
 }
 
 /// A mirror can match any wavefront at as few points as it has actuators.
-pub(super) fn warn_of_coarse_science(truth: &tomography::System, workspace: &mut Workspace) {
-    if truth.mirrors.iter().any(|mirror| mirror.pitch < 1.5 * truth.targets[0].sensor.pitch()) {
+pub(super) fn warn_of_coarse_science(truth: &tomography::System, commands: usize, workspace: &mut Workspace) {
+    let is_fine = |mirror: &altomo_geometry::Mirror| mirror.pitch < 1.5 * truth.targets[0].sensor.pitch();
+    if truth.mirrors.iter().any(is_fine)
+        || (truth.mirrors.is_empty() && 2 * commands > truth.science_points())
+    {
         workspace.warn("the science points are hardly closer than the actuators, so most of the mirror's fitting error goes unseen; raise science.samples");
     }
 }

@@ -13,7 +13,7 @@ use super::assumed::{Assumed, MODEL_HELP};
 use super::controller::{self, feedback, in_loop, law, moving, objection, stored_interaction};
 use super::layout::layout;
 use super::matrices::Matrices;
-use super::mirrors::{MirrorSummary, fit, mirrors, warn_of_coarse_science};
+use super::mirrors::{MirrorSummary, fit, mirrors};
 use super::stability::Stability;
 use crate::call::Call;
 use crate::cause::{Cause, Result};
@@ -171,7 +171,6 @@ fn write_matrices(
     workspace.write_matrix("interaction", interaction.as_ref())?;
     workspace.write_matrix("feedback", feedback(stored.as_ref(), interaction.as_ref(), context)?.as_ref())?;
     result.layout.extend(controller::layout(control));
-    warn_of_coarse_science(model, workspace);
 
     let margins = Margins::new(law(control), matrix.as_ref(), model, in_loop(control, mirrors), context)?;
     objection(control, &margins).into_iter().for_each(|words| workspace.warn(words));
@@ -201,10 +200,12 @@ fn write_wavefronts(
         result.control_shape.map(|shape| workspace.start("commands", &shape, "")).transpose()?;
     let most = (WAVEFRONT_VALUES / (points * model.targets.len())).max(1);
     let sample = &mut result.sample;
-    // Commands may correct modes that the wavefronts leave out.
-    let fitted_model = mirrors.as_ref().map_or_else(|| model.clone(), |fit| fit.as_fitted(model));
     let form = Planner::new(model, context).reconstructing(frames);
-    let plan = ReconstructorPlan::new(fitted_model, form, context.quiet())?;
+    let plan = ReconstructorPlan::new(model.clone(), form, context.quiet())?;
+    // A loop fits its mirrors at points of its own.
+    let fitted_model = mirrors.as_ref().map(|fit| fit.as_fitted(model)).filter(|fitted| fitted != model);
+    let for_mirrors =
+        fitted_model.map(|model| ReconstructorPlan::new(model, form, context.quiet())).transpose()?;
     // Cold starts, so that a frame's answer does not depend on those before it.
     let mut scratch = Scratch::default();
     record.read_complete(context, |mut block| {
@@ -215,16 +216,15 @@ fn write_wavefronts(
             let frames = block.subcols(first, most.min(block.ncols() - first));
             let mut all = plan.wavefronts(frames, &mut scratch, context.quiet())?;
             if let Some((sink, fit)) = commands.as_mut().zip(mirrors.as_ref()) {
-                let fitted = fit.fit(all.as_ref());
+                let own = for_mirrors
+                    .as_ref()
+                    .map(|plan| plan.wavefronts(frames, &mut scratch, context.quiet()))
+                    .transpose()?;
+                let fitted = fit.fit(own.as_ref().unwrap_or(&all).as_ref());
                 sink.write_columns(&fitted, -1.0)?;
                 if sample.commands.is_empty() {
                     sample.commands = fitted.col_as_slice(0).iter().map(|command| -command).collect();
                 }
-            }
-            for wavefront in
-                dense::columns_mut(all.as_mut()).into_iter().flat_map(|frame| frame.chunks_mut(points))
-            {
-                model.targets[0].sensor.remove_blind_modes(wavefront);
             }
             if mean {
                 let weighted = |point: usize, frame| {

@@ -7,6 +7,7 @@ const SENSOR: usize = 104;
 const MEASURED: &str = "--set control.interaction=measured.npy";
 
 /// A desk with `truth.toml`, which has these keys, and its interaction matrix as `measured.npy`.
+/// `bare.toml` has no mirror.
 fn calibrated(keys: &str) -> (Desk, Rows) {
     let desk = Desk::with_lasers();
     desk.save("all.npy", &vec![vec![1.0; 9]; 9]);
@@ -15,6 +16,8 @@ fn calibrated(keys: &str) -> (Desk, Rows) {
     desk.json("reconstructor truth.toml --out true");
     let interaction = desk.load("true/interaction.npy");
     desk.save("measured.npy", &interaction);
+    let text = String::from_utf8(desk.bytes("lasers.toml")).unwrap();
+    desk.write("bare.toml", text.replace("mirror = [{ actuators = 9, scale = 1000 }]", ""));
     (desk, interaction)
 }
 
@@ -28,8 +31,6 @@ fn excess_over_true_shapes(desk: &Desk, system: &str) -> f64 {
 #[test]
 fn the_matrix_alone_serves_a_ground_mirror_of_any_layout() {
     let (desk, _) = calibrated("--set mirror.1.rotation_deg=17 --set mirror.1.coupling=0.15");
-    let text = String::from_utf8(desk.bytes("lasers.toml")).unwrap();
-    desk.write("bare.toml", text.replace("mirror = [{ actuators = 9, scale = 1000 }]", ""));
     let excess = excess_over_true_shapes(&desk, &format!("bare.toml {MEASURED}"));
     assert!(excess.abs() < 0.03, "{excess}");
 }
@@ -104,6 +105,42 @@ fn a_wrong_matrix_is_refused_for_its_cause() {
         entries(&|row, column| rows[row][if column == 41 { 40 } else { column }]),
         "columns 41 and 42 are the same",
     );
+}
+
+#[test]
+fn wrong_rows_of_a_tip_tilt_star_are_refused_with_or_without_a_grid() {
+    let (desk, rows) = calibrated("");
+    let [x, y] = [&rows[3 * SENSOR], &rows[3 * SENSOR + 1]];
+    let times = |factor: f64, row: &[f64]| row.iter().map(|value| factor * value).collect::<Vec<_>>();
+    for tilts in [
+        [times(-1.0, x), times(-1.0, y)],
+        [y.clone(), x.clone()],
+        [times(-1.0, x), y.clone()],
+        [times(0.0, x), times(0.0, y)],
+    ] {
+        desk.save("measured.npy", &[&rows[..3 * SENSOR], &tilts].concat());
+        for system in ["truth.toml", "bare.toml"] {
+            desk.refuse(&format!("reconstructor {system} {MEASURED}"), "rows for star 4");
+        }
+    }
+}
+
+#[test]
+fn a_tip_tilt_mirror_in_other_units_costs_nothing() {
+    let (desk, mut rows) = calibrated("");
+    let error = || number(&desk.json(&format!("budget bare.toml {MEASURED}"))["error_nm"]);
+    let alone = error();
+    for (place, row) in rows.iter_mut().enumerate() {
+        row.extend([0, 1].map(|axis| 100.0 * f64::from(place == 3 * SENSOR + axis)));
+    }
+    desk.save("measured.npy", &rows);
+    assert!((0.95..1.0).contains(&(error() / alone)));
+}
+
+#[test]
+fn a_high_mirror_that_the_file_leaves_out_is_warned_of() {
+    let (desk, _) = calibrated(HIGH_MIRROR);
+    assert!(warns(&desk.json(&format!("budget bare.toml {MEASURED}")), "the stars disagree"));
 }
 
 #[test]

@@ -64,7 +64,10 @@ fn the_loop_runs_away_just_beyond_its_margins_and_not_just_within() {
         };
         assert_eq!(runs_away(format!("--sensor-gain {}", 1.0 + share * gain)), is_beyond);
         assert_eq!(
-            [format!("--shift-m {},0", share * shift), format!("--shift-m 0,{}", share * shift)]
+            [1.0, -1.0]
+                .map(|sign| sign * share * shift)
+                .map(|own| [format!("--shift-m {own},0"), format!("--shift-m 0,{own}")])
+                .concat()
                 .into_iter()
                 .any(runs_away),
             is_beyond

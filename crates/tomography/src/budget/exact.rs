@@ -141,7 +141,6 @@ impl<'a> ExactError<'a> {
                 fit.add_wavefront_rows(
                     rows.subcols_mut(place * points, points),
                     direction,
-                    &truth.targets[direction].sensor,
                     control.as_ref(),
                     context,
                 )?;

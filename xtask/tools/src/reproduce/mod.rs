@@ -29,6 +29,9 @@ pub struct Arguments {
     /// Run every experiment on a coarser pupil with few draws: a check of the code, not of the paper
     #[arg(long)]
     quick: bool,
+    /// Run only the experiment of this number
+    #[arg(long, value_name = "N")]
+    only: Option<usize>,
     /// The folder for the page, its figures and their numbers [default: target/reproduce]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -41,7 +44,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     // Opened first, so that a folder that cannot be written costs no wait.
     let folder = OutputFolder::create(&out, &[])?;
     let mut study = vec![];
-    for (title, experiment) in experiments::ALL {
+    for (number, (title, experiment)) in (1..).zip(experiments::ALL) {
+        if arguments.only.is_some_and(|only| only != number) {
+            study.push((title, Findings { method: "Not run.".into(), ..Findings::default() }));
+            continue;
+        }
         let start = Instant::now();
         study.push((title, experiment(&scale).with_context(|| format!("in \"{title}\""))?));
         eprintln!("{:6.1} s  {title}", start.elapsed().as_secs_f64());

@@ -69,10 +69,13 @@ fn edge_errors(system: &System, halvings: usize) -> Result<[f64; 2]> {
     let in_gain =
         edge(|share| runs_away(1.0 + share * (stability.sensor_gain_range[1] - 1.0), [0.0; 2]), halvings)?;
     let shift = stability.shift_margin_m;
-    let in_shift = edge(
-        |share| Ok(runs_away(1.0, [share * shift, 0.0])? || runs_away(1.0, [0.0, share * shift])?),
-        halvings,
-    )?;
+    let in_any_direction = |share: f64| {
+        let directions = [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]].into_iter();
+        let mut outcomes =
+            directions.map(|direction| runs_away(1.0, direction.map(|part| part * share * shift)));
+        outcomes.find(|outcome| !matches!(outcome, Ok(false))).unwrap_or(Ok(false))
+    };
+    let in_shift = edge(in_any_direction, halvings)?;
     Ok([in_gain, in_shift].map(|ratio| (ratio - 1.0).abs()))
 }
 

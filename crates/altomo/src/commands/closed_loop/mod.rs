@@ -61,7 +61,7 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
         if !result.is_stable {
             workspace.warn(format!("the loop is unstable, with a pole at {:.3}, so its errors only say how far it had diverged; lower control.gain, or mend the interaction matrix", result.pole_radius));
         }
-        warn_of_coarse_science(&optics, workspace);
+        warn_of_coarse_science(&optics, mirrors.commands(), workspace);
         Ok(result)
     })
 }

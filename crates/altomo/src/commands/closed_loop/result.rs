@@ -61,7 +61,8 @@ impl LoopResult {
             error_nm: rms_nm(variance),
             uncertainty_nm: rms_nm(variance + found.uncertainty) - rms_nm(variance),
             strehl_mean: weighted_mean(strehl.iter().copied(), &truth.weights),
-            is_stable: pole_radius < 1.0 && closed.diverged_at().is_none(),
+            // The radius is found to 1e-10, and a pole on the circle is not stable.
+            is_stable: pole_radius < 1.0 - 1e-9 && closed.diverged_at().is_none(),
             diverged_at_frame: closed.diverged_at(),
             frames: found.by_frame.len(),
             settling_frames: closed.law().settling_frames(),

@@ -100,6 +100,9 @@ impl<'a> Updater<'a> {
             proposal: (review.as_ref().filter(|_| measured.result.verdict == Verdict::Doubtful))
                 .map(|review| review.candidate.clone()),
         };
+        if is_moved && !is_published && self.options.reconstructor && system.file.control.is_some() {
+            window.warnings.push("the pointing or the dead values have changed, but the matrices in force are still for the earlier ones".into());
+        }
         if let Decision::Refuse(objection) = decision {
             window.profile.verdict = Verdict::Doubtful;
             window.warnings.insert(0, objection);

@@ -115,11 +115,11 @@ pub fn run(scale: &Scale) -> Result<Findings> {
             scale.costly, scale.direct
         ),
         figures: vec![Figure::new(
-            "9-closed-loop",
+            "10-closed-loop",
             chart,
             "Each model's minimum-variance matrix, in the same law.",
         )],
-        tables: vec![("9-closed-loop-models", models.iter().zip(&records).map(row).fold(table, Table::row))],
+        tables: vec![("10-closed-loop-models", models.iter().zip(&records).map(row).fold(table, Table::row))],
         ..Findings::default()
     })
 }
