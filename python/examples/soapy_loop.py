@@ -11,8 +11,6 @@ import scipy.linalg
 import soapy
 import yaml
 
-import altomo
-
 DIAMETER_M, SUBAPERTURES, PUPIL_PIXELS, RATE_HZ = 8.0, 10, 60, 500
 R0_M, OUTER_SCALE_M, HEIGHTS_M, FRACTIONS = 0.15, 25.0, [0, 4000, 10000], [0.5, 0.2, 0.3]
 GAIN, DELAY, SETTLING = 0.5, 2, 25
@@ -97,8 +95,6 @@ def describe(sim: soapy.Sim) -> str:
         telescope = {{ diameter_m = {DIAMETER_M} }}
         control = {{ gain = {GAIN}, delay_frames = {DELAY} }}
         science.directions_arcsec = {[camera.position[::-1].tolist() for camera in sim.config.scis]}
-        science.samples = {2 * SUBAPERTURES + 1}  # two to each actuator's pitch
-        science.remove = "piston"  # tilt counts, since a natural star sees it
         sensor = {{ kind = "slopes", frame_rate_hz = {RATE_HZ} }}
 
         [atmosphere]
@@ -151,6 +147,8 @@ def close_loop(
 
 
 if __name__ == "__main__":
+    import altomo  # The benchmark uses the functions above without it.
+
     sim = telescope()
     system = altomo.System(describe(sim), {"control.interaction": measure_interaction(sim, seed=0)})
     law = altomo.reconstructor(system)

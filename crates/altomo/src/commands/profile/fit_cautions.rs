@@ -1,6 +1,6 @@
 //! What the fit itself shows that a user should know before trusting a profile.
 
-use altomo_profiling::{LEAST_FRAMES_FOR_BLOCKS, Measurement, Settings};
+use altomo_profiling::{LEAST_FRAMES_FOR_BLOCKS, Settings};
 use altomo_report::significant;
 use altomo_telemetry::{Diagnosis, ProfileFit};
 
@@ -11,6 +11,8 @@ use crate::System;
 
 /// Less than this share of the smoothest modes' expected power is taken for a closed loop's work.
 const CLOSED_LOOP_POWER: f64 = 0.25;
+/// A tomographic loop leaves more, since it does not try to null its sensors. It also strains the fit.
+const STRAINED_FACTOR: f64 = 2.0;
 /// In a shorter record, large scales are lost with the static offsets, or weak by chance. Its power
 /// must be lower by this factor.
 const VERY_SHORT_SECONDS: f64 = 0.4;
@@ -59,7 +61,7 @@ pub(super) fn all(
     let cautions = [
         poor_fit(diagnosis).map(|caution| caution.on(Doubt::Unexplained)),
         unexplained(diagnosis).filter(|_| diagnosis.convention.is_none()),
-        closed_loop(&fit.measurement, is_very_short, rebuilt).filter(|_| diagnosis.convention.is_none()),
+        closed_loop(fit, is_very_short, rebuilt).filter(|_| diagnosis.convention.is_none()),
         implausible(system, result.r0_m),
         (!result.scoring_converged).then(|| Doubtful.because("the fit did not converge")),
         unused_stars(system, result),
@@ -107,7 +109,7 @@ fn unexplained(Diagnosis { fit, lag, .. }: &Diagnosis) -> Option<Caution> {
     unshared.or(late).or(unsteady).map(|caution| caution.on(Doubt::Unexplained))
 }
 
-fn closed_loop(measurement: &Measurement, is_very_short: bool, is_rebuilt: bool) -> Option<Caution> {
+fn closed_loop(fit: &ProfileFit, is_very_short: bool, is_rebuilt: bool) -> Option<Caution> {
     let words = if is_rebuilt {
         "the rebuilt open-loop data lack large-scale turbulence: check the loop's interaction matrix, \
          its sign and its units"
@@ -116,7 +118,8 @@ fn closed_loop(measurement: &Measurement, is_very_short: bool, is_rebuilt: bool)
          to rebuild open-loop values"
     };
     let least = CLOSED_LOOP_POWER / if is_very_short { VERY_SHORT_FACTOR } else { 1.0 };
-    (measurement.goodness.smooth_power < least).then(|| Unusable.because(words))
+    let least = least * if fit.is_nearly_poor() { STRAINED_FACTOR } else { 1.0 };
+    (fit.measurement.goodness.smooth_power < least).then(|| Unusable.because(words))
 }
 
 fn implausible(system: &System, r0: f64) -> Option<Caution> {
