@@ -57,7 +57,10 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let verdicts = page::claims(&study).fold(Table::new(["Verdict", "Claim"]), |table, (_, claim)| {
         table.row([claim.verdict.word(), claim.statement])
     });
-    println!("{}\nWrote {}", verdicts.text(), out.join("report.html").display());
+    if page::claims(&study).next().is_some() {
+        println!("{}", verdicts.text());
+    }
+    println!("Wrote {}", out.join("report.html").display());
     Ok(())
 }
 
