@@ -86,6 +86,11 @@ impl Workbench {
         if self.is_quick { invocation.once() } else { invocation.best() }
     }
 
+    /// The `altomo` command, for a script that runs it.
+    pub fn program(&self) -> &Path {
+        &self.altomo
+    }
+
     pub fn altomo(&self, command: &str, system: impl AsRef<Path>) -> Invocation {
         Invocation::new(&self.altomo).arg(command).arg(system.as_ref()).arg("--json")
     }

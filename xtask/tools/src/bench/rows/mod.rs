@@ -9,6 +9,7 @@ mod layers;
 mod long_records;
 mod memory_cap;
 mod paper;
+mod soapy;
 
 use anyhow::Result;
 
@@ -29,7 +30,7 @@ const fn slow(row: Row) -> Row {
     Row { is_default: false, ..row }
 }
 
-pub const ROWS: [Row; 19] = [
+pub const ROWS: [Row; 20] = [
     row("paper-solve", "the paper's case against dense NumPy", paper::against_numpy),
     row(
         "paper-methods",
@@ -53,4 +54,5 @@ pub const ROWS: [Row; 19] = [
     slow(row("screening", "the 39 m profile against that of the release before screening", large::screening)),
     slow(row("threads", "the large jobs on two threads against one", large::threads)),
     slow(row("compression", "the error of our layers against aotools' compressions", compression::run)),
+    slow(row("soapy", "soapy's loop, closed from its measured interaction matrix", soapy::run)),
 ];

@@ -1,0 +1,43 @@
+//! soapy's loop, closed from the interaction matrix that it measures.
+
+use anyhow::Result;
+
+use crate::bench::table::Line;
+use crate::bench::workbench::Workbench;
+
+/// A command beyond this is taken to have run away.
+const MOST_STROKE_NM: f64 = 10_000.0;
+
+pub fn run(bench: &Workbench) -> Result<()> {
+    let [seeds, frames, long] = bench.size([5, 250, 2000], [1, 50, 100]);
+    let script = bench.peer("closed_loop.py")?.arg(bench.program());
+    let found = script.words(&format!("{seeds} {frames} {long}")).once()?;
+    let compare = |job: &str, ours: &str, theirs: &str| -> Result<Line> {
+        let both = |figure: &str| -> Result<[f64; 2]> {
+            Ok([found.number(&format!("/{ours}/{figure}"))?, found.number(&format!("/{theirs}/{figure}"))?])
+        };
+        let (residuals, strehls, [peak, _]) = (both("residual_nm")?, both("strehl")?, both("peak_nm")?);
+        let cell = |side: usize| format!("{:.1} nm, Strehl {:.2}", residuals[side], strehls[side]);
+        Ok(Line::new(job, cell(0))
+            .against(cell(1), residuals[0] / residuals[1])
+            .check(format!("commands within {peak:.0} nm"), peak < MOST_STROKE_NM))
+    };
+
+    Line::header();
+    compare("measured matrix alone, against true shapes", "measured", "shapes")?.ratio_at_most(1.03).print();
+    compare("against true shapes with that matrix", "measured", "shapes_and_measured")?
+        .ratio_at_most(1.03)
+        .print();
+    compare("against ground-layer least squares", "measured", "least_squares")?
+        .ratio_at_most(0.85)
+        .note(format!("theirs has {} modes and a gain of {}", found.output["modes"], found.output["gain"]))
+        .print();
+    compare(
+        &format!("two mirrors against one, over a field for {long} frames"),
+        "two_mirrors",
+        "one_mirror",
+    )?
+    .ratio_at_most(1.0)
+    .print();
+    Ok(())
+}
