@@ -32,7 +32,7 @@ fn named_files_are_found_beside_the_system_and_its_echo_loads_anywhere() {
     let path = write(&folder, "system.toml", toml);
 
     let loaded = load_path(&path).unwrap();
-    assert_eq!(loaded.inputs, [path, profile, mask, shapes, matrix]);
+    assert_eq!(loaded.inputs, [path, profile, mask, matrix, shapes]);
     assert_eq!(loaded.system.stars[0].mask.as_ref().unwrap().rows(), ["101", "111", "110"]);
     assert_eq!(loaded.system.mirrors[0].influence, Some(folder.path().join("shapes.npz[high]")));
     let commands = &loaded.system.closed_loop.as_ref().unwrap().commands;
