@@ -1,9 +1,9 @@
 //! The error that a loop leaves on simulated turbulence.
 
-use altomo_geometry::Point;
 use altomo_numerics::dense::{self, add_scaled, dot};
 use altomo_numerics::{Context, Failure, Matrix, Random, Result, View};
-use altomo_tomography::{Frames, MirrorFit, Motion, Simulator, System, Truth};
+use altomo_tomography::{Frames, MirrorFit, Simulator, System, Truth};
+use altomo_turbulence::Flow;
 
 use crate::{Loop, Telemetry};
 
@@ -19,18 +19,18 @@ const BLOCKS: usize = 8;
 pub struct Sky<'a> {
     system: &'a System,
     mirrors: &'a MirrorFit,
-    shifts: Option<&'a [Point]>,
+    flows: Option<&'a [Flow]>,
     seed: u64,
 }
 
 impl<'a> Sky<'a> {
-    /// `shifts` is how far each layer moves in a frame. Without it, every frame has turbulence of its own.
-    pub fn new(system: &'a System, mirrors: &'a MirrorFit, shifts: Option<&'a [Point]>, seed: u64) -> Self {
+    /// `flows` are the layers', for one frame. Without them, every frame has turbulence of its own.
+    pub fn new(system: &'a System, mirrors: &'a MirrorFit, flows: Option<&'a [Flow]>, seed: u64) -> Self {
         assert!(
-            shifts.is_none_or(|shifts| shifts.len() == system.profile.layers().len()),
-            "each layer has a shift"
+            flows.is_none_or(|flows| flows.len() == system.profile.layers().len()),
+            "each layer has a flow"
         );
-        Self { system, mirrors, shifts, seed }
+        Self { system, mirrors, flows, seed }
     }
 
     /// Visits so many frames, a batch at a time.
@@ -40,10 +40,14 @@ impl<'a> Sky<'a> {
         context: Context,
         mut visit: impl FnMut(Frames) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let motion =
-            self.shifts.map_or(Motion::Independent, |steps| Motion::Frozen { steps: steps.to_vec(), frames });
-        let simulator =
-            Simulator::new(self.system, Truth::Continuous, &motion, Random::new(self.seed), context)?;
+        let simulator = Simulator::flowing(
+            self.system,
+            Truth::Continuous,
+            self.flows,
+            frames,
+            Random::new(self.seed),
+            context,
+        )?;
         let values = self.system.measurements() + self.system.science_points() * self.system.targets.len();
         let batch = (BATCH_VALUES / values).clamp(1, 128);
         for first in (0..frames).step_by(batch) {
@@ -75,8 +79,8 @@ impl<'a> Sky<'a> {
 
     /// How many independent atmospheres so many frames are worth: one for each pupil that the wind crosses.
     fn independent_frames(&self, frames: usize) -> f64 {
-        let Some(shifts) = self.shifts else { return frames as f64 };
-        let speeds: Vec<f64> = shifts.iter().map(|[x, y]| x.hypot(*y)).collect();
+        let Some(flows) = self.flows else { return frames as f64 };
+        let speeds: Vec<f64> = flows.iter().map(Flow::rms_speed).collect();
         let travel = dot(&speeds, &self.system.profile.fractions()) * frames as f64;
         (1.0 + travel / self.system.finest().pupil().diameter).min(frames as f64)
     }
@@ -157,7 +161,7 @@ fn scatter_of_one_frame(
     context: Context,
 ) -> Result<f64> {
     let mut samples = vec![];
-    Sky { shifts: None, ..sky }.draw(SCATTER_DRAWS, context.quiet(), |drawn| {
+    Sky { flows: None, ..sky }.draw(SCATTER_DRAWS, context.quiet(), |drawn| {
         let commands = dense::product(closed.control(), store(drawn.measurements.as_ref()).as_ref());
         samples.extend(sky.over_field(&sky.variances(drawn.science.as_ref(), commands.as_ref())));
         Ok::<_, Failure>(())

@@ -3,6 +3,7 @@
 //! Lengths are in metres, wavefronts in metres of path, angles and slopes in radians. x grows with
 //! the column and y with the row, and lit samples are listed row by row.
 
+mod age;
 mod lattice;
 mod mask;
 mod mirror;
@@ -14,6 +15,7 @@ mod sensor;
 mod taps;
 mod weighted_points;
 
+pub use age::Age;
 pub use lattice::{Bounds, Lattice};
 pub use mask::Mask;
 pub use mirror::{Influence, Mirror};

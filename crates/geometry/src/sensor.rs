@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use altomo_numerics::dense::{add_scaled, dot};
 use altomo_numerics::vectorised;
 
-use crate::{Mask, Point, Pupil, WeightedPoints, rotate};
+use crate::{Age, Mask, Point, Pupil, WeightedPoints, rotate};
 
 /// What a sensor's values are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +39,7 @@ pub struct Sensor {
     mask: Mask,
     rotation: f64,
     shift: Point,
+    age: Age,
     blind: Modes,
     /// An orthonormal basis of the values that the blind modes would give, shared among clones.
     blind_basis: Arc<[Vec<f64>]>,
@@ -76,6 +77,7 @@ impl Sensor {
             mask,
             rotation: 0.0,
             shift: [0.0; 2],
+            age: Age::NOW,
             blind: Modes::None,
             blind_basis: Arc::default(),
             outline: Outline::default(),
@@ -93,6 +95,16 @@ impl Sensor {
     /// The sensor's grid and axes turned from x towards y, and then moved.
     pub fn misaligned(self, rotation: f64, shift: Point) -> Self {
         Self { rotation, shift, ..self }
+    }
+
+    /// The same sensor's values from earlier. To tomography, an earlier frame is one more guide star.
+    pub fn aged(self, age: Age) -> Self {
+        Self { age, ..self }
+    }
+
+    /// How long ago its values were taken.
+    pub fn age(&self) -> Age {
+        self.age
     }
 
     /// The same sensor, unable to see `modes`. A tip-tilt sensor always sees tilt.

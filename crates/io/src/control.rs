@@ -18,6 +18,9 @@ pub struct Control {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[serde(serialize_with = "crate::paths::optional_path")]
     pub interaction: Option<PathBuf>,
+    /// The ages of the frames that the matrix takes, in the order of its columns. With them, it predicts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub history_frames: Option<Vec<usize>>,
 }
 
 /// Whether the sensors see the mirrors.
@@ -33,6 +36,12 @@ pub enum Scheme {
 
 impl Default for Control {
     fn default() -> Self {
-        Self { scheme: Scheme::PseudoOpen, gain: 0.5, delay_frames: 2.0, interaction: None }
+        Self {
+            scheme: Scheme::PseudoOpen,
+            gain: 0.5,
+            delay_frames: 2.0,
+            interaction: None,
+            history_frames: None,
+        }
     }
 }

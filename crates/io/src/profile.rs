@@ -21,7 +21,9 @@ pub fn find_profile(path: &Path) -> Result<(Profile, ProfileFile)> {
     let file = look_up(&path.to_string_lossy(), path, &PublishedSites)?;
     let layers = Profile::new(&file.heights_m, &file.fractions)
         .map_err(|error| FileError::input(path, error.to_string()))?;
-    Ok((layers.with_winds(file.wind_speeds_m_s.clone(), radians(&file.wind_directions_deg)), file))
+    check_flows(path, &file)?;
+    let layers = layers.with_winds(file.wind_speeds_m_s.clone(), radians(&file.wind_directions_deg));
+    Ok((layers.with_boiling(file.wind_spreads_m_s.clone(), file.decay_rates_per_s.clone()), file))
 }
 
 /// The mean of the series that was read from `path`, and its r0 if the strengths are absolute.
@@ -72,6 +74,19 @@ pub(crate) fn look_up(name: &str, path: &Path, sites: &dyn Sites) -> Result<Prof
     Ok(file)
 }
 
+/// Refuses the profile at `path` if its winds or its boiling are out of range.
+pub(crate) fn check_flows(path: &Path, file: &ProfileFile) -> Result<()> {
+    let lists = [
+        ("a wind speed", &file.wind_speeds_m_s, &limits::WIND_SPEED),
+        ("a wind direction", &file.wind_directions_deg, &limits::ANGLE),
+        ("a wind spread", &file.wind_spreads_m_s, &limits::WIND_SPREAD),
+        ("a decay rate", &file.decay_rates_per_s, &limits::DECAY_RATE),
+    ];
+    lists
+        .into_iter()
+        .try_for_each(|(what, list, range)| check(path, what, list.iter().flatten().copied(), range))
+}
+
 /// Refuses the profile at `path` if any of these values of it is out of range.
 pub(crate) fn check(
     path: &Path,
@@ -98,8 +113,8 @@ mod tests {
             find_profile(&path)
         };
         let (profile, file) = find(2e-13).unwrap();
-        let winds = profile.winds().unwrap();
-        assert_eq!((winds[0], winds[1][1]), ([5.0, 0.0], 20.0));
+        let flows = profile.flows().unwrap();
+        assert_eq!((flows[0].wind, flows[1].wind[1]), ([5.0, 0.0], 20.0));
         assert_eq!(file.r0_m, Some(strength::r0_from_cn2dh(4e-13)));
         let refusal = find(strength::cn2dh_from_r0(300.0) / 2.0).unwrap_err().to_string();
         assert!(refusal.contains("has an r0 of 300"), "{refusal}");

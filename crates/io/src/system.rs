@@ -113,13 +113,21 @@ pub struct Atmosphere {
     /// The direction that each layer's wind blows towards, from x towards y.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub wind_directions_deg: Option<Vec<f64>>,
+    /// The standard deviation of each layer's wind along each axis.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wind_spreads_m_s: Option<Vec<f64>>,
+    /// Boiling: each layer's correlation falls as `exp(−rate × time)`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub decay_rates_per_s: Option<Vec<f64>>,
 }
 
 impl Atmosphere {
     /// Its layers with their winds. Those of a loaded system are always a profile.
     pub fn profile(&self) -> Result<Profile, ProfileError> {
         let layers = Profile::new(&self.heights_m, &self.fractions)?;
-        Ok(layers.with_winds(self.wind_speeds_m_s.clone(), radians(&self.wind_directions_deg)))
+        Ok(layers
+            .with_winds(self.wind_speeds_m_s.clone(), radians(&self.wind_directions_deg))
+            .with_boiling(self.wind_spreads_m_s.clone(), self.decay_rates_per_s.clone()))
     }
 }
 

@@ -7,7 +7,7 @@ use altomo_turbulence::VonKarman;
 use crate::heights::Candidates;
 
 /// The outer scales, in metres, of the terms that stand for turbulence inside the dome.
-const DOME_SCALES: [f64; 2] = [1.0, 3.0];
+pub(crate) const DOME_SCALES: [f64; 2] = [1.0, 3.0];
 
 /// One term of the covariance, whose strength is fitted.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -3,6 +3,8 @@
 //! With `S` the frames' mean outer product, a [`Profiler`] minimises `log det Σ + tr(Σ⁻¹ S)` over the
 //! strengths of the layers, and each sensor's noise and gain. Like sensors use the debiased Whittle
 //! form, which splits by spatial frequency; any other mix uses dense matrices. Frames stream through.
+//!
+//! A [`WindProfiler`] then stacks frames of three ages, and fits a few layers that move.
 
 #[cfg(test)]
 mod checks;
@@ -21,6 +23,7 @@ mod scoring;
 mod selection;
 mod slodar;
 mod whittle;
+mod wind;
 
 pub use heights::Resolution;
 pub use maps::CovarianceMaps;
@@ -29,3 +32,4 @@ pub use moments::LEAST_FRAMES_FOR_BLOCKS;
 pub use prediction::{Prediction, predictions};
 pub use profiler::{Method, Profiler, Settings};
 pub use selection::Selection;
+pub use wind::{Frames, InteractionGain, WindProfiler, Winds};

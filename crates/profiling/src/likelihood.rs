@@ -1,6 +1,6 @@
 //! What Fisher scoring needs of a likelihood, whichever form it takes.
 
-use altomo_numerics::{Context, Matrix, Result, View};
+use altomo_numerics::{Context, Failure, Matrix, Result, View, dense};
 use altomo_tomography::System;
 
 use crate::components::{Component, Parameters};
@@ -84,6 +84,24 @@ pub(crate) struct Evaluation {
 }
 
 impl Evaluation {
+    pub fn zeros(parameters: usize, statistics: usize) -> Self {
+        Self {
+            values: vec![0.0; statistics],
+            products: Matrix::zeros(parameters + statistics, parameters + statistics),
+        }
+    }
+
+    /// The whole, from parts of which only the lower triangles are filled.
+    pub fn sum(mut parts: Vec<Self>) -> Result<Self> {
+        let mut total = parts.remove(0);
+        for part in parts {
+            dense::add_scaled(&mut total.values, 1.0, &part.values);
+            dense::add_matrix(total.products.as_mut(), 1.0, part.products.as_ref());
+        }
+        dense::mirror_lower(&mut total.products);
+        total.values.iter().all(|value| value.is_finite()).then_some(total).ok_or(Failure::Singular)
+    }
+
     fn parameters(&self) -> usize {
         self.products.nrows() - self.values.len()
     }

@@ -2,6 +2,7 @@
 
 use altomo_numerics::{Context, Matrix, Result, View, hermitian};
 use altomo_tomography::System;
+use altomo_turbulence::Layer;
 
 use crate::components::Component;
 use crate::likelihood::Likelihood;
@@ -49,32 +50,45 @@ impl CovarianceMaps {
         };
         let outer_scale = measurement.outer_scale.map_or(system.turbulence.outer_scale, |scale| scale.value);
         let pair = with_outer_scale(&group.system.with_guides(&[first, second]), outer_scale);
-        let occupied: Vec<_> = measurement.fine.iter().filter(|layer| layer.fraction > 0.0).collect();
-        let form = Whittle::new(&pair, &[], true, context)?;
-        let mut measured = form.zero();
-        let mut fitted = form.zero();
-        for layer in occupied {
-            let own = form.rebuilt(&pair, &[Component::Layer(layer.height)], context.quiet())?;
-            form.add(&mut fitted, layer.fraction * measurement.strength, &own.components()[0]);
-        }
         let prepared = group.prepare(frames);
         let ranges = altomo_tomography::ranges(&group.system.guides);
         let rows: Vec<usize> = ranges[first].clone().chain(ranges[second].clone()).collect();
         let own = Matrix::from_fn(rows.len(), frames.ncols(), |row, frame| prepared[(rows[row], frame)]);
-        form.add_frames(&mut measured, 1.0 / frames.ncols() as f64, own.as_ref());
+        let stars = [group.stars[first], group.stars[second]];
+        Self::of_pair(&pair, stars, &measurement.fine, measurement.strength, own.as_ref(), context).map(Some)
+    }
+
+    /// For a system of two like sensors, from their prepared frames, and layers that have this `strength` in all.
+    pub(crate) fn of_pair(
+        pair: &System,
+        stars: [usize; 2],
+        layers: &[Layer],
+        strength: f64,
+        frames: View,
+        context: Context,
+    ) -> Result<Self> {
+        let form = Whittle::new(pair, &[], true, context)?;
+        let mut measured = form.zero();
+        let mut fitted = form.zero();
+        for layer in layers.iter().filter(|layer| layer.fraction > 0.0) {
+            let own = form.rebuilt(pair, &[Component::Layer(layer.height)], context.quiet())?;
+            form.add(&mut fitted, layer.fraction * strength, &own.components()[0]);
+        }
+        form.add_frames(&mut measured, 1.0 / frames.ncols() as f64, frames);
 
         let mut measured = cross_map(&form, &measured);
         let mut fitted = cross_map(&form, &fitted);
         let peak = measured.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         measured.iter_mut().chain(&mut fitted).for_each(|value| *value /= peak);
-        let apart = [0, 1].map(|axis| direction(first)[axis] - direction(second)[axis]);
-        Ok(Some(Self {
-            stars: [group.stars[first], group.stars[second]],
+        let apart =
+            [0, 1].map(|axis| pair.guides[0].source.direction[axis] - pair.guides[1].source.direction[axis]);
+        Ok(Self {
+            stars,
             baseline: altomo_geometry::rotate(apart, -pair.guides[0].sensor.rotation()),
             side: 2 * form.images[0].across() - 1,
             measured,
             fitted,
-        }))
+        })
     }
 }
 

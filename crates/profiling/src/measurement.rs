@@ -3,6 +3,7 @@
 use altomo_solvers::Status;
 use altomo_turbulence::Layer;
 
+use crate::Winds;
 use crate::components::Parameters;
 use crate::gains::odd_sensors;
 use crate::heights::Candidates;
@@ -71,6 +72,8 @@ pub struct Measurement {
     pub turbulence_shares: Vec<f64>,
     /// The outer scale, if it was asked for and the data could tell.
     pub outer_scale: Option<OuterScale>,
+    /// How the layers move, if that was measured.
+    pub winds: Option<Winds>,
     /// How well the model fits.
     pub goodness: Goodness,
     /// The layers' strengths with each fifth of the record left out, in the unit of `strength`.
@@ -200,6 +203,7 @@ impl Measurement {
                 .collect(),
             gains,
             outer_scale: None,
+            winds: None,
             goodness,
             turbulence_shares,
             replicates,

@@ -108,6 +108,10 @@ impl Profiler {
         &self.selection
     }
 
+    pub(crate) fn has_dome(&self) -> bool {
+        self.settings.dome
+    }
+
     /// What the stars resolve, if they are in more than one direction.
     pub fn resolution(&self) -> Option<Resolution> {
         self.resolution

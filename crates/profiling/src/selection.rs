@@ -59,6 +59,21 @@ impl Selection {
         Ok(Self::of(system, group.iter().map(|&place| every.stars[place]).collect(), true))
     }
 
+    /// That group, or else the one sensor with the most values.
+    pub(crate) fn alike_or_one(system: &System) -> Result<Self> {
+        let sensor = |star: usize| &system.guides[star].sensor;
+        let fine = Self::every(system)?
+            .stars
+            .into_iter()
+            .filter(|&star| sensor(star).mask().across() >= LEAST_ACROSS);
+        let Some(largest) = fine.max_by_key(|&star| sensor(star).values()) else {
+            return Err(Failure::Invalid(format!(
+                "winds need a sensor at least {LEAST_ACROSS} samples across"
+            )));
+        };
+        Ok(Self::alike(system).unwrap_or_else(|_| Self::of(system, vec![largest], true)))
+    }
+
     fn of(whole: &System, stars: Vec<usize>, is_spectral: bool) -> Self {
         let mut system = whole.with_guides(&stars);
         let chosen = &mut system.guides;

@@ -1,6 +1,6 @@
 //! A telescope, its stars and the atmosphere above it.
 
-use altomo_geometry::{Bounds, Kind, Lattice, Mirror, Probe, Sensor};
+use altomo_geometry::{Age, Bounds, Kind, Lattice, Mirror, Probe, Sensor};
 use altomo_numerics::ViewMut;
 use altomo_turbulence::{Layer, Profile, VonKarman};
 
@@ -87,6 +87,25 @@ impl System {
             noise: stars.iter().map(|&star| self.noise[star]).collect(),
             ..self.clone()
         }
+    }
+
+    /// The telescope with all its guides at each of these ages in turn.
+    pub fn at_ages(&self, ages: &[Age]) -> Self {
+        let aged = |&age: &Age| {
+            self.guides
+                .iter()
+                .map(move |guide| Probe { sensor: guide.sensor.clone().aged(age), source: guide.source })
+        };
+        Self {
+            guides: ages.iter().flat_map(aged).collect(),
+            noise: self.noise.repeat(ages.len()),
+            ..self.clone()
+        }
+    }
+
+    /// Whether every guide is seen at the instant of the science wavefronts.
+    pub(crate) fn is_timeless(&self) -> bool {
+        self.guides.iter().all(|guide| guide.sensor.age() == Age::NOW)
     }
 
     /// The guides' noise.

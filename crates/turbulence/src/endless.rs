@@ -4,11 +4,12 @@
 //! The noise at a node depends only on the seed and the node, so any tile can be drawn by itself,
 //! and meets its neighbours with no seam. Only the tiles that were last seen are kept.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::Arc;
 
 use altomo_numerics::{Fft2, Lanes, Random};
 
 use crate::VonKarman;
+use crate::recent::Recent;
 use crate::screen::{self, Level, RATIO, sum_of_levels};
 
 /// Nodes along the side of a tile. The filter reaches half as far: five times a level's widest Gaussian.
@@ -32,8 +33,7 @@ impl EndlessScreen {
                 plan: Arc::clone(&plan),
                 filter: powers.into_iter().map(gain).collect(),
                 random: random.branch(index),
-                most_kept: tiles_kept(shape, index),
-                kept: Mutex::default(),
+                kept: Recent::new(tiles_kept(shape, index)),
             }
         };
         Self { levels: screen::ladder(turbulence, pitch).into_iter().enumerate().map(level).collect() }
@@ -57,31 +57,15 @@ fn tiles_kept(shape: [usize; 2], level: usize) -> usize {
     shape.iter().map(|nodes| nodes / RATIO.pow(level as u32) / TILE + 3).product()
 }
 
-type Tile = Arc<OnceLock<Vec<f64>>>;
-
 /// One level, drawn as it is seen.
 struct Tiles {
     plan: Arc<Fft2>,
     filter: Vec<Lanes>,
     random: Random,
-    most_kept: usize,
-    /// Tiles with their places, the last seen at the end.
-    kept: Mutex<Vec<([isize; 2], Tile)>>,
+    kept: Recent<[isize; 2], Vec<f64>>,
 }
 
 impl Tiles {
-    /// A tile, which may be yet to be drawn: that is done with the lock released.
-    fn tile(&self, place: [isize; 2]) -> Tile {
-        let mut kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
-        let known = kept.iter().rposition(|(other, _)| *other == place);
-        let tile = known.map(|index| kept.remove(index).1).unwrap_or_default();
-        if kept.len() == self.most_kept {
-            kept.remove(0);
-        }
-        kept.push((place, Arc::clone(&tile)));
-        tile
-    }
-
     /// The noise under a tile and its surround: four squares, each shared with three other tiles.
     fn noise(&self, [x, y]: [isize; 2]) -> Vec<f64> {
         let stream = |index: isize| 2 * index.unsigned_abs() - usize::from(index < 0);
@@ -111,7 +95,7 @@ impl Level for Tiles {
         for down in spans(first[1], shape[1]) {
             for across in spans(first[0], shape[0]) {
                 let place = [across.tile, down.tile];
-                let tile = self.tile(place);
+                let tile = self.kept.slot(place);
                 let rows = tile.get_or_init(|| self.draw(place)).chunks_exact(TILE).skip(down.in_tile);
                 let sums = window.chunks_exact_mut(shape[0]).skip(down.in_window).take(down.length);
                 for (sums, row) in sums.zip(rows) {

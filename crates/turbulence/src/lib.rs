@@ -3,19 +3,24 @@
 //! Lengths are in metres and angles in radians. Wavefronts are in metres of optical path, which is
 //! the same at every wavelength. r0 and all that follows from it are at 500 nm and at zenith.
 
+mod boiling;
 mod endless;
 mod factor;
+mod flow;
 mod mixture;
 mod periodic;
 mod profile;
 mod radial;
+mod recent;
 mod screen;
 mod sites;
 pub mod strength;
 mod von_karman;
 
+pub use boiling::{BoilingScreen, Mixture, Window};
 pub use endless::EndlessScreen;
 pub use factor::CovarianceFactor;
+pub use flow::Flow;
 pub use mixture::Gaussian;
 pub use periodic::LatticeCovariance;
 pub use profile::{Layer, Profile, ProfileError};

@@ -26,6 +26,14 @@ pub struct Gaussian {
     pub width: f64,
 }
 
+impl Gaussian {
+    /// Its mean over displacements with this standard deviation along each axis.
+    pub fn blurred(self, blur: f64) -> Self {
+        let width = self.width.hypot(blur);
+        Self { variance: self.variance * (self.width / width).powi(2), width }
+    }
+}
+
 impl VonKarman {
     /// Gaussians, widest first, that sum to the covariance at zero and beyond a few times `finest`.
     ///

@@ -1,5 +1,6 @@
 //! How turbulence is shared among heights, and the integrals that astronomers quote.
 
+use crate::Flow;
 use crate::strength::{STRUCTURE_COEFFICIENT, WAVENUMBER, cn2dh_from_r0};
 
 /// A thin layer of turbulence.
@@ -32,6 +33,8 @@ pub struct Profile {
     layers: Vec<Layer>,
     wind_speeds: Option<Vec<f64>>,
     wind_directions: Option<Vec<f64>>,
+    wind_spreads: Option<Vec<f64>>,
+    decay_rates: Option<Vec<f64>>,
 }
 
 impl Profile {
@@ -50,7 +53,7 @@ impl Profile {
         }
         let layer = |(&height, strength): (&f64, &f64)| Layer { height, fraction: strength / total };
         let layers = heights.iter().zip(strengths).map(layer).collect();
-        Ok(Self { layers, wind_speeds: None, wind_directions: None })
+        Ok(Self { layers, wind_speeds: None, wind_directions: None, wind_spreads: None, decay_rates: None })
     }
 
     /// The same layers with their wind speeds in m/s, and the directions that they blow towards, from x
@@ -64,21 +67,62 @@ impl Profile {
         Self { wind_speeds: speeds, wind_directions: directions, ..self }
     }
 
-    /// Each layer's wind `[x, y]` in m/s, if both the speeds and the directions are known.
-    pub fn winds(&self) -> Option<Vec<[f64; 2]>> {
-        let directions = self.wind_directions.as_ref()?;
-        self.frame_shifts(1.0, |layer| directions[layer])
+    /// The same layers with the spreads of their winds in m/s, and their rates of decay in 1/s.
+    ///
+    /// # Panics
+    /// Unless each list has one value for each layer.
+    pub fn with_boiling(self, spreads: Option<Vec<f64>>, decay_rates: Option<Vec<f64>>) -> Self {
+        let mut lists = spreads.iter().chain(&decay_rates);
+        assert!(lists.all(|list| list.len() == self.layers.len()), "each layer has one spread and one decay");
+        Self { wind_spreads: spreads, decay_rates, ..self }
     }
 
-    /// How far frozen flow moves each layer in one frame at this `rate` in Hz, if the speeds are known.
-    ///
-    /// Where the directions are not, a layer blows towards `direction(layer)`.
-    pub fn frame_shifts(&self, rate: f64, direction: impl Fn(usize) -> f64) -> Option<Vec<[f64; 2]>> {
-        let shift = |(layer, speed): (usize, &f64)| {
-            let angle = self.wind_directions.as_ref().map_or_else(|| direction(layer), |known| known[layer]);
-            [speed / rate * angle.cos(), speed / rate * angle.sin()]
+    /// The same layers, each with its flow.
+    pub fn with_flows(self, flows: &[Flow]) -> Self {
+        let list = |value: fn(&Flow) -> f64| Some(flows.iter().map(value).collect());
+        self.with_winds(list(Flow::speed), list(|flow| flow.wind[1].atan2(flow.wind[0])))
+            .with_boiling(list(|flow| flow.spread), list(|flow| flow.decay))
+    }
+
+    /// Each layer's flow, unless nothing is known of how they change. A wind of no known direction is all spread.
+    pub fn flows(&self) -> Option<Vec<Flow>> {
+        self.flows_towards(|_| None)
+    }
+
+    /// [`flows`](Self::flows), where a wind of no known direction blows towards `direction(layer)` if there is one.
+    pub fn flows_towards(&self, direction: impl Fn(usize) -> Option<f64>) -> Option<Vec<Flow>> {
+        let lists = [&self.wind_speeds, &self.wind_spreads, &self.decay_rates];
+        let flow = |layer: usize| {
+            let [speed, spread, decay] = lists.map(|list| list.as_ref().map_or(0.0, |list| list[layer]));
+            match self.wind_directions.as_ref().map(|known| known[layer]).or_else(|| direction(layer)) {
+                Some(angle) => Flow::new([speed * angle.cos(), speed * angle.sin()], spread, decay),
+                None => Flow::new([0.0; 2], spread.hypot(speed / std::f64::consts::SQRT_2), decay),
+            }
         };
-        Some(self.wind_speeds.as_ref()?.iter().enumerate().map(shift).collect())
+        lists.iter().any(|list| list.is_some()).then(|| (0..self.layers.len()).map(flow).collect())
+    }
+
+    /// The flows of layers at other heights. Each stands for those of this profile's layers that are
+    /// nearest to it, or else has the flow of the one that it is nearest to.
+    pub fn flows_at(&self, heights: &[f64]) -> Option<Vec<Flow>> {
+        let flows = self.flows()?;
+        let nearest = |among: &[f64], height: f64| {
+            among.iter().copied().min_by(|a, b| (a - height).abs().total_cmp(&(b - height).abs()))
+        };
+        let own = self.heights();
+        let homes: Vec<Option<f64>> = own.iter().map(|&height| nearest(heights, height)).collect();
+        let merged = |&height: &f64| {
+            let is_home = homes.contains(&Some(height));
+            let neighbour = nearest(&own, height);
+            let belongs = |&layer: &usize| {
+                if is_home { homes[layer] == Some(height) } else { Some(own[layer]) == neighbour }
+            };
+            let members = (0..own.len()).filter(belongs);
+            Flow::merged(
+                &members.map(|layer| (self.layers[layer].fraction, flows[layer])).collect::<Vec<_>>(),
+            )
+        };
+        Some(heights.iter().map(merged).collect())
     }
 
     /// The layers.
@@ -118,15 +162,21 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_wind_is_known_only_with_its_speed_and_its_direction() {
+    fn a_wind_of_no_known_direction_is_all_spread() {
         let calm = Profile::new(&[0.0, 9000.0], &[3.0, 1.0]).unwrap();
-        assert_eq!(calm.frame_shifts(1.0, |_| 0.0), None);
-        let speeds = calm.clone().with_winds(Some(vec![5.0, 20.0]), None);
-        assert_eq!(speeds.winds(), None);
-        assert_eq!(speeds.frame_shifts(10.0, |_| 0.0), Some(vec![[0.5, 0.0], [2.0, 0.0]]));
-        let known = calm.with_winds(Some(vec![5.0, 20.0]), Some(vec![0.0, 90f64.to_radians()]));
-        assert_eq!(known.frame_shifts(1.0, |_| 1.0), known.winds());
-        let [x, y] = known.winds().unwrap()[1];
-        assert!(x.abs() < 1e-14 && y == 20.0);
+        assert_eq!(calm.flows(), None);
+        let speeds = calm.with_winds(Some(vec![5.0, 20.0]), None);
+        let unknown = speeds.flows().unwrap()[1];
+        assert!(unknown.wind == [0.0; 2] && (unknown.rms_speed() - 20.0).abs() < 1e-12);
+        assert_eq!(speeds.flows_towards(|_| Some(0.0)).unwrap()[1], Flow::new([20.0, 0.0], 0.0, 0.0));
+    }
+
+    #[test]
+    fn fewer_layers_take_the_flows_of_those_nearest() {
+        let flows = [2.0, 6.0, 20.0].map(|speed| Flow::new([speed, 0.0], 0.0, 0.0));
+        let profile = Profile::new(&[0.0, 1000.0, 9000.0], &[3.0, 1.0, 1.0]).unwrap().with_flows(&flows);
+        let found = profile.flows_at(&[200.0, 8000.0, 20_000.0]).unwrap();
+        assert!((found[0].wind[0] - 3.0).abs() < 1e-12 && (found[0].spread.powi(2) - 1.5).abs() < 1e-12);
+        assert_eq!(found[1..], [flows[2]; 2]);
     }
 }

@@ -2,8 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use crate::VonKarman;
 use crate::von_karman::correlation;
+use crate::{Gaussian, VonKarman};
 
 /// Each octave of the squared separation is cut into `2^CELL_BITS` cells, with a cubic in each.
 const CELL_BITS: u32 = 5;
@@ -17,6 +17,8 @@ const MOST: f64 = (1u64 << 30) as f64;
 /// The bits of a floating-point number are nearly its logarithm, so they index cells that grow with
 /// the separation, as the cusp at zero needs, with no root or logarithm taken.
 pub struct RadialTable {
+    /// The start of the first cell.
+    least: f64,
     cubics: Vec<[f64; 4]>,
 }
 
@@ -25,23 +27,43 @@ impl RadialTable {
     pub fn new(turbulence: VonKarman) -> Self {
         let variance = turbulence.variance();
         let scale = TAU / turbulence.outer_scale;
+        Self::of(LEAST, |squared| variance * correlation(scale * squared.sqrt()))
+    }
+
+    /// Tabulates a sum of Gaussians.
+    pub fn of_gaussians(terms: &[Gaussian]) -> Self {
+        let narrowest = terms.iter().map(|term| term.width).fold(1.0, f64::min);
+        let at = |term: &Gaussian, squared: f64| {
+            let exponent = 0.5 * squared / (term.width * term.width);
+            if exponent < 40.0 { term.variance * (-exponent).exp() } else { 0.0 }
+        };
+        Self::of(LEAST.max(1e-6 * narrowest * narrowest), |squared| {
+            terms.iter().map(|term| at(term, squared)).sum()
+        })
+    }
+
+    fn of(least: f64, covariance: impl Fn(f64) -> f64) -> Self {
+        let first = least.to_bits() >> SHIFT;
         let cubic = |cell: u64| {
             let start = f64::from_bits(cell << SHIFT);
             let end = f64::from_bits((cell + 1) << SHIFT);
-            let [a, b, c, d] = [0.0, 1.0, 2.0, 3.0]
-                .map(|third| variance * correlation(scale * (start + (end - start) * third / 3.0).sqrt()));
+            let [a, b, c, d] =
+                [0.0, 1.0, 2.0, 3.0].map(|third| covariance(start + (end - start) * third / 3.0));
             let first = b - a;
             let second = c - 2.0 * b + a;
             let third = d - 3.0 * c + 3.0 * b - a;
             [a, 3.0 * first - 1.5 * second + third, 4.5 * (second - third), 4.5 * third]
         };
-        Self { cubics: (LEAST.to_bits() >> SHIFT..=MOST.to_bits() >> SHIFT).map(cubic).collect() }
+        Self {
+            least: f64::from_bits(first << SHIFT),
+            cubics: (first..=MOST.to_bits() >> SHIFT).map(cubic).collect(),
+        }
     }
 
     /// The covariance in m² at a separation given by its square.
     #[inline(always)]
     pub fn at_squared(&self, squared: f64) -> f64 {
-        let bits = squared.clamp(LEAST, MOST).to_bits() - LEAST.to_bits();
+        let bits = squared.max(self.least).min(MOST).to_bits() - self.least.to_bits();
         let [a, b, c, d] = self.cubics[(bits >> SHIFT) as usize];
         let t = (bits & ((1 << SHIFT) - 1)) as i64 as f64 / (1u64 << SHIFT) as f64;
         a + t * (b + t * (c + t * d))

@@ -5,7 +5,7 @@ use altomo_io::{Control, Scheme};
 use altomo_numerics::dense::{self, stepwise};
 use altomo_numerics::{Context, Matrix, Random, View};
 use altomo_telemetry::Storage;
-use altomo_turbulence::Profile;
+use altomo_turbulence::{Flow, Profile};
 
 use crate::System;
 use crate::cause::Result;
@@ -87,19 +87,19 @@ pub(super) fn objection(control: &Control, margins: &Margins) -> Option<String> 
     }
 }
 
-/// How far each layer of a profile moves in a frame, and a warning if that rests on a guess.
-pub(super) fn moving(
-    system: &System,
-    profile: &Profile,
-    seed: u64,
-) -> Result<(Vec<[f64; 2]>, Option<String>)> {
-    let random = Random::new(seed);
-    if let Some(shifts) = system.frame_shifts(profile, &random)? {
-        return Ok((shifts, None));
+/// A profile with some winds, and a warning if those are a guess.
+pub(super) fn with_some_winds(profile: &Profile) -> (Profile, Option<String>) {
+    if profile.flows().is_some() {
+        return (profile.clone(), None);
     }
-    let guessed = profile.clone().with_winds(Some(vec![USUAL_WIND; profile.layers().len()]), None);
     let words = format!(
         "the atmosphere has no winds, so each layer blows at {USUAL_WIND} m/s; give atmosphere.wind_speeds_m_s"
     );
-    Ok((system.frame_shifts(&guessed, &random)?.unwrap_or_default(), Some(words)))
+    (profile.clone().with_winds(Some(vec![USUAL_WIND; profile.layers().len()]), None), Some(words))
+}
+
+/// Each layer's flow in one frame, and a warning if that rests on a guess.
+pub(super) fn moving(system: &System, profile: &Profile, seed: u64) -> Result<(Vec<Flow>, Option<String>)> {
+    let (profile, guess) = with_some_winds(profile);
+    Ok((system.frame_flows(&profile, &Random::new(seed))?.unwrap_or_default(), guess))
 }

@@ -18,6 +18,7 @@ mod series;
 pub(crate) mod simulate;
 pub(crate) mod solve;
 mod stability;
+mod winds;
 
 pub use self::budget::{BudgetOptions, BudgetResult, Terms};
 pub use self::closed_loop::{LoopOptions, LoopResult};
@@ -32,3 +33,4 @@ pub use self::series::{Percentiles, Row};
 pub use self::simulate::{RadialScore, Scores, SimulateOptions, SimulateResult};
 pub use self::solve::{LayerGrid, SolveResult};
 pub use self::stability::Stability;
+pub use self::winds::LayerWinds;

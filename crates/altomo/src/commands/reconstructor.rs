@@ -175,9 +175,9 @@ fn write_matrices(
     let margins = Margins::new(law(control), matrix.as_ref(), model, in_loop(control, mirrors), context)?;
     objection(control, &margins).into_iter().for_each(|words| workspace.warn(words));
     let truth = Assumed::of(system).optics(system);
-    let (shifts, guess) = moving(system, &truth.profile, 0)?;
+    let (flows, guess) = moving(system, &truth.profile, 0)?;
     result.layout.extend(guess.map(|words| format!("For the best gain, {words}.")));
-    let sky = Sky::new(&truth, &fit, Some(&shifts), 0);
+    let sky = Sky::new(&truth, &fit, Some(&flows), 0);
     let (stability, command_rms) = Stability::new(control, margins, matrix.as_ref(), sky, context)?;
     result.stability = Some(stability);
     result.mirrors = MirrorSummary::of_each(system, mirrors, physical.as_ref(), &command_rms)?;

@@ -14,7 +14,7 @@ use altomo_numerics::Random;
 use altomo_solvers::Clusters;
 use altomo_telemetry::Instrument;
 use altomo_tomography::{self as tomography, Layering};
-use altomo_turbulence::Profile;
+use altomo_turbulence::{Flow, Profile};
 
 use self::optics::{airmass, optics};
 use self::overrides::Extras;
@@ -160,16 +160,13 @@ impl System {
             .map(|(entry, own)| mirror::flipped_mask(entry, &own.mask))
     }
 
-    /// How far each layer moves in a frame, if it has a wind. Directions not given are drawn.
-    pub(crate) fn frame_shifts(&self, profile: &Profile, random: &Random) -> Result<Option<Vec<[f64; 2]>>> {
-        let drawn = |layer| random.branch(3).branch(layer).uniform(0.0, std::f64::consts::TAU);
-        let rate = self.file.frame_rate_hz();
-        match profile.frame_shifts(rate.unwrap_or(f64::NAN), drawn) {
-            Some(_) if rate.is_none() => {
-                Err(self.fault("winds need sensor.frame_rate_hz, to say how far they blow in a frame"))
-            }
-            shifts => Ok(shifts),
-        }
+    /// Each layer's flow in one frame, if anything is known of it. Directions not given are drawn.
+    pub(crate) fn frame_flows(&self, profile: &Profile, random: &Random) -> Result<Option<Vec<Flow>>> {
+        let drawn = |layer| Some(random.branch(3).branch(layer).uniform(0.0, std::f64::consts::TAU));
+        let Some(flows) = profile.flows_towards(drawn) else { return Ok(None) };
+        let timeless = || self.fault("winds need sensor.frame_rate_hz, to say how far they blow in a frame");
+        let rate = self.file.frame_rate_hz().ok_or_else(timeless)?;
+        Ok(Some(flows.iter().map(|flow| flow.per_frame(rate)).collect()))
     }
 
     pub(crate) fn airmass(&self) -> f64 {

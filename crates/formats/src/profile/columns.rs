@@ -15,8 +15,15 @@ const STRENGTHS: [Quantity; 4] =
     [Quantity::Integral, Quantity::Density, Quantity::Fraction, Quantity::Unclear];
 
 /// The quantities that one profile has and a series has not.
-const OF_ONE_PROFILE: [Quantity; 5] =
-    [Quantity::WindSpeed, Quantity::WindDirection, Quantity::R0, Quantity::Seeing, Quantity::OuterScale];
+const OF_ONE_PROFILE: [Quantity; 7] = [
+    Quantity::WindSpeed,
+    Quantity::WindDirection,
+    Quantity::WindSpread,
+    Quantity::DecayRate,
+    Quantity::R0,
+    Quantity::Seeing,
+    Quantity::OuterScale,
+];
 
 /// How far a fraction may lie from the share of Cn² dh beside it through rounding alone.
 const FRACTION_TOLERANCE: f64 = 0.01;
@@ -119,14 +126,15 @@ impl<'a> Columns<'a> {
             _ => find(R0)?.is_none().then_some(Seeing),
         };
         let mut numeric = Vec::new();
-        for quantity in
-            [Height, strength, WindSpeed, WindDirection, R0, OuterScale].into_iter().chain(beside_strength)
+        for quantity in [Height, strength, WindSpeed, WindDirection, WindSpread, DecayRate, R0, OuterScale]
+            .into_iter()
+            .chain(beside_strength)
         {
             let Some((index, heading)) = find(quantity)? else { continue };
             let factor = match quantity {
                 Height => height_unit.unwrap_or(1.0),
                 Thickness => thickness_unit(heading, height_unit).map_err(|cause| header.fault(cause))?,
-                WindSpeed => heading.speed_unit(),
+                WindSpeed | WindSpread => heading.speed_unit(),
                 WindDirection => heading.degrees_per_unit().unwrap_or(1.0),
                 _ if quantity == strength => heading.factor,
                 _ => 1.0,
@@ -173,6 +181,8 @@ impl<'a> Columns<'a> {
             strength: strength * thickness,
             wind_speed_m_s: get(Quantity::WindSpeed).filter(|speed| !speed.is_nan()),
             wind_direction_deg: get(Quantity::WindDirection).filter(|direction| !direction.is_nan()),
+            wind_spread_m_s: get(Quantity::WindSpread).filter(|spread| !spread.is_nan()),
+            decay_rate_per_s: get(Quantity::DecayRate).filter(|rate| !rate.is_nan()),
         };
         values.retain(|(_, value)| !value.is_nan());
         Ok(Entry { time: excerpt(&row.joined(&self.times)), layer, values, gap })

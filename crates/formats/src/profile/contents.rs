@@ -20,6 +20,12 @@ pub struct ProfileFile {
     pub wind_speeds_m_s: Option<Vec<f64>>,
     /// Each layer's wind direction in degrees, in the file's own convention.
     pub wind_directions_deg: Option<Vec<f64>>,
+    /// The standard deviation of each layer's wind along each axis, in metres a second.
+    pub wind_spreads_m_s: Option<Vec<f64>>,
+    /// How fast each layer's correlation decays, in 1/s.
+    pub decay_rates_per_s: Option<Vec<f64>>,
+    /// Whether the winds are those that a monitor logged beside one profile of a series.
+    pub has_logged_winds: bool,
     /// A model's noise: one value for each sensor, or one for all.
     pub noise: Option<Vec<f64>>,
     /// Each sensor's fitted gain. One that the file leaves `null` is 1.
@@ -46,6 +52,8 @@ pub struct ProfileSeries {
     pub absolute: bool,
     /// What was assumed, changed or passed over. Each names the file.
     pub warnings: Vec<String>,
+    /// If the file logs winds: for each row, the height in metres and the wind `[x, y]` wherever one was measured.
+    pub(super) winds: Vec<Vec<(f64, [f64; 2])>>,
 }
 
 /// What a file turned out to hold.

@@ -42,6 +42,8 @@ pub(super) enum Quantity {
     Unclear,
     WindSpeed,
     WindDirection,
+    WindSpread,
+    DecayRate,
     R0,
     Seeing,
     OuterScale,
@@ -94,6 +96,10 @@ impl Heading {
         let is_fraction = self.has(SHARE) || self.has(RELATIVE);
         if self.is_derived() {
             None
+        } else if self.has(&["wind"]) && self.has(&["spread", "spreads"]) {
+            Some(Quantity::WindSpread)
+        } else if self.has(&["decay"]) && self.has(&["rate", "rates"]) {
+            Some(Quantity::DecayRate)
         } else if self.has(&["direction", "directions", "dir", "wddeg"]) {
             Some(Quantity::WindDirection)
         } else if self.has(&["wind", "speed", "velocity", "ws"]) {

@@ -12,6 +12,10 @@ use crate::fault::{Fault, excerpt};
 struct Keys {
     heights_m: Option<Vec<f64>>,
     fractions: Option<Vec<f64>>,
+    wind_speeds_m_s: Option<Vec<f64>>,
+    wind_directions_deg: Option<Vec<f64>>,
+    wind_spreads_m_s: Option<Vec<f64>>,
+    decay_rates_per_s: Option<Vec<f64>>,
     r0_m: Option<f64>,
     seeing_arcsec: Option<f64>,
     outer_scale_m: Option<f64>,
@@ -81,7 +85,26 @@ fn layers(keys: &Keys) -> Result<Vec<Layer>, String> {
             "`heights_m` has {heights} values and `fractions` {fractions}; give one fraction a height"
         ));
     }
-    Ok(Layer::from_lists(heights_m, fractions))
+    let flows = [
+        ("wind_speeds_m_s", &keys.wind_speeds_m_s),
+        ("wind_directions_deg", &keys.wind_directions_deg),
+        ("wind_spreads_m_s", &keys.wind_spreads_m_s),
+        ("decay_rates_per_s", &keys.decay_rates_per_s),
+    ];
+    for (name, list) in flows {
+        if let Some(count) = list.as_ref().map(Vec::len).filter(|&count| count != heights_m.len()) {
+            return Err(format!(
+                "`heights_m` has {} values and `{name}` {count}; give one a height",
+                heights_m.len()
+            ));
+        }
+    }
+    let mut layers = Layer::from_lists(heights_m, fractions);
+    for (index, layer) in layers.iter_mut().enumerate() {
+        [layer.wind_speed_m_s, layer.wind_direction_deg, layer.wind_spread_m_s, layer.decay_rate_per_s] =
+            flows.map(|(_, list)| list.as_ref().map(|list| list[index]));
+    }
+    Ok(layers)
 }
 
 fn noise_levels(noise: Noise) -> Result<Vec<f64>, String> {

@@ -22,6 +22,8 @@ pub(super) struct Layer {
     pub strength: f64,
     pub wind_speed_m_s: Option<f64>,
     pub wind_direction_deg: Option<f64>,
+    pub wind_spread_m_s: Option<f64>,
+    pub decay_rate_per_s: Option<f64>,
 }
 
 impl Layer {
@@ -86,6 +88,8 @@ pub(super) fn assemble(
         cn2dh_total: (scale == Scale::Absolute).then_some(total),
         wind_speeds_m_s: layers.iter().map(|layer| layer.wind_speed_m_s).collect(),
         wind_directions_deg: layers.iter().map(|layer| layer.wind_direction_deg).collect(),
+        wind_spreads_m_s: layers.iter().map(|layer| layer.wind_spread_m_s).collect(),
+        decay_rates_per_s: layers.iter().map(|layer| layer.decay_rate_per_s).collect(),
         heights_m,
         ..ProfileFile::default()
     })
@@ -111,8 +115,15 @@ pub(super) fn check_count(layers: usize) -> Result<(), String> {
 fn check_layer(layer: &Layer) -> Result<(), String> {
     check_height(layer.height_m)?;
     check_strength(layer.strength)?;
-    if let Some(speed) = layer.wind_speed_m_s.filter(|speed| !(speed.is_finite() && *speed >= 0.0)) {
-        return Err(format!("the wind speed is {}; give a speed of zero or more", brief(speed)));
+    let sizes = [
+        ("wind speed", "speed", layer.wind_speed_m_s),
+        ("wind spread", "spread", layer.wind_spread_m_s),
+        ("decay rate", "rate", layer.decay_rate_per_s),
+    ];
+    for (name, noun, size) in sizes {
+        if let Some(size) = size.filter(|size| !(size.is_finite() && *size >= 0.0)) {
+            return Err(format!("the {name} is {}; give a {noun} of zero or more", brief(size)));
+        }
     }
     match layer.wind_direction_deg.filter(|direction| !direction.is_finite()) {
         Some(direction) => Err(format!("the wind direction is {direction}; give an angle in degrees")),

@@ -11,6 +11,8 @@ use crate::text::{DelimitedText, Record, is_number, parse_plain};
 const SCIDAR_LEADING_FIELDS: usize = 6;
 /// Height, Cn² dh, wind speed and wind direction.
 const SCIDAR_LAYER_FIELDS: usize = 4;
+/// A faster wind is a mark for a missing one.
+const MAX_LOGGED_WIND_M_S: f64 = 200.0;
 
 const MASS_HEIGHTS_M: [f64; 6] = [500.0, 1000.0, 2000.0, 4000.0, 8000.0, 16000.0];
 /// Year, month, day, hour, minute and second.
@@ -62,12 +64,39 @@ fn read_scidar(
         } else if row.values(scidar_height_columns(&row))? == heights_m {
             let strengths = row.values(scidar_height_columns(&row).map(|column| column + 1))?;
             rows.push(Some(row.line), row.cell(0), &strengths)?;
+            rows.log_winds(scidar_winds(&row, &heights_m));
         } else {
             let mend = "keep one set of heights to a file";
             return Err(row.fault(format!("the heights differ from those of line {}; {mend}", first.line)));
         }
     }
     rows.finish()
+}
+
+/// The winds that were measured, in order of height. The others are logged as zero.
+fn scidar_winds(row: &Record, heights_m: &[f64]) -> Vec<(f64, [f64; 2])> {
+    let wind = |(column, &height_m): (usize, &f64)| {
+        let speed =
+            row.number(column + 2).ok().filter(|speed| *speed > 0.0 && *speed <= MAX_LOGGED_WIND_M_S)?;
+        let angle = row.number(column + 3).ok().filter(|angle| angle.is_finite())?.to_radians();
+        Some((height_m, [speed * angle.cos(), speed * angle.sin()]))
+    };
+    let mut winds: Vec<_> = scidar_height_columns(row).zip(heights_m).filter_map(wind).collect();
+    winds.sort_by(|a, b| a.0.total_cmp(&b.0));
+    winds
+}
+
+/// The speed and the direction at each height, as vectors that run straight between those `measured`.
+pub(super) fn interpolated_winds(measured: &[(f64, [f64; 2])], heights_m: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    let at = |&height: &f64| {
+        let next = measured.partition_point(|(own, _)| *own < height);
+        let [(low, below), (high, above)] =
+            [next.saturating_sub(1), next.min(measured.len() - 1)].map(|place| measured[place]);
+        let share = if high > low { (height - low) / (high - low) } else { 0.0 };
+        let [x, y] = [0, 1].map(|axis| below[axis] + share * (above[axis] - below[axis]));
+        (x.hypot(y), y.atan2(x).to_degrees().rem_euclid(360.0))
+    };
+    heights_m.iter().map(at).unzip()
 }
 
 fn read_mass(table: DelimitedText, first: &Record, warnings: &mut Warnings) -> Result<ProfileSeries, Fault> {

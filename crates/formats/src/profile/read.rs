@@ -37,7 +37,13 @@ pub fn read_profile(path: &Path) -> Result<ProfileFile> {
         return Err(FileError::input(path, cause));
     };
     let total: f64 = strengths.iter().sum();
+    let logged = series.winds.first().filter(|measured| !measured.is_empty());
+    let (wind_speeds_m_s, wind_directions_deg) =
+        logged.map(|measured| monitors::interpolated_winds(measured, &series.heights_m)).unzip();
     Ok(ProfileFile {
+        has_logged_winds: logged.is_some(),
+        wind_speeds_m_s,
+        wind_directions_deg,
         fractions: strengths.iter().map(|strength| strength / total).collect(),
         cn2dh_total: series.absolute.then_some(total),
         heights_m: series.heights_m,
@@ -64,6 +70,8 @@ pub fn read_series(path: &Path) -> Result<ProfileSeries> {
         ("outer_scale_m", profile.outer_scale_m.is_some()),
         ("wind_speed", profile.wind_speeds_m_s.is_some()),
         ("wind_direction", profile.wind_directions_deg.is_some()),
+        ("wind_spread", profile.wind_spreads_m_s.is_some()),
+        ("decay_rate", profile.decay_rates_per_s.is_some()),
     ];
     let mut lost = Warnings::default();
     lost.unused(None, stated.into_iter().filter_map(|(name, is_stated)| is_stated.then_some(name)));
@@ -73,6 +81,7 @@ pub fn read_series(path: &Path) -> Result<ProfileSeries> {
         absolute: profile.cn2dh_total.is_some(),
         warnings: [warnings, lost.in_file(path)].concat(),
         heights_m: profile.heights_m,
+        winds: vec![],
     })
 }
 
@@ -91,6 +100,7 @@ fn read_picked(path: &Path) -> Result<(Content, Vec<String>)> {
     if let Content::Series(series) = &mut content {
         series.rows = vec![series.rows.swap_remove(row)];
         series.labels = vec![series.labels.swap_remove(row)];
+        series.winds = series.winds.get(row).cloned().into_iter().collect();
     }
     Ok((content, warnings))
 }

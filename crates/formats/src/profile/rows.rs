@@ -83,6 +83,13 @@ impl<'a> SeriesRows<'a> {
         Ok(())
     }
 
+    /// Gives the last row its winds, unless it was passed over.
+    pub fn log_winds(&mut self, winds: Vec<(f64, [f64; 2])>) {
+        if self.series.winds.len() < self.series.rows.len() {
+            self.series.winds.push(winds);
+        }
+    }
+
     pub fn finish(mut self) -> Result<ProfileSeries, Fault> {
         if self.series.rows.is_empty() {
             return Err(match self.warnings.passed_over.first() {

@@ -127,7 +127,14 @@ impl WideHeader {
 /// A profile written sideways looks like a series, but its rows are not all strengths.
 fn check_label(label: &str) -> Result<(), String> {
     let heading = Heading::new(label);
-    let others = [Quantity::Density, Quantity::Thickness, Quantity::WindSpeed, Quantity::WindDirection];
+    let others = [
+        Quantity::Density,
+        Quantity::Thickness,
+        Quantity::WindSpeed,
+        Quantity::WindDirection,
+        Quantity::WindSpread,
+        Quantity::DecayRate,
+    ];
     if heading.is(&others) || (heading.is(&[Quantity::Unclear]) && heading.names_cn2()) {
         return Err(format!(
             "the row `{}` is not clearly Cn2 dh or fractions; give each quantity a column and each layer a row",
@@ -147,7 +154,12 @@ fn height_column(column: usize, cell: &str) -> Option<HeightColumn> {
     let prefix_words = Heading::new(prefix);
     let number = &front[prefix.len()..];
     let is_plain = !prefix.contains(is_digit) && !prefix_words.has(&["r", "l"]) || prefix_words.names_cn2();
-    let is_strength = !prefix_words.is(&[Quantity::WindSpeed, Quantity::WindDirection]);
+    let is_strength = !prefix_words.is(&[
+        Quantity::WindSpeed,
+        Quantity::WindDirection,
+        Quantity::WindSpread,
+        Quantity::DecayRate,
+    ]);
     let unit = Heading::new(unit);
     if !is_plain || !is_strength || prefix_words.is_derived() || unit.is_derived() {
         return None;

@@ -69,7 +69,14 @@ fn rivals(table: &str, key: &str) -> &'static [&'static str] {
     match (table, key) {
         ("atmosphere", "r0_m") => &["seeing_arcsec"],
         ("atmosphere", "seeing_arcsec") => &["r0_m"],
-        ("atmosphere", "profile") => &["heights_m", "fractions", "wind_speeds_m_s", "wind_directions_deg"],
+        ("atmosphere", "profile") => &[
+            "heights_m",
+            "fractions",
+            "wind_speeds_m_s",
+            "wind_directions_deg",
+            "wind_spreads_m_s",
+            "decay_rates_per_s",
+        ],
         ("atmosphere", "heights_m" | "fractions") => &["profile"],
         ("star", "noise_nm") => &["noise_arcsec"],
         ("star", "noise_arcsec") => &["noise_nm"],

@@ -32,6 +32,8 @@ fn keys(table: &str) -> Vec<&'static str> {
             "profile",
             "wind_speeds_m_s",
             "wind_directions_deg",
+            "wind_spreads_m_s",
+            "decay_rates_per_s",
         ],
         "sensor" => SENSOR.to_vec(),
         "star" => [&["x_arcsec", "y_arcsec", "altitude_m"], &SENSOR[..]].concat(),
@@ -53,7 +55,7 @@ fn keys(table: &str) -> Vec<&'static str> {
             "shift_m",
         ],
         "loop" => vec!["commands", "interaction", "delay_frames"],
-        "control" => vec!["scheme", "gain", "delay_frames", "interaction"],
+        "control" => vec!["scheme", "gain", "delay_frames", "interaction", "history_frames"],
         _ => vec![],
     }
 }

@@ -11,7 +11,7 @@ use super::{Context, limits};
 use crate::Atmosphere;
 use crate::Result;
 use crate::document::{Entry, Range, Section};
-use crate::profile::{check, look_up};
+use crate::profile::{check, check_flows, look_up};
 use crate::suggest::shown;
 
 const DEFAULT_OUTER_SCALE_M: f64 = 25.0;
@@ -19,6 +19,7 @@ const DEFAULT_OUTER_SCALE_M: f64 = 25.0;
 pub(super) fn resolve(
     table: &Section,
     replacement: Option<&Path>,
+    has_frame_rate: bool,
     context: &mut Context<'_>,
 ) -> Result<Atmosphere> {
     let mut profile = match replacement {
@@ -27,11 +28,21 @@ pub(super) fn resolve(
     };
     // The system file's winds belong to its own layers; those of `--set` are meant for any.
     let stated = |key| table.get(key).filter(|entry| replacement.is_none() || entry.is_from_command_line());
-    if let Some(entry) = stated("wind_speeds_m_s") {
-        profile.wind_speeds_m_s = Some(per_layer(entry, &limits::WIND_SPEED, profile.heights_m.len())?);
+    // Winds that a monitor happened to log are no reason to ask for a frame rate.
+    if profile.has_logged_winds && !has_frame_rate {
+        profile.wind_speeds_m_s = None;
+        profile.wind_directions_deg = None;
     }
-    if let Some(entry) = stated("wind_directions_deg") {
-        profile.wind_directions_deg = Some(per_layer(entry, &limits::ANGLE, profile.heights_m.len())?);
+    let flows = [
+        ("wind_speeds_m_s", &mut profile.wind_speeds_m_s, &limits::WIND_SPEED),
+        ("wind_directions_deg", &mut profile.wind_directions_deg, &limits::ANGLE),
+        ("wind_spreads_m_s", &mut profile.wind_spreads_m_s, &limits::WIND_SPREAD),
+        ("decay_rates_per_s", &mut profile.decay_rates_per_s, &limits::DECAY_RATE),
+    ];
+    for (key, list, range) in flows {
+        if let Some(entry) = stated(key) {
+            *list = Some(per_layer(entry, range, profile.heights_m.len())?);
+        }
     }
     let r0_m =
         profile.r0_m.ok_or_else(|| table.missing("r0_m", "it or `seeing_arcsec`, at 500 nm and zenith"))?;
@@ -47,6 +58,8 @@ pub(super) fn resolve(
         fractions: normalised(&sorted(&profile.fractions)),
         wind_speeds_m_s: profile.wind_speeds_m_s.as_deref().map(sorted),
         wind_directions_deg: profile.wind_directions_deg.as_deref().map(sorted),
+        wind_spreads_m_s: profile.wind_spreads_m_s.as_deref().map(sorted),
+        decay_rates_per_s: profile.decay_rates_per_s.as_deref().map(sorted),
     })
 }
 
@@ -142,7 +155,6 @@ fn named(name: &str, path: &Path, context: &mut Context<'_>) -> Result<ProfileFi
     check_heights(&profile.heights_m)
         .map_err(|cause| FileError::input(path, format!("the profile {cause}")))?;
     check(path, "an r0", profile.r0_m, &limits::R0)?;
-    check(path, "a wind speed", profile.wind_speeds_m_s.iter().flatten().copied(), &limits::WIND_SPEED)?;
-    check(path, "a wind direction", profile.wind_directions_deg.iter().flatten().copied(), &limits::ANGLE)?;
+    check_flows(path, &profile)?;
     Ok(profile)
 }

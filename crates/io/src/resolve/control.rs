@@ -1,7 +1,7 @@
 //! `[control]`: the law that drives the mirrors.
 
 use super::{Context, limits};
-use crate::document::Section;
+use crate::document::{Entry, Section};
 use crate::{Control, LoopKeys, Result, Scheme, Star};
 
 /// `[control]` and `[loop]` are one loop, so each takes what it lacks from the other.
@@ -26,6 +26,7 @@ pub(super) fn resolve(
         delay_frames: (table.number("delay_frames", &limits::CONTROL_DELAY)?.or(loop_keys.delay_frames))
             .unwrap_or(default.delay_frames),
         interaction: interaction.or_else(|| loop_keys.interaction.clone()),
+        history_frames: table.get("history_frames").map(ages).transpose()?,
     };
     let refusal = |cause| table.origin.error(format!("[control] takes the loop's delay, which is {cause}"));
     limits::CONTROL_DELAY.check(control.delay_frames).map_err(refusal)?;
@@ -34,4 +35,19 @@ pub(super) fn resolve(
         loop_keys.interaction = loop_keys.interaction.take().or_else(|| control.interaction.clone());
     }
     Ok(Some(control))
+}
+
+fn ages(entry: &Entry) -> Result<Vec<usize>> {
+    let ages = entry.numbers(&limits::AGE)?;
+    let is_repeated = |place: usize| ages[..place].contains(&ages[place]);
+    let complaint = if !(1..=limits::MOST_AGES).contains(&ages.len()) {
+        format!("has {} ages; give from 1 to {}", ages.len(), limits::MOST_AGES)
+    } else if ages.iter().any(|age| age.fract() != 0.0) || (0..ages.len()).any(is_repeated) {
+        "must be different, whole numbers of frames, as in [0, 5, 20, 60]".into()
+    } else if !ages.contains(&0.0) {
+        "lists ages, and lacks the newest frame's, 0; `budget --history N` offers N good ages".into()
+    } else {
+        return Ok(ages.iter().map(|&age| age as usize).collect());
+    };
+    Err(entry.error(complaint))
 }

@@ -7,6 +7,7 @@ pub(crate) const MOST_STARS: usize = 64;
 pub(crate) const MOST_MIRRORS: usize = 16;
 pub(crate) const MOST_LAYERS: usize = 1000;
 pub(crate) const MOST_DIRECTIONS: usize = 4096;
+pub(crate) const MOST_AGES: usize = 16;
 pub(crate) const MOST_SAMPLES: usize = 512;
 /// Enough for the corners of the finest sensor's subapertures.
 pub(crate) const MOST_POINTS: usize = MOST_SAMPLES + 1;
@@ -40,6 +41,9 @@ pub(crate) const ALTITUDE: Range = range(
 pub(crate) const SHARE: Range =
     range(0.0, 1e30, "a share cannot be negative or infinite, so correct or remove it");
 pub(crate) const WIND_SPEED: Range = range(0.0, 500.0, "give metres a second, and the direction separately");
+pub(crate) const WIND_SPREAD: Range = range(0.0, 500.0, "give a standard deviation in metres a second");
+pub(crate) const DECAY_RATE: Range =
+    range(0.0, 1e8, "give one over the time, in seconds, in which a layer boils away");
 pub(crate) const OFFSET: Range = range(-3600.0, 3600.0, "give arcseconds from the axis, up to a degree");
 pub(crate) const NOISE_NM: Range = range(1e-6, 1e9, "give the standard deviation in nanometres, not metres");
 pub(crate) const NOISE_ARCSEC: Range = range(1e-9, 1e6, "give the standard deviation in arcseconds");
@@ -53,6 +57,7 @@ pub(crate) const COUPLING: Range =
     range(1e-6, 0.99, "give the share of an actuator's stroke that its neighbour sees, such as 0.3");
 pub(crate) const DELAY: Range = range(0.0, 1000.0, "give frames, such as 2 or 2.3");
 pub(crate) const CONTROL_DELAY: Range = range(0.0, 100.0, "give frames, such as 2 or 2.3");
+pub(crate) const AGE: Range = range(0.0, 2000.0, "give ages in frames, as in [0, 5, 20, 60]");
 pub(crate) const GAIN: Range = range(1e-3, 10.0, "give the share of each new estimate, such as 0.5");
 
 /// A grid that is moved by more than the diameter has left the pupil.

@@ -13,9 +13,9 @@ use rayon::prelude::*;
 use super::images::{Field, Images};
 use crate::components::Component;
 
-type Spectrum = Vec<ComplexLanes>;
+pub(crate) type Spectrum = Vec<ComplexLanes>;
 
-pub(super) struct Expectation<'a> {
+pub(crate) struct Expectation<'a> {
     system: &'a System,
     images: &'a [Images],
     plan: &'a Fft2,
@@ -25,9 +25,9 @@ pub(super) struct Expectation<'a> {
     modes: Vec<Vec<[Vec<Spectrum>; 2]>>,
 }
 
-/// Pairs of sensors with one baseline and the same masks, whose expectations differ only in scale.
-struct Baseline {
-    pairs: Vec<(usize, usize)>,
+/// Pairs of sensors with one baseline, in space and time, and the same masks, whose expectations differ only in scale.
+pub(crate) struct Baseline {
+    pub pairs: Vec<(usize, usize)>,
     /// Pairs of samples at each lag.
     counts: Vec<f64>,
 }
@@ -59,10 +59,11 @@ impl<'a> Expectation<'a> {
         2 * self.images[0].across() - 1
     }
 
-    fn baselines(&self) -> Vec<Baseline> {
+    pub fn baselines(&self) -> Vec<Baseline> {
         let guides = &self.system.guides;
-        let place =
-            |guide: &Probe| [guide.source.direction.map(|slope| 1e4 * slope), guide.sensor.shift()].concat();
+        let place = |Probe { sensor, source }: &Probe| {
+            [&source.direction.map(|slope| 1e4 * slope)[..], &sensor.shift(), &[sensor.age().mean()]].concat()
+        };
         let offset =
             |(a, b): (usize, usize)| place(&guides[a]).into_iter().zip(place(&guides[b])).map(|(a, b)| a - b);
         let is_same = |first: (usize, usize), second: (usize, usize)| {
@@ -95,13 +96,11 @@ impl<'a> Expectation<'a> {
             match (component, component.height_between(first, second)) {
                 (_, Some(height)) => pair.add(&mut maps, 1.0, &pair.factors(&covariance, height)),
                 (Component::Noise(sensor), _) if baseline.pairs.contains(&(sensor, sensor)) => {
-                    maps.iter_mut().step_by(channels + 1).for_each(|map| map[self.side().pow(2) / 2] = 1.0);
+                    maps = self.noise_maps()
                 }
                 _ => return vec![],
             }
-            let maps: Vec<_> =
-                maps.into_iter().map(|map| self.images[first].filtered(map, self.side())).collect();
-            self.periodograms(&maps, baseline)
+            self.periodograms(maps, baseline)
         };
         let spectra: Vec<Vec<Spectrum>> = baselines.par_iter().with_max_len(1).map(of_baseline).collect();
 
@@ -130,16 +129,39 @@ impl<'a> Expectation<'a> {
         field
     }
 
-    /// The expected cross-periodogram of each two channels, from their covariance maps.
-    fn periodograms(&self, maps: &[Vec<f64>], baseline: &Baseline) -> Vec<Spectrum> {
-        let (first, second) = baseline.pairs[0];
+    /// The covariance maps of unit noise, between a sensor and itself.
+    pub fn noise_maps(&self) -> Vec<Vec<f64>> {
         let channels = self.images[0].channels;
+        let mut maps = vec![vec![0.0; self.side().pow(2)]; channels * channels];
+        maps.iter_mut().step_by(channels + 1).for_each(|map| map[self.side().pow(2) / 2] = 1.0);
+        maps
+    }
+
+    fn filtered(&self, maps: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+        maps.into_iter().map(|map| self.images[0].filtered(map, self.side())).collect()
+    }
+
+    fn counted(&self, maps: &[Vec<f64>], baseline: &Baseline) -> Vec<Spectrum> {
         let counted = |map: &Vec<f64>| {
             let sums: Vec<f64> =
                 map.iter().zip(&baseline.counts).map(|(value, count)| value * count).collect();
             self.plan.forward_lags(&sums, 1.0)
         };
-        let mut periodograms: Vec<Spectrum> = maps.iter().map(counted).collect();
+        maps.iter().map(counted).collect()
+    }
+
+    /// [`periodograms`](Self::periodograms) as if no mode were taken out. That is far quicker, and differs
+    /// little beyond the lowest frequencies.
+    pub fn rough_periodograms(&self, maps: Vec<Vec<f64>>, baseline: &Baseline) -> Vec<Spectrum> {
+        self.counted(&self.filtered(maps), baseline)
+    }
+
+    /// The expected cross-periodogram of each two channels, from the sensors' covariance maps.
+    pub fn periodograms(&self, maps: Vec<Vec<f64>>, baseline: &Baseline) -> Vec<Spectrum> {
+        let (first, second) = baseline.pairs[0];
+        let channels = self.images[0].channels;
+        let maps = self.filtered(maps);
+        let mut periodograms = self.counted(&maps, baseline);
         if self.modes[first].is_empty() && self.modes[second].is_empty() {
             return periodograms;
         }

@@ -5,18 +5,19 @@
 
 mod expectation;
 mod images;
+mod whitening;
 
 use altomo_numerics::{
-    Claim, ComplexLanes, Context, Failure, Fft2, LANES, Lanes, Matrix, Pool, Result, View, dense,
-    fast_length, hermitian, vectorised,
+    Claim, ComplexLanes, Context, Failure, Fft2, LANES, Lanes, Pool, Result, View, dense, fast_length,
+    hermitian, vectorised,
 };
 use altomo_tomography::spectrum::EndlessSpectrum;
 use altomo_tomography::{System, ranges};
 use rayon::prelude::*;
 
-use self::expectation::Expectation;
-pub(crate) use self::expectation::pair_counts;
+pub(crate) use self::expectation::{Baseline, Expectation, Spectrum, pair_counts};
 pub(crate) use self::images::{Field, Images};
+pub(crate) use self::whitening::Whitening;
 use crate::components::{Component, Parameters};
 use crate::likelihood::{Detail, Evaluation, Likelihood, evening_factor};
 
@@ -75,7 +76,7 @@ impl Whittle {
     }
 
     /// Each frequency's weight. The zero frequency holds only tilt, which is gone.
-    fn weights(&self, chunk: usize) -> Lanes {
+    pub fn weights(&self, chunk: usize) -> Lanes {
         let mut weights = self.plan.frequencies().multiplicity(chunk);
         weights.0[0] *= f64::from(chunk > 0);
         weights
@@ -111,114 +112,80 @@ impl Whittle {
         statistics: &[&Field],
     ) -> Evaluation {
         let columns = parameters.count() + statistics.len();
-        let rows = 2 * LANES * self.entries();
-        let mut evaluation =
-            Evaluation { values: vec![0.0; statistics.len()], products: Matrix::zeros(columns, columns) };
-        let mut whitening = Whitening::new(self, parameters, rows * columns);
+        let mut evaluation = Evaluation::zeros(parameters.count(), statistics.len());
+        let mut whitening = Whitening::new(self.order(), columns);
+        let sensors = self.sensors_of_entries();
         for &chunk in chunks {
             vectorised(
                 #[inline(always)]
-                || whitening.fill(chunk, statistics, &mut evaluation.values),
+                || self.fill(&mut whitening, chunk, parameters, &sensors, statistics, &mut evaluation.values),
             );
-            let flat = dense::view(&whitening.flat, rows);
-            dense::add_lower_product_serial(evaluation.products.as_mut(), flat.transpose(), flat);
+            whitening.add_products(&mut evaluation.products);
         }
         evaluation
     }
-}
 
-/// Turns one chunk's derivatives and residuals into real vectors whose inner products are traces.
-struct Whitening<'a> {
-    form: &'a Whittle,
-    parameters: &'a Parameters,
     /// For each entry, the two sensors that it is between.
-    sensors: Vec<(usize, usize)>,
-    whitener: Field,
-    white: Field,
-    row: Field,
-    flat: Vec<f64>,
-}
-
-impl<'a> Whitening<'a> {
-    fn new(form: &'a Whittle, parameters: &'a Parameters, values: usize) -> Self {
-        let channels = form.images[0].channels;
-        let zeros = |count| vec![ComplexLanes::ZERO; count];
-        let sensors = hermitian::positions(form.order())
-            .map(|(row, column)| (row / channels, column / channels))
-            .collect();
-        Self {
-            form,
-            parameters,
-            sensors,
-            whitener: zeros(form.entries()),
-            white: zeros(form.entries()),
-            row: zeros(form.order()),
-            flat: vec![0.0; values],
-        }
+    pub fn sensors_of_entries(&self) -> Vec<(usize, usize)> {
+        let channels = self.images[0].channels;
+        hermitian::positions(self.order()).map(|(row, column)| (row / channels, column / channels)).collect()
     }
 
+    /// Stores one chunk's derivatives and residuals, and adds to each statistic's value.
     #[inline(always)]
-    fn fill(&mut self, chunk: usize, statistics: &[&Field], values: &mut [f64]) {
-        let form = self.form;
-        let Parameters { strengths, log_gains } = self.parameters;
-        let entries = form.entries();
-        let weights = form.weights(chunk);
-        let own = |field: &'a Field| &field[chunk * entries..][..entries];
-        let mut model = vec![ComplexLanes::ZERO; entries];
-        for (component, &strength) in form.components.iter().zip(strengths) {
-            for (sum, &value) in model.iter_mut().zip(own(component)) {
+    fn fill(
+        &self,
+        whitening: &mut Whitening,
+        chunk: usize,
+        parameters: &Parameters,
+        sensors: &[(usize, usize)],
+        statistics: &[&Field],
+        values: &mut [f64],
+    ) {
+        let Parameters { strengths, log_gains } = parameters;
+        let own = chunk * self.entries()..(chunk + 1) * self.entries();
+        let mut model = vec![ComplexLanes::ZERO; own.len()];
+        for (component, &strength) in self.components.iter().zip(strengths) {
+            for (sum, &value) in model.iter_mut().zip(&component[own.clone()]) {
                 *sum += value * strength;
             }
         }
-        // Lanes with no weight get the identity, so that they factorise.
-        let used = weights.map(|weight| f64::from(weight > 0.0));
-        for (entry, &value) in self.whitener.iter_mut().zip(&model) {
-            *entry = value * used;
+        let determinant = whitening.start(&model, self.weights(chunk));
+        for (column, component) in self.components.iter().enumerate() {
+            whitening.store(column, &component[own.clone()], 0.0);
         }
-        (0..form.order())
-            .for_each(|index| self.whitener[hermitian::at(index, index)].re += Lanes::splat(1.0) - used);
-        let determinant = hermitian::whiten(&mut self.whitener, form.order());
-
         let mut changed = model.clone();
-        for (column, component) in form.components.iter().enumerate() {
-            self.store(column, own(component), 0.0, weights);
-        }
         for sensor in 0..log_gains.len() {
-            for ((out, &value), &(first, second)) in changed.iter_mut().zip(&model).zip(&self.sensors) {
-                *out = value * (f64::from(first == sensor) + f64::from(second == sensor));
-            }
-            self.store(strengths.len() + sensor, &changed, 0.0, weights);
+            gain_derivative(&mut changed, &model, sensors, sensor);
+            whitening.store(strengths.len() + sensor, &changed, 0.0);
         }
-        let inverse_gains: Vec<f64> = log_gains.iter().map(|gain| (-gain).exp()).collect();
         for (index, (statistic, value)) in statistics.iter().zip(values).enumerate() {
-            for ((out, &value), &(first, second)) in
-                changed.iter_mut().zip(&statistic[chunk * entries..]).zip(&self.sensors)
-            {
-                *out = value * (inverse_gains[first] * inverse_gains[second]);
-            }
-            let trace = self.store(self.parameters.count() + index, &changed, 1.0, weights);
-            *value += ((determinant + trace) * weights).sum();
+            changed.copy_from_slice(&statistic[own.clone()]);
+            remove_gains(&mut changed, sensors, log_gains);
+            *value += determinant + whitening.store(parameters.count() + index, &changed, 1.0);
         }
     }
+}
 
-    /// Stores `W matrix Wᴴ − less · I` as a column, and gives the trace of the first term.
-    #[inline(always)]
-    fn store(&mut self, column: usize, matrix: &[ComplexLanes], less: f64, weights: Lanes) -> Lanes {
-        hermitian::congruence(&mut self.white, &self.whitener, matrix, &mut self.row);
-        let mut trace = Lanes::ZERO;
-        for index in 0..self.row.len() {
-            let diagonal = &mut self.white[hermitian::at(index, index)];
-            trace += diagonal.re;
-            // Entries off the diagonal stand for two.
-            *diagonal =
-                ComplexLanes::real((diagonal.re - Lanes::splat(less)) * std::f64::consts::FRAC_1_SQRT_2);
-        }
-        hermitian::flatten(
-            &mut self.flat[column * 2 * LANES * self.white.len()..],
-            &self.white,
-            (weights * 2.0).map(f64::sqrt),
-        );
-        trace
+/// Overwrites `out` with the change of a `model` for the logarithm of one sensor's gain.
+#[inline(always)]
+pub(crate) fn gain_derivative(
+    out: &mut [ComplexLanes],
+    model: &[ComplexLanes],
+    sensors: &[(usize, usize)],
+    sensor: usize,
+) {
+    for ((out, &value), &(first, second)) in out.iter_mut().zip(model).zip(sensors) {
+        *out = value * (f64::from(first == sensor) + f64::from(second == sensor));
+    }
+}
+
+/// Divides each entry by the gains of its two sensors.
+#[inline(always)]
+pub(crate) fn remove_gains(matrix: &mut [ComplexLanes], sensors: &[(usize, usize)], log_gains: &[f64]) {
+    let inverses: Vec<f64> = log_gains.iter().map(|gain| (-gain).exp()).collect();
+    for (entry, &(first, second)) in matrix.iter_mut().zip(sensors) {
+        *entry = *entry * (inverses[first] * inverses[second]);
     }
 }
 
@@ -345,14 +312,6 @@ impl Likelihood for Whittle {
         let chunks = self.chunks(detail);
         // A fixed number of parts, so that the sum does not depend on the threads.
         let parts = chunks.par_chunks(chunks.len().div_ceil(16).max(4));
-        let mut parts: Vec<Evaluation> =
-            parts.map(|chunks| self.evaluate_chunks(chunks, parameters, statistics)).collect();
-        let mut total = parts.remove(0);
-        for part in parts {
-            dense::add_scaled(&mut total.values, 1.0, &part.values);
-            dense::add_matrix(total.products.as_mut(), 1.0, part.products.as_ref());
-        }
-        dense::mirror_lower(&mut total.products);
-        total.values.iter().all(|value| value.is_finite()).then_some(total).ok_or(Failure::Singular)
+        Evaluation::sum(parts.map(|chunks| self.evaluate_chunks(chunks, parameters, statistics)).collect())
     }
 }

@@ -67,6 +67,8 @@ pub struct ProfileFit {
     pub profiler: Arc<Profiler>,
     /// Frames of the live values from all through the record, less their mean.
     pub(super) sample: Matrix,
+    /// The numbers of the frames used.
+    pub(super) runs: Vec<std::ops::Range<i64>>,
 }
 
 impl ProfileFit {

@@ -36,10 +36,17 @@ impl Fitting<'_> {
         let profiler = self.profiler(&live)?;
         let mut sample = Subsample::new(live.values.len(), screen.frames());
         let mut counts = vec![Counts::default(); live.stars.len()];
+        let mut runs: Vec<Range<i64>> = vec![];
         let read = |add: &mut dyn FnMut(View, Option<View>)| {
             self.record.read(self.frames.clone(), self.context, |block| {
                 let clean = screen.clean(&block, &mut counts);
                 sample.offer(&clean.frames);
+                for &number in &clean.numbers {
+                    match runs.last_mut().filter(|run| run.end == number) {
+                        Some(run) => run.end = number.saturating_add(1),
+                        None => runs.push(number..number.saturating_add(1)),
+                    }
+                }
                 add(clean.frames.as_ref(), clean.weights.as_ref().map(Matrix::as_ref));
                 Ok::<(), Fault>(())
             })
@@ -50,7 +57,7 @@ impl Fitting<'_> {
             fault => fault,
         })?;
         let seconds = self.record.frame_rate(self.frames.start).map(|rate| screen.frames() as f64 / rate);
-        Ok(ProfileFit { live, measurement, sample: sample.finish(), seconds, screen, counts, profiler })
+        Ok(ProfileFit { live, measurement, sample: sample.finish(), seconds, screen, counts, profiler, runs })
     }
 
     /// A fit's sample as it would be if one star's frames came so many sooner.

@@ -6,6 +6,7 @@ mod fitting;
 mod search;
 mod subsample;
 mod trial;
+mod wind;
 
 pub use self::fit::{LiveSystem, ProfileFit};
 pub use self::search::{Diagnosis, Exclusion, Fitter};

@@ -242,12 +242,23 @@ impl Screen {
         self.rejected.counts()
     }
 
+    /// The places of a block's sound frames.
+    fn kept(&self, block: &FrameBlock) -> Vec<usize> {
+        (0..block.sensed.ncols()).filter(|frame| self.rejected.of(block.first + frame).is_none()).collect()
+    }
+
+    /// In closed loop, the mirrors' part in the live values of a block's sound frames.
+    pub(crate) fn mirror(&self, block: &FrameBlock) -> Option<Matrix> {
+        let mirror = block.mirror.as_ref()?;
+        let values = self.values();
+        let kept = self.kept(block);
+        Some(Matrix::from_fn(values.len(), kept.len(), |value, frame| mirror[(values[value], kept[frame])]))
+    }
+
     /// Cleans a block of the surveyed frames, and adds to each remaining sensor's counts.
     pub fn clean(&self, block: &FrameBlock, counts: &mut [Counts]) -> Clean {
         assert_eq!(counts.len(), self.sensors.len(), "each sensor has its counts");
-        let kept: Vec<usize> = (0..block.sensed.ncols())
-            .filter(|frame| self.rejected.of(block.first + frame).is_none())
-            .collect();
+        let kept = self.kept(block);
         let mut frames = Matrix::zeros(self.sensors.iter().map(|live| live.values.len()).sum(), kept.len());
         let columns = dense::columns_mut(frames.as_mut()).into_par_iter().zip(&kept);
         let clean_frame = |deviations: &mut Deviations, (mut out, &frame): (&mut [f64], &usize)| {

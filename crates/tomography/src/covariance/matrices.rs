@@ -100,8 +100,9 @@ impl Covariance {
     ) -> Result<(), Failure> {
         blocks.into_par_iter().with_max_len(1).try_for_each(|(row, column, mut out)| {
             let [first, second] = [&left.probes()[row], &right.probes()[column]];
+            let ages = [first.sensor.age(), second.sensor.age()];
             let crossings =
-                layers.iter().filter_map(|&layer| Crossing::of([first.source, second.source], layer));
+                layers.iter().flat_map(|&layer| self.crossings([first.source, second.source], ages, layer));
             Pair::new(self, first, second).fill(out.as_mut(), crossings, context)?;
             whiten_both_sides(out, [(left, row), (right, column)]);
             Ok(())

@@ -1,6 +1,7 @@
 //! Dense covariances between probes.
 //!
 //! A layer enters only by the two footprints on it, so height, wind and delay all just move a footprint.
+//! A spread of winds widens the covariance's Gaussians, and boiling weakens them.
 //!
 //! Between two sensors that are in line with each other, each [Gaussian](altomo_turbulence::Gaussian)
 //! of the covariance is a function of the x separation times one of the y separation. Summing over

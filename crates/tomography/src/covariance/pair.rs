@@ -52,9 +52,9 @@ impl<'a> Pair<'a> {
             });
         };
         let mut tables = pair.empty_tables();
-        for Crossing { footprints, fraction } in crossings {
+        for crossing in crossings {
             context.poll()?;
-            pair.add(&mut tables, fraction, &pair.factors_over(self.covariance, footprints));
+            pair.add(&mut tables, 1.0, &pair.factors_over(self.covariance, crossing));
         }
         pair.gather(out, &tables);
         Ok(())
@@ -67,7 +67,7 @@ impl<'a> Pair<'a> {
         let pair = self.separable.as_ref().filter(|pair| pair.is_by_lag() && sensor.channels() == 1)?;
         let ground = Footprint { scale: 1.0, centre: [0.0; 2] };
         let mut tables = pair.empty_tables();
-        pair.add(&mut tables, 1.0, &pair.factors_over(self.covariance, [ground; 2]));
+        pair.add(&mut tables, 1.0, &pair.factors_over(self.covariance, Crossing::new([ground; 2], 1.0)));
         let map = &tables[0];
         let power = |mode: &Vec<f64>| dense::dot(map, &autocorrelation(sensor.mask(), mode));
         Some(
@@ -93,14 +93,13 @@ impl WeighedPair<'_> {
     pub fn trace(&self, height: f64, context: Context) -> Result<f64> {
         context.poll()?;
         let Pair { covariance, sensors, separable } = &self.pair;
-        let Some(crossing) = Crossing::of(self.sources, Layer { height, fraction: 1.0 }) else {
-            return Ok(0.0);
-        };
         if let Some(pair) = separable {
-            return Ok(pair.trace(&self.tables, &pair.factors_over(covariance, crossing.footprints)));
+            return Ok(pair.trace(&self.tables, &pair.factors(covariance, height)));
         }
+        let crossings =
+            covariance.crossings(self.sources, sensors.map(Sensor::age), Layer { height, fraction: 1.0 });
         let mut matrix = Matrix::zeros(self.weights.nrows(), self.weights.ncols());
-        scattered::add(matrix.as_mut(), covariance, *sensors, crossing, context)?;
+        self.pair.fill(matrix.as_mut(), crossings.into_iter(), context)?;
         Ok(dense::inner(matrix.as_ref(), self.weights))
     }
 }

@@ -2,6 +2,7 @@
 
 use altomo_geometry::{Footprint, Interpolation, Lattice, Projection, Sensor, WeightedPoints};
 use altomo_numerics::{Context, Result, ViewMut, dense};
+use altomo_turbulence::RadialTable;
 
 use super::{Covariance, Crossing};
 
@@ -24,7 +25,7 @@ pub(super) fn add(
     out: ViewMut,
     covariance: &Covariance,
     sensors: [&Sensor; 2],
-    Crossing { footprints, fraction }: Crossing,
+    Crossing { footprints, fraction, blur }: Crossing,
     context: Context,
 ) -> Result<()> {
     let [first, second] =
@@ -33,7 +34,8 @@ pub(super) fn add(
     for (column, row) in second.rows.iter().enumerate() {
         row.iter().for_each(|&(point, share)| users[point].push((column, fraction * share)));
     }
-    let table = covariance.table();
+    let blurred = (blur > 0.0).then(|| RadialTable::of_gaussians(&covariance.blurred(blur)));
+    let table = blurred.as_ref().unwrap_or_else(|| covariance.table());
     let mut columns = dense::columns_mut(out);
     let mut with_points = vec![0.0; first.points.len()];
     let mut with_values = vec![0.0; first.rows.len()];

@@ -26,6 +26,16 @@ pub struct SeparablePair<'a> {
 #[derive(Default)]
 pub struct Factors(Vec<[Vec<f64>; 2]>);
 
+impl Factors {
+    /// Those of the sum of the two's tables.
+    fn joined(mut self, other: Self) -> Self {
+        for (own, other) in self.0.as_flattened_mut().iter_mut().zip(other.0.into_iter().flatten()) {
+            own.extend(other);
+        }
+        self
+    }
+}
+
 /// How two footprints' scales compare, from the simplest case.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Scales {
@@ -106,17 +116,18 @@ impl<'a> SeparablePair<'a> {
 
     /// The factors for a whole atmosphere at one height.
     pub fn factors(&self, covariance: &Covariance, height: f64) -> Factors {
-        let crossing = Crossing::of(self.sources, Layer { height, fraction: 1.0 });
-        crossing.map(|crossing| self.factors_over(covariance, crossing.footprints)).unwrap_or_default()
+        let ages = self.sensors.map(Sensor::age);
+        let crossings = covariance.crossings(self.sources, ages, Layer { height, fraction: 1.0 });
+        let parts = crossings.into_iter().map(|crossing| self.factors_over(covariance, crossing));
+        parts.reduce(Factors::joined).unwrap_or_default()
     }
 
-    /// The factors for a whole atmosphere in one layer, where the light crosses it in these footprints.
-    ///
-    /// For maps of lags they must be of one scale.
-    pub fn factors_over(&self, covariance: &Covariance, footprints: [Footprint; 2]) -> Factors {
+    /// The factors of one crossing. For maps of lags its footprints must be of one scale.
+    pub fn factors_over(&self, covariance: &Covariance, crossing: Crossing) -> Factors {
+        let Crossing { footprints, fraction, blur } = crossing;
         assert!(!self.is_by_lag() || Scales::of(footprints) != Scales::Unequal, "lags need one scale");
         let [first, second] = [0, 1].map(|side| self.sensors[side].rulers(footprints[side]));
-        let terms = &covariance.gaussians;
+        let terms = &covariance.blurred(blur);
         let [along_x, along_y] = [0, 1].map(|axis| {
             let rulers = [first[axis], second[axis]];
             let responses = &self.responses[axis];
@@ -127,7 +138,7 @@ impl<'a> SeparablePair<'a> {
                 None => axis::continuous(self.pairing, rulers, responses, terms),
             }
         });
-        let gain = self.sensors[0].gain() * self.sensors[1].gain();
+        let gain = fraction * self.sensors[0].gain() * self.sensors[1].gain();
         let scale_and_prune = |(mut x, mut y): (Vec<f64>, Vec<f64>)| {
             let is_zero = |column: &[f64]| column.iter().all(|&value| value == 0.0);
             let pairs = x.chunks(self.side()).zip(y.chunks(self.side()));

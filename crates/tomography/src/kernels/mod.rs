@@ -1,6 +1,7 @@
 //! Each candidate layer's covariance in the measurements, in the form that suits the system.
 
 mod channels;
+mod flowing;
 mod grids;
 mod iterative;
 mod lag;

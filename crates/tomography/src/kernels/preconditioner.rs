@@ -2,12 +2,14 @@
 //!
 //! Sensors that are nearly alike form a group, and covariances between groups are left out.
 
+use std::f64::consts::PI;
+
 use altomo_geometry::{Kind, Probe};
 use altomo_numerics::dense::{self, Cholesky, column};
 use altomo_numerics::{
     ComplexLanes, Context, Failure, LANES, Lanes, Matrix, Pool, Result, View, hermitian, vectorised,
 };
-use altomo_turbulence::Layer;
+use altomo_turbulence::{Flow, Layer};
 use rayon::prelude::*;
 
 use super::channels::{BATCH, Channels, Spectra};
@@ -36,6 +38,10 @@ struct Group<'a> {
     spectrum: EndlessSpectrum,
     /// For each layer, each channel's steering; none if the layer is above the stars.
     layers: Vec<Vec<Steering>>,
+    /// Each layer's flow, with distances in samples.
+    flows: Vec<Flow>,
+    /// The distinct lags between channels, in seconds, and which of them each entry of a matrix has.
+    lags: (Vec<f64>, Vec<usize>),
     /// False if grid layers had to be taken for continuous ones, which have far more small scales.
     is_faithful: bool,
 }
@@ -103,6 +109,17 @@ fn kernels_among(
     heights.iter().map(kernel).collect()
 }
 
+fn lags(system: &System, channels: &Channels) -> (Vec<f64>, Vec<usize>) {
+    let age = |channel: usize| system.guides[channels.channels[channel].guide].sensor.age().mean();
+    let all: Vec<f64> =
+        hermitian::positions(channels.count()).map(|(a, b)| (age(a) - age(b)).abs()).collect();
+    let mut distinct = all.clone();
+    distinct.sort_by(f64::total_cmp);
+    distinct.dedup();
+    let places = all.iter().map(|lag| distinct.partition_point(|known| known < lag)).collect();
+    (distinct, places)
+}
+
 impl<'a> Group<'a> {
     fn new(system: &'a System, guides: &[usize], heights: &[f64], layering: Layering) -> Self {
         let channels = Channels::new(system, guides, PADDING);
@@ -112,12 +129,17 @@ impl<'a> Group<'a> {
             && leader.sensor.rotation() == 0.0
             && leader.sensor.pitch() == system.finest().pitch();
         let steer = if keeps_to_grid { EndlessSpectrum::steering_on_grid } else { EndlessSpectrum::steering };
+        let covariance = Covariance::new(system, layering);
         let layer = |&height: &f64| {
+            let wind = covariance.flow_at(height).wind;
             let Some(shared) = leader.source.footprint(height) else { return vec![] };
             let steering = |channel: &super::channels::Channel| {
                 let Probe { sensor, source } = &system.guides[channel.guide];
-                let centre =
-                    [0, 1].map(|axis| height * source.direction[axis] + shared.scale * sensor.shift()[axis]);
+                let centre = [0, 1].map(|axis| {
+                    height * source.direction[axis]
+                        + shared.scale * sensor.shift()[axis]
+                        + wind[axis] * sensor.age().mean()
+                });
                 let offset = altomo_geometry::rotate(centre, -leader.sensor.rotation())
                     .map(|x| x / (shared.scale * sensor.pitch()));
                 // Within the cone a sample spans less of the layer, and the spectrum is nearly a power law.
@@ -133,7 +155,46 @@ impl<'a> Group<'a> {
             channels.channels.iter().map(steering).collect()
         };
         let is_faithful = keeps_to_grid || layering == Layering::Continuous;
-        Self { layers: heights.par_iter().map(layer).collect(), channels, spectrum, is_faithful }
+        let in_samples = |&height: &f64| {
+            let flow = covariance.flow_at(height);
+            let pitch = leader.sensor.pitch() * leader.source.footprint(height).map_or(1.0, |own| own.scale);
+            Flow::new(flow.wind.map(|wind| wind / pitch), flow.spread / pitch, flow.decay)
+        };
+        Self {
+            layers: heights.par_iter().map(layer).collect(),
+            flows: heights.iter().map(in_samples).collect(),
+            lags: lags(system, &channels),
+            channels,
+            spectrum,
+            is_faithful,
+        }
+    }
+
+    /// Adds `power · vector vectorᴴ`, less what a flow loses between the channels' ages at one alias of a chunk.
+    #[inline(always)]
+    fn add_wave(
+        &self,
+        matrix: &mut [ComplexLanes],
+        power: Lanes,
+        vector: &[ComplexLanes],
+        flow: Flow,
+        [chunk, alias]: [usize; 2],
+    ) {
+        let (lags, places) = &self.lags;
+        if lags.len() == 1 {
+            return hermitian::add_outer(matrix, power, vector);
+        }
+        let (x, y) = EndlessSpectrum::frequency(self.channels.layout(), chunk, alias);
+        let kept = |&lag: &f64| {
+            let blur = 2.0 * (PI * flow.spread * lag).powi(2);
+            power * y.map(|y| (-(flow.decay * lag + blur * (x * x + y * y)).min(200.0)).exp())
+        };
+        let kept: Vec<Lanes> = lags.iter().map(kept).collect();
+        for ((entry, (row, column)), &place) in
+            matrix.iter_mut().zip(hermitian::positions(vector.len())).zip(places)
+        {
+            *entry += vector[row].mul_conj(vector[column]) * kept[place];
+        }
     }
 
     /// `(I + Σ_l weight_l K_l)⁻¹` at each frequency, with the inverse FFT's normalisation.
@@ -154,13 +215,19 @@ impl<'a> Group<'a> {
                         matrix.fill(ComplexLanes::ZERO);
                         (0..count)
                             .for_each(|index| matrix[hermitian::at(index, index)].re = Lanes::splat(pixels));
-                        for (layer, &weight) in self.layers.iter().zip(weights) {
+                        for ((layer, &weight), &flow) in self.layers.iter().zip(weights).zip(&self.flows) {
                             if weight == 0.0 || layer.is_empty() {
                                 continue;
                             }
                             for (alias, &power) in self.spectrum.powers(chunk).iter().enumerate() {
                                 self.spectrum.responses(&mut vector, layer, chunk, alias);
-                                hermitian::add_outer(&mut matrix, power * (weight * pixels), &vector);
+                                self.add_wave(
+                                    &mut matrix,
+                                    power * (weight * pixels),
+                                    &vector,
+                                    flow,
+                                    [chunk, alias],
+                                );
                             }
                         }
                         determinants += hermitian::whiten(&mut matrix, count);

@@ -6,13 +6,15 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use altomo_geometry::{Interpolation, Lattice, Probe, StackedProjection};
+use altomo_geometry::{Age, Interpolation, Lattice, Probe};
 use altomo_numerics::dense::{self, column};
 use altomo_numerics::{Claim, Context, Matrix, Pool, Result, View, ViewMut};
 use altomo_turbulence::{LatticeCovariance, RadialTable};
 use rayon::prelude::*;
 
+use super::flowing::{FlowingCovariance, Views, ages};
 use super::unresolved::Unresolved;
+use crate::covariance::Covariance;
 use crate::probes::{count, seen};
 use crate::{Layering, Noise, System, busy_threads};
 
@@ -30,6 +32,7 @@ pub(crate) struct ThroughGrids<'a> {
     pub system: &'a System,
     targets: &'a [Probe],
     pub layers: Vec<GridLayer<'a>>,
+    ages: Vec<Age>,
     method: Interpolation,
     unresolved: Unresolved,
     fields: Pool<Vec<f64>>,
@@ -40,20 +43,34 @@ pub(crate) struct ThroughGrids<'a> {
 pub(crate) struct GridLayer<'a> {
     height: f64,
     pub lattice: Lattice,
-    pub guides: StackedProjection<'a>,
-    pub targets: StackedProjection<'a>,
-    covariance: Arc<LatticeCovariance>,
+    pub guides: Views<'a>,
+    pub targets: Views<'a>,
+    covariance: AmongNodes,
+}
+
+enum AmongNodes {
+    /// Layers of one shape share it.
+    Still(Arc<LatticeCovariance>),
+    Flowing(Box<FlowingCovariance>),
 }
 
 impl GridLayer<'_> {
     /// Replaces a field by `C` times it.
     pub fn correlate(&self, field: &mut [f64]) {
-        self.covariance.apply(field, self.lattice.shape[0]);
+        match &self.covariance {
+            AmongNodes::Still(covariance) => covariance.apply(field, self.lattice.shape[0]),
+            AmongNodes::Flowing(covariance) => covariance.apply(field),
+        }
     }
 
     /// `fieldᵀ C field`.
     pub fn energy(&self, field: &[f64]) -> f64 {
-        self.covariance.energy(field, self.lattice.shape[0])
+        if let AmongNodes::Still(covariance) = &self.covariance {
+            return covariance.energy(field, self.lattice.shape[0]);
+        }
+        let mut product = field.to_vec();
+        self.correlate(&mut product);
+        dense::dot(field, &product)
     }
 }
 
@@ -120,7 +137,12 @@ impl<'a> ThroughGrids<'a> {
         // A plan keeps its spectrum, and the scratch space of each thread that has used it.
         let plans = (0.5 + 2.0 * busy_threads()) * periods.into_iter().map(nodes).sum::<f64>();
         let guides = lattices.iter().map(|lattice| projection_values(&system.guides, lattice.pitch));
-        plans + 3.0 * busy_threads() * largest + guides.sum::<f64>()
+        let ages = ages(&system.guides).len() as f64;
+        // Each flowing layer has a plan and a spectrum for each two ages, on four times its nodes.
+        let per_node = (ages > 1.0).then(|| 5.0 * (ages * (ages + 1.0) / 2.0 + 4.0 * ages * busy_threads()));
+        let flowing =
+            per_node.unwrap_or(0.0) * lattices.iter().map(|lattice| nodes(lattice.shape)).sum::<f64>();
+        plans + flowing + 3.0 * busy_threads() * largest + guides.sum::<f64>()
     }
 
     /// The values that aiming at these targets adds.
@@ -139,21 +161,27 @@ impl<'a> ThroughGrids<'a> {
         let (lattices, method) = lattices(system, targets, heights, layering);
         let table = RadialTable::new(system.turbulence);
         let mut plans = HashMap::new();
-        let plan = |lattice: &Lattice| {
+        let ages = ages(&system.guides);
+        let covariance = Covariance::new(system, layering);
+        let plan = |(&lattice, &height): (&Lattice, &f64)| {
             context.poll()?;
+            if ages.len() > 1 {
+                let flowing = FlowingCovariance::new(&covariance, covariance.flow_at(height), &ages, lattice);
+                return Ok(AmongNodes::Flowing(Box::new(flowing)));
+            }
             let period = LatticeCovariance::period_for(lattice.shape);
             let create = || Arc::new(LatticeCovariance::new(&table, lattice.pitch, period));
-            Ok(Arc::clone(plans.entry(period).or_insert_with(create)))
+            Ok(AmongNodes::Still(Arc::clone(plans.entry(period).or_insert_with(create))))
         };
-        let covariances: Vec<_> = lattices.iter().map(plan).collect::<Result<_>>()?;
+        let covariances: Vec<_> = lattices.iter().zip(heights).map(plan).collect::<Result<_>>()?;
         let unresolved = match layering {
             Layering::Grid => Unresolved::none(),
             Layering::Continuous => Unresolved::new(system, &table, heights, &lattices, context)?,
         };
         let layer = |(&height, lattice, covariance)| {
             context.poll()?;
-            let guides = StackedProjection::new(&system.guides, height, lattice, method);
-            let targets = StackedProjection::new(&[], height, lattice, method);
+            let guides = Views::new(&system.guides, &ages, height, lattice, method);
+            let targets = Views::new(&[], &ages, height, lattice, method);
             Ok(GridLayer { height, lattice, guides, targets, covariance })
         };
         let layers = (heights, lattices, covariances).into_par_iter().map(layer).collect::<Result<_>>()?;
@@ -161,6 +189,7 @@ impl<'a> ThroughGrids<'a> {
             system,
             targets: &[],
             layers,
+            ages,
             method,
             unresolved,
             fields: Pool::default(),
@@ -173,14 +202,16 @@ impl<'a> ThroughGrids<'a> {
     pub fn aim(&mut self, targets: &'a [Probe], context: Context) -> Result<()> {
         self.targets = targets;
         self.layers.par_iter_mut().try_for_each(|layer| {
-            layer.targets = StackedProjection::new(targets, layer.height, layer.lattice, self.method);
+            layer.targets = Views::new(targets, &self.ages, layer.height, layer.lattice, self.method);
             context.poll()
         })
     }
 
     /// Runs `work` on a layer and a field of zeros on its lattice.
     pub fn with_field<R>(&self, layer: usize, work: impl FnOnce(&GridLayer, &mut [f64]) -> R) -> R {
-        self.fields.with_zeros(self.layers[layer].lattice.nodes(), |field| work(&self.layers[layer], field))
+        self.fields.with_zeros(self.ages.len() * self.layers[layer].lattice.nodes(), |field| {
+            work(&self.layers[layer], field)
+        })
     }
 
     /// Adds what one layer gives on the side `to` for `frame` on the side `from`, both as measured.
@@ -277,7 +308,7 @@ pub(crate) enum Side {
 }
 
 impl Side {
-    fn of<'layer, 'a>(self, layer: &'layer GridLayer<'a>) -> &'layer StackedProjection<'a> {
+    fn of<'layer, 'a>(self, layer: &'layer GridLayer<'a>) -> &'layer Views<'a> {
         if self == Self::Guides { &layer.guides } else { &layer.targets }
     }
 }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use altomo_geometry::{Footprint, Interpolation, Kind, Lattice, Mask, Modes, Probe, Projection, Sensor};
+use altomo_geometry::{Age, Footprint, Interpolation, Kind, Lattice, Mask, Modes, Probe, Projection, Sensor};
 use altomo_numerics::dense::{add_scaled, dot};
 use altomo_numerics::{Context, Result};
 use altomo_turbulence::{Layer, RadialTable};
@@ -85,7 +85,10 @@ impl Unresolved {
 /// The probe with only its first sample lit, and no blind mode.
 fn single(probe: &Probe) -> Probe {
     let mask = Mask::from_fn(probe.sensor.mask().across(), |column, row| column + row == 0);
-    Probe { sensor: probe.sensor.clone().with_mask(mask).blind_to(Modes::None), source: probe.source }
+    Probe {
+        sensor: probe.sensor.clone().with_mask(mask).blind_to(Modes::None).aged(Age::NOW),
+        source: probe.source,
+    }
 }
 
 /// The sensor with one sample in each of a few columns and rows, which meet the grid at different phases.

@@ -51,9 +51,9 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
         let actual = stored_interaction(real, &control, &mirrors, physical.as_ref(), &atmosphere.gains);
         let mut closed = Loop::new(law(&control), matrix, assumed.as_ref(), scaled(actual, options.sensor_gain), context)?;
 
-        let shifts = shifts(system, &control, &optics.profile, options.seed, workspace)?;
+        let flows = flows(system, &control, &optics.profile, options.seed, workspace)?;
         let shapes = fit(system, &mirrors, &optics, context)?;
-        let sky = Sky::new(&optics, &shapes, shifts.as_deref(), options.seed);
+        let sky = Sky::new(&optics, &shapes, flows.as_deref(), options.seed);
         let found = run(&mut closed, sky, options.frames, store, workspace)?;
         let summaries = MirrorSummary::of_each(real, &mirrors, physical.as_ref(), &found.command_rms)?;
         let result = LoopResult::new(&optics, control, &closed, closed.pole_radius(context)?, &found, summaries);
@@ -148,20 +148,20 @@ fn scaled(mut matrix: Matrix, factor: f64) -> Matrix {
 }
 
 /// A law with no memory needs no winds, and fresh turbulence in each frame then gives a better mean.
-fn shifts(
+fn flows(
     system: &System,
     control: &Control,
     profile: &altomo_turbulence::Profile,
     seed: u64,
     workspace: &mut Workspace,
-) -> Result<Option<Vec<[f64; 2]>>> {
-    let has_winds = profile.frame_shifts(1.0, |_| 0.0).is_some();
+) -> Result<Option<Vec<altomo_turbulence::Flow>>> {
+    let has_winds = profile.flows().is_some();
     if !has_winds && law(control).settling_frames() == 0 {
         return Ok(None);
     }
-    let (shifts, guess) = moving(system, profile, seed)?;
+    let (flows, guess) = moving(system, profile, seed)?;
     guess.into_iter().for_each(|words| workspace.warn(words));
-    Ok(Some(shifts))
+    Ok(Some(flows))
 }
 
 /// Runs the loop, and writes its telemetry.

@@ -41,6 +41,9 @@ pub struct RunOptions {
     /// Also fits turbulence inside the dome, and leaves it out of the profile
     #[arg(long)]
     pub dome: bool,
+    /// Also follows each layer's wind, for a matrix that predicts with control.history_frames
+    #[arg(long)]
+    pub wind: bool,
 }
 
 impl RunOptions {

@@ -61,8 +61,15 @@ impl<'a> Updater<'a> {
         let in_use = past.last.map(|last| last.pointing);
         let pointing = Pointing::during(&frames, self.system, record, &self.log, in_use)?;
         let system = pointing.applied(self.system)?;
-        let measured =
-            Measured::new(&mut self.fitter, &system, record, frames, past.newest().is_none(), context)?;
+        let measured = Measured::new(
+            &mut self.fitter,
+            &system,
+            record,
+            frames,
+            past.newest().is_none(),
+            self.options.wind,
+            context,
+        )?;
         let dead_values = gaps(&measured.fit.live.values, system.measurements());
         let is_usable = measured.result.verdict != Verdict::Unusable;
         let review = is_usable

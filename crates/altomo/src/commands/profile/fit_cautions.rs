@@ -68,7 +68,9 @@ pub(super) fn all(
         misalignment(fit),
         brevity.map(|words| Doubtful.because(words).on(Doubt::Brevity)),
         outer_scale,
-        unplaced(result).map(|words| Good.because(words)),
+        unplaced(result).map(|words| {
+            Good.because(words).on(result.resolution_m.map_or(Doubt::Other, |_| Doubt::Binning))
+        }),
     ];
     cautions.into_iter().flatten().chain(odd_gains(system, fit, chance_gain)).collect()
 }

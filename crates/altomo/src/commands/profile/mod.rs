@@ -4,6 +4,7 @@ mod data_cautions;
 mod fit_cautions;
 mod result;
 mod verdict;
+mod wind_cautions;
 
 use std::ops::Range;
 
@@ -50,6 +51,9 @@ pub struct ProfileOptions {
     /// Also fits turbulence inside the dome, and leaves it out of the profile
     #[arg(long)]
     pub dome: bool,
+    /// Fits a few moving layers, each with its wind, spread and boiling, and any loop's gain
+    #[arg(long)]
+    pub wind: bool,
 }
 
 impl ProfileOptions {
@@ -89,11 +93,21 @@ pub fn profile(
 ) -> Result<Outcome<ProfileResult>> {
     job.run(&Call::new("profile", system, options).with_data(Some(data)), |workspace| {
         let context = workspace.context;
+        require(!options.wind || options.method == ProfileMethod::Likelihood, || {
+            option("wind").then(" is fitted by likelihood; leave out ").option("method")
+        })?;
         let record = Record::open(system.instrument(), &data.0, context)?;
         let frames = options.range(record.frames())?;
         let system = as_recorded(system, &record, &frames, workspace)?;
-        let Measured { mut result, cautions, fit } =
-            Measured::new(&mut options.fitter(&system), &system, &record, frames, true, context)?;
+        let Measured { mut result, cautions, fit } = Measured::new(
+            &mut options.fitter(&system),
+            &system,
+            &record,
+            frames,
+            true,
+            options.wind,
+            context,
+        )?;
         cautions.iter().for_each(|caution| workspace.warn(&caution.words));
         if workspace.wants_arrays() {
             result.maps = fit.maps(context)?;
@@ -119,12 +133,13 @@ impl Measured {
         record: &Record,
         frames: Range<usize>,
         doubts_conventions: bool,
+        wants_winds: bool,
         context: Context,
     ) -> Result<Self> {
         let instrument = system.instrument();
         let diagnosis =
             fitter.diagnose(&instrument, &system.optics, record, frames.clone(), doubts_conventions, context);
-        let diagnosis = diagnosis.map_err(|fault| match fault {
+        let mut diagnosis = diagnosis.map_err(|fault| match fault {
             Fault::Covariances(failure) => system.failure(failure),
             fault => fault.into(),
         })?;
@@ -132,6 +147,13 @@ impl Measured {
         let is_rebuilt = record.is_closed_loop(&frames);
         let mut cautions = fit_cautions::all(system, &diagnosis, &result, fitter.settings(), is_rebuilt);
         cautions.extend(data_cautions::all(system, record, &frames, &diagnosis, &result));
+        // What is unusable at one instant has no winds to find.
+        if wants_winds && cautions.iter().all(|caution| caution.verdict != Verdict::Unusable) {
+            diagnosis.fit.measure_winds(record, frames, context)?;
+            result = ProfileResult::new(system, &diagnosis);
+            cautions.retain(|caution| caution.doubt != Doubt::Binning || result.bin_m.is_some());
+            cautions.extend(wind_cautions::all(&diagnosis.fit, is_rebuilt));
+        }
         cautions.sort_by_key(|caution| std::cmp::Reverse(caution.verdict));
         result.verdict = cautions.first().map(|gravest| gravest.verdict).unwrap_or_default();
         result.mends = cautions.iter().flat_map(|caution| caution.mends.clone()).collect();

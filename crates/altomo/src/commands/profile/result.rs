@@ -9,7 +9,7 @@ use altomo_turbulence::{Layer, Profile};
 use serde::{Deserialize, Serialize};
 
 use super::Verdict;
-use crate::System;
+use crate::{LayerWinds, System};
 
 /// A measured profile, at 500 nm and at zenith. As JSON it serves as a `--model` or a `--profile`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -27,6 +27,27 @@ pub struct ProfileResult {
     pub fraction_errors: Vec<f64>,
     /// Each layer's integral of Cn², in m^(1/3).
     pub cn2dh: Vec<f64>,
+    /// With `wind`: how each layer moves.
+    #[serde(flatten)]
+    pub winds: LayerWinds,
+    /// With `wind`: each height's error bar.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub height_errors_m: Vec<f64>,
+    /// With `wind`: the error bar of each wind, as a vector.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub wind_errors_m_s: Vec<f64>,
+    /// With `wind`, if any was found: the coherence time, for this r0 and these winds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub coherence_time_ms: Option<f64>,
+    /// With `wind`: the ages of the frames that were compared.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub wind_lags_frames: Vec<usize>,
+    /// With `wind` in closed loop, if the data can tell: what the mirrors do, over what the interaction matrix says.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub interaction_gain: Option<f64>,
+    /// Its error bar.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub interaction_gain_error: Option<f64>,
     /// The Fried parameter.
     pub r0_m: f64,
     /// Its error bar, which knows nothing of errors in `scale`.
@@ -87,6 +108,9 @@ pub struct ProfileResult {
     pub scoring_status: Option<String>,
     #[serde(skip)]
     pub(crate) maps: Option<CovarianceMaps>,
+    /// One sensor against itself at the longest lag.
+    #[serde(skip)]
+    pub(crate) lagged_maps: Option<CovarianceMaps>,
 }
 
 /// What a stored result means if it does not say.
@@ -127,7 +151,26 @@ impl ProfileResult {
         let unresolved: Option<&Layer> = measured.layers.last().filter(|_| measured.has_unresolved);
         let angle =
             Profile::new(&heights_m, &fractions).map(|profile| profile.isoplanatic_angle(r0_m) / ARCSEC);
+        let winds = measured.winds.as_ref();
+        let interaction = winds.and_then(|winds| winds.interaction);
+        let coherence_time = |moment: f64| {
+            Some(1e3 * Profile::new(&[0.0], &[1.0]).ok()?.coherence_time(r0_m, &[moment.powf(0.6)]))
+        };
+        let mut lagged_maps = winds.and_then(|winds| winds.maps.clone());
+        lagged_maps
+            .iter_mut()
+            .for_each(|maps| maps.stars = maps.stars.map(|star| diagnosis.fit.live.stars[star]));
         Self {
+            winds: winds.map(|winds| LayerWinds::new(&winds.flows)).unwrap_or_default(),
+            height_errors_m: winds.map(|winds| winds.height_errors.clone()).unwrap_or_default(),
+            wind_errors_m_s: winds.map(|winds| winds.wind_errors.clone()).unwrap_or_default(),
+            coherence_time_ms: winds
+                .filter(|winds| winds.is_found)
+                .and_then(|winds| coherence_time(winds.speed_moment)),
+            wind_lags_frames: winds.map(|winds| winds.ages[1..].to_vec()).unwrap_or_default(),
+            interaction_gain: interaction.map(|gain| gain.value),
+            interaction_gain_error: interaction.map(|gain| gain.error),
+            lagged_maps,
             cn2dh: fractions.iter().map(|fraction| fraction * cn2dh_from_r0(r0_m)).collect(),
             fraction_errors: measured.fraction_errors.clone(),
             r0_error_m: 0.6 * r0_m * measured.strength_error / measured.strength,
@@ -140,7 +183,7 @@ impl ProfileResult {
             resolution_m: resolution.map(|resolution| resolution.step.round()),
             bin_m: measured.bin,
             ambiguous_heights_m: resolution
-                .filter(|_| measured.bin.is_none())
+                .filter(|_| measured.bin.is_none() && winds.is_none())
                 .map(|resolution| resolution.ambiguous(&heights_m))
                 .unwrap_or_default(),
             dome_cn2dh: measured.dome_strength * cn2dh_from_r0(stated.r0_m),
@@ -157,7 +200,7 @@ impl ProfileResult {
                 is_poor: diagnosis.fit.is_poor(),
             },
             better_convention: diagnosis.convention.as_ref().map(|advice| advice.words.clone()),
-            scoring_converged: measured.goodness.is_converged,
+            scoring_converged: measured.goodness.is_converged && winds.is_none_or(|winds| winds.is_converged),
             scoring_status: Some(crate::words::stop(measured.goodness.status).into()),
             verdict: Verdict::Good,
             mends: vec![],
@@ -172,17 +215,26 @@ impl ProfileResult {
 
     /// The text of `profile.csv`. A verdict other than good goes with it, to warn whoever reads it.
     pub(super) fn csv(&self) -> String {
-        let columns = if self.verdict == Verdict::Good { 4 } else { 5 };
-        let row = |layer: usize| {
-            let [height, fraction, error] = [&self.heights_m, &self.fractions, &self.fraction_errors]
-                .map(|column| column[layer].to_string());
-            [height, fraction, error, format!("{:e}", self.cn2dh[layer]), self.verdict.to_string()]
-                .into_iter()
-                .take(columns)
-        };
-        let table = Table::new(
-            ["height_m", "fraction", "fraction_error", "cn2dh", "verdict"].into_iter().take(columns),
-        );
-        (0..self.heights_m.len()).map(row).fold(table, Table::row).csv()
+        let plain = |values: &[f64]| values.iter().map(f64::to_string).collect::<Vec<_>>();
+        let doubts = if self.verdict == Verdict::Good { 0 } else { self.heights_m.len() };
+        let mut columns = vec![
+            ("height_m", plain(&self.heights_m)),
+            ("fraction", plain(&self.fractions)),
+            ("fraction_error", plain(&self.fraction_errors)),
+            ("cn2dh", self.cn2dh.iter().map(|strength| format!("{strength:e}")).collect()),
+            ("wind_speed_m_s", plain(&self.winds.wind_speeds_m_s)),
+            ("wind_direction_deg", plain(&self.winds.wind_directions_deg)),
+            ("wind_spread_m_s", plain(&self.winds.wind_spreads_m_s)),
+            ("decay_rate_per_s", plain(&self.winds.decay_rates_per_s)),
+            ("height_error_m", plain(&self.height_errors_m)),
+            ("wind_error_m_s", plain(&self.wind_errors_m_s)),
+            ("verdict", vec![self.verdict.to_string(); doubts]),
+        ];
+        columns.retain(|(_, cells)| !cells.is_empty());
+        let row = |layer: usize| columns.iter().map(move |(_, cells)| &cells[layer]);
+        (0..self.heights_m.len())
+            .map(row)
+            .fold(Table::new(columns.iter().map(|(name, _)| name)), Table::row)
+            .csv()
     }
 }

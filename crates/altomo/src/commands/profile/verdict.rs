@@ -45,6 +45,8 @@ pub(in crate::commands) enum Doubt {
     /// The profile does not explain the data, and the cause is not known. A lasting fault gives the
     /// same wrong profile every time, so agreement between windows proves nothing.
     Unexplained,
+    /// The static layers are higher or closer than the stars resolve. Moving ones have error bars for that.
+    Binning,
     Other,
 }
 

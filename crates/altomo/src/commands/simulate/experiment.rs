@@ -7,7 +7,7 @@ use altomo_numerics::{Context, Matrix, Random};
 use altomo_solvers::Gathering;
 use altomo_solvers::Solution;
 use altomo_telemetry::Storage;
-use altomo_tomography::{Frames, LayerProjector, Motion, Simulator, Truth};
+use altomo_tomography::{Frames, LayerProjector, Simulator, Truth};
 
 use super::SimulateOptions;
 use super::scores::{Scores, Trial, mean_fit};
@@ -21,12 +21,6 @@ use crate::workspace::{ArraySink, Workspace};
 const BATCH: usize = 64;
 /// Values that a batch of frames should not pass.
 const BATCH_VALUES: usize = 16 << 20;
-
-/// Frozen flow, if there are winds and frames to blow through.
-fn motion(system: &System, frames: usize, random: &Random) -> Result<Motion> {
-    let shifts = if frames > 1 { system.frame_shifts(&system.optics.profile, random)? } else { None };
-    Ok(shifts.map_or(Motion::Independent, |steps| Motion::Frozen { steps, frames }))
-}
 
 pub(super) struct Experiment<'a> {
     system: &'a System,
@@ -77,8 +71,8 @@ impl<'a> Experiment<'a> {
             // Single frames are numbered through, so that batching them changes nothing.
             let (random, start) =
                 if frames == 1 { (random, first) } else { (random.branch(4).branch(first), 0) };
-            let simulator =
-                Simulator::new(optics, truth, &motion(self.system, frames, &random)?, random, context)?;
+            let flows = if frames > 1 { self.system.frame_flows(&optics.profile, &random)? } else { None };
+            let simulator = Simulator::flowing(optics, truth, flows.as_deref(), frames, random, context)?;
             let gathering = (frames > 1).then(|| self.stream(&simulator, context)).transpose()?;
             let scored = start..start + count * self.solved.clamp(1, BATCH);
             match joint.zip(projector.as_ref()) {

@@ -1,0 +1,159 @@
+//! Whittle's likelihood of stacked frames under moving layers.
+//!
+//! In closed loop the frames themselves depend on the gain of the interaction matrix, and a smaller
+//! covariance would always seem likelier. So `log det S` is then taken off, which leaves a distance
+//! between `S` and `Σ` that is zero at the truth.
+
+use altomo_numerics::{ComplexLanes, Context, Lanes, Result, vectorised};
+use altomo_tomography::System;
+use altomo_tomography::spectrum::EndlessSpectrum;
+use rayon::prelude::*;
+
+use super::model::{GAIN_UNIT, Model};
+use super::spectra::{BaselineSpectra, Spectra};
+use crate::likelihood::Evaluation;
+use crate::whittle::{Field, Whitening, Whittle, gain_derivative, remove_gains};
+
+/// A large sensor has far more frequencies than a few layers need.
+const MOST_CHUNKS: usize = 96;
+/// Frequencies below so many cycles across the pupil are left out. They hold the blind modes, whatever
+/// a wrong outer scale does, and turbulence too slow to tell from an offset.
+const LEAST_CYCLES: f64 = 1.2;
+
+/// A statistic as a polynomial in how much more the mirrors did than was thought, from the constant on.
+pub(super) type Statistic = Vec<Field>;
+
+/// The chunks of frequencies that are fitted.
+pub(super) fn chosen_chunks(form: &Whittle) -> Vec<usize> {
+    let all = form.plan.frequencies().chunks();
+    // An odd stride does not fall in step with the lines of the spectrum.
+    (0..all).step_by(all.div_ceil(MOST_CHUNKS) | 1).collect()
+}
+
+pub(super) struct WindLikelihood<'a> {
+    form: &'a Whittle,
+    pub spectra: Spectra<'a>,
+    /// For each chosen chunk.
+    weights: Vec<Lanes>,
+    /// For each entry, the two stars that it is between.
+    stars: Vec<(usize, usize)>,
+}
+
+impl<'a> WindLikelihood<'a> {
+    /// For a stacked `system` of so many `stars`.
+    pub fn new(system: &'a System, stars: usize, form: &'a Whittle, chunks: &'a [usize]) -> Self {
+        let least = LEAST_CYCLES / form.images[0].across() as f64;
+        let weights = |&chunk: &usize| {
+            let (x, y) = EndlessSpectrum::frequency(form.plan.frequencies(), chunk, 4);
+            form.weights(chunk) * y.map(|y| f64::from(x.hypot(y) > least))
+        };
+        Self {
+            spectra: Spectra::new(system, form, chunks),
+            weights: chunks.iter().map(weights).collect(),
+            stars: form.sensors_of_entries().into_iter().map(|(a, b)| (a % stars, b % stars)).collect(),
+            form,
+        }
+    }
+
+    /// Values that it counts in one stacked frame.
+    pub fn size(&self) -> f64 {
+        self.form.order() as f64 * self.weights.iter().map(|weights| weights.sum()).sum::<f64>()
+    }
+
+    pub fn evaluate(&self, model: &Model, statistics: &[Statistic], context: Context) -> Result<Evaluation> {
+        let spectra = self.spectra.of(model, context)?;
+        let places = Vec::from_iter(0..self.weights.len());
+        // A fixed number of parts, so that the sum does not depend on the threads.
+        let parts = places.par_chunks(places.len().div_ceil(16));
+        let part = |places: &[usize]| {
+            context.poll()?;
+            Ok(self.evaluate_chunks(places, model, &spectra, statistics))
+        };
+        Evaluation::sum(parts.map(part).collect::<Result<_>>()?)
+    }
+
+    fn evaluate_chunks(
+        &self,
+        places: &[usize],
+        model: &Model,
+        spectra: &[BaselineSpectra],
+        statistics: &[Statistic],
+    ) -> Evaluation {
+        let count = model.count();
+        let mut evaluation = Evaluation::zeros(count, statistics.len());
+        let mut whitening = Whitening::new(self.form.order(), count + statistics.len());
+        let mut by_itself = Whitening::new(self.form.order(), 1);
+        let mut pulls = vec![0.0; statistics.len()];
+        for &place in places {
+            vectorised(
+                #[inline(always)]
+                || {
+                    let determinant = self.store_derivatives(&mut whitening, place, model, spectra);
+                    // The whole record's comes last, and stays as the derivative by the interaction's gain.
+                    for (index, statistic) in statistics.iter().enumerate().rev() {
+                        let [found, change] = self.at_gain(statistic, place, model);
+                        evaluation.values[index] += determinant + whitening.store(count + index, &found, 1.0);
+                        if model.log_interaction.is_some() {
+                            evaluation.values[index] -= by_itself.start(&found, self.weights[place]);
+                            pulls[index] +=
+                                whitening.store(count - 1, &change, 0.0) - by_itself.store(0, &change, 0.0);
+                        }
+                    }
+                },
+            );
+            whitening.add_products(&mut evaluation.products);
+        }
+        for (index, pull) in pulls.into_iter().enumerate().filter(|_| model.log_interaction.is_some()) {
+            evaluation.products[(count + index, count - 1)] = pull;
+        }
+        evaluation
+    }
+
+    /// Starts a chunk, stores the model's derivatives there, and gives its `log det`.
+    #[inline(always)]
+    fn store_derivatives(
+        &self,
+        whitening: &mut Whitening,
+        place: usize,
+        model: &Model,
+        spectra: &[BaselineSpectra],
+    ) -> f64 {
+        let mut whole = vec![ComplexLanes::ZERO; self.stars.len()];
+        let mut matrix = whole.clone();
+        self.spectra.gather(&mut whole, place, |baseline| &spectra[baseline].whole);
+        self.spectra.gather_noise(&mut matrix, place, |entry| model.noises[self.stars[entry].0]);
+        whole.iter_mut().zip(&matrix).for_each(|(sum, &noise)| *sum += noise);
+        let determinant = whitening.start(&whole, self.weights[place]);
+        for number in 0..model.first_noise() {
+            self.spectra.gather(&mut matrix, place, |baseline| &spectra[baseline].derivatives[number]);
+            whitening.store(number, &matrix, 0.0);
+        }
+        for (star, &noise) in model.noises.iter().enumerate() {
+            self.spectra
+                .gather_noise(&mut matrix, place, |entry| noise * f64::from(self.stars[entry].0 == star));
+            whitening.store(model.first_noise() + star, &matrix, 0.0);
+            gain_derivative(&mut matrix, &whole, &self.stars, star);
+            matrix.iter_mut().for_each(|entry| *entry = *entry * GAIN_UNIT);
+            whitening.store(model.gains().start + star, &matrix, 0.0);
+        }
+        determinant
+    }
+
+    /// A statistic at one chunk, without the model's gains, and minus its derivative by the interaction's number.
+    #[inline(always)]
+    fn at_gain(&self, statistic: &Statistic, place: usize, model: &Model) -> [Vec<ComplexLanes>; 2] {
+        let gain = model.log_interaction.unwrap_or(0.0).exp();
+        let excess = gain - 1.0;
+        let factors =
+            [[1.0, excess, excess * excess], [0.0, 1.0, 2.0 * excess].map(|slope| -GAIN_UNIT * gain * slope)];
+        factors.map(|factors| {
+            let mut matrix = vec![ComplexLanes::ZERO; self.stars.len()];
+            for (field, factor) in statistic.iter().zip(factors) {
+                let own = &field[place * matrix.len()..];
+                matrix.iter_mut().zip(own).for_each(|(sum, &value)| *sum += value * factor);
+            }
+            remove_gains(&mut matrix, &self.stars, &model.log_gains);
+            matrix
+        })
+    }
+}

@@ -1,0 +1,214 @@
+//! Each layer's height, strength, wind, spread and decay, from frames of three ages.
+//!
+//! An earlier frame is one more sensor, whose footprints the wind has moved. So winds also tell apart
+//! layers that the stars alone cannot.
+
+mod gathering;
+mod likelihood;
+mod model;
+mod result;
+mod search;
+mod spectra;
+mod stack;
+mod start;
+
+use std::ops::Range;
+
+use altomo_geometry::Age;
+use altomo_numerics::{Context, Failure, Matrix, Result};
+use altomo_tomography::System;
+use altomo_turbulence::{Flow, Profile};
+
+pub use self::gathering::Frames;
+use self::gathering::Gathering;
+use self::likelihood::{Statistic, WindLikelihood, chosen_chunks};
+use self::model::{Model, NOISE_FLOOR};
+use self::result::Fitted;
+pub use self::result::{InteractionGain, Winds};
+use self::search::{Point, Search};
+use self::stack::Stack;
+use crate::moments::Summary;
+use crate::outer_scale::with_outer_scale;
+use crate::whittle::Whittle;
+use crate::{CovarianceMaps, Goodness, Measurement, Profiler, Resolution, Selection};
+
+/// Fewer stacked frames cannot show how the air moves.
+const LEAST_FRAMES: usize = 60;
+/// No layer is placed higher than this, nor than this share of the stars' altitude.
+const CEILING: [f64; 2] = [30_000.0, 0.8];
+/// The interaction matrix is taken as it is if the error bar of its gain is a larger share.
+const MOST_GAIN_ERROR: f64 = 0.08;
+
+/// Fits moving layers to a record whose static profile is known.
+pub struct WindProfiler<'a> {
+    profiler: &'a Profiler,
+    still: &'a Measurement,
+    selection: Selection,
+    ages: [usize; 3],
+    rate: f64,
+    /// Frames that have all those ages.
+    frames: usize,
+}
+
+impl<'a> WindProfiler<'a> {
+    /// `still` is what `profiler` measured of `system`, in frames at this `rate` that have these `runs` of numbers.
+    ///
+    /// It takes the largest group of like sensors, or else one sensor.
+    pub fn new(
+        system: &System,
+        profiler: &'a Profiler,
+        still: &'a Measurement,
+        rate: f64,
+        runs: &[Range<i64>],
+    ) -> Result<Self> {
+        let outer_scale = still.outer_scale.map_or(system.turbulence.outer_scale, |scale| scale.value);
+        let selection = Selection::alike_or_one(&with_outer_scale(system, outer_scale))?;
+        let all = runs.iter().map(|run| run.clone().count()).sum();
+        let ages = stack::ages(selection.system.finest().pitch(), rate, all);
+        let frames = Stack::count(ages, runs);
+        if frames < LEAST_FRAMES {
+            return Err(Failure::Invalid(format!(
+                "winds need at least {LEAST_FRAMES} sound frames that have others {} and {} frames before them, and there are {frames}",
+                ages[1], ages[2]
+            )));
+        }
+        Ok(Self { profiler, still, selection, ages, rate, frames })
+    }
+
+    /// The measurement with moving layers. `read` must hand the same frames, in order, to the function that it is given.
+    ///
+    /// If the loop `is_closed`, the gain of its interaction matrix is fitted too.
+    pub fn measure<Error: From<Failure>>(
+        &self,
+        is_closed: bool,
+        read: impl FnOnce(&mut dyn FnMut(Frames)) -> std::result::Result<(), Error>,
+        context: Context,
+    ) -> std::result::Result<Measurement, Error> {
+        let stacked = self.selection.system.at_ages(&self.ages.map(|age| Age::of(age as f64 / self.rate)));
+        let form = Whittle::new(&stacked, &[], false, context)?;
+        let field = 16.0 * (form.entries() * form.plan.frequencies().chunks()) as f64;
+        context.reserve("the stacked frames' spectra", if is_closed { 26.0 } else { 16.0 } * field)?;
+        let mut gathering = Gathering::new(&self.selection, &form, self.ages, self.frames, is_closed);
+        read(&mut |frames| gathering.add(frames))?;
+        let sample = gathering.sample();
+        let chunks = chosen_chunks(&form);
+        let summary = gathering.summary(&chunks);
+        let likelihood = WindLikelihood::new(&stacked, self.selection.stars.len(), &form, &chunks);
+        let (fitted, misfit) = self.fit(&likelihood, form.order(), &summary, context)?;
+        let mut winds = fitted.winds(self.selection.stars.clone(), self.ages, misfit);
+        winds.maps = Some(self.maps(&stacked, &fitted, &sample, context)?);
+        Ok(self.measurement(&fitted, winds))
+    }
+
+    /// The places of the stacked sensors among those of the static fit.
+    fn places(&self) -> Vec<usize> {
+        let all = &self.profiler.selection().stars;
+        self.selection
+            .stars
+            .iter()
+            .map(|star| all.binary_search(star).expect("the static fit takes at least the like sensors"))
+            .collect()
+    }
+
+    /// Zero if the stars cannot place a layer.
+    fn ceiling(&self) -> f64 {
+        let altitude = self.selection.system.guides[0].source.altitude;
+        Resolution::of(&self.selection.system).map_or(0.0, |_| CEILING[0].min(CEILING[1] * altitude))
+    }
+
+    /// The best fit, and its misfit.
+    fn fit(
+        &self,
+        likelihood: &WindLikelihood,
+        order: usize,
+        summary: &Summary<Statistic>,
+        context: Context,
+    ) -> Result<(Fitted, f64)> {
+        let places = self.places();
+        let mut start = start::start(self.still, &places, self.ceiling(), self.profiler.has_dome());
+        context.reserve("the moving layers' spectra", likelihood.spectra.values(start.layers.len()))?;
+        let system = &self.selection.system;
+        let sensor = system.finest();
+        let power = start.strength() * system.turbulence.structure(sensor.pitch()) * sensor.gain().powi(2);
+        let noise_floors: Vec<f64> =
+            system.noise.iter().map(|noise| NOISE_FLOOR * power / (noise * noise)).collect();
+        // Too much noise only slows the first steps, where too little would leave them no way down.
+        start
+            .noises
+            .iter_mut()
+            .zip(&noise_floors)
+            .for_each(|(noise, floor)| *noise = noise.max(300.0 * floor));
+        let search = Search {
+            likelihood,
+            statistics: &summary.statistics,
+            ceiling: self.ceiling(),
+            noise_floors,
+            context,
+        };
+        let best = if summary.statistics[0].len() > 1 {
+            with_interaction(&search, start)?
+        } else {
+            search.best(start)?
+        };
+        let goodness =
+            Goodness::new(&best.evaluation, likelihood.size(), order as f64, summary, 1.0, best.status);
+        Ok((Fitted::new(&search, &best)?, goodness.misfit))
+    }
+
+    fn maps(
+        &self,
+        stacked: &System,
+        fitted: &Fitted,
+        sample: &Matrix,
+        context: Context,
+    ) -> Result<CovarianceMaps> {
+        let layers = fitted.layers();
+        let (heights, fractions): (Vec<f64>, Vec<f64>) =
+            layers.iter().map(|layer| (layer.height, layer.fraction)).unzip();
+        let profile =
+            Profile::new(&heights, &fractions).map_err(|_| Failure::Singular)?.with_flows(&fitted.flows());
+        let oldest = stacked.guides.len() - self.selection.stars.len();
+        let pair = System { profile, ..stacked.with_guides(&[oldest, 0]) };
+        let strength = fitted.model.strength() * (2.0 * fitted.model.log_gains[0]).exp();
+        CovarianceMaps::of_pair(
+            &pair,
+            [self.selection.stars[0]; 2],
+            &layers,
+            strength,
+            sample.as_ref(),
+            context,
+        )
+    }
+
+    fn measurement(&self, fitted: &Fitted, winds: Winds) -> Measurement {
+        let moving = fitted.replacing(self.still, &self.places());
+        let Some(resolution) = self.profiler.resolution().filter(|_| self.ceiling() == 0.0) else {
+            return Measurement { winds: Some(winds), ..moving };
+        };
+        // Unlike sensors have placed the turbulence, but one alone cannot say which wind is whose.
+        let parts: Vec<(f64, Flow)> =
+            moving.layers.iter().map(|layer| layer.fraction).zip(winds.flows.clone()).collect();
+        let flow = Flow::merged(&parts);
+        let count = self.still.layers.len();
+        let winds = Winds {
+            flows: vec![flow; count],
+            height_errors: vec![resolution.step / 2.0; count],
+            wind_errors: vec![std::f64::consts::SQRT_2 * flow.spread; count],
+            ..winds
+        };
+        Measurement { winds: Some(winds), ..self.still.clone() }
+    }
+}
+
+/// The best fit with the gain of the interaction matrix, or without it if the data cannot tell it.
+fn with_interaction(search: &Search, start: Model) -> Result<Point> {
+    let free = match search.best(Model { log_interaction: Some(0.0), ..start.clone() }) {
+        // Gaps can leave a statistic that has no determinant.
+        Err(Failure::Singular) => return search.best(start),
+        free => free?,
+    };
+    let is_known = Fitted::new(search, &free)?
+        .interaction()
+        .is_some_and(|gain| gain.error < MOST_GAIN_ERROR * gain.value);
+    if is_known { Ok(free) } else { search.refitted(Model { log_interaction: None, ..free.model }) }
+}

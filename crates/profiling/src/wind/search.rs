@@ -1,0 +1,193 @@
+//! The likeliest layers, and no more of them than the data ask for.
+//!
+//! It starts from no wind and a wide spread. The likelihood is then smooth, and the spread shrinks
+//! by itself as the winds are found, so no peak is searched for.
+
+use altomo_numerics::dense::{Cholesky, dot};
+use altomo_numerics::quadratic::minimise;
+use altomo_numerics::{Context, Matrix, Result};
+use altomo_solvers::Status;
+
+use super::likelihood::{Statistic, WindLikelihood};
+use super::model::{Model, PER_LAYER, STRENGTH};
+use crate::likelihood::Evaluation;
+
+/// Steps from the start, and after two layers have been merged.
+const MOST_STEPS: [usize; 2] = [80, 12];
+/// The damping at the start, after a merger, at the least and at the most.
+const DAMPING: [f64; 4] = [3.0, 0.1, 0.01, 1e4];
+/// A fit ends once a step would gain less than this many times what one number gains by chance.
+const TOLERANCE: f64 = 0.3;
+/// A layer stays if it gains this many times that. It has six numbers, and was placed to suit the noise.
+const WORTH_A_LAYER: f64 = 24.0;
+/// A smaller share of the turbulence is no layer, whatever it gains.
+const LEAST_FRACTION: f64 = 0.004;
+/// Mergers that may be refused before the search ends.
+const MOST_REFUSALS: usize = 2;
+/// Before the data, each number is known to so many of its units.
+const PRIOR: f64 = 5.0;
+
+pub(super) struct Search<'a> {
+    pub likelihood: &'a WindLikelihood<'a>,
+    /// The whole record's, and then the jackknife's.
+    pub statistics: &'a [Statistic],
+    pub ceiling: f64,
+    pub noise_floors: Vec<f64>,
+    pub context: Context<'a>,
+}
+
+/// A model, evaluated.
+pub(super) struct Point {
+    pub model: Model,
+    pub evaluation: Evaluation,
+    pub status: Status,
+}
+
+impl Search<'_> {
+    fn at(&self, model: Model) -> Result<Point> {
+        let evaluation = self.likelihood.evaluate(&model, self.statistics, self.context)?;
+        Ok(Point { model, evaluation, status: Status::IterationLimit })
+    }
+
+    /// The damped step of Fisher's scoring for one of the statistics.
+    pub fn step(
+        &self,
+        Point { model, evaluation, .. }: &Point,
+        statistic: usize,
+        damping: f64,
+    ) -> Result<Vec<f64>> {
+        let (lower, upper): (Vec<f64>, Vec<f64>) =
+            model.room(self.ceiling, &self.noise_floors).into_iter().map(|[low, high]| (low, high)).unzip();
+        let gains = [model.gains().collect()];
+        let damped = damped(evaluation, damping);
+        Ok(minimise(
+            damped.as_ref(),
+            &evaluation.gradient(statistic),
+            [&lower, &upper],
+            &gains,
+            self.context,
+        )?
+        .values)
+    }
+
+    fn descend(&self, start: Model, most_steps: usize, mut damping: f64) -> Result<Point> {
+        let [.., least, most] = DAMPING;
+        let mut here = self.at(start)?;
+        for steps in 0..most_steps {
+            self.context.report("fitting the winds", steps, 0)?;
+            let tolerance = TOLERANCE * chance_gain(&here)?;
+            let step = self.step(&here, 0, damping)?;
+            let promise = -dot(&here.evaluation.gradient(0), &step) / 2.0;
+            if promise < tolerance && damping <= 10.0 * least {
+                return Ok(Point { status: Status::Converged, ..here });
+            }
+            let there = self.at(here.model.moved(&step));
+            self.context.poll()?;
+            match there.ok().filter(|there| there.evaluation.values[0] < here.evaluation.values[0]) {
+                Some(there) => {
+                    if std::env::var("DBG").is_ok() {
+                        eprintln!(
+                            "step {steps} damping {damping:.3} gain {:.4} promise {promise:.4} tol {tolerance:.4}",
+                            here.evaluation.values[0] - there.evaluation.values[0]
+                        );
+                    }
+                    here = there;
+                    damping = least.max(damping / 3.0);
+                }
+                // The gradient is only nearly that of the likelihood, so near the minimum no step need help.
+                None if promise < 10.0 * tolerance => return Ok(Point { status: Status::Converged, ..here }),
+                None if damping > most => return Ok(Point { status: Status::Stalled, ..here }),
+                None => damping *= 6.0,
+            }
+        }
+        Ok(here)
+    }
+
+    /// The best fit near a model.
+    pub fn refitted(&self, model: Model) -> Result<Point> {
+        self.descend(model, MOST_STEPS[0], DAMPING[1])
+    }
+
+    /// The best fit from a start with layers to spare.
+    pub fn best(&self, start: Model) -> Result<Point> {
+        let mut best = self.descend(start, MOST_STEPS[0], DAMPING[0])?;
+        let mut refusals = 0;
+        while let Some(&pair) = closest_pairs(&best).get(refusals).filter(|_| refusals < MOST_REFUSALS) {
+            let fewer = self.descend(merged(&best.model, pair), MOST_STEPS[1], DAMPING[1])?;
+            let loss = fewer.evaluation.values[0] - best.evaluation.values[0];
+            if std::env::var("DBG").is_ok() {
+                eprintln!(
+                    "merge {pair:?} of {} loss {loss:.3} over {:.3}",
+                    best.model.layers.len(),
+                    WORTH_A_LAYER * chance_gain(&best)?
+                );
+            }
+            if is_spare(&best.model, pair) || loss < WORTH_A_LAYER * chance_gain(&best)? {
+                best = fewer;
+                refusals = 0;
+            } else {
+                refusals += 1;
+            }
+        }
+        if best.status == Status::Converged { Ok(best) } else { self.refitted(best.model) }
+    }
+}
+
+fn damped(evaluation: &Evaluation, damping: f64) -> Matrix {
+    let mut matrix = evaluation.fisher().to_owned();
+    (0..matrix.nrows()).for_each(|index| matrix[(index, index)] += damping);
+    matrix
+}
+
+/// What fitting one number takes off the likelihood's value by chance, from the jackknife's gradients.
+///
+/// It is one over the independent frames that the record is worth.
+fn chance_gain(Point { evaluation, model, .. }: &Point) -> Result<f64> {
+    let blocks = evaluation.values.len() - 1;
+    let gradients: Vec<Vec<f64>> = (1..=blocks).map(|block| evaluation.gradient(block)).collect();
+    let mean = |number: usize| gradients.iter().map(|own| own[number]).sum::<f64>() / blocks as f64;
+    let mut scatter =
+        Matrix::from_fn(model.count(), blocks, |number, block| gradients[block][number] - mean(number));
+    let factor = Cholesky::new(damped(evaluation, DAMPING[2]))?;
+    let inverse = factor.inverse();
+    let known = model.count() as f64 - DAMPING[2] * inverse.diagonal().column_vector().sum();
+    factor.solve_lower(scatter.as_mut());
+    Ok(scatter.squared_norm_l2() * (blocks - 1) as f64 / blocks as f64 / (2.0 * known.max(1.0)))
+}
+
+/// The damping that stands for what is known before the data, and each number's error by Fisher's matrix.
+pub(super) fn expected_errors(point: &Point) -> Result<(f64, Vec<f64>)> {
+    let variance = 2.0 * chance_gain(point)?.max(1e-9);
+    let damping = (variance / PRIOR.powi(2)).max(1e-12 * point.evaluation.fisher().norm_max());
+    let inverse = Cholesky::new(damped(&point.evaluation, damping))?.inverse();
+    Ok((damping, (0..inverse.nrows()).map(|index| (variance * inverse[(index, index)]).sqrt()).collect()))
+}
+
+fn is_spare(model: &Model, pair: [usize; 2]) -> bool {
+    pair.iter().any(|&layer| model.layers[layer].strength < LEAST_FRACTION * model.strength())
+}
+
+/// Each two layers, first those whose merger should cost least.
+fn closest_pairs(Point { model, evaluation, .. }: &Point) -> Vec<[usize; 2]> {
+    let strength = |layer: usize| model.layers[layer].strength;
+    let overlap = |a: usize, b: usize| {
+        evaluation.fisher()[(a * PER_LAYER + STRENGTH, b * PER_LAYER + STRENGTH)]
+            / (strength(a) * strength(b))
+    };
+    let cost = |[a, b]: [usize; 2]| {
+        let moved = strength(a) * strength(b) / (strength(a) + strength(b));
+        moved * moved * (overlap(a, a) + overlap(b, b) - 2.0 * overlap(a, b))
+    };
+    let free = model.free_layers().map(|(place, _)| place);
+    let mut pairs: Vec<[usize; 2]> =
+        free.clone().flat_map(|b| free.clone().filter(move |&a| a < b).map(move |a| [a, b])).collect();
+    pairs.sort_by(|&a, &b| is_spare(model, b).cmp(&is_spare(model, a)).then(cost(a).total_cmp(&cost(b))));
+    pairs
+}
+
+fn merged(model: &Model, [kept, gone]: [usize; 2]) -> Model {
+    let mut model = model.clone();
+    let gone = model.layers.remove(gone);
+    model.layers[kept] = model.layers[kept].merged(gone);
+    model
+}

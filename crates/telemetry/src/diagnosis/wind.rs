@@ -1,0 +1,39 @@
+//! A second pass over the frames of a fit, for the winds.
+
+use std::ops::Range;
+
+use altomo_numerics::{Context, Failure, Matrix};
+use altomo_profiling::{Frames, WindProfiler};
+
+use super::ProfileFit;
+use crate::{Counts, Fault, Record, Result};
+
+impl ProfileFit {
+    /// Replaces its layers by moving ones, from the same `frames` of the record.
+    pub fn measure_winds(&mut self, record: &Record, frames: Range<usize>, context: Context) -> Result<()> {
+        let in_record = |failure| Fault::Fit { name: record.name(frames.start), failure };
+        let timeless =
+            || Failure::Invalid("winds need sensor.frame_rate_hz, since the data have no times".into());
+        let rate = record.frame_rate(frames.start).ok_or_else(|| in_record(timeless()))?;
+        let profiler =
+            WindProfiler::new(&self.live.optics, &self.profiler, &self.measurement, rate, &self.runs);
+        let mut counts = vec![Counts::default(); self.live.stars.len()];
+        let read = |add: &mut dyn FnMut(Frames)| {
+            record.read(frames.clone(), context, |block| {
+                let clean = self.screen.clean(&block, &mut counts);
+                let mirror = self.screen.mirror(&block);
+                let mut frames = Frames::new(clean.frames.as_ref(), &clean.numbers);
+                frames.weights = clean.weights.as_ref().map(Matrix::as_ref);
+                frames.mirror = mirror.as_ref().map(Matrix::as_ref);
+                add(frames);
+                Ok::<(), Fault>(())
+            })
+        };
+        let measured = profiler.map_err(in_record)?.measure(record.is_closed_loop(&frames), read, context);
+        self.measurement = measured.map_err(|fault| match fault {
+            Fault::Failure(failure) => in_record(failure),
+            fault => fault,
+        })?;
+        Ok(())
+    }
+}

@@ -1,0 +1,240 @@
+//! The true layers: which screens they need, and what a run of frames sees of each.
+
+use altomo_geometry::{Bounds, Lattice, Point};
+use altomo_numerics::{Random, Result};
+use altomo_turbulence::strength::r0_of_multiple;
+use altomo_turbulence::{BoilingScreen, EndlessScreen, Flow, ScreenPlan, VonKarman, Window};
+
+use crate::{System, busy_threads};
+
+/// The most frames of frozen flow that share one window of each screen.
+pub(super) const FRAMES_PER_WINDOW: usize = 16;
+/// About what a screen adds to each side, and the factor by which coarser levels and FFT lengths add to it.
+const GUARD: usize = 100;
+const LADDER: f64 = 1.15;
+/// Nodes that the wind may add to one screen, and to all, before they are drawn a tile at a time.
+const MOST_BLOWN_NODES: f64 = 1e7;
+const MOST_BLOWN_NODES_IN_ALL: f64 = 1.5e8;
+
+enum PhaseScreen {
+    /// A new one for each frame.
+    Fresh(ScreenPlan, Random),
+    Frozen(Window),
+    Boiling(BoilingScreen),
+}
+
+pub(super) struct TrueLayer {
+    draft: Draft,
+    screen: PhaseScreen,
+}
+
+impl TrueLayer {
+    pub fn height(&self) -> f64 {
+        self.draft.height
+    }
+
+    pub fn is_fresh(&self) -> bool {
+        self.draft.flow.is_none()
+    }
+
+    /// How far it has moved by a frame.
+    pub fn blown(&self, number: usize) -> Point {
+        self.draft.step().map(|step| step * number as f64)
+    }
+
+    /// Equal for the frames that can share a window.
+    pub fn run(&self, number: usize) -> [usize; 2] {
+        let block = if let PhaseScreen::Boiling(screen) = &self.screen { screen.block(number) } else { 0 };
+        [number / self.draft.frames_per_window(), block]
+    }
+
+    /// The lattice that the layer sweeps in the run of frames that holds this one, however few of them are drawn.
+    fn swept(&self, number: usize, anchor: f64) -> Lattice {
+        let length = self.draft.frames_per_window();
+        let run = number / length * length;
+        let lattice = self.draft.lattice;
+        let corners = [lattice.origin, lattice.node(lattice.nodes() - 1)];
+        let ends = [run, run + length - 1].map(|number| self.blown(number));
+        let swept = ends.into_iter().flat_map(|[x, y]| corners.map(|[u, v]| [u - x, v - y]));
+        // Far downwind, rounding can move a footprint's edge past a node.
+        let margin =
+            usize::from(self.draft.screen.is_none() || matches!(self.screen, PhaseScreen::Boiling(_)));
+        Lattice::covering(Bounds::around(swept), anchor, lattice.pitch, margin)
+    }
+
+    /// Shows `visit` the layer in each of some frames of one [run](Self::run). Nodes are counted from `anchor`.
+    pub fn show(
+        &self,
+        numbers: std::ops::Range<usize>,
+        anchor: f64,
+        mut visit: impl FnMut(usize, Lattice, &[f64]) -> Result<()>,
+    ) -> Result<()> {
+        let window = self.swept(numbers.start, anchor);
+        let first = window.origin.map(|origin| ((origin - anchor) / window.pitch).round() as isize);
+        let field = match &self.screen {
+            PhaseScreen::Fresh(plan, random) => plan
+                .draw(&mut random.branch(numbers.start).branch(self.draft.index))
+                .window(first, window.shape),
+            PhaseScreen::Frozen(screen) => screen(first, window.shape),
+            PhaseScreen::Boiling(screen) => {
+                let mixture = screen.mixture(screen.block(numbers.start), first, window.shape);
+                let mut field = vec![];
+                return numbers.into_iter().try_for_each(|number| {
+                    screen.mix(&mut field, &mixture, number);
+                    visit(number, window, &field)
+                });
+            }
+        };
+        numbers.into_iter().try_for_each(|number| visit(number, window, &field))
+    }
+}
+
+/// A layer before anything is allocated for it.
+#[derive(Clone, Copy)]
+pub(super) struct Draft {
+    /// Which random numbers are its own.
+    index: usize,
+    height: f64,
+    turbulence: VonKarman,
+    /// The lattice under all footprints while the layer is at rest.
+    lattice: Lattice,
+    /// For one frame, and with no spread.
+    flow: Option<Flow>,
+    /// The shape of a screen for as long as it is seen, unless that would be too long.
+    screen: Option<[usize; 2]>,
+}
+
+impl Draft {
+    fn step(&self) -> Point {
+        self.flow.unwrap_or_default().wind
+    }
+
+    fn decay(&self) -> Option<f64> {
+        self.flow.map(|flow| flow.decay).filter(|&decay| decay > 0.0)
+    }
+
+    /// One, if the layer moves so fast that a shared window would be mostly unseen, and perhaps vast.
+    fn frames_per_window(&self) -> usize {
+        let Lattice { pitch, shape, .. } = self.lattice;
+        let is_slow = |axis: usize| {
+            FRAMES_PER_WINDOW as f64 * self.step()[axis].abs() < 2.0 * pitch * shape[axis] as f64
+        };
+        if self.flow.is_some() && is_slow(0) && is_slow(1) { FRAMES_PER_WINDOW } else { 1 }
+    }
+
+    /// The shape that a run of frames sweeps.
+    fn window(&self) -> [usize; 2] {
+        let steps = (self.frames_per_window() - 1) as f64;
+        [0, 1].map(|axis| {
+            self.lattice.shape[axis] + (steps * self.step()[axis].abs() / self.lattice.pitch) as usize
+        })
+    }
+
+    /// Values that it keeps, and those that a thread adds while it draws a screen or looks at it.
+    fn values(&self, threads: f64) -> [f64; 2] {
+        let nodes = |shape: [usize; 2]| shape[0] as f64 * shape[1] as f64;
+        let screens = self.decay().map_or(1, BoilingScreen::screens_kept) as f64;
+        let window = (0.5 + screens.min(4.0)) * nodes(self.window());
+        match (self.screen.map(|shape| LADDER * nodes(shape.map(|side| side + GUARD))), self.flow) {
+            (None, _) => [
+                screens * EndlessScreen::most_values(self.turbulence, self.lattice.pitch, self.window()),
+                window,
+            ],
+            (Some(screen), Some(_)) if screens > 1.0 => {
+                [(screens + 0.5 + threads) * screen, window + 2.5 * screen]
+            }
+            (Some(screen), Some(_)) => [screen, window.max(2.5 * screen)],
+            // A plan keeps the scratch space of each thread that has used it.
+            (Some(screen), None) => [(0.5 + threads) * screen, window + 2.0 * screen],
+        }
+    }
+
+    pub fn drawn(self, random: &Random) -> TrueLayer {
+        let Self { turbulence, lattice, .. } = self;
+        let plan = self.screen.map(|shape| ScreenPlan::new(turbulence, lattice.pitch, shape));
+        let plan = match (plan, self.flow) {
+            (Some(plan), None) => {
+                return TrueLayer { draft: self, screen: PhaseScreen::Fresh(plan, random.branch(1)) };
+            }
+            (plan, _) => plan,
+        };
+        let frozen = move |mut random: Random| -> Window {
+            if let Some(plan) = &plan {
+                let screen = plan.draw(&mut random);
+                return Box::new(move |first, shape| screen.window(first, shape));
+            }
+            let screen = EndlessScreen::new(turbulence, lattice.pitch, self.window(), &random);
+            Box::new(move |first, shape| screen.window(first, shape))
+        };
+        let random = random.branch(0).branch(self.index);
+        let screen = match self.decay() {
+            Some(decay) => PhaseScreen::Boiling(BoilingScreen::new(decay, random, frozen)),
+            None => PhaseScreen::Frozen(frozen(random)),
+        };
+        TrueLayer { draft: self, screen }
+    }
+}
+
+/// Flows with no spread, whose winds have this one's mean and variance.
+fn without_spread(flow: Flow) -> Vec<Flow> {
+    let corners: &[Point] =
+        if flow.spread > 0.0 { &[[1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]] } else { &[[0.0; 2]] };
+    let part = |corner: &Point| {
+        Flow::new([0, 1].map(|axis| flow.wind[axis] + flow.spread * corner[axis]), 0.0, flow.decay)
+    };
+    corners.iter().map(part).collect()
+}
+
+/// The layers that hold any turbulence, each on the `lattice` for its height, for a record of so many `frames`.
+pub(super) fn drafts(
+    system: &System,
+    flows: Option<&[Flow]>,
+    frames: usize,
+    lattice: impl Fn(f64) -> Lattice,
+) -> Vec<Draft> {
+    let layers = system.profile.layers();
+    let mut drafts = vec![];
+    for (index, layer) in layers.iter().enumerate().filter(|(_, layer)| layer.fraction > 0.0) {
+        let parts: Vec<_> =
+            flows.map_or(vec![None], |flows| without_spread(flows[index]).into_iter().map(Some).collect());
+        let r0 = r0_of_multiple(system.turbulence.r0, layer.fraction / parts.len() as f64);
+        let turbulence = VonKarman { r0, ..system.turbulence };
+        let lattice = lattice(layer.height);
+        drafts.extend(parts.into_iter().enumerate().map(|(part, flow)| Draft {
+            index: index + part * layers.len(),
+            height: layer.height,
+            turbulence,
+            lattice,
+            flow,
+            screen: None,
+        }));
+    }
+    let most_blown = MOST_BLOWN_NODES.min(MOST_BLOWN_NODES_IN_ALL / drafts.len() as f64);
+    for draft in &mut drafts {
+        let seen = draft.decay().map_or(frames, |decay| BoilingScreen::lifetime(decay).min(frames));
+        let travel = draft.step().map(|step| step.abs() * seen as f64 / draft.lattice.pitch);
+        draft.screen = strip(draft.lattice.shape, travel, most_blown);
+    }
+    drafts
+}
+
+/// The most values that the layers take at once.
+pub(super) fn most_values(drafts: &[Draft]) -> f64 {
+    let threads = busy_threads();
+    let values = || drafts.iter().map(|draft| draft.values(threads));
+    values().map(|[kept, _]| kept).sum::<f64>() + threads * values().map(|[_, work]| work).fold(0.0, f64::max)
+}
+
+/// The shape of a screen that a window can cross without meeting the same turbulence twice, unless
+/// the travel would add more than `most_nodes` to it.
+///
+/// It need only be long in the direction of most travel. Across that, the window may wrap round.
+fn strip(window: [usize; 2], travel: [f64; 2], most_nodes: f64) -> Option<[usize; 2]> {
+    let along = usize::from(travel[1] > travel[0]);
+    let width = window[1 - along] + (travel[1 - along] as usize).min(window[1 - along]);
+    (travel[along] * width as f64 <= most_nodes).then(|| {
+        let mut shape = [width; 2];
+        shape[along] = window[along] + travel[along] as usize;
+        shape
+    })
+}

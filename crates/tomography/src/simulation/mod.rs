@@ -1,0 +1,201 @@
+//! Measurements and science wavefronts drawn from phase screens.
+
+mod layers;
+
+use std::ops::Range;
+
+use altomo_geometry::{Interpolation, Point, Probe, Projection};
+use altomo_numerics::{Claim, Context, Failure, Matrix, Random, dense};
+use altomo_turbulence::Flow;
+use rayon::prelude::*;
+
+use self::layers::{Draft, FRAMES_PER_WINDOW, TrueLayer, drafts, most_values};
+use crate::probes::{count, remove_blind_modes, seen};
+use crate::{System, ranges, uncancelled};
+
+/// What the true layers are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Truth {
+    /// Continuous fields: screens several times finer than the sensors, with cubic interpolation.
+    Continuous,
+    /// The solver's own grid, with bilinear interpolation. This flatters the solver.
+    SolverGrid,
+}
+
+/// How the atmosphere changes from frame to frame.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Motion {
+    /// Each frame has an atmosphere of its own.
+    Independent,
+    /// Each layer is blown along unchanged.
+    Frozen {
+        /// How far each of the profile's layers moves in one frame.
+        steps: Vec<Point>,
+        /// Frames in the whole record, none of which meets the same turbulence again.
+        frames: usize,
+    },
+}
+
+/// Simulated frames, one a column, without their blind modes.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Frames {
+    /// What the guides' sensors give, noise included.
+    pub measurements: Matrix,
+    /// The true wavefronts in the science directions, one after another.
+    pub science: Matrix,
+}
+
+/// Draws frames. A frame depends on the seed and its own number, and on nothing else.
+pub struct Simulator<'a> {
+    system: &'a System,
+    method: Interpolation,
+    random: Random,
+    layers: Vec<TrueLayer>,
+    _claim: Claim,
+}
+
+impl<'a> Simulator<'a> {
+    /// Prepares to simulate the system's measurements under its own atmosphere.
+    pub fn new(
+        system: &'a System,
+        truth: Truth,
+        motion: &Motion,
+        random: Random,
+        context: Context,
+    ) -> Result<Self, Failure> {
+        let Motion::Frozen { steps, frames } = motion else {
+            return Self::flowing(system, truth, None, 0, random, context);
+        };
+        let flows: Vec<Flow> = steps.iter().map(|&step| Flow::new(step, 0.0, 0.0)).collect();
+        Self::flowing(system, truth, Some(&flows), *frames, random, context)
+    }
+
+    /// The same for a record of so many `frames`, with each layer's flow [for one frame](Flow::per_frame).
+    ///
+    /// With no flows, each frame has an atmosphere of its own. A layer with a spread is drawn as four,
+    /// whose winds have that mean and that spread.
+    pub fn flowing(
+        system: &'a System,
+        truth: Truth,
+        flows: Option<&[Flow]>,
+        frames: usize,
+        random: Random,
+        context: Context,
+    ) -> Result<Self, Failure> {
+        assert!(
+            flows.is_none_or(|flows| flows.len() >= system.profile.layers().len()),
+            "each layer has a flow"
+        );
+        let (refinement, method) = match truth {
+            Truth::SolverGrid => (1, Interpolation::Linear),
+            Truth::Continuous => (Self::refinement(system), Interpolation::Cubic),
+        };
+        let probes = || system.guides.iter().chain(&system.targets);
+        let lattice = |height| system.lattice(seen(probes(), height), refinement, method.margin());
+        let drafts = drafts(system, flows, frames, lattice);
+        let _claim = context.claim("the phase screens", most_values(&drafts))?;
+        let layer = |draft: &Draft| context.poll().map(|()| draft.drawn(&random));
+        let layers = drafts.par_iter().map(layer).collect::<Result<_, Failure>>()?;
+        Ok(Self { system, method, random, layers, _claim })
+    }
+
+    /// Screen nodes to each step of the finest sensor: at least four, and more where that is cheap.
+    fn refinement(system: &System) -> usize {
+        let across = system.finest().mask().across();
+        (170 / across).clamp(4, 8).max(64 / across)
+    }
+
+    /// Draws the frames with these numbers.
+    pub fn draw(&self, numbers: Range<usize>) -> Frames {
+        uncancelled(self.try_draw(numbers, Context::default()))
+    }
+
+    /// Draws the same frames' measurements alone.
+    pub fn measure(&self, numbers: Range<usize>) -> Matrix {
+        uncancelled(self.try_measure(numbers, Context::default()))
+    }
+
+    /// [`draw`](Self::draw), which `context` can refuse or cancel.
+    pub fn try_draw(&self, numbers: Range<usize>, context: Context) -> Result<Frames, Failure> {
+        self.draw_with(numbers, &self.system.targets, context)
+    }
+
+    /// [`measure`](Self::measure), which `context` can refuse or cancel.
+    pub fn try_measure(&self, numbers: Range<usize>, context: Context) -> Result<Matrix, Failure> {
+        Ok(self.draw_with(numbers, &[], context)?.measurements)
+    }
+
+    fn draw_with(
+        &self,
+        numbers: Range<usize>,
+        targets: &[Probe],
+        context: Context,
+    ) -> Result<Frames, Failure> {
+        let values = (self.system.measurements() + count(targets)) as f64;
+        context.reserve(
+            &format!("{} frames of {values} values", numbers.len()),
+            numbers.len() as f64 * values,
+        )?;
+        let mut measurements = Matrix::zeros(self.system.measurements(), numbers.len());
+        let mut science = Matrix::zeros(count(targets), numbers.len());
+        let columns =
+            dense::columns_mut(measurements.as_mut()).into_iter().zip(dense::columns_mut(science.as_mut()));
+        let mut frames: Vec<Frame> = numbers
+            .zip(columns)
+            .map(|(number, (guides, science))| Frame { number, guides, targets, science })
+            .collect();
+        let is_frozen = !self.layers[0].is_fresh();
+        let together =
+            |a: &Frame, b: &Frame| is_frozen && a.number / FRAMES_PER_WINDOW == b.number / FRAMES_PER_WINDOW;
+        // Threads that keep near each other share the tiles of an endless screen.
+        let stretch = 2 * FRAMES_PER_WINDOW * rayon::current_num_threads();
+        for frames in frames.chunks_mut(stretch) {
+            frames.par_chunk_by_mut(together).try_for_each(|frames| self.fill(frames, context))?;
+        }
+        Ok(Frames { measurements, science })
+    }
+
+    fn fill(&self, frames: &mut [Frame], context: Context) -> Result<(), Failure> {
+        for layer in &self.layers {
+            for run in frames.chunk_by_mut(|a, b| layer.run(a.number) == layer.run(b.number)) {
+                self.add_layer(run, layer, context)?;
+            }
+        }
+        frames.iter_mut().for_each(|frame| self.finish(frame));
+        Ok(())
+    }
+
+    fn add_layer(&self, frames: &mut [Frame], layer: &TrueLayer, context: Context) -> Result<(), Failure> {
+        let first = frames[0].number;
+        let anchor = -self.system.finest().pupil().diameter / 2.0;
+        layer.show(first..first + frames.len(), anchor, |number, window, field| {
+            let frame = &mut frames[number - first];
+            for (probes, values) in
+                [(self.system.guides.as_slice(), &mut *frame.guides), (frame.targets, &mut *frame.science)]
+            {
+                for (probe, range) in probes.iter().zip(ranges(probes)) {
+                    context.poll()?;
+                    let Some(footprint) = probe.source.footprint(layer.height()) else { continue };
+                    Projection::new(&probe.sensor, footprint.blown(layer.blown(number)), window, self.method)
+                        .add_view(&mut values[range], field);
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn finish(&self, frame: &mut Frame) {
+        let mut random = self.random.branch(2).branch(frame.number);
+        self.system.noise_operator().add_draw(frame.guides, &mut random);
+        remove_blind_modes(&self.system.guides, frame.guides);
+        remove_blind_modes(frame.targets, frame.science);
+    }
+}
+
+struct Frame<'a> {
+    number: usize,
+    guides: &'a mut [f64],
+    targets: &'a [Probe],
+    science: &'a mut [f64],
+}
