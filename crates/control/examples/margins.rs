@@ -34,6 +34,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     // The fit copies the turbulence, and the control matrix must cancel it.
     let mut rows = fit.transposed(&system, &Reconstructor::new(&system, context)?, context)?;
     dense::scale(rows.as_mut(), -1.0);
-    println!("{:#?}", Margins::new(Law::new(0.5, 2.0), rows.transpose(), &system, Some(&mirrors), context)?);
+    println!("{:#?}", Margins::new(&Law::new(0.5, 2.0), rows.transpose(), &system, Some(&mirrors), context)?);
     Ok(())
 }

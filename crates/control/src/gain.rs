@@ -4,7 +4,7 @@ use altomo_numerics::dense;
 use altomo_numerics::{Context, Failure, Matrix, Result, View};
 
 use crate::history::History;
-use crate::{Law, Sky};
+use crate::{DelayLine, Law, Sky};
 
 /// Gains up to one are tried, in so many steps. Beyond one, a loop rings and loses its margins.
 const STEPS: usize = 10;
@@ -22,15 +22,17 @@ pub struct GainScan {
 }
 
 impl GainScan {
-    /// For `control` from the sky's measurements to commands, at a `delay` in frames.
-    pub fn new(control: View, delay: f64, sky: Sky, context: Context) -> Result<Self> {
-        let laws: Vec<Law> = (1..=STEPS).map(|step| Law::new(step as f64 / STEPS as f64, delay)).collect();
-        let settled = laws[0].settling_frames();
-        let mut filters: Vec<History> = laws.iter().map(|&law| History::new(law, control.nrows())).collect();
+    /// For `control` from the sky's measurements to commands, with the delay and the ages of a law.
+    pub fn new(control: View, own: &Law, sky: Sky, context: Context) -> Result<Self> {
+        let laws: Vec<Law> =
+            (1..=STEPS).map(|step| Law::new(step as f64 / STEPS as f64, own.delay())).collect();
+        let settled = laws[0].settling_frames() + own.oldest();
+        let mut frames = DelayLine::new(own, control.ncols() / own.ages().len());
+        let mut filters: Vec<History> = laws.iter().map(|law| History::new(law, control.nrows())).collect();
         let mut series = vec![vec![]; STEPS];
         let mut squares = vec![0.0; control.nrows()];
         sky.draw(settled + FRAMES, context, |drawn| {
-            let calls = dense::product(control, drawn.measurements.as_ref());
+            let calls = dense::product(control, frames.stacked(drawn.measurements.as_ref()).as_ref());
             for (square, row) in squares.iter_mut().zip(calls.row_iter()) {
                 *square += row.iter().map(|call| call * call).sum::<f64>() / (settled + FRAMES) as f64;
             }
@@ -63,7 +65,7 @@ fn filtered(history: &mut History, calls: &Matrix) -> Matrix {
     for frame in dense::columns_mut(applied.as_mut()) {
         history.start_frame();
         history.follow(frame);
-        frame.copy_from_slice(&history.applied());
+        frame.copy_from_slice(&history.applied(0));
     }
     applied
 }

@@ -1,17 +1,17 @@
 //! How wrong the interaction matrix may be before the loop diverges.
 
 use altomo_geometry::{Point, Probe};
-use altomo_numerics::dense::{self, stepwise};
-use altomo_numerics::{Complex, Context, Result, View};
+use altomo_numerics::{Complex, Context, Result, View, dense};
 use altomo_tomography::System;
 
 use crate::mirrors::shifted;
-use crate::poles::{are_within, edge, feedbacks};
+use crate::poles::{Poles, are_within, edge};
 use crate::{Law, Mirrors};
 
-/// The greatest factor on the sensors' gain that is tried, and the step between those tried.
+/// The greatest factor on the sensors' gain that is tried, and the step between those tried
+/// with the halvings that follow: where the poles are known, and where each try is costly.
 const MOST_SENSOR_GAIN: f64 = 20.0;
-const GAIN_STEP: f64 = 0.05;
+const GAIN_SEARCH: [(f64, usize); 2] = [(0.05, 12), (0.5, 5)];
 /// The same for a shift, in the finest sensor's samples.
 const MOST_SHIFT: f64 = 2.0;
 const SHIFT_STEP: f64 = 0.25;
@@ -36,7 +36,7 @@ pub struct Margins {
 impl Margins {
     /// For `control` from the `system`'s measurements to commands. `mirrors` is `None` if the sensors do not see them.
     pub fn new(
-        law: Law,
+        law: &Law,
         control: View,
         system: &System,
         mirrors: Option<&Mirrors>,
@@ -56,20 +56,20 @@ impl Margins {
         };
         let through_loop = |shift: Point| {
             let guides: Vec<Probe> = system.guides.iter().map(|guide| shifted(guide, shift)).collect();
-            stepwise::product(control, mirrors.seen_by(&guides, context)?.as_ref(), context)
+            law.by_age(control, mirrors.seen_by(&guides, context)?.as_ref(), context)
         };
         let nominal = through_loop([0.0; 2])?;
-        let modes = feedbacks(nominal.as_ref(), context)?;
-        let bears = |error: f64| Ok(are_within(1.0, law, error, &modes));
-        let lower = first_failure(GAIN_STEP, 1.0, 12, |error| bears(-error))?;
-        let higher = first_failure(GAIN_STEP, MOST_SENSOR_GAIN - 1.0, 12, bears)?;
+        let poles = Poles::new(law, nominal.as_ref(), context)?;
+        let (step, halvings) = GAIN_SEARCH[usize::from(!poles.are_known())];
+        let lower = first_failure(step, 1.0, halvings, |error| poles.are_stable(-error))?;
+        let higher = first_failure(step, MOST_SENSOR_GAIN - 1.0, halvings, |error| poles.are_stable(error))?;
         let mut samples = MOST_SHIFT;
         for (done, axis) in [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]].into_iter().enumerate() {
             context.report("margins of stability", done, 4)?;
             let bears = |samples: f64| {
                 let mut feedback = through_loop(axis.map(|share| share * samples * pitch))?;
                 dense::add_matrix(feedback.as_mut(), -1.0, nominal.as_ref());
-                Ok(are_within(1.0, law, 1.0, &feedbacks(feedback.as_ref(), context)?))
+                Poles::new(law, feedback.as_ref(), context)?.are_stable(1.0)
             };
             // Only a direction that is worse than those before needs a search.
             if done == 0 || !bears(samples)? {

@@ -162,7 +162,8 @@ fn scatter_of_one_frame(
 ) -> Result<f64> {
     let mut samples = vec![];
     Sky { flows: None, ..sky }.draw(SCATTER_DRAWS, context.quiet(), |drawn| {
-        let commands = dense::product(closed.control(), store(drawn.measurements.as_ref()).as_ref());
+        let commands =
+            closed.law().for_still_air(closed.control(), store(drawn.measurements.as_ref()).as_ref());
         samples.extend(sky.over_field(&sky.variances(drawn.science.as_ref(), commands.as_ref())));
         Ok::<_, Failure>(())
     })?;

@@ -2,20 +2,92 @@
 //!
 //! Such a loop feeds back `M = control · (true − assumed interaction)`. Each eigenvalue `μ` of `M` is a
 //! loop of its own, `z − (1 − gain) = gain · μ · z · z^(−delay)`, with a fractional power interpolated.
+//! With several ages the modes do not part so, and the outermost pole is found by letting the loop ring.
 
 use altomo_numerics::dense::{self, add_scaled, dot};
 use altomo_numerics::{Complex, Context, Matrix, Random, Result, View};
 
 use crate::Law;
+use crate::recursion::Recursion;
 
 /// The order beyond which only the outer eigenvalues are found. Those within the unit circle cannot
 /// upset a loop of gain one or less.
 const MOST_EXACT: usize = 400;
 /// Steps of Arnoldi's method, which then finds the outermost to a percent or so.
 const ARNOLDI_STEPS: usize = 150;
+/// No pole is looked for further out.
+const MOST_RADIUS: f64 = 100.0;
+
+/// A loop rings for at most so many of its settling times, or until its power has changed by this factor.
+const RINGING: usize = 24;
+const PLAIN_CHANGE: f64 = 1e6;
+
+/// The poles of a law with any multiple of one feedback.
+pub(crate) struct Poles<'a> {
+    law: &'a Law,
+    feedback: View<'a>,
+    /// Those of the feedback, if it is for one age.
+    eigenvalues: Option<Vec<Complex>>,
+    context: Context<'a>,
+}
+
+impl<'a> Poles<'a> {
+    pub fn new(law: &'a Law, feedback: View<'a>, context: Context<'a>) -> Result<Self> {
+        let eigenvalues = (law.ages().len() == 1).then(|| feedbacks(feedback, context)).transpose()?;
+        Ok(Self { law, feedback, eigenvalues, context })
+    }
+
+    /// Whether each test costs next to nothing.
+    pub fn are_known(&self) -> bool {
+        self.eigenvalues.is_some()
+    }
+
+    /// Whether all are inside the unit circle, for `factor` times the feedback.
+    pub fn are_stable(&self, factor: f64) -> Result<bool> {
+        match &self.eigenvalues {
+            Some(eigenvalues) => Ok(are_within(1.0, self.law, factor, eigenvalues)),
+            None => Ok(self.ringing(factor)? < 1.0),
+        }
+    }
+
+    /// The modulus of the outermost.
+    pub fn radius(&self) -> Result<f64> {
+        self.eigenvalues
+            .as_ref()
+            .map_or_else(|| self.ringing(1.0), |eigenvalues| Ok(radius(self.law, eigenvalues)))
+    }
+
+    /// The factor by which the commands grow in a frame, in the second half of the time after a random kick.
+    fn ringing(&self, factor: f64) -> Result<f64> {
+        let mut feedback = self.feedback.to_owned();
+        dense::scale(feedback.as_mut(), factor);
+        let Ok(mut recursion) = Recursion::new(self.law.clone(), feedback) else { return Ok(MOST_RADIUS) };
+        let span = self.law.settling_frames().max(self.law.oldest() + 8);
+        let mut call = Random::new(0).normal_matrix(self.feedback.nrows(), 1).col_as_slice(0).to_vec();
+        let mut powers: Vec<f64> = vec![];
+        while powers.len() < 3
+            || (powers.len() < RINGING
+                && (powers[powers.len() - 1] / powers[1]).ln().abs() < PLAIN_CHANGE.ln())
+        {
+            self.context.poll()?;
+            let power = |_| {
+                let command = recursion.step(&call);
+                call.fill(0.0);
+                dot(command, command)
+            };
+            powers.push((0..span).map(power).sum::<f64>().max(f64::MIN_POSITIVE));
+            if !recursion.history.newest().iter().all(|command| command.abs() < 1e100) {
+                return Ok(MOST_RADIUS.min(1e100f64.powf(1.0 / (powers.len() * span) as f64)));
+            }
+        }
+        let last = powers.len() - 1;
+        let middle = if powers[last] > f64::MIN_POSITIVE { last / 2 } else { 0 };
+        Ok((powers[last] / powers[middle]).powf(0.5 / ((last - middle) * span) as f64))
+    }
+}
 
 /// The eigenvalues of a feedback matrix, or the outer ones of a large one.
-pub(crate) fn feedbacks(matrix: View, context: Context) -> Result<Vec<Complex>> {
+fn feedbacks(matrix: View, context: Context) -> Result<Vec<Complex>> {
     if matrix.nrows() <= MOST_EXACT {
         return dense::eigenvalues(matrix);
     }
@@ -49,7 +121,7 @@ fn arnoldi(matrix: View, context: Context) -> Result<Matrix> {
 }
 
 /// Whether every pole is within this `radius`, for `factor` times these eigenvalues.
-pub(crate) fn are_within(radius: f64, law: Law, factor: f64, feedbacks: &[Complex]) -> bool {
+pub(crate) fn are_within(radius: f64, law: &Law, factor: f64, feedbacks: &[Complex]) -> bool {
     let [(age, newer), (_, older)] = law.taps();
     let is_within = |feedback: &Complex| {
         let pull = feedback * factor * law.gain();
@@ -81,10 +153,10 @@ fn has_roots_inside(mut polynomial: Vec<Complex>) -> bool {
     true
 }
 
-/// The modulus of the outermost pole, up to 100.
-pub(crate) fn radius(law: Law, feedbacks: &[Complex]) -> f64 {
+/// The modulus of the outermost pole.
+fn radius(law: &Law, feedbacks: &[Complex]) -> f64 {
     let is_within = |radius: f64| Ok(are_within(radius, law, 1.0, feedbacks));
-    edge([100.0, 0.0], 40, is_within).unwrap_or(100.0)
+    edge([MOST_RADIUS, 0.0], 40, is_within).unwrap_or(MOST_RADIUS)
 }
 
 /// Where `holds` stops holding, between a value where it does and one where it does not.
@@ -109,7 +181,21 @@ mod tests {
         for feedback in [Complex::new(-2.5, 0.0), Complex::new(0.3, 1.4), Complex::ZERO] {
             let root = (0.36 + 1.6 * feedback).sqrt();
             let expected = ((0.6 + root) / 2.0).norm().max(((0.6 - root) / 2.0).norm());
-            assert!((radius(Law::new(0.4, 2.0), &[feedback]) - expected).abs() < 1e-6);
+            assert!((radius(&Law::new(0.4, 2.0), &[feedback]) - expected).abs() < 1e-6);
+        }
+    }
+
+    #[test]
+    fn ringing_finds_the_pole_of_one_age_that_is_as_late() {
+        let mut feedback = Matrix::zeros(30, 60);
+        feedback.subcols_mut(30, 30).copy_from(Random::new(1).normal_matrix(30, 30));
+        for size in [0.1, 0.18, 0.3] {
+            let mut scaled = feedback.clone();
+            dense::scale(scaled.as_mut(), size);
+            let law = Law::new(0.5, 2.3).with_ages(vec![0, 9]);
+            let found = Poles::new(&law, scaled.as_ref(), Context::default()).unwrap().radius().unwrap();
+            let expected = radius(&Law::new(0.5, 11.3), &dense::eigenvalues(scaled.subcols(30, 30)).unwrap());
+            assert!((found / expected - 1.0).abs() < 0.006, "{found} for {expected}");
         }
     }
 
@@ -117,7 +203,7 @@ mod tests {
     fn arnoldi_finds_the_pole_that_all_eigenvalues_give() {
         let mut matrix = Random::new(1).normal_matrix(450, 450);
         dense::scale(matrix.as_mut(), 0.06);
-        let law = Law::new(0.5, 2.3);
+        let law = &Law::new(0.5, 2.3);
         let found = radius(law, &feedbacks(matrix.as_ref(), Context::default()).unwrap());
         assert!((found / radius(law, &dense::eigenvalues(matrix.as_ref()).unwrap()) - 1.0).abs() < 0.01);
     }

@@ -52,6 +52,13 @@ impl Storage {
         }
     }
 
+    /// So many of these frames, one after another.
+    pub fn repeated(&self, count: usize) -> Self {
+        let places =
+            (0..count).flat_map(|frame| self.places.iter().map(move |place| frame * self.width + place));
+        Self { width: count * self.width, places: places.collect(), units: self.units.repeat(count) }
+    }
+
     /// Where one of the system's values is in the stored frame.
     pub fn place(&self, value: usize) -> usize {
         self.places[value]

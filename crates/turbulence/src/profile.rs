@@ -84,6 +84,11 @@ impl Profile {
             .with_boiling(list(|flow| flow.spread), list(|flow| flow.decay))
     }
 
+    /// Whether it has wind speeds, but not their directions.
+    pub fn lacks_directions(&self) -> bool {
+        self.wind_speeds.is_some() && self.wind_directions.is_none()
+    }
+
     /// Each layer's flow, unless nothing is known of how they change. A wind of no known direction is all spread.
     pub fn flows(&self) -> Option<Vec<Flow>> {
         self.flows_towards(|_| None)

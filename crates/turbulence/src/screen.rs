@@ -119,7 +119,11 @@ impl Level for Periodic {
         };
         for (y, row) in window.chunks_exact_mut(shape[0]).enumerate() {
             let (before, after) = values[wrap(1, y) * period[0]..][..period[0]].split_at(wrap(0, 0));
-            row.iter_mut().zip(after.iter().chain(before).cycle()).for_each(|(sum, value)| *sum += value);
+            for sums in row.chunks_mut(period[0]) {
+                let (near, far) = sums.split_at_mut(after.len().min(sums.len()));
+                near.iter_mut().zip(after).for_each(|(sum, value)| *sum += value);
+                far.iter_mut().zip(before).for_each(|(sum, value)| *sum += value);
+            }
         }
     }
 }
@@ -160,16 +164,19 @@ fn refined(coarser: &[impl Level], first: [isize; 2], shape: [usize; 2]) -> Vec<
     let along_x: Vec<_> = (0..shape[0]).map(|x| stencil(0, x)).collect();
     let mut rows = Vec::with_capacity(coarse_shape[1] * shape[0]);
     for row in coarse.chunks_exact(coarse_shape[0]) {
-        rows.extend(
-            along_x
-                .iter()
-                .map(|(start, weights)| (0..4).map(|tap| weights[tap] * row[start + tap]).sum::<f64>()),
-        );
+        rows.extend(along_x.iter().map(|&(start, [a, b, c, d])| {
+            let taps = &row[start..start + 4];
+            a * taps[0] + b * taps[1] + c * taps[2] + d * taps[3]
+        }));
     }
     let mut window = Vec::with_capacity(shape[0] * shape[1]);
-    for (start, weights) in (0..shape[1]).map(|y| stencil(1, y)) {
-        let lines = [0, 1, 2, 3].map(|tap| &rows[(start + tap) * shape[0]..][..shape[0]]);
-        window.extend((0..shape[0]).map(|x| (0..4).map(|tap| weights[tap] * lines[tap][x]).sum::<f64>()));
+    for (start, [a, b, c, d]) in (0..shape[1]).map(|y| stencil(1, y)) {
+        let [first, second, third, fourth] =
+            [0, 1, 2, 3].map(|tap| &rows[(start + tap) * shape[0]..][..shape[0]]);
+        let taps = first.iter().zip(second).zip(third.iter().zip(fourth));
+        window.extend(
+            taps.map(|((first, second), (third, fourth))| a * first + b * second + c * third + d * fourth),
+        );
     }
     window
 }

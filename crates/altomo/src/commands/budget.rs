@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
 use super::mirrors::{fit, mirrors, warn_of_coarse_science};
+use super::prediction::{HistoryChoice, history_choices, predicting, predictive_law};
 use super::residual::{notes, rms_nm, uncertainty_nm};
 use super::series::{Percentiles, Row, Series, write_rows};
 use crate::call::Call;
@@ -17,6 +18,7 @@ use crate::system::NANOMETRE;
 use crate::{Job, Outcome, System};
 
 const MOST_DRAWS: usize = 100_000;
+const MOST_HISTORY: usize = 8;
 
 /// The options of [`budget`].
 #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
@@ -32,6 +34,27 @@ pub struct BudgetOptions {
     /// Uses Monte Carlo with this many draws, as large systems do with 24 by default
     #[arg(long, value_name = "DRAWS")]
     pub monte_carlo: Option<usize>,
+    /// Also offers control.history_frames for up to so many frames, with what each gains and costs
+    #[arg(long, value_name = "FRAMES")]
+    pub history: Option<usize>,
+}
+
+impl BudgetOptions {
+    fn check(&self, system: &System) -> Result<()> {
+        require(self.monte_carlo.is_none_or(|draws| (1..=MOST_DRAWS).contains(&draws)), || {
+            option("monte_carlo").then(format!(" must be from 1 to {MOST_DRAWS}"))
+        })?;
+        require(self.history.is_none_or(|frames| (1..=MOST_HISTORY).contains(&frames)), || {
+            option("history").then(format!(" must be from 1 to {MOST_HISTORY}"))
+        })?;
+        require(
+            self.profiles.is_none() || (self.history.is_none() && predictive_law(system).is_none()),
+            || {
+                option("profiles")
+                    .then(" has no winds to predict by; budget one of its rows, or leave out the history")
+            },
+        )
+    }
 }
 
 /// The expected error of a reconstructor. With a series, it is that under the mean profile.
@@ -65,6 +88,9 @@ pub struct BudgetResult {
     /// Percentiles of their errors.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub percentiles_nm: Option<Percentiles>,
+    /// With `history`: the loop with no prediction, and then with each number of frames.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub history: Vec<HistoryChoice>,
     /// What the error does not include.
     pub notes: Vec<String>,
     #[serde(skip)]
@@ -90,9 +116,7 @@ pub struct Terms {
 pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Outcome<BudgetResult>> {
     let call = Call::new("budget", system, options).with_file(&options.model).with_file(&options.profiles);
     job.run(&call, |workspace| {
-        require(options.monte_carlo.is_none_or(|draws| (1..=MOST_DRAWS).contains(&draws)), || {
-            option("monte_carlo").then(format!(" must be from 1 to {MOST_DRAWS}"))
-        })?;
+        options.check(system)?;
         let series =
             options.profiles.as_ref().map(|path| Series::read(system, path, workspace)).transpose()?;
         let own = Assumed::announced(system, workspace);
@@ -101,10 +125,16 @@ pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Out
             |path: &PathBuf| Assumed::read(system, Some(path), workspace).map(|model| model.optics(system));
         let model = options.model.as_ref().map(read).transpose()?;
         let context = workspace.context;
-        let effort =
-            options.monte_carlo.map_or_else(|| Effort::for_system(&truth, context), Effort::MonteCarlo);
         let mirrors =
             mirrors(system, workspace)?.map(|mirrors| fit(system, &mirrors, &truth, context)).transpose()?;
+        let both = [&truth, model.as_ref().unwrap_or(&truth)];
+        let choices = |most| history_choices(system, both, mirrors.as_ref(), most, context);
+        let (history, doubt) = options.history.map(choices).transpose()?.unwrap_or_default();
+        let (truth, guess) = predicting(system, &truth);
+        let (model, borrowed) = model.map(|model| predicting(system, &model)).unzip();
+        borrowed.flatten().or(guess).or(doubt).into_iter().for_each(|words| workspace.warn(words));
+        let effort =
+            options.monte_carlo.map_or_else(|| Effort::for_system(&truth, context), Effort::MonteCarlo);
 
         let ideal = Residual::new(&truth, &truth, None, effort, context)?;
         let modelled =
@@ -125,6 +155,7 @@ pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Out
                 None => matched_rows(series, &truth, mirrors.as_ref(), effort, context)?,
             };
         }
+        result.history = history;
         result.percentiles_nm = Percentiles::of(&result.rows);
         result.model = model.map(|model| model.profile);
         write_rows(&result.rows, workspace)?;
@@ -178,6 +209,7 @@ impl BudgetResult {
             strehl,
             fractions,
             rows: vec![],
+            history: vec![],
             percentiles_nm: None,
             model: None,
         }

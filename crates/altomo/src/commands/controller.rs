@@ -2,8 +2,7 @@
 
 use altomo_control::{Law, Margins, Mirrors};
 use altomo_io::{Control, Scheme};
-use altomo_numerics::dense::{self, stepwise};
-use altomo_numerics::{Context, Matrix, Random, View};
+use altomo_numerics::{Context, Matrix, Random, View, dense};
 use altomo_telemetry::Storage;
 use altomo_turbulence::{Flow, Profile};
 
@@ -14,7 +13,7 @@ use crate::cause::Result;
 const USUAL_WIND: f64 = 10.0;
 
 pub(super) fn law(control: &Control) -> Law {
-    Law::new(control.gain, control.delay_frames)
+    Law::new(control.gain, control.delay_frames).with_ages(control.history_frames.clone().unwrap_or(vec![0]))
 }
 
 /// The mirrors, if the sensors see them.
@@ -38,9 +37,9 @@ pub(super) fn stored_interaction(
     Storage::with_gains(&system.instrument(), gains).store_columns(interaction)
 }
 
-/// `−control · interaction`.
-pub(super) fn feedback(control: View, interaction: View, context: Context) -> Result<Matrix> {
-    let mut feedback = stepwise::product(control, interaction, context)?;
+/// `−control · interaction`, for each age.
+pub(super) fn feedback(law: &Law, control: View, interaction: View, context: Context) -> Result<Matrix> {
+    let mut feedback = law.by_age(control, interaction, context)?;
     dense::scale(feedback.as_mut(), -1.0);
     Ok(feedback)
 }
@@ -59,14 +58,24 @@ pub(super) fn layout(control: &Control) -> Vec<String> {
     } else {
         ""
     };
+    let [taken, fed_back] = match &control.history_frames {
+        Some(ages) => [
+            format!("concatenate(open[t - k] for k in {ages:?})"),
+            "`feedback` is -control @ interaction for each age's columns in turn, so that the law can take the data in place of open, and add feedback @ what was on the mirrors in each of those frames".into(),
+        ],
+        None => [
+            "open[t]".into(),
+            format!("`feedback` is -control @ interaction, so that control @ open[t] is also control @ data[t] + feedback @ {delayed}"),
+        ],
+    };
     vec![
         format!(
             "The law, in stored units, with gain = {gain}, and with c[t] on the mirrors during frame t + {delay_frames}:"
         ),
         format!("    open[t] = data[t] - interaction @ {delayed}"),
-        "    c[t] = (1 - gain) c[t - 1] + gain * control @ open[t]".into(),
+        format!("    c[t] = (1 - gain) c[t - 1] + gain * control @ {taken}"),
         format!(
-            "`interaction` is values by commands. `feedback` is -control @ interaction, so that control @ open[t] is also control @ data[t] + feedback @ {delayed}.{zeros} Do not use `control` in a plain integrator: its commands would run away."
+            "`interaction` is values by commands. {fed_back}.{zeros} Do not use `control` in a plain integrator: its commands would run away."
         ),
     ]
 }

@@ -48,5 +48,11 @@ pub(super) fn layout(system: &System, has_mirrors: bool, mean: bool, is_applied:
         true => "The rows are the frames.".into(),
         false => format!("The columns are one flat frame of open-loop data as stored, with `scale`, `order` and the model's gains allowed for: {}.", spans.collect::<Vec<_>>().join(", ")),
     });
+    if let Some(ages) = system.file.control.as_ref().and_then(|control| control.history_frames.as_ref()) {
+        layout.push(match is_applied {
+            true => format!("Each is made from the frames {ages:?} rows back, which are zero before the first. It is a prediction, for the law's delay and before its gain."),
+            false => format!("They come once for each of the ages {ages:?}, in frames. The matrices predict, for the law's gain and delay, and for no others."),
+        });
+    }
     layout
 }

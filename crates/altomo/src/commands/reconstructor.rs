@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use altomo_control::{Margins, Mirrors, Sky};
+use altomo_control::{DelayLine, Margins, Mirrors, Sky};
 use altomo_formats::array::Precision;
 use altomo_numerics::{Matrix, dense};
 use altomo_telemetry::{Record, Storage};
@@ -14,6 +14,7 @@ use super::controller::{self, feedback, in_loop, law, moving, objection, stored_
 use super::layout::layout;
 use super::matrices::Matrices;
 use super::mirrors::{MirrorSummary, fit, mirrors};
+use super::prediction::{frames_taken, predicting, predictive_law};
 use super::stability::Stability;
 use crate::call::Call;
 use crate::cause::{Cause, Result};
@@ -102,7 +103,9 @@ pub fn reconstructor(
         let devices = mirrors.as_ref().map_or(&[][..], Mirrors::devices);
         let actuators: Vec<usize> = devices.iter().map(|device| device.commands()).collect();
         let frames = record.as_ref().map(Record::paired_frames);
-        let shape = |count| frames.map_or([count, system.measurements()], |frames| [frames, count]);
+        let shape = |count| {
+            frames.map_or([count, frames_taken(system) * system.measurements()], |frames| [frames, count])
+        };
         let mut result = ReconstructorResult {
             shape: shape(if options.mean { points } else { points * model.targets.len() }),
             control_shape: mirrors.as_ref().map(|mirrors| shape(mirrors.commands())),
@@ -148,7 +151,9 @@ fn write_matrices(
     let model = &assumed.optics(system);
     let storage = Storage::with_gains(&system.instrument(), &assumed.gains);
     let middle = storage.place(model.guides[0].sensor.mask().cells().len() * 3 / 8);
-    let matrices = Matrices::new(model, storage, context)?;
+    let (predictor, guess) = predicting(system, model);
+    guess.into_iter().for_each(|words| workspace.warn(words));
+    let matrices = Matrices::new(&predictor, storage.repeated(frames_taken(system)), context)?;
     let mut sink = workspace.start("reconstructor", &result.shape, "nm")?;
     matrices.wavefront_rows(mean, |row| {
         if result.sample.wavefront.len() < model.science_points() {
@@ -169,10 +174,13 @@ fn write_matrices(
     let physical = mirrors.interaction(model, [0.0; 2], context)?;
     let interaction = stored_interaction(system, control, mirrors, physical.as_ref(), &assumed.gains);
     workspace.write_matrix("interaction", interaction.as_ref())?;
-    workspace.write_matrix("feedback", feedback(stored.as_ref(), interaction.as_ref(), context)?.as_ref())?;
+    workspace.write_matrix(
+        "feedback",
+        feedback(&law(control), stored.as_ref(), interaction.as_ref(), context)?.as_ref(),
+    )?;
     result.layout.extend(controller::layout(control));
 
-    let margins = Margins::new(law(control), matrix.as_ref(), model, in_loop(control, mirrors), context)?;
+    let margins = Margins::new(&law(control), matrix.as_ref(), model, in_loop(control, mirrors), context)?;
     objection(control, &margins).into_iter().for_each(|words| workspace.warn(words));
     let truth = Assumed::of(system).optics(system);
     let (flows, guess) = moving(system, &truth.profile, 0)?;
@@ -190,7 +198,9 @@ fn write_wavefronts(
     result: &mut ReconstructorResult,
     workspace: &mut Workspace,
 ) -> Result<()> {
-    let model = &assumed.optics(system);
+    let (model, guess) = &predicting(system, &assumed.optics(system));
+    guess.iter().for_each(|words| workspace.warn(words));
+    let mut delay_line = predictive_law(system).map(|law| DelayLine::new(&law, system.measurements()));
     let context = workspace.context;
     let points = model.science_points();
     let frames = result.shape[0];
@@ -209,9 +219,10 @@ fn write_wavefronts(
     // Cold starts, so that a frame's answer does not depend on those before it.
     let mut scratch = Scratch::default();
     record.read_complete(context, |mut block| {
-        for (star, values) in tomography::ranges(&model.guides).into_iter().enumerate() {
+        for (star, values) in tomography::ranges(&system.optics.guides).into_iter().enumerate() {
             dense::scale(block.subrows_mut(values.start, values.len()), assumed.gain(star).recip());
         }
+        let block = delay_line.as_mut().map(|line| line.stacked(block.as_ref())).unwrap_or(block);
         for first in (0..block.ncols()).step_by(most) {
             let frames = block.subcols(first, most.min(block.ncols() - first));
             let mut all = plan.wavefronts(frames, &mut scratch, context.quiet())?;

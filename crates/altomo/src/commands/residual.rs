@@ -33,8 +33,9 @@ pub(super) fn uncertainty_nm(residual: &Residual) -> Option<f64> {
 pub(super) fn notes(truth: &tomography::System, has_mirrors: bool) -> Vec<String> {
     let finest = truth.finest();
     let fitting = if has_mirrors { "" } else { "the mirror's fitting error, " };
+    let lag = if truth.is_timeless() { "servo lag, " } else { "" };
     let mut notes = vec![format!(
-        "Not included: servo lag, {fitting}spot elongation, calibration errors, vibration and scintillation."
+        "Not included: {lag}{fitting}spot elongation, calibration errors, vibration and scintillation."
     )];
     if finest.kind() == Kind::Slopes && truth.targets[0].sensor.mask().across() == finest.mask().across() + 1
     {

@@ -5,6 +5,7 @@ use altomo_io::Control;
 use altomo_numerics::{Context, View};
 use serde::Serialize;
 
+use super::controller::law;
 use super::residual::rms_nm;
 use crate::cause::Result;
 
@@ -39,7 +40,7 @@ impl Stability {
         sky: Sky,
         context: Context,
     ) -> Result<(Self, Vec<f64>)> {
-        let scan = GainScan::new(matrix, control.delay_frames, sky, context)?;
+        let scan = GainScan::new(matrix, &law(control), sky, context)?;
         let stability = Self {
             is_stable: margins.is_stable,
             is_safe: margins.is_safe,

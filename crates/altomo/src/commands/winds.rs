@@ -33,29 +33,31 @@ impl LayerWinds {
         }
     }
 
-    /// The speed, the direction, the spread and the decay of each layer.
-    pub(crate) fn rows(&self) -> impl Iterator<Item = [f64; 4]> {
-        let lists = [
-            &self.wind_speeds_m_s,
-            &self.wind_directions_deg,
-            &self.wind_spreads_m_s,
-            &self.decay_rates_per_s,
-        ];
-        (0..lists.map(Vec::len).into_iter().min().unwrap_or(0))
-            .map(move |layer| lists.map(|list| list[layer]))
+    /// Those of layers at other heights, which stand for a profile's.
+    pub(crate) fn reduced(profile: &Profile, heights: &[f64]) -> Self {
+        let flows = profile.flows_at(heights).unwrap_or_default();
+        let decay_rates_per_s = flows.iter().map(|flow| flow.decay).collect();
+        match profile.lacks_directions() {
+            true => Self {
+                wind_speeds_m_s: flows.iter().map(Flow::rms_speed).collect(),
+                decay_rates_per_s,
+                ..Self::default()
+            },
+            false => Self::new(&flows),
+        }
     }
 
-    pub(crate) fn flows(&self) -> Vec<Flow> {
-        let flow = |[speed, direction, spread, decay]: [f64; 4]| {
-            let (sin, cos) = direction.to_radians().sin_cos();
-            Flow::new([speed * cos, speed * sin], spread.abs(), decay.abs())
-        };
-        self.rows().map(flow).collect()
-    }
-
-    /// A profile with these winds, if they are its layers'.
+    /// A profile with those of these lists that have a size for each of its layers.
     pub(crate) fn on(&self, profile: Profile) -> Profile {
-        let flows = self.flows();
-        if flows.len() == profile.layers().len() { profile.with_flows(&flows) } else { profile }
+        let count = profile.layers().len();
+        let list = |values: &[f64], convert: fn(f64) -> f64| {
+            (values.len() == count).then(|| values.iter().copied().map(convert).collect())
+        };
+        profile
+            .with_winds(
+                list(&self.wind_speeds_m_s, f64::abs),
+                list(&self.wind_directions_deg, f64::to_radians),
+            )
+            .with_boiling(list(&self.wind_spreads_m_s, f64::abs), list(&self.decay_rates_per_s, f64::abs))
     }
 }

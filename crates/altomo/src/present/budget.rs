@@ -7,6 +7,7 @@ use super::parts::{
     against_height, by_height, cumulative_figure, field_map, from_zero, given_profile, has_field, strehl_map,
 };
 use super::summary::{Present, Summary, table};
+use super::winds::history_table;
 use crate::words::counted;
 use crate::{BudgetResult, Percentiles, Row, System};
 
@@ -92,6 +93,7 @@ impl Present for BudgetResult {
         Summary::new(lead)
             .table(table(["x (arcsec)", "y (arcsec)", "Error (nm)", "Strehl"], directions))
             .table(table(["Term, in quadrature", "Error (nm)"], terms))
+            .table(history_table(&self.history))
             .table(percentile_table(&self.rows, self.percentiles_nm))
             .figure(error, with_uncertainty(self.error_nm, self.uncertainty_nm), "nm")
             .figure(strehl, format!("{:.3}", self.strehl_mean), &wavelength)

@@ -11,6 +11,7 @@ mod reconstructor;
 mod reduce;
 mod report;
 mod summary;
+mod winds;
 
 pub(crate) use self::report::report;
 pub(crate) use self::summary::Present;

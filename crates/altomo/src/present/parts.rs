@@ -1,6 +1,7 @@
 //! Figures that several reports share.
 
 use altomo_geometry::{ARCSEC, Point, Probe};
+use altomo_profiling::CovarianceMaps;
 use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series};
 use altomo_turbulence::Profile;
 
@@ -160,4 +161,27 @@ fn footprints(system: &System) -> Figure {
     let caption =
         "Where the beams cross the atmosphere's highest layer. What no star crosses is only inferred.";
     Figure::new("footprints", chart, caption).small()
+}
+
+/// The measured map, the fitted one and their difference, in files that start with `stem`.
+pub(super) fn covariance_maps(page: Page, stem: &str, maps: &CovarianceMaps) -> Page {
+    let edges = || (0..=maps.side).map(|edge| edge as f64 - maps.side as f64 / 2.0);
+    let map = |title: &str, values: &[f64]| {
+        let x = Axis::new("x lag (samples)");
+        let y = Axis::new("y lag (samples)");
+        Heatmap::grid(title, x, y, edges(), edges(), values.iter().copied(), "Share of the peak")
+            .diverging()
+            .limits(-1.0, 1.0)
+            .equal_aspect()
+    };
+    let residual: Vec<f64> =
+        maps.measured.iter().zip(&maps.fitted).map(|(measured, fitted)| measured - fitted).collect();
+    let figures = [
+        ("measured", map("Measured", &maps.measured), "From frames taken evenly through the record."),
+        ("fitted", map("Fitted", &maps.fitted), "What the profile predicts."),
+        ("residual", map("Measured less fitted", &residual), "A peak here is a layer that the model lacks."),
+    ];
+    figures.into_iter().fold(page, |page, (name, map, caption)| {
+        page.figure(Figure::new(format!("{stem}-{name}"), map, caption).small())
+    })
 }

@@ -1,10 +1,11 @@
 //! `profile`, for people.
 
 use altomo_profiling::CovarianceMaps;
-use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table};
+use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
 
-use super::parts::{against_height, by_height, cumulative};
+use super::parts::{against_height, by_height, covariance_maps, cumulative};
 use super::summary::{Present, Summary, table};
+use super::winds::{wind_figures, wind_table};
 use crate::words::counted;
 use crate::{ProfileResult, System, Verdict};
 
@@ -79,12 +80,20 @@ impl Present for ProfileResult {
         let within = format!("m, within a factor {:.1}", factor.unwrap_or_default());
         let dome = (self.dome_cn2dh > 0.0).then(|| format!("{:.2e}", self.dome_cn2dh));
         let mends = format!("These overrides mend the system file: {}", self.mends.join(" "));
+        let interaction = self.interaction_gain.zip(self.interaction_gain_error);
         Summary::new(self.lead())
             .table(self.layer_table())
+            .table(wind_table(&self.heights_m, &self.winds, [&self.height_errors_m, &self.wind_errors_m_s]))
             .table(self.sensor_table(system))
             .figure("r0", format!("{:.3} ± {:.3}", self.r0_m, self.r0_error_m), "m")
             .figure("Seeing", format!("{:.2}", self.seeing_arcsec), "arcsec")
             .figure("Isoplanatic angle", angle, "arcsec")
+            .figure("Coherence time", self.coherence_time_ms.map(|time| format!("{time:.1}")), "ms")
+            .figure(
+                "Interaction gain",
+                interaction.map(|(gain, error)| format!("{gain:.2} ± {error:.2}")),
+                "(true over stated)",
+            )
             .figure("Outer scale", factor.map(|_| format!("{:.0}", self.outer_scale_m)), &within)
             .figure("Dome Cn² dh", dome, "m^1/3")
             .figure(
@@ -100,8 +109,9 @@ impl Present for ProfileResult {
         let bars = Series::horizontal_bars("", against_height(&self.fractions, &self.heights_m))
             .x_errors(self.fraction_errors.clone());
         let mut profile = by_height("The profile", "Fraction").series(bars);
-        if let Some(top) =
-            self.resolved_up_to_m.filter(|top| self.heights_m.iter().any(|height| height > top))
+        if let Some(top) = self
+            .resolved_up_to_m
+            .filter(|top| self.height_errors_m.is_empty() && self.heights_m.iter().any(|height| height > top))
         {
             profile = profile.guide_y(top / 1e3, "unresolved above");
         }
@@ -113,33 +123,23 @@ impl Present for ProfileResult {
             .section("The profile")
             .figure(Figure::new("profile", profile, of_profile))
             .figure(Figure::new("cumulative", below, of_below));
-        self.maps.iter().fold(page, maps)
+        self.maps.iter().fold(wind_figures(self, page), maps)
     }
 }
 
 fn maps(page: Page, maps: &CovarianceMaps) -> Page {
-    let edges = || (0..=maps.side).map(|edge| edge as f64 - maps.side as f64 / 2.0);
-    let map = |title: &str, values: &[f64]| {
-        let x = Axis::new("x lag (samples)");
-        let y = Axis::new("y lag (samples)");
-        Heatmap::grid(title, x, y, edges(), edges(), values.iter().copied(), "Share of the peak")
-            .diverging()
-            .limits(-1.0, 1.0)
-            .equal_aspect()
-    };
-    let residual: Vec<f64> =
-        maps.measured.iter().zip(&maps.fitted).map(|(measured, fitted)| measured - fitted).collect();
     let measured = along_baseline(maps, &maps.measured);
     let cut =
         Chart::new("Along the stars' baseline", Axis::new("Lag (samples)"), Axis::new("Share of the peak"))
             .series(Series::markers("Measured", measured))
             .series(Series::line("Fitted", along_baseline(maps, &maps.fitted)));
-    page.section("Measured against fitted covariance")
-        .paragraph(format!("Between stars {} and {}, the widest pair. Each layer makes a peak, displaced in proportion to its height.", maps.stars[0] + 1, maps.stars[1] + 1))
-        .figure(Figure::new("map-measured", map("Measured", &maps.measured), "From frames taken evenly through the record.").small())
-        .figure(Figure::new("map-fitted", map("Fitted", &maps.fitted), "What the profile predicts.").small())
-        .figure(Figure::new("map-residual", map("Measured less fitted", &residual), "A peak here is a layer that the model lacks.").small())
-        .figure(Figure::new("map-cut", cut, "The maps' cells on the line along which the layers' peaks lie."))
+    let page = page.section("Measured against fitted covariance")
+        .paragraph(format!("Between stars {} and {}, the widest pair. Each layer makes a peak, displaced in proportion to its height.", maps.stars[0] + 1, maps.stars[1] + 1));
+    covariance_maps(page, "map", maps).figure(Figure::new(
+        "map-cut",
+        cut,
+        "The maps' cells on the line along which the layers' peaks lie.",
+    ))
 }
 
 /// A map's values in the cells nearest to the line through its middle, against their lag along it.

@@ -5,6 +5,7 @@ use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
 use super::budget::{percentile_table, series_figures, with_uncertainty};
 use super::parts::{against_height, by_height, cumulative_figure, from_zero, given_profile};
 use super::summary::{Present, Summary, table};
+use super::winds::wind_table;
 use crate::words::counted;
 use crate::{Choice, ReduceMethod, ReduceResult, System};
 
@@ -80,6 +81,7 @@ impl Present for ReduceResult {
                 ["Height (m)", "Fraction"],
                 choice.heights_m.iter().zip(&choice.fractions).map(layer),
             ))
+            .table(wind_table(&choice.heights_m, &choice.winds, [&[]; 2]))
             .table(has_others.then(|| self.errors_table()))
             .table(percentile_table(&self.rows, self.percentiles_nm))
             .figure("Error", with_uncertainty(choice.error_nm, choice.uncertainty_nm), "nm")

@@ -14,7 +14,7 @@ use crate::{CovarianceMaps, Measurement};
 /// A wind is found if its speed is so many error bars, in layers that hold this share of the turbulence.
 const FOUND: [f64; 2] = [3.0, 0.1];
 /// A wind may have turned, or changed its speed, by this share before a matrix made from it is replaced.
-const DRIFT: f64 = 0.07;
+const DRIFT: f64 = 0.05;
 
 /// How a measurement's layers move.
 #[derive(Clone, Debug)]
@@ -138,9 +138,8 @@ impl Fitted {
             .zip(&wind_errors)
             .map(|((layer, flow), &error)| (layer.fraction, flow, error))
             .collect();
-        let drift: f64 = std::env::var("DRIFT").map_or(DRIFT, |text| text.parse().unwrap());
         let cautious = |&(_, flow, error): &(f64, Flow, f64)| {
-            let variance = flow.spread.powi(2) + error * error / 2.0 + (drift * flow.speed()).powi(2);
+            let variance = flow.spread.powi(2) + error * error / 2.0 + (DRIFT * flow.speed()).powi(2);
             Flow::new(flow.wind, variance.sqrt(), flow.decay)
         };
         let clear = parts.iter().filter(|(_, flow, error)| flow.speed() > FOUND[0] * error);

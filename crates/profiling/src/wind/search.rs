@@ -24,6 +24,8 @@ const WORTH_A_LAYER: f64 = 24.0;
 const LEAST_FRACTION: f64 = 0.004;
 /// Mergers that may be refused before the search ends.
 const MOST_REFUSALS: usize = 2;
+/// A merger is given up if it is short by so many of its next step.
+const HOPELESS: f64 = 12.0;
 /// Before the data, each number is known to so many of its units.
 const PRIOR: f64 = 5.0;
 
@@ -70,7 +72,8 @@ impl Search<'_> {
         .values)
     }
 
-    fn descend(&self, start: Model, most_steps: usize, mut damping: f64) -> Result<Point> {
+    /// It gives up once its steps are far too small to reach a value that is `wanted`.
+    fn descend(&self, start: Model, most_steps: usize, mut damping: f64, wanted: f64) -> Result<Point> {
         let [.., least, most] = DAMPING;
         let mut here = self.at(start)?;
         for steps in 0..most_steps {
@@ -81,16 +84,13 @@ impl Search<'_> {
             if promise < tolerance && damping <= 10.0 * least {
                 return Ok(Point { status: Status::Converged, ..here });
             }
+            if here.evaluation.values[0] - wanted > HOPELESS * promise {
+                break;
+            }
             let there = self.at(here.model.moved(&step));
             self.context.poll()?;
             match there.ok().filter(|there| there.evaluation.values[0] < here.evaluation.values[0]) {
                 Some(there) => {
-                    if std::env::var("DBG").is_ok() {
-                        eprintln!(
-                            "step {steps} damping {damping:.3} gain {:.4} promise {promise:.4} tol {tolerance:.4}",
-                            here.evaluation.values[0] - there.evaluation.values[0]
-                        );
-                    }
                     here = there;
                     damping = least.max(damping / 3.0);
                 }
@@ -105,24 +105,19 @@ impl Search<'_> {
 
     /// The best fit near a model.
     pub fn refitted(&self, model: Model) -> Result<Point> {
-        self.descend(model, MOST_STEPS[0], DAMPING[1])
+        self.descend(model, MOST_STEPS[0], DAMPING[1], f64::INFINITY)
     }
 
     /// The best fit from a start with layers to spare.
     pub fn best(&self, start: Model) -> Result<Point> {
-        let mut best = self.descend(start, MOST_STEPS[0], DAMPING[0])?;
+        let mut best = self.descend(start, MOST_STEPS[0], DAMPING[0], f64::INFINITY)?;
         let mut refusals = 0;
         while let Some(&pair) = closest_pairs(&best).get(refusals).filter(|_| refusals < MOST_REFUSALS) {
-            let fewer = self.descend(merged(&best.model, pair), MOST_STEPS[1], DAMPING[1])?;
-            let loss = fewer.evaluation.values[0] - best.evaluation.values[0];
-            if std::env::var("DBG").is_ok() {
-                eprintln!(
-                    "merge {pair:?} of {} loss {loss:.3} over {:.3}",
-                    best.model.layers.len(),
-                    WORTH_A_LAYER * chance_gain(&best)?
-                );
-            }
-            if is_spare(&best.model, pair) || loss < WORTH_A_LAYER * chance_gain(&best)? {
+            let worth =
+                if is_spare(&best.model, pair) { f64::INFINITY } else { WORTH_A_LAYER * chance_gain(&best)? };
+            let wanted = best.evaluation.values[0] + worth;
+            let fewer = self.descend(merged(&best.model, pair), MOST_STEPS[1], DAMPING[1], wanted)?;
+            if fewer.evaluation.values[0] < wanted {
                 best = fewer;
                 refusals = 0;
             } else {

@@ -1,12 +1,9 @@
 //! One axis of a Gaussian covariance, as two rows of samples see it.
 
-use std::f64::consts::{FRAC_PI_2, SQRT_2};
-
 use altomo_geometry::{Interpolation, Response, Ruler, Taps};
 use altomo_turbulence::Gaussian;
 
-/// Widths beyond which a Gaussian is zero to rounding.
-const REACH: f64 = 8.6;
+use super::bell::antiderivatives;
 
 /// How the pairs of two rows of samples are listed in a table.
 #[derive(Clone, Copy, Debug)]
@@ -57,44 +54,32 @@ pub(super) fn continuous(
         marks.pairs().iter().map(|&(i, j)| rulers[0].mark(i) - rulers[1].mark(j)).collect();
     let corners: Vec<[usize; 2]> =
         pairing.pairs().iter().map(|&(i, j)| [i + marks.offset(j), i + marks.offset(j + 1)]).collect();
-    let has_means = responses.as_flattened().contains(&Response::Mean);
     let mut columns = vec![Vec::with_capacity(corners.len() * terms.len()); responses.len()];
     let mut values = vec![[0.0; 3]; separations.len()];
     for term in terms {
-        values
-            .iter_mut()
-            .zip(&separations)
-            .for_each(|(out, &x)| *out = antiderivatives(x, term.width, has_means));
+        antiderivatives(&mut values, &separations, term.width);
         for (&[first, second], column) in responses.iter().zip(&mut columns) {
             let order = usize::from(first == Response::Mean) + usize::from(second == Response::Mean);
             let per_length =
                 |response, pitch: f64| if response == Response::Mean { 1.0 / pitch } else { 1.0 };
             // Integrating over the second position, which enters negated, flips the sign.
             let scale = per_length(first, rulers[0].pitch) * per_length(second, -rulers[1].pitch);
-            let along_first = |mark: usize| match first {
-                Response::Value => values[mark][order],
-                _ => values[mark + 1][order] - values[mark][order],
-            };
-            column.extend(corners.iter().map(|&[own, next]| match (first, second) {
-                (Response::Value, Response::Value) => along_first(own) + 1.0,
-                (_, Response::Value) => scale * along_first(own),
-                _ => scale * (along_first(next) - along_first(own)),
-            }));
+            let along_first = |mark: usize| values[mark + 1][order] - values[mark][order];
+            let corners = corners.iter();
+            match (first, second) {
+                (Response::Value, Response::Value) => {
+                    column.extend(corners.map(|&[own, _]| values[own][0] + 1.0))
+                }
+                (Response::Value, _) => column
+                    .extend(corners.map(|&[own, next]| scale * (values[next][order] - values[own][order]))),
+                (_, Response::Value) => column.extend(corners.map(|&[own, _]| scale * along_first(own))),
+                _ => {
+                    column.extend(corners.map(|&[own, next]| scale * (along_first(next) - along_first(own))))
+                }
+            }
         }
     }
     columns
-}
-
-/// The Gaussian less one, which keeps its digits where it is wide, and its two antiderivatives.
-#[inline]
-fn antiderivatives(x: f64, width: f64, integrate: bool) -> [f64; 3] {
-    let scaled = x / width;
-    let (less_one, erf) = match scaled.abs() < REACH {
-        true => ((-0.5 * scaled * scaled).exp_m1(), if integrate { libm::erf(scaled / SQRT_2) } else { 0.0 }),
-        false => (-1.0, scaled.signum()),
-    };
-    let once = width * FRAC_PI_2.sqrt() * erf;
-    [less_one, once, x * once + width * width * less_one]
 }
 
 /// The factors for a layer that is linear between nodes at `grid = [origin, pitch]`.
@@ -121,11 +106,12 @@ pub(super) fn on_grid(
         let entries: Vec<_> = pairing.pairs().iter().map(weights).collect();
         let farthest = entries.iter().flatten().map(|&(distance, _)| distance).max().unwrap_or(0);
         let mut column = Vec::with_capacity(entries.len() * terms.len());
+        let distances: Vec<f64> = (0..=farthest).map(|distance| distance as f64 * grid[1]).collect();
+        let mut values = vec![[0.0; 3]; distances.len()];
         for term in terms {
-            let at = |distance: usize| antiderivatives(distance as f64 * grid[1], term.width, false)[0] + 1.0;
-            let gaussian: Vec<f64> = (0..=farthest).map(at).collect();
+            antiderivatives(&mut values, &distances, term.width);
             column.extend(entries.iter().map(|entry| {
-                entry.iter().map(|&(distance, weight)| weight * gaussian[distance]).sum::<f64>()
+                entry.iter().map(|&(distance, weight)| weight * (values[distance][0] + 1.0)).sum::<f64>()
             }));
         }
         column

@@ -10,6 +10,7 @@
 //! go through their [quadrature](altomo_geometry::Sensor::quadrature) points.
 
 mod axis;
+mod bell;
 mod crossing;
 mod gaussians;
 mod matrices;

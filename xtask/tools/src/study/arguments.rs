@@ -15,7 +15,7 @@ pub struct Arguments {
     /// Use few seeds, and widen each target by two standard errors
     #[arg(long)]
     pub(super) quick: bool,
-    /// Take the frames of `accuracy` and `coverage` from this outside simulator
+    /// Take the frames of `accuracy` and `coverage`, or of `winds`, from this outside simulator
     #[arg(long, value_name = "SCRIPT")]
     pub(super) simulator: Option<PathBuf>,
     /// The Python that runs it
@@ -50,6 +50,14 @@ pub enum Study {
     Sound,
     /// Nights with a fault in a third of their windows
     SpoiledNight,
+    /// Moving layers against the truth, by the length of the record
+    Winds,
+    /// What predicting by measured winds gains
+    Prediction,
+    /// Prediction where the air is hardly frozen, or the winds have turned
+    Caution,
+    /// Winds from a loop's telemetry, and the loop that predicts by them
+    PredictiveLoop,
 }
 
 impl Arguments {

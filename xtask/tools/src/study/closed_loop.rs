@@ -42,7 +42,7 @@ fn close(windy: &System, scheme: &str, seed: u64) -> Result<(Telemetry, Vec<f64>
 }
 
 /// Writes a matrix, and gives the `--set` that names it as a key of the `loop` table.
-fn loop_file(folder: &Path, key: &str, values: &[f64], rows: usize) -> Result<String> {
+pub(super) fn loop_file(folder: &Path, key: &str, values: &[f64], rows: usize) -> Result<String> {
     let path = folder.join(format!("{key}.npy"));
     let shape = [rows, values.len() / rows];
     let mut writer = ArrayWriter::create(&path, &shape, Encoding::Npy, Precision::Single, "")?;

@@ -9,6 +9,7 @@ mod faults;
 mod findings;
 mod length;
 mod misalignment;
+mod moving;
 mod night;
 mod scene;
 mod score;
@@ -42,6 +43,10 @@ impl Study {
             Self::Faults => faults::study(arguments),
             Self::Sound => sound::study(arguments),
             Self::SpoiledNight => night::spoiled_study(arguments),
+            Self::Winds => moving::winds::study(arguments),
+            Self::Prediction => moving::prediction::study(arguments),
+            Self::Caution => moving::prediction::caution_study(arguments),
+            Self::PredictiveLoop => moving::looped::study(arguments),
         }
     }
 }

@@ -17,6 +17,7 @@ use super::assumed::Assumed;
 use super::controller::{self, law, moving, stored_interaction};
 use super::matrices::Matrices;
 use super::mirrors::{MirrorSummary, fit, mirrors, warn_of_coarse_science};
+use super::prediction::{frames_taken, predicting};
 use crate::call::Call;
 use crate::cause::{Cause, Result, about, require};
 use crate::system::load_system;
@@ -119,9 +120,15 @@ fn matrices(
     let physical = mirrors.interaction(&model, [0.0; 2], context)?;
     let interaction = stored_interaction(system, control, mirrors, physical.as_ref(), &assumed.gains);
     if let Some(path) = &options.matrix {
-        return Ok((read_matrix(path, [mirrors.commands(), system.measurements()])?, interaction));
+        return Ok((
+            read_matrix(path, [mirrors.commands(), frames_taken(system) * system.measurements()])?,
+            interaction,
+        ));
     }
-    let matrices = Matrices::new(&model, Storage::with_gains(&system.instrument(), &assumed.gains), context)?;
+    let (predictor, guess) = predicting(system, &model);
+    guess.into_iter().for_each(|words| workspace.warn(words));
+    let storage = Storage::with_gains(&system.instrument(), &assumed.gains).repeated(frames_taken(system));
+    let matrices = Matrices::new(&predictor, storage, context)?;
     Ok((matrices.for_stored(&matrices.control(&fit(system, mirrors, &model, context)?)?), interaction))
 }
 
@@ -172,7 +179,8 @@ fn run(
     store: impl Fn(View) -> Matrix,
     workspace: &mut Workspace,
 ) -> Result<Performance> {
-    let (commands, values) = closed.control().shape();
+    let commands = closed.control().nrows();
+    let values = closed.control().ncols() / closed.law().ages().len();
     let mut measurements = workspace.start("measurements", &[frames, values], "")?;
     let mut commands = workspace.start("commands", &[frames, commands], "")?;
     let found = Performance::new::<Cause>(closed, sky, frames, store, workspace.context, |telemetry| {

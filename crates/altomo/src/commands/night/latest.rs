@@ -18,6 +18,7 @@ use crate::cause::{Cause, Result};
 use crate::commands::controller::{feedback, in_loop, law, layout, objection, stored_interaction};
 use crate::commands::matrices::Matrices;
 use crate::commands::mirrors::fit;
+use crate::commands::prediction::{frames_taken, predicting};
 use crate::{Choice, System, Window};
 
 pub(super) const FOLDER: &str = "latest";
@@ -40,6 +41,8 @@ struct Manifest<'a> {
     gain: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     delay_frames: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    history_frames: Option<&'a [usize]>,
 }
 
 fn file_name(matrix: &str, version: usize) -> String {
@@ -79,16 +82,18 @@ impl Latest {
         if self.has_matrices {
             // They are solved without the values that were left out, whose columns are zero.
             let optics = window.model.assumed()?.on(system, &live.optics, &live.stars);
+            let (predictor, _) = predicting(system, &optics);
             let storage =
                 Storage::with_gains(&system.instrument(), &window.model.gains).of_values(&live.values);
-            let matrices = Matrices::new(&optics, storage, context)?;
+            let matrices = Matrices::new(&predictor, storage.repeated(frames_taken(system)), context)?;
             let controller =
                 match self.controller(system, &optics, &matrices, &window.model.gains, context)? {
                     Ok(controller) => controller,
                     Err(objection) => return Ok(Some(objection)),
                 };
             let rows = optics.science_points() * optics.targets.len();
-            let mut writer = create("reconstructor", [rows, system.measurements()], "nm")?;
+            let mut writer =
+                create("reconstructor", [rows, frames_taken(system) * system.measurements()], "nm")?;
             matrices.wavefront_rows(false, |row| Ok(writer.write(row)?))?;
             writer.finish()?;
             for (name, matrix) in controller {
@@ -127,13 +132,14 @@ impl Latest {
         let matrix = matrices.control(&fit(system, &mirrors, live, context)?)?;
         let stored = matrices.for_stored(&matrix);
         let Some(control) = &system.file.control else { return Ok(Ok(vec![("control", stored)])) };
-        let margins = Margins::new(law(control), matrix.as_ref(), live, in_loop(control, &mirrors), context)?;
+        let margins =
+            Margins::new(&law(control), matrix.as_ref(), live, in_loop(control, &mirrors), context)?;
         if let Some(objection) = objection(control, &margins) {
             return Ok(Err(format!("the model was not published, since {objection}")));
         }
         let physical = mirrors.interaction(&system.optics, [0.0; 2], context)?;
         let interaction = stored_interaction(system, control, &mirrors, physical.as_ref(), gains);
-        let feedback = feedback(stored.as_ref(), interaction.as_ref(), context)?;
+        let feedback = feedback(&law(control), stored.as_ref(), interaction.as_ref(), context)?;
         Ok(Ok(vec![("control", stored), ("interaction", interaction), ("feedback", feedback)]))
     }
 }
@@ -157,6 +163,7 @@ fn name_version(
         files,
         gain: control.map(|control| control.gain),
         delay_frames: control.map(|control| control.delay_frames),
+        history_frames: control.and_then(|control| control.history_frames.as_deref()),
     };
     let text = serde_json::to_vec_pretty(&manifest).map_err(|error| Cause::Machine(error.to_string()))?;
     write_atomically(&folder.join("model.json"), &text)?;

@@ -3,8 +3,8 @@
 use altomo_numerics::Context;
 use altomo_reduction::{Reducer, Search, assuming};
 use altomo_tomography::{self as tomography, Residual};
-use altomo_turbulence::Profile;
 use altomo_turbulence::strength::r0_of_multiple;
+use altomo_turbulence::{Flow, Profile};
 
 use crate::cause::{Result, about};
 use crate::commands::assumed::Assumed;
@@ -19,6 +19,10 @@ const ERROR_BARS: f64 = 2.0;
 const LEAST_GAIN: f64 = 0.005;
 /// A sensor's gain that has moved by more than this share needs a new matrix.
 const GAIN_DRIFT: f64 = 0.05;
+/// So do winds that have moved by about their own spread, or whose spread or boiling has doubled.
+const WIND_CHANGE: f64 = 0.4;
+/// Boiling slower than this, in 1/s, hardly matters to a prediction.
+const SLOW_DECAY: f64 = 2.0;
 /// Two windows agree if their sensors' gains are within the first share, and the model of one leaves
 /// an error within the second of the other's best.
 const AGREEMENT: [f64; 2] = [0.1, 0.03];
@@ -38,7 +42,7 @@ pub(super) struct Review<'a> {
     pub held: Choice,
     /// The errors of that model and of the night's first.
     pub errors_nm: [f64; 2],
-    /// Whether the candidate gains more than its noise, or the sensors' gains have moved.
+    /// Whether the candidate gains more than its noise, or the sensors' gains or the winds have moved.
     pub is_worth_it: bool,
     system: &'a System,
     options: &'a RunOptions,
@@ -61,8 +65,8 @@ impl<'a> Review<'a> {
         let Measured { result, fit, .. } = measured;
         let floor = |star: usize| LEAST_NOISE * system.file.stars[star].noise() * result.gains[star];
         let atmosphere = Assumed {
-            profile: Profile::new(&result.heights_m, &result.fractions)
-                .map_err(|error| about("the measured profile", error))?,
+            profile: result.winds.on(Profile::new(&result.heights_m, &result.fractions)
+                .map_err(|error| about("the measured profile", error))?),
             r0: result.r0_m,
             outer_scale: result.outer_scale_m,
             noise: result.noise.iter().enumerate().map(|(star, fitted)| fitted.max(floor(star))).collect(),
@@ -91,8 +95,9 @@ impl<'a> Review<'a> {
 
         let of_held = review.residual(held)?;
         let of_candidate = of_candidate.map_or_else(|| review.residual(&review.candidate), Ok)?;
-        review.is_worth_it =
-            review.is_better(&of_candidate, &of_held) || review.gain_change(held) > GAIN_DRIFT;
+        review.is_worth_it = review.is_better(&of_candidate, &of_held)
+            || review.gain_change(held) > GAIN_DRIFT
+            || review.wind_change(held)? > WIND_CHANGE;
         let error_nm = rms_nm(review.variance(&of_held));
         let is_still_first = held.heights_m == first.heights_m && held.fractions == first.fractions;
         review.errors_nm = [error_nm, if is_still_first { error_nm } else { review.error_nm(first)? }];
@@ -166,6 +171,29 @@ impl<'a> Review<'a> {
         let change =
             |star: usize| (model.gains.get(star).unwrap_or(&1.0) / self.atmosphere.gain(star)).ln().abs();
         self.measured.fit.stars().into_iter().map(change).fold(0.0, f64::max).exp_m1()
+    }
+
+    /// The mean squared distance between a model's flows and the candidate's, in their own spreads.
+    fn wind_change(&self, model: &Choice) -> Result<f64> {
+        let candidate = self.candidate.assumed()?.profile;
+        let Some(now) = candidate.flows() else { return Ok(0.0) };
+        let Some(before) = model.assumed()?.profile.flows_at(&candidate.heights()) else {
+            return Ok(f64::INFINITY);
+        };
+        let distance = |(now, before): (&Flow, &Flow)| {
+            let apart = (now.wind[0] - before.wind[0]).powi(2) + (now.wind[1] - before.wind[1]).powi(2);
+            let spreads = [now, before].map(|flow| flow.spread.max(0.01));
+            apart / (2.0 * (spreads[0].powi(2) + spreads[1].powi(2)))
+                + (spreads[0] / spreads[1]).ln().powi(2)
+                + ((now.decay + SLOW_DECAY) / (before.decay + SLOW_DECAY)).ln().powi(2)
+        };
+        Ok(now
+            .iter()
+            .zip(&before)
+            .map(distance)
+            .zip(candidate.fractions())
+            .map(|(distance, fraction)| distance * fraction)
+            .sum())
     }
 
     /// `None` if the window is too short to split.

@@ -12,6 +12,7 @@ use super::result::{Entry, Window};
 use super::review::{Review, prior};
 use crate::cause::Result;
 use crate::commands::mirrors::mirrors_with_warnings;
+use crate::commands::prediction::predictive_law;
 use crate::commands::profile::Measured;
 use crate::pointing::Pointing;
 use crate::{ProfileOptions, RunOptions, System, Verdict};
@@ -20,7 +21,7 @@ pub(super) struct Updater<'a> {
     system: &'a System,
     options: &'a RunOptions,
     latest: Option<Latest>,
-    /// What is doubtful in the mirrors.
+    /// What is doubtful in the matrices.
     pub warnings: Vec<String>,
     pub log: PointingLog,
     fitter: Fitter,
@@ -35,8 +36,11 @@ impl<'a> Updater<'a> {
     ) -> Result<Self> {
         let log = options.pointing.as_deref().map(PointingLog::read).transpose()?.unwrap_or_default();
         let fitter = ProfileOptions { dome: options.dome, ..ProfileOptions::default() }.fitter(system);
-        let (mirrors, warnings) =
+        let (mirrors, mut warnings) =
             if options.reconstructor { mirrors_with_warnings(system, context)? } else { (None, vec![]) };
+        if options.reconstructor && !options.wind && predictive_law(system).is_some() {
+            warnings.push("the winds are not measured, so the matrices predict by the system's, or by a guess; add `wind`".into());
+        }
         let latest = out.map(|out| Latest::new(out, options.reconstructor, mirrors));
         Ok(Self { system, options, latest, warnings, log, fitter })
     }

@@ -5,6 +5,7 @@ use altomo_turbulence::{Layer, Profile};
 use serde::{Deserialize, Serialize};
 
 use super::options::ReduceMethod;
+use crate::LayerWinds;
 use crate::cause::{Result, about};
 use crate::commands::assumed::Assumed;
 
@@ -20,6 +21,9 @@ pub struct Choice {
     pub heights_m: Vec<f64>,
     /// Their fractions.
     pub fractions: Vec<f64>,
+    /// How they move, if the profile says. Each takes the mean wind of the true layers nearest to it, and their differences as spread.
+    #[serde(flatten)]
+    pub winds: LayerWinds,
     /// The r0 to assume.
     pub r0_m: f64,
     /// The outer scale to assume.
@@ -57,8 +61,10 @@ impl Choice {
 
     pub(in crate::commands) fn assumed(&self) -> Result<Assumed> {
         Ok(Assumed {
-            profile: Profile::new(&self.heights_m, &self.fractions)
-                .map_err(|error| about("the model", error))?,
+            profile: self
+                .winds
+                .on(Profile::new(&self.heights_m, &self.fractions)
+                    .map_err(|error| about("the model", error))?),
             r0: self.r0_m,
             outer_scale: self.outer_scale_m,
             noise: self.noise.clone(),

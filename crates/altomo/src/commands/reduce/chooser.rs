@@ -8,6 +8,7 @@ use altomo_tomography::{self as tomography, Effort, Residual};
 use altomo_turbulence::Layer;
 
 use super::{Choice, ReduceMethod, ReduceOptions};
+use crate::LayerWinds;
 use crate::cause::Result;
 use crate::commands::assumed::Assumed;
 use crate::commands::residual::{rms_nm, uncertainty_nm};
@@ -94,10 +95,12 @@ impl<'a> Chooser<'a> {
             if is_full { (self.full.0, None) } else { self.score(&assuming(self.truth, &layers)?)? };
         let total = layers.iter().map(|layer| layer.fraction).sum::<f64>();
         let stars = self.truth.guides.len();
+        let heights_m: Vec<f64> = layers.iter().map(|layer| layer.height).collect();
         let choice = Choice {
             method,
             layers: count,
-            heights_m: layers.iter().map(|layer| layer.height).collect(),
+            winds: LayerWinds::reduced(profile, &heights_m),
+            heights_m,
             fractions: layers.iter().map(|layer| layer.fraction / total).collect(),
             r0_m: self.atmosphere.r0,
             outer_scale_m: self.atmosphere.outer_scale,

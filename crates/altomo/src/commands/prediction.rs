@@ -1,0 +1,125 @@
+//! Matrices that predict: a model as the law of `[control]` sees it, and what more frames would gain.
+
+use altomo_control::Law;
+use altomo_numerics::Context;
+use altomo_tomography::{self as tomography, Effort, MirrorFit, Residual};
+use altomo_turbulence::Flow;
+use serde::Serialize;
+
+use super::controller::{law, with_some_winds};
+use super::residual::rms_nm;
+use crate::System;
+use crate::cause::Result;
+
+/// The oldest of four frames is the time in which the wind crosses this share of the pupil, or in which
+/// the air boils or spreads by this much.
+const CROSSED: f64 = 0.2;
+const LOST: f64 = 0.5;
+/// The newest but one of four frames is this share as old.
+const NEWEST: f64 = 0.08;
+const MOST_AGE: f64 = 500.0;
+
+/// The law, if its matrix is to predict.
+pub(super) fn predictive_law(system: &System) -> Option<Law> {
+    system.file.control.as_ref().filter(|control| control.history_frames.is_some()).map(law)
+}
+
+/// How many frames a matrix takes.
+pub(super) fn frames_taken(system: &System) -> usize {
+    predictive_law(system).map_or(1, |law| law.ages().len())
+}
+
+/// A model with its own winds, or else the system's, or else a guess; and a warning unless they are its own.
+fn windy(system: &System, model: &tomography::System) -> (tomography::System, Option<String>) {
+    let borrowed =
+        system.optics.profile.flows_at(&model.profile.heights()).filter(|_| model.profile.flows().is_none());
+    let (profile, warning) = match borrowed {
+        Some(flows) => (
+            model.profile.clone().with_flows(&flows),
+            Some("the model has no winds, so the matrix predicts by the system's".into()),
+        ),
+        None => with_some_winds(&model.profile),
+    };
+    (tomography::System { profile, ..model.clone() }, warning)
+}
+
+fn timed(system: &System, law: &Law, model: &tomography::System) -> (tomography::System, Option<String>) {
+    let rate = system.file.frame_rate_hz().expect("a loop has a frame rate");
+    let (model, warning) = windy(system, model);
+    (law.timed(&model, rate), warning)
+}
+
+/// The system whose reconstructor is a model's matrix, and a warning if it predicts by winds that are not the model's.
+pub(super) fn predicting(
+    system: &System,
+    model: &tomography::System,
+) -> (tomography::System, Option<String>) {
+    predictive_law(system).map_or_else(|| (model.clone(), None), |law| timed(system, &law, model))
+}
+
+/// What a loop leaves with some frames, and what they cost.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct HistoryChoice {
+    /// The value for `control.history_frames`. It is empty for the matrix that does not predict.
+    pub history_frames: Vec<usize>,
+    /// The field's rms error, lag included.
+    pub error_nm: f64,
+    /// The share by which its variance is below that with no prediction.
+    pub variance_gain: f64,
+    /// The matrix's columns. A real-time computer's work is in proportion.
+    pub columns: usize,
+}
+
+/// Good ages for so many frames. They grow geometrically: new frames beat the lag and the noise, and
+/// old ones add angles of view.
+fn good_ages(model: &tomography::System, rate: f64, frames: usize) -> Vec<usize> {
+    let flows = model.profile.flows().unwrap_or_default();
+    let mean = |value: &dyn Fn(&Flow) -> f64| -> f64 {
+        model.profile.layers().iter().zip(&flows).map(|(layer, flow)| layer.fraction * value(flow)).sum()
+    };
+    let sensor = model.finest();
+    let crossing = mean(&Flow::rms_speed) / (CROSSED * sensor.pupil().diameter);
+    let loss = mean(&|flow| flow.decay + flow.spread / sensor.pitch()) / LOST;
+    let oldest = (rate / crossing.hypot(loss)).min(MOST_AGE) * ((frames - 1) as f64 / 3.0).sqrt();
+    let ratio = (NEWEST * 3.0 / (frames - 1) as f64).powf(-1.0 / (frames as f64 - 2.0).max(1.0));
+    let mut ages = vec![0];
+    for place in 1..frames {
+        let age = oldest / ratio.powi((frames - 1 - place) as i32);
+        ages.push((age.round() as usize).max(ages[place - 1] + 1));
+    }
+    ages
+}
+
+/// The loop without prediction, and then with each number of frames up to `most`.
+pub(super) fn history_choices(
+    system: &System,
+    [truth, model]: [&tomography::System; 2],
+    mirrors: Option<&MirrorFit>,
+    most: usize,
+    context: Context,
+) -> Result<(Vec<HistoryChoice>, Option<String>)> {
+    let rate =
+        system.file.frame_rate_hz().ok_or_else(|| system.fault("a history needs sensor.frame_rate_hz"))?;
+    let law = law(&system.file.control.clone().unwrap_or_default());
+    let (model, warning) = windy(system, model);
+    let mut choices: Vec<HistoryChoice> = vec![];
+    for frames in 0..=most {
+        context.report("histories", frames, most + 1)?;
+        let law = law.clone().with_ages(good_ages(&model, rate, frames.max(1)));
+        let (truth, _) = timed(system, &law, truth);
+        let model = if frames == 0 { model.clone() } else { law.timed(&model, rate) };
+        let residual =
+            Residual::new(&truth, &model, mirrors, Effort::for_system(&truth, context), context.quiet())?;
+        let error_nm = rms_nm(residual.under(&truth.profile.fractions()));
+        choices.push(HistoryChoice {
+            history_frames: law.ages()[..frames].to_vec(),
+            variance_gain: choices
+                .first()
+                .map_or(0.0, |first| 1.0 - (error_nm / first.error_nm.max(1e-30)).powi(2)),
+            columns: truth.measurements(),
+            error_nm,
+        });
+    }
+    Ok((choices, warning))
+}
