@@ -18,7 +18,8 @@ data
     sensor. Masked values count as missing. Do not change an array while a function reads it.
 model
     A profile file, a site's name, an earlier result, a pair `(heights_m, fractions)`, or a mapping
-    with those two keys and any of `r0_m`, `outer_scale_m`, `noise`, `gains` and `regularisation`.
+    with those two keys and any of `r0_m`, `outer_scale_m`, `noise`, `gains`, `regularisation` and the
+    four lists of `profile(wind=True)`, such as `wind_speeds_m_s`.
 out, fits
     A folder for `result.json`, `report.html`, the plots and the arrays, which `fits` makes FITS.
 threads

@@ -168,6 +168,7 @@ def profile(
     method: Literal["likelihood", "slodar"] = "likelihood",
     fit_outer_scale: bool = False,
     dome: bool = False,
+    wind: bool = False,
     out: Path | None = None,
     fits: bool = False,
     threads: int | None = None,
@@ -180,6 +181,7 @@ def profile(
         method: Maximum likelihood, or least squares on covariance maps for comparison.
         fit_outer_scale: Also fits the outer scale, or warns that the data cannot.
         dome: Also fits turbulence inside the dome, and leaves it out of the profile.
+        wind: Fits a few moving layers, each with its wind, spread and boiling, and any loop's gain.
 
     For the rest see `help(altomo)`.
     """
@@ -188,6 +190,7 @@ def profile(
         "method": method,
         "fit_outer_scale": fit_outer_scale,
         "dome": dome,
+        "wind": wind,
     }
     with Job(out, fits, threads, progress) as job:
         # There is no array, but the report draws its covariance maps only for a caller who keeps things.
@@ -201,6 +204,7 @@ def budget(
     model: Model | None = None,
     profiles: Series | None = None,
     monte_carlo: int | None = None,
+    history: int | None = None,
     out: Path | None = None,
     fits: bool = False,
     threads: int | None = None,
@@ -214,6 +218,7 @@ def budget(
             profiles, or a pair of heights in metres and an array of profiles by heights, which holds
             fractions or Cn² dh.
         monte_carlo: Uses Monte Carlo with this many draws, as large systems do with 24 by default.
+        history: Also offers `control.history_frames` for up to so many frames, with what each gains.
 
     For the rest see `help(altomo)`.
     """
@@ -222,6 +227,7 @@ def budget(
             "model": job.model("model", model),
             "profiles": job.series(profiles),
             "monte_carlo": monte_carlo,
+            "history": history,
         }
         return job.execute(BudgetResult, system, None, options)
 
@@ -358,6 +364,7 @@ def run(
     reconstructor: bool = False,
     fix_height: ArrayLike | None = None,
     dome: bool = False,
+    wind: bool = False,
     listener: Callable[[str], object] | None = None,
     out: Path | None = None,
     fits: bool = False,
@@ -379,6 +386,7 @@ def run(
         reconstructor: Also keeps the newest matrix in `latest/`, under `out`.
         fix_height: Heights in metres at which to pin layers, as at mirrors.
         dome: Also fits turbulence inside the dome, and leaves it out of the profile.
+        wind: Also follows each layer's wind, for a matrix that predicts with `control.history_frames`.
         listener: Gets a line of text for each window as it ends, on the calling thread.
 
     For the rest see `help(altomo)`.
@@ -394,6 +402,7 @@ def run(
         "reconstructor": reconstructor,
         "fix_height": numbers("fix_height", fix_height),
         "dome": dome,
+        "wind": wind,
     }
     if out is not None:
         # The journal holds the paths of the system's files, and a temporary one would never match again.

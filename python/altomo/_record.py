@@ -12,6 +12,9 @@ import numpy as np
 
 from ._values import Floats
 
+# NumPy may spell a union with one of its arrays in either way.
+_UNIONS = (types.UnionType, typing.Union)
+
 
 class Record:
     """Makes an attribute of each key that a subclass annotates, converted as the annotation says.
@@ -35,7 +38,7 @@ class Record:
         values = self._defaults() | self._document
         for name, kind in self._attributes().items():
             if name not in vars(self) and (
-                name in values or typing.get_origin(kind) in (list, types.UnionType)
+                name in values or typing.get_origin(kind) in (list, *_UNIONS)
             ):
                 setattr(self, name, _converted(values.get(name), kind))
 
@@ -67,7 +70,7 @@ class Record:
 
 def _converted(value: Any, kind: Any) -> Any:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
-    if origin is types.UnionType:
+    if origin in _UNIONS:
         return None if value is None else _converted(value, arguments[0])
     if origin is list:
         return [_converted(item, arguments[0]) for item in value or []]

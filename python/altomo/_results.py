@@ -134,7 +134,19 @@ class GoodnessOfFit(Record):
     is_poor: bool
 
 
-class Profile(Record):
+class Winds(Record):
+    """How each layer moves, if that is known."""
+
+    wind_speeds_m_s: Floats | None
+    wind_directions_deg: Floats | None
+    """Where each blows towards, from x towards y."""
+    wind_spreads_m_s: Floats | None
+    """The standard deviation along each axis, with whatever is not known of the wind."""
+    decay_rates_per_s: Floats | None
+    """Boiling: a layer's correlation falls as `exp(-rate * time)`."""
+
+
+class Profile(Winds):
     """A measured profile, at 500 nm and zenith."""
 
     heights_m: Floats
@@ -143,6 +155,15 @@ class Profile(Record):
     """The truth is within two of these about nine times in ten."""
     cn2dh: Floats
     """In m^(1/3)."""
+    height_errors_m: Floats | None
+    wind_errors_m_s: Floats | None
+    """The error bar of each wind, as a vector."""
+    coherence_time_ms: float | None
+    wind_lags_frames: Integers | None
+    """The ages of the frames that were compared."""
+    interaction_gain: float | None
+    """In closed loop: what the mirrors do, over what the interaction matrix says."""
+    interaction_gain_error: float | None
     r0_m: float
     r0_error_m: float
     seeing_arcsec: float
@@ -229,6 +250,17 @@ class Percentiles(Record):
     p90: float
 
 
+class HistoryChoice(Record):
+    """What a loop leaves with some frames, lag included, and what they cost."""
+
+    history_frames: list[int]
+    """The value for `control.history_frames`. It is empty for the matrix that does not predict."""
+    error_nm: float
+    variance_gain: float
+    """The share by which the variance is below that with no prediction."""
+    columns: int
+
+
 class BudgetResult(Result):
     """The expected error of a model, from `budget`."""
 
@@ -248,11 +280,12 @@ class BudgetResult(Result):
     errors_by_height_nm: Floats
     rows: list[Row]
     percentiles_nm: Percentiles | None
+    history: list[HistoryChoice]
     notes: list[str]
     """What the error does not include."""
 
 
-class Choice(Record):
+class Choice(Winds):
     """A few layers, and the error that they leave."""
 
     method: str

@@ -21,7 +21,6 @@ pub fn find_profile(path: &Path) -> Result<(Profile, ProfileFile)> {
     let file = look_up(&path.to_string_lossy(), path, &PublishedSites)?;
     let layers = Profile::new(&file.heights_m, &file.fractions)
         .map_err(|error| FileError::input(path, error.to_string()))?;
-    check_flows(path, &file)?;
     let layers = layers.with_winds(file.wind_speeds_m_s.clone(), radians(&file.wind_directions_deg));
     Ok((layers.with_boiling(file.wind_spreads_m_s.clone(), file.decay_rates_per_s.clone()), file))
 }
@@ -72,19 +71,6 @@ pub(crate) fn look_up(name: &str, path: &Path, sites: &dyn Sites) -> Result<Prof
     check(path, "an r0", file.r0_m, &limits::MEASURED_R0)?;
     check(path, "an outer scale", file.outer_scale_m, &limits::OUTER_SCALE)?;
     Ok(file)
-}
-
-/// Refuses the profile at `path` if its winds or its boiling are out of range.
-pub(crate) fn check_flows(path: &Path, file: &ProfileFile) -> Result<()> {
-    let lists = [
-        ("a wind speed", &file.wind_speeds_m_s, &limits::WIND_SPEED),
-        ("a wind direction", &file.wind_directions_deg, &limits::ANGLE),
-        ("a wind spread", &file.wind_spreads_m_s, &limits::WIND_SPREAD),
-        ("a decay rate", &file.decay_rates_per_s, &limits::DECAY_RATE),
-    ];
-    lists
-        .into_iter()
-        .try_for_each(|(what, list, range)| check(path, what, list.iter().flatten().copied(), range))
 }
 
 /// Refuses the profile at `path` if any of these values of it is out of range.

@@ -119,6 +119,9 @@ pub struct Atmosphere {
     /// Boiling: each layer's correlation falls as `exp(−rate × time)`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub decay_rates_per_s: Option<Vec<f64>>,
+    /// Whether the winds only came along with a result or a monitor's log.
+    #[serde(skip)]
+    pub has_incidental_winds: bool,
 }
 
 impl Atmosphere {

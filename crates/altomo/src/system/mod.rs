@@ -163,7 +163,8 @@ impl System {
     /// Each layer's flow in one frame, if anything is known of it. Directions not given are drawn.
     pub(crate) fn frame_flows(&self, profile: &Profile, random: &Random) -> Result<Option<Vec<Flow>>> {
         let drawn = |layer| Some(random.branch(3).branch(layer).uniform(0.0, std::f64::consts::TAU));
-        let Some(flows) = profile.flows_towards(drawn) else { return Ok(None) };
+        let is_wanted = self.file.frame_rate_hz().is_some() || !self.extras.has_incidental_winds;
+        let Some(flows) = profile.flows_towards(drawn).filter(|_| is_wanted) else { return Ok(None) };
         let timeless = || self.fault("winds need sensor.frame_rate_hz, to say how far they blow in a frame");
         let rate = self.file.frame_rate_hz().ok_or_else(timeless)?;
         Ok(Some(flows.iter().map(|flow| flow.per_frame(rate)).collect()))

@@ -26,6 +26,8 @@ pub struct Overrides {
 pub(crate) struct Extras {
     /// Whether the user stated the zenith angle, which then outranks a data file's.
     pub is_pointed: bool,
+    /// Whether the winds only came along with a profile, and so are no reason to ask for a frame rate.
+    pub has_incidental_winds: bool,
     /// What was measured of each sensor along with the profile that replaces the atmosphere.
     pub noise: Option<Vec<f64>>,
     pub gains: Option<Vec<f64>>,
@@ -48,6 +50,7 @@ impl Extras {
         let gains =
             gains.filter(|gains| noise.is_some() && gains.iter().all(|gain| gain.is_normal() && *gain > 0.0));
         Self {
+            has_incidental_winds: file.atmosphere.has_incidental_winds,
             is_pointed: is_set(&["zenith_angle_deg"]),
             noise: noise.map(|noise| {
                 noise.iter().zip(&stated).map(|(own, stated)| own.max(LEAST_NOISE * stated)).collect()

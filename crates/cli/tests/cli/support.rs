@@ -53,6 +53,9 @@ heights_m = [0, 3000, 9000]
 fractions = [0.6, 0.15, 0.25]
 wind_speeds_m_s = [8, 12, 20]
 "#;
+/// Gives its winds their directions, and lets them boil.
+pub const MOVING: &str =
+    "--set atmosphere.wind_directions_deg=30,150,280 --set atmosphere.decay_rates_per_s=1,2,3";
 /// Adds a mirror at 9 km to it.
 pub const HIGH_MIRROR: &str = "--set mirror.2.range_m=9000 --set mirror.2.actuators=9 --set mirror.2.pitch_m=0.7 --set mirror.2.scale=1000";
 

@@ -24,8 +24,8 @@ pub struct ProfileFile {
     pub wind_spreads_m_s: Option<Vec<f64>>,
     /// How fast each layer's correlation decays, in 1/s.
     pub decay_rates_per_s: Option<Vec<f64>>,
-    /// Whether the winds are those that a monitor logged beside one profile of a series.
-    pub has_logged_winds: bool,
+    /// Whether its winds only came along with a result or a monitor's log, so that none may have been meant.
+    pub has_incidental_winds: bool,
     /// A model's noise: one value for each sensor, or one for all.
     pub noise: Option<Vec<f64>>,
     /// Each sensor's fitted gain. One that the file leaves `null` is 1.

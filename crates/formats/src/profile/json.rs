@@ -53,6 +53,7 @@ pub(super) fn read(text: &str, warnings: &mut Warnings) -> Result<ProfileFile, F
         noise: keys.noise.map(noise_levels).transpose()?,
         gains: keys.gains.map(|gains| gains.iter().map(|gain| gain.unwrap_or(1.0)).collect()),
         excluded_stars,
+        has_incidental_winds: profile.wind_speeds_m_s.is_some(),
         ..profile
     })
 }

@@ -41,7 +41,7 @@ pub fn read_profile(path: &Path) -> Result<ProfileFile> {
     let (wind_speeds_m_s, wind_directions_deg) =
         logged.map(|measured| monitors::interpolated_winds(measured, &series.heights_m)).unzip();
     Ok(ProfileFile {
-        has_logged_winds: logged.is_some(),
+        has_incidental_winds: logged.is_some(),
         wind_speeds_m_s,
         wind_directions_deg,
         fractions: strengths.iter().map(|strength| strength / total).collect(),

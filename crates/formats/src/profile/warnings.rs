@@ -47,7 +47,8 @@ impl Warnings {
     /// Names the columns that were not used, if there are any.
     pub fn unused<'a>(&mut self, line: impl Into<Option<usize>>, names: impl Iterator<Item = &'a str>) {
         // A nameless column holds the row numbers of pandas, and `profile.csv` has its own error bars.
-        let is_telling = |name: &&str| !name.is_empty() && *name != "fraction_error";
+        let is_telling =
+            |name: &&str| !["", "fraction_error", "height_error_m", "wind_error_m_s"].contains(name);
         let quoted: Vec<String> = names.filter(is_telling).map(|name| format!("`{name}`")).collect();
         if !quoted.is_empty() {
             let verb = if quoted.len() == 1 { "is" } else { "are" };

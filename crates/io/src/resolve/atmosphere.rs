@@ -11,7 +11,7 @@ use super::{Context, limits};
 use crate::Atmosphere;
 use crate::Result;
 use crate::document::{Entry, Range, Section};
-use crate::profile::{check, check_flows, look_up};
+use crate::profile::{check, look_up};
 use crate::suggest::shown;
 
 const DEFAULT_OUTER_SCALE_M: f64 = 25.0;
@@ -19,7 +19,6 @@ const DEFAULT_OUTER_SCALE_M: f64 = 25.0;
 pub(super) fn resolve(
     table: &Section,
     replacement: Option<&Path>,
-    has_frame_rate: bool,
     context: &mut Context<'_>,
 ) -> Result<Atmosphere> {
     let mut profile = match replacement {
@@ -28,11 +27,6 @@ pub(super) fn resolve(
     };
     // The system file's winds belong to its own layers; those of `--set` are meant for any.
     let stated = |key| table.get(key).filter(|entry| replacement.is_none() || entry.is_from_command_line());
-    // Winds that a monitor happened to log are no reason to ask for a frame rate.
-    if profile.has_logged_winds && !has_frame_rate {
-        profile.wind_speeds_m_s = None;
-        profile.wind_directions_deg = None;
-    }
     let flows = [
         ("wind_speeds_m_s", &mut profile.wind_speeds_m_s, &limits::WIND_SPEED),
         ("wind_directions_deg", &mut profile.wind_directions_deg, &limits::ANGLE),
@@ -52,6 +46,7 @@ pub(super) fn resolve(
     order.sort_by(|&a, &b| profile.heights_m[a].total_cmp(&profile.heights_m[b]));
     let sorted = |values: &[f64]| order.iter().map(|&index| values[index]).collect::<Vec<f64>>();
     Ok(Atmosphere {
+        has_incidental_winds: profile.has_incidental_winds && stated("wind_speeds_m_s").is_none(),
         r0_m,
         outer_scale_m: outer_scale_m.unwrap_or(DEFAULT_OUTER_SCALE_M),
         heights_m: sorted(&profile.heights_m),
@@ -155,6 +150,14 @@ fn named(name: &str, path: &Path, context: &mut Context<'_>) -> Result<ProfileFi
     check_heights(&profile.heights_m)
         .map_err(|cause| FileError::input(path, format!("the profile {cause}")))?;
     check(path, "an r0", profile.r0_m, &limits::R0)?;
-    check_flows(path, &profile)?;
+    let flows = [
+        ("a wind speed", &profile.wind_speeds_m_s, &limits::WIND_SPEED),
+        ("a wind direction", &profile.wind_directions_deg, &limits::ANGLE),
+        ("a wind spread", &profile.wind_spreads_m_s, &limits::WIND_SPREAD),
+        ("a decay rate", &profile.decay_rates_per_s, &limits::DECAY_RATE),
+    ];
+    flows
+        .into_iter()
+        .try_for_each(|(what, list, range)| check(path, what, list.iter().flatten().copied(), range))?;
     Ok(profile)
 }

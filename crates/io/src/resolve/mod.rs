@@ -26,9 +26,7 @@ pub(crate) fn resolve(
     context: &mut Context<'_>,
 ) -> Result<SystemFile> {
     let telescope = telescope(document.table("telescope"))?;
-    let mut sensors = document.list("star").iter().chain([document.table("sensor")]);
-    let has_frame_rate = sensors.any(|table| table.get("frame_rate_hz").is_some());
-    let atmosphere = atmosphere::resolve(document.table("atmosphere"), profile, has_frame_rate, context)?;
+    let atmosphere = atmosphere::resolve(document.table("atmosphere"), profile, context)?;
     let model = model::resolve(document.table("model"), &atmosphere, context)?;
     let stars = stars::resolve(document, &telescope, context)?;
     stars::warn_of_unseen_layers(document, &stars, &atmosphere, &model, context);

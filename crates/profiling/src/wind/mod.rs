@@ -94,8 +94,7 @@ impl<'a> WindProfiler<'a> {
         let chunks = chosen_chunks(&form);
         let summary = gathering.summary(&chunks);
         let likelihood = WindLikelihood::new(&stacked, self.selection.stars.len(), &form, &chunks);
-        let (fitted, misfit) = self.fit(&likelihood, form.order(), &summary, context)?;
-        let mut winds = fitted.winds(self.selection.stars.clone(), self.ages, misfit);
+        let (fitted, mut winds) = self.fit(&likelihood, form.order(), &summary, context)?;
         winds.maps = Some(self.maps(&stacked, &fitted, &sample, context)?);
         Ok(self.measurement(&fitted, winds))
     }
@@ -116,14 +115,14 @@ impl<'a> WindProfiler<'a> {
         Resolution::of(&self.selection.system).map_or(0.0, |_| CEILING[0].min(CEILING[1] * altitude))
     }
 
-    /// The best fit, and its misfit.
+    /// The best fit, and its winds with no maps yet.
     fn fit(
         &self,
         likelihood: &WindLikelihood,
         order: usize,
         summary: &Summary<Statistic>,
         context: Context,
-    ) -> Result<(Fitted, f64)> {
+    ) -> Result<(Fitted, Winds)> {
         let places = self.places();
         let mut start = start::start(self.still, &places, self.ceiling(), self.profiler.has_dome());
         context.reserve("the moving layers' spectra", likelihood.spectra.values(start.layers.len()))?;
@@ -145,14 +144,16 @@ impl<'a> WindProfiler<'a> {
             noise_floors,
             context,
         };
-        let best = if summary.statistics[0].len() > 1 {
+        let (best, interaction) = if summary.statistics[0].len() > 1 {
             with_interaction(&search, start)?
         } else {
-            search.best(start)?
+            (search.best(start)?, None)
         };
         let goodness =
             Goodness::new(&best.evaluation, likelihood.size(), order as f64, summary, 1.0, best.status);
-        Ok((Fitted::new(&search, &best)?, goodness.misfit))
+        let fitted = Fitted::new(&search, &best)?;
+        let winds = fitted.winds(self.selection.stars.clone(), self.ages, goodness.misfit);
+        Ok((fitted, Winds { interaction, ..winds }))
     }
 
     fn maps(
@@ -200,15 +201,17 @@ impl<'a> WindProfiler<'a> {
     }
 }
 
-/// The best fit with the gain of the interaction matrix, or without it if the data cannot tell it.
-fn with_interaction(search: &Search, start: Model) -> Result<Point> {
+/// The best fit, and the gain of the interaction matrix if the data can tell it.
+///
+/// Fitting that gain costs r0 a few percent, so the layers are fitted without it unless it is plainly off.
+fn with_interaction(search: &Search, start: Model) -> Result<(Point, Option<InteractionGain>)> {
     let free = match search.best(Model { log_interaction: Some(0.0), ..start.clone() }) {
         // Gaps can leave a statistic that has no determinant.
-        Err(Failure::Singular) => return search.best(start),
+        Err(Failure::Singular) => return Ok((search.best(start)?, None)),
         free => free?,
     };
-    let is_known = Fitted::new(search, &free)?
-        .interaction()
-        .is_some_and(|gain| gain.error < MOST_GAIN_ERROR * gain.value);
-    if is_known { Ok(free) } else { search.refitted(Model { log_interaction: None, ..free.model }) }
+    let gain =
+        Fitted::new(search, &free)?.interaction().filter(|gain| gain.error < MOST_GAIN_ERROR * gain.value);
+    let is_off = gain.is_some_and(|gain| (gain.value - 1.0).abs() > 2.0 * gain.error);
+    Ok((if is_off { free } else { search.refitted(Model { log_interaction: None, ..free.model })? }, gain))
 }

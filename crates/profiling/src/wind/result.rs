@@ -96,12 +96,15 @@ impl Fitted {
     }
 
     pub fn interaction(&self) -> Option<InteractionGain> {
-        let value = self.model.log_interaction?.exp();
+        let own = self.model.log_interaction?;
+        // A finite record's determinant is too small, which biases the gain. The jackknife shows about how much,
+        // and that is also counted as error.
+        let blocks = self.replicates.len() as f64;
+        let shorter = self.replicates.iter().flat_map(|model| model.log_interaction).sum::<f64>() / blocks;
+        let value = (own - (blocks - 1.0) * (shorter - own)).exp();
         let error = self.error(|model| model.log_interaction.unwrap_or(0.0));
-        Some(InteractionGain {
-            value,
-            error: value * error.max(GAIN_UNIT * self.floors[self.floors.len() - 1]),
-        })
+        let error = error.max(GAIN_UNIT * self.floors[self.floors.len() - 1]).hypot(value.ln() - own);
+        Some(InteractionGain { value, error: value * error })
     }
 
     /// The places of the layers above the dome, from the lowest. Of two at one height, the stronger is first.
@@ -128,7 +131,7 @@ impl Fitted {
         self.order().into_iter().map(|place| self.model.layers[place].flow).collect()
     }
 
-    /// For so many `stars` at these `ages`, with no maps yet.
+    /// For so many `stars` at these `ages`, with no maps or interaction yet.
     pub fn winds(&self, stars: Vec<usize>, ages: [usize; 3], misfit: f64) -> Winds {
         let wind_errors: Vec<f64> = self.order().into_iter().map(|place| self.wind_error(place)).collect();
         let parts: Vec<(f64, Flow, f64)> = self
@@ -153,7 +156,7 @@ impl Fitted {
                 .sum(),
             is_found: clear.map(|(fraction, ..)| fraction).sum::<f64>() >= FOUND[1],
             is_converged: self.status == Status::Converged,
-            interaction: self.interaction(),
+            interaction: None,
             maps: None,
             wind_errors,
             stars,

@@ -1,5 +1,6 @@
 //! Every fast path against a plain one: brute force, dense formulas, or phase screens.
 
+mod ages;
 mod brute_force;
 mod budget;
 mod covariance;

@@ -63,6 +63,11 @@ impl Identity {
         if system.telescope.zenith_angle_deg == 0.0 {
             system.mirrors.iter_mut().for_each(|mirror| mirror.range_m = None);
         }
+        // Only a loop heeds the system's winds, and a profile that a stored system named may since bring some.
+        if system.control.is_none() {
+            system.atmosphere.wind_speeds_m_s = None;
+            system.atmosphere.wind_directions_deg = None;
+        }
         let options = serde_json::to_value(RunOptions::deserialize(&self.options).ok()?).ok()?;
         Some((self.format, system, options, &self.data))
     }

@@ -82,10 +82,6 @@ fn trial(seed: u64) -> Result<Trial> {
         };
         anyhow::Ok(run(&predictive, FRAMES[1], seed + 100, change)?.result)
     };
-    eprintln!(
-        "DBG {seed} {:?}",
-        found.each_ref().map(|own| (own.interaction_gain, own.interaction_gain_error, own.r0_m, own.verdict))
-    );
     Ok(Trial {
         loops: [run(&still, FRAMES[1], seed + 100, |_| ())?.result, predicting(1.0)?],
         unstable: [predicting(0.85)?, predicting(1.15)?].iter().filter(|own| !own.is_stable).count(),
