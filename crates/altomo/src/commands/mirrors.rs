@@ -127,7 +127,10 @@ pub(super) fn mirrors_with_warnings(
 ) -> Result<(Option<Mirrors>, Vec<String>)> {
     let devices = system.devices()?;
     let Some(path) = system.file.control.as_ref().and_then(|control| control.interaction.as_ref()) else {
-        if devices.is_empty() && system.file.control.is_some() {
+        // Wavefronts can be predicted with no mirror.
+        let is_plain_loop =
+            system.file.control.as_ref().is_some_and(|control| control.history_frames.is_none());
+        if devices.is_empty() && is_plain_loop {
             return Err(system.fault("[control] needs a [[mirror]], or a measured `interaction` matrix"));
         }
         return Ok(((!devices.is_empty()).then(|| Mirrors::described(devices)), vec![]));

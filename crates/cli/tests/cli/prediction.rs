@@ -83,5 +83,10 @@ fn a_model_without_winds_and_a_wrong_history_are_spoken_of() {
     ] {
         desk.refuse(&format!("budget lasers.toml --set control.history_frames={ages}"), cause);
     }
+    let bare = desk.json(&format!("reconstructor canary {HISTORY}"));
+    assert!(
+        bare["shape"][1] == 3 * number(&desk.json("reconstructor canary")["shape"][1]) as usize
+            && bare.get("control_shape").is_none()
+    );
     desk.refuse("budget lasers.toml --history 0", "from 1 to 8");
 }

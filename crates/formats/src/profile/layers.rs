@@ -86,13 +86,27 @@ pub(super) fn assemble(
     Ok(ProfileFile {
         fractions: layers.iter().map(|layer| layer.strength / total).collect(),
         cn2dh_total: (scale == Scale::Absolute).then_some(total),
-        wind_speeds_m_s: layers.iter().map(|layer| layer.wind_speed_m_s).collect(),
-        wind_directions_deg: layers.iter().map(|layer| layer.wind_direction_deg).collect(),
-        wind_spreads_m_s: layers.iter().map(|layer| layer.wind_spread_m_s).collect(),
-        decay_rates_per_s: layers.iter().map(|layer| layer.decay_rate_per_s).collect(),
+        wind_speeds_m_s: for_all(&layers, "wind speed", |layer| layer.wind_speed_m_s, warnings),
+        wind_directions_deg: for_all(&layers, "wind direction", |layer| layer.wind_direction_deg, warnings),
+        wind_spreads_m_s: for_all(&layers, "wind spread", |layer| layer.wind_spread_m_s, warnings),
+        decay_rates_per_s: for_all(&layers, "decay rate", |layer| layer.decay_rate_per_s, warnings),
         heights_m,
         ..ProfileFile::default()
     })
+}
+
+/// A value of each layer, if all have one.
+fn for_all(
+    layers: &[Layer],
+    name: &str,
+    value: fn(&Layer) -> Option<f64>,
+    warnings: &mut Warnings,
+) -> Option<Vec<f64>> {
+    let lacking = layers.iter().find(|layer| value(layer).is_none());
+    if let Some(layer) = lacking.filter(|_| layers.iter().any(|layer| value(layer).is_some())) {
+        warnings.add(layer.line, format!("the {name} is missing, so that of every layer was left out"));
+    }
+    layers.iter().map(value).collect()
 }
 
 /// Strengths add. Winds do not, so the strongest layer's is kept.

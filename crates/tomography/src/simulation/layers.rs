@@ -1,6 +1,6 @@
 //! The true layers: which screens they need, and what a run of frames sees of each.
 
-use altomo_geometry::{Bounds, Lattice, Point};
+use altomo_geometry::{Bounds, Lattice, Point, rotate};
 use altomo_numerics::{Random, Result};
 use altomo_turbulence::strength::r0_of_multiple;
 use altomo_turbulence::{BoilingScreen, EndlessScreen, Flow, ScreenPlan, VonKarman, Window};
@@ -175,14 +175,17 @@ impl Draft {
     }
 }
 
-/// Flows with no spread, whose winds have this one's mean and variance.
-fn without_spread(flow: Flow) -> Vec<Flow> {
-    let corners: &[Point] =
-        if flow.spread > 0.0 { &[[1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]] } else { &[[0.0; 2]] };
-    let part = |corner: &Point| {
-        Flow::new([0, 1].map(|axis| flow.wind[axis] + flow.spread * corner[axis]), 0.0, flow.decay)
+/// Shares of a flow that have no spread. Their winds have the moments of its own, up to the fifth.
+fn without_spread(flow: Flow) -> Vec<(f64, Option<Flow>)> {
+    let part = |share: f64, offset: Point| {
+        (share, Some(Flow::new([0, 1].map(|axis| flow.wind[axis] + offset[axis]), 0.0, flow.decay)))
     };
-    corners.iter().map(part).collect()
+    if flow.spread == 0.0 {
+        return vec![part(1.0, [0.0; 2])];
+    }
+    let corners = (0..6)
+        .map(|corner| rotate([2.0 * flow.spread, 0.0], f64::from(corner) * std::f64::consts::FRAC_PI_3));
+    corners.map(|corner| part(1.0 / 12.0, corner)).chain([part(0.5, [0.0; 2])]).collect()
 }
 
 /// The layers that hold any turbulence, each on the `lattice` for its height, for a record of so many `frames`.
@@ -195,19 +198,20 @@ pub(super) fn drafts(
     let layers = system.profile.layers();
     let mut drafts = vec![];
     for (index, layer) in layers.iter().enumerate().filter(|(_, layer)| layer.fraction > 0.0) {
-        let parts: Vec<_> =
-            flows.map_or(vec![None], |flows| without_spread(flows[index]).into_iter().map(Some).collect());
-        let r0 = r0_of_multiple(system.turbulence.r0, layer.fraction / parts.len() as f64);
-        let turbulence = VonKarman { r0, ..system.turbulence };
         let lattice = lattice(layer.height);
-        drafts.extend(parts.into_iter().enumerate().map(|(part, flow)| Draft {
-            index: index + part * layers.len(),
-            height: layer.height,
-            turbulence,
-            lattice,
-            flow,
-            screen: None,
-        }));
+        let parts = flows.map_or(vec![(1.0, None)], |flows| without_spread(flows[index]));
+        for (part, (share, flow)) in parts.into_iter().enumerate() {
+            let r0 = r0_of_multiple(system.turbulence.r0, share * layer.fraction);
+            let turbulence = VonKarman { r0, ..system.turbulence };
+            drafts.push(Draft {
+                index: index + part * layers.len(),
+                height: layer.height,
+                turbulence,
+                lattice,
+                flow,
+                screen: None,
+            });
+        }
     }
     let most_blown = MOST_BLOWN_NODES.min(MOST_BLOWN_NODES_IN_ALL / drafts.len() as f64);
     for draft in &mut drafts {

@@ -73,7 +73,7 @@ impl<'a> Simulator<'a> {
 
     /// The same for a record of so many `frames`, with each layer's flow [for one frame](Flow::per_frame).
     ///
-    /// With no flows, each frame has an atmosphere of its own. A layer with a spread is drawn as four,
+    /// With no flows, each frame has an atmosphere of its own. A layer with a spread is drawn as seven,
     /// whose winds have that mean and that spread.
     pub fn flowing(
         system: &'a System,
