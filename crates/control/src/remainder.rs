@@ -32,6 +32,7 @@ pub(crate) fn as_layer(system: &System, height: f64) -> System {
         mirrors: vec![],
         ..system.clone()
     }
+    .with_even_noise()
 }
 
 pub(crate) struct Remainder {

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use altomo_numerics::dense::{add_scaled, dot};
 use altomo_numerics::vectorised;
 
-use crate::{Age, Mask, Point, Pupil, WeightedPoints, rotate};
+use crate::{Age, Mask, NoiseShape, Point, Pupil, UnevenNoise, WeightedPoints, rotate};
 
 /// What a sensor's values are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,6 +43,7 @@ pub struct Sensor {
     blind: Modes,
     /// An orthonormal basis of the values that the blind modes would give, shared among clones.
     blind_basis: Arc<[Vec<f64>]>,
+    noise: Option<Arc<UnevenNoise>>,
     pub(crate) outline: Outline,
 }
 
@@ -80,6 +81,7 @@ impl Sensor {
             age: Age::NOW,
             blind: Modes::None,
             blind_basis: Arc::default(),
+            noise: None,
             outline: Outline::default(),
         };
         let is_lit = |column, row| kind == Kind::TipTilt || pupil.contains(full.centre([column, row]));
@@ -110,7 +112,31 @@ impl Sensor {
     /// The same sensor, unable to see `modes`. A tip-tilt sensor always sees tilt.
     pub fn blind_to(self, modes: Modes) -> Self {
         let blind_basis = if self.kind == Kind::TipTilt { vec![] } else { self.basis_of(modes) };
-        Self { blind: modes, blind_basis: blind_basis.into(), ..self }
+        let shape = self.noise.as_ref().map(|noise| noise.shape.clone());
+        Self { blind: modes, blind_basis: blind_basis.into(), ..self }.with_noise_shape(shape)
+    }
+
+    /// The same sensor with this noise in each cell, or with the same in all.
+    pub fn with_noise_shape(self, shape: Option<NoiseShape>) -> Self {
+        let on_mask = |shape: NoiseShape| {
+            let mut noise = UnevenNoise::new(shape, &self.mask);
+            let mut modes = self.blind_basis.to_vec();
+            modes.iter_mut().for_each(|mode| noise.whiten(mode));
+            noise.blind_basis = orthonormalise(modes.into_iter());
+            Arc::new(noise)
+        };
+        Self { noise: shape.map(on_mask), ..self }
+    }
+
+    /// Its noise, if that is not the same in every value.
+    pub fn uneven_noise(&self) -> Option<&UnevenNoise> {
+        self.noise.as_deref()
+    }
+
+    /// The same sensor with its grid so many times as large. It then spans a larger [`pupil`](Self::pupil).
+    pub fn magnified(self, factor: f64) -> Self {
+        let pupil = Pupil { diameter: factor * self.pupil.diameter, ..self.pupil };
+        Self { pupil, outline: Outline::default(), ..self }
     }
 
     /// An orthonormal basis of the values that `modes` give. Higher modes come later.

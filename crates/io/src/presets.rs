@@ -28,6 +28,10 @@ const PRESETS: &[Preset] = &[
         "MAVIS on the VLT, 8 m: eight laser stars, 40 x 40, three tip-tilt stars, three mirrors"
     ),
     preset!("elt", "The ELT, 39 m: six laser stars, 80 x 80 subapertures, 35 layers"),
+    preset!(
+        "morfeo",
+        "MORFEO on the ELT, 38.5 m: six side-launched lasers, 68 x 68, three tip-tilt stars, three mirrors"
+    ),
 ];
 
 /// Every preset.

@@ -7,7 +7,7 @@ use altomo_turbulence::{Profile, ProfileError};
 use serde::{Serialize, Serializer};
 
 use crate::paths::{optional_path, path};
-use crate::{Axes, Control, Kind, Mask, Modes, Order};
+use crate::{Axes, Control, Elongation, Kind, Mask, Modes, NoiseMap, Order};
 
 /// The newest version of the system file that this crate reads, and the one that it writes.
 pub const FORMAT: u32 = 1;
@@ -175,9 +175,22 @@ pub struct Star {
     pub rotation_deg: f64,
     /// The grid's displacement `[x, y]`, after the turn.
     pub shift_m: [f64; 2],
+    /// The grid's size over its nominal size.
+    #[serde(skip_serializing_if = "is_one")]
+    pub magnification: f64,
+    /// What elongates its spots, if anything does.
+    #[serde(flatten)]
+    pub elongation: Option<Elongation>,
+    /// A factor on the noise of each sample.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub noise_map: Option<NoiseMap>,
     /// Frames a second.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub frame_rate_hz: Option<f64>,
+}
+
+fn is_one(value: &f64) -> bool {
+    *value == 1.0
 }
 
 impl Star {

@@ -14,6 +14,7 @@ mod operator;
 mod pool;
 pub mod quadratic;
 mod random;
+mod scattered;
 mod sparse;
 
 pub use account::{Account, Claim, Decision};
@@ -23,6 +24,7 @@ pub use lanes::{ComplexLanes, LANES, Lanes, vectorised};
 pub use operator::{LinearOperator, adjoint_mismatch};
 pub use pool::Pool;
 pub use random::Random;
+pub use scattered::ScatteredFft;
 pub use sparse::Sparse;
 
 /// An owned, column-major matrix.

@@ -1,6 +1,6 @@
 //! The two forms of the likelihood against each other, and against finite differences.
 
-use altomo_geometry::{ARCSEC, Mask, Modes, Probe, Pupil, Sensor, Source};
+use altomo_geometry::{ARCSEC, Mask, Modes, NoiseShape, Probe, Pupil, Sensor, Source};
 use altomo_numerics::{Context, Matrix, Random, dense};
 use altomo_solvers::Status;
 use altomo_tomography::System;
@@ -10,7 +10,7 @@ use crate::components::{Component, Parameters};
 use crate::dense::Dense;
 use crate::likelihood::{Detail, Likelihood};
 use crate::scoring::Scoring;
-use crate::whittle::Whittle;
+use crate::whittle::{Grid, Whittle};
 
 const COMPONENTS: [Component; 7] = [
     Component::Layer(0.0),
@@ -51,7 +51,7 @@ fn system(has_slopes: bool, blind: Modes, altitude: f64) -> System {
 fn forms(system: &System, padded: bool) -> (Whittle, Dense) {
     let context = Context::default();
     (
-        Whittle::new(system, &COMPONENTS, padded, context).unwrap(),
+        Whittle::new(system, &COMPONENTS, if padded { Grid::Padded } else { Grid::InLine }, context).unwrap(),
         Dense::new(system, &COMPONENTS, context).unwrap(),
     )
 }
@@ -85,6 +85,41 @@ fn the_expected_periodogram_is_that_of_the_dense_covariance() {
             // Whitening magnifies rounding by the condition of Σ, some 1e5.
             assert!(relative_error < 1e-6, "slopes {has_slopes}, {blind:?}: {relative_error:e}");
         }
+    }
+}
+
+#[test]
+fn that_of_turned_and_magnified_sensors_is_nearly_so() {
+    for (turns, has_slopes) in
+        [([0.0; 3], true), ([0.0, 0.03, -0.06], true), ([0.1, 0.9, -1.45], true), ([0.1, 0.9, 0.14], false)]
+    {
+        let mut system = system(has_slopes, Modes::Focus, 9e4);
+        let pupil = Pupil { diameter: 8.0, obscuration: 0.15 };
+        for (star, (guide, turn)) in system.guides.iter_mut().zip(turns).enumerate() {
+            let sensor = if has_slopes { Sensor::slopes(pupil, 16) } else { Sensor::wavefront(pupil, 17) };
+            let shape = NoiseShape::new(sensor.mask().across(), |[x, _]| {
+                (1.0, [0.1 * x as f64, 0.5].map(|along| along * f64::from(has_slopes)))
+            });
+            let sensor = sensor
+                .misaligned(turn, guide.sensor.shift())
+                .magnified(1.0 + 0.2 * turn.min(0.1) * star as f64);
+            guide.sensor = sensor.blind_to(Modes::Focus).with_noise_shape(Some(shape));
+        }
+        let across = system.finest().mask().across();
+        let whittle = Whittle::new(&system, &COMPONENTS, Grid::Turned(across), Context::default()).unwrap();
+        let mut frames =
+            frames_of(&Dense::new(&system, &COMPONENTS, Context::default()).unwrap().expected(&parameters()));
+        for frame in dense::columns_mut(frames.as_mut()) {
+            for (guide, own) in system.guides.iter().zip(altomo_tomography::ranges(&system.guides)) {
+                guide.sensor.uneven_noise().unwrap().colour(&mut frame[own.clone()]);
+                guide.sensor.remove_blind_modes(&mut frame[own]);
+            }
+        }
+        let evaluation =
+            whittle.evaluate(&parameters(), &[&statistic(&whittle, &frames)], Detail::Full).unwrap();
+        let relative_error = (evaluation.residuals(0, 0) / whittle.size(Detail::Full)).sqrt();
+        eprintln!("DBG {turns:?} {relative_error}");
+        assert!(relative_error < 0.5, "{turns:?}: {relative_error}");
     }
 }
 

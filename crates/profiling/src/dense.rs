@@ -46,8 +46,10 @@ impl Dense {
         context.reserve(&what, Self::matrices(components.len()) as f64 * (size * size) as f64)?;
         let _claim = context.claim(&what, components.len() as f64 * (size * size) as f64)?;
         let mut blind = Matrix::zeros(size, size);
-        for (guide, range) in system.guides.iter().zip(&sensors) {
-            for mode in guide.sensor.blind_basis().iter().map(|mode| dense::view(mode, mode.len())) {
+        for (star, range) in sensors.iter().enumerate() {
+            for mode in
+                system.noise_operator().blind_basis(star).iter().map(|mode| dense::view(mode, mode.len()))
+            {
                 dense::add_product(
                     blind.as_mut().get_mut(range.clone(), range.clone()),
                     mode,

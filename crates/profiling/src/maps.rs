@@ -7,7 +7,7 @@ use altomo_turbulence::Layer;
 use crate::components::Component;
 use crate::likelihood::Likelihood;
 use crate::outer_scale::with_outer_scale;
-use crate::whittle::{Field, Whittle, pair_counts};
+use crate::whittle::{Field, Grid, Whittle, pair_counts};
 use crate::{Measurement, Selection};
 
 /// The covariance of two sensors at each lag, over the measured one's peak.
@@ -67,7 +67,7 @@ impl CovarianceMaps {
         frames: View,
         context: Context,
     ) -> Result<Self> {
-        let form = Whittle::new(pair, &[], true, context)?;
+        let form = Whittle::new(pair, &[], Grid::Padded, context)?;
         let mut measured = form.zero();
         let mut fitted = form.zero();
         for layer in layers.iter().filter(|layer| layer.fraction > 0.0) {

@@ -12,7 +12,7 @@ use crate::measurement::Assessment;
 use crate::moments::{Moments, Summary};
 use crate::outer_scale::{self, with_outer_scale};
 use crate::scoring::{Minimum, Scoring, dither, scoring_step};
-use crate::whittle::{Field, Whittle};
+use crate::whittle::{Field, Grid, Whittle};
 use crate::{Goodness, Measurement, Resolution, Selection, slodar};
 
 const MOST_STEPS: usize = 40;
@@ -77,7 +77,7 @@ fn terms(selection: &Selection, settings: &Settings) -> (Option<Resolution>, Can
 /// Unlike sensors are all fitted, densely, if the planner allows. Else some are better than none.
 fn select(system: &System, settings: &Settings, context: Context) -> Result<Selection> {
     let every = Selection::every(system)?;
-    let Ok(alike) = Selection::alike(system) else { return Ok(every) };
+    let Ok(alike) = Selection::spectral(system) else { return Ok(every) };
     let matrices = Dense::matrices(terms(&every, settings).2.len());
     let is_dense = !every.is_alike()
         && Planner::new(&every.system, context).profiling(matrices) == tomography::Form::Dense;
@@ -91,13 +91,15 @@ impl Profiler {
         if is_slodar && settings.fit_outer_scale {
             return Err(Failure::Invalid("the outer scale is fitted by likelihood, not by slodar".into()));
         }
-        let selection = match is_slodar || settings.like_sensors_only {
-            true => Selection::alike(system)?,
-            false => select(system, settings, context)?,
+        let selection = match (is_slodar, settings.like_sensors_only) {
+            (true, _) => Selection::alike(system)?,
+            (false, true) => Selection::spectral(system)?,
+            (false, false) => select(system, settings, context)?,
         };
         let (resolution, candidates, components) = terms(&selection, settings);
+        let grid = if is_slodar { Grid::Padded } else { selection.grid };
         let form = match selection.is_spectral {
-            true => AnyForm::Whittle(Whittle::new(&selection.system, &components, is_slodar, context)?),
+            true => AnyForm::Whittle(Whittle::new(&selection.system, &components, grid, context)?),
             false => AnyForm::Dense(Dense::new(&selection.system, &components, context)?),
         };
         Ok(Self { settings: settings.clone(), selection, resolution, candidates, components, form })

@@ -5,6 +5,8 @@ use altomo_numerics::{Failure, Matrix, Result, View, dense};
 use altomo_tomography::{Likeness, System, ranges, turn_between};
 use rayon::prelude::*;
 
+use crate::whittle::Grid;
+
 /// Coarser grids have too few frequencies for the Whittle form.
 const LEAST_ACROSS: usize = 5;
 
@@ -20,6 +22,8 @@ pub struct Selection {
     pub misalignment: f64,
     /// Those sensors as the fit sees them.
     pub(crate) system: System,
+    /// The frequencies of the Whittle form.
+    pub(crate) grid: Grid,
     ranges: Vec<std::ops::Range<usize>>,
 }
 
@@ -33,7 +37,7 @@ impl Selection {
                 "no sensor sees more than tilt and focus, which a profile leaves out".into(),
             ));
         }
-        Ok(Self::of(system, stars, false))
+        Ok(Self::of(system, stars, None))
     }
 
     /// Whether a fit of these sensors' spectra would lose next to nothing.
@@ -43,23 +47,40 @@ impl Selection {
             && Likeness::Close.group(&guides[0], guides).len() == guides.len()
     }
 
-    /// The largest group of those sensors that are nearly alike, for a fit of their spectra.
+    /// The largest group of those sensors that are nearly alike, taken to be in line.
     pub(crate) fn alike(system: &System) -> Result<Self> {
+        Ok(Self::of(system, Self::largest_group(system, Likeness::Near)?, Some(Grid::InLine)))
+    }
+
+    /// The largest group that have one size of grid, each with its own turn and magnification.
+    pub(crate) fn turned(system: &System) -> Result<Self> {
+        let stars = Self::largest_group(system, Likeness::Turned)?;
+        let across = system.guides[stars[0]].sensor.mask().across();
+        Ok(Self::of(system, stars, Some(Grid::Turned(across))))
+    }
+
+    /// That group for a fit of their spectra, in the quicker form if they are in line.
+    pub(crate) fn spectral(system: &System) -> Result<Self> {
+        let turned = Self::turned(system)?;
+        Ok(if turned.is_alike() { Self::of(system, turned.stars, Some(Grid::InLine)) } else { turned })
+    }
+
+    fn largest_group(system: &System, likeness: Likeness) -> Result<Vec<usize>> {
         let every = Self::every(system)?;
         let guides = &every.system.guides;
         let leaders = guides.iter().filter(|leader| leader.sensor.mask().across() >= LEAST_ACROSS);
         let size =
             |group: &Vec<usize>| group.iter().map(|&place| guides[place].sensor.values()).sum::<usize>();
-        let groups = leaders.map(|leader| Likeness::Near.group(leader, guides));
+        let groups = leaders.map(|leader| likeness.group(leader, guides));
         let Some(group) = groups.filter(|group| group.len() > 1 || guides.len() == 1).max_by_key(size) else {
             return Err(Failure::Invalid(format!(
                 "covariance maps need two like sensors, at least {LEAST_ACROSS} samples across"
             )));
         };
-        Ok(Self::of(system, group.iter().map(|&place| every.stars[place]).collect(), true))
+        Ok(group.iter().map(|&place| every.stars[place]).collect())
     }
 
-    /// That group, or else the one sensor with the most values.
+    /// The [spectral](Self::spectral) group, or else the one sensor with the most values.
     pub(crate) fn alike_or_one(system: &System) -> Result<Self> {
         let sensor = |star: usize| &system.guides[star].sensor;
         let fine = Self::every(system)?
@@ -71,37 +92,37 @@ impl Selection {
                 "winds need a sensor at least {LEAST_ACROSS} samples across"
             )));
         };
-        Ok(Self::alike(system).unwrap_or_else(|_| Self::of(system, vec![largest], true)))
+        Ok(Self::spectral(system).unwrap_or_else(|_| Self::of(system, vec![largest], Some(Grid::InLine))))
     }
 
-    fn of(whole: &System, stars: Vec<usize>, is_spectral: bool) -> Self {
+    /// With no `grid`, for a dense fit.
+    fn of(whole: &System, stars: Vec<usize>, grid: Option<Grid>) -> Self {
         let mut system = whole.with_guides(&stars);
         let chosen = &mut system.guides;
         chosen.iter_mut().for_each(|guide| *guide = guide.without_disturbances());
-        let mut misalignment = 0.0;
-        if is_spectral {
-            let first = chosen[0].sensor.rotation();
-            let mean =
-                |value: &dyn Fn(&Probe) -> f64| chosen.iter().map(value).sum::<f64>() / chosen.len() as f64;
-            let rotation = first + mean(&|guide| turn_between(first, guide.sensor.rotation()));
-            let altitude = mean(&|guide| guide.source.altitude);
-            for Probe { sensor, source } in chosen {
-                misalignment = f64::max(
-                    misalignment,
-                    turn_between(rotation, sensor.rotation()).abs() * sensor.mask().across() as f64 / 2.0,
-                );
-                *sensor = sensor.clone().misaligned(rotation, sensor.shift());
-                source.altitude = altitude;
-            }
+        if grid.is_some() {
+            let altitude = mean(chosen, |guide| guide.source.altitude);
+            chosen.iter_mut().for_each(|guide| guide.source.altitude = altitude);
         }
+        let misalignment = if grid == Some(Grid::InLine) { line_up(chosen) } else { 0.0 };
         let all = ranges(&whole.guides);
         let ranges = stars.iter().map(|&star| all[star].clone()).collect();
-        Self { stars, is_spectral, misalignment, system, ranges }
+        Self {
+            stars,
+            is_spectral: grid.is_some(),
+            grid: grid.unwrap_or(Grid::InLine),
+            misalignment,
+            system,
+            ranges,
+        }
     }
 
     /// The whole system's frames as the fit sees them: these sensors alone, in units of their stated noise.
     pub(crate) fn prepare(&self, frames: View) -> Matrix {
-        self.picked(frames, |frame| self.system.whiten_frame(frame))
+        let noise = self.system.noise_operator();
+        // Spectra need a covariance that is the same across the pupil.
+        let noise = if self.is_spectral { noise.even() } else { noise };
+        self.picked(frames, |frame| noise.whiten(frame))
     }
 
     /// These sensors' values of the whole system's frames, each frame then changed by `finish`.
@@ -115,4 +136,23 @@ impl Selection {
         });
         picked
     }
+}
+
+fn mean(guides: &[Probe], value: impl Fn(&Probe) -> f64) -> f64 {
+    guides.iter().map(value).sum::<f64>() / guides.len() as f64
+}
+
+/// Gives the sensors their mean turn and size, and says by how many samples that moves any at the pupil's edge.
+fn line_up(guides: &mut [Probe]) -> f64 {
+    let first = guides[0].sensor.clone();
+    let rotation =
+        first.rotation() + mean(guides, |guide| turn_between(first.rotation(), guide.sensor.rotation()));
+    let pitch = first.pitch() + mean(guides, |guide| guide.sensor.pitch() - first.pitch());
+    let line_up = |Probe { sensor, .. }: &mut Probe| {
+        let factor = pitch / sensor.pitch();
+        let moved = turn_between(rotation, sensor.rotation()).hypot(factor - 1.0);
+        *sensor = sensor.clone().misaligned(rotation, sensor.shift()).magnified(factor);
+        moved * sensor.mask().across() as f64 / 2.0
+    };
+    guides.iter_mut().map(line_up).fold(0.0, f64::max)
 }

@@ -19,6 +19,8 @@ pub enum Likeness {
     Close,
     /// A fit of their spectra is better than leaving them out.
     Near,
+    /// They have one size of grid and much the same cone, however they are turned.
+    Turned,
     /// Their common spectrum helps conjugate gradients more than it misleads them.
     Preconditioned,
     /// Their common spectrum can guide a search.
@@ -35,7 +37,8 @@ impl Likeness {
     pub fn holds(self, leader: &Probe, other: &Probe) -> bool {
         let [first, second] = [&leader.sensor, &other.sensor];
         let across = first.mask().across();
-        let turn = turn_between(first.rotation(), second.rotation()).abs();
+        let stretch = second.pupil().diameter / first.pupil().diameter - 1.0;
+        let turn = turn_between(first.rotation(), second.rotation()).hypot(stretch);
         let samples_at_rim = turn * across as f64 / 2.0;
         let cone = (CONE_HEIGHT / leader.source.altitude - CONE_HEIGHT / other.source.altitude).abs();
         let is_same_grid = second.mask().across() == across;
@@ -48,6 +51,7 @@ impl Likeness {
             }
             Self::Close => is_same_grid && samples_at_rim <= 0.05 && cone == 0.0,
             Self::Near => is_same_grid && turn <= 0.1 && cone <= 0.02,
+            Self::Turned => is_same_grid && cone <= 0.02,
             Self::Preconditioned => is_same_grid && samples_at_rim < 2.0 && cone < 0.02,
             Self::Rough => 2 * second.mask().across() > across,
         };

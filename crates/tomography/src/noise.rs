@@ -1,34 +1,41 @@
 //! The sensors' noise: the one place that knows its form.
 
-use altomo_geometry::Probe;
+use altomo_geometry::{Probe, UnevenNoise};
 use altomo_numerics::dense::{self, add_scaled, dot};
 use altomo_numerics::{Random, ViewMut};
 use rayon::prelude::*;
 
-use crate::probes::{parts, ranges, remove_blind_modes};
+use crate::probes::{parts, ranges};
 
 /// The covariance `N` of some probes' noise, and the whitening `W = Q N^(-1/2)`, where `Q` removes
 /// the blind modes from whitened values.
 ///
 /// Measurements go through `W`, and weights on measurements come back through `Wᵀ`. The two are equal
-/// only while each sensor has one noise level, so callers must say which they mean.
+/// only where a sensor's noise is even, so callers must say which they mean.
 #[derive(Clone, Copy, Debug)]
 pub struct Noise<'a> {
     probes: &'a [Probe],
     /// Absent if all are one.
     levels: Option<&'a [f64]>,
+    /// Whether the sensors' own shapes are ignored.
+    is_even: bool,
 }
 
 impl<'a> Noise<'a> {
-    /// Independent noise, with one standard deviation for each probe.
+    /// One standard deviation for each probe, times any shape that its sensor has.
     pub fn new(probes: &'a [Probe], levels: &'a [f64]) -> Self {
         assert_eq!(probes.len(), levels.len(), "each probe has a noise level");
-        Self { probes, levels: Some(levels) }
+        Self { probes, levels: Some(levels), is_even: false }
     }
 
     /// Noise of unit variance, whose whitening only removes the blind modes.
     pub fn unit(probes: &'a [Probe]) -> Self {
-        Self { probes, levels: None }
+        Self { probes, levels: None, is_even: true }
+    }
+
+    /// The same levels without the sensors' shapes. Its whitening keeps a covariance the same across the pupil.
+    pub fn even(self) -> Self {
+        Self { is_even: true, ..self }
     }
 
     /// The probes whose noise this is.
@@ -36,9 +43,17 @@ impl<'a> Noise<'a> {
         self.probes
     }
 
-    /// The standard deviation of a probe's values, for forms that take it to be the same across the pupil.
-    pub fn level(&self, probe: usize) -> f64 {
+    fn stated(&self, probe: usize) -> f64 {
         self.levels.map_or(1.0, |levels| levels[probe])
+    }
+
+    fn shape(&self, probe: usize) -> Option<&'a UnevenNoise> {
+        self.probes[probe].sensor.uneven_noise().filter(|_| !self.is_even)
+    }
+
+    /// The typical standard deviation of a probe's values, for forms that take it to be the same across the pupil.
+    pub fn level(&self, probe: usize) -> f64 {
+        self.stated(probe) * self.shape(probe).map_or(1.0, UnevenNoise::typical)
     }
 
     /// Replaces a frame by `W` times it.
@@ -62,56 +77,116 @@ impl<'a> Noise<'a> {
         dense::columns_mut(frames).into_par_iter().for_each(|frame| self.whiten_adjoint(frame));
     }
 
+    /// An orthonormal basis of a probe's whitened blind modes.
+    pub fn blind_basis(&self, probe: usize) -> &'a [Vec<f64>] {
+        self.shape(probe).map_or(self.probes[probe].sensor.blind_basis(), UnevenNoise::blind_basis)
+    }
+
     /// Replaces a whitened frame by `Q` times it.
     pub(crate) fn project(&self, frame: &mut [f64]) {
-        remove_blind_modes(self.probes, frame);
+        parts(self.probes, frame).enumerate().for_each(|(probe, values)| self.project_part(probe, values));
+    }
+
+    /// Multiplies each value by its own noise over the [typical](Self::level), or else divides it by that.
+    pub(crate) fn reshape(&self, frame: &mut [f64], multiplies: bool) {
+        for (probe, values) in parts(self.probes, frame).enumerate() {
+            let Some(shape) = self.shape(probe) else { continue };
+            let factor = if multiplies { shape.typical().recip() } else { shape.typical() };
+            if multiplies {
+                shape.colour(values)
+            } else {
+                shape.whiten(values)
+            }
+            values.iter_mut().for_each(|value| *value *= factor);
+        }
     }
 
     /// Adds a draw of the noise to a frame.
     pub(crate) fn add_draw(&self, frame: &mut [f64], random: &mut Random) {
         for (probe, values) in parts(self.probes, frame).enumerate() {
-            values.iter_mut().for_each(|value| *value += self.level(probe) * random.normal());
+            let mut draw: Vec<f64> = values.iter().map(|_| random.normal()).collect();
+            self.shape(probe).inspect(|shape| shape.colour(&mut draw));
+            values.iter_mut().zip(draw).for_each(|(value, draw)| *value += self.stated(probe) * draw);
         }
     }
 
     /// `qᵀ N q`: the variance of the noise, summed with these weights.
     pub(crate) fn variance_of(&self, weights: &[f64]) -> f64 {
-        let own = ranges(self.probes).into_iter().map(|range| &weights[range]);
-        own.enumerate().map(|(probe, own)| self.level(probe).powi(2) * dot(own, own)).sum()
+        let of_probe = |(probe, range): (usize, std::ops::Range<usize>)| {
+            let mut own = weights[range].to_vec();
+            self.shape(probe).inspect(|shape| shape.colour(&mut own));
+            self.stated(probe).powi(2) * dot(&own, &own)
+        };
+        ranges(self.probes).into_iter().enumerate().map(of_probe).sum()
     }
 
-    /// Adds `N` to a matrix that is in the `units` of another noise. The blind modes get their
-    /// share too, which keeps the sum invertible.
+    /// Adds `N` to a matrix that is in the `units` of another noise, which has the same shapes or none.
+    /// The blind modes get their share too, which keeps the sum invertible.
     pub(crate) fn add_covariance(&self, mut matrix: ViewMut, units: Noise) {
         for (probe, range) in ranges(self.probes).into_iter().enumerate() {
-            let variance = (self.level(probe) / units.level(probe)).powi(2);
-            range.for_each(|value| matrix[(value, value)] += variance);
+            let variance = (self.stated(probe) / units.stated(probe)).powi(2);
+            let Some(shape) = self.shape(probe).filter(|_| units.shape(probe).is_none()) else {
+                range.for_each(|value| matrix[(value, value)] += variance);
+                continue;
+            };
+            let cells = shape.covariances().len();
+            for (place, value) in range.clone().enumerate() {
+                let block = shape.covariances()[place % cells];
+                for (channel, other) in (range.start + place % cells..range.end).step_by(cells).enumerate() {
+                    matrix[(value, other)] += variance * block[place / cells + channel];
+                }
+            }
         }
     }
 
     fn divide(&self, probe: usize, values: &mut [f64]) {
+        self.shape(probe).inspect(|shape| shape.whiten(values));
         if let Some(factor) = self.levels.map(|levels| levels[probe].recip()) {
             values.iter_mut().for_each(|value| *value *= factor);
         }
     }
 
+    fn project_part(&self, probe: usize, values: &mut [f64]) {
+        match self.shape(probe) {
+            Some(shape) => {
+                shape.blind_basis().iter().for_each(|mode| add_scaled(values, -dot(mode, values), mode))
+            }
+            None => self.probes[probe].sensor.remove_blind_modes(values),
+        }
+    }
+
     fn whiten_part(&self, probe: usize, values: &mut [f64]) {
         self.divide(probe, values);
-        self.probes[probe].sensor.remove_blind_modes(values);
+        self.project_part(probe, values);
     }
 }
 
 /// Replaces the covariance `B` of one probe with another by `W₁ B W₂ᵀ`.
 pub(crate) fn whiten_both_sides(block: ViewMut, [(left, row), (right, column)]: [(Noise, usize); 2]) {
-    let modes = right.probes[column].sensor.blind_basis();
+    let modes = right.blind_basis(column);
     let mut components = vec![vec![0.0; block.nrows()]; modes.len()];
     let mut columns = dense::columns_mut(block);
+    right.shape(column).inspect(|shape| mix_columns(&mut columns, shape.inverse_roots()));
     for (index, values) in columns.iter_mut().enumerate() {
         left.whiten_part(row, values);
-        right.divide(column, values);
+        right.even().divide(column, values);
         components.iter_mut().zip(modes).for_each(|(sum, mode)| add_scaled(sum, mode[index], values));
     }
     for (index, values) in columns.iter_mut().enumerate() {
         components.iter().zip(modes).for_each(|(sum, mode)| add_scaled(values, -mode[index], sum));
+    }
+}
+
+/// Multiplies the columns of each sample by its symmetric block.
+fn mix_columns(columns: &mut [&mut [f64]], blocks: &[[f64; 3]]) {
+    let (first, second) = columns.split_at_mut(blocks.len());
+    for (cell, (xs, [xx, xy, yy])) in first.iter_mut().zip(blocks).enumerate() {
+        match second.get_mut(cell) {
+            Some(ys) => xs
+                .iter_mut()
+                .zip(ys.iter_mut())
+                .for_each(|(x, y)| [*x, *y] = [xx * *x + xy * *y, xy * *x + yy * *y]),
+            None => xs.iter_mut().for_each(|x| *x *= xx),
+        }
     }
 }

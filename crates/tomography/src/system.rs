@@ -108,6 +108,12 @@ impl System {
         self.guides.iter().all(|guide| guide.sensor.age() == Age::NOW)
     }
 
+    /// The same with each sensor's noise the same in all its values.
+    pub fn with_even_noise(mut self) -> Self {
+        self.guides.iter_mut().for_each(|guide| guide.sensor = guide.sensor.clone().with_noise_shape(None));
+        self
+    }
+
     /// The guides' noise.
     pub fn noise_operator(&self) -> Noise<'_> {
         Noise::new(&self.guides, &self.noise)

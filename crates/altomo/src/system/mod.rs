@@ -3,6 +3,7 @@
 mod mirror;
 mod optics;
 mod overrides;
+mod sensor;
 mod units;
 
 use std::path::{Path, PathBuf};

@@ -1,25 +1,17 @@
 //! The system file, carried from its own units into the numerical crates'.
 
-use altomo_geometry::{ARCSEC, Mirror, Modes, Probe, Pupil, Sensor, Source, rotate};
+use altomo_geometry::{ARCSEC, Mirror, Probe, Pupil, Sensor, Source, rotate};
 use altomo_io::{self as file, SystemFile};
 use altomo_tomography as tomography;
 use altomo_turbulence::{VonKarman, strength};
 
 use super::mirror::mirror;
+use super::sensor::{modes, sensor};
 use super::units::{NANOMETRE, turn};
 use crate::cause::{Result, about};
 
 pub(super) fn airmass(file: &SystemFile) -> f64 {
     file.telescope.zenith_angle_deg.to_radians().cos().recip()
-}
-
-fn modes(modes: file::Modes) -> Modes {
-    match modes {
-        file::Modes::None => Modes::None,
-        file::Modes::Piston => Modes::Piston,
-        file::Modes::Tilt => Modes::Tilt,
-        file::Modes::Focus => Modes::Focus,
-    }
 }
 
 /// Mirrors that have been `settled` keep their actuators and their shapes, whatever the pointing.
@@ -29,22 +21,12 @@ pub(super) fn optics(file: &SystemFile, settled: Option<&[Mirror]>) -> Result<to
     let direction = |arcsec: [f64; 2]| {
         rotate(arcsec, turn(telescope.field_rotation_deg)).map(|angle| angle * ARCSEC * airmass(file))
     };
-    let guide = |star: &file::Star| {
-        let mut sensor = if star.kind == file::Kind::Wavefront {
-            Sensor::wavefront(pupil, star.samples)
-        } else {
-            Sensor::slopes(pupil, star.samples)
-        };
-        if let Some(lit) = &star.mask {
-            sensor = sensor.with_mask(lit.grid());
-        }
-        Probe {
-            sensor: sensor.misaligned(turn(star.rotation_deg), star.shift_m).blind_to(modes(star.blind)),
-            source: Source {
-                direction: direction([star.x_arcsec, star.y_arcsec]),
-                altitude: star.altitude_m.unwrap_or(f64::INFINITY),
-            },
-        }
+    let guide = |star: &file::Star| Probe {
+        sensor: sensor(file, star, pupil),
+        source: Source {
+            direction: direction([star.x_arcsec, star.y_arcsec]),
+            altitude: star.altitude_m.unwrap_or(f64::INFINITY),
+        },
     };
     let points = Sensor::wavefront(pupil, science.samples).blind_to(modes(science.remove));
     let target =

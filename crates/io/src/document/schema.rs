@@ -5,7 +5,7 @@ use crate::suggest::{choices, nearest, shortened};
 pub(super) const TABLES: [&str; 9] =
     ["telescope", "atmosphere", "sensor", "star", "model", "science", "mirror", "loop", "control"];
 
-const SENSOR: [&str; 12] = [
+const SENSOR: [&str; 17] = [
     "kind",
     "samples",
     "noise_nm",
@@ -17,6 +17,11 @@ const SENSOR: [&str; 12] = [
     "blind",
     "rotation_deg",
     "shift_m",
+    "magnification",
+    "launch_m",
+    "sodium_thickness_m",
+    "spot_arcsec",
+    "noise_map",
     "frame_rate_hz",
 ];
 

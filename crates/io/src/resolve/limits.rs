@@ -48,6 +48,11 @@ pub(crate) const OFFSET: Range = range(-3600.0, 3600.0, "give arcseconds from th
 pub(crate) const NOISE_NM: Range = range(1e-6, 1e9, "give the standard deviation in nanometres, not metres");
 pub(crate) const NOISE_ARCSEC: Range = range(1e-9, 1e6, "give the standard deviation in arcseconds");
 pub(crate) const SCALE: Range = range(-1e30, 1e30, "give a finite factor");
+pub(crate) const MAGNIFICATION: Range =
+    range(0.5, 2.0, "give the grid's size over its nominal size, such as 1.01");
+pub(crate) const LAUNCH: Range = range(-500.0, 500.0, "give metres from the pupil's centre");
+pub(crate) const SODIUM_THICKNESS: Range = range(100.0, 1e5, "give metres, not kilometres: about 10000");
+pub(crate) const SPOT: Range = range(0.01, 100.0, "give the round spot's FWHM in arcseconds");
 pub(crate) const FRAME_RATE: Range = range(1e-3, 1e6, "give frames a second");
 pub(crate) const WAVELENGTH: Range = range(100.0, 1e6, "give nanometres: 1.65 microns is 1650");
 pub(crate) const PITCH: Range = range(1e-5, 200.0, "give metres, as projected on the telescope's pupil");

@@ -1,15 +1,18 @@
 //! `[[star]]`, and what each inherits from `[sensor]`.
 
+use altomo_formats::array::{Array, Locator};
+
 use super::shared::{MODES, check_count, check_mask_size, scale};
 use super::{Context, limits};
 use crate::Result;
 use crate::document::{Document, Entry, Range, Section};
 use crate::suggest::shown;
-use crate::{Atmosphere, Axes, Kind, Mask, Model, Modes, Order, Star, Telescope};
+use crate::{Atmosphere, Axes, Elongation, Kind, Mask, Model, Modes, NoiseMap, Order, Star, Telescope};
 
 const KINDS: [(&str, Kind); 2] = [("wavefront", Kind::Wavefront), ("slopes", Kind::Slopes)];
 const ORDERS: [(&str, Order); 3] =
     [("xy", Order::Xy), ("yx", Order::Yx), ("interleaved", Order::Interleaved)];
+const ELONGATION: [&str; 3] = ["launch_m", "sodium_thickness_m", "spot_arcsec"];
 
 pub(super) fn resolve(
     document: &Document,
@@ -67,7 +70,14 @@ impl Keys<'_> {
         }
         let noise = self.noise(kind)?;
         let shift = limits::shift(telescope.diameter_m);
+        let lit = || mask.clone().unwrap_or_else(|| Mask::pupil(kind, samples, telescope.obscuration));
         Ok(Star {
+            magnification: self
+                .number("magnification", &limits::MAGNIFICATION)?
+                .filter(|_| samples > 1)
+                .unwrap_or(1.0),
+            elongation: self.elongation(altitude_m.is_some() && kind == Kind::Slopes && samples > 1)?,
+            noise_map: self.noise_map(lit, context)?,
             x_arcsec: offset("x_arcsec")?,
             y_arcsec: offset("y_arcsec")?,
             altitude_m,
@@ -84,6 +94,44 @@ impl Keys<'_> {
             shift_m: self.get("shift_m").map_or(Ok([0.0; 2]), |entry| entry.pair(&shift))?,
             frame_rate_hz: self.number("frame_rate_hz", &limits::FRAME_RATE)?,
         })
+    }
+
+    /// The defaults reach only the stars that `can_be_elongated`.
+    fn elongation(&self, can_be_elongated: bool) -> Result<Option<Elongation>> {
+        if !can_be_elongated {
+            let stray = ELONGATION.into_iter().find_map(|key| self.own.get(key));
+            let cause =
+                format!("does not apply: {} is no laser star with subapertures; remove it", self.own.label);
+            return stray.map_or(Ok(None), |entry| Err(entry.error(cause)));
+        }
+        if ELONGATION.into_iter().all(|key| self.get(key).is_none()) {
+            return Ok(None);
+        }
+        let [launch, thickness, spot] = ELONGATION.map(|key| {
+            self.require(key, "all three of `launch_m`, `sodium_thickness_m` and `spot_arcsec`, or none")
+        });
+        Ok(Some(Elongation {
+            launch_m: launch?.pair(&limits::LAUNCH)?,
+            sodium_thickness_m: thickness?.number(&limits::SODIUM_THICKNESS)?,
+            spot_arcsec: spot?.number(&limits::SPOT)?,
+        }))
+    }
+
+    /// The default reaches only the stars that have the default size, and no tip-tilt star.
+    fn noise_map(&self, mask: impl Fn() -> Mask, context: &mut Context<'_>) -> Result<Option<NoiseMap>> {
+        let Some(entry) = self.get("noise_map") else { return Ok(None) };
+        let mask = mask();
+        let usual =
+            self.defaults.get("samples").map(|entry| entry.count(1, limits::MOST_SAMPLES)).transpose()?;
+        if self.own.get("noise_map").is_none()
+            && (mask.across == 1 || usual.is_some_and(|usual| usual != mask.across))
+        {
+            return Ok(None);
+        }
+        let path = context.array_path(entry)?;
+        let array =
+            Array::read(&Locator::parse(&path)).map_err(|cause| entry.wrap("cannot be read", &cause))?;
+        NoiseMap::new(path, &array.shape, &array.values, &mask).map(Some).map_err(|cause| entry.error(cause))
     }
 
     fn axes(&self, kind: Kind) -> Result<Axes> {
@@ -173,6 +221,8 @@ fn warn_of_unused_defaults(
                 "axes" => star.kind == Kind::Slopes,
                 "noise_nm" => star.noise_nm.is_some(),
                 "noise_arcsec" => star.noise_arcsec.is_some(),
+                "noise_map" => star.noise_map.is_some(),
+                _ if ELONGATION.contains(&key) => star.elongation.is_some(),
                 _ => true,
             };
             applies && table.get(key).is_none()

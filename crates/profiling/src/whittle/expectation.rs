@@ -4,107 +4,142 @@
 //! The first term's periodogram is the transform of the covariance map times the count of pairs at
 //! each lag, and the others need only the map convolved with each mode.
 
-use altomo_geometry::Probe;
-use altomo_numerics::{ComplexLanes, Context, Fft2, Result, fast_length, hermitian, vectorised};
+use altomo_geometry::{Probe, Sensor};
+use altomo_numerics::{ComplexLanes, Context, Result, hermitian, vectorised};
 use altomo_tomography::System;
-use altomo_tomography::covariance::SeparablePair;
+use altomo_tomography::covariance::{Covariance, Crossing};
+use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
-use super::images::{Field, Images};
+use super::Whittle;
+use super::images::Field;
+use super::in_line::InLine;
+use super::out_of_line::OutOfLine;
 use crate::components::Component;
 
 pub(crate) type Spectrum = Vec<ComplexLanes>;
+/// The covariance of each two channels of two sensors, by lag. Maps add as their layers do.
+pub(crate) type Maps = Vec<Vec<f64>>;
+
+/// From layers to maps, and from maps to periodograms.
+pub(crate) trait Lags: Sync {
+    /// Pairs of samples at each lag.
+    fn counts(&self, pair: (usize, usize)) -> Vec<f64>;
+
+    fn no_maps(&self) -> Maps;
+
+    fn add_maps(&self, maps: &mut Maps, pair: (usize, usize), covariance: &Covariance, crossing: Crossing);
+
+    /// Those of a sensor's noise at its stated level.
+    fn noise_maps(&self, sensor: usize) -> Maps;
+
+    /// The expected cross-periodogram of each two channels.
+    fn periodograms(&self, maps: Maps, baseline: &Baseline) -> Vec<Spectrum>;
+
+    /// The same as if no mode were taken out. That is far quicker, and differs little beyond the lowest frequencies.
+    fn rough_periodograms(&self, maps: Maps, baseline: &Baseline) -> Vec<Spectrum>;
+}
 
 pub(crate) struct Expectation<'a> {
     system: &'a System,
-    images: &'a [Images],
-    plan: &'a Fft2,
-    /// For convolutions, in which no lag may wrap.
-    padded: Fft2,
-    /// For each sensor, each mode's channels, by `plan` and then by `padded`.
-    modes: Vec<Vec<[Vec<Spectrum>; 2]>>,
+    form: &'a Whittle,
+    pub lags: Box<dyn Lags + 'a>,
+    pub baselines: Vec<Baseline>,
 }
 
 /// Pairs of sensors with one baseline, in space and time, and the same masks, whose expectations differ only in scale.
 pub(crate) struct Baseline {
     pub pairs: Vec<(usize, usize)>,
     /// Pairs of samples at each lag.
-    counts: Vec<f64>,
+    pub counts: Vec<f64>,
+}
+
+/// The mean covariance of a sensor's noise among its channels, row by row, over its stated variance.
+pub(super) fn mean_noise(sensor: &Sensor) -> [f64; 4] {
+    let Some(blocks) = sensor.uneven_noise().map(|noise| noise.covariances()) else {
+        return [1.0, 0.0, 0.0, 1.0];
+    };
+    [0, 1, 1, 2].map(|entry| blocks.iter().map(|block| block[entry]).sum::<f64>() / blocks.len() as f64)
+}
+
+/// Whether two pairs of sensors have the same expectations, but for their scale.
+fn are_alike(system: &System, form: &Whittle, pairs: [(usize, usize); 2]) -> bool {
+    let guides = &system.guides;
+    let place = |Probe { sensor, source }: &Probe| {
+        [&source.direction.map(|slope| 1e4 * slope)[..], &sensor.shift(), &[sensor.age().mean()]].concat()
+    };
+    let [first, second] =
+        pairs.map(|(a, b)| place(&guides[a]).into_iter().zip(place(&guides[b])).map(|(a, b)| a - b));
+    let seat = |star: usize| {
+        let sensor = &guides[star].sensor;
+        (
+            &form.images[star],
+            form.turned.as_ref().map(|_| (sensor.rotation(), sensor.pitch(), sensor.shift())),
+        )
+    };
+    let [own, other] =
+        pairs.map(|(a, b)| (seat(a), seat(b), (a == b).then(|| mean_noise(&guides[a].sensor))));
+    own == other && first.zip(second).all(|(a, b)| (a - b).abs() < 1e-9)
 }
 
 impl<'a> Expectation<'a> {
-    pub fn new(system: &'a System, images: &'a [Images], plan: &'a Fft2) -> Self {
-        let padded = Fft2::new([fast_length(2 * images[0].across() - 1); 2]);
-        let modes = |images: &Images| {
-            images
-                .modes
-                .iter()
-                .map(|mode| [images.spectra(plan, mode), images.spectra(&padded, mode)])
-                .collect()
+    pub fn new(system: &'a System, form: &'a Whittle) -> Self {
+        let lags: Box<dyn Lags> = match &form.turned {
+            Some(turned) => Box::new(OutOfLine::new(system, &form.images, &form.plan, turned)),
+            None => Box::new(InLine::new(system, &form.images, &form.plan)),
         };
-        Self { modes: images.iter().map(modes).collect(), system, images, plan, padded }
+        let mut baselines: Vec<Baseline> = vec![];
+        for pair in hermitian::positions(system.guides.len()) {
+            match baselines.iter_mut().find(|baseline| are_alike(system, form, [baseline.pairs[0], pair])) {
+                Some(baseline) => baseline.pairs.push(pair),
+                None => baselines.push(Baseline { pairs: vec![pair], counts: lags.counts(pair) }),
+            }
+        }
+        Self { system, form, lags, baselines }
     }
 
     /// Each component's expected periodogram.
     pub fn fields(&self, components: &[Component], context: Context) -> Result<Vec<Field>> {
-        let baselines = self.baselines();
         let field = |(index, &component): (usize, &Component)| {
             context.report("covariances", index, components.len())?;
-            Ok(self.field(component, &baselines))
+            Ok(self.field(component))
         };
         components.iter().enumerate().map(field).collect()
     }
 
-    fn side(&self) -> usize {
-        2 * self.images[0].across() - 1
-    }
-
-    pub fn baselines(&self) -> Vec<Baseline> {
-        let guides = &self.system.guides;
-        let place = |Probe { sensor, source }: &Probe| {
-            [&source.direction.map(|slope| 1e4 * slope)[..], &sensor.shift(), &[sensor.age().mean()]].concat()
-        };
-        let offset =
-            |(a, b): (usize, usize)| place(&guides[a]).into_iter().zip(place(&guides[b])).map(|(a, b)| a - b);
-        let is_same = |first: (usize, usize), second: (usize, usize)| {
-            (first.0 == first.1, &self.images[first.0], &self.images[first.1])
-                == (second.0 == second.1, &self.images[second.0], &self.images[second.1])
-                && offset(first).zip(offset(second)).all(|(a, b)| (a - b).abs() < 1e-9)
-        };
-        let mut baselines: Vec<Baseline> = vec![];
-        for pair in hermitian::positions(guides.len()) {
-            match baselines.iter_mut().find(|baseline| is_same(baseline.pairs[0], pair)) {
-                Some(baseline) => baseline.pairs.push(pair),
-                None => baselines.push(Baseline {
-                    pairs: vec![pair],
-                    counts: pair_counts(&self.padded, &self.images[pair.0], &self.images[pair.1]),
-                }),
-            }
-        }
-        baselines
-    }
-
-    fn field(&self, component: Component, baselines: &[Baseline]) -> Field {
-        let covariance = component.covariance(self.system);
-        let guides = &self.system.guides;
-        let channels = self.images[0].channels;
-        let of_baseline = |baseline: &Baseline| {
-            let (first, second) = baseline.pairs[0];
-            let pair = SeparablePair::new(&covariance, &guides[first], &guides[second])
-                .expect("the sensors are alike");
-            let mut maps = pair.empty_tables();
-            match (component, component.height_between(first, second)) {
-                (_, Some(height)) => pair.add(&mut maps, 1.0, &pair.factors(&covariance, height)),
-                (Component::Noise(sensor), _) if baseline.pairs.contains(&(sensor, sensor)) => {
-                    maps = self.noise_maps()
+    fn spectra(&self, component: Component, covariance: &Covariance, baseline: &Baseline) -> Vec<Spectrum> {
+        let pair = baseline.pairs[0];
+        let guides = [pair.0, pair.1].map(|star| &self.system.guides[star]);
+        let maps = match (component, component.height_between(pair.0, pair.1)) {
+            (_, Some(height)) => {
+                let mut maps = self.lags.no_maps();
+                let ages = guides.map(|guide| guide.sensor.age());
+                for crossing in covariance.crossings(
+                    guides.map(|guide| guide.source),
+                    ages,
+                    Layer { height, fraction: 1.0 },
+                ) {
+                    self.lags.add_maps(&mut maps, pair, covariance, crossing);
                 }
-                _ => return vec![],
+                maps
             }
-            self.periodograms(maps, baseline)
+            (Component::Noise(sensor), _) if baseline.pairs.contains(&(sensor, sensor)) => {
+                self.lags.noise_maps(pair.0)
+            }
+            _ => return vec![],
         };
-        let spectra: Vec<Vec<Spectrum>> = baselines.par_iter().with_max_len(1).map(of_baseline).collect();
+        self.lags.periodograms(maps, baseline)
+    }
 
-        let noise = self.system.noise_operator();
+    fn field(&self, component: Component) -> Field {
+        let Self { form, baselines, .. } = self;
+        let covariance = component.covariance(self.system);
+        let channels = form.images[0].channels;
+        let spectra: Vec<Vec<Spectrum>> = baselines
+            .par_iter()
+            .with_max_len(1)
+            .map(|baseline| self.spectra(component, &covariance, baseline))
+            .collect();
         let mut sources = vec![];
         for (baseline, spectra) in baselines.iter().zip(&spectra) {
             for (&(first, second), (table, spectrum)) in
@@ -114,102 +149,30 @@ impl<'a> Expectation<'a> {
                 let column = second * channels + table % channels;
                 let scale = match component {
                     Component::Noise(sensor) => f64::from(first == sensor),
-                    _ => 1.0 / (noise.level(first) * noise.level(second)),
+                    _ => 1.0 / (form.units[first] * form.units[second]),
                 };
                 sources.extend((row >= column).then(|| (hermitian::at(row, column), scale, spectrum)));
             }
         }
-        let entries = hermitian::entries(guides.len() * channels);
+        let entries = form.entries();
         let mut field = Vec::new();
-        rayon::iter::repeat_n(ComplexLanes::ZERO, entries * self.plan.frequencies().chunks())
+        rayon::iter::repeat_n(ComplexLanes::ZERO, entries * form.plan.frequencies().chunks())
             .collect_into_vec(&mut field);
         field.par_chunks_mut(entries).enumerate().with_min_len(32).for_each(|(chunk, matrix)| {
             sources.iter().for_each(|&(entry, scale, spectrum)| matrix[entry] = spectrum[chunk] * scale);
         });
         field
     }
-
-    /// The covariance maps of unit noise, between a sensor and itself.
-    pub fn noise_maps(&self) -> Vec<Vec<f64>> {
-        let channels = self.images[0].channels;
-        let mut maps = vec![vec![0.0; self.side().pow(2)]; channels * channels];
-        maps.iter_mut().step_by(channels + 1).for_each(|map| map[self.side().pow(2) / 2] = 1.0);
-        maps
-    }
-
-    fn filtered(&self, maps: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
-        maps.into_iter().map(|map| self.images[0].filtered(map, self.side())).collect()
-    }
-
-    fn counted(&self, maps: &[Vec<f64>], baseline: &Baseline) -> Vec<Spectrum> {
-        let counted = |map: &Vec<f64>| {
-            let sums: Vec<f64> =
-                map.iter().zip(&baseline.counts).map(|(value, count)| value * count).collect();
-            self.plan.forward_lags(&sums, 1.0)
-        };
-        maps.iter().map(counted).collect()
-    }
-
-    /// [`periodograms`](Self::periodograms) as if no mode were taken out. That is far quicker, and differs
-    /// little beyond the lowest frequencies.
-    pub fn rough_periodograms(&self, maps: Vec<Vec<f64>>, baseline: &Baseline) -> Vec<Spectrum> {
-        self.counted(&self.filtered(maps), baseline)
-    }
-
-    /// The expected cross-periodogram of each two channels, from the sensors' covariance maps.
-    pub fn periodograms(&self, maps: Vec<Vec<f64>>, baseline: &Baseline) -> Vec<Spectrum> {
-        let (first, second) = baseline.pairs[0];
-        let channels = self.images[0].channels;
-        let maps = self.filtered(maps);
-        let mut periodograms = self.counted(&maps, baseline);
-        if self.modes[first].is_empty() && self.modes[second].is_empty() {
-            return periodograms;
-        }
-        let scale = (self.padded.frequencies().pixels() as f64).recip();
-        let kernels: Vec<Spectrum> = maps.iter().map(|map| self.padded.forward_lags(map, scale)).collect();
-        let mut subtract = |left: &[Spectrum], right: &[Spectrum]| {
-            for (table, periodogram) in periodograms.iter_mut().enumerate() {
-                add_products(periodogram, -1.0, &left[table / channels], &right[table % channels], true);
-            }
-        };
-        for [mode, padded] in &self.modes[first] {
-            let spread = self.convolved(second, padded, &kernels, true);
-            subtract(mode, &self.images[second].spectra(self.plan, &spread));
-        }
-        for [mode, padded] in &self.modes[second] {
-            let mut spread = self.convolved(first, padded, &kernels, false);
-            self.images[first].remove_modes(&mut spread);
-            subtract(&self.images[first].spectra(self.plan, &spread), mode);
-        }
-        periodograms
-    }
-
-    /// A mode convolved with some maps, or with their transposes, on a sensor's mask.
-    fn convolved(
-        &self,
-        sensor: usize,
-        mode: &[Spectrum],
-        kernels: &[Spectrum],
-        is_transposed: bool,
-    ) -> Vec<f64> {
-        let images = &self.images[sensor];
-        let kernel = |to, from| {
-            &kernels[if is_transposed { from * images.channels + to } else { to * images.channels + from }]
-        };
-        let mut values = vec![0.0; images.channels * images.cells()];
-        for (to, values) in values.chunks_mut(images.cells().max(1)).enumerate() {
-            let mut product = self.padded.spectrum();
-            for (from, mode) in mode.iter().enumerate() {
-                add_products(&mut product, 1.0, mode, kernel(to, from), is_transposed);
-            }
-            images.mask.transform_back(values, &self.padded, &product, 1);
-        }
-        values
-    }
 }
 
 /// Adds `sign · left · right` at each frequency, with `right` conjugated if asked.
-fn add_products(sums: &mut Spectrum, sign: f64, left: &Spectrum, right: &Spectrum, conjugate: bool) {
+pub(super) fn add_products(
+    sums: &mut Spectrum,
+    sign: f64,
+    left: &Spectrum,
+    right: &Spectrum,
+    conjugate: bool,
+) {
     vectorised(
         #[inline(always)]
         || {
@@ -218,12 +181,4 @@ fn add_products(sums: &mut Spectrum, sign: f64, left: &Spectrum, right: &Spectru
             }
         },
     );
-}
-
-/// How many pairs of samples two sensors have at each lag.
-pub(crate) fn pair_counts(padded: &Fft2, first: &Images, second: &Images) -> Vec<f64> {
-    let [left, right] =
-        [first, second].map(|images| images.spectra(padded, &vec![1.0; images.cells()]).swap_remove(0));
-    let product: Spectrum = left.iter().zip(right).map(|(left, right)| left.mul_conj(right)).collect();
-    padded.inverse_lags(&product, 1, 2 * first.across() - 1).into_iter().map(f64::round).collect()
 }

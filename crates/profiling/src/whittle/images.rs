@@ -3,6 +3,8 @@
 //! Slopes are used as they are. A wavefront's spectrum is so steep that what leaks from the pupil's
 //! edge would drown the small scales, so its Laplacian is taken, which is nearly white.
 
+use std::borrow::Cow;
+
 use altomo_geometry::{Kind, Mask, Modes, Sensor};
 use altomo_numerics::dense::{add_scaled, dot};
 use altomo_numerics::{ComplexLanes, Fft2};
@@ -57,17 +59,17 @@ impl Images {
         self.modes.iter().for_each(|mode| add_scaled(values, -dot(mode, values), mode));
     }
 
-    /// Transforms a sensor's values, from which its blind modes are already gone, channel after channel.
-    pub fn transform_frame(&self, spectra: &mut [ComplexLanes], plan: &Fft2, values: &[f64]) {
+    /// The images of a sensor's values, from which its blind modes are already gone, channel after channel.
+    pub fn of<'a>(&self, values: &'a [f64]) -> Cow<'a, [f64]> {
         if self.channels == 2 {
-            return self.transform(spectra, plan, values);
+            return values.into();
         }
         let mut grid = vec![0.0; self.across().pow(2)];
         let mut curvature = vec![0.0; self.cells()];
         self.lit.spread(&mut grid, values);
         self.mask.collect(&mut curvature, &laplacian(&grid, self.across()));
         self.remove_modes(&mut curvature);
-        self.transform(spectra, plan, &curvature);
+        curvature.into()
     }
 
     /// Transforms the values of the images themselves.

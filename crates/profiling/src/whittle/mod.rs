@@ -5,6 +5,9 @@
 
 mod expectation;
 mod images;
+mod in_line;
+mod out_of_line;
+mod turned;
 mod whitening;
 
 use altomo_numerics::{
@@ -15,8 +18,10 @@ use altomo_tomography::spectrum::EndlessSpectrum;
 use altomo_tomography::{System, ranges};
 use rayon::prelude::*;
 
-pub(crate) use self::expectation::{Baseline, Expectation, Spectrum, pair_counts};
+pub(crate) use self::expectation::{Baseline, Expectation, Spectrum};
 pub(crate) use self::images::{Field, Images};
+pub(crate) use self::in_line::pair_counts;
+pub(crate) use self::turned::Turned;
 pub(crate) use self::whitening::Whitening;
 use crate::components::{Component, Parameters};
 use crate::likelihood::{Detail, Evaluation, Likelihood, evening_factor};
@@ -28,7 +33,20 @@ const BATCH: usize = 8;
 /// Chunks of frequencies in a sketch.
 const SKETCH_CHUNKS: usize = 24;
 
+/// The frequencies at which frames are compared.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Grid {
+    /// Those of sensors that are in line.
+    InLine,
+    /// The same with no lag wrapped round, so that the periodogram can be turned back into maps.
+    Padded,
+    /// Those of so many cells across the pupil, for sensors with any turn and magnification.
+    Turned(usize),
+}
+
 pub(crate) struct Whittle {
+    grid: Grid,
+    pub turned: Option<Turned>,
     pub images: Vec<Images>,
     pub plan: Fft2,
     /// What each sensor's values have been divided by.
@@ -40,8 +58,7 @@ pub(crate) struct Whittle {
 }
 
 impl Whittle {
-    /// With `padded`, no lag wraps round, so that the periodogram can be turned back into maps.
-    pub fn new(system: &System, components: &[Component], padded: bool, context: Context) -> Result<Self> {
+    pub fn new(system: &System, components: &[Component], grid: Grid, context: Context) -> Result<Self> {
         let images: Vec<Images> = system.guides.iter().map(|guide| Images::new(&guide.sensor)).collect();
         if images.iter().any(|images| images.cells() < 4) {
             return Err(Failure::Invalid(
@@ -49,21 +66,35 @@ impl Whittle {
             ));
         }
         let across = images[0].across();
-        let plan = Fft2::new([fast_length(if padded { 2 * across - 1 } else { across }); 2]);
+        let cells = if let Grid::Turned(cells) = grid { cells } else { across };
+        let period = fast_length(if grid == Grid::Padded { 2 * across - 1 } else { cells });
+        let plan = Fft2::new([period; 2]);
         let field =
             hermitian::entries(images.len() * images[0].channels) * plan.frequencies().chunks() * 2 * LANES;
         context.reserve("the layers' spectra", (components.len() + 14) as f64 * field as f64)?;
         let _claim = context.claim("the layers' spectra", components.len() as f64 * field as f64)?;
-        let components = Expectation::new(system, &images, &plan).fields(components, context)?;
-        Ok(Self {
+        let sensors = system.guides.iter().map(|guide| &guide.sensor);
+        let mut form = Self {
+            turned: matches!(grid, Grid::Turned(_)).then(|| Turned::new(sensors, &images, cells, period)),
+            units: system.noise.clone(),
+            sensors: ranges(&system.guides),
+            components: vec![],
+            spectra: Pool::default(),
+            grid,
             images,
             plan,
-            units: (0..system.guides.len()).map(|star| system.noise_operator().level(star)).collect(),
-            sensors: ranges(&system.guides),
-            components,
-            spectra: Pool::default(),
             _claim,
-        })
+        };
+        if !components.is_empty() {
+            let fields = Expectation::new(system, &form).fields(components, context)?;
+            form.components = fields;
+        }
+        Ok(form)
+    }
+
+    /// One sensor's images in a frame.
+    pub fn images_of<'a>(&self, sensor: usize, frame: &'a [f64]) -> std::borrow::Cow<'a, [f64]> {
+        self.images[sensor].of(&frame[self.sensors[sensor].clone()])
     }
 
     /// Channels of all sensors.
@@ -79,7 +110,9 @@ impl Whittle {
     pub fn weights(&self, chunk: usize) -> Lanes {
         let mut weights = self.plan.frequencies().multiplicity(chunk);
         weights.0[0] *= f64::from(chunk > 0);
-        weights
+        let Some(Turned { band, .. }) = self.turned else { return weights };
+        let (x, y) = EndlessSpectrum::frequency(self.plan.frequencies(), chunk, 4);
+        weights * y.map(|y| f64::from(x * x + y * y < band * band))
     }
 
     fn chunks(&self, detail: Detail) -> Vec<usize> {
@@ -193,12 +226,7 @@ impl Likelihood for Whittle {
     type Statistic = Field;
 
     fn rebuilt(&self, system: &System, components: &[Component], context: Context) -> Result<Self> {
-        Self::new(
-            system,
-            components,
-            self.plan.frequencies().period[0] >= 2 * self.images[0].across() - 1,
-            context,
-        )
+        Self::new(system, components, self.grid, context)
     }
 
     fn components(&self) -> &[Field] {
@@ -220,11 +248,11 @@ impl Likelihood for Whittle {
                     |(index, spectra)| {
                         let frame = dense::column(frames, first + index / self.images.len());
                         let sensor = index % self.images.len();
-                        self.images[sensor].transform_frame(
-                            spectra,
-                            &self.plan,
-                            &frame[self.sensors[sensor].clone()],
-                        );
+                        let images = self.images_of(sensor, frame);
+                        match &self.turned {
+                            Some(turned) => turned.seats[sensor].transform(spectra, &images),
+                            None => self.images[sensor].transform(spectra, &self.plan, &images),
+                        }
                     },
                 );
                 sum.par_chunks_mut(BATCH * entries).enumerate().for_each(|(batch, matrices)| {
@@ -253,8 +281,9 @@ impl Likelihood for Whittle {
     }
 
     fn even_out(&self, statistic: &mut Field, weights: &Field, even: &Field) {
-        // A Laplacian mixes its points' weights, so the gaps of wavefronts are taken to be independent.
-        if self.images[0].channels == 1 {
+        // A Laplacian mixes its points' weights, and turned sensors have no lags in common. Their gaps
+        // are taken to be independent.
+        if self.images[0].channels == 1 || self.turned.is_some() {
             return;
         }
         let entries = self.entries();

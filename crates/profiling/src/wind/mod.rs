@@ -85,7 +85,7 @@ impl<'a> WindProfiler<'a> {
         context: Context,
     ) -> std::result::Result<Measurement, Error> {
         let stacked = self.selection.system.at_ages(&self.ages.map(|age| Age::of(age as f64 / self.rate)));
-        let form = Whittle::new(&stacked, &[], false, context)?;
+        let form = Whittle::new(&stacked, &[], self.selection.grid, context)?;
         let field = 16.0 * (form.entries() * form.plan.frequencies().chunks()) as f64;
         context.reserve("the stacked frames' spectra", if is_closed { 26.0 } else { 16.0 } * field)?;
         let mut gathering = Gathering::new(&self.selection, &form, self.ages, self.frames, is_closed);

@@ -2,7 +2,7 @@
 
 use altomo_numerics::{ComplexLanes, Context, Result, dense, hermitian};
 use altomo_tomography::System;
-use altomo_tomography::covariance::{Covariance, Crossing, SeparablePair};
+use altomo_tomography::covariance::{Covariance, Crossing};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
@@ -37,7 +37,6 @@ struct Source {
 pub(super) struct Spectra<'a> {
     system: &'a System,
     expectation: Expectation<'a>,
-    baselines: Vec<Baseline>,
     /// The atmosphere's, and then the dome's.
     covariances: Vec<Covariance>,
     chunks: &'a [usize],
@@ -50,8 +49,8 @@ pub(super) struct Spectra<'a> {
 impl<'a> Spectra<'a> {
     /// For these `chunks` of the frequencies of a stacked `system`.
     pub fn new(system: &'a System, form: &'a Whittle, chunks: &'a [usize]) -> Self {
-        let expectation = Expectation::new(system, &form.images, &form.plan);
-        let baselines = expectation.baselines();
+        let expectation = Expectation::new(system, form);
+        let Expectation { baselines, lags, .. } = &expectation;
         let channels = form.images[0].channels;
         let source = |(row, column): (usize, usize)| {
             let pair = (row / channels, column / channels);
@@ -66,7 +65,7 @@ impl<'a> Spectra<'a> {
         };
         let noise = |baseline: &Baseline| match baseline.pairs[0] {
             (first, second) if first == second => {
-                picked(&expectation.periodograms(expectation.noise_maps(), baseline), chunks)
+                picked(&lags.periodograms(lags.noise_maps(first), baseline), chunks)
             }
             _ => vec![],
         };
@@ -78,14 +77,13 @@ impl<'a> Spectra<'a> {
             tables: channels * channels,
             system,
             expectation,
-            baselines,
             chunks,
         }
     }
 
     /// Values that the spectra of so many layers take.
     pub fn values(&self, layers: usize) -> f64 {
-        (self.baselines.len()
+        (self.expectation.baselines.len()
             * (PER_LAYER * layers + 1)
             * self.chunks.len()
             * self.tables
@@ -94,28 +92,33 @@ impl<'a> Spectra<'a> {
     }
 
     pub fn of(&self, model: &Model, context: Context) -> Result<Vec<BaselineSpectra>> {
-        self.baselines.par_iter().with_max_len(1).map(|baseline| self.at(baseline, model, context)).collect()
+        self.expectation
+            .baselines
+            .par_iter()
+            .with_max_len(1)
+            .map(|baseline| self.at(baseline, model, context))
+            .collect()
     }
 
     fn at(&self, baseline: &Baseline, model: &Model, context: Context) -> Result<BaselineSpectra> {
         let (first, second) = baseline.pairs[0];
         let [first, second] = [first, second].map(|guide| &self.system.guides[guide]);
         let lag = first.sensor.age().mean() - second.sensor.age().mean();
-        let pair = SeparablePair::new(&self.covariances[0], first, second).expect("the sensors are alike");
+        let lags = &self.expectation.lags;
         let maps_of = |layer: &MovingLayer| {
-            let mut maps = pair.empty_tables();
+            let mut maps = lags.no_maps();
             let still = Crossing::of(
                 [first.source, second.source],
                 Layer { height: layer.height, fraction: layer.strength },
             );
             if let Some(crossing) = still.map(|crossing| crossing.lagged(lag, layer.flow)) {
                 let covariance = &self.covariances[layer.dome.map_or(0, |scale| 1 + scale)];
-                pair.add(&mut maps, 1.0, &pair.factors_over(covariance, crossing));
+                lags.add_maps(&mut maps, baseline.pairs[0], covariance, crossing);
             }
             maps
         };
-        let rough = |maps| picked(&self.expectation.rough_periodograms(maps, baseline), self.chunks);
-        let mut sum = pair.empty_tables();
+        let rough = |maps| picked(&lags.rough_periodograms(maps, baseline), self.chunks);
+        let mut sum = lags.no_maps();
         let mut derivatives = vec![];
         for layer in &model.layers {
             context.poll()?;
@@ -137,10 +140,7 @@ impl<'a> Spectra<'a> {
             };
             derivatives.extend((0..PER_LAYER).map(derivative));
         }
-        Ok(BaselineSpectra {
-            whole: picked(&self.expectation.periodograms(sum, baseline), self.chunks),
-            derivatives,
-        })
+        Ok(BaselineSpectra { whole: picked(&lags.periodograms(sum, baseline), self.chunks), derivatives })
     }
 
     /// Overwrites `matrix` with that at one of the chosen chunks, from each baseline's tables.

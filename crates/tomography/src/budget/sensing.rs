@@ -15,6 +15,7 @@ fn sensing(system: &System, guides: Vec<Probe>) -> System {
         profile: system.profile.clone(),
         ..*system
     }
+    .with_even_noise()
 }
 
 /// The guides and then one science direction, as sensors with unit noise.

@@ -5,11 +5,14 @@ use altomo_turbulence::{Flow, Layer};
 
 /// Two footprints on a layer, and how much of the turbulence they share.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Crossing {
-    pub(super) footprints: [Footprint; 2],
-    pub(super) fraction: f64,
+    /// The first sensor's and the second's.
+    pub footprints: [Footprint; 2],
+    /// The share of the whole turbulence.
+    pub fraction: f64,
     /// How uncertain the distance between the footprints is, along each axis.
-    pub(super) blur: f64,
+    pub blur: f64,
 }
 
 impl Crossing {

@@ -43,13 +43,18 @@ impl Covariance {
         }
     }
 
+    /// The turbulence that it is of.
+    pub fn turbulence(&self) -> VonKarman {
+        self.turbulence
+    }
+
     pub(crate) fn flow_at(&self, height: f64) -> Flow {
         let nearest = self.flows.iter().min_by(|a, b| (a.0 - height).abs().total_cmp(&(b.0 - height).abs()));
         nearest.map(|(_, flow)| *flow).unwrap_or_default()
     }
 
     /// Where the light of two sources, seen at these ages, crosses a layer.
-    pub(super) fn crossings(&self, sources: [Source; 2], ages: [Age; 2], layer: Layer) -> Vec<Crossing> {
+    pub fn crossings(&self, sources: [Source; 2], ages: [Age; 2], layer: Layer) -> Vec<Crossing> {
         let flow = self.flow_at(layer.height);
         let at = |(lag, share): (f64, f64)| {
             Some(

@@ -304,9 +304,14 @@ impl Preconditioner<'_> {
         let Approximation { system, groups, tilt_places, frames, .. } = self.approximation;
         frames.with_copy(frame, |seen| {
             system.noise_operator().project(seen);
-            for (group, inverse) in groups.iter().zip(&self.inverses) {
-                group.channels.transformed(seen, |spectra| group.channels.filter(out, inverse, spectra));
-            }
+            // The spectra are for an even noise. In its units the turbulence is the same across the pupil.
+            frames.with_copy(seen, |even| {
+                system.noise_operator().reshape(even, true);
+                for (group, inverse) in groups.iter().zip(&self.inverses) {
+                    group.channels.transformed(even, |spectra| group.channels.filter(out, inverse, spectra));
+                }
+            });
+            system.noise_operator().reshape(out, true);
             for (index, &place) in tilt_places.iter().enumerate() {
                 let row = self.tilt_inverse.col_as_slice(index);
                 out[place] = row.iter().zip(tilt_places).map(|(weight, &other)| weight * seen[other]).sum();
@@ -330,7 +335,9 @@ impl Preconditioner<'_> {
         let chunks = group.channels.layout().chunks();
         let batches: Vec<usize> = (0..chunks).step_by(BATCH).collect();
         for frame in 0..z.ncols() {
-            group.channels.transformed(column(z, frame), |spectra| {
+            let mut even = column(z, frame).to_vec();
+            self.approximation.system.noise_operator().reshape(&mut even, false);
+            group.channels.transformed(&even, |spectra| {
                 let part =
                     |&first: &usize| group.curvature(inverse, spectra, first..chunks.min(first + BATCH));
                 // A few at a time, since each part is a matrix among all the layers.

@@ -1,0 +1,59 @@
+//! A `[[star]]`'s sensor, carried into the numerical crates.
+
+use altomo_geometry::{ARCSEC, Modes, NoiseShape, Pupil, Sensor, rotate};
+use altomo_io::{self as file, SystemFile};
+use altomo_tomography::turn_between;
+
+use super::units::turn;
+
+/// A turn or a magnification that moves no sample by this share of the pitch is taken for none. It would
+/// change less than the forms for sensors out of line can show.
+const NEGLIGIBLE: f64 = 0.002;
+
+pub(super) fn modes(modes: file::Modes) -> Modes {
+    match modes {
+        file::Modes::None => Modes::None,
+        file::Modes::Piston => Modes::Piston,
+        file::Modes::Tilt => Modes::Tilt,
+        file::Modes::Focus => Modes::Focus,
+    }
+}
+
+pub(super) fn sensor(file: &SystemFile, star: &file::Star, pupil: Pupil) -> Sensor {
+    let mut sensor = match star.kind {
+        file::Kind::Wavefront => Sensor::wavefront(pupil, star.samples),
+        file::Kind::Slopes => Sensor::slopes(pupil, star.samples),
+    };
+    if let Some(lit) = &star.mask {
+        sensor = sensor.with_mask(lit.grid());
+    }
+    let is_negligible =
+        |change: f64| star.samples > 1 && change.abs() * star.samples as f64 / 2.0 < NEGLIGIBLE;
+    let own = turn(star.rotation_deg);
+    let mut others = [0.0].into_iter().chain(file.stars.iter().map(|other| turn(other.rotation_deg)));
+    let rotation = others.find(|&other| is_negligible(turn_between(other, own))).unwrap_or(own);
+    let magnification = if is_negligible(star.magnification - 1.0) { 1.0 } else { star.magnification };
+    let sensor =
+        sensor.misaligned(rotation, star.shift_m).magnified(magnification).blind_to(modes(star.blind));
+    let shape = noise_shape(file, star, &sensor);
+    sensor.with_noise_shape(shape)
+}
+
+fn noise_shape(file: &SystemFile, star: &file::Star, sensor: &Sensor) -> Option<NoiseShape> {
+    let cosine = file.telescope.zenith_angle_deg.to_radians().cos();
+    let of_cell = |cell: [usize; 2]| {
+        let factor = star.noise_map.as_ref().map_or(1.0, |map| map.factors[cell[1] * star.samples + cell[0]]);
+        let Some((laser, altitude)) = star.elongation.zip(star.altitude_m) else { return (factor, [0.0; 2]) };
+        let widths_per_metre =
+            laser.sodium_thickness_m * cosine / (altitude * altitude * laser.spot_arcsec * ARCSEC);
+        let place = sensor.place(sensor.centre(cell));
+        (
+            factor,
+            rotate(
+                [0, 1].map(|axis| (place[axis] - laser.launch_m[axis]) * widths_per_metre),
+                -sensor.rotation(),
+            ),
+        )
+    };
+    (star.elongation.is_some() || star.noise_map.is_some()).then(|| NoiseShape::new(star.samples, of_cell))
+}

@@ -1,0 +1,376 @@
+//! Expected periodograms of turned sensors, from the turbulence's spectrum.
+//!
+//! At a frequency on the pupil, all sensors see the same wave. Each also sees its own aliases, and two
+//! sensors share those only as far as their lattices keep in step. That spectrum is turned into a map of
+//! lags, and from there on the masks and the blind modes count as they do for sensors in line.
+
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
+
+use altomo_geometry::{Point, Sensor, rotate};
+use altomo_numerics::{Complex, ComplexLanes, Fft2, LANES, Lanes, dense, vectorised};
+use altomo_tomography::System;
+use altomo_tomography::covariance::{Covariance, Crossing};
+use altomo_turbulence::VonKarman;
+use rayon::prelude::*;
+
+use super::expectation::{Baseline, Lags, Maps, Spectrum, add_products, mean_noise};
+use super::images::Images;
+use super::turned::Turned;
+
+/// A wave and its aliases, in cycles for each sample. Quarter turns keep the set.
+const ALIASES: [[i32; 2]; 13] = [
+    [0, 0],
+    [1, 0],
+    [0, 1],
+    [-1, 0],
+    [0, -1],
+    [1, 1],
+    [-1, 1],
+    [-1, -1],
+    [1, -1],
+    [2, 0],
+    [0, 2],
+    [-2, 0],
+    [0, -2],
+];
+/// An alias that two sensors share less of is left out.
+const LEAST_SHARED: f64 = 0.01;
+
+pub(super) struct OutOfLine<'a> {
+    system: &'a System,
+    plan: &'a Fft2,
+    turned: &'a Turned,
+    /// Twice the period, so that no lag wraps.
+    padded: Fft2,
+    channels: usize,
+    views: Vec<View>,
+}
+
+/// One sensor on the padded grid. Its mask and its modes are smoothed to that grid's band.
+struct View {
+    mask: Vec<f64>,
+    mask_spectrum: Spectrum,
+    modes: Vec<Mode>,
+    /// For each alias and channel, the response to a wave, times the root of the system's spectrum for a true alias.
+    responses: Vec<Vec<Vec<Lanes>>>,
+}
+
+/// Each channel of a blind mode.
+struct Mode {
+    images: Vec<Vec<f64>>,
+    padded: Vec<Spectrum>,
+    spectra: Vec<Spectrum>,
+}
+
+/// What each channel of a sensor's image makes of a wave, but for a common phase.
+fn response(sensor: &Sensor, frequency: Point, channel: usize) -> f64 {
+    let angles = rotate(frequency, -sensor.rotation()).map(|along| PI * along * sensor.pitch());
+    if sensor.channels() == 1 {
+        return 4.0 * (angles[0].sin().powi(2) + angles[1].sin().powi(2));
+    }
+    let mean: f64 =
+        angles.iter().map(|&angle| if angle == 0.0 { 1.0 } else { angle.sin() / angle }).product();
+    TAU * frequency[channel] * mean
+}
+
+/// An alias's distance from its wave, in cycles a metre.
+fn offset(sensor: &Sensor, alias: [i32; 2]) -> Point {
+    rotate(alias.map(|cycles| f64::from(cycles) / sensor.pitch()), sensor.rotation())
+}
+
+impl<'a> OutOfLine<'a> {
+    pub fn new(system: &'a System, images: &[Images], plan: &'a Fft2, turned: &'a Turned) -> Self {
+        let padded = Fft2::new(plan.frequencies().period.map(|period| 2 * period));
+        let mut own = Self { system, plan, turned, padded, channels: images[0].channels, views: vec![] };
+        own.views = images.par_iter().enumerate().map(|(star, images)| own.view(star, images)).collect();
+        own
+    }
+
+    fn view(&self, star: usize, images: &Images) -> View {
+        let sensor = &self.system.guides[star].sensor;
+        let seat = self.turned.seats[star].with_period(self.turned.cell, self.padded.frequencies().period[0]);
+        let spectra = |values: &[f64]| {
+            let mut spectra = self.padded.spectrum().repeat(values.len() / images.cells());
+            seat.transform(&mut spectra, values);
+            spectra.chunks(self.padded.frequencies().chunks()).map(<[_]>::to_vec).collect::<Vec<Spectrum>>()
+        };
+        let mode = |mode: &Vec<f64>| {
+            let padded = spectra(mode);
+            let images: Vec<Vec<f64>> = padded.iter().map(|spectrum| self.smoothed(spectrum)).collect();
+            Mode {
+                spectra: images.iter().map(|image| self.folded(image.iter().copied())).collect(),
+                images,
+                padded,
+            }
+        };
+        let spectrum = self.system.turbulence.spectrum();
+        let responses = |&alias: &[i32; 2]| {
+            let [u, v] = offset(sensor, alias);
+            let size = |[x, y]: Point| if alias == [0; 2] { 1.0 } else { spectrum(x * x + y * y).sqrt() };
+            let of_channel = |channel| {
+                self.sampled(|[x, y]| response(sensor, [x + u, y + v], channel) * size([x + u, y + v]))
+            };
+            (0..self.channels).map(of_channel).collect()
+        };
+        let mask_spectrum = spectra(&vec![1.0; images.cells()]).swap_remove(0);
+        View {
+            mask: self.smoothed(&mask_spectrum),
+            modes: images.modes.iter().map(mode).collect(),
+            responses: ALIASES.iter().map(responses).collect(),
+            mask_spectrum,
+        }
+    }
+
+    /// A function of the frequency in cycles a metre, on the padded grid.
+    fn sampled(&self, value: impl Fn(Point) -> f64) -> Vec<Lanes> {
+        let layout = self.padded.frequencies();
+        let at = |chunk: usize| {
+            let x = layout.along_x(chunk / layout.chunks_per_line());
+            let first = chunk % layout.chunks_per_line() * LANES;
+            Lanes::from_fn(|lane| {
+                value([x, layout.along_y(first + lane)].map(|cycles| cycles / self.turned.cell))
+            })
+        };
+        (0..layout.chunks()).map(at).collect()
+    }
+
+    /// `factor` times the sum of a spectrum's waves.
+    fn image(&self, spectrum: &[ComplexLanes], factor: f64) -> Vec<f64> {
+        let mut image = vec![0.0; self.padded.frequencies().pixels()];
+        self.padded.inverse(&mut image, self.padded.frequencies().period[0], spectrum, 1);
+        image.iter_mut().for_each(|value| *value *= factor);
+        image
+    }
+
+    /// The image whose transform this is.
+    fn smoothed(&self, spectrum: &[ComplexLanes]) -> Vec<f64> {
+        self.image(spectrum, 1.0 / self.padded.frequencies().pixels() as f64)
+    }
+
+    /// The covariance by lag that has this power spectrum.
+    fn map(&self, spectrum: &[ComplexLanes]) -> Vec<f64> {
+        self.image(spectrum, 1.0 / (self.padded.frequencies().pixels() as f64 * self.turned.cell.powi(2)))
+    }
+
+    /// A padded image's transform at the frequencies that are fitted.
+    fn folded(&self, mut values: impl Iterator<Item = f64>) -> Spectrum {
+        let period = self.plan.frequencies().period[0];
+        let mut image = vec![0.0; period * period];
+        for half_row in 0..4 * period {
+            let row = &mut image[half_row / 2 % period * period..][..period];
+            row.iter_mut().zip(&mut values).for_each(|(sum, value)| *sum += value);
+        }
+        let mut spectrum = self.plan.spectrum();
+        self.plan.forward(&mut spectrum, &image, period);
+        spectrum
+    }
+
+    /// For each of the second sensor's aliases, its mean phase where the first's samples fall, `apart` from their own places.
+    fn shared(&self, (first, second): (usize, usize), apart: Point) -> [Complex; ALIASES.len()] {
+        let sensor = &self.system.guides[second].sensor;
+        let origin = sensor.centre([0; 2]);
+        let [cos, sin] = rotate([1.0, 0.0], sensor.rotation());
+        let mut sums = [Complex::ZERO; ALIASES.len()];
+        for point in &self.turned.seats[first].points {
+            let [x, y] = [0, 1].map(|axis| point[axis] + apart[axis] - sensor.shift()[axis]);
+            let inside =
+                ((sensor.pupil().diameter / 2.0 - (x * x + y * y).sqrt()) / sensor.pitch() + 0.5).min(1.0);
+            if inside > 0.0 {
+                let own = [cos * x + sin * y, cos * y - sin * x];
+                let phases =
+                    [0, 1].map(|axis| Complex::cis(TAU * (own[axis] - origin[axis]) / sensor.pitch()));
+                let [u, v] = phases
+                    .map(|phase| [(phase * phase).conj(), phase.conj(), Complex::ONE, phase, phase * phase]);
+                for (sum, [m, n]) in sums.iter_mut().zip(ALIASES) {
+                    *sum += u[(m + 2) as usize] * v[(n + 2) as usize] * inside;
+                }
+            }
+        }
+        let count = sums[0].re;
+        std::array::from_fn(|alias| if alias == 0 { Complex::ONE } else { sums[alias] / count.max(1.0) })
+    }
+
+    /// Adds one alias of the first sensor, and the second's that is nearest to it, with a power at each frequency.
+    fn add_alias(
+        &self,
+        spectra: &mut [Spectrum],
+        [first, second]: [&[Vec<Lanes>]; 2],
+        power: impl Fn(usize) -> ComplexLanes,
+    ) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for chunk in 0..spectra[0].len() {
+                    let power = power(chunk);
+                    for (table, spectrum) in spectra.iter_mut().enumerate() {
+                        spectrum[chunk] += power
+                            * (first[table / self.channels][chunk] * second[table % self.channels][chunk]);
+                    }
+                }
+            },
+        );
+    }
+
+    /// For each chunk, `factor` times the phase of a shift and the loss to a blur, at its frequencies plus `offset`.
+    fn shifted(
+        &self,
+        factor: Complex,
+        apart: Point,
+        blur: f64,
+        offset: Point,
+    ) -> impl Fn(usize) -> ComplexLanes {
+        let layout = self.padded.frequencies();
+        let along = |axis: usize, cycles: f64| {
+            let frequency = cycles / self.turned.cell;
+            let loss = 2.0 * (PI * blur * (frequency + offset[axis])).powi(2);
+            Complex::from_polar((-loss.min(200.0)).exp(), TAU * frequency * apart[axis])
+        };
+        let along_x: Vec<Complex> =
+            (0..layout.lines()).map(|line| factor * along(0, layout.along_x(line))).collect();
+        let of_chunk =
+            |chunk: usize| ComplexLanes::from_fn(|lane| along(1, layout.along_y(chunk * LANES + lane)));
+        let along_y: Vec<ComplexLanes> = (0..layout.chunks_per_line()).map(of_chunk).collect();
+        move |chunk| along_y[chunk % along_y.len()] * ComplexLanes::splat(along_x[chunk / along_y.len()])
+    }
+
+    /// A mode convolved with some maps' spectra, or with their transposes: an image for each channel.
+    fn convolved(&self, mode: &Mode, kernels: &[Spectrum], is_transposed: bool) -> Vec<Vec<f64>> {
+        let of_channel = |to: usize| {
+            let mut product = self.padded.spectrum();
+            for (from, mode) in mode.padded.iter().enumerate() {
+                let table = if is_transposed { from * self.channels + to } else { to * self.channels + from };
+                add_products(&mut product, 1.0, mode, &kernels[table], is_transposed);
+            }
+            self.smoothed(&product)
+        };
+        (0..self.channels).map(of_channel).collect()
+    }
+
+    fn masked(&self, view: &View, images: &[Vec<f64>]) -> Vec<Spectrum> {
+        images
+            .iter()
+            .map(|image| self.folded(image.iter().zip(&view.mask).map(|(value, lit)| value * lit)))
+            .collect()
+    }
+}
+
+/// The spectrum of a layer as a cone of this `scale` shows it on the pupil, by the squared frequency.
+fn on_pupil(turbulence: VonKarman, scale: f64) -> impl Fn(f64) -> f64 {
+    let spectrum = turbulence.spectrum();
+    move |squared| spectrum(squared / (scale * scale)) / (scale * scale)
+}
+
+impl Lags for OutOfLine<'_> {
+    fn counts(&self, (first, second): (usize, usize)) -> Vec<f64> {
+        let mut product = self.padded.spectrum();
+        add_products(
+            &mut product,
+            1.0,
+            &self.views[first].mask_spectrum,
+            &self.views[second].mask_spectrum,
+            true,
+        );
+        self.smoothed(&product)
+    }
+
+    fn no_maps(&self) -> Maps {
+        vec![vec![0.0; self.padded.frequencies().pixels()]; self.channels.pow(2)]
+    }
+
+    fn add_maps(&self, maps: &mut Maps, pair: (usize, usize), covariance: &Covariance, crossing: Crossing) {
+        let [first, second] = [pair.0, pair.1].map(|star| &self.system.guides[star].sensor);
+        let [here, there] = crossing.footprints;
+        let apart = [0, 1].map(|axis| (here.centre[axis] - there.centre[axis]) / here.scale);
+        let blur = crossing.blur / here.scale;
+        let spectrum = on_pupil(covariance.turbulence(), here.scale);
+        let responses = |own: usize, other: usize| {
+            [&self.views[pair.0].responses[own][..], &self.views[pair.1].responses[other]]
+        };
+        let mut spectra = vec![self.padded.spectrum(); maps.len()];
+
+        let powers = self.sampled(|[x, y]| spectrum(x * x + y * y));
+        let phases = self.shifted(Complex::ONE, apart, blur, [0.0; 2]);
+        self.add_alias(&mut spectra, responses(0, 0), |chunk| phases(chunk) * powers[chunk]);
+        let quarters = ((second.rotation() - first.rotation()) / FRAC_PI_2).round();
+        let shared = self.shared(pair, apart);
+        for (own, &alias) in ALIASES.iter().enumerate().skip(1) {
+            let nearest =
+                rotate(alias.map(f64::from), -quarters * FRAC_PI_2).map(|cycles| cycles.round() as i32);
+            let other =
+                ALIASES.iter().position(|&other| other == nearest).expect("quarter turns keep the set");
+            if shared[other].norm() > LEAST_SHARED {
+                let offset = offset(first, alias);
+                // This far out, every spectrum has nearly the same shape.
+                let squared = offset[0].powi(2) + offset[1].powi(2);
+                let factor = shared[other] * spectrum(squared) / self.system.turbulence.spectrum()(squared);
+                self.add_alias(
+                    &mut spectra,
+                    responses(own, other),
+                    self.shifted(factor, apart, blur, offset),
+                );
+            }
+        }
+        maps.iter_mut()
+            .zip(&spectra)
+            .for_each(|(map, spectrum)| dense::add_scaled(map, crossing.fraction, &self.map(spectrum)));
+    }
+
+    fn noise_maps(&self, star: usize) -> Maps {
+        let sensor = &self.system.guides[star].sensor;
+        let own = mean_noise(sensor);
+        let axis =
+            |channel: usize| rotate([f64::from(channel == 0), f64::from(channel == 1)], -sensor.rotation());
+        let filter =
+            self.sampled(
+                |frequency| if self.channels == 1 { response(sensor, frequency, 0).powi(2) } else { 1.0 },
+            );
+        let map = |table: usize| {
+            let [[a, b], [c, d]] = [table / self.channels, table % self.channels].map(axis);
+            let power = dense::dot(&own, &[a * c, a * d, b * c, b * d]) * sensor.pitch().powi(2);
+            self.map(&filter.iter().map(|&filter| ComplexLanes::real(filter * power)).collect::<Spectrum>())
+        };
+        (0..self.channels.pow(2)).map(map).collect()
+    }
+
+    fn rough_periodograms(&self, maps: Maps, baseline: &Baseline) -> Vec<Spectrum> {
+        maps.iter()
+            .map(|map| self.folded(map.iter().zip(&baseline.counts).map(|(value, count)| value * count)))
+            .collect()
+    }
+
+    fn periodograms(&self, maps: Maps, baseline: &Baseline) -> Vec<Spectrum> {
+        let (first, second) = baseline.pairs[0];
+        let [first, second] = [first, second].map(|star| &self.views[star]);
+        let kernel = |map: &Vec<f64>| {
+            let mut spectrum = self.padded.spectrum();
+            self.padded.forward(&mut spectrum, map, self.padded.frequencies().period[0]);
+            spectrum
+        };
+        let kernels: Vec<Spectrum> = maps.iter().map(kernel).collect();
+        let mut periodograms = self.rough_periodograms(maps, baseline);
+        let mut add = |factor: f64, left: &[Spectrum], right: &[Spectrum]| {
+            for (table, periodogram) in periodograms.iter_mut().enumerate() {
+                add_products(
+                    periodogram,
+                    factor,
+                    &left[table / self.channels],
+                    &right[table % self.channels],
+                    true,
+                );
+            }
+        };
+        for mode in &first.modes {
+            add(-1.0, &mode.spectra, &self.masked(second, &self.convolved(mode, &kernels, true)));
+        }
+        for mode in &second.modes {
+            let spread = self.convolved(mode, &kernels, false);
+            add(-1.0, &self.masked(first, &spread), &mode.spectra);
+            for other in &first.modes {
+                let shared =
+                    other.images.iter().zip(&spread).map(|(image, spread)| dense::dot(image, spread)).sum();
+                add(shared, &other.spectra, &mode.spectra);
+            }
+        }
+        periodograms
+    }
+}
