@@ -121,18 +121,27 @@ def describe(sim: soapy.Sim) -> str:
 
 
 def close_loop(
-    sim: soapy.Sim, control: np.ndarray, interaction: np.ndarray, frames: int, seed: int, gain: float = GAIN
+    sim: soapy.Sim,
+    control: np.ndarray,
+    interaction: np.ndarray,
+    frames: int,
+    seed: int,
+    gain: float = GAIN,
+    ages: Sequence[int] = (0,),
+    settling: int = SETTLING,
 ) -> dict[str, Any]:
-    """Runs the law, and scores the frames after the start in each science direction."""
+    """Runs the law on frames of these ages, and scores those after the start in each science direction."""
     commands = [np.zeros(len(control))] * DELAY
-    cameras, residuals = sim.sciCams.values(), []
+    cameras, seen, open_loop, residuals = sim.sciCams.values(), [], [], []
     for camera in cameras:
         camera.reset()
     for frame, layers in zip(range(frames), sky(sim, seed), strict=False):
         mirrors = surfaces(sim, commands[-DELAY])
-        open_loop = slopes(sim, layers, mirrors) - interaction @ commands[-DELAY]
-        commands.append((1 - gain) * commands[-1] + gain * control @ open_loop)
-        if frame >= SETTLING:
+        seen.append(slopes(sim, layers, mirrors))
+        open_loop.append(seen[-1] - interaction @ commands[-DELAY])
+        history = np.concatenate([open_loop[max(frame - age, 0)] for age in ages])
+        commands.append((1 - gain) * commands[-1] + gain * control @ history)
+        if frame >= settling:
             for camera in cameras:
                 camera.frame(layers, mirrors)
             residuals.append([camera.residual[sim.mask > 0] for camera in cameras])
@@ -141,7 +150,9 @@ def close_loop(
     without_tilt = paths - paths @ planes @ np.linalg.pinv(planes)
     return {
         "residual_nm": np.sqrt(np.mean(without_tilt**2, axis=(0, 2))),
+        "with_tilt_nm": np.sqrt(paths.var(axis=2).mean(axis=0)),
         "strehl": np.array([camera.longExpStrehl for camera in cameras]),
+        "slopes": np.array(seen),
         "commands": np.array(commands[DELAY:]),
     }
 

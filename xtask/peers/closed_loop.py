@@ -1,7 +1,8 @@
 """soapy's loop, closed with our matrices and with least squares: closed_loop.py ALTOMO SEEDS FRAMES LONG.
 
 ALTOMO is the command. One mirror runs for FRAMES frames under each of SEEDS skies, and a field is then
-corrected for LONG frames by one mirror and by two.
+corrected for LONG frames by one mirror and by two. A matrix that predicts is made from 4 s of the loop's own
+telemetry. It is scored for FRAMES frames under each sky, and runs for LONG with the sensors' gain off.
 """
 
 import json
@@ -23,6 +24,10 @@ Array = NDArray[np.float64]
 # Added to a sky's seed, so that no matrix is measured through the turbulence that scores it.
 CALIBRATION = 1000
 MODES, GAINS = range(60, 101, 10), [0.2, 0.3, 0.5, 0.7, 1.0]
+
+# The frames of telemetry that give the winds, and the sky that they see, which scores nothing.
+RECORDED, RECORDED_SEED = 2000, 0
+SENSOR_GAINS = {"low_gain": 0.85, "right_gain": 1.0, "high_gain": 1.15}
 
 FIELD = [(0, 0), (12, 12), (-12, 12), (12, -12), (-12, -12)]
 NATURAL_STARS = [(0, 20), (17, -10), (-17, -10)]
@@ -93,6 +98,7 @@ def scores(runs: list[dict[str, Any]]) -> dict[str, Any]:
     return {
         "residual_nm": float(np.sqrt(np.mean(residuals**2))),
         "residuals_nm": residuals.tolist(),
+        "with_tilt_nm": float(np.sqrt(np.mean(np.square([run["with_tilt_nm"] for run in runs])))),
         "strehl": float(np.mean([run["strehl"] for run in runs])),
         "peak_nm": float(commands.max()),
         "quarter_peaks_nm": [float(part.max()) for part in np.array_split(commands, 4, axis=1)],
@@ -125,11 +131,70 @@ def over_field(altomo: str, mirrors: list[dict[str, Any]], frames: int, seed: in
     return scores([example.close_loop(sim, *matrices, frames, seed)])
 
 
+def predictive_law(
+    altomo: str, system: str, interaction: Array, recorded: dict[str, Any]
+) -> tuple[dict[str, Any], list[int], Array]:
+    """The profile and winds of a closed loop's telemetry, the four ages offered for them, and the matrix."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        np.save(folder / "measured", interaction)
+        for key in ("slopes", "commands"):
+            np.save(folder / key, recorded[key])
+        (folder / "system.toml").write_text(system + '[loop]\ncommands = "commands.npy"\n')
+
+        def run(command: str, *options: str | Path) -> dict[str, Any]:
+            words = [altomo, command, folder / "system.toml", *options, "--out", folder / command]
+            words += ["--set", f"control.interaction={folder / 'measured.npy'}"]
+            subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
+            return json.loads((folder / command / "result.json").read_text())
+
+        profile, fitted = run("profile", folder / "slopes.npy", "--wind"), folder / "profile/result.json"
+        ages = run("budget", "--profile", fitted, "--history", "4")["history"][-1]["history_frames"]
+        run("reconstructor", "--model", fitted, "--set", f"control.history_frames={ages}")
+        return profile, ages, np.load(folder / "reconstructor/control.npy")
+
+
+def wind_error(air: Any, profile: dict[str, Any]) -> float:
+    """The most, in m/s, by which a layer's wind differs from that of the nearest fitted layer."""
+    # soapy moves its window over a screen, at an angle from y towards x. The air so goes the other way.
+    true = air.windSpeeds * np.exp(1j * np.radians(270 - air.windDirs))
+    fitted = profile["wind_speeds_m_s"] * np.exp(1j * np.radians(profile["wind_directions_deg"]))
+    nearest = np.abs(np.subtract.outer(air.scrnHeights, profile["heights_m"])).argmin(axis=1)
+    return float(np.abs(fitted[nearest] - true).max())
+
+
+def predicting(altomo: str, seeds: range, frames: int, long: int) -> dict[str, Any]:
+    sim = example.telescope()
+    air, system = sim.config.atmos, example.describe(sim)
+    travel = air.windSpeeds.max() * max(RECORDED, long) / example.RATE_HZ * sim.config.sim.pxlScale
+    assert travel < air.wholeScrnSize - sim.config.sim.scrnSize, "a screen would jump at its end"
+
+    static, interaction = law(altomo, system, example.measure_interaction(sim, CALIBRATION + RECORDED_SEED))
+    recorded = example.close_loop(sim, static, interaction, RECORDED, RECORDED_SEED)
+    profile, ages, predictive = predictive_law(altomo, system, interaction, recorded)
+    # Both laws are scored on the same frames, from when the oldest that is taken has itself settled.
+    start = max(ages) + 2 * example.SETTLING
+
+    def close(control: Array, ages: list[int], frames: int, seed: int, factor: float = 1) -> dict[str, Any]:
+        # A factor on the slopes: control (factor slopes - interaction c), with the factor taken outside.
+        matrices = factor * control, interaction / factor
+        return example.close_loop(sim, *matrices, frames, seed, ages=ages, settling=start)
+
+    figures = {
+        "static": scores([close(static, [0], start + frames, seed) for seed in seeds]),
+        "predictive": scores([close(predictive, ages, start + frames, seed) for seed in seeds]),
+    }
+    for name, factor in SENSOR_GAINS.items():
+        figures[name] = scores([close(predictive, ages, max(long, start + frames), seeds[0], factor)])
+    return figures | {"ages": ages, "profile": profile, "wind_error_m_s": wind_error(air, profile)}
+
+
 def main() -> None:
     altomo, (seeds, frames, long) = sys.argv[1], map(int, sys.argv[2:])
     figures = on_axis(altomo, range(1, seeds + 1), frames)
     figures["one_mirror"] = over_field(altomo, [example.MIRROR], long)
     figures["two_mirrors"] = over_field(altomo, [example.MIRROR, HIGH_MIRROR], long)
+    figures |= predicting(altomo, range(1, seeds + 1), frames, long)
     json.dump(figures, sys.stdout)
 
 

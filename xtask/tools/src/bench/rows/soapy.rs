@@ -39,5 +39,16 @@ pub fn run(bench: &Workbench) -> Result<()> {
     )?
     .ratio_at_most(1.0)
     .print();
+    let figure = |pointer: &str| found.number(pointer);
+    let with_tilt = [figure("/predictive/with_tilt_nm")?, figure("/static/with_tilt_nm")?];
+    let (wind, gain) = (figure("/wind_error_m_s")?, figure("/profile/interaction_gain")?);
+    compare("predicting from its own telemetry, against static", "predictive", "static")?
+        .ratio_at_most(0.95)
+        .target("a higher Strehl", figure("/predictive/strehl")? > figure("/static/strehl")?)
+        .note(format!("with tilt {:.1} against {:.1} nm", with_tilt[0], with_tilt[1]))
+        .note(format!("ages {}, winds within {wind:.2} m/s, fitted gain {gain:.2}", found.output["ages"]))
+        .print();
+    compare("predicting with the sensors' gain 15% low, against right", "low_gain", "right_gain")?.print();
+    compare("and 15% high", "high_gain", "right_gain")?.print();
     Ok(())
 }
