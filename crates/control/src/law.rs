@@ -5,9 +5,6 @@ use altomo_numerics::dense::{self, stepwise};
 use altomo_numerics::{Context, Matrix, Result, View};
 use altomo_tomography::System;
 
-/// A law of a higher gain rings or runs away, and is modelled as if it had this one.
-const MOST_MODELLED_GAIN: f64 = 1.9;
-
 /// The law, with `c[t]` on the mirrors during frame `t + delay`:
 ///
 /// ```text
@@ -69,38 +66,88 @@ impl Law {
         (self.delay.ceil() + decay.ceil()) as usize + self.oldest()
     }
 
-    /// The share that the frame of each age has in what is on the mirrors, through the matrix's newest columns.
-    fn shares(&self) -> Vec<f64> {
-        let gain = self.gain.min(MOST_MODELLED_GAIN);
-        let remembered = 1 + (1e-9f64.ln() / (1.0 - gain).abs().ln()) as usize;
-        let mut shares = vec![0.0; self.taps()[1].0 + remembered];
+    /// For each age, the place of the next older one, and the share of that one's filtered frame in its own.
+    fn overlaps(&self) -> Vec<Option<(usize, f64)>> {
+        let overlap = |&age: &usize| {
+            let (place, next) = self
+                .ages
+                .iter()
+                .enumerate()
+                .filter(|(_, other)| **other > age)
+                .min_by_key(|(_, other)| **other)?;
+            Some((place, (1.0 - self.gain).powi((next - age) as i32)))
+        };
+        self.ages.iter().map(overlap).collect()
+    }
+
+    /// The share that each frame has in one age's span, as that reaches the mirrors; the newest first.
+    fn shares(&self, age: usize, overlap: Option<(usize, f64)>) -> Vec<f64> {
+        let memory = 1.0 - self.gain;
+        assert!(memory > -1.0, "a law that predicts is stable");
+        let remembered = 1 + (1e-9f64.ln() / memory.abs().ln()) as usize;
+        let (frames, beyond) =
+            overlap.map_or((remembered, 0.0), |(next, share)| (remembered.min(self.ages[next] - age), share));
+        let mut shares = vec![0.0; age + self.taps()[1].0 + frames];
         for (delay, share) in self.taps() {
-            (0..remembered)
-                .for_each(|age| shares[delay + age] += share * gain * (1.0 - gain).powi(age as i32));
+            for frame in 0..frames {
+                shares[age + delay + frame] += share * self.gain * memory.powi(frame as i32) / (1.0 - beyond);
+            }
         }
         shares
     }
 
-    /// A telescope as this law sees it at a frame `rate`: every guide at each age, filtered and late.
+    /// A telescope as this law sees it at a frame `rate`: every guide over each age's span, and late. The gain is below 2.
     ///
-    /// While the interaction matrix is right, the loop is open-loop control of just those values. So this
-    /// system's reconstructor predicts, and its error budget is the loop's.
+    /// The gain filters the frames, so close ages would share their noise. An age's span is its filtered frame less
+    /// what the next older one holds, and has noise of its own. While the interaction matrix is right, the loop is
+    /// open-loop control of just those values. So this system's reconstructor predicts, and its budget is the loop's.
     pub fn timed(&self, system: &System, rate: f64) -> System {
-        let shares = self.shares();
-        let instants: Vec<(f64, f64)> =
-            shares.iter().enumerate().map(|(age, &share)| (age as f64 / rate, share)).collect();
-        let newest = Age::like(&instants);
-        let ages: Vec<Age> = self.ages.iter().map(|&age| newest.older(age as f64 / rate)).collect();
-        let mut timed = system.at_ages(&ages);
-        // Close ages share some of their filtered noise. Counting that as each one's own errs on the safe side.
-        let shared = |apart: usize| {
-            shares.iter().zip(shares.iter().skip(apart)).map(|(a, b)| a * b).sum::<f64>().abs()
+        let spans: Vec<Vec<f64>> =
+            self.ages.iter().zip(self.overlaps()).map(|(&age, overlap)| self.shares(age, overlap)).collect();
+        let age = |shares: &Vec<f64>| {
+            Age::like(
+                &shares
+                    .iter()
+                    .enumerate()
+                    .map(|(age, &share)| (age as f64 / rate, share))
+                    .collect::<Vec<_>>(),
+            )
         };
-        for (noises, age) in timed.noise.chunks_mut(system.noise.len()).zip(&self.ages) {
-            let variance: f64 = self.ages.iter().map(|other| shared(other.abs_diff(*age))).sum();
+        let mut timed = system.at_ages(&spans.iter().map(age).collect::<Vec<_>>());
+        for (noises, own) in timed.noise.chunks_mut(system.noise.len()).zip(&spans) {
+            // With a fractional delay, neighbours share one frame. Counting its noise as each one's own is safe.
+            let variance: f64 =
+                spans.iter().map(|other| own.iter().zip(other).map(|(a, b)| a * b).sum::<f64>().abs()).sum();
             noises.iter_mut().for_each(|noise| *noise *= variance.sqrt());
         }
         timed
+    }
+
+    /// Turns frames of each age, stacked in columns, into the spans that a [timed](Self::timed) system measures.
+    pub fn to_spans(&self, stacked: &mut Matrix) {
+        self.mix_ages(stacked, |[own, next]| [own, next]);
+    }
+
+    /// Turns a timed system's matrix, of which these columns are the rows, into that for frames of each age.
+    pub fn for_frames(&self, rows: &mut Matrix) {
+        self.mix_ages(rows, |[own, next]| [next, own]);
+    }
+
+    /// `to_and_from` orders an age and the next older one, and so chooses between a matrix and its transpose.
+    fn mix_ages(&self, matrix: &mut Matrix, to_and_from: fn([usize; 2]) -> [usize; 2]) {
+        let values = matrix.nrows() / self.ages.len();
+        let block = |age: usize| age * values..(age + 1) * values;
+        let overlaps = self.overlaps();
+        for column in dense::columns_mut(matrix.as_mut()) {
+            let before = column.to_vec();
+            for (own, (next, share)) in
+                overlaps.iter().enumerate().filter_map(|(own, overlap)| Some((own, (*overlap)?)))
+            {
+                let [to, from] = to_and_from([own, next]);
+                dense::add_scaled(&mut column[block(own)], share / (1.0 - share), &before[block(own)]);
+                dense::add_scaled(&mut column[block(to)], -share / (1.0 - share), &before[block(from)]);
+            }
+        }
     }
 
     /// Each age's columns of a `control` matrix times `right`, one after another.

@@ -52,10 +52,11 @@ impl Selection {
         Ok(Self::of(system, Self::largest_group(system, Likeness::Near)?, Some(Grid::InLine)))
     }
 
-    /// The largest group that have one size of grid, each with its own turn and magnification.
+    /// The largest group under like cones, each with its own grid, turn and magnification.
     pub(crate) fn turned(system: &System) -> Result<Self> {
         let stars = Self::largest_group(system, Likeness::Turned)?;
-        let across = system.guides[stars[0]].sensor.mask().across();
+        let across =
+            stars.iter().map(|&star| system.guides[star].sensor.mask().across()).fold(usize::MAX, usize::min);
         Ok(Self::of(system, stars, Some(Grid::Turned(across))))
     }
 
@@ -69,8 +70,13 @@ impl Selection {
         let every = Self::every(system)?;
         let guides = &every.system.guides;
         let leaders = guides.iter().filter(|leader| leader.sensor.mask().across() >= LEAST_ACROSS);
-        let size =
-            |group: &Vec<usize>| group.iter().map(|&place| guides[place].sensor.values()).sum::<usize>();
+        // Only the frequencies of the coarsest are fitted.
+        let size = |group: &Vec<usize>| {
+            let of_each = |&place: &usize| {
+                guides[place].sensor.mask().across().pow(2) * guides[place].sensor.channels()
+            };
+            group.len() * group.iter().map(of_each).min().unwrap_or(0)
+        };
         let groups = leaders.map(|leader| likeness.group(leader, guides));
         let Some(group) = groups.filter(|group| group.len() > 1 || guides.len() == 1).max_by_key(size) else {
             return Err(Failure::Invalid(format!(

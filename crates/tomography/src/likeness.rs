@@ -19,7 +19,7 @@ pub enum Likeness {
     Close,
     /// A fit of their spectra is better than leaving them out.
     Near,
-    /// They have one size of grid and much the same cone, however they are turned.
+    /// They have much the same cone, however they are turned, and the leader's is the coarser grid.
     Turned,
     /// Their common spectrum helps conjugate gradients more than it misleads them.
     Preconditioned,
@@ -51,7 +51,7 @@ impl Likeness {
             }
             Self::Close => is_same_grid && samples_at_rim <= 0.05 && cone == 0.0,
             Self::Near => is_same_grid && turn <= 0.1 && cone <= 0.02,
-            Self::Turned => is_same_grid && cone <= 0.02,
+            Self::Turned => second.mask().across() >= across && cone <= 0.02,
             Self::Preconditioned => is_same_grid && samples_at_rim < 2.0 && cone < 0.02,
             Self::Rough => 2 * second.mask().across() > across,
         };

@@ -155,6 +155,12 @@ pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Out
                 None => matched_rows(series, &truth, mirrors.as_ref(), effort, context)?,
             };
         }
+        if !history.is_empty() && truth.is_timeless() {
+            result.notes.push(
+                "Only the errors for each history include the loop's lag; compare them with their first."
+                    .into(),
+            );
+        }
         result.history = history;
         result.percentiles_nm = Percentiles::of(&result.rows);
         result.model = model.map(|model| model.profile);

@@ -1,21 +1,32 @@
 //! A model's matrices, row by row, as they act on stored frames.
 
+use altomo_control::Law;
 use altomo_numerics::{Context, Matrix, dense};
 use altomo_telemetry::Storage;
 use altomo_tomography::{self as tomography, MirrorFit, Reconstructor};
 
+use super::prediction::{frames_taken, predictive_law};
+use crate::System;
 use crate::cause::{Cause, Result};
 use crate::system::NANOMETRE;
 
 pub(super) struct Matrices<'a> {
     model: &'a tomography::System,
     storage: Storage,
+    /// If they predict.
+    law: Option<Law>,
     reconstructor: Reconstructor<'a>,
     context: Context<'a>,
 }
 
 impl<'a> Matrices<'a> {
-    pub fn new(model: &'a tomography::System, storage: Storage, context: Context<'a>) -> Result<Self> {
+    /// `model` is from [`predicting`](super::prediction::predicting), and `storage` is of one frame.
+    pub fn new(
+        system: &System,
+        model: &'a tomography::System,
+        storage: Storage,
+        context: Context<'a>,
+    ) -> Result<Self> {
         // A direction's rows are held with their sum over the field.
         let sum = model.measurements() as f64 * model.science_points() as f64;
         let what = format!("the matrix for {} measurements", model.measurements());
@@ -24,16 +35,23 @@ impl<'a> Matrices<'a> {
         let reconstructor = reconstructor.map_err(|failure| {
             Cause::from(failure).or_else("`reconstructor --apply DATA` needs no matrix")
         })?;
-        Ok(Self { model, storage, reconstructor, context })
+        Ok(Self {
+            model,
+            storage: storage.repeated(frames_taken(system)),
+            law: predictive_law(system),
+            reconstructor,
+            context,
+        })
     }
 
     /// Visits the rows that give each science point in nm, or those of the field's `mean`.
     pub fn wavefront_rows(&self, mean: bool, mut visit: impl FnMut(&[f64]) -> Result<()>) -> Result<()> {
-        let Self { model, storage, reconstructor, context } = self;
+        let Self { model, storage, law, reconstructor, context } = self;
         let points = model.science_points();
         let mut sum = Matrix::zeros(model.measurements(), if mean { points } else { 0 });
         let mut solve = |cross: Matrix| {
-            let rows = reconstructor.try_solved(cross, *context)?;
+            let mut rows = reconstructor.try_solved(cross, *context)?;
+            law.iter().for_each(|law| law.for_frames(&mut rows));
             let stored = |row| storage.row_for_stored(rows.col_as_slice(row), NANOMETRE.recip());
             (0..rows.ncols()).try_for_each(|row| visit(&stored(row)))
         };
@@ -55,6 +73,7 @@ impl<'a> Matrices<'a> {
     pub fn control(&self, fit: &MirrorFit) -> Result<Matrix> {
         let mut rows = fit.transposed(self.model, &self.reconstructor, self.context)?;
         dense::scale(rows.as_mut(), -1.0);
+        self.law.iter().for_each(|law| law.for_frames(&mut rows));
         self.context.reserve("the control matrix", rows.nrows() as f64 * rows.ncols() as f64)?;
         Ok(rows.transpose().to_owned())
     }

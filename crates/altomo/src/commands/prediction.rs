@@ -102,6 +102,9 @@ pub(super) fn history_choices(
     let rate =
         system.file.frame_rate_hz().ok_or_else(|| system.fault("a history needs sensor.frame_rate_hz"))?;
     let law = law(&system.file.control.clone().unwrap_or_default());
+    if law.gain() > 1.9 {
+        return Err(system.fault("a loop runs away at a gain of 2; lower control.gain"));
+    }
     let (model, warning) = windy(system, model);
     let mut choices: Vec<HistoryChoice> = vec![];
     for frames in 0..=most {
@@ -121,5 +124,5 @@ pub(super) fn history_choices(
             error_nm,
         });
     }
-    Ok((choices, warning))
+    Ok((choices, warning.or(windy(system, truth).1)))
 }

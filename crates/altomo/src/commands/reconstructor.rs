@@ -153,7 +153,7 @@ fn write_matrices(
     let middle = storage.place(model.guides[0].sensor.mask().cells().len() * 3 / 8);
     let (predictor, guess) = predicting(system, model);
     guess.into_iter().for_each(|words| workspace.warn(words));
-    let matrices = Matrices::new(&predictor, storage.repeated(frames_taken(system)), context)?;
+    let matrices = Matrices::new(system, &predictor, storage, context)?;
     let mut sink = workspace.start("reconstructor", &result.shape, "nm")?;
     matrices.wavefront_rows(mean, |row| {
         if result.sample.wavefront.len() < model.science_points() {
@@ -183,7 +183,10 @@ fn write_matrices(
     let margins = Margins::new(&law(control), matrix.as_ref(), model, in_loop(control, mirrors), context)?;
     objection(control, &margins).into_iter().for_each(|words| workspace.warn(words));
     let truth = Assumed::of(system).optics(system);
-    let (flows, guess) = moving(system, &truth.profile, 0)?;
+    let measured =
+        model.profile.flows_at(&truth.profile.heights()).filter(|_| truth.profile.flows().is_none());
+    let windy = measured.iter().fold(truth.profile.clone(), |profile, flows| profile.with_flows(flows));
+    let (flows, guess) = moving(system, &windy, 0)?;
     result.layout.extend(guess.map(|words| format!("For the best gain, {words}.")));
     let sky = Sky::new(&truth, &fit, Some(&flows), 0);
     let (stability, command_rms) = Stability::new(control, margins, matrix.as_ref(), sky, context)?;
@@ -200,7 +203,7 @@ fn write_wavefronts(
 ) -> Result<()> {
     let (model, guess) = &predicting(system, &assumed.optics(system));
     guess.iter().for_each(|words| workspace.warn(words));
-    let mut delay_line = predictive_law(system).map(|law| DelayLine::new(&law, system.measurements()));
+    let mut history = predictive_law(system).map(|law| (DelayLine::new(&law, system.measurements()), law));
     let context = workspace.context;
     let points = model.science_points();
     let frames = result.shape[0];
@@ -222,7 +225,10 @@ fn write_wavefronts(
         for (star, values) in tomography::ranges(&system.optics.guides).into_iter().enumerate() {
             dense::scale(block.subrows_mut(values.start, values.len()), assumed.gain(star).recip());
         }
-        let block = delay_line.as_mut().map(|line| line.stacked(block.as_ref())).unwrap_or(block);
+        if let Some((line, law)) = &mut history {
+            block = line.stacked(block.as_ref());
+            law.to_spans(&mut block);
+        }
         for first in (0..block.ncols()).step_by(most) {
             let frames = block.subcols(first, most.min(block.ncols() - first));
             let mut all = plan.wavefronts(frames, &mut scratch, context.quiet())?;

@@ -12,11 +12,12 @@ use crate::words::counted;
 use crate::{BudgetResult, Percentiles, Row, System};
 
 impl BudgetResult {
-    fn named_terms(&self) -> Vec<(&'static str, f64)> {
+    fn named_terms(&self, system: &System) -> Vec<(&'static str, f64)> {
         let terms = self.terms;
+        let has_lag = system.file.control.as_ref().is_some_and(|control| control.history_frames.is_some());
         let always = [
             ("Noise", terms.noise_nm),
-            ("Unseen by the stars", terms.unseen_nm),
+            (if has_lag { "Unseen, or too late" } else { "Unseen by the stars" }, terms.unseen_nm),
             ("The model", terms.model_nm),
         ];
         always.into_iter().chain(terms.mirror_fit_nm.map(|error| ("The mirrors' fit", error))).collect()
@@ -86,7 +87,8 @@ impl Present for BudgetResult {
             [format!("{x:.1}"), format!("{y:.1}"), error, format!("{:.3}", self.strehl[index])]
         };
         let directions = system.file.science.directions_arcsec.iter().enumerate().map(direction);
-        let terms = self.named_terms().into_iter().map(|(name, error)| [name.into(), format!("{error:.1}")]);
+        let terms =
+            self.named_terms(system).into_iter().map(|(name, error)| [name.into(), format!("{error:.1}")]);
         let [error, strehl] =
             if has_field(system) { ["Error over the field", "Mean Strehl"] } else { ["Error", "Strehl"] };
         let wavelength = format!("at {} nm", system.file.science.wavelength_nm);
@@ -102,7 +104,7 @@ impl Present for BudgetResult {
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
-        let terms = self.named_terms();
+        let terms = self.named_terms(system);
         let names = Axis::new("").categories(terms.iter().map(|(name, _)| (*name).into()).collect());
         let bars = terms.iter().enumerate().map(|(place, (_, error))| [*error, place as f64]);
         let parts = Chart::new("What it is made of", from_zero("Error (nm)"), names)

@@ -53,6 +53,19 @@ fn prediction_gains_in_the_loop_what_the_budget_says() {
 }
 
 #[test]
+fn close_ages_that_share_their_noise_do_no_harm() {
+    let desk = Desk::with_lasers();
+    let system = format!(
+        "lasers.toml {MOVING} --set sensor.noise_arcsec=0.5 --set control.gain=0.2 --set control.history_frames"
+    );
+    let error =
+        |command: &str, ages: &str| number(&desk.json(&format!("{command} {system}={ages}"))["error_nm"]);
+    assert!(error("budget", "0,1,2,3") < error("budget", "0"));
+    assert_close(&[error("loop --frames 3000", "2,0,3,1")], &[error("budget", "0,1,2,3")], 0.05);
+    desk.refuse(&format!("budget {system}=0,3 --set control.gain=3"), "runs away");
+}
+
+#[test]
 fn a_predictive_loop_runs_away_just_beyond_its_margin() {
     let desk = Desk::with_lasers();
     let system = format!("lasers.toml {MOVING} {HISTORY}");

@@ -73,6 +73,28 @@ fn gaps_offsets_and_gains_leave_the_winds_alone() {
 }
 
 #[test]
+fn sensors_of_any_turn_and_grid_give_the_winds_with_their_heights() {
+    let desk = Desk::with_lasers();
+    let unlike = "--set star.2.rotation_deg=5 --set star.3.rotation_deg=90 --set star.3.samples=9";
+    desk.draw(&format!("lasers.toml {MOVING} {RATE} {unlike}"), 1000);
+    let found = desk.json(&format!("profile lasers.toml drawn/measurements.npy {RATE} {unlike} --wind"));
+    assert_finds(&found, &TRUTH, [500.0, 0.9, 5.0]);
+}
+
+#[test]
+fn a_layer_that_cannot_be_placed_or_followed_is_spoken_of() {
+    let desk = Desk::with_lasers();
+    for (keys, words) in [
+        ("heights_m=0,3000,38000", "highest that is fitted"),
+        ("wind_speeds_m_s=8,12,140", "can be followed"),
+    ] {
+        desk.draw(&format!("lasers.toml {MOVING} {RATE} --set atmosphere.{keys}"), 1000);
+        let found = desk.json(&format!("profile lasers.toml drawn/measurements.npy {RATE} --wind"));
+        assert!(warns(&found, words), "{found:#}");
+    }
+}
+
+#[test]
 fn one_sensor_gives_winds_without_heights() {
     let desk = Desk::new();
     desk.write(
@@ -117,6 +139,11 @@ fn a_loop_whose_interaction_matrix_is_too_strong_is_doubted_and_allowed_for() {
         assert_close(&[factor * number(&found["interaction_gain"])], &[1.0], 0.1);
         assert!((numbers(&found["fractions"])[0] - 0.6).abs() < 0.08, "{found:#}");
         assert_eq!(warns(&found, "interaction matrix is off"), factor > 1.0);
+        let options = format!(
+            "--layers 3 --window 620 --wind --reconstructor --set control.gain=0.5 --out night{factor}"
+        );
+        let night = desk.json(&format!("run lasers.toml loop/measurements.npy {RATE} {keys} {options}"));
+        assert_eq!(night["windows"][1]["version"] == 0, factor > 1.0, "{night:#}");
     }
 }
 

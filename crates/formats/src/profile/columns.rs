@@ -135,6 +135,7 @@ impl<'a> Columns<'a> {
                 Height => height_unit.unwrap_or(1.0),
                 Thickness => thickness_unit(heading, height_unit).map_err(|cause| header.fault(cause))?,
                 WindSpeed | WindSpread => heading.speed_unit(),
+                DecayRate => heading.rate_unit(),
                 WindDirection => heading.degrees_per_unit().unwrap_or(1.0),
                 _ if quantity == strength => heading.factor,
                 _ => 1.0,

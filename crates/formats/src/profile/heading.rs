@@ -155,6 +155,11 @@ impl Heading {
         radians.or(self.has(&["deg", "degree", "degrees", "°"]).then_some(1.0))
     }
 
+    /// Inverse seconds in one unit of a rate.
+    pub fn rate_unit(&self) -> f64 {
+        if self.has(&["ms", "khz"]) { 1e3 } else { 1.0 }
+    }
+
     /// Metres a second in the heading's unit of speed.
     pub fn speed_unit(&self) -> f64 {
         if self.has(&["km", "kmh", "kph"]) {

@@ -14,6 +14,9 @@ const MAX_HEIGHT_KM: f64 = MAX_HEIGHT_M / 1000.0;
 /// No profile in kilometres reaches higher than this number, and hardly any in metres stays below it.
 const TOP_OF_TURBULENCE_KM: f64 = 40.0;
 
+/// A speed in m/s, or a rate in 1/s, that is beyond even the nines that monitors write for a gap.
+const MOST_MOTION: f64 = 1e9;
+
 /// One layer as its file gives it.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Layer {
@@ -137,6 +140,9 @@ fn check_layer(layer: &Layer) -> Result<(), String> {
     for (name, noun, size) in sizes {
         if let Some(size) = size.filter(|size| !(size.is_finite() && *size >= 0.0)) {
             return Err(format!("the {name} is {}; give a {noun} of zero or more", brief(size)));
+        }
+        if let Some(size) = size.filter(|size| *size > MOST_MOTION) {
+            return Err(format!("the {name} is {}, which no air has; check its value and unit", brief(size)));
         }
     }
     match layer.wind_direction_deg.filter(|direction| !direction.is_finite()) {

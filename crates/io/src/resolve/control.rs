@@ -20,13 +20,15 @@ pub(super) fn resolve(
     let default = Control::default();
     let schemes = [("pseudo_open", Scheme::PseudoOpen), ("open", Scheme::Open)];
     let interaction = table.get("interaction").map(|entry| context.array_path(entry)).transpose()?;
+    let history_frames = table.get("history_frames").map(ages).transpose()?;
+    let gains = if history_frames.is_some() { &limits::PREDICTING_GAIN } else { &limits::GAIN };
     let control = Control {
         scheme: table.get("scheme").map_or(Ok(default.scheme), |entry| entry.choice(&schemes))?,
-        gain: table.number("gain", &limits::GAIN)?.unwrap_or(default.gain),
+        gain: table.number("gain", gains)?.unwrap_or(default.gain),
         delay_frames: (table.number("delay_frames", &limits::CONTROL_DELAY)?.or(loop_keys.delay_frames))
             .unwrap_or(default.delay_frames),
         interaction: interaction.or_else(|| loop_keys.interaction.clone()),
-        history_frames: table.get("history_frames").map(ages).transpose()?,
+        history_frames,
     };
     let refusal = |cause| table.origin.error(format!("[control] takes the loop's delay, which is {cause}"));
     limits::CONTROL_DELAY.check(control.delay_frames).map_err(refusal)?;

@@ -97,6 +97,11 @@ impl Whittle {
         self.images[sensor].of(&frame[self.sensors[sensor].clone()])
     }
 
+    /// Cells across the pupil. Frequencies are in cycles for each.
+    pub fn cells(&self) -> usize {
+        if let Grid::Turned(cells) = self.grid { cells } else { self.images[0].across() }
+    }
+
     /// Channels of all sensors.
     pub fn order(&self) -> usize {
         self.images.len() * self.images[0].channels
@@ -319,7 +324,7 @@ impl Likelihood for Whittle {
 
     fn smooth_power(&self, statistic: &Field) -> f64 {
         let channels = self.images[0].channels;
-        let most = 1.6 / self.images[0].across() as f64;
+        let most = 1.6 / self.cells() as f64;
         self.weighted_sum(statistic, |chunk, matrix| {
             let (x, y) = EndlessSpectrum::frequency(self.plan.frequencies(), chunk, 4);
             let alike = hermitian::positions(self.order())

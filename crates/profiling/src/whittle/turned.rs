@@ -1,4 +1,4 @@
-//! Sensors that are turned or magnified against each other, transformed at the same frequencies on the pupil.
+//! Sensors that are turned, magnified or sampled unlike each other, transformed at the same frequencies on the pupil.
 
 use altomo_geometry::{Point, Sensor, rotate};
 use altomo_numerics::{ComplexLanes, ScatteredFft};
@@ -33,9 +33,9 @@ impl Turned {
         across: usize,
         period: usize,
     ) -> Self {
-        let own = images[0].across();
-        let pitch = sensors.clone().map(Sensor::pitch).sum::<f64>() / images.len() as f64;
-        let cell = pitch * own as f64 / across as f64;
+        let own = images.iter().map(Images::across).fold(usize::MAX, usize::min);
+        let widths = sensors.clone().map(|sensor| sensor.pitch() * sensor.mask().across() as f64);
+        let cell = widths.sum::<f64>() / (images.len() * across) as f64;
         let seat = |(sensor, images): (&Sensor, &Images)| {
             let points = images.mask.cells().iter().map(|&own| sensor.place(sensor.centre(own))).collect();
             Seat::new(points, sensor.rotation(), cell, period)

@@ -22,11 +22,10 @@ use altomo_turbulence::{Flow, Profile};
 pub use self::gathering::Frames;
 use self::gathering::Gathering;
 use self::likelihood::{Statistic, WindLikelihood, chosen_chunks};
-use self::model::{Model, NOISE_FLOOR};
+use self::model::{LastingNoise, Model, NOISE_FLOOR};
 use self::result::Fitted;
 pub use self::result::{InteractionGain, Winds};
 use self::search::{Point, Search};
-use self::stack::Stack;
 use crate::moments::Summary;
 use crate::outer_scale::with_outer_scale;
 use crate::whittle::Whittle;
@@ -35,7 +34,8 @@ use crate::{CovarianceMaps, Goodness, Measurement, Profiler, Resolution, Selecti
 /// Fewer stacked frames cannot show how the air moves.
 const LEAST_FRAMES: usize = 60;
 /// No layer is placed higher than this, nor than this share of the stars' altitude.
-const CEILING: [f64; 2] = [30_000.0, 0.8];
+const CEILING: f64 = 30_000.0;
+const SHARE_OF_ALTITUDE: f64 = 0.8;
 /// The interaction matrix is taken as it is if the error bar of its gain is a larger share.
 const MOST_GAIN_ERROR: f64 = 0.08;
 
@@ -63,9 +63,7 @@ impl<'a> WindProfiler<'a> {
     ) -> Result<Self> {
         let outer_scale = still.outer_scale.map_or(system.turbulence.outer_scale, |scale| scale.value);
         let selection = Selection::alike_or_one(&with_outer_scale(system, outer_scale))?;
-        let all = runs.iter().map(|run| run.clone().count()).sum();
-        let ages = stack::ages(selection.system.finest().pitch(), rate, all);
-        let frames = Stack::count(ages, runs);
+        let (ages, frames) = stack::ages(selection.system.finest().pitch(), rate, runs);
         if frames < LEAST_FRAMES {
             return Err(Failure::Invalid(format!(
                 "winds need at least {LEAST_FRAMES} sound frames that have others {} and {} frames before them, and there are {frames}",
@@ -112,7 +110,7 @@ impl<'a> WindProfiler<'a> {
     /// Zero if the stars cannot place a layer.
     fn ceiling(&self) -> f64 {
         let altitude = self.selection.system.guides[0].source.altitude;
-        Resolution::of(&self.selection.system).map_or(0.0, |_| CEILING[0].min(CEILING[1] * altitude))
+        Resolution::of(&self.selection.system).map_or(0.0, |_| CEILING.min(SHARE_OF_ALTITUDE * altitude))
     }
 
     /// The best fit, and its winds with no maps yet.
@@ -145,7 +143,7 @@ impl<'a> WindProfiler<'a> {
             context,
         };
         let (best, interaction) = if summary.statistics[0].len() > 1 {
-            with_interaction(&search, start)?
+            with_interaction(&search, Model { lasting: Some(LastingNoise::START), ..start })?
         } else {
             (search.best(start)?, None)
         };
@@ -153,7 +151,7 @@ impl<'a> WindProfiler<'a> {
             Goodness::new(&best.evaluation, likelihood.size(), order as f64, summary, 1.0, best.status);
         let fitted = Fitted::new(&search, &best)?;
         let winds = fitted.winds(self.selection.stars.clone(), self.ages, goodness.misfit);
-        Ok((fitted, Winds { interaction, ..winds }))
+        Ok((fitted, Winds { interaction, ceiling: self.ceiling(), ..winds }))
     }
 
     fn maps(
@@ -193,6 +191,7 @@ impl<'a> WindProfiler<'a> {
         let count = self.still.layers.len();
         let winds = Winds {
             flows: vec![flow; count],
+            unplaced: parts,
             height_errors: vec![resolution.step / 2.0; count],
             wind_errors: vec![std::f64::consts::SQRT_2 * flow.spread; count],
             ..winds

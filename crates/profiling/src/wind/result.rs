@@ -12,7 +12,8 @@ use crate::measurement::jackknife_error;
 use crate::{CovarianceMaps, Measurement};
 
 /// A wind is found if its speed is so many error bars, in layers that hold this share of the turbulence.
-const FOUND: [f64; 2] = [3.0, 0.1];
+const FOUND_BARS: f64 = 3.0;
+const FOUND_FRACTION: f64 = 0.1;
 /// A wind may have turned, or changed its speed, by this share before a matrix made from it is replaced.
 const DRIFT: f64 = 0.05;
 
@@ -26,6 +27,10 @@ pub struct Winds {
     pub height_errors: Vec<f64>,
     /// The error bar of each wind as a vector, in m/s.
     pub wind_errors: Vec<f64>,
+    /// No layer is placed higher than this; zero if none can be placed.
+    pub ceiling: f64,
+    /// Where one sensor's winds cannot be given to the heights that several found: each one's share, and its flow.
+    pub unplaced: Vec<(f64, Flow)>,
     /// `Σ fraction · speed^(5/3)`, with each layer's rms speed as fitted.
     pub speed_moment: f64,
     /// Whether any wind stands clear of its error.
@@ -131,7 +136,7 @@ impl Fitted {
         self.order().into_iter().map(|place| self.model.layers[place].flow).collect()
     }
 
-    /// For so many `stars` at these `ages`, with no maps or interaction yet.
+    /// For so many `stars` at these `ages`, with no ceiling, maps or interaction yet.
     pub fn winds(&self, stars: Vec<usize>, ages: [usize; 3], misfit: f64) -> Winds {
         let wind_errors: Vec<f64> = self.order().into_iter().map(|place| self.wind_error(place)).collect();
         let parts: Vec<(f64, Flow, f64)> = self
@@ -145,7 +150,7 @@ impl Fitted {
             let variance = flow.spread.powi(2) + error * error / 2.0 + (DRIFT * flow.speed()).powi(2);
             Flow::new(flow.wind, variance.sqrt(), flow.decay)
         };
-        let clear = parts.iter().filter(|(_, flow, error)| flow.speed() > FOUND[0] * error);
+        let clear = parts.iter().filter(|(_, flow, error)| flow.speed() > FOUND_BARS * error);
         let height_error = |place: usize| self.layer_error(place, HEIGHT, HEIGHT_UNIT, |own| own.height);
         Winds {
             flows: parts.iter().map(cautious).collect(),
@@ -154,8 +159,10 @@ impl Fitted {
                 .iter()
                 .map(|(fraction, flow, _)| fraction * flow.rms_speed().powf(5.0 / 3.0))
                 .sum(),
-            is_found: clear.map(|(fraction, ..)| fraction).sum::<f64>() >= FOUND[1],
+            is_found: clear.map(|(fraction, ..)| fraction).sum::<f64>() >= FOUND_FRACTION,
             is_converged: self.status == Status::Converged,
+            ceiling: 0.0,
+            unplaced: vec![],
             interaction: None,
             maps: None,
             wind_errors,

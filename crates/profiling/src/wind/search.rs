@@ -13,9 +13,12 @@ use super::model::{Model, PER_LAYER, STRENGTH};
 use crate::likelihood::Evaluation;
 
 /// Steps from the start, and after two layers have been merged.
-const MOST_STEPS: [usize; 2] = [80, 12];
-/// The damping at the start, after a merger, at the least and at the most.
-const DAMPING: [f64; 4] = [3.0, 0.1, 0.01, 1e4];
+const MOST_STEPS: usize = 80;
+const MOST_STEPS_AFTER_MERGER: usize = 12;
+const FIRST_DAMPING: f64 = 3.0;
+const NEARBY_DAMPING: f64 = 0.1;
+const LEAST_DAMPING: f64 = 0.01;
+const MOST_DAMPING: f64 = 1e4;
 /// A fit ends once a step would gain less than this many times what one number gains by chance.
 const TOLERANCE: f64 = 0.3;
 /// A layer stays if it gains this many times that. It has six numbers, and was placed to suit the noise.
@@ -74,14 +77,13 @@ impl Search<'_> {
 
     /// It gives up once its steps are far too small to reach a value that is `wanted`.
     fn descend(&self, start: Model, most_steps: usize, mut damping: f64, wanted: f64) -> Result<Point> {
-        let [.., least, most] = DAMPING;
         let mut here = self.at(start)?;
         for steps in 0..most_steps {
             self.context.report("fitting the winds", steps, 0)?;
             let tolerance = TOLERANCE * chance_gain(&here)?;
             let step = self.step(&here, 0, damping)?;
             let promise = -dot(&here.evaluation.gradient(0), &step) / 2.0;
-            if promise < tolerance && damping <= 10.0 * least {
+            if promise < tolerance && damping <= 10.0 * LEAST_DAMPING {
                 return Ok(Point { status: Status::Converged, ..here });
             }
             if here.evaluation.values[0] - wanted > HOPELESS * promise {
@@ -92,11 +94,11 @@ impl Search<'_> {
             match there.ok().filter(|there| there.evaluation.values[0] < here.evaluation.values[0]) {
                 Some(there) => {
                     here = there;
-                    damping = least.max(damping / 3.0);
+                    damping = LEAST_DAMPING.max(damping / 3.0);
                 }
                 // The gradient is only nearly that of the likelihood, so near the minimum no step need help.
                 None if promise < 10.0 * tolerance => return Ok(Point { status: Status::Converged, ..here }),
-                None if damping > most => return Ok(Point { status: Status::Stalled, ..here }),
+                None if damping > MOST_DAMPING => return Ok(Point { status: Status::Stalled, ..here }),
                 None => damping *= 6.0,
             }
         }
@@ -105,18 +107,19 @@ impl Search<'_> {
 
     /// The best fit near a model.
     pub fn refitted(&self, model: Model) -> Result<Point> {
-        self.descend(model, MOST_STEPS[0], DAMPING[1], f64::INFINITY)
+        self.descend(model, MOST_STEPS, NEARBY_DAMPING, f64::INFINITY)
     }
 
     /// The best fit from a start with layers to spare.
     pub fn best(&self, start: Model) -> Result<Point> {
-        let mut best = self.descend(start, MOST_STEPS[0], DAMPING[0], f64::INFINITY)?;
+        let mut best = self.descend(start, MOST_STEPS, FIRST_DAMPING, f64::INFINITY)?;
         let mut refusals = 0;
         while let Some(&pair) = closest_pairs(&best).get(refusals).filter(|_| refusals < MOST_REFUSALS) {
             let worth =
                 if is_spare(&best.model, pair) { f64::INFINITY } else { WORTH_A_LAYER * chance_gain(&best)? };
             let wanted = best.evaluation.values[0] + worth;
-            let fewer = self.descend(merged(&best.model, pair), MOST_STEPS[1], DAMPING[1], wanted)?;
+            let fewer =
+                self.descend(merged(&best.model, pair), MOST_STEPS_AFTER_MERGER, NEARBY_DAMPING, wanted)?;
             if fewer.evaluation.values[0] < wanted {
                 best = fewer;
                 refusals = 0;
@@ -143,9 +146,9 @@ fn chance_gain(Point { evaluation, model, .. }: &Point) -> Result<f64> {
     let mean = |number: usize| gradients.iter().map(|own| own[number]).sum::<f64>() / blocks as f64;
     let mut scatter =
         Matrix::from_fn(model.count(), blocks, |number, block| gradients[block][number] - mean(number));
-    let factor = Cholesky::new(damped(evaluation, DAMPING[2]))?;
+    let factor = Cholesky::new(damped(evaluation, LEAST_DAMPING))?;
     let inverse = factor.inverse();
-    let known = model.count() as f64 - DAMPING[2] * inverse.diagonal().column_vector().sum();
+    let known = model.count() as f64 - LEAST_DAMPING * inverse.diagonal().column_vector().sum();
     factor.solve_lower(scatter.as_mut());
     Ok(scatter.squared_norm_l2() * (blocks - 1) as f64 / blocks as f64 / (2.0 * known.max(1.0)))
 }

@@ -10,11 +10,27 @@ use altomo_numerics::{Matrix, View, dense};
 const FAST_WIND: f64 = 30.0;
 const RATIO: usize = 5;
 
-/// The ages, in frames, to stack for samples this far apart, at this rate, in a record of so many frames.
-pub(super) fn ages(pitch: f64, rate: f64, frames: usize) -> [usize; 3] {
+/// Lags may be longer by up to so many frames, for a record whose gaps come at even steps.
+const SLACK: usize = 4;
+
+/// The ages, in frames, to stack for samples this far apart, at this rate, in a record with these runs of numbers;
+/// and how many frames have them all.
+pub(super) fn ages(pitch: f64, rate: f64, runs: &[Range<i64>]) -> ([usize; 3], usize) {
+    let frames: usize = runs.iter().map(|run| run.clone().count()).sum();
     let wanted = (pitch / FAST_WIND * rate).min(frames as f64 / (8 * RATIO) as f64);
     let first = (wanted.round() as usize).max(1);
-    [0, first, ((wanted * RATIO as f64).round() as usize).max(2 * first + 1)]
+    let counted = |first: usize, longer: usize| {
+        let ages = [0, first, ((wanted * RATIO as f64).round() as usize).max(2 * first + 1) + longer];
+        (ages, Stack::count(ages, runs))
+    };
+    let mut best = counted(first, 0);
+    for extra in 1..SLACK * SLACK {
+        if 2 * best.1 < frames {
+            let other = counted(first + extra / SLACK, extra % SLACK);
+            best = if other.1 > 2 * best.1 { other } else { best };
+        }
+    }
+    best
 }
 
 /// The last frames, by their numbers.
@@ -30,7 +46,7 @@ impl Stack {
     }
 
     /// How many frames of a record with these runs of numbers have all their ages.
-    pub fn count(ages: [usize; 3], runs: &[Range<i64>]) -> usize {
+    fn count(ages: [usize; 3], runs: &[Range<i64>]) -> usize {
         let mut stack = Self::new(ages);
         runs.iter().cloned().flatten().filter(|&number| stack.push(number, vec![]).is_some()).count()
     }
@@ -75,5 +91,11 @@ mod tests {
         let stacked = Stack::new([0, 1, 3]).stacked(&numbers, frames.as_ref());
         assert_eq!([stacked.col_as_slice(0), stacked.col_as_slice(1)], [[3.0, 2.0, 0.0], [6.0, 5.0, 3.0]]);
         assert_eq!([stacked.ncols(), Stack::count([0, 1, 3], &runs)], [2; 2]);
+    }
+
+    #[test]
+    fn the_ages_suit_a_record_of_every_other_frame() {
+        let runs: Vec<Range<i64>> = (0..500).map(|frame| 2 * frame..2 * frame + 1).collect();
+        assert_eq!(ages(0.5, 250.0, &runs), ([0, 4, 22], 489));
     }
 }

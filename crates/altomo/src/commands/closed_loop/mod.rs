@@ -127,8 +127,8 @@ fn matrices(
     }
     let (predictor, guess) = predicting(system, &model);
     guess.into_iter().for_each(|words| workspace.warn(words));
-    let storage = Storage::with_gains(&system.instrument(), &assumed.gains).repeated(frames_taken(system));
-    let matrices = Matrices::new(&predictor, storage, context)?;
+    let storage = Storage::with_gains(&system.instrument(), &assumed.gains);
+    let matrices = Matrices::new(system, &predictor, storage, context)?;
     Ok((matrices.for_stored(&matrices.control(&fit(system, mirrors, &model, context)?)?), interaction))
 }
 

@@ -85,7 +85,7 @@ impl Latest {
             let (predictor, _) = predicting(system, &optics);
             let storage =
                 Storage::with_gains(&system.instrument(), &window.model.gains).of_values(&live.values);
-            let matrices = Matrices::new(&predictor, storage.repeated(frames_taken(system)), context)?;
+            let matrices = Matrices::new(system, &predictor, storage, context)?;
             let controller =
                 match self.controller(system, &optics, &matrices, &window.model.gains, context)? {
                     Ok(controller) => controller,

@@ -8,7 +8,7 @@ use altomo_turbulence::{Flow, Profile};
 
 use crate::cause::{Result, about};
 use crate::commands::assumed::Assumed;
-use crate::commands::profile::Measured;
+use crate::commands::profile::{Doubt, Measured};
 use crate::commands::reduce::Chooser;
 use crate::commands::residual::{residual, rms_nm};
 use crate::system::LEAST_NOISE;
@@ -121,6 +121,13 @@ impl<'a> Review<'a> {
     ///
     /// The candidate has seen every frame. So it is fitted again without the last fifth, and tested on that.
     pub fn objection(&self, is_candidate: bool) -> Result<Option<String>> {
+        let is_miscalibrated =
+            self.measured.cautions.iter().any(|caution| caution.doubt == Doubt::Interaction);
+        if is_miscalibrated && self.options.reconstructor && self.system.file.control.is_some() {
+            return Ok(Some(
+                "the model was not published, since a loop on this interaction matrix may run away".into(),
+            ));
+        }
         let Some(early) = self.without_last_fifth() else { return Ok(None) };
         let (model, gains) = if is_candidate {
             (self.refitted(&early)?, &early.gains)

@@ -35,6 +35,9 @@ impl<'a> Updater<'a> {
         context: Context,
     ) -> Result<Self> {
         let log = options.pointing.as_deref().map(PointingLog::read).transpose()?.unwrap_or_default();
+        if options.wind && system.file.frame_rate_hz().is_none() {
+            return Err(system.fault("following the winds needs sensor.frame_rate_hz"));
+        }
         let fitter = ProfileOptions { dome: options.dome, ..ProfileOptions::default() }.fitter(system);
         let (mirrors, mut warnings) =
             if options.reconstructor { mirrors_with_warnings(system, context)? } else { (None, vec![]) };

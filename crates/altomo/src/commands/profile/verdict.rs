@@ -47,6 +47,8 @@ pub(in crate::commands) enum Doubt {
     Unexplained,
     /// The static layers are higher or closer than the stars resolve. Moving ones have error bars for that.
     Binning,
+    /// The loop's interaction matrix is wrong. The profile allows for that, but a control matrix would not.
+    Interaction,
     Other,
 }
 

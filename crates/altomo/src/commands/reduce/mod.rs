@@ -14,6 +14,7 @@ pub(super) use self::chooser::Chooser;
 pub(super) use self::options::{MOST_LAYERS, check_heights};
 pub use self::options::{ReduceMethod, ReduceOptions};
 use super::assumed::Assumed;
+use super::prediction::predictive_law;
 use super::residual::{notes, residual};
 use super::series::{Percentiles, Row, Series, write_rows};
 use crate::call::Call;
@@ -60,6 +61,12 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
         let truth = atmosphere.optics(system);
         let chooser = Chooser::new(atmosphere, &truth, &options.fix_height, workspace.context)?;
 
+        if predictive_law(system).is_some() {
+            workspace.warn(
+                "the layers and their errors are for one instant, and a matrix that predicts also loses where unlike \
+                 winds are merged; `budget --model` gives its error",
+            );
+        }
         let (choice, curve) = chooser.curve(options, counts, workspace)?;
         let is_compared = options.compare || (workspace.wants_arrays() && chooser.is_quick);
         let mut comparison = vec![];

@@ -102,13 +102,6 @@ fn trial(truth: &Air, seed: u64, is_frozen: bool) -> Result<Trial> {
         turned: if is_frozen { scorer.gain(&turned(truth), &found)? } else { 0.0 },
         cumulative: [cumulative(&found.sky), cumulative(&Sky::from(&telemetry.profile(&system)?.result))],
     };
-    eprintln!(
-        "DBG {seed} {is_frozen} {} layers {:.3?} {:.3} {:.4?}",
-        found.flows.len(),
-        trial.gains,
-        trial.turned,
-        trial.cumulative
-    );
     Ok(trial)
 }
 
