@@ -118,8 +118,7 @@ fn that_of_turned_and_magnified_sensors_is_nearly_so() {
         let evaluation =
             whittle.evaluate(&parameters(), &[&statistic(&whittle, &frames)], Detail::Full).unwrap();
         let relative_error = (evaluation.residuals(0, 0) / whittle.size(Detail::Full)).sqrt();
-        eprintln!("DBG {turns:?} {relative_error}");
-        assert!(relative_error < 0.5, "{turns:?}: {relative_error}");
+        assert!(relative_error < 0.09, "{turns:?}: {relative_error}");
     }
 }
 

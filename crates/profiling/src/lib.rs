@@ -27,9 +27,9 @@ mod wind;
 
 pub use heights::Resolution;
 pub use maps::CovarianceMaps;
-pub use measurement::{Goodness, Measurement, OuterScale};
+pub use measurement::{Goodness, InteractionGain, Measurement, OuterScale, Winds};
 pub use moments::LEAST_FRAMES_FOR_BLOCKS;
 pub use prediction::{Prediction, predictions};
 pub use profiler::{Method, Profiler, Settings};
 pub use selection::Selection;
-pub use wind::{Frames, InteractionGain, WindProfiler, Winds};
+pub use wind::{Frames, WindProfiler};

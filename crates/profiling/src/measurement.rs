@@ -1,13 +1,13 @@
 //! A profile with its errors, from fitted strengths.
 
 use altomo_solvers::Status;
-use altomo_turbulence::Layer;
+use altomo_turbulence::{Flow, Layer};
 
-use crate::Winds;
 use crate::components::Parameters;
 use crate::gains::odd_sensors;
 use crate::heights::Candidates;
 use crate::likelihood::Evaluation;
+use crate::maps::CovarianceMaps;
 use crate::moments::Summary;
 
 /// Widens the jackknife's errors so that two of them hold the truth as often as they should. Five
@@ -40,6 +40,48 @@ pub struct Goodness {
     pub status: Status,
     /// Whether the frames are so few, or the atmosphere changes so little, that their scatter means nothing.
     pub is_brief: bool,
+}
+
+/// How a measurement's layers move.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Winds {
+    /// Each layer's. Its spread includes the wind's error, and an allowance for the wind to drift.
+    pub flows: Vec<Flow>,
+    /// Each height's error bar, in metres.
+    pub height_errors: Vec<f64>,
+    /// The error bar of each wind as a vector, in m/s.
+    pub wind_errors: Vec<f64>,
+    /// No layer is placed higher than this; zero if none can be placed.
+    pub ceiling: f64,
+    /// Where one sensor's winds cannot be given to the heights that several found: each one's share, and its flow.
+    pub unplaced: Vec<(f64, Flow)>,
+    /// `Σ fraction · speed^(5/3)`, with each layer's rms speed as fitted.
+    pub speed_moment: f64,
+    /// Whether any wind stands clear of its error.
+    pub is_found: bool,
+    /// The stars whose frames were stacked, by their places in the system. One alone gives no heights.
+    pub stars: Vec<usize>,
+    /// The ages of those frames.
+    pub ages: [usize; 3],
+    /// Whether the fit reached its minimum.
+    pub is_converged: bool,
+    /// The rms relative error of the stacked frames' covariance that their own scatter does not explain.
+    pub misfit: f64,
+    /// In closed loop, if the data can tell it.
+    pub interaction: Option<InteractionGain>,
+    /// The first of those stars against itself at the oldest age.
+    pub maps: Option<CovarianceMaps>,
+}
+
+/// What the mirrors truly do to the sensors, over what the interaction matrix says.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct InteractionGain {
+    /// The factor.
+    pub value: f64,
+    /// Its error bar.
+    pub error: f64,
 }
 
 /// A measured profile.

@@ -156,8 +156,8 @@ fn a_small_outer_scale_is_found() {
     settings.fit_outer_scale = true;
     let truth = System { turbulence: VonKarman { outer_scale: 6.0, ..system.turbulence }, ..lasers() };
     let measured = measure(&system, &settings, &draw(&truth));
-    assert_near(&[measured.outer_scale.unwrap().value], &[6.0], 1.0);
-    assert_near(&[measured.strength], &[1.0], 0.08);
+    assert_near(&[measured.outer_scale.unwrap().value], &[6.0], 0.7);
+    assert_near(&[measured.strength], &[1.0], 0.05);
 }
 
 #[test]

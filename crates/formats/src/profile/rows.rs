@@ -100,6 +100,9 @@ impl<'a> SeriesRows<'a> {
                 None => Fault::at(None, "there are no profiles below the header; give one a row"),
             });
         }
+        if self.series.winds.iter().all(Vec::is_empty) {
+            self.series.winds.clear();
+        }
         if self.series.absolute {
             return Ok(self.series);
         }

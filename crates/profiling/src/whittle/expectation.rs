@@ -4,66 +4,39 @@
 //! The first term's periodogram is the transform of the covariance map times the count of pairs at
 //! each lag, and the others need only the map convolved with each mode.
 
-use altomo_geometry::{Probe, Sensor};
-use altomo_numerics::{ComplexLanes, Context, Result, hermitian, vectorised};
+use altomo_geometry::Probe;
+use altomo_numerics::{ComplexLanes, Context, Fft2, Result, hermitian};
 use altomo_tomography::System;
 use altomo_tomography::covariance::{Covariance, Crossing};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
-use super::Whittle;
-use super::images::Field;
+use super::images::{Field, Images};
 use super::in_line::InLine;
+use super::lags::{Baseline, Lags, Spectrum, mean_noise};
 use super::out_of_line::OutOfLine;
+use super::turned::Turned;
 use crate::components::Component;
 
-pub(crate) type Spectrum = Vec<ComplexLanes>;
-/// The covariance of each two channels of two sensors, by lag. Maps add as their layers do.
-pub(crate) type Maps = Vec<Vec<f64>>;
-
-/// From layers to maps, and from maps to periodograms.
-pub(crate) trait Lags: Sync {
-    /// Pairs of samples at each lag.
-    fn counts(&self, pair: (usize, usize)) -> Vec<f64>;
-
-    fn no_maps(&self) -> Maps;
-
-    fn add_maps(&self, maps: &mut Maps, pair: (usize, usize), covariance: &Covariance, crossing: Crossing);
-
-    /// Those of a sensor's noise at its stated level.
-    fn noise_maps(&self, sensor: usize) -> Maps;
-
-    /// The expected cross-periodogram of each two channels.
-    fn periodograms(&self, maps: Maps, baseline: &Baseline) -> Vec<Spectrum>;
-
-    /// The same as if no mode were taken out. That is far quicker, and differs little beyond the lowest frequencies.
-    fn rough_periodograms(&self, maps: Maps, baseline: &Baseline) -> Vec<Spectrum>;
+/// How a form turns frames into spectra.
+#[derive(Clone, Copy)]
+pub(crate) struct Sampling<'a> {
+    pub images: &'a [Images],
+    pub plan: &'a Fft2,
+    pub turned: Option<&'a Turned>,
+    /// What each sensor's values have been divided by.
+    pub units: &'a [f64],
 }
 
 pub(crate) struct Expectation<'a> {
     system: &'a System,
-    form: &'a Whittle,
+    form: Sampling<'a>,
     pub lags: Box<dyn Lags + 'a>,
     pub baselines: Vec<Baseline>,
 }
 
-/// Pairs of sensors with one baseline, in space and time, and the same masks, whose expectations differ only in scale.
-pub(crate) struct Baseline {
-    pub pairs: Vec<(usize, usize)>,
-    /// Pairs of samples at each lag.
-    pub counts: Vec<f64>,
-}
-
-/// The mean covariance of a sensor's noise among its channels, row by row, over its stated variance.
-pub(super) fn mean_noise(sensor: &Sensor) -> [f64; 4] {
-    let Some(blocks) = sensor.uneven_noise().map(|noise| noise.covariances()) else {
-        return [1.0, 0.0, 0.0, 1.0];
-    };
-    [0, 1, 1, 2].map(|entry| blocks.iter().map(|block| block[entry]).sum::<f64>() / blocks.len() as f64)
-}
-
 /// Whether two pairs of sensors have the same expectations, but for their scale.
-fn are_alike(system: &System, form: &Whittle, pairs: [(usize, usize); 2]) -> bool {
+fn are_alike(system: &System, form: Sampling, pairs: [(usize, usize); 2]) -> bool {
     let guides = &system.guides;
     let place = |Probe { sensor, source }: &Probe| {
         [&source.direction.map(|slope| 1e4 * slope)[..], &sensor.shift(), &[sensor.age().mean()]].concat()
@@ -72,10 +45,7 @@ fn are_alike(system: &System, form: &Whittle, pairs: [(usize, usize); 2]) -> boo
         pairs.map(|(a, b)| place(&guides[a]).into_iter().zip(place(&guides[b])).map(|(a, b)| a - b));
     let seat = |star: usize| {
         let sensor = &guides[star].sensor;
-        (
-            &form.images[star],
-            form.turned.as_ref().map(|_| (sensor.rotation(), sensor.pitch(), sensor.shift())),
-        )
+        (&form.images[star], form.turned.map(|_| (sensor.rotation(), sensor.pitch(), sensor.shift())))
     };
     let [own, other] =
         pairs.map(|(a, b)| (seat(a), seat(b), (a == b).then(|| mean_noise(&guides[a].sensor))));
@@ -83,10 +53,10 @@ fn are_alike(system: &System, form: &Whittle, pairs: [(usize, usize); 2]) -> boo
 }
 
 impl<'a> Expectation<'a> {
-    pub fn new(system: &'a System, form: &'a Whittle) -> Self {
-        let lags: Box<dyn Lags> = match &form.turned {
-            Some(turned) => Box::new(OutOfLine::new(system, &form.images, &form.plan, turned)),
-            None => Box::new(InLine::new(system, &form.images, &form.plan)),
+    pub fn new(system: &'a System, form: Sampling<'a>) -> Self {
+        let lags: Box<dyn Lags> = match form.turned {
+            Some(turned) => Box::new(OutOfLine::new(system, form.images, form.plan, turned)),
+            None => Box::new(InLine::new(system, form.images, form.plan)),
         };
         let mut baselines: Vec<Baseline> = vec![];
         for pair in hermitian::positions(system.guides.len()) {
@@ -154,7 +124,7 @@ impl<'a> Expectation<'a> {
                 sources.extend((row >= column).then(|| (hermitian::at(row, column), scale, spectrum)));
             }
         }
-        let entries = form.entries();
+        let entries = hermitian::entries(form.images.len() * channels);
         let mut field = Vec::new();
         rayon::iter::repeat_n(ComplexLanes::ZERO, entries * form.plan.frequencies().chunks())
             .collect_into_vec(&mut field);
@@ -163,22 +133,4 @@ impl<'a> Expectation<'a> {
         });
         field
     }
-}
-
-/// Adds `sign · left · right` at each frequency, with `right` conjugated if asked.
-pub(super) fn add_products(
-    sums: &mut Spectrum,
-    sign: f64,
-    left: &Spectrum,
-    right: &Spectrum,
-    conjugate: bool,
-) {
-    vectorised(
-        #[inline(always)]
-        || {
-            for ((sum, &left), &right) in sums.iter_mut().zip(left).zip(right) {
-                *sum += left * if conjugate { right.conj() } else { right } * sign;
-            }
-        },
-    );
 }

@@ -4,8 +4,8 @@ use altomo_numerics::{Fft2, fast_length};
 use altomo_tomography::System;
 use altomo_tomography::covariance::{Covariance, Crossing, SeparablePair};
 
-use super::expectation::{Baseline, Lags, Maps, Spectrum, add_products, mean_noise};
 use super::images::Images;
+use super::lags::{Baseline, Lags, Maps, Spectrum, add_products, mean_noise};
 
 pub(super) struct InLine<'a> {
     system: &'a System,

@@ -6,6 +6,7 @@
 mod expectation;
 mod images;
 mod in_line;
+mod lags;
 mod out_of_line;
 mod turned;
 mod whitening;
@@ -18,9 +19,11 @@ use altomo_tomography::spectrum::EndlessSpectrum;
 use altomo_tomography::{System, ranges};
 use rayon::prelude::*;
 
-pub(crate) use self::expectation::{Baseline, Expectation, Spectrum};
+pub(crate) use self::expectation::Expectation;
+use self::expectation::Sampling;
 pub(crate) use self::images::{Field, Images};
 pub(crate) use self::in_line::pair_counts;
+pub(crate) use self::lags::{Baseline, Spectrum};
 pub(crate) use self::turned::Turned;
 pub(crate) use self::whitening::Whitening;
 use crate::components::{Component, Parameters};
@@ -86,10 +89,15 @@ impl Whittle {
             _claim,
         };
         if !components.is_empty() {
-            let fields = Expectation::new(system, &form).fields(components, context)?;
+            let fields = form.expectation(system).fields(components, context)?;
             form.components = fields;
         }
         Ok(form)
+    }
+
+    pub fn expectation<'a>(&'a self, system: &'a System) -> Expectation<'a> {
+        let Self { images, plan, turned, units, .. } = self;
+        Expectation::new(system, Sampling { images, plan, turned: turned.as_ref(), units })
     }
 
     /// One sensor's images in a frame.

@@ -13,8 +13,8 @@ use altomo_tomography::covariance::{Covariance, Crossing};
 use altomo_turbulence::VonKarman;
 use rayon::prelude::*;
 
-use super::expectation::{Baseline, Lags, Maps, Spectrum, add_products, mean_noise};
 use super::images::Images;
+use super::lags::{Baseline, Lags, Maps, Spectrum, add_products, mean_noise};
 use super::turned::Turned;
 
 /// A wave and its aliases, in cycles for each sample. Quarter turns keep the set.

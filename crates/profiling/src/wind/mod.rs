@@ -24,12 +24,12 @@ use self::gathering::Gathering;
 use self::likelihood::{Statistic, WindLikelihood, chosen_chunks};
 use self::model::{LastingNoise, Model, NOISE_FLOOR};
 use self::result::Fitted;
-pub use self::result::{InteractionGain, Winds};
 use self::search::{Point, Search};
 use crate::moments::Summary;
 use crate::outer_scale::with_outer_scale;
 use crate::whittle::Whittle;
 use crate::{CovarianceMaps, Goodness, Measurement, Profiler, Resolution, Selection};
+use crate::{InteractionGain, Winds};
 
 /// Fewer stacked frames cannot show how the air moves.
 const LEAST_FRAMES: usize = 60;

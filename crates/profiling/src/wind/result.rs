@@ -8,56 +8,13 @@ use super::model::{
     GAIN_UNIT, HEIGHT, HEIGHT_UNIT, Model, MovingLayer, PER_LAYER, STRENGTH, WIND, WIND_UNIT,
 };
 use super::search::{Point, Search, expected_errors};
-use crate::measurement::jackknife_error;
-use crate::{CovarianceMaps, Measurement};
+use crate::measurement::{InteractionGain, Measurement, Winds, jackknife_error};
 
 /// A wind is found if its speed is so many error bars, in layers that hold this share of the turbulence.
 const FOUND_BARS: f64 = 3.0;
 const FOUND_FRACTION: f64 = 0.1;
 /// A wind may have turned, or changed its speed, by this share before a matrix made from it is replaced.
 const DRIFT: f64 = 0.05;
-
-/// How a measurement's layers move.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Winds {
-    /// Each layer's. Its spread includes the wind's error, and an allowance for the wind to drift.
-    pub flows: Vec<Flow>,
-    /// Each height's error bar, in metres.
-    pub height_errors: Vec<f64>,
-    /// The error bar of each wind as a vector, in m/s.
-    pub wind_errors: Vec<f64>,
-    /// No layer is placed higher than this; zero if none can be placed.
-    pub ceiling: f64,
-    /// Where one sensor's winds cannot be given to the heights that several found: each one's share, and its flow.
-    pub unplaced: Vec<(f64, Flow)>,
-    /// `Σ fraction · speed^(5/3)`, with each layer's rms speed as fitted.
-    pub speed_moment: f64,
-    /// Whether any wind stands clear of its error.
-    pub is_found: bool,
-    /// The stars whose frames were stacked, by their places in the system. One alone gives no heights.
-    pub stars: Vec<usize>,
-    /// The ages of those frames.
-    pub ages: [usize; 3],
-    /// Whether the fit reached its minimum.
-    pub is_converged: bool,
-    /// The rms relative error of the stacked frames' covariance that their own scatter does not explain.
-    pub misfit: f64,
-    /// In closed loop, if the data can tell it.
-    pub interaction: Option<InteractionGain>,
-    /// The first of those stars against itself at the oldest age.
-    pub maps: Option<CovarianceMaps>,
-}
-
-/// What the mirrors truly do to the sensors, over what the interaction matrix says.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct InteractionGain {
-    /// The factor.
-    pub value: f64,
-    /// Its error bar.
-    pub error: f64,
-}
 
 /// The best fit, and the jackknife's, each one step from it.
 pub(super) struct Fitted {

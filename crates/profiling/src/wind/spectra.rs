@@ -51,7 +51,7 @@ pub(super) struct Spectra<'a> {
 impl<'a> Spectra<'a> {
     /// For these `chunks` of the frequencies of a stacked `system`.
     pub fn new(system: &'a System, form: &'a Whittle, chunks: &'a [usize]) -> Self {
-        let expectation = Expectation::new(system, form);
+        let expectation = form.expectation(system);
         let Expectation { baselines, lags, .. } = &expectation;
         let channels = form.images[0].channels;
         let source = |(row, column): (usize, usize)| {

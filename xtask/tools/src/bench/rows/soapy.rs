@@ -16,7 +16,9 @@ pub fn run(bench: &Workbench) -> Result<()> {
         let both = |figure: &str| -> Result<[f64; 2]> {
             Ok([found.number(&format!("/{ours}/{figure}"))?, found.number(&format!("/{theirs}/{figure}"))?])
         };
-        let (residuals, strehls, [peak, _]) = (both("residual_nm")?, both("strehl")?, both("peak_nm")?);
+        let residuals = both("residual_nm")?;
+        let strehls = both("strehl")?;
+        let [peak, _] = both("peak_nm")?;
         let cell = |side: usize| format!("{:.1} nm, Strehl {:.2}", residuals[side], strehls[side]);
         Ok(Line::new(job, cell(0))
             .against(cell(1), residuals[0] / residuals[1])
@@ -41,7 +43,8 @@ pub fn run(bench: &Workbench) -> Result<()> {
     .print();
     let figure = |pointer: &str| found.number(pointer);
     let with_tilt = [figure("/predictive/with_tilt_nm")?, figure("/static/with_tilt_nm")?];
-    let (wind, gain) = (figure("/wind_error_m_s")?, figure("/profile/interaction_gain")?);
+    let wind = figure("/wind_error_m_s")?;
+    let gain = figure("/profile/interaction_gain")?;
     compare("predicting from its own telemetry, against static", "predictive", "static")?
         .ratio_at_most(0.95)
         .target("a higher Strehl", figure("/predictive/strehl")? > figure("/static/strehl")?)
