@@ -27,6 +27,8 @@ MODES, GAINS = range(60, 101, 10), [0.2, 0.3, 0.5, 0.7, 1.0]
 
 # The frames of telemetry that give the winds, and the sky that they see, which scores nothing.
 RECORDED, RECORDED_SEED = 2000, 0
+# One push and pull leaves 23% of noise in the interaction matrix. Winds need a better one: the mean of so many.
+REPEATS = 4
 SENSOR_GAINS = {"low_gain": 0.85, "right_gain": 1.0, "high_gain": 1.15}
 
 FIELD = [(0, 0), (12, 12), (-12, 12), (12, -12), (-12, -12)]
@@ -169,7 +171,8 @@ def predicting(altomo: str, seeds: range, frames: int, long: int) -> dict[str, A
     travel = air.windSpeeds.max() * max(RECORDED, long) / example.RATE_HZ * sim.config.sim.pxlScale
     assert travel < air.wholeScrnSize - sim.config.sim.scrnSize, "a screen would jump at its end"
 
-    static, interaction = law(altomo, system, example.measure_interaction(sim, CALIBRATION + RECORDED_SEED))
+    measured = np.mean([example.measure_interaction(sim, CALIBRATION - each) for each in range(REPEATS)], 0)
+    static, interaction = law(altomo, system, measured)
     recorded = example.close_loop(sim, static, interaction, RECORDED, RECORDED_SEED)
     profile, ages, predictive = predictive_law(altomo, system, interaction, recorded)
     # Both laws are scored on the same frames, from when the oldest that is taken has itself settled.

@@ -1,7 +1,7 @@
 //! An expected error in the user's units, and what it leaves out.
 
 use altomo_eval::Mean;
-use altomo_geometry::Kind;
+use altomo_geometry::{Kind, Probe};
 use altomo_numerics::Context;
 use altomo_tomography::{self as tomography, Effort, Residual};
 
@@ -34,9 +34,10 @@ pub(super) fn notes(truth: &tomography::System, has_mirrors: bool) -> Vec<String
     let finest = truth.finest();
     let fitting = if has_mirrors { "" } else { "the mirror's fitting error, " };
     let lag = if truth.is_timeless() { "servo lag, " } else { "" };
-    let mut notes = vec![format!(
-        "Not included: {lag}{fitting}spot elongation, calibration errors, vibration and scintillation."
-    )];
+    let is_round = |guide: &Probe| guide.source.altitude.is_finite() && guide.sensor.uneven_noise().is_none();
+    let spots = if truth.guides.iter().any(is_round) { "spot elongation, " } else { "" };
+    let mut notes =
+        vec![format!("Not included: {lag}{fitting}{spots}calibration errors, vibration and scintillation.")];
     if finest.kind() == Kind::Slopes && truth.targets[0].sensor.mask().across() == finest.mask().across() + 1
     {
         notes.push("The science points are at the subapertures' corners, where the sensor knows most, which flatters the error by up to a tenth; raise science.samples to see it all.".into());

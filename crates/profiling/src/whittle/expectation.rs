@@ -7,7 +7,7 @@
 use altomo_geometry::Probe;
 use altomo_numerics::{ComplexLanes, Context, Fft2, Result, hermitian};
 use altomo_tomography::System;
-use altomo_tomography::covariance::{Covariance, Crossing};
+use altomo_tomography::covariance::Covariance;
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 

@@ -37,8 +37,6 @@ pub(super) struct WindLikelihood<'a> {
     weights: Vec<Lanes>,
     /// For each entry, the two stars that it is between.
     stars: Vec<(usize, usize)>,
-    /// For each entry between one star's frames, the time between them.
-    lags: Vec<Option<f64>>,
 }
 
 impl<'a> WindLikelihood<'a> {
@@ -49,10 +47,7 @@ impl<'a> WindLikelihood<'a> {
             let (x, y) = EndlessSpectrum::frequency(form.plan.frequencies(), chunk, 4);
             form.weights(chunk) * y.map(|y| f64::from(x.hypot(y) > least))
         };
-        let age = |sensor: usize| system.guides[sensor].sensor.age().mean();
-        let lag = |(a, b): (usize, usize)| (a % stars == b % stars).then(|| (age(a) - age(b)).abs());
         Self {
-            lags: form.sensors_of_entries().into_iter().map(lag).collect(),
             spectra: Spectra::new(system, form, chunks),
             weights: chunks.iter().map(weights).collect(),
             stars: form.sensors_of_entries().into_iter().map(|(a, b)| (a % stars, b % stars)).collect(),
@@ -114,19 +109,6 @@ impl<'a> WindLikelihood<'a> {
         evaluation
     }
 
-    /// For each entry, the noise's covariance, and its derivatives by the lasting noise's numbers.
-    fn noises(&self, model: &Model) -> Vec<[f64; 3]> {
-        let of_entry = |(&(star, _), lag): (&(usize, usize), &Option<f64>)| {
-            let correlation = match (*lag, model.lasting) {
-                (Some(0.0), _) => [1.0, 0.0, 0.0],
-                (Some(lag), Some(lasting)) => lasting.at(lag),
-                _ => [0.0; 3],
-            };
-            correlation.map(|share| share * model.noises[star])
-        };
-        self.stars.iter().zip(&self.lags).map(of_entry).collect()
-    }
-
     /// Starts a chunk, stores the model's derivatives there, and gives its `log det`.
     #[inline(always)]
     fn store_derivatives(
@@ -138,23 +120,17 @@ impl<'a> WindLikelihood<'a> {
     ) -> f64 {
         let mut whole = vec![ComplexLanes::ZERO; self.stars.len()];
         let mut matrix = whole.clone();
-        let noises = self.noises(model);
         self.spectra.gather(&mut whole, place, |baseline| &spectra[baseline].whole);
-        self.spectra.gather_noise(&mut matrix, place, |entry| noises[entry][0]);
+        self.spectra.gather_noise(&mut matrix, place, |entry| model.noises[self.stars[entry].0]);
         whole.iter_mut().zip(&matrix).for_each(|(sum, &noise)| *sum += noise);
         let determinant = whitening.start(&whole, self.weights[place]);
         for number in 0..model.first_noise() {
             self.spectra.gather(&mut matrix, place, |baseline| &spectra[baseline].derivatives[number]);
             whitening.store(number, &matrix, 0.0);
         }
-        for number in 0..2 * model.lasting.iter().len() {
-            self.spectra.gather_noise(&mut matrix, place, |entry| noises[entry][1 + number]);
-            whitening.store(model.gains().end + number, &matrix, 0.0);
-        }
-        for star in 0..model.noises.len() {
-            self.spectra.gather_noise(&mut matrix, place, |entry| {
-                noises[entry][0] * f64::from(self.stars[entry].0 == star)
-            });
+        for (star, &noise) in model.noises.iter().enumerate() {
+            self.spectra
+                .gather_noise(&mut matrix, place, |entry| noise * f64::from(self.stars[entry].0 == star));
             whitening.store(model.first_noise() + star, &matrix, 0.0);
             gain_derivative(&mut matrix, &whole, &self.stars, star);
             matrix.iter_mut().for_each(|entry| *entry = *entry * GAIN_UNIT);

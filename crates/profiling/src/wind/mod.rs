@@ -22,14 +22,13 @@ use altomo_turbulence::{Flow, Profile};
 pub use self::gathering::Frames;
 use self::gathering::Gathering;
 use self::likelihood::{Statistic, WindLikelihood, chosen_chunks};
-use self::model::{LastingNoise, Model, NOISE_FLOOR};
+use self::model::{Model, NOISE_FLOOR};
 use self::result::Fitted;
 use self::search::{Point, Search};
 use crate::moments::Summary;
 use crate::outer_scale::with_outer_scale;
 use crate::whittle::Whittle;
-use crate::{CovarianceMaps, Goodness, Measurement, Profiler, Resolution, Selection};
-use crate::{InteractionGain, Winds};
+use crate::{CovarianceMaps, Goodness, InteractionGain, Measurement, Profiler, Resolution, Selection, Winds};
 
 /// Fewer stacked frames cannot show how the air moves.
 const LEAST_FRAMES: usize = 60;
@@ -143,7 +142,7 @@ impl<'a> WindProfiler<'a> {
             context,
         };
         let (best, interaction) = if summary.statistics[0].len() > 1 {
-            with_interaction(&search, Model { lasting: Some(LastingNoise::START), ..start })?
+            with_interaction(&search, start)?
         } else {
             (search.best(start)?, None)
         };

@@ -87,44 +87,7 @@ impl MovingLayer {
     }
 }
 
-/// The part of the noise that lasts from frame to frame. In closed loop the interaction matrix's own noise is
-/// that, times the commands. Without it, a noisy matrix would seem too strong.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct LastingNoise {
-    share: f64,
-    decay: f64,
-}
-
-impl LastingNoise {
-    pub const START: Self = Self { share: 0.2, decay: 5.0 };
-    const SHARE_UNIT: f64 = 0.3;
-    const MOST_SHARE: f64 = 0.99;
-    /// What is lost sooner is as good as noise.
-    const MOST_DECAY: f64 = 100.0;
-
-    /// The noise's correlation over a `lag` above zero, and its derivatives by the two numbers.
-    pub fn at(self, lag: f64) -> [f64; 3] {
-        let kept = (-self.decay * lag).exp();
-        [self.share, Self::SHARE_UNIT, -self.share * lag * (self.decay + DECAY_UNIT)]
-            .map(|factor| factor * kept)
-    }
-
-    fn moved(self, step: &[f64]) -> Self {
-        Self {
-            share: (self.share + Self::SHARE_UNIT * step[0]).clamp(0.0, Self::MOST_SHARE),
-            decay: ((self.decay + DECAY_UNIT) * step[1].exp() - DECAY_UNIT).max(0.0),
-        }
-    }
-
-    fn room(self) -> [[f64; 2]; 2] {
-        [
-            [0.0, Self::MOST_SHARE].map(|limit| (limit - self.share) / Self::SHARE_UNIT),
-            [0.0, Self::MOST_DECAY].map(|limit| ((limit + DECAY_UNIT) / (self.decay + DECAY_UNIT)).ln()),
-        ]
-    }
-}
-
-/// Its numbers are the layers', the noises', the gains', the lasting noise's, and last that of the interaction matrix.
+/// Its numbers are the layers', the noises', the gains', and last that of the interaction matrix.
 #[derive(Clone, Debug)]
 pub(super) struct Model {
     pub layers: Vec<MovingLayer>,
@@ -132,8 +95,6 @@ pub(super) struct Model {
     pub noises: Vec<f64>,
     /// They sum to zero.
     pub log_gains: Vec<f64>,
-    /// In closed loop.
-    pub lasting: Option<LastingNoise>,
     /// The logarithm of what the mirrors truly do over what the interaction matrix says, if that is fitted.
     pub log_interaction: Option<f64>,
 }
@@ -148,7 +109,7 @@ impl Model {
     }
 
     pub fn count(&self) -> usize {
-        self.gains().end + 2 * self.lasting.iter().len() + self.log_interaction.iter().len()
+        self.gains().end + self.log_interaction.iter().len()
     }
 
     /// The layers above the dome, with their places.
@@ -169,7 +130,6 @@ impl Model {
             layers: layers.map(|(layer, step)| layer.moved(step)).collect(),
             noises: noises.map(|(noise, step)| noise * step.exp()).collect(),
             log_gains: gains.map(|(gain, step)| gain + GAIN_UNIT * step).collect(),
-            lasting: self.lasting.map(|lasting| lasting.moved(&step[self.gains().end..])),
             log_interaction: self.log_interaction.map(|gain| gain + GAIN_UNIT * step[step.len() - 1]),
         }
     }
@@ -179,8 +139,6 @@ impl Model {
         let layers = self.layers.iter().flat_map(|layer| layer.room(ceiling));
         let noises = self.noises.iter().zip(floors).map(|(noise, floor)| [(floor / noise).ln(), 1.0]);
         let mut room: Vec<[f64; 2]> = layers.chain(noises).collect();
-        room.resize(self.gains().end, [-1.0, 1.0]);
-        room.extend(self.lasting.into_iter().flat_map(LastingNoise::room));
         room.resize(self.count(), [-1.0, 1.0]);
         room.iter().map(|[low, high]| [low.clamp(-1.0, 0.0), high.clamp(0.0, 1.0)]).collect()
     }

@@ -30,8 +30,6 @@ pub(super) struct BaselineSpectra {
 struct Source {
     baseline: usize,
     table: usize,
-    /// The baseline of its second sensor with itself.
-    own: usize,
     /// One over its two sensors' stated noise.
     scale: f64,
 }
@@ -56,12 +54,11 @@ impl<'a> Spectra<'a> {
         let channels = form.images[0].channels;
         let source = |(row, column): (usize, usize)| {
             let pair = (row / channels, column / channels);
-            let baseline = |pair| {
-                baselines.iter().position(|own| own.pairs.contains(&pair)).expect("every pair has a baseline")
-            };
             Source {
-                baseline: baseline(pair),
-                own: baseline((pair.1, pair.1)),
+                baseline: baselines
+                    .iter()
+                    .position(|own| own.pairs.contains(&pair))
+                    .expect("every pair has a baseline"),
                 table: row % channels * channels + column % channels,
                 scale: 1.0 / (form.units[pair.0] * form.units[pair.1]),
             }
@@ -154,18 +151,18 @@ impl<'a> Spectra<'a> {
         place: usize,
         tables: impl Fn(usize) -> &'b Tables,
     ) {
-        for (entry, &Source { baseline, table, scale, .. }) in matrix.iter_mut().zip(&self.sources) {
+        for (entry, &Source { baseline, table, scale }) in matrix.iter_mut().zip(&self.sources) {
             *entry = tables(baseline)
                 .get(place * self.tables + table)
                 .map_or(ComplexLanes::ZERO, |&value| value * scale);
         }
     }
 
-    /// The same for a noise with `variance(entry)`, which must be zero between two stars.
+    /// The same for a noise with `variance(entry)`.
     #[inline(always)]
     pub fn gather_noise(&self, matrix: &mut [ComplexLanes], place: usize, variance: impl Fn(usize) -> f64) {
         for (index, (entry, source)) in matrix.iter_mut().zip(&self.sources).enumerate() {
-            let unit = self.noises[source.own].get(place * self.tables + source.table);
+            let unit = self.noises[source.baseline].get(place * self.tables + source.table);
             *entry = unit.map_or(ComplexLanes::ZERO, |&value| value * variance(index));
         }
     }

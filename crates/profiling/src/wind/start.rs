@@ -67,7 +67,6 @@ pub(super) fn start(still: &Measurement, places: &[usize], ceiling: f64, has_dom
             .map(|&place| (still.noise[place] / still.gains[place] * level.exp()).powi(2))
             .collect(),
         log_gains: places.iter().map(|&place| still.gains[place].ln() - level).collect(),
-        lasting: None,
         log_interaction: None,
     }
 }
