@@ -93,7 +93,8 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
             trials.push(score(&truth, &result, &found));
         }
     }
-    let figures: [(&str, fn(&Trial) -> f64, Target); 7] = [
+    type Figure = fn(&Trial) -> f64;
+    let figures: [(&str, Figure, Target); 7] = [
         ("Height (m)", |own| own.height, Target::AtMost(150.0)),
         ("Wind (m/s)", |own| own.wind, Target::AtMost(0.5)),
         ("Misplaced", |own| own.misplaced, Target::AtMost(0.02)),
