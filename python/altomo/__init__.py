@@ -32,7 +32,7 @@ They release the GIL, and stop at Ctrl-C. Bad input raises `InputError`, and a f
 """
 
 from . import _native
-from ._commands import budget, loop, profile, reconstructor, reduce, run, simulate, solve
+from ._commands import budget, loop, profile, reconstructor, reduce, register, run, simulate, solve
 from ._errors import AltomoWarning, InputError
 from ._results import (
     BudgetResult,
@@ -40,6 +40,7 @@ from ._results import (
     ProfileResult,
     ReconstructorResult,
     ReduceResult,
+    RegisterResult,
     Result,
     RunResult,
     SimulateResult,
@@ -57,6 +58,7 @@ __all__ = [
     "ProfileResult",
     "ReconstructorResult",
     "ReduceResult",
+    "RegisterResult",
     "Result",
     "RunResult",
     "SimulateResult",
@@ -69,6 +71,7 @@ __all__ = [
     "profile",
     "reconstructor",
     "reduce",
+    "register",
     "run",
     "simulate",
     "solve",

@@ -9,7 +9,7 @@ from ._temporary import TemporaryFile, holds, temporary_file
 from ._values import Path
 
 # The keys, of whatever table, that may name an array's file.
-ARRAY_KEYS = frozenset({"commands", "influence", "interaction", "mask", "modes"})
+ARRAY_KEYS = frozenset({"commands", "influence", "interaction", "mask", "modes", "noise_map"})
 
 
 class Calibration:

@@ -15,6 +15,7 @@ from ._results import (
     ProfileResult,
     ReconstructorResult,
     ReduceResult,
+    RegisterResult,
     RunResult,
     SimulateResult,
     SolveResult,
@@ -198,6 +199,32 @@ def profile(
         return job.execute(ProfileResult, system, pieces(data), options)
 
 
+def register(
+    system: System | Path,
+    data: Data | None = None,
+    *,
+    interaction: Path | ArrayLike | None = None,
+    frames: slice | range | None = None,
+    out: Path | None = None,
+    fits: bool = False,
+    threads: int | None = None,
+    progress: Progress = False,
+) -> RegisterResult:
+    """Fits where the sensors are on the pupil from telemetry, and the mirrors from an interaction matrix.
+
+    `System(result.toml)` is the mended system.
+
+    Args:
+        interaction: A measured matrix, stored values by commands; by default the system's, if it has mirrors.
+        frames: The frames to use, as in `slice(0, 1000)`. Neither end may be negative.
+
+    For the rest see `help(altomo)`.
+    """
+    with Job(out, fits, threads, progress) as job:
+        options = {"interaction": job.array("interaction", interaction), "frames": frame_span(frames)}
+        return job.execute(RegisterResult, system, None if data is None else pieces(data), options)
+
+
 def budget(
     system: System | Path,
     *,
@@ -205,6 +232,7 @@ def budget(
     profiles: Series | None = None,
     monte_carlo: int | None = None,
     history: int | None = None,
+    truth: System | Path | None = None,
     out: Path | None = None,
     fits: bool = False,
     threads: int | None = None,
@@ -219,6 +247,7 @@ def budget(
             fractions or Cn² dh.
         monte_carlo: Uses Monte Carlo with this many draws, as large systems do with 24 by default.
         history: Also offers `control.history_frames` for up to so many frames, with what each gains.
+        truth: The telescope and the atmosphere as they truly are, if not as `system` assumes.
 
     For the rest see `help(altomo)`.
     """
@@ -228,6 +257,7 @@ def budget(
             "profiles": job.series(profiles),
             "monte_carlo": monte_carlo,
             "history": history,
+            "truth": _truth(job, truth),
         }
         return job.execute(BudgetResult, system, None, options)
 
@@ -345,7 +375,7 @@ def loop(
             "matrix": job.array("matrix", matrix),
             "frames": frames,
             "seed": seed,
-            "truth": job.text("truth.toml", truth.to_toml()) if isinstance(truth, System) else optional_path(truth),
+            "truth": _truth(job, truth),
             "sensor_gain": sensor_gain,
             "shift_m": numbers("shift_m", shift_m),
         }
@@ -410,6 +440,10 @@ def run(
     with Job(out, fits, threads, progress) as job:
         job.listener = listener or job.listener
         return job.execute(RunResult, system, pieces(data), options)
+
+
+def _truth(job: Job, truth: System | Path | None) -> str | None:
+    return job.text("truth.toml", truth.to_toml()) if isinstance(truth, System) else optional_path(truth)
 
 
 def _check_step(step: float | None, steepest_descent: bool) -> None:

@@ -221,6 +221,55 @@ class ProfileResult(Result, Profile):
     """The turbulence profile, from `profile`."""
 
 
+class Placement(Record):
+    """A grid's place on the pupil, in the keys of the system file. Errors are `None` where nothing was fitted."""
+
+    flip: str | None
+    rotation_deg: float
+    rotation_deg_error: float | None
+    shift_m: Floats
+    shift_m_error: Floats | None
+    magnification: float
+    magnification_error: float | None
+
+
+class SensorRegistration(Placement):
+    """Where one star's sensor is."""
+
+    moved_samples: float
+    """The most that a sample is from where the system had it."""
+
+
+class MirrorRegistration(Placement):
+    """Where one mirror is. Its magnification is its pitch over the stated one."""
+
+    pitch_m: float
+    scale: float
+    coupling: float | None
+    explained: float
+    """The share of the matrix's power that these keys explain. Under 0.7 they mend nothing."""
+    moved_pitches: float
+
+
+class RegisterResult(Result):
+    """Where the sensors and the mirrors are, from `register`."""
+
+    sensors: list[SensorRegistration]
+    mirrors: list[MirrorRegistration]
+    reference_star: int | None
+    """The star whose sensor the others were placed against, counted from 1."""
+    field_rotation_deg: float
+    field_rotation_deg_error: float | None
+    mends: list[str]
+    """The overrides that mend the system."""
+    toml: str
+    """The mended system file, to save or to give to `System`."""
+    profile: Profile | None
+    """The telemetry's profile by the mended system."""
+    notes: list[str]
+    """What the data cannot tell."""
+
+
 class Terms(Record):
     """Parts of an error, which add in quadrature."""
 
@@ -228,6 +277,8 @@ class Terms(Record):
     unseen_nm: float
     model_nm: float
     mirror_fit_nm: float | None
+    geometry_nm: float | None
+    """With `truth`: what it adds that the sensors and the mirrors are not where the matrix has them."""
 
 
 class Row(Record):

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use crate::{
     BudgetOptions, BudgetResult, Data, Draft, Job, LoopOptions, LoopResult, Outcome, ProfileOptions,
-    ProfileResult, ReconstructorOptions, ReconstructorResult, ReduceOptions, ReduceResult, Result,
-    RunOptions, RunResult, SimulateOptions, SimulateResult, SolveOptions, SolveResult, System, typed,
+    ProfileResult, ReconstructorOptions, ReconstructorResult, ReduceOptions, ReduceResult, RegisterOptions,
+    RegisterResult, Result, RunOptions, RunResult, SimulateOptions, SimulateResult, SolveOptions,
+    SolveResult, System, typed,
 };
 
 /// Draws the system's atmosphere and measurements, solves, and scores the estimate against the truth.
@@ -31,6 +32,16 @@ pub fn profile(
     job: &Job,
 ) -> Result<Outcome<ProfileResult>> {
     Ok(typed::profile(system, data, options, job)?)
+}
+
+/// Fits where the sensors are on the pupil from telemetry, and the mirrors from an interaction matrix.
+pub fn register(
+    system: &System,
+    data: Option<&Data>,
+    options: &RegisterOptions,
+    job: &Job,
+) -> Result<Outcome<RegisterResult>> {
+    Ok(typed::register(system, data, options, job)?)
 }
 
 /// The expected error of a model's reconstructor under the system's atmosphere.

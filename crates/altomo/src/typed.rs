@@ -5,6 +5,6 @@
 pub use crate::cause::{Cause, Phrase};
 pub use crate::commands::{
     budget::budget, closed_loop::close_loop, init::init, night::run, profile::profile,
-    reconstructor::reconstructor, reduce::reduce, simulate::simulate, solve::solve,
+    reconstructor::reconstructor, reduce::reduce, register::register, simulate::simulate, solve::solve,
 };
 pub use crate::system::{load_system, system_from_toml};

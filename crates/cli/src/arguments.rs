@@ -50,6 +50,17 @@ pub(crate) enum Command {
         #[command(flatten)]
         common: Common,
     },
+    /// Fit the sensors' and the mirrors' places on the pupil, and mend the system file
+    Register {
+        #[arg(help = SYSTEM)]
+        system: PathBuf,
+        #[arg(help = DATA)]
+        data: Vec<PathBuf>,
+        #[command(flatten)]
+        options: altomo::RegisterOptions,
+        #[command(flatten)]
+        common: Common,
+    },
     /// Say what error a layer model leaves
     Budget {
         #[arg(help = SYSTEM)]

@@ -47,6 +47,10 @@ fn dispatch(command: Command) -> altomo::Result<String> {
         Command::Profile { system, data, options, common } => {
             common.run(&system, |system, job| altomo::profile(system, &Data::files(&data), &options, job))
         }
+        Command::Register { system, data, options, common } => {
+            let data = (!data.is_empty()).then(|| Data::files(&data));
+            common.run(&system, |system, job| altomo::register(system, data.as_ref(), &options, job))
+        }
         Command::Budget { system, options, common } => {
             common.run(&system, |system, job| altomo::budget(system, &options, job))
         }

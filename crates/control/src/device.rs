@@ -41,6 +41,11 @@ impl Device {
         self.modes.as_ref().map_or(self.cells.len(), Matrix::ncols)
     }
 
+    /// Its grid and its shapes, unless only a measured matrix tells them.
+    pub fn mirror(&self) -> Option<&Mirror> {
+        self.mirror.as_ref()
+    }
+
     /// Where each command's actuator is in the mirror's plane, unless the commands are modal or the layout is unknown.
     pub fn positions(&self) -> Option<Vec<Point>> {
         let mirror = self

@@ -198,11 +198,12 @@ impl Mirrors {
         let penalty = |mirror| LOOP_PENALTY.max(self.unexplained(mirror) / 2.0);
         let fit =
             self.fit_with(&System { targets: targets.collect(), ..system.clone() }, penalty, context)?;
-        if points == *science {
-            Ok(fit)
-        } else {
-            fit.judged_at(system, |target| self.response(target, context), context)
-        }
+        if points == *science { Ok(fit) } else { self.driven_by(fit, system, context) }
+    }
+
+    /// Any mirrors' `fit`, with its commands put on these, and judged at the system's science points.
+    pub fn driven_by(&self, fit: MirrorFit, system: &System, context: Context) -> Result<MirrorFit> {
+        fit.judged_at(system, |target| self.response(target, context), context)
     }
 
     fn fit_with(

@@ -35,6 +35,8 @@ pub struct Registration {
     pub is_flipped: bool,
     /// The fitted mirror.
     pub mirror: Mirror,
+    /// The error bars of its turn in radians, of its x and y in metres, and of its pitch as a share.
+    pub errors: [f64; 4],
 }
 
 impl Registration {
@@ -77,7 +79,9 @@ pub(crate) fn register(
         best = if misfit < best.0 { (misfit, index) } else { best };
     }
     let (start, is_flipped) = &starts[best.1];
-    let mut fitted = placed_as(start, mirror(&fit.refined(few(start), &data)?));
+    let refined = fit.refined(few(start), &data)?;
+    let [turn, x, y, stretch, _] = fit.errors(&refined, &data)?;
+    let mut fitted = placed_as(start, mirror(&refined));
 
     let whole = whitened.to_owned();
     let power = whole.squared_norm_l2();
@@ -89,6 +93,7 @@ pub(crate) fn register(
         explained: 1.0 - residual.squared_norm_l2() / power,
         is_flipped: *is_flipped,
         mirror: mirror(&fitted).clone(),
+        errors: [turn, x * mirror(&fitted).pitch, y * mirror(&fitted).pitch, stretch],
     };
     if registration.explained < PLAINLY_GAUSSIAN {
         fitted = fit.smoothed(fitted, mirror(device), &whole)?;
@@ -213,7 +218,13 @@ impl Fit<'_> {
         Ok(device)
     }
 
-    fn step(&self, device: &Device, data: &Matrix, residual: &Matrix) -> Result<[f64; 5]> {
+    /// How the `residual` changes with a nudge of each parameter, and the factorised products of those changes.
+    fn linearised(
+        &self,
+        device: &Device,
+        data: &Matrix,
+        residual: &Matrix,
+    ) -> Result<(Vec<Matrix>, Cholesky)> {
         let derivative = |parameter: usize| {
             let nudge = std::array::from_fn(|other| NUDGE * f64::from(other == parameter));
             Ok(self.residual(&moved(device, nudge), data)?.0 - residual)
@@ -223,11 +234,29 @@ impl Fit<'_> {
         // Measured shapes have no coupling, and one mode may not show a turn.
         let ridge = 1e-9 * normal.norm_max() + f64::MIN_POSITIVE;
         (0..5).for_each(|index| normal[(index, index)] += ridge);
+        Ok((changes, Cholesky::new(normal)?))
+    }
+
+    fn step(&self, device: &Device, data: &Matrix, residual: &Matrix) -> Result<[f64; 5]> {
+        let (changes, normal) = self.linearised(device, data, residual)?;
         let mut step =
             Matrix::from_fn(5, 1, |row, _| -NUDGE * inner(changes[row].as_ref(), residual.as_ref()));
-        Cholesky::new(normal)?.solve(step.as_mut());
+        normal.solve(step.as_mut());
         let size = dot(step.col_as_slice(0), step.col_as_slice(0)).sqrt();
         Ok(std::array::from_fn(|index| step[(index, 0)] / size.max(0.5) * 0.5))
+    }
+
+    /// From how far each command alone pulls the best fit. Shapes that are not the model's so count as error too.
+    fn errors(&self, device: &Device, data: &Matrix) -> Result<[f64; 5]> {
+        let residual = self.residual(device, data)?.0;
+        let (changes, normal) = self.linearised(device, data, &residual)?;
+        let pull = |row: usize, command| {
+            NUDGE * dot(changes[row].col_as_slice(command), residual.col_as_slice(command))
+        };
+        let mut pulls = Matrix::from_fn(5, data.ncols(), pull);
+        normal.solve(pulls.as_mut());
+        let freedom = data.ncols() as f64 / (data.ncols() as f64 - 5.0).max(1.0);
+        Ok(std::array::from_fn(|row| freedom.sqrt() * pulls.row(row).norm_l2()))
     }
 }
 

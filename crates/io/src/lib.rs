@@ -28,7 +28,7 @@ pub use altomo_formats::FileError;
 pub use axes::Axes;
 pub use control::{Control, Scheme};
 pub use convert::{Converted, convert, convert_with};
-pub use load::{Loaded, Overrides, Source, load};
+pub use load::{Loaded, Original, Overrides, Source, load};
 pub use mask::Mask;
 pub use noise::{Elongation, NoiseMap};
 pub use presets::{Preset, preset, presets};

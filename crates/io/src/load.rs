@@ -10,7 +10,7 @@ use crate::document::Document;
 use crate::resolve::{Context, resolve};
 use crate::suggest::nearest;
 use crate::text::{read_text, tidy};
-use crate::{Sites, SystemFile, preset, presets};
+use crate::{Atmosphere, Sites, SystemFile, preset, presets};
 
 /// Where a system is described.
 #[derive(Clone, Copy, Debug)]
@@ -50,6 +50,59 @@ pub struct Loaded {
     pub name: PathBuf,
     /// All that [`Overrides::profile`] states, which may be more than an atmosphere.
     pub replacement: Option<ProfileFile>,
+    /// The file as it was written.
+    pub original: Original,
+}
+
+/// A system file's text and the overrides that it was read with, to make a changed copy from.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Original {
+    text: String,
+    name: PathBuf,
+    folder: PathBuf,
+    overrides: Overrides,
+}
+
+impl Original {
+    fn document(&self) -> Result<Document> {
+        let mut document = Document::parse(&self.text, &self.name, &self.folder)?;
+        self.overrides.set.iter().try_for_each(|argument| document.set(argument))?;
+        Ok(document)
+    }
+
+    /// The system with some more arguments of `--set`.
+    ///
+    /// # Errors
+    /// As [`load`].
+    pub fn with(&self, set: &[String], sites: &dyn Sites) -> Result<Loaded> {
+        let mut changed = self.clone();
+        changed.overrides.set.extend_from_slice(set);
+        changed.resolved(Context::new(sites))
+    }
+
+    /// The text with those arguments written in, its comments kept and its paths absolute.
+    ///
+    /// # Errors
+    /// If a value cannot be written as TOML.
+    pub fn rewritten(&self) -> Result<String> {
+        self.document()?.rewritten(&self.text)
+    }
+
+    fn resolved(mut self, mut context: Context<'_>) -> Result<Loaded> {
+        let system = resolve(&self.document()?, self.overrides.profile.as_deref(), &mut context)?;
+        // The profile's file may be gone by the time that a copy is made.
+        if self.overrides.profile.take().is_some() {
+            self.overrides.set.extend(listed(&system.atmosphere));
+        }
+        Ok(Loaded {
+            system,
+            warnings: context.warnings,
+            inputs: context.inputs,
+            name: self.name.clone(),
+            replacement: context.replacement,
+            original: self,
+        })
+    }
 }
 
 /// Reads a system, applies `overrides`, fills in the defaults and checks every value.
@@ -64,18 +117,15 @@ pub fn load(source: Source<'_>, overrides: &Overrides, sites: &dyn Sites) -> Res
             (path.to_owned(), file_or_preset(path, &mut context)?, path.parent().unwrap_or(Path::new("")))
         }
     };
-    let mut document = Document::parse(&text, &name, folder)?;
-    for argument in &overrides.set {
-        document.set(argument)?;
-    }
-    let system = resolve(&document, overrides.profile.as_deref(), &mut context)?;
-    Ok(Loaded {
-        system,
-        warnings: context.warnings,
-        inputs: context.inputs,
-        name,
-        replacement: context.replacement,
-    })
+    Original { text, name, folder: folder.to_owned(), overrides: overrides.clone() }.resolved(context)
+}
+
+/// Arguments of `--set` that give this atmosphere. The first takes away every layer's key that the file has.
+fn listed(atmosphere: &Atmosphere) -> impl Iterator<Item = String> {
+    let keys = toml::Table::try_from(atmosphere).unwrap_or_default().into_iter();
+    ["atmosphere.profile=listed".into()]
+        .into_iter()
+        .chain(keys.map(|(key, value)| format!("atmosphere.{key}={value}")))
 }
 
 fn file_or_preset(path: &Path, context: &mut Context<'_>) -> Result<String> {

@@ -171,6 +171,9 @@ pub struct Star {
     pub axes: Axes,
     /// The modes that the sensor does not measure.
     pub blind: Modes,
+    /// The axis of its grid and its slopes that is reversed, before any turn.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub flip: Option<Flip>,
     /// The turn of the sensor's grid and axes, from x towards y.
     pub rotation_deg: f64,
     /// The grid's displacement `[x, y]`, after the turn.
@@ -297,7 +300,7 @@ impl Mirror {
     }
 }
 
-/// An axis of a mirror that is reversed.
+/// An axis of a mirror or a sensor that is reversed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Flip {
@@ -305,6 +308,35 @@ pub enum Flip {
     X,
     /// y becomes −y.
     Y,
+}
+
+impl Flip {
+    /// A cell of a square grid after any `flip`, which is its own inverse.
+    pub fn cell(flip: Option<Self>, across: usize, [x, y]: [usize; 2]) -> [usize; 2] {
+        match flip {
+            None => [x, y],
+            Some(Self::X) => [across - 1 - x, y],
+            Some(Self::Y) => [x, across - 1 - y],
+        }
+    }
+
+    /// A mask after any `flip`.
+    pub fn mask(flip: Option<Self>, mask: &altomo_geometry::Mask) -> altomo_geometry::Mask {
+        let across = mask.across();
+        altomo_geometry::Mask::from_fn(across, |x, y| {
+            mask.position(Self::cell(flip, across, [x, y])).is_some()
+        })
+    }
+
+    /// For each lit cell of a `flipped` mask, row by row, its place among those of the mask as stated.
+    pub fn places(flip: Option<Self>, flipped: &altomo_geometry::Mask) -> Vec<usize> {
+        let stated = Self::mask(flip, flipped);
+        flipped
+            .cells()
+            .iter()
+            .filter_map(|&cell| stated.position(Self::cell(flip, stated.across(), cell)))
+            .collect()
+    }
 }
 
 /// The `[loop]` table. The data may supply what it leaves out.

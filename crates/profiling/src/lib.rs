@@ -4,7 +4,8 @@
 //! strengths of the layers, and each sensor's noise and gain. Like sensors use the debiased Whittle
 //! form, which splits by spatial frequency; any other mix uses dense matrices. Frames stream through.
 //!
-//! A [`WindProfiler`] then stacks frames of three ages, and fits a few layers that move.
+//! A [`WindProfiler`] then stacks frames of three ages, and fits a few layers that move. A
+//! [`Registration`] fits where the sensors are on the pupil.
 
 #[cfg(test)]
 mod checks;
@@ -19,6 +20,7 @@ mod moments;
 mod outer_scale;
 mod prediction;
 mod profiler;
+mod registration;
 mod scoring;
 mod selection;
 mod slodar;
@@ -31,5 +33,6 @@ pub use measurement::{Goodness, InteractionGain, Measurement, OuterScale, Winds}
 pub use moments::LEAST_FRAMES_FOR_BLOCKS;
 pub use prediction::{Prediction, predictions};
 pub use profiler::{Method, Profiler, Settings};
+pub use registration::{Displacement, Misregistration, Orientation, Registration, orientations};
 pub use selection::Selection;
 pub use wind::{Frames, WindProfiler};

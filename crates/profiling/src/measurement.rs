@@ -124,6 +124,8 @@ pub struct Measurement {
     pub(crate) early_gains: Vec<f64>,
     /// If not, the profile is the least that the data could have shown, put at the ground.
     pub(crate) has_turbulence: bool,
+    /// The numbers as they were fitted.
+    pub(crate) parameters: Parameters,
 }
 
 /// What is known of a best fit besides its parameters.
@@ -198,6 +200,7 @@ impl Measurement {
         candidates: &Candidates,
         Assessment { fits, floors, goodness, turbulence_shares }: Assessment,
     ) -> Self {
+        let parameters = fits[0].clone();
         let turbulence: f64 = fits[0].strengths[..candidates.count()].iter().sum();
         let odd_gains = odd_sensors(&fits[0].log_gains, turbulence);
         let factor = fits[0].referred(&odd_gains).1;
@@ -252,6 +255,7 @@ impl Measurement {
             early_gains: fits[fits.len() - 1].log_gains.iter().map(|gain| gain.exp()).collect(),
             odd_gains,
             has_turbulence,
+            parameters,
         }
     }
 }

@@ -88,11 +88,17 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
         statistics.iter_mut().for_each(|statistic| self.form.even_out(statistic, &mean, &even));
     }
 
-    pub fn summary(&self) -> Summary<Form::Statistic> {
+    /// The whole record's statistic, followed by the jackknife's if there are frames enough.
+    pub fn statistics(&self) -> Vec<Form::Statistic> {
         let left_out = (0..BLOCKS).filter(|_| self.has_blocks()).map(Some);
         let mut statistics: Vec<_> =
             [None].into_iter().chain(left_out).map(|block| self.statistic(block)).collect();
         self.even_out(&mut statistics);
+        statistics
+    }
+
+    pub fn summary(&self) -> Summary<Form::Statistic> {
+        let statistics = self.statistics();
         let frames = self.seen;
         let smooth_power = self.form.smooth_power(&statistics[0]);
         if !self.has_blocks() {

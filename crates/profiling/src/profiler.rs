@@ -13,7 +13,7 @@ use crate::moments::{Moments, Summary};
 use crate::outer_scale::{self, with_outer_scale};
 use crate::scoring::{Minimum, Scoring, dither, scoring_step};
 use crate::whittle::{Field, Grid, Whittle};
-use crate::{Goodness, Measurement, Resolution, Selection, slodar};
+use crate::{Goodness, Measurement, Misregistration, Resolution, Selection, slodar};
 
 const MOST_STEPS: usize = 40;
 /// The gain in one frame's likelihood below which the fit ends. No record holds enough independent
@@ -170,6 +170,38 @@ impl Profiler {
         self.deviance_at(frames, Detail::Full, context)
     }
 
+    /// The sensor that is most evidently out of place, in frames with no offsets that gave this `measurement`.
+    pub fn misregistration(
+        &self,
+        system: &System,
+        measurement: &Measurement,
+        frames: View,
+        context: Context,
+    ) -> Result<Option<Misregistration>> {
+        let largest = |own: &Self, form: &Whittle, profile: &Parameters| {
+            let are_fine = own.candidates.bin.is_some();
+            Misregistration::largest(&own.selection, (form, &own.components), profile, are_fine, frames)
+        };
+        if let (AnyForm::Whittle(form), Method::Likelihood) = (&self.form, self.settings.method) {
+            return largest(self, form, &measurement.parameters);
+        }
+        if Selection::to_register(system).is_err() {
+            return Ok(None);
+        }
+        let own =
+            Self::new(system, &Settings { like_sensors_only: true, ..Settings::default() }, context.quiet())?;
+        let AnyForm::Whittle(form) = &own.form else { return Ok(None) };
+        largest(&own, form, &own.fit(form, &own.statistic(form, frames), None, context.quiet())?.parameters)
+    }
+
+    /// That of some frames with no offsets.
+    fn statistic<Form: Likelihood>(&self, form: &Form, frames: View) -> Form::Statistic {
+        let mut statistic = form.zero();
+        form.add_frames(&mut statistic, 1.0 / frames.ncols() as f64, self.selection.prepare(frames).as_ref());
+        dither(form, &mut statistic, self.selection.stars.len());
+        statistic
+    }
+
     fn deviance_at(&self, frames: View, detail: Detail, context: Context) -> Result<(f64, f64)> {
         match &self.form {
             AnyForm::Whittle(form) => self.quick_fit(form, frames, detail, context),
@@ -184,9 +216,7 @@ impl Profiler {
         detail: Detail,
         context: Context,
     ) -> Result<(f64, f64)> {
-        let mut statistic = form.zero();
-        form.add_frames(&mut statistic, 1.0 / frames.ncols() as f64, self.selection.prepare(frames).as_ref());
-        dither(form, &mut statistic, self.selection.stars.len());
+        let statistic = self.statistic(form, frames);
         let scoring = self.scoring(form, &statistic, detail);
         let size = form.size(detail);
         let steps = if detail == Detail::Sketch { SKETCH_STEPS } else { 3 * SKETCH_STEPS };

@@ -60,6 +60,20 @@ impl Selection {
         Ok(Self::of(system, stars, Some(Grid::Turned(across))))
     }
 
+    /// That group, if it has two sensors to set against each other.
+    pub(crate) fn to_register(system: &System) -> Result<Self> {
+        Self::turned(system).ok().filter(|group| group.stars.len() > 1).ok_or_else(|| {
+            Failure::Invalid(format!(
+                "telemetry places sensors only against each other, so it needs two of one kind and star altitude, at least {LEAST_ACROSS} samples across"
+            ))
+        })
+    }
+
+    /// Samples across the coarsest of them.
+    pub(crate) fn across(&self) -> usize {
+        self.system.guides.iter().map(|guide| guide.sensor.mask().across()).fold(usize::MAX, usize::min)
+    }
+
     /// That group for a fit of their spectra, in the quicker form if they are in line.
     pub(crate) fn spectral(system: &System) -> Result<Self> {
         let turned = Self::turned(system)?;

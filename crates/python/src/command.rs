@@ -106,6 +106,7 @@ fn dispatch(
         "simulate" => typed::simulate(system, &parse(options)?, job).map(forms),
         "solve" => typed::solve(system, record, &parse(options)?, job).map(forms),
         "profile" => typed::profile(system, record, &parse(options)?, job).map(forms),
+        "register" => typed::register(system, data, &parse(options)?, job).map(forms),
         "budget" => typed::budget(system, &parse(options)?, job).map(forms),
         "reduce" => typed::reduce(system, &parse(options)?, job).map(forms),
         "reconstructor" => typed::reconstructor(system, data, &parse(options)?, job).map(forms),

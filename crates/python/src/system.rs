@@ -54,8 +54,8 @@ impl System {
 
     /// For each sensor, its grid row by row, with 1 where it is lit.
     fn masks(&self) -> Vec<Vec<f64>> {
-        let masks = self.0.optics().guides.iter().map(|guide| guide.sensor.mask());
-        masks
+        self.0
+            .sensor_masks()
             .map(|mask| {
                 let mut grid = vec![0.0; mask.across().pow(2)];
                 mask.spread(&mut grid, &vec![1.0; mask.cells().len()]);

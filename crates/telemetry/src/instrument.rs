@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use altomo_geometry::{Probe, Sensor};
-use altomo_io::{LoopKeys, Star, SystemFile};
+use altomo_io::{Flip, LoopKeys, Star, SystemFile};
 use altomo_tomography::ranges;
 
 /// What a system file says of the sensors and the loop.
@@ -56,7 +56,8 @@ impl Instrument {
             1 => "the point",
             _ => ["the x slope", "the y slope"][offset / cells.len()],
         };
-        let [column, row] = cells[offset % cells.len()];
+        let [column, row] =
+            Flip::cell(self.stars[star].flip, self.stars[star].samples, cells[offset % cells.len()]);
         format!("{what} of star {} in row {row}, column {column}", star + 1)
     }
 }

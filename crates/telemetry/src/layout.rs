@@ -5,7 +5,7 @@ use std::ops::Range;
 use altomo_numerics::{Matrix, View, dense};
 
 use altomo_geometry::Sensor;
-use altomo_io::Order;
+use altomo_io::{Flip, Order};
 
 use crate::Instrument;
 
@@ -25,7 +25,9 @@ impl Storage {
         for (index, star) in instrument.stars.iter().enumerate() {
             let sensor = instrument.sensor(index);
             for axis in 0..sensor.channels() {
-                let sign = star.axes.signs[axis ^ usize::from(star.axes.is_swapped)];
+                let is_reversed = sensor.channels() == 2 && star.flip == Some([Flip::X, Flip::Y][axis]);
+                let sign = star.axes.signs[axis ^ usize::from(star.axes.is_swapped)]
+                    * if is_reversed { -1.0 } else { 1.0 };
                 units.extend(vec![sign * star.scale * star.unit(); sensor.mask().cells().len()]);
             }
         }
@@ -136,12 +138,16 @@ impl<'a> Form<'a> {
     }
 
     /// The place of each lit cell among those that are stored.
-    fn places(self, sensor: &Sensor) -> Vec<usize> {
-        let mask = sensor.mask();
+    fn places(self, instrument: &Instrument, star: usize) -> Vec<usize> {
+        let mask = instrument.sensor(star).mask();
+        let flip = instrument.stars[star].flip;
         match self.cells {
-            Cells::Lit => (0..mask.cells().len()).collect(),
-            Cells::Indexed(places) => places.to_vec(),
-            Cells::All => mask.cells().iter().map(|[column, row]| row * mask.across() + column).collect(),
+            Cells::Lit => Flip::places(flip, mask),
+            Cells::Indexed(places) => Flip::places(flip, mask).into_iter().map(|lit| places[lit]).collect(),
+            Cells::All => {
+                let stated = mask.cells().iter().map(|&cell| Flip::cell(flip, mask.across(), cell));
+                stated.map(|[column, row]| row * mask.across() + column).collect()
+            }
         }
     }
 }
@@ -239,7 +245,7 @@ impl Layout {
         (sensor.channels() == 2).then(|| Self {
             width: form.count(sensor),
             first,
-            places: form.places(sensor),
+            places: form.places(instrument, star),
             is_flat: false,
         })
     }
@@ -262,7 +268,9 @@ impl Layout {
                 let place = |cell| {
                     if form.is_interleaved { cell * channels + channel } else { channel * count + cell }
                 };
-                layout.places.extend(form.places(sensor).into_iter().map(|cell| layout.width + place(cell)));
+                layout
+                    .places
+                    .extend(form.places(instrument, star).into_iter().map(|cell| layout.width + place(cell)));
             }
             layout.width += count * channels;
         }

@@ -29,7 +29,7 @@ mod stored;
 pub use arrivals::{Arrival, Arrivals, FileStamp, file_stamp};
 pub use block::FrameBlock;
 pub use closed_loop::read_interaction;
-pub use diagnosis::{Advice, Diagnosis, Exclusion, Fitter, LiveSystem, ProfileFit};
+pub use diagnosis::{Advice, Diagnosis, Exclusion, Fitter, LiveSystem, ProfileFit, Sample};
 pub use fault::Fault;
 use fault::Result;
 pub use instrument::Instrument;

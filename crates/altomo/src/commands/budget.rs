@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use altomo_control::Mirrors;
 use altomo_eval::{marechal_strehl, weighted_mean};
 use altomo_numerics::Context;
 use altomo_tomography::{self as tomography, Effort, MirrorFit, Residual};
@@ -12,9 +13,11 @@ use super::mirrors::{fit, mirrors, warn_of_coarse_science};
 use super::prediction::{HistoryChoice, history_choices, predicting, predictive_law};
 use super::residual::{notes, rms_nm, uncertainty_nm};
 use super::series::{Percentiles, Row, Series, write_rows};
+use super::true_system::{self, TRUTH_HELP};
 use crate::call::Call;
 use crate::cause::{Result, option, require};
 use crate::system::NANOMETRE;
+use crate::workspace::Workspace;
 use crate::{Job, Outcome, System};
 
 const MOST_DRAWS: usize = 100_000;
@@ -28,6 +31,9 @@ pub struct BudgetOptions {
     /// The layers to assume; by default the true ones.
     #[arg(long, value_name = "FILE", help = MODEL_HELP)]
     pub model: Option<PathBuf>,
+    /// The telescope and the atmosphere as they truly are.
+    #[arg(long, value_name = "SYSTEM", help = TRUTH_HELP)]
+    pub truth: Option<PathBuf>,
     /// A series of true profiles, each of which is budgeted
     #[arg(long, value_name = "FILE")]
     pub profiles: Option<PathBuf>,
@@ -46,6 +52,9 @@ impl BudgetOptions {
         })?;
         require(self.history.is_none_or(|frames| (1..=MOST_HISTORY).contains(&frames)), || {
             option("history").then(format!(" must be from 1 to {MOST_HISTORY}"))
+        })?;
+        require(self.truth.is_none() || self.history.is_none(), || {
+            option("history").then(" chooses for the system as it is; leave out ").option("truth")
         })?;
         require(
             self.profiles.is_none() || (self.history.is_none() && predictive_law(system).is_none()),
@@ -110,64 +119,123 @@ pub struct Terms {
     /// What fitting the mirrors adds, if there are any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mirror_fit_nm: Option<f64>,
+    /// With a true system: what it adds that the sensors and the mirrors are not where the matrix has them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub geometry_nm: Option<f64>,
 }
 
 /// The expected error of a model's reconstructor under the system's atmosphere.
 pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Outcome<BudgetResult>> {
-    let call = Call::new("budget", system, options).with_file(&options.model).with_file(&options.profiles);
+    let truth = options.truth.as_deref().map(|path| true_system::load(path, system)).transpose()?;
+    let mut call =
+        Call::new("budget", system, options).with_file(&options.model).with_file(&options.profiles);
+    call.inputs.extend(truth.iter().flat_map(|truth| truth.inputs.clone()));
     job.run(&call, |workspace| {
         options.check(system)?;
-        let series =
-            options.profiles.as_ref().map(|path| Series::read(system, path, workspace)).transpose()?;
-        let own = Assumed::announced(system, workspace);
-        let truth = series.as_ref().map_or(&own, |series| &series.mean).optics(system);
-        let read =
-            |path: &PathBuf| Assumed::read(system, Some(path), workspace).map(|model| model.optics(system));
-        let model = options.model.as_ref().map(read).transpose()?;
-        let context = workspace.context;
-        let mirrors =
-            mirrors(system, workspace)?.map(|mirrors| fit(system, &mirrors, &truth, context)).transpose()?;
-        let both = [&truth, model.as_ref().unwrap_or(&truth)];
-        let choices = |most| history_choices(system, both, mirrors.as_ref(), most, context);
-        let (history, doubt) = options.history.map(choices).transpose()?.unwrap_or_default();
-        let (truth, guess) = predicting(system, &truth);
-        let (model, borrowed) = model.map(|model| predicting(system, &model)).unzip();
-        borrowed.flatten().or(guess).or(doubt).into_iter().for_each(|words| workspace.warn(words));
-        let effort =
-            options.monte_carlo.map_or_else(|| Effort::for_system(&truth, context), Effort::MonteCarlo);
-
-        let ideal = Residual::new(&truth, &truth, None, effort, context)?;
-        let modelled =
-            model.as_ref().map(|model| Residual::new(&truth, model, None, effort, context)).transpose()?;
-        let fitted = mirrors
-            .as_ref()
-            .map(|fit| Residual::new(&truth, model.as_ref().unwrap_or(&truth), Some(fit), effort, context))
-            .transpose()?;
-        let stages = [
-            &ideal,
-            modelled.as_ref().unwrap_or(&ideal),
-            fitted.as_ref().or(modelled.as_ref()).unwrap_or(&ideal),
-        ];
-        let mut result = BudgetResult::new(&truth, mirrors.is_some(), stages);
-        if let Some(series) = &series {
-            result.rows = match model {
-                Some(_) => series.rows(stages[2]),
-                None => matched_rows(series, &truth, mirrors.as_ref(), effort, context)?,
-            };
+        if let Some(truth) = &truth {
+            true_system::check_values(truth, system)?;
+            truth.warnings.iter().for_each(|warning| workspace.warn(warning));
         }
-        if !history.is_empty() && truth.is_timeless() {
-            result.notes.push(
-                "Only the errors for each history include the loop's lag; compare them with their first."
-                    .into(),
-            );
-        }
-        result.history = history;
-        result.percentiles_nm = Percentiles::of(&result.rows);
-        result.model = model.map(|model| model.profile);
+        let result = expected(
+            truth.as_ref().unwrap_or(system),
+            truth.is_some().then_some(system),
+            options,
+            workspace,
+        )?;
         write_rows(&result.rows, workspace)?;
-        warn_of_coarse_science(&truth, mirrors.as_ref().map_or(0, MirrorFit::commands), workspace);
         Ok(result)
     })
+}
+
+/// The error on the `real` system, of a matrix that was made for it or for a `mistaken` one.
+fn expected(
+    real: &System,
+    mistaken: Option<&System>,
+    options: &BudgetOptions,
+    workspace: &mut Workspace,
+) -> Result<BudgetResult> {
+    let context = workspace.context;
+    let system = mistaken.unwrap_or(real);
+    let series = options.profiles.as_ref().map(|path| Series::read(real, path, workspace)).transpose()?;
+    let own = Assumed::announced(real, workspace);
+    let truth = series.as_ref().map_or(&own, |series| &series.mean).optics(real);
+    let has_model = options.model.is_some() || mistaken.is_some();
+    let assumed =
+        has_model.then(|| Assumed::read(system, options.model.as_deref(), workspace)).transpose()?;
+    let model = assumed.as_ref().map(|assumed| assumed.optics(real));
+    let real_mirrors = mirrors(real, workspace)?;
+    let shapes = real_mirrors.as_ref().map(|mirrors| fit(system, mirrors, &truth, context)).transpose()?;
+    let both = [&truth, model.as_ref().unwrap_or(&truth)];
+    let choices = |most| history_choices(system, both, shapes.as_ref(), most, context);
+    let (history, doubt) = options.history.map(choices).transpose()?.unwrap_or_default();
+    let (truth, guess) = predicting(system, &truth);
+    let (model, borrowed) = model.map(|model| predicting(system, &model)).unzip();
+    borrowed.flatten().or(guess).or(doubt).into_iter().for_each(|words| workspace.warn(words));
+    let effort = options.monte_carlo.map_or_else(|| Effort::for_system(&truth, context), Effort::MonteCarlo);
+
+    let residual = |model: &tomography::System, mirrors: Option<&MirrorFit>| {
+        Residual::new(&truth, model, mirrors, effort, context)
+    };
+    let ideal = residual(&truth, None)?;
+    let modelled = model.as_ref().map(|model| residual(model, None)).transpose()?;
+    let fitted =
+        shapes.as_ref().map(|fit| residual(model.as_ref().unwrap_or(&truth), Some(fit))).transpose()?;
+    let misplaced = mistaken.zip(assumed).map(|(system, assumed)| {
+        let model = assumed.optics(system);
+        let shapes = misplaced_mirrors(system, &model, (real, real_mirrors.as_ref()), workspace)?;
+        Result::Ok(residual(&predicting(system, &model).0, shapes.as_ref())?)
+    });
+    let stages = Stages { ideal, modelled, fitted, misplaced: misplaced.transpose()? };
+    let mut result = BudgetResult::new(&truth, &stages);
+    if let Some(series) = &series {
+        result.rows = match model {
+            Some(_) => series.rows(stages.so_far()[3]),
+            None => matched_rows(series, &truth, shapes.as_ref(), effort, context)?,
+        };
+    }
+    if !history.is_empty() && truth.is_timeless() {
+        result.notes.push(
+            "Only the errors for each history include the loop's lag; compare them with their first.".into(),
+        );
+    }
+    result.history = history;
+    result.percentiles_nm = Percentiles::of(&result.rows);
+    result.model = model.map(|model| model.profile);
+    warn_of_coarse_science(&truth, shapes.as_ref().map_or(0, MirrorFit::commands), workspace);
+    Ok(result)
+}
+
+/// The commands for a `system`'s own mirrors, put on the real ones.
+fn misplaced_mirrors(
+    system: &System,
+    model: &tomography::System,
+    (real, real_mirrors): (&System, Option<&Mirrors>),
+    workspace: &mut Workspace,
+) -> Result<Option<MirrorFit>> {
+    let own = mirrors(system, workspace)?;
+    true_system::check_mirrors(real, [real_mirrors, own.as_ref()])?;
+    let context = workspace.context;
+    let driven = |(own, mirrors): (Mirrors, &Mirrors)| {
+        Ok(mirrors.driven_by(fit(system, &own, model, context)?, &real.optics, context)?)
+    };
+    own.zip(real_mirrors).map(driven).transpose()
+}
+
+/// The residual as each flaw is added to those before it.
+struct Stages {
+    ideal: Residual,
+    modelled: Option<Residual>,
+    fitted: Option<Residual>,
+    misplaced: Option<Residual>,
+}
+
+impl Stages {
+    /// Each stage, or the one before if the system lacks its flaw.
+    fn so_far(&self) -> [&Residual; 4] {
+        let modelled = self.modelled.as_ref().unwrap_or(&self.ideal);
+        let fitted = self.fitted.as_ref().unwrap_or(modelled);
+        [&self.ideal, modelled, fitted, self.misplaced.as_ref().unwrap_or(fitted)]
+    }
 }
 
 /// Each row's error with its own profile as the model.
@@ -188,25 +256,26 @@ fn matched_rows(
 }
 
 impl BudgetResult {
-    /// From the residuals of the ideal reconstructor, of the model's, and of the model's with mirrors.
-    fn new(truth: &tomography::System, has_mirrors: bool, stages: [&Residual; 3]) -> Self {
+    fn new(truth: &tomography::System, stages: &Stages) -> Self {
         let fractions = truth.profile.fractions();
-        let last = stages[2];
-        let [ideal, modelled, fitted] = stages.map(|residual| residual.under(&fractions));
+        let has_mirrors = stages.fitted.is_some();
+        let last = stages.so_far()[3];
+        let [ideal, modelled, fitted, whole] = stages.so_far().map(|residual| residual.under(&fractions));
         let errors_nm: Vec<f64> = last.by_direction.iter().copied().map(rms_nm).collect();
         let strehl: Vec<f64> =
             errors_nm.iter().map(|error| marechal_strehl(error * NANOMETRE, truth.wavelength)).collect();
         let by_height = last.by_height.iter().zip(&fractions);
         Self {
-            error_nm: rms_nm(fitted),
+            error_nm: rms_nm(whole),
             uncertainty_nm: uncertainty_nm(last),
             uncorrected_nm: rms_nm(last.uncorrected),
             strehl_mean: weighted_mean(strehl.iter().copied(), &truth.weights),
             terms: Terms {
-                noise_nm: rms_nm(stages[0].noise),
-                unseen_nm: rms_nm(ideal - stages[0].noise),
+                noise_nm: rms_nm(stages.ideal.noise),
+                unseen_nm: rms_nm(ideal - stages.ideal.noise),
                 model_nm: rms_nm(modelled - ideal),
                 mirror_fit_nm: has_mirrors.then(|| rms_nm(fitted - modelled)),
+                geometry_nm: stages.misplaced.is_some().then(|| rms_nm(whole - fitted)),
             },
             errors_by_height_nm: by_height.map(|(variance, fraction)| rms_nm(variance * fraction)).collect(),
             heights_m: truth.profile.heights(),

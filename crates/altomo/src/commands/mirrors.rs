@@ -1,5 +1,7 @@
 //! A system's mirrors, as its file describes them or as its interaction matrix shows them.
 
+use std::path::Path;
+
 use altomo_control::{CalibrationError, Device, Mirrors, Registration};
 use altomo_formats::array::Locator;
 use altomo_geometry::{Influence, Point};
@@ -135,17 +137,7 @@ pub(super) fn mirrors_with_warnings(
         }
         return Ok(((!devices.is_empty()).then(|| Mirrors::described(devices)), vec![]));
     };
-    let interaction = read_interaction(&Locator::parse(path), &system.instrument(), context)?;
-    let trusted = system.file.mirrors.iter().map(altomo_io::Mirror::is_described);
-    let mut devices: Vec<(Device, bool)> = devices.into_iter().zip(trusted).collect();
-    if devices.is_empty() {
-        devices.push((Device::of_any_layout(interaction.ncols().max(1)), false));
-    }
-    let mirrors =
-        Mirrors::measured(&system.optics, devices, interaction, context).map_err(|flaw| match flaw {
-            CalibrationError::Failure(failure) => Cause::from(failure).at(path.display()),
-            flaw => Cause::Calibration { flaw, place: path.display().to_string() },
-        })?;
+    let mirrors = measured(system, devices, path, true, context)?;
     let mut warnings = vec![];
     for mirror in 0..mirrors.devices().len() {
         let found = mirrors.registration(mirror).zip(system.file.mirrors.get(mirror));
@@ -156,7 +148,27 @@ pub(super) fn mirrors_with_warnings(
     Ok((Some(mirrors), warnings.iter().map(|words| format!("{}: {words}", path.display())).collect()))
 }
 
-fn noise(number: usize, share: f64) -> Option<String> {
+/// The mirrors that the matrix in a file shows. If it `trusts` those that are described, it must agree with them.
+pub(super) fn measured(
+    system: &System,
+    devices: Vec<Device>,
+    path: &Path,
+    trusts: bool,
+    context: Context,
+) -> Result<Mirrors> {
+    let interaction = read_interaction(&Locator::parse(path), &system.instrument(), context)?;
+    let trusted = system.file.mirrors.iter().map(|mirror| trusts && mirror.is_described());
+    let mut devices: Vec<(Device, bool)> = devices.into_iter().zip(trusted).collect();
+    if devices.is_empty() {
+        devices.push((Device::of_any_layout(interaction.ncols().max(1)), false));
+    }
+    Mirrors::measured(&system.optics, devices, interaction, context).map_err(|flaw| match flaw {
+        CalibrationError::Failure(failure) => Cause::from(failure).at(path.display()),
+        flaw => Cause::Calibration { flaw, place: path.display().to_string() },
+    })
+}
+
+pub(super) fn noise(number: usize, share: f64) -> Option<String> {
     (share > MOST_UNEXPLAINED).then(|| format!(
         "the stars disagree about {:.0}% of the power in mirror {number}'s columns, so the real loop will do worse than any figure here; measure them with less noise, check the sensors' turns and shifts, and give each mirror above the ground a [[mirror]]",
         100.0 * share
@@ -172,7 +184,7 @@ fn disagreement(number: usize, found: &Registration, is_described: bool) -> Opti
         let coupling = coupling.map(|coupling| format!(", coupling {coupling:.2}")).unwrap_or_default();
         let scale = significant(scale, 3);
         format!(
-            "it fits {flip}rotation_deg {rotation_deg:.1}, shift_m [{x:.3}, {y:.3}], pitch_m {pitch_m:.3}, scale {scale}{sign}{coupling}"
+            "it fits {flip}rotation_deg {rotation_deg:.1}, shift_m [{x:.3}, {y:.3}], pitch_m {pitch_m:.3}, scale {scale}{sign}{coupling}, which `altomo register` writes into the file"
         )
     } else {
         "no turn or shift of that mirror fits it, so if the actuators are on that grid, check the order of the columns".into()

@@ -14,11 +14,13 @@ mod prediction;
 pub(crate) mod profile;
 pub(crate) mod reconstructor;
 pub(crate) mod reduce;
+pub(crate) mod register;
 mod residual;
 mod series;
 pub(crate) mod simulate;
 pub(crate) mod solve;
 mod stability;
+mod true_system;
 mod winds;
 
 pub use self::budget::{BudgetOptions, BudgetResult, Terms};
@@ -31,6 +33,9 @@ pub use self::prediction::HistoryChoice;
 pub use self::profile::{GoodnessOfFit, ProfileMethod, ProfileOptions, ProfileResult, Verdict};
 pub use self::reconstructor::{ReconstructorOptions, ReconstructorResult};
 pub use self::reduce::{Choice, ReduceMethod, ReduceOptions, ReduceResult};
+pub use self::register::{
+    MirrorRegistration, Placement, RegisterOptions, RegisterResult, SensorRegistration,
+};
 pub use self::series::{Percentiles, Row};
 pub use self::simulate::{RadialScore, Scores, SimulateOptions, SimulateResult};
 pub use self::solve::{LayerGrid, SolveResult};

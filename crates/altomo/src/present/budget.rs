@@ -20,7 +20,12 @@ impl BudgetResult {
             (if has_lag { "Unseen, or too late" } else { "Unseen by the stars" }, terms.unseen_nm),
             ("The model", terms.model_nm),
         ];
-        always.into_iter().chain(terms.mirror_fit_nm.map(|error| ("The mirrors' fit", error))).collect()
+        let mirrors = terms.mirror_fit_nm.map(|error| ("The mirrors' fit", error));
+        always
+            .into_iter()
+            .chain(mirrors)
+            .chain(terms.geometry_nm.map(|error| ("The geometry", error)))
+            .collect()
     }
 
     fn maps(&self, system: &System, page: Page) -> Page {

@@ -9,6 +9,7 @@ mod parts;
 mod profile;
 mod reconstructor;
 mod reduce;
+mod register;
 mod report;
 mod summary;
 mod winds;

@@ -99,23 +99,25 @@ pub(super) fn telescope(system: &System, page: Page) -> Page {
     page.section("The telescope").figure(pupil(system)).figure(stars(system)).figure(footprints(system))
 }
 
-fn metres(title: &str) -> Chart {
+pub(super) fn metres(title: &str) -> Chart {
     Chart::new(title, Axis::new("x (m)"), Axis::new("y (m)")).equal_aspect()
+}
+
+/// The pupil's outer and inner edges.
+pub(super) fn rims(system: &System) -> Series {
+    let telescope = &system.file.telescope;
+    let radii = [1.0, telescope.obscuration].map(|share| share * telescope.diameter_m / 2.0);
+    Series::circles("Rim", radii.into_iter().filter(|&radius| radius > 0.0).map(|radius| ([0.0; 2], radius)))
+        .colour(6)
 }
 
 fn pupil(system: &System) -> Figure {
     let sensor = system.optics.finest();
-    let radius = sensor.pupil().diameter / 2.0;
     let cells = sensor.mask().cells();
     let centres = cells.iter().map(|&cell| sensor.place(sensor.centre(cell)));
     let (name, side) = if sensor.channels() == 1 { ("Points", 0.4) } else { ("Subapertures", 0.85) };
-    let rims = [radius, radius * sensor.pupil().obscuration]
-        .into_iter()
-        .filter(|&rim| rim > 0.0)
-        .map(|rim| ([0.0; 2], rim));
-    let chart = metres("Pupil")
-        .series(Series::squares(name, centres, side * sensor.pitch()))
-        .series(Series::circles("Rim", rims).colour(6));
+    let chart =
+        metres("Pupil").series(Series::squares(name, centres, side * sensor.pitch())).series(rims(system));
     let caption =
         format!("The finest sensor has {} lit samples, {:.3} m apart.", cells.len(), sensor.pitch());
     Figure::new("pupil", chart, caption).small()

@@ -11,21 +11,6 @@ use altomo_numerics::Matrix;
 use super::units::{NANOMETRE, turn};
 use crate::cause::{Result, about, require};
 
-/// A cell of a square grid after a flip, which is its own inverse.
-fn flipped(flip: Option<Flip>, across: usize, [x, y]: [usize; 2]) -> [usize; 2] {
-    match flip {
-        None => [x, y],
-        Some(Flip::X) => [across - 1 - x, y],
-        Some(Flip::Y) => [x, across - 1 - y],
-    }
-}
-
-/// The mask as the file has it, from that of the optics, or the other way round.
-pub(super) fn flipped_mask(entry: &file::Mirror, mask: &Mask) -> Mask {
-    let across = mask.across();
-    Mask::from_fn(across, |x, y| mask.position(flipped(entry.flip, across, [x, y])).is_some())
-}
-
 /// The optics know no flip, so it is made here, in the mask, the shapes and the order of the commands.
 pub(super) fn mirror(entry: &file::Mirror, pupil: Pupil, targets: &[Probe]) -> Result<Mirror> {
     let mut mirror = Mirror {
@@ -46,7 +31,7 @@ pub(super) fn mirror(entry: &file::Mirror, pupil: Pupil, targets: &[Probe]) -> R
     };
     mirror.mask = entry.mask.as_ref().map_or_else(
         || Mask::from_fn(entry.actuators, is_near_a_footprint),
-        |mask| flipped_mask(entry, &mask.grid()),
+        |mask| Flip::mask(entry.flip, &mask.grid()),
     );
     if let Some(path) = &entry.influence {
         mirror.influence = measured_influence(path, entry.flip, &command_places(entry, &mirror))?;
@@ -59,14 +44,11 @@ pub(super) fn mirror(entry: &file::Mirror, pupil: Pupil, targets: &[Probe]) -> R
 
 /// For each of a mirror's actuators, row by row, the place of its command.
 fn command_places(entry: &file::Mirror, mirror: &Mirror) -> Vec<usize> {
-    let stated = flipped_mask(entry, &mirror.mask);
     let indexed = entry.mask.as_ref().and_then(|mask| mask.places.as_ref());
-    let rows = mirror
-        .mask
-        .cells()
-        .iter()
-        .filter_map(|&cell| stated.position(flipped(entry.flip, stated.across(), cell)));
-    rows.map(|row| indexed.map_or(row, |places| places[row])).collect()
+    Flip::places(entry.flip, &mirror.mask)
+        .into_iter()
+        .map(|lit| indexed.map_or(lit, |places| places[lit]))
+        .collect()
 }
 
 fn measured_influence(path: &Path, flip: Option<Flip>, places: &[usize]) -> Result<Influence> {
@@ -90,7 +72,7 @@ fn measured_influence(path: &Path, flip: Option<Flip>, places: &[usize]) -> Resu
     }
     // An interferometer gives NaN outside the pupil, where there is no shape.
     let across = shape[1];
-    let nodes = || (0..across * across).map(|node| flipped(flip, across, [node % across, node / across]));
+    let nodes = || (0..across * across).map(|node| Flip::cell(flip, across, [node % across, node / across]));
     let shapes = places.iter().flat_map(|&place| nodes().map(move |[x, y]| own(place)[y * across + x]));
     let shapes = shapes.map(|value| if value.is_nan() { 0.0 } else { value });
     Ok(Influence::Measured { across, shapes: shapes.collect() })

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use altomo_control::Device;
 use altomo_geometry::{Mask, Probe};
-use altomo_io::{self as file, Loaded, PublishedSites, SystemFile};
+use altomo_io::{self as file, Flip, Loaded, Original, PublishedSites, SystemFile};
 use altomo_numerics::Random;
 use altomo_solvers::Clusters;
 use altomo_telemetry::Instrument;
@@ -33,6 +33,7 @@ pub struct System {
     pub(crate) inputs: Vec<PathBuf>,
     pub(crate) warnings: Vec<String>,
     pub(crate) extras: Extras,
+    original: Original,
 }
 
 /// [`System::load`], failing with a [`Cause`].
@@ -58,10 +59,21 @@ impl System {
 
     fn read(source: file::Source, overrides: &Overrides) -> Result<Self> {
         let keys = file::Overrides { set: overrides.set.clone(), profile: overrides.profile.clone() };
-        let Loaded { system: file, warnings, inputs, name, replacement, .. } =
+        let Loaded { system: file, warnings, inputs, name, replacement, original, .. } =
             file::load(source, &keys, &PublishedSites)?;
         let extras = Extras::new(overrides, &file, replacement);
-        Self { optics: optics(&file, None)?, file, name, inputs, warnings, extras }.checked()
+        Self { optics: optics(&file, None)?, file, name, inputs, warnings, extras, original }.checked()
+    }
+
+    /// The system as it was read, with some more overrides.
+    pub(crate) fn mended(&self, set: &[String]) -> Result<Self> {
+        let Loaded { system: file, original, .. } = self.original.with(set, &PublishedSites)?;
+        Self { optics: optics(&file, None)?, file, original, ..self.clone() }.checked()
+    }
+
+    /// Its file with the overrides written in, and the user's comments kept.
+    pub(crate) fn rewritten(&self) -> Result<String> {
+        Ok(self.original.rewritten()?)
     }
 
     /// The same system pointed otherwise, by a change of its file to values that are valid.
@@ -142,6 +154,16 @@ impl System {
         Instrument::new(&self.file, &self.optics.guides)
     }
 
+    /// Each sensor's lit samples, as its data have them.
+    #[doc(hidden)]
+    pub fn sensor_masks(&self) -> impl Iterator<Item = Mask> {
+        self.file
+            .stars
+            .iter()
+            .zip(&self.optics.guides)
+            .map(|(star, own)| Flip::mask(star.flip, own.sensor.mask()))
+    }
+
     /// Its mirrors as they are commanded.
     pub(crate) fn devices(&self) -> Result<Vec<Device>> {
         self.file
@@ -158,7 +180,7 @@ impl System {
             .mirrors
             .iter()
             .zip(&self.optics.mirrors)
-            .map(|(entry, own)| mirror::flipped_mask(entry, &own.mask))
+            .map(|(entry, own)| Flip::mask(entry.flip, &own.mask))
     }
 
     /// Each layer's flow in one frame, if anything is known of it. Directions not given are drawn.

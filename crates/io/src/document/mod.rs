@@ -2,6 +2,7 @@
 
 mod entry;
 mod overrides;
+mod rewrite;
 mod schema;
 
 use std::collections::BTreeMap;

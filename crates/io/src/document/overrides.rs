@@ -94,7 +94,7 @@ fn value(key: &str, text: &str) -> Option<Value> {
         return None;
     }
     let word = Value::String(text.to_owned());
-    if matches!(key, "commands" | "interaction" | "influence" | "modes" | "profile") {
+    if schema::PATHS.contains(&key) && key != "mask" {
         return Some(text.parse().ok().filter(Value::is_str).unwrap_or(word));
     }
     let number = || text.parse().ok().map(Value::Float);

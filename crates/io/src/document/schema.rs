@@ -5,7 +5,7 @@ use crate::suggest::{choices, nearest, shortened};
 pub(super) const TABLES: [&str; 9] =
     ["telescope", "atmosphere", "sensor", "star", "model", "science", "mirror", "loop", "control"];
 
-const SENSOR: [&str; 17] = [
+const SENSOR: [&str; 18] = [
     "kind",
     "samples",
     "noise_nm",
@@ -15,6 +15,7 @@ const SENSOR: [&str; 17] = [
     "order",
     "axes",
     "blind",
+    "flip",
     "rotation_deg",
     "shift_m",
     "magnification",
@@ -24,6 +25,10 @@ const SENSOR: [&str; 17] = [
     "noise_map",
     "frame_rate_hz",
 ];
+
+/// The keys that may name a file.
+pub(super) const PATHS: [&str; 7] =
+    ["commands", "influence", "interaction", "mask", "modes", "noise_map", "profile"];
 
 fn keys(table: &str) -> Vec<&'static str> {
     match table {

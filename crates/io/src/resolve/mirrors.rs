@@ -1,11 +1,11 @@
 //! `[[mirror]]`.
 
-use super::shared::{check_count, check_mask_size, scale, warn_of_kilometres};
+use super::shared::{check_count, check_mask_size, flip, scale, warn_of_kilometres};
 use super::{Context, limits};
 use crate::Result;
 use crate::document::Section;
 use crate::suggest::shown;
-use crate::{Flip, Mirror, Telescope};
+use crate::{Mirror, Telescope};
 
 /// Lets a height and a range agree when each is rounded to the metre.
 const CONJUGATE_TOLERANCE_M: f64 = 1.0;
@@ -54,7 +54,7 @@ fn mirror(
         influence,
         influence_width_m: influence_width(table)?,
         modes: table.get("modes").map(|entry| context.array_path(entry)).transpose()?,
-        flip: table.get("flip").map(|entry| entry.choice(&[("x", Flip::X), ("y", Flip::Y)])).transpose()?,
+        flip: flip(table.get("flip"))?,
         scale: scale(table.get("scale"))?,
         rotation_deg: table.number("rotation_deg", &limits::ANGLE)?.unwrap_or(0.0),
         shift_m: table.get("shift_m").map_or(Ok([0.0; 2]), |entry| entry.pair(&limits::shift(diameter_m)))?,

@@ -4,7 +4,7 @@ use super::{Context, limits};
 use crate::Result;
 use crate::document::{Entry, Section};
 use crate::suggest::shown;
-use crate::{Mask, Modes};
+use crate::{Flip, Mask, Modes};
 
 pub(super) const MODES: [(&str, Modes); 4] =
     [("none", Modes::None), ("piston", Modes::Piston), ("tilt", Modes::Tilt), ("focus", Modes::Focus)];
@@ -76,4 +76,8 @@ pub(super) fn check_count(tables: &[Section], most: usize, plural: &str) -> Resu
         }
         None => Ok(()),
     }
+}
+
+pub(super) fn flip(entry: Option<&Entry>) -> Result<Option<Flip>> {
+    entry.map(|entry| entry.choice(&[("x", Flip::X), ("y", Flip::Y)])).transpose()
 }

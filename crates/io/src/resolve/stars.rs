@@ -2,7 +2,7 @@
 
 use altomo_formats::array::{Array, Locator};
 
-use super::shared::{MODES, check_count, check_mask_size, scale};
+use super::shared::{MODES, check_count, check_mask_size, flip, scale};
 use super::{Context, limits};
 use crate::Result;
 use crate::document::{Document, Entry, Range, Section};
@@ -90,6 +90,7 @@ impl Keys<'_> {
             order: self.get("order").map_or(Ok(Order::Xy), |entry| entry.choice(&ORDERS))?,
             axes: self.axes(kind)?,
             blind: self.blind(altitude_m.is_some(), samples, context)?,
+            flip: flip(self.get("flip"))?,
             rotation_deg: self.number("rotation_deg", &limits::ANGLE)?.unwrap_or(0.0),
             shift_m: self.get("shift_m").map_or(Ok([0.0; 2]), |entry| entry.pair(&shift))?,
             frame_rate_hz: self.number("frame_rate_hz", &limits::FRAME_RATE)?,

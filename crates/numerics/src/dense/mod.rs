@@ -109,6 +109,12 @@ pub fn column_mut(matrix: ViewMut<'_>, index: usize) -> &mut [f64] {
     matrix.col_mut(index).try_as_col_major_mut().expect("columns are contiguous").as_slice_mut()
 }
 
+/// At `most` so many columns, taken evenly and in order.
+pub fn spread_columns(matrix: View, most: usize) -> Matrix {
+    let count = most.min(matrix.ncols());
+    Matrix::from_fn(matrix.nrows(), count, |row, column| matrix[(row, column * matrix.ncols() / count)])
+}
+
 /// Every column of a column-major view, to write at the same time.
 pub fn columns_mut(matrix: ViewMut<'_>) -> Vec<&mut [f64]> {
     let contiguous = |column| faer::ColMut::try_as_col_major_mut(column).expect("columns are contiguous");

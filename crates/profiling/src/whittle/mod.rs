@@ -24,7 +24,8 @@ use self::expectation::Sampling;
 pub(crate) use self::images::{Field, Images};
 pub(crate) use self::in_line::pair_counts;
 pub(crate) use self::lags::{Baseline, Spectrum};
-pub(crate) use self::turned::Turned;
+use self::turned::seats;
+pub(crate) use self::turned::{Seat, Turned};
 pub(crate) use self::whitening::Whitening;
 use crate::components::{Component, Parameters};
 use crate::likelihood::{Detail, Evaluation, Likelihood, evening_factor};
@@ -100,6 +101,15 @@ impl Whittle {
         Expectation::new(system, Sampling { images, plan, turned: turned.as_ref(), units })
     }
 
+    /// Follows sensors that have moved a little. The expectations hardly depend on that, and are kept.
+    pub fn reseat(&mut self, system: &System) {
+        let period = self.plan.frequencies().period[0];
+        let sensors = system.guides.iter().map(|guide| &guide.sensor);
+        self.turned
+            .iter_mut()
+            .for_each(|turned| turned.seats = seats(sensors.clone(), &self.images, turned.cell, period));
+    }
+
     /// One sensor's images in a frame.
     pub fn images_of<'a>(&self, sensor: usize, frame: &'a [f64]) -> std::borrow::Cow<'a, [f64]> {
         self.images[sensor].of(&frame[self.sensors[sensor].clone()])
@@ -150,10 +160,27 @@ impl Whittle {
         sums.iter().map(|sum| sum / frequencies.pixels() as f64).collect()
     }
 
+    /// An evaluation with these `terms` in place of its own components.
+    pub fn evaluate_terms(
+        &self,
+        terms: &[Field],
+        parameters: &Parameters,
+        statistics: &[&Field],
+        detail: Detail,
+    ) -> Result<Evaluation> {
+        let chunks = self.chunks(detail);
+        // A fixed number of parts, so that the sum does not depend on the threads.
+        let parts = chunks.par_chunks(chunks.len().div_ceil(16).max(4));
+        Evaluation::sum(
+            parts.map(|chunks| self.evaluate_chunks(chunks, terms, parameters, statistics)).collect(),
+        )
+    }
+
     /// Some chunks' part in an evaluation.
     fn evaluate_chunks(
         &self,
         chunks: &[usize],
+        terms: &[Field],
         parameters: &Parameters,
         statistics: &[&Field],
     ) -> Evaluation {
@@ -164,7 +191,16 @@ impl Whittle {
         for &chunk in chunks {
             vectorised(
                 #[inline(always)]
-                || self.fill(&mut whitening, chunk, parameters, &sensors, statistics, &mut evaluation.values),
+                || {
+                    self.fill(
+                        &mut whitening,
+                        chunk,
+                        (terms, parameters),
+                        &sensors,
+                        statistics,
+                        &mut evaluation.values,
+                    )
+                },
             );
             whitening.add_products(&mut evaluation.products);
         }
@@ -183,7 +219,7 @@ impl Whittle {
         &self,
         whitening: &mut Whitening,
         chunk: usize,
-        parameters: &Parameters,
+        (terms, parameters): (&[Field], &Parameters),
         sensors: &[(usize, usize)],
         statistics: &[&Field],
         values: &mut [f64],
@@ -191,13 +227,13 @@ impl Whittle {
         let Parameters { strengths, log_gains } = parameters;
         let own = chunk * self.entries()..(chunk + 1) * self.entries();
         let mut model = vec![ComplexLanes::ZERO; own.len()];
-        for (component, &strength) in self.components.iter().zip(strengths) {
+        for (component, &strength) in terms.iter().zip(strengths) {
             for (sum, &value) in model.iter_mut().zip(&component[own.clone()]) {
                 *sum += value * strength;
             }
         }
         let determinant = whitening.start(&model, self.weights(chunk));
-        for (column, component) in self.components.iter().enumerate() {
+        for (column, component) in terms.iter().enumerate() {
             whitening.store(column, &component[own.clone()], 0.0);
         }
         let mut changed = model.clone();
@@ -351,9 +387,6 @@ impl Likelihood for Whittle {
     }
 
     fn evaluate(&self, parameters: &Parameters, statistics: &[&Field], detail: Detail) -> Result<Evaluation> {
-        let chunks = self.chunks(detail);
-        // A fixed number of parts, so that the sum does not depend on the threads.
-        let parts = chunks.par_chunks(chunks.len().div_ceil(16).max(4));
-        Evaluation::sum(parts.map(|chunks| self.evaluate_chunks(chunks, parameters, statistics)).collect())
+        self.evaluate_terms(&self.components, parameters, statistics, detail)
     }
 }

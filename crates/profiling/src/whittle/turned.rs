@@ -36,12 +36,21 @@ impl Turned {
         let own = images.iter().map(Images::across).fold(usize::MAX, usize::min);
         let widths = sensors.clone().map(|sensor| sensor.pitch() * sensor.mask().across() as f64);
         let cell = widths.sum::<f64>() / (images.len() * across) as f64;
-        let seat = |(sensor, images): (&Sensor, &Images)| {
-            let points = images.mask.cells().iter().map(|&own| sensor.place(sensor.centre(own))).collect();
-            Seat::new(points, sensor.rotation(), cell, period)
-        };
-        Self { seats: sensors.zip(images).map(seat).collect(), band: BANDS[usize::from(across < own)], cell }
+        Self { seats: seats(sensors, images, cell, period), band: BANDS[usize::from(across < own)], cell }
     }
+}
+
+pub(super) fn seats<'a>(
+    sensors: impl Iterator<Item = &'a Sensor>,
+    images: &[Images],
+    cell: f64,
+    period: usize,
+) -> Vec<Seat> {
+    let seat = |(sensor, images): (&Sensor, &Images)| {
+        let points = images.mask.cells().iter().map(|&own| sensor.place(sensor.centre(own))).collect();
+        Seat::new(points, sensor.rotation(), cell, period)
+    };
+    sensors.zip(images).map(seat).collect()
 }
 
 impl Seat {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use altomo_geometry::Probe;
 use altomo_io::Star;
 use altomo_numerics::{Context, Failure, Matrix, dense};
-use altomo_profiling::{CovarianceMaps, Measurement, Prediction, Profiler, predictions};
+use altomo_profiling::{CovarianceMaps, Measurement, Misregistration, Prediction, Profiler, predictions};
 use altomo_tomography::{System, ranges};
 use altomo_turbulence::Layer;
 
@@ -98,6 +98,18 @@ impl ProfileFit {
             CovarianceMaps::new(&self.live.optics, &self.measurement, self.sample.as_ref(), context)?;
         maps.iter_mut().for_each(|maps| maps.stars = maps.stars.map(|star| self.live.stars[star]));
         Ok(maps)
+    }
+
+    /// The sensor that is most evidently not where the system has it.
+    pub fn misregistration(&self, context: Context) -> Result<Option<Misregistration>, Failure> {
+        let mut found = self.profiler.misregistration(
+            &self.live.optics,
+            &self.measurement,
+            self.sample.as_ref(),
+            context,
+        )?;
+        found.iter_mut().for_each(|found| found.star = self.live.stars[found.star]);
+        Ok(found)
     }
 
     /// The sensor that a `model` predicts worst from the others in the record's last fifth, if that is far

@@ -3,11 +3,13 @@
 mod convention;
 mod fit;
 mod fitting;
+mod sample;
 mod search;
 mod subsample;
 mod trial;
 mod wind;
 
 pub use self::fit::{LiveSystem, ProfileFit};
+pub use self::sample::Sample;
 pub use self::search::{Diagnosis, Exclusion, Fitter};
 pub use self::trial::Advice;

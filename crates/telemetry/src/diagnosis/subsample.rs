@@ -19,8 +19,13 @@ pub(super) struct Subsample {
 impl Subsample {
     /// For a record of `all` frames of so many `values`.
     pub fn new(values: usize, all: usize) -> Self {
-        let kept = (VALUES / values).clamp(FRAMES.start, FRAMES.end).min(all);
-        Self { frames: Matrix::zeros(values, kept), all, seen: 0, lag: 0 }
+        Self::larger(values, all, 1)
+    }
+
+    /// The same with `times` as much room.
+    pub fn larger(values: usize, all: usize, times: usize) -> Self {
+        let kept = (VALUES / values).clamp(FRAMES.start, FRAMES.end) * times;
+        Self { frames: Matrix::zeros(values, kept.min(all)), all, seen: 0, lag: 0 }
     }
 
     /// The same sample, of the frames so many later.

@@ -18,15 +18,15 @@ use super::controller::{self, law, moving, stored_interaction};
 use super::matrices::Matrices;
 use super::mirrors::{MirrorSummary, fit, mirrors, warn_of_coarse_science};
 use super::prediction::{frames_taken, predicting};
+use super::true_system;
 use crate::call::Call;
 use crate::cause::{Cause, Result, about, require};
-use crate::system::load_system;
 use crate::workspace::Workspace;
-use crate::{Job, Outcome, Overrides, System};
+use crate::{Job, Outcome, System};
 
 /// Closes the loop of `[control]`, or else the default one, on simulated turbulence.
 pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<Outcome<LoopResult>> {
-    let truth = options.truth.as_deref().map(|path| load_system(path, &Overrides::default())).transpose()?;
+    let truth = options.truth.as_deref().map(|path| true_system::load(path, system)).transpose()?;
     let mut call = Call::new("loop", system, options).with_file(&options.model).with_file(&options.matrix);
     call.inputs.extend(truth.iter().flat_map(|truth| truth.inputs.clone()));
     job.run(&call, |workspace| {
@@ -41,7 +41,7 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
         workspace.write_text("layout.txt", &(controller::layout(&control).join("\n\n") + "\n"))?;
 
         let (real, mirrors) = match &truth {
-            Some(truth) => (truth, true_mirrors(truth, system, assumed.as_ref(), workspace)?),
+            Some(truth) => (truth, true_mirrors(truth, &assumed_mirrors, workspace)?),
             None => (system, assumed_mirrors),
         };
         let atmosphere = Assumed::announced(real, workspace);
@@ -82,28 +82,11 @@ fn needed_mirrors(system: &System, workspace: &mut Workspace) -> Result<Mirrors>
         .ok_or_else(|| system.fault("a loop needs a [[mirror]], or a measured `interaction` matrix"))
 }
 
-/// The mirrors of a true system, whose interaction matrix must have the shape of the `assumed` one.
-fn true_mirrors(
-    truth: &System,
-    system: &System,
-    assumed: View,
-    workspace: &mut Workspace,
-) -> Result<Mirrors> {
+fn true_mirrors(truth: &System, assumed: &Mirrors, workspace: &mut Workspace) -> Result<Mirrors> {
     truth.warnings.iter().for_each(|warning| workspace.warn(warning));
-    require(truth.file.science.directions_arcsec == system.file.science.directions_arcsec, || {
-        about(
-            truth.name.display(),
-            "the true system has other science directions than the assumed one; give both the same",
-        )
-    })?;
     let mirrors = needed_mirrors(truth, workspace)?;
-    let (values, commands) = assumed.shape();
-    match (truth.measurements(), mirrors.commands()) {
-        own if own == (values, commands) => Ok(mirrors),
-        (own_values, own_commands) => Err(truth.fault(format!(
-            "the true system has {own_values} values and {own_commands} commands, but the assumed one has {values} and {commands}; give both the same masks"
-        ))),
-    }
+    true_system::check_mirrors(truth, [Some(&mirrors), Some(assumed)])?;
+    Ok(mirrors)
 }
 
 /// The law's `control` and `interaction`, in stored units.

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::cause::{Result, option, require};
 use crate::commands::assumed::MODEL_HELP;
 use crate::commands::controller::law;
+use crate::commands::true_system::TRUTH_HELP;
 
 const MOST_FRAMES: usize = 1_000_000;
 /// The fewest frames that are scored, after the loop has settled.
@@ -30,8 +31,8 @@ pub struct LoopOptions {
     /// The seed of the atmosphere and the noise
     #[arg(long, default_value_t = 0)]
     pub seed: u64,
-    /// The telescope and the atmosphere as they truly are, if not as SYSTEM assumes
-    #[arg(long, value_name = "SYSTEM")]
+    /// The telescope and the atmosphere as they truly are.
+    #[arg(long, value_name = "SYSTEM", help = TRUTH_HELP)]
     pub truth: Option<PathBuf>,
     /// Makes all sensors truly give so many times what they should
     #[arg(long, value_name = "FACTOR", default_value_t = 1.0, allow_hyphen_values = true)]

@@ -71,9 +71,9 @@ fn excluded(number: usize, exclusion: &Exclusion) -> Caution {
             other + 1
         ),
         Exclusion::Misread(advice) => format!("it fits the others far better if {}", advice.words),
-        Exclusion::Blind => "it shows none of the turbulence that the others see; check that it is not dark, and its mask and rotation".into(),
+        Exclusion::Blind => "it shows none of the turbulence that the others see; check that it is not dark, and its mask, or try `altomo register`".into(),
         Exclusion::PoorFit => {
-            "the fit is poor with it and sound without it; check its position, rotation, mask and timing".into()
+            "the fit is poor with it and sound without it; check its position, mask and timing, or try `altomo register`".into()
         }
         _ => "it disagrees with the others".into(),
     };

@@ -1,6 +1,6 @@
 //! What the fit itself shows that a user should know before trusting a profile.
 
-use altomo_profiling::{LEAST_FRAMES_FOR_BLOCKS, Settings};
+use altomo_profiling::{LEAST_FRAMES_FOR_BLOCKS, Misregistration, Settings};
 use altomo_report::significant;
 use altomo_telemetry::{Diagnosis, ProfileFit};
 
@@ -21,6 +21,9 @@ const NOTABLE_UNRESOLVED: f64 = 0.05;
 /// Turns that move the pupil's edge by fewer samples leave no bias that could be measured.
 const NOTABLE_MISALIGNMENT: f64 = 0.05;
 const DOUBTFUL_MISALIGNMENT: f64 = 0.25;
+/// A sensor that is out of place by fewer samples moves no layer by a tenth of what the stars resolve.
+const NOTABLE_MISREGISTRATION: f64 = 0.1;
+const DOUBTFUL_MISREGISTRATION: f64 = 0.15;
 /// A poor fit with a larger misfit is of some other telescope.
 const UNUSABLE_MISFIT: f64 = 0.5;
 /// Sensors that leave more of the turbulence unshared are not seeing the same turbulence.
@@ -80,7 +83,7 @@ fn poor_fit(Diagnosis { fit, convention, .. }: &Diagnosis) -> Option<Caution> {
     let quality = if fit.is_poor() || convention.is_some() { "poor" } else { "strained" };
     let lead = format!("the fit is {quality} (misfit {misfit:.2})");
     let Some(advice) = convention else {
-        let advice = "check the stars' positions, `order`, the masks, the sensors' timing, the candidate heights and the outer scale";
+        let advice = "check the stars' positions, `order`, the masks, the sensors' timing, the candidate heights and the outer scale, or try `altomo register`";
         return fit
             .is_nearly_poor()
             .then(|| Verdict::on(misfit, [0.0, UNUSABLE_MISFIT]).because(format!("{lead}: {advice}")));
@@ -93,7 +96,7 @@ fn poor_fit(Diagnosis { fit, convention, .. }: &Diagnosis) -> Option<Caution> {
 fn unexplained(Diagnosis { fit, lag, .. }: &Diagnosis) -> Option<Caution> {
     let unshared = fit.unshared().map(|share| {
         Verdict::on(share, [0.0, UNUSABLE_UNSHARED]).because(format!(
-            "the sensors share only {:.0}% of the turbulence: check their timing, signs and positions; if the \
+            "the sensors share only {:.0}% of the turbulence: check their timing, signs and positions, or try `altomo register`; if the \
              air is truly so high, say so in the system's atmosphere",
             100.0 * (1.0 - share)
         ))
@@ -175,6 +178,19 @@ fn misalignment(fit: &ProfileFit) -> Option<Caution> {
              {samples:.2} samples; this biases the profile"
         ))
     })
+}
+
+pub(super) fn misregistration(found: Option<Misregistration>) -> Option<Caution> {
+    let Misregistration { star, samples, .. } =
+        found.filter(|found| found.samples > NOTABLE_MISREGISTRATION)?;
+    let words = format!(
+        "the sensors are misregistered: that of star {} is {samples:.2} samples or more from where the system has it, \
+         which misplaces layers; `altomo register` measures this and mends the file",
+        star + 1
+    );
+    Some(
+        Verdict::on(samples, [DOUBTFUL_MISREGISTRATION, f64::INFINITY]).because(words).on(Doubt::Unexplained),
+    )
 }
 
 fn short_record(fit: &ProfileFit, frames: usize) -> Option<String> {

@@ -67,7 +67,7 @@ impl ProfileOptions {
         Fitter::new(settings)
     }
 
-    fn range(&self, all: Range<usize>) -> Result<Range<usize>> {
+    pub(super) fn range(&self, all: Range<usize>) -> Result<Range<usize>> {
         let Some(text) = &self.frames else { return Ok(all) };
         let bound = |text: &str, default: usize| {
             if text.trim().is_empty() { Some(default) } else { text.trim().parse().ok() }
@@ -147,6 +147,9 @@ impl Measured {
         let is_rebuilt = record.is_closed_loop(&frames);
         let mut cautions = fit_cautions::all(system, &diagnosis, &result, fitter.settings(), is_rebuilt);
         cautions.extend(data_cautions::all(system, record, &frames, &diagnosis, &result));
+        if !diagnosis.is_dark && diagnosis.convention.is_none() {
+            cautions.extend(fit_cautions::misregistration(diagnosis.fit.misregistration(context)?));
+        }
         // What is unusable at one instant has no winds to find.
         if wants_winds && cautions.iter().all(|caution| caution.verdict != Verdict::Unusable) {
             diagnosis.fit.measure_winds(record, frames, context)?;

@@ -1,0 +1,82 @@
+//! `altomo register`: where the sensors and the mirrors are on the pupil, and the system file that says so.
+
+mod mending;
+mod mirrors;
+mod result;
+mod sensors;
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use self::mending::Mending;
+pub(crate) use self::result::Moved;
+pub use self::result::{MirrorRegistration, Placement, RegisterResult, SensorRegistration};
+use crate::call::Call;
+use crate::cause::{Result, option, require};
+use crate::{Data, Job, Outcome, ProfileOptions, System};
+
+/// The options of [`register`].
+#[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RegisterOptions {
+    /// A measured interaction matrix, to fit the mirrors to [default: the system's, if it has mirrors]
+    #[arg(long, value_name = "FILE")]
+    pub interaction: Option<PathBuf>,
+    /// The frames to use, counted from 0 with END left out; either may be omitted
+    #[arg(long, value_name = "START:END")]
+    pub frames: Option<String>,
+}
+
+impl RegisterOptions {
+    /// The matrix to fit the mirrors to, if any.
+    fn matrix(&self, system: &System, has_data: bool) -> Result<Option<PathBuf>> {
+        let file = &system.file;
+        let own = file.control.as_ref().and_then(|control| control.interaction.as_ref());
+        let own =
+            own.or(file.loop_keys.interaction.as_ref()).filter(|_| !has_data || !file.mirrors.is_empty());
+        let matrix = self.interaction.as_ref().or(own).cloned();
+        require(has_data || matrix.is_some(), || {
+            option("interaction").then(
+                " or some telemetry is needed: the first places the mirrors, and the second the sensors",
+            )
+        })?;
+        require(has_data || self.frames.is_none(), || {
+            option("frames").then(" picks from telemetry, but none is given")
+        })?;
+        if matrix.is_some() && file.mirrors.is_empty() {
+            return Err(system
+                .fault("there is no mirror to register; add a [[mirror]] with its `actuators` and `mask`"));
+        }
+        Ok(matrix)
+    }
+}
+
+/// Fits where the sensors are on the pupil from telemetry, and the mirrors from an interaction matrix.
+pub fn register(
+    system: &System,
+    data: Option<&Data>,
+    options: &RegisterOptions,
+    job: &Job,
+) -> Result<Outcome<RegisterResult>> {
+    let call = Call::new("register", system, options).with_data(data).with_file(&options.interaction);
+    job.run(&call, |workspace| {
+        let matrix = options.matrix(system, data.is_some())?;
+        let mut mending = Mending::new(system);
+        let mut result = RegisterResult::as_stated(system);
+        if let Some(data) = data {
+            let profile = ProfileOptions { frames: options.frames.clone(), ..ProfileOptions::default() };
+            sensors::register(&mut mending, data, &profile, &mut result, workspace)?;
+        }
+        if let Some(matrix) = matrix {
+            mirrors::register(&mut mending, &matrix, &mut result, workspace)?;
+        }
+        // The result repeats the system that it was given, and not one that was tried on the way.
+        workspace.pointed = None;
+        result.toml = mending.system.rewritten()?;
+        result.mends = mending.mends;
+        workspace.write_text("system.toml", &result.toml)?;
+        Ok(result)
+    })
+}

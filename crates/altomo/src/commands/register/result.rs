@@ -1,0 +1,150 @@
+//! What `register` finds.
+
+use altomo_geometry::{Point, Sensor};
+use altomo_io::{Flip, Star};
+use serde::Serialize;
+
+use crate::{ProfileResult, System};
+
+/// Where the sensors and the mirrors are.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct RegisterResult {
+    /// One for each star. Those that were not fitted are as stated, and have no error bars.
+    pub sensors: Vec<SensorRegistration>,
+    /// One for each mirror, if there was an interaction matrix.
+    pub mirrors: Vec<MirrorRegistration>,
+    /// The star whose sensor the others were placed against, counted from 1.
+    pub reference_star: Option<usize>,
+    /// The turn of the stars against that sensor. It is as stated unless the data plainly differ.
+    pub field_rotation_deg: f64,
+    /// Its error bar, if they do.
+    pub field_rotation_deg_error: Option<f64>,
+    /// The overrides that mend the system. There are none for what agrees with it within the errors.
+    pub mends: Vec<String>,
+    /// The system file with those written in.
+    pub toml: String,
+    /// The telemetry's profile by the mended system.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub profile: Option<ProfileResult>,
+    /// What the data cannot tell.
+    pub notes: Vec<String>,
+}
+
+/// A grid's place on the pupil, in the keys of the system file. An error bar is `None` if nothing was fitted.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Placement {
+    /// The axis that is reversed, before the turn.
+    pub flip: Option<Flip>,
+    /// The turn.
+    pub rotation_deg: f64,
+    /// Its error bar.
+    pub rotation_deg_error: Option<f64>,
+    /// The shift.
+    pub shift_m: [f64; 2],
+    /// Its error bars.
+    pub shift_m_error: Option<[f64; 2]>,
+    /// The grid's size over its nominal size, which for a mirror is the stated one.
+    pub magnification: f64,
+    /// Its error bar.
+    pub magnification_error: Option<f64>,
+}
+
+/// One star's sensor.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct SensorRegistration {
+    /// Where it is.
+    #[serde(flatten)]
+    pub place: Placement,
+    /// The most that a sample is from where the system had it, in samples.
+    pub moved_samples: f64,
+    #[serde(skip)]
+    pub(crate) points: Moved,
+}
+
+/// One mirror.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct MirrorRegistration {
+    /// Where it is.
+    #[serde(flatten)]
+    pub place: Placement,
+    /// The actuators' spacing.
+    pub pitch_m: f64,
+    /// Nanometres of path for a unit of command.
+    pub scale: f64,
+    /// The coupling, unless the shapes are measured.
+    pub coupling: Option<f64>,
+    /// The share of the matrix's power that these keys explain. Under 0.7 they mend nothing.
+    pub explained: f64,
+    /// The most that an actuator is from where the system had it, in pitches.
+    pub moved_pitches: f64,
+    #[serde(skip)]
+    pub(crate) points: Moved,
+}
+
+/// A grid's points in one order, as stated and as found.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Moved {
+    pub stated: Vec<Point>,
+    pub found: Vec<Point>,
+}
+
+impl Moved {
+    pub(super) fn furthest(&self) -> f64 {
+        self.stated.iter().zip(&self.found).map(|(a, b)| (a[0] - b[0]).hypot(a[1] - b[1])).fold(0.0, f64::max)
+    }
+}
+
+impl Placement {
+    pub(super) fn of(star: &Star) -> Self {
+        Self {
+            flip: star.flip,
+            rotation_deg: star.rotation_deg,
+            shift_m: star.shift_m,
+            magnification: star.magnification,
+            rotation_deg_error: None,
+            shift_m_error: None,
+            magnification_error: None,
+        }
+    }
+
+    /// Where some cells are of the `sensor` of a `star`, if it is placed so.
+    fn points(&self, cells: &[[usize; 2]], star: &Star, sensor: &Sensor) -> Vec<Point> {
+        let own = sensor.clone().magnified(self.magnification / star.magnification);
+        let own = own.misaligned(self.rotation_deg.to_radians(), self.shift_m);
+        cells.iter().map(|&cell| own.place(own.centre(Flip::cell(self.flip, star.samples, cell)))).collect()
+    }
+}
+
+impl SensorRegistration {
+    /// For one `star` of the system as it was `stated`.
+    pub(super) fn new(stated: &System, star: usize, place: Placement) -> Self {
+        let entry = &stated.file.stars[star];
+        let sensor = &stated.optics.guides[star].sensor;
+        let mask = Flip::mask(entry.flip, sensor.mask());
+        let [stated, found] =
+            [Placement::of(entry), place].map(|own| own.points(mask.cells(), entry, sensor));
+        let points = Moved { stated, found };
+        Self { moved_samples: points.furthest() / sensor.pitch(), place, points }
+    }
+}
+
+impl RegisterResult {
+    pub(super) fn as_stated(system: &System) -> Self {
+        let sensor = |(star, entry)| SensorRegistration::new(system, star, Placement::of(entry));
+        Self {
+            sensors: system.file.stars.iter().enumerate().map(sensor).collect(),
+            mirrors: vec![],
+            reference_star: None,
+            field_rotation_deg: system.file.telescope.field_rotation_deg,
+            field_rotation_deg_error: None,
+            mends: vec![],
+            toml: String::new(),
+            profile: None,
+            notes: vec![],
+        }
+    }
+}

@@ -1,0 +1,217 @@
+//! The sensors' places from telemetry: gross faults first, and then the fit.
+
+use std::ops::Range;
+
+use altomo_numerics::Failure;
+use altomo_profiling::{Displacement, Orientation, Registration, Settings, orientations};
+use altomo_telemetry::{Exclusion, Fitter, Record, Sample};
+use altomo_tomography::turn_between;
+
+use super::mending::{Mending, flipping, mirrored, rounded};
+use super::{Placement, RegisterResult, SensorRegistration};
+use crate::cause::{Cause, Result};
+use crate::commands::profile::Measured;
+use crate::pointing::as_recorded;
+use crate::workspace::Workspace;
+use crate::{Data, ProfileOptions, System, Verdict};
+
+/// The file is mended if any sensor is out by so many error bars, and by so many samples. Turned sensors
+/// are slower to work with, so noise alone should not turn them.
+const ERROR_BARS: f64 = 3.0;
+const LEAST_SAMPLES: f64 = 0.03;
+/// With a larger error bar at the rim, in samples, a fit is too rough to cure a misregistration.
+const ROUGH_SAMPLES: f64 = 0.1;
+
+/// Telemetry as one version of the system reads it.
+struct Reading<'a> {
+    system: System,
+    record: Record<'a>,
+    frames: Range<usize>,
+}
+
+impl<'a> Reading<'a> {
+    fn new(
+        system: &System,
+        data: &'a Data,
+        options: &ProfileOptions,
+        workspace: &mut Workspace,
+    ) -> Result<Self> {
+        let record = Record::open(system.instrument(), &data.0, workspace.context)?;
+        let frames = options.range(record.frames())?;
+        Ok(Self { system: as_recorded(system, &record, &frames, workspace)?, record, frames })
+    }
+
+    fn sample(&self, workspace: &Workspace) -> Result<Sample> {
+        Ok(Sample::new(&self.system.optics, &self.record, self.frames.clone(), workspace.context)?)
+    }
+
+    fn fault(&self, failure: Failure) -> Cause {
+        Cause::from(failure).at(self.record.name(self.frames.start))
+    }
+
+    /// The overrides for sensors that are mirrored or turned far.
+    fn reorienting(&self, workspace: &mut Workspace) -> Result<Vec<String>> {
+        let Sample { live, frames, .. } = self.sample(workspace)?;
+        let found = orientations(&live.optics, frames.as_ref(), workspace.context)
+            .map_err(|cause| self.fault(cause))?;
+        let mends = |(own, Orientation { is_mirrored, turn, .. }): (usize, Orientation)| {
+            let star = &self.system.file.stars[live.stars[own]];
+            let table = format!("star.{}", live.stars[own] + 1);
+            let stated = star.rotation_deg.to_radians();
+            let (flip, turn) = if is_mirrored {
+                mirrored(star.flip, turn - stated)
+            } else {
+                (star.flip, turn_between(0.0, turn + stated))
+            };
+            let flipping = is_mirrored.then(|| flipping(&table, flip));
+            flipping.into_iter().chain([format!("{table}.rotation_deg={}", rounded(turn.to_degrees(), 3))])
+        };
+        Ok(found.into_iter().flat_map(mends).collect())
+    }
+
+    /// The overrides for any order, sign or sky that `profile` would find to be wrong.
+    fn rereading(&self, workspace: &mut Workspace) -> Result<Vec<String>> {
+        let mut settings = Settings::default();
+        settings.like_sensors_only = true;
+        let Self { system, record, frames } = self;
+        let found = Fitter::new(settings).diagnose(
+            &system.instrument(),
+            &system.optics,
+            record,
+            frames.clone(),
+            true,
+            workspace.context,
+        )?;
+        let misread = found.excluded.iter().filter_map(|(star, reason)| match reason {
+            Exclusion::Misread(advice) => Some((format!("for star {}, ", star + 1), advice)),
+            _ => None,
+        });
+        let mut mends = vec![];
+        for (whom, advice) in found.convention.iter().map(|advice| (String::new(), advice)).chain(misread) {
+            workspace
+                .warn(format!("{whom}the data fit far better if {}; the mended file has this", advice.words));
+            mends.extend_from_slice(&advice.mends);
+        }
+        Ok(mends)
+    }
+}
+
+/// Fits the sensors, mends the system if they differ from it, and measures the profile by that.
+pub(super) fn register(
+    mending: &mut Mending,
+    data: &Data,
+    options: &ProfileOptions,
+    result: &mut RegisterResult,
+    workspace: &mut Workspace,
+) -> Result<()> {
+    let stated = mending.system.clone();
+    let read = |system: &System, workspace: &mut Workspace| Reading::new(system, data, options, workspace);
+    mending.apply(read(&mending.system, workspace)?.reorienting(workspace)?)?;
+    mending.apply(read(&mending.system, workspace)?.rereading(workspace)?)?;
+
+    let reading = read(&mending.system, workspace)?;
+    let Sample { live, frames, .. } = reading.sample(workspace)?;
+    let mut fit = Registration::new(&live.optics, frames.as_ref(), workspace.context)
+        .map_err(|cause| reading.fault(cause))?;
+    fit.stars.iter_mut().for_each(|star| *star = live.stars[*star]);
+    describe(&fit, &stated, &mending.system, result);
+    doubts(&fit, &mending.system).into_iter().for_each(|words| workspace.warn(words));
+    if !mending.mends.is_empty() || is_evident(&fit, &mending.system) {
+        mending.apply(mends(&fit, mending, result))?;
+    }
+
+    let Reading { system, record, frames } = read(&mending.system, workspace)?;
+    let measured = Measured::new(
+        &mut options.fitter(&system),
+        &system,
+        &record,
+        frames,
+        false,
+        false,
+        workspace.context,
+    )?;
+    if measured.result.verdict == Verdict::Unusable {
+        workspace.warn(
+            "the mended system does not explain the data either, so the sensors' places cannot be trusted",
+        );
+    }
+    measured
+        .cautions
+        .iter()
+        .for_each(|caution| workspace.warn(format!("by the mended system, {}", caution.words)));
+    result.profile = Some(measured.result);
+    Ok(())
+}
+
+/// Fills in the result from a fit that started from the system as it was `oriented`.
+fn describe(fit: &Registration, stated: &System, oriented: &System, result: &mut RegisterResult) {
+    for (star, entry) in oriented.file.stars.iter().enumerate() {
+        let mut place = Placement::of(entry);
+        if let Some(own) = fit.stars.iter().position(|&other| other == star) {
+            let Displacement { turn, stretch, shift, .. } = fit.displacements[own];
+            place.rotation_deg += turn.to_degrees();
+            place.shift_m = [0, 1].map(|axis| place.shift_m[axis] + shift[axis]);
+            place.magnification *= stretch.exp();
+            place.rotation_deg_error = Some(fit.errors[own].turn.to_degrees());
+            place.shift_m_error = Some(fit.errors[own].shift);
+            place.magnification_error = Some(place.magnification * fit.errors[own].stretch);
+        }
+        result.sensors[star] = SensorRegistration::new(stated, star, place);
+    }
+    result.reference_star = Some(fit.stars[0] + 1);
+    result.field_rotation_deg += fit.field_turn.map_or(0.0, |[turn, _]| turn.to_degrees());
+    result.field_rotation_deg_error = fit.field_turn.map(|[_, error]| error.to_degrees());
+    result.notes.push(format!(
+        "Telemetry places the sensors only against that of star {}. It cannot tell a shift or a magnification common to \
+         them all, the scale of the stars' positions, or where the mirrors are. {}",
+        fit.stars[0] + 1,
+        match fit.has_ground {
+            true => "Shifts that would move every height alike are fixed by taking the lowest turbulence to be at the ground.",
+            false => "Nor can it tell shifts that move every height alike, since it shows no turbulence near the ground.",
+        }
+    ));
+}
+
+fn doubts(fit: &Registration, system: &System) -> Vec<String> {
+    let at_rim = |(&star, error): (&usize, &Displacement)| error.at_rim(&system.optics.guides[star].sensor);
+    let roughest = fit.stars.iter().zip(&fit.errors).flat_map(at_rim).fold(0.0, f64::max);
+    let is_left_out = |star: &usize| system.file.stars[*star].samples > 1 && !fit.stars.contains(star);
+    let left_out: Vec<String> =
+        (0..system.file.stars.len()).filter(is_left_out).map(|star| (star + 1).to_string()).collect();
+    let doubts = [
+        (!fit.is_converged).then(|| "the fit of the sensors' places did not come to rest; give a longer record, or places nearer the truth".into()),
+        (roughest > ROUGH_SAMPLES).then(|| format!("this record places a sensor only to {roughest:.2} samples; give a longer one")),
+        (!left_out.is_empty()).then(|| {
+            format!(
+                "the sensors of these stars were not placed, being faulty, too coarse or unlike the largest group: {}",
+                left_out.join(", ")
+            )
+        }),
+    ];
+    doubts.into_iter().flatten().collect()
+}
+
+fn is_evident(fit: &Registration, system: &System) -> bool {
+    let is_out = |(own, &star): (usize, &usize)| {
+        let [found, error] = [fit.displacements[own], fit.errors[own]]
+            .map(|own| own.at_rim(&system.optics.guides[star].sensor));
+        found.into_iter().zip(error).any(|(found, error)| found > LEAST_SAMPLES.max(ERROR_BARS * error))
+    };
+    fit.field_turn.is_some() || fit.stars.iter().enumerate().any(is_out)
+}
+
+fn mends(fit: &Registration, mending: &Mending, result: &RegisterResult) -> Vec<String> {
+    let of_star = |&star: &usize| {
+        let table = format!("star.{}", star + 1);
+        let place = &result.sensors[star].place;
+        [
+            mending.placing(&table, place),
+            vec![format!("{table}.magnification={}", rounded(place.magnification, 5))],
+        ]
+        .concat()
+    };
+    let field = fit
+        .field_turn
+        .map(|_| format!("telescope.field_rotation_deg={}", rounded(result.field_rotation_deg, 3)));
+    fit.stars[1..].iter().flat_map(of_star).chain(field).collect()
+}

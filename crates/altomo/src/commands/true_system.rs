@@ -1,0 +1,55 @@
+//! A telescope as it truly is, beside the one that a matrix was made for.
+
+use std::path::Path;
+
+use altomo_control::Mirrors;
+use altomo_telemetry::Storage;
+
+use crate::cause::Result;
+use crate::system::load_system;
+use crate::{Overrides, System};
+
+/// The help for `--truth`.
+pub(super) const TRUTH_HELP: &str =
+    "The telescope and the atmosphere as they truly are, if not as SYSTEM assumes";
+
+/// Loads a true system, which must look in the `assumed` one's directions and give as many values.
+pub(super) fn load(path: &Path, assumed: &System) -> Result<System> {
+    let truth = load_system(path, &Overrides::default())?;
+    if truth.file.science.directions_arcsec != assumed.file.science.directions_arcsec {
+        return Err(truth
+            .fault("the true system has other science directions than the assumed one; give both the same"));
+    }
+    same_count(&truth, "values", [truth.measurements(), assumed.measurements()])?;
+    Ok(truth)
+}
+
+/// Refuses true mirrors that take other commands than the assumed ones.
+pub(super) fn check_mirrors(truth: &System, mirrors: [Option<&Mirrors>; 2]) -> Result<()> {
+    same_count(truth, "commands", mirrors.map(|own| own.map_or(0, Mirrors::commands)))
+}
+
+fn same_count(truth: &System, what: &str, [own, assumed]: [usize; 2]) -> Result<()> {
+    let complaint = format!(
+        "the true system has {own} {what}, but the assumed one has {assumed}; give both the same masks"
+    );
+    if own == assumed { Ok(()) } else { Err(truth.fault(complaint)) }
+}
+
+/// Refuses systems whose values do not mean the same, for work that never stores a frame.
+pub(super) fn check_values(truth: &System, assumed: &System) -> Result<()> {
+    let stored = |system: &System| {
+        Storage::new(&system.instrument())
+            .store(&(1..=system.measurements()).map(|value| value as f64).collect::<Vec<_>>())
+    };
+    let points = |system: &System| system.optics.targets[0].sensor.clone();
+    if points(truth) != points(assumed) {
+        return Err(truth.fault("the true system has another pupil or other science points than the assumed one; give both the same"));
+    }
+    match stored(truth) == stored(assumed) {
+        true => Ok(()),
+        false => Err(truth.fault(
+            "the true system has another `order`, `axes`, `flip` or `scale` than the assumed one; `altomo loop --truth` shows what that does",
+        )),
+    }
+}

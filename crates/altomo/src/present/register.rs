@@ -1,0 +1,157 @@
+//! `register`, for people.
+
+use altomo_geometry::Point;
+use altomo_io::Flip;
+use altomo_report::{Figure, Page, Series, Table, significant};
+
+use super::parts::{metres, rims};
+use super::summary::{Present, Summary, table};
+use crate::commands::register::Moved;
+use crate::{MirrorRegistration, Placement, RegisterResult, SensorRegistration, System};
+
+/// More points would hide each other, so only some are drawn.
+const MOST_POINTS: usize = 500;
+
+fn with_error(value: f64, error: Option<f64>, decimals: usize) -> String {
+    let error = error.filter(|&error| error > 0.0).map(|error| format!(" ± {error:.decimals$}"));
+    format!("{value:.decimals$}{}", error.unwrap_or_default())
+}
+
+fn cells(number: usize, place: &Placement, system: &System) -> Vec<String> {
+    let decimals = (3.0 - system.file.telescope.diameter_m.log10().floor().min(0.0)) as usize;
+    let shift = |axis: usize| {
+        with_error(place.shift_m[axis], place.shift_m_error.map(|errors| errors[axis]), decimals)
+    };
+    vec![
+        number.to_string(),
+        place.flip.map_or("", |flip| if flip == Flip::X { "x" } else { "y" }).into(),
+        with_error(place.rotation_deg, place.rotation_deg_error, 2),
+        shift(0),
+        shift(1),
+    ]
+}
+
+impl RegisterResult {
+    fn lead(&self) -> String {
+        let furthest = |moved: Vec<f64>| (1..).zip(moved).max_by(|a: &(usize, f64), b| a.1.total_cmp(&b.1));
+        let sensors = self
+            .reference_star
+            .and_then(|_| furthest(self.sensors.iter().map(|own| own.moved_samples).collect()));
+        let is_mended = self.mends.iter().any(|mend| !mend.starts_with("mirror"));
+        let sensors = sensors.map(|(star, samples)| match is_mended {
+            true => format!("The sensors are up to {samples:.2} samples from where the system has them, star {star}'s the furthest."),
+            false => "The sensors are where the system has them, as far as these data can tell.".into(),
+        });
+        let mirrors =
+            furthest(self.mirrors.iter().map(|own| own.moved_pitches).collect()).map(|(mirror, pitches)| {
+                format!("Mirror {mirror} has actuators {pitches:.2} pitches from where the system has them.")
+            });
+        sensors.into_iter().chain(mirrors).collect::<Vec<_>>().join(" ")
+    }
+
+    fn sensor_table(&self, system: &System) -> Option<Table> {
+        let reference = self.reference_star?;
+        let row = |(number, SensorRegistration { place, .. }): (usize, &SensorRegistration)| {
+            let note = match place.rotation_deg_error {
+                None => "not fitted",
+                Some(_) if number == reference => "reference",
+                Some(_) => "",
+            };
+            [
+                cells(number, place, system),
+                vec![with_error(place.magnification, place.magnification_error, 4), note.into()],
+            ]
+            .concat()
+        };
+        let headings = ["Star", "Flip", "Turn (°)", "Shift in x (m)", "In y (m)", "Magnification", "Note"];
+        Some(table(headings, (1..).zip(&self.sensors).map(row)))
+    }
+
+    fn mirror_table(&self, system: &System) -> Option<Table> {
+        let row = |(number, own): (usize, &MirrorRegistration)| {
+            let shape = vec![
+                significant(own.pitch_m, 4),
+                significant(own.scale, 3),
+                own.coupling.map_or("-".into(), |coupling| format!("{coupling:.2}")),
+                format!("{:.1}%", 100.0 * own.explained),
+            ];
+            [cells(number, &own.place, system), shape].concat()
+        };
+        let headings = [
+            "Mirror",
+            "Flip",
+            "Turn (°)",
+            "Shift in x (m)",
+            "In y (m)",
+            "Pitch (m)",
+            "Scale",
+            "Coupling",
+            "Explained",
+        ];
+        (!self.mirrors.is_empty()).then(|| table(headings, (1..).zip(&self.mirrors).map(row)))
+    }
+}
+
+/// A grid as stated and as found. The first point and the last of its row show a quarter turn or a mirror image.
+fn on_pupil(
+    name: String,
+    title: &str,
+    Moved { stated, found }: &Moved,
+    side: f64,
+    system: &System,
+) -> Figure {
+    let stride = stated.len().div_ceil(MOST_POINTS);
+    let some = |points: &[Point]| points.iter().copied().step_by(stride).collect::<Vec<_>>();
+    let distance = |points: &[Point], index: usize| {
+        (points[index][0] - points[index - 1][0]).hypot(points[index][1] - points[index - 1][1])
+    };
+    let row = (1..found.len()).take_while(|&index| distance(found, index) < 1.2 * distance(found, 1)).count();
+    let chart = metres(title)
+        .series(Series::squares("Stated", some(stated), 0.6 * side).colour(5))
+        .series(Series::squares("Found", some(found), 0.3 * side).colour(1))
+        .series(Series::line("First row", found[..=row].iter().copied()).colour(7))
+        .series(Series::markers("Its start", [found[0]]).colour(7))
+        .series(rims(system));
+    Figure::new(name, chart, "The first row is that of the data.")
+}
+
+impl Present for RegisterResult {
+    fn summary(&self, system: &System) -> Summary {
+        let field =
+            self.field_rotation_deg_error.map(|error| with_error(self.field_rotation_deg, Some(error), 2));
+        let advice = (!self.mends.is_empty()).then_some("With --out, the mended system file is system.toml.");
+        Summary::new(self.lead())
+            .table(self.sensor_table(system))
+            .table(self.mirror_table(system))
+            .figure("Field rotation", field, "°")
+            .figure("Verdict on the profile", self.profile.as_ref().map(|own| own.verdict.to_string()), "")
+            .notes(&self.notes)
+            .notes(advice)
+    }
+
+    fn illustrate(&self, system: &System, mut page: Page) -> Page {
+        page = page.section("On the pupil");
+        for (number, (own, guide)) in (1..).zip(self.sensors.iter().zip(&system.optics.guides)) {
+            if own.place.rotation_deg_error.is_some() {
+                let title = format!("The sensor of star {number}");
+                page = page.figure(on_pupil(
+                    format!("sensor-{number}"),
+                    &title,
+                    &own.points,
+                    guide.sensor.pitch(),
+                    system,
+                ));
+            }
+        }
+        for (number, own) in (1..).zip(&self.mirrors) {
+            page = page.figure(on_pupil(
+                format!("mirror-{number}"),
+                &format!("Mirror {number}"),
+                &own.points,
+                own.pitch_m,
+                system,
+            ));
+        }
+        if self.mends.is_empty() { page } else { page.section("The mended system file").code(&self.toml) }
+    }
+}

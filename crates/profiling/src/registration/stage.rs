@@ -1,0 +1,199 @@
+//! The joint fit of places and profile on one grid.
+
+use altomo_geometry::rotate;
+use altomo_numerics::{Context, Result, View};
+use altomo_tomography::System;
+
+use super::displacement::Displacement;
+use super::ground::{BELOW, lowest_peak, peak_near};
+use super::step::{Freedom, Scene, Step};
+use crate::components::{Component, Parameters};
+use crate::heights::Candidates;
+use crate::likelihood::{Detail, Likelihood};
+use crate::scoring::{Scoring, scoring_step};
+use crate::whittle::{Field, Grid, Whittle};
+use crate::{Resolution, Selection};
+
+const MOST_STEPS: usize = 16;
+const PROFILE_STEPS: usize = 12;
+const PROFILE_TOLERANCE: f64 = 1e-3;
+/// The longest step, and one short enough to end with, in cells at the rim.
+const LONGEST_STEP: f64 = 0.5;
+const AT_REST: f64 = 0.002;
+/// The field's turn shows only in turbulence this many spacings of the heights above the ground, and in such a share of it.
+const ALOFT: usize = 6;
+const LEAST_ALOFT: f64 = 0.05;
+/// Each sensor is reseated for a step, but the expectations are kept until the field has turned by so many radians.
+const STALE_FIELD: f64 = 1e-4;
+
+/// All that has been moved so far. The first sensor never is.
+#[derive(Clone)]
+pub(super) struct Estimate {
+    pub sensors: Vec<Displacement>,
+    pub field_turn: f64,
+}
+
+impl Estimate {
+    pub fn as_stated(sensors: usize) -> Self {
+        Self { sensors: vec![Displacement::default(); sensors], field_turn: 0.0 }
+    }
+
+    fn applied(&self, stated: &System) -> System {
+        let mut system = stated.clone();
+        for (guide, displacement) in system.guides.iter_mut().zip(&self.sensors) {
+            guide.sensor = displacement.applied(&guide.sensor);
+            guide.source.direction = rotate(guide.source.direction, self.field_turn);
+        }
+        system
+    }
+
+    fn moved(&self, length: f64, step: &Step) -> Self {
+        let moved = |(own, change): (&Displacement, &Displacement)| {
+            own.plus(length, change.plus(-1.0, step.sensors[0]))
+        };
+        Self {
+            sensors: self.sensors.iter().zip(&step.sensors).map(moved).collect(),
+            field_turn: self.field_turn + length * step.field_turn,
+        }
+    }
+}
+
+/// Where a stage came to rest.
+pub(super) struct Settled {
+    /// The estimate with each block of the record left out.
+    pub replicates: Vec<Estimate>,
+    pub has_ground: bool,
+    pub is_converged: bool,
+}
+
+pub(super) struct Stage<'a> {
+    stated: &'a System,
+    /// The system and the turn of the field for which the form's expectations were made.
+    system: System,
+    field_turn: f64,
+    candidates: Candidates,
+    components: Vec<Component>,
+    form: Whittle,
+    /// Whether the grid is fine enough to show where the ground is.
+    finds_ground: bool,
+    context: Context<'a>,
+}
+
+impl<'a> Stage<'a> {
+    pub fn new(
+        selection: &'a Selection,
+        estimate: &Estimate,
+        cells: usize,
+        finds_ground: bool,
+        context: Context<'a>,
+    ) -> Result<Self> {
+        let system = estimate.applied(&selection.system);
+        let coarser = selection.across() as f64 / cells as f64;
+        let resolution = Resolution::of(&system).map(|own| Resolution { step: own.step * coarser, ..own });
+        let mut candidates = Candidates::new(&system, None, resolution);
+        if let Some(&spacing) = candidates.heights.get(1) {
+            candidates.heights.splice(..0, (1..=BELOW).rev().map(|index| -spacing * index as f64));
+        }
+        let components = Component::list(&candidates, false, system.guides.len());
+        Ok(Self {
+            form: Whittle::new(&system, &components, Grid::Turned(cells), context.quiet())?,
+            finds_ground: finds_ground && resolution.is_some(),
+            field_turn: estimate.field_turn,
+            stated: &selection.system,
+            system,
+            candidates,
+            components,
+            context,
+        })
+    }
+
+    /// The shift of one sensor against the first that lowers every layer by `height`.
+    pub fn lift(&self, sensor: usize, height: f64) -> Displacement {
+        let [own, first] = [sensor, 0].map(|star| self.system.guides[star].source.direction);
+        Displacement {
+            shift: [0, 1].map(|axis| height * (own[axis] - first[axis])),
+            ..Displacement::default()
+        }
+    }
+
+    /// Moves the `estimate` until it is at rest.
+    pub fn settle(&mut self, estimate: &mut Estimate, frames: View, turns_field: bool) -> Result<Settled> {
+        let mut profile = None;
+        let mut taken = 0;
+        loop {
+            self.context.report("registering the sensors", taken, 0)?;
+            self.follow(estimate)?;
+            let system = estimate.applied(self.stated);
+            let scene = Scene { system: &system, form: &self.form, components: &self.components };
+            let statistics = scene.statistics(frames);
+            let fit = &*profile.insert(self.fitted(&statistics.plain[0], profile.clone())?);
+            let freedom = Freedom { field_turn: turns_field && self.shows_field(fit), heights: false };
+            let mut steps = scene.steps(&statistics, fit, freedom)?;
+            let has_ground = self.pin(&mut steps, &statistics.plain, fit)?;
+            let length = self.length(&steps[0]);
+            taken += 1;
+            let replicates = steps[1..].iter().map(|step| estimate.moved(1.0, step)).collect();
+            *estimate = estimate.moved((LONGEST_STEP / length).min(1.0), &steps[0]);
+            if length < AT_REST || taken == MOST_STEPS {
+                return Ok(Settled { replicates, has_ground, is_converged: length < 10.0 * AT_REST });
+            }
+        }
+    }
+
+    fn follow(&mut self, estimate: &Estimate) -> Result<()> {
+        let system = estimate.applied(self.stated);
+        if (estimate.field_turn - self.field_turn).abs() < STALE_FIELD {
+            self.form.reseat(&system);
+            return Ok(());
+        }
+        self.form = self.form.rebuilt(&system, &self.components, self.context.quiet())?;
+        self.field_turn = estimate.field_turn;
+        self.system = system;
+        Ok(())
+    }
+
+    fn fitted(&self, statistic: &Field, start: Option<Parameters>) -> Result<Parameters> {
+        let scoring =
+            Scoring { form: &self.form, statistic, sensors: self.system.guides.len(), detail: Detail::Full };
+        let start = start.map_or_else(|| scoring.first_guess(), Ok)?;
+        Ok(scoring.minimise(start, PROFILE_STEPS, PROFILE_TOLERANCE, self.context.quiet())?.parameters)
+    }
+
+    fn total(&self, profile: &Parameters) -> f64 {
+        profile.strengths[..self.candidates.count()].iter().sum()
+    }
+
+    fn shows_field(&self, profile: &Parameters) -> bool {
+        let heights = &self.candidates.heights;
+        let aloft = profile.strengths[..heights.len()].iter().skip(BELOW + ALOFT);
+        aloft.sum::<f64>() > LEAST_ALOFT * self.total(profile)
+    }
+
+    /// Adds to each step the shifts that bring its lowest turbulence to the ground, and says whether there is any.
+    fn pin(&self, steps: &mut [Step], statistics: &[Field], profile: &Parameters) -> Result<bool> {
+        let heights = &self.candidates.heights;
+        let lowest = self.finds_ground.then(|| lowest_peak(heights, &profile.strengths, self.total(profile)));
+        let Some(lowest) = lowest.flatten() else { return Ok(false) };
+        let evaluation = self.form.evaluate(profile, &statistics.iter().collect::<Vec<_>>(), Detail::Full)?;
+        for (index, step) in steps.iter_mut().enumerate() {
+            let own = profile.moved(1.0, &scoring_step(profile, &evaluation, index, 0.0, self.context)?.0);
+            let height = peak_near(heights, &own.strengths, lowest);
+            for (sensor, displacement) in step.sensors.iter_mut().enumerate() {
+                *displacement = displacement.plus(1.0, self.lift(sensor, height));
+            }
+        }
+        Ok(true)
+    }
+
+    /// The most that a step moves any rim against the first's, or any ray at the highest layer, in cells.
+    fn length(&self, step: &Step) -> f64 {
+        let top = self.candidates.heights[self.candidates.heights.len() - 1];
+        let cell = self.stated.guides[0].sensor.pupil().diameter / self.form.cells() as f64;
+        let of_sensor = |(place, (own, guide)): (usize, (&Displacement, &altomo_geometry::Probe))| {
+            let rim: f64 = own.plus(-1.0, step.sensors[0]).at_rim(&guide.sensor).iter().sum();
+            let [x, y] = self.lift(place, top * step.field_turn / 2.0).shift;
+            (rim * guide.sensor.pitch()).max(x.hypot(y)) / cell
+        };
+        step.sensors.iter().zip(&self.stated.guides).enumerate().map(of_sensor).fold(0.0, f64::max)
+    }
+}

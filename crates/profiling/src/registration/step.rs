@@ -1,0 +1,216 @@
+//! One step of Fisher's scoring in the sensors' places, with the profile held.
+//!
+//! A shift turns the phase of a sensor's cross-spectra with the others. A turn or a stretch is a shift
+//! that grows across the pupil, so its gradient is that of a shift, in frames weighted by position.
+
+use std::f64::consts::TAU;
+
+use altomo_geometry::{Point, Probe, rotate};
+use altomo_numerics::dense::{self, Cholesky, dot};
+use altomo_numerics::{ComplexLanes, Lanes, Matrix, Result, View};
+use altomo_tomography::spectrum::EndlessSpectrum;
+use altomo_tomography::{System, ranges};
+
+use super::displacement::Displacement;
+use crate::components::{Component, Parameters};
+use crate::likelihood::{Detail, Evaluation, Likelihood};
+use crate::moments::Moments;
+use crate::scoring::dither;
+use crate::whittle::{Field, Whittle};
+
+/// The change of weight across the pupil from which the weighted statistics are differenced.
+const NUDGE: f64 = 1e-5;
+/// A motion common to all sensors changes nothing. This share of the curvature keeps it at zero.
+const RIDGE: f64 = 1e-9;
+
+/// The record's and then the jackknife's.
+pub(super) struct Statistics {
+    pub plain: Vec<Field>,
+    /// With each product weighted by its place's x, and by its y.
+    by_position: [Vec<Field>; 2],
+}
+
+/// A step for one of the statistics. The sensors' displacements sum to zero.
+#[derive(Clone)]
+pub(super) struct Step {
+    pub sensors: Vec<Displacement>,
+    /// Of the stars about the axis, in radians.
+    pub field_turn: f64,
+}
+
+/// What may change besides the sensors' places against each other.
+#[derive(Clone, Copy)]
+pub(super) struct Freedom {
+    pub field_turn: bool,
+    /// Shifts in proportion to the stars' directions, which move every height alike.
+    pub heights: bool,
+}
+
+/// Sensors, and the form in which their frames are compared. Vectors are along that form's axes.
+pub(super) struct Scene<'a> {
+    pub system: &'a System,
+    pub form: &'a Whittle,
+    pub components: &'a [Component],
+}
+
+impl Scene<'_> {
+    /// The turn of the form's axes on the pupil, and the size of its cells.
+    fn grid(&self) -> (f64, f64) {
+        let sensor = &self.system.guides[0].sensor;
+        self.form.turned.as_ref().map_or((sensor.rotation(), sensor.pitch()), |turned| (0.0, turned.cell))
+    }
+
+    fn directions(&self) -> Vec<Point> {
+        self.system.guides.iter().map(|guide| rotate(guide.source.direction, -self.grid().0)).collect()
+    }
+
+    /// For each value of a frame, its place from its sensor's centre.
+    fn positions(&self) -> Vec<Point> {
+        let mut positions = vec![[0.0; 2]; self.system.measurements()];
+        for (Probe { sensor, .. }, values) in self.system.guides.iter().zip(ranges(&self.system.guides)) {
+            for (position, &cell) in positions[values].iter_mut().zip(sensor.mask().cells().iter().cycle()) {
+                *position = rotate(sensor.centre(cell), sensor.rotation() - self.grid().0);
+            }
+        }
+        positions
+    }
+
+    pub fn statistics(&self, frames: View) -> Statistics {
+        let of = |frames: View| {
+            let mut moments = Moments::new(self.form, frames.nrows(), frames.ncols());
+            moments.add(frames);
+            moments.statistics()
+        };
+        let mut plain = of(frames);
+        let positions = self.positions();
+        let nudge = NUDGE / self.system.guides[0].sensor.pupil().diameter;
+        let by_position = [0, 1].map(|axis| {
+            let weighted = |row: usize, frame| frames[(row, frame)] * (1.0 + nudge * positions[row][axis]);
+            let tilted = of(Matrix::from_fn(frames.nrows(), frames.ncols(), weighted).as_ref());
+            let change = |(tilted, plain): (&Field, &Field)| {
+                tilted.iter().zip(plain).map(|(&tilted, &plain)| (tilted - plain) * (0.5 / nudge)).collect()
+            };
+            tilted.iter().zip(&plain).map(change).collect()
+        });
+        plain.iter_mut().for_each(|statistic| dither(self.form, statistic, self.system.guides.len()));
+        Statistics { plain, by_position }
+    }
+
+    /// The derivative of a `field` as the sensors shift, each at its own rate.
+    fn shifted(&self, field: &Field, rate: impl Fn(usize) -> Point) -> Field {
+        let apart =
+            |(a, b): (usize, usize)| [0, 1].map(|axis| TAU * (rate(a)[axis] - rate(b)[axis]) / self.grid().1);
+        let rates: Vec<Point> = self.form.sensors_of_entries().into_iter().map(apart).collect();
+        let mut derivative = field.clone();
+        for (chunk, matrix) in derivative.chunks_mut(rates.len()).enumerate() {
+            let (x, y) = EndlessSpectrum::frequency(self.form.plan.frequencies(), chunk, 4);
+            for (entry, [u, v]) in matrix.iter_mut().zip(&rates) {
+                *entry = *entry * ComplexLanes { re: Lanes::ZERO, im: Lanes::splat(x * u) + y * *v };
+            }
+        }
+        derivative
+    }
+
+    /// The model, and its derivatives by each sensor's x, each sensor's y, and the field's turn.
+    fn terms(&self, profile: &Parameters) -> Vec<Field> {
+        let model = self.form.expected(profile);
+        let stars = self.system.guides.len();
+        let along = |number: usize| {
+            self.shifted(&model, |star| [0, 1].map(|axis| f64::from(axis * stars + star == number)))
+        };
+        let mut terms: Vec<Field> = (0..2 * stars).map(along).collect();
+        // A star's turn shifts its view of each layer by the layer's lever.
+        let lever = |(component, strength): (&Component, &f64)| match component {
+            Component::Layer(height) => {
+                strength * height / (1.0 - height / self.system.guides[0].source.altitude)
+            }
+            _ => 0.0,
+        };
+        let strengths = self.components.iter().zip(&profile.strengths).map(lever).collect();
+        let levered = self.form.expected(&Parameters { strengths, ..profile.clone() });
+        let directions = self.directions();
+        terms.push(self.shifted(&levered, |star| [-directions[star][1], directions[star][0]]));
+        terms.insert(0, model);
+        terms
+    }
+
+    /// The step for each statistic, along the pupil's axes.
+    pub fn steps(
+        &self,
+        statistics: &Statistics,
+        profile: &Parameters,
+        freedom: Freedom,
+    ) -> Result<Vec<Step>> {
+        let terms = self.terms(profile);
+        let strengths = (0..terms.len()).map(|term| f64::from(term == 0)).collect();
+        let [by_x, by_y] = &statistics.by_position;
+        let all: Vec<&Field> = statistics.plain.iter().chain(by_x).chain(by_y).collect();
+        let evaluation = self.form.evaluate_terms(
+            &terms,
+            &Parameters { strengths, ..profile.clone() },
+            &all,
+            Detail::Full,
+        )?;
+        let count = statistics.plain.len();
+        let shifts = self.shifts(&evaluation, count, freedom)?;
+        let spreads = self.turns_and_stretches(&evaluation, count)?;
+        let stars = self.system.guides.len();
+        let step = |index: usize| {
+            let of_star = |star: usize| Displacement {
+                turn: spreads[(star, index)],
+                stretch: spreads[(star, count + index)],
+                shift: rotate([shifts[(star, index)], shifts[(stars + star, index)]], self.grid().0),
+            };
+            let field_turn = if freedom.field_turn { shifts[(2 * stars, index)] } else { 0.0 };
+            Step { sensors: (0..stars).map(of_star).collect(), field_turn }
+        };
+        Ok((0..count).map(step).collect())
+    }
+
+    /// For each statistic, a column of each sensor's x, each sensor's y, and any turn of the field.
+    fn shifts(&self, evaluation: &Evaluation, count: usize, freedom: Freedom) -> Result<Matrix> {
+        let stars = self.system.guides.len();
+        let size = 2 * stars + usize::from(freedom.field_turn);
+        let fisher = evaluation.fisher().submatrix(1, 1, size, size);
+        let gradients: Vec<Vec<f64>> = (0..count).map(|index| evaluation.gradient(index)).collect();
+        let mut steps =
+            solved(fisher.to_owned(), Matrix::from_fn(size, count, |row, index| -gradients[index][1 + row]))?;
+        let directions = self.directions();
+        let lift = Matrix::from_fn(size, 1, |row, _| {
+            if row < 2 * stars { directions[row % stars][row / stars] } else { 0.0 }
+        });
+        let pull = dense::product(fisher, lift.as_ref());
+        let curvature = dot(lift.col_as_slice(0), pull.col_as_slice(0));
+        if !freedom.heights && curvature > RIDGE * fisher[(0, 0)] * lift.squared_norm_l2() {
+            for step in dense::columns_mut(steps.as_mut()) {
+                dense::add_scaled(step, -dot(step, pull.col_as_slice(0)) / curvature, lift.col_as_slice(0));
+            }
+        }
+        Ok(steps)
+    }
+
+    /// For each statistic a column of the sensors' turns, and then for each a column of their stretches.
+    fn turns_and_stretches(&self, evaluation: &Evaluation, count: usize) -> Result<Matrix> {
+        let stars = self.system.guides.len();
+        let positions = self.positions();
+        let lever = positions.iter().map(|[x, y]| x * x + y * y).sum::<f64>() / (2 * positions.len()) as f64;
+        let along = |axis: usize, a: usize, b: usize| {
+            evaluation.fisher()[(1 + axis * stars + a, 1 + axis * stars + b)]
+        };
+        let fisher = Matrix::from_fn(stars, stars, |a, b| lever * (along(0, a, b) + along(1, a, b)));
+        let downhill = |star: usize, column: usize| {
+            let [by_x, by_y] = [1, 2].map(|weight| evaluation.gradient(weight * count + column % count));
+            let [x, y] = [1 + star, 1 + stars + star];
+            if column < count { by_y[x] - by_x[y] } else { -by_x[x] - by_y[y] }
+        };
+        solved(fisher, Matrix::from_fn(stars, 2 * count, downhill))
+    }
+}
+
+fn solved(mut fisher: Matrix, mut sides: Matrix) -> Result<Matrix> {
+    for index in 0..fisher.nrows() {
+        fisher[(index, index)] += RIDGE * (1.0 + fisher[(index, index)]);
+    }
+    Cholesky::new(fisher)?.solve(sides.as_mut());
+    Ok(sides)
+}
