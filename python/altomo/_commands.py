@@ -345,7 +345,9 @@ def loop(
             "matrix": job.array("matrix", matrix),
             "frames": frames,
             "seed": seed,
-            "truth": job.text("truth.toml", truth.to_toml()) if isinstance(truth, System) else optional_path(truth),
+            "truth": job.text("truth.toml", truth.to_toml())
+            if isinstance(truth, System)
+            else optional_path(truth),
             "sensor_gain": sensor_gain,
             "shift_m": numbers("shift_m", shift_m),
         }

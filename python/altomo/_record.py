@@ -37,9 +37,7 @@ class Record:
         """Sets the attributes that are not set yet."""
         values = self._defaults() | self._document
         for name, kind in self._attributes().items():
-            if name not in vars(self) and (
-                name in values or typing.get_origin(kind) in (list, *_UNIONS)
-            ):
+            if name not in vars(self) and (name in values or typing.get_origin(kind) in (list, *_UNIONS)):
                 setattr(self, name, _converted(values.get(name), kind))
 
     def _defaults(self) -> dict[str, Any]:

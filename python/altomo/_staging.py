@@ -19,7 +19,15 @@ from ._values import Floats, Path, floats, to_json
 Model: TypeAlias = Path | Record | Mapping[str, Any] | tuple[ArrayLike, ArrayLike]
 Series: TypeAlias = Path | Sequence[Profile] | tuple[ArrayLike, ArrayLike]
 
-_MODEL_KEYS: tuple[str, ...] = ("heights_m", "fractions", "r0_m", "outer_scale_m", "noise", "gains", "regularisation")
+_MODEL_KEYS: tuple[str, ...] = (
+    "heights_m",
+    "fractions",
+    "r0_m",
+    "outer_scale_m",
+    "noise",
+    "gains",
+    "regularisation",
+)
 _MODEL_KEYS += tuple(Winds._attributes())
 # What a measured profile says of itself, which the driver heeds in its file too.
 _SCREENING_KEYS = ("verdict", "excluded_stars", "unfitted_stars")

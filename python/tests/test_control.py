@@ -5,7 +5,12 @@ import altomo
 
 pytestmark = pytest.mark.filterwarnings("ignore::altomo.AltomoWarning")
 
-KEYS = {"mirror.1.actuators": 8, "control.delay_frames": 2, "science.samples": 15, "sensor.frame_rate_hz": 500}
+KEYS = {
+    "mirror.1.actuators": 8,
+    "control.delay_frames": 2,
+    "science.samples": 15,
+    "sensor.frame_rate_hz": 500,
+}
 
 
 def test_the_law_in_numpy_gives_the_commands_of_the_loop():
