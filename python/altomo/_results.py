@@ -222,7 +222,7 @@ class ProfileResult(Result, Profile):
 
 
 class Placement(Record):
-    """A grid's place on the pupil, in the keys of the system file. Errors are `None` where nothing was fitted."""
+    """A grid's place on the pupil, in the keys of the system file. What was not fitted has no errors."""
 
     flip: str | None
     rotation_deg: float

@@ -27,7 +27,7 @@ MODES, GAINS = range(60, 101, 10), [0.2, 0.3, 0.5, 0.7, 1.0]
 
 # The frames of telemetry that give the winds, and the sky that they see, which scores nothing.
 RECORDED, RECORDED_SEED = 2000, 0
-# One push and pull leaves 23% of noise in the interaction matrix. Winds need a better one: the mean of so many.
+# One push and pull leaves 23% of noise in the interaction matrix. Winds need the mean of a few.
 REPEATS = 4
 SENSOR_GAINS = {"low_gain": 0.85, "right_gain": 1.0, "high_gain": 1.15}
 

@@ -1,6 +1,7 @@
 """Saves the slopes that an outside simulator gives: `moving_slopes.py SCRIPT ARGUMENTS.json OUT.npy`.
 
-The script must define `slopes(diameter, mask, stars, layers, r0, frames, rate, seed)`, in arcseconds and with no noise.
+The script must define `slopes(diameter, mask, stars, layers, r0, frames, rate, seed)`, in arcseconds
+and with no noise.
 """
 
 import json
