@@ -22,6 +22,9 @@ const TOLERANCE: f64 = 1e-4;
 /// Steps that suffice to compare two readings of the data.
 const SKETCH_STEPS: usize = 4;
 
+/// A dense fit of so many values takes about a second.
+const QUICK_DENSE: usize = 500;
+
 /// How to fit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -75,11 +78,15 @@ fn terms(selection: &Selection, settings: &Settings) -> (Option<Resolution>, Can
 }
 
 /// Unlike sensors are all fitted, densely, if the planner allows. Else some are better than none.
+/// Those that differ only in their places are fitted by their spectra, unless a dense fit is as quick.
 fn select(system: &System, settings: &Settings, context: Context) -> Result<Selection> {
     let every = Selection::every(system)?;
     let Ok(alike) = Selection::spectral(system) else { return Ok(every) };
     let matrices = Dense::matrices(terms(&every, settings).2.len());
+    let is_one_grid = |guide: &Probe| guide.sensor.mask().across() == alike.across();
+    let is_only_turned = alike.stars == every.stars && every.system.guides.iter().all(is_one_grid);
     let is_dense = !every.is_alike()
+        && !(is_only_turned && every.system.measurements() > QUICK_DENSE)
         && Planner::new(&every.system, context).profiling(matrices) == tomography::Form::Dense;
     Ok(if is_dense { every } else { alike })
 }

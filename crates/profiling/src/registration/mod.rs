@@ -14,6 +14,7 @@ use altomo_numerics::{Context, Failure, Result, View, dense};
 use altomo_tomography::System;
 
 pub use self::displacement::Displacement;
+use self::ground::Ground;
 pub use self::notice::Misregistration;
 pub use self::orientation::{Orientation, orientations};
 use self::stage::{Estimate, Stage};
@@ -63,18 +64,27 @@ impl Registration {
         let few = dense::spread_columns(frames.as_ref(), COARSE_FRAMES);
         let finest = selection.across().min(MOST_CELLS);
         let mut estimate = Estimate::as_stated(selection.stars.len());
-        for cells in COARSE_CELLS.into_iter().filter(|&cells| cells < finest).chain([finest]) {
-            let mut stage = Stage::new(&selection, &estimate, cells, cells == finest, context)?;
-            stage.settle(&mut estimate, few.as_ref(), true)?;
+        for cells in COARSE_CELLS.into_iter().filter(|&cells| cells < finest) {
+            Stage::new(&selection, &estimate, cells, Ground::Ignored, context)?.settle(
+                &mut estimate,
+                few.as_ref(),
+                true,
+            )?;
         }
-        let mut stage = Stage::new(&selection, &estimate, finest, true, context)?;
+        let sought = Stage::new(&selection, &estimate, finest, Ground::Sought, context)?.settle(
+            &mut estimate,
+            few.as_ref(),
+            true,
+        )?;
+        let ground = if sought.has_ground { Ground::Thin } else { Ground::Ignored };
+        let mut stage = Stage::new(&selection, &estimate, finest, ground, context)?;
         let mut settled = stage.settle(&mut estimate, frames.as_ref(), true)?;
         let field_error =
             jackknife_error(&settled.replicates.iter().map(|own| own.field_turn).collect::<Vec<_>>());
         let is_turned = estimate.field_turn.abs() > FIELD_ERROR_BARS * field_error && field_error > 0.0;
         if !is_turned {
             estimate.field_turn = 0.0;
-            stage = Stage::new(&selection, &estimate, finest, true, context)?;
+            stage = Stage::new(&selection, &estimate, finest, ground, context)?;
             settled = stage.settle(&mut estimate, frames.as_ref(), false)?;
         }
         let error = |place: usize| {

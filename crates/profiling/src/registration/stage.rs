@@ -5,7 +5,7 @@ use altomo_numerics::{Context, Result, View};
 use altomo_tomography::System;
 
 use super::displacement::Displacement;
-use super::ground::{BELOW, lowest_peak, peak_near};
+use super::ground::Ground;
 use super::step::{Freedom, Scene, Step};
 use crate::components::{Component, Parameters};
 use crate::heights::Candidates;
@@ -19,9 +19,11 @@ const PROFILE_STEPS: usize = 12;
 const PROFILE_TOLERANCE: f64 = 1e-3;
 /// The longest step, and one short enough to end with, in cells at the rim.
 const LONGEST_STEP: f64 = 0.5;
-const AT_REST: f64 = 0.002;
-/// The field's turn shows only in turbulence this many spacings of the heights above the ground, and in such a share of it.
-const ALOFT: usize = 6;
+const AT_REST: f64 = 0.003;
+/// The same while the ground is sought, which only prepares for another stage.
+const NEARLY_AT_REST: f64 = 0.04;
+/// The field's turn shows only in turbulence this many bins above the ground, and in such a share of it.
+const ALOFT: f64 = 1.5;
 const LEAST_ALOFT: f64 = 0.05;
 /// Each sensor is reseated for a step, but the expectations are kept until the field has turned by so many radians.
 const STALE_FIELD: f64 = 1e-4;
@@ -74,8 +76,7 @@ pub(super) struct Stage<'a> {
     candidates: Candidates,
     components: Vec<Component>,
     form: Whittle,
-    /// Whether the grid is fine enough to show where the ground is.
-    finds_ground: bool,
+    ground: Ground,
     context: Context<'a>,
 }
 
@@ -84,20 +85,18 @@ impl<'a> Stage<'a> {
         selection: &'a Selection,
         estimate: &Estimate,
         cells: usize,
-        finds_ground: bool,
+        ground: Ground,
         context: Context<'a>,
     ) -> Result<Self> {
         let system = estimate.applied(&selection.system);
         let coarser = selection.across() as f64 / cells as f64;
         let resolution = Resolution::of(&system).map(|own| Resolution { step: own.step * coarser, ..own });
         let mut candidates = Candidates::new(&system, None, resolution);
-        if let Some(&spacing) = candidates.heights.get(1) {
-            candidates.heights.splice(..0, (1..=BELOW).rev().map(|index| -spacing * index as f64));
-        }
+        candidates.heights = ground.heights(&candidates.heights);
         let components = Component::list(&candidates, false, system.guides.len());
         Ok(Self {
             form: Whittle::new(&system, &components, Grid::Turned(cells), context.quiet())?,
-            finds_ground: finds_ground && resolution.is_some(),
+            ground,
             field_turn: estimate.field_turn,
             stated: &selection.system,
             system,
@@ -120,13 +119,15 @@ impl<'a> Stage<'a> {
     pub fn settle(&mut self, estimate: &mut Estimate, frames: View, turns_field: bool) -> Result<Settled> {
         let mut profile = None;
         let mut taken = 0;
+        let at_rest = if self.ground == Ground::Sought { NEARLY_AT_REST } else { AT_REST };
         loop {
             self.context.report("registering the sensors", taken, 0)?;
             self.follow(estimate)?;
             let system = estimate.applied(self.stated);
             let scene = Scene { system: &system, form: &self.form, components: &self.components };
-            let statistics = scene.statistics(frames);
+            let mut statistics = scene.statistics(frames);
             let fit = &*profile.insert(self.fitted(&statistics.plain[0], profile.clone())?);
+            scene.debias(&mut statistics, fit);
             let freedom = Freedom { field_turn: turns_field && self.shows_field(fit), heights: false };
             let mut steps = scene.steps(&statistics, fit, freedom)?;
             let has_ground = self.pin(&mut steps, &statistics.plain, fit)?;
@@ -134,7 +135,7 @@ impl<'a> Stage<'a> {
             taken += 1;
             let replicates = steps[1..].iter().map(|step| estimate.moved(1.0, step)).collect();
             *estimate = estimate.moved((LONGEST_STEP / length).min(1.0), &steps[0]);
-            if length < AT_REST || taken == MOST_STEPS {
+            if length < at_rest || taken == MOST_STEPS {
                 return Ok(Settled { replicates, has_ground, is_converged: length < 10.0 * AT_REST });
             }
         }
@@ -164,20 +165,21 @@ impl<'a> Stage<'a> {
     }
 
     fn shows_field(&self, profile: &Parameters) -> bool {
-        let heights = &self.candidates.heights;
-        let aloft = profile.strengths[..heights.len()].iter().skip(BELOW + ALOFT);
-        aloft.sum::<f64>() > LEAST_ALOFT * self.total(profile)
+        let least = self.candidates.bin.map_or(f64::INFINITY, |bin| ALOFT * bin);
+        let aloft =
+            self.candidates.heights.iter().zip(&profile.strengths).filter(|(height, _)| **height >= least);
+        aloft.map(|(_, strength)| strength).sum::<f64>() > LEAST_ALOFT * self.total(profile)
     }
 
     /// Adds to each step the shifts that bring its lowest turbulence to the ground, and says whether there is any.
     fn pin(&self, steps: &mut [Step], statistics: &[Field], profile: &Parameters) -> Result<bool> {
-        let heights = &self.candidates.heights;
-        let lowest = self.finds_ground.then(|| lowest_peak(heights, &profile.strengths, self.total(profile)));
-        let Some(lowest) = lowest.flatten() else { return Ok(false) };
+        let height_by =
+            |own: &Parameters| self.ground.height(&self.candidates.heights, &own.strengths, self.total(own));
+        let Some(lowest) = height_by(profile) else { return Ok(false) };
         let evaluation = self.form.evaluate(profile, &statistics.iter().collect::<Vec<_>>(), Detail::Full)?;
         for (index, step) in steps.iter_mut().enumerate() {
             let own = profile.moved(1.0, &scoring_step(profile, &evaluation, index, 0.0, self.context)?.0);
-            let height = peak_near(heights, &own.strengths, lowest);
+            let height = height_by(&own).unwrap_or(lowest);
             for (sensor, displacement) in step.sensors.iter_mut().enumerate() {
                 *displacement = displacement.plus(1.0, self.lift(sensor, height));
             }

@@ -5,21 +5,25 @@
 
 use std::f64::consts::TAU;
 
-use altomo_geometry::{Point, Probe, rotate};
+use altomo_geometry::{Point, Probe, Sensor, rotate};
 use altomo_numerics::dense::{self, Cholesky, dot};
 use altomo_numerics::{ComplexLanes, Lanes, Matrix, Result, View};
+use altomo_tomography::System;
 use altomo_tomography::spectrum::EndlessSpectrum;
-use altomo_tomography::{System, ranges};
+use altomo_turbulence::Layer;
 
 use super::displacement::Displacement;
 use crate::components::{Component, Parameters};
 use crate::likelihood::{Detail, Evaluation, Likelihood};
 use crate::moments::Moments;
 use crate::scoring::dither;
-use crate::whittle::{Field, Whittle};
+use crate::whittle::{Field, Images, Whittle, remove_gains};
 
 /// The change of weight across the pupil from which the weighted statistics are differenced.
-const NUDGE: f64 = 1e-5;
+const SLOPE: f64 = 0.4;
+/// Those statistics fade out over so many samples at the rim. A rim that moves with the sensor would
+/// otherwise hide half of a stretch.
+const TAPER: f64 = 1.5;
 /// A motion common to all sensors changes nothing. This share of the curvature keeps it at zero.
 const RIDGE: f64 = 1e-9;
 
@@ -64,15 +68,37 @@ impl Scene<'_> {
         self.system.guides.iter().map(|guide| rotate(guide.source.direction, -self.grid().0)).collect()
     }
 
-    /// For each value of a frame, its place from its sensor's centre.
-    fn positions(&self) -> Vec<Point> {
-        let mut positions = vec![[0.0; 2]; self.system.measurements()];
-        for (Probe { sensor, .. }, values) in self.system.guides.iter().zip(ranges(&self.system.guides)) {
-            for (position, &cell) in positions[values].iter_mut().zip(sensor.mask().cells().iter().cycle()) {
-                *position = rotate(sensor.centre(cell), sensor.rotation() - self.grid().0);
-            }
-        }
-        positions
+    /// A cell's place from its sensor's centre, and its taper there, which is the same for all sensors.
+    fn position(&self, sensor: &Sensor, cell: [usize; 2]) -> (Point, f64) {
+        let [x, y] = rotate(sensor.centre(cell), sensor.rotation() - self.grid().0);
+        let first = &self.system.guides[0].sensor;
+        ([x, y], ((first.pupil().diameter / 2.0 - x.hypot(y)) / (TAPER * first.pitch())).clamp(0.0, 1.0))
+    }
+
+    /// For each axis, what some `statistic` of tapered frames gains if each product is weighted by its place along it.
+    ///
+    /// The statistic is given the weight of a sensor's cell. It is quadratic in that, so the difference is exact.
+    fn by_position(
+        &self,
+        statistic: impl Fn(&dyn Fn(&Sensor, [usize; 2]) -> f64) -> Vec<Field>,
+    ) -> [Vec<Field>; 2] {
+        let slope = SLOPE / self.system.guides[0].sensor.pupil().diameter;
+        [0, 1].map(|axis| {
+            let [rising, falling] = [slope, -slope].map(|slope| {
+                statistic(&|sensor, cell| {
+                    let (position, taper) = self.position(sensor, cell);
+                    taper * (1.0 + slope * position[axis])
+                })
+            });
+            let change = |(rising, falling): (&Field, &Field)| {
+                rising
+                    .iter()
+                    .zip(falling)
+                    .map(|(&rising, &falling)| (rising - falling) * (0.25 / slope))
+                    .collect()
+            };
+            rising.iter().zip(&falling).map(change).collect()
+        })
     }
 
     pub fn statistics(&self, frames: View) -> Statistics {
@@ -81,19 +107,53 @@ impl Scene<'_> {
             moments.add(frames);
             moments.statistics()
         };
-        let mut plain = of(frames);
-        let positions = self.positions();
-        let nudge = NUDGE / self.system.guides[0].sensor.pupil().diameter;
-        let by_position = [0, 1].map(|axis| {
-            let weighted = |row: usize, frame| frames[(row, frame)] * (1.0 + nudge * positions[row][axis]);
-            let tilted = of(Matrix::from_fn(frames.nrows(), frames.ncols(), weighted).as_ref());
-            let change = |(tilted, plain): (&Field, &Field)| {
-                tilted.iter().zip(plain).map(|(&tilted, &plain)| (tilted - plain) * (0.5 / nudge)).collect()
-            };
-            tilted.iter().zip(&plain).map(change).collect()
+        let by_position = self.by_position(|weight| {
+            let mut weights = vec![];
+            for Probe { sensor, .. } in &self.system.guides {
+                weights.extend(
+                    sensor
+                        .mask()
+                        .cells()
+                        .iter()
+                        .map(|&cell| weight(sensor, cell))
+                        .cycle()
+                        .take(sensor.values()),
+                );
+            }
+            of(Matrix::from_fn(frames.nrows(), frames.ncols(), |row, frame| {
+                weights[row] * frames[(row, frame)]
+            })
+            .as_ref())
         });
+        let mut plain = of(frames);
         plain.iter_mut().for_each(|statistic| dither(self.form, statistic, self.system.guides.len()));
         Statistics { plain, by_position }
+    }
+
+    /// Takes out of the weighted statistics what sensors that are in their places give. The aliases of
+    /// two turned lattices drift apart across the pupil, and would pull the turn short by a sixth.
+    pub fn debias(&self, statistics: &mut Statistics, profile: &Parameters) {
+        let layer = |(component, &fraction): (&Component, &f64)| match *component {
+            Component::Layer(height) if fraction > 0.0 => Some(Layer { height, fraction }),
+            _ => None,
+        };
+        let layers: Vec<Layer> = self.components.iter().zip(&profile.strengths).filter_map(layer).collect();
+        let expected = self.by_position(|weight| {
+            let of_sensor = |(guide, images): (&Probe, &Images)| {
+                images.mask.cells().iter().map(|&cell| weight(&guide.sensor, cell)).collect()
+            };
+            let weights: Vec<Vec<f64>> =
+                self.system.guides.iter().zip(&self.form.images).map(of_sensor).collect();
+            vec![self.form.weighted_expectation(self.system, Some(&weights)).between_sensors(&layers)]
+        });
+        let sensors = self.form.sensors_of_entries();
+        let losses: Vec<f64> = profile.log_gains.iter().map(|gain| -gain).collect();
+        for (statistics, mut expected) in
+            statistics.by_position.iter_mut().zip(expected.into_iter().flatten())
+        {
+            expected.chunks_mut(sensors.len()).for_each(|matrix| remove_gains(matrix, &sensors, &losses));
+            statistics.iter_mut().for_each(|statistic| self.form.add(statistic, -1.0, &expected));
+        }
     }
 
     /// The derivative of a `field` as the sensors shift, each at its own rate.
@@ -192,8 +252,10 @@ impl Scene<'_> {
     /// For each statistic a column of the sensors' turns, and then for each a column of their stretches.
     fn turns_and_stretches(&self, evaluation: &Evaluation, count: usize) -> Result<Matrix> {
         let stars = self.system.guides.len();
-        let positions = self.positions();
-        let lever = positions.iter().map(|[x, y]| x * x + y * y).sum::<f64>() / (2 * positions.len()) as f64;
+        let sensor = &self.system.guides[0].sensor;
+        let positions = sensor.mask().cells().iter().map(|&cell| self.position(sensor, cell));
+        let lever = positions.map(|([x, y], taper)| taper * taper * (x * x + y * y)).sum::<f64>()
+            / (2 * sensor.mask().cells().len()) as f64;
         let along = |axis: usize, a: usize, b: usize| {
             evaluation.fisher()[(1 + axis * stars + a, 1 + axis * stars + b)]
         };

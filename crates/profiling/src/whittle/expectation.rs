@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use super::images::{Field, Images};
 use super::in_line::InLine;
-use super::lags::{Baseline, Lags, Spectrum, mean_noise};
+use super::lags::{Baseline, Lags, Maps, Spectrum, mean_noise};
 use super::out_of_line::OutOfLine;
 use super::turned::Turned;
 use crate::components::Component;
@@ -26,6 +26,8 @@ pub(crate) struct Sampling<'a> {
     pub turned: Option<&'a Turned>,
     /// What each sensor's values have been divided by.
     pub units: &'a [f64],
+    /// What each cell of each turned sensor's images has been multiplied by, if by anything.
+    pub weights: Option<&'a [Vec<f64>]>,
 }
 
 pub(crate) struct Expectation<'a> {
@@ -55,7 +57,7 @@ fn are_alike(system: &System, form: Sampling, pairs: [(usize, usize); 2]) -> boo
 impl<'a> Expectation<'a> {
     pub fn new(system: &'a System, form: Sampling<'a>) -> Self {
         let lags: Box<dyn Lags> = match form.turned {
-            Some(turned) => Box::new(OutOfLine::new(system, form.images, form.plan, turned)),
+            Some(turned) => Box::new(OutOfLine::new(system, form.images, form.plan, turned, form.weights)),
             None => Box::new(InLine::new(system, form.images, form.plan)),
         };
         let mut baselines: Vec<Baseline> = vec![];
@@ -77,39 +79,50 @@ impl<'a> Expectation<'a> {
         components.iter().enumerate().map(field).collect()
     }
 
-    fn spectra(&self, component: Component, covariance: &Covariance, baseline: &Baseline) -> Vec<Spectrum> {
-        let pair = baseline.pairs[0];
-        let guides = [pair.0, pair.1].map(|star| &self.system.guides[star]);
-        let maps = match (component, component.height_between(pair.0, pair.1)) {
-            (_, Some(height)) => {
-                let mut maps = self.lags.no_maps();
-                let ages = guides.map(|guide| guide.sensor.age());
-                for crossing in covariance.crossings(
-                    guides.map(|guide| guide.source),
-                    ages,
-                    Layer { height, fraction: 1.0 },
-                ) {
-                    self.lags.add_maps(&mut maps, pair, covariance, crossing);
-                }
-                maps
-            }
-            (Component::Noise(sensor), _) if baseline.pairs.contains(&(sensor, sensor)) => {
-                self.lags.noise_maps(pair.0)
-            }
-            _ => return vec![],
+    /// The expected periodogram of some layers together, between different sensors alone.
+    pub fn between_sensors(&self, layers: &[Layer]) -> Field {
+        let covariance = Component::Layer(0.0).covariance(self.system);
+        let spectra = |baseline: &Baseline| match baseline.pairs[0] {
+            (first, second) if first == second => vec![],
+            pair => self.lags.periodograms(self.maps(pair, &covariance, layers), baseline),
         };
-        self.lags.periodograms(maps, baseline)
+        self.assembled(spectra, None)
+    }
+
+    fn maps(&self, pair: (usize, usize), covariance: &Covariance, layers: &[Layer]) -> Maps {
+        let guides = [pair.0, pair.1].map(|star| &self.system.guides[star]);
+        let ages = guides.map(|guide| guide.sensor.age());
+        let mut maps = self.lags.no_maps();
+        for &layer in layers {
+            for crossing in covariance.crossings(guides.map(|guide| guide.source), ages, layer) {
+                self.lags.add_maps(&mut maps, pair, covariance, crossing);
+            }
+        }
+        maps
     }
 
     fn field(&self, component: Component) -> Field {
-        let Self { form, baselines, .. } = self;
         let covariance = component.covariance(self.system);
+        let noisy = if let Component::Noise(sensor) = component { Some(sensor) } else { None };
+        let spectra = |baseline: &Baseline| {
+            let pair = baseline.pairs[0];
+            let maps = match (noisy, component.height_between(pair.0, pair.1)) {
+                (_, Some(height)) => self.maps(pair, &covariance, &[Layer { height, fraction: 1.0 }]),
+                (Some(sensor), _) if baseline.pairs.contains(&(sensor, sensor)) => {
+                    self.lags.noise_maps(pair.0)
+                }
+                _ => return vec![],
+            };
+            self.lags.periodograms(maps, baseline)
+        };
+        self.assembled(spectra, noisy)
+    }
+
+    /// A field from each baseline's `spectra`, which are of turbulence or of one `noisy` sensor's noise.
+    fn assembled(&self, spectra: impl Fn(&Baseline) -> Vec<Spectrum> + Sync, noisy: Option<usize>) -> Field {
+        let Self { form, baselines, .. } = self;
         let channels = form.images[0].channels;
-        let spectra: Vec<Vec<Spectrum>> = baselines
-            .par_iter()
-            .with_max_len(1)
-            .map(|baseline| self.spectra(component, &covariance, baseline))
-            .collect();
+        let spectra: Vec<Vec<Spectrum>> = baselines.par_iter().with_max_len(1).map(&spectra).collect();
         let mut sources = vec![];
         for (baseline, spectra) in baselines.iter().zip(&spectra) {
             for (&(first, second), (table, spectrum)) in
@@ -117,9 +130,9 @@ impl<'a> Expectation<'a> {
             {
                 let row = first * channels + table / channels;
                 let column = second * channels + table % channels;
-                let scale = match component {
-                    Component::Noise(sensor) => f64::from(first == sensor),
-                    _ => 1.0 / (form.units[first] * form.units[second]),
+                let scale = match noisy {
+                    Some(sensor) => f64::from(first == sensor),
+                    None => 1.0 / (form.units[first] * form.units[second]),
                 };
                 sources.extend((row >= column).then(|| (hermitian::at(row, column), scale, spectrum)));
             }

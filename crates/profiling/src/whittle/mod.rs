@@ -97,8 +97,17 @@ impl Whittle {
     }
 
     pub fn expectation<'a>(&'a self, system: &'a System) -> Expectation<'a> {
+        self.weighted_expectation(system, None)
+    }
+
+    /// That of turned sensors' frames, if each cell of their images is multiplied by its weight.
+    pub fn weighted_expectation<'a>(
+        &'a self,
+        system: &'a System,
+        weights: Option<&'a [Vec<f64>]>,
+    ) -> Expectation<'a> {
         let Self { images, plan, turned, units, .. } = self;
-        Expectation::new(system, Sampling { images, plan, turned: turned.as_ref(), units })
+        Expectation::new(system, Sampling { images, plan, turned: turned.as_ref(), units, weights })
     }
 
     /// Follows sensors that have moved a little. The expectations hardly depend on that, and are kept.

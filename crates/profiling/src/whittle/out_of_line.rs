@@ -48,6 +48,7 @@ pub(super) struct OutOfLine<'a> {
 
 /// One sensor on the padded grid. Its mask and its modes are smoothed to that grid's band.
 struct View {
+    weights: Vec<f64>,
     mask: Vec<f64>,
     mask_spectrum: Spectrum,
     modes: Vec<Mode>,
@@ -79,14 +80,26 @@ fn offset(sensor: &Sensor, alias: [i32; 2]) -> Point {
 }
 
 impl<'a> OutOfLine<'a> {
-    pub fn new(system: &'a System, images: &[Images], plan: &'a Fft2, turned: &'a Turned) -> Self {
+    pub fn new(
+        system: &'a System,
+        images: &[Images],
+        plan: &'a Fft2,
+        turned: &'a Turned,
+        weights: Option<&[Vec<f64>]>,
+    ) -> Self {
         let padded = Fft2::new(plan.frequencies().period.map(|period| 2 * period));
         let mut own = Self { system, plan, turned, padded, channels: images[0].channels, views: vec![] };
-        own.views = images.par_iter().enumerate().map(|(star, images)| own.view(star, images)).collect();
+        let weights =
+            |star: usize| weights.map_or_else(|| vec![1.0; images[star].cells()], |all| all[star].clone());
+        own.views = images
+            .par_iter()
+            .enumerate()
+            .map(|(star, images)| own.view(star, images, weights(star)))
+            .collect();
         own
     }
 
-    fn view(&self, star: usize, images: &Images) -> View {
+    fn view(&self, star: usize, images: &Images, weights: Vec<f64>) -> View {
         let sensor = &self.system.guides[star].sensor;
         let seat = self.turned.seats[star].with_period(self.turned.cell, self.padded.frequencies().period[0]);
         let spectra = |values: &[f64]| {
@@ -96,10 +109,14 @@ impl<'a> OutOfLine<'a> {
         };
         let mode = |mode: &Vec<f64>| {
             let padded = spectra(mode);
-            let images: Vec<Vec<f64>> = padded.iter().map(|spectrum| self.smoothed(spectrum)).collect();
+            let weighted: Vec<f64> =
+                mode.iter().zip(weights.iter().cycle()).map(|(value, weight)| value * weight).collect();
             Mode {
-                spectra: images.iter().map(|image| self.folded(image.iter().copied())).collect(),
-                images,
+                spectra: spectra(&weighted)
+                    .iter()
+                    .map(|own| self.folded(self.smoothed(own).into_iter()))
+                    .collect(),
+                images: padded.iter().map(|spectrum| self.smoothed(spectrum)).collect(),
                 padded,
             }
         };
@@ -112,12 +129,13 @@ impl<'a> OutOfLine<'a> {
             };
             (0..self.channels).map(of_channel).collect()
         };
-        let mask_spectrum = spectra(&vec![1.0; images.cells()]).swap_remove(0);
+        let mask_spectrum = spectra(&weights).swap_remove(0);
         View {
             mask: self.smoothed(&mask_spectrum),
             modes: images.modes.iter().map(mode).collect(),
             responses: ALIASES.iter().map(responses).collect(),
             mask_spectrum,
+            weights,
         }
     }
 
@@ -171,10 +189,12 @@ impl<'a> OutOfLine<'a> {
         let origin = sensor.centre([0; 2]);
         let [cos, sin] = rotate([1.0, 0.0], sensor.rotation());
         let mut sums = [Complex::ZERO; ALIASES.len()];
-        for point in &self.turned.seats[first].points {
+        for (point, weight) in self.turned.seats[first].points.iter().zip(&self.views[first].weights) {
             let [x, y] = [0, 1].map(|axis| point[axis] + apart[axis] - sensor.shift()[axis]);
             let inside =
                 ((sensor.pupil().diameter / 2.0 - (x * x + y * y).sqrt()) / sensor.pitch() + 0.5).min(1.0);
+            // Weights change slowly, and much alike in both sensors.
+            let inside = inside * weight * weight;
             if inside > 0.0 {
                 let own = [cos * x + sin * y, cos * y - sin * x];
                 let phases =

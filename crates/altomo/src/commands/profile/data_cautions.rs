@@ -90,7 +90,10 @@ fn sensor_fault(fault: SensorFault) -> String {
         SensorFault::Twin(other) => {
             format!("it is a twin of star {}, whose values it repeats; check its file or column", other + 1)
         }
-        SensorFault::Late(lag) => format!("it has a lag, {}; check its timing", lag_words(lag)),
+        SensorFault::Late(lag) => format!(
+            "it has a lag, {}; check its timing, or try `altomo register`, since a shift along the wind looks the same",
+            lag_words(lag)
+        ),
         SensorFault::ChangesSign => {
             "its sign changes during the record; a negative `scale` mends the part that is flipped".into()
         }
