@@ -15,7 +15,7 @@ pub struct Arguments {
     /// Use few seeds, and widen each target by two standard errors
     #[arg(long)]
     pub(super) quick: bool,
-    /// Take the frames of `accuracy` and `coverage`, or of `winds`, from this outside simulator
+    /// Take the frames of `accuracy`, `coverage` and `registration`, or of `winds`, from this outside simulator
     #[arg(long, value_name = "SCRIPT")]
     pub(super) simulator: Option<PathBuf>,
     /// The Python that runs it
@@ -40,8 +40,14 @@ pub enum Study {
     Control,
     /// Accuracy against the length of the record
     Length,
-    /// The bias of treating large, nearly alike sensors as alike
+    /// Large sensors with stated turns, against aligned ones
     Misalignment,
+    /// The sensors' fitted places against their true ones
+    Registration,
+    /// How often aligned sensors are said to be misregistered
+    Aligned,
+    /// What weighting by the spots' elongation gains
+    Elongation,
     /// What updating the model gains over a night
     Night,
     /// Each fault that screening mends, against the record without it

@@ -5,12 +5,14 @@ mod arguments;
 mod closed_loop;
 mod control;
 mod coverage;
+mod elongation;
 mod faults;
 mod findings;
 mod length;
 mod misalignment;
 mod moving;
 mod night;
+mod registration;
 mod scene;
 mod score;
 mod sky;
@@ -39,6 +41,9 @@ impl Study {
             Self::Control => control::study(arguments),
             Self::Length => length::study(arguments),
             Self::Misalignment => misalignment::study(arguments),
+            Self::Registration => registration::study(arguments),
+            Self::Aligned => registration::alarm_study(arguments),
+            Self::Elongation => elongation::study(arguments),
             Self::Night => night::study(arguments),
             Self::Faults => faults::study(arguments),
             Self::Sound => sound::study(arguments),

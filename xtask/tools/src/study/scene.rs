@@ -13,7 +13,7 @@ pub const NOISE_ARCSEC: f64 = 0.05;
 /// The spacing of the candidate heights, which is also about what the stars resolve.
 pub const GRID_STEP: f64 = 1250.0;
 const GRID_HEIGHTS: u32 = 17;
-const SUBAPERTURE: f64 = 0.5;
+pub const SUBAPERTURE: f64 = 0.5;
 const STARS: [[i32; 2]; 4] = [[35, 0], [0, 35], [-35, 0], [0, -35]];
 
 /// Four laser stars 35 arcsec from the axis, each with a Shack-Hartmann sensor.
@@ -76,9 +76,14 @@ impl Scene {
 
     /// The same with winds from `least` to twice that.
     pub fn blown(&self, least: f64, seed: u64) -> Result<System> {
+        self.system_with(&[self.winds(least, seed)])
+    }
+
+    /// The override that gives those winds.
+    pub fn winds(&self, least: f64, seed: u64) -> String {
         let mut random = Random::new(seed).branch(100);
         let speed = |height: &f64| random.uniform(least, 2.0 * least) * (1.0 + height / 1e4);
         let speeds: Vec<f64> = self.sky.heights.iter().map(speed).collect();
-        self.system_with(&[format!("atmosphere.wind_speeds_m_s={speeds:?}")])
+        format!("atmosphere.wind_speeds_m_s={speeds:?}")
     }
 }

@@ -45,7 +45,14 @@ impl Sky {
 
 /// Whether the user is told that the system file does not describe the data.
 pub fn raises_alarm(outcome: &Outcome<ProfileResult>) -> bool {
-    outcome.goodness_of_fit.is_poor || outcome.better_convention.is_some() || blames_loop(outcome)
+    outcome.goodness_of_fit.is_poor
+        || outcome.better_convention.is_some()
+        || blames_loop(outcome)
+        || blames_places(outcome)
+}
+
+pub fn blames_places(outcome: &Outcome<ProfileResult>) -> bool {
+    outcome.warnings.iter().any(|warning| warning.contains("altomo register"))
 }
 
 pub fn blames_loop(outcome: &Outcome<ProfileResult>) -> bool {

@@ -52,6 +52,13 @@ impl Sky {
         Ok(Profile::new(&self.heights, &self.fractions)?.isoplanatic_angle(self.r0) / ARCSEC)
     }
 
+    /// Its strongest layers alone, which are much quicker to draw.
+    pub fn thinned(&self, layers: usize) -> Self {
+        let is_kept = |own: &f64| self.fractions.iter().filter(|other| *other > own).count() < layers;
+        let kept: Vec<f64> = self.fractions.iter().map(|own| own * f64::from(is_kept(own))).collect();
+        Self { r0: self.r0, ..Self::from_cn2dh(&self.heights, &kept) }
+    }
+
     fn wandered(&self, random: &mut Random) -> Self {
         let wander = |fraction: &f64| fraction * cn2dh_from_r0(self.r0) * (WANDER * random.normal()).exp();
         Self::from_cn2dh(&self.heights, &self.fractions.iter().map(wander).collect::<Vec<_>>())

@@ -1,6 +1,7 @@
 //! Records of frozen flow, from our own simulator or from an outside one.
 
 use std::fs;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::ops::Range;
 use std::path::Path;
 use std::process::Command;
@@ -35,7 +36,9 @@ impl Telemetry {
     /// Two seconds of [`Scene::gridded`], from the simulator that the arguments choose.
     pub fn gridded(arguments: &Arguments, seed: u64) -> Result<Self> {
         match &arguments.simulator {
-            Some(script) => Self::from_outside(&arguments.python, script, &Scene::gridded(), seed),
+            Some(script) => {
+                Self::from_outside(&arguments.python, script, &Scene::gridded(), FRAME_RATE, seed)
+            }
             None => Self::simulate(&Scene::gridded().windy_system(seed)?, FRAMES, seed),
         }
     }
@@ -45,27 +48,25 @@ impl Telemetry {
         arguments.simulator.as_ref().map_or(FROM_SIMULATOR, |_| "an outside simulator")
     }
 
-    /// It takes many seconds a record, so they are kept for as long as the script and the scene stay the same.
-    fn from_outside(python: &Path, script: &Path, scene: &Scene, seed: u64) -> Result<Self> {
+    /// [`FRAMES`] at this `rate`. They take many seconds, so they are kept for as long as the request stays the same.
+    pub fn from_outside(python: &Path, script: &Path, scene: &Scene, rate: f64, seed: u64) -> Result<Self> {
         let folder = root().join("target/study");
         let system = folder.join("system.toml");
-        let record = folder.join(format!("{seed}.npy"));
-        let text = format!("# For {script:?}\n{}", scene.toml());
-        if fs::read_to_string(&system).is_ok_and(|kept| kept != text) {
-            fs::remove_dir_all(&folder)?;
-        }
+        let request = BuildHasherDefault::<DefaultHasher>::default().hash_one((
+            script,
+            scene.toml(),
+            rate.to_bits(),
+            seed,
+        ));
+        let record = folder.join(format!("{request:x}.npy"));
         fs::create_dir_all(&folder)?;
-        fs::write(&system, text)?;
+        fs::write(&system, scene.toml())?;
         if !record.is_file() {
             let partial = folder.join("partial.npy");
             let status = Command::new(python)
                 .arg("-B")
                 .args([script, Path::new("simulate"), &system, &partial])
-                .args([
-                    format!("--frames={FRAMES}"),
-                    format!("--seed={seed}"),
-                    format!("--rate={FRAME_RATE}"),
-                ])
+                .args([format!("--frames={FRAMES}"), format!("--seed={seed}"), format!("--rate={rate}")])
                 .status()
                 .with_context(|| format!("cannot start {}", python.display()))?;
             ensure!(status.success(), "{} failed", script.display());
