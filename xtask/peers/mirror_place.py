@@ -1,6 +1,6 @@
 """soapy's mirror, moved and then found from its measured interaction matrix: mirror_place.py ALTOMO CASES.
 
-ALTOMO is the command, and CASES says how many of the places below to try. Each has a sky and noise of its own.
+ALTOMO is the command, and CASES says how many of the places below to try. Each has a sky of its own.
 """
 
 import json
@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.ndimage
+import scipy.ndimage  # type: ignore[import-untyped]
 from numpy.typing import NDArray
 
 sys.path.append(str(Path(__file__).parents[2] / "python/examples"))
-import soapy_loop as example
+import soapy_loop as example  # type: ignore[import-not-found]
 
 Array = NDArray[np.float64]
 # Points on the pupil, as x + iy in metres.
@@ -66,6 +66,12 @@ def true_pitch(mirror: Any) -> float:
     return float(PIXEL_M * (pixels - 1) / (mirror.xActs + 1))
 
 
+def true_magnification(sensor: Any) -> float:
+    """soapy stretches the phase in the same way, which leaves a sensor's grid smaller than the pupil."""
+    step = (sensor.sim_size - 1) / (sensor.nx_interp_efield - 1)
+    return float(step * sensor.nx_subap_interp / sensor.nx_subap_pupil)
+
+
 def moved(shapes: Array, place: Place) -> Array:
     """soapy has no key for a shift or a flip, so its shapes are resampled."""
     pixels = shapes.shape[1]
@@ -75,7 +81,7 @@ def moved(shapes: Array, place: Place) -> Array:
 
 
 def register(altomo: str, sim: Any, interaction: Array) -> dict[str, Any]:
-    """The fitted mirror. The system gives only its count of actuators."""
+    """The fitted mirror. The system has the sensors as they truly are, but only a count of actuators."""
     across = sim.dms[0].xActs
     mirror = f"[[mirror]]\nactuators = {across}\nmask = {np.ones((across, across), int).tolist()}\n"
     with tempfile.TemporaryDirectory() as name:
@@ -83,6 +89,8 @@ def register(altomo: str, sim: Any, interaction: Array) -> dict[str, Any]:
         (folder / "system.toml").write_text(example.describe(sim) + mirror)
         np.save(folder / "measured", interaction)
         words = [altomo, "register", f"{name}/system.toml", "--interaction", f"{name}/measured.npy", "--json"]
+        for star in range(len(example.LASERS)):
+            words += ["--set", f"star.{star + 1}.magnification={true_magnification(sim.wfss[star])}"]
         printed = subprocess.run(words, check=True, stdout=subprocess.PIPE).stdout
     return dict(json.loads(printed)["mirrors"][0])
 

@@ -7,6 +7,8 @@ use crate::bench::workbench::Workbench;
 
 /// A command beyond this is taken to have run away.
 const MOST_STROKE_NM: f64 = 10_000.0;
+/// How far from the truth `register` may put an actuator on the pupil's rim.
+const MOST_MISPLACED_PITCHES: f64 = 0.05;
 
 pub fn run(bench: &Workbench) -> Result<()> {
     let [seeds, frames, long] = bench.size([5, 250, 2000], [1, 50, 100]);
@@ -53,5 +55,16 @@ pub fn run(bench: &Workbench) -> Result<()> {
         .print();
     compare("predicting with the sensors' gain 15% low, against right", "low_gain", "right_gain")?.print();
     compare("and 15% high", "high_gain", "right_gain")?.print();
+    find_mirror(bench)
+}
+
+fn find_mirror(bench: &Workbench) -> Result<()> {
+    let cases: usize = bench.size(6, 1);
+    let found = bench.peer("mirror_place.py")?.arg(bench.program()).words(&cases.to_string()).once()?;
+    let worst = found.number("/worst_pitches")?;
+    Line::new("a moved mirror's rim, found from its matrix", format!("within {worst:.3} pitches"))
+        .target(format!("at most {MOST_MISPLACED_PITCHES}"), worst <= MOST_MISPLACED_PITCHES)
+        .note(format!("places tried: {cases}"))
+        .print();
     Ok(())
 }
