@@ -50,10 +50,10 @@ impl NoiseMap {
                 values[if is_list { mask.places.as_ref().map_or(lit, |places| places[lit]) } else { cell }];
             if !(FACTORS[0]..=FACTORS[1]).contains(&factors[cell]) {
                 return Err(format!(
-                    "has {} for the lit sample in row {}, column {}; give a factor from {} to {}, or take the sample out of the mask",
+                    "has {} for the lit sample in row {}, column {} (counted from 0); give a factor from {} to {}, or take the sample out of the mask",
                     shown(factors[cell]),
-                    cell / across + 1,
-                    cell % across + 1,
+                    cell / across,
+                    cell % across,
                     FACTORS[0],
                     FACTORS[1]
                 ));

@@ -162,7 +162,7 @@ fn bad_maps_are_named_with_the_place_and_the_cause() {
         let mut factors = [1.0; 16];
         factors[6] = bad;
         desk.save_as("map.npy", &[4, 4], &factors);
-        desk.refuse(budget, &format!("has {bad} for the lit sample in row 2, column 3"));
+        desk.refuse(budget, &format!("has {bad} for the lit sample in row 1, column 2"));
     }
 }
 

@@ -229,7 +229,12 @@ fn warn_of_unused_defaults(
             applies && table.get(key).is_none()
         };
         if !tables.iter().zip(stars).any(takes_it) {
-            let remark = "has no effect: every star has its own, or a sensor that it does not fit";
+            let remark = match ELONGATION.contains(&key) {
+                true => {
+                    "has no effect: it is for lasers with subapertures, and there is none without its own"
+                }
+                false => "has no effect: every star has its own, or a sensor that it does not fit",
+            };
             context.warnings.push(entry.warning(remark));
         }
     }

@@ -17,7 +17,7 @@ pub use self::displacement::Displacement;
 use self::ground::Ground;
 pub use self::notice::Misregistration;
 pub use self::orientation::{Orientation, orientations};
-use self::stage::{Estimate, Stage};
+use self::stage::{Estimate, Settled, Stage};
 use crate::Selection;
 use crate::measurement::jackknife_error;
 use crate::moments::LEAST_FRAMES_FOR_BLOCKS;
@@ -52,7 +52,9 @@ pub struct Registration {
 
 impl Registration {
     /// Fits the largest group of like sensors to frames with no offsets, in order, from all through a record.
-    pub fn new(system: &System, frames: View, context: Context) -> Result<Self> {
+    ///
+    /// As far as the ground's height is in doubt, the sensors are put where some model `heights` fit best.
+    pub fn new(system: &System, frames: View, heights: Option<&[f64]>, context: Context) -> Result<Self> {
         if frames.ncols() < LEAST_FRAMES_FOR_BLOCKS {
             return Err(Failure::Invalid(format!(
                 "sensors are registered from at least {LEAST_FRAMES_FOR_BLOCKS} sound frames, and there are {}",
@@ -87,14 +89,20 @@ impl Registration {
             stage = Stage::new(&selection, &estimate, finest, ground, context)?;
             settled = stage.settle(&mut estimate, frames.as_ref(), false)?;
         }
-        let error = |place: usize| {
-            let of_ground = stage.lift(place, GROUND_ERROR * f64::from(settled.has_ground)).numbers();
-            Displacement::from_fn(|number| {
-                let values: Vec<f64> =
-                    settled.replicates.iter().map(|own| own.sensors[place].numbers()[number]).collect();
-                jackknife_error(&values).hypot(of_ground[number])
-            })
-        };
+        if let Some(heights) = heights.filter(|_| settled.has_ground) {
+            let mut suited = estimate.clone();
+            Stage::new(&selection, &estimate, finest, Ground::Listed(heights), context)?.settle(
+                &mut suited,
+                frames.as_ref(),
+                false,
+            )?;
+            let height =
+                Some(stage.lowering(&estimate, &suited)).filter(|height| height.abs() < 3.0 * GROUND_ERROR);
+            for (place, own) in estimate.sensors.iter_mut().enumerate() {
+                *own = own.plus(height.unwrap_or(0.0), stage.lift(place, 1.0));
+            }
+        }
+        let error = |place: usize| error_bars(&settled, place, stage.lift(place, GROUND_ERROR));
         Ok(Self {
             errors: (0..selection.stars.len()).map(error).collect(),
             field_turn: is_turned.then_some([estimate.field_turn, field_error]),
@@ -104,4 +112,16 @@ impl Registration {
             stars: selection.stars.clone(),
         })
     }
+}
+
+/// One sensor's, given what the ground's error would do to it.
+fn error_bars(settled: &Settled, sensor: usize, of_ground: Displacement) -> Displacement {
+    let own = Displacement::from_fn(|number| {
+        let values: Vec<f64> =
+            settled.replicates.iter().map(|own| own.sensors[sensor].numbers()[number]).collect();
+        jackknife_error(&values).hypot(of_ground.numbers()[number] * f64::from(settled.has_ground))
+    });
+    // Five blocks can agree by chance. A turn and a stretch move the rim alike, so each bar is a check on the other.
+    let usual = own.turn.hypot(own.stretch) / std::f64::consts::SQRT_2;
+    Displacement { turn: own.turn.max(usual), stretch: own.stretch.max(usual), ..own }
 }

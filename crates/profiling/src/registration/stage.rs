@@ -1,6 +1,7 @@
 //! The joint fit of places and profile on one grid.
 
-use altomo_geometry::rotate;
+use altomo_geometry::{Probe, rotate};
+use altomo_numerics::dense::dot;
 use altomo_numerics::{Context, Result, View};
 use altomo_tomography::System;
 
@@ -25,8 +26,10 @@ const NEARLY_AT_REST: f64 = 0.04;
 /// The field's turn shows only in turbulence this many bins above the ground, and in such a share of it.
 const ALOFT: f64 = 1.5;
 const LEAST_ALOFT: f64 = 0.05;
-/// Each sensor is reseated for a step, but the expectations are kept until the field has turned by so many radians.
+/// Expectations are kept until the field has turned by so many radians, or a rim has moved by so many samples,
+/// which puts the aliases out of step.
 const STALE_FIELD: f64 = 1e-4;
+const STALE_SAMPLES: f64 = 0.02;
 
 /// All that has been moved so far. The first sensor never is.
 #[derive(Clone)]
@@ -70,13 +73,13 @@ pub(super) struct Settled {
 
 pub(super) struct Stage<'a> {
     stated: &'a System,
-    /// The system and the turn of the field for which the form's expectations were made.
+    /// The estimate for which the form's expectations were made, and its system.
+    expected: Estimate,
     system: System,
-    field_turn: f64,
     candidates: Candidates,
     components: Vec<Component>,
     form: Whittle,
-    ground: Ground,
+    ground: Ground<'a>,
     context: Context<'a>,
 }
 
@@ -85,7 +88,7 @@ impl<'a> Stage<'a> {
         selection: &'a Selection,
         estimate: &Estimate,
         cells: usize,
-        ground: Ground,
+        ground: Ground<'a>,
         context: Context<'a>,
     ) -> Result<Self> {
         let system = estimate.applied(&selection.system);
@@ -97,7 +100,7 @@ impl<'a> Stage<'a> {
         Ok(Self {
             form: Whittle::new(&system, &components, Grid::Turned(cells), context.quiet())?,
             ground,
-            field_turn: estimate.field_turn,
+            expected: estimate.clone(),
             stated: &selection.system,
             system,
             candidates,
@@ -115,6 +118,15 @@ impl<'a> Stage<'a> {
         }
     }
 
+    /// The height by which an `other` estimate lowers every layer, against this one.
+    pub fn lowering(&self, estimate: &Estimate, other: &Estimate) -> f64 {
+        let stars = 0..estimate.sensors.len();
+        let lifts: Vec<f64> = stars.clone().flat_map(|star| self.lift(star, 1.0).shift).collect();
+        let shifts: Vec<f64> =
+            stars.flat_map(|star| other.sensors[star].plus(-1.0, estimate.sensors[star]).shift).collect();
+        dot(&lifts, &shifts) / dot(&lifts, &lifts)
+    }
+
     /// Moves the `estimate` until it is at rest.
     pub fn settle(&mut self, estimate: &mut Estimate, frames: View, turns_field: bool) -> Result<Settled> {
         let mut profile = None;
@@ -128,7 +140,10 @@ impl<'a> Stage<'a> {
             let mut statistics = scene.statistics(frames);
             let fit = &*profile.insert(self.fitted(&statistics.plain[0], profile.clone())?);
             scene.debias(&mut statistics, fit);
-            let freedom = Freedom { field_turn: turns_field && self.shows_field(fit), heights: false };
+            let freedom = Freedom {
+                field_turn: turns_field && self.shows_field(fit),
+                heights: matches!(self.ground, Ground::Listed(_)),
+            };
             let mut steps = scene.steps(&statistics, fit, freedom)?;
             let has_ground = self.pin(&mut steps, &statistics.plain, fit)?;
             let length = self.length(&steps[0]);
@@ -143,12 +158,17 @@ impl<'a> Stage<'a> {
 
     fn follow(&mut self, estimate: &Estimate) -> Result<()> {
         let system = estimate.applied(self.stated);
-        if (estimate.field_turn - self.field_turn).abs() < STALE_FIELD {
+        let is_near = |((now, then), guide): ((&Displacement, &Displacement), &Probe)| {
+            now.plus(-1.0, *then).at_rim(&guide.sensor).iter().sum::<f64>() < STALE_SAMPLES
+        };
+        if (estimate.field_turn - self.expected.field_turn).abs() < STALE_FIELD
+            && estimate.sensors.iter().zip(&self.expected.sensors).zip(&system.guides).all(is_near)
+        {
             self.form.reseat(&system);
             return Ok(());
         }
         self.form = self.form.rebuilt(&system, &self.components, self.context.quiet())?;
-        self.field_turn = estimate.field_turn;
+        self.expected = estimate.clone();
         self.system = system;
         Ok(())
     }
@@ -191,7 +211,7 @@ impl<'a> Stage<'a> {
     fn length(&self, step: &Step) -> f64 {
         let top = self.candidates.heights[self.candidates.heights.len() - 1];
         let cell = self.stated.guides[0].sensor.pupil().diameter / self.form.cells() as f64;
-        let of_sensor = |(place, (own, guide)): (usize, (&Displacement, &altomo_geometry::Probe))| {
+        let of_sensor = |(place, (own, guide)): (usize, (&Displacement, &Probe))| {
             let rim: f64 = own.plus(-1.0, step.sensors[0]).at_rim(&guide.sensor).iter().sum();
             let [x, y] = self.lift(place, top * step.field_turn / 2.0).shift;
             (rim * guide.sensor.pitch()).max(x.hypot(y)) / cell

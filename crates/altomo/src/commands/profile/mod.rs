@@ -147,7 +147,7 @@ impl Measured {
         let is_rebuilt = record.is_closed_loop(&frames);
         let mut cautions = fit_cautions::all(system, &diagnosis, &result, fitter.settings(), is_rebuilt);
         cautions.extend(data_cautions::all(system, record, &frames, &diagnosis, &result));
-        if !diagnosis.is_dark && diagnosis.convention.is_none() {
+        if !diagnosis.is_dark {
             cautions.extend(fit_cautions::misregistration(diagnosis.fit.misregistration(context)?));
         }
         // What is unusable at one instant has no winds to find.

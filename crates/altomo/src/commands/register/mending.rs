@@ -9,6 +9,7 @@ use super::Placement;
 use crate::System;
 use crate::cause::Result;
 
+#[derive(Clone)]
 pub(super) struct Mending {
     pub system: System,
     pub mends: Vec<String>,

@@ -63,12 +63,11 @@ pub fn register(
     let call = Call::new("register", system, options).with_data(data).with_file(&options.interaction);
     job.run(&call, |workspace| {
         let matrix = options.matrix(system, data.is_some())?;
-        let mut mending = Mending::new(system);
-        let mut result = RegisterResult::as_stated(system);
-        if let Some(data) = data {
-            let profile = ProfileOptions { frames: options.frames.clone(), ..ProfileOptions::default() };
-            sensors::register(&mut mending, data, &profile, &mut result, workspace)?;
-        }
+        let profile = ProfileOptions { frames: options.frames.clone(), ..ProfileOptions::default() };
+        let (mut mending, mut result) = match data {
+            Some(data) => sensors::register(system, data, &profile, workspace)?,
+            None => (Mending::new(system), RegisterResult::as_stated(system)),
+        };
         if let Some(matrix) = matrix {
             mirrors::register(&mut mending, &matrix, &mut result, workspace)?;
         }

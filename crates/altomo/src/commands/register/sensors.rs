@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use altomo_numerics::Failure;
 use altomo_profiling::{Displacement, Orientation, Registration, Settings, orientations};
-use altomo_telemetry::{Exclusion, Fitter, Record, Sample};
+use altomo_telemetry::{Advice, Exclusion, Fitter, Record, Sample};
 use altomo_tomography::turn_between;
 
 use super::mending::{Mending, flipping, mirrored, rounded};
 use super::{Placement, RegisterResult, SensorRegistration};
 use crate::cause::{Cause, Result};
-use crate::commands::profile::Measured;
+use crate::commands::profile::{Doubt, Measured};
 use crate::pointing::as_recorded;
 use crate::workspace::Workspace;
 use crate::{Data, ProfileOptions, System, Verdict};
@@ -29,18 +29,7 @@ struct Reading<'a> {
     frames: Range<usize>,
 }
 
-impl<'a> Reading<'a> {
-    fn new(
-        system: &System,
-        data: &'a Data,
-        options: &ProfileOptions,
-        workspace: &mut Workspace,
-    ) -> Result<Self> {
-        let record = Record::open(system.instrument(), &data.0, workspace.context)?;
-        let frames = options.range(record.frames())?;
-        Ok(Self { system: as_recorded(system, &record, &frames, workspace)?, record, frames })
-    }
-
+impl Reading<'_> {
     fn sample(&self, workspace: &Workspace) -> Result<Sample> {
         Ok(Sample::new(&self.system.optics, &self.record, self.frames.clone(), workspace.context)?)
     }
@@ -50,7 +39,7 @@ impl<'a> Reading<'a> {
     }
 
     /// The overrides for sensors that are mirrored or turned far.
-    fn reorienting(&self, workspace: &mut Workspace) -> Result<Vec<String>> {
+    fn reorienting(&self, workspace: &Workspace) -> Result<Vec<String>> {
         let Sample { live, frames, .. } = self.sample(workspace)?;
         let found = orientations(&live.optics, frames.as_ref(), workspace.context)
             .map_err(|cause| self.fault(cause))?;
@@ -69,8 +58,8 @@ impl<'a> Reading<'a> {
         Ok(found.into_iter().flat_map(mends).collect())
     }
 
-    /// The overrides for any order, sign or sky that `profile` would find to be wrong.
-    fn rereading(&self, workspace: &mut Workspace) -> Result<Vec<String>> {
+    /// Any order, sign or sky that `profile` would find to be wrong, in words and as overrides.
+    fn rereading(&self, workspace: &Workspace) -> Result<(Vec<String>, Vec<String>)> {
         let mut settings = Settings::default();
         settings.like_sensors_only = true;
         let Self { system, record, frames } = self;
@@ -83,68 +72,108 @@ impl<'a> Reading<'a> {
             workspace.context,
         )?;
         let misread = found.excluded.iter().filter_map(|(star, reason)| match reason {
-            Exclusion::Misread(advice) => Some((format!("for star {}, ", star + 1), advice)),
+            Exclusion::Misread(advice) => Some((format!("star {} fits the others", star + 1), advice)),
             _ => None,
         });
-        let mut mends = vec![];
-        for (whom, advice) in found.convention.iter().map(|advice| (String::new(), advice)).chain(misread) {
-            workspace
-                .warn(format!("{whom}the data fit far better if {}; the mended file has this", advice.words));
-            mends.extend_from_slice(&advice.mends);
+        let all = found.convention.iter().map(|advice| ("the data fit".into(), advice)).chain(misread);
+        let words = |(what, advice): (String, &Advice)| {
+            format!("{what} far better if {}; the mended file has this", advice.words)
+        };
+        Ok((all.clone().map(words).collect(), all.flat_map(|(_, advice)| advice.mends.clone()).collect()))
+    }
+}
+
+/// A fit from one reading of the data, and how well the system that it mends then does.
+struct Attempt {
+    mending: Mending,
+    result: RegisterResult,
+    warnings: Vec<String>,
+    /// The stars that the profile leaves out, and its misfit.
+    flaws: (usize, f64),
+    is_sound: bool,
+}
+
+/// Telemetry, and the system as the user stated it.
+struct Task<'a> {
+    stated: &'a System,
+    data: &'a Data<'a>,
+    options: &'a ProfileOptions,
+}
+
+impl<'a> Task<'a> {
+    fn read(&self, system: &System, workspace: &mut Workspace) -> Result<Reading<'a>> {
+        let record = Record::open(system.instrument(), &self.data.0, workspace.context)?;
+        let frames = self.options.range(record.frames())?;
+        Ok(Reading { system: as_recorded(system, &record, &frames, workspace)?, record, frames })
+    }
+
+    fn attempt(&self, mut mending: Mending, workspace: &mut Workspace) -> Result<Attempt> {
+        let reading = self.read(&mending.system, workspace)?;
+        let Sample { live, frames, .. } = reading.sample(workspace)?;
+        let heights = self.stated.file.model.heights_m.as_deref();
+        let mut fit = Registration::new(&live.optics, frames.as_ref(), heights, workspace.context)
+            .map_err(|cause| reading.fault(cause))?;
+        fit.stars.iter_mut().for_each(|star| *star = live.stars[*star]);
+        let mut result = described(&fit, self.stated, &mending.system);
+        let mut warnings = doubts(&fit, &mending.system);
+        if !mending.mends.is_empty() || is_evident(&fit, &mending.system) {
+            mending.apply(mends(&fit, &mending, &result))?;
         }
-        Ok(mends)
+
+        let Reading { system, record, frames } = self.read(&mending.system, workspace)?;
+        let fitter = &mut self.options.fitter(&system);
+        let Measured { result: profile, cautions, .. } =
+            Measured::new(fitter, &system, &record, frames, true, false, workspace.context)?;
+        let is_unusable = profile.verdict == Verdict::Unusable;
+        warnings.extend(is_unusable.then(|| {
+            "the mended system does not explain the data either, so the sensors' places cannot be trusted"
+                .into()
+        }));
+        warnings.extend(cautions.iter().map(|caution| format!("by the mended system, {}", caution.words)));
+        let flaws = (profile.excluded_stars.len(), profile.goodness_of_fit.misfit);
+        let is_sound = !is_unusable
+            && flaws.0 == 0
+            && cautions.iter().all(|caution| caution.doubt != Doubt::Unexplained);
+        result.profile = Some(profile);
+        Ok(Attempt { mending, result, warnings, flaws, is_sound })
+    }
+
+    /// Another convention is tried only if the stated one fails, since mere shifts can pass for one.
+    fn best_attempt(&self, oriented: &Mending, workspace: &mut Workspace) -> Result<Attempt> {
+        let first = self.attempt(oriented.clone(), workspace)?;
+        for system in [&first.mending.system, &oriented.system].into_iter().filter(|_| !first.is_sound) {
+            let (words, mends) = self.read(system, workspace)?.rereading(workspace)?;
+            if !mends.is_empty() {
+                let mut reread = oriented.clone();
+                reread.apply(mends)?;
+                let second = self.attempt(reread, workspace)?;
+                if second.flaws < first.flaws {
+                    return Ok(Attempt { warnings: [words, second.warnings].concat(), ..second });
+                }
+            }
+        }
+        Ok(first)
     }
 }
 
 /// Fits the sensors, mends the system if they differ from it, and measures the profile by that.
 pub(super) fn register(
-    mending: &mut Mending,
+    stated: &System,
     data: &Data,
     options: &ProfileOptions,
-    result: &mut RegisterResult,
     workspace: &mut Workspace,
-) -> Result<()> {
-    let stated = mending.system.clone();
-    let read = |system: &System, workspace: &mut Workspace| Reading::new(system, data, options, workspace);
-    mending.apply(read(&mending.system, workspace)?.reorienting(workspace)?)?;
-    mending.apply(read(&mending.system, workspace)?.rereading(workspace)?)?;
-
-    let reading = read(&mending.system, workspace)?;
-    let Sample { live, frames, .. } = reading.sample(workspace)?;
-    let mut fit = Registration::new(&live.optics, frames.as_ref(), workspace.context)
-        .map_err(|cause| reading.fault(cause))?;
-    fit.stars.iter_mut().for_each(|star| *star = live.stars[*star]);
-    describe(&fit, &stated, &mending.system, result);
-    doubts(&fit, &mending.system).into_iter().for_each(|words| workspace.warn(words));
-    if !mending.mends.is_empty() || is_evident(&fit, &mending.system) {
-        mending.apply(mends(&fit, mending, result))?;
-    }
-
-    let Reading { system, record, frames } = read(&mending.system, workspace)?;
-    let measured = Measured::new(
-        &mut options.fitter(&system),
-        &system,
-        &record,
-        frames,
-        false,
-        false,
-        workspace.context,
-    )?;
-    if measured.result.verdict == Verdict::Unusable {
-        workspace.warn(
-            "the mended system does not explain the data either, so the sensors' places cannot be trusted",
-        );
-    }
-    measured
-        .cautions
-        .iter()
-        .for_each(|caution| workspace.warn(format!("by the mended system, {}", caution.words)));
-    result.profile = Some(measured.result);
-    Ok(())
+) -> Result<(Mending, RegisterResult)> {
+    let task = Task { stated, data, options };
+    let mut oriented = Mending::new(stated);
+    oriented.apply(task.read(stated, workspace)?.reorienting(workspace)?)?;
+    let Attempt { mending, result, warnings, .. } = task.best_attempt(&oriented, workspace)?;
+    warnings.into_iter().for_each(|words| workspace.warn(words));
+    Ok((mending, result))
 }
 
-/// Fills in the result from a fit that started from the system as it was `oriented`.
-fn describe(fit: &Registration, stated: &System, oriented: &System, result: &mut RegisterResult) {
+/// The result of a fit that started from the system as it was `oriented`.
+fn described(fit: &Registration, stated: &System, oriented: &System) -> RegisterResult {
+    let mut result = RegisterResult::as_stated(stated);
     for (star, entry) in oriented.file.stars.iter().enumerate() {
         let mut place = Placement::of(entry);
         if let Some(own) = fit.stars.iter().position(|&other| other == star) {
@@ -170,6 +199,7 @@ fn describe(fit: &Registration, stated: &System, oriented: &System, result: &mut
             false => "Nor can it tell shifts that move every height alike, since it shows no turbulence near the ground.",
         }
     ));
+    result
 }
 
 fn doubts(fit: &Registration, system: &System) -> Vec<String> {

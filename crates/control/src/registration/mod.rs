@@ -1,10 +1,13 @@
 //! A mirror's turn, shift, pitch, flip, gain and coupling, fitted to an interaction matrix.
 
+mod fit;
+
 use altomo_geometry::{Influence, Kind, Mirror, Point, rotate};
-use altomo_numerics::dense::{self, Cholesky, dot, inner};
+use altomo_numerics::dense;
 use altomo_numerics::{Context, Matrix, Result, View};
 use altomo_tomography::{System, ranges, turn_between};
 
+use self::fit::{Fit, mirror};
 use crate::Device;
 
 /// Actuators that the fit looks at. So few parameters need no more.
@@ -13,13 +16,8 @@ const MOST_ACTUATORS: usize = 60;
 const WELL_SEEN: f64 = 0.3;
 /// The share of the matrix that a fitted mirror must explain to stand for what the sensors do not see.
 const LEAST_EXPLAINED: f64 = 0.7;
-/// Narrower Gaussians than this add up to a ripple at the pitch, where a real mirror is smooth.
-const LEAST_SMOOTH_COUPLING: f64 = 0.15;
 /// A fit that explains this much shows that the shapes truly are Gaussians.
 const PLAINLY_GAUSSIAN: f64 = 0.995;
-const MOST_STEPS: usize = 12;
-/// The change in each parameter over which the model is differenced.
-const NUDGE: f64 = 1e-4;
 
 /// A mirror as an interaction matrix shows it.
 #[derive(Clone, Debug)]
@@ -53,7 +51,7 @@ pub(crate) fn register(
     whitened: View,
     context: Context,
 ) -> Result<(Device, Registration)> {
-    let fit = Fit { layer, context };
+    let fit = Fit::new(layer, context);
     let is_grid = device.positions().is_some();
     let chosen = if is_grid { well_seen(whitened) } else { (0..device.commands()).collect() };
     let data = Matrix::from_fn(whitened.nrows(), chosen.len(), |row, column| whitened[(row, chosen[column])]);
@@ -79,8 +77,7 @@ pub(crate) fn register(
         best = if misfit < best.0 { (misfit, index) } else { best };
     }
     let (start, is_flipped) = &starts[best.1];
-    let refined = fit.refined(few(start), &data)?;
-    let [turn, x, y, stretch, _] = fit.errors(&refined, &data)?;
+    let (refined, [turn, x, y, stretch, _]) = placed(&fit, few(start), &data)?;
     let mut fitted = placed_as(start, mirror(&refined));
 
     let whole = whitened.to_owned();
@@ -101,8 +98,26 @@ pub(crate) fn register(
     Ok((fitted, registration))
 }
 
-fn mirror(device: &Device) -> &Mirror {
-    device.mirror.as_ref().expect("only a described mirror is fitted")
+/// The device that fits best, and its errors. Its place is that of a free shape if its own fits badly.
+fn placed(fit: &Fit, start: Device, data: &Matrix) -> Result<(Device, [f64; 5])> {
+    let inside = fit.inside();
+    let own = inside.refined(start, data)?;
+    let unexplained = inside.residual(&own, data)?.0.squared_norm_l2() / data.squared_norm_l2();
+    if unexplained < 1.0 - PLAINLY_GAUSSIAN || !matches!(mirror(&own).influence, Influence::Gaussian(_)) {
+        let errors = inside.errors(&own, data)?;
+        return Ok((own, errors));
+    }
+    let free = inside.blended().refined(own.clone(), data)?;
+    let [from, to] = [&own, &free].map(mirror);
+    let [x, y] = [0, 1].map(|axis| (to.shift[axis] - from.shift[axis]) / to.pitch);
+    let radius = to.mask.across() as f64 / 2.0;
+    // A round shape is not the true one either. It may leave half as much as it mended, in any way.
+    let doubt = 0.5
+        * (radius * turn_between(from.rotation, to.rotation).hypot((to.pitch / from.pitch).ln()))
+            .hypot(x.hypot(y));
+    let doubts = [doubt / radius, doubt, doubt, doubt / radius, 0.0];
+    let errors = inside.blended().errors(&free, data)?;
+    Ok((free, std::array::from_fn(|index| errors[index].hypot(doubts[index]))))
 }
 
 /// The device with another mirror's turn, shift, pitch and shapes.
@@ -159,117 +174,4 @@ fn through_centres(device: &Device, centres: &[Point]) -> Option<Mirror> {
     let turned = rotate(from, rotation);
     let shift = [0, 1].map(|axis| to[axis] - pitch * turned[axis]);
     pitch.is_normal().then(|| Mirror { rotation, pitch, shift, ..own.clone() })
-}
-
-struct Fit<'a> {
-    layer: &'a System,
-    context: Context<'a>,
-}
-
-impl Fit<'_> {
-    fn model(&self, device: &Device) -> Result<Matrix> {
-        let mut model = device.seen_by(&self.layer.guides, self.context)?;
-        self.layer.whiten(model.as_mut());
-        Ok(model)
-    }
-
-    /// What the device leaves of the data at its best gain, and that gain.
-    fn residual(&self, device: &Device, data: &Matrix) -> Result<(Matrix, f64)> {
-        let model = self.model(device)?;
-        let gain = inner(model.as_ref(), data.as_ref()) / model.squared_norm_l2().max(f64::MIN_POSITIVE);
-        let mut residual = data.clone();
-        dense::add_matrix(residual.as_mut(), -gain, model.as_ref());
-        Ok((residual, gain))
-    }
-
-    /// The device with shapes no narrower than is smooth, or than described.
-    ///
-    /// Narrow Gaussians fit shapes with negative rings best. But sensors hardly see their ripple, so the
-    /// remainder could not take it out again, and the loop would chase it.
-    fn smoothed(&self, mut device: Device, described: &Mirror, data: &Matrix) -> Result<Device> {
-        let Influence::Gaussian(described) = described.influence else { return Ok(device) };
-        if let Some(Influence::Gaussian(coupling)) = device.mirror.as_mut().map(|own| &mut own.influence) {
-            *coupling = coupling.max(LEAST_SMOOTH_COUPLING.min(described));
-        }
-        let gain = self.residual(&device, data)?.1;
-        device.mirror.iter_mut().for_each(|mirror| mirror.stroke *= gain);
-        Ok(device)
-    }
-
-    /// Gauss-Newton steps, each shortened until it helps.
-    fn refined(&self, mut device: Device, data: &Matrix) -> Result<Device> {
-        let mut residual = self.residual(&device, data)?.0;
-        for _ in 0..MOST_STEPS {
-            let step = self.step(&device, data, &residual)?;
-            let before = residual.squared_norm_l2();
-            for length in [1.0, 0.3, 0.1] {
-                let trial = moved(&device, step.map(|change| length * change));
-                let left = self.residual(&trial, data)?.0;
-                if left.squared_norm_l2() < before {
-                    device = trial;
-                    residual = left;
-                    break;
-                }
-            }
-            if before - residual.squared_norm_l2() < 1e-7 * data.squared_norm_l2() {
-                break;
-            }
-        }
-        Ok(device)
-    }
-
-    /// How the `residual` changes with a nudge of each parameter, and the factorised products of those changes.
-    fn linearised(
-        &self,
-        device: &Device,
-        data: &Matrix,
-        residual: &Matrix,
-    ) -> Result<(Vec<Matrix>, Cholesky)> {
-        let derivative = |parameter: usize| {
-            let nudge = std::array::from_fn(|other| NUDGE * f64::from(other == parameter));
-            Ok(self.residual(&moved(device, nudge), data)?.0 - residual)
-        };
-        let changes: Vec<Matrix> = (0..5).map(derivative).collect::<Result<_>>()?;
-        let mut normal = Matrix::from_fn(5, 5, |a, b| inner(changes[a].as_ref(), changes[b].as_ref()));
-        // Measured shapes have no coupling, and one mode may not show a turn.
-        let ridge = 1e-9 * normal.norm_max() + f64::MIN_POSITIVE;
-        (0..5).for_each(|index| normal[(index, index)] += ridge);
-        Ok((changes, Cholesky::new(normal)?))
-    }
-
-    fn step(&self, device: &Device, data: &Matrix, residual: &Matrix) -> Result<[f64; 5]> {
-        let (changes, normal) = self.linearised(device, data, residual)?;
-        let mut step =
-            Matrix::from_fn(5, 1, |row, _| -NUDGE * inner(changes[row].as_ref(), residual.as_ref()));
-        normal.solve(step.as_mut());
-        let size = dot(step.col_as_slice(0), step.col_as_slice(0)).sqrt();
-        Ok(std::array::from_fn(|index| step[(index, 0)] / size.max(0.5) * 0.5))
-    }
-
-    /// From how far each command alone pulls the best fit. Shapes that are not the model's so count as error too.
-    fn errors(&self, device: &Device, data: &Matrix) -> Result<[f64; 5]> {
-        let residual = self.residual(device, data)?.0;
-        let (changes, normal) = self.linearised(device, data, &residual)?;
-        let pull = |row: usize, command| {
-            NUDGE * dot(changes[row].col_as_slice(command), residual.col_as_slice(command))
-        };
-        let mut pulls = Matrix::from_fn(5, data.ncols(), pull);
-        normal.solve(pulls.as_mut());
-        let freedom = data.ncols() as f64 / (data.ncols() as f64 - 5.0).max(1.0);
-        Ok(std::array::from_fn(|row| freedom.sqrt() * pulls.row(row).norm_l2()))
-    }
-}
-
-/// The device after a turn, a shift in pitches, and changes in the logarithms of its pitch and its shapes' sharpness.
-fn moved(device: &Device, [turn, x, y, stretch, sharpen]: [f64; 5]) -> Device {
-    let mut device = device.clone();
-    for mirror in device.mirror.iter_mut() {
-        mirror.rotation = turn_between(0.0, mirror.rotation + turn);
-        mirror.shift = [mirror.shift[0] + x * mirror.pitch, mirror.shift[1] + y * mirror.pitch];
-        mirror.pitch *= stretch.exp();
-        if let Influence::Gaussian(coupling) = &mut mirror.influence {
-            *coupling = coupling.powf(sharpen.exp()).clamp(1e-6, 0.99);
-        }
-    }
-    device
 }
