@@ -15,18 +15,16 @@ const ABOVE: usize = 3;
 
 /// What a stage of the fit makes of the ground.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Ground<'a> {
+pub(super) enum Ground {
     /// Nothing: the grid is too coarse, or there is no turbulence there.
     Ignored,
     /// It may be some way off.
     Sought,
     /// It is close, and is fitted as one thin layer. Free heights beside it would trade strength with it.
     Thin,
-    /// The turbulence is at these heights, wherever that puts the ground.
-    Listed(&'a [f64]),
 }
 
-impl Ground<'_> {
+impl Ground {
     /// The heights to fit, from evenly spaced ones that start at zero.
     pub fn heights(self, even: &[f64]) -> Vec<f64> {
         let Some(&spacing) = even.get(1) else { return even.to_vec() };
@@ -34,7 +32,6 @@ impl Ground<'_> {
             Self::Thin => {
                 THIN.iter().map(|place| place * spacing).chain(even.iter().copied().skip(ABOVE)).collect()
             }
-            Self::Listed(heights) => heights.to_vec(),
             _ => (1..=BELOW).rev().map(|place| -spacing * place as f64).chain(even.iter().copied()).collect(),
         }
     }
@@ -43,7 +40,7 @@ impl Ground<'_> {
     pub fn height(self, heights: &[f64], strengths: &[f64], total: f64) -> Option<f64> {
         let layers = || heights.iter().copied().zip(strengths.iter().copied());
         match self {
-            Self::Ignored | Self::Listed(_) => None,
+            Self::Ignored => None,
             Self::Thin => mean_height(layers().take(THIN.len())),
             Self::Sought => {
                 let reach = HALF_WIDTH * (heights.get(1)? - heights[0]);

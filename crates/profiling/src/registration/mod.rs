@@ -52,9 +52,7 @@ pub struct Registration {
 
 impl Registration {
     /// Fits the largest group of like sensors to frames with no offsets, in order, from all through a record.
-    ///
-    /// As far as the ground's height is in doubt, the sensors are put where some model `heights` fit best.
-    pub fn new(system: &System, frames: View, heights: Option<&[f64]>, context: Context) -> Result<Self> {
+    pub fn new(system: &System, frames: View, context: Context) -> Result<Self> {
         if frames.ncols() < LEAST_FRAMES_FOR_BLOCKS {
             return Err(Failure::Invalid(format!(
                 "sensors are registered from at least {LEAST_FRAMES_FOR_BLOCKS} sound frames, and there are {}",
@@ -88,19 +86,6 @@ impl Registration {
             estimate.field_turn = 0.0;
             stage = Stage::new(&selection, &estimate, finest, ground, context)?;
             settled = stage.settle(&mut estimate, frames.as_ref(), false)?;
-        }
-        if let Some(heights) = heights.filter(|_| settled.has_ground) {
-            let mut suited = estimate.clone();
-            Stage::new(&selection, &estimate, finest, Ground::Listed(heights), context)?.settle(
-                &mut suited,
-                frames.as_ref(),
-                false,
-            )?;
-            let height =
-                Some(stage.lowering(&estimate, &suited)).filter(|height| height.abs() < 3.0 * GROUND_ERROR);
-            for (place, own) in estimate.sensors.iter_mut().enumerate() {
-                *own = own.plus(height.unwrap_or(0.0), stage.lift(place, 1.0));
-            }
         }
         let error = |place: usize| error_bars(&settled, place, stage.lift(place, GROUND_ERROR));
         Ok(Self {

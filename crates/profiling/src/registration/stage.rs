@@ -1,7 +1,6 @@
 //! The joint fit of places and profile on one grid.
 
 use altomo_geometry::{Probe, rotate};
-use altomo_numerics::dense::dot;
 use altomo_numerics::{Context, Result, View};
 use altomo_tomography::System;
 
@@ -79,7 +78,7 @@ pub(super) struct Stage<'a> {
     candidates: Candidates,
     components: Vec<Component>,
     form: Whittle,
-    ground: Ground<'a>,
+    ground: Ground,
     context: Context<'a>,
 }
 
@@ -88,7 +87,7 @@ impl<'a> Stage<'a> {
         selection: &'a Selection,
         estimate: &Estimate,
         cells: usize,
-        ground: Ground<'a>,
+        ground: Ground,
         context: Context<'a>,
     ) -> Result<Self> {
         let system = estimate.applied(&selection.system);
@@ -118,15 +117,6 @@ impl<'a> Stage<'a> {
         }
     }
 
-    /// The height by which an `other` estimate lowers every layer, against this one.
-    pub fn lowering(&self, estimate: &Estimate, other: &Estimate) -> f64 {
-        let stars = 0..estimate.sensors.len();
-        let lifts: Vec<f64> = stars.clone().flat_map(|star| self.lift(star, 1.0).shift).collect();
-        let shifts: Vec<f64> =
-            stars.flat_map(|star| other.sensors[star].plus(-1.0, estimate.sensors[star]).shift).collect();
-        dot(&lifts, &shifts) / dot(&lifts, &lifts)
-    }
-
     /// Moves the `estimate` until it is at rest.
     pub fn settle(&mut self, estimate: &mut Estimate, frames: View, turns_field: bool) -> Result<Settled> {
         let mut profile = None;
@@ -140,10 +130,7 @@ impl<'a> Stage<'a> {
             let mut statistics = scene.statistics(frames);
             let fit = &*profile.insert(self.fitted(&statistics.plain[0], profile.clone())?);
             scene.debias(&mut statistics, fit);
-            let freedom = Freedom {
-                field_turn: turns_field && self.shows_field(fit),
-                heights: matches!(self.ground, Ground::Listed(_)),
-            };
+            let freedom = Freedom { field_turn: turns_field && self.shows_field(fit), heights: false };
             let mut steps = scene.steps(&statistics, fit, freedom)?;
             let has_ground = self.pin(&mut steps, &statistics.plain, fit)?;
             let length = self.length(&steps[0]);

@@ -17,7 +17,7 @@ const SPOTS: &str = "sodium_thickness_m = 10000\nspot_arcsec = 1.2\n";
 /// Each telescope's diameter, subapertures, lasers and their distance from the axis in arcsec.
 const TELESCOPES: [(f64, usize, usize, f64); 2] = [(8.0, 16, 4, 10.0), (39.0, 80, 6, 45.0)];
 /// Multiples of that noise, among which the round spots' matrix takes its best.
-const ASSUMED: [f64; 5] = [1.0, 1.4, 2.0, 2.8, 4.0];
+const ASSUMED: [f64; 7] = [1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0];
 
 /// With a `launch`, each laser leaves from that share of the pupil's radius towards its star.
 fn toml(

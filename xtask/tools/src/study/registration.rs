@@ -36,8 +36,8 @@ fn places(seed: u64) -> Vec<Place> {
 struct Trial {
     /// For each number of each sensor but the first, its error and its error bar.
     errors: Vec<[[f64; 2]; 4]>,
-    /// By the stated system, the mended one and the true one.
-    misplaced: [f64; 3],
+    /// By the stated system, the mended one and the true one: in bins, and at listed heights that hold the true ones.
+    misplaced: [[f64; 3]; 2],
     is_noticed: bool,
 }
 
@@ -67,16 +67,22 @@ fn trial(arguments: &Arguments, seed: u64) -> Result<Trial> {
             [own.rotation_deg_error.unwrap_or_default(), x, y, own.magnification_error.unwrap_or_default()];
         std::array::from_fn(|number| [values[number] - true_place[number], bars[number]])
     };
-    let mended = System::from_toml(&found.toml, ".", &Overrides::default())?;
-    let profiles = [
-        telemetry.profile(&stated)?,
-        telemetry.profile(&mended)?,
-        telemetry.profile(&truth.system_with(&rate)?)?,
-    ];
+    let mut misplaced = [[0.0; 3]; 2];
+    let mut is_noticed = true;
+    for (place, text) in [Scene::gridded().toml(), found.toml.clone(), truth.toml()].iter().enumerate() {
+        for (is_listed, own) in [false, true].into_iter().zip(&mut misplaced) {
+            let mut overrides = Overrides::default();
+            overrides.set =
+                rate.iter().cloned().chain((!is_listed).then(|| "model.heights_m=".into())).collect();
+            let profile = telemetry.profile(&System::from_toml(text, ".", &overrides)?)?;
+            own[place] = Sky::from(&profile.result).misplaced(&Sky::gridded());
+            is_noticed &= place > 0 || blames_places(&profile);
+        }
+    }
     Ok(Trial {
         errors: found.sensors.iter().zip(&places).skip(1).map(errors).collect(),
-        misplaced: profiles.each_ref().map(|own| Sky::from(&own.result).misplaced(&Sky::gridded())),
-        is_noticed: blames_places(&profiles[0]),
+        misplaced,
+        is_noticed,
     })
 }
 
@@ -86,7 +92,7 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
     let all = |numbers: std::ops::Range<usize>| {
         trials.iter().flat_map(|trial| &trial.errors).flat_map(move |sensor| &sensor[numbers.clone()])
     };
-    let misplaced = |system: usize| Estimate::mean(trials.iter().map(|trial| trial.misplaced[system]));
+    let misplaced = |system: usize| Estimate::mean(trials.iter().map(|trial| trial.misplaced[0][system]));
     let mut findings =
         Findings::new(format!("Registration: {seeds} records of 10 s from {}", Telemetry::origin(arguments)));
     let kinds = [
@@ -105,11 +111,14 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
             .plain("  rms error bar", Estimate::rms(all(numbers).map(|own| own[1] / unit)))
             .figure("  truth within two bars", Estimate::mean(is_covered), Target::AtLeast(0.85));
     }
-    let excess = Estimate::mean(trials.iter().map(|trial| trial.misplaced[1] - trial.misplaced[2]));
+    let excess = |heights: usize| {
+        Estimate::mean(trials.iter().map(|trial| trial.misplaced[heights][1] - trial.misplaced[heights][2]))
+    };
     Ok(findings
         .plain("Misplaced by the stated system", misplaced(0))
         .plain("  by the true one", misplaced(2))
-        .figure("  by the mended one, less that", excess, Target::AtMost(0.005))
+        .figure("  by the mended one, less that", excess(0), Target::AtMost(0.005))
+        .plain("  the same at listed heights", excess(1))
         .figure(
             "Records in which profile asks for it",
             Estimate::mean(trials.iter().map(|own| f64::from(own.is_noticed))),

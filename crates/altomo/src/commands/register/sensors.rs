@@ -110,8 +110,7 @@ impl<'a> Task<'a> {
     fn attempt(&self, mut mending: Mending, workspace: &mut Workspace) -> Result<Attempt> {
         let reading = self.read(&mending.system, workspace)?;
         let Sample { live, frames, .. } = reading.sample(workspace)?;
-        let heights = self.stated.file.model.heights_m.as_deref();
-        let mut fit = Registration::new(&live.optics, frames.as_ref(), heights, workspace.context)
+        let mut fit = Registration::new(&live.optics, frames.as_ref(), workspace.context)
             .map_err(|cause| reading.fault(cause))?;
         fit.stars.iter_mut().for_each(|star| *star = live.stars[*star]);
         let mut result = described(&fit, self.stated, &mending.system);
