@@ -232,6 +232,7 @@ def budget(
     profiles: Series | None = None,
     monte_carlo: int | None = None,
     history: int | None = None,
+    matrix: Path | ArrayLike | None = None,
     truth: System | Path | None = None,
     out: Path | None = None,
     fits: bool = False,
@@ -247,6 +248,7 @@ def budget(
             fractions or Cn² dh.
         monte_carlo: Uses Monte Carlo with this many draws, as large systems do with 24 by default.
         history: Also offers `control.history_frames` for up to so many frames, with what each gains.
+        matrix: Anyone's control matrix, commands by stored values, in place of the model's.
         truth: The telescope and the atmosphere as they truly are, if not as `system` assumes.
 
     For the rest see `help(altomo)`.
@@ -257,6 +259,7 @@ def budget(
             "profiles": job.series(profiles),
             "monte_carlo": monte_carlo,
             "history": history,
+            "matrix": job.array("matrix", matrix),
             "truth": _truth(job, truth),
         }
         return job.execute(BudgetResult, system, None, options)

@@ -133,6 +133,19 @@ impl Law {
         self.mix_ages(rows, |[own, next]| [next, own]);
     }
 
+    /// The inverse of [`for_frames`](Self::for_frames).
+    pub fn for_spans(&self, rows: &mut Matrix) {
+        let values = rows.nrows() / self.ages.len();
+        let overlaps = self.overlaps();
+        let mut newest_first = Vec::from_iter(0..self.ages.len());
+        newest_first.sort_by_key(|&place| self.ages[place]);
+        for (own, (next, share)) in newest_first.into_iter().filter_map(|own| Some((own, overlaps[own]?))) {
+            let newer = rows.subrows(own * values, values).to_owned();
+            dense::add_matrix(rows.subrows_mut(next * values, values), share, newer.as_ref());
+            dense::scale(rows.subrows_mut(own * values, values), 1.0 - share);
+        }
+    }
+
     /// `to_and_from` orders an age and the next older one, and so chooses between a matrix and its transpose.
     fn mix_ages(&self, matrix: &mut Matrix, to_and_from: fn([usize; 2]) -> [usize; 2]) {
         let values = matrix.nrows() / self.ages.len();

@@ -36,8 +36,8 @@ pub use profile::{find_profile, mean_profile};
 pub use sensor::{Kind, Modes, Order};
 pub use sites::{PublishedSites, SiteProfile, Sites};
 pub use system::{
-    Atmosphere, Commands, FORMAT, Flip, Layers, Loop, LoopKeys, Mirror, Model, Science, Star, SystemFile,
-    Telescope,
+    Atmosphere, Commands, FORMAT, FitField, Flip, Layers, Loop, LoopKeys, Mirror, Model, Science, Star,
+    SystemFile, Telescope,
 };
 
 type Result<T, Error = FileError> = std::result::Result<T, Error>;

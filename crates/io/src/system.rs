@@ -244,10 +244,23 @@ pub struct Science {
     pub directions_arcsec: Vec<[f64; 2]>,
     /// Each direction's weight. They sum to one, and some may be zero.
     pub weights: Vec<f64>,
+    /// Where the mirrors are optimised, if not in those directions.
+    #[serde(flatten)]
+    pub fit: Option<FitField>,
     /// Points across the pupil.
     pub samples: usize,
     /// The modes that errors leave out.
     pub remove: Modes,
+}
+
+/// The directions in which the mirrors are optimised.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct FitField {
+    /// Offsets `[x, y]` from the axis. Never empty.
+    pub fit_directions_arcsec: Vec<[f64; 2]>,
+    /// Each one's weight. They sum to one.
+    pub fit_weights: Vec<f64>,
 }
 
 /// One `[[mirror]]`.

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use altomo_geometry::{Probe, Sensor};
+use altomo_geometry::{Probe, Sensor, Source};
 use altomo_numerics::dense::{self, Cholesky};
 use altomo_numerics::{Claim, Context, LinearOperator, Matrix, Result, Sparse, View, ViewMut};
 use rayon::prelude::*;
@@ -18,6 +18,8 @@ pub struct MirrorFit {
     fitted: Responses,
     /// At the points where wavefronts are given, if those are not the fitted ones.
     judged: Option<Responses>,
+    /// The directions that were fitted, and their weights.
+    sources: Vec<Source>,
     weights: Vec<f64>,
     normal: Cholesky,
     /// Each `H_d` as a matrix, only if a caller has asked for it.
@@ -98,6 +100,7 @@ impl MirrorFit {
         regularise(&mut normal, penalties)?;
         Ok(Self {
             influences: system.weights.iter().map(|_| OnceLock::new()).collect(),
+            sources: system.targets.iter().map(|target| target.source).collect(),
             weights: system.weights.clone(),
             normal: Cholesky::try_new(normal, context)?,
             fitted,
@@ -107,25 +110,25 @@ impl MirrorFit {
     }
 
     /// The same fit, with its [`wavefronts`](Self::wavefronts) and its errors at another system's science
-    /// points, in the same directions.
+    /// points and directions.
     pub fn judged_at(
         self,
         system: &System,
         response: impl Fn(&Probe) -> Result<Sparse> + Sync,
         context: Context,
     ) -> Result<Self> {
-        assert_eq!(system.targets.len(), self.weights.len(), "the directions are the same");
-        Ok(Self { judged: Some(Responses::new(system, response, context)?), ..self })
+        let influences = system.targets.iter().map(|_| OnceLock::new()).collect();
+        Ok(Self { influences, judged: Some(Responses::new(system, response, context)?), ..self })
     }
 
     fn judged(&self) -> &Responses {
         self.judged.as_ref().unwrap_or(&self.fitted)
     }
 
-    /// The system with the science points that were fitted.
+    /// The system with the science points and directions that were fitted.
     pub fn as_fitted(&self, system: &System) -> System {
-        let target = |target: &Probe| Probe { sensor: self.fitted.points.clone(), source: target.source };
-        System { targets: system.targets.iter().map(target).collect(), ..system.clone() }
+        let targets = self.sources.iter().map(|&source| Probe { sensor: self.fitted.points.clone(), source });
+        System { targets: targets.collect(), weights: self.weights.clone(), ..system.clone() }
     }
 
     /// Actuators in all.

@@ -9,6 +9,7 @@ use altomo_tomography::{self as tomography, Effort, MirrorFit, Residual};
 use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
+use super::matrices::given_control;
 use super::mirrors::{fit, mirrors, warn_of_coarse_science};
 use super::prediction::{HistoryChoice, history_choices, predicting, predictive_law};
 use super::residual::{notes, rms_nm, uncertainty_nm};
@@ -31,6 +32,9 @@ pub struct BudgetOptions {
     /// The layers to assume; by default the true ones.
     #[arg(long, value_name = "FILE", help = MODEL_HELP)]
     pub model: Option<PathBuf>,
+    /// Anyone's control matrix, commands by stored values, in place of the model's
+    #[arg(long, value_name = "FILE")]
+    pub matrix: Option<PathBuf>,
     /// The telescope and the atmosphere as they truly are.
     #[arg(long, value_name = "SYSTEM", help = TRUTH_HELP)]
     pub truth: Option<PathBuf>,
@@ -46,6 +50,15 @@ pub struct BudgetOptions {
 }
 
 impl BudgetOptions {
+    fn effort(&self, truth: &tomography::System, context: Context) -> Effort {
+        match (self.monte_carlo, &self.matrix) {
+            (Some(draws), _) => Effort::MonteCarlo(draws),
+            // The error of a given matrix is exact, and the best one's is taken from it.
+            (None, Some(_)) => Effort::Exact,
+            (None, None) => Effort::for_system(truth, context),
+        }
+    }
+
     fn check(&self, system: &System) -> Result<()> {
         require(self.monte_carlo.is_none_or(|draws| (1..=MOST_DRAWS).contains(&draws)), || {
             option("monte_carlo").then(format!(" must be from 1 to {MOST_DRAWS}"))
@@ -53,6 +66,16 @@ impl BudgetOptions {
         require(self.history.is_none_or(|frames| (1..=MOST_HISTORY).contains(&frames)), || {
             option("history").then(format!(" must be from 1 to {MOST_HISTORY}"))
         })?;
+        let rivals = [
+            ("model", self.model.is_some()),
+            ("history", self.history.is_some()),
+            ("monte_carlo", self.monte_carlo.is_some()),
+        ];
+        for (rival, is_given) in rivals {
+            require(self.matrix.is_none() || !is_given, || {
+                option("matrix").then(" is scored exactly as it is; leave out ").option(rival)
+            })?;
+        }
         require(self.truth.is_none() || self.history.is_none(), || {
             option("history").then(" chooses for the system as it is; leave out ").option("truth")
         })?;
@@ -114,7 +137,7 @@ pub struct Terms {
     pub noise_nm: f64,
     /// What the stars cannot see: the rest of that reconstructor's error.
     pub unseen_nm: f64,
-    /// What the model costs beyond that.
+    /// What the model costs beyond that; or a given matrix, beyond the best for these mirrors.
     pub model_nm: f64,
     /// What fitting the mirrors adds, if there are any.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -127,8 +150,10 @@ pub struct Terms {
 /// The expected error of a model's reconstructor under the system's atmosphere.
 pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Outcome<BudgetResult>> {
     let truth = options.truth.as_deref().map(|path| true_system::load(path, system)).transpose()?;
-    let mut call =
-        Call::new("budget", system, options).with_file(&options.model).with_file(&options.profiles);
+    let mut call = Call::new("budget", system, options)
+        .with_file(&options.model)
+        .with_file(&options.profiles)
+        .with_file(&options.matrix);
     call.inputs.extend(truth.iter().flat_map(|truth| truth.inputs.clone()));
     job.run(&call, |workspace| {
         options.check(system)?;
@@ -159,7 +184,7 @@ fn expected(
     let series = options.profiles.as_ref().map(|path| Series::read(real, path, workspace)).transpose()?;
     let own = Assumed::announced(real, workspace);
     let truth = series.as_ref().map_or(&own, |series| &series.mean).optics(real);
-    let has_model = options.model.is_some() || mistaken.is_some();
+    let has_model = options.model.is_some() || (mistaken.is_some() && options.matrix.is_none());
     let assumed =
         has_model.then(|| Assumed::read(system, options.model.as_deref(), workspace)).transpose()?;
     let model = assumed.as_ref().map(|assumed| assumed.optics(real));
@@ -171,7 +196,15 @@ fn expected(
     let (truth, guess) = predicting(system, &truth);
     let (model, borrowed) = model.map(|model| predicting(system, &model)).unzip();
     borrowed.flatten().or(guess).or(doubt).into_iter().for_each(|words| workspace.warn(words));
-    let effort = options.monte_carlo.map_or_else(|| Effort::for_system(&truth, context), Effort::MonteCarlo);
+    let given = options.matrix.as_deref().map(|path| {
+        let shapes = shapes.as_ref().ok_or_else(|| {
+            real.fault("a control matrix needs a [[mirror]], or a measured `interaction` matrix")
+        })?;
+        let control = given_control(system, path, &own.gains, shapes.commands())?;
+        Result::Ok(Residual::of_control(&truth, shapes, control, context)?)
+    });
+    let given = given.transpose()?;
+    let effort = options.effort(&truth, context);
 
     let residual = |model: &tomography::System, mirrors: Option<&MirrorFit>| {
         Residual::new(&truth, model, mirrors, effort, context)
@@ -185,12 +218,12 @@ fn expected(
         let shapes = misplaced_mirrors(system, &model, (real, real_mirrors.as_ref()), workspace)?;
         Result::Ok(residual(&predicting(system, &model).0, shapes.as_ref())?)
     });
-    let stages = Stages { ideal, modelled, fitted, misplaced: misplaced.transpose()? };
+    let stages = Stages { ideal, modelled, fitted, misplaced: misplaced.transpose()?, given };
     let mut result = BudgetResult::new(&truth, &stages);
     if let Some(series) = &series {
-        result.rows = match model {
-            Some(_) => series.rows(stages.so_far()[3]),
-            None => matched_rows(series, &truth, shapes.as_ref(), effort, context)?,
+        result.rows = match model.is_some() || stages.given.is_some() {
+            true => series.rows(stages.so_far()[3]),
+            false => matched_rows(series, &truth, shapes.as_ref(), effort, context)?,
         };
     }
     if !history.is_empty() && truth.is_timeless() {
@@ -227,6 +260,8 @@ struct Stages {
     modelled: Option<Residual>,
     fitted: Option<Residual>,
     misplaced: Option<Residual>,
+    /// That of anyone's matrix, which stands for a model and its geometry.
+    given: Option<Residual>,
 }
 
 impl Stages {
@@ -234,7 +269,7 @@ impl Stages {
     fn so_far(&self) -> [&Residual; 4] {
         let modelled = self.modelled.as_ref().unwrap_or(&self.ideal);
         let fitted = self.fitted.as_ref().unwrap_or(modelled);
-        [&self.ideal, modelled, fitted, self.misplaced.as_ref().unwrap_or(fitted)]
+        [&self.ideal, modelled, fitted, self.misplaced.as_ref().or(self.given.as_ref()).unwrap_or(fitted)]
     }
 }
 
@@ -273,7 +308,7 @@ impl BudgetResult {
             terms: Terms {
                 noise_nm: rms_nm(stages.ideal.noise),
                 unseen_nm: rms_nm(ideal - stages.ideal.noise),
-                model_nm: rms_nm(modelled - ideal),
+                model_nm: rms_nm(if stages.given.is_some() { whole - fitted } else { modelled - ideal }),
                 mirror_fit_nm: has_mirrors.then(|| rms_nm(fitted - modelled)),
                 geometry_nm: stages.misplaced.is_some().then(|| rms_nm(whole - fitted)),
             },

@@ -1,13 +1,16 @@
 //! A model's matrices, row by row, as they act on stored frames.
 
+use std::path::Path;
+
 use altomo_control::Law;
+use altomo_formats::array::{Array, Locator};
 use altomo_numerics::{Context, Matrix, dense};
 use altomo_telemetry::Storage;
 use altomo_tomography::{self as tomography, MirrorFit, Reconstructor};
 
 use super::prediction::{frames_taken, predictive_law};
 use crate::System;
-use crate::cause::{Cause, Result};
+use crate::cause::{Cause, Result, about, require};
 use crate::system::NANOMETRE;
 
 pub(super) struct Matrices<'a> {
@@ -82,4 +85,35 @@ impl<'a> Matrices<'a> {
     pub fn for_stored(&self, control: &Matrix) -> Matrix {
         self.storage.matrix_for_stored(control.as_ref())
     }
+}
+
+/// Anyone's control matrix, of so many commands and stored values.
+pub(super) fn read_matrix(path: &Path, [commands, values]: [usize; 2]) -> Result<Matrix> {
+    let array = Array::read(&Locator::parse(path))?;
+    require(array.shape == [commands, values], || {
+        about(
+            path.display(),
+            format!(
+                "the shape is {:?}, but a control matrix for {commands} commands and {values} values is [{commands}, {values}]",
+                array.shape
+            ),
+        )
+    })?;
+    require(array.values.iter().all(|value| value.abs() < 1e100), || {
+        about(path.display(), "the control matrix holds NaN or infinity")
+    })?;
+    Ok(dense::view(&array.values, values).transpose().to_owned())
+}
+
+/// The transpose of that matrix, for the measurements of the system as it [predicts](super::prediction::predicting).
+pub(super) fn given_control(system: &System, path: &Path, gains: &[f64], commands: usize) -> Result<Matrix> {
+    let values = frames_taken(system) * system.measurements();
+    let stored = read_matrix(path, [commands, values])?;
+    let storage = Storage::with_gains(&system.instrument(), gains).repeated(frames_taken(system));
+    let units = storage.store(&vec![1.0; values]);
+    let mut rows = Matrix::from_fn(values, commands, |value, command| {
+        stored[(command, storage.place(value))] * units[storage.place(value)]
+    });
+    predictive_law(system).iter().for_each(|law| law.for_spans(&mut rows));
+    Ok(rows)
 }

@@ -208,7 +208,10 @@ pub(super) fn fit(
     context: Context,
 ) -> Result<MirrorFit> {
     let fit = if system.file.control.is_some() { Mirrors::fit_for_loop } else { Mirrors::fit };
-    Ok(fit(mirrors, model, context)?)
+    Ok(match system.aimed_for_mirrors(model) {
+        Some(aimed) => mirrors.driven_by(fit(mirrors, &aimed, context)?, model, context)?,
+        None => fit(mirrors, model, context)?,
+    })
 }
 
 /// A mirror can match any wavefront at as few points as it has actuators.

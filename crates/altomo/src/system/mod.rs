@@ -17,7 +17,7 @@ use altomo_telemetry::Instrument;
 use altomo_tomography::{self as tomography, Layering};
 use altomo_turbulence::{Flow, Profile};
 
-use self::optics::{airmass, optics};
+use self::optics::{airmass, optics, targets};
 use self::overrides::Extras;
 pub use self::overrides::Overrides;
 pub(crate) use self::overrides::{LEAST_NOISE, for_each_star};
@@ -162,6 +162,13 @@ impl System {
             .iter()
             .zip(&self.optics.guides)
             .map(|(star, own)| Flip::mask(star.flip, own.sensor.mask()))
+    }
+
+    /// A model of it with the directions in which its mirrors are optimised, if those are not the science's.
+    pub(crate) fn aimed_for_mirrors(&self, model: &tomography::System) -> Option<tomography::System> {
+        let field = self.file.science.fit.as_ref()?;
+        let targets = targets(&self.file, &model.targets[0].sensor, &field.fit_directions_arcsec);
+        Some(tomography::System { targets, weights: field.fit_weights.clone(), ..model.clone() })
     }
 
     /// Its mirrors as they are commanded.

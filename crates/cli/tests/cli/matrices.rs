@@ -130,3 +130,43 @@ fn each_row_of_a_series_has_the_error_that_it_has_alone() {
         }
     }
 }
+
+#[test]
+fn mirrors_are_optimised_in_one_field_and_judged_in_another() {
+    let desk = Desk::new();
+    let system = format!("small.toml {MIRROR} --set science.weights=");
+    let errors = |keys: &str| numbers(&desk.json(&format!("budget {system} {keys}"))["errors_nm"]);
+    // A direction with no weight is judged, and has no say in the fit.
+    let expected = errors("--set science.weights=0,1");
+    let aside = "--set 'science.fit_directions_arcsec=[[8,3]]'";
+    let on_axis = format!("{aside} --set 'science.directions_arcsec=[[0,0]]'");
+    assert_close(&errors(aside), &expected, 1e-9);
+    assert_close(&errors(&on_axis), &expected[..1], 1e-9);
+    assert_close(&errors(&format!("{on_axis} --monte-carlo 400")), &expected[..1], 0.05);
+    assert!(errors("")[0] < 0.98 * expected[0]);
+
+    let frames = desk.draw("small.toml", 2);
+    desk.json(&format!("reconstructor {system} --set science.weights=0,1 --out built"));
+    desk.json(&format!("reconstructor {system} {on_axis} --apply drawn/measurements.npy --out applied"));
+    let commands: Rows = frames.iter().map(|frame| times(&desk.load("built/control.npy"), frame)).collect();
+    assert_close(&desk.load("applied/commands.npy").concat(), &commands.concat(), 1e-6);
+}
+
+#[test]
+fn a_given_matrix_scores_as_the_model_that_made_it() {
+    let desk = Desk::new();
+    let predicting =
+        "--set control.history_frames=0,5,2 --set control.gain=0.4 --set atmosphere.wind_speeds_m_s=9";
+    for law in ["", predicting] {
+        let system = format!("{STORED} {MIRROR} {law}");
+        desk.json(&format!("reconstructor {system} --model pachon --out built"));
+        let given = desk.json(&format!("budget {system} --matrix built/control.npy"));
+        assert_same(&given, &desk.json(&format!("budget {system} --model pachon")), "errors_nm", 1e-8);
+        assert!(number(&given["terms"]["model_nm"]) > 1.0);
+    }
+    desk.save("idle.npy", &vec![vec![0.0; FRAME]; desk.load("built/control.npy").len()]);
+    let idle = desk.json(&format!("budget {STORED} {MIRROR} --matrix idle.npy"));
+    assert_close(&[number(&idle["error_nm"])], &[number(&idle["uncorrected_nm"])], 1e-9);
+    desk.refuse(&format!("budget {STORED} {MIRROR} --matrix built/control.npy"), "but a control matrix for");
+    desk.refuse("budget small.toml --matrix idle.npy", "needs a [[mirror]]");
+}

@@ -48,7 +48,15 @@ fn keys(table: &str) -> Vec<&'static str> {
         "sensor" => SENSOR.to_vec(),
         "star" => [&["x_arcsec", "y_arcsec", "altitude_m"], &SENSOR[..]].concat(),
         "model" => vec!["heights_m", "cluster_splits_m", "cluster_fractions", "layers"],
-        "science" => vec!["wavelength_nm", "directions_arcsec", "weights", "samples", "remove"],
+        "science" => vec![
+            "wavelength_nm",
+            "directions_arcsec",
+            "weights",
+            "fit_directions_arcsec",
+            "fit_weights",
+            "samples",
+            "remove",
+        ],
         "mirror" => vec![
             "height_m",
             "range_m",

@@ -35,6 +35,12 @@ pub(crate) fn resolve(
     let control = control::resolve(document.table("control"), &stars, &mut loop_keys, context)?;
     let is_measured = control.as_ref().is_some_and(|control| control.interaction.is_some());
     let mirrors = mirrors::resolve(document.list("mirror"), &telescope, is_measured, context)?;
+    let fitting = ["fit_directions_arcsec", "fit_weights"]
+        .into_iter()
+        .find_map(|key| document.table("science").get(key));
+    if let Some(entry) = fitting.filter(|_| mirrors.is_empty() && !is_measured) {
+        context.warnings.push(entry.warning("has no effect: there is no mirror to optimise"));
+    }
     let closed_loop = loop_keys.complete();
     Ok(SystemFile {
         format: FORMAT,

@@ -5,20 +5,19 @@ use super::shared::{MODES, normalised};
 use crate::Result;
 use crate::document::{Entry, Section};
 use crate::system::finest;
-use crate::{Kind, Mask, Modes, Science, Star, Telescope};
+use crate::{FitField, Kind, Mask, Modes, Science, Star, Telescope};
 
 const DEFAULT_WAVELENGTH_NM: f64 = 1650.0;
 
 pub(super) fn resolve(table: &Section, telescope: &Telescope, stars: &[Star]) -> Result<Science> {
     let directions_arcsec = table.get("directions_arcsec").map_or(Ok(vec![[0.0; 2]]), directions)?;
-    let count = directions_arcsec.len();
-    let weights = table.get("weights").map_or(Ok(vec![1.0; count]), |entry| weights(entry, count))?;
     let unmeasured =
         if stars.iter().any(|star| star.altitude_m.is_some()) { Modes::Tilt } else { Modes::Piston };
     Ok(Science {
         wavelength_nm: table.number("wavelength_nm", &limits::WAVELENGTH)?.unwrap_or(DEFAULT_WAVELENGTH_NM),
+        weights: weights(table.get("weights"), directions_arcsec.len())?,
+        fit: fit_field(table, &directions_arcsec)?,
         directions_arcsec,
-        weights: normalised(&weights),
         samples: samples(table, telescope, stars)?,
         remove: table.get("remove").map_or(Ok(unmeasured), |entry| entry.choice(&MODES))?,
     })
@@ -34,7 +33,21 @@ fn directions(entry: &Entry) -> Result<Vec<[f64; 2]>> {
     Ok(directions)
 }
 
-fn weights(entry: &Entry, directions: usize) -> Result<Vec<f64>> {
+/// Weights alone are for the science directions.
+fn fit_field(table: &Section, science: &[[f64; 2]]) -> Result<Option<FitField>> {
+    let [own, own_weights] = ["fit_directions_arcsec", "fit_weights"].map(|key| table.get(key));
+    if own.is_none() && own_weights.is_none() {
+        return Ok(None);
+    }
+    let fit_directions_arcsec = own.map_or(Ok(science.to_vec()), directions)?;
+    Ok(Some(FitField {
+        fit_weights: weights(own_weights, fit_directions_arcsec.len())?,
+        fit_directions_arcsec,
+    }))
+}
+
+fn weights(entry: Option<&Entry>, directions: usize) -> Result<Vec<f64>> {
+    let Some(entry) = entry else { return Ok(normalised(&vec![1.0; directions])) };
     let weights = entry.numbers(&limits::SHARE)?;
     if weights.len() != directions {
         let found = weights.len();
@@ -43,7 +56,7 @@ fn weights(entry: &Entry, directions: usize) -> Result<Vec<f64>> {
     if weights.iter().all(|&weight| weight == 0.0) {
         return Err(entry.error("are all zero; give some direction a weight"));
     }
-    Ok(weights)
+    Ok(normalised(&weights))
 }
 
 fn samples(table: &Section, telescope: &Telescope, stars: &[Star]) -> Result<usize> {

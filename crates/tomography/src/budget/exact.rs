@@ -129,25 +129,34 @@ impl<'a> ExactError<'a> {
             Self::most_values(truth) + control,
         )?;
         let reconstructor = Reconstructor::new(model, context)?;
-        let control = mirrors.map(|fit| fit.transposed(model, &reconstructor, context)).transpose()?;
-        let error = Self::prepared(truth, truth.targets.len() > 1, context)?;
+        let Some(fit) = mirrors else {
+            let error = Self::prepared(truth, truth.targets.len() > 1, context)?;
+            return error.by_height(|batch| error.rows(&reconstructor, batch, context), context);
+        };
+        Self::of_commands(truth, fit, fit.transposed(model, &reconstructor, context)?.as_ref(), context)
+    }
+
+    /// What some mirrors leave, if each row of `control` is the commands that one measurement fits them with.
+    pub(super) fn of_commands(
+        truth: &'a System,
+        mirrors: &MirrorFit,
+        control: View,
+        context: Context,
+    ) -> Result<Residual> {
         let points = truth.science_points();
         let rows = |batch: Range<usize>| {
-            let Some((fit, control)) = mirrors.zip(control.as_ref()) else {
-                return error.rows(&reconstructor, batch, context);
-            };
-            let mut rows = Matrix::zeros(size, batch.len() * points);
+            let mut rows = Matrix::zeros(control.nrows(), batch.len() * points);
             for (place, direction) in batch.enumerate() {
-                fit.add_wavefront_rows(
+                mirrors.add_wavefront_rows(
                     rows.subcols_mut(place * points, points),
                     direction,
-                    control.as_ref(),
+                    control,
                     context,
                 )?;
             }
             Ok(rows)
         };
-        error.by_height(rows, context)
+        Self::prepared(truth, truth.targets.len() > 1, context)?.by_height(rows, context)
     }
 
     /// The budget of the reconstructor whose `Rᵀ` is `rows` for each batch of directions.

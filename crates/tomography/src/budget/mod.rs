@@ -10,10 +10,11 @@ mod sampled;
 mod sensing;
 mod variance;
 
-use altomo_numerics::{Context, Failure, Result};
+use altomo_numerics::{Context, Failure, Matrix, Result, dense};
 
 pub use self::exact::ExactError;
 pub use self::residual::Residual;
+use crate::probes::remove_blind_modes;
 use crate::{Form, MirrorFit, Planner, System};
 
 /// Random draws where the caller names no number; on a large telescope they give about 0.5%.
@@ -48,19 +49,41 @@ impl Residual {
         effort: Effort,
         context: Context,
     ) -> Result<Self> {
-        let mut residual = match effort {
+        let residual = match effort {
             Effort::Exact => ExactError::budget(truth, model, mirrors, context)?,
             Effort::MonteCarlo(draws) => sampled::residual(truth, model, mirrors, draws, context)?,
         };
-        if !residual.by_direction.iter().chain(&residual.by_height).all(|variance| variance.is_finite()) {
+        residual.checked()
+    }
+
+    /// What the `mirrors` leave of `truth` under anyone's matrix, exactly.
+    ///
+    /// Each row of `control` is the commands that cancel one unit of a measurement.
+    pub fn of_control(
+        truth: &System,
+        mirrors: &MirrorFit,
+        mut control: Matrix,
+        context: Context,
+    ) -> Result<Self> {
+        assert_eq!(control.shape(), (truth.measurements(), mirrors.commands()), "a row holds every command");
+        let what = format!("the exact error budget of {} measurements", truth.measurements());
+        context.reserve(&what, ExactError::most_values(truth))?;
+        dense::scale(control.as_mut(), -1.0);
+        dense::columns_mut(control.as_mut())
+            .into_iter()
+            .for_each(|column| remove_blind_modes(&truth.guides, column));
+        ExactError::of_commands(truth, mirrors, control.as_ref(), context)?.checked()
+    }
+
+    fn checked(mut self) -> Result<Self> {
+        if !self.by_direction.iter().chain(&self.by_height).all(|variance| variance.is_finite()) {
             return Err(Failure::Singular);
         }
         // A difference of large terms can round to just below zero.
-        residual
-            .by_direction
+        self.by_direction
             .iter_mut()
-            .chain(&mut residual.by_height)
+            .chain(&mut self.by_height)
             .for_each(|variance| *variance = variance.max(0.0));
-        Ok(residual)
+        Ok(self)
     }
 }

@@ -15,7 +15,7 @@ pub use self::options::LoopOptions;
 pub use self::result::LoopResult;
 use super::assumed::Assumed;
 use super::controller::{self, law, moving, stored_interaction};
-use super::matrices::Matrices;
+use super::matrices::{Matrices, read_matrix};
 use super::mirrors::{MirrorSummary, fit, mirrors, warn_of_coarse_science};
 use super::prediction::{frames_taken, predicting};
 use super::true_system;
@@ -113,23 +113,6 @@ fn matrices(
     let storage = Storage::with_gains(&system.instrument(), &assumed.gains);
     let matrices = Matrices::new(system, &predictor, storage, context)?;
     Ok((matrices.for_stored(&matrices.control(&fit(system, mirrors, &model, context)?)?), interaction))
-}
-
-fn read_matrix(path: &Path, [commands, values]: [usize; 2]) -> Result<Matrix> {
-    let array = Array::read(&Locator::parse(path))?;
-    require(array.shape == [commands, values], || {
-        about(
-            path.display(),
-            format!(
-                "the shape is {:?}, but a control matrix for {commands} commands and {values} values is [{commands}, {values}]",
-                array.shape
-            ),
-        )
-    })?;
-    require(array.values.iter().all(|value| value.abs() < 1e100), || {
-        about(path.display(), "the control matrix holds NaN or infinity")
-    })?;
-    Ok(dense::view(&array.values, values).transpose().to_owned())
 }
 
 fn scaled(mut matrix: Matrix, factor: f64) -> Matrix {

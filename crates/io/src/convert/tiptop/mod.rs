@@ -94,33 +94,22 @@ fn wavelength(section: &Section<'_>, draft: &mut Draft) -> Result<f64> {
     Ok(shortest_m)
 }
 
-/// TIPTOP optimises over one field and reports on another; a system has one field for both.
+/// TIPTOP reports on one field, and optimises its mirrors over another.
 fn field(file: &File<'_>, draft: &mut Draft) -> Result<()> {
     let mirrors = file.section("DM");
     let reported = file.section("sources_science").directions("Zenith", "Azimuth")?;
+    draft.pairs("directions_arcsec", &reported.unwrap_or(vec![[0.0; 2]]), "sources_science");
     if !mirrors.exists() {
-        draft.pairs("directions_arcsec", &reported.unwrap_or(vec![[0.0; 2]]), "sources_science");
         return Ok(());
     }
-    let stated = mirrors.directions("OptimizationZenith", "OptimizationAzimuth")?;
-    let has_field = stated.is_some();
-    let optimised = stated.unwrap_or_else(|| {
+    let Some(optimised) = mirrors.directions("OptimizationZenith", "OptimizationAzimuth")? else {
         draft.note("[DM] has no `OptimizationZenith`, so it optimises for the axis, as TIPTOP does.");
-        vec![[0.0; 2]]
-    });
-    draft.pairs("directions_arcsec", &optimised, "OptimizationZenith and OptimizationAzimuth");
-    if has_field && let Some(weights) = mirrors.each("OptimizationWeight", optimised.len(), "directions")? {
-        draft.numbers("weights", &weights, "OptimizationWeight");
-    }
-    if let Some(reported) = reported.filter(|reported| *reported != optimised) {
-        draft.note(
-            "The science field is the one that [DM] optimises for. The directions of [sources_science] are \
-             in a comment.",
-        );
-        let pairs: Vec<String> =
-            reported.iter().map(|&[x, y]| format!("[{}, {}]", shown(x), shown(y))).collect();
-        draft.comment("To judge by the directions of sources_science, use these and remove `weights`:");
-        draft.comment(&format!("directions_arcsec = [{}]", pairs.join(", ")));
+        draft.pairs("fit_directions_arcsec", &[[0.0; 2]], "TIPTOP's default");
+        return Ok(());
+    };
+    draft.pairs("fit_directions_arcsec", &optimised, "OptimizationZenith and OptimizationAzimuth");
+    if let Some(weights) = mirrors.each("OptimizationWeight", optimised.len(), "directions")? {
+        draft.numbers("fit_weights", &weights, "OptimizationWeight");
     }
     Ok(())
 }
