@@ -85,9 +85,9 @@ fn select(system: &System, settings: &Settings, context: Context) -> Result<Sele
     let matrices = Dense::matrices(terms(&every, settings).2.len());
     let is_one_grid = |guide: &Probe| guide.sensor.mask().across() == alike.across();
     let is_only_turned = alike.stars == every.stars && every.system.guides.iter().all(is_one_grid);
-    let is_dense = !every.is_alike()
-        && !(is_only_turned && every.system.measurements() > QUICK_DENSE)
-        && Planner::new(&every.system, context).profiling(matrices) == tomography::Form::Dense;
+    let is_spectral = every.is_alike() || (is_only_turned && every.system.measurements() > QUICK_DENSE);
+    let is_dense =
+        !is_spectral && Planner::new(&every.system, context).profiling(matrices) == tomography::Form::Dense;
     Ok(if is_dense { every } else { alike })
 }
 

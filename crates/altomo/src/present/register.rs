@@ -92,7 +92,7 @@ impl RegisterResult {
     }
 }
 
-/// A grid as stated and as found. The first point and the last of its row show a quarter turn or a mirror image.
+/// A grid as stated and as found.
 fn on_pupil(
     name: String,
     title: &str,
@@ -109,10 +109,15 @@ fn on_pupil(
     let chart = metres(title)
         .series(Series::squares("Stated", some(stated), 0.6 * side).colour(5))
         .series(Series::squares("Found", some(found), 0.3 * side).colour(1))
-        .series(Series::line("First row", found[..=row].iter().copied()).colour(7))
+        .series(Series::line("First row, stated", stated[..=row].iter().copied()).colour(0).dashed())
+        .series(Series::line("First row, found", found[..=row].iter().copied()).colour(7))
         .series(Series::markers("Its start", [found[0]]).colour(7))
         .series(rims(system));
-    Figure::new(name, chart, "The first row is that of the data.")
+    Figure::new(
+        name,
+        chart,
+        "The lines join the points that come first in the data, and so show a large turn or a mirror image.",
+    )
 }
 
 impl Present for RegisterResult {

@@ -91,6 +91,79 @@ fn sensors_that_are_in_place_are_left_alone() {
 }
 
 #[test]
+fn a_high_or_a_deep_ground_layer_is_no_shift() {
+    let high = "--set atmosphere.heights_m=2500,6000,9000";
+    for (air, stated) in [(high, high), ("--set atmosphere.heights_m=0,400,9000", "")] {
+        let (desk, _) = drawn(air);
+        let found = desk.json(&format!("register bench.toml drawn/measurements.npy {stated}"));
+        assert!(found["mends"] == Value::Array(vec![]), "{found:#}");
+    }
+    let (desk, _) = drawn("--set atmosphere.heights_m=1500,6000,9000");
+    assert!(warns(&desk.json("register bench.toml drawn/measurements.npy"), "move every layer by -1"));
+}
+
+#[test]
+fn of_two_sensors_the_sky_says_which_is_mirrored() {
+    let desk = Desk::new();
+    for (star, other) in [(0, 1), (1, 0)] {
+        desk.draw(&format!("canary --set star.{}.flip=x", star + 1), 1500);
+        let found = desk.json("register canary drawn/measurements.npy");
+        assert!(
+            found["sensors"][star]["flip"] == "x" && found["sensors"][other]["flip"].is_null(),
+            "{found:#}"
+        );
+    }
+}
+
+#[test]
+fn a_dark_first_sensor_is_no_reference() {
+    let (desk, mut frames) = drawn(MOVED);
+    let noise = desk.draw("bench.toml --set atmosphere.r0_m=20 --seed 1", frames.len());
+    let own = frames[0].len() / 3;
+    frames.iter_mut().zip(noise).for_each(|(frame, noise)| frame[..own].copy_from_slice(&noise[..own]));
+    desk.save("dark.npy", &frames);
+    let found = desk.json("register bench.toml dark.npy --set star.2.rotation_deg=3");
+    assert!(found["reference_star"] == 2 && found["sensors"][0]["shift_m_error"].is_null(), "{found:#}");
+    assert!((number(&found["sensors"][2]["magnification"]) - 1.02).abs() < TOLERANCES[2], "{found:#}");
+}
+
+#[test]
+fn the_comments_of_a_key_that_goes_are_kept() {
+    let (desk, _) = drawn("");
+    desk.write(
+        "bench.toml",
+        SYSTEM.replace("x_arcsec = -14", "x_arcsec = -14\n# See the logbook.\nflip = 'x'  # unchecked"),
+    );
+    let text = desk.json("register bench.toml drawn/measurements.npy")["toml"].to_string();
+    assert!(
+        text.contains("# See the logbook.") && text.contains("# unchecked") && !text.contains("flip ="),
+        "{text}"
+    );
+}
+
+#[test]
+fn stated_noise_follows_the_pointing_and_spoils_no_screening() {
+    let lasers = "--set star.altitude_m=90000 --set sensor.launch_m=6,0 --set sensor.sodium_thickness_m=10000 \
+                  --set sensor.spot_arcsec=0.6 --set sensor.noise_map=map.npy";
+    let desk = Desk::new();
+    desk.write("bench.toml", SYSTEM);
+    let mut map = vec![vec![1.0; ACROSS]; ACROSS];
+    map[4][3..6].fill(300.0);
+    desk.save("map.npy", &map);
+    desk.draw(&format!("bench.toml {lasers} --set telescope.zenith_angle_deg=55"), 200);
+    desk.write("pointing.csv", "frame,zenith_angle_deg\n0,55\n199,55\n");
+    let night = desk.json(&format!(
+        "run bench.toml drawn/measurements.npy {lasers} --layers 2 --window 200 --pointing pointing.csv"
+    ));
+    let profile = &night["windows"][0]["profile"];
+    assert!(
+        profile["verdict"] == "good" && profile["rejected_frames"] == 0 && !warns(&night, "dead"),
+        "{night:#}"
+    );
+    assert_close(&numbers(&profile["noise"]), &[0.05; 3], 0.1);
+}
+
+#[test]
 fn a_quarter_turn_and_a_mirror_image_are_found() {
     let whole = format!("--set 'sensor.mask={:?}'", [[1; ACROSS]; ACROSS]);
     let (desk, mut frames) = drawn(&whole);

@@ -1,7 +1,7 @@
 //! A document written back into the text that it was read from, comments and all.
 
 use altomo_formats::array::Locator;
-use toml_edit::{ArrayOfTables, DocumentMut, InlineTable, Item, Table, TableLike};
+use toml_edit::{ArrayOfTables, DocumentMut, InlineTable, Item, RawString, Table, TableLike};
 
 use super::{Document, Entry, Section, schema};
 use crate::Result;
@@ -43,7 +43,7 @@ impl Section {
     fn write_into(&self, table: &mut dyn TableLike) -> Result<()> {
         let gone: Vec<String> =
             table.iter().map(|(key, _)| key.to_owned()).filter(|key| self.get(key).is_none()).collect();
-        gone.iter().for_each(|key| drop(table.remove(key)));
+        let orphans: String = gone.iter().map(|key| removed(table, key)).collect();
         for (key, entry) in self.entries() {
             let Some(value) =
                 absolute(key, entry).or(entry.is_from_command_line().then(|| entry.value.clone()))
@@ -60,7 +60,25 @@ impl Section {
                 None => drop(table.insert(key, Item::Value(value))),
             }
         }
+        if let Some((mut key, _)) = table.iter_mut().next().filter(|_| !orphans.is_empty()) {
+            let prefix = orphans + comments(key.leaf_decor().prefix());
+            key.leaf_decor_mut().set_prefix(prefix);
+        }
         Ok(())
+    }
+}
+
+fn comments(decor: Option<&RawString>) -> &str {
+    decor.and_then(RawString::as_str).filter(|text| text.contains('#')).unwrap_or("")
+}
+
+/// Takes a key out, and gives the comments above it and beside it, as whole lines.
+fn removed(table: &mut dyn TableLike, key: &str) -> String {
+    let above = comments(table.key(key).and_then(|key| key.leaf_decor().prefix())).to_owned();
+    let item = table.remove(key).unwrap_or_default();
+    match comments(item.as_value().and_then(|value| value.decor().suffix())).trim() {
+        "" => above,
+        beside => format!("{above}{beside} (of `{key}`, which is gone)\n"),
     }
 }
 

@@ -20,8 +20,12 @@ fn tiptop_keeps_its_geometry_mirrors_and_weights() {
     // Neither is scaled by the airmass, though the telescope points 60 degrees from the zenith.
     assert_eq!(system.atmosphere.heights_m, [0.0, 8000.0]);
     assert_close(system.atmosphere.r0_m, 0.14439, 1e-4);
-    assert_eq!(system.science.directions_arcsec, [[0.0, 0.0], [0.0, 10.0]]);
-    assert_eq!((system.science.weights, system.science.wavelength_nm), (vec![0.75, 0.25], 1250.0));
+    let fit = system.science.fit.unwrap();
+    assert_eq!(
+        (fit.fit_directions_arcsec, fit.fit_weights),
+        (vec![[0.0, 0.0], [0.0, 10.0]], vec![0.75, 0.25])
+    );
+    assert_eq!((system.science.directions_arcsec, system.science.wavelength_nm), (vec![[-5.0, 0.0]], 1250.0));
     let mirrors: Vec<_> =
         system.mirrors.iter().map(|m| (m.range_m.unwrap(), m.actuators, m.pitch_m, m.coupling)).collect();
     assert_eq!(mirrors, [(0.0, 9, 0.5, Some(0.25)), (8000.0, 11, 0.6, Some(0.25))]);
@@ -49,7 +53,10 @@ fn what_tiptop_leaves_out_takes_its_own_defaults() {
     let Converted { toml, notes, .. } = converted("a.ini", &bare.join("\n")).unwrap();
     let system = system(&toml);
     assert_eq!(system.stars.iter().map(|star| star.samples).collect::<Vec<_>>(), [20, 20, 1]);
-    assert_eq!((system.stars[0].noise(), system.science.directions_arcsec), (1e-4, vec![[0.0, 0.0]]));
+    assert_eq!(
+        (system.stars[0].noise(), system.science.fit.unwrap().fit_directions_arcsec),
+        (1e-4, vec![[0.0, 0.0]])
+    );
     assert_says(notes.join("\n"), &["`NumberLenslets`", "`NumberPhotons`", "the axis"]);
 }
 

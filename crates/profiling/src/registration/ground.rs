@@ -1,60 +1,84 @@
 //! Where a fit puts the lowest turbulence.
 //!
 //! Shifts in proportion to the stars' directions move every height alike, so no data can tell them.
-//! They are fixed by taking the lowest turbulence to be at the ground.
+//! They are fixed by taking the lowest turbulence to be where the system has it: the ground, as a rule.
 
-/// Fitted heights below zero. Together they span a little more than the stars resolve.
-const BELOW: usize = 6;
+use altomo_turbulence::Profile;
+
+/// The lowest turbulence is sought within so many spacings, which is a little more than the stars resolve.
+const REACH: f64 = 6.0;
 /// The lowest peak is the one in which the cumulative profile reaches this share.
 const LEAST_SHARE: f64 = 0.08;
 /// A peak takes in the heights within so many spacings.
-const HALF_WIDTH: f64 = 2.0;
-/// The heights, in spacings, between which a thin layer is interpolated, and the first height above them.
-const THIN: [f64; 2] = [-0.15, 0.15];
-const ABOVE: usize = 3;
+const HALF_WIDTH: f64 = 1.9;
+/// A thin layer is interpolated between heights so many spacings to either side, and has no others within the second.
+const THIN: [f64; 2] = [0.15, 2.5];
 
-/// What a stage of the fit makes of the ground.
+/// What a stage of the fit makes of the lowest turbulence.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Ground {
-    /// Nothing: the grid is too coarse, or there is no turbulence there.
-    Ignored,
+pub(super) enum Search {
+    /// Nothing: the grid is too coarse, or there is none near its stated height.
+    None,
     /// It may be some way off.
-    Sought,
+    Wide,
     /// It is close, and is fitted as one thin layer. Free heights beside it would trade strength with it.
     Thin,
 }
 
+/// The lowest turbulence, on a grid of heights.
+pub(super) struct Ground {
+    search: Search,
+    /// Its height in the stated profile.
+    level: f64,
+    spacing: f64,
+}
+
 impl Ground {
-    /// The heights to fit, from evenly spaced ones that start at zero.
-    pub fn heights(self, even: &[f64]) -> Vec<f64> {
-        let Some(&spacing) = even.get(1) else { return even.to_vec() };
-        match self {
-            Self::Thin => {
-                THIN.iter().map(|place| place * spacing).chain(even.iter().copied().skip(ABOVE)).collect()
-            }
-            _ => (1..=BELOW).rev().map(|place| -spacing * place as f64).chain(even.iter().copied()).collect(),
-        }
+    pub fn new(search: Search, stated: &Profile, spacing: f64) -> Self {
+        let mut layers: Vec<(f64, f64)> =
+            stated.layers().iter().map(|layer| (layer.height, layer.fraction)).collect();
+        layers.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Self { search, level: lowest_peak(layers.into_iter(), 1.0, spacing).unwrap_or(0.0), spacing }
     }
 
-    /// The height of the lowest turbulence, if it is near the ground, from the `strengths` at those `heights`.
-    pub fn height(self, heights: &[f64], strengths: &[f64], total: f64) -> Option<f64> {
-        let layers = || heights.iter().copied().zip(strengths.iter().copied());
-        match self {
-            Self::Ignored => None,
-            Self::Thin => mean_height(layers().take(THIN.len())),
-            Self::Sought => {
-                let reach = HALF_WIDTH * (heights.get(1)? - heights[0]);
-                let mut below = 0.0;
-                let (start, _) = layers().take(2 * BELOW).find(|(_, strength)| {
-                    below += strength;
-                    below >= LEAST_SHARE * total
-                })?;
-                (0..3).try_fold(start, |centre, _| {
-                    mean_height(layers().filter(|(height, _)| (height - centre).abs() < reach))
-                })
+    /// The heights to fit, up to a `top`.
+    pub fn heights(&self, top: f64) -> Vec<f64> {
+        let below = if self.search == Search::Thin { 0.5 } else { REACH };
+        let places = -(self.level / self.spacing + below) as i32
+            ..=((top - self.level) / self.spacing).max(REACH) as i32;
+        let mut places: Vec<f64> = places.map(f64::from).collect();
+        if self.search == Search::Thin {
+            places.retain(|place| place.abs() > THIN[1]);
+            places.extend([-THIN[0], THIN[0]]);
+            places.sort_by(f64::total_cmp);
+        }
+        places.iter().map(|place| self.level + place * self.spacing).collect()
+    }
+
+    /// How far it is above its stated height, if it is near that, from the `strengths` at those `heights`.
+    pub fn excess(&self, heights: &[f64], strengths: &[f64], total: f64) -> Option<f64> {
+        let layers = heights.iter().map(|height| height - self.level).zip(strengths.iter().copied());
+        match self.search {
+            Search::None => None,
+            Search::Thin => mean_height(layers.filter(|(height, _)| height.abs() < self.spacing)),
+            Search::Wide => {
+                lowest_peak(layers, total, self.spacing).filter(|height| height.abs() < REACH * self.spacing)
             }
         }
     }
+}
+
+/// Of heights with their strengths, from the lowest.
+fn lowest_peak(layers: impl Iterator<Item = (f64, f64)> + Clone, total: f64, spacing: f64) -> Option<f64> {
+    let mut below = 0.0;
+    let (start, _) = layers.clone().find(|(_, strength)| {
+        below += strength;
+        below >= LEAST_SHARE * total
+    })?;
+    let about = |centre: f64| {
+        layers.clone().filter(move |(height, _)| (height - centre).abs() < HALF_WIDTH * spacing)
+    };
+    (0..3).try_fold(start, |centre, _| mean_height(about(centre)))
 }
 
 fn mean_height(layers: impl Iterator<Item = (f64, f64)>) -> Option<f64> {
@@ -69,13 +93,18 @@ mod tests {
 
     #[test]
     fn the_lowest_peak_is_not_the_strongest_nor_a_stray() {
-        let heights =
-            Ground::Sought.heights(&(0..20).map(|index| 100.0 * f64::from(index)).collect::<Vec<_>>());
-        let mut strengths = vec![0.0; heights.len()];
-        for (place, strength) in [(0, 0.02), (7, 0.15), (8, 0.05), (14, 0.78)] {
-            strengths[place] = strength;
-        }
-        assert!((Ground::Sought.height(&heights, &strengths, 1.0).unwrap() - 125.0).abs() < 1e-9);
-        assert_eq!(Ground::Sought.height(&heights, &strengths, 10.0), None);
+        let stated = Profile::new(&[0.0, 300.0, 1500.0], &[0.05, 0.5, 0.45]).unwrap();
+        let ground = Ground::new(Search::Wide, &stated, 100.0);
+        let heights = ground.heights(2000.0);
+        let strength = |height: &f64| match height.round() as i32 {
+            -600 => 0.02,
+            100 => 0.15,
+            200 => 0.05,
+            800 => 0.78,
+            _ => 0.0,
+        };
+        let strengths: Vec<f64> = heights.iter().map(strength).collect();
+        assert!((ground.excess(&heights, &strengths, 1.0).unwrap() - (125.0 - 300.0)).abs() < 1e-9);
+        assert_eq!(ground.excess(&heights, &strengths, 20.0), None);
     }
 }

@@ -14,7 +14,7 @@ use altomo_numerics::{Context, Failure, Result, View, dense};
 use altomo_tomography::System;
 
 pub use self::displacement::Displacement;
-use self::ground::Ground;
+use self::ground::Search;
 pub use self::notice::Misregistration;
 pub use self::orientation::{Orientation, orientations};
 use self::stage::{Estimate, Settled, Stage};
@@ -27,10 +27,15 @@ const COARSE_CELLS: [usize; 2] = [8, 16];
 const COARSE_FRAMES: usize = 120;
 /// The last stage has no more cells. They place a larger sensor to a hundredth of a sample.
 const MOST_CELLS: usize = 40;
-/// The field is taken to be turned if that is so many error bars.
-const FIELD_ERROR_BARS: f64 = 3.0;
-/// How well the lowest turbulence is known to be at the ground, in metres.
+/// How well the lowest turbulence is known to be at its stated height, in metres.
 const GROUND_ERROR: f64 = 30.0;
+/// Real air has it anywhere in this range about its stated height, so that is no reason by itself to shift a sensor.
+const USUAL_GROUND: std::ops::Range<f64> = -100.0..300.0;
+/// A displacement is evident beyond so many error bars, and so many samples at the rim.
+const ERROR_BARS: f64 = 3.0;
+const LEAST_SAMPLES: f64 = 0.03;
+/// A fit that stretches a sensor further has lost its way.
+const MOST_STRETCH: f64 = 0.25;
 
 /// Where the sensors are, against where the system has them.
 #[derive(Clone, Debug)]
@@ -44,8 +49,10 @@ pub struct Registration {
     pub errors: Vec<Displacement>,
     /// How far the stars must be turned about the axis, and its error bar, if that is evident.
     pub field_turn: Option<[f64; 2]>,
-    /// Whether shifts that move every height were fixed by turbulence at the ground.
-    pub has_ground: bool,
+    /// How far the shifts lower every height, to put the lowest turbulence where the system has it. `None` if there was none near.
+    pub lowering: Option<f64>,
+    /// Whether the data show any displacement plainly. If not, there is none, or only that lowering.
+    pub is_evident: bool,
     /// Whether the steps came to rest.
     pub is_converged: bool,
 }
@@ -65,38 +72,71 @@ impl Registration {
         let finest = selection.across().min(MOST_CELLS);
         let mut estimate = Estimate::as_stated(selection.stars.len());
         for cells in COARSE_CELLS.into_iter().filter(|&cells| cells < finest) {
-            Stage::new(&selection, &estimate, cells, Ground::Ignored, context)?.settle(
+            Stage::new(&selection, &estimate, cells, Search::None, context)?.settle(
                 &mut estimate,
                 few.as_ref(),
                 true,
             )?;
         }
-        let sought = Stage::new(&selection, &estimate, finest, Ground::Sought, context)?.settle(
+        let sought = Stage::new(&selection, &estimate, finest, Search::Wide, context)?.settle(
             &mut estimate,
             few.as_ref(),
             true,
         )?;
-        let ground = if sought.has_ground { Ground::Thin } else { Ground::Ignored };
-        let mut stage = Stage::new(&selection, &estimate, finest, ground, context)?;
+        let search = if sought.has_ground { Search::Thin } else { Search::None };
+        let mut stage = Stage::new(&selection, &estimate, finest, search, context)?;
         let mut settled = stage.settle(&mut estimate, frames.as_ref(), true)?;
-        let field_error =
-            jackknife_error(&settled.replicates.iter().map(|own| own.field_turn).collect::<Vec<_>>());
-        let is_turned = estimate.field_turn.abs() > FIELD_ERROR_BARS * field_error && field_error > 0.0;
+        // The stars turn against the first sensor, and are known no better than the other sensors are.
+        let field_error = (0..selection.stars.len())
+            .map(|place| error_bars(&settled, place, Displacement::default()).turn)
+            .fold(
+                jackknife_error(&settled.replicates.iter().map(|own| own.field_turn).collect::<Vec<_>>()),
+                f64::max,
+            );
+        let is_turned = estimate.field_turn.abs() > ERROR_BARS * field_error && field_error > 0.0;
         if !is_turned {
             estimate.field_turn = 0.0;
-            stage = Stage::new(&selection, &estimate, finest, ground, context)?;
+            stage = Stage::new(&selection, &estimate, finest, search, context)?;
             settled = stage.settle(&mut estimate, frames.as_ref(), false)?;
         }
-        let error = |place: usize| error_bars(&settled, place, stage.lift(place, GROUND_ERROR));
+        let places = 0..selection.stars.len();
+        let errors: Vec<Displacement> = places
+            .clone()
+            .map(|place| error_bars(&settled, place, stage.lift(place, GROUND_ERROR)))
+            .collect();
+        let mut lowering = stage.lowering(&estimate);
+        let told: Vec<Displacement> =
+            places.map(|place| estimate.sensors[place].plus(-lowering, stage.lift(place, 1.0))).collect();
+        let [is_turned_or_stretched, is_shifted] =
+            [0..2, 2..3].map(|kinds| is_evident(&selection, &told, &errors, kinds));
+        if !is_shifted && (USUAL_GROUND.contains(&lowering) || !settled.has_ground) {
+            estimate.sensors = told;
+            lowering = 0.0;
+        }
         Ok(Self {
-            errors: (0..selection.stars.len()).map(error).collect(),
             field_turn: is_turned.then_some([estimate.field_turn, field_error]),
-            has_ground: settled.has_ground,
-            is_converged: settled.is_converged,
+            lowering: settled.has_ground.then_some(lowering),
+            is_evident: is_turned || is_turned_or_stretched || is_shifted,
+            is_converged: settled.is_converged
+                && estimate.sensors.iter().all(|own| own.stretch.abs() < MOST_STRETCH),
             displacements: estimate.sensors,
             stars: selection.stars.clone(),
+            errors,
         })
     }
+}
+
+/// Whether any sensor is plainly moved, in some of the `kinds` of [`Displacement::at_rim`].
+fn is_evident(
+    selection: &Selection,
+    found: &[Displacement],
+    errors: &[Displacement],
+    kinds: std::ops::Range<usize>,
+) -> bool {
+    selection.system.guides.iter().zip(found.iter().zip(errors)).any(|(guide, (found, error))| {
+        let [found, error] = [found, error].map(|own| own.at_rim(&guide.sensor));
+        kinds.clone().any(|kind| found[kind] > LEAST_SAMPLES.max(ERROR_BARS * error[kind]))
+    })
 }
 
 /// One sensor's, given what the ground's error would do to it.

@@ -51,10 +51,14 @@ impl Orientation {
     }
 }
 
-/// The stars whose sensors plainly lie otherwise than the first's, from frames with no offsets.
+/// The ways to bring the sensors in line, from frames with no offsets: each a list of stars and what to do to them.
 ///
-/// If all of several others agree with each other, it is the first that is named.
-pub fn orientations(system: &System, frames: View, context: Context) -> Result<Vec<(usize, Orientation)>> {
+/// If all the others agree against the first, there are two: to move that one, or them. Only the sky can choose.
+pub fn orientations(
+    system: &System,
+    frames: View,
+    context: Context,
+) -> Result<Vec<Vec<(usize, Orientation)>>> {
     let selection = Selection::to_register(system)?;
     let sensors = &selection.system;
     let count = (VALUES / sensors.guides[0].sensor.values()).clamp(FRAMES[0], FRAMES[1]);
@@ -69,10 +73,9 @@ pub fn orientations(system: &System, frames: View, context: Context) -> Result<V
         context.report("trying turns and mirror images", place - 1, selection.stars.len() - 1)?;
         found.extend(scan.best(place, &reference).map(|best| (star, best)));
     }
-    let is_first_odd = found.len() > 1
-        && found.len() + 1 == selection.stars.len()
-        && found.iter().all(|(_, own)| own.is_near(found[0].1));
-    Ok(if is_first_odd { vec![(selection.stars[0], found[0].1.inverse())] } else { found })
+    let is_first_odd =
+        found.len() + 1 == selection.stars.len() && found.iter().all(|(_, own)| own.is_near(found[0].1));
+    Ok(if is_first_odd { vec![vec![(selection.stars[0], found[0].1.inverse())], found] } else { vec![found] })
 }
 
 struct Scan<'a> {

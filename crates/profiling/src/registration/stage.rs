@@ -1,11 +1,12 @@
 //! The joint fit of places and profile on one grid.
 
-use altomo_geometry::{Probe, rotate};
+use altomo_geometry::{Point, Probe, rotate};
+use altomo_numerics::dense::dot;
 use altomo_numerics::{Context, Result, View};
 use altomo_tomography::System;
 
 use super::displacement::Displacement;
-use super::ground::Ground;
+use super::ground::{Ground, Search};
 use super::step::{Freedom, Scene, Step};
 use crate::components::{Component, Parameters};
 use crate::heights::Candidates;
@@ -78,7 +79,9 @@ pub(super) struct Stage<'a> {
     candidates: Candidates,
     components: Vec<Component>,
     form: Whittle,
-    ground: Ground,
+    /// `None` if the stars tell no heights.
+    ground: Option<Ground>,
+    at_rest: f64,
     context: Context<'a>,
 }
 
@@ -87,18 +90,22 @@ impl<'a> Stage<'a> {
         selection: &'a Selection,
         estimate: &Estimate,
         cells: usize,
-        ground: Ground,
+        search: Search,
         context: Context<'a>,
     ) -> Result<Self> {
         let system = estimate.applied(&selection.system);
         let coarser = selection.across() as f64 / cells as f64;
         let resolution = Resolution::of(&system).map(|own| Resolution { step: own.step * coarser, ..own });
         let mut candidates = Candidates::new(&system, None, resolution);
-        candidates.heights = ground.heights(&candidates.heights);
+        let ground = candidates.heights.get(1).map(|&spacing| Ground::new(search, &system.profile, spacing));
+        if let Some((ground, &top)) = ground.as_ref().zip(candidates.heights.last()) {
+            candidates.heights = ground.heights(top);
+        }
         let components = Component::list(&candidates, false, system.guides.len());
         Ok(Self {
             form: Whittle::new(&system, &components, Grid::Turned(cells), context.quiet())?,
             ground,
+            at_rest: if search == Search::Wide { NEARLY_AT_REST } else { AT_REST },
             expected: estimate.clone(),
             stated: &selection.system,
             system,
@@ -117,11 +124,22 @@ impl<'a> Stage<'a> {
         }
     }
 
+    /// The height by which an estimate's shifts lower every layer.
+    pub fn lowering(&self, estimate: &Estimate) -> f64 {
+        let stars = estimate.sensors.len();
+        let centred = |shifts: Vec<Point>| {
+            let mean = [0, 1].map(|axis| shifts.iter().map(|shift| shift[axis]).sum::<f64>() / stars as f64);
+            shifts.iter().flat_map(|shift| [shift[0] - mean[0], shift[1] - mean[1]]).collect::<Vec<_>>()
+        };
+        let lifts = centred((0..stars).map(|star| self.lift(star, 1.0).shift).collect());
+        dot(&lifts, &centred(estimate.sensors.iter().map(|own| own.shift).collect()))
+            / dot(&lifts, &lifts).max(f64::MIN_POSITIVE)
+    }
+
     /// Moves the `estimate` until it is at rest.
     pub fn settle(&mut self, estimate: &mut Estimate, frames: View, turns_field: bool) -> Result<Settled> {
         let mut profile = None;
         let mut taken = 0;
-        let at_rest = if self.ground == Ground::Sought { NEARLY_AT_REST } else { AT_REST };
         loop {
             self.context.report("registering the sensors", taken, 0)?;
             self.follow(estimate)?;
@@ -137,7 +155,7 @@ impl<'a> Stage<'a> {
             taken += 1;
             let replicates = steps[1..].iter().map(|step| estimate.moved(1.0, step)).collect();
             *estimate = estimate.moved((LONGEST_STEP / length).min(1.0), &steps[0]);
-            if length < at_rest || taken == MOST_STEPS {
+            if length < self.at_rest || taken == MOST_STEPS {
                 return Ok(Settled { replicates, has_ground, is_converged: length < 10.0 * AT_REST });
             }
         }
@@ -180,8 +198,9 @@ impl<'a> Stage<'a> {
 
     /// Adds to each step the shifts that bring its lowest turbulence to the ground, and says whether there is any.
     fn pin(&self, steps: &mut [Step], statistics: &[Field], profile: &Parameters) -> Result<bool> {
-        let height_by =
-            |own: &Parameters| self.ground.height(&self.candidates.heights, &own.strengths, self.total(own));
+        let height_by = |own: &Parameters| {
+            self.ground.as_ref()?.excess(&self.candidates.heights, &own.strengths, self.total(own))
+        };
         let Some(lowest) = height_by(profile) else { return Ok(false) };
         let evaluation = self.form.evaluate(profile, &statistics.iter().collect::<Vec<_>>(), Detail::Full)?;
         for (index, step) in steps.iter_mut().enumerate() {

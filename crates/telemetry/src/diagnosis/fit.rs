@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use altomo_geometry::Probe;
+use altomo_geometry::{Probe, Sensor};
 use altomo_io::Star;
 use altomo_numerics::{Context, Failure, Matrix, dense};
 use altomo_profiling::{CovarianceMaps, Measurement, Misregistration, Prediction, Profiler, predictions};
@@ -45,7 +45,11 @@ impl LiveSystem {
     pub(super) fn new(whole: &System, screen: &Screen) -> Self {
         let stars = screen.stars();
         let noise = stars.iter().map(|&star| whole.noise[star]).collect();
-        let guide = |(&star, sensor): (&usize, _)| Probe { sensor, source: whole.guides[star].source };
+        // The screen's own sensors are as the record was opened, but their noise follows the pointing.
+        let guide = |(&star, screened): (&usize, Sensor)| {
+            let Probe { sensor, source } = whole.guides[star].clone();
+            Probe { sensor: sensor.with_mask(screened.mask().clone()), source }
+        };
         let guides = stars.iter().zip(screen.sensors()).map(guide).collect();
         Self { optics: System { guides, noise, ..whole.clone() }, stars, values: screen.values() }
     }

@@ -22,9 +22,15 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// From some `frames` of a record that the `optics` took.
-    pub fn new(optics: &System, record: &Record, frames: Range<usize>, context: Context) -> Result<Self> {
-        let screen = Survey::new(record, frames.clone(), context)?.screen(&[])?;
+    /// From some `frames` of a record that the `optics` took, `without` some stars.
+    pub fn new(
+        optics: &System,
+        record: &Record,
+        frames: Range<usize>,
+        without: &[usize],
+        context: Context,
+    ) -> Result<Self> {
+        let screen = Survey::new(record, frames.clone(), context)?.screen(without)?;
         let live = LiveSystem::new(optics, &screen);
         let mut sample = Subsample::larger(live.values.len(), screen.frames(), ROOM);
         let mut counts = vec![Counts::default(); live.stars.len()];

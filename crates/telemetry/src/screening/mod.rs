@@ -11,6 +11,7 @@ mod findings;
 mod lag;
 mod runs;
 mod screen;
+mod stated_noise;
 mod survey;
 mod tally;
 mod watch;

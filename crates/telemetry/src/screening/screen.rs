@@ -12,6 +12,7 @@ use rayon::prelude::*;
 
 use super::baseline::{Baseline, Deviations, inverse};
 use super::runs::Runs;
+use super::stated_noise::usable_mask;
 use super::tally::{saturated_share, zero_is_lost};
 use super::{Defect, Finding, SensorFault, Survey};
 use crate::block::LARGEST_VALUE;
@@ -93,9 +94,8 @@ impl Survey {
         let mut sensors = vec![];
         for star in (0..self.sensors.len()).filter(|star| !without.contains(star)) {
             let live = self.live(star);
-            let lit = |guide: &Probe| guide.sensor.mask().cells().len();
-            dead_samples +=
-                lit(&self.instrument.guides[star]) - live.as_ref().map_or(0, |live| lit(&live.guide));
+            dead_samples += usable_mask(self.instrument.sensor(star)).cells().len()
+                - live.as_ref().map_or(0, |live| live.guide.sensor.mask().cells().len());
             findings.extend(live.is_none().then_some(Finding { star, fault: SensorFault::Dead }));
             sensors.extend(live);
         }
@@ -178,11 +178,15 @@ impl Survey {
     }
 }
 
-/// A sensor with only the subapertures whose values are all live, and those values; `None` if it sees nothing.
+/// A sensor with only the subapertures whose values are all live and of some use, and those values; `None` if it sees nothing.
 fn without_dead(guide: &Probe, is_live: &[bool]) -> Option<(Probe, Vec<usize>)> {
     let mask = guide.sensor.mask();
     let count = mask.cells().len();
-    let is_whole = |cell: usize| is_live.iter().skip(cell).step_by(count).all(|&is_live| is_live);
+    let usable = usable_mask(&guide.sensor);
+    let is_whole = |cell: usize| {
+        usable.position(mask.cells()[cell]).is_some()
+            && is_live.iter().skip(cell).step_by(count).all(|&is_live| is_live)
+    };
     let lit = Mask::from_fn(mask.across(), |column, row| mask.position([column, row]).is_some_and(is_whole));
     let sensor = guide.sensor.clone().with_mask(lit);
     let values: Vec<usize> = (0..is_live.len()).filter(|value| is_whole(value % count)).collect();

@@ -8,6 +8,7 @@ use altomo_geometry::{Mask, Point, Probe, Sensor, rotate};
 use super::Defect;
 use super::baseline::{Baseline, Deviations};
 use super::darkness::{Coherence, Neighbours};
+use super::stated_noise::{levelling, usable_mask};
 use crate::block::LARGEST_VALUE;
 use crate::statistics::{evenly, median, quantile};
 
@@ -55,11 +56,12 @@ impl Watch {
         let is_near = |column: usize, row: usize| {
             anchors.iter().any(|&[x, y]| (x..x + 2).contains(&column) && (y..y + 2).contains(&row))
         };
-        let is_lit = |column, row| whole.mask().position([column, row]).is_some();
+        let usable = usable_mask(&whole);
+        let is_lit = |column, row| usable.position([column, row]).is_some();
         let clusters = Mask::from_fn(across, |column, row| is_near(column, row) && is_lit(column, row));
         // An odd mask may miss the anchors.
         let is_whole = across <= WHOLE_ACROSS || clusters.cells().len() < 4 * ANCHORS_ACROSS;
-        let sensor = if is_whole { whole.clone() } else { whole.clone().with_mask(clusters) };
+        let sensor = whole.clone().with_mask(if is_whole { usable.clone() } else { clusters });
         let cells: Vec<usize> =
             sensor.mask().cells().iter().filter_map(|&cell| whole.mask().position(cell)).collect();
         let count = whole.mask().cells().len();
@@ -124,9 +126,11 @@ impl Watch {
     fn deviations(&self, frames: Vec<Vec<f64>>) -> Vec<Deviations> {
         let baseline =
             Baseline::new(&self.sensor, &evenly(&frames, BASELINE_FRAMES).cloned().collect::<Vec<_>>());
+        let factors = levelling(&self.sensor).unwrap_or_default();
         let compare = |frame: Vec<f64>| {
             let mut deviations = Deviations::default();
             baseline.compare(&frame, &mut deviations);
+            deviations.values.iter_mut().zip(&factors).for_each(|(value, factor)| *value *= factor);
             deviations
         };
         frames.into_iter().map(compare).collect()

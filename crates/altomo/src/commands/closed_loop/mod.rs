@@ -3,10 +3,7 @@
 mod options;
 mod result;
 
-use std::path::Path;
-
 use altomo_control::{Loop, Mirrors, Performance, Sky};
-use altomo_formats::array::{Array, Locator};
 use altomo_io::Control;
 use altomo_numerics::{Matrix, View, dense};
 use altomo_telemetry::Storage;
@@ -20,7 +17,7 @@ use super::mirrors::{MirrorSummary, fit, mirrors, warn_of_coarse_science};
 use super::prediction::{frames_taken, predicting};
 use super::true_system;
 use crate::call::Call;
-use crate::cause::{Cause, Result, about, require};
+use crate::cause::{Cause, Result};
 use crate::workspace::Workspace;
 use crate::{Job, Outcome, System};
 

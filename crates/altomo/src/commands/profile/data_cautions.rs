@@ -91,7 +91,7 @@ fn sensor_fault(fault: SensorFault) -> String {
             format!("it is a twin of star {}, whose values it repeats; check its file or column", other + 1)
         }
         SensorFault::Late(lag) => format!(
-            "it has a lag, {}; check its timing, or try `altomo register`, since a shift along the wind looks the same",
+            "it has a lag, {}; a shift along the wind looks the same, so check its timing, or try `altomo register`",
             lag_words(lag)
         ),
         SensorFault::ChangesSign => {

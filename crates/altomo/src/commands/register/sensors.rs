@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use altomo_numerics::Failure;
-use altomo_profiling::{Displacement, Orientation, Registration, Settings, orientations};
-use altomo_telemetry::{Advice, Exclusion, Fitter, Record, Sample};
+use altomo_profiling::{Displacement, Orientation, Profiler, Registration, Settings, orientations};
+use altomo_telemetry::{Advice, Diagnosis, Exclusion, Fitter, Record, Sample, SensorFault};
 use altomo_tomography::turn_between;
 
 use super::mending::{Mending, flipping, mirrored, rounded};
@@ -15,12 +15,12 @@ use crate::pointing::as_recorded;
 use crate::workspace::Workspace;
 use crate::{Data, ProfileOptions, System, Verdict};
 
-/// The file is mended if any sensor is out by so many error bars, and by so many samples. Turned sensors
-/// are slower to work with, so noise alone should not turn them.
-const ERROR_BARS: f64 = 3.0;
-const LEAST_SAMPLES: f64 = 0.03;
 /// With a larger error bar at the rim, in samples, a fit is too rough to cure a misregistration.
 const ROUGH_SAMPLES: f64 = 0.1;
+/// A reading must be likelier by this deviance for each value to count as better.
+const PLAIN_DEVIANCE: f64 = 0.004;
+/// Heights that move by more metres are worth a warning.
+const NOTABLE_LOWERING: f64 = 300.0;
 
 /// Telemetry as one version of the system reads it.
 struct Reading<'a> {
@@ -30,17 +30,17 @@ struct Reading<'a> {
 }
 
 impl Reading<'_> {
-    fn sample(&self, workspace: &Workspace) -> Result<Sample> {
-        Ok(Sample::new(&self.system.optics, &self.record, self.frames.clone(), workspace.context)?)
+    fn sample(&self, without: &[usize], workspace: &Workspace) -> Result<Sample> {
+        Ok(Sample::new(&self.system.optics, &self.record, self.frames.clone(), without, workspace.context)?)
     }
 
     fn fault(&self, failure: Failure) -> Cause {
         Cause::from(failure).at(self.record.name(self.frames.start))
     }
 
-    /// The overrides for sensors that are mirrored or turned far.
-    fn reorienting(&self, workspace: &Workspace) -> Result<Vec<String>> {
-        let Sample { live, frames, .. } = self.sample(workspace)?;
+    /// Each set of overrides that would bring in line the sensors that are mirrored or turned far.
+    fn reorienting(&self, workspace: &Workspace) -> Result<Vec<Vec<String>>> {
+        let Sample { live, frames, .. } = self.sample(&[], workspace)?;
         let found = orientations(&live.optics, frames.as_ref(), workspace.context)
             .map_err(|cause| self.fault(cause))?;
         let mends = |(own, Orientation { is_mirrored, turn, .. }): (usize, Orientation)| {
@@ -55,22 +55,49 @@ impl Reading<'_> {
             let flipping = is_mirrored.then(|| flipping(&table, flip));
             flipping.into_iter().chain([format!("{table}.rotation_deg={}", rounded(turn.to_degrees(), 3))])
         };
-        Ok(found.into_iter().flat_map(mends).collect())
+        Ok(found.into_iter().map(|way| way.into_iter().flat_map(mends).collect()).collect())
     }
 
-    /// Any order, sign or sky that `profile` would find to be wrong, in words and as overrides.
-    fn rereading(&self, workspace: &Workspace) -> Result<(Vec<String>, Vec<String>)> {
-        let mut settings = Settings::default();
-        settings.like_sensors_only = true;
+    /// How badly the best profile fits: lower is better.
+    fn deviance(&self, workspace: &Workspace) -> Result<f64> {
+        let Sample { live, frames, .. } = self.sample(&[], workspace)?;
+        let profiler = Profiler::new(&live.optics, &quick_settings(), workspace.context)?;
+        Ok(profiler.whole_deviance(frames.as_ref(), workspace.context).map_err(|cause| self.fault(cause))?.0)
+    }
+
+    fn diagnosis(&self, doubts_conventions: bool, workspace: &Workspace) -> Result<Diagnosis> {
         let Self { system, record, frames } = self;
-        let found = Fitter::new(settings).diagnose(
+        let mut fitter = Fitter::new(quick_settings());
+        Ok(fitter.diagnose(
             &system.instrument(),
             &system.optics,
             record,
             frames.clone(),
-            true,
+            doubts_conventions,
             workspace.context,
-        )?;
+        )?)
+    }
+
+    /// The stars whose sensors have a fault that no place would mend.
+    fn faulty(&self, workspace: &Workspace) -> Result<Vec<usize>> {
+        let is_faulty = |reason: &Exclusion| {
+            !matches!(
+                reason,
+                Exclusion::Screened(SensorFault::Late(_)) | Exclusion::Misread(_) | Exclusion::PoorFit
+            )
+        };
+        Ok(self
+            .diagnosis(false, workspace)?
+            .excluded
+            .iter()
+            .filter(|(_, reason)| is_faulty(reason))
+            .map(|(star, _)| *star)
+            .collect())
+    }
+
+    /// Any order, sign or sky that `profile` would find to be wrong, in words and as overrides.
+    fn rereading(&self, workspace: &Workspace) -> Result<(Vec<String>, Vec<String>)> {
+        let found = self.diagnosis(true, workspace)?;
         let misread = found.excluded.iter().filter_map(|(star, reason)| match reason {
             Exclusion::Misread(advice) => Some((format!("star {} fits the others", star + 1), advice)),
             _ => None,
@@ -83,6 +110,12 @@ impl Reading<'_> {
     }
 }
 
+fn quick_settings() -> Settings {
+    let mut settings = Settings::default();
+    settings.like_sensors_only = true;
+    settings
+}
+
 /// A fit from one reading of the data, and how well the system that it mends then does.
 struct Attempt {
     mending: Mending,
@@ -91,6 +124,8 @@ struct Attempt {
     /// The stars that the profile leaves out, and its misfit.
     flaws: (usize, f64),
     is_sound: bool,
+    /// If not, it mends nothing.
+    is_trusted: bool,
 }
 
 /// Telemetry, and the system as the user stated it.
@@ -109,13 +144,16 @@ impl<'a> Task<'a> {
 
     fn attempt(&self, mut mending: Mending, workspace: &mut Workspace) -> Result<Attempt> {
         let reading = self.read(&mending.system, workspace)?;
-        let Sample { live, frames, .. } = reading.sample(workspace)?;
+        let faulty = reading.faulty(workspace)?;
+        let Sample { live, frames, .. } = reading.sample(&faulty, workspace)?;
         let mut fit = Registration::new(&live.optics, frames.as_ref(), workspace.context)
             .map_err(|cause| reading.fault(cause))?;
         fit.stars.iter_mut().for_each(|star| *star = live.stars[*star]);
         let mut result = described(&fit, self.stated, &mending.system);
         let mut warnings = doubts(&fit, &mending.system);
-        if !mending.mends.is_empty() || is_evident(&fit, &mending.system) {
+        // Turned sensors are slower to work with, so noise alone should not turn them.
+        let is_moved = fit.is_evident || fit.lowering.is_some_and(|height| height != 0.0);
+        if fit.is_converged && is_moved {
             mending.apply(mends(&fit, &mending, &result))?;
         }
 
@@ -124,17 +162,41 @@ impl<'a> Task<'a> {
         let Measured { result: profile, cautions, .. } =
             Measured::new(fitter, &system, &record, frames, true, false, workspace.context)?;
         let is_unusable = profile.verdict == Verdict::Unusable;
-        warnings.extend(is_unusable.then(|| {
-            "the mended system does not explain the data either, so the sensors' places cannot be trusted"
-                .into()
-        }));
-        warnings.extend(cautions.iter().map(|caution| format!("by the mended system, {}", caution.words)));
+        let advice = |words: &str| words.replace(", or try `altomo register`", "");
+        warnings.extend(
+            cautions.iter().map(|caution| format!("by the mended system, {}", advice(&caution.words))),
+        );
         let flaws = (profile.excluded_stars.len(), profile.goodness_of_fit.misfit);
         let is_sound = !is_unusable
-            && flaws.0 == 0
+            && fit.is_converged
+            && flaws.0 <= faulty.len()
             && cautions.iter().all(|caution| caution.doubt != Doubt::Unexplained);
         result.profile = Some(profile);
-        Ok(Attempt { mending, result, warnings, flaws, is_sound })
+        Ok(Attempt {
+            mending,
+            result,
+            warnings,
+            flaws,
+            is_sound,
+            is_trusted: fit.is_converged && !is_unusable,
+        })
+    }
+
+    /// The stated system with its sensors brought in line, in the way that suits the sky.
+    fn oriented(&self, workspace: &mut Workspace) -> Result<Mending> {
+        let ways = self.read(self.stated, workspace)?.reorienting(workspace)?;
+        let is_choice = ways.len() > 1;
+        let mut best = (f64::INFINITY, Mending::new(self.stated));
+        for mends in ways {
+            let mut mending = Mending::new(self.stated);
+            mending.apply(mends)?;
+            let deviance =
+                if is_choice { self.read(&mending.system, workspace)?.deviance(workspace)? } else { 0.0 };
+            if deviance < best.0 - PLAIN_DEVIANCE {
+                best = (deviance, mending);
+            }
+        }
+        Ok(best.1)
     }
 
     /// Another convention is tried only if the stated one fails, since mere shifts can pass for one.
@@ -146,7 +208,12 @@ impl<'a> Task<'a> {
                 let mut reread = oriented.clone();
                 reread.apply(mends)?;
                 let second = self.attempt(reread, workspace)?;
-                if second.flaws < first.flaws {
+                let is_better = if second.is_trusted == first.is_trusted {
+                    second.flaws < first.flaws
+                } else {
+                    second.is_trusted
+                };
+                if second.is_sound || is_better {
                     return Ok(Attempt { warnings: [words, second.warnings].concat(), ..second });
                 }
             }
@@ -163,9 +230,14 @@ pub(super) fn register(
     workspace: &mut Workspace,
 ) -> Result<(Mending, RegisterResult)> {
     let task = Task { stated, data, options };
-    let mut oriented = Mending::new(stated);
-    oriented.apply(task.read(stated, workspace)?.reorienting(workspace)?)?;
-    let Attempt { mending, result, warnings, .. } = task.best_attempt(&oriented, workspace)?;
+    let Attempt { mending, result, warnings, is_trusted, .. } =
+        task.best_attempt(&task.oriented(workspace)?, workspace)?;
+    if !is_trusted {
+        let reasons = warnings.join("; ");
+        return Err(
+            stated.fault(format!("no places of the sensors explain these data, so none is given: {reasons}"))
+        );
+    }
     warnings.into_iter().for_each(|words| workspace.warn(words));
     Ok((mending, result))
 }
@@ -193,9 +265,14 @@ fn described(fit: &Registration, stated: &System, oriented: &System) -> Register
         "Telemetry places the sensors only against that of star {}. It cannot tell a shift or a magnification common to \
          them all, the scale of the stars' positions, or where the mirrors are. {}",
         fit.stars[0] + 1,
-        match fit.has_ground {
-            true => "Shifts that would move every height alike are fixed by taking the lowest turbulence to be at the ground.",
-            false => "Nor can it tell shifts that move every height alike, since it shows no turbulence near the ground.",
+        match fit.lowering {
+            Some(0.0) => "Nor can it tell shifts that move every height alike, which are left as stated.".into(),
+            Some(height) => format!(
+                "Shifts that move every height alike are fixed by putting the lowest turbulence where the system's \
+                 atmosphere has it, which moves them by {:.0} m.",
+                -height
+            ),
+            None => "Nor can it tell shifts that move every height alike, since it shows no turbulence near the system's lowest.".into(),
         }
     ));
     result
@@ -208,8 +285,15 @@ fn doubts(fit: &Registration, system: &System) -> Vec<String> {
     let left_out: Vec<String> =
         (0..system.file.stars.len()).filter(is_left_out).map(|star| (star + 1).to_string()).collect();
     let doubts = [
-        (!fit.is_converged).then(|| "the fit of the sensors' places did not come to rest; give a longer record, or places nearer the truth".into()),
+        (!fit.is_converged).then(|| "the fit did not come to rest; check the stars' positions and their order, or give a longer record".into()),
         (roughest > ROUGH_SAMPLES).then(|| format!("this record places a sensor only to {roughest:.2} samples; give a longer one")),
+        fit.lowering.filter(|height| height.abs() > NOTABLE_LOWERING).map(|height| {
+            format!(
+                "the shifts move every layer by {:.0} m, only to put the lowest turbulence where the system's atmosphere \
+                 has it; if the air had none there, they are wrong, so state that atmosphere and try again",
+                -height
+            )
+        }),
         (!left_out.is_empty()).then(|| {
             format!(
                 "the sensors of these stars were not placed, being faulty, too coarse or unlike the largest group: {}",
@@ -218,15 +302,6 @@ fn doubts(fit: &Registration, system: &System) -> Vec<String> {
         }),
     ];
     doubts.into_iter().flatten().collect()
-}
-
-fn is_evident(fit: &Registration, system: &System) -> bool {
-    let is_out = |(own, &star): (usize, &usize)| {
-        let [found, error] = [fit.displacements[own], fit.errors[own]]
-            .map(|own| own.at_rim(&system.optics.guides[star].sensor));
-        found.into_iter().zip(error).any(|(found, error)| found > LEAST_SAMPLES.max(ERROR_BARS * error))
-    };
-    fit.field_turn.is_some() || fit.stars.iter().enumerate().any(is_out)
 }
 
 fn mends(fit: &Registration, mending: &Mending, result: &RegisterResult) -> Vec<String> {
