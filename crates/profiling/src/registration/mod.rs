@@ -34,6 +34,9 @@ const USUAL_GROUND: std::ops::Range<f64> = -100.0..300.0;
 /// A displacement is evident beyond so many error bars, and so many samples at the rim.
 const ERROR_BARS: f64 = 3.0;
 const LEAST_SAMPLES: f64 = 0.03;
+/// The field's turn shows as a shift of layers about so many metres up, which the model gives only to so many samples.
+const HIGH_LAYER: f64 = 10_000.0;
+const MODEL_SAMPLES: f64 = 0.012;
 /// A fit that stretches a sensor further has lost its way.
 const MOST_STRETCH: f64 = 0.25;
 
@@ -86,14 +89,12 @@ impl Registration {
         let search = if sought.has_ground { Search::Thin } else { Search::None };
         let mut stage = Stage::new(&selection, &estimate, finest, search, context)?;
         let mut settled = stage.settle(&mut estimate, frames.as_ref(), true)?;
-        // The stars turn against the first sensor, and are known no better than the other sensors are.
-        let field_error = (0..selection.stars.len())
-            .map(|place| error_bars(&settled, place, Displacement::default()).turn)
-            .fold(
-                jackknife_error(&settled.replicates.iter().map(|own| own.field_turn).collect::<Vec<_>>()),
-                f64::max,
-            );
-        let is_turned = estimate.field_turn.abs() > ERROR_BARS * field_error && field_error > 0.0;
+        let levers = (0..selection.stars.len())
+            .map(|place| stage.lift(place, HIGH_LAYER).at_rim(&selection.system.guides[place].sensor)[2]);
+        let field_error =
+            jackknife_error(&settled.replicates.iter().map(|own| own.field_turn).collect::<Vec<_>>())
+                .max(MODEL_SAMPLES / levers.fold(f64::MIN_POSITIVE, f64::max));
+        let is_turned = estimate.field_turn.abs() > ERROR_BARS * field_error;
         if !is_turned {
             estimate.field_turn = 0.0;
             stage = Stage::new(&selection, &estimate, finest, search, context)?;
