@@ -222,7 +222,10 @@ def register(
     """
     with Job(out, fits, threads, progress) as job:
         options = {"interaction": job.array("interaction", interaction), "frames": frame_span(frames)}
-        return job.execute(RegisterResult, system, None if data is None else pieces(data), options)
+        result = job.execute(RegisterResult, system, None if data is None else pieces(data), options)
+    # The mended text names the temporary files of the system's arrays, which last as long as the system.
+    vars(result)["_stated"] = system
+    return result
 
 
 def budget(

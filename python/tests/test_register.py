@@ -28,7 +28,12 @@ def test_the_mended_system_is_near_the_truth_and_costs_little_on_it():
 def test_a_mirror_is_placed_from_an_array():
     truth = altomo.System("canary", {**MIRROR, "mirror.1.rotation_deg": 12, "mirror.1.flip": "x"})
     matrix = altomo.reconstructor(truth).interaction
-    (mirror,) = altomo.register(altomo.System("canary", MIRROR), interaction=matrix).mirrors
+    found = altomo.register(
+        altomo.System("canary", {**MIRROR, "sensor.noise_map": np.ones((7, 7))}), interaction=matrix
+    )
+    mended = altomo.reconstructor(altomo.System(found.toml)).interaction
+    np.testing.assert_allclose(mended, matrix, atol=2e-3 * abs(matrix).max())
+    (mirror,) = found.mirrors
     assert (mirror.flip, mirror.rotation_deg) == ("x", pytest.approx(12, abs=0.01))
 
 

@@ -10,7 +10,7 @@ use crate::document::Document;
 use crate::resolve::{Context, resolve};
 use crate::suggest::nearest;
 use crate::text::{read_text, tidy};
-use crate::{Atmosphere, Sites, SystemFile, preset, presets};
+use crate::{Atmosphere, Mask, Sites, SystemFile, preset, presets};
 
 /// Where a system is described.
 #[derive(Clone, Copy, Debug)]
@@ -90,7 +90,15 @@ impl Original {
 
     fn resolved(mut self, mut context: Context<'_>) -> Result<Loaded> {
         let system = resolve(&self.document()?, self.overrides.profile.as_deref(), &mut context)?;
-        // The profile's file may be gone by the time that a copy is made.
+        // The files that overrides name may be gone by the time that a copy is made.
+        if self
+            .overrides
+            .set
+            .iter()
+            .any(|argument| argument.split('=').next().is_some_and(|key| key.trim().ends_with(".mask")))
+        {
+            self.overrides.set.extend(masks_in_place(&system));
+        }
         if self.overrides.profile.take().is_some() {
             self.overrides.set.extend(listed(&system.atmosphere));
         }
@@ -126,6 +134,17 @@ fn listed(atmosphere: &Atmosphere) -> impl Iterator<Item = String> {
     ["atmosphere.profile=listed".into()]
         .into_iter()
         .chain(keys.map(|(key, value)| format!("atmosphere.{key}={value}")))
+}
+
+/// Arguments of `--set` that write out every mask.
+fn masks_in_place(system: &SystemFile) -> Vec<String> {
+    let stars = (1..).zip(&system.stars).map(|(number, star)| (format!("star.{number}"), &star.mask));
+    let mirrors =
+        (1..).zip(&system.mirrors).map(|(number, mirror)| (format!("mirror.{number}"), &mirror.mask));
+    let written = |(table, mask): (String, &Option<Mask>)| {
+        Some(format!("{table}.mask={}", toml::Value::try_from(mask.as_ref()?).ok()?))
+    };
+    stars.chain(mirrors).filter_map(written).chain(["sensor.mask=".into()]).collect()
 }
 
 fn file_or_preset(path: &Path, context: &mut Context<'_>) -> Result<String> {
