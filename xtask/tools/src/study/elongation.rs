@@ -44,6 +44,7 @@ fn toml(
 }
 
 pub fn study(arguments: &Arguments) -> Result<Findings> {
+    fs::create_dir_all(root().join("target"))?;
     let mut options = BudgetOptions::default();
     let truth = options.truth.insert(root().join("target/elongated.toml")).clone();
     let error = |text: String, options: &BudgetOptions| -> Result<f64> {
