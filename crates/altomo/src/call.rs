@@ -33,6 +33,12 @@ impl<'a> Call<'a> {
         self
     }
 
+    /// With the files of another system that it reads.
+    pub fn with_system(mut self, other: Option<&System>) -> Self {
+        self.inputs.extend(other.into_iter().flat_map(|other| other.inputs.clone()));
+        self
+    }
+
     /// With the file behind an option, whose path may pick a part.
     pub fn with_file(mut self, path: &Option<PathBuf>) -> Self {
         self.inputs.extend(path.iter().map(|path| Locator::parse(path).path().to_owned()));

@@ -20,3 +20,8 @@ pub(crate) fn stop(status: Status) -> &'static str {
         _ => "stalled",
     }
 }
+
+/// A flip as a system file has it, or nothing.
+pub(crate) fn flip_name(flip: Option<altomo_io::Flip>) -> &'static str {
+    flip.map_or("", |flip| if flip == altomo_io::Flip::X { "x" } else { "y" })
+}

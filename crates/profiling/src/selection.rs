@@ -55,8 +55,7 @@ impl Selection {
     /// The largest group under like cones, each with its own grid, turn and magnification.
     pub(crate) fn turned(system: &System) -> Result<Self> {
         let stars = Self::largest_group(system, Likeness::Turned)?;
-        let across =
-            stars.iter().map(|&star| system.guides[star].sensor.mask().across()).fold(usize::MAX, usize::min);
+        let across = coarsest(stars.iter().map(|&star| &system.guides[star]));
         Ok(Self::of(system, stars, Some(Grid::Turned(across))))
     }
 
@@ -71,7 +70,7 @@ impl Selection {
 
     /// Samples across the coarsest of them.
     pub(crate) fn across(&self) -> usize {
-        self.system.guides.iter().map(|guide| guide.sensor.mask().across()).fold(usize::MAX, usize::min)
+        coarsest(self.system.guides.iter())
     }
 
     /// That group for a fit of their spectra, in the quicker form if they are in line.
@@ -156,6 +155,10 @@ impl Selection {
         });
         picked
     }
+}
+
+fn coarsest<'a>(guides: impl Iterator<Item = &'a Probe>) -> usize {
+    guides.map(|guide| guide.sensor.mask().across()).fold(usize::MAX, usize::min)
 }
 
 fn mean(guides: &[Probe], value: impl Fn(&Probe) -> f64) -> f64 {

@@ -150,11 +150,11 @@ pub struct Terms {
 /// The expected error of a model's reconstructor under the system's atmosphere.
 pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Outcome<BudgetResult>> {
     let truth = options.truth.as_deref().map(|path| true_system::load(path, system)).transpose()?;
-    let mut call = Call::new("budget", system, options)
+    let call = Call::new("budget", system, options)
         .with_file(&options.model)
         .with_file(&options.profiles)
-        .with_file(&options.matrix);
-    call.inputs.extend(truth.iter().flat_map(|truth| truth.inputs.clone()));
+        .with_file(&options.matrix)
+        .with_system(truth.as_ref());
     job.run(&call, |workspace| {
         options.check(system)?;
         if let Some(truth) = &truth {

@@ -1,12 +1,12 @@
 //! `register`, for people.
 
 use altomo_geometry::Point;
-use altomo_io::Flip;
 use altomo_report::{Figure, Page, Series, Table, significant};
 
 use super::parts::{metres, rims};
 use super::summary::{Present, Summary, table};
 use crate::commands::register::Moved;
+use crate::words::flip_name;
 use crate::{MirrorRegistration, Placement, RegisterResult, SensorRegistration, System};
 
 /// More points would hide each other, so only some are drawn.
@@ -24,7 +24,7 @@ fn cells(number: usize, place: &Placement, system: &System) -> Vec<String> {
     };
     vec![
         number.to_string(),
-        place.flip.map_or("", |flip| if flip == Flip::X { "x" } else { "y" }).into(),
+        flip_name(place.flip).into(),
         with_error(place.rotation_deg, place.rotation_deg_error, 2),
         shift(0),
         shift(1),

@@ -73,9 +73,8 @@ pub(super) struct Settled {
 
 pub(super) struct Stage<'a> {
     stated: &'a System,
-    /// The estimate for which the form's expectations were made, and its system.
+    /// The estimate for which the form's expectations were made.
     expected: Estimate,
-    system: System,
     candidates: Candidates,
     components: Vec<Component>,
     form: Whittle,
@@ -108,7 +107,6 @@ impl<'a> Stage<'a> {
             at_rest: if search == Search::Wide { NEARLY_AT_REST } else { AT_REST },
             expected: estimate.clone(),
             stated: &selection.system,
-            system,
             candidates,
             components,
             context,
@@ -117,7 +115,8 @@ impl<'a> Stage<'a> {
 
     /// The shift of one sensor against the first that lowers every layer by `height`.
     pub fn lift(&self, sensor: usize, height: f64) -> Displacement {
-        let [own, first] = [sensor, 0].map(|star| self.system.guides[star].source.direction);
+        let [own, first] = [sensor, 0]
+            .map(|star| rotate(self.stated.guides[star].source.direction, self.expected.field_turn));
         Displacement {
             shift: [0, 1].map(|axis| height * (own[axis] - first[axis])),
             ..Displacement::default()
@@ -142,8 +141,8 @@ impl<'a> Stage<'a> {
         let mut taken = 0;
         loop {
             self.context.report("registering the sensors", taken, 0)?;
-            self.follow(estimate)?;
             let system = estimate.applied(self.stated);
+            self.follow(estimate, &system)?;
             let scene = Scene { system: &system, form: &self.form, components: &self.components };
             let mut statistics = scene.statistics(frames);
             let fit = &*profile.insert(self.fitted(&statistics.plain[0], profile.clone())?);
@@ -161,26 +160,26 @@ impl<'a> Stage<'a> {
         }
     }
 
-    fn follow(&mut self, estimate: &Estimate) -> Result<()> {
-        let system = estimate.applied(self.stated);
+    /// Moves the form to an `estimate`, which gives this `system`.
+    fn follow(&mut self, estimate: &Estimate, system: &System) -> Result<()> {
         let is_near = |((now, then), guide): ((&Displacement, &Displacement), &Probe)| {
             now.plus(-1.0, *then).at_rim(&guide.sensor).iter().sum::<f64>() < STALE_SAMPLES
         };
         if (estimate.field_turn - self.expected.field_turn).abs() < STALE_FIELD
             && estimate.sensors.iter().zip(&self.expected.sensors).zip(&system.guides).all(is_near)
         {
-            self.form.reseat(&system);
+            self.form.reseat(system);
             return Ok(());
         }
-        self.form = self.form.rebuilt(&system, &self.components, self.context.quiet())?;
+        self.form = self.form.rebuilt(system, &self.components, self.context.quiet())?;
         self.expected = estimate.clone();
-        self.system = system;
+
         Ok(())
     }
 
     fn fitted(&self, statistic: &Field, start: Option<Parameters>) -> Result<Parameters> {
         let scoring =
-            Scoring { form: &self.form, statistic, sensors: self.system.guides.len(), detail: Detail::Full };
+            Scoring { form: &self.form, statistic, sensors: self.stated.guides.len(), detail: Detail::Full };
         let start = start.map_or_else(|| scoring.first_guess(), Ok)?;
         Ok(scoring.minimise(start, PROFILE_STEPS, PROFILE_TOLERANCE, self.context.quiet())?.parameters)
     }

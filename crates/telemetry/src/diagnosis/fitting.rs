@@ -52,10 +52,7 @@ impl Fitting<'_> {
             })
         };
         let measurement = profiler.measure_weighted(screen.frames(), read, self.context);
-        let measurement = measurement.map_err(|fault| match fault {
-            Fault::Failure(failure) => Fault::Fit { name: self.record.name(self.frames.start), failure },
-            fault => fault,
-        })?;
+        let measurement = measurement.map_err(|fault| fault.in_fit(self.record.name(self.frames.start)))?;
         let seconds = self.record.frame_rate(self.frames.start).map(|rate| screen.frames() as f64 / rate);
         Ok(ProfileFit { live, measurement, sample: sample.finish(), seconds, screen, counts, profiler, runs })
     }

@@ -30,10 +30,7 @@ impl ProfileFit {
             })
         };
         let measured = profiler.map_err(in_record)?.measure(record.is_closed_loop(&frames), read, context);
-        self.measurement = measured.map_err(|fault| match fault {
-            Fault::Failure(failure) => in_record(failure),
-            fault => fault,
-        })?;
+        self.measurement = measured.map_err(|fault| fault.in_fit(record.name(frames.start)))?;
         Ok(())
     }
 }

@@ -24,8 +24,10 @@ use crate::{Job, Outcome, System};
 /// Closes the loop of `[control]`, or else the default one, on simulated turbulence.
 pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<Outcome<LoopResult>> {
     let truth = options.truth.as_deref().map(|path| true_system::load(path, system)).transpose()?;
-    let mut call = Call::new("loop", system, options).with_file(&options.model).with_file(&options.matrix);
-    call.inputs.extend(truth.iter().flat_map(|truth| truth.inputs.clone()));
+    let call = Call::new("loop", system, options)
+        .with_file(&options.model)
+        .with_file(&options.matrix)
+        .with_system(truth.as_ref());
     job.run(&call, |workspace| {
         let system = &controlled(system)?;
         let control = system.file.control.clone().unwrap_or_default();

@@ -8,6 +8,7 @@ use altomo_tomography::turn_between;
 use super::Placement;
 use crate::System;
 use crate::cause::Result;
+use crate::words::flip_name;
 
 #[derive(Clone)]
 pub(super) struct Mending {
@@ -62,5 +63,5 @@ pub(super) fn mirrored(stated: Option<Flip>, turn: f64) -> (Option<Flip>, f64) {
 
 /// The override that gives a `table` its flip, or takes it away.
 pub(super) fn flipping(table: &str, flip: Option<Flip>) -> String {
-    format!("{table}.flip={}", flip.map_or("", |flip| if flip == Flip::X { "x" } else { "y" }))
+    format!("{table}.flip={}", flip_name(flip))
 }

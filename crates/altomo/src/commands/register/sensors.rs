@@ -202,7 +202,11 @@ impl<'a> Task<'a> {
     /// Another convention is tried only if the stated one fails, since mere shifts can pass for one.
     fn best_attempt(&self, oriented: &Mending, workspace: &mut Workspace) -> Result<Attempt> {
         let first = self.attempt(oriented.clone(), workspace)?;
-        for system in [&first.mending.system, &oriented.system].into_iter().filter(|_| !first.is_sound) {
+        if first.is_sound {
+            return Ok(first);
+        }
+        let mended = (first.mending.mends != oriented.mends).then_some(&first.mending.system);
+        for system in mended.into_iter().chain([&oriented.system]) {
             let (words, mends) = self.read(system, workspace)?.rereading(workspace)?;
             if !mends.is_empty() {
                 let mut reread = oriented.clone();
