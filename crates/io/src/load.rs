@@ -88,20 +88,20 @@ impl Original {
         self.document()?.rewritten(&self.text)
     }
 
-    fn resolved(mut self, mut context: Context<'_>) -> Result<Loaded> {
-        let system = resolve(&self.document()?, self.overrides.profile.as_deref(), &mut context)?;
-        // The files that overrides name may be gone by the time that a copy is made.
-        if self
-            .overrides
-            .set
-            .iter()
-            .any(|argument| argument.split('=').next().is_some_and(|key| key.trim().ends_with(".mask")))
-        {
-            self.overrides.set.extend(masks_in_place(&system));
+    /// Replaces the overrides that name masks and profiles, whose files may be gone by the time that a copy is made.
+    fn write_out_files(&mut self, system: &SystemFile) {
+        let sets_mask =
+            |argument: &String| argument.split('=').next().is_some_and(|key| key.trim().ends_with(".mask"));
+        if self.overrides.set.iter().any(sets_mask) {
+            self.overrides.set.extend(masks_in_place(system));
         }
         if self.overrides.profile.take().is_some() {
             self.overrides.set.extend(listed(&system.atmosphere));
         }
+    }
+
+    fn resolved(self, mut context: Context<'_>) -> Result<Loaded> {
+        let system = resolve(&self.document()?, self.overrides.profile.as_deref(), &mut context)?;
         Ok(Loaded {
             system,
             warnings: context.warnings,
@@ -125,7 +125,10 @@ pub fn load(source: Source<'_>, overrides: &Overrides, sites: &dyn Sites) -> Res
             (path.to_owned(), file_or_preset(path, &mut context)?, path.parent().unwrap_or(Path::new("")))
         }
     };
-    Original { text, name, folder: folder.to_owned(), overrides: overrides.clone() }.resolved(context)
+    let mut loaded =
+        Original { text, name, folder: folder.to_owned(), overrides: overrides.clone() }.resolved(context)?;
+    loaded.original.write_out_files(&loaded.system);
+    Ok(loaded)
 }
 
 /// Arguments of `--set` that give this atmosphere. The first takes away every layer's key that the file has.

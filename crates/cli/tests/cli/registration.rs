@@ -228,6 +228,17 @@ fn mended_mirrors_give_the_matrix_that_was_measured() {
 }
 
 #[test]
+fn a_mended_mirror_leaves_the_sensors_mask_in_its_file() {
+    let desk = Desk::with_lasers();
+    desk.save("lit.npy", &vec![vec![1.0; 8]; 8]);
+    let text = String::from_utf8(desk.bytes("lasers.toml")).unwrap();
+    desk.write("lasers.toml", text.replace("scale = 0.3 }", "scale = 0.3, mask = 'lit.npy' }"));
+    desk.json("reconstructor lasers.toml --out true");
+    let found = desk.json("register lasers.toml --interaction true/interaction.npy");
+    assert!(found["toml"].to_string().contains("lit.npy"), "{}", found["toml"]);
+}
+
+#[test]
 fn what_cannot_be_registered_is_refused() {
     let (desk, frames) = drawn("");
     desk.refuse("register bench.toml", "or some telemetry is needed");
