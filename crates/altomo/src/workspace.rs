@@ -1,6 +1,6 @@
 //! What a running command reports to and writes into.
 
-use altomo_formats::array::{ArrayWriter, Encoding, Precision};
+use altomo_formats::array::{ArrayWriter, Encoding, Keyword, Precision};
 use altomo_formats::output::OutputFolder;
 use altomo_numerics::{Account, Context, View};
 
@@ -67,6 +67,18 @@ impl Workspace<'_> {
 
     /// Starts an array, to be filled in C order and then handed to [`finish`](Self::finish).
     pub fn start(&mut self, name: &str, shape: &[usize], unit: &str) -> Result<ArraySink> {
+        self.start_with_header(name, shape, unit, vec![])
+    }
+
+    /// The same with more keywords for a FITS file.
+    pub fn start_with_header(
+        &mut self,
+        name: &str,
+        shape: &[usize],
+        unit: &str,
+        mut header: Vec<(String, Keyword)>,
+    ) -> Result<ArraySink> {
+        header.insert(0, ("BUNIT".into(), Keyword::Text(unit.into())));
         if self.kept.is_some() {
             self.context.reserve(
                 &format!("the array `{name}`"),
@@ -75,7 +87,7 @@ impl Workspace<'_> {
         }
         let file_name = format!("{name}.{}", if self.encoding == Encoding::Fits { "fits" } else { "npy" });
         let create = |folder: &mut OutputFolder| {
-            folder.start_array(&file_name, shape, self.encoding, self.precision, unit)
+            folder.start_array_with_header(&file_name, shape, self.encoding, self.precision, &header)
         };
         let kept = self.kept.is_some().then(|| Array {
             name: name.into(),

@@ -55,6 +55,11 @@ impl Device {
         Some(self.cells.iter().map(|&cell| mirror.actuator(cell)).collect())
     }
 
+    /// Its description and the cell of each command, if each moves one actuator.
+    pub(crate) fn zonal(&self) -> Option<(&Mirror, &[[usize; 2]])> {
+        self.mirror.as_ref().filter(|_| self.modes.is_none()).map(|mirror| (mirror, &self.cells[..]))
+    }
+
     pub(crate) fn penalty(&self, strength: f64) -> Penalty {
         let modal = self.modes.as_ref().map(|modes| Penalty::modal(modes.as_ref(), strength));
         let other = if self.mirror.is_some() { Penalty::zonal } else { Penalty::mixed };

@@ -3,9 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use altomo_geometry::{Kind, Modes, Point, Probe, Sensor};
+use altomo_geometry::{Kind, Modes, Point, Probe};
 use altomo_numerics::{Context, Matrix, Result, Sparse, View, dense};
-use altomo_tomography::{MirrorFit, Penalty, System};
+use altomo_tomography::{MirrorFit, Paths, Penalty, System};
 
 use crate::calibration::{Calibration, check_order, check_twins, singular_values};
 use crate::device::sparse;
@@ -15,9 +15,6 @@ use crate::{CalibrationError, Device, Registration};
 /// The penalty on strokes in a loop. It keeps the actuators outside the pupil, and the modes that
 /// nothing sees, to a few times the others' stroke.
 const LOOP_PENALTY: f64 = 1e-3;
-/// Points across the pupil beyond which a loop's fit needs no more than the science has: the rim,
-/// where coarse points mislead it most, is then a small part of the whole.
-const MOST_FITTED_POINTS: usize = 65;
 
 /// A telescope's mirrors, one after another, as described or as measured.
 #[derive(Clone)]
@@ -177,28 +174,20 @@ impl Mirrors {
         self.fit_with(system, |_| Penalty::LEAST, context)
     }
 
-    /// Their fit for a loop. It spares strokes, looks between coarse science points, and corrects tilt
+    /// Their fit for a loop. It spares strokes, is over the continuous pupil, and corrects tilt
     /// and focus if a star sees them, even where the system's errors leave them out.
     pub fn fit_for_loop(&self, system: &System, context: Context) -> Result<MirrorFit> {
         let blind = |Probe { sensor, .. }: &Probe| {
             if sensor.kind() == Kind::TipTilt { Modes::Piston } else { sensor.blind() }
         };
         let unseen = system.guides.iter().map(blind).min().unwrap_or(Modes::None).max(Modes::Piston);
-        let science = &system.targets[0].sensor;
-        let across = (2 * system.finest().mask().across() + 1).min(MOST_FITTED_POINTS);
-        let points = if across > science.mask().across() {
-            Sensor::wavefront(science.pupil(), across)
-        } else {
-            science.clone()
-        };
-        let points = points.blind_to(science.blind().min(unseen));
-        let targets =
-            system.targets.iter().map(|target| Probe { sensor: points.clone(), source: target.source });
+        let mut fitted = system.over_whole_pupil();
+        let points = fitted.targets[0].sensor.clone().blind_to(system.targets[0].sensor.blind().min(unseen));
+        fitted.targets.iter_mut().for_each(|target| target.sensor = points.clone());
         // Noise in a matrix looks like shapes, above all those of actuators that have none.
         let penalty = |mirror| LOOP_PENALTY.max(self.unexplained(mirror) / 2.0);
-        let fit =
-            self.fit_with(&System { targets: targets.collect(), ..system.clone() }, penalty, context)?;
-        if points == *science { Ok(fit) } else { self.driven_by(fit, system, context) }
+        let fit = self.fit_with(&fitted, penalty, context)?;
+        if fitted == *system { Ok(fit) } else { self.driven_by(fit, system, context) }
     }
 
     /// Any mirrors' `fit`, with its commands put on these, and judged at the system's science points.
@@ -220,7 +209,12 @@ impl Mirrors {
         MirrorFit::of_responses(system, &penalties, |target| self.response(target, context), context)
     }
 
-    fn response(&self, target: &Probe, context: Context) -> Result<Sparse> {
+    fn response(&self, target: &Probe, context: Context) -> Result<Paths> {
+        let zonal: Option<Vec<_>> = self.devices.iter().map(Device::zonal).collect();
+        let described = zonal.filter(|_| !self.is_measured());
+        if let Some(paths) = described.and_then(|mirrors| Paths::separable(target, &mirrors)) {
+            return Ok(paths);
+        }
         let of_mirror = |mirror: usize| match self.is_measured() {
             true => Ok(sparse(&self.one_seen_by(mirror, std::slice::from_ref(target), context)?)),
             false => self.devices[mirror].response(target, context),
@@ -233,7 +227,7 @@ impl Mirrors {
                 .flat_map(|(part, own)| part.row(point).map(|(command, path)| (own.start + command, path)))
                 .collect()
         };
-        Ok(Sparse::new(self.commands(), (0..target.sensor.values()).map(row)))
+        Ok(Sparse::new(self.commands(), (0..target.sensor.values()).map(row)).into())
     }
 }
 

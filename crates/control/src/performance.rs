@@ -1,7 +1,7 @@
 //! The error that a loop leaves on simulated turbulence.
 
 use altomo_numerics::dense::{self, add_scaled, dot};
-use altomo_numerics::{Context, Failure, Matrix, Random, Result, View};
+use altomo_numerics::{Complex, Context, Failure, Matrix, Random, Result, View};
 use altomo_tomography::{Frames, MirrorFit, Simulator, System, Truth};
 use altomo_turbulence::Flow;
 
@@ -21,6 +21,8 @@ pub struct Sky<'a> {
     mirrors: &'a MirrorFit,
     flows: Option<&'a [Flow]>,
     seed: u64,
+    /// The variance that the screens lack, if the points stand for the whole pupil.
+    missed: f64,
 }
 
 impl<'a> Sky<'a> {
@@ -30,7 +32,9 @@ impl<'a> Sky<'a> {
             flows.is_none_or(|flows| flows.len() == system.profile.layers().len()),
             "each layer has a flow"
         );
-        Self { system, mirrors, flows, seed }
+        let missed =
+            if *system == system.over_whole_pupil() { Simulator::missed_variance(system) } else { 0.0 };
+        Self { system, mirrors, flows, seed, missed }
     }
 
     /// Visits so many frames, a batch at a time.
@@ -59,17 +63,31 @@ impl<'a> Sky<'a> {
 
     /// Each direction's variance (rows) in each frame (columns), with these commands on the mirrors.
     pub(crate) fn variances(&self, science: View, applied: View) -> Matrix {
+        self.measured(science, applied, |left| self.variance(left))
+    }
+
+    fn variance(&self, left: &[f64]) -> f64 {
+        dot(left, left) / left.len() as f64 + self.missed
+    }
+
+    /// The peak of a wavefront's image, over that with no error.
+    fn strehl(&self, left: &[f64]) -> f64 {
+        let wavenumber = std::f64::consts::TAU / self.system.wavelength;
+        let field: Complex = left.iter().map(|path| Complex::cis(wavenumber * path)).sum();
+        (field / left.len() as f64).norm_sqr() * (-wavenumber * wavenumber * self.missed).exp()
+    }
+
+    /// A `measure` of what is left in each direction (rows) in each frame (columns).
+    fn measured(&self, science: View, applied: View, measure: impl Fn(&[f64]) -> f64 + Sync) -> Matrix {
         let points = self.system.science_points();
-        let mut variances = Matrix::zeros(self.system.targets.len(), science.ncols());
-        for direction in 0..variances.nrows() {
-            let mut residual = self.mirrors.wavefronts(direction, applied);
-            dense::add_matrix(residual.as_mut(), 1.0, science.subrows(direction * points, points));
-            for frame in 0..science.ncols() {
-                let own = residual.col_as_slice(frame);
-                variances[(direction, frame)] = dot(own, own) / points as f64;
-            }
+        let mut values = Matrix::zeros(self.system.targets.len(), science.ncols());
+        for direction in 0..values.nrows() {
+            let mut left = self.mirrors.wavefronts(direction, applied);
+            dense::add_matrix(left.as_mut(), 1.0, science.subrows(direction * points, points));
+            let own = values.as_mut().subrows_mut(direction, 1);
+            dense::map_columns(own, left.as_ref(), |value, left| value[0] = measure(left));
         }
-        variances
+        values
     }
 
     /// The field's mean in each frame.
@@ -92,6 +110,8 @@ impl<'a> Sky<'a> {
 pub struct Performance {
     /// In each direction.
     pub by_direction: Vec<f64>,
+    /// In each direction, the Strehl ratio of the long exposure, at the system's wavelength.
+    pub strehls: Vec<f64>,
     /// The field's mean in every frame, from the very first.
     pub by_frame: Vec<f64>,
     /// The standard error of the field's mean.
@@ -120,6 +140,7 @@ impl Performance {
         let zeros = vec![0.0; sky.mirrors.commands()];
         let by_direction = vec![0.0; sky.system.targets.len()];
         let mut found = Self {
+            strehls: by_direction.clone(),
             by_direction,
             by_frame: vec![],
             uncertainty: 0.0,
@@ -129,7 +150,10 @@ impl Performance {
         sky.draw(frames, context, |drawn| {
             let telemetry = closed.advance(store(drawn.measurements.as_ref()));
             let variances = sky.variances(drawn.science.as_ref(), telemetry.applied.as_ref());
+            let strehls =
+                sky.measured(drawn.science.as_ref(), telemetry.applied.as_ref(), |left| sky.strehl(left));
             for frame in settled.saturating_sub(found.by_frame.len())..variances.ncols() {
+                add_scaled(&mut found.strehls, share, strehls.col_as_slice(frame));
                 found.count(share, variances.col_as_slice(frame), telemetry.commands.col_as_slice(frame));
             }
             found.by_frame.extend(sky.over_field(&variances));

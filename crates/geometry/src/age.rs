@@ -38,6 +38,11 @@ impl Age {
         Self(self.0.map(|(own, share)| (own + seconds, share)))
     }
 
+    /// Its instants, each with its share.
+    pub fn instants(self) -> impl Iterator<Item = (f64, f64)> {
+        self.0.into_iter().filter(|(_, share)| *share != 0.0)
+    }
+
     /// The mean of its instants.
     pub fn mean(self) -> f64 {
         self.0.iter().map(|(seconds, share)| seconds * share).sum()

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use altomo_numerics::{Context, Failure, LinearOperator, Matrix, Result, Sparse};
 
-use crate::{Interpolation, Mask, Point, Probe, rotate};
+use crate::{Interpolation, Mask, Point, Probe, Ruler, rotate};
 
 /// A Gaussian's tail is dropped below this logarithm, where it is lost in rounding.
 const LEAST_EXPONENT: f64 = -40.0;
@@ -63,6 +63,24 @@ impl Mirror {
         Matrix::from_fn(points.len(), self.mask.cells().len(), |point, actuator| {
             self.stroke * self.shape(actuator, points[point])
         })
+    }
+
+    /// Whether each shape is a function of x times one of y.
+    pub fn is_separable(&self) -> bool {
+        matches!(self.influence, Influence::Gaussian(_)) && self.rotation == 0.0
+    }
+
+    /// Those two functions, if so: at the marks of each ruler (rows), for each column or row of actuators.
+    pub fn factors(&self, rulers: [Ruler; 2]) -> Option<[Matrix; 2]> {
+        let Influence::Gaussian(coupling) = self.influence else { return None };
+        let along = |axis: usize| {
+            Matrix::from_fn(rulers[axis].samples, self.mask.across(), |mark, index| {
+                let distance = (rulers[axis].mark(mark) - self.actuator([index; 2])[axis]) / self.pitch;
+                let exponent = coupling.ln() * distance * distance;
+                if exponent < LEAST_EXPONENT { 0.0 } else { [self.stroke, 1.0][axis] * exponent.exp() }
+            })
+        };
+        self.is_separable().then(|| [0, 1].map(along))
     }
 
     /// The most actuators that move any one point.

@@ -251,6 +251,15 @@ pub struct Science {
     pub samples: usize,
     /// The modes that errors leave out.
     pub remove: Modes,
+    /// The rms of errors that altomo does not model, which lower Strehl ratios.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub extra_error_nm: Option<f64>,
+    /// The power of the spatial frequency that their spectrum goes as.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub extra_error_exponent: Option<f64>,
+    /// The FWHM of image motion that altomo does not model.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub jitter_mas: Option<f64>,
 }
 
 /// The directions in which the mirrors are optimised.

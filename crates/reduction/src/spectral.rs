@@ -9,7 +9,7 @@ use altomo_geometry::{Modes, Point, Probe, Response, Source, rotate};
 use altomo_numerics::{
     ComplexLanes, Context, Frequencies, Lanes, Result, fast_length, hermitian, vectorised,
 };
-use altomo_tomography::spectrum::{ALIASES, EndlessSpectrum, Steering};
+use altomo_tomography::spectrum::{EndlessSpectrum, Steering, UNALIASED};
 use altomo_tomography::{Likeness, System};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
@@ -22,8 +22,6 @@ const MOST_VIEWS: usize = 12;
 const PUPIL_POINTS: usize = 6;
 /// Chunks of frequencies that one thread takes at a time.
 const BATCH: usize = 16;
-/// The alias that is the frequency itself.
-const UNALIASED: usize = ALIASES / 2;
 
 /// A sensor's channel, or a view.
 struct Beam {

@@ -11,6 +11,7 @@ mod budget;
 pub mod covariance;
 mod fitting;
 mod form;
+mod inverse;
 mod kernels;
 mod likeness;
 mod model;
@@ -26,8 +27,8 @@ mod simulation;
 pub mod spectrum;
 mod system;
 
-pub use budget::{Effort, ExactError, Residual};
-pub use fitting::MirrorFit;
+pub use budget::{Breakdown, Correction, Effort, EndlessPupil, ExactError, Residual, WholeBudget};
+pub use fitting::{MirrorFit, Paths};
 pub use form::Form;
 pub use likeness::{Likeness, turn_between};
 pub use model::LayerModel;

@@ -8,6 +8,8 @@ use crate::{Layering, System};
 
 /// The height, in metres, at which two stars' cones are compared.
 const CONE_HEIGHT: f64 = 1e4;
+/// The most values in a border. Each costs a solve.
+const MOST_BORDER_VALUES: usize = 100;
 
 /// How much two sensors of one kind may differ, for each use that treats them as one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,4 +85,13 @@ pub(crate) fn is_by_lag(system: &System, layering: Layering) -> bool {
     let keeps_to_grid = first.sensor.rotation() == 0.0 && first.source.altitude.is_infinite();
     system.guides.iter().all(|guide| Likeness::Exact.holds(first, guide))
         && (layering == Layering::Continuous || keeps_to_grid)
+}
+
+/// The guides that are exactly like the finest, and the others, if those are there and have few values.
+pub(crate) fn split_off_border(system: &System) -> Option<[Vec<usize>; 2]> {
+    let leader = system.guides.iter().find(|guide| guide.sensor == *system.finest())?;
+    let (body, border): (Vec<usize>, Vec<usize>) =
+        (0..system.guides.len()).partition(|&guide| Likeness::Exact.holds(leader, &system.guides[guide]));
+    let values: usize = border.iter().map(|&guide| system.guides[guide].sensor.values()).sum();
+    (!body.is_empty() && (1..=MOST_BORDER_VALUES).contains(&values)).then_some([body, border])
 }

@@ -8,13 +8,15 @@ use altomo_geometry::Probe;
 use altomo_numerics::Context;
 
 use crate::covariance::Covariance;
-use crate::likeness::is_by_lag;
+use crate::likeness::{is_by_lag, split_off_border};
 use crate::probes::count;
 use crate::{ExactError, Form, Layering, Reconstructor, System};
 
 /// What one iterative solve costs for each measurement, in a matrix product's operations. Through
 /// layer grids it costs that for each layer.
 const ITERATIVE_COST: f64 = 1e6;
+/// The same for a solve with one model, which needs no curvature and no proof.
+const SOLVE_COST: f64 = 2e5;
 /// Conjugate gradients slow down as the root of signal over noise. Beyond this ratio of variances
 /// they lose to a quick factorisation.
 const WELL_CONDITIONED: f64 = 2e4;
@@ -22,8 +24,8 @@ const WELL_CONDITIONED: f64 = 2e4;
 const QUICKLY_FACTORISED: f64 = 3000.0;
 /// Measurements whose likelihood is quick enough, at some dozens of factorisations and inverses.
 const QUICKLY_FITTED: f64 = 2600.0;
-/// Operations that an exact error is worth, once: about half a minute's.
-const ERROR_WORTH: f64 = 3e12;
+/// Operations that an exact error is worth, once: two or three seconds', which Monte Carlo would take.
+const ERROR_WORTH: f64 = 2e11;
 /// The same for each step of a search: a few seconds'.
 const STEP_WORTH: f64 = 3e11;
 /// Entries of one layer's covariance with some probes that an exact view of it is worth.
@@ -62,6 +64,24 @@ impl<'a> Planner<'a> {
         self.choose("reconstruction", "matrix-free", Price { values: values.max(solving.values), ..solving })
     }
 
+    /// For correcting so many drawn frames with the system as the model: to solve, and to see the science points.
+    pub(crate) fn correcting(&self, frames: usize) -> [Form; 2] {
+        let system = self.system;
+        let size = self.size();
+        let has_lags = is_by_lag(system, Layering::Continuous) || split_off_border(system).is_some();
+        let layers = if has_lags { 1 } else { system.occupied_layers().len() };
+        let iterative = SOLVE_COST * size * (frames * layers) as f64;
+        let is_safer = size <= QUICKLY_FACTORISED;
+        let solving = Price {
+            operations: size * size * (size / 3.0 + 2.0 * frames as f64),
+            worth: if is_safer { f64::INFINITY } else { iterative },
+            values: 1.5 * size * size,
+        };
+        let entries = size * count(&system.targets) as f64;
+        let seeing = Price { operations: entries, worth: VIEW_WORTH / 10.0, values: 3.0 * entries };
+        [self.choose("reconstruction", "matrix-free", solving), self.choose("projection", "grids", seeing)]
+    }
+
     /// For showing estimated layers to some probes. Grid layers are shown exactly through their grids.
     pub(crate) fn projecting(&self, targets: &[Probe], layering: Layering) -> Form {
         let entries = self.size() * count(targets) as f64;
@@ -79,6 +99,21 @@ impl<'a> Planner<'a> {
             "monte-carlo",
             Price { operations: self.operations_of_error(5.0), worth: ERROR_WORTH, values },
         )
+    }
+
+    /// For the error over the whole pupil, with mirrors that are fitted in so many directions.
+    pub(crate) fn budgeting_whole(&self, fitted: usize) -> Form {
+        let system = self.system;
+        let commands: usize = system.mirrors.iter().map(|mirror| mirror.mask.cells().len()).sum();
+        let points = system.science_points() as f64;
+        // A table between a laser star and a direction has a term for each layer and Gaussian.
+        let tables = 300.0 * system.occupied_layers().len() as f64 + 2.0 * commands as f64;
+        let looks = (2 * system.targets.len() + fitted) as f64;
+        let operations = self.operations_of_error(3.0) + self.size() * points * looks * tables;
+        let values = 2.0 * ExactError::most_values(system)
+            + 2.0 * self.size() * commands as f64
+            + 3.0 * points * points;
+        self.choose("whole error", "monte-carlo", Price { operations, worth: ERROR_WORTH, values })
     }
 
     /// For the last steps of a search for layers. The other form is the error of an endless pupil.

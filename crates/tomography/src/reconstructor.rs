@@ -77,16 +77,15 @@ impl<'a> Reconstructor<'a> {
 
     /// [`solved`](Self::solved), which `context` can cancel.
     pub fn try_solved(&self, mut columns: Matrix, context: Context) -> Result<Matrix, Failure> {
-        self.solve(columns.as_mut(), context)?;
+        let noise = self.model.noise_operator();
+        noise.whiten_columns(columns.as_mut());
+        self.solve_whitened(columns.as_mut(), context)?;
+        noise.whiten_columns_adjoint(columns.as_mut());
         Ok(columns)
     }
 
-    /// Replaces `columns` by `Wᵀ (I + W C_yy Wᵀ)⁻¹ W columns`.
-    pub(crate) fn solve(&self, mut columns: ViewMut, context: Context) -> Result<(), Failure> {
-        let noise = self.model.noise_operator();
-        noise.whiten_columns(columns.as_mut());
-        self.factor.try_solve(columns.as_mut(), context)?;
-        noise.whiten_columns_adjoint(columns);
-        Ok(())
+    /// Replaces `columns` by `(I + W C_yy Wᵀ)⁻¹ columns`.
+    pub(crate) fn solve_whitened(&self, columns: ViewMut, context: Context) -> Result<(), Failure> {
+        self.factor.try_solve(columns, context)
     }
 }

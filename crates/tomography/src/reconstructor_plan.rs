@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use altomo_numerics::dense::stepwise;
 use altomo_numerics::{Claim, Context, Failure, Matrix, View, ViewMut};
-use altomo_solvers::SystemSolver;
 
 use crate::covariance::Covariance;
-use crate::kernels::{Side, ThroughGrids, matrix_free_values, numbered};
-use crate::model::OwnedModel;
+use crate::inverse::IterativeInverse;
+use crate::kernels::{Side, ThroughGrids, numbered};
 use crate::probes::count;
 use crate::{Form, Layering, Planner, Reconstructor, System};
 
@@ -21,13 +20,18 @@ pub(crate) const SOLVE_TOLERANCE: f64 = 1e-3;
 pub struct ReconstructorPlan {
     model: Arc<System>,
     solver: Solver,
-    /// `C_ys`, unless the wavefronts come through the solver's layer grids.
-    cross: Option<(Matrix, Claim)>,
+    cross: Cross,
 }
 
 enum Solver {
     Dense(Factorised),
-    MatrixFree(Iterative),
+    MatrixFree(Box<IterativeInverse>),
+}
+
+/// `C_ys`.
+enum Cross {
+    Dense(Matrix, #[expect(dead_code, reason = "it is held, not read")] Claim),
+    Grids(Grids),
 }
 
 self_cell::self_cell!(
@@ -39,17 +43,12 @@ self_cell::self_cell!(
 );
 
 self_cell::self_cell!(
-    struct Iterative {
-        owner: OwnedModel,
+    struct Grids {
+        owner: Arc<System>,
         #[covariant]
-        dependent: Products,
+        dependent: ThroughGrids,
     }
 );
-
-struct Products<'a> {
-    system: Box<dyn SystemSolver + 'a>,
-    grids: Option<ThroughGrids<'a>>,
-}
 
 /// A caller's space for applying a [`ReconstructorPlan`]. By default every solve starts from zero.
 #[derive(Clone, Debug)]
@@ -91,19 +90,29 @@ impl Scratch {
 impl ReconstructorPlan {
     /// Prepares a model's reconstructor in a form, which [`Planner::reconstructing`] can choose.
     pub fn new(model: System, form: Form, context: Context) -> Result<Self, Failure> {
+        let cross = match form {
+            Form::Dense => form,
+            Form::MatrixFree => Planner::new(&model, context.beside(IterativeInverse::most_values(&model)))
+                .projecting(&model.targets, Layering::Continuous),
+        };
+        Self::in_forms(model, [form, cross], context)
+    }
+
+    /// The same with one form for the solve, and another for the covariance with the science points.
+    pub(crate) fn in_forms(model: System, forms: [Form; 2], context: Context) -> Result<Self, Failure> {
         let model = Arc::new(model);
-        let solving = || matrix_free_values(&model, &model.occupied().0, Layering::Continuous);
-        let is_through_grids = form == Form::MatrixFree
-            && Planner::new(&model, context.beside(solving()))
-                .projecting(&model.targets, Layering::Continuous)
-                == form;
-        let solver = match form {
+        let solver = match forms[0] {
             Form::Dense => {
                 Solver::Dense(Factorised::try_new(model.clone(), |model| Reconstructor::new(model, context))?)
             }
-            Form::MatrixFree => Solver::MatrixFree(iterative(&model, is_through_grids, context)?),
+            Form::MatrixFree => Solver::MatrixFree(Box::new(IterativeInverse::new(&model, context)?)),
         };
-        let cross = (!is_through_grids).then(|| cross(&model, context)).transpose()?;
+        let cross = match forms[1] {
+            Form::Dense => dense_cross(&model, context)?,
+            Form::MatrixFree => Cross::Grids(Grids::try_new(model.clone(), |model| {
+                ThroughGrids::new(model, &model.targets, &model.occupied().0, Layering::Continuous, context)
+            })?),
+        };
         Ok(Self { model, solver, cross })
     }
 
@@ -125,31 +134,27 @@ impl ReconstructorPlan {
         assert_eq!(out.shape(), (count(&self.model.targets), columns), "a column holds every direction");
         scratch.data.resize_with(size, columns, |_, _| 0.0);
         scratch.data.copy_from(frames);
+        self.model.whiten(scratch.data.as_mut());
         match &self.solver {
-            Solver::Dense(cell) => cell.borrow_dependent().solve(scratch.data.as_mut(), context)?,
-            Solver::MatrixFree(cell) => {
-                let Products { system, grids } = cell.borrow_dependent();
-                self.model.whiten(scratch.data.as_mut());
+            Solver::Dense(cell) => cell.borrow_dependent().solve_whitened(scratch.data.as_mut(), context)?,
+            Solver::MatrixFree(inverse) => {
                 scratch.start();
-                system.solve(scratch.solution.as_mut(), scratch.data.as_ref(), SOLVE_TOLERANCE, context)?;
-                if let Some(grids) = grids {
-                    let layers = numbered(&self.model.occupied().1);
-                    return grids.multiply(
-                        out,
-                        &layers,
-                        Side::Guides,
-                        scratch.solution.as_ref(),
-                        Side::Targets,
-                        context,
-                    );
-                }
+                inverse.solve(scratch.solution.as_mut(), scratch.data.as_ref(), SOLVE_TOLERANCE, context)?;
                 scratch.data.copy_from(&scratch.solution);
-                self.model.noise_operator().whiten_columns_adjoint(scratch.data.as_mut());
             }
         }
-        let (cross, _) = self.cross.as_ref().expect("a plan without grids has a matrix");
-        out.fill(0.0);
-        stepwise::add_product(out, cross.transpose(), scratch.data.as_ref(), 1.0, context)
+        match &self.cross {
+            Cross::Dense(cross, _) => {
+                self.model.noise_operator().whiten_columns_adjoint(scratch.data.as_mut());
+                out.fill(0.0);
+                stepwise::add_product(out, cross.transpose(), scratch.data.as_ref(), 1.0, context)
+            }
+            Cross::Grids(grids) => {
+                let layers = numbered(&self.model.occupied().1);
+                let solved = scratch.data.as_ref();
+                grids.borrow_dependent().multiply(out, &layers, Side::Guides, solved, Side::Targets, context)
+            }
+        }
     }
 
     /// [`apply`](Self::apply), into a new matrix.
@@ -167,24 +172,15 @@ impl ReconstructorPlan {
     }
 }
 
-fn cross(model: &System, context: Context) -> Result<(Matrix, Claim), Failure> {
+fn dense_cross(model: &System, context: Context) -> Result<Cross, Failure> {
     let covariance = Covariance::new(model, Layering::Continuous);
     let values = model.measurements() as f64 * count(&model.targets) as f64;
     let claim = context.claim("the covariance with the science points", values)?;
-    Ok((
-        covariance.try_between(&model.guides, &model.targets, &model.occupied_layers(), context.prepaid())?,
+    let layers = model.occupied_layers();
+    Ok(Cross::Dense(
+        covariance.try_between(&model.guides, &model.targets, &layers, context.prepaid())?,
         claim,
     ))
-}
-
-fn iterative(model: &Arc<System>, is_through_grids: bool, context: Context) -> Result<Iterative, Failure> {
-    let (heights, fractions) = model.occupied();
-    Iterative::try_new(OwnedModel::at(model.clone(), &heights, context)?, |layers| {
-        let system = layers.kernels().try_system(&fractions, context)?;
-        let model = layers.borrow_owner();
-        let grids = || ThroughGrids::new(model, &model.targets, &heights, Layering::Continuous, context);
-        Ok(Products { system, grids: is_through_grids.then(grids).transpose()? })
-    })
 }
 
 impl Reconstructor<'_> {

@@ -1,7 +1,7 @@
 //! The covariance of an endless pupil, frequency by frequency.
 //!
-//! It ignores the pupil's edge, so it is never an answer. But it is positive definite and cheap at
-//! any size, which makes it a preconditioner, an approximate Hessian and a guide for searches.
+//! It ignores the pupil's edge, so it is never an exact answer. But it is positive definite and cheap at
+//! any size, which makes it a preconditioner, an approximate Hessian, a guide for searches and a quick estimate.
 
 use std::f64::consts::TAU;
 
@@ -12,6 +12,8 @@ use rayon::prelude::*;
 
 /// Frequencies that sampling folds onto each one: itself and its eight nearest aliases.
 pub const ALIASES: usize = 9;
+/// The alias that is the frequency itself.
+pub const UNALIASED: usize = ALIASES / 2;
 
 /// The whole atmosphere's spectrum, as samples at some pitch see it.
 pub struct EndlessSpectrum {
@@ -73,6 +75,15 @@ impl EndlessSpectrum {
             }
         };
         self.steering_from(gain, factor)
+    }
+
+    /// What a wave keeps, times `gain`, over an `offset` that is uncertain by `blur` samples along each axis.
+    pub(crate) fn blurred(&self, gain: f64, offset: Point, blur: f64) -> Steering {
+        self.steering_from(gain, |axis, frequency, alias| {
+            let angle = TAU * (frequency + alias as f64 - 1.0);
+            // The floor keeps products clear of slow, denormal numbers.
+            Complex::from_polar((-(0.5 * (angle * blur).powi(2)).min(50.0)).exp(), angle * offset[axis])
+        })
     }
 
     /// The same for a layer that is linear between nodes, one sample apart.

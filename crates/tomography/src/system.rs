@@ -7,6 +7,9 @@ use altomo_turbulence::{Layer, Profile, VonKarman};
 use crate::Noise;
 use crate::probes::count;
 
+/// Points across the pupil that tell its rims well enough.
+const LEAST_POINTS: usize = 40;
+
 /// What a layer is to the model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Layering {
@@ -101,6 +104,38 @@ impl System {
             noise: self.noise.repeat(ages.len()),
             ..self.clone()
         }
+    }
+
+    /// The telescope in air that does not move: guides that differ only in age become one, with less noise.
+    pub(crate) fn at_one_instant(&self) -> Self {
+        let mut still = Self { guides: vec![], noise: vec![], ..self.clone() };
+        for (guide, &noise) in self.at_ages(&[Age::NOW]).guides.into_iter().zip(&self.noise) {
+            if let Some(twin) = still.guides.iter().position(|other| *other == guide) {
+                still.noise[twin] = still.noise[twin].recip().hypot(noise.recip()).recip();
+            } else {
+                still.guides.push(guide);
+                still.noise.push(noise);
+            }
+        }
+        still
+    }
+
+    /// The same with science points that stand for the continuous pupil, whatever its own are.
+    ///
+    /// There are just over two to each subaperture and actuator. So they fall evenly on every part of
+    /// one, and not only where a sensor knows most, or where a mirror is pinned.
+    pub fn over_whole_pupil(&self) -> Self {
+        let science = &self.targets[0].sensor;
+        let lit =
+            |mirror: &Mirror| mirror.mask.across().min((science.pupil().diameter / mirror.pitch) as usize);
+        let cells = self.mirrors.iter().map(lit).fold(self.finest().mask().across(), usize::max);
+        let sensor = Sensor::wavefront(science.pupil(), LEAST_POINTS.max(2 * cells + 2));
+        // The thinnest rings slip between them.
+        let sensor =
+            if sensor.values() < LEAST_POINTS { science.clone() } else { sensor.blind_to(science.blind()) };
+        let targets =
+            self.targets.iter().map(|target| Probe { sensor: sensor.clone(), source: target.source });
+        Self { targets: targets.collect(), ..self.clone() }
     }
 
     /// Whether every guide is seen at the instant of the science wavefronts.

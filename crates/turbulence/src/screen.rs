@@ -37,17 +37,38 @@ impl ScreenPlan {
 
     /// Draws one screen.
     pub fn draw(&self, random: &mut Random) -> Screen {
-        let draw_level = |(plan, amplitudes): &(Fft2, Vec<Lanes>)| {
-            let mut noise = || Lanes::from_fn(|_| random.normal());
-            let spectrum: Vec<_> =
-                amplitudes.iter().map(|&size| ComplexLanes { re: noise(), im: noise() } * size).collect();
-            let period = plan.frequencies().period;
-            let mut values = vec![0.0; period[0] * period[1]];
-            plan.inverse(&mut values, period[0], &spectrum, 1);
-            Periodic { period, values }
-        };
-        Screen { levels: self.levels.iter().map(draw_level).collect() }
+        Screen { levels: self.levels.iter().map(|level| draw_level(level, random, |_, _| true)).collect() }
     }
+
+    /// Draws only the part of that same screen whose frequency along x or y is beyond a `cutoff`, in
+    /// cycles per node. The coarser levels hold nothing beyond 1/16.
+    pub fn draw_beyond(&self, random: &mut Random, cutoff: f64) -> Screen {
+        // The cutoff falls within one frequency's cell. On average this gives each side its share of it.
+        let dither = random.branch(0).uniform(-0.5, 0.5);
+        let period = self.levels[0].0.frequencies().period;
+        let [most_x, most_y] = period.map(|nodes| cutoff + dither / nodes as f64);
+        Screen { levels: vec![draw_level(&self.levels[0], random, |x, y| x > most_x || y.abs() > most_y)] }
+    }
+}
+
+/// One level's frequencies, of those that it `keeps`.
+fn draw_level(
+    (plan, amplitudes): &(Fft2, Vec<Lanes>),
+    random: &mut Random,
+    keeps: impl Fn(f64, f64) -> bool,
+) -> Periodic {
+    let layout = plan.frequencies();
+    let mut noise = || Lanes::from_fn(|_| random.normal());
+    let draw = |(chunk, &size): (usize, &Lanes)| {
+        let x = layout.along_x(chunk / layout.chunks_per_line());
+        let first = chunk % layout.chunks_per_line() * LANES;
+        let kept = Lanes::from_fn(|lane| f64::from(keeps(x, layout.along_y(first + lane))));
+        ComplexLanes { re: noise(), im: noise() } * (size * kept)
+    };
+    let spectrum: Vec<_> = amplitudes.iter().enumerate().map(draw).collect();
+    let mut values = vec![0.0; layout.pixels()];
+    plan.inverse(&mut values, layout.period[0], &spectrum, 1);
+    Periodic { period: layout.period, values }
 }
 
 /// Each level's Gaussians, from the finest level on.

@@ -96,6 +96,12 @@ pub(super) fn objection(control: &Control, margins: &Margins) -> Option<String> 
     }
 }
 
+/// A profile with its own winds, or else with any that another has.
+pub(super) fn with_winds_of(profile: &Profile, other: &Profile) -> Profile {
+    let borrowed = other.flows_at(&profile.heights()).filter(|_| profile.flows().is_none());
+    borrowed.iter().fold(profile.clone(), |profile, flows| profile.with_flows(flows))
+}
+
 /// A profile with some winds, and a warning if those are a guess.
 pub(super) fn with_some_winds(profile: &Profile) -> (Profile, Option<String>) {
     if profile.flows().is_some() {

@@ -208,9 +208,30 @@ pub(super) fn fit(
     context: Context,
 ) -> Result<MirrorFit> {
     let fit = if system.file.control.is_some() { Mirrors::fit_for_loop } else { Mirrors::fit };
+    aimed(system, mirrors, model, |aimed| fit(mirrors, aimed, context), context)
+}
+
+/// That for a loop, whether or not the system has one.
+pub(super) fn fit_for_loop(
+    system: &System,
+    mirrors: &Mirrors,
+    model: &tomography::System,
+    context: Context,
+) -> Result<MirrorFit> {
+    aimed(system, mirrors, model, |aimed| mirrors.fit_for_loop(aimed, context), context)
+}
+
+/// A `fit` in the system's directions for that, judged in the model's.
+fn aimed(
+    system: &System,
+    mirrors: &Mirrors,
+    model: &tomography::System,
+    fit: impl FnOnce(&tomography::System) -> altomo_numerics::Result<MirrorFit>,
+    context: Context,
+) -> Result<MirrorFit> {
     Ok(match system.aimed_for_mirrors(model) {
-        Some(aimed) => mirrors.driven_by(fit(mirrors, &aimed, context)?, model, context)?,
-        None => fit(mirrors, model, context)?,
+        Some(aimed) => mirrors.driven_by(fit(&aimed)?, model, context)?,
+        None => fit(model)?,
     })
 }
 

@@ -23,7 +23,7 @@ mod stability;
 mod true_system;
 mod winds;
 
-pub use self::budget::{BudgetOptions, BudgetResult, Terms};
+pub use self::budget::{Breakdown, BudgetOptions, BudgetResult, Images, Terms};
 pub use self::closed_loop::{LoopOptions, LoopResult};
 pub use self::init::{Draft, presets};
 pub use self::joint::{Fit, InnerSolve, SolveMethod, SolveOptions};

@@ -1,15 +1,15 @@
 //! Matrices that predict: a model as the law of `[control]` sees it, and what more frames would gain.
 
 use altomo_control::Law;
-use altomo_numerics::Context;
-use altomo_tomography::{self as tomography, Effort, MirrorFit, Residual};
+use altomo_tomography::{self as tomography, Residual};
 use altomo_turbulence::Flow;
 use serde::Serialize;
 
-use super::controller::{law, with_some_winds};
+use super::controller::{law, with_some_winds, with_winds_of};
 use super::residual::rms_nm;
 use crate::System;
 use crate::cause::Result;
+use crate::workspace::Workspace;
 
 /// The oldest of four frames is the time in which the wind crosses this share of the pupil, or in which
 /// the air boils or spreads by this much.
@@ -18,6 +18,8 @@ const LOST: f64 = 0.5;
 /// The newest but one of four frames is this share as old.
 const NEWEST: f64 = 0.08;
 const MOST_AGE: f64 = 500.0;
+/// At 2 a loop runs away, and near that it never forgets a frame.
+const MOST_GAIN: f64 = 1.9;
 
 /// The law, if its matrix is to predict.
 pub(super) fn predictive_law(system: &System) -> Option<Law> {
@@ -31,15 +33,9 @@ pub(super) fn frames_taken(system: &System) -> usize {
 
 /// A model with its own winds, or else the system's, or else a guess; and a warning unless they are its own.
 fn windy(system: &System, model: &tomography::System) -> (tomography::System, Option<String>) {
-    let borrowed =
-        system.optics.profile.flows_at(&model.profile.heights()).filter(|_| model.profile.flows().is_none());
-    let (profile, warning) = match borrowed {
-        Some(flows) => (
-            model.profile.clone().with_flows(&flows),
-            Some("the model has no winds, so the matrix predicts by the system's".into()),
-        ),
-        None => with_some_winds(&model.profile),
-    };
+    let (profile, guess) = with_some_winds(&with_winds_of(&model.profile, &system.optics.profile));
+    let borrowed = || "the model has no winds, so the matrix predicts by the system's".into();
+    let warning = guess.or_else(|| model.profile.flows().is_none().then(borrowed));
     (tomography::System { profile, ..model.clone() }, warning)
 }
 
@@ -57,13 +53,37 @@ pub(super) fn predicting(
     predictive_law(system).map_or_else(|| (model.clone(), None), |law| timed(system, &law, model))
 }
 
+/// The law of `[control]`, or else the default one, if it is stable.
+fn stable_law(system: &System) -> Result<Law> {
+    let law = law(&system.file.control.clone().unwrap_or_default());
+    let complaint = || {
+        system.fault(format!(
+            "a loop runs away at a gain of 2, and has no budget above {MOST_GAIN}; lower control.gain"
+        ))
+    };
+    (law.gain() <= MOST_GAIN).then_some(law).ok_or_else(complaint)
+}
+
+/// The truth as late and as filtered as any loop has it, and a warning if its winds are a guess.
+pub(super) fn in_loop(
+    system: &System,
+    truth: &tomography::System,
+) -> Result<(tomography::System, Option<String>)> {
+    if system.file.control.is_none() {
+        return Ok((truth.clone(), None));
+    }
+    let (timed, warning) = timed(system, &stable_law(system)?, truth);
+    let is_guess = system.optics.profile.flows().is_none() && !timed.is_timeless();
+    Ok((timed, warning.filter(|_| is_guess)))
+}
+
 /// What a loop leaves with some frames, and what they cost.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct HistoryChoice {
     /// The value for `control.history_frames`. It is empty for the matrix that does not predict.
     pub history_frames: Vec<usize>,
-    /// The field's rms error, lag included.
+    /// The field's rms error over the whole pupil, lag included.
     pub error_nm: f64,
     /// The share by which its variance is below that with no prediction.
     pub variance_gain: f64,
@@ -91,29 +111,28 @@ fn good_ages(model: &tomography::System, rate: f64, frames: usize) -> Vec<usize>
     ages
 }
 
-/// The loop without prediction, and then with each number of frames up to `most`.
+/// The loop without prediction, and then with each number of frames up to any `most`, by a `residual` of a truth and a model.
 pub(super) fn history_choices(
     system: &System,
-    [truth, model]: [&tomography::System; 2],
-    mirrors: Option<&MirrorFit>,
-    most: usize,
-    context: Context,
-) -> Result<(Vec<HistoryChoice>, Option<String>)> {
+    truth: &tomography::System,
+    model: Option<&tomography::System>,
+    most: Option<usize>,
+    workspace: &mut Workspace,
+    residual: impl Fn(&tomography::System, &tomography::System) -> Result<Residual>,
+) -> Result<Vec<HistoryChoice>> {
+    let Some(most) = most else { return Ok(vec![]) };
     let rate =
         system.file.frame_rate_hz().ok_or_else(|| system.fault("a history needs sensor.frame_rate_hz"))?;
-    let law = law(&system.file.control.clone().unwrap_or_default());
-    if law.gain() > 1.9 {
-        return Err(system.fault("a loop runs away at a gain of 2; lower control.gain"));
-    }
-    let (model, warning) = windy(system, model);
+    let law = stable_law(system)?;
+    let (model, warning) = windy(system, &model.unwrap_or(truth).over_whole_pupil());
+    let (truth, guess) = windy(system, &truth.over_whole_pupil());
+    warning.or(guess).into_iter().for_each(|words| workspace.warn(words));
     let mut choices: Vec<HistoryChoice> = vec![];
     for frames in 0..=most {
-        context.report("histories", frames, most + 1)?;
+        workspace.context.report("histories", frames, most + 1)?;
         let law = law.clone().with_ages(good_ages(&model, rate, frames.max(1)));
-        let (truth, _) = timed(system, &law, truth);
-        let model = if frames == 0 { model.clone() } else { law.timed(&model, rate) };
-        let residual =
-            Residual::new(&truth, &model, mirrors, Effort::for_system(&truth, context), context.quiet())?;
+        let truth = law.timed(&truth, rate);
+        let residual = residual(&truth, &if frames == 0 { model.clone() } else { law.timed(&model, rate) })?;
         let error_nm = rms_nm(residual.under(&truth.profile.fractions()));
         choices.push(HistoryChoice {
             history_frames: law.ages()[..frames].to_vec(),
@@ -124,5 +143,5 @@ pub(super) fn history_choices(
             error_nm,
         });
     }
-    Ok((choices, warning.or(windy(system, truth).1)))
+    Ok(choices)
 }

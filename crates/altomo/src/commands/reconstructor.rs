@@ -10,7 +10,7 @@ use altomo_tomography::{self as tomography, Planner, ReconstructorPlan, Scratch}
 use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
-use super::controller::{self, feedback, in_loop, law, moving, objection, stored_interaction};
+use super::controller::{self, feedback, in_loop, law, moving, objection, stored_interaction, with_winds_of};
 use super::layout::layout;
 use super::matrices::Matrices;
 use super::mirrors::{MirrorSummary, fit, mirrors};
@@ -182,11 +182,9 @@ fn write_matrices(
 
     let margins = Margins::new(&law(control), matrix.as_ref(), model, in_loop(control, mirrors), context)?;
     objection(control, &margins).into_iter().for_each(|words| workspace.warn(words));
-    let truth = Assumed::of(system).optics(system);
-    let measured =
-        model.profile.flows_at(&truth.profile.heights()).filter(|_| truth.profile.flows().is_none());
-    let windy = measured.iter().fold(truth.profile.clone(), |profile, flows| profile.with_flows(flows));
-    let (flows, guess) = moving(system, &windy, 0)?;
+    let truth = Assumed::of(system).optics(system).over_whole_pupil();
+    let fit = mirrors.driven_by(fit, &truth, context)?;
+    let (flows, guess) = moving(system, &with_winds_of(&truth.profile, &model.profile), 0)?;
     result.layout.extend(guess.map(|words| format!("For the best gain, {words}.")));
     let sky = Sky::new(&truth, &fit, Some(&flows), 0);
     let (stability, command_rms) = Stability::new(control, margins, matrix.as_ref(), sky, context)?;

@@ -1,20 +1,21 @@
 //! An expected error in the user's units, and what it leaves out.
 
-use altomo_eval::Mean;
-use altomo_geometry::{Kind, Probe};
+use altomo_eval::{Mean, marechal_strehl};
+use altomo_geometry::{Kind, Modes, Probe};
 use altomo_numerics::Context;
 use altomo_tomography::{self as tomography, Effort, Residual};
 
+use crate::System;
 use crate::cause::Result;
 use crate::system::NANOMETRE;
 
-/// What a model leaves of the truth, layer by layer.
+/// What a model leaves of the truth, over the field and layer by layer.
 pub(super) fn residual(
     truth: &tomography::System,
     model: &tomography::System,
     context: Context,
 ) -> Result<Residual> {
-    Ok(Residual::new(truth, model, None, Effort::for_system(truth, context), context)?)
+    Ok(Residual::new(truth, model, None, Effort::for_system(truth, context).over_field(usize::MAX), context)?)
 }
 
 /// The root, in nm, of a variance in m² that rounding may have made negative.
@@ -29,18 +30,30 @@ pub(super) fn uncertainty_nm(residual: &Residual) -> Option<f64> {
         .map(|error| rms_nm(mean.value + error.hypot(residual.systematic)) - rms_nm(mean.value))
 }
 
+/// Maréchal's Strehl ratio for a variance in m², with the system's extra error.
+pub(super) fn strehl(system: &System, variance: f64) -> f64 {
+    let extra = system.file.science.extra_error_nm.unwrap_or(0.0);
+    marechal_strehl(rms_nm(variance).hypot(extra) * NANOMETRE, system.optics.wavelength)
+}
+
 /// What an error leaves out.
-pub(super) fn notes(truth: &tomography::System, has_mirrors: bool) -> Vec<String> {
-    let finest = truth.finest();
+pub(super) fn left_out(truth: &tomography::System, has_lag: bool, has_mirrors: bool) -> String {
+    let modes = match truth.targets[0].sensor.blind() {
+        Modes::None | Modes::Piston => "",
+        Modes::Tilt => "tip-tilt, ",
+        Modes::Focus => "tip-tilt, focus, ",
+    };
     let fitting = if has_mirrors { "" } else { "the mirror's fitting error, " };
-    let lag = if truth.is_timeless() { "servo lag, " } else { "" };
+    let lag = if has_lag { "" } else { "servo lag, " };
     let is_round = |guide: &Probe| guide.source.altitude.is_finite() && guide.sensor.uneven_noise().is_none();
     let spots = if truth.guides.iter().any(is_round) { "spot elongation, " } else { "" };
-    let mut notes =
-        vec![format!("Not included: {lag}{fitting}{spots}calibration errors, vibration and scintillation.")];
-    if finest.kind() == Kind::Slopes && truth.targets[0].sensor.mask().across() == finest.mask().across() + 1
-    {
-        notes.push("The science points are at the subapertures' corners, where the sensor knows most, which flatters the error by up to a tenth; raise science.samples to see it all.".into());
-    }
-    notes
+    format!("Not included: {modes}{lag}{fitting}{spots}calibration errors, vibration and scintillation.")
+}
+
+/// A caution, if the science points make an error look smaller than it is.
+pub(super) fn flattery(truth: &tomography::System) -> Option<String> {
+    let finest = truth.finest();
+    let is_at_corners = finest.kind() == Kind::Slopes
+        && truth.targets[0].sensor.mask().across() == finest.mask().across() + 1;
+    is_at_corners.then(|| "The science points are at the subapertures' corners, where the sensor knows most, which flatters the error by up to a tenth; raise science.samples to see it all.".into())
 }

@@ -9,15 +9,20 @@ use super::parts::{
 use super::summary::{Present, Summary, table};
 use super::winds::history_table;
 use crate::words::counted;
-use crate::{BudgetResult, Percentiles, Row, System};
+use crate::{Breakdown, BudgetResult, Percentiles, Row, System};
+
+const CAUSES: [&str; 6] = ["Fitting", "Aliasing", "Tomography", "Noise", "Lag", "Model"];
+
+fn causes(own: &Breakdown) -> [f64; 6] {
+    [own.fitting_nm, own.aliasing_nm, own.tomography_nm, own.noise_nm, own.lag_nm, own.model_nm]
+}
 
 impl BudgetResult {
-    fn named_terms(&self, system: &System) -> Vec<(&'static str, f64)> {
+    fn named_terms(&self) -> Vec<(&'static str, f64)> {
         let terms = self.terms;
-        let has_lag = system.file.control.as_ref().is_some_and(|control| control.history_frames.is_some());
         let always = [
             ("Noise", terms.noise_nm),
-            (if has_lag { "Unseen, or too late" } else { "Unseen by the stars" }, terms.unseen_nm),
+            ("Unseen by the stars", terms.unseen_nm),
             ("The model", terms.model_nm),
         ];
         let mirrors = terms.mirror_fit_nm.map(|error| ("The mirrors' fit", error));
@@ -28,15 +33,81 @@ impl BudgetResult {
             .collect()
     }
 
+    fn named_causes(&self) -> Vec<(&'static str, f64)> {
+        CAUSES
+            .into_iter()
+            .zip(causes(&self.breakdown))
+            .chain(self.extra_error_nm.map(|error| ("Extra", error)))
+            .collect()
+    }
+
+    fn lead(&self, system: &System) -> String {
+        let subject = if system.file.control.is_some() { "The loop" } else { "The reconstructor" };
+        let about = if self.is_approximate { "about " } else { "" };
+        let under = if self.rows.is_empty() { "" } else { " under the series' mean profile" };
+        let extra = self
+            .extra_error_nm
+            .map(|extra| format!(", or {:.0} nm with the extra error", self.error_nm.hypot(extra)));
+        let [error, uncorrected] = [self.error_nm, self.uncorrected_nm];
+        format!(
+            "{subject} leaves {about}{error:.0} nm of {uncorrected:.0} nm{under}{}. {}",
+            extra.unwrap_or_default(),
+            self.notes[0]
+        )
+    }
+
+    /// Each direction's error, with its causes if they add up to it.
+    fn by_direction(&self, system: &System) -> Table {
+        let shown = if system.file.control.is_some() && has_field(system) { CAUSES.len() } else { 0 };
+        let row = |(index, [x, y]): (usize, &[f64; 2])| {
+            let own = [
+                format!("{x:.1}"),
+                format!("{y:.1}"),
+                format!("{:.1}", self.errors_nm[index]),
+                format!("{:.3}", self.strehl[index]),
+            ];
+            own.into_iter().chain(
+                causes(&self.breakdowns[index]).into_iter().take(shown).map(|error| format!("{error:.0}")),
+            )
+        };
+        let headings = ["x (arcsec)", "y (arcsec)", "Error (nm)", "Strehl"]
+            .into_iter()
+            .chain(CAUSES.into_iter().take(shown));
+        table(headings, system.file.science.directions_arcsec.iter().enumerate().map(row))
+    }
+
     fn maps(&self, system: &System, page: Page) -> Page {
         if !has_field(system) {
             return page;
         }
         let errors = field_map(system, "Error over the field", &self.errors_nm, "Error (nm)");
-        let strehl = strehl_map(system, &self.strehl);
-        page.figure(Figure::new("error", errors, "The expected rms residual in each science direction."))
-            .figure(Figure::new("strehl", strehl, "Maréchal's approximation, for this error alone."))
+        let (strehl, caption) = match &self.images {
+            Some(images) => (
+                strehl_map(system, &Vec::from_iter(images.psf_strehl.iter().map(|own| own[0]))),
+                format!("Of the images at {} nm.", images.wavelengths_nm[0]),
+            ),
+            None => (strehl_map(system, &self.strehl), "Maréchal's approximation.".into()),
+        };
+        page.figure(Figure::new("strehl", strehl, caption)).figure(Figure::new(
+            "error",
+            errors,
+            "The expected rms residual in each science direction.",
+        ))
     }
+}
+
+fn listed(heading: &str, terms: Vec<(&str, f64)>) -> Table {
+    table(
+        [heading, "Error (nm)"],
+        terms.into_iter().map(|(name, error)| [name.into(), format!("{error:.1}")]),
+    )
+}
+
+/// The first term is at the top.
+fn bars(title: &str, terms: &[(&str, f64)]) -> Chart {
+    let names = Axis::new("").categories(terms.iter().rev().map(|(name, _)| (*name).into()).collect());
+    let bars = terms.iter().rev().enumerate().map(|(place, (_, error))| [*error, place as f64]);
+    Chart::new(title, from_zero("Error (nm)"), names).series(Series::horizontal_bars("", bars))
 }
 
 /// An error in nm, with its uncertainty if it has one.
@@ -82,39 +153,30 @@ pub(super) fn series_figures(rows: &[Row], page: Page) -> Page {
 
 impl Present for BudgetResult {
     fn summary(&self, system: &System) -> Summary {
-        let under = if self.rows.is_empty() { "" } else { " under the series' mean profile" };
-        let lead = format!(
-            "The reconstructor leaves {:.0} nm of {:.0} nm{under}.",
-            self.error_nm, self.uncorrected_nm
-        );
-        let direction = |(index, [x, y]): (usize, &[f64; 2])| {
-            let error = format!("{:.1}", self.errors_nm[index]);
-            [format!("{x:.1}"), format!("{y:.1}"), error, format!("{:.3}", self.strehl[index])]
-        };
-        let directions = system.file.science.directions_arcsec.iter().enumerate().map(direction);
-        let terms =
-            self.named_terms(system).into_iter().map(|(name, error)| [name.into(), format!("{error:.1}")]);
         let [error, strehl] =
             if has_field(system) { ["Error over the field", "Mean Strehl"] } else { ["Error", "Strehl"] };
         let wavelength = format!("at {} nm", system.file.science.wavelength_nm);
-        Summary::new(lead)
-            .table(table(["x (arcsec)", "y (arcsec)", "Error (nm)", "Strehl"], directions))
-            .table(table(["Term, in quadrature", "Error (nm)"], terms))
+        let terms = system
+            .file
+            .control
+            .is_none()
+            .then(|| listed("At the science points, in quadrature", self.named_terms()));
+        Summary::new(self.lead(system))
+            .table(self.by_direction(system))
+            .table(terms)
+            .table(listed("Over the whole pupil, in quadrature", self.named_causes()))
+            .table(self.images.as_ref().map(|images| images.table(system)))
             .table(history_table(&self.history))
             .table(percentile_table(&self.rows, self.percentiles_nm))
             .figure(error, with_uncertainty(self.error_nm, self.uncertainty_nm), "nm")
-            .figure(strehl, format!("{:.3}", self.strehl_mean), &wavelength)
+            .figure(strehl, format!("{:.3}", self.strehl_mean), &format!("{wavelength}, by Maréchal"))
             .figure("Uncorrected", format!("{:.0}", self.uncorrected_nm), "nm")
-            .notes(&self.notes)
+            .notes(&self.notes[1..])
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
-        let terms = self.named_terms(system);
-        let names = Axis::new("").categories(terms.iter().map(|(name, _)| (*name).into()).collect());
-        let bars = terms.iter().enumerate().map(|(place, (_, error))| [*error, place as f64]);
-        let parts = Chart::new("What it is made of", from_zero("Error (nm)"), names)
-            .series(Series::horizontal_bars("", bars));
-        let total = self.error_nm.powi(2).max(f64::MIN_POSITIVE);
+        let total =
+            self.named_terms().iter().map(|(_, error)| error * error).sum::<f64>().max(f64::MIN_POSITIVE);
         let shares: Vec<f64> = self.errors_by_height_nm.iter().map(|error| error * error / total).collect();
         let turbulence =
             Series::line_markers("Of the turbulence", against_height(&self.fractions, &self.heights_m));
@@ -122,10 +184,22 @@ impl Present for BudgetResult {
             .series(Series::line_markers("Of the error's variance", against_height(&shares, &self.heights_m)))
             .series(turbulence.dashed());
         let caption = "A layer matters more than its strength where the stars see it badly.";
-        let mut page = self
-            .maps(system, page.section("The error"))
-            .figure(Figure::new("terms", parts, "The terms add in quadrature."))
-            .figure(Figure::new("by-height", heights, caption));
+        let page =
+            self.images.iter().fold(page, |page, images| images.illustrate(system, self.includes_tilt, page));
+        let causes = bars("What it is made of", &self.named_causes());
+        let page = page.section("The error").figure(Figure::new(
+            "breakdown",
+            causes,
+            "Over the whole pupil. The terms add in quadrature.",
+        ));
+        let mut page = self.maps(system, page).figure(Figure::new("by-height", heights, caption));
+        if system.file.control.is_none() {
+            page = page.figure(Figure::new(
+                "terms",
+                bars("At the science points", &self.named_terms()),
+                "The terms add in quadrature.",
+            ));
+        }
         if let Some((model, given)) =
             self.model.as_ref().zip(Profile::new(&self.heights_m, &self.fractions).ok())
         {

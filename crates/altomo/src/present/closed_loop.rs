@@ -1,5 +1,6 @@
 //! `loop`, for people.
 
+use altomo_eval::weighted_mean;
 use altomo_report::{Axis, Chart, Figure, Page, Series};
 
 use super::mirrors::{mirror_table, stroke_and_conditioning};
@@ -23,10 +24,12 @@ impl Present for LoopResult {
             _ => format!("The loop is unstable, though it had not yet run away after {law}."),
         };
         let strehl = format!("Strehl ratio at {} nm", system.file.science.wavelength_nm);
+        let exposed = weighted_mean(self.psf_strehl.iter().copied(), &system.optics.weights);
         Summary::new(lead)
             .table(mirror_table(&self.mirrors))
             .figure("Error", self.is_stable.then_some(error), "nm")
             .figure(&strehl, self.is_stable.then(|| format!("{:.3}", self.strehl_mean)), "")
+            .figure("Of the long exposure", self.is_stable.then(|| format!("{exposed:.3}")), "")
             .figure("Outermost pole", format!("{:.3}", self.pole_radius), "")
     }
 

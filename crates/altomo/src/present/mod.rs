@@ -2,6 +2,7 @@
 
 mod budget;
 mod closed_loop;
+mod images;
 mod joint;
 mod mirrors;
 mod night;

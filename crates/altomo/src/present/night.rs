@@ -78,14 +78,16 @@ impl RunResult {
     }
 }
 
-fn row(window: &Window) -> [String; 6] {
+fn row(window: &Window) -> [String; 7] {
     let verdict = window.profile.verdict;
     let r0 = if verdict == Verdict::Unusable { "-".into() } else { format!("{:.3}", window.profile.r0_m) };
     let [running, fixed] = [window.running_error_nm, window.fixed_error_nm]
         .map(|error| if window.is_scored() { format!("{error:.1}") } else { "-".into() });
+    let strehl =
+        window.strehl.filter(|_| window.is_scored()).map_or("-".into(), |strehl| format!("{strehl:.3}"));
     let new = window.model.heights_m.iter().filter(|_| window.is_updated);
     let heights: Vec<String> = new.map(|height| format!("{height:.0}")).collect();
-    [window.start_frame.to_string(), verdict.to_string(), r0, running, fixed, heights.join(", ")]
+    [window.start_frame.to_string(), verdict.to_string(), r0, running, fixed, strehl, heights.join(", ")]
 }
 
 impl Present for RunResult {
@@ -94,7 +96,8 @@ impl Present for RunResult {
             return Summary::new("No window has given a profile yet.");
         }
         let latest = &self.windows[self.windows.len().saturating_sub(MOST_ROWS)..];
-        let headings = ["Frame", "Verdict", "r0 (m)", "Updated (nm)", "Fixed (nm)", "New heights (m)"];
+        let headings =
+            ["Frame", "Verdict", "r0 (m)", "Updated (nm)", "Fixed (nm)", "Strehl", "New heights (m)"];
         let mut summary = Summary::new(self.lead()).table(table(headings, latest.iter().map(row)));
         if self.has_model() {
             let gain = (self.fixed_error_nm.powi(2) - self.running_error_nm.powi(2)).max(0.0).sqrt();

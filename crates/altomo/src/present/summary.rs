@@ -57,7 +57,7 @@ impl Summary {
             .break_words(false)
             .word_separator(textwrap::WordSeparator::AsciiSpace)
             .word_splitter(textwrap::WordSplitter::NoHyphenation);
-        let mut parts = vec![self.lead.clone()];
+        let mut parts = vec![textwrap::fill(&self.lead, &wrapping)];
         parts.extend(self.tables.iter().map(Table::text));
         parts.push(self.figures.iter().map(line).collect());
         parts.extend(self.notes.iter().map(|note| textwrap::fill(note, &wrapping)));

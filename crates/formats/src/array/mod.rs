@@ -34,4 +34,4 @@ pub use locator::Locator;
 pub(crate) use open::is_binary;
 pub(crate) use reader::ValueSource;
 pub use reader::{Array, ArrayReader};
-pub use writer::{ArrayWriter, Encoding, Precision};
+pub use writer::{ArrayWriter, Encoding, Keyword, Precision};

@@ -34,6 +34,16 @@ pub enum Precision {
     Double,
 }
 
+/// The value of a keyword in a FITS header.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Keyword {
+    /// A finite number.
+    Number(f64),
+    /// Printable ASCII.
+    Text(String),
+}
+
 /// Writes an array in bounded memory. The file appears at [`finish`](Self::finish), or not at all.
 pub struct ArrayWriter {
     path: PathBuf,
@@ -52,14 +62,28 @@ impl ArrayWriter {
         precision: Precision,
         unit: &str,
     ) -> Result<Self> {
+        Self::with_header(path, shape, encoding, precision, &[("BUNIT".into(), Keyword::Text(unit.into()))])
+    }
+
+    pub(crate) fn with_header(
+        path: &Path,
+        shape: &[usize],
+        encoding: Encoding,
+        precision: Precision,
+        header: &[(String, Keyword)],
+    ) -> Result<Self> {
         let create = || {
             let left = count_values(shape)?;
             let (pending, file) = PendingFile::create(path)?;
             let sink = match (encoding, precision) {
                 (Encoding::Npy, Precision::Single) => Sink::NpySingle(begin_npy(file, shape)?),
                 (Encoding::Npy, Precision::Double) => Sink::NpyDouble(begin_npy(file, shape)?),
-                (Encoding::Fits, Precision::Single) => Sink::FitsSingle(begin_fits(file, shape, -32, unit)?),
-                (Encoding::Fits, Precision::Double) => Sink::FitsDouble(begin_fits(file, shape, -64, unit)?),
+                (Encoding::Fits, Precision::Single) => {
+                    Sink::FitsSingle(begin_fits(file, shape, -32, header)?)
+                }
+                (Encoding::Fits, Precision::Double) => {
+                    Sink::FitsDouble(begin_fits(file, shape, -64, header)?)
+                }
             };
             Ok(Self { path: path.to_owned(), left, sink: Some(sink), pending })
         };
@@ -140,14 +164,28 @@ fn begin_npy<T: AutoSerialize>(file: File, shape: &[usize]) -> io::Result<NpyWri
     WriteOptions::new().default_dtype().shape(&shape).writer(file).begin_nd()
 }
 
-fn begin_fits(file: File, shape: &[usize], bitpix: i64, unit: &str) -> io::Result<ImageWriter<File>> {
-    if !unit.bytes().all(|byte| (b' '..=b'~').contains(&byte)) {
-        return Err(io::Error::other(format!("FITS allows only ASCII in a unit, unlike {unit:?}")));
-    }
+fn begin_fits(
+    file: File,
+    shape: &[usize],
+    bitpix: i64,
+    header: &[(String, Keyword)],
+) -> io::Result<ImageWriter<File>> {
+    let card = |(name, value): &(String, Keyword)| {
+        let value = match value {
+            Keyword::Number(number) => Value::Float(*number),
+            Keyword::Text(text) if text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) => {
+                Value::String(text.clone())
+            }
+            Keyword::Text(text) => {
+                return Err(io::Error::other(format!("FITS allows only ASCII in {name}, unlike {text:?}")));
+            }
+        };
+        Card::new(name, value).map_err(from_fits)
+    };
     // FITS lists the fastest axis first, and has no array without axes.
     let axes = if shape.is_empty() { vec![1] } else { shape.iter().rev().copied().collect() };
-    let unit = Card::new("BUNIT", Value::String(unit.to_owned())).map_err(from_fits)?;
-    ImageWriter::primary(file, bitpix, &axes, &[unit]).map_err(from_fits)
+    let cards: Vec<Card> = header.iter().map(card).collect::<io::Result<_>>()?;
+    ImageWriter::primary(file, bitpix, &axes, &cards).map_err(from_fits)
 }
 
 fn from_fits(error: fitsio_pure::Error) -> io::Error {

@@ -7,7 +7,7 @@ use std::path::{Component, Path, PathBuf};
 
 use tempfile::TempDir;
 
-use crate::array::{ArrayWriter, Encoding, Locator, Precision};
+use crate::array::{ArrayWriter, Encoding, Keyword, Locator, Precision};
 use crate::pending::TEMPORARY_PREFIX;
 use crate::{FileError, Result};
 
@@ -61,9 +61,27 @@ impl OutputFolder {
         precision: Precision,
         unit: &str,
     ) -> Result<ArrayWriter> {
+        self.start_array_with_header(
+            name,
+            shape,
+            encoding,
+            precision,
+            &[("BUNIT".into(), Keyword::Text(unit.into()))],
+        )
+    }
+
+    /// The same with any keywords, which only FITS has a place for.
+    pub fn start_array_with_header(
+        &mut self,
+        name: &str,
+        shape: &[usize],
+        encoding: Encoding,
+        precision: Precision,
+        header: &[(String, Keyword)],
+    ) -> Result<ArrayWriter> {
         let staged = self.stage(name)?;
         let destination = self.dir.join(name);
-        match ArrayWriter::create(&staged, shape, encoding, precision, unit) {
+        match ArrayWriter::with_header(&staged, shape, encoding, precision, header) {
             Ok(writer) => Ok(writer.known_as(destination)),
             Err(FileError::Output { source, .. }) => Err(FileError::output(&destination, source)),
             Err(error) => Err(error),

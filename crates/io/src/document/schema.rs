@@ -56,6 +56,9 @@ fn keys(table: &str) -> Vec<&'static str> {
             "fit_weights",
             "samples",
             "remove",
+            "extra_error_nm",
+            "extra_error_exponent",
+            "jitter_mas",
         ],
         "mirror" => vec![
             "height_m",

@@ -55,6 +55,9 @@ pub(crate) const SODIUM_THICKNESS: Range = range(100.0, 1e5, "give metres, not k
 pub(crate) const SPOT: Range = range(0.01, 100.0, "give the round spot's FWHM in arcseconds");
 pub(crate) const FRAME_RATE: Range = range(1e-3, 1e6, "give frames a second");
 pub(crate) const WAVELENGTH: Range = range(100.0, 1e6, "give nanometres: 1.65 microns is 1650");
+pub(crate) const EXTRA_ERROR: Range = range(0.0, 1e5, "give an rms in nanometres");
+pub(crate) const EXPONENT: Range = range(-5.0, 0.0, "give the power of the spatial frequency, such as -2");
+pub(crate) const JITTER: Range = range(0.0, 1e5, "give a FWHM in milliarcseconds");
 pub(crate) const PITCH: Range = range(1e-5, 200.0, "give metres, as projected on the telescope's pupil");
 pub(crate) const INFLUENCE_WIDTH: Range =
     range(1e-3, 1e4, "give metres, as projected on the telescope's pupil");

@@ -20,6 +20,9 @@ pub(super) fn resolve(table: &Section, telescope: &Telescope, stars: &[Star]) ->
         directions_arcsec,
         samples: samples(table, telescope, stars)?,
         remove: table.get("remove").map_or(Ok(unmeasured), |entry| entry.choice(&MODES))?,
+        extra_error_nm: table.number("extra_error_nm", &limits::EXTRA_ERROR)?,
+        extra_error_exponent: table.number("extra_error_exponent", &limits::EXPONENT)?,
+        jitter_mas: table.number("jitter_mas", &limits::JITTER)?,
     })
 }
 

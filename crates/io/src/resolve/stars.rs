@@ -105,8 +105,9 @@ impl Keys<'_> {
                 format!("does not apply: {} is no laser star with subapertures; remove it", self.own.label);
             return stray.map_or(Ok(None), |entry| Err(entry.error(cause)));
         }
-        if ELONGATION.into_iter().all(|key| self.get(key).is_none()) {
-            return Ok(None);
+        if self.get("launch_m").is_none() && self.get("sodium_thickness_m").is_none() {
+            // A spot that is not elongated has the stated noise, whatever its size.
+            return self.number("spot_arcsec", &limits::SPOT).map(|_| None);
         }
         let [launch, thickness, spot] = ELONGATION.map(|key| {
             self.require(key, "all three of `launch_m`, `sodium_thickness_m` and `spot_arcsec`, or none")

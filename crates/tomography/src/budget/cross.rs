@@ -1,5 +1,7 @@
 //! The covariance that a model assumes between the measurements and a sum over science points.
 
+use std::ops::Range;
+
 use altomo_numerics::{Context, Matrix, Result, View};
 
 use super::sensing::with_science;
@@ -17,8 +19,8 @@ pub(super) struct Cross<'a> {
     mirrors: Option<&'a MirrorFit>,
     /// Absent if maps of lags serve, which hold every scale.
     grids: Option<ThroughGrids<'a>>,
-    direction: usize,
-    /// Those maps, for that direction.
+    directions: Range<usize>,
+    /// Those maps, for the one direction.
     lags: Option<OwnedModel>,
 }
 
@@ -28,12 +30,12 @@ fn needs_grids(model: &System, mirrors: Option<&MirrorFit>) -> bool {
 }
 
 impl<'a> Cross<'a> {
-    pub fn most_values(model: &System, mirrors: Option<&MirrorFit>) -> f64 {
+    pub fn most_values(model: &System, mirrors: Option<&MirrorFit>, is_over_field: bool) -> f64 {
         let (heights, _) = model.occupied();
         if !needs_grids(model, mirrors) {
             return matrix_free_values(&with_science(model, 0), &heights, Layering::Continuous);
         }
-        let asked = if mirrors.is_some() { &model.targets } else { &model.targets[..1] };
+        let asked = if mirrors.is_some() || is_over_field { &model.targets } else { &model.targets[..1] };
         ThroughGrids::most_values(model, &model.targets, &heights, Layering::Continuous)
             + ThroughGrids::values_to_aim(model, asked, heights.len())
             + DRAWS_HELD * (asked.len() * model.science_points()) as f64
@@ -47,19 +49,19 @@ impl<'a> Cross<'a> {
         if let Some(grids) = grids.as_mut().filter(|_| mirrors.is_some()) {
             grids.aim(&model.targets, context)?;
         }
-        Ok(Self { model, mirrors, grids, direction: 0, lags: None })
+        Ok(Self { model, mirrors, grids, directions: 0..0, lags: None })
     }
 
-    /// Prepares for sums over the points of this direction.
-    pub fn aim(&mut self, direction: usize, context: Context) -> Result<()> {
-        self.direction = direction;
+    /// Prepares for sums over the points of these directions.
+    pub fn aim(&mut self, directions: Range<usize>, context: Context) -> Result<()> {
+        self.directions = directions.clone();
         self.lags = None;
         match &mut self.grids {
             Some(_) if self.mirrors.is_some() => {}
-            Some(grids) => grids.aim(&self.model.targets[direction..=direction], context)?,
+            Some(grids) => grids.aim(&self.model.targets[directions], context)?,
             None => {
                 self.lags = Some(OwnedModel::at(
-                    with_science(self.model, direction),
+                    with_science(self.model, directions.start),
                     &self.model.occupied().0,
                     context,
                 )?)
@@ -68,7 +70,7 @@ impl<'a> Cross<'a> {
         Ok(())
     }
 
-    /// The covariance with these sums over that direction's points: of the wavefront, or of the fitted mirrors.
+    /// The covariance with these sums over those directions' points: of the wavefront, or of the fitted mirrors.
     pub fn times(&self, sums: View, context: Context) -> Result<Matrix> {
         let (_, fractions) = self.model.occupied();
         if let Some(lags) = &self.lags {
@@ -83,7 +85,7 @@ impl<'a> Cross<'a> {
         }
         let grids = self.grids.as_ref().expect("it has been aimed");
         let over_field =
-            self.mirrors.map(|fit| fit.fit_adjoint(fit.wavefronts_adjoint(self.direction, sums)));
+            self.mirrors.map(|fit| fit.fit_adjoint(fit.wavefronts_adjoint(self.directions.clone(), sums)));
         let sums = over_field.as_ref().map_or(sums, Matrix::as_ref);
         grids.product(&numbered(&fractions), Side::Targets, sums, Side::Guides, context)
     }

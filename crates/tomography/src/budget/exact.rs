@@ -4,11 +4,16 @@ use std::ops::Range;
 
 use altomo_numerics::dense::{self, column, inner, stepwise};
 use altomo_numerics::{Claim, Context, Matrix, Result, View};
+use altomo_turbulence::Layer;
 
-use super::Residual;
+use super::correction::{Gain, as_estimates};
+use super::{Correction, Residual};
 use crate::covariance::Covariance;
 use crate::probes::count;
 use crate::{Layering, MirrorFit, Noise, Reconstructor, System};
+
+/// Is shown the covariance of what is left in each direction.
+type Watcher<'a> = &'a mut dyn FnMut(usize, View);
 
 /// The exact error that any model's reconstructor leaves under one true atmosphere.
 pub struct ExactError<'a> {
@@ -115,52 +120,56 @@ impl<'a> ExactError<'a> {
         Ok(variance)
     }
 
-    /// What the reconstructor of `model`, and then any mirrors, leave in each direction and from each height.
+    /// What a correction leaves in each direction and from each height.
     pub(super) fn budget(
         truth: &'a System,
-        model: &System,
-        mirrors: Option<&MirrorFit>,
+        Correction { gain, mirrors }: Correction,
+        watcher: Option<Watcher>,
         context: Context,
     ) -> Result<Residual> {
         let size = truth.measurements();
-        let control = (2 * size * mirrors.map_or(0, MirrorFit::commands)) as f64;
+        let points = truth.science_points();
+        let control = 2 * size * mirrors.map_or(0, MirrorFit::commands);
+        let watched = if watcher.is_some() { size * size + points * 3 * (size + points) } else { 0 };
         context.reserve(
             &format!("the exact error budget of {size} measurements"),
-            Self::most_values(truth) + control,
+            Self::most_values(truth) + (control + watched) as f64,
         )?;
-        let reconstructor = Reconstructor::new(model, context)?;
-        let Some(fit) = mirrors else {
-            let error = Self::prepared(truth, truth.targets.len() > 1, context)?;
-            return error.by_height(|batch| error.rows(&reconstructor, batch, context), context);
+        let stores_measured = truth.targets.len() > 1 || watcher.is_some();
+        let (control, fit) = match (gain, mirrors) {
+            (Gain::Model(model), Some(fit)) => {
+                (fit.transposed(model, &Reconstructor::new(model, context)?, context)?, fit)
+            }
+            (Gain::Matrix(control), Some(fit)) => (as_estimates(truth, control.to_owned()), fit),
+            (Gain::Matrix(_), None) => unreachable!("a matrix comes with its mirrors"),
+            (Gain::Model(model), None) => {
+                let reconstructor = Reconstructor::new(model, context)?;
+                let error = Self::prepared(truth, stores_measured, context)?;
+                return error.by_height(|batch| error.rows(&reconstructor, batch, context), watcher, context);
+            }
         };
-        Self::of_commands(truth, fit, fit.transposed(model, &reconstructor, context)?.as_ref(), context)
-    }
-
-    /// What some mirrors leave, if each row of `control` is the commands that one measurement fits them with.
-    pub(super) fn of_commands(
-        truth: &'a System,
-        mirrors: &MirrorFit,
-        control: View,
-        context: Context,
-    ) -> Result<Residual> {
-        let points = truth.science_points();
         let rows = |batch: Range<usize>| {
-            let mut rows = Matrix::zeros(control.nrows(), batch.len() * points);
+            let mut rows = Matrix::zeros(size, batch.len() * points);
             for (place, direction) in batch.enumerate() {
-                mirrors.add_wavefront_rows(
+                fit.add_wavefront_rows(
                     rows.subcols_mut(place * points, points),
                     direction,
-                    control,
+                    control.as_ref(),
                     context,
                 )?;
             }
             Ok(rows)
         };
-        Self::prepared(truth, truth.targets.len() > 1, context)?.by_height(rows, context)
+        Self::prepared(truth, stores_measured, context)?.by_height(rows, watcher, context)
     }
 
     /// The budget of the reconstructor whose `Rᵀ` is `rows` for each batch of directions.
-    fn by_height(&self, rows: impl Fn(Range<usize>) -> Result<Matrix>, context: Context) -> Result<Residual> {
+    fn by_height(
+        &self,
+        rows: impl Fn(Range<usize>) -> Result<Matrix>,
+        mut watcher: Option<Watcher>,
+        context: Context,
+    ) -> Result<Residual> {
         let truth = self.truth;
         let points = truth.science_points();
         let heights = truth.profile.heights();
@@ -174,17 +183,21 @@ impl<'a> ExactError<'a> {
                 let own = rows.subcols(place * points, points);
                 let share = truth.weights[direction] / points as f64;
                 let gained = self.with_cross(direction..direction + 1, own, &heights, context)?;
-                if truth.targets.len() > 1 {
+                if self.measured.nrows() > 0 {
                     let passed = stepwise::product(self.measured.as_ref(), own, context)?;
                     residual.by_direction[direction] =
                         self.in_direction(own, passed.as_ref(), dense::dot(&gained, &fractions));
+                    if let Some(watcher) = &mut watcher {
+                        watcher(direction, self.left(direction, own, passed, context)?.as_ref());
+                    }
                 }
                 let noise = (0..points).map(|point| truth.noise_operator().variance_of(column(own, point)));
-                residual.noise += share * noise.sum::<f64>();
+                residual.noise_by_direction[direction] = noise.sum::<f64>() / points as f64;
                 dense::add_scaled(&mut residual.by_height, -2.0 * share, &gained);
                 stepwise::add_lower_product(outer.as_mut(), own, own.transpose(), share, context)?;
             }
         }
+        residual.noise = dense::dot(&residual.noise_by_direction, &truth.weights);
         dense::mirror_lower(&mut outer);
         let passed = self.with_signal(&outer, &heights, context)?;
         residual.by_height.iter_mut().zip(passed).for_each(|(sum, passed)| *sum += self.uncorrected + passed);
@@ -197,6 +210,23 @@ impl<'a> ExactError<'a> {
     /// `Rᵀ` for a batch of directions.
     fn rows(&self, reconstructor: &Reconstructor, batch: Range<usize>, context: Context) -> Result<Matrix> {
         reconstructor.try_solved(reconstructor.try_cross(&self.truth.targets[batch], context)?, context)
+    }
+
+    /// The lower triangle of the covariance of what is left in one direction, from its `Rᵀ` and `(C_yy + N) Rᵀ`.
+    fn left(&self, direction: usize, rows: View, mut passed: Matrix, context: Context) -> Result<Matrix> {
+        let target = &self.truth.targets[direction..=direction];
+        let ground = [Layer { height: 0.0, fraction: 1.0 }];
+        let mut left = self.covariance.try_between(target, target, &ground, context)?;
+        let cross = self.covariance.try_between(
+            &self.truth.guides,
+            target,
+            &self.truth.occupied_layers(),
+            context,
+        )?;
+        dense::add_matrix(passed.as_mut(), -1.0, cross.as_ref());
+        stepwise::add_lower_product(left.as_mut(), rows.transpose(), passed.as_ref(), 1.0, context)?;
+        stepwise::add_lower_product(left.as_mut(), cross.transpose(), rows, -1.0, context)?;
+        Ok(left)
     }
 
     /// One direction's variance, from its `Rᵀ`, `(C_yy + N) Rᵀ` and `⟨Rᵀ, C_ys⟩`.

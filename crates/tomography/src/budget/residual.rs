@@ -10,6 +10,8 @@ pub struct Residual {
     pub by_height: Vec<f64>,
     /// The part of the field's mean that is the sensors' noise.
     pub noise: f64,
+    /// That part in each direction, of an exact error.
+    pub(super) noise_by_direction: Vec<f64>,
     /// With no correction.
     pub uncorrected: f64,
     /// Monte Carlo only: each round of draws' own estimate of the field's mean.
@@ -29,6 +31,7 @@ impl Residual {
             by_direction: vec![0.0; directions],
             by_height: vec![0.0; heights],
             noise: 0.0,
+            noise_by_direction: vec![0.0; directions],
             uncorrected,
             rounds: vec![],
             systematic: 0.0,

@@ -3,17 +3,24 @@
 //! The draws are random signs `v` on the science points, not random atmospheres. With `q = Rᵀv`,
 //! which is one solve, the variance of `vᵀs − qᵀy` is known exactly for every layer and for the
 //! noise, and its mean over `v` is the trace that is wanted. So one solve samples all heights at once.
+//! With signs in every direction, whose cross terms average away, it samples the field's mean.
+
+use std::ops::Range;
+use std::sync::Arc;
 
 use altomo_numerics::dense::{self, dot};
-use altomo_numerics::{Context, Matrix, Random, Result};
+use altomo_numerics::{Context, Matrix, Random, Result, View};
 
-use super::Residual;
+use super::correction::{Gain, as_estimates};
 use super::cross::Cross;
+use super::sensing::with_science;
 use super::variance::{TrueVariance, Variance};
+use super::{Correction, Residual};
 use crate::covariance::Covariance;
-use crate::kernels::matrix_free_values;
+use crate::inverse::IterativeInverse;
+use crate::likeness::is_by_lag;
 use crate::reconstructor_plan::SOLVE_TOLERANCE;
-use crate::{Form, LayerModel, Layering, MirrorFit, System};
+use crate::{Layering, System};
 
 /// Each direction is drawn at least this often, so that the scatter can be told.
 const LEAST_ROUNDS: usize = 4;
@@ -25,70 +32,102 @@ const GRID_BIAS: f64 = 0.125;
 
 pub(super) fn residual(
     truth: &System,
-    model: &System,
-    mirrors: Option<&MirrorFit>,
+    Correction { gain, mirrors }: Correction,
     draws: usize,
+    is_over_field: bool,
     context: Context,
 ) -> Result<Residual> {
-    let fitted = mirrors.map(|fit| fit.as_fitted(model));
-    let model = fitted.as_ref().unwrap_or(model);
+    let model = match gain {
+        Gain::Model(model) => {
+            Some(Arc::new(mirrors.map_or_else(|| model.clone(), |fit| fit.as_fitted(model))))
+        }
+        Gain::Matrix(_) => None,
+    };
     let directions = truth.targets.len();
-    let points = truth.science_points();
-    let fractions = truth.profile.fractions();
-    let rounds = draws.div_ceil(directions).max(LEAST_ROUNDS);
-    let (heights, weights) = model.occupied();
     // Much of this is scratch space, which no later check would see coming.
     let what = format!("the error of {} measurements in {directions} directions", truth.measurements());
-    let _claim = context.claim(
-        &what,
-        matrix_free_values(model, &heights, Layering::Continuous)
-            + Cross::most_values(model, mirrors)
-            + TrueVariance::most_values(truth),
-    )?;
+    let of_model = |model: &Arc<System>| {
+        IterativeInverse::most_values(model) + Cross::most_values(model, mirrors, is_over_field)
+    };
+    let _claim =
+        context.claim(&what, model.as_ref().map_or(0.0, of_model) + TrueVariance::most_values(truth))?;
     context.record("error", "monte-carlo", false);
     let context = context.prepaid();
-    let layers = LayerModel::new(model, &heights, Layering::Continuous, Form::MatrixFree, context)?;
-    let solver = layers.kernels().try_system(&weights, context)?;
-    let mut cross = Cross::new(model, mirrors, context)?;
+    let solving = |model| Ok((IterativeInverse::new(model, context)?, Cross::new(model, mirrors, context)?));
+    let mut solver = model.as_ref().map(solving).transpose()?;
     let mut true_variance = TrueVariance::new(truth, context)?;
 
+    // Maps of lags take one direction at a time.
+    let by_lag = |system: &System| is_by_lag(&with_science(system, 0), Layering::Continuous);
+    let is_together = is_over_field && !by_lag(truth) && !model.as_deref().is_some_and(by_lag);
+    let together = if is_together { directions } else { 1 };
+    let rounds = draws.div_ceil(directions / together).max(LEAST_ROUNDS);
     let uncorrected = Covariance::new(truth, Layering::Continuous).mean_variance(&truth.targets[0]);
-    let mut residual =
-        Residual { rounds: vec![0.0; rounds], ..Residual::empty(directions, fractions.len(), uncorrected) };
+    let mut residual = Residual::empty(directions, truth.profile.layers().len(), uncorrected);
+    residual.rounds = vec![0.0; rounds];
     let all: Vec<usize> = (0..rounds).collect();
-    for (direction, &weight) in truth.weights.iter().enumerate() {
-        cross.aim(direction, context)?;
-        true_variance.aim(direction, context)?;
+    for group in (0..directions).step_by(together).map(|first| first..first + together) {
+        solver.iter_mut().try_for_each(|(_, cross)| cross.aim(group.clone(), context))?;
+        true_variance.aim(group.clone(), context)?;
         for batch in all.chunks(rounds.div_ceil(rounds / BATCH)) {
-            context.report("Monte Carlo", direction * rounds + batch[0], directions * rounds)?;
-            let signs = draw_signs(truth, direction, batch);
-            let cross = cross.times(signs.as_ref(), context)?;
-            let mut answers = Matrix::zeros(cross.nrows(), cross.ncols());
-            solver.solve(answers.as_mut(), cross.as_ref(), SOLVE_TOLERANCE / 100.0, context.quiet())?;
-            model.noise_operator().whiten_columns_adjoint(answers.as_mut());
+            context.report("Monte Carlo", group.start * rounds + batch[0], directions / together * rounds)?;
+            let signs = draw_signs(truth, group.clone(), batch);
+            let answers = match (gain, solver.as_ref().zip(model.as_deref()), mirrors) {
+                (_, Some(((inverse, cross), model)), _) => {
+                    solved(model, inverse, cross.times(signs.as_ref(), context)?.as_ref(), context)?
+                }
+                (Gain::Matrix(control), _, Some(fit)) => as_estimates(
+                    truth,
+                    dense::product(control, fit.wavefronts_adjoint(group.clone(), signs.as_ref()).as_ref()),
+                ),
+                _ => unreachable!("a model has a solver, and a matrix has mirrors"),
+            };
             for (draw, &round) in batch.iter().enumerate() {
-                let Variance { noise, by_height, unresolved } =
-                    true_variance.of(signs.as_ref(), answers.as_ref(), draw, context)?;
-                let share = 1.0 / (rounds * points) as f64;
-                let total = noise + dot(&by_height, &fractions);
-                residual.by_direction[direction] += share * total;
-                residual.rounds[round] += weight * total / points as f64;
-                residual.systematic += GRID_BIAS * weight * share * dot(&unresolved, &fractions);
-                residual.noise += weight * share * noise;
-                dense::add_scaled(&mut residual.by_height, weight * share, &by_height);
+                let variance = true_variance.of(
+                    dense::column(signs.as_ref(), draw),
+                    answers.col_as_slice(draw),
+                    round,
+                    context,
+                )?;
+                add_draw(&mut residual, truth, group.clone(), round, &variance);
             }
         }
     }
     Ok(residual)
 }
 
-/// Random signs on one direction's points, for each of these rounds.
-fn draw_signs(truth: &System, direction: usize, rounds: &[usize]) -> Matrix {
-    let mut signs = Matrix::zeros(truth.science_points(), rounds.len());
-    for (own, &round) in dense::columns_mut(signs.as_mut()).into_iter().zip(rounds) {
-        let mut random = Random::new(0).branch(direction).branch(round);
-        own.fill_with(|| random.normal().signum());
-        truth.targets[direction].sensor.remove_blind_modes(own);
+/// `Wᵀ Σ⁻¹` times whitened columns.
+fn solved(model: &System, inverse: &IterativeInverse, columns: View, context: Context) -> Result<Matrix> {
+    let mut answers = Matrix::zeros(columns.nrows(), columns.ncols());
+    inverse.solve(answers.as_mut(), columns, SOLVE_TOLERANCE / 100.0, context.quiet())?;
+    model.noise_operator().whiten_columns_adjoint(answers.as_mut());
+    Ok(answers)
+}
+
+fn add_draw(residual: &mut Residual, truth: &System, group: Range<usize>, round: usize, variance: &Variance) {
+    let Variance { noise, by_height, unresolved } = variance;
+    let fractions = truth.profile.fractions();
+    let weight: f64 = truth.weights[group.clone()].iter().sum();
+    let share = 1.0 / (residual.rounds.len() * truth.science_points()) as f64;
+    let total = noise + dot(by_height, &fractions);
+    residual.by_direction[group].iter_mut().for_each(|sum| *sum += share * total);
+    residual.rounds[round] += weight * total / truth.science_points() as f64;
+    residual.systematic += GRID_BIAS * weight * share * dot(unresolved, &fractions);
+    residual.noise += weight * share * noise;
+    dense::add_scaled(&mut residual.by_height, weight * share, by_height);
+}
+
+/// Random signs on some directions' points, for each of these rounds. Their squares have the directions' shares.
+fn draw_signs(truth: &System, group: Range<usize>, rounds: &[usize]) -> Matrix {
+    let points = truth.science_points();
+    let mut signs = Matrix::zeros(group.len() * points, rounds.len());
+    for (all, &round) in dense::columns_mut(signs.as_mut()).into_iter().zip(rounds) {
+        for (own, direction) in all.chunks_mut(points).zip(group.clone()) {
+            let size = if group.len() > 1 { truth.weights[direction].sqrt() } else { 1.0 };
+            let mut random = Random::new(0).branch(direction).branch(round);
+            own.fill_with(|| size * random.normal().signum());
+            truth.targets[direction].sensor.remove_blind_modes(own);
+        }
     }
     signs
 }

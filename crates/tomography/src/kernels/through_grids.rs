@@ -6,7 +6,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use altomo_geometry::{Age, Interpolation, Lattice, Probe};
+use altomo_geometry::{Age, Interpolation, Lattice, Probe, Projection};
 use altomo_numerics::dense::{self, column};
 use altomo_numerics::{Claim, Context, Matrix, Pool, Result, View, ViewMut};
 use altomo_turbulence::{LatticeCovariance, RadialTable};
@@ -60,6 +60,13 @@ impl GridLayer<'_> {
         match &self.covariance {
             AmongNodes::Still(covariance) => covariance.apply(field, self.lattice.shape[0]),
             AmongNodes::Flowing(covariance) => covariance.apply(field),
+        }
+    }
+
+    /// Adds to a field the adjoint of what a probe sees now of a continuous layer, applied to `values`.
+    pub fn add_back(&self, field: &mut [f64], Probe { sensor, source }: &Probe, values: &[f64]) {
+        if let Some(footprint) = source.footprint(self.height) {
+            Projection::new(sensor, footprint, self.lattice, Interpolation::Cubic).add_back(field, values);
         }
     }
 

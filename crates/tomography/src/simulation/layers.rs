@@ -135,7 +135,7 @@ impl Draft {
         let nodes = |shape: [usize; 2]| shape[0] as f64 * shape[1] as f64;
         let screens = self.decay().map_or(1, BoilingScreen::screens_kept) as f64;
         let window = (0.5 + screens.min(4.0)) * nodes(self.window());
-        match (self.screen.map(|shape| LADDER * nodes(shape.map(|side| side + GUARD))), self.flow) {
+        match (self.screen.map(screen_values), self.flow) {
             (None, _) => [
                 screens * EndlessScreen::most_values(self.turbulence, self.lattice.pitch, self.window()),
                 window,
@@ -173,6 +173,11 @@ impl Draft {
         };
         TrueLayer { draft: self, screen }
     }
+}
+
+/// About the values in a screen for windows of this shape.
+pub(super) fn screen_values(shape: [usize; 2]) -> f64 {
+    LADDER * shape.iter().map(|&side| side as f64 + GUARD as f64).product::<f64>()
 }
 
 /// Shares of a flow that have no spread. Their winds have the moments of its own, up to the fifth.

@@ -1,15 +1,17 @@
 //! Measurements and science wavefronts drawn from phase screens.
 
 mod layers;
+mod snapshots;
 
 use std::ops::Range;
 
-use altomo_geometry::{Interpolation, Point, Probe, Projection};
+use altomo_geometry::{Interpolation, Point, Probe, Projection, Response, Ruler, Taps};
 use altomo_numerics::{Claim, Context, Failure, Matrix, Random, dense};
 use altomo_turbulence::Flow;
 use rayon::prelude::*;
 
 use self::layers::{Draft, FRAMES_PER_WINDOW, TrueLayer, drafts, most_values};
+pub(crate) use self::snapshots::Snapshots;
 use crate::probes::{count, remove_blind_modes, seen};
 use crate::{System, ranges, uncancelled};
 
@@ -104,6 +106,29 @@ impl<'a> Simulator<'a> {
     fn refinement(system: &System) -> usize {
         let across = system.finest().mask().across();
         (170 / across).clamp(4, 8).max(64 / across)
+    }
+
+    /// The variance, in m², that a continuous truth lacks at points which fall evenly between its screens' nodes.
+    ///
+    /// It is of scales that no mirror can follow, and so adds to any residual.
+    pub fn missed_variance(system: &System) -> f64 {
+        const PLACES: usize = 16;
+        let ruler = Ruler { first: 0.5, pitch: 1.0, samples: PLACES };
+        let taps = Taps::new(ruler, Response::Value, 1.0, [0.0, PLACES as f64], Interpolation::Cubic);
+        // The mean, over those places, of the products of weights on nodes so far apart.
+        let mut shares = [0.0; 4];
+        for (_, weights) in (0..PLACES).map(|place| taps.of(place)) {
+            for (first, left) in weights.iter().enumerate() {
+                for (second, right) in weights.iter().enumerate() {
+                    shares[first.abs_diff(second)] += left * right / PLACES as f64;
+                }
+            }
+        }
+        let pitch = system.finest().pitch() / Self::refinement(system) as f64;
+        let lost = |[x, y]: [usize; 2]| {
+            shares[x] * shares[y] * system.turbulence.structure(pitch * (x as f64).hypot(y as f64)) / 2.0
+        };
+        (0..16).map(|lag| lost([lag % 4, lag / 4])).sum::<f64>().max(0.0)
     }
 
     /// Draws the frames with these numbers.

@@ -13,7 +13,7 @@ pub use self::result::LoopResult;
 use super::assumed::Assumed;
 use super::controller::{self, law, moving, stored_interaction};
 use super::matrices::{Matrices, read_matrix};
-use super::mirrors::{MirrorSummary, fit, mirrors, warn_of_coarse_science};
+use super::mirrors::{MirrorSummary, fit, mirrors};
 use super::prediction::{frames_taken, predicting};
 use super::true_system;
 use crate::call::Call;
@@ -44,7 +44,7 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
             None => (system, assumed_mirrors),
         };
         let atmosphere = Assumed::announced(real, workspace);
-        let optics = atmosphere.optics(real);
+        let optics = atmosphere.optics(real).over_whole_pupil();
         let storage = Storage::with_gains(&real.instrument(), &atmosphere.gains);
         let store = |frames: View| scaled(storage.store_columns(frames), options.sensor_gain);
         let physical = mirrors.interaction(&optics, shift.map(|shift| -shift), context)?;
@@ -56,12 +56,11 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
         let sky = Sky::new(&optics, &shapes, flows.as_deref(), options.seed);
         let found = run(&mut closed, sky, options.frames, store, workspace)?;
         let summaries = MirrorSummary::of_each(real, &mirrors, physical.as_ref(), &found.command_rms)?;
-        let result = LoopResult::new(&optics, control, &closed, closed.pole_radius(context)?, &found, summaries);
+        let result = LoopResult::new(real, control, &closed, closed.pole_radius(context)?, &found, summaries);
         workspace.write_array("residual", &[options.frames], "nm", &result.by_frame_nm)?;
         if !result.is_stable {
             workspace.warn(format!("the loop is unstable, with a pole at {:.3}, so its errors only say how far it had diverged; lower control.gain, or mend the interaction matrix", result.pole_radius));
         }
-        warn_of_coarse_science(&optics, mirrors.commands(), workspace);
         Ok(result)
     })
 }

@@ -1,16 +1,16 @@
 //! What `loop` gives.
 
 use altomo_control::{Loop, Performance};
-use altomo_eval::{marechal_strehl, weighted_mean};
+use altomo_eval::weighted_mean;
 use altomo_io::Control;
 use altomo_numerics::dense;
 use serde::Serialize;
 
+use crate::System;
 use crate::commands::mirrors::MirrorSummary;
-use crate::commands::residual::rms_nm;
-use crate::system::NANOMETRE;
+use crate::commands::residual::{rms_nm, strehl};
 
-/// What a loop left, once it had settled.
+/// What a loop left over the continuous pupil, once it had settled.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct LoopResult {
@@ -24,6 +24,8 @@ pub struct LoopResult {
     pub strehl: Vec<f64>,
     /// Its weighted mean.
     pub strehl_mean: f64,
+    /// In each direction, the peak of the frames' long exposure over that with no error. It has no extra error.
+    pub psf_strehl: Vec<f64>,
     /// Whether every pole is inside the unit circle, and the commands did not run away.
     pub is_stable: bool,
     /// The modulus of the outermost pole.
@@ -46,17 +48,17 @@ pub struct LoopResult {
 
 impl LoopResult {
     pub(super) fn new(
-        truth: &altomo_tomography::System,
+        real: &System,
         control: Control,
         closed: &Loop,
         pole_radius: f64,
         found: &Performance,
         mirrors: Vec<MirrorSummary>,
     ) -> Self {
+        let truth = &real.optics;
         let variance = dense::dot(&found.by_direction, &truth.weights);
         let errors_nm: Vec<f64> = found.by_direction.iter().copied().map(rms_nm).collect();
-        let strehl: Vec<f64> =
-            errors_nm.iter().map(|error| marechal_strehl(error * NANOMETRE, truth.wavelength)).collect();
+        let strehl: Vec<f64> = found.by_direction.iter().map(|&variance| strehl(real, variance)).collect();
         Self {
             error_nm: rms_nm(variance),
             uncertainty_nm: rms_nm(variance + found.uncertainty) - rms_nm(variance),
@@ -68,6 +70,7 @@ impl LoopResult {
             settling_frames: closed.law().settling_frames(),
             by_frame_nm: found.by_frame.iter().copied().map(rms_nm).collect(),
             errors_nm,
+            psf_strehl: found.strehls.clone(),
             strehl,
             pole_radius,
             mirrors,

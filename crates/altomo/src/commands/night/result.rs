@@ -68,6 +68,9 @@ pub struct Window {
     pub running_error_nm: f64,
     /// The error of the night's first model: what never updating would leave.
     pub fixed_error_nm: f64,
+    /// The field's mean Strehl ratio under the model in force, with the mirrors and any loop; none if unusable.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub strehl: Option<f64>,
     /// The geometry that was used.
     pub(super) pointing: Pointing,
     /// The number of the files in `latest/` after it; 0 until a model is published.
@@ -132,7 +135,9 @@ impl fmt::Display for Entry {
                     (_, false) => write!(formatter, ", same model"),
                     _ => {
                         let change = if window.is_updated { "new" } else { "same" };
-                        write!(formatter, ", {change} model, error {:.0} nm", model.error_nm)
+                        let strehl =
+                            window.strehl.map(|strehl| format!(", Strehl {strehl:.2}")).unwrap_or_default();
+                        write!(formatter, ", {change} model, error {:.0} nm{strehl}", model.error_nm)
                     }
                 }
             }

@@ -8,6 +8,7 @@ use altomo_turbulence::{Flow, Profile};
 
 use crate::cause::{Result, about};
 use crate::commands::assumed::Assumed;
+use crate::commands::budget::expected_strehl;
 use crate::commands::profile::{Doubt, Measured};
 use crate::commands::reduce::Chooser;
 use crate::commands::residual::{residual, rms_nm};
@@ -105,6 +106,12 @@ impl<'a> Review<'a> {
         let excess_nm = (error_nm.powi(2) - full_error_nm.powi(2)).max(0.0).sqrt();
         review.held = Choice { error_nm, full_error_nm, excess_nm, ..held.clone() };
         Ok(review)
+    }
+
+    /// The Strehl ratio that the model in force is expected to give.
+    pub fn strehl(&self) -> Result<f64> {
+        let model = self.telescope(&self.held.assumed()?);
+        expected_strehl(self.system, [&self.truth, &model], self.errors_nm[0], self.context)
     }
 
     /// Whether the doubtful window before this one found the same sensors and much the same profile.

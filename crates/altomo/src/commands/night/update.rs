@@ -106,6 +106,7 @@ impl<'a> Updater<'a> {
             is_published,
             running_error_nm,
             fixed_error_nm,
+            strehl: review.as_ref().map(Review::strehl).transpose()?,
             pointing,
             version: past.last.map_or(0, |last| last.version) + usize::from(is_published),
             warnings: measured.cautions.iter().map(|caution| caution.words.clone()).collect(),

@@ -15,7 +15,7 @@ pub(super) use self::options::{MOST_LAYERS, check_heights};
 pub use self::options::{ReduceMethod, ReduceOptions};
 use super::assumed::Assumed;
 use super::prediction::predictive_law;
-use super::residual::{notes, residual};
+use super::residual::{flattery, left_out, residual};
 use super::series::{Percentiles, Row, Series, write_rows};
 use crate::call::Call;
 use crate::cause::Result;
@@ -83,7 +83,7 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
             curve: if is_range { curve } else { vec![] },
             percentiles_nm: Percentiles::of(&rows),
             refit_gain_nm: refit_gain(&rows),
-            notes: notes(&truth, false),
+            notes: [left_out(&truth, false, false)].into_iter().chain(flattery(&truth)).collect(),
             truth: truth.profile.clone(),
             choice,
             comparison,

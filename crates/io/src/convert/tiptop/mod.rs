@@ -17,6 +17,10 @@ use crate::suggest::shown;
 const SEEING_TIMES_R0: f64 = 0.1011;
 
 const DEFAULT_COUPLING: f64 = 0.2;
+const DEFAULT_GAIN: f64 = 0.5;
+const DEFAULT_DELAY: f64 = 2.0;
+/// A mirror that spans less than this share of the pupil was not meant to: TIPTOP reads only its pitch.
+const LEAST_SPAN: f64 = 0.9;
 
 pub(super) fn convert(text: &str, path: &Path) -> Result<Draft> {
     let file = File::parse(text, path)?;
@@ -26,10 +30,12 @@ pub(super) fn convert(text: &str, path: &Path) -> Result<Draft> {
     layers(&file.section("atmosphere"), &mut draft)?;
     let science_wavelength_m = wavelength(&file.section("sources_science"), &mut draft)?;
     field(&file, &mut draft)?;
+    extra_errors(&file.section("telescope"), &mut draft)?;
     mirrors(&file, diameter_m, &mut draft)?;
     let slant_seeing_arcsec = seeing_arcsec / zenith_angle_deg.to_radians().cos().powf(0.6);
     sensors::write(&file, &Conditions { diameter_m, slant_seeing_arcsec, science_wavelength_m }, &mut draft)?;
-    draft.note("Loop gains and delays, the science camera and any extra error terms are left out.");
+    control(&file, &mut draft)?;
+    draft.note("The science camera is left out.");
     Ok(draft)
 }
 
@@ -114,6 +120,58 @@ fn field(file: &File<'_>, draft: &mut Draft) -> Result<()> {
     Ok(())
 }
 
+/// Ends `[science]`.
+fn extra_errors(telescope: &Section<'_>, draft: &mut Draft) -> Result<()> {
+    if let Some(rms_nm) = telescope.number("extraErrorNm")?.filter(|&rms_nm| rms_nm > 0.0) {
+        draft.number("extra_error_nm", rms_nm, "extraErrorNm");
+        let exponent = telescope.number("extraErrorExp")?;
+        exponent.inspect(|&exponent| draft.number("extra_error_exponent", exponent, "extraErrorExp"));
+    }
+    if let Some(widths) = telescope.numbers("jitter_FWHM")? {
+        // Two widths are those of an ellipse, and an angle follows them.
+        let widths = &widths[..widths.len().min(2)];
+        let mean_square = widths.iter().map(|width| width * width).sum::<f64>() / widths.len() as f64;
+        draft.number("jitter_mas", mean_square.sqrt(), "jitter_FWHM");
+    }
+    for key in ["extraErrorLoNm", "extraErrorMin", "extraErrorMax", "zCoefStaticOn"] {
+        if telescope.numbers(key)?.is_some_and(|values| values.iter().any(|&value| value != 0.0)) {
+            draft.note(format!("`{key}` is left out."));
+        }
+    }
+    Ok(())
+}
+
+/// The high-order loop, if there is one.
+fn control(file: &File<'_>, draft: &mut Draft) -> Result<()> {
+    let computer = file.section("RTC");
+    if !file.section("DM").exists() || computer.number("SensorFrameRate_HO")?.is_none() {
+        draft.note("With no [DM] or no `SensorFrameRate_HO` there is no loop, so a budget has no lag.");
+        return Ok(());
+    }
+    let gain = match computer.number("LoopGain_HO") {
+        Ok(gain) if gain != Some(0.0) => gain.unwrap_or(DEFAULT_GAIN),
+        Err(error) if computer.text("LoopGain_HO")?.is_none_or(|word| !word.starts_with("optimi")) => {
+            return Err(error);
+        }
+        _ => {
+            draft.note(format!(
+                "`LoopGain_HO` names no gain, so it is {DEFAULT_GAIN}; `altomo reconstructor` gives the best."
+            ));
+            DEFAULT_GAIN
+        }
+    };
+    draft.table("[control]");
+    draft.number("gain", gain, "LoopGain_HO, or TIPTOP's default");
+    let delay = computer.number("LoopDelaySteps_HO")?.unwrap_or(DEFAULT_DELAY);
+    draft.number("delay_frames", delay, "LoopDelaySteps_HO, or TIPTOP's default");
+    if file.section("sensor_LO").exists() {
+        draft.note(
+            "There is one loop here, so the low-order stars have the high-order gain, delay and frame rate.",
+        );
+    }
+    Ok(())
+}
+
 fn mirrors(file: &File<'_>, diameter_m: f64, draft: &mut Draft) -> Result<()> {
     let section = file.section("DM");
     if !section.exists() {
@@ -141,6 +199,12 @@ fn mirrors(file: &File<'_>, diameter_m: f64, draft: &mut Draft) -> Result<()> {
         draft.number("range_m", range_m.max(0.0), "DmHeights");
         let spanning = ((diameter_m + field_rad * range_m) / pitch_m).round();
         match pick(&actuators) {
+            Some(count) if count * pitch_m < LEAST_SPAN * diameter_m && count >= 2.0 => {
+                draft.note(format!(
+                    "{count} actuators at their pitch do not span the pupil. TIPTOP reads only the pitch, so there are more here."
+                ));
+                draft.number("actuators", (diameter_m / pitch_m).ceil() + 1.0, "DmPitchs, across the pupil");
+            }
             Some(count) => draft.number("actuators", count, "NumberActuators"),
             None => draft.number("actuators", spanning, "DmPitchs, across TechnicalFoV"),
         }

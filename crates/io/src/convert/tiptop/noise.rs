@@ -30,12 +30,17 @@ pub(super) struct Spot {
 }
 
 impl Spot {
-    /// The standard deviation of the centroid along one axis, by [`FORMULA`].
-    pub fn noise_arcsec(&self) -> f64 {
+    /// Its full width at half maximum.
+    pub fn width_arcsec(&self) -> f64 {
         let diffraction = ARCSEC_PER_RADIAN * self.wavelength_m / self.subaperture_m;
         // The motion of a short exposure is the signal, and so is not part of its width.
         let blur = diffraction.max(self.seeing_arcsec / 2f64.sqrt());
-        let width = blur.hypot(self.source_arcsec).max(self.pixel_arcsec);
+        blur.hypot(self.source_arcsec).max(self.pixel_arcsec)
+    }
+
+    /// The standard deviation of the centroid along one axis, by [`FORMULA`].
+    pub fn noise_arcsec(&self) -> f64 {
+        let width = self.width_arcsec();
         let window = (2.0 * width / self.pixel_arcsec).ceil().min(self.pixels_across);
         let photon = self.excess_noise * width.powi(2) / (8.0 * LN_2 * self.photons);
         let pixel_variance = self.read_noise.powi(2) + self.excess_noise * self.background;

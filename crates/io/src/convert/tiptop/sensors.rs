@@ -157,8 +157,19 @@ impl<'a> Group<'a> {
                  science wavelength: noise = sqrt(NoiseVariance) wavelength / (2 pi d).",
             );
         } else {
-            let noise = self.spot(star, subaperture_m, conditions)?.noise_arcsec();
-            draft.number("noise_arcsec", three_digits(noise), "NumberPhotons, by the formula above");
+            let spot = self.spot(star, subaperture_m, conditions)?;
+            draft.number(
+                "noise_arcsec",
+                three_digits(spot.noise_arcsec()),
+                "NumberPhotons, by the formula above",
+            );
+            let is_laser = self
+                .value(&self.sources, "Height", star)?
+                .is_some_and(|height| height > 0.0 && height.is_finite());
+            if is_laser && subaperture_m < conditions.diameter_m {
+                draft.number("spot_arcsec", three_digits(spot.width_arcsec()), "SpotFWHM, as w above");
+                draft.note("Spots are round, as in TIPTOP. To elongate them, add `launch_m` and `sodium_thickness_m`.");
+            }
             draft.note(FORMULA);
         }
         Ok(())

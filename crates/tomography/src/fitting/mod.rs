@@ -1,14 +1,21 @@
 //! The commands that make the mirrors most like some wavefronts, over the weighted field.
 
+mod paths;
+mod separable;
+
+use std::ops::Range;
 use std::sync::OnceLock;
 
-use altomo_geometry::{Probe, Sensor, Source};
+use altomo_geometry::{Mirror, Probe, Sensor, Source};
 use altomo_numerics::dense::{self, Cholesky};
-use altomo_numerics::{Claim, Context, LinearOperator, Matrix, Result, Sparse, View, ViewMut};
+use altomo_numerics::{Claim, Context, LinearOperator, Matrix, Result, View, ViewMut};
 use rayon::prelude::*;
 
+pub use self::paths::Paths;
 use crate::penalty::regularise;
 use crate::{Penalty, Reconstructor, System};
+
+const BLIND_MODES_AT_ONCE: usize = 128;
 
 /// The least-squares fit `c = (Σ_d w_d H_dᵀ H_d + εI)⁻¹ Σ_d w_d H_dᵀ s_d`.
 ///
@@ -31,14 +38,14 @@ pub struct MirrorFit {
 /// removes their blind modes.
 struct Responses {
     points: Sensor,
-    paths: Vec<Sparse>,
+    paths: Vec<Paths>,
     _claim: Claim,
 }
 
 impl Responses {
     fn new(
         system: &System,
-        response: impl Fn(&Probe) -> Result<Sparse> + Sync,
+        response: impl Fn(&Probe) -> Result<Paths> + Sync,
         context: Context,
     ) -> Result<Self> {
         let _claim = context.claim("the mirrors' influence functions", most_values(system))?;
@@ -76,26 +83,38 @@ impl MirrorFit {
     pub fn new(system: &System, context: Context) -> Result<Self> {
         let counts = system.mirrors.iter().map(|mirror| mirror.mask.cells().len());
         let penalties: Vec<Penalty> = counts.map(|count| Penalty::zonal(count, Penalty::LEAST)).collect();
-        Self::of_responses(system, &penalties, |target| target.response_to(&system.mirrors, context), context)
+        let cells: Vec<_> = system.mirrors.iter().map(|mirror| (mirror, mirror.mask.cells())).collect();
+        let response = |target: &Probe| match Paths::separable(target, &cells) {
+            Some(paths) => Ok(paths),
+            None => Ok(target.response_to(&system.mirrors, context)?.into()),
+        };
+        Self::of_responses(system, &penalties, response, context)
     }
 
     /// The fit of any mirrors, one for each penalty, that give each direction this `response` to their commands.
     pub fn of_responses(
         system: &System,
         penalties: &[Penalty],
-        response: impl Fn(&Probe) -> Result<Sparse> + Sync,
+        response: impl Fn(&Probe) -> Result<Paths> + Sync,
         context: Context,
     ) -> Result<Self> {
         let commands: usize = penalties.iter().map(Penalty::commands).sum();
         let _claim = context.claim("the mirrors' fit", 2.0 * (commands as f64).powi(2))?;
         let fitted = Responses::new(system, response, context)?;
         let mut normal = Matrix::zeros(commands, commands);
+        let mut blind = vec![];
         for (direction, (paths, &weight)) in fitted.paths.iter().zip(&system.weights).enumerate() {
             context.report("fitting the mirrors", direction, system.weights.len())?;
-            // HᵀH = SᵀS − (SᵀU)(SᵀU)ᵀ.
             paths.add_lower_gram(normal.as_mut(), weight, context)?;
-            let (_, blind) = fitted.blind(direction);
-            dense::add_lower_product(normal.as_mut(), blind.as_ref(), blind.transpose(), -weight);
+            blind.extend(
+                fitted.blind(direction).1.col_iter().flat_map(|mode| mode.iter()).map(|x| x * weight.sqrt()),
+            );
+            // HᵀH = SᵀS − (SᵀU)(SᵀU)ᵀ. Each such update passes over the whole matrix, so many go together.
+            if blind.len() > BLIND_MODES_AT_ONCE * commands || direction + 1 == system.weights.len() {
+                let modes = dense::view(&blind, commands);
+                dense::add_lower_product(normal.as_mut(), modes, modes.transpose(), -1.0);
+                blind.clear();
+            }
         }
         regularise(&mut normal, penalties)?;
         Ok(Self {
@@ -114,7 +133,7 @@ impl MirrorFit {
     pub fn judged_at(
         self,
         system: &System,
-        response: impl Fn(&Probe) -> Result<Sparse> + Sync,
+        response: impl Fn(&Probe) -> Result<Paths> + Sync,
         context: Context,
     ) -> Result<Self> {
         let influences = system.targets.iter().map(|_| OnceLock::new()).collect();
@@ -153,9 +172,14 @@ impl MirrorFit {
         self.judged().times(direction, commands)
     }
 
-    /// `H_dᵀ sums`.
-    pub(crate) fn wavefronts_adjoint(&self, direction: usize, sums: View) -> Matrix {
-        self.judged().adjoint_times(direction, sums)
+    /// `Σ H_dᵀ sums_d`, for sums over the points of some directions, one after another.
+    pub(crate) fn wavefronts_adjoint(&self, directions: Range<usize>, sums: View) -> Matrix {
+        let points = self.judged().points.values();
+        let mut commands = Matrix::zeros(self.commands(), sums.ncols());
+        for (place, direction) in directions.enumerate() {
+            commands += self.judged().adjoint_times(direction, sums.subrows(place * points, points));
+        }
+        commands
     }
 
     /// Adds `control · H_dᵀ` to `out`: from a row for each measurement's commands to one for its wavefront.
@@ -166,7 +190,7 @@ impl MirrorFit {
         control: View,
         context: Context,
     ) -> Result<()> {
-        self.judged().paths[direction].add_adjoint_product_after(out.as_mut(), control, context)?;
+        self.judged().paths[direction].sparse().add_adjoint_product_after(out.as_mut(), control, context)?;
         let (modes, blind) = self.judged().blind(direction);
         dense::add_product(out, dense::product(control, blind.as_ref()).as_ref(), modes.transpose(), -1.0);
         Ok(())
@@ -211,16 +235,22 @@ impl MirrorFit {
             context.report("control matrix", direction, self.fitted.paths.len())?;
             // This covariance holds no blind mode, so S_d serves for H_d.
             let cross = reconstructor.try_cross(&model.targets[direction..=direction], context)?;
-            response.add_product_after(control.as_mut(), cross.as_ref(), weight, context)?;
+            response.sparse().add_product_after(control.as_mut(), cross.as_ref(), weight, context)?;
         }
         self.normal.try_solve(control.as_mut().transpose_mut(), context)?;
         reconstructor.try_solved(control, context)
     }
 }
 
-/// The sparse responses, with the points and the panels of those under way.
+/// The responses, with the points and the panels of those under way.
 fn most_values(system: &System) -> f64 {
     let in_reach: usize = system.mirrors.iter().map(|mirror| mirror.most_actuators_in_reach()).sum();
-    let directions = 1.5 * system.targets.len() as f64 + 1.5 * crate::busy_threads();
-    directions * system.science_points() as f64 * (in_reach + 8) as f64
+    let sparse = 1.5 * system.science_points() as f64 * (in_reach + 8) as f64;
+    let points = system.targets[0].sensor.mask().across();
+    let separable = |mirror: &Mirror| 2 * mirror.mask.across() * (points + mirror.mask.across());
+    let each = match system.mirrors.iter().all(Mirror::is_separable) {
+        true => system.mirrors.iter().map(separable).sum::<usize>() as f64,
+        false => sparse,
+    };
+    system.targets.len() as f64 * each + crate::busy_threads() * sparse
 }

@@ -1,0 +1,125 @@
+//! The long-exposure images.
+
+use altomo_eval::{Camera, Exposure, Image, nearest_to_centre};
+use altomo_formats::array::Keyword;
+use altomo_geometry::{ARCSEC, Modes};
+use serde::Serialize;
+
+use super::case::Case;
+use crate::cause::Result;
+use crate::system::NANOMETRE;
+use crate::workspace::Workspace;
+
+const MILLIARCSEC: f64 = ARCSEC / 1e3;
+const ENSQUARED_MAS: f64 = 100.0;
+const EXTRA_EXPONENT: f64 = -2.0;
+
+/// The figures of the long-exposure images: for each direction, at each wavelength.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Images {
+    /// Those wavelengths.
+    pub wavelengths_nm: Vec<f64>,
+    /// The peak over that with no error.
+    pub psf_strehl: Vec<Vec<f64>>,
+    /// The full width at half the peak.
+    pub fwhm_mas: Vec<Vec<f64>>,
+    /// The share of the light in a square of `ensquared_mas`.
+    pub ensquared_energy: Vec<Vec<f64>>,
+    /// That square's side.
+    pub ensquared_mas: f64,
+    /// The side of a pixel of the array `psf`.
+    pub pixel_mas: f64,
+    /// The direction nearest the axis, and its images at the first wavelength, without and with the correction.
+    #[serde(skip)]
+    pub(crate) shown: (usize, [Picture; 2]),
+}
+
+/// An image's pixels, row by row, as shares of the peak with no error.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Picture {
+    pub pixels: Vec<f64>,
+    pub fwhm_mas: f64,
+}
+
+impl Picture {
+    fn new(image: &Image) -> Self {
+        let pixels = image.pixels();
+        let scale = image.strehl() / pixels.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        Self {
+            pixels: pixels.into_iter().map(|pixel| pixel * scale).collect(),
+            fwhm_mas: image.width() / MILLIARCSEC,
+        }
+    }
+}
+
+impl Images {
+    /// Also writes the array `psf`. There are none without `exposures`.
+    pub(super) fn new(
+        case: &Case,
+        exposures: &[Exposure],
+        workspace: &mut Workspace,
+    ) -> Result<Option<Self>> {
+        let science = &case.real.file.science;
+        let Some(central) = nearest_to_centre(&science.directions_arcsec).filter(|_| !exposures.is_empty())
+        else {
+            return Ok(None);
+        };
+        let wavelengths = case.wavelengths();
+        let points = &case.looped.targets[0].sensor;
+        let bare = Camera::new(points, case.truth.turbulence, &wavelengths);
+        let jitter = science.jitter_mas.filter(|_| points.blind() < Modes::Tilt).unwrap_or(0.0);
+        let extra = science.extra_error_nm.unwrap_or(0.0) * NANOMETRE;
+        let exponent = science.extra_error_exponent.unwrap_or(EXTRA_EXPONENT);
+        let camera = bare.clone().with_extra_error(extra, exponent).with_jitter(jitter * MILLIARCSEC);
+        if camera.is_cramped() {
+            workspace.warn("the images cannot hold the halo at one pixel scale, so light is folded back into them and their figures are too high; ask for wavelengths that are nearer each other, or longer");
+        }
+        workspace.context.reserve("the images", 12.0 * (camera.across() as f64).powi(2))?;
+        let seeing = bare.image(&Exposure::uncorrected(points, &wavelengths[..1], case.truth.turbulence), 0);
+        let mut images = Self {
+            wavelengths_nm: case.options.wavelengths_nm(case.real),
+            psf_strehl: vec![vec![]; exposures.len()],
+            fwhm_mas: vec![vec![]; exposures.len()],
+            ensquared_energy: vec![vec![]; exposures.len()],
+            ensquared_mas: case.options.ensquared_mas.unwrap_or(ENSQUARED_MAS),
+            pixel_mas: camera.pixel() / MILLIARCSEC,
+            shown: (central, [&seeing, &camera.image(&exposures[central], 0)].map(Picture::new)),
+        };
+        let shape = [exposures.len(), wavelengths.len(), camera.across(), camera.across()];
+        let mut sink =
+            workspace.start_with_header("psf", &shape, "", images.header(case, camera.across()))?;
+        for (direction, exposure) in exposures.iter().enumerate() {
+            for place in 0..wavelengths.len() {
+                workspace.context.report("images", direction, exposures.len())?;
+                let image = camera.image(exposure, place);
+                images.psf_strehl[direction].push(image.strehl());
+                images.fwhm_mas[direction].push(image.width() / MILLIARCSEC);
+                images.ensquared_energy[direction].push(image.ensquared(images.ensquared_mas * MILLIARCSEC));
+                if workspace.wants_arrays() {
+                    sink.write(&image.pixels())?;
+                }
+            }
+        }
+        workspace.finish(sink)?;
+        Ok(Some(images))
+    }
+
+    fn header(&self, case: &Case, across: usize) -> Vec<(String, Keyword)> {
+        let text = |text: &str| Keyword::Text(text.into());
+        let tilt = if case.looped.targets[0].sensor.blind() < Modes::Tilt { "included" } else { "removed" };
+        let mut header =
+            vec![("PIXSCALE".into(), Keyword::Number(self.pixel_mas)), ("TIPTILT".into(), text(tilt))];
+        for axis in 1..=2 {
+            header.extend([
+                (format!("CDELT{axis}"), Keyword::Number(self.pixel_mas)),
+                (format!("CUNIT{axis}"), text("mas")),
+                (format!("CRPIX{axis}"), Keyword::Number((across / 2 + 1) as f64)),
+                (format!("CRVAL{axis}"), Keyword::Number(0.0)),
+            ]);
+        }
+        let wavelengths = (1..).zip(&self.wavelengths_nm);
+        header.extend(wavelengths.map(|(number, &own)| (format!("WAVENM{number}"), Keyword::Number(own))));
+        header
+    }
+}

@@ -1,0 +1,106 @@
+//! What can be asked of `budget`.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use crate::System;
+use crate::cause::{Result, option, require};
+use crate::commands::assumed::MODEL_HELP;
+use crate::commands::prediction::predictive_law;
+use crate::commands::true_system::TRUTH_HELP;
+
+const MOST_DRAWS: usize = 100_000;
+const MOST_HISTORY: usize = 8;
+const MOST_WAVELENGTHS: usize = 32;
+
+/// The options of [`budget`].
+#[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct BudgetOptions {
+    /// The layers to assume; by default the true ones.
+    #[arg(long, value_name = "FILE", help = MODEL_HELP)]
+    pub model: Option<PathBuf>,
+    /// Anyone's control matrix, commands by stored values, in place of the model's
+    #[arg(long, value_name = "FILE")]
+    pub matrix: Option<PathBuf>,
+    /// The telescope and the atmosphere as they truly are.
+    #[arg(long, value_name = "SYSTEM", help = TRUTH_HELP)]
+    pub truth: Option<PathBuf>,
+    /// A series of true profiles, each of which is budgeted
+    #[arg(long, value_name = "FILE")]
+    pub profiles: Option<PathBuf>,
+    /// Uses Monte Carlo with this many draws, as large systems do until the error is known to 1%
+    #[arg(long, value_name = "DRAWS")]
+    pub monte_carlo: Option<usize>,
+    /// Also offers control.history_frames for up to so many frames, with what each gains and costs
+    #[arg(long, value_name = "FRAMES")]
+    pub history: Option<usize>,
+    /// Also gives the long-exposure image in each direction, with its Strehl ratio, FWHM and ensquared energy
+    #[arg(long)]
+    pub psf: bool,
+    /// The images' wavelengths [default: the system's]
+    #[arg(long, value_name = "A[,B...]", value_delimiter = ',', allow_negative_numbers = true)]
+    pub wavelength_nm: Vec<f64>,
+    /// The side of the square in which their energy is summed [default: 100]
+    #[arg(long, value_name = "SIDE", allow_negative_numbers = true)]
+    pub ensquared_mas: Option<f64>,
+    /// Estimates it all at once, as if the pupil had no edge
+    #[arg(long)]
+    pub quick: bool,
+}
+
+impl BudgetOptions {
+    /// The wavelengths of the images, in nm; none if none are wanted.
+    pub(super) fn wavelengths_nm(&self, system: &System) -> Vec<f64> {
+        let is_implied = self.wavelength_nm.is_empty() && (self.psf || self.ensquared_mas.is_some());
+        if is_implied { vec![system.file.science.wavelength_nm] } else { self.wavelength_nm.clone() }
+    }
+
+    pub(super) fn check(&self, system: &System) -> Result<()> {
+        require(self.monte_carlo.is_none_or(|draws| (1..=MOST_DRAWS).contains(&draws)), || {
+            option("monte_carlo").then(format!(" must be from 1 to {MOST_DRAWS}"))
+        })?;
+        require(self.history.is_none_or(|frames| (1..=MOST_HISTORY).contains(&frames)), || {
+            option("history").then(format!(" must be from 1 to {MOST_HISTORY}"))
+        })?;
+        let is_in_range = |wavelength: &f64| (100.0..=1e6).contains(wavelength);
+        require(
+            self.wavelength_nm.len() <= MOST_WAVELENGTHS && self.wavelength_nm.iter().all(is_in_range),
+            || {
+                option("wavelength_nm").then(format!(
+                    " must be up to {MOST_WAVELENGTHS} values from 100 to 1000000: 1.65 microns is 1650"
+                ))
+            },
+        )?;
+        require(self.ensquared_mas.is_none_or(|side| side > 0.0 && side <= 1e6), || {
+            option("ensquared_mas").then(" must be a side in milliarcseconds, above 0 and up to 1000000")
+        })?;
+        for (rival, is_given) in [("model", self.model.is_some()), ("history", self.history.is_some())] {
+            require(self.matrix.is_none() || !is_given, || {
+                option("matrix").then(" is scored as it is; leave out ").option(rival)
+            })?;
+        }
+        let finite = [
+            ("matrix", self.matrix.is_some()),
+            ("truth", self.truth.is_some()),
+            ("monte_carlo", self.monte_carlo.is_some()),
+        ];
+        for (rival, is_given) in finite {
+            require(!self.quick || !is_given, || {
+                option(rival).then(" needs the real pupil; leave out ").option("quick")
+            })?;
+        }
+        require(self.truth.is_none() || self.history.is_none(), || {
+            option("history").then(" chooses for the system as it is; leave out ").option("truth")
+        })?;
+        require(
+            self.profiles.is_none() || (self.history.is_none() && predictive_law(system).is_none()),
+            || {
+                option("profiles")
+                    .then(" has no winds to predict by; budget one of its rows, or leave out the history")
+            },
+        )
+    }
+}

@@ -1,0 +1,112 @@
+//! Long-exposure images, for people.
+
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table, significant};
+
+use super::summary::table;
+use crate::commands::budget::Picture;
+use crate::{Images, System};
+
+/// Cells across a picture, at most.
+const CELLS: usize = 129;
+/// A picture reaches so many widths of the seeing from the star.
+const REACH: f64 = 1.0;
+/// Powers of ten that its colours span below the seeing's peak.
+const DEPTH: f64 = 1.3;
+
+impl Picture {
+    fn across(&self) -> usize {
+        self.pixels.len().isqrt()
+    }
+
+    /// The pixel so far from the star.
+    fn at(&self, [x, y]: [isize; 2]) -> f64 {
+        let across = self.across() as isize;
+        self.pixels[((y + across / 2) * across + x + across / 2) as usize]
+    }
+
+    /// Cells of `step` pixels, so many on each side of the star. Each has its brightest, so that the core shows.
+    fn cells(&self, reach: isize, step: isize) -> Vec<f64> {
+        let square = |reach: isize| (-reach..=reach).flat_map(move |y| (-reach..=reach).map(move |x| [x, y]));
+        let cell = |[x, y]: [isize; 2]| {
+            square(step / 2).map(|[u, v]| self.at([x * step + u, y * step + v])).fold(1e-30, f64::max)
+        };
+        square(reach).map(|place| cell(place).log10()).collect()
+    }
+
+    /// The mean around each circle, from one pixel out.
+    fn profile(&self, pixel_mas: f64) -> impl Iterator<Item = [f64; 2]> {
+        let mut rings = vec![[0.0; 2]; self.across() / 2];
+        for (index, pixel) in self.pixels.iter().enumerate() {
+            let [x, y] = [index % self.across(), index / self.across()]
+                .map(|own| own.abs_diff(self.across() / 2) as f64);
+            if let Some([sum, count]) = rings.get_mut(x.hypot(y).round() as usize) {
+                *sum += pixel;
+                *count += 1.0;
+            }
+        }
+        rings
+            .into_iter()
+            .enumerate()
+            .skip(1)
+            .map(move |(ring, [sum, count])| [ring as f64 * pixel_mas, sum / count])
+    }
+}
+
+impl Images {
+    pub(super) fn table(&self, system: &System) -> Table {
+        let energy = format!("In {} mas", self.ensquared_mas);
+        let rows =
+            system.file.science.directions_arcsec.iter().enumerate().flat_map(|(direction, [x, y])| {
+                self.wavelengths_nm.iter().enumerate().map(move |(place, wavelength)| {
+                    let [strehl, width, energy] = [&self.psf_strehl, &self.fwhm_mas, &self.ensquared_energy]
+                        .map(|all| all[direction][place]);
+                    [
+                        format!("{x:.1}"),
+                        format!("{y:.1}"),
+                        wavelength.to_string(),
+                        format!("{strehl:.3}"),
+                        format!("{width:.1}"),
+                        format!("{energy:.3}"),
+                    ]
+                })
+            });
+        table(["x (arcsec)", "y (arcsec)", "Wavelength (nm)", "Image's Strehl", "FWHM (mas)", &energy], rows)
+    }
+
+    pub(super) fn illustrate(&self, system: &System, includes_tilt: bool, page: Page) -> Page {
+        let (direction, [seeing, corrected]) = &self.shown;
+        let wanted = ((REACH * seeing.fwhm_mas / self.pixel_mas) as usize).clamp(16, seeing.across() * 3 / 8);
+        let step = (2 * wanted).div_ceil(CELLS) as isize | 1;
+        let reach = wanted as isize / step;
+        let edges =
+            || (-reach..=reach + 1).map(|cell| (cell as f64 - 0.5) * step as f64 * self.pixel_mas / 1e3);
+        let [faint, bright] = [seeing, corrected].map(|picture| picture.at([0; 2]).max(1e-30).log10());
+        let map = |title: String, picture: &Picture| {
+            let [x, y] = ["x (arcsec)", "y (arcsec)"].map(Axis::new);
+            Heatmap::grid(title, x, y, edges(), edges(), picture.cells(reach, step), "log₁₀ of the light")
+                .limits(faint - DEPTH, bright.max(faint))
+                .equal_aspect()
+        };
+        let [before, after] = [seeing, corrected].map(|picture| significant(picture.fwhm_mas, 3));
+        let profiles =
+            Chart::new("Around the star", Axis::new("Distance (mas)").log(), Axis::new("Light").log())
+                .series(Series::line("Corrected", corrected.profile(self.pixel_mas)))
+                .series(Series::line("Seeing", seeing.profile(self.pixel_mas)).dashed());
+        let [x, y] = system.file.science.directions_arcsec[*direction];
+        let tilt = if includes_tilt { "with" } else { "without" };
+        let place = format!("At {} nm, towards ({x:.1}″, {y:.1}″), {tilt} tip-tilt.", self.wavelengths_nm[0]);
+        let strehl = self.psf_strehl[*direction][0];
+        page.section("The image")
+            .figure(Figure::new(
+                "psf",
+                map(format!("Corrected: {after} mas, Strehl {strehl:.2}"), corrected),
+                place,
+            ))
+            .figure(Figure::new(
+                "seeing",
+                map(format!("Uncorrected: {before} mas"), seeing),
+                "The same star, in the same colours.",
+            ))
+            .figure(Figure::new("psf-profile", profiles, "Light is relative to the peak of a perfect image."))
+    }
+}

@@ -1,0 +1,149 @@
+//! From an exposure to the transfer function that a grid of pixels samples.
+
+use std::f64::consts::{LN_2, PI};
+
+use altomo_geometry::{Pupil, Sensor};
+use altomo_numerics::{Matrix, dense};
+use altomo_turbulence::{Gaussian, VonKarman};
+use rayon::prelude::*;
+
+use crate::lags::{along_both, interpolating};
+use crate::{Exposure, Image, transfer};
+
+/// The fewest and the most pixels across an image.
+const PIXELS: [usize; 2] = [128, 2048];
+/// The field holds at least so many widths of the seeing, and so many of the diffraction's core.
+const SEEINGS: f64 = 4.0;
+const CORES: f64 = 64.0;
+/// An extra error has so many Gaussians, half an octave apart, from a third of the pupil down.
+const EXTRA_TERMS: i32 = 17;
+
+/// Square images at one pixel scale, with two pixels to the core at the shortest wavelength.
+#[derive(Clone, Debug)]
+pub struct Camera {
+    pupil: Pupil,
+    turbulence: VonKarman,
+    pixel: f64,
+    across: usize,
+    wanted_field: f64,
+    /// The variance and the exponent of an extra error.
+    extra: (f64, f64),
+    jitter: f64,
+}
+
+impl Camera {
+    /// For exposures at these points and wavelengths, under this turbulence.
+    pub fn new(points: &Sensor, turbulence: VonKarman, wavelengths: &[f64]) -> Self {
+        let pupil = points.pupil();
+        let pixel = wavelengths.iter().copied().fold(f64::INFINITY, f64::min) / (2.0 * pupil.diameter);
+        let field = |&wavelength: &f64| {
+            let r0 = turbulence.r0 * (wavelength / 500e-9).powf(1.2);
+            wavelength * (SEEINGS / r0).max(CORES / pupil.diameter).max(1.0 / points.pitch())
+        };
+        let wanted_field = wavelengths.iter().map(field).fold(0.0, f64::max);
+        let across =
+            ((wanted_field / pixel).round().min(PIXELS[1] as f64) as usize).next_multiple_of(PIXELS[0]);
+        Self { pupil, turbulence, pixel, across, wanted_field, extra: (0.0, 0.0), jitter: 0.0 }
+    }
+
+    /// The same with an error of this rms more, whose spectrum goes as the frequency to this `exponent`.
+    pub fn with_extra_error(self, rms: f64, exponent: f64) -> Self {
+        Self { extra: (rms * rms, exponent), ..self }
+    }
+
+    /// The same with the image shaken into a Gaussian of this FWHM, in radians.
+    pub fn with_jitter(self, jitter: f64) -> Self {
+        Self { jitter, ..self }
+    }
+
+    /// The side of a pixel, in radians.
+    pub fn pixel(&self) -> f64 {
+        self.pixel
+    }
+
+    /// Pixels across an image. The star is at half this number, counting from zero.
+    pub fn across(&self) -> usize {
+        self.across
+    }
+
+    /// Whether the field is less than half what the halo needs, so that much light folds back into it.
+    pub fn is_cramped(&self) -> bool {
+        2.0 * self.pixel * (self.across as f64) < self.wanted_field
+    }
+
+    /// The image of an exposure, at one of its wavelengths.
+    pub fn image(&self, exposure: &Exposure, place: usize) -> Image {
+        let (wavelength, structure) = exposure.effective_structure(place);
+        let pitch = exposure.points().pitch();
+        // The points miss the cusp that the finest turbulence gives the structure function. That is taken out
+        // before interpolating, and put back from the turbulence's own spectrum.
+        let mut cusp = self.turbulence.gaussians(pitch / 100.0);
+        cusp.retain(|term| term.width < pitch);
+        let middle = structure.nrows() / 2;
+        let smooth = structure - structure_of(&cusp, &steps(middle, pitch));
+
+        let step = wavelength / (self.pixel * self.across as f64);
+        let lags = steps(((self.pupil.diameter / step) as usize).min(self.across / 2 - 1), step);
+        let places: Vec<f64> = lags.iter().map(|lag| lag / pitch).collect();
+        let left = along_both(&interpolating(smooth.nrows(), &places), &smooth) + structure_of(&cusp, &lags);
+        let perfect = self.perfect(&lags);
+        let extra = self.extra_structure(&lags, &perfect);
+        let rate = 2.0 * (PI / wavelength).powi(2);
+        let shaking = self.jitter.powi(2) / (8.0 * LN_2);
+        let mut transfer = perfect.clone();
+        dense::columns_mut(transfer.as_mut()).into_par_iter().enumerate().for_each(|(y, line)| {
+            for (x, value) in line.iter_mut().enumerate() {
+                let square =
+                    left[(x, y)].max(0.0) + extra[(x, y)] + shaking * (lags[x].powi(2) + lags[y].powi(2));
+                *value *= (-(rate * square).min(100.0)).exp();
+            }
+        });
+        Image::new(transfer, perfect.sum(), self.pixel, self.across)
+    }
+
+    /// The transfer function with no error.
+    fn perfect(&self, lags: &[f64]) -> Matrix {
+        let middle = lags.len() / 2;
+        let quarter = Matrix::from_fn(middle + 1, middle + 1, |x, y| {
+            if x <= y {
+                transfer::of_pupil(self.pupil, lags[middle + x].hypot(lags[middle + y]))
+            } else {
+                0.0
+            }
+        });
+        Matrix::from_fn(lags.len(), lags.len(), |x, y| {
+            let [x, y] = [x, y].map(|lag| lag.abs_diff(middle));
+            quarter[(x.min(y), x.max(y))]
+        })
+    }
+
+    fn extra_structure(&self, lags: &[f64], perfect: &Matrix) -> Matrix {
+        let (variance, exponent) = self.extra;
+        let term = |index: i32| {
+            let share = 0.5f64.powf(f64::from(index) / 2.0);
+            Gaussian { variance: share.powf(-2.0 - exponent), width: share * self.pupil.diameter / 3.0 }
+        };
+        let mut structure = structure_of(&Vec::from_iter((0..EXTRA_TERMS).map(term)), lags);
+        // Half the mean over all pairs of points is the variance without piston.
+        let own = dense::inner(structure.as_ref(), perfect.as_ref()) / (2.0 * perfect.sum());
+        dense::scale(structure.as_mut(), if own > 0.0 { variance / own } else { 0.0 });
+        structure
+    }
+}
+
+/// So many steps on each side of zero.
+fn steps(count: usize, step: f64) -> Vec<f64> {
+    (0..=2 * count).map(|index| (index as f64 - count as f64) * step).collect()
+}
+
+/// The structure function of a sum of Gaussian covariances, at x lags by y lags.
+fn structure_of(terms: &[Gaussian], lags: &[f64]) -> Matrix {
+    let factor = |lag: usize, term: usize| {
+        terms[term].variance.sqrt() * (-(0.5 * (lags[lag] / terms[term].width).powi(2)).min(100.0)).exp()
+    };
+    let factors = Matrix::from_fn(lags.len(), terms.len(), factor);
+    let mut structure =
+        Matrix::full(lags.len(), lags.len(), 2.0 * terms.iter().map(|term| term.variance).sum::<f64>());
+    dense::add_product(structure.as_mut(), factors.as_ref(), factors.transpose(), -2.0);
+    structure
+}

@@ -1,0 +1,54 @@
+//! Square maps of lags: x by y, with no lag in the middle.
+
+use altomo_numerics::{Matrix, dense};
+
+/// Nodes on each side of a point, from which a map is interpolated.
+const REACH: isize = 3;
+
+/// `rows · map · rowsᵀ`: the same weights along x and along y.
+pub(crate) fn along_both(rows: &Matrix, map: &Matrix) -> Matrix {
+    dense::product(dense::product(rows.as_ref(), map.as_ref()).as_ref(), rows.transpose())
+}
+
+/// The weights of Lagrange's polynomials that take a map of this `side` to some `places`, counted in lags.
+pub(crate) fn interpolating(side: usize, places: &[f64]) -> Matrix {
+    let middle = (side / 2) as isize;
+    let mut weights = Matrix::zeros(places.len(), side);
+    for (row, &place) in places.iter().enumerate() {
+        let nodes = place.floor() as isize + 1 - REACH..=place.floor() as isize + REACH;
+        for node in nodes.clone() {
+            let others = nodes.clone().filter(|&other| other != node);
+            let weight: f64 = others.map(|other| (place - other as f64) / (node - other) as f64).product();
+            weights[(row, (node + middle).clamp(0, 2 * middle) as usize)] += weight;
+        }
+    }
+    weights
+}
+
+/// The mean at each lag, from its `sums` over so many `pairs`. A lag with none takes that of a shorter one.
+pub(crate) fn means(sums: &Matrix, pairs: &Matrix) -> Matrix {
+    let middle = sums.nrows() / 2;
+    Matrix::from_fn(sums.nrows(), sums.ncols(), |x, y| {
+        let shorter = |step: usize| {
+            let share = step as f64 / middle.max(1) as f64;
+            [x, y].map(|lag| (middle as f64 + share * (lag as f64 - middle as f64)).round() as usize).into()
+        };
+        let mut lags = (0..=middle).rev().map(shorter);
+        lags.find(|&lag: &(usize, usize)| pairs[lag] > 0.5).map_or(0.0, |lag| sums[lag] / pairs[lag])
+    })
+}
+
+/// The same with long lags averaged over their neighbours, which takes the speckles of a few frames out of an image.
+pub(crate) fn smooth_means(sums: &Matrix, pairs: &Matrix) -> Matrix {
+    let side = sums.nrows();
+    let width = side as f64 / 80.0;
+    let blur = Matrix::from_fn(side, side, |a, b| {
+        (-(0.5 * (a.abs_diff(b) as f64 / width).powi(2)).min(100.0)).exp()
+    });
+    let [sharp, smooth] = [means(sums, pairs), means(&along_both(&blur, sums), &along_both(&blur, pairs))];
+    Matrix::from_fn(side, side, |x, y| {
+        let lag = (x.abs_diff(side / 2) as f64).hypot(y.abs_diff(side / 2) as f64);
+        let kept = (-(lag / (8.0 * width)).powi(4).min(100.0)).exp();
+        kept * sharp[(x, y)] + (1.0 - kept) * smooth[(x, y)]
+    })
+}

@@ -1,0 +1,57 @@
+//! An error by its causes.
+
+/// The parts of one direction's residual variance, in m².
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Breakdown {
+    /// What the mirrors leave when they know the wavefront.
+    pub fitting: f64,
+    /// What they leave beyond that, in still air, of turbulence finer than the sensors' Nyquist frequency.
+    pub aliasing: f64,
+    /// The same of the coarser turbulence.
+    pub tomography: f64,
+    /// The sensors' noise, through the best matrix and the loop's filter.
+    pub noise: f64,
+    /// What the wind adds.
+    pub lag: f64,
+    /// What the matrix in use leaves beyond the best one.
+    pub model: f64,
+}
+
+impl Breakdown {
+    pub(super) fn from_terms([fitting, aliasing, tomography, noise, lag, model]: [f64; 6]) -> Self {
+        Self { fitting, aliasing, tomography, noise, lag, model }
+    }
+
+    /// Its parts, in the order of its fields.
+    pub fn terms(&self) -> [f64; 6] {
+        [self.fitting, self.aliasing, self.tomography, self.noise, self.lag, self.model]
+    }
+
+    /// Their sum.
+    pub fn whole(&self) -> f64 {
+        self.terms().iter().sum()
+    }
+
+    /// The weighted mean of several.
+    pub fn mean(all: &[Self], weights: &[f64]) -> Self {
+        let term =
+            |place: usize| altomo_eval::weighted_mean(all.iter().map(|own| own.terms()[place]), weights);
+        Self::from_terms(std::array::from_fn(term))
+    }
+
+    /// The same whole with no part below zero.
+    ///
+    /// A wind or a prediction can show the stars air that they would have missed, and the field's best fit
+    /// need not be one direction's. Such a gain is taken off the tomography first.
+    pub(super) fn without_gains(mut self) -> Self {
+        let mut gain: f64 = self.terms().iter().map(|term| (-term).max(0.0)).sum();
+        let Self { fitting, aliasing, tomography, noise, lag, model } = &mut self;
+        for term in [tomography, lag, aliasing, noise, fitting, model] {
+            let taken = gain.min(term.max(0.0));
+            *term = term.max(0.0) - taken;
+            gain -= taken;
+        }
+        self
+    }
+}

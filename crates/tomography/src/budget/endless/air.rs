@@ -1,0 +1,173 @@
+//! One atmosphere's layers, as endless sensors of any ages see them.
+
+use altomo_geometry::{Age, Point, Probe};
+use altomo_numerics::{ComplexLanes, Lanes, hermitian};
+use altomo_turbulence::{Flow, Layer};
+use rayon::prelude::*;
+
+use super::grid::Grid;
+use crate::System;
+use crate::spectrum::{ALIASES, EndlessSpectrum, Steering, UNALIASED};
+
+pub(super) struct Air {
+    /// Its own, since a model may have another r0 and outer scale.
+    spectrum: EndlessSpectrum,
+    layers: Vec<Sheet>,
+    /// Each layer's share of the turbulence.
+    pub fractions: Vec<f64>,
+    /// The variance of each sensor's noise.
+    pub noise: Vec<f64>,
+    /// The place of each sensor's age, where now is the first.
+    ages: Vec<usize>,
+    /// For each judged direction, each fitted one, and each lean: the phase on each layer.
+    pub judged: Vec<Vec<Steering>>,
+    pub fitted: Vec<Vec<Steering>>,
+    pub leans: Vec<Vec<Steering>>,
+}
+
+struct Sheet {
+    /// Stretching weakens a power law by this.
+    strength: f64,
+    sensors: Vec<Steering>,
+    /// For each two ages, in the order of a Hermitian matrix, the terms of their correlation.
+    lags: Vec<Vec<Steering>>,
+}
+
+/// Spectra at one chunk of frequencies, for a whole atmosphere in each layer.
+pub(super) struct Moments {
+    /// For each layer, its power.
+    pub powers: Vec<Lanes>,
+    /// For each layer, the matrix among the sensors: of the wave itself, and of its aliases.
+    pub among: [Vec<ComplexLanes>; 2],
+    /// For each layer, each sensor's covariance with the wave as it is now.
+    pub cross: Vec<ComplexLanes>,
+}
+
+impl Air {
+    /// About the values in its tables.
+    pub fn most_values(grid: &Grid, system: &System, fitted: usize) -> f64 {
+        let steerings = 4 * grid.stars.len() + system.targets.len() + fitted + 12;
+        (10 * grid.layout().period[0] * system.profile.layers().len()) as f64 * steerings as f64
+    }
+
+    pub fn new(grid: &Grid, system: &System, fitted: Option<&System>) -> Self {
+        let pitch = grid.finest.pitch();
+        let guides: Vec<&Probe> = grid.stars.iter().map(|&star| &system.guides[star]).collect();
+        let mut distinct = vec![Age::NOW];
+        for guide in &guides {
+            distinct.extend((!distinct.contains(&guide.sensor.age())).then(|| guide.sensor.age()));
+        }
+        let layers = system.profile.layers();
+        let flows = system.profile.flows().unwrap_or(vec![Flow::default(); layers.len()]);
+        let sheet = |(&Layer { height, .. }, flow): (&Layer, Flow)| {
+            let step = pitch * grid.scale(height);
+            let term = |(lag, share): (f64, f64)| {
+                let kept = share * (-(flow.decay * lag.abs()).min(50.0)).exp();
+                grid.spectrum.blurred(kept, flow.wind.map(|wind| wind * lag / step), flow.spread * lag / step)
+            };
+            let lags = |(row, column): (usize, usize)| {
+                distinct[row].lags(distinct[column]).into_iter().map(term).collect()
+            };
+            Sheet {
+                strength: grid.scale(height).powf(5.0 / 3.0),
+                sensors: guides.iter().map(|guide| grid.steering(guide.source.direction, height)).collect(),
+                lags: hermitian::positions(distinct.len()).map(lags).collect(),
+            }
+        };
+        let phases = |directions: Vec<Point>| {
+            let of = |direction| layers.iter().map(|layer| grid.steering(direction, layer.height)).collect();
+            directions.into_par_iter().map(of).collect()
+        };
+        let directions =
+            |system: &System| system.targets.iter().map(|target| target.source.direction).collect();
+        // A coarser sensor counts as a fine one with the same noise over an area.
+        let noise = |&star: &usize| {
+            (system.noise_operator().level(star) * system.guides[star].sensor.pitch() / pitch).powi(2)
+        };
+        Self {
+            spectrum: EndlessSpectrum::new(system.turbulence, pitch, grid.layout()),
+            layers: layers.par_iter().zip(flows).map(sheet).collect(),
+            fractions: system.profile.fractions(),
+            noise: grid.stars.iter().map(noise).collect(),
+            ages: guides
+                .iter()
+                .filter_map(|guide| distinct.iter().position(|&age| age == guide.sensor.age()))
+                .collect(),
+            judged: phases(directions(system)),
+            fitted: phases(fitted.map(directions).unwrap_or_default()),
+            leans: phases(grid.leans()),
+        }
+    }
+
+    #[inline(always)]
+    pub fn moments(&self, responses: &[Lanes; ALIASES], chunk: usize) -> Moments {
+        let count = self.noise.len();
+        let entries = hermitian::entries(count);
+        let zeros = |each: usize| vec![ComplexLanes::ZERO; each * self.layers.len()];
+        let mut moments =
+            Moments { powers: vec![], among: [zeros(entries), zeros(entries)], cross: zeros(count) };
+        let mut phases = vec![ComplexLanes::ZERO; count];
+        let mut kept = vec![ComplexLanes::ZERO; self.layers[0].lags.len()];
+        for (index, layer) in self.layers.iter().enumerate() {
+            for (alias, (&power, &response)) in self.spectrum.powers(chunk).iter().zip(responses).enumerate()
+            {
+                let power = power * layer.strength;
+                self.spectrum.responses(&mut phases, &layer.sensors, chunk, alias);
+                for (sum, terms) in kept.iter_mut().zip(&layer.lags) {
+                    let mut own = [ComplexLanes::ZERO; 4];
+                    self.spectrum.responses(&mut own, terms, chunk, alias);
+                    *sum = (own[0] + own[1] + own[2] + own[3]) * (power * response);
+                }
+                let among = &mut moments.among[usize::from(alias != UNALIASED)][index * entries..][..entries];
+                self.add_wave(among, &phases, &kept, response);
+                if alias == UNALIASED {
+                    moments.powers.push(power);
+                    for ((cross, &phase), &age) in
+                        moments.cross[index * count..].iter_mut().zip(&phases).zip(&self.ages)
+                    {
+                        *cross = phase * kept[hermitian::at(age, 0)];
+                    }
+                }
+            }
+        }
+        moments
+    }
+
+    /// Adds one wave to a matrix among the sensors, given what it keeps between each two ages.
+    #[inline(always)]
+    fn add_wave(
+        &self,
+        among: &mut [ComplexLanes],
+        phases: &[ComplexLanes],
+        kept: &[ComplexLanes],
+        response: Lanes,
+    ) {
+        for (row, (&phase, &age)) in phases.iter().zip(&self.ages).enumerate() {
+            let mut weighted = (usize::MAX, ComplexLanes::ZERO);
+            for ((entry, &other), &other_age) in
+                among[hermitian::at(row, 0)..][..=row].iter_mut().zip(phases).zip(&self.ages)
+            {
+                if weighted.0 != other_age {
+                    let between = kept[hermitian::at(age.max(other_age), age.min(other_age))];
+                    weighted = (
+                        other_age,
+                        phase * if age >= other_age { between } else { between.conj() } * response,
+                    );
+                }
+                *entry += weighted.1.mul_conj(other);
+            }
+        }
+    }
+
+    /// The sum of each layer's matrix times its fraction.
+    #[inline(always)]
+    pub fn summed(&self, by_layer: &[ComplexLanes]) -> Vec<ComplexLanes> {
+        let mut sum = vec![ComplexLanes::ZERO; by_layer.len() / self.fractions.len()];
+        for (own, &fraction) in by_layer.chunks(sum.len()).zip(&self.fractions) {
+            for (sum, &entry) in sum.iter_mut().zip(own) {
+                *sum += entry * fraction;
+            }
+        }
+        sum
+    }
+}

@@ -1,0 +1,256 @@
+//! What a reconstructor leaves of one chunk of frequencies.
+
+use altomo_numerics::{ComplexLanes, Lanes, hermitian};
+
+use super::air::{Air, Moments};
+use super::grid::Grid;
+use super::mirrors::{Fit, Mirrors};
+
+pub(super) struct Scene<'a> {
+    pub grid: &'a Grid,
+    pub truth: &'a Air,
+    /// Absent if it is the truth.
+    pub model: Option<&'a Air>,
+    pub mirrors: Option<&'a Mirrors>,
+    /// The directions' weights.
+    pub weights: &'a [f64],
+}
+
+/// The spectrum that is left in one direction.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Left {
+    /// Of the wave itself, and the part of that which mirrors that knew it would leave.
+    pub coarse: Lanes,
+    pub fitting: Lanes,
+    /// What its aliases and the noise put in.
+    pub aliased: Lanes,
+    pub noise: Lanes,
+}
+
+impl Left {
+    pub fn whole(&self) -> Lanes {
+        self.coarse + self.aliased + self.noise
+    }
+}
+
+pub(super) struct Chunk {
+    pub by_direction: Vec<Left>,
+    /// The field's mean, for a whole atmosphere in each layer.
+    pub by_height: Vec<Lanes>,
+}
+
+/// The true spectra among the sensors, through which weights on them pass.
+struct Passing {
+    among: [Vec<ComplexLanes>; 2],
+    /// The field's mean of the weights' outer products.
+    outer: Vec<ComplexLanes>,
+}
+
+impl Scene<'_> {
+    #[inline(always)]
+    pub fn left(&self, chunk: usize) -> Chunk {
+        let Self { grid, truth, weights, .. } = *self;
+        let responses = grid.responses(chunk);
+        let moments = truth.moments(&responses, chunk);
+        let assumed = self.model.map(
+            #[inline(always)]
+            |model| model.moments(&responses, chunk),
+        );
+        let model = self.model.unwrap_or(truth);
+        let assumed = assumed.as_ref().unwrap_or(&moments);
+        let inverse = inverse(model, assumed);
+        let fit = self.mirrors.map(
+            #[inline(always)]
+            |mirrors| mirrors.fit(grid, chunk),
+        );
+        let wanted = self.wanted(model, fit.as_ref(), chunk);
+
+        let count = truth.noise.len();
+        let layers = truth.fractions.len();
+        let judged = grid.phases(&truth.judged, chunk);
+        let among = [truth.summed(&moments.among[0]), truth.summed(&moments.among[1])];
+        let mut passing = Passing { outer: vec![ComplexLanes::ZERO; hermitian::entries(count)], among };
+        let mut left =
+            Chunk { by_direction: vec![Left::default(); weights.len()], by_height: moments.powers.clone() };
+        let share = 1.0 / truth.leans.len() as f64;
+        let leans = [grid.phases(&truth.leans, chunk), grid.phases(&model.leans, chunk)];
+        let mut row = vec![ComplexLanes::ZERO; count];
+        for (lean, assumed_lean) in leans[0].chunks(layers).zip(leans[1].chunks(model.fractions.len())) {
+            let rows = rows(model, &leaning(&assumed.cross, assumed_lean), &wanted, &inverse);
+            let cross = leaning(&moments.cross, lean);
+            let mut spurious = Left::default();
+            for (own, &power) in rows.chunks(count).zip(fit.iter().flat_map(|fit| &fit.spurious)) {
+                passing.add(&mut spurious, truth, own, power * share, 1.0);
+            }
+            // For each mirror, or else each direction: the covariance of its estimate with each layer.
+            let mut gains = Vec::with_capacity(rows.len() / count * layers);
+            for own in rows.chunks(count) {
+                for cross in cross.chunks(count) {
+                    gains.push(hermitian::inner(cross, own));
+                }
+            }
+            let mut gain = vec![ComplexLanes::ZERO; layers];
+            for (direction, (sums, &weight)) in left.by_direction.iter_mut().zip(weights).enumerate() {
+                in_direction(&mut row, &rows, fit.as_ref(), direction, true);
+                in_direction(&mut gain, &gains, fit.as_ref(), direction, false);
+                passing.add(sums, truth, &row, Lanes::splat(share), weight);
+                for (layer, (&gain, &phase)) in gain.iter().zip(&judged[direction * layers..]).enumerate() {
+                    let gained = gain.dot(phase) * (2.0 * share);
+                    sums.coarse += (moments.powers[layer] * share - gained) * truth.fractions[layer];
+                    left.by_height[layer] -= gained * weight;
+                }
+                sums.coarse += spurious.coarse;
+                sums.aliased += spurious.aliased;
+                sums.noise += spurious.noise;
+            }
+        }
+        passing.add_by_height(&mut left.by_height, &moments, count);
+        if let Some(fit) = &fit {
+            let projection = if self.model.is_some() { self.wanted(truth, Some(fit), chunk) } else { wanted };
+            add_fitting(&mut left.by_direction, truth, &moments, fit, &projection, &judged);
+        }
+        left
+    }
+
+    /// What is estimated, as weights on the layers: each mirror's command, or else each direction's wavefront.
+    #[inline(always)]
+    fn wanted(&self, air: &Air, fit: Option<&Fit>, chunk: usize) -> Vec<ComplexLanes> {
+        match self.mirrors.zip(fit) {
+            Some((mirrors, fit)) => mirrors.projection(fit, &self.grid.phases(&air.fitted, chunk)),
+            None => self.grid.phases(&air.judged, chunk),
+        }
+    }
+}
+
+/// The inverse of the matrix among the sensors that a model assumes.
+#[inline(always)]
+fn inverse(model: &Air, moments: &Moments) -> Vec<ComplexLanes> {
+    let count = model.noise.len();
+    let mut matrix = model.summed(&moments.among[0]);
+    let mut inverse = model.summed(&moments.among[1]);
+    for (entry, &aliased) in matrix.iter_mut().zip(&inverse) {
+        *entry += aliased;
+    }
+    for (sensor, &noise) in model.noise.iter().enumerate() {
+        let diagonal = &mut matrix[hermitian::at(sensor, sensor)].re;
+        // Twin sensors with next to no noise must not make it singular.
+        *diagonal += *diagonal * 1e-12 + Lanes::splat(noise);
+    }
+    hermitian::whiten(&mut matrix, count);
+    hermitian::inverse_from_whitener(&mut inverse, &matrix, count);
+    inverse
+}
+
+/// Each layer's covariances with the sensors, as a leaning science meets that layer.
+#[inline(always)]
+fn leaning(cross: &[ComplexLanes], lean: &[ComplexLanes]) -> Vec<ComplexLanes> {
+    let mut leaning = cross.to_vec();
+    for (own, &phase) in leaning.chunks_mut(cross.len() / lean.len()).zip(lean) {
+        for entry in own {
+            *entry = entry.mul_conj(phase);
+        }
+    }
+    leaning
+}
+
+/// For each thing that is `wanted`, the weights `w` whose `wᴴy` estimates it.
+#[inline(always)]
+fn rows(
+    model: &Air,
+    cross: &[ComplexLanes],
+    wanted: &[ComplexLanes],
+    inverse: &[ComplexLanes],
+) -> Vec<ComplexLanes> {
+    let count = model.noise.len();
+    let layers = model.fractions.len();
+    let mut rows = vec![ComplexLanes::ZERO; wanted.len() / layers * count];
+    let mut sum = vec![ComplexLanes::ZERO; count];
+    for (row, wanted) in rows.chunks_mut(count).zip(wanted.chunks(layers)) {
+        sum.fill(ComplexLanes::ZERO);
+        for ((cross, &weight), &fraction) in cross.chunks(count).zip(wanted).zip(&model.fractions) {
+            let weight = weight * fraction;
+            for (sum, &cross) in sum.iter_mut().zip(cross) {
+                *sum += cross.mul_conj(weight);
+            }
+        }
+        hermitian::apply(row, inverse, &sum);
+    }
+    rows
+}
+
+/// Overwrites `out` with a direction's own list among some `lists`, or with the mirrors' lists as it sees them.
+#[inline(always)]
+fn in_direction(
+    out: &mut [ComplexLanes],
+    lists: &[ComplexLanes],
+    fit: Option<&Fit>,
+    direction: usize,
+    conjugates: bool,
+) {
+    let Some(fit) = fit else { return out.copy_from_slice(&lists[direction * out.len()..][..out.len()]) };
+    out.fill(ComplexLanes::ZERO);
+    for (list, &phase) in lists.chunks(out.len()).zip(&fit.judged[direction * fit.spurious.len()..]) {
+        let phase = if conjugates { phase.conj() } else { phase };
+        for (out, &entry) in out.iter_mut().zip(list) {
+            *out += entry * phase;
+        }
+    }
+}
+
+/// Adds what mirrors leave that take this `projection` of the true layers.
+#[inline(always)]
+fn add_fitting(
+    by_direction: &mut [Left],
+    truth: &Air,
+    moments: &Moments,
+    fit: &Fit,
+    projection: &[ComplexLanes],
+    judged: &[ComplexLanes],
+) {
+    let layers = truth.fractions.len();
+    let power = |layer: usize| moments.powers[layer] * truth.fractions[layer];
+    let mut spurious = Lanes::ZERO;
+    for (own, &share) in projection.chunks(layers).zip(&fit.spurious) {
+        for (layer, &taken) in own.iter().enumerate() {
+            spurious += taken.dot(taken) * share * power(layer);
+        }
+    }
+    let mut taken = vec![ComplexLanes::ZERO; layers];
+    for (direction, (sums, phases)) in by_direction.iter_mut().zip(judged.chunks(layers)).enumerate() {
+        in_direction(&mut taken, projection, Some(fit), direction, false);
+        sums.fitting = spurious;
+        for (layer, (&taken, &phase)) in taken.iter().zip(phases).enumerate() {
+            sums.fitting += (phase - taken).dot(phase - taken) * power(layer);
+        }
+    }
+}
+
+impl Passing {
+    /// Adds `share` of what passes through a `row` of weights, in a direction that has this `weight` in the field.
+    #[inline(always)]
+    fn add(&mut self, sums: &mut Left, truth: &Air, row: &[ComplexLanes], share: Lanes, weight: f64) {
+        let mut passed = [Lanes::ZERO; 2];
+        for (index, (&value, &noise)) in row.iter().zip(&truth.noise).enumerate() {
+            sums.noise += value.dot(value) * share * noise;
+            for (column, &other) in row[..=index].iter().enumerate() {
+                let place = hermitian::at(index, column);
+                let product = value.mul_conj(other) * (share * if column < index { 2.0 } else { 1.0 });
+                passed[0] += self.among[0][place].dot(product);
+                passed[1] += self.among[1][place].dot(product);
+                self.outer[place] += product * weight;
+            }
+        }
+        sums.coarse += passed[0];
+        sums.aliased += passed[1];
+    }
+
+    /// Adds what passes of each layer, over the field.
+    #[inline(always)]
+    fn add_by_height(&self, by_height: &mut [Lanes], moments: &Moments, count: usize) {
+        for among in &moments.among {
+            for (sum, own) in by_height.iter_mut().zip(among.chunks(hermitian::entries(count))) {
+                *sum += hermitian::inner(own, &self.outer).re;
+            }
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! Mirrors with no edge.
+//!
+//! A lattice of actuators that makes one wave also makes its aliases. They are an error, which grows steeply
+//! beyond the mirror's Nyquist frequency, and that is all that stops it there.
+
+use std::f64::consts::PI;
+
+use altomo_geometry::{Influence, Mirror};
+use altomo_numerics::{ComplexLanes, Lanes, hermitian};
+
+use super::grid::Grid;
+use crate::System;
+use crate::spectrum::{ALIASES, EndlessSpectrum, Steering, UNALIASED};
+
+/// The coupling that measured shapes are taken to have.
+const USUAL_COUPLING: f64 = 0.25;
+/// The penalty on strokes, as in a loop.
+const PENALTY: f64 = 1e-3;
+
+pub(super) struct Mirrors {
+    lattices: Vec<Lattice>,
+    /// For each direction that is fitted, and then for each that is judged: the phase on each mirror.
+    fitted: Vec<Vec<Steering>>,
+    judged: Vec<Vec<Steering>>,
+    weights: Vec<f64>,
+}
+
+struct Lattice {
+    /// In samples of the sensors.
+    pitch: f64,
+    /// A shape's power falls as `exp(−steepness · frequency²)`, in cycles per pitch.
+    steepness: f64,
+}
+
+/// The fit at one chunk of frequencies.
+pub(super) struct Fit {
+    /// The inverse of the normal matrix.
+    inverse: Vec<ComplexLanes>,
+    /// For each fitted direction, each mirror's phase.
+    fitted: Vec<ComplexLanes>,
+    pub judged: Vec<ComplexLanes>,
+    /// For each mirror, the power in its aliases for a unit of the wave.
+    pub spurious: Vec<Lanes>,
+}
+
+impl Lattice {
+    /// For a wave of unit power: the power in its aliases, and the penalty on its strokes.
+    fn costs(&self, x: f64, y: Lanes) -> [Lanes; 2] {
+        let along = |frequency: f64| {
+            let own = frequency * self.pitch;
+            let growth = |alias: f64| (self.steepness * (own * own - alias * alias)).min(30.0).exp();
+            let nearest = own - own.round();
+            [[-1.0, 0.0, 1.0].iter().map(|step| growth(nearest + step)).sum::<f64>().max(1.0), growth(0.0)]
+        };
+        let [all, stroke] = along(x);
+        let along_y = y.0.map(along);
+        // A shape's square has this integral, over that of its own squared.
+        let penalty = PENALTY * PI / self.steepness;
+        [
+            Lanes::from_fn(|lane| all * along_y[lane][0] - 1.0),
+            Lanes::from_fn(|lane| penalty * stroke * along_y[lane][1]),
+        ]
+    }
+}
+
+impl Mirrors {
+    pub fn new(grid: &Grid, fitted: &System, truth: &System) -> Self {
+        let lattice = |mirror: &Mirror| {
+            let coupling =
+                if let Influence::Gaussian(coupling) = mirror.influence { coupling } else { USUAL_COUPLING };
+            Lattice { pitch: mirror.pitch / grid.finest.pitch(), steepness: -2.0 * PI * PI / coupling.ln() }
+        };
+        let phases = |system: &System| {
+            let of = |direction| {
+                fitted.mirrors.iter().map(|mirror| grid.steering(direction, mirror.height)).collect()
+            };
+            system.targets.iter().map(|target| of(target.source.direction)).collect()
+        };
+        Self {
+            lattices: fitted.mirrors.iter().map(lattice).collect(),
+            fitted: phases(fitted),
+            judged: phases(truth),
+            weights: fitted.weights.clone(),
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.lattices.len()
+    }
+
+    /// The variance beyond the sensors' Nyquist frequency that the finest mirror could follow.
+    pub fn followed(&self, grid: &Grid) -> f64 {
+        let Some(finest) = self.lattices.iter().min_by(|a, b| a.pitch.total_cmp(&b.pitch)) else {
+            return 0.0;
+        };
+        let of_wave = |chunk: usize, alias: usize| {
+            let (x, y) = EndlessSpectrum::frequency(grid.layout(), chunk, alias);
+            // Nothing is followed far beyond the mirror's Nyquist frequency.
+            if x.abs().max(y.0[0].abs().min(y.0[7].abs())) * finest.pitch > 0.75 {
+                return 0.0;
+            }
+            let [spurious, penalty] = finest.costs(x, y);
+            ((spurious + penalty).map(|cost| 1.0 / (1.0 + cost))
+                * grid.spectrum.powers(chunk)[alias]
+                * grid.cells(chunk))
+            .sum()
+        };
+        let aliases = || (0..ALIASES).filter(|&alias| alias != UNALIASED);
+        (0..grid.layout().chunks())
+            .map(|chunk| aliases().map(|alias| of_wave(chunk, alias)).sum::<f64>())
+            .sum()
+    }
+
+    #[inline(always)]
+    pub fn fit(&self, grid: &Grid, chunk: usize) -> Fit {
+        let count = self.count();
+        let fitted = grid.phases(&self.fitted, chunk);
+        // The normal matrix's conjugate, whose inverse then acts on conjugates.
+        let mut normal = vec![ComplexLanes::ZERO; hermitian::entries(count)];
+        for (phases, &weight) in fitted.chunks(count).zip(&self.weights) {
+            hermitian::add_outer(&mut normal, Lanes::splat(weight), phases);
+        }
+        let (x, y) = EndlessSpectrum::frequency(grid.layout(), chunk, UNALIASED);
+        let mut spurious = vec![];
+        for (mirror, lattice) in self.lattices.iter().enumerate() {
+            let [aliases, penalty] = lattice.costs(x, y);
+            normal[hermitian::at(mirror, mirror)].re += aliases + penalty;
+            spurious.push(aliases);
+        }
+        let mut inverse = normal.clone();
+        hermitian::whiten(&mut normal, count);
+        hermitian::inverse_from_whitener(&mut inverse, &normal, count);
+        Fit { inverse, fitted, judged: grid.phases(&self.judged, chunk), spurious }
+    }
+
+    /// For each mirror, what it takes of each layer, given each fitted direction's phase on each layer.
+    #[inline(always)]
+    pub fn projection(&self, fit: &Fit, phases: &[ComplexLanes]) -> Vec<ComplexLanes> {
+        let count = self.count();
+        let layers = phases.len() / self.weights.len();
+        let mut projection = vec![ComplexLanes::ZERO; count * layers];
+        let mut shares = vec![ComplexLanes::ZERO; count];
+        for ((on_mirrors, on_layers), &weight) in
+            fit.fitted.chunks(count).zip(phases.chunks(layers)).zip(&self.weights)
+        {
+            hermitian::apply(&mut shares, &fit.inverse, on_mirrors);
+            for (row, &share) in projection.chunks_mut(layers).zip(&shares) {
+                for (entry, &phase) in row.iter_mut().zip(on_layers) {
+                    *entry += phase.mul_conj(share * weight);
+                }
+            }
+        }
+        projection
+    }
+}

@@ -1,0 +1,142 @@
+//! One model's `Σ⁻¹`, applied without its matrix.
+//!
+//! Sensors that are alike are solved for by maps of lags, which is many times as fast as through layer
+//! grids. A few tip-tilt or low-order sensors beside them would spoil that, and their great signal over
+//! noise would slow conjugate gradients. So they are a border to the matrix, and are eliminated once.
+
+use std::sync::Arc;
+
+use altomo_numerics::dense::{self, Cholesky};
+use altomo_numerics::{Context, Failure, Matrix, Result, View, ViewMut};
+use altomo_solvers::SystemSolver;
+
+use crate::kernels::{Side, ThroughGrids, matrix_free_values, numbered};
+use crate::likeness::split_off_border;
+use crate::model::OwnedModel;
+use crate::{Layering, System, ranges};
+
+/// What the border's own systems are solved to. What the other sensors leave of it can be a thousandth.
+const BORDER_TOLERANCE: f64 = 1e-6;
+
+pub(crate) struct IterativeInverse {
+    body: Body,
+    border: Option<Border>,
+}
+
+type Solver<'a> = Box<dyn SystemSolver + 'a>;
+
+self_cell::self_cell!(
+    struct Body {
+        owner: OwnedModel,
+        #[covariant]
+        dependent: Solver,
+    }
+);
+
+/// With `Σ = [A B; Bᵀ D]`: the places of `A`'s values and of `D`'s, `A⁻¹B`, and `D − BᵀA⁻¹B`.
+struct Border {
+    places: [Vec<usize>; 2],
+    predictor: Matrix,
+    complement: Cholesky,
+}
+
+impl IterativeInverse {
+    /// The most values that it takes while it solves for a few frames.
+    pub fn most_values(model: &System) -> f64 {
+        let (heights, _) = model.occupied();
+        let Some([body, border]) = split_off_border(model) else {
+            return matrix_free_values(model, &heights, Layering::Continuous);
+        };
+        matrix_free_values(&model.with_guides(&body), &heights, Layering::Continuous)
+            + ThroughGrids::most_values(model, &[], &heights, Layering::Continuous)
+            + 5.0 * (model.measurements() * model.with_guides(&border).measurements()) as f64
+    }
+
+    pub fn new(model: &Arc<System>, context: Context) -> Result<Self> {
+        let bordered = |guides: [Vec<usize>; 2]| {
+            let body = body(Arc::new(model.with_guides(&guides[0])), context)?;
+            Ok(Self { border: Some(Border::new(model, &guides, &body, context)?), body })
+        };
+        match split_off_border(model).map(bordered) {
+            // The border comes through grids. If the body all but predicts it, only grids agree with it well enough.
+            None | Some(Err(Failure::Singular)) => {
+                Ok(Self { body: body(model.clone(), context)?, border: None })
+            }
+            Some(inverse) => inverse,
+        }
+    }
+
+    /// Improves `z` towards `Σ⁻¹ y`, as [`SystemSolver::solve`] does.
+    pub fn solve(&self, mut z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<()> {
+        let solver = self.body.borrow_dependent();
+        let Some(Border { places, predictor, complement }) = &self.border else {
+            return solver.solve(z, y, tolerance, context).map(drop);
+        };
+        let [seen, mut news] = places.each_ref().map(|places| rows(y, places));
+        let [mut solved, guess] = places.each_ref().map(|places| rows(z.as_ref(), places));
+        dense::add_product(solved.as_mut(), predictor.as_ref(), guess.as_ref(), 1.0);
+        solver.solve(solved.as_mut(), seen.as_ref(), tolerance, context)?;
+        dense::add_product(news.as_mut(), predictor.transpose(), seen.as_ref(), -1.0);
+        complement.solve(news.as_mut());
+        dense::add_product(solved.as_mut(), predictor.as_ref(), news.as_ref(), -1.0);
+        for (part, places) in [solved, news].iter().zip(places) {
+            for (row, &place) in part.row_iter().zip(places) {
+                z.as_mut().row_mut(place).copy_from(row);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn body(model: Arc<System>, context: Context) -> Result<Body> {
+    let (heights, fractions) = model.occupied();
+    Body::try_new(OwnedModel::at(model, &heights, context)?, |layers| {
+        layers.kernels().try_system(&fractions, context)
+    })
+}
+
+fn rows(matrix: View, places: &[usize]) -> Matrix {
+    Matrix::from_fn(places.len(), matrix.ncols(), |row, column| matrix[(places[row], column)])
+}
+
+impl Border {
+    fn new(model: &System, guides: &[Vec<usize>; 2], body: &Body, context: Context) -> Result<Self> {
+        let ranges = ranges(&model.guides);
+        let places = guides
+            .each_ref()
+            .map(|guides| Vec::from_iter(guides.iter().flat_map(|&guide| ranges[guide].clone())));
+        let count = places[1].len();
+        let (heights, fractions) = model.occupied();
+        let units =
+            Matrix::from_fn(model.measurements(), count, |row, column| f64::from(row == places[1][column]));
+        let columns = ThroughGrids::new(model, &[], &heights, Layering::Continuous, context)?.product(
+            &numbered(&fractions),
+            Side::Guides,
+            units.as_ref(),
+            Side::Guides,
+            context,
+        )?;
+        let [cross, mut complement] = places.each_ref().map(|places| rows(columns.as_ref(), places));
+        (0..count).for_each(|value| complement[(value, value)] += 1.0);
+
+        // The tolerance is of all the columns together, so none may dwarf another.
+        let sizes: Vec<f64> = (0..count).map(|value| complement[(value, value)].sqrt()).collect();
+        let scaled = |matrix: &Matrix, power: i32| {
+            Matrix::from_fn(matrix.nrows(), count, |row, column| {
+                matrix[(row, column)] * sizes[column].powi(power)
+            })
+        };
+        let mut predictor = Matrix::zeros(cross.nrows(), count);
+        let left = body.borrow_dependent().solve(
+            predictor.as_mut(),
+            scaled(&cross, -1).as_ref(),
+            BORDER_TOLERANCE,
+            context.quiet(),
+        )?;
+        let predictor = scaled(&predictor, 1);
+        // With what the solver left, this is the exact variance of what that predictor misses.
+        dense::add_product(complement.as_mut(), cross.transpose(), predictor.as_ref(), -1.0);
+        dense::add_product(complement.as_mut(), predictor.transpose(), scaled(&left, 1).as_ref(), -1.0);
+        Ok(Self { places, predictor, complement: Cholesky::new(complement)? })
+    }
+}
