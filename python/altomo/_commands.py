@@ -237,27 +237,40 @@ def budget(
     history: int | None = None,
     matrix: Path | ArrayLike | None = None,
     truth: System | Path | None = None,
+    psf: bool = False,
+    wavelength_nm: ArrayLike | None = None,
+    ensquared_mas: float | None = None,
+    quick: bool = False,
     out: Path | None = None,
     fits: bool = False,
     threads: int | None = None,
     progress: Progress = False,
 ) -> BudgetResult:
-    """Gives the expected error of a model's reconstructor under the system's atmosphere.
+    """Gives the expected error of a matrix under the system's atmosphere, its causes, and its image.
 
     Args:
         model: The layers to assume; by default the true ones.
         profiles: A series of true profiles, each of which is budgeted: a path, a list of measured
             profiles, or a pair of heights in metres and an array of profiles by heights, which holds
             fractions or Cn² dh.
-        monte_carlo: Uses Monte Carlo with this many draws, as large systems do with 24 by default.
+        monte_carlo: Uses Monte Carlo with this many draws, as large systems do by themselves.
         history: Also offers `control.history_frames` for up to so many frames, with what each gains.
         matrix: Anyone's control matrix, commands by stored values, in place of the model's.
         truth: The telescope and the atmosphere as they truly are, if not as `system` assumes.
+        psf: Also gives the long-exposure images, with their Strehl ratios, widths and ensquared energies.
+        wavelength_nm: The images' wavelengths; by default the system's.
+        ensquared_mas: The side of the square in which their energy is summed; by default 100.
+        quick: Estimates it all at once, as if the pupil had no edge.
 
     For the rest see `help(altomo)`.
     """
     with Job(out, fits, threads, progress) as job:
+        job.keep_arrays = True
         options = {
+            "psf": psf,
+            "wavelength_nm": numbers("wavelength_nm", wavelength_nm),
+            "ensquared_mas": ensquared_mas,
+            "quick": quick,
             "model": job.model("model", model),
             "profiles": job.series(profiles),
             "monte_carlo": monte_carlo,

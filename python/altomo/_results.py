@@ -281,6 +281,17 @@ class Terms(Record):
     """With `truth`: what it adds that the sensors and the mirrors are not where the matrix has them."""
 
 
+class Breakdown(Record):
+    """The causes of the error over the continuous pupil, which add in quadrature."""
+
+    fitting_nm: float
+    aliasing_nm: float
+    tomography_nm: float
+    noise_nm: float
+    lag_nm: float
+    model_nm: float
+
+
 class Row(Record):
     """The error under one profile of a series."""
 
@@ -313,7 +324,9 @@ class HistoryChoice(Record):
 
 
 class BudgetResult(Result):
-    """The expected error of a model, from `budget`."""
+    """The expected error of a model, from `budget`. With `[control]` it is the whole loop's."""
+
+    _why_unset = "the images and their figures need psf=True"
 
     errors_nm: Floats
     """In each science direction."""
@@ -324,7 +337,30 @@ class BudgetResult(Result):
     uncorrected_nm: float
     strehl: Floats
     strehl_mean: float
+    is_approximate: bool
+    """Whether it is the quick estimate."""
+    includes_tilt: bool
+    """Whether tip and tilt count, in the errors and in the images."""
+    extra_error_nm: float | None
+    """The system's. It is in the Strehl ratios and the images, but in no other error."""
+    breakdown: Breakdown
+    """As rms over the field."""
+    breakdowns: list[Breakdown]
+    """In each science direction."""
+    whole_nm: float
+    """What the breakdown adds up to."""
+    psf: Floats
+    """Directions by wavelengths by y by x. Each image sums to one."""
+    pixel_mas: float
+    wavelengths_nm: Floats
+    psf_strehl: Floats
+    """Directions by wavelengths, as `fwhm_mas` and `ensquared_energy` are."""
+    fwhm_mas: Floats
+    ensquared_energy: Floats
+    """The share of the light in a square of side `ensquared_mas`."""
+    ensquared_mas: float
     terms: Terms
+    """Of the error at the science points."""
     heights_m: Floats
     """Of the true layers, as `fractions` and `errors_by_height_nm` are."""
     fractions: Floats
@@ -427,6 +463,8 @@ class LoopResult(Result):
     uncertainty_nm: float
     strehl: Floats
     strehl_mean: float
+    psf_strehl: Floats
+    """Of the frames' long exposure, in each science direction."""
     is_stable: bool
     pole_radius: float
     diverged_at_frame: int | None
@@ -508,6 +546,8 @@ class Window(Record):
     """The error of the model that was in force during it."""
     fixed_error_nm: float
     """The error of the night's first model."""
+    strehl: float | None
+    """The field's mean Strehl ratio under the model in force, with the mirrors and any loop."""
     pointing: Pointing
     version: int
     """The number of the files in `latest/` after it."""

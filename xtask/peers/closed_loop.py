@@ -62,11 +62,16 @@ def grid(mirror: Any) -> str:
     """
 
 
-def with_true_shapes(altomo: str, sim: Any, interaction: Array | None) -> tuple[Array, Array]:
+def true_shapes(sim: Any) -> str:
+    """The system file, with the mirror's own shapes as `shapes.npy`."""
     mirror = sim.dms[0]
     width_m = (mirror.iMatShapes.shape[1] - 1) * example.DIAMETER_M / example.PUPIL_PIXELS
     keys = f'influence = "shapes.npy"\ninfluence_width_m = {width_m}\nscale = -1\n'
-    return law(altomo, example.describe(sim) + grid(mirror) + keys, interaction, shapes=mirror.iMatShapes)
+    return example.describe(sim) + grid(mirror) + keys
+
+
+def with_true_shapes(altomo: str, sim: Any, interaction: Array | None) -> tuple[Array, Array]:
+    return law(altomo, true_shapes(sim), interaction, shapes=sim.dms[0].iMatShapes)
 
 
 def least_squares(sim: Any, interaction: Array, modes: int) -> tuple[Array, Array]:

@@ -6,8 +6,8 @@ use rayon::prelude::*;
 
 use crate::{LayerKernels, SystemSolver};
 
-/// Columns iterated together: enough to share among threads, few enough to stay in cache.
-const COLUMNS: usize = 8;
+/// Columns iterated together: enough to share among threads, and to read a deflation once for many.
+const COLUMNS: usize = 32;
 /// Values in those columns, beyond which fewer are taken: a step is as long as a poll must wait.
 const MOST_VALUES: usize = 1 << 21;
 const MOST_STEPS: usize = 20_000;

@@ -55,6 +55,11 @@ pub trait SystemSolver: Send + Sync {
     /// Improves `z` towards `Σ⁻¹ y` until `|y − Σz|² ≤ tolerance · yᵀz`, and returns `y − Σz`.
     fn solve(&self, z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<Matrix>;
 
+    /// Does whatever work now will repay itself over so many solves.
+    fn prepare_for(&mut self, _solves: usize, context: Context) -> Result<()> {
+        context.poll()
+    }
+
     /// `tr((K_l Z)ᵀ Σ⁻¹ K_k Z)` for every two layers. An approximation only slows Newton's method.
     fn curvature(&self, z: View, context: Context) -> Result<Matrix>;
 }

@@ -16,6 +16,7 @@ mod certificate;
 mod cholesky;
 mod clusters;
 mod conjugate;
+mod deflation;
 mod gathering;
 mod iterate;
 mod iteration;
@@ -31,6 +32,7 @@ pub use altomo_numerics::{Context, Failure, LinearOperator, Matrix, View, ViewMu
 pub use cholesky::{CholeskySystem, DenseKernels};
 pub use clusters::{ClusterError, Clusters};
 pub use conjugate::{FactoredKernels, conjugate_gradients};
+pub use deflation::Deflation;
 pub use gathering::{Gathered, Gathering};
 pub use kernels::{LayerKernels, SystemSolver};
 pub use problem::{NodalLayer, Problem};

@@ -4,7 +4,7 @@
 //! grids. A few tip-tilt or low-order sensors beside them would spoil that, and their great signal over
 //! noise would slow conjugate gradients. So they are a border to the matrix, and are eliminated once.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use altomo_numerics::dense::{self, Cholesky};
 use altomo_numerics::{Context, Failure, Matrix, Result, View, ViewMut};
@@ -17,6 +17,35 @@ use crate::{Layering, System, ranges};
 
 /// What the border's own systems are solved to. What the other sensors leave of it can be a thousandth.
 const BORDER_TOLERANCE: f64 = 1e-6;
+
+/// Models whose inverses are kept at a time.
+const MOST_KEPT: usize = 2;
+
+/// Keeps the iterative inverses of the last models, for several budgets to share.
+pub struct Inverses {
+    solves: usize,
+    kept: Mutex<Vec<(System, Arc<IterativeInverse>)>>,
+}
+
+impl Inverses {
+    /// For about so many solves with each model.
+    pub fn for_solves(solves: usize) -> Self {
+        Self { solves, kept: Mutex::default() }
+    }
+
+    pub(crate) fn of(&self, model: &System, context: Context) -> Result<Arc<IterativeInverse>> {
+        let kept = || self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        // The science makes no difference to it.
+        let key = System { targets: vec![], weights: vec![], mirrors: vec![], ..model.clone() };
+        if let Some((_, inverse)) = kept().iter().find(|(known, _)| *known == key) {
+            return Ok(inverse.clone());
+        }
+        kept().truncate(MOST_KEPT - 1);
+        let inverse = Arc::new(IterativeInverse::new(&Arc::new(model.clone()), self.solves, context)?);
+        kept().insert(0, (key, inverse.clone()));
+        Ok(inverse)
+    }
+}
 
 pub(crate) struct IterativeInverse {
     body: Body,
@@ -52,15 +81,20 @@ impl IterativeInverse {
             + 5.0 * (model.measurements() * model.with_guides(&border).measurements()) as f64
     }
 
-    pub fn new(model: &Arc<System>, context: Context) -> Result<Self> {
+    /// For about so many solves.
+    pub fn new(model: &Arc<System>, solves: usize, context: Context) -> Result<Self> {
         let bordered = |guides: [Vec<usize>; 2]| {
-            let body = body(Arc::new(model.with_guides(&guides[0])), context)?;
+            let body = body(
+                Arc::new(model.with_guides(&guides[0])),
+                solves + 2 * model.with_guides(&guides[1]).measurements(),
+                context,
+            )?;
             Ok(Self { border: Some(Border::new(model, &guides, &body, context)?), body })
         };
         match split_off_border(model).map(bordered) {
             // The border comes through grids. If the body all but predicts it, only grids agree with it well enough.
             None | Some(Err(Failure::Singular)) => {
-                Ok(Self { body: body(model.clone(), context)?, border: None })
+                Ok(Self { body: body(model.clone(), solves, context)?, border: None })
             }
             Some(inverse) => inverse,
         }
@@ -88,10 +122,12 @@ impl IterativeInverse {
     }
 }
 
-fn body(model: Arc<System>, context: Context) -> Result<Body> {
+fn body(model: Arc<System>, solves: usize, context: Context) -> Result<Body> {
     let (heights, fractions) = model.occupied();
     Body::try_new(OwnedModel::at(model, &heights, context)?, |layers| {
-        layers.kernels().try_system(&fractions, context)
+        let mut solver = layers.kernels().try_system(&fractions, context)?;
+        solver.prepare_for(solves, context)?;
+        Ok(solver)
     })
 }
 

@@ -30,6 +30,7 @@ mod system;
 pub use budget::{Breakdown, Correction, Effort, EndlessPupil, ExactError, Residual, WholeBudget};
 pub use fitting::{MirrorFit, Paths};
 pub use form::Form;
+pub use inverse::Inverses;
 pub use likeness::{Likeness, turn_between};
 pub use model::LayerModel;
 pub use nodal::NodalModel;

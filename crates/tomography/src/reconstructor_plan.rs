@@ -6,13 +6,15 @@ use altomo_numerics::dense::stepwise;
 use altomo_numerics::{Claim, Context, Failure, Matrix, View, ViewMut};
 
 use crate::covariance::Covariance;
-use crate::inverse::IterativeInverse;
+use crate::inverse::{Inverses, IterativeInverse};
 use crate::kernels::{Side, ThroughGrids, numbered};
 use crate::probes::count;
 use crate::{Form, Layering, Planner, Reconstructor, System};
 
 /// The squared residual, relative to `yᵀz`, at which an iterative solve stops.
-pub(crate) const SOLVE_TOLERANCE: f64 = 1e-3;
+pub(crate) const SOLVE_TOLERANCE: f64 = 1e-4;
+/// The solves that a plan is prepared for.
+const USUAL_SOLVES: usize = 32;
 
 /// The map from measurements to every science direction's wavefront.
 ///
@@ -25,7 +27,7 @@ pub struct ReconstructorPlan {
 
 enum Solver {
     Dense(Factorised),
-    MatrixFree(Box<IterativeInverse>),
+    MatrixFree(Arc<IterativeInverse>),
 }
 
 /// `C_ys`.
@@ -95,17 +97,22 @@ impl ReconstructorPlan {
             Form::MatrixFree => Planner::new(&model, context.beside(IterativeInverse::most_values(&model)))
                 .projecting(&model.targets, Layering::Continuous),
         };
-        Self::in_forms(model, [form, cross], context)
+        Self::in_forms(model, [form, cross], &Inverses::for_solves(USUAL_SOLVES), context)
     }
 
     /// The same with one form for the solve, and another for the covariance with the science points.
-    pub(crate) fn in_forms(model: System, forms: [Form; 2], context: Context) -> Result<Self, Failure> {
+    pub(crate) fn in_forms(
+        model: System,
+        forms: [Form; 2],
+        inverses: &Inverses,
+        context: Context,
+    ) -> Result<Self, Failure> {
         let model = Arc::new(model);
         let solver = match forms[0] {
             Form::Dense => {
                 Solver::Dense(Factorised::try_new(model.clone(), |model| Reconstructor::new(model, context))?)
             }
-            Form::MatrixFree => Solver::MatrixFree(Box::new(IterativeInverse::new(&model, context)?)),
+            Form::MatrixFree => Solver::MatrixFree(inverses.of(&model, context)?),
         };
         let cross = match forms[1] {
             Form::Dense => dense_cross(&model, context)?,

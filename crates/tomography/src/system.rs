@@ -106,18 +106,14 @@ impl System {
         }
     }
 
-    /// The telescope in air that does not move: guides that differ only in age become one, with less noise.
-    pub(crate) fn at_one_instant(&self) -> Self {
-        let mut still = Self { guides: vec![], noise: vec![], ..self.clone() };
-        for (guide, &noise) in self.at_ages(&[Age::NOW]).guides.into_iter().zip(&self.noise) {
-            if let Some(twin) = still.guides.iter().position(|other| *other == guide) {
-                still.noise[twin] = still.noise[twin].recip().hypot(noise.recip()).recip();
-            } else {
-                still.guides.push(guide);
-                still.noise.push(noise);
-            }
-        }
-        still
+    /// The telescope with its newest guides seen now, and any older ones as much later.
+    pub(crate) fn without_latency(&self) -> Self {
+        let latency = self.guides.iter().map(|guide| guide.sensor.age().mean()).fold(f64::INFINITY, f64::min);
+        let timely = |Probe { sensor, source }: &Probe| {
+            let age = if sensor.age().mean() == latency { Age::NOW } else { sensor.age().older(-latency) };
+            Probe { sensor: sensor.clone().aged(age), source: *source }
+        };
+        Self { guides: self.guides.iter().map(timely).collect(), ..self.clone() }
     }
 
     /// The same with science points that stand for the continuous pupil, whatever its own are.

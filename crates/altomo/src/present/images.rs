@@ -7,7 +7,7 @@ use crate::commands::budget::Picture;
 use crate::{Images, System};
 
 /// Cells across a picture, at most.
-const CELLS: usize = 129;
+const CELLS: usize = 193;
 /// A picture reaches so many widths of the seeing from the star.
 const REACH: f64 = 1.0;
 /// Powers of ten that its colours span below the seeing's peak.

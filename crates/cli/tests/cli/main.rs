@@ -23,4 +23,5 @@ mod registration;
 mod reports;
 mod spoiled;
 mod support;
+mod whole_budget;
 mod winds;

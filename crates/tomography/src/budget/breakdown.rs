@@ -6,13 +6,13 @@
 pub struct Breakdown {
     /// What the mirrors leave when they know the wavefront.
     pub fitting: f64,
-    /// What they leave beyond that, in still air, of turbulence finer than the sensors' Nyquist frequency.
+    /// What they leave beyond that, with no latency, of turbulence finer than the sensors' Nyquist frequency.
     pub aliasing: f64,
     /// The same of the coarser turbulence.
     pub tomography: f64,
     /// The sensors' noise, through the best matrix and the loop's filter.
     pub noise: f64,
-    /// What the wind adds.
+    /// What the wind adds during the latency of the loop and its filter.
     pub lag: f64,
     /// What the matrix in use leaves beyond the best one.
     pub model: f64,
@@ -42,7 +42,7 @@ impl Breakdown {
 
     /// The same whole with no part below zero.
     ///
-    /// A wind or a prediction can show the stars air that they would have missed, and the field's best fit
+    /// A wind can show the stars air that they would have missed, and the field's best fit
     /// need not be one direction's. Such a gain is taken off the tomography first.
     pub(super) fn without_gains(mut self) -> Self {
         let mut gain: f64 = self.terms().iter().map(|term| (-term).max(0.0)).sum();

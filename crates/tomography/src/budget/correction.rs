@@ -3,13 +3,14 @@
 use altomo_numerics::{Context, Matrix, Result, View, dense};
 
 use crate::probes::remove_blind_modes;
-use crate::{MirrorFit, Planner, ReconstructorPlan, Scratch, System};
+use crate::{Inverses, MirrorFit, Planner, ReconstructorPlan, Scratch, System};
 
 /// A reconstructor or a control matrix, and any mirrors that it drives.
 #[derive(Clone, Copy)]
 pub struct Correction<'a> {
     pub(super) gain: Gain<'a>,
     pub(super) mirrors: Option<&'a MirrorFit>,
+    pub(super) inverses: Option<&'a Inverses>,
 }
 
 #[derive(Clone, Copy)]
@@ -21,13 +22,18 @@ pub(super) enum Gain<'a> {
 impl<'a> Correction<'a> {
     /// The reconstructor of a model, and then the mirrors' fit if given.
     pub fn of_model(model: &'a System, mirrors: Option<&'a MirrorFit>) -> Self {
-        Self { gain: Gain::Model(model), mirrors }
+        Self { gain: Gain::Model(model), mirrors, inverses: None }
     }
 
     /// Anyone's matrix. Each row of `control` is the commands that cancel one unit of a measurement.
     pub fn of_control(control: View<'a>, mirrors: &'a MirrorFit) -> Self {
         assert_eq!(control.ncols(), mirrors.commands(), "a row holds every command");
-        Self { gain: Gain::Matrix(control), mirrors: Some(mirrors) }
+        Self { gain: Gain::Matrix(control), mirrors: Some(mirrors), inverses: None }
+    }
+
+    /// The same, taking any iterative inverse that it needs from these, and leaving it there.
+    pub fn sharing(self, inverses: &'a Inverses) -> Self {
+        Self { inverses: Some(inverses), ..self }
     }
 
     /// Prepares to correct about so many frames.
@@ -37,7 +43,12 @@ impl<'a> Correction<'a> {
             Gain::Model(model) => {
                 let model = self.mirrors.map_or_else(|| model.clone(), |fit| fit.as_fitted(model));
                 let forms = Planner::new(&model, context).correcting(frames);
-                Estimator::Plan(ReconstructorPlan::in_forms(model, forms, context)?)
+                Estimator::Plan(ReconstructorPlan::in_forms(
+                    model,
+                    forms,
+                    self.inverses.unwrap_or(&Inverses::for_solves(frames)),
+                    context,
+                )?)
             }
         };
         Ok(Corrector { estimator, mirrors: self.mirrors })

@@ -1,6 +1,6 @@
 //! What a correction leaves of drawn atmospheres.
 //!
-//! Every step is linear. So the noise, the fine turbulence and the still air of one atmosphere can each
+//! Every step is linear. So the noise, the fine turbulence and the timely values of one atmosphere can each
 //! go through by themselves, and their differences hold little of the draws' scatter.
 
 use std::ops::Range;
@@ -17,7 +17,7 @@ use crate::{MirrorFit, Simulator, System};
 
 pub(super) struct Atmospheres<'a> {
     truth: &'a System,
-    /// The guides as they would be in still air.
+    /// The guides as they would be with no latency.
     still: &'a [Probe],
     mirrors: Option<&'a MirrorFit>,
     /// The directions in which those are fitted.
@@ -33,7 +33,7 @@ pub(super) struct Draws {
     pub signal: Matrix,
     pub noise: Matrix,
     science: Matrix,
-    /// For a breakdown: what the guides would give in still air, and the wavefronts that are fitted.
+    /// For a breakdown: what the guides would give with no latency, and the wavefronts that are fitted.
     still: Matrix,
     fitted: Matrix,
 }
@@ -60,7 +60,7 @@ impl<'a> Atmospheres<'a> {
         context: Context,
     ) -> Result<Self> {
         let fitted = mirrors.map(|fit| fit.as_fitted(truth).targets).unwrap_or_default();
-        let snapshots = Snapshots::new(truth, &fitted, Random::new(0), context)?;
+        let snapshots = Snapshots::new(truth, &[still, &fitted].concat(), Random::new(0), context)?;
         Ok(Self { truth, still, mirrors, fitted, snapshots, missed: Simulator::missed_variance(truth) })
     }
 
@@ -97,7 +97,7 @@ impl<'a> Atmospheres<'a> {
         Ok(Draws { noise: Matrix::zeros(signal.nrows(), signal.ncols()), signal, science, still, fitted })
     }
 
-    /// For each direction, each atmosphere's breakdown under the best correction, and that for still air.
+    /// For each direction, each atmosphere's breakdown under the best correction, and that with no latency.
     pub fn terms(
         &self,
         draws: &Draws,

@@ -123,7 +123,7 @@ impl<'a> ExactError<'a> {
     /// What a correction leaves in each direction and from each height.
     pub(super) fn budget(
         truth: &'a System,
-        Correction { gain, mirrors }: Correction,
+        Correction { gain, mirrors, .. }: Correction,
         watcher: Option<Watcher>,
         context: Context,
     ) -> Result<Residual> {

@@ -6,7 +6,6 @@
 //! With signs in every direction, whose cross terms average away, it samples the field's mean.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use altomo_numerics::dense::{self, dot};
 use altomo_numerics::{Context, Matrix, Random, Result, View};
@@ -17,7 +16,7 @@ use super::sensing::with_science;
 use super::variance::{TrueVariance, Variance};
 use super::{Correction, Residual};
 use crate::covariance::Covariance;
-use crate::inverse::IterativeInverse;
+use crate::inverse::{Inverses, IterativeInverse};
 use crate::likeness::is_by_lag;
 use crate::reconstructor_plan::SOLVE_TOLERANCE;
 use crate::{Layering, System};
@@ -32,34 +31,38 @@ const GRID_BIAS: f64 = 0.125;
 
 pub(super) fn residual(
     truth: &System,
-    Correction { gain, mirrors }: Correction,
+    Correction { gain, mirrors, inverses }: Correction,
     draws: usize,
     is_over_field: bool,
     context: Context,
 ) -> Result<Residual> {
     let model = match gain {
-        Gain::Model(model) => {
-            Some(Arc::new(mirrors.map_or_else(|| model.clone(), |fit| fit.as_fitted(model))))
-        }
+        Gain::Model(model) => Some(mirrors.map_or_else(|| model.clone(), |fit| fit.as_fitted(model))),
         Gain::Matrix(_) => None,
     };
     let directions = truth.targets.len();
     // Much of this is scratch space, which no later check would see coming.
     let what = format!("the error of {} measurements in {directions} directions", truth.measurements());
-    let of_model = |model: &Arc<System>| {
-        IterativeInverse::most_values(model) + Cross::most_values(model, mirrors, is_over_field)
-    };
-    let _claim =
-        context.claim(&what, model.as_ref().map_or(0.0, of_model) + TrueVariance::most_values(truth))?;
+    let crossing = model.as_ref().map_or(0.0, |model| Cross::most_values(model, mirrors, is_over_field));
+    context.reserve(
+        &what,
+        crossing
+            + TrueVariance::most_values(truth)
+            + model.as_ref().map_or(0.0, IterativeInverse::most_values),
+    )?;
+    let _claim = context.claim(&what, crossing + TrueVariance::most_values(truth))?;
     context.record("error", "monte-carlo", false);
-    let context = context.prepaid();
-    let solving = |model| Ok((IterativeInverse::new(model, context)?, Cross::new(model, mirrors, context)?));
+    let own = Inverses::for_solves(if is_over_field { draws } else { draws.max(LEAST_ROUNDS * directions) });
+    let solving = |model| {
+        Ok((inverses.unwrap_or(&own).of(model, context)?, Cross::new(model, mirrors, context.prepaid())?))
+    };
     let mut solver = model.as_ref().map(solving).transpose()?;
+    let context = context.prepaid();
     let mut true_variance = TrueVariance::new(truth, context)?;
 
     // Maps of lags take one direction at a time.
     let by_lag = |system: &System| is_by_lag(&with_science(system, 0), Layering::Continuous);
-    let is_together = is_over_field && !by_lag(truth) && !model.as_deref().is_some_and(by_lag);
+    let is_together = is_over_field && !by_lag(truth) && !model.as_ref().is_some_and(by_lag);
     let together = if is_together { directions } else { 1 };
     let rounds = draws.div_ceil(directions / together).max(LEAST_ROUNDS);
     let uncorrected = Covariance::new(truth, Layering::Continuous).mean_variance(&truth.targets[0]);
@@ -72,7 +75,7 @@ pub(super) fn residual(
         for batch in all.chunks(rounds.div_ceil(rounds / BATCH)) {
             context.report("Monte Carlo", group.start * rounds + batch[0], directions / together * rounds)?;
             let signs = draw_signs(truth, group.clone(), batch);
-            let answers = match (gain, solver.as_ref().zip(model.as_deref()), mirrors) {
+            let answers = match (gain, solver.as_ref().zip(model.as_ref()), mirrors) {
                 (_, Some(((inverse, cross), model)), _) => {
                     solved(model, inverse, cross.times(signs.as_ref(), context)?.as_ref(), context)?
                 }
@@ -99,7 +102,7 @@ pub(super) fn residual(
 /// `Wᵀ Σ⁻¹` times whitened columns.
 fn solved(model: &System, inverse: &IterativeInverse, columns: View, context: Context) -> Result<Matrix> {
     let mut answers = Matrix::zeros(columns.nrows(), columns.ncols());
-    inverse.solve(answers.as_mut(), columns, SOLVE_TOLERANCE / 100.0, context.quiet())?;
+    inverse.solve(answers.as_mut(), columns, SOLVE_TOLERANCE / 10.0, context.quiet())?;
     model.noise_operator().whiten_columns_adjoint(answers.as_mut());
     Ok(answers)
 }

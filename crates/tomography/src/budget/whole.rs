@@ -56,7 +56,7 @@ impl WholeBudget {
             .claim("the long exposures", imaged as f64 * Exposure::most_values(points, wavelengths))?;
         let mut exposures: Vec<Exposure> = (0..imaged).map(|_| Exposure::new(points, wavelengths)).collect();
 
-        let still = if model.is_timeless() { model.clone() } else { model.at_one_instant() };
+        let still = model.without_latency();
         let mut sampling = Sampling::new(truth, &still, best, effort, context)?;
         let (wholes, noise) = match effort {
             Effort::Exact => {
@@ -120,7 +120,7 @@ fn adding_up(draws: &[Breakdown], whole: f64, noise: Option<f64>) -> Breakdown {
 struct Sampling<'a> {
     truth: &'a System,
     atmospheres: Atmospheres<'a>,
-    /// The best correction's, and then that for still air if it is another.
+    /// The best correction's, and then that with no latency if it is another.
     correctors: Vec<Corrector<'a>>,
     /// How many atmospheres are broken down.
     for_terms: usize,
@@ -144,7 +144,8 @@ impl<'a> Sampling<'a> {
         let frames = 4 * for_terms + if effort == Effort::Exact { 0 } else { 2 * DRAWS_FOR_WHOLE[0] };
         let mut correctors = vec![best.prepared(frames, context)?];
         if matches!(best.gain, Gain::Model(model) if model != still) {
-            correctors.push(Correction::of_model(still, best.mirrors).prepared(2 * for_terms, context)?);
+            correctors
+                .push(Correction { gain: Gain::Model(still), ..best }.prepared(2 * for_terms, context)?);
         }
         Ok(Self {
             truth,

@@ -1,7 +1,7 @@
 //! Systems too large to store.
 
 use altomo_numerics::{Context, Matrix, Random, Result, View, ViewMut, dense};
-use altomo_solvers::{LayerKernels, SystemSolver, conjugate_gradients};
+use altomo_solvers::{Deflation, LayerKernels, SystemSolver, conjugate_gradients};
 
 use super::preconditioner::Preconditioner;
 
@@ -10,17 +10,33 @@ const CURVATURE_FRAMES: usize = 4;
 /// How roughly the curvature's own systems are solved, where the spectrum cannot give it.
 const CURVATURE_TOLERANCE: f64 = 0.3;
 
+/// The fewest solves that repay a deflation, and how its rank grows with them.
+const LEAST_SOLVES: usize = 6;
+const RANK_FACTOR: f64 = 1.5;
+const MOST_RANK: usize = 512;
+
 /// A [`SystemSolver`] by preconditioned conjugate gradients.
 pub(super) struct IterativeSystem<'a, Product> {
     kernels: &'a dyn LayerKernels,
     /// Overwrites its first argument with `Σ_l weight_l K_l` times its second.
     product: Product,
     preconditioner: Preconditioner<'a>,
+    deflation: Option<Deflation>,
 }
 
 impl<'a, Product: Fn(ViewMut, View) + Send + Sync> IterativeSystem<'a, Product> {
     pub fn new(kernels: &'a dyn LayerKernels, product: Product, preconditioner: Preconditioner<'a>) -> Self {
-        Self { kernels, product, preconditioner }
+        Self { kernels, product, preconditioner, deflation: None }
+    }
+
+    fn multiply(&self, mut out: ViewMut, x: View) {
+        (self.product)(out.as_mut(), x);
+        dense::add_matrix(out, 1.0, x);
+    }
+
+    fn precondition(&self, mut out: ViewMut, x: View) {
+        dense::map_columns(out.as_mut(), x, |out, x| self.preconditioner.apply(out, x));
+        self.deflation.iter().for_each(|deflation| deflation.correct(out.as_mut(), x));
     }
 
     /// The curvature as `XᵀΣX`, with each `X = Σ⁻¹ K_l z` solved roughly. That form is never negative.
@@ -45,13 +61,33 @@ impl<'a, Product: Fn(ViewMut, View) + Send + Sync> IterativeSystem<'a, Product> 
 
 impl<Product: Fn(ViewMut, View) + Send + Sync> SystemSolver for IterativeSystem<'_, Product> {
     fn solve(&self, z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<Matrix> {
-        let system = |mut out: ViewMut, x: View| {
-            (self.product)(out.as_mut(), x);
-            dense::add_matrix(out, 1.0, x);
-        };
-        let precondition =
-            |out: ViewMut, x: View| dense::map_columns(out, x, |out, x| self.preconditioner.apply(out, x));
-        conjugate_gradients(system, precondition, z, y, tolerance, context)
+        conjugate_gradients(
+            |out, x| self.multiply(out, x),
+            |out, x| self.precondition(out, x),
+            z,
+            y,
+            tolerance,
+            context,
+        )
+    }
+
+    fn prepare_for(&mut self, solves: usize, context: Context) -> Result<()> {
+        let size = self.kernels.measurements();
+        // The edge's directions grow in number as the pupil's width does. Each costs two steps.
+        let wanted = (RANK_FACTOR * (solves as f64 * (size as f64).sqrt()).sqrt()) as usize;
+        let affordable = (context.memory() / (8 * size_of::<f64>() * size) as f64) as usize;
+        let rank = wanted.min(MOST_RANK).min(size / 8).min(affordable);
+        self.deflation = None;
+        if solves >= LEAST_SOLVES && rank >= LEAST_SOLVES {
+            let [system, precondition] = [Self::multiply, Self::precondition];
+            self.deflation = Some(Deflation::new(
+                |out, x| system(self, out, x),
+                |out, x| precondition(self, out, x),
+                [size, rank],
+                context,
+            )?);
+        }
+        Ok(())
     }
 
     fn curvature(&self, z: View, context: Context) -> Result<Matrix> {

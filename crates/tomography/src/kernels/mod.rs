@@ -21,7 +21,7 @@ use crate::covariance::Covariance;
 use crate::likeness::is_by_lag;
 use crate::{Form, Layering, System};
 
-/// Vectors that conjugate gradients hold: six for each of eight frames.
+/// Vectors that conjugate gradients hold: six for each of eight frames. Those of more frames are 100 MB at most.
 const SOLVER_VECTORS: f64 = 48.0;
 
 /// Values that matrix-free kernels add once each layer is applied by itself.

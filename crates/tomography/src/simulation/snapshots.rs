@@ -17,6 +17,8 @@ const MOST_SPREAD: f64 = 4.0;
 
 pub(crate) struct Snapshots {
     layers: Vec<MovingLayer>,
+    /// All at which any probe looks. A layer boils from each to the next.
+    instants: Vec<f64>,
     random: Random,
     _claim: Claim,
 }
@@ -32,7 +34,8 @@ impl Snapshots {
     /// For the system's guides and targets, and for some `others`.
     pub fn new(system: &System, others: &[Probe], random: Random, context: Context) -> Result<Self> {
         let probes = || system.guides.iter().chain(&system.targets).chain(others);
-        let oldest = instants(&system.guides).last().copied().unwrap_or(0.0);
+        let instants = instants(probes());
+        let oldest = instants.last().copied().unwrap_or(0.0);
         let occupied = system.occupied_layers();
         let flows =
             system.profile.flows_at(&system.occupied().0).unwrap_or(vec![Flow::default(); occupied.len()]);
@@ -57,7 +60,7 @@ impl Snapshots {
             Ok(MovingLayer { height: layer.height, flow, lattice, plan })
         };
         let layers = (occupied, flows, lattices).into_par_iter().map(layer).collect::<Result<_>>()?;
-        Ok(Self { layers, random, _claim })
+        Ok(Self { layers, instants, random, _claim })
     }
 
     /// The probes' values in the atmospheres of these numbers, without noise or blind modes.
@@ -77,6 +80,7 @@ impl Snapshots {
                     layer.add_view(
                         frame,
                         probes,
+                        &self.instants,
                         &self.random.branch(number).branch(index),
                         cutoff,
                         context,
@@ -91,8 +95,8 @@ impl Snapshots {
 }
 
 /// Now, and then every instant at which the probes look, in seconds ago.
-fn instants(probes: &[Probe]) -> Vec<f64> {
-    let own = probes.iter().flat_map(|probe| probe.sensor.age().instants());
+fn instants<'a>(probes: impl Iterator<Item = &'a Probe>) -> Vec<f64> {
+    let own = probes.flat_map(|probe| probe.sensor.age().instants());
     let mut instants: Vec<f64> = own.map(|(seconds, _)| seconds.max(0.0)).chain([0.0]).collect();
     instants.sort_by(f64::total_cmp);
     instants.dedup();
@@ -104,6 +108,7 @@ impl MovingLayer {
         &self,
         frame: &mut [f64],
         probes: &[Probe],
+        instants: &[f64],
         random: &Random,
         cutoff: Option<f64>,
         context: Context,
@@ -119,7 +124,6 @@ impl MovingLayer {
             .wind
             .map(|wind| wind + self.flow.spread * gusts.normal().clamp(-MOST_SPREAD, MOST_SPREAD));
         let mut field = screen(0);
-        let instants = instants(probes);
         for (index, &instant) in instants.iter().enumerate() {
             if index > 0 && self.flow.decay > 0.0 {
                 let kept = (-self.flow.decay * (instant - instants[index - 1])).exp();

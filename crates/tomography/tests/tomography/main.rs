@@ -9,5 +9,6 @@ mod kernels;
 mod nodal;
 mod planner;
 mod reconstructor;
+mod shortcuts;
 mod simulation;
 mod support;

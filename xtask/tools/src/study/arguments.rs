@@ -36,8 +36,10 @@ pub enum Study {
     Troubles,
     /// A closed loop against its open-loop twin
     ClosedLoop,
-    /// A loop's margins and budget against the loop itself
+    /// A loop's margins against the loop itself
     Control,
+    /// The whole budget and its image against the loop
+    Budget,
     /// Accuracy against the length of the record
     Length,
     /// Large sensors with stated turns, against aligned ones

@@ -1,4 +1,4 @@
-//! A loop's predicted margins and budget, against the loop itself.
+//! A loop's predicted margins, against the loop itself.
 
 use altomo::{Job, LoopOptions, LoopResult, Overrides, System};
 use anyhow::{Context, Result};
@@ -10,7 +10,7 @@ use super::findings::{Estimate, Findings, Target};
 const TELESCOPE: &str = r#"
 telescope = { diameter_m = 5 }
 sensor = { kind = "slopes", samples = 10, noise_arcsec = 0.08, frame_rate_hz = 500 }
-science = { directions_arcsec = [[0, 0], [14, 0], [-7, 12], [-7, -12]], samples = 21 }
+science = { directions_arcsec = [[0, 0], [14, 0], [-7, 12], [-7, -12]] }
 star = [
     { x_arcsec = 20, y_arcsec = 0, altitude_m = 90000 },
     { x_arcsec = 0, y_arcsec = 20, altitude_m = 90000 },
@@ -32,13 +32,14 @@ const FRAMES: usize = 1000;
 /// Halvings of the search for the edge, from half the predicted margin to twice it.
 const HALVINGS: usize = 6;
 
-fn system(mirrors: usize, gain: f64, delay: f64) -> Result<System> {
+pub(super) fn system(mirrors: usize, gain: f64, delay: f64, more: &[String]) -> Result<System> {
     let mut overrides = Overrides::default();
     overrides.set = vec![format!("control.gain={gain}"), format!("control.delay_frames={delay}")];
+    overrides.set.extend_from_slice(more);
     Ok(System::from_toml(&(TELESCOPE.to_owned() + &MIRRORS[..mirrors].concat()), ".", &overrides)?)
 }
 
-fn run(system: &System, change: impl FnOnce(&mut LoopOptions)) -> Result<LoopResult> {
+pub(super) fn run(system: &System, change: impl FnOnce(&mut LoopOptions)) -> Result<LoopResult> {
     let mut options = LoopOptions::default();
     change(&mut options);
     Ok(altomo::close_loop(system, &options, &Job::default())?.result)
@@ -83,33 +84,11 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
     let laws = [(1, 0.5, 2.0), (3, 0.3, 2.6), (1, 1.0, 1.0), (3, 0.7, 1.4)];
     let laws = &laws[..arguments.choose(1, laws.len())];
     let errors = laws.iter().map(|&(mirrors, gain, delay)| {
-        edge_errors(&system(mirrors, gain, delay)?, arguments.choose(4, HALVINGS))
+        edge_errors(&system(mirrors, gain, delay, &[])?, arguments.choose(4, HALVINGS))
     });
     let errors: Vec<[f64; 2]> = errors.collect::<Result<_>>()?;
     let worst = |which: usize| Estimate::exact(errors.iter().map(|own| own[which]).fold(0.0, f64::max));
-    let seeds = arguments.choose(3, 20);
-    let mut findings =
-        Findings::new(format!("Control: {} laws, and {seeds} records of 1 s for each budget", laws.len()))
-            .figure("Relative error of the margin in gain, at most", worst(0), Target::AtMost(0.1))
-            .figure("Relative error of the margin in shift, at most", worst(1), Target::AtMost(0.1));
-    for (mirrors, name) in [(1, "one mirror"), (3, "three mirrors")] {
-        let system = system(mirrors, 1.0, 0.0)?;
-        let budget = altomo::budget(&system, &Default::default(), &Job::default())?.error_nm;
-        let loops: Vec<LoopResult> =
-            (0..seeds).map(|seed| run(&system, |options| options.seed = seed)).collect::<Result<_>>()?;
-        let ratio = Estimate::mean(loops.iter().map(|own| own.error_nm / budget));
-        let deviations = Estimate::rms(loops.iter().map(|own| (own.error_nm - budget) / own.uncertainty_nm));
-        findings = findings
-            .figure(
-                &format!("Mean error off the budget, relative, {name}"),
-                Estimate { value: (ratio.value - 1.0).abs(), ..ratio },
-                Target::AtMost(0.03),
-            )
-            .figure(
-                &format!("Rms difference over the stated uncertainty, {name}"),
-                deviations,
-                Target::AtMost(1.0),
-            );
-    }
-    Ok(findings)
+    Ok(Findings::new(format!("Control: {} laws", laws.len()))
+        .figure("Relative error of the margin in gain, at most", worst(0), Target::AtMost(0.1))
+        .figure("Relative error of the margin in shift, at most", worst(1), Target::AtMost(0.1)))
 }

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod arguments;
+mod budget;
 mod closed_loop;
 mod control;
 mod coverage;
@@ -39,6 +40,7 @@ impl Study {
             Self::Troubles => troubles::study(arguments),
             Self::ClosedLoop => closed_loop::study(arguments),
             Self::Control => control::study(arguments),
+            Self::Budget => budget::study(arguments),
             Self::Length => length::study(arguments),
             Self::Misalignment => misalignment::study(arguments),
             Self::Registration => registration::study(arguments),

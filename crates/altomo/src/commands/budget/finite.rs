@@ -2,7 +2,7 @@
 
 use altomo_control::Mirrors;
 use altomo_numerics::{Context, Matrix};
-use altomo_tomography::{self as tomography, Correction, Effort, MirrorFit, Residual, WholeBudget};
+use altomo_tomography::{self as tomography, Correction, Effort, Inverses, MirrorFit, Residual, WholeBudget};
 
 use super::case::{Case, Findings, Stages};
 use crate::cause::Result;
@@ -14,6 +14,8 @@ use crate::workspace::Workspace;
 
 /// Draws for the terms at the science points, where a loop's whole error is the result.
 const DRAWS_BESIDE_WHOLE: usize = 4;
+/// About the solves that a budget takes with one model.
+const SOLVES: usize = 40;
 
 /// The real mirrors, and their fits.
 struct Shapes {
@@ -35,7 +37,8 @@ pub(super) fn score(case: &Case, workspace: &mut Workspace) -> Result<Findings> 
     } else {
         effort
     };
-    let stages = stages(case, shapes.as_ref(), given.as_ref(), effort, context)?;
+    let inverses = Inverses::for_solves(SOLVES);
+    let stages = stages(case, shapes.as_ref(), given.as_ref(), effort, &inverses, context)?;
     let fit = shapes.as_ref().map(|shapes| &shapes.fit);
     let matched = |row: &_| Ok(Residual::new(row, row, fit, effort.over_field(usize::MAX), context.quiet())?);
     let rows = case.rows(stages.so_far()[3], matched, context)?;
@@ -44,7 +47,8 @@ pub(super) fn score(case: &Case, workspace: &mut Workspace) -> Result<Findings> 
     }
 
     let shapes = shapes.map(|shapes| shapes.over_whole_pupil(case, context)).transpose()?;
-    let whole = whole(case, shapes.as_ref(), given.as_ref(), context)?;
+    let whole = whole(case, shapes.as_ref(), given.as_ref(), &inverses, context)?;
+    drop(inverses);
     let history = history_choices(
         case.system,
         &case.truth,
@@ -101,11 +105,17 @@ fn stages(
     shapes: Option<&Shapes>,
     given: Option<&Matrix>,
     effort: Effort,
+    inverses: &Inverses,
     context: Context,
 ) -> Result<Stages> {
     let truth = &case.matrix_of(&case.truth);
     let residual = |model: &tomography::System, mirrors: Option<&MirrorFit>| {
-        Residual::new(truth, &case.matrix_of(model), mirrors, effort, context)
+        Residual::of(
+            truth,
+            Correction::of_model(&case.matrix_of(model), mirrors).sharing(inverses),
+            effort,
+            context,
+        )
     };
     let model = case.model.as_ref();
     let moved = shapes.and_then(|shapes| shapes.misplaced.as_ref());
@@ -125,6 +135,7 @@ fn whole(
     case: &Case,
     shapes: Option<&Shapes>,
     given: Option<&Matrix>,
+    inverses: &Inverses,
     context: Context,
 ) -> Result<WholeBudget> {
     let truth = &case.looped;
@@ -135,7 +146,7 @@ fn whole(
     let moved = shapes.and_then(|shapes| shapes.misplaced.as_ref());
     let actual = match given.zip(fit) {
         Some((control, fit)) => Some(Correction::of_control(control.as_ref(), fit)),
-        None => model.as_ref().map(|model| Correction::of_model(model, moved.or(fit))),
+        None => model.as_ref().map(|model| Correction::of_model(model, moved.or(fit)).sharing(inverses)),
     };
     let fitted = fit.map_or(0, |fit| fit.as_fitted(truth).targets.len());
     let effort = case
@@ -144,7 +155,7 @@ fn whole(
         .map_or_else(|| Effort::for_whole(truth, fitted, context), Effort::MonteCarlo);
     Ok(WholeBudget::new(
         truth,
-        Correction::of_model(&best, fit),
+        Correction::of_model(&best, fit).sharing(inverses),
         actual,
         effort,
         &case.wavelengths(),

@@ -99,7 +99,7 @@ pub struct Breakdown {
     pub tomography_nm: f64,
     /// The sensors' noise, through the loop's filter.
     pub noise_nm: f64,
-    /// What the wind adds.
+    /// What the wind adds during the latency of the loop and its filter.
     pub lag_nm: f64,
     /// What a model, a wrong geometry or a given matrix leaves beyond the true atmosphere's own matrix.
     pub model_nm: f64,

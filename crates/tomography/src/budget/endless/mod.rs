@@ -68,7 +68,7 @@ impl<'a> EndlessPupil<'a> {
         let last = self.sums(truth, actual.unwrap_or(best), wavelengths, context)?;
         let first = actual.map(|_| self.sums(truth, best, &[], context)).transpose()?;
         let moving = first.as_ref().unwrap_or(&last);
-        let still = if best.is_timeless() { best.clone() } else { best.at_one_instant() };
+        let still = best.without_latency();
         let still = (!truth.is_timeless()).then(|| self.sums(&still, &still, &[], context)).transpose()?;
         let in_direction = |direction: usize| {
             let [still, moving, last] =

@@ -10,6 +10,7 @@ mod long_records;
 mod memory_cap;
 mod paper;
 mod soapy;
+mod tiptop;
 
 use anyhow::Result;
 
@@ -30,7 +31,7 @@ const fn slow(row: Row) -> Row {
     Row { is_default: false, ..row }
 }
 
-pub const ROWS: [Row; 20] = [
+pub const ROWS: [Row; 22] = [
     row("paper-solve", "the paper's case against dense NumPy", paper::against_numpy),
     row(
         "paper-methods",
@@ -44,6 +45,11 @@ pub const ROWS: [Row; 20] = [
     row("mavis", "the MAVIS matrix against one bare Cholesky factorisation", large::mavis),
     row("canary", "solving ever longer records", long_records::canary),
     row("kapa", "the KAPA matrix against pyTomoAO's, in time and in error", kapa::against_pytomoao),
+    row(
+        "p3",
+        "the budgets of TIPTOP's instruments against P3's, in time and term by term",
+        tiptop::against_p3,
+    ),
     row("reduce", "choosing five layers against one dense NumPy budget", layers::reduce),
     row("series", "budgeting 845 profiles against one", layers::series),
     row("run-kapa", "following a night at KAPA's size", long_records::keeping_up),
@@ -55,4 +61,5 @@ pub const ROWS: [Row; 20] = [
     slow(row("threads", "the large jobs on two threads against one", large::threads)),
     slow(row("compression", "the error of our layers against aotools' compressions", compression::run)),
     slow(row("soapy", "soapy's loop, closed from its measured interaction matrix", soapy::run)),
+    slow(row("soapy-budget", "the budget of soapy's loop, against that loop", soapy::budget)),
 ];

@@ -58,6 +58,24 @@ pub fn run(bench: &Workbench) -> Result<()> {
     find_mirror(bench)
 }
 
+pub fn budget(bench: &Workbench) -> Result<()> {
+    let [seeds, frames] = bench.size([5, 250], [1, 50]);
+    let found =
+        bench.peer("loop_budget.py")?.arg(bench.program()).words(&format!("{seeds} {frames}")).once()?;
+    Line::header();
+    for (job, figure, tolerance) in
+        [("residual without tilt, nm", "residual_nm", 0.05), ("H-band Strehl ratio", "strehl", 0.1)]
+    {
+        let ours = found.number(&format!("/budget/{figure}"))?;
+        let theirs = found.number(&format!("/loop/{figure}"))?;
+        Line::new(job, format!("{ours:.3}"))
+            .against(format!("{theirs:.3}"), ours / theirs)
+            .target(format!("within {tolerance}"), (ours / theirs - 1.0).abs() <= tolerance)
+            .print();
+    }
+    Ok(())
+}
+
 fn find_mirror(bench: &Workbench) -> Result<()> {
     let cases: usize = bench.size(6, 1);
     let found = bench.peer("mirror_place.py")?.arg(bench.program()).words(&cases.to_string()).once()?;

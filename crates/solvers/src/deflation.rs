@@ -1,0 +1,98 @@
+//! A correction of low rank, for a preconditioner that is far too large in a few hundred directions.
+//!
+//! An endless pupil's inverse is so for smooth wavefronts, since it takes them to drop to zero at the
+//! pupil's edge. Those directions are found once, from random vectors, and then serve every solve.
+
+use altomo_numerics::dense::{self, Cholesky, stepwise};
+use altomo_numerics::{Claim, Context, Matrix, Random, Result, View, ViewMut};
+
+/// Directions in which the preconditioner is less than so many times too large are left alone.
+const LEAST_EXCESS: f64 = 1.5;
+/// The share of the largest below which a direction only repeats the others, but for rounding.
+const INDEPENDENT: f64 = 1e-13;
+/// Vectors that go through an operator between two polls.
+const STEP: usize = 16;
+
+/// `U`, where `M − U Uᵀ` inverts `Σ` exactly on a subspace, and stays positive definite.
+pub struct Deflation {
+    factor: Matrix,
+    _claim: Claim,
+}
+
+impl Deflation {
+    /// From at most `rank` directions among vectors of this `size`, for a system and its preconditioner.
+    pub fn new(
+        system: impl Fn(ViewMut, View),
+        precondition: impl Fn(ViewMut, View),
+        [size, rank]: [usize; 2],
+        context: Context,
+    ) -> Result<Self> {
+        context.reserve("the deflation", 3.0 * (size * rank) as f64)?;
+        let _claim = context.claim("the deflation", (size * rank) as f64)?;
+        let through = |operator: &dyn Fn(ViewMut, View), mut vectors: Matrix| {
+            for first in (0..vectors.ncols()).step_by(STEP) {
+                context.report("preparing conjugate gradients", first, rank)?;
+                let own = vectors.subcols_mut(first, STEP.min(vectors.ncols() - first));
+                let input = own.to_owned();
+                operator(own, input.as_ref());
+            }
+            Ok(vectors)
+        };
+        let mut random = Random::new(0);
+        let smooth = through(&system, Matrix::from_fn(size, rank, |_, _| random.uniform(-1.0, 1.0)))?;
+        let trials = through(&precondition, smooth.clone())?;
+        let as_assumed = lower_product(trials.as_ref(), smooth.as_ref(), context)?;
+        drop(smooth);
+        let images = through(&system, trials.clone())?;
+        let mixtures = ritz_vectors(&lower_product(trials.as_ref(), images.as_ref(), context)?, &as_assumed)?;
+
+        // The symmetric update of low rank: (MW − V) (Wᵀ(MW − V))⁻¹ (MW − V)ᵀ, with W = ΣV.
+        let mut excess = through(&precondition, images.clone())?;
+        excess -= trials;
+        let mut overlaps = lower_product(images.as_ref(), excess.as_ref(), context)?;
+        drop(images);
+        dense::mirror_lower(&mut overlaps);
+        let mut mixtures = mixtures.transpose().to_owned();
+        let overlaps = dense::product(
+            dense::product(mixtures.as_ref(), overlaps.as_ref()).as_ref(),
+            mixtures.transpose(),
+        );
+        match Cholesky::new(overlaps) {
+            Ok(factor) => factor.solve_lower(mixtures.as_mut()),
+            // Rounding has swamped the smaller directions, so the preconditioner stays as it is.
+            Err(_) => mixtures = Matrix::zeros(0, rank),
+        }
+        Ok(Self { factor: stepwise::product(excess.as_ref(), mixtures.transpose(), context)?, _claim })
+    }
+
+    /// Turns `out = M x` into `(M − U Uᵀ) x`.
+    pub fn correct(&self, out: ViewMut, x: View) {
+        let shares = dense::product(self.factor.transpose(), x);
+        dense::add_product(out, self.factor.as_ref(), shares.as_ref(), -1.0);
+    }
+}
+
+/// The lower triangle of `leftᵀ right`.
+fn lower_product(left: View, right: View, context: Context) -> Result<Matrix> {
+    let mut product = Matrix::zeros(left.ncols(), right.ncols());
+    stepwise::add_lower_product(product.as_mut(), left.transpose(), right, 1.0, context)?;
+    Ok(product)
+}
+
+/// The mixtures of some vectors whose energy in the true system is well above that which the preconditioner assumes.
+///
+/// Keeping only those is what keeps the corrected preconditioner positive definite.
+fn ritz_vectors(as_true: &Matrix, as_assumed: &Matrix) -> Result<Matrix> {
+    let (energies, vectors) = dense::eigen(as_assumed.as_ref())?;
+    let first = energies.partition_point(|&energy| energy <= INDEPENDENT * energies[energies.len() - 1]);
+    let basis = Matrix::from_fn(vectors.nrows(), energies.len() - first, |row, column| {
+        vectors[(row, first + column)] / energies[first + column].sqrt()
+    });
+    let mut as_true = as_true.clone();
+    dense::mirror_lower(&mut as_true);
+    let (excesses, vectors) = dense::eigen(
+        dense::product(basis.transpose(), dense::product(as_true.as_ref(), basis.as_ref()).as_ref()).as_ref(),
+    )?;
+    let first = excesses.partition_point(|&excess| excess < LEAST_EXCESS);
+    Ok(dense::product(basis.as_ref(), vectors.get(.., first..)))
+}
