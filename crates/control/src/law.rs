@@ -4,6 +4,10 @@ use altomo_geometry::Age;
 use altomo_numerics::dense::{self, stepwise};
 use altomo_numerics::{Context, Matrix, Result, View};
 use altomo_tomography::System;
+use altomo_turbulence::Flow;
+
+/// The share of the lag's variance that may be lost to having few instants.
+const LAG_TOLERANCE: f64 = 0.01;
 
 /// The law, with `c[t]` on the mirrors during frame `t + delay`:
 ///
@@ -102,16 +106,26 @@ impl Law {
     /// what the next older one holds, and has noise of its own. While the interaction matrix is right, the loop is
     /// open-loop control of just those values. So this system's reconstructor predicts, and its budget is the loop's.
     pub fn timed(&self, system: &System, rate: f64) -> System {
+        self.timed_in_parts(system, rate, 1)
+    }
+
+    /// The same with as many instants to each span as its lag needs, for a budget. A matrix gains nothing by them.
+    pub fn timed_closely(&self, system: &System, rate: f64) -> System {
+        let newest = self.ages.iter().position(|&age| age == 0).expect("a law takes the newest frame");
+        let timed = |parts: usize| self.timed_in_parts(system, rate, parts);
+        let lag =
+            |timed: &System| lag_variance(system, timed.guides[newest * system.guides.len()].sensor.age());
+        let closest = timed(Age::MOST_PARTS);
+        let is_close = |rough: &System| (lag(rough) - lag(&closest)).abs() <= LAG_TOLERANCE * lag(&closest);
+        (1..Age::MOST_PARTS).map(timed).find(is_close).unwrap_or(closest)
+    }
+
+    fn timed_in_parts(&self, system: &System, rate: f64, parts: usize) -> System {
         let spans: Vec<Vec<f64>> =
             self.ages.iter().zip(self.overlaps()).map(|(&age, overlap)| self.shares(age, overlap)).collect();
         let age = |shares: &Vec<f64>| {
-            Age::like(
-                &shares
-                    .iter()
-                    .enumerate()
-                    .map(|(age, &share)| (age as f64 / rate, share))
-                    .collect::<Vec<_>>(),
-            )
+            let instants = shares.iter().enumerate().map(|(age, &share)| (age as f64 / rate, share));
+            Age::in_parts(&instants.collect::<Vec<_>>(), parts)
         };
         let mut timed = system.at_ages(&spans.iter().map(age).collect::<Vec<_>>());
         for (noises, own) in timed.noise.chunks_mut(system.noise.len()).zip(&spans) {
@@ -188,4 +202,22 @@ impl Law {
         }
         commands
     }
+}
+
+/// The variance of the difference between a point of the wavefront now and at an age.
+fn lag_variance(system: &System, age: Age) -> f64 {
+    let flows = system.profile.flows().unwrap_or_default();
+    let correlation = |(lag, share): (f64, f64)| {
+        let kept = |flow: &Flow| {
+            (-flow.decay * lag.abs()).exp() * system.turbulence.covariance(flow.rms_speed() * lag)
+        };
+        share
+            * flows
+                .iter()
+                .zip(system.profile.layers())
+                .map(|(flow, layer)| layer.fraction * kept(flow))
+                .sum::<f64>()
+    };
+    let between = |first: Age, second: Age| first.lags(second).into_iter().map(correlation).sum::<f64>();
+    between(Age::NOW, Age::NOW) + between(age, age) - 2.0 * between(age, Age::NOW)
 }

@@ -39,10 +39,8 @@ fn windy(system: &System, model: &tomography::System) -> (tomography::System, Op
     (tomography::System { profile, ..model.clone() }, warning)
 }
 
-fn timed(system: &System, law: &Law, model: &tomography::System) -> (tomography::System, Option<String>) {
-    let rate = system.file.frame_rate_hz().expect("a loop has a frame rate");
-    let (model, warning) = windy(system, model);
-    (law.timed(&model, rate), warning)
+fn rate(system: &System) -> f64 {
+    system.file.frame_rate_hz().expect("a loop has a frame rate")
 }
 
 /// The system whose reconstructor is a model's matrix, and a warning if it predicts by winds that are not the model's.
@@ -50,7 +48,9 @@ pub(super) fn predicting(
     system: &System,
     model: &tomography::System,
 ) -> (tomography::System, Option<String>) {
-    predictive_law(system).map_or_else(|| (model.clone(), None), |law| timed(system, &law, model))
+    let Some(law) = predictive_law(system) else { return (model.clone(), None) };
+    let (model, warning) = windy(system, model);
+    (law.timed(&model, rate(system)), warning)
 }
 
 /// The law of `[control]`, or else the default one, if it is stable.
@@ -72,7 +72,8 @@ pub(super) fn in_loop(
     if system.file.control.is_none() {
         return Ok((truth.clone(), None));
     }
-    let (timed, warning) = timed(system, &stable_law(system)?, truth);
+    let (truth, warning) = windy(system, truth);
+    let timed = stable_law(system)?.timed_closely(&truth, rate(system));
     let is_guess = system.optics.profile.flows().is_none() && !timed.is_timeless();
     Ok((timed, warning.filter(|_| is_guess)))
 }
@@ -131,7 +132,7 @@ pub(super) fn history_choices(
     for frames in 0..=most {
         workspace.context.report("histories", frames, most + 1)?;
         let law = law.clone().with_ages(good_ages(&model, rate, frames.max(1)));
-        let truth = law.timed(&truth, rate);
+        let truth = law.timed_closely(&truth, rate);
         let residual = residual(&truth, &if frames == 0 { model.clone() } else { law.timed(&model, rate) })?;
         let error_nm = rms_nm(residual.under(&truth.profile.fractions()));
         choices.push(HistoryChoice {

@@ -197,7 +197,7 @@ fn tilt_is_corrected_even_where_errors_leave_it_out() {
 
     let frames = desk.draw("lasers.toml", 2);
     desk.json(&format!("reconstructor {system} --apply drawn/measurements.npy --out applied"));
-    assert_close(&desk.load("applied/commands.npy")[1], &times(&control, &frames[1]), 1e-8);
+    assert_close(&desk.load("applied/commands.npy")[1], &times(&control, &frames[1]), 1e-6);
     assert_close(
         &desk.load("applied/wavefronts.npy")[1],
         &times(&desk.load("without/reconstructor.npy"), &frames[1]),

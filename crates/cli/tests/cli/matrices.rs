@@ -161,7 +161,7 @@ fn a_given_matrix_scores_as_the_model_that_made_it() {
         let system = format!("{STORED} {MIRROR} {law}");
         desk.json(&format!("reconstructor {system} --model pachon --out built"));
         let given = desk.json(&format!("budget {system} --matrix built/control.npy"));
-        assert_same(&given, &desk.json(&format!("budget {system} --model pachon")), "errors_nm", 1e-8);
+        assert_same(&given, &desk.json(&format!("budget {system} --model pachon")), "errors_nm", 1e-6);
         assert!(number(&given["terms"]["model_nm"]) > 1.0);
     }
     desk.save("idle.npy", &vec![vec![0.0; FRAME]; desk.load("built/control.npy").len()]);

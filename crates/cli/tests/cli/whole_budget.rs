@@ -56,8 +56,9 @@ fn each_cause_has_its_closed_form() {
     // The spectrum beyond a square of half a cycle in each pitch.
     let beyond = 500.0 / std::f64::consts::TAU * (0.232 * (0.5f64 / 0.15).powf(5.0 / 3.0)).sqrt();
     assert_near(fitting, beyond, 0.06);
+    // Least squares aliases 0.3 of that variance, and a minimum-variance matrix somewhat less.
     assert!(
-        (0.2..0.4).contains(&(aliasing / fitting).powi(2)) && tomography < aliasing,
+        (0.15..0.3).contains(&(aliasing / fitting).powi(2)) && tomography < aliasing,
         "{aliasing} {tomography}"
     );
     assert_eq!(lag, 0.0);
@@ -72,9 +73,13 @@ fn each_cause_has_its_closed_form() {
 #[test]
 fn the_error_and_the_image_are_those_of_the_loop() {
     let desk = Desk::with_lasers();
-    for options in [String::new(), format!("{HIGH_MIRROR} --set control.history_frames=0,5")] {
-        let system = format!("lasers.toml {MOVING} --set science.wavelength_nm=900 {options}");
-        let closed = desk.json(&format!("loop {system} --frames 6000"));
+    for options in
+        ["--set control.gain=0.2".into(), format!("{HIGH_MIRROR} --set control.history_frames=0,5")]
+    {
+        let system = format!(
+            "lasers.toml --set atmosphere.wind_directions_deg=30,150,280 --set science.wavelength_nm=1200 {options}"
+        );
+        let closed = desk.json(&format!("loop {system} --frames 12000"));
         for effort in ["", "--monte-carlo 300"] {
             let budget = desk.json(&format!("budget {system} --psf {effort}"));
             assert_near(number(&budget["error_nm"]), number(&closed["error_nm"]), 0.02);
@@ -131,7 +136,7 @@ fn the_images_are_written_with_their_scale() {
 #[test]
 fn the_quick_estimate_is_near_the_full_budget() {
     let desk = Desk::new();
-    for options in ["", "--set control.history_frames=0", "--model paranal"] {
+    for options in ["", "--set control.history_frames=0", "--model pachon"] {
         let system = format!("kapa --set control.gain=0.5 {options} --psf");
         let [quick, full] = ["--quick", ""].map(|effort| desk.json(&format!("budget {system} {effort}")));
         assert_eq!([&quick["is_approximate"], &full["is_approximate"]], [true, false]);

@@ -108,15 +108,19 @@ impl Air {
             Moments { powers: vec![], among: [zeros(entries), zeros(entries)], cross: zeros(count) };
         let mut phases = vec![ComplexLanes::ZERO; count];
         let mut kept = vec![ComplexLanes::ZERO; self.layers[0].lags.len()];
+        let mut terms_now =
+            vec![ComplexLanes::ZERO; self.layers[0].lags.iter().map(Vec::len).max().unwrap_or(0)];
         for (index, layer) in self.layers.iter().enumerate() {
             for (alias, (&power, &response)) in self.spectrum.powers(chunk).iter().zip(responses).enumerate()
             {
                 let power = power * layer.strength;
                 self.spectrum.responses(&mut phases, &layer.sensors, chunk, alias);
                 for (sum, terms) in kept.iter_mut().zip(&layer.lags) {
-                    let mut own = [ComplexLanes::ZERO; 4];
-                    self.spectrum.responses(&mut own, terms, chunk, alias);
-                    *sum = (own[0] + own[1] + own[2] + own[3]) * (power * response);
+                    self.spectrum.responses(&mut terms_now, terms, chunk, alias);
+                    *sum = ComplexLanes::ZERO;
+                    for &term in &terms_now[..terms.len()] {
+                        *sum += term * (power * response);
+                    }
                 }
                 let among = &mut moments.among[usize::from(alias != UNALIASED)][index * entries..][..entries];
                 self.add_wave(among, &phases, &kept, response);
