@@ -2,7 +2,7 @@
 
 use altomo_geometry::Age;
 use altomo_numerics::dense::{self, stepwise};
-use altomo_numerics::{Context, Matrix, Result, View};
+use altomo_numerics::{Context, Matrix, Result, View, ViewMut};
 use altomo_tomography::System;
 use altomo_turbulence::Flow;
 
@@ -139,11 +139,11 @@ impl Law {
 
     /// Turns frames of each age, stacked in columns, into the spans that a [timed](Self::timed) system measures.
     pub fn to_spans(&self, stacked: &mut Matrix) {
-        self.mix_ages(stacked, |[own, next]| [own, next]);
+        self.mix_ages(stacked.as_mut(), |[own, next]| [own, next]);
     }
 
     /// Turns a timed system's matrix, of which these columns are the rows, into that for frames of each age.
-    pub fn for_frames(&self, rows: &mut Matrix) {
+    pub fn for_frames(&self, rows: ViewMut) {
         self.mix_ages(rows, |[own, next]| [next, own]);
     }
 
@@ -161,11 +161,11 @@ impl Law {
     }
 
     /// `to_and_from` orders an age and the next older one, and so chooses between a matrix and its transpose.
-    fn mix_ages(&self, matrix: &mut Matrix, to_and_from: fn([usize; 2]) -> [usize; 2]) {
+    fn mix_ages(&self, matrix: ViewMut, to_and_from: fn([usize; 2]) -> [usize; 2]) {
         let values = matrix.nrows() / self.ages.len();
         let block = |age: usize| age * values..(age + 1) * values;
         let overlaps = self.overlaps();
-        for column in dense::columns_mut(matrix.as_mut()) {
+        for column in dense::columns_mut(matrix) {
             let before = column.to_vec();
             for (own, (next, share)) in
                 overlaps.iter().enumerate().filter_map(|(own, overlap)| Some((own, (*overlap)?)))

@@ -3,11 +3,13 @@
 //! An endless pupil's inverse is so for smooth wavefronts, since it takes them to drop to zero at the
 //! pupil's edge. Those directions are found once, from random vectors, and then serve every solve.
 
-use altomo_numerics::dense::{self, Cholesky, stepwise};
+use altomo_numerics::dense::{self, Cholesky, SingleMatrix, stepwise};
 use altomo_numerics::{Claim, Context, Matrix, Random, Result, View, ViewMut};
 
 /// Directions in which the preconditioner is less than so many times too large are left alone.
 const LEAST_EXCESS: f64 = 1.5;
+/// The correction cancels the excess. Up to this one, single precision leaves a percent of what remains.
+const MOST_SINGLE_EXCESS: f64 = 1e5;
 /// The share of the largest below which a direction only repeats the others, but for rounding.
 const INDEPENDENT: f64 = 1e-13;
 /// Vectors that go through an operator between two polls.
@@ -15,8 +17,13 @@ const STEP: usize = 16;
 
 /// `U`, where `M − U Uᵀ` inverts `Σ` exactly on a subspace, and stays positive definite.
 pub struct Deflation {
-    factor: Matrix,
+    factor: Factor,
     _claim: Claim,
+}
+
+enum Factor {
+    Single(SingleMatrix),
+    Double(Matrix),
 }
 
 impl Deflation {
@@ -44,7 +51,8 @@ impl Deflation {
         let as_assumed = lower_product(trials.as_ref(), smooth.as_ref(), context)?;
         drop(smooth);
         let images = through(&system, trials.clone())?;
-        let mixtures = ritz_vectors(&lower_product(trials.as_ref(), images.as_ref(), context)?, &as_assumed)?;
+        let (mixtures, most_excess) =
+            ritz_vectors(&lower_product(trials.as_ref(), images.as_ref(), context)?, &as_assumed)?;
 
         // The symmetric update of low rank: (MW − V) (Wᵀ(MW − V))⁻¹ (MW − V)ᵀ, with W = ΣV.
         let mut excess = through(&precondition, images.clone())?;
@@ -62,13 +70,31 @@ impl Deflation {
             // Rounding has swamped the smaller directions, so the preconditioner stays as it is.
             Err(_) => mixtures = Matrix::zeros(0, rank),
         }
-        Ok(Self { factor: stepwise::product(excess.as_ref(), mixtures.transpose(), context)?, _claim })
+        let factor = stepwise::product(excess.as_ref(), mixtures.transpose(), context)?;
+        let is_mild = most_excess <= MOST_SINGLE_EXCESS;
+        Ok(Self {
+            factor: if is_mild {
+                Factor::Single(SingleMatrix::new(factor.as_ref()))
+            } else {
+                Factor::Double(factor)
+            },
+            _claim,
+        })
     }
 
     /// Turns `out = M x` into `(M − U Uᵀ) x`.
     pub fn correct(&self, out: ViewMut, x: View) {
-        let shares = dense::product(self.factor.transpose(), x);
-        dense::add_product(out, self.factor.as_ref(), shares.as_ref(), -1.0);
+        match &self.factor {
+            Factor::Single(factor) => factor.subtract_outer_product(out, x),
+            Factor::Double(factor) => {
+                dense::add_product(
+                    out,
+                    factor.as_ref(),
+                    dense::product(factor.transpose(), x).as_ref(),
+                    -1.0,
+                );
+            }
+        }
     }
 }
 
@@ -79,10 +105,11 @@ fn lower_product(left: View, right: View, context: Context) -> Result<Matrix> {
     Ok(product)
 }
 
-/// The mixtures of some vectors whose energy in the true system is well above that which the preconditioner assumes.
+/// The mixtures of some vectors whose energy in the true system is well above that which the preconditioner assumes,
+/// and the greatest ratio of the two.
 ///
 /// Keeping only those is what keeps the corrected preconditioner positive definite.
-fn ritz_vectors(as_true: &Matrix, as_assumed: &Matrix) -> Result<Matrix> {
+fn ritz_vectors(as_true: &Matrix, as_assumed: &Matrix) -> Result<(Matrix, f64)> {
     let (energies, vectors) = dense::eigen(as_assumed.as_ref())?;
     let first = energies.partition_point(|&energy| energy <= INDEPENDENT * energies[energies.len() - 1]);
     let basis = Matrix::from_fn(vectors.nrows(), energies.len() - first, |row, column| {
@@ -94,5 +121,5 @@ fn ritz_vectors(as_true: &Matrix, as_assumed: &Matrix) -> Result<Matrix> {
         dense::product(basis.transpose(), dense::product(as_true.as_ref(), basis.as_ref()).as_ref()).as_ref(),
     )?;
     let first = excesses.partition_point(|&excess| excess < LEAST_EXCESS);
-    Ok(dense::product(basis.as_ref(), vectors.get(.., first..)))
+    Ok((dense::product(basis.as_ref(), vectors.get(.., first..)), excesses.last().copied().unwrap_or(0.0)))
 }

@@ -92,6 +92,16 @@ impl Storage {
         self.arrange(row.iter().zip(&self.units).map(|(value, unit)| value * unit * factor))
     }
 
+    /// The inverse of [`row_for_stored`](Self::row_for_stored).
+    pub fn row_from_stored(&self, stored: &[f64], factor: f64) -> Vec<f64> {
+        self.places.iter().zip(&self.units).map(|(&place, unit)| stored[place] / (unit * factor)).collect()
+    }
+
+    /// Values in the stored frame.
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
     fn arrange(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
         let mut stored = vec![0.0; self.width];
         self.places.iter().zip(values).for_each(|(&place, value)| stored[place] = value);

@@ -101,6 +101,14 @@ impl<'a> Noise<'a> {
         }
     }
 
+    /// The inverse of [`whiten_adjoint`](Self::whiten_adjoint), on what that gives.
+    pub(crate) fn unwhiten_adjoint(&self, weights: &mut [f64]) {
+        for (probe, values) in parts(self.probes, weights).enumerate() {
+            self.shape(probe).inspect(|shape| shape.colour(values));
+            values.iter_mut().for_each(|value| *value *= self.stated(probe));
+        }
+    }
+
     /// Adds a draw of the noise to a frame.
     pub(crate) fn add_draw(&self, frame: &mut [f64], random: &mut Random) {
         for (probe, values) in parts(self.probes, frame).enumerate() {

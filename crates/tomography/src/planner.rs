@@ -16,7 +16,11 @@ use crate::{ExactError, Form, Layering, Reconstructor, System};
 /// layer grids it costs that for each layer.
 const ITERATIVE_COST: f64 = 1e6;
 /// The same for a solve with one model, which needs no curvature and no proof.
-const SOLVE_COST: f64 = 2e5;
+const SOLVE_COST: f64 = 1e5;
+/// The same for one of thousands, which a larger deflation serves.
+const ROW_COST: f64 = 4e4;
+/// Operations that an exact matrix is worth: some minutes'.
+const MATRIX_WORTH: f64 = 2e13;
 /// Conjugate gradients slow down as the root of signal over noise. Beyond this ratio of variances
 /// they lose to a quick factorisation.
 const WELL_CONDITIONED: f64 = 2e4;
@@ -64,13 +68,23 @@ impl<'a> Planner<'a> {
         self.choose("reconstruction", "matrix-free", Price { values: values.max(solving.values), ..solving })
     }
 
+    /// For so many rows of matrices, with the system as the model.
+    pub fn building(&self, rows: usize) -> Form {
+        let size = self.size();
+        let dense = Price {
+            operations: size * size * (size / 3.0 + 2.0 * rows as f64),
+            worth: MATRIX_WORTH.max(ROW_COST * rows as f64 * self.work_of_product()),
+            values: Reconstructor::most_values(self.system)
+                + size * rows.min(self.system.science_points()) as f64,
+        };
+        self.choose("matrix", "matrix-free", dense)
+    }
+
     /// For correcting so many drawn frames with the system as the model: to solve, and to see the science points.
     pub(crate) fn correcting(&self, frames: usize) -> [Form; 2] {
         let system = self.system;
         let size = self.size();
-        let has_lags = is_by_lag(system, Layering::Continuous) || split_off_border(system).is_some();
-        let layers = if has_lags { 1 } else { system.occupied_layers().len() };
-        let iterative = SOLVE_COST * size * (frames * layers) as f64;
+        let iterative = SOLVE_COST * frames as f64 * self.work_of_product();
         let is_safer = size <= QUICKLY_FACTORISED;
         let solving = Price {
             operations: size * size * (size / 3.0 + 2.0 * frames as f64),
@@ -149,6 +163,13 @@ impl<'a> Planner<'a> {
         let is_dense = is_worth_it && self.context.reserve(task, dense.values).is_ok();
         self.context.record(task, if is_dense { "dense" } else { other_form }, is_worth_it && !is_dense);
         if is_dense { Form::Dense } else { Form::MatrixFree }
+    }
+
+    /// The measurements, times the layers that a product with one model's covariance must go through.
+    fn work_of_product(&self) -> f64 {
+        let has_lags =
+            is_by_lag(self.system, Layering::Continuous) || split_off_border(self.system).is_some();
+        self.size() * if has_lags { 1.0 } else { self.system.occupied_layers().len() as f64 }
     }
 
     fn size(&self) -> f64 {

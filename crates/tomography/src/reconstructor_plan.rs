@@ -143,7 +143,9 @@ impl ReconstructorPlan {
         scratch.data.copy_from(frames);
         self.model.whiten(scratch.data.as_mut());
         match &self.solver {
-            Solver::Dense(cell) => cell.borrow_dependent().solve_whitened(scratch.data.as_mut(), context)?,
+            Solver::Dense(cell) => {
+                cell.borrow_dependent().solve_whitened(scratch.data.as_mut(), None, context)?
+            }
             Solver::MatrixFree(inverse) => {
                 scratch.start();
                 inverse.solve(scratch.solution.as_mut(), scratch.data.as_ref(), SOLVE_TOLERANCE, context)?;

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use altomo_control::Law;
-use altomo_formats::array::{Array, Locator};
-use altomo_numerics::{Context, Matrix, dense};
+use altomo_formats::array::{Array, ArrayReader, Locator};
+use altomo_numerics::{Context, Matrix, ViewMut, dense};
 use altomo_telemetry::Storage;
-use altomo_tomography::{self as tomography, MirrorFit, Reconstructor};
+use altomo_tomography::{self as tomography, MirrorFit, Planner, Reconstructor};
 
 use super::prediction::{frames_taken, predictive_law};
 use crate::System;
@@ -22,22 +22,40 @@ pub(super) struct Matrices<'a> {
     context: Context<'a>,
 }
 
+/// What is asked of some matrices.
+#[derive(Clone, Copy)]
+pub(super) struct Order {
+    /// Their rows in all.
+    pub rows: usize,
+    /// Whether they will be stored in single precision.
+    pub is_single: bool,
+}
+
+/// One matrix, as its rows are solved for.
+struct Task<'a> {
+    name: &'a str,
+    /// From the covariance's unit to the rows'.
+    factor: f64,
+    done: usize,
+    rows: usize,
+    /// The same matrix for an earlier model, whose rows are first guesses.
+    earlier: Option<ArrayReader>,
+}
+
 impl<'a> Matrices<'a> {
     /// `model` is from [`predicting`](super::prediction::predicting), and `storage` is of one frame.
     pub fn new(
         system: &System,
         model: &'a tomography::System,
         storage: Storage,
+        Order { rows, is_single }: Order,
         context: Context<'a>,
     ) -> Result<Self> {
-        // A direction's rows are held with their sum over the field.
-        let sum = model.measurements() as f64 * model.science_points() as f64;
-        let what = format!("the matrix for {} measurements", model.measurements());
-        let room = context.reserve(&what, Reconstructor::most_values(model) + sum);
-        let reconstructor = room.and_then(|()| Reconstructor::new(model, context));
-        let reconstructor = reconstructor.map_err(|failure| {
-            Cause::from(failure).or_else("`reconstructor --apply DATA` needs no matrix")
-        })?;
+        let form = Planner::new(model, context).building(rows);
+        let reconstructor =
+            Reconstructor::for_rows(model, form, rows, is_single, context).map_err(|failure| {
+                Cause::from(failure).or_else("`reconstructor --apply DATA` needs no matrix")
+            })?;
         Ok(Self {
             model,
             storage: storage.repeated(frames_taken(system)),
@@ -47,38 +65,106 @@ impl<'a> Matrices<'a> {
         })
     }
 
-    /// Visits the rows that give each science point in nm, or those of the field's `mean`.
-    pub fn wavefront_rows(&self, mean: bool, mut visit: impl FnMut(&[f64]) -> Result<()>) -> Result<()> {
-        let Self { model, storage, law, reconstructor, context } = self;
+    /// Visits the stored rows that give each science point in nm, or those of the field's `mean`.
+    pub fn wavefront_rows(
+        &self,
+        mean: bool,
+        earlier: Option<&Path>,
+        mut visit: impl FnMut(&[f64]) -> Result<()>,
+    ) -> Result<()> {
+        let Self { model, reconstructor, context, .. } = self;
         let points = model.science_points();
+        let rows = if mean { points } else { points * model.targets.len() };
+        let mut task = self.task("reconstructor", NANOMETRE.recip(), rows, earlier);
+        context
+            .reserve("the field's mean", if mean { (model.measurements() * points) as f64 } else { 0.0 })?;
         let mut sum = Matrix::zeros(model.measurements(), if mean { points } else { 0 });
-        let mut solve = |cross: Matrix| {
-            let mut rows = reconstructor.try_solved(cross, *context)?;
-            law.iter().for_each(|law| law.for_frames(&mut rows));
-            let stored = |row| storage.row_for_stored(rows.col_as_slice(row), NANOMETRE.recip());
-            (0..rows.ncols()).try_for_each(|row| visit(&stored(row)))
-        };
         for batch in Reconstructor::batches(model) {
-            context.report("directions", batch.start, model.targets.len())?;
-            let cross = reconstructor.try_cross(&model.targets[batch.clone()], *context)?;
-            if mean {
-                for (place, &weight) in model.weights[batch].iter().enumerate() {
-                    dense::add_matrix(sum.as_mut(), weight, cross.subcols(place * points, points));
-                }
-            } else {
-                solve(cross)?;
+            context.report(task.name, task.done, rows)?;
+            let mut cross = reconstructor.try_cross(&model.targets[batch.clone()], *context)?;
+            if !mean {
+                self.solve(cross.as_mut(), &mut task, &mut visit)?;
+                continue;
+            }
+            for (place, &weight) in model.weights[batch].iter().enumerate() {
+                dense::add_matrix(sum.as_mut(), weight, cross.subcols(place * points, points));
             }
         }
-        solve(sum)
+        self.solve(sum.as_mut(), &mut task, &mut visit)
     }
 
-    /// From the model's measurements, in metres and radians, to the commands that cancel the turbulence.
-    pub fn control(&self, fit: &MirrorFit) -> Result<Matrix> {
-        let mut rows = fit.transposed(self.model, &self.reconstructor, self.context)?;
+    /// Visits the stored rows of the matrix whose commands cancel the turbulence, as they are made.
+    ///
+    /// It gives that matrix's transpose, for the model's measurements in metres and radians.
+    pub fn control_rows(
+        &self,
+        fit: &MirrorFit,
+        earlier: Option<&Path>,
+        mut visit: impl FnMut(&[f64]) -> Result<()>,
+    ) -> Result<Matrix> {
+        let mut rows = fit.cross(self.model, &self.reconstructor, self.context)?;
         dense::scale(rows.as_mut(), -1.0);
-        self.law.iter().for_each(|law| law.for_frames(&mut rows));
-        self.context.reserve("the control matrix", rows.nrows() as f64 * rows.ncols() as f64)?;
+        self.solve(
+            rows.as_mut(),
+            &mut self.task("control matrix", 1.0, fit.commands(), earlier),
+            &mut visit,
+        )?;
+        Ok(rows)
+    }
+
+    /// That matrix itself.
+    pub fn control(&self, fit: &MirrorFit, earlier: Option<&Path>) -> Result<Matrix> {
+        let rows = self.control_rows(fit, earlier, |_| Ok(()))?;
+        self.context.reserve("the control matrix", 2.0 * rows.nrows() as f64 * rows.ncols() as f64)?;
         Ok(rows.transpose().to_owned())
+    }
+
+    /// An `earlier` file only saves time, so one that is gone or of another shape is done without.
+    fn task(&self, name: &'a str, factor: f64, rows: usize, earlier: Option<&Path>) -> Task<'a> {
+        let earlier = earlier.filter(|_| self.reconstructor.is_iterative());
+        let earlier = earlier.and_then(|path| ArrayReader::open(&Locator::parse(path)).ok());
+        Task {
+            name,
+            factor,
+            done: 0,
+            rows,
+            earlier: earlier.filter(|file| file.shape() == [rows, self.storage.width()]),
+        }
+    }
+
+    /// Turns covariances with the measurements into a task's next rows, and visits those as they are stored.
+    fn solve(
+        &self,
+        mut cross: ViewMut,
+        task: &mut Task,
+        visit: &mut impl FnMut(&[f64]) -> Result<()>,
+    ) -> Result<()> {
+        let step = self.reconstructor.rows_at_once();
+        for first in (0..cross.ncols()).step_by(step) {
+            self.context.report(task.name, task.done, task.rows)?;
+            let count = step.min(cross.ncols() - first);
+            let mut rows = cross.as_mut().subcols_mut(first, count);
+            let guess = self.guess(task, count);
+            self.reconstructor.solve(rows.as_mut(), guess.as_ref().map(Matrix::as_ref), self.context)?;
+            self.law.iter().for_each(|law| law.for_frames(rows.as_mut()));
+            (0..count).try_for_each(|row| {
+                visit(&self.storage.row_for_stored(dense::column(rows.as_ref(), row), task.factor))
+            })?;
+            task.done += count;
+        }
+        Ok(())
+    }
+
+    /// The earlier matrix's next rows, if they can be read.
+    fn guess(&self, task: &mut Task, count: usize) -> Option<Matrix> {
+        let mut stored = vec![0.0; count * self.storage.width()];
+        task.earlier.as_mut()?.read(&mut stored).ok()?;
+        let rows = stored
+            .chunks(self.storage.width())
+            .flat_map(|row| self.storage.row_from_stored(row, task.factor));
+        let mut rows = dense::view(&rows.collect::<Vec<_>>(), self.model.measurements()).to_owned();
+        self.law.iter().for_each(|law| law.for_spans(&mut rows));
+        rows.is_all_finite().then_some(rows)
     }
 
     /// That matrix for stored frames.
@@ -110,10 +196,9 @@ pub(super) fn given_control(system: &System, path: &Path, gains: &[f64], command
     let values = frames_taken(system) * system.measurements();
     let stored = read_matrix(path, [commands, values])?;
     let storage = Storage::with_gains(&system.instrument(), gains).repeated(frames_taken(system));
-    let units = storage.store(&vec![1.0; values]);
-    let mut rows = Matrix::from_fn(values, commands, |value, command| {
-        stored[(command, storage.place(value))] * units[storage.place(value)]
-    });
+    let rows =
+        stored.row_iter().flat_map(|row| storage.row_from_stored(&Vec::from_iter(row.iter().copied()), 1.0));
+    let mut rows = dense::view(&rows.collect::<Vec<_>>(), values).to_owned();
     predictive_law(system).iter().for_each(|law| law.for_spans(&mut rows));
     Ok(rows)
 }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::assumed::{Assumed, MODEL_HELP};
 use super::controller::{self, feedback, in_loop, law, moving, objection, stored_interaction, with_winds_of};
 use super::layout::layout;
-use super::matrices::Matrices;
+use super::matrices::{Matrices, Order};
 use super::mirrors::{MirrorSummary, fit, mirrors};
 use super::prediction::{frames_taken, predicting, predictive_law};
 use super::stability::Stability;
@@ -36,7 +36,7 @@ pub struct ReconstructorOptions {
     /// Gives one wavefront, the weighted mean over the field, as for ground-layer correction
     #[arg(long)]
     pub mean: bool,
-    /// Writes the arrays as float32
+    /// Writes the arrays as float32, and works in it where that is safe
     #[arg(long)]
     pub single: bool,
 }
@@ -153,9 +153,11 @@ fn write_matrices(
     let middle = storage.place(model.guides[0].sensor.mask().cells().len() * 3 / 8);
     let (predictor, guess) = predicting(system, model);
     guess.into_iter().for_each(|words| workspace.warn(words));
-    let matrices = Matrices::new(system, &predictor, storage, context)?;
+    let rows = result.shape[0] + mirrors.map_or(0, Mirrors::commands);
+    let order = Order { rows, is_single: workspace.precision == Precision::Single };
+    let matrices = Matrices::new(system, &predictor, storage, order, context)?;
     let mut sink = workspace.start("reconstructor", &result.shape, "nm")?;
-    matrices.wavefront_rows(mean, |row| {
+    matrices.wavefront_rows(mean, None, |row| {
         if result.sample.wavefront.len() < model.science_points() {
             result.sample.wavefront.push(row[middle]);
         }
@@ -164,13 +166,19 @@ fn write_matrices(
     workspace.finish(sink)?;
     let Some(mirrors) = mirrors else { return Ok(()) };
     let fit = fit(system, mirrors, model, context)?;
-    let matrix = matrices.control(&fit)?;
-    let stored = matrices.for_stored(&matrix);
-    drop(matrices);
-    result.sample.commands = stored.col_as_slice(middle).to_vec();
-    workspace.write_matrix("control", stored.as_ref())?;
+    let mut sink = workspace.start("control", &[mirrors.commands(), result.shape[1]], "")?;
+    let rows = matrices.control_rows(&fit, None, |row| {
+        result.sample.commands.push(row[middle]);
+        sink.write(row)
+    })?;
+    workspace.finish(sink)?;
 
     let Some(control) = &system.file.control else { return Ok(()) };
+    context.reserve("the law's matrices", 2.0 * rows.nrows() as f64 * rows.ncols() as f64)?;
+    let matrix = rows.transpose().to_owned();
+    drop(rows);
+    let stored = matrices.for_stored(&matrix);
+    drop(matrices);
     let physical = mirrors.interaction(model, [0.0; 2], context)?;
     let interaction = stored_interaction(system, control, mirrors, physical.as_ref(), &assumed.gains);
     workspace.write_matrix("interaction", interaction.as_ref())?;

@@ -9,13 +9,22 @@ use crate::System;
 use crate::cause::Result;
 use crate::system::NANOMETRE;
 
+/// Where models are scored by Monte Carlo. They all get the same draws, so their differences need few.
+pub(super) const DRAWS_OVER_FIELD: usize = 12;
+
 /// What a model leaves of the truth, over the field and layer by layer.
 pub(super) fn residual(
     truth: &tomography::System,
     model: &tomography::System,
     context: Context,
 ) -> Result<Residual> {
-    Ok(Residual::new(truth, model, None, Effort::for_system(truth, context).over_field(usize::MAX), context)?)
+    Ok(Residual::new(
+        truth,
+        model,
+        None,
+        Effort::for_system(truth, context).over_field(DRAWS_OVER_FIELD),
+        context,
+    )?)
 }
 
 /// The root, in nm, of a variance in m² that rounding may have made negative.

@@ -3,6 +3,7 @@
 //! faer is generic, so each crate that called it would compile its kernels afresh. These plain
 //! functions compile them once, and decide in one place when threads are worth their cost.
 
+mod single;
 pub mod stepwise;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -10,9 +11,12 @@ use faer::linalg::cholesky::llt;
 use faer::linalg::matmul::triangular::BlockStructure;
 use faer::linalg::{matmul, triangular_inverse, triangular_solve};
 use faer::reborrow::ReborrowMut;
-use faer::{Accum, Par, Side};
+use faer::traits::RealField;
+use faer::traits::math_utils::{from_f64, is_finite};
+use faer::{Accum, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
 
+pub use self::single::{SingleCholesky, SingleMatrix};
 use crate::{Context, Failure, Matrix, Result, View, ViewMut};
 
 /// Multiplications below which waking another thread costs more than it saves.
@@ -23,8 +27,8 @@ fn threads_for(work: usize) -> Par {
 }
 
 #[inline(never)]
-fn multiply(out: ViewMut, accumulate: Accum, left: View, right: View, factor: f64, threads: Par) {
-    matmul::matmul(out, accumulate, left, right, factor, threads);
+fn multiply<T: RealField>(out: MatMut<T>, left: MatRef<T>, right: MatRef<T>, factor: f64, threads: Par) {
+    matmul::matmul(out, Accum::Add, left, right, from_f64(factor), threads);
 }
 
 /// Column-major values as a matrix with this many rows.
@@ -48,12 +52,12 @@ pub fn product(left: View, right: View) -> Matrix {
 /// Adds `factor · left · right` to `out`.
 pub fn add_product(out: ViewMut, left: View, right: View, factor: f64) {
     let threads = threads_for(left.nrows() * left.ncols() * right.ncols());
-    multiply(out, Accum::Add, left, right, factor, threads);
+    multiply(out, left, right, factor, threads);
 }
 
 /// [`add_product`] on the calling thread, for loops that are parallel already.
 pub fn add_product_serial(out: ViewMut, left: View, right: View, factor: f64) {
-    multiply(out, Accum::Add, left, right, factor, Par::Seq);
+    multiply(out, left, right, factor, Par::Seq);
 }
 
 /// Adds `factor · left · right` to the lower triangle of `out`.
@@ -67,10 +71,16 @@ pub fn add_lower_product_serial(out: ViewMut, left: View, right: View) {
 }
 
 #[inline(never)]
-fn multiply_lower(out: ViewMut, left: View, right: View, factor: f64, threads: Par) {
+fn multiply_lower<T: RealField>(
+    out: MatMut<T>,
+    left: MatRef<T>,
+    right: MatRef<T>,
+    factor: f64,
+    threads: Par,
+) {
     let lower = BlockStructure::TriangularLower;
     let full = BlockStructure::Rectangular;
-    matmul::triangular::matmul(out, lower, Accum::Add, left, full, right, full, factor, threads);
+    matmul::triangular::matmul(out, lower, Accum::Add, left, full, right, full, from_f64(factor), threads);
 }
 
 /// `columnsᵀ · columns`.
@@ -198,15 +208,15 @@ pub fn eigenvalues(matrix: View) -> Result<Vec<crate::Complex>> {
 
 /// Replaces the lower triangle of a matrix by its Cholesky factor.
 #[inline(never)]
-fn factorise(mut matrix: ViewMut) -> Result<()> {
+fn factorise<T: RealField>(mut matrix: MatMut<T>) -> Result<()> {
     let size = matrix.nrows();
     let threads = threads_for(size * size * size / 6);
-    let scratch = llt::factor::cholesky_in_place_scratch::<f64>(size, threads, Default::default());
+    let scratch = llt::factor::cholesky_in_place_scratch::<T>(size, threads, Default::default());
     let mut buffer = MemBuffer::new(scratch);
     let stack = MemStack::new(&mut buffer);
     llt::factor::cholesky_in_place(matrix.as_mut(), Default::default(), threads, stack, Default::default())
         .map_err(|_| Failure::Singular)?;
-    (0..size).all(|index| matrix[(index, index)].is_finite()).then_some(()).ok_or(Failure::Singular)
+    (0..size).all(|index| is_finite(&matrix[(index, index)])).then_some(()).ok_or(Failure::Singular)
 }
 
 fn threads_to_solve(size: usize, columns: usize) -> Par {
@@ -214,14 +224,14 @@ fn threads_to_solve(size: usize, columns: usize) -> Par {
 }
 
 #[inline(never)]
-fn solve_lower(lower: View, values: ViewMut) {
+fn solve_lower<T: RealField>(lower: MatRef<T>, values: MatMut<T>) {
     let threads = threads_to_solve(lower.nrows(), values.ncols());
     triangular_solve::solve_lower_triangular_in_place(lower, values, threads);
 }
 
 /// Solves with the transpose of `lower`.
 #[inline(never)]
-fn solve_upper(lower: View, values: ViewMut) {
+fn solve_upper<T: RealField>(lower: MatRef<T>, values: MatMut<T>) {
     let threads = threads_to_solve(lower.nrows(), values.ncols());
     triangular_solve::solve_upper_triangular_in_place(lower.transpose(), values, threads);
 }

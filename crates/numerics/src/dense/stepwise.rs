@@ -4,8 +4,10 @@
 //! is one call of its plain twin. The halving depends on sizes alone, never on the threads.
 
 use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::traits::RealField;
+use faer::{MatMut, MatRef};
 
-use super::{Cholesky, Storage};
+use super::{Cholesky, Storage, threads_for};
 use crate::{Context, Matrix, Result, View, ViewMut};
 
 /// Multiplications between two polls: about half a second's on one core.
@@ -65,13 +67,13 @@ impl Cholesky {
 }
 
 #[derive(Clone, Copy)]
-struct Steps<'a> {
+pub(super) struct Steps<'a> {
     context: Context<'a>,
     most_work: f64,
 }
 
 impl<'a> Steps<'a> {
-    fn new(context: Context<'a>) -> Self {
+    pub fn new(context: Context<'a>) -> Self {
         Self { context, most_work: STEP }
     }
 
@@ -81,10 +83,16 @@ impl<'a> Steps<'a> {
         Ok(share * sizes.iter().map(|&size| size as f64).product::<f64>() <= self.most_work)
     }
 
-    fn add_product(self, mut out: ViewMut, left: View, right: View, factor: f64) -> Result<()> {
+    pub fn add_product<T: RealField>(
+        self,
+        mut out: MatMut<T>,
+        left: MatRef<T>,
+        right: MatRef<T>,
+        factor: f64,
+    ) -> Result<()> {
         let sizes @ [rows, depth, columns] = [left.nrows(), left.ncols(), right.ncols()];
         if self.is_one(1.0, sizes)? {
-            super::add_product(out, left, right, factor);
+            super::multiply(out, left, right, factor, threads_for(rows * depth * columns));
             Ok(())
         } else if rows >= depth.max(columns) {
             self.add_product(out.rb_mut().get_mut(..rows / 2, ..), left.get(..rows / 2, ..), right, factor)?;
@@ -99,10 +107,16 @@ impl<'a> Steps<'a> {
         }
     }
 
-    fn add_lower_product(self, out: ViewMut, left: View, right: View, factor: f64) -> Result<()> {
+    fn add_lower_product<T: RealField>(
+        self,
+        out: MatMut<T>,
+        left: MatRef<T>,
+        right: MatRef<T>,
+        factor: f64,
+    ) -> Result<()> {
         let size = out.nrows();
         if size < 2 || self.is_one(0.5, [size, size, left.ncols()])? {
-            super::add_lower_product(out, left, right, factor);
+            super::multiply_lower(out, left, right, factor, threads_for(size * size * left.ncols() / 2));
             return Ok(());
         }
         let (first, _, below, last) = out.split_at_mut(size / 2, size / 2);
@@ -113,7 +127,7 @@ impl<'a> Steps<'a> {
         self.add_lower_product(last, bottom, far, factor)
     }
 
-    fn solve_lower(self, lower: View, values: ViewMut) -> Result<()> {
+    fn solve_lower<T: RealField>(self, lower: MatRef<T>, values: MatMut<T>) -> Result<()> {
         let size = lower.nrows();
         if size < 2 || self.is_one(0.5, [size, size, values.ncols()])? {
             super::solve_lower(lower, values);
@@ -126,7 +140,7 @@ impl<'a> Steps<'a> {
         self.solve_lower(last, bottom)
     }
 
-    fn solve_upper(self, lower: View, values: ViewMut) -> Result<()> {
+    fn solve_upper<T: RealField>(self, lower: MatRef<T>, values: MatMut<T>) -> Result<()> {
         let size = lower.nrows();
         if size < 2 || self.is_one(0.5, [size, size, values.ncols()])? {
             super::solve_upper(lower, values);
@@ -139,7 +153,7 @@ impl<'a> Steps<'a> {
         self.solve_upper(first, top)
     }
 
-    fn solve(self, lower: View, mut values: ViewMut) -> Result<()> {
+    pub fn solve<T: RealField>(self, lower: MatRef<T>, mut values: MatMut<T>) -> Result<()> {
         self.solve_lower(lower, values.rb_mut())?;
         self.solve_upper(lower, values)
     }
@@ -149,7 +163,7 @@ impl<'a> Steps<'a> {
         Ok(Cholesky { storage })
     }
 
-    fn factorise(self, matrix: ViewMut) -> Result<()> {
+    pub fn factorise<T: RealField>(self, matrix: MatMut<T>) -> Result<()> {
         let size = matrix.nrows();
         if self.is_one(1.0 / 6.0, [size; 3])? {
             return super::factorise(matrix);

@@ -228,7 +228,12 @@ impl MirrorFit {
         reconstructor: &Reconstructor,
         context: Context,
     ) -> Result<Matrix> {
-        context.reserve("the control matrix", 2.0 * self.commands() as f64 * model.measurements() as f64)?;
+        reconstructor.try_solved(self.cross(model, reconstructor, context)?, context)
+    }
+
+    /// The covariance of the measurements with the commands that fit the true wavefronts.
+    pub fn cross(&self, model: &System, reconstructor: &Reconstructor, context: Context) -> Result<Matrix> {
+        context.reserve("the control matrix", self.commands() as f64 * model.measurements() as f64)?;
         let model = self.as_fitted(model);
         let mut control = Matrix::zeros(model.measurements(), self.commands());
         for (direction, (response, &weight)) in self.fitted.paths.iter().zip(&self.weights).enumerate() {
@@ -238,7 +243,7 @@ impl MirrorFit {
             response.sparse().add_product_after(control.as_mut(), cross.as_ref(), weight, context)?;
         }
         self.normal.try_solve(control.as_mut().transpose_mut(), context)?;
-        reconstructor.try_solved(control, context)
+        Ok(control)
     }
 }
 

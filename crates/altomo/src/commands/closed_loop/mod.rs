@@ -12,7 +12,7 @@ pub use self::options::LoopOptions;
 pub use self::result::LoopResult;
 use super::assumed::Assumed;
 use super::controller::{self, law, moving, stored_interaction};
-use super::matrices::{Matrices, read_matrix};
+use super::matrices::{Matrices, Order, read_matrix};
 use super::mirrors::{MirrorSummary, fit, mirrors};
 use super::prediction::{frames_taken, predicting};
 use super::true_system;
@@ -109,8 +109,14 @@ fn matrices(
     let (predictor, guess) = predicting(system, &model);
     guess.into_iter().for_each(|words| workspace.warn(words));
     let storage = Storage::with_gains(&system.instrument(), &assumed.gains);
-    let matrices = Matrices::new(system, &predictor, storage, context)?;
-    Ok((matrices.for_stored(&matrices.control(&fit(system, mirrors, &model, context)?)?), interaction))
+    let matrices = Matrices::new(
+        system,
+        &predictor,
+        storage,
+        Order { rows: mirrors.commands(), is_single: false },
+        context,
+    )?;
+    Ok((matrices.for_stored(&matrices.control(&fit(system, mirrors, &model, context)?, None)?), interaction))
 }
 
 fn scaled(mut matrix: Matrix, factor: f64) -> Matrix {

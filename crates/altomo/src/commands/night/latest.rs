@@ -16,7 +16,7 @@ use serde::Serialize;
 
 use crate::cause::{Cause, Result};
 use crate::commands::controller::{feedback, in_loop, law, layout, objection, stored_interaction};
-use crate::commands::matrices::Matrices;
+use crate::commands::matrices::{Matrices, Order};
 use crate::commands::mirrors::fit;
 use crate::commands::prediction::{frames_taken, predicting};
 use crate::{Choice, System, Window};
@@ -85,16 +85,19 @@ impl Latest {
             let (predictor, _) = predicting(system, &optics);
             let storage =
                 Storage::with_gains(&system.instrument(), &window.model.gains).of_values(&live.values);
-            let matrices = Matrices::new(system, &predictor, storage, context)?;
-            let controller =
-                match self.controller(system, &optics, &matrices, &window.model.gains, context)? {
-                    Ok(controller) => controller,
-                    Err(objection) => return Ok(Some(objection)),
-                };
             let rows = optics.science_points() * optics.targets.len();
+            let order =
+                Order { rows: rows + self.mirrors.as_ref().map_or(0, Mirrors::commands), is_single: true };
+            let matrices = Matrices::new(system, &predictor, storage, order, context)?;
+            let controller = match self.controller(system, &optics, &matrices, window, context)? {
+                Ok(controller) => controller,
+                Err(objection) => return Ok(Some(objection)),
+            };
             let mut writer =
                 create("reconstructor", [rows, frames_taken(system) * system.measurements()], "nm")?;
-            matrices.wavefront_rows(false, |row| Ok(writer.write(row)?))?;
+            matrices.wavefront_rows(false, Some(&self.earlier("reconstructor", window)), |row| {
+                Ok(writer.write(row)?)
+            })?;
             writer.finish()?;
             for (name, matrix) in controller {
                 let mut writer = create(name, [matrix.nrows(), matrix.ncols()], "")?;
@@ -114,6 +117,11 @@ impl Latest {
         Ok(None)
     }
 
+    /// The file of a matrix in the version before a window's.
+    fn earlier(&self, matrix: &str, window: &Window) -> PathBuf {
+        self.folder.join(file_name(matrix, window.version - 1))
+    }
+
     fn create_folder(&self) -> std::result::Result<(), FileError> {
         std::fs::create_dir_all(&self.folder).map_err(|error| FileError::output(&self.folder, error))
     }
@@ -123,13 +131,14 @@ impl Latest {
         system: &System,
         live: &altomo_tomography::System,
         matrices: &Matrices,
-        gains: &[f64],
+        window: &Window,
         context: Context,
     ) -> Result<Controller> {
         let Some(mirrors) = self.mirrors.clone().map(|mirrors| mirrors.pointed(live)) else {
             return Ok(Ok(vec![]));
         };
-        let matrix = matrices.control(&fit(system, &mirrors, live, context)?)?;
+        let matrix = matrices
+            .control(&fit(system, &mirrors, live, context)?, Some(&self.earlier("control", window)))?;
         let stored = matrices.for_stored(&matrix);
         let Some(control) = &system.file.control else { return Ok(Ok(vec![("control", stored)])) };
         let margins =
@@ -138,7 +147,8 @@ impl Latest {
             return Ok(Err(format!("the model was not published, since {objection}")));
         }
         let physical = mirrors.interaction(&system.optics, [0.0; 2], context)?;
-        let interaction = stored_interaction(system, control, &mirrors, physical.as_ref(), gains);
+        let interaction =
+            stored_interaction(system, control, &mirrors, physical.as_ref(), &window.model.gains);
         let feedback = feedback(&law(control), stored.as_ref(), interaction.as_ref(), context)?;
         Ok(Ok(vec![("control", stored), ("interaction", interaction), ("feedback", feedback)]))
     }

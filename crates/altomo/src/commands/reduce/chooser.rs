@@ -11,7 +11,7 @@ use super::{Choice, ReduceMethod, ReduceOptions};
 use crate::LayerWinds;
 use crate::cause::Result;
 use crate::commands::assumed::Assumed;
-use crate::commands::residual::{rms_nm, uncertainty_nm};
+use crate::commands::residual::{DRAWS_OVER_FIELD, rms_nm, uncertainty_nm};
 use crate::workspace::Workspace;
 
 /// Chooses and scores layers under one true atmosphere.
@@ -46,7 +46,7 @@ impl<'a> Chooser<'a> {
             reducer,
             context,
             is_quick: exact.is_some(),
-            effort: Effort::for_system(truth, context),
+            effort: Effort::for_system(truth, context).over_field(DRAWS_OVER_FIELD),
             full: (exact.unwrap_or(0.0), None),
         };
         if exact.is_none() {

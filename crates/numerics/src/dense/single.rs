@@ -1,0 +1,162 @@
+//! Single precision, which is twice as fast, for work whose error is checked or cannot matter.
+
+use faer::{Mat, MatMut, MatRef};
+use rayon::prelude::*;
+
+use super::stepwise::Steps;
+use super::{add_scaled, column, dot, multiply, threads_for};
+use crate::{Context, Failure, Matrix, Random, Result, View, ViewMut};
+
+/// Random answers by which a factor is tested.
+const PROBES: usize = 4;
+
+/// A matrix that is stored and multiplied in single precision. Its entries must be of moderate size.
+pub struct SingleMatrix(Mat<f32>);
+
+/// Columns in single precision, each over its largest entry, so that none leaves the range.
+struct Scaled {
+    values: Mat<f32>,
+    scales: Vec<f64>,
+}
+
+impl Scaled {
+    fn new(columns: View) -> Self {
+        let mut values = Mat::zeros(columns.nrows(), columns.ncols());
+        let convert = |(out, own): (faer::ColMut<f32>, faer::ColRef<f64>)| {
+            let scale = own.norm_max().max(f64::MIN_POSITIVE);
+            let factor = scale.recip();
+            faer::zip!(out, own).for_each(|faer::unzip!(out, value)| *out = (value * factor) as f32);
+            scale
+        };
+        let scales = values.par_col_iter_mut().zip(columns.par_col_iter()).map(convert).collect();
+        Self { values, scales }
+    }
+
+    /// Overwrites `out` with what it `keeps` of itself, and `factor` times these columns.
+    fn add_to(&self, out: ViewMut, keeps: f64, factor: f64) {
+        out.par_col_iter_mut().zip(self.values.par_col_iter()).zip(&self.scales).for_each(
+            |((out, own), scale)| {
+                faer::zip!(out, own).for_each(|faer::unzip!(out, value)| {
+                    *out = keeps * *out + factor * scale * f64::from(*value)
+                });
+            },
+        );
+    }
+}
+
+impl SingleMatrix {
+    /// The nearest to a matrix.
+    pub fn new(matrix: View) -> Self {
+        Self(Mat::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)] as f32))
+    }
+
+    /// Subtracts `U Uᵀ x` from `out`, where `U` is this matrix.
+    pub fn subtract_outer_product(&self, out: ViewMut, x: View) {
+        let mut x = Scaled::new(x);
+        let threads = threads_for(self.0.nrows() * self.0.ncols() * x.scales.len());
+        let mut shares = Mat::zeros(self.0.ncols(), x.scales.len());
+        multiply(shares.as_mut(), self.0.transpose(), x.values.as_ref(), 1.0, threads);
+        x.values.fill(0.0);
+        multiply(x.values.as_mut(), self.0.as_ref(), shares.as_ref(), 1.0, threads);
+        x.add_to(out, 1.0, -1.0);
+    }
+}
+
+/// A Cholesky factor in single precision.
+pub struct SingleCholesky {
+    /// Square, but the system supplies the memory of only the lower triangle.
+    values: Vec<f32>,
+    size: usize,
+}
+
+impl SingleCholesky {
+    /// The factor of the matrix whose lower triangle `fill` writes over zeros, if that is good enough.
+    ///
+    /// It is tried on random answers, whose errors must be within `tolerance` of them in the matrix's own norm.
+    pub fn try_of_lower(
+        size: usize,
+        tolerance: f64,
+        context: Context,
+        fill: impl FnOnce(ViewMut) -> Result<()>,
+    ) -> Result<Option<Self>> {
+        let mut exact = super::Storage::untouched(size);
+        fill(exact.view_mut())?;
+        let exact = exact.view();
+        let mut values = vec![0.0; size * size];
+        values.par_chunks_mut(size).enumerate().for_each(|(index, out)| {
+            out[index..]
+                .iter_mut()
+                .zip(&column(exact, index)[index..])
+                .for_each(|(out, &value)| *out = value as f32);
+        });
+        match Steps::new(context).factorise(MatMut::from_column_major_slice_mut(&mut values, size, size)) {
+            Err(Failure::Singular) => return Ok(None),
+            outcome => outcome?,
+        }
+        let factor = Self { values, size };
+        let answers = Random::new(0).normal_matrix(size, PROBES);
+        let products = symmetric_product(exact, &answers);
+        let mut errors = products.clone();
+        factor.try_solve(errors.as_mut(), context)?;
+        errors -= &answers;
+        let [error, whole] = [(&errors, &symmetric_product(exact, &errors)), (&answers, &products)]
+            .map(|(vectors, products)| super::inner(vectors.as_ref(), products.as_ref()));
+        Ok((error <= tolerance * tolerance * whole).then_some(factor))
+    }
+
+    /// Replaces `values` by `(L Lᵀ)⁻¹ values`.
+    pub fn try_solve(&self, values: ViewMut, context: Context) -> Result<()> {
+        let mut scaled = Scaled::new(values.as_ref());
+        let lower = MatRef::from_column_major_slice(&self.values, self.size, self.size);
+        Steps::new(context).solve(lower, scaled.values.as_mut())?;
+        scaled.add_to(values, 0.0, 1.0);
+        Ok(())
+    }
+}
+
+/// The product of the symmetric matrix that has this `lower` triangle, and some vectors.
+fn symmetric_product(lower: View, vectors: &Matrix) -> Matrix {
+    let mut products = Matrix::zeros(vectors.nrows(), vectors.ncols());
+    super::map_columns(products.as_mut(), vectors.as_ref(), |out, vector| {
+        crate::vectorised(
+            #[inline(always)]
+            || {
+                for index in 0..vector.len() {
+                    let own = &column(lower, index)[index..];
+                    out[index] += dot(own, &vector[index..]);
+                    add_scaled(&mut out[index + 1..], vector[index], &own[1..]);
+                }
+            },
+        );
+    });
+    products
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dense::{Cholesky, gram};
+
+    /// The identity, and a matrix of rank 20 so many times as large.
+    fn stiff(factor: f64) -> Matrix {
+        let large = gram(Random::new(1).normal_matrix(20, 100).as_ref());
+        Matrix::from_fn(100, 100, |row, column| f64::from(row == column) + factor * large[(row, column)])
+    }
+
+    fn factor_of(matrix: &Matrix) -> Option<SingleCholesky> {
+        let fill = |mut out: ViewMut| {
+            out.copy_from_triangular_lower(matrix);
+            Ok(())
+        };
+        SingleCholesky::try_of_lower(100, 1e-4, Context::default(), fill).unwrap()
+    }
+
+    #[test]
+    fn a_factor_is_kept_only_where_it_solves_as_double_precision_does() {
+        let mut answers = [(); 2].map(|()| Random::new(2).normal_matrix(100, 3) * 1e-60);
+        factor_of(&stiff(1.0)).unwrap().try_solve(answers[0].as_mut(), Context::default()).unwrap();
+        Cholesky::new(stiff(1.0)).unwrap().solve(answers[1].as_mut());
+        assert!((&answers[0] - &answers[1]).norm_l2() < 1e-4 * answers[1].norm_l2());
+        assert!([1e5, 1e9].iter().all(|&factor| factor_of(&stiff(factor)).is_none()));
+    }
+}
