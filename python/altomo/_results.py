@@ -463,8 +463,8 @@ class LoopResult(Result):
     uncertainty_nm: float
     strehl: Floats
     strehl_mean: float
-    psf_strehl: Floats
-    """Of the frames' long exposure, in each science direction."""
+    psf_strehl: Floats | None
+    """Of the frames' long exposure, in each science direction, unless the air boils."""
     is_stable: bool
     pole_radius: float
     diverged_at_frame: int | None

@@ -53,7 +53,7 @@ impl Camera {
 
     /// The same with the image shaken into a Gaussian of this FWHM, in radians.
     pub fn with_jitter(self, jitter: f64) -> Self {
-        Self { jitter, ..self }
+        Self { jitter, wanted_field: self.wanted_field.max(SEEINGS * jitter), ..self }
     }
 
     /// The side of a pixel, in radians.

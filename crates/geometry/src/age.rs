@@ -32,14 +32,33 @@ impl Age {
         let mean = moment(0.0, 1);
         let variance = moment(mean, 2);
         if variance <= 1e-24 {
-            return Self::of(mean);
+            return Self::ringing(instants, mean, variance).unwrap_or(Self::of(mean));
         }
         let half_skew = moment(mean, 3) / (2.0 * variance);
         let reach = (variance + half_skew * half_skew).sqrt();
         let older = 0.5 - 0.5 * half_skew / reach;
-        let mut age = Self::of(mean);
-        age.0[..2]
-            .copy_from_slice(&[(mean + half_skew - reach, 1.0 - older), (mean + half_skew + reach, older)]);
+        Self::of_two([(mean + half_skew - reach, 1.0 - older), (mean + half_skew + reach, older)])
+    }
+
+    /// A filter that rings has a variance below zero, and amplifies boiling as it does noise. Two instants of
+    /// opposite signs do both, if they are also as far from each other on average as its own, newest first.
+    fn ringing(instants: &[(f64, f64)], mean: f64, variance: f64) -> Option<Self> {
+        let total: f64 = instants.iter().map(|(_, weight)| weight).sum();
+        let mut newer = 0.0;
+        let mut distance = 0.0;
+        for pair in instants.windows(2) {
+            newer += pair[0].1 / total;
+            distance += 2.0 * newer * (1.0 - newer) * (pair[1].0 - pair[0].0);
+        }
+        let apart = 2.0 * variance / distance;
+        let older = 0.5 - 0.5 * (1.0 - distance * distance / variance).sqrt();
+        let both = [(mean - older * apart, 1.0 - older), (mean + (1.0 - older) * apart, older)];
+        (variance < -1e-24 && distance < 0.0).then(|| Self::of_two(both))
+    }
+
+    fn of_two(instants: [(f64, f64); 2]) -> Self {
+        let mut age = Self::NOW;
+        age.0[..2].copy_from_slice(&instants);
         age
     }
 
@@ -117,6 +136,15 @@ mod tests {
             (passed(Age::in_parts(&filter, parts).instants().collect()) - passed(filter.clone())).abs()
         });
         assert!(close < 0.02 && rough > 0.1, "{rough} {close}");
+    }
+
+    #[test]
+    fn a_filter_that_rings_keeps_its_mean_and_its_mean_distance() {
+        let filter: Vec<(f64, f64)> =
+            (0..200).map(|frame| (f64::from(2 + frame), 1.8 * (-0.8f64).powi(frame))).collect();
+        let age = Age::like(&filter);
+        let distance: f64 = age.lags(age).iter().map(|(lag, share)| share * lag.abs()).sum();
+        assert!((age.mean() - (2.0 - 0.8 / 1.8)).abs() < 1e-9 && (distance + 1.6 / (1.8 * 0.2)).abs() < 1e-9);
     }
 
     #[test]

@@ -58,7 +58,11 @@ impl<'a> Reconstructor<'a> {
             let has_room = context
                 .reserve("", Self::most_values(model) + 0.5 * (model.measurements() as f64).powi(2))
                 .is_ok();
-            return Self::factorised(model, is_single && has_room && model.measurements() >= LEAST_SINGLE, context);
+            return Self::factorised(
+                model,
+                is_single && has_room && model.measurements() >= LEAST_SINGLE,
+                context,
+            );
         }
         let what = format!("the matrix for {} measurements", model.measurements());
         context.reserve(&what, IterativeInverse::most_values(model) + Self::values_of_batch(model))?;

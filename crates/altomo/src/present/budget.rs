@@ -83,10 +83,15 @@ impl BudgetResult {
         let errors = field_map(system, "Error over the field", &self.errors_nm, "Error (nm)");
         let (strehl, caption) = match &self.images {
             Some(images) => (
-                strehl_map(system, &Vec::from_iter(images.psf_strehl.iter().map(|own| own[0]))),
-                format!("Of the images at {} nm.", images.wavelengths_nm[0]),
+                field_map(
+                    system,
+                    &format!("Strehl ratio at {} nm", images.wavelengths_nm[0]),
+                    &Vec::from_iter(images.psf_strehl.iter().map(|own| own[0])),
+                    "Strehl ratio",
+                ),
+                "That of the long-exposure images.",
             ),
-            None => (strehl_map(system, &self.strehl), "Maréchal's approximation.".into()),
+            None => (strehl_map(system, &self.strehl), "Maréchal's approximation."),
         };
         page.figure(Figure::new("strehl", strehl, caption)).figure(Figure::new(
             "error",
@@ -170,6 +175,11 @@ impl Present for BudgetResult {
             .table(percentile_table(&self.rows, self.percentiles_nm))
             .figure(error, with_uncertainty(self.error_nm, self.uncertainty_nm), "nm")
             .figure(strehl, format!("{:.3}", self.strehl_mean), &format!("{wavelength}, by Maréchal"))
+            .figure(
+                "Over the whole pupil",
+                system.file.control.is_none().then(|| format!("{:.1}", self.whole_nm)),
+                "nm",
+            )
             .figure("Uncorrected", format!("{:.0}", self.uncorrected_nm), "nm")
             .notes(&self.notes[1..])
     }

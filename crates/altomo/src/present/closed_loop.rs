@@ -29,7 +29,11 @@ impl Present for LoopResult {
             .table(mirror_table(&self.mirrors))
             .figure("Error", self.is_stable.then_some(error), "nm")
             .figure(&strehl, self.is_stable.then(|| format!("{:.3}", self.strehl_mean)), "")
-            .figure("Of the long exposure", self.is_stable.then(|| format!("{exposed:.3}")), "")
+            .figure(
+                "Of the long exposure",
+                (self.is_stable && !self.psf_strehl.is_empty()).then(|| format!("{exposed:.3}")),
+                "",
+            )
             .figure("Outermost pole", format!("{:.3}", self.pole_radius), "")
     }
 

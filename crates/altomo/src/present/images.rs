@@ -83,9 +83,17 @@ impl Images {
         let [faint, bright] = [seeing, corrected].map(|picture| picture.at([0; 2]).max(1e-30).log10());
         let map = |title: String, picture: &Picture| {
             let [x, y] = ["x (arcsec)", "y (arcsec)"].map(Axis::new);
-            Heatmap::grid(title, x, y, edges(), edges(), picture.cells(reach, step), "log₁₀ of the light")
-                .limits(faint - DEPTH, bright.max(faint))
-                .equal_aspect()
+            Heatmap::grid(
+                title,
+                x,
+                y,
+                edges(),
+                edges(),
+                picture.cells(reach, step),
+                "log₁₀ of light / perfect peak",
+            )
+            .limits(faint - DEPTH, bright.max(faint))
+            .equal_aspect()
         };
         let [before, after] = [seeing, corrected].map(|picture| significant(picture.fwhm_mas, 3));
         let profiles =
@@ -99,7 +107,10 @@ impl Images {
         page.section("The image")
             .figure(Figure::new(
                 "psf",
-                map(format!("Corrected: {after} mas, Strehl {strehl:.2}"), corrected),
+                map(
+                    format!("Corrected: {after} mas, Strehl {strehl:.2} at {} nm", self.wavelengths_nm[0]),
+                    corrected,
+                ),
                 place,
             ))
             .figure(Figure::new(

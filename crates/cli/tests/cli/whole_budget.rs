@@ -66,7 +66,7 @@ fn each_cause_has_its_closed_form() {
     assert_near(budget("--set control.gain=0.2")[3], noise * (0.2f64 / 1.8).sqrt(), 1e-6);
     // A short delay moves the wavefront, so its error grows nearly as the delay does.
     let [short, long] = [4, 8].map(|delay| budget(&format!("--set control.delay_frames={delay}"))[4]);
-    assert!((1.8..2.05).contains(&(long / short)), "{short} {long}");
+    assert_near(long / short, 2.0, 0.06);
     assert!(budget("--set control.delay_frames=8 --set atmosphere.wind_speeds_m_s=0")[4] < 0.01);
 }
 
@@ -100,6 +100,34 @@ fn with_no_correction_the_width_is_the_seeing() {
     let seeing = 0.98 * 500e-9 / 0.15 * 206_264_806.0 * (1.0 - 2.183 * (0.15f64 / 25.0).powf(0.356)).sqrt();
     assert_near(number(&budget["fwhm_mas"][0][0]), seeing, 0.02);
     assert_eq!(budget["includes_tilt"], true);
+}
+
+#[test]
+fn a_wind_that_helps_leaves_the_noise_as_it_is_and_is_noted() {
+    let desk = single();
+    let budget = desk.json("budget single.toml --set atmosphere.heights_m=5000 --set atmosphere.wind_directions_deg=0 --set control.delay_frames=10 --set 'science.directions_arcsec=[[4,0],[-4,0]]' --set 'science.fit_directions_arcsec=[[0,0]]'");
+    let [helped, hindered] = [0, 1].map(|direction| causes(&budget["breakdowns"][direction]));
+    assert!(helped[4] == 0.0 && hindered[4] > 50.0, "{helped:?} {hindered:?}");
+    assert_near(helped[3], hindered[3], 0.02);
+    assert!(budget["notes"].to_string().contains("lessens the error"));
+}
+
+#[test]
+fn drawn_images_are_the_exact_ones_under_a_spread_of_winds() {
+    let desk = Desk::with_lasers();
+    let system = "lasers.toml --set atmosphere.wind_speeds_m_s=0 --set atmosphere.wind_spreads_m_s=25,0,0 --set science.remove=tilt --wavelength-nm 700";
+    let [exact, drawn] =
+        ["", "--monte-carlo 600"].map(|effort| desk.json(&format!("budget {system} {effort}")));
+    assert_near(number(&drawn["psf_strehl"][0][0]), number(&exact["psf_strehl"][0][0]), 0.04);
+}
+
+#[test]
+fn a_truth_that_is_the_system_adds_nothing() {
+    let desk = Desk::new();
+    desk.resolve("small.toml --set mirror.1.actuators=5", "mirror.toml");
+    let [plain, same] =
+        ["", "--truth mirror.toml"].map(|truth| desk.json(&format!("budget mirror.toml {truth}")));
+    assert_near(number(&same["whole_nm"]), number(&plain["whole_nm"]), 1e-6);
 }
 
 #[test]

@@ -8,7 +8,7 @@ pub struct Breakdown {
     pub fitting: f64,
     /// What they leave beyond that, with no latency, of turbulence finer than the sensors' Nyquist frequency.
     pub aliasing: f64,
-    /// The same of the coarser turbulence.
+    /// What they leave beyond the fitting, with no latency, of the coarser turbulence.
     pub tomography: f64,
     /// The sensors' noise, through the best matrix and the loop's filter.
     pub noise: f64,
@@ -40,14 +40,19 @@ impl Breakdown {
         Self::from_terms(std::array::from_fn(term))
     }
 
+    /// The sum of the parts that are below zero.
+    pub(super) fn gain(&self) -> f64 {
+        self.terms().iter().map(|term| (-term).max(0.0)).sum()
+    }
+
     /// The same whole with no part below zero.
     ///
-    /// A wind can show the stars air that they would have missed, and the field's best fit
-    /// need not be one direction's. Such a gain is taken off the tomography first.
+    /// A wind can carry the air from a star, or from where a mirror is fitted, to the target. What that gains is
+    /// what the tomography or the fitting would have cost, so it is taken off those before the others.
     pub(super) fn without_gains(mut self) -> Self {
-        let mut gain: f64 = self.terms().iter().map(|term| (-term).max(0.0)).sum();
+        let mut gain = self.gain();
         let Self { fitting, aliasing, tomography, noise, lag, model } = &mut self;
-        for term in [tomography, lag, aliasing, noise, fitting, model] {
+        for term in [tomography, lag, fitting, aliasing, model, noise] {
             let taken = gain.min(term.max(0.0));
             *term = term.max(0.0) - taken;
             gain -= taken;

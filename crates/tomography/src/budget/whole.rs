@@ -21,6 +21,8 @@ const DRAWS_FOR_TERMS: [usize; 2] = [4, 64];
 const DRAWS_FOR_WHOLE: [usize; 2] = [8, 256];
 /// Looks through one layer in one direction, beyond which the causes make do with fewer atmospheres.
 const MOST_LOOKS: usize = 4000;
+/// The share of a direction's variance beyond which a gain is more than scatter.
+const NOTABLE_GAIN: f64 = 0.01;
 /// Values that are worked on together.
 const BATCH_VALUES: usize = 16 << 20;
 
@@ -29,6 +31,10 @@ const BATCH_VALUES: usize = 16 << 20;
 pub struct WholeBudget {
     /// In each science direction.
     pub by_direction: Vec<Breakdown>,
+    /// The field's mean.
+    pub over_field: Breakdown,
+    /// Whether some cause lessened the error in some direction by enough to show in the others.
+    pub has_gains: bool,
     /// If the whole is from draws: the standard error of the field's mean variance.
     pub uncertainty: Option<f64>,
     /// In each direction, if any wavelengths were asked for.
@@ -69,14 +75,30 @@ impl WholeBudget {
         let in_direction = |(direction, draws): (usize, &Vec<Breakdown>)| {
             let [best, actual] = [&wholes[0], &wholes[wholes.len() - 1]].map(|whole| whole[direction]);
             let terms = adding_up(draws, best, noise.as_ref().map(|noise| noise[direction]));
-            Breakdown { model: actual - best, ..terms }.without_gains()
+            Breakdown { model: actual - best, ..terms }
         };
         let by_direction: Vec<Breakdown> = sampling.terms.iter().enumerate().map(in_direction).collect();
         if !wholes.iter().flatten().all(|whole| whole.is_finite()) {
             return Err(Failure::Singular);
         }
         let uncertainty = sampling.field_mean().standard_error.filter(|_| effort != Effort::Exact);
-        Ok(Self { by_direction, uncertainty, exposures })
+        Ok(Self::of_signed(&by_direction, &truth.weights, uncertainty, exposures))
+    }
+
+    /// From breakdowns whose parts may be below zero.
+    pub(super) fn of_signed(
+        signed: &[Breakdown],
+        weights: &[f64],
+        uncertainty: Option<f64>,
+        exposures: Vec<Exposure>,
+    ) -> Self {
+        Self {
+            by_direction: signed.iter().map(|own| own.without_gains()).collect(),
+            over_field: Breakdown::mean(signed, weights).without_gains(),
+            has_gains: signed.iter().any(|own| own.gain() > NOTABLE_GAIN * own.whole()),
+            uncertainty,
+            exposures,
+        }
     }
 }
 

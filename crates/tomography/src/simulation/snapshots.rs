@@ -1,6 +1,6 @@
 //! Independent atmospheres, each as any probes see it at their own ages.
 
-use altomo_geometry::{Bounds, Interpolation, Lattice, Point, Probe, Projection};
+use altomo_geometry::{Bounds, Interpolation, Lattice, Point, Probe, Projection, rotate};
 use altomo_numerics::dense::{self, add_scaled};
 use altomo_numerics::{Claim, Context, Matrix, Random, Result};
 use altomo_turbulence::strength::r0_of_multiple;
@@ -14,6 +14,8 @@ use crate::{System, busy_threads};
 
 /// Standard deviations of a wind's spread that a screen has room for.
 const MOST_SPREAD: f64 = 4.0;
+/// Sheets among which the layers' spreads are dealt. With too few, calm draws would brighten a long exposure.
+const SHEETS: f64 = 8.0;
 
 pub(crate) struct Snapshots {
     layers: Vec<MovingLayer>,
@@ -27,6 +29,8 @@ struct MovingLayer {
     height: f64,
     flow: Flow,
     lattice: Lattice,
+    /// Its sheets are alike, and each blows its own way.
+    sheets: usize,
     plan: ScreenPlan,
 }
 
@@ -53,11 +57,14 @@ impl Snapshots {
         let values = (0.5 + busy_threads()) * sizes().sum::<f64>()
             + 5.0 * busy_threads() * sizes().fold(0.0, f64::max);
         let _claim = context.claim("the phase screens", values)?;
+        let spread = |layer: &Layer, flow: &Flow| layer.fraction * flow.spread.powi(2);
+        let all_spread: f64 = occupied.iter().zip(&flows).map(|(layer, flow)| spread(layer, flow)).sum();
         let layer = |(layer, flow, lattice): (Layer, Flow, Lattice)| {
             context.poll()?;
-            let r0 = r0_of_multiple(system.turbulence.r0, layer.fraction);
+            let sheets = ((SHEETS * spread(&layer, &flow) / all_spread).ceil() as usize).max(1);
+            let r0 = r0_of_multiple(system.turbulence.r0, layer.fraction / sheets as f64);
             let plan = ScreenPlan::new(VonKarman { r0, ..system.turbulence }, lattice.pitch, lattice.shape);
-            Ok(MovingLayer { height: layer.height, flow, lattice, plan })
+            Ok(MovingLayer { height: layer.height, flow, lattice, sheets, plan })
         };
         let layers = (occupied, flows, lattices).into_par_iter().map(layer).collect::<Result<_>>()?;
         Ok(Self { layers, instants, random, _claim })
@@ -76,15 +83,12 @@ impl Snapshots {
         let mut frames = Matrix::zeros(count(probes), numbers.len());
         dense::columns_mut(frames.as_mut()).into_par_iter().zip(numbers).try_for_each(
             |(frame, number)| {
-                for (index, layer) in self.layers.iter().enumerate() {
-                    layer.add_view(
-                        frame,
-                        probes,
-                        &self.instants,
-                        &self.random.branch(number).branch(index),
-                        cutoff,
-                        context,
-                    )?;
+                let sheets =
+                    self.layers.iter().flat_map(|layer| (0..layer.sheets).map(move |sheet| (layer, sheet)));
+                for (index, (layer, sheet)) in sheets.enumerate() {
+                    let random = self.random.branch(number).branch(index);
+                    let wind = layer.wind(sheet, &mut random.branch(0));
+                    layer.add_view(frame, (probes, &self.instants), wind, &random, cutoff, context)?;
                 }
                 remove_blind_modes(probes, frame);
                 Ok(())
@@ -104,11 +108,19 @@ fn instants<'a>(probes: impl Iterator<Item = &'a Probe>) -> Vec<f64> {
 }
 
 impl MovingLayer {
+    /// A sheet's wind. Each has its own share of the Gaussian's radii, so that together they always have its spread.
+    fn wind(&self, sheet: usize, random: &mut Random) -> Point {
+        let beyond = 1.0 - (sheet as f64 + random.uniform(0.0, 1.0)) / self.sheets as f64;
+        let radius = self.flow.spread * (-2.0 * beyond.ln()).sqrt().min(MOST_SPREAD);
+        let gust = rotate([radius, 0.0], random.uniform(0.0, std::f64::consts::TAU));
+        [0, 1].map(|axis| self.flow.wind[axis] + gust[axis])
+    }
+
     fn add_view(
         &self,
         frame: &mut [f64],
-        probes: &[Probe],
-        instants: &[f64],
+        (probes, instants): (&[Probe], &[f64]),
+        wind: Point,
         random: &Random,
         cutoff: Option<f64>,
         context: Context,
@@ -118,11 +130,6 @@ impl MovingLayer {
             let finer = cutoff.map(|cutoff| self.plan.draw_beyond(random, cutoff * self.lattice.pitch));
             finer.unwrap_or_else(|| self.plan.draw(random)).window([0; 2], self.lattice.shape)
         };
-        let mut gusts = random.branch(0);
-        let wind = self
-            .flow
-            .wind
-            .map(|wind| wind + self.flow.spread * gusts.normal().clamp(-MOST_SPREAD, MOST_SPREAD));
         let mut field = screen(0);
         for (index, &instant) in instants.iter().enumerate() {
             if index > 0 && self.flow.decay > 0.0 {

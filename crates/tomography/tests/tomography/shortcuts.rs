@@ -1,11 +1,13 @@
-//! Separable mirrors, deflation, borders and draws over the field, each against its plain twin.
+//! Separable mirrors, deflation, borders, iterated rows and draws over the field, each against its plain twin.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use altomo_geometry::Probe;
 use altomo_numerics::{Context, Matrix, Progress, Random};
-use altomo_tomography::{Effort, Form, Layering, MirrorFit, Penalty, ReconstructorPlan, Residual, Scratch};
+use altomo_tomography::{
+    Effort, Form, Layering, MirrorFit, Penalty, Reconstructor, ReconstructorPlan, Residual, Scratch,
+};
 
 use crate::support::*;
 
@@ -71,4 +73,40 @@ fn draws_over_the_field_give_its_mean_and_each_height() {
         assert_below("by height", worst_ratio_error(&drawn.by_height, &exact.by_height), 0.05);
         assert_below("the noise", ratio_error(drawn.noise, exact.noise), 0.05);
     }
+}
+
+#[test]
+fn iterated_rows_and_single_precision_estimate_as_the_factor_does() {
+    let system = system(lasers_and_tilt_stars(20));
+    let frames = draw(&system, 8).measurements;
+    let context = Context::default();
+    let [exact, single, iterated] = [(Form::Dense, false), (Form::Dense, true), (Form::MatrixFree, false)]
+        .map(|(form, is_single)| {
+            let reconstructor = Reconstructor::for_rows(&system, form, 1000, is_single, context).unwrap();
+            reconstructor.transposed(&system.targets).transpose() * &frames
+        });
+    assert!(single != exact, "single precision was not used");
+    assert_below("single precision", difference(&single, &exact), 1e-4);
+    assert_below("iterated rows", difference(&iterated, &exact), 0.005);
+}
+
+#[test]
+fn the_rows_of_a_like_model_save_steps() {
+    let model = with_noise_times(system(lasers(16)), 0.3);
+    let earlier = with_noise_times(model.clone(), 1.05);
+    let guess = Reconstructor::new(&earlier, Context::default()).unwrap().transposed(&model.targets[..1]);
+    let reconstructor =
+        Reconstructor::for_rows(&model, Form::MatrixFree, 1, false, Context::default()).unwrap();
+    let [(cold, before), (warm, after)] = [None, Some(guess.as_ref())].map(|guess| {
+        let polls = AtomicUsize::new(0);
+        let watcher = |_: Progress| {
+            polls.fetch_add(1, Ordering::Relaxed);
+            ControlFlow::Continue(())
+        };
+        let mut rows = reconstructor.cross(&model.targets[..1]);
+        reconstructor.solve(rows.as_mut(), guess, Context::default().watched(&watcher)).unwrap();
+        (rows, polls.into_inner() as f64)
+    });
+    assert_below("the rows' difference", difference(&warm, &cold), 0.05);
+    assert_below("the share of the steps", after / before, 0.7);
 }

@@ -1,5 +1,6 @@
 //! What is budgeted, and what is found, whichever way it is scored.
 
+use altomo_io::Scheme;
 use altomo_numerics::Context;
 use altomo_tomography::{self as tomography, Residual, WholeBudget};
 
@@ -74,6 +75,11 @@ impl<'a> Case<'a> {
         let (looped, guess) = in_loop(system, &truth.over_whole_pupil())?;
         let borrowed = model.as_ref().and_then(|model| predicting(system, model).1);
         borrowed.or(guess).into_iter().for_each(|words| workspace.warn(words));
+        if mistaken.is_some()
+            && system.file.control.as_ref().is_some_and(|control| control.scheme == Scheme::PseudoOpen)
+        {
+            workspace.warn("this is the error in open loop, which may be far from that of a closed loop on another geometry; `altomo loop --truth` gives that");
+        }
         let misplaced = mistaken.zip(assumed).map(|(system, assumed)| assumed.optics(system));
         Ok(Self { real, system, options, series, gains: own.gains, truth, model, misplaced, looped })
     }

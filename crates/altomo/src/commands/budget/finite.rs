@@ -21,8 +21,8 @@ const SOLVES: usize = 40;
 struct Shapes {
     mirrors: Mirrors,
     fit: MirrorFit,
-    /// That of a mistaken system's own mirrors, put on the real ones.
-    misplaced: Option<MirrorFit>,
+    /// A mistaken system's own mirrors, and their fit, put on the real ones.
+    misplaced: Option<(Mirrors, MirrorFit)>,
 }
 
 pub(super) fn score(case: &Case, workspace: &mut Workspace) -> Result<Findings> {
@@ -78,7 +78,8 @@ impl Shapes {
             .try_for_each(|own| true_system::check_mirrors(case.real, [real.as_ref(), own.as_ref()]))?;
         let Some(mirrors) = real else { return Ok(None) };
         let driven = |(own, model): (Mirrors, _)| {
-            Result::Ok(mirrors.driven_by(fit(case.system, &own, model, context)?, &case.truth, context)?)
+            let fit = mirrors.driven_by(fit(case.system, &own, model, context)?, &case.truth, context)?;
+            Result::Ok((own, fit))
         };
         let misplaced = own.flatten().zip(case.misplaced.as_ref()).map(driven).transpose()?;
         Ok(Some(Self { fit: fit(case.system, &mirrors, &case.truth, context)?, misplaced, mirrors }))
@@ -87,10 +88,21 @@ impl Shapes {
     /// The same judged over the whole pupil, and fitted there too, as a loop's are already.
     fn over_whole_pupil(self, case: &Case, context: Context) -> Result<Self> {
         let Self { mirrors, fit, misplaced } = self;
-        let judged = |fit| mirrors.driven_by(fit, &case.looped, context);
-        let kept = case.has_loop().then_some(fit).map(judged).transpose()?;
-        let fit = kept.map_or_else(|| fit_for_loop(case.system, &mirrors, &case.looped, context), Ok)?;
-        Ok(Self { fit, misplaced: misplaced.map(judged).transpose()?, mirrors })
+        let over_pupil = |own: &Mirrors, model: &tomography::System, fit: MirrorFit| {
+            let kept = case.has_loop().then_some(fit);
+            let fit =
+                kept.map_or_else(|| fit_for_loop(case.system, own, &model.over_whole_pupil(), context), Ok)?;
+            Result::Ok(mirrors.driven_by(fit, &case.looped, context)?)
+        };
+        let misplaced = misplaced.zip(case.misplaced.as_ref());
+        let misplaced = misplaced
+            .map(|((own, fit), model)| over_pupil(&own, model, fit).map(|fit| (own, fit)))
+            .transpose()?;
+        Ok(Self { fit: over_pupil(&mirrors, &case.truth, fit)?, misplaced, mirrors })
+    }
+
+    fn moved(&self) -> Option<&MirrorFit> {
+        self.misplaced.as_ref().map(|(_, fit)| fit)
     }
 }
 
@@ -118,7 +130,7 @@ fn stages(
         )
     };
     let model = case.model.as_ref();
-    let moved = shapes.and_then(|shapes| shapes.misplaced.as_ref());
+    let moved = shapes.and_then(Shapes::moved);
     let of_given = |(control, shapes): (&Matrix, &Shapes)| {
         Residual::of(truth, Correction::of_control(control.as_ref(), &shapes.fit), effort, context)
     };
@@ -143,7 +155,7 @@ fn whole(
     let best = over_pupil(&case.truth);
     let model = case.misplaced.as_ref().or(case.model.as_ref()).map(over_pupil);
     let fit = shapes.map(|shapes| &shapes.fit);
-    let moved = shapes.and_then(|shapes| shapes.misplaced.as_ref());
+    let moved = shapes.and_then(Shapes::moved);
     let actual = match given.zip(fit) {
         Some((control, fit)) => Some(Correction::of_control(control.as_ref(), fit)),
         None => model.as_ref().map(|model| Correction::of_model(model, moved.or(fit)).sharing(inverses)),

@@ -69,11 +69,14 @@ impl Images {
         let points = &case.looped.targets[0].sensor;
         let bare = Camera::new(points, case.truth.turbulence, &wavelengths);
         let jitter = science.jitter_mas.filter(|_| points.blind() < Modes::Tilt).unwrap_or(0.0);
+        if science.jitter_mas.is_some_and(|stated| stated > jitter) {
+            workspace.warn("the images leave out science.jitter_mas with the rest of the tip-tilt; set science.remove = \"piston\" for both");
+        }
         let extra = science.extra_error_nm.unwrap_or(0.0) * NANOMETRE;
         let exponent = science.extra_error_exponent.unwrap_or(EXTRA_EXPONENT);
         let camera = bare.clone().with_extra_error(extra, exponent).with_jitter(jitter * MILLIARCSEC);
         if camera.is_cramped() {
-            workspace.warn("the images cannot hold the halo at one pixel scale, so light is folded back into them and their figures are too high; ask for wavelengths that are nearer each other, or longer");
+            workspace.warn("the images cannot hold the halo at one pixel scale, so light is folded back into them and their figures are too high; ask for wavelengths that are nearer each other, or longer, or for less jitter");
         }
         workspace.context.reserve("the images", 12.0 * (camera.across() as f64).powi(2))?;
         let seeing = bare.image(&Exposure::uncorrected(points, &wavelengths[..1], case.truth.turbulence), 0);
@@ -113,6 +116,7 @@ impl Images {
         for axis in 1..=2 {
             header.extend([
                 (format!("CDELT{axis}"), Keyword::Number(self.pixel_mas)),
+                (format!("CTYPE{axis}"), text(["XOFFSET", "YOFFSET"][axis - 1])),
                 (format!("CUNIT{axis}"), text("mas")),
                 (format!("CRPIX{axis}"), Keyword::Number((across / 2 + 1) as f64)),
                 (format!("CRVAL{axis}"), Keyword::Number(0.0)),
@@ -120,6 +124,14 @@ impl Images {
         }
         let wavelengths = (1..).zip(&self.wavelengths_nm);
         header.extend(wavelengths.map(|(number, &own)| (format!("WAVENM{number}"), Keyword::Number(own))));
+        for (number, direction) in (1..).zip(&case.real.file.science.directions_arcsec) {
+            header.extend(
+                ["X", "Y"]
+                    .iter()
+                    .zip(direction)
+                    .map(|(axis, &own)| (format!("{axis}SEC{number}"), Keyword::Number(own))),
+            );
+        }
         header
     }
 }

@@ -2,7 +2,8 @@
 
 use altomo_eval::weighted_mean;
 use altomo_geometry::Modes;
-use altomo_tomography as tomography;
+use altomo_tomography::covariance::Covariance;
+use altomo_tomography::{self as tomography, Layering};
 use serde::Serialize;
 
 use super::case::{Case, Findings, Stages};
@@ -95,7 +96,7 @@ pub struct Breakdown {
     pub fitting_nm: f64,
     /// What they leave beyond that of turbulence finer than the sensors' Nyquist frequency.
     pub aliasing_nm: f64,
-    /// The same of the coarser turbulence.
+    /// What they leave beyond the fitting of the coarser turbulence.
     pub tomography_nm: f64,
     /// The sensors' noise, through the loop's filter.
     pub noise_nm: f64,
@@ -128,11 +129,12 @@ impl Terms {
 
 impl BudgetResult {
     pub(super) fn new(case: &Case, findings: Findings, images: Option<Images>) -> Self {
+        let notes = notes(case, &findings);
         let Findings { stages, rows, whole, history } = findings;
         let truth = &case.truth;
         let fractions = truth.profile.fractions();
         let last = stages.so_far()[3];
-        let mean = tomography::Breakdown::mean(&whole.by_direction, &truth.weights);
+        let mean = whole.over_field;
         let (variances, variance, uncertainty_nm) = if case.has_loop() {
             let doubt = whole.uncertainty.map(|error| rms_nm(mean.whole() + error) - rms_nm(mean.whole()));
             (whole.by_direction.iter().map(tomography::Breakdown::whole).collect(), mean.whole(), doubt)
@@ -140,6 +142,8 @@ impl BudgetResult {
             (last.by_direction.clone(), last.under(&fractions), uncertainty_nm(last))
         };
         let strehl: Vec<f64> = variances.iter().map(|&variance| strehl(case.real, variance)).collect();
+        let over_pupil =
+            || Covariance::new(truth, Layering::Continuous).mean_variance(&case.looped.targets[0]);
         let by_height = last.by_height.iter().zip(&fractions);
         Self {
             errors_nm: variances.into_iter().map(rms_nm).collect(),
@@ -148,7 +152,7 @@ impl BudgetResult {
             is_approximate: case.options.quick,
             includes_tilt: truth.targets[0].sensor.blind() < Modes::Tilt,
             extra_error_nm: case.real.file.science.extra_error_nm,
-            uncorrected_nm: rms_nm(last.uncorrected),
+            uncorrected_nm: rms_nm(if case.has_loop() { over_pupil() } else { last.uncorrected }),
             strehl_mean: weighted_mean(strehl.iter().copied(), &truth.weights),
             breakdown: Breakdown::new(&mean),
             breakdowns: whole.by_direction.iter().map(Breakdown::new).collect(),
@@ -156,7 +160,7 @@ impl BudgetResult {
             terms: Terms::new(&stages, &fractions),
             errors_by_height_nm: by_height.map(|(variance, fraction)| rms_nm(variance * fraction)).collect(),
             heights_m: truth.profile.heights(),
-            notes: notes(case, stages.fitted.is_some(), !rows.is_empty(), !history.is_empty()),
+            notes,
             percentiles_nm: Percentiles::of(&rows),
             model: case.model.as_ref().map(|model| model.profile.clone()),
             strehl,
@@ -169,8 +173,10 @@ impl BudgetResult {
 }
 
 /// What the error leaves out, and then whatever else its reader should know.
-fn notes(case: &Case, has_mirrors: bool, has_rows: bool, has_history: bool) -> Vec<String> {
+fn notes(case: &Case, Findings { stages, rows, whole, history }: &Findings) -> Vec<String> {
     let has_loop = case.has_loop();
+    let has_mirrors = stages.fitted.is_some();
+    let atmosphere = &case.real.file.atmosphere;
     let notes = [
         (
             case.options.quick,
@@ -178,19 +184,27 @@ fn notes(case: &Case, has_mirrors: bool, has_rows: bool, has_history: bool) -> V
         ),
         (
             !has_loop && !case.options.quick,
-            "The error is at the science points, and the breakdown and any images are for the whole pupil. With a [control] table, all are for the whole pupil and the loop.",
+            "The error is at the science points. The breakdown and any images are for the whole pupil.",
+        ),
+        (
+            !has_loop && has_mirrors,
+            "They take the mirrors to be fitted all over it, as a [control] table has them. Without one, `reconstructor` fits them at the science points, which does worse between coarse ones.",
         ),
         (!has_mirrors, "With no mirror, all that is too fine for the sensors counts as aliasing."),
         (
-            has_loop && has_rows,
+            whole.has_gains,
+            "In some directions a cause lessens the error, as a wind can. It is shown as 0 there, and its gain is taken off the tomography and the fitting.",
+        ),
+        (
+            has_loop && atmosphere.wind_speeds_m_s.is_some() && atmosphere.wind_directions_deg.is_none(),
+            "The winds have no directions, so the lag is the mean over all of them.",
+        ),
+        (
+            has_loop && !rows.is_empty(),
             "The series' errors are at the science points, with no lag and unfiltered noise.",
         ),
         (
-            has_loop && case.options.truth.is_some(),
-            "The loop is taken to feed back none of the wrong geometry; `altomo loop --truth` shows what it does.",
-        ),
-        (
-            !has_loop && has_history,
+            !has_loop && !history.is_empty(),
             "Only the errors for each history include the loop's lag; compare them with their first.",
         ),
     ];

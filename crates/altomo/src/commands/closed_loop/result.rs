@@ -25,6 +25,9 @@ pub struct LoopResult {
     /// Its weighted mean.
     pub strehl_mean: f64,
     /// In each direction, the peak of the frames' long exposure over that with no error. It has no extra error.
+    ///
+    /// There is none in air that boils: simulated boiling comes in fits and starts, which would flatter it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub psf_strehl: Vec<f64>,
     /// Whether every pole is inside the unit circle, and the commands did not run away.
     pub is_stable: bool,
@@ -56,6 +59,7 @@ impl LoopResult {
         mirrors: Vec<MirrorSummary>,
     ) -> Self {
         let truth = &real.optics;
+        let boils = truth.profile.flows().is_some_and(|flows| flows.iter().any(|flow| flow.decay > 0.0));
         let variance = dense::dot(&found.by_direction, &truth.weights);
         let errors_nm: Vec<f64> = found.by_direction.iter().copied().map(rms_nm).collect();
         let strehl: Vec<f64> = found.by_direction.iter().map(|&variance| strehl(real, variance)).collect();
@@ -70,7 +74,7 @@ impl LoopResult {
             settling_frames: closed.law().settling_frames(),
             by_frame_nm: found.by_frame.iter().copied().map(rms_nm).collect(),
             errors_nm,
-            psf_strehl: found.strehls.clone(),
+            psf_strehl: if boils { vec![] } else { found.strehls.clone() },
             strehl,
             pole_radius,
             mirrors,

@@ -133,6 +133,9 @@ fn extra_errors(telescope: &Section<'_>, draft: &mut Draft) -> Result<()> {
         let mean_square = widths.iter().map(|width| width * width).sum::<f64>() / widths.len() as f64;
         draft.number("jitter_mas", mean_square.sqrt(), "jitter_FWHM");
     }
+    if telescope.text("windPsdFile")?.is_some() {
+        draft.note("The wind shake of `windPsdFile` is left out.");
+    }
     for key in ["extraErrorLoNm", "extraErrorMin", "extraErrorMax", "zCoefStaticOn"] {
         if telescope.numbers(key)?.is_some_and(|values| values.iter().any(|&value| value != 0.0)) {
             draft.note(format!("`{key}` is left out."));

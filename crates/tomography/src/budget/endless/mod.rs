@@ -75,10 +75,9 @@ impl<'a> EndlessPupil<'a> {
                 [still.as_ref().unwrap_or(moving), moving, &last].map(|sums| sums.by_direction[direction]);
             let lag = (moving.whole() - moving.noise) - (still.whole() - still.noise);
             Breakdown { noise: moving.noise, lag, model: last.whole() - moving.whole(), ..still }
-                .without_gains()
         };
-        let by_direction = (0..truth.targets.len()).map(in_direction).collect();
-        Ok(WholeBudget { by_direction, uncertainty: None, exposures: last.exposures })
+        let signed: Vec<Breakdown> = (0..truth.targets.len()).map(in_direction).collect();
+        Ok(WholeBudget::of_signed(&signed, &truth.weights, None, last.exposures))
     }
 
     fn sums(&self, truth: &System, model: &System, wavelengths: &[f64], context: Context) -> Result<Sums> {

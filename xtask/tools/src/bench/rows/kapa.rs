@@ -18,7 +18,7 @@ pub fn against_pytomoao(bench: &Workbench) -> Result<()> {
     let mut overrides = altomo::Overrides::default();
     overrides.set = LIKE_PYTOMOAO.map(String::from).to_vec();
     let system = altomo::System::from_toml(&without_mirrors(&bench.preset("kapa")?), ".", &overrides)?;
-    let job = bench.altomo("reconstructor", bench.write("kapa.toml", &system.to_toml())?);
+    let job = bench.altomo("reconstructor", bench.write("kapa.toml", &system.to_toml())?).arg("--single");
     let folder = bench.scratch("kapa");
     // Timed without writing the matrix, as pyTomoAO is.
     let ours = bench.time(&job)?;
@@ -29,14 +29,14 @@ pub fn against_pytomoao(bench: &Workbench) -> Result<()> {
 
     let warm = theirs.number("/seconds")?;
     Line::header();
-    Line::new(format!("`reconstructor`, {} x {}", ours.output["shape"][0], ours.output["shape"][1]), &ours)
-        .against(
-            format!("{} warm, {}", table::seconds(warm), table::bytes(theirs.bytes)),
-            warm / ours.seconds,
-        )
-        .ratio_at_least(25.0)
-        .note(format!("theirs has {} points", theirs.output["points"]))
-        .print();
+    Line::new(
+        format!("`reconstructor --single`, {} x {}", ours.output["shape"][0], ours.output["shape"][1]),
+        &ours,
+    )
+    .against(format!("{} warm, {}", table::seconds(warm), table::bytes(theirs.bytes)), warm / ours.seconds)
+    .ratio_at_least(60.0)
+    .note(format!("theirs has {} points", theirs.output["points"]))
+    .print();
     let our_error = theirs.number("/our_error_nm")?;
     let their_error = theirs.number("/their_error_nm")?;
     Line::new(format!("error on the same slopes, noise {noise:.2} arcsec"), format!("{our_error:.1} nm"))

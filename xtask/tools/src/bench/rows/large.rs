@@ -15,7 +15,7 @@ const JOBS: [(&str, &str); 3] = [("simulate", ""), ("budget", ""), ("reduce", "-
 const WORTH_SHARING: f64 = 2.0;
 
 /// Writes a system file, with fewer samples across for `--quick`.
-fn sized(bench: &Workbench, name: &str, text: &str, samples: usize) -> Result<PathBuf> {
+pub(super) fn sized(bench: &Workbench, name: &str, text: &str, samples: usize) -> Result<PathBuf> {
     let [full, used] = [samples, bench.size(samples, samples / 5)].map(|count| format!("samples = {count}"));
     bench.write(&format!("{name}.toml"), &text.replace(&full, &used))
 }
@@ -44,7 +44,7 @@ pub fn solve(bench: &Workbench) -> Result<()> {
     match bench.prototype("elt.py") {
         Ok(peer) => {
             let theirs = bench.time(&peer.arg(system).arg(data))?;
-            line.against(&theirs, theirs.seconds / ours.seconds).ratio_at_least(10.0).agree(
+            line.against(&theirs, theirs.seconds / ours.seconds).ratio_at_least(20.0).agree(
                 "objective",
                 [ours.number("/objective")?, theirs.number("/objective")?],
                 2e-4,

@@ -5,6 +5,7 @@ pub mod growth;
 mod kapa;
 mod kernels;
 mod large;
+mod large_matrices;
 mod layers;
 mod long_records;
 mod memory_cap;
@@ -31,7 +32,7 @@ const fn slow(row: Row) -> Row {
     Row { is_default: false, ..row }
 }
 
-pub const ROWS: [Row; 22] = [
+pub const ROWS: [Row; 25] = [
     row("paper-solve", "the paper's case against dense NumPy", paper::against_numpy),
     row(
         "paper-methods",
@@ -56,6 +57,13 @@ pub const ROWS: [Row; 22] = [
     row("run-memory", "memory over 100 and 1,000 windows", long_records::memory),
     row("growth", "ten times the measurements, the layers and the frames", growth::run),
     row("kernels", "hot kernels as shares of this machine's rates, on one thread", kernels::run),
+    slow(row(
+        "elt-matrix",
+        "the 39 m control matrix against a dense factorisation and solve",
+        large_matrices::elt,
+    )),
+    slow(row("morfeo-matrix", "the same for MORFEO's three mirrors", large_matrices::morfeo)),
+    slow(row("reduce-release", "choosing five layers against the last release", layers::against_release)),
     slow(row("memory-cap", "jobs of random sizes under a cap of 2 GB, and how each ends", memory_cap::run)),
     slow(row("screening", "the 39 m profile against that of the release before screening", large::screening)),
     slow(row("threads", "the large jobs on two threads against one", large::threads)),

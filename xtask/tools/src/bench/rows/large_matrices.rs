@@ -1,0 +1,68 @@
+//! The 39 m control matrices, against what a dense factorisation would take.
+
+use std::fs;
+use std::path::Path;
+
+use altomo_formats::array::{Array, ArrayReader, Locator};
+use altomo_numerics::dense::dot;
+use anyhow::Result;
+
+use super::large::sized;
+use crate::bench::bare::product_rate;
+use crate::bench::table::{self, Line};
+use crate::bench::workbench::{Workbench, case};
+
+const FRAMES: usize = 4;
+
+pub fn elt(bench: &Workbench) -> Result<()> {
+    let text = fs::read_to_string(case("elt_slopes.toml"))?
+        + &format!("[[mirror]]\nactuators = {}\n", bench.size(81, 17));
+    build(bench, "elt_slopes", &sized(bench, "elt-mirror", &text, 80)?)
+}
+
+pub fn morfeo(bench: &Workbench) -> Result<()> {
+    build(bench, "morfeo", &sized(bench, "morfeo", &bench.preset("morfeo")?, 68)?)
+}
+
+fn build(bench: &Workbench, name: &str, system: &Path) -> Result<()> {
+    let [built, applied] = ["built", "applied"].map(|folder| bench.scratch(folder));
+    let rate = product_rate(2000) * std::thread::available_parallelism()?.get() as f64;
+    let ours = bench.altomo("reconstructor", system).words("--single --out").arg(&built).once()?;
+    let values = ours.number("/shape/1")?;
+    let [points, commands] = [ours.number("/shape/0")?, ours.number("/control_shape/0")?];
+    let dense = |rows: f64| values * values * (values / 3.0 + 2.0 * rows) / rate;
+
+    let frames = bench.telemetry(&format!("{name}-frames"), system, &format!("--frames {FRAMES}"))?;
+    bench.altomo("reconstructor", system).arg("--apply").arg(&frames).arg("--out").arg(&applied).once()?;
+    let difference = difference(&built.join("control.npy"), &frames, &applied.join("commands.npy"))?;
+    fs::remove_dir_all(built)?;
+    Line::header();
+    Line::new(format!("{name}: {points} + {commands} rows of {values}"), &ours)
+        .against(table::seconds(dense(points + commands)), ours.seconds / dense(points + commands))
+        .ratio_at_most(1.0)
+        .memory_under(8e9, ours.bytes)
+        .check(format!("commands within {:.2}% of `--apply`'s", 100.0 * difference), difference <= 0.01)
+        .note(format!(
+            "theirs is at {:.0} Gflop/s; for the commands alone, {}",
+            rate / 1e9,
+            table::seconds(dense(commands))
+        ))
+        .print();
+    Ok(())
+}
+
+/// The rms difference between a matrix's commands for some frames and those expected, over the rms of those.
+fn difference(matrix: &Path, frames: &Path, expected: &Path) -> Result<f64> {
+    let frames = Array::read(&Locator::parse(frames))?.values;
+    let expected = Array::read(&Locator::parse(expected))?.values;
+    let mut rows = ArrayReader::open(&Locator::parse(matrix))?;
+    let mut row = vec![0.0; frames.len() / FRAMES];
+    let commands = expected.len() / FRAMES;
+    let mut squares = 0.0;
+    for command in 0..commands {
+        rows.read(&mut row)?;
+        let pairs = frames.chunks(row.len()).zip(expected.chunks(commands));
+        squares += pairs.map(|(frame, expected)| (dot(&row, frame) - expected[command]).powi(2)).sum::<f64>();
+    }
+    Ok((squares / dot(&expected, &expected)).sqrt())
+}
