@@ -176,7 +176,18 @@ impl<'a> Projection<'a> {
 /// Calls `visit(node, weight)` for the nodes from which the field at a point is interpolated.
 #[inline]
 fn visit_nodes(point: Point, lattice: Lattice, method: Interpolation, mut visit: impl FnMut(usize, f64)) {
-    let around = |axis: usize| method.around((point[axis] - lattice.origin[axis]) / lattice.pitch);
+    let position = |axis: usize| (point[axis] - lattice.origin[axis]) / lattice.pitch;
+    if method == Interpolation::Cubic && lattice.shape.iter().all(|&nodes| nodes >= 4) {
+        let [(left, along_x), (top, along_y)] =
+            [0, 1].map(|axis| Interpolation::cubic(position(axis), lattice.shape[axis]));
+        for (row, y_weight) in (top..).zip(along_y) {
+            (row * lattice.shape[0] + left..)
+                .zip(along_x)
+                .for_each(|(node, x_weight)| visit(node, x_weight * y_weight));
+        }
+        return;
+    }
+    let around = |axis: usize| method.around(position(axis));
     let mut along_x = [(0, 0.0); 4];
     let mut count = 0;
     for (slot, tap) in along_x.iter_mut().zip(around(0)) {

@@ -51,6 +51,16 @@ impl Interpolation {
         ((from + 1e-9).floor() as isize - margin, (to - 1e-9).ceil() as isize + margin)
     }
 
+    /// The first of the four nodes, among so many, from which the cubic takes a position, and their weights. It has no branches.
+    #[inline]
+    pub(crate) fn cubic(position: f64, nodes: usize) -> (usize, [f64; 4]) {
+        let node = (position as usize).clamp(1, nodes - 3);
+        let after = position - node as f64;
+        let before = 1.0 - after;
+        let near = |x: f64| 1.0 + x * x * (1.5 * x - 2.5);
+        (node - 1, [-0.5 * after * before * before, near(after), near(before), -0.5 * before * after * after])
+    }
+
     /// The nodes that bear on a position, in pitches, with their weights.
     pub(crate) fn around(self, position: f64) -> impl Iterator<Item = (isize, f64)> + Clone {
         let (first, last) = self.reach(position, position);

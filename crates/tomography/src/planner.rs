@@ -17,7 +17,9 @@ use crate::{ExactError, Form, Layering, Reconstructor, System};
 const ITERATIVE_COST: f64 = 1e6;
 /// The same for a solve with one model, which needs no curvature and no proof.
 const SOLVE_COST: f64 = 1e5;
-/// The same for one of thousands, which a larger deflation serves.
+/// How many times as much it costs for turned sensors, which share no preconditioner either.
+const TURNED_COST: f64 = 5.0;
+/// A solve that is one of thousands, which a larger deflation serves.
 const ROW_COST: f64 = 4e4;
 /// Operations that an exact matrix is worth: some minutes'.
 const MATRIX_WORTH: f64 = 2e13;
@@ -80,20 +82,29 @@ impl<'a> Planner<'a> {
         self.choose("matrix", "matrix-free", dense)
     }
 
-    /// For correcting so many drawn frames with the system as the model: to solve, and to see the science points.
-    pub(crate) fn correcting(&self, frames: usize) -> [Form; 2] {
-        let system = self.system;
-        let size = self.size();
-        let iterative = SOLVE_COST * frames as f64 * self.work_of_product();
-        let is_safer = size <= QUICKLY_FACTORISED;
-        let solving = Price {
-            operations: size * size * (size / 3.0 + 2.0 * frames as f64),
-            worth: if is_safer { f64::INFINITY } else { iterative },
-            values: 1.5 * size * size,
-        };
-        let entries = size * count(&system.targets) as f64;
-        let seeing = Price { operations: entries, worth: VIEW_WORTH / 10.0, values: 3.0 * entries };
-        [self.choose("reconstruction", "matrix-free", solving), self.choose("projection", "grids", seeing)]
+    /// For solving so many drawn frames with the system as the model.
+    pub(crate) fn correcting(&self, frames: usize) -> Form {
+        let price = self.price_of_factor(frames);
+        let worth = if self.size() <= QUICKLY_FACTORISED { f64::INFINITY } else { price.worth };
+        self.choose("reconstruction", "matrix-free", Price { worth, ..price })
+    }
+
+    /// For so many solves of a Monte Carlo error. Only sensors that go through layer grids are worth a factor.
+    pub(crate) fn sampling(&self, solves: usize) -> Form {
+        let price = self.price_of_factor(solves);
+        let is_worth_it =
+            !self.has_lags() && self.size() > QUICKLY_FACTORISED && price.operations <= price.worth;
+        if is_worth_it { self.choose("reconstruction", "matrix-free", price) } else { Form::MatrixFree }
+    }
+
+    /// For showing a few dozen estimates to all the science points.
+    pub(crate) fn seeing(&self) -> Form {
+        let entries = self.size() * count(&self.system.targets) as f64;
+        self.choose(
+            "projection",
+            "grids",
+            Price { operations: entries, worth: VIEW_WORTH / 10.0, values: 3.0 * entries },
+        )
     }
 
     /// For showing estimated layers to some probes. Grid layers are shown exactly through their grids.
@@ -165,11 +176,25 @@ impl<'a> Planner<'a> {
         if is_dense { Form::Dense } else { Form::MatrixFree }
     }
 
+    fn has_lags(&self) -> bool {
+        is_by_lag(self.system, Layering::Continuous) || split_off_border(self.system).is_some()
+    }
+
     /// The measurements, times the layers that a product with one model's covariance must go through.
     fn work_of_product(&self) -> f64 {
-        let has_lags =
-            is_by_lag(self.system, Layering::Continuous) || split_off_border(self.system).is_some();
-        self.size() * if has_lags { 1.0 } else { self.system.occupied_layers().len() as f64 }
+        let is_turned = self.system.guides.iter().any(|guide| guide.sensor.rotation() != 0.0);
+        let layers = self.system.occupied_layers().len() as f64 * if is_turned { TURNED_COST } else { 1.0 };
+        self.size() * if self.has_lags() { 1.0 } else { layers }
+    }
+
+    /// One model's factor and so many solves, against conjugate gradients.
+    fn price_of_factor(&self, solves: usize) -> Price {
+        let size = self.size();
+        Price {
+            operations: size * size * (size / 3.0 + 2.0 * solves as f64),
+            worth: SOLVE_COST * solves as f64 * self.work_of_product(),
+            values: 1.5 * size * size,
+        }
     }
 
     fn size(&self) -> f64 {

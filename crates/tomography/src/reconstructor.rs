@@ -1,14 +1,11 @@
 //! The minimum-variance estimate of science wavefronts, `R = C_sy (C_yy + N)⁻¹`.
 
-use std::sync::Arc;
-
 use altomo_geometry::Probe;
-use altomo_numerics::dense::{self, Cholesky, SingleCholesky};
-use altomo_numerics::{Claim, Context, Failure, Matrix, View, ViewMut};
+use altomo_numerics::{Context, Failure, Matrix, View, ViewMut, dense};
 use altomo_turbulence::Layer;
 
 use crate::covariance::Covariance;
-use crate::inverse::IterativeInverse;
+use crate::inverse::Inverse;
 use crate::probes::count;
 use crate::{Form, Layering, System, uncancelled};
 
@@ -16,9 +13,7 @@ use crate::{Form, Layering, System, uncancelled};
 const ROWS_AT_ONCE: usize = 2000;
 /// The same where each row is an iterative solve.
 const ROWS_ITERATED: usize = 32;
-/// The relative error in the estimate that single precision may add.
-const SINGLE_TOLERANCE: f64 = 2e-5;
-/// Measurements below which it saves no time worth having.
+/// Measurements below which single precision saves no time worth having.
 const LEAST_SINGLE: usize = 1500;
 /// The squared residual, relative to `yᵀz`, at which a row is done. It leaves a few parts in a thousand.
 const ROW_TOLERANCE: f64 = 1e-4;
@@ -29,19 +24,12 @@ pub struct Reconstructor<'a> {
     layers: Vec<Layer>,
     covariance: Covariance,
     inverse: Inverse,
-    _claim: Claim,
-}
-
-enum Inverse {
-    Double(Cholesky),
-    Single(SingleCholesky),
-    Iterative(IterativeInverse),
 }
 
 impl<'a> Reconstructor<'a> {
     /// Factorises the measurements' covariance, or says at once that it will not fit.
     pub fn new(model: &'a System, context: Context) -> Result<Self, Failure> {
-        Self::factorised(model, false, context)
+        Self::for_rows(model, Form::Dense, 0, false, context)
     }
 
     /// For so many `rows` of matrices, in a form that [`Planner::building`](crate::Planner::building) can choose.
@@ -54,50 +42,23 @@ impl<'a> Reconstructor<'a> {
         is_single: bool,
         context: Context,
     ) -> Result<Self, Failure> {
-        if form == Form::Dense {
-            let has_room = context
-                .reserve("", Self::most_values(model) + 0.5 * (model.measurements() as f64).powi(2))
-                .is_ok();
-            return Self::factorised(
-                model,
-                is_single && has_room && model.measurements() >= LEAST_SINGLE,
-                context,
-            );
-        }
-        let what = format!("the matrix for {} measurements", model.measurements());
-        context.reserve(&what, IterativeInverse::most_values(model) + Self::values_of_batch(model))?;
-        let inverse = Inverse::Iterative(IterativeInverse::new(&Arc::new(model.clone()), rows, context)?);
-        let covariance = Covariance::new(model, Layering::Continuous);
-        Ok(Self { model, layers: model.occupied_layers(), covariance, inverse, _claim: Claim::default() })
-    }
-
-    fn factorised(model: &'a System, tries_single: bool, context: Context) -> Result<Self, Failure> {
         let size = model.measurements();
-        let what = format!("the covariance of {size} measurements");
-        context.reserve(&what, Self::most_values(model))?;
-        let _claim = context.claim(&what, (size as f64).powi(2))?;
-        let layers = model.occupied_layers();
+        let inverse = if form == Form::Dense {
+            context.reserve(&format!("the covariance of {size} measurements"), Self::most_values(model))?;
+            Inverse::factorised(model, is_single && size >= LEAST_SINGLE, context)?
+        } else {
+            let values = Inverse::most_values(model, form) + Self::values_of_batch(model);
+            context.reserve(&format!("the matrix for {size} measurements"), values)?;
+            Inverse::new(model, form, rows, context)?
+        };
         let covariance = Covariance::new(model, Layering::Continuous);
-        context.report("factorising the covariance", 0, 0)?;
-        let fill = |mut matrix: ViewMut| {
-            covariance.fill_whitened(matrix.as_mut(), model.noise_operator(), &layers, context)?;
-            (0..size).for_each(|index| matrix[(index, index)] += 1.0);
-            Ok(())
-        };
-        let single =
-            tries_single.then(|| SingleCholesky::try_of_lower(size, SINGLE_TOLERANCE, context, fill));
-        let inverse = match single.transpose()?.flatten() {
-            Some(factor) => Inverse::Single(factor),
-            None => Inverse::Double(Cholesky::try_of_lower(size, context, fill)?),
-        };
-        Ok(Self { model, layers, covariance, inverse, _claim })
+        Ok(Self { model, layers: model.occupied_layers(), covariance, inverse })
     }
 
     /// The most values that a model's reconstructor takes, with one of its [`batches`](Self::batches).
     pub fn most_values(model: &System) -> f64 {
-        let filling =
-            Covariance::new(model, Layering::Continuous).values_to_fill(&model.guides, &model.guides);
-        (model.measurements() as f64).powi(2) + Self::values_of_batch(model).max(filling)
+        Inverse::most_values(model, Form::Dense)
+            .max((model.measurements() as f64).powi(2) + Self::values_of_batch(model))
     }
 
     fn values_of_batch(model: &System) -> f64 {
@@ -108,7 +69,7 @@ impl<'a> Reconstructor<'a> {
 
     /// Whether each row is a solve of its own, which a guess can shorten.
     pub fn is_iterative(&self) -> bool {
-        matches!(self.inverse, Inverse::Iterative(_))
+        self.inverse.is_iterative()
     }
 
     /// Rows that are worth [solving](Self::solve) together.
@@ -153,32 +114,18 @@ impl<'a> Reconstructor<'a> {
     pub fn solve(&self, mut columns: ViewMut, guess: Option<View>, context: Context) -> Result<(), Failure> {
         let noise = self.model.noise_operator();
         noise.whiten_columns(columns.as_mut());
-        let start = guess.filter(|_| self.is_iterative()).map(|guess| {
+        let mut start = guess.filter(|_| self.is_iterative()).map(|guess| {
             let mut start = guess.to_owned();
             dense::columns_mut(start.as_mut()).into_iter().for_each(|own| noise.unwhiten_adjoint(own));
             start
         });
-        self.solve_whitened(columns.as_mut(), start, context)?;
+        self.inverse.solve(
+            columns.as_mut(),
+            start.as_mut().map(Matrix::as_mut),
+            ROW_TOLERANCE,
+            context.quiet(),
+        )?;
         noise.whiten_columns_adjoint(columns);
         Ok(())
-    }
-
-    /// Replaces `columns` by `(I + W C_yy Wᵀ)⁻¹ columns`.
-    pub(crate) fn solve_whitened(
-        &self,
-        mut columns: ViewMut,
-        start: Option<Matrix>,
-        context: Context,
-    ) -> Result<(), Failure> {
-        match &self.inverse {
-            Inverse::Double(factor) => factor.try_solve(columns, context),
-            Inverse::Single(factor) => factor.try_solve(columns, context),
-            Inverse::Iterative(inverse) => {
-                let mut answers = start.unwrap_or_else(|| Matrix::zeros(columns.nrows(), columns.ncols()));
-                inverse.solve(answers.as_mut(), columns.as_ref(), ROW_TOLERANCE, context.quiet())?;
-                columns.copy_from(answers);
-                Ok(())
-            }
-        }
     }
 }

@@ -6,7 +6,7 @@ use altomo_numerics::dense::stepwise;
 use altomo_numerics::{Claim, Context, Failure, Matrix, View, ViewMut};
 
 use crate::covariance::Covariance;
-use crate::inverse::{Inverses, IterativeInverse};
+use crate::inverse::Inverse;
 use crate::kernels::{Side, ThroughGrids, numbered};
 use crate::probes::count;
 use crate::{Form, Layering, Planner, Reconstructor, System};
@@ -21,13 +21,8 @@ const USUAL_SOLVES: usize = 32;
 /// It owns its model, and threads may share it, each with a [`Scratch`] of its own.
 pub struct ReconstructorPlan {
     model: Arc<System>,
-    solver: Solver,
+    inverse: Arc<Inverse>,
     cross: Cross,
-}
-
-enum Solver {
-    Dense(Factorised),
-    MatrixFree(Arc<IterativeInverse>),
 }
 
 /// `C_ys`.
@@ -35,14 +30,6 @@ enum Cross {
     Dense(Matrix, #[expect(dead_code, reason = "it is held, not read")] Claim),
     Grids(Grids),
 }
-
-self_cell::self_cell!(
-    struct Factorised {
-        owner: Arc<System>,
-        #[covariant]
-        dependent: Reconstructor,
-    }
-);
 
 self_cell::self_cell!(
     struct Grids {
@@ -94,33 +81,28 @@ impl ReconstructorPlan {
     pub fn new(model: System, form: Form, context: Context) -> Result<Self, Failure> {
         let cross = match form {
             Form::Dense => form,
-            Form::MatrixFree => Planner::new(&model, context.beside(IterativeInverse::most_values(&model)))
+            Form::MatrixFree => Planner::new(&model, context.beside(Inverse::most_values(&model, form)))
                 .projecting(&model.targets, Layering::Continuous),
         };
-        Self::in_forms(model, [form, cross], &Inverses::for_solves(USUAL_SOLVES), context)
+        let inverse = Arc::new(Inverse::new(&model, form, USUAL_SOLVES, context)?);
+        Self::with_inverse(model, inverse, cross, context)
     }
 
-    /// The same with one form for the solve, and another for the covariance with the science points.
-    pub(crate) fn in_forms(
+    /// The same with the model's inverse, and a form for the covariance with the science points.
+    pub(crate) fn with_inverse(
         model: System,
-        forms: [Form; 2],
-        inverses: &Inverses,
+        inverse: Arc<Inverse>,
+        form: Form,
         context: Context,
     ) -> Result<Self, Failure> {
         let model = Arc::new(model);
-        let solver = match forms[0] {
-            Form::Dense => {
-                Solver::Dense(Factorised::try_new(model.clone(), |model| Reconstructor::new(model, context))?)
-            }
-            Form::MatrixFree => Solver::MatrixFree(inverses.of(&model, context)?),
-        };
-        let cross = match forms[1] {
+        let cross = match form {
             Form::Dense => dense_cross(&model, context)?,
             Form::MatrixFree => Cross::Grids(Grids::try_new(model.clone(), |model| {
                 ThroughGrids::new(model, &model.targets, &model.occupied().0, Layering::Continuous, context)
             })?),
         };
-        Ok(Self { model, solver, cross })
+        Ok(Self { model, inverse, cross })
     }
 
     /// The telescope, under the atmosphere and with the noise that are assumed.
@@ -142,16 +124,11 @@ impl ReconstructorPlan {
         scratch.data.resize_with(size, columns, |_, _| 0.0);
         scratch.data.copy_from(frames);
         self.model.whiten(scratch.data.as_mut());
-        match &self.solver {
-            Solver::Dense(cell) => {
-                cell.borrow_dependent().solve_whitened(scratch.data.as_mut(), None, context)?
-            }
-            Solver::MatrixFree(inverse) => {
-                scratch.start();
-                inverse.solve(scratch.solution.as_mut(), scratch.data.as_ref(), SOLVE_TOLERANCE, context)?;
-                scratch.data.copy_from(&scratch.solution);
-            }
+        if self.inverse.is_iterative() {
+            scratch.start();
         }
+        let guess = Some(scratch.solution.as_mut());
+        self.inverse.solve(scratch.data.as_mut(), guess, SOLVE_TOLERANCE, context)?;
         match &self.cross {
             Cross::Dense(cross, _) => {
                 self.model.noise_operator().whiten_columns_adjoint(scratch.data.as_mut());

@@ -2,7 +2,7 @@
 
 use crate::support::{Desk, workspace};
 
-/// The `altomo` lines of a document's `sh` blocks, and those behind a prompt in its `console` blocks.
+/// The `altomo` and `echo` lines of a document's `sh` blocks, and those behind a prompt in its `console` blocks.
 fn commands(document: &str) -> Vec<String> {
     let mut prompt = None;
     let mut commands = vec![];
@@ -14,7 +14,7 @@ fn commands(document: &str) -> Vec<String> {
             None => commands.extend(prompt.and_then(|prompt| line.strip_prefix(prompt)).map(String::from)),
         }
     }
-    commands.retain(|command| command.starts_with("altomo "));
+    commands.retain(|command| command.starts_with("altomo ") || command.starts_with("echo "));
     commands
 }
 

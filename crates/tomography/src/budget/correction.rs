@@ -31,7 +31,7 @@ impl<'a> Correction<'a> {
         Self { gain: Gain::Matrix(control), mirrors: Some(mirrors), inverses: None }
     }
 
-    /// The same, taking any iterative inverse that it needs from these, and leaving it there.
+    /// The same, taking any inverse that it needs from these, and leaving it there.
     pub fn sharing(self, inverses: &'a Inverses) -> Self {
         Self { inverses: Some(inverses), ..self }
     }
@@ -42,13 +42,12 @@ impl<'a> Correction<'a> {
             Gain::Matrix(control) => Estimator::Matrix(control),
             Gain::Model(model) => {
                 let model = self.mirrors.map_or_else(|| model.clone(), |fit| fit.as_fitted(model));
-                let forms = Planner::new(&model, context).correcting(frames);
-                Estimator::Plan(ReconstructorPlan::in_forms(
-                    model,
-                    forms,
-                    self.inverses.unwrap_or(&Inverses::for_solves(frames)),
-                    context,
-                )?)
+                let planner = Planner::new(&model, context);
+                let own = Inverses::for_solves(frames);
+                let inverse =
+                    self.inverses.unwrap_or(&own).of(&model, || planner.correcting(frames), context)?;
+                let form = planner.seeing();
+                Estimator::Plan(ReconstructorPlan::with_inverse(model, inverse, form, context)?)
             }
         };
         Ok(Corrector { estimator, mirrors: self.mirrors })

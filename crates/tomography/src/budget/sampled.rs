@@ -1,4 +1,4 @@
-//! The error by Monte Carlo, with no matrix.
+//! The error by Monte Carlo, with no matrix of the science points.
 //!
 //! The draws are random signs `v` on the science points, not random atmospheres. With `q = Rᵀv`,
 //! which is one solve, the variance of `vᵀs − qᵀy` is known exactly for every layer and for the
@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use altomo_numerics::dense::{self, dot};
-use altomo_numerics::{Context, Matrix, Random, Result, View};
+use altomo_numerics::{Context, Matrix, Random, Result};
 
 use super::correction::{Gain, as_estimates};
 use super::cross::Cross;
@@ -16,10 +16,10 @@ use super::sensing::with_science;
 use super::variance::{TrueVariance, Variance};
 use super::{Correction, Residual};
 use crate::covariance::Covariance;
-use crate::inverse::{Inverses, IterativeInverse};
+use crate::inverse::{Inverse, Inverses};
 use crate::likeness::is_by_lag;
 use crate::reconstructor_plan::SOLVE_TOLERANCE;
-use crate::{Layering, System};
+use crate::{Form, Layering, Planner, System};
 
 /// Each direction is drawn at least this often, so that the scatter can be told.
 const LEAST_ROUNDS: usize = 4;
@@ -48,13 +48,16 @@ pub(super) fn residual(
         &what,
         crossing
             + TrueVariance::most_values(truth)
-            + model.as_ref().map_or(0.0, IterativeInverse::most_values),
+            + model.as_ref().map_or(0.0, |model| Inverse::most_values(model, Form::MatrixFree)),
     )?;
     let _claim = context.claim(&what, crossing + TrueVariance::most_values(truth))?;
     context.record("error", "monte-carlo", false);
     let own = Inverses::for_solves(if is_over_field { draws } else { draws.max(LEAST_ROUNDS * directions) });
+    let inverses = inverses.unwrap_or(&own);
     let solving = |model| {
-        Ok((inverses.unwrap_or(&own).of(model, context)?, Cross::new(model, mirrors, context.prepaid())?))
+        let inverse =
+            inverses.of(model, || Planner::new(model, context).sampling(inverses.solves), context)?;
+        Ok((inverse, Cross::new(model, mirrors, context.prepaid())?))
     };
     let mut solver = model.as_ref().map(solving).transpose()?;
     let context = context.prepaid();
@@ -77,7 +80,7 @@ pub(super) fn residual(
             let signs = draw_signs(truth, group.clone(), batch);
             let answers = match (gain, solver.as_ref().zip(model.as_ref()), mirrors) {
                 (_, Some(((inverse, cross), model)), _) => {
-                    solved(model, inverse, cross.times(signs.as_ref(), context)?.as_ref(), context)?
+                    solved(model, inverse, cross.times(signs.as_ref(), context)?, context)?
                 }
                 (Gain::Matrix(control), _, Some(fit)) => as_estimates(
                     truth,
@@ -100,9 +103,8 @@ pub(super) fn residual(
 }
 
 /// `Wᵀ Σ⁻¹` times whitened columns.
-fn solved(model: &System, inverse: &IterativeInverse, columns: View, context: Context) -> Result<Matrix> {
-    let mut answers = Matrix::zeros(columns.nrows(), columns.ncols());
-    inverse.solve(answers.as_mut(), columns, SOLVE_TOLERANCE / 10.0, context.quiet())?;
+fn solved(model: &System, inverse: &Inverse, mut answers: Matrix, context: Context) -> Result<Matrix> {
+    inverse.solve(answers.as_mut(), None, SOLVE_TOLERANCE / 10.0, context.quiet())?;
     model.noise_operator().whiten_columns_adjoint(answers.as_mut());
     Ok(answers)
 }

@@ -77,6 +77,20 @@ fn with_elt_frames(bench: &Workbench, job: Invocation, files: usize) -> Result<I
     (0..files).try_fold(job, |job, seed| Ok(job.arg(elt_frames(bench, seed)?)))
 }
 
+pub fn winds(bench: &Workbench) -> Result<()> {
+    let air = "--frames 1000 --profile eso_9layer --set atmosphere.wind_speeds_m_s=12";
+    let job = bench.altomo("profile", elt(bench)?).arg(bench.telemetry("elt-winds", elt(bench)?, air)?);
+    let still = bench.time(&job)?;
+    let moving = bench.time(&job.arg("--wind"))?;
+    Line::header();
+    Line::new("`profile --wind`, 1,000 frames", &moving)
+        .against(format!("without: {still}"), moving.seconds / still.seconds)
+        .ratio_at_most(10.0)
+        .memory_under(2e9, moving.bytes)
+        .print();
+    Ok(())
+}
+
 pub fn screening(bench: &Workbench) -> Result<()> {
     let unscreened = bench.time(&with_elt_frames(bench, bench.released("profile", elt(bench)?)?, 1)?)?;
     let ours = bench.time(&profile_job(bench, 1)?)?;

@@ -1,10 +1,10 @@
-//! One model's `Σ⁻¹`, applied without its matrix.
+//! `Σ⁻¹` applied without its matrix.
 //!
 //! Sensors that are alike are solved for by maps of lags, which is many times as fast as through layer
 //! grids. A few tip-tilt or low-order sensors beside them would spoil that, and their great signal over
 //! noise would slow conjugate gradients. So they are a border to the matrix, and are eliminated once.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use altomo_numerics::dense::{self, Cholesky};
 use altomo_numerics::{Context, Failure, Matrix, Result, View, ViewMut};
@@ -18,36 +18,7 @@ use crate::{Layering, System, ranges};
 /// What the border's own systems are solved to. What the other sensors leave of it can be a thousandth.
 const BORDER_TOLERANCE: f64 = 1e-6;
 
-/// Models whose inverses are kept at a time.
-const MOST_KEPT: usize = 2;
-
-/// Keeps the iterative inverses of the last models, for several budgets to share.
-pub struct Inverses {
-    solves: usize,
-    kept: Mutex<Vec<(System, Arc<IterativeInverse>)>>,
-}
-
-impl Inverses {
-    /// For about so many solves with each model.
-    pub fn for_solves(solves: usize) -> Self {
-        Self { solves, kept: Mutex::default() }
-    }
-
-    pub(crate) fn of(&self, model: &System, context: Context) -> Result<Arc<IterativeInverse>> {
-        let kept = || self.kept.lock().unwrap_or_else(PoisonError::into_inner);
-        // The science makes no difference to it.
-        let key = System { targets: vec![], weights: vec![], mirrors: vec![], ..model.clone() };
-        if let Some((_, inverse)) = kept().iter().find(|(known, _)| *known == key) {
-            return Ok(inverse.clone());
-        }
-        kept().truncate(MOST_KEPT - 1);
-        let inverse = Arc::new(IterativeInverse::new(&Arc::new(model.clone()), self.solves, context)?);
-        kept().insert(0, (key, inverse.clone()));
-        Ok(inverse)
-    }
-}
-
-pub(crate) struct IterativeInverse {
+pub(super) struct IterativeInverse {
     body: Body,
     border: Option<Border>,
 }

@@ -1,0 +1,142 @@
+//! One model's `Σ⁻¹ = (I + W C_yy Wᵀ)⁻¹`, by a factor or by conjugate gradients.
+
+mod iterative;
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use altomo_numerics::dense::{Cholesky, SingleCholesky};
+use altomo_numerics::{Claim, Context, Result, ViewMut};
+
+use self::iterative::IterativeInverse;
+use crate::covariance::Covariance;
+use crate::{Form, Layering, System};
+
+/// The relative error in an estimate that single precision may add.
+const SINGLE_TOLERANCE: f64 = 2e-5;
+/// Models whose inverses are kept at a time.
+const MOST_KEPT: usize = 2;
+
+pub(crate) struct Inverse {
+    method: Method,
+    _claim: Claim,
+}
+
+enum Method {
+    Double(Cholesky),
+    Single(SingleCholesky),
+    Iterative(Box<IterativeInverse>),
+}
+
+impl Inverse {
+    /// The most values that it takes in a form.
+    pub fn most_values(model: &System, form: Form) -> f64 {
+        match form {
+            Form::MatrixFree => IterativeInverse::most_values(model),
+            Form::Dense => {
+                let filling =
+                    Covariance::new(model, Layering::Continuous).values_to_fill(&model.guides, &model.guides);
+                (model.measurements() as f64).powi(2) + filling
+            }
+        }
+    }
+
+    /// In a form, for about so many solves.
+    pub fn new(model: &System, form: Form, solves: usize, context: Context) -> Result<Self> {
+        if form == Form::Dense {
+            return Self::factorised(model, false, context);
+        }
+        let inverse = IterativeInverse::new(&Arc::new(model.clone()), solves, context)?;
+        Ok(Self { method: Method::Iterative(Box::new(inverse)), _claim: Claim::default() })
+    }
+
+    /// By a factor, which is in single precision if that is asked for and a test shows it safe.
+    pub fn factorised(model: &System, tries_single: bool, context: Context) -> Result<Self> {
+        let size = model.measurements();
+        let what = format!("the covariance of {size} measurements");
+        context.reserve(&what, Self::most_values(model, Form::Dense))?;
+        let _claim = context.claim(&what, (size as f64).powi(2))?;
+        let covariance = Covariance::new(model, Layering::Continuous);
+        context.report("factorising the covariance", 0, 0)?;
+        let fill = |mut matrix: ViewMut| {
+            covariance.fill_whitened(
+                matrix.as_mut(),
+                model.noise_operator(),
+                &model.occupied_layers(),
+                context,
+            )?;
+            (0..size).for_each(|index| matrix[(index, index)] += 1.0);
+            Ok(())
+        };
+        let has_room = context.reserve(&what, 1.5 * (size as f64).powi(2)).is_ok();
+        let single = (tries_single && has_room)
+            .then(|| SingleCholesky::try_of_lower(size, SINGLE_TOLERANCE, context, fill));
+        let method = match single.transpose()?.flatten() {
+            Some(factor) => Method::Single(factor),
+            None => Method::Double(Cholesky::try_of_lower(size, context, fill)?),
+        };
+        Ok(Self { method, _claim })
+    }
+
+    pub fn is_iterative(&self) -> bool {
+        matches!(self.method, Method::Iterative(_))
+    }
+
+    /// Replaces `columns` by `Σ⁻¹` times them.
+    ///
+    /// An iterative one starts from any `guess`, and leaves its answer there too. It stops once the squared
+    /// residual is `tolerance` times `yᵀz`.
+    pub fn solve(
+        &self,
+        mut columns: ViewMut,
+        guess: Option<ViewMut>,
+        tolerance: f64,
+        context: Context,
+    ) -> Result<()> {
+        match (&self.method, guess) {
+            (Method::Double(factor), _) => factor.try_solve(columns, context),
+            (Method::Single(factor), _) => factor.try_solve(columns, context),
+            (Method::Iterative(inverse), Some(mut answers)) => {
+                inverse.solve(answers.as_mut(), columns.as_ref(), tolerance, context)?;
+                columns.copy_from(answers);
+                Ok(())
+            }
+            (Method::Iterative(inverse), None) => {
+                let data = columns.to_owned();
+                columns.fill(0.0);
+                inverse.solve(columns, data.as_ref(), tolerance, context)
+            }
+        }
+    }
+}
+
+/// Keeps the inverses of the last models, for several budgets to share.
+pub struct Inverses {
+    pub(crate) solves: usize,
+    kept: Mutex<Vec<(System, Arc<Inverse>)>>,
+}
+
+impl Inverses {
+    /// For about so many solves with each model.
+    pub fn for_solves(solves: usize) -> Self {
+        Self { solves, kept: Mutex::default() }
+    }
+
+    /// The one that is kept for a model, or else a new one in the `form` that is then asked for.
+    pub(crate) fn of(
+        &self,
+        model: &System,
+        form: impl FnOnce() -> Form,
+        context: Context,
+    ) -> Result<Arc<Inverse>> {
+        let kept = || self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        // The science makes no difference to it.
+        let key = System { targets: vec![], weights: vec![], mirrors: vec![], ..model.clone() };
+        if let Some((_, inverse)) = kept().iter().find(|(known, _)| *known == key) {
+            return Ok(inverse.clone());
+        }
+        kept().truncate(MOST_KEPT - 1);
+        let inverse = Arc::new(Inverse::new(model, form(), self.solves, context)?);
+        kept().insert(0, (key, inverse.clone()));
+        Ok(inverse)
+    }
+}

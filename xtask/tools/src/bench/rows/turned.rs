@@ -1,0 +1,35 @@
+//! Jobs with turned sensors, against the same with aligned ones.
+
+use anyhow::Result;
+
+use crate::bench::table::Line;
+use crate::bench::workbench::Workbench;
+
+const TURNS: &str = "--set star.2.rotation_deg=10 --set star.3.rotation_deg=25 --set star.4.rotation_deg=-40";
+
+pub fn run(bench: &Workbench) -> Result<()> {
+    let frames = format!("--frames {}", bench.size(2000, 200));
+    let jobs = [
+        ("simulate", "kapa", frames.clone() + " --no-solve"),
+        ("profile", "kapa", String::new()),
+        ("reconstructor", "kapa", String::new()),
+        ("budget", "kapa", String::new()),
+        ("reduce", "kapa", "--layers 5".into()),
+        ("budget", "galacsi", String::new()),
+    ];
+    Line::header();
+    for (command, system, options) in &jobs[..bench.size(jobs.len(), 3)] {
+        let time = |name: &str, turns: &str| {
+            let data =
+                (*command == "profile").then(|| bench.telemetry(name, system, &format!("{frames} {turns}")));
+            let job = data.transpose()?.iter().fold(bench.altomo(command, system), |job, data| job.arg(data));
+            bench.time(&job.words(options).words(turns))
+        };
+        let [turned, aligned] = [time("turned", TURNS)?, time("aligned", "")?];
+        Line::new(format!("`{command} {system}`, turned"), &turned)
+            .against(&aligned, turned.seconds / aligned.seconds)
+            .ratio_at_most(3.0)
+            .print();
+    }
+    Ok(())
+}
