@@ -10,7 +10,7 @@ use altomo_numerics::dense::{self, dot};
 use altomo_numerics::{Context, Matrix, Random, Result, View};
 
 use super::Breakdown;
-use super::correction::{Corrector, Estimate};
+use super::corrector::{Corrector, Estimate};
 use crate::probes::{count, remove_blind_modes};
 use crate::simulation::Snapshots;
 use crate::{MirrorFit, Simulator, System};

@@ -5,6 +5,7 @@
 
 mod breakdown;
 mod correction;
+mod corrector;
 mod cross;
 mod drawn;
 mod effort;

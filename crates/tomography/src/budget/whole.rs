@@ -7,7 +7,8 @@ use altomo_eval::{Exposure, Mean};
 use altomo_numerics::dense::dot;
 use altomo_numerics::{Context, Failure, Result, View};
 
-use super::correction::{Corrector, Gain};
+use super::correction::Gain;
+use super::corrector::Corrector;
 use super::drawn::{Atmospheres, Draws, variances};
 use super::{Breakdown, Correction, Effort, ExactError};
 use crate::System;
@@ -164,10 +165,13 @@ impl<'a> Sampling<'a> {
         let wanted = (CELLS_FOR_TERMS / truth.finest().mask().across().pow(2)).min(MOST_LOOKS / looks);
         let for_terms = wanted.clamp(DRAWS_FOR_TERMS[0], DRAWS_FOR_TERMS[1]) / 2 * 2;
         let frames = 4 * for_terms + if effort == Effort::Exact { 0 } else { 2 * DRAWS_FOR_WHOLE[0] };
-        let mut correctors = vec![best.prepared(frames, context)?];
+        let mut correctors = vec![Corrector::new(best, frames, context)?];
         if matches!(best.gain, Gain::Model(model) if model != still) {
-            correctors
-                .push(Correction { gain: Gain::Model(still), ..best }.prepared(2 * for_terms, context)?);
+            correctors.push(Corrector::new(
+                Correction { gain: Gain::Model(still), ..best },
+                2 * for_terms,
+                context,
+            )?);
         }
         Ok(Self {
             truth,
@@ -216,7 +220,8 @@ impl<'a> Sampling<'a> {
             Effort::MonteCarlo(draws @ 1..) => [draws; 2],
             _ => [DRAWS_FOR_WHOLE[0].max(2 * self.for_terms), DRAWS_FOR_WHOLE[1]],
         };
-        let actual = Vec::from_iter(actual.map(|actual| actual.prepared(2 * least, context)).transpose()?);
+        let actual =
+            Vec::from_iter(actual.map(|actual| Corrector::new(actual, 2 * least, context)).transpose()?);
         self.draw_terms(Some(&actual), exposures, context)?;
         loop {
             let done = self.wholes[0].len();
