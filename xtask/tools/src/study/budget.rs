@@ -11,6 +11,8 @@ use super::findings::{Estimate, Findings, Target};
 /// The near infrared and the visible, in nm.
 const WAVELENGTHS: [f64; 2] = [1650.0, 700.0];
 const FRAMES: usize = 2000;
+/// Fewer could not tell their own scatter, which is 6% for a faint core.
+const RECORDS: u64 = 6;
 
 /// One loop's records against its budget.
 struct Comparison {
@@ -21,7 +23,7 @@ struct Comparison {
     deviations: Vec<f64>,
 }
 
-fn compare(mirrors: usize, history: Option<&str>, seeds: u64) -> Result<Comparison> {
+fn compare(mirrors: usize, history: Option<&str>) -> Result<Comparison> {
     let at = |wavelength: f64| {
         let mut more = vec![
             format!("science.wavelength_nm={wavelength}"),
@@ -42,7 +44,7 @@ fn compare(mirrors: usize, history: Option<&str>, seeds: u64) -> Result<Comparis
         let system = at(wavelength)?;
         let record = |seed| run(&system, |options| (options.seed, options.frames) = (seed, FRAMES));
         let loops: Vec<LoopResult> =
-            (place as u64 * seeds..).take(seeds as usize).map(record).collect::<Result<_>>()?;
+            (place as u64 * RECORDS..).take(RECORDS as usize).map(record).collect::<Result<_>>()?;
         let expected = Estimate::mean(images.psf_strehl.iter().map(|own| own[place])).value;
         ratios.push(Estimate::mean(
             loops.iter().map(|own| Estimate::mean(own.psf_strehl.clone()).value / expected),
@@ -58,10 +60,8 @@ fn compare(mirrors: usize, history: Option<&str>, seeds: u64) -> Result<Comparis
 
 pub fn study(arguments: &Arguments) -> Result<Findings> {
     let loops = [(1, None), (3, Some("0,6")), (3, None), (1, Some("0,6"))];
-    let seeds = arguments.choose(2, 6);
-    let compared = loops[..arguments.choose(1, loops.len())]
-        .iter()
-        .map(|&(mirrors, history)| compare(mirrors, history, seeds));
+    let compared =
+        loops[..arguments.choose(1, loops.len())].iter().map(|&(mirrors, history)| compare(mirrors, history));
     let compared: Vec<Comparison> = compared.collect::<Result<_>>()?;
     let worst = |figure: usize| {
         let off = compared
@@ -80,7 +80,7 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
         "700 nm",
     ];
     let deviations = Estimate::rms(compared.iter().flat_map(|own| own.deviations.clone()));
-    Ok(Findings::new(format!("Budget: {seeds} records of {FRAMES} frames for each loop and wavelength"))
+    Ok(Findings::new(format!("Budget: {RECORDS} records of {FRAMES} frames for each loop and wavelength"))
         .details(compared.iter().map(|own| own.cells.clone()).fold(Table::new(headings), Table::row))
         .figure("Relative difference in the error, at most", worst(0), Target::AtMost(0.02))
         .figure("In the Strehl ratio, near infrared", worst(1), Target::AtMost(0.03))
