@@ -343,11 +343,11 @@ class BudgetResult(Result):
     """Whether tip and tilt count, in the errors and in the images."""
     extra_error_nm: float | None
     """The system's. It is in the Strehl ratios and the images, but in no other error."""
-    breakdown: Breakdown
-    """As rms over the field."""
+    breakdown: Breakdown | None
+    """As rms over the field. Only a result that release 0.1 stored has none."""
     breakdowns: list[Breakdown]
     """In each science direction."""
-    whole_nm: float
+    whole_nm: float | None
     """What the breakdown adds up to."""
     psf: Floats
     """Directions by wavelengths by y by x. Each image sums to one."""
@@ -370,6 +370,10 @@ class BudgetResult(Result):
     history: list[HistoryChoice]
     notes: list[str]
     """What the error does not include."""
+
+    def _defaults(self) -> dict[str, Any]:
+        removed = self._document["system"]["science"]["remove"]
+        return {"is_approximate": False, "includes_tilt": removed in ("none", "piston")}
 
 
 class Choice(Winds):
