@@ -2,6 +2,7 @@
 
 mod iterative;
 
+use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use altomo_numerics::dense::{Cholesky, SingleCholesky};
@@ -24,7 +25,8 @@ pub(crate) struct Inverse {
 enum Method {
     Double(Cholesky),
     Single(SingleCholesky),
-    Iterative(Box<IterativeInverse>),
+    /// It changes nothing but pools of scratch space, which a panic cannot leave wrong.
+    Iterative(AssertUnwindSafe<Box<IterativeInverse>>),
 }
 
 impl Inverse {
@@ -46,7 +48,7 @@ impl Inverse {
             return Self::factorised(model, false, context);
         }
         let inverse = IterativeInverse::new(&Arc::new(model.clone()), solves, context)?;
-        Ok(Self { method: Method::Iterative(Box::new(inverse)), _claim: Claim::default() })
+        Ok(Self { method: Method::Iterative(AssertUnwindSafe(Box::new(inverse))), _claim: Claim::default() })
     }
 
     /// By a factor, which is in single precision if that is asked for and a test shows it safe.

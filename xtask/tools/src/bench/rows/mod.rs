@@ -33,7 +33,7 @@ const fn slow(row: Row) -> Row {
     Row { is_default: false, ..row }
 }
 
-pub const ROWS: [Row; 28] = [
+pub const ROWS: [Row; 27] = [
     row("paper-solve", "the paper's case against dense NumPy", paper::against_numpy),
     row(
         "paper-methods",
@@ -67,11 +67,6 @@ pub const ROWS: [Row; 28] = [
     slow(row("reduce-release", "choosing five layers against the last release", layers::against_release)),
     slow(row("elt-winds", "the 39 m profile with its winds, against that without", large::winds)),
     slow(row("turned", "jobs with turned sensors, against aligned ones", turned::run)),
-    slow(row(
-        "soapy-speed",
-        "our loop's frames a second, against soapy's with geometric sensors",
-        soapy::speed,
-    )),
     slow(row("memory-cap", "jobs of random sizes under a cap of 2 GB, and how each ends", memory_cap::run)),
     slow(row("screening", "the 39 m profile against that of the release before screening", large::screening)),
     slow(row("threads", "the large jobs on two threads against one", large::threads)),

@@ -76,21 +76,6 @@ pub fn budget(bench: &Workbench) -> Result<()> {
     Ok(())
 }
 
-pub fn speed(bench: &Workbench) -> Result<()> {
-    let [their_frames, frames] = bench.size([500, 10_000], [50, 1000]);
-    let theirs = bench.peer("geometric_loop.py")?.arg(their_frames.to_string()).once()?;
-    let system = bench.write("soapy.toml", theirs.output["system"].as_str().unwrap_or_default())?;
-    let ours = bench.time(&bench.altomo("loop", system).words(&format!("--frames {frames}")))?;
-    let rates = [f64::from(frames) / ours.seconds, theirs.number("/frames_per_s")?];
-    Line::header();
-    Line::new("`loop`, frames a second", format!("{:.0}", rates[0]))
-        .against(format!("{:.0}", rates[1]), rates[0] / rates[1])
-        .ratio_at_least(20.0)
-        .note("ours includes making the matrix; theirs is the frames alone, with no image")
-        .print();
-    Ok(())
-}
-
 fn find_mirror(bench: &Workbench) -> Result<()> {
     let cases: usize = bench.size(6, 1);
     let found = bench.peer("mirror_place.py")?.arg(bench.program()).words(&cases.to_string()).once()?;

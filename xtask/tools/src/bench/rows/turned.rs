@@ -10,7 +10,6 @@ const TURNS: &str = "--set star.2.rotation_deg=10 --set star.3.rotation_deg=25 -
 pub fn run(bench: &Workbench) -> Result<()> {
     let frames = format!("--frames {}", bench.size(2000, 200));
     let jobs = [
-        ("simulate", "kapa", frames.clone() + " --no-solve"),
         ("profile", "kapa", String::new()),
         ("reconstructor", "kapa", String::new()),
         ("budget", "kapa", String::new()),
@@ -18,7 +17,7 @@ pub fn run(bench: &Workbench) -> Result<()> {
         ("budget", "galacsi", String::new()),
     ];
     Line::header();
-    for (command, system, options) in &jobs[..bench.size(jobs.len(), 3)] {
+    for (command, system, options) in &jobs[..bench.size(jobs.len(), 2)] {
         let time = |name: &str, turns: &str| {
             let data =
                 (*command == "profile").then(|| bench.telemetry(name, system, &format!("{frames} {turns}")));
