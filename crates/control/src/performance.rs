@@ -63,7 +63,8 @@ impl<'a> Sky<'a> {
 
     /// Each direction's variance (rows) in each frame (columns), with these commands on the mirrors.
     pub(crate) fn variances(&self, science: View, applied: View) -> Matrix {
-        self.measured(science, applied, |left| self.variance(left))
+        let [variances] = self.measured(science, applied, [Self::variance]);
+        variances
     }
 
     fn variance(&self, left: &[f64]) -> f64 {
@@ -77,17 +78,25 @@ impl<'a> Sky<'a> {
         (field / left.len() as f64).norm_sqr() * (-wavenumber * wavenumber * self.missed).exp()
     }
 
-    /// A `measure` of what is left in each direction (rows) in each frame (columns).
-    fn measured(&self, science: View, applied: View, measure: impl Fn(&[f64]) -> f64 + Sync) -> Matrix {
+    /// Some `measures` of what is left in each direction (rows) in each frame (columns).
+    fn measured<const N: usize>(
+        &self,
+        science: View,
+        applied: View,
+        measures: [fn(&Self, &[f64]) -> f64; N],
+    ) -> [Matrix; N] {
         let points = self.system.science_points();
-        let mut values = Matrix::zeros(self.system.targets.len(), science.ncols());
-        for direction in 0..values.nrows() {
+        let directions = self.system.targets.len();
+        let mut all = measures.map(|_| Matrix::zeros(directions, science.ncols()));
+        for direction in 0..directions {
             let mut left = self.mirrors.wavefronts(direction, applied);
             dense::add_matrix(left.as_mut(), 1.0, science.subrows(direction * points, points));
-            let own = values.as_mut().subrows_mut(direction, 1);
-            dense::map_columns(own, left.as_ref(), |value, left| value[0] = measure(left));
+            for (values, measure) in all.iter_mut().zip(measures) {
+                let own = values.as_mut().subrows_mut(direction, 1);
+                dense::map_columns(own, left.as_ref(), |value, left| value[0] = measure(self, left));
+            }
         }
-        values
+        all
     }
 
     /// The field's mean in each frame.
@@ -149,9 +158,11 @@ impl Performance {
         };
         sky.draw(frames, context, |drawn| {
             let telemetry = closed.advance(store(drawn.measurements.as_ref()));
-            let variances = sky.variances(drawn.science.as_ref(), telemetry.applied.as_ref());
-            let strehls =
-                sky.measured(drawn.science.as_ref(), telemetry.applied.as_ref(), |left| sky.strehl(left));
+            let [variances, strehls] = sky.measured(
+                drawn.science.as_ref(),
+                telemetry.applied.as_ref(),
+                [Sky::variance, Sky::strehl],
+            );
             for frame in settled.saturating_sub(found.by_frame.len())..variances.ncols() {
                 add_scaled(&mut found.strehls, share, strehls.col_as_slice(frame));
                 found.count(share, variances.col_as_slice(frame), telemetry.commands.col_as_slice(frame));

@@ -7,7 +7,7 @@ use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
 use crate::assuming;
-use crate::descent::{Descent, Minimum};
+use crate::descent::{Descent, Minimum, Objective};
 use crate::spectral::SpectralError;
 use crate::starts::{FAINT, NEGLIGIBLE, Search, Shape};
 
@@ -15,6 +15,8 @@ use crate::starts::{FAINT, NEGLIGIBLE, Search, Shape};
 const CHEAP_WORK: f64 = 1e10;
 /// The share of the variance below which a step is not worth taking.
 const TOLERANCE: f64 = 2e-5;
+/// The same for a sample of the spectral error.
+const ROUGH_TOLERANCE: f64 = 5e-5;
 /// Random starts in a thorough search, beside the compressions.
 const DRAWN_STARTS: u64 = 8;
 
@@ -105,8 +107,8 @@ impl<'a> Reducer<'a> {
         let all: Vec<_> =
             plain.iter().cloned().chain(drawn).map(|start| shape.fitted(&start, FAINT)).collect();
 
-        let mut candidates = self.valleys(&all, pinned.len(), context)?;
-        candidates.truncate(if search == Search::Thorough { 3 } else { 1 });
+        let kept = if search == Search::Thorough { 3 } else { 1 };
+        let mut candidates = self.valleys(&all, kept, pinned.len(), context)?;
         let unimproved = |layers| Minimum { layers, variance: f64::INFINITY, status: Status::Stalled };
         candidates.extend(all[..plain.len()].iter().cloned().map(unimproved));
         // Even a faint layer can do more harm than a descent undoes, so short starts also compete unchanged.
@@ -123,24 +125,28 @@ impl<'a> Reducer<'a> {
         1.2 * self.truth.occupied_layers().iter().map(|layer| layer.height).fold(1000.0, f64::max)
     }
 
-    /// The distinct minima of the spectral error that some starts lead to, the best first.
+    /// Up to `kept` distinct minima of the spectral error that some starts lead to, the best first.
     fn valleys(
         &self,
         starts: &[Vec<Layer>],
+        kept: usize,
         pinned: usize,
         context: Context,
     ) -> Result<Vec<Minimum>, Failure> {
         let Some(spectral) = &self.spectral else { return Ok(vec![]) };
         context.report("searching for layers", 0, 0)?;
-        let descent = Descent { objective: spectral, pinned, top: self.top() };
-        let descend = |start: &Vec<Layer>| {
-            descent.run(start, descent.hessian(start, context)?, 80, TOLERANCE, context.quiet())
+        let rough = Descent { objective: &spectral.sample(&starts[0]), pinned, top: self.top() };
+        let fine = Descent { objective: spectral, ..rough };
+        let descend = |descent: &Descent, start: &[Layer], tolerance| {
+            descent.run(start, rough.hessian(start, context)?, 80, tolerance, context.quiet())
         };
-        let mut minima: Vec<Minimum> = starts.par_iter().filter_map(|start| descend(start).ok()).collect();
-        context.poll()?;
-        minima.sort_by(|a, b| a.variance.total_cmp(&b.variance));
-        minima.dedup_by(|worse, better| worse.variance < better.variance * (1.0 + 25.0 * TOLERANCE));
-        Ok(minima)
+        let found = distinct(starts.par_iter().map(|start| descend(&rough, start, ROUGH_TOLERANCE)));
+        let mut best = distinct(found.into_par_iter().map(|minimum| {
+            Ok(Minimum { variance: spectral.slope(&minimum.layers, context)?.variance, ..minimum })
+        }));
+        best.truncate(kept);
+        let minima = distinct(best.par_iter().map(|minimum| descend(&fine, &minimum.layers, TOLERANCE)));
+        context.poll().map(|()| minima)
     }
 
     /// The exact minimum from the best of some candidates, unless one of the `rivals` is better as it
@@ -195,9 +201,18 @@ impl<'a> Reducer<'a> {
 
     /// The spectral error's Hessian, or else a curvature typical of it.
     fn first_hessian(&self, start: &[Layer], pinned: usize, context: Context) -> Matrix {
-        let spectral =
-            |objective| Descent { objective, pinned, top: self.top() }.hessian(start, context).ok();
+        let spectral = |error: &SpectralError| {
+            Descent { objective: &error.sample(start), pinned, top: self.top() }.hessian(start, context).ok()
+        };
         let typical = || Matrix::from_fn(2 * start.len(), 2 * start.len(), |a, b| 0.02 * f64::from(a == b));
-        self.spectral.as_ref().and_then(|objective| spectral(objective)).unwrap_or_else(typical)
+        self.spectral.as_ref().and_then(spectral).unwrap_or_else(typical)
     }
+}
+
+/// The descents that ended well and at different depths, the best first.
+fn distinct(descents: impl ParallelIterator<Item = Result<Minimum, Failure>>) -> Vec<Minimum> {
+    let mut minima: Vec<Minimum> = descents.filter_map(Result::ok).collect();
+    minima.sort_by(|a, b| a.variance.total_cmp(&b.variance));
+    minima.dedup_by(|worse, better| worse.variance < better.variance * (1.0 + 25.0 * TOLERANCE));
+    minima
 }

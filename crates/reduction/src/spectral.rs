@@ -22,6 +22,8 @@ const MOST_VIEWS: usize = 12;
 const PUPIL_POINTS: usize = 6;
 /// Chunks of frequencies that one thread takes at a time.
 const BATCH: usize = 16;
+/// Chunks of frequencies in a [`Sample`].
+const SAMPLED: usize = 24;
 
 /// A sensor's channel, or a view.
 struct Beam {
@@ -42,6 +44,7 @@ pub(crate) struct SpectralError {
 }
 
 /// Spectra at one chunk of frequencies.
+#[derive(Clone)]
 struct Moments {
     /// Among the channels, noise included.
     among: Vec<ComplexLanes>,
@@ -212,27 +215,68 @@ impl SpectralError {
     }
 }
 
-impl Objective for SpectralError {
-    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope> {
+impl SpectralError {
+    /// A few chunks of frequencies, drawn the more often the more that a `typical` model loses there.
+    pub fn sample(&self, typical: &[Layer]) -> Sample<'_> {
+        let steerings = self.steerings(typical);
+        let loss = |chunk: usize| {
+            let left = |model: Moments| self.reconstruct(model, chunk).0.sum();
+            (left(self.moments(typical, &steerings, chunk)) - left(self.truth[chunk].0.clone())).max(0.0)
+        };
+        let losses: Vec<f64> = (0..self.truth.len()).into_par_iter().map(loss).collect();
+        // Other models lose elsewhere, so a third of the draws are spread evenly.
+        let even = (0.5 * losses.iter().sum::<f64>() / losses.len() as f64).max(f64::MIN_POSITIVE);
+        let total: f64 = losses.iter().map(|loss| loss + even).sum();
+        let mut passed = 0.5;
+        let draw = |(chunk, loss): (usize, &f64)| {
+            let chance = (SAMPLED as f64 * (loss + even) / total).min(1.0);
+            passed += chance;
+            let is_drawn = passed >= 1.0;
+            passed -= f64::from(is_drawn);
+            is_drawn.then(|| (chunk, chance.recip()))
+        };
+        Sample { error: self, chunks: losses.iter().enumerate().filter_map(draw).collect() }
+    }
+
+    /// The sum over some chunks, each times a weight.
+    fn slope_over(&self, chunks: &[(usize, f64)], layers: &[Layer], context: Context) -> Result<Slope> {
         let steerings = self.steerings(layers);
-        let part = |first: usize| {
+        let part = |batch: &[(usize, f64)]| {
             context.poll()?;
-            let mut sums = vec![Lanes::ZERO; 1 + 2 * layers.len()];
-            vectorised(
-                #[inline(always)]
-                || {
-                    for chunk in first..self.truth.len().min(first + BATCH) {
-                        self.add_chunk(&mut sums, layers, &steerings, chunk);
-                    }
-                },
-            );
+            let mut sums = vec![0.0; 1 + 2 * layers.len()];
+            for &(chunk, weight) in batch {
+                let mut own = vec![Lanes::ZERO; sums.len()];
+                vectorised(
+                    #[inline(always)]
+                    || self.add_chunk(&mut own, layers, &steerings, chunk),
+                );
+                sums.iter_mut().zip(own).for_each(|(sum, own)| *sum += weight * own.sum());
+            }
             Ok(sums)
         };
-        let parts: Vec<Vec<Lanes>> =
-            (0..self.truth.len()).into_par_iter().step_by(BATCH).map(part).collect::<Result<_>>()?;
-        let total = |index: usize| parts.iter().map(|part| part[index].sum()).sum::<f64>();
+        let parts: Vec<Vec<f64>> = chunks.par_chunks(BATCH).map(part).collect::<Result<_>>()?;
+        let total = |index: usize| parts.iter().map(|part| part[index]).sum::<f64>();
         let run = |first: usize| (first..first + layers.len()).map(total).collect();
         Ok(Slope { variance: total(0), by_height: run(1), by_strength: run(1 + layers.len()) })
+    }
+}
+
+impl Objective for SpectralError {
+    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope> {
+        self.slope_over(&Vec::from_iter((0..self.truth.len()).map(|chunk| (chunk, 1.0))), layers, context)
+    }
+}
+
+/// The spectral error from a few of its frequencies, which is enough to find its valleys.
+pub(crate) struct Sample<'a> {
+    error: &'a SpectralError,
+    /// Each with the number of chunks that it stands for.
+    chunks: Vec<(usize, f64)>,
+}
+
+impl Objective for Sample<'_> {
+    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope> {
+        self.error.slope_over(&self.chunks, layers, context)
     }
 }
 

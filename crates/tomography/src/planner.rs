@@ -109,8 +109,22 @@ impl<'a> Planner<'a> {
 
     /// For showing estimated layers to some probes. Grid layers are shown exactly through their grids.
     pub(crate) fn projecting(&self, targets: &[Probe], layering: Layering) -> Form {
+        self.projecting_within(
+            if layering == Layering::Continuous { VIEW_WORTH } else { 0.0 },
+            targets,
+            layering,
+        )
+    }
+
+    /// For showing a model's estimates to its science points. Several mirrors that are fitted to those can nearly
+    /// cancel each other, which would make the grids' error five times as large in their commands.
+    pub(crate) fn estimating(&self) -> Form {
+        let worth = if self.system.mirrors.len() > 1 { f64::INFINITY } else { VIEW_WORTH };
+        self.projecting_within(worth, &self.system.targets, Layering::Continuous)
+    }
+
+    fn projecting_within(&self, worth: f64, targets: &[Probe], layering: Layering) -> Form {
         let entries = self.size() * count(targets) as f64;
-        let worth = if layering == Layering::Continuous { VIEW_WORTH } else { 0.0 };
         let tables = Covariance::new(self.system, layering).values_to_fill(&self.system.guides, targets);
         self.choose("projection", "grids", Price { operations: entries, worth, values: entries + tables })
     }

@@ -81,8 +81,9 @@ impl ReconstructorPlan {
     pub fn new(model: System, form: Form, context: Context) -> Result<Self, Failure> {
         let cross = match form {
             Form::Dense => form,
-            Form::MatrixFree => Planner::new(&model, context.beside(Inverse::most_values(&model, form)))
-                .projecting(&model.targets, Layering::Continuous),
+            Form::MatrixFree => {
+                Planner::new(&model, context.beside(Inverse::most_values(&model, form))).estimating()
+            }
         };
         let inverse = Arc::new(Inverse::new(&model, form, USUAL_SOLVES, context)?);
         Self::with_inverse(model, inverse, cross, context)

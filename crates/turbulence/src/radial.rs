@@ -1,6 +1,7 @@
 //! The covariance by table, for the many separations between sensors that are not in line.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use crate::von_karman::correlation;
 use crate::{Gaussian, VonKarman};
@@ -19,6 +20,7 @@ const MOST: f64 = (1u64 << 30) as f64;
 pub struct RadialTable {
     /// The start of the first cell.
     least: f64,
+    most: f64,
     cubics: Vec<[f64; 4]>,
 }
 
@@ -27,22 +29,26 @@ impl RadialTable {
     pub fn new(turbulence: VonKarman) -> Self {
         let variance = turbulence.variance();
         let scale = TAU / turbulence.outer_scale;
-        Self::of(LEAST, |squared| variance * correlation(scale * squared.sqrt()))
+        Self::of(LEAST..MOST, |squared| variance * correlation(scale * squared.sqrt()))
     }
 
     /// Tabulates a sum of Gaussians.
     pub fn of_gaussians(terms: &[Gaussian]) -> Self {
         let narrowest = terms.iter().map(|term| term.width).fold(1.0, f64::min);
+        Self::of_gaussians_within(terms, 1e-3 * narrowest..MOST.sqrt())
+    }
+
+    /// The same for some separations only, which is quicker. Others get the value at the nearer end.
+    pub fn of_gaussians_within(terms: &[Gaussian], separations: Range<f64>) -> Self {
         let at = |term: &Gaussian, squared: f64| {
             let exponent = 0.5 * squared / (term.width * term.width);
             if exponent < 40.0 { term.variance * (-exponent).exp() } else { 0.0 }
         };
-        Self::of(LEAST.max(1e-6 * narrowest * narrowest), |squared| {
-            terms.iter().map(|term| at(term, squared)).sum()
-        })
+        let [least, most] = [separations.start, separations.end].map(|end| (end * end).clamp(LEAST, MOST));
+        Self::of(least..most.max(least), |squared| terms.iter().map(|term| at(term, squared)).sum())
     }
 
-    fn of(least: f64, covariance: impl Fn(f64) -> f64) -> Self {
+    fn of(Range { start: least, end: most }: Range<f64>, covariance: impl Fn(f64) -> f64) -> Self {
         let first = least.to_bits() >> SHIFT;
         let cubic = |cell: u64| {
             let start = f64::from_bits(cell << SHIFT);
@@ -56,14 +62,15 @@ impl RadialTable {
         };
         Self {
             least: f64::from_bits(first << SHIFT),
-            cubics: (first..=MOST.to_bits() >> SHIFT).map(cubic).collect(),
+            most,
+            cubics: (first..=most.to_bits() >> SHIFT).map(cubic).collect(),
         }
     }
 
     /// The covariance in m² at a separation given by its square.
     #[inline(always)]
     pub fn at_squared(&self, squared: f64) -> f64 {
-        let bits = squared.max(self.least).min(MOST).to_bits() - self.least.to_bits();
+        let bits = squared.max(self.least).min(self.most).to_bits() - self.least.to_bits();
         let [a, b, c, d] = self.cubics[(bits >> SHIFT) as usize];
         let t = (bits & ((1 << SHIFT) - 1)) as i64 as f64 / (1u64 << SHIFT) as f64;
         a + t * (b + t * (c + t * d))

@@ -191,3 +191,17 @@ fn a_night_states_the_strehl_ratio_that_its_model_would_give() {
     let budget = desk.json("budget lasers.toml --set science.remove=tilt --profile measured.json --model night/latest/model.json");
     assert_near(number(&night["windows"][0]["strehl"]), number(&budget["strehl_mean"]), 0.05);
 }
+
+#[test]
+fn a_night_warns_that_its_strehl_ratio_ignores_a_mirrors_modes() {
+    let desk = Desk::with_lasers();
+    desk.draw("lasers.toml", 600);
+    let night = "run lasers.toml drawn/measurements.npy --layers 2 --window 600";
+    assert!(!warns(&desk.json(night), "Strehl"));
+    let actuators = number(&desk.json("reconstructor lasers.toml")["actuators"][0]) as usize;
+    desk.save("modes.npy", &(0..actuators).map(|index| vec![1.0, index as f64]).collect::<Rows>());
+    assert!(warns(
+        &desk.json(&format!("{night} --set mirror.1.modes=modes.npy")),
+        "whatever a mirror's `modes`"
+    ));
+}

@@ -7,7 +7,7 @@
 //! of the covariance is a function of the x separation times one of the y separation. Summing over
 //! Gaussians and layers is then one matrix product, which gives a small table for each two channels.
 //! If the sensors also share a pitch and a star altitude, the table is the map of lags. Other sensors
-//! go through their [quadrature](altomo_geometry::Sensor::quadrature) points.
+//! go cell by cell or, if they have few cells, through their [quadrature](altomo_geometry::Sensor::quadrature) points.
 
 mod axis;
 mod bell;
@@ -18,6 +18,7 @@ mod pair;
 mod scattered;
 mod separable;
 mod traces;
+mod turned;
 
 pub use self::crossing::Crossing;
 pub use self::gaussians::Covariance;

@@ -5,6 +5,7 @@ use altomo_numerics::{ComplexLanes, Context, Fft2, Matrix, Result, View, ViewMut
 use altomo_turbulence::Layer;
 
 use super::separable::Scales;
+use super::turned::TurnedPair;
 use super::{Covariance, Crossing, SeparablePair, scattered};
 
 pub(super) struct Pair<'a> {
@@ -40,16 +41,13 @@ impl<'a> Pair<'a> {
     /// Overwrites `out` with the covariance, blind modes included.
     pub fn fill(
         &self,
-        mut out: ViewMut,
+        out: ViewMut,
         crossings: impl Iterator<Item = Crossing>,
         context: Context,
     ) -> Result<()> {
-        let mut crossings = crossings.filter(|crossing| crossing.fraction != 0.0);
+        let crossings = crossings.filter(|crossing| crossing.fraction != 0.0);
         let Some(pair) = &self.separable else {
-            out.fill(0.0);
-            return crossings.try_for_each(|crossing| {
-                scattered::add(out.as_mut(), self.covariance, self.sensors, crossing, context)
-            });
+            return self.fill_without_tables(out, crossings, context);
         };
         let mut tables = pair.empty_tables();
         for crossing in crossings {
@@ -58,6 +56,25 @@ impl<'a> Pair<'a> {
         }
         pair.gather(out, &tables);
         Ok(())
+    }
+
+    fn fill_without_tables(
+        &self,
+        mut out: ViewMut,
+        crossings: impl Iterator<Item = Crossing>,
+        context: Context,
+    ) -> Result<()> {
+        out.fill(0.0);
+        let turned = TurnedPair::new(self.covariance, self.sensors);
+        let mut kernels = vec![];
+        for crossing in crossings {
+            context.poll()?;
+            match turned.as_ref().and_then(|pair| pair.kernel(self.covariance, crossing)) {
+                Some(kernel) => kernels.push(kernel),
+                None => scattered::add(out.as_mut(), self.covariance, self.sensors, crossing, context)?,
+            }
+        }
+        turned.map_or(Ok(()), |pair| pair.add(out, self.covariance, &kernels, context))
     }
 
     /// The mean variance of a sensor that is paired with itself, without its blind modes, if one map

@@ -10,7 +10,7 @@ use super::{Covariance, Crossing};
 ///
 /// They differ so that points never coincide: the cusp there would overstate the covariance of two
 /// nearly equal sensors, and could leave a matrix that is not positive definite.
-const ORDERS: [usize; 2] = [4, 5];
+pub(super) const ORDERS: [usize; 2] = [4, 5];
 
 fn points_of(covariance: &Covariance, sensor: &Sensor, footprint: Footprint, order: usize) -> WeightedPoints {
     let on_grid = |grid: Lattice| {

@@ -1,6 +1,6 @@
 //! Dense covariances against brute force.
 
-use altomo_geometry::{Footprint, Mask, Modes, Probe, Sensor};
+use altomo_geometry::{ARCSEC, Footprint, Mask, Modes, Probe, Sensor};
 use altomo_numerics::{Context, Matrix, Random, dense};
 use altomo_tomography::covariance::{Covariance, Crossing};
 use altomo_tomography::{Layering, System, ranges};
@@ -69,6 +69,56 @@ fn turned_slopes_and_tilts_match_brute_force() {
     check("turned slopes", pair(slopes(4), turned(4, 0.02), [NATURAL, SODIUM]), [6e-4, 5e-3]);
     check("slopes and a tilt", pair(slopes(4), turned(1, 0.5), [SODIUM, NATURAL]), [2e-4, 1e-4]);
     check("a tilt and a wavefront", pair(slopes(1), wavefront(5), [NATURAL; 2]), [2e-4, 1e-4]);
+}
+
+#[test]
+fn many_turned_cells_match_those_in_line() {
+    // A hair's turn changes the method and not the answer, and the method in line is exact.
+    let cases = [
+        ("like slopes", [slopes(14), slopes(14)], [SODIUM; 2]),
+        ("unequal slopes", [slopes(14), slopes(16)], [20e3, NATURAL]),
+        ("slopes and points", [slopes(14), wavefront(11)], [SODIUM, NATURAL]),
+        ("points and slopes", [wavefront(15), slopes(14)], [NATURAL; 2]),
+    ];
+    for (name, [first, second], altitudes) in cases {
+        let [exact, turned] = [0.0, 1e-9].map(|hair| {
+            let first = first.clone().misaligned(0.6, [0.0; 2]);
+            let system = system(pair(first, second.clone().misaligned(0.6 + hair, [0.11, -0.07]), altitudes));
+            let layers = profile(&[0.0, 7300.0], &[0.4, 0.6]);
+            let [first, second] = [&system.guides[..1], &system.guides[1..]];
+            Covariance::new(&system, Layering::Continuous).between(first, second, layers.layers())
+        });
+        assert_below(name, difference(&turned, &exact), 1e-4);
+    }
+}
+
+#[test]
+fn many_turned_cells_match_the_same_few_at_a_time() {
+    let whole = [slopes(14), slopes(14).misaligned(0.5, [0.11, -0.07])];
+    let few = whole[1].clone().with_mask(Mask::from_fn(14, |column, row| [column, row] == [4, 9]));
+    let cells = whole[1].mask().cells();
+    let place = cells.iter().position(|&cell| cell == [4, 9]).unwrap();
+    let system = system(pair(whole[0].clone(), whole[1].clone(), [SODIUM; 2]));
+    let footprints =
+        [Footprint { scale: 0.9, centre: [0.3, 0.0] }, Footprint { scale: 1.0, centre: [0.0; 2] }];
+    let covariance = Covariance::new(&system, Layering::Continuous);
+    let [all, some] = [&whole[1], &few].map(|second| {
+        covariance.across([&whole[0], second], &[Crossing::new(footprints, 1.0)], Context::default()).unwrap()
+    });
+    let same = Matrix::from_fn(all.nrows(), 2, |row, channel| all[(row, place + channel * cells.len())]);
+    assert_below("one cell's columns", difference(&same, &some), 1e-4);
+}
+
+#[test]
+fn nearly_equal_sensors_never_cancel_their_noise() {
+    for turn in [1e-6, 0.003, 0.03, 0.8] {
+        let guides = pair(slopes(14), slopes(14).misaligned(turn, [0.0; 2]), [NATURAL; 2]);
+        let system = System { noise: vec![0.01 * ARCSEC; 2], ..system(guides) };
+        let covariance = Covariance::new(&system, Layering::Continuous);
+        let (values, _) =
+            dense::eigen(covariance.among(&system.guides, &system.noise, &whole(0.0)).as_ref()).unwrap();
+        assert_below(&format!("a turn of {turn}"), -values[0], 0.1);
+    }
 }
 
 #[test]

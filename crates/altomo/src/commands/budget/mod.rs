@@ -11,7 +11,7 @@ use self::case::Case;
 pub use self::images::Images;
 pub(crate) use self::images::Picture;
 pub use self::options::BudgetOptions;
-pub(super) use self::quick::expected_strehl;
+pub(super) use self::quick::{expected_strehl, strehl_flattery};
 pub use self::result::{Breakdown, BudgetResult, Terms};
 use super::series::write_rows;
 use super::true_system;

@@ -66,6 +66,21 @@ pub(super) fn score(case: &Case, workspace: &mut Workspace) -> Result<Findings> 
     })
 }
 
+/// A caution, if [`expected_strehl`] lacks what the mirrors cannot shape.
+pub(in crate::commands) fn strehl_flattery(system: &System) -> Option<String> {
+    let mirrors = &system.file.mirrors;
+    let lack = if mirrors.iter().any(|mirror| mirror.modes.is_some()) {
+        "takes every actuator to be free, whatever a mirror's `modes`"
+    } else if mirrors.is_empty() && !has_plain_mirrors(system) {
+        "has no fitting error, since no [[mirror]] gives a pitch"
+    } else {
+        return None;
+    };
+    Some(format!(
+        "each window's Strehl ratio {lack}, so it is too high; `altomo budget` of the published model gives the true one"
+    ))
+}
+
 /// The field's mean Strehl ratio for a model whose reconstructor is known to leave `error_nm` at the science points.
 ///
 /// What the mirrors and the loop add to that is quickly estimated.

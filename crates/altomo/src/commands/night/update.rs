@@ -11,6 +11,7 @@ use super::latest::Latest;
 use super::result::{Entry, Window};
 use super::review::{Review, prior};
 use crate::cause::Result;
+use crate::commands::budget::strehl_flattery;
 use crate::commands::mirrors::mirrors_with_warnings;
 use crate::commands::prediction::predictive_law;
 use crate::commands::profile::Measured;
@@ -21,7 +22,7 @@ pub(super) struct Updater<'a> {
     system: &'a System,
     options: &'a RunOptions,
     latest: Option<Latest>,
-    /// What is doubtful in the matrices.
+    /// What is doubtful in the matrices and the Strehl ratios.
     pub warnings: Vec<String>,
     pub log: PointingLog,
     fitter: Fitter,
@@ -44,6 +45,7 @@ impl<'a> Updater<'a> {
         if options.reconstructor && !options.wind && predictive_law(system).is_some() {
             warnings.push("the winds are not measured, so the matrices predict by the system's, or by a guess; add `wind`".into());
         }
+        warnings.extend(strehl_flattery(system));
         let latest = out.map(|out| Latest::new(out, options.reconstructor, mirrors));
         Ok(Self { system, options, latest, warnings, log, fitter })
     }

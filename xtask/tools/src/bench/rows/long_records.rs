@@ -10,6 +10,7 @@ use crate::bench::workbench::Workbench;
 
 /// Ten seconds at 500 Hz.
 const KAPA_WINDOW: usize = 5000;
+const RATE: &str = "--set sensor.frame_rate_hz=500";
 const CANARY_WINDOW: usize = 100;
 /// Memory counts as flat if ten times the record takes no more than this many times as much.
 const FLAT: f64 = 1.5;
@@ -38,9 +39,10 @@ pub fn canary(bench: &Workbench) -> Result<()> {
 }
 
 /// `altomo run`, once only: a second time it would resume from its journal.
-fn night(bench: &Workbench, system: &str, data: PathBuf, options: &str, windows: usize) -> Result<Run> {
+fn night(bench: &Workbench, system: &str, data: &[PathBuf], options: &str, windows: usize) -> Result<Run> {
     let out = tempfile::tempdir_in(bench.scratch(""))?;
-    let run = bench.altomo("run", system).arg(data).words(options).arg("--out").arg(out.path()).once()?;
+    let job = data.iter().fold(bench.altomo("run", system), |job, file| job.arg(file));
+    let run = job.words(options).arg("--out").arg(out.path()).once()?;
     let done = run.output["windows"].as_array().map_or(0, Vec::len);
     ensure!(done == windows, "only {done} of {windows} windows gave a profile");
     Ok(run)
@@ -48,13 +50,35 @@ fn night(bench: &Workbench, system: &str, data: PathBuf, options: &str, windows:
 
 pub fn keeping_up(bench: &Workbench) -> Result<()> {
     let (length, windows) = bench.size((KAPA_WINDOW, 4), (KAPA_WINDOW / 10, 2));
-    let rate = "--set sensor.frame_rate_hz=500";
-    let data = bench.telemetry("kapa-night", "kapa", &format!("{rate} --frames {}", length * windows))?;
-    let run =
-        night(bench, "kapa", data, &format!("{rate} --layers 5 --window {length} --reconstructor"), windows)?;
+
+    let data = bench.telemetry("kapa-night", "kapa", &format!("{RATE} --frames {}", length * windows))?;
+    keep_up(bench, &[data], "--layers 5 --reconstructor", length, windows)
+}
+
+pub fn predicting(bench: &Workbench) -> Result<()> {
+    let (length, windows) = bench.size((KAPA_WINDOW, 4), (KAPA_WINDOW / 5, 2));
+    // From window to window the seeing worsens, and turbulence moves from the ground into the jet stream.
+    let file = |window: usize| {
+        let change = 0.04 * window as f64;
+        let fractions = format!("{},0.13,0.05,0.05,0.12,{},0.11", 0.45 - change, 0.09 + change);
+        let air =
+            format!("--set atmosphere.r0_m={} --set atmosphere.fractions={fractions}", 0.19 - change / 3.0);
+        bench.telemetry(
+            &format!("kapa-air-{window}"),
+            "kapa",
+            &format!("{RATE} {air} --frames {length} --seed {window}"),
+        )
+    };
+    let data = (0..windows).map(file).collect::<Result<Vec<_>>>()?;
+    let options = "--layers 5 --reconstructor --wind --set control.history_frames=0,5,20,60";
+    keep_up(bench, &data, options, length, windows)
+}
+
+fn keep_up(bench: &Workbench, data: &[PathBuf], options: &str, length: usize, windows: usize) -> Result<()> {
+    let run = night(bench, "kapa", data, &format!("{RATE} --window {length} {options}"), windows)?;
     let each = run.seconds / windows as f64;
     Line::header();
-    Line::new("`run --layers 5 --reconstructor`", format!("{} a window", table::seconds(each)))
+    Line::new(format!("`run {options}`"), format!("{} a window", table::seconds(each)))
         .against("10 s of telemetry", 10.0 / each)
         .ratio_at_least(1.0)
         .note(format!(
@@ -69,7 +93,7 @@ pub fn memory(bench: &Workbench) -> Result<()> {
     let follow = |windows: usize| {
         let data = canary_frames(bench, windows * CANARY_WINDOW)?;
         let options = format!("--layers 2 --window {CANARY_WINDOW}");
-        night(bench, "canary", data, &options, windows)
+        night(bench, "canary", &[data], &options, windows)
     };
     let windows = bench.size(100, 20);
     let short = follow(windows)?;

@@ -13,6 +13,7 @@ mod paper;
 mod soapy;
 mod tiptop;
 mod turned;
+mod wind;
 
 use anyhow::Result;
 
@@ -33,7 +34,7 @@ const fn slow(row: Row) -> Row {
     Row { is_default: false, ..row }
 }
 
-pub const ROWS: [Row; 27] = [
+pub const ROWS: [Row; 30] = [
     row("paper-solve", "the paper's case against dense NumPy", paper::against_numpy),
     row(
         "paper-methods",
@@ -66,6 +67,13 @@ pub const ROWS: [Row; 27] = [
     slow(row("morfeo-matrix", "the same for MORFEO's three mirrors", large_matrices::morfeo)),
     slow(row("reduce-release", "choosing five layers against the last release", layers::against_release)),
     slow(row("elt-winds", "the 39 m profile with its winds, against that without", large::winds)),
+    slow(row("wind", "the fit of winds against NumPy", wind::against_numpy)),
+    slow(row(
+        "run-winds",
+        "following changing air at KAPA's size with a matrix that predicts",
+        long_records::predicting,
+    )),
+    slow(row("soapy-rate", "`loop` against soapy with its geometric sensors", soapy::rate)),
     slow(row("turned", "jobs with turned sensors, against aligned ones", turned::run)),
     slow(row("memory-cap", "jobs of random sizes under a cap of 2 GB, and how each ends", memory_cap::run)),
     slow(row("screening", "the 39 m profile against that of the release before screening", large::screening)),

@@ -76,6 +76,26 @@ pub fn budget(bench: &Workbench) -> Result<()> {
     Ok(())
 }
 
+pub fn rate(bench: &Workbench) -> Result<()> {
+    let [their_frames, our_frames] = bench.size([500, 5000], [50, 500]);
+    let system = bench.scratch("soapy.toml");
+    let script = bench.peer("geometric_loop.py")?.arg(bench.program());
+    let theirs = script.arg(their_frames.to_string()).arg(&system).once()?;
+    let ours = bench.time(&bench.altomo("loop", system).words(&format!("--frames {our_frames}")))?;
+    let rates = [f64::from(our_frames) / ours.seconds, theirs.number("/frames_per_second")?];
+    Line::header();
+    Line::new("frames a second", format!("{:.0}", rates[0]))
+        .against(format!("{:.0}", rates[1]), rates[0] / rates[1])
+        .ratio_at_least(20.0)
+        .check(
+            format!("soapy's loop leaves {:.0} nm", theirs.number("/residual_nm")?),
+            theirs.number("/residual_nm")? < 300.0,
+        )
+        .note("ours is the whole process, and theirs the loop alone")
+        .print();
+    Ok(())
+}
+
 fn find_mirror(bench: &Workbench) -> Result<()> {
     let cases: usize = bench.size(6, 1);
     let found = bench.peer("mirror_place.py")?.arg(bench.program()).words(&cases.to_string()).once()?;
