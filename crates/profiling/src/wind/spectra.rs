@@ -169,5 +169,7 @@ impl<'a> Spectra<'a> {
 }
 
 fn picked(spectra: &[Spectrum], chunks: &[usize]) -> Tables {
-    chunks.iter().flat_map(|&chunk| spectra.iter().map(move |spectrum| spectrum[chunk])).collect()
+    let mut tables = Vec::with_capacity(chunks.len() * spectra.len());
+    chunks.iter().for_each(|&chunk| tables.extend(spectra.iter().map(|spectrum| spectrum[chunk])));
+    tables
 }

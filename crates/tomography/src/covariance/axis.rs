@@ -52,34 +52,43 @@ pub(super) fn continuous(
     let marks = Pairing { samples: pairing.samples.map(|samples| samples + 1), ..pairing };
     let separations: Vec<f64> =
         marks.pairs().iter().map(|&(i, j)| rulers[0].mark(i) - rulers[1].mark(j)).collect();
-    let corners: Vec<[usize; 2]> =
-        pairing.pairs().iter().map(|&(i, j)| [i + marks.offset(j), i + marks.offset(j + 1)]).collect();
-    let mut columns = vec![Vec::with_capacity(corners.len() * terms.len()); responses.len()];
-    let mut values = vec![[0.0; 3]; separations.len()];
-    for term in terms {
+    // Along a run of entries the first sample's mark moves on by one, so each difference is of two slices.
+    let (length, starts): (usize, Vec<[usize; 2]>) = match pairing.by_lag {
+        true => (pairing.len(), vec![[1, 0]]),
+        false => (
+            pairing.samples[0],
+            (0..pairing.samples[1]).map(|j| [j, j + 1].map(|j| marks.offset(j))).collect(),
+        ),
+    };
+    let mut columns = vec![vec![0.0; pairing.len() * terms.len()]; responses.len()];
+    let mut values = std::array::from_fn(|_| vec![0.0; separations.len()]);
+    for (place, term) in terms.iter().enumerate() {
         antiderivatives(&mut values, &separations, term.width);
-        for (&[first, second], column) in responses.iter().zip(&mut columns) {
-            let order = usize::from(first == Response::Mean) + usize::from(second == Response::Mean);
+        for (&responses, column) in responses.iter().zip(&mut columns) {
+            let is_mean = responses.map(|response| response == Response::Mean);
+            let values = &values[usize::from(is_mean[0]) + usize::from(is_mean[1])];
             let per_length =
-                |response, pitch: f64| if response == Response::Mean { 1.0 / pitch } else { 1.0 };
+                |side: usize, sign: f64| if is_mean[side] { sign / rulers[side].pitch } else { 1.0 };
             // Integrating over the second position, which enters negated, flips the sign.
-            let scale = per_length(first, rulers[0].pitch) * per_length(second, -rulers[1].pitch);
-            let along_first = |mark: usize| values[mark + 1][order] - values[mark][order];
-            let corners = corners.iter();
-            match (first, second) {
-                (Response::Value, Response::Value) => {
-                    column.extend(corners.map(|&[own, _]| values[own][0] + 1.0))
-                }
-                (Response::Value, _) => column
-                    .extend(corners.map(|&[own, next]| scale * (values[next][order] - values[own][order]))),
-                (_, Response::Value) => column.extend(corners.map(|&[own, _]| scale * along_first(own))),
-                _ => {
-                    column.extend(corners.map(|&[own, next]| scale * (along_first(next) - along_first(own))))
-                }
+            let scale = per_length(0, 1.0) * per_length(1, -1.0);
+            for (run, starts) in column[place * pairing.len()..].chunks_mut(length).zip(&starts) {
+                differences(run, responses, scale, starts.map(|start| &values[start..=start + length]));
             }
         }
     }
     columns
+}
+
+/// Overwrites a run of entries, from the values at the second sample's `own` mark and at its `next`.
+#[inline]
+fn differences(run: &mut [f64], responses: [Response; 2], scale: f64, [own, next]: [&[f64]; 2]) {
+    let entries = run.iter_mut().zip(own.windows(2).zip(next.windows(2)));
+    match responses {
+        [Response::Value, Response::Value] => entries.for_each(|(out, (own, _))| *out = own[0] + 1.0),
+        [Response::Value, _] => entries.for_each(|(out, (own, next))| *out = scale * (next[0] - own[0])),
+        [_, Response::Value] => entries.for_each(|(out, (own, _))| *out = scale * (own[1] - own[0])),
+        _ => entries.for_each(|(out, (own, next))| *out = scale * ((next[1] - next[0]) - (own[1] - own[0]))),
+    }
 }
 
 /// The factors for a layer that is linear between nodes at `grid = [origin, pitch]`.
@@ -107,11 +116,11 @@ pub(super) fn on_grid(
         let farthest = entries.iter().flatten().map(|&(distance, _)| distance).max().unwrap_or(0);
         let mut column = Vec::with_capacity(entries.len() * terms.len());
         let distances: Vec<f64> = (0..=farthest).map(|distance| distance as f64 * grid[1]).collect();
-        let mut values = vec![[0.0; 3]; distances.len()];
+        let mut values = std::array::from_fn(|_| vec![0.0; distances.len()]);
         for term in terms {
             antiderivatives(&mut values, &distances, term.width);
             column.extend(entries.iter().map(|entry| {
-                entry.iter().map(|&(distance, weight)| weight * (values[distance][0] + 1.0)).sum::<f64>()
+                entry.iter().map(|&(distance, weight)| weight * (values[0][distance] + 1.0)).sum::<f64>()
             }));
         }
         column

@@ -25,24 +25,33 @@ fn series(u: f64) -> [[f64; 2]; TERMS] {
     terms
 }
 
+/// Both series at `x`. Their even and odd terms are summed apart, which halves the wait for each result.
+#[inline]
+fn polynomials(terms: &[[f64; 2]; TERMS], x: f64) -> [f64; 2] {
+    let (pairs, _) = terms.as_flattened().as_chunks::<4>();
+    let horner =
+        |sums: [f64; 4], pair: &[f64; 4]| std::array::from_fn(|lane| sums[lane] * (x * x) + pair[lane]);
+    let sums = pairs[..pairs.len() - 1].iter().rev().fold(pairs[pairs.len() - 1], horner);
+    [sums[0] + x * sums[2], sums[1] + x * sums[3]]
+}
+
 /// Overwrites `out` with, at each separation, a Gaussian of this `width` less one, which keeps its digits
 /// where it is wide, and the Gaussian's two antiderivatives.
-pub(super) fn antiderivatives(out: &mut [[f64; 3]], separations: &[f64], width: f64) {
+pub(super) fn antiderivatives(out: &mut [Vec<f64>; 3], separations: &[f64], width: f64) {
     let table = &SERIES[..];
-    for (out, &x) in out.iter_mut().zip(separations) {
-        let u = x.abs() / width;
+    let [values, firsts, seconds] = out;
+    let sharpness = width.recip();
+    for (((value, first), second), &x) in values.iter_mut().zip(firsts).zip(seconds).zip(separations) {
+        let u = x.abs() * sharpness;
         let [less_one, integral] = if u < REACH {
             let node = (u * NODES + 0.5) as u32;
             let rest = u - f64::from(node) / NODES;
-            table[node as usize]
-                .iter()
-                .rev()
-                .fold([0.0; 2], |sums, term| [sums[0] * rest + term[0], sums[1] * rest + term[1]])
+            polynomials(&table[node as usize], rest)
         } else {
             [-1.0, FRAC_PI_2.sqrt()]
         };
         let once = (width * integral).copysign(x);
-        *out = [less_one, once, x * once + width * width * less_one];
+        [*value, *first, *second] = [less_one, once, x * once + width * width * less_one];
     }
 }
 
@@ -53,9 +62,9 @@ mod tests {
     #[test]
     fn the_table_gives_the_functions_to_rounding() {
         let separations: Vec<f64> = (-3000..3000).map(|step| (f64::from(step) / 1000.0).powi(3)).collect();
-        let mut found = vec![[0.0; 3]; separations.len()];
+        let mut found = std::array::from_fn(|_| vec![0.0; separations.len()]);
         antiderivatives(&mut found, &separations, 2.0);
-        for ([less_one, once, _], x) in found.into_iter().zip(separations) {
+        for ((&less_one, &once), x) in found[0].iter().zip(&found[1]).zip(separations) {
             let expected = [(-x * x / 8.0).exp_m1(), 2.0 * FRAC_PI_2.sqrt() * libm::erf(x / (2.0 * SQRT_2))];
             assert!(
                 [less_one, once].iter().zip(expected).all(|(a, b)| (a - b).abs() <= 2e-14 * b.abs()),

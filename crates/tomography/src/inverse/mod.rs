@@ -137,7 +137,11 @@ impl Inverses {
             return Ok(inverse.clone());
         }
         kept().truncate(MOST_KEPT - 1);
-        let inverse = Arc::new(Inverse::new(model, form(), self.solves, context)?);
+        let inverse = Arc::new(match form() {
+            // What is drawn scatters far more than single precision errs.
+            Form::Dense => Inverse::factorised(model, true, context),
+            form => Inverse::new(model, form, self.solves, context),
+        }?);
         kept().insert(0, (key, inverse.clone()));
         Ok(inverse)
     }
