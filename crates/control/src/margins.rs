@@ -1,7 +1,7 @@
 //! How wrong the interaction matrix may be before the loop diverges.
 
 use altomo_geometry::{Point, Probe};
-use altomo_numerics::{Complex, Context, Result, View, dense};
+use altomo_numerics::{Complex, Context, Matrix, Result, View, dense};
 use altomo_tomography::System;
 
 use crate::mirrors::shifted;
@@ -18,6 +18,7 @@ const SHIFT_STEP: f64 = 0.25;
 /// No real loop is known better than this, in gain and in samples, so a smaller margin is none.
 const LEAST_GAIN_MARGIN: f64 = 0.1;
 const LEAST_SHIFT_MARGIN: f64 = 0.05;
+const AXES: [Point; 4] = [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]];
 
 /// The errors, one at a time, up to which a loop is stable.
 #[derive(Clone, Copy, Debug)]
@@ -54,23 +55,15 @@ impl Margins {
                 shift: MOST_SHIFT * pitch,
             });
         };
-        let through_loop = |shift: Point| {
-            let guides: Vec<Probe> = system.guides.iter().map(|guide| shifted(guide, shift)).collect();
-            law.by_age(control, mirrors.seen_by(&guides, context)?.as_ref(), context)
-        };
-        let nominal = through_loop([0.0; 2])?;
-        let poles = Poles::new(law, nominal.as_ref(), context)?;
+        let trials = Trials::new(law, control, system, mirrors, context)?;
+        let poles = trials.poles()?;
         let (step, halvings) = GAIN_SEARCH[usize::from(!poles.are_known())];
         let lower = first_failure(step, 1.0, halvings, |error| poles.are_stable(-error))?;
         let higher = first_failure(step, MOST_SENSOR_GAIN - 1.0, halvings, |error| poles.are_stable(error))?;
         let mut samples = MOST_SHIFT;
-        for (done, axis) in [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]].into_iter().enumerate() {
+        for (done, axis) in AXES.into_iter().enumerate() {
             context.report("margins of stability", done, 4)?;
-            let bears = |samples: f64| {
-                let mut feedback = through_loop(axis.map(|share| share * samples * pitch))?;
-                dense::add_matrix(feedback.as_mut(), -1.0, nominal.as_ref());
-                Poles::new(law, feedback.as_ref(), context)?.are_stable(1.0)
-            };
+            let bears = |samples: f64| trials.bears_shift(axis, samples);
             // Only a direction that is worse than those before needs a search.
             if done == 0 || !bears(samples)? {
                 samples = first_failure(SHIFT_STEP, samples, 5, bears)?;
@@ -82,6 +75,71 @@ impl Margins {
             sensor_gains: [1.0 - lower, 1.0 + higher],
             shift: samples * pitch,
         })
+    }
+
+    /// The same, but only of a loop that is not safe. To see that one is takes a tenth of the time.
+    pub fn if_unsafe(
+        law: &Law,
+        control: View,
+        system: &System,
+        mirrors: Option<&Mirrors>,
+        context: Context,
+    ) -> Result<Option<Self>> {
+        if let Some(mirrors) = mirrors.filter(|_| are_within(1.0, law, 1.0, &[Complex::ZERO]))
+            && Trials::new(law, control, system, mirrors, context)?.bears_least()?
+        {
+            return Ok(None);
+        }
+        Ok(Some(Self::new(law, control, system, mirrors, context)?).filter(|margins| !margins.is_safe))
+    }
+}
+
+/// A loop, to be tried with errors in its interaction matrix.
+struct Trials<'a> {
+    law: &'a Law,
+    control: View<'a>,
+    system: &'a System,
+    mirrors: &'a Mirrors,
+    /// `control · interaction`, for each age.
+    nominal: Matrix,
+    context: Context<'a>,
+}
+
+impl<'a> Trials<'a> {
+    fn new(
+        law: &'a Law,
+        control: View<'a>,
+        system: &'a System,
+        mirrors: &'a Mirrors,
+        context: Context<'a>,
+    ) -> Result<Self> {
+        let trials = Self { law, control, system, mirrors, nominal: Matrix::new(), context };
+        Ok(Self { nominal: trials.through_loop([0.0; 2])?, ..trials })
+    }
+
+    fn through_loop(&self, shift: Point) -> Result<Matrix> {
+        let guides: Vec<Probe> = self.system.guides.iter().map(|guide| shifted(guide, shift)).collect();
+        self.law.by_age(self.control, self.mirrors.seen_by(&guides, self.context)?.as_ref(), self.context)
+    }
+
+    /// Those for an error in the sensors' gain.
+    fn poles(&self) -> Result<Poles<'_>> {
+        Poles::new(self.law, self.nominal.as_ref(), self.context)
+    }
+
+    fn bears_shift(&self, axis: Point, samples: f64) -> Result<bool> {
+        let mut feedback =
+            self.through_loop(axis.map(|share| share * samples * self.system.finest().pitch()))?;
+        dense::add_matrix(feedback.as_mut(), -1.0, self.nominal.as_ref());
+        Poles::new(self.law, feedback.as_ref(), self.context)?.are_stable(1.0)
+    }
+
+    /// Whether it bears each of the least margins.
+    fn bears_least(&self) -> Result<bool> {
+        let poles = self.poles()?;
+        let bears_gains = poles.are_stable(-LEAST_GAIN_MARGIN)? && poles.are_stable(LEAST_GAIN_MARGIN)?;
+        AXES.into_iter()
+            .try_fold(bears_gains, |bears, axis| Ok(bears && self.bears_shift(axis, LEAST_SHIFT_MARGIN)?))
     }
 }
 

@@ -12,8 +12,8 @@ use self::iterative::IterativeInverse;
 use crate::covariance::Covariance;
 use crate::{Form, Layering, System};
 
-/// The relative error in an estimate that single precision may add.
-const SINGLE_TOLERANCE: f64 = 2e-5;
+/// The relative error in an estimate that single precision may add: a tenth of what conjugate gradients leave.
+const SINGLE_TOLERANCE: f64 = 3e-4;
 /// Models whose inverses are kept at a time.
 const MOST_KEPT: usize = 2;
 

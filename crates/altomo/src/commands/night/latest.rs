@@ -142,8 +142,8 @@ impl Latest {
         let stored = matrices.for_stored(&matrix);
         let Some(control) = &system.file.control else { return Ok(Ok(vec![("control", stored)])) };
         let margins =
-            Margins::new(&law(control), matrix.as_ref(), live, in_loop(control, &mirrors), context)?;
-        if let Some(objection) = objection(control, &margins) {
+            Margins::if_unsafe(&law(control), matrix.as_ref(), live, in_loop(control, &mirrors), context)?;
+        if let Some(objection) = margins.and_then(|margins| objection(control, &margins)) {
             return Ok(Err(format!("the model was not published, since {objection}")));
         }
         let physical = mirrors.interaction(&system.optics, [0.0; 2], context)?;
