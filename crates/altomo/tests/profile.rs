@@ -114,6 +114,15 @@ fn a_short_record_is_called_short_and_nothing_else() {
 }
 
 #[test]
+fn a_wide_pupil_needs_a_longer_record() {
+    for (diameter, is_short) in [(16, false), (32, true)] {
+        let wide = system(&[&format!("telescope.diameter_m={diameter}"), "model.heights_m=[0]"]);
+        let outcome = profile(&wide, &simulate(&wide, FRAMES));
+        assert_eq!(warns(&outcome, "2.00 s; below about"), is_short, "{:?}", outcome.warnings);
+    }
+}
+
+#[test]
 fn a_wrong_order_is_named() {
     let orders = ["xy", "yx", "interleaved"];
     for truth in orders {

@@ -13,6 +13,8 @@ use crate::{Counts, Screen};
 
 /// Shorter records have too few independent parts for the error bars.
 const LEAST_SECONDS: f64 = 1.9;
+/// The wind takes longer to renew a pupil that is wider than this, in metres, so its record must be longer in proportion.
+const WIDE_PUPIL: f64 = 16.0;
 /// A smaller share of a sensor's power is no evidence of any turbulence.
 const LEAST_TURBULENCE: f64 = 0.02;
 /// The reduced chi-square and the misfit beyond both of which a fit is poor.
@@ -146,7 +148,13 @@ impl ProfileFit {
 
     /// Whether the record's fifths are too much alike for their scatter to show what chance can do.
     pub fn is_short(&self) -> bool {
-        self.measurement.goodness.is_brief || self.seconds.is_some_and(|seconds| seconds < LEAST_SECONDS)
+        self.measurement.goodness.is_brief
+            || self.seconds.is_some_and(|seconds| seconds < self.least_seconds())
+    }
+
+    /// How long a record of this telescope must be.
+    pub fn least_seconds(&self) -> f64 {
+        LEAST_SECONDS * (self.live.optics.finest().pupil().diameter / WIDE_PUPIL).max(1.0)
     }
 
     /// A star whose sensor gives noise alone, while another's sees turbulence.

@@ -209,7 +209,8 @@ fn short_record(fit: &ProfileFit, frames: usize) -> Option<String> {
     }
     let seconds = fit.seconds?;
     fit.is_short().then(|| {
-        format!("the record lasts {seconds:.2} s; below about two seconds the error bars are too small")
+        let least = fit.least_seconds();
+        format!("the record lasts {seconds:.2} s; below about {least:.1} s the error bars are too small")
     })
 }
 

@@ -1,11 +1,11 @@
 //! The 39 m control matrices, against what a dense factorisation would take.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use altomo_formats::array::{Array, ArrayReader, Locator};
 use altomo_numerics::dense::dot;
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use super::large::sized;
 use crate::bench::bare::product_rate;
@@ -14,10 +14,58 @@ use crate::bench::workbench::{Workbench, case};
 
 const FRAMES: usize = 4;
 
-pub fn elt(bench: &Workbench) -> Result<()> {
+fn elt_with_mirror(bench: &Workbench) -> Result<PathBuf> {
     let text = fs::read_to_string(case("elt_slopes.toml"))?
         + &format!("[[mirror]]\nactuators = {}\n", bench.size(81, 17));
-    build(bench, "elt_slopes", &sized(bench, "elt-mirror", &text, 80)?)
+    sized(bench, "elt-mirror", &text, 80)
+}
+
+pub fn elt(bench: &Workbench) -> Result<()> {
+    build(bench, "elt_slopes", &elt_with_mirror(bench)?)
+}
+
+pub fn update(bench: &Workbench) -> Result<()> {
+    let system = elt_with_mirror(bench)?;
+    let out = bench.scratch("night");
+    let arrivals = bench.scratch("arrivals");
+    fs::create_dir(&arrivals)?;
+    // Few frames stand for ten seconds, since each has turbulence of its own.
+    let options = "--set sensor.frame_rate_hz=20 --layers 7 --reconstructor --stop-when-idle 2 --follow";
+    let job = bench.altomo("run", &system).words(options).arg(&arrivals).arg("--out").arg(&out);
+    let mut runs = vec![];
+    for (window, site) in ["eso_9layer", "pachon"].into_iter().enumerate() {
+        let frames =
+            bench.telemetry(site, &system, &format!("--frames 200 --profile {site} --seed {window}"))?;
+        fs::rename(frames, arrivals.join(format!("{window}.npy")))?;
+        // The second run resumes after the first's window.
+        runs.push(job.once()?);
+    }
+    ensure!(runs[1].number("/windows/1/version")? == 2.0, "the second window published no matrix");
+    let shapes = ["reconstructor", "control"].map(|name| {
+        ArrayReader::open(&Locator::parse(&out.join(format!("latest/{name}_000002.fits"))))
+            .map(|file| file.shape().to_vec())
+    });
+    let shapes = shapes.into_iter().collect::<Result<Vec<_>, _>>()?;
+    let dense = dense_seconds(shapes[0][1] as f64, (shapes[0][0] + shapes[1][0]) as f64, rate()?);
+    fs::remove_dir_all(out)?;
+    Line::header();
+    Line::new("a window of `run` with new matrices", &runs[1])
+        .against(table::seconds(dense), runs[1].seconds / dense)
+        .ratio_at_most(0.333)
+        .memory_under(8e9, runs[1].bytes)
+        .note(format!("the first, from cold: {}", runs[0]))
+        .print();
+    Ok(())
+}
+
+/// Of matrix products, on all cores.
+fn rate() -> Result<f64> {
+    Ok(product_rate(2000) * std::thread::available_parallelism()?.get() as f64)
+}
+
+/// To factorise the covariance of so many values, and solve for so many rows.
+fn dense_seconds(values: f64, rows: f64, rate: f64) -> f64 {
+    values * values * (values / 3.0 + 2.0 * rows) / rate
 }
 
 pub fn morfeo(bench: &Workbench) -> Result<()> {
@@ -26,11 +74,11 @@ pub fn morfeo(bench: &Workbench) -> Result<()> {
 
 fn build(bench: &Workbench, name: &str, system: &Path) -> Result<()> {
     let [built, applied] = ["built", "applied"].map(|folder| bench.scratch(folder));
-    let rate = product_rate(2000) * std::thread::available_parallelism()?.get() as f64;
+    let rate = rate()?;
     let ours = bench.altomo("reconstructor", system).words("--single --out").arg(&built).once()?;
     let values = ours.number("/shape/1")?;
     let [points, commands] = [ours.number("/shape/0")?, ours.number("/control_shape/0")?];
-    let dense = |rows: f64| values * values * (values / 3.0 + 2.0 * rows) / rate;
+    let dense = |rows: f64| dense_seconds(values, rows, rate);
 
     let frames = bench.telemetry(&format!("{name}-frames"), system, &format!("--frames {FRAMES}"))?;
     bench.altomo("reconstructor", system).arg("--apply").arg(&frames).arg("--out").arg(&applied).once()?;

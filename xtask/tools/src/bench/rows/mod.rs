@@ -34,7 +34,7 @@ const fn slow(row: Row) -> Row {
     Row { is_default: false, ..row }
 }
 
-pub const ROWS: [Row; 30] = [
+pub const ROWS: [Row; 31] = [
     row("paper-solve", "the paper's case against dense NumPy", paper::against_numpy),
     row(
         "paper-methods",
@@ -63,6 +63,11 @@ pub const ROWS: [Row; 30] = [
         "elt-matrix",
         "the 39 m control matrix against a dense factorisation and solve",
         large_matrices::elt,
+    )),
+    slow(row(
+        "elt-update",
+        "a night's second such matrix, which starts from the first",
+        large_matrices::update,
     )),
     slow(row("morfeo-matrix", "the same for MORFEO's three mirrors", large_matrices::morfeo)),
     slow(row("reduce-release", "choosing five layers against the last release", layers::against_release)),
