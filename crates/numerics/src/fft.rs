@@ -5,6 +5,7 @@ use std::sync::Arc;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use rustfft::{Fft, FftPlanner};
 
+use crate::dense::add_scaled;
 use crate::{Complex, ComplexLanes, LANES, Lanes, Pool, vectorised};
 
 /// The least even length of at least `minimum` whose prime factors are 2, 3 and 5.
@@ -228,8 +229,15 @@ impl Fft2 {
     /// The transform of `scale` times a [map of lags](Frequencies::lag_places), folded onto the period.
     pub fn forward_lags(&self, map: &[f64], scale: f64) -> Vec<ComplexLanes> {
         let mut image = vec![0.0; self.frequencies.pixels()];
-        let places = self.frequencies.lag_places(map.len().isqrt());
-        places.enumerate().for_each(|(lag, place)| image[place] += scale * map[lag]);
+        let side = map.len().isqrt();
+        let [width, height] = self.frequencies.period;
+        assert!(side / 2 <= width.min(height), "a lag is longer than the period");
+        for (index, row) in map.chunks(side).enumerate() {
+            let line = &mut image[(index + height - side / 2) % height * width..][..width];
+            let (negative, rest) = row.split_at(side / 2);
+            add_scaled(&mut line[width - side / 2..], scale, negative);
+            rest.chunks(width).for_each(|lags| add_scaled(&mut line[..lags.len()], scale, lags));
+        }
         let mut spectrum = self.spectrum();
         self.forward(&mut spectrum, &image, self.frequencies.period[0]);
         spectrum
