@@ -94,7 +94,7 @@ impl Cause {
     }
 
     /// Whether the work would not fit in memory.
-    pub fn is_short_of_memory(&self) -> bool {
+    pub(crate) fn is_short_of_memory(&self) -> bool {
         matches!(self, Self::Numerical { failure: Failure::Memory { .. }, .. })
     }
 

@@ -128,7 +128,7 @@ impl Mirrors {
     }
 
     /// What each command adds to the probes' values, without their blind modes.
-    pub fn seen_by(&self, probes: &[Probe], context: Context) -> Result<Matrix> {
+    pub(crate) fn seen_by(&self, probes: &[Probe], context: Context) -> Result<Matrix> {
         let values: usize = probes.iter().map(|probe| probe.sensor.values()).sum();
         context.reserve("the interaction matrix", 3.0 * values as f64 * self.commands() as f64)?;
         let mut matrix = Matrix::zeros(values, self.commands());

@@ -43,7 +43,9 @@ impl Mask {
 
     /// The place of a cell among the lit ones, if it is lit.
     pub fn position(&self, [column, row]: [usize; 2]) -> Option<usize> {
-        self.cells.binary_search_by_key(&(row, column), |&[column, row]| (row, column)).ok()
+        let begun = self.runs.partition_point(|&([x, y], _)| (y, x) <= (row, column));
+        let ([x, y], places) = &self.runs[begun.checked_sub(1)?];
+        (*y == row && column - x < places.len()).then(|| places.start + column - x)
     }
 
     /// Lays the lit samples' values on the whole grid, row by row, with zeros between.

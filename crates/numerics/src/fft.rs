@@ -66,7 +66,7 @@ impl Frequencies {
     }
 
     /// The pixel of each entry of a square map of lags, which goes row by row with no lag in its middle.
-    pub fn lag_places(&self, side: usize) -> impl Iterator<Item = usize> + use<> {
+    pub(crate) fn lag_places(&self, side: usize) -> impl Iterator<Item = usize> + use<> {
         let [width, height] = self.period;
         assert!(side / 2 <= width.min(height), "a lag is longer than the period");
         let wrapped = move |period: usize| (period - side / 2..period).chain(0..side - side / 2);
@@ -226,7 +226,7 @@ impl Fft2 {
         self.scratch.with(|| self.new_scratch(), transform);
     }
 
-    /// The transform of `scale` times a [map of lags](Frequencies::lag_places), folded onto the period.
+    /// The transform of `scale` times a square map of lags, row by row with no lag in its middle, folded onto the period.
     pub fn forward_lags(&self, map: &[f64], scale: f64) -> Vec<ComplexLanes> {
         let mut image = vec![0.0; self.frequencies.pixels()];
         let side = map.len().isqrt();

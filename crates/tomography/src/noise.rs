@@ -62,18 +62,18 @@ impl<'a> Noise<'a> {
     }
 
     /// Replaces a frame by `Wᵀ` times it.
-    pub fn whiten_adjoint(&self, frame: &mut [f64]) {
+    pub(crate) fn whiten_adjoint(&self, frame: &mut [f64]) {
         self.project(frame);
         parts(self.probes, frame).enumerate().for_each(|(probe, values)| self.divide(probe, values));
     }
 
     /// [`whiten`](Self::whiten) on every column.
-    pub fn whiten_columns(&self, frames: ViewMut) {
+    pub(crate) fn whiten_columns(&self, frames: ViewMut) {
         dense::columns_mut(frames).into_par_iter().for_each(|frame| self.whiten(frame));
     }
 
     /// [`whiten_adjoint`](Self::whiten_adjoint) on every column.
-    pub fn whiten_columns_adjoint(&self, frames: ViewMut) {
+    pub(crate) fn whiten_columns_adjoint(&self, frames: ViewMut) {
         dense::columns_mut(frames).into_par_iter().for_each(|frame| self.whiten_adjoint(frame));
     }
 

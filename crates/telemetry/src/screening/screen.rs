@@ -73,7 +73,7 @@ pub struct Counts {
 
 impl Counts {
     /// The variance that the weights add to each value. It is white, so a fit takes it for noise.
-    pub fn added_variance(&self) -> f64 {
+    pub(crate) fn added_variance(&self) -> f64 {
         let [weights, squares, weighted] = self.sums;
         (weighted * inverse(self.values as f64) - squares * inverse(weights)).max(0.0)
     }

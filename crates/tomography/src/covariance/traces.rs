@@ -59,7 +59,7 @@ impl Traces<'_> {
     }
 
     /// [`at`](Self::at), which `context` can cancel.
-    pub fn try_at(&self, heights: &[f64], context: Context) -> Result<Vec<f64>> {
+    pub(crate) fn try_at(&self, heights: &[f64], context: Context) -> Result<Vec<f64>> {
         let at = |&height: &f64| {
             let part = |(factor, pair): &(f64, WeighedPair)| Ok(factor * pair.trace(height, context)?);
             Ok(self.0.par_iter().map(part).collect::<Result<Vec<f64>>>()?.iter().sum())
