@@ -11,7 +11,7 @@ use crate::bench::workbench::Workbench;
 /// Ten seconds at 500 Hz.
 const KAPA_WINDOW: usize = 5000;
 const RATE: &str = "--set sensor.frame_rate_hz=500";
-const CANARY_WINDOW: usize = 100;
+const CANARY_WINDOW: usize = 300;
 /// Memory counts as flat if ten times the record takes no more than this many times as much.
 const FLAT: f64 = 1.5;
 
@@ -92,14 +92,16 @@ fn keep_up(bench: &Workbench, data: &[PathBuf], options: &str, length: usize, wi
 pub fn memory(bench: &Workbench) -> Result<()> {
     let follow = |windows: usize| {
         let data = canary_frames(bench, windows * CANARY_WINDOW)?;
-        let options = format!("--layers 2 --window {CANARY_WINDOW}");
+        let options = format!(
+            "--layers 2 --window {CANARY_WINDOW} --wind --reconstructor --set control.history_frames=0,2,5,12"
+        );
         night(bench, "canary", &[data], &options, windows)
     };
     let windows = bench.size(100, 20);
     let short = follow(windows)?;
     let long = follow(10 * windows)?;
     Line::header();
-    Line::new(format!("`run`, {} windows", 10 * windows), &long)
+    Line::new(format!("`run --wind --reconstructor`, {} windows", 10 * windows), &long)
         .against(format!("{windows} windows: {short}"), long.bytes / short.bytes)
         .ratio_at_most(FLAT)
         .note(format!("{:.0} kB more for each window", (long.bytes - short.bytes) / (9e3 * windows as f64)))
