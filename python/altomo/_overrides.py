@@ -27,6 +27,8 @@ def _flattened(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
     for key, value in overrides.items():
         name = f"{prefix}{key}"
         if isinstance(value, Mapping):
+            if name == "control" and not value:
+                raise ValueError("an empty `control` overrides nothing; give it a key, as in {'gain': 0.5}")
             yield from _flattened(value, f"{name}.")
         else:
             yield name, TemporaryFile.of_array(name, value) if _needs_file(name, value) else value

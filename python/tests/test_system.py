@@ -89,3 +89,8 @@ def test_a_copy_keeps_what_the_text_does_not_show(duplicate, measured):
     system = altomo.System("canary", {"telescope.zenith_angle_deg": 10}, profile=measured)
     from_text = altomo.System(system.to_toml())
     assert duplicate(system)._native.extras() == system._native.extras() != from_text._native.extras()
+
+
+def test_an_empty_control_table_is_not_passed_over():
+    with pytest.raises(ValueError, match="give it a key"):
+        altomo.System("canary", {"control": {}})

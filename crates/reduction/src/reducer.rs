@@ -137,9 +137,11 @@ impl<'a> Reducer<'a> {
         context.report("searching for layers", 0, 0)?;
         let rough = Descent { objective: &spectral.sample(&starts[0]), pinned, top: self.top() };
         let fine = Descent { objective: spectral, ..rough };
+        // A Hessian need only be rough, so the sample gives it for both.
         let descend = |descent: &Descent, start: &[Layer], tolerance| {
             descent.run(start, rough.hessian(start, context)?, 80, tolerance, context.quiet())
         };
+        // The sample finds the valleys, the whole error ranks them, and only the best are followed to their floors.
         let found = distinct(starts.par_iter().map(|start| descend(&rough, start, ROUGH_TOLERANCE)));
         let mut best = distinct(found.into_par_iter().map(|minimum| {
             Ok(Minimum { variance: spectral.slope(&minimum.layers, context)?.variance, ..minimum })

@@ -213,9 +213,7 @@ impl SpectralError {
             }
         }
     }
-}
 
-impl SpectralError {
     /// A few chunks of frequencies, drawn the more often the more that a `typical` model loses there.
     pub fn sample(&self, typical: &[Layer]) -> Sample<'_> {
         let steerings = self.steerings(typical);
@@ -227,6 +225,7 @@ impl SpectralError {
         // Other models lose elsewhere, so a third of the draws are spread evenly.
         let even = (0.5 * losses.iter().sum::<f64>() / losses.len() as f64).max(f64::MIN_POSITIVE);
         let total: f64 = losses.iter().map(|loss| loss + even).sum();
+        // Systematic sampling: a chunk is drawn each time that the summed chances pass a whole number.
         let mut passed = 0.5;
         let draw = |(chunk, loss): (usize, &f64)| {
             let chance = (SAMPLED as f64 * (loss + even) / total).min(1.0);

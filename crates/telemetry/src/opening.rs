@@ -31,6 +31,11 @@ impl<'a> Record<'a> {
         if record.paired_frames() == 0 {
             return Err(Fault::Unpaired { name });
         }
+        // One array of commands may serve many files, so only the last can tell that it is too long.
+        if let Some(last) = record.segments.last_mut() {
+            let series = last.corrections.iter().map(|own| &own.commands).filter(|own| own.surplus > 0);
+            last.remarks.extend(series.map(|own| Remark::SurplusCommands(own.origin.name(), own.surplus)));
+        }
         Ok(record)
     }
 

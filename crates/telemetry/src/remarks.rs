@@ -29,6 +29,8 @@ pub enum Remark {
     LoopPassedOver(String),
     /// It has commands in the column of this name, but is read as open-loop.
     CommandsUnused(String),
+    /// The commands of this name have so many more rows than there are frames.
+    SurplusCommands(String, usize),
     /// The interaction matrix fits the data in an order that the system file does not state.
     MatrixReordered(&'static str),
     /// The mirror seems to move with the residuals.
@@ -68,6 +70,10 @@ impl fmt::Display for Remark {
             Self::CommandsUnused(column) => format!(
                 "it holds commands in {column}, but is read as open-loop; if the loop was closed, set \
                  `loop.delay_frames`"
+            ),
+            Self::SurplusCommands(name, rows) => format!(
+                "{name} has {rows} more commands than there are frames; the two are taken to start together, \
+                 and the result is wrong if they do not"
             ),
             Self::MatrixReordered(order) => format!(
                 "the interaction matrix answers the residuals only with its rows {order}, and is read so"

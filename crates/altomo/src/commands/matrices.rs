@@ -177,10 +177,13 @@ impl<'a> Matrices<'a> {
 pub(super) fn read_matrix(path: &Path, [commands, values]: [usize; 2]) -> Result<Matrix> {
     let array = Array::read(&Locator::parse(path))?;
     require(array.shape == [commands, values], || {
+        let is_other_history = matches!(array.shape[..], [rows, columns] if rows == commands && columns > 0 && (columns % values == 0 || values % columns == 0));
+        let hint =
+            if is_other_history { "; set control.history_frames to the ages that it takes" } else { "" };
         about(
             path.display(),
             format!(
-                "the shape is {:?}, but a control matrix for {commands} commands and {values} values is [{commands}, {values}]",
+                "the shape is {:?}, but a control matrix for {commands} commands and {values} values is [{commands}, {values}]{hint}",
                 array.shape
             ),
         )

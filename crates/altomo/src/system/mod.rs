@@ -17,7 +17,7 @@ use altomo_telemetry::Instrument;
 use altomo_tomography::{self as tomography, Layering};
 use altomo_turbulence::{Flow, Profile};
 
-use self::optics::{airmass, optics, targets};
+use self::optics::{airmass, optics, targets, too_quiet_to_turn};
 use self::overrides::Extras;
 pub use self::overrides::Overrides;
 pub(crate) use self::overrides::{LEAST_NOISE, for_each_star};
@@ -59,10 +59,12 @@ impl System {
 
     fn read(source: file::Source, overrides: &Overrides) -> Result<Self> {
         let keys = file::Overrides { set: overrides.set.clone(), profile: overrides.profile.clone() };
-        let Loaded { system: file, warnings, inputs, name, replacement, original, .. } =
+        let Loaded { system: file, mut warnings, inputs, name, replacement, original, .. } =
             file::load(source, &keys, &PublishedSites)?;
         let extras = Extras::new(overrides, &file, replacement);
-        Self { optics: optics(&file, None)?, file, name, inputs, warnings, extras, original }.checked()
+        let optics = optics(&file, None)?;
+        warnings.extend(too_quiet_to_turn(&optics));
+        Self { optics, file, name, inputs, warnings, extras, original }.checked()
     }
 
     /// The system as it was read, with some more overrides.

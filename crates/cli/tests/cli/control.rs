@@ -98,7 +98,8 @@ fn an_unstable_gain_is_warned_of_and_never_published() {
     desk.draw("lasers.toml", 1000);
     let night = "run lasers.toml drawn/measurements.npy --layers 2 --window 1000 --reconstructor";
     assert!(warns(&desk.json(&format!("{night} --set control.gain=2.5 --out unstable")), "unstable"));
-    assert!(!desk.path("unstable/latest").exists());
+    assert!(warns(&desk.json(&format!("{night} --set control.gain=1.9 --out frail")), "all but unstable"));
+    assert!(!desk.path("unstable/latest").exists() && !desk.path("frail/latest").exists());
 
     desk.json(&format!("{night} --out night"));
     let manifest = desk.document("night/latest/model.json");
@@ -212,4 +213,14 @@ fn tilt_is_corrected_even_where_errors_leave_it_out() {
             "{exact}: {found:#}"
         );
     }
+}
+
+#[test]
+fn commands_that_outnumber_their_frames_are_warned_of() {
+    let desk = Desk::with_lasers();
+    desk.json("loop lasers.toml --frames 60 --out sky");
+    desk.save("cut.npy", &desk.load("sky/measurements.npy")[5..]);
+    let job = "reconstructor lasers.toml --set loop.commands=sky/commands.npy --set loop.interaction=sky/interaction.npy";
+    assert!(warns(&desk.json(&format!("{job} --apply cut.npy")), "5 more commands"));
+    assert!(!warns(&desk.json(&format!("{job} --apply sky/measurements.npy")), "more commands"));
 }

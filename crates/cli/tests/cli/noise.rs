@@ -186,3 +186,13 @@ fn elongation_needs_all_three_keys_and_a_laser() {
     }
     assert!(warns(&desk.json(&format!("budget small.toml {all}")), "`sensor.launch_m` has no effect"));
 }
+
+#[test]
+fn turned_sensors_with_next_to_no_noise_are_warned_of() {
+    let desk = Desk::with_lasers();
+    for (noise, turn, is_warned) in [(0.003, 20, true), (0.003, 0, false), (0.05, 20, false)] {
+        let keys = format!("--set sensor.noise_arcsec={noise} --set star.2.rotation_deg={turn}");
+        let found = desk.json(&format!("reduce lasers.toml {keys} --layers 1"));
+        assert_eq!(warns(&found, "stars 1 and 2 are turned"), is_warned, "{keys}");
+    }
+}

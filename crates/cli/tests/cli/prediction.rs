@@ -103,3 +103,14 @@ fn a_model_without_winds_and_a_wrong_history_are_spoken_of() {
     );
     desk.refuse("budget lasers.toml --history 0", "from 1 to 8");
 }
+
+#[test]
+fn a_predictive_matrix_names_what_its_loop_lacks() {
+    let desk = Desk::with_lasers();
+    desk.json(&format!("reconstructor lasers.toml {HISTORY} --out built"));
+    let job = "loop lasers.toml --matrix built/control.npy --frames 200";
+    desk.refuse(job, "set control.history_frames");
+    assert!(warns(&desk.json(&format!("{job} {HISTORY}")), "each seed draws"));
+    let aimed = format!("{job} {HISTORY} --set atmosphere.wind_directions_deg=0,40,90");
+    assert!(!warns(&desk.json(&aimed), "each seed draws"));
+}

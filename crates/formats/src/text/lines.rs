@@ -47,6 +47,9 @@ pub(crate) struct Lines {
 impl Lines {
     /// Opens a file of at most `max_bytes`.
     pub fn open(path: &Path, max_bytes: u64) -> Result<Self> {
+        if path.is_dir() {
+            return Err(FileError::input(path, "this is a folder; name a file in it"));
+        }
         let file = File::open(path).map_err(|error| {
             let is_missing = error.kind() == io::ErrorKind::NotFound;
             unreadable(error).in_file(path).missing_if(is_missing)

@@ -45,6 +45,8 @@ pub(crate) struct Series {
     pub origin: Origin,
     /// Rows before its own, where one array serves the whole record.
     pub skipped: usize,
+    /// Rows after its own.
+    pub surplus: usize,
     pub actuators: usize,
     /// For each row, the number of the frame that it answers.
     pub numbers: Numbers,

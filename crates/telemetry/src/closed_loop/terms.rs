@@ -118,7 +118,7 @@ impl Terms {
         let aot = group.array.aot.as_ref().filter(|_| matches!(interaction, Origin::Array(_)));
         let aot_places = aot.map(|aot| Arc::new(aot.stored_places()));
         Ok(Correction {
-            commands: Series { origin, skipped, actuators, numbers, hold },
+            commands: Series { origin, skipped, surplus: shape[0] - frames, actuators, numbers, hold },
             interaction: Interaction {
                 origin: interaction,
                 columns: 0..actuators,

@@ -12,7 +12,7 @@ use super::scattered::ORDERS;
 use super::{Covariance, Crossing};
 
 /// How many of the larger cell's sides apart two cells are near. Beyond, the blur is good to 1e-4.
-const REACH: f64 = 3.0;
+const REACH: f64 = 4.0;
 /// Nodes of a table of near cells along the smaller cell's side.
 const NODES_TO_A_SIDE: f64 = 6.0;
 const UNMOVED: Footprint = Footprint { scale: 1.0, centre: [0.0; 2] };

@@ -180,14 +180,14 @@ fn notes(case: &Case, Findings { stages, rows, whole, history }: &Findings) -> V
     let notes = [
         (
             case.options.quick,
-            "This is the quick estimate. Its pupil has no edge, so it is most often too low.",
+            "This is the quick estimate of the error over the whole pupil. Its pupil has no edge, so it is most often too low.",
         ),
         (
             !has_loop && !case.options.quick,
             "The error is at the science points. The breakdown and any images are for the whole pupil.",
         ),
         (
-            !has_loop && has_mirrors,
+            !has_loop && has_mirrors && !case.options.quick,
             "They take the mirrors to be fitted all over it, as a [control] table has them. Without one, `reconstructor` fits them at the science points, which does worse between coarse ones.",
         ),
         (!has_mirrors, "With no mirror, all that is too fine for the sensors counts as aliasing."),

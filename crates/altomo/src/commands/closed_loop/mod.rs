@@ -136,6 +136,9 @@ fn flows(
     if !has_winds && law(control).settling_frames() == 0 {
         return Ok(None);
     }
+    if has_winds && profile.lacks_directions() && control.history_frames.is_some() {
+        workspace.warn("the winds have no directions, so each seed draws its own, and a matrix that predicts for others does harm; give atmosphere.wind_directions_deg");
+    }
     let (flows, guess) = moving(system, profile, seed)?;
     guess.into_iter().for_each(|words| workspace.warn(words));
     Ok(Some(flows))
