@@ -32,7 +32,9 @@ def main() -> None:
     closed = example.close_loop(sim, *matrices, frames, seed=1)
     rate = frames / (time.perf_counter() - start)
     air = sim.config.atmos
-    winds = f"wind_speeds_m_s = {air.windSpeeds.tolist()}\nwind_directions_deg = {(270 - air.windDirs).tolist()}"
+    winds = (
+        f"wind_speeds_m_s = {air.windSpeeds.tolist()}\nwind_directions_deg = {(270 - air.windDirs).tolist()}"
+    )
     system.write_text(text.replace("[atmosphere]", f"[atmosphere]\n{winds}") + grid(sim.dms[0]))
     json.dump({"frames_per_second": rate, "residual_nm": float(closed["residual_nm"][0])}, sys.stdout)
 
