@@ -64,12 +64,12 @@ pub const ROWS: [Row; 31] = [
         "the 39 m control matrix against a dense factorisation and solve",
         large_matrices::elt,
     )),
+    slow(row("morfeo-matrix", "the same for MORFEO's three mirrors", large_matrices::morfeo)),
     slow(row(
         "elt-update",
         "a night's second such matrix, which starts from the first",
         large_matrices::update,
     )),
-    slow(row("morfeo-matrix", "the same for MORFEO's three mirrors", large_matrices::morfeo)),
     slow(row("reduce-release", "choosing five layers against the last release", layers::against_release)),
     slow(row("elt-winds", "the 39 m profile with its winds, against that without", large::winds)),
     slow(row("wind", "the fit of winds against NumPy", wind::against_numpy)),
