@@ -43,14 +43,13 @@ impl<'a> Reconstructor<'a> {
         context: Context,
     ) -> Result<Self, Failure> {
         let size = model.measurements();
-        let inverse = if form == Form::Dense {
+        if form == Form::Dense {
             context.reserve(&format!("the covariance of {size} measurements"), Self::most_values(model))?;
-            Inverse::factorised(model, is_single && size >= LEAST_SINGLE, context)?
         } else {
             let values = Inverse::most_values(model, form) + Self::values_of_batch(model);
             context.reserve(&format!("the matrix for {size} measurements"), values)?;
-            Inverse::new(model, form, rows, context)?
-        };
+        }
+        let inverse = Inverse::new(model, form, rows, is_single && size >= LEAST_SINGLE, context)?;
         let covariance = Covariance::new(model, Layering::Continuous);
         Ok(Self { model, layers: model.occupied_layers(), covariance, inverse })
     }

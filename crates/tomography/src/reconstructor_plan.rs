@@ -85,7 +85,7 @@ impl ReconstructorPlan {
                 Planner::new(&model, context.beside(Inverse::most_values(&model, form))).estimating()
             }
         };
-        let inverse = Arc::new(Inverse::new(&model, form, USUAL_SOLVES, context)?);
+        let inverse = Arc::new(Inverse::new(&model, form, USUAL_SOLVES, false, context)?);
         Self::with_inverse(model, inverse, cross, context)
     }
 

@@ -37,7 +37,7 @@ impl ScreenPlan {
 
     /// Draws one screen.
     pub fn draw(&self, random: &mut Random) -> Screen {
-        Screen { levels: self.levels.iter().map(|level| draw_level(level, random, |_, _| true)).collect() }
+        Screen { levels: self.levels.iter().map(|level| draw_level(level, random, [-1.0; 2])).collect() }
     }
 
     /// Draws only the part of that same screen whose frequency along x or y is beyond a `cutoff`, in
@@ -46,23 +46,21 @@ impl ScreenPlan {
         // The cutoff falls within one frequency's cell. On average this gives each side its share of it.
         let dither = random.branch(0).uniform(-0.5, 0.5);
         let period = self.levels[0].0.frequencies().period;
-        let [most_x, most_y] = period.map(|nodes| cutoff + dither / nodes as f64);
-        Screen { levels: vec![draw_level(&self.levels[0], random, |x, y| x > most_x || y.abs() > most_y)] }
+        let cutoffs = period.map(|nodes| cutoff + dither / nodes as f64);
+        Screen { levels: vec![draw_level(&self.levels[0], random, cutoffs)] }
     }
 }
 
-/// One level's frequencies, of those that it `keeps`.
-fn draw_level(
-    (plan, amplitudes): &(Fft2, Vec<Lanes>),
-    random: &mut Random,
-    keeps: impl Fn(f64, f64) -> bool,
-) -> Periodic {
+/// One level's frequencies, of those that are beyond the cutoff along x or along y.
+fn draw_level((plan, amplitudes): &(Fft2, Vec<Lanes>), random: &mut Random, cutoffs: [f64; 2]) -> Periodic {
     let layout = plan.frequencies();
     let mut noise = || Lanes::from_fn(|_| random.normal());
+    let beyond_y =
+        |chunk| Lanes::from_fn(|lane| f64::from(layout.along_y(chunk * LANES + lane).abs() > cutoffs[1]));
+    let beyond_y: Vec<Lanes> = (0..layout.chunks_per_line()).map(beyond_y).collect();
     let draw = |(chunk, &size): (usize, &Lanes)| {
-        let x = layout.along_x(chunk / layout.chunks_per_line());
-        let first = chunk % layout.chunks_per_line() * LANES;
-        let kept = Lanes::from_fn(|lane| f64::from(keeps(x, layout.along_y(first + lane))));
+        let is_beyond_x = layout.along_x(chunk / beyond_y.len()) > cutoffs[0];
+        let kept = if is_beyond_x { Lanes::splat(1.0) } else { beyond_y[chunk % beyond_y.len()] };
         ComplexLanes { re: noise(), im: noise() } * (size * kept)
     };
     let spectrum: Vec<_> = amplitudes.iter().enumerate().map(draw).collect();

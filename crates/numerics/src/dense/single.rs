@@ -9,6 +9,8 @@ use crate::{Context, Failure, Matrix, Random, Result, View, ViewMut};
 
 /// Random answers by which a factor is tested.
 const PROBES: usize = 4;
+/// Shares of a product. Their number is fixed, so that the sum does not depend on the threads.
+const PARTS: usize = 8;
 
 /// A matrix that is stored and multiplied in single precision. Its entries must be of moderate size.
 pub struct SingleMatrix(Mat<f32>);
@@ -116,20 +118,27 @@ impl SingleCholesky {
 
 /// The product of the symmetric matrix that has this `lower` triangle, and some vectors.
 fn symmetric_product(lower: View, vectors: &Matrix) -> Matrix {
-    let mut products = Matrix::zeros(vectors.nrows(), vectors.ncols());
-    super::map_columns(products.as_mut(), vectors.as_ref(), |out, vector| {
+    let part = |part: usize| {
+        let mut products = Matrix::zeros(vectors.nrows(), vectors.ncols());
         crate::vectorised(
             #[inline(always)]
             || {
-                for index in 0..vector.len() {
+                // Each column is read from memory once, for all the vectors.
+                for index in (part..lower.ncols()).step_by(PARTS) {
                     let own = &column(lower, index)[index..];
-                    out[index] += dot(own, &vector[index..]);
-                    add_scaled(&mut out[index + 1..], vector[index], &own[1..]);
+                    for place in 0..vectors.ncols() {
+                        let vector = &vectors.col_as_slice(place)[index..];
+                        let out = &mut products.col_as_slice_mut(place)[index..];
+                        out[0] += dot(own, vector);
+                        add_scaled(&mut out[1..], vector[0], &own[1..]);
+                    }
                 }
             },
         );
-    });
-    products
+        products
+    };
+    let parts: Vec<Matrix> = (0..PARTS).into_par_iter().map(part).collect();
+    parts.iter().fold(Matrix::zeros(vectors.nrows(), vectors.ncols()), |sum, part| sum + part)
 }
 
 #[cfg(test)]

@@ -16,6 +16,7 @@ mod sampled;
 mod sensing;
 mod variance;
 mod whole;
+mod yardstick;
 
 use altomo_numerics::{Context, Failure, Result};
 

@@ -14,6 +14,7 @@ use super::correction::{Gain, as_estimates};
 use super::cross::Cross;
 use super::sensing::with_science;
 use super::variance::{TrueVariance, Variance};
+use super::yardstick::Yardstick;
 use super::{Correction, Residual};
 use crate::covariance::Covariance;
 use crate::inverse::{Inverse, Inverses};
@@ -61,6 +62,7 @@ pub(super) fn residual(
     };
     let mut solver = model.as_ref().map(solving).transpose()?;
     let context = context.prepaid();
+    let yardstick = Yardstick::new(truth, context)?;
     let mut true_variance = TrueVariance::new(truth, context)?;
 
     // Maps of lags take one direction at a time.
@@ -75,6 +77,7 @@ pub(super) fn residual(
     for group in (0..directions).step_by(together).map(|first| first..first + together) {
         solver.iter_mut().try_for_each(|(_, cross)| cross.aim(group.clone(), context))?;
         true_variance.aim(group.clone(), context)?;
+        let mut draws = vec![];
         for batch in all.chunks(rounds.div_ceil(rounds / BATCH)) {
             context.report("Monte Carlo", group.start * rounds + batch[0], directions / together * rounds)?;
             let signs = draw_signs(truth, group.clone(), batch);
@@ -89,15 +92,13 @@ pub(super) fn residual(
                 _ => unreachable!("a model has a solver, and a matrix has mirrors"),
             };
             for (draw, &round) in batch.iter().enumerate() {
-                let variance = true_variance.of(
-                    dense::column(signs.as_ref(), draw),
-                    answers.col_as_slice(draw),
-                    round,
-                    context,
-                )?;
-                add_draw(&mut residual, truth, group.clone(), round, &variance);
+                let signs = dense::column(signs.as_ref(), draw);
+
+                let luck = yardstick.as_ref().map_or(0.0, |own| own.luck(signs));
+                draws.push((true_variance.of(signs, answers.col_as_slice(draw), round, context)?, luck));
             }
         }
+        add_draws(&mut residual, truth, group, &draws, yardstick.as_ref());
     }
     Ok(residual)
 }
@@ -109,17 +110,33 @@ fn solved(model: &System, inverse: &Inverse, mut answers: Matrix, context: Conte
     Ok(answers)
 }
 
-fn add_draw(residual: &mut Residual, truth: &System, group: Range<usize>, round: usize, variance: &Variance) {
-    let Variance { noise, by_height, unresolved } = variance;
+/// Adds one group of directions' variances, one for each round, with each one's luck taken off.
+fn add_draws(
+    residual: &mut Residual,
+    truth: &System,
+    group: Range<usize>,
+    draws: &[(Variance, f64)],
+    yardstick: Option<&Yardstick>,
+) {
     let fractions = truth.profile.fractions();
+    let points = truth.science_points() as f64;
     let weight: f64 = truth.weights[group.clone()].iter().sum();
-    let share = 1.0 / (residual.rounds.len() * truth.science_points()) as f64;
-    let total = noise + dot(by_height, &fractions);
-    residual.by_direction[group].iter_mut().for_each(|sum| *sum += share * total);
-    residual.rounds[round] += weight * total / truth.science_points() as f64;
-    residual.systematic += GRID_BIAS * weight * share * dot(unresolved, &fractions);
-    residual.noise += weight * share * noise;
-    dense::add_scaled(&mut residual.by_height, weight * share, by_height);
+    let total = |variance: &Variance| (variance.noise + dot(&variance.by_height, &fractions)) / points;
+    let found = draws.iter().map(|(variance, _)| total(variance)).sum::<f64>() / draws.len() as f64;
+    let evened = |(variance, luck): &(Variance, f64)| {
+        total(variance) - yardstick.map_or(0.0, |own| own.gain(*luck, found))
+    };
+    let evened: Vec<f64> = draws.iter().map(evened).collect();
+    let mean = evened.iter().sum::<f64>() / draws.len() as f64;
+    residual.by_direction[group].fill(mean);
+    dense::add_scaled(&mut residual.rounds, weight, &evened);
+    // The parts share the luck in proportion, so that they still add up.
+    let share = weight * if found > 0.0 { mean / found } else { 1.0 } / (draws.len() as f64 * points);
+    for (Variance { noise, by_height, unresolved }, _) in draws {
+        residual.systematic += GRID_BIAS * share * dot(unresolved, &fractions);
+        residual.noise += share * noise;
+        dense::add_scaled(&mut residual.by_height, share, by_height);
+    }
 }
 
 /// Random signs on some directions' points, for each of these rounds. Their squares have the directions' shares.

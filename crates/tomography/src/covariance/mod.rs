@@ -12,7 +12,9 @@
 mod axis;
 mod bell;
 mod crossing;
+mod factors;
 mod gaussians;
+mod lags;
 mod matrices;
 mod pair;
 mod scattered;
@@ -21,7 +23,9 @@ mod traces;
 mod turned;
 
 pub use self::crossing::Crossing;
+pub use self::factors::Factors;
 pub use self::gaussians::Covariance;
+pub(crate) use self::lags::MapOfLags;
 pub(crate) use self::matrices::lower_blocks;
-pub use self::separable::{Factors, SeparablePair};
+pub use self::separable::SeparablePair;
 pub use self::traces::Traces;

@@ -1,12 +1,12 @@
 //! The covariance of two sensors, by whichever way suits them.
 
-use altomo_geometry::{Footprint, Mask, Probe, Sensor, Source};
-use altomo_numerics::{ComplexLanes, Context, Fft2, Matrix, Result, View, ViewMut, dense, fast_length};
+use altomo_geometry::{Footprint, Probe, Sensor, Source};
+use altomo_numerics::{Context, Matrix, Result, View, ViewMut, dense};
 use altomo_turbulence::Layer;
 
 use super::separable::Scales;
 use super::turned::TurnedPair;
-use super::{Covariance, Crossing, SeparablePair, scattered};
+use super::{Covariance, Crossing, MapOfLags, SeparablePair, scattered};
 
 pub(super) struct Pair<'a> {
     covariance: &'a Covariance,
@@ -74,7 +74,9 @@ impl<'a> Pair<'a> {
                 None => scattered::add(out.as_mut(), self.covariance, self.sensors, crossing, context)?,
             }
         }
-        turned.map_or(Ok(()), |pair| pair.add(out, self.covariance, &kernels, context))
+        turned
+            .filter(|_| !kernels.is_empty())
+            .map_or(Ok(()), |pair| pair.add(out, self.covariance, &kernels, context))
     }
 
     /// The mean variance of a sensor that is paired with itself, without its blind modes, if one map
@@ -85,11 +87,7 @@ impl<'a> Pair<'a> {
         let ground = Footprint { scale: 1.0, centre: [0.0; 2] };
         let mut tables = pair.empty_tables();
         pair.add(&mut tables, 1.0, &pair.factors_over(self.covariance, Crossing::new([ground; 2], 1.0)));
-        let map = &tables[0];
-        let power = |mode: &Vec<f64>| dense::dot(map, &autocorrelation(sensor.mask(), mode));
-        Some(
-            map[map.len() / 2] - sensor.blind_basis().iter().map(power).sum::<f64>() / sensor.values() as f64,
-        )
+        Some(MapOfLags::new(sensor, tables.swap_remove(0)).mean_variance())
     }
 
     pub fn weigh(self, sources: [Source; 2], weights: View<'a>) -> WeighedPair<'a> {
@@ -111,7 +109,7 @@ impl WeighedPair<'_> {
         context.poll()?;
         let Pair { covariance, sensors, separable } = &self.pair;
         if let Some(pair) = separable {
-            return Ok(pair.trace(&self.tables, &pair.factors(covariance, height)));
+            return Ok(pair.factors(covariance, height).trace(&self.tables));
         }
         let crossings =
             covariance.crossings(self.sources, sensors.map(Sensor::age), Layer { height, fraction: 1.0 });
@@ -119,14 +117,4 @@ impl WeighedPair<'_> {
         self.pair.fill(matrix.as_mut(), crossings.into_iter(), context)?;
         Ok(dense::inner(matrix.as_ref(), self.weights))
     }
-}
-
-/// `Σ v(r + lag) v(r)` for values `v` on a mask, as a map of lags.
-fn autocorrelation(mask: &Mask, values: &[f64]) -> Vec<f64> {
-    let side = 2 * mask.across() - 1;
-    let plan = Fft2::new([fast_length(side); 2]);
-    let mut spectrum = plan.spectrum();
-    mask.transform(&mut spectrum, &plan, values);
-    spectrum.iter_mut().for_each(|value| *value = ComplexLanes::real(value.dot(*value)));
-    plan.inverse_lags(&spectrum, 1, side)
 }

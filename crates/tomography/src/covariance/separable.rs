@@ -1,12 +1,12 @@
 //! The covariance of two sensors that are in line, as one table for each two channels.
 
 use altomo_geometry::{Footprint, Probe, Response, Sensor, Source};
-use altomo_numerics::dense::{self, add_product_serial, view, view_mut};
+use altomo_numerics::dense;
 use altomo_numerics::{View, ViewMut};
 use altomo_turbulence::Layer;
 
 use super::axis::{self, Pairing};
-use super::{Covariance, Crossing};
+use super::{Covariance, Crossing, Factors};
 
 /// Two probes whose grids share their axes.
 ///
@@ -20,20 +20,6 @@ pub struct SeparablePair<'a> {
     pairing: Pairing,
     /// For each axis, each table's two responses.
     responses: [Vec<[Response; 2]>; 2],
-}
-
-/// One layer's tables, each as `X Yᵀ` with a column for each Gaussian that counts.
-#[derive(Default)]
-pub struct Factors(Vec<[Vec<f64>; 2]>);
-
-impl Factors {
-    /// Those of the sum of the two's tables.
-    fn joined(mut self, other: Self) -> Self {
-        for (own, other) in self.0.as_flattened_mut().iter_mut().zip(other.0.into_iter().flatten()) {
-            own.extend(other);
-        }
-        self
-    }
 }
 
 /// How two footprints' scales compare, from the simplest case.
@@ -151,26 +137,12 @@ impl<'a> SeparablePair<'a> {
             }
             [x, y]
         };
-        Factors(along_x.into_iter().zip(along_y).map(scale_and_prune).collect())
+        Factors::new(self.side(), along_x.into_iter().zip(along_y).map(scale_and_prune))
     }
 
     /// Adds `weight` times a layer's tables to `tables`.
     pub fn add(&self, tables: &mut [Vec<f64>], weight: f64, factors: &Factors) {
-        let side = self.side();
-        for (table, [x, y]) in tables.iter_mut().zip(&factors.0) {
-            add_product_serial(view_mut(table, side), view(x, side), view(y, side).transpose(), weight);
-        }
-    }
-
-    /// The inner product of a layer's tables with `weights`.
-    pub(crate) fn trace(&self, weights: &[Vec<f64>], factors: &Factors) -> f64 {
-        let side = self.side();
-        let trace = |(weights, [x, y]): (&Vec<f64>, &[Vec<f64>; 2])| {
-            let mut product = vec![0.0; x.len()];
-            add_product_serial(view_mut(&mut product, side), view(weights, side), view(y, side), 1.0);
-            dense::dot(&product, x)
-        };
-        weights.iter().zip(&factors.0).map(trace).sum()
+        factors.add_to(tables, weight);
     }
 
     /// Calls `visit(table, entry, row, column, length)` for runs that are unbroken in table and matrix.

@@ -42,17 +42,22 @@ impl Inverse {
         }
     }
 
-    /// In a form, for about so many solves.
-    pub fn new(model: &System, form: Form, solves: usize, context: Context) -> Result<Self> {
+    /// In a form, for about so many solves. A factor is in single precision if it `tries_single` and a test shows that safe.
+    pub fn new(
+        model: &System,
+        form: Form,
+        solves: usize,
+        tries_single: bool,
+        context: Context,
+    ) -> Result<Self> {
         if form == Form::Dense {
-            return Self::factorised(model, false, context);
+            return Self::factorised(model, tries_single, context);
         }
         let inverse = IterativeInverse::new(&Arc::new(model.clone()), solves, context)?;
         Ok(Self { method: Method::Iterative(AssertUnwindSafe(Box::new(inverse))), _claim: Claim::default() })
     }
 
-    /// By a factor, which is in single precision if that is asked for and a test shows it safe.
-    pub fn factorised(model: &System, tries_single: bool, context: Context) -> Result<Self> {
+    fn factorised(model: &System, tries_single: bool, context: Context) -> Result<Self> {
         let size = model.measurements();
         let what = format!("the covariance of {size} measurements");
         context.reserve(&what, Self::most_values(model, Form::Dense))?;
@@ -137,11 +142,8 @@ impl Inverses {
             return Ok(inverse.clone());
         }
         kept().truncate(MOST_KEPT - 1);
-        let inverse = Arc::new(match form() {
-            // What is drawn scatters far more than single precision errs.
-            Form::Dense => Inverse::factorised(model, true, context),
-            form => Inverse::new(model, form, self.solves, context),
-        }?);
+        // What is drawn scatters far more than single precision errs.
+        let inverse = Arc::new(Inverse::new(model, form(), self.solves, true, context)?);
         kept().insert(0, (key, inverse.clone()));
         Ok(inverse)
     }

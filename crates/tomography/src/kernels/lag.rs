@@ -238,7 +238,7 @@ impl LayerKernels for LagKernels<'_> {
         let periodogram = self.periodogram(z);
         let of_pair = |pair: &Pair| -> Vec<f64> {
             let correlations = self.correlations(pair, &periodogram);
-            pair.layers.iter().map(|factors| pair.separable.trace(&correlations, factors)).collect()
+            pair.layers.iter().map(|factors| factors.trace(&correlations)).collect()
         };
         let parts: Vec<Vec<f64>> = self.pairs.par_iter().with_max_len(1).map(of_pair).collect();
         (0..self.layers()).map(|layer| parts.iter().map(|part| part[layer]).sum()).collect()

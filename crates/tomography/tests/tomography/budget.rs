@@ -171,6 +171,20 @@ fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
     }
 }
 
+#[test]
+fn the_endless_pupil_cuts_the_scatter_of_draws() {
+    let mut truth = System { weights: vec![1.0], ..system(asterism(wavefront(9), NATURAL)) };
+    truth.targets.truncate(1);
+    let science =
+        Covariance::new(&truth, Layering::Continuous).among(&truth.targets, &[1.0], truth.profile.layers());
+    let left = science - plain_reconstructor(&truth) * cross_covariance(&truth);
+    // The variance of a quadratic form in random signs.
+    let off_diagonal = left.squared_norm_l2() - left.diagonal().column_vector().squared_norm_l2();
+    let plain = 2.0 * off_diagonal / (DRAWS * left.nrows().pow(2)) as f64;
+    let (_, scatter) = mean_and_error(&residual(&truth, &truth, Effort::MonteCarlo(DRAWS)).rounds);
+    assert_below("variance", scatter * scatter / plain, 0.7);
+}
+
 /// Stars three seconds of arc from the axis, under low layers: all their rays pass close.
 fn narrow(altitude: f64) -> System {
     let mut truth = system(asterism(wavefront(9), altitude));

@@ -5,7 +5,6 @@
 
 use std::f64::consts::{PI, TAU};
 
-use altomo_eval::Exposure;
 use altomo_geometry::{Modes, Point, Probe, Response, Sensor, Source, rotate};
 use altomo_numerics::dense;
 use altomo_numerics::{ComplexLanes, Context, Failure, Frequencies, LANES, Lanes, Matrix, Result, hermitian};
@@ -150,18 +149,15 @@ impl Grid {
         (0..self.layout().chunks()).map(of_chunk).sum::<f64>() / NEAREST_SHARE
     }
 
-    /// The long exposures, from each chunk's residual spectrum in each direction, with the fine turbulence and a `tilt`.
-    pub fn exposures(
+    /// Each direction's structure function among the science points, from each chunk's residual spectrum
+    /// in each direction, with the fine turbulence and a `tilt`.
+    pub fn structures(
         &self,
         truth: &System,
         spectra: &[Vec<Lanes>],
         tilt: f64,
-        wavelengths: &[f64],
         context: Context,
-    ) -> Result<Vec<Exposure>> {
-        if wavelengths.is_empty() {
-            return Ok(vec![]);
-        }
+    ) -> Result<Vec<Matrix>> {
         let points = &truth.targets[0].sensor;
         let middle = points.mask().across() - 1;
         let lags = Vec::from_iter((0..=2 * middle).map(|lag| (lag as f64 - middle as f64) * points.pitch()));
@@ -180,14 +176,12 @@ impl Grid {
         let weights =
             |chunk| if self.removed > Modes::Piston { self.weights(chunk) } else { self.cells(chunk) };
         let weights: Vec<Lanes> = (0..spectra.len()).map(weights).collect();
-        let exposure = |direction: usize| {
+        let structure = |direction: usize| {
             context.poll()?;
             let own = self.structure(&lags, UNALIASED, |chunk| spectra[chunk][direction] * weights[chunk]);
-            let mut exposure = Exposure::new(points, wavelengths);
-            exposure.add_structure((own + &shared).as_ref());
-            Ok(exposure)
+            Ok(own + &shared)
         };
-        (0..truth.targets.len()).into_par_iter().map(exposure).collect()
+        (0..truth.targets.len()).into_par_iter().map(structure).collect()
     }
 
     /// The structure function at x lags by y lags, of waves at one alias with these variances.

@@ -10,7 +10,7 @@ mod mirrors;
 use altomo_eval::Exposure;
 use altomo_geometry::Modes;
 use altomo_numerics::dense::add_scaled;
-use altomo_numerics::{Context, Failure, Lanes, Result, vectorised};
+use altomo_numerics::{Context, Failure, Lanes, Matrix, Result, vectorised};
 use rayon::prelude::*;
 
 use self::air::Air;
@@ -36,7 +36,8 @@ struct Sums {
     /// The lag is in the tomography and the aliasing.
     by_direction: Vec<Breakdown>,
     by_height: Vec<f64>,
-    exposures: Vec<Exposure>,
+    /// In each direction, if they were asked for.
+    structures: Vec<Matrix>,
 }
 
 impl<'a> EndlessPupil<'a> {
@@ -47,7 +48,8 @@ impl<'a> EndlessPupil<'a> {
 
     /// What the reconstructor of `model` leaves of `truth`, over the continuous pupil.
     pub fn residual(&self, truth: &System, model: &System, context: Context) -> Result<Residual> {
-        let Sums { by_direction, by_height, .. } = self.sums(truth, model, &[], context)?;
+        context.record("error", "endless", false);
+        let Sums { by_direction, by_height, .. } = self.sums(truth, model, false, context)?;
         let uncorrected = Covariance::new(truth, Layering::Continuous).mean_variance(&truth.targets[0]);
         let mut residual = Residual::empty(0, 0, uncorrected);
         residual.noise = Breakdown::mean(&by_direction, &truth.weights).noise;
@@ -65,11 +67,16 @@ impl<'a> EndlessPupil<'a> {
         wavelengths: &[f64],
         context: Context,
     ) -> Result<WholeBudget> {
-        let last = self.sums(truth, actual.unwrap_or(best), wavelengths, context)?;
-        let first = actual.map(|_| self.sums(truth, best, &[], context)).transpose()?;
+        let points = &truth.targets[0].sensor;
+        let imaged = if wavelengths.is_empty() { 0 } else { truth.targets.len() };
+        let _claim = context
+            .claim("the long exposures", imaged as f64 * Exposure::most_values(points, wavelengths))?;
+        context.record("error", "endless", false);
+        let last = self.sums(truth, actual.unwrap_or(best), imaged > 0, context)?;
+        let first = actual.map(|_| self.sums(truth, best, false, context)).transpose()?;
         let moving = first.as_ref().unwrap_or(&last);
         let still = best.without_latency();
-        let still = (!truth.is_timeless()).then(|| self.sums(&still, &still, &[], context)).transpose()?;
+        let still = (!truth.is_timeless()).then(|| self.sums(&still, &still, false, context)).transpose()?;
         let in_direction = |direction: usize| {
             let [still, moving, last] =
                 [still.as_ref().unwrap_or(moving), moving, &last].map(|sums| sums.by_direction[direction]);
@@ -77,20 +84,28 @@ impl<'a> EndlessPupil<'a> {
             Breakdown { noise: moving.noise, lag, model: last.whole() - moving.whole(), ..still }
         };
         let signed: Vec<Breakdown> = (0..truth.targets.len()).map(in_direction).collect();
-        Ok(WholeBudget::of_signed(&signed, &truth.weights, None, last.exposures))
+        let expose = |structure: &Matrix| {
+            let mut exposure = Exposure::new(points, wavelengths);
+            exposure.add_structure(structure.as_ref());
+            exposure
+        };
+        let exposures = last.structures.par_iter().map(expose).collect();
+        Ok(WholeBudget::of_signed(&signed, &truth.weights, None, exposures))
     }
 
-    fn sums(&self, truth: &System, model: &System, wavelengths: &[f64], context: Context) -> Result<Sums> {
+    /// In each direction, the structure function of what is left, as a map of the science points' lags.
+    pub(super) fn structures(&self, truth: &System, model: &System, context: Context) -> Result<Vec<Matrix>> {
+        Ok(self.sums(truth, model, true, context)?.structures)
+    }
+
+    fn sums(&self, truth: &System, model: &System, has_structures: bool, context: Context) -> Result<Sums> {
         let grid = Grid::new(truth)?;
-        let directions = truth.targets.len();
-        let imaged = if wavelengths.is_empty() { 0 } else { directions };
-        context.record("error", "endless", false);
-        let exposure =
-            Exposure::most_values(&truth.targets[0].sensor, wavelengths) + grid.layout().pixels() as f64;
+        let imaged = if has_structures { truth.targets.len() } else { 0 };
+        let structure = Exposure::most_values(&truth.targets[0].sensor, &[]) + grid.layout().pixels() as f64;
         let fitted = self.fitted.map_or(0, |fitted| fitted.targets.len());
         context.reserve(
             "the endless pupil",
-            2.0 * Air::most_values(&grid, truth, fitted) + imaged as f64 * exposure,
+            2.0 * Air::most_values(&grid, truth, fitted) + imaged as f64 * structure,
         )?;
 
         let mirrors = self.fitted.map(|fitted| Mirrors::new(&grid, fitted, truth));
@@ -126,7 +141,9 @@ impl<'a> EndlessPupil<'a> {
             spectra.extend(own);
         }
         sums.add_unseen(truth, &grid, mirrors.as_ref());
-        sums.exposures = grid.exposures(truth, &spectra, unseen_tilt(truth), wavelengths, context)?;
+        if has_structures {
+            sums.structures = grid.structures(truth, &spectra, unseen_tilt(truth), context)?;
+        }
         sums.by_direction
             .iter()
             .all(|terms| terms.whole().is_finite())
@@ -154,7 +171,7 @@ fn unseen_tilt(truth: &System) -> f64 {
 impl Sums {
     fn empty(truth: &System) -> Self {
         let by_height = vec![0.0; truth.profile.layers().len()];
-        Self { by_direction: vec![Breakdown::default(); truth.targets.len()], by_height, exposures: vec![] }
+        Self { by_direction: vec![Breakdown::default(); truth.targets.len()], by_height, structures: vec![] }
     }
 
     fn add(&mut self, left: &frequency::Chunk, weights: Lanes) {
