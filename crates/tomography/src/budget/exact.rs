@@ -10,7 +10,7 @@ use super::correction::{Gain, as_estimates};
 use super::{Correction, Residual};
 use crate::covariance::Covariance;
 use crate::probes::count;
-use crate::{Layering, MirrorFit, Noise, Reconstructor, System};
+use crate::{Form, Layering, MirrorFit, Noise, Reconstructor, System};
 
 /// Is shown the covariance of what is left in each direction.
 type Watcher<'a> = &'a mut dyn FnMut(usize, View);
@@ -79,20 +79,47 @@ impl<'a> ExactError<'a> {
     ///
     /// With `Qᵀ = Σ⁻¹ ((C_yy + N) Rᵀ − C_ys)`, a change in the model adds `2⟨Qᵀ, δC_ys⟩ − 2⟨RᵀQ, δC_yy⟩`.
     pub fn gradient(&self, model: &System, heights: &[f64], context: Context) -> Result<(f64, Vec<f64>)> {
-        let reconstructor = Reconstructor::new(model, context.quiet())?;
+        self.gradient_of(&Reconstructor::new(model, context.quiet())?, heights, context)
+    }
+
+    /// The same, sooner, from a factor in single precision where a test shows that safe. The variance is then
+    /// good to about 1e-5 of itself. With no heights it costs no more than that variance.
+    pub fn rough_gradient(
+        &self,
+        model: &System,
+        heights: &[f64],
+        context: Context,
+    ) -> Result<(f64, Vec<f64>)> {
+        self.gradient_of(
+            &Reconstructor::for_rows(model, Form::Dense, 0, true, context.quiet())?,
+            heights,
+            context,
+        )
+    }
+
+    fn gradient_of(
+        &self,
+        reconstructor: &Reconstructor,
+        heights: &[f64],
+        context: Context,
+    ) -> Result<(f64, Vec<f64>)> {
+        if heights.is_empty() {
+            return Ok((self.over_field(reconstructor, context, |_, _, _| Ok(()))?, vec![]));
+        }
         let mut gradient = vec![0.0; heights.len()];
         let mut outer = Matrix::zeros(self.measured.nrows(), self.measured.nrows());
-        let variance = self.over_field(&reconstructor, context, |batch, rows, excess| {
+        let variance = self.over_field(reconstructor, context, |batch, rows, excess| {
             let adjoint = reconstructor.try_solved(excess, context)?;
             dense::add_scaled(
                 &mut gradient,
                 2.0,
                 &self.with_cross(batch, adjoint.as_ref(), heights, context)?,
             );
-            stepwise::add_product(outer.as_mut(), rows, adjoint.transpose(), 1.0, context)
+            stepwise::add_lower_product(outer.as_mut(), rows, adjoint.transpose(), 1.0, context)?;
+            stepwise::add_lower_product(outer.as_mut(), adjoint.as_ref(), rows.transpose(), 1.0, context)
         })?;
-        let symmetric = Matrix::from_fn(outer.nrows(), outer.nrows(), |a, b| outer[(a, b)] + outer[(b, a)]);
-        dense::add_scaled(&mut gradient, -1.0, &self.with_signal(&symmetric, heights, context)?);
+        dense::mirror_lower(&mut outer);
+        dense::add_scaled(&mut gradient, -1.0, &self.with_signal(&outer, heights, context)?);
         Ok((variance, gradient))
     }
 
