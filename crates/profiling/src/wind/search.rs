@@ -21,6 +21,8 @@ const LEAST_DAMPING: f64 = 0.01;
 const MOST_DAMPING: f64 = 1e4;
 /// A fit ends once a step would gain less than this many times what one number gains by chance.
 const TOLERANCE: f64 = 0.3;
+/// While layers may yet be merged, a fit ends at so many times that. The last fit makes up for it.
+const ROUGH: f64 = 20.0;
 /// A layer stays if it gains this many times that. It has six numbers, and was placed to suit the noise.
 const WORTH_A_LAYER: f64 = 24.0;
 /// A smaller share of the turbulence is no layer, whatever it gains.
@@ -75,18 +77,29 @@ impl Search<'_> {
         .values)
     }
 
-    /// It gives up once its steps are far too small to reach a value that is `wanted`.
-    fn descend(&self, start: Model, most_steps: usize, mut damping: f64, wanted: f64) -> Result<Point> {
+    /// If some value is `wanted`, it ends roughly once below that, and gives up once its steps are far too small.
+    fn descend(
+        &self,
+        start: Model,
+        most_steps: usize,
+        mut damping: f64,
+        wanted: Option<f64>,
+    ) -> Result<Point> {
         let mut here = self.at(start)?;
         for steps in 0..most_steps {
             self.context.report("fitting the winds", steps, 0)?;
             let tolerance = TOLERANCE * chance_gain(&here)?;
             let step = self.step(&here, 0, damping)?;
             let promise = -dot(&here.evaluation.gradient(0), &step) / 2.0;
-            if promise < tolerance && damping <= 10.0 * LEAST_DAMPING {
+            let is_undamped = damping <= 10.0 * LEAST_DAMPING;
+            if promise < tolerance && is_undamped {
                 return Ok(Point { status: Status::Converged, ..here });
             }
-            if here.evaluation.values[0] - wanted > HOPELESS * promise {
+            let is_decided = |wanted: f64| match here.evaluation.values[0] - wanted {
+                short @ 0.0.. => short > HOPELESS * promise,
+                _ => promise < ROUGH * tolerance && is_undamped,
+            };
+            if wanted.is_some_and(is_decided) {
                 break;
             }
             let there = self.at(here.model.moved(&step));
@@ -107,19 +120,23 @@ impl Search<'_> {
 
     /// The best fit near a model.
     pub fn refitted(&self, model: Model) -> Result<Point> {
-        self.descend(model, MOST_STEPS, NEARBY_DAMPING, f64::INFINITY)
+        self.descend(model, MOST_STEPS, NEARBY_DAMPING, None)
     }
 
     /// The best fit from a start with layers to spare.
     pub fn best(&self, start: Model) -> Result<Point> {
-        let mut best = self.descend(start, MOST_STEPS, FIRST_DAMPING, f64::INFINITY)?;
+        let mut best = self.descend(start, MOST_STEPS, FIRST_DAMPING, Some(f64::INFINITY))?;
         let mut refusals = 0;
         while let Some(&pair) = closest_pairs(&best).get(refusals).filter(|_| refusals < MOST_REFUSALS) {
             let worth =
                 if is_spare(&best.model, pair) { f64::INFINITY } else { WORTH_A_LAYER * chance_gain(&best)? };
             let wanted = best.evaluation.values[0] + worth;
-            let fewer =
-                self.descend(merged(&best.model, pair), MOST_STEPS_AFTER_MERGER, NEARBY_DAMPING, wanted)?;
+            let fewer = self.descend(
+                merged(&best.model, pair),
+                MOST_STEPS_AFTER_MERGER,
+                NEARBY_DAMPING,
+                Some(wanted),
+            )?;
             if fewer.evaluation.values[0] < wanted {
                 best = fewer;
                 refusals = 0;
