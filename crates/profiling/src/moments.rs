@@ -1,6 +1,7 @@
 //! The statistic of a record, and of the record less each fifth, gathered in one pass.
 
 use altomo_numerics::{Matrix, View, dense};
+use rayon::prelude::*;
 
 use crate::likelihood::Likelihood;
 
@@ -91,8 +92,8 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
     /// The whole record's statistic, followed by the jackknife's if there are frames enough.
     pub fn statistics(&self) -> Vec<Form::Statistic> {
         let left_out = (0..BLOCKS).filter(|_| self.has_blocks()).map(Some);
-        let mut statistics: Vec<_> =
-            [None].into_iter().chain(left_out).map(|block| self.statistic(block)).collect();
+        let left_out = Vec::from_iter([None].into_iter().chain(left_out));
+        let mut statistics: Vec<_> = left_out.into_par_iter().map(|block| self.statistic(block)).collect();
         self.even_out(&mut statistics);
         statistics
     }

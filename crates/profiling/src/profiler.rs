@@ -3,6 +3,7 @@
 use altomo_geometry::Probe;
 use altomo_numerics::{Context, Failure, Result, View};
 use altomo_tomography::{self as tomography, Planner, System};
+use rayon::prelude::*;
 
 use crate::components::{Component, Parameters};
 use crate::dense::Dense;
@@ -349,7 +350,7 @@ impl Profiler {
     fn turbulence_shares<Form: Likelihood>(&self, form: &Form, fit: &Parameters) -> Vec<f64> {
         let powers: Vec<f64> = form
             .components()
-            .iter()
+            .par_iter()
             .zip(&fit.strengths)
             .map(|(own, strength)| strength * form.power(own))
             .collect();

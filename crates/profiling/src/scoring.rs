@@ -4,6 +4,7 @@ use altomo_numerics::dense::dot;
 use altomo_numerics::quadratic::{BoundedStep, minimise};
 use altomo_numerics::{Context, Failure, Result};
 use altomo_solvers::Status;
+use rayon::prelude::*;
 
 use crate::components::Parameters;
 use crate::likelihood::{Detail, Evaluation, Likelihood};
@@ -39,7 +40,7 @@ impl<Form: Likelihood> Scoring<'_, Form> {
     /// Equal layers that hold nine tenths of the data's power, and noise that holds the rest.
     pub fn first_guess(&self) -> Result<Parameters> {
         let powers: Vec<f64> =
-            self.form.components().iter().map(|component| self.form.power(component)).collect();
+            self.form.components().par_iter().map(|component| self.form.power(component)).collect();
         let (turbulence, noises) = powers.split_at(powers.len() - self.sensors);
         let log_gains = gross_gains(self.form, self.statistic);
         let power = power_without_gains(self.form, self.statistic, &log_gains);

@@ -11,6 +11,7 @@ use altomo_numerics::{ComplexLanes, Lanes, Matrix, Result, View};
 use altomo_tomography::System;
 use altomo_tomography::spectrum::EndlessSpectrum;
 use altomo_turbulence::Layer;
+use rayon::prelude::*;
 
 use super::displacement::Displacement;
 use crate::components::{Component, Parameters};
@@ -80,16 +81,17 @@ impl Scene<'_> {
     /// The statistic is given the weight of a sensor's cell. It is quadratic in that, so the difference is exact.
     fn by_position(
         &self,
-        statistic: impl Fn(&dyn Fn(&Sensor, [usize; 2]) -> f64) -> Vec<Field>,
+        statistic: impl Fn(&dyn Fn(&Sensor, [usize; 2]) -> f64) -> Vec<Field> + Sync,
     ) -> [Vec<Field>; 2] {
         let slope = SLOPE / self.system.guides[0].sensor.pupil().diameter;
         [0, 1].map(|axis| {
-            let [rising, falling] = [slope, -slope].map(|slope| {
+            let sloping = |slope: f64| {
                 statistic(&|sensor, cell| {
                     let (position, taper) = self.position(sensor, cell);
                     taper * (1.0 + slope * position[axis])
                 })
-            });
+            };
+            let (rising, falling) = rayon::join(|| sloping(slope), || sloping(-slope));
             let change = |(rising, falling): (&Field, &Field)| {
                 rising
                     .iter()
@@ -97,7 +99,7 @@ impl Scene<'_> {
                     .map(|(&rising, &falling)| (rising - falling) * (0.25 / slope))
                     .collect()
             };
-            rising.iter().zip(&falling).map(change).collect()
+            rising.par_iter().zip(&falling).map(change).collect()
         })
     }
 
@@ -178,7 +180,7 @@ impl Scene<'_> {
         let along = |number: usize| {
             self.shifted(&model, |star| [0, 1].map(|axis| f64::from(axis * stars + star == number)))
         };
-        let mut terms: Vec<Field> = (0..2 * stars).map(along).collect();
+        let mut terms: Vec<Field> = (0..2 * stars).into_par_iter().map(along).collect();
         // A star's turn shifts its view of each layer by the layer's lever.
         let lever = |(component, strength): (&Component, &f64)| match component {
             Component::Layer(height) => {

@@ -92,8 +92,8 @@ impl Survey {
         let mut findings = vec![];
         let mut dead_samples = 0;
         let mut sensors = vec![];
-        for star in (0..self.sensors.len()).filter(|star| !without.contains(star)) {
-            let live = self.live(star);
+        let stars = (0..self.sensors.len()).into_par_iter().filter(|star| !without.contains(star));
+        for (star, live) in stars.map(|star| (star, self.live(star))).collect::<Vec<_>>() {
             dead_samples += usable_mask(self.instrument.sensor(star)).cells().len()
                 - live.as_ref().map_or(0, |live| live.guide.sensor.mask().cells().len());
             findings.extend(live.is_none().then_some(Finding { star, fault: SensorFault::Dead }));

@@ -117,7 +117,7 @@ impl Survey {
             }
         };
         let sensors: Vec<SensorSurvey> =
-            instrument.guides.iter().zip(instrument.ranges()).map(sensor).collect();
+            instrument.guides.par_iter().zip(instrument.ranges()).map(sensor).collect();
         let watched: Vec<usize> = (0..sensors.len()).filter(|&star| sensors[star].is_watched()).collect();
         Self {
             name: record.name(frames.start),
