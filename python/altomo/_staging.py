@@ -39,6 +39,7 @@ class Staging:
 
     def __init__(self) -> None:
         self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._paths: list[pathlib.Path] = []
 
     def __enter__(self) -> Self:
         return self
@@ -48,7 +49,13 @@ class Staging:
             self._folder.cleanup()
         if isinstance(error, Refusal):
             refusal = MissingFileError if isinstance(error, MissingInput) else InputError
-            raise refusal(self.unnamed(str(error))) from None
+            raise refusal(self.unnamed(self._by_argument(str(error)))) from None
+
+    def _by_argument(self, text: str) -> str:
+        """Text that names arguments in place of their files, which the caller never saw."""
+        for path in self._paths:
+            text = text.replace(str(path), f"`{path.stem}`")
+        return text
 
     def unnamed(self, text: str) -> str:
         """Text without the folder's name, which differs every time."""
@@ -81,7 +88,8 @@ class Staging:
 
     def _path(self, name: str) -> pathlib.Path:
         self._folder = self._folder or tempfile.TemporaryDirectory(prefix="altomo-")
-        return pathlib.Path(self._folder.name, name)
+        self._paths.append(pathlib.Path(self._folder.name, name))
+        return self._paths[-1]
 
 
 def _model_keys(name: str, model: Any) -> dict[str, object]:

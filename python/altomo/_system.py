@@ -43,6 +43,9 @@ class System:
         profile: Model | None = None,
         folder: Path = ".",
     ) -> None:
+        if not isinstance(source, str | os.PathLike):
+            hint = "; to change one, give its `to_toml()`" if isinstance(source, System) else ""
+            raise TypeError(f"`source` must be a path, a preset or a text, not {type(source).__name__}{hint}")
         self._load(source, overrides or {}, profile, folder)
         warn(self.warnings)
 

@@ -91,6 +91,17 @@ def test_a_copy_keeps_what_the_text_does_not_show(duplicate, measured):
     assert duplicate(system)._native.extras() == system._native.extras() != from_text._native.extras()
 
 
+def test_a_system_is_no_source_of_another():
+    with pytest.raises(TypeError, match="to_toml"):
+        altomo.System(altomo.System("canary"), {"control.gain": 0.3})
+
+
+def test_a_refused_array_is_named_by_its_argument():
+    system = altomo.System("canary", {"mirror.1.actuators": 8, "control.gain": 0.5})
+    with pytest.raises(altomo.InputError, match=r"^`matrix`: the shape is \[2, 3\]"):
+        altomo.loop(system, matrix=np.ones((2, 3)))
+
+
 def test_an_empty_control_table_is_not_passed_over():
     with pytest.raises(ValueError, match="give it a key"):
         altomo.System("canary", {"control": {}})

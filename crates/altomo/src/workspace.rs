@@ -54,9 +54,9 @@ impl Workspace<'_> {
         self.finish(sink)
     }
 
-    /// Writes a whole matrix.
-    pub fn write_matrix(&mut self, name: &str, matrix: View) -> Result<()> {
-        let mut sink = self.start(name, &[matrix.nrows(), matrix.ncols()], "")?;
+    /// Writes a whole matrix, with more keywords for a FITS file.
+    pub fn write_matrix(&mut self, name: &str, matrix: View, header: Vec<(String, Keyword)>) -> Result<()> {
+        let mut sink = self.start_with_header(name, &[matrix.nrows(), matrix.ncols()], "", header)?;
         matrix.row_iter().try_for_each(|row| sink.write(&row.iter().copied().collect::<Vec<_>>()))?;
         self.finish(sink)
     }

@@ -14,7 +14,7 @@ impl Objective for ExactError<'_> {
     fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope> {
         let heights: Vec<f64> =
             layers.iter().flat_map(|layer| [layer.height - NUDGE, layer.height + NUDGE]).collect();
-        let (variance, pulls) = self.rough_gradient(&assuming(self.truth(), layers)?, &heights, context)?;
+        let (variance, pulls) = self.gradient(&assuming(self.truth(), layers)?, &heights, context)?;
         Ok(Slope {
             variance,
             by_height: pulls

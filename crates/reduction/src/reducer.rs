@@ -164,7 +164,7 @@ impl<'a> Reducer<'a> {
         let Some(exact) = &self.exact else { return Ok(candidates.swap_remove(0)) };
         let score = |layers: Vec<Layer>| {
             context.poll()?;
-            let (variance, _) = exact.rough_gradient(&assuming(self.truth, &layers)?, &[], context)?;
+            let (variance, _) = exact.gradient(&assuming(self.truth, &layers)?, &[], context)?;
             Ok(Minimum { layers, variance, status: Status::Stalled })
         };
         let mut scored =

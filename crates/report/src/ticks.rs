@@ -70,6 +70,7 @@ fn logarithmic([low, high]: [f64; 2], wanted: f64, integers: bool) -> Vec<Tick> 
                 _ if integers && exponent < 0 => false,
                 1 => exponent % stride == 0,
                 2 | 5 => labels_between,
+                3 => 3.5 * decades <= wanted,
                 _ => false,
             };
             let label = match (labelled, plain, multiple) {
@@ -118,6 +119,7 @@ mod tests {
     fn logarithmic_ticks_suit_the_number_of_decades() {
         assert_eq!(labels(Axis::new("").log(), [2.0, 2.3]), "100 120 140 160 180");
         assert_eq!(labels(Axis::new("").log(), [0.0, 2.0]), "1 2 5 10 20 50 100");
+        assert_eq!(labels(Axis::new("").log(), [2.32, 3.28]), "300 500 1000");
         assert_eq!(labels(Axis::new("").log(), [-16.0, -4.0]).split(' ').count(), 7);
     }
 }

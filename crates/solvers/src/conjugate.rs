@@ -57,7 +57,7 @@ pub fn conjugate_gradients(
             if step == MOST_STEPS {
                 return Err(Failure::Unconverged(step));
             }
-            context.report("conjugate gradients", step, 0)?;
+            context.report("conjugate gradients", step + 1, 0)?;
             for (index, previous) in previous.iter_mut().enumerate() {
                 let alignment = dot(column(residual.as_ref(), index), product.col_as_slice(index));
                 let carried = ratio(alignment, std::mem::replace(previous, alignment));

@@ -232,10 +232,9 @@ impl<'a> Planner<'a> {
 
     fn is_well_conditioned(&self) -> bool {
         let System { turbulence, guides, .. } = self.system;
-        let finest = self.system.finest();
         let signal = match self.system.measures_points() {
             true => turbulence.variance(),
-            false => turbulence.structure(finest.pitch()) * finest.gain().powi(2),
+            false => self.system.signal_across_cell(self.system.finest()),
         };
         let noise = self.system.noise_operator();
         (0..guides.len()).all(|guide| signal <= WELL_CONDITIONED * noise.level(guide).powi(2))

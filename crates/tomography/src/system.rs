@@ -60,6 +60,11 @@ impl System {
         sensors.rev().max_by_key(|sensor| sensor.mask().across()).expect("a system has a guide star")
     }
 
+    /// The variance of the turbulence across one of a sensor's cells, in the unit of its measurements.
+    pub fn signal_across_cell(&self, sensor: &Sensor) -> f64 {
+        self.turbulence.structure(sensor.pitch()) * sensor.gain().powi(2)
+    }
+
     /// Whether any sensor measures the wavefront at points, and so feels the very smallest scales.
     pub(crate) fn measures_points(&self) -> bool {
         self.guides.iter().any(|guide| guide.sensor.kind() == Kind::Wavefront)

@@ -1,6 +1,7 @@
 //! What a real-time computer loads: the law of `[control]`, its three matrices, and its margins.
 
 use altomo_control::{Law, Margins, Mirrors};
+use altomo_formats::array::Keyword;
 use altomo_io::{Control, Scheme};
 use altomo_numerics::{Context, Matrix, Random, View, dense};
 use altomo_telemetry::Storage;
@@ -14,6 +15,14 @@ const USUAL_WIND: f64 = 10.0;
 
 pub(super) fn law(control: &Control) -> Law {
     Law::new(control.gain, control.delay_frames).with_ages(control.history_frames.clone().unwrap_or(vec![0]))
+}
+
+/// The law that a matrix was made for, as FITS keywords. Its shape alone does not tell one set of ages from another.
+pub(super) fn keywords(control: &Control) -> Vec<(String, Keyword)> {
+    let ages = control.history_frames.iter().flatten().zip(1..);
+    let ages = ages.map(|(&age, number)| (format!("AGE{number}"), age as f64));
+    let law = [("LOOPGAIN".into(), control.gain), ("DELAY".into(), control.delay_frames as f64)];
+    law.into_iter().chain(ages).map(|(name, value)| (name, Keyword::Number(value))).collect()
 }
 
 /// The mirrors, if the sensors see them.

@@ -166,7 +166,13 @@ fn write_matrices(
     workspace.finish(sink)?;
     let Some(mirrors) = mirrors else { return Ok(()) };
     let fit = fit(system, mirrors, model, context)?;
-    let mut sink = workspace.start("control", &[mirrors.commands(), result.shape[1]], "")?;
+    let keywords = system.file.control.as_ref().map(controller::keywords).unwrap_or_default();
+    let mut sink = workspace.start_with_header(
+        "control",
+        &[mirrors.commands(), result.shape[1]],
+        "",
+        keywords.clone(),
+    )?;
     let rows = matrices.control_rows(&fit, None, |row| {
         result.sample.commands.push(row[middle]);
         sink.write(row)
@@ -181,10 +187,11 @@ fn write_matrices(
     drop(matrices);
     let physical = mirrors.interaction(model, [0.0; 2], context)?;
     let interaction = stored_interaction(system, control, mirrors, physical.as_ref(), &assumed.gains);
-    workspace.write_matrix("interaction", interaction.as_ref())?;
+    workspace.write_matrix("interaction", interaction.as_ref(), vec![])?;
     workspace.write_matrix(
         "feedback",
         feedback(&law(control), stored.as_ref(), interaction.as_ref(), context)?.as_ref(),
+        keywords,
     )?;
     result.layout.extend(controller::layout(control));
 

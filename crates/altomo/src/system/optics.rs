@@ -65,9 +65,7 @@ pub(super) fn optics(file: &SystemFile, settled: Option<&[Mirror]>) -> Result<to
 pub(super) fn too_quiet_to_turn(optics: &tomography::System) -> Option<String> {
     const LEAST_SHARE: f64 = 0.05;
     let sensor = |star: usize| &optics.guides[star].sensor;
-    let least = |star: usize| {
-        LEAST_SHARE * optics.turbulence.structure(sensor(star).pitch()).sqrt() * sensor(star).gain()
-    };
+    let least = |star: usize| LEAST_SHARE * optics.signal_across_cell(sensor(star)).sqrt();
     let mut quiet = (0..optics.guides.len())
         .filter(|&star| sensor(star).kind() == Kind::Slopes && optics.noise[star] < least(star));
     let first = quiet.next()?;

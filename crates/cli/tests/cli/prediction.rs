@@ -114,3 +114,15 @@ fn a_predictive_matrix_names_what_its_loop_lacks() {
     let aimed = format!("{job} {HISTORY} --set atmosphere.wind_directions_deg=0,40,90");
     assert!(!warns(&desk.json(&aimed), "each seed draws"));
 }
+
+#[test]
+fn a_matrix_in_fits_names_its_law() {
+    let desk = Desk::with_lasers();
+    let system = format!("lasers.toml {MOVING} {HISTORY} --set control.gain=0.3 --fits");
+    desk.json(&format!("reconstructor {system} --out built"));
+    desk.json(&format!("loop {system} --frames 60 --out loop"));
+    for file in ["built/control.fits", "built/feedback.fits", "loop/control.fits"] {
+        let values = ["LOOPGAIN", "DELAY", "AGE1", "AGE2", "AGE3"].map(|name| desk.keyword(file, name));
+        assert_eq!(values, [0.3, 2.0, 0.0, 4.0, 15.0], "{file}");
+    }
+}

@@ -94,6 +94,12 @@ impl Desk {
         std::fs::write(self.path(name), content).unwrap();
     }
 
+    pub fn keyword(&self, name: &str, keyword: &str) -> f64 {
+        let header = String::from_utf8_lossy(&self.bytes(name)[..2880]).into_owned();
+        let (_, card) = header.split_once(&format!("{keyword:8}=")).unwrap();
+        card[..70].split_whitespace().next().unwrap().parse().unwrap()
+    }
+
     pub fn bytes(&self, name: &str) -> Vec<u8> {
         std::fs::read(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
     }

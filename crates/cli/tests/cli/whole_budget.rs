@@ -146,12 +146,9 @@ fn an_extra_error_lowers_the_strehl_ratios_and_no_error() {
 fn the_images_are_written_with_their_scale() {
     let desk = Desk::with_lasers();
     let budget = desk.json("budget lasers.toml --wavelength-nm 800,1650 --out images --fits");
-    let header = String::from_utf8_lossy(&desk.bytes("images/psf.fits")[..2880]).into_owned();
-    let value = |key: &str| {
-        header.split(key).nth(1).unwrap()[..70].split_whitespace().next().unwrap().parse().unwrap()
-    };
+    let value = |keyword| desk.keyword("images/psf.fits", keyword);
     assert_close(
-        &[value("PIXSCALE="), value("WAVENM2 =")],
+        &[value("PIXSCALE"), value("WAVENM2")],
         &[0.5 * 800e-9 / 4.0 * 206_264_806.247, 1650.0],
         1e-9,
     );

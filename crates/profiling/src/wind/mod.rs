@@ -124,8 +124,7 @@ impl<'a> WindProfiler<'a> {
         let mut start = start::start(self.still, &places, self.ceiling(), self.profiler.has_dome());
         context.reserve("the moving layers' spectra", likelihood.spectra.values(start.layers.len()))?;
         let system = &self.selection.system;
-        let sensor = system.finest();
-        let power = start.strength() * system.turbulence.structure(sensor.pitch()) * sensor.gain().powi(2);
+        let power = start.strength() * system.signal_across_cell(system.finest());
         let noise_floors: Vec<f64> =
             system.noise.iter().map(|noise| NOISE_FLOOR * power / (noise * noise)).collect();
         // Too much noise only slows the first steps, where too little would leave them no way down.

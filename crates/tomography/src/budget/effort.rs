@@ -5,7 +5,7 @@ use altomo_numerics::Context;
 use crate::{Form, Planner, System};
 
 /// Random draws where the caller names no number; on a large telescope they give about 0.5%.
-const DEFAULT_DRAWS: usize = 24;
+pub(super) const DEFAULT_DRAWS: usize = 24;
 
 /// How to compute an error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,6 +17,8 @@ pub enum Effort {
     MonteCarlo(usize),
     /// The same for the field's mean alone, which each direction is then given. One draw serves all directions.
     OverField(usize),
+    /// By Monte Carlo, from the usual number of draws; a whole budget draws until its rms is known to 1%.
+    Sampled,
 }
 
 impl Effort {
@@ -32,7 +34,7 @@ impl Effort {
     pub fn for_whole(truth: &System, fitted: usize, context: Context) -> Self {
         match Planner::new(truth, context).budgeting_whole(fitted) {
             Form::Dense => Self::Exact,
-            Form::MatrixFree => Self::MonteCarlo(0),
+            Form::MatrixFree => Self::Sampled,
         }
     }
 
@@ -41,6 +43,7 @@ impl Effort {
         match self {
             Self::Exact => self,
             Self::MonteCarlo(draws) | Self::OverField(draws) => Self::OverField(draws.min(most)),
+            Self::Sampled => Self::OverField(DEFAULT_DRAWS.min(most)),
         }
     }
 }

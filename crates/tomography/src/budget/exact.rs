@@ -78,31 +78,11 @@ impl<'a> ExactError<'a> {
     /// multiples of the true total.
     ///
     /// With `Qᵀ = Σ⁻¹ ((C_yy + N) Rᵀ − C_ys)`, a change in the model adds `2⟨Qᵀ, δC_ys⟩ − 2⟨RᵀQ, δC_yy⟩`.
+    ///
+    /// It factorises in single precision where a test shows that safe, and the variance is then good to
+    /// about 1e-5 of itself. With no heights it costs no more than that variance.
     pub fn gradient(&self, model: &System, heights: &[f64], context: Context) -> Result<(f64, Vec<f64>)> {
-        self.gradient_of(&Reconstructor::new(model, context.quiet())?, heights, context)
-    }
-
-    /// The same, sooner, from a factor in single precision where a test shows that safe. The variance is then
-    /// good to about 1e-5 of itself. With no heights it costs no more than that variance.
-    pub fn rough_gradient(
-        &self,
-        model: &System,
-        heights: &[f64],
-        context: Context,
-    ) -> Result<(f64, Vec<f64>)> {
-        self.gradient_of(
-            &Reconstructor::for_rows(model, Form::Dense, 0, true, context.quiet())?,
-            heights,
-            context,
-        )
-    }
-
-    fn gradient_of(
-        &self,
-        reconstructor: &Reconstructor,
-        heights: &[f64],
-        context: Context,
-    ) -> Result<(f64, Vec<f64>)> {
+        let reconstructor = &Reconstructor::for_rows(model, Form::Dense, 0, true, context.quiet())?;
         if heights.is_empty() {
             return Ok((self.over_field(reconstructor, context, |_, _, _| Ok(()))?, vec![]));
         }

@@ -47,6 +47,7 @@ impl Residual {
             Effort::Exact => ExactError::budget(truth, correction, None, context)?,
             Effort::MonteCarlo(draws) => sampled::residual(truth, correction, draws, false, context)?,
             Effort::OverField(draws) => sampled::residual(truth, correction, draws, true, context)?,
+            Effort::Sampled => sampled::residual(truth, correction, effort::DEFAULT_DRAWS, false, context)?,
         };
         residual.checked()
     }

@@ -47,7 +47,6 @@ impl WholeBudget {
     /// whose guides have the loop's ages and filtered noise.
     ///
     /// `best` is of the true atmosphere's own model, and `actual` is any other that is used in its place.
-    /// Monte Carlo with no draws named goes on until the rms is known to 1%.
     pub fn new(
         truth: &System,
         best: Correction,
@@ -217,7 +216,7 @@ impl<'a> Sampling<'a> {
         context: Context,
     ) -> Result<Wholes> {
         let [least, most] = match effort {
-            Effort::MonteCarlo(draws @ 1..) => [draws; 2],
+            Effort::MonteCarlo(draws) | Effort::OverField(draws) => [draws; 2],
             _ => [DRAWS_FOR_WHOLE[0].max(2 * self.for_terms), DRAWS_FOR_WHOLE[1]],
         };
         let actual =

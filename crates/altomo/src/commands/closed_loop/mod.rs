@@ -35,8 +35,8 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
         let context = workspace.context;
         let assumed_mirrors = needed_mirrors(system, workspace)?;
         let (matrix, assumed) = matrices(system, &control, &assumed_mirrors, options, workspace)?;
-        workspace.write_matrix("control", matrix.as_ref())?;
-        workspace.write_matrix("interaction", assumed.as_ref())?;
+        workspace.write_matrix("control", matrix.as_ref(), controller::keywords(&control))?;
+        workspace.write_matrix("interaction", assumed.as_ref(), vec![])?;
         workspace.write_text("layout.txt", &(controller::layout(&control).join("\n\n") + "\n"))?;
 
         let (real, mirrors) = match &truth {
@@ -132,11 +132,10 @@ fn flows(
     seed: u64,
     workspace: &mut Workspace,
 ) -> Result<Option<Vec<altomo_turbulence::Flow>>> {
-    let has_winds = profile.flows().is_some();
-    if !has_winds && law(control).settling_frames() == 0 {
+    if profile.flows().is_none() && law(control).settling_frames() == 0 {
         return Ok(None);
     }
-    if has_winds && profile.lacks_directions() && control.history_frames.is_some() {
+    if profile.lacks_directions() && control.history_frames.is_some() {
         workspace.warn("the winds have no directions, so each seed draws its own, and a matrix that predicts for others does harm; give atmosphere.wind_directions_deg");
     }
     let (flows, guess) = moving(system, profile, seed)?;

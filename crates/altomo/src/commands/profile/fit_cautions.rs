@@ -62,7 +62,7 @@ pub(super) fn all(
         (false, None) => 1.0,
     };
     let cautions = [
-        poor_fit(diagnosis).map(|caution| caution.on(Doubt::Unexplained)),
+        poor_fit(diagnosis, rebuilt).map(|caution| caution.on(Doubt::Unexplained)),
         unexplained(diagnosis).filter(|_| diagnosis.convention.is_none()),
         closed_loop(fit, is_very_short, rebuilt).filter(|_| diagnosis.convention.is_none()),
         implausible(system, result.r0_m),
@@ -78,15 +78,17 @@ pub(super) fn all(
     cautions.into_iter().flatten().chain(odd_gains(system, fit, chance_gain)).collect()
 }
 
-fn poor_fit(Diagnosis { fit, convention, .. }: &Diagnosis) -> Option<Caution> {
+fn poor_fit(Diagnosis { fit, convention, .. }: &Diagnosis, is_rebuilt: bool) -> Option<Caution> {
     let misfit = fit.measurement.goodness.misfit;
     let quality = if fit.is_poor() || convention.is_some() { "poor" } else { "strained" };
     let lead = format!("the fit is {quality} (misfit {misfit:.2})");
     let Some(advice) = convention else {
         let advice = "check the stars' positions, `order`, the masks, the sensors' timing, the candidate heights and the outer scale, or try `altomo register`";
-        return fit
-            .is_nearly_poor()
-            .then(|| Verdict::on(misfit, [0.0, UNUSABLE_MISFIT]).because(format!("{lead}: {advice}")));
+        // A small sensor does not show a loop in its spectrum, so the misfit is then the only sign.
+        let in_loop = if is_rebuilt { "" } else { "; if the loop was closed, add a [loop] table" };
+        return fit.is_nearly_poor().then(|| {
+            Verdict::on(misfit, [0.0, UNUSABLE_MISFIT]).because(format!("{lead}: {advice}{in_loop}"))
+        });
     };
     let words = format!("{lead}: the data fit far better if {}; this was not applied", advice.words);
     Some(Caution { mends: advice.mends.clone(), ..Unusable.because(words) })

@@ -96,8 +96,11 @@ impl Case {
 
         let steps = AtomicUsize::new(0);
         let count = |progress: Progress| {
-            // Newton names its own steps, and lets the solves inside it report without a name.
-            steps.fetch_add(usize::from(progress.task.is_empty()), Ordering::Relaxed);
+            // Newton names its own steps, and lets the solves inside it report without a name. A mere poll has no step.
+            steps.fetch_add(
+                usize::from(progress.task.is_empty() && progress.done > 0 && progress.total == 0),
+                Ordering::Relaxed,
+            );
             ControlFlow::Continue(())
         };
         let context = Context::default().watched(&count);
