@@ -9,10 +9,12 @@ use anyhow::{Result, ensure};
 
 use super::large::sized;
 use crate::bench::bare::product_rate;
+use crate::bench::process::Invocation;
 use crate::bench::table::{self, Line};
 use crate::bench::workbench::{Workbench, case};
 
 const FRAMES: usize = 4;
+const MOST_DIFFERENCE: f64 = 0.01;
 
 fn elt_with_mirror(bench: &Workbench) -> Result<PathBuf> {
     let text = fs::read_to_string(case("elt_slopes.toml"))?
@@ -47,12 +49,15 @@ pub fn update(bench: &Workbench) -> Result<()> {
     });
     let shapes = shapes.into_iter().collect::<Result<Vec<_>, _>>()?;
     let dense = dense_seconds(shapes[0][1] as f64, (shapes[0][0] + shapes[1][0]) as f64, rate()?);
+    let apply = bench.altomo("reconstructor", &system).arg("--model").arg(out.join("latest/model.json"));
+    let difference = off_applied(bench, &system, apply, &out.join("latest/control_000002.fits"))?;
     fs::remove_dir_all(out)?;
     Line::header();
     Line::new("a window of `run` with new matrices", &runs[1])
         .against(table::seconds(dense), runs[1].seconds / dense)
         .ratio_at_most(0.333)
         .memory_under(8e9, runs[1].bytes)
+        .check(agreement(difference), difference <= MOST_DIFFERENCE)
         .note(format!("the first, from cold: {}", runs[0]))
         .print();
     Ok(())
@@ -73,23 +78,22 @@ pub fn morfeo(bench: &Workbench) -> Result<()> {
 }
 
 fn build(bench: &Workbench, name: &str, system: &Path) -> Result<()> {
-    let [built, applied] = ["built", "applied"].map(|folder| bench.scratch(folder));
+    let built = bench.scratch("built");
     let rate = rate()?;
     let ours = bench.altomo("reconstructor", system).words("--single --out").arg(&built).once()?;
     let values = ours.number("/shape/1")?;
     let [points, commands] = [ours.number("/shape/0")?, ours.number("/control_shape/0")?];
     let dense = |rows: f64| dense_seconds(values, rows, rate);
 
-    let frames = bench.telemetry(&format!("{name}-frames"), system, &format!("--frames {FRAMES}"))?;
-    bench.altomo("reconstructor", system).arg("--apply").arg(&frames).arg("--out").arg(&applied).once()?;
-    let difference = difference(&built.join("control.npy"), &frames, &applied.join("commands.npy"))?;
+    let difference =
+        off_applied(bench, system, bench.altomo("reconstructor", system), &built.join("control.npy"))?;
     fs::remove_dir_all(built)?;
     Line::header();
     Line::new(format!("{name}: {points} + {commands} rows of {values}"), &ours)
         .against(table::seconds(dense(points + commands)), ours.seconds / dense(points + commands))
         .ratio_at_most(1.0)
         .memory_under(8e9, ours.bytes)
-        .check(format!("commands within {:.2}% of `--apply`'s", 100.0 * difference), difference <= 0.01)
+        .check(agreement(difference), difference <= MOST_DIFFERENCE)
         .note(format!(
             "theirs is at {:.0} Gflop/s; for the commands alone, {}",
             rate / 1e9,
@@ -97,6 +101,19 @@ fn build(bench: &Workbench, name: &str, system: &Path) -> Result<()> {
         ))
         .print();
     Ok(())
+}
+
+fn agreement(difference: f64) -> String {
+    format!("commands within {:.2}% of `--apply`'s", 100.0 * difference)
+}
+
+/// How far a matrix's commands for fresh frames are from those that a `job` gives with `--apply`.
+fn off_applied(bench: &Workbench, system: &Path, job: Invocation, matrix: &Path) -> Result<f64> {
+    let applied = bench.scratch("applied");
+    let name = format!("{}-frames", system.file_stem().unwrap_or_default().display());
+    let frames = bench.telemetry(&name, system, &format!("--frames {FRAMES} --seed 7"))?;
+    job.arg("--apply").arg(&frames).arg("--out").arg(&applied).once()?;
+    difference(matrix, &frames, &applied.join("commands.npy"))
 }
 
 /// The rms difference between a matrix's commands for some frames and those expected, over the rms of those.
