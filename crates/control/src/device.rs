@@ -3,6 +3,7 @@
 use altomo_geometry::{Influence, Mask, Mirror, Point, Probe};
 use altomo_numerics::{Context, LinearOperator, Matrix, Result, Sparse, dense};
 use altomo_tomography::Penalty;
+use rayon::prelude::*;
 
 /// A mirror, the order of its actuators, and its modes if its commands are modal.
 #[derive(Clone, Debug)]
@@ -96,14 +97,21 @@ impl Device {
     pub(crate) fn seen_by(&self, probes: &[Probe], context: Context) -> Result<Matrix> {
         let ranges = altomo_tomography::ranges(probes);
         let mut matrix = Matrix::zeros(ranges.last().map_or(0, |last| last.end), self.commands());
-        for (probe, range) in probes.iter().zip(ranges) {
+        let mut rest = matrix.as_mut();
+        let mut blocks = vec![];
+        for range in ranges {
+            let own;
+            (own, rest) = rest.split_at_row_mut(range.len());
+            blocks.push(own);
+        }
+        probes.par_iter().zip(blocks).try_for_each(|(probe, mut own)| -> Result<()> {
             let response = self.response(probe, context)?;
-            let mut own = matrix.get_mut(range, ..);
             for value in 0..own.nrows() {
                 response.row(value).for_each(|(command, path)| own[(value, command)] += path);
             }
             dense::columns_mut(own).into_iter().for_each(|column| probe.sensor.remove_blind_modes(column));
-        }
+            Ok(())
+        })?;
         Ok(matrix)
     }
 }

@@ -152,7 +152,7 @@ impl<'a> Reducer<'a> {
     }
 
     /// The exact minimum from the best of some candidates, unless one of the `rivals` is better as it
-    /// stands; with no exact error, the first candidate.
+    /// stands; with no exact error or no wish for it, the first candidate.
     fn refined(
         &self,
         mut candidates: Vec<Minimum>,
@@ -161,7 +161,9 @@ impl<'a> Reducer<'a> {
         search: Search,
         context: Context,
     ) -> Result<Minimum, Failure> {
-        let Some(exact) = &self.exact else { return Ok(candidates.swap_remove(0)) };
+        let Some(exact) = self.exact.as_ref().filter(|_| search != Search::Rough) else {
+            return Ok(candidates.swap_remove(0));
+        };
         let score = |layers: Vec<Layer>| {
             context.poll()?;
             let (variance, _) = exact.gradient(&assuming(self.truth, &layers)?, &[], context)?;
@@ -171,7 +173,7 @@ impl<'a> Reducer<'a> {
             candidates.into_iter().map(|start| score(start.layers)).collect::<Result<Vec<_>, Failure>>()?;
         scored.sort_by(|a, b| a.variance.total_cmp(&b.variance));
         let (tries, evaluations) = match search {
-            Search::Quick => (1, 6),
+            Search::Quick | Search::Rough => (1, 6),
             Search::Thorough if self.work < CHEAP_WORK => (2, 30),
             Search::Thorough => (1, 20),
         };

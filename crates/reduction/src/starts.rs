@@ -18,6 +18,8 @@ pub enum Search {
     Thorough,
     /// From the given starts and one more, with few exact steps: for a profile near an earlier one.
     Quick,
+    /// The same with no exact step, where nearly the best layers will do.
+    Rough,
 }
 
 /// The kind of model that is sought.
