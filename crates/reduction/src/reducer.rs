@@ -84,8 +84,8 @@ impl<'a> Reducer<'a> {
 
     /// The `count` layers of least error, from the ground up, with one at each `pinned` height.
     ///
-    /// Where [`variance`](Self::variance) is known, a thorough search is never worse than `starts`
-    /// or any compression that has the pinned heights.
+    /// Where [`variance`](Self::variance) is known, a thorough search is, to 1e-5 of it, no worse than
+    /// `starts` or any compression that has the pinned heights.
     pub fn search(
         &self,
         count: usize,
@@ -166,7 +166,7 @@ impl<'a> Reducer<'a> {
         };
         let score = |layers: Vec<Layer>| {
             context.poll()?;
-            let (variance, _) = exact.gradient(&assuming(self.truth, &layers)?, &[], context)?;
+            let variance = exact.rough_variance(&assuming(self.truth, &layers)?, context)?;
             Ok(Minimum { layers, variance, status: Status::Stalled })
         };
         let mut scored =

@@ -61,6 +61,7 @@ impl System {
     }
 
     /// The variance of the turbulence across one of a sensor's cells, in the unit of its measurements.
+    #[doc(hidden)]
     pub fn signal_across_cell(&self, sensor: &Sensor) -> f64 {
         self.turbulence.structure(sensor.pitch()) * sensor.gain().powi(2)
     }

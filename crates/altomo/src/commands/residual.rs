@@ -12,6 +12,11 @@ use crate::system::NANOMETRE;
 /// Where models are scored by Monte Carlo. They all get the same draws, so their differences need few.
 pub(super) const DRAWS_OVER_FIELD: usize = 12;
 
+/// The standard error of a variance, over it, beyond which its draws are too skewed to be trusted. Fewer rounds
+/// than the usual count are allowed less, in proportion.
+const MOST_SCATTER: f64 = 0.1;
+const USUAL_ROUNDS: f64 = 24.0;
+
 /// What a model leaves of the truth, over the field and layer by layer.
 pub(super) fn residual(
     truth: &tomography::System,
@@ -35,8 +40,23 @@ pub(super) fn rms_nm(variance: f64) -> f64 {
 /// The uncertainty of a Monte Carlo residual's rms: its standard error, and the bias of any grids.
 pub(super) fn uncertainty_nm(residual: &Residual) -> Option<f64> {
     let mean: Mean = residual.rounds.iter().copied().collect();
-    mean.standard_error
-        .map(|error| rms_nm(mean.value + error.hypot(residual.systematic)) - rms_nm(mean.value))
+    // A few draws often show too little scatter, so it is widened to the standard deviation of Student's t.
+    let rounds = residual.rounds.len().max(4) as f64;
+    let error = mean.standard_error? * ((rounds - 1.0) / (rounds - 3.0)).sqrt();
+    Some(rms_nm(mean.value + error.hypot(residual.systematic)) - rms_nm(mean.value))
+}
+
+/// A warning, if a Monte Carlo residual's draws scatter so much that they may understate even that.
+pub(super) fn too_few_draws(residual: &Residual) -> Option<String> {
+    let mean: Mean = residual.rounds.iter().copied().collect();
+    let most = MOST_SCATTER * (residual.rounds.len() as f64 / USUAL_ROUNDS).min(1.0);
+    (mean.standard_error? > most * mean.value).then(|| {
+        format!(
+            "the {} draws in each direction scatter widely, so the error may be off by several times its stated \
+             uncertainty; raise `monte_carlo`",
+            residual.rounds.len()
+        )
+    })
 }
 
 /// Maréchal's Strehl ratio for a variance in m², with the system's extra error.

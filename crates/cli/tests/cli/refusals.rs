@@ -66,7 +66,7 @@ fn bad_settings_are_named() {
 #[cfg(target_os = "linux")]
 fn sizes_beyond_memory_are_refused_under_a_gigabyte() {
     let desk = Desk::new();
-    for arguments in ["reconstructor elt", "reconstructor canary --set science.samples=513"] {
+    for arguments in ["reconstructor elt", "reconstructor kapa --set science.samples=513"] {
         desk.fail(&format!("ulimit -v 1000000; altomo {arguments} --threads 2"), 2, "of memory");
     }
 }

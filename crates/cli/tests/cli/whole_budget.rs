@@ -202,3 +202,14 @@ fn a_night_warns_that_its_strehl_ratio_ignores_a_mirrors_modes() {
         "whatever a mirror's `modes`"
     ));
 }
+
+#[test]
+fn too_few_draws_are_warned_of() {
+    let desk = Desk::with_lasers();
+    let budget = |draws| {
+        desk.json(&format!(
+            "budget canary --set star.altitude_m=90000 --set science.remove=piston --monte-carlo {draws}"
+        ))
+    };
+    assert!(warns(&budget(4), "scatter widely") && !warns(&budget(2000), "scatter widely"));
+}

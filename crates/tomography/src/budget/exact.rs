@@ -74,18 +74,18 @@ impl<'a> ExactError<'a> {
         self.over_field(&reconstructor, context, |_, _, _| Ok(()))
     }
 
+    /// The same to about 1e-5 of itself, and sooner: it factorises in single precision where a test shows that safe.
+    pub fn rough_variance(&self, model: &System, context: Context) -> Result<f64> {
+        self.over_field(&rough(model, context)?, context, |_, _, _| Ok(()))
+    }
+
     /// That variance, and how it grows with the model's strength at each of some heights, counted in
     /// multiples of the true total.
     ///
     /// With `Qᵀ = Σ⁻¹ ((C_yy + N) Rᵀ − C_ys)`, a change in the model adds `2⟨Qᵀ, δC_ys⟩ − 2⟨RᵀQ, δC_yy⟩`.
-    ///
-    /// It factorises in single precision where a test shows that safe, and the variance is then good to
-    /// about 1e-5 of itself. With no heights it costs no more than that variance.
+    /// It is as rough as [`rough_variance`](Self::rough_variance).
     pub fn gradient(&self, model: &System, heights: &[f64], context: Context) -> Result<(f64, Vec<f64>)> {
-        let reconstructor = &Reconstructor::for_rows(model, Form::Dense, 0, true, context.quiet())?;
-        if heights.is_empty() {
-            return Ok((self.over_field(reconstructor, context, |_, _, _| Ok(()))?, vec![]));
-        }
+        let reconstructor = &rough(model, context)?;
         let mut gradient = vec![0.0; heights.len()];
         let mut outer = Matrix::zeros(self.measured.nrows(), self.measured.nrows());
         let variance = self.over_field(reconstructor, context, |batch, rows, excess| {
@@ -258,6 +258,10 @@ impl<'a> ExactError<'a> {
     fn with_signal(&self, weights: &Matrix, heights: &[f64], context: Context) -> Result<Vec<f64>> {
         self.covariance.symmetric_traces(&self.truth.guides, weights.as_ref()).try_at(heights, context)
     }
+}
+
+fn rough<'a>(model: &'a System, context: Context) -> Result<Reconstructor<'a>> {
+    Reconstructor::for_rows(model, Form::Dense, 0, true, context.quiet())
 }
 
 /// A reconstructor, so many more square `matrices` and `columns` of measurements, and traces with so many `directions`.

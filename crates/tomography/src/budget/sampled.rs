@@ -26,9 +26,6 @@ use crate::{Form, Layering, Planner, System};
 const LEAST_ROUNDS: usize = 4;
 /// The fewest draws that are solved together.
 const BATCH: usize = 4;
-/// The share of the variance from scales below the grids that is taken to be in doubt. Those scales are
-/// counted as if no two rays shared them, and against exact budgets that errs by up to this share.
-const GRID_BIAS: f64 = 0.125;
 
 pub(super) fn residual(
     truth: &System,
@@ -132,8 +129,8 @@ fn add_draws(
     dense::add_scaled(&mut residual.rounds, weight, &evened);
     // The parts share the luck in proportion, so that they still add up.
     let share = weight * if found > 0.0 { mean / found } else { 1.0 } / (draws.len() as f64 * points);
-    for (Variance { noise, by_height, unresolved }, _) in draws {
-        residual.systematic += GRID_BIAS * share * dot(unresolved, &fractions);
+    for (Variance { noise, by_height, doubt }, _) in draws {
+        residual.systematic += share * doubt;
         residual.noise += share * noise;
         dense::add_scaled(&mut residual.by_height, share, by_height);
     }

@@ -1,7 +1,7 @@
 //! The endless pupil as a control variate for the draws of a Monte Carlo error.
 //!
 //! Signs that happen to hold much of what an endless pupil leaves hold much of what the real one leaves too.
-//! The former's mean over all signs is known exactly, so a draw's luck can be taken off with no bias.
+//! The former's mean over all signs is known exactly, so a draw's luck can be taken off with next to no bias.
 
 use altomo_geometry::Sensor;
 use altomo_numerics::{Context, Failure, Result};

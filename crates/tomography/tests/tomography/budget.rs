@@ -210,6 +210,20 @@ fn monte_carlo_has_no_bias_that_it_does_not_state() {
 }
 
 #[test]
+fn the_bias_of_quiet_slopes_under_one_layer_is_stated() {
+    for height in [0.0, 700.0, 8000.0] {
+        let mut truth = system(asterism(slopes(8), NATURAL));
+        truth.profile = profile(&[height], &[1.0]);
+        truth.noise.iter_mut().for_each(|noise| *noise /= 5.0);
+        let expected = residual(&truth, &truth, Effort::Exact).under(&[1.0]);
+        let sampled = residual(&truth, &truth, Effort::MonteCarlo(DRAWS));
+        let (mean, scatter) = mean_and_error(&sampled.rounds);
+        assert_below("bias", (mean - expected).abs(), 1.5 * sampled.systematic + 3.0 * scatter);
+        assert_below("stated bias", sampled.systematic / expected, if height == 0.0 { 0.06 } else { 0.5 });
+    }
+}
+
+#[test]
 fn monte_carlo_holds_one_direction_at_a_time() {
     // One frame of all these directions' points would take 400 MB.
     let targets = vec![probe(wavefront(257), [0.0; 2], NATURAL); 1024];

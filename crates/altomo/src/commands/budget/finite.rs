@@ -9,6 +9,7 @@ use crate::cause::Result;
 use crate::commands::matrices::given_control;
 use crate::commands::mirrors::{fit, fit_for_loop, mirrors, warn_of_coarse_science};
 use crate::commands::prediction::history_choices;
+use crate::commands::residual::too_few_draws;
 use crate::commands::true_system;
 use crate::workspace::Workspace;
 
@@ -44,6 +45,7 @@ pub(super) fn score(case: &Case, workspace: &mut Workspace) -> Result<Findings> 
     let rows = case.rows(stages.so_far()[3], matched, context)?;
     if !case.has_loop() {
         warn_of_coarse_science(&truth, fit.map_or(0, MirrorFit::commands), workspace);
+        too_few_draws(stages.so_far()[3]).into_iter().for_each(|words| workspace.warn(words));
     }
 
     let shapes = shapes.map(|shapes| shapes.over_whole_pupil(case, context)).transpose()?;

@@ -85,7 +85,8 @@ fn poor_fit(Diagnosis { fit, convention, .. }: &Diagnosis, is_rebuilt: bool) -> 
     let Some(advice) = convention else {
         let advice = "check the stars' positions, `order`, the masks, the sensors' timing, the candidate heights and the outer scale, or try `altomo register`";
         // A small sensor does not show a loop in its spectrum, so the misfit is then the only sign.
-        let in_loop = if is_rebuilt { "" } else { "; if the loop was closed, add a [loop] table" };
+        let in_loop =
+            if fit.is_poor() && !is_rebuilt { "; if the loop was closed, add a [loop] table" } else { "" };
         return fit.is_nearly_poor().then(|| {
             Verdict::on(misfit, [0.0, UNUSABLE_MISFIT]).because(format!("{lead}: {advice}{in_loop}"))
         });
