@@ -15,7 +15,7 @@ ARRAY_KEYS = frozenset({"commands", "influence", "interaction", "mask", "modes",
 class Calibration:
     """The contents of a system's files. A loop's commands are data, and come only if they were an array."""
 
-    # Pickles of 0.1 lack it.
+    # Pickles of 0.1.0 lack it.
     _temporary: frozenset[str] = frozenset()
 
     def __init__(self, system: Mapping[str, Any]) -> None:

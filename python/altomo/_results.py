@@ -205,7 +205,7 @@ class Profile(Winds):
     """Overrides such as "star.2.scale=-1", which `System` and `--set` take as they are."""
 
     def _defaults(self) -> dict[str, Any]:
-        # Release 0.1 screened nothing, and had only these two signs of trouble.
+        # Release 0.1.0 screened nothing, and had only these two signs of trouble.
         is_poor = self._document.get("goodness_of_fit", {}).get("is_poor")
         return {
             "verdict": "doubtful" if is_poor or self._document.get("better_convention") else "good",
@@ -344,7 +344,7 @@ class BudgetResult(Result):
     extra_error_nm: float | None
     """The system's. It is in the Strehl ratios and the images, but in no other error."""
     breakdown: Breakdown | None
-    """As rms over the field. Only a result that release 0.1 stored has none."""
+    """As rms over the field. Only a result that release 0.1.0 stored has none."""
     breakdowns: list[Breakdown]
     """In each science direction."""
     whole_nm: float | None

@@ -115,7 +115,7 @@ class System:
         return self._name, self.to_toml(), self._warnings, Calibration(self.to_dict()), self._native.extras()
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        # Pickles of 0.1 end before the extras.
+        # Pickles of 0.1.0 end before the extras.
         name, toml, warnings, calibration, *extras = state
         self._reload(toml, calibration.copies(), *extras)
         self._name, self._warnings = name, warnings
