@@ -21,7 +21,7 @@ pub(super) fn law(control: &Control) -> Law {
 pub(super) fn keywords(control: &Control) -> Vec<(String, Keyword)> {
     let ages = control.history_frames.iter().flatten().zip(1..);
     let ages = ages.map(|(&age, number)| (format!("AGE{number}"), age as f64));
-    let law = [("LOOPGAIN".into(), control.gain), ("DELAY".into(), control.delay_frames as f64)];
+    let law = [("LOOPGAIN".into(), control.gain), ("DELAY".into(), control.delay_frames)];
     law.into_iter().chain(ages).map(|(name, value)| (name, Keyword::Number(value))).collect()
 }
 
