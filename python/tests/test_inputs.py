@@ -73,7 +73,7 @@ REFUSALS = {
     "steps of 1": lambda: altomo.reduce("canary", layers=range(1, 9, 2)),
     "`frames`.*not negative": lambda: altomo.profile("canary", np.ones(144), frames=slice(-5, None)),
     "unknown key 'r0'": lambda: altomo.budget("canary", model={"heights_m": [0], "fractions": [1], "r0": 1}),
-    "^model.json: .*2 values": lambda: altomo.budget("canary", model=([0, 1], [1])),
+    "^`model`: .*2 values": lambda: altomo.budget("canary", model=([0, 1], [1])),
     "`model` must be": lambda: altomo.budget("canary", model=5),
     "`profiles` must be": lambda: altomo.budget("canary", profiles=([0, 1], [1, 2])),
     "`overrides`.*diameter_m": lambda: altomo.System("canary", {"telescope.diamter_m": 4}),
