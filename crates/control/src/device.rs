@@ -97,13 +97,7 @@ impl Device {
     pub(crate) fn seen_by(&self, probes: &[Probe], context: Context) -> Result<Matrix> {
         let ranges = altomo_tomography::ranges(probes);
         let mut matrix = Matrix::zeros(ranges.last().map_or(0, |last| last.end), self.commands());
-        let mut rest = matrix.as_mut();
-        let mut blocks = vec![];
-        for range in ranges {
-            let own;
-            (own, rest) = rest.split_at_row_mut(range.len());
-            blocks.push(own);
-        }
+        let blocks = dense::row_blocks_mut(matrix.as_mut(), ranges.iter().map(|range| range.len()));
         probes.par_iter().zip(blocks).try_for_each(|(probe, mut own)| -> Result<()> {
             let response = self.response(probe, context)?;
             for value in 0..own.nrows() {

@@ -131,6 +131,19 @@ pub fn columns_mut(matrix: ViewMut<'_>) -> Vec<&mut [f64]> {
     matrix.col_iter_mut().map(|column| contiguous(column).as_slice_mut()).collect()
 }
 
+/// A matrix cut into blocks of so many rows each, to write at the same time.
+#[doc(hidden)]
+pub fn row_blocks_mut(matrix: ViewMut<'_>, heights: impl Iterator<Item = usize>) -> Vec<ViewMut<'_>> {
+    let mut rest = matrix;
+    let mut blocks = vec![];
+    for height in heights {
+        let block;
+        (block, rest) = rest.split_at_row_mut(height);
+        blocks.push(block);
+    }
+    blocks
+}
+
 /// Runs `work(out column, input column)` on all columns, in parallel.
 pub fn map_columns(out: ViewMut, input: View, work: impl Fn(&mut [f64], &[f64]) + Sync) {
     assert_eq!(out.ncols(), input.ncols());

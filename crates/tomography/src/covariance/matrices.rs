@@ -148,13 +148,10 @@ impl Covariance {
 fn split<'a>(mut matrix: ViewMut<'a>, rows: &[Probe], columns: &[Probe]) -> Vec<(usize, usize, ViewMut<'a>)> {
     let mut blocks = vec![];
     for (column, probe) in columns.iter().enumerate() {
-        let mut strip;
+        let strip;
         (strip, matrix) = matrix.split_at_col_mut(probe.sensor.values());
-        for (row, probe) in rows.iter().enumerate() {
-            let block;
-            (block, strip) = strip.split_at_row_mut(probe.sensor.values());
-            blocks.push((row, column, block));
-        }
+        let own = dense::row_blocks_mut(strip, rows.iter().map(|probe| probe.sensor.values()));
+        blocks.extend(own.into_iter().enumerate().map(|(row, block)| (row, column, block)));
     }
     blocks
 }

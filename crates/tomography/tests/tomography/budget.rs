@@ -212,9 +212,8 @@ fn monte_carlo_has_no_bias_that_it_does_not_state() {
 #[test]
 fn the_bias_of_quiet_slopes_under_one_layer_is_stated() {
     for height in [0.0, 700.0, 8000.0] {
-        let mut truth = system(asterism(slopes(8), NATURAL));
+        let mut truth = with_noise_times(system(asterism(slopes(8), NATURAL)), 0.2);
         truth.profile = profile(&[height], &[1.0]);
-        truth.noise.iter_mut().for_each(|noise| *noise /= 5.0);
         let expected = residual(&truth, &truth, Effort::Exact).under(&[1.0]);
         let sampled = residual(&truth, &truth, Effort::MonteCarlo(DRAWS));
         let (mean, scatter) = mean_and_error(&sampled.rounds);

@@ -36,8 +36,8 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
         let assumed_mirrors = needed_mirrors(system, workspace)?;
         let (matrix, assumed) = matrices(system, &control, &assumed_mirrors, options, workspace)?;
         // A given matrix may have been made for another law.
-let keywords = if options.matrix.is_none() { controller::keywords(&control) } else { vec![] };
-workspace.write_matrix("control", matrix.as_ref(), keywords)?;
+        let keywords = if options.matrix.is_none() { controller::keywords(&control) } else { vec![] };
+        workspace.write_matrix("control", matrix.as_ref(), keywords)?;
         workspace.write_matrix("interaction", assumed.as_ref(), vec![])?;
         workspace.write_text("layout.txt", &(controller::layout(&control).join("\n\n") + "\n"))?;
 
