@@ -4,12 +4,13 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use altomo_formats::array::{Encoding, Precision};
-use altomo_formats::output::OutputFolder;
+
 use altomo_numerics::{Account, Context, Progress};
 
 use crate::call::Call;
 use crate::cause::{Cause, Result, option, require};
 use crate::machine;
+use crate::out_folder::{self, REPORT, RESULT};
 use crate::outcome::Outcome;
 use crate::plan::take_plan;
 use crate::present::{Present, report};
@@ -65,7 +66,7 @@ impl Job<'_> {
                 context: self.context().with_memory(memory.left()).accounted(&account).gauged(&gauge),
                 account: &account,
                 warnings: call.system.warnings.clone(),
-                folder: self.out.as_deref().map(|out| OutputFolder::create(out, &call.inputs)).transpose()?,
+                folder: self.out.as_deref().map(|out| out_folder::open(out, &call.inputs)).transpose()?,
                 pointed: None,
                 kept: self.keep_arrays.then(Vec::new),
                 encoding: if self.fits { Encoding::Fits } else { Encoding::Npy },
@@ -79,8 +80,9 @@ impl Job<'_> {
             let summary = result.summary(system);
             let page =
                 report(&result, &summary, &warnings, system, call, folder.is_some().then_some(encoding));
-            let outcome = Outcome {
+            let mut outcome = Outcome {
                 format: FORMAT,
+                files: Default::default(),
                 warnings,
                 result,
                 plan,
@@ -91,11 +93,17 @@ impl Job<'_> {
                 page,
             };
             if let Some(mut folder) = folder {
-                for figure in outcome.page.figures() {
-                    folder.write(&format!("plots/{}.svg", figure.name()), figure.svg())?;
-                }
-                folder.write("report.html", outcome.html())?;
-                folder.write("result.json", outcome.json())?;
+                let plots = outcome
+                    .page
+                    .figures()
+                    .map(|figure| (format!("plots/{}.svg", figure.name()), figure.svg()));
+                let pictures: Vec<(String, String)> =
+                    plots.chain([(REPORT.into(), outcome.html())]).collect();
+                outcome.files = folder.listing()?;
+                pictures.iter().for_each(|(name, _)| outcome.files.add(name));
+                // The list is in place before the pictures are, so a run that is killed in between can be resumed.
+                folder.write(RESULT, outcome.json())?;
+                pictures.iter().try_for_each(|(name, text)| folder.write(name, text))?;
                 folder.commit()?;
             }
             Ok(outcome)

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::Deref;
 
+use altomo_formats::output::Listing;
 use altomo_io::SystemFile;
 use altomo_report::Page;
 use serde::Serialize;
@@ -24,6 +25,8 @@ pub struct Outcome<T> {
     pub result: T,
     /// The form that each task was done in.
     pub(crate) plan: Vec<Step>,
+    /// The files that altomo has written in the output folder, which a later result may replace.
+    pub(crate) files: Listing,
     pub(crate) settings: Value,
     pub(crate) system: SystemFile,
     /// The arrays, if the job [kept](crate::Job::keep_arrays) them.

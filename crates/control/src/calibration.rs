@@ -5,6 +5,7 @@ use altomo_numerics::dense;
 use altomo_numerics::{Context, Matrix, View};
 use altomo_tomography::{System, ranges};
 
+use crate::levelling::{levelled, levelling, modes};
 use crate::order::misorder;
 use crate::registration::register;
 use crate::remainder::{Remainder, as_layer};
@@ -25,24 +26,9 @@ pub(crate) struct Calibration {
     pub unexplained: f64,
 }
 
-/// Factors that bring the strongest tenth of the columns down to the next. A tip-tilt mirror's, in units
-/// of their own, would otherwise drown all the rest in every check.
-fn levelling(columns: View) -> Vec<f64> {
-    let norms: Vec<f64> = columns.col_iter().map(|column| column.norm_l2()).collect();
-    let mut sorted: Vec<f64> = norms.iter().copied().filter(|&norm| norm > 0.0).collect();
-    sorted.sort_by(|a, b| b.total_cmp(a));
-    let most = sorted.get(sorted.len() / 10).copied().unwrap_or(1.0);
-    norms.iter().map(|norm| (most / norm).min(1.0)).collect()
-}
-
-fn levelled(columns: View) -> Matrix {
-    let factors = levelling(columns);
-    Matrix::from_fn(columns.nrows(), columns.ncols(), |row, column| factors[column] * columns[(row, column)])
-}
-
 /// Refuses rows that cannot be a sensor's slopes.
 pub(crate) fn check_order(system: &System, interaction: View) -> Result<()> {
-    let interaction = levelled(interaction);
+    let interaction = levelled(system, interaction);
     for (star, (guide, rows)) in (1..).zip(system.guides.iter().zip(ranges(&system.guides))) {
         if let Some(misorder) = misorder(&guide.sensor, interaction.get(rows, ..)) {
             return Err(CalibrationError::Order { star, misorder });
@@ -66,7 +52,7 @@ pub(crate) fn check_twins(interaction: View) -> Result<()> {
 
 /// The singular values of a mirror's columns as the sensors see them, the largest first, as shares of it.
 pub(crate) fn singular_values(system: &System, columns: View) -> altomo_numerics::Result<Vec<f64>> {
-    let mut whitened = levelled(columns);
+    let mut whitened = levelled(system, columns);
     as_layer(system, 0.0).whiten(whitened.as_mut());
     let (squares, _) = dense::eigen(dense::gram(whitened.as_ref()).as_ref())?;
     let largest = squares.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
@@ -117,9 +103,12 @@ impl Calibration {
         }
         let registration = fit.as_ref().map(|(_, registration)| registration.clone());
         let fitted = fit.filter(|(_, registration)| registration.is_used());
-        let device = fitted.map_or(Device { mirror: None, ..device }, |(fitted, _)| fitted);
+        let device = fitted.map_or_else(
+            || Device { mirror: None, is_mode: modes(system, columns), ..device },
+            |(fitted, _)| fitted,
+        );
 
-        let level = levelled(columns);
+        let level = levelled(system, columns);
         let whitened = whiten(level.clone());
         if device.mirror.is_none() {
             refuse(stars::against(
@@ -130,7 +119,7 @@ impl Calibration {
         }
         let remainder =
             Remainder::new(layer.clone(), columns - device.seen_by(&system.guides, context)?, context)?;
-        let unexplained = remainder.unexplained(&levelling(columns));
+        let unexplained = remainder.unexplained(&levelling(system, columns));
         refuse(stars::unexplained(&layer, &whitened, &unexplained))?;
         let unexplained = unexplained.iter().sum::<f64>() / whitened.squared_norm_l2();
         Ok(Self { device, remainder, registration, unexplained })

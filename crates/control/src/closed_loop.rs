@@ -2,21 +2,34 @@
 
 use altomo_numerics::{Context, Matrix, Result, View, dense};
 
+use crate::history::{DelayLine, Shutters};
 use crate::poles::Poles;
-use crate::recursion::Recursion;
-use crate::{DelayLine, Law};
+use crate::recursion::{Feedback, Recursion};
+use crate::{Law, Sky};
 
 /// A loop has diverged once a command is so many times the largest that the turbulence has called for.
 /// Commands are held to that, as by a mirror's stops, so that every value stays finite.
 const RUNAWAY: f64 = 1e3;
+/// Frames over which a closed loop is compared with an open one. They share them, so the difference needs few.
+const COMPARED_FRAMES: usize = 300;
 
-/// A loop that starts from flat mirrors. Its measurements may be in any units and order.
+/// What the mirrors truly do to the measurements.
+pub struct TrueResponse {
+    /// Measurements by commands.
+    pub interaction: Matrix,
+    /// Frames from a measurement to its command being on the mirrors.
+    pub delay: f64,
+}
+
+/// A loop that starts from flat mirrors. Its measurements may be in any units, and in any order within a star's.
 pub struct Loop {
+    law: Law,
     control: Matrix,
-    /// What the mirrors truly do to the measurements.
-    interaction: Matrix,
+    truth: TrueResponse,
     recursion: Recursion,
     frames: DelayLine,
+    /// For the frames with flat mirrors, and for those with the mirrors as they are.
+    shutters: [Shutters; 2],
     largest_call: f64,
     frame: usize,
     diverged_at: Option<usize>,
@@ -26,7 +39,7 @@ pub struct Loop {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Telemetry {
-    /// What the sensors gave.
+    /// What the sensors gave. A slow one's values are held until its next.
     pub measurements: Matrix,
     /// `c[t]`.
     pub commands: Matrix,
@@ -35,17 +48,33 @@ pub struct Telemetry {
 }
 
 impl Loop {
-    /// `control` is commands by the measurements of each age, and both interaction matrices are measurements by commands.
-    pub fn new(law: Law, control: Matrix, assumed: View, actual: Matrix, context: Context) -> Result<Self> {
-        assert_eq!(control.nrows(), actual.ncols(), "every command acts");
-        let mut error = actual.clone();
-        dense::add_matrix(error.as_mut(), -1.0, assumed);
-        let feedback = law.by_age(control.as_ref(), error.as_ref(), context)?;
+    /// `control` is commands by the measurements of each age, and `assumed` is the law's interaction matrix.
+    pub fn new(
+        law: Law,
+        control: Matrix,
+        assumed: View,
+        truth: TrueResponse,
+        context: Context,
+    ) -> Result<Self> {
+        let (values, commands) = truth.interaction.shape();
+        assert_eq!(control.nrows(), commands, "every command acts");
+        let feedback =
+            |interaction: View, delay| Feedback::new(&law, control.as_ref(), interaction, delay, context);
+        let feedbacks = match truth.delay == law.delay() {
+            true if truth.interaction == assumed => vec![],
+            true => vec![feedback((&truth.interaction - assumed).as_ref(), truth.delay)?],
+            false => vec![
+                feedback(truth.interaction.as_ref(), truth.delay)?,
+                feedback(assumed, law.delay())?.scaled(-1.0),
+            ],
+        };
         Ok(Self {
-            frames: DelayLine::new(&law, actual.nrows()),
-            recursion: Recursion::new(law, feedback)?,
+            frames: DelayLine::new(&law, values),
+            shutters: [(); 2].map(|()| Shutters::new(&law, values)),
+            recursion: Recursion::new(&law, commands, feedbacks, truth.delay.max(law.delay()))?,
+            law,
             control,
-            interaction: actual,
+            truth,
             largest_call: 0.0,
             frame: 0,
             diverged_at: None,
@@ -54,7 +83,7 @@ impl Loop {
 
     /// Its law.
     pub fn law(&self) -> &Law {
-        &self.recursion.law
+        &self.law
     }
 
     /// Its control matrix.
@@ -62,9 +91,14 @@ impl Loop {
         self.control.as_ref()
     }
 
+    /// Frames after which its flat start is forgotten.
+    pub fn settling_frames(&self) -> usize {
+        self.law.clone().with_delay(self.truth.delay.max(self.law.delay())).settling_frames()
+    }
+
     /// The modulus of its outermost pole. It is stable below one.
     pub fn pole_radius(&self, context: Context) -> Result<f64> {
-        Poles::new(self.law(), self.recursion.feedback.as_ref(), context)?.radius()
+        Poles::new(&self.law, &self.recursion.feedbacks, context)?.radius()
     }
 
     /// The frame at which the commands ran away, if they have.
@@ -72,30 +106,40 @@ impl Loop {
         self.diverged_at
     }
 
+    /// In each direction, the variance that its wrong interaction matrix adds to that of an open loop on this sky.
+    pub fn excess_over_open_loop(self, sky: Sky, context: Context) -> Result<Vec<f64>> {
+        if self.recursion.feedbacks.is_empty() {
+            return Ok(vec![0.0; sky.directions()]);
+        }
+        let settled = 2 * self.settling_frames();
+        let open = Recursion::new(&self.law, self.control.nrows(), vec![], self.truth.delay)?;
+        let law = self.law.with_delay(self.truth.delay);
+        let mut both = [self.recursion, open];
+        let frames = settled..settled + COMPARED_FRAMES;
+        let (variances, _) = sky.compare(self.control.as_ref(), &law, &mut both, frames, context)?;
+        Ok(variances[0].iter().zip(&variances[1]).map(|(closed, open)| closed - open).collect())
+    }
+
     /// Runs through the next frames, given as the sensors would see them with flat mirrors.
     pub fn advance(&mut self, mut measurements: Matrix) -> Telemetry {
         // The law is linear, so only the commands need go one frame at a time.
-        let mut commands =
-            dense::product(self.control.as_ref(), self.frames.stacked(measurements.as_ref()).as_ref());
-        let mut applied = Matrix::zeros(commands.nrows(), commands.ncols());
+        let calls =
+            self.frames.calls(self.control.as_ref(), self.shutters[0].expose(measurements.clone()).as_ref());
+        let mut commands = Matrix::zeros(self.control.nrows(), measurements.ncols());
+        let mut applied = commands.clone();
         for frame in 0..commands.ncols() {
-            self.step(commands.col_as_slice(frame));
-            commands.col_as_slice_mut(frame).copy_from_slice(self.recursion.history.newest());
-            applied.col_as_slice_mut(frame).copy_from_slice(&self.recursion.history.applied(0));
+            self.largest_call =
+                calls.iter().map(|own| own.col(frame).norm_max()).fold(self.largest_call, f64::max);
+            let stop = RUNAWAY * self.largest_call;
+            let command = self.recursion.step(&calls, frame, stop);
+            if stop > 0.0 && command.iter().any(|command| command.abs() >= stop / 2.0) {
+                self.diverged_at.get_or_insert(self.frame);
+            }
+            commands.col_as_slice_mut(frame).copy_from_slice(command);
+            applied.col_as_slice_mut(frame).copy_from_slice(&self.recursion.applied(self.truth.delay));
+            self.frame += 1;
         }
-        dense::add_product(measurements.as_mut(), self.interaction.as_ref(), applied.as_ref(), 1.0);
-        Telemetry { measurements, commands, applied }
-    }
-
-    /// Adds the command for a frame whose turbulence and noise `call` for this one.
-    fn step(&mut self, call: &[f64]) {
-        let command = self.recursion.step(call);
-        self.largest_call = call.iter().fold(self.largest_call, |largest, call| largest.max(call.abs()));
-        let stop = RUNAWAY * self.largest_call;
-        if command.iter().any(|command| command.abs() > stop) {
-            self.diverged_at.get_or_insert(self.frame);
-        }
-        command.iter_mut().for_each(|command| *command = command.max(-stop).min(stop));
-        self.frame += 1;
+        dense::add_product(measurements.as_mut(), self.truth.interaction.as_ref(), applied.as_ref(), 1.0);
+        Telemetry { measurements: self.shutters[1].expose(measurements), commands, applied }
     }
 }

@@ -15,6 +15,8 @@ pub struct Device {
     pub(crate) cells: Vec<[usize; 2]>,
     /// Those actuators by modes.
     pub(crate) modes: Option<Matrix>,
+    /// Of a mirror that only a matrix shows: which commands move the whole of it, and so are modes.
+    pub(crate) is_mode: Vec<bool>,
 }
 
 impl Device {
@@ -23,12 +25,12 @@ impl Device {
         assert_eq!(places.len(), mirror.mask.cells().len(), "each actuator has a place");
         let mut cells = vec![[0; 2]; places.len()];
         places.iter().zip(mirror.mask.cells()).for_each(|(&place, &cell)| cells[place] = cell);
-        Self { height: mirror.height, mirror: Some(mirror), cells, modes: None }
+        Self { height: mirror.height, mirror: Some(mirror), cells, modes: None, is_mode: vec![] }
     }
 
     /// A mirror at the ground of which only the number of commands is known.
     pub fn of_any_layout(commands: usize) -> Self {
-        Self { mirror: None, height: 0.0, cells: vec![[0; 2]; commands], modes: None }
+        Self { mirror: None, height: 0.0, cells: vec![[0; 2]; commands], modes: None, is_mode: vec![] }
     }
 
     /// The same mirror, commanded by modes: actuators, in the order of the data, by modes. None may be zero.
@@ -62,9 +64,11 @@ impl Device {
     }
 
     pub(crate) fn penalty(&self, strength: f64) -> Penalty {
-        let modal = self.modes.as_ref().map(|modes| Penalty::modal(modes.as_ref(), strength));
-        let other = if self.mirror.is_some() { Penalty::zonal } else { Penalty::mixed };
-        modal.unwrap_or_else(|| other(self.commands(), strength))
+        match (&self.modes, &self.mirror) {
+            (Some(modes), _) => Penalty::modal(modes.as_ref(), strength),
+            (None, Some(_)) => Penalty::zonal(self.commands(), strength),
+            (None, None) => Penalty::mixed(&self.is_mode, strength),
+        }
     }
 
     /// The same with its actuators in these cells of the same grid. Their shapes must all be alike.
@@ -87,6 +91,8 @@ impl Device {
         for (place, &cell) in self.cells.iter().enumerate() {
             places[mirror.mask.position(cell).expect("every actuator is in the mask")] = place;
         }
+        let modes = self.modes.as_ref().map_or(0, Matrix::ncols);
+        context.reserve("the modes' shapes", 3.0 * values as f64 * modes as f64)?;
         let by_rows = probe.response_to(std::slice::from_ref(mirror), context)?;
         let row = |value| by_rows.row(value).map(|(actuator, path)| (places[actuator], path)).collect();
         let zonal = Sparse::new(places.len(), (0..values).map(row));
@@ -111,6 +117,6 @@ impl Device {
 }
 
 /// Every entry of a matrix.
-pub(crate) fn sparse(matrix: &Matrix) -> Sparse {
+fn sparse(matrix: &Matrix) -> Sparse {
     Sparse::new(matrix.ncols(), matrix.row_iter().map(|row| row.iter().copied().enumerate().collect()))
 }

@@ -1,13 +1,10 @@
-//! Pseudo-open-loop control, and what it makes of the frames.
+//! Pseudo-open-loop control.
 
-use altomo_geometry::Age;
-use altomo_numerics::dense::{self, stepwise};
-use altomo_numerics::{Context, Matrix, Result, View, ViewMut};
+use std::ops::Range;
+
+use altomo_numerics::dense::stepwise;
+use altomo_numerics::{Context, Matrix, Result, View};
 use altomo_tomography::System;
-use altomo_turbulence::Flow;
-
-/// The share of the lag's variance that may be lost to having few instants.
-const LAG_TOLERANCE: f64 = 0.01;
 
 /// The law, with `c[t]` on the mirrors during frame `t + delay`:
 ///
@@ -15,27 +12,90 @@ const LAG_TOLERANCE: f64 = 0.01;
 /// open[t] = data[t] − interaction · c[t − delay]
 /// c[t]    = (1 − gain) c[t − 1] + gain · control · (open[t − k] for each age k, one after another)
 /// ```
+///
+/// Stars with a [`Cadence`] of their own follow that law in their own frames, with their own columns of
+/// `control`, and the commands are the sum of the parts.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Law {
     gain: f64,
     delay: f64,
     ages: Vec<usize>,
+    /// Each star's count of values and its cadence; empty if all are read in every frame at the law's gain.
+    stars: Vec<(usize, Cadence)>,
+}
+
+/// How one star's sensor takes part in a loop.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Cadence {
+    /// The loop's frames in each of its exposures. The first starts with frame 0.
+    pub period: usize,
+    /// The loop's frames from the last of an exposure to the one that brings its values.
+    pub readout: usize,
+    /// Its gain, if not the law's.
+    pub gain: Option<f64>,
+}
+
+impl Cadence {
+    /// In every frame, at the law's gain.
+    pub const USUAL: Self = Self { period: 1, readout: 0, gain: None };
+
+    /// Whether a frame brings new values.
+    pub(crate) fn is_due(self, frame: usize) -> bool {
+        (frame + 1).checked_sub(self.readout).is_some_and(|end| end > 0 && end.is_multiple_of(self.period))
+    }
+}
+
+/// The stars that share a cadence.
+#[derive(Clone, Debug)]
+pub(crate) struct Group {
+    pub cadence: Cadence,
+    pub gain: f64,
+    /// Their places in a frame.
+    pub values: Vec<Range<usize>>,
+}
+
+/// The share of its last command that a filter keeps. At no gain there is never a command to keep.
+pub(crate) fn memory(gain: f64) -> f64 {
+    if gain > 0.0 { 1.0 - gain } else { 0.0 }
+}
+
+/// The ages of the two commands that are on the mirrors after a delay, the newer first, with their shares.
+pub(crate) fn taps(delay: f64) -> [(usize, f64); 2] {
+    [(delay as usize, 1.0 - delay.fract()), (delay as usize + 1, delay.fract())]
 }
 
 impl Law {
     /// `delay` is in frames. A fractional one mixes the commands on either side of it. It takes only the newest frame.
     pub fn new(gain: f64, delay: f64) -> Self {
         assert!(
-            gain > 0.0 && delay >= 0.0 && (gain + delay).is_finite(),
+            gain >= 0.0 && delay >= 0.0 && (gain + delay).is_finite(),
             "a law has a gain and no foresight"
         );
-        Self { gain, delay, ages: vec![0] }
+        Self { gain, delay, ages: vec![0], stars: vec![] }
     }
 
     /// The same law, taking the frames of these ages, which include 0.
     pub fn with_ages(self, ages: Vec<usize>) -> Self {
         assert!(ages.contains(&0), "a law takes the newest frame");
         Self { ages, ..self }
+    }
+
+    /// The same law at another gain. Stars that have their own keep it.
+    pub fn with_gain(self, gain: f64) -> Self {
+        Self { gain, ..self }
+    }
+
+    /// The same law with another delay.
+    pub fn with_delay(self, delay: f64) -> Self {
+        Self { delay, ..self }
+    }
+
+    /// The same law for a telescope whose guides have these cadences.
+    pub fn with_cadences(self, telescope: &System, cadences: &[Cadence]) -> Self {
+        assert_eq!(cadences.len(), telescope.guides.len(), "each guide has a cadence");
+        let is_usual = cadences.iter().all(|&own| own == Cadence::USUAL);
+        let counts = telescope.guides.iter().map(|guide| guide.sensor.values());
+        Self { stars: counts.zip(cadences.iter().copied()).filter(|_| !is_usual).collect(), ..self }
     }
 
     /// The gain.
@@ -53,171 +113,72 @@ impl Law {
         &self.ages
     }
 
-    pub(crate) fn oldest(&self) -> usize {
-        self.ages.iter().copied().max().unwrap_or(0)
+    /// One star's cadence.
+    pub fn cadence(&self, star: usize) -> Cadence {
+        self.stars.get(star).map_or(Cadence::USUAL, |own| own.1)
     }
 
-    /// The ages of the two commands that are on the mirrors, the newer first, with their shares.
-    pub(crate) fn taps(&self) -> [(usize, f64); 2] {
-        let whole = self.delay as usize;
-        [(whole, 1.0 - self.delay.fract()), (whole + 1, self.delay.fract())]
+    /// Whether every star is read in every frame, at the law's gain.
+    pub fn is_uniform(&self) -> bool {
+        self.stars.is_empty()
+    }
+
+    /// The highest gain of any star.
+    pub fn max_gain(&self) -> f64 {
+        self.groups(0).iter().map(|group| group.gain).fold(0.0, f64::max)
+    }
+
+    /// The groups of stars in a frame of so many values.
+    pub(crate) fn groups(&self, values: usize) -> Vec<Group> {
+        let usual = [(values, Cadence::USUAL)];
+        let mut groups: Vec<Group> = vec![];
+        let mut first = 0;
+        for &(count, cadence) in if self.is_uniform() { &usual[..] } else { &self.stars } {
+            let place = groups.iter().position(|group| group.cadence == cadence).unwrap_or_else(|| {
+                groups.push(Group { cadence, gain: cadence.gain.unwrap_or(self.gain), values: vec![] });
+                groups.len() - 1
+            });
+            groups[place].values.push(first..first + count);
+            first += count;
+        }
+        groups
+    }
+
+    /// The loop's frames from the start of the oldest exposure that a command takes, to that command.
+    pub(crate) fn oldest(&self) -> usize {
+        let age = self.ages.iter().copied().max().unwrap_or(0);
+        let reach = |group: &Group| group.cadence.readout + (age + 1) * group.cadence.period - 1;
+        self.groups(0).iter().map(reach).max().unwrap_or(0)
     }
 
     /// Frames after which flat mirrors at the start are forgotten to a part in a thousand, if ever.
     pub fn settling_frames(&self) -> usize {
-        let memory = (1.0 - self.gain).abs();
-        let decay = if memory < 1.0 { 1e-3f64.ln() / memory.ln() } else { 0.0 };
-        (self.delay.ceil() + decay.ceil()) as usize + self.oldest()
-    }
-
-    /// For each age, the place of the next older one, and the share of that one's filtered frame in its own.
-    fn overlaps(&self) -> Vec<Option<(usize, f64)>> {
-        let overlap = |&age: &usize| {
-            let (place, next) = self
-                .ages
-                .iter()
-                .enumerate()
-                .filter(|(_, other)| **other > age)
-                .min_by_key(|(_, other)| **other)?;
-            Some((place, (1.0 - self.gain).powi((next - age) as i32)))
+        let decay = |group: &Group| match memory(group.gain).abs() {
+            memory @ ..1.0 => (1e-3f64.ln() / memory.ln()).ceil() as usize * group.cadence.period,
+            _ => 0,
         };
-        self.ages.iter().map(overlap).collect()
+        self.delay.ceil() as usize + self.groups(0).iter().map(decay).max().unwrap_or(0) + self.oldest()
     }
 
-    /// The share that each frame has in one age's span, as that reaches the mirrors; the newest first.
-    fn shares(&self, age: usize, overlap: Option<(usize, f64)>) -> Vec<f64> {
-        let memory = 1.0 - self.gain;
-        assert!(memory > -1.0, "a law that predicts is stable");
-        let remembered = 1 + (1e-9f64.ln() / memory.abs().ln()) as usize;
-        let (frames, beyond) =
-            overlap.map_or((remembered, 0.0), |(next, share)| (remembered.min(self.ages[next] - age), share));
-        let mut shares = vec![0.0; age + self.taps()[1].0 + frames];
-        for (delay, share) in self.taps() {
-            for frame in 0..frames {
-                shares[age + delay + frame] += share * self.gain * memory.powi(frame as i32) / (1.0 - beyond);
-            }
-        }
-        shares
-    }
-
-    /// A telescope as this law sees it at a frame `rate`: every guide over each age's span, and late. The gain is below 2.
-    ///
-    /// The gain filters the frames, so close ages would share their noise. An age's span is its filtered frame less
-    /// what the next older one holds, and has noise of its own. While the interaction matrix is right, the loop is
-    /// open-loop control of just those values. So this system's reconstructor predicts, and its budget is the loop's.
-    pub fn timed(&self, system: &System, rate: f64) -> System {
-        self.timed_in_parts(system, rate, 1)
-    }
-
-    /// The same with as many instants to each span as its lag needs, for a budget. A matrix gains nothing by them.
-    pub fn timed_closely(&self, system: &System, rate: f64) -> System {
-        let newest = self.ages.iter().position(|&age| age == 0).expect("a law takes the newest frame");
-        let timed = |parts: usize| self.timed_in_parts(system, rate, parts);
-        let lag =
-            |timed: &System| lag_variance(system, timed.guides[newest * system.guides.len()].sensor.age());
-        let closest = timed(Age::MOST_PARTS);
-        let is_close = |rough: &System| (lag(rough) - lag(&closest)).abs() <= LAG_TOLERANCE * lag(&closest);
-        (1..Age::MOST_PARTS).map(timed).find(is_close).unwrap_or(closest)
-    }
-
-    fn timed_in_parts(&self, system: &System, rate: f64, parts: usize) -> System {
-        let spans: Vec<Vec<f64>> =
-            self.ages.iter().zip(self.overlaps()).map(|(&age, overlap)| self.shares(age, overlap)).collect();
-        let age = |shares: &Vec<f64>| {
-            let instants = shares.iter().enumerate().map(|(age, &share)| (age as f64 / rate, share));
-            Age::in_parts(&instants.collect::<Vec<_>>(), parts)
-        };
-        let mut timed = system.at_ages(&spans.iter().map(age).collect::<Vec<_>>());
-        for (noises, own) in timed.noise.chunks_mut(system.noise.len()).zip(&spans) {
-            // With a fractional delay, neighbours share one frame. Counting its noise as each one's own is safe.
-            let variance: f64 =
-                spans.iter().map(|other| own.iter().zip(other).map(|(a, b)| a * b).sum::<f64>().abs()).sum();
-            noises.iter_mut().for_each(|noise| *noise *= variance.sqrt());
-        }
-        timed
-    }
-
-    /// Turns frames of each age, stacked in columns, into the spans that a [timed](Self::timed) system measures.
-    pub fn to_spans(&self, stacked: &mut Matrix) {
-        self.mix_ages(stacked.as_mut(), |[own, next]| [own, next]);
-    }
-
-    /// Turns a timed system's matrix, of which these columns are the rows, into that for frames of each age.
-    pub fn for_frames(&self, rows: ViewMut) {
-        self.mix_ages(rows, |[own, next]| [next, own]);
-    }
-
-    /// The inverse of [`for_frames`](Self::for_frames).
-    pub fn for_spans(&self, rows: &mut Matrix) {
-        let values = rows.nrows() / self.ages.len();
-        let overlaps = self.overlaps();
-        let mut newest_first = Vec::from_iter(0..self.ages.len());
-        newest_first.sort_by_key(|&place| self.ages[place]);
-        for (own, (next, share)) in newest_first.into_iter().filter_map(|own| Some((own, overlaps[own]?))) {
-            let newer = rows.subrows(own * values, values).to_owned();
-            dense::add_matrix(rows.subrows_mut(next * values, values), share, newer.as_ref());
-            dense::scale(rows.subrows_mut(own * values, values), 1.0 - share);
-        }
-    }
-
-    /// `to_and_from` orders an age and the next older one, and so chooses between a matrix and its transpose.
-    fn mix_ages(&self, matrix: ViewMut, to_and_from: fn([usize; 2]) -> [usize; 2]) {
-        let values = matrix.nrows() / self.ages.len();
-        let block = |age: usize| age * values..(age + 1) * values;
-        let overlaps = self.overlaps();
-        for column in dense::columns_mut(matrix) {
-            let before = column.to_vec();
-            for (own, (next, share)) in
-                overlaps.iter().enumerate().filter_map(|(own, overlap)| Some((own, (*overlap)?)))
-            {
-                let [to, from] = to_and_from([own, next]);
-                dense::add_scaled(&mut column[block(own)], share / (1.0 - share), &before[block(own)]);
-                dense::add_scaled(&mut column[block(to)], -share / (1.0 - share), &before[block(from)]);
-            }
-        }
-    }
-
-    /// Each age's columns of a `control` matrix times `right`, one after another.
-    pub fn by_age(&self, control: View, right: View, context: Context) -> Result<Matrix> {
+    /// For each group: its columns of a `control` matrix at each age, times its rows of `right`, side by side.
+    pub(crate) fn by_group(&self, control: View, right: View, context: Context) -> Result<Vec<Matrix>> {
         let (values, columns) = right.shape();
         assert_eq!(control.ncols(), self.ages.len() * values, "the matrix takes a frame of each age");
-        let mut product = Matrix::zeros(control.nrows(), self.ages.len() * columns);
-        for age in 0..self.ages.len() {
-            let own = product.subcols_mut(age * columns, columns);
-            stepwise::add_product(own, control.subcols(age * values, values), right, 1.0, context)?;
-        }
-        Ok(product)
-    }
-
-    /// What a `control` matrix makes of frames that are the same at every age.
-    pub(crate) fn for_still_air(&self, control: View, frames: View) -> Matrix {
-        let mut commands = Matrix::zeros(control.nrows(), frames.ncols());
-        for age in 0..self.ages.len() {
-            dense::add_product(
-                commands.as_mut(),
-                control.subcols(age * frames.nrows(), frames.nrows()),
-                frames,
-                1.0,
-            );
-        }
-        commands
-    }
-}
-
-/// The variance of the difference between a point of the wavefront now and at an age.
-fn lag_variance(system: &System, age: Age) -> f64 {
-    let flows = system.profile.flows().unwrap_or_default();
-    let correlation = |(lag, share): (f64, f64)| {
-        let kept = |flow: &Flow| {
-            (-flow.decay * lag.abs()).exp() * system.turbulence.covariance(flow.rms_speed() * lag)
+        let of_group = |group: Group| {
+            context.reserve(
+                "the loop's feedback",
+                (control.nrows() * self.ages.len()) as f64 * columns as f64,
+            )?;
+            let mut product = Matrix::zeros(control.nrows(), self.ages.len() * columns);
+            for age in 0..self.ages.len() {
+                for own in &group.values {
+                    let left = control.subcols(age * values + own.start, own.len());
+                    let out = product.subcols_mut(age * columns, columns);
+                    stepwise::add_product(out, left, right.get(own.clone(), ..), 1.0, context)?;
+                }
+            }
+            Ok(product)
         };
-        share
-            * flows
-                .iter()
-                .zip(system.profile.layers())
-                .map(|(flow, layer)| layer.fraction * kept(flow))
-                .sum::<f64>()
-    };
-    let between = |first: Age, second: Age| first.lags(second).into_iter().map(correlation).sum::<f64>();
-    between(Age::NOW, Age::NOW) + between(age, age) - 2.0 * between(age, Age::NOW)
+        self.groups(values).into_iter().map(of_group).collect()
+    }
 }

@@ -2,35 +2,47 @@
 //! and the loop on simulated turbulence.
 //!
 //! [`Mirrors`] says what each command does to any sensor, from the mirrors' description or from a
-//! measured matrix. Its fit gives the control matrix of a [`Law`], whose [`Margins`] follow from its
-//! poles, and which a [`Loop`] runs frame by frame.
+//! measured matrix. With a telescope and a [`Law`] they make a [`Plant`]. A [`Controller`] is designed for
+//! that from a [`Model`] of the atmosphere: it steps a frame, and gives its matrices, its [`Margins`] and
+//! its errors. A [`Loop`] runs its law against mirrors that may not be what it assumes.
 //!
 //! Measurements are in metres and radians, and commands in the mirrors' own units and order.
 
 mod calibration;
 mod closed_loop;
+mod controller;
 mod device;
+mod estimator;
 mod flaw;
 mod gain;
 mod history;
 mod law;
+mod levelling;
 mod margins;
+mod matrices;
 mod mirrors;
 mod order;
 mod performance;
+mod plant;
 mod poles;
 mod recursion;
 mod registration;
 mod remainder;
+mod sky;
 mod stars;
+mod timing;
 
-pub use closed_loop::{Loop, Telemetry};
+pub use closed_loop::{Loop, Telemetry, TrueResponse};
+pub use controller::{Controller, Model};
 pub use device::Device;
+pub use estimator::Estimator;
 pub use flaw::{CalibrationError, Misorder};
 pub use gain::GainScan;
-pub use history::DelayLine;
-pub use law::Law;
+pub use law::{Cadence, Law};
 pub use margins::Margins;
+pub use matrices::{Guesses, Matrices, Order};
 pub use mirrors::Mirrors;
-pub use performance::{Performance, Sky};
+pub use performance::Performance;
+pub use plant::{Plant, Servo};
 pub use registration::Registration;
+pub use sky::Sky;

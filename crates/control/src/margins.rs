@@ -1,11 +1,12 @@
 //! How wrong the interaction matrix may be before the loop diverges.
 
 use altomo_geometry::{Point, Probe};
-use altomo_numerics::{Complex, Context, Matrix, Result, View, dense};
+use altomo_numerics::{Context, Result, View, dense};
 use altomo_tomography::System;
 
 use crate::mirrors::shifted;
 use crate::poles::{Poles, are_within, edge};
+use crate::recursion::Feedback;
 use crate::{Law, Mirrors};
 
 /// The greatest factor on the sensors' gain that is tried, and the step between those tried
@@ -44,7 +45,7 @@ impl Margins {
         context: Context,
     ) -> Result<Self> {
         let pitch = system.finest().pitch();
-        if !are_within(1.0, law, 1.0, &[Complex::ZERO]) {
+        if !are_within(1.0, law, 1.0, &[]) {
             return Ok(Self { is_stable: false, is_safe: false, sensor_gains: [1.0; 2], shift: 0.0 });
         }
         let Some(mirrors) = mirrors else {
@@ -85,7 +86,7 @@ impl Margins {
         mirrors: Option<&Mirrors>,
         context: Context,
     ) -> Result<Option<Self>> {
-        if let Some(mirrors) = mirrors.filter(|_| are_within(1.0, law, 1.0, &[Complex::ZERO]))
+        if let Some(mirrors) = mirrors.filter(|_| are_within(1.0, law, 1.0, &[]))
             && Trials::new(law, control, system, mirrors, context)?.bears_least()?
         {
             return Ok(None);
@@ -101,7 +102,7 @@ struct Trials<'a> {
     system: &'a System,
     mirrors: &'a Mirrors,
     /// `control · interaction`, for each age.
-    nominal: Matrix,
+    nominal: Vec<Feedback>,
     context: Context<'a>,
 }
 
@@ -113,25 +114,28 @@ impl<'a> Trials<'a> {
         mirrors: &'a Mirrors,
         context: Context<'a>,
     ) -> Result<Self> {
-        let trials = Self { law, control, system, mirrors, nominal: Matrix::new(), context };
-        Ok(Self { nominal: trials.through_loop([0.0; 2])?, ..trials })
+        let trials = Self { law, control, system, mirrors, nominal: vec![], context };
+        Ok(Self { nominal: vec![trials.through_loop([0.0; 2])?], ..trials })
     }
 
-    fn through_loop(&self, shift: Point) -> Result<Matrix> {
+    fn through_loop(&self, shift: Point) -> Result<Feedback> {
         let guides: Vec<Probe> = self.system.guides.iter().map(|guide| shifted(guide, shift)).collect();
-        self.law.by_age(self.control, self.mirrors.seen_by(&guides, self.context)?.as_ref(), self.context)
+        let interaction = self.mirrors.seen_by(&guides, self.context)?;
+        Feedback::new(self.law, self.control, interaction.as_ref(), self.law.delay(), self.context)
     }
 
     /// Those for an error in the sensors' gain.
     fn poles(&self) -> Result<Poles<'_>> {
-        Poles::new(self.law, self.nominal.as_ref(), self.context)
+        Poles::new(self.law, &self.nominal, self.context)
     }
 
     fn bears_shift(&self, axis: Point, samples: f64) -> Result<bool> {
         let mut feedback =
             self.through_loop(axis.map(|share| share * samples * self.system.finest().pitch()))?;
-        dense::add_matrix(feedback.as_mut(), -1.0, self.nominal.as_ref());
-        Poles::new(self.law, feedback.as_ref(), self.context)?.are_stable(1.0)
+        for (own, nominal) in feedback.by_group.iter_mut().zip(&self.nominal[0].by_group) {
+            dense::add_matrix(own.as_mut(), -1.0, nominal.as_ref());
+        }
+        Poles::new(self.law, &[feedback], self.context)?.are_stable(1.0)
     }
 
     /// Whether it bears each of the least margins.

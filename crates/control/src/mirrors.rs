@@ -8,13 +8,13 @@ use altomo_numerics::{Context, Matrix, Result, Sparse, View, dense};
 use altomo_tomography::{MirrorFit, Paths, Penalty, System};
 
 use crate::calibration::{Calibration, check_order, check_twins, singular_values};
-use crate::device::sparse;
+
 use crate::remainder::Remainder;
 use crate::{CalibrationError, Device, Registration};
 
-/// The penalty on strokes in a loop. It keeps the actuators outside the pupil, and the modes that
-/// nothing sees, to a few times the others' stroke.
-const LOOP_PENALTY: f64 = 1e-3;
+/// The penalty on strokes. It keeps the actuators outside the pupil, and the modes that nothing sees, to a
+/// few times the others' stroke.
+const PENALTY: f64 = 1e-3;
 
 /// A telescope's mirrors, one after another, as described or as measured.
 #[derive(Clone)]
@@ -169,44 +169,41 @@ impl Mirrors {
             .collect()
     }
 
-    /// Their fit to the system's science wavefronts, for an estimate that costs the least error.
-    pub fn fit(&self, system: &System, context: Context) -> Result<MirrorFit> {
-        self.fit_with(system, |_| Penalty::LEAST, context)
+    /// Their fit over the whole pupil in the system's directions, [judged](Self::driven_by) at its science points.
+    pub fn fit_for_loop(&self, system: &System, context: Context) -> Result<MirrorFit> {
+        self.driven_by(self.fit(system, context)?, system, context)
     }
 
-    /// Their fit for a loop. It spares strokes, is over the continuous pupil, and corrects tilt
-    /// and focus if a star sees them, even where the system's errors leave them out.
-    pub fn fit_for_loop(&self, system: &System, context: Context) -> Result<MirrorFit> {
+    /// That fit itself. It spares strokes, and corrects tilt and focus if a star sees them, even where the
+    /// system's errors leave them out.
+    pub(crate) fn fit(&self, system: &System, context: Context) -> Result<MirrorFit> {
         let blind = |Probe { sensor, .. }: &Probe| {
             if sensor.kind() == Kind::TipTilt { Modes::Piston } else { sensor.blind() }
         };
         let unseen = system.guides.iter().map(blind).min().unwrap_or(Modes::None).max(Modes::Piston);
-        let mut fitted = system.over_whole_pupil();
-        let points = fitted.targets[0].sensor.clone().blind_to(system.targets[0].sensor.blind().min(unseen));
-        fitted.targets.iter_mut().for_each(|target| target.sensor = points.clone());
+        let whole = system.over_whole_pupil();
+        let points = &whole.targets[0].sensor;
+        let fitted = whole.with_points(&points.clone().blind_to(points.blind().min(unseen)));
+        let is_whole = |device: &&Device| self.is_measured() || device.modes.is_some();
+        let commands = self.devices.iter().filter(is_whole).map(Device::commands).sum::<usize>() as f64;
+        let paths = (fitted.science_points() * (fitted.targets.len() + 4)) as f64 * commands;
+        let what = format!("the fit of {} commands", self.commands());
+        context.reserve(&what, paths + commands * commands + 2.0 * (self.commands() as f64).powi(2))?;
         // Noise in a matrix looks like shapes, above all those of actuators that have none.
-        let penalty = |mirror| LOOP_PENALTY.max(self.unexplained(mirror) / 2.0);
-        let fit = self.fit_with(&fitted, penalty, context)?;
-        if fitted == *system { Ok(fit) } else { self.driven_by(fit, system, context) }
+        let penalty =
+            |(mirror, device): (usize, &Device)| device.penalty(PENALTY.max(self.unexplained(mirror) / 2.0));
+        let penalties: Vec<Penalty> = self.devices.iter().enumerate().map(penalty).collect();
+        MirrorFit::of_responses(
+            &fitted,
+            &penalties,
+            |target| self.response(target, context),
+            context.beside(paths),
+        )
     }
 
     /// Any mirrors' `fit`, with its commands put on these, and judged at the system's science points.
     pub fn driven_by(&self, fit: MirrorFit, system: &System, context: Context) -> Result<MirrorFit> {
         fit.judged_at(system, |target| self.response(target, context), context)
-    }
-
-    fn fit_with(
-        &self,
-        system: &System,
-        strength: impl Fn(usize) -> f64,
-        context: Context,
-    ) -> Result<MirrorFit> {
-        let penalty = |(mirror, device): (usize, &Device)| device.penalty(strength(mirror));
-        let penalties: Vec<Penalty> = self.devices.iter().enumerate().map(penalty).collect();
-        let whole = self.devices.iter().filter(|device| self.is_measured() || device.modes.is_some());
-        let points = (system.science_points() * (system.targets.len() + 4)) as f64;
-        let context = context.beside(1.5 * points * whole.map(Device::commands).sum::<usize>() as f64);
-        MirrorFit::of_responses(system, &penalties, |target| self.response(target, context), context)
     }
 
     fn response(&self, target: &Probe, context: Context) -> Result<Paths> {
@@ -215,10 +212,10 @@ impl Mirrors {
         if let Some(paths) = described.and_then(|mirrors| Paths::separable(target, &mirrors)) {
             return Ok(paths);
         }
-        let of_mirror = |mirror: usize| match self.is_measured() {
-            true => Ok(sparse(&self.one_seen_by(mirror, std::slice::from_ref(target), context)?)),
-            false => self.devices[mirror].response(target, context),
-        };
+        if self.is_measured() || self.devices.iter().all(|device| device.modes.is_some()) {
+            return Ok(self.seen_by(std::slice::from_ref(target), context)?.into());
+        }
+        let of_mirror = |mirror: usize| self.devices[mirror].response(target, context);
         let parts: Vec<Sparse> = (0..self.devices.len()).map(of_mirror).collect::<Result<_>>()?;
         let ranges = self.ranges();
         let row = |point: usize| {

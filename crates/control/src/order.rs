@@ -41,6 +41,11 @@ pub(crate) fn misorder(sensor: &Sensor, rows: View) -> Option<Misorder> {
     Some(best.map_or(Misorder::Unknown, |(misorder, _)| misorder))
 }
 
+/// The share of curl in slopes that are in the usual order.
+pub(crate) fn column_curl(sensor: &Sensor, rows: View) -> f64 {
+    curl_share(sensor, rows, |column, axis, cell| column[axis * sensor.mask().cells().len() + cell])
+}
+
 /// Over each square of four lit subapertures, with `slope(column, axis, cell)`.
 fn curl_share(sensor: &Sensor, rows: View, slope: impl Fn(&[f64], usize, usize) -> f64) -> f64 {
     let mask = sensor.mask();

@@ -1,117 +1,14 @@
 //! The error that a loop leaves on simulated turbulence.
 
-use altomo_numerics::dense::{self, add_scaled, dot};
-use altomo_numerics::{Complex, Context, Failure, Matrix, Random, Result, View};
-use altomo_tomography::{Frames, MirrorFit, Simulator, System, Truth};
-use altomo_turbulence::Flow;
+use altomo_numerics::dense::{self, add_scaled};
+use altomo_numerics::{Context, Failure, Matrix, Result, View};
 
-use crate::{Loop, Telemetry};
+use crate::{Loop, Sky, Telemetry};
 
-/// Values of measurements and wavefronts that are drawn together.
-const BATCH_VALUES: usize = 4 << 20;
 /// Independent atmospheres that show how much one frame's error scatters.
 const SCATTER_DRAWS: usize = 32;
 /// Runs of consecutive frames whose means are compared.
 const BLOCKS: usize = 8;
-
-/// A true telescope under moving turbulence.
-#[derive(Clone, Copy)]
-pub struct Sky<'a> {
-    system: &'a System,
-    mirrors: &'a MirrorFit,
-    flows: Option<&'a [Flow]>,
-    seed: u64,
-    /// The variance that the screens lack, if the points stand for the whole pupil.
-    missed: f64,
-}
-
-impl<'a> Sky<'a> {
-    /// `flows` are the layers', for one frame. Without them, every frame has turbulence of its own.
-    pub fn new(system: &'a System, mirrors: &'a MirrorFit, flows: Option<&'a [Flow]>, seed: u64) -> Self {
-        assert!(
-            flows.is_none_or(|flows| flows.len() == system.profile.layers().len()),
-            "each layer has a flow"
-        );
-        let missed =
-            if *system == system.over_whole_pupil() { Simulator::missed_variance(system) } else { 0.0 };
-        Self { system, mirrors, flows, seed, missed }
-    }
-
-    /// Visits so many frames, a batch at a time.
-    pub(crate) fn draw<Error: From<Failure>>(
-        &self,
-        frames: usize,
-        context: Context,
-        mut visit: impl FnMut(Frames) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let simulator = Simulator::flowing(
-            self.system,
-            Truth::Continuous,
-            self.flows,
-            frames,
-            Random::new(self.seed),
-            context,
-        )?;
-        let values = self.system.measurements() + self.system.science_points() * self.system.targets.len();
-        let batch = (BATCH_VALUES / values).clamp(1, 128);
-        for first in (0..frames).step_by(batch) {
-            context.report("simulating the loop", first, frames)?;
-            visit(simulator.try_draw(first..frames.min(first + batch), context)?)?;
-        }
-        Ok(())
-    }
-
-    /// Each direction's variance (rows) in each frame (columns), with these commands on the mirrors.
-    pub(crate) fn variances(&self, science: View, applied: View) -> Matrix {
-        let [variances] = self.measured(science, applied, [Self::variance]);
-        variances
-    }
-
-    fn variance(&self, left: &[f64]) -> f64 {
-        dot(left, left) / left.len() as f64 + self.missed
-    }
-
-    /// The peak of a wavefront's image, over that with no error.
-    fn strehl(&self, left: &[f64]) -> f64 {
-        let wavenumber = std::f64::consts::TAU / self.system.wavelength;
-        let field: Complex = left.iter().map(|path| Complex::cis(wavenumber * path)).sum();
-        (field / left.len() as f64).norm_sqr() * (-wavenumber * wavenumber * self.missed).exp()
-    }
-
-    /// Some `measures` of what is left in each direction (rows) in each frame (columns).
-    fn measured<const N: usize>(
-        &self,
-        science: View,
-        applied: View,
-        measures: [fn(&Self, &[f64]) -> f64; N],
-    ) -> [Matrix; N] {
-        let points = self.system.science_points();
-        let directions = self.system.targets.len();
-        let mut all = measures.map(|_| Matrix::zeros(directions, science.ncols()));
-        for direction in 0..directions {
-            let mut left = self.mirrors.wavefronts(direction, applied);
-            dense::add_matrix(left.as_mut(), 1.0, science.subrows(direction * points, points));
-            for (values, measure) in all.iter_mut().zip(measures) {
-                let own = values.as_mut().subrows_mut(direction, 1);
-                dense::map_columns(own, left.as_ref(), |value, left| value[0] = measure(self, left));
-            }
-        }
-        all
-    }
-
-    /// The field's mean in each frame.
-    pub(crate) fn over_field(&self, variances: &Matrix) -> impl Iterator<Item = f64> {
-        (0..variances.ncols()).map(|frame| dot(variances.col_as_slice(frame), &self.system.weights))
-    }
-
-    /// How many independent atmospheres so many frames are worth: one for each pupil that the wind crosses.
-    fn independent_frames(&self, frames: usize) -> f64 {
-        let Some(flows) = self.flows else { return frames as f64 };
-        let speeds: Vec<f64> = flows.iter().map(Flow::rms_speed).collect();
-        let travel = dot(&speeds, &self.system.profile.fractions()) * frames as f64;
-        (1.0 + travel / self.system.finest().pupil().diameter).min(frames as f64)
-    }
-}
 
 /// Variances in m², without the modes that the science points leave out, once the loop has settled.
 #[derive(Clone, Debug)]
@@ -121,6 +18,8 @@ pub struct Performance {
     pub by_direction: Vec<f64>,
     /// In each direction, the Strehl ratio of the long exposure, at the system's wavelength.
     pub strehls: Vec<f64>,
+    /// The field's mean with flat mirrors, over the same frames.
+    pub uncorrected: f64,
     /// The field's mean in every frame, from the very first.
     pub by_frame: Vec<f64>,
     /// The standard error of the field's mean.
@@ -143,14 +42,15 @@ impl Performance {
         context: Context,
         mut visit: impl FnMut(&Telemetry) -> Result<(), Error>,
     ) -> Result<Self, Error> {
-        let settled = closed.law().settling_frames();
+        let settled = closed.settling_frames();
         assert!(frames > settled, "the loop has time to settle");
         let share = 1.0 / (frames - settled) as f64;
-        let zeros = vec![0.0; sky.mirrors.commands()];
-        let by_direction = vec![0.0; sky.system.targets.len()];
+        let zeros = vec![0.0; closed.control().nrows()];
+        let by_direction = vec![0.0; sky.directions()];
         let mut found = Self {
             strehls: by_direction.clone(),
             by_direction,
+            uncorrected: 0.0,
             by_frame: vec![],
             uncertainty: 0.0,
             command_rms: zeros.clone(),
@@ -164,6 +64,10 @@ impl Performance {
                 [Sky::variance, Sky::strehl],
             );
             for frame in settled.saturating_sub(found.by_frame.len())..variances.ncols() {
+                let by_direction =
+                    drawn.science.col_as_slice(frame).chunks(drawn.science.nrows() / sky.directions());
+                found.uncorrected +=
+                    share * sky.field_mean(&Vec::from_iter(by_direction.map(|own| sky.variance(own))));
                 add_scaled(&mut found.strehls, share, strehls.col_as_slice(frame));
                 found.count(share, variances.col_as_slice(frame), telemetry.commands.col_as_slice(frame));
             }
@@ -196,9 +100,17 @@ fn scatter_of_one_frame(
     context: Context,
 ) -> Result<f64> {
     let mut samples = vec![];
-    Sky { flows: None, ..sky }.draw(SCATTER_DRAWS, context.quiet(), |drawn| {
-        let commands =
-            closed.law().for_still_air(closed.control(), store(drawn.measurements.as_ref()).as_ref());
+    sky.without_flow().draw(SCATTER_DRAWS, context.quiet(), |drawn| {
+        let frames = store(drawn.measurements.as_ref());
+        let mut commands = Matrix::zeros(closed.control().nrows(), frames.ncols());
+        for first in (0..closed.control().ncols()).step_by(frames.nrows()) {
+            dense::add_product(
+                commands.as_mut(),
+                closed.control().subcols(first, frames.nrows()),
+                frames.as_ref(),
+                1.0,
+            );
+        }
         samples.extend(sky.over_field(&sky.variances(drawn.science.as_ref(), commands.as_ref())));
         Ok::<_, Failure>(())
     })?;

@@ -2,13 +2,14 @@
 //!
 //! Such a loop feeds back `M = control · (true − assumed interaction)`. Each eigenvalue `μ` of `M` is a
 //! loop of its own, `z − (1 − gain) = gain · μ · z · z^(−delay)`, with a fractional power interpolated.
-//! With several ages the modes do not part so, and the outermost pole is found by letting the loop ring.
+//! With several ages, cadences or delays the modes do not part so, and the outermost pole is found by letting the loop ring.
 
 use altomo_numerics::dense::{self, add_scaled, dot};
 use altomo_numerics::{Complex, Context, Matrix, Random, Result, View};
 
 use crate::Law;
-use crate::recursion::Recursion;
+use crate::law::{Group, memory, taps};
+use crate::recursion::{Feedback, Recursion};
 
 /// The order beyond which only the outer eigenvalues are found. Those within the unit circle cannot
 /// upset a loop of gain one or less.
@@ -25,16 +26,22 @@ const PLAIN_CHANGE: f64 = 1e6;
 /// The poles of a law with any multiple of one feedback.
 pub(crate) struct Poles<'a> {
     law: &'a Law,
-    feedback: View<'a>,
-    /// Those of the feedback, if it is for one age.
+    feedbacks: &'a [Feedback],
+    /// Those of the feedback, if its modes part.
     eigenvalues: Option<Vec<Complex>>,
     context: Context<'a>,
 }
 
 impl<'a> Poles<'a> {
-    pub fn new(law: &'a Law, feedback: View<'a>, context: Context<'a>) -> Result<Self> {
-        let eigenvalues = (law.ages().len() == 1).then(|| feedbacks(feedback, context)).transpose()?;
-        Ok(Self { law, feedback, eigenvalues, context })
+    pub fn new(law: &'a Law, feedbacks: &'a [Feedback], context: Context<'a>) -> Result<Self> {
+        let eigenvalues = match feedbacks {
+            [] => Some(vec![]),
+            [only] if law.is_uniform() && law.ages().len() == 1 => {
+                Some(outer_eigenvalues(only.by_group[0].as_ref(), context)?)
+            }
+            _ => None,
+        };
+        Ok(Self { law, feedbacks, eigenvalues, context })
     }
 
     /// Whether each test costs next to nothing.
@@ -59,11 +66,16 @@ impl<'a> Poles<'a> {
 
     /// The factor by which the commands grow in a frame, in the second half of the time after a random kick.
     fn ringing(&self, factor: f64) -> Result<f64> {
-        let mut feedback = self.feedback.to_owned();
-        dense::scale(feedback.as_mut(), factor);
-        let Ok(mut recursion) = Recursion::new(self.law.clone(), feedback) else { return Ok(MOST_RADIUS) };
-        let span = self.law.settling_frames().max(self.law.oldest() + 8);
-        let mut call = Random::new(0).normal_matrix(self.feedback.nrows(), 1).col_as_slice(0).to_vec();
+        let feedbacks = Vec::from_iter(self.feedbacks.iter().map(|own| own.clone().scaled(factor)));
+        let commands = feedbacks[0].by_group[0].nrows();
+        let longest = feedbacks.iter().map(|own| own.delay).fold(0.0, f64::max);
+        let calls = vec![Matrix::zeros(commands, 1); feedbacks[0].by_group.len()];
+        let mut recursion = match Recursion::new(self.law, commands, feedbacks, longest) {
+            Err(_) if self.law.is_uniform() => return Ok(MOST_RADIUS),
+            recursion => recursion?,
+        };
+        let span = self.law.settling_frames().max(self.law.oldest() + longest as usize + 8);
+        recursion.kick(Random::new(0).normal_matrix(commands, 1).col_as_slice(0));
         let mut powers: Vec<f64> = vec![];
         while powers.len() < 3
             || (powers.len() < RINGING
@@ -71,12 +83,11 @@ impl<'a> Poles<'a> {
         {
             self.context.poll()?;
             let power = |_| {
-                let command = recursion.step(&call);
-                call.fill(0.0);
+                let command = recursion.step(&calls, 0, 1e120);
                 dot(command, command)
             };
             powers.push((0..span).map(power).sum::<f64>().max(f64::MIN_POSITIVE));
-            if !recursion.history.newest().iter().all(|command| command.abs() < 1e100) {
+            if powers[powers.len() - 1] > 1e200 {
                 return Ok(MOST_RADIUS.min(1e100f64.powf(1.0 / (powers.len() * span) as f64)));
             }
         }
@@ -87,7 +98,7 @@ impl<'a> Poles<'a> {
 }
 
 /// The eigenvalues of a feedback matrix, or the outer ones of a large one.
-fn feedbacks(matrix: View, context: Context) -> Result<Vec<Complex>> {
+fn outer_eigenvalues(matrix: View, context: Context) -> Result<Vec<Complex>> {
     if matrix.nrows() <= MOST_EXACT {
         return dense::eigenvalues(matrix);
     }
@@ -122,13 +133,17 @@ fn arnoldi(matrix: View, context: Context) -> Result<Matrix> {
 
 /// Whether every pole is within this `radius`, for `factor` times these eigenvalues.
 pub(crate) fn are_within(radius: f64, law: &Law, factor: f64, feedbacks: &[Complex]) -> bool {
-    let [(age, newer), (_, older)] = law.taps();
+    let [(age, newer), (_, older)] = taps(law.delay());
+    if feedbacks.is_empty() {
+        let pole = |group: &Group| memory(group.gain).abs().powf(1.0 / group.cadence.period as f64);
+        return law.groups(0).iter().all(|group| pole(group) < radius);
+    }
     let is_within = |feedback: &Complex| {
         let pull = feedback * factor * law.gain();
         // z^(age + 1) − (1 − gain) z^age − pull · (newer · z + older), from the lowest power.
         let mut polynomial = vec![Complex::ZERO; age + 2];
         polynomial[age + 1] += 1.0;
-        polynomial[age] -= 1.0 - law.gain();
+        polynomial[age] -= memory(law.gain());
         polynomial[1] -= pull * newer;
         polynomial[0] -= pull * older;
         (0..).zip(&mut polynomial).for_each(|(power, term)| *term *= radius.powi(power));
@@ -193,7 +208,8 @@ mod tests {
             let mut scaled = feedback.clone();
             dense::scale(scaled.as_mut(), size);
             let law = Law::new(0.5, 2.3).with_ages(vec![0, 9]);
-            let found = Poles::new(&law, scaled.as_ref(), Context::default()).unwrap().radius().unwrap();
+            let feedbacks = [Feedback { delay: 2.3, by_group: vec![scaled.clone()] }];
+            let found = Poles::new(&law, &feedbacks, Context::default()).unwrap().radius().unwrap();
             let expected = radius(&Law::new(0.5, 11.3), &dense::eigenvalues(scaled.subcols(30, 30)).unwrap());
             assert!((found / expected - 1.0).abs() < 0.006, "{found} for {expected}");
         }
@@ -204,7 +220,7 @@ mod tests {
         let mut matrix = Random::new(1).normal_matrix(450, 450);
         dense::scale(matrix.as_mut(), 0.06);
         let law = &Law::new(0.5, 2.3);
-        let found = radius(law, &feedbacks(matrix.as_ref(), Context::default()).unwrap());
+        let found = radius(law, &outer_eigenvalues(matrix.as_ref(), Context::default()).unwrap());
         assert!((found / radius(law, &dense::eigenvalues(matrix.as_ref()).unwrap()) - 1.0).abs() < 0.01);
     }
 }

@@ -1,14 +1,15 @@
 //! From an exposure to the transfer function that a grid of pixels samples.
 
-use std::f64::consts::{LN_2, PI};
+use std::f64::consts::PI;
 
 use altomo_geometry::{Pupil, Sensor};
 use altomo_numerics::{Matrix, dense};
 use altomo_turbulence::{Gaussian, VonKarman};
 use rayon::prelude::*;
 
+use crate::image::{CUSP_SAMPLES, FINER, Transfer};
 use crate::lags::{along_both, interpolating};
-use crate::{Exposure, Image, transfer};
+use crate::{Exposure, Image, Jitter, transfer};
 
 /// The fewest and the most pixels across an image.
 const PIXELS: [usize; 2] = [128, 2048];
@@ -28,7 +29,7 @@ pub struct Camera {
     wanted_field: f64,
     /// The variance and the exponent of an extra error.
     extra: (f64, f64),
-    jitter: f64,
+    jitter: Jitter,
 }
 
 impl Camera {
@@ -43,7 +44,7 @@ impl Camera {
         let wanted_field = wavelengths.iter().map(field).fold(0.0, f64::max);
         let across =
             ((wanted_field / pixel).round().min(PIXELS[1] as f64) as usize).next_multiple_of(PIXELS[0]);
-        Self { pupil, turbulence, pixel, across, wanted_field, extra: (0.0, 0.0), jitter: 0.0 }
+        Self { pupil, turbulence, pixel, across, wanted_field, extra: (0.0, 0.0), jitter: Jitter::default() }
     }
 
     /// The same with an error of this rms more, whose spectrum goes as the frequency to this `exponent`.
@@ -51,9 +52,10 @@ impl Camera {
         Self { extra: (rms * rms, exponent), ..self }
     }
 
-    /// The same with the image shaken into a Gaussian of this FWHM, in radians.
-    pub fn with_jitter(self, jitter: f64) -> Self {
-        Self { jitter, wanted_field: self.wanted_field.max(SEEINGS * jitter), ..self }
+    /// The same with the image shaken.
+    pub fn with_jitter(self, jitter: Jitter) -> Self {
+        let widest = jitter.widths[0].max(jitter.widths[1]);
+        Self { jitter, wanted_field: self.wanted_field.max(SEEINGS * widest), ..self }
     }
 
     /// The side of a pixel, in radians.
@@ -66,9 +68,9 @@ impl Camera {
         self.across
     }
 
-    /// Whether the field is less than half what the halo needs, so that much light folds back into it.
+    /// Whether the field is under a third of what the halo needs, and so hardly holds its half maximum.
     pub fn is_cramped(&self) -> bool {
-        2.0 * self.pixel * (self.across as f64) < self.wanted_field
+        3.0 * self.pixel * (self.across as f64) < self.wanted_field
     }
 
     /// The image of an exposure, at one of its wavelengths.
@@ -83,22 +85,29 @@ impl Camera {
         let smooth = structure - structure_of(&cusp, &steps(middle, pitch));
 
         let step = wavelength / (self.pixel * self.across as f64);
-        let lags = steps(((self.pupil.diameter / step) as usize).min(self.across / 2 - 1), step);
-        let places: Vec<f64> = lags.iter().map(|lag| lag / pitch).collect();
-        let left = along_both(&interpolating(smooth.nrows(), &places), &smooth) + structure_of(&cusp, &lags);
-        let perfect = self.perfect(&lags);
-        let extra = self.extra_structure(&lags, &perfect);
+        let coarse = steps(((self.pupil.diameter / step) as usize).min(self.across / 2 - 1), step);
+        let fine = steps(CUSP_SAMPLES, step / FINER as f64);
+        let perfect = [&coarse, &fine].map(|lags| self.perfect(lags));
+        let extra = self.extra_terms(&coarse, &perfect[0]);
         let rate = 2.0 * (PI / wavelength).powi(2);
-        let shaking = self.jitter.powi(2) / (8.0 * LN_2);
-        let mut transfer = perfect.clone();
-        dense::columns_mut(transfer.as_mut()).into_par_iter().enumerate().for_each(|(y, line)| {
-            for (x, value) in line.iter_mut().enumerate() {
-                let square =
-                    left[(x, y)].max(0.0) + extra[(x, y)] + shaking * (lags[x].powi(2) + lags[y].powi(2));
-                *value *= (-(rate * square).min(100.0)).exp();
-            }
-        });
-        Image::new(transfer, perfect.sum(), self.pixel, self.across)
+        let shaking = self.jitter.structure();
+        let blurred = |lags: &[f64], mut transfer: Matrix| {
+            let places: Vec<f64> = lags.iter().map(|lag| lag / pitch).collect();
+            let left =
+                along_both(&interpolating(smooth.nrows(), &places), &smooth) + structure_of(&cusp, lags);
+            let extra = structure_of(&extra, lags);
+            dense::columns_mut(transfer.as_mut()).into_par_iter().enumerate().for_each(|(y, line)| {
+                for (x, value) in line.iter_mut().enumerate() {
+                    let square = left[(x, y)].max(0.0) + extra[(x, y)] + shaking([lags[x], lags[y]]);
+                    *value *= (-(rate * square).min(100.0)).exp();
+                }
+            });
+            transfer
+        };
+        let transfer =
+            Transfer::new(blurred(&coarse, perfect[0].clone()), blurred(&fine, perfect[1].clone()));
+        let [coarse, fine] = perfect;
+        Image::new(transfer, Transfer::new(coarse, fine).sum(), self.pixel, self.across)
     }
 
     /// The transfer function with no error.
@@ -117,17 +126,18 @@ impl Camera {
         })
     }
 
-    fn extra_structure(&self, lags: &[f64], perfect: &Matrix) -> Matrix {
+    fn extra_terms(&self, lags: &[f64], perfect: &Matrix) -> Vec<Gaussian> {
         let (variance, exponent) = self.extra;
         let term = |index: i32| {
             let share = 0.5f64.powf(f64::from(index) / 2.0);
             Gaussian { variance: share.powf(-2.0 - exponent), width: share * self.pupil.diameter / 3.0 }
         };
-        let mut structure = structure_of(&Vec::from_iter((0..EXTRA_TERMS).map(term)), lags);
+        let mut terms = Vec::from_iter((0..EXTRA_TERMS).map(term));
+        let structure = structure_of(&terms, lags);
         // Half the mean over all pairs of points is the variance without piston.
         let own = dense::inner(structure.as_ref(), perfect.as_ref()) / (2.0 * perfect.sum());
-        dense::scale(structure.as_mut(), if own > 0.0 { variance / own } else { 0.0 });
-        structure
+        terms.iter_mut().for_each(|term| term.variance *= if own > 0.0 { variance / own } else { 0.0 });
+        terms
     }
 }
 

@@ -33,6 +33,15 @@ pub enum FileError {
 }
 
 impl FileError {
+    /// The refusal to replace a file that somebody else wrote.
+    pub fn not_ours(path: &Path) -> Self {
+        Self::input(
+            path,
+            "a result would replace this file, which altomo did not write or which has changed since; \
+             move it, or choose another output folder",
+        )
+    }
+
     /// A fault in an input as a whole.
     pub fn input(path: &Path, cause: impl ToString) -> Self {
         Self::placed(path, None, None, cause)

@@ -17,12 +17,12 @@ impl Sensor {
     }
 
     /// The usual quadrature before any turn, shift or footprint. It is built once for all of them.
-    pub(crate) fn outline(&self) -> &WeightedPoints {
+    pub fn outline(&self) -> &WeightedPoints {
         self.outline.0.get_or_init(|| self.in_own_frame(EDGE_POINTS))
     }
 
     /// Where the rays through points of the sensor's own frame cross a layer.
-    pub(crate) fn on_layer(&self, points: &[Point], footprint: Footprint) -> Vec<Point> {
+    pub fn on_layer(&self, points: &[Point], footprint: Footprint) -> Vec<Point> {
         points.iter().map(|&point| footprint.place(self.place(point))).collect()
     }
 

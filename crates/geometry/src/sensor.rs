@@ -44,6 +44,8 @@ pub struct Sensor {
     /// An orthonormal basis of the values that the blind modes would give, shared among clones.
     blind_basis: Arc<[Vec<f64>]>,
     noise: Option<Arc<UnevenNoise>>,
+    /// The rms of a false curvature of the wavefront, in 1/m.
+    false_curvature: f64,
     pub(crate) outline: Outline,
 }
 
@@ -82,6 +84,7 @@ impl Sensor {
             blind: Modes::None,
             blind_basis: Arc::default(),
             noise: None,
+            false_curvature: 0.0,
             outline: Outline::default(),
         };
         let is_lit = |column, row| kind == Kind::TipTilt || pupil.contains(full.centre([column, row]));
@@ -126,6 +129,31 @@ impl Sensor {
             Arc::new(noise)
         };
         Self { noise: shape.map(on_mask), ..self }
+    }
+
+    /// The same sensor with a false curvature of this rms, in 1/m, in the wavefront that it sees.
+    ///
+    /// Changes of the sodium's altitude give a laser's sensor one. They are slow, so no filter lessens them.
+    pub fn with_false_curvature(self, false_curvature: f64) -> Self {
+        Self { false_curvature, ..self }
+    }
+
+    /// The rms of its false curvature.
+    pub fn false_curvature(&self) -> f64 {
+        self.false_curvature
+    }
+
+    /// The values that one rms of its false curvature gives, without its blind modes.
+    pub fn false_focus(&self) -> Vec<f64> {
+        let centres = || self.mask.cells().iter().map(|&cell| self.place(self.centre(cell)));
+        let slopes = |axis: usize| centres().map(move |centre| rotate(centre, -self.rotation)[axis]);
+        let mut values: Vec<f64> = match self.kind {
+            Kind::Wavefront => centres().map(|[x, y]| (x * x + y * y) / 2.0).collect(),
+            _ => (0..2).flat_map(slopes).collect(),
+        };
+        values.iter_mut().for_each(|value| *value *= self.false_curvature);
+        self.remove_blind_modes(&mut values);
+        values
     }
 
     /// Its noise, if that is not the same in every value.

@@ -62,7 +62,8 @@ impl Interpolation {
     }
 
     /// The nodes that bear on a position, in pitches, with their weights.
-    pub(crate) fn around(self, position: f64) -> impl Iterator<Item = (isize, f64)> + Clone {
+    /// The nodes around a position that is counted in nodes, each with its weight.
+    pub fn around(self, position: f64) -> impl Iterator<Item = (isize, f64)> + Clone {
         let (first, last) = self.reach(position, position);
         (first..=last).map(move |node| (node, self.weight(position - node as f64)))
     }

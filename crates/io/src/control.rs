@@ -21,6 +21,9 @@ pub struct Control {
     /// The ages of the frames that the matrix takes, in the order of its columns. With them, it predicts.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub history_frames: Option<Vec<usize>>,
+    /// The heights of the layers that the matrix assumes when it is given no model, if not the atmosphere's own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub layer_heights_m: Option<Vec<f64>>,
 }
 
 /// Whether the sensors see the mirrors.
@@ -42,6 +45,7 @@ impl Default for Control {
             delay_frames: 2.0,
             interaction: None,
             history_frames: None,
+            layer_heights_m: None,
         }
     }
 }

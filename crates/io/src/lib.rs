@@ -19,6 +19,7 @@ mod presets;
 mod profile;
 mod resolve;
 mod sensor;
+mod series;
 mod sites;
 mod suggest;
 mod system;
@@ -32,8 +33,9 @@ pub use load::{Loaded, Original, Overrides, Source, load};
 pub use mask::Mask;
 pub use noise::{Elongation, NoiseMap};
 pub use presets::{Preset, preset, presets};
-pub use profile::{find_profile, mean_profile};
+pub use profile::find_profile;
 pub use sensor::{Kind, Modes, Order};
+pub use series::Series;
 pub use sites::{PublishedSites, SiteProfile, Sites};
 pub use system::{
     Atmosphere, Commands, FORMAT, FitField, Flip, Layers, Loop, LoopKeys, Mirror, Model, Science, Star,

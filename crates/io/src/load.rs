@@ -48,7 +48,7 @@ pub struct Loaded {
     pub inputs: Vec<PathBuf>,
     /// What to call the system in messages.
     pub name: PathBuf,
-    /// All that [`Overrides::profile`] states, which may be more than an atmosphere.
+    /// All that [`Overrides::profile`], or else `atmosphere.profile`, states, which may be more than an atmosphere.
     pub replacement: Option<ProfileFile>,
     /// The file as it was written.
     pub original: Original,

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use altomo_formats::FileError;
 use altomo_formats::array::Locator;
-use altomo_formats::profile::{ProfileFile, ProfileSeries, read_profile};
-use altomo_turbulence::{Profile, strength};
+use altomo_formats::profile::{ProfileFile, read_profile};
+use altomo_turbulence::Profile;
 
 use crate::Result;
 use crate::document::Range;
@@ -19,28 +19,15 @@ use crate::{PublishedSites, Sites};
 /// Beside it is all that its source states, with `r0_m` filled in from the strengths or the seeing.
 pub fn find_profile(path: &Path) -> Result<(Profile, ProfileFile)> {
     let file = look_up(&path.to_string_lossy(), path, &PublishedSites)?;
+    Ok((layers_of(&file, path)?, file))
+}
+
+/// The layers, with their winds, of the file that was read from `path`.
+pub(crate) fn layers_of(file: &ProfileFile, path: &Path) -> Result<Profile> {
     let layers = Profile::new(&file.heights_m, &file.fractions)
         .map_err(|error| FileError::input(path, error.to_string()))?;
     let layers = layers.with_winds(file.wind_speeds_m_s.clone(), radians(&file.wind_directions_deg));
-    Ok((layers.with_boiling(file.wind_spreads_m_s.clone(), file.decay_rates_per_s.clone()), file))
-}
-
-/// The mean of the series that was read from `path`, and its r0 if the strengths are absolute.
-///
-/// The rows are left as shares of that mean's total.
-pub fn mean_profile(path: &Path, series: &mut ProfileSeries) -> Result<(Profile, Option<f64>)> {
-    let share = 1.0 / series.rows.len() as f64;
-    let mut mean = vec![0.0; series.heights_m.len()];
-    for row in &series.rows {
-        mean.iter_mut().zip(row).for_each(|(mean, strength)| *mean += share * strength);
-    }
-    let total: f64 = mean.iter().sum();
-    series.rows.iter_mut().flatten().for_each(|strength| *strength /= total);
-    let profile =
-        Profile::new(&series.heights_m, &mean).map_err(|error| FileError::input(path, error.to_string()))?;
-    let r0_m = series.absolute.then(|| strength::r0_from_cn2dh(total));
-    check(path, "a mean r0", r0_m, &limits::MEASURED_R0)?;
-    Ok((profile, r0_m))
+    Ok(layers.with_boiling(file.wind_spreads_m_s.clone(), file.decay_rates_per_s.clone()))
 }
 
 /// The file at `path` or, failing that, the site called `name`.
@@ -64,7 +51,11 @@ pub(crate) fn look_up(name: &str, path: &Path, sites: &dyn Sites) -> Result<Prof
         };
         return Err(FileError::missing(path, format!("no such file or published profile; {mend}")));
     }
-    let mut file = read_profile(path)?;
+    completed(read_profile(path)?, path, sites)
+}
+
+/// A file with its r0 filled in from its strengths or its seeing, and held to the limits.
+pub(crate) fn completed(mut file: ProfileFile, path: &Path, sites: &dyn Sites) -> Result<ProfileFile> {
     let from_strengths = file.cn2dh_total.map(|total| sites.r0_from_cn2dh(total));
     let from_seeing = file.seeing_arcsec.map(|seeing| sites.r0_from_seeing(seeing));
     file.r0_m = file.r0_m.or(from_strengths).or(from_seeing);
@@ -86,6 +77,8 @@ pub(crate) fn check(
 
 #[cfg(test)]
 mod tests {
+    use altomo_turbulence::strength;
+
     use super::*;
 
     #[test]

@@ -48,11 +48,9 @@ pub struct SystemFile {
 impl SystemFile {
     /// A system file that loads to an equal value from any folder.
     pub fn to_toml(&self) -> String {
-        // A height that follows from a range is left out, or the file would hold for one pointing only.
+        // A mirror's conjugate is written under one of its names, so that it can be edited.
         let mut stated = self.clone();
-        for mirror in stated.mirrors.iter_mut().filter(|mirror| mirror.range_m.is_some()) {
-            mirror.height_m = f64::NAN;
-        }
+        stated.mirrors.iter_mut().for_each(|mirror| mirror.height_m = None);
         toml::to_string(&stated).expect("every field is a number, a string, or a list or table of them")
     }
 
@@ -64,8 +62,12 @@ impl SystemFile {
         finest(&self.stars).expect("a loaded system has a star")
     }
 
-    /// The frame rate of the finest sensor, or else of the first that has one.
+    /// The rate of the frames. A loop runs at that of its fastest sensor. Without `[control]` it is that of
+    /// the finest sensor, or else of the first that has one.
     pub fn frame_rate_hz(&self) -> Option<f64> {
+        if self.control.is_some() {
+            return self.stars.iter().filter_map(|star| star.frame_rate_hz).reduce(f64::max);
+        }
         let most = finest(&self.stars)?.samples;
         let finest = self.stars.iter().filter(|star| star.samples == most);
         finest.chain(&self.stars).find_map(|star| star.frame_rate_hz)
@@ -190,6 +192,15 @@ pub struct Star {
     /// Frames a second.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub frame_rate_hz: Option<f64>,
+    /// Its own gain in a loop, if not that of `[control]`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loop_gain: Option<f64>,
+    /// Its own delay in a loop, in its own frames, if not that of `[control]`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loop_delay_frames: Option<f64>,
+    /// The rms of what focus tracking leaves of the changes in a laser star's altitude; `None` for a natural star.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sodium_altitude_rms_m: Option<f64>,
 }
 
 fn is_one(value: &f64) -> bool {
@@ -260,6 +271,12 @@ pub struct Science {
     /// The FWHM of image motion that altomo does not model.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub jitter_mas: Option<f64>,
+    /// Its FWHM across the direction of `jitter_angle_deg`, if that differs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub jitter_minor_mas: Option<f64>,
+    /// The direction of `jitter_mas`, from x towards y.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub jitter_angle_deg: Option<f64>,
 }
 
 /// The directions in which the mirrors are optimised.
@@ -276,12 +293,11 @@ pub struct FitField {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Mirror {
-    /// The conjugate height. With `range_m`, it is that range times the cosine of the zenith angle.
-    #[serde(skip_serializing_if = "is_nan")]
-    pub height_m: f64,
-    /// The conjugate distance along the beam, which does not change with the pointing.
+    /// `range_m` again, under its other name.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub range_m: Option<f64>,
+    pub(crate) height_m: Option<f64>,
+    /// The conjugate distance along the beam, which does not change with the pointing.
+    pub range_m: f64,
     /// Actuators across.
     pub actuators: usize,
     /// The distance between neighbouring actuators.
@@ -423,8 +439,4 @@ impl Serialize for Commands {
             Self::Part(name) => serializer.collect_str(&format_args!("[{name}]")),
         }
     }
-}
-
-fn is_nan(value: &f64) -> bool {
-    value.is_nan()
 }

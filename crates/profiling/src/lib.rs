@@ -24,6 +24,7 @@ mod registration;
 mod scoring;
 mod selection;
 mod slodar;
+mod unplaced;
 mod whittle;
 mod wind;
 

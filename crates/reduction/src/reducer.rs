@@ -69,17 +69,9 @@ impl<'a> Reducer<'a> {
         self.exact.as_ref().map(|exact| exact.variance(model, context)).transpose()
     }
 
-    /// The layers that [`search`](Self::search) finds.
-    #[deprecated(note = "use `search`, which says why it stopped")]
-    pub fn best(
-        &self,
-        count: usize,
-        pinned: &[f64],
-        starts: &[Vec<Layer>],
-        search: Search,
-        context: Context,
-    ) -> Result<Vec<Layer>, Failure> {
-        Ok(self.search(count, pinned, starts, search, context)?.layers)
+    /// Whether its search ends on the exact error.
+    pub fn is_exact(&self) -> bool {
+        self.exact.is_some()
     }
 
     /// The `count` layers of least error, from the ground up, with one at each `pinned` height.

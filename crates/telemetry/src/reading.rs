@@ -44,9 +44,11 @@ impl Record<'_> {
         Ok(())
     }
 
-    /// Visits the [paired frames](Self::paired_frames) in open loop, and refuses a value that is missing or absurd.
+    /// Visits the [paired frames](Self::paired_frames) in open loop, and refuses any of the `needed` values
+    /// that is missing or absurd.
     pub fn read_complete<Error: From<Fault>>(
         &self,
+        needed: &[usize],
         context: Context,
         mut visit: impl FnMut(Matrix) -> std::result::Result<(), Error>,
     ) -> std::result::Result<(), Error> {
@@ -58,7 +60,7 @@ impl Record<'_> {
             mirror.iter().for_each(|mirror| dense::add_matrix(sensed.as_mut(), -1.0, mirror.as_ref()));
             paired
                 .iter()
-                .try_for_each(|&frame| self.check(segment, row(frame), sensed.col_as_slice(frame)))?;
+                .try_for_each(|&frame| self.check(segment, row(frame), sensed.col_as_slice(frame), needed))?;
             match paired.len() {
                 0 => Ok(()),
                 all if all == sensed.ncols() => visit(sensed),
@@ -69,8 +71,9 @@ impl Record<'_> {
         })
     }
 
-    fn check(&self, segment: &Segment, frame: usize, values: &[f64]) -> Result<()> {
-        let Some(place) = values.iter().position(|value| value.is_nan() || value.abs() > LARGEST_VALUE)
+    fn check(&self, segment: &Segment, frame: usize, values: &[f64], needed: &[usize]) -> Result<()> {
+        let Some(&place) =
+            needed.iter().find(|&&place| values[place].is_nan() || values[place].abs() > LARGEST_VALUE)
         else {
             return Ok(());
         };

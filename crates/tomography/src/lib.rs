@@ -2,7 +2,7 @@
 //!
 //! A [`System`] is a telescope under an atmosphere. [`LayerModel`] offers its candidate layers to the
 //! solvers, [`Simulator`] draws its measurements, [`Reconstructor`] gives the matrix to its science
-//! wavefronts and [`ReconstructorPlan`] applies it, and [`Residual`] says what error that leaves.
+//! wavefronts and [`ReconstructorPlan`] applies it, and [`Budget`] says what error that leaves.
 //! [`Planner`] picks a dense or a matrix-free form for each.
 //!
 //! Everything is in metres and radians, and slopes are in each sensor's own order: all x, then all y.
@@ -27,7 +27,7 @@ mod simulation;
 pub mod spectrum;
 mod system;
 
-pub use budget::{Breakdown, Correction, Effort, EndlessPupil, ExactError, Residual, WholeBudget};
+pub use budget::{Breakdown, Budget, Causes, Correction, Effort, Errors, ExactError, Residual};
 pub use fitting::{MirrorFit, Paths};
 pub use form::Form;
 pub use inverse::Inverses;

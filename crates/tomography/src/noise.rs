@@ -101,8 +101,8 @@ impl<'a> Noise<'a> {
         }
     }
 
-    /// The inverse of [`whiten_adjoint`](Self::whiten_adjoint), on what that gives.
-    pub(crate) fn unwhiten_adjoint(&self, weights: &mut [f64]) {
+    /// Replaces a frame by `N^(1/2)` times it. That undoes [`whiten_adjoint`](Self::whiten_adjoint).
+    pub(crate) fn colour(&self, weights: &mut [f64]) {
         for (probe, values) in parts(self.probes, weights).enumerate() {
             self.shape(probe).inspect(|shape| shape.colour(values));
             values.iter_mut().for_each(|value| *value *= self.stated(probe));

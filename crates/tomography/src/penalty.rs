@@ -12,6 +12,8 @@ pub struct Penalty {
     strength: f64,
     /// So many of the strongest commands are passed over in finding the best seen.
     outliers: usize,
+    /// Which commands are modes in units of their own, and so are each measured by their own effect.
+    is_mode: Vec<bool>,
     /// `MᵀM` for modes `M`.
     gram: Option<Matrix>,
 }
@@ -22,15 +24,14 @@ impl Penalty {
 
     /// For commands that each move one actuator.
     pub fn zonal(actuators: usize, strength: f64) -> Self {
-        Self { commands: actuators, strength, outliers: 0, gram: None }
+        Self { commands: actuators, strength, outliers: 0, is_mode: vec![false; actuators], gram: None }
     }
 
-    /// The same where a few commands may be in other units, as a tip-tilt mirror's are.
-    pub fn mixed(commands: usize, strength: f64) -> Self {
-        Self {
-            outliers: (commands / 20).max(4).min(commands.saturating_sub(1) / 2),
-            ..Self::zonal(commands, strength)
-        }
+    /// For commands in any units, of which those that are not modes move one actuator each, mostly in one unit.
+    pub fn mixed(is_mode: &[bool], strength: f64) -> Self {
+        let actuators = is_mode.iter().filter(|&&is_mode| !is_mode).count();
+        let outliers = (actuators / 20).max(4).min(actuators.saturating_sub(1) / 2);
+        Self { outliers, is_mode: is_mode.to_vec(), ..Self::zonal(is_mode.len(), strength) }
     }
 
     /// For commands that each move the actuators by one column of `modes`, none of which is zero.
@@ -38,7 +39,7 @@ impl Penalty {
         let mut gram = dense::gram(modes);
         // Modes may depend on each other.
         (0..modes.ncols()).for_each(|mode| gram[(mode, mode)] *= 1.0 + 1e-6);
-        Self { commands: modes.ncols(), strength, outliers: 0, gram: Some(gram) }
+        Self { gram: Some(gram), ..Self::zonal(modes.ncols(), strength) }
     }
 
     pub(crate) fn commands(&self) -> usize {
@@ -49,11 +50,13 @@ impl Penalty {
 /// Adds the mirrors' penalties to the normal matrix of their fit.
 pub(crate) fn regularise(normal: &mut Matrix, penalties: &[Penalty]) -> Result<()> {
     let mut first = 0;
-    for (mirror, Penalty { commands, strength, outliers, gram }) in (1..).zip(penalties) {
+    for (mirror, Penalty { commands, strength, outliers, is_mode, gram }) in (1..).zip(penalties) {
         let mut own = normal.submatrix_mut(first, first, *commands, *commands);
         let effect =
             |index: usize| own[(index, index)] / gram.as_ref().map_or(1.0, |gram| gram[(index, index)]);
-        let mut effects: Vec<f64> = (0..*commands).map(effect).filter(|&effect| effect > 0.0).collect();
+        let is_compared = |&index: &usize| !is_mode[index] || is_mode.iter().all(|&is_mode| is_mode);
+        let mut effects: Vec<f64> =
+            (0..*commands).filter(is_compared).map(effect).filter(|&effect| effect > 0.0).collect();
         effects.sort_by(|a, b| b.total_cmp(a));
         let best = effects.get(*outliers).or(effects.last()).copied().unwrap_or(0.0);
         if best == 0.0 {
@@ -63,7 +66,12 @@ pub(crate) fn regularise(normal: &mut Matrix, penalties: &[Penalty]) -> Result<(
         }
         match gram {
             Some(gram) => dense::add_matrix(own, strength * best, gram.as_ref()),
-            None => (0..*commands).for_each(|index| own[(index, index)] += strength * best),
+            None => {
+                for (index, &is_mode) in is_mode.iter().enumerate() {
+                    let effect = own[(index, index)];
+                    own[(index, index)] += strength * if is_mode && effect > 0.0 { effect } else { best };
+                }
+            }
         }
         first += commands;
     }

@@ -32,6 +32,8 @@ const QUICKLY_FACTORISED: f64 = 3000.0;
 const QUICKLY_FITTED: f64 = 2600.0;
 /// Operations that an exact error is worth, once: two or three seconds', which Monte Carlo would take.
 const ERROR_WORTH: f64 = 2e11;
+/// The same for a caller who wants the answer at once: a few tenths of a second's.
+const MOMENT_WORTH: f64 = 1.5e10;
 /// The same for each step of a search: a few seconds'.
 const STEP_WORTH: f64 = 3e11;
 /// Entries of one layer's covariance with some probes that an exact view of it is worth.
@@ -140,22 +142,31 @@ impl<'a> Planner<'a> {
         )
     }
 
-    /// For the error over the whole pupil, with mirrors that are fitted in so many directions.
-    pub(crate) fn budgeting_whole(&self, fitted: usize) -> Form {
+    /// For the error over the whole pupil, with so many commands of mirrors that are fitted in so many directions.
+    ///
+    /// The other form is Monte Carlo or, if the caller `is_hurried`, the Fourier model.
+    pub(crate) fn budgeting_whole(&self, commands: usize, fitted: usize, is_hurried: bool) -> Form {
         let system = self.system;
-        let commands: usize = system.mirrors.iter().map(|mirror| mirror.mask.cells().len()).sum();
+        let size = self.size();
+        let directions = system.targets.len() as f64;
         let points = system.science_points() as f64;
+        let commands = commands as f64;
         // A table between a laser star and a direction has a term for each layer and Gaussian.
-        let tables = 300.0 * system.occupied_layers().len() as f64 + 2.0 * commands as f64;
-        let looks = (2 * system.targets.len() + fitted) as f64;
-        let operations = self.operations_of_error(3.0) + self.size() * points * looks * tables;
-        let values = 2.0 * ExactError::most_values(system)
-            + 2.0 * self.size() * commands as f64
-            + 3.0 * points * points;
-        self.choose("whole error", "monte-carlo", Price { operations, worth: ERROR_WORTH, values })
+        let tables = 300.0 * system.occupied_layers().len() as f64 + 2.0 * commands;
+        let (columns, looks) = match commands > 0.0 {
+            true => (commands, directions + fitted as f64),
+            false => (points * directions, 2.0 * directions),
+        };
+        let operations = size * size * (size / 3.0 + 4.0 * columns) + size * points * looks * tables;
+        let stored = size * (size + directions * if commands > 0.0 { commands } else { points });
+        let values =
+            2.0 * ExactError::most_values(system) + stored + 2.0 * size * commands + 3.0 * points * points;
+        let (other, worth) =
+            if is_hurried { ("fourier", MOMENT_WORTH) } else { ("monte-carlo", ERROR_WORTH) };
+        self.choose("whole error", other, Price { operations, worth, values })
     }
 
-    /// For the last steps of a search for layers. The other form is the error of an endless pupil.
+    /// For the last steps of a search for layers. The other form is the Fourier model.
     pub fn searching(&self) -> Form {
         let values = ExactError::most_values_for_search(self.system);
         self.choose(

@@ -98,6 +98,16 @@ impl<'a> Reconstructor<'a> {
         self.covariance.try_between(&self.model.guides, targets, &self.layers, context)
     }
 
+    /// One guide's rows of that.
+    pub(crate) fn cross_of_guide(
+        &self,
+        guide: usize,
+        targets: &[Probe],
+        context: Context,
+    ) -> Result<Matrix, Failure> {
+        self.covariance.try_between(&self.model.guides[guide..=guide], targets, &self.layers, context)
+    }
+
     /// `(C_yy + N)⁻¹ columns`, without the blind modes.
     pub fn solved(&self, columns: Matrix) -> Matrix {
         uncancelled(self.try_solved(columns, Context::default()))
@@ -115,7 +125,7 @@ impl<'a> Reconstructor<'a> {
         noise.whiten_columns(columns.as_mut());
         let mut start = guess.filter(|_| self.is_iterative()).map(|guess| {
             let mut start = guess.to_owned();
-            dense::columns_mut(start.as_mut()).into_iter().for_each(|own| noise.unwhiten_adjoint(own));
+            dense::columns_mut(start.as_mut()).into_iter().for_each(|own| noise.colour(own));
             start
         });
         self.inverse.solve(

@@ -1,6 +1,6 @@
 //! A telescope, its stars and the atmosphere above it.
 
-use altomo_geometry::{Age, Bounds, Kind, Lattice, Mirror, Probe, Sensor};
+use altomo_geometry::{Age, Bounds, Kind, Lattice, Mask, Mirror, Modes, Probe, Sensor};
 use altomo_numerics::ViewMut;
 use altomo_turbulence::{Layer, Profile, VonKarman};
 
@@ -112,14 +112,48 @@ impl System {
         }
     }
 
-    /// The telescope with its newest guides seen now, and any older ones as much later.
+    /// The telescope with each star's newest frame seen now, and any older ones as much later.
     pub(crate) fn without_latency(&self) -> Self {
-        let latency = self.guides.iter().map(|guide| guide.sensor.age().mean()).fold(f64::INFINITY, f64::min);
         let timely = |Probe { sensor, source }: &Probe| {
+            let is_same = |other: &&Probe| other.source == *source && other.sensor.mask() == sensor.mask();
+            let ages = self.guides.iter().filter(is_same).map(|guide| guide.sensor.age().mean());
+            let latency = ages.fold(f64::INFINITY, f64::min);
             let age = if sensor.age().mean() == latency { Age::NOW } else { sensor.age().older(-latency) };
             Probe { sensor: sensor.clone().aged(age), source: *source }
         };
         Self { guides: self.guides.iter().map(timely).collect(), ..self.clone() }
+    }
+
+    /// The telescope with only these values of its frame, in ascending order, and the stars that keep any.
+    ///
+    /// The list holds both slopes of a subaperture, or neither.
+    pub fn with_values(&self, values: &[usize]) -> (Self, Vec<usize>) {
+        let ranges = crate::ranges(&self.guides);
+        let has = |value: usize| values.binary_search(&value).is_ok();
+        let stars = Vec::from_iter((0..ranges.len()).filter(|&star| ranges[star].clone().any(has)));
+        let mut live = self.with_guides(&stars);
+        for (Probe { sensor, .. }, &star) in live.guides.iter_mut().zip(&stars) {
+            if !ranges[star].clone().all(has) {
+                let place = |x, y| sensor.mask().position([x, y]);
+                let is_lit = |x, y| place(x, y).is_some_and(|place| has(ranges[star].start + place));
+                *sensor = sensor.clone().with_mask(Mask::from_fn(sensor.mask().across(), is_lit));
+            }
+        }
+        (live, stars)
+    }
+
+    /// The same with other science points in each of its directions.
+    pub fn with_points(&self, points: &Sensor) -> Self {
+        let targets =
+            self.targets.iter().map(|target| Probe { sensor: points.clone(), source: target.source });
+        Self { targets: targets.collect(), ..self.clone() }
+    }
+
+    /// What one rms change of the sodium's altitude adds to a frame, if anything. All lasers share it.
+    pub fn sodium_focus(&self) -> Option<Vec<f64>> {
+        let sensors = || self.guides.iter().map(|guide| &guide.sensor);
+        let is_felt = |sensor: &Sensor| sensor.false_curvature() > 0.0 && sensor.blind() < Modes::Focus;
+        sensors().any(is_felt).then(|| sensors().flat_map(Sensor::false_focus).collect())
     }
 
     /// The same with science points that stand for the continuous pupil, whatever its own are.
@@ -135,9 +169,7 @@ impl System {
         // The thinnest rings slip between them.
         let sensor =
             if sensor.values() < LEAST_POINTS { science.clone() } else { sensor.blind_to(science.blind()) };
-        let targets =
-            self.targets.iter().map(|target| Probe { sensor: sensor.clone(), source: target.source });
-        Self { targets: targets.collect(), ..self.clone() }
+        self.with_points(&sensor)
     }
 
     /// Whether every guide is seen at the instant of the science wavefronts.
@@ -145,9 +177,11 @@ impl System {
         self.guides.iter().all(|guide| guide.sensor.age() == Age::NOW)
     }
 
-    /// The same with each sensor's noise the same in all its values.
+    /// The same with each sensor's noise the same in all its values, and independent between them.
     pub fn with_even_noise(mut self) -> Self {
-        self.guides.iter_mut().for_each(|guide| guide.sensor = guide.sensor.clone().with_noise_shape(None));
+        for Probe { sensor, .. } in &mut self.guides {
+            *sensor = sensor.clone().with_noise_shape(None).with_false_curvature(0.0);
+        }
         self
     }
 

@@ -14,6 +14,7 @@ mod radial;
 mod recent;
 mod screen;
 mod sites;
+pub mod sodium;
 pub mod strength;
 mod von_karman;
 

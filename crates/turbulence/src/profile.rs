@@ -130,6 +130,43 @@ impl Profile {
         Some(heights.iter().map(merged).collect())
     }
 
+    /// The wind speeds, directions, spreads and decay rates of layers at other heights, by
+    /// [`flows_at`](Self::flows_at). A list is absent if it is unknown, or would hold only zeros.
+    pub fn wind_lists_at(&self, heights: &[f64]) -> [Option<Vec<f64>>; 4] {
+        let Some(flows) = self.flows_at(heights) else { return Default::default() };
+        let list = |value: fn(&Flow) -> f64| Some(flows.iter().map(value).collect::<Vec<f64>>());
+        // Merging a layer with no other leaves only rounding as its spread.
+        let unless_zero = |value| list(value).filter(|values| values.iter().any(|&value| value > 1e-9));
+        let decay_rates = unless_zero(|flow| flow.decay);
+        match self.lacks_directions() {
+            true => [list(Flow::rms_speed), None, None, decay_rates],
+            false => {
+                let directions = list(|flow| flow.wind[1].atan2(flow.wind[0]));
+                [list(Flow::speed), directions, unless_zero(|flow| flow.spread), decay_rates]
+            }
+        }
+    }
+
+    /// The same layers with their own winds, or else with any that another profile has at their heights.
+    pub fn or_winds_of(self, other: &Self) -> Self {
+        if self.flows().is_some() {
+            return self;
+        }
+        let [speeds, directions, spreads, decay_rates] = other.wind_lists_at(&self.heights());
+        self.with_winds(speeds, directions).with_boiling(spreads, decay_rates)
+    }
+
+    /// The turbulence moved to the nearest of other heights, each with the flow of what it takes.
+    pub fn moved_to(&self, heights: &[f64]) -> Result<Self, ProfileError> {
+        let mut strengths = vec![0.0; heights.len()];
+        for layer in &self.layers {
+            let distance = |index: &usize| (heights[*index] - layer.height).abs();
+            let nearest = (0..heights.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+            nearest.into_iter().for_each(|index| strengths[index] += layer.fraction);
+        }
+        Ok(Self::new(heights, &strengths)?.or_winds_of(self))
+    }
+
     /// The layers.
     pub fn layers(&self) -> &[Layer] {
         &self.layers

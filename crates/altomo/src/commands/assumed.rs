@@ -2,19 +2,26 @@
 
 use std::path::Path;
 
+use altomo_control::Model;
+use altomo_geometry::{Kind, Sensor};
 use altomo_io::find_profile;
 use altomo_tomography as tomography;
 use altomo_turbulence::{Profile, VonKarman, strength};
 
-use crate::System;
 use crate::cause::{Result, about, require};
 use crate::system::for_each_star;
 use crate::workspace::Workspace;
+use crate::{Flaws, System};
 
 /// The help for `--model`.
 pub(super) const MODEL_HELP: &str = "The layers to assume: a profile file, a site's name, or the JSON of solve, profile or reduce [default: the system's atmosphere]";
 
+/// Two rotated sensors' covariance is good to a ten-thousandth of the slopes' variance. A matrix assumes at
+/// least this share of their rms as noise, so that it cannot lean on that error.
+const MIN_NOISE_IF_ROTATED: f64 = 0.05;
+
 /// A model in the system file's units.
+#[derive(Clone)]
 pub(super) struct Assumed {
     pub profile: Profile,
     pub r0: f64,
@@ -24,6 +31,9 @@ pub(super) struct Assumed {
     /// What each sensor gives for a true unit; empty if none was measured.
     pub gains: Vec<f64>,
     pub regularisation: f64,
+    pub flaws: Flaws,
+    /// Whether it is from a profile whose verdict is "doubtful".
+    pub is_doubtful: bool,
 }
 
 impl Assumed {
@@ -37,6 +47,8 @@ impl Assumed {
             noise: system.extras.noise.clone().unwrap_or_else(stated),
             gains: system.extras.gains.clone().unwrap_or_default(),
             regularisation: 1.0,
+            flaws: system.extras.flaws.clone(),
+            is_doubtful: system.extras.is_doubtful,
         }
     }
 
@@ -44,7 +56,7 @@ impl Assumed {
     pub fn announced(system: &System, workspace: &mut Workspace) -> Self {
         if system.extras.noise.is_some() {
             workspace.warn(
-                "the sensors' noise and gains are those measured with the profile, not the system file's; \
+                "the sensors' noise is that measured with the profile, not the system file's; \
                  override the noise to use the system's",
             );
         }
@@ -54,16 +66,17 @@ impl Assumed {
     /// What a `--model` says, and the system's own values for the rest.
     pub fn read(system: &System, path: Option<&Path>, workspace: &mut Workspace) -> Result<Self> {
         let own = Self::announced(system, workspace);
-        let Some(path) = path else { return Ok(own) };
+        let Some(path) = path else { return own.as_matrix_assumes(system) };
         let (profile, file) = find_profile(path)?;
         file.warnings.iter().for_each(|warning| workspace.warn(warning));
-        for star in &file.excluded_stars {
-            workspace.warn(format!(
-                "{}: star {star} was left out of this measurement as faulty, but takes part here; mend it or remove it",
-                path.display()
-            ));
-        }
         let stars = own.noise.len();
+        let flaws = Flaws::of_file(&file, stars);
+        flaws
+            .mismatch(system.measurements())
+            .into_iter()
+            .for_each(|words| workspace.warn(format!("{}: {words}", path.display())));
+        let guides = &system.optics.guides;
+        let values = Flaws::values_left([&flaws, &own.flaws], guides);
         let for_all = |values: &[f64], own: &[f64]| {
             let complaint =
                 format!("it has a noise for {} sensors, but the system has {stars}", values.len());
@@ -77,9 +90,11 @@ impl Assumed {
             profile,
             r0: file.r0_m.unwrap_or(own.r0),
             outer_scale: file.outer_scale_m.unwrap_or(own.outer_scale),
-            gains: gains.unwrap_or(if file.noise.is_some() { vec![] } else { own.gains }),
+            gains: gains.unwrap_or(own.gains),
             noise: file.noise.as_deref().map_or(Ok(own.noise.clone()), |noise| for_all(noise, &own.noise))?,
             regularisation: file.regularisation.unwrap_or(1.0),
+            flaws: Flaws::leaving(&values, guides),
+            is_doubtful: file.is_doubtful,
         };
         let factors = [&model.noise[..], &model.gains, &[model.regularisation]].concat();
         require(factors.iter().all(|value| (1e-30..1e30).contains(value)), || {
@@ -88,26 +103,54 @@ impl Assumed {
         Ok(model)
     }
 
+    /// The same on the layers of `control.layer_heights_m`, if the system has those.
+    pub fn as_matrix_assumes(self, system: &System) -> Result<Self> {
+        let heights = system.file.control.as_ref().and_then(|control| control.layer_heights_m.as_ref());
+        let moved = heights.map(|heights| self.profile.moved_to(heights)).transpose();
+        let moved = moved.map_err(|error| about("control.layer_heights_m", error))?;
+        Ok(Self { profile: moved.unwrap_or(self.profile), ..self })
+    }
+
     pub fn gain(&self, star: usize) -> f64 {
         self.gains.get(star).copied().unwrap_or(1.0)
     }
 
-    /// The system's telescope under this model, for values from which the gains have been taken out.
-    pub fn optics(&self, system: &System) -> tomography::System {
-        self.on(system, &system.optics, &(0..self.noise.len()).collect::<Vec<_>>())
+    /// The values of the system's frame that can be trusted.
+    pub fn values(&self, system: &System) -> Result<Vec<usize>> {
+        let values = Flaws::values_left([&self.flaws], &system.optics.guides);
+        let complaint = "the profile's dead values and excluded stars leave no measurement; measure it again";
+        if values.is_empty() { Err(system.fault(complaint)) } else { Ok(values) }
     }
 
-    /// The same for a `telescope` that has only some of the system's `stars`.
-    pub fn on(&self, system: &System, telescope: &tomography::System, stars: &[usize]) -> tomography::System {
-        let noise = |&star: &usize| {
-            self.noise[star] / self.gain(star) * system.file.stars[star].unit() * self.regularisation.sqrt()
-        };
+    /// The system's whole telescope under this atmosphere, for values from which the gains have been taken out.
+    pub fn optics(&self, system: &System) -> tomography::System {
+        let noise = |(star, own): (usize, &altomo_io::Star)| self.noise[star] / self.gain(star) * own.unit();
         let r0 = strength::r0_of_multiple(self.r0, system.airmass());
         tomography::System {
-            noise: stars.iter().map(noise).collect(),
+            noise: system.file.stars.iter().enumerate().map(noise).collect(),
             turbulence: VonKarman { r0, outer_scale: self.outer_scale },
             profile: self.profile.clone(),
-            ..telescope.clone()
+            ..system.optics.clone()
         }
+    }
+
+    /// The same as a controller assumes it, with these `values`. Regularisation weakens its turbulence.
+    pub fn model(&self, system: &System, values: &[usize]) -> Model {
+        let mut optics = self.optics(system);
+        if self.regularisation != 1.0 {
+            optics.turbulence.r0 =
+                strength::r0_of_multiple(optics.turbulence.r0, self.regularisation.recip());
+        }
+        let sensors = || system.optics.guides.iter().map(|guide| &guide.sensor);
+        let is_rotated = |own: &Sensor| {
+            let is_apart =
+                |other: &Sensor| other.kind() == Kind::Slopes && other.rotation() != own.rotation();
+            own.kind() == Kind::Slopes && sensors().any(is_apart)
+        };
+        for (star, sensor) in sensors().enumerate().filter(|(_, sensor)| is_rotated(sensor)) {
+            optics.noise[star] =
+                optics.noise[star].max(MIN_NOISE_IF_ROTATED * optics.signal_across_cell(sensor).sqrt());
+        }
+        Model { system: optics, values: values.to_vec(), gains: self.gains.clone() }
     }
 }

@@ -2,9 +2,15 @@
 
 use altomo_tomography as tomography;
 
-use crate::System;
+use crate::{Flaws, System};
 
-pub(super) fn layout(system: &System, has_mirrors: bool, mean: bool, is_applied: bool) -> Vec<String> {
+pub(super) fn layout(
+    system: &System,
+    flaws: &Flaws,
+    has_mirrors: bool,
+    mean: bool,
+    is_applied: bool,
+) -> Vec<String> {
     let optics = &system.optics;
     let across = system.file.science.samples;
     let ([waves, commands], axis) = if is_applied {
@@ -48,6 +54,13 @@ pub(super) fn layout(system: &System, has_mirrors: bool, mean: bool, is_applied:
         true => "The rows are the frames.".into(),
         false => format!("The columns are one flat frame of open-loop data as stored, with `scale`, `order` and the model's gains allowed for: {}.", spans.collect::<Vec<_>>().join(", ")),
     });
+    if !flaws.dead_values.is_empty() {
+        let count: usize = flaws.dead_values.iter().map(|[start, end]| end - start).sum();
+        let stars =
+            Vec::from_iter(flaws.excluded_stars.iter().map(|star| format!("star {star}"))).join(" and ");
+        let among = if stars.is_empty() { String::new() } else { format!(", all of {stars} among them") };
+        layout.push(format!("The profile found {count} values dead or faulty{among}. They are ignored."));
+    }
     if let Some(ages) = system.file.control.as_ref().and_then(|control| control.history_frames.as_ref()) {
         layout.push(match is_applied {
             true => format!("Each is made from the frames {ages:?} rows back, which are zero before the first. It is a prediction, for the law's delay and before its gain."),

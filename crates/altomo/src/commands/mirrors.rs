@@ -5,10 +5,10 @@ use std::path::Path;
 use altomo_control::{CalibrationError, Device, Mirrors, Registration};
 use altomo_formats::array::Locator;
 use altomo_geometry::{Influence, Point};
-use altomo_numerics::{Context, View};
+use altomo_numerics::Context;
 use altomo_report::significant;
 use altomo_telemetry::read_interaction;
-use altomo_tomography::{self as tomography, MirrorFit};
+
 use serde::Serialize;
 
 use crate::System;
@@ -95,10 +95,11 @@ impl MirrorSummary {
     pub(super) fn of_each(
         system: &System,
         mirrors: &Mirrors,
-        interaction: View,
         command_rms: &[f64],
+        context: Context,
     ) -> Result<Vec<Self>> {
-        let singular_values = mirrors.singular_values(&system.optics, interaction)?;
+        let interaction = mirrors.interaction(&system.optics, [0.0; 2], context)?;
+        let singular_values = mirrors.singular_values(&system.optics, interaction.as_ref())?;
         let summary = |(mirror, (commands, singular_values)): (usize, (std::ops::Range<usize>, Vec<f64>))| {
             let own = &command_rms[commands];
             Self {
@@ -129,12 +130,6 @@ pub(super) fn mirrors_with_warnings(
 ) -> Result<(Option<Mirrors>, Vec<String>)> {
     let devices = system.devices()?;
     let Some(path) = system.file.control.as_ref().and_then(|control| control.interaction.as_ref()) else {
-        // Wavefronts can be predicted with no mirror.
-        let is_plain_loop =
-            system.file.control.as_ref().is_some_and(|control| control.history_frames.is_none());
-        if devices.is_empty() && is_plain_loop {
-            return Err(system.fault("[control] needs a [[mirror]], or a measured `interaction` matrix"));
-        }
         return Ok(((!devices.is_empty()).then(|| Mirrors::described(devices)), vec![]));
     };
     let mirrors = measured(system, devices, path, true, context)?;
@@ -198,49 +193,4 @@ fn disagreement(number: usize, found: &Registration, is_described: bool) -> Opti
         let percent = 100.0 * share;
         format!("the measured interaction matrix disagrees with mirror {number} as described by {percent:.0}%, and is used in its place; {mend}")
     })
-}
-
-/// The mirrors' fit under a model: that for a loop, if the system has one.
-pub(super) fn fit(
-    system: &System,
-    mirrors: &Mirrors,
-    model: &tomography::System,
-    context: Context,
-) -> Result<MirrorFit> {
-    let fit = if system.file.control.is_some() { Mirrors::fit_for_loop } else { Mirrors::fit };
-    aimed(system, mirrors, model, |aimed| fit(mirrors, aimed, context), context)
-}
-
-/// That for a loop, whether or not the system has one.
-pub(super) fn fit_for_loop(
-    system: &System,
-    mirrors: &Mirrors,
-    model: &tomography::System,
-    context: Context,
-) -> Result<MirrorFit> {
-    aimed(system, mirrors, model, |aimed| mirrors.fit_for_loop(aimed, context), context)
-}
-
-/// A `fit` in the system's directions for that, judged in the model's.
-fn aimed(
-    system: &System,
-    mirrors: &Mirrors,
-    model: &tomography::System,
-    fit: impl FnOnce(&tomography::System) -> altomo_numerics::Result<MirrorFit>,
-    context: Context,
-) -> Result<MirrorFit> {
-    Ok(match system.aimed_for_mirrors(model) {
-        Some(aimed) => mirrors.driven_by(fit(&aimed)?, model, context)?,
-        None => fit(model)?,
-    })
-}
-
-/// A mirror can match any wavefront at as few points as it has actuators.
-pub(super) fn warn_of_coarse_science(truth: &tomography::System, commands: usize, workspace: &mut Workspace) {
-    let is_fine = |mirror: &altomo_geometry::Mirror| mirror.pitch < 1.5 * truth.targets[0].sensor.pitch();
-    if truth.mirrors.iter().any(is_fine)
-        || (truth.mirrors.is_empty() && 2 * commands > truth.science_points())
-    {
-        workspace.warn("the science points are hardly closer than the actuators, so most of the mirror's fitting error goes unseen; raise science.samples");
-    }
 }

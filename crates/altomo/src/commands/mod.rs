@@ -3,14 +3,15 @@
 mod assumed;
 pub(crate) mod budget;
 pub(crate) mod closed_loop;
-mod controller;
+
 pub(crate) mod init;
 mod joint;
+mod law;
 mod layout;
 mod matrices;
 mod mirrors;
 pub(crate) mod night;
-mod prediction;
+mod plant;
 pub(crate) mod profile;
 pub(crate) mod reconstructor;
 pub(crate) mod reduce;
@@ -18,18 +19,19 @@ pub(crate) mod register;
 mod residual;
 mod series;
 pub(crate) mod simulate;
+mod simulated;
 pub(crate) mod solve;
 mod stability;
 mod true_system;
 mod winds;
 
-pub use self::budget::{Breakdown, BudgetOptions, BudgetResult, Images, Terms};
+pub use self::budget::{Breakdown, BudgetOptions, BudgetResult, HistoryChoice, Images, Terms};
 pub use self::closed_loop::{LoopOptions, LoopResult};
 pub use self::init::{Draft, presets};
 pub use self::joint::{Fit, InnerSolve, SolveMethod, SolveOptions};
 pub use self::mirrors::{FittedMirror, MirrorSummary};
 pub use self::night::{RunOptions, RunResult, Window};
-pub use self::prediction::HistoryChoice;
+
 pub use self::profile::{GoodnessOfFit, ProfileMethod, ProfileOptions, ProfileResult, Verdict};
 pub use self::reconstructor::{ReconstructorOptions, ReconstructorResult};
 pub use self::reduce::{Choice, ReduceMethod, ReduceOptions, ReduceResult};

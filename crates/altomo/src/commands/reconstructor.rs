@@ -2,25 +2,26 @@
 
 use std::path::PathBuf;
 
-use altomo_control::{DelayLine, Margins, Mirrors, Sky};
+use altomo_control::{Controller, Estimator, Mirrors, Order, Plant};
 use altomo_formats::array::Precision;
 use altomo_numerics::{Matrix, dense};
-use altomo_telemetry::{Record, Storage};
-use altomo_tomography::{self as tomography, Planner, ReconstructorPlan, Scratch};
+use altomo_telemetry::Record;
+use altomo_tomography as tomography;
 use serde::{Deserialize, Serialize};
 
 use super::assumed::{Assumed, MODEL_HELP};
-use super::controller::{self, feedback, in_loop, law, moving, objection, stored_interaction, with_winds_of};
+use super::law::{self, objection};
 use super::layout::layout;
-use super::matrices::{Matrices, Order};
-use super::mirrors::{MirrorSummary, fit, mirrors};
-use super::prediction::{frames_taken, predicting, predictive_law};
+use super::matrices::Stored;
+use super::mirrors::MirrorSummary;
+use super::plant::{borrowed_winds, guessed_winds, plant, require_mirror};
+use super::simulated::Simulated;
 use super::stability::Stability;
 use crate::call::Call;
 use crate::cause::{Cause, Result};
 use crate::system::NANOMETRE;
 use crate::workspace::Workspace;
-use crate::{Data, Job, Outcome, System};
+use crate::{Data, Flaws, Job, Outcome, System};
 
 /// Values of the wavefronts that are held at a time.
 const WAVEFRONT_VALUES: usize = 8 << 20;
@@ -60,6 +61,9 @@ pub struct ReconstructorResult {
     /// With `[control]`: each mirror's stroke and conditioning.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub mirrors: Vec<MirrorSummary>,
+    /// The stars and the values that the model found faulty. Their columns are zero.
+    #[serde(flatten)]
+    pub flaws: Flaws,
     /// What the rows and columns are, in words.
     pub layout: Vec<String>,
     #[serde(skip)]
@@ -96,33 +100,45 @@ pub fn reconstructor(
         let (record, pointed) = apply.map(|data| data.open_whole(system, workspace)).transpose()?.unzip();
         let system = pointed.as_ref().unwrap_or(system);
         let assumed = Assumed::read(system, options.model.as_deref(), workspace)?;
-        let model = assumed.optics(system);
+        let model = &system.optics;
         let points = model.science_points();
         workspace.precision = if options.single { Precision::Single } else { Precision::Double };
-        let mirrors = mirrors(system, workspace)?;
-        let devices = mirrors.as_ref().map_or(&[][..], Mirrors::devices);
+        let plant = plant(system, workspace)?;
+        require_mirror(system, &plant)?;
+        borrowed_winds(&plant, &assumed.profile).into_iter().for_each(|words| workspace.warn(words));
+        let values = assumed.values(system)?;
+        let flaws = Flaws::leaving(&values, &model.guides);
+        let controller = Controller::new(&plant, assumed.model(system, &values));
+        let mirrors = plant.mirrors();
+        let devices = mirrors.map_or(&[][..], Mirrors::devices);
         let actuators: Vec<usize> = devices.iter().map(|device| device.commands()).collect();
         let frames = record.as_ref().map(Record::paired_frames);
-        let shape = |count| {
-            frames.map_or([count, frames_taken(system) * system.measurements()], |frames| [frames, count])
-        };
+        let shape = |count| frames.map_or([count, controller.columns()], |frames| [frames, count]);
         let mut result = ReconstructorResult {
             shape: shape(if options.mean { points } else { points * model.targets.len() }),
-            control_shape: mirrors.as_ref().map(|mirrors| shape(mirrors.commands())),
+            control_shape: mirrors.map(|mirrors| shape(mirrors.commands())),
             points,
             actuators,
             stability: None,
             mirrors: vec![],
-            layout: layout(system, mirrors.is_some(), options.mean, record.is_some()),
+            layout: layout(system, &flaws, mirrors.is_some(), options.mean, record.is_some()),
+            flaws,
             is_applied: record.is_some(),
             is_kept: workspace.wants_arrays(),
-            model: model.profile,
+            model: assumed.profile.clone(),
             sample: Sample {
                 positions: devices.iter().map(|device| device.positions()).collect(),
                 ..Sample::default()
             },
         };
-        let subject = Subject { system, assumed: &assumed, mirrors: mirrors.as_ref(), mean: options.mean };
+        let subject = Subject {
+            system,
+            assumed: &assumed,
+            plant: &plant,
+            controller: &controller,
+            has_model: options.model.is_some(),
+            mean: options.mean,
+        };
         match &record {
             Some(record) => write_wavefronts(subject, record, &mut result, workspace)?,
             None => write_matrices(subject, &mut result, workspace)?,
@@ -138,122 +154,108 @@ pub fn reconstructor(
 struct Subject<'a> {
     system: &'a System,
     assumed: &'a Assumed,
-    mirrors: Option<&'a Mirrors>,
+    plant: &'a Plant,
+    controller: &'a Controller<'a>,
+    has_model: bool,
     mean: bool,
 }
 
 fn write_matrices(
-    Subject { system, assumed, mirrors, mean }: Subject,
+    subject: Subject,
     result: &mut ReconstructorResult,
     workspace: &mut Workspace,
 ) -> Result<()> {
+    let Subject { system, plant, controller, mean, .. } = subject;
     let context = workspace.context;
-    let model = &assumed.optics(system);
-    let storage = Storage::with_gains(&system.instrument(), &assumed.gains);
-    let middle = storage.place(model.guides[0].sensor.mask().cells().len() * 3 / 8);
-    let (predictor, guess) = predicting(system, model);
-    guess.into_iter().for_each(|words| workspace.warn(words));
-    let rows = result.shape[0] + mirrors.map_or(0, Mirrors::commands);
-    let order = Order { rows, is_single: workspace.precision == Precision::Single };
-    let matrices = Matrices::new(system, &predictor, storage, order, context)?;
+    let stored = Stored::new(system, controller);
+    let middle = stored.place(
+        controller.model().values[controller.predictor().guides[0].sensor.mask().cells().len() * 3 / 8],
+    );
+    // The fit is the first thing that may not fit in memory.
+    plant.fit(context)?;
+    let order = Order {
+        rows: result.shape[0] + plant.commands(),
+        is_single: workspace.precision == Precision::Single,
+    };
+    let matrices = stored.matrices(order, context)?;
     let mut sink = workspace.start("reconstructor", &result.shape, "nm")?;
-    matrices.wavefront_rows(mean, None, |row| {
-        if result.sample.wavefront.len() < model.science_points() {
+    stored.wavefront_rows(&matrices, mean, None, |row| {
+        if result.sample.wavefront.len() < result.points {
             result.sample.wavefront.push(row[middle]);
         }
         sink.write(row)
     })?;
     workspace.finish(sink)?;
-    let Some(mirrors) = mirrors else { return Ok(()) };
-    let fit = fit(system, mirrors, model, context)?;
-    let keywords = system.file.control.as_ref().map(controller::keywords).unwrap_or_default();
-    let mut sink = workspace.start_with_header(
-        "control",
-        &[mirrors.commands(), result.shape[1]],
-        "",
-        keywords.clone(),
-    )?;
-    let rows = matrices.control_rows(&fit, None, |row| {
-        result.sample.commands.push(row[middle]);
-        sink.write(row)
-    })?;
-    workspace.finish(sink)?;
-
-    let Some(control) = &system.file.control else { return Ok(()) };
-    context.reserve("the law's matrices", 2.0 * rows.nrows() as f64 * rows.ncols() as f64)?;
-    let matrix = rows.transpose().to_owned();
-    drop(rows);
-    let stored = matrices.for_stored(&matrix);
+    let Some(shape) = result.control_shape else { return Ok(()) };
+    matrices.solve_control(&mut |_| None)?;
     drop(matrices);
-    let physical = mirrors.interaction(model, [0.0; 2], context)?;
-    let interaction = stored_interaction(system, control, mirrors, physical.as_ref(), &assumed.gains);
-    workspace.write_matrix("interaction", interaction.as_ref(), vec![])?;
-    workspace.write_matrix(
-        "feedback",
-        feedback(&law(control), stored.as_ref(), interaction.as_ref(), context)?.as_ref(),
-        keywords,
-    )?;
-    result.layout.extend(controller::layout(control));
+    let keywords = plant.servo().map(law::keywords).unwrap_or_default();
+    let mut sink = workspace.start_with_header("control", &shape, "", keywords.clone())?;
+    for row in stored.control_rows(context)? {
+        result.sample.commands.push(row[middle]);
+        sink.write(&row)?;
+    }
+    workspace.finish(sink)?;
+    if plant.servo().is_some() {
+        let interaction = controller.interaction(context)?;
+        workspace.write_matrix("interaction", stored.interaction(interaction.as_ref()).as_ref(), vec![])?;
+        workspace.write_matrix(
+            "feedback",
+            controller.feedback(interaction.as_ref(), context)?.as_ref(),
+            keywords,
+        )?;
+    }
+    judge_loop(subject, result, workspace)
+}
 
-    let margins = Margins::new(&law(control), matrix.as_ref(), model, in_loop(control, mirrors), context)?;
-    objection(control, &margins).into_iter().for_each(|words| workspace.warn(words));
-    let truth = Assumed::of(system).optics(system).over_whole_pupil();
-    let fit = mirrors.driven_by(fit, &truth, context)?;
-    let (flows, guess) = moving(system, &with_winds_of(&truth.profile, &model.profile), 0)?;
-    result.layout.extend(guess.map(|words| format!("For the best gain, {words}.")));
-    let sky = Sky::new(&truth, &fit, Some(&flows), 0);
-    let (stability, command_rms) = Stability::new(control, margins, matrix.as_ref(), sky, context)?;
+/// Adds any loop's law, margins, best gain and strokes to the result.
+fn judge_loop(subject: Subject, result: &mut ReconstructorResult, workspace: &mut Workspace) -> Result<()> {
+    let Subject { system, assumed, plant, controller, .. } = subject;
+    let Some((servo, mirrors)) = plant.servo().zip(plant.mirrors()) else { return Ok(()) };
+    let context = workspace.context;
+    result.layout.extend(law::layout(servo, system.file.stars.len()));
+    let margins = controller.margins(context)?;
+    objection(servo, &margins).into_iter().for_each(|words| workspace.warn(words));
+    // A model is what is known of the night, unless a profile is given beside it.
+    let mut truth =
+        if system.extras.has_profile || !subject.has_model { Assumed::of(system) } else { assumed.clone() };
+    truth.profile = truth.profile.or_winds_of(&assumed.profile);
+    result
+        .layout
+        .extend(guessed_winds(plant, &truth.profile).map(|words| format!("For the best gain, {words}.")));
+    let simulated = Simulated::new(plant, &truth.optics(system), 0);
+    let (stability, command_rms) = Stability::new(controller, margins, simulated.sky(context)?, context)?;
     result.stability = Some(stability);
-    result.mirrors = MirrorSummary::of_each(system, mirrors, physical.as_ref(), &command_rms)?;
+    result.mirrors = MirrorSummary::of_each(system, mirrors, &command_rms, context)?;
     Ok(())
 }
 
 fn write_wavefronts(
-    Subject { system, assumed, mirrors, mean }: Subject,
+    Subject { system, assumed, controller, mean, .. }: Subject,
     record: &Record,
     result: &mut ReconstructorResult,
     workspace: &mut Workspace,
 ) -> Result<()> {
-    let (model, guess) = &predicting(system, &assumed.optics(system));
-    guess.iter().for_each(|words| workspace.warn(words));
-    let mut history = predictive_law(system).map(|law| (DelayLine::new(&law, system.measurements()), law));
+    let model = &system.optics;
     let context = workspace.context;
     let points = model.science_points();
-    let frames = result.shape[0];
-    let mirrors = mirrors.map(|mirrors| fit(system, mirrors, model, context)).transpose()?;
+    let mut estimator = Estimator::new(controller, result.shape[0], context)?;
     let mut wavefronts = workspace.start("wavefronts", &result.shape, "nm")?;
     let mut commands =
         result.control_shape.map(|shape| workspace.start("commands", &shape, "")).transpose()?;
-    let most = (WAVEFRONT_VALUES / (points * model.targets.len())).max(1);
+    let most = (WAVEFRONT_VALUES / estimator.values()).max(1);
     let sample = &mut result.sample;
-    let form = Planner::new(model, context).reconstructing(frames);
-    let plan = ReconstructorPlan::new(model.clone(), form, context.quiet())?;
-    // A loop fits its mirrors at points of its own.
-    let fitted_model = mirrors.as_ref().map(|fit| fit.as_fitted(model)).filter(|fitted| fitted != model);
-    let for_mirrors =
-        fitted_model.map(|model| ReconstructorPlan::new(model, form, context.quiet())).transpose()?;
-    // Cold starts, so that a frame's answer does not depend on those before it.
-    let mut scratch = Scratch::default();
-    record.read_complete(context, |mut block| {
+    record.read_complete(&controller.model().values, context, |mut block| {
         for (star, values) in tomography::ranges(&system.optics.guides).into_iter().enumerate() {
             dense::scale(block.subrows_mut(values.start, values.len()), assumed.gain(star).recip());
         }
-        if let Some((line, law)) = &mut history {
-            block = line.stacked(block.as_ref());
-            law.to_spans(&mut block);
-        }
         for first in (0..block.ncols()).step_by(most) {
             let frames = block.subcols(first, most.min(block.ncols() - first));
-            let mut all = plan.wavefronts(frames, &mut scratch, context.quiet())?;
-            if let Some((sink, fit)) = commands.as_mut().zip(mirrors.as_ref()) {
-                let own = for_mirrors
-                    .as_ref()
-                    .map(|plan| plan.wavefronts(frames, &mut scratch, context.quiet()))
-                    .transpose()?;
-                let fitted = fit.fit(own.as_ref().unwrap_or(&all).as_ref());
-                sink.write_columns(&fitted, -1.0)?;
+            let (mut all, fitted) = estimator.advance(frames, context)?;
+            if let Some((sink, fitted)) = commands.as_mut().zip(fitted) {
+                sink.write_columns(&fitted, 1.0)?;
                 if sample.commands.is_empty() {
-                    sample.commands = fitted.col_as_slice(0).iter().map(|command| -command).collect();
+                    sample.commands = fitted.col_as_slice(0).to_vec();
                 }
             }
             if mean {

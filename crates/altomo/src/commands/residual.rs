@@ -1,88 +1,62 @@
 //! An expected error in the user's units, and what it leaves out.
 
-use altomo_eval::{Mean, marechal_strehl};
-use altomo_geometry::{Kind, Modes, Probe};
-use altomo_numerics::Context;
-use altomo_tomography::{self as tomography, Effort, Residual};
+use altomo_control::Plant;
+use altomo_eval::{Jitter, marechal_strehl, weighted_mean};
+use altomo_geometry::{ARCSEC, Modes, Probe};
 
 use crate::System;
-use crate::cause::Result;
 use crate::system::NANOMETRE;
-
-/// Where models are scored by Monte Carlo. They all get the same draws, so their differences need few.
-pub(super) const DRAWS_OVER_FIELD: usize = 12;
-
-/// The standard error of a variance, over it, beyond which its draws are too skewed to be trusted. Fewer rounds
-/// than the usual count are allowed less, in proportion.
-const MOST_SCATTER: f64 = 0.1;
-const USUAL_ROUNDS: f64 = 24.0;
-
-/// What a model leaves of the truth, over the field and layer by layer.
-pub(super) fn residual(
-    truth: &tomography::System,
-    model: &tomography::System,
-    context: Context,
-) -> Result<Residual> {
-    Ok(Residual::new(
-        truth,
-        model,
-        None,
-        Effort::for_system(truth, context).over_field(DRAWS_OVER_FIELD),
-        context,
-    )?)
-}
 
 /// The root, in nm, of a variance in m² that rounding may have made negative.
 pub(super) fn rms_nm(variance: f64) -> f64 {
     variance.max(0.0).sqrt() / NANOMETRE
 }
 
-/// The uncertainty of a Monte Carlo residual's rms: its standard error, and the bias of any grids.
-pub(super) fn uncertainty_nm(residual: &Residual) -> Option<f64> {
-    let mean: Mean = residual.rounds.iter().copied().collect();
-    // A few draws often show too little scatter, so it is widened to the standard deviation of Student's t.
-    let rounds = residual.rounds.len().max(4) as f64;
-    let error = mean.standard_error? * ((rounds - 1.0) / (rounds - 3.0)).sqrt();
-    Some(rms_nm(mean.value + error.hypot(residual.systematic)) - rms_nm(mean.value))
+/// The root, in nm, of a part of a variance, with that part's sign.
+pub(super) fn signed_nm(variance: f64) -> f64 {
+    if variance < 0.0 { -rms_nm(-variance) } else { rms_nm(variance) }
 }
 
-/// A warning, if a Monte Carlo residual's draws scatter so much that they may understate even that.
-pub(super) fn too_few_draws(residual: &Residual) -> Option<String> {
-    let mean: Mean = residual.rounds.iter().copied().collect();
-    let most = MOST_SCATTER * (residual.rounds.len() as f64 / USUAL_ROUNDS).min(1.0);
-    (mean.standard_error? > most * mean.value).then(|| {
-        format!(
-            "the {} draws in each direction scatter widely, so the error may be off by several times its stated \
-             uncertainty; raise `monte_carlo`",
-            residual.rounds.len()
-        )
-    })
+/// The standard error of the root of a variance that has this one.
+pub(super) fn uncertainty_nm(variance: f64, error: f64) -> f64 {
+    rms_nm(variance + error) - rms_nm(variance)
 }
 
-/// Maréchal's Strehl ratio for a variance in m², with the system's extra error.
+/// The system's jitter. It is tip-tilt, so it counts only where that does.
+pub(super) fn jitter(system: &System) -> Jitter {
+    let science = &system.file.science;
+    let along = science.jitter_mas.filter(|_| system.includes_tilt());
+    let widths = along.map_or([0.0; 2], |along| [along, science.jitter_minor_mas.unwrap_or(along)]);
+    Jitter {
+        widths: widths.map(|mas| mas * ARCSEC / 1e3),
+        angle: science.jitter_angle_deg.unwrap_or(0.0).to_radians(),
+    }
+}
+
+/// Maréchal's Strehl ratio for a variance in m², with the system's extra error and its jitter.
 pub(super) fn strehl(system: &System, variance: f64) -> f64 {
     let extra = system.file.science.extra_error_nm.unwrap_or(0.0);
-    marechal_strehl(rms_nm(variance).hypot(extra) * NANOMETRE, system.optics.wavelength)
+    let wavelength = system.optics.wavelength;
+    marechal_strehl(rms_nm(variance).hypot(extra) * NANOMETRE, wavelength)
+        * jitter(system).strehl(system.optics.targets[0].sensor.pupil(), wavelength)
 }
 
-/// What an error leaves out.
-pub(super) fn left_out(truth: &tomography::System, has_lag: bool, has_mirrors: bool) -> String {
-    let modes = match truth.targets[0].sensor.blind() {
+/// Its mean over the field, for each direction's variance.
+pub(super) fn mean_strehl(system: &System, variances: &[f64]) -> f64 {
+    weighted_mean(variances.iter().map(|&variance| strehl(system, variance)), &system.optics.weights)
+}
+
+/// What the errors of a plant's controllers leave out.
+pub(super) fn left_out(plant: &Plant) -> String {
+    let telescope = plant.telescope();
+    let modes = match telescope.targets[0].sensor.blind() {
         Modes::None | Modes::Piston => "",
         Modes::Tilt => "tip-tilt, ",
         Modes::Focus => "tip-tilt, focus, ",
     };
-    let fitting = if has_mirrors { "" } else { "the mirror's fitting error, " };
-    let lag = if has_lag { "" } else { "servo lag, " };
+    let fitting = if plant.mirrors().is_some() { "" } else { "the mirror's fitting error, " };
+    let lag = if plant.servo().is_some() { "" } else { "servo lag, " };
     let is_round = |guide: &Probe| guide.source.altitude.is_finite() && guide.sensor.uneven_noise().is_none();
-    let spots = if truth.guides.iter().any(is_round) { "spot elongation, " } else { "" };
+    let spots = if telescope.guides.iter().any(is_round) { "spot elongation, " } else { "" };
     format!("Not included: {modes}{lag}{fitting}{spots}calibration errors, vibration and scintillation.")
-}
-
-/// A caution, if the science points make an error look smaller than it is.
-pub(super) fn flattery(truth: &tomography::System) -> Option<String> {
-    let finest = truth.finest();
-    let is_at_corners = finest.kind() == Kind::Slopes
-        && truth.targets[0].sensor.mask().across() == finest.mask().across() + 1;
-    is_at_corners.then(|| "The science points are at the subapertures' corners, where the sensor knows most, which flatters the error by up to a tenth; raise science.samples to see it all.".into())
 }

@@ -2,15 +2,15 @@
 
 use std::path::Path;
 
-use altomo_formats::profile::read_series;
-use altomo_io::mean_profile;
+use altomo_control::Plant;
+use altomo_numerics::Context;
 use altomo_report::Table;
-use altomo_tomography::{self as tomography, Residual};
-use altomo_turbulence::{Layer, strength};
+use altomo_tomography::{Budget, Correction, Errors};
+use altomo_turbulence::VonKarman;
 use serde::Serialize;
 
 use super::assumed::Assumed;
-use super::residual::rms_nm;
+use super::residual::{mean_strehl, rms_nm};
 use crate::System;
 use crate::cause::Result;
 use crate::workspace::Workspace;
@@ -25,16 +25,18 @@ pub struct Row {
     pub r0_m: f64,
     /// The weighted rms error over the field.
     pub error_nm: f64,
+    /// The field's mean Maréchal Strehl ratio.
+    pub strehl: f64,
     /// The error with layers chosen for this row alone, where `reduce` has refitted it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub refit_error_nm: Option<f64>,
 }
 
-/// Percentiles of the rows' errors, in nm.
+/// Percentiles of the rows' errors or Strehl ratios.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Percentiles {
-    /// The best tenth are below this.
+    /// The lowest tenth are below this.
     pub p10: f64,
     /// The lower quartile.
     pub p25: f64,
@@ -42,13 +44,13 @@ pub struct Percentiles {
     pub p50: f64,
     /// The upper quartile.
     pub p75: f64,
-    /// The worst tenth are above this.
+    /// The highest tenth are above this.
     pub p90: f64,
 }
 
 impl Percentiles {
-    pub(super) fn of(rows: &[Row]) -> Option<Self> {
-        let mut errors: Vec<f64> = rows.iter().map(|row| row.error_nm).collect();
+    pub(super) fn of(rows: &[Row], value: fn(&Row) -> f64) -> Option<Self> {
+        let mut errors: Vec<f64> = rows.iter().map(value).collect();
         errors.sort_by(f64::total_cmp);
         let last = errors.len().checked_sub(1)? as f64;
         let at = |share: f64| {
@@ -59,45 +61,84 @@ impl Percentiles {
     }
 }
 
-/// Profiles on one set of heights. Errors are linear in the profile, so their mean is the mean profile's.
-pub(super) struct Series {
-    labels: Vec<String>,
-    /// Each row's strengths, as shares of the mean profile's total.
-    pub strengths: Vec<Vec<f64>>,
-    /// The mean profile, with the system's noise.
+/// Profiles on one set of heights, above one system.
+pub(super) struct Series<'a> {
+    system: &'a System,
+    profiles: altomo_io::Series,
+    /// The mean profile, with the system's sensors.
     pub mean: Assumed,
 }
 
-impl Series {
-    pub fn read(system: &System, path: &Path, workspace: &mut Workspace) -> Result<Self> {
-        let mut series = read_series(path)?;
-        series.warnings.iter().for_each(|warning| workspace.warn(warning));
-        let (profile, r0) = mean_profile(path, &mut series)?;
+impl<'a> Series<'a> {
+    pub fn read(system: &'a System, path: &Path, workspace: &mut Workspace) -> Result<Self> {
         let own = Assumed::of(system);
-        let mean = Assumed { profile, r0: r0.unwrap_or(own.r0), ..own };
-        Ok(Self { labels: series.labels, strengths: series.rows, mean })
+        let profiles = altomo_io::Series::read(path, VonKarman { r0: own.r0, outer_scale: own.outer_scale })?;
+        profiles.warnings().iter().for_each(|warning| workspace.warn(warning));
+        let VonKarman { r0, outer_scale } = profiles.mean_turbulence;
+        let profile = profiles.mean.clone().or_winds_of(&own.profile);
+        Ok(Self { system, mean: Assumed { profile, r0, outer_scale, ..own }, profiles })
     }
 
-    /// The telescope under one row, given the telescope under the mean.
-    pub fn truth_of(&self, row: usize, mean: &tomography::System) -> Result<tomography::System> {
-        let layer = |(layer, &fraction): (&Layer, &f64)| Layer { height: layer.height, fraction };
-        let layers = self.mean.profile.layers().iter().zip(&self.strengths[row]).map(layer);
-        let occupied: Vec<Layer> = layers.filter(|layer| layer.fraction > 0.0).collect();
-        Ok(altomo_reduction::assuming(mean, &occupied)?)
+    pub fn count(&self) -> usize {
+        self.profiles.labels().len()
     }
 
-    /// Every row, with what one model leaves of it.
-    pub fn rows(&self, residual: &Residual) -> Vec<Row> {
-        self.strengths
-            .iter()
-            .enumerate()
-            .map(|(row, strengths)| self.row(row, residual.under(strengths)))
-            .collect()
+    /// One row's atmosphere. If it has no winds, it has the mean profile's.
+    pub fn atmosphere(&self, row: usize) -> Result<Assumed> {
+        let VonKarman { r0, outer_scale } = self.profiles.turbulence(row);
+        let profile = self.profiles.profile(row)?.or_winds_of(&self.mean.profile);
+        Ok(Assumed { profile, r0, outer_scale, ..self.mean.clone() })
     }
 
-    pub fn row(&self, row: usize, variance: f64) -> Row {
-        let r0_m = strength::r0_of_multiple(self.mean.r0, self.strengths[row].iter().sum());
-        Row { label: self.labels[row].clone(), r0_m, error_nm: rms_nm(variance), refit_error_nm: None }
+    /// Every row, with the errors that are found for its atmosphere.
+    pub fn rows(&self, errors: impl Fn(&Assumed) -> Result<Errors>, context: Context) -> Result<Vec<Row>> {
+        let row = |row: usize| {
+            context.report("profiles", row, self.count())?;
+            Ok(self.row(row, &errors(&self.atmosphere(row)?)?))
+        };
+        (0..self.count()).map(row).collect()
+    }
+
+    /// Every row under one controller, given the `budget` of the mean profile and a way to budget any other.
+    ///
+    /// Errors are linear in the layers' strengths, so rows that differ in nothing else cost nothing.
+    pub fn rows_under<'c>(
+        &self,
+        plant: &Plant,
+        budget: &Budget,
+        correction: impl Fn(&Budget) -> Result<Correction<'c>>,
+        budget_of: impl Fn(&Assumed) -> Budget,
+        context: Context,
+    ) -> Result<Vec<Row>> {
+        let is_like_mean = |row: usize| {
+            let has_winds = || self.profiles.profile(row).is_ok_and(|profile| profile.flows().is_some());
+            self.profiles.turbulence(row).outer_scale == self.mean.outer_scale
+                && !(plant.servo().is_some() && has_winds())
+        };
+        let errors = |budget: &Budget| Ok(budget.errors(correction(budget)?, context.quiet())?);
+        if !(0..self.count()).all(is_like_mean) {
+            return self.rows(|atmosphere| errors(&budget_of(atmosphere)), context);
+        }
+        let residual = budget.by_height(correction(budget)?, context)?;
+        let weights = &budget.truth().weights;
+        let of_mean = if weights.len() > 1 { errors(budget)? } else { Errors::of(&residual, budget.truth()) };
+        let row = |row: usize| {
+            let mut own = of_mean.clone();
+            own.mean = residual.under(&self.profiles.strengths(row));
+            own.spread_like(&of_mean.by_direction, weights);
+            self.row(row, &own)
+        };
+        Ok((0..self.count()).map(row).collect())
+    }
+
+    fn row(&self, row: usize, errors: &Errors) -> Row {
+        Row {
+            label: self.profiles.labels()[row].clone(),
+            r0_m: self.profiles.turbulence(row).r0,
+            error_nm: rms_nm(errors.mean),
+            strehl: mean_strehl(self.system, &errors.by_direction),
+            refit_error_nm: None,
+        }
     }
 }
 
@@ -105,9 +146,11 @@ impl Series {
 pub(super) fn write_rows(rows: &[Row], workspace: &mut Workspace) -> Result<()> {
     let cells = |row: &Row| {
         let refit = row.refit_error_nm.map(|error| error.to_string()).unwrap_or_default();
-        [row.label.clone(), row.r0_m.to_string(), row.error_nm.to_string(), refit]
+        [row.label.clone(), row.r0_m.to_string(), row.error_nm.to_string(), refit, row.strehl.to_string()]
     };
-    let table =
-        rows.iter().map(cells).fold(Table::new(["label", "r0_m", "error_nm", "refit_error_nm"]), Table::row);
+    let table = rows
+        .iter()
+        .map(cells)
+        .fold(Table::new(["label", "r0_m", "error_nm", "refit_error_nm", "strehl"]), Table::row);
     if rows.is_empty() { Ok(()) } else { workspace.write_text("rows.csv", &table.csv()) }
 }

@@ -1,11 +1,10 @@
 //! How safe a loop is, and its best gain.
 
-use altomo_control::{GainScan, Margins, Sky};
-use altomo_io::Control;
-use altomo_numerics::{Context, View};
+use altomo_control::{Controller, GainScan, Margins, Sky};
+
+use altomo_numerics::Context;
 use serde::Serialize;
 
-use super::controller::law;
 use super::residual::rms_nm;
 use crate::cause::Result;
 
@@ -21,7 +20,7 @@ pub struct Stability {
     pub sensor_gain_range: [f64; 2],
     /// The shift of the sensors against the mirrors, along x or y, that it bears. The search ends at two samples.
     pub shift_margin_m: f64,
-    /// The gain, in tenths up to 1, that leaves the least error under the system's atmosphere.
+    /// The gain, in tenths up to 1, that leaves the least error under the model, or under a profile given beside it.
     pub best_gain: f64,
     /// Each of those gains, and its error in nm over a short record.
     #[serde(skip)]
@@ -32,15 +31,15 @@ pub struct Stability {
 }
 
 impl Stability {
-    /// For a `matrix` from the sky's measurements to commands. Also gives the rms of those commands.
+    /// Also gives the rms of the controller's commands on this sky.
     pub(super) fn new(
-        control: &Control,
+        controller: &Controller,
         margins: Margins,
-        matrix: View,
         sky: Sky,
         context: Context,
     ) -> Result<(Self, Vec<f64>)> {
-        let scan = GainScan::new(matrix, &law(control), sky, context)?;
+        let law = controller.law();
+        let scan = GainScan::new(controller.control(context)?, &law, sky, context)?;
         let stability = Self {
             is_stable: margins.is_stable,
             is_safe: margins.is_safe,
@@ -48,7 +47,7 @@ impl Stability {
             shift_margin_m: margins.shift,
             best_gain: scan.best(),
             errors_nm: scan.variances.iter().map(|&[gain, variance]| [gain, rms_nm(variance)]).collect(),
-            gain: control.gain,
+            gain: law.gain(),
         };
         Ok((stability, scan.command_rms))
     }

@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use altomo_control::Mirrors;
+use altomo_control::{Plant, Servo};
 use altomo_telemetry::Storage;
 
 use crate::cause::Result;
 use crate::system::load_system;
+use crate::workspace::Workspace;
 use crate::{Overrides, System};
 
 /// The help for `--truth`.
@@ -24,9 +25,25 @@ pub(super) fn load(path: &Path, assumed: &System) -> Result<System> {
     Ok(truth)
 }
 
-/// Refuses true mirrors that take other commands than the assumed ones.
-pub(super) fn check_mirrors(truth: &System, mirrors: [Option<&Mirrors>; 2]) -> Result<()> {
-    same_count(truth, "commands", mirrors.map(|own| own.map_or(0, Mirrors::commands)))
+/// The true telescope in the `assumed` one's loop, with the delay and the frame rate that it states itself.
+pub(super) fn plant(truth: &System, assumed: &Plant, workspace: &mut Workspace) -> Result<Plant> {
+    truth.warnings.iter().for_each(|warning| workspace.warn(warning));
+    let own = super::plant::plant(truth, workspace)?;
+    same_count(truth, "commands", [own.commands(), assumed.commands()])?;
+    same_count(truth, "stars", [&own, assumed].map(|plant| plant.telescope().guides.len()))?;
+    let delay = own.servo().map(|servo| servo.law.delay()).or(truth.file.loop_keys.delay_frames);
+    let timed = |servo: &Servo| Servo {
+        law: servo.law.clone().with_delay(delay.unwrap_or(servo.law.delay())),
+        rate: truth
+            .file
+            .stars
+            .iter()
+            .filter_map(|star| star.frame_rate_hz)
+            .reduce(f64::max)
+            .unwrap_or(servo.rate),
+        ..*servo
+    };
+    Ok(own.with_servo(assumed.servo().map(timed)))
 }
 
 fn same_count(truth: &System, what: &str, [own, assumed]: [usize; 2]) -> Result<()> {

@@ -49,16 +49,17 @@ impl BudgetResult {
             .extra_error_nm
             .map(|extra| format!(", or {:.0} nm with the extra error", self.error_nm.hypot(extra)));
         let [error, uncorrected] = [self.error_nm, self.uncorrected_nm];
+        let worse = if error > 1.01 * uncorrected { "is worse than no correction: it " } else { "" };
         format!(
-            "{subject} leaves {about}{error:.0} nm of {uncorrected:.0} nm{under}{}. {}",
+            "{subject} {worse}leaves {about}{error:.0} nm of {uncorrected:.0} nm{under}{}. {}",
             extra.unwrap_or_default(),
             self.notes[0]
         )
     }
 
-    /// Each direction's error, with its causes if they add up to it.
+    /// Each direction's error, with its causes if there are several directions.
     fn by_direction(&self, system: &System) -> Table {
-        let shown = if system.file.control.is_some() && has_field(system) { CAUSES.len() } else { 0 };
+        let shown = if has_field(system) { CAUSES.len() } else { 0 };
         let row = |(index, [x, y]): (usize, &[f64; 2])| {
             let own = [
                 format!("{x:.1}"),
@@ -70,7 +71,7 @@ impl BudgetResult {
                 causes(&self.breakdowns[index]).into_iter().take(shown).map(|error| format!("{error:.0}")),
             )
         };
-        let headings = ["x (arcsec)", "y (arcsec)", "Error (nm)", "Strehl"]
+        let headings = ["x (arcsec)", "y (arcsec)", "Error (nm)", system.strehl_label()]
             .into_iter()
             .chain(CAUSES.into_iter().take(shown));
         table(headings, system.file.science.directions_arcsec.iter().enumerate().map(row))
@@ -85,7 +86,7 @@ impl BudgetResult {
             Some(images) => (
                 field_map(
                     system,
-                    &format!("Strehl ratio at {} nm", images.wavelengths_nm[0]),
+                    &format!("{} at {} nm", system.strehl_label(), images.wavelengths_nm[0]),
                     &Vec::from_iter(images.psf_strehl.iter().map(|own| own[0])),
                     "Strehl ratio",
                 ),
@@ -112,7 +113,9 @@ fn listed(heading: &str, terms: Vec<(&str, f64)>) -> Table {
 fn bars(title: &str, terms: &[(&str, f64)]) -> Chart {
     let names = Axis::new("").categories(terms.iter().rev().map(|(name, _)| (*name).into()).collect());
     let bars = terms.iter().rev().enumerate().map(|(place, (_, error))| [*error, place as f64]);
-    Chart::new(title, from_zero("Error (nm)"), names).series(Series::horizontal_bars("", bars))
+    let has_gain = terms.iter().any(|(_, error)| *error < 0.0);
+    Chart::new(title, if has_gain { Axis::new("Error (nm)") } else { from_zero("Error (nm)") }, names)
+        .series(Series::horizontal_bars("", bars))
 }
 
 /// An error in nm, with its uncertainty if it has one.
@@ -120,11 +123,22 @@ pub(super) fn with_uncertainty(error: f64, uncertainty: Option<f64>) -> String {
     uncertainty.map_or_else(|| format!("{error:.1}"), |uncertainty| format!("{error:.1} ± {uncertainty:.1}"))
 }
 
-pub(super) fn percentile_table(rows: &[Row], percentiles: Option<Percentiles>) -> Option<Table> {
-    let Percentiles { p10, p25, p50, p75, p90 } = percentiles?;
-    let errors = [p10, p25, p50, p75, p90].map(|error| format!("{error:.1}"));
+/// The percentiles of a series' errors and of its Strehl ratios.
+pub(super) fn percentile_table(
+    system: &System,
+    rows: &[Row],
+    percentiles: [Option<Percentiles>; 2],
+) -> Option<Table> {
+    let line = |name: &str, Percentiles { p10, p25, p50, p75, p90 }, digits: usize| {
+        [name.to_owned()]
+            .into_iter()
+            .chain([p10, p25, p50, p75, p90].map(|value| format!("{value:.digits$}")))
+    };
     let headings = [&counted(rows.len(), "profile"), "10%", "25%", "50%", "75%", "90%"];
-    Some(table(headings, [["Error (nm)".into()].into_iter().chain(errors)]))
+    Some(table(
+        headings,
+        [line("Error (nm)", percentiles[0]?, 1), line(system.strehl_label(), percentiles[1]?, 3)],
+    ))
 }
 
 /// The errors of a series, if there is one.
@@ -158,35 +172,28 @@ pub(super) fn series_figures(rows: &[Row], page: Page) -> Page {
 
 impl Present for BudgetResult {
     fn summary(&self, system: &System) -> Summary {
-        let [error, strehl] =
-            if has_field(system) { ["Error over the field", "Mean Strehl"] } else { ["Error", "Strehl"] };
+        let [error, mean] = if has_field(system) { ["Error over the field", "Mean "] } else { ["Error", ""] };
+        let strehl = &format!("{mean}{}", system.strehl_label());
         let wavelength = format!("at {} nm", system.file.science.wavelength_nm);
-        let terms = system
-            .file
-            .control
-            .is_none()
-            .then(|| listed("At the science points, in quadrature", self.named_terms()));
         Summary::new(self.lead(system))
             .table(self.by_direction(system))
-            .table(terms)
             .table(listed("Over the whole pupil, in quadrature", self.named_causes()))
             .table(self.images.as_ref().map(|images| images.table(system)))
             .table(history_table(&self.history))
-            .table(percentile_table(&self.rows, self.percentiles_nm))
+            .table(percentile_table(system, &self.rows, [self.percentiles_nm, self.strehl_percentiles]))
             .figure(error, with_uncertainty(self.error_nm, self.uncertainty_nm), "nm")
             .figure(strehl, format!("{:.3}", self.strehl_mean), &format!("{wavelength}, by Maréchal"))
-            .figure(
-                "Over the whole pupil",
-                system.file.control.is_none().then(|| format!("{:.1}", self.whole_nm)),
-                "nm",
-            )
             .figure("Uncorrected", format!("{:.0}", self.uncorrected_nm), "nm")
             .notes(&self.notes[1..])
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
-        let total =
-            self.named_terms().iter().map(|(_, error)| error * error).sum::<f64>().max(f64::MIN_POSITIVE);
+        let total = self
+            .named_terms()
+            .iter()
+            .map(|(_, error)| error * error.abs())
+            .sum::<f64>()
+            .max(f64::MIN_POSITIVE);
         let shares: Vec<f64> = self.errors_by_height_nm.iter().map(|error| error * error / total).collect();
         let turbulence =
             Series::line_markers("Of the turbulence", against_height(&self.fractions, &self.heights_m));
@@ -207,7 +214,7 @@ impl Present for BudgetResult {
             page = page.figure(Figure::new(
                 "terms",
                 bars("At the science points", &self.named_terms()),
-                "The terms add in quadrature.",
+                "The terms add in quadrature to `error_at_points_nm`.",
             ));
         }
         if let Some((model, given)) =

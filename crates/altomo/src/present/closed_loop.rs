@@ -13,17 +13,19 @@ const MOST_POINTS: usize = 1000;
 
 impl Present for LoopResult {
     fn summary(&self, system: &System) -> Summary {
-        let law = format!(
-            "{} frames at a gain of {} and a delay of {}",
-            self.frames, self.control.gain, self.control.delay_frames
-        );
+        let law =
+            format!("{} frames at a gain of {} and a delay of {}", self.frames, self.law[0], self.law[1]);
         let error = format!("{:.1} ± {:.1}", self.error_nm, self.uncertainty_nm);
         let lead = match (self.is_stable, self.diverged_at_frame) {
+            (true, _) if self.error_nm > self.uncorrected_nm => format!(
+                "The loop is worse than no correction: it leaves {error} nm of {:.0} nm over {law}.",
+                self.uncorrected_nm
+            ),
             (true, _) => format!("The loop is stable, and leaves {error} nm over {law}."),
             (_, Some(frame)) => format!("The loop is unstable, and ran away at frame {frame} of {law}."),
             _ => format!("The loop is unstable, though it had not yet run away after {law}."),
         };
-        let strehl = format!("Strehl ratio at {} nm", system.file.science.wavelength_nm);
+        let strehl = format!("{} at {} nm", system.strehl_label(), system.file.science.wavelength_nm);
         let exposed = weighted_mean(self.psf_strehl.iter().copied(), &system.optics.weights);
         Summary::new(lead)
             .table(mirror_table(&self.mirrors))
@@ -34,6 +36,7 @@ impl Present for LoopResult {
                 (self.is_stable && !self.psf_strehl.is_empty()).then(|| format!("{exposed:.3}")),
                 "",
             )
+            .figure("Uncorrected", format!("{:.0}", self.uncorrected_nm), "nm")
             .figure("Outermost pole", format!("{:.3}", self.pole_radius), "")
     }
 

@@ -70,7 +70,17 @@ impl Images {
                     ]
                 })
             });
-        table(["x (arcsec)", "y (arcsec)", "Wavelength (nm)", "Image's Strehl", "FWHM (mas)", &energy], rows)
+        table(
+            [
+                "x (arcsec)",
+                "y (arcsec)",
+                "Wavelength (nm)",
+                &format!("Image's {}", system.strehl_label()),
+                "FWHM (mas)",
+                &energy,
+            ],
+            rows,
+        )
     }
 
     pub(super) fn illustrate(&self, system: &System, includes_tilt: bool, page: Page) -> Page {
@@ -108,7 +118,11 @@ impl Images {
             .figure(Figure::new(
                 "psf",
                 map(
-                    format!("Corrected: {after} mas, Strehl {strehl:.2} at {} nm", self.wavelengths_nm[0]),
+                    format!(
+                        "Corrected: {after} mas, {} {strehl:.2} at {} nm",
+                        system.strehl_label(),
+                        self.wavelengths_nm[0]
+                    ),
                     corrected,
                 ),
                 place,

@@ -91,13 +91,20 @@ fn row(window: &Window) -> [String; 7] {
 }
 
 impl Present for RunResult {
-    fn summary(&self, _system: &System) -> Summary {
+    fn summary(&self, system: &System) -> Summary {
         if self.windows.is_empty() {
             return Summary::new("No window has given a profile yet.");
         }
         let latest = &self.windows[self.windows.len().saturating_sub(MOST_ROWS)..];
-        let headings =
-            ["Frame", "Verdict", "r0 (m)", "Updated (nm)", "Fixed (nm)", "Strehl", "New heights (m)"];
+        let headings = [
+            "Frame",
+            "Verdict",
+            "r0 (m)",
+            "Updated (nm)",
+            "Fixed (nm)",
+            system.strehl_label(),
+            "New heights (m)",
+        ];
         let mut summary = Summary::new(self.lead()).table(table(headings, latest.iter().map(row)));
         if self.has_model() {
             let gain = (self.fixed_error_nm.powi(2) - self.running_error_nm.powi(2)).max(0.0).sqrt();
@@ -105,7 +112,7 @@ impl Present for RunResult {
                 .figure("Error with updates", format!("{:.1}", self.running_error_nm), "nm")
                 .figure("With the first model", format!("{:.1}", self.fixed_error_nm), "nm")
                 .figure("Gain, in quadrature", format!("{gain:.1}"), "nm")
-                .notes(["Errors are tomographic, and expected under each window's measured profile. A new model counts from the next window."]);
+                .notes(["Errors are of the controller over the whole pupil, as expected under each window's measured profile. A new model counts from the next window."]);
         }
         let cut = format!("The table has the last {MOST_ROWS} windows; the JSON has them all.");
         summary.notes((latest.len() < self.windows.len()).then_some(cut))

@@ -79,7 +79,7 @@ pub(super) fn field_map(system: &System, title: &str, values: &[f64], label: &st
 }
 
 pub(super) fn strehl_map(system: &System, strehl: &[f64]) -> Heatmap {
-    field_map(system, "Strehl ratio over the field", strehl, "Strehl ratio")
+    field_map(system, &format!("{} over the field", system.strehl_label()), strehl, "Strehl ratio")
 }
 
 /// Signed values on a grid, given its cells' edges along x and y in metres.

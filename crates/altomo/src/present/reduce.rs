@@ -65,7 +65,7 @@ impl ReduceResult {
 }
 
 impl Present for ReduceResult {
-    fn summary(&self, _system: &System) -> Summary {
+    fn summary(&self, system: &System) -> Summary {
         let choice = &self.choice;
         let all = self.truth.layers().iter().filter(|layer| layer.fraction > 0.0).count();
         let lead = format!(
@@ -83,8 +83,13 @@ impl Present for ReduceResult {
             ))
             .table(wind_table(&choice.heights_m, &choice.winds, [&[]; 2]))
             .table(has_others.then(|| self.errors_table()))
-            .table(percentile_table(&self.rows, self.percentiles_nm))
+            .table(percentile_table(system, &self.rows, [self.percentiles_nm, self.strehl_percentiles]))
             .figure("Error", with_uncertainty(choice.error_nm, choice.uncertainty_nm), "nm")
+            .figure(
+                system.strehl_label(),
+                choice.strehl_mean.map(|strehl| format!("{strehl:.3}")),
+                &format!("at {} nm", system.file.science.wavelength_nm),
+            )
             .figure("Excess, in quadrature", format!("{:.1}", choice.excess_nm), "nm")
             .figure("Regularisation", altomo_report::significant(choice.regularisation, 3), "")
             .figure("Speed-up", format!("{:.1}", choice.speed_up), "times")

@@ -12,9 +12,9 @@ use super::units::{NANOMETRE, turn};
 use crate::cause::{Result, about, require};
 
 /// The optics know no flip, so it is made here, in the mask, the shapes and the order of the commands.
-pub(super) fn mirror(entry: &file::Mirror, pupil: Pupil, targets: &[Probe]) -> Result<Mirror> {
+pub(super) fn mirror(entry: &file::Mirror, height: f64, pupil: Pupil, targets: &[Probe]) -> Result<Mirror> {
     let mut mirror = Mirror {
-        height: entry.height_m,
+        height,
         mask: Mask::from_fn(entry.actuators, |_, _| true),
         pitch: entry.pitch_m,
         influence: Influence::Gaussian(entry.coupling.unwrap_or_default()),

@@ -1,5 +1,6 @@
 //! A system file, read and checked, with the same telescope as the numerical crates take it.
 
+mod flaws;
 mod mirror;
 mod optics;
 mod overrides;
@@ -17,7 +18,8 @@ use altomo_telemetry::Instrument;
 use altomo_tomography::{self as tomography, Layering};
 use altomo_turbulence::{Flow, Profile};
 
-use self::optics::{airmass, optics, targets, too_quiet_to_turn};
+pub use self::flaws::Flaws;
+use self::optics::{airmass, optics, targets};
 use self::overrides::Extras;
 pub use self::overrides::Overrides;
 pub(crate) use self::overrides::{LEAST_NOISE, for_each_star};
@@ -63,7 +65,7 @@ impl System {
             file::load(source, &keys, &PublishedSites)?;
         let extras = Extras::new(overrides, &file, replacement);
         let optics = optics(&file, None)?;
-        warnings.extend(too_quiet_to_turn(&optics));
+        warnings.extend(extras.flaws.mismatch(optics.measurements()));
         Self { optics, file, name, inputs, warnings, extras, original }.checked()
     }
 
@@ -82,10 +84,6 @@ impl System {
     pub(crate) fn changed(&self, change: impl FnOnce(&mut SystemFile)) -> Result<Self> {
         let mut file = self.file.clone();
         change(&mut file);
-        let cosine = file.telescope.zenith_angle_deg.to_radians().cos();
-        for mirror in &mut file.mirrors {
-            mirror.height_m = mirror.range_m.map_or(mirror.height_m, |range| range * cosine);
-        }
         Self { optics: optics(&file, Some(&self.optics.mirrors))?, file, ..self.clone() }.checked()
     }
 
@@ -194,12 +192,22 @@ impl System {
 
     /// Each layer's flow in one frame, if anything is known of it. Directions not given are drawn.
     pub(crate) fn frame_flows(&self, profile: &Profile, random: &Random) -> Result<Option<Vec<Flow>>> {
-        let drawn = |layer| Some(random.branch(3).branch(layer).uniform(0.0, std::f64::consts::TAU));
         let is_wanted = self.file.frame_rate_hz().is_some() || !self.extras.has_incidental_winds;
-        let Some(flows) = profile.flows_towards(drawn).filter(|_| is_wanted) else { return Ok(None) };
+        if !is_wanted || profile.flows().is_none() {
+            return Ok(None);
+        }
         let timeless = || self.fault("winds need sensor.frame_rate_hz, to say how far they blow in a frame");
-        let rate = self.file.frame_rate_hz().ok_or_else(timeless)?;
-        Ok(Some(flows.iter().map(|flow| flow.per_frame(rate)).collect()))
+        Ok(frame_flows(profile, self.file.frame_rate_hz().ok_or_else(timeless)?, random))
+    }
+
+    /// Whether tip and tilt count in its errors.
+    pub(crate) fn includes_tilt(&self) -> bool {
+        self.optics.targets[0].sensor.blind() < altomo_geometry::Modes::Tilt
+    }
+
+    /// What to call its Strehl ratios.
+    pub(crate) fn strehl_label(&self) -> &'static str {
+        if self.includes_tilt() { "Strehl" } else { "Strehl without tilt" }
     }
 
     pub(crate) fn airmass(&self) -> f64 {
@@ -243,4 +251,10 @@ impl System {
         Clusters::new(members, totals.iter().map(|total| total / sum).collect())
             .map_err(|error| self.fault(error))
     }
+}
+
+/// Each layer's flow in one frame at this rate, if anything is known of it. Directions not given are drawn.
+pub(crate) fn frame_flows(profile: &Profile, rate: f64, random: &Random) -> Option<Vec<Flow>> {
+    let drawn = |layer| Some(random.branch(3).branch(layer).uniform(0.0, std::f64::consts::TAU));
+    Some(profile.flows_towards(drawn)?.iter().map(|flow| flow.per_frame(rate)).collect())
 }

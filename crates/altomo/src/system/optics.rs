@@ -1,6 +1,6 @@
 //! The system file, carried from its own units into the numerical crates'.
 
-use altomo_geometry::{ARCSEC, Kind, Mirror, Probe, Pupil, Sensor, Source, rotate};
+use altomo_geometry::{ARCSEC, Mirror, Probe, Pupil, Sensor, Source, rotate};
 use altomo_io::{self as file, SystemFile};
 use altomo_tomography as tomography;
 use altomo_turbulence::{VonKarman, strength};
@@ -42,8 +42,8 @@ pub(super) fn optics(file: &SystemFile, settled: Option<&[Mirror]>) -> Result<to
     let corrected = science.fit.as_ref().map_or(&science.directions_arcsec, |fit| &fit.fit_directions_arcsec);
     let corrected = targets(file, &points, corrected);
     let mirrors = file.mirrors.iter().enumerate().map(|(index, entry)| match settled {
-        Some(mirrors) => Ok(Mirror { height: entry.height_m, ..mirrors[index].clone() }),
-        None => mirror(entry, pupil, &corrected),
+        Some(mirrors) => Ok(Mirror { height: entry.range_m / airmass(file), ..mirrors[index].clone() }),
+        None => mirror(entry, entry.range_m / airmass(file), pupil, &corrected),
     });
     Ok(tomography::System {
         guides: file.stars.iter().map(guide).collect(),
@@ -58,22 +58,4 @@ pub(super) fn optics(file: &SystemFile, settled: Option<&[Mirror]>) -> Result<to
         },
         profile: atmosphere.profile().map_err(|error| about("the atmosphere", error))?,
     })
-}
-
-/// A warning if two turned sensors have so little noise that the error in their covariance, a
-/// ten-thousandth of the slopes' variance, would show beside it.
-pub(super) fn too_quiet_to_turn(optics: &tomography::System) -> Option<String> {
-    const LEAST_SHARE: f64 = 0.05;
-    let sensor = |star: usize| &optics.guides[star].sensor;
-    let least = |star: usize| LEAST_SHARE * optics.signal_across_cell(sensor(star)).sqrt();
-    let mut quiet = (0..optics.guides.len())
-        .filter(|&star| sensor(star).kind() == Kind::Slopes && optics.noise[star] < least(star));
-    let first = quiet.next()?;
-    let second = quiet.find(|&star| sensor(star).rotation() != sensor(first).rotation())?;
-    Some(format!(
-        "stars {} and {} are turned against each other, and have so little noise that errors and matrices may be off by several percent; state a noise of {:.3} arcsec or more",
-        first + 1,
-        second + 1,
-        least(first) / ARCSEC
-    ))
 }

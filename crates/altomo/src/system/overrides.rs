@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::Flaws;
 use altomo_formats::profile::ProfileFile;
 use altomo_io::SystemFile;
 use serde::{Deserialize, Serialize};
@@ -31,6 +32,10 @@ pub(crate) struct Extras {
     /// What was measured of each sensor along with the profile that replaces the atmosphere.
     pub noise: Option<Vec<f64>>,
     pub gains: Option<Vec<f64>>,
+    pub flaws: Flaws,
+    /// Whether such a profile was given, and whether its verdict is "doubtful".
+    pub has_profile: bool,
+    pub is_doubtful: bool,
 }
 
 impl Extras {
@@ -42,15 +47,20 @@ impl Extras {
                 .filter_map(|argument| argument.split_once('=')?.0.trim().rsplit('.').next());
             names.any(|name| keys.contains(&name))
         };
+        let flaws = measured.as_ref().map(|own| Flaws::of_file(own, file.stars.len())).unwrap_or_default();
+        let is_doubtful = measured.as_ref().is_some_and(|own| own.is_doubtful);
         let (noise, gains) = measured.map(|measured| (measured.noise, measured.gains)).unwrap_or_default();
         let noise = noise.filter(|_| !is_set(&["noise_arcsec", "noise_nm", "scale"]));
         let stated: Vec<f64> = file.stars.iter().map(altomo_io::Star::noise).collect();
         let noise =
             noise.and_then(|noise| for_each_star(&noise, &stated, file)).filter(|noise| *noise != stated);
-        let gains =
-            gains.filter(|gains| noise.is_some() && gains.iter().all(|gain| gain.is_normal() && *gain > 0.0));
+        let gains = gains
+            .filter(|gains| !is_set(&["scale"]) && gains.iter().all(|gain| gain.is_normal() && *gain > 0.0));
         Self {
             has_incidental_winds: file.atmosphere.has_incidental_winds,
+            flaws,
+            is_doubtful,
+            has_profile: overrides.profile.is_some(),
             is_pointed: is_set(&["zenith_angle_deg"]),
             noise: noise.map(|noise| {
                 noise.iter().zip(&stated).map(|(own, stated)| own.max(LEAST_NOISE * stated)).collect()

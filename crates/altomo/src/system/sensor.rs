@@ -36,7 +36,11 @@ pub(super) fn sensor(file: &SystemFile, star: &file::Star, pupil: Pupil) -> Sens
     let sensor =
         sensor.misaligned(rotation, star.shift_m).magnified(magnification).blind_to(modes(star.blind));
     let shape = noise_shape(file, star, &sensor);
-    sensor.with_noise_shape(shape)
+    let cosine = file.telescope.zenith_angle_deg.to_radians().cos();
+    let curvature = |(change, altitude): (f64, f64)| change * cosine / (altitude * altitude);
+    sensor
+        .with_noise_shape(shape)
+        .with_false_curvature(star.sodium_altitude_rms_m.zip(star.altitude_m).map_or(0.0, curvature))
 }
 
 fn noise_shape(file: &SystemFile, star: &file::Star, sensor: &Sensor) -> Option<NoiseShape> {

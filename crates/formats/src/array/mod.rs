@@ -29,7 +29,7 @@ mod samples;
 mod stream;
 mod writer;
 
-pub use fits::zenith_angle_deg;
+pub use fits::{Keywords, zenith_angle_deg};
 pub use locator::Locator;
 pub(crate) use open::is_binary;
 pub(crate) use reader::ValueSource;

@@ -40,6 +40,8 @@ pub enum Precision {
 pub enum Keyword {
     /// A finite number.
     Number(f64),
+    /// A finite number, and its unit for the comment.
+    Quantity(f64, &'static str),
     /// Printable ASCII.
     Text(String),
 }
@@ -65,7 +67,8 @@ impl ArrayWriter {
         Self::with_header(path, shape, encoding, precision, &[("BUNIT".into(), Keyword::Text(unit.into()))])
     }
 
-    pub(crate) fn with_header(
+    /// The same with any keywords, which only FITS has a place for.
+    pub fn with_header(
         path: &Path,
         shape: &[usize],
         encoding: Encoding,
@@ -171,8 +174,9 @@ fn begin_fits(
     header: &[(String, Keyword)],
 ) -> io::Result<ImageWriter<File>> {
     let card = |(name, value): &(String, Keyword)| {
+        let unit = if let Keyword::Quantity(_, unit) = value { Some(format!("[{unit}]")) } else { None };
         let value = match value {
-            Keyword::Number(number) => Value::Float(*number),
+            Keyword::Number(number) | Keyword::Quantity(number, _) => Value::Float(*number),
             Keyword::Text(text) if text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) => {
                 Value::String(text.clone())
             }
@@ -180,7 +184,9 @@ fn begin_fits(
                 return Err(io::Error::other(format!("FITS allows only ASCII in {name}, unlike {text:?}")));
             }
         };
-        Card::new(name, value).map_err(from_fits)
+        let mut card = Card::new(name, value).map_err(from_fits)?;
+        card.comment = unit;
+        Ok(card)
     };
     // FITS lists the fastest axis first, and has no array without axes.
     let axes = if shape.is_empty() { vec![1] } else { shape.iter().rev().copied().collect() };

@@ -1,11 +1,12 @@
 //! A set of files that appear together.
 
-use std::collections::BTreeSet;
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Component, Path, PathBuf};
 
 use tempfile::TempDir;
+
+use super::Listing;
 
 use crate::array::{ArrayWriter, Encoding, Keyword, Locator, Precision};
 use crate::pending::TEMPORARY_PREFIX;
@@ -18,7 +19,10 @@ use crate::{FileError, Result};
 pub struct OutputFolder {
     dir: PathBuf,
     inputs: Vec<PathBuf>,
-    names: BTreeSet<PathBuf>,
+    /// In the order in which they were staged, which is the order in which they appear.
+    names: Vec<String>,
+    /// If given, no other file may be replaced.
+    replaceable: Option<Listing>,
     // Fields drop in order: the staging area must go before the directories that hold it.
     staging: TempDir,
     created: CreatedDirectories,
@@ -37,18 +41,34 @@ impl OutputFolder {
         created.create(dir).map_err(failed)?;
         let staging = tempfile::Builder::new().prefix(TEMPORARY_PREFIX).tempdir_in(dir).map_err(failed)?;
         let inputs = inputs.iter().map(|input| Locator::parse(input).path().to_owned()).collect();
-        Ok(Self { dir: dir.to_owned(), inputs, names: BTreeSet::new(), staging, created })
+        Ok(Self { dir: dir.to_owned(), inputs, names: vec![], replaceable: None, staging, created })
+    }
+
+    /// The same folder, refusing to replace any file that is not in this listing.
+    pub fn replacing_only(self, mut listing: Listing) -> Self {
+        listing.retain_present(&self.dir);
+        Self { replaceable: Some(listing), ..self }
+    }
+
+    /// The files that could be replaced before, and with their checksums those that have been written so far.
+    pub fn listing(&self) -> Result<Listing> {
+        let mut listing = self.replaceable.clone().unwrap_or_default();
+        for name in self.names.iter().filter(|name| self.staged(name).exists()) {
+            let failed = |source| FileError::output(&self.dir.join(name), source);
+            listing.add_with_checksum(name, &self.staged(name)).map_err(failed)?;
+        }
+        Ok(listing)
     }
 
     /// Where to write the file `name` for now. The name may have a subfolder.
     ///
     /// A name whose final place is an input is refused. One that is staged but never written is ignored.
     pub fn stage(&mut self, name: &str) -> Result<PathBuf> {
-        let name = Path::new(name);
         self.check_destination(name)?;
         let staged = self.staged(name);
         create_parent(&staged).map_err(|source| FileError::output(&self.dir.join(name), source))?;
-        self.names.insert(name.to_owned());
+        self.names.retain(|other| other != name);
+        self.names.push(name.to_owned());
         Ok(staged)
     }
 
@@ -117,30 +137,36 @@ impl OutputFolder {
         Ok(())
     }
 
-    fn staged(&self, name: &Path) -> PathBuf {
+    fn staged(&self, name: &str) -> PathBuf {
         self.staging.path().join("new").join(name)
     }
 
-    fn check_destination(&self, name: &Path) -> Result<()> {
+    /// Refuses a name whose final place may not be written to.
+    pub fn check_destination(&self, name: &str) -> Result<()> {
         let destination = self.dir.join(name);
         let refuse = |cause: &str| Err(FileError::input(&destination, cause));
-        if name.file_name().is_none() || name.components().any(|part| !matches!(part, Component::Normal(_))) {
+        let path = Path::new(name);
+        if path.file_name().is_none() || path.components().any(|part| !matches!(part, Component::Normal(_))) {
             return refuse("a result's name must stay inside the output folder");
         }
         if destination.is_dir() {
             return refuse("a folder has this result's name; move it, or choose another output folder");
         }
-        match self.inputs.iter().find(|input| is_same_file(input, &destination)) {
-            Some(input) => refuse(&format!(
+        if let Some(input) = self.inputs.iter().find(|input| is_same_file(input, &destination)) {
+            return refuse(&format!(
                 "this result would overwrite the input {}; choose another output folder",
                 input.display()
-            )),
-            None => Ok(()),
+            ));
         }
+        let is_foreign = |listing: &Listing| !listing.holds(name, &destination);
+        if destination.symlink_metadata().is_ok() && self.replaceable.as_ref().is_some_and(is_foreign) {
+            return Err(FileError::not_ours(&destination));
+        }
+        Ok(())
     }
 
     /// Moves one file into place, recording in `moves` each `(from, to)` that would undo it.
-    fn publish(&mut self, name: &Path, moves: &mut Vec<(PathBuf, PathBuf)>) -> Result<()> {
+    fn publish(&mut self, name: &str, moves: &mut Vec<(PathBuf, PathBuf)>) -> Result<()> {
         let staged = self.staged(name);
         let destination = self.dir.join(name);
         if !staged.exists() {

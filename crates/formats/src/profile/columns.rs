@@ -4,6 +4,7 @@ use super::contents::{Content, ProfileFile, ProfileSeries};
 use super::header::Header;
 use super::heading::{Heading, Quantity};
 use super::layers::{Layer, Scale, assemble, check_height, check_strength, common_value, require_metres};
+use super::measured::{SENSOR_COLUMNS, is_unusable};
 use super::rows::{SeriesRows, distinct};
 use super::strengths::{MAX_CN2DH, check_total, integrate_over_spacing};
 use super::warnings::Warnings;
@@ -13,17 +14,6 @@ use crate::text::{DelimitedText, Record, is_missing, is_number};
 /// The kinds of strength column, the most telling first.
 const STRENGTHS: [Quantity; 4] =
     [Quantity::Integral, Quantity::Density, Quantity::Fraction, Quantity::Unclear];
-
-/// The quantities that one profile has and a series has not.
-const OF_ONE_PROFILE: [Quantity; 7] = [
-    Quantity::WindSpeed,
-    Quantity::WindDirection,
-    Quantity::WindSpread,
-    Quantity::DecayRate,
-    Quantity::R0,
-    Quantity::Seeing,
-    Quantity::OuterScale,
-];
 
 /// How far a fraction may lie from the share of Cn² dh beside it through rounding alone.
 const FRACTION_TOLERANCE: f64 = 0.01;
@@ -44,6 +34,8 @@ struct Columns<'a> {
     numeric: Vec<Column>,
     height_has_unit: bool,
     verdict: Option<usize>,
+    /// Those of the [`SENSOR_COLUMNS`] that it has, with their places.
+    sensors: Vec<(&'static str, usize)>,
     times: Vec<usize>,
 }
 
@@ -55,6 +47,9 @@ struct Entry {
     values: Vec<(Quantity, f64)>,
     /// The needed value that the row lacks. A series loses that time to it, and one profile is refused.
     gap: Option<&'static str>,
+    verdict: String,
+    /// The cells that it fills of the columns that describe the sensors.
+    sensors: Vec<(&'static str, String)>,
 }
 
 pub(super) fn find_header(table: &DelimitedText) -> Option<Header> {
@@ -90,7 +85,6 @@ pub(super) fn read(table: DelimitedText, header: &Header, warnings: &mut Warning
         }
         header.require_within(&row)?;
         entries.push(columns.entry(&row)?);
-        warnings.verdict(columns.verdict.map_or("", |column| row.cell(column)));
     }
     if !columns.height_has_unit {
         let top = stated(&entries, Quantity::Height).into_iter().fold(0.0, f64::max);
@@ -101,10 +95,10 @@ pub(super) fn read(table: DelimitedText, header: &Header, warnings: &mut Warning
     let groups: Vec<&[Entry]> = entries.chunk_by(|one, next| one.time == next.time).collect();
     // A balloon's layers each have their own time, and are still one profile.
     let is_series = groups.len() > 1 && entries.len() >= 2 * groups.len();
-    let used =
-        columns.numeric.iter().filter(|column| !(is_series && OF_ONE_PROFILE.contains(&column.quantity)));
-    let used: Vec<_> =
-        used.map(|column| column.index).chain(columns.verdict).chain(columns.times.clone()).collect();
+    let mut used: Vec<usize> = columns.numeric.iter().map(|column| column.index).collect();
+    used.extend(
+        columns.verdict.iter().chain(&columns.times).chain(columns.sensors.iter().map(|(_, index)| index)),
+    );
     header.warn_of_unused(&used, warnings);
     if is_series {
         columns.series(&entries, &groups, warnings).map(Content::Series)
@@ -144,7 +138,13 @@ impl<'a> Columns<'a> {
         }
         let verdict = find(Verdict)?.map(|(index, _)| index);
         let times = header.columns(|heading| heading.is(&[Time]));
-        Ok(Self { header, numeric, height_has_unit: height_unit.is_some(), verdict, times })
+        let named = |name: &'static str| {
+            let is_named =
+                |heading: &Heading| heading.name.trim().replace(' ', "_").eq_ignore_ascii_case(name);
+            Some((name, *header.columns(is_named).first()?))
+        };
+        let sensors = SENSOR_COLUMNS.into_iter().filter_map(named).collect();
+        Ok(Self { header, numeric, height_has_unit: height_unit.is_some(), verdict, sensors, times })
     }
 
     fn strength(&self) -> &Column {
@@ -186,7 +186,18 @@ impl<'a> Columns<'a> {
             decay_rate_per_s: get(Quantity::DecayRate).filter(|rate| !rate.is_nan()),
         };
         values.retain(|(_, value)| !value.is_nan());
-        Ok(Entry { time: excerpt(&row.joined(&self.times)), layer, values, gap })
+        let sensors = self.sensors.iter().map(|&(name, index)| (name, row.cell(index)));
+        Ok(Entry {
+            time: excerpt(&row.joined(&self.times)),
+            verdict: self.verdict.map_or("", |column| row.cell(column)).to_owned(),
+            sensors: sensors
+                .filter(|(_, cell)| !is_missing(cell))
+                .map(|(name, cell)| (name, cell.to_owned()))
+                .collect(),
+            layer,
+            values,
+            gap,
+        })
     }
 
     fn profile(&self, entries: &[Entry], warnings: &mut Warnings) -> Result<ProfileFile, Fault> {
@@ -215,6 +226,16 @@ impl<'a> Columns<'a> {
         if let Some(total) = profile.cn2dh_total {
             check_total(total, warnings).map_err(fault)?;
         }
+        for entry in entries {
+            let at_line = |cause| Fault::at(entry.layer.line, cause);
+            profile.heed_verdict(&entry.verdict, warnings).map_err(at_line)?;
+            entry
+                .sensors
+                .iter()
+                .try_for_each(|(name, cell)| profile.read_sensor_cell(name, cell))
+                .map_err(at_line)?;
+        }
+        profile.check_sensors().map_err(fault)?;
         Ok(profile)
     }
 
@@ -248,10 +269,16 @@ impl<'a> Columns<'a> {
                 rows.warnings.pass_over(line, format!("{gap}, which spoils the time `{}`", group[0].time));
                 continue;
             }
+            if group.iter().any(|entry| is_unusable(&entry.verdict)) {
+                rows.warnings
+                    .pass_over(group[0].layer.line, format!("the time `{}` is \"unusable\"", group[0].time));
+                continue;
+            }
             let mut strengths = vec![0.0; heights_m.len()];
+            let mut profile = ProfileFile::default();
             if group.iter().any(|entry| entry.layer.strength > 0.0) {
                 let mut own = Warnings::default();
-                let profile = self.profile(group, &mut own)?;
+                profile = self.profile(group, &mut own)?;
                 for (height, strength) in profile.heights_m.iter().zip(profile.strengths()) {
                     strengths[heights_m.partition_point(|lower| lower < height)] = strength;
                 }
@@ -261,6 +288,7 @@ impl<'a> Columns<'a> {
                 }
             }
             rows.push(group[0].layer.line, &group[0].time, &strengths)?;
+            rows.keep_profile(profile);
         }
         rows.warnings.remarks.extend(first_remarks);
         rows.finish()

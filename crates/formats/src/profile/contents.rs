@@ -32,6 +32,12 @@ pub struct ProfileFile {
     pub gains: Option<Vec<f64>>,
     /// The stars that took no part in the measurement, counted from 1.
     pub excluded_stars: Vec<usize>,
+    /// The values of a frame that were left out, as runs from one place to before another.
+    pub dead_values: Vec<[usize; 2]>,
+    /// The values in a frame of the instrument that measured it.
+    pub frame_values: Option<usize>,
+    /// Whether the measurement's verdict was "doubtful". An unusable one is refused.
+    pub is_doubtful: bool,
     /// A model's regularisation factor.
     pub regularisation: Option<f64>,
     /// What was assumed, changed or passed over. Each names the file.
@@ -54,6 +60,43 @@ pub struct ProfileSeries {
     pub warnings: Vec<String>,
     /// If the file logs winds: for each row, the height in metres and the wind `[x, y]` wherever one was measured.
     pub(super) winds: Vec<Vec<(f64, [f64; 2])>>,
+    /// If the file states a whole profile for each row, with its own r0, outer scale or winds: those profiles.
+    pub(super) profiles: Vec<ProfileFile>,
+}
+
+impl ProfileSeries {
+    /// One row, with all that the file says of it.
+    pub fn profile(&self, row: usize) -> ProfileFile {
+        if let Some(profile) = self.profiles.get(row) {
+            return profile.clone();
+        }
+        let total: f64 = self.rows[row].iter().sum();
+        let logged = self.winds.get(row).filter(|measured| !measured.is_empty());
+        let (wind_speeds_m_s, wind_directions_deg) =
+            logged.map(|measured| interpolated_winds(measured, &self.heights_m)).unzip();
+        ProfileFile {
+            has_incidental_winds: logged.is_some(),
+            wind_speeds_m_s,
+            wind_directions_deg,
+            fractions: self.rows[row].iter().map(|strength| strength / total).collect(),
+            cn2dh_total: self.absolute.then_some(total),
+            heights_m: self.heights_m.clone(),
+            ..ProfileFile::default()
+        }
+    }
+}
+
+/// The speed and the direction at each height, as vectors that run straight between those `measured`.
+fn interpolated_winds(measured: &[(f64, [f64; 2])], heights_m: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    let at = |&height: &f64| {
+        let next = measured.partition_point(|(own, _)| *own < height);
+        let [(low, below), (high, above)] =
+            [next.saturating_sub(1), next.min(measured.len() - 1)].map(|place| measured[place]);
+        let share = if high > low { (height - low) / (high - low) } else { 0.0 };
+        let [x, y] = [0, 1].map(|axis| below[axis] + share * (above[axis] - below[axis]));
+        (x.hypot(y), y.atan2(x).to_degrees().rem_euclid(360.0))
+    };
+    heights_m.iter().map(at).unzip()
 }
 
 /// What a file turned out to hold.

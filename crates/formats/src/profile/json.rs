@@ -22,6 +22,8 @@ struct Keys {
     noise: Option<Noise>,
     gains: Option<Vec<Option<f64>>>,
     excluded_stars: Option<Vec<usize>>,
+    dead_values: Option<Vec<[usize; 2]>>,
+    frame_values: Option<usize>,
     verdict: Option<String>,
     #[serde(alias = "regularization")]
     regularisation: Option<f64>,
@@ -36,26 +38,26 @@ enum Noise {
 
 pub(super) fn read(text: &str, warnings: &mut Warnings) -> Result<ProfileFile, Fault> {
     let keys: Keys = serde_json::from_str(text).map_err(|error| Fault::at(error.line(), explain(&error)))?;
-    let profile = assemble(layers(&keys)?, Scale::Fractions, warnings)?;
-    warnings.verdict(&keys.verdict.unwrap_or_default());
+    let mut profile = assemble(layers(&keys)?, Scale::Fractions, warnings)?;
+    profile.heed_verdict(&keys.verdict.unwrap_or_default(), warnings)?;
     if let Some(factor) = keys.regularisation.filter(|&factor| factor < 0.0) {
         return Err(format!("`regularisation` is {factor}, but cannot be negative; correct it").into());
     }
-    let excluded_stars = keys.excluded_stars.unwrap_or_default();
-    if excluded_stars.contains(&0) {
-        return Err(Fault::at(None, "`excluded_stars` has 0; count the stars from 1"));
-    }
-    Ok(ProfileFile {
+    let profile = ProfileFile {
         r0_m: check_positive("r0_m", keys.r0_m)?,
         seeing_arcsec: check_positive("seeing_arcsec", keys.seeing_arcsec.filter(|_| keys.r0_m.is_none()))?,
         outer_scale_m: check_positive("outer_scale_m", keys.outer_scale_m)?,
         regularisation: keys.regularisation,
         noise: keys.noise.map(noise_levels).transpose()?,
         gains: keys.gains.map(|gains| gains.iter().map(|gain| gain.unwrap_or(1.0)).collect()),
-        excluded_stars,
+        excluded_stars: keys.excluded_stars.unwrap_or_default(),
+        dead_values: keys.dead_values.unwrap_or_default(),
+        frame_values: keys.frame_values,
         has_incidental_winds: profile.wind_speeds_m_s.is_some(),
         ..profile
-    })
+    };
+    profile.check_sensors()?;
+    Ok(profile)
 }
 
 fn explain(error: &serde_json::Error) -> String {

@@ -11,6 +11,7 @@ mod json;
 mod layers;
 pub mod limits;
 mod maos;
+mod measured;
 mod monitors;
 mod pointing;
 mod read;
@@ -20,5 +21,6 @@ mod warnings;
 mod wide;
 
 pub use contents::{ProfileFile, ProfileSeries};
+pub use measured::SENSOR_COLUMNS;
 pub use pointing::{Moment, Pointing, PointingTable, read_pointing, read_pointing_table};
 pub use read::{read_profile, read_series};

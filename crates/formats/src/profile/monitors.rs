@@ -86,19 +86,6 @@ fn scidar_winds(row: &Record, heights_m: &[f64]) -> Vec<(f64, [f64; 2])> {
     winds
 }
 
-/// The speed and the direction at each height, as vectors that run straight between those `measured`.
-pub(super) fn interpolated_winds(measured: &[(f64, [f64; 2])], heights_m: &[f64]) -> (Vec<f64>, Vec<f64>) {
-    let at = |&height: &f64| {
-        let next = measured.partition_point(|(own, _)| *own < height);
-        let [(low, below), (high, above)] =
-            [next.saturating_sub(1), next.min(measured.len() - 1)].map(|place| measured[place]);
-        let share = if high > low { (height - low) / (high - low) } else { 0.0 };
-        let [x, y] = [0, 1].map(|axis| below[axis] + share * (above[axis] - below[axis]));
-        (x.hypot(y), y.atan2(x).to_degrees().rem_euclid(360.0))
-    };
-    heights_m.iter().map(at).unzip()
-}
-
 fn read_mass(table: DelimitedText, first: &Record, warnings: &mut Warnings) -> Result<ProfileSeries, Fault> {
     let remark = "MASS does not sense the ground layer: these profiles start at 500 m, so their r0 is too large; \
          add the ground layer from a DIMM for the whole atmosphere";

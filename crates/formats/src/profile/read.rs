@@ -27,7 +27,7 @@ pub fn read_profile(path: &Path) -> Result<ProfileFile> {
         Content::Single(profile) => return Ok(ProfileFile { warnings, ..profile }),
         Content::Series(series) => series,
     };
-    let [strengths] = &series.rows[..] else {
+    if series.rows.len() != 1 {
         let count = series.rows.len();
         let name = path.display();
         let cause = format!(
@@ -35,21 +35,8 @@ pub fn read_profile(path: &Path) -> Result<ProfileFile> {
              pick a row as `{name}[ROW]`, counted from 0, or give it where a series of `profiles` is taken"
         );
         return Err(FileError::input(path, cause));
-    };
-    let total: f64 = strengths.iter().sum();
-    let logged = series.winds.first().filter(|measured| !measured.is_empty());
-    let (wind_speeds_m_s, wind_directions_deg) =
-        logged.map(|measured| monitors::interpolated_winds(measured, &series.heights_m)).unzip();
-    Ok(ProfileFile {
-        has_incidental_winds: logged.is_some(),
-        wind_speeds_m_s,
-        wind_directions_deg,
-        fractions: strengths.iter().map(|strength| strength / total).collect(),
-        cn2dh_total: series.absolute.then_some(total),
-        heights_m: series.heights_m,
-        warnings,
-        ..ProfileFile::default()
-    })
+    }
+    Ok(ProfileFile { warnings, ..series.profile(0) })
 }
 
 /// Reads a series of profiles. A single profile is a series of one row.
@@ -63,25 +50,14 @@ pub fn read_series(path: &Path) -> Result<ProfileSeries> {
         Content::Series(series) => return Ok(ProfileSeries { warnings, ..series }),
         Content::Single(profile) => profile,
     };
-    // A series holds nothing but heights and strengths.
-    let stated = [
-        ("r0_m", profile.r0_m.is_some()),
-        ("seeing_arcsec", profile.seeing_arcsec.is_some()),
-        ("outer_scale_m", profile.outer_scale_m.is_some()),
-        ("wind_speed", profile.wind_speeds_m_s.is_some()),
-        ("wind_direction", profile.wind_directions_deg.is_some()),
-        ("wind_spread", profile.wind_spreads_m_s.is_some()),
-        ("decay_rate", profile.decay_rates_per_s.is_some()),
-    ];
-    let mut lost = Warnings::default();
-    lost.unused(None, stated.into_iter().filter_map(|(name, is_stated)| is_stated.then_some(name)));
     Ok(ProfileSeries {
         labels: vec!["0".to_owned()],
         rows: vec![profile.strengths()],
         absolute: profile.cn2dh_total.is_some(),
-        warnings: [warnings, lost.in_file(path)].concat(),
-        heights_m: profile.heights_m,
+        warnings,
+        heights_m: profile.heights_m.clone(),
         winds: vec![],
+        profiles: vec![profile],
     })
 }
 
@@ -101,6 +77,7 @@ fn read_picked(path: &Path) -> Result<(Content, Vec<String>)> {
         series.rows = vec![series.rows.swap_remove(row)];
         series.labels = vec![series.labels.swap_remove(row)];
         series.winds = series.winds.get(row).cloned().into_iter().collect();
+        series.profiles = series.profiles.get(row).cloned().into_iter().collect();
     }
     Ok((content, warnings))
 }

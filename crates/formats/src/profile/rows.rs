@@ -1,6 +1,6 @@
 //! Gathering the rows of a series, whatever its format.
 
-use super::contents::ProfileSeries;
+use super::contents::{ProfileFile, ProfileSeries};
 use super::layers::{Scale, check_count, check_height, check_strength, doubt_metres};
 use super::limits::{MAX_ROWS, MAX_VALUES};
 use super::strengths::MAX_CN2DH;
@@ -87,6 +87,13 @@ impl<'a> SeriesRows<'a> {
     pub fn log_winds(&mut self, winds: Vec<(f64, [f64; 2])>) {
         if self.series.winds.len() < self.series.rows.len() {
             self.series.winds.push(winds);
+        }
+    }
+
+    /// Keeps all that the file says of the last row, unless it was passed over.
+    pub fn keep_profile(&mut self, profile: ProfileFile) {
+        if self.series.profiles.len() < self.series.rows.len() {
+            self.series.profiles.push(profile);
         }
     }
 

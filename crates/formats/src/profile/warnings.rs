@@ -32,18 +32,6 @@ impl Warnings {
         }
     }
 
-    /// Repeats what a measured profile's own file says against it.
-    pub fn verdict(&mut self, verdict: &str) {
-        if let Some(verdict) = ["doubtful", "unusable"].iter().find(|word| verdict.eq_ignore_ascii_case(word))
-        {
-            let remark = format!(
-                "it holds a profile whose verdict is \"{verdict}\", so what is made from it may be wrong; \
-                 see the warnings of that measurement"
-            );
-            self.add(None, remark);
-        }
-    }
-
     /// Names the columns that were not used, if there are any.
     pub fn unused<'a>(&mut self, line: impl Into<Option<usize>>, names: impl Iterator<Item = &'a str>) {
         // A nameless column holds the row numbers of pandas, and `profile.csv` has its own error bars.

@@ -4,6 +4,7 @@ use super::contents::ProfileSeries;
 use super::heading::{Heading, Quantity};
 use super::layers::require_metres;
 use super::limits::MAX_LAYERS;
+use super::measured::DOUBTFUL;
 use super::rows::SeriesRows;
 use super::strengths::MIN_CN2DH;
 use super::warnings::Warnings;
@@ -75,11 +76,19 @@ impl WideHeader {
                 rows.warnings.pass_over(row.line, format!("it has {} of {width} fields", row.width()));
             } else if !row.cells().eq(self.row.cells()) {
                 row.require_width(width)?;
+                let verdict =
+                    |word: &str| verdicts.iter().any(|&column| row.cell(column).eq_ignore_ascii_case(word));
+                if verdict("unusable") {
+                    rows.warnings.pass_over(row.line, "its verdict is \"unusable\"");
+                    continue;
+                }
+                if verdict("doubtful") {
+                    rows.warnings.add(None, DOUBTFUL);
+                }
                 let label = row.joined(&labels);
                 check_label(&label).map_err(|cause| row.fault(cause))?;
                 let strengths = row.values(self.heights.iter().map(|height| height.column))?;
                 rows.push(Some(row.line), label.trim(), &strengths)?;
-                verdicts.iter().for_each(|&column| rows.warnings.verdict(row.cell(column)));
             }
         }
         let series = rows.finish()?;

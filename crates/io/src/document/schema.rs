@@ -5,7 +5,7 @@ use crate::suggest::{choices, nearest, shortened};
 pub(super) const TABLES: [&str; 9] =
     ["telescope", "atmosphere", "sensor", "star", "model", "science", "mirror", "loop", "control"];
 
-const SENSOR: [&str; 18] = [
+const SENSOR: [&str; 21] = [
     "kind",
     "samples",
     "noise_nm",
@@ -24,6 +24,9 @@ const SENSOR: [&str; 18] = [
     "spot_arcsec",
     "noise_map",
     "frame_rate_hz",
+    "loop_gain",
+    "loop_delay_frames",
+    "sodium_altitude_rms_m",
 ];
 
 /// The keys that may name a file.
@@ -59,6 +62,8 @@ fn keys(table: &str) -> Vec<&'static str> {
             "extra_error_nm",
             "extra_error_exponent",
             "jitter_mas",
+            "jitter_minor_mas",
+            "jitter_angle_deg",
         ],
         "mirror" => vec![
             "height_m",
@@ -76,7 +81,9 @@ fn keys(table: &str) -> Vec<&'static str> {
             "shift_m",
         ],
         "loop" => vec!["commands", "interaction", "delay_frames"],
-        "control" => vec!["scheme", "gain", "delay_frames", "interaction", "history_frames"],
+        "control" => {
+            vec!["scheme", "gain", "delay_frames", "interaction", "history_frames", "layer_heights_m"]
+        }
         _ => vec![],
     }
 }

@@ -11,7 +11,7 @@ use super::{Context, limits};
 use crate::Atmosphere;
 use crate::Result;
 use crate::document::{Entry, Range, Section};
-use crate::profile::{check, look_up};
+use crate::profile::{check, layers_of, look_up};
 use crate::suggest::shown;
 
 const DEFAULT_OUTER_SCALE_M: f64 = 25.0;
@@ -25,22 +25,18 @@ pub(super) fn resolve(
         Some(path) => replaced(table, path, context)?,
         None => own(table, context)?,
     };
-    // The system file's winds belong to its own layers; those of `--set` are meant for any.
-    let stated = |key| table.get(key).filter(|entry| replacement.is_none() || entry.is_from_command_line());
-    let flows = [
-        ("wind_speeds_m_s", &mut profile.wind_speeds_m_s, &limits::WIND_SPEED),
-        ("wind_directions_deg", &mut profile.wind_directions_deg, &limits::ANGLE),
-        ("wind_spreads_m_s", &mut profile.wind_spreads_m_s, &limits::WIND_SPREAD),
-        ("decay_rates_per_s", &mut profile.decay_rates_per_s, &limits::DECAY_RATE),
-    ];
-    for (key, list, range) in flows {
-        if let Some(entry) = stated(key) {
-            *list = Some(per_layer(entry, range, profile.heights_m.len())?);
-        }
+    if replacement.is_some() || table.get("profile").is_some() {
+        context.replacement = Some(profile.clone());
     }
+    // The system file's keys belong to its own layers; those of `--set` are meant for any.
+    let stated =
+        |key: &str| table.get(key).filter(|entry| replacement.is_none() || entry.is_from_command_line());
+    state_flows(&mut profile, stated)?;
     let r0_m =
         profile.r0_m.ok_or_else(|| table.missing("r0_m", "it or `seeing_arcsec`, at 500 nm and zenith"))?;
-    let outer_scale_m = table.number("outer_scale_m", &limits::OUTER_SCALE)?.or(profile.outer_scale_m);
+    let in_table = table.number("outer_scale_m", &limits::OUTER_SCALE)?;
+    let outer_scale_m =
+        in_table.filter(|_| stated("outer_scale_m").is_some()).or(profile.outer_scale_m).or(in_table);
 
     let mut order: Vec<usize> = (0..profile.heights_m.len()).collect();
     order.sort_by(|&a, &b| profile.heights_m[a].total_cmp(&profile.heights_m[b]));
@@ -58,6 +54,22 @@ pub(super) fn resolve(
     })
 }
 
+/// Puts the `stated` winds and boiling in place of a profile's own.
+fn state_flows<'a>(profile: &mut ProfileFile, stated: impl Fn(&str) -> Option<&'a Entry>) -> Result<()> {
+    let flows = [
+        ("wind_speeds_m_s", &mut profile.wind_speeds_m_s, &limits::WIND_SPEED),
+        ("wind_directions_deg", &mut profile.wind_directions_deg, &limits::ANGLE),
+        ("wind_spreads_m_s", &mut profile.wind_spreads_m_s, &limits::WIND_SPREAD),
+        ("decay_rates_per_s", &mut profile.decay_rates_per_s, &limits::DECAY_RATE),
+    ];
+    for (key, list, range) in flows {
+        if let Some(entry) = stated(key) {
+            *list = Some(per_layer(entry, range, profile.heights_m.len())?);
+        }
+    }
+    Ok(())
+}
+
 /// The system's own layers. Its own r0 outranks that of a profile which it names.
 fn own(table: &Section, context: &mut Context<'_>) -> Result<ProfileFile> {
     table.not_both("heights_m", "profile")?;
@@ -73,7 +85,8 @@ fn own(table: &Section, context: &mut Context<'_>) -> Result<ProfileFile> {
     Ok(profile)
 }
 
-/// The layers of `--profile`. Its r0 outranks the system file's, but not that of `--set`.
+/// The layers of `--profile`. Its r0 and outer scale outrank the system file's, but not those of `--set`.
+/// If it has no winds, it keeps those that the system has at its heights.
 fn replaced(table: &Section, path: &Path, context: &mut Context<'_>) -> Result<ProfileFile> {
     let is_set = |key: &str| table.get(key).filter(|entry| entry.is_from_command_line());
     if let Some(entry) = ["heights_m", "fractions", "profile"].into_iter().find_map(is_set) {
@@ -82,14 +95,38 @@ fn replaced(table: &Section, path: &Path, context: &mut Context<'_>) -> Result<P
         );
     }
     let mut profile = named(&path.to_string_lossy(), path, context)?;
-    context.replacement = Some(profile.clone());
-    let (r0_m, outer_scale_m) = match table.get("profile") {
-        Some(_) => own(table, context).map(|own| (own.r0_m, own.outer_scale_m))?,
-        None => (stated_r0(table, context)?, None),
-    };
+    let own = displaced(table, context)?;
     let r0_is_set = is_set("r0_m").or(is_set("seeing_arcsec")).is_some();
-    profile.r0_m = if r0_is_set { r0_m } else { profile.r0_m.or(r0_m) };
-    profile.outer_scale_m = profile.outer_scale_m.or(outer_scale_m);
+    profile.r0_m = if r0_is_set { own.r0_m } else { profile.r0_m.or(own.r0_m) };
+    profile.outer_scale_m =
+        profile.outer_scale_m.or(own.outer_scale_m.filter(|_| table.get("outer_scale_m").is_none()));
+    if layers_of(&profile, path)?.flows().is_none() {
+        let [speeds, directions, spreads, decay_rates] =
+            layers_of(&own, path)?.wind_lists_at(&profile.heights_m);
+        profile.has_incidental_winds = true;
+        profile.wind_speeds_m_s = speeds;
+        profile.wind_directions_deg = directions
+            .map(|angles| angles.iter().map(|angle| angle.to_degrees().rem_euclid(360.0)).collect());
+        profile.wind_spreads_m_s = spreads;
+        profile.decay_rates_per_s = decay_rates;
+    }
+    Ok(profile)
+}
+
+/// The atmosphere that `--profile` displaces, with the file's winds. A file that lists no layers has one.
+fn displaced(table: &Section, context: &mut Context<'_>) -> Result<ProfileFile> {
+    let warnings = context.warnings.len();
+    let mut profile = ProfileFile::default();
+    if table.get("profile").or(table.get("heights_m")).is_some() {
+        profile = own(table, context)?;
+    } else {
+        profile.heights_m = vec![0.0];
+        profile.fractions = vec![1.0];
+        profile.r0_m = stated_r0(table, context)?;
+    }
+    // What is doubtful in layers that are not used does not matter.
+    context.warnings.truncate(warnings);
+    state_flows(&mut profile, |key| table.get(key).filter(|entry| !entry.is_from_command_line()))?;
     Ok(profile)
 }
 

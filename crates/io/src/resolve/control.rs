@@ -1,5 +1,6 @@
 //! `[control]`: the law that drives the mirrors.
 
+use super::shared::heights;
 use super::{Context, limits};
 use crate::document::{Entry, Section};
 use crate::{Control, LoopKeys, Result, Scheme, Star};
@@ -29,7 +30,15 @@ pub(super) fn resolve(
             .unwrap_or(default.delay_frames),
         interaction: interaction.or_else(|| loop_keys.interaction.clone()),
         history_frames,
+        layer_heights_m: table.get("layer_heights_m").map(|entry| heights(entry, context)).transpose()?,
     };
+    if let Some(entry) =
+        table.get("gain").filter(|_| control.gain > 0.0 && control.gain < limits::PREDICTING_GAIN.least)
+    {
+        return Err(entry.error(
+            "is so low that the loop would never settle; give 0.001 or more, or 0 for no correction",
+        ));
+    }
     let refusal = |cause| table.origin.error(format!("[control] takes the loop's delay, which is {cause}"));
     limits::CONTROL_DELAY.check(control.delay_frames).map_err(refusal)?;
     if loop_keys.commands.is_some() {

@@ -52,6 +52,7 @@ pub(crate) const MAGNIFICATION: Range =
     range(0.5, 2.0, "give the grid's size over its nominal size, such as 1.01");
 pub(crate) const LAUNCH: Range = range(-500.0, 500.0, "give metres from the pupil's centre");
 pub(crate) const SODIUM_THICKNESS: Range = range(100.0, 1e5, "give metres, not kilometres: about 10000");
+pub(crate) const SODIUM_ALTITUDE_RMS: Range = range(0.0, 1e5, "give an rms in metres, such as 20");
 pub(crate) const SPOT: Range = range(0.01, 100.0, "give the round spot's FWHM in arcseconds");
 pub(crate) const FRAME_RATE: Range = range(1e-3, 1e6, "give frames a second");
 pub(crate) const WAVELENGTH: Range = range(100.0, 1e6, "give nanometres: 1.65 microns is 1650");
@@ -67,7 +68,7 @@ pub(crate) const DELAY: Range = range(0.0, 1000.0, "give frames, such as 2 or 2.
 pub(crate) const CONTROL_DELAY: Range = range(0.0, 100.0, "give frames, such as 2 or 2.3");
 pub(crate) const AGE: Range = range(0.0, 2000.0, "give ages in frames, as in [0, 5, 20, 60]");
 pub(crate) const PREDICTING_GAIN: Range = range(1e-3, 1.9, "a loop runs away at 2");
-pub(crate) const GAIN: Range = range(1e-3, 10.0, "give the share of each new estimate, such as 0.5");
+pub(crate) const GAIN: Range = range(0.0, 10.0, "give the share of each new estimate, such as 0.5");
 
 /// A grid that is moved by more than the diameter has left the pupil.
 pub(crate) const fn shift(diameter_m: f64) -> Range {

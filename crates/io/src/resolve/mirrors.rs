@@ -28,7 +28,7 @@ fn mirror(
     context: &mut Context<'_>,
 ) -> Result<Mirror> {
     let diameter_m = telescope.diameter_m;
-    let (height_m, range_m) = conjugate(table, telescope.zenith_angle_deg, context)?;
+    let range_m = conjugate(table, telescope.zenith_angle_deg, context)?;
     let size = table.require("actuators", "the number of actuators across the mirror")?;
     let actuators = size.count(2, limits::MOST_POINTS)?;
     let mask = table.get("mask").map(|entry| context.mask(entry)).transpose()?;
@@ -39,12 +39,12 @@ fn mirror(
     let influence = table.get("influence").map(|entry| context.array_path(entry)).transpose()?;
     let coupling = table.number("coupling", &limits::COUPLING)?.unwrap_or(Mirror::DEFAULT_COUPLING);
     Ok(Mirror {
-        height_m,
+        height_m: Some(range_m),
         range_m,
         actuators,
         pitch_m: pitch(
             table,
-            height_m == 0.0 || (is_measured && mask.is_some()),
+            range_m == 0.0 || (is_measured && mask.is_some()),
             actuators,
             diameter_m,
             context,
@@ -61,35 +61,25 @@ fn mirror(
     })
 }
 
-/// The conjugate height at this pointing, and the range if that is what the file states.
-fn conjugate(
-    table: &Section,
-    zenith_angle_deg: f64,
-    context: &mut Context<'_>,
-) -> Result<(f64, Option<f64>)> {
-    let cosine = zenith_angle_deg.to_radians().cos();
-    let range_m = table.number("range_m", &limits::RANGE)?;
-    let stated_m = table.number("height_m", &limits::HEIGHT)?;
-    let height_m = range_m.map(|range| range * cosine).or(stated_m).unwrap_or(0.0);
-    if let Some(entry) = table.get("range_m").or(table.get("height_m")) {
-        warn_of_kilometres(entry, &[range_m.unwrap_or(height_m)], context);
+/// The conjugate range, which `height_m` also states.
+///
+/// A stored result may give both, with the height as the range times the cosine of the zenith angle.
+fn conjugate(table: &Section, zenith_angle_deg: f64, context: &mut Context<'_>) -> Result<f64> {
+    let Some(entry) = table.get("range_m").or(table.get("height_m")) else { return Ok(0.0) };
+    let range_m = entry.number(&limits::RANGE)?;
+    warn_of_kilometres(entry, &[range_m], context);
+    if let Some(entry) = table.get("height_m") {
+        let height_m = entry.number(&limits::RANGE)?;
+        let agrees = |factor: f64| (height_m - factor * range_m).abs() <= CONJUGATE_TOLERANCE_M;
+        if !(agrees(1.0) || agrees(zenith_angle_deg.to_radians().cos())) {
+            return Err(entry.error(format!(
+                "is {}, but `range_m`, which means the same, is {}; remove one",
+                shown(height_m),
+                shown(range_m)
+            )));
+        }
     }
-    let Some((entry, stated_m)) = table.get("height_m").zip(stated_m) else { return Ok((height_m, range_m)) };
-    if (stated_m - height_m).abs() > CONJUGATE_TOLERANCE_M {
-        return Err(entry.error(format!(
-            "is {}, but at this zenith angle `range_m` puts the mirror {} m high; remove one",
-            shown(stated_m),
-            shown(height_m.round())
-        )));
-    }
-    if range_m.is_none() && height_m > 0.0 && zenith_angle_deg > 0.0 {
-        context.warnings.push(entry.warning(format!(
-            "is a vertical height, so at this zenith angle the mirror is {} m along the beam; a real \
-             mirror's conjugate does not move with the pointing, so give it as `range_m`",
-            shown((height_m / cosine).round())
-        )));
-    }
-    Ok((height_m, range_m))
+    Ok(range_m)
 }
 
 fn influence_width(table: &Section) -> Result<Option<f64>> {

@@ -11,8 +11,13 @@ const DEFAULT_WAVELENGTH_NM: f64 = 1650.0;
 
 pub(super) fn resolve(table: &Section, telescope: &Telescope, stars: &[Star]) -> Result<Science> {
     let directions_arcsec = table.get("directions_arcsec").map_or(Ok(vec![[0.0; 2]]), directions)?;
-    let unmeasured =
-        if stars.iter().any(|star| star.altitude_m.is_some()) { Modes::Tilt } else { Modes::Piston };
+    let has_lasers = stars.iter().any(|star| star.altitude_m.is_some());
+    let measures_tilt = stars.iter().any(|star| star.blind < Modes::Tilt);
+    let unmeasured = if has_lasers && !measures_tilt { Modes::Tilt } else { Modes::Piston };
+    let shape = ["jitter_minor_mas", "jitter_angle_deg"].into_iter().find_map(|key| table.get(key));
+    if let Some(entry) = shape.filter(|_| table.get("jitter_mas").is_none()) {
+        return Err(entry.error("shapes `science.jitter_mas`, which is not given; give that too"));
+    }
     Ok(Science {
         wavelength_nm: table.number("wavelength_nm", &limits::WAVELENGTH)?.unwrap_or(DEFAULT_WAVELENGTH_NM),
         weights: weights(table.get("weights"), directions_arcsec.len())?,
@@ -23,6 +28,8 @@ pub(super) fn resolve(table: &Section, telescope: &Telescope, stars: &[Star]) ->
         extra_error_nm: table.number("extra_error_nm", &limits::EXTRA_ERROR)?,
         extra_error_exponent: table.number("extra_error_exponent", &limits::EXPONENT)?,
         jitter_mas: table.number("jitter_mas", &limits::JITTER)?,
+        jitter_minor_mas: table.number("jitter_minor_mas", &limits::JITTER)?,
+        jitter_angle_deg: table.number("jitter_angle_deg", &limits::ANGLE)?,
     })
 }
 

@@ -1,6 +1,7 @@
 //! `[[star]]`, and what each inherits from `[sensor]`.
 
 use altomo_formats::array::{Array, Locator};
+use altomo_turbulence::sodium::untracked_altitude;
 
 use super::shared::{MODES, check_count, check_mask_size, flip, scale};
 use super::{Context, limits};
@@ -13,6 +14,13 @@ const KINDS: [(&str, Kind); 2] = [("wavefront", Kind::Wavefront), ("slopes", Kin
 const ORDERS: [(&str, Order); 3] =
     [("xy", Order::Xy), ("yx", Order::Yx), ("interleaved", Order::Interleaved)];
 const ELONGATION: [&str; 3] = ["launch_m", "sodium_thickness_m", "spot_arcsec"];
+
+const SODIUM: &str = "sodium_altitude_rms_m";
+
+/// A laser star below this altitude is a Rayleigh star.
+const LOWEST_SODIUM_M: f64 = 50_000.0;
+/// The bandwidth of focus tracking on a slow truth sensor.
+const USUAL_TRACKING_HZ: f64 = 0.1;
 
 pub(super) fn resolve(
     document: &Document,
@@ -94,7 +102,21 @@ impl Keys<'_> {
             rotation_deg: self.number("rotation_deg", &limits::ANGLE)?.unwrap_or(0.0),
             shift_m: self.get("shift_m").map_or(Ok([0.0; 2]), |entry| entry.pair(&shift))?,
             frame_rate_hz: self.number("frame_rate_hz", &limits::FRAME_RATE)?,
+            loop_gain: self.number("loop_gain", &limits::PREDICTING_GAIN)?,
+            loop_delay_frames: self.number("loop_delay_frames", &limits::CONTROL_DELAY)?,
+            sodium_altitude_rms_m: self.sodium_altitude_rms(altitude_m)?,
         })
+    }
+
+    /// The default reaches only laser stars. A Rayleigh star is range-gated, so its altitude is steady.
+    fn sodium_altitude_rms(&self, altitude_m: Option<f64>) -> Result<Option<f64>> {
+        let Some(altitude_m) = altitude_m else {
+            let cause = format!("does not apply: {} is no laser star; remove it", self.own.label);
+            return self.own.get(SODIUM).map_or(Ok(None), |entry| Err(entry.error(cause)));
+        };
+        let usual =
+            if altitude_m < LOWEST_SODIUM_M { 0.0 } else { untracked_altitude(USUAL_TRACKING_HZ).round() };
+        Ok(Some(self.number(SODIUM, &limits::SODIUM_ALTITUDE_RMS)?.unwrap_or(usual)))
     }
 
     /// The defaults reach only the stars that `can_be_elongated`.
@@ -224,6 +246,7 @@ fn warn_of_unused_defaults(
                 "noise_nm" => star.noise_nm.is_some(),
                 "noise_arcsec" => star.noise_arcsec.is_some(),
                 "noise_map" => star.noise_map.is_some(),
+                SODIUM => star.altitude_m.is_some(),
                 _ if ELONGATION.contains(&key) => star.elongation.is_some(),
                 _ => true,
             };

@@ -1,6 +1,8 @@
 //! An error by its causes.
 
 /// The parts of one direction's residual variance, in m².
+///
+/// A part is below zero where its cause lessens the error, as a wind does that blows from a star to the target.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Breakdown {
@@ -10,7 +12,7 @@ pub struct Breakdown {
     pub aliasing: f64,
     /// What they leave beyond the fitting, with no latency, of the coarser turbulence.
     pub tomography: f64,
-    /// The sensors' noise, through the best matrix and the loop's filter.
+    /// The sensors' noise and the sodium's focus, through the best matrix and the loop's filter.
     pub noise: f64,
     /// What the wind adds during the latency of the loop and its filter.
     pub lag: f64,
@@ -38,25 +40,5 @@ impl Breakdown {
         let term =
             |place: usize| altomo_eval::weighted_mean(all.iter().map(|own| own.terms()[place]), weights);
         Self::from_terms(std::array::from_fn(term))
-    }
-
-    /// The sum of the parts that are below zero.
-    pub(super) fn gain(&self) -> f64 {
-        self.terms().iter().map(|term| (-term).max(0.0)).sum()
-    }
-
-    /// The same whole with no part below zero.
-    ///
-    /// A wind can carry the air from a star, or from where a mirror is fitted, to the target. What that gains is
-    /// what the tomography or the fitting would have cost, so it is taken off those before the others.
-    pub(super) fn without_gains(mut self) -> Self {
-        let mut gain = self.gain();
-        let Self { fitting, aliasing, tomography, noise, lag, model } = &mut self;
-        for term in [tomography, lag, fitting, aliasing, model, noise] {
-            let taken = gain.min(term.max(0.0));
-            *term = term.max(0.0) - taken;
-            gain -= taken;
-        }
-        self
     }
 }

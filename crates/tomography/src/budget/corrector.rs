@@ -18,7 +18,7 @@ enum Estimator<'a> {
 impl<'a> Corrector<'a> {
     /// Prepares to correct about so many frames.
     pub fn new(
-        Correction { gain, mirrors, inverses }: Correction<'a>,
+        Correction { gain, mirrors, inverses, .. }: Correction<'a>,
         frames: usize,
         context: Context,
     ) -> Result<Self> {

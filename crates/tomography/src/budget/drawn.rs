@@ -74,9 +74,12 @@ impl<'a> Atmospheres<'a> {
         let System { guides, targets, .. } = self.truth;
         let more = if is_for_terms { [self.still, &self.fitted] } else { [&[][..]; 2] };
         let mut draws = self.look([guides, targets, more[0], more[1]], numbers.clone(), None, context)?;
+        let focus = self.truth.sodium_focus();
         for (frame, number) in dense::columns_mut(draws.noise.as_mut()).into_iter().zip(numbers) {
             self.truth.noise_operator().add_draw(frame, &mut Random::new(1).branch(number));
             remove_blind_modes(guides, frame);
+            // One rms either way has the sodium's variance, and none of the scatter of a single mode.
+            focus.iter().for_each(|focus| dense::add_scaled(frame, [1.0, -1.0][number % 2], focus));
         }
         Ok(draws)
     }

@@ -1,11 +1,12 @@
-//! Exactly, or by Monte Carlo.
+//! Exactly, by Monte Carlo, or by the Fourier model.
 
 use altomo_numerics::Context;
 
 use crate::{Form, Planner, System};
 
-/// Random draws where the caller names no number; on a large telescope they give about 0.5%.
-pub(super) const DEFAULT_DRAWS: usize = 24;
+/// Draws times subapertures that give an error to about 1%, and the fewest and the most draws.
+const CELLS_FOR_ERROR: usize = 20_000;
+const DRAWS: [usize; 2] = [12, 96];
 
 /// How to compute an error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,33 +18,34 @@ pub enum Effort {
     MonteCarlo(usize),
     /// The same for the field's mean alone, which each direction is then given. One draw serves all directions.
     OverField(usize),
-    /// By Monte Carlo, from the usual number of draws; a whole budget draws until its rms is known to 1%.
+    /// By Monte Carlo over the field, from as many draws as give the rms to about 1%.
     Sampled,
+    /// By the Fourier model of an infinite aperture, with the pupil's edge and its lowest modes added.
+    Fourier,
 }
 
 impl Effort {
     /// Exact if that is quick and fits in memory.
     pub fn for_system(system: &System, context: Context) -> Self {
-        match Planner::new(system, context).budgeting() {
-            Form::Dense => Self::Exact,
-            Form::MatrixFree => Self::MonteCarlo(DEFAULT_DRAWS),
-        }
+        Self::Sampled.unless_dense(Planner::new(system, context).budgeting())
     }
 
-    /// The same for a [whole budget](crate::WholeBudget), with mirrors that are fitted in so many directions.
-    pub fn for_whole(truth: &System, fitted: usize, context: Context) -> Self {
-        match Planner::new(truth, context).budgeting_whole(fitted) {
-            Form::Dense => Self::Exact,
-            Form::MatrixFree => Self::Sampled,
-        }
+    /// The same over the whole pupil, for so many `commands` of mirrors that are fitted in so many directions.
+    pub fn for_whole(truth: &System, commands: usize, fitted: usize, context: Context) -> Self {
+        Self::Sampled.unless_dense(Planner::new(truth, context).budgeting_whole(commands, fitted, false))
     }
 
-    /// The like effort where only the field's mean is wanted, with at `most` so many draws.
-    pub fn over_field(self, most: usize) -> Self {
-        match self {
-            Self::Exact => self,
-            Self::MonteCarlo(draws) | Self::OverField(draws) => Self::OverField(draws.min(most)),
-            Self::Sampled => Self::OverField(DEFAULT_DRAWS.min(most)),
-        }
+    /// The Fourier model, unless the exact error takes only a moment.
+    pub fn for_quick(truth: &System, commands: usize, fitted: usize, context: Context) -> Self {
+        Self::Fourier.unless_dense(Planner::new(truth, context).budgeting_whole(commands, fitted, true))
     }
+
+    fn unless_dense(self, form: Form) -> Self {
+        if form == Form::Dense { Self::Exact } else { self }
+    }
+}
+
+/// A larger pupil averages over more of the turbulence in each draw.
+pub(super) fn usual_draws(truth: &System) -> usize {
+    (CELLS_FOR_ERROR / truth.finest().mask().across().pow(2)).clamp(DRAWS[0], DRAWS[1])
 }

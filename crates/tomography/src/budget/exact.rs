@@ -6,7 +6,7 @@ use altomo_numerics::dense::{self, column, inner, stepwise};
 use altomo_numerics::{Claim, Context, Matrix, Result, View};
 use altomo_turbulence::Layer;
 
-use super::correction::{Gain, as_estimates};
+use super::correction::Gain;
 use super::{Correction, Residual};
 use crate::covariance::Covariance;
 use crate::probes::count;
@@ -56,7 +56,7 @@ impl<'a> ExactError<'a> {
     fn prepared(truth: &'a System, stores_measured: bool, context: Context) -> Result<Self> {
         let covariance = Covariance::new(truth, Layering::Continuous);
         let measured = match stores_measured {
-            true => covariance.of_measurements(truth, Noise::unit(&truth.guides), context)?,
+            true => measured_covariance(truth, &covariance, context)?,
             false => Matrix::new(),
         };
         let uncorrected = covariance.mean_variance(&truth.targets[0]);
@@ -130,10 +130,11 @@ impl<'a> ExactError<'a> {
     /// What a correction leaves in each direction and from each height.
     pub(super) fn budget(
         truth: &'a System,
-        Correction { gain, mirrors, .. }: Correction,
+        correction: Correction,
         watcher: Option<Watcher>,
         context: Context,
     ) -> Result<Residual> {
+        let Correction { gain, mirrors, .. } = correction;
         let size = truth.measurements();
         let points = truth.science_points();
         let control = 2 * size * mirrors.map_or(0, MirrorFit::commands);
@@ -144,10 +145,7 @@ impl<'a> ExactError<'a> {
         )?;
         let stores_measured = truth.targets.len() > 1 || watcher.is_some();
         let (control, fit) = match (gain, mirrors) {
-            (Gain::Model(model), Some(fit)) => {
-                (fit.transposed(model, &Reconstructor::new(model, context)?, context)?, fit)
-            }
-            (Gain::Matrix(control), Some(fit)) => (as_estimates(truth, control.to_owned()), fit),
+            (_, Some(fit)) => (correction.commands(truth, context)?, fit),
             (Gain::Matrix(_), None) => unreachable!("a matrix comes with its mirrors"),
             (Gain::Model(model), None) => {
                 let reconstructor = Reconstructor::new(model, context)?;
@@ -198,8 +196,7 @@ impl<'a> ExactError<'a> {
                         watcher(direction, self.left(direction, own, passed, context)?.as_ref());
                     }
                 }
-                let noise = (0..points).map(|point| truth.noise_operator().variance_of(column(own, point)));
-                residual.noise_by_direction[direction] = noise.sum::<f64>() / points as f64;
+                residual.noise_by_direction[direction] = noise_passed(truth, own) / points as f64;
                 dense::add_scaled(&mut residual.by_height, -2.0 * share, &gained);
                 stepwise::add_lower_product(outer.as_mut(), own, own.transpose(), share, context)?;
             }
@@ -258,6 +255,29 @@ impl<'a> ExactError<'a> {
     fn with_signal(&self, weights: &Matrix, heights: &[f64], context: Context) -> Result<Vec<f64>> {
         self.covariance.symmetric_traces(&self.truth.guides, weights.as_ref()).try_at(heights, context)
     }
+}
+
+/// The true `C_yy + N`, with the sodium's focus.
+pub(super) fn measured_covariance(
+    truth: &System,
+    covariance: &Covariance,
+    context: Context,
+) -> Result<Matrix> {
+    let mut measured = covariance.of_measurements(truth, Noise::unit(&truth.guides), context)?;
+    if let Some(focus) = truth.sodium_focus() {
+        dense::add_product(measured.as_mut(), dense::view(&focus, focus.len()), dense::view(&focus, 1), 1.0);
+    }
+    Ok(measured)
+}
+
+/// The variance of the noise and the sodium's focus through each column of weights, summed over the columns.
+pub(super) fn noise_passed(truth: &System, weights: View) -> f64 {
+    let focus = truth.sodium_focus();
+    let variance = |own: &[f64]| {
+        let of_sodium = focus.as_ref().map_or(0.0, |focus| dense::dot(focus, own).powi(2));
+        truth.noise_operator().variance_of(own) + of_sodium
+    };
+    (0..weights.ncols()).map(|index| variance(column(weights, index))).sum()
 }
 
 fn rough<'a>(model: &'a System, context: Context) -> Result<Reconstructor<'a>> {

@@ -1,5 +1,44 @@
 //! What an error budget holds.
 
+use altomo_eval::Mean;
+use altomo_numerics::dense::dot;
+
+use crate::System;
+
+/// The variances, in m², that a correction leaves under one atmosphere.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Errors {
+    /// In each science direction.
+    pub by_direction: Vec<f64>,
+    /// The field's mean.
+    pub mean: f64,
+    /// Its standard error, if it is from draws.
+    pub uncertainty: Option<f64>,
+    pub(super) noise_by_direction: Vec<f64>,
+}
+
+impl Errors {
+    /// Those under the truth that a residual is of.
+    pub fn of(residual: &Residual, truth: &System) -> Self {
+        let scatter = Mean::from_iter(residual.rounds.iter().copied()).standard_error;
+        // A few draws often show too little scatter, so it is widened to the standard deviation of Student's t.
+        let rounds = residual.rounds.len().max(4) as f64;
+        Self {
+            by_direction: residual.by_direction.clone(),
+            mean: residual.under(&truth.profile.fractions()),
+            uncertainty: scatter.map(|error| error * ((rounds - 1.0) / (rounds - 3.0)).sqrt()),
+            noise_by_direction: residual.noise_by_direction.clone(),
+        }
+    }
+
+    /// Shares the field's mean among the directions in proportion to other variances.
+    pub fn spread_like(&mut self, variances: &[f64], weights: &[f64]) {
+        let factor = self.mean / dot(variances, weights).max(f64::MIN_POSITIVE);
+        self.by_direction = variances.iter().map(|variance| factor * variance).collect();
+    }
+}
+
 /// Variances of the residual wavefront, in m², without the modes that the targets are blind to.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -10,7 +49,7 @@ pub struct Residual {
     pub by_height: Vec<f64>,
     /// The part of the field's mean that is the sensors' noise.
     pub noise: f64,
-    /// That part in each direction, of an exact error.
+    /// That part in each direction, unless it is from draws.
     pub(super) noise_by_direction: Vec<f64>,
     /// With no correction.
     pub uncorrected: f64,
@@ -18,10 +57,6 @@ pub struct Residual {
     ///
     /// The draws depend only on the telescope, so two models' rounds can be compared one by one.
     pub rounds: Vec<f64>,
-    /// Monte Carlo only: the bias to allow for in the field's mean, which more draws do not lessen.
-    ///
-    /// It is that of the layer grids. Wavefront sensors that sample the layers as the science points do need none.
-    pub systematic: f64,
 }
 
 impl Residual {
@@ -34,12 +69,11 @@ impl Residual {
             noise_by_direction: vec![0.0; directions],
             uncorrected,
             rounds: vec![],
-            systematic: 0.0,
         }
     }
 
     /// The field's mean under layers of these strengths, as multiples of the true total.
     pub fn under(&self, strengths: &[f64]) -> f64 {
-        self.noise + altomo_numerics::dense::dot(&self.by_height, strengths)
+        self.noise + dot(&self.by_height, strengths)
     }
 }

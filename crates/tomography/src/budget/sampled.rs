@@ -4,6 +4,7 @@
 //! which is one solve, the variance of `vᵀs − qᵀy` is known exactly for every layer and for the
 //! noise, and its mean over `v` is the trace that is wanted. So one solve samples all heights at once.
 //! With signs in every direction, whose cross terms average away, it samples the field's mean.
+//! The [lowest modes](super::low_modes) are taken out of the signs, and summed one by one.
 
 use std::ops::Range;
 
@@ -12,6 +13,7 @@ use altomo_numerics::{Context, Matrix, Random, Result};
 
 use super::correction::{Gain, as_estimates};
 use super::cross::Cross;
+use super::low_modes::low_modes;
 use super::sensing::with_science;
 use super::variance::{TrueVariance, Variance};
 use super::yardstick::Yardstick;
@@ -29,7 +31,7 @@ const BATCH: usize = 4;
 
 pub(super) fn residual(
     truth: &System,
-    Correction { gain, mirrors, inverses }: Correction,
+    Correction { gain, mirrors, inverses, .. }: Correction,
     draws: usize,
     is_over_field: bool,
     context: Context,
@@ -70,14 +72,21 @@ pub(super) fn residual(
     let uncorrected = Covariance::new(truth, Layering::Continuous).mean_variance(&truth.targets[0]);
     let mut residual = Residual::empty(directions, truth.profile.layers().len(), uncorrected);
     residual.rounds = vec![0.0; rounds];
-    let all: Vec<usize> = (0..rounds).collect();
     for group in (0..directions).step_by(together).map(|first| first..first + together) {
         solver.iter_mut().try_for_each(|(_, cross)| cross.aim(group.clone(), context))?;
         true_variance.aim(group.clone(), context)?;
+        let size = |direction: usize| if group.len() > 1 { truth.weights[direction].sqrt() } else { 1.0 };
+        let sizes = Vec::from_iter(group.clone().map(size));
+        let modes = low_modes(truth, group.clone(), &sizes);
+        let all = Vec::from_iter(0..rounds + modes.ncols());
         let mut draws = vec![];
-        for batch in all.chunks(rounds.div_ceil(rounds / BATCH)) {
-            context.report("Monte Carlo", group.start * rounds + batch[0], directions / together * rounds)?;
-            let signs = draw_signs(truth, group.clone(), batch);
+        for batch in all.chunks(all.len().div_ceil(all.len() / BATCH)) {
+            context.report(
+                "Monte Carlo",
+                group.start * all.len() + batch[0],
+                directions / together * all.len(),
+            )?;
+            let signs = probes(truth, group.clone(), &sizes, &modes, batch, rounds);
             let answers = match (gain, solver.as_ref().zip(model.as_ref()), mirrors) {
                 (_, Some(((inverse, cross), model)), _) => {
                     solved(model, inverse, cross.times(signs.as_ref(), context)?, context)?
@@ -90,12 +99,12 @@ pub(super) fn residual(
             };
             for (draw, &round) in batch.iter().enumerate() {
                 let signs = dense::column(signs.as_ref(), draw);
-
-                let luck = yardstick.as_ref().map_or(0.0, |own| own.luck(signs));
+                let luck = yardstick.as_ref().filter(|_| round < rounds).map_or(0.0, |own| own.luck(signs));
                 draws.push((true_variance.of(signs, answers.col_as_slice(draw), round, context)?, luck));
             }
         }
-        add_draws(&mut residual, truth, group, &draws, yardstick.as_ref());
+        add_draws(&mut residual, truth, group.clone(), &draws[..rounds], yardstick.as_ref());
+        draws[rounds..].iter().for_each(|(mode, _)| add_mode(&mut residual, truth, group.clone(), mode));
     }
     Ok(residual)
 }
@@ -129,24 +138,57 @@ fn add_draws(
     dense::add_scaled(&mut residual.rounds, weight, &evened);
     // The parts share the luck in proportion, so that they still add up.
     let share = weight * if found > 0.0 { mean / found } else { 1.0 } / (draws.len() as f64 * points);
-    for (Variance { noise, by_height, doubt }, _) in draws {
-        residual.systematic += share * doubt;
+    for (Variance { noise, by_height }, _) in draws {
         residual.noise += share * noise;
         dense::add_scaled(&mut residual.by_height, share, by_height);
     }
 }
 
-/// Random signs on some directions' points, for each of these rounds. Their squares have the directions' shares.
-fn draw_signs(truth: &System, group: Range<usize>, rounds: &[usize]) -> Matrix {
+/// Adds the variance of one of the low modes of a group of directions.
+fn add_mode(
+    residual: &mut Residual,
+    truth: &System,
+    group: Range<usize>,
+    Variance { noise, by_height }: &Variance,
+) {
+    let points = truth.science_points() as f64;
+    let weight: f64 = truth.weights[group.clone()].iter().sum();
+    let variance = (noise + dot(by_height, &truth.profile.fractions())) / points;
+    residual.by_direction[group].iter_mut().for_each(|sum| *sum += variance);
+    residual.rounds.iter_mut().for_each(|sum| *sum += weight * variance);
+    residual.noise += weight * noise / points;
+    dense::add_scaled(&mut residual.by_height, weight / points, by_height);
+}
+
+/// Weights on some directions' points, times those directions' `sizes`, for each of these `numbers`.
+///
+/// Those below `rounds` are random signs without the `modes`, and the others are the modes themselves.
+fn probes(
+    truth: &System,
+    group: Range<usize>,
+    sizes: &[f64],
+    modes: &Matrix,
+    numbers: &[usize],
+    rounds: usize,
+) -> Matrix {
     let points = truth.science_points();
-    let mut signs = Matrix::zeros(group.len() * points, rounds.len());
-    for (all, &round) in dense::columns_mut(signs.as_mut()).into_iter().zip(rounds) {
-        for (own, direction) in all.chunks_mut(points).zip(group.clone()) {
-            let size = if group.len() > 1 { truth.weights[direction].sqrt() } else { 1.0 };
-            let mut random = Random::new(0).branch(direction).branch(round);
-            own.fill_with(|| size * random.normal().signum());
-            truth.targets[direction].sensor.remove_blind_modes(own);
+    let mut probes = Matrix::zeros(group.len() * points, numbers.len());
+    for (all, &number) in dense::columns_mut(probes.as_mut()).into_iter().zip(numbers) {
+        if number < rounds {
+            for (own, direction) in all.chunks_mut(points).zip(group.clone()) {
+                let mut random = Random::new(0).branch(direction).branch(number);
+                own.fill_with(|| random.normal().signum());
+                truth.targets[direction].sensor.remove_blind_modes(own);
+            }
+            for mode in (0..modes.ncols()).map(|mode| modes.col_as_slice(mode)) {
+                dense::add_scaled(all, -dot(mode, all), mode);
+            }
+        } else {
+            all.copy_from_slice(modes.col_as_slice(number - rounds));
+        }
+        for (own, size) in all.chunks_mut(points).zip(sizes) {
+            own.iter_mut().for_each(|value| *value *= size);
         }
     }
-    signs
+    probes
 }

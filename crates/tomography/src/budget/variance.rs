@@ -5,29 +5,20 @@
 
 use std::ops::Range;
 
-use altomo_geometry::Kind;
 use altomo_numerics::{Context, Result, dense};
 use rayon::prelude::*;
 
+use super::exact::noise_passed;
 use super::sensing::{science_alone, with_science};
 use crate::kernels::{ThroughGrids, matrix_free_values};
 use crate::likeness::is_by_lag;
 use crate::model::OwnedModel;
 use crate::{Layering, System};
 
-/// The share of the variance from scales below the grids that is taken to be in doubt. Those scales are
-/// counted as if no two rays shared them, and against exact budgets that usually errs by up to this share.
-const GRID_BIAS: f64 = 0.125;
-/// A slope's edges are sampled at the grid's nodes, which errs even where nothing needs to be put back:
-/// at each science point, by up to this share of the structure function over one step.
-const EDGE_BIAS: f64 = 1.0 / 128.0;
-
 pub(super) struct Variance {
     pub noise: f64,
     /// From a whole atmosphere at each height.
     pub by_height: Vec<f64>,
-    /// The bias to allow for under the true profile, if grids were used.
-    pub doubt: f64,
 }
 
 pub(super) struct TrueVariance<'a> {
@@ -78,12 +69,12 @@ impl<'a> TrueVariance<'a> {
     /// The variance for one round's `signs`, which are `v` in those directions, and `answers`, which are `q`.
     pub fn of(&self, signs: &[f64], answers: &[f64], round: usize, context: Context) -> Result<Variance> {
         context.poll()?;
-        let noise = self.truth.noise_operator().variance_of(answers);
+        let noise = noise_passed(self.truth, dense::view(answers, answers.len()));
         let negated: Vec<f64> = answers.iter().map(|value| -value).collect();
         if let Some(lags) = &self.lags {
             let weights = [&negated, signs].concat();
             let by_height = lags.kernels().energies(dense::view(&weights, weights.len()));
-            return Ok(Variance { noise, by_height, doubt: 0.0 });
+            return Ok(Variance { noise, by_height });
         }
         let (grids, science) = self.grids.as_ref().expect("it has been aimed");
         let all =
@@ -91,7 +82,7 @@ impl<'a> TrueVariance<'a> {
         let all: Vec<_> = all.filter(|(_, signs)| signs.iter().any(|&sign| sign != 0.0)).collect();
         // What a grid misses is small, and much the same in every direction. So each round takes it from one.
         let Some(&(target, own)) = all.get(round % all.len().max(1)) else {
-            return Ok(Variance { noise, by_height: vec![0.0; grids.layers.len()], doubt: 0.0 });
+            return Ok(Variance { noise, by_height: vec![0.0; grids.layers.len()] });
         };
         let exact = science.kernels().energies(dense::view(own, own.len()))[0];
         let stands_for = dense::dot(signs, signs) / dense::dot(own, own);
@@ -105,36 +96,10 @@ impl<'a> TrueVariance<'a> {
                 let others = all.iter().filter(|(other, _)| !std::ptr::eq(*other, target));
                 others.for_each(|(target, signs)| layer.add_back(field, target, signs));
                 layer.guides.add_back(field, &negated);
-                (missed + layer.energy(field), missed.abs())
+                missed + layer.energy(field)
             }))
         };
         let layers = (0..grids.layers.len()).into_par_iter().map(of_layer);
-        let (by_height, unresolved): (_, Vec<f64>) = layers.collect::<Result<_>>()?;
-        let of_edges = self.edge_bias(grids) * dense::dot(signs, signs);
-        let doubt = |(fraction, unresolved): (f64, f64)| {
-            fraction * of_edges.max(share_in_doubt(fraction, unresolved, noise) * unresolved)
-        };
-        Ok(Variance {
-            noise,
-            by_height,
-            doubt: self.truth.profile.fractions().into_iter().zip(unresolved).map(doubt).sum(),
-        })
+        Ok(Variance { noise, by_height: layers.collect::<Result<_>>()? })
     }
-
-    fn edge_bias(&self, grids: &ThroughGrids) -> f64 {
-        let has_slopes = self.truth.guides.iter().any(|guide| guide.sensor.kind() == Kind::Slopes);
-        if has_slopes {
-            EDGE_BIAS * self.truth.turbulence.structure(grids.layers[0].lattice.pitch)
-        } else {
-            0.0
-        }
-    }
-}
-
-/// Of a layer's `unresolved` variance. Where neither noise nor other layers hide its fine scales, sensors that
-/// cross it a little apart can measure them, so all of that variance may be false.
-fn share_in_doubt(fraction: f64, unresolved: f64, noise: f64) -> f64 {
-    let own = fraction * unresolved;
-    // With neither, `max` passes over the NaN.
-    (fraction * own / (own + noise)).powi(2).max(GRID_BIAS)
 }

@@ -1,12 +1,12 @@
-//! The endless pupil as a control variate for the draws of a Monte Carlo error.
+//! The Fourier model as a control variate for the draws of a Monte Carlo error.
 //!
-//! Signs that happen to hold much of what an endless pupil leaves hold much of what the real one leaves too.
+//! Signs that happen to hold much of what an infinite aperture leaves hold much of what the real pupil leaves too.
 //! The former's mean over all signs is known exactly, so a draw's luck can be taken off with next to no bias.
 
-use altomo_geometry::Sensor;
+use altomo_geometry::{Modes, Sensor};
 use altomo_numerics::{Context, Failure, Result};
 
-use super::EndlessPupil;
+use super::fourier;
 use crate::System;
 use crate::covariance::MapOfLags;
 
@@ -14,37 +14,44 @@ use crate::covariance::MapOfLags;
 /// is 0.6 where lasers leave errors in a few large modes, and up to 0.97 with natural stars.
 const TRUST: f64 = 0.7;
 
-pub(super) struct Yardstick<'a> {
-    points: &'a Sensor,
+pub(super) struct Yardstick {
+    /// The science points, blind to the modes that are summed exactly.
+    points: Sensor,
     /// Of what is left, less its variance, which only the piston holds.
-    covariance: MapOfLags<'a>,
+    covariance: MapOfLags,
     /// The variance that it expects of random signs, over their count.
     mean: f64,
 }
 
-impl<'a> Yardstick<'a> {
-    /// That of the truth's own model, in its weightiest direction; `None` if it has no endless pupil.
+impl Yardstick {
+    /// That of the truth's own model, in its weightiest direction; `None` if it has no Fourier model.
     ///
     /// It serves for every model and mirror, so their differences keep the benefit of common draws.
-    pub fn new(truth: &'a System, context: Context) -> Result<Option<Self>> {
+    pub fn new(truth: &System, context: Context) -> Result<Option<Self>> {
         let by_weight = |a: &usize, b: &usize| truth.weights[*b].total_cmp(&truth.weights[*a]);
         let direction = (0..truth.targets.len()).min_by(by_weight).unwrap_or(0);
         let target = &truth.targets[direction];
         let alone = System { targets: vec![target.clone()], weights: vec![1.0], ..truth.clone() };
-        let structure = match EndlessPupil::new(None).structures(&alone, &alone, context) {
+        let structure = match fourier::structures(&alone, context) {
             Err(Failure::Invalid(_) | Failure::Singular) => return Ok(None),
             structures => structures?.swap_remove(0),
         };
         let values = structure.col_iter().flat_map(|column| column.iter().map(|value| -value / 2.0));
-        let covariance = MapOfLags::new(&target.sensor, values.collect());
+        let points = target.sensor.clone().blind_to(Modes::Focus);
+        let covariance = MapOfLags::new(&points, values.collect());
         let mean = covariance.mean_variance();
-        Ok((mean > 0.0).then_some(Self { points: &target.sensor, covariance, mean }))
+        Ok((mean > 0.0).then_some(Self { points, covariance, mean }))
     }
 
     /// By what share of its mean these signs' variance is too large. Their squares add up to one at each point.
     pub fn luck(&self, signs: &[f64]) -> f64 {
         let count = self.points.values();
-        let variance: f64 = signs.chunks(count).map(|own| self.covariance.variance_of(own)).sum();
+        let of_direction = |own: &[f64]| {
+            let mut own = own.to_vec();
+            self.points.remove_blind_modes(&mut own);
+            self.covariance.variance_of(&own)
+        };
+        let variance: f64 = signs.chunks(count).map(of_direction).sum();
         variance / (count as f64 * self.mean) - 1.0
     }
 

@@ -1,11 +1,13 @@
 //! A system's turbulence, as the sum of Gaussians from which covariances are computed.
 
-use std::sync::OnceLock;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use altomo_geometry::{Age, Lattice, Source};
+use altomo_geometry::{Age, Lattice, Pupil, Source};
 use altomo_turbulence::{Flow, Gaussian, Layer, RadialTable, VonKarman};
 
 use super::Crossing;
+use super::tilt::TiltTable;
 use crate::probes::seen;
 use crate::{Layering, System};
 
@@ -14,6 +16,10 @@ pub struct Covariance {
     turbulence: VonKarman,
     pub(super) gaussians: Vec<Gaussian>,
     table: OnceLock<RadialTable>,
+    /// By the blur.
+    blurred_tables: Tables<1, RadialTable>,
+    /// By the diameter, the obscuration, the footprint's scale and the blur.
+    tilt_tables: Tables<4, TiltTable>,
     /// Any part of the layer grid, if layers are grids.
     pub(super) grid: Option<Lattice>,
     /// The flow at each of the profile's heights; none if all the guides are of one instant.
@@ -39,6 +45,8 @@ impl Covariance {
             turbulence: system.turbulence,
             gaussians: system.turbulence.gaussians(finest * pitch),
             table: OnceLock::new(),
+            blurred_tables: Tables::new(),
+            tilt_tables: Tables::new(),
             grid: (layering == Layering::Grid).then(|| system.lattice(seen([], 0.0), 1, 0)),
         }
     }
@@ -69,11 +77,49 @@ impl Covariance {
         self.gaussians.iter().map(|term| term.blurred(blur)).collect()
     }
 
+    /// Runs `work` on its table after such a blur.
+    pub(super) fn with_table<R>(&self, blur: f64, work: impl FnOnce(&RadialTable) -> R) -> R {
+        if blur == 0.0 {
+            return work(self.table());
+        }
+        work(&self.blurred_tables.get([blur], || RadialTable::of_gaussians(&self.blurred(blur))))
+    }
+
+    pub(super) fn tilt_table(&self, pupil: Pupil, scale: f64, blur: f64) -> Arc<TiltTable> {
+        let build = || self.with_table(blur, |table| TiltTable::new(pupil, scale, table));
+        self.tilt_tables.get([pupil.diameter, pupil.obscuration, scale, blur], build)
+    }
+
     pub(crate) fn layering(&self) -> Layering {
         if self.grid.is_some() { Layering::Grid } else { Layering::Continuous }
     }
 
     pub(crate) fn table(&self) -> &RadialTable {
         self.table.get_or_init(|| RadialTable::new(self.turbulence))
+    }
+}
+
+/// Tables that many pairs of sensors share, by the numbers that they follow from.
+struct Tables<const N: usize, Table>(Mutex<HashMap<[u64; N], Arc<Table>>>);
+
+impl<const N: usize, Table> Tables<N, Table> {
+    /// Beyond this many, which is some 30 MB, a table is built each time that it is needed.
+    const MAX_KEPT: usize = 400;
+
+    fn new() -> Self {
+        Self(Mutex::default())
+    }
+
+    fn get(&self, numbers: [f64; N], build: impl FnOnce() -> Table) -> Arc<Table> {
+        let kept = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let key = numbers.map(f64::to_bits);
+        if let Some(table) = kept().get(&key) {
+            return table.clone();
+        }
+        let table = Arc::new(build());
+        if kept().len() < Self::MAX_KEPT {
+            kept().insert(key, table.clone());
+        }
+        table
     }
 }

@@ -4,16 +4,16 @@ use altomo_geometry::Sensor;
 use altomo_numerics::dense::dot;
 use altomo_numerics::{ComplexLanes, Fft2, fast_length};
 
-pub(crate) struct MapOfLags<'a> {
-    sensor: &'a Sensor,
+pub(crate) struct MapOfLags {
+    sensor: Sensor,
     /// Row by row, with no lag in the middle.
     map: Vec<f64>,
     plan: Fft2,
 }
 
-impl<'a> MapOfLags<'a> {
-    pub fn new(sensor: &'a Sensor, map: Vec<f64>) -> Self {
-        Self { sensor, map, plan: Fft2::new([fast_length(side(sensor)); 2]) }
+impl MapOfLags {
+    pub fn new(sensor: &Sensor, map: Vec<f64>) -> Self {
+        Self { sensor: sensor.clone(), map, plan: Fft2::new([fast_length(side(sensor)); 2]) }
     }
 
     /// The variance of the points' sum with these weights.
@@ -21,7 +21,7 @@ impl<'a> MapOfLags<'a> {
         let mut spectrum = self.plan.spectrum();
         self.sensor.mask().transform(&mut spectrum, &self.plan, weights);
         spectrum.iter_mut().for_each(|value| *value = ComplexLanes::real(value.dot(*value)));
-        dot(&self.map, &self.plan.inverse_lags(&spectrum, 1, side(self.sensor)))
+        dot(&self.map, &self.plan.inverse_lags(&spectrum, 1, side(&self.sensor)))
     }
 
     /// The points' mean variance, without the blind modes.

@@ -19,6 +19,7 @@ mod matrices;
 mod pair;
 mod scattered;
 mod separable;
+mod tilt;
 mod traces;
 mod turned;
 

@@ -1,6 +1,6 @@
 //! The covariance of any two sensors, through points on their outlines.
 
-use altomo_geometry::{Footprint, Interpolation, Lattice, Projection, Sensor, WeightedPoints};
+use altomo_geometry::{Footprint, Interpolation, Kind, Lattice, Projection, Sensor, WeightedPoints};
 use altomo_numerics::{Context, Result, ViewMut, dense};
 use altomo_turbulence::RadialTable;
 
@@ -25,7 +25,50 @@ pub(super) fn add(
     out: ViewMut,
     covariance: &Covariance,
     sensors: [&Sensor; 2],
-    Crossing { footprints, fraction, blur }: Crossing,
+    crossing: Crossing,
+    context: Context,
+) -> Result<()> {
+    match sensors.map(|sensor| sensor.kind() == Kind::TipTilt && covariance.grid.is_none()) {
+        [true, false] => add_with_tilt(out, covariance, sensors, crossing, 0),
+        [false, true] => add_with_tilt(out.transpose_mut(), covariance, sensors, crossing, 1),
+        _ => {
+            let add = |table: &_| add_by_points(out, covariance, table, sensors, crossing, context);
+            return covariance.with_table(crossing.blur, add);
+        }
+    }
+    Ok(())
+}
+
+/// The sensor on this `side` is a tip-tilt sensor, and its two values are the rows of `out`.
+fn add_with_tilt(
+    mut out: ViewMut,
+    covariance: &Covariance,
+    sensors: [&Sensor; 2],
+    crossing: Crossing,
+    side: usize,
+) {
+    let [tilt, other] = [side, 1 - side].map(|side| sensors[side]);
+    let footprint = crossing.footprints[side];
+    let table = covariance.tilt_table(tilt.pupil(), footprint.scale, crossing.blur);
+    let centre = footprint.place(tilt.shift());
+    let sums = other.outline();
+    let points = other.on_layer(&sums.points, crossing.footprints[1 - side]);
+    let gradients = Vec::from_iter(points.iter().map(|[x, y]| table.at([x - centre[0], y - centre[1]])));
+    let (sin, cos) = tilt.rotation().sin_cos();
+    for (value, row) in sums.rows.iter().enumerate() {
+        let sum = |axis: usize| row.iter().map(|&(point, share)| share * gradients[point][axis]).sum::<f64>();
+        let [x, y] = [0, 1].map(|axis| crossing.fraction * sum(axis));
+        out[(0, value)] += x * cos + y * sin;
+        out[(1, value)] += y * cos - x * sin;
+    }
+}
+
+fn add_by_points(
+    out: ViewMut,
+    covariance: &Covariance,
+    table: &RadialTable,
+    sensors: [&Sensor; 2],
+    Crossing { footprints, fraction, .. }: Crossing,
     context: Context,
 ) -> Result<()> {
     let [first, second] =
@@ -34,8 +77,6 @@ pub(super) fn add(
     for (column, row) in second.rows.iter().enumerate() {
         row.iter().for_each(|&(point, share)| users[point].push((column, fraction * share)));
     }
-    let blurred = (blur > 0.0).then(|| RadialTable::of_gaussians(&covariance.blurred(blur)));
-    let table = blurred.as_ref().unwrap_or_else(|| covariance.table());
     let mut columns = dense::columns_mut(out);
     let mut with_points = vec![0.0; first.points.len()];
     let mut with_values = vec![0.0; first.rows.len()];

@@ -4,7 +4,7 @@ mod paths;
 mod separable;
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::Arc;
 
 use altomo_geometry::{Mirror, Probe, Sensor, Source};
 use altomo_numerics::dense::{self, Cholesky};
@@ -21,17 +21,16 @@ const BLIND_MODES_AT_ONCE: usize = 128;
 ///
 /// The commands that cancel the wavefronts are its negative. Mirrors come one after another, and
 /// each one's actuators row by row.
+#[derive(Clone)]
 pub struct MirrorFit {
-    fitted: Responses,
+    fitted: Arc<Responses>,
     /// At the points where wavefronts are given, if those are not the fitted ones.
-    judged: Option<Responses>,
+    judged: Option<Arc<Responses>>,
     /// The directions that were fitted, and their weights.
     sources: Vec<Source>,
     weights: Vec<f64>,
-    normal: Cholesky,
-    /// Each `H_d` as a matrix, only if a caller has asked for it.
-    influences: Vec<OnceLock<Matrix>>,
-    _claim: Claim,
+    normal: Arc<Cholesky>,
+    _claim: Arc<Claim>,
 }
 
 /// For each direction, the path `S_d` that each command adds at some points. `H_d = P S_d`, where `P`
@@ -118,13 +117,12 @@ impl MirrorFit {
         }
         regularise(&mut normal, penalties)?;
         Ok(Self {
-            influences: system.weights.iter().map(|_| OnceLock::new()).collect(),
             sources: system.targets.iter().map(|target| target.source).collect(),
             weights: system.weights.clone(),
-            normal: Cholesky::try_new(normal, context)?,
-            fitted,
+            normal: Arc::new(Cholesky::try_new(normal, context)?),
+            fitted: Arc::new(fitted),
             judged: None,
-            _claim,
+            _claim: Arc::new(_claim),
         })
     }
 
@@ -136,8 +134,7 @@ impl MirrorFit {
         response: impl Fn(&Probe) -> Result<Paths> + Sync,
         context: Context,
     ) -> Result<Self> {
-        let influences = system.targets.iter().map(|_| OnceLock::new()).collect();
-        Ok(Self { influences, judged: Some(Responses::new(system, response, context)?), ..self })
+        Ok(Self { judged: Some(Arc::new(Responses::new(system, response, context)?)), ..self })
     }
 
     fn judged(&self) -> &Responses {
@@ -153,18 +150,6 @@ impl MirrorFit {
     /// Actuators in all.
     pub fn commands(&self) -> usize {
         self.normal.size()
-    }
-
-    /// `H_d` as a dense matrix.
-    #[deprecated(note = "use `wavefronts`, which stores no matrix")]
-    pub fn influence(&self, direction: usize) -> View<'_> {
-        if self.influences[direction].get().is_none() {
-            // Built outside `get_or_init`: a thread that waits in there could be handed this same job.
-            let matrix =
-                self.wavefronts(direction, Matrix::identity(self.commands(), self.commands()).as_ref());
-            self.influences[direction].get_or_init(|| matrix);
-        }
-        self.influences[direction].wait().as_ref()
     }
 
     /// `H_d commands`: the mirrors' wavefronts in one direction.
@@ -190,10 +175,27 @@ impl MirrorFit {
         control: View,
         context: Context,
     ) -> Result<()> {
-        self.judged().paths[direction].sparse().add_adjoint_product_after(out.as_mut(), control, context)?;
+        self.judged().paths[direction].entries().add_adjoint_product_after(out.as_mut(), control, context)?;
         let (modes, blind) = self.judged().blind(direction);
         dense::add_product(out, dense::product(control, blind.as_ref()).as_ref(), modes.transpose(), -1.0);
         Ok(())
+    }
+
+    /// `H_dᵀ H_d`.
+    pub(crate) fn gram(&self, direction: usize, context: Context) -> Result<Matrix> {
+        let mut gram = Matrix::zeros(self.commands(), self.commands());
+        self.judged().paths[direction].add_lower_gram(gram.as_mut(), 1.0, context)?;
+        let (_, blind) = self.judged().blind(direction);
+        dense::add_lower_product(gram.as_mut(), blind.as_ref(), blind.transpose(), -1.0);
+        dense::mirror_lower(&mut gram);
+        Ok(gram)
+    }
+
+    /// `cross · H_d`, for a covariance with one direction's wavefront that holds no blind mode.
+    pub(crate) fn with_commands(&self, cross: View, direction: usize, context: Context) -> Result<Matrix> {
+        let mut product = Matrix::zeros(cross.nrows(), self.commands());
+        self.judged().paths[direction].entries().add_product_after(product.as_mut(), cross, 1.0, context)?;
+        Ok(product)
     }
 
     /// The fit to frames that hold every direction's wavefront, one after another, [as fitted](Self::as_fitted).
@@ -239,8 +241,14 @@ impl MirrorFit {
         for (direction, (response, &weight)) in self.fitted.paths.iter().zip(&self.weights).enumerate() {
             context.report("control matrix", direction, self.fitted.paths.len())?;
             // This covariance holds no blind mode, so S_d serves for H_d.
-            let cross = reconstructor.try_cross(&model.targets[direction..=direction], context)?;
-            response.sparse().add_product_after(control.as_mut(), cross.as_ref(), weight, context)?;
+            let entries = response.entries();
+            let target = &model.targets[direction..=direction];
+            let blocks =
+                dense::row_blocks_mut(control.as_mut(), model.guides.iter().map(|own| own.sensor.values()));
+            blocks.into_par_iter().enumerate().with_max_len(1).try_for_each(|(guide, rows)| {
+                let cross = reconstructor.cross_of_guide(guide, target, context)?;
+                entries.add_product_after(rows, cross.as_ref(), weight, context)
+            })?;
         }
         self.normal.try_solve(control.as_mut().transpose_mut(), context)?;
         Ok(control)

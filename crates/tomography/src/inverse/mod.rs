@@ -1,12 +1,14 @@
-//! One model's `Σ⁻¹ = (I + W C_yy Wᵀ)⁻¹`, by a factor or by conjugate gradients.
+//! One model's `Σ⁻¹ = (I + W C_yy Wᵀ + u uᵀ)⁻¹`, by a factor or by conjugate gradients.
+//!
+//! `u` is the whitened focus that the sodium's altitude gives the lasers. Sherman and Morrison's formula adds it.
 
 mod iterative;
 
 use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use altomo_numerics::dense::{Cholesky, SingleCholesky};
-use altomo_numerics::{Claim, Context, Result, ViewMut};
+use altomo_numerics::dense::{self, Cholesky, SingleCholesky};
+use altomo_numerics::{Claim, Context, Matrix, Result, ViewMut};
 
 use self::iterative::IterativeInverse;
 use crate::covariance::Covariance;
@@ -17,8 +19,13 @@ const SINGLE_TOLERANCE: f64 = 3e-4;
 /// Models whose inverses are kept at a time.
 const MOST_KEPT: usize = 2;
 
+/// The squared residual, relative to `yᵀz`, to which the sodium's focus is solved for.
+const SODIUM_TOLERANCE: f64 = 1e-6;
+
 pub(crate) struct Inverse {
     method: Method,
+    /// `u`, and `w / (1 + uᵀw)`, where `w` solves for `u` in the system without it.
+    sodium: Option<[Matrix; 2]>,
     _claim: Claim,
 }
 
@@ -50,11 +57,24 @@ impl Inverse {
         tries_single: bool,
         context: Context,
     ) -> Result<Self> {
-        if form == Form::Dense {
-            return Self::factorised(model, tries_single, context);
+        let mut inverse = match form {
+            Form::Dense => Self::factorised(model, tries_single, context)?,
+            Form::MatrixFree => {
+                let inverse = IterativeInverse::new(&Arc::new(model.clone()), solves, context)?;
+                let method = Method::Iterative(AssertUnwindSafe(Box::new(inverse)));
+                Self { method, sodium: None, _claim: Claim::default() }
+            }
+        };
+        if let Some(mut focus) = model.sodium_focus() {
+            model.whiten_frame(&mut focus);
+            let focus = dense::view(&focus, focus.len()).to_owned();
+            let mut solved = focus.clone();
+            inverse.solve(solved.as_mut(), None, SODIUM_TOLERANCE, context.quiet())?;
+            let factor = 1.0 / (1.0 + dense::inner(focus.as_ref(), solved.as_ref()));
+            dense::scale(solved.as_mut(), factor);
+            inverse.sodium = Some([focus, solved]);
         }
-        let inverse = IterativeInverse::new(&Arc::new(model.clone()), solves, context)?;
-        Ok(Self { method: Method::Iterative(AssertUnwindSafe(Box::new(inverse))), _claim: Claim::default() })
+        Ok(inverse)
     }
 
     fn factorised(model: &System, tries_single: bool, context: Context) -> Result<Self> {
@@ -81,7 +101,7 @@ impl Inverse {
             Some(factor) => Method::Single(factor),
             None => Method::Double(Cholesky::try_of_lower(size, context, fill)?),
         };
-        Ok(Self { method, _claim })
+        Ok(Self { method, sodium: None, _claim })
     }
 
     pub fn is_iterative(&self) -> bool {
@@ -99,6 +119,10 @@ impl Inverse {
         tolerance: f64,
         context: Context,
     ) -> Result<()> {
+        if let Some([focus, solved]) = &self.sodium {
+            let shares = dense::product(solved.transpose(), columns.as_ref());
+            dense::add_product(columns.as_mut(), focus.as_ref(), shares.as_ref(), -1.0);
+        }
         match (&self.method, guess) {
             (Method::Double(factor), _) => factor.try_solve(columns, context),
             (Method::Single(factor), _) => factor.try_solve(columns, context),

@@ -6,7 +6,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use altomo_geometry::{Age, Interpolation, Lattice, Probe, Projection};
+use altomo_geometry::{Age, Interpolation, Kind, Lattice, Probe, Projection};
 use altomo_numerics::dense::{self, column};
 use altomo_numerics::{Claim, Context, Matrix, Pool, Result, View, ViewMut};
 use altomo_turbulence::{LatticeCovariance, RadialTable};
@@ -20,6 +20,14 @@ use crate::{Layering, Noise, System, busy_threads};
 
 /// Nodes to each step of the finest sensor, where a grid stands in for a continuous layer.
 const REFINEMENT: usize = 3;
+/// The share of a slope's variance that a grid of one node to each step would lack. It falls as the power −8/3
+/// of the nodes.
+const UNRESOLVED_AT_ONE: f64 = 0.06;
+/// A grid may lack so much of a slope, as a share of its noise's variance, before a reconstructor would notice.
+const MAX_UNRESOLVED: f64 = 0.1;
+/// The most nodes to a step, and across the pupil, that little noise is given.
+const MAX_REFINEMENT: usize = 24;
+const MAX_NODES_ACROSS: usize = 1000;
 /// Nodes across the pupil at least: tip-tilt sensors alone would leave it with three.
 const LEAST_NODES_ACROSS: usize = 20;
 /// A lattice beyond any memory, for which even the search for an FFT length would be slow.
@@ -88,17 +96,35 @@ fn lattices(
     heights: &[f64],
     layering: Layering,
 ) -> (Vec<Lattice>, Interpolation) {
-    let (refinement, method) = match layering {
-        Layering::Grid => (1, Interpolation::Linear),
-        Layering::Continuous => (
-            REFINEMENT.max(LEAST_NODES_ACROSS.div_ceil(system.finest().mask().across())),
-            Interpolation::Cubic,
-        ),
-    };
+    let method = if layering == Layering::Grid { Interpolation::Linear } else { Interpolation::Cubic };
+    let least = REFINEMENT.max(LEAST_NODES_ACROSS.div_ceil(system.finest().mask().across()));
     let lattice = |&height: &f64| {
+        let refinement = match layering {
+            Layering::Grid => 1,
+            Layering::Continuous if targets.is_empty() => least,
+            Layering::Continuous => least.max(refinement_for_noise(system, height)),
+        };
         system.lattice(seen(system.guides.iter().chain(targets), height), refinement, method.margin())
     };
     (heights.iter().map(lattice).collect(), method)
+}
+
+/// Nodes to a step at which what the layer at a height lacks of the slopes is lost in their noise.
+///
+/// Quiet sensors that cross a layer a little apart measure scales far below their pitch, and a
+/// reconstructor leans on those.
+fn refinement_for_noise(system: &System, height: f64) -> usize {
+    let layers = system.profile.layers().iter();
+    let fraction: f64 = layers.filter(|layer| layer.height == height).map(|layer| layer.fraction).sum();
+    let finest = system.finest().pitch();
+    let of_guide = |(guide, Probe { sensor, .. }): (usize, &Probe)| {
+        let signal = fraction * system.signal_across_cell(sensor);
+        let excess =
+            UNRESOLVED_AT_ONE * signal / (MAX_UNRESOLVED * system.noise_operator().level(guide).powi(2));
+        if sensor.kind() == Kind::Slopes { excess.powf(3.0 / 8.0) * finest / sensor.pitch() } else { 0.0 }
+    };
+    let wanted = system.guides.iter().enumerate().map(of_guide).fold(0.0, f64::max);
+    (wanted.round() as usize).min(MAX_REFINEMENT).min(MAX_NODES_ACROSS / system.finest().mask().across())
 }
 
 /// About the values that the projections of these probes onto a lattice of this `pitch` take.

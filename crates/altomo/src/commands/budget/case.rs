@@ -1,120 +1,129 @@
-//! What is budgeted, and what is found, whichever way it is scored.
+//! What is budgeted: a true telescope and atmosphere, and the controller that is used on them.
 
-use altomo_io::Scheme;
+use altomo_control::{Controller, Plant, Servo};
 use altomo_numerics::Context;
-use altomo_tomography::{self as tomography, Residual, WholeBudget};
+use altomo_tomography::{self as tomography, Budget, Effort};
 
 use super::options::BudgetOptions;
-use crate::System;
-use crate::cause::Result;
+use crate::cause::{Result, option, require};
 use crate::commands::assumed::Assumed;
-use crate::commands::prediction::{HistoryChoice, in_loop, predicting};
-use crate::commands::series::{Row, Series};
+use crate::commands::matrices::given;
+use crate::commands::plant::{borrowed_winds, guessed_winds, plant, require_mirror, require_stable};
+use crate::commands::series::Series;
+use crate::commands::true_system;
 use crate::system::NANOMETRE;
 use crate::workspace::Workspace;
+use crate::{Flaws, System};
 
 pub(super) struct Case<'a> {
     /// The system as it truly is, and the one that the matrix is made for.
     pub real: &'a System,
     pub system: &'a System,
     pub options: &'a BudgetOptions,
-    series: Option<Series>,
-    /// The sensors' measured gains.
-    pub gains: Vec<f64>,
-    /// The real telescope, under the truth and under any model.
-    pub truth: tomography::System,
-    pub model: Option<tomography::System>,
-    /// The model on the matrix's own telescope, if that is not the real one.
-    pub misplaced: Option<tomography::System>,
-    /// The truth over the whole pupil, as late and as filtered as any loop has it.
-    pub looped: tomography::System,
+    /// The real telescope under the system's law, and the telescope that the matrix is made for if that is another.
+    pub plant: Plant,
+    pub mistaken: Option<Plant>,
+    pub series: Option<Series<'a>>,
+    /// The true atmosphere and sensors, and any other that the matrix assumes.
+    pub truth: Assumed,
+    pub model: Option<Assumed>,
+    /// The values that neither has found faulty.
+    pub values: Vec<usize>,
+    pub budget: Budget,
 }
 
-/// The residual at the science points, as each flaw is added to those before it.
-pub(super) struct Stages {
-    pub ideal: Residual,
-    pub modelled: Option<Residual>,
-    pub fitted: Option<Residual>,
-    pub misplaced: Option<Residual>,
-    /// That of anyone's matrix, which stands for a model and its geometry.
-    pub given: Option<Residual>,
-}
-
-pub(super) struct Findings {
-    pub stages: Stages,
-    pub rows: Vec<Row>,
-    pub whole: WholeBudget,
-    pub history: Vec<HistoryChoice>,
-}
-
-impl Stages {
-    /// Each stage, or the one before if the system lacks its flaw.
-    pub fn so_far(&self) -> [&Residual; 4] {
-        let modelled = self.modelled.as_ref().unwrap_or(&self.ideal);
-        let fitted = self.fitted.as_ref().unwrap_or(modelled);
-        [&self.ideal, modelled, fitted, self.misplaced.as_ref().or(self.given.as_ref()).unwrap_or(fitted)]
+/// The budget of a plant's controllers: by the Fourier model, or else as closely as is quick.
+pub(super) fn budget_of(
+    plant: &Plant,
+    truth: &tomography::System,
+    values: &[usize],
+    is_fourier: bool,
+    context: Context,
+) -> Budget {
+    match is_fourier {
+        true => Budget::new(plant.in_loop(truth, values), Effort::Fourier),
+        false => plant.budget(truth, values, context),
     }
 }
 
 impl<'a> Case<'a> {
-    /// On the `real` system, for a matrix that was made for it or for a `mistaken` one.
+    /// For a matrix that is made for the `system`, on that or on another that is `real`.
     pub fn new(
-        real: &'a System,
-        mistaken: Option<&'a System>,
+        system: &'a System,
+        real: Option<&'a System>,
         options: &'a BudgetOptions,
         workspace: &mut Workspace,
     ) -> Result<Self> {
-        let system = mistaken.unwrap_or(real);
+        let context = workspace.context;
+        let own = plant(system, workspace)?;
+        require_mirror(system, &own)?;
+        require_stable(system, own.servo())?;
+        let (plant, mistaken) = match real {
+            Some(real) => (true_system::plant(real, &own, workspace)?, Some(own)),
+            None => (own, None),
+        };
+        let real = real.unwrap_or(system);
         let series = options.profiles.as_ref().map(|path| Series::read(real, path, workspace)).transpose()?;
-        let own = Assumed::announced(real, workspace);
-        let truth = series.as_ref().map_or(&own, |series| &series.mean).optics(real);
-        let has_model = options.model.is_some() || (mistaken.is_some() && options.matrix.is_none());
-        let assumed =
-            has_model.then(|| Assumed::read(system, options.model.as_deref(), workspace)).transpose()?;
-        let model = assumed.as_ref().map(|assumed| assumed.optics(real));
-        let (looped, guess) = in_loop(system, &truth.over_whole_pupil())?;
-        let borrowed = model.as_ref().and_then(|model| predicting(system, model).1);
-        borrowed.or(guess).into_iter().for_each(|words| workspace.warn(words));
-        if mistaken.is_some()
-            && system.file.control.as_ref().is_some_and(|control| control.scheme == Scheme::PseudoOpen)
-        {
-            workspace.warn("this is the error in open loop, which may be far from that of a closed loop on another geometry; `altomo loop --truth` gives that");
+        let stated = Assumed::announced(real, workspace);
+        let mut truth = series.as_ref().map_or(stated, |series| series.mean.clone());
+        let has_own_layers =
+            system.file.control.as_ref().is_some_and(|control| control.layer_heights_m.is_some());
+        let model = match options.model.as_deref() {
+            _ if options.matrix.is_some() => None,
+            None if mistaken.is_none() => {
+                has_own_layers.then(|| truth.clone().as_matrix_assumes(system)).transpose()?
+            }
+            path => Some(Assumed::read(system, path, workspace)?),
+        };
+        let guides = &system.optics.guides;
+        let flaws = [&truth.flaws, &model.as_ref().unwrap_or(&truth).flaws];
+        truth.flaws = Flaws::leaving(&Flaws::values_left(flaws, guides), guides);
+        let values = truth.values(real)?;
+        let borrowed = model.as_ref().and_then(|model| borrowed_winds(&plant, &model.profile));
+        borrowed
+            .or(guessed_winds(&plant, &truth.profile))
+            .into_iter()
+            .for_each(|words| workspace.warn(words));
+        let looped = plant.in_loop(&truth.optics(real), &values);
+        let choose = if options.quick { Effort::for_quick } else { Effort::for_whole };
+        let usual = || choose(&looped, plant.commands(), plant.field().targets.len(), context);
+        let effort = options.monte_carlo.map_or_else(usual, Effort::MonteCarlo);
+        let has_plain_mirrors = plant.mirrors().is_none_or(|mirrors| !mirrors.is_measured())
+            && system.file.mirrors.iter().all(|mirror| mirror.modes.is_none());
+        require(effort != Effort::Fourier || has_plain_mirrors, || {
+            option("quick").then(" knows large mirrors only by their pitch, not by `modes` or a measured `interaction`; leave it out")
+        })?;
+        let budget = Budget::new(looped, effort);
+        Ok(Self { real, system, options, plant, mistaken, series, truth, model, values, budget })
+    }
+
+    pub fn is_fourier(&self) -> bool {
+        self.budget.effort() == Effort::Fourier
+    }
+
+    pub fn servo(&self) -> Option<&Servo> {
+        self.plant.servo()
+    }
+
+    /// The real telescope's controller for an atmosphere.
+    pub fn controller(&self, atmosphere: &Assumed) -> Controller<'_> {
+        Controller::new(&self.plant, atmosphere.model(self.real, &self.values))
+    }
+
+    /// The controller that is used, if it is not the real telescope's own for the true atmosphere.
+    pub fn actual(&self, workspace: &mut Workspace) -> Result<Option<Controller<'_>>> {
+        let plant = self.mistaken.as_ref().unwrap_or(&self.plant);
+        match &self.options.matrix {
+            Some(path) => given(self.system, plant, path, &self.truth, workspace).map(Some),
+            None => Ok(self
+                .model
+                .as_ref()
+                .map(|model| Controller::new(plant, model.model(self.system, &self.values)))),
         }
-        let misplaced = mistaken.zip(assumed).map(|(system, assumed)| assumed.optics(system));
-        Ok(Self { real, system, options, series, gains: own.gains, truth, model, misplaced, looped })
-    }
-
-    /// Whether the whole error is the result's, since there is a loop to give it.
-    pub fn has_loop(&self) -> bool {
-        self.system.file.control.is_some()
-    }
-
-    /// The system whose reconstructor is the matrix for this model.
-    pub fn matrix_of(&self, model: &tomography::System) -> tomography::System {
-        predicting(self.system, model).0
     }
 
     /// The images' wavelengths, in metres.
     pub fn wavelengths(&self) -> Vec<f64> {
         self.options.wavelengths_nm(self.real).iter().map(|wavelength| wavelength * NANOMETRE).collect()
-    }
-
-    /// Each row of any series: under the `last` stage's matrix if there is one for all, or else its own best.
-    pub fn rows(
-        &self,
-        last: &Residual,
-        matched: impl Fn(&tomography::System) -> Result<Residual>,
-        context: Context,
-    ) -> Result<Vec<Row>> {
-        let Some(series) = &self.series else { return Ok(vec![]) };
-        if self.model.is_some() || self.options.matrix.is_some() {
-            return Ok(series.rows(last));
-        }
-        let row = |row: usize| {
-            context.report("profiles", row, series.strengths.len())?;
-            let truth = series.truth_of(row, &self.truth)?;
-            Ok(series.row(row, matched(&truth)?.under(&truth.profile.fractions())))
-        };
-        (0..series.strengths.len()).map(row).collect()
     }
 }

@@ -2,11 +2,12 @@
 
 use altomo_eval::{Camera, Exposure, Image, nearest_to_centre};
 use altomo_formats::array::Keyword;
-use altomo_geometry::{ARCSEC, Modes};
+use altomo_geometry::ARCSEC;
 use serde::Serialize;
 
 use super::case::Case;
-use crate::cause::Result;
+use crate::cause::{Result, option, require};
+use crate::commands::residual::jitter;
 use crate::system::NANOMETRE;
 use crate::workspace::Workspace;
 
@@ -28,6 +29,8 @@ pub struct Images {
     pub ensquared_energy: Vec<Vec<f64>>,
     /// That square's side.
     pub ensquared_mas: f64,
+    /// The share of the light in the whole of an image of the array `psf`, whose pixels sum to one.
+    pub field_energy: Vec<Vec<f64>>,
     /// The side of a pixel of the array `psf`.
     pub pixel_mas: f64,
     /// The direction nearest the axis, and its images at the first wavelength, without and with the correction.
@@ -66,32 +69,33 @@ impl Images {
             return Ok(None);
         };
         let wavelengths = case.wavelengths();
-        let points = &case.looped.targets[0].sensor;
-        let bare = Camera::new(points, case.truth.turbulence, &wavelengths);
-        let jitter = science.jitter_mas.filter(|_| points.blind() < Modes::Tilt).unwrap_or(0.0);
-        if science.jitter_mas.is_some_and(|stated| stated > jitter) {
+        let truth = case.budget.truth();
+        let points = &truth.targets[0].sensor;
+        let bare = Camera::new(points, truth.turbulence, &wavelengths);
+        if science.jitter_mas.is_some_and(|stated| stated > 0.0) && !case.real.includes_tilt() {
             workspace.warn("the images leave out science.jitter_mas with the rest of the tip-tilt; set science.remove = \"piston\" for both");
         }
         let extra = science.extra_error_nm.unwrap_or(0.0) * NANOMETRE;
         let exponent = science.extra_error_exponent.unwrap_or(EXTRA_EXPONENT);
-        let camera = bare.clone().with_extra_error(extra, exponent).with_jitter(jitter * MILLIARCSEC);
-        if camera.is_cramped() {
-            workspace.warn("the images cannot hold the halo at one pixel scale, so light is folded back into them and their figures are too high; ask for wavelengths that are nearer each other, or longer, or for less jitter");
-        }
+        let camera = bare.clone().with_extra_error(extra, exponent).with_jitter(jitter(case.real));
+        require(!camera.is_cramped(), || {
+            option("psf").then(" cannot hold the halo in images of one pixel scale; ask for wavelengths that are nearer each other, or longer, or for less jitter")
+        })?;
         workspace.context.reserve("the images", 12.0 * (camera.across() as f64).powi(2))?;
-        let seeing = bare.image(&Exposure::uncorrected(points, &wavelengths[..1], case.truth.turbulence), 0);
+        let seeing = bare.image(&Exposure::uncorrected(points, &wavelengths[..1], truth.turbulence), 0);
         let mut images = Self {
             wavelengths_nm: case.options.wavelengths_nm(case.real),
             psf_strehl: vec![vec![]; exposures.len()],
             fwhm_mas: vec![vec![]; exposures.len()],
             ensquared_energy: vec![vec![]; exposures.len()],
+            field_energy: vec![vec![]; exposures.len()],
             ensquared_mas: case.options.ensquared_mas.unwrap_or(ENSQUARED_MAS),
             pixel_mas: camera.pixel() / MILLIARCSEC,
             shown: (central, [&seeing, &camera.image(&exposures[central], 0)].map(Picture::new)),
         };
         let shape = [exposures.len(), wavelengths.len(), camera.across(), camera.across()];
         let mut sink =
-            workspace.start_with_header("psf", &shape, "", images.header(case, camera.across()))?;
+            workspace.start_with_header("psf", &shape, "pixel-1", images.header(case, camera.across()))?;
         for (direction, exposure) in exposures.iter().enumerate() {
             for place in 0..wavelengths.len() {
                 workspace.context.report("images", direction, exposures.len())?;
@@ -99,6 +103,7 @@ impl Images {
                 images.psf_strehl[direction].push(image.strehl());
                 images.fwhm_mas[direction].push(image.width() / MILLIARCSEC);
                 images.ensquared_energy[direction].push(image.ensquared(images.ensquared_mas * MILLIARCSEC));
+                images.field_energy[direction].push(image.ensquared(image.field()));
                 if workspace.wants_arrays() {
                     sink.write(&image.pixels())?;
                 }
@@ -110,9 +115,11 @@ impl Images {
 
     fn header(&self, case: &Case, across: usize) -> Vec<(String, Keyword)> {
         let text = |text: &str| Keyword::Text(text.into());
-        let tilt = if case.looped.targets[0].sensor.blind() < Modes::Tilt { "included" } else { "removed" };
-        let mut header =
-            vec![("PIXSCALE".into(), Keyword::Number(self.pixel_mas)), ("TIPTILT".into(), text(tilt))];
+        let tilt = if case.real.includes_tilt() { "included" } else { "removed" };
+        let mut header = vec![
+            ("PIXSCALE".into(), Keyword::Quantity(self.pixel_mas, "mas")),
+            ("TIPTILT".into(), text(tilt)),
+        ];
         for axis in 1..=2 {
             header.extend([
                 (format!("CDELT{axis}"), Keyword::Number(self.pixel_mas)),
@@ -122,14 +129,31 @@ impl Images {
                 (format!("CRVAL{axis}"), Keyword::Number(0.0)),
             ]);
         }
+        // The pixels lie along the pupil's axes, and the sky is rotated against those.
+        let (sin, cos) = case.real.file.telescope.field_rotation_deg.to_radians().sin_cos();
+        let rotation = [("PC1_1", cos), ("PC1_2", sin), ("PC2_1", -sin), ("PC2_2", cos)];
+        header.extend(rotation.map(|(name, value)| (name.into(), Keyword::Number(value + 0.0))));
+        let first = self.wavelengths_nm[0];
+        let step = self.wavelengths_nm.get(1).map_or(1.0, |second| second - first);
+        let is_on_axis = |(index, own): (i32, &f64)| (own - first - f64::from(index) * step).abs() < 1e-6;
+        // Wavelengths that are not evenly spaced are only numbered, as the directions are.
+        let is_even = step != 0.0 && (0..).zip(&self.wavelengths_nm).all(is_on_axis);
+        let spectral = if is_even { ("WAVE", "nm", first, step) } else { ("PLANE", "", 1.0, 1.0) };
+        for (axis, (kind, unit, first, step)) in [(3, spectral), (4, ("FIELD", "", 1.0, 1.0))] {
+            let numbers = [("CRPIX", 1.0), ("CRVAL", first), ("CDELT", step)];
+            header.extend([(format!("CTYPE{axis}"), text(kind)), (format!("CUNIT{axis}"), text(unit))]);
+            header.extend(numbers.map(|(name, value)| (format!("{name}{axis}"), Keyword::Number(value))));
+        }
         let wavelengths = (1..).zip(&self.wavelengths_nm);
-        header.extend(wavelengths.map(|(number, &own)| (format!("WAVENM{number}"), Keyword::Number(own))));
+        header.extend(
+            wavelengths.map(|(number, &own)| (format!("WAVENM{number}"), Keyword::Quantity(own, "nm"))),
+        );
         for (number, direction) in (1..).zip(&case.real.file.science.directions_arcsec) {
             header.extend(
                 ["X", "Y"]
                     .iter()
                     .zip(direction)
-                    .map(|(axis, &own)| (format!("{axis}SEC{number}"), Keyword::Number(own))),
+                    .map(|(axis, &own)| (format!("{axis}SEC{number}"), Keyword::Quantity(own, "arcsec"))),
             );
         }
         header

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::System;
 use crate::cause::{Result, option, require};
 use crate::commands::assumed::MODEL_HELP;
-use crate::commands::prediction::predictive_law;
+
 use crate::commands::true_system::TRUTH_HELP;
 
 const MOST_DRAWS: usize = 100_000;
@@ -46,7 +46,7 @@ pub struct BudgetOptions {
     /// The side of the square in which their energy is summed [default: 100]
     #[arg(long, value_name = "SIDE", allow_negative_numbers = true)]
     pub ensquared_mas: Option<f64>,
-    /// Estimates it all at once, as if the pupil had no edge
+    /// Answers at once: a large system by the Fourier model, to about 10%
     #[arg(long)]
     pub quick: bool,
 }
@@ -58,7 +58,7 @@ impl BudgetOptions {
         if is_implied { vec![system.file.science.wavelength_nm] } else { self.wavelength_nm.clone() }
     }
 
-    pub(super) fn check(&self, system: &System) -> Result<()> {
+    pub(super) fn check(&self) -> Result<()> {
         require(self.monte_carlo.is_none_or(|draws| (1..=MOST_DRAWS).contains(&draws)), || {
             option("monte_carlo").then(format!(" must be from 1 to {MOST_DRAWS}"))
         })?;
@@ -94,13 +94,6 @@ impl BudgetOptions {
         }
         require(self.truth.is_none() || self.history.is_none(), || {
             option("history").then(" chooses for the system as it is; leave out ").option("truth")
-        })?;
-        require(
-            self.profiles.is_none() || (self.history.is_none() && predictive_law(system).is_none()),
-            || {
-                option("profiles")
-                    .then(" has no winds to predict by; budget one of its rows, or leave out the history")
-            },
-        )
+        })
     }
 }

@@ -1,20 +1,20 @@
 //! What `budget` gives.
 
 use altomo_eval::weighted_mean;
-use altomo_geometry::Modes;
 use altomo_tomography::covariance::Covariance;
-use altomo_tomography::{self as tomography, Layering};
+use altomo_tomography::{self as tomography, Errors, Layering};
 use serde::Serialize;
 
-use super::case::{Case, Findings, Stages};
+use super::case::Case;
+use super::findings::Findings;
+use super::history::HistoryChoice;
 use super::images::Images;
-use crate::commands::prediction::HistoryChoice;
-use crate::commands::residual::{flattery, left_out, rms_nm, strehl, uncertainty_nm};
+use crate::commands::residual::{left_out, rms_nm, signed_nm, strehl, uncertainty_nm};
 use crate::commands::series::{Percentiles, Row};
 
-/// The expected error of a reconstructor. With a series, it is that under the mean profile.
+/// The expected error of a controller over the whole pupil. With a series, it is that under the mean profile.
 ///
-/// With `[control]` it is the loop's, over the continuous pupil. Without, it is of one instant at the science points.
+/// With `[control]` it is the loop's. Without, it is of one instant.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct BudgetResult {
@@ -22,7 +22,7 @@ pub struct BudgetResult {
     pub errors_nm: Vec<f64>,
     /// Their weighted rms.
     pub error_nm: f64,
-    /// Its uncertainty, where it comes from Monte Carlo: the standard error, with the bias of any layer grids.
+    /// Its uncertainty, where it comes from Monte Carlo: the standard error.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub uncertainty_nm: Option<f64>,
     /// Whether it is the quick estimate.
@@ -42,11 +42,15 @@ pub struct BudgetResult {
     pub breakdown: Breakdown,
     /// The same in each direction.
     pub breakdowns: Vec<Breakdown>,
-    /// What the breakdown adds up to. With `[control]` it is `error_nm`.
+    /// What the breakdown adds up to, which is `error_nm`.
     pub whole_nm: f64,
     /// The long-exposure images' figures, if they were asked for.
     #[serde(flatten)]
     pub images: Option<Images>,
+    /// The same matrix's error at the science points alone, with no lag unless it predicts: in each direction.
+    pub errors_at_points_nm: Vec<f64>,
+    /// Their weighted rms.
+    pub error_at_points_nm: f64,
     /// What the error at the science points is made of.
     pub terms: Terms,
     /// The true layers' heights.
@@ -61,6 +65,9 @@ pub struct BudgetResult {
     /// Percentiles of their errors.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub percentiles_nm: Option<Percentiles>,
+    /// Percentiles of their Strehl ratios.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub strehl_percentiles: Option<Percentiles>,
     /// With `history`: the loop with no prediction, and then with each number of frames.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub history: Vec<HistoryChoice>,
@@ -70,7 +77,7 @@ pub struct BudgetResult {
     pub(crate) model: Option<altomo_turbulence::Profile>,
 }
 
-/// Parts of an error, which add in quadrature.
+/// Parts of an error, which add in quadrature. A negative one lessens the error, and its square is taken off.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Terms {
@@ -88,7 +95,9 @@ pub struct Terms {
     pub geometry_nm: Option<f64>,
 }
 
-/// The causes of the error over the continuous pupil, which add in quadrature.
+/// The causes of the error over the whole pupil, which add in quadrature.
+///
+/// A negative one lessens the error, as a wind can, and its square is taken off.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Breakdown {
@@ -98,7 +107,7 @@ pub struct Breakdown {
     pub aliasing_nm: f64,
     /// What they leave beyond the fitting of the coarser turbulence.
     pub tomography_nm: f64,
-    /// The sensors' noise, through the loop's filter.
+    /// The sensors' noise and the sodium's focus, through the loop's filter.
     pub noise_nm: f64,
     /// What the wind adds during the latency of the loop and its filter.
     pub lag_nm: f64,
@@ -109,20 +118,22 @@ pub struct Breakdown {
 impl Breakdown {
     fn new(variances: &tomography::Breakdown) -> Self {
         let [fitting_nm, aliasing_nm, tomography_nm, noise_nm, lag_nm, model_nm] =
-            variances.terms().map(rms_nm);
+            variances.terms().map(signed_nm);
         Self { fitting_nm, aliasing_nm, tomography_nm, noise_nm, lag_nm, model_nm }
     }
 }
 
 impl Terms {
-    fn new(stages: &Stages, fractions: &[f64]) -> Self {
-        let [ideal, modelled, fitted, whole] = stages.so_far().map(|residual| residual.under(fractions));
+    fn new(case: &Case, Findings { stages, .. }: &Findings) -> Self {
+        let fractions = stages.truth.profile.fractions();
+        let [ideal, modelled, fitted, whole] = stages.so_far().map(|residual| residual.under(&fractions));
+        let is_given = case.options.matrix.is_some();
         Self {
             noise_nm: rms_nm(stages.ideal.noise),
             unseen_nm: rms_nm(ideal - stages.ideal.noise),
-            model_nm: rms_nm(if stages.given.is_some() { whole - fitted } else { modelled - ideal }),
-            mirror_fit_nm: stages.fitted.is_some().then(|| rms_nm(fitted - modelled)),
-            geometry_nm: stages.misplaced.is_some().then(|| rms_nm(whole - fitted)),
+            model_nm: signed_nm(if is_given { whole - fitted } else { modelled - ideal }),
+            mirror_fit_nm: stages.fitted.is_some().then(|| signed_nm(fitted - modelled)),
+            geometry_nm: (stages.foreign.is_some() && !is_given).then(|| signed_nm(whole - fitted)),
         }
     }
 }
@@ -130,39 +141,42 @@ impl Terms {
 impl BudgetResult {
     pub(super) fn new(case: &Case, findings: Findings, images: Option<Images>) -> Self {
         let notes = notes(case, &findings);
-        let Findings { stages, rows, whole, history } = findings;
-        let truth = &case.truth;
+        let terms = Terms::new(case, &findings);
+        let Findings { causes, stages, rows, history } = findings;
+        let truth = case.budget.truth();
         let fractions = truth.profile.fractions();
-        let last = stages.so_far()[3];
-        let mean = whole.over_field;
-        let (variances, variance, uncertainty_nm) = if case.has_loop() {
-            let doubt = whole.uncertainty.map(|error| rms_nm(mean.whole() + error) - rms_nm(mean.whole()));
-            (whole.by_direction.iter().map(tomography::Breakdown::whole).collect(), mean.whole(), doubt)
-        } else {
-            (last.by_direction.clone(), last.under(&fractions), uncertainty_nm(last))
-        };
+        let variance = causes.over_field.whole();
+        let variances = Vec::from_iter(causes.by_direction.iter().map(tomography::Breakdown::whole));
         let strehl: Vec<f64> = variances.iter().map(|&variance| strehl(case.real, variance)).collect();
-        let over_pupil =
-            || Covariance::new(truth, Layering::Continuous).mean_variance(&case.looped.targets[0]);
+        let last = stages.so_far()[3];
+        let mut at_points = Errors::of(last, &stages.truth);
+        if !stages.has_directions {
+            at_points.spread_like(&variances, &truth.weights);
+        }
         let by_height = last.by_height.iter().zip(&fractions);
         Self {
             errors_nm: variances.into_iter().map(rms_nm).collect(),
             error_nm: rms_nm(variance),
-            uncertainty_nm,
-            is_approximate: case.options.quick,
-            includes_tilt: truth.targets[0].sensor.blind() < Modes::Tilt,
+            uncertainty_nm: causes.uncertainty.map(|error| uncertainty_nm(variance, error)),
+            is_approximate: case.is_fourier(),
+            includes_tilt: case.real.includes_tilt(),
             extra_error_nm: case.real.file.science.extra_error_nm,
-            uncorrected_nm: rms_nm(if case.has_loop() { over_pupil() } else { last.uncorrected }),
+            uncorrected_nm: rms_nm(
+                Covariance::new(truth, Layering::Continuous).mean_variance(&truth.targets[0]),
+            ),
             strehl_mean: weighted_mean(strehl.iter().copied(), &truth.weights),
-            breakdown: Breakdown::new(&mean),
-            breakdowns: whole.by_direction.iter().map(Breakdown::new).collect(),
-            whole_nm: rms_nm(mean.whole()),
-            terms: Terms::new(&stages, &fractions),
+            breakdown: Breakdown::new(&causes.over_field),
+            breakdowns: causes.by_direction.iter().map(Breakdown::new).collect(),
+            whole_nm: rms_nm(variance),
+            errors_at_points_nm: at_points.by_direction.into_iter().map(rms_nm).collect(),
+            error_at_points_nm: rms_nm(at_points.mean),
             errors_by_height_nm: by_height.map(|(variance, fraction)| rms_nm(variance * fraction)).collect(),
             heights_m: truth.profile.heights(),
-            notes,
-            percentiles_nm: Percentiles::of(&rows),
+            percentiles_nm: Percentiles::of(&rows, |row| row.error_nm),
+            strehl_percentiles: Percentiles::of(&rows, |row| row.strehl),
             model: case.model.as_ref().map(|model| model.profile.clone()),
+            notes,
+            terms,
             strehl,
             images,
             fractions,
@@ -173,42 +187,29 @@ impl BudgetResult {
 }
 
 /// What the error leaves out, and then whatever else its reader should know.
-fn notes(case: &Case, Findings { stages, rows, whole, history }: &Findings) -> Vec<String> {
-    let has_loop = case.has_loop();
-    let has_mirrors = stages.fitted.is_some();
-    let atmosphere = &case.real.file.atmosphere;
+fn notes(case: &Case, Findings { causes, history, .. }: &Findings) -> Vec<String> {
+    let has_loop = case.servo().is_some();
+    // A gain of under a nanometre is printed as none.
+    let has_gains = |own: &tomography::Breakdown| own.terms().iter().any(|&term| signed_nm(term) < -0.5);
     let notes = [
+        (case.is_fourier(), "This is the Fourier model's estimate, which is good to about 10%."),
         (
-            case.options.quick,
-            "This is the quick estimate of the error over the whole pupil. Its pupil has no edge, so it is most often too low.",
+            case.plant.mirrors().is_none(),
+            "With no mirror, all that is too fine for the sensors counts as aliasing.",
         ),
         (
-            !has_loop && !case.options.quick,
-            "The error is at the science points. The breakdown and any images are for the whole pupil.",
+            causes.by_direction.iter().any(has_gains),
+            "A negative cause lessens the error, as a wind does that blows from a star to the target. Its square is taken off.",
         ),
         (
-            !has_loop && has_mirrors && !case.options.quick,
-            "They take the mirrors to be fitted all over it, as a [control] table has them. Without one, `reconstructor` fits them at the science points, which does worse between coarse ones.",
-        ),
-        (!has_mirrors, "With no mirror, all that is too fine for the sensors counts as aliasing."),
-        (
-            whole.has_gains,
-            "In some directions a cause lessens the error, as a wind can. It is shown as 0 there, and its gain is taken off the tomography and the fitting.",
-        ),
-        (
-            has_loop && atmosphere.wind_speeds_m_s.is_some() && atmosphere.wind_directions_deg.is_none(),
+            has_loop && case.truth.profile.lacks_directions(),
             "The winds have no directions, so the lag is the mean over all of them.",
-        ),
-        (
-            has_loop && !rows.is_empty(),
-            "The series' errors are at the science points, with no lag and unfiltered noise.",
         ),
         (
             !has_loop && !history.is_empty(),
             "Only the errors for each history include the loop's lag; compare them with their first.",
         ),
     ];
-    let flattery = flattery(&case.truth).filter(|_| !has_loop && !case.options.quick);
     let others = notes.into_iter().filter(|(holds, _)| *holds).map(|(_, words)| words.to_owned());
-    [left_out(&case.truth, has_loop, has_mirrors)].into_iter().chain(flattery).chain(others).collect()
+    [left_out(&case.plant)].into_iter().chain(others).collect()
 }

@@ -3,7 +3,7 @@
 mod options;
 mod result;
 
-use altomo_control::{Loop, Mirrors, Performance, Sky};
+use altomo_control::{Controller, Loop, Performance, Plant, Sky, TrueResponse};
 use altomo_io::Control;
 use altomo_numerics::{Matrix, View, dense};
 use altomo_telemetry::Storage;
@@ -11,11 +11,11 @@ use altomo_telemetry::Storage;
 pub use self::options::LoopOptions;
 pub use self::result::LoopResult;
 use super::assumed::Assumed;
-use super::controller::{self, law, moving, stored_interaction};
-use super::matrices::{Matrices, Order, read_matrix};
-use super::mirrors::{MirrorSummary, fit, mirrors};
-use super::prediction::{frames_taken, predicting};
-use super::true_system;
+use super::matrices::{Stored, given};
+use super::mirrors::MirrorSummary;
+use super::plant::{borrowed_winds, guessed_winds, plant};
+use super::simulated::Simulated;
+use super::{law, true_system};
 use crate::call::Call;
 use crate::cause::{Cause, Result};
 use crate::workspace::Workspace;
@@ -30,38 +30,38 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
         .with_system(truth.as_ref());
     job.run(&call, |workspace| {
         let system = &controlled(system)?;
-        let control = system.file.control.clone().unwrap_or_default();
-        let shift = options.checked(&control)?;
         let context = workspace.context;
-        let assumed_mirrors = needed_mirrors(system, workspace)?;
-        let (matrix, assumed) = matrices(system, &control, &assumed_mirrors, options, workspace)?;
+        let own = plant(system, workspace)?;
+        let needs = || system.fault("a loop needs a [[mirror]], or a measured `interaction` matrix");
+        let servo = own.servo().filter(|_| own.mirrors().is_some()).ok_or_else(needs)?;
+        let other = truth.as_ref().map(|truth| true_system::plant(truth, &own, workspace)).transpose()?;
+        let (real, real_plant) = truth.as_ref().zip(other.as_ref()).unwrap_or((system, &own));
+        let delay = real_plant.servo().unwrap_or(servo).law.delay();
+        let shift = options.checked(&servo.law.clone().with_delay(delay.max(servo.law.delay())))?;
+        let controller = controller(system, &own, options, workspace)?;
+        let stored = Stored::new(system, &controller);
+        let control = stored.control(context)?;
+        let assumed = stored.interaction(controller.interaction(context)?.as_ref());
         // A given matrix may have been made for another law.
-        let keywords = if options.matrix.is_none() { controller::keywords(&control) } else { vec![] };
-        workspace.write_matrix("control", matrix.as_ref(), keywords)?;
+        let keywords = if options.matrix.is_none() { law::keywords(servo) } else { vec![] };
+        workspace.write_matrix("control", control.as_ref(), keywords)?;
         workspace.write_matrix("interaction", assumed.as_ref(), vec![])?;
-        workspace.write_text("layout.txt", &(controller::layout(&control).join("\n\n") + "\n"))?;
+        workspace.write_text("layout.txt", &(law::layout(servo, system.file.stars.len()).join("\n\n") + "\n"))?;
 
-        let (real, mirrors) = match &truth {
-            Some(truth) => (truth, true_mirrors(truth, &assumed_mirrors, workspace)?),
-            None => (system, assumed_mirrors),
-        };
         let atmosphere = Assumed::announced(real, workspace);
-        let optics = atmosphere.optics(real).over_whole_pupil();
         let storage = Storage::with_gains(&real.instrument(), &atmosphere.gains);
         let store = |frames: View| scaled(storage.store_columns(frames), options.sensor_gain);
-        let physical = mirrors.interaction(&optics, shift.map(|shift| -shift), context)?;
-        let actual = stored_interaction(real, &control, &mirrors, physical.as_ref(), &atmosphere.gains);
-        let mut closed = Loop::new(law(&control), matrix, assumed.as_ref(), scaled(actual, options.sensor_gain), context)?;
-
-        let flows = flows(system, &control, &optics.profile, options.seed, workspace)?;
-        let shapes = fit(system, &mirrors, &optics, context)?;
-        let sky = Sky::new(&optics, &shapes, flows.as_deref(), options.seed);
-        let found = run(&mut closed, sky, options.frames, store, workspace)?;
-        let summaries = MirrorSummary::of_each(real, &mirrors, physical.as_ref(), &found.command_rms)?;
-        let result = LoopResult::new(real, control, &closed, closed.pole_radius(context)?, &found, summaries);
+        let interaction = store(real_plant.interaction(shift.map(|shift| -shift), &atmosphere.gains, context)?.as_ref());
+        let mut closed = Loop::new(controller.law(), control, assumed.as_ref(), TrueResponse { interaction, delay }, context)?;
+        let simulated = simulated(real_plant, &atmosphere.optics(real), options.seed, workspace);
+        let found = run(&mut closed, simulated.sky(context)?, options.frames, store, workspace)?;
+        let summaries = MirrorSummary::of_each(real, real_plant.mirrors().ok_or_else(needs)?, &found.command_rms, context)?;
+        let result = LoopResult::new(real, delay, &closed, closed.pole_radius(context)?, &found, summaries);
         workspace.write_array("residual", &[options.frames], "nm", &result.by_frame_nm)?;
         if !result.is_stable {
-            workspace.warn(format!("the loop is unstable, with a pole at {:.3}, so its errors only say how far it had diverged; lower control.gain, or mend the interaction matrix", result.pole_radius));
+            workspace.warn(format!("the loop is unstable, with a pole at {:.3}, so it has no error to state; lower control.gain, or correct the interaction matrix", result.pole_radius));
+        } else if result.error_nm > result.uncorrected_nm {
+            workspace.warn("the loop is worse than no correction; check the matrix's sign, units and order");
         }
         Ok(result)
     })
@@ -77,48 +77,19 @@ fn controlled(system: &System) -> Result<System> {
     })
 }
 
-fn needed_mirrors(system: &System, workspace: &mut Workspace) -> Result<Mirrors> {
-    mirrors(system, workspace)?
-        .ok_or_else(|| system.fault("a loop needs a [[mirror]], or a measured `interaction` matrix"))
-}
-
-fn true_mirrors(truth: &System, assumed: &Mirrors, workspace: &mut Workspace) -> Result<Mirrors> {
-    truth.warnings.iter().for_each(|warning| workspace.warn(warning));
-    let mirrors = needed_mirrors(truth, workspace)?;
-    true_system::check_mirrors(truth, [Some(&mirrors), Some(assumed)])?;
-    Ok(mirrors)
-}
-
-/// The law's `control` and `interaction`, in stored units.
-fn matrices(
+/// The model's controller, or that of a given matrix.
+fn controller<'a>(
     system: &System,
-    control: &Control,
-    mirrors: &Mirrors,
+    plant: &'a Plant,
     options: &LoopOptions,
     workspace: &mut Workspace,
-) -> Result<(Matrix, Matrix)> {
-    let context = workspace.context;
+) -> Result<Controller<'a>> {
     let assumed = Assumed::read(system, options.model.as_deref(), workspace)?;
-    let model = assumed.optics(system);
-    let physical = mirrors.interaction(&model, [0.0; 2], context)?;
-    let interaction = stored_interaction(system, control, mirrors, physical.as_ref(), &assumed.gains);
     if let Some(path) = &options.matrix {
-        return Ok((
-            read_matrix(path, [mirrors.commands(), frames_taken(system) * system.measurements()])?,
-            interaction,
-        ));
+        return given(system, plant, path, &assumed, workspace);
     }
-    let (predictor, guess) = predicting(system, &model);
-    guess.into_iter().for_each(|words| workspace.warn(words));
-    let storage = Storage::with_gains(&system.instrument(), &assumed.gains);
-    let matrices = Matrices::new(
-        system,
-        &predictor,
-        storage,
-        Order { rows: mirrors.commands(), is_single: false },
-        context,
-    )?;
-    Ok((matrices.for_stored(&matrices.control(&fit(system, mirrors, &model, context)?, None)?), interaction))
+    borrowed_winds(plant, &assumed.profile).into_iter().for_each(|words| workspace.warn(words));
+    Ok(Controller::new(plant, assumed.model(system, &assumed.values(system)?)))
 }
 
 fn scaled(mut matrix: Matrix, factor: f64) -> Matrix {
@@ -126,23 +97,23 @@ fn scaled(mut matrix: Matrix, factor: f64) -> Matrix {
     matrix
 }
 
-/// A law with no memory needs no winds, and fresh turbulence in each frame then gives a better mean.
-fn flows(
-    system: &System,
-    control: &Control,
-    profile: &altomo_turbulence::Profile,
+fn simulated<'a>(
+    plant: &'a Plant,
+    truth: &altomo_tomography::System,
     seed: u64,
     workspace: &mut Workspace,
-) -> Result<Option<Vec<altomo_turbulence::Flow>>> {
-    if profile.flows().is_none() && law(control).settling_frames() == 0 {
-        return Ok(None);
+) -> Simulated<'a> {
+    let simulated = Simulated::new(plant, truth, seed);
+    let servo = plant.servo().expect("a loop has a law");
+    // A law with no memory needs no winds, and fresh turbulence in each frame then gives a better mean.
+    if truth.profile.flows().is_none() && servo.law.settling_frames() == 0 {
+        return simulated.without_flow();
     }
-    if profile.lacks_directions() && control.history_frames.is_some() {
+    if truth.profile.lacks_directions() && servo.predicts {
         workspace.warn("the winds have no directions, so each seed draws its own, and a matrix that predicts for others does harm; give atmosphere.wind_directions_deg");
     }
-    let (flows, guess) = moving(system, profile, seed)?;
-    guess.into_iter().for_each(|words| workspace.warn(words));
-    Ok(Some(flows))
+    guessed_winds(plant, &truth.profile).into_iter().for_each(|words| workspace.warn(words));
+    simulated
 }
 
 /// Runs the loop, and writes its telemetry.

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use altomo_io::Control;
+use altomo_control::Law;
 use serde::{Deserialize, Serialize};
 
 use crate::cause::{Result, option, require};
 use crate::commands::assumed::MODEL_HELP;
-use crate::commands::controller::law;
+
 use crate::commands::true_system::TRUTH_HELP;
 
 const MOST_FRAMES: usize = 1_000_000;
@@ -50,8 +50,8 @@ impl Default for LoopOptions {
 
 impl LoopOptions {
     /// The shift, if the options are valid for this law.
-    pub(super) fn checked(&self, control: &Control) -> Result<[f64; 2]> {
-        let least = law(control).settling_frames() + LEAST_SCORED;
+    pub(super) fn checked(&self, law: &Law) -> Result<[f64; 2]> {
+        let least = law.settling_frames() + LEAST_SCORED;
         require((least..=MOST_FRAMES).contains(&self.frames), || {
             option("frames")
                 .then(format!(" must be from {least}, which this loop needs to settle, to {MOST_FRAMES}"))

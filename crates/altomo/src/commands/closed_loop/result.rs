@@ -2,15 +2,17 @@
 
 use altomo_control::{Loop, Performance};
 use altomo_eval::weighted_mean;
-use altomo_io::Control;
+
 use altomo_numerics::dense;
 use serde::Serialize;
 
 use crate::System;
 use crate::commands::mirrors::MirrorSummary;
-use crate::commands::residual::{rms_nm, strehl};
+use crate::commands::residual::{rms_nm, strehl, uncertainty_nm};
 
-/// What a loop left over the continuous pupil, once it had settled.
+/// What a loop left over the whole pupil, once it had settled.
+///
+/// An unstable loop has no errors or Strehl ratios: they are NaN, which is `null` in JSON.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct LoopResult {
@@ -20,13 +22,17 @@ pub struct LoopResult {
     pub error_nm: f64,
     /// Its standard error over atmospheres.
     pub uncertainty_nm: f64,
+    /// The rms wavefront with no correction, over the same frames.
+    pub uncorrected_nm: f64,
+    /// Whether tip and tilt count.
+    pub includes_tilt: bool,
     /// The Maréchal Strehl ratio in each direction.
     pub strehl: Vec<f64>,
     /// Its weighted mean.
     pub strehl_mean: f64,
     /// In each direction, the peak of the frames' long exposure over that with no error. It has no extra error.
     ///
-    /// There is none in air that boils: simulated boiling comes in fits and starts, which would flatter it.
+    /// There is none in turbulence that boils: simulated boiling comes in fits and starts, which would flatter it.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub psf_strehl: Vec<f64>,
     /// Whether every pole is inside the unit circle, and the commands did not run away.
@@ -45,14 +51,15 @@ pub struct LoopResult {
     /// The field's rms error in each frame.
     #[serde(skip)]
     pub(crate) by_frame_nm: Vec<f64>,
+    /// The gain, and the true delay.
     #[serde(skip)]
-    pub(crate) control: Control,
+    pub(crate) law: [f64; 2],
 }
 
 impl LoopResult {
     pub(super) fn new(
         real: &System,
-        control: Control,
+        delay: f64,
         closed: &Loop,
         pole_radius: f64,
         found: &Performance,
@@ -60,25 +67,31 @@ impl LoopResult {
     ) -> Self {
         let truth = &real.optics;
         let boils = truth.profile.flows().is_some_and(|flows| flows.iter().any(|flow| flow.decay > 0.0));
+        // The radius is found to 1e-10, and a pole on the circle is not stable.
+        let is_stable = pole_radius < 1.0 - 1e-9 && closed.diverged_at().is_none();
+        let stated = |value: f64| if is_stable { value } else { f64::NAN };
         let variance = dense::dot(&found.by_direction, &truth.weights);
-        let errors_nm: Vec<f64> = found.by_direction.iter().copied().map(rms_nm).collect();
-        let strehl: Vec<f64> = found.by_direction.iter().map(|&variance| strehl(real, variance)).collect();
+        let errors_nm: Vec<f64> =
+            found.by_direction.iter().map(|&variance| stated(rms_nm(variance))).collect();
+        let strehl: Vec<f64> =
+            found.by_direction.iter().map(|&variance| stated(strehl(real, variance))).collect();
         Self {
-            error_nm: rms_nm(variance),
-            uncertainty_nm: rms_nm(variance + found.uncertainty) - rms_nm(variance),
+            error_nm: stated(rms_nm(variance)),
+            uncertainty_nm: stated(uncertainty_nm(variance, found.uncertainty)),
+            uncorrected_nm: rms_nm(found.uncorrected),
+            includes_tilt: real.includes_tilt(),
             strehl_mean: weighted_mean(strehl.iter().copied(), &truth.weights),
-            // The radius is found to 1e-10, and a pole on the circle is not stable.
-            is_stable: pole_radius < 1.0 - 1e-9 && closed.diverged_at().is_none(),
+            is_stable,
             diverged_at_frame: closed.diverged_at(),
             frames: found.by_frame.len(),
-            settling_frames: closed.law().settling_frames(),
+            settling_frames: closed.settling_frames(),
             by_frame_nm: found.by_frame.iter().copied().map(rms_nm).collect(),
             errors_nm,
-            psf_strehl: if boils { vec![] } else { found.strehls.clone() },
+            psf_strehl: if boils || !is_stable { vec![] } else { found.strehls.clone() },
             strehl,
             pole_radius,
             mirrors,
-            control,
+            law: [closed.law().gain(), delay],
         }
     }
 }

@@ -4,7 +4,7 @@ use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use altomo_formats::FileError;
-use altomo_formats::output::{OutputFolder, TEMPORARY_PREFIX, write_atomically};
+use altomo_formats::output::{TEMPORARY_PREFIX, write_atomically};
 use altomo_io::{PublishedSites, Source, SystemFile};
 use altomo_telemetry::FileStamp;
 use serde::de::DeserializeOwned;
@@ -36,6 +36,8 @@ pub(super) struct Taken {
 #[derive(PartialEq, Serialize, Deserialize)]
 struct Identity {
     format: u32,
+    /// The release that started it. Release 0.1 does not say.
+    release: Option<String>,
     /// The text of the resolved system file.
     system: String,
     options: Value,
@@ -49,6 +51,7 @@ impl Identity {
         let options = RunOptions { stop_when_idle: None, ..options.clone() };
         Self {
             format: FORMAT,
+            release: Some(env!("CARGO_PKG_VERSION").into()),
             system: call.system.to_toml(),
             options: serde_json::to_value(options).unwrap_or_default(),
             data: [data.fingerprints(), pointing.fingerprints()].concat(),
@@ -56,24 +59,25 @@ impl Identity {
     }
 
     /// Its system and options as they read today, so that a new key with a default makes no other run.
-    fn parsed(&self) -> Option<(u32, SystemFile, Value, &[String])> {
+    fn parsed(&self, is_beside_first_release: bool) -> Option<(u32, SystemFile, Value, &[String])> {
         let source = Source::Text { toml: &self.system, folder: Path::new("") };
         let mut system = altomo_io::load(source, &Default::default(), &PublishedSites).ok()?.system;
-        // At the zenith a mirror's height is its range, and a stored system may name either.
-        if system.telescope.zenith_angle_deg == 0.0 {
-            system.mirrors.iter_mut().for_each(|mirror| mirror.range_m = None);
-        }
         // Only a loop heeds the system's winds, and a profile that a stored system named may since bring some.
-        if system.control.is_none() {
+        if system.control.is_none() || is_beside_first_release {
             system.atmosphere.wind_speeds_m_s = None;
             system.atmosphere.wind_directions_deg = None;
+        }
+        // Release 0.1 wrote out its own default, which left tilt out whenever there was a laser.
+        if is_beside_first_release && system.science.remove == altomo_io::Modes::Tilt {
+            system.science.remove = altomo_io::Modes::Piston;
         }
         let options = serde_json::to_value(RunOptions::deserialize(&self.options).ok()?).ok()?;
         Some((self.format, system, options, &self.data))
     }
 
     fn is_same_run(&self, other: &Self) -> bool {
-        self == other || self.parsed().is_some_and(|own| Some(own) == other.parsed())
+        let is_old = self.release.is_none() || other.release.is_none();
+        self == other || self.parsed(is_old).is_some_and(|own| Some(own) == other.parsed(is_old))
     }
 }
 
@@ -101,7 +105,7 @@ impl Journal {
             return Err(about(input.display(), complaint).option("out").into());
         }
         // Refuses an `out` that cannot take the report, before hours of work.
-        OutputFolder::create(out, &[])?;
+        crate::out_folder::open(out, &[])?;
         std::fs::create_dir_all(&folder).map_err(|error| FileError::output(&folder, error))?;
         let lock = lock(out, &folder)?;
         own.iter().map(PathBuf::as_path).chain([out]).for_each(remove_leftovers);
@@ -111,8 +115,11 @@ impl Journal {
         mark_published(&mut entries);
         let identity = Identity::new(call, options, data);
         let path = folder.join("run.json");
+        let found = read::<Value>(&path)?
+            .map(Identity::deserialize)
+            .transpose()
+            .map_err(|_| FileError::not_ours(&path))?;
         if entries.iter().filter_map(Entry::window).any(|window| window.is_published) {
-            let found = read::<Value>(&path)?.and_then(|found| Identity::deserialize(found).ok());
             require(found.is_some_and(|found| found.is_same_run(&identity)), || {
                 let complaint =
                     "it holds a run of another system, other options or other data; choose another ";
@@ -139,7 +146,11 @@ impl Journal {
 /// Keeps a second run out of the folder, until this process ends in whatever way.
 fn lock(out: &Path, folder: &Path) -> Result<File> {
     let path = folder.join("lock");
-    let file = File::create(&path).map_err(|error| FileError::output(&path, error))?;
+    let file = File::options()
+        .append(true)
+        .create(true)
+        .open(&path)
+        .map_err(|error| FileError::output(&path, error))?;
     // A file system that has no locks is no reason to refuse.
     require(!matches!(file.try_lock(), Err(TryLockError::WouldBlock)), || {
         about(out.display(), "another run is writing to this folder; stop it, or choose another ")

@@ -1,28 +1,31 @@
 //! The folder `latest/`, from which a real-time computer takes its model.
 //!
 //! A matrix is complete under its number before `model.json`, which names it, is replaced. The one
-//! before stays, for a reader who has just read the old `model.json`.
+//! before stays, for a reader who has just read the old `model.json`. Only files that a run wrote are
+//! ever replaced or deleted.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use altomo_control::{Margins, Mirrors};
+use altomo_control::{Controller, Order, Plant, Servo};
 use altomo_formats::FileError;
-use altomo_formats::array::{ArrayWriter, Encoding, Precision};
+use altomo_formats::array::{ArrayWriter, Encoding, Keyword, Keywords, Locator, Precision};
 use altomo_formats::output::write_atomically;
-use altomo_numerics::{Context, Matrix};
-use altomo_telemetry::{LiveSystem, Storage};
+use altomo_numerics::Context;
 use serde::Serialize;
+use serde_json::{Map, Value};
 
 use crate::cause::{Cause, Result};
-use crate::commands::controller::{feedback, in_loop, law, layout, objection, stored_interaction};
-use crate::commands::matrices::{Matrices, Order};
-use crate::commands::mirrors::fit;
-use crate::commands::prediction::{frames_taken, predicting};
+use crate::commands::law::{self, objection};
+use crate::commands::matrices::Stored;
 use crate::{Choice, System, Window};
 
 pub(super) const FOLDER: &str = "latest";
+const MANIFEST: &str = "model.json";
+const LAYOUT: &str = "layout.txt";
 const MATRICES: [&str; 4] = ["reconstructor", "control", "interaction", "feedback"];
+/// The `ORIGIN` in each matrix's header.
+const ORIGIN: &str = "altomo run";
 
 #[derive(Serialize)]
 struct Manifest<'a> {
@@ -31,8 +34,6 @@ struct Manifest<'a> {
     start_frame: usize,
     #[serde(flatten)]
     model: &'a Choice,
-    #[serde(skip_serializing_if = "<[_]>::is_empty")]
-    excluded_stars: &'a [usize],
     /// The file of each matrix.
     #[serde(flatten)]
     files: BTreeMap<&'static str, String>,
@@ -49,138 +50,183 @@ fn file_name(matrix: &str, version: usize) -> String {
     format!("{matrix}_{version:06}.fits")
 }
 
-/// Where a night's models go, and with what.
+/// Where a night's models go.
 pub(super) struct Latest {
     folder: PathBuf,
     has_matrices: bool,
-    mirrors: Option<Mirrors>,
+    /// The matrices that a `model.json` of release 0.1 accounts for. Their headers have no `ORIGIN`.
+    unmarked: Vec<String>,
 }
 
-/// Matrices by name, or why the loop that they make must not be closed.
-type Controller = std::result::Result<Vec<(&'static str, Matrix)>, String>;
-
 impl Latest {
-    /// The `mirrors` are settled once, so that every version's matrices have the same shapes.
-    pub fn new(out: &Path, has_matrices: bool, mirrors: Option<Mirrors>) -> Self {
-        Self { folder: out.join(FOLDER), has_matrices, mirrors }
+    /// Refuses a folder in which a model would replace somebody else's file.
+    pub fn open(out: &Path, has_matrices: bool) -> Result<Self> {
+        let mut latest = Self { folder: out.join(FOLDER), has_matrices, unmarked: vec![] };
+        if let Some(manifest) = latest.manifest().filter(|manifest| !manifest.contains_key("frame_values")) {
+            let version = manifest["version"].as_u64().unwrap_or(0) as usize;
+            for matrix in MATRICES.into_iter().filter(|matrix| manifest.contains_key(*matrix)) {
+                latest
+                    .unmarked
+                    .extend((version.saturating_sub(1).max(1)..=version).map(|own| file_name(matrix, own)));
+            }
+        }
+        // Versions only rise, unless the journal is gone, and then each file is checked as it is written.
+        let published =
+            latest.manifest().and_then(|manifest| manifest["version"].as_u64()).unwrap_or(0) as usize;
+        let is_at_risk = |name: &String| {
+            let numbered = name.strip_suffix(".fits").and_then(|stem| stem.rsplit_once('_'));
+            let is_matrix = numbered.is_some_and(|(matrix, number)| {
+                MATRICES.contains(&matrix)
+                    && number.parse().is_ok_and(|own| own > published && file_name(matrix, own) == *name)
+            });
+            name == MANIFEST || (has_matrices && (is_matrix || name == LAYOUT))
+        };
+        let entries = std::fs::read_dir(&latest.folder).into_iter().flatten().flatten();
+        let mut names =
+            entries.map(|entry| entry.file_name().to_string_lossy().into_owned()).filter(is_at_risk);
+        names.try_for_each(|name| latest.destination(&name).map(drop))?;
+        Ok(latest)
+    }
+
+    /// The `model.json` that is there, if a run wrote it.
+    fn manifest(&self) -> Option<Map<String, Value>> {
+        let found: Map<String, Value> =
+            serde_json::from_slice(&std::fs::read(self.folder.join(MANIFEST)).ok()?).ok()?;
+        ["format", "version", "start_frame", "heights_m"]
+            .iter()
+            .all(|key| found.contains_key(*key))
+            .then_some(found)
+    }
+
+    fn is_ours(&self, name: &str) -> bool {
+        let path = self.folder.join(name);
+        match name {
+            MANIFEST => self.manifest().is_some(),
+            LAYOUT => std::fs::read_to_string(path).is_ok_and(|text| text.starts_with(law::OPENING)),
+            _ if self.unmarked.iter().any(|own| own == name) => true,
+            _ => Keywords::read(&Locator::parse(&path))
+                .is_some_and(|header| header.text("ORIGIN") == Some(ORIGIN)),
+        }
+    }
+
+    /// The path for a file, unless somebody else's is there.
+    fn destination(&self, name: &str) -> Result<PathBuf> {
+        let path = self.folder.join(name);
+        if path.symlink_metadata().is_ok() && !self.is_ours(name) {
+            return Err(FileError::not_ours(&path).into());
+        }
+        std::fs::create_dir_all(&self.folder).map_err(|error| FileError::output(&self.folder, error))?;
+        Ok(path)
     }
 
     /// Publishes a window's model, or gives the objection to it.
     pub fn publish(
         &self,
         system: &System,
-        live: &LiveSystem,
+        plant: &Plant,
         window: &Window,
         context: Context,
     ) -> Result<Option<String>> {
         let mut files = BTreeMap::new();
-        let mut create = |name, shape: [usize; 2], unit| {
-            self.create_folder()?;
-            let file = files.entry(name).or_insert(file_name(name, window.version));
-            ArrayWriter::create(&self.folder.join(file), &shape, Encoding::Fits, Precision::Single, unit)
-        };
+        let servo = plant.servo().filter(|_| self.has_matrices);
         if self.has_matrices {
-            // They are solved without the values that were left out, whose columns are zero.
-            let optics = window.model.assumed()?.on(system, &live.optics, &live.stars);
-            let (predictor, _) = predicting(system, &optics);
-            let storage =
-                Storage::with_gains(&system.instrument(), &window.model.gains).of_values(&live.values);
-            let rows = optics.science_points() * optics.targets.len();
-            let order =
-                Order { rows: rows + self.mirrors.as_ref().map_or(0, Mirrors::commands), is_single: true };
-            let matrices = Matrices::new(system, &predictor, storage, order, context)?;
-            let controller = match self.controller(system, &optics, &matrices, window, context)? {
-                Ok(controller) => controller,
-                Err(objection) => return Ok(Some(objection)),
+            let assumed = window.model.assumed()?;
+            let controller = Controller::new(plant, assumed.model(system, &assumed.values(system)?));
+            let stored = Stored::new(system, &controller);
+            let rows = system.optics.science_points() * system.optics.targets.len();
+            let matrices =
+                stored.matrices(Order { rows: rows + plant.commands(), is_single: true }, context)?;
+            let earlier = |matrix| self.folder.join(file_name(matrix, window.version - 1));
+            if plant.mirrors().is_some() {
+                matrices.solve_control(&mut stored.guesses(
+                    Some(&earlier("control")),
+                    plant.commands(),
+                    1.0,
+                ))?;
+                let margins = servo.map(|_| controller.margins_if_unsafe(context)).transpose()?.flatten();
+                if let Some(objection) =
+                    servo.zip(margins).and_then(|(servo, margins)| objection(servo, &margins))
+                {
+                    return Ok(Some(format!("the model was not published, since {objection}")));
+                }
+            }
+            let mut create = |name, shape: [usize; 2], unit: &str| {
+                let text = |name: &str, text: &str| (name.to_owned(), Keyword::Text(text.into()));
+                let header = [
+                    vec![text("BUNIT", unit), text("ORIGIN", ORIGIN)],
+                    servo.map(law::keywords).unwrap_or_default(),
+                ];
+                let path = self.destination(files.entry(name).or_insert(file_name(name, window.version)))?;
+                Result::Ok(ArrayWriter::with_header(
+                    &path,
+                    &shape,
+                    Encoding::Fits,
+                    Precision::Single,
+                    &header.concat(),
+                )?)
             };
-            let mut writer =
-                create("reconstructor", [rows, frames_taken(system) * system.measurements()], "nm")?;
-            matrices.wavefront_rows(false, Some(&self.earlier("reconstructor", window)), |row| {
+            let mut writer = create("reconstructor", [rows, controller.columns()], "nm")?;
+            stored.wavefront_rows(&matrices, false, Some(&earlier("reconstructor")), |row| {
                 Ok(writer.write(row)?)
             })?;
             writer.finish()?;
-            for (name, matrix) in controller {
-                let mut writer = create(name, [matrix.nrows(), matrix.ncols()], "")?;
-                matrix
-                    .row_iter()
-                    .try_for_each(|row| writer.write(&row.iter().copied().collect::<Vec<_>>()))?;
+            drop(matrices);
+            if plant.mirrors().is_some() {
+                let mut writer = create("control", [plant.commands(), controller.columns()], "")?;
+                stored.control_rows(context)?.try_for_each(|row| writer.write(&row))?;
                 writer.finish()?;
             }
+            if plant.mirrors().is_some() && servo.is_some() {
+                let interaction = controller.interaction(context)?;
+                let feedback = controller.feedback(interaction.as_ref(), context)?;
+                for (name, matrix) in
+                    [("interaction", stored.interaction(interaction.as_ref())), ("feedback", feedback)]
+                {
+                    let mut writer = create(name, [matrix.nrows(), matrix.ncols()], "")?;
+                    matrix
+                        .row_iter()
+                        .try_for_each(|row| writer.write(&Vec::from_iter(row.iter().copied())))?;
+                    writer.finish()?;
+                }
+            }
         }
-        self.create_folder()?;
-        name_version(
-            &self.folder,
-            system.file.control.as_ref().filter(|_| self.has_matrices),
-            window,
-            files,
-        )?;
+        self.name_version(servo, system.file.stars.len(), window, files)?;
         Ok(None)
     }
 
-    /// The file of a matrix in the version before a window's.
-    fn earlier(&self, matrix: &str, window: &Window) -> PathBuf {
-        self.folder.join(file_name(matrix, window.version - 1))
-    }
-
-    fn create_folder(&self) -> std::result::Result<(), FileError> {
-        std::fs::create_dir_all(&self.folder).map_err(|error| FileError::output(&self.folder, error))
-    }
-
-    fn controller(
+    /// Makes `model.json` name a window's files, and removes those that no reader can still want.
+    fn name_version(
         &self,
-        system: &System,
-        live: &altomo_tomography::System,
-        matrices: &Matrices,
+        servo: Option<&Servo>,
+        stars: usize,
         window: &Window,
-        context: Context,
-    ) -> Result<Controller> {
-        let Some(mirrors) = self.mirrors.clone().map(|mirrors| mirrors.pointed(live)) else {
-            return Ok(Ok(vec![]));
-        };
-        let matrix = matrices
-            .control(&fit(system, &mirrors, live, context)?, Some(&self.earlier("control", window)))?;
-        let stored = matrices.for_stored(&matrix);
-        let Some(control) = &system.file.control else { return Ok(Ok(vec![("control", stored)])) };
-        let margins =
-            Margins::if_unsafe(&law(control), matrix.as_ref(), live, in_loop(control, &mirrors), context)?;
-        if let Some(objection) = margins.and_then(|margins| objection(control, &margins)) {
-            return Ok(Err(format!("the model was not published, since {objection}")));
+        files: BTreeMap<&'static str, String>,
+    ) -> Result<()> {
+        if let Some(servo) = servo {
+            write_atomically(
+                &self.destination(LAYOUT)?,
+                (law::layout(servo, stars).join("\n\n") + "\n").as_bytes(),
+            )?;
         }
-        let physical = mirrors.interaction(&system.optics, [0.0; 2], context)?;
-        let interaction =
-            stored_interaction(system, control, &mirrors, physical.as_ref(), &window.model.gains);
-        let feedback = feedback(&law(control), stored.as_ref(), interaction.as_ref(), context)?;
-        Ok(Ok(vec![("control", stored), ("interaction", interaction), ("feedback", feedback)]))
+        let manifest = Manifest {
+            format: 1,
+            version: window.version,
+            start_frame: window.start_frame,
+            model: &window.model,
+            files,
+            gain: servo.map(|servo| servo.law.gain()),
+            delay_frames: servo.map(|servo| servo.law.delay()),
+            history_frames: servo.filter(|servo| servo.predicts).map(|servo| servo.law.ages()),
+        };
+        let text = serde_json::to_vec_pretty(&manifest).map_err(|error| Cause::Machine(error.to_string()))?;
+        write_atomically(&self.destination(MANIFEST)?, &text)?;
+        // A run that was killed just here has left the version before that too.
+        let versions = window.version.saturating_sub(3).max(1)..window.version - 1;
+        let stale = versions.flat_map(|version| MATRICES.map(|matrix| file_name(matrix, version)));
+        for name in stale.filter(|name| self.is_ours(name)) {
+            // One that is left behind does no harm.
+            let _ = std::fs::remove_file(self.folder.join(name));
+        }
+        Ok(())
     }
-}
-
-/// Makes `model.json` name a window's files, and removes those that no reader can still want.
-fn name_version(
-    folder: &Path,
-    control: Option<&altomo_io::Control>,
-    window: &Window,
-    files: BTreeMap<&'static str, String>,
-) -> Result<()> {
-    if let Some(control) = control {
-        write_atomically(&folder.join("layout.txt"), (layout(control).join("\n\n") + "\n").as_bytes())?;
-    }
-    let manifest = Manifest {
-        format: 1,
-        version: window.version,
-        start_frame: window.start_frame,
-        model: &window.model,
-        excluded_stars: &window.profile.excluded_stars,
-        files,
-        gain: control.map(|control| control.gain),
-        delay_frames: control.map(|control| control.delay_frames),
-        history_frames: control.and_then(|control| control.history_frames.as_deref()),
-    };
-    let text = serde_json::to_vec_pretty(&manifest).map_err(|error| Cause::Machine(error.to_string()))?;
-    write_atomically(&folder.join("model.json"), &text)?;
-    for stale in MATRICES.iter().filter_map(|matrix| Some(file_name(matrix, window.version.checked_sub(2)?)))
-    {
-        // It may never have been there, and one left behind does no harm.
-        let _ = std::fs::remove_file(folder.join(stale));
-    }
-    Ok(())
 }

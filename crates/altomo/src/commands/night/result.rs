@@ -30,7 +30,10 @@ impl RunResult {
         let windows: Vec<Window> = entries.iter().filter_map(Entry::window).cloned().collect();
         // With no model yet, zero would read as a perfect one.
         let has_model = windows.iter().any(Window::is_scored);
-        let scored: Vec<&Window> = windows.iter().filter(|window| window.is_scored() || !has_model).collect();
+        let has_whole = windows.iter().any(|window| window.is_scored() && window.is_over_pupil());
+        let counts =
+            |window: &&Window| (window.is_scored() || !has_model) && (window.is_over_pupil() || !has_whole);
+        let scored: Vec<&Window> = windows.iter().filter(counts).collect();
         let rms = |error: fn(&Window) -> f64| {
             let sum = scored.iter().fold(0.0, |sum, window| sum + error(window).powi(2));
             (sum / scored.len().max(1) as f64).sqrt()
@@ -47,7 +50,8 @@ impl RunResult {
     }
 }
 
-/// One window of a night. Its errors are expected values under the profile measured in it.
+/// One window of a night. Its errors are those of a model's controller over the whole pupil, as expected
+/// under the profile measured in it.
 ///
 /// An unusable profile says nothing of errors, so such a window repeats those of the one before.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -68,7 +72,7 @@ pub struct Window {
     pub running_error_nm: f64,
     /// The error of the night's first model: what never updating would leave.
     pub fixed_error_nm: f64,
-    /// The field's mean Strehl ratio under the model in force, with the mirrors and any loop; none if unusable.
+    /// The field's mean Strehl ratio under the model in force; none if unusable.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub strehl: Option<f64>,
     /// The geometry that was used.
@@ -88,6 +92,11 @@ pub struct Window {
 }
 
 impl Window {
+    /// Whether its errors are over the whole pupil. Those in a journal of release 0.1 are at the science points.
+    pub(crate) fn is_over_pupil(&self) -> bool {
+        self.profile.frame_values.is_some()
+    }
+
     /// Whether its errors are those of a published model under a profile that describes the atmosphere.
     pub(crate) fn is_scored(&self) -> bool {
         self.version > 0 && self.profile.verdict != Verdict::Unusable

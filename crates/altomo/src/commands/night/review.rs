@@ -1,19 +1,18 @@
 //! The model in force against the best one for a window's profile, and the tests that a change must pass.
 
+use altomo_control::Plant;
 use altomo_numerics::Context;
 use altomo_reduction::{Reducer, Search, assuming};
-use altomo_tomography::{self as tomography, Residual};
+use altomo_tomography as tomography;
 use altomo_turbulence::strength::r0_of_multiple;
 use altomo_turbulence::{Flow, Profile};
 
 use crate::cause::{Result, about};
 use crate::commands::assumed::Assumed;
-use crate::commands::budget::expected_strehl;
 use crate::commands::profile::{Doubt, Measured};
-use crate::commands::reduce::Chooser;
-use crate::commands::residual::{residual, rms_nm};
-use crate::system::LEAST_NOISE;
-use crate::{Choice, ReduceMethod, RunOptions, System, Window};
+use crate::commands::reduce::{Chooser, Scorer};
+use crate::system::{LEAST_NOISE, NANOMETRE};
+use crate::{Choice, Flaws, ReduceMethod, RunOptions, System, Verdict, Window};
 
 /// A new model must gain this many of the gain's own error bars, and this share of the variance.
 const ERROR_BARS: f64 = 2.0;
@@ -29,11 +28,19 @@ const SLOW_DECAY: f64 = 2.0;
 const AGREEMENT: [f64; 2] = [0.1, 0.03];
 
 /// The layers for the system's own atmosphere, which stand in the result until a model is published.
-pub(super) fn prior(system: &System, options: &RunOptions, context: Context) -> Result<Choice> {
-    let own = Assumed::of(system);
-    let truth = own.optics(system);
-    let chooser = Chooser::new(&own, &truth, &options.fix_height, context)?;
-    Ok(chooser.choose(ReduceMethod::Optimal, options.layers, &[], Search::Thorough)?.0)
+pub(super) fn prior(
+    system: &System,
+    plant: &Plant,
+    options: &RunOptions,
+    context: Context,
+) -> Result<Choice> {
+    let scorer = Scorer::new(system, plant, Assumed::of(system), context)?;
+    Chooser::new(&scorer, &options.fix_height)?.choose(
+        ReduceMethod::Optimal,
+        options.layers,
+        &[],
+        Search::Thorough,
+    )
 }
 
 pub(super) struct Review<'a> {
@@ -45,19 +52,17 @@ pub(super) struct Review<'a> {
     pub errors_nm: [f64; 2],
     /// Whether the candidate gains more than its noise, or the sensors' gains or the winds have moved.
     pub is_worth_it: bool,
-    system: &'a System,
     options: &'a RunOptions,
     measured: &'a Measured,
-    /// What was measured, as a model, and the live telescope under it.
-    atmosphere: Assumed,
-    truth: tomography::System,
-    context: Context<'a>,
+    /// Under what was measured.
+    scorer: Scorer<'a>,
 }
 
 impl<'a> Review<'a> {
     /// `published` are the night's first model and the one in force.
     pub fn new(
         system: &'a System,
+        plant: &'a Plant,
         options: &'a RunOptions,
         measured: &'a Measured,
         published: Option<[&Choice; 2]>,
@@ -73,45 +78,38 @@ impl<'a> Review<'a> {
             noise: result.noise.iter().enumerate().map(|(star, fitted)| fitted.max(floor(star))).collect(),
             gains: result.gains.clone(),
             regularisation: 1.0,
+            flaws: Flaws::leaving(&fit.live.values, &system.optics.guides),
+            is_doubtful: result.verdict == Verdict::Doubtful,
         };
-        let truth = atmosphere.on(system, &fit.live.optics, &fit.live.stars);
+
         // The search is quick where there are layers to start from.
         let starts: Vec<_> = published.iter().map(|[_, held]| held.strengths(atmosphere.r0)).collect();
         let search = if starts.is_empty() { Search::Thorough } else { Search::Quick };
-        let (candidate, of_candidate) = Chooser::new(&atmosphere, &truth, &options.fix_height, context)?
-            .choose(ReduceMethod::Optimal, options.layers, &starts, search)?;
+        let scorer = Scorer::new(system, plant, atmosphere, context)?;
+        let candidate = Chooser::new(&scorer, &options.fix_height)?.choose(
+            ReduceMethod::Optimal,
+            options.layers,
+            &starts,
+            search,
+        )?;
         let mut review = Self {
             held: candidate.clone(),
             errors_nm: [candidate.error_nm; 2],
             is_worth_it: true,
             candidate,
-            system,
             options,
             measured,
-            atmosphere,
-            truth,
-            context,
+            scorer,
         };
         let Some([first, held]) = published else { return Ok(review) };
-
-        let of_held = review.residual(held)?;
-        let of_candidate = of_candidate.map_or_else(|| review.residual(&review.candidate), Ok)?;
-        review.is_worth_it = review.is_better(&of_candidate, &of_held)
-            || review.gain_change(held) > GAIN_DRIFT
-            || review.wind_change(held)? > WIND_CHANGE;
-        let error_nm = rms_nm(review.variance(&of_held));
+        review.held = review.scorer.scored(held.clone())?;
+        review.is_worth_it = review.gain_change(held) > GAIN_DRIFT
+            || review.wind_change(held)? > WIND_CHANGE
+            || review.is_candidate_better()?;
+        let error_nm = review.held.error_nm;
         let is_still_first = held.heights_m == first.heights_m && held.fractions == first.fractions;
         review.errors_nm = [error_nm, if is_still_first { error_nm } else { review.error_nm(first)? }];
-        let full_error_nm = review.candidate.full_error_nm;
-        let excess_nm = (error_nm.powi(2) - full_error_nm.powi(2)).max(0.0).sqrt();
-        review.held = Choice { error_nm, full_error_nm, excess_nm, ..held.clone() };
         Ok(review)
-    }
-
-    /// The Strehl ratio that the model in force is expected to give.
-    pub fn strehl(&self) -> Result<f64> {
-        let model = self.telescope(&self.held.assumed()?);
-        expected_strehl(self.system, [&self.truth, &model], self.errors_nm[0], self.context)
     }
 
     /// Whether the doubtful window before this one found the same sensors and much the same profile.
@@ -130,7 +128,7 @@ impl<'a> Review<'a> {
     pub fn objection(&self, is_candidate: bool) -> Result<Option<String>> {
         let is_miscalibrated =
             self.measured.cautions.iter().any(|caution| caution.doubt == Doubt::Interaction);
-        if is_miscalibrated && self.options.reconstructor && self.system.file.control.is_some() {
+        if is_miscalibrated && self.options.reconstructor && self.scorer.plant.servo().is_some() {
             return Ok(Some(
                 "the model was not published, since a loop on this interaction matrix may run away".into(),
             ));
@@ -141,7 +139,7 @@ impl<'a> Review<'a> {
         } else {
             (self.telescope(&self.held.assumed()?), &self.held.gains)
         };
-        Ok(self.measured.fit.failed_prediction(&model, &self.truth, gains)?.map(|worst| {
+        Ok(self.measured.fit.failed_prediction(&model, &self.scorer.truth, gains)?.map(|worst| {
             format!(
                 "the model was not published: in held-out frames the other sensors leave {:.0}% of star {}'s \
                  signal unexplained, where {:.0}% was expected",
@@ -152,38 +150,40 @@ impl<'a> Review<'a> {
         }))
     }
 
+    /// The live telescope under a model.
     fn telescope(&self, model: &Assumed) -> tomography::System {
-        let live = &self.measured.fit.live;
-        model.on(self.system, &live.optics, &live.stars)
-    }
-
-    fn residual(&self, model: &Choice) -> Result<Residual> {
-        residual(&self.truth, &self.telescope(&model.assumed()?), self.context)
-    }
-
-    fn variance(&self, residual: &Residual) -> f64 {
-        residual.under(&self.truth.profile.fractions())
+        let Scorer { system, values, .. } = &self.scorer;
+        model.model(system, values).system.with_values(values).0
     }
 
     fn error_nm(&self, model: &Choice) -> Result<f64> {
-        Ok(rms_nm(self.variance(&self.residual(model)?)))
+        Ok(self.scorer.scored(model.clone())?.error_nm)
     }
 
-    /// Whether one model does better than another by more than the profile's own noise.
-    fn is_better(&self, offered: &Residual, held: &Residual) -> bool {
+    /// Whether the candidate does better than the held model by more than the profile's own noise.
+    fn is_candidate_better(&self) -> Result<bool> {
+        let [held, offered] = [&self.held, &self.candidate].map(|model| (model.error_nm * NANOMETRE).powi(2));
+        if held - offered <= LEAST_GAIN * held {
+            return Ok(false);
+        }
+        let Scorer { budget, context, .. } = &self.scorer;
+        let by_height = |model: &Choice| -> Result<Vec<f64>> {
+            let controller = self.scorer.controller(model)?;
+            Ok(budget.by_height(controller.correction(budget.effort(), *context)?, *context)?.by_height)
+        };
         // The gain is linear in the profile, so the profile's jackknife gives its error.
         let measurement = &self.measured.fit.measurement;
-        let pairs = held.by_height.iter().zip(&offered.by_height);
+        let pairs = by_height(&self.held)?.into_iter().zip(by_height(&self.candidate)?);
         let by_layer: Vec<f64> =
             pairs.map(|(held, offered)| (held - offered) / measurement.strength).collect();
-        let least = (ERROR_BARS * measurement.error_of_sum(&by_layer)).max(LEAST_GAIN * self.variance(held));
-        self.variance(held) - self.variance(offered) > least
+        Ok(held - offered > ERROR_BARS * measurement.error_of_sum(&by_layer))
     }
 
     /// The largest share by which a model's gains differ from the measured ones.
     fn gain_change(&self, model: &Choice) -> f64 {
-        let change =
-            |star: usize| (model.gains.get(star).unwrap_or(&1.0) / self.atmosphere.gain(star)).ln().abs();
+        let change = |star: usize| {
+            (model.gains.get(star).unwrap_or(&1.0) / self.scorer.atmosphere.gain(star)).ln().abs()
+        };
         self.measured.fit.stars().into_iter().map(change).fold(0.0, f64::max).exp_m1()
     }
 
@@ -214,14 +214,13 @@ impl<'a> Review<'a> {
     fn without_last_fifth(&self) -> Option<Assumed> {
         let fit = &self.measured.fit;
         let (strengths, own_gains) = fit.measurement.without_last_fifth()?;
-        let mut gains = self.atmosphere.gains.clone();
+        let mut gains = self.scorer.atmosphere.gains.clone();
         fit.stars().into_iter().zip(own_gains).for_each(|(star, gain)| gains[star] = *gain);
         Some(Assumed {
             profile: Profile::new(&self.measured.result.heights_m, strengths).ok()?,
-            r0: r0_of_multiple(self.system.file.atmosphere.r0_m, strengths.iter().sum()),
-            noise: self.atmosphere.noise.clone(),
+            r0: r0_of_multiple(self.scorer.system.file.atmosphere.r0_m, strengths.iter().sum()),
             gains,
-            ..self.atmosphere
+            ..self.scorer.atmosphere.clone()
         })
     }
 
@@ -232,10 +231,10 @@ impl<'a> Review<'a> {
         let truth = self.telescope(atmosphere);
         let starts = [self.candidate.strengths(self.candidate.r0_m)];
         let RunOptions { layers, fix_height, .. } = self.options;
-        let reducer = Reducer::try_new(&truth, self.context)?;
+        let reducer = Reducer::try_new(&truth, self.scorer.context)?;
         Ok(assuming(
             &truth,
-            &reducer.search(*layers, fix_height, &starts, Search::Rough, self.context)?.layers,
+            &reducer.search(*layers, fix_height, &starts, Search::Rough, self.scorer.context)?.layers,
         )?)
     }
 }

@@ -147,6 +147,19 @@ impl<'a> Night<'a> {
                 "no model was published: no window was good and safe, and no two doubtful ones in a row agreed".into(),
             );
         }
+        let stored = self
+            .journal
+            .entries
+            .iter()
+            .filter_map(Entry::window)
+            .filter(|window| !window.is_over_pupil())
+            .count();
+        if stored > 0 {
+            warnings.push(format!(
+        "the journal has {} from release 0.1, whose errors are at the science points; the night's errors leave them out once there are others",
+        counted(stored, "window")
+    ));
+        }
         warnings.extend(self.faults.iter().chain(&self.notices).cloned());
         warnings.extend(self.updater.log.warnings(&self.record));
         warnings.extend(self.journal.files.iter().filter_map(|file| file.frames.clone().err()));

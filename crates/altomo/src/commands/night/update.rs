@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
+use altomo_control::{Mirrors, Plant};
 use altomo_numerics::Context;
 use altomo_telemetry::{Fitter, PointingLog, Record};
 
@@ -11,9 +12,9 @@ use super::latest::Latest;
 use super::result::{Entry, Window};
 use super::review::{Review, prior};
 use crate::cause::Result;
-use crate::commands::budget::strehl_flattery;
+
 use crate::commands::mirrors::mirrors_with_warnings;
-use crate::commands::prediction::predictive_law;
+use crate::commands::plant::{guessed_winds, require_mirror, require_stable, with_mirrors};
 use crate::commands::profile::Measured;
 use crate::pointing::Pointing;
 use crate::{ProfileOptions, RunOptions, System, Verdict};
@@ -22,6 +23,10 @@ pub(super) struct Updater<'a> {
     system: &'a System,
     options: &'a RunOptions,
     latest: Option<Latest>,
+    /// They are settled once, so that every version's matrices have the same shapes.
+    mirrors: Option<Mirrors>,
+    /// That of the last window, with its pointing.
+    plant: Option<(Pointing, Plant)>,
     /// What is doubtful in the matrices and the Strehl ratios.
     pub warnings: Vec<String>,
     pub log: PointingLog,
@@ -40,14 +45,19 @@ impl<'a> Updater<'a> {
             return Err(system.fault("following the winds needs sensor.frame_rate_hz"));
         }
         let fitter = ProfileOptions { dome: options.dome, ..ProfileOptions::default() }.fitter(system);
-        let (mirrors, mut warnings) =
-            if options.reconstructor { mirrors_with_warnings(system, context)? } else { (None, vec![]) };
-        if options.reconstructor && !options.wind && predictive_law(system).is_some() {
-            warnings.push("the winds are not measured, so the matrices predict by the system's, or by a guess; add `wind`".into());
+        let (mirrors, mut warnings) = mirrors_with_warnings(system, context)?;
+        let plant = with_mirrors(system, mirrors.clone())?;
+        require_stable(system, plant.servo())?;
+        if options.reconstructor {
+            require_mirror(system, &plant)?;
         }
-        warnings.extend(strehl_flattery(system));
-        let latest = out.map(|out| Latest::new(out, options.reconstructor, mirrors));
-        Ok(Self { system, options, latest, warnings, log, fitter })
+        if !options.wind && plant.servo().is_some_and(|servo| servo.predicts) {
+            warnings.push("the winds are not measured, so the matrices predict by the system's, or by a guess; add `wind`".into());
+        } else if !options.wind {
+            warnings.extend(guessed_winds(&plant, &system.optics.profile));
+        }
+        let latest = out.map(|out| Latest::open(out, options.reconstructor)).transpose()?;
+        Ok(Self { system, options, latest, mirrors, plant: None, warnings, log, fitter })
     }
 
     /// Takes in the rows that the pointing file has gained. If it is caught half written, the old ones serve.
@@ -79,10 +89,15 @@ impl<'a> Updater<'a> {
             self.options.wind,
             context,
         )?;
-        let dead_values = gaps(&measured.fit.live.values, system.measurements());
+        let dead_values = measured.result.dead_values.clone();
+        let kept = self.plant.take().filter(|(own, _)| *own == pointing).map(|(_, plant)| plant);
+        let pointed =
+            || with_mirrors(&system, self.mirrors.clone().map(|mirrors| mirrors.pointed(&system.optics)));
+        let plant = kept.map_or_else(pointed, Ok)?;
+        let (_, plant) = &*self.plant.insert((pointing, plant));
         let is_usable = measured.result.verdict != Verdict::Unusable;
         let review = is_usable
-            .then(|| Review::new(&system, self.options, &measured, past.models(), context))
+            .then(|| Review::new(&system, plant, self.options, &measured, past.models(), context))
             .transpose()?;
         let is_moved = past
             .newest()
@@ -92,7 +107,7 @@ impl<'a> Updater<'a> {
         let kept = || match (&review, past.last) {
             (Some(review), _) if past.newest().is_some() => Ok(review.held.clone()),
             (_, Some(last)) => Ok(last.model.clone()),
-            (_, None) => prior(&system, self.options, context),
+            (_, None) => prior(&system, plant, self.options, context),
         };
         let candidate = review.as_ref().filter(|_| decision == Decision::Update);
         let model = candidate.map_or_else(kept, |review| Ok(review.candidate.clone()))?;
@@ -108,7 +123,7 @@ impl<'a> Updater<'a> {
             is_published,
             running_error_nm,
             fixed_error_nm,
-            strehl: review.as_ref().map(Review::strehl).transpose()?,
+            strehl: review.as_ref().and_then(|review| review.held.strehl_mean),
             pointing,
             version: past.last.map_or(0, |last| last.version) + usize::from(is_published),
             warnings: measured.cautions.iter().map(|caution| caution.words.clone()).collect(),
@@ -126,7 +141,7 @@ impl<'a> Updater<'a> {
             window.proposal = None;
         }
         if let Some(latest) = self.latest.as_ref().filter(|_| is_published)
-            && let Some(objection) = latest.publish(&system, &measured.fit.live, &window, context)?
+            && let Some(objection) = latest.publish(&system, plant, &window, context)?
         {
             window.warnings.insert(0, objection);
             return Ok(Window {
@@ -139,14 +154,4 @@ impl<'a> Updater<'a> {
         }
         Ok(window)
     }
-}
-
-/// The runs of `0..count` that are missing from an ascending list.
-fn gaps(present: &[usize], count: usize) -> Vec<[usize; 2]> {
-    let starts = [0].into_iter().chain(present.iter().map(|value| value + 1));
-    starts
-        .zip(present.iter().copied().chain([count]))
-        .filter(|(start, end)| start < end)
-        .map(|(start, end)| [start, end])
-        .collect()
 }

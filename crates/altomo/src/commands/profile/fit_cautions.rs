@@ -220,7 +220,7 @@ fn short_record(fit: &ProfileFit, frames: usize) -> Option<String> {
 /// Given heights can be ambiguous, and default ones can leave turbulence unresolved; never both.
 fn unplaced(result: &ProfileResult) -> Option<String> {
     let Some((step, top)) = result.resolution_m.zip(result.resolved_up_to_m) else {
-        return Some("stars in one direction cannot place turbulence, so the heights mean nothing".into());
+        return Some("stars in one direction cannot place turbulence, so the heights and their shares are the system's own".into());
     };
     if !result.ambiguous_heights_m.is_empty() {
         let heights: Vec<_> =

@@ -157,6 +157,12 @@ impl Measured {
             cautions.retain(|caution| caution.doubt != Doubt::Binning || result.bin_m.is_some());
             cautions.extend(wind_cautions::all(&diagnosis.fit, is_rebuilt));
         }
+        if diagnosis.fit.profiler.resolution().is_none() {
+            let fit = &mut diagnosis.fit;
+            let fitted = fit.live.optics.with_guides(&fit.profiler.selection().stars);
+            fit.measurement = fit.measurement.with_heights_of(&fitted);
+            result = ProfileResult::new(system, &diagnosis);
+        }
         cautions.sort_by_key(|caution| std::cmp::Reverse(caution.verdict));
         result.verdict = cautions.first().map(|gravest| gravest.verdict).unwrap_or_default();
         result.mends = cautions.iter().flat_map(|caution| caution.mends.clone()).collect();

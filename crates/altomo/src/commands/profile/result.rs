@@ -1,5 +1,6 @@
 //! A measured profile in the units that users quote.
 
+use altomo_formats::profile::SENSOR_COLUMNS;
 use altomo_geometry::ARCSEC;
 use altomo_profiling::CovarianceMaps;
 use altomo_report::Table;
@@ -9,7 +10,7 @@ use altomo_turbulence::{Layer, Profile};
 use serde::{Deserialize, Serialize};
 
 use super::Verdict;
-use crate::{LayerWinds, System};
+use crate::{Flaws, LayerWinds, System};
 
 /// A measured profile, at 500 nm and at zenith. As JSON it serves as a `--model` or a `--profile`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -89,6 +90,12 @@ pub struct ProfileResult {
     /// Stars left out as faulty, counted from 1.
     #[serde(default)]
     pub excluded_stars: Vec<usize>,
+    /// The values that were left out, as runs from one place to before another. A matrix made from it ignores them.
+    #[serde(default)]
+    pub dead_values: Vec<[usize; 2]>,
+    /// The values in a frame. A journal of release 0.1 does not say.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub frame_values: Option<usize>,
     /// Stars whose noise and gain were not fitted, counted from 1. The excluded ones are among them.
     #[serde(default)]
     pub unfitted_stars: Vec<usize>,
@@ -192,6 +199,8 @@ impl ProfileResult {
             rejected_frames: left_out(false),
             rejected_values: counts.iter().map(|counts| counts.missing + counts.wild).sum(),
             excluded_stars: diagnosis.excluded.iter().map(|(star, _)| star + 1).collect(),
+            dead_values: Flaws::leaving(&diagnosis.fit.live.values, &system.optics.guides).dead_values,
+            frame_values: Some(system.measurements()),
             unfitted_stars: (1..=noise.len()).filter(|star| !fitted.contains(&(star - 1))).collect(),
             dead_subapertures: screen.dead_samples(),
             goodness_of_fit: GoodnessOfFit {
@@ -213,10 +222,20 @@ impl ProfileResult {
         }
     }
 
-    /// The text of `profile.csv`. A verdict other than good goes with it, to warn whoever reads it.
+    /// The text of `profile.csv`. What is true of the whole profile is repeated in each row.
     pub(super) fn csv(&self) -> String {
         let plain = |values: &[f64]| values.iter().map(f64::to_string).collect::<Vec<_>>();
         let doubts = if self.verdict == Verdict::Good { 0 } else { self.heights_m.len() };
+        let repeated =
+            |cell: String| vec![cell.clone(); if cell.is_empty() { 0 } else { self.heights_m.len() }];
+        let dead_values = self.dead_values.iter().map(|[start, end]| format!("{start}..{end}"));
+        let of_sensors = [
+            plain(&self.noise),
+            plain(&self.gains),
+            self.excluded_stars.iter().map(usize::to_string).collect(),
+            dead_values.collect(),
+            self.frame_values.iter().map(usize::to_string).collect(),
+        ];
         let mut columns = vec![
             ("height_m", plain(&self.heights_m)),
             ("fraction", plain(&self.fractions)),
@@ -230,6 +249,8 @@ impl ProfileResult {
             ("wind_error_m_s", plain(&self.wind_errors_m_s)),
             ("verdict", vec![self.verdict.to_string(); doubts]),
         ];
+        columns.push(("outer_scale_m", repeated(self.outer_scale_m.to_string())));
+        columns.extend(SENSOR_COLUMNS.into_iter().zip(of_sensors.map(|items| repeated(items.join(" ")))));
         columns.retain(|(_, cells)| !cells.is_empty());
         let row = |layer: usize| columns.iter().map(move |(_, cells)| &cells[layer]);
         (0..self.heights_m.len())

@@ -5,9 +5,9 @@ use altomo_turbulence::{Layer, Profile};
 use serde::{Deserialize, Serialize};
 
 use super::options::ReduceMethod;
-use crate::LayerWinds;
 use crate::cause::{Result, about};
 use crate::commands::assumed::Assumed;
+use crate::{Flaws, LayerWinds, Verdict};
 
 /// A few layers, and the error that they leave. As JSON it serves as a `--model`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -35,7 +35,16 @@ pub struct Choice {
     pub gains: Vec<f64>,
     /// The factor on the noise's variance in the reconstructor.
     pub regularisation: f64,
-    /// The weighted rms tomographic error over the field.
+    /// What the measurement of the profile found faulty. A matrix leaves it out.
+    #[serde(flatten)]
+    pub flaws: Flaws,
+    /// The profile's verdict, if it is "doubtful".
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<Verdict>,
+    /// The field's mean Maréchal Strehl ratio for `error_nm`. A journal of release 0.1 has none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub strehl_mean: Option<f64>,
+    /// The weighted rms error over the field and the whole pupil, of the controller that these layers give.
     pub error_nm: f64,
     /// The same with every true layer in the model.
     pub full_error_nm: f64,
@@ -70,6 +79,8 @@ impl Choice {
             noise: self.noise.clone(),
             gains: self.gains.clone(),
             regularisation: self.regularisation,
+            flaws: self.flaws.clone(),
+            is_doubtful: self.verdict.is_some(),
         })
     }
 }

@@ -3,8 +3,9 @@
 mod choice;
 mod chooser;
 mod options;
+mod scorer;
 
-use altomo_reduction::{Search, assuming};
+use altomo_reduction::Search;
 use altomo_turbulence::Profile;
 use clap::ValueEnum;
 use serde::Serialize;
@@ -13,9 +14,10 @@ pub use self::choice::Choice;
 pub(super) use self::chooser::Chooser;
 pub(super) use self::options::{MOST_LAYERS, check_heights};
 pub use self::options::{ReduceMethod, ReduceOptions};
+pub(super) use self::scorer::Scorer;
 use super::assumed::Assumed;
-use super::prediction::predictive_law;
-use super::residual::{flattery, left_out, residual};
+use super::plant::{guessed_winds, plant, require_stable};
+use super::residual::left_out;
 use super::series::{Percentiles, Row, Series, write_rows};
 use crate::call::Call;
 use crate::cause::Result;
@@ -40,6 +42,9 @@ pub struct ReduceResult {
     /// Percentiles of those errors.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub percentiles_nm: Option<Percentiles>,
+    /// Percentiles of their Strehl ratios.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub strehl_percentiles: Option<Percentiles>,
     /// The rms, in quadrature, that refitting takes off the error of the rows that were refitted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub refit_gain_nm: Option<f64>,
@@ -57,34 +62,31 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
         let series =
             options.profiles.as_ref().map(|path| Series::read(system, path, workspace)).transpose()?;
         let own = Assumed::announced(system, workspace);
-        let atmosphere = series.as_ref().map_or(&own, |series| &series.mean);
-        let truth = atmosphere.optics(system);
-        let chooser = Chooser::new(atmosphere, &truth, &options.fix_height, workspace.context)?;
-
-        if predictive_law(system).is_some() {
-            workspace.warn(
-                "the layers and their errors are for one instant, and a matrix that predicts also loses where unlike \
-                 winds are merged; `budget --model` gives its error",
-            );
-        }
+        let atmosphere = series.as_ref().map_or(own, |series| series.mean.clone());
+        let plant = plant(system, workspace)?;
+        require_stable(system, plant.servo())?;
+        guessed_winds(&plant, &atmosphere.profile).into_iter().for_each(|words| workspace.warn(words));
+        let scorer = Scorer::new(system, &plant, atmosphere, workspace.context)?;
+        let chooser = Chooser::new(&scorer, &options.fix_height)?;
         let (choice, curve) = chooser.curve(options, counts, workspace)?;
-        let is_compared = options.compare || (workspace.wants_arrays() && chooser.is_quick);
+        let is_compared = options.compare || (workspace.wants_arrays() && chooser.is_quick());
         let mut comparison = vec![];
         for &method in
             ReduceMethod::value_variants().iter().filter(|&&other| is_compared && other != options.method)
         {
             for own in &curve {
-                comparison.push(chooser.choose(method, own.layers, &[], Search::Thorough)?.0);
+                comparison.push(chooser.choose(method, own.layers, &[], Search::Thorough)?);
             }
         }
-        let rows = series.as_ref().map_or(Ok(vec![]), |series| rows(series, &chooser, &choice, options))?;
+        let rows = series.as_ref().map_or(Ok(vec![]), |series| rows(series, &scorer, &choice, options))?;
         write_rows(&rows, workspace)?;
         Ok(ReduceResult {
             curve: if is_range { curve } else { vec![] },
-            percentiles_nm: Percentiles::of(&rows),
+            percentiles_nm: Percentiles::of(&rows, |row| row.error_nm),
+            strehl_percentiles: Percentiles::of(&rows, |row| row.strehl),
             refit_gain_nm: refit_gain(&rows),
-            notes: [left_out(&truth, false, false)].into_iter().chain(flattery(&truth)).collect(),
-            truth: truth.profile.clone(),
+            notes: vec![left_out(&plant)],
+            truth: scorer.truth.profile.clone(),
             choice,
             comparison,
             rows,
@@ -93,19 +95,28 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
 }
 
 /// The fixed model's error for every row, and a refitted one's for some.
-fn rows(series: &Series, mean: &Chooser, fixed: &Choice, options: &ReduceOptions) -> Result<Vec<Row>> {
-    let model = assuming(mean.truth, &fixed.strengths(series.mean.r0))?;
-    let mut rows = series.rows(&residual(mean.truth, &model, mean.context)?);
+fn rows(series: &Series, mean: &Scorer, fixed: &Choice, options: &ReduceOptions) -> Result<Vec<Row>> {
+    let &Scorer { system, plant, context, .. } = mean;
+    let controller = mean.controller(fixed)?;
+    let correction =
+        |budget: &altomo_tomography::Budget| Ok(controller.correction(budget.effort(), context)?);
+    let budget_of = |truth: &Assumed| plant.budget(&truth.optics(system), &mean.values, context);
+    let mut rows = series.rows_under(plant, &mean.budget, correction, budget_of, context)?;
     let refits = options.refit_rows.min(rows.len());
     for done in 0..refits {
-        mean.context.report("refitting rows", done, refits)?;
+        context.report("refitting rows", done, refits)?;
         let index = (2 * done + 1) * rows.len() / (2 * refits);
-        let truth = series.truth_of(index, mean.truth)?;
         let row = &mut rows[index];
-        let chooser = Chooser::new(mean.atmosphere, &truth, mean.pinned, mean.context.quiet())?;
+        let scorer = Scorer::new(system, plant, series.atmosphere(index)?, context.quiet())?;
+        // The fixed model as it is, and as strong as this row.
         let starts = [fixed.strengths(row.r0_m), fixed.strengths(series.mean.r0)];
-        row.refit_error_nm =
-            Some(chooser.choose(options.method, fixed.layers, &starts, Search::Quick)?.0.error_nm);
+        let refitted = Chooser::new(&scorer, &options.fix_height)?.choose(
+            options.method,
+            fixed.layers,
+            &starts,
+            Search::Quick,
+        )?;
+        row.refit_error_nm = Some(refitted.error_nm);
     }
     Ok(rows)
 }

@@ -8,6 +8,7 @@ mod eso;
 mod file;
 mod header;
 mod image;
+mod keywords;
 mod table;
 
 pub(super) use eso::sparta_clock;
@@ -15,4 +16,5 @@ pub use eso::zenith_angle_deg;
 pub(crate) use file::FitsFile;
 pub(super) use file::MAGIC;
 pub(crate) use header::Header;
+pub use keywords::Keywords;
 pub(crate) use table::Cell;

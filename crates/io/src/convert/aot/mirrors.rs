@@ -59,7 +59,7 @@ pub(super) fn write(correctors: &[Corrector], preset: Option<&Supplier>, draft: 
         sizes.eq(mirrors.iter().map(|mirror| mirror.mask.across))
     });
     for (index, mirror) in mirrors.iter().enumerate() {
-        let range_m = alike.and_then(|preset| Some(preset.supply(preset.system.mirrors[index].range_m?)));
+        let range_m = alike.map(|preset| preset.supply(preset.system.mirrors[index].range_m));
         mirror.write(range_m.unwrap_or(Sourced::assumed(0.0)), draft);
     }
 }
@@ -68,7 +68,7 @@ fn copy(preset: &Supplier, draft: &mut Draft) {
     for mirror in &preset.system.mirrors {
         let source = preset.origin().credit("[[mirror]]", draft);
         draft.table("[[mirror]]");
-        draft.number("range_m", mirror.range_m.unwrap_or(mirror.height_m), &source);
+        draft.number("range_m", mirror.range_m, &source);
         draft.number("actuators", mirror.actuators as f64, &source);
         draft.number("pitch_m", mirror.pitch_m, &source);
         if let Some(coupling) = mirror.coupling {

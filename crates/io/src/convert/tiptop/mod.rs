@@ -1,6 +1,8 @@
 //! TIPTOP's parameter file. Meanings and defaults are those of P3, the library that reads it.
 
+mod control;
 mod file;
+mod mirrors;
 mod noise;
 mod sensors;
 
@@ -16,25 +18,24 @@ use crate::suggest::shown;
 /// Seeing in arcseconds times r0 in metres, at 500 nm.
 const SEEING_TIMES_R0: f64 = 0.1011;
 
-const DEFAULT_COUPLING: f64 = 0.2;
-const DEFAULT_GAIN: f64 = 0.5;
-const DEFAULT_DELAY: f64 = 2.0;
-/// A mirror that spans less than this share of the pupil was not meant to: TIPTOP reads only its pitch.
-const LEAST_SPAN: f64 = 0.9;
+const DEFAULT_OUTER_SCALE_M: f64 = 25.0;
+const DEFAULT_WIND_M_S: f64 = 10.0;
+/// The power of the height, or of the outer scale, that is averaged over layers.
+const MOMENT: f64 = 5.0 / 3.0;
 
 pub(super) fn convert(text: &str, path: &Path) -> Result<Draft> {
     let file = File::parse(text, path)?;
     let mut draft = Draft::new(path, "TIPTOP");
     let (diameter_m, zenith_angle_deg) = telescope(&file.section("telescope"), &mut draft)?;
     let seeing_arcsec = strength(&file.section("atmosphere"), &mut draft)?;
-    layers(&file.section("atmosphere"), &mut draft)?;
+    let layers = layers(&file.section("atmosphere"), &mut draft)?;
     let science_wavelength_m = wavelength(&file.section("sources_science"), &mut draft)?;
-    field(&file, &mut draft)?;
+    let field_arcsec = field(&file, &mut draft)?;
     extra_errors(&file.section("telescope"), &mut draft)?;
-    mirrors(&file, diameter_m, &mut draft)?;
+    mirrors::write(&file, diameter_m, field_arcsec, &mut draft)?;
     let slant_seeing_arcsec = seeing_arcsec / zenith_angle_deg.to_radians().cos().powf(0.6);
     sensors::write(&file, &Conditions { diameter_m, slant_seeing_arcsec, science_wavelength_m }, &mut draft)?;
-    control(&file, &mut draft)?;
+    control::write(&file, &layers, &mut draft)?;
     draft.note("The science camera is left out.");
     Ok(draft)
 }
@@ -72,20 +73,52 @@ fn strength(section: &Section<'_>, draft: &mut Draft) -> Result<f64> {
     Ok(SEEING_TIMES_R0 / r0_m)
 }
 
-fn layers(section: &Section<'_>, draft: &mut Draft) -> Result<()> {
-    outer_scale(draft, section.number("L0")?.unwrap_or(25.0), "L0");
+/// Returns each layer's height and weight, as the file lists them.
+fn layers(section: &Section<'_>, draft: &mut Draft) -> Result<Vec<[f64; 2]>> {
     let heights = section.numbers("Cn2Heights")?.unwrap_or_else(|| {
         draft.note("The file has no `Cn2Heights`, so all turbulence is at the ground.");
         vec![0.0]
     });
-    draft.numbers("heights_m", &heights, "Cn2Heights");
-    draft.numbers("fractions", &section.numbers("Cn2Weights")?.unwrap_or(vec![1.0]), "Cn2Weights");
-    for (key, source) in [("wind_speeds_m_s", "WindSpeed"), ("wind_directions_deg", "WindDirection")] {
-        if let Some(values) = section.each(source, heights.len(), "layers")? {
-            draft.numbers(key, &values, source);
+    let weights = section.numbers("Cn2Weights")?.unwrap_or(vec![1.0]);
+    match section.each("L0", heights.len(), "layers")? {
+        Some(scales) if scales.iter().any(|&scale| scale != scales[0]) => {
+            let mean = mean_of_moment(scales.into_iter().zip(weights.iter().copied()).map(Into::into));
+            draft.note(format!("The layers' outer scales became one, {} m, as in TIPTOP.", shown(mean)));
+            outer_scale(draft, mean, "L0, averaged over the layers");
+        }
+        scales => outer_scale(draft, scales.map_or(DEFAULT_OUTER_SCALE_M, |scales| scales[0]), "L0"),
+    }
+    let mut distinct: Vec<f64> = vec![];
+    for &height in &heights {
+        let free = (0..)
+            .map(|step| height + f64::from(step))
+            .take(heights.len() + 1)
+            .find(|own| !distinct.contains(own));
+        distinct.push(free.unwrap_or(height));
+    }
+    if distinct != heights {
+        draft.note("Layers at one height are put a metre apart, so that each keeps its wind.");
+    }
+    draft.numbers("heights_m", &distinct, "Cn2Heights");
+    draft.numbers("fractions", &weights, "Cn2Weights");
+    let winds =
+        [("wind_speeds_m_s", "WindSpeed", DEFAULT_WIND_M_S), ("wind_directions_deg", "WindDirection", 0.0)];
+    for (key, source, default) in winds {
+        match section.each(source, heights.len(), "layers")? {
+            Some(values) => draft.numbers(key, &values, source),
+            None => draft.number(key, default, "TIPTOP's default"),
         }
     }
-    Ok(())
+    Ok(distinct.into_iter().zip(weights).map(Into::into).collect())
+}
+
+/// The weighted mean of some `[value, weight]`, taken of their five-thirds powers.
+fn mean_of_moment(parts: impl Iterator<Item = [f64; 2]>) -> f64 {
+    let add = |[moment, total]: [f64; 2], [value, weight]: [f64; 2]| {
+        [moment + weight * value.powf(MOMENT), total + weight]
+    };
+    let [moment, total] = parts.fold([0.0; 2], add);
+    (moment / total).powf(MOMENT.recip())
 }
 
 /// Starts `[science]`, and returns its wavelength in metres.
@@ -100,24 +133,24 @@ fn wavelength(section: &Section<'_>, draft: &mut Draft) -> Result<f64> {
     Ok(shortest_m)
 }
 
-/// TIPTOP reports on one field, and optimises its mirrors over another.
-fn field(file: &File<'_>, draft: &mut Draft) -> Result<()> {
+/// TIPTOP reports on one field, and optimises its mirrors over another. Returns the radius of the latter.
+fn field(file: &File<'_>, draft: &mut Draft) -> Result<f64> {
     let mirrors = file.section("DM");
     let reported = file.section("sources_science").directions("Zenith", "Azimuth")?;
     draft.pairs("directions_arcsec", &reported.unwrap_or(vec![[0.0; 2]]), "sources_science");
     if !mirrors.exists() {
-        return Ok(());
+        return Ok(0.0);
     }
     let Some(optimised) = mirrors.directions("OptimizationZenith", "OptimizationAzimuth")? else {
         draft.note("[DM] has no `OptimizationZenith`, so it optimises for the axis, as TIPTOP does.");
         draft.pairs("fit_directions_arcsec", &[[0.0; 2]], "TIPTOP's default");
-        return Ok(());
+        return Ok(0.0);
     };
     draft.pairs("fit_directions_arcsec", &optimised, "OptimizationZenith and OptimizationAzimuth");
     if let Some(weights) = mirrors.each("OptimizationWeight", optimised.len(), "directions")? {
         draft.numbers("fit_weights", &weights, "OptimizationWeight");
     }
-    Ok(())
+    Ok(optimised.iter().map(|[x, y]| x.hypot(*y)).fold(0.0, f64::max))
 }
 
 /// Ends `[science]`.
@@ -128,10 +161,12 @@ fn extra_errors(telescope: &Section<'_>, draft: &mut Draft) -> Result<()> {
         exponent.inspect(|&exponent| draft.number("extra_error_exponent", exponent, "extraErrorExp"));
     }
     if let Some(widths) = telescope.numbers("jitter_FWHM")? {
-        // Two widths are those of an ellipse, and an angle follows them.
-        let widths = &widths[..widths.len().min(2)];
-        let mean_square = widths.iter().map(|width| width * width).sum::<f64>() / widths.len() as f64;
-        draft.number("jitter_mas", mean_square.sqrt(), "jitter_FWHM");
+        draft.number("jitter_mas", widths[0], "jitter_FWHM");
+        // Two widths are those of an ellipse. An angle follows them, in radians from y towards x.
+        if let Some(&minor) = widths.get(1).filter(|&&minor| minor != widths[0]) {
+            draft.number("jitter_minor_mas", minor, "jitter_FWHM");
+            draft.number("jitter_angle_deg", -widths.get(2).unwrap_or(&0.0).to_degrees(), "jitter_FWHM");
+        }
     }
     if telescope.text("windPsdFile")?.is_some() {
         draft.note("The wind shake of `windPsdFile` is left out.");
@@ -142,88 +177,4 @@ fn extra_errors(telescope: &Section<'_>, draft: &mut Draft) -> Result<()> {
         }
     }
     Ok(())
-}
-
-/// The high-order loop, if there is one.
-fn control(file: &File<'_>, draft: &mut Draft) -> Result<()> {
-    let computer = file.section("RTC");
-    if !file.section("DM").exists() || computer.number("SensorFrameRate_HO")?.is_none() {
-        draft.note("With no [DM] or no `SensorFrameRate_HO` there is no loop, so a budget has no lag.");
-        return Ok(());
-    }
-    let gain = match computer.number("LoopGain_HO") {
-        Ok(gain) if gain != Some(0.0) => gain.unwrap_or(DEFAULT_GAIN),
-        Err(error) if computer.text("LoopGain_HO")?.is_none_or(|word| !word.starts_with("optimi")) => {
-            return Err(error);
-        }
-        _ => {
-            draft.note(format!(
-                "`LoopGain_HO` names no gain, so it is {DEFAULT_GAIN}; `altomo reconstructor` gives the best."
-            ));
-            DEFAULT_GAIN
-        }
-    };
-    draft.table("[control]");
-    draft.number("gain", gain, "LoopGain_HO, or TIPTOP's default");
-    let delay = computer.number("LoopDelaySteps_HO")?.unwrap_or(DEFAULT_DELAY);
-    draft.number("delay_frames", delay, "LoopDelaySteps_HO, or TIPTOP's default");
-    if file.section("sensor_LO").exists() {
-        draft.note(
-            "There is one loop here, so the low-order stars have the high-order gain, delay and frame rate.",
-        );
-    }
-    Ok(())
-}
-
-fn mirrors(file: &File<'_>, diameter_m: f64, draft: &mut Draft) -> Result<()> {
-    let section = file.section("DM");
-    if !section.exists() {
-        return Ok(());
-    }
-    let pitches = section.numbers("DmPitchs")?.ok_or_else(|| section.missing("DmPitchs"))?;
-    let each = |key| section.each(key, pitches.len(), "mirrors");
-    let heights = each("DmHeights")?;
-    let actuators = each("NumberActuators")?;
-    let couplings = each("InfCoupling")?;
-    if heights.is_none() && pitches.len() > 1 {
-        return Err(section.missing("DmHeights"));
-    }
-    if section.text("InfModel")?.is_some_and(|model| !model.eq_ignore_ascii_case("gaussian")) {
-        draft.note("The influence functions of `InfModel` became Gaussians of the same coupling.");
-    }
-    let field_rad = (file.section("telescope").number("TechnicalFoV")?.unwrap_or(0.0) / 3600.0).to_radians();
-    for (index, &pitch_m) in pitches.iter().enumerate() {
-        let pick = |values: &Option<Vec<f64>>| values.as_ref().map(|values| values[index]);
-        let range_m = pick(&heights).unwrap_or(0.0);
-        if range_m < 0.0 {
-            draft.note(format!("The mirror conjugate to {} m is put at the ground.", shown(range_m)));
-        }
-        draft.table("[[mirror]]");
-        draft.number("range_m", range_m.max(0.0), "DmHeights");
-        let spanning = ((diameter_m + field_rad * range_m) / pitch_m).round();
-        match pick(&actuators) {
-            Some(count) if count * pitch_m < LEAST_SPAN * diameter_m && count >= 2.0 => {
-                draft.note(format!(
-                    "{count} actuators at their pitch do not span the pupil. TIPTOP reads only the pitch, so there are more here."
-                ));
-                draft.number("actuators", (diameter_m / pitch_m).ceil() + 1.0, "DmPitchs, across the pupil");
-            }
-            Some(count) => draft.number("actuators", count, "NumberActuators"),
-            None => draft.number("actuators", spanning, "DmPitchs, across TechnicalFoV"),
-        }
-        draft.number("pitch_m", pitch_m, "DmPitchs");
-        coupling(pick(&couplings), draft);
-    }
-    Ok(())
-}
-
-fn coupling(stated: Option<f64>, draft: &mut Draft) {
-    if stated == Some(0.0) {
-        draft.note(format!(
-            "An `InfCoupling` of 0 became TIPTOP's default, {DEFAULT_COUPLING}: a Gaussian with no coupling \
-             has no width, and would correct nothing between the actuators."
-        ));
-    }
-    let coupling = stated.filter(|&coupling| coupling != 0.0).unwrap_or(DEFAULT_COUPLING);
-    draft.number("coupling", coupling, "InfCoupling, or TIPTOP's default");
 }

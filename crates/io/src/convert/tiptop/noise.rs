@@ -7,10 +7,19 @@ const ARCSEC_PER_RADIAN: f64 = 648_000.0 / PI;
 /// What [`Spot::noise_arcsec`] computes, for the user.
 pub(super) const FORMULA: &str = "Noise is that of a centre of gravity: variance = F w^2 / (8 ln 2 N) + \
     (R^2 + F B) p^2 n^4 / (12 N^2). N is NumberPhotons, F ExcessNoiseFactor, R SigmaRON, B Dark and \
-    SkyBackground in a frame, and p PixelScale. w is the spot's width: SpotFWHM and the blur in quadrature, \
+    SkyBackground in a low-order frame, and p PixelScale. w is the spot's width: SpotFWHM and the blur in quadrature, \
     and a pixel at least. The blur is the larger of the diffraction width and the seeing over sqrt(2); for \
     low-order sensors, whose stars the mirror sharpens, it is the diffraction width. n is the pixels across \
     2 w, at most FieldOfView. `Algorithm` is not modelled.";
+
+/// What [`pyramid_variance`] computes, for the user.
+pub(super) const PYRAMID_FORMULA: &str = "A pyramid's noise is TIPTOP's, F / N + 4 R^2 / N^2, in rad^2 of phase \
+     difference across a subaperture at the sensor's wavelength. N is NumberPhotons, F ExcessNoiseFactor and R SigmaRON.";
+
+/// The variance of a pyramid's signal, by [`PYRAMID_FORMULA`].
+pub(super) fn pyramid_variance(photons: f64, read_noise: f64, excess_noise: f64) -> f64 {
+    excess_noise / photons + (2.0 * read_noise / photons).powi(2)
+}
 
 /// One subaperture's image in one frame.
 pub(super) struct Spot {

@@ -1,17 +1,22 @@
 //! TIPTOP's guide stars and their sensors.
 
 use altomo_formats::FileError;
+use altomo_turbulence::sodium::untracked_altitude;
 
+use super::control::{gain, high_order_rate, in_step};
 use super::file::{File, Section};
-use super::noise::{FORMULA, Spot, from_phase_variance};
+use super::noise::{FORMULA, PYRAMID_FORMULA, Spot, from_phase_variance, pyramid_variance};
 use crate::Result;
 use crate::convert::draft::Draft;
 use crate::convert::quantities::REFERENCE_WAVELENGTH_M;
 use crate::resolve::limits::MOST_STARS;
-use crate::suggest::shortened;
+use crate::suggest::{shortened, shown};
 
 /// Stands for no noise at all, which a system file cannot have.
 const SLIGHT_NOISE_ARCSEC: f64 = 1e-4;
+
+/// The bandwidth of a loop of the usual gain and delay, as a share of its frame rate.
+const BANDWIDTH_SHARE: f64 = 0.1;
 
 /// What the noise of a sensor depends on, beside its own sections.
 pub(super) struct Conditions {
@@ -25,36 +30,91 @@ pub(super) struct Conditions {
 struct Group<'a> {
     sources: Section<'a>,
     sensor: Section<'a>,
-    frame_rate_hz: Option<f64>,
+    computer: Section<'a>,
+    /// The rate of the high-order stars.
+    high_order_hz: Option<f64>,
+    /// Its own gain, if it has one.
+    gain: Option<f64>,
     is_high_order: bool,
     offsets: Vec<[f64; 2]>,
 }
 
 pub(super) fn write(file: &File<'_>, conditions: &Conditions, draft: &mut Draft) -> Result<()> {
+    let has_low_order = file.section("sources_LO").exists() && file.section("sensor_LO").exists();
+    let high_order = Group::new(file, true, draft)?;
+    let low_order = has_low_order.then(|| Group::new(file, false, draft)).transpose()?;
+    let lasers = Lasers::new(file, low_order.as_ref())?;
     draft.table("[sensor]");
     draft.word("kind", "slopes", "");
-    Group::new(file, true)?.write(conditions, draft)?;
-    if file.section("sources_LO").exists() && file.section("sensor_LO").exists() {
-        Group::new(file, false)?.write(conditions, draft)?;
-        draft.note(
-            "The low-order stars follow the high-order ones, here and in the data. With laser stars, errors \
-             leave tilt out unless `science.remove` is \"piston\".",
-        );
-    }
-    if file.section("sensor_Focus").exists() {
-        draft.note(
-            "The focus sensors of [sensor_Focus] are left out; laser stars are taken to measure focus.",
-        );
+    high_order.write(conditions, lasers, draft)?;
+    if let Some(low_order) = low_order {
+        low_order.write(conditions, lasers, draft)?;
+        draft.note("The low-order stars follow the high-order ones, here and in the data.");
     }
     Ok(())
 }
 
+/// What the laser stars are trusted with.
+#[derive(Clone, Copy)]
+enum Lasers {
+    /// With no low-order sensor, TIPTOP lets them measure tilt.
+    SeeTilt,
+    BlindToTilt,
+    /// The low-order stars measure focus.
+    BlindToFocus,
+    /// Focus sensors at this rate track the sodium layer.
+    Tracked(f64),
+}
+
+impl Lasers {
+    fn new(file: &File<'_>, low_order: Option<&Group>) -> Result<Self> {
+        let Some(stars) = low_order else { return Ok(Self::SeeTilt) };
+        let telescope = file.section("telescope");
+        let is_on_stars = telescope.text("glFocusOnNGS")?;
+        if !is_on_stars.is_some_and(|word| word.eq_ignore_ascii_case("true") || word == "1") {
+            return Ok(Self::BlindToTilt);
+        }
+        let has_focus_sensors = file.section("sensor_Focus").exists();
+        let lenslets = stars.sensor.numbers("NumberLenslets")?.unwrap_or_default();
+        if !has_focus_sensors && lenslets.iter().any(|&across| across > 1.0) {
+            return Ok(Self::BlindToFocus);
+        }
+        let rate =
+            stars.computer.numbers("SensorFrameRate_Focus")?.map(|rates| rates[0]).or(stars.stated_rate(0)?);
+        Ok(rate.filter(|&rate| rate > 0.0).map_or(Self::BlindToTilt, Self::Tracked))
+    }
+
+    fn write(self, draft: &mut Draft) {
+        match self {
+            Self::SeeTilt => {
+                draft.word("blind", "piston", "there is no [sensor_LO]");
+                draft.note(
+                    "With no [sensor_LO] the laser stars measure tilt, as in TIPTOP. No real one does.",
+                );
+            }
+            Self::BlindToTilt => {}
+            Self::BlindToFocus => draft.word("blind", "focus", "glFocusOnNGS"),
+            Self::Tracked(rate) => {
+                let bandwidth = BANDWIDTH_SHARE * rate;
+                draft.number(
+                    "sodium_altitude_rms_m",
+                    three_digits(untracked_altitude(bandwidth)),
+                    "glFocusOnNGS",
+                );
+                draft.note(format!(
+                    "The focus sensors are no stars here. They track the sodium layer with a bandwidth of {} Hz, \
+                     and the lasers measure the faster changes of focus.",
+                    shown(bandwidth)
+                ));
+            }
+        }
+    }
+}
+
 impl<'a> Group<'a> {
-    fn new(file: &'a File<'a>, is_high_order: bool) -> Result<Self> {
-        let (sources, sensor, rate) = match is_high_order {
-            true => ("sources_HO", "sensor_HO", "SensorFrameRate_HO"),
-            false => ("sources_LO", "sensor_LO", "SensorFrameRate_LO"),
-        };
+    fn new(file: &'a File<'a>, is_high_order: bool, draft: &mut Draft) -> Result<Self> {
+        let (sources, sensor) =
+            if is_high_order { ("sources_HO", "sensor_HO") } else { ("sources_LO", "sensor_LO") };
         let sources = file.section(sources);
         let offsets = sources.directions("Zenith", "Azimuth")?.unwrap_or(vec![[0.0; 2]]);
         if offsets.len() > MOST_STARS {
@@ -62,8 +122,32 @@ impl<'a> Group<'a> {
                 sources.error("Zenith", format!("has {} stars; keep at most {MOST_STARS}", offsets.len()))
             );
         }
-        let frame_rate_hz = file.section("RTC").number(rate)?;
-        Ok(Self { sources, sensor: file.section(sensor), frame_rate_hz, is_high_order, offsets })
+        Ok(Self {
+            sources,
+            sensor: file.section(sensor),
+            computer: file.section("RTC"),
+            high_order_hz: high_order_rate(file)?,
+            gain: if is_high_order { None } else { gain(file, "LoopGain_LO", draft)? },
+            is_high_order,
+            offsets,
+        })
+    }
+
+    /// One star's frame rate, as the file has it. Its photons are for a frame at that rate.
+    fn stated_rate(&self, star: usize) -> Result<Option<f64>> {
+        if self.is_high_order || self.computer.text("SensorFrameRate_LO")?.is_none() {
+            return Ok(self.high_order_hz);
+        }
+        self.positive(&self.computer, "SensorFrameRate_LO", star).map(Some)
+    }
+
+    /// The rate at which it runs here.
+    fn rate(&self, star: usize) -> Result<Option<f64>> {
+        Ok(self.stated_rate(star)?.map(|rate| self.high_order_hz.map_or(rate, |other| in_step(rate, other))))
+    }
+
+    fn is_pyramid(&self) -> Result<bool> {
+        Ok(self.sensor.text("WfsType")?.is_some_and(|kind| kind.eq_ignore_ascii_case("pyramid")))
     }
 
     /// The value of `key` for one star, which must not be negative.
@@ -81,7 +165,7 @@ impl<'a> Group<'a> {
         }
     }
 
-    fn write(&self, conditions: &Conditions, draft: &mut Draft) -> Result<()> {
+    fn write(&self, conditions: &Conditions, lasers: Lasers, draft: &mut Draft) -> Result<()> {
         if let Some(kind) =
             self.sensor.text("WfsType")?.filter(|kind| !kind.to_lowercase().starts_with("shack"))
         {
@@ -98,7 +182,8 @@ impl<'a> Group<'a> {
             draft.star(offset, self.sources.name);
             match self.value(&self.sources, "Height", star)? {
                 Some(height) if height != 0.0 && height.is_finite() => {
-                    draft.number("altitude_m", height, "Height")
+                    draft.number("altitude_m", height, "Height");
+                    lasers.write(draft);
                 }
                 _ => draft.comment("A natural star, which TIPTOP marks with height 0."),
             }
@@ -118,8 +203,25 @@ impl<'a> Group<'a> {
             draft.note("`SizeLenslets` is left out, though it is not the diameter over `NumberLenslets`.");
         }
         self.write_noise(star, subaperture_m, conditions, draft)?;
-        if let Some(rate) = self.frame_rate_hz {
-            draft.number("frame_rate_hz", rate, "SensorFrameRate");
+        self.write_loop(star, draft)
+    }
+
+    fn write_loop(&self, star: usize, draft: &mut Draft) -> Result<()> {
+        if let Some((stated, rate)) = self.stated_rate(star)?.zip(self.rate(star)?) {
+            draft.number("frame_rate_hz", rate, "SensorFrameRate, or TIPTOP's default");
+            if (rate / stated - 1.0).abs() > 1e-9 {
+                draft.note(format!(
+                    "The low-order rate of {} Hz became {} Hz, in step with the high-order frames.",
+                    shown(stated),
+                    shown(rate)
+                ));
+            }
+        }
+        self.gain.inspect(|&gain| draft.number("loop_gain", gain, "LoopGain_LO"));
+        if !self.is_high_order
+            && let Some(delay) = self.value(&self.computer, "LoopDelaySteps_LO", star)?
+        {
+            draft.number("loop_delay_frames", delay, "LoopDelaySteps_LO");
         }
         Ok(())
     }
@@ -156,6 +258,21 @@ impl<'a> Group<'a> {
                 "`NoiseVariance` is taken as rad^2 of phase difference across a subaperture of side d, at the \
                  science wavelength: noise = sqrt(NoiseVariance) wavelength / (2 pi d).",
             );
+        } else if self.is_pyramid()? {
+            let detector =
+                |key, default| Ok::<_, FileError>(self.value(&self.sensor, key, star)?.unwrap_or(default));
+            let variance = pyramid_variance(
+                self.photons(star)?,
+                detector("SigmaRON", 0.0)?,
+                detector("ExcessNoiseFactor", 1.0)?,
+            );
+            let noise = from_phase_variance(
+                variance,
+                self.positive(&self.sources, "Wavelength", star)?,
+                subaperture_m,
+            );
+            draft.number("noise_arcsec", three_digits(noise), "NumberPhotons, by the formula above");
+            draft.note(PYRAMID_FORMULA);
         } else {
             let spot = self.spot(star, subaperture_m, conditions)?;
             draft.number(
@@ -175,6 +292,13 @@ impl<'a> Group<'a> {
         Ok(())
     }
 
+    /// The photons in a subaperture and one of the star's frames, at the rate at which it runs here.
+    fn photons(&self, star: usize) -> Result<f64> {
+        let longer =
+            self.stated_rate(star)?.zip(self.rate(star)?).map_or(1.0, |(stated, rate)| stated / rate);
+        Ok(longer * self.positive(&self.sensor, "NumberPhotons", star)?)
+    }
+
     fn spot(&self, star: usize, subaperture_m: f64, conditions: &Conditions) -> Result<Spot> {
         let detector =
             |key, default| Ok::<_, FileError>(self.value(&self.sensor, key, star)?.unwrap_or(default));
@@ -186,10 +310,14 @@ impl<'a> Group<'a> {
         let source_mas =
             self.sensor.numbers("SpotFWHM")?.unwrap_or_default().into_iter().take(2).fold(0.0, f64::max);
         Ok(Spot {
-            photons: self.positive(&self.sensor, "NumberPhotons", star)?,
+            photons: self.photons(star)?,
             excess_noise: detector("ExcessNoiseFactor", 1.0)?,
             read_noise: detector("SigmaRON", 0.0)?,
-            background: self.frame_rate_hz.map_or(0.0, |rate| each_second / rate),
+            // TIPTOP uses the dark current and the sky of the low-order sensors only.
+            background: self
+                .rate(star)?
+                .filter(|_| !self.is_high_order)
+                .map_or(0.0, |rate| each_second / rate),
             pixel_arcsec: self.positive(&self.sensor, "PixelScale", star)? / 1e3,
             pixels_across: detector("FieldOfView", f64::INFINITY)?,
             source_arcsec: source_mas / 1e3,

@@ -150,23 +150,19 @@ impl Grid {
     }
 
     /// Each direction's structure function among the science points, from each chunk's residual spectrum
-    /// in each direction, with the fine turbulence and a `tilt`.
+    /// in each direction, with the fine turbulence.
     pub fn structures(
         &self,
         truth: &System,
         spectra: &[Vec<Lanes>],
-        tilt: f64,
+
         context: Context,
     ) -> Result<Vec<Matrix>> {
         let points = &truth.targets[0].sensor;
         let middle = points.mask().across() - 1;
         let lags = Vec::from_iter((0..=2 * middle).map(|lag| (lag as f64 - middle as f64) * points.pitch()));
-        let pupil = points.pupil();
-        let per_square = 8.0 * tilt / (pupil.diameter.powi(2) * (1.0 + pupil.obscuration.powi(2)));
-        let mut shared =
-            Matrix::from_fn(lags.len(), lags.len(), |x, y| per_square * (lags[x].powi(2) + lags[y].powi(2)));
         let farther = 2.0 * (1.0 - NEAREST_SHARE) * self.fine_variance();
-        shared +=
+        let mut shared =
             Matrix::from_fn(lags.len(), lags.len(), |x, y| if [x, y] == [middle; 2] { 0.0 } else { farther });
         for alias in (0..ALIASES).filter(|&alias| alias != UNALIASED) {
             shared +=

@@ -10,7 +10,7 @@ use altomo_numerics::{Context, Failure, Result, View};
 use super::correction::Gain;
 use super::corrector::Corrector;
 use super::drawn::{Atmospheres, Draws, variances};
-use super::{Breakdown, Correction, Effort, ExactError};
+use super::{Breakdown, Budget, Correction, Effort, Errors, ExactError};
 use crate::System;
 
 /// The standard error of the field's mean variance, over it, at which draws end: 1% in the rms.
@@ -22,39 +22,32 @@ const DRAWS_FOR_TERMS: [usize; 2] = [4, 64];
 const DRAWS_FOR_WHOLE: [usize; 2] = [8, 256];
 /// Looks through one layer in one direction, beyond which the causes make do with fewer atmospheres.
 const MOST_LOOKS: usize = 4000;
-/// The share of a direction's variance beyond which a gain is more than scatter.
-const NOTABLE_GAIN: f64 = 0.01;
 /// Values that are worked on together.
 const BATCH_VALUES: usize = 16 << 20;
 
-/// An error over the continuous pupil.
+/// An error by its causes, and the long exposures that it gives.
 #[non_exhaustive]
-pub struct WholeBudget {
+pub struct Causes {
     /// In each science direction.
     pub by_direction: Vec<Breakdown>,
     /// The field's mean.
     pub over_field: Breakdown,
-    /// Whether some cause lessened the error in some direction by enough to show in the others.
-    pub has_gains: bool,
     /// If the whole is from draws: the standard error of the field's mean variance.
     pub uncertainty: Option<f64>,
     /// In each direction, if any wavelengths were asked for.
     pub exposures: Vec<Exposure>,
 }
 
-impl WholeBudget {
-    /// What a loop leaves of `truth`, which has points [over the whole pupil](System::over_whole_pupil), and
-    /// whose guides have the loop's ages and filtered noise.
-    ///
-    /// `best` is of the true atmosphere's own model, and `actual` is any other that is used in its place.
-    pub fn new(
-        truth: &System,
+impl Causes {
+    /// With the causes from drawn atmospheres, and their sum from the budget's own back end.
+    pub(super) fn drawn(
+        budget: &Budget,
         best: Correction,
         actual: Option<Correction>,
-        effort: Effort,
         wavelengths: &[f64],
         context: Context,
     ) -> Result<Self> {
+        let Budget { ref truth, effort, .. } = *budget;
         let Gain::Model(model) = best.gain else { panic!("the best correction is a model's") };
         let points = &truth.targets[0].sensor;
         let imaged = if wavelengths.is_empty() { 0 } else { truth.targets.len() };
@@ -68,7 +61,7 @@ impl WholeBudget {
             Effort::Exact => {
                 sampling.draw_terms(None, &mut [], context)?;
                 sampling.correctors.clear();
-                exactly(truth, best, actual, &mut exposures, context)?
+                exactly(budget, best, actual, &mut exposures, context)?
             }
             _ => (sampling.draw_all(actual, effort, &mut exposures, context)?, None),
         };
@@ -82,23 +75,22 @@ impl WholeBudget {
             return Err(Failure::Singular);
         }
         let uncertainty = sampling.field_mean().standard_error.filter(|_| effort != Effort::Exact);
-        Ok(Self::of_signed(&by_direction, &truth.weights, uncertainty, exposures))
+        Ok(Self::new(by_direction, &truth.weights, uncertainty, exposures))
     }
 
-    /// From breakdowns whose parts may be below zero.
-    pub(super) fn of_signed(
-        signed: &[Breakdown],
+    pub(super) fn new(
+        by_direction: Vec<Breakdown>,
         weights: &[f64],
         uncertainty: Option<f64>,
         exposures: Vec<Exposure>,
     ) -> Self {
-        Self {
-            by_direction: signed.iter().map(|own| own.without_gains()).collect(),
-            over_field: Breakdown::mean(signed, weights).without_gains(),
-            has_gains: signed.iter().any(|own| own.gain() > NOTABLE_GAIN * own.whole()),
-            uncertainty,
-            exposures,
-        }
+        Self { over_field: Breakdown::mean(&by_direction, weights), by_direction, uncertainty, exposures }
+    }
+
+    /// Counts more variance in each direction as the model's.
+    pub fn add_to_model(&mut self, variances: &[f64], weights: &[f64]) {
+        self.by_direction.iter_mut().zip(variances).for_each(|(own, variance)| own.model += variance);
+        self.over_field = Breakdown::mean(&self.by_direction, weights);
     }
 }
 
@@ -107,7 +99,7 @@ type Wholes = Vec<Vec<f64>>;
 
 /// The wholes from dense matrices, and the noise under the best correction.
 fn exactly(
-    truth: &System,
+    budget: &Budget,
     best: Correction,
     actual: Option<Correction>,
     exposures: &mut [Exposure],
@@ -115,8 +107,15 @@ fn exactly(
 ) -> Result<(Wholes, Option<Vec<f64>>)> {
     let is_imaged = !exposures.is_empty();
     let mut expose = |direction: usize, covariance: View| exposures[direction].add_covariance(covariance);
-    let last = ExactError::budget(truth, actual.unwrap_or(best), is_imaged.then_some(&mut expose), context)?;
-    let first = actual.map(|_| ExactError::budget(truth, best, None, context)).transpose()?;
+    let correction = actual.unwrap_or(best);
+    let last = match is_imaged {
+        true => Errors::of(
+            &ExactError::budget(&budget.truth, correction, Some(&mut expose), context)?,
+            &budget.truth,
+        ),
+        false => budget.errors(correction, context)?,
+    };
+    let first = actual.map(|_| budget.errors(best, context)).transpose()?;
     let noise = first.as_ref().unwrap_or(&last).noise_by_direction.clone();
     Ok((first.into_iter().chain([last]).map(|residual| residual.by_direction).collect(), Some(noise)))
 }

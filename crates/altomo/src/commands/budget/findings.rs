@@ -1,0 +1,112 @@
+//! What the budget of a case finds.
+
+use altomo_control::{Controller, Loop, Plant, TrueResponse};
+use altomo_numerics::Context;
+use altomo_tomography::{Budget, Causes, Inverses};
+
+use super::at_points::Stages;
+use super::case::{Case, budget_of};
+use super::history::{HistoryChoice, history_choices};
+use crate::cause::{Result, option, require};
+use crate::commands::assumed::Assumed;
+use crate::commands::series::Row;
+use crate::commands::simulated::Simulated;
+use crate::workspace::Workspace;
+
+/// About the solves that a budget takes with one model.
+const SOLVES: usize = 40;
+
+pub(super) struct Findings {
+    pub causes: Causes,
+    pub stages: Stages,
+    pub rows: Vec<Row>,
+    pub history: Vec<HistoryChoice>,
+}
+
+impl Findings {
+    pub fn new(case: &Case, workspace: &mut Workspace) -> Result<Self> {
+        let context = workspace.context;
+        let best = case.controller(&case.truth);
+        let actual = case.actual(workspace)?;
+        let excess = case.mistaken.as_ref().zip(actual.as_ref());
+        let excess = excess
+            .map(|(mistaken, actual)| excess_in_closed_loop(case, mistaken, actual, context))
+            .transpose()?;
+        // A mistaken telescope's commands go on the real mirrors.
+        let moved = case.mistaken.as_ref().map(|mistaken| mistaken.fit(context)).transpose()?.flatten();
+        let moved = case.plant.mirrors().zip(moved);
+        let moved = moved
+            .map(|(mirrors, fit)| mirrors.driven_by(fit.clone(), case.budget.truth(), context))
+            .transpose()?;
+        let inverses = Inverses::for_solves(SOLVES);
+        let of_actual = |budget: &Budget| {
+            let correction =
+                actual.as_ref().unwrap_or(&best).correction(budget.effort(), context)?.sharing(&inverses);
+            Ok(if moved.is_some() { correction.on_mirrors(moved.as_ref()) } else { correction })
+        };
+        let mut causes = case.budget.by_cause(
+            best.correction(case.budget.effort(), context)?.sharing(&inverses),
+            actual.as_ref().map(|_| of_actual(&case.budget)).transpose()?,
+            &case.wavelengths(),
+            context,
+        )?;
+        excess.flatten().iter().for_each(|excess| causes.add_to_model(excess, &case.real.optics.weights));
+        let stages = Stages::new(case, &best, actual.as_ref(), moved.as_ref(), &inverses, context)?;
+        let budget = |truth: &Assumed| {
+            budget_of(&case.plant, &truth.optics(case.real), &case.values, case.is_fourier(), context)
+        };
+        let is_fixed =
+            case.options.model.is_some() || case.options.matrix.is_some() || case.mistaken.is_some();
+        let matched = |truth: &Assumed| {
+            let controller = case.controller(&truth.clone().as_matrix_assumes(case.system)?);
+            Ok(controller.errors(&budget(truth), context.quiet())?)
+        };
+        let rows = match &case.series {
+            Some(series) if is_fixed => {
+                series.rows_under(&case.plant, &case.budget, of_actual, budget, context)?
+            }
+            Some(series) => series.rows(matched, context)?,
+            None => vec![],
+        };
+        drop(inverses);
+        Ok(Self { causes, stages, rows, history: history_choices(case, workspace)? })
+    }
+}
+
+/// What a loop whose sensors see the real mirrors leaves in each direction, beyond an open loop with its matrix.
+fn excess_in_closed_loop(
+    case: &Case,
+    mistaken: &Plant,
+    controller: &Controller,
+    context: Context,
+) -> Result<Option<Vec<f64>>> {
+    let Some(servo) = case.servo().filter(|servo| servo.is_closed && mistaken.mirrors().is_some()) else {
+        return Ok(None);
+    };
+    let assumed = controller.interaction(context)?;
+    let interaction = case.plant.interaction([0.0; 2], &case.truth.gains, context)?;
+    if interaction == assumed && servo.law.delay() == controller.law().delay() {
+        return Ok(None);
+    }
+    let truth = TrueResponse { interaction, delay: servo.law.delay() };
+    let closed = Loop::new(
+        controller.law(),
+        controller.control(context)?.to_owned(),
+        assumed.as_ref(),
+        truth,
+        context,
+    )?;
+    let radius = closed.pole_radius(context)?;
+    if radius >= 1.0 {
+        return Err(case.real.fault(format!(
+            "on this true system the loop is unstable, with a pole at {radius:.3}, so it has no error to state; calibrate the interaction matrix, or lower control.gain"
+        )));
+    }
+    for (name, is_asked) in [("psf", !case.wavelengths().is_empty()), ("profiles", case.series.is_some())] {
+        require(!is_asked, || {
+            option(name).then(" is not known for a closed loop with a wrong interaction matrix or delay; `altomo loop` simulates one, with ").option("truth")
+        })?;
+    }
+    let simulated = Simulated::new(&case.plant, &case.truth.optics(case.real), 0);
+    Ok(Some(closed.excess_over_open_loop(simulated.sky(context)?, context)?))
+}

@@ -1,0 +1,164 @@
+//! The Fourier model: the error of an infinite aperture, frequency by frequency. It is quick at any size.
+//!
+//! What such an aperture lacks is added to it: the [edge](edge) of the pupil, the sodium's focus, and the
+//! [lowest modes](coarse).
+
+mod air;
+mod coarse;
+mod edge;
+mod frequency;
+mod grid;
+mod mirrors;
+mod sums;
+
+use altomo_eval::Exposure;
+use altomo_geometry::{Modes, Sensor};
+use altomo_numerics::dense::{add_scaled, dot};
+use altomo_numerics::{Context, Failure, Matrix, Result};
+use rayon::prelude::*;
+
+use self::sums::Sums;
+use super::correction::Gain;
+use super::{Breakdown, Causes, Correction, Residual};
+use crate::covariance::Covariance;
+use crate::{Layering, System};
+
+/// One model under one truth.
+#[derive(Clone, Copy)]
+pub(super) struct Fourier<'a> {
+    truth: &'a System,
+    model: &'a System,
+    field: Option<&'a System>,
+}
+
+impl<'a> Fourier<'a> {
+    pub fn new(truth: &'a System, correction: Correction<'a>) -> Result<Self> {
+        let Gain::Model(model) = correction.gain else {
+            return Err(Failure::Invalid("the Fourier model cannot score a given matrix".into()));
+        };
+        Ok(Self { truth, model, field: correction.field })
+    }
+
+    pub fn residual(self, context: Context) -> Result<Residual> {
+        let truth = self.truth;
+        let Sums { by_direction, by_height, .. } = self.sums(false, context)?;
+        let uncorrected = Covariance::new(truth, Layering::Continuous).mean_variance(&truth.targets[0]);
+        let mut residual = Residual::empty(0, 0, uncorrected);
+        residual.noise = Breakdown::mean(&by_direction, &truth.weights).noise;
+        residual.noise_by_direction = by_direction.iter().map(|own| own.noise).collect();
+        residual.by_direction = by_direction.iter().map(Breakdown::whole).collect();
+        residual.by_height = by_height;
+        Ok(residual)
+    }
+
+    fn sums(self, has_structures: bool, context: Context) -> Result<Sums> {
+        let Self { truth, model, field } = self;
+        context.record("error", "fourier", false);
+        let points = &truth.targets[0].sensor;
+        let low = coarse::low_modes(truth);
+        let higher = points.clone().blind_to(low.unwrap_or(points.blind()));
+        let [own, assumed] = [truth, model].map(|system| system.with_points(&higher));
+        let mut sums = Sums::new(&own, &assumed, field, has_structures, context)?;
+        let before = sums.by_direction.clone();
+        let fractions = truth.profile.fractions();
+        let of_sodium = sodium_passed(&own);
+
+        for ((sum, unseen), &weight) in
+            sums.by_direction.iter_mut().zip(edge::unseen(truth, model)).zip(&truth.weights)
+        {
+            sum.tomography += dot(&unseen, &fractions);
+            sum.noise += of_sodium;
+            sums.of_edge += weight * dot(&unseen, &fractions);
+            add_scaled(&mut sums.by_height, weight, &unseen);
+        }
+        let low = low.map(|modes| coarse::residual(truth, model, field, modes, context)).transpose()?;
+        for (direction, structure) in sums.structures.iter_mut().enumerate() {
+            let added = sums.by_direction[direction].whole() / before[direction].whole();
+            altomo_numerics::dense::scale(structure.as_mut(), added);
+            low.iter().for_each(|low| *structure += tilt_structure(points, low.by_direction[direction]));
+        }
+        if let Some(low) = low {
+            for ((sum, whole), noise) in
+                sums.by_direction.iter_mut().zip(low.by_direction).zip(low.noise_by_direction)
+            {
+                sum.tomography += whole - noise;
+                sum.noise += noise;
+            }
+            add_scaled(&mut sums.by_height, 1.0, &low.by_height);
+        }
+        Ok(sums)
+    }
+}
+
+/// The variance of the sodium's focus that the truth's own reconstructor takes for the atmosphere's.
+fn sodium_passed(truth: &System) -> f64 {
+    let points = &truth.targets[0].sensor;
+    if truth.sodium_focus().is_none() || points.blind() >= Modes::Focus {
+        return 0.0;
+    }
+    let curvature = truth.guides.iter().map(|guide| guide.sensor.false_curvature()).fold(0.0, f64::max);
+    let focus = points.clone().with_false_curvature(curvature).false_focus();
+    let of_sodium = dot(&focus, &focus) / focus.len() as f64;
+    let covariance = Covariance::new(truth, Layering::Continuous);
+    let left =
+        |modes| covariance.mean_variance(&truth.with_points(&points.clone().blind_to(modes)).targets[0]);
+    let of_atmosphere = left(Modes::Tilt) - left(Modes::Focus);
+    of_sodium * of_atmosphere / (of_sodium + of_atmosphere)
+}
+
+/// The structure function of a tilt with this variance over the pupil, as a map of the points' lags.
+fn tilt_structure(points: &Sensor, variance: f64) -> Matrix {
+    let middle = points.mask().across() - 1;
+    let pupil = points.pupil();
+    let per_square = 8.0 * variance / (pupil.diameter.powi(2) * (1.0 + pupil.obscuration.powi(2)));
+    let square = |lag: usize| (lag.abs_diff(middle) as f64 * points.pitch()).powi(2);
+    Matrix::from_fn(2 * middle + 1, 2 * middle + 1, |x, y| per_square * (square(x) + square(y)))
+}
+
+/// The estimate of an error's [`Causes`], for the `best` correction and any `actual` one.
+pub(super) fn causes(
+    truth: &System,
+    best: Correction,
+    actual: Option<Correction>,
+    wavelengths: &[f64],
+    context: Context,
+) -> Result<Causes> {
+    let points = &truth.targets[0].sensor;
+    let imaged = if wavelengths.is_empty() { 0 } else { truth.targets.len() };
+    let _claim =
+        context.claim("the long exposures", imaged as f64 * Exposure::most_values(points, wavelengths))?;
+    let last = Fourier::new(truth, actual.unwrap_or(best))?.sums(imaged > 0, context)?;
+    last.check_edge(&truth.weights)?;
+    let best = Fourier::new(truth, best)?;
+    let first = actual.map(|_| best.sums(false, context)).transpose()?;
+    let moving = first.as_ref().unwrap_or(&last);
+    let still = &best.model.without_latency();
+    let still =
+        (!truth.is_timeless()).then(|| Fourier { truth: still, model: still, ..best }.sums(false, context));
+    let still = still.transpose()?;
+    let in_direction = |direction: usize| {
+        let [still, moving, last] =
+            [still.as_ref().unwrap_or(moving), moving, &last].map(|sums| sums.by_direction[direction]);
+        let lag = (moving.whole() - moving.noise) - (still.whole() - still.noise);
+        Breakdown { noise: moving.noise, lag, model: last.whole() - moving.whole(), ..still }
+    };
+    let expose = |structure: &Matrix| {
+        let mut exposure = Exposure::new(points, wavelengths);
+        exposure.add_structure(structure.as_ref());
+        exposure
+    };
+    let exposures = last.structures.par_iter().map(expose).collect();
+    Ok(Causes::new((0..truth.targets.len()).map(in_direction).collect(), &truth.weights, None, exposures))
+}
+
+/// What a correction leaves in each direction, roughly, to share a mean that is better known.
+pub(super) fn over_field(truth: &System, correction: Correction, context: Context) -> Result<Vec<f64>> {
+    let Fourier { model, field, .. } = Fourier::new(truth, correction)?;
+    let sums = Sums::new(truth, model, field, false, context)?;
+    Ok(sums.by_direction.iter().map(Breakdown::whole).collect())
+}
+
+/// In each direction, the structure function of what the truth's own reconstructor leaves of an infinite aperture.
+pub(super) fn structures(truth: &System, context: Context) -> Result<Vec<Matrix>> {
+    Ok(Sums::new(truth, truth, None, true, context)?.structures)
+}

@@ -1,0 +1,53 @@
+//! The few modes that hold much of a laser system's error, and that a Monte Carlo error sums exactly.
+//!
+//! Random signs would need hundreds of draws to find the variance of a single mode.
+
+use std::ops::Range;
+
+use altomo_geometry::{Modes, Probe};
+use altomo_numerics::Matrix;
+use altomo_numerics::dense::{self, add_scaled, dot};
+
+use crate::System;
+
+/// Orthonormal columns over the points of some directions, of which each has these `sizes` in the error.
+///
+/// They are the tilt and its gradients over the field if the finest sensors are blind to it, and the focus
+/// if those are blind to it or feel the sodium's altitude.
+pub(super) fn low_modes(truth: &System, group: Range<usize>, sizes: &[f64]) -> Matrix {
+    let points = &truth.targets[0].sensor;
+    let modes_up_to = |modes: Modes| points.clone().blind_to(modes.max(points.blind()));
+    let [piston, tilt, focus] = [Modes::Piston, Modes::Tilt, Modes::Focus].map(modes_up_to);
+    let blind = truth.finest().blind();
+    let tilts = tilt.blind_basis()[piston.blind_basis().len()..].iter().filter(|_| blind >= Modes::Tilt);
+    let has_focus = blind >= Modes::Focus || truth.sodium_focus().is_some();
+    let focuses = focus.blind_basis()[tilt.blind_basis().len()..].iter().filter(|_| has_focus);
+    let over_field = field_basis(&truth.targets[group], sizes);
+    let products = tilts.flat_map(|mode| over_field.iter().map(move |shares| (mode, shares)));
+    let products = products.chain(focuses.map(|mode| (mode, &over_field[0])));
+    let values = products.flat_map(|(mode, shares)| {
+        shares.iter().flat_map(move |share| mode.iter().map(move |value| share * value))
+    });
+    dense::view(&values.collect::<Vec<_>>(), sizes.len() * points.values()).to_owned()
+}
+
+/// A constant, and the gradients that the directions have, orthonormal once each is times its size.
+fn field_basis(targets: &[Probe], sizes: &[f64]) -> Vec<Vec<f64>> {
+    let mut basis: Vec<Vec<f64>> = vec![];
+    for axis in [None, Some(0), Some(1)] {
+        let value = |(target, size): (&Probe, &f64)| {
+            size * axis.map_or(1.0, |axis: usize| target.source.direction[axis])
+        };
+        let mut own = Vec::from_iter(targets.iter().zip(sizes).map(value));
+        let before = dot(&own, &own);
+        for earlier in &basis {
+            let share = dot(earlier, &own);
+            add_scaled(&mut own, -share, earlier);
+        }
+        let after = dot(&own, &own);
+        if after > 1e-12 * before {
+            basis.push(own.iter().map(|value| value / after.sqrt()).collect());
+        }
+    }
+    basis
+}
