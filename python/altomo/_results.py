@@ -26,6 +26,8 @@ class Result(Record):
     """The options, with every default filled in."""
     system: dict[str, Any]
     """The system file, likewise."""
+    files: dict[str, Any] | None
+    """With `out`: the files that were written, which a later result in that folder may replace."""
 
     def __init__(
         self, document: Mapping[str, Any], table: str, report: str, arrays: Mapping[str, Floats]
@@ -197,6 +199,10 @@ class Profile(Winds):
     """Single values that screening left out."""
     excluded_stars: Integers
     """Stars that were left out, counted from 1."""
+    dead_values: Integers
+    """Runs of the values that were left out, each from one place to before another."""
+    frame_values: int | None
+    """The values in a frame."""
     unfitted_stars: Integers
     """Stars whose noise and gain are the system's and were not measured, counted from 1."""
     scoring_converged: bool
@@ -212,6 +218,7 @@ class Profile(Winds):
             "rejected_frames": 0,
             "rejected_values": 0,
             "excluded_stars": [],
+            "dead_values": [],
             "unfitted_stars": [],
             "scoring_converged": True,
         }
@@ -271,7 +278,7 @@ class RegisterResult(Result):
 
 
 class Terms(Record):
-    """Parts of an error, which add in quadrature."""
+    """Parts of an error, which add in quadrature. A negative one lessens the error."""
 
     noise_nm: float
     unseen_nm: float
@@ -282,7 +289,7 @@ class Terms(Record):
 
 
 class Breakdown(Record):
-    """The causes of the error over the continuous pupil, which add in quadrature."""
+    """The causes of the error over the whole pupil, which add in quadrature. A negative one lessens it."""
 
     fitting_nm: float
     aliasing_nm: float
@@ -298,12 +305,14 @@ class Row(Record):
     label: str
     r0_m: float
     error_nm: float
+    strehl: float | None
+    """The field's mean. Only a result that release 0.1 stored has none."""
     refit_error_nm: float | None
     """With layers chosen for this row alone, where `reduce` has refitted it."""
 
 
 class Percentiles(Record):
-    """Percentiles of the rows' errors, in nm."""
+    """Percentiles of the rows' errors or Strehl ratios."""
 
     p10: float
     p25: float
@@ -324,7 +333,7 @@ class HistoryChoice(Record):
 
 
 class BudgetResult(Result):
-    """The expected error of a model, from `budget`. With `[control]` it is the whole loop's."""
+    """The expected error of a controller over the whole pupil, from `budget`."""
 
     _why_unset = "the images and their figures need psf=True"
 
@@ -359,6 +368,11 @@ class BudgetResult(Result):
     ensquared_energy: Floats
     """The share of the light in a square of side `ensquared_mas`."""
     ensquared_mas: float
+    field_energy: Floats
+    """The share of the light that is in each image of `psf`."""
+    errors_at_points_nm: Floats | None
+    """The same matrix's error at the science points alone, in each science direction."""
+    error_at_points_nm: float | None
     terms: Terms
     """Of the error at the science points."""
     heights_m: Floats
@@ -367,6 +381,7 @@ class BudgetResult(Result):
     errors_by_height_nm: Floats
     rows: list[Row]
     percentiles_nm: Percentiles | None
+    strehl_percentiles: Percentiles | None
     history: list[HistoryChoice]
     notes: list[str]
     """What the error does not include."""
@@ -376,8 +391,21 @@ class BudgetResult(Result):
         return {"is_approximate": False, "includes_tilt": removed in ("none", "piston")}
 
 
-class Choice(Winds):
-    """A few layers, and the error that they leave."""
+class Flaws(Record):
+    """What the measurement of a profile found faulty, and a matrix leaves out."""
+
+    excluded_stars: Integers
+    """Counted from 1."""
+    dead_values: Integers
+    """Runs of values in a frame, each from one place to before another."""
+    frame_values: int | None
+
+    def _defaults(self) -> dict[str, Any]:
+        return {"excluded_stars": [], "dead_values": []}
+
+
+class Choice(Winds, Flaws):
+    """A few layers, and the error that their controller leaves over the whole pupil."""
 
     method: str
     layers: int
@@ -391,7 +419,10 @@ class Choice(Winds):
     """For each sensor; all 1 unless they were measured."""
     regularisation: float
     """The factor on the noise's variance in the reconstructor."""
+    verdict: Literal["doubtful"] | None
+    """That of the profile, unless it was good."""
     error_nm: float
+    strehl_mean: float | None
     full_error_nm: float
     """The error with every true layer in the model."""
     excess_nm: float
@@ -402,7 +433,7 @@ class Choice(Winds):
     """Why the search stopped, if there was one."""
 
     def _defaults(self) -> dict[str, Any]:
-        return {"gains": [1.0] * len(self._document.get("noise", []))}
+        return super()._defaults() | {"gains": [1.0] * len(self._document.get("noise", []))}
 
 
 class ReduceResult(Result, Choice):
@@ -414,6 +445,7 @@ class ReduceResult(Result, Choice):
     """The other methods' choices."""
     rows: list[Row]
     percentiles_nm: Percentiles | None
+    strehl_percentiles: Percentiles | None
     refit_gain_nm: float | None
     notes: list[str]
 
@@ -457,7 +489,7 @@ class Stability(Record):
 
 
 class LoopResult(Result):
-    """What a loop left once it had settled, from `loop`."""
+    """What a loop left once it had settled, from `loop`. If it is unstable, its errors are NaN."""
 
     _why_unset = "arrays=False keeps no array"
 
@@ -465,10 +497,13 @@ class LoopResult(Result):
     """In each science direction."""
     error_nm: float
     uncertainty_nm: float
+    uncorrected_nm: float | None
+    """With no correction, over the same frames."""
+    includes_tilt: bool | None
     strehl: Floats
     strehl_mean: float
     psf_strehl: Floats | None
-    """Of the frames' long exposure, in each science direction, unless the air boils."""
+    """Of the frames' long exposure, in each science direction, unless the turbulence boils."""
     is_stable: bool
     pole_radius: float
     diverged_at_frame: int | None
@@ -485,7 +520,7 @@ class LoopResult(Result):
     interaction: Floats
 
 
-class ReconstructorResult(Result):
+class ReconstructorResult(Result, Flaws):
     """The matrices from `reconstructor` or, with `apply`, what they make of the data."""
 
     _why_unset = (
@@ -551,7 +586,7 @@ class Window(Record):
     fixed_error_nm: float
     """The error of the night's first model."""
     strehl: float | None
-    """The field's mean Strehl ratio under the model in force, with the mirrors and any loop."""
+    """The field's mean Strehl ratio under the model in force."""
     pointing: Pointing
     version: int
     """The number of the files in `latest/` after it."""

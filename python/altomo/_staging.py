@@ -30,7 +30,16 @@ _MODEL_KEYS: tuple[str, ...] = (
 )
 _MODEL_KEYS += tuple(Winds._attributes())
 # What a measured profile says of itself, which the driver heeds in its file too.
-_SCREENING_KEYS = ("verdict", "excluded_stars", "unfitted_stars")
+_SCREENING_KEYS = ("verdict", "excluded_stars", "unfitted_stars", "dead_values", "frame_values")
+# The columns of a series, and the attributes of a profile that fill them.
+_LAYER_COLUMNS = {
+    "height_m": "heights_m",
+    "cn2dh": "cn2dh",
+    "wind_speed_m_s": "wind_speeds_m_s",
+    "wind_direction_deg": "wind_directions_deg",
+    "wind_spread_m_s": "wind_spreads_m_s",
+    "decay_rate_per_s": "decay_rates_per_s",
+}
 _RESULTS_WITH_LAYERS = (BudgetResult, ProfileResult, ReduceResult, SimulateResult)
 
 
@@ -131,12 +140,17 @@ def _series_table(series: Any) -> str:
 
 
 def _long_table(profiles: Sequence[Profile]) -> str:
+    columns = {
+        name: key
+        for name, key in _LAYER_COLUMNS.items()
+        if all(getattr(profile, key) is not None for profile in profiles)
+    }
     lines = (
-        f"{row},{height},{strength},{profile.verdict}\n"
+        f"{row},{profile.verdict},{profile.outer_scale_m},{','.join(map(str, layer))}\n"
         for row, profile in enumerate(profiles)
-        for height, strength in zip(profile.heights_m, profile.cn2dh, strict=True)
+        for layer in zip(*(getattr(profile, key) for key in columns.values()), strict=True)
     )
-    return "time,height_m,cn2dh,verdict\n" + "".join(lines)
+    return f"time,verdict,outer_scale_m,{','.join(columns)}\n" + "".join(lines)
 
 
 def _wide_table(heights: Floats, rows: Floats) -> str:

@@ -9,7 +9,7 @@ use crate::covariance::Covariance;
 use crate::inverse::Inverse;
 use crate::kernels::{Side, ThroughGrids, numbered};
 use crate::probes::count;
-use crate::{Form, Layering, Planner, Reconstructor, System};
+use crate::{Form, Layering, Planner, System};
 
 /// The squared residual, relative to `yᵀz`, at which an iterative solve stops.
 pub(crate) const SOLVE_TOLERANCE: f64 = 1e-4;
@@ -168,23 +168,4 @@ fn dense_cross(model: &System, context: Context) -> Result<Cross, Failure> {
         covariance.try_between(&model.guides, &model.targets, &layers, context.prepaid())?,
         claim,
     ))
-}
-
-impl Reconstructor<'_> {
-    /// Runs `work` with a function from measurements to every direction's wavefront.
-    #[deprecated(note = "use `ReconstructorPlan`")]
-    pub fn applying<R, Error: From<Failure>>(
-        model: &System,
-        frames: usize,
-        form: Option<Form>,
-        context: Context,
-        work: impl FnOnce(&dyn Fn(View) -> Result<Matrix, Failure>) -> Result<R, Error>,
-    ) -> Result<R, Error> {
-        let form = form.unwrap_or_else(|| Planner::new(model, context).reconstructing(frames));
-        let plan = match ReconstructorPlan::new(model.clone(), form, context) {
-            Err(Failure::Memory { .. }) => ReconstructorPlan::new(model.clone(), Form::MatrixFree, context),
-            plan => plan,
-        }?;
-        work(&|frames| plan.wavefronts(frames, &mut Scratch::default(), context))
-    }
 }

@@ -92,7 +92,7 @@ fn the_preset_of_the_files_name_supplies_the_stars() {
     assert!(!supplied.contains("diameter_m") && notes.len() <= 10, "{notes:#?}");
 
     assert_eq!((found.telescope.diameter_m, found.telescope.zenith_angle_deg), (8.2, 0.0));
-    assert_eq!((found.mirrors[0].range_m, found.mirrors[0].actuators), (Some(0.0), 37));
+    assert_eq!((found.mirrors[0].range_m, found.mirrors[0].actuators), (0.0, 37));
     assert_close(found.mirrors[0].pitch_m, 8.2 / 36.0, 1e-9);
 }
 

@@ -27,9 +27,9 @@ fn tiptop_keeps_its_geometry_mirrors_and_weights() {
     );
     assert_eq!((system.science.directions_arcsec, system.science.wavelength_nm), (vec![[-5.0, 0.0]], 1250.0));
     let mirrors: Vec<_> =
-        system.mirrors.iter().map(|m| (m.range_m.unwrap(), m.actuators, m.pitch_m, m.coupling)).collect();
+        system.mirrors.iter().map(|m| (m.range_m, m.actuators, m.pitch_m, m.coupling)).collect();
     assert_eq!(mirrors, [(0.0, 9, 0.5, Some(0.25)), (8000.0, 11, 0.6, Some(0.25))]);
-    assert_close(system.mirrors[1].height_m, 4000.0, 1e-12);
+
     assert_says(notes.join("\n"), &["PathPupil", "centre of gravity", "NoiseVariance"]);
 }
 

@@ -20,7 +20,7 @@ fn every_default_is_filled_in() {
     let science = &system.science;
     assert_eq!((science.wavelength_nm, science.samples, science.remove), (1650.0, 4, Modes::Piston));
     assert_eq!((&science.directions_arcsec[..], &science.weights[..]), (&[[0.0; 2]][..], &[1.0][..]));
-    assert_eq!((mirror.height_m, mirror.pitch_m, mirror.coupling, mirror.scale), (0.0, 2.0, Some(0.3), 1.0));
+    assert_eq!((mirror.range_m, mirror.pitch_m, mirror.coupling, mirror.scale), (0.0, 2.0, Some(0.3), 1.0));
 }
 
 #[test]

@@ -72,31 +72,27 @@ fn the_public_index_maps_are_masks() {
 }
 
 #[test]
-fn a_range_stays_fixed_as_the_telescope_tilts() {
-    let toml = format!("{SYSTEM}{HIGH_MIRROR}range_m = 8000");
-    let tilted = echoed(&toml, &["telescope.zenith_angle_deg=60"]);
-    assert_close(tilted.mirrors[0].height_m, 4000.0, 1e-12);
-    assert_close(
-        serde_json::to_value(&tilted).unwrap()["mirror"][0]["height_m"].as_f64().unwrap(),
-        4000.0,
-        1e-12,
-    );
-    let upright = echoed(&tilted.to_toml(), &["telescope.zenith_angle_deg=0"]);
-    assert_eq!((upright.mirrors[0].height_m, upright.mirrors[0].range_m), (8000.0, Some(8000.0)));
-    let both = load_text(&format!("{toml}\nheight_m = 4000"), &Overrides::default());
-    assert_says(both.unwrap_err(), &["`mirror.1.height_m` is 4000", "8000 m high"]);
+fn a_mirrors_conjugate_stays_fixed_as_the_telescope_tilts_under_either_name() {
+    for key in ["range_m", "height_m"] {
+        let toml = format!("{SYSTEM}{HIGH_MIRROR}{key} = 8000");
+        let tilted = echoed(&toml, &["telescope.zenith_angle_deg=60"]);
+        assert_eq!(tilted.mirrors[0].range_m, 8000.0);
+        let upright = echoed(&tilted.to_toml(), &["telescope.zenith_angle_deg=0"]);
+        assert_eq!(upright.mirrors[0].range_m, 8000.0);
+    }
+    let both =
+        load_text(&format!("{SYSTEM}{HIGH_MIRROR}range_m = 8000\nheight_m = 4000"), &Overrides::default());
+    assert_says(both.unwrap_err(), &["`mirror.1.height_m` is 4000", "8000"]);
 }
 
 #[test]
-fn a_height_replaces_a_range_and_is_doubted_away_from_the_zenith() {
+fn an_override_of_either_name_replaces_the_conjugate() {
     let toml = format!("{SYSTEM}{HIGH_MIRROR}range_m = 8000");
     let load = |set: &[&str]| load_text(&toml, &settings(set)).unwrap();
     let high = load(&["telescope.zenith_angle_deg=60", "mirror.1.height_m=3000"]);
-    assert_eq!((high.system.mirrors[0].height_m, high.system.mirrors[0].range_m), (3000.0, None));
-    assert_says(high.warnings.join("\n"), &["6000 m along the beam", "`range_m`"]);
+    assert_eq!((high.system.mirrors[0].range_m, high.warnings), (3000.0, vec![]));
     let ranged = load(&["telescope.zenith_angle_deg=60", "mirror.1.height_m=3000", "mirror.1.range_m=500"]);
-    assert_eq!((ranged.system.mirrors[0].range_m, ranged.warnings), (Some(500.0), vec![]));
-    assert!(load(&["mirror.1.height_m=3000"]).warnings.is_empty());
+    assert_eq!(ranged.system.mirrors[0].range_m, 500.0);
 }
 
 #[test]

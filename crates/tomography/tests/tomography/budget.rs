@@ -161,10 +161,10 @@ fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
             ratio_error(sampled.under(&truth.profile.fractions()), mean),
             1e-12,
         );
-        let bias = sampled.systematic / expected;
+
         let scatter = scatter / expected;
-        assert_below(&format!("Monte Carlo, {name}"), ratio_error(mean, expected), bias + 3.0 * scatter);
-        // A part has fewer draws or modes than the whole, and a small part feels the grids' bias more.
+        assert_below(&format!("Monte Carlo, {name}"), ratio_error(mean, expected), 0.005 + 3.0 * scatter);
+        // A part has fewer draws or modes than the whole.
         let parts =
             |budget: &Residual| [&budget.by_direction[..], &budget.by_height, &[budget.noise]].concat();
         assert_below("its parts", worst_ratio_error(&parts(&sampled), &parts(&exact)), 0.02 + 4.0 * scatter);
@@ -172,7 +172,7 @@ fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
 }
 
 #[test]
-fn the_endless_pupil_cuts_the_scatter_of_draws() {
+fn the_fourier_model_cuts_the_scatter_of_draws() {
     let mut truth = System { weights: vec![1.0], ..system(asterism(wavefront(9), NATURAL)) };
     truth.targets.truncate(1);
     let science =
@@ -196,29 +196,23 @@ fn narrow(altitude: f64) -> System {
 }
 
 #[test]
-fn monte_carlo_has_no_bias_that_it_does_not_state() {
-    // Through grids, the first would be 9% too high.
-    for (truth, has_grids) in [(narrow(NATURAL), false), (narrow(SODIUM), true)] {
+fn monte_carlo_has_no_bias_where_rays_pass_close() {
+    for truth in [narrow(NATURAL), narrow(SODIUM)] {
         let model = wrong_model(&truth);
         let expected = residual(&truth, &model, Effort::Exact).under(&truth.profile.fractions());
-        let sampled = residual(&truth, &model, Effort::MonteCarlo(DRAWS));
-        let (mean, scatter) = mean_and_error(&sampled.rounds);
-        assert_below("bias", ratio_error(mean, expected), (sampled.systematic + 3.0 * scatter) / expected);
-        assert_eq!(sampled.systematic > 0.0, has_grids);
-        assert_below("stated bias", sampled.systematic / expected, 0.03);
+        let (mean, scatter) = mean_and_error(&residual(&truth, &model, Effort::MonteCarlo(DRAWS)).rounds);
+        assert_below("bias", ratio_error(mean, expected), 0.01 + 3.0 * scatter / expected);
     }
 }
 
 #[test]
-fn the_bias_of_quiet_slopes_under_one_layer_is_stated() {
+fn monte_carlo_has_no_bias_for_quiet_slopes_under_one_layer() {
     for height in [0.0, 700.0, 8000.0] {
         let mut truth = with_noise_times(system(asterism(slopes(8), NATURAL)), 0.2);
         truth.profile = profile(&[height], &[1.0]);
         let expected = residual(&truth, &truth, Effort::Exact).under(&[1.0]);
-        let sampled = residual(&truth, &truth, Effort::MonteCarlo(DRAWS));
-        let (mean, scatter) = mean_and_error(&sampled.rounds);
-        assert_below("bias", (mean - expected).abs(), 1.5 * sampled.systematic + 3.0 * scatter);
-        assert_below("stated bias", sampled.systematic / expected, if height == 0.0 { 0.06 } else { 0.5 });
+        let (mean, scatter) = mean_and_error(&residual(&truth, &truth, Effort::MonteCarlo(DRAWS)).rounds);
+        assert_below("bias", ratio_error(mean, expected), 0.01 + 3.0 * scatter / expected);
     }
 }
 

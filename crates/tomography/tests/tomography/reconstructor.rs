@@ -125,22 +125,6 @@ fn warm_starts_save_steps_in_a_slow_wind_and_keep_the_tolerance() {
 }
 
 #[test]
-#[allow(deprecated)]
-fn the_released_ways_in_give_the_same_answers() {
-    let model = with_mirrors(system(lasers(4)), 2);
-    let context = Context::default();
-    let data = draw(&model, 2).measurements;
-    let applied = Reconstructor::applying(&model, 2, None, context, |apply| apply(data.as_ref())).unwrap();
-    assert_below("applying", difference(&applied, &(plain_reconstructor(&model) * &data)), 1e-9);
-    let last = plain_influence(&model).subrows(2 * model.science_points(), model.science_points()).to_owned();
-    assert_below(
-        "influence",
-        difference(&MirrorFit::new(&model, context).unwrap().influence(2).to_owned(), &last),
-        1e-14,
-    );
-}
-
-#[test]
 fn the_fit_recovers_a_shape_that_the_mirrors_can_make() {
     for count in [1, 3] {
         let system = with_mirrors(system(lasers(4)), count);
