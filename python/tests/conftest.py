@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from desk import Desk
 
 import altomo
 
@@ -33,3 +34,8 @@ def mirrored() -> altomo.System:
 @pytest.fixture(scope="session")
 def examples() -> Path:
     return Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def desk(tmp_path) -> Desk:
+    return Desk(tmp_path)

@@ -174,14 +174,19 @@ class Dense:
         """The field's error for a matrix whose commands cancel the turbulence."""
         return self.errors(-self.shapes() @ control, air)[1]
 
-    def best_estimates(self, air=None):
+    def best_estimates(self, live=None, air=None):
+        """From all the values, or from those that are `live` alone."""
         _, among, cross = self.under(air)
-        return cross @ np.linalg.inv(among)
+        if live is None:
+            return cross @ np.linalg.inv(among)
+        blind = np.eye(len(among)) - scipy.linalg.block_diag(*[own.seen for own in self.sensors])
+        kept = scipy.linalg.null_space(np.r_[blind, np.eye(len(among))[~live]], rcond=1e-9)
+        return cross @ kept @ np.linalg.solve(kept.T @ among @ kept, kept.T)
 
-    def least_error(self):
+    def least_error(self, live=None):
         """That of the best matrix for the mirrors, or with none, of a perfect corrector in each direction."""
-        estimates = self.best_estimates()
-        if not self.system.get("mirror"):
+        estimates = self.best_estimates(live)
+if not self.system.get("mirror"):
             return self.errors(estimates)[1]
         shapes, roots = self.shapes(), np.sqrt(self.system["science"]["weights"])[:, None, None]
         stacked = np.concatenate(roots * shapes)

@@ -3,8 +3,6 @@
 It prints, for each seed from FIRST to before END, each stated error over the dense one, and then a summary.
 """
 
-import json
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -12,23 +10,20 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 from dense import Dense
-
-
-def table(name, **keys):
-    return f"{name}\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+from desk import Desk, mirror, table
 
 
 def random_mirror(random, folder, number, diameter, across, reach_arcsec):
     range_m = [0, 9000, 4000][number]
     actuators = int(random.integers(across - 1, across + 3)) if number == 0 else int(random.integers(5, 8))
     pitch = (diameter + 2 * range_m * reach_arcsec * np.pi / 648000) / (actuators - 1)
-    keys = {"range_m": range_m, "actuators": actuators, "pitch_m": pitch, "coupling": random.uniform(0.15, 0.4)}
+    keys = {"range_m": range_m, "pitch_m": pitch, "coupling": random.uniform(0.15, 0.4)}
     if random.random() < 0.3:
         cosines = np.cos(np.pi * np.outer(np.arange(actuators) + 0.5, np.arange(actuators - 2)) / actuators)
         modes = np.kron(cosines, cosines)[:, 1:]
         np.save(folder / f"modes{number}.npy", modes * 10 ** random.uniform(-1, 1, modes.shape[1]))
         keys["modes"] = f"modes{number}.npy"
-    return table("[[mirror]]", mask=np.ones((actuators, actuators), int).tolist(), **keys)
+    return mirror(actuators, **keys)
 
 
 def random_system(seed, folder):
@@ -66,41 +61,29 @@ def random_system(seed, folder):
     (folder / "system.toml").write_text(text)
 
 
-def ratios(command, seed):
+def ratios(desk, seed):
     """Each stated error over the dense one. `best` is the matrix's over the least that its mirrors allow."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        random_system(seed, folder)
+    random_system(seed, desk.folder)
+    budget = desk.json("budget system.toml")
+    dense = Dense(budget["system"])
+    reduced = desk.json("reduce system.toml --layers 2 --out reduced")
+    desk.json(f"simulate system.toml --frames 750 --seed {seed} --no-solve --out sky")
+    night = "run system.toml sky/measurements.npy --layers 2 --window 750 --reconstructor --out night"
+    window = desk.json(night)["windows"][0]
+    found = {"quick": desk.json("budget system.toml --quick")["error_nm"] / budget["error_nm"]}
+    if not budget["system"].get("mirror"):
+        return found | without_mirrors(dense, budget, reduced, window)
 
-        def run(job, *options):
-            words = [*command, job, "system.toml", *options, "--json"]
-            done = subprocess.run(words, cwd=folder, capture_output=True, text=True)
-            assert done.returncode == 0 or "--quick" in options, f"seed {seed}: {done.stderr}"
-            return json.loads(done.stdout) if done.returncode == 0 else None
-
-        budget, quick = run("budget"), run("budget", "--quick")
-        dense = Dense(budget["system"])
-        reduced = run("reduce", "--layers", "2", "--out", "reduced")
-        run("simulate", "--frames", "750", "--seed", str(seed), "--no-solve", "--out", "sky")
-        night = run("run", "sky/measurements.npy", "--layers", "2", "--window", "750", "--reconstructor", "--out", "night")
-        window = night["windows"][0]
-        found = {"quick": quick["error_nm"] / budget["error_nm"]} if quick else {}
-        if not budget["system"].get("mirror"):
-            return found | without_mirrors(dense, budget, reduced, window)
-
-        def control(*options):
-            run("reconstructor", *options, "--out", "law")
-            return np.load(folder / "law/control.npy")
-
-        instant = Dense(budget["system"], has_lag=False) if "control" in budget["system"] else dense
-        own = control()
-        found["budget"] = budget["error_nm"] / dense.of_control(own)
-        found["best"] = instant.of_control(own) / instant.least_error()
-        found["reduce"] = reduced["error_nm"] / dense.of_control(control("--model", "reduced/result.json"))
-        if window["is_published"]:
-            published = fits.getdata(folder / "night/latest/control_000001.fits")
-            found["run"] = window["running_error_nm"] / dense.of_control(published, window["profile"])
-        return found
+    instant = Dense(budget["system"], has_lag=False) if "control" in budget["system"] else dense
+    own = desk.control("system.toml")
+    found["budget"] = budget["error_nm"] / dense.of_control(own)
+    found["best"] = instant.of_control(own) / instant.least_error()
+    of_model = desk.control("system.toml --model reduced/result.json")
+    found["reduce"] = reduced["error_nm"] / dense.of_control(of_model)
+    if window["is_published"]:
+        published = fits.getdata(desk.folder / "night/latest/control_000001.fits")
+        found["run"] = window["running_error_nm"] / dense.of_control(published, window["profile"])
+    return found
 
 
 def without_mirrors(dense, budget, reduced, window):
@@ -110,7 +93,7 @@ def without_mirrors(dense, budget, reduced, window):
         system = dense.system | {"atmosphere": dense.system["atmosphere"] | {"heights_m": model["heights_m"]}}
         system["atmosphere"] |= {key: [0] * len(model["heights_m"]) for key in ("wind_speeds_m_s", "wind_directions_deg")}
         weakened = model | {"r0_m": model["r0_m"] * model["regularisation"] ** 0.6}
-        return dense.errors(Dense(system).best_estimates(weakened), truth)[1]
+        return dense.errors(Dense(system).best_estimates(air=weakened), truth)[1]
 
     found = {"budget": budget["error_nm"] / dense.least_error(), "reduce": reduced["error_nm"] / error(reduced)}
     if window["is_published"]:
@@ -121,7 +104,8 @@ def without_mirrors(dense, budget, reduced, window):
 def main():
     rows = []
     for seed in range(int(sys.argv[2]), int(sys.argv[3])):
-        rows.append(ratios([str(Path(sys.argv[1]).resolve())], seed))
+        with tempfile.TemporaryDirectory() as folder:
+            rows.append(ratios(Desk(Path(folder), [Path(sys.argv[1]).resolve()]), seed))
         print(seed, " ".join(f"{key} {value:.4f}" for key, value in sorted(rows[-1].items())), flush=True)
     for key in ("budget", "reduce", "run", "best", "quick"):
         values = [row[key] for row in rows if key in row]

@@ -169,14 +169,9 @@ impl Mirrors {
             .collect()
     }
 
-    /// Their fit over the whole pupil in the system's directions, [judged](Self::driven_by) at its science points.
+    /// Their fit over the whole pupil in the system's directions. It spares strokes, and corrects tilt and focus
+    /// if a star sees them, even where the system's errors leave them out.
     pub fn fit_for_loop(&self, system: &System, context: Context) -> Result<MirrorFit> {
-        self.driven_by(self.fit(system, context)?, system, context)
-    }
-
-    /// That fit itself. It spares strokes, and corrects tilt and focus if a star sees them, even where the
-    /// system's errors leave them out.
-    pub(crate) fn fit(&self, system: &System, context: Context) -> Result<MirrorFit> {
         let blind = |Probe { sensor, .. }: &Probe| {
             if sensor.kind() == Kind::TipTilt { Modes::Piston } else { sensor.blind() }
         };
@@ -190,8 +185,9 @@ impl Mirrors {
         let what = format!("the fit of {} commands", self.commands());
         context.reserve(&what, paths + commands * commands + 2.0 * (self.commands() as f64).powi(2))?;
         // Noise in a matrix looks like shapes, above all those of actuators that have none.
-        let penalty =
-            |(mirror, device): (usize, &Device)| device.penalty(PENALTY.max(self.unexplained(mirror) / 2.0));
+        let penalty = |(mirror, device): (usize, &Device)| {
+            device.penalty(PENALTY).relaxable_to(self.unexplained(mirror) / 2.0)
+        };
         let penalties: Vec<Penalty> = self.devices.iter().enumerate().map(penalty).collect();
         MirrorFit::of_responses(
             &fitted,

@@ -98,7 +98,7 @@ impl Plant {
         // It is built outside `get_or_init`: a thread that waits in there could be handed this same job.
         if self.fit.get().is_none() {
             let whole = self.over_whole_pupil(&self.telescope);
-            let fit = mirrors.fit(&self.field, context)?;
+            let fit = mirrors.fit_for_loop(&self.field, context)?;
             let is_judged = fit.as_fitted(&whole).targets == whole.targets;
             let fit = if is_judged { fit } else { mirrors.driven_by(fit, &whole, context)? };
             self.fit.get_or_init(|| fit);

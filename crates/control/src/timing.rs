@@ -119,7 +119,8 @@ impl Law {
     }
 
     /// A telescope as a matrix that does not predict should take it: with each star as much later and as much
-    /// noisier than the promptest as its own rate and gain make it.
+    /// noisier than the promptest as its own rate and gain make it. The winds keep only their speeds, since a
+    /// matrix that leant on their directions would predict, and do harm once they turn.
     pub fn relative(&self, system: &System, rate: f64) -> System {
         if self.max_gain() >= 2.0 || (self.is_uniform() && self.gain() > 0.0) {
             return system.clone();
@@ -131,7 +132,7 @@ impl Law {
         let promptest =
             spans.iter().filter(|span| span.noise < UNHEARD).min_by(|a, b| lag(a).total_cmp(&lag(b)));
         let [least, unit] = promptest.map_or([f64::INFINITY, 1.0], |span| [lag(span), span.noise]);
-        let mut relative = system.clone();
+        let mut relative = System { profile: system.profile.clone().without_directions(), ..system.clone() };
         for ((guide, noise), span) in relative.guides.iter_mut().zip(&mut relative.noise).zip(&spans) {
             guide.sensor = guide.sensor.clone().aged(Age::of((lag(span) - least).max(0.0)));
             *noise *= span.noise / unit;

@@ -10,6 +10,8 @@ use altomo_numerics::{Failure, Matrix, Result, View, dense};
 pub struct Penalty {
     commands: usize,
     strength: f64,
+    /// The strength below which a fit may not relax it.
+    floor: f64,
     /// So many of the strongest commands are passed over in finding the best seen.
     outliers: usize,
     /// Which commands are modes in units of their own, and so are each measured by their own effect.
@@ -24,7 +26,14 @@ impl Penalty {
 
     /// For commands that each move one actuator.
     pub fn zonal(actuators: usize, strength: f64) -> Self {
-        Self { commands: actuators, strength, outliers: 0, is_mode: vec![false; actuators], gram: None }
+        Self {
+            commands: actuators,
+            strength,
+            floor: strength,
+            outliers: 0,
+            is_mode: vec![false; actuators],
+            gram: None,
+        }
     }
 
     /// For commands in any units, of which those that are not modes move one actuator each, mostly in one unit.
@@ -42,15 +51,25 @@ impl Penalty {
         Self { gram: Some(gram), ..Self::zonal(modes.ncols(), strength) }
     }
 
+    /// The same, but never below `floor`. A fit may relax it to that if it would cost much error.
+    pub fn relaxable_to(self, floor: f64) -> Self {
+        Self { floor, ..self }
+    }
+
+    pub(crate) fn is_relaxable(&self) -> bool {
+        self.floor < self.strength
+    }
+
     pub(crate) fn commands(&self) -> usize {
         self.commands
     }
 }
 
-/// Adds the mirrors' penalties to the normal matrix of their fit.
-pub(crate) fn regularise(normal: &mut Matrix, penalties: &[Penalty]) -> Result<()> {
+/// Adds the mirrors' penalties, relaxed by a `factor`, to the normal matrix of their fit.
+pub(crate) fn regularise(normal: &mut Matrix, penalties: &[Penalty], factor: f64) -> Result<()> {
     let mut first = 0;
-    for (mirror, Penalty { commands, strength, outliers, is_mode, gram }) in (1..).zip(penalties) {
+    for (mirror, Penalty { commands, strength, floor, outliers, is_mode, gram }) in (1..).zip(penalties) {
+        let strength = floor.max(factor * strength);
         let mut own = normal.submatrix_mut(first, first, *commands, *commands);
         let effect =
             |index: usize| own[(index, index)] / gram.as_ref().map_or(1.0, |gram| gram[(index, index)]);

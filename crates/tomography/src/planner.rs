@@ -151,19 +151,36 @@ impl<'a> Planner<'a> {
         let directions = system.targets.len() as f64;
         let points = system.science_points() as f64;
         let commands = commands as f64;
-        // A table between a laser star and a direction has a term for each layer and Gaussian.
-        let tables = 300.0 * system.occupied_layers().len() as f64 + 2.0 * commands;
         let (columns, looks) = match commands > 0.0 {
             true => (commands, directions + fitted as f64),
             false => (points * directions, 2.0 * directions),
         };
-        let operations = size * size * (size / 3.0 + 4.0 * columns) + size * points * looks * tables;
+        let operations =
+            size * size * (size / 3.0 + 4.0 * columns) + looks * self.operations_of_look(commands);
         let stored = size * (size + directions * if commands > 0.0 { commands } else { points });
         let values =
             2.0 * ExactError::most_values(system) + stored + 2.0 * size * commands + 3.0 * points * points;
         let (other, worth) =
             if is_hurried { ("fourier", MOMENT_WORTH) } else { ("monte-carlo", ERROR_WORTH) };
         self.choose("whole error", other, Price { operations, worth, values })
+    }
+
+    /// For trying penalties on the strokes of so many commands. The other form keeps the first.
+    pub(crate) fn relaxing(&self, commands: usize) -> Form {
+        let size = self.size();
+        let commands = commands as f64;
+        let operations = size * size * (size / 3.0 + 2.0 * commands)
+            + self.system.targets.len() as f64 * self.operations_of_look(commands)
+            + 10.0 * commands.powi(3);
+        let values = Reconstructor::most_values(self.system) + commands * (3.0 * size + 6.0 * commands);
+        self.choose("stroke penalty", "fixed", Price { operations, worth: MOMENT_WORTH, values })
+    }
+
+    /// The covariance of the measurements with one direction's wavefront, and then with so many commands.
+    fn operations_of_look(&self, commands: f64) -> f64 {
+        // A table between a laser star and a direction has a term for each layer and Gaussian.
+        let tables = 300.0 * self.system.occupied_layers().len() as f64;
+        self.size() * self.system.science_points() as f64 * (tables + 2.0 * commands)
     }
 
     /// For the last steps of a search for layers. The other form is the Fourier model.

@@ -84,6 +84,11 @@ impl Profile {
             .with_boiling(list(|flow| flow.spread), list(|flow| flow.decay))
     }
 
+    /// The same with only the speeds of its winds.
+    pub fn without_directions(self) -> Self {
+        Self { wind_directions: None, ..self }
+    }
+
     /// Whether it has wind speeds, but not their directions.
     pub fn lacks_directions(&self) -> bool {
         self.wind_speeds.is_some() && self.wind_directions.is_none()

@@ -1,6 +1,7 @@
 //! The commands that make the mirrors most like some wavefronts, over the weighted field.
 
 mod paths;
+mod relaxation;
 mod separable;
 
 use std::ops::Range;
@@ -69,6 +70,31 @@ impl Responses {
         frames
     }
 
+    /// `Σ_d w_d C_ys H_d`, for a model that has these points and directions.
+    fn cross(
+        &self,
+        model: &System,
+        commands: usize,
+        reconstructor: &Reconstructor,
+        context: Context,
+    ) -> Result<Matrix> {
+        context.reserve("the control matrix", commands as f64 * model.measurements() as f64)?;
+        let mut sum = Matrix::zeros(model.measurements(), commands);
+        for (direction, (response, &weight)) in self.paths.iter().zip(&model.weights).enumerate() {
+            context.report("control matrix", direction, self.paths.len())?;
+            // This covariance holds no blind mode, so S_d serves for H_d.
+            let entries = response.entries();
+            let target = &model.targets[direction..=direction];
+            let blocks =
+                dense::row_blocks_mut(sum.as_mut(), model.guides.iter().map(|own| own.sensor.values()));
+            blocks.into_par_iter().enumerate().with_max_len(1).try_for_each(|(guide, rows)| {
+                let cross = reconstructor.cross_of_guide(guide, target, context)?;
+                entries.add_product_after(rows, cross.as_ref(), weight, context)
+            })?;
+        }
+        Ok(sum)
+    }
+
     /// `U` and `S_dᵀ U`, where `P = I − U Uᵀ`.
     fn blind(&self, direction: usize) -> (Matrix, Matrix) {
         let modes = dense::view(&self.points.blind_basis().concat(), self.points.values()).to_owned();
@@ -115,7 +141,8 @@ impl MirrorFit {
                 blind.clear();
             }
         }
-        regularise(&mut normal, penalties)?;
+        let factor = relaxation::factor(system, &fitted, &normal, penalties, context)?;
+        regularise(&mut normal, penalties, factor)?;
         Ok(Self {
             sources: system.targets.iter().map(|target| target.source).collect(),
             weights: system.weights.clone(),
@@ -235,21 +262,8 @@ impl MirrorFit {
 
     /// The covariance of the measurements with the commands that fit the true wavefronts.
     pub fn cross(&self, model: &System, reconstructor: &Reconstructor, context: Context) -> Result<Matrix> {
-        context.reserve("the control matrix", self.commands() as f64 * model.measurements() as f64)?;
-        let model = self.as_fitted(model);
-        let mut control = Matrix::zeros(model.measurements(), self.commands());
-        for (direction, (response, &weight)) in self.fitted.paths.iter().zip(&self.weights).enumerate() {
-            context.report("control matrix", direction, self.fitted.paths.len())?;
-            // This covariance holds no blind mode, so S_d serves for H_d.
-            let entries = response.entries();
-            let target = &model.targets[direction..=direction];
-            let blocks =
-                dense::row_blocks_mut(control.as_mut(), model.guides.iter().map(|own| own.sensor.values()));
-            blocks.into_par_iter().enumerate().with_max_len(1).try_for_each(|(guide, rows)| {
-                let cross = reconstructor.cross_of_guide(guide, target, context)?;
-                entries.add_product_after(rows, cross.as_ref(), weight, context)
-            })?;
-        }
+        let mut control =
+            self.fitted.cross(&self.as_fitted(model), self.commands(), reconstructor, context)?;
         self.normal.try_solve(control.as_mut().transpose_mut(), context)?;
         Ok(control)
     }

@@ -26,7 +26,8 @@ pub(super) fn unseen(truth: &System, model: &System) -> Vec<Vec<f64>> {
     };
     let points = Vec::from_iter((0..POINTS).map(point));
     let table = RadialTable::new(truth.turbulence);
-    let flows = truth.profile.flows().unwrap_or(vec![Default::default(); truth.profile.layers().len()]);
+    let heights = truth.profile.heights();
+    let flows = model.profile.flows_at(&heights).unwrap_or(vec![Default::default(); heights.len()]);
     let is_fine = |guide: &&Probe| 2 * guide.sensor.mask().across() > model.finest().mask().across();
     let in_direction = |target: &Probe| {
         let of_layer = |(&Layer { height, .. }, flow): (&Layer, &altomo_turbulence::Flow)| {
