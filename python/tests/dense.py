@@ -186,7 +186,7 @@ class Dense:
     def least_error(self, live=None):
         """That of the best matrix for the mirrors, or with none, of a perfect corrector in each direction."""
         estimates = self.best_estimates(live)
-if not self.system.get("mirror"):
+        if not self.system.get("mirror"):
             return self.errors(estimates)[1]
         shapes, roots = self.shapes(), np.sqrt(self.system["science"]["weights"])[:, None, None]
         stacked = np.concatenate(roots * shapes)

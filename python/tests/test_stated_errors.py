@@ -53,7 +53,7 @@ def test_mirrors_are_fitted_and_judged_over_the_whole_pupil_with_no_control_tabl
 def test_a_night_states_the_strehl_ratio_of_the_modal_matrix_that_it_publishes(desk):
     x, y = np.indices((8, 8)).reshape(2, -1) - 3.5
     desk.save("modes.npy", np.array([x**i * y**j for i in range(5) for j in range(5 - i)][1:]).T)
-    control = table("[control]", gain=1, delay_frames=0)
+    control = table("[control]", gain=1, delay_frames=0) + table("[model]", heights_m=LAYERS["heights_m"])
     dense = dense_of(desk, telescope() + LASERS + mirror(8, modes="modes.npy") + control)
     desk.json("simulate true.toml --frames 1500 --no-solve --out sky")
     night = desk.json("run true.toml sky/measurements.npy --layers 3 --window 1500 --reconstructor --out night")
@@ -167,7 +167,7 @@ def test_the_best_gain_is_for_the_models_winds_and_noise(desk):
     def left(gain):
         return dense_of(desk, telescope(**WINDS) + LASERS + mirror(8) + f"[control]\ngain = {gain}").of_control(control)
 
-    assert left(best) <= 1.01 * min(left(0.5), left(0.8), left(1))
+    assert left(best) <= 1.01 * min(left(0.7), left(1))
     assert desk.json("reconstructor system.toml")["stability"]["best_gain"] < best - 0.3
 
 

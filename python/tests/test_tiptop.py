@@ -60,9 +60,10 @@ def test_lasers_with_no_low_order_sensor_measure_tilt(budget):
 
 @pytest.mark.parametrize("pixel_mas", [300, 3000])
 def test_a_pyramids_noise_owes_nothing_to_its_pixels(budget, pixel_mas):
-    pyramid = {"WfsType": "Pyramid", "NumberPhotons": [10.0], "SigmaRON": 0.5, "PixelScale": pixel_mas}
-    expected_arcsec = np.sqrt(1 / 10 + 4 * 0.5**2 / 10**2) * 700e-9 / (2 * np.pi * 0.4) * 206265
-    assert noise_of(budget(sensor_HO=pyramid)) == pytest.approx(expected_arcsec, rel=0.005)
+    pyramid = {"WfsType": "Pyramid", "Modulation": 3, "NumberPhotons": [10.0], "SigmaRON": 0.5}
+    found = noise_of(budget(sensor_HO=pyramid | {"PixelScale": pixel_mas}))
+    # P3 passes 53.5 nm of this pyramid's noise, and 28.8 nm of a Shack-Hartmann's 0.0279 arcsec.
+    assert found == pytest.approx(0.0279 * 53.5 / 28.8, rel=0.05)
 
 
 def test_no_gain_is_no_correction(budget):
@@ -123,5 +124,6 @@ def test_an_outer_scale_for_each_layer_and_a_repeated_height_are_read(budget):
     mean = ((10 ** (5 / 3) + 30 ** (5 / 3)) / 2) ** 0.6
     assert scales["system"]["atmosphere"]["outer_scale_m"] == pytest.approx(mean, rel=1e-3)
     both = budget(atmosphere=two_layers([0.0, 0.0], speeds=(5.0, 20.0)))
+    assert not both["warnings"]
     alone = [budget(atmosphere={"WindSpeed": [speed]})["error_nm"] for speed in (5.0, 20.0)]
     assert both["error_nm"] == pytest.approx(np.sqrt(np.mean(np.square(alone))), rel=0.002)

@@ -93,6 +93,9 @@ impl<'a> Poles<'a> {
         }
         let last = powers.len() - 1;
         let middle = if powers[last] > f64::MIN_POSITIVE { last / 2 } else { 0 };
+        if powers[middle] == f64::MIN_POSITIVE {
+            return Ok(0.0);
+        }
         Ok((powers[last] / powers[middle]).powf(0.5 / ((last - middle) * span) as f64))
     }
 }

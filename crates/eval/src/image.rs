@@ -109,7 +109,11 @@ impl Image {
             let y = (place + middle) % self.across;
             // Alternate signs move the star to the middle.
             let sign = if (line + place).is_multiple_of(2) { 1.0 } else { -1.0 };
-            if line <= middle && y <= 2 * middle { sign * coarse[(middle + line, y)] } else { 0.0 }
+            if line <= middle && y <= 2 * middle {
+                sign * coarse[(middle + line, y)] / layout.pixels() as f64
+            } else {
+                0.0
+            }
         };
         let chunk = |chunk: usize| {
             let first = chunk % layout.chunks_per_line() * LANES;

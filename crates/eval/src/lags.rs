@@ -2,24 +2,32 @@
 
 use altomo_numerics::{Matrix, dense};
 
-/// Nodes on each side of a point, from which a map is interpolated.
-const REACH: isize = 3;
+/// Nodes on each side of a polynomial's centre.
+const REACH: isize = 4;
 
 /// `rows · map · rowsᵀ`: the same weights along x and along y.
 pub(crate) fn along_both(rows: &Matrix, map: &Matrix) -> Matrix {
     dense::product(dense::product(rows.as_ref(), map.as_ref()).as_ref(), rows.transpose())
 }
 
-/// The weights of Lagrange's polynomials that take a map of this `side` to some `places`, counted in lags.
+/// The weights that take a map of this `side` to some `places`, counted in lags.
+///
+/// Lagrange's polynomials about the two nearest nodes are blended. One alone would have a kink at no lag, which
+/// would throw light into an image's far halo.
 pub(crate) fn interpolating(side: usize, places: &[f64]) -> Matrix {
     let middle = (side / 2) as isize;
     let mut weights = Matrix::zeros(places.len(), side);
     for (row, &place) in places.iter().enumerate() {
-        let nodes = place.floor() as isize + 1 - REACH..=place.floor() as isize + REACH;
-        for node in nodes.clone() {
-            let others = nodes.clone().filter(|&other| other != node);
-            let weight: f64 = others.map(|other| (place - other as f64) / (node - other) as f64).product();
-            weights[(row, (node + middle).clamp(0, 2 * middle) as usize)] += weight;
+        let past = place - place.floor();
+        let of_next = past * past * (3.0 - 2.0 * past);
+        for (centre, share) in (place.floor() as isize..).zip([1.0 - of_next, of_next]) {
+            let nodes = centre - REACH..=centre + REACH;
+            for node in nodes.clone() {
+                let others = nodes.clone().filter(|&other| other != node);
+                let weight: f64 =
+                    others.map(|other| (place - other as f64) / (node - other) as f64).product();
+                weights[(row, (node + middle).clamp(0, 2 * middle) as usize)] += share * weight;
+            }
         }
     }
     weights

@@ -49,7 +49,7 @@ impl BudgetResult {
             .extra_error_nm
             .map(|extra| format!(", or {:.0} nm with the extra error", self.error_nm.hypot(extra)));
         let [error, uncorrected] = [self.error_nm, self.uncorrected_nm];
-        let worse = if error > 1.01 * uncorrected { "is worse than no correction: it " } else { "" };
+        let worse = if self.is_harmful { "is worse than no correction: it " } else { "" };
         format!(
             "{subject} {worse}leaves {about}{error:.0} nm of {uncorrected:.0} nm{under}{}. {}",
             extra.unwrap_or_default(),

@@ -15,6 +15,7 @@ mod night;
 mod noise;
 mod observatories;
 mod outputs;
+mod ownership;
 mod prediction;
 mod publishing;
 mod reference;

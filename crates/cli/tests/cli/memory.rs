@@ -33,3 +33,17 @@ fn a_long_frozen_record_needs_no_long_screen() {
         Desk::new().succeed(&format!("{CAPPED} simulate canary --frames {frames} --no-solve --threads 2"));
     }
 }
+
+#[test]
+fn modes_too_many_to_fit_are_refused_before_they_are_allocated() {
+    let desk = Desk::new();
+    desk.save("all.npy", &vec![vec![1.0; 5]; 5]);
+    let modes =
+        |actuator: usize| Vec::from_iter((0..20_000).map(|mode| ((actuator * 20_000 + mode) as f64).sin()));
+    desk.save("modes.npy", &Vec::from_iter((0..25).map(modes)));
+    let mirror = "--set mirror.1.actuators=5 --set mirror.1.mask=all.npy --set mirror.1.modes=modes.npy";
+    for job in ["budget", "budget --quick", "reconstructor", "reduce --layers 2", "loop"] {
+        let output = desk.shell(&format!("{CAPPED} {job} small.toml {mirror} --threads 2"));
+        assert_eq!(output.status.code(), Some(2), "{job}: {}", String::from_utf8_lossy(&output.stderr));
+    }
+}

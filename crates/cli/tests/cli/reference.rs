@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Desk, assert_same, number, numbers, warns, workspace};
+use crate::support::{Desk, assert_close, assert_same, number, numbers, warns, workspace};
 
 const CANARY: &str = r#""$SHARED"/cases/canary.toml "$SHARED"/data/telemetry"#;
 
@@ -50,11 +50,15 @@ fn solve_reaches_the_reference_objectives() {
     }
 }
 
+/// The references are at the science points.
 fn assert_budgets(folder: &str, command: &str) {
     for (words, found, expected) in rows(folder, command) {
         println!("{words}");
-        for key in expected.as_object().unwrap().keys() {
-            assert_same(&found, &expected, key, if measures_slopes(&found) { 1e-2 } else { 1e-3 });
+        for (key, expected) in expected.as_object().unwrap() {
+            let tolerance = if measures_slopes(&found) { 1e-2 } else { 1e-3 };
+            let key =
+                key.replace("errors_nm", "errors_at_points_nm").replace("error_nm", "error_at_points_nm");
+            assert_close(&numbers(&found[key]), &numbers(expected), tolerance);
         }
     }
 }
@@ -134,4 +138,29 @@ fn tiptops_mirror_stays_on_its_layer_away_from_the_zenith() {
     desk.succeed(r#"altomo init "$SHARED"/faults/tiptop/mcao.ini > mcao.toml"#);
     let error = number(&desk.json("budget mcao.toml")["error_nm"]);
     assert!((error - 76.0).abs() < 1.0, "{error} nm");
+}
+
+/// SPECULA simulated these three seconds of a loop with three mirrors.
+#[test]
+#[ignore = "needs the outside data in ../shared"]
+fn speculas_telemetry_gives_a_law_whose_error_every_command_states() {
+    let desk = desk();
+    let system = r#""$SHARED"/faults/mcao/system.toml"#;
+    let record = format!(
+        r#"{system} "$SHARED"/faults/mcao/slopes.npy --set loop.commands="$SHARED"/faults/mcao/commands.npy"#
+    );
+    desk.json(&format!("profile {record} --out measured"));
+    let night = format!("{system} --profile measured/profile.csv");
+    let reduced = desk.json(&format!("reduce {night} --layers 5 --out reduced"));
+    let law = desk.json(&format!("reconstructor {system} --model reduced/result.json --out law"));
+    assert_eq!(law["stability"]["is_safe"], true);
+    let closed = desk.json(&format!("loop {night} --matrix law/control.npy --frames 4000"));
+    let window = &desk.json(&format!("run {record} --layers 5 --window 1500"))["windows"][0];
+    let budgets = ["--model reduced/result.json", "--matrix law/control.npy"]
+        .map(|matrix| desk.json(&format!("budget {night} {matrix}")));
+    for stated in
+        [&reduced["error_nm"], &window["running_error_nm"], &budgets[0]["error_nm"], &budgets[1]["error_nm"]]
+    {
+        assert_close(&[number(stated)], &[number(&closed["error_nm"])], 0.03);
+    }
 }

@@ -14,6 +14,8 @@ pub(crate) const MOST_POINTS: usize = MOST_SAMPLES + 1;
 
 /// Turbulence ends near 30 km, so heights that all lie below this many metres were probably kilometres.
 pub(crate) const KILOMETRES_BELOW: f64 = 50.0;
+/// Heights below this are at the ground in either unit.
+pub(crate) const KILOMETRES_FROM: f64 = 0.01;
 
 const fn range(least: f64, most: f64, mend: &'static str) -> Range {
     Range { least, most, mend }

@@ -41,7 +41,7 @@ pub(super) fn heights(entry: &Entry, context: &mut Context<'_>) -> Result<Vec<f6
 
 pub(super) fn warn_of_kilometres(entry: &Entry, heights: &[f64], context: &mut Context<'_>) {
     let highest = heights.iter().copied().fold(0.0, f64::max);
-    if highest > 0.0 && highest < limits::KILOMETRES_BELOW {
+    if (limits::KILOMETRES_FROM..limits::KILOMETRES_BELOW).contains(&highest) {
         let doubt = format!("reaches only {} m; if that is kilometres, multiply by 1000", shown(highest));
         context.warnings.push(entry.warning(doubt));
     }

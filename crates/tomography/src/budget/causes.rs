@@ -20,6 +20,8 @@ const CELLS_FOR_TERMS: usize = 8000;
 const DRAWS_FOR_TERMS: [usize; 2] = [4, 64];
 /// The fewest atmospheres whose scatter is trusted, and the most that are drawn unasked.
 const DRAWS_FOR_WHOLE: [usize; 2] = [8, 256];
+/// Further atmospheres that cost about as much as the field's mean from random signs.
+const DRAWS_LIKE_SIGNS: usize = 24;
 /// Looks through one layer in one direction, beyond which the causes make do with fewer atmospheres.
 const MOST_LOOKS: usize = 4000;
 /// Values that are worked on together.
@@ -57,7 +59,7 @@ impl Causes {
 
         let still = model.without_latency();
         let mut sampling = Sampling::new(truth, &still, best, effort, context)?;
-        let (wholes, noise) = match effort {
+        let (mut wholes, noise) = match effort {
             Effort::Exact => {
                 sampling.draw_terms(None, &mut [], context)?;
                 sampling.correctors.clear();
@@ -65,6 +67,16 @@ impl Causes {
             }
             _ => (sampling.draw_all(actual, effort, &mut exposures, context)?, None),
         };
+        let mut uncertainty = sampling.field_mean().standard_error.filter(|_| effort != Effort::Exact);
+        if sampling.is_cut_short {
+            sampling.correctors.clear();
+            for (whole, correction) in wholes.iter_mut().zip([Some(best), actual].into_iter().flatten()) {
+                let errors = Errors::of(&budget.by_height(correction, context)?, truth);
+                let factor = errors.mean / dot(whole, &truth.weights);
+                whole.iter_mut().for_each(|variance| *variance *= factor);
+                uncertainty = errors.uncertainty;
+            }
+        }
         let in_direction = |(direction, draws): (usize, &Vec<Breakdown>)| {
             let [best, actual] = [&wholes[0], &wholes[wholes.len() - 1]].map(|whole| whole[direction]);
             let terms = adding_up(draws, best, noise.as_ref().map(|noise| noise[direction]));
@@ -74,7 +86,6 @@ impl Causes {
         if !wholes.iter().flatten().all(|whole| whole.is_finite()) {
             return Err(Failure::Singular);
         }
-        let uncertainty = sampling.field_mean().standard_error.filter(|_| effort != Effort::Exact);
         Ok(Self::new(by_direction, &truth.weights, uncertainty, exposures))
     }
 
@@ -149,6 +160,8 @@ struct Sampling<'a> {
     terms: Vec<Vec<Breakdown>>,
     /// For the best correction and any other, for each atmosphere, each direction's variance.
     wholes: [Vec<Vec<f64>>; 2],
+    /// Whether they scatter so, as an error in a few low modes does, that the field's mean is left to random signs.
+    is_cut_short: bool,
 }
 
 impl<'a> Sampling<'a> {
@@ -178,6 +191,7 @@ impl<'a> Sampling<'a> {
             for_terms,
             terms: vec![vec![]; truth.targets.len()],
             wholes: Default::default(),
+            is_cut_short: false,
         })
     }
 
@@ -226,7 +240,9 @@ impl<'a> Sampling<'a> {
             let Mean { value, standard_error, .. } = self.field_mean();
             let needed = done as f64 * (standard_error.unwrap_or(0.0) / (WANTED_ERROR * value)).powi(2);
             let wanted = (needed.ceil() as usize).clamp(least, most);
-            if done >= wanted {
+            self.is_cut_short =
+                effort == Effort::Sampled && exposures.is_empty() && wanted > done + DRAWS_LIKE_SIGNS;
+            if done >= wanted || self.is_cut_short {
                 break;
             }
             context.report("drawing atmospheres", done, wanted)?;

@@ -12,6 +12,9 @@ use super::images::Images;
 use crate::commands::residual::{left_out, rms_nm, signed_nm, strehl, uncertainty_nm};
 use crate::commands::series::{Percentiles, Row};
 
+/// A variance that exceeds the uncorrected one by a smaller share is the same, within what draws can tell.
+const HARM: f64 = 0.02;
+
 /// The expected error of a controller over the whole pupil. With a series, it is that under the mean profile.
 ///
 /// With `[control]` it is the loop's. Without, it is of one instant.
@@ -32,7 +35,7 @@ pub struct BudgetResult {
     /// The system's extra error. It is in the Strehl ratios and the images, but in no other error.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub extra_error_nm: Option<f64>,
-    /// The rms wavefront with no correction.
+    /// The rms wavefront with no correction: over the whole pupil in a loop, and otherwise at the science points.
     pub uncorrected_nm: f64,
     /// The Maréchal Strehl ratio in each direction.
     pub strehl: Vec<f64>,
@@ -73,6 +76,9 @@ pub struct BudgetResult {
     pub history: Vec<HistoryChoice>,
     /// What the error does not include.
     pub notes: Vec<String>,
+    /// Whether it leaves more than no correction would.
+    #[serde(skip)]
+    pub(crate) is_harmful: bool,
     #[serde(skip)]
     pub(crate) model: Option<altomo_turbulence::Profile>,
 }
@@ -153,6 +159,7 @@ impl BudgetResult {
         if !stages.has_directions {
             at_points.spread_like(&variances, &truth.weights);
         }
+        let uncorrected = Covariance::new(truth, Layering::Continuous).mean_variance(&truth.targets[0]);
         let by_height = last.by_height.iter().zip(&fractions);
         Self {
             errors_nm: variances.into_iter().map(rms_nm).collect(),
@@ -161,9 +168,8 @@ impl BudgetResult {
             is_approximate: case.is_fourier(),
             includes_tilt: case.real.includes_tilt(),
             extra_error_nm: case.real.file.science.extra_error_nm,
-            uncorrected_nm: rms_nm(
-                Covariance::new(truth, Layering::Continuous).mean_variance(&truth.targets[0]),
-            ),
+            uncorrected_nm: rms_nm(if case.servo().is_some() { uncorrected } else { last.uncorrected }),
+            is_harmful: variance > (1.0 + HARM) * uncorrected,
             strehl_mean: weighted_mean(strehl.iter().copied(), &truth.weights),
             breakdown: Breakdown::new(&causes.over_field),
             breakdowns: causes.by_direction.iter().map(Breakdown::new).collect(),

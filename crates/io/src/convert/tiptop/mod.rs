@@ -91,13 +91,13 @@ fn layers(section: &Section<'_>, draft: &mut Draft) -> Result<Vec<[f64; 2]>> {
     let mut distinct: Vec<f64> = vec![];
     for &height in &heights {
         let free = (0..)
-            .map(|step| height + f64::from(step))
+            .map(|step| height + f64::from(step) / 1000.0)
             .take(heights.len() + 1)
             .find(|own| !distinct.contains(own));
         distinct.push(free.unwrap_or(height));
     }
     if distinct != heights {
-        draft.note("Layers at one height are put a metre apart, so that each keeps its wind.");
+        draft.note("Layers at one height are put a millimetre apart, so that each keeps its wind.");
     }
     draft.numbers("heights_m", &distinct, "Cn2Heights");
     draft.numbers("fractions", &weights, "Cn2Weights");

@@ -1,6 +1,6 @@
 //! From photons to the noise of a slope.
 
-use std::f64::consts::{LN_2, PI, TAU};
+use std::f64::consts::{FRAC_PI_2, LN_2, PI, TAU};
 
 const ARCSEC_PER_RADIAN: f64 = 648_000.0 / PI;
 
@@ -13,12 +13,29 @@ pub(super) const FORMULA: &str = "Noise is that of a centre of gravity: variance
     2 w, at most FieldOfView. `Algorithm` is not modelled.";
 
 /// What [`pyramid_variance`] computes, for the user.
-pub(super) const PYRAMID_FORMULA: &str = "A pyramid's noise is TIPTOP's, F / N + 4 R^2 / N^2, in rad^2 of phase \
-     difference across a subaperture at the sensor's wavelength. N is NumberPhotons, F ExcessNoiseFactor and R SigmaRON.";
+pub(super) const PYRAMID_FORMULA: &str = "A pyramid's signal has TIPTOP's noise, F / N + 4 R^2 / N^2, in rad^2 at \
+    the sensor's wavelength. N is NumberPhotons, F ExcessNoiseFactor and R SigmaRON. The slopes here have the noise \
+    that gives a least-squares wavefront the same error, at the pyramid's Modulation.";
 
-/// The variance of a pyramid's signal, by [`PYRAMID_FORMULA`].
-pub(super) fn pyramid_variance(photons: f64, read_noise: f64, excess_noise: f64) -> f64 {
-    excess_noise / photons + (2.0 * read_noise / photons).powi(2)
+/// The variance of the phase difference across a subaperture that stands for a pyramid, by [`PYRAMID_FORMULA`].
+///
+/// The `modulation` is in wavelengths over the diameter.
+pub(super) fn pyramid_variance(
+    [photons, read_noise, excess_noise]: [f64; 3],
+    modulation: f64,
+    subapertures: f64,
+) -> f64 {
+    let nyquist = (subapertures / 2.0).clamp(1.0, 512.0) as i32;
+    // The noise that passes, summed over the frequencies, for a sensor's response to so many cycles across the pupil.
+    let passed = |response: &dyn Fn(f64) -> f64| -> f64 {
+        let powers =
+            Vec::from_iter((-nyquist..=nyquist).map(|cycles| response(f64::from(cycles.abs())).powi(2)));
+        let pairs = powers.iter().flat_map(|x| powers.iter().map(move |y| x + y));
+        pairs.filter(|&power| power > 0.0).map(f64::recip).sum()
+    };
+    let of_pyramid = passed(&|cycles| (cycles / modulation.max(1.0)).min(1.0).asin() / FRAC_PI_2);
+    let of_slopes = passed(&|cycles| TAU * cycles / subapertures);
+    (excess_noise / photons + (2.0 * read_noise / photons).powi(2)) * of_pyramid / of_slopes
 }
 
 /// One subaperture's image in one frame.

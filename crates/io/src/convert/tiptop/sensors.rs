@@ -262,9 +262,9 @@ impl<'a> Group<'a> {
             let detector =
                 |key, default| Ok::<_, FileError>(self.value(&self.sensor, key, star)?.unwrap_or(default));
             let variance = pyramid_variance(
-                self.photons(star)?,
-                detector("SigmaRON", 0.0)?,
-                detector("ExcessNoiseFactor", 1.0)?,
+                [self.photons(star)?, detector("SigmaRON", 0.0)?, detector("ExcessNoiseFactor", 1.0)?],
+                detector("Modulation", 0.0)?,
+                conditions.diameter_m / subaperture_m,
             );
             let noise = from_phase_variance(
                 variance,

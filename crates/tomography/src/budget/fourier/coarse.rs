@@ -1,18 +1,22 @@
-//! The error in tilt and focus, from the exact budget of the same telescope with few subapertures.
+//! The error in tilt and focus, from the dense covariances of the same telescope with few subapertures.
 //!
 //! An infinite aperture knows nothing of modes that its sensors are blind to, or of tip-tilt stars.
 
-use altomo_geometry::{Influence, Kind, Mask, Mirror, Modes, Probe, Sensor};
-use altomo_numerics::dense::add_scaled;
-use altomo_numerics::{Context, Result};
+use std::f64::consts::PI;
 
-use crate::budget::{Correction, ExactError, Residual};
-use crate::{MirrorFit, Paths, System};
+use altomo_geometry::{Kind, Mask, Modes, Probe, Pupil, Sensor, Source};
+use altomo_numerics::dense::{self, add_scaled, dot, inner};
+use altomo_numerics::{Context, Matrix, Result};
+use altomo_turbulence::Layer;
+use rayon::prelude::*;
 
-/// Subapertures, science points and actuators across the pupil.
+use crate::budget::Residual;
+use crate::budget::exact::noise_passed;
+use crate::covariance::Covariance;
+use crate::{Layering, Noise, Reconstructor, System};
+
+/// Subapertures across the pupil.
 const SAMPLES: usize = 6;
-const POINTS: usize = 12;
-const ACTUATORS: f64 = 4.0;
 
 /// The modes that the Fourier model cannot give, if any of them count.
 pub(super) fn low_modes(truth: &System) -> Option<Modes> {
@@ -34,49 +38,134 @@ pub(super) fn residual(
     modes: Modes,
     context: Context,
 ) -> Result<Residual> {
-    let science = &truth.targets[0].sensor;
-    let points = Sensor::wavefront(science.pupil(), POINTS).blind_to(science.blind());
-    let [truth, model] = [truth, model].map(|system| coarse(system).with_points(&points));
-    let field = field.map(|field| {
-        let mirrors = field.mirrors.iter().map(|mirror| coarse_mirror(mirror, points.pupil().diameter));
-        System { mirrors: mirrors.collect(), ..field.with_points(&points) }
-    });
-    let fit = field.as_ref().map(|field| MirrorFit::new(field, context.quiet())).transpose()?;
-    let left = |points: &Sensor| {
-        let truth = truth.with_points(points);
-        let response = |target: &Probe| {
-            Ok(Paths::from(target.response_to(field.as_ref().map_or(&[], |own| &own.mirrors), context)?))
-        };
-        let fit = fit.clone().map(|fit| fit.judged_at(&truth, response, context)).transpose()?;
-        ExactError::budget(&truth, Correction::of_model(&model, fit.as_ref()), None, context.quiet())
+    let context = context.quiet();
+    let gauge = Gauge::new(&truth.targets[0].sensor, modes);
+    let [truth, model] = [truth, model].map(coarse);
+    let reconstructor = Reconstructor::new(&model, context)?;
+    let estimate = |source: Source| {
+        let cross = reconstructor.try_cross(&gauge.probes(source), context)?;
+        reconstructor.try_solved(gauge.in_modes(&cross), context)
     };
-    let mut all = left(&points)?;
-    let higher = left(&points.clone().blind_to(modes))?;
-    add_scaled(&mut all.by_direction, -1.0, &higher.by_direction);
-    add_scaled(&mut all.by_height, -1.0, &higher.by_height);
-    add_scaled(&mut all.noise_by_direction, -1.0, &higher.noise_by_direction);
-    Ok(all)
+    let rows: Vec<Matrix> = match field {
+        // One mirror gives the whole field the same modes.
+        Some(field) if field.mirrors.len() == 1 => {
+            let mut mean = Matrix::zeros(model.measurements(), gauge.weights.ncols());
+            for (target, &weight) in field.targets.iter().zip(&field.weights) {
+                dense::add_matrix(mean.as_mut(), weight, estimate(target.source)?.as_ref());
+            }
+            vec![mean; truth.targets.len()]
+        }
+        _ => truth
+            .targets
+            .par_iter()
+            .map(|target| estimate(within(field, target.source)))
+            .collect::<Result<_>>()?,
+    };
+
+    let covariance = Covariance::new(&truth, Layering::Continuous);
+    let on_axis = gauge.probes(Source::natural([0.0; 2]));
+    let own = covariance.try_between(&on_axis, &on_axis, &[Layer { height: 0.0, fraction: 1.0 }], context)?;
+    let uncorrected = inner(gauge.weights.as_ref(), gauge.in_modes(&own).as_ref());
+    let of_layer = |layer: &Layer| -> Result<Vec<f64>> {
+        let whole = [Layer { fraction: 1.0, ..*layer }];
+        let among = covariance.whitened(Noise::unit(&truth.guides), &whole, context)?;
+        let in_direction = |(target, rows): (&Probe, &Matrix)| {
+            let cross =
+                covariance.try_between(&truth.guides, &gauge.probes(target.source), &whole, context)?;
+            let passed = inner(rows.as_ref(), dense::product(among.as_ref(), rows.as_ref()).as_ref());
+            Ok(uncorrected + passed - 2.0 * inner(rows.as_ref(), gauge.in_modes(&cross).as_ref()))
+        };
+        truth.targets.iter().zip(&rows).map(in_direction).collect()
+    };
+    let by_layer: Vec<Vec<f64>> = truth.profile.layers().par_iter().map(of_layer).collect::<Result<_>>()?;
+
+    let mut residual = Residual::empty(0, 0, uncorrected);
+    residual.noise_by_direction = rows.iter().map(|rows| noise_passed(&truth, rows.as_ref())).collect();
+    residual.noise = dot(&residual.noise_by_direction, &truth.weights);
+    residual.by_direction = residual.noise_by_direction.clone();
+    for (variances, layer) in by_layer.iter().zip(truth.profile.layers()) {
+        add_scaled(&mut residual.by_direction, layer.fraction, variances);
+        residual.by_height.push(dot(variances, &truth.weights));
+    }
+    Ok(residual)
+}
+
+/// The direction whose modes several mirrors give to this one: itself, or the edge of the field that they are fitted in.
+fn within(field: Option<&System>, source: Source) -> Source {
+    let radius = |Source { direction: [x, y], .. }: Source| x.hypot(y);
+    let edge =
+        field.map(|field| field.targets.iter().map(|target| radius(target.source)).fold(0.0, f64::max));
+    let share = edge.map_or(1.0, |edge| (edge / radius(source).max(f64::MIN_POSITIVE)).min(1.0));
+    Source::natural(source.direction.map(|part| share * part))
+}
+
+/// Slopes that measure a science wavefront's lowest modes. Unlike its points, they feel little of the finer scales.
+struct Gauge {
+    sensors: Vec<Sensor>,
+    /// Their values by modes. A mode's square is its variance over the pupil.
+    weights: Matrix,
+}
+
+impl Gauge {
+    /// For the modes up to `last` that these science `points` are not blind to.
+    fn new(points: &Sensor, last: Modes) -> Self {
+        let pupil = points.pupil();
+        let radius = pupil.diameter / 2.0;
+        let hole = pupil.obscuration.powi(2);
+        let tilts = if points.blind() < Modes::Tilt { 2 } else { 0 };
+        let mut sensors = Vec::from_iter((tilts > 0).then(|| one_square(pupil)));
+        let mut of_focus = vec![];
+        if last >= Modes::Focus {
+            // Zernike's focus is the mean radial slope, weighted towards the middle.
+            let fine = Sensor::slopes(pupil, SAMPLES);
+            let centres = Vec::from_iter(fine.mask().cells().iter().map(|&cell| fine.centre(cell)));
+            let weight = |centre: &[f64; 2]| 1.0 - dot(centre, centre) / (radius * radius);
+            let total: f64 = centres.iter().map(|centre| weight(centre) * dot(centre, centre)).sum();
+            let size = radius * radius * (1.0 - hole) / 48f64.sqrt() / total;
+            for axis in 0..2 {
+                of_focus.extend(centres.iter().map(|centre| size * weight(centre) * centre[axis]));
+            }
+            sensors.push(fine);
+        }
+        let weight = |value: usize, mode: usize| match (value.checked_sub(tilts), mode < tilts) {
+            (None, true) if value == mode => radius * (1.0 + hole).sqrt() / 2.0,
+            (Some(value), false) => of_focus[value],
+            _ => 0.0,
+        };
+        let modes = tilts + usize::from(last >= Modes::Focus);
+        Self { weights: Matrix::from_fn(tilts + of_focus.len(), modes, weight), sensors }
+    }
+
+    /// A covariance with its values, as that with the modes.
+    fn in_modes(&self, covariance: &Matrix) -> Matrix {
+        dense::product(covariance.as_ref(), self.weights.as_ref())
+    }
+
+    fn probes(&self, source: Source) -> Vec<Probe> {
+        self.sensors.iter().map(|sensor| Probe { sensor: sensor.clone(), source }).collect()
+    }
+}
+
+/// One square subaperture of the pupil's outer area. It stands for a tip-tilt sensor, and its covariances are closed forms.
+fn one_square(pupil: Pupil) -> Sensor {
+    let side = pupil.diameter * PI.sqrt() / 2.0;
+    let four = Sensor::slopes(Pupil { diameter: 2.0 * side, obscuration: 0.0 }, 2);
+    four.with_mask(Mask::from_fn(2, |x, y| x + y == 0)).misaligned(0.0, [side / 2.0; 2])
 }
 
 /// The telescope with the light of its fine sensors in fewer samples.
 fn coarse(system: &System) -> System {
     let mut coarse = system.clone();
     for (star, Probe { sensor, .. }) in coarse.guides.iter_mut().enumerate() {
-        if sensor.mask().across() > SAMPLES {
-            let build = if sensor.kind() == Kind::Wavefront { Sensor::wavefront } else { Sensor::slopes };
-            let own = build(sensor.pupil(), SAMPLES).blind_to(sensor.blind()).aged(sensor.age());
-            let share = own.values() as f64 / sensor.values() as f64;
-            coarse.noise[star] = system.noise_operator().level(star) * share.sqrt();
-            *sensor = own.with_false_curvature(sensor.false_curvature());
-        }
+        let own = match sensor.kind() {
+            Kind::TipTilt => one_square(sensor.pupil()),
+            _ if sensor.mask().across() <= SAMPLES => continue,
+            Kind::Wavefront => Sensor::wavefront(sensor.pupil(), SAMPLES).blind_to(sensor.blind()),
+            _ => Sensor::slopes(sensor.pupil(), SAMPLES).blind_to(sensor.blind()),
+        };
+        let share = own.values() as f64 / sensor.values() as f64;
+        coarse.noise[star] = system.noise_operator().level(star) * share.sqrt();
+        *sensor = own.aged(sensor.age()).with_false_curvature(sensor.false_curvature());
     }
     coarse
-}
-
-/// A mirror that reaches as far with a few smooth shapes.
-fn coarse_mirror(mirror: &Mirror, diameter: f64) -> Mirror {
-    let pitch = mirror.pitch.max(diameter / ACTUATORS);
-    let across = (mirror.pitch * (mirror.mask.across() - 1) as f64 / pitch).ceil() as usize + 3;
-    let mask = Mask::from_fn(across, |_, _| true);
-    Mirror { mask, pitch, influence: Influence::Gaussian(0.5), rotation: 0.0, ..mirror.clone() }
 }

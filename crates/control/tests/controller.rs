@@ -1,0 +1,134 @@
+//! A controller's steps, against the law as it is written down.
+
+use altomo_control::{Cadence, Controller, Device, Law, Mirrors, Model, Plant, Servo};
+use altomo_geometry::{ARCSEC, Influence, Mask, Mirror, Modes, Probe, Pupil, Sensor, Source};
+use altomo_numerics::{Context, Matrix, Random, dense};
+use altomo_tomography::System;
+use altomo_turbulence::{Profile, VonKarman};
+
+const ACTUATORS: usize = 25;
+const FRAMES: usize = 30;
+
+/// A laser, a tip-tilt star and one mirror.
+fn telescope() -> System {
+    let pupil = Pupil { diameter: 2.0, obscuration: 0.0 };
+    let axis = Source::natural([0.0; 2]);
+    let laser = Probe {
+        sensor: Sensor::slopes(pupil, 4).blind_to(Modes::Tilt),
+        source: Source { altitude: 9e4, ..axis },
+    };
+    System {
+        guides: vec![laser, Probe { sensor: Sensor::slopes(pupil, 1), source: axis }],
+        noise: vec![0.05 * ARCSEC, 0.005 * ARCSEC],
+        targets: vec![Probe { sensor: Sensor::wavefront(pupil, 9).blind_to(Modes::Piston), source: axis }],
+        weights: vec![1.0],
+        wavelength: 1.65e-6,
+        mirrors: vec![Mirror {
+            height: 0.0,
+            mask: Mask::from_fn(5, |_, _| true),
+            pitch: 0.5,
+            influence: Influence::Gaussian(0.3),
+            stroke: 1e-6,
+            rotation: 0.0,
+            shift: [0.0; 2],
+        }],
+        turbulence: VonKarman { r0: 0.15, outer_scale: 25.0 },
+        profile: Profile::new(&[0.0, 8000.0], &[0.7, 0.3]).unwrap(),
+    }
+}
+
+fn plant(law: Law) -> Plant {
+    let telescope = telescope();
+    let device = Device::new(telescope.mirrors[0].clone(), &Vec::from_iter(0..ACTUATORS));
+    let servo = Servo { predicts: law.ages().len() > 1, law, rate: 500.0, is_closed: true };
+    Plant::new(telescope, Some(Mirrors::described(vec![device])), Some(servo))
+}
+
+/// Random frames, the commands that a controller gives for them, and its control and interaction matrices.
+fn stepped(plant: &Plant) -> [Matrix; 4] {
+    let context = Context::default();
+    let mut controller = Controller::new(plant, telescope().into());
+    let mut frames = Random::new(1).normal_matrix(telescope().measurements(), FRAMES);
+    dense::scale(frames.as_mut(), ARCSEC);
+    let mut commands = Matrix::zeros(ACTUATORS, FRAMES);
+    for frame in 0..FRAMES {
+        let own = controller.step(frames.col_as_slice(frame), context).unwrap();
+        commands.col_as_slice_mut(frame).copy_from_slice(own);
+    }
+    [
+        frames,
+        commands,
+        controller.control(context).unwrap().to_owned(),
+        controller.interaction(context).unwrap(),
+    ]
+}
+
+#[track_caller]
+fn assert_equal(found: f64, expected: f64) {
+    assert!((found - expected).abs() < 1e-9, "{found} is not {expected}");
+}
+
+#[test]
+fn each_step_is_the_pseudo_open_loop_law_with_every_age() {
+    let [frames, commands, control, interaction] = stepped(&plant(Law::new(0.4, 2.25).with_ages(vec![0, 3])));
+    let values = frames.nrows();
+    let added = dense::product(interaction.as_ref(), commands.as_ref());
+    let open = |value: usize, frame: usize| {
+        frames[(value, frame)] - 0.75 * added[(value, frame - 2)] - 0.25 * added[(value, frame - 3)]
+    };
+    assert!(commands.norm_max() > 0.1);
+    for frame in 6..FRAMES {
+        for actuator in 0..ACTUATORS {
+            let term = |column: usize| {
+                control[(actuator, column)] * open(column % values, frame - 3 * (column / values))
+            };
+            let call: f64 = (0..2 * values).map(term).sum();
+            assert_equal(commands[(actuator, frame)], 0.6 * commands[(actuator, frame - 1)] + 0.4 * call);
+        }
+    }
+}
+
+#[test]
+fn a_slow_star_acts_once_in_each_exposure_with_its_own_gain() {
+    let slow = Cadence { period: 4, readout: 0, gain: Some(0.9) };
+    let law = Law::new(0.4, 1.0).with_cadences(&telescope(), &[Cadence::USUAL, slow]);
+    let [frames, commands, control, interaction] = stepped(&plant(law));
+    let star = frames.nrows() - 2;
+    let added = dense::product(interaction.as_ref(), commands.as_ref());
+    let added = |value: usize, frame: usize| frame.checked_sub(1).map_or(0.0, |frame| added[(value, frame)]);
+    for actuator in 0..ACTUATORS {
+        let mut parts = [0.0; 2];
+        for frame in 0..FRAMES {
+            let term = |value: usize, length: usize| {
+                let exposure: f64 = (frame + 1 - length..=frame).map(|frame| added(value, frame)).sum();
+                control[(actuator, value)] * (frames[(value, frame)] - exposure / length as f64)
+            };
+            parts[0] = 0.6 * parts[0] + 0.4 * (0..star).map(|value| term(value, 1)).sum::<f64>();
+            if frame % 4 == 3 {
+                parts[1] = 0.1 * parts[1] + 0.9 * (term(star, 4) + term(star + 1, 4));
+            }
+            assert_equal(commands[(actuator, frame)], parts[0] + parts[1]);
+        }
+    }
+}
+
+#[test]
+fn a_dead_value_is_ignored_and_a_live_one_must_be_finite() {
+    let context = Context::default();
+    let plant = plant(Law::new(0.5, 2.0));
+    let count = telescope().measurements();
+    // Both slopes of the laser's first subaperture.
+    let dead = [0, (count - 2) / 2];
+    let model =
+        Model { values: (0..count).filter(|value| !dead.contains(value)).collect(), ..telescope().into() };
+    let frame = Vec::from_iter((0..count).map(|value| ARCSEC * (value as f64).sin()));
+    let spoiled = |value: usize| {
+        let mut own = frame.clone();
+        own[value] = f64::NAN;
+        own
+    };
+    let expected = Controller::new(&plant, model.clone()).step(&frame, context).unwrap().to_vec();
+    let mut controller = Controller::new(&plant, model);
+    assert!(controller.step(&spoiled(1), context).is_err());
+    assert_eq!(controller.step(&spoiled(dead[1]), context).unwrap(), expected);
+}
