@@ -37,6 +37,10 @@ def projector(modes):
     return np.eye(len(modes)) - basis @ basis.T
 
 
+def modes_of(mirror):
+    return np.load(mirror["modes"]) if "modes" in mirror else np.eye(mirror["actuators"] ** 2)
+
+
 class Sensor:
     """Mean gradients, as sums of the path along the outlines of the subapertures."""
 
@@ -155,13 +159,17 @@ class Dense:
 
         def of_mirror(mirror, direction):
             across = mirror["actuators"]
-            places = (np.indices((across, across)).reshape(2, -1)[::-1].T - (across - 1) / 2) * mirror["pitch_m"]
+            places = (np.indices((across, across)).reshape(2, -1)[::-1].T - (across - 1) / 2) * mirror[
+                "pitch_m"
+            ]
             distances = cdist(self.points + direction * mirror["range_m"] / self.airmass, places)
             shapes = mirror["scale"] * mirror["coupling"] ** ((distances / mirror["pitch_m"]) ** 2)
-            return shapes @ np.load(mirror["modes"]) if "modes" in mirror else shapes
+            return shapes @ modes_of(mirror)
 
         mirrors = self.system["mirror"]
-        return np.array([self.kept(np.hstack([of_mirror(own, to) for own in mirrors])) for to in self.directions])
+        return np.array(
+            [self.kept(np.hstack([of_mirror(own, to) for own in mirrors])) for to in self.directions]
+        )
 
     def errors(self, estimates, air=None):
         """In each direction and over the field, for each direction's matrix from slopes to the points' paths."""
@@ -190,6 +198,8 @@ class Dense:
             return self.errors(estimates)[1]
         shapes, roots = self.shapes(), np.sqrt(self.system["science"]["weights"])[:, None, None]
         stacked = np.concatenate(roots * shapes)
-        sizes = np.linalg.norm(stacked, axis=0).max()
-        normal = stacked.T @ stacked + 1e-7 * sizes**2 * np.eye(stacked.shape[1])
+        # Without the least penalty on strokes, actuators that nothing sees would be free.
+        modes = scipy.linalg.block_diag(*map(modes_of, self.system["mirror"]))
+        strokes, normal = modes.T @ modes, stacked.T @ stacked
+        normal += 1e-7 * (np.diag(normal) / np.diag(strokes)).max() * strokes
         return self.of_control(-np.linalg.solve(normal, stacked.T @ np.concatenate(roots * estimates)))

@@ -48,16 +48,22 @@ def random_system(seed, folder):
         wind_directions_deg=random.uniform(0, 360, layers).tolist(),
     )
     text += table("[model]", heights_m=heights) + table("[science]", directions_arcsec=directions.tolist())
-    text += table("[sensor]", kind="slopes", samples=across, noise_arcsec=random.uniform(0.02, 0.1), frame_rate_hz=250)
+    text += table(
+        "[sensor]", kind="slopes", samples=across, noise_arcsec=random.uniform(0.02, 0.1), frame_rate_hz=250
+    )
     has_lasers = random.random() < 0.6
     for place in radius * np.exp(2j * np.pi * (np.arange(stars) / stars + random.random())):
-        text += table("[[star]]", x_arcsec=place.real, y_arcsec=place.imag, **{"altitude_m": 9e4} if has_lasers else {})
+        text += table(
+            "[[star]]", x_arcsec=place.real, y_arcsec=place.imag, **{"altitude_m": 9e4} if has_lasers else {}
+        )
     for x, y in random.uniform(-radius, radius, (random.integers(3) * has_lasers, 2)):
         text += table("[[star]]", x_arcsec=x, y_arcsec=y, samples=1, noise_arcsec=random.uniform(0.002, 0.02))
     mirrors = int(random.integers(4))
     text += "".join(random_mirror(random, folder, own, diameter, across, radius) for own in range(mirrors))
     if mirrors and random.random() < 0.5:
-        text += table("[control]", gain=random.uniform(0.6, 1), delay_frames=float(random.choice([1, 1.5, 2])))
+        text += table(
+            "[control]", gain=random.uniform(0.6, 1), delay_frames=float(random.choice([1, 1.5, 2]))
+        )
     (folder / "system.toml").write_text(text)
 
 
@@ -91,11 +97,16 @@ def without_mirrors(dense, budget, reduced, window):
 
     def error(model, truth=None):
         system = dense.system | {"atmosphere": dense.system["atmosphere"] | {"heights_m": model["heights_m"]}}
-        system["atmosphere"] |= {key: [0] * len(model["heights_m"]) for key in ("wind_speeds_m_s", "wind_directions_deg")}
+        system["atmosphere"] |= {
+            key: [0] * len(model["heights_m"]) for key in ("wind_speeds_m_s", "wind_directions_deg")
+        }
         weakened = model | {"r0_m": model["r0_m"] * model["regularisation"] ** 0.6}
         return dense.errors(Dense(system).best_estimates(air=weakened), truth)[1]
 
-    found = {"budget": budget["error_nm"] / dense.least_error(), "reduce": reduced["error_nm"] / error(reduced)}
+    found = {
+        "budget": budget["error_nm"] / dense.least_error(),
+        "reduce": reduced["error_nm"] / error(reduced),
+    }
     if window["is_published"]:
         found["run"] = window["running_error_nm"] / error(window["model"], window["profile"])
     return found

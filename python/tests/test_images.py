@@ -65,7 +65,9 @@ def seeing_limited_energy(diameter_m, r0_m, side_mas):
     return window @ transfer @ window
 
 
-@pytest.mark.parametrize(("diameter_m", "r0_m", "side_mas"), [(8, 0.125, 3300), (8, 0.125, 6000), (39, 0.1, 2700)])
+@pytest.mark.parametrize(
+    ("diameter_m", "r0_m", "side_mas"), [(8, 0.125, 3300), (8, 0.125, 6000), (39, 0.1, 2700)]
+)
 def test_no_light_is_folded_into_a_large_square(diameter_m, r0_m, side_mas):
     keys = {"telescope": {"diameter_m": diameter_m, "obscuration": 0}, "atmosphere.r0_m": r0_m}
     blind = altomo.System(SYSTEM, keys | {"sensor.noise_arcsec": 1e5})

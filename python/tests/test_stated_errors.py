@@ -23,7 +23,9 @@ def telescope(rate_hz=500, zenith_angle_deg=0, **air):
 
 
 def tip_tilt_star(x_arcsec, **keys):
-    return table("[[star]]", **{"x_arcsec": x_arcsec, "y_arcsec": 0, "samples": 1, "noise_arcsec": 0.005} | keys)
+    return table(
+        "[[star]]", **{"x_arcsec": x_arcsec, "y_arcsec": 0, "samples": 1, "noise_arcsec": 0.005} | keys
+    )
 
 
 def dense_of(desk, text, **options):
@@ -56,7 +58,9 @@ def test_a_night_states_the_strehl_ratio_of_the_modal_matrix_that_it_publishes(d
     control = table("[control]", gain=1, delay_frames=0) + table("[model]", heights_m=LAYERS["heights_m"])
     dense = dense_of(desk, telescope() + LASERS + mirror(8, modes="modes.npy") + control)
     desk.json("simulate true.toml --frames 1500 --no-solve --out sky")
-    night = desk.json("run true.toml sky/measurements.npy --layers 3 --window 1500 --reconstructor --out night")
+    night = desk.json(
+        "run true.toml sky/measurements.npy --layers 3 --window 1500 --reconstructor --out night"
+    )
     window = night["windows"][0]
     left = dense.of_control(fits.getdata(desk.folder / "night/latest/control_000001.fits"), window["profile"])
     assert (window["running_error_nm"], window["strehl"]) == pytest.approx((left, marechal(left)), rel=0.02)
@@ -131,7 +135,9 @@ def test_a_slow_star_follows_the_stated_law_and_costs_what_the_budget_says(desk)
 
 
 def test_a_profile_without_winds_keeps_the_systems_and_rows_are_the_loops(desk):
-    dense = dense_of(desk, telescope(**WINDS) + LASERS + mirror(8) + table("[control]", gain=1, delay_frames=4))
+    dense = dense_of(
+        desk, telescope(**WINDS) + LASERS + mirror(8) + table("[control]", gain=1, delay_frames=4)
+    )
     left = dense.of_control(desk.control("true.toml"))
     desk.write("same.csv", "height_m,fraction\n0,0.5\n4000,0.2\n10000,0.3\n")
     assert desk.json("budget true.toml --profile same.csv")["error_nm"] == pytest.approx(left, rel=0.015)
@@ -165,7 +171,9 @@ def test_the_best_gain_is_for_the_models_winds_and_noise(desk):
     control = desk.load("law/control.npy")
 
     def left(gain):
-        return dense_of(desk, telescope(**WINDS) + LASERS + mirror(8) + f"[control]\ngain = {gain}").of_control(control)
+        return dense_of(
+            desk, telescope(**WINDS) + LASERS + mirror(8) + f"[control]\ngain = {gain}"
+        ).of_control(control)
 
     assert left(best) <= 1.01 * min(left(0.7), left(1))
     assert desk.json("reconstructor system.toml")["stability"]["best_gain"] < best - 0.3

@@ -33,7 +33,7 @@ def main() -> None:
 
         run("reconstructor")
         matrices = np.load(folder / "out/control.npy"), np.load(folder / "out/interaction.npy")
-        without_tilt, with_tilt = run("budget"), run("budget", "--psf", "--set", "science.remove=piston")
+        without_tilt, with_tilt = run("budget", "--set", "science.remove=tilt"), run("budget", "--psf")
     closed = scores([example.close_loop(sim, *matrices, frames, seed) for seed in range(1, seeds + 1)])
     budget = {"residual_nm": without_tilt["error_nm"], "strehl": with_tilt["psf_strehl"][0][0]}
     json.dump({"budget": budget, "loop": closed}, sys.stdout)

@@ -1,6 +1,6 @@
 //! Deformable mirrors.
 
-use std::ops::RangeInclusive;
+use std::ops::Range;
 
 use altomo_numerics::{Context, Failure, LinearOperator, Matrix, Result, Sparse};
 
@@ -100,20 +100,36 @@ impl Mirror {
         }
     }
 
-    /// The actuators that move a point of its plane, each with the path that a unit of its command adds.
-    fn near(&self, point: Point) -> impl Iterator<Item = (usize, f64)> {
+    /// Adds `weight` times the path that a unit of each command gives a point of its plane, and returns the
+    /// actuators beyond which nothing was added.
+    fn add_paths(&self, paths: &mut [f64], point: Point, weight: f64) -> Range<usize> {
         let point = self.unplace(point);
-        let [columns, rows]: [RangeInclusive<usize>; 2] = point.map(|x| {
-            let index = (x + self.half_width()) / self.pitch;
-            (index - self.reach()) as usize..=(index + self.reach()).ceil() as usize
+        let weight = weight * self.stroke;
+        let Influence::Gaussian(coupling) = self.influence else {
+            (0..paths.len()).for_each(|actuator| paths[actuator] += weight * self.shape(actuator, point));
+            return 0..paths.len();
+        };
+        // A Gaussian is a function of the column times one of the row.
+        let reach = self.reach();
+        let sharpness = coupling.ln();
+        let [(left, by_column), (top, by_row)] = point.map(|x| {
+            let place = (x + self.half_width()) / self.pitch;
+            let first = (place - reach).ceil() as usize;
+            let end = ((place + reach + 1.0) as usize).min(self.mask.across());
+            (
+                first,
+                Vec::from_iter((first..end).map(|index| (sharpness * (index as f64 - place).powi(2)).exp())),
+            )
         });
-        let runs = self.mask.runs().iter().filter(move |([_, row], _)| rows.contains(row));
-        let actuators = runs.flat_map(move |([first, _], places)| {
-            let count = columns.end().saturating_add(1).saturating_sub(*first);
-            places.clone().take(count).skip(columns.start().saturating_sub(*first))
-        });
-        let path = move |actuator| (actuator, self.stroke * self.shape(actuator, point));
-        actuators.map(path).filter(|&(_, path)| path != 0.0)
+        let mut touched = 0..0;
+        for ([column, row], places) in self.mask.runs() {
+            let Some(factor) = row.checked_sub(top).and_then(|row| by_row.get(row)) else { continue };
+            let own = paths[places.clone()].iter_mut().skip(left.saturating_sub(*column));
+            own.zip(by_column.iter().skip(column.saturating_sub(left)))
+                .for_each(|(path, x)| *path += weight * factor * x);
+            touched = joined(touched, places.clone());
+        }
+        touched
     }
 
     fn shape(&self, actuator: usize, point: Point) -> f64 {
@@ -159,12 +175,16 @@ impl Probe {
         }
         let mut sums = vec![0.0; commands];
         let row = |sum: &Vec<(usize, f64)>| {
-            let terms = crossed.iter().flat_map(|(first, mirror, points)| {
-                sum.iter().flat_map(move |&(point, weight)| {
-                    mirror.near(points[point]).map(move |(actuator, path)| (first + actuator, weight * path))
-                })
-            });
-            if sum.len() == 1 { terms.collect() } else { merged(terms, &mut sums) }
+            let mut entries = vec![];
+            for &(first, mirror, ref points) in &crossed {
+                let paths = &mut sums[first..][..mirror.mask.cells().len()];
+                let add = |&(point, weight): &(usize, f64)| mirror.add_paths(paths, points[point], weight);
+                let touched = sum.iter().map(add).fold(0..0, joined);
+                let least = mirror.stroke.abs() * LEAST_EXPONENT.exp();
+                let taken = touched.map(|actuator| (first + actuator, std::mem::take(&mut paths[actuator])));
+                entries.extend(taken.filter(|(_, path)| path.abs() >= least));
+            }
+            entries
         };
         let response =
             Sparse::new(commands, outline.rows.iter().take_while(|_| context.poll().is_ok()).map(row));
@@ -172,12 +192,11 @@ impl Probe {
     }
 }
 
-/// The sum of the terms in each column. `sums` is scratch space, zero before and after.
-fn merged(terms: impl Iterator<Item = (usize, f64)>, sums: &mut [f64]) -> Vec<(usize, f64)> {
-    let mut columns = vec![];
-    for (column, value) in terms {
-        columns.extend((sums[column] == 0.0).then_some(column));
-        sums[column] += value;
+/// The shortest range that holds both.
+fn joined(first: Range<usize>, second: Range<usize>) -> Range<usize> {
+    match (first.is_empty(), second.is_empty()) {
+        (true, _) => second,
+        (_, true) => first,
+        _ => first.start.min(second.start)..first.end.max(second.end),
     }
-    columns.into_iter().map(|column| (column, std::mem::take(&mut sums[column]))).collect()
 }

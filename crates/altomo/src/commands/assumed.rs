@@ -66,7 +66,7 @@ impl Assumed {
     /// What a `--model` says, and the system's own values for the rest.
     pub fn read(system: &System, path: Option<&Path>, workspace: &mut Workspace) -> Result<Self> {
         let own = Self::announced(system, workspace);
-        let Some(path) = path else { return own.as_matrix_assumes(system) };
+        let Some(path) = path else { return own.on_matrix_layers(system) };
         let (profile, file) = find_profile(path)?;
         file.warnings.iter().for_each(|warning| workspace.warn(warning));
         let stars = own.noise.len();
@@ -104,7 +104,7 @@ impl Assumed {
     }
 
     /// The same on the layers of `control.layer_heights_m`, if the system has those.
-    pub fn as_matrix_assumes(self, system: &System) -> Result<Self> {
+    pub fn on_matrix_layers(self, system: &System) -> Result<Self> {
         let heights = system.file.control.as_ref().and_then(|control| control.layer_heights_m.as_ref());
         let moved = heights.map(|heights| self.profile.moved_to(heights)).transpose();
         let moved = moved.map_err(|error| about("control.layer_heights_m", error))?;

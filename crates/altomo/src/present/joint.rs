@@ -178,11 +178,12 @@ impl Present for SimulateResult {
         let path = table(["alpha", "Centre Strehl", "Mean Strehl", "Relative error"], path);
         let spread = scores.strehl_mean_error.map(|error| format!("± {error:.3}")).unwrap_or_default();
         let centre = has_field(system).then(|| format!("{:.3}", scores.strehl_centre));
-        let mean = if has_field(system) { "Strehl over the field" } else { "Strehl" };
+        let strehl = system.strehl_label();
+        let mean = &if has_field(system) { format!("{strehl} over the field") } else { strehl.into() };
         let summary = solution
             .summary_beside(system, "Simulated")
             .table((!self.path_scores.is_empty()).then_some(path))
-            .figure("Strehl at the centre", centre, "")
+            .figure(&format!("{strehl} at the centre"), centre, "")
             .figure(mean, format!("{:.3}", scores.strehl_mean), &spread)
             .figure("Relative error", format!("{:.3}", scores.relative_error), "")
             .figure("Wavefront error", format!("{:.0}", scores.error_nm), "nm");

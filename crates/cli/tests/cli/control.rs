@@ -97,7 +97,7 @@ fn an_unstable_gain_is_warned_of_and_never_published() {
     assert!(warns(&desk.json("reconstructor lasers.toml --set control.gain=1.9"), "all but unstable"));
     desk.draw("lasers.toml", 1000);
     let night = "run lasers.toml drawn/measurements.npy --layers 2 --window 1000 --reconstructor";
-    assert!(warns(&desk.json(&format!("{night} --set control.gain=2.5 --out unstable")), "unstable"));
+    desk.refuse(&format!("{night} --set control.gain=2.5 --out unstable"), "lower control.gain");
     assert!(warns(&desk.json(&format!("{night} --set control.gain=1.9 --out frail")), "all but unstable"));
     assert!(!desk.path("unstable/latest").exists() && !desk.path("frail/latest").exists());
 

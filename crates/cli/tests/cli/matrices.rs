@@ -56,7 +56,7 @@ fn the_exported_matrices_leave_the_stated_errors() {
         (frames.iter().map(of_frame).sum::<f64>() / frames.len() as f64).sqrt()
     };
     let stated = |mirror: &str| {
-        [number(&desk.json(&format!("budget {STORED} {mirror} --model pachon"))["errors_nm"][0])]
+        [number(&desk.json(&format!("budget {STORED} {mirror} --model pachon"))["errors_at_points_nm"][0])]
     };
     let mirror =
         "--set mirror.1.actuators=3 --set mirror.1.scale=50 --set mirror.1.mask=[[1,1,1],[1,1,1],[1,1,1]]";
@@ -166,7 +166,7 @@ fn a_given_matrix_scores_as_the_model_that_made_it() {
     }
     desk.save("idle.npy", &vec![vec![0.0; FRAME]; desk.load("built/control.npy").len()]);
     let idle = desk.json(&format!("budget {STORED} {MIRROR} --matrix idle.npy"));
-    assert_close(&[number(&idle["error_nm"])], &[number(&idle["uncorrected_nm"])], 1e-9);
+    assert_close(&[number(&idle["error_at_points_nm"])], &[number(&idle["uncorrected_nm"])], 1e-9);
     desk.refuse(&format!("budget {STORED} {MIRROR} --matrix built/control.npy"), "but a control matrix for");
     desk.refuse("budget small.toml --matrix idle.npy", "needs a [[mirror]]");
 }

@@ -18,7 +18,7 @@ fn what_cannot_fit_is_refused() {
     let desk = Desk::new();
     wide(&desk, 64);
     for job in [
-        "budget wide.toml --set mirror.1.actuators=9",
+        "budget small.toml --set mirror.1.actuators=300",
         "simulate wide.toml --frames 64",
         "budget small.toml --set sensor.samples=400 --set star.1.x_arcsec=3000",
         "reconstructor elt",

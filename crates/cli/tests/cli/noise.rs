@@ -7,7 +7,7 @@ use crate::support::{Desk, Rows, assert_close, number, numbers, warns};
 /// Four lasers, each with 8 x 8 subapertures.
 const FOUR: &str = r#"
 telescope = { diameter_m = 8, zenith_angle_deg = 30 }
-sensor = { kind = "slopes", samples = 8, noise_arcsec = 0.1 }
+sensor = { kind = "slopes", samples = 8, noise_arcsec = 0.1, sodium_altitude_rms_m = 0 }
 science = { directions_arcsec = [[0, 0], [9, -5]] }
 star = [
     { x_arcsec = 15, y_arcsec = 0, altitude_m = 90000 },
@@ -60,7 +60,7 @@ fn desk() -> Desk {
 
 #[track_caller]
 fn assert_budget(found: &Value, errors_nm: [f64; 2], term: &str, term_nm: f64) {
-    assert_close(&numbers(&found["errors_nm"]), &errors_nm, TOLERANCE);
+    assert_close(&numbers(&found["errors_at_points_nm"]), &errors_nm, TOLERANCE);
     assert_close(&numbers(&found["terms"][term]), &[term_nm], TOLERANCE);
 }
 
@@ -101,11 +101,16 @@ fn a_matrix_on_another_geometry_leaves_the_errors_of_a_dense_calculation() {
 }
 
 #[test]
-fn monte_carlo_agrees_with_a_dense_calculation_within_its_uncertainty() {
-    let found = desk().json(&format!("budget four.toml {ELONGATED} {MAPPED} {MOVED} --monte-carlo 200"));
-    let error = number(&found["error_nm"]);
-    let uncertainty = number(&found["uncertainty_nm"]);
-    assert!((error - 358.19).abs() < 3.0 * uncertainty && uncertainty < 4.0, "{error} ± {uncertainty}");
+fn monte_carlo_agrees_with_a_dense_calculation() {
+    let desk = desk();
+    let [drawn, exact] = ["--monte-carlo 400", ""]
+        .map(|effort| desk.json(&format!("budget four.toml {ELONGATED} {MAPPED} {MOVED} {effort}")));
+    assert_close(&[number(&drawn["error_at_points_nm"])], &[358.19], 0.02);
+    let uncertainty = number(&drawn["uncertainty_nm"]);
+    assert!(
+        (number(&drawn["error_nm"]) - number(&exact["error_nm"])).abs() < 3.0 * uncertainty
+            && uncertainty < 4.0
+    );
 }
 
 /// The expected xx, xy and yy are from `calc_noise_cov_elong` of SPECULA 1.1.0. It was given the launch
@@ -188,11 +193,11 @@ fn elongation_needs_all_three_keys_and_a_laser() {
 }
 
 #[test]
-fn turned_sensors_with_next_to_no_noise_are_warned_of() {
+fn rotated_sensors_with_next_to_no_noise_leave_what_the_budget_says() {
     let desk = Desk::with_lasers();
-    for (noise, turn, is_warned) in [(0.003, 20, true), (0.003, 0, false), (0.05, 20, false)] {
-        let keys = format!("--set sensor.noise_arcsec={noise} --set star.2.rotation_deg={turn}");
-        let found = desk.json(&format!("reduce lasers.toml {keys} --layers 1"));
-        assert_eq!(warns(&found, "stars 1 and 2 are turned"), is_warned, "{keys}");
-    }
+    let system = "lasers.toml --set sensor.noise_arcsec=0.0005 --set star.2.rotation_deg=20 --set science.remove=tilt \
+                  --set atmosphere.wind_speeds_m_s= --set control.gain=1 --set control.delay_frames=0";
+    let [stated, found] = ["budget", "loop --frames 1000"]
+        .map(|job| number(&desk.json(&format!("{job} {system}"))["error_nm"]));
+    assert_close(&[stated], &[found], 0.03);
 }

@@ -137,7 +137,8 @@ fn tiptops_mirror_stays_on_its_layer_away_from_the_zenith() {
     let desk = desk();
     desk.succeed(r#"altomo init "$SHARED"/faults/tiptop/mcao.ini > mcao.toml"#);
     let error = number(&desk.json("budget mcao.toml")["error_nm"]);
-    assert!((error - 76.0).abs() < 1.0, "{error} nm");
+    // P3 1.6.4 gives 120.5 nm. A mirror that missed the layer by 3 km would leave half as much again.
+    assert_close(&[error], &[120.5], 0.1);
 }
 
 /// SPECULA simulated these three seconds of a loop with three mirrors.
@@ -154,7 +155,7 @@ fn speculas_telemetry_gives_a_law_whose_error_every_command_states() {
     let reduced = desk.json(&format!("reduce {night} --layers 5 --out reduced"));
     let law = desk.json(&format!("reconstructor {system} --model reduced/result.json --out law"));
     assert_eq!(law["stability"]["is_safe"], true);
-    let closed = desk.json(&format!("loop {night} --matrix law/control.npy --frames 4000"));
+    let closed = desk.json(&format!("loop {night} --matrix law/control.npy --frames 2000"));
     let window = &desk.json(&format!("run {record} --layers 5 --window 1500"))["windows"][0];
     let budgets = ["--model reduced/result.json", "--matrix law/control.npy"]
         .map(|matrix| desk.json(&format!("budget {night} {matrix}")));

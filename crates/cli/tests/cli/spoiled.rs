@@ -275,7 +275,7 @@ fn saturation_a_wrong_scale_and_noise_alone_are_unusable_with_their_causes() {
     sky.spoil(|_, _, value| value.clamp(-SIGMA, SIGMA));
     sky.desk.json("profile lasers.toml spoiled.npy --out clipped");
     for stored in ["result.json", "profile.csv"] {
-        assert!(warns(&sky.desk.json(&format!("budget lasers.toml --model clipped/{stored}")), "unusable"));
+        sky.desk.refuse(&format!("budget lasers.toml --model clipped/{stored}"), "unusable");
     }
 }
 

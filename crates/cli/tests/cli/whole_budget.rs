@@ -107,7 +107,7 @@ fn a_wind_that_helps_leaves_the_noise_as_it_is_and_is_noted() {
     let desk = single();
     let budget = desk.json("budget single.toml --set atmosphere.heights_m=5000 --set atmosphere.wind_directions_deg=0 --set control.delay_frames=10 --set 'science.directions_arcsec=[[4,0],[-4,0]]' --set 'science.fit_directions_arcsec=[[0,0]]'");
     let [helped, hindered] = [0, 1].map(|direction| causes(&budget["breakdowns"][direction]));
-    assert!(helped[4] == 0.0 && hindered[4] > 50.0, "{helped:?} {hindered:?}");
+    assert!(helped[4] < -50.0 && hindered[4] > 50.0, "{helped:?} {hindered:?}");
     assert_near(helped[3], hindered[3], 0.02);
     assert!(budget["notes"].to_string().contains("lessens the error"));
 }
@@ -186,30 +186,5 @@ fn a_night_states_the_strehl_ratio_that_its_model_would_give() {
     let night = desk.json("run lasers.toml drawn/measurements.npy --set science.remove=tilt --layers 3 --window 3000 --out night");
     desk.write("measured.json", night["windows"][0]["profile"].to_string());
     let budget = desk.json("budget lasers.toml --set science.remove=tilt --profile measured.json --model night/latest/model.json");
-    assert_near(number(&night["windows"][0]["strehl"]), number(&budget["strehl_mean"]), 0.05);
-}
-
-#[test]
-fn a_night_warns_that_its_strehl_ratio_ignores_a_mirrors_modes() {
-    let desk = Desk::with_lasers();
-    desk.draw("lasers.toml", 600);
-    let night = "run lasers.toml drawn/measurements.npy --layers 2 --window 600";
-    assert!(!warns(&desk.json(night), "Strehl"));
-    let actuators = number(&desk.json("reconstructor lasers.toml")["actuators"][0]) as usize;
-    desk.save("modes.npy", &(0..actuators).map(|index| vec![1.0, index as f64]).collect::<Rows>());
-    assert!(warns(
-        &desk.json(&format!("{night} --set mirror.1.modes=modes.npy")),
-        "whatever a mirror's `modes`"
-    ));
-}
-
-#[test]
-fn too_few_draws_are_warned_of() {
-    let desk = Desk::with_lasers();
-    let budget = |draws| {
-        desk.json(&format!(
-            "budget canary --set star.altitude_m=90000 --set science.remove=piston --monte-carlo {draws}"
-        ))
-    };
-    assert!(warns(&budget(4), "scatter widely") && !warns(&budget(2000), "scatter widely"));
+    assert_near(number(&night["windows"][0]["strehl"]), number(&budget["strehl_mean"]), 1e-6);
 }

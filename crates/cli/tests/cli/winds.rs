@@ -95,7 +95,7 @@ fn a_layer_that_cannot_be_placed_or_followed_is_spoken_of() {
 }
 
 #[test]
-fn one_sensor_gives_winds_without_heights() {
+fn one_sensor_gives_winds_at_the_systems_heights() {
     let desk = Desk::new();
     desk.write(
         "one.toml",
@@ -105,8 +105,8 @@ star = [{ x_arcsec = 0, y_arcsec = 0, kind = "wavefront", samples = 13, noise_nm
     );
     desk.draw("one.toml", 1000);
     let found = desk.json("profile one.toml drawn/measurements.npy --wind");
-    assert_finds(&found, &[[0.0, 8.0, 30.0], [0.0, 20.0, 280.0]], [10.0, 0.7, 4.0]);
-    assert!(warns(&found, "heights mean nothing") && numbers(&found["height_errors_m"])[0] > 5000.0);
+    assert_finds(&found, &[[0.0, 8.0, 30.0], [9000.0, 20.0, 280.0]], [10.0, 0.7, 4.0]);
+    assert!(warns(&found, "the system's own") && numbers(&found["height_errors_m"])[0] > 5000.0);
 }
 
 #[test]

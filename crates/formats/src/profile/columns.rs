@@ -103,7 +103,7 @@ pub(super) fn read(table: DelimitedText, header: &Header, warnings: &mut Warning
     if is_series {
         columns.series(&entries, &groups, warnings).map(Content::Series)
     } else {
-        columns.profile(&entries, warnings).map(Content::Single)
+        columns.profile(&entries, warnings).map(Box::new).map(Content::Single)
     }
 }
 

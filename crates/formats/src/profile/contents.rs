@@ -101,7 +101,7 @@ fn interpolated_winds(measured: &[(f64, [f64; 2])], heights_m: &[f64]) -> (Vec<f
 
 /// What a file turned out to hold.
 pub(super) enum Content {
-    Single(ProfileFile),
+    Single(Box<ProfileFile>),
     Series(ProfileSeries),
 }
 

@@ -24,7 +24,7 @@ use crate::text::{DelimitedText, Lines};
 pub fn read_profile(path: &Path) -> Result<ProfileFile> {
     let (content, warnings) = read_picked(path)?;
     let series = match content {
-        Content::Single(profile) => return Ok(ProfileFile { warnings, ..profile }),
+        Content::Single(profile) => return Ok(ProfileFile { warnings, ..*profile }),
         Content::Series(series) => series,
     };
     if series.rows.len() != 1 {
@@ -48,7 +48,7 @@ pub fn read_series(path: &Path) -> Result<ProfileSeries> {
     let (content, warnings) = read_picked(path)?;
     let profile = match content {
         Content::Series(series) => return Ok(ProfileSeries { warnings, ..series }),
-        Content::Single(profile) => profile,
+        Content::Single(profile) => *profile,
     };
     Ok(ProfileSeries {
         labels: vec!["0".to_owned()],
@@ -101,10 +101,14 @@ fn read_content(path: &Path) -> Result<(Content, Vec<String>)> {
 
 fn read_text(lines: Lines, warnings: &mut Warnings) -> Result<Content, Fault> {
     if lines.first_statements().next().is_some_and(|line| line.trim_start().starts_with('{')) {
-        return json::read(&lines.into_text(MAX_DOCUMENT_BYTES)?, warnings).map(Content::Single);
+        return json::read(&lines.into_text(MAX_DOCUMENT_BYTES)?, warnings)
+            .map(Box::new)
+            .map(Content::Single);
     }
     if lines.first_statements().any(maos::is_setting) {
-        return maos::read(&lines.into_text(MAX_DOCUMENT_BYTES)?, warnings).map(Content::Single);
+        return maos::read(&lines.into_text(MAX_DOCUMENT_BYTES)?, warnings)
+            .map(Box::new)
+            .map(Content::Single);
     }
     let table = DelimitedText::new(lines)?;
     if let Some(header) = columns::find_header(&table) {

@@ -90,6 +90,23 @@ impl<'a> SeriesRows<'a> {
         }
     }
 
+    /// Gives the last row its own r0, seeing and outer scale, unless it was passed over.
+    pub fn state_turbulence(
+        &mut self,
+        r0_m: Option<f64>,
+        seeing_arcsec: Option<f64>,
+        outer_scale_m: Option<f64>,
+    ) {
+        if let Some(last) = self.series.rows.len().checked_sub(1) {
+            self.keep_profile(ProfileFile {
+                r0_m,
+                seeing_arcsec,
+                outer_scale_m,
+                ..self.series.profile(last)
+            });
+        }
+    }
+
     /// Keeps all that the file says of the last row, unless it was passed over.
     pub fn keep_profile(&mut self, profile: ProfileFile) {
         if self.series.profiles.len() < self.series.rows.len() {

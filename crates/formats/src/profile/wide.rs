@@ -2,7 +2,7 @@
 
 use super::contents::ProfileSeries;
 use super::heading::{Heading, Quantity};
-use super::layers::require_metres;
+use super::layers::{check_positive, require_metres};
 use super::limits::MAX_LAYERS;
 use super::measured::DOUBTFUL;
 use super::rows::SeriesRows;
@@ -61,11 +61,16 @@ impl WideHeader {
         let mut rows = SeriesRows::new(self.row.line, &self.heights_m()?, warnings)?;
         let verdicts = self.columns_of(Quantity::Verdict);
         let mut labels = self.columns_of(Quantity::Time);
+        let stated = [Quantity::R0, Quantity::Seeing, Quantity::OuterScale]
+            .map(|quantity| self.columns_of(quantity).first().copied());
         if labels.is_empty() {
-            labels.extend(self.named.first().map(|&(column, _)| column));
+            labels.extend(
+                self.named.first().map(|own| own.0).filter(|&column| !stated.contains(&Some(column))),
+            );
         }
-        let others =
-            self.named.iter().filter(|(column, _)| !labels.contains(column) && !verdicts.contains(column));
+        let others = self.named.iter().filter(|(column, _)| {
+            !labels.contains(column) && !verdicts.contains(column) && !stated.contains(&Some(*column))
+        });
         rows.warnings.unused(self.row.line, others.map(|(_, heading)| heading.name.as_str()));
         let width = self.row.width();
         for row in table.rows_below(self.row.line) {
@@ -89,6 +94,19 @@ impl WideHeader {
                 check_label(&label).map_err(|cause| row.fault(cause))?;
                 let strengths = row.values(self.heights.iter().map(|height| height.column))?;
                 rows.push(Some(row.line), label.trim(), &strengths)?;
+                if stated.iter().any(Option::is_some) {
+                    let value = |name: &str, column: Option<usize>| {
+                        let value = column.map(|column| row.number(column)).transpose()?;
+                        check_positive(name, value.filter(|value| !value.is_nan()))
+                            .map_err(|cause| row.fault(cause))
+                    };
+                    let [r0, seeing, outer_scale] = stated;
+                    rows.state_turbulence(
+                        value("r0_m", r0)?,
+                        value("seeing_arcsec", seeing)?,
+                        value("outer_scale_m", outer_scale)?,
+                    );
+                }
             }
         }
         let series = rows.finish()?;

@@ -113,12 +113,14 @@ fn a_time_with_a_gap_is_passed_over_in_a_long_table() {
 }
 
 #[test]
-fn what_a_series_does_not_use_is_named() {
-    let wide = series("time,r0_m,0,500,verdict\na,0.1,1e-13,0,good\nb,0.2,0,1e-13,doubtful");
-    assert_eq!(wide.rows, [[1e-13, 0.0], [0.0, 1e-13]]);
-    assert_warns(&wide.warnings, "sample.csv:1: `r0_m` is not used");
+fn a_row_keeps_its_own_turbulence_and_other_columns_are_named() {
+    let wide =
+        series("time,r0_m,0,500,verdict,wind\na,0.1,1,0,good,3\nb,,0,1,doubtful,4\nc,0.3,0,1,unusable,5");
+    assert_eq!(wide.rows, [[1.0, 0.0], [0.0, 1.0]]);
+    assert_eq!([0, 1].map(|row| wide.profile(row).r0_m), [Some(0.1), None]);
+    assert_warns(&wide.warnings, "sample.csv:1: `wind` is not used");
     assert_warns(&wide.warnings, "\"doubtful\"");
     let long = series("time,height_m,fraction,seeing_arcsec\na,0,0.5,1\na,900,0.5,1\nb,0,0.5,2\nb,900,0.5,2");
-    assert_warns(&long.warnings, "`seeing_arcsec` is not used");
-    assert_warns(&series("height_m,fraction,r0_m\n0,1,0.1").warnings, "`r0_m` is not used");
+    assert_eq!([0, 1].map(|row| long.profile(row).seeing_arcsec), [Some(1.0), Some(2.0)]);
+    assert_eq!(series("height_m,fraction,r0_m\n0,1,0.1").profile(0).r0_m, Some(0.1));
 }

@@ -181,8 +181,8 @@ fn unused_columns_are_named_unless_they_are_our_own() {
 }
 
 #[test]
-fn a_verdict_against_a_profile_is_repeated() {
-    let read = profile("height_m,fraction,verdict\n0,0.5,unusable\n4000,0.5,unusable");
+fn a_doubtful_verdict_is_repeated() {
+    let read = profile("height_m,fraction,verdict\n0,0.5,doubtful\n4000,0.5,doubtful");
     assert_eq!(read.warnings.len(), 1);
-    assert_warns(&read.warnings, "\"unusable\"");
+    assert_warns(&read.warnings, "\"doubtful\"");
 }

@@ -24,10 +24,11 @@ fn every_default_is_filled_in() {
 }
 
 #[test]
-fn a_laser_star_hides_tilt() {
+fn errors_leave_out_tilt_only_if_no_star_measures_it() {
     let system = with(&["star.2.altitude_m=9e4"]).system;
     assert_eq!((system.stars[0].blind, system.stars[1].blind), (Modes::Piston, Modes::Tilt));
-    assert_eq!(system.science.remove, Modes::Tilt);
+    assert_eq!(system.science.remove, Modes::Piston);
+    assert_eq!(with(&["star.altitude_m=9e4"]).system.science.remove, Modes::Tilt);
 }
 
 #[test]

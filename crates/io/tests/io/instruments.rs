@@ -114,7 +114,7 @@ fn each_key_of_the_loop_may_stand_alone() {
 #[test]
 fn keys_that_are_not_given_are_not_echoed() {
     let echo = system(&format!("{SYSTEM}{HIGH_MIRROR}")).to_toml();
-    let mirror = "[[mirror]]\nheight_m = 0.0\nactuators = 9\npitch_m = 1.0\ncoupling = 0.3\nscale = 1.0\n\
+    let mirror = "[[mirror]]\nrange_m = 0.0\nactuators = 9\npitch_m = 1.0\ncoupling = 0.3\nscale = 1.0\n\
                   rotation_deg = 0.0\nshift_m = [0.0, 0.0]\n";
     assert!(echo.ends_with(mirror) && !echo.contains("axes"), "{echo}");
 }

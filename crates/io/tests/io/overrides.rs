@@ -53,10 +53,9 @@ fn a_profile_replaces_r0_only_if_it_has_one() {
     let windy = SYSTEM.replace(LAYERS, &format!("{LAYERS}\nwind_speeds_m_s = [1, 2, 3]"));
 
     let atmosphere = under(&relative, &windy, &[]);
-    assert_eq!(
-        (atmosphere.r0_m, atmosphere.heights_m, atmosphere.wind_speeds_m_s),
-        (0.15, vec![0.0, 9000.0], None)
-    );
+    assert_eq!((atmosphere.r0_m, atmosphere.heights_m), (0.15, vec![0.0, 9000.0]));
+    // The profile has no winds, so its high layer keeps that of the system's.
+    assert_eq!(atmosphere.wind_speeds_m_s.unwrap()[1], 3.0);
     assert_close(under(&absolute, SYSTEM, &[]).r0_m, 0.1655, 1e-3);
     assert_eq!(under(Path::new("Mountain"), SYSTEM, &[]).r0_m, 0.2);
     let by_site = SYSTEM.replace(LAYERS, "profile = 'mountain'").replace("r0_m = 0.15", "");

@@ -10,6 +10,12 @@ use altomo_numerics::dense::{self, add_scaled, dot};
 
 use crate::System;
 
+/// The last mode that is summed exactly, or else that the error leaves out.
+pub(super) fn last_summed(truth: &System) -> Modes {
+    let last = if truth.sodium_focus().is_some() { Modes::Focus } else { truth.finest().blind() };
+    last.max(truth.targets[0].sensor.blind())
+}
+
 /// Orthonormal columns over the points of some directions, of which each has these `sizes` in the error.
 ///
 /// They are the tilt and its gradients over the field if the finest sensors are blind to it, and the focus
@@ -18,9 +24,10 @@ pub(super) fn low_modes(truth: &System, group: Range<usize>, sizes: &[f64]) -> M
     let points = &truth.targets[0].sensor;
     let modes_up_to = |modes: Modes| points.clone().blind_to(modes.max(points.blind()));
     let [piston, tilt, focus] = [Modes::Piston, Modes::Tilt, Modes::Focus].map(modes_up_to);
-    let blind = truth.finest().blind();
-    let tilts = tilt.blind_basis()[piston.blind_basis().len()..].iter().filter(|_| blind >= Modes::Tilt);
-    let has_focus = blind >= Modes::Focus || truth.sodium_focus().is_some();
+    let tilts = tilt.blind_basis()[piston.blind_basis().len()..]
+        .iter()
+        .filter(|_| truth.finest().blind() >= Modes::Tilt);
+    let has_focus = last_summed(truth) >= Modes::Focus;
     let focuses = focus.blind_basis()[tilt.blind_basis().len()..].iter().filter(|_| has_focus);
     let over_field = field_basis(&truth.targets[group], sizes);
     let products = tilts.flat_map(|mode| over_field.iter().map(move |shares| (mode, shares)));

@@ -26,6 +26,8 @@ use crate::{Form, Layering, Planner, System};
 
 /// Each direction is drawn at least this often, so that the scatter can be told.
 const LEAST_ROUNDS: usize = 4;
+/// The most science points that one draw covers. A larger field goes one direction at a time.
+const MAX_POINTS_TOGETHER: usize = 1 << 20;
 /// The fewest draws that are solved together.
 const BATCH: usize = 4;
 
@@ -41,6 +43,7 @@ pub(super) fn residual(
         Gain::Matrix(_) => None,
     };
     let directions = truth.targets.len();
+    let is_over_field = is_over_field && directions * truth.science_points() <= MAX_POINTS_TOGETHER;
     // Much of this is scratch space, which no later check would see coming.
     let what = format!("the error of {} measurements in {directions} directions", truth.measurements());
     let crossing = model.as_ref().map_or(0.0, |model| Cross::most_values(model, mirrors, is_over_field));

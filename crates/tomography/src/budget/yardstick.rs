@@ -3,10 +3,11 @@
 //! Signs that happen to hold much of what an infinite aperture leaves hold much of what the real pupil leaves too.
 //! The former's mean over all signs is known exactly, so a draw's luck can be taken off with next to no bias.
 
-use altomo_geometry::{Modes, Sensor};
+use altomo_geometry::Sensor;
 use altomo_numerics::{Context, Failure, Result};
 
 use super::fourier;
+use super::low_modes::last_summed;
 use crate::System;
 use crate::covariance::MapOfLags;
 
@@ -37,7 +38,7 @@ impl Yardstick {
             structures => structures?.swap_remove(0),
         };
         let values = structure.col_iter().flat_map(|column| column.iter().map(|value| -value / 2.0));
-        let points = target.sensor.clone().blind_to(Modes::Focus);
+        let points = target.sensor.clone().blind_to(last_summed(truth));
         let covariance = MapOfLags::new(&points, values.collect());
         let mean = covariance.mean_variance();
         Ok((mean > 0.0).then_some(Self { points, covariance, mean }))

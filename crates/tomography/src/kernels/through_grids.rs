@@ -24,7 +24,7 @@ const REFINEMENT: usize = 3;
 /// of the nodes.
 const UNRESOLVED_AT_ONE: f64 = 0.06;
 /// A grid may lack so much of a slope, as a share of its noise's variance, before a reconstructor would notice.
-const MAX_UNRESOLVED: f64 = 0.1;
+const MAX_UNRESOLVED: f64 = 0.04;
 /// The most nodes to a step, and across the pupil, that little noise is given.
 const MAX_REFINEMENT: usize = 24;
 const MAX_NODES_ACROSS: usize = 1000;

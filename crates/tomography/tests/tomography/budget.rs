@@ -212,7 +212,11 @@ fn monte_carlo_has_no_bias_for_quiet_slopes_under_one_layer() {
         truth.profile = profile(&[height], &[1.0]);
         let expected = residual(&truth, &truth, Effort::Exact).under(&[1.0]);
         let (mean, scatter) = mean_and_error(&residual(&truth, &truth, Effort::MonteCarlo(DRAWS)).rounds);
-        assert_below("bias", ratio_error(mean, expected), 0.01 + 3.0 * scatter / expected);
+        assert_below(
+            &format!("bias at {height} m"),
+            ratio_error(mean, expected),
+            0.01 + 3.0 * scatter / expected,
+        );
     }
 }
 

@@ -172,7 +172,7 @@ fn a_size_beyond_memory_is_refused_before_any_work() {
     for (index, refusal) in refusals.into_iter().enumerate() {
         assert!(matches!(refusal, Some(Failure::Memory { .. })), "case {index} gave {refusal:?}");
     }
-    assert!(matches!(Effort::for_system(&like, Context::default()), Effort::MonteCarlo(_)));
+    assert_eq!(Effort::for_system(&like, Context::default()), Effort::Sampled);
 }
 
 #[test]

@@ -27,7 +27,7 @@ fn toml(
 ) -> String {
     let mut text = format!(
         "telescope.diameter_m = {diameter}\natmosphere = {{ profile = \"eso_9layer\", r0_m = 0.15 }}\n\
-         [sensor]\nkind = \"slopes\"\nsamples = {samples}\nnoise_arcsec = {noise}\n"
+         [sensor]\nkind = \"slopes\"\nsamples = {samples}\nnoise_arcsec = {noise}\nsodium_altitude_rms_m = 0\n"
     );
     for laser in 0..lasers {
         let (sin, cos) = (TAU * laser as f64 / lasers as f64).sin_cos();
@@ -49,7 +49,7 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
     let truth = options.truth.insert(root().join("target/elongated.toml")).clone();
     let error = |text: String, options: &BudgetOptions| -> Result<f64> {
         Ok(altomo::budget(&System::from_toml(&text, ".", &Overrides::default())?, options, &Job::default())?
-            .error_nm)
+            .error_at_points_nm)
     };
     let mut table =
         Table::new(["Telescope", "Launch", "Round spots (nm)", "Unweighted", "Weighted", "Variance gained"]);
@@ -81,7 +81,9 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
             );
         }
     }
-    Ok(Findings::new("Elongated spots: the error on axis, under ESO's nine layers".into())
-        .details(table)
-        .figure("Least share of the variance gained", Estimate::exact(least), Target::AtLeast(0.0)))
+    Ok(Findings::new(
+        "Elongated spots: the error at the science points on axis, under ESO's nine layers".into(),
+    )
+    .details(table)
+    .figure("Least share of the variance gained", Estimate::exact(least), Target::AtLeast(0.0)))
 }

@@ -71,7 +71,7 @@ impl<'a> Case<'a> {
         let model = match options.model.as_deref() {
             _ if options.matrix.is_some() => None,
             None if mistaken.is_none() => {
-                has_own_layers.then(|| truth.clone().as_matrix_assumes(system)).transpose()?
+                has_own_layers.then(|| truth.clone().on_matrix_layers(system)).transpose()?
             }
             path => Some(Assumed::read(system, path, workspace)?),
         };

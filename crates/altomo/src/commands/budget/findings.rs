@@ -58,7 +58,7 @@ impl Findings {
         let is_fixed =
             case.options.model.is_some() || case.options.matrix.is_some() || case.mistaken.is_some();
         let matched = |truth: &Assumed| {
-            let controller = case.controller(&truth.clone().as_matrix_assumes(case.system)?);
+            let controller = case.controller(&truth.clone().on_matrix_layers(case.system)?);
             Ok(controller.errors(&budget(truth), context.quiet())?)
         };
         let rows = match &case.series {

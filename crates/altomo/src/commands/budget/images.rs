@@ -73,7 +73,7 @@ impl Images {
         let points = &truth.targets[0].sensor;
         let bare = Camera::new(points, truth.turbulence, &wavelengths);
         if science.jitter_mas.is_some_and(|stated| stated > 0.0) && !case.real.includes_tilt() {
-            workspace.warn("the images leave out science.jitter_mas with the rest of the tip-tilt; set science.remove = \"piston\" for both");
+            workspace.warn("the images leave out science.jitter_mas with the rest of the tip-tilt, which these errors do not count");
         }
         let extra = science.extra_error_nm.unwrap_or(0.0) * NANOMETRE;
         let exponent = science.extra_error_exponent.unwrap_or(EXTRA_EXPONENT);

@@ -1,7 +1,5 @@
 //! What became of each window, and of the night.
 
-use std::fmt;
-
 use serde::{Deserialize, Serialize};
 
 use crate::pointing::Pointing;
@@ -125,31 +123,28 @@ impl Entry {
             }
         }
     }
-}
 
-impl fmt::Display for Entry {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::Skipped(cause) => formatter.write_str(cause),
-            Self::Done(window) => {
-                let Window { start_frame, profile, model, version, .. } = &**window;
-                write!(formatter, "frame {start_frame}: ")?;
-                match profile.verdict {
-                    Verdict::Good => write!(formatter, "r0 {:.3} m", profile.r0_m)?,
-                    Verdict::Doubtful => write!(formatter, "r0 {:.3} m (doubtful)", profile.r0_m)?,
-                    Verdict::Unusable => write!(formatter, "unusable")?,
-                }
-                match (version, window.is_scored()) {
-                    (0, _) => write!(formatter, ", no model yet"),
-                    (_, false) => write!(formatter, ", same model"),
-                    _ => {
-                        let change = if window.is_updated { "new" } else { "same" };
-                        let strehl =
-                            window.strehl.map(|strehl| format!(", Strehl {strehl:.2}")).unwrap_or_default();
-                        write!(formatter, ", {change} model, error {:.0} nm{strehl}", model.error_nm)
-                    }
-                }
+    /// What a listener is told of it.
+    pub fn line(&self, strehl_label: &str) -> String {
+        let window = match self {
+            Self::Skipped(cause) => return cause.clone(),
+            Self::Done(window) => window,
+        };
+        let Window { start_frame, profile, model, version, .. } = &**window;
+        let measured = match profile.verdict {
+            Verdict::Good => format!("r0 {:.3} m", profile.r0_m),
+            Verdict::Doubtful => format!("r0 {:.3} m (doubtful)", profile.r0_m),
+            Verdict::Unusable => "unusable".into(),
+        };
+        let outcome = match (version, window.is_scored()) {
+            (0, _) => "no model yet".into(),
+            (_, false) => "same model".into(),
+            _ => {
+                let change = if window.is_updated { "new" } else { "same" };
+                let strehl = window.strehl.map(|strehl| format!(", {strehl_label} {strehl:.2}"));
+                format!("{change} model, error {:.0} nm{}", model.error_nm, strehl.unwrap_or_default())
             }
-        }
+        };
+        format!("frame {start_frame}: {measured}, {outcome}")
     }
 }

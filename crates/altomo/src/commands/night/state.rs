@@ -105,7 +105,10 @@ impl<'a> Night<'a> {
         self.warnings().into_iter().for_each(|warning| workspace.warn(warning));
         let result = RunResult::new(&self.journal.entries, self.length);
         require(is_following || !result.windows.is_empty(), || {
-            about("no window gave a profile", &self.journal.entries[0])
+            about(
+                "no window gave a profile",
+                self.journal.entries[0].line(self.updater.system.strehl_label()),
+            )
         })?;
         Ok(result)
     }
@@ -134,7 +137,7 @@ impl<'a> Night<'a> {
                 }
                 Err(error) => return Err(error),
             };
-            self.say(&entry.to_string());
+            self.say(&entry.line(self.updater.system.strehl_label()));
             self.journal.add_entry(entry)?;
         }
         Ok(())

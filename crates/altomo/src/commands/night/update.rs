@@ -20,7 +20,7 @@ use crate::pointing::Pointing;
 use crate::{ProfileOptions, RunOptions, System, Verdict};
 
 pub(super) struct Updater<'a> {
-    system: &'a System,
+    pub system: &'a System,
     options: &'a RunOptions,
     latest: Option<Latest>,
     /// They are settled once, so that every version's matrices have the same shapes.

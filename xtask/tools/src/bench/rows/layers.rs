@@ -17,12 +17,13 @@ pub fn reduce(bench: &Workbench) -> Result<()> {
     let reference = bench.reference()?;
     let system = bench.shared(SYSTEM)?;
     let ours = bench.time(&bench.altomo("reduce", &system).words("--layers 5"))?;
+    let at_points = bench.altomo("budget", &system).once()?.number("/error_at_points_nm")?;
     let theirs = bench.time(&reference.arg("budget").arg(system))?;
     Line::header();
     Line::new("`reduce --layers 5`", &ours)
         .against(&theirs, theirs.seconds / ours.seconds)
         .ratio_at_least(1.0)
-        .agree("full model's error", [ours.number("/full_error_nm")?, theirs.number("/error_nm")?], 1e-3)
+        .agree("full model's error", [at_points, theirs.number("/error_nm")?], 1e-3)
         .print();
     Ok(())
 }
@@ -36,7 +37,7 @@ pub fn against_release(bench: &Workbench) -> Result<()> {
         let error = |run: &Run| {
             let model = bench.write("model.json", &run.output.to_string())?;
             let system = bench.write("judge.toml", &without_mirrors(&bench.preset(preset)?))?;
-            bench.altomo("budget", system).arg("--model").arg(model).once()?.number("/error_nm")
+            bench.altomo("budget", system).arg("--model").arg(model).once()?.number("/error_at_points_nm")
         };
         let errors = [error(&ours)?, error(&theirs)?];
         Line::new(format!("`reduce {preset} --layers 5`"), &ours)

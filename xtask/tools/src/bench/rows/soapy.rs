@@ -28,7 +28,11 @@ pub fn run(bench: &Workbench) -> Result<()> {
     };
 
     Line::header();
-    compare("measured matrix alone, against true shapes", "measured", "shapes")?.ratio_at_most(1.03).print();
+    let kept = found.number("/measured/strehl")? / found.number("/shapes/strehl")?;
+    compare("measured matrix alone, against true shapes", "measured", "shapes")?
+        .ratio_at_most(1.03)
+        .target(format!("{:.1}% of the Strehl ratio, at least 97%", 100.0 * kept), kept >= 0.97)
+        .print();
     compare("against true shapes with that matrix", "measured", "shapes_and_measured")?
         .ratio_at_most(1.03)
         .print();

@@ -41,6 +41,8 @@ pub fn against_p3(bench: &Workbench) -> Result<()> {
             .ratio_at_least(10.0)
             .agree("the error", [quick.number("/error_nm")?, error], 0.1)
             .print();
+        // P3's terms are those of the high-order loop.
+        let full = bench.altomo("budget", &ours).words("--set science.remove=tilt").once()?;
         for cause in CAUSES {
             let [ours, theirs] =
                 [full.number(&format!("/breakdown/{cause}"))?, peer.number(&format!("/{cause}"))?];
