@@ -172,7 +172,7 @@ class Dense:
         )
 
     def errors(self, estimates, air=None):
-        """In each direction and over the field, for each direction's matrix from slopes to the points' paths."""
+        """In each direction and over the field, for matrices from slopes to the paths at the points."""
         strength, among, cross = self.under(air)
         added = np.einsum("dpm,dpm->d", estimates, estimates @ among - 2 * cross) / len(self.points)
         variances = strength * self.uncorrected + added
