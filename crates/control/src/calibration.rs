@@ -3,7 +3,7 @@
 use altomo_geometry::Influence;
 use altomo_numerics::dense;
 use altomo_numerics::{Context, Matrix, View};
-use altomo_tomography::{System, ranges};
+use altomo_tomography::{Penalty, System, ranges};
 
 use crate::levelling::{levelled, levelling, modes};
 use crate::order::misorder;
@@ -22,8 +22,39 @@ pub(crate) struct Calibration {
     pub device: Device,
     pub remainder: Remainder,
     pub registration: Option<Registration>,
-    /// The share of the columns' power that no shape explains.
-    pub unexplained: f64,
+    pub noise: MatrixNoise,
+}
+
+/// The noise in a mirror's columns, as the part that no shape explains shows it.
+pub(crate) struct MatrixNoise {
+    /// That part's share of their power.
+    pub share: f64,
+    /// Its products among the commands, over that power, in which each command has its weight.
+    covariance: Matrix,
+    weights: Vec<f64>,
+    /// About the measurements that a shape leaves over.
+    spare: usize,
+}
+
+impl MatrixNoise {
+    /// A penalty that also pays for the noise, which looks like shapes.
+    ///
+    /// A matrix that was measured with large, smooth patterns knows those far better than single actuators, so
+    /// the noise counts with its own covariance. That is shrunk towards an even one, as far as chance
+    /// alone could have made it uneven.
+    pub fn added_to(&self, penalty: Penalty) -> Penalty {
+        let count = self.weights.len();
+        let term = |entry: usize| {
+            let [row, column] = [entry / count, entry % count];
+            self.covariance[(row, column)].powi(2) * self.weights[row] * self.weights[column]
+        };
+        let unevenness = count as f64 * (0..count * count).map(term).sum::<f64>() / self.share.powi(2) - 1.0;
+        let even = (count as f64 / self.spare as f64 / unevenness.max(0.0)).min(1.0);
+        let mut covariance = self.covariance.clone();
+        dense::scale(covariance.as_mut(), 1.0 - even);
+        // The floor is a share of the best actuator's effect, which is about twice the mean.
+        penalty.relaxable_to(even * self.share / 2.0).with_shape_errors(covariance, self.weights.clone())
+    }
 }
 
 /// Refuses rows that cannot be a sensor's slopes.
@@ -119,10 +150,23 @@ impl Calibration {
         }
         let remainder =
             Remainder::new(layer.clone(), columns - device.seen_by(&system.guides, context)?, context)?;
-        let unexplained = remainder.unexplained(&levelling(system, columns));
-        refuse(stars::unexplained(&layer, &whitened, &unexplained))?;
-        let unexplained = unexplained.iter().sum::<f64>() / whitened.squared_norm_l2();
-        Ok(Self { device, remainder, registration, unexplained })
+        let weights = Vec::from_iter(levelling(system, columns).iter().map(|factor| factor * factor));
+        let left = remainder.unexplained();
+        let of_star = |rows: std::ops::Range<usize>| {
+            left.get(rows, ..)
+                .col_iter()
+                .zip(&weights)
+                .map(|(own, weight)| weight * own.squared_norm_l2())
+                .sum()
+        };
+        let by_star: Vec<f64> = ranges(&system.guides).into_iter().map(of_star).collect();
+        refuse(stars::unexplained(&layer, &whitened, &by_star))?;
+        let power = whitened.squared_norm_l2();
+        let mut covariance = dense::gram(left.as_ref());
+        dense::scale(covariance.as_mut(), power.recip());
+        let spare = system.measurements() - system.finest().mask().cells().len();
+        let noise = MatrixNoise { share: by_star.iter().sum::<f64>() / power, covariance, weights, spare };
+        Ok(Self { device, remainder, registration, noise })
     }
 }
 

@@ -7,7 +7,7 @@ use altomo_geometry::{Kind, Modes, Point, Probe};
 use altomo_numerics::{Context, Matrix, Result, Sparse, View, dense};
 use altomo_tomography::{MirrorFit, Paths, Penalty, System};
 
-use crate::calibration::{Calibration, check_order, check_twins, singular_values};
+use crate::calibration::{Calibration, MatrixNoise, check_order, check_twins, singular_values};
 
 use crate::remainder::Remainder;
 use crate::{CalibrationError, Device, Registration};
@@ -29,7 +29,7 @@ struct Measured {
     explained: Matrix,
     remainders: Vec<Remainder>,
     registrations: Vec<Option<Registration>>,
-    unexplained: Vec<f64>,
+    noises: Vec<MatrixNoise>,
 }
 
 impl Mirrors {
@@ -64,7 +64,7 @@ impl Mirrors {
             interaction,
             remainders: vec![],
             registrations: vec![],
-            unexplained: vec![],
+            noises: vec![],
         };
         let mut mirrors = Self::described(vec![]);
         for (index, (device, is_trusted)) in devices.into_iter().enumerate() {
@@ -77,7 +77,7 @@ impl Mirrors {
             dense::add_matrix(explained, 1.0, rest.as_ref());
             mirrors.devices.push(found.device);
             measured.remainders.push(found.remainder);
-            measured.unexplained.push(found.unexplained);
+            measured.noises.push(found.noise);
             measured.registrations.push(found.registration);
         }
         Ok(Self { measured: Some(Arc::new(measured)), ..mirrors })
@@ -124,7 +124,7 @@ impl Mirrors {
 
     /// The share of a mirror's measured power that no shape explains: noise, or stars that disagree.
     pub fn unexplained(&self, mirror: usize) -> f64 {
-        self.measured.as_ref().map_or(0.0, |measured| measured.unexplained[mirror])
+        self.measured.as_ref().map_or(0.0, |measured| measured.noises[mirror].share)
     }
 
     /// What each command adds to the probes' values, without their blind modes.
@@ -184,9 +184,9 @@ impl Mirrors {
         let paths = (fitted.science_points() * (fitted.targets.len() + 4)) as f64 * commands;
         let what = format!("the fit of {} commands", self.commands());
         context.reserve(&what, paths + commands * commands + 2.0 * (self.commands() as f64).powi(2))?;
-        // Noise in a matrix looks like shapes, above all those of actuators that have none.
-        let penalty = |(mirror, device): (usize, &Device)| {
-            device.penalty(PENALTY).relaxable_to(self.unexplained(mirror) / 2.0)
+        let penalty = |(mirror, device): (usize, &Device)| match &self.measured {
+            Some(measured) => measured.noises[mirror].added_to(device.penalty(PENALTY)),
+            None => device.penalty(PENALTY).relaxable_to(0.0),
         };
         let penalties: Vec<Penalty> = self.devices.iter().enumerate().map(penalty).collect();
         MirrorFit::of_responses(

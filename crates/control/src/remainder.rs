@@ -4,7 +4,7 @@
 //! what the sensors saw of a command, is the command's shape, whatever the layout of the actuators.
 
 use altomo_geometry::{Kind, Probe, Source};
-use altomo_numerics::dense::stepwise;
+use altomo_numerics::dense::{self, stepwise};
 use altomo_numerics::{Context, Matrix, Result};
 use altomo_tomography::covariance::Covariance;
 use altomo_tomography::{Layering, Reconstructor, System};
@@ -47,23 +47,13 @@ impl Remainder {
         Ok(Self { layer, sources })
     }
 
-    /// For each star, the squared part of what it saw that no shape explains, in units of the noise, with
-    /// each command's part times its weight.
-    pub fn unexplained(&self, weights: &[f64]) -> Vec<f64> {
-        let ranges = altomo_tomography::ranges(&self.layer.guides).into_iter().enumerate();
-        let noise = self.layer.noise_operator();
-        ranges
-            .map(|(star, rows)| {
-                noise.level(star).powi(2)
-                    * self
-                        .sources
-                        .get(rows, ..)
-                        .col_iter()
-                        .zip(weights)
-                        .map(|(own, weight)| weight * weight * own.squared_norm_l2())
-                        .sum::<f64>()
-            })
-            .collect()
+    /// The part of what the sensors saw of each command that no shape explains, in units of the noise.
+    pub fn unexplained(&self) -> Matrix {
+        let mut unexplained = self.sources.clone();
+        for (star, rows) in altomo_tomography::ranges(&self.layer.guides).into_iter().enumerate() {
+            dense::scale(unexplained.get_mut(rows, ..), self.layer.noise_operator().level(star));
+        }
+        unexplained
     }
 
     /// What each command adds to the probes' values, without their blind modes, with the mirror now at `height`.

@@ -18,6 +18,8 @@ pub struct Penalty {
     is_mode: Vec<bool>,
     /// `MᵀM` for modes `M`.
     gram: Option<Matrix>,
+    /// The covariance among commands of the errors in their shapes, over the sum of their effects with these weights.
+    shape_errors: Option<(Matrix, Vec<f64>)>,
 }
 
 impl Penalty {
@@ -33,6 +35,7 @@ impl Penalty {
             outliers: 0,
             is_mode: vec![false; actuators],
             gram: None,
+            shape_errors: None,
         }
     }
 
@@ -56,6 +59,13 @@ impl Penalty {
         Self { floor, ..self }
     }
 
+    /// The same, and the variance that errors in the commands' shapes would leave.
+    ///
+    /// Their `covariance` among the commands is a share of the sum of the commands' effects with these `weights`.
+    pub fn with_shape_errors(self, covariance: Matrix, weights: Vec<f64>) -> Self {
+        Self { shape_errors: Some((covariance, weights)), ..self }
+    }
+
     pub(crate) fn is_relaxable(&self) -> bool {
         self.floor < self.strength
     }
@@ -68,7 +78,9 @@ impl Penalty {
 /// Adds the mirrors' penalties, relaxed by a `factor`, to the normal matrix of their fit.
 pub(crate) fn regularise(normal: &mut Matrix, penalties: &[Penalty], factor: f64) -> Result<()> {
     let mut first = 0;
-    for (mirror, Penalty { commands, strength, floor, outliers, is_mode, gram }) in (1..).zip(penalties) {
+    for (mirror, Penalty { commands, strength, floor, outliers, is_mode, gram, shape_errors }) in
+        (1..).zip(penalties)
+    {
         let strength = floor.max(factor * strength);
         let mut own = normal.submatrix_mut(first, first, *commands, *commands);
         let effect =
@@ -83,8 +95,11 @@ pub(crate) fn regularise(normal: &mut Matrix, penalties: &[Penalty], factor: f64
                 format!("mirror {mirror} changes no science wavefront: check its pitch, shift and mask");
             return Err(Failure::Invalid(cause));
         }
+        let shape_errors = shape_errors.as_ref().map(|(covariance, weights)| {
+            (covariance, weights.iter().enumerate().map(|(index, weight)| weight * own[(index, index)]).sum())
+        });
         match gram {
-            Some(gram) => dense::add_matrix(own, strength * best, gram.as_ref()),
+            Some(gram) => dense::add_matrix(own.as_mut(), strength * best, gram.as_ref()),
             None => {
                 for (index, &is_mode) in is_mode.iter().enumerate() {
                     let effect = own[(index, index)];
@@ -92,6 +107,9 @@ pub(crate) fn regularise(normal: &mut Matrix, penalties: &[Penalty], factor: f64
                 }
             }
         }
+        shape_errors
+            .into_iter()
+            .for_each(|(covariance, effect)| dense::add_matrix(own.as_mut(), effect, covariance.as_ref()));
         first += commands;
     }
     Ok(())
