@@ -37,12 +37,14 @@ def test_faulty_values_are_left_out_of_the_matrix_or_rescaled(desk, sky, fault):
     desk.save("frames.npy", frames * gains)
     desk.json("profile system.toml frames.npy --out measured")
     desk.json("reduce system.toml --profile measured/profile.csv --layers 3 --out reduced")
+    desk.json("reduce system.toml --profiles measured/profile.csv --layers 3 --out series")
     least = dense.least_error(live=gains > 0)
     for source in (
         "--model measured/result.json",
         "--model measured/profile.csv",
         "--profile measured/profile.csv",
         "--model reduced/result.json",
+        "--model series/result.json",
     ):
         control = desk.control(f"system.toml {source}")
         assert not control[:, gains <= 0].any()

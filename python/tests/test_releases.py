@@ -16,6 +16,8 @@ from releases.telemetry import WINDOW_FRAMES, WINDOWS, write_arrivals, write_rec
 
 import altomo
 
+# What gives the figures of 0.1, by the changelog.
+FORMER_SETTINGS = {"science.remove": "tilt", "sensor.sodium_altitude_rms_m": 0}
 RELEASES = Path(__file__).parent / "releases"
 each_way = pytest.mark.parametrize("way", [Call.by_command, Call.by_python], ids=["command", "python"])
 
@@ -146,7 +148,8 @@ def test_a_stored_model_is_used_whole(stored):
 @each_stored("results/reduce/result.json")
 def test_a_stored_model_leaves_the_error_that_it_states(stored):
     without_mirror = re.sub(r"\[\[mirror]]\n(.+\n)+", "", Path("system.toml").read_text())
-    error_nm = altomo.budget(altomo.System(without_mirror), model=stored).error_nm
+    steady = altomo.System(without_mirror, FORMER_SETTINGS)
+    error_nm = altomo.budget(steady, model=stored).error_at_points_nm
     assert error_nm == pytest.approx(read(stored)["error_nm"], rel=0.01)
 
 
@@ -253,3 +256,10 @@ def test_pickled_systems_are_whole(stored):
         16,
         fresh.measurements,
     )
+
+
+@each_stored("nights/named")
+def test_a_resumed_night_publishes_its_matrices_anew(stored):
+    call, version = Call(**read(stored / "call.json")), read(stored / "latest/model.json")["version"]
+    write_record(call.arguments[0], call.arguments[1], SEED)
+    assert call.by_command(str(stored))["windows"][WINDOWS // 2]["version"] == version + 1

@@ -292,3 +292,27 @@ def test_a_wind_towards_the_target_gives_a_negative_lag(desk):
     lags = [own["lag_nm"] for own in desk.json("budget true.toml")["breakdowns"]]
     assert min(lags) < 0
     assert lags == pytest.approx(np.sign(added) * abs(added) ** 0.5, rel=0.1)
+
+
+@pytest.mark.parametrize("scale", [0.7, 1.3])
+def test_the_budget_of_a_wrong_interaction_matrix_is_that_of_its_loop(desk, scale):
+    text = telescope(250, **WINDS) + ring(15) + "[control]\n" + mirror(8)
+    desk.write("system.toml", text)
+    desk.write("true.toml", text + f"scale = {scale}")
+    stated, found = (
+        desk.json(f"{job} system.toml --truth true.toml") for job in ("budget", "loop --frames 10000")
+    )
+    assert stated["error_nm"] == pytest.approx(found["error_nm"], rel=0.03)
+
+
+def test_a_true_star_at_another_rate_than_the_law_expects_is_refused(desk):
+    for name, rate in (("system.toml", 50), ("true.toml", 10)):
+        desk.write(
+            name, telescope(**WINDS) + LASERS + tip_tilt_star(0, frame_rate_hz=rate) + mirror(8) + "[control]"
+        )
+    for job in ("budget", "loop"):
+        assert "star 5 has another frame_rate_hz" in desk.refusal(f"{job} system.toml --truth true.toml")
+
+
+def test_the_quick_estimate_refuses_a_large_system_whose_mirror_is_too_small(desk):
+    assert "does not span" in desk.refusal("budget galacsi --quick --set mirror.1.pitch_m=0.1")

@@ -58,8 +58,13 @@ fn implied_files(out: &Path, result: &Map<String, Value>) -> Listing {
     let plots = plots.map(|plot| format!("plots/{}", plot.file_name().to_string_lossy()));
     let modified = |name: &str| out.join(name).metadata().and_then(|metadata| metadata.modified()).ok();
     let latest = modified(RESULT).map(|time| time + WRITING_TIME);
-    let data = arrays.chain(text.map(String::from)).filter(|name| modified(name) <= latest);
-    data.chain(plots).chain([REPORT.into()]).for_each(|name| listing.add(name));
+    let is_with_result =
+        |name: &String| modified(name) <= latest && came_together(&out.join(name), &out.join(RESULT));
+    let data = arrays.chain(text.map(String::from)).filter(is_with_result);
+    for name in data.chain(plots).chain([REPORT.into()]) {
+        // One that cannot be read stays unlisted.
+        let _ = listing.add_with_checksum(&name, &out.join(&name));
+    }
     listing
 }
 
@@ -88,4 +93,18 @@ fn implied_arrays(command: &str, result: &Map<String, Value>) -> Vec<String> {
         .map(|(stem, _)| stem.into())
         .chain(masks)
         .collect()
+}
+
+/// Whether two files were put in their places at about the same time. Moving a file keeps only its time of writing.
+#[cfg(unix)]
+fn came_together(first: &Path, second: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+
+    let times = first.metadata().ok().zip(second.metadata().ok());
+    times.is_some_and(|(first, second)| first.ctime().abs_diff(second.ctime()) <= WRITING_TIME.as_secs())
+}
+
+#[cfg(not(unix))]
+fn came_together(_: &Path, _: &Path) -> bool {
+    true
 }

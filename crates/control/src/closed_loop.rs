@@ -10,8 +10,8 @@ use crate::{Law, Sky};
 /// A loop has diverged once a command is so many times the largest that the turbulence has called for.
 /// Commands are held to that, as by a mirror's stops, so that every value stays finite.
 const RUNAWAY: f64 = 1e3;
-/// Frames over which a closed loop is compared with an open one. They share them, so the difference needs few.
-const COMPARED_FRAMES: usize = 300;
+/// Frames over which two loops are compared. They share them, so the difference needs few.
+const COMPARED_FRAMES: usize = 1500;
 
 /// What the mirrors truly do to the measurements.
 pub struct TrueResponse {
@@ -106,18 +106,21 @@ impl Loop {
         self.diverged_at
     }
 
-    /// In each direction, the variance that its wrong interaction matrix adds to that of an open loop on this sky.
-    pub fn excess_over_open_loop(self, sky: Sky, context: Context) -> Result<Vec<f64>> {
-        if self.recursion.feedbacks.is_empty() {
-            return Ok(vec![0.0; sky.directions()]);
-        }
-        let settled = 2 * self.settling_frames();
-        let open = Recursion::new(&self.law, self.control.nrows(), vec![], self.truth.delay)?;
-        let law = self.law.with_delay(self.truth.delay);
-        let mut both = [self.recursion, open];
-        let frames = settled..settled + COMPARED_FRAMES;
-        let (variances, _) = sky.compare(self.control.as_ref(), &law, &mut both, frames, context)?;
-        Ok(variances[0].iter().zip(&variances[1]).map(|(closed, open)| closed - open).collect())
+    /// In each direction, the variance that it leaves beyond another loop on the same sky.
+    pub fn excess_over(self, other: Self, sky: Sky, context: Context) -> Result<Vec<f64>> {
+        let settled = 2 * self.settling_frames().max(other.settling_frames());
+        let variances = |Self { law, control, truth, recursion, .. }: Self| {
+            let frames = settled..settled + COMPARED_FRAMES;
+            let found = sky.compare(
+                control.as_ref(),
+                &law.with_delay(truth.delay),
+                &mut [recursion],
+                frames,
+                context,
+            )?;
+            Result::Ok(found.0.concat())
+        };
+        Ok(variances(self)?.iter().zip(variances(other)?).map(|(own, other)| own - other).collect())
     }
 
     /// Runs through the next frames, given as the sensors would see them with flat mirrors.

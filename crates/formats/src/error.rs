@@ -37,7 +37,7 @@ impl FileError {
     pub fn not_ours(path: &Path) -> Self {
         Self::input(
             path,
-            "a result would replace this file, which altomo did not write or which has changed since; \
+            "a result would replace this file, which is not known to be altomo's own and unchanged; \
              move it, or choose another output folder",
         )
     }

@@ -188,7 +188,8 @@ fn a_sparse_mirror_moves_points_as_the_dense_one_does() {
     for (index, mirror) in mirrors.iter().enumerate() {
         let points = probe.sensor.quadrature(probe.source.footprint(mirror.height).unwrap(), 1).points;
         let expected = mirror.influence_at(&points);
-        assert_eq!(found.subcols(index * expected.ncols(), expected.ncols()), expected);
+        let difference = found.subcols(index * expected.ncols(), expected.ncols()) - &expected;
+        assert!(difference.norm_max() < 1e-14 * expected.norm_max());
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use altomo_formats::FileError;
-use altomo_formats::profile::{ProfileSeries, read_series};
+use altomo_formats::profile::{ProfileFile, ProfileSeries, read_series};
 use altomo_turbulence::strength::{r0_of_multiple, relative_strength};
 use altomo_turbulence::{Flow, Profile, VonKarman};
 
@@ -70,6 +70,44 @@ impl Series {
     /// The time of each row as the file gives it, or else the row's number from 0.
     pub fn labels(&self) -> &[String] {
         &self.file.labels
+    }
+
+    /// What the rows say of the sensors, if anything: their mean noise and gains, and all that any found faulty.
+    ///
+    /// # Errors
+    /// If they were measured with different instruments.
+    pub fn sensors(&self) -> Result<Option<ProfileFile>> {
+        let rows = Vec::from_iter(
+            self.file.described().iter().filter(|row| row.noise.is_some() || row.frame_values.is_some()),
+        );
+        let Some(&first) = rows.first() else { return Ok(None) };
+        if rows.iter().any(|row| row.frame_values != first.frame_values) {
+            let cause = "its rows differ in `frame_values`, so they were not measured with the same sensors; give each instrument its own series";
+            return Err(FileError::input(&self.path, cause));
+        }
+        let mean = |list: fn(&ProfileFile) -> Option<&Vec<f64>>| {
+            let of_star = |star: usize| {
+                let values = Vec::from_iter(rows.iter().filter_map(|row| list(row)?.get(star)));
+                values.iter().copied().sum::<f64>() / values.len() as f64
+            };
+            list(first).map(|own| (0..own.len()).map(of_star).collect())
+        };
+        let mut all = first.clone();
+        all.noise = mean(|row| row.noise.as_ref());
+        all.gains = mean(|row| row.gains.as_ref());
+        all.excluded_stars = rows.iter().flat_map(|row| row.excluded_stars.clone()).collect();
+        all.dead_values = rows.iter().flat_map(|row| row.dead_values.clone()).collect();
+        all.is_doubtful = rows.iter().any(|row| row.is_doubtful);
+        Ok(Some(all))
+    }
+
+    /// The same with one outer scale for every row.
+    pub fn with_outer_scale(mut self, outer_scale: f64) -> Self {
+        self.turbulences
+            .iter_mut()
+            .chain([&mut self.mean_turbulence])
+            .for_each(|own| own.outer_scale = outer_scale);
+        self
     }
 
     /// What was assumed, changed or passed over in reading it.

@@ -65,14 +65,29 @@ impl Percentiles {
 pub(super) struct Series<'a> {
     system: &'a System,
     profiles: altomo_io::Series,
-    /// The mean profile, with the system's sensors.
+    /// The mean profile, with the sensors as its rows measured them, or else as the system has them.
     pub mean: Assumed,
 }
 
 impl<'a> Series<'a> {
     pub fn read(system: &'a System, path: &Path, workspace: &mut Workspace) -> Result<Self> {
-        let own = Assumed::of(system);
-        let profiles = altomo_io::Series::read(path, VonKarman { r0: own.r0, outer_scale: own.outer_scale })?;
+        let air = &system.file.atmosphere;
+        let mut profiles =
+            altomo_io::Series::read(path, VonKarman { r0: air.r0_m, outer_scale: air.outer_scale_m })?;
+        if system.extras.is_outer_scale_set {
+            profiles = profiles.with_outer_scale(air.outer_scale_m);
+        }
+        let mut measured = system.clone();
+        if let Some(sensors) = profiles.sensors()? {
+            measured.extras = measured.extras.with_measured(&system.file, sensors);
+            measured
+                .extras
+                .flaws
+                .mismatch(system.measurements())
+                .into_iter()
+                .for_each(|words| workspace.warn(words));
+        }
+        let own = Assumed::announced(&measured, workspace);
         profiles.warnings().iter().for_each(|warning| workspace.warn(warning));
         let VonKarman { r0, outer_scale } = profiles.mean_turbulence;
         let profile = profiles.mean.clone().or_winds_of(&own.profile);

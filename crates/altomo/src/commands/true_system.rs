@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use altomo_control::{Plant, Servo};
+use altomo_io::Control;
 use altomo_telemetry::Storage;
 
 use crate::cause::Result;
@@ -31,6 +32,7 @@ pub(super) fn plant(truth: &System, assumed: &Plant, workspace: &mut Workspace) 
     let own = super::plant::plant(truth, workspace)?;
     same_count(truth, "commands", [own.commands(), assumed.commands()])?;
     same_count(truth, "stars", [&own, assumed].map(|plant| plant.telescope().guides.len()))?;
+    assumed.servo().map(|servo| check_cadences(truth, servo)).transpose()?;
     let delay = own.servo().map(|servo| servo.law.delay()).or(truth.file.loop_keys.delay_frames);
     let timed = |servo: &Servo| Servo {
         law: servo.law.clone().with_delay(delay.unwrap_or(servo.law.delay())),
@@ -44,6 +46,25 @@ pub(super) fn plant(truth: &System, assumed: &Plant, workspace: &mut Workspace) 
         ..*servo
     };
     Ok(own.with_servo(assumed.servo().map(timed)))
+}
+
+/// Refuses true stars that are not read when the law expects them.
+fn check_cadences(truth: &System, assumed: &Servo) -> Result<()> {
+    if truth.file.frame_rate_hz().is_none() {
+        return Ok(());
+    }
+    let mut control = Control::default();
+    control.delay_frames = assumed.law.delay();
+    let own = super::plant::servo(truth, truth.file.control.as_ref().unwrap_or(&control))?;
+    let timing =
+        |servo: &Servo, star: usize| (servo.law.cadence(star).period, servo.law.cadence(star).readout);
+    match (0..truth.file.stars.len()).find(|&star| timing(&own, star) != timing(assumed, star)) {
+        Some(star) => Err(truth.fault(format!(
+            "star {} has another frame_rate_hz or loop_delay_frames, against the other stars, than the law expects; give both systems the same",
+            star + 1
+        ))),
+        None => Ok(()),
+    }
 }
 
 fn same_count(truth: &System, what: &str, [own, assumed]: [usize; 2]) -> Result<()> {

@@ -52,9 +52,17 @@ impl Present for LoopResult {
             from_zero("Frame").integers(),
             Axis::new("Error (nm)").log(),
         )
-        .series(Series::line("", points))
-        .guide_x(self.settling_frames as f64, "Settled");
-        let caption = "The rms error over the field, from flat mirrors on. Only the frames after it has settled are scored.";
+        .series(Series::line("", points));
+        let (chart, caption) = match self.is_stable {
+            true => (
+                chart.guide_x(self.settling_frames as f64, "Settled"),
+                "The rms error over the field, from flat mirrors on. Only the frames after it has settled are scored.",
+            ),
+            false => (
+                chart,
+                "The rms error over the field, from flat mirrors on. The loop is unstable, so it never settles.",
+            ),
+        };
         let mut page = page.section("The loop").figure(Figure::new("residual", chart, caption));
         if self.is_stable && has_field(system) {
             page = page.figure(Figure::new(

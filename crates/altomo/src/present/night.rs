@@ -107,12 +107,19 @@ impl Present for RunResult {
         ];
         let mut summary = Summary::new(self.lead()).table(table(headings, latest.iter().map(row)));
         if self.has_model() {
+            let is_over_pupil =
+                self.windows.iter().any(|window| window.is_scored() && window.is_over_pupil());
+            let place = if is_over_pupil {
+                "of the controller over the whole pupil"
+            } else {
+                "at the science points"
+            };
             let gain = (self.fixed_error_nm.powi(2) - self.running_error_nm.powi(2)).max(0.0).sqrt();
             summary = summary
                 .figure("Error with updates", format!("{:.1}", self.running_error_nm), "nm")
                 .figure("With the first model", format!("{:.1}", self.fixed_error_nm), "nm")
                 .figure("Gain, in quadrature", format!("{gain:.1}"), "nm")
-                .notes(["Errors are of the controller over the whole pupil, as expected under each window's measured profile. A new model counts from the next window."]);
+                .notes([format!("Errors are {place}, as expected under each window's measured profile. A new model counts from the next window.")]);
         }
         let cut = format!("The table has the last {MOST_ROWS} windows; the JSON has them all.");
         summary.notes((latest.len() < self.windows.len()).then_some(cut))

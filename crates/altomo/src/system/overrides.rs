@@ -36,6 +36,10 @@ pub(crate) struct Extras {
     /// Whether such a profile was given, and whether its verdict is "doubtful".
     pub has_profile: bool,
     pub is_doubtful: bool,
+    /// Whether the user set these, which then outrank what any profile says.
+    is_noise_set: bool,
+    is_scale_set: bool,
+    pub is_outer_scale_set: bool,
 }
 
 impl Extras {
@@ -47,25 +51,36 @@ impl Extras {
                 .filter_map(|argument| argument.split_once('=')?.0.trim().rsplit('.').next());
             names.any(|name| keys.contains(&name))
         };
-        let flaws = measured.as_ref().map(|own| Flaws::of_file(own, file.stars.len())).unwrap_or_default();
-        let is_doubtful = measured.as_ref().is_some_and(|own| own.is_doubtful);
-        let (noise, gains) = measured.map(|measured| (measured.noise, measured.gains)).unwrap_or_default();
-        let noise = noise.filter(|_| !is_set(&["noise_arcsec", "noise_nm", "scale"]));
-        let stated: Vec<f64> = file.stars.iter().map(altomo_io::Star::noise).collect();
-        let noise =
-            noise.and_then(|noise| for_each_star(&noise, &stated, file)).filter(|noise| *noise != stated);
-        let gains = gains
-            .filter(|gains| !is_set(&["scale"]) && gains.iter().all(|gain| gain.is_normal() && *gain > 0.0));
-        Self {
+        let own = Self {
             has_incidental_winds: file.atmosphere.has_incidental_winds,
-            flaws,
-            is_doubtful,
             has_profile: overrides.profile.is_some(),
             is_pointed: is_set(&["zenith_angle_deg"]),
+            is_noise_set: is_set(&["noise_arcsec", "noise_nm", "scale"]),
+            is_scale_set: is_set(&["scale"]),
+            is_outer_scale_set: is_set(&["outer_scale_m"]),
+            ..Self::default()
+        };
+        own.with_measured(file, measured.unwrap_or_default())
+    }
+
+    /// The same with what a profile says of the sensors, in place of anything that another said.
+    pub fn with_measured(self, file: &SystemFile, measured: ProfileFile) -> Self {
+        let flaws = Flaws::of_file(&measured, file.stars.len());
+        let stated: Vec<f64> = file.stars.iter().map(altomo_io::Star::noise).collect();
+        let noise = measured.noise.filter(|_| !self.is_noise_set);
+        let noise =
+            noise.and_then(|noise| for_each_star(&noise, &stated, file)).filter(|noise| *noise != stated);
+        let gains = measured
+            .gains
+            .filter(|gains| !self.is_scale_set && gains.iter().all(|gain| gain.is_normal() && *gain > 0.0));
+        Self {
+            flaws,
+            is_doubtful: measured.is_doubtful,
             noise: noise.map(|noise| {
                 noise.iter().zip(&stated).map(|(own, stated)| own.max(LEAST_NOISE * stated)).collect()
             }),
             gains: gains.and_then(|gains| for_each_star(&gains, &vec![1.0; stated.len()], file)),
+            ..self
         }
     }
 }

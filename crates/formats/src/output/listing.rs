@@ -22,7 +22,7 @@ impl Listing {
     }
 
     /// Lists a file with the checksum of what is now at `path`.
-    pub(super) fn add_with_checksum(&mut self, name: &str, path: &Path) -> io::Result<()> {
+    pub fn add_with_checksum(&mut self, name: &str, path: &Path) -> io::Result<()> {
         self.0.insert(name.to_owned(), Some(checksum(path)?));
         Ok(())
     }

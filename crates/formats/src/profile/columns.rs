@@ -229,6 +229,14 @@ impl<'a> Columns<'a> {
         for entry in entries {
             let at_line = |cause| Fault::at(entry.layer.line, cause);
             profile.heed_verdict(&entry.verdict, warnings).map_err(at_line)?;
+            let differs = |(name, cell): &&(&str, String)| {
+                entries[0].sensors.iter().any(|first| first.0 == *name && first.1 != *cell)
+            };
+            if let Some((name, _)) = entry.sensors.iter().find(differs) {
+                return Err(at_line(format!(
+                    "`{name}` is not as in the first row; give it once, or the same in every row"
+                )));
+            }
             entry
                 .sensors
                 .iter()

@@ -65,6 +65,11 @@ pub struct ProfileSeries {
 }
 
 impl ProfileSeries {
+    /// Every row, if the file says more of them than their strengths, and otherwise none.
+    pub fn described(&self) -> &[ProfileFile] {
+        &self.profiles
+    }
+
     /// One row, with all that the file says of it.
     pub fn profile(&self, row: usize) -> ProfileFile {
         if let Some(profile) = self.profiles.get(row) {

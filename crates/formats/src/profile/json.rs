@@ -24,6 +24,7 @@ struct Keys {
     excluded_stars: Option<Vec<usize>>,
     dead_values: Option<Vec<[usize; 2]>>,
     frame_values: Option<usize>,
+    dead_subapertures: Option<usize>,
     verdict: Option<String>,
     #[serde(alias = "regularization")]
     regularisation: Option<f64>,
@@ -42,6 +43,12 @@ pub(super) fn read(text: &str, warnings: &mut Warnings) -> Result<ProfileFile, F
     profile.heed_verdict(&keys.verdict.unwrap_or_default(), warnings)?;
     if let Some(factor) = keys.regularisation.filter(|&factor| factor < 0.0) {
         return Err(format!("`regularisation` is {factor}, but cannot be negative; correct it").into());
+    }
+    if let Some(count) = keys.dead_subapertures.filter(|&count| count > 0 && keys.dead_values.is_none()) {
+        let remark = format!(
+            "it counts {count} dead subapertures but does not say which, so a matrix cannot leave them out; measure it again"
+        );
+        warnings.add(None, remark);
     }
     let profile = ProfileFile {
         r0_m: check_positive("r0_m", keys.r0_m)?,

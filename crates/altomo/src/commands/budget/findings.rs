@@ -30,8 +30,9 @@ impl Findings {
         let actual = case.actual(workspace)?;
         let excess = case.mistaken.as_ref().zip(actual.as_ref());
         let excess = excess
-            .map(|(mistaken, actual)| excess_in_closed_loop(case, mistaken, actual, context))
-            .transpose()?;
+            .map(|(mistaken, actual)| excess_in_closed_loop(case, mistaken, [actual, &best], context))
+            .transpose()?
+            .flatten();
         // A mistaken telescope's commands go on the real mirrors.
         let moved = case.mistaken.as_ref().map(|mistaken| mistaken.fit(context)).transpose()?.flatten();
         let moved = case.plant.mirrors().zip(moved);
@@ -46,11 +47,11 @@ impl Findings {
         };
         let mut causes = case.budget.by_cause(
             best.correction(case.budget.effort(), context)?.sharing(&inverses),
-            actual.as_ref().map(|_| of_actual(&case.budget)).transpose()?,
+            actual.as_ref().filter(|_| excess.is_none()).map(|_| of_actual(&case.budget)).transpose()?,
             &case.wavelengths(),
             context,
         )?;
-        excess.flatten().iter().for_each(|excess| causes.add_to_model(excess, &case.real.optics.weights));
+        excess.iter().for_each(|excess| causes.add_to_model(excess, &case.real.optics.weights));
         let stages = Stages::new(case, &best, actual.as_ref(), moved.as_ref(), &inverses, context)?;
         let budget = |truth: &Assumed| {
             budget_of(&case.plant, &truth.optics(case.real), &case.values, case.is_fourier(), context)
@@ -73,11 +74,12 @@ impl Findings {
     }
 }
 
-/// What a loop whose sensors see the real mirrors leaves in each direction, beyond an open loop with its matrix.
+/// What a loop whose sensors see the real mirrors leaves in each direction, beyond the `best` controller's.
+/// There is none if it feeds nothing back, and so can be budgeted as any other.
 fn excess_in_closed_loop(
     case: &Case,
     mistaken: &Plant,
-    controller: &Controller,
+    [controller, best]: [&Controller; 2],
     context: Context,
 ) -> Result<Option<Vec<f64>>> {
     let Some(servo) = case.servo().filter(|servo| servo.is_closed && mistaken.mirrors().is_some()) else {
@@ -88,12 +90,12 @@ fn excess_in_closed_loop(
     if interaction == assumed && servo.law.delay() == controller.law().delay() {
         return Ok(None);
     }
-    let truth = TrueResponse { interaction, delay: servo.law.delay() };
+    let truth = || TrueResponse { interaction: interaction.clone(), delay: servo.law.delay() };
     let closed = Loop::new(
         controller.law(),
         controller.control(context)?.to_owned(),
         assumed.as_ref(),
-        truth,
+        truth(),
         context,
     )?;
     let radius = closed.pole_radius(context)?;
@@ -108,5 +110,7 @@ fn excess_in_closed_loop(
         })?;
     }
     let simulated = Simulated::new(&case.plant, &case.truth.optics(case.real), 0);
-    Ok(Some(closed.excess_over_open_loop(simulated.sky(context)?, context)?))
+    let matched =
+        Loop::new(best.law(), best.control(context)?.to_owned(), interaction.as_ref(), truth(), context)?;
+    Ok(Some(closed.excess_over(matched, simulated.sky(context)?, context)?))
 }

@@ -198,7 +198,7 @@ fn notes(case: &Case, Findings { causes, history, .. }: &Findings) -> Vec<String
     // A gain of under a nanometre is printed as none.
     let has_gains = |own: &tomography::Breakdown| own.terms().iter().any(|&term| signed_nm(term) < -0.5);
     let notes = [
-        (case.is_fourier(), "This is the Fourier model's estimate, which is good to about 10%."),
+        (case.is_fourier(), "This is the Fourier model's estimate, which is usually good to 10%."),
         (
             case.plant.mirrors().is_none(),
             "With no mirror, all that is too fine for the sensors counts as aliasing.",

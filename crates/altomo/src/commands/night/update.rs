@@ -99,9 +99,10 @@ impl<'a> Updater<'a> {
         let review = is_usable
             .then(|| Review::new(&system, plant, self.options, &measured, past.models(), context))
             .transpose()?;
-        let is_moved = past
-            .newest()
-            .is_some_and(|newest| newest.pointing != pointing || newest.dead_values != dead_values);
+        // The matrices of release 0.1 are not those whose errors are stated.
+        let is_moved = past.newest().is_some_and(|newest| {
+            newest.pointing != pointing || newest.dead_values != dead_values || !newest.is_over_pupil()
+        });
         let decision =
             review.as_ref().map_or(Ok(Decision::Keep), |review| past.decide(review, &measured, is_moved))?;
         let kept = || match (&review, past.last) {

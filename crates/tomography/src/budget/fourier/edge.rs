@@ -5,12 +5,15 @@
 use std::f64::consts::PI;
 
 use altomo_geometry::{Point, Probe, rotate};
+use altomo_numerics::{Failure, Result};
 use altomo_turbulence::{Layer, RadialTable};
 
 use crate::System;
 
 /// The share of the structure function over a distance that extrapolation so far leaves.
 const EXTRAPOLATION: f64 = 1.0;
+/// The share of the width of its beams that a mirror must span.
+const MIN_SPAN: f64 = 0.95;
 /// Points of the pupil, along a spiral, over which that is averaged.
 const POINTS: usize = 600;
 
@@ -59,4 +62,20 @@ pub(super) fn unseen(truth: &System, model: &System) -> Vec<Vec<f64>> {
         truth.profile.layers().iter().zip(&flows).map(of_layer).collect()
     };
     truth.targets.iter().map(in_direction).collect()
+}
+
+/// Refuses mirrors that do not span the beams of the field in which they are fitted. The model's have no edge.
+pub(super) fn check_mirrors(field: &System) -> Result<()> {
+    let radius = |target: &Probe| target.source.direction[0].hypot(target.source.direction[1]);
+    let widest = field.targets.iter().map(radius).fold(0.0, f64::max);
+    let diameter = field.targets[0].sensor.pupil().diameter;
+    for (number, mirror) in (1..).zip(&field.mirrors) {
+        if mirror.pitch * (mirror.mask.across() as f64) < MIN_SPAN * (diameter + 2.0 * widest * mirror.height)
+        {
+            return Err(Failure::Invalid(format!(
+                "mirror {number} does not span the field's beams, which a quick estimate cannot allow for; use the full budget"
+            )));
+        }
+    }
+    Ok(())
 }

@@ -123,6 +123,7 @@ pub(super) fn causes(
     wavelengths: &[f64],
     context: Context,
 ) -> Result<Causes> {
+    best.field.map(edge::check_mirrors).transpose()?;
     let points = &truth.targets[0].sensor;
     let imaged = if wavelengths.is_empty() { 0 } else { truth.targets.len() };
     let _claim =
