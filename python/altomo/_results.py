@@ -354,6 +354,8 @@ class BudgetResult(Result):
     """The system's. It is in the Strehl ratios and the images, but in no other error."""
     breakdown: Breakdown | None
     """As rms over the field. Only a result that release 0.1.0 stored has none."""
+    breakdown_uncertainty: Breakdown | None
+    """The standard error of each cause, where they come from draws."""
     breakdowns: list[Breakdown]
     """In each science direction."""
     whole_nm: float | None

@@ -32,7 +32,7 @@ _MODEL_KEYS += tuple(Winds._attributes())
 # What a measured profile says of itself, which the driver heeds in its file too.
 _SCREENING_KEYS = ("verdict", "excluded_stars", "unfitted_stars", "dead_values", "frame_values")
 # The columns of a series, and the attributes of a profile that fill them.
-_SENSOR_COLUMNS = "sensor_noise,sensor_gains,excluded_stars,dead_values,frame_values"
+_COMMON_COLUMNS = "verdict,outer_scale_m,sensor_noise,sensor_gains,excluded_stars,dead_values,frame_values"
 _LAYER_COLUMNS = {
     "height_m": "heights_m",
     "cn2dh": "cn2dh",
@@ -147,19 +147,20 @@ def _long_table(profiles: Sequence[Profile]) -> str:
         if all(getattr(profile, key) is not None for profile in profiles)
     }
     lines = (
-        f"{row},{profile.verdict},{profile.outer_scale_m},{_sensor_cells(profile)},{','.join(map(str, layer))}\n"
+        f"{row},{_common_cells(profile)},{','.join(map(str, layer))}\n"
         for row, profile in enumerate(profiles)
         for layer in zip(*(getattr(profile, key) for key in columns.values()), strict=True)
     )
-    return f"time,verdict,outer_scale_m,{_SENSOR_COLUMNS},{','.join(columns)}\n" + "".join(lines)
+    return f"time,{_COMMON_COLUMNS},{','.join(columns)}\n" + "".join(lines)
 
 
-def _sensor_cells(profile: Profile) -> str:
-    """What a measured profile says of the sensors, under `_SENSOR_COLUMNS`."""
+def _common_cells(profile: Profile) -> str:
+    """What holds for all the layers of a measured profile, under `_COMMON_COLUMNS`."""
     dead = [f"{int(start)}..{int(end)}" for start, end in profile.dead_values]
     count = [] if profile.frame_values is None else [profile.frame_values]
     lists: list[Any] = [profile.noise, profile.gains, profile.excluded_stars, dead, count]
-    return ",".join(" ".join(map(str, items)) for items in lists)
+    cells = (" ".join(map(str, items)) for items in lists)
+    return ",".join([profile.verdict, str(profile.outer_scale_m), *cells])
 
 
 def _wide_table(heights: Floats, rows: Floats) -> str:

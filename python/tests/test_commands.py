@@ -39,9 +39,8 @@ def test_a_function_does_what_its_command_does(command, slopes_file, tmp_path):
         # The function gives the layers' arrays too, and its `plan` says how they were projected.
         flags.append(f"--out={tmp_path}")
     result = getattr(altomo, command)("canary", *data, threads=1, **options)
-    assert result.to_dict() == json.loads(
-        command_line(command, "canary", *data, *flags, "--threads=1", "--json")
-    )
+    document = json.loads(command_line(command, "canary", *data, *flags, "--threads=1", "--json"))
+    assert result.to_dict() == document | {"files": {}}
 
     copy = pickle.loads(pickle.dumps(result))
     assert_attributes_match(copy, result.to_dict())
@@ -113,3 +112,10 @@ def test_run_follows_a_folder_and_tells_of_each_window(slopes_file):
     assert [window.start_frame for window in night.windows] == [0, 300]
     assert len(lines) == 2
     assert altomo.budget("canary", model=night.windows[-1].model).error_nm > 0
+
+
+def test_a_list_of_measured_profiles_brings_their_dead_values(slopes):
+    spoiled = slopes.copy()
+    spoiled[:, [3, 39]] = 0
+    measured = [altomo.profile("canary", frames) for frames in (slopes, spoiled)]
+    assert altomo.reduce("canary", layers=2, profiles=measured).dead_values.tolist() == [[3, 4], [39, 40]]

@@ -110,7 +110,9 @@ def test_init_still_gives_its_keys_and_presets(stored):
 @each_stored("echoed.toml", "system.toml")
 def test_a_system_file_means_what_it_meant(stored):
     resolved = read(Path("results/reduce/result.json"))["system"]
-    assert with_keys_of(resolved, altomo.System(stored).to_dict()) == resolved
+    for mirror in resolved["mirror"]:
+        mirror["range_m"] = mirror.pop("height_m")
+    assert with_keys_of(resolved, altomo.System(stored, FORMER_SETTINGS).to_dict()) == resolved
 
 
 LAYERED = ["simulate", "solve", "profile", "budget", "reduce", "reduce_series"]
@@ -159,12 +161,13 @@ def fits_values(path, shape):
 
 
 @each_stored("nights/named/latest")
-def test_a_published_model_gives_its_published_matrices(stored):
-    matrices = altomo.reconstructor("system.toml", model=stored / "model.json")
-    for name in ("reconstructor", "control"):
-        matrix = getattr(matrices, name)
-        published = fits_values(stored / read(stored / "model.json")[name], matrix.shape)
-        assert np.linalg.norm(matrix - published) < 0.01 * np.linalg.norm(published)
+def test_a_published_model_gives_its_reconstructor_and_no_worse_a_control_matrix(stored):
+    system, model = altomo.System("system.toml", FORMER_SETTINGS), stored / "model.json"
+    matrix = altomo.reconstructor(system, model=model).reconstructor
+    published = fits_values(stored / read(model)["reconstructor"], matrix.shape)
+    assert np.linalg.norm(matrix - published) < 0.01 * np.linalg.norm(published)
+    old = altomo.budget(system, matrix=stored / read(model)["control"])
+    assert altomo.budget(system, model=model).error_nm < old.error_nm < old.uncorrected_nm
 
 
 @each_way
@@ -246,7 +249,7 @@ def test_pickled_results_are_whole(stored):
 
 @each_stored("pickles.xz")
 def test_pickled_systems_are_whole(stored):
-    pickles, fresh = unpickled(stored), altomo.System("system.toml")
+    pickles, fresh = unpickled(stored), altomo.System("system.toml", {"science.remove": "tilt"})
     system, calibrated = pickles["system"], pickles["calibrated_system"]
     for name in ("measurements", "masks", "warnings"):
         np.testing.assert_equal(getattr(system, name), getattr(fresh, name))

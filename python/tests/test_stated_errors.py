@@ -151,7 +151,7 @@ def test_a_files_own_r0_and_outer_scale_are_used(desk):
     layers = list(zip(*LAYERS.values(), strict=True))
     desk.write("system.toml", telescope(outer_scale_m=25) + ring(15))
     desk.write("scale.csv", "height_m,fraction,outer_scale_m\n" + "".join(f"{h},{f},5\n" for h, f in layers))
-    budget = desk.json("budget system.toml --profile scale.csv")
+    budget = desk.json("budget system.toml --profile scale.csv --set science.samples=41")
     dense = dense_of(desk, telescope(outer_scale_m=5) + ring(15))
     assert budget["error_nm"] == pytest.approx(dense.least_error(), rel=0.015)
     assert budget["uncorrected_nm"] == pytest.approx((dense.under()[0] * dense.uncorrected) ** 0.5, rel=0.01)
@@ -316,3 +316,10 @@ def test_a_true_star_at_another_rate_than_the_law_expects_is_refused(desk):
 
 def test_the_quick_estimate_refuses_a_large_system_whose_mirror_is_too_small(desk):
     assert "does not span" in desk.refusal("budget galacsi --quick --set mirror.1.pitch_m=0.1")
+
+
+def test_monte_carlo_has_no_bias_where_layers_have_grids_of_many_pitches(desk):
+    desk.write("system.toml", telescope().replace("0.05", "0.004") + ring(40))
+    system = "system.toml --profile eso_35layer"
+    exact, drawn = (desk.json(f"budget {system} {effort}") for effort in ("", "--monte-carlo 200"))
+    assert drawn["error_at_points_nm"] == pytest.approx(exact["error_at_points_nm"], rel=0.015)

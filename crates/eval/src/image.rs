@@ -99,7 +99,7 @@ impl Image {
         self.transfer.0.iter().map(of_part).sum::<f64>().clamp(0.0, 1.0)
     }
 
-    /// Each pixel's share of the light that is in the field, row by row.
+    /// Each pixel's share of the light, row by row. What falls beyond the field is spread evenly, so that they sum to one.
     pub fn pixels(&self) -> Vec<f64> {
         let [Part { values: coarse, .. }, Part { values: fine, finer }] = &self.transfer.0;
         let plan = Fft2::new([self.across; 2]);
@@ -137,8 +137,10 @@ impl Image {
             );
         }
         // Interpolation can leave the darkest pixels just below zero.
-        let flux: f64 = pixels.iter().map(|value| value.max(0.0)).sum();
-        pixels.into_iter().map(|value| value.max(0.0) / flux).collect()
+        pixels.iter_mut().for_each(|value| *value = value.max(0.0));
+        let flux: f64 = pixels.iter().sum();
+        let beyond = (1.0 - flux).max(0.0) / pixels.len() as f64;
+        pixels.into_iter().map(|value| value / flux.max(1.0) + beyond).collect()
     }
 
     /// A cut through an image is the transform of its transfer function's projection.

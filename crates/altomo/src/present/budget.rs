@@ -102,11 +102,14 @@ impl BudgetResult {
     }
 }
 
-fn listed(heading: &str, terms: Vec<(&str, f64)>) -> Table {
-    table(
-        [heading, "Error (nm)"],
-        terms.into_iter().map(|(name, error)| [name.into(), format!("{error:.1}")]),
-    )
+/// The first terms have these `uncertainties`.
+fn listed(heading: &str, terms: Vec<(&str, f64)>, uncertainties: &[f64]) -> Table {
+    let columns = if uncertainties.is_empty() { 2 } else { 3 };
+    let row = |(place, (name, error)): (usize, (&str, f64))| {
+        let uncertainty = uncertainties.get(place).filter(|&&own| own > 0.0).map(|own| format!("{own:.1}"));
+        [name.into(), format!("{error:.1}"), uncertainty.unwrap_or_default()].into_iter().take(columns)
+    };
+    table([heading, "Error (nm)", "±"].into_iter().take(columns), terms.into_iter().enumerate().map(row))
 }
 
 /// The first term is at the top.
@@ -177,7 +180,11 @@ impl Present for BudgetResult {
         let wavelength = format!("at {} nm", system.file.science.wavelength_nm);
         Summary::new(self.lead(system))
             .table(self.by_direction(system))
-            .table(listed("Over the whole pupil, in quadrature", self.named_causes()))
+            .table(listed(
+                "Over the whole pupil, in quadrature",
+                self.named_causes(),
+                &Vec::from_iter(self.breakdown_uncertainty.iter().flat_map(causes)),
+            ))
             .table(self.images.as_ref().map(|images| images.table(system)))
             .table(history_table(&self.history))
             .table(percentile_table(system, &self.rows, [self.percentiles_nm, self.strehl_percentiles]))

@@ -10,7 +10,8 @@ use altomo_numerics::{Context, Failure, Result, View};
 use super::correction::Gain;
 use super::corrector::Corrector;
 use super::drawn::{Atmospheres, Draws, variances};
-use super::{Breakdown, Budget, Correction, Effort, Errors, ExactError};
+use super::terms::Terms;
+use super::{Breakdown, Budget, Correction, Effort, Errors, ExactError, fourier};
 use crate::System;
 
 /// The standard error of the field's mean variance, over it, at which draws end: 1% in the rms.
@@ -36,6 +37,8 @@ pub struct Causes {
     pub over_field: Breakdown,
     /// If the whole is from draws: the standard error of the field's mean variance.
     pub uncertainty: Option<f64>,
+    /// If the causes are from draws: the standard error of each one's mean over the field.
+    pub standard_errors: Option<Breakdown>,
     /// In each direction, if any wavelengths were asked for.
     pub exposures: Vec<Exposure>,
 }
@@ -77,16 +80,29 @@ impl Causes {
                 uncertainty = errors.uncertainty;
             }
         }
+        let field_mean = |draw: usize| {
+            Breakdown::mean(&Vec::from_iter(sampling.terms.iter().map(|draws| draws[draw])), &truth.weights)
+        };
+        let over_field = Terms::of_draws(&Vec::from_iter((0..sampling.terms[0].len()).map(field_mean)));
+        let lags = match over_field.is_lag_unsure().then(|| fourier::lags(truth, best, context)) {
+            Some(Err(Failure::Invalid(_) | Failure::Singular)) => None,
+            lags => lags.transpose()?,
+        };
         let in_direction = |(direction, draws): (usize, &Vec<Breakdown>)| {
             let [best, actual] = [&wholes[0], &wholes[wholes.len() - 1]].map(|whole| whole[direction]);
-            let terms = adding_up(draws, best, noise.as_ref().map(|noise| noise[direction]));
+            let [noise, lag] = [&noise, &lags].map(|all| all.as_ref().map(|all| all[direction]));
+            let terms = Terms::of_draws(draws).knowing(noise, lag).adding_up_to(best);
             Breakdown { model: actual - best, ..terms }
         };
         let by_direction: Vec<Breakdown> = sampling.terms.iter().enumerate().map(in_direction).collect();
         if !wholes.iter().flatten().all(|whole| whole.is_finite()) {
             return Err(Failure::Singular);
         }
-        Ok(Self::new(by_direction, &truth.weights, uncertainty, exposures))
+        let [noise, lag] = [noise, lags].map(|all| all.map(|all| dot(&all, &truth.weights)));
+        Ok(Self {
+            standard_errors: Some(over_field.knowing(noise, lag).standard_errors()),
+            ..Self::new(by_direction, &truth.weights, uncertainty, exposures)
+        })
     }
 
     pub(super) fn new(
@@ -95,7 +111,13 @@ impl Causes {
         uncertainty: Option<f64>,
         exposures: Vec<Exposure>,
     ) -> Self {
-        Self { over_field: Breakdown::mean(&by_direction, weights), by_direction, uncertainty, exposures }
+        Self {
+            over_field: Breakdown::mean(&by_direction, weights),
+            by_direction,
+            uncertainty,
+            standard_errors: None,
+            exposures,
+        }
     }
 
     /// Counts more variance in each direction as the model's.
@@ -129,23 +151,6 @@ fn exactly(
     let first = actual.map(|_| budget.errors(best, context)).transpose()?;
     let noise = first.as_ref().unwrap_or(&last).noise_by_direction.clone();
     Ok((first.into_iter().chain([last]).map(|residual| residual.by_direction).collect(), Some(noise)))
-}
-
-/// The mean of some draws' terms, made to add up to a `whole` that is better known, as their `noise` may be.
-///
-/// The difference most likely lies with the terms that scatter most, so it is shared out by their variances.
-fn adding_up(draws: &[Breakdown], whole: f64, noise: Option<f64>) -> Breakdown {
-    let mean = |term: usize| Mean::from_iter(draws.iter().map(|draw| draw.terms()[term]));
-    let means: [Mean; 6] = std::array::from_fn(mean);
-    let mut terms = Breakdown::from_terms(means.map(|mean| mean.value));
-    let mut doubts =
-        Breakdown::from_terms(means.map(|mean| mean.standard_error.unwrap_or(mean.value).powi(2)));
-    if let Some(noise) = noise {
-        terms.noise = noise;
-        doubts.noise = 0.0;
-    }
-    let share = if doubts.whole() > 0.0 { (whole - terms.whole()) / doubts.whole() } else { 0.0 };
-    Breakdown::from_terms(std::array::from_fn(|term| terms.terms()[term] + share * doubts.terms()[term]))
 }
 
 /// The atmospheres so far, and what was left of them.

@@ -17,6 +17,7 @@ mod residual;
 mod sampled;
 mod sensing;
 mod stored;
+mod terms;
 mod variance;
 mod yardstick;
 

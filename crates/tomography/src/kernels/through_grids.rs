@@ -57,7 +57,7 @@ pub(crate) struct GridLayer<'a> {
 }
 
 enum AmongNodes {
-    /// Layers of one shape share it.
+    /// Layers of one shape and pitch share it.
     Still(Arc<LatticeCovariance>),
     Flowing(Box<FlowingCovariance>),
 }
@@ -127,6 +127,11 @@ fn refinement_for_noise(system: &System, height: f64) -> usize {
     (wanted.round() as usize).min(MAX_REFINEMENT).min(MAX_NODES_ACROSS / system.finest().mask().across())
 }
 
+/// The period and the pitch, which lattices must have in common to share a plan.
+fn plan_key(lattice: &Lattice) -> ([usize; 2], u64) {
+    (LatticeCovariance::period_for(lattice.shape), lattice.pitch.to_bits())
+}
+
 /// About the values that the projections of these probes onto a lattice of this `pitch` take.
 fn projection_values(probes: &[Probe], pitch: f64) -> f64 {
     let of_probe = |Probe { sensor, .. }: &Probe| match sensor.responses() {
@@ -165,10 +170,10 @@ impl<'a> ThroughGrids<'a> {
         if largest > MOST_NODES {
             return 16.0 * largest;
         }
-        let periods: HashSet<_> =
-            lattices.iter().map(|lattice| LatticeCovariance::period_for(lattice.shape)).collect();
+        let periods: HashSet<_> = lattices.iter().map(plan_key).collect();
         // A plan keeps its spectrum, and the scratch space of each thread that has used it.
-        let plans = (0.5 + 2.0 * busy_threads()) * periods.into_iter().map(nodes).sum::<f64>();
+        let plans =
+            (0.5 + 2.0 * busy_threads()) * periods.into_iter().map(|(period, _)| nodes(period)).sum::<f64>();
         let guides = lattices.iter().map(|lattice| projection_values(&system.guides, lattice.pitch));
         let ages = ages(&system.guides).len() as f64;
         // Each flowing layer has a plan and a spectrum for each two ages, on four times its nodes.
@@ -204,7 +209,7 @@ impl<'a> ThroughGrids<'a> {
             }
             let period = LatticeCovariance::period_for(lattice.shape);
             let create = || Arc::new(LatticeCovariance::new(&table, lattice.pitch, period));
-            Ok(AmongNodes::Still(Arc::clone(plans.entry(period).or_insert_with(create))))
+            Ok(AmongNodes::Still(Arc::clone(plans.entry(plan_key(&lattice)).or_insert_with(create))))
         };
         let covariances: Vec<_> = lattices.iter().zip(heights).map(plan).collect::<Result<_>>()?;
         let unresolved = match layering {

@@ -43,7 +43,10 @@ pub struct BudgetResult {
     pub strehl_mean: f64,
     /// The causes of the error over the continuous pupil, as rms over the field.
     pub breakdown: Breakdown,
-    /// The same in each direction.
+    /// The standard error of each of those, where they come from draws. It leaves out that of the model's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub breakdown_uncertainty: Option<Breakdown>,
+    /// The causes in each direction.
     pub breakdowns: Vec<Breakdown>,
     /// What the breakdown adds up to, which is `error_nm`.
     pub whole_nm: f64,
@@ -123,8 +126,18 @@ pub struct Breakdown {
 
 impl Breakdown {
     fn new(variances: &tomography::Breakdown) -> Self {
-        let [fitting_nm, aliasing_nm, tomography_nm, noise_nm, lag_nm, model_nm] =
-            variances.terms().map(signed_nm);
+        Self::from_terms(variances.terms().map(signed_nm))
+    }
+
+    /// How far each term moves if its variance is one standard error nearer to zero, or beyond it.
+    fn uncertainty(variances: &tomography::Breakdown, errors: &tomography::Breakdown) -> Self {
+        let sizes = variances.terms().map(f64::abs);
+        Self::from_terms(std::array::from_fn(|term| {
+            signed_nm(sizes[term]) - signed_nm(sizes[term] - errors.terms()[term])
+        }))
+    }
+
+    fn from_terms([fitting_nm, aliasing_nm, tomography_nm, noise_nm, lag_nm, model_nm]: [f64; 6]) -> Self {
         Self { fitting_nm, aliasing_nm, tomography_nm, noise_nm, lag_nm, model_nm }
     }
 }
@@ -172,6 +185,9 @@ impl BudgetResult {
             is_harmful: variance > (1.0 + HARM) * uncorrected,
             strehl_mean: weighted_mean(strehl.iter().copied(), &truth.weights),
             breakdown: Breakdown::new(&causes.over_field),
+            breakdown_uncertainty: causes
+                .standard_errors
+                .map(|errors| Breakdown::uncertainty(&causes.over_field, &errors)),
             breakdowns: causes.by_direction.iter().map(Breakdown::new).collect(),
             whole_nm: rms_nm(variance),
             errors_at_points_nm: at_points.by_direction.into_iter().map(rms_nm).collect(),

@@ -41,6 +41,7 @@ impl<'a> Fourier<'a> {
 
     pub fn residual(self, context: Context) -> Result<Residual> {
         let truth = self.truth;
+        context.record("error", "fourier", false);
         let Sums { by_direction, by_height, .. } = self.sums(false, context)?;
         let uncorrected = Covariance::new(truth, Layering::Continuous).mean_variance(&truth.targets[0]);
         let mut residual = Residual::empty(0, 0, uncorrected);
@@ -51,9 +52,16 @@ impl<'a> Fourier<'a> {
         Ok(residual)
     }
 
+    /// The sums if the model were the truth and had no latency, unless it has none anyway.
+    fn without_latency(self, context: Context) -> Result<Option<Sums>> {
+        let still = &self.model.without_latency();
+        (!self.truth.is_timeless())
+            .then(|| Fourier { truth: still, model: still, ..self }.sums(false, context))
+            .transpose()
+    }
+
     fn sums(self, has_structures: bool, context: Context) -> Result<Sums> {
         let Self { truth, model, field } = self;
-        context.record("error", "fourier", false);
         let points = &truth.targets[0].sensor;
         let low = coarse::low_modes(truth);
         let higher = points.clone().blind_to(low.unwrap_or(points.blind()));
@@ -133,15 +141,16 @@ pub(super) fn causes(
     let best = Fourier::new(truth, best)?;
     let first = actual.map(|_| best.sums(false, context)).transpose()?;
     let moving = first.as_ref().unwrap_or(&last);
-    let still = &best.model.without_latency();
-    let still =
-        (!truth.is_timeless()).then(|| Fourier { truth: still, model: still, ..best }.sums(false, context));
-    let still = still.transpose()?;
+    let still = best.without_latency(context)?;
     let in_direction = |direction: usize| {
         let [still, moving, last] =
             [still.as_ref().unwrap_or(moving), moving, &last].map(|sums| sums.by_direction[direction]);
-        let lag = (moving.whole() - moving.noise) - (still.whole() - still.noise);
-        Breakdown { noise: moving.noise, lag, model: last.whole() - moving.whole(), ..still }
+        Breakdown {
+            noise: moving.noise,
+            lag: lag(moving, still),
+            model: last.whole() - moving.whole(),
+            ..still
+        }
     };
     let expose = |structure: &Matrix| {
         let mut exposure = Exposure::new(points, wavelengths);
@@ -150,6 +159,18 @@ pub(super) fn causes(
     };
     let exposures = last.structures.par_iter().map(expose).collect();
     Ok(Causes::new((0..truth.targets.len()).map(in_direction).collect(), &truth.weights, None, exposures))
+}
+
+fn lag(moving: Breakdown, still: Breakdown) -> f64 {
+    (moving.whole() - moving.noise) - (still.whole() - still.noise)
+}
+
+/// What the latency adds in each direction, under the `best` correction.
+pub(super) fn lags(truth: &System, best: Correction, context: Context) -> Result<Vec<f64>> {
+    let best = Fourier::new(truth, best)?;
+    let moving = best.sums(false, context)?.by_direction;
+    let still = best.without_latency(context)?.map_or(moving.clone(), |sums| sums.by_direction);
+    Ok(moving.into_iter().zip(still).map(|(moving, still)| lag(moving, still)).collect())
 }
 
 /// What a correction leaves in each direction, roughly, to share a mean that is better known.
