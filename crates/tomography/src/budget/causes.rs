@@ -61,7 +61,7 @@ impl Causes {
         let mut exposures: Vec<Exposure> = (0..imaged).map(|_| Exposure::new(points, wavelengths)).collect();
 
         let still = model.without_latency();
-        let mut sampling = Sampling::new(truth, &still, best, effort, context)?;
+        let mut sampling = Sampling::new(budget, &still, best, context)?;
         let (mut wholes, noise) = match effort {
             Effort::Exact => {
                 sampling.draw_terms(None, &mut [], context)?;
@@ -170,16 +170,12 @@ struct Sampling<'a> {
 }
 
 impl<'a> Sampling<'a> {
-    fn new(
-        truth: &'a System,
-        still: &'a System,
-        best: Correction<'a>,
-        effort: Effort,
-        context: Context,
-    ) -> Result<Self> {
+    fn new(budget: &'a Budget, still: &'a System, best: Correction<'a>, context: Context) -> Result<Self> {
+        let Budget { ref truth, effort, is_hurried, .. } = *budget;
         let looks = truth.occupied_layers().len() * truth.targets.len();
         let wanted = (CELLS_FOR_TERMS / truth.finest().mask().across().pow(2)).min(MOST_LOOKS / looks);
-        let for_terms = wanted.clamp(DRAWS_FOR_TERMS[0], DRAWS_FOR_TERMS[1]) / 2 * 2;
+        let [fewest, most] = DRAWS_FOR_TERMS;
+        let for_terms = if is_hurried { fewest } else { wanted.clamp(fewest, most) / 2 * 2 };
         let frames = 4 * for_terms + if effort == Effort::Exact { 0 } else { 2 * DRAWS_FOR_WHOLE[0] };
         let mut correctors = vec![Corrector::new(best, frames, context)?];
         if matches!(best.gain, Gain::Model(model) if model != still) {

@@ -43,6 +43,7 @@ use crate::{MirrorFit, System};
 pub struct Budget {
     truth: System,
     effort: Effort,
+    is_hurried: bool,
     /// Those of an exact budget, once they have been needed.
     covariances: OnceLock<TrueCovariances>,
 }
@@ -50,7 +51,12 @@ pub struct Budget {
 impl Budget {
     /// Nothing is computed until it is asked for.
     pub fn new(truth: System, effort: Effort) -> Self {
-        Self { truth, effort, covariances: OnceLock::new() }
+        Self { truth, effort, is_hurried: false, covariances: OnceLock::new() }
+    }
+
+    /// The same, but if it `is_hurried` it tells the causes apart from the fewest draws.
+    pub fn hurried(self, is_hurried: bool) -> Self {
+        Self { is_hurried, ..self }
     }
 
     /// The telescope under the true atmosphere.

@@ -93,7 +93,7 @@ impl<'a> Case<'a> {
         require(effort != Effort::Fourier || has_plain_mirrors, || {
             option("quick").then(" knows large mirrors only by their pitch, not by `modes` or a measured `interaction`; leave it out")
         })?;
-        let budget = Budget::new(looped, effort);
+        let budget = Budget::new(looped, effort).hurried(options.quick);
         Ok(Self { real, system, options, plant, mistaken, series, truth, model, values, budget })
     }
 
