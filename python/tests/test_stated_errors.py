@@ -323,3 +323,12 @@ def test_monte_carlo_has_no_bias_where_layers_have_grids_of_many_pitches(desk):
     system = "system.toml --profile eso_35layer"
     exact, drawn = (desk.json(f"budget {system} {effort}") for effort in ("", "--monte-carlo 200"))
     assert drawn["error_at_points_nm"] == pytest.approx(exact["error_at_points_nm"], rel=0.015)
+
+
+def test_the_quick_estimate_allows_for_the_pupils_edge_under_prediction(desk):
+    control = table("[control]", delay_frames=3, history_frames=[0, 5])
+    air = {"wind_speeds_m_s": [8, 15, 25], "wind_directions_deg": [0, 60, 120]}
+    desk.write("system.toml", telescope(100, **air).replace("= 7", "= 14") + ring(15) + mirror(15) + control)
+    quick, full = (desk.json(f"budget system.toml {effort}") for effort in ("--quick", ""))
+    assert quick["is_approximate"]
+    assert quick["error_nm"] == pytest.approx(full["error_nm"], rel=0.1)

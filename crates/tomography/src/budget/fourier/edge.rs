@@ -1,6 +1,6 @@
-//! What the pupil's edge adds to the error of an infinite aperture: turbulence that no star crosses.
+//! What the pupil's edge adds to the error of an infinite aperture: turbulence that too few stars cross.
 //!
-//! A reconstructor must extrapolate to it, from the nearest part of the same layer that a sensor has seen.
+//! A layer is told from the others only where two stars cross it, so a reconstructor must extrapolate from there.
 
 use std::f64::consts::PI;
 
@@ -10,8 +10,9 @@ use altomo_turbulence::{Layer, RadialTable};
 
 use crate::System;
 
-/// The share of the structure function over a distance that extrapolation so far leaves.
-const EXTRAPOLATION: f64 = 1.0;
+/// The share of the structure function that is left at a distance from the only star's beam, or else from the second
+/// nearest. They are fitted to the full budgets of random systems.
+const EXTRAPOLATION: [f64; 2] = [0.26, 0.12];
 /// The share of the width of its beams that a mirror must span.
 const MIN_SPAN: f64 = 0.95;
 /// Points of the pupil, along a spiral, over which that is averaged.
@@ -32,6 +33,14 @@ pub(super) fn unseen(truth: &System, model: &System) -> Vec<Vec<f64>> {
     let heights = truth.profile.heights();
     let flows = model.profile.flows_at(&heights).unwrap_or(vec![Default::default(); heights.len()]);
     let is_fine = |guide: &&Probe| 2 * guide.sensor.mask().across() > model.finest().mask().across();
+    let mut stars: Vec<Vec<&Probe>> = vec![];
+    for guide in model.guides.iter().filter(is_fine) {
+        match stars.iter_mut().find(|ages| ages[0].source == guide.source) {
+            Some(ages) => ages.push(guide),
+            None => stars.push(vec![guide]),
+        }
+    }
+    let rank = usize::from(stars.len() > 1);
     let in_direction = |target: &Probe| {
         let of_layer = |(&Layer { height, .. }, flow): (&Layer, &altomo_turbulence::Flow)| {
             let ring = |Probe { sensor, source }: &Probe| {
@@ -47,17 +56,21 @@ pub(super) fn unseen(truth: &System, model: &System) -> Vec<Vec<f64>> {
                 let radii = [hole + hole.min(sensor.pitch() / 2.0), radius - sensor.pitch() / 2.0];
                 Some(([0, 1].map(offset), radii.map(|radius| footprint.scale * radius)))
             };
-            let rings: Vec<(Point, [f64; 2])> =
-                model.guides.iter().filter(is_fine).filter_map(ring).collect();
+            let rings_of = |ages: &Vec<&Probe>| Vec::from_iter(ages.iter().copied().filter_map(ring));
+            let rings = Vec::from_iter(stars.iter().map(rings_of));
             let left = |&[x, y]: &Point| {
                 let beyond = |&([u, v], [inner, outer]): &(Point, [f64; 2])| {
                     let radius = ((x - u).powi(2) + (y - v).powi(2)).sqrt();
                     (radius - outer).max(inner - radius).max(0.0)
                 };
-                let distance = rings.iter().map(beyond).fold(pupil.diameter, f64::min);
+                let nearest_two =
+                    |[first, second]: [f64; 2], own: f64| [first.min(own), second.min(first.max(own))];
+                let distances =
+                    rings.iter().map(|ages| ages.iter().map(beyond).fold(f64::INFINITY, f64::min));
+                let distance = distances.fold([pupil.diameter; 2], nearest_two)[rank];
                 2.0 * (table.at_squared(0.0) - table.at_squared(distance * distance))
             };
-            EXTRAPOLATION * points.iter().map(left).sum::<f64>() / POINTS as f64
+            EXTRAPOLATION[rank] * points.iter().map(left).sum::<f64>() / POINTS as f64
         };
         truth.profile.layers().iter().zip(&flows).map(of_layer).collect()
     };
