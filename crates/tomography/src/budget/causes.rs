@@ -73,12 +73,11 @@ impl Causes {
         let mut uncertainty = sampling.field_mean().standard_error.filter(|_| effort != Effort::Exact);
         if sampling.is_cut_short {
             sampling.correctors.clear();
-            for (whole, correction) in wholes.iter_mut().zip([Some(best), actual].into_iter().flatten()) {
-                let errors = Errors::of(&budget.by_height(correction, context)?, truth);
-                let factor = errors.mean / dot(whole, &truth.weights);
-                whole.iter_mut().for_each(|variance| *variance *= factor);
-                uncertainty = errors.uncertainty;
-            }
+            let errors = Errors::of(&budget.by_height(actual.unwrap_or(best), context)?, truth);
+            // Both corrections met the same atmospheres, and so had the same luck.
+            let factor = errors.mean / dot(&wholes[wholes.len() - 1], &truth.weights);
+            wholes.iter_mut().flatten().for_each(|variance| *variance *= factor);
+            uncertainty = errors.uncertainty;
         }
         let field_mean = |draw: usize| {
             Breakdown::mean(&Vec::from_iter(sampling.terms.iter().map(|draws| draws[draw])), &truth.weights)

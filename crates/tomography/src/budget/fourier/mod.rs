@@ -137,11 +137,12 @@ pub(super) fn causes(
     let _claim =
         context.claim("the long exposures", imaged as f64 * Exposure::most_values(points, wavelengths))?;
     let last = Fourier::new(truth, actual.unwrap_or(best))?.sums(imaged > 0, context)?;
-    last.check_edge(&truth.weights)?;
     let best = Fourier::new(truth, best)?;
     let first = actual.map(|_| best.sums(false, context)).transpose()?;
     let moving = first.as_ref().unwrap_or(&last);
     let still = best.without_latency(context)?;
+    // What the wind brings in from just beyond the rim is known well enough.
+    still.as_ref().unwrap_or(moving).check_edge(&truth.weights)?;
     let in_direction = |direction: usize| {
         let [still, moving, last] =
             [still.as_ref().unwrap_or(moving), moving, &last].map(|sums| sums.by_direction[direction]);

@@ -16,7 +16,7 @@ use crate::budget::Breakdown;
 const BATCH: usize = 16;
 
 /// The share of the variance that may come from the pupil's edge, which is only roughly known.
-const MAX_EDGE_SHARE: f64 = 0.45;
+const MAX_EDGE_SHARE: f64 = 0.25;
 
 /// What one model leaves of one truth.
 pub(super) struct Sums {
