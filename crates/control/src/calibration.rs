@@ -53,7 +53,7 @@ impl MatrixNoise {
         let mut covariance = self.covariance.clone();
         dense::scale(covariance.as_mut(), 1.0 - even);
         // The floor is a share of the best actuator's effect, which is about twice the mean.
-        penalty.relaxable_to(even * self.share / 2.0).with_shape_errors(covariance, self.weights.clone())
+        penalty.at_least(even * self.share / 2.0).with_shape_errors(covariance, self.weights.clone())
     }
 }
 

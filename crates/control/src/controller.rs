@@ -7,7 +7,7 @@ use altomo_tomography::{Budget, Correction, Effort, Errors, System};
 
 use crate::history::DelayLine;
 use crate::recursion::{Feedback, Recursion};
-use crate::{Law, Margins, Matrices, Order, Plant, Servo};
+use crate::{Law, Margins, Plant, Servo};
 
 /// What a controller assumes.
 #[derive(Clone, Debug)]
@@ -84,20 +84,6 @@ impl<'a> Controller<'a> {
     /// The plant's law, or else that which sends each frame's estimate to the mirrors at once.
     pub fn law(&self) -> Law {
         self.plant.servo().map_or(Law::new(1.0, 0.0), |servo| servo.law.clone())
-    }
-
-    /// Prepares to solve for rows of its matrices.
-    pub fn matrices<'b>(&'b self, order: Order, context: Context<'b>) -> Result<Matrices<'b>> {
-        Matrices::new(self, order, context)
-    }
-
-    /// The matrix whose commands cancel the turbulence: commands by the values of each age.
-    pub fn control(&self, context: Context) -> Result<View<'_>> {
-        if self.rows.get().is_none() {
-            let order = Order { rows: self.plant.commands(), is_single: false };
-            self.matrices(order, context)?.solve_control(&mut |_| None)?;
-        }
-        Ok(self.rows.wait().transpose())
     }
 
     /// The law's interaction matrix: values by commands.

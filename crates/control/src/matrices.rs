@@ -1,6 +1,6 @@
 //! A controller's matrices, row by row.
 
-use altomo_numerics::{Context, Failure, Matrix, Result, ViewMut, dense};
+use altomo_numerics::{Context, Failure, Matrix, Result, View, ViewMut, dense};
 use altomo_tomography::{Planner, Reconstructor};
 
 use crate::Controller;
@@ -33,8 +33,24 @@ struct Task<'a> {
     guesses: Guesses<'a>,
 }
 
+impl Controller<'_> {
+    /// Prepares to solve for rows of its matrices.
+    pub fn matrices<'b>(&'b self, order: Order, context: Context<'b>) -> Result<Matrices<'b>> {
+        Matrices::new(self, order, context)
+    }
+
+    /// The matrix whose commands cancel the turbulence: commands by the values of each age.
+    pub fn control(&self, context: Context) -> Result<View<'_>> {
+        if self.rows.get().is_none() {
+            let order = Order { rows: self.plant.commands(), is_single: false };
+            self.matrices(order, context)?.solve_control(&mut |_| None)?;
+        }
+        Ok(self.rows.wait().transpose())
+    }
+}
+
 impl<'a> Matrices<'a> {
-    pub(crate) fn new(
+    fn new(
         controller: &'a Controller,
         Order { rows, is_single }: Order,
         context: Context<'a>,

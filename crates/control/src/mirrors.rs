@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use altomo_geometry::{Kind, Modes, Point, Probe};
 use altomo_numerics::{Context, Matrix, Result, Sparse, View, dense};
-use altomo_tomography::{MirrorFit, Paths, Penalty, System};
+use altomo_tomography::{Form, MirrorFit, Paths, Penalty, Planner, System};
 
 use crate::calibration::{Calibration, MatrixNoise, check_order, check_twins, singular_values};
 
@@ -186,9 +186,13 @@ impl Mirrors {
         context.reserve(&what, paths + commands * commands + 2.0 * (self.commands() as f64).powi(2))?;
         let penalty = |(mirror, device): (usize, &Device)| match &self.measured {
             Some(measured) => measured.noises[mirror].added_to(device.penalty(PENALTY)),
-            None => device.penalty(PENALTY).relaxable_to(0.0),
+            None => device.penalty(PENALTY),
         };
-        let penalties: Vec<Penalty> = self.devices.iter().enumerate().map(penalty).collect();
+        // One mirror has nothing to work against, so its penalty costs next to nothing.
+        let is_relaxable =
+            self.devices.len() > 1 && Planner::new(&fitted, context).relaxing(self.commands()) == Form::Dense;
+        let penalties: Vec<Penalty> =
+            self.devices.iter().enumerate().map(|own| penalty(own).relaxable(is_relaxable)).collect();
         MirrorFit::of_responses(
             &fitted,
             &penalties,

@@ -12,6 +12,7 @@ pub struct Penalty {
     strength: f64,
     /// The strength below which a fit may not relax it.
     floor: f64,
+    is_relaxable: bool,
     /// So many of the strongest commands are passed over in finding the best seen.
     outliers: usize,
     /// Which commands are modes in units of their own, and so are each measured by their own effect.
@@ -31,7 +32,8 @@ impl Penalty {
         Self {
             commands: actuators,
             strength,
-            floor: strength,
+            floor: 0.0,
+            is_relaxable: false,
             outliers: 0,
             is_mode: vec![false; actuators],
             gram: None,
@@ -54,9 +56,14 @@ impl Penalty {
         Self { gram: Some(gram), ..Self::zonal(modes.ncols(), strength) }
     }
 
-    /// The same, but never below `floor`. A fit may relax it to that if it would cost much error.
-    pub fn relaxable_to(self, floor: f64) -> Self {
+    /// The same, but never below `floor`.
+    pub fn at_least(self, floor: f64) -> Self {
         Self { floor, ..self }
+    }
+
+    /// The same, which a fit may relax if it `is_relaxable` and would cost much error.
+    pub fn relaxable(self, is_relaxable: bool) -> Self {
+        Self { is_relaxable, ..self }
     }
 
     /// The same, and the variance that errors in the commands' shapes would leave.
@@ -67,7 +74,7 @@ impl Penalty {
     }
 
     pub(crate) fn is_relaxable(&self) -> bool {
-        self.floor < self.strength
+        self.is_relaxable && self.floor < self.strength
     }
 
     pub(crate) fn commands(&self) -> usize {
@@ -78,7 +85,7 @@ impl Penalty {
 /// Adds the mirrors' penalties, relaxed by a `factor`, to the normal matrix of their fit.
 pub(crate) fn regularise(normal: &mut Matrix, penalties: &[Penalty], factor: f64) -> Result<()> {
     let mut first = 0;
-    for (mirror, Penalty { commands, strength, floor, outliers, is_mode, gram, shape_errors }) in
+    for (mirror, Penalty { commands, strength, floor, outliers, is_mode, gram, shape_errors, .. }) in
         (1..).zip(penalties)
     {
         let strength = floor.max(factor * strength);

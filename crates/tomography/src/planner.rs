@@ -166,7 +166,7 @@ impl<'a> Planner<'a> {
     }
 
     /// For trying penalties on the strokes of so many commands. The other form keeps the first.
-    pub(crate) fn relaxing(&self, commands: usize) -> Form {
+    pub fn relaxing(&self, commands: usize) -> Form {
         let size = self.size();
         let commands = commands as f64;
         let operations = size * size * (size / 3.0 + 2.0 * commands)

@@ -34,3 +34,15 @@ pub(super) fn offset(radius_arcsec: f64, azimuth_deg: f64) -> [f64; 2] {
     // To a microarcsecond, so that the cosine of a right angle is written as 0.
     [cosine, sine].map(|share| (radius_arcsec * share * 1e6).round() / 1e6)
 }
+
+/// The power of the height, or of the outer scale, that is averaged over layers.
+const MOMENT: f64 = 5.0 / 3.0;
+
+/// The weighted mean of some `[value, weight]`, taken of their five-thirds powers.
+pub(super) fn mean_of_moment(parts: impl Iterator<Item = [f64; 2]>) -> f64 {
+    let add = |[moment, total]: [f64; 2], [value, weight]: [f64; 2]| {
+        [moment + weight * value.powf(MOMENT), total + weight]
+    };
+    let [moment, total] = parts.fold([0.0; 2], add);
+    (moment / total).powf(MOMENT.recip())
+}

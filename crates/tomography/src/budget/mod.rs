@@ -3,6 +3,7 @@
 //! `error² = mean diag(C_ss − 2 R C_ys + R (C_yy + N) Rᵀ)` is linear in the truth. So one `R` gives
 //! an error for each height, and then any number of profiles cost nothing.
 
+mod attribution;
 mod breakdown;
 mod causes;
 mod correction;
@@ -100,22 +101,6 @@ impl Budget {
             Effort::Fourier => Fourier::new(truth, correction)?.residual(context)?,
         };
         residual.checked()
-    }
-
-    /// What a correction leaves by cause, and its long exposures at any wavelengths.
-    ///
-    /// `best` is of the true atmosphere's own model, and `actual` is any other that is used in its place.
-    pub fn by_cause(
-        &self,
-        best: Correction,
-        actual: Option<Correction>,
-        wavelengths: &[f64],
-        context: Context,
-    ) -> Result<Causes> {
-        match self.effort {
-            Effort::Fourier => fourier::causes(&self.truth, best, actual, wavelengths, context),
-            _ => Causes::drawn(self, best, actual, wavelengths, context),
-        }
     }
 
     fn covariances(&self, correction: Correction, context: Context) -> Result<&TrueCovariances> {

@@ -141,7 +141,10 @@ impl MirrorFit {
                 blind.clear();
             }
         }
-        let factor = relaxation::factor(system, &fitted, &normal, penalties, context)?;
+        let cross = |reconstructor: &Reconstructor, context: Context| {
+            fitted.cross(system, commands, reconstructor, context)
+        };
+        let factor = relaxation::factor(system, cross, &normal, penalties, context)?;
         regularise(&mut normal, penalties, factor)?;
         Ok(Self {
             sources: system.targets.iter().map(|target| target.source).collect(),

@@ -6,10 +6,9 @@
 use altomo_numerics::dense::{self, Cholesky, inner};
 use altomo_numerics::{Context, Matrix, Result};
 
-use super::Responses;
 use crate::covariance::Covariance;
 use crate::penalty::regularise;
-use crate::{Form, Layering, Penalty, Planner, Reconstructor, System};
+use crate::{Layering, Penalty, Reconstructor, System};
 
 /// The factors that are tried in turn. The last makes the strokes about five times as large.
 const FACTORS: [f64; 5] = [1.0, 0.3, 0.1, 0.03, 0.01];
@@ -19,22 +18,21 @@ const TOLERANCE: f64 = 0.025;
 
 /// The factor on the penalties, for the lower triangle of a fit's `normal` matrix and the system's own reconstructor.
 ///
-/// One mirror has nothing to work against, so its penalty costs next to nothing and stays as it is.
+/// `cross` gives the covariance of that reconstructor's measurements with the wavefronts' projections on the commands.
 pub(super) fn factor(
     system: &System,
-    responses: &Responses,
+    cross: impl FnOnce(&Reconstructor, Context) -> Result<Matrix>,
     normal: &Matrix,
     penalties: &[Penalty],
     context: Context,
 ) -> Result<f64> {
     let commands = normal.nrows();
-    let may_relax = penalties.len() > 1 && penalties.iter().any(Penalty::is_relaxable);
-    if !may_relax || Planner::new(system, context).relaxing(commands) != Form::Dense {
+    if !penalties.iter().any(Penalty::is_relaxable) {
         return Ok(1.0);
     }
     let context = context.quiet();
     let reconstructor = Reconstructor::new(system, context)?;
-    let cross = responses.cross(system, commands, &reconstructor, context)?;
+    let cross = cross(&reconstructor, context)?;
     // The covariance of the estimated wavefronts' projections on the commands.
     let estimated =
         dense::product(cross.transpose(), reconstructor.try_solved(cross.clone(), context)?.as_ref());

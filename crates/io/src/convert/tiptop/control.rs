@@ -1,9 +1,9 @@
 //! TIPTOP's `[RTC]`: the loops' rates, gains and delays.
 
 use super::file::File;
-use super::mean_of_moment;
 use crate::Result;
 use crate::convert::draft::Draft;
+use crate::convert::quantities::mean_of_moment;
 
 const DEFAULT_GAIN: f64 = 0.5;
 const DEFAULT_DELAY: f64 = 2.0;

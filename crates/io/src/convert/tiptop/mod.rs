@@ -11,7 +11,7 @@ use std::path::Path;
 use self::file::{File, Section};
 use self::sensors::Conditions;
 use super::draft::Draft;
-use super::quantities::{REFERENCE_WAVELENGTH_M, outer_scale, reference_r0};
+use super::quantities::{REFERENCE_WAVELENGTH_M, mean_of_moment, outer_scale, reference_r0};
 use crate::Result;
 use crate::suggest::shown;
 
@@ -20,8 +20,6 @@ const SEEING_TIMES_R0: f64 = 0.1011;
 
 const DEFAULT_OUTER_SCALE_M: f64 = 25.0;
 const DEFAULT_WIND_M_S: f64 = 10.0;
-/// The power of the height, or of the outer scale, that is averaged over layers.
-const MOMENT: f64 = 5.0 / 3.0;
 
 pub(super) fn convert(text: &str, path: &Path) -> Result<Draft> {
     let file = File::parse(text, path)?;
@@ -110,15 +108,6 @@ fn layers(section: &Section<'_>, draft: &mut Draft) -> Result<Vec<[f64; 2]>> {
         }
     }
     Ok(distinct.into_iter().zip(weights).map(Into::into).collect())
-}
-
-/// The weighted mean of some `[value, weight]`, taken of their five-thirds powers.
-fn mean_of_moment(parts: impl Iterator<Item = [f64; 2]>) -> f64 {
-    let add = |[moment, total]: [f64; 2], [value, weight]: [f64; 2]| {
-        [moment + weight * value.powf(MOMENT), total + weight]
-    };
-    let [moment, total] = parts.fold([0.0; 2], add);
-    (moment / total).powf(MOMENT.recip())
 }
 
 /// Starts `[science]`, and returns its wavelength in metres.
