@@ -44,7 +44,7 @@ fn python() -> Outcome {
     if !python.exists() {
         step(&mut command("python3", "-m venv target/python"))?;
     }
-    ["pip install --quiet .[test]", "ruff format --check", "ruff check", "mypy", "pytest --quiet -ra"]
+    ["pip install --quiet .[test]", "ruff format --check", "ruff check", "mypy", "pytest --quiet -ra -n 2"]
         .iter()
         .try_for_each(|module| step(&mut command(&python, &format!("-m {module}"))))
 }
