@@ -5,7 +5,7 @@ use altomo_numerics::dense;
 use altomo_numerics::{Context, Matrix, View};
 use altomo_tomography::{Penalty, System, ranges};
 
-use crate::levelling::{levelled, levelling, modes};
+use crate::levelling::{levelled, levelling, modes, scaled};
 use crate::order::misorder;
 use crate::registration::register;
 use crate::remainder::{Remainder, as_layer};
@@ -139,7 +139,8 @@ impl Calibration {
             |(fitted, _)| fitted,
         );
 
-        let level = levelled(system, columns);
+        let factors = levelling(system, columns);
+        let level = scaled(columns, &factors);
         let whitened = whiten(level.clone());
         if device.mirror.is_none() {
             refuse(stars::against(
@@ -150,7 +151,7 @@ impl Calibration {
         }
         let remainder =
             Remainder::new(layer.clone(), columns - device.seen_by(&system.guides, context)?, context)?;
-        let weights = Vec::from_iter(levelling(system, columns).iter().map(|factor| factor * factor));
+        let weights = Vec::from_iter(factors.iter().map(|factor| factor * factor));
         let left = remainder.unexplained();
         let of_star = |rows: std::ops::Range<usize>| {
             left.get(rows, ..)

@@ -57,6 +57,10 @@ pub(crate) fn levelling(system: &System, columns: View) -> Vec<f64> {
 }
 
 pub(crate) fn levelled(system: &System, columns: View) -> Matrix {
-    let factors = levelling(system, columns);
+    scaled(columns, &levelling(system, columns))
+}
+
+/// Each column times its factor.
+pub(crate) fn scaled(columns: View, factors: &[f64]) -> Matrix {
     Matrix::from_fn(columns.nrows(), columns.ncols(), |row, column| factors[column] * columns[(row, column)])
 }

@@ -10,6 +10,7 @@ use altomo_numerics::{Context, Matrix, Result};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
+use super::edge::field_radius;
 use crate::budget::Residual;
 use crate::budget::exact::noise_passed;
 use crate::covariance::Covariance;
@@ -46,6 +47,7 @@ pub(super) fn residual(
         let cross = reconstructor.try_cross(&gauge.probes(source), context)?;
         reconstructor.try_solved(gauge.in_modes(&cross), context)
     };
+    let edge = field.map(field_radius);
     let rows: Vec<Matrix> = match field {
         // One mirror gives the whole field the same modes.
         Some(field) if field.mirrors.len() == 1 => {
@@ -58,7 +60,7 @@ pub(super) fn residual(
         _ => truth
             .targets
             .par_iter()
-            .map(|target| estimate(within(field, target.source)))
+            .map(|target| estimate(within(edge, target.source)))
             .collect::<Result<_>>()?,
     };
 
@@ -91,11 +93,9 @@ pub(super) fn residual(
 }
 
 /// The direction whose modes several mirrors give to this one: itself, or the edge of the field that they are fitted in.
-fn within(field: Option<&System>, source: Source) -> Source {
-    let radius = |Source { direction: [x, y], .. }: Source| x.hypot(y);
-    let edge =
-        field.map(|field| field.targets.iter().map(|target| radius(target.source)).fold(0.0, f64::max));
-    let share = edge.map_or(1.0, |edge| (edge / radius(source).max(f64::MIN_POSITIVE)).min(1.0));
+fn within(edge: Option<f64>, source: Source) -> Source {
+    let [x, y] = source.direction;
+    let share = edge.map_or(1.0, |edge| (edge / x.hypot(y).max(f64::MIN_POSITIVE)).min(1.0));
     Source::natural(source.direction.map(|part| share * part))
 }
 

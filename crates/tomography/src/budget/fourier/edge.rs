@@ -13,10 +13,10 @@ use crate::System;
 /// The share of the structure function that is left at a distance from the only star's beam, or else from the second
 /// nearest. They are fitted to the full budgets of random systems.
 const EXTRAPOLATION: [f64; 2] = [0.26, 0.12];
-/// The share of the width of its beams that a mirror must span.
-const MIN_SPAN: f64 = 0.95;
 /// Points of the pupil, along a spiral, over which that is averaged.
 const POINTS: usize = 600;
+/// The share of the width of its beams that a mirror must span.
+const MIN_SPAN: f64 = 0.95;
 
 /// For each direction, the variance from a whole atmosphere at each of the true heights.
 ///
@@ -77,10 +77,15 @@ pub(super) fn unseen(truth: &System, model: &System) -> Vec<Vec<f64>> {
     truth.targets.iter().map(in_direction).collect()
 }
 
+/// The largest angle of any science direction from the axis.
+pub(super) fn field_radius(field: &System) -> f64 {
+    let radius = |target: &Probe| target.source.direction[0].hypot(target.source.direction[1]);
+    field.targets.iter().map(radius).fold(0.0, f64::max)
+}
+
 /// Refuses mirrors that do not span the beams of the field in which they are fitted. The model's have no edge.
 pub(super) fn check_mirrors(field: &System) -> Result<()> {
-    let radius = |target: &Probe| target.source.direction[0].hypot(target.source.direction[1]);
-    let widest = field.targets.iter().map(radius).fold(0.0, f64::max);
+    let widest = field_radius(field);
     let diameter = field.targets[0].sensor.pupil().diameter;
     for (number, mirror) in (1..).zip(&field.mirrors) {
         if mirror.pitch * (mirror.mask.across() as f64) < MIN_SPAN * (diameter + 2.0 * widest * mirror.height)
