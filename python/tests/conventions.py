@@ -101,7 +101,8 @@ def trial(command, seed):
         true = desk.json("reconstructor true.toml --out law")["system"]
         dense = Dense(true, has_lag=False, points=400)
         least = dense.of_control(desk.load("law/control.npy"))
-        desk.json("profile found/system.toml y.npy --out profile")
+        if desk.json("profile found/system.toml y.npy --out profile")["verdict"] == "unusable":
+            return "wrong", np.nan, np.nan, done.stderr
         law = desk.json("reconstructor found/system.toml --model profile/result.json --out law")
         mended = dense.of_control(settled(desk, storage)) / least
         is_built = desk.call("reconstructor stated.toml --out law").returncode == 0

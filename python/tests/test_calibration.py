@@ -49,11 +49,18 @@ def mended_stars(found):
     return {int(mend.split(".")[1]) for mend in found["mends"] if mend.startswith("star.")}
 
 
-@pytest.mark.parametrize("seed", range(5000, 5004))
+# In 3003 and 3036, a sensor seems late by chance.
+@pytest.mark.parametrize("seed", [3003, 3036, 5000, 5001])
 def test_random_conventions_end_in_the_true_system_s_matrix(desk, seed):
     outcome, mended, stated, words = conventions.trial(desk.command, seed)
     assert outcome == "right", (mended, words)
     assert mended < stated
+
+
+def test_a_stated_reading_that_the_mirror_contradicts_is_not_decided(desk):
+    outcome, _, _, words = conventions.trial(desk.command, 3015)
+    assert outcome == "undecided"
+    assert "star.1.mask_axes=-x,-y star.2.mask_axes=-x,-y" in words
 
 
 def test_the_first_sensor_moves_if_it_is_the_one_that_is_off(desk):

@@ -181,10 +181,15 @@ impl Fitting<'_> {
         };
         let early = rise(-1)?;
         let late = rise(1)?;
-        let lag = ((early - late) / (2.0 * (early + late).max(0.0))).clamp(-2.0, 2.0);
-        let gain = (early - late) / 2.0 * lag - (early + late) / 2.0 * lag * lag;
-        Ok((lag.abs() > 0.5 && gain > shift.gain)
-            .then(|| (fit.adapted.selection().stars[place], lag.round() as isize)))
+        // The parabola through those three only proposes a lag, which is then tried.
+        let lag = ((early - late) / (2.0 * (early + late).max(0.0))).clamp(-2.0, 2.0).round() as isize;
+        let gain = match lag {
+            0 => return Ok(None),
+            -1 => -early,
+            1 => -late,
+            _ => -rise(lag)?,
+        };
+        Ok((gain > shift.gain).then(|| (fit.adapted.selection().stars[place], lag)))
     }
 
     /// A fit's sample as it would be if one star's frames came so many sooner.

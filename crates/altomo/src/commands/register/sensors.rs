@@ -97,6 +97,15 @@ impl<'a> Calibration<'a> {
         ties::doubt_star_order(&mut examined.mending, self.matrix, examined.opened.is_flat())?;
         let examined = self.with_loop_mended(examined, workspace)?;
         let mending = examined.mending.clone();
+        let is_loop_open = |own: &&Finding| {
+            matches!(own.code, Code::InteractionGain | Code::Delay) && own.severity != Verdict::Good
+        };
+        if let Some(finding) = examined.profile.findings.iter().find(is_loop_open) {
+            return Err(mending.stated.fault(format!(
+                "these data cannot decide the loop's gain and delay, since with those that were first fitted {}",
+                finding.message
+            )));
+        }
         result.set_profile(self.telemetry.whole_profile(examined, workspace.context)?, &mending.system);
         Ok((mending, result))
     }

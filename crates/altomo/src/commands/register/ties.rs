@@ -13,7 +13,8 @@ const PLAINLY_LESS: f64 = 0.05;
 /// The reading to take up in place of the present one, if any, and what is to be said of the `others` that fit as well.
 ///
 /// A mirror aloft shows where the stars are. Failing that, the lowest mirror as it is described decides, but only against a
-/// system file that is known to be wrong. If nothing decides for such a file and the stars resolve heights, it is refused.
+/// system file that is known to be wrong. If the stars resolve heights, it is refused when nothing decides for such a file,
+/// and when the stated reading and the mirror disagree.
 pub(super) fn decide(
     mending: &mut Mending,
     others: Vec<Reading>,
@@ -43,6 +44,14 @@ pub(super) fn decide(
             "the data are not stored as this file says, and cannot decide between these readings, which differ in where \
              they put the sky; state the right one, or give an interaction matrix with its mirror: {}",
             Vec::from_iter(rivals.iter().map(|(_, mends, _)| name(mends))).join("; or ")
+        )));
+    }
+    if let Some(place) = as_described.filter(|&place| place != chosen && resolves_heights) {
+        return Err(mending.stated.fault(format!(
+            "the data cannot decide whether the sensors or the mirror are not as this file says, which changes where the \
+             sky is. If the mirror is right, the sensors need {}. If the sensors are right, state the mirror's `rotation_deg` \
+             and `flip`, which `register` finds from the interaction matrix alone",
+            name(&rivals[place].1)
         )));
     }
     let (reading, ..) = rivals.remove(chosen);
