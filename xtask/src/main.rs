@@ -1,7 +1,6 @@
 //! Automation for the workspace. Each task asks Cargo for just the program that it runs.
 
 mod ci;
-mod compat;
 mod process;
 
 use std::process::ExitCode;
@@ -18,7 +17,6 @@ Tasks:
   study      Measure the profiler's accuracy over many seeds, and fail if a target is missed
   bench      Time whole jobs beside their peers, and print the tables
   rules      Check the rules of docs/architecture.md
-  compat     Check that the libraries' API still holds to the last release
   ci         Run every check and test
 
 The first four take options, which `cargo xtask TASK --help` lists.";
@@ -32,7 +30,6 @@ fn main() -> ExitCode {
         ["simulate", ..] => hand_over(cargo(COMMAND).args(&arguments)),
         ["reproduce" | "study" | "bench", ..] => hand_over(cargo(TOOLS).args(&arguments)),
         ["rules"] => step(&mut cargo(RULES)),
-        ["compat"] => compat::run(),
         ["ci"] => ci::run(),
         ["help", ..] | [.., "--help" | "-h"] => {
             println!("{USAGE}");

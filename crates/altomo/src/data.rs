@@ -6,7 +6,7 @@ use altomo_numerics::Context;
 use altomo_telemetry::{Piece, Record, file_stamp};
 
 use crate::System;
-use crate::cause::Result;
+use crate::error::Result;
 use crate::pointing::as_recorded;
 use crate::recorded::other_scale;
 use crate::words::counted;

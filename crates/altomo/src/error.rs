@@ -1,48 +1,182 @@
-//! Why a command gave no result, in words.
+//! Why a command gave no result, as a type. It becomes words only at the edge.
 
+use std::fmt::{self, Display};
+
+use altomo_control::CalibrationError;
 use altomo_formats::FileError;
 use altomo_numerics::Failure;
+use altomo_telemetry::Fault;
 
-use crate::cause::Cause;
-
-/// Why a command gave no result. The message names the file, the place and the cause.
-///
-/// To tell causes apart without reading their words, call the functions of [`typed`](crate::typed).
-#[derive(Debug, thiserror::Error)]
+/// Why a command gave no result. Its message names the file, the place and the cause, with options spelt as flags.
+#[derive(Debug)]
 #[non_exhaustive]
 pub enum Error {
-    /// A file or a setting is wrong, or asks for more than this machine has.
-    #[error("{0}")]
-    Input(String),
-    /// A result could not be written, or the machine failed in some other way.
-    #[error("{0}")]
-    Output(String),
+    /// A file cannot be read or written.
+    File(FileError),
+    /// The data do not fit the system, or hold nothing to work on.
+    Telemetry(Fault),
+    /// Numerical work ended without an answer.
+    #[non_exhaustive]
+    Numerical {
+        /// How it ended.
+        failure: Failure,
+        /// The input that it was about, if it was about one.
+        place: Option<String>,
+        /// What to do instead, if the failure does not say.
+        mend: Option<&'static str>,
+    },
+    /// A measured interaction matrix cannot be used.
+    #[non_exhaustive]
+    Calibration {
+        /// What is wrong with it.
+        flaw: CalibrationError,
+        /// Its file.
+        place: String,
+    },
+    /// An input or an option is not allowed.
+    Invalid(Phrase),
+    /// The machine failed.
+    Machine(String),
     /// The job's watcher asked to stop.
-    #[error("cancelled")]
     Cancelled,
 }
 
-impl From<Cause> for Error {
-    fn from(cause: Cause) -> Self {
-        match cause {
-            Cause::Cancelled => Self::Cancelled,
-            _ if cause.is_input() => Self::Input(cause.to_string()),
-            _ => Self::Output(cause.to_string()),
+/// Words that may name options, which each front spells in its own way.
+#[derive(Clone, Debug, Default)]
+pub struct Phrase(Vec<(String, Option<&'static str>)>);
+
+/// The result of every command.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// A phrase that starts with an option, by the name of its field.
+pub(crate) fn option(name: &'static str) -> Phrase {
+    Phrase::default().option(name)
+}
+
+/// A complaint about an input.
+pub(crate) fn about(place: impl Display, complaint: impl Display) -> Phrase {
+    Phrase::default().then(format!("{place}: {complaint}"))
+}
+
+/// Refuses the input, with `complaint`, unless the condition holds.
+pub(crate) fn require(holds: bool, complaint: impl FnOnce() -> Phrase) -> Result<()> {
+    if holds { Ok(()) } else { Err(complaint().into()) }
+}
+
+impl Phrase {
+    pub(crate) fn then(mut self, words: impl Into<String>) -> Self {
+        self.0.push((words.into(), None));
+        self
+    }
+
+    pub(crate) fn option(mut self, name: &'static str) -> Self {
+        self.0.push((String::new(), Some(name)));
+        self
+    }
+
+    fn spelt(&self, spell: impl Fn(&str) -> String) -> String {
+        self.0.iter().map(|(words, option)| option.map_or_else(|| words.clone(), &spell)).collect()
+    }
+}
+
+impl Error {
+    /// Whether the user can mend it by changing a file or a setting.
+    pub fn is_input(&self) -> bool {
+        match self {
+            Self::File(error) => matches!(error, FileError::Input { .. }),
+            Self::Telemetry(_) | Self::Numerical { .. } | Self::Calibration { .. } | Self::Invalid(_) => true,
+            Self::Machine(_) | Self::Cancelled => false,
         }
+    }
+
+    /// Whether an input file does not exist.
+    pub fn is_missing_file(&self) -> bool {
+        matches!(self, Self::File(error) if error.is_missing())
+    }
+
+    /// Whether the work would not fit in memory.
+    pub(crate) fn is_short_of_memory(&self) -> bool {
+        matches!(self, Self::Numerical { failure: Failure::Memory { .. }, .. })
+    }
+
+    /// In words, with each option as `spell` gives it from the name of its field.
+    pub fn spelt(&self, spell: impl Fn(&str) -> String) -> String {
+        match self {
+            Self::File(error) => match error.argument().zip(error.cause()) {
+                Some((argument, cause)) => format!("{} {argument}: {cause}", spell("set")),
+                None => error.to_string(),
+            },
+            Self::Telemetry(fault) => fault.to_string(),
+            Self::Numerical { failure, place, mend } => {
+                let place = place.as_ref().map(|place| format!("{place}: ")).unwrap_or_default();
+                format!("{place}{failure}{}", mend.map(|mend| format!("; {mend}")).unwrap_or_default())
+            }
+            Self::Calibration { flaw, place } => format!("{place}: {flaw}"),
+            Self::Invalid(phrase) => phrase.spelt(spell),
+            Self::Machine(words) => words.clone(),
+            Self::Cancelled => "cancelled".into(),
+        }
+    }
+
+    /// A numerical failure that is not yet about anything is then about this input.
+    pub(crate) fn at(mut self, input: impl Display) -> Self {
+        if let Self::Numerical { place, .. } = &mut self {
+            place.get_or_insert_with(|| input.to_string());
+        }
+        self
+    }
+
+    /// A lack of memory then ends with this advice.
+    pub(crate) fn or_else(mut self, advice: &'static str) -> Self {
+        if let Self::Numerical { failure: Failure::Memory { .. }, mend, .. } = &mut self {
+            *mend = Some(advice);
+        }
+        self
+    }
+}
+
+impl Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(&self.spelt(|name| format!("--{}", name.replace('_', "-"))))
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<Phrase> for Error {
+    fn from(phrase: Phrase) -> Self {
+        Self::Invalid(phrase)
     }
 }
 
 impl From<FileError> for Error {
     fn from(error: FileError) -> Self {
-        Cause::from(error).into()
+        Self::File(error)
     }
 }
 
 impl From<Failure> for Error {
     fn from(failure: Failure) -> Self {
-        Cause::from(failure).into()
+        match failure {
+            Failure::Cancelled => Self::Cancelled,
+            failure => Self::Numerical { failure, place: None, mend: None },
+        }
     }
 }
 
-/// The result of every command.
-pub type Result<T> = std::result::Result<T, Error>;
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::File(error) => error.into(),
+            Fault::Failure(failure) | Fault::Covariances(failure) => failure.into(),
+            Fault::Fit { name, failure } => Self::from(failure).at(name),
+            fault => Self::Telemetry(fault),
+        }
+    }
+}
+
+impl From<&str> for Phrase {
+    fn from(words: &str) -> Self {
+        Self::default().then(words)
+    }
+}

@@ -8,7 +8,7 @@ use altomo_formats::array::{Encoding, Precision};
 use altomo_numerics::{Account, Context, Progress};
 
 use crate::call::Call;
-use crate::cause::{Cause, Result, option, require};
+use crate::error::{Error, Result, option, require};
 use crate::machine;
 use crate::out_folder::{self, REPORT, RESULT};
 use crate::outcome::Outcome;
@@ -18,7 +18,7 @@ use crate::workspace::Workspace;
 
 /// The version of the JSON documents.
 const FORMAT: u32 = 1;
-const MOST_THREADS: usize = 1024;
+const MAX_THREADS: usize = 1024;
 
 /// Hears of progress, from any thread, and cancels the job by returning `Break`.
 pub type Watcher<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
@@ -54,11 +54,11 @@ impl Job<'_> {
     ) -> Result<Outcome<T>> {
         machine::keep_freed_blocks();
         let threads = self.threads.unwrap_or(0);
-        require(self.threads != Some(0) && threads <= MOST_THREADS, || {
-            option("threads").then(format!(" must be from 1 to {MOST_THREADS}"))
+        require(self.threads != Some(0) && threads <= MAX_THREADS, || {
+            option("threads").then(format!(" must be from 1 to {MAX_THREADS}"))
         })?;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-        pool.map_err(|error| Cause::Machine(format!("cannot start threads: {error}")))?.install(|| {
+        pool.map_err(|error| Error::Machine(format!("cannot start threads: {error}")))?.install(|| {
             let memory = machine::Memory::new();
             let gauge = || memory.left();
             let account = Account::default();

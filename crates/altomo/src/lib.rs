@@ -16,9 +16,7 @@
 //! # Ok::<(), altomo::Error>(())
 //! ```
 
-mod api;
 mod call;
-mod cause;
 mod commands;
 mod data;
 mod digest;
@@ -32,16 +30,14 @@ mod pointing;
 mod present;
 mod recorded;
 mod system;
-pub mod typed;
 mod words;
 mod workspace;
 
 pub use altomo_monitor::{Code, Finding, Verdict};
 pub use altomo_numerics::Progress;
-pub use api::*;
 pub use commands::*;
 pub use data::Data;
-pub use error::{Error, Result};
+pub use error::{Error, Phrase, Result};
 pub use job::{Job, Watcher};
 pub use outcome::Outcome;
 pub use system::{Flaws, Overrides, System};

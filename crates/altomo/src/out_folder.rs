@@ -7,7 +7,7 @@ use altomo_formats::output::{Listing, OutputFolder};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use crate::cause::Result;
+use crate::error::Result;
 
 pub(crate) const RESULT: &str = "result.json";
 pub(crate) const REPORT: &str = "report.html";

@@ -8,7 +8,7 @@ use altomo_telemetry::{PointingLog, Record};
 use serde::{Deserialize, Serialize};
 
 use crate::System;
-use crate::cause::Result;
+use crate::error::Result;
 use crate::recorded::{in_units_of, set_frame_rate};
 use crate::workspace::Workspace;
 
@@ -16,9 +16,9 @@ use crate::workspace::Workspace;
 const NOTABLE_DEG: f64 = 0.5;
 /// The geometry is kept until a ray at this height has moved by this share of a sample.
 const HEIGHT: f64 = 15_000.0;
-const MOST_SHIFT: f64 = 0.1;
+const MAX_SHIFT: f64 = 0.1;
 /// It is kept no longer than the airmass stays within this share, on which r0 depends.
-const MOST_AIRMASS_CHANGE: f64 = 0.01;
+const MAX_AIRMASS_CHANGE: f64 = 0.01;
 
 /// The parts of a system that change through a night.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -83,8 +83,8 @@ impl Pointing {
         let guides = here.optics.guides.iter().zip(&there.optics.guides);
         let pairs = guides.chain(here.optics.targets.iter().zip(&there.optics.targets));
         Ok(self.frame_rate_hz == other.frame_rate_hz
-            && pairs.map(shift).all(|shift| shift <= MOST_SHIFT * system.optics.finest().pitch())
-            && (here.airmass() / there.airmass() - 1.0).abs() <= MOST_AIRMASS_CHANGE)
+            && pairs.map(shift).all(|shift| shift <= MAX_SHIFT * system.optics.finest().pitch())
+            && (here.airmass() / there.airmass() - 1.0).abs() <= MAX_AIRMASS_CHANGE)
     }
 }
 
@@ -92,7 +92,7 @@ impl Pointing {
 fn recorded_zenith_angle_deg(system: &System, record: &Record, frames: &Range<usize>) -> Option<f64> {
     let angles = record.zenith_angles_deg(frames);
     let mean: f64 = angles.iter().map(|(angle, share)| angle * share).sum();
-    (!angles.is_empty() && !system.extras.is_pointed && mean <= Telescope::MOST_ZENITH_ANGLE_DEG)
+    (!angles.is_empty() && !system.extras.is_pointed && mean <= Telescope::MAX_ZENITH_ANGLE_DEG)
         .then_some(mean)
 }
 

@@ -4,7 +4,7 @@ use altomo_io::SystemFile;
 use altomo_telemetry::Record;
 
 use crate::System;
-use crate::cause::Result;
+use crate::error::Result;
 
 /// The system with a record's scales and with its rate at a `frame`, and a warning for each that is another.
 pub(crate) fn in_units_of(system: &System, record: &Record, frame: usize) -> Result<(System, Vec<String>)> {

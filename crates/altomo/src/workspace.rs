@@ -5,7 +5,7 @@ use altomo_formats::output::OutputFolder;
 use altomo_numerics::{Account, Context, View};
 
 use crate::System;
-use crate::cause::Result;
+use crate::error::Result;
 
 /// An array that a command gives, in C order.
 #[derive(Clone, Debug, PartialEq)]

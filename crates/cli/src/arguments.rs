@@ -159,7 +159,7 @@ impl Clock {
     pub fn optional_data(&self, paths: &[PathBuf]) -> altomo::Result<Option<Data<'static>>> {
         match (paths.is_empty(), &self.clock) {
             (true, Some(_)) => {
-                Err(Error::Input("--clock numbers or times the frames of data, but none are given".into()))
+                Err(Error::Invalid("--clock numbers or times the frames of data, but none are given".into()))
             }
             (is_empty, _) => Ok((!is_empty).then(|| self.data(paths))),
         }

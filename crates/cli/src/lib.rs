@@ -32,7 +32,7 @@ pub fn main(words: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 
     };
     let Err(error) = dispatch(arguments.command).and_then(|text| print(&text)) else { return 0 };
     tell("error", &error.to_string());
-    if matches!(error, Error::Input(_)) { BAD_INPUT } else { FAILURE }
+    if error.is_input() { BAD_INPUT } else { FAILURE }
 }
 
 /// Runs a command, and gives what goes to standard output.
@@ -90,7 +90,7 @@ impl Common {
         if self.out.is_some() || self.is_following {
             interruption
                 .listen()
-                .map_err(|error| Error::Output(format!("cannot listen for Ctrl-C: {error}")))?;
+                .map_err(|error| Error::Machine(format!("cannot listen for Ctrl-C: {error}")))?;
         }
         let watcher = |progress: altomo::Progress| {
             bar.show(progress);
@@ -133,7 +133,7 @@ fn init(source: Option<PathBuf>, preset: Option<&str>, json: bool) -> altomo::Re
             listing
         });
     };
-    let draft = altomo::typed::init(&source, preset)?;
+    let draft = altomo::init(&source, preset)?;
     draft.warnings.iter().for_each(|warning| tell("note", warning));
     Ok(if json {
         format!("{:#}\n", serde_json::json!({ "format": 1, "warnings": draft.warnings, "toml": draft.toml }))
@@ -147,7 +147,7 @@ fn print(text: &str) -> altomo::Result<()> {
     let mut out = std::io::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Error::Output(format!("cannot write to standard output: {error}")))
+            Err(Error::Machine(format!("cannot write to standard output: {error}")))
         }
         _ => Ok(()),
     }

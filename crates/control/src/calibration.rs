@@ -16,7 +16,7 @@ use crate::{CalibrationError, Device, Registration, stars};
 type Result<T> = std::result::Result<T, CalibrationError>;
 
 /// A fitted mirror that explains less than this is no measure of the stars.
-const LEAST_TO_COMPARE: f64 = 0.08;
+const MIN_TO_COMPARE: f64 = 0.08;
 /// Singular values below this share of the largest are rounding, even of a file in single precision.
 const ROUNDING: f64 = 1e-6;
 
@@ -141,7 +141,7 @@ impl Calibration {
         if let Some((fitted, registration)) = &fit {
             let odd = stars::against(&layer, &whitened, &whiten(fitted.seen_by(&system.guides, context)?));
             // One odd star spoils the fit too, and is the better thing to name. Without any fit, none is odd.
-            refuse(odd.filter(|_| registration.explained > LEAST_TO_COMPARE))?;
+            refuse(odd.filter(|_| registration.explained > MIN_TO_COMPARE))?;
             check_registration(mirror, &device, is_trusted, registration)?;
         }
         let registration = fit.as_ref().map(|(_, registration)| registration.clone());

@@ -11,14 +11,14 @@ use crate::{Law, Mirrors};
 
 /// The greatest factor on the sensors' gain that is tried, and the step between those tried
 /// with the halvings that follow: where the poles are known, and where each try is costly.
-const MOST_SENSOR_GAIN: f64 = 20.0;
+const MAX_SENSOR_GAIN: f64 = 20.0;
 const GAIN_SEARCH: [(f64, usize); 2] = [(0.05, 12), (0.5, 5)];
 /// The same for a shift, in the finest sensor's samples.
-const MOST_SHIFT: f64 = 2.0;
+const MAX_SHIFT: f64 = 2.0;
 const SHIFT_STEP: f64 = 0.25;
 /// No real loop is known better than this, in gain and in samples, so a smaller margin is none.
-const LEAST_GAIN_MARGIN: f64 = 0.1;
-const LEAST_SHIFT_MARGIN: f64 = 0.05;
+const MIN_GAIN_MARGIN: f64 = 0.1;
+const MIN_SHIFT_MARGIN: f64 = 0.05;
 const AXES: [Point; 4] = [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]];
 
 /// The errors, one at a time, up to which a loop is stable.
@@ -52,16 +52,16 @@ impl Margins {
             return Ok(Self {
                 is_stable: true,
                 is_safe: true,
-                sensor_gains: [0.0, MOST_SENSOR_GAIN],
-                shift: MOST_SHIFT * pitch,
+                sensor_gains: [0.0, MAX_SENSOR_GAIN],
+                shift: MAX_SHIFT * pitch,
             });
         };
         let trials = Trials::new(law, control, system, mirrors, context)?;
         let poles = trials.poles()?;
         let (step, halvings) = GAIN_SEARCH[usize::from(!poles.are_known())];
         let lower = first_failure(step, 1.0, halvings, |error| poles.are_stable(-error))?;
-        let higher = first_failure(step, MOST_SENSOR_GAIN - 1.0, halvings, |error| poles.are_stable(error))?;
-        let mut samples = MOST_SHIFT;
+        let higher = first_failure(step, MAX_SENSOR_GAIN - 1.0, halvings, |error| poles.are_stable(error))?;
+        let mut samples = MAX_SHIFT;
         for (done, axis) in AXES.into_iter().enumerate() {
             context.report("margins of stability", done, 4)?;
             let bears = |samples: f64| trials.bears_shift(axis, samples);
@@ -72,7 +72,7 @@ impl Margins {
         }
         Ok(Self {
             is_stable: true,
-            is_safe: lower.min(higher) >= LEAST_GAIN_MARGIN && samples >= LEAST_SHIFT_MARGIN,
+            is_safe: lower.min(higher) >= MIN_GAIN_MARGIN && samples >= MIN_SHIFT_MARGIN,
             sensor_gains: [1.0 - lower, 1.0 + higher],
             shift: samples * pitch,
         })
@@ -141,9 +141,9 @@ impl<'a> Trials<'a> {
     /// Whether it bears each of the least margins.
     fn bears_least(&self) -> Result<bool> {
         let poles = self.poles()?;
-        let bears_gains = poles.are_stable(-LEAST_GAIN_MARGIN)? && poles.are_stable(LEAST_GAIN_MARGIN)?;
+        let bears_gains = poles.are_stable(-MIN_GAIN_MARGIN)? && poles.are_stable(MIN_GAIN_MARGIN)?;
         AXES.into_iter()
-            .try_fold(bears_gains, |bears, axis| Ok(bears && self.bears_shift(axis, LEAST_SHIFT_MARGIN)?))
+            .try_fold(bears_gains, |bears, axis| Ok(bears && self.bears_shift(axis, MIN_SHIFT_MARGIN)?))
     }
 }
 

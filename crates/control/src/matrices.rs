@@ -76,7 +76,7 @@ impl<'a> Matrices<'a> {
         let mut sum = Matrix::zeros(predictor.measurements(), summed);
         for batch in Reconstructor::batches(predictor) {
             context.report(task.name, task.done, rows)?;
-            let mut cross = reconstructor.try_cross(&predictor.targets[batch.clone()], *context)?;
+            let mut cross = reconstructor.cross(&predictor.targets[batch.clone()], *context)?;
             if !mean {
                 self.solve(cross.as_mut(), &mut task, &mut visit)?;
                 continue;

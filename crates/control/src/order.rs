@@ -8,9 +8,9 @@ use altomo_numerics::{View, dense};
 use crate::Misorder;
 
 /// The share of curl in the slopes' derivatives above which they are no surface's. Noise has a quarter.
-const MOST_CURL: f64 = 0.15;
+const MAX_CURL: f64 = 0.15;
 /// Slopes that vary less than this from one subaperture to the next, such as tilts, show nothing.
-const LEAST_VARIATION: f64 = 0.05;
+const MIN_VARIATION: f64 = 0.05;
 
 /// What seems to be wrong with a sensor's rows, if anything is.
 pub(crate) fn misorder(sensor: &Sensor, rows: View) -> Option<Misorder> {
@@ -22,7 +22,7 @@ pub(crate) fn misorder(sensor: &Sensor, rows: View) -> Option<Misorder> {
         curl_share(sensor, rows, |column, axis, cell| column[place(axis, cell)] * [1.0, sign][axis])
     };
     let apart = |axis: usize, cell: usize| axis * lit + cell;
-    if curl(&apart, 1.0) <= MOST_CURL {
+    if curl(&apart, 1.0) <= MAX_CURL {
         return None;
     }
     let interleaved = |axis: usize, cell: usize| 2 * cell + axis;
@@ -37,7 +37,7 @@ pub(crate) fn misorder(sensor: &Sensor, rows: View) -> Option<Misorder> {
         ),
         (Misorder::Apart, curl(&parted, 1.0).min(curl(&|axis, cell| parted(1 - axis, cell), 1.0))),
     ];
-    let best = readings.into_iter().filter(|(_, curl)| *curl <= MOST_CURL).min_by(|a, b| a.1.total_cmp(&b.1));
+    let best = readings.into_iter().filter(|(_, curl)| *curl <= MAX_CURL).min_by(|a, b| a.1.total_cmp(&b.1));
     Some(best.map_or(Misorder::Unknown, |(misorder, _)| misorder))
 }
 
@@ -65,5 +65,5 @@ fn curl_share(sensor: &Sensor, rows: View, slope: impl Fn(&[f64], usize, usize) 
             all += 2.0 * (xx * xx + xy * xy + yx * yx + yy * yy);
         }
     }
-    if all > LEAST_VARIATION * rows.squared_norm_l2() { curl / all } else { 0.0 }
+    if all > MIN_VARIATION * rows.squared_norm_l2() { curl / all } else { 0.0 }
 }

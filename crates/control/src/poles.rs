@@ -13,11 +13,11 @@ use crate::recursion::{Feedback, Recursion};
 
 /// The order beyond which only the outer eigenvalues are found. Those within the unit circle cannot
 /// upset a loop of gain one or less.
-const MOST_EXACT: usize = 400;
+const MAX_EXACT: usize = 400;
 /// Steps of Arnoldi's method, which then finds the outermost to a percent or so.
 const ARNOLDI_STEPS: usize = 150;
 /// No pole is looked for further out.
-const MOST_RADIUS: f64 = 100.0;
+const MAX_RADIUS: f64 = 100.0;
 
 /// A loop rings for at most so many of its settling times, or until its power has changed by this factor.
 const RINGING: usize = 24;
@@ -71,7 +71,7 @@ impl<'a> Poles<'a> {
         let longest = feedbacks.iter().map(|own| own.delay).fold(0.0, f64::max);
         let calls = vec![Matrix::zeros(commands, 1); feedbacks[0].by_group.len()];
         let mut recursion = match Recursion::new(self.law, commands, feedbacks, longest) {
-            Err(_) if self.law.is_uniform() => return Ok(MOST_RADIUS),
+            Err(_) if self.law.is_uniform() => return Ok(MAX_RADIUS),
             recursion => recursion?,
         };
         let span = self.law.settling_frames().max(self.law.oldest() + longest as usize + 8);
@@ -88,7 +88,7 @@ impl<'a> Poles<'a> {
             };
             powers.push((0..span).map(power).sum::<f64>().max(f64::MIN_POSITIVE));
             if powers[powers.len() - 1] > 1e200 {
-                return Ok(MOST_RADIUS.min(1e100f64.powf(1.0 / (powers.len() * span) as f64)));
+                return Ok(MAX_RADIUS.min(1e100f64.powf(1.0 / (powers.len() * span) as f64)));
             }
         }
         let last = powers.len() - 1;
@@ -102,7 +102,7 @@ impl<'a> Poles<'a> {
 
 /// The eigenvalues of a feedback matrix, or the outer ones of a large one.
 fn outer_eigenvalues(matrix: View, context: Context) -> Result<Vec<Complex>> {
-    if matrix.nrows() <= MOST_EXACT {
+    if matrix.nrows() <= MAX_EXACT {
         return dense::eigenvalues(matrix);
     }
     dense::eigenvalues(arnoldi(matrix, context)?.as_ref())
@@ -174,7 +174,7 @@ fn has_roots_inside(mut polynomial: Vec<Complex>) -> bool {
 /// The modulus of the outermost pole.
 fn radius(law: &Law, feedbacks: &[Complex]) -> f64 {
     let is_within = |radius: f64| Ok(are_within(radius, law, 1.0, feedbacks));
-    edge([MOST_RADIUS, 0.0], 40, is_within).unwrap_or(MOST_RADIUS)
+    edge([MAX_RADIUS, 0.0], 40, is_within).unwrap_or(MAX_RADIUS)
 }
 
 /// Where `holds` stops holding, between a value where it does and one where it does not.

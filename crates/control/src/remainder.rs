@@ -43,7 +43,7 @@ pub(crate) struct Remainder {
 
 impl Remainder {
     pub fn new(layer: System, seen: Matrix, context: Context) -> Result<Self> {
-        let sources = Reconstructor::new(&layer, context.quiet())?.try_solved(seen, context)?;
+        let sources = Reconstructor::new(&layer, context.quiet())?.solved(seen, context)?;
         Ok(Self { layer, sources })
     }
 
@@ -69,7 +69,7 @@ impl Remainder {
             },
         };
         let probes: Vec<Probe> = probes.iter().map(as_calibrated).collect();
-        let cross = Covariance::new(&self.layer, Layering::Continuous).try_between(
+        let cross = Covariance::new(&self.layer, Layering::Continuous).between(
             &probes,
             &self.layer.guides,
             layers,

@@ -58,7 +58,7 @@ impl<'a> Sky<'a> {
         let focus = self.system.sodium_focus();
         for first in (0..frames).step_by(batch) {
             context.report("simulating the loop", first, frames)?;
-            let mut drawn = simulator.try_draw(first..frames.min(first + batch), context)?;
+            let mut drawn = simulator.draw(first..frames.min(first + batch), context)?;
             for frame in dense::columns_mut(drawn.measurements.as_mut()) {
                 focus.iter().for_each(|focus| add_scaled(frame, [1.0, -1.0][self.seed as usize % 2], focus));
             }

@@ -10,14 +10,14 @@ use altomo_numerics::{Matrix, View};
 use altomo_tomography::{System, ranges};
 
 /// A star that should see less than this share of a mirror's effect is too noisy to contradict the others.
-const LEAST_SHARE: f64 = 0.002;
+const MIN_SHARE: f64 = 0.002;
 /// What a star may see, as a multiple of what it should, give or take so many standard errors.
 const GAINS: [f64; 2] = [0.4, 2.5];
 const STANDARD_ERRORS: f64 = 4.0;
 /// Rows so many times as large as they should be are something else, however noisy.
-const MOST_SIZE: f64 = 6.0;
+const MAX_SIZE: f64 = 6.0;
 /// The share of what a star sees that may be at odds with the shapes that all of them see.
-const MOST_UNEXPLAINED: f64 = 0.5;
+const MAX_UNEXPLAINED: f64 = 0.5;
 /// A shape is local if most slopes are within this share of their rms from their median.
 const LOCAL: f64 = 0.4;
 
@@ -34,8 +34,8 @@ pub(crate) fn against(layer: &System, whitened: &Matrix, expected: &Matrix) -> O
         let scatter =
             (own.squared_norm_l2() - (gain * size).powi(2)).max(0.0) / (own.nrows() * own.ncols()) as f64;
         let beyond = (GAINS[0] - gain).max(gain - GAINS[1]) - STANDARD_ERRORS * scatter.sqrt() / size;
-        (size * size > LEAST_SHARE * whitened.squared_norm_l2())
-            .then(|| (star, beyond.max(own.norm_l2() / size - MOST_SIZE)))
+        (size * size > MIN_SHARE * whitened.squared_norm_l2())
+            .then(|| (star, beyond.max(own.norm_l2() / size - MAX_SIZE)))
     };
     worst(ranges(&layer.guides).into_iter().enumerate().filter_map(excess))
 }
@@ -44,8 +44,8 @@ pub(crate) fn against(layer: &System, whitened: &Matrix, expected: &Matrix) -> O
 pub(crate) fn unexplained(layer: &System, whitened: &Matrix, unexplained: &[f64]) -> Option<usize> {
     let excess = |(star, range): (usize, Range<usize>)| {
         let share = unexplained[star] / rows(whitened, range).squared_norm_l2();
-        (unexplained[star] > LEAST_SHARE * whitened.squared_norm_l2())
-            .then_some((star, share - MOST_UNEXPLAINED))
+        (unexplained[star] > MIN_SHARE * whitened.squared_norm_l2())
+            .then_some((star, share - MAX_UNEXPLAINED))
     };
     worst(ranges(&layer.guides).into_iter().enumerate().filter_map(excess))
 }

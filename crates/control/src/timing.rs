@@ -96,9 +96,9 @@ impl Law {
     pub fn timed_closely(&self, system: &System, rate: f64) -> System {
         self.timed_in_parts(system, rate, |newest| {
             let lag = |parts: usize| lag_variance(system, newest.age(rate, parts));
-            let closest = lag(Age::MOST_PARTS);
+            let closest = lag(Age::MAX_PARTS);
             let is_close = |&parts: &usize| (lag(parts) - closest).abs() <= LAG_TOLERANCE * closest;
-            (1..Age::MOST_PARTS).find(is_close).unwrap_or(Age::MOST_PARTS)
+            (1..Age::MAX_PARTS).find(is_close).unwrap_or(Age::MAX_PARTS)
         })
     }
 

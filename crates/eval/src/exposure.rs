@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use crate::lags::{means, smooth_means};
 
 /// A coherence below this is lost in the scatter of frames, and matters little.
-const LEAST_DRAWN: f64 = 0.02;
+const MIN_DRAWN: f64 = 0.02;
 
 /// Sums by lag over the pairs of a pupil's points.
 pub struct Exposure {
@@ -29,7 +29,7 @@ pub struct Exposure {
 
 impl Exposure {
     /// The values that one holds.
-    pub fn most_values(points: &Sensor, wavelengths: &[f64]) -> f64 {
+    pub fn max_values(points: &Sensor, wavelengths: &[f64]) -> f64 {
         (1 + wavelengths.len()) as f64 * (2.0 * points.mask().across() as f64).powi(2)
     }
 
@@ -145,7 +145,7 @@ impl Exposure {
         dense::scale(pairs.as_mut(), self.count as f64);
         let mean = if self.is_drawn { smooth_means } else { means };
         let [squares, coherences] = [&self.squares, &self.coherences[place]].map(|sums| mean(sums, &pairs));
-        let least = if self.is_drawn { LEAST_DRAWN } else { 1e-200 };
+        let least = if self.is_drawn { MIN_DRAWN } else { 1e-200 };
         let rate = self.rates()[place];
         let structure = |x: usize, y: usize| match coherences[(x, y)] {
             // So near one, the logarithm would be rounding.

@@ -1,23 +1,23 @@
 //! How long ago a sensor's values were taken.
 
-const MOST_INSTANTS: usize = 8;
+const MAX_INSTANTS: usize = 8;
 
 /// Seconds before the wavefront that is wanted: one instant, or the weighted mean of a few.
 ///
 /// A few instants can stand for a filter over many frames.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Age([(f64, f64); MOST_INSTANTS]);
+pub struct Age([(f64, f64); MAX_INSTANTS]);
 
 impl Age {
     /// The instant of the wavefront that is wanted.
     pub const NOW: Self = Self::of(0.0);
 
     /// The most parts that a filter can be [cut into](Self::in_parts).
-    pub const MOST_PARTS: usize = MOST_INSTANTS / 2;
+    pub const MAX_PARTS: usize = MAX_INSTANTS / 2;
 
     /// One instant.
     pub const fn of(seconds: f64) -> Self {
-        let mut instants = [(seconds, 0.0); MOST_INSTANTS];
+        let mut instants = [(seconds, 0.0); MAX_INSTANTS];
         instants[0].1 = 1.0;
         Self(instants)
     }
@@ -64,7 +64,7 @@ impl Age {
 
     /// A closer likeness of a filter, newest first: two instants for each of so many runs of its own.
     pub fn in_parts(instants: &[(f64, f64)], parts: usize) -> Self {
-        assert!(parts <= Self::MOST_PARTS, "there is room for every part");
+        assert!(parts <= Self::MAX_PARTS, "there is room for every part");
         let total: f64 = instants.iter().map(|(_, weight)| weight).sum();
         let mut runs = vec![vec![]; parts];
         let mut rest = 1.0f64;

@@ -9,7 +9,7 @@ use crate::{Displacement, Point, Sensor, rotate};
 
 /// Two sensors agree within so many error bars, or so many samples at the rim.
 const ERROR_BARS: f64 = 3.0;
-const LEAST_SAMPLES: f64 = 0.04;
+const MIN_SAMPLES: f64 = 0.04;
 
 /// A mirror that has a say in where the sensors are.
 #[derive(Clone, Copy, Debug)]
@@ -33,7 +33,7 @@ pub struct Anchored {
     /// The part of each that the data plainly show. It is zero for a sensor that is aligned.
     pub evident: Vec<Displacement>,
     /// The turn that was taken off every sensor, in radians.
-    pub common_turn: f64,
+    pub common_rotation: f64,
     /// How many of the sensors agree in their shifts, if most do.
     pub unshifted: Option<usize>,
 }
@@ -91,14 +91,14 @@ impl Anchored {
         });
         let grids = Vec::from_iter(grids);
         let vote = |kind: usize, value: &dyn Fn(&Witness) -> Point| {
-            let tolerance = LEAST_SAMPLES.max(ERROR_BARS * pooled.at_rim(first)[kind]) / in_samples[kind];
+            let tolerance = MIN_SAMPLES.max(ERROR_BARS * pooled.at_rim(first)[kind]) / in_samples[kind];
             Vote::new(&Vec::from_iter(grids.iter().map(value)), tolerance, witness.as_ref().map(value))
         };
         let turns = vote(0, &|own| rotate([1.0, 0.0], own.found.turn));
-        let common_turn = turns.common[1].atan2(turns.common[0]);
+        let common_rotation = turns.common[1].atan2(turns.common[0]);
         let stretches = vote(1, &|own| [own.found.stretch, 0.0]);
         let shift_of = |own: &Witness| {
-            let placed = rotate([0, 1].map(|axis| own.shift[axis] + own.found.shift[axis]), -common_turn);
+            let placed = rotate([0, 1].map(|axis| own.shift[axis] + own.found.shift[axis]), -common_rotation);
             [0, 1].map(|axis| placed[axis] * (-stretches.common[0]).exp() - own.shift[axis])
         };
         let shifts = vote(2, &shift_of);
@@ -106,7 +106,7 @@ impl Anchored {
         let share = |own: &Witness| (2.0 * (own.rotation + own.found.turn - first.rotation())).cos();
         let anamorphoses = vote(3, &|own| [own.found.anamorphosis * share(own).signum(), 0.0]);
         let anchored = |own: &Witness| Displacement {
-            turn: (own.found.turn - common_turn + PI).rem_euclid(TAU) - PI,
+            turn: (own.found.turn - common_rotation + PI).rem_euclid(TAU) - PI,
             stretch: own.found.stretch - stretches.common[0],
             shift: [0, 1].map(|axis| shift_of(own)[axis] - shifts.common[axis]),
             anamorphosis: own.found.anamorphosis - anamorphoses.common[0] * share(own),
@@ -114,7 +114,7 @@ impl Anchored {
         let mut found = Vec::from_iter(grids.iter().map(anchored));
         let votes = [&turns, &stretches, &shifts, &shifts, &anamorphoses];
         // An anamorphosis is rare, so the sensors have one only if it is plain.
-        let plain = LEAST_SAMPLES.max(ERROR_BARS * pooled.at_rim(first)[3]);
+        let plain = MIN_SAMPLES.max(ERROR_BARS * pooled.at_rim(first)[3]);
         found.iter_mut().filter(|own| own.at_rim(first)[3] < plain).for_each(|own| own.anamorphosis = 0.0);
         let evident = |(star, own): (usize, &Displacement)| {
             Displacement::from_fn(
@@ -135,7 +135,7 @@ impl Anchored {
             errors: (0..found.len()).map(error).collect(),
             unshifted: shifts.is_carried.then(|| shifts.stays.iter().filter(|&&stays| stays).count()),
             found,
-            common_turn,
+            common_rotation,
         }
     }
 }

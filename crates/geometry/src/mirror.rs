@@ -7,7 +7,7 @@ use altomo_numerics::{Context, Failure, LinearOperator, Matrix, Result, Sparse};
 use crate::{Interpolation, Mask, Point, Probe, Ruler, rotate};
 
 /// A Gaussian's tail is dropped below this logarithm, where it is lost in rounding.
-const LEAST_EXPONENT: f64 = -40.0;
+const MIN_EXPONENT: f64 = -40.0;
 
 /// The shape that one unit of an actuator's command gives the mirror.
 #[derive(Clone, Debug, PartialEq)]
@@ -104,14 +104,14 @@ impl Mirror {
             Matrix::from_fn(rulers[axis].samples, self.mask.across(), |mark, index| {
                 let distance = (rulers[axis].mark(mark) - self.actuator([index; 2])[axis]) / pitch;
                 let exponent = coupling.ln() * distance * distance;
-                if exponent < LEAST_EXPONENT { 0.0 } else { [self.stroke, 1.0][axis] * exponent.exp() }
+                if exponent < MIN_EXPONENT { 0.0 } else { [self.stroke, 1.0][axis] * exponent.exp() }
             })
         };
         self.is_separable().then(|| [0, 1].map(along))
     }
 
     /// The most actuators that move any one point.
-    pub fn most_actuators_in_reach(&self) -> usize {
+    pub fn max_actuators_in_reach(&self) -> usize {
         ((std::f64::consts::PI * (self.reach() + 1.0).powi(2)) as usize).min(self.mask.cells().len())
     }
 
@@ -124,7 +124,7 @@ impl Mirror {
     /// How many pitches away an actuator still has any effect.
     fn reach(&self) -> f64 {
         match self.influence {
-            Influence::Gaussian(coupling) if coupling < 1.0 => (LEAST_EXPONENT / coupling.ln()).sqrt(),
+            Influence::Gaussian(coupling) if coupling < 1.0 => (MIN_EXPONENT / coupling.ln()).sqrt(),
             _ => f64::INFINITY,
         }
     }
@@ -168,7 +168,7 @@ impl Mirror {
                 let squared =
                     ((point[0] - centre[0]).powi(2) + (point[1] - centre[1]).powi(2)) / self.pitch.powi(2);
                 let exponent = coupling.ln() * squared;
-                if exponent < LEAST_EXPONENT { 0.0 } else { exponent.exp() }
+                if exponent < MIN_EXPONENT { 0.0 } else { exponent.exp() }
             }
             Influence::Measured { across, shapes } => {
                 let shape = &shapes[actuator * across * across..][..across * across];
@@ -209,7 +209,7 @@ impl Probe {
                 let paths = &mut sums[first..][..mirror.mask.cells().len()];
                 let add = |&(point, weight): &(usize, f64)| mirror.add_paths(paths, points[point], weight);
                 let touched = sum.iter().map(add).fold(0..0, joined);
-                let least = mirror.stroke.abs() * LEAST_EXPONENT.exp();
+                let least = mirror.stroke.abs() * MIN_EXPONENT.exp();
                 let taken = touched.map(|actuator| (first + actuator, std::mem::take(&mut paths[actuator])));
                 entries.extend(taken.filter(|(_, path)| path.abs() >= least));
             }

@@ -280,12 +280,6 @@ impl Sensor {
     pub fn remove_blind_modes(&self, values: &mut [f64]) {
         remove_components(values, &self.blind_basis);
     }
-
-    /// Takes the blind modes out of one frame.
-    #[deprecated(note = "use `remove_blind_modes`")]
-    pub fn hide(&self, values: &mut [f64]) {
-        self.remove_blind_modes(values);
-    }
 }
 
 fn remove_components(values: &mut [f64], basis: &[Vec<f64>]) {

@@ -94,7 +94,7 @@ pub struct Telescope {
 
 impl Telescope {
     /// The largest zenith angle that a system may have.
-    pub const MOST_ZENITH_ANGLE_DEG: f64 = 85.0;
+    pub const MAX_ZENITH_ANGLE_DEG: f64 = 85.0;
 }
 
 /// The `[atmosphere]` table, at 500 nm and zenith.

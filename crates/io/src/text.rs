@@ -9,7 +9,7 @@ use altomo_formats::{FileError, decode_text};
 use crate::Result;
 
 /// Some fifty times a description of the ELT with every mask written out.
-const MOST_BYTES: u64 = 4 << 20;
+const MAX_BYTES: u64 = 4 << 20;
 
 /// The text of a configuration file, without a byte-order mark and with `\n` ending its lines.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
@@ -17,7 +17,7 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
         return Err(FileError::input(path, "this is a folder; name a file in it"));
     }
     let unreadable = |cause| FileError::input(path, format!("cannot be read: {cause}"));
-    let mut bytes = File::open(path).map_err(unreadable)?.take(MOST_BYTES + 1);
+    let mut bytes = File::open(path).map_err(unreadable)?.take(MAX_BYTES + 1);
     let text = io::read_to_string(decode_text(&mut bytes)).map_err(unreadable)?;
     if text.contains('\0') {
         return Err(FileError::input(

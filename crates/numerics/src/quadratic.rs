@@ -17,17 +17,6 @@ pub struct BoundedStep {
     pub is_optimal: bool,
 }
 
-/// The step of [`minimise`], whether optimal or not.
-#[deprecated(note = "use `minimise`, which says whether the step is optimal")]
-pub fn bounded_step(
-    hessian: View,
-    gradient: &[f64],
-    bounds: [&[f64]; 2],
-    groups: &[Vec<usize>],
-) -> Result<Vec<f64>> {
-    Ok(minimise(hessian, gradient, bounds, groups, Context::default())?.values)
-}
-
 /// Minimises `gᵀs + sᵀHs / 2` over steps `s` with `lower ≤ s ≤ upper` that sum to zero in each group.
 ///
 /// The bounds must allow `s = 0`, and may be infinite. Groups must not overlap. An unknown that

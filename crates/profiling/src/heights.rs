@@ -14,7 +14,7 @@ const GROUND_DEPTH: f64 = 500.0;
 /// Fitted heights in each bin. A layer between two candidates is fitted badly unless they are close.
 const FINE: usize = 4;
 /// The most bins; finer ones would take long and say little.
-const MOST_BINS: f64 = 30.0;
+const MAX_BINS: f64 = 30.0;
 
 /// The reach of triangulation between guide stars.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,7 +49,7 @@ impl Resolution {
     /// The width of a bin: the step, rounded down to a plain number.
     fn bin(&self) -> f64 {
         let top = self.top.min(CEILING);
-        let width = self.step.clamp(top / MOST_BINS, top);
+        let width = self.step.clamp(top / MAX_BINS, top);
         let grain = [250.0, 50.0, 10.0].into_iter().find(|&grain| width >= 2.0 * grain).unwrap_or(width);
         (width / grain).floor() * grain
     }

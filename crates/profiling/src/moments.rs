@@ -10,7 +10,7 @@ use crate::likelihood::Likelihood;
 pub(crate) const BLOCKS: usize = 5;
 
 /// Fewer frames are taken as independent and as free of offsets, since they can show neither.
-pub const LEAST_FRAMES_FOR_BLOCKS: usize = 4 * BLOCKS;
+pub const MIN_FRAMES_FOR_BLOCKS: usize = 4 * BLOCKS;
 
 /// Modes hardly change in a record if the blocks' means vary this much of what the half blocks' do.
 /// Independent frames give 4/9, and a steady drift 0.97.
@@ -151,7 +151,7 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
     }
 
     fn has_blocks(&self) -> bool {
-        self.seen >= LEAST_FRAMES_FOR_BLOCKS
+        self.seen >= MIN_FRAMES_FOR_BLOCKS
     }
 
     /// The mean statistic, less static offsets.

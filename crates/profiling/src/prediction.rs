@@ -9,7 +9,7 @@ use altomo_numerics::{Context, Matrix, Result, View};
 use altomo_tomography::covariance::Covariance;
 use altomo_tomography::{Layering, System, ranges};
 
-const MOST_VALUES: usize = 1000;
+const MAX_VALUES: usize = 1000;
 
 /// How much of one sensor's power the others fail to predict.
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +34,7 @@ pub fn predictions(model: &System, truth: &System, frames: View) -> Result<Vec<P
     }
     let whole = ranges(&model.guides);
     let (guides, places): (Vec<Probe>, Vec<Vec<usize>>) =
-        stars.iter().map(|&star| patch(&model.guides[star], MOST_VALUES / stars.len())).unzip();
+        stars.iter().map(|&star| patch(&model.guides[star], MAX_VALUES / stars.len())).unzip();
     let rows: Vec<usize> = stars
         .iter()
         .zip(&places)
@@ -72,7 +72,7 @@ pub fn predictions(model: &System, truth: &System, frames: View) -> Result<Vec<P
 }
 
 /// The subapertures nearest to one point, half way to the pupil's edge, and the places of their values.
-fn patch(guide: &Probe, most_values: usize) -> (Probe, Vec<usize>) {
+fn patch(guide: &Probe, max_values: usize) -> (Probe, Vec<usize>) {
     let mask = guide.sensor.mask();
     let cells = mask.cells();
     let across = mask.across() as f64;
@@ -80,7 +80,7 @@ fn patch(guide: &Probe, most_values: usize) -> (Probe, Vec<usize>) {
         |cell: usize| (cells[cell][0] as f64 - 0.75 * across).hypot(cells[cell][1] as f64 - 0.5 * across);
     let mut kept: Vec<usize> = (0..cells.len()).collect();
     kept.sort_by(|&first, &second| distance(first).total_cmp(&distance(second)));
-    kept.truncate((most_values / guide.sensor.channels()).max(9));
+    kept.truncate((max_values / guide.sensor.channels()).max(9));
     kept.sort_unstable();
     let is_kept =
         |column, row| mask.position([column, row]).is_some_and(|cell| kept.binary_search(&cell).is_ok());

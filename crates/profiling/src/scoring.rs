@@ -15,7 +15,7 @@ const GAIN_STEP: f64 = 0.25;
 const NOISE_FLOOR: f64 = 1e-8;
 /// The noise that [`dither`] adds, in the same unit.
 const DITHER: f64 = 100.0 * NOISE_FLOOR;
-const MOST_HALVINGS: i32 = 8;
+const MAX_HALVINGS: i32 = 8;
 
 /// A sensor whose values are so many times as large or as small as the others' starts from that gain.
 const GROSS_GAIN: f64 = 2.0;
@@ -86,7 +86,7 @@ impl<Form: Likelihood> Scoring<'_, Form> {
                 let there = self.form.evaluate(&trial, &[self.statistic], self.detail).ok()?;
                 (there.values[0] < here.values[0]).then_some((trial, there))
             };
-            let Some(better) = (0..MOST_HALVINGS).find_map(attempt) else {
+            let Some(better) = (0..MAX_HALVINGS).find_map(attempt) else {
                 status = Status::Stalled;
                 break;
             };

@@ -2,13 +2,13 @@
 
 use altomo_geometry::Probe;
 use altomo_numerics::{Failure, Matrix, Result, View, dense};
-use altomo_tomography::{Likeness, System, ranges, turn_between};
+use altomo_tomography::{Likeness, System, angle_between, ranges};
 use rayon::prelude::*;
 
 use crate::whittle::{Grid, Images};
 
 /// Coarser grids have too few frequencies for the Whittle form.
-pub const LEAST_ACROSS: usize = 5;
+pub const MIN_ACROSS: usize = 5;
 
 /// The sensors that take part.
 #[derive(Clone, Debug)]
@@ -45,7 +45,7 @@ impl Selection {
     /// Whether a fit of these sensors' spectra would lose next to nothing.
     pub(crate) fn is_alike(&self) -> bool {
         let guides = &self.system.guides;
-        guides[0].sensor.mask().across() >= LEAST_ACROSS
+        guides[0].sensor.mask().across() >= MIN_ACROSS
             && Likeness::Close.group(&guides[0], guides).len() == guides.len()
     }
 
@@ -65,7 +65,7 @@ impl Selection {
     pub(crate) fn to_register(system: &System) -> Result<Self> {
         Self::turned(system).ok().filter(|group| group.stars.len() > 1).ok_or_else(|| {
             Failure::Invalid(format!(
-                "telemetry places sensors only against each other, so it needs two of one kind and star altitude, at least {LEAST_ACROSS} samples across"
+                "telemetry places sensors only against each other, so it needs two of one kind and star altitude, at least {MIN_ACROSS} samples across"
             ))
         })
     }
@@ -84,7 +84,7 @@ impl Selection {
     fn largest_group(system: &System, likeness: Likeness) -> Result<Vec<usize>> {
         let every = Self::every(system)?;
         let guides = &every.system.guides;
-        let leaders = guides.iter().filter(|leader| leader.sensor.mask().across() >= LEAST_ACROSS);
+        let leaders = guides.iter().filter(|leader| leader.sensor.mask().across() >= MIN_ACROSS);
         // Only the frequencies of the coarsest are fitted.
         let size = |group: &Vec<usize>| {
             let of_each = |&place: &usize| {
@@ -95,7 +95,7 @@ impl Selection {
         let groups = leaders.map(|leader| likeness.group(leader, guides));
         let Some(group) = groups.filter(|group| group.len() > 1 || guides.len() == 1).max_by_key(size) else {
             return Err(Failure::Invalid(format!(
-                "covariance maps need two like sensors, at least {LEAST_ACROSS} samples across"
+                "covariance maps need two like sensors, at least {MIN_ACROSS} samples across"
             )));
         };
         Ok(group.iter().map(|&place| every.stars[place]).collect())
@@ -104,13 +104,11 @@ impl Selection {
     /// The [spectral](Self::spectral) group, or else the one sensor with the most values.
     pub(crate) fn alike_or_one(system: &System) -> Result<Self> {
         let sensor = |star: usize| &system.guides[star].sensor;
-        let fine = Self::every(system)?
-            .stars
-            .into_iter()
-            .filter(|&star| sensor(star).mask().across() >= LEAST_ACROSS);
+        let fine =
+            Self::every(system)?.stars.into_iter().filter(|&star| sensor(star).mask().across() >= MIN_ACROSS);
         let Some(largest) = fine.max_by_key(|&star| sensor(star).values()) else {
             return Err(Failure::Invalid(format!(
-                "winds need a sensor at least {LEAST_ACROSS} samples across"
+                "winds need a sensor at least {MIN_ACROSS} samples across"
             )));
         };
         Ok(Self::spectral(system).unwrap_or_else(|_| Self::of(system, vec![largest], Some(Grid::InLine))))
@@ -181,14 +179,14 @@ fn mean(guides: &[Probe], value: impl Fn(&Probe) -> f64) -> f64 {
 fn line_up(guides: &mut [Probe]) -> f64 {
     let first = guides[0].sensor.clone();
     let rotation =
-        first.rotation() + mean(guides, |guide| turn_between(first.rotation(), guide.sensor.rotation()));
+        first.rotation() + mean(guides, |guide| angle_between(first.rotation(), guide.sensor.rotation()));
     let pitches = [0, 1].map(|axis| {
         first.pitches()[axis] + mean(guides, |guide| guide.sensor.pitches()[axis] - first.pitches()[axis])
     });
     let line_up = |Probe { sensor, .. }: &mut Probe| {
         let [along_x, along_y] = [0, 1].map(|axis| pitches[axis] / sensor.pitches()[axis]);
-        let moved =
-            turn_between(rotation, sensor.rotation()).hypot((along_x - 1.0).abs().max((along_y - 1.0).abs()));
+        let moved = angle_between(rotation, sensor.rotation())
+            .hypot((along_x - 1.0).abs().max((along_y - 1.0).abs()));
         *sensor = sensor
             .clone()
             .misaligned(rotation, sensor.shift())

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use altomo::{Array, Data, Job, Outcome, typed};
+use altomo::{Array, Data, Job, Outcome};
 use numpy::{IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use serde::Serialize;
@@ -116,15 +116,15 @@ fn dispatch(
     let empty = no_data();
     let record = data.unwrap_or(&empty);
     let outcome = match command {
-        "simulate" => typed::simulate(system, &parse(options)?, job).map(forms),
-        "solve" => typed::solve(system, record, &parse(options)?, job).map(forms),
-        "profile" => typed::profile(system, record, &parse(options)?, job).map(forms),
-        "register" => typed::register(system, data, &parse(options)?, job).map(forms),
-        "budget" => typed::budget(system, &parse(options)?, job).map(forms),
-        "reduce" => typed::reduce(system, &parse(options)?, job).map(forms),
-        "reconstructor" => typed::reconstructor(system, data, &parse(options)?, job).map(forms),
-        "loop" => typed::close_loop(system, &parse(options)?, job).map(forms),
-        "run" => typed::run(system, record, &parse(options)?, job).map(forms),
+        "simulate" => altomo::simulate(system, &parse(options)?, job).map(forms),
+        "solve" => altomo::solve(system, record, &parse(options)?, job).map(forms),
+        "profile" => altomo::profile(system, record, &parse(options)?, job).map(forms),
+        "register" => altomo::register(system, data, &parse(options)?, job).map(forms),
+        "budget" => altomo::budget(system, &parse(options)?, job).map(forms),
+        "reduce" => altomo::reduce(system, &parse(options)?, job).map(forms),
+        "reconstructor" => altomo::reconstructor(system, data, &parse(options)?, job).map(forms),
+        "loop" => altomo::close_loop(system, &parse(options)?, job).map(forms),
+        "run" => altomo::run(system, record, &parse(options)?, job).map(forms),
         _ => return Err(Refusal::new_err(format!("there is no command `{command}`"))),
     };
     outcome.map_err(exception)

@@ -25,8 +25,7 @@ fn presets() -> Vec<(&'static str, &'static str)> {
 /// The text of a system file, and what was assumed in making it.
 #[pyfunction]
 fn init(python: Python, source: PathBuf, preset: Option<String>) -> PyResult<(String, Vec<String>)> {
-    let draft =
-        python.detach(|| altomo::typed::init(&source, preset.as_deref())).map_err(error::exception)?;
+    let draft = python.detach(|| altomo::init(&source, preset.as_deref())).map_err(error::exception)?;
     Ok((draft.toml, draft.warnings))
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use altomo::{Overrides, typed};
+use altomo::Overrides;
 use pyo3::prelude::*;
 
 use crate::error::{Refusal, exception};
@@ -14,7 +14,7 @@ pub(crate) struct System(pub altomo::System);
 impl System {
     #[staticmethod]
     fn load(python: Python, source: PathBuf, set: Vec<String>, profile: Option<PathBuf>) -> PyResult<Self> {
-        python.detach(|| typed::load_system(&source, &overrides(set, profile))).map(Self).map_err(exception)
+        python.detach(|| altomo::System::load(&source, &overrides(set, profile))).map(Self).map_err(exception)
     }
 
     #[staticmethod]
@@ -25,7 +25,7 @@ impl System {
         set: Vec<String>,
         profile: Option<PathBuf>,
     ) -> PyResult<Self> {
-        let read = || typed::system_from_toml(toml, &folder, &overrides(set, profile));
+        let read = || altomo::System::from_toml(toml, &folder, &overrides(set, profile));
         python.detach(read).map(Self).map_err(exception)
     }
 

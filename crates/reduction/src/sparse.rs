@@ -49,12 +49,12 @@ fn covariance_root(truth: &System, context: Context) -> Result<Matrix> {
         truth.noise_operator(),
         context,
     )?;
-    Ok(Cholesky::try_new(covariance, context)?.lower())
+    Ok(Cholesky::new_in_steps(covariance, context)?.lower())
 }
 
 fn one_frame(truth: &System, context: Context) -> Result<Matrix> {
     let mut frame = Simulator::new(truth, Truth::Continuous, &Motion::Independent, Random::new(0), context)?
-        .try_measure(0..1, context)?;
+        .measurements(0..1, context)?;
     truth.whiten(frame.as_mut());
     Ok(frame)
 }

@@ -9,7 +9,7 @@ use altomo_geometry::{Modes, Point, Probe, Response, Source, rotate};
 use altomo_numerics::{
     ComplexLanes, Context, Frequencies, Lanes, Result, fast_length, hermitian, vectorised,
 };
-use altomo_tomography::spectrum::{EndlessSpectrum, Steering, UNALIASED};
+use altomo_tomography::spectrum::{InfiniteApertureSpectrum, Steering, UNALIASED};
 use altomo_tomography::{Likeness, System};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
@@ -17,7 +17,7 @@ use rayon::prelude::*;
 use crate::descent::{Objective, Slope};
 
 /// The most science directions, each at one point of the pupil, over which the error is averaged.
-const MOST_VIEWS: usize = 12;
+const MAX_VIEWS: usize = 12;
 /// Points of the pupil for a single science direction.
 const PUPIL_POINTS: usize = 6;
 /// Chunks of frequencies that one thread takes at a time.
@@ -34,7 +34,7 @@ struct Beam {
 }
 
 pub(crate) struct SpectralError {
-    spectrum: EndlessSpectrum,
+    spectrum: InfiniteApertureSpectrum,
     /// The channels, in units of their noise, and then the views.
     beams: Vec<Beam>,
     channels: usize,
@@ -96,7 +96,7 @@ impl SpectralError {
             (steerings + layout.pixels() * channels * beams.len()) as f64,
         )?;
         let mut error = Self {
-            spectrum: EndlessSpectrum::new(truth.turbulence, pitch, layout),
+            spectrum: InfiniteApertureSpectrum::new(truth.turbulence, pitch, layout),
             beams,
             channels,
             view_weights,
@@ -192,7 +192,7 @@ impl SpectralError {
         let mut responses = vec![ComplexLanes::ZERO; self.beams.len()];
         let mut rates = vec![ComplexLanes::ZERO; self.beams.len()];
         for (alias, &power) in self.spectrum.powers(chunk).iter().enumerate() {
-            let (x, y) = EndlessSpectrum::frequency(self.spectrum.layout(), chunk, alias);
+            let (x, y) = InfiniteApertureSpectrum::frequency(self.spectrum.layout(), chunk, alias);
             for (index, (layer, steering)) in layers.iter().zip(steerings).enumerate() {
                 self.spectrum.responses(&mut responses, steering, chunk, alias);
                 for ((rate, response), beam) in rates.iter_mut().zip(&responses).zip(&self.beams) {
@@ -283,7 +283,7 @@ impl Objective for Sample<'_> {
 fn views(truth: &System, cone: f64) -> Vec<(Point, f64)> {
     let directions = truth.targets.len();
     let pupil = truth.finest().pupil();
-    let count = (directions * if cone > 0.0 { PUPIL_POINTS } else { 1 }).min(MOST_VIEWS);
+    let count = (directions * if cone > 0.0 { PUPIL_POINTS } else { 1 }).min(MAX_VIEWS);
     let view = |index: usize| {
         // Points spread evenly over the annulus, along a spiral.
         let area = pupil.obscuration.powi(2)
@@ -303,7 +303,7 @@ fn views(truth: &System, cone: f64) -> Vec<(Point, f64)> {
 
 /// What each frequency counts for, with a smooth cut where the removed modes are.
 fn weights(layout: Frequencies, chunk: usize, across: usize, removed: Modes) -> Lanes {
-    let (x, y) = EndlessSpectrum::frequency(layout, chunk, UNALIASED);
+    let (x, y) = InfiniteApertureSpectrum::frequency(layout, chunk, UNALIASED);
     let kept = |y: f64| {
         let squared = (PI * across as f64).powi(2) * (x * x + y * y);
         if removed >= Modes::Tilt { (-squared / 8.0).exp_m1().powi(2) } else { -(-squared / 4.0).exp_m1() }

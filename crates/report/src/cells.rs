@@ -10,9 +10,9 @@ use crate::number::{distinct, evenly_spaced, extent};
 use crate::style::rectangle;
 
 /// Beyond this many cells an image is the smaller.
-const MOST_SHAPES: usize = 400;
+const MAX_SHAPES: usize = 400;
 /// The longest side of an image.
-const MOST_PIXELS: usize = 2048;
+const MAX_PIXELS: usize = 2048;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Cells {
@@ -59,7 +59,7 @@ impl Cells {
     }
 
     pub fn draw(&self, canvas: &mut Canvas, frame: &Frame, colours: &ColourScale) {
-        if self.values.len() > MOST_SHAPES {
+        if self.values.len() > MAX_SHAPES {
             if let Some((area, png)) = self.image(frame, colours) {
                 canvas.image(area, &base64::engine::general_purpose::STANDARD.encode(png));
             }
@@ -119,7 +119,7 @@ fn sample(edges: &[f64], scale: &Scale) -> Option<([f64; 2], Vec<Option<usize>>)
     // Even cells that are all in view need one pixel each; others are sampled finer than a screen shows.
     let one_each = evenly_spaced(&distinct(pixels.iter().copied())) && last - first < end - start + 0.01;
     let count =
-        if one_each { edges.len() - 1 } else { (2.0 * (end - start)).ceil() as usize }.min(MOST_PIXELS);
+        if one_each { edges.len() - 1 } else { (2.0 * (end - start)).ceil() as usize }.min(MAX_PIXELS);
     let cell = |index: usize| {
         let centre = start + (index as f64 + 0.5) / count as f64 * (end - start);
         pixels.windows(2).position(|pair| (pair[0] <= centre) != (pair[1] <= centre))

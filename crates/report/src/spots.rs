@@ -8,7 +8,7 @@ use crate::style::{INK, MUTED, ellipse};
 use crate::text::width;
 
 /// Scattered values are printed when there are no more than this.
-const MOST_PRINTED: usize = 36;
+const MAX_PRINTED: usize = 36;
 
 /// The scattered values that are in view.
 #[derive(Debug)]
@@ -47,7 +47,7 @@ impl<'a> Spots<'a> {
     }
 
     pub fn draw_values(&self, canvas: &mut Canvas, marks: &[[f64; 2]], on_discs: bool) {
-        if self.spots.len() > MOST_PRINTED {
+        if self.spots.len() > MAX_PRINTED {
             return;
         }
         let room = if on_discs { 2.0 * self.radius() } else { self.spacing } - 4.0;

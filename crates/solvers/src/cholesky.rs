@@ -27,16 +27,6 @@ impl<'a> CholeskySystem<'a> {
         kernels: &'a dyn LayerKernels,
         weights: &[f64],
         storage: &'a Pool<Matrix>,
-        fill: impl FnOnce(&mut Matrix),
-    ) -> Result<Self> {
-        Self::try_new(kernels, weights, storage, Context::default(), fill)
-    }
-
-    /// [`new`](Self::new), which `context` can cancel.
-    pub fn try_new(
-        kernels: &'a dyn LayerKernels,
-        weights: &[f64],
-        storage: &'a Pool<Matrix>,
         context: Context,
         fill: impl FnOnce(&mut Matrix),
     ) -> Result<Self> {
@@ -47,7 +37,7 @@ impl<'a> CholeskySystem<'a> {
         Ok(Self {
             kernels,
             weights: weights.to_vec(),
-            factor: Some(Cholesky::try_new(matrix, context)?),
+            factor: Some(Cholesky::new_in_steps(matrix, context)?),
             storage,
         })
     }
@@ -66,7 +56,7 @@ impl Drop for CholeskySystem<'_> {
 impl SystemSolver for CholeskySystem<'_> {
     fn solve(&self, mut z: ViewMut, y: View, _tolerance: f64, context: Context) -> Result<Matrix> {
         z.copy_from(y);
-        self.factor().try_solve(z.as_mut(), context)?;
+        self.factor().solve_in_steps(z.as_mut(), context)?;
         // Computed, not assumed zero, so that the gap stays honest when rounding matters.
         let mut residual = y.to_owned();
         dense::add_matrix(residual.as_mut(), -1.0, z.as_ref());
@@ -96,7 +86,7 @@ impl SystemSolver for CholeskySystem<'_> {
             let mut whitened = Matrix::from_fn(size, frames * layers, |row, column| {
                 products[column % layers][(row, column / layers)]
             });
-            self.factor().try_solve_lower(whitened.as_mut(), context)?;
+            self.factor().solve_lower_in_steps(whitened.as_mut(), context)?;
             for frame in (0..frames).map(|frame| whitened.subcols(frame * layers, layers)) {
                 dense::add_product(curvature.as_mut(), frame.transpose(), frame, 1.0);
             }
@@ -136,11 +126,7 @@ impl LayerKernels for DenseKernels {
         self.kernels.par_iter().map(apply).collect()
     }
 
-    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>> {
-        self.try_system(weights, Context::default())
-    }
-
-    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
+    fn system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
         let fill = |matrix: &mut Matrix| {
             dense::columns_mut(matrix.as_mut()).into_par_iter().enumerate().for_each(|(index, column)| {
                 column[index..].fill(0.0);
@@ -151,6 +137,6 @@ impl LayerKernels for DenseKernels {
                 }
             });
         };
-        Ok(Box::new(CholeskySystem::try_new(self, weights, &self.storage, context, fill)?))
+        Ok(Box::new(CholeskySystem::new(self, weights, &self.storage, context, fill)?))
     }
 }

@@ -9,11 +9,11 @@ use crate::{LayerKernels, SystemSolver};
 /// Columns iterated together: enough to share among threads, and to read a deflation once for many.
 const COLUMNS: usize = 32;
 /// Values in those columns, beyond which fewer are taken: a step is as long as a poll must wait.
-const MOST_VALUES: usize = 1 << 21;
-const MOST_STEPS: usize = 20_000;
+const MAX_VALUES: usize = 1 << 21;
+const MAX_STEPS: usize = 20_000;
 /// The squared error of the starting guess is cut at least to this share, however good it was.
 /// What a warm start lacks is the very change in the gradient that Newton's method must see.
-const LEAST_IMPROVEMENT: f64 = 0.01;
+const MIN_IMPROVEMENT: f64 = 0.01;
 
 /// Preconditioned conjugate gradients, as [`SystemSolver::solve`] asks, on each column.
 ///
@@ -29,7 +29,7 @@ pub fn conjugate_gradients(
 ) -> Result<Matrix> {
     assert_eq!(z.shape(), y.shape());
     let mut residual = y.to_owned();
-    let width = (MOST_VALUES / y.nrows().max(1)).clamp(1, COLUMNS);
+    let width = (MAX_VALUES / y.nrows().max(1)).clamp(1, COLUMNS);
     for first in (0..y.ncols()).step_by(width) {
         let count = width.min(y.ncols() - first);
         let mut z = z.as_mut().subcols_mut(first, count);
@@ -47,14 +47,14 @@ pub fn conjugate_gradients(
             precondition(product.as_mut(), residual.as_ref());
             let size = inner(residual.as_ref(), residual.as_ref());
             let error = inner(residual.as_ref(), product.as_ref());
-            let has_improved = error <= LEAST_IMPROVEMENT * *initial.get_or_insert(error);
+            let has_improved = error <= MIN_IMPROVEMENT * *initial.get_or_insert(error);
             if has_improved && size <= tolerance * inner(y, z.as_ref()).abs() {
                 break;
             }
             if !size.is_finite() {
                 return Err(Failure::Singular);
             }
-            if step == MOST_STEPS {
+            if step == MAX_STEPS {
                 return Err(Failure::Unconverged(step));
             }
             context.report("conjugate gradients", step + 1, 0)?;
@@ -98,7 +98,7 @@ impl<Operator: LinearOperator> LayerKernels for FactoredKernels<Operator> {
         self.0.par_iter().map(|factor| factor.times(factor.adjoint_times(z).as_ref())).collect()
     }
 
-    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>> {
+    fn system(&self, weights: &[f64], _: Context) -> Result<Box<dyn SystemSolver + '_>> {
         Ok(Box::new(Unpreconditioned { kernels: self, weights: weights.to_vec() }))
     }
 }

@@ -7,9 +7,9 @@ use altomo_numerics::dense::{self, Cholesky, SingleMatrix, stepwise};
 use altomo_numerics::{Claim, Context, Matrix, Random, Result, View, ViewMut};
 
 /// Directions in which the preconditioner is less than so many times too large are left alone.
-const LEAST_EXCESS: f64 = 1.5;
+const MIN_EXCESS: f64 = 1.5;
 /// The correction cancels the excess. Up to this one, single precision leaves a percent of what remains.
-const MOST_SINGLE_EXCESS: f64 = 1e5;
+const MAX_SINGLE_EXCESS: f64 = 1e5;
 /// The share of the largest below which a direction only repeats the others, but for rounding.
 const INDEPENDENT: f64 = 1e-13;
 /// Vectors that go through an operator between two polls.
@@ -71,7 +71,7 @@ impl Deflation {
             Err(_) => mixtures = Matrix::zeros(0, rank),
         }
         let factor = stepwise::product(excess.as_ref(), mixtures.transpose(), context)?;
-        let is_mild = most_excess <= MOST_SINGLE_EXCESS;
+        let is_mild = most_excess <= MAX_SINGLE_EXCESS;
         Ok(Self {
             factor: if is_mild {
                 Factor::Single(SingleMatrix::new(factor.as_ref()))
@@ -120,6 +120,6 @@ fn ritz_vectors(as_true: &Matrix, as_assumed: &Matrix) -> Result<(Matrix, f64)> 
     let (excesses, vectors) = dense::eigen(
         dense::product(basis.transpose(), dense::product(as_true.as_ref(), basis.as_ref()).as_ref()).as_ref(),
     )?;
-    let first = excesses.partition_point(|&excess| excess < LEAST_EXCESS);
+    let first = excesses.partition_point(|&excess| excess < MIN_EXCESS);
     Ok((dense::product(basis.as_ref(), vectors.get(.., first..)), excesses.last().copied().unwrap_or(0.0)))
 }

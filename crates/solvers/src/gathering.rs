@@ -6,7 +6,7 @@ use altomo_numerics::{Context, Failure, Matrix, Result, View};
 use crate::Estimate;
 
 /// Values in a frame beyond which eigenvectors, which cannot be cancelled, would take over a second.
-const MOST_FOR_EIGENVECTORS: usize = 1200;
+const MAX_FOR_EIGENVECTORS: usize = 1200;
 
 /// Whitened frames, gathered in no more columns than they have rows.
 ///
@@ -52,7 +52,7 @@ impl Gathering {
         if self.filled.is_some() {
             return Ok(Gathered { columns: self.matrix, mixing: None });
         }
-        if self.matrix.nrows() > MOST_FOR_EIGENVECTORS {
+        if self.matrix.nrows() > MAX_FOR_EIGENVECTORS {
             match self.triangular_root(context) {
                 Err(Failure::Singular) => {}
                 root => return root,
@@ -68,9 +68,9 @@ impl Gathering {
         let ridge = 4.0 * f64::EPSILON * (0..size).map(|index| self.matrix[(index, index)]).sum::<f64>();
         let mut raised = self.matrix.clone();
         (0..size).for_each(|index| raised[(index, index)] += ridge);
-        let factor = Cholesky::try_new(raised, context)?;
+        let factor = Cholesky::new_in_steps(raised, context)?;
         let mut mixing = Matrix::identity(size, size);
-        factor.try_solve_lower(mixing.as_mut(), context)?;
+        factor.solve_lower_in_steps(mixing.as_mut(), context)?;
         Ok(Gathered { columns: factor.lower(), mixing: Some(mixing) })
     }
 

@@ -41,13 +41,7 @@ pub trait LayerKernels: Send + Sync {
     }
 
     /// Prepares to solve with `Σ = I + Σ_l weight_l K_l`.
-    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>>;
-
-    /// [`system`](Self::system), for kernels whose preparation is long enough to be worth cancelling.
-    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
-        context.poll()?;
-        self.system(weights)
-    }
+    fn system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>>;
 }
 
 /// Solves with one `Σ = I + Σ_l weight_l K_l`.

@@ -23,7 +23,7 @@ const SUFFICIENT: f64 = 1e-4;
 const NEARLY_QUADRATIC: f64 = 0.02;
 /// A step that leaves more than this share of the gap had a wrong curvature.
 const SLOW: f64 = 0.2;
-const MOST_HALVINGS: usize = 12;
+const MAX_HALVINGS: usize = 12;
 
 /// Projected Newton, or AMA and the gradient method with the direct inner solve.
 pub(crate) struct Reduced<'a> {
@@ -93,7 +93,7 @@ impl<'a> Task<'a> {
         z: Matrix,
         gap: f64,
     ) -> Result<(Point, Box<dyn SystemSolver + 'a>)> {
-        let system = self.problem.kernels.try_system(&self.weights(&fractions), self.context)?;
+        let system = self.problem.kernels.system(&self.weights(&fractions), self.context)?;
         Ok((self.point(system.as_ref(), fractions, z, gap)?, system))
     }
 
@@ -191,7 +191,7 @@ impl<'a> Reduced<'a> {
         .values;
 
         let slack = point.uncertainty + 1e-13 * point.value;
-        for length in (0..MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings as i32)) {
+        for length in (0..MAX_HALVINGS).map(|halvings| 0.5f64.powi(halvings as i32)) {
             let mut fractions = point.fractions.clone();
             dense::add_scaled(&mut fractions, length, &step);
             let (trial, system) =

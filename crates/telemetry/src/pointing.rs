@@ -7,7 +7,7 @@ use altomo_formats::profile::{Moment, PointingTable, read_growing_pointing_table
 use crate::{Record, Result};
 
 /// No night lasts so many seconds, so a larger time is a date.
-const LEAST_DATE: f64 = 1e6;
+const MIN_DATE: f64 = 1e6;
 
 /// A pointing file. The default has no row.
 #[derive(Default)]
@@ -54,7 +54,7 @@ impl PointingLog {
 
     /// The date of the first row, if its times are dates.
     fn first_date(&self) -> Option<f64> {
-        self.span.map(|[first, _]| first).filter(|&first| self.is_timed && first > LEAST_DATE)
+        self.span.map(|[first, _]| first).filter(|&first| self.is_timed && first > MIN_DATE)
     }
 
     /// When a frame was taken, in the file's own terms.
@@ -62,7 +62,7 @@ impl PointingLog {
         if !self.is_timed {
             return Some(frame as f64);
         }
-        let date = record.time(frame).filter(|&time| time > LEAST_DATE && self.first_date().is_some());
+        let date = record.time(frame).filter(|&time| time > MIN_DATE && self.first_date().is_some());
         date.or_else(|| Some(self.first_date().unwrap_or(0.0) + record.elapsed(frame)?))
     }
 
@@ -70,7 +70,7 @@ impl PointingLog {
     pub fn warnings(&self, record: &Record) -> Vec<String> {
         let mut warnings = self.warnings.clone();
         let Some(([first, last], end)) = self.span.zip(record.frames().last()) else { return warnings };
-        if self.first_date().is_some() && record.time(0).is_none_or(|time| time <= LEAST_DATE) {
+        if self.first_date().is_some() && record.time(0).is_none_or(|time| time <= MIN_DATE) {
             warnings.push(format!(
                 "{}: its times are dates, and the data have none; its first row is taken for the first frame",
                 self.name

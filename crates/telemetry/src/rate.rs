@@ -8,9 +8,9 @@ use crate::stamps::StampedRate;
 /// Rates that differ by no more than this share are one number, rounded.
 const TOLERANCE: f64 = 0.01;
 /// Stamps that leave a rate less sure than this share do not give one.
-const MOST_ERROR: f64 = 0.05;
+const MAX_ERROR: f64 = 0.05;
 /// Stamps that give a rate so many times off the stated one are more likely not in seconds.
-const MOST_RATIO: f64 = 50.0;
+const MAX_RATIO: f64 = 50.0;
 /// Likewise outside these rates, where none is stated.
 const LIKELY_HZ: RangeInclusive<f64> = 3.0..=1e5;
 
@@ -40,7 +40,7 @@ impl Rate {
             rates.find(|hz| (hz / own.hz - 1.0).abs() <= own.error.max(TOLERANCE))
         };
         let in_header = header_hz.map(|hz| StampedRate { hz, error: 0.0 });
-        let Some(own) = stamped.filter(|own| own.error <= MOST_ERROR).or(in_header).or(stamped) else {
+        let Some(own) = stamped.filter(|own| own.error <= MAX_ERROR).or(in_header).or(stamped) else {
             return Self { hz: known, unlikely_hz: None };
         };
         if let Some(hz) = agreeing(own) {
@@ -50,8 +50,8 @@ impl Rate {
         let hz = format!("{:.3e}", own.hz).parse().unwrap_or(own.hz);
         let expected = header_hz.or(known);
         let is_likely =
-            expected.map_or(LIKELY_HZ.contains(&hz), |other| (hz / other).max(other / hz) <= MOST_RATIO);
-        match is_likely && own.error <= MOST_ERROR {
+            expected.map_or(LIKELY_HZ.contains(&hz), |other| (hz / other).max(other / hz) <= MAX_RATIO);
+        match is_likely && own.error <= MAX_ERROR {
             true => Self { hz: Some(hz), unlikely_hz: None },
             false => Self { hz: expected, unlikely_hz: Some(hz) },
         }

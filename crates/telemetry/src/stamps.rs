@@ -5,7 +5,7 @@ use altomo_formats::Clock;
 use crate::statistics::median;
 
 /// So many wrong stamps in a row are put right.
-const MOST_WRONG: usize = 8;
+const MAX_WRONG: usize = 8;
 /// A stamp is wrong if it is so many frames from where those on both sides put it.
 const WRONG_FRAMES: f64 = 0.75;
 /// A step of so many usual ones is a pause, or a clock that was set.
@@ -29,7 +29,7 @@ pub(crate) fn steadied(mut clock: Clock) -> Clock {
         return clock;
     }
     for (row, time) in times.iter_mut().enumerate() {
-        let reach = MOST_WRONG.min(row).min(lags.len() - 1 - row);
+        let reach = MAX_WRONG.min(row).min(lags.len() - 1 - row);
         let error = median(lags[row - reach..=row + reach].to_vec()).map_or(0.0, |usual| lags[row] - usual);
         if error.abs() > WRONG_FRAMES * period {
             *time -= error;

@@ -27,11 +27,11 @@ mod simulation;
 pub mod spectrum;
 mod system;
 
-pub use budget::{Breakdown, Budget, Causes, Correction, Effort, Errors, ExactError, Residual};
+pub use budget::{Breakdown, Budget, Correction, Effort, ErrorTerms, Errors, ExactError, Residual};
 pub use fitting::{MirrorFit, Paths};
 pub use form::Form;
 pub use inverse::Inverses;
-pub use likeness::{Likeness, turn_between};
+pub use likeness::{Likeness, angle_between};
 pub use model::LayerModel;
 pub use nodal::NodalModel;
 pub use noise::Noise;
@@ -39,8 +39,6 @@ pub use penalty::Penalty;
 pub use planner::Planner;
 pub use probes::ranges;
 pub use projector::LayerProjector;
-#[allow(deprecated)]
-pub use projector::Viewer;
 pub use reconstructor::Reconstructor;
 pub use reconstructor_plan::{ReconstructorPlan, Scratch};
 pub use simulation::{Frames, Motion, Simulator, Truth};

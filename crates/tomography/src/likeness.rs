@@ -10,7 +10,7 @@ use crate::{Layering, System};
 /// The height, in metres, at which two stars' cones are compared.
 const CONE_HEIGHT: f64 = 1e4;
 /// The most values in a border. Each costs a solve.
-const MOST_BORDER_VALUES: usize = 100;
+const MAX_BORDER_VALUES: usize = 100;
 
 /// How much two sensors of one kind may differ, for each use that treats them as one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,7 +31,7 @@ pub enum Likeness {
 }
 
 /// The shorter way round from one angle to another.
-pub fn turn_between(from: f64, to: f64) -> f64 {
+pub fn angle_between(from: f64, to: f64) -> f64 {
     to - from - TAU * ((to - from) / TAU).round()
 }
 
@@ -43,7 +43,7 @@ impl Likeness {
         let size = second.pupil().diameter / first.pupil().diameter;
         let stretch =
             (size - 1.0).abs().max((size * second.anamorphosis() / first.anamorphosis() - 1.0).abs());
-        let turn = turn_between(first.rotation(), second.rotation()).hypot(stretch);
+        let turn = angle_between(first.rotation(), second.rotation()).hypot(stretch);
         let samples_at_rim = turn * across as f64 / 2.0;
         let cone = (CONE_HEIGHT / leader.source.altitude - CONE_HEIGHT / other.source.altitude).abs();
         let is_same_grid = second.mask().across() == across;
@@ -98,5 +98,5 @@ pub(crate) fn split_off_border(system: &System) -> Option<[Vec<usize>; 2]> {
     let (body, border): (Vec<usize>, Vec<usize>) =
         (0..system.guides.len()).partition(|&guide| Likeness::Exact.holds(leader, &system.guides[guide]));
     let values: usize = border.iter().map(|&guide| system.guides[guide].sensor.values()).sum();
-    (!body.is_empty() && (1..=MOST_BORDER_VALUES).contains(&values)).then_some([body, border])
+    (!body.is_empty() && (1..=MAX_BORDER_VALUES).contains(&values)).then_some([body, border])
 }

@@ -8,7 +8,7 @@ use altomo_solvers::LayerKernels;
 
 use crate::kernels::{kernels, values_to_apply_each};
 use crate::probes::seen;
-use crate::{Form, LayerProjector, Layering, NodalModel, Planner, System};
+use crate::{Form, LayerProjector, Layering, NodalModel, System};
 
 /// Layers at given heights above a telescope, each with the whole atmosphere's covariance.
 ///
@@ -23,18 +23,6 @@ pub struct LayerModel<'a> {
 }
 
 impl<'a> LayerModel<'a> {
-    /// The form that solves this many frames sooner, memory allowing.
-    #[deprecated(note = "use `Planner::solving`")]
-    pub fn best_form(
-        system: &System,
-        layers: usize,
-        layering: Layering,
-        frames: usize,
-        context: Context,
-    ) -> Form {
-        Planner::new(system, context).solving(layers, layering, frames)
-    }
-
     /// Computes the layers' covariances.
     pub fn new(
         system: &'a System,
@@ -80,17 +68,6 @@ impl<'a> LayerModel<'a> {
         context: Context,
     ) -> Result<LayerProjector<'b>, Failure> {
         LayerProjector::new(self.system, targets, &self.heights, self.layering, nodal, context)
-    }
-
-    /// Shows estimates of these layers to other probes.
-    #[deprecated(note = "use `projector`")]
-    pub fn viewer<'b>(
-        &'b self,
-        targets: &'b [Probe],
-        nodal: Option<&'b NodalModel>,
-        context: Context,
-    ) -> Result<LayerProjector<'b>, Failure> {
-        self.projector(targets, nodal, context)
     }
 
     /// A square of the layer grid that holds every footprint at every height, and a probe of its nodes.

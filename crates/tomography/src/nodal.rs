@@ -58,8 +58,7 @@ impl<'a> NodalModel<'a> {
                 *weight *= unit;
             }
             let positions: Vec<Point> = nodes.iter().map(|&node| lattices[index].node(node)).collect();
-            let mut precision =
-                CovarianceFactor::try_new(&table, &positions, context)?.try_precision(context)?;
+            let mut precision = CovarianceFactor::new(&table, &positions, context)?.precision(context)?;
             dense::scale(precision.as_mut(), unit * unit);
             Ok(Nodes { projection: Sparse::new(nodes.len(), rows), positions, precision })
         };

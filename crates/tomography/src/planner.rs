@@ -68,7 +68,7 @@ impl<'a> Planner<'a> {
     pub fn reconstructing(&self, frames: usize) -> Form {
         let system = self.system;
         let solving = self.price_of_solving(system.occupied_layers().len(), 0, Layering::Continuous, frames);
-        let values = Reconstructor::most_values(system) + 2.0 * self.size() * count(&system.targets) as f64;
+        let values = Reconstructor::max_values(system) + 2.0 * self.size() * count(&system.targets) as f64;
         self.choose("reconstruction", "matrix-free", Price { values: values.max(solving.values), ..solving })
     }
 
@@ -78,7 +78,7 @@ impl<'a> Planner<'a> {
         let dense = Price {
             operations: size * size * (size / 3.0 + 2.0 * rows as f64),
             worth: MATRIX_WORTH.max(ROW_COST * rows as f64 * self.work_of_product()),
-            values: Reconstructor::most_values(self.system)
+            values: Reconstructor::max_values(self.system)
                 + size * rows.min(self.system.science_points()) as f64,
         };
         self.choose("matrix", "matrix-free", dense)
@@ -134,7 +134,7 @@ impl<'a> Planner<'a> {
     /// For an error budget. The other form is Monte Carlo.
     pub(crate) fn budgeting(&self) -> Form {
         let commands: usize = self.system.mirrors.iter().map(|mirror| mirror.mask.cells().len()).sum();
-        let values = ExactError::most_values(self.system) + 2.0 * self.size() * commands as f64;
+        let values = ExactError::max_values(self.system) + 2.0 * self.size() * commands as f64;
         self.choose(
             "error",
             "monte-carlo",
@@ -159,7 +159,7 @@ impl<'a> Planner<'a> {
             size * size * (size / 3.0 + 4.0 * columns) + looks * self.operations_of_look(commands);
         let stored = size * (size + directions * if commands > 0.0 { commands } else { points });
         let values =
-            2.0 * ExactError::most_values(system) + stored + 2.0 * size * commands + 3.0 * points * points;
+            2.0 * ExactError::max_values(system) + stored + 2.0 * size * commands + 3.0 * points * points;
         let (other, worth) =
             if is_hurried { ("fourier", MOMENT_WORTH) } else { ("monte-carlo", ERROR_WORTH) };
         self.choose("whole error", other, Price { operations, worth, values })
@@ -172,7 +172,7 @@ impl<'a> Planner<'a> {
         let operations = size * size * (size / 3.0 + 2.0 * commands)
             + self.system.targets.len() as f64 * self.operations_of_look(commands)
             + 10.0 * commands.powi(3);
-        let values = Reconstructor::most_values(self.system) + commands * (3.0 * size + 6.0 * commands);
+        let values = Reconstructor::max_values(self.system) + commands * (3.0 * size + 6.0 * commands);
         self.choose("stroke penalty", "fixed", Price { operations, worth: MOMENT_WORTH, values })
     }
 

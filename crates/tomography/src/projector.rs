@@ -9,11 +9,7 @@ use altomo_turbulence::Layer;
 use crate::covariance::Covariance;
 use crate::kernels::{Side, ThroughGrids, numbered};
 use crate::probes::{count, remove_blind_modes};
-use crate::{Form, Layering, NodalModel, Planner, System, uncancelled};
-
-/// The former name of [`LayerProjector`].
-#[deprecated(note = "use `LayerProjector`")]
-pub type Viewer<'a> = LayerProjector<'a>;
+use crate::{Form, Layering, NodalModel, Planner, System};
 
 /// Turns an [`Estimate`] into what some probes would measure of it, in metres, one column a frame.
 pub struct LayerProjector<'a> {
@@ -46,12 +42,7 @@ impl<'a> LayerProjector<'a> {
     }
 
     /// The view of one layer.
-    pub fn layer(&self, estimate: &Estimate, layer: usize) -> Matrix {
-        uncancelled(self.try_layer(estimate, layer, Context::default()))
-    }
-
-    /// [`layer`](Self::layer), which `context` can refuse or cancel.
-    pub fn try_layer(&self, estimate: &Estimate, layer: usize, context: Context) -> Result<Matrix, Failure> {
+    pub fn layer(&self, estimate: &Estimate, layer: usize, context: Context) -> Result<Matrix, Failure> {
         let values = estimate.layer(layer);
         let (Estimate::Nodal(_), Some(nodal), Way::Grids(grids)) = (estimate, self.nodal, &self.way) else {
             return self.weighted(&[(layer, 1.0)], values.as_ref(), context);
@@ -77,18 +68,13 @@ impl<'a> LayerProjector<'a> {
     }
 
     /// The view through all the layers.
-    pub fn total(&self, estimate: &Estimate) -> Matrix {
-        uncancelled(self.try_total(estimate, Context::default()))
-    }
-
-    /// [`total`](Self::total), which `context` can refuse or cancel.
-    pub fn try_total(&self, estimate: &Estimate, context: Context) -> Result<Matrix, Failure> {
+    pub fn total(&self, estimate: &Estimate, context: Context) -> Result<Matrix, Failure> {
         if let Estimate::Shared { z, weights } = estimate {
             return self.weighted(&numbered(weights), z.as_ref(), context);
         }
-        let mut total = self.try_layer(estimate, 0, context)?;
+        let mut total = self.layer(estimate, 0, context)?;
         for layer in 1..self.heights.len() {
-            dense::add_matrix(total.as_mut(), 1.0, self.try_layer(estimate, layer, context)?.as_ref());
+            dense::add_matrix(total.as_mut(), 1.0, self.layer(estimate, layer, context)?.as_ref());
         }
         Ok(total)
     }
@@ -103,7 +89,7 @@ impl<'a> LayerProjector<'a> {
             layers.iter().map(|&(layer, fraction)| Layer { height: self.heights[layer], fraction }).collect();
         let mut sources = z.to_owned();
         self.system.noise_operator().whiten_columns_adjoint(sources.as_mut());
-        let cross = covariance.try_between(self.targets, &self.system.guides, &layers, context)?;
+        let cross = covariance.between(self.targets, &self.system.guides, &layers, context)?;
         stepwise::product(cross.as_ref(), sources.as_ref(), context)
     }
 }

@@ -7,14 +7,14 @@ use altomo_turbulence::Layer;
 use crate::covariance::Covariance;
 use crate::inverse::Inverse;
 use crate::probes::count;
-use crate::{Form, Layering, System, uncancelled};
+use crate::{Form, Layering, System};
 
 /// Rows of the matrix worked on together: enough for fast products, few enough to bound the memory.
 const ROWS_AT_ONCE: usize = 2000;
 /// The same where each row is an iterative solve.
 const ROWS_ITERATED: usize = 32;
 /// Measurements below which single precision saves no time worth having.
-const LEAST_SINGLE: usize = 1500;
+const MIN_SINGLE: usize = 1500;
 /// The squared residual, relative to `yᵀz`, at which a row is done. It leaves a few parts in a thousand.
 const ROW_TOLERANCE: f64 = 1e-4;
 
@@ -44,19 +44,19 @@ impl<'a> Reconstructor<'a> {
     ) -> Result<Self, Failure> {
         let size = model.measurements();
         if form == Form::Dense {
-            context.reserve(&format!("the covariance of {size} measurements"), Self::most_values(model))?;
+            context.reserve(&format!("the covariance of {size} measurements"), Self::max_values(model))?;
         } else {
-            let values = Inverse::most_values(model, form) + Self::values_of_batch(model);
+            let values = Inverse::max_values(model, form) + Self::values_of_batch(model);
             context.reserve(&format!("the matrix for {size} measurements"), values)?;
         }
-        let inverse = Inverse::new(model, form, rows, is_single && size >= LEAST_SINGLE, context)?;
+        let inverse = Inverse::new(model, form, rows, is_single && size >= MIN_SINGLE, context)?;
         let covariance = Covariance::new(model, Layering::Continuous);
         Ok(Self { model, layers: model.occupied_layers(), covariance, inverse })
     }
 
     /// The most values that a model's reconstructor takes, with one of its [`batches`](Self::batches).
-    pub fn most_values(model: &System) -> f64 {
-        Inverse::most_values(model, Form::Dense)
+    pub fn max_values(model: &System) -> f64 {
+        Inverse::max_values(model, Form::Dense)
             .max((model.measurements() as f64).powi(2) + Self::values_of_batch(model))
     }
 
@@ -84,18 +84,13 @@ impl<'a> Reconstructor<'a> {
     }
 
     /// The transpose of `R` for these probes: one column for each of their values.
-    pub fn transposed(&self, targets: &[Probe]) -> Matrix {
-        self.solved(self.cross(targets))
+    pub fn transposed(&self, targets: &[Probe], context: Context) -> Result<Matrix, Failure> {
+        self.solved(self.cross(targets, context)?, context)
     }
 
     /// `C_ys`, the covariance of the measurements with these probes' values.
-    pub fn cross(&self, targets: &[Probe]) -> Matrix {
-        uncancelled(self.try_cross(targets, Context::default()))
-    }
-
-    /// [`cross`](Self::cross), which `context` can refuse or cancel.
-    pub fn try_cross(&self, targets: &[Probe], context: Context) -> Result<Matrix, Failure> {
-        self.covariance.try_between(&self.model.guides, targets, &self.layers, context)
+    pub fn cross(&self, targets: &[Probe], context: Context) -> Result<Matrix, Failure> {
+        self.covariance.between(&self.model.guides, targets, &self.layers, context)
     }
 
     /// One guide's rows of that.
@@ -105,16 +100,11 @@ impl<'a> Reconstructor<'a> {
         targets: &[Probe],
         context: Context,
     ) -> Result<Matrix, Failure> {
-        self.covariance.try_between(&self.model.guides[guide..=guide], targets, &self.layers, context)
+        self.covariance.between(&self.model.guides[guide..=guide], targets, &self.layers, context)
     }
 
     /// `(C_yy + N)⁻¹ columns`, without the blind modes.
-    pub fn solved(&self, columns: Matrix) -> Matrix {
-        uncancelled(self.try_solved(columns, Context::default()))
-    }
-
-    /// [`solved`](Self::solved), which `context` can cancel.
-    pub fn try_solved(&self, mut columns: Matrix, context: Context) -> Result<Matrix, Failure> {
+    pub fn solved(&self, mut columns: Matrix, context: Context) -> Result<Matrix, Failure> {
         self.solve(columns.as_mut(), None, context)?;
         Ok(columns)
     }

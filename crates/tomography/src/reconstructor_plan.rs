@@ -82,7 +82,7 @@ impl ReconstructorPlan {
         let cross = match form {
             Form::Dense => form,
             Form::MatrixFree => {
-                Planner::new(&model, context.beside(Inverse::most_values(&model, form))).estimating()
+                Planner::new(&model, context.beside(Inverse::max_values(&model, form))).estimating()
             }
         };
         let inverse = Arc::new(Inverse::new(&model, form, USUAL_SOLVES, false, context)?);
@@ -164,8 +164,5 @@ fn dense_cross(model: &System, context: Context) -> Result<Cross, Failure> {
     let values = model.measurements() as f64 * count(&model.targets) as f64;
     let claim = context.claim("the covariance with the science points", values)?;
     let layers = model.occupied_layers();
-    Ok(Cross::Dense(
-        covariance.try_between(&model.guides, &model.targets, &layers, context.prepaid())?,
-        claim,
-    ))
+    Ok(Cross::Dense(covariance.between(&model.guides, &model.targets, &layers, context.prepaid())?, claim))
 }

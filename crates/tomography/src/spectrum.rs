@@ -16,7 +16,7 @@ pub const ALIASES: usize = 9;
 pub const UNALIASED: usize = ALIASES / 2;
 
 /// The whole atmosphere's spectrum, as samples at some pitch see it.
-pub struct EndlessSpectrum {
+pub struct InfiniteApertureSpectrum {
     layout: Frequencies,
     powers: Vec<[Lanes; ALIASES]>,
 }
@@ -27,7 +27,7 @@ pub struct Steering {
     along_y: Vec<[ComplexLanes; 3]>,
 }
 
-impl EndlessSpectrum {
+impl InfiniteApertureSpectrum {
     /// The spectrum at the frequencies of `layout`.
     pub fn new(turbulence: VonKarman, pitch: f64, layout: Frequencies) -> Self {
         // Scales far beyond the period would all land in the zero frequency, and swamp it.

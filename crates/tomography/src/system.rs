@@ -8,7 +8,7 @@ use crate::Noise;
 use crate::probes::count;
 
 /// Points across the pupil that tell its rims well enough.
-const LEAST_POINTS: usize = 40;
+const MIN_POINTS: usize = 40;
 
 /// What a layer is to the model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -166,10 +166,10 @@ impl System {
             mirror.mask.across().min((science.pupil().diameter / mirror.mean_pitch()) as usize)
         };
         let cells = self.mirrors.iter().map(lit).fold(self.finest().mask().across(), usize::max);
-        let sensor = Sensor::wavefront(science.pupil(), LEAST_POINTS.max(2 * cells + 2));
+        let sensor = Sensor::wavefront(science.pupil(), MIN_POINTS.max(2 * cells + 2));
         // The thinnest rings slip between them.
         let sensor =
-            if sensor.values() < LEAST_POINTS { science.clone() } else { sensor.blind_to(science.blind()) };
+            if sensor.values() < MIN_POINTS { science.clone() } else { sensor.blind_to(science.blind()) };
         self.with_points(&sensor)
     }
 

@@ -18,11 +18,11 @@ const TILE: usize = 128;
 const PERIOD: usize = 2 * TILE;
 
 /// A layer's optical path, in metres, on a lattice with no edge and no period.
-pub struct EndlessScreen {
+pub struct InfiniteScreen {
     levels: Vec<Tiles>,
 }
 
-impl EndlessScreen {
+impl InfiniteScreen {
     /// A screen with nodes `pitch` apart, to be seen through a moving window of about this `shape`.
     pub fn new(turbulence: VonKarman, pitch: f64, shape: [usize; 2], random: &Random) -> Self {
         let plan = Arc::new(Fft2::new([PERIOD; 2]));
@@ -40,7 +40,7 @@ impl EndlessScreen {
     }
 
     /// The most values that such a screen keeps, however far its window moves.
-    pub fn most_values(turbulence: VonKarman, pitch: f64, shape: [usize; 2]) -> f64 {
+    pub fn max_values(turbulence: VonKarman, pitch: f64, shape: [usize; 2]) -> f64 {
         let levels = screen::ladder(turbulence, pitch).len();
         let tiles = (0..levels).map(|level| tiles_kept(shape, level) as f64 + 2.0).sum::<f64>();
         tiles * (TILE * TILE) as f64 + (2 * PERIOD * PERIOD) as f64

@@ -12,12 +12,7 @@ pub struct CovarianceFactor(Cholesky);
 
 impl CovarianceFactor {
     /// Factorises the covariance among distinct points.
-    pub fn new(covariance: &RadialTable, points: &[[f64; 2]]) -> Result<Self> {
-        Self::try_new(covariance, points, Context::default())
-    }
-
-    /// [`new`](Self::new), which `context` can cancel.
-    pub fn try_new(covariance: &RadialTable, points: &[[f64; 2]], context: Context) -> Result<Self> {
+    pub fn new(covariance: &RadialTable, points: &[[f64; 2]], context: Context) -> Result<Self> {
         let fill = |mut matrix: ViewMut| {
             for (column, [u, v]) in points.iter().enumerate() {
                 context.poll()?;
@@ -27,7 +22,7 @@ impl CovarianceFactor {
             }
             Ok(())
         };
-        Cholesky::try_of_lower(points.len(), context, fill).map(Self)
+        Cholesky::of_lower_in_steps(points.len(), context, fill).map(Self)
     }
 
     /// `F`, which turns white noise into turbulence.
@@ -41,12 +36,7 @@ impl CovarianceFactor {
     }
 
     /// `C⁻¹`.
-    pub fn precision(&self) -> Matrix {
-        self.0.inverse()
-    }
-
-    /// [`precision`](Self::precision), which `context` can cancel.
-    pub fn try_precision(&self, context: Context) -> Result<Matrix> {
-        self.0.try_inverse(context)
+    pub fn precision(&self, context: Context) -> Result<Matrix> {
+        self.0.inverse_in_steps(context)
     }
 }

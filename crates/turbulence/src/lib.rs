@@ -19,7 +19,7 @@ pub mod strength;
 mod von_karman;
 
 pub use boiling::{BoilingScreen, Mixture, Window};
-pub use endless::EndlessScreen;
+pub use endless::InfiniteScreen;
 pub use factor::CovarianceFactor;
 pub use flow::Flow;
 pub use mixture::Gaussian;

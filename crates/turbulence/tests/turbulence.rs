@@ -1,6 +1,9 @@
 //! Turbulence against closed forms and published values.
 
-use altomo_numerics::dense::{gram, product};
+use altomo_numerics::{
+    Context,
+    dense::{gram, product},
+};
 use altomo_numerics::{Matrix, Random, adjoint_mismatch};
 use altomo_turbulence::strength::*;
 use altomo_turbulence::*;
@@ -88,11 +91,11 @@ fn factors_and_the_fft_agree_with_the_dense_covariance() {
     let distance = |a: usize, b: usize| (points[a][0] - points[b][0]).hypot(points[a][1] - points[b][1]);
     let dense = Matrix::from_fn(35, 35, |a, b| TURBULENCE.covariance(distance(a, b)));
     let table = RadialTable::new(TURBULENCE);
-    let factor = CovarianceFactor::new(&table, &points).unwrap();
+    let factor = CovarianceFactor::new(&table, &points, Context::default()).unwrap();
     let is_identity = |matrix: Matrix| (matrix - Matrix::identity(35, 35)).norm_max() < 1e-5;
     assert!((gram(factor.root().transpose()) - &dense).norm_max() < 1e-7 * TURBULENCE.variance());
     assert!(is_identity(product(factor.inverse_root().as_ref(), factor.root().as_ref())));
-    assert!(is_identity(product(factor.precision().as_ref(), dense.as_ref())));
+    assert!(is_identity(product(factor.precision(Context::default()).unwrap().as_ref(), dense.as_ref())));
     assert!(
         adjoint_mismatch(&factor.root(), 0) < 1e-14 && adjoint_mismatch(&factor.inverse_root(), 0) < 1e-14
     );
@@ -117,7 +120,7 @@ fn screens_have_the_structure_function_from_one_pixel_to_the_pupils_width() {
 #[test]
 fn endless_screens_have_it_too() {
     check_structure(|turbulence, random, first| {
-        EndlessScreen::new(turbulence, 0.05, [NODES; 2], random).window(first, [NODES; 2])
+        InfiniteScreen::new(turbulence, 0.05, [NODES; 2], random).window(first, [NODES; 2])
     });
 }
 
@@ -126,7 +129,7 @@ fn an_endless_screen_has_no_seam() {
     // Curvature shows a step best. Tiles meet at node 0 on every level.
     let shape = [40, 20_000];
     let screen =
-        EndlessScreen::new(VonKarman { outer_scale: 1e3, ..TURBULENCE }, 0.05, [40; 2], &Random::new(3));
+        InfiniteScreen::new(VonKarman { outer_scale: 1e3, ..TURBULENCE }, 0.05, [40; 2], &Random::new(3));
     let along_y = screen.window([-20, 0], shape);
     let along_x = screen.window([0, -20], [shape[1], shape[0]]);
     let at = |line: usize, step: usize| [along_y[step * shape[0] + line], along_x[line * shape[1] + step]];

@@ -7,7 +7,7 @@ use altomo_io::find_profile;
 use altomo_tomography as tomography;
 use altomo_turbulence::{Profile, VonKarman, strength};
 
-use crate::cause::{Result, about, require};
+use crate::error::{Result, about, require};
 use crate::system::for_each_star;
 use crate::workspace::Workspace;
 use crate::{Flaws, System};

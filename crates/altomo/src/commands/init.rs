@@ -5,7 +5,7 @@ use std::path::Path;
 use altomo_formats::FileError;
 use serde::Serialize;
 
-use crate::cause::Result;
+use crate::error::Result;
 
 /// The text of a system file.
 #[derive(Clone, Debug, Serialize)]

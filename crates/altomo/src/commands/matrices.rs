@@ -8,7 +8,7 @@ use altomo_numerics::{Context, Matrix, View, dense};
 use altomo_telemetry::Storage;
 
 use super::assumed::Assumed;
-use crate::cause::{Cause, Result, about, require};
+use crate::error::{Error, Result, about, require};
 use crate::system::NANOMETRE;
 use crate::workspace::Workspace;
 use crate::{Flaws, System};
@@ -33,7 +33,7 @@ impl<'a> Stored<'a> {
     }
 
     pub fn matrices(&self, order: Order, context: Context<'a>) -> Result<Matrices<'a>> {
-        let advise = |failure| Cause::from(failure).or_else("`reconstructor --apply DATA` needs no matrix");
+        let advise = |failure| Error::from(failure).or_else("`reconstructor --apply DATA` needs no matrix");
         self.controller.matrices(order, context).map_err(advise)
     }
 

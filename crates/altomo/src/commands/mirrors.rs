@@ -12,18 +12,18 @@ use altomo_telemetry::read_interaction;
 use serde::Serialize;
 
 use crate::System;
-use crate::cause::{Cause, Result};
+use crate::error::{Error, Result};
 use crate::system::NANOMETRE;
 use crate::workspace::Workspace;
 
 /// The rms difference, as a share of the measured matrix, up to which it agrees with the mirror as described.
-const MOST_DISAGREEMENT: f64 = 0.1;
+const MAX_DISAGREEMENT: f64 = 0.1;
 /// The same for a mirror of which only the grid is given, so that only its place can be wrong.
-const MOST_DISAGREEMENT_IN_PLACE: f64 = 0.5;
+const MAX_DISAGREEMENT_IN_PLACE: f64 = 0.5;
 /// The share of a matrix's power that may be noise without a word.
-const MOST_UNEXPLAINED: f64 = 0.02;
+const MAX_UNEXPLAINED: f64 = 0.02;
 /// A mode counts as seen if it moves the sensors by this share of what the best seen does.
-const LEAST_SEEN: f64 = 0.01;
+const MIN_SEEN: f64 = 0.01;
 
 /// One mirror in a loop.
 #[derive(Clone, Debug, Serialize)]
@@ -109,7 +109,7 @@ impl MirrorSummary {
                 commands: own.len(),
                 stroke_rms: (own.iter().map(|rms| rms * rms).sum::<f64>() / own.len() as f64).sqrt(),
                 most_stroke_rms: own.iter().copied().fold(0.0, f64::max),
-                seen_modes: singular_values.iter().filter(|&&value| value > LEAST_SEEN).count(),
+                seen_modes: singular_values.iter().filter(|&&value| value > MIN_SEEN).count(),
                 fitted: mirrors.registration(mirror).map(FittedMirror::new),
                 command_rms: own.to_vec(),
                 positions: mirrors.devices()[mirror].positions(),
@@ -173,13 +173,13 @@ pub(super) fn measured(
         devices.push((Device::of_any_layout(interaction.ncols().max(1)), false));
     }
     Mirrors::measured(&system.optics, devices, interaction, context).map_err(|flaw| match flaw {
-        CalibrationError::Failure(failure) => Cause::from(failure).at(path.display()),
-        flaw => Cause::Calibration { flaw, place: path.display().to_string() },
+        CalibrationError::Failure(failure) => Error::from(failure).at(path.display()),
+        flaw => Error::Calibration { flaw, place: path.display().to_string() },
     })
 }
 
 pub(super) fn noise(number: usize, share: f64) -> Option<String> {
-    (share > MOST_UNEXPLAINED).then(|| format!(
+    (share > MAX_UNEXPLAINED).then(|| format!(
         "the stars disagree about {:.0}% of the power in mirror {number}'s columns, so the real loop will do worse than any figure here; measure them with less noise, check the sensors' turns and shifts, and give each mirror above the ground a [[mirror]]",
         100.0 * share
     ))
@@ -203,8 +203,8 @@ fn disagreement(number: usize, found: &Registration, is_described: bool) -> Opti
     };
     // The default of a nanometre for each unit is plainly no statement about a mirror in other units.
     let (share, most) = match is_described || (0.2..5.0).contains(&scale.abs()) {
-        true => (found.disagreement, MOST_DISAGREEMENT),
-        false => (found.disagreement_in_shape, MOST_DISAGREEMENT_IN_PLACE),
+        true => (found.disagreement, MAX_DISAGREEMENT),
+        false => (found.disagreement_in_shape, MAX_DISAGREEMENT_IN_PLACE),
     };
     (share > most).then(|| {
         let percent = 100.0 * share;

@@ -25,21 +25,21 @@ mod stability;
 mod true_system;
 mod winds;
 
-pub use self::budget::{Breakdown, BudgetOptions, BudgetResult, HistoryChoice, Images, Terms};
-pub use self::closed_loop::{LoopOptions, LoopResult};
-pub use self::init::{Draft, presets};
+pub use self::budget::{Breakdown, BudgetOptions, BudgetResult, HistoryChoice, Images, Terms, budget};
+pub use self::closed_loop::{LoopOptions, LoopResult, close_loop};
+pub use self::init::{Draft, init, presets};
 pub use self::joint::{Fit, InnerSolve, SolveMethod, SolveOptions};
 pub use self::mirrors::{FittedMirror, MirrorSummary};
-pub use self::night::{RunOptions, RunResult, Window};
+pub use self::night::{RunOptions, RunResult, Window, run};
 
-pub use self::profile::{GoodnessOfFit, ProfileMethod, ProfileOptions, ProfileResult};
-pub use self::reconstructor::{ReconstructorOptions, ReconstructorResult};
-pub use self::reduce::{Choice, ReduceMethod, ReduceOptions, ReduceResult};
+pub use self::profile::{GoodnessOfFit, ProfileMethod, ProfileOptions, ProfileResult, profile};
+pub use self::reconstructor::{ReconstructorOptions, ReconstructorResult, reconstructor};
+pub use self::reduce::{Choice, ReduceMethod, ReduceOptions, ReduceResult, reduce};
 pub use self::register::{
-    MirrorRegistration, Placement, RegisterOptions, RegisterResult, SensorRegistration,
+    MirrorRegistration, Placement, RegisterOptions, RegisterResult, SensorRegistration, register,
 };
 pub use self::series::{Percentiles, Row};
-pub use self::simulate::{RadialScore, Scores, SimulateOptions, SimulateResult};
-pub use self::solve::{LayerGrid, SolveResult};
+pub use self::simulate::{RadialScore, Scores, SimulateOptions, SimulateResult, simulate};
+pub use self::solve::{LayerGrid, SolveResult, solve};
 pub use self::stability::Stability;
 pub use self::winds::LayerWinds;

@@ -6,7 +6,7 @@ use altomo_turbulence::Profile;
 
 use super::mirrors::mirrors;
 use crate::System;
-use crate::cause::Result;
+use crate::error::Result;
 use crate::workspace::Workspace;
 
 /// At 2 a loop runs away, and near that it never forgets a frame.

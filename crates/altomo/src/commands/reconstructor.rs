@@ -18,7 +18,7 @@ use super::plant::{borrowed_winds, guessed_winds, plant, require_mirror};
 use super::simulated::Simulated;
 use super::stability::Stability;
 use crate::call::Call;
-use crate::cause::{Cause, Result};
+use crate::error::{Error, Result};
 use crate::system::NANOMETRE;
 use crate::workspace::Workspace;
 use crate::{Data, Flaws, Job, Outcome, System};
@@ -273,7 +273,7 @@ fn write_wavefronts(
             }
             wavefronts.write_columns(&all, NANOMETRE.recip())?;
         }
-        Ok::<(), Cause>(())
+        Ok::<(), Error>(())
     })?;
     [Some(wavefronts), commands].into_iter().flatten().try_for_each(|sink| workspace.finish(sink))
 }

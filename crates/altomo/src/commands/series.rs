@@ -12,7 +12,7 @@ use serde::Serialize;
 use super::assumed::Assumed;
 use super::residual::{mean_strehl, rms_nm};
 use crate::System;
-use crate::cause::Result;
+use crate::error::Result;
 use crate::workspace::Workspace;
 
 /// One profile of a series.

@@ -5,7 +5,7 @@ use altomo_numerics::{Context, Random};
 use altomo_tomography as tomography;
 use altomo_turbulence::Flow;
 
-use crate::cause::Result;
+use crate::error::Result;
 use crate::system::frame_flows;
 
 pub(super) struct Simulated<'a> {

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::joint::{Fit, Joint, SolveOptions};
 use crate::call::Call;
-use crate::cause::{Result, about, require};
+use crate::error::{Result, about, require};
 use crate::system::NANOMETRE;
 use crate::workspace::{ArraySink, Workspace};
 use crate::{Data, Job, Outcome, System};
@@ -158,7 +158,7 @@ impl<'a> LayerWriter<'a> {
             context.poll()?;
             let estimate = estimate(start, most.min(frames - start));
             let layers: Vec<Matrix> = (0..self.layers)
-                .map(|layer| self.projector.try_layer(&estimate, layer, context))
+                .map(|layer| self.projector.layer(&estimate, layer, context))
                 .collect::<std::result::Result<_, _>>()?;
             for frame in 0..layers[0].ncols() {
                 for layer in &layers {

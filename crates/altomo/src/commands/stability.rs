@@ -6,7 +6,7 @@ use altomo_numerics::Context;
 use serde::Serialize;
 
 use super::residual::rms_nm;
-use crate::cause::Result;
+use crate::error::Result;
 
 /// A loop's margins, each for one error at a time.
 #[derive(Clone, Debug, Serialize)]

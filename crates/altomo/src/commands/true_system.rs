@@ -6,8 +6,7 @@ use altomo_control::{Plant, Servo};
 use altomo_io::Control;
 use altomo_telemetry::Storage;
 
-use crate::cause::Result;
-use crate::system::load_system;
+use crate::error::Result;
 use crate::workspace::Workspace;
 use crate::{Overrides, System};
 
@@ -17,7 +16,7 @@ pub(super) const TRUTH_HELP: &str =
 
 /// Loads a true system, which must look in the `assumed` one's directions and give as many values.
 pub(super) fn load(path: &Path, assumed: &System) -> Result<System> {
-    let truth = load_system(path, &Overrides::default())?;
+    let truth = System::load(path, &Overrides::default())?;
     if truth.file.science.directions_arcsec != assumed.file.science.directions_arcsec {
         return Err(truth
             .fault("the true system has other science directions than the assumed one; give both the same"));

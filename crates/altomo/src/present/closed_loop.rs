@@ -9,7 +9,7 @@ use super::summary::{Present, Summary};
 use crate::{LoopResult, System};
 
 /// The most points in the curve through time.
-const MOST_POINTS: usize = 1000;
+const MAX_POINTS: usize = 1000;
 
 impl Present for LoopResult {
     fn summary(&self, system: &System) -> Summary {
@@ -41,7 +41,7 @@ impl Present for LoopResult {
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
-        let run = self.by_frame_nm.len().div_ceil(MOST_POINTS);
+        let run = self.by_frame_nm.len().div_ceil(MAX_POINTS);
         let rms = |errors: &[f64]| {
             (errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64).sqrt()
         };

@@ -10,7 +10,7 @@ use crate::words::counted;
 use crate::{Fit, Scores, SimulateResult, SolveResult, System};
 
 /// The report shows this many of the strongest layers.
-const MOST_LAYERS_SHOWN: usize = 9;
+const MAX_LAYERS_SHOWN: usize = 9;
 
 impl SolveResult {
     /// With `reference`, the heading of a column for the system's own atmosphere.
@@ -85,7 +85,7 @@ impl SolveResult {
             .filter(|&layer| self.first_layers[layer].iter().any(|&value| value != 0.0))
             .collect();
         shown.sort_by(|&a, &b| self.fit.fractions[b].total_cmp(&self.fit.fractions[a]));
-        shown.truncate(MOST_LAYERS_SHOWN);
+        shown.truncate(MAX_LAYERS_SHOWN);
         shown.sort_unstable();
         let grid = self.layer_grid;
         let edges = |axis: usize| {

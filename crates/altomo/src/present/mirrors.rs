@@ -8,7 +8,7 @@ use super::summary::table;
 use crate::MirrorSummary;
 
 /// Singular values are drawn down to this share of the largest.
-const LEAST_SHOWN: f64 = 1e-4;
+const MIN_SHOWN: f64 = 1e-4;
 
 pub(super) fn mirror_table(mirrors: &[MirrorSummary]) -> Option<Table> {
     let row = |(number, own): (usize, &MirrorSummary)| {
@@ -61,7 +61,7 @@ pub(super) fn stroke_and_conditioning(mirrors: &[MirrorSummary], mut page: Page)
             mirror.positions.as_deref(),
             caption,
         ));
-        let shown = mirror.singular_values.iter().take_while(|&&value| value > LEAST_SHOWN);
+        let shown = mirror.singular_values.iter().take_while(|&&value| value > MIN_SHOWN);
         chart = chart.series(Series::line(
             format!("Mirror {number}"),
             (1..).zip(shown).map(|(mode, &value)| [f64::from(mode), value]),

@@ -8,7 +8,7 @@ use crate::words::{counted, were};
 use crate::{RunResult, System, Verdict, Window};
 
 /// The table shows this many of the latest windows.
-const MOST_ROWS: usize = 20;
+const MAX_ROWS: usize = 20;
 /// Rows of the picture of the profile through time.
 const HEIGHT_CELLS: usize = 25;
 
@@ -95,7 +95,7 @@ impl Present for RunResult {
         if self.windows.is_empty() {
             return Summary::new("No window has given a profile yet.");
         }
-        let latest = &self.windows[self.windows.len().saturating_sub(MOST_ROWS)..];
+        let latest = &self.windows[self.windows.len().saturating_sub(MAX_ROWS)..];
         let headings = [
             "Frame",
             "Verdict",
@@ -121,7 +121,7 @@ impl Present for RunResult {
                 .figure("Gain, in quadrature", format!("{gain:.1}"), "nm")
                 .notes([format!("Errors are {place}, as expected under each window's measured profile. A new model counts from the next window.")]);
         }
-        let cut = format!("The table has the last {MOST_ROWS} windows; the JSON has them all.");
+        let cut = format!("The table has the last {MAX_ROWS} windows; the JSON has them all.");
         summary.notes((latest.len() < self.windows.len()).then_some(cut))
     }
 
@@ -139,7 +139,7 @@ impl Present for RunResult {
         };
         // A line alone shows nothing of a night that has only just begun.
         let line = |name: &str, value| match self.windows.len() {
-            ..=MOST_ROWS => Series::line_markers(name, along(value)),
+            ..=MAX_ROWS => Series::line_markers(name, along(value)),
             _ => Series::line(name, along(value)),
         };
         let errors = Chart::new("Error with and without updates", axis.clone(), from_zero("Error (nm)"))

@@ -8,7 +8,7 @@ use altomo_turbulence::Profile;
 use crate::System;
 
 /// Science footprints beyond this many would bury the stars'.
-const MOST_FOOTPRINTS: usize = 9;
+const MAX_FOOTPRINTS: usize = 9;
 
 pub(super) fn from_zero(label: &str) -> Axis {
     Axis::new(label).range(0.0, f64::INFINITY)
@@ -155,7 +155,7 @@ fn footprints(system: &System) -> Figure {
     for (name, colour, stars) in kinds_of_star(system) {
         chart = chart.series(Series::circles(name, stars.into_iter().filter_map(circle)).colour(colour));
     }
-    if system.optics.targets.len() <= MOST_FOOTPRINTS {
+    if system.optics.targets.len() <= MAX_FOOTPRINTS {
         chart = chart.series(
             Series::circles("Science", system.optics.targets.iter().filter_map(circle)).colour(2).dashed(),
         );

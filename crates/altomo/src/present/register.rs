@@ -11,7 +11,7 @@ use crate::words::flip_name;
 use crate::{MirrorRegistration, Placement, RegisterResult, SensorRegistration, System};
 
 /// More points would hide each other, so only some are drawn.
-const MOST_POINTS: usize = 500;
+const MAX_POINTS: usize = 500;
 
 fn with_error(value: f64, error: Option<f64>, decimals: usize) -> String {
     let error = error.filter(|&error| error > 0.0).map(|error| format!(" ± {error:.decimals$}"));
@@ -126,7 +126,7 @@ fn on_pupil(
     side: f64,
     system: &System,
 ) -> Figure {
-    let stride = stated.len().div_ceil(MOST_POINTS);
+    let stride = stated.len().div_ceil(MAX_POINTS);
     let some = |points: &[Point]| points.iter().copied().step_by(stride).collect::<Vec<_>>();
     let distance = |points: &[Point], index: usize| {
         (points[index][0] - points[index - 1][0]).hypot(points[index][1] - points[index - 1][1])

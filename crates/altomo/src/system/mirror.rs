@@ -9,7 +9,7 @@ use altomo_io::{self as file, Flip};
 use altomo_numerics::Matrix;
 
 use super::units::{NANOMETRE, turn};
-use crate::cause::{Result, about, require};
+use crate::error::{Result, about, require};
 
 /// The optics know no flip, so it is made here, in the mask, the shapes and the order of the commands.
 pub(super) fn mirror(entry: &file::Mirror, height: f64, pupil: Pupil, targets: &[Probe]) -> Result<Mirror> {

@@ -22,9 +22,9 @@ pub use self::flaws::Flaws;
 use self::optics::{airmass, optics, targets};
 use self::overrides::Extras;
 pub use self::overrides::Overrides;
-pub(crate) use self::overrides::{LEAST_NOISE, for_each_star};
+pub(crate) use self::overrides::{MIN_NOISE, for_each_star};
 pub(crate) use self::units::NANOMETRE;
-use crate::cause::{Cause, Phrase, Result, about};
+use crate::error::{Error, Phrase, Result, about};
 
 /// A telescope, its stars and its atmosphere, read and checked.
 #[derive(Clone, Debug)]
@@ -38,25 +38,15 @@ pub struct System {
     original: Original,
 }
 
-/// [`System::load`], failing with a [`Cause`].
-pub fn load_system(path_or_preset: &Path, overrides: &Overrides) -> Result<System> {
-    System::read(file::Source::PathOrPreset(path_or_preset), overrides)
-}
-
-/// [`System::from_toml`], failing with a [`Cause`].
-pub fn system_from_toml(toml: &str, folder: &Path, overrides: &Overrides) -> Result<System> {
-    System::read(file::Source::Text { toml, folder }, overrides)
-}
-
 impl System {
     /// Reads a system file, or the preset of that name.
-    pub fn load(path_or_preset: impl AsRef<Path>, overrides: &Overrides) -> crate::Result<Self> {
-        Ok(load_system(path_or_preset.as_ref(), overrides)?)
+    pub fn load(path_or_preset: impl AsRef<Path>, overrides: &Overrides) -> Result<Self> {
+        Self::read(file::Source::PathOrPreset(path_or_preset.as_ref()), overrides)
     }
 
     /// Reads the text of a system file, whose paths are relative to `folder`.
-    pub fn from_toml(toml: &str, folder: impl AsRef<Path>, overrides: &Overrides) -> crate::Result<Self> {
-        Ok(system_from_toml(toml, folder.as_ref(), overrides)?)
+    pub fn from_toml(toml: &str, folder: impl AsRef<Path>, overrides: &Overrides) -> Result<Self> {
+        Self::read(file::Source::Text { toml, folder: folder.as_ref() }, overrides)
     }
 
     fn read(source: file::Source, overrides: &Overrides) -> Result<Self> {
@@ -145,7 +135,7 @@ impl System {
         fits.then(|| Self { extras, ..self.clone() })
     }
 
-    pub(crate) fn fault(&self, complaint: impl std::fmt::Display) -> Cause {
+    pub(crate) fn fault(&self, complaint: impl std::fmt::Display) -> Error {
         about(self.name.display(), complaint).into()
     }
 
@@ -155,8 +145,8 @@ impl System {
     }
 
     /// A numerical failure that is about this system.
-    pub(crate) fn failure(&self, failure: altomo_numerics::Failure) -> Cause {
-        Cause::from(failure).at(self.name.display())
+    pub(crate) fn failure(&self, failure: altomo_numerics::Failure) -> Error {
+        Error::from(failure).at(self.name.display())
     }
 
     /// Its sensors and its loop, to read telemetry with for work that no command does.

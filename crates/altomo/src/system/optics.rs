@@ -8,7 +8,7 @@ use altomo_turbulence::{VonKarman, strength};
 use super::mirror::mirror;
 use super::sensor::{modes, sensor};
 use super::units::{NANOMETRE, turn};
-use crate::cause::{Result, about};
+use crate::error::{Result, about};
 
 pub(super) fn airmass(file: &SystemFile) -> f64 {
     file.telescope.zenith_angle_deg.to_radians().cos().recip()

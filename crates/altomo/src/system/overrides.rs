@@ -10,7 +10,7 @@ use altomo_telemetry::Insistence;
 use serde::{Deserialize, Serialize};
 
 /// A fitted noise near zero is no reason to trust a sensor without limit: this share of the stated one stays.
-pub(crate) const LEAST_NOISE: f64 = 0.1;
+pub(crate) const MIN_NOISE: f64 = 0.1;
 
 /// Scales that differ by no more than this share are one number, rounded.
 const SCALE_TOLERANCE: f64 = 0.01;
@@ -130,7 +130,7 @@ impl Extras {
             is_doubtful: measured.is_doubtful,
             relative_errors: measured.relative_errors,
             noise: noise.map(|noise| {
-                noise.iter().zip(&stated).map(|(own, stated)| own.max(LEAST_NOISE * stated)).collect()
+                noise.iter().zip(&stated).map(|(own, stated)| own.max(MIN_NOISE * stated)).collect()
             }),
             gains: gains.and_then(|gains| for_each_star(&gains, &vec![1.0; stated.len()], file)),
             ..self

@@ -2,7 +2,7 @@
 
 use altomo_geometry::{ARCSEC, Modes, NoiseShape, Pupil, Sensor, rotate};
 use altomo_io::{self as file, SystemFile};
-use altomo_tomography::turn_between;
+use altomo_tomography::angle_between;
 
 use super::units::turn;
 
@@ -31,7 +31,7 @@ pub(super) fn sensor(file: &SystemFile, star: &file::Star, pupil: Pupil) -> Sens
         |change: f64| star.samples > 1 && change.abs() * star.samples as f64 / 2.0 < NEGLIGIBLE;
     let own = turn(star.rotation_deg);
     let mut others = [0.0].into_iter().chain(file.stars.iter().map(|other| turn(other.rotation_deg)));
-    let rotation = others.find(|&other| is_negligible(turn_between(other, own))).unwrap_or(own);
+    let rotation = others.find(|&other| is_negligible(angle_between(other, own))).unwrap_or(own);
     let [magnification, anamorphosis] = [star.magnification, star.anamorphosis]
         .map(|factor| if is_negligible(factor - 1.0) { 1.0 } else { factor });
     let sensor = sensor

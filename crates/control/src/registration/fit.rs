@@ -3,17 +3,17 @@
 use altomo_geometry::{Influence, Kind, Mirror, Probe};
 use altomo_numerics::dense::{self, Cholesky, dot, inner};
 use altomo_numerics::{Context, Matrix, Result};
-use altomo_tomography::{System, turn_between};
+use altomo_tomography::{System, angle_between};
 
 use crate::Device;
 
 /// Narrower Gaussians than this add up to a ripple at the pitch, where a real mirror is smooth.
-const LEAST_SMOOTH_COUPLING: f64 = 0.15;
+const MIN_SMOOTH_COUPLING: f64 = 0.15;
 /// The couplings of the Gaussians that add up to a free shape.
 const BLEND: [f64; 4] = [0.01, 0.15, 0.45, 0.75];
 /// How many parameters there are. [`moved`] lists them.
 pub(super) const PARAMETERS: usize = 6;
-const MOST_STEPS: usize = 12;
+const MAX_STEPS: usize = 12;
 /// The change in each parameter over which the model is differenced.
 const NUDGE: f64 = 1e-4;
 /// A subaperture is fully lit if its corners are no further beyond the pupil's rims, in its own widths.
@@ -119,7 +119,7 @@ impl<'a> Fit<'a> {
     pub fn smoothed(&self, mut device: Device, described: &Mirror, data: &Matrix) -> Result<Device> {
         let Influence::Gaussian(described) = described.influence else { return Ok(device) };
         if let Some(Influence::Gaussian(coupling)) = device.mirror.as_mut().map(|own| &mut own.influence) {
-            *coupling = coupling.max(LEAST_SMOOTH_COUPLING.min(described));
+            *coupling = coupling.max(MIN_SMOOTH_COUPLING.min(described));
         }
         let gain = self.residual(&device, data)?.1;
         device.mirror.iter_mut().for_each(|mirror| mirror.stroke *= gain);
@@ -129,7 +129,7 @@ impl<'a> Fit<'a> {
     /// Gauss-Newton steps, each shortened until it helps.
     pub fn refined(&self, mut device: Device, data: &Matrix) -> Result<Device> {
         let mut residual = self.residual(&device, data)?.0;
-        for _ in 0..MOST_STEPS {
+        for _ in 0..MAX_STEPS {
             let step = self.step(&device, data, &residual)?;
             let before = residual.squared_norm_l2();
             for length in [1.0, 0.3, 0.1] {
@@ -207,7 +207,7 @@ fn normal_factor(matrices: &[Matrix]) -> Result<Cholesky> {
 fn moved(device: &Device, [turn, x, y, stretch, sharpen, anamorphosis]: [f64; PARAMETERS]) -> Device {
     let mut device = device.clone();
     for mirror in device.mirror.iter_mut() {
-        mirror.rotation = turn_between(0.0, mirror.rotation + turn);
+        mirror.rotation = angle_between(0.0, mirror.rotation + turn);
         mirror.shift = [mirror.shift[0] + x * mirror.pitch, mirror.shift[1] + y * mirror.pitch];
         mirror.pitch *= (stretch - anamorphosis / 2.0).exp();
         *mirror = mirror.clone().with_anamorphosis(mirror.anamorphosis() * anamorphosis.exp());

@@ -6,7 +6,7 @@ mod sightings;
 use altomo_geometry::{Influence, Kind, Mirror, Point, rotate};
 use altomo_numerics::dense;
 use altomo_numerics::{Context, Matrix, Result, View};
-use altomo_tomography::{System, ranges, turn_between};
+use altomo_tomography::{System, angle_between, ranges};
 
 use self::fit::{Fit, PARAMETERS, mirror};
 pub use self::sightings::Sightings;
@@ -14,17 +14,17 @@ use crate::Device;
 use crate::remainder::as_layer;
 
 /// Actuators that the fit looks at. So few parameters need no more.
-const MOST_ACTUATORS: usize = 60;
+const MAX_ACTUATORS: usize = 60;
 /// An actuator is well seen if it moves the sensors by this share of the power that the best does.
 const WELL_SEEN: f64 = 0.3;
 /// The share of the matrix that a fitted mirror must explain to stand for what the sensors do not see.
-const LEAST_EXPLAINED: f64 = 0.7;
+const MIN_EXPLAINED: f64 = 0.7;
 /// A fit that explains this much shows that the shapes truly are Gaussians.
 const PLAINLY_GAUSSIAN: f64 = 0.995;
 /// An anamorphosis is evident beyond so many error bars, if it moves the rim by so many pitches. Shapes
 /// that are not the model's place it no better.
 const ERROR_BARS: f64 = 3.0;
-const LEAST_PITCHES: f64 = 0.01;
+const MIN_PITCHES: f64 = 0.01;
 
 /// A mirror as an interaction matrix shows it.
 #[derive(Clone, Debug)]
@@ -62,7 +62,7 @@ impl Registration {
 
     /// Whether the fitted mirror is good enough to be used. If not, the matrix alone gives the shapes.
     pub fn is_used(&self) -> bool {
-        self.explained >= LEAST_EXPLAINED
+        self.explained >= MIN_EXPLAINED
     }
 }
 
@@ -103,7 +103,7 @@ pub(crate) fn register(
     let change = (mirror(&refined).anamorphosis() / mirror(device).anamorphosis()).ln().abs();
     // Each axis takes half of the change.
     let at_rim = change / 2.0 * mirror(device).mask.across() as f64 / 2.0;
-    if change <= ERROR_BARS * anamorphosis_error || at_rim < LEAST_PITCHES {
+    if change <= ERROR_BARS * anamorphosis_error || at_rim < MIN_PITCHES {
         (refined, errors) = placed(&fit.holding_anamorphosis(), few(start), &data)?;
     }
     let [turn, x, y, stretch, _, anamorphosis] = errors;
@@ -149,7 +149,7 @@ fn placed(fit: &Fit, start: Device, data: &Matrix) -> Result<(Device, [f64; PARA
     // A round shape is not the true one either. It may leave half as much as it mended, in any way.
     let doubt = 0.5
         * (radius
-            * turn_between(from.rotation, to.rotation).hypot((to.mean_pitch() / from.mean_pitch()).ln()))
+            * angle_between(from.rotation, to.rotation).hypot((to.mean_pitch() / from.mean_pitch()).ln()))
         .hypot(x.hypot(y));
     let doubts = [doubt / radius, doubt, doubt, doubt / radius, 0.0, 2.0 * doubt / radius];
     let errors = inside.blended().errors(&free, data)?;
@@ -172,7 +172,7 @@ fn well_seen(whitened: View) -> Vec<usize> {
     let powers: Vec<f64> = whitened.col_iter().map(|column| column.squared_norm_l2()).collect();
     let least = WELL_SEEN * powers.iter().copied().fold(0.0, f64::max);
     let seen: Vec<usize> = (0..powers.len()).filter(|&command| powers[command] >= least).collect();
-    let count = seen.len().min(MOST_ACTUATORS);
+    let count = seen.len().min(MAX_ACTUATORS);
     (0..count).map(|index| seen[index * seen.len() / count]).collect()
 }
 

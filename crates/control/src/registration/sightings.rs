@@ -2,14 +2,14 @@
 
 use altomo_geometry::{Anchored, Displacement, Kind, Mirror, Witness, rotate};
 use altomo_numerics::{Context, Matrix, Result, View};
-use altomo_tomography::{System, ranges, turn_between};
+use altomo_tomography::{System, angle_between, ranges};
 
 use super::Registration;
 use super::fit::mirror;
 use crate::Device;
 
 /// A sensor with fewer samples across cannot place a mirror.
-const LEAST_SAMPLES: usize = 5;
+const MIN_SAMPLES: usize = 5;
 
 /// A mirror, fitted to each fine sensor's rows of its columns.
 pub struct Sightings {
@@ -24,8 +24,7 @@ impl Sightings {
         let mut fits = vec![];
         for (star, (guide, rows)) in system.guides.iter().zip(ranges(&system.guides)).enumerate() {
             let rows = columns.get(rows, ..);
-            let is_fine =
-                guide.sensor.kind() != Kind::TipTilt && guide.sensor.mask().across() >= LEAST_SAMPLES;
+            let is_fine = guide.sensor.kind() != Kind::TipTilt && guide.sensor.mask().across() >= MIN_SAMPLES;
             if is_fine && rows.norm_max() > 0.0 {
                 let fit = Registration::new(&system.with_guides(&[star]), described, rows, context)?;
                 fits.extend(fit.is_used().then_some((star, fit)));
@@ -85,7 +84,7 @@ impl Sightings {
 
 /// What the motion that takes a mirror `from` one place `to` another does to a grid with this `centre` and `rotation`.
 fn carrying(from: &Mirror, to: &Mirror, centre: [f64; 2], rotation: f64) -> Displacement {
-    let turn = turn_between(from.rotation, to.rotation);
+    let turn = angle_between(from.rotation, to.rotation);
     let factor = to.mean_pitch() / from.mean_pitch();
     let lever = rotate([0, 1].map(|axis| factor * (centre[axis] - from.shift[axis])), turn);
     Displacement {

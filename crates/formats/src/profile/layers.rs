@@ -15,7 +15,7 @@ const MAX_HEIGHT_KM: f64 = MAX_HEIGHT_M / 1000.0;
 const TOP_OF_TURBULENCE_KM: f64 = 40.0;
 
 /// A speed in m/s, or a rate in 1/s, that is beyond even the nines that monitors write for a gap.
-const MOST_MOTION: f64 = 1e9;
+const MAX_MOTION: f64 = 1e9;
 
 /// One layer as its file gives it.
 #[derive(Clone, Copy, Default)]
@@ -141,7 +141,7 @@ fn check_layer(layer: &Layer) -> Result<(), String> {
         if let Some(size) = size.filter(|size| !(size.is_finite() && *size >= 0.0)) {
             return Err(format!("the {name} is {}; give a {noun} of zero or more", brief(size)));
         }
-        if let Some(size) = size.filter(|size| *size > MOST_MOTION) {
+        if let Some(size) = size.filter(|size| *size > MAX_MOTION) {
             return Err(format!("the {name} is {}, which no air has; check its value and unit", brief(size)));
         }
     }

@@ -9,7 +9,7 @@ use super::draft::Draft;
 use super::quantities::{ASSUMED_NOISE_ARCSEC, REFERENCE_WAVELENGTH_M, offset, outer_scale, reference_r0};
 use crate::Mask;
 use crate::Result;
-use crate::resolve::limits::{MOST_DIRECTIONS, MOST_STARS};
+use crate::resolve::limits::{MAX_DIRECTIONS, MAX_STARS};
 use crate::suggest::shortened;
 
 #[derive(Deserialize)]
@@ -167,8 +167,8 @@ fn sensor(sensors: &Sensors, draft: &mut Draft) -> Result<(), String> {
 fn science(field: Option<&Field>, draft: &mut Draft) -> Result<(), String> {
     draft.note("The file gives no science wavelength, so the default of 1650 nm applies.");
     let Some(&Field { fov_optimization: width, n_fit_src: across }) = field else { return Ok(()) };
-    if !(1..=MOST_DIRECTIONS.isqrt()).contains(&across) {
-        return Err(format!("`nFitSrc` is {across}; give from 1 to {}", MOST_DIRECTIONS.isqrt()));
+    if !(1..=MAX_DIRECTIONS.isqrt()).contains(&across) {
+        return Err(format!("`nFitSrc` is {across}; give from 1 to {}", MAX_DIRECTIONS.isqrt()));
     }
     let last = (across - 1) as f64;
     let position = |index: usize| width * (index as f64 - last / 2.0) / last.max(1.0);
@@ -210,8 +210,8 @@ fn mirrors(mirrors: &Mirrors, draft: &mut Draft) -> Result<(), String> {
 
 fn stars(asterism: &Asterism, sensors: &Sensors, draft: &mut Draft) -> Result<(), String> {
     let count = asterism.count;
-    if !(1..=MOST_STARS).contains(&count) {
-        return Err(format!("`nLGS` is {count}; give from 1 to {MOST_STARS}"));
+    if !(1..=MAX_STARS).contains(&count) {
+        return Err(format!("`nLGS` is {count}; give from 1 to {MAX_STARS}"));
     }
     let rotations = per_star(sensors.wfs_lenslets_rotation.as_ref(), count, "wfsLensletsRotation")?;
     let offsets = |axis: usize| {

@@ -9,10 +9,10 @@ impl Document {
     /// Applies one argument of `--set`.
     pub fn set(&mut self, argument: &str) -> Result<()> {
         let origin = Origin::Argument(argument.into());
-        self.try_set(argument, &origin).map_err(|cause| origin.error(cause))
+        self.apply(argument, &origin).map_err(|cause| origin.error(cause))
     }
 
-    fn try_set(&mut self, argument: &str, origin: &Origin) -> Result<(), String> {
+    fn apply(&mut self, argument: &str, origin: &Origin) -> Result<(), String> {
         const FORM: &str = "write it as table.key=value, such as atmosphere.r0_m=0.15 or star.2.x_arcsec=5";
         let (target, text) = argument.split_once('=').ok_or_else(|| format!("there is no `=`; {FORM}"))?;
         let (name, number, key) = match target.trim().split('.').collect::<Vec<_>>()[..] {

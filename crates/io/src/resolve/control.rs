@@ -57,8 +57,8 @@ pub(super) fn resolve(
 fn ages(entry: &Entry) -> Result<Vec<usize>> {
     let ages = entry.numbers(&limits::AGE)?;
     let is_repeated = |place: usize| ages[..place].contains(&ages[place]);
-    let complaint = if !(1..=limits::MOST_AGES).contains(&ages.len()) {
-        format!("has {} ages; give from 1 to {}", ages.len(), limits::MOST_AGES)
+    let complaint = if !(1..=limits::MAX_AGES).contains(&ages.len()) {
+        format!("has {} ages; give from 1 to {}", ages.len(), limits::MAX_AGES)
     } else if ages.iter().any(|age| age.fract() != 0.0) || (0..ages.len()).any(is_repeated) {
         "must be different, whole numbers of frames, as in [0, 5, 20, 60]".into()
     } else if !ages.contains(&0.0) {

@@ -3,14 +3,14 @@
 use crate::Telescope;
 use crate::document::Range;
 
-pub(crate) const MOST_STARS: usize = 64;
-pub(crate) const MOST_MIRRORS: usize = 16;
-pub(crate) const MOST_LAYERS: usize = 1000;
-pub(crate) const MOST_DIRECTIONS: usize = 4096;
-pub(crate) const MOST_AGES: usize = 16;
-pub(crate) const MOST_SAMPLES: usize = 512;
+pub(crate) const MAX_STARS: usize = 64;
+pub(crate) const MAX_MIRRORS: usize = 16;
+pub(crate) const MAX_LAYERS: usize = 1000;
+pub(crate) const MAX_DIRECTIONS: usize = 4096;
+pub(crate) const MAX_AGES: usize = 16;
+pub(crate) const MAX_SAMPLES: usize = 512;
 /// Enough for the corners of the finest sensor's subapertures.
-pub(crate) const MOST_POINTS: usize = MOST_SAMPLES + 1;
+pub(crate) const MAX_POINTS: usize = MAX_SAMPLES + 1;
 
 /// Turbulence ends near 30 km, so heights that all lie below this many metres were probably kilometres.
 pub(crate) const KILOMETRES_BELOW: f64 = 50.0;
@@ -25,7 +25,7 @@ pub(crate) const DIAMETER: Range = range(0.01, 200.0, "give the pupil's diameter
 pub(crate) const OBSCURATION: Range =
     range(0.0, 1.0, "give the inner diameter divided by the outer, not metres or per cent");
 pub(crate) const ZENITH_ANGLE: Range =
-    range(0.0, Telescope::MOST_ZENITH_ANGLE_DEG, "give degrees from the zenith, not the elevation");
+    range(0.0, Telescope::MAX_ZENITH_ANGLE_DEG, "give degrees from the zenith, not the elevation");
 pub(crate) const ANGLE: Range = range(-3600.0, 3600.0, "give degrees, from x towards y");
 pub(crate) const R0: Range = range(0.005, 20.0, "give metres, not centimetres: 15 cm is 0.15");
 /// A measurement of poor data may be far beyond what anybody would type.

@@ -17,7 +17,7 @@ pub(super) fn resolve(
     is_measured: bool,
     context: &mut Context<'_>,
 ) -> Result<Vec<Mirror>> {
-    check_count(tables, limits::MOST_MIRRORS, "mirrors")?;
+    check_count(tables, limits::MAX_MIRRORS, "mirrors")?;
     tables.iter().map(|table| mirror(table, telescope, is_measured, context)).collect()
 }
 
@@ -30,7 +30,7 @@ fn mirror(
     let diameter_m = telescope.diameter_m;
     let range_m = conjugate(table, telescope.zenith_angle_deg, context)?;
     let size = table.require("actuators", "the number of actuators across the mirror")?;
-    let actuators = size.count(2, limits::MOST_POINTS)?;
+    let actuators = size.count(2, limits::MAX_POINTS)?;
     let mask = table.get("mask").map(|entry| context.mask(entry)).transpose()?;
     if let Some((entry, mask)) = table.get("mask").zip(mask.as_ref()) {
         check_mask_size(entry, mask, size, actuators)?;

@@ -35,9 +35,9 @@ pub(super) fn resolve(table: &Section, telescope: &Telescope, stars: &[Star]) ->
 
 fn directions(entry: &Entry) -> Result<Vec<[f64; 2]>> {
     let directions = entry.pairs(&limits::OFFSET)?;
-    if !(1..=limits::MOST_DIRECTIONS).contains(&directions.len()) {
+    if !(1..=limits::MAX_DIRECTIONS).contains(&directions.len()) {
         let found = directions.len();
-        let most = limits::MOST_DIRECTIONS;
+        let most = limits::MAX_DIRECTIONS;
         return Err(entry.error(format!("has {found} directions; give from 1 to {most}")));
     }
     Ok(directions)
@@ -72,7 +72,7 @@ fn weights(entry: Option<&Entry>, directions: usize) -> Result<Vec<f64>> {
 fn samples(table: &Section, telescope: &Telescope, stars: &[Star]) -> Result<usize> {
     let default = finest(stars).map_or(0, |star| star.samples + usize::from(star.kind == Kind::Slopes));
     let entry = table.get("samples");
-    let samples = entry.map_or(Ok(default), |entry| entry.count(2, limits::MOST_POINTS))?;
+    let samples = entry.map_or(Ok(default), |entry| entry.count(2, limits::MAX_POINTS))?;
     if Mask::pupil(Kind::Wavefront, samples, telescope.obscuration).count() > 0 {
         return Ok(samples);
     }

@@ -19,8 +19,8 @@ pub(super) fn normalised(shares: &[f64]) -> Vec<f64> {
 
 /// Checks the number of layers and that none is repeated. The error completes a sentence about them.
 pub(super) fn check_heights(heights: &[f64]) -> Result<(), String> {
-    if !(1..=limits::MOST_LAYERS).contains(&heights.len()) {
-        return Err(format!("has {} layers; give from 1 to {}", heights.len(), limits::MOST_LAYERS));
+    if !(1..=limits::MAX_LAYERS).contains(&heights.len()) {
+        return Err(format!("has {} layers; give from 1 to {}", heights.len(), limits::MAX_LAYERS));
     }
     match heights.iter().enumerate().find(|&(index, height)| heights[..index].contains(height)) {
         Some((_, &height)) => Err(format!(

@@ -34,7 +34,7 @@ pub(super) fn resolve(
             .origin
             .error("there is no guide star; add a `[[star]]` with `x_arcsec` and `y_arcsec`"));
     }
-    check_count(tables, limits::MOST_STARS, "stars")?;
+    check_count(tables, limits::MAX_STARS, "stars")?;
     let default_mask = defaults.get("mask").map(|entry| context.mask(entry)).transpose()?;
     let keys = |own| Keys { own, defaults, default_mask: default_mask.as_ref() };
     let stars: Vec<Star> =
@@ -69,7 +69,7 @@ impl Keys<'_> {
         let altitude_m = self.own.number("altitude_m", &limits::ALTITUDE)?;
         let kind = self.require("kind", "\"wavefront\" or \"slopes\"")?.choice(&KINDS)?;
         let size = self.require("samples", "the number of points or subapertures across the pupil")?;
-        let samples = size.count(if kind == Kind::Wavefront { 2 } else { 1 }, limits::MOST_SAMPLES)?;
+        let samples = size.count(if kind == Kind::Wavefront { 2 } else { 1 }, limits::MAX_SAMPLES)?;
         let mask = self.mask(kind, size, samples, context)?;
         if mask.is_none() && Mask::pupil(kind, samples, telescope.obscuration).count() == 0 {
             return Err(
@@ -151,7 +151,7 @@ impl Keys<'_> {
         let Some(entry) = self.get("noise_map") else { return Ok(None) };
         let mask = mask();
         let usual =
-            self.defaults.get("samples").map(|entry| entry.count(1, limits::MOST_SAMPLES)).transpose()?;
+            self.defaults.get("samples").map(|entry| entry.count(1, limits::MAX_SAMPLES)).transpose()?;
         if self.own.get("noise_map").is_none()
             && (mask.across == 1 || usual.is_some_and(|usual| usual != mask.across))
         {

@@ -19,7 +19,7 @@ use crate::limits::{
 };
 
 /// At least this share of a fitted noise variance is put down to the sensor, and not to its gaps.
-const LEAST_OWN_VARIANCE: f64 = 0.02;
+const MIN_OWN_VARIANCE: f64 = 0.02;
 
 /// The telescope without the sensors and subapertures that were left out.
 #[derive(Clone)]
@@ -129,7 +129,7 @@ impl ProfileFit {
             let fitted = (noise[star] * self.measurement.noise[place]).powi(2);
             let of_gaps = self.counts[live].added_variance() / stars[star].unit().powi(2);
             // Where the gaps' variance swamps the sensor's own, the difference is mostly error.
-            noise[star] = (fitted - of_gaps).max(LEAST_OWN_VARIANCE * fitted).sqrt();
+            noise[star] = (fitted - of_gaps).max(MIN_OWN_VARIANCE * fitted).sqrt();
             gains[star] = self.measurement.gains[place];
         }
         (noise, gains)
@@ -185,12 +185,11 @@ impl ProfileFit {
 
     /// Whether the record's fifths are too much alike for their scatter to show what chance can do.
     pub fn is_short(&self) -> bool {
-        self.measurement.goodness.is_brief
-            || self.seconds.is_some_and(|seconds| seconds < self.least_seconds())
+        self.measurement.goodness.is_brief || self.seconds.is_some_and(|seconds| seconds < self.min_seconds())
     }
 
     /// How long a record of this telescope must be.
-    pub fn least_seconds(&self) -> f64 {
+    pub fn min_seconds(&self) -> f64 {
         MIN_SECONDS * (self.live.optics.finest().pupil().diameter / WIDE_PUPIL).max(1.0)
     }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use altomo_numerics::{Matrix, dense};
-use altomo_profiling::LEAST_FRAMES_FOR_BLOCKS;
+use altomo_profiling::MIN_FRAMES_FOR_BLOCKS;
 
 use crate::calibration::Batch;
 
@@ -50,7 +50,7 @@ impl Subsample {
 
     /// The frames less their mean where the record is long enough to have one.
     pub fn finish(mut self) -> Matrix {
-        if self.all >= LEAST_FRAMES_FOR_BLOCKS {
+        if self.all >= MIN_FRAMES_FOR_BLOCKS {
             let count = self.frames.ncols();
             let shares = Matrix::full(count, 1, 1.0 / count as f64);
             let mean = dense::product(self.frames.as_ref(), shares.as_ref());

@@ -29,7 +29,7 @@ const PARTS: usize = 5;
 const CURED_MISFIT: f64 = 0.6;
 const CURED_CHI_SQUARE: f64 = 1.3;
 /// Unlike sensors of more values are tried only if the fit is suspect: each try is then a dense fit.
-const MOST_DENSE: usize = 700;
+const MAX_DENSE: usize = 700;
 
 /// Readings that fit far better than the system file's.
 #[derive(Clone)]
@@ -146,7 +146,7 @@ impl Trial<'_> {
         let is_worth_it = profiler.selection().is_spectral
             || fit.is_suspect()
             || fit.blind_star().is_some()
-            || fit.live.values.len() <= MOST_DENSE;
+            || fit.live.values.len() <= MAX_DENSE;
         is_worth_it
             .then(|| Ok((Convention::stated(source.is_flat), self.sketch(fit.sample.as_ref())?)))
             .transpose()

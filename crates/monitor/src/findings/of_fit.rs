@@ -1,7 +1,7 @@
 //! What the fit itself shows that a user should know before trusting a profile.
 
 use altomo_io::SystemFile;
-use altomo_profiling::{LEAST_FRAMES_FOR_BLOCKS, Misregistration, Resolution, Settings};
+use altomo_profiling::{MIN_FRAMES_FOR_BLOCKS, Misregistration, Resolution, Settings};
 use altomo_report::significant;
 use altomo_turbulence::strength::r0_of_multiple;
 
@@ -186,9 +186,9 @@ pub(crate) fn misregistration(found: Option<Misregistration>) -> Option<Finding>
 }
 
 fn short_record(fit: &ProfileFit) -> Option<String> {
-    if fit.frames < LEAST_FRAMES_FOR_BLOCKS {
+    if fit.frames < MIN_FRAMES_FOR_BLOCKS {
         return Some(format!(
-            "with fewer than {LEAST_FRAMES_FOR_BLOCKS} frames, static offsets count as turbulence and the \
+            "with fewer than {MIN_FRAMES_FOR_BLOCKS} frames, static offsets count as turbulence and the \
              error bars are lower bounds"
         ));
     }
@@ -201,7 +201,7 @@ fn short_record(fit: &ProfileFit) -> Option<String> {
     }
     let seconds = fit.seconds?;
     fit.is_short().then(|| {
-        let least = fit.least_seconds();
+        let least = fit.min_seconds();
         format!("the record lasts {seconds:.2} s; below about {least:.1} s the error bars are too small")
     })
 }

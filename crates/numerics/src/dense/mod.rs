@@ -296,7 +296,7 @@ impl Storage {
 impl Cholesky {
     /// Factorises, in place, the matrix given by its lower triangle.
     pub fn new(matrix: Matrix) -> Result<Self> {
-        Self::try_new(matrix, Context::default())
+        Self::new_in_steps(matrix, Context::default())
     }
 
     /// Factorises the matrix whose lower triangle `fill` writes over zeros.
@@ -304,7 +304,7 @@ impl Cholesky {
     /// For large matrices: the upper triangle takes no memory, and the threads that fill the lower
     /// share the cost of fetching its pages.
     pub fn of_lower(size: usize, fill: impl FnOnce(ViewMut)) -> Result<Self> {
-        Self::try_of_lower(size, Context::default(), |matrix| {
+        Self::of_lower_in_steps(size, Context::default(), |matrix| {
             fill(matrix);
             Ok(())
         })

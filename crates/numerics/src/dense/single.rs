@@ -75,7 +75,7 @@ impl SingleCholesky {
     /// The factor of the matrix whose lower triangle `fill` writes over zeros, if that is good enough.
     ///
     /// It is tried on random answers, whose errors must be within `tolerance` of them in the matrix's own norm.
-    pub fn try_of_lower(
+    pub fn of_lower(
         size: usize,
         tolerance: f64,
         context: Context,
@@ -99,7 +99,7 @@ impl SingleCholesky {
         let answers = Random::new(0).normal_matrix(size, PROBES);
         let products = symmetric_product(exact, &answers);
         let mut errors = products.clone();
-        factor.try_solve(errors.as_mut(), context)?;
+        factor.solve(errors.as_mut(), context)?;
         errors -= &answers;
         let [error, whole] = [(&errors, &symmetric_product(exact, &errors)), (&answers, &products)]
             .map(|(vectors, products)| super::inner(vectors.as_ref(), products.as_ref()));
@@ -107,7 +107,7 @@ impl SingleCholesky {
     }
 
     /// Replaces `values` by `(L Lᵀ)⁻¹ values`.
-    pub fn try_solve(&self, values: ViewMut, context: Context) -> Result<()> {
+    pub fn solve(&self, values: ViewMut, context: Context) -> Result<()> {
         let mut scaled = Scaled::new(values.as_ref());
         let lower = MatRef::from_column_major_slice(&self.values, self.size, self.size);
         Steps::new(context).solve(lower, scaled.values.as_mut())?;
@@ -157,13 +157,13 @@ mod tests {
             out.copy_from_triangular_lower(matrix);
             Ok(())
         };
-        SingleCholesky::try_of_lower(100, 1e-4, Context::default(), fill).unwrap()
+        SingleCholesky::of_lower(100, 1e-4, Context::default(), fill).unwrap()
     }
 
     #[test]
     fn a_factor_is_kept_only_where_it_solves_as_double_precision_does() {
         let mut answers = [(); 2].map(|()| Random::new(2).normal_matrix(100, 3) * 1e-60);
-        factor_of(&stiff(1.0)).unwrap().try_solve(answers[0].as_mut(), Context::default()).unwrap();
+        factor_of(&stiff(1.0)).unwrap().solve(answers[0].as_mut(), Context::default()).unwrap();
         Cholesky::new(stiff(1.0)).unwrap().solve(answers[1].as_mut());
         assert!((&answers[0] - &answers[1]).norm_l2() < 1e-4 * answers[1].norm_l2());
         assert!([1e5, 1e9].iter().all(|&factor| factor_of(&stiff(factor)).is_none()));

@@ -35,12 +35,12 @@ pub fn add_lower_product(out: ViewMut, left: View, right: View, factor: f64, con
 
 impl Cholesky {
     /// [`new`](Self::new), which `context` can cancel.
-    pub fn try_new(matrix: Matrix, context: Context) -> Result<Self> {
+    pub fn new_in_steps(matrix: Matrix, context: Context) -> Result<Self> {
         Steps::new(context).cholesky(Storage::Matrix(matrix))
     }
 
     /// [`of_lower`](Self::of_lower), which `context` or `fill` can cancel.
-    pub fn try_of_lower(
+    pub fn of_lower_in_steps(
         size: usize,
         context: Context,
         fill: impl FnOnce(ViewMut) -> Result<()>,
@@ -51,17 +51,17 @@ impl Cholesky {
     }
 
     /// [`solve_lower`](Self::solve_lower), which `context` can cancel.
-    pub fn try_solve_lower(&self, values: ViewMut, context: Context) -> Result<()> {
+    pub fn solve_lower_in_steps(&self, values: ViewMut, context: Context) -> Result<()> {
         Steps::new(context).solve_lower(self.storage.view(), values)
     }
 
     /// [`solve`](Self::solve), which `context` can cancel.
-    pub fn try_solve(&self, values: ViewMut, context: Context) -> Result<()> {
+    pub fn solve_in_steps(&self, values: ViewMut, context: Context) -> Result<()> {
         Steps::new(context).solve(self.storage.view(), values)
     }
 
     /// [`inverse`](Self::inverse), which `context` can cancel.
-    pub fn try_inverse(&self, context: Context) -> Result<Matrix> {
+    pub fn inverse_in_steps(&self, context: Context) -> Result<Matrix> {
         Steps::new(context).inverse(self)
     }
 }

@@ -8,7 +8,7 @@ use altomo_turbulence::Profile;
 /// The lowest turbulence is sought within so many spacings, which is a little more than the stars resolve.
 const REACH: f64 = 6.0;
 /// The lowest peak is the one in which the cumulative profile reaches this share.
-const LEAST_SHARE: f64 = 0.08;
+const MIN_SHARE: f64 = 0.08;
 /// A peak takes in the heights within so many spacings.
 const HALF_WIDTH: f64 = 1.9;
 /// A thin layer is interpolated between heights so many spacings to either side, and has no others within the second.
@@ -73,7 +73,7 @@ fn lowest_peak(layers: impl Iterator<Item = (f64, f64)> + Clone, total: f64, spa
     let mut below = 0.0;
     let (start, _) = layers.clone().find(|(_, strength)| {
         below += strength;
-        below >= LEAST_SHARE * total
+        below >= MIN_SHARE * total
     })?;
     let about = |centre: f64| {
         layers.clone().filter(move |(height, _)| (height - centre).abs() < HALF_WIDTH * spacing)

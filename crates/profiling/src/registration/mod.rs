@@ -19,13 +19,13 @@ pub use self::orientation::{Orientation, orientations};
 use self::stage::{Estimate, Settled, Stage};
 use crate::Selection;
 use crate::errors::jackknife_error;
-use crate::moments::LEAST_FRAMES_FOR_BLOCKS;
+use crate::moments::MIN_FRAMES_FOR_BLOCKS;
 
 /// Cells across the pupil in the coarse stages, and the frames that they take.
 const COARSE_CELLS: [usize; 2] = [8, 16];
 const COARSE_FRAMES: usize = 120;
 /// The last stage has no more cells. They place a larger sensor to a hundredth of a sample.
-const MOST_CELLS: usize = 40;
+const MAX_CELLS: usize = 40;
 /// How well the lowest turbulence is known to be at its stated height, in metres.
 const GROUND_ERROR: f64 = 30.0;
 /// No turbulence is lower than this, in metres, so shifts that would put it there are real.
@@ -36,7 +36,7 @@ const ERROR_BARS: f64 = 3.0;
 const HIGH_LAYER: f64 = 10_000.0;
 const MODEL_SAMPLES: f64 = 0.012;
 /// A fit that stretches a sensor further has lost its way.
-const MOST_STRETCH: f64 = 0.25;
+const MAX_STRETCH: f64 = 0.25;
 
 /// Where the sensors are, against where the system has them.
 #[derive(Clone, Debug)]
@@ -47,7 +47,7 @@ pub struct Registration {
     /// How their sensors must be moved.
     pub sensors: Anchored,
     /// How far the stars must be turned about the axis, and its error bar, if that is evident.
-    pub field_turn: Option<[f64; 2]>,
+    pub field_rotation: Option<[f64; 2]>,
     /// How far the shifts lower every height, to put the lowest turbulence where the system has it. It is `None` if
     /// most of the sensors agree without that, or there is no turbulence near.
     pub lowering: Option<f64>,
@@ -58,16 +58,16 @@ pub struct Registration {
 impl Registration {
     /// Fits the largest group of like sensors to frames with no offsets, in order, from all through a record.
     pub fn new(system: &System, frames: View, context: Context) -> Result<Self> {
-        if frames.ncols() < LEAST_FRAMES_FOR_BLOCKS {
+        if frames.ncols() < MIN_FRAMES_FOR_BLOCKS {
             return Err(Failure::Invalid(format!(
-                "sensors are registered from at least {LEAST_FRAMES_FOR_BLOCKS} sound frames, and there are {}",
+                "sensors are registered from at least {MIN_FRAMES_FOR_BLOCKS} sound frames, and there are {}",
                 frames.ncols()
             )));
         }
         let selection = Selection::to_register(system)?;
         let frames = selection.prepare(frames);
         let few = dense::spread_columns(frames.as_ref(), COARSE_FRAMES);
-        let finest = selection.across().min(MOST_CELLS);
+        let finest = selection.across().min(MAX_CELLS);
         let mut estimate = Estimate::as_stated(selection.stars.len());
         for cells in COARSE_CELLS.into_iter().filter(|&cells| cells < finest) {
             Stage::new(&selection, &estimate, cells, Search::None, context)?.settle(
@@ -87,21 +87,21 @@ impl Registration {
         let levers = (0..selection.stars.len())
             .map(|place| stage.lift(place, HIGH_LAYER).at_rim(&selection.system.guides[place].sensor)[2]);
         let field_error =
-            jackknife_error(&settled.replicates.iter().map(|own| own.field_turn).collect::<Vec<_>>())
+            jackknife_error(&settled.replicates.iter().map(|own| own.field_rotation).collect::<Vec<_>>())
                 .max(MODEL_SAMPLES / levers.fold(f64::MIN_POSITIVE, f64::max));
-        let common_turn = anchored(&selection, &stage, &estimate, &settled).0.common_turn;
-        let field_turn = estimate.field_turn - common_turn;
-        let is_turned = field_turn.abs() > ERROR_BARS * field_error;
+        let common_rotation = anchored(&selection, &stage, &estimate, &settled).0.common_rotation;
+        let field_rotation = estimate.field_rotation - common_rotation;
+        let is_turned = field_rotation.abs() > ERROR_BARS * field_error;
         if !is_turned {
-            estimate.field_turn = common_turn;
+            estimate.field_rotation = common_rotation;
             stage = Stage::new(&selection, &estimate, finest, search, context)?;
             settled = stage.settle(&mut estimate, frames.as_ref(), false)?;
         }
         let (sensors, lowering) = anchored(&selection, &stage, &estimate, &settled);
         Ok(Self {
-            field_turn: is_turned.then_some([field_turn, field_error]),
+            field_rotation: is_turned.then_some([field_rotation, field_error]),
             is_converged: settled.is_converged
-                && estimate.sensors.iter().all(|own| own.stretch.abs() < MOST_STRETCH),
+                && estimate.sensors.iter().all(|own| own.stretch.abs() < MAX_STRETCH),
             stars: selection.stars.clone(),
             sensors,
             lowering,

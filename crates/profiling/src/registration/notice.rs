@@ -7,7 +7,7 @@ use super::step::{Freedom, Scene, Step};
 use crate::Selection;
 use crate::components::{Component, Parameters};
 use crate::errors::jackknife_error;
-use crate::moments::LEAST_FRAMES_FOR_BLOCKS;
+use crate::moments::MIN_FRAMES_FOR_BLOCKS;
 use crate::whittle::Whittle;
 
 /// More frames would show displacements too small to matter.
@@ -37,13 +37,14 @@ impl Misregistration {
         frames: View,
     ) -> Result<Option<Self>> {
         let stars = selection.stars.len();
-        if stars < 2 || frames.ncols() < LEAST_FRAMES_FOR_BLOCKS {
+        if stars < 2 || frames.ncols() < MIN_FRAMES_FOR_BLOCKS {
             return Ok(None);
         }
         let scene = Scene { system: &selection.system, form, components };
         let statistics =
             scene.statistics(selection.prepare(dense::spread_columns(frames, FRAMES).as_ref()).as_ref());
-        let steps = scene.steps(&statistics, profile, Freedom { field_turn: false, heights: are_fine })?;
+        let steps =
+            scene.steps(&statistics, profile, Freedom { field_rotation: false, heights: are_fine })?;
         let evident = |place: usize| {
             let of = |step: &Step, number: usize| {
                 let own = |other: &Displacement| other.numbers()[number];

@@ -7,7 +7,7 @@ use std::f64::consts::{PI, TAU};
 
 use altomo_geometry::{Point, rotate};
 use altomo_numerics::{ComplexLanes, Context, Lanes, Matrix, Result, View, dense};
-use altomo_tomography::{System, turn_between};
+use altomo_tomography::{System, angle_between};
 use rayon::prelude::*;
 
 use crate::Selection;
@@ -39,7 +39,7 @@ const STATED: Orientation = Orientation { is_mirrored: false, turn: 0.0 };
 impl Orientation {
     fn is_near(self, other: Self) -> bool {
         self.is_mirrored == other.is_mirrored
-            && turn_between(self.turn, other.turn).abs() < NEAR * TAU / ANGLES as f64
+            && angle_between(self.turn, other.turn).abs() < NEAR * TAU / ANGLES as f64
     }
 
     fn of(self, [x, y]: Point) -> Point {

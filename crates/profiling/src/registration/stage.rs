@@ -14,7 +14,7 @@ use crate::scoring::{Scoring, scoring_step};
 use crate::whittle::{Field, Grid, Whittle};
 use crate::{Resolution, Selection};
 
-const MOST_STEPS: usize = 16;
+const MAX_STEPS: usize = 16;
 const PROFILE_STEPS: usize = 12;
 const PROFILE_TOLERANCE: f64 = 1e-3;
 /// The longest step, and one short enough to end with, in cells at the rim.
@@ -24,7 +24,7 @@ const AT_REST: f64 = 0.003;
 const NEARLY_AT_REST: f64 = 0.04;
 /// The field's turn shows only in turbulence this many bins above the ground, and in such a share of it.
 const ALOFT: f64 = 1.5;
-const LEAST_ALOFT: f64 = 0.05;
+const MIN_ALOFT: f64 = 0.05;
 /// Expectations are kept until the field has turned by so many radians, or a rim has moved by so many samples,
 /// which puts the aliases out of step.
 const STALE_FIELD: f64 = 1e-4;
@@ -34,19 +34,19 @@ const STALE_SAMPLES: f64 = 0.02;
 #[derive(Clone)]
 pub(super) struct Estimate {
     pub sensors: Vec<Displacement>,
-    pub field_turn: f64,
+    pub field_rotation: f64,
 }
 
 impl Estimate {
     pub fn as_stated(sensors: usize) -> Self {
-        Self { sensors: vec![Displacement::default(); sensors], field_turn: 0.0 }
+        Self { sensors: vec![Displacement::default(); sensors], field_rotation: 0.0 }
     }
 
     fn applied(&self, stated: &System) -> System {
         let mut system = stated.clone();
         for (guide, displacement) in system.guides.iter_mut().zip(&self.sensors) {
             guide.sensor = displacement.applied(&guide.sensor);
-            guide.source.direction = rotate(guide.source.direction, self.field_turn);
+            guide.source.direction = rotate(guide.source.direction, self.field_rotation);
         }
         system
     }
@@ -57,7 +57,7 @@ impl Estimate {
         };
         Self {
             sensors: self.sensors.iter().zip(&step.sensors).map(moved).collect(),
-            field_turn: self.field_turn + length * step.field_turn,
+            field_rotation: self.field_rotation + length * step.field_rotation,
         }
     }
 }
@@ -115,7 +115,7 @@ impl<'a> Stage<'a> {
     /// The shift of one sensor against the first that lowers every layer by `height`.
     pub fn lift(&self, sensor: usize, height: f64) -> Displacement {
         let [own, first] = [sensor, 0]
-            .map(|star| rotate(self.stated.guides[star].source.direction, self.expected.field_turn));
+            .map(|star| rotate(self.stated.guides[star].source.direction, self.expected.field_rotation));
         Displacement {
             shift: [0, 1].map(|axis| height * (own[axis] - first[axis])),
             ..Displacement::default()
@@ -151,14 +151,14 @@ impl<'a> Stage<'a> {
             let mut statistics = scene.statistics(frames);
             let fit = &*profile.insert(self.fitted(&statistics.plain[0], profile.clone())?);
             scene.debias(&mut statistics, fit);
-            let freedom = Freedom { field_turn: turns_field && self.shows_field(fit), heights: false };
+            let freedom = Freedom { field_rotation: turns_field && self.shows_field(fit), heights: false };
             let mut steps = scene.steps(&statistics, fit, freedom)?;
             let has_ground = self.pin(&mut steps, &statistics.plain, fit)?;
             let length = self.length(&steps[0]);
             taken += 1;
             let replicates = steps[1..].iter().map(|step| estimate.moved(1.0, step)).collect();
             *estimate = estimate.moved((LONGEST_STEP / length).min(1.0), &steps[0]);
-            if length < self.at_rest || taken == MOST_STEPS {
+            if length < self.at_rest || taken == MAX_STEPS {
                 return Ok(Settled { replicates, has_ground, is_converged: length < 10.0 * AT_REST });
             }
         }
@@ -169,7 +169,7 @@ impl<'a> Stage<'a> {
         let is_near = |((now, then), guide): ((&Displacement, &Displacement), &Probe)| {
             now.plus(-1.0, *then).at_rim(&guide.sensor).iter().sum::<f64>() < STALE_SAMPLES
         };
-        if (estimate.field_turn - self.expected.field_turn).abs() < STALE_FIELD
+        if (estimate.field_rotation - self.expected.field_rotation).abs() < STALE_FIELD
             && estimate.sensors.iter().zip(&self.expected.sensors).zip(&system.guides).all(is_near)
         {
             self.form.reseat(system);
@@ -196,7 +196,7 @@ impl<'a> Stage<'a> {
         let least = self.candidates.bin.map_or(f64::INFINITY, |bin| ALOFT * bin);
         let aloft =
             self.candidates.heights.iter().zip(&profile.strengths).filter(|(height, _)| **height >= least);
-        aloft.map(|(_, strength)| strength).sum::<f64>() > LEAST_ALOFT * self.total(profile)
+        aloft.map(|(_, strength)| strength).sum::<f64>() > MIN_ALOFT * self.total(profile)
     }
 
     /// Adds to each step the shifts that bring its lowest turbulence to the ground, and says whether there is any.
@@ -222,7 +222,7 @@ impl<'a> Stage<'a> {
         let cell = self.stated.guides[0].sensor.pupil().diameter / self.form.cells() as f64;
         let of_sensor = |(place, (own, guide)): (usize, (&Displacement, &Probe))| {
             let rim: f64 = own.plus(-1.0, step.sensors[0]).at_rim(&guide.sensor).iter().sum();
-            let [x, y] = self.lift(place, top * step.field_turn / 2.0).shift;
+            let [x, y] = self.lift(place, top * step.field_rotation / 2.0).shift;
             (rim * guide.sensor.pitch()).max(x.hypot(y)) / cell
         };
         step.sensors.iter().zip(&self.stated.guides).enumerate().map(of_sensor).fold(0.0, f64::max)

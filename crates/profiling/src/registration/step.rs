@@ -37,13 +37,13 @@ pub(super) struct Statistics {
 pub(super) struct Step {
     pub sensors: Vec<Displacement>,
     /// Of the stars about the axis, in radians.
-    pub field_turn: f64,
+    pub field_rotation: f64,
 }
 
 /// What may change besides the sensors' places against each other.
 #[derive(Clone, Copy)]
 pub(super) struct Freedom {
-    pub field_turn: bool,
+    pub field_rotation: bool,
     /// Shifts in proportion to the stars' directions, which move every height alike.
     pub heights: bool,
 }
@@ -202,8 +202,8 @@ impl Scene<'_> {
                 anamorphosis: anamorphoses[(star, index)],
                 shift: rotate([shifts[(star, index)], shifts[(stars + star, index)]], self.turn()),
             };
-            let field_turn = if freedom.field_turn { shifts[(2 * stars, index)] } else { 0.0 };
-            Step { sensors: (0..stars).map(of_star).collect(), field_turn }
+            let field_rotation = if freedom.field_rotation { shifts[(2 * stars, index)] } else { 0.0 };
+            Step { sensors: (0..stars).map(of_star).collect(), field_rotation }
         };
         Ok((0..count).map(step).collect())
     }
@@ -211,7 +211,7 @@ impl Scene<'_> {
     /// For each statistic, a column of each sensor's x, each sensor's y, and any turn of the field.
     fn shifts(&self, evaluation: &Evaluation, count: usize, freedom: Freedom) -> Result<Matrix> {
         let stars = self.system.guides.len();
-        let size = 2 * stars + usize::from(freedom.field_turn);
+        let size = 2 * stars + usize::from(freedom.field_rotation);
         let fisher = evaluation.fisher().submatrix(1, 1, size, size);
         let gradients: Vec<Vec<f64>> = (0..count).map(|index| evaluation.gradient(index)).collect();
         let mut steps =

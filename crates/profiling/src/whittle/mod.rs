@@ -19,7 +19,7 @@ use altomo_numerics::{
     Claim, ComplexLanes, Context, Failure, Fft2, LANES, Lanes, Pool, Result, View, dense, fast_length,
     hermitian, vectorised,
 };
-use altomo_tomography::spectrum::EndlessSpectrum;
+use altomo_tomography::spectrum::InfiniteApertureSpectrum;
 use altomo_tomography::{System, ranges};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
@@ -147,7 +147,7 @@ impl Whittle {
         let rates: Vec<Point> = self.sensors_of_entries().into_iter().map(apart).collect();
         let mut derivative = field.clone();
         for (chunk, matrix) in derivative.chunks_mut(rates.len()).enumerate() {
-            let (x, y) = EndlessSpectrum::frequency(self.plan.frequencies(), chunk, 4);
+            let (x, y) = InfiniteApertureSpectrum::frequency(self.plan.frequencies(), chunk, 4);
             for (entry, [u, v]) in matrix.iter_mut().zip(&rates) {
                 *entry = *entry * ComplexLanes { re: Lanes::ZERO, im: Lanes::splat(x * u) + y * *v };
             }
@@ -169,7 +169,7 @@ impl Whittle {
         let mut weights = self.plan.frequencies().multiplicity(chunk);
         weights.0[0] *= f64::from(chunk > 0);
         let Some(Turned { band, .. }) = self.turned else { return weights };
-        let (x, y) = EndlessSpectrum::frequency(self.plan.frequencies(), chunk, 4);
+        let (x, y) = InfiniteApertureSpectrum::frequency(self.plan.frequencies(), chunk, 4);
         weights * y.map(|y| f64::from(x * x + y * y < band * band))
     }
 
@@ -396,7 +396,7 @@ impl Likelihood for Whittle {
         let channels = self.images[0].channels;
         let most = 1.6 / self.cells() as f64;
         self.weighted_sum(statistic, |chunk, matrix| {
-            let (x, y) = EndlessSpectrum::frequency(self.plan.frequencies(), chunk, 4);
+            let (x, y) = InfiniteApertureSpectrum::frequency(self.plan.frequencies(), chunk, 4);
             let alike = hermitian::positions(self.order())
                 .zip(matrix)
                 .filter(|((row, column), _)| (row - column) % channels == 0);

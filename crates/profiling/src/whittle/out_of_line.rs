@@ -34,7 +34,7 @@ const ALIASES: [[i32; 2]; 13] = [
     [0, -2],
 ];
 /// An alias that two sensors share less of is left out.
-const LEAST_SHARED: f64 = 0.01;
+const MIN_SHARED: f64 = 0.01;
 
 pub(super) struct OutOfLine<'a> {
     system: &'a System,
@@ -323,7 +323,7 @@ impl Lags for OutOfLine<'_> {
                 rotate(alias.map(f64::from), -quarters * FRAC_PI_2).map(|cycles| cycles.round() as i32);
             let other =
                 ALIASES.iter().position(|&other| other == nearest).expect("quarter turns keep the set");
-            if shared[other].norm() > LEAST_SHARED {
+            if shared[other].norm() > MIN_SHARED {
                 let offset = offset(first, alias);
                 // This far out, every spectrum has nearly the same shape.
                 let squared = offset[0].powi(2) + offset[1].powi(2);

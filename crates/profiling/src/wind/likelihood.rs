@@ -6,7 +6,7 @@
 
 use altomo_numerics::{ComplexLanes, Context, Lanes, Result, vectorised};
 use altomo_tomography::System;
-use altomo_tomography::spectrum::EndlessSpectrum;
+use altomo_tomography::spectrum::InfiniteApertureSpectrum;
 use rayon::prelude::*;
 
 use super::model::{GAIN_UNIT, Model};
@@ -15,10 +15,10 @@ use crate::likelihood::{Evaluation, Likelihood};
 use crate::whittle::{Field, Whitening, Whittle, gain_derivative, remove_gains};
 
 /// A large sensor has far more frequencies than a few layers need.
-const MOST_CHUNKS: usize = 96;
+const MAX_CHUNKS: usize = 96;
 /// Frequencies below so many cycles across the pupil are left out. They hold the blind modes, whatever
 /// a wrong outer scale does, and turbulence too slow to tell from an offset.
-const LEAST_CYCLES: f64 = 1.2;
+const MIN_CYCLES: f64 = 1.2;
 
 /// A statistic as a polynomial in how much more the mirrors did than was thought, from the constant on.
 pub(super) type Statistic = Vec<Field>;
@@ -27,7 +27,7 @@ pub(super) type Statistic = Vec<Field>;
 pub(super) fn chosen_chunks(form: &Whittle) -> Vec<usize> {
     let all = form.plan.frequencies().chunks();
     // An odd stride does not fall in step with the lines of the spectrum.
-    (0..all).step_by(all.div_ceil(MOST_CHUNKS) | 1).collect()
+    (0..all).step_by(all.div_ceil(MAX_CHUNKS) | 1).collect()
 }
 
 pub(super) struct WindLikelihood<'a> {
@@ -48,9 +48,9 @@ impl<'a> WindLikelihood<'a> {
         chunks: &'a [usize],
         ground: Option<(f64, f64)>,
     ) -> Self {
-        let least = LEAST_CYCLES / form.cells() as f64;
+        let least = MIN_CYCLES / form.cells() as f64;
         let weights = |&chunk: &usize| {
-            let (x, y) = EndlessSpectrum::frequency(form.plan.frequencies(), chunk, 4);
+            let (x, y) = InfiniteApertureSpectrum::frequency(form.plan.frequencies(), chunk, 4);
             form.weights(chunk) * y.map(|y| f64::from(x.hypot(y) > least))
         };
         Self {

@@ -32,12 +32,12 @@ use crate::{
 };
 
 /// Fewer stacked frames cannot show how the air moves.
-const LEAST_FRAMES: usize = 60;
+const MIN_FRAMES: usize = 60;
 /// No layer is placed higher than this, nor than this share of the stars' altitude.
 const CEILING: f64 = 30_000.0;
 const SHARE_OF_ALTITUDE: f64 = 0.8;
 /// The interaction matrix is taken as it is if the error bar of its gain is a larger share.
-const MOST_GAIN_ERROR: f64 = 0.08;
+const MAX_GAIN_ERROR: f64 = 0.08;
 
 /// Fits moving layers to a record whose static profile is known.
 pub struct WindProfiler<'a> {
@@ -63,9 +63,9 @@ impl<'a> WindProfiler<'a> {
     ) -> Result<Self> {
         let selection = Selection::alike_or_one(&still.applied_to(system))?;
         let (ages, frames) = stack::ages(selection.system.finest().pitch(), rate, runs);
-        if frames < LEAST_FRAMES {
+        if frames < MIN_FRAMES {
             return Err(Failure::Invalid(format!(
-                "winds need at least {LEAST_FRAMES} sound frames that have others {} and {} frames before them, and there are {frames}",
+                "winds need at least {MIN_FRAMES} sound frames that have others {} and {} frames before them, and there are {frames}",
                 ages[1], ages[2]
             )));
         }
@@ -210,7 +210,7 @@ fn with_interaction(search: &Search, start: Model) -> Result<(Point, Option<Cali
         free => free?,
     };
     let gain =
-        Fitted::new(search, &free)?.interaction().filter(|gain| gain.error < MOST_GAIN_ERROR * gain.value);
+        Fitted::new(search, &free)?.interaction().filter(|gain| gain.error < MAX_GAIN_ERROR * gain.value);
     let is_off = gain.is_some_and(|gain| (gain.value - 1.0).abs() > 2.0 * gain.error);
     let gain = gain.map(|gain| Calibration { is_applied: is_off, ..gain });
     Ok((if is_off { free } else { search.refitted(Model { log_interaction: None, ..free.model })? }, gain))

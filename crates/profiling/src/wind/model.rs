@@ -19,8 +19,8 @@ pub(super) const DECAY_UNIT: f64 = 3.0;
 pub(super) const GAIN_UNIT: f64 = 0.2;
 
 const SPREADS: [f64; 2] = [0.1, 40.0];
-const MOST_WIND: f64 = 150.0;
-const MOST_DECAY: f64 = 1e4;
+const MAX_WIND: f64 = 150.0;
+const MAX_DECAY: f64 = 1e4;
 /// The least noise, as a share of the turbulence's power: it keeps `Σ` invertible for noiseless data.
 pub(super) const NOISE_FLOOR: f64 = 1e-5;
 
@@ -62,8 +62,8 @@ impl MovingLayer {
     /// The least and the greatest step of each of its numbers, below a `ceiling`.
     fn room(&self, ceiling: f64) -> [[f64; 2]; PER_LAYER] {
         let top = if self.dome.is_some() { 0.0 } else { ceiling / HEIGHT_UNIT };
-        let wind = [-MOST_WIND, MOST_WIND].map(|wind| wind / WIND_UNIT);
-        let decay = [0.0, (MOST_DECAY / DECAY_UNIT).ln_1p()];
+        let wind = [-MAX_WIND, MAX_WIND].map(|wind| wind / WIND_UNIT);
+        let decay = [0.0, (MAX_DECAY / DECAY_UNIT).ln_1p()];
         let limits =
             [[0.0, top], [f64::NEG_INFINITY, f64::INFINITY], wind, wind, SPREADS.map(f64::ln), decay];
         let numbers = self.numbers();

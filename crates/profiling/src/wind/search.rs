@@ -13,12 +13,12 @@ use super::model::{Model, PER_LAYER, STRENGTH};
 use crate::likelihood::Evaluation;
 
 /// Steps from the start, and after two layers have been merged.
-const MOST_STEPS: usize = 80;
-const MOST_STEPS_AFTER_MERGER: usize = 12;
+const MAX_STEPS: usize = 80;
+const MAX_STEPS_AFTER_MERGER: usize = 12;
 const FIRST_DAMPING: f64 = 3.0;
 const NEARBY_DAMPING: f64 = 0.1;
-const LEAST_DAMPING: f64 = 0.01;
-const MOST_DAMPING: f64 = 1e4;
+const MIN_DAMPING: f64 = 0.01;
+const MAX_DAMPING: f64 = 1e4;
 /// A fit ends once a step would gain less than this many times what one number gains by chance.
 const TOLERANCE: f64 = 0.3;
 /// While layers may yet be merged, a fit ends at so many times that. The last fit makes up for it.
@@ -26,9 +26,9 @@ const ROUGH: f64 = 20.0;
 /// A layer stays if it gains this many times that. It has six numbers, and was placed to suit the noise.
 const WORTH_A_LAYER: f64 = 24.0;
 /// A smaller share of the turbulence is no layer, whatever it gains.
-const LEAST_FRACTION: f64 = 0.004;
+const MIN_FRACTION: f64 = 0.004;
 /// Mergers that may be refused before the search ends.
-const MOST_REFUSALS: usize = 2;
+const MAX_REFUSALS: usize = 2;
 /// A merger is given up if it is short by so many of its next step.
 const HOPELESS: f64 = 12.0;
 /// Before the data, each number is known to so many of its units.
@@ -91,7 +91,7 @@ impl Search<'_> {
             let tolerance = TOLERANCE * chance_gain(&here)?;
             let step = self.step(&here, 0, damping)?;
             let promise = -dot(&here.evaluation.gradient(0), &step) / 2.0;
-            let is_undamped = damping <= 10.0 * LEAST_DAMPING;
+            let is_undamped = damping <= 10.0 * MIN_DAMPING;
             if promise < tolerance && is_undamped {
                 return Ok(Point { status: Status::Converged, ..here });
             }
@@ -107,11 +107,11 @@ impl Search<'_> {
             match there.ok().filter(|there| there.evaluation.values[0] < here.evaluation.values[0]) {
                 Some(there) => {
                     here = there;
-                    damping = LEAST_DAMPING.max(damping / 3.0);
+                    damping = MIN_DAMPING.max(damping / 3.0);
                 }
                 // The gradient is only nearly that of the likelihood, so near the minimum no step need help.
                 None if promise < 10.0 * tolerance => return Ok(Point { status: Status::Converged, ..here }),
-                None if damping > MOST_DAMPING => return Ok(Point { status: Status::Stalled, ..here }),
+                None if damping > MAX_DAMPING => return Ok(Point { status: Status::Stalled, ..here }),
                 None => damping *= 6.0,
             }
         }
@@ -120,20 +120,20 @@ impl Search<'_> {
 
     /// The best fit near a model.
     pub fn refitted(&self, model: Model) -> Result<Point> {
-        self.descend(model, MOST_STEPS, NEARBY_DAMPING, None)
+        self.descend(model, MAX_STEPS, NEARBY_DAMPING, None)
     }
 
     /// The best fit from a start with layers to spare.
     pub fn best(&self, start: Model) -> Result<Point> {
-        let mut best = self.descend(start, MOST_STEPS, FIRST_DAMPING, Some(f64::INFINITY))?;
+        let mut best = self.descend(start, MAX_STEPS, FIRST_DAMPING, Some(f64::INFINITY))?;
         let mut refusals = 0;
-        while let Some(&pair) = closest_pairs(&best).get(refusals).filter(|_| refusals < MOST_REFUSALS) {
+        while let Some(&pair) = closest_pairs(&best).get(refusals).filter(|_| refusals < MAX_REFUSALS) {
             let worth =
                 if is_spare(&best.model, pair) { f64::INFINITY } else { WORTH_A_LAYER * chance_gain(&best)? };
             let wanted = best.evaluation.values[0] + worth;
             let fewer = self.descend(
                 merged(&best.model, pair),
-                MOST_STEPS_AFTER_MERGER,
+                MAX_STEPS_AFTER_MERGER,
                 NEARBY_DAMPING,
                 Some(wanted),
             )?;
@@ -163,9 +163,9 @@ fn chance_gain(Point { evaluation, model, .. }: &Point) -> Result<f64> {
     let mean = |number: usize| gradients.iter().map(|own| own[number]).sum::<f64>() / blocks as f64;
     let mut scatter =
         Matrix::from_fn(model.count(), blocks, |number, block| gradients[block][number] - mean(number));
-    let factor = Cholesky::new(damped(evaluation, LEAST_DAMPING))?;
+    let factor = Cholesky::new(damped(evaluation, MIN_DAMPING))?;
     let inverse = factor.inverse();
-    let known = model.count() as f64 - LEAST_DAMPING * inverse.diagonal().column_vector().sum();
+    let known = model.count() as f64 - MIN_DAMPING * inverse.diagonal().column_vector().sum();
     factor.solve_lower(scatter.as_mut());
     Ok(scatter.squared_norm_l2() * (blocks - 1) as f64 / blocks as f64 / (2.0 * known.max(1.0)))
 }
@@ -179,7 +179,7 @@ pub(super) fn expected_errors(point: &Point) -> Result<(f64, Vec<f64>)> {
 }
 
 fn is_spare(model: &Model, pair: [usize; 2]) -> bool {
-    pair.iter().any(|&layer| model.layers[layer].strength < LEAST_FRACTION * model.strength())
+    pair.iter().any(|&layer| model.layers[layer].strength < MIN_FRACTION * model.strength())
 }
 
 /// Each two layers, first those whose merger should cost least.

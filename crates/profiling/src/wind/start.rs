@@ -14,7 +14,7 @@ const DECAY: f64 = 1.0;
 const NUDGE: f64 = 2.0;
 const GOLDEN_ANGLE: f64 = 2.399_963;
 /// The share of the turbulence that every layer starts with at least.
-const LEAST_FRACTION: f64 = 0.02;
+const MIN_FRACTION: f64 = 0.02;
 
 /// Heights at even steps of the root of the fractions, so that weak layers are not passed over.
 fn heights(layers: &[Layer], count: usize) -> Vec<f64> {
@@ -50,11 +50,11 @@ pub(super) fn start(still: &Measurement, places: &[usize], ceiling: f64) -> Mode
     let layer = |(place, (height, fraction)): (usize, (f64, f64))| {
         let (sin, cos) = (GOLDEN_ANGLE * place as f64).sin_cos();
         let flow = Flow::new([NUDGE * cos, NUDGE * sin], SPREAD, DECAY);
-        MovingLayer { height, strength: strength * fraction.max(LEAST_FRACTION), flow, dome: None }
+        MovingLayer { height, strength: strength * fraction.max(MIN_FRACTION), flow, dome: None }
     };
     let in_dome = |scale: usize| MovingLayer {
         height: 0.0,
-        strength: (still.dome_strength / still.strength).max(LEAST_FRACTION) * strength
+        strength: (still.dome_strength / still.strength).max(MIN_FRACTION) * strength
             / DOME_SCALES.len() as f64,
         flow: Flow::new([0.0; 2], 1.0, DECAY),
         dome: Some(scale),

@@ -11,11 +11,11 @@ use crate::statistics::median;
 
 /// The record is compared in so many parts, of at least so many frames, to see changes during it.
 const PARTS: usize = 32;
-const LEAST_PART: usize = 8;
+const MIN_PART: usize = 8;
 /// Two sensors are twins if they differ this much less than either does from any other.
 const TWIN_SHARE: f64 = 0.02;
 /// Sensors that differ by less than this share of their power are all as one, as under a lone ground layer.
-const LEAST_DIFFERENCE: f64 = 1e-4;
+const MIN_DIFFERENCE: f64 = 1e-4;
 /// A sensor has changed sign if its correlation with the others passes from this to minus this.
 const PLAIN_CORRELATION: f64 = 0.25;
 /// It has changed gain if its size against theirs steps by this factor.
@@ -31,7 +31,7 @@ pub(super) struct Agreement {
 
 impl Agreement {
     pub fn new(stars: usize, frames: usize) -> Self {
-        Self { frames, parts: vec![Matrix::zeros(stars, stars); (frames / LEAST_PART).clamp(1, PARTS)] }
+        Self { frames, parts: vec![Matrix::zeros(stars, stars); (frames / MIN_PART).clamp(1, PARTS)] }
     }
 
     /// Adds each star's signatures of these frames. Those of unlike length are of other quantities.
@@ -72,7 +72,7 @@ impl Agreement {
             let nearest = others.map(|&other| difference(other)).fold(1.0, f64::min);
             // Two sensors on one star may truly differ by their noise alone.
             let expected = nearest.min(noise_share(first).max(noise_share(second)));
-            expected > LEAST_DIFFERENCE && difference(second) < TWIN_SHARE * expected
+            expected > MIN_DIFFERENCE && difference(second) < TWIN_SHARE * expected
         };
         let (first, second) = pairs(stars).find(is_twin)?;
         Some(FaultySensor { star: second, fault: SensorFault::Twin(first) })

@@ -12,12 +12,12 @@ const WILD: f64 = 6.5;
 const PER_MEDIAN: f64 = 1.483;
 const PER_MEAN: f64 = 1.253;
 /// Fewer frames do not show the usual spread, so nothing is called wild.
-const LEAST_FRAMES: usize = 8;
+const MIN_FRAMES: usize = 8;
 /// A value whose spread is so many times the sensor's is garbage throughout, as under a hot pixel.
 const GARBAGE: f64 = 10.0;
 /// Each round takes out the values within a factor of four of the wildest.
-const MOST_ROUNDS: usize = 12;
-const MOST_SWEEPS: usize = 30;
+const MAX_ROUNDS: usize = 12;
+const MAX_SWEEPS: usize = 30;
 
 #[derive(Clone)]
 pub(super) struct Baseline {
@@ -50,7 +50,7 @@ impl Baseline {
         let modes = sensor.blind_basis().to_vec();
         let mut baseline =
             Self { modes, centres: medians(frames, size), sharpness: vec![0.0; size], garbage: vec![] };
-        if frames.len() < LEAST_FRAMES {
+        if frames.len() < MIN_FRAMES {
             return baseline;
         }
         // With the shaking still in them these spreads are too wide, but they show the very wildest values.
@@ -94,7 +94,7 @@ impl Baseline {
             #[inline(always)]
             || {
                 deviations.start(frame, &self.centres);
-                for _ in 0..MOST_ROUNDS {
+                for _ in 0..MAX_ROUNDS {
                     deviations.remove(&self.modes);
                     if !deviations.reject_wildest(&self.sharpness) {
                         break;
@@ -141,7 +141,7 @@ impl Deviations {
     /// The modes are not orthogonal over some of the values, so each is taken out again until all are gone.
     fn remove_with_gaps(&mut self, modes: &[Vec<f64>]) {
         let seen: Vec<Vec<f64>> = modes.iter().map(|mode| masked(mode, &self.sound)).collect();
-        for _ in 0..MOST_SWEEPS {
+        for _ in 0..MAX_SWEEPS {
             let mut removed = 0.0;
             for (mode, seen) in modes.iter().zip(&seen) {
                 let overlap = dot(seen, &self.values);

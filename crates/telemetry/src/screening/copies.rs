@@ -6,7 +6,7 @@ use super::agreement::pairs;
 use super::{FaultySensor, SensorFault};
 
 /// Coarsely rounded sensors may agree by chance, but not for so many frames on end.
-const LEAST_RUN: usize = 16;
+const MIN_RUN: usize = 16;
 
 /// For each pair of stars, the frames of its present run of copies. A long enough run is kept.
 pub(super) struct Copies(Vec<((usize, usize), usize)>);
@@ -18,7 +18,7 @@ impl Copies {
 
     /// Adds a frame, given where each star's values are in it; `None` if they are spoiled.
     pub fn add(&mut self, frame: &[f64], values: impl Fn(usize) -> Option<Range<usize>>) {
-        for ((first, second), run) in self.0.iter_mut().filter(|(_, run)| *run < LEAST_RUN) {
+        for ((first, second), run) in self.0.iter_mut().filter(|(_, run)| *run < MIN_RUN) {
             let is_copy = values(*first)
                 .zip(values(*second))
                 .is_some_and(|(first, second)| frame[first] == frame[second]);
@@ -28,7 +28,7 @@ impl Copies {
 
     pub fn twin(&self, stars: &[usize]) -> Option<FaultySensor> {
         let is_among = |&(first, second): &(usize, usize)| stars.contains(&first) && stars.contains(&second);
-        let &((first, second), _) = self.0.iter().find(|(pair, run)| *run >= LEAST_RUN && is_among(pair))?;
+        let &((first, second), _) = self.0.iter().find(|(pair, run)| *run >= MIN_RUN && is_among(pair))?;
         Some(FaultySensor { star: second, fault: SensorFault::Twin(first) })
     }
 }

@@ -16,7 +16,7 @@ const LAG: usize = 16;
 /// Runs of so many frames are averaged to find what a lit frame scores.
 const RUN: usize = 16;
 /// Below this score of a lit frame, in standard deviations of a dark one's, spells cannot be told.
-const LEAST_SCORE: f64 = 1.5;
+const MIN_SCORE: f64 = 1.5;
 /// A lit frame is taken to score only this share of the usual, since the seeing varies.
 const CAUTION: f64 = 0.6;
 /// The log of the odds that a spell must reach.
@@ -164,7 +164,7 @@ fn lit_scores(scores: &[Scores]) -> Scores {
 fn spells(scores: &[Scores]) -> Vec<Range<usize>> {
     let lit = lit_scores(scores);
     let usual = lit[0].hypot(lit[1]);
-    if usual < LEAST_SCORE {
+    if usual < MIN_SCORE {
         return vec![];
     }
     let combined: Vec<f64> = scores.iter().map(|own| dot(own, &lit) / usual).collect();

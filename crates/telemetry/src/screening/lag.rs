@@ -13,18 +13,18 @@ use super::baseline::inverse;
 use super::{FaultySensor, SensorFault};
 
 /// Lags are sought up to so many frames either way.
-const MOST_LAG: usize = 50;
+const MAX_LAG: usize = 50;
 /// Changes over more frames hold more turbulence for the same noise, but blunt the peak.
 const SPAN: usize = 4;
 /// Each star is compared with at most so many of the first ones.
-const MOST_PARTNERS: usize = 6;
+const MAX_PARTNERS: usize = 6;
 /// The peak must stand so many standard deviations of chance above zero, and above the value at no lag.
 const SIGNIFICANCE: f64 = 4.0;
 
 /// The correlations of pairs of sensors' changes, at each lag.
 pub(super) struct Lags {
     pairs: Vec<(usize, usize)>,
-    /// For each pair, from the second star being `MOST_LAG` ahead to its being that late.
+    /// For each pair, from the second star being `MAX_LAG` ahead to its being that late.
     sums: Vec<Vec<f64>>,
     /// Their variance by chance.
     variances: Vec<f64>,
@@ -33,13 +33,9 @@ pub(super) struct Lags {
 impl Lags {
     pub fn new(stars: &[usize]) -> Self {
         let pairs: Vec<_> = pairs(stars)
-            .filter(|(first, _)| stars.iter().take(MOST_PARTNERS).any(|star| star == first))
+            .filter(|(first, _)| stars.iter().take(MAX_PARTNERS).any(|star| star == first))
             .collect();
-        Self {
-            sums: vec![vec![0.0; 2 * MOST_LAG + 1]; pairs.len()],
-            variances: vec![0.0; pairs.len()],
-            pairs,
-        }
+        Self { sums: vec![vec![0.0; 2 * MAX_LAG + 1]; pairs.len()], variances: vec![0.0; pairs.len()], pairs }
     }
 
     /// Adds each star's signatures of so many consecutive frames.
@@ -61,7 +57,7 @@ impl Lags {
     /// The correlation if `star` is so many frames later than `other`, in standard deviations of chance.
     fn score(&self, star: usize, other: usize, lag: isize) -> Option<f64> {
         let pair = self.pairs.iter().position(|&pair| pair == (star.min(other), star.max(other)))?;
-        let place = MOST_LAG.saturating_add_signed(if star > other { lag } else { -lag });
+        let place = MAX_LAG.saturating_add_signed(if star > other { lag } else { -lag });
         Some(self.sums[pair][place] * inverse(self.variances[pair]).sqrt())
     }
 
@@ -73,7 +69,7 @@ impl Lags {
             let total =
                 |lag: isize| against_all(lag).sum::<f64>() * inverse(against_all(lag).count() as f64).sqrt();
             let lag =
-                (-(MOST_LAG as isize)..=MOST_LAG as isize).max_by(|&a, &b| total(a).total_cmp(&total(b)))?;
+                (-(MAX_LAG as isize)..=MAX_LAG as isize).max_by(|&a, &b| total(a).total_cmp(&total(b)))?;
             Some((total(lag) - total(0).max(0.0), FaultySensor { star, fault: SensorFault::Late(lag) }))
         };
         let (rise, finding) = stars.iter().filter_map(of_star).max_by(|a, b| a.0.total_cmp(&b.0))?;
@@ -97,8 +93,8 @@ fn correlate(sums: &mut [f64], one: &[f64], other: &[f64], width: usize) {
     for start in (0..one.len()).step_by(16 * width.max(1)) {
         let end = one.len().min(start + 16 * width);
         for (place, sum) in sums.iter_mut().enumerate() {
-            let shift = place.abs_diff(MOST_LAG) * width;
-            let [early, late] = if place >= MOST_LAG { [one, other] } else { [other, one] };
+            let shift = place.abs_diff(MAX_LAG) * width;
+            let [early, late] = if place >= MAX_LAG { [one, other] } else { [other, one] };
             let count = end.min(one.len().saturating_sub(shift)).saturating_sub(start);
             if count > 0 {
                 *sum += dot(&early[start..start + count], &late[start + shift..][..count]);

@@ -21,7 +21,7 @@ use crate::{Fault, FrameBlock, Result};
 
 /// A sensor is left out rather than cost the others this share of their frames: where three others
 /// remain, and where fewer do.
-const MOST_COST: [f64; 2] = [0.25, 0.5];
+const MAX_COST: [f64; 2] = [0.25, 0.5];
 const BASELINE_FRAMES: usize = 64;
 
 /// The sound part of some frames.
@@ -139,7 +139,7 @@ impl Survey {
             * inverse((self.frames.len() - self.unpaired.len()).saturating_sub(least) as f64);
         let (defect, _) = own(star).counts().into_iter().max_by_key(|&(_, count)| count)?;
         let share = own(star).len() as f64 / self.frames.len() as f64;
-        (cost > MOST_COST[usize::from(watched.len() < 4)])
+        (cost > MAX_COST[usize::from(watched.len() < 4)])
             .then_some(FaultySensor { star, fault: SensorFault::Spoiled(defect, share) })
     }
 

@@ -29,9 +29,9 @@ const SAMPLE_FRAMES: Range<usize> = 24..200;
 const DARK_COHERENCE: f64 = 0.02;
 const DARK_SHARE: f64 = 0.2;
 /// Fewer subapertures show too little turbulence to tell it from noise.
-const LEAST_FOR_DARKNESS: usize = 12;
+const MIN_FOR_DARKNESS: usize = 12;
 /// If more than this share of a sensor's values are absurd, the file is being misread.
-const MOST_ABSURD: f64 = 0.1;
+const MAX_ABSURD: f64 = 0.1;
 
 /// What is spoiled in some frames of a record.
 pub struct Survey {
@@ -92,7 +92,7 @@ impl Survey {
             Ok::<(), Fault>(())
         })?;
         let is_absurd = |sensor: &SensorSurvey| {
-            sensor.tally.absurd as f64 > MOST_ABSURD * (sensor.tally.frames * sensor.values.len()) as f64
+            sensor.tally.absurd as f64 > MAX_ABSURD * (sensor.tally.frames * sensor.values.len()) as f64
         };
         if survey.sensors.iter().all(|sensor| is_absurd(sensor) || sensor.tally.frames == 0)
             && survey.sensors.iter().any(is_absurd)
@@ -198,7 +198,7 @@ impl Survey {
     /// A stretch that is dark from end to end has no lit frames of its own to be told from.
     fn mark_dark_stretches(&mut self) {
         let instrument = &self.instrument;
-        let is_large = |star: usize| instrument.sensor(star).mask().cells().len() >= LEAST_FOR_DARKNESS;
+        let is_large = |star: usize| instrument.sensor(star).mask().cells().len() >= MIN_FOR_DARKNESS;
         let large = self
             .sensors
             .iter_mut()

@@ -13,9 +13,9 @@ const REMEMBERED: usize = 1 << 13;
 /// A frame is known by so many of its values.
 const FINGERPRINT_VALUES: usize = 48;
 /// Coarse or few values could repeat by chance, so a frame needs this many bits that vary to be known again.
-const LEAST_DISTINCT: usize = 12;
+const MIN_DISTINCT: usize = 12;
 /// A value is dead if it is there less than this share as often as most are, or in fewer than this share of the frames.
-const LEAST_PRESENCE: [f64; 2] = [0.5, 0.1];
+const MIN_PRESENCE: [f64; 2] = [0.5, 0.1];
 
 /// One sensor's counts over the frames in which it delivered.
 pub(super) struct Tally {
@@ -81,7 +81,7 @@ impl Tally {
         let mut hasher = DefaultHasher::new();
         let mut marks: Vec<u64> = evenly(frame, FINGERPRINT_VALUES).map(|value| value.to_bits()).collect();
         marks.iter().for_each(|&mark| hasher.write_u64(mark));
-        if marks.iter().filter(|&&mark| mark << 1 != 0).count() < LEAST_DISTINCT {
+        if marks.iter().filter(|&&mark| mark << 1 != 0).count() < MIN_DISTINCT {
             frame.iter().for_each(|value| hasher.write_u64(value.to_bits()));
         }
         let print = hasher.finish();
@@ -91,7 +91,7 @@ impl Tally {
             || is_known && {
                 marks.sort_unstable();
                 marks.dedup();
-                marks.len() >= LEAST_DISTINCT
+                marks.len() >= MIN_DISTINCT
             }
     }
 
@@ -109,7 +109,7 @@ impl Tally {
         let varies = |value: &usize| self.greatest[*value] > self.least[*value];
         let usual =
             median((0..presence.len()).filter(varies).map(|value| presence[value]).collect()).unwrap_or(0.0);
-        let least = f64::max(LEAST_PRESENCE[0] * usual, LEAST_PRESENCE[1]);
+        let least = f64::max(MIN_PRESENCE[0] * usual, MIN_PRESENCE[1]);
         (0..presence.len()).map(|value| varies(&value) && presence[value] >= least).collect()
     }
 }

@@ -21,7 +21,7 @@ const BASELINE_FRAMES: usize = 32;
 /// A frame so many times the usual size is wild. Seeing never changes as much within seconds.
 const WILD_LEVEL: f64 = 3.5;
 /// A frame that has less than this share of the usual number of spots is dropped.
-const LEAST_SPOTS: f64 = 0.35;
+const MIN_SPOTS: f64 = 0.35;
 
 pub(super) struct Watch {
     sensor: Sensor,
@@ -138,7 +138,7 @@ impl Watch {
 
     fn defects(&self, opened: &[Deviations], sensed: &[Deviations]) -> (Vec<Option<Defect>>, Coherence) {
         let spots = |frame: &Deviations| (frame.values.len() - frame.missing) as f64;
-        let least = LEAST_SPOTS * median(opened.iter().map(spots).collect()).unwrap_or(0.0);
+        let least = MIN_SPOTS * median(opened.iter().map(spots).collect()).unwrap_or(0.0);
         let mut defects: Vec<_> =
             opened.iter().map(|frame| (spots(frame) < least).then_some(Defect::Dropped)).collect();
         // Until the dark frames are known, the usual level may be theirs, so only the very wildest go.

@@ -11,7 +11,7 @@ use super::correction::Gain;
 use super::corrector::Corrector;
 use super::drawn::{Atmospheres, Draws, variances};
 use super::terms::Terms;
-use super::{Breakdown, Budget, Causes, Correction, Effort, Errors, ExactError, fourier};
+use super::{Breakdown, Budget, Correction, Effort, ErrorTerms, Errors, ExactError, fourier};
 use crate::System;
 
 /// The standard error of the field's mean variance, over it, at which draws end: 1% in the rms.
@@ -24,7 +24,7 @@ const DRAWS_FOR_WHOLE: [usize; 2] = [8, 256];
 /// Further atmospheres that cost about as much as the field's mean from random signs.
 const DRAWS_LIKE_SIGNS: usize = 24;
 /// Looks through one layer in one direction, beyond which the causes make do with fewer atmospheres.
-const MOST_LOOKS: usize = 4000;
+const MAX_LOOKS: usize = 4000;
 /// Values that are worked on together.
 const BATCH_VALUES: usize = 16 << 20;
 
@@ -32,21 +32,21 @@ impl Budget {
     /// What a correction leaves by cause, and its long exposures at any wavelengths.
     ///
     /// `best` is of the true atmosphere's own model, and `actual` is any other that is used in its place.
-    pub fn by_cause(
+    pub fn by_term(
         &self,
         best: Correction,
         actual: Option<Correction>,
         wavelengths: &[f64],
         context: Context,
-    ) -> Result<Causes> {
+    ) -> Result<ErrorTerms> {
         match self.effort {
             Effort::Fourier => fourier::causes(&self.truth, best, actual, wavelengths, context),
-            _ => Causes::drawn(self, best, actual, wavelengths, context),
+            _ => ErrorTerms::drawn(self, best, actual, wavelengths, context),
         }
     }
 }
 
-impl Causes {
+impl ErrorTerms {
     /// With the causes from drawn atmospheres, and their sum from the budget's own back end.
     fn drawn(
         budget: &Budget,
@@ -59,8 +59,8 @@ impl Causes {
         let Gain::Model(model) = best.gain else { panic!("the best correction is a model's") };
         let points = &truth.targets[0].sensor;
         let imaged = if wavelengths.is_empty() { 0 } else { truth.targets.len() };
-        let _claim = context
-            .claim("the long exposures", imaged as f64 * Exposure::most_values(points, wavelengths))?;
+        let _claim =
+            context.claim("the long exposures", imaged as f64 * Exposure::max_values(points, wavelengths))?;
         let mut exposures: Vec<Exposure> = (0..imaged).map(|_| Exposure::new(points, wavelengths)).collect();
 
         let still = model.without_latency();
@@ -154,7 +154,7 @@ impl<'a> Sampling<'a> {
     fn new(budget: &'a Budget, still: &'a System, best: Correction<'a>, context: Context) -> Result<Self> {
         let Budget { ref truth, effort, is_hurried, .. } = *budget;
         let looks = truth.occupied_layers().len() * truth.targets.len();
-        let wanted = (CELLS_FOR_TERMS / truth.finest().mask().across().pow(2)).min(MOST_LOOKS / looks);
+        let wanted = (CELLS_FOR_TERMS / truth.finest().mask().across().pow(2)).min(MAX_LOOKS / looks);
         let [fewest, most] = DRAWS_FOR_TERMS;
         let for_terms = if is_hurried { fewest } else { wanted.clamp(fewest, most) / 2 * 2 };
         let frames = 4 * for_terms + if effort == Effort::Exact { 0 } else { 2 * DRAWS_FOR_WHOLE[0] };

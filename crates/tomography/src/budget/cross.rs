@@ -30,13 +30,13 @@ fn needs_grids(model: &System, mirrors: Option<&MirrorFit>) -> bool {
 }
 
 impl<'a> Cross<'a> {
-    pub fn most_values(model: &System, mirrors: Option<&MirrorFit>, is_over_field: bool) -> f64 {
+    pub fn max_values(model: &System, mirrors: Option<&MirrorFit>, is_over_field: bool) -> f64 {
         let (heights, _) = model.occupied();
         if !needs_grids(model, mirrors) {
             return matrix_free_values(&with_science(model, 0), &heights, Layering::Continuous);
         }
         let asked = if mirrors.is_some() || is_over_field { &model.targets } else { &model.targets[..1] };
-        ThroughGrids::most_values(model, &model.targets, &heights, Layering::Continuous)
+        ThroughGrids::max_values(model, &model.targets, &heights, Layering::Continuous)
             + ThroughGrids::values_to_aim(model, asked, heights.len())
             + DRAWS_HELD * (asked.len() * model.science_points()) as f64
     }

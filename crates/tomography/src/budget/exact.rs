@@ -29,15 +29,15 @@ pub struct ExactError<'a> {
 
 impl<'a> ExactError<'a> {
     /// The most values that one model's budget takes, with no mirrors.
-    pub(crate) fn most_values(truth: &System) -> f64 {
+    pub(crate) fn max_values(truth: &System) -> f64 {
         let matrices = if truth.targets.len() > 1 { 2.0 } else { 1.0 };
-        most_values(truth, matrices, truth.science_points(), 1)
+        max_values(truth, matrices, truth.science_points(), 1)
     }
 
     /// The most values that [`new`](Self::new) and then an error with its gradient take.
     pub(crate) fn most_values_for_search(truth: &System) -> f64 {
         let batch = Reconstructor::batches(truth).next().unwrap_or_default().len();
-        most_values(truth, 3.0, truth.science_points() * (truth.targets.len() + 2 * batch), batch)
+        max_values(truth, 3.0, truth.science_points() * (truth.targets.len() + 2 * batch), batch)
     }
 
     /// Stores the true covariances, so that each model then costs only its own reconstructor.
@@ -47,7 +47,7 @@ impl<'a> ExactError<'a> {
         let error = Self::prepared(truth, true, context.prepaid())?;
         let layers = truth.occupied_layers();
         let cross = |batch| {
-            error.covariance.try_between(&truth.guides, &truth.targets[batch], &layers, context.prepaid())
+            error.covariance.between(&truth.guides, &truth.targets[batch], &layers, context.prepaid())
         };
         let crosses = Reconstructor::batches(truth).map(cross).collect::<Result<_, _>>()?;
         Ok(Self { crosses, _claim: claim, ..error })
@@ -89,7 +89,7 @@ impl<'a> ExactError<'a> {
         let mut gradient = vec![0.0; heights.len()];
         let mut outer = Matrix::zeros(self.measured.nrows(), self.measured.nrows());
         let variance = self.over_field(reconstructor, context, |batch, rows, excess| {
-            let adjoint = reconstructor.try_solved(excess, context)?;
+            let adjoint = reconstructor.solved(excess, context)?;
             dense::add_scaled(
                 &mut gradient,
                 2.0,
@@ -141,7 +141,7 @@ impl<'a> ExactError<'a> {
         let watched = if watcher.is_some() { size * size + points * 3 * (size + points) } else { 0 };
         context.reserve(
             &format!("the exact error budget of {size} measurements"),
-            Self::most_values(truth) + (control + watched) as f64,
+            Self::max_values(truth) + (control + watched) as f64,
         )?;
         let stores_measured = truth.targets.len() > 1 || watcher.is_some();
         let (control, fit) = match (gain, mirrors) {
@@ -213,20 +213,16 @@ impl<'a> ExactError<'a> {
 
     /// `Rᵀ` for a batch of directions.
     fn rows(&self, reconstructor: &Reconstructor, batch: Range<usize>, context: Context) -> Result<Matrix> {
-        reconstructor.try_solved(reconstructor.try_cross(&self.truth.targets[batch], context)?, context)
+        reconstructor.solved(reconstructor.cross(&self.truth.targets[batch], context)?, context)
     }
 
     /// The lower triangle of the covariance of what is left in one direction, from its `Rᵀ` and `(C_yy + N) Rᵀ`.
     fn left(&self, direction: usize, rows: View, mut passed: Matrix, context: Context) -> Result<Matrix> {
         let target = &self.truth.targets[direction..=direction];
         let ground = [Layer { height: 0.0, fraction: 1.0 }];
-        let mut left = self.covariance.try_between(target, target, &ground, context)?;
-        let cross = self.covariance.try_between(
-            &self.truth.guides,
-            target,
-            &self.truth.occupied_layers(),
-            context,
-        )?;
+        let mut left = self.covariance.between(target, target, &ground, context)?;
+        let cross =
+            self.covariance.between(&self.truth.guides, target, &self.truth.occupied_layers(), context)?;
         dense::add_matrix(passed.as_mut(), -1.0, cross.as_ref());
         stepwise::add_lower_product(left.as_mut(), rows.transpose(), passed.as_ref(), 1.0, context)?;
         stepwise::add_lower_product(left.as_mut(), cross.transpose(), rows, -1.0, context)?;
@@ -248,12 +244,12 @@ impl<'a> ExactError<'a> {
     ) -> Result<Vec<f64>> {
         self.covariance
             .traces(&self.truth.guides, &self.truth.targets[directions], weights)
-            .try_at(heights, context)
+            .at(heights, context)
     }
 
     /// `⟨weights, C_yy⟩` for symmetric weights, likewise.
     fn with_signal(&self, weights: &Matrix, heights: &[f64], context: Context) -> Result<Vec<f64>> {
-        self.covariance.symmetric_traces(&self.truth.guides, weights.as_ref()).try_at(heights, context)
+        self.covariance.symmetric_traces(&self.truth.guides, weights.as_ref()).at(heights, context)
     }
 }
 
@@ -285,10 +281,10 @@ fn rough<'a>(model: &'a System, context: Context) -> Result<Reconstructor<'a>> {
 }
 
 /// A reconstructor, so many more square `matrices` and `columns` of measurements, and traces with so many `directions`.
-fn most_values(truth: &System, matrices: f64, columns: usize, directions: usize) -> f64 {
+fn max_values(truth: &System, matrices: f64, columns: usize, directions: usize) -> f64 {
     let size = truth.measurements() as f64;
     let covariance = Covariance::new(truth, Layering::Continuous);
     let traces = [&truth.guides[..], &truth.targets[..directions]]
         .map(|probes| covariance.values_of_traces(&truth.guides, probes));
-    Reconstructor::most_values(truth) + size * (matrices * size + columns as f64) + traces[0].max(traces[1])
+    Reconstructor::max_values(truth) + size * (matrices * size + columns as f64) + traces[0].max(traces[1])
 }

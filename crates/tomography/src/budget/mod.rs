@@ -5,12 +5,12 @@
 
 mod attribution;
 mod breakdown;
-mod causes;
 mod correction;
 mod corrector;
 mod cross;
 mod drawn;
 mod effort;
+mod error_terms;
 mod exact;
 mod fourier;
 mod low_modes;
@@ -28,9 +28,9 @@ use altomo_numerics::dense::dot;
 use altomo_numerics::{Context, Failure, Result};
 
 pub use self::breakdown::Breakdown;
-pub use self::causes::Causes;
 pub use self::correction::Correction;
 pub use self::effort::Effort;
+pub use self::error_terms::ErrorTerms;
 pub use self::exact::ExactError;
 use self::fourier::Fourier;
 pub use self::residual::{Errors, Residual};

@@ -25,7 +25,7 @@ use crate::reconstructor_plan::SOLVE_TOLERANCE;
 use crate::{Form, Layering, Planner, System};
 
 /// Each direction is drawn at least this often, so that the scatter can be told.
-const LEAST_ROUNDS: usize = 4;
+const MIN_ROUNDS: usize = 4;
 /// The most science points that one draw covers. A larger field goes one direction at a time.
 const MAX_POINTS_TOGETHER: usize = 1 << 20;
 /// The fewest draws that are solved together.
@@ -46,16 +46,16 @@ pub(super) fn residual(
     let is_over_field = is_over_field && directions * truth.science_points() <= MAX_POINTS_TOGETHER;
     // Much of this is scratch space, which no later check would see coming.
     let what = format!("the error of {} measurements in {directions} directions", truth.measurements());
-    let crossing = model.as_ref().map_or(0.0, |model| Cross::most_values(model, mirrors, is_over_field));
+    let crossing = model.as_ref().map_or(0.0, |model| Cross::max_values(model, mirrors, is_over_field));
     context.reserve(
         &what,
         crossing
-            + TrueVariance::most_values(truth)
-            + model.as_ref().map_or(0.0, |model| Inverse::most_values(model, Form::MatrixFree)),
+            + TrueVariance::max_values(truth)
+            + model.as_ref().map_or(0.0, |model| Inverse::max_values(model, Form::MatrixFree)),
     )?;
-    let _claim = context.claim(&what, crossing + TrueVariance::most_values(truth))?;
+    let _claim = context.claim(&what, crossing + TrueVariance::max_values(truth))?;
     context.record("error", "monte-carlo", false);
-    let own = Inverses::for_solves(if is_over_field { draws } else { draws.max(LEAST_ROUNDS * directions) });
+    let own = Inverses::for_solves(if is_over_field { draws } else { draws.max(MIN_ROUNDS * directions) });
     let inverses = inverses.unwrap_or(&own);
     let solving = |model| {
         let inverse =
@@ -71,7 +71,7 @@ pub(super) fn residual(
     let by_lag = |system: &System| is_by_lag(&with_science(system, 0), Layering::Continuous);
     let is_together = is_over_field && !by_lag(truth) && !model.as_ref().is_some_and(by_lag);
     let together = if is_together { directions } else { 1 };
-    let rounds = draws.div_ceil(directions / together).max(LEAST_ROUNDS);
+    let rounds = draws.div_ceil(directions / together).max(MIN_ROUNDS);
     let uncorrected = Covariance::new(truth, Layering::Continuous).mean_variance(&truth.targets[0]);
     let mut residual = Residual::empty(directions, truth.profile.layers().len(), uncorrected);
     residual.rounds = vec![0.0; rounds];

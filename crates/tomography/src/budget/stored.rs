@@ -30,7 +30,7 @@ impl TrueCovariances {
         let cross = |direction: usize| {
             context.report("error budget", direction, truth.targets.len())?;
             let target = &truth.targets[direction..=direction];
-            let cross = covariance.try_between(&truth.guides, target, &layers, context.prepaid())?;
+            let cross = covariance.between(&truth.guides, target, &layers, context.prepaid())?;
             match mirrors {
                 Some(fit) => fit.with_commands(cross.as_ref(), direction, context),
                 None => Ok(cross),
@@ -72,9 +72,9 @@ impl TrueCovariances {
         let in_direction = |(direction, cross): (usize, &Matrix)| {
             let assumed = match model == truth {
                 true => cross.clone(),
-                false => reconstructor.try_cross(&truth.targets[direction..=direction], context)?,
+                false => reconstructor.cross(&truth.targets[direction..=direction], context)?,
             };
-            let rows = reconstructor.try_solved(assumed, context)?;
+            let rows = reconstructor.solved(assumed, context)?;
             let gained = inner(rows.as_ref(), cross.as_ref());
             // The truth's own reconstructor passes just what it gains.
             let passed = match model == truth {

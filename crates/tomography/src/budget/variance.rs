@@ -31,13 +31,13 @@ pub(super) struct TrueVariance<'a> {
 }
 
 impl<'a> TrueVariance<'a> {
-    pub fn most_values(truth: &System) -> f64 {
+    pub fn max_values(truth: &System) -> f64 {
         let all = with_science(truth, 0);
         let heights = truth.profile.heights();
         if is_by_lag(&all, Layering::Continuous) {
             return matrix_free_values(&all, &heights, Layering::Continuous);
         }
-        ThroughGrids::most_values(truth, &truth.targets, &heights, Layering::Continuous)
+        ThroughGrids::max_values(truth, &truth.targets, &heights, Layering::Continuous)
             + matrix_free_values(&science_alone(truth), &[0.0], Layering::Continuous)
     }
 

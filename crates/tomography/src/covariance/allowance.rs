@@ -6,12 +6,12 @@
 use altomo_geometry::{Kind, Sensor};
 
 use super::cells::sides;
-use super::parallel::{MOST_SKEW, Parallel};
+use super::parallel::{MAX_SKEW, Parallel};
 use crate::System;
 
 /// What that error can take from a variance, as a share of the variance across a cell: between cells with
 /// parallel edges, and more for each unit of their skew.
-const LEAST_ERROR: f64 = 2e-4;
+const MIN_ERROR: f64 = 2e-4;
 const ERROR_BY_SKEW: f64 = 0.12;
 
 /// For each guide, the variance that its values lack of `margin` times that error.
@@ -35,5 +35,5 @@ fn error(sensors: [&Sensor; 2]) -> f64 {
         return 0.0;
     }
     let skew = Parallel::new(sensors.map(|sensor| (sensor.rotation(), sides(sensor)))).skew;
-    LEAST_ERROR + ERROR_BY_SKEW * skew.min(MOST_SKEW)
+    MIN_ERROR + ERROR_BY_SKEW * skew.min(MAX_SKEW)
 }

@@ -7,7 +7,7 @@ const NEGLIGIBLE: f64 = 1e-12;
 /// A Gaussian is narrow if it reaches a smaller share of a table's entries.
 const NARROW: f64 = 0.08;
 /// In a smaller table, finding those entries costs more than it saves.
-const LEAST_SIDE: usize = 48;
+const MIN_SIDE: usize = 48;
 
 /// One layer's tables, each as `X Yᵀ` with a column for each Gaussian that counts.
 #[derive(Default)]
@@ -73,7 +73,7 @@ impl Table {
         let is_wide = |&term: &usize| {
             reached(term).iter().map(|places| places.len() as f64 / side as f64).product::<f64>() > NARROW
         };
-        let count = if side < LEAST_SIDE { terms.len() } else { terms.partition_point(is_wide) };
+        let count = if side < MIN_SIDE { terms.len() } else { terms.partition_point(is_wide) };
         let patch = Patch::new(side, wide.each_mut().map(|factor| factor.split_off(count * side)));
         wide.iter_mut().for_each(Vec::shrink_to_fit);
         Self { side, wide, narrow: Vec::from_iter(patch) }

@@ -29,12 +29,7 @@ impl Covariance {
     }
 
     /// The covariance of the values of `rows` with those of `columns`.
-    pub fn between(&self, rows: &[Probe], columns: &[Probe], layers: &[Layer]) -> Matrix {
-        uncancelled(self.try_between(rows, columns, layers, Context::default()))
-    }
-
-    /// [`between`](Self::between), which `context` can refuse or cancel.
-    pub fn try_between(
+    pub fn between(
         &self,
         rows: &[Probe],
         columns: &[Probe],
@@ -162,7 +157,9 @@ impl Covariance {
     pub fn mean_variance(&self, probe: &Probe) -> f64 {
         Pair::new(self, probe, probe).mean_variance().unwrap_or_else(|| {
             let probes = std::slice::from_ref(probe);
-            let matrix = self.between(probes, probes, &[Layer { height: 0.0, fraction: 1.0 }]);
+            let matrix = self
+                .between(probes, probes, &[Layer { height: 0.0, fraction: 1.0 }], Context::default())
+                .unwrap();
             matrix.diagonal().column_vector().sum() / matrix.nrows() as f64
         })
     }

@@ -20,7 +20,7 @@ pub(super) const REACH: f64 = 6.0;
 const NODES_TO_A_SIDE: f64 = 32.0;
 const THINNING: f64 = 3.0;
 /// Beyond this [skew](Parallel::skew), Gauss points are the better.
-pub(super) const MOST_SKEW: f64 = 0.02;
+pub(super) const MAX_SKEW: f64 = 0.02;
 
 /// Two cells as they are taken to be.
 pub(super) struct Parallel {

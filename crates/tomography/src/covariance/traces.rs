@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::Covariance;
 use super::pair::{Pair, WeighedPair};
 use crate::probes::count;
-use crate::{busy_threads, ranges, uncancelled};
+use crate::{busy_threads, ranges};
 
 impl Covariance {
     /// Values that the [`traces`](Self::traces) between these probes take, beside their weights.
@@ -54,12 +54,7 @@ pub struct Traces<'a>(Vec<(f64, WeighedPair<'a>)>);
 
 impl Traces<'_> {
     /// The value for a whole atmosphere at each of these heights.
-    pub fn at(&self, heights: &[f64]) -> Vec<f64> {
-        uncancelled(self.try_at(heights, Context::default()))
-    }
-
-    /// [`at`](Self::at), which `context` can cancel.
-    pub(crate) fn try_at(&self, heights: &[f64], context: Context) -> Result<Vec<f64>> {
+    pub fn at(&self, heights: &[f64], context: Context) -> Result<Vec<f64>> {
         let at = |&height: &f64| {
             let part = |(factor, pair): &(f64, WeighedPair)| Ok(factor * pair.trace(height, context)?);
             Ok(self.0.par_iter().map(part).collect::<Result<Vec<f64>>>()?.iter().sum())

@@ -30,7 +30,7 @@ impl TurnedPair {
     pub fn kernel(&self, covariance: &Covariance, crossing: Crossing) -> Option<Kernel> {
         let cells = [0, 1].map(|side| self.0[side].on(crossing.footprints[side]));
         let (near, sides) = match Parallel::new(cells.each_ref().map(|own| (own.rotation, own.sides))) {
-            parallel if parallel.skew <= parallel::MOST_SKEW => {
+            parallel if parallel.skew <= parallel::MAX_SKEW => {
                 let table = ParallelTable::new(&cells, parallel, &covariance.blurred(crossing.blur));
                 (Near::Parallel(table), parallel::REACH)
             }

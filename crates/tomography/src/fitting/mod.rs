@@ -48,7 +48,7 @@ impl Responses {
         response: impl Fn(&Probe) -> Result<Paths> + Sync,
         context: Context,
     ) -> Result<Self> {
-        let _claim = context.claim("the mirrors' influence functions", most_values(system))?;
+        let _claim = context.claim("the mirrors' influence functions", max_values(system))?;
         let paths = system.targets.par_iter().map(&response).collect::<Result<_>>()?;
         Ok(Self { points: system.targets[0].sensor.clone(), paths, _claim })
     }
@@ -149,7 +149,7 @@ impl MirrorFit {
         Ok(Self {
             sources: system.targets.iter().map(|target| target.source).collect(),
             weights: system.weights.clone(),
-            normal: Arc::new(Cholesky::try_new(normal, context)?),
+            normal: Arc::new(Cholesky::new_in_steps(normal, context)?),
             fitted: Arc::new(fitted),
             judged: None,
             _claim: Arc::new(_claim),
@@ -260,21 +260,21 @@ impl MirrorFit {
         reconstructor: &Reconstructor,
         context: Context,
     ) -> Result<Matrix> {
-        reconstructor.try_solved(self.cross(model, reconstructor, context)?, context)
+        reconstructor.solved(self.cross(model, reconstructor, context)?, context)
     }
 
     /// The covariance of the measurements with the commands that fit the true wavefronts.
     pub fn cross(&self, model: &System, reconstructor: &Reconstructor, context: Context) -> Result<Matrix> {
         let mut control =
             self.fitted.cross(&self.as_fitted(model), self.commands(), reconstructor, context)?;
-        self.normal.try_solve(control.as_mut().transpose_mut(), context)?;
+        self.normal.solve_in_steps(control.as_mut().transpose_mut(), context)?;
         Ok(control)
     }
 }
 
 /// The responses, with the points and the panels of those under way.
-fn most_values(system: &System) -> f64 {
-    let in_reach: usize = system.mirrors.iter().map(|mirror| mirror.most_actuators_in_reach()).sum();
+fn max_values(system: &System) -> f64 {
+    let in_reach: usize = system.mirrors.iter().map(|mirror| mirror.max_actuators_in_reach()).sum();
     let sparse = 1.5 * system.science_points() as f64 * (in_reach + 8) as f64;
     let points = system.targets[0].sensor.mask().across();
     let separable = |mirror: &Mirror| 2 * mirror.mask.across() * (points + mirror.mask.across());

@@ -34,15 +34,14 @@ pub(super) fn factor(
     let reconstructor = Reconstructor::new(system, context)?;
     let cross = cross(&reconstructor, context)?;
     // The covariance of the estimated wavefronts' projections on the commands.
-    let estimated =
-        dense::product(cross.transpose(), reconstructor.try_solved(cross.clone(), context)?.as_ref());
+    let estimated = dense::product(cross.transpose(), reconstructor.solved(cross.clone(), context)?.as_ref());
     let uncorrected = Covariance::new(system, Layering::Continuous).mean_variance(&system.targets[0]);
     let mut symmetric = normal.clone();
     dense::mirror_lower(&mut symmetric);
     let variance = |factor: f64| -> Result<f64> {
         let mut penalised = normal.clone();
         regularise(&mut penalised, penalties, factor)?;
-        let inverse = Cholesky::try_new(penalised, context)?;
+        let inverse = Cholesky::new_in_steps(penalised, context)?;
         let [mut gained, mut passed] = [estimated.clone(), symmetric.clone()];
         inverse.solve(gained.as_mut());
         inverse.solve(passed.as_mut());

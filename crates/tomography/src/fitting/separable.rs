@@ -8,7 +8,7 @@ use altomo_numerics::dense::{self, add_product_serial, view, view_mut};
 use altomo_numerics::{Context, Matrix, Result, Sparse, ViewMut};
 
 /// Two shapes' overlap along an axis, relative to the greatest, below which it is lost in rounding.
-const LEAST_OVERLAP: f64 = 1e-16;
+const MIN_OVERLAP: f64 = 1e-16;
 
 pub(super) struct Separable {
     points: Mask,
@@ -32,7 +32,7 @@ impl Part {
     fn overlaps(&self, other: &Self, axis: usize) -> (Vec<[usize; 2]>, Matrix) {
         let [own, other] = [self, other].map(|part| &part.factors[axis]);
         let sums = dense::product(own.transpose(), other.as_ref());
-        let least = LEAST_OVERLAP * sums.norm_max();
+        let least = MIN_OVERLAP * sums.norm_max();
         let all = (0..other.ncols()).flat_map(|second| (0..own.ncols()).map(move |first| [first, second]));
         let pairs: Vec<[usize; 2]> =
             all.filter(|&[first, second]| sums[(first, second)].abs() > least).collect();

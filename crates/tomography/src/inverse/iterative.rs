@@ -21,7 +21,7 @@ use crate::{Layering, System, ranges};
 const BORDER_TOLERANCE: f64 = 1e-6;
 /// Slope sensors that are turned against each other share no exact spectrum, so the steps grow with their
 /// signal over their noise. That noise is taken to be at least this share of the slopes' rms.
-const LEAST_NOISE_IF_TURNED: f64 = 0.05;
+const MIN_NOISE_IF_TURNED: f64 = 0.05;
 
 pub(super) struct IterativeInverse {
     /// The values whose noise is raised, and by what factor.
@@ -49,14 +49,14 @@ struct Border {
 
 impl IterativeInverse {
     /// The most values that it takes while it solves for a few frames.
-    pub fn most_values(model: &System) -> f64 {
+    pub fn max_values(model: &System) -> f64 {
         let model = &with_least_noise(model);
         let (heights, _) = model.occupied();
         let Some([body, border]) = split_off_border(model) else {
             return matrix_free_values(model, &heights, Layering::Continuous);
         };
         matrix_free_values(&model.with_guides(&body), &heights, Layering::Continuous)
-            + ThroughGrids::most_values(model, &[], &heights, Layering::Continuous)
+            + ThroughGrids::max_values(model, &[], &heights, Layering::Continuous)
             + 5.0 * (model.measurements() * model.with_guides(&border).measurements()) as f64
     }
 
@@ -132,7 +132,7 @@ fn with_least_noise(model: &System) -> System {
             [sensor.kind(), other.kind()] == [Kind::Slopes; 2] && other.rotation() != sensor.rotation()
         };
         match model.guides.iter().any(is_turned) {
-            true => noise.max(LEAST_NOISE_IF_TURNED * model.signal_across_cell(sensor).sqrt()),
+            true => noise.max(MIN_NOISE_IF_TURNED * model.signal_across_cell(sensor).sqrt()),
             false => noise,
         }
     };
@@ -142,7 +142,7 @@ fn with_least_noise(model: &System) -> System {
 fn body(model: Arc<System>, solves: usize, context: Context) -> Result<Body> {
     let (heights, fractions) = model.occupied();
     Body::try_new(OwnedModel::at(model, &heights, context)?, |layers| {
-        let mut solver = layers.kernels().try_system(&fractions, context)?;
+        let mut solver = layers.kernels().system(&fractions, context)?;
         solver.prepare_for(solves, context)?;
         Ok(solver)
     })

@@ -19,7 +19,7 @@ const SINGLE_TOLERANCE: f64 = 3e-4;
 /// Margins on the least noise of turned sensors, to try in turn if it is too little. Frames of many ages that see the same air add up their errors.
 const MARGINS: [f64; 3] = [4.0, 16.0, 64.0];
 /// Models whose inverses are kept at a time.
-const MOST_KEPT: usize = 2;
+const MAX_KEPT: usize = 2;
 
 /// The squared residual, relative to `yᵀz`, to which the sodium's focus is solved for.
 const SODIUM_TOLERANCE: f64 = 1e-6;
@@ -40,9 +40,9 @@ enum Method {
 
 impl Inverse {
     /// The most values that it takes in a form.
-    pub fn most_values(model: &System, form: Form) -> f64 {
+    pub fn max_values(model: &System, form: Form) -> f64 {
         match form {
-            Form::MatrixFree => IterativeInverse::most_values(model),
+            Form::MatrixFree => IterativeInverse::max_values(model),
             Form::Dense => {
                 let filling =
                     Covariance::new(model, Layering::Continuous).values_to_fill(&model.guides, &model.guides);
@@ -104,7 +104,7 @@ impl Inverse {
     ) -> Result<Self> {
         let size = model.measurements();
         let what = format!("the covariance of {size} measurements");
-        context.reserve(&what, Self::most_values(model, Form::Dense))?;
+        context.reserve(&what, Self::max_values(model, Form::Dense))?;
         let _claim = context.claim(&what, (size as f64).powi(2))?;
         let covariance = Covariance::new(model, Layering::Continuous);
         context.report("factorising the covariance", 0, 0)?;
@@ -115,10 +115,10 @@ impl Inverse {
         };
         let has_room = context.reserve(&what, 1.5 * (size as f64).powi(2)).is_ok();
         let single = (tries_single && has_room)
-            .then(|| SingleCholesky::try_of_lower(size, SINGLE_TOLERANCE, context, fill));
+            .then(|| SingleCholesky::of_lower(size, SINGLE_TOLERANCE, context, fill));
         let method = match single.transpose()?.flatten() {
             Some(factor) => Method::Single(factor),
-            None => Method::Double(Cholesky::try_of_lower(size, context, fill)?),
+            None => Method::Double(Cholesky::of_lower_in_steps(size, context, fill)?),
         };
         Ok(Self { method, sodium: None, _claim })
     }
@@ -143,8 +143,8 @@ impl Inverse {
             dense::add_product(columns.as_mut(), focus.as_ref(), shares.as_ref(), -1.0);
         }
         match (&self.method, guess) {
-            (Method::Double(factor), _) => factor.try_solve(columns, context),
-            (Method::Single(factor), _) => factor.try_solve(columns, context),
+            (Method::Double(factor), _) => factor.solve_in_steps(columns, context),
+            (Method::Single(factor), _) => factor.solve(columns, context),
             (Method::Iterative(inverse), Some(mut answers)) => {
                 inverse.solve(answers.as_mut(), columns.as_ref(), tolerance, context)?;
                 columns.copy_from(answers);
@@ -184,7 +184,7 @@ impl Inverses {
         if let Some((_, inverse)) = kept().iter().find(|(known, _)| *known == key) {
             return Ok(inverse.clone());
         }
-        kept().truncate(MOST_KEPT - 1);
+        kept().truncate(MAX_KEPT - 1);
         // What is drawn scatters far more than single precision errs.
         let inverse = Arc::new(Inverse::new(model, form(), self.solves, true, context)?);
         kept().insert(0, (key, inverse.clone()));

@@ -69,11 +69,7 @@ impl LayerKernels for GridKernels<'_> {
         dense::add_matrix(out, 1.0, self.product(&numbered(weights), z).as_ref());
     }
 
-    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>> {
-        self.try_system(weights, Context::default())
-    }
-
-    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
+    fn system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
         let preconditioner = self.approximation.preconditioner(weights, context)?;
         let weights = numbered(weights);
         let product = move |out: ViewMut, z: View| self.multiply(out, &weights, z);

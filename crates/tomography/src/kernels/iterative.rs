@@ -11,9 +11,9 @@ const CURVATURE_FRAMES: usize = 4;
 const CURVATURE_TOLERANCE: f64 = 0.3;
 
 /// The fewest solves that repay a deflation, and how its rank grows with them.
-const LEAST_SOLVES: usize = 6;
+const MIN_SOLVES: usize = 6;
 const RANK_FACTOR: f64 = 1.5;
-const MOST_RANK: usize = 512;
+const MAX_RANK: usize = 512;
 
 /// A [`SystemSolver`] by preconditioned conjugate gradients.
 pub(super) struct IterativeSystem<'a, Product> {
@@ -76,9 +76,9 @@ impl<Product: Fn(ViewMut, View) + Send + Sync> SystemSolver for IterativeSystem<
         // The edge's directions grow in number as the pupil's width does. Each costs two steps.
         let wanted = (RANK_FACTOR * (solves as f64 * (size as f64).sqrt()).sqrt()) as usize;
         let affordable = (context.memory() / (8 * size_of::<f64>() * size) as f64) as usize;
-        let rank = wanted.min(MOST_RANK).min(size / 8).min(affordable);
+        let rank = wanted.min(MAX_RANK).min(size / 8).min(affordable);
         self.deflation = None;
-        if solves >= LEAST_SOLVES && rank >= LEAST_SOLVES {
+        if solves >= MIN_SOLVES && rank >= MIN_SOLVES {
             let [system, precondition] = [Self::multiply, Self::precondition];
             self.deflation = Some(Deflation::new(
                 |out, x| system(self, out, x),

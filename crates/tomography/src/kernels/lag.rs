@@ -57,7 +57,7 @@ impl<'a> LagKernels<'a> {
     }
 
     /// The most values that the layers' factors take, with three fields: `Σ`, its making, and a periodogram.
-    pub fn most_values(system: &System, layers: usize) -> f64 {
+    pub fn max_values(system: &System, layers: usize) -> f64 {
         let tables = hermitian::entries(system.guides.len()) * system.finest().channels().pow(2);
         let factors = (tables * layers) as f64 * 200.0 * system.finest().mask().across() as f64;
         factors + 3.0 * Self::field_values(system)
@@ -250,13 +250,9 @@ impl LayerKernels for LagKernels<'_> {
         dense::add_matrix(out, 1.0, product.as_ref());
     }
 
-    fn system(&self, weights: &[f64]) -> Result<Box<dyn SystemSolver + '_>> {
-        self.try_system(weights, Context::default())
-    }
-
-    fn try_system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
+    fn system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
         let Some(approximation) = &self.approximation else {
-            return Ok(Box::new(CholeskySystem::try_new(self, weights, &self.storage, context, |matrix| {
+            return Ok(Box::new(CholeskySystem::new(self, weights, &self.storage, context, |matrix| {
                 self.fill_lower(matrix, weights)
             })?));
         };

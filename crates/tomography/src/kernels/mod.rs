@@ -32,11 +32,11 @@ pub(crate) fn values_to_apply_each(system: &System, layers: usize, layering: Lay
 /// The most values that matrix-free kernels take while they solve for a few frames.
 pub(crate) fn matrix_free_values(system: &System, heights: &[f64], layering: Layering) -> f64 {
     let products = match is_by_lag(system, layering) {
-        true => LagKernels::most_values(system, heights.len()),
-        false => ThroughGrids::most_values(system, &[], heights, layering),
+        true => LagKernels::max_values(system, heights.len()),
+        false => ThroughGrids::max_values(system, &[], heights, layering),
     };
     products
-        + Approximation::most_values(system, heights.len())
+        + Approximation::max_values(system, heights.len())
         + SOLVER_VECTORS * system.measurements() as f64
 }
 
@@ -61,7 +61,7 @@ pub(crate) fn kernels<'a>(
         (Form::Dense, true) => (
             "the covariance matrix",
             size * size
-                + LagKernels::most_values(system, heights.len())
+                + LagKernels::max_values(system, heights.len())
                 + layers * LagKernels::field_values(system),
         ),
         (Form::Dense, false) => ("a covariance matrix for each layer", (layers + 1.0) * size * size),

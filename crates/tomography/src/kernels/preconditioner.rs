@@ -14,7 +14,7 @@ use rayon::prelude::*;
 
 use super::channels::{BATCH, Channels, Spectra};
 use crate::covariance::Covariance;
-use crate::spectrum::{EndlessSpectrum, Steering};
+use crate::spectrum::{InfiniteApertureSpectrum, Steering};
 use crate::{Layering, Likeness, System, ranges};
 
 /// The inverse of a covariance reaches less far than the covariance, so it needs little padding.
@@ -35,7 +35,7 @@ pub(super) struct Approximation<'a> {
 
 struct Group<'a> {
     channels: Channels<'a>,
-    spectrum: EndlessSpectrum,
+    spectrum: InfiniteApertureSpectrum,
     /// For each layer, each channel's steering; none if the layer is above the stars.
     layers: Vec<Vec<Steering>>,
     /// Each layer's flow, with distances in samples.
@@ -48,7 +48,7 @@ struct Group<'a> {
 
 impl<'a> Approximation<'a> {
     /// The most values that it takes, with one preconditioner.
-    pub fn most_values(system: &System, layers: usize) -> f64 {
+    pub fn max_values(system: &System, layers: usize) -> f64 {
         let tilts = system.guides.iter().filter(|guide| guide.sensor.kind() == Kind::TipTilt).count() as f64;
         let of_guide = |guide: &Probe| {
             let channels = |probe: &Probe| probe.sensor.channels() as f64;
@@ -124,12 +124,17 @@ impl<'a> Group<'a> {
     fn new(system: &'a System, guides: &[usize], heights: &[f64], layering: Layering) -> Self {
         let channels = Channels::new(system, guides, PADDING);
         let leader = &system.guides[guides[0]];
-        let spectrum = EndlessSpectrum::new(system.turbulence, leader.sensor.pitch(), channels.layout());
+        let spectrum =
+            InfiniteApertureSpectrum::new(system.turbulence, leader.sensor.pitch(), channels.layout());
         let keeps_to_grid = layering == Layering::Grid
             && leader.sensor.rotation() == 0.0
             && leader.sensor.anamorphosis() == 1.0
             && leader.sensor.pitch() == system.finest().pitch();
-        let steer = if keeps_to_grid { EndlessSpectrum::steering_on_grid } else { EndlessSpectrum::steering };
+        let steer = if keeps_to_grid {
+            InfiniteApertureSpectrum::steering_on_grid
+        } else {
+            InfiniteApertureSpectrum::steering
+        };
         let covariance = Covariance::new(system, layering);
         let layer = |&height: &f64| {
             let wind = covariance.flow_at(height).wind;
@@ -185,7 +190,7 @@ impl<'a> Group<'a> {
         if lags.len() == 1 {
             return hermitian::add_outer(matrix, power, vector);
         }
-        let (x, y) = EndlessSpectrum::frequency(self.channels.layout(), chunk, alias);
+        let (x, y) = InfiniteApertureSpectrum::frequency(self.channels.layout(), chunk, alias);
         let kept = |&lag: &f64| {
             let blur = 2.0 * (PI * flow.spread * lag).powi(2);
             power * y.map(|y| (-(flow.decay * lag + blur * (x * x + y * y)).min(200.0)).exp())

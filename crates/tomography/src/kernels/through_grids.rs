@@ -29,9 +29,9 @@ const MAX_UNRESOLVED: f64 = 0.04;
 const MAX_REFINEMENT: usize = 24;
 const MAX_NODES_ACROSS: usize = 1000;
 /// Nodes across the pupil at least: tip-tilt sensors alone would leave it with three.
-const LEAST_NODES_ACROSS: usize = 20;
+const MIN_NODES_ACROSS: usize = 20;
 /// A lattice beyond any memory, for which even the search for an FFT length would be slow.
-const MOST_NODES: f64 = 1e11;
+const MAX_NODES: f64 = 1e11;
 /// Values that the layers' parts of one frame may take before they are summed.
 const PART_VALUES: usize = 2 << 20;
 
@@ -97,7 +97,7 @@ fn lattices(
     layering: Layering,
 ) -> (Vec<Lattice>, Interpolation) {
     let method = if layering == Layering::Grid { Interpolation::Linear } else { Interpolation::Cubic };
-    let least = REFINEMENT.max(LEAST_NODES_ACROSS.div_ceil(system.finest().mask().across()));
+    let least = REFINEMENT.max(MIN_NODES_ACROSS.div_ceil(system.finest().mask().across()));
     let lattice = |&height: &f64| {
         let refinement = match layering {
             Layering::Grid => 1,
@@ -154,7 +154,7 @@ impl<'a> ThroughGrids<'a> {
         layering: Layering,
         context: Context,
     ) -> Result<Self> {
-        let values = Self::most_values(system, targets, heights, layering);
+        let values = Self::max_values(system, targets, heights, layering);
         let claim =
             context.claim("the layer grids", values + Self::values_to_aim(system, targets, heights.len()))?;
         let mut grids = Self::covering(system, targets, heights, layering, context)?;
@@ -163,11 +163,11 @@ impl<'a> ThroughGrids<'a> {
     }
 
     /// The most values that grids which cover these targets take, before they are aimed at any.
-    pub fn most_values(system: &System, targets: &[Probe], heights: &[f64], layering: Layering) -> f64 {
+    pub fn max_values(system: &System, targets: &[Probe], heights: &[f64], layering: Layering) -> f64 {
         let (lattices, _) = lattices(system, targets, heights, layering);
         let nodes = |shape: [usize; 2]| shape[0] as f64 * shape[1] as f64;
         let largest = lattices.iter().map(|lattice| nodes(lattice.shape)).fold(0.0, f64::max);
-        if largest > MOST_NODES {
+        if largest > MAX_NODES {
             return 16.0 * largest;
         }
         let periods: HashSet<_> = lattices.iter().map(plan_key).collect();

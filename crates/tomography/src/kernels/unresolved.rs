@@ -50,7 +50,9 @@ impl Unresolved {
             let one = [single(probe)];
             let variance = |(&height, &lattice): (&f64, &Lattice)| {
                 let Some(footprint) = probe.source.footprint(height) else { return 0.0 };
-                let exact = covariance.between(&one, &one, &[Layer { height, fraction: 1.0 }])[(0, 0)];
+                let exact = covariance
+                    .between(&one, &one, &[Layer { height, fraction: 1.0 }], Context::default())
+                    .unwrap()[(0, 0)];
                 // Aliasing can leave a grid a little too strong, but a covariance must stay positive.
                 (exact - variance_on_grid(&few, footprint, lattice, table)).max(0.0)
             };

@@ -3,7 +3,7 @@
 use altomo_geometry::{Bounds, Lattice, Point, rotate};
 use altomo_numerics::{Random, Result};
 use altomo_turbulence::strength::r0_of_multiple;
-use altomo_turbulence::{BoilingScreen, EndlessScreen, Flow, ScreenPlan, VonKarman, Window};
+use altomo_turbulence::{BoilingScreen, Flow, InfiniteScreen, ScreenPlan, VonKarman, Window};
 
 use crate::{System, busy_threads};
 
@@ -13,8 +13,8 @@ pub(super) const FRAMES_PER_WINDOW: usize = 16;
 const GUARD: usize = 100;
 const LADDER: f64 = 1.15;
 /// Nodes that the wind may add to one screen, and to all, before they are drawn a tile at a time.
-const MOST_BLOWN_NODES: f64 = 1e7;
-const MOST_BLOWN_NODES_IN_ALL: f64 = 1.5e8;
+const MAX_BLOWN_NODES: f64 = 1e7;
+const MAX_BLOWN_NODES_IN_ALL: f64 = 1.5e8;
 
 enum PhaseScreen {
     /// A new one for each frame.
@@ -137,7 +137,7 @@ impl Draft {
         let window = (0.5 + screens.min(4.0)) * nodes(self.window());
         match (self.screen.map(screen_values), self.flow) {
             (None, _) => [
-                screens * EndlessScreen::most_values(self.turbulence, self.lattice.pitch, self.window()),
+                screens * InfiniteScreen::max_values(self.turbulence, self.lattice.pitch, self.window()),
                 window,
             ],
             (Some(screen), Some(_)) if screens > 1.0 => {
@@ -163,7 +163,7 @@ impl Draft {
                 let screen = plan.draw(&mut random);
                 return Box::new(move |first, shape| screen.window(first, shape));
             }
-            let screen = EndlessScreen::new(turbulence, lattice.pitch, self.window(), &random);
+            let screen = InfiniteScreen::new(turbulence, lattice.pitch, self.window(), &random);
             Box::new(move |first, shape| screen.window(first, shape))
         };
         let random = random.branch(0).branch(self.index);
@@ -218,7 +218,7 @@ pub(super) fn drafts(
             });
         }
     }
-    let most_blown = MOST_BLOWN_NODES.min(MOST_BLOWN_NODES_IN_ALL / drafts.len() as f64);
+    let most_blown = MAX_BLOWN_NODES.min(MAX_BLOWN_NODES_IN_ALL / drafts.len() as f64);
     for draft in &mut drafts {
         let seen = draft.decay().map_or(frames, |decay| BoilingScreen::lifetime(decay).min(frames));
         let travel = draft.step().map(|step| step.abs() * seen as f64 / draft.lattice.pitch);
@@ -228,7 +228,7 @@ pub(super) fn drafts(
 }
 
 /// The most values that the layers take at once.
-pub(super) fn most_values(drafts: &[Draft]) -> f64 {
+pub(super) fn max_values(drafts: &[Draft]) -> f64 {
     let threads = busy_threads();
     let values = || drafts.iter().map(|draft| draft.values(threads));
     values().map(|[kept, _]| kept).sum::<f64>() + threads * values().map(|[_, work]| work).fold(0.0, f64::max)

@@ -10,7 +10,7 @@ use altomo_numerics::{Claim, Context, Failure, Matrix, Random, dense};
 use altomo_turbulence::Flow;
 use rayon::prelude::*;
 
-use self::layers::{Draft, FRAMES_PER_WINDOW, TrueLayer, drafts, most_values};
+use self::layers::{Draft, FRAMES_PER_WINDOW, TrueLayer, drafts, max_values};
 pub(crate) use self::snapshots::Snapshots;
 use crate::probes::{count, remove_blind_modes, seen};
 use crate::{System, ranges, uncancelled};
@@ -96,7 +96,7 @@ impl<'a> Simulator<'a> {
         let probes = || system.guides.iter().chain(&system.targets);
         let lattice = |height| system.lattice(seen(probes(), height), refinement, method.margin());
         let drafts = drafts(system, flows, frames, lattice);
-        let _claim = context.claim("the phase screens", most_values(&drafts))?;
+        let _claim = context.claim("the phase screens", max_values(&drafts))?;
         let layer = |draft: &Draft| context.poll().map(|()| draft.drawn(&random));
         let layers = drafts.par_iter().map(layer).collect::<Result<_, Failure>>()?;
         Ok(Self { system, method, random, layers, _claim })
@@ -131,23 +131,18 @@ impl<'a> Simulator<'a> {
         (0..16).map(|lag| lost([lag % 4, lag / 4])).sum::<f64>().max(0.0)
     }
 
-    /// Draws the frames with these numbers.
-    pub fn draw(&self, numbers: Range<usize>) -> Frames {
-        uncancelled(self.try_draw(numbers, Context::default()))
-    }
-
     /// Draws the same frames' measurements alone.
     pub fn measure(&self, numbers: Range<usize>) -> Matrix {
-        uncancelled(self.try_measure(numbers, Context::default()))
+        uncancelled(self.measurements(numbers, Context::default()))
     }
 
-    /// [`draw`](Self::draw), which `context` can refuse or cancel.
-    pub fn try_draw(&self, numbers: Range<usize>, context: Context) -> Result<Frames, Failure> {
+    /// Draws the frames with these numbers.
+    pub fn draw(&self, numbers: Range<usize>, context: Context) -> Result<Frames, Failure> {
         self.draw_with(numbers, &self.system.targets, context)
     }
 
     /// [`measure`](Self::measure), which `context` can refuse or cancel.
-    pub fn try_measure(&self, numbers: Range<usize>, context: Context) -> Result<Matrix, Failure> {
+    pub fn measurements(&self, numbers: Range<usize>, context: Context) -> Result<Matrix, Failure> {
         Ok(self.draw_with(numbers, &[], context)?.measurements)
     }
 

@@ -13,7 +13,7 @@ use crate::probes::{count, parts, remove_blind_modes, seen};
 use crate::{System, busy_threads};
 
 /// Standard deviations of a wind's spread that a screen has room for.
-const MOST_SPREAD: f64 = 4.0;
+const MAX_SPREAD: f64 = 4.0;
 /// Sheets among which the layers' spreads are dealt. With too few, calm draws would brighten a long exposure.
 const SHEETS: f64 = 8.0;
 
@@ -46,8 +46,7 @@ impl Snapshots {
         let lattice = |(layer, flow): (&Layer, &Flow)| {
             let Bounds { low, high } = seen(probes(), layer.height);
             let upwind = |corner: Point, side: f64| {
-                [0, 1]
-                    .map(|axis| corner[axis] + oldest * (flow.wind[axis] + side * MOST_SPREAD * flow.spread))
+                [0, 1].map(|axis| corner[axis] + oldest * (flow.wind[axis] + side * MAX_SPREAD * flow.spread))
             };
             let swept = Bounds::around([low, high, upwind(low, -1.0), upwind(high, 1.0)]);
             system.lattice(swept, Simulator::refinement(system), Interpolation::Cubic.margin() + 1)
@@ -111,7 +110,7 @@ impl MovingLayer {
     /// A sheet's wind. Each has its own share of the Gaussian's radii, so that together they always have its spread.
     fn wind(&self, sheet: usize, random: &mut Random) -> Point {
         let beyond = 1.0 - (sheet as f64 + random.uniform(0.0, 1.0)) / self.sheets as f64;
-        let radius = self.flow.spread * (-2.0 * beyond.ln()).sqrt().min(MOST_SPREAD);
+        let radius = self.flow.spread * (-2.0 * beyond.ln()).sqrt().min(MAX_SPREAD);
         let gust = rotate([radius, 0.0], random.uniform(0.0, std::f64::consts::TAU));
         [0, 1].map(|axis| self.flow.wind[axis] + gust[axis])
     }

@@ -27,7 +27,9 @@ fn windy(guides: Vec<Probe>, spreads: f64) -> System {
 /// The covariance of the first guide's values with the second's.
 fn between(system: &System) -> Matrix {
     let (first, second) = system.guides.split_at(1);
-    Covariance::new(system, Layering::Continuous).between(first, second, system.profile.layers())
+    Covariance::new(system, Layering::Continuous)
+        .between(first, second, system.profile.layers(), Context::default())
+        .unwrap()
 }
 
 #[test]

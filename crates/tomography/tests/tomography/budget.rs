@@ -110,7 +110,8 @@ fn screens_leave_the_stated_error_with_and_without_mirrors() {
         let model = wrong_model(&truth);
         let frames = draw(&truth, 600);
         let reconstructor = Reconstructor::new(&model, context).unwrap();
-        let estimate = reconstructor.transposed(&model.targets).transpose() * &frames.measurements;
+        let estimate = reconstructor.transposed(&model.targets, Context::default()).unwrap().transpose()
+            * &frames.measurements;
         check_on_screens(
             name,
             &truth,

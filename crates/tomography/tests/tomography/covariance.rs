@@ -23,7 +23,7 @@ fn check(name: &str, guides: Vec<Probe>, bounds: [f64; 2]) {
         let covariance = Covariance::new(&system, layering);
         let among = covariance.among(guides, &vec![1.0; guides.len()], layers);
         assert_below(&format!("{name}, {layering:?}"), worst_block_error(&system, layering, &among), bound);
-        let between = covariance.between(guides, guides, layers);
+        let between = covariance.between(guides, guides, layers, Context::default()).unwrap();
         assert_below(&format!("{name}, {layering:?}, between"), difference(&between, &among), bound);
     }
 }
@@ -86,7 +86,9 @@ fn many_turned_cells_match_those_in_line() {
             let system = system(pair(first, second.clone().misaligned(0.6 + hair, [0.11, -0.07]), altitudes));
             let layers = profile(&[0.0, 7300.0], &[0.4, 0.6]);
             let [first, second] = [&system.guides[..1], &system.guides[1..]];
-            Covariance::new(&system, Layering::Continuous).between(first, second, layers.layers())
+            Covariance::new(&system, Layering::Continuous)
+                .between(first, second, layers.layers(), Context::default())
+                .unwrap()
         });
         assert_below(name, difference(&turned, &exact), 1e-5);
     }
@@ -149,7 +151,9 @@ fn many_turned_oblong_cells_match_brute_force() {
     for (name, second, bound) in cases {
         let system = system(pair(oblong(slopes(14), 1.3, 0.3), second, [SODIUM; 2]));
         let [first, second] = [&system.guides[..1], &system.guides[1..]];
-        let found = Covariance::new(&system, Layering::Continuous).between(first, second, &whole(100.0));
+        let found = Covariance::new(&system, Layering::Continuous)
+            .between(first, second, &whole(100.0), Context::default())
+            .unwrap();
         let expected = block(&system, Layering::Continuous, [&first[0], &second[0]], &whole(100.0));
         assert_below(name, (found - &expected).norm_max() / expected.norm_max(), bound);
     }
@@ -198,13 +202,16 @@ fn traces_are_inner_products_with_the_matrices() {
     for layering in LAYERINGS {
         let covariance = Covariance::new(&system, layering);
         let inner = |weights: &Matrix, matrix: Matrix| dense::inner(weights.as_ref(), matrix.as_ref());
-        let expected =
-            HEIGHTS.map(|height| inner(&cross, covariance.between(guides, targets, &whole(height))));
-        let traces = covariance.traces(guides, targets, cross.as_ref()).at(&HEIGHTS);
+        let expected = HEIGHTS.map(|height| {
+            inner(&cross, covariance.between(guides, targets, &whole(height), Context::default()).unwrap())
+        });
+        let traces =
+            covariance.traces(guides, targets, cross.as_ref()).at(&HEIGHTS, Context::default()).unwrap();
         assert_below("traces", worst_ratio_error(&traces, &expected), 1e-12);
         let expected =
             HEIGHTS.map(|height| inner(&square, covariance.among(guides, &[1.0; 6], &whole(height))));
-        let traces = covariance.symmetric_traces(guides, square.as_ref()).at(&HEIGHTS);
+        let traces =
+            covariance.symmetric_traces(guides, square.as_ref()).at(&HEIGHTS, Context::default()).unwrap();
         assert_below("symmetric traces", worst_ratio_error(&traces, &expected), 1e-12);
     }
 }
@@ -231,10 +238,10 @@ fn sensors_of_36_and_4_subapertures_give_a_symmetric_matrix_of_80() {
     let guides = &system.guides;
     let layers = system.profile.layers();
     let covariance = Covariance::new(&system, Layering::Continuous);
-    let matrix = covariance.between(guides, guides, layers);
+    let matrix = covariance.between(guides, guides, layers, Context::default()).unwrap();
     assert_eq!(matrix.shape(), (80, 80));
     assert_below("asymmetry", difference(&matrix.transpose().to_owned(), &matrix), 1e-13);
-    let cross = covariance.between(&guides[..1], &guides[1..], layers);
+    let cross = covariance.between(&guides[..1], &guides[1..], layers, Context::default()).unwrap();
     assert_eq!(cross.shape(), (72, 8));
     let expected = block(&system, Layering::Continuous, [&guides[0], &guides[1]], layers);
     assert_below("cross block", difference(&cross, &expected), 5e-5);

@@ -24,7 +24,7 @@ fn steps(system: &System) -> (usize, usize) {
     let model = layer_model(system, Layering::Continuous, Form::MatrixFree);
     let weights = system.profile.fractions();
     let data = whitened_data(system, 1);
-    let solver = model.kernels().system(&weights).unwrap();
+    let solver = model.kernels().system(&weights, Context::default()).unwrap();
     let start = || Matrix::zeros(data.nrows(), 1);
     let product = |mut out: ViewMut, z: View| {
         out.copy_from(z);
@@ -100,7 +100,7 @@ fn the_approximate_curvature_is_near_the_exact_one() {
         let data = whitened_data(&system, frames);
         let [exact, approximate] = [Form::Dense, Form::MatrixFree].map(|form| {
             let model = layer_model(&system, Layering::Continuous, form);
-            let solver = model.kernels().system(&weights).unwrap();
+            let solver = model.kernels().system(&weights, Context::default()).unwrap();
             let mut z = Matrix::zeros(data.nrows(), frames);
             solver.solve(z.as_mut(), data.as_ref(), 1e-8, Context::default()).unwrap();
             solver.curvature(z.as_ref(), Context::default()).unwrap()

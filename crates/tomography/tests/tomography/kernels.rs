@@ -46,7 +46,11 @@ fn solve_error(kernels: &dyn LayerKernels, weighted: &Matrix, data: &Matrix) -> 
     let sigma = weighted + Matrix::identity(data.nrows(), data.nrows());
     dense::Cholesky::new(sigma).unwrap().solve(expected.as_mut());
     let mut z = Matrix::zeros(data.nrows(), data.ncols());
-    kernels.system(&WEIGHTS).unwrap().solve(z.as_mut(), data.as_ref(), 1e-20, Context::default()).unwrap();
+    kernels
+        .system(&WEIGHTS, Context::default())
+        .unwrap()
+        .solve(z.as_mut(), data.as_ref(), 1e-20, Context::default())
+        .unwrap();
     difference(&z, &expected)
 }
 
@@ -135,7 +139,7 @@ fn twin_sensors_with_next_to_no_noise_never_give_nan() {
         for form in [Form::Dense, Form::MatrixFree] {
             let model = layer_model(&system, Layering::Continuous, form);
             let mut z = Matrix::zeros(data.nrows(), 1);
-            let solver = model.kernels().system(&[1.0]);
+            let solver = model.kernels().system(&[1.0], Context::default());
             match solver.and_then(|solver| solver.solve(z.as_mut(), data.as_ref(), 1e-6, Context::default()))
             {
                 Ok(residual) => assert!(z.is_all_finite() && residual.is_all_finite()),

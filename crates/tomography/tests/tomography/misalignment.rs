@@ -55,12 +55,15 @@ fn their_covariance_errs_by_less_than_the_noise_that_is_allowed_for_it() {
 fn error(system: &System) -> f64 {
     let target = &system.targets[..1];
     let reconstructor = Reconstructor::new(system, Context::default()).unwrap();
-    let matrix = reconstructor.transposed(target);
+    let matrix = reconstructor.transposed(target, Context::default()).unwrap();
     let covariance = Covariance::new(system, Layering::Continuous);
-    let measured = covariance.between(&system.guides, &system.guides, system.profile.layers());
+    let measured = covariance
+        .between(&system.guides, &system.guides, system.profile.layers(), Context::default())
+        .unwrap();
     let passed = dense::inner(matrix.as_ref(), (measured * &matrix).as_ref());
     let noise = system.noise[0].powi(2) * matrix.squared_norm_l2();
-    let explained = dense::inner(matrix.as_ref(), reconstructor.cross(target).as_ref());
+    let explained =
+        dense::inner(matrix.as_ref(), reconstructor.cross(target, Context::default()).unwrap().as_ref());
     (covariance.mean_variance(&target[0]) + (passed + noise - 2.0 * explained) / matrix.ncols() as f64).sqrt()
 }
 

@@ -59,8 +59,10 @@ fn nodal_and_source_estimates_look_the_same() {
             values
         };
         let projector = model.projector(&system.targets, Some(&nodal), context).unwrap();
-        let nodes = projector.total(&Estimate::Nodal(nodal.layers().iter().map(on_nodes).collect()));
-        let expected = projector.total(&Estimate::Sources(vec![sources; 3]));
+        let nodes = projector
+            .total(&Estimate::Nodal(nodal.layers().iter().map(on_nodes).collect()), Context::default())
+            .unwrap();
+        let expected = projector.total(&Estimate::Sources(vec![sources; 3]), Context::default()).unwrap();
         assert_below("nodal view", difference(&nodes, &expected), 1e-11);
     }
 }
@@ -79,11 +81,20 @@ fn the_viewer_applies_the_cross_covariance() {
         let canvas = [model.canvas().1];
         for targets in [&system.targets[..], &canvas] {
             let projector = model.projector(targets, None, Context::default()).unwrap();
-            let expected = |layers| covariance.between(targets, &system.guides, layers) * &whitened;
-            assert_below("all layers", difference(&projector.total(&estimate), &expected(layers)), 2e-7);
+            let expected = |layers| {
+                covariance.between(targets, &system.guides, layers, Context::default()).unwrap() * &whitened
+            };
+            assert_below(
+                "all layers",
+                difference(&projector.total(&estimate, Context::default()).unwrap(), &expected(layers)),
+                2e-7,
+            );
             assert_below(
                 "one layer",
-                difference(&projector.layer(&estimate, 1), &expected(&layers[1..2])),
+                difference(
+                    &projector.layer(&estimate, 1, Context::default()).unwrap(),
+                    &expected(&layers[1..2]),
+                ),
                 2e-7,
             );
         }

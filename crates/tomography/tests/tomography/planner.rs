@@ -26,7 +26,7 @@ fn a_reconstructor_counts_against_the_limit_for_as_long_as_it_lives() {
     let model = system(lasers(16));
     let account = Account::default();
     let context =
-        Context::default().with_memory(12.0 * Reconstructor::most_values(&model)).accounted(&account);
+        Context::default().with_memory(12.0 * Reconstructor::max_values(&model)).accounted(&account);
     let first = Reconstructor::new(&model, context).unwrap();
     assert!(matches!(Reconstructor::new(&model, context).err(), Some(Failure::Memory { .. })));
     drop(first);

@@ -22,11 +22,9 @@ pub fn measured_covariance(system: &System) -> Matrix {
 
 /// `C_ys`.
 pub fn cross_covariance(system: &System) -> Matrix {
-    Covariance::new(system, Layering::Continuous).between(
-        &system.guides,
-        &system.targets,
-        system.profile.layers(),
-    )
+    Covariance::new(system, Layering::Continuous)
+        .between(&system.guides, &system.targets, system.profile.layers(), Context::default())
+        .unwrap()
 }
 
 /// `R = C_sy (C_yy + N)⁻¹`.
@@ -60,7 +58,10 @@ pub fn plain_influence(system: &System) -> Matrix {
 fn the_matrix_is_the_minimum_variance_formula() {
     for guides in [asterism(wavefront(7), NATURAL), lasers_and_tilt_stars(6)] {
         let model = system(guides);
-        let transposed = Reconstructor::new(&model, Context::default()).unwrap().transposed(&model.targets);
+        let transposed = Reconstructor::new(&model, Context::default())
+            .unwrap()
+            .transposed(&model.targets, Context::default())
+            .unwrap();
         assert_below(
             "matrix",
             difference(&transposed.transpose().to_owned(), &plain_reconstructor(&model)),
@@ -97,7 +98,7 @@ fn applying_matches_the_matrix_in_both_forms() {
 fn warm_starts_save_steps_in_a_slow_wind_and_keep_the_tolerance() {
     let model = system(lasers(16));
     let motion = Motion::Frozen { steps: vec![[0.005, 0.002]; 3], frames: 20 };
-    let mut frames = simulator(&model, &motion).draw(0..20);
+    let mut frames = simulator(&model, &motion).draw(0..20, Context::default()).unwrap();
     frames.measurements.col_mut(19).fill(0.0);
     let expected = plain_reconstructor(&model) * &frames.measurements;
     let plan = ReconstructorPlan::new(model, Form::MatrixFree, Context::default()).unwrap();
@@ -145,7 +146,9 @@ fn twin_sensors_give_a_finite_matrix_or_a_refusal() {
     for factor in [1e-3, 1e-7, 1e-10, 1e-200] {
         let model = with_noise_times(twins.clone(), factor);
         match Reconstructor::new(&model, Context::default()) {
-            Ok(reconstructor) => assert!(reconstructor.transposed(&model.targets).is_all_finite()),
+            Ok(reconstructor) => {
+                assert!(reconstructor.transposed(&model.targets, Context::default()).unwrap().is_all_finite())
+            }
             Err(failure) => assert!(failure == Failure::Singular && factor < 1e-3, "{failure} at {factor}"),
         }
     }
@@ -189,10 +192,10 @@ fn every_dense_step_can_be_cancelled() {
     let layers = layer_model(&model, Layering::Continuous, Form::Dense);
     let outcomes = [
         Reconstructor::new(&model, context).err(),
-        reconstructor.try_cross(&model.targets, context).err(),
-        reconstructor.try_solved(reconstructor.cross(&model.targets), context).err(),
+        reconstructor.cross(&model.targets, context).err(),
+        reconstructor.solved(reconstructor.cross(&model.targets, Context::default()).unwrap(), context).err(),
         MirrorFit::new(&with_mirrors(model.clone(), 1), context).err(),
-        layers.kernels().try_system(&[1.0; 3], context).err(),
+        layers.kernels().system(&[1.0; 3], context).err(),
     ];
     assert!(outcomes.iter().all(|outcome| *outcome == Some(Failure::Cancelled)), "{outcomes:?}");
 }

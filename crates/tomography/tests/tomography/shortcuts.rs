@@ -40,7 +40,7 @@ fn deflation_keeps_the_answer_and_cuts_the_steps() {
             steps.fetch_add(usize::from(progress.task == "conjugate gradients"), Ordering::Relaxed);
             ControlFlow::Continue(())
         };
-        let mut solver = model.kernels().system(&system.profile.fractions()).unwrap();
+        let mut solver = model.kernels().system(&system.profile.fractions(), Context::default()).unwrap();
         solver.prepare_for(solves, Context::default()).unwrap();
         let mut answer = Matrix::zeros(data.nrows(), 2);
         solver.solve(answer.as_mut(), data.as_ref(), 1e-12, Context::default().watched(&watcher)).unwrap();
@@ -84,7 +84,7 @@ fn iterated_rows_and_single_precision_estimate_as_the_factor_does() {
     let [exact, single, iterated] = [(Form::Dense, false), (Form::Dense, true), (Form::MatrixFree, false)]
         .map(|(form, is_single)| {
             let reconstructor = Reconstructor::for_rows(&system, form, 1000, is_single, context).unwrap();
-            reconstructor.transposed(&system.targets).transpose() * &frames
+            reconstructor.transposed(&system.targets, Context::default()).unwrap().transpose() * &frames
         });
     assert!(single != exact, "single precision was not used");
     assert_below("single precision", difference(&single, &exact), 1e-4);
@@ -95,7 +95,10 @@ fn iterated_rows_and_single_precision_estimate_as_the_factor_does() {
 fn the_rows_of_a_like_model_save_steps() {
     let model = with_noise_times(system(lasers(16)), 0.3);
     let earlier = with_noise_times(model.clone(), 1.05);
-    let guess = Reconstructor::new(&earlier, Context::default()).unwrap().transposed(&model.targets[..1]);
+    let guess = Reconstructor::new(&earlier, Context::default())
+        .unwrap()
+        .transposed(&model.targets[..1], Context::default())
+        .unwrap();
     let reconstructor =
         Reconstructor::for_rows(&model, Form::MatrixFree, 1, false, Context::default()).unwrap();
     let [(cold, before), (warm, after)] = [None, Some(guess.as_ref())].map(|guess| {
@@ -104,7 +107,7 @@ fn the_rows_of_a_like_model_save_steps() {
             polls.fetch_add(1, Ordering::Relaxed);
             ControlFlow::Continue(())
         };
-        let mut rows = reconstructor.cross(&model.targets[..1]);
+        let mut rows = reconstructor.cross(&model.targets[..1], Context::default()).unwrap();
         reconstructor.solve(rows.as_mut(), guess, Context::default().watched(&watcher)).unwrap();
         (rows, polls.into_inner() as f64)
     });

@@ -35,7 +35,7 @@ fn independent_frames_have_the_covariance() {
     {
         let simulator =
             Simulator::new(&system, truth, &Motion::Independent, Random::new(5), Context::default());
-        let frames = simulator.unwrap().draw(0..FRAMES);
+        let frames = simulator.unwrap().draw(0..FRAMES, Context::default()).unwrap();
         let expected = joint_covariance(&system, layering);
         let size = expected.nrows();
         let measured = system.measurements();
@@ -130,14 +130,17 @@ fn a_frame_is_the_same_on_any_threads_and_in_any_range() {
     for motion in [Motion::Independent, frozen(40), frozen(LONG)] {
         let on = |threads| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-            pool.install(|| simulator(&system, &motion).draw(0..40))
+            pool.install(|| simulator(&system, &motion).draw(0..40, Context::default()).unwrap())
         };
         let one = on(1);
         let three = on(3);
         let simulator = simulator(&system, &motion);
         assert!(one.measurements == three.measurements && one.science == three.science);
         for cut in [0..1, 5..5, 13..19, 31..40] {
-            assert!(simulator.draw(cut.clone()).science == one.science.get(.., cut.clone()));
+            assert!(
+                simulator.draw(cut.clone(), Context::default()).unwrap().science
+                    == one.science.get(.., cut.clone())
+            );
             assert!(simulator.measure(cut.clone()) == one.measurements.get(.., cut));
         }
     }

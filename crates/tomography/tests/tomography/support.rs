@@ -108,7 +108,7 @@ pub fn simulator<'a>(system: &'a System, motion: &Motion) -> Simulator<'a> {
 }
 
 pub fn draw(system: &System, frames: usize) -> Frames {
-    simulator(system, &Motion::Independent).draw(0..frames)
+    simulator(system, &Motion::Independent).draw(0..frames, Context::default()).unwrap()
 }
 
 /// Simulated measurements as the solvers take them.

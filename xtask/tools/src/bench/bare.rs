@@ -7,7 +7,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::{Accum, Mat, Par};
 
-use super::process::least_seconds;
+use super::process::min_seconds;
 
 /// A positive definite matrix with no zeros, and no entries small enough to slow the arithmetic.
 pub fn positive_definite(size: usize) -> Mat<f64> {
@@ -37,13 +37,13 @@ pub fn product_rate(size: usize) -> f64 {
     let mut product = Mat::zeros(size, size);
     let multiply =
         || faer::linalg::matmul::matmul(&mut product, Accum::Replace, &factor, &factor, 1.0, Par::Seq);
-    2.0 * (size as f64).powi(3) / least_seconds(multiply)
+    2.0 * (size as f64).powi(3) / min_seconds(multiply)
 }
 
 /// Bytes a second that one thread writes to a buffer of so many values.
 pub fn write_rate(values: usize) -> f64 {
     let mut buffer = vec![1.0_f64; values];
-    size_of_val(buffer.as_slice()) as f64 / least_seconds(|| std::hint::black_box(&mut buffer).fill(2.0))
+    size_of_val(buffer.as_slice()) as f64 / min_seconds(|| std::hint::black_box(&mut buffer).fill(2.0))
 }
 
 /// The row and column transforms of one real image, in the nearest cache and with no transposition.
@@ -56,7 +56,7 @@ pub fn fft_seconds([width, height]: [usize; 2]) -> f64 {
     let mut column = vec![Default::default(); height];
     let length = along_rows.get_scratch_len().max(along_columns.get_inplace_scratch_len());
     let mut scratch = vec![Default::default(); length];
-    least_seconds(|| {
+    min_seconds(|| {
         for _ in 0..height {
             along_rows
                 .process_with_scratch(&mut row, &mut half, &mut scratch)

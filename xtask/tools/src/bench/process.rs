@@ -15,10 +15,10 @@ use super::table;
 /// Settings that would hold a BLAS back from the best kernels for this processor.
 const HANDICAPS: [&str; 2] = ["OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"];
 /// A job is repeated until it has run this often, or for this many seconds in all.
-const MOST_REPEATS: usize = 7;
+const MAX_REPEATS: usize = 7;
 const REPEAT_SECONDS: f64 = 5.0;
 /// A process that ignores `SIGTERM` for this long is killed.
-const MOST_SECONDS_TO_STOP: f64 = 10.0;
+const MAX_SECONDS_TO_STOP: f64 = 10.0;
 
 /// A program that prints one JSON document, with its arguments.
 #[derive(Clone)]
@@ -78,7 +78,7 @@ impl Invocation {
         let mut best = self.once()?;
         let mut spent = best.seconds;
         let mut repeats = 1;
-        while spent < REPEAT_SECONDS && repeats < MOST_REPEATS {
+        while spent < REPEAT_SECONDS && repeats < MAX_REPEATS {
             let run = self.once()?;
             (spent, repeats) = (spent + run.seconds, repeats + 1);
             if run.seconds < best.seconds {
@@ -99,7 +99,7 @@ impl Invocation {
         let mut ended = wait(&mut child, Instant::now(), patience)?;
         if ended.is_none() {
             Command::new("sh").args(["-c", &format!("kill -TERM {}", child.id())]).status()?;
-            ended = watch(&mut child, *signalled.insert(Instant::now()), MOST_SECONDS_TO_STOP)?;
+            ended = watch(&mut child, *signalled.insert(Instant::now()), MAX_SECONDS_TO_STOP)?;
         }
         let seconds_to_stop = signalled.map_or(0.0, |then| then.elapsed().as_secs_f64());
         let complaint: String = text(stderr)?.lines().filter(|line| !line.starts_with("warning")).collect();
@@ -195,7 +195,7 @@ impl fmt::Display for Run {
 }
 
 /// The least time that `work` takes, of at least three tries and a quarter of a second's.
-pub fn least_seconds<T>(mut work: impl FnMut() -> T) -> f64 {
+pub fn min_seconds<T>(mut work: impl FnMut() -> T) -> f64 {
     let first = Instant::now();
     let mut least = f64::INFINITY;
     let mut tries = 0;

@@ -9,7 +9,7 @@ use altomo_tomography::System;
 use altomo_turbulence::{Profile, VonKarman};
 use anyhow::Result;
 
-use super::process::least_seconds;
+use super::process::min_seconds;
 
 pub const SODIUM: f64 = 90e3;
 
@@ -52,7 +52,7 @@ pub fn product_seconds(system: &System, kernels: &dyn LayerKernels, frames: usiz
     let seconds = |frames: usize| {
         let values = Random::new(0).normal_matrix(size, frames);
         let mut out = Matrix::zeros(size, frames);
-        least_seconds(|| kernels.add_weighted(out.as_mut(), &weights, values.as_ref()))
+        min_seconds(|| kernels.add_weighted(out.as_mut(), &weights, values.as_ref()))
     };
     let once = seconds(frames);
     // Enough copies to stand well clear of the scatter in that sum's time.

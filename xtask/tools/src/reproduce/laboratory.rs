@@ -34,7 +34,7 @@ impl<'a> Laboratory<'a> {
     pub fn with_truth(system: &'a System, draws: usize, truth: Truth) -> Result<Self, Failure> {
         let simulator =
             Simulator::new(system, truth, &Motion::Independent, Random::new(SEED), Context::default())?;
-        let mut frames = simulator.draw(0..draws);
+        let mut frames = simulator.draw(0..draws, Context::default()).unwrap();
         system.whiten(frames.measurements.as_mut());
         Self::at_heights(system, &system.profile.heights(), frames)
     }
@@ -118,7 +118,7 @@ impl<'a> Laboratory<'a> {
 
     fn score(&self, solutions: &[Solution], first: usize) -> Result<Vec<Trial>, Failure> {
         let projector = self.model.projector(&self.system.targets, Some(&self.nodal), Context::default())?;
-        let estimates = projector.total(&side_by_side(solutions));
+        let estimates = projector.total(&side_by_side(solutions), Context::default()).unwrap();
         let trial = |(index, solution): (usize, &Solution)| {
             let truth = self.frames.science.col_as_slice(first + index);
             let estimate = estimates.col_as_slice(index);

@@ -23,7 +23,7 @@ const GAIN_SCATTER: f64 = 0.1;
 /// Subapertures beyond this share of the radius have so many times the noise.
 const EDGE: f64 = 0.88;
 const EDGE_NOISE: f64 = 3.0;
-const LEAST_WIND: f64 = 5.0;
+const MIN_WIND: f64 = 5.0;
 
 /// What is wrong with one slope.
 struct Fault {
@@ -77,7 +77,7 @@ struct Trial {
 }
 
 fn trial(truth: &Sky, seed: u64) -> Result<Trial> {
-    let system = Scene::under(truth.clone()).blown(LEAST_WIND, seed)?;
+    let system = Scene::under(truth.clone()).blown(MIN_WIND, seed)?;
     let mut telemetry = Telemetry::simulate(&system, FRAMES, seed)?;
     spoil(&mut telemetry, &system, Random::new(seed).branch(101));
     let outcome = telemetry.profile(&system)?;

@@ -5,7 +5,7 @@ use altomo_numerics::Context;
 use altomo_tomography::{self as tomography, Budget, Correction, Effort, Inverses, MirrorFit, Residual};
 
 use super::case::Case;
-use crate::cause::Result;
+use crate::error::Result;
 
 /// Draws for these errors, unless more are asked for. They are only a guide to the error over the whole pupil.
 const DRAWS: usize = 12;

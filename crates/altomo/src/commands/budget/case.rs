@@ -5,12 +5,12 @@ use altomo_numerics::Context;
 use altomo_tomography::{self as tomography, Budget, Effort};
 
 use super::options::BudgetOptions;
-use crate::cause::{Result, option, require};
 use crate::commands::assumed::Assumed;
 use crate::commands::matrices::given;
 use crate::commands::plant::{borrowed_winds, guessed_winds, plant, require_mirror, require_stable};
 use crate::commands::series::Series;
 use crate::commands::true_system;
+use crate::error::{Result, option, require};
 use crate::system::NANOMETRE;
 use crate::workspace::Workspace;
 use crate::{Flaws, System};

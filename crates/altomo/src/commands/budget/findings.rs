@@ -2,22 +2,22 @@
 
 use altomo_control::{Controller, Loop, Plant, TrueResponse};
 use altomo_numerics::Context;
-use altomo_tomography::{Budget, Causes, Inverses};
+use altomo_tomography::{Budget, ErrorTerms, Inverses};
 
 use super::at_points::Stages;
 use super::case::{Case, budget_of};
 use super::history::{HistoryChoice, history_choices};
-use crate::cause::{Result, option, require};
 use crate::commands::assumed::Assumed;
 use crate::commands::series::Row;
 use crate::commands::simulated::Simulated;
+use crate::error::{Result, option, require};
 use crate::workspace::Workspace;
 
 /// About the solves that a budget takes with one model.
 const SOLVES: usize = 40;
 
 pub(super) struct Findings {
-    pub causes: Causes,
+    pub causes: ErrorTerms,
     pub stages: Stages,
     pub rows: Vec<Row>,
     pub history: Vec<HistoryChoice>,
@@ -45,7 +45,7 @@ impl Findings {
                 actual.as_ref().unwrap_or(&best).correction(budget.effort(), context)?.sharing(&inverses);
             Ok(if moved.is_some() { correction.on_mirrors(moved.as_ref()) } else { correction })
         };
-        let mut causes = case.budget.by_cause(
+        let mut causes = case.budget.by_term(
             best.correction(case.budget.effort(), context)?.sharing(&inverses),
             actual.as_ref().filter(|_| excess.is_none()).map(|_| of_actual(&case.budget)).transpose()?,
             &case.wavelengths(),

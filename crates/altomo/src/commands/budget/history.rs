@@ -6,9 +6,9 @@ use altomo_turbulence::Flow;
 use serde::Serialize;
 
 use super::case::Case;
-use crate::cause::Result;
 use crate::commands::plant::{borrowed_winds, guessed_winds, require_stable, servo};
 use crate::commands::residual::rms_nm;
+use crate::error::Result;
 use crate::workspace::Workspace;
 
 /// The oldest of four frames is the time in which the wind crosses this share of the pupil, or in which
@@ -17,7 +17,7 @@ const CROSSED: f64 = 0.2;
 const LOST: f64 = 0.5;
 /// The newest but one of four frames is this share as old.
 const NEWEST: f64 = 0.08;
-const MOST_AGE: f64 = 500.0;
+const MAX_AGE: f64 = 500.0;
 
 /// What a loop leaves with some frames, and what they cost.
 #[derive(Clone, Debug, Serialize)]
@@ -43,7 +43,7 @@ fn good_ages(model: &tomography::System, rate: f64, frames: usize) -> Vec<usize>
     let sensor = model.finest();
     let crossing = mean(&Flow::rms_speed) / (CROSSED * sensor.pupil().diameter);
     let loss = mean(&|flow| flow.decay + flow.spread / sensor.pitch()) / LOST;
-    let oldest = (rate / crossing.hypot(loss)).min(MOST_AGE) * ((frames - 1) as f64 / 3.0).sqrt();
+    let oldest = (rate / crossing.hypot(loss)).min(MAX_AGE) * ((frames - 1) as f64 / 3.0).sqrt();
     let ratio = (NEWEST * 3.0 / (frames - 1) as f64).powf(-1.0 / (frames as f64 - 2.0).max(1.0));
     let mut ages = vec![0];
     for place in 1..frames {

@@ -6,8 +6,8 @@ use altomo_geometry::ARCSEC;
 use serde::Serialize;
 
 use super::case::Case;
-use crate::cause::{Result, option, require};
 use crate::commands::residual::jitter;
+use crate::error::{Result, option, require};
 use crate::system::NANOMETRE;
 use crate::workspace::Workspace;
 

@@ -18,7 +18,7 @@ pub use self::result::{Breakdown, BudgetResult, Terms};
 use super::series::write_rows;
 use super::true_system;
 use crate::call::Call;
-use crate::cause::Result;
+use crate::error::Result;
 use crate::{Job, Outcome, System};
 
 /// The expected error of a model's controller under the system's atmosphere.

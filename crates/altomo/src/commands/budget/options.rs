@@ -5,14 +5,14 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use crate::System;
-use crate::cause::{Result, option, require};
 use crate::commands::assumed::MODEL_HELP;
+use crate::error::{Result, option, require};
 
 use crate::commands::true_system::TRUTH_HELP;
 
-const MOST_DRAWS: usize = 100_000;
-const MOST_HISTORY: usize = 8;
-const MOST_WAVELENGTHS: usize = 32;
+const MAX_DRAWS: usize = 100_000;
+const MAX_HISTORY: usize = 8;
+const MAX_WAVELENGTHS: usize = 32;
 
 /// The options of [`budget`].
 #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
@@ -59,18 +59,18 @@ impl BudgetOptions {
     }
 
     pub(super) fn check(&self) -> Result<()> {
-        require(self.monte_carlo.is_none_or(|draws| (1..=MOST_DRAWS).contains(&draws)), || {
-            option("monte_carlo").then(format!(" must be from 1 to {MOST_DRAWS}"))
+        require(self.monte_carlo.is_none_or(|draws| (1..=MAX_DRAWS).contains(&draws)), || {
+            option("monte_carlo").then(format!(" must be from 1 to {MAX_DRAWS}"))
         })?;
-        require(self.history.is_none_or(|frames| (1..=MOST_HISTORY).contains(&frames)), || {
-            option("history").then(format!(" must be from 1 to {MOST_HISTORY}"))
+        require(self.history.is_none_or(|frames| (1..=MAX_HISTORY).contains(&frames)), || {
+            option("history").then(format!(" must be from 1 to {MAX_HISTORY}"))
         })?;
         let is_in_range = |wavelength: &f64| (100.0..=1e6).contains(wavelength);
         require(
-            self.wavelength_nm.len() <= MOST_WAVELENGTHS && self.wavelength_nm.iter().all(is_in_range),
+            self.wavelength_nm.len() <= MAX_WAVELENGTHS && self.wavelength_nm.iter().all(is_in_range),
             || {
                 option("wavelength_nm").then(format!(
-                    " must be up to {MOST_WAVELENGTHS} values from 100 to 1000000: 1.65 microns is 1650"
+                    " must be up to {MAX_WAVELENGTHS} values from 100 to 1000000: 1.65 microns is 1650"
                 ))
             },
         )?;

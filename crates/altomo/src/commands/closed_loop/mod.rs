@@ -17,7 +17,7 @@ use super::plant::{borrowed_winds, guessed_winds, plant};
 use super::simulated::Simulated;
 use super::{law, true_system};
 use crate::call::Call;
-use crate::cause::{Cause, Result};
+use crate::error::{Error, Result};
 use crate::workspace::Workspace;
 use crate::{Job, Outcome, System};
 
@@ -128,7 +128,7 @@ fn run(
     let values = closed.control().ncols() / closed.law().ages().len();
     let mut measurements = workspace.start("measurements", &[frames, values], "")?;
     let mut commands = workspace.start("commands", &[frames, commands], "")?;
-    let found = Performance::new::<Cause>(closed, sky, frames, store, workspace.context, |telemetry| {
+    let found = Performance::new::<Error>(closed, sky, frames, store, workspace.context, |telemetry| {
         measurements.write_columns(&telemetry.measurements, 1.0)?;
         commands.write_columns(&telemetry.commands, 1.0)
     })?;

@@ -5,14 +5,14 @@ use std::path::PathBuf;
 use altomo_control::Law;
 use serde::{Deserialize, Serialize};
 
-use crate::cause::{Result, option, require};
 use crate::commands::assumed::MODEL_HELP;
+use crate::error::{Result, option, require};
 
 use crate::commands::true_system::TRUTH_HELP;
 
-const MOST_FRAMES: usize = 1_000_000;
+const MAX_FRAMES: usize = 1_000_000;
 /// The fewest frames that are scored, after the loop has settled.
-const LEAST_SCORED: usize = 2;
+const MIN_SCORED: usize = 2;
 
 /// The options of [`close_loop`](crate::close_loop).
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
@@ -51,10 +51,10 @@ impl Default for LoopOptions {
 impl LoopOptions {
     /// The shift, if the options are valid for this law.
     pub(super) fn checked(&self, law: &Law) -> Result<[f64; 2]> {
-        let least = law.settling_frames() + LEAST_SCORED;
-        require((least..=MOST_FRAMES).contains(&self.frames), || {
+        let least = law.settling_frames() + MIN_SCORED;
+        require((least..=MAX_FRAMES).contains(&self.frames), || {
             option("frames")
-                .then(format!(" must be from {least}, which this loop needs to settle, to {MOST_FRAMES}"))
+                .then(format!(" must be from {least}, which this loop needs to settle, to {MAX_FRAMES}"))
         })?;
         require(self.model.is_none() || self.matrix.is_none(), || {
             option("matrix").then(" needs no ").option("model").then("; give one or the other")

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 pub use self::options::{InnerSolve, SolveMethod, SolveOptions};
 use crate::System;
-use crate::cause::Result;
+use crate::error::Result;
 use crate::workspace::Workspace;
 
 /// The answer for one `alpha`.

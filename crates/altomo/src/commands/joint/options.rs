@@ -5,7 +5,7 @@ use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
 use crate::System;
-use crate::cause::{Result, option, require};
+use crate::error::{Result, option, require};
 
 /// How to minimise the paper's objective.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]

@@ -2,8 +2,8 @@
 
 use super::result::{Entry, Window};
 use super::review::Review;
-use crate::cause::Result;
 use crate::commands::profile::Measured;
+use crate::error::Result;
 use crate::{Choice, Code, Verdict};
 
 #[derive(PartialEq)]

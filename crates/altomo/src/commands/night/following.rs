@@ -7,7 +7,7 @@ use altomo_telemetry::{Arrival, Arrivals, file_stamp};
 use super::journal::Taken;
 use super::state::Night;
 use super::terms::Terms;
-use crate::cause::{Cause, Result};
+use crate::error::{Error, Result};
 use crate::{Outcome, RunResult, digest};
 
 const POLL: Duration = Duration::from_millis(100);
@@ -94,9 +94,9 @@ impl Night<'_> {
             // Before it is opened, so that no change can come between unseen.
             let digest = digest::of_file(&path, stamp.0);
             let frames =
-                match self.record.append(&arrivals.pieces(&path), self.job.context()).map_err(Cause::from) {
+                match self.record.append(&arrivals.pieces(&path), self.job.context()).map_err(Error::from) {
                     Ok(_) => Ok(self.record.frames().end - before),
-                    Err(Cause::Cancelled) => break,
+                    Err(Error::Cancelled) => break,
                     // It may be only half written, and later files must not overtake it.
                     Err(cause) if !is_overdue => {
                         self.unfinished = Some(cause.to_string());

@@ -13,10 +13,10 @@ use altomo_tomography::ranges;
 
 use super::result::Window;
 use super::review::{GAIN_DRIFT, Review};
-use crate::cause::{Cause, Result};
 use crate::commands::assumed::Assumed;
 use crate::commands::reduce::Scorer;
 use crate::commands::residual::{mean_strehl, rms_nm};
+use crate::error::{Error, Result};
 use crate::{Flaws, System};
 
 /// Frames from all through a window that show what a matrix does with them.
@@ -79,7 +79,7 @@ fn sample(record: &Record, frames: Range<usize>, size: usize, context: Context) 
             };
             values.extend((0..size).map(opened).map(|own| if own.is_finite() { own } else { 0.0 }));
         }
-        Ok::<(), Cause>(())
+        Ok::<(), Error>(())
     })?;
     let all = dense::view(&values, size);
     let means = Vec::from_iter(all.row_iter().map(|row| row.sum() / all.ncols() as f64));

@@ -13,7 +13,7 @@ use super::identity::Identity;
 use super::latest;
 use super::result::Entry;
 use crate::call::Call;
-use crate::cause::{Cause, Result, about, require};
+use crate::error::{Error, Result, about, require};
 use crate::{Data, RunOptions};
 
 const FOLDER: &str = "journal";
@@ -213,7 +213,7 @@ fn forget<T>(folder: &Path, kind: &str, list: &mut Vec<T>, kept: usize) -> Resul
 
 fn write(path: &Path, value: &impl Serialize) -> Result<()> {
     let text = serde_json::to_vec(value)
-        .map_err(|error| Cause::Machine(format!("cannot write {}: {error}", path.display())))?;
+        .map_err(|error| Error::Machine(format!("cannot write {}: {error}", path.display())))?;
     Ok(write_atomically(path, &text)?)
 }
 

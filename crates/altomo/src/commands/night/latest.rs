@@ -15,9 +15,9 @@ use altomo_numerics::Context;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use crate::cause::{Cause, Result};
 use crate::commands::law::{self, objection};
 use crate::commands::matrices::Stored;
+use crate::error::{Error, Result};
 use crate::{Choice, System, Window};
 
 pub(super) const FOLDER: &str = "latest";
@@ -222,7 +222,7 @@ impl Latest {
             delay_frames: servo.map(|servo| servo.law.delay()),
             history_frames: servo.filter(|servo| servo.predicts).map(|servo| servo.law.ages()),
         };
-        let text = serde_json::to_vec_pretty(&manifest).map_err(|error| Cause::Machine(error.to_string()))?;
+        let text = serde_json::to_vec_pretty(&manifest).map_err(|error| Error::Machine(error.to_string()))?;
         write_atomically(&self.destination(MANIFEST)?, &text)?;
         // A run that was killed just here has left the version before that too.
         let versions = window.version.saturating_sub(3).max(1)..window.version - 1;

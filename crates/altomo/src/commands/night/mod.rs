@@ -23,7 +23,7 @@ pub use self::result::{RunResult, Window};
 use self::state::Night;
 use self::terms::Terms;
 use crate::call::Call;
-use crate::cause::Result;
+use crate::error::Result;
 use crate::{Data, Job, Outcome, System};
 
 /// Measures the profile in window after window, and keeps the best model for it up to date.

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use altomo_telemetry::PointingLog;
 use serde::{Deserialize, Serialize};
 
-use crate::cause::{Result, option, require};
-use crate::commands::reduce::{MOST_LAYERS, check_heights};
+use crate::commands::reduce::{MAX_LAYERS, check_heights};
+use crate::error::{Result, option, require};
 use crate::{Job, System};
 
 /// The window where the frame rate is known and none is given.
@@ -79,8 +79,8 @@ impl RunOptions {
 
     pub(super) fn check(&self, job: &Job) -> Result<()> {
         let least = self.fix_height.len().max(1);
-        require((least..=MOST_LAYERS).contains(&self.layers), || {
-            option("layers").then(format!(" must be from {least} to {MOST_LAYERS}"))
+        require((least..=MAX_LAYERS).contains(&self.layers), || {
+            option("layers").then(format!(" must be from {least} to {MAX_LAYERS}"))
         })?;
         require(!self.reconstructor || job.out.is_some(), || {
             option("reconstructor").then(" needs ").option("out").then(", to say where latest/ goes")

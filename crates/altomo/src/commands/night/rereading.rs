@@ -4,8 +4,8 @@ use altomo_telemetry::{FileStamp, Record};
 
 use super::journal::Taken;
 use super::state::Night;
-use crate::cause::Result;
 use crate::digest;
+use crate::error::Result;
 
 /// What became of the bytes of a file.
 #[derive(PartialEq)]

@@ -7,16 +7,16 @@ use altomo_tomography as tomography;
 use altomo_turbulence::strength::r0_of_multiple;
 use altomo_turbulence::{Flow, Profile};
 
-use crate::cause::{Result, about};
 use crate::commands::assumed::Assumed;
 use crate::commands::profile::Measured;
 use crate::commands::reduce::{Chooser, Scorer};
-use crate::system::{LEAST_NOISE, NANOMETRE};
+use crate::error::{Result, about};
+use crate::system::{MIN_NOISE, NANOMETRE};
 use crate::{Choice, Code, Flaws, ReduceMethod, RunOptions, System, Verdict, Window};
 
 /// A new model must gain this many of the gain's own error bars, and this share of the variance.
 const ERROR_BARS: f64 = 2.0;
-const LEAST_GAIN: f64 = 0.005;
+const MIN_GAIN: f64 = 0.005;
 /// A sensor's gain that has moved by more than this share needs a new matrix.
 pub(super) const GAIN_DRIFT: f64 = 0.05;
 /// So do winds that have moved by about their own spread, or whose spread or boiling has doubled.
@@ -70,7 +70,7 @@ impl<'a> Review<'a> {
     ) -> Result<Self> {
         let result = &measured.result;
         let fit = &measured.diagnosis.fit;
-        let floor = |star: usize| LEAST_NOISE * system.file.stars[star].noise() * result.gains[star];
+        let floor = |star: usize| MIN_NOISE * system.file.stars[star].noise() * result.gains[star];
         let atmosphere = Assumed {
             profile: result.winds.on(Profile::new(&result.heights_m, &result.fractions)
                 .map_err(|error| about("the measured profile", error))?),
@@ -166,7 +166,7 @@ impl<'a> Review<'a> {
     /// Whether the candidate does better than the held model by more than the profile's own noise.
     fn is_candidate_better(&self) -> Result<bool> {
         let [held, offered] = [&self.held, &self.candidate].map(|model| (model.error_nm * NANOMETRE).powi(2));
-        if held - offered <= LEAST_GAIN * held {
+        if held - offered <= MIN_GAIN * held {
             return Ok(false);
         }
         let Scorer { budget, context, .. } = &self.scorer;

@@ -10,8 +10,8 @@ use super::result::{Entry, RunResult};
 use super::terms::Terms;
 use super::update::Updater;
 use crate::call::Call;
-use crate::cause::{Cause, Result, about, require};
 use crate::commands::profile::warning;
+use crate::error::{Error, Result, about, require};
 use crate::words::counted;
 use crate::workspace::Workspace;
 use crate::{Code, Data, Job, RunOptions, System, Verdict};
@@ -42,7 +42,7 @@ fn open_leniently<'a>(
     context: Context,
 ) -> Result<(Record<'a>, Vec<String>)> {
     let mut record = data.empty_record(system, context)?;
-    let refusal = match Record::open(system.instrument(), &data.0, context).map_err(Cause::from) {
+    let refusal = match Record::open(system.instrument(), &data.0, context).map_err(Error::from) {
         Ok(whole) => return Ok((whole, vec![])),
         Err(cause) if !cause.is_input() || cause.is_missing_file() || !record.can_lose_a_file() => {
             return Err(cause);
@@ -112,7 +112,7 @@ impl<'a> Night<'a> {
             self.updater.reread_pointing();
         }
         match self.catch_up(workspace) {
-            Err(Cause::Cancelled) if is_following => self.is_cancelled = true,
+            Err(Error::Cancelled) if is_following => self.is_cancelled = true,
             other => other?,
         }
         let result = RunResult::new(&self.journal.entries, self.length);

@@ -2,7 +2,7 @@
 
 use altomo_telemetry::Record;
 
-use crate::cause::Result;
+use crate::error::Result;
 use crate::recorded::in_units_of;
 use crate::{RunOptions, System};
 

@@ -13,7 +13,7 @@ use super::in_force;
 use super::latest::Latest;
 use super::result::{Entry, Window};
 use super::review::{Review, prior};
-use crate::cause::Result;
+use crate::error::Result;
 
 use crate::commands::mirrors::mirrors_with_warnings;
 use crate::commands::plant::{guessed_winds, require_mirror, require_stable, with_mirrors};

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::result::{GoodnessOfFit, ProfileResult};
 use crate::call::Call;
-use crate::cause::{Result, option, require};
+use crate::error::{Result, option, require};
 use crate::pointing::as_recorded;
 use crate::{Data, Job, Outcome, System};
 

@@ -5,8 +5,8 @@ use altomo_turbulence::{Layer, Profile};
 use serde::{Deserialize, Serialize};
 
 use super::options::ReduceMethod;
-use crate::cause::{Result, about};
 use crate::commands::assumed::Assumed;
+use crate::error::{Result, about};
 use crate::{Flaws, LayerWinds, Verdict};
 
 /// A few layers, and the error that they leave. As JSON it serves as a `--model`.

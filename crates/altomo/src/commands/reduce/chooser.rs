@@ -7,7 +7,7 @@ use altomo_reduction::{Reducer, Search, compression, iteration_cost, sparse_sele
 use altomo_turbulence::Layer;
 
 use super::{Choice, ReduceMethod, ReduceOptions, Scorer};
-use crate::cause::Result;
+use crate::error::Result;
 
 use crate::workspace::Workspace;
 use crate::{Flaws, LayerWinds, Verdict};

@@ -12,7 +12,7 @@ use serde::Serialize;
 
 pub use self::choice::Choice;
 pub(super) use self::chooser::Chooser;
-pub(super) use self::options::{MOST_LAYERS, check_heights};
+pub(super) use self::options::{MAX_LAYERS, check_heights};
 pub use self::options::{ReduceMethod, ReduceOptions};
 pub(super) use self::scorer::Scorer;
 use super::assumed::Assumed;
@@ -20,7 +20,7 @@ use super::plant::{guessed_winds, plant, require_stable};
 use super::residual::left_out;
 use super::series::{Percentiles, Row, Series, write_rows};
 use crate::call::Call;
-use crate::cause::Result;
+use crate::error::Result;
 use crate::{Job, Outcome, System};
 
 /// The chosen layers.

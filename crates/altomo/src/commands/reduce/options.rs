@@ -6,12 +6,12 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
-use crate::cause::{Phrase, Result, option, require};
+use crate::error::{Phrase, Result, option, require};
 
 /// The most layers that can be asked for.
-pub(crate) const MOST_LAYERS: usize = 100;
+pub(crate) const MAX_LAYERS: usize = 100;
 /// `--max-excess-nm` looks no further than this, unless `--layers` says so.
-const MOST_LAYERS_SOUGHT: usize = 20;
+const MAX_LAYERS_SOUGHT: usize = 20;
 
 /// How to choose layers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
@@ -83,17 +83,17 @@ impl ReduceOptions {
                     .then(", or what they may cost with ")
                     .option("max_excess_nm")
             })?;
-            return Ok(least..=MOST_LAYERS_SOUGHT.max(least));
+            return Ok(least..=MAX_LAYERS_SOUGHT.max(least));
         };
         let (first, last) = text
             .split_once("..")
             .map_or((text.as_str(), text.as_str()), |(first, last)| (first, last.trim_start_matches('=')));
         match (first.trim().parse::<usize>(), last.trim().parse()) {
-            (Ok(first), Ok(last)) if first >= 1 && first.max(least) <= last && last <= MOST_LAYERS => {
+            (Ok(first), Ok(last)) if first >= 1 && first.max(least) <= last && last <= MAX_LAYERS => {
                 Ok(first.max(least)..=last)
             }
             _ => Err(option("layers").then(format!(
-                " is `{text}`, but must be a number from {least} to {MOST_LAYERS}, or a range such as {least}..10"
+                " is `{text}`, but must be a number from {least} to {MAX_LAYERS}, or a range such as {least}..10"
             )).into()),
         }
     }

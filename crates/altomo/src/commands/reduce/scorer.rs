@@ -5,9 +5,9 @@ use altomo_numerics::Context;
 use altomo_tomography::{self as tomography, Budget, Errors};
 
 use super::Choice;
-use crate::cause::Result;
 use crate::commands::assumed::Assumed;
 use crate::commands::residual::{mean_strehl, rms_nm, uncertainty_nm};
+use crate::error::Result;
 use crate::{Flaws, System};
 
 /// Scores models' controllers under one true atmosphere.

@@ -6,13 +6,13 @@ use std::path::PathBuf;
 use altomo_control::{Device, Registration, Sightings, curl_shares};
 use altomo_monitor::Readings;
 use altomo_numerics::{Context, Matrix, dense};
-use altomo_tomography::{ranges, turn_between};
+use altomo_tomography::{angle_between, ranges};
 
 use super::mending::Mending;
 use super::places::{Evidence, Places};
 use crate::System;
-use crate::cause::Result;
 use crate::commands::mirrors::interaction_matrix;
+use crate::error::Result;
 
 /// So many columns show the order of the rows.
 const COLUMNS: usize = 60;
@@ -146,7 +146,7 @@ impl Interaction<'_> {
         Ok(sightings.sensors(&system.optics).map(|sensors| Places {
             stars: sightings.stars(),
             sensors,
-            field_turn: None,
+            field_rotation: None,
             evidence: Evidence::Interaction,
         }))
     }
@@ -156,7 +156,7 @@ impl Interaction<'_> {
         let mut agreement = Agreement { explained: 1.0, is_as_described: true };
         for (place, (device, columns)) in self.mirrors(system)?.into_iter().enumerate() {
             let fit = Registration::new(&system.optics, &device, columns.as_ref(), self.context)?;
-            let turn = turn_between(device.mirror().map_or(0.0, |own| own.rotation), fit.mirror.rotation);
+            let turn = angle_between(device.mirror().map_or(0.0, |own| own.rotation), fit.mirror.rotation);
             agreement.explained = agreement.explained.min(fit.explained);
             agreement.is_as_described &= place > 0 || (!fit.is_flipped && turn.abs() < FRAC_PI_4);
         }

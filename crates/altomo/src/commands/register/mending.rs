@@ -4,11 +4,11 @@ use std::f64::consts::PI;
 
 use altomo_io::Flip;
 use altomo_monitor::{Code, Finding, Reading, Verdict};
-use altomo_tomography::turn_between;
+use altomo_tomography::angle_between;
 
 use super::{Placement, RegisterResult};
 use crate::System;
-use crate::cause::Result;
+use crate::error::Result;
 use crate::words::flip_name;
 
 #[derive(Clone)]
@@ -154,7 +154,7 @@ pub(super) fn rounded(value: f64, decimals: i32) -> f64 {
 
 /// The flip and the turn, in radians, of a grid that has the `stated` flip, then x reversed, and then this `turn`.
 pub(super) fn mirrored(stated: Option<Flip>, turn: f64) -> (Option<Flip>, f64) {
-    let [same, opposite] = [0.0, PI].map(|more| turn_between(0.0, turn + more));
+    let [same, opposite] = [0.0, PI].map(|more| angle_between(0.0, turn + more));
     match stated {
         Some(Flip::X) => (None, same),
         Some(Flip::Y) => (None, opposite),

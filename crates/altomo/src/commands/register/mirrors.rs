@@ -12,8 +12,8 @@ use altomo_report::significant;
 use super::mending::{Mending, flipping, mirrored, rounded, stretching};
 use super::result::Moved;
 use super::{MirrorRegistration, Placement, RegisterResult};
-use crate::cause::Result;
 use crate::commands::mirrors::{measured, noise};
+use crate::error::Result;
 use crate::system::NANOMETRE;
 
 /// Fits each mirror against the sensors as they were when the matrix was measured, and mends the system.

@@ -21,7 +21,7 @@ pub use self::result::{MirrorRegistration, Placement, RegisterResult, SensorRegi
 use self::sensors::Calibration;
 use self::telemetry::Telemetry;
 use crate::call::Call;
-use crate::cause::{Result, option, require};
+use crate::error::{Result, option, require};
 use crate::{Data, Job, Outcome, ProfileOptions, System};
 
 /// The options of [`register`].

@@ -6,7 +6,7 @@ use altomo_monitor::{Code, Finding, Verdict};
 use super::mending::{Mending, rounded, stretching};
 use super::{Placement, RegisterResult, SensorRegistration};
 use crate::System;
-use crate::cause::Result;
+use crate::error::Result;
 
 /// With a larger error bar at the rim, in samples, a fit is too rough to cure a misregistration.
 const ROUGH_SAMPLES: f64 = 0.1;
@@ -25,7 +25,7 @@ pub(super) struct Places {
     pub stars: Vec<usize>,
     pub sensors: Anchored,
     /// How far the stars must be turned, and its error bar, if that is evident.
-    pub field_turn: Option<[f64; 2]>,
+    pub field_rotation: Option<[f64; 2]>,
     pub evidence: Evidence,
 }
 
@@ -49,7 +49,7 @@ impl Places {
                 mends.extend(stretching(&table, &place, entry.anamorphosis));
             }
         }
-        if let Some([turn, error]) = self.field_turn {
+        if let Some([turn, error]) = self.field_rotation {
             result.field_rotation_deg += turn.to_degrees();
             result.field_rotation_deg_error = Some(error.to_degrees());
             mends.push(format!("telescope.field_rotation_deg={}", rounded(result.field_rotation_deg, 3)));

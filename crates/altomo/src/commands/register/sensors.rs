@@ -8,7 +8,7 @@ use super::interaction::Interaction;
 use super::mending::Mending;
 use super::telemetry::{Examined, Telemetry};
 use super::ties;
-use crate::cause::Result;
+use crate::error::Result;
 use crate::workspace::Workspace;
 
 /// Places that leave the fit poor must at least leave less than this share of its misfit.

@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use altomo_monitor::{Code, Diagnosis, Exclusion, Finding, Fitter, Reading, Sample, Verdict};
 use altomo_numerics::{Context, Failure};
-use altomo_profiling::{LEAST_ACROSS, Orientation, Profiler, Registration, Settings, orientations};
+use altomo_profiling::{MIN_ACROSS, Orientation, Profiler, Registration, Settings, orientations};
 use altomo_telemetry::Record;
-use altomo_tomography::{Likeness, turn_between};
+use altomo_tomography::{Likeness, angle_between};
 
 use super::mending::{Mending, flipping, mirrored, rounded};
 use super::places::{Evidence, Places};
-use crate::cause::{Cause, Result};
 use crate::commands::profile::Measured;
+use crate::error::{Error, Result};
 use crate::pointing::as_recorded;
 use crate::workspace::Workspace;
 use crate::{Data, ProfileOptions, ProfileResult, System};
@@ -134,7 +134,7 @@ impl<'a> Telemetry<'a> {
         let places = Places {
             stars: fit.stars.iter().map(|&star| live.stars[star]).collect(),
             sensors: fit.sensors,
-            field_turn: fit.field_turn,
+            field_rotation: fit.field_rotation,
             evidence: Evidence::Telemetry(fit.lowering),
         };
         Ok((places, fit.is_converged))
@@ -145,7 +145,7 @@ impl<'a> Telemetry<'a> {
 fn are_only_turned(system: &System) -> bool {
     let guides = Vec::from_iter(system.optics.guides.iter().filter(|guide| guide.sees_turbulence()).cloned());
     let are_all = |likeness: Likeness| guides.iter().all(|own| likeness.holds(&guides[0], own));
-    guides.iter().all(|own| own.sensor.mask().across() >= LEAST_ACROSS)
+    guides.iter().all(|own| own.sensor.mask().across() >= MIN_ACROSS)
         && are_all(Likeness::Turned)
         && !are_all(Likeness::Close)
 }
@@ -167,8 +167,8 @@ impl Opened<'_> {
         Ok(Sample::new(&self.system.optics, &self.record, self.frames.clone(), context)?)
     }
 
-    fn fault(&self, failure: Failure) -> Cause {
-        Cause::from(failure).at(self.record.name(self.frames.start))
+    fn fault(&self, failure: Failure) -> Error {
+        Error::from(failure).at(self.record.name(self.frames.start))
     }
 
     /// Each set of overrides that would bring in line the sensors that are mirrored or turned far.
@@ -183,7 +183,7 @@ impl Opened<'_> {
             let (flip, turn) = if is_mirrored {
                 mirrored(star.flip, turn - stated)
             } else {
-                (star.flip, turn_between(0.0, turn + stated))
+                (star.flip, angle_between(0.0, turn + stated))
             };
             let flipping = is_mirrored.then(|| flipping(&table, flip));
             flipping.into_iter().chain([format!("{table}.rotation_deg={}", rounded(turn.to_degrees(), 3))])

@@ -5,7 +5,7 @@ use altomo_monitor::{Code, Reading, Readings, Verdict};
 use super::interaction::Interaction;
 use super::mending::Mending;
 use crate::System;
-use crate::cause::Result;
+use crate::error::Result;
 
 /// The matrix rules a reading out if its mirrors explain so much less of it than under another.
 const PLAINLY_LESS: f64 = 0.05;

@@ -12,9 +12,9 @@ use altomo_tomography::{Frames, LayerProjector, Simulator, Truth};
 use super::SimulateOptions;
 use super::scores::{Scores, Trial, mean_fit};
 use crate::System;
-use crate::cause::Result;
 use crate::commands::joint::{Fit, Joint};
 use crate::commands::solve::{LayerWriter, SolveResult};
+use crate::error::Result;
 use crate::workspace::{ArraySink, Workspace};
 
 /// Frames that are drawn, solved or scored together.
@@ -77,7 +77,7 @@ impl<'a> Experiment<'a> {
             let scored = start..start + count * self.solved.clamp(1, BATCH);
             match joint.zip(projector.as_ref()) {
                 Some(solver) => self.solve(solver, &simulator, scored, gathering, workspace, context)?,
-                None if frames == 1 => self.store(&simulator.try_measure(scored, context)?)?,
+                None if frames == 1 => self.store(&simulator.measurements(scored, context)?)?,
                 None => {}
             }
         }
@@ -103,7 +103,7 @@ impl<'a> Experiment<'a> {
         let batch = self.batch(false);
         for first in (0..frames).step_by(batch) {
             context.report("drawing frames", first, frames)?;
-            let mut block = simulator.try_measure(first..frames.min(first + batch), context)?;
+            let mut block = simulator.measurements(first..frames.min(first + batch), context)?;
             self.store(&block)?;
             if first < self.solved {
                 self.system.optics.whiten(block.as_mut());
@@ -123,7 +123,7 @@ impl<'a> Experiment<'a> {
         workspace: &mut Workspace,
         context: Context,
     ) -> Result<()> {
-        let Frames { mut measurements, science, .. } = simulator.try_draw(scored, context)?;
+        let Frames { mut measurements, science, .. } = simulator.draw(scored, context)?;
         if gathering.is_none() {
             self.store(&measurements)?;
         }
@@ -140,7 +140,7 @@ impl<'a> Experiment<'a> {
                 if let Some(gathered) = &gathered {
                     solution.estimate = gathered.estimate_of(&solution.estimate, measurements.as_ref(), 0);
                 }
-                let scores = self.score(&projector.try_total(&solution.estimate, context)?, &science, index);
+                let scores = self.score(&projector.total(&solution.estimate, context)?, &science, index);
                 self.trials[step]
                     .push(Trial { fit: Fit::new(self.options.solve.alpha[step], &solution), scores });
                 if step == last {

@@ -13,14 +13,14 @@ pub use self::scores::{RadialScore, Scores};
 use super::joint::Joint;
 use super::solve::SolveResult;
 use crate::call::Call;
-use crate::cause::{Result, option, require};
+use crate::error::{Result, option, require};
 use crate::workspace::Workspace;
 use crate::{Job, Outcome, System};
 
 /// Frames drawn in all.
-const MOST_FRAMES: usize = 10_000_000;
+const MAX_FRAMES: usize = 10_000_000;
 /// Where each frame needs its own iterative solve, this many are solved.
-const MOST_ITERATIVE_FRAMES: usize = 4;
+const MAX_ITERATIVE_FRAMES: usize = 4;
 
 /// A simulated experiment.
 #[derive(Clone, Debug, Serialize)]
@@ -47,11 +47,11 @@ pub fn simulate(system: &System, options: &SimulateOptions, job: &Job) -> Result
     job.run(&Call::new("simulate", system, options), |workspace| {
         let SimulateOptions { frames, realisations, .. } = *options;
         let total = frames.saturating_mul(realisations);
-        require((1..=MOST_FRAMES).contains(&total), || {
+        require((1..=MAX_FRAMES).contains(&total), || {
             option("frames")
                 .then(" times ")
                 .option("realisations")
-                .then(format!(" must be from 1 to {MOST_FRAMES}, not {total}"))
+                .then(format!(" must be from 1 to {MAX_FRAMES}, not {total}"))
         })?;
         let measurements_shape = [total, system.measurements()];
         let solved = if options.no_solve { 0 } else { frames_to_solve(system, frames, workspace) };
@@ -88,9 +88,9 @@ fn frames_to_solve(system: &System, frames: usize, workspace: &mut Workspace) ->
     // Only a question: the solver's own choice is the one that is recorded.
     let form =
         Planner::new(&system.optics, workspace.context.prepaid()).solving(layers, system.layering(), columns);
-    if form == Form::Dense || frames <= MOST_ITERATIVE_FRAMES {
+    if form == Form::Dense || frames <= MAX_ITERATIVE_FRAMES {
         return frames;
     }
-    workspace.warn(format!("at this size only the first {MOST_ITERATIVE_FRAMES} frames are solved; --no-solve draws telemetry alone"));
-    MOST_ITERATIVE_FRAMES
+    workspace.warn(format!("at this size only the first {MAX_ITERATIVE_FRAMES} frames are solved; --no-solve draws telemetry alone"));
+    MAX_ITERATIVE_FRAMES
 }

@@ -6,7 +6,7 @@ use super::origin::Sourced;
 use super::preset::Supplier;
 use crate::Mask;
 use crate::convert::draft::Draft;
-use crate::resolve::limits::MOST_POINTS;
+use crate::resolve::limits::MAX_POINTS;
 use crate::suggest::shortened;
 
 /// How far from a grid point, in pitches, an actuator may be and still count as on it.
@@ -85,7 +85,7 @@ fn on_grid(positions_m: &[[f64; 2]], pitch_m: f64) -> Option<Mask> {
     let corner = [least(0), least(1)];
     let index = |position: &[f64; 2], axis: usize| {
         let steps = (position[axis] - corner[axis]) / pitch_m;
-        ((steps - steps.round()).abs() < GRID_TOLERANCE && steps.round() < MOST_POINTS as f64)
+        ((steps - steps.round()).abs() < GRID_TOLERANCE && steps.round() < MAX_POINTS as f64)
             .then_some(steps.round() as usize)
     };
     let cells: Vec<[usize; 2]> = positions_m

@@ -7,7 +7,7 @@ use super::origin::{Origin, Sourced};
 use super::preset::Supplier;
 use crate::convert::draft::Draft;
 use crate::convert::quantities::ASSUMED_NOISE_ARCSEC;
-use crate::resolve::limits::{FRAME_RATE, MOST_SAMPLES};
+use crate::resolve::limits::{FRAME_RATE, MAX_SAMPLES};
 use crate::suggest::shortened;
 use crate::{Kind, Mask, Star};
 
@@ -179,8 +179,8 @@ fn assume_grid(wanted: usize, obscuration: f64, draft: &mut Draft) -> usize {
 /// The subapertures across, and their lit number, that come closest to `wanted` lit.
 fn likeliest_grid(wanted: usize, obscuration: f64) -> (usize, usize) {
     let area = std::f64::consts::FRAC_PI_4 * (1.0 - obscuration.powi(2));
-    let estimate = ((wanted as f64 / area).sqrt() as usize).clamp(1, MOST_SAMPLES);
-    let grids = estimate.saturating_sub(2).max(1)..=(estimate + 2).min(MOST_SAMPLES);
+    let estimate = ((wanted as f64 / area).sqrt() as usize).clamp(1, MAX_SAMPLES);
+    let grids = estimate.saturating_sub(2).max(1)..=(estimate + 2).min(MAX_SAMPLES);
     let counted = grids.map(|across| (across, Mask::pupil(Kind::Slopes, across, obscuration).count()));
     counted.min_by_key(|&(_, lit)| lit.abs_diff(wanted)).unwrap_or((1, 1))
 }

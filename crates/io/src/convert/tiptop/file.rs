@@ -8,7 +8,7 @@ use ini::{Ini, ParseOption, Properties};
 
 use crate::Result;
 use crate::convert::quantities::offset;
-use crate::resolve::limits::MOST_DIRECTIONS;
+use crate::resolve::limits::MAX_DIRECTIONS;
 use crate::suggest::shortened;
 
 /// A parsed parameter file. Names match in any letter case.
@@ -176,5 +176,5 @@ fn numbers(text: &str) -> Option<Vec<f64>> {
     let items = list.split(['[', ']', '(', ')', ',']).map(str::trim).filter(|item| !item.is_empty());
     let values: Vec<f64> =
         items.map(|item| item.parse().ok().filter(|value: &f64| !value.is_nan())).collect::<Option<_>>()?;
-    (1..=MOST_DIRECTIONS).contains(&values.len().saturating_mul(repeats)).then(|| values.repeat(repeats))
+    (1..=MAX_DIRECTIONS).contains(&values.len().saturating_mul(repeats)).then(|| values.repeat(repeats))
 }

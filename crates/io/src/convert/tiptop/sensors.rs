@@ -9,7 +9,7 @@ use super::noise::{FORMULA, PYRAMID_FORMULA, Spot, from_phase_variance, pyramid_
 use crate::Result;
 use crate::convert::draft::Draft;
 use crate::convert::quantities::REFERENCE_WAVELENGTH_M;
-use crate::resolve::limits::MOST_STARS;
+use crate::resolve::limits::MAX_STARS;
 use crate::suggest::{shortened, shown};
 
 /// Stands for no noise at all, which a system file cannot have.
@@ -117,9 +117,9 @@ impl<'a> Group<'a> {
             if is_high_order { ("sources_HO", "sensor_HO") } else { ("sources_LO", "sensor_LO") };
         let sources = file.section(sources);
         let offsets = sources.directions("Zenith", "Azimuth")?.unwrap_or(vec![[0.0; 2]]);
-        if offsets.len() > MOST_STARS {
+        if offsets.len() > MAX_STARS {
             return Err(
-                sources.error("Zenith", format!("has {} stars; keep at most {MOST_STARS}", offsets.len()))
+                sources.error("Zenith", format!("has {} stars; keep at most {MAX_STARS}", offsets.len()))
             );
         }
         Ok(Self {

@@ -7,11 +7,11 @@ use rayon::prelude::*;
 
 use super::grid::Grid;
 use crate::System;
-use crate::spectrum::{ALIASES, EndlessSpectrum, Steering, UNALIASED};
+use crate::spectrum::{ALIASES, InfiniteApertureSpectrum, Steering, UNALIASED};
 
 pub(super) struct Air {
     /// Its own, since a model may have another r0 and outer scale.
-    spectrum: EndlessSpectrum,
+    spectrum: InfiniteApertureSpectrum,
     layers: Vec<Sheet>,
     /// Each layer's share of the turbulence.
     pub fractions: Vec<f64>,
@@ -45,7 +45,7 @@ pub(super) struct Moments {
 
 impl Air {
     /// About the values in its tables.
-    pub fn most_values(grid: &Grid, system: &System, fitted: usize) -> f64 {
+    pub fn max_values(grid: &Grid, system: &System, fitted: usize) -> f64 {
         let steerings = 4 * grid.stars.len() + system.targets.len() + fitted + 12;
         (10 * grid.layout().period[0] * system.profile.layers().len()) as f64 * steerings as f64
     }
@@ -85,7 +85,7 @@ impl Air {
             (system.noise_operator().level(star) * system.guides[star].sensor.pitch() / pitch).powi(2)
         };
         Self {
-            spectrum: EndlessSpectrum::new(system.turbulence, pitch, grid.layout()),
+            spectrum: InfiniteApertureSpectrum::new(system.turbulence, pitch, grid.layout()),
             layers: layers.par_iter().zip(flows).map(sheet).collect(),
             fractions: system.profile.fractions(),
             noise: grid.stars.iter().map(noise).collect(),

@@ -44,8 +44,8 @@ pub(super) fn residual(
     let [truth, model] = [truth, model].map(coarse);
     let reconstructor = Reconstructor::new(&model, context)?;
     let estimate = |source: Source| {
-        let cross = reconstructor.try_cross(&gauge.probes(source), context)?;
-        reconstructor.try_solved(gauge.in_modes(&cross), context)
+        let cross = reconstructor.cross(&gauge.probes(source), context)?;
+        reconstructor.solved(gauge.in_modes(&cross), context)
     };
     let edge = field.map(field_radius);
     let rows: Vec<Matrix> = match field {
@@ -66,14 +66,13 @@ pub(super) fn residual(
 
     let covariance = Covariance::new(&truth, Layering::Continuous);
     let on_axis = gauge.probes(Source::natural([0.0; 2]));
-    let own = covariance.try_between(&on_axis, &on_axis, &[Layer { height: 0.0, fraction: 1.0 }], context)?;
+    let own = covariance.between(&on_axis, &on_axis, &[Layer { height: 0.0, fraction: 1.0 }], context)?;
     let uncorrected = inner(gauge.weights.as_ref(), gauge.in_modes(&own).as_ref());
     let of_layer = |layer: &Layer| -> Result<Vec<f64>> {
         let whole = [Layer { fraction: 1.0, ..*layer }];
         let among = covariance.whitened(Noise::unit(&truth.guides), &whole, context)?;
         let in_direction = |(target, rows): (&Probe, &Matrix)| {
-            let cross =
-                covariance.try_between(&truth.guides, &gauge.probes(target.source), &whole, context)?;
+            let cross = covariance.between(&truth.guides, &gauge.probes(target.source), &whole, context)?;
             let passed = inner(rows.as_ref(), dense::product(among.as_ref(), rows.as_ref()).as_ref());
             Ok(uncorrected + passed - 2.0 * inner(rows.as_ref(), gauge.in_modes(&cross).as_ref()))
         };

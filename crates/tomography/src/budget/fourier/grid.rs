@@ -10,7 +10,7 @@ use altomo_numerics::dense;
 use altomo_numerics::{ComplexLanes, Context, Failure, Frequencies, LANES, Lanes, Matrix, Result, hermitian};
 use rayon::prelude::*;
 
-use crate::spectrum::{ALIASES, EndlessSpectrum, Steering, UNALIASED};
+use crate::spectrum::{ALIASES, InfiniteApertureSpectrum, Steering, UNALIASED};
 use crate::{Likeness, System};
 
 /// The period is twice the pupil, within these samples.
@@ -18,10 +18,10 @@ const PERIODS: [usize; 2] = [48, 256];
 /// A power law of index −11/3 has this share of its fine variance within the nearest aliases.
 const NEAREST_SHARE: f64 = 0.8398;
 /// The least that a layer's cone is taken to span, so that its stretched height is finite.
-const LEAST_SCALE: f64 = 0.05;
+const MIN_SCALE: f64 = 0.05;
 
 pub(super) struct Grid {
-    pub spectrum: EndlessSpectrum,
+    pub spectrum: InfiniteApertureSpectrum,
     /// The guides that are like the finest.
     pub stars: Vec<usize>,
     pub finest: Sensor,
@@ -44,8 +44,11 @@ impl Grid {
         let leader = Probe { sensor: finest.clone(), source: Source::natural([0.0; 2]) };
         let stars = Likeness::Rough.group(&leader, &truth.guides);
         let period = (2 * finest.mask().across()).clamp(PERIODS[0], PERIODS[1]).next_multiple_of(LANES);
-        let spectrum =
-            EndlessSpectrum::new(truth.turbulence, finest.pitch(), Frequencies { period: [period; 2] });
+        let spectrum = InfiniteApertureSpectrum::new(
+            truth.turbulence,
+            finest.pitch(),
+            Frequencies { period: [period; 2] },
+        );
         Ok(Self {
             cone: stars.iter().map(|&star| truth.guides[star].source.altitude.recip()).sum::<f64>()
                 / stars.len() as f64,
@@ -66,7 +69,7 @@ impl Grid {
 
     /// The share of the pupil that a cone spans at a height.
     pub fn scale(&self, height: f64) -> f64 {
-        (1.0 - height * self.cone).max(LEAST_SCALE)
+        (1.0 - height * self.cone).max(MIN_SCALE)
     }
 
     /// A wave's phase where a direction crosses a height.
@@ -112,7 +115,7 @@ impl Grid {
 
     /// The share of each frequency's variance that is not in the removed modes of a round pupil.
     fn kept(&self, chunk: usize) -> Lanes {
-        let (x, y) = EndlessSpectrum::frequency(self.layout(), chunk, UNALIASED);
+        let (x, y) = InfiniteApertureSpectrum::frequency(self.layout(), chunk, UNALIASED);
         let across = self.finest.pupil().diameter / self.finest.pitch();
         y.map(|y| {
             let angle = (PI * across * x.hypot(y)).max(1e-6);

@@ -10,7 +10,7 @@ use altomo_numerics::{ComplexLanes, Lanes, hermitian};
 
 use super::grid::Grid;
 use crate::System;
-use crate::spectrum::{ALIASES, EndlessSpectrum, Steering, UNALIASED};
+use crate::spectrum::{ALIASES, InfiniteApertureSpectrum, Steering, UNALIASED};
 
 /// The coupling that measured shapes are taken to have.
 const USUAL_COUPLING: f64 = 0.25;
@@ -97,7 +97,7 @@ impl Mirrors {
             return 0.0;
         };
         let of_wave = |chunk: usize, alias: usize| {
-            let (x, y) = EndlessSpectrum::frequency(grid.layout(), chunk, alias);
+            let (x, y) = InfiniteApertureSpectrum::frequency(grid.layout(), chunk, alias);
             // Nothing is followed far beyond the mirror's Nyquist frequency.
             if x.abs().max(y.0[0].abs().min(y.0[7].abs())) * finest.pitch > 0.75 {
                 return 0.0;
@@ -123,7 +123,7 @@ impl Mirrors {
         for (phases, &weight) in fitted.chunks(count).zip(&self.weights) {
             hermitian::add_outer(&mut normal, Lanes::splat(weight), phases);
         }
-        let (x, y) = EndlessSpectrum::frequency(grid.layout(), chunk, UNALIASED);
+        let (x, y) = InfiniteApertureSpectrum::frequency(grid.layout(), chunk, UNALIASED);
         let mut spurious = vec![];
         for (mirror, lattice) in self.lattices.iter().enumerate() {
             let [aliases, penalty] = lattice.costs(x, y);

@@ -19,7 +19,7 @@ use rayon::prelude::*;
 
 use self::sums::Sums;
 use super::correction::Gain;
-use super::{Breakdown, Causes, Correction, Residual};
+use super::{Breakdown, Correction, ErrorTerms, Residual};
 use crate::covariance::Covariance;
 use crate::{Layering, System};
 
@@ -123,19 +123,19 @@ fn tilt_structure(points: &Sensor, variance: f64) -> Matrix {
     Matrix::from_fn(2 * middle + 1, 2 * middle + 1, |x, y| per_square * (square(x) + square(y)))
 }
 
-/// The estimate of an error's [`Causes`], for the `best` correction and any `actual` one.
+/// The estimate of an error's [`ErrorTerms`], for the `best` correction and any `actual` one.
 pub(super) fn causes(
     truth: &System,
     best: Correction,
     actual: Option<Correction>,
     wavelengths: &[f64],
     context: Context,
-) -> Result<Causes> {
+) -> Result<ErrorTerms> {
     best.field.map(edge::check_mirrors).transpose()?;
     let points = &truth.targets[0].sensor;
     let imaged = if wavelengths.is_empty() { 0 } else { truth.targets.len() };
     let _claim =
-        context.claim("the long exposures", imaged as f64 * Exposure::most_values(points, wavelengths))?;
+        context.claim("the long exposures", imaged as f64 * Exposure::max_values(points, wavelengths))?;
     let last = Fourier::new(truth, actual.unwrap_or(best))?.sums(imaged > 0, context)?;
     let best = Fourier::new(truth, best)?;
     let first = actual.map(|_| best.sums(false, context)).transpose()?;
@@ -159,7 +159,7 @@ pub(super) fn causes(
         exposure
     };
     let exposures = last.structures.par_iter().map(expose).collect();
-    Ok(Causes::new((0..truth.targets.len()).map(in_direction).collect(), &truth.weights, None, exposures))
+    Ok(ErrorTerms::new((0..truth.targets.len()).map(in_direction).collect(), &truth.weights, None, exposures))
 }
 
 fn lag(moving: Breakdown, still: Breakdown) -> f64 {

@@ -40,11 +40,11 @@ impl Sums {
     ) -> Result<Self> {
         let grid = Grid::new(truth)?;
         let imaged = if has_structures { truth.targets.len() } else { 0 };
-        let structure = Exposure::most_values(&truth.targets[0].sensor, &[]) + grid.layout().pixels() as f64;
+        let structure = Exposure::max_values(&truth.targets[0].sensor, &[]) + grid.layout().pixels() as f64;
         let fitted = field.map_or(0, |fitted| fitted.targets.len());
         context.reserve(
             "the Fourier model",
-            2.0 * Air::most_values(&grid, truth, fitted) + imaged as f64 * structure,
+            2.0 * Air::max_values(&grid, truth, fitted) + imaged as f64 * structure,
         )?;
 
         let mirrors = field.map(|fitted| Mirrors::new(&grid, fitted, truth));

@@ -60,7 +60,7 @@ pub fn against_pytomoao(bench: &Workbench) -> Result<()> {
 fn write_frames(system: &System, count: usize, folder: &Path) -> Result<()> {
     let simulator =
         Simulator::new(system, Truth::Continuous, &Motion::Independent, Random::new(0), Context::default())?;
-    let frames = simulator.draw(0..count);
+    let frames = simulator.draw(0..count, Context::default()).unwrap();
     write_columns(&folder.join("slopes.npy"), &frames.measurements, ARCSEC)?;
     write_columns(&folder.join("truth.npy"), &frames.science, 1e-9)
 }

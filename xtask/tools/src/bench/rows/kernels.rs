@@ -11,7 +11,7 @@ use altomo_tomography::{Form, LayerModel, Layering, System};
 use altomo_turbulence::LatticeCovariance;
 use anyhow::{Result, ensure};
 
-use crate::bench::process::{least_seconds, on_one_thread};
+use crate::bench::process::{min_seconds, on_one_thread};
 use crate::bench::workbench::Workbench;
 use crate::bench::{bare, synthetic, table};
 
@@ -58,7 +58,7 @@ fn fft(side: usize) {
     let image: Vec<f64> = (0..side * side).map(|_| random.normal()).collect();
     let mut spectrum = plan.spectrum();
     let mut back = image.clone();
-    let seconds = least_seconds(|| {
+    let seconds = min_seconds(|| {
         plan.forward(&mut spectrum, &image, side);
         plan.inverse(&mut back, side, &spectrum, 1);
     });
@@ -102,7 +102,7 @@ fn frame_stream(across: usize) -> Result<()> {
     let mut seconds = 0.0;
     // The record is said to be long and then broken off, so that no fit follows.
     let read = |add: &mut dyn FnMut(View)| {
-        seconds = least_seconds(|| add(block.as_ref())) / BLOCK as f64;
+        seconds = min_seconds(|| add(block.as_ref())) / BLOCK as f64;
         Err(Failure::Cancelled)
     };
     let outcome = profiler.measure(100_000_000, read, Context::default());
@@ -117,7 +117,7 @@ fn dense_fill(across: usize) -> Result<()> {
     let covariance = Covariance::new(&system, Layering::Continuous);
     let size = system.measurements();
     let mut matrix = Matrix::zeros(size, size);
-    let seconds = least_seconds(|| {
+    let seconds = min_seconds(|| {
         covariance.fill_lower(matrix.as_mut(), &system.guides, &system.noise, system.profile.layers())
     });
     let values = size * (size + 1) / 2;

@@ -14,7 +14,7 @@ use crate::bench::table::{self, Line};
 use crate::bench::workbench::{Workbench, case};
 
 const FRAMES: usize = 4;
-const MOST_DIFFERENCE: f64 = 0.01;
+const MAX_DIFFERENCE: f64 = 0.01;
 
 fn elt_with_mirror(bench: &Workbench) -> Result<PathBuf> {
     let text = fs::read_to_string(case("elt_slopes.toml"))?
@@ -57,7 +57,7 @@ pub fn update(bench: &Workbench) -> Result<()> {
         .against(table::seconds(dense), runs[1].seconds / dense)
         .ratio_at_most(0.333)
         .memory_under(8e9, runs[1].bytes)
-        .check(agreement(difference), difference <= MOST_DIFFERENCE)
+        .check(agreement(difference), difference <= MAX_DIFFERENCE)
         .note(format!("the first, from cold: {}", runs[0]))
         .print();
     Ok(())
@@ -93,7 +93,7 @@ fn build(bench: &Workbench, name: &str, system: &Path) -> Result<()> {
         .against(table::seconds(dense(points + commands)), ours.seconds / dense(points + commands))
         .ratio_at_most(1.0)
         .memory_under(8e9, ours.bytes)
-        .check(agreement(difference), difference <= MOST_DIFFERENCE)
+        .check(agreement(difference), difference <= MAX_DIFFERENCE)
         .note(format!(
             "theirs is at {:.0} Gflop/s; for the commands alone, {}",
             rate / 1e9,

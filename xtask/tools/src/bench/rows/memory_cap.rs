@@ -16,7 +16,7 @@ const CAP_BYTES: usize = 2_000_000_000;
 /// Seconds after which a job that is still at work is sent `SIGTERM`.
 const PATIENCE: f64 = 5.0;
 /// Values in the telemetry that a job reads, unless two frames have more.
-const MOST_DATA_VALUES: usize = 5_000_000;
+const MAX_DATA_VALUES: usize = 5_000_000;
 const COMMANDS: [&str; 7] =
     ["budget", "reduce", "reconstructor", "reconstructor --apply", "simulate", "solve", "profile"];
 
@@ -133,7 +133,7 @@ impl Case {
         if let Some(frames) = self.frames {
             // One windy layer at the ground gives telemetry of the right shape at little cost.
             let size = altomo::System::load(&system, &Default::default())?.measurements();
-            let frames = frames.min(MOST_DATA_VALUES / size).max(2);
+            let frames = frames.min(MAX_DATA_VALUES / size).max(2);
             let air = "--set atmosphere.heights_m=0 --set atmosphere.fractions=1 --set atmosphere.wind_speeds_m_s=30";
             let draw =
                 bench.altomo("simulate", &system).words(&format!("{air} --no-solve --frames {frames}"));

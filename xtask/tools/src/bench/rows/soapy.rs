@@ -6,9 +6,9 @@ use crate::bench::table::Line;
 use crate::bench::workbench::Workbench;
 
 /// A command beyond this is taken to have run away.
-const MOST_STROKE_NM: f64 = 10_000.0;
+const MAX_STROKE_NM: f64 = 10_000.0;
 /// How far from the truth `register` may put an actuator on the pupil's rim.
-const MOST_MISPLACED_PITCHES: f64 = 0.05;
+const MAX_MISPLACED_PITCHES: f64 = 0.05;
 
 pub fn run(bench: &Workbench) -> Result<()> {
     let [seeds, frames, long] = bench.size([5, 250, 2000], [1, 50, 100]);
@@ -24,7 +24,7 @@ pub fn run(bench: &Workbench) -> Result<()> {
         let cell = |side: usize| format!("{:.1} nm, Strehl {:.2}", residuals[side], strehls[side]);
         Ok(Line::new(job, cell(0))
             .against(cell(1), residuals[0] / residuals[1])
-            .check(format!("commands within {peak:.0} nm"), peak < MOST_STROKE_NM))
+            .check(format!("commands within {peak:.0} nm"), peak < MAX_STROKE_NM))
     };
 
     Line::header();
@@ -105,7 +105,7 @@ fn find_mirror(bench: &Workbench) -> Result<()> {
     let found = bench.peer("mirror_place.py")?.arg(bench.program()).words(&cases.to_string()).once()?;
     let worst = found.number("/worst_pitches")?;
     Line::new("a moved mirror's rim, found from its matrix", format!("within {worst:.3} pitches"))
-        .target(format!("at most {MOST_MISPLACED_PITCHES}"), worst <= MOST_MISPLACED_PITCHES)
+        .target(format!("at most {MAX_MISPLACED_PITCHES}"), worst <= MAX_MISPLACED_PITCHES)
         .note(format!("places tried: {cases}"))
         .print();
     Ok(())

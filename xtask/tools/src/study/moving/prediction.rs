@@ -35,11 +35,9 @@ impl Scorer {
         let telescope = system.optics().clone();
         let mirror = MirrorFit::new(&telescope, Context::default())?;
         let targets = &telescope.targets;
-        let mut left = Covariance::new(&telescope, Layering::Continuous).between(
-            targets,
-            targets,
-            &telescope.occupied_layers(),
-        );
+        let mut left = Covariance::new(&telescope, Layering::Continuous)
+            .between(targets, targets, &telescope.occupied_layers(), Context::default())
+            .unwrap();
         for _ in 0..2 {
             let fitted = mirror.wavefronts(0, mirror.fit(left.as_ref()).as_ref());
             dense::add_matrix(left.as_mut(), -1.0, fitted.as_ref());

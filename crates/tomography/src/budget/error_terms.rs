@@ -6,7 +6,7 @@ use super::Breakdown;
 
 /// An error by its causes, and the long exposures that it gives.
 #[non_exhaustive]
-pub struct Causes {
+pub struct ErrorTerms {
     /// In each science direction.
     pub by_direction: Vec<Breakdown>,
     /// The field's mean.
@@ -19,7 +19,7 @@ pub struct Causes {
     pub exposures: Vec<Exposure>,
 }
 
-impl Causes {
+impl ErrorTerms {
     pub(super) fn new(
         by_direction: Vec<Breakdown>,
         weights: &[f64],
