@@ -169,27 +169,34 @@ impl Fitting<'_> {
     ///
     /// A late sensor sees each layer shifted by that layer's wind, so it seems shifted. Only one of the two suits every layer.
     fn late_sensor(&self, fit: &ProfileFit) -> Result<Option<(usize, isize)>> {
-        let shifts = fit.measurement.shifts.iter().enumerate().filter(|(_, own)| own.chi_square > SHIFTED);
-        let Some((place, shift)) = shifts.max_by(|a, b| a.1.gain.total_cmp(&b.1.gain)) else {
+        let shifts = fit.measurement.shifts.iter().zip(&fit.adapted.selection().stars).zip(fit.stars());
+        let shifted = Vec::from_iter(shifts.filter(|((own, _), _)| own.chi_square > SHIFTED));
+        let Some(mut best_gain) = shifted.iter().map(|((own, _), _)| own.gain).reduce(f64::max) else {
             return Ok(None);
         };
         let distance =
             |frames: &Matrix| fit.adapted.distance(&fit.measurement, frames.as_ref(), self.context);
         let stated = distance(&fit.sample)?;
-        let rise = |lag: isize| -> Result<f64> {
-            Ok(distance(&self.realigned(fit, fit.stars()[place], lag)?)? - stated)
-        };
-        let early = rise(-1)?;
-        let late = rise(1)?;
-        // The parabola through those three only proposes a lag, which is then tried.
-        let lag = ((early - late) / (2.0 * (early + late).max(0.0))).clamp(-2.0, 2.0).round() as isize;
-        let gain = match lag {
-            0 => return Ok(None),
-            -1 => -early,
-            1 => -late,
-            _ => -rise(lag)?,
-        };
-        Ok((gain > shift.gain).then(|| (fit.adapted.selection().stars[place], lag)))
+        let mut best = None;
+        for ((_, &live), star) in shifted {
+            let gain =
+                |lag: isize| -> Result<f64> { Ok(stated - distance(&self.realigned(fit, star, lag)?)?) };
+            let early = gain(-1)?;
+            let late = gain(1)?;
+            // The parabola through those gains and zero only proposes a lag, which is then tried.
+            let lag = ((late - early) / (2.0 * (-early - late).max(0.0))).clamp(-2.0, 2.0).round() as isize;
+            let own = match lag {
+                0 => continue,
+                -1 => early,
+                1 => late,
+                _ => gain(lag)?,
+            };
+            if own > best_gain {
+                best_gain = own;
+                best = Some((live, lag));
+            }
+        }
+        Ok(best)
     }
 
     /// A fit's sample as it would be if one star's frames came so many sooner.
