@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use altomo_formats::array::Locator;
+use altomo_system::System;
 use altomo_telemetry::Piece;
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::{Data, System};
+use crate::Data;
 
 pub(crate) struct Call<'a> {
     pub command: &'static str,
@@ -23,7 +24,7 @@ pub(crate) struct Call<'a> {
 impl<'a> Call<'a> {
     pub fn new(command: &'static str, system: &'a System, options: &impl Serialize) -> Self {
         let settings = serde_json::to_value(options).unwrap_or_default();
-        Self { command, system, settings, data: vec![], inputs: system.inputs.clone() }
+        Self { command, system, settings, data: vec![], inputs: system.inputs().to_vec() }
     }
 
     pub fn with_data(mut self, data: Option<&Data>) -> Self {
@@ -41,7 +42,7 @@ impl<'a> Call<'a> {
 
     /// With the files of another system that it reads.
     pub fn with_system(mut self, other: Option<&System>) -> Self {
-        self.inputs.extend(other.into_iter().flat_map(|other| other.inputs.clone()));
+        self.inputs.extend(other.into_iter().flat_map(|other| other.inputs().to_vec()));
         self
     }
 
@@ -57,3 +58,10 @@ pub(crate) fn defaults<Options: clap::Args + clap::FromArgMatches>() -> Options 
     let matches = Options::augment_args(clap::Command::new("")).get_matches_from([""]);
     Options::from_arg_matches(&matches).expect("every option has a default")
 }
+
+/// The help for `--model`.
+pub(crate) const MODEL_HELP: &str = "The layers that the reconstructor assumes: a profile file, a site's name, or the JSON of solve, profile or reduce [default: the system's atmosphere]";
+
+/// The help for `--truth`.
+pub(crate) const TRUTH_HELP: &str =
+    "The true telescope and atmosphere, if they differ from what SYSTEM assumes";

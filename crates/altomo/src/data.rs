@@ -3,13 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use altomo_numerics::Context;
+use altomo_report::counted;
+use altomo_system::{Result, System};
 use altomo_telemetry::{Piece, Record, file_stamp};
 
-use crate::System;
-use crate::error::Result;
-use crate::pointing::as_recorded;
-use crate::recorded::other_scale;
-use crate::words::counted;
 use crate::workspace::Workspace;
 
 /// Measurements, as the system file describes them.
@@ -36,7 +33,7 @@ impl<'a> Data<'a> {
         self
     }
 
-    /// The same with the frame numbers or the times that are in a file, in place of any that they have.
+    /// Numbers or times the frames from a file, in place of any clock that the data have.
     ///
     /// One file has an entry for each frame of the whole record. `[name]` is a part of each data file, and a
     /// pattern with one `*` names a file for each.
@@ -44,7 +41,7 @@ impl<'a> Data<'a> {
         self.timed_by(Piece::File(path.as_ref().to_owned()))
     }
 
-    /// The same with a clock in memory: frame numbers or seconds as `[frames]`, or both as `[frames, 2]`.
+    /// Numbers or times the frames from an array: frame numbers or seconds as `[frames]`, or both as `[frames, 2]`.
     pub fn with_clock_array(self, values: &'a [f64], shape: &[usize]) -> Self {
         self.timed_by(Piece::Memory(values, shape.to_vec()))
     }
@@ -83,10 +80,10 @@ impl<'a> Data<'a> {
     /// The system with their own scales written into its file.
     pub(crate) fn rescaled(&self, system: &System, workspace: &mut Workspace) -> Result<System> {
         let Some(record) = self.first_record(system, workspace.context) else { return Ok(system.clone()) };
-        let Some(warning) = other_scale(system, &record, 0) else { return Ok(system.clone()) };
-        workspace.warn(warning);
+        let Some(warning) = system.scale_warning(&record, 0) else { return Ok(system.clone()) };
+        workspace.warnings.push(warning);
         let set = (1..).zip(record.scales()).map(|(star, scale)| format!("star.{star}.scale={scale}"));
-        system.mended(&Vec::from_iter(set))
+        system.with_overrides(&Vec::from_iter(set))
     }
 
     /// Something of each piece of frames that changes if the piece does.
@@ -122,15 +119,18 @@ impl<'a> Data<'a> {
     ) -> Result<(Record<'a>, System)> {
         let record = Record::open(system.instrument(), &self.0, workspace.context)?;
         let frames = record.frames();
-        record.remarks(&frames).iter().for_each(|(name, remark)| workspace.warn(format!("{name}: {remark}")));
+        record
+            .remarks(&frames)
+            .iter()
+            .for_each(|(name, remark)| workspace.warnings.push(format!("{name}: {remark}")));
         let unpaired = frames.len() - record.paired_frames();
         if unpaired > 0 {
-            workspace.warn(format!(
+            workspace.warnings.push(format!(
                 "{} were left out, since their commands are not recorded",
                 counted(unpaired, "frame")
             ));
         }
-        let pointed = as_recorded(system, &record, &frames, workspace)?;
+        let pointed = workspace.as_recorded(system, &record, &frames)?;
         Ok((record, pointed))
     }
 }

@@ -4,16 +4,14 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use altomo_formats::array::{Encoding, Precision};
-
 use altomo_numerics::{Account, Context, Progress};
+use altomo_system::{Error, Result, Warnings, option, require, take_plan};
 
 use crate::call::Call;
-use crate::error::{Error, Result, option, require};
 use crate::machine;
 use crate::out_folder::{self, REPORT, RESULT};
 use crate::outcome::Outcome;
-use crate::plan::take_plan;
-use crate::present::{Present, report};
+use crate::present::{Present, Report};
 use crate::workspace::Workspace;
 
 /// The version of the JSON documents.
@@ -65,41 +63,36 @@ impl Job<'_> {
             let mut workspace = Workspace {
                 context: self.context().with_memory(memory.left()).accounted(&account).gauged(&gauge),
                 account: &account,
-                warnings: call.system.warnings.clone(),
+                warnings: Warnings::default(),
                 folder: self.out.as_deref().map(|out| out_folder::open(out, &call.inputs)).transpose()?,
                 pointed: None,
                 kept: self.keep_arrays.then(Vec::new),
                 encoding: if self.fits { Encoding::Fits } else { Encoding::Npy },
                 precision: Precision::Double,
             };
+            workspace.warnings.extend(call.system.warnings());
             let result = work(&mut workspace)?;
             let (plan, forced) = take_plan(&account);
-            forced.into_iter().for_each(|warning| workspace.warn(warning));
+            workspace.warnings.extend(forced);
             let Workspace { warnings, pointed, folder, kept, encoding, .. } = workspace;
-            let system = pointed.as_ref().unwrap_or(call.system);
-            let summary = result.summary(system);
-            let page =
-                report(&result, &summary, &warnings, system, call, folder.is_some().then_some(encoding));
+            let system = pointed.unwrap_or_else(|| call.system.clone());
             let mut outcome = Outcome {
                 format: FORMAT,
                 files: Default::default(),
-                warnings,
-                result,
+                warnings: warnings.into(),
                 plan,
                 settings: call.settings.clone(),
-                system: system.file.clone(),
-                data_scales: system.extras.data_scales.clone(),
+                system: system.file().clone(),
+                data_scales: system.extras().data_scales.clone(),
                 arrays: kept.unwrap_or_default(),
-                table: summary.text(),
-                page,
+                report: Report::new(&result, system, call, folder.is_some().then_some(encoding)),
+                result,
             };
             if let Some(mut folder) = folder {
-                let plots = outcome
-                    .page
-                    .figures()
-                    .map(|figure| (format!("plots/{}.svg", figure.name()), figure.svg()));
-                let pictures: Vec<(String, String)> =
-                    plots.chain([(REPORT.into(), outcome.html())]).collect();
+                let page = outcome.page();
+                let plots =
+                    page.figures().map(|figure| (format!("plots/{}.svg", figure.name()), figure.svg()));
+                let pictures: Vec<(String, String)> = plots.chain([(REPORT.into(), page.html())]).collect();
                 outcome.files = folder.listing()?;
                 pictures.iter().for_each(|(name, _)| outcome.files.add(name));
                 // The list is in place before the pictures are, so a run that is killed in between can be resumed.

@@ -20,25 +20,22 @@ mod call;
 mod commands;
 mod data;
 mod digest;
-mod error;
 mod job;
 mod machine;
 mod out_folder;
 mod outcome;
-mod plan;
-mod pointing;
 mod present;
-mod recorded;
-mod system;
-mod words;
 mod workspace;
 
-pub use altomo_monitor::{Code, Finding, Verdict};
+pub use altomo_monitor::models::{Choice, ReduceMethod, Window};
+pub use altomo_monitor::{
+    Code, Finding, GoodnessOfFit, MirrorRegistration, Placement, ProfileResult, RegisterResult,
+    SensorRegistration, Verdict,
+};
 pub use altomo_numerics::Progress;
+pub use altomo_system::{Error, FittedMirror, Flaws, LayerWinds, Overrides, Phrase, Result, Row, System};
 pub use commands::*;
 pub use data::Data;
-pub use error::{Error, Phrase, Result};
 pub use job::{Job, Watcher};
 pub use outcome::Outcome;
-pub use system::{Flaws, Overrides, System};
 pub use workspace::Array;

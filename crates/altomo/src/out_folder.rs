@@ -4,10 +4,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use altomo_formats::output::{Listing, OutputFolder};
+use altomo_system::Result;
 use serde::Deserialize;
 use serde_json::{Map, Value};
-
-use crate::error::Result;
 
 pub(crate) const RESULT: &str = "result.json";
 pub(crate) const REPORT: &str = "report.html";

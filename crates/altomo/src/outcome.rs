@@ -6,11 +6,12 @@ use std::ops::Deref;
 use altomo_formats::output::Listing;
 use altomo_io::SystemFile;
 use altomo_report::Page;
+use altomo_system::PlanStep;
 use serde::Serialize;
 use serde_json::Value;
 
 use crate::Array;
-use crate::plan::Step;
+use crate::present::Report;
 
 /// A result with its warnings and its provenance. It dereferences to the result, displays as a
 /// short table, and serialises as the command's JSON.
@@ -24,7 +25,7 @@ pub struct Outcome<T> {
     #[serde(flatten)]
     pub result: T,
     /// The form that each task was done in.
-    pub(crate) plan: Vec<Step>,
+    pub(crate) plan: Vec<PlanStep>,
     /// The files that altomo has written in the output folder, which a later result may replace.
     pub(crate) files: Listing,
     pub(crate) settings: Value,
@@ -36,20 +37,22 @@ pub struct Outcome<T> {
     #[serde(skip)]
     pub arrays: Vec<Array>,
     #[serde(skip)]
-    pub(crate) table: String,
-    #[serde(skip)]
-    pub(crate) page: Page,
+    pub(crate) report: Report<T>,
 }
 
 impl<T> Outcome<T> {
+    pub(crate) fn page(&self) -> Page {
+        self.report.page(&self.result, &self.warnings)
+    }
+
     /// The report, as one self-contained page.
     pub fn html(&self) -> String {
-        self.page.html()
+        self.page().html()
     }
 
     /// The report, to be put inside another page such as a notebook.
     pub fn html_fragment(&self) -> String {
-        self.page.fragment()
+        self.page().fragment()
     }
 
     /// The JSON document that `--json` prints.
@@ -73,6 +76,6 @@ impl<T> Deref for Outcome<T> {
 
 impl<T> fmt::Display for Outcome<T> {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str(&self.table)
+        formatter.write_str(&self.report.summary.text())
     }
 }

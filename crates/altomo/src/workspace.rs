@@ -1,11 +1,12 @@
 //! What a running command reports to and writes into.
 
+use std::ops::Range;
+
 use altomo_formats::array::{ArrayWriter, Encoding, Keyword, Precision};
 use altomo_formats::output::OutputFolder;
 use altomo_numerics::{Account, Context, View};
-
-use crate::System;
-use crate::error::Result;
+use altomo_system::{Result, System, Warnings};
+use altomo_telemetry::Record;
 
 /// An array that a command gives, in C order.
 #[derive(Clone, Debug, PartialEq)]
@@ -24,7 +25,7 @@ pub struct Array {
 pub(crate) struct Workspace<'a> {
     pub context: Context<'a>,
     pub account: &'a Account,
-    pub warnings: Vec<String>,
+    pub warnings: Warnings,
     /// The system, as the data have pointed, scaled and timed it.
     pub pointed: Option<System>,
     pub folder: Option<OutputFolder>,
@@ -35,11 +36,9 @@ pub(crate) struct Workspace<'a> {
 }
 
 impl Workspace<'_> {
-    pub fn warn(&mut self, warning: impl Into<String>) {
-        let warning = warning.into();
-        if !self.warnings.contains(&warning) {
-            self.warnings.push(warning);
-        }
+    /// The system as the files of some frames point, scale and time it. The result then shows that system.
+    pub fn as_recorded(&mut self, system: &System, record: &Record, frames: &Range<usize>) -> Result<System> {
+        Ok(self.pointed.insert(system.as_recorded(record, frames, &mut self.warnings)?).clone())
     }
 
     /// Whether anybody will receive arrays, or see the report.

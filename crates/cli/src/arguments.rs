@@ -20,7 +20,7 @@ const DATA: &str =
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Draw an atmosphere, solve, and score against the truth
+    /// Simulate an atmosphere and its measurements, estimate the layers, and score the estimate
     Simulate {
         #[arg(default_value = "paper", help = SYSTEM)]
         system: PathBuf,
@@ -55,7 +55,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         common: Common,
     },
-    /// Fit the sensors' and the mirrors' places on the pupil, and mend the system file
+    /// Calibrate the sensors' and mirrors' registration, the data's conventions, and the loop's gain and delay
     Register {
         #[arg(help = SYSTEM)]
         system: PathBuf,
@@ -68,7 +68,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         common: Common,
     },
-    /// Say what error a layer model leaves
+    /// Give the wavefront error budget, the Strehl ratio and the PSF
     Budget {
         #[arg(help = SYSTEM)]
         system: PathBuf,
@@ -77,7 +77,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         common: Common,
     },
-    /// Choose the best few layers
+    /// Choose the few layers for the reconstructor's model that leave the least error
     Reduce {
         #[arg(help = SYSTEM)]
         system: PathBuf,
@@ -100,7 +100,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         common: Common,
     },
-    /// Close the loop on simulated turbulence, and say what error it leaves
+    /// Close the loop on simulated turbulence, and give the residual error
     Loop {
         #[arg(help = SYSTEM)]
         system: PathBuf,
@@ -155,7 +155,7 @@ impl Clock {
         self.clock.iter().fold(Data::files(paths), Data::with_clock)
     }
 
-    /// The same for a command that also works without data.
+    /// The data in some files, for a command that also works without any.
     pub fn optional_data(&self, paths: &[PathBuf]) -> altomo::Result<Option<Data<'static>>> {
         match (paths.is_empty(), &self.clock) {
             (true, Some(_)) => {

@@ -4,10 +4,12 @@ mod arguments;
 mod interruption;
 mod progress;
 
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::io::{ErrorKind, Write};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use altomo::{Error, Job, Outcome, System};
 use clap::{CommandFactory, Parser};
@@ -100,7 +102,9 @@ impl Common {
         job.out = self.out;
         job.fits = self.fits;
         job.threads = self.threads;
+        let told = Mutex::new(HashSet::new());
         let listener = |line: &str| {
+            told.lock().unwrap_or_else(PoisonError::into_inner).insert(line.to_owned());
             bar.clear();
             tell("run", line);
         };
@@ -112,7 +116,13 @@ impl Common {
             interruption.pass_on();
         }
         let outcome = outcome?;
-        outcome.warnings.iter().for_each(|warning| tell("warning", warning));
+        // A night has already told of its unreadable files and windows as they came.
+        let told = told.lock().unwrap_or_else(PoisonError::into_inner);
+        outcome
+            .warnings
+            .iter()
+            .filter(|own| !told.contains(*own))
+            .for_each(|warning| tell("warning", warning));
         job.out.iter().for_each(|out| tell("report", &out.join("report.html").display().to_string()));
         Ok(if self.json { outcome.json() } else { outcome.to_string() })
     }

@@ -8,6 +8,7 @@
 //!
 //! Measurements are in metres and radians, and commands in the mirrors' own units and order.
 
+mod ages;
 mod calibration;
 mod closed_loop;
 mod controller;
@@ -32,6 +33,7 @@ mod sky;
 mod stars;
 mod timing;
 
+pub use ages::good_ages;
 pub use calibration::curl_shares;
 pub use closed_loop::{Loop, Telemetry, TrueResponse};
 pub use controller::{Controller, Model};

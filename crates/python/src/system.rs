@@ -34,7 +34,7 @@ impl System {
     }
 
     fn extras(&self) -> String {
-        self.0.extras()
+        self.0.extras_text()
     }
 
     fn with_extras(&self, text: &str) -> PyResult<Self> {

@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::sources::Sources;
 
 /// Each library crate, and the workspace's crates that it may use.
-const USES: [(&str, &[&str]); 14] = [
+const USES: [(&str, &[&str]); 15] = [
     ("numerics", &[]),
     ("geometry", &["numerics"]),
     ("turbulence", &["numerics"]),
@@ -20,6 +20,22 @@ const USES: [(&str, &[&str]); 14] = [
     ("io", &["formats", "geometry", "turbulence"]),
     ("telemetry", &["numerics", "geometry", "tomography", "formats", "io"]),
     (
+        "system",
+        &[
+            "numerics",
+            "geometry",
+            "turbulence",
+            "solvers",
+            "eval",
+            "tomography",
+            "control",
+            "formats",
+            "io",
+            "telemetry",
+            "report",
+        ],
+    ),
+    (
         "monitor",
         &[
             "numerics",
@@ -28,6 +44,10 @@ const USES: [(&str, &[&str]); 14] = [
             "eval",
             "tomography",
             "profiling",
+            "reduction",
+            "control",
+            "formats",
+            "system",
             "io",
             "telemetry",
             "report",

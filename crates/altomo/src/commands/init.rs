@@ -3,9 +3,8 @@
 use std::path::Path;
 
 use altomo_formats::FileError;
+use altomo_system::Result;
 use serde::Serialize;
-
-use crate::error::Result;
 
 /// The text of a system file.
 #[derive(Clone, Debug, Serialize)]

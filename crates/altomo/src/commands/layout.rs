@@ -1,8 +1,7 @@
 //! What the rows and columns of `reconstructor`'s arrays are, in words.
 
+use altomo_system::{Flaws, System};
 use altomo_tomography as tomography;
-
-use crate::{Flaws, System};
 
 pub(super) fn layout(
     system: &System,
@@ -11,8 +10,8 @@ pub(super) fn layout(
     mean: bool,
     is_applied: bool,
 ) -> Vec<String> {
-    let optics = &system.optics;
-    let across = system.file.science.samples;
+    let optics = &system.optics();
+    let across = system.file().science.samples;
     let ([waves, commands], axis) = if is_applied {
         (["wavefronts", "commands"], "columns")
     } else {
@@ -26,13 +25,13 @@ pub(super) fn layout(
         format!("for each of the {} science directions in turn", optics.targets.len())
     };
     let mut layout = vec![format!(
-        "The {axis} of `{waves}` are the wavefront in nm of path, {directions}: the {} lit points of a grid of {across} x {across} from -D/2 to D/2, row by row (see `science_mask`).",
+        "The {axis} of `{waves}` are the wavefront in nm of path, {directions}: the {} points inside the pupil of a grid of {across} x {across} from -D/2 to D/2, row by row (see `science_mask`).",
         optics.science_points()
     )];
-    let mut masks = system.file.mirrors.iter().filter_map(|mirror| mirror.mask.as_ref());
+    let mut masks = system.file().mirrors.iter().filter_map(|mirror| mirror.mask.as_ref());
     let is_indexed = masks.any(|mask| mask.places.is_some());
     let order = if is_indexed { "in the order of its index map, or else row by row" } else { "row by row" };
-    let modes = if system.file.mirrors.iter().any(|mirror| mirror.modes.is_some()) {
+    let modes = if system.file().mirrors.iter().any(|mirror| mirror.modes.is_some()) {
         "modes, if it has `modes`, or else its "
     } else {
         ""
@@ -59,9 +58,10 @@ pub(super) fn layout(
         let stars =
             Vec::from_iter(flaws.excluded_stars.iter().map(|star| format!("star {star}"))).join(" and ");
         let among = if stars.is_empty() { String::new() } else { format!(", all of {stars} among them") };
-        layout.push(format!("The profile found {count} values dead or faulty{among}. They are ignored."));
+        layout
+            .push(format!("The profile found {count} measurements dead or faulty{among}. They are ignored."));
     }
-    if let Some(ages) = system.file.control.as_ref().and_then(|control| control.history_frames.as_ref()) {
+    if let Some(ages) = system.file().control.as_ref().and_then(|control| control.history_frames.as_ref()) {
         layout.push(match is_applied {
             true => format!("Each is made from the frames {ages:?} rows back, which are zero before the first. It is a prediction, for the law's delay and before its gain."),
             false => format!("They come once for each of the ages {ages:?}, in frames. The matrices predict, for the law's gain and delay, and for no others."),

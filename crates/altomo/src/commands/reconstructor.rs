@@ -5,23 +5,20 @@ use std::path::PathBuf;
 use altomo_control::{Controller, Estimator, Mirrors, Order, Plant};
 use altomo_formats::array::Precision;
 use altomo_numerics::{Matrix, dense};
+use altomo_system::law::objection;
+use altomo_system::plant::{borrowed_winds, guessed_winds};
+use altomo_system::units::NANOMETRE;
+use altomo_system::{Assumptions, Error, Flaws, Result, SimulatedSky, StoredController, System, law};
 use altomo_telemetry::Record;
 use altomo_tomography as tomography;
 use serde::{Deserialize, Serialize};
 
-use super::assumed::{Assumed, MODEL_HELP};
-use super::law::{self, objection};
 use super::layout::layout;
-use super::matrices::Stored;
 use super::mirrors::MirrorSummary;
-use super::plant::{borrowed_winds, guessed_winds, plant, require_mirror};
-use super::simulated::Simulated;
 use super::stability::Stability;
-use crate::call::Call;
-use crate::error::{Error, Result};
-use crate::system::NANOMETRE;
+use crate::call::{Call, MODEL_HELP};
 use crate::workspace::Workspace;
-use crate::{Data, Flaws, Job, Outcome, System};
+use crate::{Data, Job, Outcome};
 
 /// Values of the wavefronts that are held at a time.
 const WAVEFRONT_VALUES: usize = 8 << 20;
@@ -51,7 +48,7 @@ pub struct ReconstructorResult {
     /// The shape of `control`, or of `commands`, if there are mirrors.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub control_shape: Option<[usize; 2]>,
-    /// Lit science points in each direction.
+    /// Science points inside the pupil, in each direction.
     pub points: usize,
     /// Each mirror's commands: its actuators, or its modes.
     pub actuators: Vec<usize>,
@@ -74,12 +71,12 @@ pub struct ReconstructorResult {
     #[serde(skip)]
     pub(crate) model: altomo_turbulence::Profile,
     #[serde(skip)]
-    pub(crate) sample: Sample,
+    pub(crate) preview: Preview,
 }
 
 /// What comes of the first frame, or of one unit of a value in the middle of the first sensor.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Sample {
+pub(crate) struct Preview {
     /// The first wavefront, in nm.
     pub wavefront: Vec<f64>,
     /// Mirror after mirror.
@@ -99,13 +96,13 @@ pub fn reconstructor(
     job.run(&call, |workspace| {
         let (record, pointed) = apply.map(|data| data.open_whole(system, workspace)).transpose()?.unzip();
         let system = pointed.as_ref().unwrap_or(system);
-        let assumed = Assumed::read(system, options.model.as_deref(), workspace)?;
-        let model = &system.optics;
+        let assumed = Assumptions::read(system, options.model.as_deref(), &mut workspace.warnings)?;
+        let model = &system.optics();
         let points = model.science_points();
         workspace.precision = if options.single { Precision::Single } else { Precision::Double };
-        let plant = plant(system, workspace)?;
-        require_mirror(system, &plant)?;
-        borrowed_winds(&plant, &assumed.profile).into_iter().for_each(|words| workspace.warn(words));
+        let plant = system.plant(&mut workspace.warnings, workspace.context)?;
+        system.require_mirror(&plant)?;
+        workspace.warnings.extend(borrowed_winds(&plant, &assumed.profile));
         let values = assumed.values(system)?;
         let flaws = Flaws::leaving(&values, &model.guides);
         let controller = Controller::new(&plant, assumed.model(system, &values));
@@ -126,9 +123,9 @@ pub fn reconstructor(
             is_applied: record.is_some(),
             is_kept: workspace.wants_arrays(),
             model: assumed.profile.clone(),
-            sample: Sample {
+            preview: Preview {
                 positions: devices.iter().map(|device| device.positions()).collect(),
-                ..Sample::default()
+                ..Preview::default()
             },
         };
         let subject = Subject {
@@ -153,7 +150,7 @@ pub fn reconstructor(
 #[derive(Clone, Copy)]
 struct Subject<'a> {
     system: &'a System,
-    assumed: &'a Assumed,
+    assumed: &'a Assumptions,
     plant: &'a Plant,
     controller: &'a Controller<'a>,
     has_model: bool,
@@ -167,7 +164,7 @@ fn write_matrices(
 ) -> Result<()> {
     let Subject { system, plant, controller, mean, .. } = subject;
     let context = workspace.context;
-    let stored = Stored::new(system, controller);
+    let stored = StoredController::new(system, controller);
     let middle = stored.place(
         controller.model().values[controller.predictor().guides[0].sensor.mask().cells().len() * 3 / 8],
     );
@@ -180,8 +177,8 @@ fn write_matrices(
     let matrices = stored.matrices(order, context)?;
     let mut sink = workspace.start("reconstructor", &result.shape, "nm")?;
     stored.wavefront_rows(&matrices, mean, None, |row| {
-        if result.sample.wavefront.len() < result.points {
-            result.sample.wavefront.push(row[middle]);
+        if result.preview.wavefront.len() < result.points {
+            result.preview.wavefront.push(row[middle]);
         }
         sink.write(row)
     })?;
@@ -192,18 +189,14 @@ fn write_matrices(
     let keywords = plant.servo().map(law::keywords).unwrap_or_default();
     let mut sink = workspace.start_with_header("control", &shape, "", keywords.clone())?;
     for row in stored.control_rows(context)? {
-        result.sample.commands.push(row[middle]);
+        result.preview.commands.push(row[middle]);
         sink.write(&row)?;
     }
     workspace.finish(sink)?;
     if plant.servo().is_some() {
-        let interaction = controller.interaction(context)?;
-        workspace.write_matrix("interaction", stored.interaction(interaction.as_ref()).as_ref(), vec![])?;
-        workspace.write_matrix(
-            "feedback",
-            controller.feedback(interaction.as_ref(), context)?.as_ref(),
-            keywords,
-        )?;
+        for ((name, matrix), header) in stored.loop_matrices(context)?.into_iter().zip([vec![], keywords]) {
+            workspace.write_matrix(name, matrix.as_ref(), header)?;
+        }
     }
     judge_loop(subject, result, workspace)
 }
@@ -213,17 +206,20 @@ fn judge_loop(subject: Subject, result: &mut ReconstructorResult, workspace: &mu
     let Subject { system, assumed, plant, controller, .. } = subject;
     let Some((servo, mirrors)) = plant.servo().zip(plant.mirrors()) else { return Ok(()) };
     let context = workspace.context;
-    result.layout.extend(law::layout(servo, system.file.stars.len()));
+    result.layout.extend(law::layout(servo, system.file().stars.len()));
     let margins = controller.margins(context)?;
-    objection(servo, &margins).into_iter().for_each(|words| workspace.warn(words));
+    workspace.warnings.extend(objection(servo, &margins));
     // A model is what is known of the night, unless a profile is given beside it.
-    let mut truth =
-        if system.extras.has_profile || !subject.has_model { Assumed::of(system) } else { assumed.clone() };
+    let mut truth = if system.extras().has_profile || !subject.has_model {
+        Assumptions::of(system)
+    } else {
+        assumed.clone()
+    };
     truth.profile = truth.profile.or_winds_of(&assumed.profile);
     result
         .layout
         .extend(guessed_winds(plant, &truth.profile).map(|words| format!("For the best gain, {words}.")));
-    let simulated = Simulated::new(plant, &truth.optics(system), 0);
+    let simulated = SimulatedSky::new(plant, &truth.optics(system), 0);
     let (stability, command_rms) = Stability::new(controller, margins, simulated.sky(context)?, context)?;
     result.stability = Some(stability);
     result.mirrors = MirrorSummary::of_each(system, mirrors, &command_rms, context)?;
@@ -236,26 +232,26 @@ fn write_wavefronts(
     result: &mut ReconstructorResult,
     workspace: &mut Workspace,
 ) -> Result<()> {
-    let model = &system.optics;
+    let model = &system.optics();
     let context = workspace.context;
     let points = model.science_points();
     let mut estimator = Estimator::new(controller, result.shape[0], context)?;
     let mut wavefronts = workspace.start("wavefronts", &result.shape, "nm")?;
     let mut commands =
         result.control_shape.map(|shape| workspace.start("commands", &shape, "")).transpose()?;
-    let most = (WAVEFRONT_VALUES / estimator.values()).max(1);
-    let sample = &mut result.sample;
+    let batch = (WAVEFRONT_VALUES / estimator.values()).max(1);
+    let preview = &mut result.preview;
     record.read_complete(&controller.model().values, context, |mut block| {
-        for (star, values) in tomography::ranges(&system.optics.guides).into_iter().enumerate() {
+        for (star, values) in tomography::ranges(&system.optics().guides).into_iter().enumerate() {
             dense::scale(block.subrows_mut(values.start, values.len()), assumed.gain(star).recip());
         }
-        for first in (0..block.ncols()).step_by(most) {
-            let frames = block.subcols(first, most.min(block.ncols() - first));
+        for first in (0..block.ncols()).step_by(batch) {
+            let frames = block.subcols(first, batch.min(block.ncols() - first));
             let (mut all, fitted) = estimator.advance(frames, context)?;
             if let Some((sink, fitted)) = commands.as_mut().zip(fitted) {
                 sink.write_columns(&fitted, 1.0)?;
-                if sample.commands.is_empty() {
-                    sample.commands = fitted.col_as_slice(0).to_vec();
+                if preview.commands.is_empty() {
+                    preview.commands = fitted.col_as_slice(0).to_vec();
                 }
             }
             if mean {
@@ -267,8 +263,8 @@ fn write_wavefronts(
                 };
                 all = Matrix::from_fn(points, all.ncols(), weighted);
             }
-            if sample.wavefront.is_empty() {
-                sample.wavefront =
+            if preview.wavefront.is_empty() {
+                preview.wavefront =
                     all.col_as_slice(0)[..points].iter().map(|value| value / NANOMETRE).collect();
             }
             wavefronts.write_columns(&all, NANOMETRE.recip())?;
@@ -279,7 +275,7 @@ fn write_wavefronts(
 }
 
 fn write_masks(system: &System, workspace: &mut Workspace) -> Result<()> {
-    let science = ("science_mask".to_owned(), system.optics.targets[0].sensor.mask().clone());
+    let science = ("science_mask".to_owned(), system.optics().targets[0].sensor.mask().clone());
     let mirrors =
         (1..).zip(system.mirror_masks()).map(|(number, mask)| (format!("mirror_{number}_mask"), mask));
     for (name, mask) in [science].into_iter().chain(mirrors) {

@@ -2,17 +2,16 @@
 
 use altomo_geometry::{Lattice, Probe};
 use altomo_numerics::{Context, Matrix};
-use altomo_solvers::Gathering;
-use altomo_solvers::{Checkpoint, Estimate};
+use altomo_solvers::{Checkpoint, Estimate, Gathering};
+use altomo_system::units::NANOMETRE;
+use altomo_system::{Result, System, about, require};
 use altomo_tomography::LayerProjector;
 use serde::Serialize;
 
 use super::joint::{Fit, Joint, SolveOptions};
 use crate::call::Call;
-use crate::error::{Result, about, require};
-use crate::system::NANOMETRE;
 use crate::workspace::{ArraySink, Workspace};
-use crate::{Data, Job, Outcome, System};
+use crate::{Data, Job, Outcome};
 
 /// Values of the layers that are held at a time.
 const LAYER_VALUES: usize = 8 << 20;
@@ -74,7 +73,7 @@ pub fn solve(
         let joint = Joint::new(system, options, frames, context)?;
         let each_block = |visit: &mut dyn FnMut(&Matrix) -> Result<()>| {
             record.read_complete(&Vec::from_iter(0..system.measurements()), context, |mut block| {
-                system.optics.whiten(block.as_mut());
+                system.optics().whiten(block.as_mut());
                 visit(&block)
             })
         };
@@ -153,10 +152,10 @@ impl<'a> LayerWriter<'a> {
         context: Context,
         estimate: impl Fn(usize, usize) -> Estimate,
     ) -> Result<()> {
-        let most = (LAYER_VALUES / (self.layers * self.nodes)).max(1);
-        for start in (0..frames).step_by(most) {
+        let batch = (LAYER_VALUES / (self.layers * self.nodes)).max(1);
+        for start in (0..frames).step_by(batch) {
             context.poll()?;
-            let estimate = estimate(start, most.min(frames - start));
+            let estimate = estimate(start, batch.min(frames - start));
             let layers: Vec<Matrix> = (0..self.layers)
                 .map(|layer| self.projector.layer(&estimate, layer, context))
                 .collect::<std::result::Result<_, _>>()?;

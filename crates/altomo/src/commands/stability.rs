@@ -1,24 +1,22 @@
 //! How safe a loop is, and its best gain.
 
 use altomo_control::{Controller, GainScan, Margins, Sky};
-
 use altomo_numerics::Context;
+use altomo_system::Result;
+use altomo_system::units::rms_nm;
 use serde::Serialize;
-
-use super::residual::rms_nm;
-use crate::error::Result;
 
 /// A loop's margins, each for one error at a time.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Stability {
-    /// Whether it is stable if the interaction matrix is right.
+    /// Whether the loop is stable if the interaction matrix is right.
     pub is_stable: bool,
-    /// Whether it also bears a tenth in the sensors' gain and a twentieth of a sample in shift.
+    /// Whether it also tolerates a 10% error in the sensors' gain and a shift of 5% of a subaperture.
     pub is_safe: bool,
-    /// The least and greatest factor on all sensors' gain that it bears. The search ends at 0 and 20.
+    /// The range of factors on all sensors' gain for which it is stable. The search ends at 0 and 20.
     pub sensor_gain_range: [f64; 2],
-    /// The shift of the sensors against the mirrors, along x or y, that it bears. The search ends at two samples.
+    /// The largest shift of the sensors against the mirrors, along x or y, for which it is stable. The search ends at two subapertures.
     pub shift_margin_m: f64,
     /// The gain, in tenths up to 1, that leaves the least error under the model, or under a profile given beside it.
     pub best_gain: f64,

@@ -1,6 +1,7 @@
 //! `budget`, for people.
 
-use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
+use altomo_report::{Axis, Chart, Figure, Page, Series, Table, counted};
+use altomo_system::{Row, System};
 use altomo_turbulence::Profile;
 
 use super::parts::{
@@ -8,12 +9,11 @@ use super::parts::{
 };
 use super::summary::{Present, Summary, table};
 use super::winds::history_table;
-use crate::words::counted;
-use crate::{Breakdown, BudgetResult, Percentiles, Row, System};
+use crate::{Breakdown, BudgetResult, Percentiles};
 
-const CAUSES: [&str; 6] = ["Fitting", "Aliasing", "Tomography", "Noise", "Lag", "Model"];
+const TERM_NAMES: [&str; 6] = ["Fitting", "Aliasing", "Tomography", "Noise", "Servo lag", "Model"];
 
-fn causes(own: &Breakdown) -> [f64; 6] {
+fn terms(own: &Breakdown) -> [f64; 6] {
     [own.fitting_nm, own.aliasing_nm, own.tomography_nm, own.noise_nm, own.lag_nm, own.model_nm]
 }
 
@@ -33,16 +33,16 @@ impl BudgetResult {
             .collect()
     }
 
-    fn named_causes(&self) -> Vec<(&'static str, f64)> {
-        CAUSES
+    fn named_error_terms(&self) -> Vec<(&'static str, f64)> {
+        TERM_NAMES
             .into_iter()
-            .zip(causes(&self.breakdown))
+            .zip(terms(&self.breakdown))
             .chain(self.extra_error_nm.map(|error| ("Extra", error)))
             .collect()
     }
 
     fn lead(&self, system: &System) -> String {
-        let subject = if system.file.control.is_some() { "The loop" } else { "The reconstructor" };
+        let subject = if system.file().control.is_some() { "The loop" } else { "The reconstructor" };
         let about = if self.is_approximate { "about " } else { "" };
         let under = if self.rows.is_empty() { "" } else { " under the series' mean profile" };
         let extra = self
@@ -51,15 +51,15 @@ impl BudgetResult {
         let [error, uncorrected] = [self.error_nm, self.uncorrected_nm];
         let worse = if self.is_harmful { "is worse than no correction: it " } else { "" };
         format!(
-            "{subject} {worse}leaves {about}{error:.0} nm of {uncorrected:.0} nm{under}{}. {}",
+            "{subject} {worse}leaves a wavefront error of {about}{error:.0} nm rms, against {uncorrected:.0} nm uncorrected{under}{}. {}",
             extra.unwrap_or_default(),
             self.notes[0]
         )
     }
 
-    /// Each direction's error, with its causes if there are several directions.
+    /// Each direction's error, with its terms if there are several directions.
     fn by_direction(&self, system: &System) -> Table {
-        let shown = if has_field(system) { CAUSES.len() } else { 0 };
+        let shown = if has_field(system) { TERM_NAMES.len() } else { 0 };
         let row = |(index, [x, y]): (usize, &[f64; 2])| {
             let own = [
                 format!("{x:.1}"),
@@ -68,13 +68,14 @@ impl BudgetResult {
                 format!("{:.3}", self.strehl[index]),
             ];
             own.into_iter().chain(
-                causes(&self.breakdowns[index]).into_iter().take(shown).map(|error| format!("{error:.0}")),
+                terms(&self.breakdowns[index]).into_iter().take(shown).map(|error| format!("{error:.0}")),
             )
         };
-        let headings = ["x (arcsec)", "y (arcsec)", "Error (nm)", system.strehl_label()]
+        let headings = ["x (arcsec)", "y (arcsec)", "Total error (nm)", system.strehl_label()]
+            .map(String::from)
             .into_iter()
-            .chain(CAUSES.into_iter().take(shown));
-        table(headings, system.file.science.directions_arcsec.iter().enumerate().map(row))
+            .chain(TERM_NAMES.into_iter().take(shown).map(|name| format!("{name} (nm)")));
+        table(headings, system.file().science.directions_arcsec.iter().enumerate().map(row))
     }
 
     fn maps(&self, system: &System, page: Page) -> Page {
@@ -109,7 +110,10 @@ fn listed(heading: &str, terms: Vec<(&str, f64)>, uncertainties: &[f64]) -> Tabl
         let uncertainty = uncertainties.get(place).filter(|&&own| own > 0.0).map(|own| format!("{own:.1}"));
         [name.into(), format!("{error:.1}"), uncertainty.unwrap_or_default()].into_iter().take(columns)
     };
-    table([heading, "Error (nm)", "±"].into_iter().take(columns), terms.into_iter().enumerate().map(row))
+    table(
+        [heading, "Error (nm rms)", "Standard error (nm)"].into_iter().take(columns),
+        terms.into_iter().enumerate().map(row),
+    )
 }
 
 /// The first term is at the top.
@@ -137,7 +141,8 @@ pub(super) fn percentile_table(
             .into_iter()
             .chain([p10, p25, p50, p75, p90].map(|value| format!("{value:.digits$}")))
     };
-    let headings = [&counted(rows.len(), "profile"), "10%", "25%", "50%", "75%", "90%"];
+    let headings =
+        [&format!("Percentile of {}", counted(rows.len(), "profile")), "10%", "25%", "50%", "75%", "90%"];
     Some(table(
         headings,
         [line("Error (nm)", percentiles[0]?, 1), line(system.strehl_label(), percentiles[1]?, 3)],
@@ -175,27 +180,35 @@ pub(super) fn series_figures(rows: &[Row], page: Page) -> Page {
 
 impl Present for BudgetResult {
     fn summary(&self, system: &System) -> Summary {
-        let [error, mean] = if has_field(system) { ["Error over the field", "Mean "] } else { ["Error", ""] };
+        let [error, mean] = if has_field(system) {
+            ["Total error, rms over the field", "Mean "]
+        } else {
+            ["Total error", ""]
+        };
         let strehl = &format!("{mean}{}", system.strehl_label());
-        let wavelength = format!("at {} nm", system.file.science.wavelength_nm);
+        let wavelength = format!("at {} nm", system.file().science.wavelength_nm);
         Summary::new(self.lead(system))
             .table(self.by_direction(system))
             .table(listed(
-                "Over the whole pupil, in quadrature",
-                self.named_causes(),
-                &Vec::from_iter(self.breakdown_uncertainty.iter().flat_map(causes)),
+                "Error term (they add in quadrature)",
+                self.named_error_terms(),
+                &Vec::from_iter(self.breakdown_uncertainty.iter().flat_map(terms)),
             ))
             .table(self.images.as_ref().map(|images| images.table(system)))
             .table(history_table(&self.history))
             .table(percentile_table(system, &self.rows, [self.percentiles_nm, self.strehl_percentiles]))
             .figure(error, with_uncertainty(self.error_nm, self.uncertainty_nm), "nm")
             .figure(
-                "From the profile's error bars",
+                "Uncertainty from the measured profile",
                 self.profile_uncertainty_nm.map(|own| format!("± {own:.1}")),
                 "nm",
             )
-            .figure(strehl, format!("{:.3}", self.strehl_mean), &format!("{wavelength}, by Maréchal"))
-            .figure("Uncorrected", format!("{:.0}", self.uncorrected_nm), "nm")
+            .figure(
+                strehl,
+                format!("{:.3}", self.strehl_mean),
+                &format!("{wavelength}, by Maréchal's approximation"),
+            )
+            .figure("Uncorrected error", format!("{:.0}", self.uncorrected_nm), "nm")
             .notes(&self.notes[1..])
     }
 
@@ -215,14 +228,14 @@ impl Present for BudgetResult {
         let caption = "A layer matters more than its strength where the stars see it badly.";
         let page =
             self.images.iter().fold(page, |page, images| images.illustrate(system, self.includes_tilt, page));
-        let causes = bars("What it is made of", &self.named_causes());
+        let terms = bars("Error terms", &self.named_error_terms());
         let page = page.section("The error").figure(Figure::new(
             "breakdown",
-            causes,
+            terms,
             "Over the whole pupil. The terms add in quadrature.",
         ));
         let mut page = self.maps(system, page).figure(Figure::new("by-height", heights, caption));
-        if system.file.control.is_none() {
+        if system.file().control.is_none() {
             page = page.figure(Figure::new(
                 "terms",
                 bars("At the science points", &self.named_terms()),

@@ -2,42 +2,51 @@
 
 use altomo_eval::weighted_mean;
 use altomo_report::{Axis, Chart, Figure, Page, Series};
+use altomo_system::System;
 
 use super::mirrors::{mirror_table, stroke_and_conditioning};
 use super::parts::{from_zero, has_field, strehl_map};
 use super::summary::{Present, Summary};
-use crate::{LoopResult, System};
+use crate::LoopResult;
 
 /// The most points in the curve through time.
 const MAX_POINTS: usize = 1000;
 
 impl Present for LoopResult {
     fn summary(&self, system: &System) -> Summary {
-        let law =
-            format!("{} frames at a gain of {} and a delay of {}", self.frames, self.law[0], self.law[1]);
+        let law = format!(
+            "{} frames at a gain of {} and a delay of {} frames",
+            self.frames, self.law[0], self.law[1]
+        );
         let error = format!("{:.1} ± {:.1}", self.error_nm, self.uncertainty_nm);
         let lead = match (self.is_stable, self.diverged_at_frame) {
             (true, _) if self.error_nm > self.uncorrected_nm => format!(
                 "The loop is worse than no correction: it leaves {error} nm of {:.0} nm over {law}.",
                 self.uncorrected_nm
             ),
-            (true, _) => format!("The loop is stable, and leaves {error} nm over {law}."),
+            (true, _) => {
+                format!("The loop is stable, and leaves a wavefront error of {error} nm rms over {law}.")
+            }
             (_, Some(frame)) => format!("The loop is unstable, and ran away at frame {frame} of {law}."),
             _ => format!("The loop is unstable, though it had not yet run away after {law}."),
         };
-        let strehl = format!("{} at {} nm", system.strehl_label(), system.file.science.wavelength_nm);
-        let exposed = weighted_mean(self.psf_strehl.iter().copied(), &system.optics.weights);
+        let strehl = format!("{} at {} nm", system.strehl_label(), system.file().science.wavelength_nm);
+        let exposed = weighted_mean(self.psf_strehl.iter().copied(), &system.optics().weights);
         Summary::new(lead)
             .table(mirror_table(&self.mirrors))
             .figure("Error", self.is_stable.then_some(error), "nm")
             .figure(&strehl, self.is_stable.then(|| format!("{:.3}", self.strehl_mean)), "")
             .figure(
-                "Of the long exposure",
+                "Strehl of the long-exposure PSF",
                 (self.is_stable && !self.psf_strehl.is_empty()).then(|| format!("{exposed:.3}")),
                 "",
             )
-            .figure("Uncorrected", format!("{:.0}", self.uncorrected_nm), "nm")
-            .figure("Outermost pole", format!("{:.3}", self.pole_radius), "")
+            .figure("Uncorrected error", format!("{:.0}", self.uncorrected_nm), "nm")
+            .figure(
+                "Largest pole",
+                format!("{:.3}", self.pole_radius),
+                "(modulus; the loop is stable below 1)",
+            )
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {

@@ -1,10 +1,11 @@
 //! Long-exposure images, for people.
 
 use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table, significant};
+use altomo_system::System;
 
 use super::summary::table;
+use crate::Images;
 use crate::commands::budget::Picture;
-use crate::{Images, System};
 
 /// Cells across a picture, at most.
 const CELLS: usize = 193;
@@ -54,9 +55,9 @@ impl Picture {
 
 impl Images {
     pub(super) fn table(&self, system: &System) -> Table {
-        let energy = format!("In {} mas", self.ensquared_mas);
+        let energy = format!("Ensquared energy in {} mas", self.ensquared_mas);
         let rows =
-            system.file.science.directions_arcsec.iter().enumerate().flat_map(|(direction, [x, y])| {
+            system.file().science.directions_arcsec.iter().enumerate().flat_map(|(direction, [x, y])| {
                 self.wavelengths_nm.iter().enumerate().map(move |(place, wavelength)| {
                     let [strehl, width, energy] = [&self.psf_strehl, &self.fwhm_mas, &self.ensquared_energy]
                         .map(|all| all[direction][place]);
@@ -75,7 +76,7 @@ impl Images {
                 "x (arcsec)",
                 "y (arcsec)",
                 "Wavelength (nm)",
-                &format!("Image's {}", system.strehl_label()),
+                &format!("PSF {}", system.strehl_label()),
                 "FWHM (mas)",
                 &energy,
             ],
@@ -100,17 +101,20 @@ impl Images {
                 edges(),
                 edges(),
                 picture.cells(reach, step),
-                "log₁₀ of light / perfect peak",
+                "log₁₀ of intensity / perfect peak",
             )
             .limits(faint - DEPTH, bright.max(faint))
             .equal_aspect()
         };
         let [before, after] = [seeing, corrected].map(|picture| significant(picture.fwhm_mas, 3));
-        let profiles =
-            Chart::new("Around the star", Axis::new("Distance (mas)").log(), Axis::new("Light").log())
-                .series(Series::line("Corrected", corrected.profile(self.pixel_mas)))
-                .series(Series::line("Seeing", seeing.profile(self.pixel_mas)).dashed());
-        let [x, y] = system.file.science.directions_arcsec[*direction];
+        let profiles = Chart::new(
+            "Around the star",
+            Axis::new("Distance (mas)").log(),
+            Axis::new("Intensity over the perfect peak").log(),
+        )
+        .series(Series::line("Corrected", corrected.profile(self.pixel_mas)))
+        .series(Series::line("Seeing", seeing.profile(self.pixel_mas)).dashed());
+        let [x, y] = system.file().science.directions_arcsec[*direction];
         let tilt = if includes_tilt { "with" } else { "without" };
         let place = format!("At {} nm, towards ({x:.1}″, {y:.1}″), {tilt} tip-tilt.", self.wavelengths_nm[0]);
         let strehl = self.psf_strehl[*direction][0];
@@ -132,6 +136,10 @@ impl Images {
                 map(format!("Uncorrected: {before} mas"), seeing),
                 "The same star, in the same colours.",
             ))
-            .figure(Figure::new("psf-profile", profiles, "Light is relative to the peak of a perfect image."))
+            .figure(Figure::new(
+                "psf-profile",
+                profiles,
+                "The azimuthal mean, relative to the peak of a diffraction-limited image.",
+            ))
     }
 }

@@ -1,13 +1,13 @@
 //! `solve` and `simulate`, for people.
 
-use altomo_report::{Axis, Chart, Figure, Page, Series, significant};
+use altomo_report::{Axis, Chart, Figure, Page, Series, counted, significant};
+use altomo_system::System;
 
 use super::parts::{
     against_height, by_height, cumulative_figure, from_zero, has_field, plane_map, strehl_map,
 };
 use super::summary::{Present, Summary, table};
-use crate::words::counted;
-use crate::{Fit, Scores, SimulateResult, SolveResult, System};
+use crate::{Fit, Scores, SimulateResult, SolveResult};
 
 /// The report shows this many of the strongest layers.
 const MAX_LAYERS_SHOWN: usize = 9;
@@ -16,7 +16,7 @@ impl SolveResult {
     /// With `reference`, the heading of a column for the system's own atmosphere.
     fn summary_beside(&self, system: &System, reference: &str) -> Summary {
         let fit = &self.fit;
-        let splits = &system.file.model.cluster_splits_m;
+        let splits = &system.file().model.cluster_splits_m;
         let kept = fit.fractions.iter().filter(|&&fraction| fraction >= 5e-5).count();
         let ending = if fit.converged { "converged" } else { "did not converge" };
         let lead = format!(
@@ -27,7 +27,11 @@ impl SolveResult {
 
         let fits = if self.path.is_empty() { std::slice::from_ref(fit) } else { &self.path };
         let heading = |fit: &Fit| {
-            if self.path.is_empty() { "Fraction".into() } else { format!("alpha {:?}", fit.alpha) }
+            if self.path.is_empty() {
+                "Estimated fraction".into()
+            } else {
+                format!("Fraction at alpha {:?}", fit.alpha)
+            }
         };
         let places = if splits.is_empty() { 1 } else { 2 };
         let headings = ["Height (m)", "Cluster"].map(String::from).into_iter().take(places);
@@ -63,20 +67,20 @@ impl SolveResult {
         let mut chart = Chart::new("Fractions by height", from_zero("Fraction"), heights)
             .series(Series::horizontal_bars("Estimate", bars(&self.fit.fractions)))
             .series(Series::horizontal_bars(reference, bars(&shares)));
-        for split in &system.file.model.cluster_splits_m {
+        for split in &system.file().model.cluster_splits_m {
             chart = chart
                 .guide_y(self.heights_m.iter().filter(|height| *height <= split).count() as f64 - 0.5, "");
         }
-        let has_clusters = !system.file.model.cluster_splits_m.is_empty();
+        let has_clusters = !system.file().model.cluster_splits_m.is_empty();
         let caption = format!(
             "{}The fractions choose layers; they do not measure the atmosphere.",
-            if has_clusters { "Dashed lines part the clusters, whose totals are fixed. " } else { "" }
+            if has_clusters { "Dashed lines separate the clusters, whose totals are fixed. " } else { "" }
         );
         page.section("The layers").figure(Figure::new("fractions", chart, caption)).figure(cumulative_figure(
             "Estimate",
             &self.fit.fractions,
             &self.heights_m,
-            (reference, &system.optics.profile),
+            (reference, &system.optics().profile),
         ))
     }
 
@@ -127,7 +131,7 @@ impl SolveResult {
 
 impl Present for SolveResult {
     fn summary(&self, system: &System) -> Summary {
-        self.with_objective(self.summary_beside(system, "System's")).figure(
+        self.with_objective(self.summary_beside(system, "System file's fraction")).figure(
             "Frames",
             self.frames.to_string(),
             "",
@@ -144,7 +148,7 @@ impl Scores {
         if !has_field(system) {
             return page;
         }
-        let wavelength = system.file.science.wavelength_nm;
+        let wavelength = system.file().science.wavelength_nm;
         let caption =
             format!("Maréchal's approximation at {wavelength} nm, for the tomographic error alone.");
         let rings = || self.radial.iter();
@@ -181,7 +185,7 @@ impl Present for SimulateResult {
         let strehl = system.strehl_label();
         let mean = &if has_field(system) { format!("{strehl} over the field") } else { strehl.into() };
         let summary = solution
-            .summary_beside(system, "Simulated")
+            .summary_beside(system, "True fraction")
             .table((!self.path_scores.is_empty()).then_some(path))
             .figure(&format!("{strehl} at the centre"), centre, "")
             .figure(mean, format!("{:.3}", scores.strehl_mean), &spread)

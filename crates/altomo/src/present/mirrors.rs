@@ -15,7 +15,13 @@ pub(super) fn mirror_table(mirrors: &[MirrorSummary]) -> Option<Table> {
         let [all, busiest] = [own.stroke_rms, own.most_stroke_rms].map(|stroke| significant(stroke, 3));
         [number.to_string(), own.commands.to_string(), own.seen_modes.to_string(), all, busiest]
     };
-    let headings = ["Mirror", "Commands", "Modes seen", "Stroke, rms", "Of the busiest"];
+    let headings = [
+        "Mirror",
+        "Commands",
+        "Modes sensed",
+        "Stroke (rms, command units)",
+        "Largest actuator rms (command units)",
+    ];
     (!mirrors.is_empty()).then(|| table(headings, (1..).zip(mirrors).map(row)))
 }
 

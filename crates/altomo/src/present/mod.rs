@@ -15,5 +15,5 @@ mod report;
 mod summary;
 mod winds;
 
-pub(crate) use self::report::report;
+pub(crate) use self::report::Report;
 pub(crate) use self::summary::Present;

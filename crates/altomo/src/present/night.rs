@@ -1,11 +1,11 @@
 //! `run`, for people.
 
-use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series};
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, counted, were};
+use altomo_system::System;
 
 use super::parts::from_zero;
 use super::summary::{Present, Summary, table};
-use crate::words::{counted, were};
-use crate::{RunResult, System, Verdict, Window};
+use crate::{RunResult, Verdict, Window};
 
 /// The table shows this many of the latest windows.
 const MAX_ROWS: usize = 20;
@@ -15,7 +15,7 @@ const HEIGHT_CELLS: usize = 25;
 impl RunResult {
     /// The axis of time, and its unit in frames.
     fn clock(system: &System) -> (Axis, f64) {
-        system.file.frame_rate_hz().map_or((Axis::new("Frame"), 1.0), |rate| (Axis::new("Time (s)"), rate))
+        system.file().frame_rate_hz().map_or((Axis::new("Frame"), 1.0), |rate| (Axis::new("Time (s)"), rate))
     }
 
     fn usable(&self) -> impl Iterator<Item = &Window> {
@@ -100,10 +100,10 @@ impl Present for RunResult {
             "Frame",
             "Verdict",
             "r0 (m)",
-            "Updated (nm)",
-            "Fixed (nm)",
+            "Error with updates (nm)",
+            "With the first model (nm)",
             system.strehl_label(),
-            "New heights (m)",
+            "New layer heights (m)",
         ];
         let mut summary = Summary::new(self.lead()).table(table(headings, latest.iter().map(row)));
         if self.has_model() {
@@ -118,7 +118,7 @@ impl Present for RunResult {
             summary = summary
                 .figure("Error with updates", format!("{:.1}", self.running_error_nm), "nm")
                 .figure("With the first model", format!("{:.1}", self.fixed_error_nm), "nm")
-                .figure("Gain, in quadrature", format!("{gain:.1}"), "nm")
+                .figure("Gain from updates, in quadrature", format!("{gain:.1}"), "nm")
                 .notes([format!("Errors are {place}, as expected under each window's measured profile. A new model counts from the next window.")]);
         }
         let cut = format!("The table has the last {MAX_ROWS} windows; the JSON has them all.");

@@ -3,9 +3,8 @@
 use altomo_geometry::{ARCSEC, Point, Probe};
 use altomo_profiling::CovarianceMaps;
 use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series};
+use altomo_system::System;
 use altomo_turbulence::Profile;
-
-use crate::System;
 
 /// Science footprints beyond this many would bury the stars'.
 const MAX_FOOTPRINTS: usize = 9;
@@ -60,7 +59,7 @@ fn sky_axes() -> (Axis, Axis) {
 
 /// Whether the science directions differ. One direction says nothing of the field, so it gets no map.
 pub(super) fn has_field(system: &System) -> bool {
-    system.optics.targets.iter().any(|target| target.source != system.optics.targets[0].source)
+    system.optics().targets.iter().any(|target| target.source != system.optics().targets[0].source)
 }
 
 /// What to call the profile that a result was worked out for. It may be a measurement, so not "truth".
@@ -71,8 +70,8 @@ pub(super) fn given_profile(is_series: bool) -> &'static str {
 /// A value for each science direction, with the guide stars marked.
 pub(super) fn field_map(system: &System, title: &str, values: &[f64], label: &str) -> Heatmap {
     let (x, y) = sky_axes();
-    let directions = system.optics.targets.iter().map(|target| on_sky(system, target));
-    let stars = system.optics.guides.iter().map(|guide| on_sky(system, guide));
+    let directions = system.optics().targets.iter().map(|target| on_sky(system, target));
+    let stars = system.optics().guides.iter().map(|guide| on_sky(system, guide));
     Heatmap::scattered(title, x, y, directions, values.iter().copied(), label)
         .equal_aspect()
         .mark("Guide stars", stars)
@@ -105,28 +104,34 @@ pub(super) fn metres(title: &str) -> Chart {
 
 /// The pupil's outer and inner edges.
 pub(super) fn rims(system: &System) -> Series {
-    let telescope = &system.file.telescope;
+    let telescope = &system.file().telescope;
     let radii = [1.0, telescope.obscuration].map(|share| share * telescope.diameter_m / 2.0);
-    Series::circles("Rim", radii.into_iter().filter(|&radius| radius > 0.0).map(|radius| ([0.0; 2], radius)))
-        .colour(6)
+    Series::circles(
+        "Pupil edge",
+        radii.into_iter().filter(|&radius| radius > 0.0).map(|radius| ([0.0; 2], radius)),
+    )
+    .colour(6)
 }
 
 fn pupil(system: &System) -> Figure {
-    let sensor = system.optics.finest();
+    let sensor = system.optics().finest();
     let cells = sensor.mask().cells();
     let centres = cells.iter().map(|&cell| sensor.place(sensor.centre(cell)));
     let (name, side) = if sensor.channels() == 1 { ("Points", 0.4) } else { ("Subapertures", 0.85) };
     let chart =
         metres("Pupil").series(Series::squares(name, centres, side * sensor.pitch())).series(rims(system));
-    let caption =
-        format!("The finest sensor has {} lit samples, {:.3} m apart.", cells.len(), sensor.pitch());
+    let caption = format!(
+        "The finest sensor has {} valid subapertures or points, {:.3} m apart.",
+        cells.len(),
+        sensor.pitch()
+    );
     Figure::new("pupil", chart, caption).small()
 }
 
 /// The laser stars and the natural ones, each with a name and a colour, where there are any.
 fn kinds_of_star(system: &System) -> impl Iterator<Item = (&'static str, usize, Vec<&Probe>)> {
     let of_kind = |is_laser: bool| {
-        let guides = system.optics.guides.iter();
+        let guides = system.optics().guides.iter();
         guides.filter(|guide| guide.source.altitude.is_finite() == is_laser).collect::<Vec<_>>()
     };
     [("Laser stars", 4, of_kind(true)), ("Natural stars", 0, of_kind(false))]
@@ -136,7 +141,7 @@ fn kinds_of_star(system: &System) -> impl Iterator<Item = (&'static str, usize, 
 
 fn stars(system: &System) -> Figure {
     let (x, y) = sky_axes();
-    let science = system.optics.targets.iter().map(|target| on_sky(system, target));
+    let science = system.optics().targets.iter().map(|target| on_sky(system, target));
     let mut chart =
         Chart::new("Stars", x, y).equal_aspect().series(Series::markers("Science", science).colour(2));
     for (name, colour, stars) in kinds_of_star(system) {
@@ -147,7 +152,7 @@ fn stars(system: &System) -> Figure {
 }
 
 fn footprints(system: &System) -> Figure {
-    let height = system.optics.occupied_layers().iter().map(|layer| layer.height).fold(0.0, f64::max);
+    let height = system.optics().occupied_layers().iter().map(|layer| layer.height).fold(0.0, f64::max);
     let circle = |probe: &Probe| {
         probe.source.footprint(height).map(|at| (at.centre, at.scale * probe.sensor.pupil().diameter / 2.0))
     };
@@ -155,9 +160,9 @@ fn footprints(system: &System) -> Figure {
     for (name, colour, stars) in kinds_of_star(system) {
         chart = chart.series(Series::circles(name, stars.into_iter().filter_map(circle)).colour(colour));
     }
-    if system.optics.targets.len() <= MAX_FOOTPRINTS {
+    if system.optics().targets.len() <= MAX_FOOTPRINTS {
         chart = chart.series(
-            Series::circles("Science", system.optics.targets.iter().filter_map(circle)).colour(2).dashed(),
+            Series::circles("Science", system.optics().targets.iter().filter_map(circle)).colour(2).dashed(),
         );
     }
     let caption =
@@ -169,9 +174,9 @@ fn footprints(system: &System) -> Figure {
 pub(super) fn covariance_maps(page: Page, stem: &str, maps: &CovarianceMaps) -> Page {
     let edges = || (0..=maps.side).map(|edge| edge as f64 - maps.side as f64 / 2.0);
     let map = |title: &str, values: &[f64]| {
-        let x = Axis::new("x lag (samples)");
-        let y = Axis::new("y lag (samples)");
-        Heatmap::grid(title, x, y, edges(), edges(), values.iter().copied(), "Share of the peak")
+        let x = Axis::new("x separation (subapertures)");
+        let y = Axis::new("y separation (subapertures)");
+        Heatmap::grid(title, x, y, edges(), edges(), values.iter().copied(), "Covariance over its peak")
             .diverging()
             .limits(-1.0, 1.0)
             .equal_aspect()
@@ -181,7 +186,7 @@ pub(super) fn covariance_maps(page: Page, stem: &str, maps: &CovarianceMaps) -> 
     let figures = [
         ("measured", map("Measured", &maps.measured), "From frames taken evenly through the record."),
         ("fitted", map("Fitted", &maps.fitted), "What the profile predicts."),
-        ("residual", map("Measured less fitted", &residual), "A peak here is a layer that the model lacks."),
+        ("residual", map("Measured minus fitted", &residual), "A peak here is a layer that the model lacks."),
     ];
     figures.into_iter().fold(page, |page, (name, map, caption)| {
         page.figure(Figure::new(format!("{stem}-{name}"), map, caption).small())

@@ -1,76 +1,80 @@
 //! `profile`, for people.
 
 use altomo_profiling::CovarianceMaps;
-use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
+use altomo_report::{Axis, Chart, Figure, Page, Series, Table, counted};
+use altomo_system::System;
 
 use super::parts::{against_height, by_height, covariance_maps, cumulative};
 use super::summary::{Present, Summary, table};
 use super::winds::{wind_figures, wind_table};
-use crate::words::counted;
-use crate::{ProfileResult, System, Verdict};
+use crate::{ProfileResult, Verdict};
 
-impl ProfileResult {
-    /// The seeing, and as much of the heights as the stars can tell.
-    fn lead(&self) -> String {
-        let frames = counted(self.frames, "frame");
-        if self.verdict == Verdict::Unusable {
-            return format!(
-                "This profile of {frames} is unusable, for the reason in the first warning. Its figures do not describe the air."
-            );
-        }
-        // Nothing finer is known than a bin, the lowest of which is half as deep, or than the stars resolve.
-        let heights = self.resolution_m.map_or_else(String::new, |resolution| {
-            let top = self.bin_m.map_or(resolution, |bin| bin / 2.0);
-            let low = self.heights_m.iter().zip(&self.fractions).filter(|(height, _)| **height <= top);
-            let share = low.fold(0.0, |share, (_, fraction)| share + fraction);
-            format!(", and {:.0}% of the turbulence is below {:.1} km", 100.0 * share, top / 1e3)
-        });
-        format!(
-            "From {frames}, the seeing is {:.2} arcsec{heights}. The verdict is {}.",
-            self.seeing_arcsec, self.verdict
-        )
+/// The seeing, and as much of the heights as the stars can tell.
+fn lead(result: &ProfileResult) -> String {
+    let frames = counted(result.frames, "frame");
+    if result.verdict == Verdict::Unusable {
+        return format!(
+            "This profile of {frames} is unusable, for the reason in the first warning. Its figures do not describe the atmosphere."
+        );
     }
+    // Nothing finer is known than a bin, the lowest of which is half as deep, or than the stars resolve.
+    let heights = result.resolution_m.map_or_else(String::new, |resolution| {
+        let top = result.bin_m.map_or(resolution, |bin| bin / 2.0);
+        let low = result.heights_m.iter().zip(&result.fractions).filter(|(height, _)| **height <= top);
+        let share = low.fold(0.0, |share, (_, fraction)| share + fraction);
+        format!(", and {:.0}% of the turbulence is below {:.1} km", 100.0 * share, top / 1e3)
+    });
+    format!(
+        "From {frames}, the seeing is {:.2} arcsec{heights}. The verdict is {}.",
+        result.seeing_arcsec, result.verdict
+    )
+}
 
-    fn layer_table(&self) -> Table {
-        let layer = |layer: usize| {
-            let height = self.heights_m[layer];
-            let is_unresolved = self.bin_m.is_some() && self.resolved_up_to_m.is_some_and(|top| height > top);
-            let flag = if is_unresolved {
-                "unresolved"
-            } else if self.ambiguous_heights_m.contains(&height) {
-                "ambiguous"
-            } else {
-                ""
-            };
+fn layer_table(result: &ProfileResult) -> Table {
+    let layer = |layer: usize| {
+        let height = result.heights_m[layer];
+        let is_unresolved = result.bin_m.is_some() && result.resolved_up_to_m.is_some_and(|top| height > top);
+        let flag = if is_unresolved {
+            "unresolved"
+        } else if result.ambiguous_heights_m.contains(&height) {
+            "ambiguous"
+        } else {
+            ""
+        };
+        [
+            format!("{height:.0}"),
+            format!("{:.3}", result.fractions[layer]),
+            format!("{:.3}", result.fraction_errors[layer]),
+            altomo_report::significant(result.cn2dh[layer], 3),
+            flag.into(),
+        ]
+    };
+    table(
+        ["Height (m)", "Cn² fraction", "Fraction's error bar", "Cn² dh (m^1/3)", "Note"],
+        (0..result.heights_m.len()).map(layer),
+    )
+}
+
+fn sensor_table(result: &ProfileResult, system: &System) -> Table {
+    let sensor = |(index, star): (usize, &altomo_io::Star)| {
+        let number = index + 1;
+        let unit = if star.noise_nm.is_some() { "nm" } else { "arcsec" };
+        let [noise, gain] = if result.excluded_stars.contains(&number) {
+            ["left out".into(), "-".into()]
+        } else if result.unfitted_stars.contains(&number) {
+            ["not fitted".into(), "-".into()]
+        } else {
             [
-                format!("{height:.0}"),
-                format!("{:.3}", self.fractions[layer]),
-                format!("{:.3}", self.fraction_errors[layer]),
-                altomo_report::significant(self.cn2dh[layer], 3),
-                flag.into(),
+                format!("{} {unit}", altomo_report::significant(result.noise[index], 3)),
+                format!("{:.3}", result.gains[index]),
             ]
         };
-        table(["Height (m)", "Fraction", "±", "Cn² dh (m^1/3)", "Note"], (0..self.heights_m.len()).map(layer))
-    }
-
-    fn sensor_table(&self, system: &System) -> Table {
-        let sensor = |(index, star): (usize, &altomo_io::Star)| {
-            let number = index + 1;
-            let unit = if star.noise_nm.is_some() { "nm" } else { "arcsec" };
-            let [noise, gain] = if self.excluded_stars.contains(&number) {
-                ["left out".into(), "-".into()]
-            } else if self.unfitted_stars.contains(&number) {
-                ["not fitted".into(), "-".into()]
-            } else {
-                [
-                    format!("{} {unit}", altomo_report::significant(self.noise[index], 3)),
-                    format!("{:.3}", self.gains[index]),
-                ]
-            };
-            [number.to_string(), noise, gain]
-        };
-        table(["Star", "Noise", "Gain"], system.file.stars.iter().enumerate().map(sensor))
-    }
+        [number.to_string(), noise, gain]
+    };
+    table(
+        ["Guide star", "Sensor noise (rms)", "Relative gain"],
+        system.file().stars.iter().enumerate().map(sensor),
+    )
 }
 
 impl Present for ProfileResult {
@@ -82,19 +86,22 @@ impl Present for ProfileResult {
         let factor = self.outer_scale_error_factor;
         let within = format!("m, within a factor {:.1}", factor.unwrap_or_default());
         let dome = (self.dome_cn2dh > 0.0).then(|| format!("{:.2e}", self.dome_cn2dh));
-        let mends = format!("These overrides mend the system file: {}", self.mends.join(" "));
-        Summary::new(self.lead())
-            .table(self.layer_table())
+        let mends = format!(
+            "To correct the system file, make these changes in it, or give each to --set: {}",
+            self.mends.join(" ")
+        );
+        Summary::new(lead(self))
+            .table(layer_table(self))
             .table(wind_table(&self.heights_m, &self.winds, [&self.height_errors_m, &self.wind_errors_m_s]))
-            .table(self.sensor_table(system))
+            .table(sensor_table(self, system))
             .figure("r0", format!("{:.3} ± {:.3}", self.r0_m, self.r0_error_m), "m")
             .figure("Seeing", format!("{:.2}", self.seeing_arcsec), "arcsec")
             .figure("Isoplanatic angle", angle, "arcsec")
             .figure("Coherence time", self.coherence_time_ms.map(|time| format!("{time:.1}")), "ms")
             .figure(
-                "Interaction gain",
+                "Interaction matrix gain",
                 with_error(self.interaction_gain, self.interaction_gain_error),
-                "(true over stated)",
+                "(true response over the matrix's)",
             )
             .figure("Loop delay", with_error(self.delay_frames, self.delay_frames_error), "frames")
             .figure("Outer scale", factor.map(|_| format!("{:.0}", self.outer_scale_m)), &within)
@@ -105,18 +112,18 @@ impl Present for ProfileResult {
             )
             .figure("Dome Cn² dh", dome, "m^1/3")
             .figure(
-                "Misfit",
+                "Covariance misfit",
                 format!("{:.2}", self.goodness_of_fit.misfit),
-                "(0 is exact; over 0.2 may be poor)",
+                "(relative rms beyond statistical scatter; over 0.2 may be a poor fit)",
             )
-            .notes(["Values are at 500 nm and at zenith."])
+            .notes(["r0, the seeing and the heights are at 500 nm and at zenith. The truth is within two error bars about nine times in ten."])
             .notes((!self.mends.is_empty()).then_some(mends))
     }
 
     fn illustrate(&self, _system: &System, page: Page) -> Page {
         let bars = Series::horizontal_bars("", against_height(&self.fractions, &self.heights_m))
             .x_errors(self.fraction_errors.clone());
-        let mut profile = by_height("The profile", "Fraction").series(bars);
+        let mut profile = by_height("The profile", "Cn² fraction").series(bars);
         if let Some(top) = self
             .resolved_up_to_m
             .filter(|top| self.height_errors_m.is_empty() && self.heights_m.iter().any(|height| height > top))
@@ -137,10 +144,13 @@ impl Present for ProfileResult {
 
 fn maps(page: Page, maps: &CovarianceMaps) -> Page {
     let measured = along_baseline(maps, &maps.measured);
-    let cut =
-        Chart::new("Along the stars' baseline", Axis::new("Lag (samples)"), Axis::new("Share of the peak"))
-            .series(Series::markers("Measured", measured))
-            .series(Series::line("Fitted", along_baseline(maps, &maps.fitted)));
+    let cut = Chart::new(
+        "Along the stars' baseline",
+        Axis::new("Separation (subapertures)"),
+        Axis::new("Covariance over its peak"),
+    )
+    .series(Series::markers("Measured", measured))
+    .series(Series::line("Fitted", along_baseline(maps, &maps.fitted)));
     let page = page.section("Measured against fitted covariance")
         .paragraph(format!("Between stars {} and {}, the widest pair. Each layer makes a peak, displaced in proportion to its height.", maps.stars[0] + 1, maps.stars[1] + 1));
     covariance_maps(page, "map", maps).figure(Figure::new(

@@ -1,13 +1,13 @@
 //! `reconstructor`, for people.
 
 use altomo_geometry::Mask;
-use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series};
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, counted};
+use altomo_system::System;
 
 use super::mirrors::{command_figure, mirror_table, stroke_and_conditioning};
 use super::parts::{against_height, by_height, from_zero, plane_map};
 use super::summary::{Present, Summary};
-use crate::words::counted;
-use crate::{ReconstructorResult, Stability, System};
+use crate::{ReconstructorResult, Stability};
 
 impl Present for ReconstructorResult {
     fn summary(&self, _system: &System) -> Summary {
@@ -30,18 +30,22 @@ impl Present for ReconstructorResult {
             .figure(names[0], size(self.shape), "")
             .figure(names[1], self.control_shape.map(size), "")
             .figure(
-                "Stable for sensor gains",
+                "Stable for sensor gains of",
                 margin(|own| format!("{:.2} to {:.2}", own.sensor_gain_range[0], own.sensor_gain_range[1])),
                 "",
             )
-            .figure("Stable for shifts up to", margin(|own| format!("{:.3}", own.shift_margin_m)), "m")
-            .figure("Best gain", self.stability.as_ref().map(|own| own.best_gain.to_string()), "")
+            .figure(
+                "Stable for misregistration up to",
+                margin(|own| format!("{:.3}", own.shift_margin_m)),
+                "m",
+            )
+            .figure("Best loop gain", self.stability.as_ref().map(|own| own.best_gain.to_string()), "")
             .notes(&self.layout)
             .notes((!self.is_kept).then_some("Nothing was written: add --out DIR to keep the arrays."))
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
-        let sensor = &system.optics.targets[0].sensor;
+        let sensor = &system.optics().targets[0].sensor;
         let (title, caption) = match self.is_applied {
             true => ("The first wavefront", "The estimate for the first frame."),
             false => (
@@ -49,7 +53,7 @@ impl Present for ReconstructorResult {
                 "The first wavefront's response to one unit of one of the first star's values.",
             ),
         };
-        let map = map_on(sensor.mask(), sensor.pitch(), &self.sample.wavefront, title, "Path (nm)");
+        let map = map_on(sensor.mask(), sensor.pitch(), &self.preview.wavefront, title, "Path (nm)");
         let bars =
             Series::horizontal_bars("", against_height(&self.model.fractions(), &self.model.heights()));
         let layers = by_height("The model", "Fraction").series(bars);
@@ -68,11 +72,11 @@ impl ReconstructorResult {
             page = page.section("The mirrors");
         }
         let cause = if self.is_applied { "for the first frame" } else { "for the same unit value" };
-        let mut commands = self.sample.commands.as_slice();
-        for (index, (&count, positions)) in self.actuators.iter().zip(&self.sample.positions).enumerate() {
+        let mut commands = self.preview.commands.as_slice();
+        for (index, (&count, positions)) in self.actuators.iter().zip(&self.preview.positions).enumerate() {
             let own = commands.split_off(..count).unwrap_or_default();
             let range =
-                system.optics.mirrors.get(index).map_or(0.0, |mirror| mirror.height * system.airmass());
+                system.optics().mirrors.get(index).map_or(0.0, |mirror| mirror.height * system.airmass());
             let title = format!("Mirror {}, at {:.1} km", index + 1, range / 1e3);
             let caption = format!("Its {} {cause}, which cancel the turbulence.", counted(count, "command"));
             page = page.figure(command_figure(
@@ -92,11 +96,11 @@ fn gain_figure(page: Page, stability: &Stability) -> Page {
     let chart = Chart::new("Error against gain", from_zero("Gain"), Axis::new("Error (nm)"))
         .series(Series::line_markers("", stability.errors_nm.iter().copied()))
         .guide_x(stability.gain, "In use");
-    let caption = "Lag against noise, over one short record that all the gains share. Its level is rough; its shape is not.";
+    let caption = "Servo lag against noise, over one short simulated record that all the gains share. The curve's shape is more reliable than its level.";
     page.figure(Figure::new("gain", chart, caption))
 }
 
-/// Values on the lit cells of a square grid about the axis.
+/// Values on the valid cells of a square grid about the axis.
 fn map_on(mask: &Mask, pitch: f64, values: &[f64], title: &str, label: &str) -> Heatmap {
     let across = mask.across();
     let mut grid = vec![f64::NAN; across * across];

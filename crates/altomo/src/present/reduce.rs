@@ -1,13 +1,13 @@
 //! `reduce`, for people.
 
-use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
+use altomo_report::{Axis, Chart, Figure, Page, Series, Table, counted};
+use altomo_system::System;
 
 use super::budget::{percentile_table, series_figures, with_uncertainty};
 use super::parts::{against_height, by_height, cumulative_figure, from_zero, given_profile};
 use super::summary::{Present, Summary, table};
 use super::winds::wind_table;
-use crate::words::counted;
-use crate::{Choice, ReduceMethod, ReduceResult, System};
+use crate::{Choice, ReduceMethod, ReduceResult};
 
 fn name(method: ReduceMethod) -> &'static str {
     match method {
@@ -69,7 +69,7 @@ impl Present for ReduceResult {
         let choice = &self.choice;
         let all = self.truth.layers().iter().filter(|layer| layer.fraction > 0.0).count();
         let lead = format!(
-            "With {} the error is {:.1} nm; with all {all} it is {:.1} nm.",
+            "A model of {} leaves a wavefront error of {:.1} nm rms. The model with all {all} layers leaves {:.1} nm.",
             counted(choice.heights_m.len(), "layer"),
             choice.error_nm,
             choice.full_error_nm
@@ -78,7 +78,7 @@ impl Present for ReduceResult {
         let has_others = !(self.curve.is_empty() && self.comparison.is_empty());
         Summary::new(lead)
             .table(table(
-                ["Height (m)", "Fraction"],
+                ["Height (m)", "Cn² fraction"],
                 choice.heights_m.iter().zip(&choice.fractions).map(layer),
             ))
             .table(wind_table(&choice.heights_m, &choice.winds, [&[]; 2]))
@@ -88,13 +88,21 @@ impl Present for ReduceResult {
             .figure(
                 system.strehl_label(),
                 choice.strehl_mean.map(|strehl| format!("{strehl:.3}")),
-                &format!("at {} nm", system.file.science.wavelength_nm),
+                &format!("at {} nm", system.file().science.wavelength_nm),
             )
-            .figure("Excess, in quadrature", format!("{:.1}", choice.excess_nm), "nm")
-            .figure("Regularisation", altomo_report::significant(choice.regularisation, 3), "")
-            .figure("Speed-up", format!("{:.1}", choice.speed_up), "times")
+            .figure("Excess over all layers, in quadrature", format!("{:.1}", choice.excess_nm), "nm")
             .figure(
-                "Refitting each row would gain",
+                "Regularisation",
+                altomo_report::significant(choice.regularisation, 3),
+                "(factor on the noise variance)",
+            )
+            .figure(
+                "Speed-up",
+                format!("{:.1}", choice.speed_up),
+                "times (one step of an iterative reconstructor, against all layers)",
+            )
+            .figure(
+                "Gain from choosing layers for each profile",
                 self.refit_gain_nm.map(|gain| format!("{gain:.1}")),
                 "nm",
             )

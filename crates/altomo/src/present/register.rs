@@ -1,14 +1,13 @@
 //! `register`, for people.
 
 use altomo_geometry::Point;
-use altomo_monitor::Code;
+use altomo_monitor::{Code, GridPoints, flip_name};
 use altomo_report::{Figure, Page, Series, Table, significant};
+use altomo_system::System;
 
 use super::parts::{metres, rims};
 use super::summary::{Present, Summary, table};
-use crate::commands::register::Moved;
-use crate::words::flip_name;
-use crate::{MirrorRegistration, Placement, RegisterResult, SensorRegistration, System};
+use crate::{MirrorRegistration, Placement, RegisterResult, SensorRegistration};
 
 /// More points would hide each other, so only some are drawn.
 const MAX_POINTS: usize = 500;
@@ -25,7 +24,7 @@ fn anamorphosis(place: &Placement) -> String {
 }
 
 fn cells(number: usize, place: &Placement, system: &System) -> Vec<String> {
-    let decimals = (3.0 - system.file.telescope.diameter_m.log10().floor().min(0.0)) as usize;
+    let decimals = (3.0 - system.file().telescope.diameter_m.log10().floor().min(0.0)) as usize;
     let shift = |axis: usize| {
         with_error(place.shift_m[axis], place.shift_m_error.map(|errors| errors[axis]), decimals)
     };
@@ -38,91 +37,88 @@ fn cells(number: usize, place: &Placement, system: &System) -> Vec<String> {
     ]
 }
 
-impl RegisterResult {
-    fn lead(&self) -> String {
-        let furthest = |moved: Vec<f64>| (1..).zip(moved).max_by(|a: &(usize, f64), b| a.1.total_cmp(&b.1));
-        let sensors = self
-            .reference_star
-            .and_then(|_| furthest(self.sensors.iter().map(|own| own.moved_samples).collect()));
-        let is_mended =
-            self.mends.iter().any(|mend| mend.starts_with("star") && mend.contains("rotation_deg"));
-        let sensors = sensors.map(|(star, samples)| match is_mended {
-            true => format!("The sensors are up to {samples:.2} samples from where the system has them, star {star}'s the furthest."),
-            false => "The sensors are where the system has them, as far as these data can tell.".into(),
+fn lead(result: &RegisterResult) -> String {
+    let furthest = |moved: Vec<f64>| (1..).zip(moved).max_by(|a: &(usize, f64), b| a.1.total_cmp(&b.1));
+    let sensors = result
+        .reference_star
+        .and_then(|_| furthest(result.sensors.iter().map(|own| own.moved_samples).collect()));
+    let is_moved = result.mends.iter().any(|fix| fix.starts_with("star") && fix.contains("rotation_deg"));
+    let sensors = sensors.map(|(star, samples)| match is_moved {
+            true => format!("The sensors are up to {samples:.2} subapertures from where the system file has them. That of star {star} is the furthest."),
+            false => "The sensors are where the system file has them, as far as these data can tell.".into(),
         });
-        let mirrors =
-            furthest(self.mirrors.iter().map(|own| own.moved_pitches).collect()).map(|(mirror, pitches)| {
-                match pitches < 0.005 {
-                    true => "The mirrors are where the system has them.".into(),
-                    false => format!(
-                        "Mirror {mirror} has actuators {pitches:.2} pitches from where the system has them."
-                    ),
-                }
-            });
-        let is_reread = self.findings.iter().any(|finding| finding.code == Code::Convention);
-        let reading = is_reread.then(|| "The data are not stored as the system file says.".into());
-        reading.into_iter().chain(sensors).chain(mirrors).collect::<Vec<_>>().join(" ")
-    }
+    let mirrors =
+        furthest(result.mirrors.iter().map(|own| own.moved_pitches).collect()).map(|(mirror, pitches)| {
+            match pitches < 0.005 {
+                true => "The mirrors are where the system file has them.".into(),
+                false => format!(
+                    "Mirror {mirror} has actuators {pitches:.2} pitches from where the system file has them."
+                ),
+            }
+        });
+    let is_reread = result.findings.iter().any(|finding| finding.code == Code::Convention);
+    let reading = is_reread.then(|| "The data are not stored as the system file says.".into());
+    reading.into_iter().chain(sensors).chain(mirrors).collect::<Vec<_>>().join(" ")
+}
 
-    fn sensor_table(&self, system: &System) -> Option<Table> {
-        self.reference_star?;
-        let row = |(number, SensorRegistration { place, .. }): (usize, &SensorRegistration)| {
-            let note = if place.rotation_deg_error.is_none() { "not fitted" } else { "" };
-            [
-                cells(number, place, system),
-                vec![
-                    with_error(place.magnification, place.magnification_error, 4),
-                    anamorphosis(place),
-                    note.into(),
-                ],
-            ]
-            .concat()
-        };
-        let headings = [
-            "Star",
-            "Flip",
-            "Turn (°)",
-            "Shift in x (m)",
-            "In y (m)",
-            "Magnification",
-            "Anamorphosis",
-            "Note",
-        ];
-        Some(table(headings, (1..).zip(&self.sensors).map(row)))
-    }
+fn sensor_table(result: &RegisterResult, system: &System) -> Option<Table> {
+    result.reference_star?;
+    let row = |(number, SensorRegistration { place, .. }): (usize, &SensorRegistration)| {
+        let note = if place.rotation_deg_error.is_none() { "not fitted" } else { "" };
+        [
+            cells(number, place, system),
+            vec![
+                with_error(place.magnification, place.magnification_error, 4),
+                anamorphosis(place),
+                note.into(),
+            ],
+        ]
+        .concat()
+    };
+    let headings = [
+        "Guide star",
+        "Flipped axis",
+        "Rotation (°)",
+        "Shift in x (m)",
+        "Shift in y (m)",
+        "Magnification",
+        "Anamorphosis",
+        "Note",
+    ];
+    Some(table(headings, (1..).zip(&result.sensors).map(row)))
+}
 
-    fn mirror_table(&self, system: &System) -> Option<Table> {
-        let row = |(number, own): (usize, &MirrorRegistration)| {
-            let shape = vec![
-                significant(own.pitch_m, 4),
-                anamorphosis(&own.place),
-                significant(own.scale, 3),
-                own.coupling.map_or("-".into(), |coupling| format!("{coupling:.2}")),
-                format!("{:.1}%", 100.0 * own.explained),
-            ];
-            [cells(number, &own.place, system), shape].concat()
-        };
-        let headings = [
-            "Mirror",
-            "Flip",
-            "Turn (°)",
-            "Shift in x (m)",
-            "In y (m)",
-            "Pitch (m)",
-            "Anamorphosis",
-            "Scale",
-            "Coupling",
-            "Explained",
+fn mirror_table(result: &RegisterResult, system: &System) -> Option<Table> {
+    let row = |(number, own): (usize, &MirrorRegistration)| {
+        let shape = vec![
+            significant(own.pitch_m, 4),
+            anamorphosis(&own.place),
+            significant(own.scale, 3),
+            own.coupling.map_or("-".into(), |coupling| format!("{coupling:.2}")),
+            format!("{:.1}%", 100.0 * own.explained),
         ];
-        (!self.mirrors.is_empty()).then(|| table(headings, (1..).zip(&self.mirrors).map(row)))
-    }
+        [cells(number, &own.place, system), shape].concat()
+    };
+    let headings = [
+        "Mirror",
+        "Flipped axis",
+        "Rotation (°)",
+        "Shift in x (m)",
+        "Shift in y (m)",
+        "Pitch (m)",
+        "Anamorphosis",
+        "Scale (nm/unit)",
+        "Coupling",
+        "Matrix explained",
+    ];
+    (!result.mirrors.is_empty()).then(|| table(headings, (1..).zip(&result.mirrors).map(row)))
 }
 
 /// A grid as stated and as found.
 fn on_pupil(
     name: String,
     title: &str,
-    Moved { stated, found }: &Moved,
+    GridPoints { stated, found }: &GridPoints,
     side: f64,
     system: &System,
 ) -> Figure {
@@ -142,7 +138,7 @@ fn on_pupil(
     Figure::new(
         name,
         chart,
-        "The lines join the points that come first in the data, and so show a large turn or a mirror image.",
+        "The lines join the points that come first in the data, and so show a large rotation or a mirror image.",
     )
 }
 
@@ -150,18 +146,19 @@ impl Present for RegisterResult {
     fn summary(&self, system: &System) -> Summary {
         let field =
             self.field_rotation_deg_error.map(|error| with_error(self.field_rotation_deg, Some(error), 2));
-        let advice = (!self.mends.is_empty()).then_some("With --out, the mended system file is system.toml.");
-        Summary::new(self.lead())
-            .table(self.sensor_table(system))
-            .table(self.mirror_table(system))
+        let advice = (!self.mends.is_empty())
+            .then_some("With --out, the corrected system file is written as system.toml.");
+        Summary::new(lead(self))
+            .table(sensor_table(self, system))
+            .table(mirror_table(self, system))
             .figure("Field rotation", field, "°")
             .figure(
-                "Gain of the interaction matrix",
+                "Interaction matrix gain",
                 self.interaction_gain.map(|gain| with_error(gain, self.interaction_gain_error, 2)),
                 "",
             )
             .figure(
-                "Delay",
+                "Loop delay",
                 self.delay_frames.map(|delay| with_error(delay, self.delay_frames_error, 2)),
                 "frames",
             )
@@ -172,7 +169,7 @@ impl Present for RegisterResult {
 
     fn illustrate(&self, system: &System, mut page: Page) -> Page {
         page = page.section("On the pupil");
-        for (number, (own, guide)) in (1..).zip(self.sensors.iter().zip(&system.optics.guides)) {
+        for (number, (own, guide)) in (1..).zip(self.sensors.iter().zip(&system.optics().guides)) {
             if own.place.rotation_deg_error.is_some() {
                 let title = format!("The sensor of star {number}");
                 page = page.figure(on_pupil(
@@ -193,6 +190,6 @@ impl Present for RegisterResult {
                 system,
             ));
         }
-        if self.mends.is_empty() { page } else { page.section("The mended system file").code(&self.toml) }
+        if self.mends.is_empty() { page } else { page.section("The corrected system file").code(&self.toml) }
     }
 }

@@ -1,9 +1,8 @@
 //! The answer that both the terminal and the report lead with.
 
 use altomo_report::{Page, Table};
+use altomo_system::System;
 use serde::Serialize;
-
-use crate::System;
 
 const LINE_WIDTH: usize = 100;
 
@@ -17,7 +16,7 @@ pub(crate) trait Present: Serialize {
 }
 
 /// A sentence, some key figures and some tables. A part that is `None` is left out.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Summary {
     pub lead: String,
     /// Each one's label, value and unit.

@@ -1,21 +1,22 @@
 //! Winds, for people.
 
 use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
+use altomo_system::LayerWinds;
 
 use super::parts::{against_height, by_height, covariance_maps};
 use super::summary::table;
-use crate::{HistoryChoice, LayerWinds, ProfileResult};
+use crate::{HistoryChoice, ProfileResult};
 
 /// The lists that are known, by height. `errors` are those of the heights and of the winds, if there are any.
 pub(super) fn wind_table(heights_m: &[f64], winds: &LayerWinds, errors: [&[f64]; 2]) -> Option<Table> {
     let all = [
         ("Height (m)", heights_m, 0),
-        ("± (m)", errors[0], 0),
-        ("Wind (m/s)", &winds.wind_speeds_m_s, 1),
-        ("± (m/s)", errors[1], 1),
-        ("Towards (°)", &winds.wind_directions_deg, 0),
-        ("Spread (m/s)", &winds.wind_spreads_m_s, 1),
-        ("Decay (1/s)", &winds.decay_rates_per_s, 1),
+        ("Error bar (m)", errors[0], 0),
+        ("Wind speed (m/s)", &winds.wind_speeds_m_s, 1),
+        ("Error bar (m/s)", errors[1], 1),
+        ("Blows towards (°)", &winds.wind_directions_deg, 0),
+        ("Wind spread (m/s)", &winds.wind_spreads_m_s, 1),
+        ("Boiling rate (1/s)", &winds.decay_rates_per_s, 1),
     ];
     let columns: Vec<_> = all.into_iter().filter(|(_, values, _)| values.len() == heights_m.len()).collect();
     let row = |layer: usize| {
@@ -41,7 +42,10 @@ pub(super) fn history_table(choices: &[HistoryChoice]) -> Option<Table> {
         ]
     };
     (!choices.is_empty()).then(|| {
-        table(["history_frames", "Error with lag (nm)", "Less variance", "Columns"], choices.iter().map(row))
+        table(
+            ["history_frames", "Error with servo lag (nm)", "Variance saved", "Matrix columns"],
+            choices.iter().map(row),
+        )
     })
 }
 

@@ -1,11 +1,11 @@
-//! The error of one instant at the science points, as each flaw is added to those before it.
+//! The error of one instant at the science points, as each source of error is added to those before it.
 
 use altomo_control::Controller;
 use altomo_numerics::Context;
+use altomo_system::Result;
 use altomo_tomography::{self as tomography, Budget, Correction, Effort, Inverses, MirrorFit, Residual};
 
 use super::case::Case;
-use crate::error::Result;
 
 /// Draws for these errors, unless more are asked for. They are only a guide to the error over the whole pupil.
 const DRAWS: usize = 12;
@@ -76,7 +76,7 @@ impl Stages {
         })
     }
 
-    /// Each stage, or the one before if the system lacks its flaw.
+    /// Each stage, or the one before if the system lacks that source of error.
     pub fn so_far(&self) -> [&Residual; 4] {
         let modelled = self.modelled.as_ref().unwrap_or(&self.ideal);
         let fitted = self.fitted.as_ref().unwrap_or(modelled);

@@ -2,18 +2,15 @@
 
 use altomo_control::{Controller, Plant, Servo};
 use altomo_numerics::Context;
+use altomo_system::plant::{borrowed_winds, guessed_winds};
+use altomo_system::units::NANOMETRE;
+use altomo_system::{
+    Assumptions, Flaws, Result, Series, System, given_controller, option, require, true_system,
+};
 use altomo_tomography::{self as tomography, Budget, Effort};
 
 use super::options::BudgetOptions;
-use crate::commands::assumed::Assumed;
-use crate::commands::matrices::given;
-use crate::commands::plant::{borrowed_winds, guessed_winds, plant, require_mirror, require_stable};
-use crate::commands::series::Series;
-use crate::commands::true_system;
-use crate::error::{Result, option, require};
-use crate::system::NANOMETRE;
 use crate::workspace::Workspace;
-use crate::{Flaws, System};
 
 pub(super) struct Case<'a> {
     /// The system as it truly is, and the one that the matrix is made for.
@@ -25,8 +22,8 @@ pub(super) struct Case<'a> {
     pub mistaken: Option<Plant>,
     pub series: Option<Series<'a>>,
     /// The true atmosphere and sensors, and any other that the matrix assumes.
-    pub truth: Assumed,
-    pub model: Option<Assumed>,
+    pub truth: Assumptions,
+    pub model: Option<Assumptions>,
     /// The values that neither has found faulty.
     pub values: Vec<usize>,
     pub budget: Budget,
@@ -55,27 +52,33 @@ impl<'a> Case<'a> {
         workspace: &mut Workspace,
     ) -> Result<Self> {
         let context = workspace.context;
-        let own = plant(system, workspace)?;
-        require_mirror(system, &own)?;
-        require_stable(system, own.servo())?;
+        let own = system.plant(&mut workspace.warnings, workspace.context)?;
+        system.require_mirror(&own)?;
+        system.require_stable(own.servo())?;
         let (plant, mistaken) = match real {
-            Some(real) => (true_system::plant(real, &own, workspace)?, Some(own)),
+            Some(real) => {
+                (true_system::plant(real, &own, &mut workspace.warnings, workspace.context)?, Some(own))
+            }
             None => (own, None),
         };
         let real = real.unwrap_or(system);
-        let series = options.profiles.as_ref().map(|path| Series::read(real, path, workspace)).transpose()?;
-        let stated = Assumed::announced(real, workspace);
+        let series = options
+            .profiles
+            .as_ref()
+            .map(|path| Series::read(real, path, &mut workspace.warnings))
+            .transpose()?;
+        let stated = Assumptions::announced(real, &mut workspace.warnings);
         let mut truth = series.as_ref().map_or(stated, |series| series.mean.clone());
         let has_own_layers =
-            system.file.control.as_ref().is_some_and(|control| control.layer_heights_m.is_some());
+            system.file().control.as_ref().is_some_and(|control| control.layer_heights_m.is_some());
         let model = match options.model.as_deref() {
             _ if options.matrix.is_some() => None,
             None if mistaken.is_none() => {
                 has_own_layers.then(|| truth.clone().on_matrix_layers(system)).transpose()?
             }
-            path => Some(Assumed::read(system, path, workspace)?),
+            path => Some(Assumptions::read(system, path, &mut workspace.warnings)?),
         };
-        let guides = &system.optics.guides;
+        let guides = &system.optics().guides;
         let flaws = [&truth.flaws, &model.as_ref().unwrap_or(&truth).flaws];
         truth.flaws = Flaws::leaving(&Flaws::values_left(flaws, guides), guides);
         let values = truth.values(real)?;
@@ -83,13 +86,13 @@ impl<'a> Case<'a> {
         borrowed
             .or(guessed_winds(&plant, &truth.profile))
             .into_iter()
-            .for_each(|words| workspace.warn(words));
+            .for_each(|words| workspace.warnings.push(words));
         let looped = plant.in_loop(&truth.optics(real), &values);
         let choose = if options.quick { Effort::for_quick } else { Effort::for_whole };
         let usual = || choose(&looped, plant.commands(), plant.field().targets.len(), context);
         let effort = options.monte_carlo.map_or_else(usual, Effort::MonteCarlo);
         let has_plain_mirrors = plant.mirrors().is_none_or(|mirrors| !mirrors.is_measured())
-            && system.file.mirrors.iter().all(|mirror| mirror.modes.is_none());
+            && system.file().mirrors.iter().all(|mirror| mirror.modes.is_none());
         require(effort != Effort::Fourier || has_plain_mirrors, || {
             option("quick").then(" knows large mirrors only by their pitch, not by `modes` or a measured `interaction`; leave it out")
         })?;
@@ -106,7 +109,7 @@ impl<'a> Case<'a> {
     }
 
     /// The real telescope's controller for an atmosphere.
-    pub fn controller(&self, atmosphere: &Assumed) -> Controller<'_> {
+    pub fn controller(&self, atmosphere: &Assumptions) -> Controller<'_> {
         Controller::new(&self.plant, atmosphere.model(self.real, &self.values))
     }
 
@@ -114,7 +117,15 @@ impl<'a> Case<'a> {
     pub fn actual(&self, workspace: &mut Workspace) -> Result<Option<Controller<'_>>> {
         let plant = self.mistaken.as_ref().unwrap_or(&self.plant);
         match &self.options.matrix {
-            Some(path) => given(self.system, plant, path, &self.truth, workspace).map(Some),
+            Some(path) => given_controller(
+                self.system,
+                plant,
+                path,
+                &self.truth,
+                &mut workspace.warnings,
+                workspace.context,
+            )
+            .map(Some),
             None => Ok(self
                 .model
                 .as_ref()

@@ -3,12 +3,11 @@
 use altomo_eval::{Camera, Exposure, Image, nearest_to_centre};
 use altomo_formats::array::Keyword;
 use altomo_geometry::ARCSEC;
+use altomo_system::units::NANOMETRE;
+use altomo_system::{Result, option, require};
 use serde::Serialize;
 
 use super::case::Case;
-use crate::commands::residual::jitter;
-use crate::error::{Result, option, require};
-use crate::system::NANOMETRE;
 use crate::workspace::Workspace;
 
 const MILLIARCSEC: f64 = ARCSEC / 1e3;
@@ -19,15 +18,15 @@ const EXTRA_EXPONENT: f64 = -2.0;
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Images {
-    /// Those wavelengths.
+    /// The images' wavelengths.
     pub wavelengths_nm: Vec<f64>,
-    /// The peak over that with no error.
+    /// The Strehl ratio: the image's peak over the diffraction-limited peak.
     pub psf_strehl: Vec<Vec<f64>>,
-    /// The full width at half the peak.
+    /// The full width at half maximum.
     pub fwhm_mas: Vec<Vec<f64>>,
     /// The share of the light in a square of `ensquared_mas`.
     pub ensquared_energy: Vec<Vec<f64>>,
-    /// That square's side.
+    /// The side of the square of `ensquared_energy`.
     pub ensquared_mas: f64,
     /// The share of the light in the whole of an image of the array `psf`, whose pixels sum to one.
     pub field_energy: Vec<Vec<f64>>,
@@ -63,7 +62,7 @@ impl Images {
         exposures: &[Exposure],
         workspace: &mut Workspace,
     ) -> Result<Option<Self>> {
-        let science = &case.real.file.science;
+        let science = &case.real.file().science;
         let Some(central) = nearest_to_centre(&science.directions_arcsec).filter(|_| !exposures.is_empty())
         else {
             return Ok(None);
@@ -73,11 +72,11 @@ impl Images {
         let points = &truth.targets[0].sensor;
         let bare = Camera::new(points, truth.turbulence, &wavelengths);
         if science.jitter_mas.is_some_and(|stated| stated > 0.0) && !case.real.includes_tilt() {
-            workspace.warn("the images leave out science.jitter_mas with the rest of the tip-tilt, which these errors do not count");
+            workspace.warnings.push("the images leave out science.jitter_mas with the rest of the tip-tilt, which these errors do not count");
         }
         let extra = science.extra_error_nm.unwrap_or(0.0) * NANOMETRE;
         let exponent = science.extra_error_exponent.unwrap_or(EXTRA_EXPONENT);
-        let camera = bare.clone().with_extra_error(extra, exponent).with_jitter(jitter(case.real));
+        let camera = bare.clone().with_extra_error(extra, exponent).with_jitter(case.real.jitter());
         require(!camera.is_cramped(), || {
             option("psf").then(" cannot hold the halo in images of one pixel scale; ask for wavelengths that are nearer each other, or longer, or for less jitter")
         })?;
@@ -130,7 +129,7 @@ impl Images {
             ]);
         }
         // The pixels lie along the pupil's axes, and the sky is rotated against those.
-        let (sin, cos) = case.real.file.telescope.field_rotation_deg.to_radians().sin_cos();
+        let (sin, cos) = case.real.file().telescope.field_rotation_deg.to_radians().sin_cos();
         let rotation = [("PC1_1", cos), ("PC1_2", sin), ("PC2_1", -sin), ("PC2_2", cos)];
         header.extend(rotation.map(|(name, value)| (name.into(), Keyword::Number(value + 0.0))));
         let first = self.wavelengths_nm[0];
@@ -148,7 +147,7 @@ impl Images {
         header.extend(
             wavelengths.map(|(number, &own)| (format!("WAVENM{number}"), Keyword::Quantity(own, "nm"))),
         );
-        for (number, direction) in (1..).zip(&case.real.file.science.directions_arcsec) {
+        for (number, direction) in (1..).zip(&case.real.file().science.directions_arcsec) {
             header.extend(
                 ["X", "Y"]
                     .iter()

@@ -1,25 +1,25 @@
-//! `altomo budget`: the error that a matrix leaves, its causes, and the image that it gives.
+//! `altomo budget`: the error that a matrix leaves, its terms, and the image that it gives.
 
+mod analysis;
 mod at_points;
 mod case;
-mod findings;
 mod history;
 mod images;
 mod options;
 mod result;
 
+use altomo_system::{Result, System, true_system};
+
+use self::analysis::Analysis;
 use self::case::Case;
-use self::findings::Findings;
 pub use self::history::HistoryChoice;
 pub use self::images::Images;
 pub(crate) use self::images::Picture;
 pub use self::options::BudgetOptions;
 pub use self::result::{Breakdown, BudgetResult, Terms};
-use super::series::write_rows;
-use super::true_system;
 use crate::call::Call;
-use crate::error::Result;
-use crate::{Job, Outcome, System};
+use crate::commands::rows::write_rows;
+use crate::{Job, Outcome};
 
 /// The expected error of a model's controller under the system's atmosphere.
 pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Outcome<BudgetResult>> {
@@ -33,9 +33,9 @@ pub fn budget(system: &System, options: &BudgetOptions, job: &Job) -> Result<Out
         options.check()?;
         truth.iter().try_for_each(|truth| true_system::check_values(truth, system))?;
         let case = Case::new(system, truth.as_ref(), options, workspace)?;
-        let findings = Findings::new(&case, workspace)?;
-        let images = Images::new(&case, &findings.causes.exposures, workspace)?;
-        let result = BudgetResult::new(&case, findings, images);
+        let analysis = Analysis::new(&case, workspace)?;
+        let images = Images::new(&case, &analysis.error_terms.exposures, workspace)?;
+        let result = BudgetResult::new(&case, analysis, images);
         write_rows(&result.rows, workspace)?;
         Ok(result)
     })

@@ -2,13 +2,10 @@
 
 use std::path::PathBuf;
 
+use altomo_system::{Result, System, option, require};
 use serde::{Deserialize, Serialize};
 
-use crate::System;
-use crate::commands::assumed::MODEL_HELP;
-use crate::error::{Result, option, require};
-
-use crate::commands::true_system::TRUTH_HELP;
+use crate::call::{MODEL_HELP, TRUTH_HELP};
 
 const MAX_DRAWS: usize = 100_000;
 const MAX_HISTORY: usize = 8;
@@ -55,7 +52,7 @@ impl BudgetOptions {
     /// The wavelengths of the images, in nm; none if none are wanted.
     pub(super) fn wavelengths_nm(&self, system: &System) -> Vec<f64> {
         let is_implied = self.wavelength_nm.is_empty() && (self.psf || self.ensquared_mas.is_some());
-        if is_implied { vec![system.file.science.wavelength_nm] } else { self.wavelength_nm.clone() }
+        if is_implied { vec![system.file().science.wavelength_nm] } else { self.wavelength_nm.clone() }
     }
 
     pub(super) fn check(&self) -> Result<()> {

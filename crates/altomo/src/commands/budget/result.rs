@@ -1,16 +1,18 @@
 //! What `budget` gives.
 
 use altomo_eval::weighted_mean;
+use altomo_system::Row;
+use altomo_system::plant::omitted_errors;
+use altomo_system::units::{rms_nm, signed_nm, uncertainty_nm};
 use altomo_tomography::covariance::Covariance;
 use altomo_tomography::{self as tomography, Errors, Layering};
 use serde::Serialize;
 
+use super::analysis::Analysis;
 use super::case::Case;
-use super::findings::Findings;
 use super::history::HistoryChoice;
 use super::images::Images;
-use crate::commands::residual::{left_out, rms_nm, signed_nm, strehl, uncertainty_nm};
-use crate::commands::series::{Percentiles, Row};
+use crate::Percentiles;
 
 /// A variance that exceeds the uncorrected one by a smaller share is the same, within what draws can tell.
 const HARM: f64 = 0.02;
@@ -23,15 +25,15 @@ const HARM: f64 = 0.02;
 pub struct BudgetResult {
     /// The rms error in each science direction.
     pub errors_nm: Vec<f64>,
-    /// Their weighted rms.
+    /// The weighted rms of `errors_nm` over the field.
     pub error_nm: f64,
-    /// Its uncertainty, where it comes from Monte Carlo: the standard error.
+    /// The standard error of `error_nm`, if it comes from Monte Carlo.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub uncertainty_nm: Option<f64>,
-    /// What the error bars of a measured profile leave open in it: one error bar.
+    /// The error bar that a measured profile's own error bars give `error_nm`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub profile_uncertainty_nm: Option<f64>,
-    /// Whether it is the quick estimate.
+    /// Whether the figures are the Fourier model's quick estimate.
     pub is_approximate: bool,
     /// Whether tip and tilt count, in the errors and in the images.
     pub includes_tilt: bool,
@@ -42,39 +44,39 @@ pub struct BudgetResult {
     pub uncorrected_nm: f64,
     /// The Maréchal Strehl ratio in each direction.
     pub strehl: Vec<f64>,
-    /// Its weighted mean.
+    /// The weighted mean of `strehl` over the field.
     pub strehl_mean: f64,
-    /// The causes of the error over the continuous pupil, as rms over the field.
+    /// The error terms over the continuous pupil, as rms over the field.
     pub breakdown: Breakdown,
-    /// The standard error of each of those, where they come from draws. It leaves out that of the model's.
+    /// The standard error of each term but the model's, if they come from Monte Carlo.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub breakdown_uncertainty: Option<Breakdown>,
-    /// The causes in each direction.
+    /// The error terms in each direction.
     pub breakdowns: Vec<Breakdown>,
-    /// What the breakdown adds up to, which is `error_nm`.
+    /// The total of the error terms, which equals `error_nm`.
     pub whole_nm: f64,
     /// The long-exposure images' figures, if they were asked for.
     #[serde(flatten)]
     pub images: Option<Images>,
     /// The same matrix's error at the science points alone, with no lag unless it predicts: in each direction.
     pub errors_at_points_nm: Vec<f64>,
-    /// Their weighted rms.
+    /// The weighted rms of `errors_at_points_nm` over the field.
     pub error_at_points_nm: f64,
-    /// What the error at the science points is made of.
+    /// The terms of `error_at_points_nm`.
     pub terms: Terms,
     /// The true layers' heights.
     pub heights_m: Vec<f64>,
-    /// Their fractions.
+    /// The true layers' fractions.
     pub fractions: Vec<f64>,
-    /// The error that each leaves. With the noise that the model passes, they add in quadrature as `terms` do.
+    /// The error that each true layer leaves. With the propagated noise, they add in quadrature as `terms` do.
     pub errors_by_height_nm: Vec<f64>,
     /// Each profile of a series.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub rows: Vec<Row>,
-    /// Percentiles of their errors.
+    /// Percentiles of the rows' errors.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub percentiles_nm: Option<Percentiles>,
-    /// Percentiles of their Strehl ratios.
+    /// Percentiles of the rows' Strehl ratios.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub strehl_percentiles: Option<Percentiles>,
     /// With `history`: the loop with no prediction, and then with each number of frames.
@@ -107,21 +109,21 @@ pub struct Terms {
     pub geometry_nm: Option<f64>,
 }
 
-/// The causes of the error over the whole pupil, which add in quadrature.
+/// The error terms over the whole pupil, which add in quadrature.
 ///
-/// A negative one lessens the error, as a wind can, and its square is taken off.
+/// A negative term lessens the error, as a wind can, and its square is subtracted.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Breakdown {
-    /// What the mirrors leave when they know the wavefront.
+    /// Fitting: what the mirrors leave when the wavefront is known exactly.
     pub fitting_nm: f64,
-    /// What they leave beyond that of turbulence finer than the sensors' Nyquist frequency.
+    /// Aliasing: turbulence above the sensors' Nyquist frequency, which they report as lower frequencies.
     pub aliasing_nm: f64,
-    /// What they leave beyond the fitting of the coarser turbulence.
+    /// Tomography: the turbulence below that frequency which the guide stars do not determine.
     pub tomography_nm: f64,
     /// The sensors' noise and the sodium's focus, through the loop's filter.
     pub noise_nm: f64,
-    /// What the wind adds during the latency of the loop and its filter.
+    /// Servo lag: what the wind adds during the delay of the loop and its filter.
     pub lag_nm: f64,
     /// What a model, a wrong geometry or a given matrix leaves beyond the true atmosphere's own matrix.
     pub model_nm: f64,
@@ -146,7 +148,7 @@ impl Breakdown {
 }
 
 impl Terms {
-    fn new(case: &Case, Findings { stages, .. }: &Findings) -> Self {
+    fn new(case: &Case, Analysis { stages, .. }: &Analysis) -> Self {
         let fractions = stages.truth.profile.fractions();
         let [ideal, modelled, fitted, whole] = stages.so_far().map(|residual| residual.under(&fractions));
         let is_given = case.options.matrix.is_some();
@@ -161,15 +163,15 @@ impl Terms {
 }
 
 impl BudgetResult {
-    pub(super) fn new(case: &Case, findings: Findings, images: Option<Images>) -> Self {
-        let notes = notes(case, &findings);
-        let terms = Terms::new(case, &findings);
-        let Findings { causes, stages, rows, history } = findings;
+    pub(super) fn new(case: &Case, analysis: Analysis, images: Option<Images>) -> Self {
+        let notes = notes(case, &analysis);
+        let terms = Terms::new(case, &analysis);
+        let Analysis { error_terms, stages, rows, history } = analysis;
         let truth = case.budget.truth();
         let fractions = truth.profile.fractions();
-        let variance = causes.over_field.whole();
-        let variances = Vec::from_iter(causes.by_direction.iter().map(tomography::Breakdown::whole));
-        let strehl: Vec<f64> = variances.iter().map(|&variance| strehl(case.real, variance)).collect();
+        let variance = error_terms.over_field.whole();
+        let variances = Vec::from_iter(error_terms.by_direction.iter().map(tomography::Breakdown::whole));
+        let strehl: Vec<f64> = variances.iter().map(|&variance| case.real.strehl(variance)).collect();
         let last = stages.so_far()[3];
         let mut at_points = Errors::of(last, &stages.truth);
         if !stages.has_directions {
@@ -180,20 +182,20 @@ impl BudgetResult {
         Self {
             errors_nm: variances.into_iter().map(rms_nm).collect(),
             error_nm: rms_nm(variance),
-            uncertainty_nm: causes.uncertainty.map(|error| uncertainty_nm(variance, error)),
-            profile_uncertainty_nm: profile_uncertainty(case, &causes.over_field, &last.by_height)
+            uncertainty_nm: error_terms.uncertainty.map(|error| uncertainty_nm(variance, error)),
+            profile_uncertainty_nm: profile_uncertainty(case, &error_terms.over_field, &last.by_height)
                 .map(|error| uncertainty_nm(variance, error)),
             is_approximate: case.is_fourier(),
             includes_tilt: case.real.includes_tilt(),
-            extra_error_nm: case.real.file.science.extra_error_nm,
+            extra_error_nm: case.real.file().science.extra_error_nm,
             uncorrected_nm: rms_nm(if case.servo().is_some() { uncorrected } else { last.uncorrected }),
             is_harmful: variance > (1.0 + HARM) * uncorrected,
             strehl_mean: weighted_mean(strehl.iter().copied(), &truth.weights),
-            breakdown: Breakdown::new(&causes.over_field),
-            breakdown_uncertainty: causes
+            breakdown: Breakdown::new(&error_terms.over_field),
+            breakdown_uncertainty: error_terms
                 .standard_errors
-                .map(|errors| Breakdown::uncertainty(&causes.over_field, &errors)),
-            breakdowns: causes.by_direction.iter().map(Breakdown::new).collect(),
+                .map(|errors| Breakdown::uncertainty(&error_terms.over_field, &errors)),
+            breakdowns: error_terms.by_direction.iter().map(Breakdown::new).collect(),
             whole_nm: rms_nm(variance),
             errors_at_points_nm: at_points.by_direction.into_iter().map(rms_nm).collect(),
             error_at_points_nm: rms_nm(at_points.mean),
@@ -218,7 +220,7 @@ impl BudgetResult {
 /// What the turbulence leaves grows with its strength, which r0 gives. The part that it leaves only because it is high
 /// grows with the moment that the isoplanatic angle gives. The two errors are taken to go together.
 fn profile_uncertainty(case: &Case, whole: &tomography::Breakdown, by_height: &[f64]) -> Option<f64> {
-    let [of_r0, of_angle] = case.real.extras.relative_errors;
+    let [of_r0, of_angle] = case.real.extras().relative_errors;
     let of_r0 = of_r0.filter(|_| case.series.is_none())?;
     let turbulent = (whole.whole() - whole.noise).max(0.0);
     let least = by_height.iter().copied().fold(f64::INFINITY, f64::min);
@@ -233,7 +235,7 @@ fn profile_uncertainty(case: &Case, whole: &tomography::Breakdown, by_height: &[
 }
 
 /// What the error leaves out, and then whatever else its reader should know.
-fn notes(case: &Case, Findings { causes, history, .. }: &Findings) -> Vec<String> {
+fn notes(case: &Case, Analysis { error_terms, history, .. }: &Analysis) -> Vec<String> {
     let has_loop = case.servo().is_some();
     // A gain of under a nanometre is printed as none.
     let has_gains = |own: &tomography::Breakdown| own.terms().iter().any(|&term| signed_nm(term) < -0.5);
@@ -241,21 +243,21 @@ fn notes(case: &Case, Findings { causes, history, .. }: &Findings) -> Vec<String
         (case.is_fourier(), "This is the Fourier model's estimate, which is usually good to 10%."),
         (
             case.plant.mirrors().is_none(),
-            "With no mirror, all that is too fine for the sensors counts as aliasing.",
+            "The system has no mirror, so all turbulence that is too fine for the sensors counts as aliasing.",
         ),
         (
-            causes.by_direction.iter().any(has_gains),
-            "A negative cause lessens the error, as a wind does that blows from a star to the target. Its square is taken off.",
+            error_terms.by_direction.iter().any(has_gains),
+            "A negative term lessens the error, as when a wind blows from a guide star towards the target. Its square is subtracted.",
         ),
         (
             has_loop && case.truth.profile.lacks_directions(),
-            "The winds have no directions, so the lag is the mean over all of them.",
+            "The winds have no directions, so the servo lag is the mean over all of them.",
         ),
         (
             !has_loop && !history.is_empty(),
-            "Only the errors for each history include the loop's lag; compare them with their first.",
+            "Only the errors for each history include servo lag; compare them with the first row of that table.",
         ),
     ];
     let others = notes.into_iter().filter(|(holds, _)| *holds).map(|(_, words)| words.to_owned());
-    [left_out(&case.plant)].into_iter().chain(others).collect()
+    [omitted_errors(&case.plant)].into_iter().chain(others).collect()
 }

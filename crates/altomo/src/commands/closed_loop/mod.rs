@@ -6,20 +6,18 @@ mod result;
 use altomo_control::{Controller, Loop, Performance, Plant, Sky, TrueResponse};
 use altomo_io::Control;
 use altomo_numerics::{Matrix, View, dense};
+use altomo_system::plant::{borrowed_winds, guessed_winds};
+use altomo_system::{
+    Assumptions, Error, Result, SimulatedSky, StoredController, System, given_controller, law, true_system,
+};
 use altomo_telemetry::Storage;
 
 pub use self::options::LoopOptions;
 pub use self::result::LoopResult;
-use super::assumed::Assumed;
-use super::matrices::{Stored, given};
 use super::mirrors::MirrorSummary;
-use super::plant::{borrowed_winds, guessed_winds, plant};
-use super::simulated::Simulated;
-use super::{law, true_system};
 use crate::call::Call;
-use crate::error::{Error, Result};
 use crate::workspace::Workspace;
-use crate::{Job, Outcome, System};
+use crate::{Job, Outcome};
 
 /// Closes the loop of `[control]`, or else the default one, on simulated turbulence.
 pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<Outcome<LoopResult>> {
@@ -31,24 +29,24 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
     job.run(&call, |workspace| {
         let system = &controlled(system)?;
         let context = workspace.context;
-        let own = plant(system, workspace)?;
+        let own = system.plant(&mut workspace.warnings, workspace.context)?;
         let needs = || system.fault("a loop needs a [[mirror]], or a measured `interaction` matrix");
         let servo = own.servo().filter(|_| own.mirrors().is_some()).ok_or_else(needs)?;
-        let other = truth.as_ref().map(|truth| true_system::plant(truth, &own, workspace)).transpose()?;
+        let other = truth.as_ref().map(|truth| true_system::plant(truth, &own, &mut workspace.warnings, workspace.context)).transpose()?;
         let (real, real_plant) = truth.as_ref().zip(other.as_ref()).unwrap_or((system, &own));
         let delay = real_plant.servo().unwrap_or(servo).law.delay();
         let shift = options.checked(&servo.law.clone().with_delay(delay.max(servo.law.delay())))?;
         let controller = controller(system, &own, options, workspace)?;
-        let stored = Stored::new(system, &controller);
+        let stored = StoredController::new(system, &controller);
         let control = stored.control(context)?;
         let assumed = stored.interaction(controller.interaction(context)?.as_ref());
         // A given matrix may have been made for another law.
         let keywords = if options.matrix.is_none() { law::keywords(servo) } else { vec![] };
         workspace.write_matrix("control", control.as_ref(), keywords)?;
         workspace.write_matrix("interaction", assumed.as_ref(), vec![])?;
-        workspace.write_text("layout.txt", &(law::layout(servo, system.file.stars.len()).join("\n\n") + "\n"))?;
+        workspace.write_text("layout.txt", &(law::layout(servo, system.file().stars.len()).join("\n\n") + "\n"))?;
 
-        let atmosphere = Assumed::announced(real, workspace);
+        let atmosphere = Assumptions::announced(real, &mut workspace.warnings);
         let storage = Storage::with_gains(&real.instrument(), &atmosphere.gains);
         let store = |frames: View| scaled(storage.store_columns(frames), options.sensor_gain);
         let interaction = store(real_plant.interaction(shift.map(|shift| -shift), &atmosphere.gains, context)?.as_ref());
@@ -59,9 +57,9 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
         let result = LoopResult::new(real, delay, &closed, closed.pole_radius(context)?, &found, summaries);
         workspace.write_array("residual", &[options.frames], "nm", &result.by_frame_nm)?;
         if !result.is_stable {
-            workspace.warn(format!("the loop is unstable, with a pole at {:.3}, so it has no error to state; lower control.gain, or correct the interaction matrix", result.pole_radius));
+            workspace.warnings.push(format!("the loop is unstable, with a pole at {:.3}, so it has no error to state; lower control.gain, or correct the interaction matrix", result.pole_radius));
         } else if result.error_nm > result.uncorrected_nm {
-            workspace.warn("the loop is worse than no correction; check the matrix's sign, units and order");
+            workspace.warnings.push("the loop is worse than no correction; check the matrix's sign, units and order");
         }
         Ok(result)
     })
@@ -84,11 +82,11 @@ fn controller<'a>(
     options: &LoopOptions,
     workspace: &mut Workspace,
 ) -> Result<Controller<'a>> {
-    let assumed = Assumed::read(system, options.model.as_deref(), workspace)?;
+    let assumed = Assumptions::read(system, options.model.as_deref(), &mut workspace.warnings)?;
     if let Some(path) = &options.matrix {
-        return given(system, plant, path, &assumed, workspace);
+        return given_controller(system, plant, path, &assumed, &mut workspace.warnings, workspace.context);
     }
-    borrowed_winds(plant, &assumed.profile).into_iter().for_each(|words| workspace.warn(words));
+    workspace.warnings.extend(borrowed_winds(plant, &assumed.profile));
     Ok(Controller::new(plant, assumed.model(system, &assumed.values(system)?)))
 }
 
@@ -102,17 +100,17 @@ fn simulated<'a>(
     truth: &altomo_tomography::System,
     seed: u64,
     workspace: &mut Workspace,
-) -> Simulated<'a> {
-    let simulated = Simulated::new(plant, truth, seed);
+) -> SimulatedSky<'a> {
+    let simulated = SimulatedSky::new(plant, truth, seed);
     let servo = plant.servo().expect("a loop has a law");
     // A law with no memory needs no winds, and fresh turbulence in each frame then gives a better mean.
     if truth.profile.flows().is_none() && servo.law.settling_frames() == 0 {
         return simulated.without_flow();
     }
     if truth.profile.lacks_directions() && servo.predicts {
-        workspace.warn("the winds have no directions, so each seed draws its own, and a matrix that predicts for others does harm; give atmosphere.wind_directions_deg");
+        workspace.warnings.push("the winds have no directions, so each seed draws its own, and a matrix that predicts for others does harm; give atmosphere.wind_directions_deg");
     }
-    guessed_winds(plant, &truth.profile).into_iter().for_each(|words| workspace.warn(words));
+    workspace.warnings.extend(guessed_winds(plant, &truth.profile));
     simulated
 }
 

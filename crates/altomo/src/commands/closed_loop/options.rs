@@ -3,12 +3,10 @@
 use std::path::PathBuf;
 
 use altomo_control::Law;
+use altomo_system::{Result, option, require};
 use serde::{Deserialize, Serialize};
 
-use crate::commands::assumed::MODEL_HELP;
-use crate::error::{Result, option, require};
-
-use crate::commands::true_system::TRUTH_HELP;
+use crate::call::{MODEL_HELP, TRUTH_HELP};
 
 const MAX_FRAMES: usize = 1_000_000;
 /// The fewest frames that are scored, after the loop has settled.

@@ -2,13 +2,12 @@
 
 use altomo_control::{Loop, Performance};
 use altomo_eval::weighted_mean;
-
 use altomo_numerics::dense;
+use altomo_system::System;
+use altomo_system::units::{rms_nm, uncertainty_nm};
 use serde::Serialize;
 
-use crate::System;
 use crate::commands::mirrors::MirrorSummary;
-use crate::commands::residual::{rms_nm, strehl, uncertainty_nm};
 
 /// What a loop left over the whole pupil, once it had settled.
 ///
@@ -18,9 +17,9 @@ use crate::commands::residual::{rms_nm, strehl, uncertainty_nm};
 pub struct LoopResult {
     /// The rms error in each science direction.
     pub errors_nm: Vec<f64>,
-    /// Their weighted rms.
+    /// The weighted rms of `errors_nm` over the field.
     pub error_nm: f64,
-    /// Its standard error over atmospheres.
+    /// The standard error of `error_nm` over atmospheres.
     pub uncertainty_nm: f64,
     /// The rms wavefront with no correction, over the same frames.
     pub uncorrected_nm: f64,
@@ -28,11 +27,11 @@ pub struct LoopResult {
     pub includes_tilt: bool,
     /// The Maréchal Strehl ratio in each direction.
     pub strehl: Vec<f64>,
-    /// Its weighted mean.
+    /// The weighted mean of `strehl` over the field.
     pub strehl_mean: f64,
-    /// In each direction, the peak of the frames' long exposure over that with no error. It has no extra error.
+    /// The Strehl ratio of the frames' long exposure in each direction, without any extra error.
     ///
-    /// There is none in turbulence that boils: simulated boiling comes in fits and starts, which would flatter it.
+    /// There is none for boiling turbulence: simulated boiling is intermittent, which would make it optimistic.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub psf_strehl: Vec<f64>,
     /// Whether every pole is inside the unit circle, and the commands did not run away.
@@ -65,7 +64,7 @@ impl LoopResult {
         found: &Performance,
         mirrors: Vec<MirrorSummary>,
     ) -> Self {
-        let truth = &real.optics;
+        let truth = &real.optics();
         let boils = truth.profile.flows().is_some_and(|flows| flows.iter().any(|flow| flow.decay > 0.0));
         // The radius is found to 1e-10, and a pole on the circle is not stable.
         let is_stable = pole_radius < 1.0 - 1e-9 && closed.diverged_at().is_none();
@@ -74,7 +73,7 @@ impl LoopResult {
         let errors_nm: Vec<f64> =
             found.by_direction.iter().map(|&variance| stated(rms_nm(variance))).collect();
         let strehl: Vec<f64> =
-            found.by_direction.iter().map(|&variance| stated(strehl(real, variance))).collect();
+            found.by_direction.iter().map(|&variance| stated(real.strehl(variance))).collect();
         Self {
             error_nm: stated(rms_nm(variance)),
             uncertainty_nm: stated(uncertainty_nm(variance, found.uncertainty)),

@@ -5,12 +5,11 @@ mod options;
 use altomo_geometry::Probe;
 use altomo_numerics::{Context, View};
 use altomo_solvers::{self as solvers, Clusters, Problem, Settings, Solution, Status};
+use altomo_system::{Result, System, status_name};
 use altomo_tomography::{Form, LayerModel, NodalModel, Planner};
 use serde::Serialize;
 
 pub use self::options::{InnerSolve, SolveMethod, SolveOptions};
-use crate::System;
-use crate::error::Result;
 use crate::workspace::Workspace;
 
 /// The answer for one `alpha`.
@@ -21,7 +20,7 @@ pub struct Fit {
     pub alpha: f64,
     /// Each candidate layer's fraction.
     pub fractions: Vec<f64>,
-    /// `G`.
+    /// The paper's objective `G`.
     pub objective: f64,
     /// The objective exceeds the minimum by at most this share of itself.
     pub gap: f64,
@@ -43,7 +42,7 @@ impl Fit {
             gap,
             iterations,
             converged: solution.status == Status::Converged,
-            status: crate::words::stop(solution.status),
+            status: status_name(solution.status),
         }
     }
 }
@@ -64,8 +63,8 @@ pub(super) struct Joint<'a> {
 fn as_hard(system: &System, options: &SolveOptions) -> altomo_tomography::System {
     let least_alpha = options.alpha.iter().copied().fold(f64::INFINITY, f64::min);
     let factor = (least_alpha * (options.tolerance / 1e-6).clamp(1e-6, 1.0)).sqrt();
-    let noise = system.optics.noise.iter().map(|noise| noise * factor).collect();
-    altomo_tomography::System { noise, ..system.optics.clone() }
+    let noise = system.optics().noise.iter().map(|noise| noise * factor).collect();
+    altomo_tomography::System { noise, ..system.optics().clone() }
 }
 
 impl<'a> Joint<'a> {
@@ -87,7 +86,7 @@ impl<'a> Joint<'a> {
         context.reserve(&format!("solving for {frames} frames of {size} values"), values)?;
         let context = context.beside(values);
         let form = Planner::new(&as_hard(system, options), context).solving(heights.len(), layering, columns);
-        let model = LayerModel::new(&system.optics, &heights, layering, form, context)
+        let model = LayerModel::new(system.optics(), &heights, layering, form, context)
             .map_err(|failure| system.failure(failure))?;
         if options.method != SolveMethod::Newton
             && options.inner_solve != InnerSolve::Direct
@@ -135,7 +134,7 @@ impl<'a> Joint<'a> {
                 false => problem.solve_each(data, frames, &self.settings, context)?,
             };
             for warning in solutions.iter().filter_map(|solution| self.shortfall(alpha, solution)) {
-                workspace.warn(warning);
+                workspace.warnings.push(warning);
             }
             path.push(solutions);
         }

@@ -1,11 +1,9 @@
 //! What can be asked of the joint estimate.
 
 use altomo_solvers::{self as solvers, Settings, Step};
+use altomo_system::{Result, System, option, require};
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
-
-use crate::System;
-use crate::error::{Result, option, require};
 
 /// How to minimise the paper's objective.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]

@@ -2,12 +2,12 @@
 
 use std::time::{Duration, Instant};
 
+use altomo_system::{Error, Result};
 use altomo_telemetry::{Arrival, Arrivals, file_stamp};
 
 use super::journal::Taken;
+use super::setup::Setup;
 use super::state::Night;
-use super::terms::Terms;
-use crate::error::{Error, Result};
 use crate::{Outcome, RunResult, digest};
 
 const POLL: Duration = Duration::from_millis(100);
@@ -17,7 +17,7 @@ const REVISIT: Duration = Duration::from_secs(1);
 pub(super) enum Ending {
     Over(Box<Outcome<RunResult>>),
     /// The night must be set up again with these.
-    OtherTerms(Box<Terms>),
+    OtherSetup(Box<Setup>),
 }
 
 impl Night<'_> {
@@ -26,20 +26,20 @@ impl Night<'_> {
         &mut self,
         stop_when_idle: Option<f64>,
         advance: impl Fn(&mut Self) -> Result<Outcome<RunResult>>,
-        other_terms: impl Fn(&Self) -> Result<Option<Terms>>,
+        other_setup: impl Fn(&Self) -> Result<Option<Setup>>,
     ) -> Result<Ending> {
         self.arrivals.iter_mut().for_each(|arrivals| arrivals.set_aside_clock(&self.record));
         self.recall();
         self.withdraw_changed()?;
-        if let Some(terms) = other_terms(self)? {
-            return Ok(Ending::OtherTerms(Box::new(terms)));
+        if let Some(setup) = other_setup(self)? {
+            return Ok(Ending::OtherSetup(Box::new(setup)));
         }
         let mut outcome = advance(self)?;
         let mut revisited = Instant::now();
         while self.arrivals.is_some() && !self.is_cancelled && self.job.context().poll().is_ok() {
             let has_news = self.take()?;
-            if let Some(terms) = has_news.then(|| other_terms(self)).transpose()?.flatten() {
-                return Ok(Ending::OtherTerms(Box::new(terms)));
+            if let Some(setup) = has_news.then(|| other_setup(self)).transpose()?.flatten() {
+                return Ok(Ending::OtherSetup(Box::new(setup)));
             }
             let is_idle = stop_when_idle.is_some_and(|seconds| self.is_idle(seconds));
             let is_due = is_idle || revisited.elapsed() >= REVISIT;
@@ -98,12 +98,12 @@ impl Night<'_> {
                     Ok(_) => Ok(self.record.frames().end - before),
                     Err(Error::Cancelled) => break,
                     // It may be only half written, and later files must not overtake it.
-                    Err(cause) if !is_overdue => {
-                        self.unfinished = Some(cause.to_string());
+                    Err(error) if !is_overdue => {
+                        self.unfinished = Some(error.to_string());
                         break;
                     }
-                    Err(cause) if !self.record.can_lose_a_file() => return Err(cause),
-                    Err(cause) => Err(format!("{cause}; the file was passed over")),
+                    Err(error) if !self.record.can_lose_a_file() => return Err(error),
+                    Err(error) => Err(format!("{error}; the file was passed over")),
                 };
             frames.as_ref().err().zip(self.job.listener).inspect(|(fault, listener)| listener(fault));
             arrivals.take(&path, Some(stamp));

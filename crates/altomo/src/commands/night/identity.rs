@@ -77,10 +77,10 @@ impl Identity {
 
 /// A digest of each input that neither the system's text nor the list of data holds, by its name.
 fn contents(call: &Call, options: &RunOptions, data: &Data) -> BTreeMap<String, String> {
-    let file = &call.system.file;
+    let file = &call.system.file();
     let file_of = |path: &PathBuf| Locator::parse(path).path().to_owned();
     let mut files = vec![];
-    named_files(&serde_json::to_value(file).unwrap_or_default(), &call.system.inputs, &mut files);
+    named_files(&serde_json::to_value(file).unwrap_or_default(), call.system.inputs(), &mut files);
     files.extend(data.inputs(call.system));
     let mut others: Vec<PathBuf> = data.paths().iter().map(file_of).collect();
     let mut contents = BTreeMap::new();

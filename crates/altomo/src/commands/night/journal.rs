@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use altomo_formats::FileError;
 use altomo_formats::output::{TEMPORARY_PREFIX, write_atomically};
+use altomo_system::{Error, Result, about, require};
 use altomo_telemetry::FileStamp;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -13,7 +14,6 @@ use super::identity::Identity;
 use super::latest;
 use super::result::Entry;
 use crate::call::Call;
-use crate::error::{Error, Result, about, require};
 use crate::{Data, RunOptions};
 
 const FOLDER: &str = "journal";
@@ -69,7 +69,8 @@ impl Head {
         }
         self.identity.contents = now.contents;
         if self.window_frames.is_none() {
-            self.window_frames = Some(options.window_frames(call.system, call.system.file.frame_rate_hz())?);
+            self.window_frames =
+                Some(options.window_frames(call.system, call.system.file().frame_rate_hz())?);
         }
         Ok(self)
     }
@@ -218,11 +219,11 @@ fn write(path: &Path, value: &impl Serialize) -> Result<()> {
 }
 
 fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
-    let unreadable = |cause: String| {
+    let unreadable = |error: String| {
         FileError::input(
             path,
             format!(
-                "the journal needs this name, but the file is none of its entries ({cause}); move it away, with any later ones"
+                "the journal needs this name, but the file is none of its entries ({error}); move it away, with any later ones"
             ),
         )
     };

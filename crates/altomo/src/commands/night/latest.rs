@@ -12,13 +12,12 @@ use altomo_formats::FileError;
 use altomo_formats::array::{ArrayWriter, Encoding, Keyword, Keywords, Locator, Precision};
 use altomo_formats::output::write_atomically;
 use altomo_numerics::Context;
+use altomo_system::law::objection;
+use altomo_system::{Error, Result, StoredController, System, law};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use crate::commands::law::{self, objection};
-use crate::commands::matrices::Stored;
-use crate::error::{Error, Result};
-use crate::{Choice, System, Window};
+use crate::{Choice, Window};
 
 pub(super) const FOLDER: &str = "latest";
 const MANIFEST: &str = "model.json";
@@ -135,8 +134,8 @@ impl Latest {
         if self.has_matrices {
             let assumed = window.model.assumed()?;
             let controller = Controller::new(plant, assumed.model(system, &assumed.values(system)?));
-            let stored = Stored::new(system, &controller);
-            let rows = system.optics.science_points() * system.optics.targets.len();
+            let stored = StoredController::new(system, &controller);
+            let rows = system.optics().science_points() * system.optics().targets.len();
             let matrices =
                 stored.matrices(Order { rows: rows + plant.commands(), is_single: true }, context)?;
             let earlier = |matrix| self.folder.join(file_name(matrix, window.version - 1));
@@ -180,11 +179,7 @@ impl Latest {
                 writer.finish()?;
             }
             if plant.mirrors().is_some() && servo.is_some() {
-                let interaction = controller.interaction(context)?;
-                let feedback = controller.feedback(interaction.as_ref(), context)?;
-                for (name, matrix) in
-                    [("interaction", stored.interaction(interaction.as_ref())), ("feedback", feedback)]
-                {
+                for (name, matrix) in stored.loop_matrices(context)? {
                     let mut writer = create(name, [matrix.nrows(), matrix.ncols()], "")?;
                     matrix
                         .row_iter()
@@ -208,7 +203,7 @@ impl Latest {
         if let Some(servo) = servo {
             write_atomically(
                 &self.destination(LAYOUT)?,
-                (law::layout(servo, system.file.stars.len()).join("\n\n") + "\n").as_bytes(),
+                (law::layout(servo, system.file().stars.len()).join("\n\n") + "\n").as_bytes(),
             )?;
         }
         let manifest = Manifest {
@@ -216,7 +211,7 @@ impl Latest {
             version: window.version,
             start_frame: window.start_frame,
             model: &window.model,
-            data_scales: system.extras.data_scales.as_deref(),
+            data_scales: system.extras().data_scales.as_deref(),
             files,
             gain: servo.map(|servo| servo.law.gain()),
             delay_frames: servo.map(|servo| servo.law.delay()),

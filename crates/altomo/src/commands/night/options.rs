@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
+use altomo_monitor::models::UpdateSettings;
+use altomo_system::{Result, System, option, require};
 use altomo_telemetry::PointingLog;
 use serde::{Deserialize, Serialize};
 
+use crate::Job;
 use crate::commands::reduce::{MAX_LAYERS, check_heights};
-use crate::error::{Result, option, require};
-use crate::{Job, System};
 
 /// The window where the frame rate is known and none is given.
 const DEFAULT_SECONDS: f64 = 10.0;
@@ -48,6 +49,15 @@ pub struct RunOptions {
 }
 
 impl RunOptions {
+    pub(super) fn settings(&self) -> UpdateSettings {
+        UpdateSettings {
+            layers: self.layers,
+            pinned_heights: self.fix_height.clone(),
+            fits_winds: self.wind,
+            builds_matrices: self.reconstructor,
+        }
+    }
+
     /// The pointing file, or a log with no row. While a folder is followed, its last line may be half written.
     pub(super) fn pointing_log(&self) -> Result<PointingLog> {
         let read = if self.follow.is_some() { PointingLog::read_growing } else { PointingLog::read };

@@ -1,11 +1,11 @@
 //! Files that changed after they were taken, as those do that were still being written.
 
+use altomo_system::Result;
 use altomo_telemetry::{FileStamp, Record};
 
 use super::journal::Taken;
 use super::state::Night;
 use crate::digest;
-use crate::error::Result;
 
 /// What became of the bytes of a file.
 #[derive(PartialEq)]
@@ -44,7 +44,7 @@ impl Night<'_> {
             let file = &files[place];
             let change = file.change(stamp);
             let opens = || {
-                let mut alone = Record::new(self.updater.system.instrument());
+                let mut alone = Record::new(self.system.instrument());
                 alone.append(&arrivals.pieces(&file.path), self.job.context()).is_ok()
             };
             if change == Change::None || (file.frames.is_err() && !opens()) {

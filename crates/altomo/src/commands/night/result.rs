@@ -1,10 +1,9 @@
 //! What became of each window, and of the night.
 
+use altomo_report::counted;
 use serde::{Deserialize, Serialize};
 
-use crate::pointing::Pointing;
-use crate::words::counted;
-use crate::{Choice, Code, Finding, ProfileResult, Verdict};
+use crate::{Code, Finding, Verdict, Window};
 
 /// A night, so far.
 #[derive(Clone, Debug, Serialize)]
@@ -22,7 +21,7 @@ pub struct RunResult {
     pub updates: usize,
     /// The rms, over the usable windows that had a model, of [`Window::running_error_nm`].
     pub running_error_nm: f64,
-    /// The same of [`Window::fixed_error_nm`].
+    /// The rms of [`Window::fixed_error_nm`] over the same windows.
     pub fixed_error_nm: f64,
 }
 
@@ -52,62 +51,6 @@ impl RunResult {
     }
 }
 
-/// One window of a night. Its errors are those of a model's controller over the whole pupil, as expected
-/// under the profile measured in it.
-///
-/// An unusable profile says nothing of errors, so such a window repeats those of the one before.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Window {
-    /// Its first frame.
-    pub start_frame: usize,
-    /// The measured profile.
-    pub profile: ProfileResult,
-    /// The model in force after it. Until one is published, it is that of the system's own atmosphere.
-    pub model: Choice,
-    /// Whether that model is new.
-    pub is_updated: bool,
-    /// Whether it gave a new version: a new model, or the old one for a new pointing or other dead values.
-    #[serde(default)]
-    pub is_published: bool,
-    /// The error of the model that was in force during it: what updating achieves.
-    pub running_error_nm: f64,
-    /// The error of the night's first model: what never updating would leave.
-    pub fixed_error_nm: f64,
-    /// The field's mean Strehl ratio under the model in force; none if unusable.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub strehl: Option<f64>,
-    /// The geometry that was used.
-    pub(super) pointing: Pointing,
-    /// The number of the files in `latest/` after it; 0 until a model is published.
-    pub version: usize,
-    /// Its profile's findings, and what became of its model.
-    #[serde(default)]
-    pub findings: Vec<Finding>,
-    /// The same as warnings.
-    pub warnings: Vec<String>,
-    /// The form that each of its tasks was done in.
-    #[serde(default)]
-    pub(super) plan: Vec<crate::plan::Step>,
-    /// The system's values that were left out, as runs from one place to before another.
-    pub(super) dead_values: Vec<[usize; 2]>,
-    /// The best model for a doubtful profile, for the next window to agree with.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) proposal: Option<Choice>,
-}
-
-impl Window {
-    /// Whether its errors are over the whole pupil. Those in a journal of release 0.1 are at the science points.
-    pub(crate) fn is_over_pupil(&self) -> bool {
-        self.profile.frame_values.is_some()
-    }
-
-    /// Whether its errors are those of a published model under a profile that describes the atmosphere.
-    pub(crate) fn is_scored(&self) -> bool {
-        self.version > 0 && self.profile.verdict != Verdict::Unusable
-    }
-}
-
 /// What became of one window.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -123,7 +66,7 @@ impl Entry {
 
     fn findings(&self) -> Vec<Finding> {
         match self {
-            Self::Skipped(cause) => vec![Code::WindowSkipped.found(Verdict::Unusable, cause)],
+            Self::Skipped(error) => vec![Code::WindowSkipped.found(Verdict::Unusable, error)],
             Self::Done(window) => {
                 let mut findings = window.findings.clone();
                 findings.iter_mut().for_each(|own| {
@@ -137,7 +80,7 @@ impl Entry {
     /// What a listener is told of it.
     pub fn line(&self, strehl_label: &str) -> String {
         let window = match self {
-            Self::Skipped(cause) => return cause.clone(),
+            Self::Skipped(error) => return error.clone(),
             Self::Done(window) => window,
         };
         let Window { start_frame, profile, version, .. } = &**window;

@@ -2,24 +2,31 @@
 
 use std::time::Instant;
 
+use altomo_control::Plant;
+use altomo_monitor::models::Updater;
 use altomo_numerics::Context;
+use altomo_report::counted;
+use altomo_system::{Error, Result, System, Warnings, about, require, take_plan};
 use altomo_telemetry::{Arrivals, Record};
 
 use super::journal::Journal;
+use super::latest::Latest;
 use super::result::{Entry, RunResult};
-use super::terms::Terms;
-use super::update::Updater;
+use super::setup::Setup;
 use crate::call::Call;
 use crate::commands::profile::warning;
-use crate::error::{Error, Result, about, require};
-use crate::words::counted;
 use crate::workspace::Workspace;
-use crate::{Code, Data, Job, RunOptions, System, Verdict};
+use crate::{Code, Data, Job, ProfileOptions, RunOptions, Verdict, Window};
 
 pub(super) struct Night<'a> {
     pub record: Record<'a>,
     pub journal: Journal,
     pub updater: Updater<'a>,
+    pub system: &'a System,
+    options: &'a RunOptions,
+    latest: Option<Latest>,
+    /// What the user should know of the system, whatever the windows show.
+    system_warnings: Vec<String>,
     /// The frames of the data that were named, which come before the folder's.
     pub named_frames: usize,
     pub length: usize,
@@ -44,10 +51,10 @@ fn open_leniently<'a>(
     let mut record = data.empty_record(system, context)?;
     let refusal = match Record::open(system.instrument(), &data.0, context).map_err(Error::from) {
         Ok(whole) => return Ok((whole, vec![])),
-        Err(cause) if !cause.is_input() || cause.is_missing_file() || !record.can_lose_a_file() => {
-            return Err(cause);
+        Err(error) if !error.is_input() || error.is_missing_file() || !record.can_lose_a_file() => {
+            return Err(error);
         }
-        Err(cause) => cause,
+        Err(error) => error,
     };
     let mut faults = vec![];
     for piece in data.0.chunks(1) {
@@ -62,16 +69,26 @@ fn open_leniently<'a>(
 impl<'a> Night<'a> {
     pub fn new(
         call: &Call,
-        terms: &'a Terms,
+        setup: &'a Setup,
         data: &Data<'a>,
         options: &'a RunOptions,
         job: &'a Job<'a>,
     ) -> Result<Self> {
-        let system = &terms.system;
+        let system = &setup.system;
         let follow = |folder| Arrivals::new(folder, &system.instrument(), &call.inputs, Instant::now);
         let arrivals = options.follow.as_deref().map(follow).transpose()?;
-        let length = terms.length;
-        let mut updater = Updater::new(system, options, job.out.as_deref(), job.context())?;
+        let length = setup.length;
+        let fitter = ProfileOptions { dome: options.dome, ..ProfileOptions::default() }.fitter(system);
+        let mut warnings = Warnings::default();
+        let mut updater = Updater::new(
+            system,
+            options.settings(),
+            fitter,
+            options.pointing_log()?,
+            &mut warnings,
+            job.context(),
+        )?;
+        let latest = job.out.as_deref().map(|out| Latest::open(out, options.reconstructor)).transpose()?;
         let (record, faults) = if arrivals.is_some() && !data.has_frames() {
             (data.empty_record(system, job.context())?, vec![])
         } else {
@@ -85,11 +102,15 @@ impl<'a> Night<'a> {
         })?;
         let journal = Journal::open(job.out.as_deref(), call, options, data, length)?;
         updater.withdrawn_version = journal.withdrawn_version();
-        updater.warnings.extend_from_slice(&terms.warnings);
+        warnings.extend(&setup.warnings);
         Ok(Self {
             length: journal.length,
             journal,
             updater,
+            system,
+            options,
+            latest,
+            system_warnings: warnings.into(),
             named_frames: frames,
             record,
             arrivals,
@@ -108,20 +129,18 @@ impl<'a> Night<'a> {
     /// Works through the windows that are waiting, and gives the night so far.
     pub fn advance(&mut self, workspace: &mut Workspace) -> Result<RunResult> {
         let is_following = self.arrivals.is_some();
-        if is_following {
-            self.updater.reread_pointing();
+        // The pointing file may have grown. If it is caught half written, its old rows serve.
+        if is_following && let Ok(log) = self.options.pointing_log() {
+            self.updater.log = log;
         }
         match self.catch_up(workspace) {
             Err(Error::Cancelled) if is_following => self.is_cancelled = true,
             other => other?,
         }
         let result = RunResult::new(&self.journal.entries, self.length);
-        self.warnings(&result).into_iter().for_each(|warning| workspace.warn(warning));
+        workspace.warnings.extend(self.warnings(&result));
         require(is_following || !result.windows.is_empty(), || {
-            about(
-                "no window gave a profile",
-                self.journal.entries[0].line(self.updater.system.strehl_label()),
-            )
+            about("no window gave a profile", self.journal.entries[0].line(self.system.strehl_label()))
         })?;
         Ok(result)
     }
@@ -132,34 +151,40 @@ impl<'a> Night<'a> {
         for index in self.journal.entries.len()..frames.end / length {
             context.report("windows", index, frames.end / length)?;
             let start = index * length;
-            let earlier = &self.journal.entries;
+            let earlier = Vec::from_iter(self.journal.entries.iter().map(Entry::window));
             let range = start.max(frames.start)..start + length;
-            let outcome = self.updater.next(&self.record, start, range, earlier, context.quiet());
+            let publish = |system: &System, plant: &Plant, window: &Window| {
+                self.latest
+                    .as_ref()
+                    .map_or(Ok(None), |latest| latest.publish(system, plant, window, context.quiet()))
+            };
+            let outcome = self.updater.next(&self.record, start, range, &earlier, publish, context.quiet());
             // Journalled with its window, so that a resumed night gives the same result.
-            let (plan, forced) = crate::plan::take_plan(account);
+            let (plan, forced) = take_plan(account);
             let entry = match outcome {
                 Ok(mut window) => {
                     window.findings.extend(
                         forced.into_iter().map(|words| Code::ShortOfMemory.found(Verdict::Good, words)),
                     );
-                    let warnings = window.findings.iter().map(warning).collect();
-                    Entry::Done(Box::new(crate::Window { plan, warnings, ..window }))
+                    window.warnings = window.findings.iter().map(warning).collect();
+                    window.plan = plan;
+                    Entry::Done(Box::new(window))
                 }
                 Err(_) if self.arrivals.as_ref().is_some_and(Arrivals::is_away) => break,
                 // With more memory the window would have given a profile, so it is not journalled.
-                Err(cause) if cause.is_input() && !cause.is_short_of_memory() => {
-                    Entry::Skipped(format!("the window at frame {start} was passed over: {cause}"))
+                Err(error) if error.is_input() && !error.is_short_of_memory() => {
+                    Entry::Skipped(format!("the window at frame {start} was passed over: {error}"))
                 }
                 Err(error) => return Err(error),
             };
-            self.say(&entry.line(self.updater.system.strehl_label()));
+            self.say(&entry.line(self.system.strehl_label()));
             self.journal.add_entry(entry)?;
         }
         Ok(())
     }
 
     fn warnings(&self, result: &RunResult) -> Vec<String> {
-        let mut warnings = self.updater.warnings.clone();
+        let mut warnings = self.system_warnings.clone();
         if self.journal.entries.iter().rev().find_map(Entry::window).is_some_and(|last| last.version == 0) {
             warnings.push(
                 "no model was published: no window was good and safe, and no two doubtful ones in a row agreed".into(),

@@ -1,27 +1,23 @@
 //! `altomo reduce`: the best few layers.
 
-mod choice;
-mod chooser;
 mod options;
-mod scorer;
 
+use std::ops::RangeInclusive;
+
+use altomo_monitor::models::{Chooser, Scorer};
 use altomo_reduction::Search;
+use altomo_system::plant::{guessed_winds, omitted_errors};
+use altomo_system::{Assumptions, Result, Row, Series, System};
 use altomo_turbulence::Profile;
 use clap::ValueEnum;
 use serde::Serialize;
 
-pub use self::choice::Choice;
-pub(super) use self::chooser::Chooser;
+pub use self::options::ReduceOptions;
 pub(super) use self::options::{MAX_LAYERS, check_heights};
-pub use self::options::{ReduceMethod, ReduceOptions};
-pub(super) use self::scorer::Scorer;
-use super::assumed::Assumed;
-use super::plant::{guessed_winds, plant, require_stable};
-use super::residual::left_out;
-use super::series::{Percentiles, Row, Series, write_rows};
 use crate::call::Call;
-use crate::error::Result;
-use crate::{Job, Outcome, System};
+use crate::commands::rows::write_rows;
+use crate::workspace::Workspace;
+use crate::{Choice, Job, Outcome, Percentiles, ReduceMethod};
 
 /// The chosen layers.
 #[derive(Clone, Debug, Serialize)]
@@ -60,16 +56,19 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
         let counts = options.counts()?;
         system.require_fit_profile()?;
         let is_range = counts.start() < counts.end() || options.layers.iter().any(|text| text.contains(".."));
-        let series =
-            options.profiles.as_ref().map(|path| Series::read(system, path, workspace)).transpose()?;
-        let own = Assumed::announced(system, workspace);
+        let series = options
+            .profiles
+            .as_ref()
+            .map(|path| Series::read(system, path, &mut workspace.warnings))
+            .transpose()?;
+        let own = Assumptions::announced(system, &mut workspace.warnings);
         let atmosphere = series.as_ref().map_or(own, |series| series.mean.clone());
-        let plant = plant(system, workspace)?;
-        require_stable(system, plant.servo())?;
-        guessed_winds(&plant, &atmosphere.profile).into_iter().for_each(|words| workspace.warn(words));
+        let plant = system.plant(&mut workspace.warnings, workspace.context)?;
+        system.require_stable(plant.servo())?;
+        workspace.warnings.extend(guessed_winds(&plant, &atmosphere.profile));
         let scorer = Scorer::new(system, &plant, atmosphere, workspace.context)?;
         let chooser = Chooser::new(&scorer, &options.fix_height)?;
-        let (choice, curve) = chooser.curve(options, counts, workspace)?;
+        let (choice, curve) = curve(&chooser, options, counts, workspace)?;
         let is_compared = options.compare || (workspace.wants_arrays() && chooser.is_quick());
         let mut comparison = vec![];
         for &method in
@@ -86,7 +85,7 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
             percentiles_nm: Percentiles::of(&rows, |row| row.error_nm),
             strehl_percentiles: Percentiles::of(&rows, |row| row.strehl),
             refit_gain_nm: refit_gain(&rows),
-            notes: vec![left_out(&plant)],
+            notes: vec![omitted_errors(&plant)],
             truth: scorer.truth.profile.clone(),
             choice,
             comparison,
@@ -95,13 +94,47 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
     })
 }
 
+/// The answer, and a choice for each count, started from the last. Without `--layers` it ends once good enough.
+fn curve(
+    chooser: &Chooser,
+    options: &ReduceOptions,
+    counts: RangeInclusive<usize>,
+    workspace: &mut Workspace,
+) -> Result<(Choice, Vec<Choice>)> {
+    let mut curve: Vec<Choice> = vec![];
+    let is_within = |choice: &Choice| options.max_excess_nm.is_some_and(|most| choice.excess_nm <= most);
+    for count in counts {
+        let starts: Vec<_> =
+            curve.last().map(|fewer| fewer.strengths(chooser.scorer.atmosphere.r0)).into_iter().collect();
+        curve.push(chooser.choose(options.method, count, &starts, Search::Thorough)?);
+        if options.layers.is_none() && curve.iter().any(is_within) {
+            break;
+        }
+    }
+    let last = &curve[curve.len() - 1];
+    let within = curve.iter().find(|choice| is_within(choice));
+    if options.max_excess_nm.is_some() && within.is_none() {
+        workspace.warnings.push(format!(
+            "even {} layers exceed the full model by {:.1} nm; widen --layers or --max-excess-nm",
+            last.layers, last.excess_nm
+        ));
+    } else if last.heights_m.len() < last.layers {
+        workspace.warnings.push(format!(
+            "{} layers were asked for, but this method finds use for only {}",
+            last.layers,
+            last.heights_m.len()
+        ));
+    }
+    Ok((within.unwrap_or(last).clone(), curve))
+}
+
 /// The fixed model's error for every row, and a refitted one's for some.
 fn rows(series: &Series, mean: &Scorer, fixed: &Choice, options: &ReduceOptions) -> Result<Vec<Row>> {
     let &Scorer { system, plant, context, .. } = mean;
     let controller = mean.controller(fixed)?;
     let correction =
         |budget: &altomo_tomography::Budget| Ok(controller.correction(budget.effort(), context)?);
-    let budget_of = |truth: &Assumed| plant.budget(&truth.optics(system), &mean.values, context);
+    let budget_of = |truth: &Assumptions| plant.budget(&truth.optics(system), &mean.values, context);
     let mut rows = series.rows_under(plant, &mean.budget, correction, budget_of, context)?;
     let refits = options.refit_rows.min(rows.len());
     for done in 0..refits {

@@ -3,33 +3,15 @@
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
-use clap::ValueEnum;
+use altomo_system::{Phrase, Result, option, require};
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Phrase, Result, option, require};
+use crate::ReduceMethod;
 
 /// The most layers that can be asked for.
 pub(crate) const MAX_LAYERS: usize = 100;
 /// `--max-excess-nm` looks no further than this, unless `--layers` says so.
 const MAX_LAYERS_SOUGHT: usize = 20;
-
-/// How to choose layers.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum ReduceMethod {
-    /// The heights, fractions and regularisation of least error for this telescope
-    #[default]
-    Optimal,
-    /// The paper's selection: the strongest layer of each cluster
-    Sparse,
-    /// Equivalent layers, which keep the isoplanatic angle
-    Equivalent,
-    /// Optimal grouping, which moves the turbulence least
-    Grouping,
-    /// Conserved moments of the profile
-    Moments,
-}
 
 /// The options of [`reduce`](crate::reduce).
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]

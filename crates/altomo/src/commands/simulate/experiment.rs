@@ -4,17 +4,15 @@ use std::ops::Range;
 
 use altomo_eval::Score;
 use altomo_numerics::{Context, Matrix, Random};
-use altomo_solvers::Gathering;
-use altomo_solvers::Solution;
+use altomo_solvers::{Gathering, Solution};
+use altomo_system::{Result, System};
 use altomo_telemetry::Storage;
 use altomo_tomography::{Frames, LayerProjector, Simulator, Truth};
 
 use super::SimulateOptions;
 use super::scores::{Scores, Trial, mean_fit};
-use crate::System;
 use crate::commands::joint::{Fit, Joint};
 use crate::commands::solve::{LayerWriter, SolveResult};
-use crate::error::Result;
 use crate::workspace::{ArraySink, Workspace};
 
 /// Frames that are drawn, solved or scored together.
@@ -53,7 +51,7 @@ impl<'a> Experiment<'a> {
 
     pub fn run(&mut self, joint: Option<&Joint>, workspace: &mut Workspace) -> Result<()> {
         let &SimulateOptions { frames, realisations, .. } = self.options;
-        let optics = &self.system.optics;
+        let optics = &self.system.optics();
         let context = if realisations > 1 { workspace.context.quiet() } else { workspace.context };
         let projector = joint
             .map(|joint| joint.model.projector(&optics.targets, joint.nodal.as_ref(), context))
@@ -86,7 +84,7 @@ impl<'a> Experiment<'a> {
 
     /// Frames that are held together, with or without their science wavefronts.
     fn batch(&self, has_science: bool) -> usize {
-        let optics = &self.system.optics;
+        let optics = &self.system.optics();
         let science = if has_science { optics.science_points() * optics.targets.len() } else { 0 };
         (BATCH_VALUES / (optics.measurements() + science)).clamp(1, BATCH)
     }
@@ -106,7 +104,7 @@ impl<'a> Experiment<'a> {
             let mut block = simulator.measurements(first..frames.min(first + batch), context)?;
             self.store(&block)?;
             if first < self.solved {
-                self.system.optics.whiten(block.as_mut());
+                self.system.optics().whiten(block.as_mut());
                 gathering.add(block.subcols(0, block.ncols().min(self.solved - first)), context)?;
             }
         }
@@ -127,7 +125,7 @@ impl<'a> Experiment<'a> {
         if gathering.is_none() {
             self.store(&measurements)?;
         }
-        self.system.optics.whiten(measurements.as_mut());
+        self.system.optics().whiten(measurements.as_mut());
         let gathered = gathering.map(|gathering| gathering.finish(context)).transpose()?;
         let (data, width) = gathered
             .as_ref()
@@ -153,7 +151,7 @@ impl<'a> Experiment<'a> {
 
     /// Scores estimates against the true frames from `first` on.
     fn score(&self, estimates: &Matrix, truth: &Matrix, first: usize) -> Vec<Vec<Score>> {
-        let optics = &self.system.optics;
+        let optics = &self.system.optics();
         let of_direction = |points: Range<usize>| {
             let score = |frame| {
                 Score::new(

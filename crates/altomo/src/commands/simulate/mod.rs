@@ -4,6 +4,7 @@ mod experiment;
 mod options;
 mod scores;
 
+use altomo_system::{Result, System, option, require};
 use altomo_tomography::{Form, Planner};
 use serde::Serialize;
 
@@ -13,9 +14,8 @@ pub use self::scores::{RadialScore, Scores};
 use super::joint::Joint;
 use super::solve::SolveResult;
 use crate::call::Call;
-use crate::error::{Result, option, require};
 use crate::workspace::Workspace;
-use crate::{Job, Outcome, System};
+use crate::{Job, Outcome};
 
 /// Frames drawn in all.
 const MAX_FRAMES: usize = 10_000_000;
@@ -75,10 +75,10 @@ pub fn simulate(system: &System, options: &SimulateOptions, job: &Job) -> Result
 
 fn warn_of_measurements(system: &System, options: &SimulateOptions, workspace: &mut Workspace) {
     if options.no_solve && !workspace.wants_arrays() {
-        workspace.warn("the measurements were not kept; add --out DIR");
+        workspace.warnings.push("the measurements were not kept; add --out DIR");
     }
-    if system.file.loop_keys.commands.is_some() && workspace.wants_arrays() {
-        workspace.warn("the measurements are open-loop; read them without the [loop] table");
+    if system.file().loop_keys.commands.is_some() && workspace.wants_arrays() {
+        workspace.warnings.push("the measurements are open-loop; read them without the [loop] table");
     }
 }
 
@@ -86,11 +86,14 @@ fn frames_to_solve(system: &System, frames: usize, workspace: &mut Workspace) ->
     let layers = system.candidate_heights().len();
     let columns = frames.min(system.measurements());
     // Only a question: the solver's own choice is the one that is recorded.
-    let form =
-        Planner::new(&system.optics, workspace.context.prepaid()).solving(layers, system.layering(), columns);
+    let form = Planner::new(system.optics(), workspace.context.prepaid()).solving(
+        layers,
+        system.layering(),
+        columns,
+    );
     if form == Form::Dense || frames <= MAX_ITERATIVE_FRAMES {
         return frames;
     }
-    workspace.warn(format!("at this size only the first {MAX_ITERATIVE_FRAMES} frames are solved; --no-solve draws telemetry alone"));
+    workspace.warnings.push(format!("at this size only the first {MAX_ITERATIVE_FRAMES} frames are solved; --no-solve draws telemetry alone"));
     MAX_ITERATIVE_FRAMES
 }

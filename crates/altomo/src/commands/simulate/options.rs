@@ -18,7 +18,7 @@ pub struct SimulateOptions {
     /// Times to repeat the whole experiment
     #[arg(long, default_value_t = 1)]
     pub realisations: usize,
-    /// Draws the truth on the solver's own grid, which flatters the solver
+    /// Draws the truth on the solver's own grid, which makes the scores optimistic
     #[arg(long)]
     pub truth_on_grid: bool,
     /// Only draws the measurements, as telemetry for the other commands

@@ -1,10 +1,11 @@
 //! How near the estimates came to the truth.
 
 use altomo_eval::{Mean, Score, by_radius, nearest_to_centre, weighted_mean};
+use altomo_system::System;
+use altomo_system::units::NANOMETRE;
 use serde::Serialize;
 
-use crate::system::NANOMETRE;
-use crate::{Fit, System};
+use crate::Fit;
 
 /// Estimates against the truth, as means over frames and realisations.
 #[derive(Clone, Debug, Serialize)]
@@ -12,14 +13,14 @@ use crate::{Fit, System};
 pub struct Scores {
     /// The Strehl ratio in the direction nearest the axis.
     pub strehl_centre: f64,
-    /// Its weighted mean over the field.
+    /// The weighted mean Strehl ratio over the field.
     pub strehl_mean: f64,
     /// The standard error of that mean, given several realisations.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub strehl_mean_error: Option<f64>,
     /// The weighted mean of `|estimate − truth| / |truth|`.
     pub relative_error: f64,
-    /// The same in the direction nearest the axis.
+    /// The relative error in the direction nearest the axis.
     pub relative_error_centre: f64,
     /// The paper's measure, `(|truth| − |estimate|) / |truth|`, which a wrong estimate can make zero.
     pub relative_error_paper: f64,
@@ -35,7 +36,7 @@ pub struct Scores {
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct RadialScore {
-    /// That distance.
+    /// The distance from the axis.
     pub radius_arcsec: f64,
     /// The mean Strehl ratio.
     pub strehl: f64,
@@ -68,8 +69,8 @@ pub(super) fn mean_fit(trials: &[Trial]) -> Fit {
 
 impl Scores {
     pub(super) fn new(system: &System, trials: &[Trial]) -> Self {
-        let directions = &system.file.science.directions_arcsec;
-        let weights = &system.optics.weights;
+        let directions = &system.file().science.directions_arcsec;
+        let weights = &system.optics().weights;
         let by_direction = |trials: &[Trial], value: fn(&Score) -> f64| -> Vec<f64> {
             let mean = |direction: usize| {
                 trials.iter().flat_map(|trial| &trial.scores[direction]).map(value).collect::<Mean>().value

@@ -1,0 +1,33 @@
+//! The ages of the past frames from which a control law predicts.
+
+use altomo_tomography::System;
+use altomo_turbulence::Flow;
+
+/// The oldest of four frames is the time in which the wind crosses this share of the pupil, or in which
+/// the turbulence boils or spreads by this much.
+const CROSSED: f64 = 0.2;
+const LOST: f64 = 0.5;
+/// The newest but one of four frames is this share as old.
+const NEWEST: f64 = 0.08;
+const MAX_AGE: f64 = 500.0;
+
+/// Good ages for a predictive law that takes so many `frames`, in a loop at this `rate` in hertz.
+///
+/// They grow geometrically: recent frames reduce the servo lag and the noise, and old ones add lines of sight.
+pub fn good_ages(model: &System, rate: f64, frames: usize) -> Vec<usize> {
+    let flows = model.profile.flows().unwrap_or_default();
+    let mean = |value: &dyn Fn(&Flow) -> f64| -> f64 {
+        model.profile.layers().iter().zip(&flows).map(|(layer, flow)| layer.fraction * value(flow)).sum()
+    };
+    let sensor = model.finest();
+    let crossing = mean(&Flow::rms_speed) / (CROSSED * sensor.pupil().diameter);
+    let loss = mean(&|flow| flow.decay + flow.spread / sensor.pitch()) / LOST;
+    let oldest = (rate / crossing.hypot(loss)).min(MAX_AGE) * ((frames - 1) as f64 / 3.0).sqrt();
+    let ratio = (NEWEST * 3.0 / (frames - 1) as f64).powf(-1.0 / (frames as f64 - 2.0).max(1.0));
+    let mut ages = vec![0];
+    for index in 1..frames {
+        let age = oldest / ratio.powi((frames - 1 - index) as i32);
+        ages.push((age.round() as usize).max(ages[index - 1] + 1));
+    }
+    ages
+}

@@ -1,0 +1,125 @@
+//! The mirrors' registration, gains and couplings from an interaction matrix.
+
+use std::path::Path;
+
+use altomo_control::{Device, Registration};
+use altomo_geometry::{Influence, Mask, Mirror};
+use altomo_io::{self as file, Flip};
+use altomo_numerics::Context;
+use altomo_report::significant;
+use altomo_system::units::NANOMETRE;
+use altomo_system::{Result, noisy_matrix_warning};
+
+use super::result::GridPoints;
+use super::revision::{Revision, anamorphosis_fix, flip_fix, mirrored, rounded};
+use super::{MirrorRegistration, Placement, RegisterResult};
+use crate::{Code, Verdict};
+
+/// Fits each mirror against the sensors as they were when the matrix was measured, and corrects the system.
+pub(super) fn register(
+    revision: &mut Revision,
+    matrix: &Path,
+    result: &mut RegisterResult,
+    context: Context,
+) -> Result<()> {
+    let system = revision.system.with_overrides(&revision.as_at_matrix)?;
+    let mirrors = system.measured_mirrors(system.devices()?, matrix, false, context)?;
+    for (index, (entry, mask)) in system.file().mirrors.iter().zip(system.mirror_masks()).enumerate() {
+        let number = index + 1;
+        let fit = mirrors.registration(index).expect("a described mirror is fitted");
+        let found = describe(fit, entry, &system.optics().mirrors[index], &mask);
+        let useless = (!fit.is_used()).then(|| {
+            format!(
+                "no registration of mirror {number} explains more than {:.0}% of its columns, so it is left as stated; check its \
+                 `actuators`, `mask` and range, and the order of the columns",
+                100.0 * fit.explained.max(0.0)
+            )
+        });
+        for words in useless.into_iter().chain(noisy_matrix_warning(number, mirrors.unexplained(index))) {
+            result
+                .findings
+                .push(Code::MirrorMisfit.found(Verdict::Doubtful, format!("{}: {words}", matrix.display())));
+        }
+        if let Some(usable) = mirrors.devices().get(index).and_then(Device::mirror) {
+            let table = format!("mirror.{number}");
+            let mut fixes = revision.registration_fixes(&table, &found.place);
+            fixes.extend(anamorphosis_fix(&table, &found.place, entry.anamorphosis));
+            fixes.extend(fit.is_flipped.then(|| flip_fix(&table, found.place.flip)));
+            let keys = shape_keys(revision, entry, &found, usable, &mask);
+            fixes.extend(keys.into_iter().map(|key| format!("{table}.{key}")));
+            revision.apply(fixes)?;
+        }
+        result.mirrors.push(found);
+    }
+    result.notes.push(
+        "An interaction matrix registers the mirrors against the sensors as the system file has them. It cannot tell a \
+         mirror's gain or sign from one common to the sensors."
+            .into(),
+    );
+    Ok(())
+}
+
+fn coupling(mirror: &Mirror) -> Option<f64> {
+    if let Influence::Gaussian(coupling) = mirror.influence { Some(coupling) } else { None }
+}
+
+/// `mask` is the mirror's as its file has it.
+fn describe(fit: &Registration, entry: &file::Mirror, stated: &Mirror, mask: &Mask) -> MirrorRegistration {
+    let mirror = &fit.mirror;
+    let (flip, angle) =
+        if fit.is_flipped { mirrored(entry.flip, mirror.rotation) } else { (entry.flip, mirror.rotation) };
+    let magnification = mirror.pitch / stated.pitch;
+    let [angle_error, x_error, y_error, pitch_error] = fit.errors;
+    let points = |mirror: &Mirror, flip: Option<Flip>| {
+        mask.cells().iter().map(|&cell| mirror.actuator(Flip::cell(flip, mask.across(), cell))).collect()
+    };
+    let points = GridPoints {
+        stated: points(stated, entry.flip),
+        found: points(&Mirror { rotation: angle, ..mirror.clone() }, flip),
+    };
+    MirrorRegistration {
+        place: Placement {
+            flip,
+            rotation_deg: angle.to_degrees(),
+            rotation_deg_error: Some(angle_error.to_degrees()),
+            shift_m: mirror.shift,
+            shift_m_error: Some([x_error, y_error]),
+            magnification,
+            magnification_error: Some(magnification * pitch_error),
+            anamorphosis: mirror.anamorphosis(),
+            anamorphosis_error: Some(mirror.anamorphosis() * fit.anamorphosis_error),
+        },
+        pitch_m: magnification * entry.pitch_m,
+        scale: mirror.stroke / NANOMETRE,
+        coupling: coupling(mirror),
+        explained: fit.explained,
+        moved_pitches: points.furthest() / stated.pitch,
+        points,
+    }
+}
+
+/// The keys besides its registration. The `usable` shapes are wider than the best fit if a loop would chase that one's ripple.
+fn shape_keys(
+    revision: &Revision,
+    entry: &file::Mirror,
+    found: &MirrorRegistration,
+    usable: &Mirror,
+    mask: &Mask,
+) -> Vec<String> {
+    let row = |y: usize| {
+        (0..mask.across())
+            .map(|x| if mask.position([x, y]).is_some() { '1' } else { '0' })
+            .collect::<String>()
+    };
+    let width =
+        |width: f64| format!("influence_width_m={}", revision.metres(width * found.place.magnification));
+    let keys = [
+        Some(format!("pitch_m={}", rounded(found.pitch_m, 5 - found.pitch_m.log10().ceil() as i32))),
+        Some(format!("scale={}", significant(usable.stroke / NANOMETRE, 4))),
+        coupling(usable).map(|coupling| format!("coupling={}", significant(coupling, 3))),
+        entry.influence_width_m.map(width),
+        // The default mask follows the mirror's registration, but its actuators must stay the same.
+        entry.mask.is_none().then(|| format!("mask={:?}", (0..mask.across()).map(row).collect::<Vec<_>>())),
+    ];
+    keys.into_iter().flatten().collect()
+}

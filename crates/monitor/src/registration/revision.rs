@@ -1,0 +1,176 @@
+//! A system, and the overrides that have corrected it so far.
+
+use std::f64::consts::PI;
+
+use altomo_io::Flip;
+use altomo_system::{Result, System};
+use altomo_tomography::angle_between;
+
+use super::{Placement, RegisterResult};
+use crate::{Code, Finding, Reading, Verdict};
+
+#[derive(Clone)]
+pub(super) struct Revision<'a> {
+    pub stated: &'a System,
+    pub system: System,
+    pub fixes: Vec<String>,
+    /// The findings about those overrides.
+    pub findings: Vec<Finding>,
+    /// Overrides that put the sensors back where they were when the interaction matrix was measured.
+    pub as_at_matrix: Vec<String>,
+    /// The overrides that say how the data are stored, in the order in which they were made.
+    readings: Vec<String>,
+}
+
+impl<'a> Revision<'a> {
+    pub fn new(stated: &'a System) -> Self {
+        Self {
+            stated,
+            system: stated.clone(),
+            fixes: vec![],
+            findings: vec![],
+            as_at_matrix: vec![],
+            readings: vec![],
+        }
+    }
+
+    /// A later value of a key replaces an earlier one, and is dropped if it is the stated one.
+    pub fn apply(&mut self, fixes: Vec<String>) -> Result<()> {
+        let key = |fix: &str| fix.split('=').next().map(str::to_owned);
+        for fix in fixes {
+            let earlier =
+                self.fixes.iter().position(|old| key(old) == key(&fix)).map(|place| self.fixes.remove(place));
+            let is_stated = |fix: &String| {
+                self.stated
+                    .with_overrides(std::slice::from_ref(fix))
+                    .is_ok_and(|own| own.file() == self.stated.file())
+            };
+            if earlier.is_none() || !is_stated(&fix) {
+                self.fixes.push(fix);
+            }
+        }
+        self.system = self.stated.with_overrides(&self.fixes)?;
+        Ok(())
+    }
+
+    /// Adopts another convention for the data.
+    pub fn reread(&mut self, reading: &Reading) -> Result<()> {
+        self.apply(reading.fix.clone())?;
+        self.readings.extend_from_slice(&reading.fix);
+        Ok(())
+    }
+
+    /// Whether the data are read otherwise than the system states.
+    pub fn is_reread(&self) -> bool {
+        !self.readings.is_empty()
+    }
+
+    /// The stated system with these conventions, and with none of the other overrides.
+    pub fn readings_alone(&self) -> Result<Self> {
+        let mut alone = Self { readings: self.readings.clone(), ..Self::new(self.stated) };
+        alone.apply(self.readings.clone())?;
+        Ok(alone)
+    }
+
+    /// One finding for each way in which some stars are now read otherwise than they were stated to be.
+    pub fn reading_findings(&self) -> Result<Vec<Finding>> {
+        let fixes = self.readings_alone()?.fixes;
+        let keys_of = |star: usize| {
+            let keys = fixes.iter().filter_map(|fix| fix.strip_prefix(&format!("star.{star}.")));
+            Vec::from_iter(keys.map(|key| key.replace('=', " = ")))
+        };
+        let mut groups: Vec<(Vec<String>, Vec<usize>)> = vec![];
+        for star in 1..=self.stated.file().stars.len() {
+            let keys = keys_of(star);
+            match groups.iter_mut().find(|(own, _)| *own == keys) {
+                Some((_, stars)) => stars.push(star),
+                None => groups.push((keys, vec![star])),
+            }
+        }
+        let finding = |(keys, stars): (Vec<String>, Vec<usize>)| {
+            let is_own = |fix: &&String| stars.iter().any(|star| fix.starts_with(&format!("star.{star}.")));
+            let whose = match &stars[..] {
+                [star] => format!("star {star}"),
+                _ => format!("stars {}", Vec::from_iter(stars.iter().map(usize::to_string)).join(", ")),
+            };
+            let words = format!(
+                "the measurements of {whose} are not stored as the system file says; the corrected file has {}",
+                keys.join(" and ")
+            );
+            let finding = Code::Convention
+                .found(Verdict::Good, words)
+                .fixed_by(fixes.iter().filter(is_own).cloned().collect());
+            if let [star] = stars[..] { finding.about(star - 1) } else { finding }
+        };
+        Ok(groups.into_iter().filter(|(keys, _)| !keys.is_empty()).map(finding).collect())
+    }
+
+    /// Takes note of the sensors that are no longer where the interaction matrix shows them, which is as in `before`.
+    pub fn note_moves_since_matrix(&mut self, before: &System) {
+        for (star, then) in before.file().stars.iter().enumerate() {
+            if then == &self.system.file().stars[star] {
+                continue;
+            }
+            let table = format!("star.{}", star + 1);
+            let sizes = [("magnification", then.magnification), ("anamorphosis", then.anamorphosis)];
+            self.as_at_matrix.extend(self.registration_fixes(&table, &Placement::of(then)));
+            self.as_at_matrix.extend(sizes.map(|(key, value)| format!("{table}.{key}={value}")));
+            let words = format!(
+                "the sensor of star {} has moved since the interaction matrix was measured; measure that again, or take \
+                 `control.interaction` out of the corrected file to have it computed from the fitted mirrors",
+                star + 1
+            );
+            self.findings.push(Code::StaleMatrices.found(Verdict::Doubtful, words).about(star));
+        }
+    }
+
+    /// A result with the sensors where they now are, and nothing fitted.
+    pub fn result(&self) -> RegisterResult {
+        RegisterResult::unfitted(self.stated, &self.system)
+    }
+
+    /// A length to a hundred-thousandth of the pupil or better, which is all that a file needs.
+    pub fn metres(&self, length: f64) -> f64 {
+        rounded(length, 5 - self.system.file().telescope.diameter_m.log10().floor() as i32)
+    }
+
+    /// The overrides that give a `table`, such as `star.2`, a rotation and a shift.
+    pub fn registration_fixes(&self, table: &str, place: &Placement) -> Vec<String> {
+        let [x, y] = place.shift_m.map(|length| self.metres(length));
+        vec![
+            format!("{table}.rotation_deg={}", rounded(place.rotation_deg, 3)),
+            format!("{table}.shift_m=[{x},{y}]"),
+        ]
+    }
+}
+
+pub(super) fn rounded(value: f64, decimals: i32) -> f64 {
+    // Adding zero leaves no minus sign on a zero.
+    (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals) + 0.0
+}
+
+/// The flip and the rotation, in radians, of a grid that has the `stated` flip, then x reversed, and then this `rotation`.
+pub(super) fn mirrored(stated: Option<Flip>, rotation: f64) -> (Option<Flip>, f64) {
+    let [same, opposite] = [0.0, PI].map(|more| angle_between(0.0, rotation + more));
+    match stated {
+        Some(Flip::X) => (None, same),
+        Some(Flip::Y) => (None, opposite),
+        None if same.abs() <= opposite.abs() => (Some(Flip::X), same),
+        None => (Some(Flip::Y), opposite),
+    }
+}
+
+/// The override that gives a `table` its flip, or takes it away.
+pub(super) fn flip_fix(table: &str, flip: Option<Flip>) -> String {
+    format!("{table}.flip={}", flip_name(flip))
+}
+
+/// The override that gives a `table` its anamorphosis, if that is not the `stated` one.
+pub(super) fn anamorphosis_fix(table: &str, place: &Placement, stated: f64) -> Option<String> {
+    (place.anamorphosis != stated).then(|| format!("{table}.anamorphosis={}", rounded(place.anamorphosis, 5)))
+}
+
+/// A flip as a system file spells it. No flip is the empty text.
+pub fn flip_name(flip: Option<Flip>) -> &'static str {
+    flip.map_or("", |flip| if flip == Flip::X { "x" } else { "y" })
+}

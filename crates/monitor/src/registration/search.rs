@@ -1,0 +1,211 @@
+//! The order in which the sensors and the loop are calibrated: how the data are read, where the sensors are, and then
+//! the loop's gain and delay.
+
+use altomo_system::Result;
+
+use super::interaction::Interaction;
+use super::revision::Revision;
+use super::telemetry::{Examined, Telemetry};
+use super::{RegisterResult, ties};
+use crate::{Code, Finding, Readings, Verdict};
+
+/// A registration that leaves the fit poor must at least leave less than this share of its misfit.
+const CURED_MISFIT: f64 = 0.6;
+
+/// With an interaction matrix alone.
+pub(super) fn from_matrix<'a>(
+    mut revision: Revision<'a>,
+    matrix: &Interaction,
+) -> Result<(Revision<'a>, RegisterResult)> {
+    if revision.is_reread() {
+        let others = Readings::new(&revision.system.instrument(), matrix.is_flat).on_other_grids();
+        if let Some(reading) = ties::decide(&mut revision, others, Some(matrix), false)? {
+            revision.reread(&reading)?;
+        }
+    }
+    let result = match matrix.places(&revision.system)? {
+        Some(places) => places.apply_to(&mut revision)?,
+        None => revision.result(),
+    };
+    Ok((revision, result))
+}
+
+/// The sensors' registration under one convention for the data, and the profile that it gives.
+struct Attempt<'a> {
+    examined: Examined<'a>,
+    result: RegisterResult,
+    is_placed: bool,
+}
+
+impl Attempt<'_> {
+    fn is_sound(&self) -> bool {
+        self.is_placed && self.examined.is_sound()
+    }
+
+    /// Whether its overrides may be given to the user.
+    fn is_trusted(&self) -> bool {
+        self.is_placed && self.examined.profile.verdict != Verdict::Unusable
+    }
+
+    fn is_better_than(&self, other: &Self) -> bool {
+        let flaws = |own: &Self| {
+            let profile = &own.examined.profile;
+            (!own.is_sound(), !own.is_trusted(), profile.excluded_stars.len(), profile.goodness_of_fit.misfit)
+        };
+        flaws(self) < flaws(other)
+    }
+}
+
+/// Telemetry, and any interaction matrix with it.
+pub(super) struct RegistrationSearch<'a> {
+    pub telemetry: &'a Telemetry<'a>,
+    pub matrix: Option<&'a Interaction<'a>>,
+}
+
+impl<'a> RegistrationSearch<'a> {
+    /// Corrects the system where the data differ from it, and measures the profile by that.
+    pub fn run(&self, start: Revision<'a>) -> Result<(Revision<'a>, RegisterResult)> {
+        let mut best = self.best_attempt(start)?;
+        let resolves_heights = best.examined.profile.resolution_m.is_some();
+        if best.is_trusted() && (resolves_heights || best.examined.revision.is_reread()) {
+            let others = best.examined.equal_readings(self.telemetry.context)?;
+            let revision = &mut best.examined.revision;
+            if let Some(reading) = ties::decide(revision, others, self.matrix, resolves_heights)? {
+                let mut decided = revision.readings_alone()?;
+                decided.findings.clone_from(&revision.findings);
+                decided.reread(&reading)?;
+                best = self.attempt(self.telemetry.examine(decided)?)?;
+            }
+        }
+        if !best.is_trusted() {
+            let restless = "its fit did not converge, or did not remove the misfit; check the stars' positions and their order, or give a longer record";
+            let findings = best.result.findings.iter().chain(&best.examined.profile.findings);
+            let reasons =
+                (!best.is_placed).then_some(restless).into_iter().chain(findings.map(|own| &own.message[..]));
+            return Err(best.examined.revision.stated.fault(format!(
+                "no registration of the sensors explains these data, so none is given: {}",
+                Vec::from_iter(reasons).join("; ")
+            )));
+        }
+        let Attempt { mut examined, mut result, .. } = best;
+        ties::check_star_order(&mut examined.revision, self.matrix, examined.opened.is_flat())?;
+        let examined = self.with_loop_corrected(examined)?;
+        let revision = examined.revision.clone();
+        let is_loop_open = |own: &&Finding| {
+            matches!(own.code, Code::InteractionGain | Code::Delay) && own.severity != Verdict::Good
+        };
+        if let Some(finding) = examined.profile.findings.iter().find(is_loop_open) {
+            return Err(revision.stated.fault(format!(
+                "these data cannot decide the loop's gain and delay, since with those that were first fitted {}",
+                finding.message
+            )));
+        }
+        result.set_profile(self.telemetry.final_profile(examined, self.telemetry.context)?, &revision.system);
+        Ok((revision, result))
+    }
+
+    /// Mere shifts can pass for another convention, so one is adopted at once only if it leaves nothing unexplained.
+    fn best_attempt(&self, start: Revision<'a>) -> Result<Attempt<'a>> {
+        let stated = self.telemetry.examine(start)?;
+        let mut rivals = vec![];
+        match self.reread(&stated)? {
+            Some(reread) if reread.is_sound() => return self.attempt(reread),
+            reread => rivals.extend(reread.map(|own| own.revision)),
+        }
+        let mut best = self.attempt(stated)?;
+        if !best.is_sound() {
+            let reread = self.reread(&best.examined)?.map(|own| own.revision.readings_alone()).transpose()?;
+            rivals.splice(0..0, reread);
+            rivals.dedup_by(|a, b| a.fixes == b.fixes);
+        }
+        for rival in rivals {
+            if !best.is_sound() {
+                let attempt = self.attempt(self.telemetry.examine(rival)?)?;
+                best = if attempt.is_better_than(&best) { attempt } else { best };
+            }
+        }
+        Ok(best)
+    }
+
+    /// The telemetry as the profile's findings would have it read, if they name any other way.
+    fn reread(&self, start: &Examined<'a>) -> Result<Option<Examined<'a>>> {
+        let mut last: Option<Examined> = None;
+        for _ in 0..=start.revision.system.file().stars.len() {
+            let examined = last.as_ref().unwrap_or(start);
+            let readings = examined.better_readings();
+            let mut revision = examined.revision.clone();
+            if readings.is_empty() {
+                break;
+            }
+            readings.into_iter().try_for_each(|reading| revision.reread(reading))?;
+            last = Some(self.telemetry.examine(revision)?);
+        }
+        Ok(last)
+    }
+
+    /// The matrix registers the sensors if it can. The telemetry does so otherwise, or if they have moved since.
+    fn attempt(&self, mut examined: Examined<'a>) -> Result<Attempt<'a>> {
+        let telemetry = self.telemetry;
+        let fine = examined.revision.system.file().stars.iter().filter(|star| star.samples > 1).count();
+        if fine < 2
+            && (self.matrix.is_some() || examined.opened.is_closed_loop() || examined.revision.is_reread())
+        {
+            return Ok(Attempt { result: examined.revision.result(), examined, is_placed: true });
+        }
+        if !examined.is_sound() {
+            let oriented = telemetry.oriented(&examined)?;
+            examined = telemetry.examine_again(examined, oriented)?;
+        }
+        let sighted = self.matrix.map(|own| own.places(&examined.revision.system)).transpose()?.flatten();
+        if let Some(places) = &sighted {
+            let mut revision = examined.revision.clone();
+            let result = places.apply_to(&mut revision)?;
+            examined = telemetry.examine_again(examined, revision)?;
+            if examined.is_sound() {
+                return Ok(Attempt { examined, result, is_placed: true });
+            }
+        }
+        let before = examined.revision.system.clone();
+        let mut attempt = self.placed_by_telemetry(examined)?;
+        if sighted.is_some() {
+            attempt.examined.revision.note_moves_since_matrix(&before);
+        }
+        Ok(attempt)
+    }
+
+    fn placed_by_telemetry(&self, examined: Examined<'a>) -> Result<Attempt<'a>> {
+        let (places, is_converged) = self.telemetry.places(&examined, self.telemetry.context)?;
+        if !is_converged {
+            return Ok(Attempt { result: examined.revision.result(), examined, is_placed: false });
+        }
+        let mut revision = examined.revision.clone();
+        let result = places.apply_to(&mut revision)?;
+        let is_moved = revision.fixes != examined.revision.fixes;
+        let misfit = examined.profile.goodness_of_fit.misfit;
+        let examined = self.telemetry.examine_again(examined, revision)?;
+        // Where the fault is of another kind, some registration still fits a little less badly than the stated one.
+        let is_poor = examined.profile.findings.iter().any(|own| own.code == Code::PoorFit);
+        let is_placed =
+            !(is_moved && is_poor && examined.profile.goodness_of_fit.misfit > CURED_MISFIT * misfit);
+        Ok(Attempt { examined, result, is_placed })
+    }
+
+    /// Adopts the loop's gain and delay, which the profile allows for but a control law would not.
+    fn with_loop_corrected(&self, examined: Examined<'a>) -> Result<Examined<'a>> {
+        let mut revision = examined.revision.clone();
+        for Finding { code, fix, .. } in examined.profile.findings.iter().filter(|own| !own.fix.is_empty()) {
+            let subject = match code {
+                Code::InteractionGain => {
+                    "the loop's interaction matrix has another gain than the system file says"
+                }
+                Code::Delay => "the loop has another delay than the system file says",
+                _ => continue,
+            };
+            let words =
+                format!("{subject}; the corrected file has {}", fix.join(" and ").replace('=', " = "));
+            revision.apply(fix.clone())?;
+            revision.findings.push(code.found(Verdict::Good, words).fixed_by(fix.clone()));
+        }
+        self.telemetry.examine_again(examined, revision)
+    }
+}

@@ -1,0 +1,82 @@
+//! The law of `[control]` as a real-time computer's files state it: in words, and as FITS keywords.
+
+use altomo_control::{Cadence, Margins, Servo};
+use altomo_formats::array::Keyword;
+
+/// How `layout.txt` starts, where it holds the law alone.
+pub const OPENING: &str = "The law, in stored units";
+
+/// The law that a matrix was made for, as FITS keywords. Its shape alone does not tell one set of ages from another.
+pub fn keywords(Servo { law, predicts, .. }: &Servo) -> Vec<(String, Keyword)> {
+    let ages = law.ages().iter().filter(|_| *predicts).zip(1..);
+    let ages = ages.map(|(&age, number)| (format!("AGE{number}"), age as f64));
+    let law = [("LOOPGAIN".into(), law.gain()), ("DELAY".into(), law.delay())];
+    law.into_iter().chain(ages).map(|(name, value)| (name, Keyword::Number(value))).collect()
+}
+
+/// The control law for so many stars, as the paragraphs of `layout.txt`.
+pub fn layout(Servo { law, predicts, is_closed, .. }: &Servo, stars: usize) -> Vec<String> {
+    let [gain, delay_frames] = [law.gain(), law.delay()];
+    let whole = delay_frames.floor();
+    let older = delay_frames.fract();
+    let delayed = match older > 0.0 {
+        true => format!("({:.4} c[t - {whole}] + {older:.4} c[t - {}])", 1.0 - older, whole + 1.0),
+        false => format!("c[t - {whole}]"),
+    };
+    let zeros = if !is_closed {
+        " The sensors do not see the mirrors, so `interaction` and `feedback` are zero."
+    } else {
+        ""
+    };
+    let [taken, fed_back] = match predicts.then(|| law.ages()) {
+        Some(ages) => [
+            format!("concatenate(open[t - k] for k in {ages:?})"),
+            "`feedback` is -control @ interaction for each age's columns in turn, so that the law can take the data in place of open, and add feedback @ what was on the mirrors in each of those frames".into(),
+        ],
+        None => [
+            "open[t]".into(),
+            format!("`feedback` is -control @ interaction, so that control @ open[t] is also control @ data[t] + feedback @ {delayed}"),
+        ],
+    };
+    let mut layout = vec![
+        format!(
+            "{OPENING}, with gain = {gain}, and with c[t] on the mirrors during frame t + {delay_frames}:"
+        ),
+        format!("    open[t] = data[t] - interaction @ {delayed}"),
+        format!("    c[t] = (1 - gain) c[t - 1] + gain * control @ {taken}"),
+        format!(
+            "`interaction` is values by commands. {fed_back}.{zeros} Do not use `control` in a plain integrator: its commands would run away."
+        ),
+    ];
+    let own =
+        |star: usize| {
+            let cadence @ Cadence { period, readout, .. } = law.cadence(star);
+            (cadence != Cadence::USUAL).then(|| format!(
+            "    star {}: gain {}, exposures of {period} frames, the first of which comes in frame {}",
+            star + 1,
+            cadence.gain.unwrap_or(gain),
+            period - 1 + readout
+        ))
+        };
+    if !law.is_uniform() {
+        layout.push("The stars below each follow that law by themselves, with their own columns of `control` and rows of `interaction`, and c is the sum of their parts and the other stars' part. Such a star's part changes only in a frame that brings an exposure. Its ages count exposures, and its `open` takes off the mean of the commands that were on the mirrors during the exposure. `feedback` is the sum over all stars, so this law cannot use it.".into());
+        layout.extend((0..stars).filter_map(own));
+    }
+    layout
+}
+
+/// The reason why a loop with these margins is unsafe to close, if it is.
+pub fn objection(Servo { law, .. }: &Servo, margins: &Margins) -> Option<String> {
+    let [min, max] = margins.sensor_gains;
+    let gain = law.max_gain();
+    match (margins.is_stable, margins.is_safe) {
+        (_, true) => None,
+        (false, _) => {
+            Some(format!("the loop is unstable at a gain of {gain}; lower control.gain to 1 or less"))
+        }
+        _ => Some(format!(
+            "the loop is nearly unstable: it tolerates only sensor gains from {min:.2} to {max:.2}, and a shift of {:.3} m; lower control.gain, or raise the noise",
+            margins.shift
+        )),
+    }
+}

@@ -1,0 +1,121 @@
+//! A system as controllers are designed for it: its mirrors, and the loop of its `[control]`.
+
+use altomo_control::{Cadence, Law, Mirrors, Plant, Servo};
+use altomo_geometry::{Modes, Probe};
+use altomo_io::{Control, Scheme, Star};
+use altomo_numerics::Context;
+use altomo_turbulence::Profile;
+
+use crate::error::Result;
+use crate::{System, Warnings};
+
+/// At 2 a loop runs away, and near that it never forgets a frame.
+const MAX_GAIN: f64 = 1.9;
+/// A star's rate may differ from a whole fraction of the fastest by this share.
+const RATE_TOLERANCE: f64 = 0.01;
+/// The most of the loop's frames in one star's exposure.
+const MAX_PERIOD: f64 = 1000.0;
+
+impl System {
+    /// The telescope, mirrors and loop that controllers are designed for.
+    pub fn plant(&self, warnings: &mut Warnings, context: Context) -> Result<Plant> {
+        self.plant_with(self.mirrors(warnings, context)?)
+    }
+
+    /// The plant with mirrors that have already been calibrated.
+    pub fn plant_with(&self, mirrors: Option<Mirrors>) -> Result<Plant> {
+        let servo = self.file.control.as_ref().map(|control| self.servo(control)).transpose()?;
+        let field = self.aimed_for_mirrors(&self.optics).unwrap_or_else(|| self.optics.clone());
+        Ok(Plant::new(self.optics.clone(), mirrors, servo).fitted_over(field))
+    }
+
+    /// The control law and frame rate that a `[control]` table gives this system's stars.
+    pub fn servo(&self, control: &Control) -> Result<Servo> {
+        let timeless = || self.fault("a loop needs sensor.frame_rate_hz");
+        let rates = self.file.stars.iter().filter_map(|star| star.frame_rate_hz);
+        let is_instant =
+            control.gain == 1.0 && control.delay_frames == 0.0 && control.history_frames.is_none();
+        let rate = rates.reduce(f64::max).or(is_instant.then_some(1.0)).ok_or_else(timeless)?;
+        let cadence = |(index, star): (usize, &Star)| {
+            let exact = rate / star.frame_rate_hz.unwrap_or(rate);
+            let period = exact.round();
+            if (exact / period - 1.0).abs() > RATE_TOLERANCE || period > MAX_PERIOD {
+                return Err(self.fault(format!(
+                "star {}'s frame_rate_hz must be a whole fraction of the fastest, {rate} Hz, down to a thousandth; the nearest is {:.4}",
+                index + 1,
+                rate / period.min(MAX_PERIOD)
+            )));
+            }
+            // Its exposure and its hold take all but one of the loop's frames in its own first frame of delay.
+            let readout = star
+                .loop_delay_frames
+                .map_or(0.0, |own| own * period - (period - 1.0) - control.delay_frames);
+            Ok(Cadence { period: period as usize, readout: readout.round() as usize, gain: star.loop_gain })
+        };
+        let cadences: Vec<Cadence> =
+            self.file.stars.iter().enumerate().map(cadence).collect::<Result<_>>()?;
+        let ages = control.history_frames.clone().unwrap_or(vec![0]);
+        let law = Law::new(control.gain, control.delay_frames)
+            .with_ages(ages)
+            .with_cadences(&self.optics, &cadences);
+        Ok(Servo {
+            law,
+            rate,
+            predicts: control.history_frames.is_some(),
+            is_closed: control.scheme == Scheme::PseudoOpen,
+        })
+    }
+
+    /// Refuses a loop that has no error to state.
+    pub fn require_stable(&self, servo: Option<&Servo>) -> Result<()> {
+        let complaint = format!(
+            "a loop runs away at a gain of 2, and has no error to state above {MAX_GAIN}; lower control.gain"
+        );
+        match servo.is_some_and(|servo| servo.law.max_gain() > MAX_GAIN) {
+            true => Err(self.fault(complaint)),
+            false => Ok(()),
+        }
+    }
+
+    /// Refuses a loop with nothing to drive. Wavefronts can be predicted with no mirror.
+    pub fn require_mirror(&self, plant: &Plant) -> Result<()> {
+        match plant.mirrors().is_none() && plant.servo().is_some_and(|servo| !servo.predicts) {
+            true => Err(self.fault("[control] needs a [[mirror]], or a measured `interaction` matrix")),
+            false => Ok(()),
+        }
+    }
+}
+
+/// A warning, if the servo lag under this profile rests on winds that nothing states.
+pub fn guessed_winds(plant: &Plant, profile: &Profile) -> Option<String> {
+    let is_guess = profile.flows().is_none() && plant.telescope().profile.flows().is_none();
+    let has_lag = plant.servo().is_some_and(|servo| servo.law.settling_frames() > 0);
+    (is_guess && has_lag).then(|| {
+        let speed = Plant::USUAL_WIND;
+        format!(
+            "the atmosphere has no winds, so each layer blows at {speed} m/s; give atmosphere.wind_speeds_m_s"
+        )
+    })
+}
+
+/// A warning, if a model's matrix predicts by winds that are not the model's own.
+pub fn borrowed_winds(plant: &Plant, model: &Profile) -> Option<String> {
+    let is_borrowed = model.flows().is_none() && plant.servo().is_some_and(|servo| servo.predicts);
+    let borrowed = || "the model has no winds, so the matrix predicts by the system's".into();
+    is_borrowed.then(|| guessed_winds(plant, model).unwrap_or_else(borrowed))
+}
+
+/// A sentence on the error terms that a plant's budget does not include.
+pub fn omitted_errors(plant: &Plant) -> String {
+    let telescope = plant.telescope();
+    let modes = match telescope.targets[0].sensor.blind() {
+        Modes::None | Modes::Piston => "",
+        Modes::Tilt => "tip-tilt, ",
+        Modes::Focus => "tip-tilt, focus, ",
+    };
+    let fitting = if plant.mirrors().is_some() { "" } else { "the mirror's fitting error, " };
+    let lag = if plant.servo().is_some() { "" } else { "servo lag, " };
+    let is_round = |guide: &Probe| guide.source.altitude.is_finite() && guide.sensor.uneven_noise().is_none();
+    let spots = if telescope.guides.iter().any(is_round) { "spot elongation, " } else { "" };
+    format!("Not included: {modes}{lag}{fitting}{spots}calibration errors, vibration and scintillation.")
+}
