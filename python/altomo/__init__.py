@@ -22,16 +22,18 @@ clock
 model
     A profile file, a site's name, an earlier result, a pair `(heights_m, fractions)`, or a mapping
     with those two keys and any of `r0_m`, `outer_scale_m`, `noise`, `gains`, `regularisation` and the
-    four lists of `profile(wind=True)`, such as `wind_speeds_m_s`.
+    four wind lists of `profile(wind=True)`, such as `wind_speeds_m_s`.
 out, fits
-    A folder for `result.json`, `report.html`, the plots and the arrays, which `fits` makes FITS.
+    A folder for `result.json`, `report.html`, the plots and the arrays. With `fits`, the arrays are
+    written as FITS instead of NPY.
 threads
-    How many to use; by default one for each core.
+    The number of threads; by default one for each core.
 progress
     `True` shows progress on standard error. A callable gets `(task, done, total)` on the calling
     thread, with a total of 0 if it is unknown. An exception from it cancels the work.
 
-They release the GIL, and stop at Ctrl-C. Bad input raises `InputError`, and a failure to write `OSError`.
+The functions release the GIL, and stop at Ctrl-C. Bad input raises `InputError`, and a failure to write
+raises `OSError`.
 """
 
 from . import _native

@@ -64,12 +64,12 @@ def simulate(
         frames: Frames that share one set of fractions: frozen flow if the atmosphere has winds, else
             independent draws.
         realisations: Times to repeat the whole experiment.
-        truth_on_grid: Draws the truth on the solver's own grid, which flatters the solver.
+        truth_on_grid: Draws the truth on the solver's own grid, which makes the scores optimistic.
         no_solve: Only draws the measurements, as telemetry for the other functions.
         arrays: Whether to keep `measurements`, and the `layers` of the first 64 frames. By default they
-            are kept if the measurements are at most 250 MB, or would otherwise be drawn for nobody.
+            are kept if the measurements are at most 250 MB, or with `no_solve` and no `out`.
 
-    The arguments from `method` to `weighted` are those of `solve`. For the rest see `help(altomo)`.
+    The arguments from `method` to `weighted` are those of `solve`. `help(altomo)` describes the others.
     """
     _check_step(step, steepest_descent)
     options = {
@@ -125,14 +125,14 @@ def solve(
     The fractions say which layers to model. To measure the atmosphere, use `profile`.
 
     Args:
-        method: How to minimise. Newton is exact, and much the fastest.
-        alpha: The weight of the prior. A list is solved in turn, each from the last, and gives `path`.
-        iterations: The most outer iterations: by default 100 for newton, 1000 for ama and gradient,
+        method: The solver. Newton's method is exact, and by far the fastest.
+        alpha: The weight of the prior. A list is solved in order, with warm starts, and gives `path`.
+        iterations: The limit on outer iterations: by default 100 for newton, 1000 for ama and gradient,
             else 10000.
         inner: Gradient steps in each outer iteration: by default 10 for ama and gradient, else 1.
         tolerance: The relative gap to the minimum at which to stop.
         inner_solve: How ama and gradient find the layers.
-        start: Fractions to start from, one a layer: by default equal, or the atmosphere's for gradient.
+        start: Initial fractions, one per layer: by default equal, or the atmosphere's for gradient.
         step: A fixed length for gradient steps, in units of the noise.
         steepest_descent: In ista and fista, takes the steepest-descent step on the misfit (a heuristic).
         without_covariance: In ista and fista, leaves the covariance out of the step (a heuristic).
@@ -140,7 +140,7 @@ def solve(
         arrays: Whether to keep every frame's `layers`, and draw them in the report. By default they are
             kept if the data are at most 2 MB.
 
-    For the rest see `help(altomo)`.
+    `help(altomo)` describes the other arguments.
     """
     _check_step(step, steepest_descent)
     options = {
@@ -182,11 +182,11 @@ def profile(
     Args:
         frames: The frames to use, as in `slice(0, 1000)`. Neither end may be negative.
         method: Maximum likelihood, or least squares on covariance maps for comparison.
-        fit_outer_scale: Also fits the outer scale, or warns that the data cannot.
-        dome: Also fits turbulence inside the dome, and leaves it out of the profile.
+        fit_outer_scale: Always fits the outer scale, or warns that the data cannot determine it.
+        dome: Always fits dome turbulence, which is kept out of the profile.
         wind: Fits a few moving layers, each with its wind, spread and boiling, and any loop's gain.
 
-    For the rest see `help(altomo)`.
+    `help(altomo)` describes the other arguments.
     """
     options = {
         "frames": frame_span(frames),
@@ -213,20 +213,22 @@ def register(
     threads: int | None = None,
     progress: Progress = False,
 ) -> RegisterResult:
-    """Fits where the sensors are on the pupil from telemetry, and the mirrors from an interaction matrix.
+    """Calibrates a system from telemetry, an interaction matrix or both.
 
-    `System(result.toml)` is the mended system.
+    It finds the data's conventions, the registration of sensors and mirrors, and the loop's gain and
+    delay. `System(result.toml)` is the corrected system.
 
     Args:
-        interaction: A measured matrix, stored values by commands; by default the system's, if it has mirrors.
+        interaction: A measured interaction matrix, measurements by commands; by default the system's, if
+            it has mirrors.
         frames: The frames to use, as in `slice(0, 1000)`. Neither end may be negative.
 
-    For the rest see `help(altomo)`.
+    `help(altomo)` describes the other arguments.
     """
     with Job(out, fits, threads, progress) as job:
         options = {"interaction": job.array("interaction", interaction), "frames": frame_span(frames)}
         result = job.execute(RegisterResult, system, None if data is None else pieces(data), options, clock)
-    # The mended text names the temporary files of the system's arrays, which last as long as the system.
+    # The corrected file names the temporary files of the system's arrays, which last as long as the system.
     vars(result)["_stated"] = system
     return result
 
@@ -249,23 +251,23 @@ def budget(
     threads: int | None = None,
     progress: Progress = False,
 ) -> BudgetResult:
-    """Gives the expected error of a matrix under the system's atmosphere, its causes, and its image.
+    """Gives a matrix's expected residual error under the system's atmosphere, its terms, and its PSF.
 
     Args:
         model: The layers to assume; by default the true ones.
         profiles: A series of true profiles, each of which is budgeted: a path, a list of measured
             profiles, or a pair of heights in metres and an array of profiles by heights, which holds
             fractions or Cn² dh.
-        monte_carlo: Uses Monte Carlo with this many draws, as large systems do by themselves.
-        history: Also offers `control.history_frames` for up to so many frames, with what each gains.
-        matrix: Anyone's control matrix, commands by stored values, in place of the model's.
-        truth: The telescope and the atmosphere as they truly are, if not as `system` assumes.
-        psf: Also gives the long-exposure images, with their Strehl ratios, widths and ensquared energies.
-        wavelength_nm: The images' wavelengths; by default the system's.
-        ensquared_mas: The side of the square in which their energy is summed; by default 100.
-        quick: Estimates it all at once, as if the pupil had no edge.
+        monte_carlo: Uses Monte Carlo with this many draws, as large systems do by default.
+        history: Suggests `control.history_frames` for predicting from up to this many frames.
+        matrix: Your own control matrix, commands by stored measurements, instead of the model's.
+        truth: The true telescope and atmosphere, if they differ from what `system` assumes.
+        psf: Also gives the long-exposure PSFs, with their Strehl ratios, FWHMs and ensquared energies.
+        wavelength_nm: The wavelengths of the PSFs; by default the system's.
+        ensquared_mas: The side of the square for the ensquared energy; by default 100.
+        quick: Gives a fast estimate, to about 10%. A large system uses the Fourier (infinite-aperture) model.
 
-    For the rest see `help(altomo)`.
+    `help(altomo)` describes the other arguments.
     """
     with Job(out, fits, threads, progress) as job:
         job.keep_arrays = True
@@ -304,16 +306,16 @@ def reduce(
     To reduce a measured profile, pass `System(source, profile=measured)`.
 
     Args:
-        layers: How many. A range gives `curve`: `range(1, 11)` is 1 to 10.
+        layers: The number of layers. A range gives `curve`: `range(1, 11)` is 1 to 10.
         max_excess_nm: Finds the fewest layers whose error is within this of the full model's, in
             quadrature.
-        fix_height: Heights in metres at which to pin layers, as at mirrors.
-        method: How to choose. Only "optimal" minimises the error itself.
+        fix_height: Heights in metres at which to fix layers, such as the mirrors' conjugate heights.
+        method: How to choose the layers. Only "optimal" minimises the error itself.
         compare: Also scores every other method, under `comparison`.
         profiles: A series of true profiles for which one model is chosen, in any form that `budget` takes.
         refit_rows: How many rows of the series, evenly spaced, also get layers of their own.
 
-    For the rest see `help(altomo)`.
+    `help(altomo)` describes the other arguments.
     """
     with Job(out, fits, threads, progress) as job:
         options = {
@@ -344,16 +346,16 @@ def reconstructor(
 ) -> ReconstructorResult:
     """Builds the minimum-variance matrix from measurements to wavefronts and, with mirrors, to commands.
 
-    With `[control]` it also gives the law's `interaction` and `feedback`, and the loop's `stability`.
+    With `[control]` it also gives the control law's `interaction` and `feedback`, and its `stability`.
 
     Args:
         model: The layers to assume; by default the system's atmosphere.
         mean: Gives one wavefront, the weighted mean over the field, as for ground-layer correction.
         single: Gives the arrays as float32.
-        apply: Data whose `wavefronts` and `commands` to give, in place of the matrices.
-        arrays: `False` keeps no array in memory, for those that should only go to `out`.
+        apply: Data to reconstruct. The result then has `wavefronts` and `commands` instead of matrices.
+        arrays: Whether to keep the arrays in memory. They are written to `out` either way.
 
-    For the rest see `help(altomo)`.
+    `help(altomo)` describes the other arguments.
     """
     with Job(out, fits, threads, progress) as job:
         job.keep_arrays = bool(arrays)
@@ -379,19 +381,19 @@ def loop(
     threads: int | None = None,
     progress: Progress = False,
 ) -> LoopResult:
-    """Closes the loop of `[control]` on simulated turbulence, and says what error it leaves.
+    """Closes the loop of `[control]` on simulated turbulence, and measures its residual error.
 
     Args:
         model: The layers to assume; by default the system's atmosphere.
-        matrix: Anyone's control matrix, commands by stored values, in place of the model's.
+        matrix: Your own control matrix, commands by stored measurements, instead of the model's.
         frames: Frames to run.
         seed: The seed of the atmosphere and the noise.
-        truth: The telescope and the atmosphere as they truly are, if not as `system` assumes.
-        sensor_gain: Makes all sensors truly give so many times what they should.
-        shift_m: Truly shifts the mirrors' image across all sensors, by `[x, y]` metres of the pupil.
-        arrays: `False` keeps no array in memory, for those that should only go to `out`.
+        truth: The true telescope and atmosphere, if they differ from what `system` assumes.
+        sensor_gain: A factor on the true gain of all wavefront sensors.
+        shift_m: A true shift of the mirrors against all sensors, as `[x, y]` in metres on the pupil.
+        arrays: Whether to keep the arrays in memory. They are written to `out` either way.
 
-    For the rest see `help(altomo)`.
+    `help(altomo)` describes the other arguments.
     """
     with Job(out, fits, threads, progress) as job:
         job.keep_arrays = bool(arrays)
@@ -427,25 +429,25 @@ def run(
     threads: int | None = None,
     progress: Progress = False,
 ) -> RunResult:
-    """Measures the profile in window after window, and keeps the best model for it up to date.
+    """Measures the profile in each window of telemetry, and keeps the best layer model up to date.
 
     With `out`, every window is journalled there, and the same call resumes where it left off.
 
     Args:
         layers: How many layers to model.
-        window: Frames in a window, or seconds as in "10s": by default 10 s, or 2000 frames if the system
-            has no frame rate.
-        follow: A folder whose telemetry files to take as they appear, after any `data`.
-        stop_when_idle: Stops following once no file has come for so many seconds. Without it, only an
-            exception such as Ctrl-C's ends the call.
+        window: Frames in a window, or seconds as in "10s": by default 10 s, or 2000 frames if there is
+            no frame rate.
+        follow: A folder whose telemetry files are read as they appear, after any `data`.
+        stop_when_idle: Stops following once no file has arrived for this many seconds. Without it, only an
+            exception such as `KeyboardInterrupt` ends the call.
         pointing: A CSV file of zenith angle, field rotation and laser altitude through the night.
         reconstructor: Also keeps the newest matrix in `latest/`, under `out`.
-        fix_height: Heights in metres at which to pin layers, as at mirrors.
-        dome: Also fits turbulence inside the dome, and leaves it out of the profile.
+        fix_height: Heights in metres at which to fix layers, such as the mirrors' conjugate heights.
+        dome: Always fits dome turbulence, which is kept out of the profile.
         wind: Also follows each layer's wind, for a matrix that predicts with `control.history_frames`.
         listener: Gets a line of text for each window as it ends, on the calling thread.
 
-    For the rest see `help(altomo)`.
+    `help(altomo)` describes the other arguments.
     """
     if stop_when_idle is not None and follow is None:
         raise InputError("`stop_when_idle` needs `follow`")
@@ -478,7 +480,7 @@ def _check_step(step: float | None, steepest_descent: bool) -> None:
 
 
 def _size(piece: str | Floats) -> int:
-    """Bytes of data. A file that is missing counts for none, and the driver reports it."""
+    """The size of a file or array in bytes. A missing file counts as 0, and the driver reports it."""
     if not isinstance(piece, str):
         return piece.nbytes
     file = file_of(piece)

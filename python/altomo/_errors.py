@@ -19,7 +19,7 @@ class MissingFileError(FileNotFoundError, InputError):
 
 
 class AltomoWarning(UserWarning):
-    """What you should know before trusting a result. The result lists these under `warnings`."""
+    """A warning to read before trusting a result. The result also lists it under `warnings`."""
 
     __module__ = "altomo"
 

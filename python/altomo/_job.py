@@ -19,7 +19,7 @@ AnyResult = TypeVar("AnyResult", bound=Result)
 
 
 class Job(Staging):
-    """What all commands share. The native module reads the public attributes."""
+    """The settings that all commands share. The native module reads the public attributes."""
 
     def __init__(self, out: Path | None, fits: bool, threads: int | None, progress: Progress) -> None:
         super().__init__()
@@ -44,7 +44,7 @@ class Job(Staging):
         """Runs the command that gives this `kind` of result."""
         if clock is not None:
             if data is None:
-                raise InputError("`clock` numbers or times the frames of data, but none are given")
+                raise InputError("`clock` gives frame numbers or times for data, but there are no data")
             self.clock = piece("clock", clock)
         command, native = kind.__name__.removesuffix("Result").lower(), System._of(system)._native
         try:

@@ -14,7 +14,7 @@ Overrides: TypeAlias = Mapping[str, Any] | Sequence[str]
 
 
 def assignments(overrides: Overrides) -> tuple[list[str], list[TemporaryFile]]:
-    """The arguments, and the files that some of them name, which the caller must hold until they are read."""
+    """The `--set` arguments, and the temporary files that they name. Keep those until they are read."""
     if not isinstance(overrides, Mapping):
         return [overrides] if isinstance(overrides, str) else list(overrides), []
     values = list(_flattened(overrides))

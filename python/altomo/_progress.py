@@ -3,7 +3,7 @@
 import sys
 import time
 
-# Work that ends sooner than this shows nothing, and a log or a notebook gets no more lines than it can bear.
+# Work that ends sooner than this shows nothing, and a log or a notebook is not flooded with lines.
 _SECONDS_BETWEEN = 0.5
 
 

@@ -41,7 +41,7 @@ class Record:
                 setattr(self, name, _converted(values.get(name), kind))
 
     def _defaults(self) -> dict[str, Any]:
-        """What the document implies for keys that it may lack, as one from an earlier release does."""
+        """Default values for keys that the document may lack, for example if an earlier release wrote it."""
         return {}
 
     @classmethod

@@ -29,7 +29,7 @@ _MODEL_KEYS: tuple[str, ...] = (
     "regularisation",
 )
 _MODEL_KEYS += tuple(Winds._attributes())
-# What a measured profile says of itself, which the driver heeds in its file too.
+# A measured profile's verdict, exclusions and error bars, which the driver also reads from its file.
 _SCREENING_KEYS: tuple[str, ...] = (
     "verdict",
     "excluded_stars",
@@ -53,7 +53,7 @@ _RESULTS_WITH_LAYERS = (BudgetResult, ProfileResult, ReduceResult, SimulateResul
 
 
 class Staging:
-    """The files of one call. On leaving, it removes them and makes a refusal an `InputError`."""
+    """The temporary files of one call. On exit it removes them, and raises a `Refusal` as `InputError`."""
 
     def __init__(self) -> None:
         self._folder: tempfile.TemporaryDirectory[str] | None = None
@@ -120,7 +120,7 @@ def _model_keys(name: str, model: Any) -> dict[str, object]:
     if not isinstance(model, Mapping) or "heights_m" not in model or "fractions" not in model:
         raise InputError(
             f"`{name}` must be a path, a site's name, a pair (heights_m, fractions), "
-            "or a result or mapping that has those two"
+            "or a result or mapping that has those two keys"
         )
     numbers = {key: floats(key, model[key]) for key in _MODEL_KEYS if model.get(key) is not None}
     return {**numbers, **{key: model.get(key) for key in _SCREENING_KEYS}}
@@ -163,7 +163,7 @@ def _long_table(profiles: Sequence[Profile]) -> str:
 
 
 def _common_cells(profile: Profile) -> str:
-    """What holds for all the layers of a measured profile, under `_COMMON_COLUMNS`."""
+    """The cells of `_COMMON_COLUMNS`, which are the same for all layers of a measured profile."""
     dead = [f"{int(start)}..{int(end)}" for start, end in profile.dead_values]
     count = [] if profile.frame_values is None else [profile.frame_values]
     lists: list[Any] = [profile.noise, profile.gains, profile.excluded_stars, dead, count]

@@ -18,21 +18,21 @@ from ._values import Path
 
 
 class System:
-    """A telescope, its stars and its atmosphere, read and checked. It never changes.
+    """A checked, immutable system file: the telescope, guide stars, sensors, mirrors and atmosphere.
 
     Args:
         source: The path of a system file, a preset's name, or the text of a system file.
         overrides: Keys to change, as `--set` does: `{"telescope.zenith_angle_deg": 30}`, or
             `{"telescope": {"zenith_angle_deg": 30}}`. Stars and mirrors count from 1, as in
             `"star.2.x_arcsec"`. A value may be an array, also where a key names an array's file, and
-            `None` removes the key. Arguments of `--set` serve too, such as a profile's `mends`.
+            `None` removes the key. Strings as for `--set` work too, such as a profile's `mends`.
         profile: An atmosphere to put in place of the file's, in any form that a `model` takes.
-        folder: Where the paths in a text start.
+        folder: The folder that relative paths start from, if `source` is text.
 
     A pickle holds the masks, the influence functions and the interaction matrix, so it loads on a
-    machine that lacks their files. A loop's commands are data, and stay where they are unless they were
-    given as an array. A pickle or a copy also keeps what `to_toml` does not show: the noise and gains
-    of a measured `profile`, and that `overrides` stated the pointing.
+    machine that lacks their files. Recorded commands stay in their files, unless they were given as an
+    array. A pickle or a copy also keeps what `to_toml` does not show: the noise, gains and exclusions of
+    a measured `profile`, and whether `overrides` set the zenith angle, the scale or the frame rate.
     """
 
     def __init__(
@@ -76,17 +76,17 @@ class System:
 
     @property
     def measurements(self) -> int:
-        """The number of values in one frame of data."""
+        """The number of measurements in one frame of data."""
         return self._native.measurements()
 
     @property
     def masks(self) -> list[NDArray[np.bool_]]:
-        """Each sensor's lit samples, by y and x. Data list them in the order of `grid[mask]`."""
+        """Each sensor's valid subapertures, by y and x. Data list them in the order of `grid[mask]`."""
         return [np.array(grid, bool).reshape(math.isqrt(len(grid)), -1) for grid in self._native.masks()]
 
     @property
     def warnings(self) -> list[str]:
-        """What was doubtful in the file."""
+        """The warnings from reading the system file."""
         return list(self._warnings)
 
     def to_toml(self) -> str:
@@ -94,20 +94,20 @@ class System:
         return self._native.to_toml()
 
     def to_dict(self) -> dict[str, Any]:
-        """The same, as plain Python values."""
+        """The system file, with every default filled in, as plain Python values."""
         return tomllib.loads(self.to_toml())
 
     def __repr__(self) -> str:
         file = self.to_dict()
-        air, lasers = file["atmosphere"], sum("altitude_m" in star for star in file["star"])
+        atmosphere, lasers = file["atmosphere"], sum("altitude_m" in star for star in file["star"])
         parts = [
             f"{file['telescope']['diameter_m']:g} m",
             *_counted(lasers, "laser star"),
             *_counted(len(file["star"]) - lasers, "natural star"),
             *_counted(self.measurements, "measurement"),
             *_counted(len(file.get("mirror", [])), "mirror"),
-            f"r0 {air['r0_m']:.3g} m",
-            *_counted(len(air["heights_m"]), "layer"),
+            f"r0 {atmosphere['r0_m']:.3g} m",
+            *_counted(len(atmosphere["heights_m"]), "layer"),
         ]
         return f"<altomo.System {self._name}: {', '.join(parts)}>"
 
@@ -121,13 +121,13 @@ class System:
         self._name, self._warnings = name, warnings
 
     def _reload(self, toml: str, copies: Mapping[str, Path], extras: str | None = None) -> None:
-        """Loads a system's own text, with copies in place of some files, and what the text does not show."""
+        """Loads a system's own TOML with `copies` in place of some files, and restores its `extras`."""
         self._load(toml, redirections(tomllib.loads(toml), copies), None, ".")
         if extras is not None:
             self._native = self._native.with_extras(extras)
 
     def _with_arrays_in(self, folder: Path) -> Self:
-        """The same system, with lasting files in place of its temporary ones."""
+        """The same system, with permanent files in `folder` instead of its temporary ones."""
         if not self._files:
             return self
         lasting = type(self).__new__(type(self))
@@ -155,5 +155,5 @@ def init(source: Path, preset: str | None = None) -> str:
 
 
 def presets() -> dict[str, str]:
-    """Each preset's name, and what it is."""
+    """Each preset's name, with a one-line summary."""
     return dict(_native.presets())

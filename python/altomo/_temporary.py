@@ -35,7 +35,7 @@ class TemporaryFile:
         return str(self.path)
 
     def keep_in(self, folder: Path) -> str:
-        """The path of a lasting copy, which is the same for the same content and for no other."""
+        """Makes a permanent copy in `folder`, named by a hash of its content, and returns its path."""
         content = self.path.read_bytes()
         copy = pathlib.Path(folder, f"{hashlib.sha256(content).hexdigest()[:16]}_{self.path.name}").absolute()
         if not holds(copy, content):
@@ -48,7 +48,7 @@ _LIVING: weakref.WeakValueDictionary[str, TemporaryFile] = weakref.WeakValueDict
 
 
 def temporary_file(path: str) -> TemporaryFile | None:
-    """This process's temporary file of that path, if it is one."""
+    """The temporary file of this process that has this path, if any."""
     return _LIVING.get(path)
 
 

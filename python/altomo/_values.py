@@ -37,7 +37,7 @@ def piece(name: str, item: Any) -> str | Floats:
 
 
 def floats(name: str, values: Any) -> Floats:
-    """Doubles in C order, with NaN for what is masked. An array that is so already is not copied."""
+    """A float64 array in C order, with NaN for masked values. An array in that form is not copied."""
     try:
         array = np.asarray(values)
     except ValueError as error:

@@ -23,7 +23,7 @@ _Answer = TypeVar("_Answer")
 
 @dataclass(frozen=True)
 class Failure:
-    """Stands in the place of a file that gave no result. It is false, so `filter(None, results)` drops it."""
+    """Marks a file that gave no result. It is false, so `filter(None, results)` drops it."""
 
     path: str
     """The file, as it was given."""
@@ -50,16 +50,16 @@ def map_files(
     """Calls `command(system, file, **options)` for each file, and returns the results in the files' order.
 
     A file that cannot be used, or that kills worker after worker, gives a `Failure` and a warning. Any
-    other exception cancels the rest and is raised. The files of a worker that dies are done again, and
+    other exception cancels the rest and is raised. The files of a worker that dies are retried, and
     those that the scheduler gives up on are tried once more at the end, one at a time.
 
     Args:
         command: `altomo.profile`, `altomo.solve`, `altomo.run`, or a function of your own that takes
             the same two arguments, `threads`, and `out` if that is given.
-        system: It is read here and sent to the workers, which need none of its files.
+        system: The system, which is read here and sent to the workers, which need none of its files.
         files: Paths that the workers can read. Relative ones start at this process's working directory.
         client: The cluster's client; by default the current one.
-        out: A folder in which each file gets its own, named by its place in the list and its stem.
+        out: A folder in which each file gets its own, named by its index in the list and its stem.
         threads: Threads for each file. Dask already runs one file on each of a worker's threads.
         options: The command's other keywords.
     """
