@@ -175,11 +175,11 @@ impl<'a> RegistrationSearch<'a> {
 
     fn placed_by_telemetry(&self, examined: Examined<'a>) -> Result<Attempt<'a>> {
         let (places, is_converged) = self.telemetry.places(&examined, self.telemetry.context)?;
-        if !is_converged {
-            return Ok(Attempt { result: examined.revision.result(), examined, is_placed: false });
-        }
         let mut revision = examined.revision.clone();
-        let result = places.apply_to(&mut revision)?;
+        // A registration that no system file allows has fitted something other than the sensors.
+        let Some(result) = is_converged.then(|| places.apply_to(&mut revision).ok()).flatten() else {
+            return Ok(Attempt { result: examined.revision.result(), examined, is_placed: false });
+        };
         let is_moved = revision.fixes != examined.revision.fixes;
         let misfit = examined.profile.goodness_of_fit.misfit;
         let examined = self.telemetry.examine_again(examined, revision)?;
