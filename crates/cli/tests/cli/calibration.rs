@@ -140,7 +140,7 @@ fn a_tip_tilt_mirror_in_other_units_costs_nothing() {
 #[test]
 fn a_high_mirror_that_the_file_leaves_out_is_warned_of() {
     let (desk, _) = calibrated(HIGH_MIRROR);
-    assert!(warns(&desk.json(&format!("budget bare.toml {MEASURED}")), "the stars disagree"));
+    assert!(warns(&desk.json(&format!("budget bare.toml {MEASURED}")), "the sensors disagree"));
 }
 
 #[test]

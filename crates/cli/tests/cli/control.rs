@@ -94,11 +94,11 @@ fn an_unstable_gain_is_warned_of_and_never_published() {
     for command in ["reconstructor", "loop"] {
         assert!(warns(&desk.json(&format!("{command} lasers.toml --set control.gain=2.5")), "unstable"));
     }
-    assert!(warns(&desk.json("reconstructor lasers.toml --set control.gain=1.9"), "all but unstable"));
+    assert!(warns(&desk.json("reconstructor lasers.toml --set control.gain=1.9"), "nearly unstable"));
     desk.draw("lasers.toml", 1000);
     let night = "run lasers.toml drawn/measurements.npy --layers 2 --window 1000 --reconstructor";
     desk.refuse(&format!("{night} --set control.gain=2.5 --out unstable"), "lower control.gain");
-    assert!(warns(&desk.json(&format!("{night} --set control.gain=1.9 --out frail")), "all but unstable"));
+    assert!(warns(&desk.json(&format!("{night} --set control.gain=1.9 --out frail")), "nearly unstable"));
     assert!(!desk.path("unstable/latest").exists() && !desk.path("frail/latest").exists());
 
     desk.json(&format!("{night} --out night"));
