@@ -1,7 +1,6 @@
-//! From some frames to their profile and all that is to be said of it.
+//! From some frames to their profile and the findings about it.
 
 use altomo_numerics::Context;
-use altomo_telemetry::Instrument;
 
 use crate::findings::{of_calibration, of_data, of_fit, of_winds};
 use crate::{Code, Diagnosis, Finding, Fitter, Result, Subject, Verdict};
@@ -9,25 +8,25 @@ use crate::{Code, Diagnosis, Finding, Fitter, Result, Subject, Verdict};
 /// A profile, and the findings about it.
 #[non_exhaustive]
 pub struct Examination {
-    /// The fit that stands, and what was left out of it.
+    /// The final fit, and what was left out of it.
     pub diagnosis: Diagnosis,
-    /// The gravest first.
+    /// The findings, the most severe first.
     pub findings: Vec<Finding>,
 }
 
 impl Examination {
-    /// Screens, calibrates and fits some frames. Unless it `doubts_conventions`, others are tried only if the fit is poor.
+    /// Screens, calibrates and fits the subject's frames, with their winds if `wants_winds` is set.
+    ///
+    /// Unless `tries_conventions` is set, other conventions for the data are tried only if the fit is poor.
     pub fn new(
         fitter: &mut Fitter,
         subject: &Subject,
-        doubts_conventions: bool,
+        tries_conventions: bool,
         wants_winds: bool,
         context: Context,
     ) -> Result<Self> {
-        let Subject { file, optics, record, frames, .. } = subject;
-        let instrument = Instrument::new(file, &optics.guides);
-        let mut diagnosis =
-            fitter.diagnose(&instrument, optics, record, frames.clone(), doubts_conventions, context)?;
+        let Subject { record, frames, .. } = subject;
+        let mut diagnosis = fitter.diagnose(subject, tries_conventions, context)?;
         let mut findings = of_fit::all(subject, &diagnosis, fitter.settings());
         findings.extend(of_data::all(subject, &diagnosis));
         if !diagnosis.is_dark && diagnosis.convention.is_none() {
@@ -48,7 +47,7 @@ impl Examination {
         if is_usable {
             findings.extend(of_calibration::all(subject, fit));
         }
-        // A sensor that is out of place can pass for a turn of the field, which only registering both can tell apart.
+        // A misregistered sensor can pass for a field rotation, and only registering both can tell them apart.
         if findings.iter().any(|own| own.code == Code::Misregistered) {
             findings.iter_mut().filter(|own| own.code == Code::FieldRotation).for_each(|own| own.fix.clear());
         }
@@ -62,6 +61,6 @@ impl Examination {
 
     /// How far the profile can be trusted.
     pub fn verdict(&self) -> Verdict {
-        self.findings.first().map(|gravest| gravest.severity).unwrap_or_default()
+        self.findings.first().map(|worst| worst.severity).unwrap_or_default()
     }
 }

@@ -11,13 +11,13 @@ use altomo_tomography::System;
 pub struct Subject<'a> {
     /// The system's file.
     pub file: &'a SystemFile,
-    /// Its telescope, as it pointed during the frames.
+    /// The system, as the telescope pointed during the frames.
     pub optics: &'a System,
-    /// Whether the user has insisted on that pointing.
+    /// Whether the user has overridden that pointing.
     pub is_pointed: bool,
-    /// The record.
+    /// The record that holds the frames.
     pub record: &'a Record<'a>,
-    /// The frames.
+    /// The frames' indices in the record.
     pub frames: Range<usize>,
 }
 

@@ -12,14 +12,13 @@ use altomo_formats::FileError;
 use altomo_formats::array::Locator;
 use altomo_io::Commands;
 
-use crate::file_stamp::{FileStamp, file_stamp};
-use crate::piece::{natural_order, with_parts};
+use crate::piece::{FileStamp, file_stamp, natural_order, with_parts};
 use crate::{Instrument, Piece, Record, Result, sparta};
 
 const BINARY: [&str; 6] = ["npy", "npz", "fits", "fit", "fts", "gz"];
 const TEXT: [&str; 3] = ["csv", "tsv", "txt"];
-const BINARY_STILL: Duration = Duration::from_millis(300);
-const TEXT_STILL: Duration = Duration::from_secs(3);
+const BINARY_SETTLING: Duration = Duration::from_millis(300);
+const TEXT_SETTLING: Duration = Duration::from_secs(3);
 /// A file that has not changed for this long, still will not open, and has later ones behind it, is bad.
 const PATIENCE: Duration = Duration::from_secs(5);
 /// A folder that cannot be read, as when a network drive drops out, does not count as idle for this long.
@@ -49,16 +48,16 @@ pub struct Arrivals {
 /// A file that has stopped changing.
 #[non_exhaustive]
 pub struct Arrival {
-    /// Where it is.
+    /// The file's path.
     pub path: PathBuf,
-    /// How it was left.
+    /// The file's length and modification time when it stopped changing.
     pub stamp: FileStamp,
-    /// Whether to give up on it if it does not open.
+    /// Whether to give up on the file if it does not open, because later files are waiting.
     pub is_overdue: bool,
 }
 
 impl Arrivals {
-    /// Follows a folder by the clock `now`. The `inputs` are never offered, nor are the loop's commands.
+    /// Follows a folder, timing its files with `now`. The `inputs` and the loop's commands are never offered.
     pub fn new(
         folder: &Path,
         instrument: &Instrument,
@@ -66,13 +65,12 @@ impl Arrivals {
         now: fn() -> Instant,
     ) -> Result<Self> {
         let locator = Locator::parse(folder);
-        let folder =
-            locator.path().canonicalize().and_then(|folder| folder.read_dir().map(|_| folder)).map_err(
-                |error| {
-                    FileError::input(folder, format!("cannot follow this folder: {error}"))
-                        .missing_if(error.kind() == std::io::ErrorKind::NotFound)
-                },
-            )?;
+        let unreadable = |error: std::io::Error| {
+            FileError::input(folder, format!("cannot follow this folder: {error}"))
+                .missing_if(error.kind() == std::io::ErrorKind::NotFound)
+        };
+        let folder = locator.path().canonicalize().map_err(unreadable)?;
+        folder.read_dir().map_err(unreadable)?;
         let excluded = inputs.iter().filter_map(|input| input.canonicalize().ok()).collect();
         let mut arrivals = Self {
             folder,
@@ -87,17 +85,17 @@ impl Arrivals {
             away_since: None,
         };
         let keys = &instrument.loop_keys;
-        keys.commands.iter().chain(&keys.clock).for_each(|place| arrivals.set_aside(place));
+        keys.commands.iter().chain(&keys.clock).for_each(|source| arrivals.set_aside(source));
         Ok(arrivals)
     }
 
     /// Never offers the files that hold a record's clock.
     pub fn set_aside_clock(&mut self, record: &Record) {
-        record.clock.iter().flat_map(|clock| &clock.place).for_each(|place| self.set_aside(place));
+        record.clock.iter().flat_map(|clock| &clock.source).for_each(|source| self.set_aside(source));
     }
 
-    fn set_aside(&mut self, place: &Commands) {
-        let Commands::Pattern(pattern) = place else { return };
+    fn set_aside(&mut self, source: &Commands) {
+        let Commands::Pattern(pattern) = source else { return };
         let pattern = Locator::parse(pattern);
         let name = pattern.path().file_name().unwrap_or_default().to_string_lossy();
         let is_here =
@@ -114,7 +112,7 @@ impl Arrivals {
         name.starts_with('.') || name.contains(".tmp") || is_companion || self.excluded.contains(path)
     }
 
-    /// Whether the folder is gone, for now.
+    /// Whether the folder is missing at present, as when a network drive drops out.
     pub fn is_away(&self) -> bool {
         !self.folder.is_dir()
     }
@@ -128,7 +126,7 @@ impl Arrivals {
         (self.now)() - then
     }
 
-    /// The time since a file last appeared or grew.
+    /// The seconds since a file last appeared or grew.
     pub fn idle_seconds(&self) -> f64 {
         self.since(self.last_change).as_secs_f64()
     }
@@ -138,23 +136,23 @@ impl Arrivals {
         [Piece::File(with_parts(path, [self.locator.part(), self.locator.column()]))]
     }
 
-    /// Notes that a file has been dealt with, as it then was, so that it is not offered again.
+    /// Notes that a file has been read, with its stamp at the time, so that it is not offered again.
     pub fn take(&mut self, path: &Path, stamp: Option<FileStamp>) {
         self.taken.push((path.to_owned(), stamp));
     }
 
-    /// The places, among the files that were taken, of those that have changed since, with their stamps now.
+    /// The files that have changed since they were taken: each one's index among those taken, and its new stamp.
     pub fn changed(&self) -> Vec<(usize, FileStamp)> {
-        let changed = |(place, (path, then)): (usize, &(PathBuf, Option<FileStamp>))| {
+        let changed = |(index, (path, then)): (usize, &(PathBuf, Option<FileStamp>))| {
             let now = file_stamp(path)?;
-            (now != (*then)?).then_some((place, now))
+            (now != (*then)?).then_some((index, now))
         };
         self.taken.iter().enumerate().filter_map(changed).collect()
     }
 
-    /// Notes that the file at a place among those taken needs nothing more, as it is with this stamp.
-    pub fn settle(&mut self, place: usize, stamp: FileStamp) {
-        self.taken[place].1 = Some(stamp);
+    /// Accepts a new `stamp` for the taken file at this `index`, so that it no longer counts as changed.
+    pub fn settle(&mut self, index: usize, stamp: FileStamp) {
+        self.taken[index].1 = Some(stamp);
     }
 
     /// Forgets which files were taken, so that they are offered again.
@@ -169,12 +167,12 @@ impl Arrivals {
         waiting.sort_by(|(first, _), (second, _)| natural_order(first, second));
         let count = waiting.len();
         let still = waiting.into_iter().take_while(|(path, (_, since))| {
-            stillness(path).is_some_and(|needed| self.since(*since) >= needed)
+            settling_time(path).is_some_and(|needed| self.since(*since) >= needed)
         });
-        let arrival = |(place, (path, &(stamp, since))): (usize, (&PathBuf, &(_, Instant)))| Arrival {
+        let arrival = |(index, (path, &(stamp, since))): (usize, (&PathBuf, &(_, Instant)))| Arrival {
             path: path.clone(),
             stamp,
-            is_overdue: place + 1 < count && self.since(since) >= PATIENCE,
+            is_overdue: index + 1 < count && self.since(since) >= PATIENCE,
         };
         still.enumerate().map(arrival).collect()
     }
@@ -190,12 +188,9 @@ impl Arrivals {
         };
         self.away_since = None;
         let taken: HashSet<&PathBuf> = self.taken.iter().map(|(path, _)| path).collect();
-        let paths = entries
-            .flatten()
-            .map(|entry| entry.path())
-            .filter(|path| !taken.contains(path) && !self.is_aside(path));
-        let (wanted, mut ignored): (Vec<_>, Vec<_>) =
-            paths.filter(|path| path.is_file()).partition(|path| stillness(path).is_some());
+        let is_new = |path: &PathBuf| !taken.contains(path) && !self.is_aside(path) && path.is_file();
+        let paths = entries.flatten().map(|entry| entry.path()).filter(is_new);
+        let (wanted, mut ignored): (Vec<_>, Vec<_>) = paths.partition(|path| settling_time(path).is_some());
         let observe = |path: PathBuf| {
             let stamp = file_stamp(&path)?;
             let unchanged = self.waiting.get(&path).filter(|(before, _)| *before == stamp);
@@ -208,22 +203,20 @@ impl Arrivals {
         self.ignored = ignored;
     }
 
-    /// What is amiss in the folder, that could lose frames or put them out of order.
+    /// Warnings about anything in the folder that could lose frames or put them out of order.
     pub fn notices(&self) -> Vec<String> {
         let late = self.taken.windows(2).filter(|pair| natural_order(&pair[1].0, &pair[0].0).is_lt());
         let kinds = [&BINARY[..], &TEXT].concat().join(", ");
+        let changed = self.changed().into_iter().map(|(index, _)| &self.taken[index].0);
+        let unused = "it changed after it was taken, and its new frames are not used, because the files that would have \
+                      to be read again with it are gone";
+        let misordered = "it came after a file that it sorts before, so its frames are out of order";
         let notices = [
-            notice(
-                self.changed().into_iter().map(|(place, _)| &self.taken[place].0),
-                "it changed after it was taken, but files that would have to be read again with it are gone, so its new frames are not used",
-            ),
-            notice(
-                late.map(|pair| &pair[1].0),
-                "it came after a file that it sorts before, so its frames are out of order",
-            ),
+            notice(changed, unused),
+            notice(late.map(|pair| &pair[1].0), misordered),
             notice(
                 self.ignored.iter(),
-                &format!("it is ignored, since only these kinds of file are taken: {kinds}"),
+                &format!("it is ignored, since only these kinds of file are read: {kinds}"),
             ),
             notice(self.away_since.map(|_| &self.folder).into_iter(), "the folder cannot be read at present"),
         ];
@@ -231,11 +224,11 @@ impl Arrivals {
     }
 }
 
-/// How long a file of this name must stay still, if it may be telemetry.
-fn stillness(path: &Path) -> Option<Duration> {
+/// How long a file must stay unchanged before it is read. `None` if its extension is not that of telemetry.
+fn settling_time(path: &Path) -> Option<Duration> {
     let extension = path.extension()?.to_str()?.to_lowercase();
-    let binary = BINARY.contains(&extension.as_str()).then_some(BINARY_STILL);
-    binary.or(TEXT.contains(&extension.as_str()).then_some(TEXT_STILL))
+    let binary = BINARY.contains(&extension.as_str()).then_some(BINARY_SETTLING);
+    binary.or(TEXT.contains(&extension.as_str()).then_some(TEXT_SETTLING))
 }
 
 /// One line about the first of some files, if there are any.

@@ -53,7 +53,7 @@ impl Numbers {
     /// The usual rise from one row to the next: more than one for a slower loop.
     pub fn step(&self) -> i64 {
         let rises = (1..self.rows.min(1000)).map(|row| self.of(row).saturating_sub(self.of(row - 1)) as f64);
-        median(rises.collect()).map_or(1, |step| step.max(1.0) as i64)
+        median(rises).map_or(1, |step| step.max(1.0) as i64)
     }
 }
 
@@ -73,9 +73,9 @@ impl FromIterator<i64> for Numbers {
 /// A file's frames in time.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Timeline {
-    /// They rise from row to row.
+    /// The frame number of each row, strictly increasing.
     pub numbers: Numbers,
-    /// Whether they are the file's own counter.
+    /// Whether the numbers come from the file's own frame counter.
     pub is_counted: bool,
     /// The time of the first row, and the seconds from one number to the next.
     pub stamps: Option<(f64, f64)>,
@@ -89,10 +89,10 @@ impl Timeline {
         let next = before.map_or(0, |before| before.numbers.last().saturating_add(1));
         let counter = clock.numbers.as_deref().filter(|numbers| numbers.len() == rows);
         let numbers = match (counter, times) {
-            (Some(counter), _) => rising(counter),
+            (Some(counter), _) => unwrapped(counter),
             (None, Some(times)) => {
                 let stamped = before.and_then(|before| before.position(times[0]));
-                counted(times, stamped.map_or(next, |position| position.round() as i64))
+                numbered_by_time(times, stamped.map_or(next, |position| position.round() as i64))
             }
             (None, None) => Numbers::consecutive(next, rows),
         };
@@ -123,12 +123,11 @@ impl Timeline {
         if frames == commands {
             return None;
         }
-        let by_time =
-            frames.times_s.as_deref().zip(commands.times_s.as_deref()).and_then(|(frames, commands)| {
-                let position =
-                    |&time: &f64| Some((self.position_among(frames, time)? + JITTER).floor() as i64);
-                commands.iter().map(position).collect::<Option<Vec<i64>>>()
-            });
+        let answered = |&time: &f64| {
+            Some((self.position_among(frames.times_s.as_ref()?, time)? + JITTER).floor() as i64)
+        };
+        let times = commands.times_s.as_ref().filter(|_| frames.times_s.is_some());
+        let by_time: Option<Vec<i64>> = times.and_then(|times| times.iter().map(answered).collect());
         let by_number = commands.numbers.as_deref().filter(|_| self.is_counted);
         let agrees = |numbers: &&[i64]| {
             let first = by_time.as_ref().and_then(|by_time| by_time.first().zip(numbers.first()));
@@ -136,23 +135,23 @@ impl Timeline {
         };
         // Jitter can leave a frame with no stamp of its own, so times hold for one frame more.
         let (numbers, slack) = match by_number.filter(agrees) {
-            Some(counter) => (rising(counter), 0),
+            Some(counter) => (unwrapped(counter), 0),
             None => (by_time?.into_iter().collect(), 1),
         };
         let hold = numbers.step() - 1 + slack;
         Some((numbers, hold))
     }
 
-    /// The same for frames that have no clock, if the commands' numbers start with the number of frame `first`.
+    /// As [`of_commands`](Self::of_commands), for frames with no clock and commands whose counter starts at `first`.
     pub fn of_unnumbered(frames: &Clock, commands: &Clock, first: i64) -> Option<(Numbers, i64)> {
         let counter =
             commands.numbers.as_deref().filter(|counter| frames.frames() == 0 && counter[0] == first)?;
-        let numbers = rising(counter);
+        let numbers = unwrapped(counter);
         let hold = numbers.step() - 1;
         Some((numbers, hold))
     }
 
-    /// The same as [`position`](Self::position), but from the nearest stamp, so that drift does not matter.
+    /// The fractional frame number at a time, counted from the last stamp before it so that drift does not matter.
     fn position_among(&self, times: &[f64], time: f64) -> Option<f64> {
         let (_, period) = self.stamps?;
         let row = times.partition_point(|&stamp| stamp <= time).saturating_sub(1);
@@ -160,8 +159,8 @@ impl Timeline {
     }
 }
 
-/// A counter that is made to rise where it wraps, restarts or stalls: one frame is taken to be lost there.
-fn rising(counter: &[i64]) -> Numbers {
+/// Unwraps a frame counter. Wherever it wraps, restarts or stalls, one frame is taken to be lost.
+fn unwrapped(counter: &[i64]) -> Numbers {
     let mut addition = 0_i64;
     let mut last = None::<i64>;
     let number = |&count: &i64| {
@@ -174,9 +173,9 @@ fn rising(counter: &[i64]) -> Numbers {
 }
 
 /// Numbers from times alone. Stamps jitter, so only a pause of two frames or more is taken for a gap.
-fn counted(times: &[f64], first: i64) -> Numbers {
+fn numbered_by_time(times: &[f64], first: i64) -> Numbers {
     let intervals = || times.windows(2).map(|pair| pair[1] - pair[0]);
-    let period = median(intervals().collect()).filter(|period| *period > 0.0).unwrap_or(f64::INFINITY);
+    let period = median(intervals()).filter(|period| *period > 0.0).unwrap_or(f64::INFINITY);
     let rises = intervals()
         .map(|interval| if interval < 1.75 * period { 1 } else { (interval / period).round() as i64 });
     let later = rises.scan(first, |number, rise| {

@@ -8,29 +8,17 @@ use altomo_io::Commands;
 use crate::piece::with_parts;
 use crate::{Fault, Piece, Result};
 
-/// The array that a `place` names for a piece. The error has the pattern that no file fits, unless the piece is in memory.
-fn find(place: &Commands, piece: &Piece) -> std::result::Result<Locator, Option<String>> {
-    let path = match (place, piece.locator()) {
+/// The array that a `source` names for a piece of data. `what` it holds is for messages.
+pub(crate) fn find(source: &Commands, piece: &Piece, what: &'static str) -> Result<Locator> {
+    let path = match (source, piece.locator()) {
         (Commands::File(path), _) => path.clone(),
         (Commands::Part(part), Some(data)) => with_parts(data.path(), [Some(part), None]),
-        (Commands::Pattern(pattern), Some(data)) => {
-            paired(pattern, data.path()).ok_or_else(|| Some(pattern.display().to_string()))?
-        }
-        (_, None) => return Err(None),
+        (Commands::Pattern(pattern), Some(data)) => paired(pattern, data.path()).ok_or_else(|| {
+            Fault::NoCompanion { name: piece.name(), pattern: pattern.display().to_string(), what }
+        })?,
+        (_, None) => return Err(Fault::CompanionOfArray { what }),
     };
     Ok(Locator::parse(&path))
-}
-
-/// The array of a piece's commands.
-pub(crate) fn commands(place: &Commands, piece: &Piece) -> Result<Locator> {
-    let refusal = |pattern| Fault::NoCommandsFile { name: piece.name(), pattern };
-    find(place, piece).map_err(|pattern| pattern.map_or(Fault::CommandsOfArray, refusal))
-}
-
-/// The array of a clock for a piece, or for its commands.
-pub(crate) fn clock(place: &Commands, piece: &Piece) -> Result<Locator> {
-    let refusal = |pattern| Fault::NoClockFile { name: piece.name(), pattern };
-    find(place, piece).map_err(|pattern| pattern.map_or(Fault::ClockOfArray, refusal))
 }
 
 /// The pattern with its `*` replaced by the longest end of the data file's stem that names a file.

@@ -22,20 +22,16 @@ pub enum Fault {
     Shape { name: String, shape: Vec<usize>, wanted: String },
     #[error("{name}: it has {frames} frames, but {other} has {others}")]
     UnequalLengths { name: String, frames: usize, other: String, others: usize },
-    #[error("{name}: the record is no longer than the loop's delay")]
+    #[error("{name}: the record is too short, with no more frames than the loop's delay")]
     ShorterThanDelay { name: String },
-    #[error("{name}: no frame has the commands that go with it; check the frame numbers and the delay")]
+    #[error("{name}: no frame can be paired with a recorded command; check the frame numbers and the delay")]
     Unpaired { name: String },
     #[error("{name}: the loop is closed, but the data do not give {what}; set `loop.{key}`")]
     IncompleteLoop { name: String, key: &'static str, what: &'static str },
-    #[error("data in memory have no file to pair commands with; let loop.commands name one file")]
-    CommandsOfArray,
-    #[error("{name}: no file of the pattern {pattern} holds its commands")]
-    NoCommandsFile { name: String, pattern: String },
-    #[error("data in memory have no file to pair a clock with; let the clock be one file or array")]
-    ClockOfArray,
-    #[error("{name}: no file of the pattern {pattern} holds its clock")]
-    NoClockFile { name: String, pattern: String },
+    #[error("data in memory have no file name to find their {what} by; name one file for the {what}")]
+    CompanionOfArray { what: &'static str },
+    #[error("{name}: no file of the pattern {pattern} holds its {what}")]
+    NoCompanion { name: String, pattern: String, what: &'static str },
     #[error("{name}: {cause}")]
     NoClock { name: String, cause: String },
     #[error(
@@ -48,7 +44,7 @@ pub enum Fault {
     )]
     UnrelatedClocks { name: String },
     #[error(
-        "{name}: its times give {hz} frames a second, which is too unlikely or too rough to measure winds by; \
+        "{name}: its times give {hz} frames a second, which is too implausible or imprecise for measuring winds; \
          give times in seconds, or set `sensor.frame_rate_hz` as an override"
     )]
     UnlikelyRate { name: String, hz: f64 },
@@ -58,12 +54,12 @@ pub enum Fault {
     )]
     UnreadClock { name: String },
     #[error(
-        "{name}: it has {hz} frames a second, and the frames before it {first}; measure their winds apart"
+        "{name}: it has {hz} frames a second, but the files before it have {first}; measure their winds separately"
     )]
     OtherRate { name: String, hz: f64, first: f64 },
     #[error(
         "{name}: it gives star {star} a scale of {scale:.6} arcsec, but the files before it are read with \
-         {used:.6}; use them apart, or set `sensor.scale` as an override"
+         {used:.6}; process them separately, or set `sensor.scale` as an override"
     )]
     OtherScale { name: String, star: usize, scale: f64, used: f64 },
     #[error(
@@ -72,7 +68,7 @@ pub enum Fault {
     )]
     LoopUnstated { name: String, column: String },
     #[error(
-        "{name}: {first} and {second} are both beside it, and either may be its interaction matrix; name one \
+        "{name}: {first} and {second} are both in its folder, and either may be its interaction matrix; name one \
          in `loop.interaction`, or convert the recording with aotpy, which finds when each was used"
     )]
     SeveralMatrices { name: String, first: String, second: String },
@@ -94,12 +90,12 @@ pub enum Fault {
     #[error("{name}: the interaction matrix holds NaN or infinity")]
     InteractionNotFinite { name: String },
     #[error("the file that held frame {frame} is gone")]
-    Gone { frame: usize },
+    FileGone { frame: usize },
     #[error("{name}: it changed after it was first opened")]
     Changed { name: String },
     #[error(
         "{name}: frame {frame} (counted from 0): {value} is {found}; remove the frame, or leave the \
-         sample out of the mask"
+         subaperture out of the mask"
     )]
     MissingValue { name: String, frame: usize, value: String, found: f64 },
     #[error(
@@ -114,17 +110,17 @@ pub enum Fault {
     #[error(
         "{name}: no sensor gives values that change from frame to frame; they are all NaN, zero or constant"
     )]
-    Lifeless { name: String },
-    #[error("{name}: there are no two frames in which all the sensors are sound")]
+    AllSensorsDead { name: String },
+    #[error("{name}: screening left fewer than two frames in which every sensor is usable")]
     NoSoundFrames { name: String },
     #[error("{name}: {failure}")]
     Fit { name: String, failure: Failure },
-    #[error("the system's covariances: {0}")]
+    #[error("the system's covariances cannot be computed: {0}")]
     Covariances(Failure),
 }
 
 impl Fault {
-    /// The same, with any numerical failure put down to the fit of the record of this `name`.
+    /// Attributes a numerical failure to the fit of the record called `name`.
     pub fn in_fit(self, name: String) -> Self {
         match self {
             Self::Failure(failure) => Self::Fit { name, failure },

@@ -18,13 +18,13 @@ pub struct Instrument {
     pub(crate) insistence: Insistence,
 }
 
-/// What the user insists on. Whatever else a data file states outranks the system file.
+/// The values that the user has overridden. For all others, a data file takes precedence over the system file.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Insistence {
-    /// The frame rate.
+    /// Whether the frame rate is overridden.
     pub frame_rate: bool,
-    /// The scales of these stars, counted from 0.
+    /// The stars, counted from 0, whose scales are overridden.
     pub scales: Vec<usize>,
 }
 
@@ -45,32 +45,27 @@ impl Instrument {
         }
     }
 
-    /// The same, with these of its values outranking the data's own.
+    /// Marks the values that take precedence over what the data files state.
     pub fn insisting(self, insistence: Insistence) -> Self {
         Self { insistence, ..self }
     }
 
-    /// Its stars, as the system file has them.
+    /// The guide stars, as the system file describes them.
     pub fn stars(&self) -> &[Star] {
         &self.stars
     }
 
-    /// The same stored data, as other entries for the same stars read them.
+    /// The instrument that reads the same stored data by the conventions (order, axes and scale) of other `stars`.
     pub fn reread(&self, stars: Vec<Star>) -> Self {
         let guide = |((stated, star), guide): ((&Star, &Star), &Probe)| {
             let mask = star.true_mask(&stated.stated_mask(guide.sensor.mask()));
-            let is_same = mask == *guide.sensor.mask();
-            if is_same {
-                guide.clone()
-            } else {
-                Probe { sensor: guide.sensor.clone().with_mask(mask), ..*guide }
+            if mask == *guide.sensor.mask() {
+                return guide.clone();
             }
+            Probe { sensor: guide.sensor.clone().with_mask(mask), ..*guide }
         };
-        Self {
-            guides: self.stars.iter().zip(&stars).zip(&self.guides).map(guide).collect(),
-            stars,
-            ..self.clone()
-        }
+        let guides = self.stars.iter().zip(&stars).zip(&self.guides).map(guide).collect();
+        Self { guides, stars, ..self.clone() }
     }
 
     /// One star's sensor.
@@ -88,7 +83,7 @@ impl Instrument {
         self.guides.iter().map(|guide| guide.sensor.values()).sum()
     }
 
-    /// A value of the frame, in words.
+    /// Names one value of the frame for a message, as in "the x slope of star 2 in row 0, column 1".
     pub(crate) fn describe(&self, value: usize) -> String {
         let ranges = self.ranges();
         let star = ranges.partition_point(|range| range.end <= value);

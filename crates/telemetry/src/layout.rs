@@ -8,12 +8,13 @@ use altomo_geometry::Sensor;
 use altomo_io::{Flip, Order};
 
 use crate::Instrument;
+use crate::stored::checked_size;
 
-/// The flat frame of a data file: each sensor's lit values in its `order`, in units of its `scale`.
+/// The flat frame of a data file: each sensor's valid values in its `order`, in units of its `scale`.
 pub struct Storage {
     width: usize,
-    /// For each of the system's values, its place in the stored frame.
-    pub(crate) places: Vec<usize>,
+    /// For each of the system's values, its index in the stored frame.
+    pub(crate) indices: Vec<usize>,
     /// For each of the system's values, one stored unit in metres or radians, with the sign of its axis.
     pub(crate) units: Vec<f64>,
 }
@@ -31,12 +32,13 @@ impl Storage {
                 units.extend(vec![sign * star.scale * star.unit(); sensor.mask().cells().len()]);
             }
         }
-        let Layout { width, places, .. } =
-            Layout::arranged(instrument, 0..instrument.stars.len(), |star| Form::stated(instrument, star));
-        Self { width, places, units }
+        let Layout { width, indices, .. } = Layout::arranged(instrument, 0..instrument.stars.len(), |star| {
+            SensorOrder::stated(instrument, star)
+        });
+        Self { width, indices, units }
     }
 
-    /// The same from sensors that give these `gains` for a true unit. Without one, a sensor's is 1.
+    /// The stored frame of sensors with these optical `gains`. A sensor beyond the end of the list has a gain of 1.
     pub fn with_gains(instrument: &Instrument, gains: &[f64]) -> Self {
         let mut storage = Self::new(instrument);
         for (values, gain) in instrument.ranges().into_iter().zip(gains) {
@@ -45,25 +47,25 @@ impl Storage {
         storage
     }
 
-    /// The same stored frame, for a system that has only these values. The others are stored as zero.
+    /// Restricts the system to these `values`. The stored frame keeps its width, with zeros for the other values.
     pub fn of_values(&self, values: &[usize]) -> Self {
         Self {
             width: self.width,
-            places: values.iter().map(|&value| self.places[value]).collect(),
+            indices: values.iter().map(|&value| self.indices[value]).collect(),
             units: values.iter().map(|&value| self.units[value]).collect(),
         }
     }
 
-    /// So many of these frames, one after another.
+    /// The storage of `count` frames stacked into one vector.
     pub fn repeated(&self, count: usize) -> Self {
-        let places =
-            (0..count).flat_map(|frame| self.places.iter().map(move |place| frame * self.width + place));
-        Self { width: count * self.width, places: places.collect(), units: self.units.repeat(count) }
+        let indices =
+            (0..count).flat_map(|frame| self.indices.iter().map(move |index| frame * self.width + index));
+        Self { width: count * self.width, indices: indices.collect(), units: self.units.repeat(count) }
     }
 
-    /// Where one of the system's values is in the stored frame.
+    /// The index in the stored frame of one of the system's values.
     pub fn place(&self, value: usize) -> usize {
-        self.places[value]
+        self.indices[value]
     }
 
     /// One stored unit of one of the system's values, in metres or radians, with the sign of its axis.
@@ -71,7 +73,7 @@ impl Storage {
         self.units[value]
     }
 
-    /// A frame as a data file holds it.
+    /// Converts a frame in metres and radians to the order and units of a data file.
     pub fn store(&self, frame: &[f64]) -> Vec<f64> {
         self.arrange(frame.iter().zip(&self.units).map(|(value, unit)| value / unit))
     }
@@ -83,40 +85,31 @@ impl Storage {
         stored
     }
 
-    /// [`row_for_stored`](Self::row_for_stored) on every row.
-    pub fn matrix_for_stored(&self, matrix: View) -> Matrix {
-        let mut stored = Matrix::zeros(matrix.nrows(), self.width);
-        for (value, (&place, &unit)) in self.places.iter().zip(&self.units).enumerate() {
-            dense::add_scaled(stored.col_as_slice_mut(place), unit, dense::column(matrix, value));
-        }
-        stored
-    }
-
-    /// A matrix's row, times `factor`, changed to act on stored frames.
+    /// Converts a row of a matrix, times `factor`, to act on stored frames.
     pub fn row_for_stored(&self, row: &[f64], factor: f64) -> Vec<f64> {
         self.arrange(row.iter().zip(&self.units).map(|(value, unit)| value * unit * factor))
     }
 
     /// The inverse of [`row_for_stored`](Self::row_for_stored).
     pub fn row_from_stored(&self, stored: &[f64], factor: f64) -> Vec<f64> {
-        self.places.iter().zip(&self.units).map(|(&place, unit)| stored[place] / (unit * factor)).collect()
+        self.indices.iter().zip(&self.units).map(|(&index, unit)| stored[index] / (unit * factor)).collect()
     }
 
-    /// Values in the stored frame.
+    /// The number of values in the stored frame.
     pub fn width(&self) -> usize {
         self.width
     }
 
     fn arrange(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
         let mut stored = vec![0.0; self.width];
-        self.places.iter().zip(values).for_each(|(&place, value)| stored[place] = value);
+        self.indices.iter().zip(values).for_each(|(&index, value)| stored[index] = value);
         stored
     }
 }
 
 /// How one sensor's values follow each other.
 #[derive(Clone, Copy)]
-pub(crate) struct Form<'a> {
+pub(crate) struct SensorOrder<'a> {
     pub cells: Cells<'a>,
     pub is_interleaved: bool,
     pub is_y_first: bool,
@@ -125,24 +118,24 @@ pub(crate) struct Form<'a> {
 /// Which cells are stored, and in what order.
 #[derive(Clone, Copy)]
 pub(crate) enum Cells<'a> {
-    /// The lit ones, row by row.
-    Lit,
-    /// The lit ones, each at its place in an index map.
+    /// The valid subapertures, row by row.
+    Valid,
+    /// The valid subapertures, each at its position in an index map.
     Indexed(&'a [usize]),
     /// The whole square grid.
     All,
 }
 
-impl<'a> Form<'a> {
+impl<'a> SensorOrder<'a> {
     /// As the AOT reader gives slopes, whatever the file holds.
-    pub const AOT: Self = Self { cells: Cells::Lit, is_interleaved: false, is_y_first: false };
+    pub const AOT: Self = Self { cells: Cells::Valid, is_interleaved: false, is_y_first: false };
 
     /// As a star's `mask` and `order` say.
     pub fn stated(instrument: &'a Instrument, star: usize) -> Self {
         let star = &instrument.stars[star];
-        let places = star.mask.as_ref().and_then(|mask| mask.places.as_deref());
+        let indices = star.mask.as_ref().and_then(|mask| mask.places.as_deref());
         Self {
-            cells: places.map_or(Cells::Lit, Cells::Indexed),
+            cells: indices.map_or(Cells::Valid, Cells::Indexed),
             is_interleaved: star.order == Order::Interleaved,
             is_y_first: star.order == Order::Yx,
         }
@@ -152,13 +145,15 @@ impl<'a> Form<'a> {
         if let Cells::All = self.cells { sensor.mask().across().pow(2) } else { sensor.mask().cells().len() }
     }
 
-    /// The place of each lit cell among those that are stored.
-    fn places(self, instrument: &Instrument, star: usize) -> Vec<usize> {
+    /// The index of each valid subaperture among those that are stored.
+    fn indices(self, instrument: &Instrument, star: usize) -> Vec<usize> {
         let mask = instrument.sensor(star).mask();
         let star = &instrument.stars[star];
         match self.cells {
-            Cells::Lit => star.stated_places(mask),
-            Cells::Indexed(places) => star.stated_places(mask).into_iter().map(|lit| places[lit]).collect(),
+            Cells::Valid => star.stated_places(mask),
+            Cells::Indexed(indices) => {
+                star.stated_places(mask).into_iter().map(|valid| indices[valid]).collect()
+            }
             Cells::All => {
                 let stated = mask.cells().iter().map(|&cell| star.stated_cell(cell));
                 stated.map(|[column, row]| row * mask.across() + column).collect()
@@ -170,19 +165,19 @@ impl<'a> Form<'a> {
 /// How an array holds some of a frame's values.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Layout {
-    /// Stored values in a frame, unlit cells included.
+    /// Stored values in a frame, invalid subapertures included.
     pub width: usize,
     /// The first of the system's values that it holds.
     pub first: usize,
-    /// For that value and those after it, their places in the stored frame.
-    pub places: Vec<usize>,
+    /// For that value and those after it, their indices in the stored frame.
+    pub indices: Vec<usize>,
     /// Whether `order` alone says where x and y are, and not the array's shape or its format.
     pub is_flat: bool,
 }
 
-/// The part of a frame that an array is taken for.
+/// The portion of a frame that an array is taken for.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Share {
+pub(crate) enum Portion {
     Whole,
     Star(usize),
     /// A star's first slopes, or its second.
@@ -190,23 +185,26 @@ pub(crate) enum Share {
 }
 
 impl Layout {
-    /// Reads a shape as so many frames of a share, if it can be that.
-    pub fn of(shape: &[usize], instrument: &Instrument, share: Share, is_aot: bool) -> Option<(usize, Self)> {
+    /// The number of frames and their layout, if an array of this `shape` can hold this `portion` of each frame.
+    pub fn of(
+        shape: &[usize],
+        instrument: &Instrument,
+        portion: Portion,
+        is_aot: bool,
+    ) -> Option<(usize, Self)> {
         let frame = |axes: &[usize]| {
             let axes: Vec<usize> = axes.iter().copied().filter(|&length| length != 1).collect();
-            let stars = match share {
-                Share::Whole => 0..instrument.stars.len(),
-                Share::Star(star) => star..star + 1,
-                Share::Slopes(star, slope) => return Self::of_slopes(&axes, instrument, star, slope),
+            let stars = match portion {
+                Portion::Whole => 0..instrument.stars.len(),
+                Portion::Star(star) => star..star + 1,
+                Portion::Slopes(star, slope) => return Self::of_slopes(&axes, instrument, star, slope),
             };
-            match is_aot {
-                true => {
-                    Some(Self::arranged(instrument, stars, |_| Form::AOT)).filter(|flat| axes == [flat.width])
-                }
-                false => [false, true]
-                    .into_iter()
-                    .find_map(|is_grid| Self::frame(&axes, instrument, stars.clone(), is_grid)),
+            if is_aot {
+                return Some(Self::arranged(instrument, stars, |_| SensorOrder::AOT))
+                    .filter(|flat| axes == [flat.width]);
             }
+            Self::frame(&axes, instrument, stars.clone(), false)
+                .or_else(|| Self::frame(&axes, instrument, stars, true))
         };
         let many = shape.split_first().and_then(|(&frames, axes)| Some((frames, frame(axes)?)));
         many.or_else(|| Some((1, frame(shape)?))).filter(|(frames, _)| *frames > 0)
@@ -214,11 +212,11 @@ impl Layout {
 
     fn frame(axes: &[usize], instrument: &Instrument, stars: Range<usize>, is_grid: bool) -> Option<Self> {
         let stated = |star: usize| {
-            let form = Form::stated(instrument, star);
-            if is_grid { Form { cells: Cells::All, ..form } } else { form }
+            let form = SensorOrder::stated(instrument, star);
+            if is_grid { SensorOrder { cells: Cells::All, ..form } } else { form }
         };
         let flat = Self { is_flat: true, ..Self::arranged(instrument, stars.clone(), stated) };
-        if axes.iter().try_fold(1usize, |size, &length| size.checked_mul(length)) != Some(flat.width) {
+        if checked_size(axes) != Some(flat.width) {
             return None;
         }
         if axes.len() <= 1 {
@@ -243,49 +241,41 @@ impl Layout {
             _ if has_pairs && axes[0] == 2 * stars.len() && is_image(&axes[1..]) => false,
             _ => return None,
         };
-        Some(Self::arranged(instrument, stars, |star| Form { is_interleaved, ..stated(star) }))
+        Some(Self::arranged(instrument, stars, |star| SensorOrder { is_interleaved, ..stated(star) }))
     }
 
     fn of_slopes(axes: &[usize], instrument: &Instrument, star: usize, slope: usize) -> Option<Self> {
         let sensor = instrument.sensor(star);
-        let stated = Form::stated(instrument, star);
-        let grid = Form { cells: Cells::All, ..stated };
-        let is_whole = |form: &Form| axes == [form.count(sensor)];
-        let form = [stated, grid]
-            .into_iter()
-            .find(is_whole)
-            .or((axes == [sensor.mask().across(); 2]).then_some(grid))?;
+        let stated = SensorOrder::stated(instrument, star);
+        let grid = SensorOrder { cells: Cells::All, ..stated };
+        let is_whole = |form: &SensorOrder| axes == [form.count(sensor)];
+        let is_square = axes == [sensor.mask().across(); 2];
+        let form = [stated, grid].into_iter().find(is_whole).or(is_square.then_some(grid))?;
         let axis = slope ^ usize::from(form.is_y_first != instrument.stars[star].axes.is_swapped);
         let first = instrument.ranges()[star].start + axis * sensor.mask().cells().len();
-        (sensor.channels() == 2).then(|| Self {
-            width: form.count(sensor),
-            first,
-            places: form.places(instrument, star),
-            is_flat: false,
-        })
+        let indices = form.indices(instrument, star);
+        (sensor.channels() == 2).then(|| Self { width: form.count(sensor), first, indices, is_flat: false })
     }
 
     /// Some stars' values, one sensor after another, each in its own form.
     pub fn arranged<'a>(
         instrument: &Instrument,
         stars: Range<usize>,
-        form: impl Fn(usize) -> Form<'a>,
+        form: impl Fn(usize) -> SensorOrder<'a>,
     ) -> Self {
         let mut layout =
-            Self { width: 0, first: instrument.ranges()[stars.start].start, places: vec![], is_flat: false };
+            Self { width: 0, first: instrument.ranges()[stars.start].start, indices: vec![], is_flat: false };
         for star in stars {
             let sensor = instrument.sensor(star);
             let form = form(star);
             let count = form.count(sensor);
             let channels = sensor.channels();
             let is_swapped = channels == 2 && form.is_y_first != instrument.stars[star].axes.is_swapped;
+            let cells = form.indices(instrument, star);
+            let [cell_stride, channel_stride] = if form.is_interleaved { [channels, 1] } else { [1, count] };
             for channel in (0..channels).map(|axis| axis ^ usize::from(is_swapped)) {
-                let place = |cell| {
-                    if form.is_interleaved { cell * channels + channel } else { channel * count + cell }
-                };
-                layout
-                    .places
-                    .extend(form.places(instrument, star).into_iter().map(|cell| layout.width + place(cell)));
+                let first = layout.width + channel * channel_stride;
+                layout.indices.extend(cells.iter().map(|cell| first + cell * cell_stride));
             }
             layout.width += count * channels;
         }
@@ -293,7 +283,7 @@ impl Layout {
     }
 }
 
-impl Share {
+impl Portion {
     /// What an array of this shape should have been, as the end of a sentence.
     pub fn wanted(self, shape: &[usize], instrument: &Instrument) -> String {
         let (Self::Star(star) | Self::Slopes(star, _)) = self else { return whole_frames(shape, instrument) };
@@ -309,13 +299,11 @@ impl Share {
 fn whole_frames(shape: &[usize], instrument: &Instrument) -> String {
     let counts: Vec<String> = instrument.ranges().iter().map(|range| range.len().to_string()).collect();
     let size = instrument.values();
-    let mend = match shape {
+    let remedy = match shape {
         [0, ..] => "the array holds no frame",
         [first, _] if *first == size => "frames must be rows: transpose the array",
         _ => "check each sensor's kind, samples and mask, or give one file for each sensor",
     };
-    format!(
-        "a frame of this system has {size} values ({}), as in [frames, {size}]; {mend}",
-        counts.join(" + ")
-    )
+    let counts = counts.join(" + ");
+    format!("a frame of this system has {size} values ({counts}), as in [frames, {size}]; {remedy}")
 }

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use altomo_numerics::Context;
 
 use crate::clock::Timeline;
-use crate::closed_loop::{self, Feedback, Interactions, Pairing, lead};
+use crate::closed_loop::{self, CommandStream, Feedback, Interactions, Pairing, lead_in};
 use crate::given_clock::GivenClock;
 use crate::layout::Layout;
 use crate::rate::Rate;
 use crate::segment::{Group, Segment};
-use crate::stamps::steadied;
+use crate::stamps::repaired;
 use crate::{Fault, Instrument, Piece, Record, Remark, Result, Storage, remarks};
 
 /// The other orders in which a matrix beside AOT data may have its rows.
@@ -20,7 +20,7 @@ const PAIRINGS: [(Pairing, &str); 2] = [
 ];
 
 impl<'a> Record<'a> {
-    /// Arrays that follow each other in time, or that each hold one sensor or one axis of its slopes.
+    /// Opens arrays that follow each other in time, or that each hold one sensor or one axis of its slopes.
     pub fn open(instrument: Instrument, mut pieces: &[Piece<'a>], context: Context) -> Result<Self> {
         let name = pieces.iter().find(|piece| !matches!(piece, Piece::Clock(_))).ok_or(Fault::NoData)?.name();
         let mut record = Self::new(instrument);
@@ -37,13 +37,13 @@ impl<'a> Record<'a> {
         }
         // One array of commands may serve many files, so only the last can tell that it is too long.
         if let Some(last) = record.segments.last_mut() {
-            let series = last.corrections.iter().map(|own| &own.commands).filter(|own| own.surplus > 0);
+            let series = last.loops.iter().map(|own| &own.commands).filter(|own| own.surplus > 0);
             last.remarks.extend(series.map(|own| Remark::SurplusCommands(own.origin.name(), own.surplus)));
         }
         Ok(record)
     }
 
-    /// Adds the first of some pieces, with any that hold the rest of its frames. Says how many it took.
+    /// Appends the first piece, with any that hold the rest of its frames, and returns how many pieces it used.
     ///
     /// # Panics
     /// If there is no piece.
@@ -59,7 +59,7 @@ impl<'a> Record<'a> {
         if let Some(given) = &mut self.clock {
             group.clock = given.of(&group.parts[0].0, end..end + group.frames, group.clock)?;
         }
-        group.clock = steadied(group.clock);
+        group.clock = repaired(group.clock);
         let stated = self.rescaled(&group)?.map(|instrument| self.read_with(instrument));
         let added = self.add(group, context);
         if let Some(stated) = stated.filter(|_| added.is_err()) {
@@ -68,7 +68,7 @@ impl<'a> Record<'a> {
         added.map(|()| taken)
     }
 
-    /// The instrument with a file's own scales, if those are others. A record has those of its first file.
+    /// The instrument with a file's own scales, if they differ. The first file sets the scales of the record.
     fn rescaled(&self, group: &Group) -> Result<Option<Instrument>> {
         let described = group.array.aot.iter().map(|aot| aot.description());
         let others = described.flat_map(|description| remarks::other_scales(description, &self.instrument));
@@ -76,7 +76,7 @@ impl<'a> Record<'a> {
         for (star, scale) in others.filter(|(star, _)| !self.instrument.insistence.scales.contains(star)) {
             let used = self.instrument.stars[star].scale;
             if self.first_opened().is_some() {
-                return Err(Fault::OtherScale { name: group.parts[0].0.name(), star: star + 1, scale, used });
+                return Err(Fault::OtherScale { name: group.name(), star: star + 1, scale, used });
             }
             // A sign is a convention of the axes, on which the file says nothing.
             rescaled.get_or_insert_with(|| self.instrument.clone()).stars[star].scale = scale.copysign(used);
@@ -84,7 +84,7 @@ impl<'a> Record<'a> {
         Ok(rescaled)
     }
 
-    /// Gives back the instrument that it had.
+    /// Replaces the instrument, and returns the old one.
     fn read_with(&mut self, instrument: Instrument) -> Instrument {
         self.units = Storage::new(&instrument).units;
         self.interactions = Interactions::default();
@@ -95,32 +95,27 @@ impl<'a> Record<'a> {
         let before = self.segments.last().filter(|segment| !segment.parts.is_empty());
         let start = self.frames().end;
         let timeline = Timeline::new(&group.clock, group.frames, before.map(|before| &before.timeline));
-        let corrections = closed_loop::corrections(&mut group, &timeline, start, &self.instrument)?;
-        self.interactions.of(&corrections, &self.instrument, context)?;
-        let earlier = before.map_or(&[][..], |before| &before.corrections);
+        let loops = closed_loop::loops(&mut group, &timeline, start, &self.instrument)?;
+        self.interactions.of(&loops, &self.instrument, context)?;
+        let earlier = before.map_or(&[][..], |before| &before.loops);
         let of_aot =
             group.array.aot.iter().flat_map(|aot| remarks::about_aot(aot.description(), &self.instrument));
         let header_hz = group.array.frame_rate_hz();
         let is_clock_unread = group.is_clock_unread && timeline.rate.is_none() && header_hz.is_none();
         let earlier_rate = before.map(|before| before.rate).unwrap_or_default();
         let rate = Rate::new(timeline.rate, header_hz, earlier_rate, &self.instrument);
-        let unlikely = rate.unlikely_hz.map(|hz| {
-            Remark::Note(format!(
-                "its times give {hz} frames a second, which is too unlikely or too rough to be used"
-            ))
-        });
         let segment = Segment {
             frames: start..start + group.frames,
             zenith_angle_deg: group.array.zenith_angle_deg(),
-            unpaired: closed_loop::unpaired(&timeline.numbers, &corrections, earlier),
-            remarks: of_aot.chain(group.remarks).chain(unlikely).collect(),
+            unpaired: CommandStream::unpaired(&loops, earlier, &timeline.numbers, start),
+            remarks: of_aot.chain(group.remarks).chain(rate.unlikely_hz.map(Remark::UnlikelyRate)).collect(),
             parts: group.parts.into_iter().map(|(piece, layout)| (piece, shared(layout, before))).collect(),
             timeline,
             rate,
             is_clock_unread,
-            corrections,
+            loops,
         };
-        let is_first_loop = self.loop_remarks.is_none() && !segment.corrections.is_empty();
+        let is_first_loop = self.loop_remarks.is_none() && !segment.loops.is_empty();
         self.segments.push(segment);
         if is_first_loop {
             self.loop_remarks = Some(self.examine_loop(context));
@@ -128,16 +123,16 @@ impl<'a> Record<'a> {
         Ok(())
     }
 
-    /// Checks the newest file's matrix against its data, and settles the order of its rows if that is open.
+    /// Checks the newest file's interaction matrix against its data, and finds the order of its rows if that is not stated.
     fn examine_loop(&mut self, context: Context) -> Vec<Remark> {
         let mut remarks = vec![];
         let mut feedback = self.feedback(context);
-        let corrections = self.segments.iter().flat_map(|segment| &segment.corrections);
-        let is_open = corrections.into_iter().any(|own| own.interaction.aot_places.is_some());
-        for (pairing, words) in PAIRINGS.into_iter().filter(|_| is_open) {
+        let mut loops = self.segments.iter().flat_map(|segment| &segment.loops);
+        let is_order_unknown = loops.any(|own| own.interaction.aot_indices.is_some());
+        for (pairing, words) in PAIRINGS.into_iter().filter(|_| is_order_unknown) {
             let held = std::mem::replace(&mut self.interactions, Interactions::paired(pairing));
             match self.feedback(context) {
-                rival if rival.outdoes(&feedback) => {
+                rival if rival.is_far_stronger_than(&feedback) => {
                     feedback = rival;
                     remarks = vec![Remark::MatrixReordered(words)];
                 }
@@ -151,11 +146,11 @@ impl<'a> Record<'a> {
 
     fn feedback(&self, context: Context) -> Feedback {
         let mut feedback = Feedback::default();
-        let Some(Segment { frames, corrections, .. }) = self.segments.last() else { return feedback };
-        let lead = lead(corrections);
+        let Some(Segment { frames, loops, .. }) = self.segments.last() else { return feedback };
+        let lead_in = lead_in(loops);
         let sample = frames.start..frames.end.min(frames.start + closed_loop::SAMPLE_FRAMES);
         let read = self.read(sample, context.quiet(), |block| {
-            feedback.add(&block, lead);
+            feedback.add(&block, lead_in);
             Ok::<(), Fault>(())
         });
         // What cannot be read shows nothing, and is refused when its turn comes.

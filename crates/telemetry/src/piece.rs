@@ -1,7 +1,8 @@
-//! The arrays that a user names, and the patterns that stand for several.
+//! The arrays and files that a user names, and the patterns that stand for several.
 
 use std::cmp::Ordering;
 use std::path::{Path, PathBuf};
+use std::time::UNIX_EPOCH;
 
 use altomo_formats::array::Locator;
 
@@ -13,7 +14,7 @@ pub enum Piece<'a> {
     File(PathBuf),
     /// Values in C order, and their shape.
     Memory(&'a [f64], Vec<usize>),
-    /// No frames, but the frame numbers or times of those in the pieces after it.
+    /// A clock: the frame numbers or times of the frames in the pieces after it.
     ///
     /// A file may also be a part of each data file, as `[name]`, or a pattern with one `*`.
     Clock(Box<Self>),
@@ -41,7 +42,7 @@ impl Piece<'_> {
         files.iter().map(|file| Self::File(with_parts(file, [locator.part(), locator.column()]))).collect()
     }
 
-    /// What to call it in messages.
+    /// The piece's name in messages.
     pub fn name(&self) -> String {
         match self {
             Self::File(path) => path.display().to_string(),
@@ -50,7 +51,7 @@ impl Piece<'_> {
         }
     }
 
-    /// Where it is, if it is frames in a file.
+    /// The file and the part of it that hold the frames. `None` for an array in memory or a clock.
     pub fn locator(&self) -> Option<Locator> {
         match self {
             Self::File(path) => Some(Locator::parse(path)),
@@ -75,4 +76,14 @@ pub(crate) fn with_parts(file: &Path, parts: [Option<&str>; 2]) -> PathBuf {
     let mut name = file.as_os_str().to_owned();
     parts.iter().flatten().for_each(|part| name.push(format!("[{part}]")));
     name.into()
+}
+
+/// A file's length in bytes and its modification time in milliseconds, which show that it has changed.
+pub type FileStamp = (u64, u64);
+
+/// The length and modification time of a file. `None` if the path is not a file.
+pub fn file_stamp(path: &Path) -> Option<FileStamp> {
+    let metadata = path.metadata().ok().filter(std::fs::Metadata::is_file)?;
+    let changed = metadata.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+    Some((metadata.len(), changed.unwrap_or_default().as_millis() as u64))
 }

@@ -23,12 +23,12 @@ pub struct PointingLog {
 }
 
 impl PointingLog {
-    /// Reads one.
+    /// Reads a pointing file.
     pub fn read(path: &Path) -> Result<Self> {
         Ok(Self::of(path, read_pointing_table(path)?))
     }
 
-    /// Reads the finished lines of one that is still being written.
+    /// Reads the complete lines of a pointing file that is still being written.
     pub fn read_growing(path: &Path) -> Result<Self> {
         Ok(Self::of(path, read_growing_pointing_table(path)?))
     }
@@ -66,7 +66,7 @@ impl PointingLog {
         date.or_else(|| Some(self.first_date().unwrap_or(0.0) + record.elapsed(frame)?))
     }
 
-    /// What was ignored in the file, and whether its times suit the record's.
+    /// Warnings about what was ignored in the file, and about times that do not match the record's.
     pub fn warnings(&self, record: &Record) -> Vec<String> {
         let mut warnings = self.warnings.clone();
         let Some(([first, last], end)) = self.span.zip(record.frames().last()) else { return warnings };
@@ -88,7 +88,7 @@ impl PointingLog {
         warnings
     }
 
-    /// The zenith angle, the field rotation and the laser altitude at a frame, each if the log has it.
+    /// The zenith angle and field rotation in degrees and the laser altitude in metres at a frame, if they are logged.
     ///
     /// `None` if the log goes by time, and the record has neither times nor a frame rate.
     pub fn at(&self, record: &Record, frame: usize) -> Option<[Option<f64>; 3]> {

@@ -1,4 +1,4 @@
-//! Which frame rate holds for a file: its own, unless the user insists on another.
+//! Which frame rate holds for a file: its own, unless the user overrides it.
 
 use std::ops::RangeInclusive;
 
@@ -7,23 +7,23 @@ use crate::stamps::StampedRate;
 
 /// Rates that differ by no more than this share are one number, rounded.
 const TOLERANCE: f64 = 0.01;
-/// Stamps that leave a rate less sure than this share do not give one.
+/// Timestamps give no rate if its relative uncertainty is larger than this.
 const MAX_ERROR: f64 = 0.05;
 /// Stamps that give a rate so many times off the stated one are more likely not in seconds.
 const MAX_RATIO: f64 = 50.0;
-/// Likewise outside these rates, where none is stated.
+/// The plausible rates, in Hz, where none is stated.
 const LIKELY_HZ: RangeInclusive<f64> = 3.0..=1e5;
 
-/// The frame numbers in a second of one file.
+/// The frame rate of one file, in frame numbers a second.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Rate {
     pub hz: Option<f64>,
-    /// What its stamps give, if that is too far off to be believed.
+    /// The rate that the timestamps give, if it is implausible.
     pub unlikely_hz: Option<f64>,
 }
 
 impl Rate {
-    /// By a file's stamps, or else by its header. A rate that is known already stays if they bear it out.
+    /// The rate from a file's timestamps, or else from its header. A known rate is kept if they agree with it.
     pub fn new(
         stamped: Option<StampedRate>,
         header_hz: Option<f64>,

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use altomo_numerics::{Context, Matrix, dense};
 use rayon::prelude::*;
 
-use crate::block::LARGEST_VALUE;
+use crate::block::{MAX_VALUE, select_columns};
 use crate::closed_loop::{CommandStream, Versions};
+use crate::layout::Layout;
 use crate::segment::Segment;
 use crate::stored::StoredArray;
 use crate::{Fault, FrameBlock, Record, Result};
@@ -23,14 +24,14 @@ impl Record<'_> {
         context: Context,
         mut visit: impl FnMut(FrameBlock) -> std::result::Result<(), Error>,
     ) -> std::result::Result<(), Error> {
-        let most = (BLOCK_VALUES / self.units.len()).clamp(1, 1024);
+        let block_frames = (BLOCK_VALUES / self.units.len()).clamp(1, 1024);
         for index in self.holding(&frames) {
             let own = &self.segments[index].frames;
             let own = own.start.max(frames.start)..own.end.min(frames.end);
             let mut reader = SegmentReader::open(self, index, own.start, context)?;
             let mut fetch = |first: usize| {
                 context.report("reading frames", first - frames.start, frames.len())?;
-                reader.block(first..own.end.min(first + most))
+                reader.block(first..own.end.min(first + block_frames))
             };
             let mut coming = Some(fetch(own.start));
             while let Some(block) = coming.take().transpose()? {
@@ -44,8 +45,8 @@ impl Record<'_> {
         Ok(())
     }
 
-    /// Visits the [paired frames](Self::paired_frames) in open loop, and refuses any of the `needed` values
-    /// that is missing or absurd.
+    /// Visits the [paired frames](Self::paired_frames) as pseudo-open-loop measurements. It is an error if any of the
+    /// `needed` values is missing or absurdly large.
     pub fn read_complete<Error: From<Fault>>(
         &self,
         needed: &[usize],
@@ -54,36 +55,29 @@ impl Record<'_> {
     ) -> std::result::Result<(), Error> {
         self.read(self.frames(), context, |FrameBlock { first, mut sensed, mirror, .. }| {
             let segment = &self.segments[self.holding(&(first..first + 1)).start];
-            let row = |frame: usize| first + frame - segment.frames.start;
-            let is_paired = |&frame: &usize| !segment.unpaired.iter().any(|run| run.contains(&row(frame)));
+            let is_paired = |frame: &usize| segment.unpaired.of(first + frame).is_none();
             let paired: Vec<usize> = (0..sensed.ncols()).filter(is_paired).collect();
             mirror.iter().for_each(|mirror| dense::add_matrix(sensed.as_mut(), -1.0, mirror.as_ref()));
-            paired
-                .iter()
-                .try_for_each(|&frame| self.check(segment, row(frame), sensed.col_as_slice(frame), needed))?;
-            match paired.len() {
-                0 => Ok(()),
-                all if all == sensed.ncols() => visit(sensed),
-                some => visit(Matrix::from_fn(sensed.nrows(), some, |value, frame| {
-                    sensed[(value, paired[frame])]
-                })),
+            for &frame in &paired {
+                self.check(
+                    segment,
+                    first + frame - segment.frames.start,
+                    sensed.col_as_slice(frame),
+                    needed,
+                )?;
             }
+            if paired.is_empty() { Ok(()) } else { visit(select_columns(sensed, &paired)) }
         })
     }
 
     fn check(&self, segment: &Segment, frame: usize, values: &[f64], needed: &[usize]) -> Result<()> {
-        let Some(&place) =
-            needed.iter().find(|&&place| values[place].is_nan() || values[place].abs() > LARGEST_VALUE)
-        else {
-            return Ok(());
-        };
-        let part = segment
-            .parts
-            .iter()
-            .find(|(_, layout)| (layout.first..layout.first + layout.places.len()).contains(&place));
+        let is_bad = |&&index: &&usize| values[index].is_nan() || values[index].abs() > MAX_VALUE;
+        let Some(&index) = needed.iter().find(is_bad) else { return Ok(()) };
+        let holds_it = |layout: &Layout| (layout.first..layout.first + layout.indices.len()).contains(&index);
+        let part = segment.parts.iter().find(|(_, layout)| holds_it(layout));
         let name = part.map(|(piece, _)| piece.name()).unwrap_or_default();
-        let value = self.instrument.describe(place);
-        Err(match values[place] {
+        let value = self.instrument.describe(index);
+        Err(match values[index] {
             found if found.is_finite() => Fault::AbsurdValue { name, frame, value },
             found => Fault::MissingValue { name, frame, value, found },
         })
@@ -104,7 +98,7 @@ impl<'r, 'a> SegmentReader<'r, 'a> {
     fn open(record: &'r Record<'a>, index: usize, first: usize, context: Context) -> Result<Self> {
         let segment = &record.segments[index];
         if segment.parts.is_empty() {
-            return Err(Fault::Gone { frame: first });
+            return Err(Fault::FileGone { frame: first });
         }
         let mut arrays = vec![];
         for (piece, layout) in &segment.parts {
@@ -116,32 +110,21 @@ impl<'r, 'a> SegmentReader<'r, 'a> {
             array.skip((first - segment.frames.start) * layout.width)?;
             arrays.push(array);
         }
-        let earlier = |mirror: usize| record.segments[index.checked_sub(1)?].corrections.get(mirror);
-        let commands = segment
-            .corrections
-            .iter()
-            .enumerate()
-            .map(|(mirror, own)| CommandStream::new(own, earlier(mirror)));
-        let interactions = record.interactions.of(&segment.corrections, &record.instrument, context)?;
-        Ok(Self {
-            segment,
-            units: &record.units,
-            arrays,
-            commands: commands.collect(),
-            interactions,
-            buffer: vec![],
-        })
+        let earlier = record.segments[..index].last().map_or(&[][..], |before| &before.loops);
+        let commands = CommandStream::all(&segment.loops, earlier);
+        let interactions = record.interactions.of(&segment.loops, &record.instrument, context)?;
+        Ok(Self { segment, units: &record.units, arrays, commands, interactions, buffer: vec![] })
     }
 
     fn block(&mut self, frames: Range<usize>) -> Result<FrameBlock> {
         let Segment { timeline, frames: own, .. } = self.segment;
         let numbers: Vec<i64> = frames.clone().map(|frame| timeline.numbers.of(frame - own.start)).collect();
         let mut mirror = None::<Matrix>;
-        let mirrors = self.segment.corrections.iter().zip(self.interactions.iter());
-        for (commands, (correction, versions)) in self.commands.iter_mut().zip(mirrors) {
+        let mirrors = self.segment.loops.iter().zip(self.interactions.iter());
+        for (commands, (mirror_loop, versions)) in self.commands.iter_mut().zip(mirrors) {
             let sum = mirror.get_or_insert_with(|| Matrix::zeros(self.units.len(), frames.len()));
             let applied = commands.applied(&numbers)?;
-            for (matrix, span) in versions.iter().zip(correction.interaction.spans(&numbers)) {
+            for (matrix, span) in versions.iter().zip(mirror_loop.interaction.spans(&numbers)) {
                 let own = applied.subcols(span.start, span.len());
                 dense::add_product(sum.subcols_mut(span.start, span.len()), matrix.as_ref(), own, 1.0);
             }
@@ -157,7 +140,7 @@ impl<'r, 'a> SegmentReader<'r, 'a> {
             let units = &self.units[layout.first..];
             let frames = dense::columns_mut(sensed.as_mut()).into_par_iter();
             frames.zip(self.buffer.par_chunks(layout.width)).for_each(|(frame, stored)| {
-                let values = layout.places.iter().zip(units).map(|(&place, unit)| stored[place] * unit);
+                let values = layout.indices.iter().zip(units).map(|(&index, unit)| stored[index] * unit);
                 frame[layout.first..].iter_mut().zip(values).for_each(|(out, value)| *out = value);
             });
         }

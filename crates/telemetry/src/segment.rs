@@ -6,9 +6,10 @@ use std::sync::Arc;
 use altomo_formats::Clock;
 
 use crate::clock::Timeline;
-use crate::closed_loop::Correction;
-use crate::layout::{Layout, Share};
+use crate::closed_loop::MirrorLoop;
+use crate::layout::{Layout, Portion};
 use crate::rate::Rate;
+use crate::runs::Runs;
 use crate::stored::StoredArray;
 use crate::{Fault, Instrument, Piece, Remark, Result, sparta};
 
@@ -23,10 +24,10 @@ pub(crate) struct Segment<'a> {
     /// Whether it has times that cannot be read.
     pub is_clock_unread: bool,
     pub zenith_angle_deg: Option<f64>,
-    /// What each mirror did to the sensors; none in open loop.
-    pub corrections: Vec<Correction>,
+    /// Each mirror's loop; none in open loop.
+    pub loops: Vec<MirrorLoop>,
     /// The runs of its frames whose commands were not recorded.
-    pub unpaired: Vec<Range<usize>>,
+    pub unpaired: Runs,
     pub remarks: Vec<Remark>,
 }
 
@@ -40,7 +41,7 @@ impl Segment<'_> {
 pub(crate) struct Group<'a> {
     pub parts: Vec<(Piece<'a>, Layout)>,
     pub frames: usize,
-    /// The first part, which speaks for all.
+    /// The first part, whose headers hold for all.
     pub array: StoredArray<'a>,
     pub clock: Clock,
     /// Whether some part has a clock that cannot be read.
@@ -52,91 +53,89 @@ impl<'a> Group<'a> {
     /// The group with which some pieces start, and how many of them it takes.
     pub fn first_of(pieces: &[Piece<'a>], instrument: &Instrument) -> Result<(Self, usize)> {
         let stars = instrument.stars.len();
+        let by_star: Vec<Portion> = (0..stars).map(Portion::Star).collect();
         if let Some(own) = pieces[0].for_each_sensor(stars) {
-            return Ok((Self::new(&own, (0..stars).map(Share::Star), instrument)?, 1));
+            return Ok((Self::new(&own, &by_star, instrument)?, 1));
         }
-        let refusal = match Self::new(&pieces[..1], [Share::Whole], instrument) {
+        let refusal = match Self::new(&pieces[..1], &[Portion::Whole], instrument) {
             Ok(group) => return Ok((group, 1)),
             Err(refusal) => refusal,
         };
         if let Some(slopes) = pieces[0].locator().and_then(|table| sparta::slopes(&table)) {
             return Self::first_of(&[slopes], instrument);
         }
-        let by_star: Vec<Share> = (0..stars).map(Share::Star).collect();
-        let by_axis = (0..stars).flat_map(|star| [0, 1].map(|slope| Share::Slopes(star, slope))).collect();
-        let shares = [by_star, by_axis].into_iter().find(|shares| could_hold(pieces, shares, instrument));
-        let shares = shares.ok_or(refusal)?;
-        Ok((Self::new(pieces, shares.iter().copied(), instrument)?, shares.len()))
+        let by_axis = (0..stars).flat_map(|star| [0, 1].map(|slope| Portion::Slopes(star, slope))).collect();
+        let portions =
+            [by_star, by_axis].into_iter().find(|portions| could_hold(pieces, portions, instrument));
+        let portions = portions.ok_or(refusal)?;
+        Ok((Self::new(pieces, &portions, instrument)?, portions.len()))
     }
 
-    fn new(
-        pieces: &[Piece<'a>],
-        shares: impl IntoIterator<Item = Share>,
-        instrument: &Instrument,
-    ) -> Result<Self> {
+    fn new(pieces: &[Piece<'a>], portions: &[Portion], instrument: &Instrument) -> Result<Self> {
         let mut group = None::<Self>;
-        let mut remarks = vec![];
-        for (piece, share) in pieces.iter().zip(shares) {
-            let (array, frames, layout) = open(piece, share, instrument)?;
-            // Frames are worth more than their numbers.
-            let clock = array.clock().unwrap_or_else(|fault| {
-                remarks.push(Remark::Note(format!("its clock is not used: {fault}")));
-                Clock::default()
+        for (piece, &portion) in pieces.iter().zip(portions) {
+            let (array, frames, layout) = open(piece, portion, instrument)?;
+            let own_clock = array.clock();
+            let group = group.get_or_insert_with(|| {
+                let clock = own_clock.as_ref().cloned().unwrap_or_default();
+                Self { parts: vec![], frames, array, clock, is_clock_unread: false, remarks: vec![] }
             });
-            match &mut group {
-                Some(group) => group.join(piece, frames, layout, &clock)?,
-                None => {
-                    let parts = vec![(piece.clone(), layout)];
-                    group =
-                        Some(Self { parts, frames, array, clock, is_clock_unread: false, remarks: vec![] });
-                }
+            if frames != group.frames {
+                return Err(Fault::UnequalLengths {
+                    name: piece.name(),
+                    frames,
+                    other: group.name(),
+                    others: group.frames,
+                });
             }
+            // An unreadable clock is no reason to lose the frames.
+            group.is_clock_unread |= own_clock.is_err();
+            match (own_clock.map(|clock| clock.numbers), &group.clock.numbers) {
+                (Err(fault), _) => {
+                    group.remarks.push(Remark::Note(format!("its clock is not used: {fault}")))
+                }
+                (Ok(Some(own)), Some(first)) if own != *first => {
+                    group.remarks.push(Remark::OtherNumbers(piece.name()))
+                }
+                _ => {}
+            }
+            group.parts.push((piece.clone(), layout));
         }
-        let mut group = group.ok_or(Fault::NoData)?;
-        group.is_clock_unread = !remarks.is_empty();
-        group.remarks.extend(remarks);
-        Ok(group)
+        group.ok_or(Fault::NoData)
     }
 
-    fn join(&mut self, piece: &Piece<'a>, frames: usize, layout: Layout, clock: &Clock) -> Result<()> {
-        if frames != self.frames {
-            let other = self.parts[0].0.name();
-            return Err(Fault::UnequalLengths { name: piece.name(), frames, other, others: self.frames });
-        }
-        if clock.numbers.as_ref().zip(self.clock.numbers.as_ref()).is_some_and(|(own, first)| own != first) {
-            self.remarks.push(Remark::OtherNumbers(piece.name()));
-        }
-        self.parts.push((piece.clone(), layout));
-        Ok(())
+    pub fn piece(&self) -> &Piece<'a> {
+        &self.parts[0].0
+    }
+
+    pub fn name(&self) -> String {
+        self.piece().name()
     }
 }
 
 fn open<'a>(
     piece: &Piece<'a>,
-    share: Share,
+    portion: Portion,
     instrument: &Instrument,
 ) -> Result<(StoredArray<'a>, usize, Layout)> {
     let array = StoredArray::open(piece)?;
-    match Layout::of(&array.shape, instrument, share, array.aot.is_some()) {
-        Some((frames, layout)) => Ok((array, frames, layout)),
-        None => Err(Fault::Shape {
-            name: piece.name(),
-            wanted: share.wanted(&array.shape, instrument),
-            shape: array.shape,
-        }),
-    }
+    let Some((frames, layout)) = Layout::of(&array.shape, instrument, portion, array.aot.is_some()) else {
+        let wanted = portion.wanted(&array.shape, instrument);
+        return Err(Fault::Shape { name: piece.name(), shape: array.shape, wanted });
+    };
+    Ok((array, frames, layout))
 }
 
-/// Whether the pieces seem meant as these shares: some fit, and they cannot be taken for another order.
+/// Whether the pieces seem meant as these portions: some fit, and they cannot be taken for another order.
 ///
 /// Whole files might run through time first or through the sensors first, so only one group of them
-/// is taken. Parts of one file plainly belong together.
-fn could_hold(pieces: &[Piece], shares: &[Share], instrument: &Instrument) -> bool {
+/// is taken. Parts of one file clearly belong together.
+fn could_hold(pieces: &[Piece], portions: &[Portion], instrument: &Instrument) -> bool {
     let file = |piece: &Piece| piece.locator().map(|locator| locator.path().to_owned());
-    let own = &pieces[..shares.len().min(pieces.len())];
-    let is_one_file = own.len() == shares.len()
+    let own = &pieces[..portions.len().min(pieces.len())];
+    let is_one_file = own.len() == portions.len()
         && own.iter().all(|piece| file(piece).is_some() && file(piece) == file(&own[0]));
-    shares.len() > 1
-        && (pieces.len() == shares.len() || is_one_file)
-        && own.iter().zip(shares).any(|(piece, &share)| open(piece, share, instrument).is_ok())
+    portions.len() > 1
+        && (pieces.len() == portions.len() || is_one_file)
+        && own.iter().zip(portions).any(|(piece, &portion)| open(piece, portion, instrument).is_ok())
 }

@@ -13,7 +13,7 @@ use crate::{Fault, Piece, Result};
 const TABLE: &str = "1";
 /// The slopes' columns: of several sensors, and of the only one.
 const GRADIENTS: [&str; 3] = ["WFS*_Gradients", "Gradients", "WFS_Gradients"];
-/// As GALACSI and ERIS, CIAO, GPAO and NAOMI name them.
+/// The commands' column, as GALACSI and ERIS, CIAO, GPAO and NAOMI name it.
 const POSITIONS: [&str; 4] = ["DSM_Positions", "HODM_Positions", "DM_Positions", "Positions"];
 /// The names of the interaction matrix, each with the table that it is for if a folder may hold several.
 const MATRICES: [(&str, Option<&str>); 9] = [
@@ -68,11 +68,9 @@ pub(crate) fn is_moving(commands: &Locator) -> Result<bool> {
 
 /// The interaction matrix of the recording that holds these slopes, and any matrix from commands to its modes.
 pub(crate) fn interaction(slopes: &Locator) -> Result<Option<(Locator, Option<Locator>)>> {
+    let column = slopes.column().unwrap_or_default();
     let is_table = |name: &str| match slopes.part() {
-        Some(TABLE) => {
-            ArrayReader::open(&slopes.with_part(name).with_column(slopes.column().unwrap_or_default()))
-                .is_ok()
-        }
+        Some(TABLE) => ArrayReader::open(&slopes.with_part(name).with_column(column)).is_ok(),
         part => part.is_some_and(|part| part.eq_ignore_ascii_case(name)),
     };
     let files = matrices_beside(slopes.path());

@@ -4,7 +4,7 @@ use altomo_formats::Clock;
 
 use crate::statistics::median;
 
-/// So many wrong stamps in a row are put right.
+/// The longest run of wrong timestamps that is repaired.
 const MAX_WRONG: usize = 8;
 /// A stamp is wrong if it is so many frames from where those on both sides put it.
 const WRONG_FRAMES: f64 = 0.75;
@@ -14,11 +14,11 @@ const PAUSE: f64 = 10.0;
 /// The usual seconds from one frame number to the next. It is zero where stamps are too coarse to show it.
 fn usual_period(times: &[f64], number: impl Fn(usize) -> f64) -> Option<f64> {
     let period = |row: usize| (times[row] - times[row - 1]) / (number(row) - number(row - 1));
-    median((1..times.len()).map(period).filter(|period| period.is_finite()).collect())
+    median((1..times.len()).map(period).filter(|period| period.is_finite()))
 }
 
-/// The clock with its stray stamps put in line. A gap moves every later stamp too, and so stays.
-pub(crate) fn steadied(mut clock: Clock) -> Clock {
+/// Repairs a clock's outlying timestamps. A true gap moves every later stamp too, and so is kept.
+pub(crate) fn repaired(mut clock: Clock) -> Clock {
     let Some(times) = &mut clock.times_s else { return clock };
     let counter = clock.numbers.as_ref().filter(|numbers| numbers.len() == times.len());
     let number = |row: usize| counter.map_or(row as f64, |numbers| (numbers[row] - numbers[0]) as f64);
@@ -42,7 +42,7 @@ pub(crate) fn steadied(mut clock: Clock) -> Clock {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct StampedRate {
     pub hz: f64,
-    /// The share of it by which their jitter or rounding may put it off.
+    /// The relative uncertainty of the rate, from the stamps' jitter or rounding.
     pub error: f64,
 }
 
@@ -50,12 +50,9 @@ impl StampedRate {
     /// From the time and the rising `number` of each row, without the pauses.
     pub fn of(times: &[f64], number: impl Fn(usize) -> f64) -> Option<Self> {
         let usual = usual_period(times, &number)?;
-        let steps = || {
-            let step = |row: usize| (times[row] - times[row - 1], number(row) - number(row - 1));
-            (1..times.len())
-                .map(step)
-                .filter(|(seconds, rise)| usual <= 0.0 || seconds.abs() <= PAUSE * usual * rise)
-        };
+        let step = |row: usize| (times[row] - times[row - 1], number(row) - number(row - 1));
+        let is_running = |(seconds, rise): &(f64, f64)| usual <= 0.0 || seconds.abs() <= PAUSE * usual * rise;
+        let steps = || (1..times.len()).map(step).filter(is_running);
         let seconds: f64 = steps().map(|(seconds, _)| seconds).sum();
         let hz = steps().map(|(_, rise)| rise).sum::<f64>() / seconds;
         let jitter = steps().map(|(seconds, rise)| (seconds - rise / hz).abs()).fold(0.0, f64::max);
@@ -67,10 +64,10 @@ impl StampedRate {
 mod tests {
     use super::*;
 
-    fn steadied_times(times: &[f64]) -> Vec<f64> {
+    fn repaired_times(times: &[f64]) -> Vec<f64> {
         let mut clock = Clock::default();
         clock.times_s = Some(times.to_vec());
-        steadied(clock).times_s.unwrap()
+        repaired(clock).times_s.unwrap()
     }
 
     #[test]
@@ -79,8 +76,8 @@ mod tests {
         let mut wrong = right.clone();
         [1, 20, 21, 22].into_iter().for_each(|row| wrong[row] -= 1.0);
         wrong[60] += 0.01;
-        assert!(steadied_times(&wrong).iter().zip(&right).all(|(own, right)| (own - right).abs() < 1e-9));
-        assert_eq!(steadied_times(&right), right);
+        assert!(repaired_times(&wrong).iter().zip(&right).all(|(own, right)| (own - right).abs() < 1e-9));
+        assert_eq!(repaired_times(&right), right);
     }
 
     #[test]

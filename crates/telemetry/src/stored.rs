@@ -1,4 +1,4 @@
-//! One stored array, wherever it is.
+//! One stored array, in a file or in memory.
 
 use altomo_formats::Clock;
 use altomo_formats::aot::{AotFile, is_aot};
@@ -22,23 +22,21 @@ enum Values<'a> {
 impl<'a> StoredArray<'a> {
     pub fn open(piece: &Piece<'a>) -> Result<Self> {
         match piece {
-            Piece::File(path) => Self::of_file(Locator::parse(path)),
-            Piece::Memory(values, shape) => Self::of_memory(values, shape.clone()),
+            Piece::File(path) => {
+                let locator = Locator::parse(path);
+                let aot = is_aot(&locator).then(|| AotFile::open(locator.path())).transpose()?;
+                let reader =
+                    aot.as_ref().map_or_else(|| ArrayReader::open(&locator), AotFile::measurements)?;
+                Ok(Self { shape: reader.shape().to_vec(), aot, values: Values::File(locator, reader) })
+            }
+            Piece::Memory(values, shape) if checked_size(shape) == Some(values.len()) => {
+                Ok(Self { shape: shape.clone(), aot: None, values: Values::Memory(values) })
+            }
+            Piece::Memory(values, shape) => {
+                Err(Fault::ArrayLength { values: values.len(), shape: shape.clone() })
+            }
             Piece::Clock(_) => Err(Fault::NoData),
         }
-    }
-
-    fn of_file(locator: Locator) -> Result<Self> {
-        let aot = is_aot(&locator).then(|| AotFile::open(locator.path())).transpose()?;
-        let reader = aot.as_ref().map_or_else(|| ArrayReader::open(&locator), AotFile::measurements)?;
-        Ok(Self { shape: reader.shape().to_vec(), aot, values: Values::File(locator, reader) })
-    }
-
-    fn of_memory(values: &'a [f64], shape: Vec<usize>) -> Result<Self> {
-        if shape.iter().try_fold(1usize, |size, &length| size.checked_mul(length)) != Some(values.len()) {
-            return Err(Fault::ArrayLength { values: values.len(), shape });
-        }
-        Ok(Self { shape, aot: None, values: Values::Memory(values) })
     }
 
     pub fn clock(&self) -> Result<Clock> {
@@ -82,4 +80,9 @@ impl<'a> StoredArray<'a> {
         }
         Ok(())
     }
+}
+
+/// The number of values in an array of this shape, unless it overflows.
+pub(crate) fn checked_size(shape: &[usize]) -> Option<usize> {
+    shape.iter().try_fold(1usize, |size, &length| size.checked_mul(length))
 }

@@ -3,12 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use altomo_numerics::{Context, Matrix};
-use altomo_profiling::{Calibration, Measurement};
-use altomo_telemetry::{Clean, Counts, Fault, FrameBlock, Record, Screen};
+use altomo_numerics::{Context, Matrix, dense};
+use altomo_profiling::{Calibration, Frames, Measurement};
+use altomo_telemetry::{CleanBlock, Counts, Fault, FrameBlock, Record, Screen};
 use altomo_tomography::{System, ranges};
 
-use super::batch::Batch;
 use super::loop_response::LoopResponse;
 use super::modes::Modes;
 use super::retiming::{Retiming, offsets};
@@ -18,7 +17,7 @@ use super::vibration::{DEGREE, Vibrations};
 use super::window::Window;
 use crate::Result;
 
-/// What is done to screened frames before they are fitted.
+/// The corrections that are applied to screened frames before they are fitted.
 #[derive(Clone)]
 pub struct Corrections {
     /// The sensors' response to large slopes, if the data can tell it.
@@ -27,7 +26,7 @@ pub struct Corrections {
     pub response: Option<LoopResponse>,
     /// By how many frames each live sensor is behind the others.
     pub lags: Vec<isize>,
-    /// Runs of the record's frames that do not belong with the rest.
+    /// Intervals of the record's frames that are inconsistent with the rest, and are left out.
     pub foreign: Vec<Range<usize>>,
     pub(super) rim: Option<Rim>,
     pub(super) vibrations: Vec<Vibrations>,
@@ -36,7 +35,7 @@ pub struct Corrections {
 }
 
 impl Corrections {
-    /// None yet, for a `live` telescope.
+    /// No corrections yet, for a `live` system.
     pub(crate) fn new(live: &System) -> Self {
         Self {
             saturation: None,
@@ -50,7 +49,7 @@ impl Corrections {
         }
     }
 
-    /// The same without those that depend on which frames go together.
+    /// These corrections without those that depend on how the frames are aligned in time.
     pub(crate) fn to_estimate_again(&self) -> Self {
         Self { response: None, rim: None, vibrations: vec![], ..self.clone() }
     }
@@ -76,19 +75,15 @@ impl Corrections {
         Vibrations::frequencies(&self.vibrations)
     }
 
-    /// Widens a `measurement`'s error bars for what they leave open.
+    /// Widens a `measurement`'s error bars by the uncertainty of the corrections.
     pub(crate) fn allow_in(&self, measurement: &mut Measurement, is_closed_loop: bool) {
         measurement.allow_for([self.saturation.as_ref().map_or(0.0, |own| own.power_error); 2]);
         measurement.allow_for([self.rim.as_ref().map_or(0.0, |rim| rim.power_error); 2]);
-        measurement.allow_for(
-            self.response
-                .map_or([f64::from(is_closed_loop) * LoopResponse::unknown_power_error(), 0.0], |own| {
-                    own.power_errors
-                }),
-        );
+        let unknown = [f64::from(is_closed_loop) * LoopResponse::unknown_power_error(), 0.0];
+        measurement.allow_for(self.response.map_or(unknown, |own| own.power_errors));
     }
 
-    /// The gain that the mirrors are taken to have.
+    /// The factor that is applied to the loop's interaction matrix: 1 unless the data show another.
     pub fn gain(&self) -> f64 {
         self.response.and_then(|own| own.gain.applied()).unwrap_or(1.0)
     }
@@ -97,25 +92,25 @@ impl Corrections {
         self.response.and_then(|own| own.extra_delay.applied()).unwrap_or(0.0)
     }
 
-    fn belongs(&self, place: usize) -> bool {
-        self.foreign.iter().all(|run| !run.contains(&place))
+    fn belongs(&self, index: usize) -> bool {
+        self.foreign.iter().all(|run| !run.contains(&index))
     }
 
-    /// How many frames they leave of those that are `screened`: runs of places, each with its first frame's number.
+    /// How many of the `screened` frames remain. Those are runs of indices, each with its first frame's number.
     pub(crate) fn count(&self, screened: &[(Range<usize>, i64)]) -> usize {
         let mut window = Window::new(offsets(self.extra_delay(), &self.lags));
-        let frames = screened.iter().flat_map(|(places, first)| places.clone().zip(*first..));
-        frames.filter(|&(place, number)| self.belongs(place) && window.push(number, ()).is_some()).count()
+        let frames = screened.iter().flat_map(|(indices, first)| indices.clone().zip(*first..));
+        frames.filter(|&(index, number)| self.belongs(index) && window.push(number, ()).is_some()).count()
     }
 
-    /// Visits some `frames` of a record, screened and corrected, each batch with the block that it is from.
-    /// Gives what was left out of each sensor's values.
+    /// Visits some `frames` of a record, screened and corrected, each batch with the raw block that it is from.
+    /// Returns the counts of values that were left out of each sensor.
     pub(crate) fn read(
         &self,
         (record, frames): (&Record, Range<usize>),
         screen: &Screen,
         context: Context,
-        mut visit: impl FnMut(&Batch, &FrameBlock),
+        mut visit: impl FnMut(&CleanBlock, &FrameBlock),
     ) -> Result<Vec<Counts>> {
         let mut counts = vec![Counts::default(); self.sensors.len()];
         let is_retimed = self.extra_delay() != 0.0 || self.lags.iter().any(|&lag| lag != 0);
@@ -123,18 +118,27 @@ impl Corrections {
             is_retimed.then(|| Retiming::new(self.extra_delay(), &self.lags, self.sensors.clone()));
         record.read(frames, context, |mut block| {
             self.saturation.iter().for_each(|saturation| saturation.undo(&mut block.sensed));
-            let Clean { frames: values, numbers, places, weights, .. } = screen.clean(&block, &mut counts);
-            let mut batch = Batch { values, mirror: screen.mirror(&block), weights, numbers, places };
-            batch = batch.filtered(|place| self.belongs(place));
+            let mut batch = screen.clean(&block, &mut counts).filtered(|index| self.belongs(index));
             if let Some(retiming) = &mut retiming {
                 batch = retiming.retimed(batch);
             }
-            batch.scale_mirror(self.gain());
+            if let Some(mirror) = batch.mirror.as_mut().filter(|_| self.gain() != 1.0) {
+                dense::add_matrix(batch.frames.as_mut(), 1.0 - self.gain(), mirror.as_ref());
+                dense::scale(mirror.as_mut(), self.gain());
+            }
             self.vibrations.iter().for_each(|own| own.remove(&self.modes, &mut batch));
-            self.rim.iter().filter(|rim| rim.gain.is_applied).for_each(|rim| batch.remove_gains(&rim.gains));
+            self.rim.iter().filter(|rim| rim.gain.is_applied).for_each(|rim| rim.undo(&mut batch));
             visit(&batch, &block);
             Ok::<(), Fault>(())
         })?;
         Ok(counts)
     }
+}
+
+/// A block of frames as the profile and wind fits take it.
+pub(crate) fn fit_input(batch: &CleanBlock) -> Frames<'_> {
+    let mut frames = Frames::new(batch.frames.as_ref(), &batch.numbers);
+    frames.weights = batch.weights.as_ref().map(Matrix::as_ref);
+    frames.mirror = batch.mirror.as_ref().map(Matrix::as_ref);
+    frames
 }

@@ -15,8 +15,8 @@ const MIN_PAIRS: f64 = 0.1;
 /// Commands answer the measurements if their changes correlate by this much.
 const MIN_CORRELATION: f64 = 0.08;
 
-/// How the mirrors truly respond, against how they were taken to: so many frames later, with this factor, and with
-/// this share less at the highest frequency.
+/// The mirrors' true response against the assumed one: the extra delay in frames, the gain, and the fractional
+/// roll-off at the Nyquist frequency.
 pub(super) type Response = [f64; 3];
 
 /// The changes from frame to frame of some series, with zeros where either frame is missing.
@@ -61,12 +61,8 @@ impl Changes {
         };
         let blocks: [[f64; 2]; BLOCKS] = std::array::from_fn(of_block);
         std::array::from_fn(|left_out| {
-            let total = |kind: usize| {
-                (0..BLOCKS)
-                    .filter(|block| block + 1 != left_out)
-                    .map(|block| blocks[block][kind])
-                    .sum::<f64>()
-            };
+            let kept = || (0..BLOCKS).filter(|block| block + 1 != left_out);
+            let total = |kind: usize| kept().map(|block| blocks[block][kind]).sum::<f64>();
             total(0) / total(1).max(1.0)
         })
     }
@@ -79,7 +75,7 @@ impl Changes {
 
     /// How many frames after a measurement the mirrors' part may answer it, and whether that is with the wrong sign.
     ///
-    /// There is one guess for each sign, the plainer first. A loop of high gain sees its own mirror more plainly than its answer.
+    /// There is one guess for each sign, the clearer first. A loop of high gain sees its own mirror more clearly than its answer.
     pub fn answers(&self) -> Vec<(isize, bool)> {
         let cross = Vec::from_iter(
             (-MAX_OFFSET - 1..=MAX_OFFSET).map(|lag| self.covariance(&self.sensed, &self.mirror, lag)[0]),
@@ -102,11 +98,10 @@ impl Changes {
     pub fn answer_in_open_loop(&self, guess: isize, [delay, gain, _]: Response) -> isize {
         let older = delay - delay.floor();
         let cross = |lag: isize| {
-            let own = |more: isize| {
-                self.covariance(&self.mirror, &self.mirror, lag + delay.floor() as isize + more)[0]
-            };
-            self.covariance(&self.sensed, &self.mirror, lag)[0]
-                - gain * ((1.0 - older) * own(0) + older * own(1))
+            let whole = lag + delay.floor() as isize;
+            let own = |lag: isize| self.covariance(&self.mirror, &self.mirror, lag)[0];
+            let of_mirror = (1.0 - older) * own(whole) + older * own(whole + 1);
+            self.covariance(&self.sensed, &self.mirror, lag)[0] - gain * of_mirror
         };
         let rises = (guess - 2..=guess + 2).map(|lag| (gain * (cross(lag) - cross(lag - 1)), lag));
         rises.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(guess, |(_, lag)| lag)
@@ -115,7 +110,7 @@ impl Changes {
 
 pub(super) type Spectrum = [f64; FREQUENCIES];
 
-/// In cycles a frame.
+/// The frequency of a spectrum's bin, in cycles a frame.
 pub(super) fn frequency(index: usize) -> f64 {
     (index + 2) as f64 / (2 * FREQUENCIES + 4) as f64
 }
@@ -136,44 +131,42 @@ impl Spectra {
         let Changes { sensed, mirror, .. } = changes;
         let [own, of_mirror] = [sensed, mirror]
             .map(|own| Vec::from_iter((0..=MAX_LAG + 1).map(|lag| changes.covariance(own, own, lag))));
-        let least = -MAX_LAG - delays[1];
-        let cross =
-            Vec::from_iter((least..=MAX_LAG - delays[0]).map(|lag| changes.covariance(sensed, mirror, lag)));
+        let min_lag = -MAX_LAG - delays[1];
+        let cross = Vec::from_iter(
+            (min_lag..=MAX_LAG - delays[0]).map(|lag| changes.covariance(sensed, mirror, lag)),
+        );
         // Parzen's window keeps a spectrum positive.
         let weights = Vec::from_iter((-MAX_LAG..=MAX_LAG).map(|lag| {
             let x = lag.abs() as f64 / MAX_LAG as f64;
             let window = if x < 0.5 { 1.0 - 6.0 * x * x * (1.0 - x) } else { 2.0 * (1.0 - x).powi(3) };
-            (
-                lag,
-                std::array::from_fn::<_, FREQUENCIES, _>(|index| {
-                    window * (TAU * frequency(index) * lag as f64).cos()
-                }),
-            )
+            let weight = |index: usize| window * (TAU * frequency(index) * lag as f64).cos();
+            (lag, std::array::from_fn::<_, FREQUENCIES, _>(weight))
         }));
         let spectrum = |covariance: &dyn Fn(isize) -> f64| {
             let mut spectrum = [0.0; FREQUENCIES];
-            weights
-                .iter()
-                .for_each(|(lag, weights)| dense::add_scaled(&mut spectrum, covariance(*lag), weights));
+            for (lag, weights) in &weights {
+                dense::add_scaled(&mut spectrum, covariance(*lag), weights);
+            }
             spectrum
         };
         let of = |part: usize| Self {
             sensed: spectrum(&|lag| own[lag.unsigned_abs()][part]),
             mirror: [0, 1].map(|later| spectrum(&|lag| of_mirror[(lag + later).unsigned_abs()][part])),
             cross: (delays[0]..=delays[1])
-                .map(|delay| spectrum(&|lag| cross[(lag - delay - least) as usize][part]))
+                .map(|delay| spectrum(&|lag| cross[(lag - delay - min_lag) as usize][part]))
                 .collect(),
             first: delays[0],
         };
         (0..=BLOCKS).map(of).collect()
     }
 
+    /// The spectrum of the pseudo-open-loop changes, for a response of the mirrors.
     pub fn opened(&self, [delay, gain, roll_off]: Response) -> Spectrum {
         let older = delay - delay.floor();
-        let place = (delay.floor() as isize - self.first) as usize;
+        let index = (delay.floor() as isize - self.first) as usize;
         let mixed = 2.0 * older * (1.0 - older);
         std::array::from_fn(|at| {
-            let cross = (1.0 - older) * self.cross[place][at] + older * self.cross[place + 1][at];
+            let cross = (1.0 - older) * self.cross[index][at] + older * self.cross[index + 1][at];
             let mirror = (1.0 - mixed) * self.mirror[0][at] + mixed * self.mirror[1][at];
             let gain = gain * (1.0 - roll_off * (PI * frequency(at)).sin().powi(2));
             self.sensed[at] - 2.0 * gain * cross + gain * gain * mirror

@@ -1,12 +1,11 @@
-//! What frames need before a profile can describe them, as the frames themselves show it.
+//! Corrections that frames need before a profile can describe them, estimated from the frames themselves.
 //!
-//! Each effect has a parameter with an error bar. It is applied once the data ask for it, and the profile's
-//! error bars allow for what they leave open.
+//! Each effect has a parameter with an error bar. It is applied once it is significant, and the profile's
+//! error bars allow for the uncertainty that remains.
 
-mod batch;
+mod anomaly;
 mod corrections;
-mod evidence;
-mod foreign;
+mod estimators;
 mod loop_response;
 mod loop_spectra;
 mod modes;
@@ -16,9 +15,9 @@ mod saturation;
 mod vibration;
 mod window;
 
-pub(crate) use self::batch::Batch;
+pub(crate) use self::anomaly::Anomaly;
 pub use self::corrections::Corrections;
-pub(crate) use self::evidence::{Evidence, Stage};
-pub(crate) use self::foreign::Stretch;
+pub(crate) use self::corrections::fit_input;
+pub(crate) use self::estimators::{Estimators, Stage};
 pub use self::loop_response::LoopResponse;
 pub use self::saturation::Saturation;

@@ -5,22 +5,26 @@ use std::ops::Range;
 
 use altomo_geometry::{Kind, Modes as Blind, Point, Probe, Sensor, orthonormalise, rotate};
 use altomo_numerics::{Matrix, dense};
+use altomo_telemetry::CleanBlock;
 use altomo_tomography::{System, ranges};
 use rayon::prelude::*;
-
-use super::batch::Batch;
 
 /// A series ends after so many frames, so that memory does not grow with the record.
 const MAX_FRAMES: usize = 4096;
 
-/// The same polynomials beyond tilt, in each sensor of the finest one's kind.
+/// Polynomial modes beyond tilt, alike in every sensor of the finest one's kind.
 pub(super) struct Modes {
     /// Each sensor's values, and its orthonormal modes as columns.
     sensors: Vec<(Range<usize>, Matrix)>,
     /// Modes in each sensor.
     pub count: usize,
-    /// Whether its two sensors are made of one.
+    /// Whether one sensor's slopes are split to act as two sensors.
     pub is_split: bool,
+}
+
+/// The centres of a sensor's valid subapertures in the pupil, in metres.
+pub(super) fn centres(sensor: &Sensor) -> impl Iterator<Item = Point> {
+    sensor.mask().cells().iter().map(|&cell| sensor.place(sensor.centre(cell)))
 }
 
 /// What a sensor gives for `x^a y^b` at its `points` of the unit pupil.
@@ -41,7 +45,7 @@ fn polynomial(sensor: &Sensor, points: &[Point], [a, b]: [i32; 2]) -> Vec<f64> {
 impl Modes {
     /// Up to this `degree`. Modes `for_loop` hold nothing of that matrix's columns, and a lone sensor's slopes
     /// then count as two sensors: their sum has the polynomials' gradients, and their difference has the same
-    /// turned by a right angle, which no mirror makes.
+    /// rotated by a right angle, which no mirror makes.
     pub fn new(system: &System, degree: usize, for_loop: Option<&Matrix>) -> Self {
         let finest = system.finest();
         let is_fine = |sensor: &Sensor| {
@@ -57,17 +61,9 @@ impl Modes {
             let degrees = 2..=degree.min(sensor.mask().across() - usize::from(is_split)) as i32;
             let powers = degrees.flat_map(|degree| (0..=degree).map(move |b| [degree - b, b]));
             let radius = sensor.pupil().diameter / 2.0;
-            let points = Vec::from_iter(
-                sensor
-                    .mask()
-                    .cells()
-                    .iter()
-                    .map(|&cell| sensor.place(sensor.centre(cell)).map(|own| own / radius)),
-            );
-            let shapes = for_loop
-                .into_iter()
-                .flat_map(|own| own.col_iter())
-                .map(|shape| Vec::from_iter(range.clone().map(|value| shape[value])));
+            let points = Vec::from_iter(centres(&sensor).map(|point| point.map(|own| own / radius)));
+            let shapes = for_loop.into_iter().flat_map(|own| own.col_iter());
+            let shapes = shapes.map(|shape| Vec::from_iter(range.clone().map(|value| shape[value])));
             let unwanted = orthonormalise(sensor.blind_basis().iter().cloned().chain(shapes));
             let all = unwanted.iter().cloned().chain(powers.map(|own| polynomial(&sensor, &points, own)));
             let basis = orthonormalise(all);
@@ -75,20 +71,17 @@ impl Modes {
             if !is_split {
                 return vec![(range.clone(), gradients.to_vec())];
             }
-            let turned = |mode: &Vec<f64>| {
+            let rotated = |mode: &Vec<f64>| {
                 let (x, y) = mode.split_at(mode.len() / 2);
                 y.iter().map(|y| -y).chain(x.iter().copied()).collect()
             };
             let curls =
-                orthonormalise(basis.iter().cloned().chain(basis.iter().map(turned))).split_off(basis.len());
+                orthonormalise(basis.iter().cloned().chain(basis.iter().map(rotated))).split_off(basis.len());
             let mixed = |sign: f64, (a, b): (&Vec<f64>, &Vec<f64>)| {
                 Vec::from_iter(a.iter().zip(b).map(|(a, b)| (a + sign * b) / SQRT_2))
             };
-            [1.0, -1.0]
-                .map(|sign| {
-                    (range.clone(), gradients.iter().zip(&curls).map(|pair| mixed(sign, pair)).collect())
-                })
-                .into()
+            let half = |sign: f64| gradients.iter().zip(&curls).map(|pair| mixed(sign, pair)).collect();
+            vec![(range.clone(), half(1.0)), (range.clone(), half(-1.0))]
         };
         let bases: Vec<(Range<usize>, Vec<Vec<f64>>)> = guides.par_iter().flat_map_iter(of_guide).collect();
         let count = bases.iter().map(|(_, basis)| basis.len()).min().unwrap_or(0);
@@ -111,13 +104,8 @@ impl Modes {
     fn of(&self, frames: &Matrix) -> Matrix {
         let mut modes = Matrix::zeros(self.width(), frames.ncols());
         for (sensor, (range, basis)) in self.sensors.iter().enumerate() {
-            let own = frames.subrows(range.start, range.len());
-            dense::add_product(
-                modes.subrows_mut(sensor * self.count, self.count),
-                basis.transpose(),
-                own,
-                1.0,
-            );
+            let out = modes.subrows_mut(sensor * self.count, self.count);
+            dense::add_product(out, basis.transpose(), frames.subrows(range.start, range.len()), 1.0);
         }
         modes
     }
@@ -144,7 +132,7 @@ impl Modes {
 #[derive(Default)]
 pub(super) struct Series {
     pub first_number: i64,
-    pub places: Range<usize>,
+    pub indices: Range<usize>,
     pub is_present: Vec<bool>,
     /// In open loop, and in closed loop the mirrors' part.
     pub opened: Vec<f64>,
@@ -152,34 +140,31 @@ pub(super) struct Series {
 }
 
 impl Series {
-    /// Whether it has nearly as many frames as a series can.
+    /// Whether the series is long enough that no later one need be looked for.
     pub fn is_full(&self) -> bool {
-        2 * self.places.len() > MAX_FRAMES
+        2 * self.indices.len() > MAX_FRAMES
     }
 
     pub fn keep_longer(&mut self, other: Self) {
-        if other.places.len() > self.places.len() {
+        if other.indices.len() > self.indices.len() {
             *self = other;
         }
     }
 
     /// Adds a batch, and hands each series that it ends to `take`.
-    pub fn add(&mut self, modes: &Modes, batch: &Batch, mut take: impl FnMut(Self)) {
-        let opened = modes.of(&batch.values);
+    pub fn add(&mut self, modes: &Modes, batch: &CleanBlock, mut take: impl FnMut(Self)) {
+        let opened = modes.of(&batch.frames);
         let mirror = batch.mirror.as_ref().map(|mirror| modes.of(mirror));
-        for (frame, (&number, &place)) in batch.numbers.iter().zip(&batch.places).enumerate() {
+        for (frame, (&number, &index)) in batch.numbers.iter().zip(&batch.indices).enumerate() {
             let time = usize::try_from(number.saturating_sub(self.first_number)).ok();
-            let time = time.filter(|time| {
-                (self.is_present.len().max(1)..MAX_FRAMES).contains(time) && !self.is_present.is_empty()
-            });
+            let is_started = !self.is_present.is_empty();
+            let time = time.filter(|time| is_started && (self.is_present.len()..MAX_FRAMES).contains(time));
             if time.is_none() {
-                take(std::mem::replace(
-                    self,
-                    Self { first_number: number, places: place..place, ..Self::default() },
-                ));
+                let next = Self { first_number: number, indices: index..index, ..Self::default() };
+                take(std::mem::replace(self, next));
             }
             let time = time.unwrap_or(0);
-            self.places.end = place + 1;
+            self.indices.end = index + 1;
             self.is_present.resize(time, false);
             self.is_present.push(true);
             for (series, own) in [(&mut self.opened, Some(&opened)), (&mut self.mirror, mirror.as_ref())] {

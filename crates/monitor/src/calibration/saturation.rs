@@ -1,17 +1,15 @@
 //! Soft saturation: sensors that give `limit · tanh(slope / limit)`.
 //!
-//! Turbulence and noise are normal, and saturation cuts their tails short. The limit is the one that leaves no
-//! fourth cumulant. That is taken between each slope and its difference from its neighbours, which no shaking reaches.
+//! Turbulence and noise are Gaussian, and saturation cuts their tails short. The limit is the one that leaves no
+//! fourth cumulant. That is taken between each slope and its difference from its neighbours, which tip-tilt jitter does not affect.
 
 use std::ops::Range;
 
 use altomo_geometry::Kind;
 use altomo_numerics::{Matrix, dense};
 use altomo_profiling::{Prior, jackknife_error};
-use altomo_telemetry::{FrameBlock, quantile};
+use altomo_telemetry::{CleanBlock, FrameBlock, quantile};
 use altomo_tomography::{System, ranges};
-
-use super::batch::Batch;
 
 /// The values that are kept, and the frames that this may come to.
 const VALUES: usize = 1 << 17;
@@ -19,7 +17,7 @@ const FRAMES: Range<usize> = 20..200;
 const BLOCKS: usize = 5;
 /// The prior of the kurtosis, which saturation only lowers.
 const PRIOR: Prior = Prior { chance: 0.2, spread: 0.5, range: [-3.0, 0.0] };
-/// A value beyond this share of the limit says no more of its slope, and is not stretched further.
+/// A value beyond this share of the limit says no more of its slope, and is not corrected further.
 const MAX_SHARE: f64 = 0.998;
 /// The share of their power that slopes lose for each unit of kurtosis, while both are small.
 const LOSS_PER_KURTOSIS: f64 = 0.4;
@@ -28,12 +26,12 @@ const LOSS_PER_KURTOSIS: f64 = 0.4;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Saturation {
-    /// The most that they give, in radians, if they saturate.
+    /// The largest slope that the sensors can report, in radians, if they saturate.
     pub limit: Option<f64>,
-    /// The share of the slopes' power that this took.
+    /// The fraction of the slopes' variance that saturation removed.
     pub loss: f64,
     pub(super) power_error: f64,
-    /// Their values' places in the whole frame.
+    /// The saturating values' indices in the whole frame.
     values: Vec<usize>,
 }
 
@@ -43,7 +41,7 @@ fn slope(value: f64, limit: f64) -> f64 {
 }
 
 impl Saturation {
-    /// Turns whole frames, as they were `sensed`, back into slopes.
+    /// Converts whole frames of saturated measurements back into slopes.
     pub(super) fn undo(&self, sensed: &mut Matrix) {
         let Some(limit) = self.limit else { return };
         for frame in dense::columns_mut(sensed.as_mut()) {
@@ -54,7 +52,7 @@ impl Saturation {
 
 /// Values as they were sensed, from all through a record, with NaN for those that are missing.
 pub(super) struct Tails {
-    /// Each value's place among the live ones, and in the whole frame.
+    /// Each value's index among the live ones, and in the whole frame.
     values: Vec<(usize, usize)>,
     /// A value, and its neighbours on both sides along one axis.
     triples: Vec<[usize; 3]>,
@@ -64,8 +62,8 @@ pub(super) struct Tails {
 }
 
 impl Tails {
-    /// For so many `frames` of the `live` sensors that are like the finest, whose values are at these `places` of the whole frame.
-    pub fn new(live: &System, places: &[usize], frames: usize) -> Self {
+    /// For so many `frames` of the `live` sensors that are like the finest, whose values are at these `indices` of the whole frame.
+    pub fn new(live: &System, indices: &[usize], frames: usize) -> Self {
         let mut values = vec![];
         let mut triples = vec![];
         for (guide, range) in live.guides.iter().zip(ranges(&live.guides)) {
@@ -75,35 +73,32 @@ impl Tails {
             }
             for first in [0, mask.cells().len()].map(|channel| values.len() + channel) {
                 for &[x, y] in mask.cells() {
-                    let lines = [
-                        [[x, y], [x.wrapping_sub(1), y], [x + 1, y]],
-                        [[x, y], [x, y.wrapping_sub(1)], [x, y + 1]],
-                    ];
-                    let whole = lines.map(|line| line.map(|cell| Some(first + mask.position(cell)?)));
-                    triples
-                        .extend(whole.iter().flat_map(|&[own, before, after]| Some([own?, before?, after?])));
+                    let along_x = [[x, y], [x.wrapping_sub(1), y], [x + 1, y]];
+                    let along_y = [[x, y], [x, y.wrapping_sub(1)], [x, y + 1]];
+                    for line in [along_x, along_y] {
+                        let [own, before, after] = line.map(|cell| Some(first + mask.position(cell)?));
+                        triples.extend(own.and_then(|own| Some([own, before?, after?])));
+                    }
                 }
             }
-            values.extend(range.map(|value| (value, places[value])));
+            values.extend(range.map(|value| (value, indices[value])));
         }
         let kept = (VALUES / values.len().max(1)).clamp(FRAMES.start, FRAMES.end);
         Self { values, triples, frames: vec![], stride: (frames / kept).max(1), seen: 0 }
     }
 
     /// Adds a `batch`, which holds frames of this `block`.
-    pub fn add(&mut self, batch: &Batch, block: &FrameBlock) {
-        for frame in (0..batch.places.len()).filter(|frame| (self.seen + frame).is_multiple_of(self.stride)) {
-            let sensed = block.sensed.col_as_slice(batch.places[frame] - block.first);
+    pub fn add(&mut self, batch: &CleanBlock, block: &FrameBlock) {
+        for frame in (0..batch.indices.len()).filter(|frame| (self.seen + frame).is_multiple_of(self.stride))
+        {
+            let sensed = block.sensed.col_as_slice(batch.indices[frame] - block.first);
             let is_missing =
                 |value: usize| batch.weights.as_ref().is_some_and(|weights| weights[(value, frame)] == 0.0);
-            self.frames.push(
-                self.values
-                    .iter()
-                    .map(|&(live, whole)| if is_missing(live) { f64::NAN } else { sensed[whole] })
-                    .collect(),
-            );
+            let value =
+                |&(live, whole): &(usize, usize)| if is_missing(live) { f64::NAN } else { sensed[whole] };
+            self.frames.push(self.values.iter().map(value).collect());
         }
-        self.seen += batch.places.len();
+        self.seen += batch.indices.len();
     }
 
     /// The kurtosis and its error bar, and the power, if the sensors saturate at this `limit`.
@@ -113,35 +108,23 @@ impl Tails {
         };
         let mut frames = Vec::from_iter(self.frames.iter().map(unsaturated));
         let mut totals = vec![[0.0; 2]; self.values.len()];
-        for (total, value) in
-            frames.iter().flat_map(|frame| frame.iter().enumerate()).filter(|(_, value)| !value.is_nan())
-        {
-            totals[total] = [totals[total][0] + value, totals[total][1] + 1.0];
+        for frame in &frames {
+            for (total, value) in totals.iter_mut().zip(frame).filter(|(_, value)| !value.is_nan()) {
+                *total = [total[0] + value, total[1] + 1.0];
+            }
         }
-        frames.iter_mut().for_each(|frame| {
-            frame.iter_mut().zip(&totals).for_each(|(value, [sum, count])| *value -= sum / count)
-        });
-        // For each block and value: the difference times the cube, the difference times the value, the square, their number,
-        // the difference and the value.
+        for frame in &mut frames {
+            frame.iter_mut().zip(&totals).for_each(|(value, [sum, count])| *value -= sum / count);
+        }
+        // For each block and slope s, with its second difference d: the sums of d s³, d s, s², 1, d and s.
         let mut sums = vec![vec![[0.0; 6]; self.values.len()]; BLOCKS];
         for (index, frame) in frames.iter().enumerate() {
             let sums = &mut sums[index * BLOCKS / frames.len()];
             for &[own, before, after] in &self.triples {
-                let value = frame[own];
-                let difference = 2.0 * value - frame[before] - frame[after];
-                if !difference.is_nan() {
-                    dense::add_scaled(
-                        &mut sums[own],
-                        1.0,
-                        &[
-                            difference * value.powi(3),
-                            difference * value,
-                            value * value,
-                            1.0,
-                            difference,
-                            value,
-                        ],
-                    );
+                let s = frame[own];
+                let d = 2.0 * s - frame[before] - frame[after];
+                if !d.is_nan() {
+                    dense::add_scaled(&mut sums[own], 1.0, &[d * s.powi(3), d * s, s * s, 1.0, d, s]);
                 }
             }
         }
@@ -149,12 +132,8 @@ impl Tails {
         let moments = |left_out: usize| {
             let mut moments = [0.0; 3];
             for value in 0..self.values.len() {
-                let blocks = || {
-                    sums.iter()
-                        .enumerate()
-                        .filter(|(block, _)| *block != left_out)
-                        .map(|(_, sums)| sums[value])
-                };
+                let blocks =
+                    || (0..BLOCKS).filter(|&block| block != left_out).map(|block| sums[block][value]);
                 let [fourth, mixed, square, count] =
                     [0, 1, 2, 3].map(|kind| blocks().map(|own| own[kind]).sum::<f64>());
                 let pairs = count * count - blocks().map(|own| own[3] * own[3]).sum::<f64>();
@@ -187,15 +166,13 @@ impl Tails {
         }
         let values = self.values.iter().map(|&(_, whole)| whole).collect();
         let [kurtosis, error, power] = self.kurtosis(None);
-        let (is_asked, left) = PRIOR.weigh(kurtosis, error);
-        if !is_asked {
+        let (is_significant, left) = PRIOR.weigh(kurtosis, error);
+        if !is_significant {
             let power_error = LOSS_PER_KURTOSIS * left;
             return Some(Saturation { limit: None, loss: 0.0, power_error, values });
         }
-        let largest = quantile(
-            self.frames.concat().into_iter().filter(|own| !own.is_nan()).map(f64::abs).collect(),
-            0.999,
-        )?;
+        let sizes = self.frames.iter().flatten().filter(|own| !own.is_nan()).map(|own| own.abs());
+        let largest = quantile(sizes, 0.999)?;
         let [low, high] = (0..10).fold([0.0, 1.0 / largest], |[low, high], _| {
             let middle = f64::midpoint(low, high);
             if self.kurtosis(Some(middle.recip()))[0] < 0.0 { [middle, high] } else { [low, middle] }

@@ -7,9 +7,8 @@ use std::f64::consts::{PI, TAU};
 use std::ops::Range;
 
 use altomo_numerics::{Complex, Matrix, ViewMut, dense, fast_length, periodograms};
-use altomo_telemetry::median;
+use altomo_telemetry::{CleanBlock, median};
 
-use super::batch::Batch;
 use super::modes::{Modes, Series};
 
 /// The highest degree of the modes in which lines are sought.
@@ -40,13 +39,13 @@ struct Line {
 /// The lines in one series.
 #[derive(Clone)]
 pub(super) struct Vibrations {
-    places: Range<usize>,
+    indices: Range<usize>,
     first_number: i64,
     lines: Vec<Line>,
 }
 
 impl Vibrations {
-    /// Those of a series, if it has any.
+    /// The vibration lines in a series, if it has any.
     pub fn of(modes: &Modes, series: &Series) -> Option<Self> {
         let present = &series.is_present;
         if present.len() < 4 * MIN_CYCLES {
@@ -55,10 +54,8 @@ impl Vibrations {
         let mut rest = dense::view(&series.opened, modes.width()).to_owned();
         let count = present.iter().filter(|&&is_present| is_present).count() as f64;
         let means = Vec::from_iter(rest.row_iter().map(|row| row.sum() / count));
-        for (frame, _) in
-            dense::columns_mut(rest.as_mut()).into_iter().zip(present).filter(|(_, is_present)| **is_present)
-        {
-            dense::add_scaled(frame, -1.0, &means);
+        for time in (0..present.len()).filter(|&time| present[time]) {
+            dense::add_scaled(rest.col_as_slice_mut(time), -1.0, &means);
         }
         let mut lines = vec![];
         while lines.len() < MAX_SHAPES {
@@ -70,39 +67,32 @@ impl Vibrations {
             };
             lines.push(Line { frequency, shapes: (0..modes.sensors()).map(of_sensor).collect() });
         }
-        (!lines.is_empty()).then(|| Self {
-            places: series.places.clone(),
-            first_number: series.first_number,
-            lines,
-        })
+        let Series { first_number, indices, .. } = series;
+        (!lines.is_empty()).then(|| Self { indices: indices.clone(), first_number: *first_number, lines })
     }
 
-    /// Takes them out of the frames that are of their series.
-    pub fn remove(&self, modes: &Modes, batch: &mut Batch) {
-        if !batch.places.iter().any(|place| self.places.contains(place)) {
+    /// Subtracts the vibrations from those of a batch's frames that belong to their series.
+    pub fn remove(&self, modes: &Modes, batch: &mut CleanBlock) {
+        if !batch.indices.iter().any(|index| self.indices.contains(index)) {
             return;
         }
-        let mut found = Matrix::zeros(modes.width(), batch.places.len());
-        let frames = dense::columns_mut(found.as_mut()).into_iter().zip(&batch.numbers).zip(&batch.places);
-        for ((sum, number), _) in frames.filter(|(_, place)| self.places.contains(place)) {
+        let mut found = Matrix::zeros(modes.width(), batch.indices.len());
+        let frames = dense::columns_mut(found.as_mut()).into_iter().zip(&batch.numbers).zip(&batch.indices);
+        for ((sum, number), _) in frames.filter(|(_, index)| self.indices.contains(index)) {
+            let time = number.abs_diff(self.first_number) as usize;
             for line in &self.lines {
                 for (own, (shape, amplitudes)) in sum.chunks_mut(modes.count).zip(&line.shapes) {
-                    dense::add_scaled(
-                        own,
-                        *amplitudes.get(number.abs_diff(self.first_number) as usize).unwrap_or(&0.0),
-                        shape,
-                    );
+                    dense::add_scaled(own, *amplitudes.get(time).unwrap_or(&0.0), shape);
                 }
             }
         }
-        modes.subtract(&mut batch.values, &found);
+        modes.subtract(&mut batch.frames, &found);
     }
 
     /// Each line's shape, in each sensor's modes in turn.
     pub fn shapes(&self) -> Matrix {
-        let all = Vec::from_iter(
-            self.lines.iter().flat_map(|line| &line.shapes).flat_map(|(shape, _)| shape).copied(),
-        );
+        let shapes = self.lines.iter().flat_map(|line| &line.shapes);
+        let all = Vec::from_iter(shapes.flat_map(|(shape, _)| shape).copied());
         dense::view(&all, all.len() / self.lines.len()).to_owned()
     }
 
@@ -123,13 +113,14 @@ fn smoothed(values: &[Complex], present: &[bool], width: f64) -> Vec<Complex> {
     let reach = (4.0 * width).ceil() as usize;
     let weights = Vec::from_iter((0..=reach).map(|lag| (-0.5 * (lag as f64 / width).powi(2)).exp()));
     let mean = |time: usize| {
-        let around =
-            (time.saturating_sub(reach)..values.len().min(time + reach + 1)).filter(|&other| present[other]);
-        let (sum, total) = around
-            .map(|other| (values[other], weights[time.abs_diff(other)]))
-            .fold((Complex::ZERO, 0.0), |(sum, total), (value, weight)| {
-                (sum + value * weight, total + weight)
-            });
+        let mut sum = Complex::ZERO;
+        let mut total = 0.0;
+        for other in
+            (time.saturating_sub(reach)..values.len().min(time + reach + 1)).filter(|&other| present[other])
+        {
+            sum += values[other] * weights[time.abs_diff(other)];
+            total += weights[time.abs_diff(other)];
+        }
         sum / total
     };
     (0..values.len()).map(|time| if present[time] { mean(time) } else { Complex::ZERO }).collect()
@@ -138,13 +129,9 @@ fn smoothed(values: &[Complex], present: &[bool], width: f64) -> Vec<Complex> {
 /// Takes a line out of one sensor's `modes`, and gives its shape and its amplitudes. It is strongest in this `mode`.
 fn take_out(mut modes: ViewMut, present: &[bool], mode: usize, frequency: f64) -> (Vec<f64>, Vec<f64>) {
     let phase = |time: usize| Complex::cis(TAU * frequency * time as f64);
-    let turned = Vec::from_iter((0..present.len()).map(|time| phase(time).conj() * modes[(mode, time)]));
-    let band = Vec::from_iter(
-        smoothed(&turned, present, PERIODS[1] / frequency)
-            .iter()
-            .enumerate()
-            .map(|(time, own)| (own * phase(time)).re),
-    );
+    let demodulated = Vec::from_iter((0..present.len()).map(|time| phase(time).conj() * modes[(mode, time)]));
+    let envelope = smoothed(&demodulated, present, PERIODS[1] / frequency);
+    let band = Vec::from_iter(envelope.iter().enumerate().map(|(time, own)| (own * phase(time)).re));
     let mut shape = dense::product(modes.as_ref(), dense::view(&band, band.len()));
     let size = shape.norm_l2().max(f64::MIN_POSITIVE);
     dense::scale(shape.as_mut(), size.recip());

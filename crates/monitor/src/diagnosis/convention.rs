@@ -7,17 +7,17 @@ use altomo_io::{Axes, Kind, Order, Star};
 use altomo_numerics::Matrix;
 use altomo_telemetry::{Instrument, Storage};
 
-/// One way to read the data, in words and as overrides.
+/// A convention for the stored data (their order, axes and signs), in words and as overrides.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Reading {
-    /// How it differs from the system file's. It is empty if it does not.
+    /// How the convention differs from the system file's; empty if it does not.
     pub words: String,
-    /// The overrides that read the data so.
+    /// The overrides of the system file that select this convention.
     pub fix: Vec<String>,
 }
 
-/// One way to read the data, against the stated one.
+/// A convention for the stored data, relative to the stated one.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Convention {
     /// Whether `order` says where the x and y slopes are.
@@ -31,8 +31,8 @@ pub(super) struct Convention {
     grid: Axes,
 }
 
-/// Two stars are in one place within this share of the asterism's radius.
-const SAME_PLACE: f64 = 0.05;
+/// Two stars coincide within this fraction of the asterism's radius.
+const SAME_POSITION: f64 = 0.05;
 const NEGATED: [f64; 2] = [-1.0; 2];
 
 impl Convention {
@@ -59,16 +59,12 @@ impl Convention {
         self.on_stated_grid(Some(star)).filter(|other| has_axes || other.only_negates()).collect()
     }
 
-    /// This convention with the grid and its slopes turned or mirrored together, those that change least first.
+    /// This convention with the grid and its slopes rotated or mirrored together, the smallest changes first.
     pub fn on_other_grids(self) -> Vec<Self> {
         let moved = |grid: Axes| {
             let slopes = self.slopes.after(grid);
-            let is_negated = slopes.signs[1] < 0.0;
-            Self {
-                grid,
-                slopes: if is_negated { slopes.after(Axes::new(false, NEGATED)) } else { slopes },
-                ..self
-            }
+            let sign = slopes.signs[1];
+            Self { grid, slopes: slopes.after(Axes::new(false, [sign; 2])), ..self }
         };
         let mut all = Vec::from_iter(Axes::all().skip(1).map(moved));
         all.sort_by_key(|own| own.slopes != Axes::default());
@@ -80,32 +76,32 @@ impl Convention {
         Self { star, slopes: Axes::new(false, NEGATED), ..self }
     }
 
-    /// Whether its grid takes the stars to each other's places, so that their data in another order would look the same.
+    /// Whether this grid maps the stars onto each other, so that their data in another order would look the same.
     pub fn permutes_stars(self, guides: &[Probe]) -> bool {
         let fine = Vec::from_iter(guides.iter().filter(|guide| guide.sensor.mask().across() > 1));
-        // Only the stars' places against each other show in the data.
+        // Only the stars' positions against each other show in the data.
         let centre = [0, 1].map(|axis| {
             fine.iter().map(|guide| guide.source.direction[axis]).sum::<f64>() / fine.len() as f64
         });
-        let place = |guide: &&Probe| {
+        let position = |guide: &&Probe| {
             rotate([0, 1].map(|axis| guide.source.direction[axis] - centre[axis]), -guide.sensor.rotation())
         };
-        let places = Vec::from_iter(fine.iter().map(place));
-        let reach = SAME_PLACE * places.iter().map(|[x, y]| x.hypot(*y)).fold(0.0, f64::max);
+        let positions = Vec::from_iter(fine.iter().map(position));
+        let reach = SAME_POSITION * positions.iter().map(|[x, y]| x.hypot(*y)).fold(0.0, f64::max);
         let moved = |own: &Point| {
             [0, 1].map(|axis| self.grid.signs[axis] * own[axis ^ usize::from(self.grid.is_swapped)])
         };
         let is_near = |a: Point, b: &Point| (a[0] - b[0]).hypot(a[1] - b[1]) <= reach;
-        places.iter().all(|own| places.iter().any(|other| is_near(moved(own), other)))
-            && places.iter().any(|own| !is_near(moved(own), own))
+        positions.iter().all(|own| positions.iter().any(|other| is_near(moved(own), other)))
+            && positions.iter().any(|own| !is_near(moved(own), own))
     }
 
     fn only_negates(self) -> bool {
         !self.regroups && self.slopes == Axes::new(false, NEGATED)
     }
 
-    /// A star's entry in the system file as this convention has it.
-    fn mended(self, instrument: &Instrument, index: usize) -> Star {
+    /// A star's entry in the system file, changed to this convention.
+    fn changed_star(self, instrument: &Instrument, index: usize) -> Star {
         let mut star = instrument.stars()[index].clone();
         if self.star.is_some_and(|only| only != index) {
             return star;
@@ -129,13 +125,13 @@ impl Convention {
         star
     }
 
-    /// Frames of these live `values`, read this way. Values that it finds dead or unlit are zero.
+    /// Frames of these live `values`, read by this convention. Values that it finds dead or invalid are zero.
     ///
-    /// They go through the mended file's own storage, so that what is advised is what was tried.
+    /// They go through the changed system file's own storage, so that what is advised is what was tried.
     pub fn applied(self, instrument: &Instrument, values: &[usize], frames: &Matrix) -> Matrix {
         let reread = instrument
-            .reread((0..instrument.stars().len()).map(|star| self.mended(instrument, star)).collect());
-        let [stated, mended] = [instrument, &reread].map(Storage::new);
+            .reread((0..instrument.stars().len()).map(|star| self.changed_star(instrument, star)).collect());
+        let [stated, changed] = [instrument, &reread].map(Storage::new);
         let mut stored = vec![None; stated.width()];
         for (row, &value) in values.iter().enumerate() {
             stored[stated.place(value)] = Some((row, stated.unit(value)));
@@ -146,53 +142,45 @@ impl Convention {
             let cells = instrument.sensor(star).mask().cells();
             let cell = (value - ranges[star].start) % cells.len();
             let own = value - cell + reread.sensor(star).mask().position(cells[cell])?;
-            let (row, unit) = stored[mended.place(own)]?;
-            Some((row, mended.unit(own) / unit))
+            let (row, unit) = stored[changed.place(own)]?;
+            Some((row, changed.unit(own) / unit))
         };
-        let arrays: Vec<Option<(usize, f64)>> = values.iter().map(source).collect();
+        let sources: Vec<Option<(usize, f64)>> = values.iter().map(source).collect();
         Matrix::from_fn(frames.nrows(), frames.ncols(), |value, frame| {
-            arrays[value].map_or(0.0, |(row, factor)| factor * frames[(row, frame)])
+            sources[value].map_or(0.0, |(row, factor)| factor * frames[(row, frame)])
         })
     }
 
-    /// In the terms of the one star, or else of the `leader`.
+    /// Describes this convention in the terms of its one star, or else of the `leader`.
     pub fn reading(self, instrument: &Instrument, leader: usize) -> Reading {
         let mut fix = vec![];
         for (index, stated) in instrument.stars().iter().enumerate() {
-            let keys = |star: &Star| {
-                let texts = [
-                    order_name(star.order).into(),
-                    star.axes.to_string(),
-                    star.mask_axes.to_string(),
-                    star.scale.to_string(),
-                ];
-                ["order", "axes", "mask_axes", "scale"].into_iter().zip::<[String; 4]>(texts)
-            };
-            let changed =
-                keys(&self.mended(instrument, index)).zip(keys(stated)).filter(|(new, old)| new != old);
-            fix.extend(changed.map(|((key, value), _)| format!("star.{}.{key}={value}", index + 1)));
+            let new = keys(&self.changed_star(instrument, index))
+                .into_iter()
+                .filter(|key| !keys(stated).contains(key));
+            fix.extend(new.map(|key| format!("star.{}.{key}", index + 1)));
         }
         Reading { words: self.words(instrument, self.star.unwrap_or(leader)), fix }
     }
 
     fn words(self, instrument: &Instrument, index: usize) -> String {
         let stated = &instrument.stars()[index];
-        let mended = self.mended(instrument, index);
-        if mended.scale != stated.scale {
-            return format!("its sign is flipped (scale = {})", mended.scale);
+        let changed = self.changed_star(instrument, index);
+        if changed.scale != stated.scale {
+            return format!("its sign is flipped (scale = {})", changed.scale);
         }
-        let order = (mended.order != stated.order).then(|| {
-            let words = match mended.order {
+        let order = (changed.order != stated.order).then(|| {
+            let words = match changed.order {
                 Order::Interleaved => "x and y slopes alternate",
                 Order::Yx => "x and y slopes are swapped, with all y first",
                 Order::Xy if self.regroups => "all x slopes come before all y slopes",
                 Order::Xy => "x and y slopes are swapped, with all x first",
             };
-            format!("{words} (order = \"{}\")", order_name(mended.order))
+            format!("{words} (order = \"{}\")", order_name(changed.order))
         });
-        let axes = (mended.axes != stated.axes).then(|| {
-            let set = format!("axes = \"{}\"", mended.axes);
-            match (mended.axes.is_swapped != stated.axes.is_swapped, self.slopes.signs) {
+        let axes = (changed.axes != stated.axes).then(|| {
+            let set = format!("axes = \"{}\"", changed.axes);
+            match (changed.axes.is_swapped != stated.axes.is_swapped, self.slopes.signs) {
                 (true, [1.0, 1.0]) => format!("x and y slopes are swapped ({set})"),
                 (true, _) => format!("x and y slopes are swapped and flipped ({set})"),
                 (false, NEGATED) => format!("its sign is flipped ({set})"),
@@ -200,7 +188,7 @@ impl Convention {
                 (false, _) => format!("one axis of the slopes is flipped ({set})"),
             }
         });
-        let grid = (mended.mask_axes != stated.mask_axes).then(|| {
+        let grid = (changed.mask_axes != stated.mask_axes).then(|| {
             let words = match (self.grid.is_swapped, self.grid.signs) {
                 (true, [1.0, 1.0]) => "are listed column by column",
                 (true, _) => "are listed column by column, from another corner",
@@ -208,10 +196,20 @@ impl Convention {
                 (false, [-1.0, _]) => "are listed with x reversed",
                 (false, _) => "are listed with y reversed",
             };
-            format!("the samples {words} (mask_axes = \"{}\")", mended.mask_axes)
+            format!("the subapertures {words} (mask_axes = \"{}\")", changed.mask_axes)
         });
         [order, axes, grid].into_iter().flatten().collect::<Vec<String>>().join(", and ")
     }
+}
+
+/// The keys of a star that a convention may change, each as `key=value`.
+fn keys(star: &Star) -> [String; 4] {
+    [
+        format!("order={}", order_name(star.order)),
+        format!("axes={}", star.axes),
+        format!("mask_axes={}", star.mask_axes),
+        format!("scale={}", star.scale),
+    ]
 }
 
 fn order_name(order: Order) -> &'static str {

@@ -1,5 +1,6 @@
 //! A profile as fitted, and the signs that it does not explain its data.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use altomo_geometry::{Probe, Sensor};
@@ -21,15 +22,15 @@ use crate::limits::{
 /// At least this share of a fitted noise variance is put down to the sensor, and not to its gaps.
 const MIN_OWN_VARIANCE: f64 = 0.02;
 
-/// The telescope without the sensors and subapertures that were left out.
+/// The system without the sensors and subapertures that were left out.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct LiveSystem {
-    /// What remains.
+    /// The sensors and subapertures that remain.
     pub optics: System,
-    /// Its stars' places in the whole system.
+    /// The remaining stars' indices in the whole system.
     pub stars: Vec<usize>,
-    /// Its values' places in the whole frame.
+    /// The remaining values' indices in the whole frame.
     pub values: Vec<usize>,
 }
 
@@ -47,17 +48,17 @@ impl LiveSystem {
     }
 }
 
-/// One fit of some frames, without some of the stars.
+/// A profile fitted to some frames, with what was left out of them and what was corrected.
 pub struct ProfileFit {
-    /// The telescope that was fitted.
+    /// The system that was fitted.
     pub live: LiveSystem,
-    /// Its profile, noise and gains.
+    /// The fitted profile, noise levels and gains.
     pub measurement: Measurement,
-    /// The frames used.
+    /// The number of frames used.
     pub frames: usize,
-    /// What was done to them.
+    /// The corrections that were applied to the frames.
     pub corrections: Corrections,
-    /// How long the frames used last, if their rate is known.
+    /// The duration of the frames used, if their rate is known.
     pub seconds: Option<f64>,
     /// What was left out of the frames.
     pub screen: Screen,
@@ -65,54 +66,53 @@ pub struct ProfileFit {
     pub counts: Vec<Counts>,
     /// The covariances of the system as it is stated.
     pub profiler: Arc<Profiler>,
-    /// Those with the nuisances that the data asked for.
+    /// The covariances with the fitted nuisance parameters, such as the outer scale.
     pub(super) adapted: Arc<Profiler>,
     /// Frames of the live values from all through the record, less their mean.
     pub(super) sample: Matrix,
-    /// Their places in the record.
+    /// The indices of the sample's frames in the record.
     pub(super) places: Vec<usize>,
     /// The numbers of the frames used.
-    pub(super) runs: Vec<std::ops::Range<i64>>,
+    pub(super) runs: Vec<Range<i64>>,
 }
 
 impl ProfileFit {
-    /// The system's stars that took part, in the order of the measurement's noise and gains.
+    /// The indices of the fitted stars, in the order of the measurement's noise and gains.
     pub fn stars(&self) -> Vec<usize> {
         self.profiler.selection().stars.iter().map(|&live| self.live.stars[live]).collect()
     }
 
-    /// In closed loop, what the mirrors truly do over what the interaction matrix says, if the data can tell.
+    /// In closed loop, the true interaction matrix over the stated one, if the data can tell.
     pub fn interaction_gain(&self) -> Option<Calibration> {
         let applied = self.corrections.gain();
-        let by_winds = self
-            .measurement
-            .interaction
-            .map(|own| Calibration::new(applied * own.value, applied.abs() * own.error, own.is_applied));
+        let scaled = |own: Calibration| {
+            Calibration::new(applied * own.value, applied.abs() * own.error, own.is_applied)
+        };
+        let by_winds = self.measurement.interaction.map(scaled);
         let by_changes = self.corrections.response.map(|own| own.gain);
         by_winds.filter(|own| own.is_applied || by_changes.is_none()).or(by_changes)
     }
 
-    /// Its frames again with some `corrections`, as they would be if they came `lag` sooner, and with this multiple of the usual `room`.
+    /// A new sample of the fit's frames with other `corrections`, advanced by `lag` frames, and `room` times as large.
     pub(super) fn resampled(
         &self,
-        frames: (&Record, std::ops::Range<usize>),
+        frames: (&Record, Range<usize>),
         corrections: &Corrections,
         lag: isize,
         room: usize,
         context: Context,
     ) -> Result<Matrix, Fault> {
-        let mut sample = Subsample::new(self.live.values.len(), self.frames, room).later(lag);
+        let mut sample = Subsample::new(self.live.values.len(), self.frames, room, lag);
         corrections.read(frames, &self.screen, context, |batch, _| sample.offer(batch))?;
         Ok(sample.finish())
     }
 
-    /// Those of the heights that were given which the stars cannot tell from others.
+    /// The given layer heights, in metres, that the asterism cannot tell apart from others.
     pub fn ambiguous_heights(&self) -> Vec<f64> {
         let Measurement { layers, bin, winds, .. } = &self.measurement;
         let resolution = self.profiler.resolution().filter(|_| bin.is_none() && winds.is_none());
-        resolution
-            .map(|own| own.ambiguous(&Vec::from_iter(layers.iter().map(|layer| layer.height))))
-            .unwrap_or_default()
+        let heights = Vec::from_iter(layers.iter().map(|layer| layer.height));
+        resolution.map(|own| own.ambiguous(&heights)).unwrap_or_default()
     }
 
     /// By how many frames one of the system's stars was taken to be behind the others.
@@ -120,17 +120,17 @@ impl ProfileFit {
         self.live.stars.binary_search(&star).map_or(0, |live| self.corrections.lags[live])
     }
 
-    /// The noise, in nm or arcsec, and the gain of each of the system's stars. One that took no part keeps its own.
+    /// The noise, in nm or arcsec, and the gain of each of the system's stars. An unfitted star keeps its stated values.
     pub fn sensors(&self, stars: &[Star]) -> (Vec<f64>, Vec<f64>) {
         let mut noise: Vec<f64> = stars.iter().map(Star::noise).collect();
         let mut gains = vec![1.0; noise.len()];
-        for (place, &live) in self.profiler.selection().stars.iter().enumerate() {
+        for (index, &live) in self.profiler.selection().stars.iter().enumerate() {
             let star = self.live.stars[live];
-            let fitted = (noise[star] * self.measurement.noise[place]).powi(2);
+            let fitted = (noise[star] * self.measurement.noise[index]).powi(2);
             let of_gaps = self.counts[live].added_variance() / stars[star].unit().powi(2);
             // Where the gaps' variance swamps the sensor's own, the difference is mostly error.
             noise[star] = (fitted - of_gaps).max(MIN_OWN_VARIANCE * fitted).sqrt();
-            gains[star] = self.measurement.gains[place];
+            gains[star] = self.measurement.gains[index];
         }
         (noise, gains)
     }
@@ -143,20 +143,16 @@ impl ProfileFit {
         Ok(maps)
     }
 
-    /// The sensor that is most evidently not where the system has it.
-    pub fn misregistration(&self, context: Context) -> Result<Option<Misregistration>, Failure> {
-        let mut found = self.adapted.misregistration(
-            &self.live.optics,
-            &self.measurement,
-            self.sample.as_ref(),
-            context,
-        )?;
-        found.iter_mut().for_each(|found| found.star = self.live.stars[found.star]);
+    /// The sensor whose misregistration is the most significant.
+    pub(crate) fn misregistration(&self, context: Context) -> Result<Option<Misregistration>, Failure> {
+        let Self { adapted, live, measurement, sample, .. } = self;
+        let mut found = adapted.misregistration(&live.optics, measurement, sample.as_ref(), context)?;
+        found.iter_mut().for_each(|found| found.star = live.stars[found.star]);
         Ok(found)
     }
 
     /// The sensor that a `model` predicts worst from the others in the record's last fifth, if that is far
-    /// worse than the `truth` should allow. Both are of the live telescope; the `gains` are the whole system's.
+    /// worse than expected under the `truth`. Both are of the live system; the `gains` are the whole system's.
     pub fn failed_prediction(
         &self,
         model: &System,
@@ -172,8 +168,8 @@ impl ProfileFit {
         }
         // Gaps in these frames act as noise, which the fitted value includes and the reported one does not.
         let mut truth = truth.clone();
-        for (place, &own) in self.profiler.selection().stars.iter().enumerate() {
-            truth.noise[own] = live.optics.noise[own] * measurement.noise[place] / measurement.gains[place];
+        for (index, &own) in self.profiler.selection().stars.iter().enumerate() {
+            truth.noise[own] = live.optics.noise[own] * measurement.noise[index] / measurement.gains[index];
         }
         let excess =
             |own: &Prediction| own.unexplained - MAX_UNEXPLAINED[0] * own.expected - MAX_UNEXPLAINED[1];
@@ -183,13 +179,13 @@ impl ProfileFit {
         Ok(worst)
     }
 
-    /// Whether the record's fifths are too much alike for their scatter to show what chance can do.
-    pub fn is_short(&self) -> bool {
+    /// Whether the record's fifths are too correlated for their scatter to give error bars.
+    pub(crate) fn is_short(&self) -> bool {
         self.measurement.goodness.is_brief || self.seconds.is_some_and(|seconds| seconds < self.min_seconds())
     }
 
-    /// How long a record of this telescope must be.
-    pub fn min_seconds(&self) -> f64 {
+    /// The shortest record that gives reliable error bars on this telescope.
+    pub(crate) fn min_seconds(&self) -> f64 {
         MIN_SECONDS * (self.live.optics.finest().pupil().diameter / WIDE_PUPIL).max(1.0)
     }
 
@@ -197,8 +193,8 @@ impl ProfileFit {
     pub(super) fn blind_star(&self) -> Option<usize> {
         let shares = &self.measurement.turbulence_shares;
         // A sensor that is only faint keeps its gain.
-        let is_blind = |&&place: &&usize| shares[place] < MIN_TURBULENCE.min(0.1 * self.turbulence_share());
-        self.measurement.odd_gains.iter().find(is_blind).map(|&place| self.stars()[place])
+        let is_blind = |&&index: &&usize| shares[index] < MIN_TURBULENCE.min(0.1 * self.turbulence_share());
+        self.measurement.odd_gains.iter().find(is_blind).map(|&index| self.stars()[index])
     }
 
     pub(super) fn turbulence_share(&self) -> f64 {
@@ -210,28 +206,28 @@ impl ProfileFit {
         self.turbulence_share() < MIN_TURBULENCE
     }
 
-    /// Whether the residual is well beyond the record's own scatter, and large in itself.
+    /// Whether the fit is poor: its residual is well beyond the record's own scatter, and large in itself.
     pub fn is_poor(&self) -> bool {
         let fit = self.measurement.goodness;
         !fit.is_brief && fit.reduced_chi_square > POOR[0] && fit.misfit > POOR[1]
     }
 
-    /// Whether it is poor, or nearly so in a record that is long enough to tell.
-    pub fn is_nearly_poor(&self) -> bool {
+    /// Whether the fit is poor, or marginal in a record that is long enough to tell.
+    pub(crate) fn is_nearly_poor(&self) -> bool {
         let fit = self.measurement.goodness;
         let excess = fit.misfit * (fit.reduced_chi_square - 1.0);
         self.is_poor() || (!self.is_short() && fit.misfit > NEARLY_POOR[0] && excess > NEARLY_POOR[1])
     }
 
-    /// The share that is unresolved, if that is far too much. A sensor that disagrees with the others
-    /// fits well as turbulence too high for them to share.
-    pub fn unshared(&self) -> Option<f64> {
+    /// The unresolved fraction of the turbulence, if it is far too large. A sensor that disagrees with the others
+    /// fits well as turbulence so high that their footprints do not overlap.
+    pub(crate) fn unshared(&self) -> Option<f64> {
         let top = self.profiler.resolution()?.top;
         let above = |layers: &[Layer]| -> f64 {
             layers.iter().filter(|layer| layer.height > top).map(|layer| layer.fraction).sum()
         };
-        let least = UNSHARED[0].max(above(self.live.optics.profile.layers()) + UNSHARED[1]);
-        Some(above(&self.measurement.layers)).filter(|&share| share > least)
+        let limit = UNSHARED[0].max(above(self.live.optics.profile.layers()) + UNSHARED[1]);
+        Some(above(&self.measurement.layers)).filter(|&share| share > limit)
     }
 
     /// Whether a sensor or a convention may be at fault.
@@ -239,8 +235,8 @@ impl ProfileFit {
         self.is_nearly_poor() || self.unshared().is_some()
     }
 
-    /// Whether the fifths of a long record give plainly different profiles.
-    pub fn is_unsteady(&self) -> bool {
+    /// Whether the fifths of a long record give clearly different profiles.
+    pub(crate) fn is_unsteady(&self) -> bool {
         let measured = &self.measurement;
         // A smooth weight does not notice a layer that wavers between two bins.
         let scale = self.profiler.resolution().map_or(f64::INFINITY, |resolution| 3.0 * resolution.step);
@@ -249,6 +245,6 @@ impl ProfileFit {
         let weights: Vec<f64> = measured.layers.iter().map(|layer| lowness(layer) - mean).collect();
         let errors = [measured.error_of_sum(&vec![1.0; weights.len()]), measured.error_of_sum(&weights)];
         !self.is_short()
-            && errors.into_iter().zip(UNSTEADY).any(|(error, most)| error > most * measured.strength)
+            && errors.into_iter().zip(UNSTEADY).any(|(error, limit)| error > limit * measured.strength)
     }
 }

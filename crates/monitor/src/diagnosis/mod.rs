@@ -3,11 +3,11 @@
 mod convention;
 mod fit;
 mod fitting;
+mod inconsistency;
 mod pass;
 mod readings;
 mod sample;
 mod search;
-mod stretch;
 mod subsample;
 mod trial;
 mod wind;

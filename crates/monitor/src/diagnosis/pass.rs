@@ -1,4 +1,4 @@
-//! One pass over some frames: what it keeps of them, beside what it hands to a fit.
+//! One pass over some frames, which feeds a fit, keeps a subsample and estimates the corrections.
 
 use std::ops::Range;
 
@@ -8,15 +8,15 @@ use altomo_telemetry::{Counts, Record, Screen};
 
 use super::fit::LiveSystem;
 use super::subsample::Subsample;
-use crate::calibration::{Evidence, Stage};
+use crate::calibration::{Estimators, Stage, fit_input};
 use crate::{Corrections, Result};
 
 pub(super) struct Pass {
     pub sample: Subsample,
     pub counts: Vec<Counts>,
-    /// Runs of the frames' places in the record, each with its first frame's number.
+    /// Runs of the frames' indices in the record, each with its first frame's number.
     pub runs: Vec<(Range<usize>, i64)>,
-    /// The corrections with those that it estimated, the stage after them, and whether they change the frames.
+    /// The corrections with those just estimated, the next stage, and whether the new ones change the frames.
     pub conclusion: (Corrections, Stage, bool),
 }
 
@@ -31,25 +31,25 @@ impl Pass {
         context: Context,
     ) -> Result<Self> {
         let rate = frames.0.frame_rate(frames.1.start);
-        let mut evidence = Evidence::new(corrections, stage, (&live.optics, &live.values), count);
-        let mut sample = Subsample::new(live.values.len(), count, 1);
+        let mut estimators = Estimators::new(corrections, stage, &live.optics, &live.values, count);
+        let mut sample = Subsample::new(live.values.len(), count, 1, 0);
         let mut runs: Vec<(Range<usize>, i64)> = vec![];
         let counts = corrections.read(frames, screen, context, |batch, block| {
             sample.offer(batch);
-            for (&place, &number) in batch.places.iter().zip(&batch.numbers) {
+            for (&index, &number) in batch.indices.iter().zip(&batch.numbers) {
                 let follows = |(run, first): &&mut (Range<usize>, i64)| {
-                    run.end == place && first.saturating_add(run.len() as i64) == number
+                    run.end == index && first.saturating_add(run.len() as i64) == number
                 };
                 match runs.last_mut().filter(follows) {
                     Some((run, _)) => run.end += 1,
-                    None => runs.push((place..place + 1, number)),
+                    None => runs.push((index..index + 1, number)),
                 }
             }
             rayon::in_place_scope(|scope| {
-                scope.spawn(|_| evidence.add(batch, block));
-                add(batch.frames());
+                scope.spawn(|_| estimators.add(batch, block));
+                add(fit_input(batch));
             });
         })?;
-        Ok(Self { conclusion: evidence.conclusion(rate), sample, counts, runs })
+        Ok(Self { conclusion: estimators.conclusion(rate), sample, counts, runs })
     }
 }

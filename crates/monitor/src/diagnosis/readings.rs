@@ -1,4 +1,4 @@
-//! Other readings of whole frames that need no profile to judge them, such as an interaction matrix's columns.
+//! Other conventions for whole frames that need no profile to judge them, such as an interaction matrix's columns.
 
 use altomo_geometry::Probe;
 use altomo_numerics::Matrix;
@@ -6,10 +6,10 @@ use altomo_telemetry::Instrument;
 
 use super::convention::{Convention, Reading};
 
-/// Another reading must leave less than this share of the stated one's misfit.
-const PLAINLY_BETTER: f64 = 0.5;
+/// Another convention must leave less than this fraction of the stated one's misfit.
+const MAX_MISFIT_RATIO: f64 = 0.5;
 
-/// The ways in which an instrument's data could be stored.
+/// The conventions by which an instrument's data could be stored.
 #[derive(Clone, Copy)]
 pub struct Readings<'a> {
     instrument: &'a Instrument,
@@ -17,13 +17,13 @@ pub struct Readings<'a> {
 }
 
 impl<'a> Readings<'a> {
-    /// If the data are flat, `order` says where their x and y slopes are.
+    /// The conventions for an instrument. If `is_flat`, the key `order` says where the x and y slopes are.
     pub fn new(instrument: &'a Instrument, is_flat: bool) -> Self {
         Self { instrument, stated: Convention::stated(is_flat) }
     }
 
-    /// The order and axes of one `star`, or else of all, that give `frames` the least `misfit`, if that is plainly
-    /// less than it is as stated.
+    /// The order and axes of one `star`, or else of all, that minimise the `misfit` of `frames`, if they clearly
+    /// improve on the stated ones.
     pub fn best(
         self,
         star: Option<usize>,
@@ -36,20 +36,20 @@ impl<'a> Readings<'a> {
         let tried =
             rivals.into_iter().map(|own| (own, misfit(&own.applied(self.instrument, &values, frames))));
         let (best, least) = tried.min_by(|a, b| a.1.total_cmp(&b.1))?;
-        (least < PLAINLY_BETTER * misfit(frames)).then(|| self.reading(best))
+        (least < MAX_MISFIT_RATIO * misfit(frames)).then(|| self.reading(best))
     }
 
-    /// The reading with the other sign, for one `star` or else for all.
+    /// The convention with the opposite sign, for one `star` or else for all.
     pub fn negated(self, star: Option<usize>) -> Reading {
         self.reading(self.stated.negated(star))
     }
 
-    /// Those with every grid turned or mirrored, and its slopes with it.
+    /// The conventions with every grid rotated or mirrored, and its slopes with it.
     pub fn on_other_grids(self) -> Vec<Reading> {
         self.stated.on_other_grids().into_iter().map(|own| self.reading(own)).collect()
     }
 
-    /// Those of them that the data of these `guides`, stored in another order, would look like.
+    /// The rotations and reflections of the grids that look the same as storing these `guides` in another order.
     pub fn like_star_orders(self, guides: &[Probe]) -> Vec<Reading> {
         let others = self.stated.on_other_grids().into_iter();
         others.filter(|own| own.permutes_stars(guides)).map(|own| self.reading(own)).collect()

@@ -10,31 +10,31 @@ use super::fit::{LiveSystem, ProfileFit};
 use super::subsample::Subsample;
 use crate::{Corrections, Result};
 
-/// So many times as many frames as a profile keeps.
+/// A sample holds this many times as many frames as a profile fit keeps.
 const ROOM: usize = 3;
 
 /// Screened frames, held in memory.
 #[non_exhaustive]
 pub struct Sample {
-    /// The telescope without what was left out.
+    /// The system without the sensors and subapertures that were left out.
     pub live: LiveSystem,
-    /// Its frames, in order and less their mean.
+    /// The frames, one a column, in order and less their mean.
     pub frames: Matrix,
 }
 
 impl Sample {
-    /// From some `frames` of a record that the `optics` took. A sensor that only disagrees with the others is kept.
+    /// Samples some `frames` of a record that the `optics` took. A sensor that only disagrees with the others is kept.
     pub fn new(optics: &System, record: &Record, frames: Range<usize>, context: Context) -> Result<Self> {
         let screen = Survey::new(record, frames.clone(), context)?.screen(&[])?;
         let live = LiveSystem::new(optics, &screen);
-        let mut sample = Subsample::new(live.values.len(), screen.frames(), ROOM);
+        let mut sample = Subsample::new(live.values.len(), screen.frames(), ROOM, 0);
         Corrections::new(&live.optics)
             .read((record, frames), &screen, context, |batch, _| sample.offer(batch))?;
         Ok(Self { live, frames: sample.finish() })
     }
 
-    /// From the `frames` of a record that gave a `fit`, with its outer scale and its corrections. Those include the
-    /// sensors' lags only if it `trusts_lags`.
+    /// Samples the `frames` of a record that gave a `fit`, with the fit's outer scale and corrections. The
+    /// sensors' lags are corrected only if `trusts_lags` is set.
     pub fn of_fit(
         fit: &ProfileFit,
         trusts_lags: bool,

@@ -1,6 +1,6 @@
 //! Which sensors to leave out, and whether the rest are being misread.
 //!
-//! Screening names the sensors that are plainly at fault. One that it only suspects is left out if
+//! Screening names the sensors that are clearly at fault. One that it only suspects is left out if
 //! the likelihood agrees, since unusual turbulence can make a sound sensor look odd.
 
 use std::ops::Range;
@@ -12,53 +12,53 @@ use altomo_tomography::System;
 
 use super::fit::ProfileFit;
 use super::fitting::{Fitting, Kept};
-use super::trial::{Advice, Evidence, Trial};
-use crate::Result;
+use super::trial::{Advice, Significance, Trial};
 use crate::limits::MAX_LAG;
+use crate::{Result, Subject};
 
 /// A sensor is the cause of a poor fit if the misfit without it is less than this share of any other.
 const CURED_MISFIT: f64 = 0.4;
-/// Of two twins, the copy is known if the fit without it is better by this deviance for each value.
-const PLAIN_DEVIANCE: f64 = 0.004;
+/// Of two duplicates, the copy is known if the fit without it is better by this deviance for each value.
+const MIN_DEVIANCE_LEAD: f64 = 0.004;
 /// Most long, sound records stay below this reduced chi-square.
 const SOUND_CHI_SQUARE: f64 = 1.15;
 
 /// Why a star was left out.
 #[non_exhaustive]
 pub enum Exclusion {
-    /// Screening found this.
+    /// Screening found this fault.
     Screened(SensorFault),
-    /// It is a twin of this star, and the data cannot say which is the copy.
-    EitherTwin(usize),
-    /// It fits the others far better if it is read so.
+    /// The sensor duplicates that of this star, and the data cannot say which is the copy.
+    EitherDuplicate(usize),
+    /// The sensor agrees with the others far better under another convention.
     Misread(Advice),
-    /// The best fit takes all of its values for noise.
+    /// The best fit takes all of the sensor's values for noise.
     Blind,
-    /// The fit is poor with it, and sound without it.
+    /// The fit is poor with the sensor, and good without it.
     PoorFit,
 }
 
 impl Exclusion {
-    /// Whether the sensor has a fault that no other place or reading would cure.
+    /// Whether the sensor has a fault that no other registration or convention would cure.
     pub fn is_fault(&self) -> bool {
         !matches!(self, Self::Screened(SensorFault::Late(_)) | Self::Misread(_) | Self::PoorFit)
     }
 }
 
-/// The fit that stands, and what was found on the way to it.
+/// The final fit, and the faults that were found on the way to it.
 #[non_exhaustive]
 pub struct Diagnosis {
     /// The fit without the excluded stars.
     pub fit: ProfileFit,
-    /// Those stars, in order and counted from 0.
+    /// The excluded stars, in order and counted from 0, each with the reason.
     pub excluded: Vec<(usize, Exclusion)>,
-    /// A better reading of all the remaining sensors.
+    /// A better convention for all the remaining sensors.
     pub convention: Option<Advice>,
     /// A remaining star that may be so many frames late.
     pub lag: Option<(usize, isize)>,
     /// Whether the data look like noise alone.
     pub is_dark: bool,
-    /// The stars that no other reading suits better, in this fit.
+    /// The stars that no other convention suits better, in this fit.
     well_read: Vec<usize>,
 }
 
@@ -69,28 +69,26 @@ pub struct Fitter {
 }
 
 impl Fitter {
-    /// One that fits so.
+    /// A fitter with these settings.
     pub fn new(settings: Settings) -> Self {
         Self { settings, kept: None }
     }
 
-    /// How it fits.
+    /// The settings of its fits.
     pub fn settings(&self) -> &Settings {
         &self.settings
     }
 
-    /// Screens and fits some frames, for a telescope as it pointed during them.
-    ///
-    /// Unless it `doubts_conventions`, others are tried only if the fit is poor.
-    pub fn diagnose(
+    /// Screens and fits the subject's frames. Unless `tries_conventions` is set, other conventions are tried only if
+    /// the fit is poor.
+    pub(crate) fn diagnose(
         &mut self,
-        instrument: &Instrument,
-        optics: &System,
-        record: &Record,
-        frames: Range<usize>,
-        doubts_conventions: bool,
+        subject: &Subject,
+        tries_conventions: bool,
         context: Context,
     ) -> Result<Diagnosis> {
+        let Subject { file, optics, record, frames, .. } = subject.clone();
+        let instrument = &Instrument::new(file, &optics.guides);
         let survey = Survey::new(record, frames.clone(), context)?;
         let Self { settings, kept } = self;
         let fitting = &mut Fitting { instrument, optics, record, frames, survey, settings, kept, context };
@@ -107,7 +105,7 @@ impl Fitter {
                 found.exclude(star, reason, rest);
             }
             let is_tried = is_suspect && found.excluded.len() == screened;
-            if !is_tried && (doubts_conventions || found.fit.is_suspect()) {
+            if !is_tried && (tries_conventions || found.fit.is_suspect()) {
                 found.convention = Trial::of_all(fitting.source(), &found.fit)?;
             }
             if found.convention.is_none() && found.fit.is_suspect() {
@@ -121,7 +119,7 @@ impl Fitter {
         Ok(found)
     }
 
-    /// The fit of some frames `without` some stars, and with no others left out but those that are dead.
+    /// Fits some frames `without` some stars. No others are left out, unless they are dead or too often corrupted.
     pub fn fit(
         &mut self,
         instrument: &Instrument,
@@ -149,7 +147,7 @@ impl Diagnosis {
             };
             drop(known.take());
             match fault {
-                SensorFault::Twin(other) => known = exclude_copy(fitting, &mut excluded, [star, other])?,
+                SensorFault::Duplicate(other) => known = exclude_copy(fitting, &mut excluded, [star, other])?,
                 _ => excluded.push((star, Exclusion::Screened(fault))),
             }
         };
@@ -164,7 +162,7 @@ impl Diagnosis {
         self.well_read.clear();
     }
 
-    /// A better reading of one star. A search that has failed is not made again.
+    /// A better convention for one star. A search that has failed is not made again.
     fn misreading(&mut self, fitting: &Fitting, star: usize) -> Result<Option<Advice>> {
         if self.well_read.contains(&star) {
             return Ok(None);
@@ -178,30 +176,29 @@ impl Diagnosis {
     fn suspect(&mut self, fitting: &Fitting) -> Result<Option<(usize, Exclusion)>> {
         let stars = self.fit.stars();
         // The profile allows for a lag, but a matrix could not.
-        if let Some(&star) =
-            stars.iter().find(|&&star| self.fit.lag(star).unsigned_abs() > MAX_LAG && stars.len() > 2)
-        {
+        let is_too_late = |&&star: &&usize| self.fit.lag(star).unsigned_abs() > MAX_LAG && stars.len() > 2;
+        if let Some(&star) = stars.iter().find(is_too_late) {
             let suspects = fitting.survey.suspects(&stars).into_iter().filter(|own| own.star == star);
             let fault = suspects.map(|own| own.fault).find(|fault| matches!(fault, SensorFault::Late(_)));
-            return Ok(Some((
-                star,
-                Exclusion::Screened(fault.unwrap_or(SensorFault::Late(self.fit.lag(star)))),
-            )));
+            let fault = fault.unwrap_or(SensorFault::Late(self.fit.lag(star)));
+            return Ok(Some((star, Exclusion::Screened(fault))));
         }
         for FaultySensor { star, fault, .. } in fitting.survey.suspects(&stars) {
             let fit = &self.fit;
             if let SensorFault::Late(lag) = fault {
                 let more = lag - fit.lag(star);
-                match if more == 0 { Evidence::None } else { Trial::of_lag(fitting, fit, star, more)? } {
-                    Evidence::None => {}
+                match if more == 0 { Significance::None } else { Trial::of_lag(fitting, fit, star, more)? } {
+                    Significance::None => {}
                     _ if bears_out_a_lag(fit) => return Ok(Some((star, Exclusion::Screened(fault)))),
-                    evidence => self.lag = (evidence == Evidence::Decisive).then_some((star, lag)),
+                    significance => {
+                        self.lag = (significance == Significance::Decisive).then_some((star, lag))
+                    }
                 }
             } else if fit.profiler.selection().is_spectral
                 || fit.is_suspect()
                 || !fit.measurement.odd_gains.is_empty()
             {
-                // Unlike sensors often seem to disagree, and each reading of theirs is a dense fit.
+                // Unlike sensors often seem to disagree, and each trial of theirs is a dense fit.
                 if let Some(advice) = self.misreading(fitting, star)? {
                     return Ok(Some((star, Exclusion::Misread(advice))));
                 }
@@ -240,9 +237,8 @@ impl Diagnosis {
             }
         }
         misfits.sort_by(f64::total_cmp);
-        if let Some((star, fit)) =
-            best.filter(|(_, fit)| !fit.is_suspect() && misfit(fit) < CURED_MISFIT * misfits[1])
-        {
+        let is_cured = |fit: &ProfileFit| !fit.is_suspect() && misfit(fit) < CURED_MISFIT * misfits[1];
+        if let Some((star, fit)) = best.filter(|(_, fit)| is_cured(fit)) {
             self.exclude(star, Exclusion::PoorFit, fit);
         }
         Ok(())
@@ -267,9 +263,9 @@ fn tried(fitting: &mut Fitting, excluded: &[(usize, Exclusion)], star: usize) ->
     }
 }
 
-/// Excludes the twin that is the copy, and gives the fit without it if that is at hand.
+/// Excludes the copy of two duplicates, and returns the fit without it if that is at hand.
 ///
-/// The other sensors show from which direction the twins' values came.
+/// The other sensors show from which direction the duplicated values came.
 fn exclude_copy(
     fitting: &mut Fitting,
     excluded: &mut Vec<(usize, Exclusion)>,
@@ -283,15 +279,15 @@ fn exclude_copy(
     let mut without_other = tried(fitting, excluded, other)?;
     let of_other = deviance(&without_other)?;
     let mut without_star = tried(fitting, excluded, star)?;
-    // There may be memory for only one fit at a time, and that must not decide between the twins.
+    // There may be memory for only one fit at a time, and that must not decide between the duplicates.
     if without_star.is_none() && without_other.take().is_some() {
         without_star = tried(fitting, excluded, star)?;
     }
-    let twin_of = |star| Exclusion::Screened(SensorFault::Twin(star));
+    let copy_of = |star| Exclusion::Screened(SensorFault::Duplicate(star));
     let (copy, reason, rest) = match of_other - deviance(&without_star)? {
-        lead if lead > PLAIN_DEVIANCE => (star, twin_of(other), without_star),
-        lead if lead < -PLAIN_DEVIANCE => (other, twin_of(star), without_other),
-        _ => (star, Exclusion::EitherTwin(other), without_star),
+        lead if lead > MIN_DEVIANCE_LEAD => (star, copy_of(other), without_star),
+        lead if lead < -MIN_DEVIANCE_LEAD => (other, copy_of(star), without_other),
+        _ => (star, Exclusion::EitherDuplicate(other), without_star),
     };
     excluded.push((copy, reason));
     Ok(rest)

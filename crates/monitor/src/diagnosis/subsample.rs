@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use altomo_numerics::{Matrix, dense};
 use altomo_profiling::MIN_FRAMES_FOR_BLOCKS;
-
-use crate::calibration::Batch;
+use altomo_telemetry::CleanBlock;
 
 /// The values that are kept, and the frames that this may come to.
 const VALUES: usize = 1 << 20;
@@ -14,7 +13,7 @@ const FRAMES: Range<usize> = 24..500;
 pub(super) struct Subsample {
     frames: Matrix,
 
-    /// Their places in the record.
+    /// The kept frames' indices in the record.
     pub places: Vec<usize>,
     all: usize,
     seen: usize,
@@ -22,30 +21,26 @@ pub(super) struct Subsample {
 }
 
 impl Subsample {
-    /// For a record of `all` frames of so many `values`, with this multiple of the usual `room`.
-    pub fn new(values: usize, all: usize, room: usize) -> Self {
+    /// For a record of `all` frames of so many `values`, with this multiple of the usual `room`. Each kept frame is
+    /// taken `lag` frames later than it would be.
+    pub fn new(values: usize, all: usize, room: usize, lag: isize) -> Self {
         let kept = ((VALUES / values).clamp(FRAMES.start, FRAMES.end) * room).min(all);
-        Self { frames: Matrix::zeros(values, kept), places: vec![0; kept], all, seen: 0, lag: 0 }
+        Self { frames: Matrix::zeros(values, kept), places: vec![0; kept], all, seen: 0, lag }
     }
 
-    /// The same sample, of the frames so many later.
-    pub fn later(self, lag: isize) -> Self {
-        Self { lag, ..self }
-    }
-
-    /// Shows it the record's next frames.
-    pub fn offer(&mut self, batch: &Batch) {
+    /// Keeps those of the record's next frames that belong to the subsample.
+    pub fn offer(&mut self, batch: &CleanBlock) {
         let kept = self.frames.ncols();
-        for place in 0..kept {
-            let frame = (place * self.all / kept)
-                .saturating_add_signed(self.lag)
-                .min(self.all - 1)
-                .checked_sub(self.seen);
-            let Some(frame) = frame.filter(|&frame| frame < batch.places.len()) else { continue };
-            self.frames.col_as_slice_mut(place).copy_from_slice(batch.values.col_as_slice(frame));
-            self.places[place] = batch.places[frame];
+        for column in 0..kept {
+            let wanted = (column * self.all / kept).saturating_add_signed(self.lag).min(self.all - 1);
+            let Some(frame) = wanted.checked_sub(self.seen).filter(|&frame| frame < batch.indices.len())
+            else {
+                continue;
+            };
+            self.frames.col_as_slice_mut(column).copy_from_slice(batch.frames.col_as_slice(frame));
+            self.places[column] = batch.indices[frame];
         }
-        self.seen += batch.places.len();
+        self.seen += batch.indices.len();
     }
 
     /// The frames less their mean where the record is long enough to have one.

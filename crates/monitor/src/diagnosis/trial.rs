@@ -1,4 +1,4 @@
-//! Other readings of the data, in case the system file has a convention wrong.
+//! Other conventions of the data, in case the system file has a convention wrong.
 //!
 //! No fixed threshold tells a wrong convention from an unusual atmosphere, but their likelihoods can
 //! be compared. Slopes must first agree with their own grid, which any turbulence shows. The grid
@@ -15,9 +15,9 @@ use super::fit::ProfileFit;
 use super::fitting::{Fitting, Source};
 use crate::Result;
 
-/// Falls in deviance, for each value of data that have no noise. One so small may be no more than a flaw of the model.
+/// A fall in deviance, for each value of noiseless data, so small that it may be only a flaw of the model.
 const SLIGHT: f64 = 0.004;
-/// Chance cannot give a fall of the first, plus the second over the root of the values' number.
+/// A fall in deviance is decisive above `a + b / sqrt(independent values)`.
 const DECISIVE: [f64; 2] = [0.01, 2.0];
 /// Frames of a long record that are taken to be independent, at most.
 const INDEPENDENT_FRAMES: f64 = 10.0;
@@ -25,34 +25,35 @@ const INDEPENDENT_FRAMES: f64 = 10.0;
 /// the record. Chance gives that once in several hundred times.
 const STANDARD_ERRORS: f64 = 6.0;
 const PARTS: usize = 5;
-/// A reading is a cure if it leaves less than this share of the misfit, or a chi-square that chance could give.
+/// A convention is a cure if it leaves less than this share of the misfit, or a chi-square that chance could give.
 const CURED_MISFIT: f64 = 0.6;
 const CURED_CHI_SQUARE: f64 = 1.3;
 /// Unlike sensors of more values are tried only if the fit is suspect: each try is then a dense fit.
 const MAX_DENSE: usize = 700;
 
-/// Readings that fit far better than the system file's.
+/// Conventions that fit far better than the system file's.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Advice {
-    /// All that the data cannot tell apart, the simplest first. There is at least one.
+    /// All the conventions that the data cannot tell apart, the simplest first. There is at least one.
     pub readings: Vec<Reading>,
 }
 
 impl Advice {
-    /// What is wrong.
+    /// Describes the conventions, to follow "if".
     pub fn words(&self) -> String {
         Vec::from_iter(self.readings.iter().map(|reading| &reading.words[..])).join("; or if ")
     }
 
     /// The overrides that put it right, if the data can tell which.
-    pub fn fix(&self) -> Vec<String> {
+    pub(crate) fn fix(&self) -> Vec<String> {
         if let [only] = &self.readings[..] { only.fix.clone() } else { vec![] }
     }
 }
 
 impl ProfileFit {
-    /// The turns and mirror images of the grids that fit as well as the stated one, for data that `is_flat` or not.
+    /// The rotations and reflections of the grids that fit as well as the stated convention. If `is_flat`, the key
+    /// `order` says where the x and y slopes are.
     pub fn equal_readings(
         &self,
         instrument: &Instrument,
@@ -74,64 +75,61 @@ pub(super) struct Trial<'a> {
     profiler: &'a Profiler,
 }
 
-/// How much likelier one reading is than another.
+/// How much likelier one convention is than another.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Evidence {
+pub(super) enum Significance {
     None,
     /// Slightly, but all through the record.
     Steady,
     Decisive,
 }
 
-/// A reading with its deviance.
+/// A convention with its deviance.
 type Tried = (Convention, f64);
 
 impl Trial<'_> {
     /// How clearly one star fits the others better if it is taken to be so many frames late.
-    pub fn of_lag(fitting: &Fitting, fit: &ProfileFit, star: usize, lag: isize) -> Result<Evidence> {
+    pub fn of_lag(fitting: &Fitting, fit: &ProfileFit, star: usize, lag: isize) -> Result<Significance> {
         Trial { source: fitting.source(), fit, profiler: &fit.profiler }
-            .evidence(&fitting.realigned(fit, star, lag)?, &fit.sample)
+            .significance(&fitting.realigned(fit, star, lag)?, &fit.sample)
     }
 
     /// The covariances of the like sensors alone, if a fit's are dense.
     fn like_sensors(fit: &ProfileFit, context: Context) -> Option<Profiler> {
         let mut quick = Settings::default();
         quick.like_sensors_only = true;
-        (!fit.profiler.selection().is_spectral)
-            .then(|| Profiler::new(&fit.live.optics, &quick, context.quiet()).ok())
-            .flatten()
+        if fit.profiler.selection().is_spectral {
+            return None;
+        }
+        Profiler::new(&fit.live.optics, &quick, context.quiet()).ok()
     }
 
-    /// Better readings of every sensor.
+    /// Better conventions of every sensor.
     pub fn of_all(source: Source, fit: &ProfileFit) -> Result<Option<Advice>> {
         let like = Trial::like_sensors(fit, source.context);
         let trial = Trial { source, fit, profiler: like.as_ref().unwrap_or(&fit.profiler) };
         let Some(stated) = trial.stated()? else { return Ok(None) };
         let has_slopes = fit.live.optics.guides.iter().any(|guide| guide.sensor.channels() == 2);
         let on_grid = trial.best(stated, if has_slopes { stated.0.of_slopes() } else { vec![] })?;
-        // Stars in one direction see the same turbulence however the grids are turned.
+        // Stars in one direction see the same turbulence however the grids are rotated.
         let grids = if trial.profiler.resolution().is_some() { on_grid.0.on_other_grids() } else { vec![] };
         let (best, _) = trial.best(on_grid, grids)?;
         if best == stated.0 || !trial.cures(best)? {
             return Ok(None);
         }
-        let others = [on_grid.0]
-            .into_iter()
-            .chain(on_grid.0.on_other_grids())
-            .filter(|&own| own != best && own != stated.0);
-        let all = [vec![best], trial.equals(best, others.collect())?].concat();
+        let mut others = [vec![on_grid.0], on_grid.0.on_other_grids()].concat();
+        others.retain(|&own| own != best && own != stated.0);
+        let all = [vec![best], trial.equals(best, others)?].concat();
         let mut readings = Vec::from_iter(all.into_iter().map(|own| trial.reading(own)));
         // If the slopes agree with their grid as it is stated, the stars' order is as simple a cause.
         if on_grid.0 == stated.0 && best.permutes_stars(&fit.live.optics.guides) {
-            readings.push(Reading {
-                words: "the stars' data are in another order than the system lists them".into(),
-                fix: vec![],
-            });
+            let words = "the stars' data are in another order than the system lists them".into();
+            readings.push(Reading { words, fix: vec![] });
         }
         Ok(Some(Advice { readings }))
     }
 
-    /// A better reading of one star's sensor.
+    /// A better convention of one star's sensor.
     pub fn of_star(source: Source, fit: &ProfileFit, star: usize) -> Result<Option<Advice>> {
         let trial = Trial { source, fit, profiler: &fit.profiler };
         let Some(stated) = trial.stated()? else { return Ok(None) };
@@ -139,7 +137,7 @@ impl Trial<'_> {
         Ok((best != stated.0 && trial.cures(best)?).then(|| Advice { readings: vec![trial.reading(best)] }))
     }
 
-    /// The stated reading, if others are worth trying.
+    /// The stated convention, if others are worth trying.
     fn stated(&self) -> Result<Option<Tried>> {
         let Self { source, fit, profiler } = *self;
         source.context.report("trying other conventions", 0, 0)?;
@@ -147,68 +145,67 @@ impl Trial<'_> {
             || fit.is_suspect()
             || fit.blind_star().is_some()
             || fit.live.values.len() <= MAX_DENSE;
-        is_worth_it
-            .then(|| Ok((Convention::stated(source.is_flat), self.sketch(fit.sample.as_ref())?)))
-            .transpose()
+        let stated = Convention::stated(source.is_flat);
+        is_worth_it.then(|| Ok((stated, self.sketch(fit.sample.as_ref())?))).transpose()
     }
 
     fn reading(&self, convention: Convention) -> Reading {
         convention.reading(self.source.instrument, self.fit.live.stars[self.profiler.selection().stars[0]])
     }
 
-    /// Those of some `rivals` that the `best` reading is not clearly better than.
+    /// The `rivals` that the `best` convention is not clearly better than.
     fn equals(&self, best: Convention, rivals: Vec<Convention>) -> Result<Vec<Convention>> {
         if self.profiler.resolution().is_none() {
             return Ok(rivals);
         }
         let frames = self.read(best);
         let equal = |rival: Convention| {
-            Ok((self.evidence(&frames, &self.read(rival))? == Evidence::None).then_some(rival))
+            Ok((self.significance(&frames, &self.read(rival))? == Significance::None).then_some(rival))
         };
         rivals.into_par_iter().map(equal).filter_map(Result::transpose).collect()
     }
 
-    /// Where the fault is of another kind, some reading still fits a little less badly than the stated one.
+    /// Where the fault is of another kind, some convention still fits a little less badly than the stated one.
     fn cures(&self, reading: Convention) -> Result<bool> {
         let goodness = |frames: &Matrix| self.profiler.goodness(frames.as_ref(), self.source.context);
-        let mended = goodness(&self.read(reading))?;
-        Ok(mended.is_brief
-            || mended.reduced_chi_square < CURED_CHI_SQUARE
-            || mended.misfit < CURED_MISFIT * goodness(&self.fit.sample)?.misfit)
+        let changed = goodness(&self.read(reading))?;
+        Ok(changed.is_brief
+            || changed.reduced_chi_square < CURED_CHI_SQUARE
+            || changed.misfit < CURED_MISFIT * goodness(&self.fit.sample)?.misfit)
     }
 
     /// The best of the rivals if it is clearly better than the current one, and else that one.
     fn best(&self, current: Tried, rivals: Vec<Convention>) -> Result<Tried> {
         let try_one = |reading: Convention| Ok((reading, self.sketch(self.read(reading).as_ref())?));
         let rivals: Vec<Tried> = rivals.into_par_iter().map(try_one).collect::<Result<_>>()?;
-        let least = rivals.iter().map(|rival| rival.1).fold(f64::INFINITY, f64::min);
-        // Among readings that fit alike, as a mirror image along a baseline does, the simplest comes first.
-        let Some(rival) = rivals.into_iter().find(|rival| rival.1 < least + self.slight() / 2.0) else {
+        let lowest = rivals.iter().map(|rival| rival.1).fold(f64::INFINITY, f64::min);
+        // Among conventions that fit alike, as a mirror image along a baseline does, the simplest comes first.
+        let Some(rival) = rivals.into_iter().find(|rival| rival.1 < lowest + self.slight() / 2.0) else {
             return Ok(current);
         };
         let is_better = current.1 - rival.1 > self.slight()
-            && self.evidence(&self.read(rival.0), &self.read(current.0))? != Evidence::None;
+            && self.significance(&self.read(rival.0), &self.read(current.0))? != Significance::None;
         Ok(if is_better { rival } else { current })
     }
 
-    /// A sketch sees only some frequencies, and a reading may move power away from them. So it proves nothing.
-    fn evidence(&self, rival: &Matrix, current: &Matrix) -> Result<Evidence> {
+    /// A sketch sees only some frequencies, and a convention may move power away from them. So it proves nothing.
+    fn significance(&self, rival: &Matrix, current: &Matrix) -> Result<Significance> {
         let deviance = |frames: View| or_infinite(self.profiler.whole_deviance(frames, self.source.context));
         let fall = |start: usize, length: usize| -> Result<f64> {
             Ok(deviance(current.subcols(start, length))?.0 - deviance(rival.subcols(start, length))?.0)
         };
         let (held, values) = deviance(current.as_ref())?;
-        let whole = held - deviance(rival.as_ref())?.0;
+        let total = held - deviance(rival.as_ref())?.0;
         let is_brief = self.fit.measurement.goodness.is_brief;
         let independent = if is_brief { 1.0 } else { INDEPENDENT_FRAMES };
-        let is_decisive = whole > DECISIVE[0] + DECISIVE[1] / (values * independent).sqrt();
-        if is_decisive || whole <= self.slight() || self.fit.is_short() {
-            return Ok(if is_decisive { Evidence::Decisive } else { Evidence::None });
+        let is_decisive = total > DECISIVE[0] + DECISIVE[1] / (values * independent).sqrt();
+        if is_decisive || total <= self.slight() || self.fit.is_short() {
+            return Ok(if is_decisive { Significance::Decisive } else { Significance::None });
         }
         let length = rival.ncols() / PARTS;
         let falls: Mean = (0..PARTS).map(|part| fall(part * length, length)).collect::<Result<_>>()?;
         let is_steady = falls.standard_error.is_some_and(|error| falls.value > STANDARD_ERRORS * error);
-        Ok(if is_steady { Evidence::Steady } else { Evidence::None })
+        Ok(if is_steady { Significance::Steady } else { Significance::None })
     }
 
     /// Noise hides a flaw of the model as it does a misreading, both as the square of the turbulence's share of the power.
@@ -220,6 +217,7 @@ impl Trial<'_> {
         reading.applied(self.source.instrument, &self.fit.live.values, &self.fit.sample)
     }
 
+    /// The approximate deviance of some frames, from a subset of their spatial frequencies.
     fn sketch(&self, frames: View) -> Result<f64> {
         Ok(or_infinite(self.profiler.deviance(frames, self.source.context))?.0)
     }

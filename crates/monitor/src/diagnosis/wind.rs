@@ -8,12 +8,13 @@ use altomo_telemetry::{Fault, Record};
 
 use super::ProfileFit;
 use crate::Result;
+use crate::calibration::fit_input;
 
-/// The winds tell a loop's gain to about this share, so one that is known as well is not fitted again.
-const TOLD_GAIN: f64 = 0.08;
+/// The wind fit measures a loop's gain to about this fraction, so a gain that is known as well is not fitted again.
+const WIND_GAIN_ERROR: f64 = 0.08;
 
 impl ProfileFit {
-    /// Replaces its layers by moving ones, from the same `frames` of the record.
+    /// Fits the layers' winds to the same `frames` of the record, and replaces the measurement with the result.
     pub fn measure_winds(&mut self, record: &Record, frames: Range<usize>, context: Context) -> Result<()> {
         record.require_one_rate(&frames)?;
         let in_record = |failure| Fault::Fit { name: record.name(frames.start), failure };
@@ -23,14 +24,15 @@ impl ProfileFit {
         let profiler =
             WindProfiler::new(&self.live.optics, &self.profiler, &self.measurement, rate, &self.runs);
         let read = |add: &mut dyn FnMut(Frames)| {
-            self.corrections
-                .read((record, frames.clone()), &self.screen, context, |batch, _| add(batch.frames()))
-                .map(drop)
+            let source = (record, frames.clone());
+            self.corrections.read(source, &self.screen, context, |batch, _| add(fit_input(batch))).map(drop)
         };
-        let is_told =
-            self.corrections.response.is_some_and(|own| own.gain.error < TOLD_GAIN * own.gain.value.abs());
-        let doubts_gain = record.is_closed_loop(&frames) && !is_told;
-        let measured = profiler.map_err(in_record)?.measure(doubts_gain, read, context);
+        let is_gain_known = self
+            .corrections
+            .response
+            .is_some_and(|own| own.gain.error < WIND_GAIN_ERROR * own.gain.value.abs());
+        let fits_gain = record.is_closed_loop(&frames) && !is_gain_known;
+        let measured = profiler.map_err(in_record)?.measure(fits_gain, read, context);
         self.measurement = measured.map_err(|fault| fault.in_fit(record.name(frames.start)))?;
         Ok(())
     }

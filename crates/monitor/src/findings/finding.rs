@@ -12,9 +12,9 @@ pub enum Verdict {
     /// Nothing is wrong that the fit does not allow for.
     #[default]
     Good,
-    /// It is probably right, but its error bars, or a matrix made from it, do not allow for what is amiss.
+    /// The profile is probably right, but its error bars, or a matrix made from it, do not allow for what is wrong.
     Doubtful,
-    /// It does not describe the atmosphere.
+    /// The profile does not describe the atmosphere.
     Unusable,
 }
 
@@ -28,7 +28,7 @@ impl fmt::Display for Verdict {
     }
 }
 
-/// What a finding is about. Its name in JSON is in snake case.
+/// The kind of a finding. Its name in JSON is in snake case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -37,21 +37,21 @@ pub enum Code {
     FileRemark,
     /// A file contradicts the system's mask, stars or frame numbers.
     FileMismatch,
-    /// The mirrors seem to move with the residuals.
+    /// The mirrors move with the residuals instead of against them.
     LoopSign,
-    /// The commands do not answer the residuals.
+    /// The commands are uncorrelated with the residuals.
     NoFeedback,
-    /// Frames were lost.
+    /// The frame numbers have gaps.
     ClockGaps,
     /// The files were taken at different airmasses.
     Airmass,
-    /// Spoiled frames were left out.
+    /// Corrupted frames were left out.
     LostFrames,
-    /// Missing or wild values were left out.
+    /// Missing values or outliers were left out.
     LostValues,
     /// Dead subapertures were left out.
     DeadSubapertures,
-    /// Values are heaped at the ends of a sensor's range.
+    /// Values are clipped at the ends of a sensor's range.
     Clipping,
     /// A faulty star was left out.
     StarExcluded,
@@ -65,19 +65,19 @@ pub enum Code {
     ClosedLoop,
     /// Another order, other axes or another grid fit far better.
     Convention,
-    /// The data cannot tell some readings apart.
+    /// The data cannot tell some conventions apart.
     AmbiguousReading,
     /// The profile does not explain the data.
     PoorFit,
-    /// The sensors share too little of the turbulence.
+    /// The sensors are too weakly correlated with each other.
     Unshared,
     /// Parts of the record give very different profiles.
     Unsteady,
-    /// A fit did not come to rest.
+    /// A fit did not converge.
     NotConverged,
     /// The record is too short for its error bars.
     ShortRecord,
-    /// No atmosphere has this r0.
+    /// The fitted r0 is physically implausible.
     ImplausibleR0,
     /// One sensor's gain stands apart from the others'.
     SensorGain,
@@ -85,13 +85,13 @@ pub enum Code {
     SensorLag,
     /// A sensor may be out of step with the others.
     PossibleLag,
-    /// The fit ignores the sensors' turns.
+    /// The fit ignores the sensors' relative rotations.
     Misaligned,
-    /// A sensor is not where the system has it.
+    /// A sensor's registration differs from the system file's.
     Misregistered,
-    /// The stars are turned against the sensors.
+    /// The asterism is rotated relative to the sensors.
     FieldRotation,
-    /// Stars in one direction cannot place the turbulence.
+    /// Stars in one direction cannot measure the heights of the turbulence.
     Unplaced,
     /// Some turbulence is higher, or some heights are closer, than the stars resolve.
     Unresolved,
@@ -99,43 +99,43 @@ pub enum Code {
     OuterScale,
     /// There is turbulence in the dome.
     Dome,
-    /// A ground layer that stands still may have been taken for static offsets.
+    /// A ground layer with no wind may have been taken for static offsets.
     StillGround,
-    /// Narrow lines were taken out.
+    /// Narrow vibration lines were filtered out.
     Vibration,
     /// The sensors give less than they should for large slopes.
     SoftSaturation,
     /// The subapertures at the rim have another gain.
     RimGain,
-    /// Frames that do not belong with the rest were left out.
+    /// An interval that is inconsistent with the rest of the record was left out.
     ForeignStretch,
     /// The mirrors do more or less than the interaction matrix says.
     InteractionGain,
     /// The loop's delay is not the system's.
     Delay,
-    /// No wind stands clear of its error.
+    /// No wind is significant.
     NoWind,
     /// The moving layers do not explain how the data change.
     WindMisfit,
     /// The winds are from one sensor, and have no heights.
     WindUnplaced,
-    /// A layer has no wind that can be followed.
+    /// A layer has no measurable wind vector, only a spread of speeds.
     WindSpread,
     /// Turbulence is at the greatest height that is fitted.
     AboveCeiling,
-    /// The record places a sensor only roughly.
+    /// The record gives a sensor's registration only roughly.
     RoughRegistration,
     /// The sensors' shifts move every layer, to put the lowest at the ground.
     HeightsMoved,
-    /// A mirror's columns of the interaction matrix are noisy, or fit no place.
+    /// A mirror's columns of the interaction matrix are noisy, or fit no registration.
     MirrorMisfit,
     /// A window's model failed a test, and was not published.
     NotPublished,
-    /// A matrix is for another pointing, other dead values or other places of the sensors.
+    /// A matrix is for another pointing, other dead values or another registration of the sensors.
     StaleMatrices,
     /// A window gave no profile.
     WindowSkipped,
-    /// A task was done in a slower or rougher form, for want of memory.
+    /// A task was done in a slower or less accurate form, for lack of memory.
     ShortOfMemory,
 }
 
@@ -143,82 +143,60 @@ pub enum Code {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Finding {
-    /// What it is about.
+    /// The kind of finding.
     pub code: Code,
-    /// The best verdict that it allows.
+    /// The best verdict that the finding allows.
     pub severity: Verdict,
-    /// The star that it is about, counted from 1, if it is about one.
+    /// The star that the finding is about, counted from 1, if it is about one.
     pub star: Option<usize>,
-    /// What it says, for people.
+    /// The finding in words, for the user.
     pub message: String,
-    /// Overrides of the system file, as `star.2.axes=-x,-y`, that put it right.
+    /// Overrides of the system file, such as `star.2.axes=-x,-y`, that fix the cause.
     pub fix: Vec<String>,
     /// The figure that was tested, if there is one.
     pub value: Option<f64>,
-    /// The most of that figure that a good profile may have.
+    /// The largest `value` that a good profile may have.
     pub limit: Option<f64>,
 }
 
 impl Code {
     /// A finding of this kind.
     pub fn found(self, severity: Verdict, message: impl Into<String>) -> Finding {
-        Finding {
-            code: self,
-            severity,
-            star: None,
-            message: message.into(),
-            fix: vec![],
-            value: None,
-            limit: None,
-        }
+        let message = message.into();
+        Finding { code: self, severity, star: None, message, fix: vec![], value: None, limit: None }
     }
 
-    /// One whose severity follows from a `value`, given the most that a good profile and a doubtful one may have.
-    pub(crate) fn measured(
-        self,
-        value: f64,
-        [good, doubtful]: [f64; 2],
-        message: impl Into<String>,
-    ) -> Finding {
-        let severity = match value {
-            _ if value <= good => Verdict::Good,
-            _ if value <= doubtful => Verdict::Doubtful,
+    /// A finding whose severity follows from a `value`, given the `limits` for a good profile and a doubtful one.
+    pub(crate) fn measured(self, value: f64, limits: [f64; 2], message: String) -> Finding {
+        let severity = match limits {
+            [good, _] if value <= good => Verdict::Good,
+            [_, doubtful] if value <= doubtful => Verdict::Doubtful,
             _ => Verdict::Unusable,
         };
-        Finding {
-            value: Some(value),
-            limit: Some(good).filter(|limit| limit.is_finite()),
-            ..self.found(severity, message)
-        }
+        let limit = Some(limits[0]).filter(|limit| limit.is_finite());
+        Finding { value: Some(value), limit, ..self.found(severity, message) }
     }
 
     /// Whether the profile fails to explain the data, for a cause that is not known. A lasting fault gives the same
     /// wrong profile every time, so agreement between windows then proves nothing.
     pub fn is_unexplained(self) -> bool {
-        matches!(
-            self,
-            Self::PoorFit
-                | Self::Convention
-                | Self::Unshared
-                | Self::PossibleLag
-                | Self::Unsteady
-                | Self::Misregistered
-        )
+        use Code::{Convention, Misregistered, PoorFit, PossibleLag, Unshared, Unsteady};
+        matches!(self, PoorFit | Convention | Unshared | PossibleLag | Unsteady | Misregistered)
     }
 }
 
 impl Finding {
-    /// The same, about a star that is counted from 0.
+    /// Attributes the finding to a star, which is counted from 0 here.
     pub fn about(self, star: usize) -> Self {
         Self { star: Some(star + 1), ..self }
     }
 
-    /// The same, with the overrides that put it right.
+    /// Attaches the overrides that fix the finding's cause.
     pub fn fixed_by(self, fix: Vec<String>) -> Self {
         Self { fix, ..self }
     }
 
-    /// Whether fitting the sensors' places and conventions may cure it.
+    /// Whether fitting the sensors' registration and conventions may fix the cause.
     pub fn needs_registering(&self) -> bool {
         (self.code.is_unexplained() || self.code == Code::StarExcluded) && self.code != Code::Unsteady
     }

@@ -13,9 +13,9 @@ use crate::{Fault, Result};
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Origin {
     Array(Locator),
-    /// With one of an AOT file's corrections.
+    /// With one of an AOT file's loops.
     Aot(PathBuf, usize),
-    /// A matrix as the product of one from modes to values, and one from commands to modes.
+    /// An interaction matrix as a product: from modes to measurements, times from commands to modes.
     Modal(Locator, Locator),
 }
 
@@ -31,12 +31,9 @@ impl Origin {
         let reader = match self {
             Self::Array(locator) => Some(ArrayReader::open(locator)?),
             Self::Modal(..) => None,
-            Self::Aot(path, index) => AotFile::open(path)?
-                .corrections()
-                .get(*index)
-                .map(|own| own.commands())
-                .transpose()?
-                .flatten(),
+            Self::Aot(path, index) => {
+                AotFile::open(path)?.corrections().get(*index).map_or(Ok(None), |own| own.commands())?
+            }
         };
         reader.ok_or_else(|| Fault::Changed { name: self.name() })
     }
@@ -44,11 +41,11 @@ impl Origin {
 
 /// The commands that were recorded with one file of frames.
 #[derive(Clone)]
-pub(crate) struct Series {
+pub(crate) struct CommandSeries {
     pub origin: Origin,
-    /// Rows before its own, where one array serves the whole record.
+    /// Rows before this file's own, where one array serves the whole record.
     pub skipped: usize,
-    /// Rows after its own.
+    /// Rows after this file's own.
     pub surplus: usize,
     pub actuators: usize,
     /// For each row, the number of the frame that it answers.
@@ -57,29 +54,23 @@ pub(crate) struct Series {
     pub hold: i64,
 }
 
-impl Series {
-    pub fn row(&self, number: i64) -> Option<usize> {
-        self.numbers.row(number, self.hold)
-    }
-}
-
 /// Reads a series forwards, and remembers the few rows that a delay can reach back to.
 pub(super) struct Cursor<'a> {
-    series: &'a Series,
+    pub series: &'a CommandSeries,
     reader: Option<ArrayReader>,
     next: usize,
     recent: VecDeque<(usize, Vec<f64>)>,
 }
 
 impl<'a> Cursor<'a> {
-    pub fn new(series: &'a Series) -> Self {
+    pub fn new(series: &'a CommandSeries) -> Self {
         Self { series, reader: None, next: 0, recent: VecDeque::new() }
     }
 
     pub fn row(&mut self, row: usize) -> Result<&[f64]> {
-        let Series { origin, skipped, actuators, .. } = self.series;
-        if let Some(place) = self.recent.iter().position(|(known, _)| *known == row) {
-            return Ok(&self.recent[place].1);
+        let CommandSeries { origin, skipped, actuators, .. } = self.series;
+        if let Some(index) = self.recent.iter().position(|(known, _)| *known == row) {
+            return Ok(&self.recent[index].1);
         }
         // Only stamps that are out of order can lead backwards.
         self.reader.take_if(|_| skipped + row < self.next);

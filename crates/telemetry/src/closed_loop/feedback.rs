@@ -4,9 +4,9 @@ use crate::FrameBlock;
 
 /// Frames from which the feedback is measured.
 pub(crate) const SAMPLE_FRAMES: usize = 200;
-/// The correlation that shows a sign, and that below which the mirror seems deaf to the sensors.
-const PLAIN: f64 = 0.1;
-const DEAF: f64 = 0.01;
+/// A correlation above the first shows the loop's sign. Below the second, there is no feedback.
+const CLEAR_CORRELATION: f64 = 0.1;
+const MIN_CORRELATION: f64 = 0.01;
 
 /// The correlation of the residuals with what the mirror does next. Feedback makes it negative.
 #[derive(Clone, Copy, Default)]
@@ -18,11 +18,11 @@ pub(crate) struct Feedback {
 }
 
 impl Feedback {
-    /// Adds a block of a loop whose commands take effect within `lead` frames.
-    pub fn add(&mut self, FrameBlock { sensed, mirror, .. }: &FrameBlock, lead: usize) {
+    /// Adds a block of a loop whose commands take effect within `lead_in` frames.
+    pub fn add(&mut self, FrameBlock { sensed, mirror, .. }: &FrameBlock, lead_in: usize) {
         let Some(mirror) = mirror else { return };
-        for frame in 0..sensed.ncols().saturating_sub(lead + 1) {
-            let shapes = mirror.col_as_slice(frame).iter().zip(mirror.col_as_slice(frame + lead + 1));
+        for frame in 0..sensed.ncols().saturating_sub(lead_in + 1) {
+            let shapes = mirror.col_as_slice(frame).iter().zip(mirror.col_as_slice(frame + lead_in + 1));
             for (&residual, (before, after)) in sensed.col_as_slice(frame).iter().zip(shapes) {
                 let moved = after - before;
                 if (residual * moved).is_finite() {
@@ -37,9 +37,8 @@ impl Feedback {
 
     /// Zero if the mirror stood still.
     pub fn correlation(&self) -> f64 {
-        Some(self.product / f64::sqrt(self.residuals * self.moves))
-            .filter(|value| value.is_finite())
-            .unwrap_or(0.0)
+        let correlation = self.product / f64::sqrt(self.residuals * self.moves);
+        if correlation.is_finite() { correlation } else { 0.0 }
     }
 
     /// The correlation that a few frames can have by chance.
@@ -48,16 +47,16 @@ impl Feedback {
     }
 
     pub fn has_wrong_sign(&self) -> bool {
-        self.correlation() > PLAIN.max(self.chance())
+        self.correlation() > CLEAR_CORRELATION.max(self.chance())
     }
 
-    /// Whether the mirror moves, and plainly not in answer to these residuals.
+    /// Whether the mirror moves, and clearly not in answer to these residuals.
     pub fn is_absent(&self) -> bool {
-        self.moves > 0.0 && self.correlation().abs().max(self.chance()) < DEAF
+        self.moves > 0.0 && self.correlation().abs().max(self.chance()) < MIN_CORRELATION
     }
 
-    /// Whether this reading of the matrix shows far more feedback than another, of either sign.
-    pub fn outdoes(&self, other: &Self) -> bool {
-        self.correlation().abs() > (2.0 * other.correlation().abs()).max(self.chance()).max(DEAF)
+    /// Whether this order of the matrix's rows shows far more feedback than another, of either sign.
+    pub fn is_far_stronger_than(&self, other: &Self) -> bool {
+        self.correlation().abs() > (2.0 * other.correlation().abs()).max(self.chance()).max(MIN_CORRELATION)
     }
 }

@@ -1,4 +1,4 @@
-//! A sensor's usual values and their usual spread, against which a frame shows its wild ones.
+//! A sensor's median values and their robust spreads, against which a frame shows its outliers.
 
 use altomo_geometry::Sensor;
 use altomo_numerics::dense::{add_scaled, dot};
@@ -6,16 +6,16 @@ use altomo_numerics::vectorised;
 
 use crate::statistics::median;
 
-/// Normal values pass so many standard deviations once in ten thousand million.
-const WILD: f64 = 6.5;
+/// A Gaussian value exceeds this many standard deviations with a probability of 1e-10.
+const OUTLIER_SIGMAS: f64 = 6.5;
 /// The standard deviation of normal values over the median, and over the mean, of their sizes.
-const PER_MEDIAN: f64 = 1.483;
+pub(super) const PER_MEDIAN: f64 = 1.483;
 const PER_MEAN: f64 = 1.253;
-/// Fewer frames do not show the usual spread, so nothing is called wild.
+/// Fewer frames do not show the usual spread, so no value is called an outlier.
 const MIN_FRAMES: usize = 8;
 /// A value whose spread is so many times the sensor's is garbage throughout, as under a hot pixel.
 const GARBAGE: f64 = 10.0;
-/// Each round takes out the values within a factor of four of the wildest.
+/// Each round rejects the values within a factor of four of the worst.
 const MAX_ROUNDS: usize = 12;
 const MAX_SWEEPS: usize = 30;
 
@@ -25,7 +25,7 @@ pub(super) struct Baseline {
     modes: Vec<Vec<f64>>,
     pub centres: Vec<f64>,
     /// One over each value's spread; zero if that is unknown.
-    sharpness: Vec<f64>,
+    inverse_spreads: Vec<f64>,
     /// The values whose spread is far beyond the others'.
     pub garbage: Vec<usize>,
 }
@@ -38,7 +38,7 @@ pub(super) struct Deviations {
     /// One for each value that is sound, and zero for the rest.
     pub sound: Vec<f64>,
     pub missing: usize,
-    pub wild: usize,
+    pub outliers: usize,
     /// The frame's spread over the usual one.
     pub level: f64,
 }
@@ -49,30 +49,26 @@ impl Baseline {
         let size = sensor.values();
         let modes = sensor.blind_basis().to_vec();
         let mut baseline =
-            Self { modes, centres: medians(frames, size), sharpness: vec![0.0; size], garbage: vec![] };
+            Self { modes, centres: medians(frames, size), inverse_spreads: vec![0.0; size], garbage: vec![] };
         if frames.len() < MIN_FRAMES {
             return baseline;
         }
-        // With the shaking still in them these spreads are too wide, but they show the very wildest values.
-        let rough = frames
-            .iter()
-            .map(|frame| frame.iter().zip(&baseline.centres).map(|(value, centre)| (value - centre).abs()));
-        let spread = median(rough.flatten().step_by(7).filter(|size| size.is_finite()).collect());
-        baseline.sharpness.fill(inverse(PER_MEDIAN * spread.unwrap_or(0.0)));
+        // Tip-tilt jitter makes these spreads too wide, but they show the very worst outliers.
+        let rough = frames.iter().flat_map(|frame| frame.iter().zip(&baseline.centres));
+        let sizes = rough.map(|(value, centre)| (value - centre).abs()).step_by(7);
+        let spread = median(sizes.filter(|size| size.is_finite()));
+        baseline.inverse_spreads.fill(inverse(PER_MEDIAN * spread.unwrap_or(0.0)));
 
         let mut deviations: Vec<Vec<f64>> = frames.iter().map(|frame| baseline.with_gaps(frame)).collect();
         let shifts = medians(&deviations, size);
         add_scaled(&mut baseline.centres, 1.0, &shifts);
-        for frame in &mut deviations {
-            frame
-                .iter_mut()
-                .zip(&shifts)
-                .for_each(|(value, shift)| *value = PER_MEDIAN * (*value - shift).abs());
+        for (value, shift) in deviations.iter_mut().flat_map(|frame| frame.iter_mut().zip(&shifts)) {
+            *value = PER_MEDIAN * (*value - shift).abs();
         }
         let spreads = medians(&deviations, size);
         // A few frames often understate one value's spread, but never that of them all.
-        let usual = median(spreads.iter().copied().filter(|&spread| spread > 0.0).collect()).unwrap_or(0.0);
-        baseline.sharpness = spreads.iter().map(|spread| inverse(spread.max(usual))).collect();
+        let usual = median(spreads.iter().copied().filter(|&spread| spread > 0.0)).unwrap_or(0.0);
+        baseline.inverse_spreads = spreads.iter().map(|spread| inverse(spread.max(usual))).collect();
         baseline.garbage = (0..size).filter(|&value| spreads[value] > GARBAGE * usual).collect();
         baseline
     }
@@ -80,12 +76,8 @@ impl Baseline {
     fn with_gaps(&self, frame: &[f64]) -> Vec<f64> {
         let mut deviations = Deviations::default();
         self.compare(frame, &mut deviations);
-        deviations
-            .values
-            .iter()
-            .zip(frame)
-            .map(|(&deviation, value)| if value.is_nan() { f64::NAN } else { deviation })
-            .collect()
+        let pairs = deviations.values.iter().zip(frame);
+        pairs.map(|(&deviation, value)| if value.is_nan() { f64::NAN } else { deviation }).collect()
     }
 
     /// Finds the deviations of a frame that has NaN where values are missing.
@@ -96,7 +88,7 @@ impl Baseline {
                 deviations.start(frame, &self.centres);
                 for _ in 0..MAX_ROUNDS {
                     deviations.remove(&self.modes);
-                    if !deviations.reject_wildest(&self.sharpness) {
+                    if !deviations.reject_worst(&self.inverse_spreads) {
                         break;
                     }
                 }
@@ -111,10 +103,9 @@ impl Deviations {
         self.values.resize(frame.len(), 0.0);
         self.sound.resize(frame.len(), 0.0);
         self.missing = 0;
-        self.wild = 0;
-        for ((deviation, sound), (value, centre)) in
-            self.values.iter_mut().zip(&mut self.sound).zip(frame.iter().zip(centres))
-        {
+        self.outliers = 0;
+        let outputs = self.values.iter_mut().zip(&mut self.sound);
+        for ((deviation, sound), (value, centre)) in outputs.zip(frame.iter().zip(centres)) {
             *deviation = if value.is_nan() { 0.0 } else { value - centre };
             *sound = if value.is_nan() { 0.0 } else { 1.0 };
             self.missing += usize::from(value.is_nan());
@@ -122,19 +113,18 @@ impl Deviations {
     }
 
     pub fn is_complete(&self) -> bool {
-        self.missing + self.wild == 0
+        self.missing + self.outliers == 0
     }
 
     /// Takes out the modes, as fitted to the sound values by least squares.
     #[inline(always)]
     fn remove(&mut self, modes: &[Vec<f64>]) {
-        if self.is_complete() {
-            for mode in modes {
-                let amount = dot(mode, &self.values);
-                add_scaled(&mut self.values, -amount, mode);
-            }
-        } else {
-            self.remove_with_gaps(modes);
+        if !self.is_complete() {
+            return self.remove_with_gaps(modes);
+        }
+        for mode in modes {
+            let amount = dot(mode, &self.values);
+            add_scaled(&mut self.values, -amount, mode);
         }
     }
 
@@ -155,34 +145,34 @@ impl Deviations {
         }
     }
 
-    /// Marks the wildest values, which may have dragged the modes along, and says whether there were any.
+    /// Rejects the worst outliers, which may have biased the fit of the modes, and says whether there were any.
     #[inline(always)]
-    fn reject_wildest(&mut self, sharpness: &[f64]) -> bool {
-        let size = |((value, sound), sharpness): ((&f64, &f64), &f64)| value.abs() * sound * sharpness;
+    fn reject_worst(&mut self, inverse_spreads: &[f64]) -> bool {
+        let size =
+            |((value, sound), inverse_spreads): ((&f64, &f64), &f64)| value.abs() * sound * inverse_spreads;
         let mut sums = [0.0; 8];
         let mut greatest = [0.0; 8];
-        for ((values, sound), sharpness) in
-            self.values.chunks(8).zip(self.sound.chunks(8)).zip(sharpness.chunks(8))
-        {
-            for ((sum, greatest), own) in
-                sums.iter_mut().zip(&mut greatest).zip(values.iter().zip(sound).zip(sharpness).map(size))
-            {
+        let chunks = self.values.chunks(8).zip(self.sound.chunks(8)).zip(inverse_spreads.chunks(8));
+        for ((values, sound), inverse_spreads) in chunks {
+            let sizes = values.iter().zip(sound).zip(inverse_spreads).map(size);
+            for ((sum, greatest), own) in sums.iter_mut().zip(&mut greatest).zip(sizes) {
                 *sum += own;
                 *greatest = if own > *greatest { own } else { *greatest };
             }
         }
-        let count = self.values.len() - self.missing - self.wild;
+        let count = self.values.len() - self.missing - self.outliers;
         self.level = PER_MEAN * sums.iter().sum::<f64>() * inverse(count as f64);
         let greatest = greatest.into_iter().fold(0.0, f64::max);
-        // When the seeing worsens every value grows, and none of them is wild.
-        let limit = WILD * self.level.max(1.0);
+        // When the seeing worsens every value grows, and none is an outlier.
+        let limit = OUTLIER_SIGMAS * self.level.max(1.0);
         if greatest <= limit {
             return false;
         }
-        for ((value, sound), sharpness) in self.values.iter().zip(&mut self.sound).zip(sharpness) {
-            if size(((value, sound), sharpness)) > limit.max(greatest / 4.0) {
+        for ((value, sound), inverse_spreads) in self.values.iter().zip(&mut self.sound).zip(inverse_spreads)
+        {
+            if size(((value, sound), inverse_spreads)) > limit.max(greatest / 4.0) {
                 *sound = 0.0;
-                self.wild += 1;
+                self.outliers += 1;
             }
         }
         true
@@ -221,7 +211,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn wild_values_are_found_under_offsets_shaking_and_gaps() {
+    fn outliers_are_found_under_offsets_jitter_and_gaps() {
         let sensor = Sensor::slopes(Pupil { diameter: 4.0, obscuration: 0.0 }, 8)
             .blind_to(altomo_geometry::Modes::Tilt);
         let mut random = Random::new(0);
@@ -235,14 +225,14 @@ mod tests {
                 .collect::<Vec<f64>>()
         };
         let baseline = Baseline::new(&sensor, &(0..64).map(|_| frame()).collect::<Vec<_>>());
-        let mut spoiled = frame();
-        spoiled[..20].fill(f64::NAN);
-        spoiled[30] += 1e9;
-        spoiled[31] += 15.0;
+        let mut corrupted = frame();
+        corrupted[..20].fill(f64::NAN);
+        corrupted[30] += 1e9;
+        corrupted[31] += 15.0;
 
         let mut deviations = Deviations::default();
-        baseline.compare(&spoiled, &mut deviations);
-        assert_eq!((deviations.missing, deviations.wild), (20, 2));
+        baseline.compare(&corrupted, &mut deviations);
+        assert_eq!((deviations.missing, deviations.outliers), (20, 2));
         assert_eq!(deviations.sound[29..33], [1.0, 0.0, 0.0, 1.0]);
         assert!((deviations.level - 1.0).abs() < 0.3, "{}", deviations.level);
     }

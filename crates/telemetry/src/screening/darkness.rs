@@ -13,17 +13,17 @@ use crate::statistics::median;
 
 /// Frames are also compared with those so many before, which no static offset can disturb.
 const LAG: usize = 16;
-/// Runs of so many frames are averaged to find what a lit frame scores.
+/// Runs of so many frames are averaged to find what an illuminated frame scores.
 const RUN: usize = 16;
-/// Below this score of a lit frame, in standard deviations of a dark one's, spells cannot be told.
+/// Below this score of an illuminated frame, in standard deviations of a dark one's, dark runs cannot be detected.
 const MIN_SCORE: f64 = 1.5;
-/// A lit frame is taken to score only this share of the usual, since the seeing varies.
+/// An illuminated frame is taken to score only this share of the usual, since the seeing varies.
 const CAUTION: f64 = 0.6;
-/// The log of the odds that a spell must reach.
+/// The log of the odds that a dark run must reach.
 const LOG_ODDS: f64 = 14.0;
-/// A dark spell keeps no more than this share of the usual score, beyond chance.
+/// A dark run keeps no more than this share of the usual score, beyond chance.
 const DARK_SHARE: f64 = 0.08;
-/// Frames an eighth of a stretch apart that correlate more than this are of turbulence that hardly moves.
+/// Frames an eighth of an interval apart that correlate more than this are of turbulence that hardly moves.
 const STILL: f64 = 0.4;
 
 /// The pairs of values that are next to each other.
@@ -37,7 +37,7 @@ pub(super) struct Neighbours {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Coherence {
     pub value: f64,
-    /// Its standard deviation for white noise.
+    /// The standard deviation that `value` has for white noise.
     pub chance: f64,
 }
 
@@ -49,9 +49,8 @@ impl Neighbours {
         let mask = sensor.mask();
         let count = mask.cells().len();
         let of_cell = |(own, &[column, row]): (usize, &[usize; 2])| {
-            [[column + 1, row], [column, row + 1]]
-                .into_iter()
-                .filter_map(move |cell| Some([own, mask.position(cell)?]))
+            let next = [[column + 1, row], [column, row + 1]];
+            next.into_iter().filter_map(move |cell| Some([own, mask.position(cell)?]))
         };
         let cells: Vec<[usize; 2]> = mask.cells().iter().enumerate().flat_map(of_cell).collect();
         let of_channel =
@@ -62,19 +61,19 @@ impl Neighbours {
         Self { pairs, bias }
     }
 
-    /// The dark ones among some frames, and the coherence of them all. In open loop `sensed` is `opened`.
-    pub fn dark_frames(&self, opened: &[&Deviations], sensed: &[&Deviations]) -> (Vec<usize>, Coherence) {
+    /// The dark frames' indices, and the coherence of all the frames. In open loop, `sensed` is `open_loop`.
+    pub fn dark_frames(&self, open_loop: &[&Deviations], sensed: &[&Deviations]) -> (Vec<usize>, Coherence) {
         let mut dark = vec![false; sensed.len()];
         // Turbulence that only drifts passes through its own mean, and then looks like noise.
-        if !is_still(opened) {
-            let of_opened = self.scores(opened.iter().map(|frame| frame.masked()));
-            spells(&of_opened).into_iter().for_each(|spell| dark[spell].fill(true));
+        if !is_still(open_loop) {
+            let of_open_loop = self.scores(open_loop.iter().map(|frame| frame.masked()));
+            dark_runs(&of_open_loop).into_iter().for_each(|run| dark[run].fill(true));
         }
         // A change is white only if both of its frames are dark.
         let changes = sensed.iter().zip(sensed.iter().skip(LAG)).map(|(before, after)| change(before, after));
-        spells(&self.scores(changes))
-            .into_iter()
-            .for_each(|spell| dark[spell.start..spell.end + LAG].fill(true));
+        for run in dark_runs(&self.scores(changes)) {
+            dark[run.start..run.end + LAG].fill(true);
+        }
 
         let values = sensed.first().map_or(0, |frame| frame.values.len());
         let [space, time] = mean(&self.scores(centred(sensed)));
@@ -96,11 +95,8 @@ impl Neighbours {
             let products: f64 = self.pairs.iter().map(|&[a, b]| frame[a] * frame[b]).sum();
             let space =
                 (products * size * inverse(power) + self.bias) * inverse(self.pairs.len() as f64).sqrt();
-            let time = if before.1 > 0.0 {
-                dot(&frame, &before.0) * (size * inverse(power * before.1)).sqrt()
-            } else {
-                0.0
-            };
+            let overlap = if before.1 > 0.0 { dot(&frame, &before.0) } else { 0.0 };
+            let time = overlap * (size * inverse(power * before.1)).sqrt();
             before = (frame, power);
             [space, time]
         };
@@ -123,13 +119,8 @@ fn centred(frames: &[&Deviations]) -> impl Iterator<Item = Vec<f64>> {
     }
     let means: Vec<f64> = sums.iter().zip(counts).map(|(sum, count)| sum * inverse(count)).collect();
     frames.iter().map(move |frame| {
-        frame
-            .values
-            .iter()
-            .zip(&means)
-            .zip(&frame.sound)
-            .map(|((value, mean), sound)| (value - mean) * sound)
-            .collect()
+        let values = frame.values.iter().zip(&means).zip(&frame.sound);
+        values.map(|((value, mean), sound)| (value - mean) * sound).collect()
     })
 }
 
@@ -145,36 +136,36 @@ fn is_still(frames: &[&Deviations]) -> bool {
         dot(&early, &late) * inverse(dot(&early, &early) * dot(&late, &late)).sqrt()
     };
     let firsts = (0..frames.len().saturating_sub(step)).step_by(step.div_ceil(4).max(1));
-    median(firsts.map(correlation).collect()).is_none_or(|correlation| correlation > STILL)
+    median(firsts.map(correlation)).is_none_or(|correlation| correlation > STILL)
 }
 
 fn mean(scores: &[Scores]) -> Scores {
     [0, 1].map(|kind| scores.iter().map(|own| own[kind]).sum::<f64>() * inverse(scores.len() as f64))
 }
 
-/// What a lit frame scores. Even a few lit runs among many dark ones show it.
-fn lit_scores(scores: &[Scores]) -> Scores {
+/// What an illuminated frame scores. Even a few illuminated runs among many dark ones show it.
+fn illuminated_scores(scores: &[Scores]) -> Scores {
     let runs: Vec<Scores> = scores.chunks_exact(RUN).map(mean).collect();
     let best = runs.iter().map(|[space, time]| space + time).fold(0.0, f64::max);
     let lit = || runs.iter().filter(|[space, time]| space + time > best / 3.0);
-    [0, 1].map(|kind| median(lit().map(|run| run[kind]).collect()).unwrap_or(0.0).max(0.0))
+    [0, 1].map(|kind| median(lit().map(|run| run[kind])).unwrap_or(0.0).max(0.0))
 }
 
-/// The runs of frames that are far likelier to be white noise than to be like the lit ones.
-fn spells(scores: &[Scores]) -> Vec<Range<usize>> {
-    let lit = lit_scores(scores);
+/// The runs of frames that are far likelier to be white noise than to be like the illuminated ones.
+fn dark_runs(scores: &[Scores]) -> Vec<Range<usize>> {
+    let lit = illuminated_scores(scores);
     let usual = lit[0].hypot(lit[1]);
     if usual < MIN_SCORE {
         return vec![];
     }
     let combined: Vec<f64> = scores.iter().map(|own| dot(own, &lit) / usual).collect();
-    let least = CAUTION * usual;
-    let mut spells = best_runs(combined.iter().map(|score| least * (least / 2.0 - score)));
-    spells.retain(|spell| {
-        let length = spell.len() as f64;
-        combined[spell.clone()].iter().sum::<f64>() / length < DARK_SHARE * usual + 2.5 / length.sqrt()
+    let expected = CAUTION * usual;
+    let mut dark_runs = best_runs(combined.iter().map(|score| expected * (expected / 2.0 - score)));
+    dark_runs.retain(|run| {
+        let length = run.len() as f64;
+        combined[run.clone()].iter().sum::<f64>() / length < DARK_SHARE * usual + 2.5 / length.sqrt()
     });
-    spells
+    dark_runs
 }
 
 /// The runs over which some log odds add up to a decisive sum, by Page's cumulative test.
@@ -203,7 +194,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_run_outlasts_a_dip_but_not_a_lit_stretch() {
+    fn a_run_outlasts_a_dip_but_not_a_lit_interval() {
         let odds = [-9.0, 5.0, 5.0, -3.0, 9.0, -20.0, 10.0, -11.0, 30.0];
         assert_eq!(best_runs(odds.into_iter()), [1..5, 8..9]);
     }

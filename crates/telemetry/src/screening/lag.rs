@@ -1,4 +1,4 @@
-//! FaultySensor a sensor whose frames are out of step with the others'.
+//! Finding a sensor whose frames are out of step with the others'.
 //!
 //! From one frame to the next the ground layer changes in the same way for every star, so the
 //! sensors' changes correlate most at no lag. Wind can move that peak for stars that are in line
@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::agreement::pairs;
 use super::baseline::inverse;
-use super::{FaultySensor, SensorFault};
+use crate::{FaultySensor, SensorFault};
 
 /// Lags are sought up to so many frames either way.
 const MAX_LAG: usize = 50;
@@ -26,15 +26,14 @@ pub(super) struct Lags {
     pairs: Vec<(usize, usize)>,
     /// For each pair, from the second star being `MAX_LAG` ahead to its being that late.
     sums: Vec<Vec<f64>>,
-    /// Their variance by chance.
+    /// For each pair, the variance of its sums if the sensors are uncorrelated.
     variances: Vec<f64>,
 }
 
 impl Lags {
     pub fn new(stars: &[usize]) -> Self {
-        let pairs: Vec<_> = pairs(stars)
-            .filter(|(first, _)| stars.iter().take(MAX_PARTNERS).any(|star| star == first))
-            .collect();
+        let partners = &stars[..stars.len().min(MAX_PARTNERS)];
+        let pairs = Vec::from_iter(pairs(stars).filter(|(first, _)| partners.contains(first)));
         Self { sums: vec![vec![0.0; 2 * MAX_LAG + 1]; pairs.len()], variances: vec![0.0; pairs.len()], pairs }
     }
 
@@ -57,11 +56,11 @@ impl Lags {
     /// The correlation if `star` is so many frames later than `other`, in standard deviations of chance.
     fn score(&self, star: usize, other: usize, lag: isize) -> Option<f64> {
         let pair = self.pairs.iter().position(|&pair| pair == (star.min(other), star.max(other)))?;
-        let place = MAX_LAG.saturating_add_signed(if star > other { lag } else { -lag });
-        Some(self.sums[pair][place] * inverse(self.variances[pair]).sqrt())
+        let index = MAX_LAG.saturating_add_signed(if star > other { lag } else { -lag });
+        Some(self.sums[pair][index] * inverse(self.variances[pair]).sqrt())
     }
 
-    /// The one of some stars that would agree with the others most clearly better at some lag.
+    /// The star whose correlation with the others rises most at some lag, if that rise is significant.
     pub fn late(&self, stars: &[usize]) -> Option<FaultySensor> {
         let of_star = |&star: &usize| {
             let against_all =
@@ -92,9 +91,9 @@ fn changes(signature: &[f64], width: usize) -> Vec<f64> {
 fn correlate(sums: &mut [f64], one: &[f64], other: &[f64], width: usize) {
     for start in (0..one.len()).step_by(16 * width.max(1)) {
         let end = one.len().min(start + 16 * width);
-        for (place, sum) in sums.iter_mut().enumerate() {
-            let shift = place.abs_diff(MAX_LAG) * width;
-            let [early, late] = if place >= MAX_LAG { [one, other] } else { [other, one] };
+        for (index, sum) in sums.iter_mut().enumerate() {
+            let shift = index.abs_diff(MAX_LAG) * width;
+            let [early, late] = if index >= MAX_LAG { [one, other] } else { [other, one] };
             let count = end.min(one.len().saturating_sub(shift)).saturating_sub(start);
             if count > 0 {
                 *sum += dot(&early[start..start + count], &late[start + shift..][..count]);

@@ -1,4 +1,4 @@
-//! What is left of some frames once the spoiled ones are out, and the cleaning of each block.
+//! What is left of some frames once the corrupted ones are out, and the cleaning of each block.
 //!
 //! Filling a gap with the mean would weaken the turbulence, and filling it from its neighbours would
 //! smooth it. So a value that is there a share `p` of the time counts `1 / p` times when it is, and
@@ -10,36 +10,36 @@ use altomo_geometry::{Mask, Probe, Sensor};
 use altomo_numerics::{Matrix, dense};
 use rayon::prelude::*;
 
+use super::Survey;
 use super::baseline::{Baseline, Deviations, inverse};
-use super::runs::Runs;
 use super::stated_noise::usable_mask;
 use super::tally::{saturated_share, zero_is_lost};
-use super::{Defect, FaultySensor, SensorFault, Survey};
-use crate::block::LARGEST_VALUE;
+use crate::block::MAX_VALUE;
+use crate::runs::Runs;
 use crate::statistics::evenly;
-use crate::{Fault, FrameBlock, Result};
+use crate::{CleanBlock, Defect, Fault, FaultySensor, FrameBlock, Result, SensorFault};
 
 /// A sensor is left out rather than cost the others this share of their frames: where three others
 /// remain, and where fewer do.
 const MAX_COST: [f64; 2] = [0.25, 0.5];
 const BASELINE_FRAMES: usize = 64;
 
-/// The sound part of some frames.
+/// The sensors, subapertures and frames that pass screening. It cleans each block as it is read.
 #[derive(Clone)]
 pub struct Screen {
     frames: Range<usize>,
     rejected: Runs,
-    sensors: Vec<Live>,
+    sensors: Vec<LiveSensor>,
     findings: Vec<FaultySensor>,
     dead_samples: usize,
 }
 
 /// A sensor without its dead subapertures.
 #[derive(Clone)]
-struct Live {
+struct LiveSensor {
     star: usize,
     guide: Probe,
-    /// The places of its values in the whole frame.
+    /// The indices of its values in the whole frame.
     values: Vec<usize>,
     zero_is_lost: bool,
     saturated_share: f64,
@@ -49,26 +49,13 @@ struct Live {
     is_always_complete: bool,
 }
 
-/// A block's sound frames of the live values, in open loop.
-#[non_exhaustive]
-pub struct Clean {
-    /// One a column.
-    pub frames: Matrix,
-    /// Their numbers on their file's clock.
-    pub numbers: Vec<i64>,
-    /// Their places in the record.
-    pub places: Vec<usize>,
-    /// What each value's deviation has been multiplied by, unless that is one throughout.
-    pub weights: Option<Matrix>,
-}
-
-/// What cleaning has found among one sensor's values.
+/// Counts of the values that cleaning has left out of one sensor's frames.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Counts {
-    /// Those that were NaN, or zero for a lost spot.
+    /// Values that were NaN, or zero for a lost spot.
     pub missing: usize,
-    /// Those far beyond the rest.
+    /// Outliers: values far beyond the rest.
     pub wild: usize,
     /// Sums over the values of the weight, of the weighted square, and of the square of the weighted value.
     sums: [f64; 3],
@@ -91,7 +78,7 @@ impl Counts {
 }
 
 impl Survey {
-    /// What can be used without these stars, nor any that are dead or spoil too many frames.
+    /// The screen that leaves out the stars in `without`, and any that are dead or have too many corrupted frames.
     pub fn screen(&self, without: &[usize]) -> Result<Screen> {
         let mut findings = vec![];
         let mut dead_samples = 0;
@@ -107,46 +94,41 @@ impl Survey {
             sensors.retain(|live| live.star != finding.star);
             findings.push(finding);
         }
-        let screen = Screen {
-            frames: self.frames.clone(),
-            rejected: self.rejected(&sensors),
-            sensors,
-            findings,
-            dead_samples,
-        };
+        let rejected = Runs::union(
+            sensors.iter().map(|live| &self.sensors[live.star].corrupted).chain([&self.unpaired]),
+        );
+        let screen = Screen { frames: self.frames.clone(), rejected, sensors, findings, dead_samples };
         match (screen.sensors.is_empty(), screen.frames()) {
-            (true, _) => Err(Fault::Lifeless { name: self.name.clone() }),
+            (true, _) => Err(Fault::AllSensorsDead { name: self.name.clone() }),
             (_, 0 | 1) => Err(Fault::NoSoundFrames { name: self.name.clone() }),
             _ => Ok(screen),
         }
     }
 
-    /// The frames that are spoiled in any of some sensors.
-    fn rejected(&self, sensors: &[Live]) -> Runs {
-        Runs::union(sensors.iter().map(|live| &self.sensors[live.star].spoiled).chain([&self.unpaired]))
-    }
-
     /// The sensor that costs the others most frames, if it costs too many.
-    fn costliest(&self, sensors: &[Live]) -> Option<FaultySensor> {
-        let watched: Vec<usize> =
+    fn costliest(&self, sensors: &[LiveSensor]) -> Option<FaultySensor> {
+        let classified: Vec<usize> =
             sensors.iter().filter(|live| live.weights.is_some()).map(|live| live.star).collect();
-        let own = |star: usize| &self.sensors[star].spoiled;
-        let star =
-            watched.iter().copied().max_by_key(|&star| own(star).len()).filter(|_| watched.len() > 1)?;
+        let own = |star: usize| &self.sensors[star].corrupted;
+        let star = classified
+            .iter()
+            .copied()
+            .max_by_key(|&star| own(star).len())
+            .filter(|_| classified.len() > 1)?;
         // Two sensors may be dark together, so the best one is the measure and not the rest.
-        let least = watched.iter().map(|&star| own(star).len()).min()?;
-        let cost = (own(star).len() - least) as f64
-            * inverse((self.frames.len() - self.unpaired.len()).saturating_sub(least) as f64);
+        let fewest = classified.iter().map(|&star| own(star).len()).min()?;
+        let cost = (own(star).len() - fewest) as f64
+            * inverse((self.frames.len() - self.unpaired.len()).saturating_sub(fewest) as f64);
         let (defect, _) = own(star).counts().into_iter().max_by_key(|&(_, count)| count)?;
         let share = own(star).len() as f64 / self.frames.len() as f64;
-        (cost > MAX_COST[usize::from(watched.len() < 4)])
-            .then_some(FaultySensor { star, fault: SensorFault::Spoiled(defect, share) })
+        (cost > MAX_COST[usize::from(classified.len() < 4)])
+            .then_some(FaultySensor { star, fault: SensorFault::Corrupted(defect, share) })
     }
 
-    fn live(&self, star: usize) -> Option<Live> {
+    fn live(&self, star: usize) -> Option<LiveSensor> {
         let own = &self.sensors[star];
-        let is_sound = |place: usize| own.spoiled.of(place).or(self.unpaired.of(place)).is_none();
-        let sample: Vec<_> = self.sample.iter().filter(|(place, ..)| is_sound(*place)).collect();
+        let is_sound = |index: usize| own.corrupted.of(index).or(self.unpaired.of(index)).is_none();
+        let sample: Vec<_> = self.sample.iter().filter(|(index, ..)| is_sound(*index)).collect();
         let sensed: Vec<&[f64]> = sample.iter().map(|(_, sensed, _)| &sensed[own.values.clone()]).collect();
         let zero_is_lost = zero_is_lost(&sensed);
         let mut is_live = own.tally.live(zero_is_lost);
@@ -154,18 +136,17 @@ impl Survey {
         let with_values = |is_live: &[bool]| {
             let (guide, kept) = without_dead(&self.instrument.guides[star], is_live)?;
             let values: Vec<usize> = kept.iter().map(|value| own.values.start + value).collect();
-            let opened = |(_, sensed, mirror): &&(usize, Vec<f64>, Option<Vec<f64>>)| {
+            let open_loop = |(_, sensed, mirror): &&(usize, Vec<f64>, Option<Vec<f64>>)| {
                 let mut frame = vec![0.0; values.len()];
-                open(&mut frame, &values, zero_is_lost, sensed, mirror.as_deref());
+                write_open_loop(&mut frame, &values, zero_is_lost, sensed, mirror.as_deref());
                 frame
             };
-            let frames: Vec<Vec<f64>> = evenly(&sample, BASELINE_FRAMES).map(opened).collect();
-            Some(Live {
+            let frames: Vec<Vec<f64>> = evenly(&sample, BASELINE_FRAMES).map(open_loop).collect();
+            let weights = kept.iter().map(|&value| presence[value].recip());
+            Some(LiveSensor {
                 baseline: Baseline::new(&guide.without_disturbances().sensor, &frames),
                 saturated_share: saturated_share(&sensed, &kept),
-                weights: own
-                    .is_watched()
-                    .then(|| kept.iter().map(|&value| presence[value].recip()).collect()),
+                weights: own.is_classified().then(|| weights.collect()),
                 is_always_complete: kept.iter().all(|&value| presence[value] == 1.0),
                 star,
                 guide,
@@ -174,10 +155,9 @@ impl Survey {
             })
         };
         let live = with_values(&is_live)?;
-        live.baseline
-            .garbage
-            .iter()
-            .for_each(|&value| is_live[live.values[value] - own.values.start] = false);
+        for &value in &live.baseline.garbage {
+            is_live[live.values[value] - own.values.start] = false;
+        }
         if live.baseline.garbage.is_empty() { Some(live) } else { with_values(&is_live) }
     }
 }
@@ -191,18 +171,25 @@ fn without_dead(guide: &Probe, is_live: &[bool]) -> Option<(Probe, Vec<usize>)> 
         usable.position(mask.cells()[cell]).is_some()
             && is_live.iter().skip(cell).step_by(count).all(|&is_live| is_live)
     };
-    let lit = Mask::from_fn(mask.across(), |column, row| mask.position([column, row]).is_some_and(is_whole));
-    let sensor = guide.sensor.clone().with_mask(lit);
+    let valid =
+        Mask::from_fn(mask.across(), |column, row| mask.position([column, row]).is_some_and(is_whole));
+    let sensor = guide.sensor.clone().with_mask(valid);
     let values: Vec<usize> = (0..is_live.len()).filter(|value| is_whole(value % count)).collect();
     (values.len() > sensor.blind_basis().len()).then_some((Probe { sensor, source: guide.source }, values))
 }
 
-/// Some values of a frame in open loop, with NaN for those that are missing.
-fn open(out: &mut [f64], values: &[usize], zero_is_lost: bool, sensed: &[f64], mirror: Option<&[f64]>) {
-    let least = if zero_is_lost { f64::MIN_POSITIVE } else { 0.0 };
+/// Writes some `values` of a frame as pseudo-open-loop measurements, with NaN for those that are missing.
+fn write_open_loop(
+    out: &mut [f64],
+    values: &[usize],
+    zero_is_lost: bool,
+    sensed: &[f64],
+    mirror: Option<&[f64]>,
+) {
+    let min_size = if zero_is_lost { f64::MIN_POSITIVE } else { 0.0 };
     for (out, &value) in out.iter_mut().zip(values) {
         let size = sensed[value].abs();
-        *out = if (size >= least) & (size <= LARGEST_VALUE) { sensed[value] } else { f64::NAN };
+        *out = if (size >= min_size) & (size <= MAX_VALUE) { sensed[value] } else { f64::NAN };
     }
     if let Some(mirror) = mirror {
         out.iter_mut().zip(values).for_each(|(out, &value)| *out -= mirror[value]);
@@ -215,75 +202,64 @@ impl Screen {
         self.sensors.iter().map(|live| live.star).collect()
     }
 
-    /// Their sensors, without the dead subapertures.
+    /// The remaining stars' sensors, without their dead subapertures.
     pub fn sensors(&self) -> Vec<Sensor> {
         self.sensors.iter().map(|live| live.guide.sensor.clone()).collect()
     }
 
-    /// The places of those sensors' values in the whole frame.
+    /// The indices in the whole frame of the remaining values.
     pub fn values(&self) -> Vec<usize> {
         self.sensors.iter().flat_map(|live| live.values.iter().copied()).collect()
     }
 
-    /// For each of them, the share of its values that are at the end of its range.
+    /// For each remaining sensor, the fraction of its values that are clipped at the ends of its range.
     pub fn saturated_shares(&self) -> Vec<f64> {
         self.sensors.iter().map(|live| live.saturated_share).collect()
     }
 
-    /// The sensors that were left out for being dead or too often spoiled.
+    /// The sensors that were left out for being dead or too often corrupted.
     pub fn findings(&self) -> &[FaultySensor] {
         &self.findings
     }
 
-    /// Subapertures or points that were left out.
+    /// The number of dead subapertures, or of dead points of a wavefront sensor, that were left out.
     pub fn dead_samples(&self) -> usize {
         self.dead_samples
     }
 
-    /// The frames that remain.
+    /// The number of frames that remain.
     pub fn frames(&self) -> usize {
         self.frames.len() - self.rejected.len()
     }
 
-    /// How many were left out for each reason.
+    /// The number of frames that were left out for each defect.
     pub fn rejected(&self) -> Vec<(Defect, usize)> {
         self.rejected.counts()
     }
 
-    /// The places of a block's sound frames.
-    fn kept(&self, block: &FrameBlock) -> Vec<usize> {
-        (0..block.sensed.ncols()).filter(|frame| self.rejected.of(block.first + frame).is_none()).collect()
-    }
-
-    /// In closed loop, the mirrors' part in the live values of a block's sound frames.
-    pub fn mirror(&self, block: &FrameBlock) -> Option<Matrix> {
-        let mirror = block.mirror.as_ref()?;
+    /// The rows of the live values in some `columns` of whole `frames`.
+    fn select(&self, frames: &Matrix, columns: &[usize]) -> Matrix {
         let values = self.values();
-        let kept = self.kept(block);
-        let mut live = Matrix::zeros(values.len(), kept.len());
-        for (out, &frame) in dense::columns_mut(live.as_mut()).into_iter().zip(&kept) {
-            let whole = mirror.col_as_slice(frame);
+        let mut live = Matrix::zeros(values.len(), columns.len());
+        for (out, &frame) in dense::columns_mut(live.as_mut()).into_iter().zip(columns) {
+            let whole = frames.col_as_slice(frame);
             out.iter_mut().zip(&values).for_each(|(out, &value)| *out = whole[value]);
         }
-        Some(live)
+        live
     }
 
     /// Cleans a block of the surveyed frames, and adds to each remaining sensor's counts.
-    pub fn clean(&self, block: &FrameBlock, counts: &mut [Counts]) -> Clean {
+    pub fn clean(&self, block: &FrameBlock, counts: &mut [Counts]) -> CleanBlock {
         assert_eq!(counts.len(), self.sensors.len(), "each sensor has its counts");
-        let kept = self.kept(block);
+        let is_kept = |frame: &usize| self.rejected.of(block.first + frame).is_none();
+        let kept = Vec::from_iter((0..block.sensed.ncols()).filter(is_kept));
         let mut frames = Matrix::zeros(self.sensors.iter().map(|live| live.values.len()).sum(), kept.len());
         let columns = dense::columns_mut(frames.as_mut()).into_par_iter().zip(&kept);
         let clean_frame = |deviations: &mut Deviations, (mut out, &frame): (&mut [f64], &usize)| {
-            let clean_sensor = |live: &Live| {
+            let sensed = block.sensed.col_as_slice(frame);
+            let clean_sensor = |live: &LiveSensor| {
                 let own = out.split_off_mut(..live.values.len()).unwrap_or_default();
-                open(
-                    own,
-                    &live.values,
-                    live.zero_is_lost,
-                    block.sensed.col_as_slice(frame),
-                    block.mirror_in(frame),
-                );
+                write_open_loop(own, &live.values, live.zero_is_lost, sensed, block.mirror_in(frame));
                 live.clean(own, deviations)
             };
             self.sensors.iter().map(clean_sensor).collect::<Vec<_>>()
@@ -304,8 +280,9 @@ impl Screen {
                 start += live.values.len();
             }
         }
-        Clean {
-            places: kept.iter().map(|frame| block.first + frame).collect(),
+        CleanBlock {
+            mirror: block.mirror.as_ref().map(|mirror| self.select(mirror, &kept)),
+            indices: kept.iter().map(|frame| block.first + frame).collect(),
             numbers: kept.iter().map(|&frame| block.numbers[frame]).collect(),
             frames,
             weights,
@@ -313,24 +290,17 @@ impl Screen {
     }
 }
 
-impl Live {
-    /// Cleans a frame in place. Gives its counts, and its weights unless they are all one.
+impl LiveSensor {
+    /// Cleans a frame in index. Gives its counts, and its weights unless they are all one.
     fn clean(&self, frame: &mut [f64], deviations: &mut Deviations) -> (Counts, Option<Vec<f64>>) {
         let Some(usual) = &self.weights else {
-            frame
-                .iter_mut()
-                .zip(&self.baseline.centres)
-                .filter(|(value, _)| value.is_nan())
-                .for_each(|(value, centre)| *value = *centre);
+            let values = frame.iter_mut().zip(&self.baseline.centres);
+            values.filter(|(value, _)| value.is_nan()).for_each(|(value, centre)| *value = *centre);
             return (Counts::default(), None);
         };
         self.baseline.compare(frame, deviations);
-        let mut counts = Counts {
-            missing: deviations.missing,
-            wild: deviations.wild,
-            sums: [0.0; 3],
-            values: frame.len(),
-        };
+        let Deviations { missing, outliers, .. } = *deviations;
+        let mut counts = Counts { missing, wild: outliers, sums: [0.0; 3], values: frame.len() };
         if deviations.is_complete() && self.is_always_complete {
             let power = dense::dot(&deviations.values, &deviations.values);
             counts.sums = [frame.len() as f64, power, power];
@@ -338,9 +308,8 @@ impl Live {
         }
         let weights: Vec<f64> =
             usual.iter().zip(&deviations.sound).map(|(weight, sound)| weight * sound).collect();
-        for ((value, centre), (deviation, weight)) in
-            frame.iter_mut().zip(&self.baseline.centres).zip(deviations.values.iter().zip(&weights))
-        {
+        let values = frame.iter_mut().zip(&self.baseline.centres);
+        for ((value, centre), (deviation, weight)) in values.zip(deviations.values.iter().zip(&weights)) {
             *value = if value.is_nan() { *centre } else { *value } + (weight - 1.0) * deviation;
             let square = weight * deviation * deviation;
             dense::add_scaled(&mut counts.sums, 1.0, &[*weight, square, weight * square]);

@@ -4,29 +4,25 @@ use altomo_geometry::{Mask, Sensor};
 
 use crate::statistics::median;
 
-/// A sample with so many times the usual variance would cost a profile more than it tells.
+/// A subaperture with so many times the usual variance would cost a profile more than it tells.
 const SWAMPED: f64 = 25.0;
 
 /// Each value's stated variance, x slopes first, if they differ.
 fn variances(sensor: &Sensor) -> Option<Vec<f64>> {
     let blocks = sensor.uneven_noise()?.covariances();
-    Some(
-        [0, 2][..sensor.channels()]
-            .iter()
-            .flat_map(|&entry| blocks.iter().map(move |block| block[entry]))
-            .collect(),
-    )
+    let diagonal = &[0, 2][..sensor.channels()];
+    Some(diagonal.iter().flat_map(|&entry| blocks.iter().map(move |block| block[entry])).collect())
 }
 
-/// The sensor's mask without the samples that their noise swamps.
+/// The sensor's mask without the subapertures that their noise swamps.
 pub(super) fn usable_mask(sensor: &Sensor) -> Mask {
     let mask = sensor.mask();
     let Some(variances) = variances(sensor) else { return mask.clone() };
     let count = mask.cells().len();
     let totals: Vec<f64> = (0..count).map(|cell| variances.iter().skip(cell).step_by(count).sum()).collect();
-    let most = SWAMPED * median(totals.clone()).unwrap_or(0.0);
+    let max_total = SWAMPED * median(totals.clone()).unwrap_or(0.0);
     Mask::from_fn(mask.across(), |column, row| {
-        mask.position([column, row]).is_some_and(|cell| totals[cell] <= most)
+        mask.position([column, row]).is_some_and(|cell| totals[cell] <= max_total)
     })
 }
 

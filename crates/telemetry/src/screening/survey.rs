@@ -1,31 +1,30 @@
-//! The first pass over some frames, which finds the spoiled ones and the sensors that are at fault.
+//! The first pass over some frames, which finds the corrupted ones and the sensors that are at fault.
 
 use std::ops::Range;
 
-use altomo_geometry::Kind;
+use altomo_geometry::{Kind, Probe};
 use altomo_numerics::Context;
 use rayon::prelude::*;
 
 use super::agreement::Agreement;
+use super::classifier::Classifier;
 use super::copies::Copies;
 use super::darkness::Coherence;
 use super::lag::Lags;
-use super::runs::Runs;
 use super::tally::Tally;
-use super::watch::Watch;
-use super::{Defect, FaultySensor};
-use crate::block::LARGEST_VALUE;
-use crate::{Fault, FrameBlock, Instrument, Record, Result};
+use crate::block::MAX_VALUE;
+use crate::runs::Runs;
+use crate::{Defect, Fault, FaultySensor, FrameBlock, Instrument, Record, Result};
 
-/// Values that the watches hold at a time, and the frames of a stretch that this may come to.
-const STRETCH_VALUES: usize = 1 << 20;
-const STRETCH_FRAMES: Range<usize> = 256..1024;
-/// Lags are sought in at most so many stretches, evenly through the record.
-const LAG_STRETCHES: usize = 4;
+/// Values that the classifiers hold at a time, and the frames of an interval that this may come to.
+const INTERVAL_VALUES: usize = 1 << 20;
+const INTERVAL_FRAMES: Range<usize> = 256..1024;
+/// Lags are sought in at most so many intervals, evenly through the record.
+const LAG_INTERVALS: usize = 4;
 /// Values of the whole frames that are kept, evenly through the record, and the frames that this may come to.
 const SAMPLE_VALUES: usize = 1 << 19;
 const SAMPLE_FRAMES: Range<usize> = 24..200;
-/// A stretch is dark if its coherence is no more than this and chance, and a small share of its sensor's best.
+/// An interval is dark if its coherence is no more than this and chance, and a small share of its sensor's best.
 const DARK_COHERENCE: f64 = 0.02;
 const DARK_SHARE: f64 = 0.2;
 /// Fewer subapertures show too little turbulence to tell it from noise.
@@ -33,7 +32,7 @@ const MIN_FOR_DARKNESS: usize = 12;
 /// If more than this share of a sensor's values are absurd, the file is being misread.
 const MAX_ABSURD: f64 = 0.1;
 
-/// What is spoiled in some frames of a record.
+/// The corrupted frames and the faulty sensors that one pass over some frames of a record finds.
 pub struct Survey {
     pub(super) instrument: Instrument,
     pub(super) name: String,
@@ -41,7 +40,7 @@ pub struct Survey {
     pub(super) sensors: Vec<SensorSurvey>,
     /// The runs of frames whose commands are not known.
     pub(super) unpaired: Runs,
-    /// Whole frames from all through the record: their places, their values, and what the mirrors added.
+    /// Whole frames from all through the record: their indices, their values, and what the mirrors added.
     pub(super) sample: Vec<(usize, Vec<f64>, Option<Vec<f64>>)>,
     agreement: Agreement,
     copies: Copies,
@@ -52,40 +51,37 @@ pub struct Survey {
 pub(super) struct SensorSurvey {
     pub values: Range<usize>,
     pub tally: Tally,
-    pub spoiled: Runs,
+    pub corrupted: Runs,
     /// `None` for a sensor that sees little but tilt and focus: it takes no part in a profile.
-    watch: Option<Watch>,
-    /// What became of each frame of the stretch so far.
+    classifier: Option<Classifier>,
+    /// What became of each frame of the interval so far.
     pending: Vec<Option<Defect>>,
-    stretches: Vec<(Range<usize>, Coherence)>,
+    intervals: Vec<(Range<usize>, Coherence)>,
 }
 
 impl Survey {
-    /// Reads these frames of a record.
+    /// Surveys these frames of a record.
     pub fn new(record: &Record, frames: Range<usize>, context: Context) -> Result<Self> {
         let mut survey = Self::empty(record, frames.clone());
         if frames.len() < 2 {
             return Err(Fault::OneFrame { name: survey.name });
         }
-        let watched: usize =
-            survey.sensors.iter().filter_map(|sensor| sensor.watch.as_ref()).map(Watch::size).sum();
-        let stretches = frames
-            .len()
-            .div_ceil((STRETCH_VALUES / watched.max(1)).clamp(STRETCH_FRAMES.start, STRETCH_FRAMES.end));
-        let edge = |stretch: usize| frames.start + stretch * frames.len() / stretches;
-        let mut stretch = 0;
+        let classified: usize =
+            survey.sensors.iter().filter_map(|sensor| sensor.classifier.as_ref()).map(Classifier::size).sum();
+        let length = (INTERVAL_VALUES / classified.max(1)).clamp(INTERVAL_FRAMES.start, INTERVAL_FRAMES.end);
+        let intervals = frames.len().div_ceil(length);
+        let edge = |interval: usize| frames.start + interval * frames.len() / intervals;
+        let mut interval = 0;
         record.read(frames.clone(), context, |block| {
             survey.take_sample(&block);
             let mut start = 0;
             while start < block.sensed.ncols() {
-                let end = block.sensed.ncols().min(edge(stretch + 1) - block.first);
+                let end = block.sensed.ncols().min(edge(interval + 1) - block.first);
                 survey.add(&block, start..end);
-                if block.first + end == edge(stretch + 1) {
-                    survey.end_stretch(
-                        edge(stretch)..edge(stretch + 1),
-                        stretch % stretches.div_ceil(LAG_STRETCHES) == 0,
-                    );
-                    stretch += 1;
+                if block.first + end == edge(interval + 1) {
+                    let seeks_lags = interval % intervals.div_ceil(LAG_INTERVALS) == 0;
+                    survey.end_interval(edge(interval)..edge(interval + 1), seeks_lags);
+                    interval += 1;
                 }
                 start = end;
             }
@@ -99,31 +95,29 @@ impl Survey {
         {
             return Err(Fault::AbsurdValues { name: survey.name });
         }
-        survey.mark_dark_stretches();
+        survey.mark_dark_intervals();
         Ok(survey)
     }
 
     fn empty(record: &Record, frames: Range<usize>) -> Self {
         let instrument = record.instrument.clone();
-        let sensor = |(guide, values): (&altomo_geometry::Probe, Range<usize>)| {
-            let watch = guide.sees_turbulence().then(|| Watch::new(guide));
-            SensorSurvey {
-                tally: Tally::new(values.len()),
-                values,
-                spoiled: Runs::default(),
-                watch,
-                pending: vec![],
-                stretches: vec![],
-            }
+        let sensor = |(guide, values): (&Probe, Range<usize>)| SensorSurvey {
+            tally: Tally::new(values.len()),
+            values,
+            corrupted: Runs::default(),
+            classifier: guide.sees_turbulence().then(|| Classifier::new(guide)),
+            pending: vec![],
+            intervals: vec![],
         };
         let sensors: Vec<SensorSurvey> =
             instrument.guides.par_iter().zip(instrument.ranges()).map(sensor).collect();
-        let watched: Vec<usize> = (0..sensors.len()).filter(|&star| sensors[star].is_watched()).collect();
+        let classified: Vec<usize> =
+            (0..sensors.len()).filter(|&star| sensors[star].is_classified()).collect();
         Self {
             name: record.name(frames.start),
             agreement: Agreement::new(sensors.len(), frames.len()),
-            copies: Copies::new(&watched),
-            lags: Lags::new(&watched),
+            copies: Copies::new(&classified),
+            lags: Lags::new(&classified),
             unpaired: Runs::default(),
             sample: vec![],
             is_dark: false,
@@ -140,24 +134,19 @@ impl Survey {
         // The golden ratio scatters them within their shares, so that no fault with a period can hit them all.
         let wanted = (0..count).map(|index| {
             let share = index * all / count..(index + 1) * all / count;
-            self.frames.start
-                + share.start
-                + ((0.618_034 * index as f64).fract() * share.len() as f64) as usize
+            let offset = (0.618_034 * index as f64).fract() * share.len() as f64;
+            self.frames.start + share.start + offset as usize
         });
-        for place in wanted.filter(|place| (block.first..block.first + block.sensed.ncols()).contains(place))
-        {
-            let frame = place - block.first;
-            self.sample.push((
-                place,
-                block.sensed.col_as_slice(frame).to_vec(),
-                block.mirror_in(frame).map(<[_]>::to_vec),
-            ));
+        let in_block = wanted.filter_map(|index| index.checked_sub(block.first));
+        for frame in in_block.filter(|&frame| frame < block.sensed.ncols()) {
+            let mirror = block.mirror_in(frame).map(<[_]>::to_vec);
+            self.sample.push((block.first + frame, block.sensed.col_as_slice(frame).to_vec(), mirror));
         }
     }
 
     fn add(&mut self, block: &FrameBlock, frames: Range<usize>) {
         let is_number =
-            |mirror: &[f64]| mirror.iter().fold(true, |all, value| all & (value.abs() <= LARGEST_VALUE));
+            |mirror: &[f64]| mirror.iter().fold(true, |all, value| all & (value.abs() <= MAX_VALUE));
         let paired: Vec<bool> =
             frames.clone().map(|frame| block.mirror_in(frame).is_none_or(is_number)).collect();
         for (frame, _) in frames.clone().zip(&paired).filter(|(_, is_paired)| !**is_paired) {
@@ -167,12 +156,10 @@ impl Survey {
             for (frame, &is_paired) in frames.clone().zip(&paired) {
                 let sensed = &block.sensed.col_as_slice(frame)[sensor.values.clone()];
                 let defect = if is_paired { sensor.tally.add(sensed) } else { None };
-                if let Some(watch) = sensor.watch.as_mut().filter(|_| is_paired && defect.is_none()) {
-                    watch.add(
-                        sensor.pending.len(),
-                        sensed,
-                        block.mirror_in(frame).map(|mirror| &mirror[sensor.values.clone()]),
-                    );
+                if let Some(classifier) = sensor.classifier.as_mut().filter(|_| is_paired && defect.is_none())
+                {
+                    let mirror = block.mirror_in(frame).map(|mirror| &mirror[sensor.values.clone()]);
+                    classifier.add(sensor.pending.len(), sensed, mirror);
                 }
                 sensor.pending.push(defect);
             }
@@ -186,39 +173,32 @@ impl Survey {
         }
     }
 
-    fn end_stretch(&mut self, stretch: Range<usize>, seeks_lags: bool) {
+    fn end_interval(&mut self, interval: Range<usize>, seeks_lags: bool) {
         let signatures: Vec<Vec<f64>> =
-            self.sensors.par_iter_mut().map(|sensor| sensor.end_stretch(stretch.clone())).collect();
-        self.agreement.add(&signatures, stretch.start - self.frames.start..stretch.end - self.frames.start);
+            self.sensors.par_iter_mut().map(|sensor| sensor.end_interval(interval.clone())).collect();
+        self.agreement.add(&signatures, interval.start - self.frames.start..interval.end - self.frames.start);
         if seeks_lags {
-            self.lags.add(&signatures, stretch.len());
+            self.lags.add(&signatures, interval.len());
         }
     }
 
-    /// A stretch that is dark from end to end has no lit frames of its own to be told from.
-    fn mark_dark_stretches(&mut self) {
-        let instrument = &self.instrument;
-        let is_large = |star: usize| instrument.sensor(star).mask().cells().len() >= MIN_FOR_DARKNESS;
-        let large = self
-            .sensors
-            .iter_mut()
-            .enumerate()
-            .filter(|(star, sensor)| is_large(*star) && sensor.is_watched());
-        let mut large: Vec<&mut SensorSurvey> = large.map(|(_, sensor)| sensor).collect();
-        let all = || large.iter().flat_map(|sensor| &sensor.stretches).map(|(_, coherence)| *coherence);
+    /// An interval that is dark from end to end has no illuminated frames of its own to be compared with.
+    fn mark_dark_intervals(&mut self) {
+        let is_large = |guide: &Probe| guide.sensor.mask().cells().len() >= MIN_FOR_DARKNESS;
+        let sensors = self.sensors.iter_mut().zip(&self.instrument.guides);
+        let large = sensors.filter(|(sensor, guide)| is_large(guide) && sensor.is_classified());
+        let mut large: Vec<&mut SensorSurvey> = large.map(|(sensor, _)| sensor).collect();
+        let all = || large.iter().flat_map(|sensor| &sensor.intervals).map(|(_, coherence)| *coherence);
         let is_white = |own: Coherence| own.value < DARK_COHERENCE + 3.0 * own.chance;
         self.is_dark = all().any(|own| own.chance < DARK_COHERENCE) && all().all(is_white);
         for sensor in &mut large {
             // A sensor that is white throughout may only be faint, which a fit can tell.
             let best =
-                sensor.stretches.iter().map(|(_, own)| own.value - 3.0 * own.chance).fold(0.0, f64::max);
+                sensor.intervals.iter().map(|(_, own)| own.value - 3.0 * own.chance).fold(0.0, f64::max);
             let is_dark = |own: Coherence| is_white(own) && own.value + 3.0 * own.chance < DARK_SHARE * best;
-            let dark = sensor
-                .stretches
-                .iter()
-                .filter(|(_, own)| is_dark(*own))
-                .map(|(frames, _)| (frames.clone(), Defect::Dark));
-            sensor.spoiled = Runs::union([&sensor.spoiled, &Runs(dark.collect())]);
+            let dark = sensor.intervals.iter().filter(|(_, own)| is_dark(*own));
+            let dark = Runs(dark.map(|(frames, _)| (frames.clone(), Defect::Dark)).collect());
+            sensor.corrupted = Runs::union([&sensor.corrupted, &dark]);
         }
     }
 
@@ -227,58 +207,55 @@ impl Survey {
         self.is_dark
     }
 
-    /// One of some stars that is plainly a copy of another of them, or unsteady.
+    /// A star among `stars` that clearly duplicates another, or whose sign or gain changes during the record.
     pub fn faulty(&self, stars: &[usize]) -> Option<FaultySensor> {
         self.by_kind(stars).find_map(|stars| {
             self.copies
-                .twin(&stars)
-                .or_else(|| self.agreement.twin(&stars, |star| self.noise_share(star)))
+                .duplicate(&stars)
+                .or_else(|| self.agreement.duplicate(&stars, |star| self.noise_share(star)))
                 .or_else(|| self.agreement.unsteady(&stars))
         })
     }
 
-    /// Those of some stars that may be late or misread, though unusual turbulence could explain it too.
+    /// The stars among `stars` that may be late or have a wrong convention, though unusual turbulence can look the same.
     pub fn suspects(&self, stars: &[usize]) -> Vec<FaultySensor> {
-        self.by_kind(stars)
-            .flat_map(|stars| [self.agreement.odd_one(&stars), self.lags.late(&stars)])
-            .flatten()
-            .collect()
+        let suspects = |stars: Vec<usize>| [self.agreement.odd_one(&stars), self.lags.late(&stars)];
+        self.by_kind(stars).flat_map(suspects).flatten().collect()
     }
 
-    /// Those of some stars whose values can be compared: slopes with slopes, and wavefronts with wavefronts.
+    /// Groups the stars whose values can be compared: slopes with slopes, and wavefronts with wavefronts.
     fn by_kind(&self, stars: &[usize]) -> impl Iterator<Item = Vec<usize>> {
         let is_of = |star: usize, kind| {
-            self.sensors[star].is_watched() && self.instrument.sensor(star).kind() == kind
+            self.sensors[star].is_classified() && self.instrument.sensor(star).kind() == kind
         };
         let groups = [Kind::Slopes, Kind::Wavefront]
             .map(|kind| stars.iter().copied().filter(|&star| is_of(star, kind)).collect::<Vec<_>>());
         groups.into_iter().filter(|group| group.len() > 1)
     }
 
-    /// What a star's stated noise is of its power, roughly.
+    /// The approximate fraction of a star's power that its stated noise accounts for.
     fn noise_share(&self, star: usize) -> f64 {
         let noise = self.instrument.stars[star].noise() * self.instrument.stars[star].unit();
-        let values = self.sensors[star].watch.as_ref().map_or(0, Watch::anchored_values)
+        let values = self.sensors[star].classifier.as_ref().map_or(0, Classifier::anchored_values)
             * self.sensors[star].tally.frames;
         noise.powi(2) * values as f64 / self.agreement.power(star)
     }
 }
 
 impl SensorSurvey {
-    pub fn is_watched(&self) -> bool {
-        self.watch.is_some()
+    pub fn is_classified(&self) -> bool {
+        self.classifier.is_some()
     }
 
-    /// Ends a stretch, and gives its signatures.
-    fn end_stretch(&mut self, stretch: Range<usize>) -> Vec<f64> {
+    /// Ends an interval, and gives its signatures.
+    fn end_interval(&mut self, interval: Range<usize>) -> Vec<f64> {
         let mut defects = std::mem::take(&mut self.pending);
-        let Some(watch) = &mut self.watch else { return vec![] };
-        let ended = watch.end_stretch(stretch.len());
-        ended.spoiled.into_iter().for_each(|(place, defect)| defects[place] = Some(defect));
-        for (frame, defect) in stretch.clone().zip(defects) {
-            defect.into_iter().for_each(|defect| self.spoiled.add(frame, defect));
+        let Some(classifier) = &mut self.classifier else { return vec![] };
+        let (coherence, signature) = classifier.end_interval(&mut defects);
+        for (frame, defect) in interval.clone().zip(defects) {
+            defect.into_iter().for_each(|defect| self.corrupted.add(frame, defect));
         }
-        self.stretches.push((stretch, ended.coherence));
-        ended.signature
+        self.intervals.push((interval, coherence));
+        signature
     }
 }

@@ -4,8 +4,8 @@ use std::hash::{DefaultHasher, Hasher};
 
 use altomo_numerics::vectorised;
 
-use super::Defect;
-use crate::block::LARGEST_VALUE;
+use crate::Defect;
+use crate::block::MAX_VALUE;
 use crate::statistics::{evenly, median};
 
 /// Frames that are remembered, to know them if they come again, as from a ring buffer that has stalled.
@@ -24,8 +24,8 @@ pub(super) struct Tally {
     pub absurd: usize,
     finite: Vec<f64>,
     zeros: Vec<f64>,
-    least: Vec<f64>,
-    greatest: Vec<f64>,
+    min: Vec<f64>,
+    max: Vec<f64>,
     fingerprints: Vec<u64>,
     latest: u64,
 }
@@ -37,14 +37,14 @@ impl Tally {
             absurd: 0,
             finite: vec![0.0; values],
             zeros: vec![0.0; values],
-            least: vec![f64::INFINITY; values],
-            greatest: vec![f64::NEG_INFINITY; values],
+            min: vec![f64::INFINITY; values],
+            max: vec![f64::NEG_INFINITY; values],
             fingerprints: vec![0; REMEMBERED],
             latest: 0,
         }
     }
 
-    /// Adds a frame, unless it is spoiled.
+    /// Adds a frame, unless it is corrupted.
     pub fn add(&mut self, frame: &[f64]) -> Option<Defect> {
         if !frame.iter().any(|value| value.is_finite() && *value != 0.0) {
             return Some(Defect::Dropped);
@@ -63,16 +63,16 @@ impl Tally {
     #[inline(always)]
     fn count(&mut self, frame: &[f64]) {
         let counts = self.finite.iter_mut().zip(&mut self.zeros);
-        let ends = self.least.iter_mut().zip(&mut self.greatest);
+        let ends = self.min.iter_mut().zip(&mut self.max);
         let mut absurd = 0;
-        for (((finite, zeros), (least, greatest)), &value) in counts.zip(ends).zip(frame) {
-            let is_there = value.abs() <= LARGEST_VALUE;
+        for (((finite, zeros), (min, max)), &value) in counts.zip(ends).zip(frame) {
+            let is_there = value.abs() <= MAX_VALUE;
             let is_varied = is_there & (value != 0.0);
             absurd += usize::from(!is_there & (value.abs() < f64::INFINITY));
             *finite += if is_there { 1.0 } else { 0.0 };
             *zeros += if value == 0.0 { 1.0 } else { 0.0 };
-            *least = if is_varied & (value < *least) { value } else { *least };
-            *greatest = if is_varied & (value > *greatest) { value } else { *greatest };
+            *min = if is_varied & (value < *min) { value } else { *min };
+            *max = if is_varied & (value > *max) { value } else { *max };
         }
         self.absurd += absurd;
     }
@@ -106,11 +106,10 @@ impl Tally {
     /// Which values change from frame to frame, and are there often enough to use.
     pub fn live(&self, zero_is_lost: bool) -> Vec<bool> {
         let presence = self.presence(zero_is_lost);
-        let varies = |value: &usize| self.greatest[*value] > self.least[*value];
-        let usual =
-            median((0..presence.len()).filter(varies).map(|value| presence[value]).collect()).unwrap_or(0.0);
-        let least = f64::max(MIN_PRESENCE[0] * usual, MIN_PRESENCE[1]);
-        (0..presence.len()).map(|value| varies(&value) && presence[value] >= least).collect()
+        let varies = |value: &usize| self.max[*value] > self.min[*value];
+        let usual = median((0..presence.len()).filter(varies).map(|value| presence[value])).unwrap_or(0.0);
+        let min_presence = f64::max(MIN_PRESENCE[0] * usual, MIN_PRESENCE[1]);
+        (0..presence.len()).map(|value| varies(&value) && presence[value] >= min_presence).collect()
     }
 }
 

@@ -1,12 +1,12 @@
-//! Spoiled frames, held as runs so that a long record costs no more than a short one.
+//! Corrupted frames, held as runs so that a long record costs no more than a short one.
 
 use std::ops::Range;
 
-use super::Defect;
+use crate::Defect;
 
-/// Runs of frames in order, each with why it is spoiled.
+/// Runs of frames in order, each with why it is corrupted.
 #[derive(Clone, Default)]
-pub(super) struct Runs(pub Vec<(Range<usize>, Defect)>);
+pub(crate) struct Runs(pub Vec<(Range<usize>, Defect)>);
 
 impl Runs {
     pub fn add(&mut self, frame: usize, defect: Defect) {
@@ -20,13 +20,13 @@ impl Runs {
         }
     }
 
-    /// Why a frame is spoiled, if it is.
+    /// Why a frame is corrupted, if it is.
     pub fn of(&self, frame: usize) -> Option<Defect> {
         let (run, defect) = self.0.get(self.0.partition_point(|(run, _)| run.end <= frame))?;
         run.contains(&frame).then_some(*defect)
     }
 
-    /// The frames that any of some runs hold, each for the plainest of its reasons.
+    /// The frames that any of some runs hold, each with the first of its defects.
     pub fn union<'a>(all: impl IntoIterator<Item = &'a Self>) -> Self {
         let all: Vec<&Self> = all.into_iter().collect();
         let mut edges: Vec<usize> =
@@ -41,7 +41,7 @@ impl Runs {
         union
     }
 
-    /// How many frames are spoiled in each way that occurs.
+    /// How many frames are corrupted in each way that occurs.
     pub fn counts(&self) -> Vec<(Defect, usize)> {
         let mut counts = std::collections::BTreeMap::new();
         self.0.iter().for_each(|(run, defect)| *counts.entry(*defect).or_default() += run.len());

@@ -1,13 +1,12 @@
-//! What one pass over the frames shows of the corrections that do not need a profile.
+//! Estimates, from one pass over the frames, the corrections that do not need a profile.
 
-use altomo_telemetry::FrameBlock;
+use altomo_telemetry::{CleanBlock, FrameBlock};
 use altomo_tomography::System;
 
-use super::batch::Batch;
 use super::corrections::Corrections;
 use super::loop_response::{DEGREE, LoopResponse};
 use super::modes::{Modes, Series};
-use super::rim::Changes;
+use super::rim::RimPower;
 use super::saturation::Tails;
 use super::vibration::Vibrations;
 
@@ -17,7 +16,7 @@ pub(crate) enum Stage {
     Saturation,
     Vibrations,
     Response,
-    /// The response changes what the frames hold of the vibrations.
+    /// The response rim_power what the frames hold of the vibrations.
     VibrationsAgain,
     Rim,
     Done,
@@ -29,7 +28,7 @@ impl Stage {
     }
 }
 
-pub(crate) struct Evidence<'a> {
+pub(crate) struct Estimators<'a> {
     corrections: &'a Corrections,
     live: &'a System,
     stage: Stage,
@@ -38,20 +37,21 @@ pub(crate) struct Evidence<'a> {
     vibrations: Vec<Vibrations>,
     /// In closed loop: the modes that show its response, their series, and the longest that has ended.
     of_loop: Option<(Modes, Series, Series)>,
-    changes: Option<Changes>,
+    rim_power: Option<RimPower>,
 }
 
-impl<'a> Evidence<'a> {
-    /// For so many `frames` of a `live` telescope, whose values are at these `places` of the whole frame.
+impl<'a> Estimators<'a> {
+    /// For so many `frames` of a `live` telescope, whose values are at these `indices` of the whole frame.
     pub fn new(
         corrections: &'a Corrections,
         stage: Stage,
-        (live, places): (&'a System, &[usize]),
+        live: &'a System,
+        indices: &[usize],
         frames: usize,
     ) -> Self {
         Self {
-            tails: (stage <= Stage::Saturation).then(|| Tails::new(live, places, frames)),
-            changes: (stage <= Stage::Rim).then(|| Changes::new(live, frames)),
+            tails: (stage <= Stage::Saturation).then(|| Tails::new(live, indices, frames)),
+            rim_power: (stage <= Stage::Rim).then(|| RimPower::new(live, frames)),
             series: Series::default(),
             vibrations: vec![],
             of_loop: None,
@@ -61,30 +61,26 @@ impl<'a> Evidence<'a> {
         }
     }
 
-    pub fn add(&mut self, batch: &Batch, block: &FrameBlock) {
+    pub fn add(&mut self, batch: &CleanBlock, block: &FrameBlock) {
         self.tails.iter_mut().for_each(|tails| tails.add(batch, block));
-        self.changes.iter_mut().for_each(|changes| changes.add(batch));
+        self.rim_power.iter_mut().for_each(|rim_power| rim_power.add(batch));
         let modes = &self.corrections.modes;
         if self.stage.seeks_vibrations() && modes.width() > 0 {
             self.series.add(modes, batch, |ended| self.vibrations.extend(Vibrations::of(modes, &ended)));
         }
         if self.stage <= Stage::Response && modes.width() > 0 && batch.mirror.is_some() {
-            let start = || {
-                (
-                    Modes::new(self.live, DEGREE, Some(&self.corrections.vibration_shapes())),
-                    Series::default(),
-                    Series::default(),
-                )
-            };
-            let (modes, series, longest) = self.of_loop.get_or_insert_with(start);
+            let (modes, series, longest) = self.of_loop.get_or_insert_with(|| {
+                let modes = Modes::new(self.live, DEGREE, Some(&self.corrections.vibration_shapes()));
+                (modes, Series::default(), Series::default())
+            });
             if !longest.is_full() {
                 series.add(modes, batch, |ended| longest.keep_longer(ended));
             }
         }
     }
 
-    /// The corrections up to the first that changes the frames, and the stage after it; and whether there is one.
-    /// The frames came at this `rate`, if that is known.
+    /// The corrections up to the first that rim_power the frames, the stage after it, and whether any rim_power them.
+    /// `rate` is the frame rate in Hz, if it is known.
     pub fn conclusion(mut self, rate: Option<f64>) -> (Corrections, Stage, bool) {
         let mut corrections = self.corrections.clone();
         let (saturation, last) = rayon::join(
@@ -100,11 +96,8 @@ impl<'a> Evidence<'a> {
         self.vibrations.extend(last);
         if !self.vibrations.is_empty() {
             corrections.vibrations = self.vibrations;
-            return (
-                corrections,
-                if self.stage < Stage::Response { Stage::Response } else { Stage::Rim },
-                true,
-            );
+            let next = if self.stage < Stage::Response { Stage::Response } else { Stage::Rim };
+            return (corrections, next, true);
         }
         if let Some((modes, series, mut longest)) = self.of_loop {
             longest.keep_longer(series);
@@ -115,7 +108,7 @@ impl<'a> Evidence<'a> {
                 return (corrections, Stage::VibrationsAgain, true);
             }
         }
-        let rim = self.changes.and_then(|changes| changes.rim());
+        let rim = self.rim_power.and_then(|rim_power| rim_power.rim());
         let is_changed = rim.as_ref().is_some_and(|rim| rim.gain.is_applied);
         corrections.rim = rim.or(corrections.rim);
         (corrections, Stage::Done, is_changed)

@@ -8,17 +8,17 @@ use altomo_formats::aot::AotFile;
 use altomo_formats::array::Locator;
 use altomo_io::{Commands, LoopKeys};
 
-use super::commands::{Origin, Series};
-use super::correction::{Correction, Interaction};
+use super::commands::{CommandSeries, Origin};
+use super::mirror_loop::{Interaction, MirrorLoop};
 use crate::clock::{Numbers, Timeline};
 use crate::given_clock::read_for;
 use crate::segment::Group;
-use crate::stamps::steadied;
+use crate::stamps::repaired;
 use crate::{Fault, Instrument, Remark, Result, companion, sparta};
 
 /// What is known of one mirror's loop.
 #[derive(Default)]
-struct Terms {
+struct PartialLoop {
     commands: Option<(Origin, Clock)>,
     interaction: Option<Origin>,
     delay: Option<f64>,
@@ -26,43 +26,42 @@ struct Terms {
     is_low_order: bool,
 }
 
-/// The corrections in a group's frames, the first of which is frame `start` of the record.
-pub(crate) fn corrections(
+/// The mirrors' loops in a group, whose first frame is frame `start` of the record.
+pub(crate) fn loops(
     group: &mut Group,
     timeline: &Timeline,
     start: usize,
     instrument: &Instrument,
-) -> Result<Vec<Correction>> {
+) -> Result<Vec<MirrorLoop>> {
     let keys = &instrument.loop_keys;
     let piece = &group.parts[0].0;
-    let mut terms = match (&group.array.aot, piece.locator()) {
+    let mut found = match (&group.array.aot, piece.locator()) {
         (Some(aot), Some(locator)) => of_aot(aot, locator.path(), &mut group.remarks)?,
         (None, Some(locator)) => of_sparta(&locator, instrument, &mut group.remarks)?,
         (_, None) => vec![],
     };
-    if let Some(place) = &keys.commands {
-        let locator = companion::commands(place, piece)?;
-        terms.retain(|own| !own.is_low_order);
-        let own = if terms.len() == 1 { terms.remove(0) } else { Terms::default() };
+    if let Some(source) = &keys.commands {
+        let locator = companion::find(source, piece, "commands")?;
+        found.retain(|own| !own.is_low_order);
+        let own = if found.len() == 1 { found.remove(0) } else { PartialLoop::default() };
         let clock =
             if is_shared(keys) { Clock::default() } else { Clock::beside(&locator).unwrap_or_default() };
-        terms = vec![Terms { commands: Some((Origin::Array(locator), clock)), ..own }];
-    } else if terms.is_empty() && keys.interaction.is_some() && group.array.aot.is_none() {
-        terms.push(Terms::default());
+        found = vec![PartialLoop { commands: Some((Origin::Array(locator), clock)), ..own }];
+    } else if found.is_empty() && keys.interaction.is_some() && group.array.aot.is_none() {
+        found.push(PartialLoop::default());
     }
-    let skipped = if is_shared(keys) { start } else { 0 };
-    let complete = |terms: Terms| terms.complete(group, timeline, skipped, keys);
-    let mut corrections: Vec<Correction> = terms.into_iter().map(complete).collect::<Result<_>>()?;
-    share_matrices(&mut corrections);
-    Ok(corrections)
+    let complete = |partial: PartialLoop| partial.complete(group, timeline, start, keys);
+    let mut loops: Vec<MirrorLoop> = found.into_iter().map(complete).collect::<Result<_>>()?;
+    share_matrices(&mut loops);
+    Ok(loops)
 }
 
 fn is_shared(keys: &LoopKeys) -> bool {
     matches!(keys.commands, Some(Commands::File(_)))
 }
 
-fn of_aot(aot: &AotFile, path: &Path, remarks: &mut Vec<Remark>) -> Result<Vec<Terms>> {
-    let mut terms = vec![];
+fn of_aot(aot: &AotFile, path: &Path, remarks: &mut Vec<Remark>) -> Result<Vec<PartialLoop>> {
+    let mut found = vec![];
     for (index, own) in aot.corrections().iter().enumerate() {
         let origin = Origin::Aot(path.to_owned(), index);
         let has_commands = own.commands()?.is_some();
@@ -71,18 +70,22 @@ fn of_aot(aot: &AotFile, path: &Path, remarks: &mut Vec<Remark>) -> Result<Vec<T
             remarks.push(Remark::LoopPassedOver(own.name().to_owned()));
             continue;
         }
-        terms.push(Terms {
+        found.push(PartialLoop {
             commands: has_commands.then_some((origin.clone(), own.clock().unwrap_or_default())),
             interaction: own.has_interaction().then_some(origin),
             delay: own.delay_frames(),
             is_low_order,
         });
     }
-    Ok(terms)
+    Ok(found)
 }
 
 /// A raw table does not say whether its loop was closed. Any `[loop]` key says so, and so do commands that move.
-fn of_sparta(slopes: &Locator, instrument: &Instrument, remarks: &mut Vec<Remark>) -> Result<Vec<Terms>> {
+fn of_sparta(
+    slopes: &Locator,
+    instrument: &Instrument,
+    remarks: &mut Vec<Remark>,
+) -> Result<Vec<PartialLoop>> {
     let keys = &instrument.loop_keys;
     let commands = sparta::commands(slopes);
     if keys.is_empty() || !sparta::is_slopes(slopes) {
@@ -100,22 +103,27 @@ fn of_sparta(slopes: &Locator, instrument: &Instrument, remarks: &mut Vec<Remark
         Some(projection) => Origin::Modal(matrix, projection),
         None => Origin::Array(matrix),
     });
-    Ok(vec![Terms { commands: commands.map(timed).transpose()?, interaction, ..Terms::default() }])
+    Ok(vec![PartialLoop {
+        commands: commands.map(timed).transpose()?,
+        interaction,
+        ..PartialLoop::default()
+    }])
 }
 
-impl Terms {
+impl PartialLoop {
+    /// Completes the loop from the system's `keys`, for a group that starts at frame `start` of the record.
     fn complete(
         self,
         group: &Group,
         timeline: &Timeline,
-        skipped: usize,
+        start: usize,
         keys: &LoopKeys,
-    ) -> Result<Correction> {
-        let lacks = |key, what| Fault::IncompleteLoop { name: group.parts[0].0.name(), key, what };
+    ) -> Result<MirrorLoop> {
+        let lacks = |key, what| Fault::IncompleteLoop { name: group.name(), key, what };
         let (origin, own_clock) = self.commands.ok_or_else(|| lacks("commands", "its commands"))?;
         let stated = keys.interaction.as_ref().filter(|_| !self.is_low_order);
-        let interaction = stated.map(|path| Origin::Array(Locator::parse(path))).or(self.interaction);
-        let interaction = interaction.ok_or_else(|| lacks("interaction", "its interaction matrix"))?;
+        let matrix = stated.map(|path| Origin::Array(Locator::parse(path))).or(self.interaction);
+        let matrix = matrix.ok_or_else(|| lacks("interaction", "its interaction matrix"))?;
         let delay = keys.delay_frames.or(self.delay).ok_or_else(|| {
             lacks("delay_frames", "its delay, the frames from a command to the measurement that sees it")
         })?;
@@ -123,38 +131,38 @@ impl Terms {
         let actuators = shape.iter().skip(1).product();
         let rows = shape.first().copied().unwrap_or(0);
         let paired = match keys.clock.as_ref().filter(|_| !self.is_low_order) {
-            Some(place) => {
-                let clock = read_for(&companion::clock(place, &group.parts[0].0)?, origin.name(), rows)?;
+            Some(source) => {
+                let clock = read_for(&companion::find(source, group.piece(), "clock")?, origin.name(), rows)?;
                 let first = if is_shared(keys) { 0 } else { timeline.numbers.of(0) };
-                Some(by_given_clock(group, timeline, &steadied(clock), first)?)
+                Some(by_given_clock(group, timeline, &repaired(clock), first)?)
             }
             None => timeline
-                .of_commands(&group.clock, &steadied(own_clock))
+                .of_commands(&group.clock, &repaired(own_clock))
                 .filter(|(numbers, _)| numbers.rows() == rows),
         };
         // Rows that have their own numbers need no counting off.
-        let skipped = if paired.is_some() { 0 } else { skipped };
+        let skipped = if paired.is_none() && is_shared(keys) { start } else { 0 };
         let (numbers, hold) = paired.unwrap_or_else(|| (timeline.numbers.clone(), 0));
         let frames = skipped + numbers.rows();
         if shape.first().is_none_or(|&rows| rows < frames) {
             return Err(Fault::CommandsShape { name: origin.name(), shape, frames, actuators });
         }
-        let starts = match (&interaction, &group.array.aot) {
+        let starts = match (&matrix, &group.array.aot) {
             (Origin::Aot(_, index), Some(aot)) => aot.corrections()[*index].interaction_starts()?,
             _ => vec![],
         };
         if starts.len() > 1 && !timeline.is_counted {
-            return Err(Fault::UnnumberedFrames { name: group.parts[0].0.name() });
+            return Err(Fault::UnnumberedFrames { name: group.name() });
         }
-        let aot = group.array.aot.as_ref().filter(|_| matches!(interaction, Origin::Array(_)));
-        let aot_places = aot.map(|aot| Arc::new(aot.stored_places()));
-        Ok(Correction {
-            commands: Series { origin, skipped, surplus: shape[0] - frames, actuators, numbers, hold },
+        let aot = group.array.aot.as_ref().filter(|_| matches!(matrix, Origin::Array(_)));
+        let aot_indices = aot.map(|aot| Arc::new(aot.stored_places()));
+        Ok(MirrorLoop {
+            commands: CommandSeries { origin, skipped, surplus: shape[0] - frames, actuators, numbers, hold },
             interaction: Interaction {
-                origin: interaction,
+                origin: matrix,
                 columns: 0..actuators,
                 width: actuators,
-                aot_places,
+                aot_indices,
                 starts,
             },
             delay,
@@ -167,14 +175,14 @@ fn by_given_clock(group: &Group, timeline: &Timeline, clock: &Clock, first: i64)
     let paired = timeline.of_commands(&group.clock, clock);
     let paired = paired.or_else(|| (group.clock == *clock).then(|| (timeline.numbers.clone(), 0)));
     let paired = paired.or_else(|| Timeline::of_unnumbered(&group.clock, clock, first));
-    paired.ok_or_else(|| Fault::UnrelatedClocks { name: group.parts[0].0.name() })
+    paired.ok_or_else(|| Fault::UnrelatedClocks { name: group.name() })
 }
 
 /// Mirrors that share a matrix stand side by side in it.
-fn share_matrices(corrections: &mut [Correction]) {
+fn share_matrices(loops: &mut [MirrorLoop]) {
     let widths: Vec<(Origin, usize)> =
-        corrections.iter().map(|own| (own.interaction.origin.clone(), own.commands.actuators)).collect();
-    for (index, Correction { interaction, commands, .. }) in corrections.iter_mut().enumerate() {
+        loops.iter().map(|own| (own.interaction.origin.clone(), own.commands.actuators)).collect();
+    for (index, MirrorLoop { interaction, commands, .. }) in loops.iter_mut().enumerate() {
         let width = |mirrors: &[(Origin, usize)]| -> usize {
             mirrors.iter().filter(|(origin, _)| *origin == interaction.origin).map(|(_, width)| width).sum()
         };

@@ -1,53 +1,43 @@
 //! A few of a sensor's subapertures, kept frame after frame, by which whole frames are classified.
 //!
-//! A hundred spots tell a dark or a wild frame as well as ten thousand, and a long stretch of them
+//! A hundred spots tell a dark or an outlying frame as well as ten thousand, and a long interval of them
 //! fits in memory, so that every frame can be compared with those around it.
 
 use altomo_geometry::{Mask, Point, Probe, Sensor, rotate};
 
-use super::Defect;
 use super::baseline::{Baseline, Deviations};
 use super::darkness::{Coherence, Neighbours};
 use super::stated_noise::{levelling, usable_mask};
-use crate::block::LARGEST_VALUE;
+use crate::Defect;
+use crate::block::MAX_VALUE;
 use crate::statistics::{evenly, median, quantile};
 
-/// Sensors are compared with each other at the lit points of a grid of so many across the pupil.
+/// Sensors are compared with each other at the valid points of a grid of so many across the pupil.
 const ANCHORS_ACROSS: usize = 6;
-/// Sensors up to so many across are watched whole.
+/// Sensors up to so many across are kept whole.
 const WHOLE_ACROSS: usize = 2 * ANCHORS_ACROSS;
-/// Frames from which a stretch's baseline is taken.
+/// Frames from which an interval's baseline is taken.
 const BASELINE_FRAMES: usize = 32;
-/// A frame so many times the usual size is wild. Seeing never changes as much within seconds.
-const WILD_LEVEL: f64 = 3.5;
+/// A frame with this many times the usual rms is an outlier. Seeing never changes as much within seconds.
+const OUTLIER_LEVEL: f64 = 3.5;
 /// A frame that has less than this share of the usual number of spots is dropped.
 const MIN_SPOTS: f64 = 0.35;
 
-pub(super) struct Watch {
+pub(super) struct Classifier {
     sensor: Sensor,
-    /// The places of its values among the whole sensor's.
+    /// The indices of the kept values among the whole sensor's.
     values: Vec<usize>,
     neighbours: Neighbours,
     /// For each anchor, which of its cells is there.
     anchors: Vec<Option<usize>>,
-    /// The stretch so far: the frames' places in it, their values as sensed, and in a closed loop as opened.
+    /// The interval so far: each frame's index in it, its measurements, and its pseudo-open-loop measurements.
     frames: Vec<usize>,
     sensed: Vec<Vec<f64>>,
-    opened: Vec<Vec<f64>>,
+    open_loop: Vec<Vec<f64>>,
     is_closed_loop: bool,
 }
 
-/// What a stretch of frames shows of one sensor.
-pub(super) struct Stretch {
-    /// The spoiled frames, by their places in it.
-    pub spoiled: Vec<(usize, Defect)>,
-    /// How far its frames are from white noise.
-    pub coherence: Coherence,
-    /// The deviations at the anchors, along the pupil's axes, frame after frame. Zero where unsound.
-    pub signature: Vec<f64>,
-}
-
-impl Watch {
+impl Classifier {
     pub fn new(guide: &Probe) -> Self {
         let whole = guide.without_disturbances().sensor;
         let anchors: Vec<[usize; 2]> =
@@ -57,29 +47,28 @@ impl Watch {
             anchors.iter().any(|&[x, y]| (x..x + 2).contains(&column) && (y..y + 2).contains(&row))
         };
         let usable = usable_mask(&whole);
-        let is_lit = |column, row| usable.position([column, row]).is_some();
-        let clusters = Mask::from_fn(across, |column, row| is_near(column, row) && is_lit(column, row));
+        let is_valid = |column, row| usable.position([column, row]).is_some();
+        let clusters = Mask::from_fn(across, |column, row| is_near(column, row) && is_valid(column, row));
         // An odd mask may miss the anchors.
         let is_whole = across <= WHOLE_ACROSS || clusters.cells().len() < 4 * ANCHORS_ACROSS;
         let sensor = whole.clone().with_mask(if is_whole { usable.clone() } else { clusters });
         let cells: Vec<usize> =
             sensor.mask().cells().iter().filter_map(|&cell| whole.mask().position(cell)).collect();
         let count = whole.mask().cells().len();
+        let of_channel = |channel: usize| cells.iter().map(move |cell| channel * count + cell);
         Self {
-            values: (0..whole.channels())
-                .flat_map(|channel| cells.iter().map(move |cell| channel * count + cell))
-                .collect(),
+            values: (0..whole.channels()).flat_map(of_channel).collect(),
             neighbours: Neighbours::new(&sensor),
             anchors: anchors.iter().map(|&cell| sensor.mask().position(cell)).collect(),
             sensor,
             frames: vec![],
             sensed: vec![],
-            opened: vec![],
+            open_loop: vec![],
             is_closed_loop: false,
         }
     }
 
-    /// Values that it keeps of a frame.
+    /// The number of values that are kept of each frame.
     pub fn size(&self) -> usize {
         self.values.len()
     }
@@ -89,38 +78,37 @@ impl Watch {
         self.anchors.iter().flatten().count() * self.sensor.channels()
     }
 
-    /// Keeps the frame at this place in the stretch.
-    pub fn add(&mut self, place: usize, sensed: &[f64], mirror: Option<&[f64]>) {
-        let usable =
-            |&value: &usize| Some(sensed[value]).filter(|own| own.abs() <= LARGEST_VALUE && *own != 0.0);
+    /// Keeps the frame at this index in the interval.
+    pub fn add(&mut self, index: usize, sensed: &[f64], mirror: Option<&[f64]>) {
+        let usable = |&value: &usize| Some(sensed[value]).filter(|own| own.abs() <= MAX_VALUE && *own != 0.0);
         let own: Vec<f64> = self.values.iter().map(|value| usable(value).unwrap_or(f64::NAN)).collect();
-        let opened = mirror
+        let open_loop = mirror
             .map(|mirror| own.iter().zip(&self.values).map(|(own, &value)| own - mirror[value]).collect());
-        self.is_closed_loop |= opened.is_some();
-        self.frames.push(place);
-        self.opened.push(opened.unwrap_or_else(|| own.clone()));
+        self.is_closed_loop |= open_loop.is_some();
+        self.frames.push(index);
+        self.open_loop.push(open_loop.unwrap_or_else(|| own.clone()));
         self.sensed.push(own);
     }
 
-    /// Classifies the stretch, which is `length` frames long, and starts the next.
-    pub fn end_stretch(&mut self, length: usize) -> Stretch {
+    /// Classifies the interval, marks its corrupted frames in `defects`, and starts the next. Returns its coherence
+    /// and its signature: the deviations at the anchors along the pupil's axes, frame after frame, or 0 if corrupted.
+    pub fn end_interval(&mut self, defects: &mut [Option<Defect>]) -> (Coherence, Vec<f64>) {
         let frames = std::mem::take(&mut self.frames);
-        let opened = std::mem::take(&mut self.opened);
-        let opened = self.deviations(opened);
+        let open_loop = std::mem::take(&mut self.open_loop);
+        let open_loop = self.deviations(open_loop);
         let sensed = std::mem::take(&mut self.sensed);
         let sensed = std::mem::take(&mut self.is_closed_loop).then(|| self.deviations(sensed));
-        let (defects, coherence) = self.defects(&opened, sensed.as_deref().unwrap_or(&opened));
+        let (found, coherence) = self.defects(&open_loop, sensed.as_deref().unwrap_or(&open_loop));
 
         let width = self.anchors.len() * self.sensor.channels();
-        let mut signature = vec![0.0; length * width];
-        let mut spoiled = vec![];
-        for ((place, frame), defect) in frames.into_iter().zip(&opened).zip(defects) {
-            match defect {
-                Some(defect) => spoiled.push((place, defect)),
-                None => self.write_signature(&mut signature[place * width..][..width], frame),
+        let mut signature = vec![0.0; defects.len() * width];
+        for ((index, frame), defect) in frames.into_iter().zip(&open_loop).zip(found) {
+            defects[index] = defect;
+            if defect.is_none() {
+                self.write_signature(&mut signature[index * width..][..width], frame);
             }
         }
-        Stretch { spoiled, coherence, signature }
+        (coherence, signature)
     }
 
     fn deviations(&self, frames: Vec<Vec<f64>>) -> Vec<Deviations> {
@@ -136,19 +124,19 @@ impl Watch {
         frames.into_iter().map(compare).collect()
     }
 
-    fn defects(&self, opened: &[Deviations], sensed: &[Deviations]) -> (Vec<Option<Defect>>, Coherence) {
+    fn defects(&self, open_loop: &[Deviations], sensed: &[Deviations]) -> (Vec<Option<Defect>>, Coherence) {
         let spots = |frame: &Deviations| (frame.values.len() - frame.missing) as f64;
-        let least = MIN_SPOTS * median(opened.iter().map(spots).collect()).unwrap_or(0.0);
+        let min_spots = MIN_SPOTS * median(open_loop.iter().map(spots)).unwrap_or(0.0);
         let mut defects: Vec<_> =
-            opened.iter().map(|frame| (spots(frame) < least).then_some(Defect::Dropped)).collect();
-        // Until the dark frames are known, the usual level may be theirs, so only the very wildest go.
-        mark_wild(&mut defects, opened, 0.9);
+            open_loop.iter().map(|frame| (spots(frame) < min_spots).then_some(Defect::Dropped)).collect();
+        // Until the dark frames are known, the usual level may be theirs, so only the worst outliers go.
+        mark_outliers(&mut defects, open_loop, 0.9);
         let sound: Vec<usize> = (0..defects.len()).filter(|&frame| defects[frame].is_none()).collect();
-        let [opened_series, sensed_series] =
-            [opened, sensed].map(|all| sound.iter().map(|&frame| &all[frame]).collect::<Vec<_>>());
-        let (dark, coherence) = self.neighbours.dark_frames(&opened_series, &sensed_series);
+        let [open_loop_series, sensed_series] =
+            [open_loop, sensed].map(|all| sound.iter().map(|&frame| &all[frame]).collect::<Vec<_>>());
+        let (dark, coherence) = self.neighbours.dark_frames(&open_loop_series, &sensed_series);
         dark.into_iter().for_each(|frame| defects[sound[frame]] = Some(Defect::Dark));
-        mark_wild(&mut defects, opened, 0.5);
+        mark_outliers(&mut defects, open_loop, 0.5);
         (defects, coherence)
     }
 
@@ -170,12 +158,13 @@ impl Watch {
 }
 
 /// Marks the frames that are far larger than this quantile of the sound ones.
-fn mark_wild(defects: &mut [Option<Defect>], frames: &[Deviations], share: f64) {
+fn mark_outliers(defects: &mut [Option<Defect>], frames: &[Deviations], share: f64) {
     let levels =
         frames.iter().zip(&*defects).filter(|(_, defect)| defect.is_none()).map(|(frame, _)| frame.level);
-    let Some(usual) = quantile(levels.collect(), share).filter(|&usual| usual > 0.0) else { return };
-    for (defect, _) in defects.iter_mut().zip(frames).filter(|(_, frame)| frame.level > WILD_LEVEL * usual) {
-        *defect = Some(Defect::Wild);
+    let Some(usual) = quantile(levels, share).filter(|&usual| usual > 0.0) else { return };
+    for (defect, _) in defects.iter_mut().zip(frames).filter(|(_, frame)| frame.level > OUTLIER_LEVEL * usual)
+    {
+        *defect = Some(Defect::Outlier);
     }
 }
 
