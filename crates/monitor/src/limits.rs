@@ -22,21 +22,21 @@ pub(crate) const DOUBTFUL_AIRMASS: f64 = 0.03;
 
 // The fit.
 
-/// A smaller share of a sensor's power is no evidence of any turbulence.
+/// A smaller fraction of a sensor's power is no evidence of any turbulence.
 pub(crate) const MIN_TURBULENCE: f64 = 0.02;
 /// The reduced chi-square and the misfit beyond both of which a fit is poor.
 pub(crate) const POOR: [f64; 2] = [3.0, 0.2];
 /// The fit of a long record is marginal beyond this misfit, if that times the chi-square's excess over one is
-/// beyond the second. Sound records stay below half of it.
+/// beyond the second. Fault-free records stay below half of it.
 pub(crate) const NEARLY_POOR: [f64; 2] = [0.15, 0.1];
-/// Sensors are taken to share too little if more than the first share of the turbulence is unresolved,
+/// Sensors are taken to share too little if more than the first fraction of the turbulence is unresolved,
 /// and that is more than the system's own atmosphere has by the second.
 pub(crate) const UNSHARED: [f64; 2] = [0.5, 0.3];
-/// A long record is unsteady if the error bar of its strength, or of its low turbulence, is a larger share.
+/// A long record is unsteady if the error bar of its strength, or of its low turbulence, is a larger fraction.
 pub(crate) const UNSTEADY: [f64; 2] = [0.35, 0.09];
 /// Held-out frames may leave this multiple of the expected share of a sensor unexplained, and this much more.
 pub(crate) const MAX_UNEXPLAINED: [f64; 2] = [1.5, 0.2];
-/// Less than this share of the smoothest modes' expected power is taken for a closed loop's work.
+/// Less than this fraction of the smoothest modes' expected power is taken for a closed loop's work.
 pub(crate) const CLOSED_LOOP_POWER: f64 = 0.25;
 /// A tomographic loop leaves more, since it does not try to null its sensors. Its fit is also marginal.
 pub(crate) const MARGINAL_FIT_FACTOR: f64 = 2.0;
@@ -78,7 +78,7 @@ pub(crate) const STILL_GROUND: [f64; 2] = [0.08, 0.3];
 
 // The winds.
 
-/// Sound records stay well below this misfit, even with a hundred layers.
+/// Fault-free records stay well below this misfit, even with a hundred layers.
 pub(crate) const DOUBTFUL_MISFIT: f64 = 0.3;
 /// A weaker layer is not reported.
 pub(crate) const NOTABLE_FRACTION: f64 = 0.03;

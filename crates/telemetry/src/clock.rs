@@ -7,7 +7,7 @@ use crate::statistics::median;
 
 /// A command is stamped after the frame that it answers, but jitter may put it this many frames before.
 const JITTER: f64 = 0.25;
-/// Two counters count the same frames if equal numbers were stamped within so many frames of each other.
+/// Two counters count the same frames if equal numbers were stamped within this many frames of each other.
 const SAME_COUNTER_FRAMES: f64 = 5.0;
 
 /// The number of each row, held as runs of consecutive numbers.

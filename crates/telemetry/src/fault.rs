@@ -20,7 +20,9 @@ pub enum Fault {
     ArrayLength { values: usize, shape: Vec<usize> },
     #[error("{name}: the shape is {shape:?}, but {wanted}")]
     Shape { name: String, shape: Vec<usize>, wanted: String },
-    #[error("{name}: it has {frames} frames, but {other} has {others}")]
+    #[error(
+        "{name}: it has {frames} frames, but {other} has {others}; the parts of a record must hold the same frames"
+    )]
     UnequalLengths { name: String, frames: usize, other: String, others: usize },
     #[error("{name}: the record is too short, with no more frames than the loop's delay")]
     ShorterThanDelay { name: String },
@@ -87,11 +89,11 @@ pub enum Fault {
          [subapertures, 2, actuators] as in AOT"
     )]
     InteractionShape { name: String, shape: Vec<usize>, values: usize },
-    #[error("{name}: the interaction matrix holds NaN or infinity")]
+    #[error("{name}: the interaction matrix holds NaN or infinity; replace those entries with zeros")]
     InteractionNotFinite { name: String },
-    #[error("the file that held frame {frame} is gone")]
+    #[error("the file that held frame {frame} is gone, so that frame cannot be read")]
     FileGone { frame: usize },
-    #[error("{name}: it changed after it was first opened")]
+    #[error("{name}: it changed after it was first opened; run again once it is complete")]
     Changed { name: String },
     #[error(
         "{name}: frame {frame} (counted from 0): {value} is {found}; remove the frame, or leave the \
@@ -112,7 +114,7 @@ pub enum Fault {
     )]
     AllSensorsDead { name: String },
     #[error("{name}: screening left fewer than two frames in which every sensor is usable")]
-    NoSoundFrames { name: String },
+    NoUsableFrames { name: String },
     #[error("{name}: {failure}")]
     Fit { name: String, failure: Failure },
     #[error("the system's covariances cannot be computed: {0}")]

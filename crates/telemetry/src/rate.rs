@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use crate::Instrument;
 use crate::stamps::StampedRate;
 
-/// Rates that differ by no more than this share are one number, rounded.
+/// Rates that differ by no more than this fraction are one number, rounded.
 const TOLERANCE: f64 = 0.01;
 /// Timestamps give no rate if its relative uncertainty is larger than this.
 const MAX_ERROR: f64 = 0.05;

@@ -7,7 +7,7 @@ use altomo_io::{Kind, Star};
 
 use crate::Instrument;
 
-/// Scales that differ by more than this share are not the same number, rounded.
+/// Scales that differ by more than this fraction are not the same number, rounded.
 const SCALE_TOLERANCE: f64 = 0.01;
 /// The tolerance on a star's position: a fraction of the asterism's radius, and a minimum in arcseconds.
 const OFFSET_TOLERANCE: [f64; 2] = [0.02, 0.1];

@@ -6,9 +6,9 @@ use crate::statistics::median;
 
 /// The longest run of wrong timestamps that is repaired.
 const MAX_WRONG: usize = 8;
-/// A stamp is wrong if it is so many frames from where those on both sides put it.
+/// A stamp is wrong if it is this many frames from where those on both sides put it.
 const WRONG_FRAMES: f64 = 0.75;
-/// A step of so many usual ones is a pause, or a clock that was set.
+/// A step of this many usual ones is a pause, or a clock that was set.
 const PAUSE: f64 = 10.0;
 
 /// The usual seconds from one frame number to the next. It is zero where stamps are too coarse to show it.

@@ -8,7 +8,7 @@ const MIN_FRAMES: usize = 24;
 const LENGTH: (usize, f64) = (3, 0.7);
 /// The sensors disagree in it by this factor more than in the rest, which the seeing does not do within seconds.
 const MIN_STEP: f64 = 1.25;
-/// The step must also be so many times the scatter on both sides of it.
+/// The step must also be this many times the scatter on both sides of it.
 const SCATTERS: f64 = 3.0;
 
 /// The interval in which a per-frame measure stands highest above its level elsewhere.

@@ -4,13 +4,13 @@ use std::f64::consts::{PI, TAU};
 
 use altomo_numerics::{dense, vectorised};
 
-/// The commands are sought up to so many frames from the measurements that they answer.
+/// The commands are sought up to this many frames from the measurements that they answer.
 const MAX_OFFSET: isize = 64;
-/// Spectra are made from covariances up to this lag, at so many frequencies.
+/// Spectra are made from covariances up to this lag, at this many frequencies.
 const MAX_LAG: isize = 24;
 pub(super) const FREQUENCIES: usize = 14;
 pub(super) const BLOCKS: usize = 5;
-/// Each lag needs this share of the changes to have a partner.
+/// Each lag needs this fraction of the changes to have a partner.
 const MIN_PAIRS: f64 = 0.1;
 /// Commands answer the measurements if their changes correlate by this much.
 const MIN_CORRELATION: f64 = 0.08;

@@ -9,7 +9,7 @@ use altomo_telemetry::CleanBlock;
 use altomo_tomography::{System, ranges};
 use rayon::prelude::*;
 
-/// A series ends after so many frames, so that memory does not grow with the record.
+/// A series ends after this many frames, so that memory does not grow with the record.
 const MAX_FRAMES: usize = 4096;
 
 /// Polynomial modes beyond tilt, alike in every sensor of the finest one's kind.

@@ -12,7 +12,7 @@ type Frame = (usize, [Vec<f64>; 3]);
 
 pub(super) struct Retiming {
     sensors: Vec<Range<usize>>,
-    /// The share of the older of the two frames whose commands were on the mirrors.
+    /// The fraction of the older of the two frames whose commands were on the mirrors.
     older_share: f64,
     window: Window<Frame>,
 }

@@ -15,21 +15,21 @@ use super::modes::centres;
 use super::window::Window;
 
 const BLOCKS: usize = 5;
-/// The changes are over so many frames, and the second starts one frame after the first.
+/// The changes are over this many frames, and the second starts one frame after the first.
 const SPAN: i64 = 4;
-/// So many products are enough.
+/// This many products are enough.
 const MAX_PRODUCTS: usize = 1000;
-/// A subaperture is at the rim if its centre is within so many of its widths of an edge of the pupil.
+/// A subaperture is at the rim if its centre is within this many of its widths of an edge of the pupil.
 const DEPTH: f64 = 1.2;
-/// A sensor needs so many subapertures inside.
+/// A sensor needs this many subapertures inside.
 const MIN_INSIDE: usize = 9;
-/// Taking out tilt and focus leaves the rim this share more or less of the changes.
+/// Taking out tilt and focus leaves the rim this fraction more or less of the changes.
 const UNEVENNESS: f64 = 0.03;
-/// A subaperture that is partly illuminated averages over less turbulence, so at the same gain it changes by about this share more.
+/// A subaperture that is partly illuminated averages over less turbulence, so at the same gain it changes by about this fraction more.
 const LESS_AVERAGED: f64 = 0.15;
 /// The prior of the logarithm of the rim's power.
 const PRIOR: Prior = Prior { chance: 0.3, spread: 0.5, range: [-1e3, 1e3] };
-/// The changes inside must stand clear of so many error bars.
+/// The changes inside must stand clear of this many error bars.
 const CLEAR: f64 = 3.0;
 /// No subaperture is scaled up from a smaller gain.
 const MIN_GAIN: f64 = 0.25;

@@ -17,9 +17,9 @@ const FRAMES: Range<usize> = 20..200;
 const BLOCKS: usize = 5;
 /// The prior of the kurtosis, which saturation only lowers.
 const PRIOR: Prior = Prior { chance: 0.2, spread: 0.5, range: [-3.0, 0.0] };
-/// A value beyond this share of the limit says no more of its slope, and is not corrected further.
+/// A value beyond this fraction of the limit says no more of its slope, and is not corrected further.
 const MAX_SHARE: f64 = 0.998;
-/// The share of their power that slopes lose for each unit of kurtosis, while both are small.
+/// The fraction of their power that slopes lose for each unit of kurtosis, while both are small.
 const LOSS_PER_KURTOSIS: f64 = 0.4;
 
 /// How the sensors respond to large slopes.
@@ -131,9 +131,9 @@ impl Tails {
         // The two second moments are from different blocks, so that their product is unbiased.
         let moments = |left_out: usize| {
             let mut moments = [0.0; 3];
+            let kept = || sums.iter().enumerate().filter(|(block, _)| *block != left_out);
             for value in 0..self.values.len() {
-                let blocks =
-                    || (0..BLOCKS).filter(|&block| block != left_out).map(|block| sums[block][value]);
+                let blocks = || kept().map(|(_, sums)| sums[value]);
                 let [fourth, mixed, square, count] =
                     [0, 1, 2, 3].map(|kind| blocks().map(|own| own[kind]).sum::<f64>());
                 let pairs = count * count - blocks().map(|own| own[3] * own[3]).sum::<f64>();

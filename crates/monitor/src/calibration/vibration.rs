@@ -13,19 +13,19 @@ use super::modes::{Modes, Series};
 
 /// The highest degree of the modes in which lines are sought.
 pub(super) const DEGREE: usize = 6;
-/// A peak is a line at so many times the median around it. Noise gives that once in a thousand million bins.
+/// A peak is a line at this many times the median around it. Noise gives that once in a thousand million bins.
 const CONTRAST: f64 = 30.0;
 /// A peak with less of the variance of its mode, and of that mode's changes from frame to frame, would move no fit.
 const MIN_SHARE: f64 = 0.04;
-/// The surroundings reach this share of the frequency to either side, and at least so many bins.
+/// The surroundings reach this fraction of the frequency to either side, and at least this many bins.
 const REACH: (f64, usize) = (0.4, 8);
-/// Below so many cycles in the series, a line cannot be told from what the wind carries past.
+/// Below this many cycles in the series, a line cannot be told from what the wind carries past.
 const MIN_CYCLES: usize = 16;
 const MAX_SHAPES: usize = 8;
-/// What is slow is a Gaussian mean over so many of the line's periods, which keeps a thousandth of the line.
+/// What is slow is a Gaussian mean over this many of the line's periods, which keeps a thousandth of the line.
 /// A line's shape is taken from a band that is a mean over the second number of them.
 const PERIODS: [f64; 2] = [0.6, 6.0];
-/// Lines whose frequencies differ by less than this share are one.
+/// Lines whose frequencies differ by less than this fraction are one.
 const LINE_WIDTH: f64 = 0.1;
 
 #[derive(Clone)]

@@ -19,7 +19,7 @@ use crate::limits::{
     MAX_UNEXPLAINED, MIN_SECONDS, MIN_TURBULENCE, NEARLY_POOR, POOR, UNSHARED, UNSTEADY, WIDE_PUPIL,
 };
 
-/// At least this share of a fitted noise variance is put down to the sensor, and not to its gaps.
+/// At least this fraction of a fitted noise variance is put down to the sensor, and not to its gaps.
 const MIN_OWN_VARIANCE: f64 = 0.02;
 
 /// The system without the sensors and subapertures that were left out.

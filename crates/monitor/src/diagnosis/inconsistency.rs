@@ -12,11 +12,11 @@ use crate::calibration::Anomaly;
 /// A record of fewer frames is not searched.
 const MIN_FRAMES: usize = 200;
 /// Two sensors that are swapped make the parts of a record disagree about the heights. Swaps are tried if the
-/// profile's moment of the heights is uncertain by a larger share.
+/// profile's moment of the heights is uncertain by a larger fraction.
 const UNCERTAIN_MOMENT: f64 = 0.12;
 /// Each pair is tried on so many frames.
 const FRAMES: usize = 48;
-/// This share of an interval's frames must agree better with the pair swapped, and the same share of the rest worse.
+/// This fraction of an interval's frames must agree better with the pair swapped, and the same fraction of the rest worse.
 const UNANIMOUS: f64 = 0.8;
 
 impl ProfileFit {

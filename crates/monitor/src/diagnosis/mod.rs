@@ -1,20 +1,20 @@
 //! Fitting a profile to screened frames, and finding the sensor or the convention that is at fault.
 
+mod alternatives;
 mod convention;
 mod fit;
 mod fitting;
 mod inconsistency;
 mod pass;
-mod readings;
 mod sample;
 mod search;
 mod subsample;
 mod trial;
 mod wind;
 
+pub use self::alternatives::Readings;
 pub use self::convention::Reading;
 pub use self::fit::{LiveSystem, ProfileFit};
-pub use self::readings::Readings;
 pub use self::sample::Sample;
 pub use self::search::{Diagnosis, Exclusion, Fitter};
 pub use self::trial::Advice;

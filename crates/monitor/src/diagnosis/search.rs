@@ -1,7 +1,7 @@
 //! Which sensors to leave out, and whether the rest are being misread.
 //!
 //! Screening names the sensors that are clearly at fault. One that it only suspects is left out if
-//! the likelihood agrees, since unusual turbulence can make a sound sensor look odd.
+//! the likelihood agrees, since unusual turbulence can make a healthy sensor look odd.
 
 use std::ops::Range;
 
@@ -16,11 +16,11 @@ use super::trial::{Advice, Significance, Trial};
 use crate::limits::MAX_LAG;
 use crate::{Result, Subject};
 
-/// A sensor is the cause of a poor fit if the misfit without it is less than this share of any other.
+/// A sensor is the cause of a poor fit if the misfit without it is less than this fraction of any other.
 const CURED_MISFIT: f64 = 0.4;
 /// Of two duplicates, the copy is known if the fit without it is better by this deviance for each value.
 const MIN_DEVIANCE_LEAD: f64 = 0.004;
-/// Most long, sound records stay below this reduced chi-square.
+/// Most long, fault-free records stay below this reduced chi-square.
 const SOUND_CHI_SQUARE: f64 = 1.15;
 
 /// Why a star was left out.
@@ -245,7 +245,7 @@ impl Diagnosis {
     }
 }
 
-/// A shift along the wind can make sound frames likelier too, so the fit must show some misfit as it is.
+/// A shift along the wind can make fault-free frames likelier too, so the fit must show some misfit as it is.
 /// For two stars it then looks like another profile, and the fit must be poor.
 fn bears_out_a_lag(fit: &ProfileFit) -> bool {
     fit.is_poor() || (fit.stars().len() > 2 && fit.measurement.goodness.reduced_chi_square > SOUND_CHI_SQUARE)

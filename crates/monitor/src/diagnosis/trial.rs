@@ -21,11 +21,11 @@ const SLIGHT: f64 = 0.004;
 const DECISIVE: [f64; 2] = [0.01, 2.0];
 /// Frames of a long record that are taken to be independent, at most.
 const INDEPENDENT_FRAMES: f64 = 10.0;
-/// A fall between slight and decisive counts if it is so many standard errors over so many parts of
+/// A fall between slight and decisive counts if it is this many standard errors over this many parts of
 /// the record. Chance gives that once in several hundred times.
 const STANDARD_ERRORS: f64 = 6.0;
 const PARTS: usize = 5;
-/// A convention is a cure if it leaves less than this share of the misfit, or a chi-square that chance could give.
+/// A convention is a cure if it leaves less than this fraction of the misfit, or a chi-square that chance could give.
 const CURED_MISFIT: f64 = 0.6;
 const CURED_CHI_SQUARE: f64 = 1.3;
 /// Unlike sensors of more values are tried only if the fit is suspect: each try is then a dense fit.

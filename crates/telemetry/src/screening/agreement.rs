@@ -9,18 +9,18 @@ use super::baseline::{PER_MEDIAN, inverse};
 use crate::statistics::median;
 use crate::{FaultySensor, SensorFault};
 
-/// The record is compared in so many parts, of at least so many frames, to see changes during it.
+/// The record is compared in this many parts, of at least this many frames, to see changes during it.
 const PARTS: usize = 32;
 const MIN_PART: usize = 8;
 /// Two sensors are duplicates if they differ by less than this fraction of their difference from any other.
 const DUPLICATE_FRACTION: f64 = 0.02;
-/// Sensors that differ by less than this share of their power are all as one, as under a lone ground layer.
+/// Sensors that differ by less than this fraction of their power are all as one, as under a lone ground layer.
 const MIN_DIFFERENCE: f64 = 1e-4;
 /// A sensor has changed sign if its correlation with the others passes from this to minus this.
 const SIGN_CORRELATION: f64 = 0.25;
 /// A sensor has changed gain if its rms, relative to the others', steps by this factor.
 const MIN_GAIN_STEP: f64 = 1.5;
-/// Either change must be so many times the scatter on both sides of it.
+/// Either change must be this many times the scatter on both sides of it.
 const STEP_SCATTERS: f64 = 8.0;
 
 /// The products of the sensors' signatures, summed over each part of a record.

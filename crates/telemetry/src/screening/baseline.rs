@@ -13,7 +13,7 @@ pub(super) const PER_MEDIAN: f64 = 1.483;
 const PER_MEAN: f64 = 1.253;
 /// Fewer frames do not show the usual spread, so no value is called an outlier.
 const MIN_FRAMES: usize = 8;
-/// A value whose spread is so many times the sensor's is garbage throughout, as under a hot pixel.
+/// A value whose spread is this many times the sensor's is garbage throughout, as under a hot pixel.
 const GARBAGE: f64 = 10.0;
 /// Each round rejects the values within a factor of four of the worst.
 const MAX_ROUNDS: usize = 12;
@@ -35,8 +35,8 @@ pub(super) struct Baseline {
 pub(super) struct Deviations {
     /// Where a value is missing, the centre is taken in its place.
     pub values: Vec<f64>,
-    /// One for each value that is sound, and zero for the rest.
-    pub sound: Vec<f64>,
+    /// One for each value that is valid, and zero for the rest.
+    pub valid: Vec<f64>,
     pub missing: usize,
     pub outliers: usize,
     /// The frame's spread over the usual one.
@@ -101,13 +101,13 @@ impl Deviations {
     #[inline(always)]
     fn start(&mut self, frame: &[f64], centres: &[f64]) {
         self.values.resize(frame.len(), 0.0);
-        self.sound.resize(frame.len(), 0.0);
+        self.valid.resize(frame.len(), 0.0);
         self.missing = 0;
         self.outliers = 0;
-        let outputs = self.values.iter_mut().zip(&mut self.sound);
-        for ((deviation, sound), (value, centre)) in outputs.zip(frame.iter().zip(centres)) {
+        let outputs = self.values.iter_mut().zip(&mut self.valid);
+        for ((deviation, valid), (value, centre)) in outputs.zip(frame.iter().zip(centres)) {
             *deviation = if value.is_nan() { 0.0 } else { value - centre };
-            *sound = if value.is_nan() { 0.0 } else { 1.0 };
+            *valid = if value.is_nan() { 0.0 } else { 1.0 };
             self.missing += usize::from(value.is_nan());
         }
     }
@@ -116,7 +116,7 @@ impl Deviations {
         self.missing + self.outliers == 0
     }
 
-    /// Takes out the modes, as fitted to the sound values by least squares.
+    /// Takes out the modes, as fitted to the valid values by least squares.
     #[inline(always)]
     fn remove(&mut self, modes: &[Vec<f64>]) {
         if !self.is_complete() {
@@ -130,7 +130,7 @@ impl Deviations {
 
     /// The modes are not orthogonal over some of the values, so each is taken out again until all are gone.
     fn remove_with_gaps(&mut self, modes: &[Vec<f64>]) {
-        let seen: Vec<Vec<f64>> = modes.iter().map(|mode| masked(mode, &self.sound)).collect();
+        let seen: Vec<Vec<f64>> = modes.iter().map(|mode| masked(mode, &self.valid)).collect();
         for _ in 0..MAX_SWEEPS {
             let mut removed = 0.0;
             for (mode, seen) in modes.iter().zip(&seen) {
@@ -149,12 +149,12 @@ impl Deviations {
     #[inline(always)]
     fn reject_worst(&mut self, inverse_spreads: &[f64]) -> bool {
         let size =
-            |((value, sound), inverse_spreads): ((&f64, &f64), &f64)| value.abs() * sound * inverse_spreads;
+            |((value, valid), inverse_spreads): ((&f64, &f64), &f64)| value.abs() * valid * inverse_spreads;
         let mut sums = [0.0; 8];
         let mut greatest = [0.0; 8];
-        let chunks = self.values.chunks(8).zip(self.sound.chunks(8)).zip(inverse_spreads.chunks(8));
-        for ((values, sound), inverse_spreads) in chunks {
-            let sizes = values.iter().zip(sound).zip(inverse_spreads).map(size);
+        let chunks = self.values.chunks(8).zip(self.valid.chunks(8)).zip(inverse_spreads.chunks(8));
+        for ((values, valid), inverse_spreads) in chunks {
+            let sizes = values.iter().zip(valid).zip(inverse_spreads).map(size);
             for ((sum, greatest), own) in sums.iter_mut().zip(&mut greatest).zip(sizes) {
                 *sum += own;
                 *greatest = if own > *greatest { own } else { *greatest };
@@ -168,19 +168,19 @@ impl Deviations {
         if greatest <= limit {
             return false;
         }
-        for ((value, sound), inverse_spreads) in self.values.iter().zip(&mut self.sound).zip(inverse_spreads)
+        for ((value, valid), inverse_spreads) in self.values.iter().zip(&mut self.valid).zip(inverse_spreads)
         {
-            if size(((value, sound), inverse_spreads)) > limit.max(greatest / 4.0) {
-                *sound = 0.0;
+            if size(((value, valid), inverse_spreads)) > limit.max(greatest / 4.0) {
+                *valid = 0.0;
                 self.outliers += 1;
             }
         }
         true
     }
 
-    /// The deviations, with zeros where they are not sound.
+    /// The deviations, with zeros where they are not valid.
     pub fn masked(&self) -> Vec<f64> {
-        masked(&self.values, &self.sound)
+        masked(&self.values, &self.valid)
     }
 }
 
@@ -233,7 +233,7 @@ mod tests {
         let mut deviations = Deviations::default();
         baseline.compare(&corrupted, &mut deviations);
         assert_eq!((deviations.missing, deviations.outliers), (20, 2));
-        assert_eq!(deviations.sound[29..33], [1.0, 0.0, 0.0, 1.0]);
+        assert_eq!(deviations.valid[29..33], [1.0, 0.0, 0.0, 1.0]);
         assert!((deviations.level - 1.0).abs() < 0.3, "{}", deviations.level);
     }
 }

@@ -12,15 +12,15 @@ use crate::Defect;
 use crate::block::MAX_VALUE;
 use crate::statistics::{evenly, median, quantile};
 
-/// Sensors are compared with each other at the valid points of a grid of so many across the pupil.
+/// Sensors are compared with each other at the valid points of a grid of this many across the pupil.
 const ANCHORS_ACROSS: usize = 6;
-/// Sensors up to so many across are kept whole.
+/// Sensors up to this many across are kept whole.
 const WHOLE_ACROSS: usize = 2 * ANCHORS_ACROSS;
 /// Frames from which an interval's baseline is taken.
 const BASELINE_FRAMES: usize = 32;
 /// A frame with this many times the usual rms is an outlier. Seeing never changes as much within seconds.
 const OUTLIER_LEVEL: f64 = 3.5;
-/// A frame that has less than this share of the usual number of spots is dropped.
+/// A frame that has less than this fraction of the usual number of spots is dropped.
 const MIN_SPOTS: f64 = 0.35;
 
 pub(super) struct Classifier {
@@ -131,18 +131,18 @@ impl Classifier {
             open_loop.iter().map(|frame| (spots(frame) < min_spots).then_some(Defect::Dropped)).collect();
         // Until the dark frames are known, the usual level may be theirs, so only the worst outliers go.
         mark_outliers(&mut defects, open_loop, 0.9);
-        let sound: Vec<usize> = (0..defects.len()).filter(|&frame| defects[frame].is_none()).collect();
+        let valid: Vec<usize> = (0..defects.len()).filter(|&frame| defects[frame].is_none()).collect();
         let [open_loop_series, sensed_series] =
-            [open_loop, sensed].map(|all| sound.iter().map(|&frame| &all[frame]).collect::<Vec<_>>());
+            [open_loop, sensed].map(|all| valid.iter().map(|&frame| &all[frame]).collect::<Vec<_>>());
         let (dark, coherence) = self.neighbours.dark_frames(&open_loop_series, &sensed_series);
-        dark.into_iter().for_each(|frame| defects[sound[frame]] = Some(Defect::Dark));
+        dark.into_iter().for_each(|frame| defects[valid[frame]] = Some(Defect::Dark));
         mark_outliers(&mut defects, open_loop, 0.5);
         (defects, coherence)
     }
 
     fn write_signature(&self, signature: &mut [f64], frame: &Deviations) {
         let count = self.sensor.mask().cells().len();
-        let own = |value: usize| frame.values[value] * frame.sound[value];
+        let own = |value: usize| frame.values[value] * frame.valid[value];
         let x_axis = rotate([1.0, 0.0], self.sensor.rotation());
         for (out, anchor) in signature.chunks_mut(self.sensor.channels()).zip(&self.anchors) {
             match (out, *anchor) {
@@ -157,7 +157,7 @@ impl Classifier {
     }
 }
 
-/// Marks the frames that are far larger than this quantile of the sound ones.
+/// Marks the frames that are far larger than this quantile of the valid ones.
 fn mark_outliers(defects: &mut [Option<Defect>], frames: &[Deviations], share: f64) {
     let levels =
         frames.iter().zip(&*defects).filter(|(_, defect)| defect.is_none()).map(|(frame, _)| frame.level);

@@ -11,17 +11,17 @@ use altomo_numerics::dense::{add_scaled, dot};
 use super::baseline::{Deviations, inverse};
 use crate::statistics::median;
 
-/// Frames are also compared with those so many before, which no static offset can disturb.
+/// Frames are also compared with those this many before, which no static offset can disturb.
 const LAG: usize = 16;
-/// Runs of so many frames are averaged to find what an illuminated frame scores.
+/// Runs of this many frames are averaged to find what an illuminated frame scores.
 const RUN: usize = 16;
 /// Below this score of an illuminated frame, in standard deviations of a dark one's, dark runs cannot be detected.
 const MIN_SCORE: f64 = 1.5;
-/// An illuminated frame is taken to score only this share of the usual, since the seeing varies.
+/// An illuminated frame is taken to score only this fraction of the usual, since the seeing varies.
 const CAUTION: f64 = 0.6;
 /// The log of the odds that a dark run must reach.
 const LOG_ODDS: f64 = 14.0;
-/// A dark run keeps no more than this share of the usual score, beyond chance.
+/// A dark run keeps no more than this fraction of the usual score, beyond chance.
 const DARK_SHARE: f64 = 0.08;
 /// Frames an eighth of an interval apart that correlate more than this are of turbulence that hardly moves.
 const STILL: f64 = 0.4;
@@ -115,17 +115,17 @@ fn centred(frames: &[&Deviations]) -> impl Iterator<Item = Vec<f64>> {
     let [mut sums, mut counts] = [vec![0.0; size], vec![0.0; size]];
     for frame in frames {
         add_scaled(&mut sums, 1.0, &frame.masked());
-        add_scaled(&mut counts, 1.0, &frame.sound);
+        add_scaled(&mut counts, 1.0, &frame.valid);
     }
     let means: Vec<f64> = sums.iter().zip(counts).map(|(sum, count)| sum * inverse(count)).collect();
     frames.iter().map(move |frame| {
-        let values = frame.values.iter().zip(&means).zip(&frame.sound);
-        values.map(|((value, mean), sound)| (value - mean) * sound).collect()
+        let values = frame.values.iter().zip(&means).zip(&frame.valid);
+        values.map(|((value, mean), valid)| (value - mean) * valid).collect()
     })
 }
 
 fn change(before: &Deviations, after: &Deviations) -> Vec<f64> {
-    let pairs = before.values.iter().zip(&after.values).zip(before.sound.iter().zip(&after.sound));
+    let pairs = before.values.iter().zip(&after.values).zip(before.valid.iter().zip(&after.valid));
     pairs.map(|((before, after), (was, is))| (after - before) * was * is).collect()
 }
 

@@ -12,13 +12,13 @@ use super::agreement::pairs;
 use super::baseline::inverse;
 use crate::{FaultySensor, SensorFault};
 
-/// Lags are sought up to so many frames either way.
+/// Lags are sought up to this many frames either way.
 const MAX_LAG: usize = 50;
 /// Changes over more frames hold more turbulence for the same noise, but blunt the peak.
 const SPAN: usize = 4;
-/// Each star is compared with at most so many of the first ones.
+/// Each star is compared with at most this many of the first ones.
 const MAX_PARTNERS: usize = 6;
-/// The peak must stand so many standard deviations of chance above zero, and above the value at no lag.
+/// The peak must stand this many standard deviations of chance above zero, and above the value at no lag.
 const SIGNIFICANCE: f64 = 4.0;
 
 /// The correlations of pairs of sensors' changes, at each lag.

@@ -12,7 +12,7 @@ mod lag;
 mod screen;
 mod stated_noise;
 mod survey;
-mod tally;
+mod value_statistics;
 
 pub use self::screen::{Counts, Screen};
 pub use self::survey::Survey;

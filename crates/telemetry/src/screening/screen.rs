@@ -1,7 +1,7 @@
 //! What is left of some frames once the corrupted ones are out, and the cleaning of each block.
 //!
 //! Filling a gap with the mean would weaken the turbulence, and filling it from its neighbours would
-//! smooth it. So a value that is there a share `p` of the time counts `1 / p` times when it is, and
+//! smooth it. So a value that is there a fraction `p` of the time counts `1 / p` times when it is, and
 //! not at all when it is not. On average every product of two different values is then right.
 
 use std::ops::Range;
@@ -13,13 +13,13 @@ use rayon::prelude::*;
 use super::Survey;
 use super::baseline::{Baseline, Deviations, inverse};
 use super::stated_noise::usable_mask;
-use super::tally::{saturated_share, zero_is_lost};
+use super::value_statistics::{saturated_share, zero_is_lost};
 use crate::block::MAX_VALUE;
 use crate::runs::Runs;
 use crate::statistics::evenly;
 use crate::{CleanBlock, Defect, Fault, FaultySensor, FrameBlock, Result, SensorFault};
 
-/// A sensor is left out rather than cost the others this share of their frames: where three others
+/// A sensor is left out rather than cost the others this fraction of their frames: where three others
 /// remain, and where fewer do.
 const MAX_COST: [f64; 2] = [0.25, 0.5];
 const BASELINE_FRAMES: usize = 64;
@@ -44,7 +44,7 @@ struct LiveSensor {
     zero_is_lost: bool,
     saturated_share: f64,
     baseline: Baseline,
-    /// One over the share of the frames that have each value; `None` for a sensor whose gaps are only filled.
+    /// One over the fraction of the frames that have each value; `None` for a sensor whose gaps are only filled.
     weights: Option<Vec<f64>>,
     is_always_complete: bool,
 }
@@ -100,7 +100,7 @@ impl Survey {
         let screen = Screen { frames: self.frames.clone(), rejected, sensors, findings, dead_samples };
         match (screen.sensors.is_empty(), screen.frames()) {
             (true, _) => Err(Fault::AllSensorsDead { name: self.name.clone() }),
-            (_, 0 | 1) => Err(Fault::NoSoundFrames { name: self.name.clone() }),
+            (_, 0 | 1) => Err(Fault::NoUsableFrames { name: self.name.clone() }),
             _ => Ok(screen),
         }
     }
@@ -127,12 +127,12 @@ impl Survey {
 
     fn live(&self, star: usize) -> Option<LiveSensor> {
         let own = &self.sensors[star];
-        let is_sound = |index: usize| own.corrupted.of(index).or(self.unpaired.of(index)).is_none();
-        let sample: Vec<_> = self.sample.iter().filter(|(index, ..)| is_sound(*index)).collect();
+        let is_valid = |index: usize| own.corrupted.of(index).or(self.unpaired.of(index)).is_none();
+        let sample: Vec<_> = self.sample.iter().filter(|(index, ..)| is_valid(*index)).collect();
         let sensed: Vec<&[f64]> = sample.iter().map(|(_, sensed, _)| &sensed[own.values.clone()]).collect();
         let zero_is_lost = zero_is_lost(&sensed);
-        let mut is_live = own.tally.live(zero_is_lost);
-        let presence = own.tally.presence(zero_is_lost);
+        let mut is_live = own.statistics.live(zero_is_lost);
+        let presence = own.statistics.presence(zero_is_lost);
         let with_values = |is_live: &[bool]| {
             let (guide, kept) = without_dead(&self.instrument.guides[star], is_live)?;
             let values: Vec<usize> = kept.iter().map(|value| own.values.start + value).collect();
@@ -307,7 +307,7 @@ impl LiveSensor {
             return (counts, None);
         }
         let weights: Vec<f64> =
-            usual.iter().zip(&deviations.sound).map(|(weight, sound)| weight * sound).collect();
+            usual.iter().zip(&deviations.valid).map(|(weight, valid)| weight * valid).collect();
         let values = frame.iter_mut().zip(&self.baseline.centres);
         for ((value, centre), (deviation, weight)) in values.zip(deviations.values.iter().zip(&weights)) {
             *value = if value.is_nan() { *centre } else { *value } + (weight - 1.0) * deviation;

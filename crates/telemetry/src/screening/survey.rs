@@ -11,7 +11,7 @@ use super::classifier::Classifier;
 use super::copies::Copies;
 use super::darkness::Coherence;
 use super::lag::Lags;
-use super::tally::Tally;
+use super::value_statistics::ValueStatistics;
 use crate::block::MAX_VALUE;
 use crate::runs::Runs;
 use crate::{Defect, Fault, FaultySensor, FrameBlock, Instrument, Record, Result};
@@ -19,17 +19,17 @@ use crate::{Defect, Fault, FaultySensor, FrameBlock, Instrument, Record, Result}
 /// Values that the classifiers hold at a time, and the frames of an interval that this may come to.
 const INTERVAL_VALUES: usize = 1 << 20;
 const INTERVAL_FRAMES: Range<usize> = 256..1024;
-/// Lags are sought in at most so many intervals, evenly through the record.
+/// Lags are sought in at most this many intervals, evenly through the record.
 const LAG_INTERVALS: usize = 4;
 /// Values of the whole frames that are kept, evenly through the record, and the frames that this may come to.
 const SAMPLE_VALUES: usize = 1 << 19;
 const SAMPLE_FRAMES: Range<usize> = 24..200;
-/// An interval is dark if its coherence is no more than this and chance, and a small share of its sensor's best.
+/// An interval is dark if its coherence is no more than this and chance, and a small fraction of its sensor's best.
 const DARK_COHERENCE: f64 = 0.02;
 const DARK_SHARE: f64 = 0.2;
 /// Fewer subapertures show too little turbulence to tell it from noise.
 const MIN_FOR_DARKNESS: usize = 12;
-/// If more than this share of a sensor's values are absurd, the file is being misread.
+/// If more than this fraction of a sensor's values are absurd, the file is being misread.
 const MAX_ABSURD: f64 = 0.1;
 
 /// The corrupted frames and the faulty sensors that one pass over some frames of a record finds.
@@ -50,7 +50,7 @@ pub struct Survey {
 
 pub(super) struct SensorSurvey {
     pub values: Range<usize>,
-    pub tally: Tally,
+    pub statistics: ValueStatistics,
     pub corrupted: Runs,
     /// `None` for a sensor that sees little but tilt and focus: it takes no part in a profile.
     classifier: Option<Classifier>,
@@ -88,9 +88,10 @@ impl Survey {
             Ok::<(), Fault>(())
         })?;
         let is_absurd = |sensor: &SensorSurvey| {
-            sensor.tally.absurd as f64 > MAX_ABSURD * (sensor.tally.frames * sensor.values.len()) as f64
+            sensor.statistics.absurd as f64
+                > MAX_ABSURD * (sensor.statistics.frames * sensor.values.len()) as f64
         };
-        if survey.sensors.iter().all(|sensor| is_absurd(sensor) || sensor.tally.frames == 0)
+        if survey.sensors.iter().all(|sensor| is_absurd(sensor) || sensor.statistics.frames == 0)
             && survey.sensors.iter().any(is_absurd)
         {
             return Err(Fault::AbsurdValues { name: survey.name });
@@ -102,7 +103,7 @@ impl Survey {
     fn empty(record: &Record, frames: Range<usize>) -> Self {
         let instrument = record.instrument.clone();
         let sensor = |(guide, values): (&Probe, Range<usize>)| SensorSurvey {
-            tally: Tally::new(values.len()),
+            statistics: ValueStatistics::new(values.len()),
             values,
             corrupted: Runs::default(),
             classifier: guide.sees_turbulence().then(|| Classifier::new(guide)),
@@ -155,7 +156,7 @@ impl Survey {
         self.sensors.par_iter_mut().for_each(|sensor| {
             for (frame, &is_paired) in frames.clone().zip(&paired) {
                 let sensed = &block.sensed.col_as_slice(frame)[sensor.values.clone()];
-                let defect = if is_paired { sensor.tally.add(sensed) } else { None };
+                let defect = if is_paired { sensor.statistics.add(sensed) } else { None };
                 if let Some(classifier) = sensor.classifier.as_mut().filter(|_| is_paired && defect.is_none())
                 {
                     let mirror = block.mirror_in(frame).map(|mirror| &mirror[sensor.values.clone()]);
@@ -237,7 +238,7 @@ impl Survey {
     fn noise_share(&self, star: usize) -> f64 {
         let noise = self.instrument.stars[star].noise() * self.instrument.stars[star].unit();
         let values = self.sensors[star].classifier.as_ref().map_or(0, Classifier::anchored_values)
-            * self.sensors[star].tally.frames;
+            * self.sensors[star].statistics.frames;
         noise.powi(2) * values as f64 / self.agreement.power(star)
     }
 }

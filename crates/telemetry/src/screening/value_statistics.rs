@@ -10,15 +10,15 @@ use crate::statistics::{evenly, median};
 
 /// Frames that are remembered, to know them if they come again, as from a ring buffer that has stalled.
 const REMEMBERED: usize = 1 << 13;
-/// A frame is known by so many of its values.
+/// A frame is known by this many of its values.
 const FINGERPRINT_VALUES: usize = 48;
 /// Coarse or few values could repeat by chance, so a frame needs this many bits that vary to be known again.
 const MIN_DISTINCT: usize = 12;
-/// A value is dead if it is there less than this share as often as most are, or in fewer than this share of the frames.
+/// A value is dead if it is there less than this fraction as often as most are, or in fewer than this fraction of the frames.
 const MIN_PRESENCE: [f64; 2] = [0.5, 0.1];
 
 /// One sensor's counts over the frames in which it delivered.
-pub(super) struct Tally {
+pub(super) struct ValueStatistics {
     pub frames: usize,
     /// Values beyond any real wavefront.
     pub absurd: usize,
@@ -30,7 +30,7 @@ pub(super) struct Tally {
     latest: u64,
 }
 
-impl Tally {
+impl ValueStatistics {
     pub fn new(values: usize) -> Self {
         Self {
             frames: 0,
@@ -95,7 +95,7 @@ impl Tally {
             }
     }
 
-    /// The share of the frames that have each value.
+    /// The fraction of the frames that have each value.
     pub fn presence(&self, zero_is_lost: bool) -> Vec<f64> {
         let share = |(finite, zeros): (&f64, &f64)| {
             (finite - f64::from(zero_is_lost) * zeros) / self.frames.max(1) as f64
@@ -124,7 +124,7 @@ pub(super) fn zero_is_lost(frames: &[&[f64]]) -> bool {
     first < 5.0 || at(0.0) > 1.5 * peak + 4.0 * peak.sqrt()
 }
 
-/// The share of the values that have piled up at the ends of their ranges.
+/// The fraction of the values that have piled up at the ends of their ranges.
 ///
 /// Rounded values tie at their extremes too, but less often than one step further in.
 pub(super) fn saturated_share(frames: &[&[f64]], values: &[usize]) -> f64 {
