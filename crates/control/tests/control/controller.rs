@@ -1,47 +1,16 @@
 //! A controller's steps, against the law as it is written down.
 
-use altomo_control::{Cadence, Controller, Device, Law, Mirrors, Model, Plant, Servo};
-use altomo_geometry::{ARCSEC, Influence, Mask, Mirror, Modes, Probe, Pupil, Sensor, Source};
+use altomo_control::{Cadence, Controller, Estimator, Law, Model, Plant};
+use altomo_geometry::ARCSEC;
 use altomo_numerics::{Context, Matrix, Random, dense};
-use altomo_tomography::System;
-use altomo_turbulence::{Profile, VonKarman};
+
+use crate::fixtures::{self, assert_near, telescope};
 
 const ACTUATORS: usize = 25;
 const FRAMES: usize = 30;
 
-/// A laser, a tip-tilt star and one mirror.
-fn telescope() -> System {
-    let pupil = Pupil { diameter: 2.0, obscuration: 0.0 };
-    let axis = Source::natural([0.0; 2]);
-    let laser = Probe {
-        sensor: Sensor::slopes(pupil, 4).blind_to(Modes::Tilt),
-        source: Source { altitude: 9e4, ..axis },
-    };
-    System {
-        guides: vec![laser, Probe { sensor: Sensor::slopes(pupil, 1), source: axis }],
-        noise: vec![0.05 * ARCSEC, 0.005 * ARCSEC],
-        targets: vec![Probe { sensor: Sensor::wavefront(pupil, 9).blind_to(Modes::Piston), source: axis }],
-        weights: vec![1.0],
-        wavelength: 1.65e-6,
-        mirrors: vec![Mirror {
-            height: 0.0,
-            mask: Mask::from_fn(5, |_, _| true),
-            pitch: 0.5,
-            influence: Influence::Gaussian(0.3),
-            stroke: 1e-6,
-            rotation: 0.0,
-            shift: [0.0; 2],
-        }],
-        turbulence: VonKarman { r0: 0.15, outer_scale: 25.0 },
-        profile: Profile::new(&[0.0, 8000.0], &[0.7, 0.3]).unwrap(),
-    }
-}
-
 fn plant(law: Law) -> Plant {
-    let telescope = telescope();
-    let device = Device::new(telescope.mirrors[0].clone(), &Vec::from_iter(0..ACTUATORS));
-    let servo = Servo { predicts: law.ages().len() > 1, law, rate: 500.0, is_closed: true };
-    Plant::new(telescope, Some(Mirrors::described(vec![device])), Some(servo))
+    fixtures::plant(telescope(), law)
 }
 
 /// Random frames, the commands that a controller gives for them, and its control and interaction matrices.
@@ -63,11 +32,6 @@ fn stepped(plant: &Plant) -> [Matrix; 4] {
     ]
 }
 
-#[track_caller]
-fn assert_equal(found: f64, expected: f64) {
-    assert!((found - expected).abs() < 1e-9, "{found} is not {expected}");
-}
-
 #[test]
 fn each_step_is_the_pseudo_open_loop_law_with_every_age() {
     let [frames, commands, control, interaction] = stepped(&plant(Law::new(0.4, 2.25).with_ages(vec![0, 3])));
@@ -82,8 +46,12 @@ fn each_step_is_the_pseudo_open_loop_law_with_every_age() {
             let term = |column: usize| {
                 control[(actuator, column)] * open(column % values, frame - 3 * (column / values))
             };
-            let call: f64 = (0..2 * values).map(term).sum();
-            assert_equal(commands[(actuator, frame)], 0.6 * commands[(actuator, frame - 1)] + 0.4 * call);
+            let demand: f64 = (0..2 * values).map(term).sum();
+            assert_near(
+                commands[(actuator, frame)],
+                0.6 * commands[(actuator, frame - 1)] + 0.4 * demand,
+                1e-9,
+            );
         }
     }
 }
@@ -107,7 +75,7 @@ fn a_slow_star_acts_once_in_each_exposure_with_its_own_gain() {
             if frame % 4 == 3 {
                 parts[1] = 0.1 * parts[1] + 0.9 * (term(star, 4) + term(star + 1, 4));
             }
-            assert_equal(commands[(actuator, frame)], parts[0] + parts[1]);
+            assert_near(commands[(actuator, frame)], parts[0] + parts[1], 1e-9);
         }
     }
 }
@@ -122,13 +90,30 @@ fn a_dead_value_is_ignored_and_a_live_one_must_be_finite() {
     let model =
         Model { values: (0..count).filter(|value| !dead.contains(value)).collect(), ..telescope().into() };
     let frame = Vec::from_iter((0..count).map(|value| ARCSEC * (value as f64).sin()));
-    let spoiled = |value: usize| {
+    let corrupted = |value: usize| {
         let mut own = frame.clone();
         own[value] = f64::NAN;
         own
     };
     let expected = Controller::new(&plant, model.clone()).step(&frame, context).unwrap().to_vec();
     let mut controller = Controller::new(&plant, model);
-    assert!(controller.step(&spoiled(1), context).is_err());
-    assert_eq!(controller.step(&spoiled(dead[1]), context).unwrap(), expected);
+    assert!(controller.step(&corrupted(1), context).is_err());
+    assert_eq!(controller.step(&corrupted(dead[1]), context).unwrap(), expected);
+}
+
+#[test]
+fn the_matrix_free_estimator_gives_what_the_control_matrix_does() {
+    let context = Context::default();
+    let ages = [4, 0, 1];
+    let plant = plant(Law::new(0.4, 1.5).with_ages(ages.into()));
+    let controller = Controller::new(&plant, telescope().into());
+    let values = telescope().measurements();
+    let frames = ARCSEC * Random::new(2).normal_matrix(values, FRAMES);
+    let stacked = Matrix::from_fn(3 * values, FRAMES, |row, frame| {
+        frame.checked_sub(ages[row / values]).map_or(0.0, |then| frames[(row % values, then)])
+    });
+    let expected = dense::product(controller.control(context).unwrap(), stacked.as_ref());
+    let mut estimator = Estimator::new(&controller, FRAMES, context).unwrap();
+    let found = estimator.advance(frames.as_ref(), context).unwrap().1.unwrap();
+    assert!((found - &expected).norm_max() < 1e-6 * expected.norm_max());
 }
