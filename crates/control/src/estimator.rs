@@ -6,39 +6,36 @@ use altomo_tomography::{MirrorFit, Planner, ReconstructorPlan, Scratch};
 use crate::Controller;
 use crate::history::DelayLine;
 
-/// Gives what a controller's matrices would of some frames, before the law's gain.
+/// Reconstructs open-loop frames as a controller's matrices would, without forming them. No loop gain is applied.
 pub struct Estimator<'a> {
     controller: &'a Controller<'a>,
     fit: Option<&'a MirrorFit>,
-    /// To the science points, and then to those at which any mirrors are fitted.
+    /// Reconstructs at the science points, and then at the points where any mirrors are fitted.
     plan: ReconstructorPlan,
     frames: DelayLine,
 }
 
 impl<'a> Estimator<'a> {
-    /// For about so many frames in all.
+    /// Plans the reconstruction of about so many `frames` in total.
     pub fn new(controller: &'a Controller, frames: usize, context: Context) -> Result<Self> {
         let fit = controller.plant.fit(context)?;
         let mut model = controller.predictor.clone();
         model.targets.extend(fit.into_iter().flat_map(|fit| fit.as_fitted(&controller.predictor).targets));
         model.weights.resize(model.targets.len(), 0.0);
         let form = Planner::new(&model, context).reconstructing(frames);
-        let frames = DelayLine::new(&controller.law(), controller.plant.telescope().measurements());
+        let frames = DelayLine::new(&controller.law, controller.plant.telescope().measurements());
         Ok(Self { controller, fit, plan: ReconstructorPlan::new(model, form, context.quiet())?, frames })
     }
 
-    /// The values that it works out for each frame.
+    /// The number of wavefront values that are reconstructed for each frame.
     pub fn values(&self) -> usize {
         self.plan.model().targets.iter().map(|target| target.sensor.values()).sum()
     }
 
-    /// For the next frames, one a column: every direction's wavefront, and the commands that cancel them.
+    /// Takes the next frames, one a column. Returns every direction's wavefront, and the commands that cancel them.
     pub fn advance(&mut self, frames: View, context: Context) -> Result<(Matrix, Option<Matrix>)> {
-        let stacked = self.frames.stacked(frames);
-        let places = self.controller.places();
-        let mut own =
-            Matrix::from_fn(places.len(), frames.ncols(), |value, frame| stacked[(places[value], frame)]);
-        self.controller.spanning_law().iter().for_each(|law| law.to_spans(own.as_mut()));
+        let mut own = self.controller.valid_rows(self.frames.stacked(frames).as_ref());
+        self.controller.span_law.to_spans(own.as_mut());
         // Cold starts, so that a frame's answer does not depend on those before it.
         let all = self.plan.wavefronts(own.as_ref(), &mut Scratch::default(), context.quiet())?;
         let science = &self.controller.predictor;

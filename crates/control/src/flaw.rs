@@ -40,7 +40,7 @@ pub enum CalibrationError {
     Actuators { mirror: usize, percent: f64 },
 }
 
-/// The mistake that would explain a sensor's rows.
+/// The likely mistake in the order of a sensor's rows of an interaction matrix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "the messages say")]

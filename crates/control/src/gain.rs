@@ -1,4 +1,4 @@
-//! The gain that best weighs lag against noise.
+//! The loop gain that best balances servo lag against noise.
 
 use altomo_numerics::{Context, Result, View};
 
@@ -10,18 +10,18 @@ const STEPS: usize = 10;
 /// Frames that are scored. The gains share them, so their differences need few.
 const FRAMES: usize = 150;
 
-/// The error at each of some gains, while the interaction matrix is right.
+/// The simulated residual error at loop gains from 0.1 to 1, with a correct interaction matrix.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct GainScan {
     /// Each gain, and the field's mean variance in m².
     pub variances: Vec<[f64; 2]>,
-    /// The rms of the commands that the turbulence calls for.
+    /// The rms of each command before the law's filter.
     pub command_rms: Vec<f64>,
 }
 
 impl GainScan {
-    /// For `control` from the sky's measurements to commands, with all of a law but its gain.
+    /// Simulates a `control` matrix, from the sky's measurements to commands, under a law at each gain.
     pub fn new(control: View, own: &Law, sky: Sky, context: Context) -> Result<Self> {
         let laws = Vec::from_iter((1..=STEPS).map(|step| own.clone().with_gain(step as f64 / STEPS as f64)));
         let settled = laws[0].settling_frames();
@@ -33,7 +33,7 @@ impl GainScan {
         Ok(Self { variances: laws.iter().zip(&variances).map(point).collect(), command_rms })
     }
 
-    /// The gain of least error.
+    /// The gain with the smallest error.
     pub fn best(&self) -> f64 {
         self.variances.iter().min_by(|a, b| a[1].total_cmp(&b[1])).map_or(1.0, |[gain, _]| *gain)
     }

@@ -1,4 +1,4 @@
-//! The last few commands and frames of a law. Before the first, all are zero.
+//! Delay lines for a law's recent commands and frames. They start full of zeros.
 
 use std::collections::VecDeque;
 
@@ -6,7 +6,7 @@ use altomo_numerics::dense::{self, add_scaled};
 use altomo_numerics::{Matrix, View};
 
 use crate::Law;
-use crate::law::{Group, taps};
+use crate::law::{RateGroup, taps};
 
 /// Vectors of one length, the newest first.
 #[derive(Clone)]
@@ -29,32 +29,29 @@ impl History {
         &mut self.0[0]
     }
 
-    /// Their mean over some ages, after a delay that may be fractional.
+    /// The mean of the vectors of some ages, after a delay that may be fractional.
     pub fn mean(&self, ages: std::ops::Range<usize>, delay: f64) -> Vec<f64> {
         let mut mean = vec![0.0; self.0[0].len()];
-        for (delay, share) in taps(delay).into_iter().filter(|(_, share)| *share > 0.0) {
+        for (delay, weight) in taps(delay).into_iter().filter(|(_, weight)| *weight > 0.0) {
             ages.clone()
-                .for_each(|age| add_scaled(&mut mean, share / ages.len() as f64, &self.0[age + delay]));
+                .for_each(|age| add_scaled(&mut mean, weight / ages.len() as f64, &self.0[age + delay]));
         }
         mean
     }
 }
 
-/// Gives each frame with those of a law's other ages, as its matrix takes them.
+/// Stacks each frame with the frames of a law's other ages, as the control matrix takes them.
 pub(crate) struct DelayLine {
     ages: Vec<usize>,
-    groups: Vec<Group>,
+    groups: Vec<RateGroup>,
     frames: History,
 }
 
 impl DelayLine {
     /// For frames of so many values.
     pub fn new(law: &Law, values: usize) -> Self {
-        Self {
-            ages: law.ages().to_vec(),
-            groups: law.groups(values),
-            frames: History::new(values, law.oldest()),
-        }
+        let frames = History::new(values, law.oldest());
+        Self { ages: law.ages().to_vec(), groups: law.groups(values), frames }
     }
 
     /// Takes the next frames, one a column. A slow star's ages are counted in its own frames.
@@ -63,7 +60,7 @@ impl DelayLine {
         for (frame, out) in dense::columns_mut(stacked.as_mut()).into_iter().enumerate() {
             self.frames.start_frame().copy_from_slice(dense::column(frames, frame));
             for (out, &age) in out.chunks_mut(frames.nrows()).zip(&self.ages) {
-                for Group { cadence, values, .. } in &self.groups {
+                for RateGroup { cadence, values, .. } in &self.groups {
                     let then = &self.frames.0[age * cadence.period];
                     values.iter().for_each(|own| out[own.clone()].copy_from_slice(&then[own.clone()]));
                 }
@@ -72,39 +69,35 @@ impl DelayLine {
         stacked
     }
 
-    /// What the next frames call for from each group, through a `control` matrix.
-    pub fn calls(&mut self, control: View, frames: View) -> Vec<Matrix> {
+    /// The demands of the next frames, `control · stacked frames`, separately for each group of stars.
+    pub fn demands(&mut self, control: View, frames: View) -> Vec<Matrix> {
         let stacked = self.stacked(frames);
-        let of_group = |group: &Group| {
-            let mut calls = Matrix::zeros(control.nrows(), frames.ncols());
+        let of_group = |group: &RateGroup| {
+            let mut demands = Matrix::zeros(control.nrows(), frames.ncols());
             for first in (0..stacked.nrows()).step_by(frames.nrows()) {
-                for own in group.values.iter().map(|own| first + own.start..first + own.end) {
-                    dense::add_product(
-                        calls.as_mut(),
-                        control.get(.., own.clone()),
-                        stacked.get(own, ..),
-                        1.0,
-                    );
+                for rows in group.values.iter().map(|own| first + own.start..first + own.end) {
+                    let columns = control.get(.., rows.clone());
+                    dense::add_product(demands.as_mut(), columns, stacked.get(rows, ..), 1.0);
                 }
             }
-            calls
+            demands
         };
         self.groups.iter().map(of_group).collect()
     }
 }
 
-/// Turns what slow sensors see in each of the loop's frames into what they give: their last exposure's mean.
-pub(crate) struct Shutters {
-    slow: Vec<Group>,
+/// Simulates slow sensors, which average the loop's frames over an exposure and hold the result until the next.
+pub(crate) struct SampleAndHold {
+    slow: Vec<RateGroup>,
     seen: History,
     held: Vec<f64>,
     frame: usize,
 }
 
-impl Shutters {
+impl SampleAndHold {
     /// For frames of so many values.
     pub fn new(law: &Law, values: usize) -> Self {
-        let reach = |group: &Group| group.cadence.period + group.cadence.readout - 1;
+        let reach = |group: &RateGroup| group.cadence.period + group.cadence.readout - 1;
         let slow = Vec::from_iter(law.groups(values).into_iter().filter(|group| reach(group) > 0));
         let seen = History::new(values, slow.iter().map(reach).max().unwrap_or(0));
         Self { slow, seen, held: vec![0.0; values], frame: 0 }
@@ -114,7 +107,7 @@ impl Shutters {
     pub fn expose(&mut self, mut frames: Matrix) -> Matrix {
         for frame in dense::columns_mut(frames.as_mut()).into_iter().filter(|_| !self.slow.is_empty()) {
             self.seen.start_frame().copy_from_slice(frame);
-            for Group { cadence, values, .. } in &self.slow {
+            for RateGroup { cadence, values, .. } in &self.slow {
                 let exposure = cadence.readout..cadence.readout + cadence.period;
                 let mean = cadence.is_due(self.frame).then(|| self.seen.mean(exposure, 0.0));
                 for own in values {

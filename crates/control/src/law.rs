@@ -2,11 +2,9 @@
 
 use std::ops::Range;
 
-use altomo_numerics::dense::stepwise;
-use altomo_numerics::{Context, Matrix, Result, View};
 use altomo_tomography::System;
 
-/// The law, with `c[t]` on the mirrors during frame `t + delay`:
+/// A pseudo-open-loop control law. The commands `c[t]` are on the mirrors during frame `t + delay`:
 ///
 /// ```text
 /// open[t] = data[t] − interaction · c[t − delay]
@@ -24,22 +22,22 @@ pub struct Law {
     stars: Vec<(usize, Cadence)>,
 }
 
-/// How one star's sensor takes part in a loop.
+/// The frame rate, readout delay and gain of one guide star's sensor, relative to the loop's.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Cadence {
-    /// The loop's frames in each of its exposures. The first starts with frame 0.
+    /// The exposure time, in loop frames. The first exposure starts with frame 0.
     pub period: usize,
-    /// The loop's frames from the last of an exposure to the one that brings its values.
+    /// The readout delay: loop frames from the last frame of an exposure to the one that delivers its values.
     pub readout: usize,
-    /// Its gain, if not the law's.
+    /// The star's own gain, if it differs from the law's.
     pub gain: Option<f64>,
 }
 
 impl Cadence {
-    /// In every frame, at the law's gain.
+    /// A sensor that is read in every frame, at the law's gain.
     pub const USUAL: Self = Self { period: 1, readout: 0, gain: None };
 
-    /// Whether a frame brings new values.
+    /// Whether the sensor delivers new values in this loop frame.
     pub(crate) fn is_due(self, frame: usize) -> bool {
         (frame + 1).checked_sub(self.readout).is_some_and(|end| end > 0 && end.is_multiple_of(self.period))
     }
@@ -47,50 +45,47 @@ impl Cadence {
 
 /// The stars that share a cadence.
 #[derive(Clone, Debug)]
-pub(crate) struct Group {
+pub(crate) struct RateGroup {
     pub cadence: Cadence,
     pub gain: f64,
-    /// Their places in a frame.
+    /// The indices of these stars' values in a frame.
     pub values: Vec<Range<usize>>,
 }
 
-/// The share of its last command that a filter keeps. At no gain there is never a command to keep.
-pub(crate) fn memory(gain: f64) -> f64 {
+/// The pole of the law's filter, `1 − gain`. At zero gain the commands stay zero, so the pole is taken as zero.
+pub(crate) fn filter_pole(gain: f64) -> f64 {
     if gain > 0.0 { 1.0 - gain } else { 0.0 }
 }
 
-/// The ages of the two commands that are on the mirrors after a delay, the newer first, with their shares.
+/// Linear interpolation of a fractional delay: the whole delays on either side, shorter first, and their weights.
 pub(crate) fn taps(delay: f64) -> [(usize, f64); 2] {
     [(delay as usize, 1.0 - delay.fract()), (delay as usize + 1, delay.fract())]
 }
 
 impl Law {
-    /// `delay` is in frames. A fractional one mixes the commands on either side of it. It takes only the newest frame.
+    /// A law that uses only the newest frame. `delay` is in frames, and a fractional one is interpolated linearly.
     pub fn new(gain: f64, delay: f64) -> Self {
-        assert!(
-            gain >= 0.0 && delay >= 0.0 && (gain + delay).is_finite(),
-            "a law has a gain and no foresight"
-        );
+        assert!(gain >= 0.0 && delay >= 0.0 && (gain + delay).is_finite(), "a law is finite and causal");
         Self { gain, delay, ages: vec![0], stars: vec![] }
     }
 
-    /// The same law, taking the frames of these ages, which include 0.
+    /// Sets the ages, in frames, of the measurements that the control matrix takes. They must include 0.
     pub fn with_ages(self, ages: Vec<usize>) -> Self {
         assert!(ages.contains(&0), "a law takes the newest frame");
         Self { ages, ..self }
     }
 
-    /// The same law at another gain. Stars that have their own keep it.
+    /// Sets the loop gain. Stars that have a gain of their own keep it.
     pub fn with_gain(self, gain: f64) -> Self {
         Self { gain, ..self }
     }
 
-    /// The same law with another delay.
+    /// Sets the delay, in frames.
     pub fn with_delay(self, delay: f64) -> Self {
         Self { delay, ..self }
     }
 
-    /// The same law for a telescope whose guides have these cadences.
+    /// Sets the cadence of each of the telescope's guide stars.
     pub fn with_cadences(self, telescope: &System, cadences: &[Cadence]) -> Self {
         assert_eq!(cadences.len(), telescope.guides.len(), "each guide has a cadence");
         let is_usual = cadences.iter().all(|&own| own == Cadence::USUAL);
@@ -98,7 +93,7 @@ impl Law {
         Self { stars: counts.zip(cadences.iter().copied()).filter(|_| !is_usual).collect(), ..self }
     }
 
-    /// The gain.
+    /// The loop gain.
     pub fn gain(&self) -> f64 {
         self.gain
     }
@@ -108,12 +103,12 @@ impl Law {
         self.delay
     }
 
-    /// The ages of the frames that it takes.
+    /// The ages, in frames, of the measurements that the control matrix takes.
     pub fn ages(&self) -> &[usize] {
         &self.ages
     }
 
-    /// One star's cadence.
+    /// The cadence of the guide star with this index.
     pub fn cadence(&self, star: usize) -> Cadence {
         self.stars.get(star).map_or(Cadence::USUAL, |own| own.1)
     }
@@ -128,17 +123,22 @@ impl Law {
         self.groups(0).iter().map(|group| group.gain).fold(0.0, f64::max)
     }
 
-    /// The groups of stars in a frame of so many values.
-    pub(crate) fn groups(&self, values: usize) -> Vec<Group> {
+    /// The index of age 0 among the law's ages.
+    pub(crate) fn newest(&self) -> usize {
+        self.ages.iter().position(|&age| age == 0).expect("a law takes the newest frame")
+    }
+
+    /// The stars grouped by cadence. `values` is the length of a frame, and matters only for the groups' indices.
+    pub(crate) fn groups(&self, values: usize) -> Vec<RateGroup> {
         let usual = [(values, Cadence::USUAL)];
-        let mut groups: Vec<Group> = vec![];
+        let mut groups: Vec<RateGroup> = vec![];
         let mut first = 0;
         for &(count, cadence) in if self.is_uniform() { &usual[..] } else { &self.stars } {
-            let place = groups.iter().position(|group| group.cadence == cadence).unwrap_or_else(|| {
-                groups.push(Group { cadence, gain: cadence.gain.unwrap_or(self.gain), values: vec![] });
+            let index = groups.iter().position(|group| group.cadence == cadence).unwrap_or_else(|| {
+                groups.push(RateGroup { cadence, gain: cadence.gain.unwrap_or(self.gain), values: vec![] });
                 groups.len() - 1
             });
-            groups[place].values.push(first..first + count);
+            groups[index].values.push(first..first + count);
             first += count;
         }
         groups
@@ -147,38 +147,16 @@ impl Law {
     /// The loop's frames from the start of the oldest exposure that a command takes, to that command.
     pub(crate) fn oldest(&self) -> usize {
         let age = self.ages.iter().copied().max().unwrap_or(0);
-        let reach = |group: &Group| group.cadence.readout + (age + 1) * group.cadence.period - 1;
+        let reach = |group: &RateGroup| group.cadence.readout + (age + 1) * group.cadence.period - 1;
         self.groups(0).iter().map(reach).max().unwrap_or(0)
     }
 
-    /// Frames after which flat mirrors at the start are forgotten to a part in a thousand, if ever.
+    /// The frames in which the transient from flat mirrors decays to 1e-3. An unstable filter adds none.
     pub fn settling_frames(&self) -> usize {
-        let decay = |group: &Group| match memory(group.gain).abs() {
-            memory @ ..1.0 => (1e-3f64.ln() / memory.ln()).ceil() as usize * group.cadence.period,
+        let decay = |group: &RateGroup| match filter_pole(group.gain).abs() {
+            pole @ ..1.0 => (1e-3f64.ln() / pole.ln()).ceil() as usize * group.cadence.period,
             _ => 0,
         };
         self.delay.ceil() as usize + self.groups(0).iter().map(decay).max().unwrap_or(0) + self.oldest()
-    }
-
-    /// For each group: its columns of a `control` matrix at each age, times its rows of `right`, side by side.
-    pub(crate) fn by_group(&self, control: View, right: View, context: Context) -> Result<Vec<Matrix>> {
-        let (values, columns) = right.shape();
-        assert_eq!(control.ncols(), self.ages.len() * values, "the matrix takes a frame of each age");
-        let of_group = |group: Group| {
-            context.reserve(
-                "the loop's feedback",
-                (control.nrows() * self.ages.len()) as f64 * columns as f64,
-            )?;
-            let mut product = Matrix::zeros(control.nrows(), self.ages.len() * columns);
-            for age in 0..self.ages.len() {
-                for own in &group.values {
-                    let left = control.subcols(age * values + own.start, own.len());
-                    let out = product.subcols_mut(age * columns, columns);
-                    stepwise::add_product(out, left, right.get(own.clone(), ..), 1.0, context)?;
-                }
-            }
-            Ok(product)
-        };
-        self.groups(values).into_iter().map(of_group).collect()
     }
 }

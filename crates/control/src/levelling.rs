@@ -1,13 +1,14 @@
-//! The commands of a measured interaction matrix, which may each be in a unit of its own.
+//! Normalisation of a measured interaction matrix, whose commands may each be in a unit of their own.
 
 use altomo_geometry::Kind;
 use altomo_numerics::{Matrix, View, dense};
-use altomo_tomography::{System, ranges};
+use altomo_tomography::System;
 
 use crate::order::column_curl;
-use crate::remainder::as_layer;
+use crate::remainder::{as_layer, whitened};
+use crate::stars::{finest_rows, sensor_rows, subaperture_powers};
 
-/// An actuator moves about so many samples of a sensor, or this share of them if that is more.
+/// An actuator moves about so many subapertures of a sensor, or this share of them if that is more.
 const LOCAL_SAMPLES: f64 = 12.0;
 const LOCAL_SHARE: f64 = 0.1;
 /// Among actuators, a column that fills the pupil with more curl than this is the noise of a dead one.
@@ -15,20 +16,15 @@ const MAX_CURL: f64 = 0.05;
 
 /// Which columns move the whole mirror, as its modes and a tip-tilt mirror's axes do.
 pub(crate) fn modes(system: &System, columns: View) -> Vec<bool> {
-    let sensors = || system.guides.iter().map(|guide| &guide.sensor).zip(ranges(&system.guides));
-    let (finest, rows) = sensors().find(|(sensor, _)| *sensor == system.finest()).expect("it is a guide's");
-    let cells = finest.mask().cells().len();
-    let mut whitened = columns.to_owned();
-    as_layer(system, 0.0).whiten(whitened.as_mut());
+    let (finest, rows) = finest_rows(system);
+    let whitened = whitened(&as_layer(system, 0.0), columns.to_owned());
     let is_spread = |command: usize| {
-        let own = &whitened.col_as_slice(command)[rows.clone()];
-        let power = |cell: usize| own[cell..].iter().step_by(cells).map(|value| value * value).sum::<f64>();
-        let powers = Vec::from_iter((0..cells).map(power));
-        let moved = dense::dot(own, own).powi(2) / dense::dot(&powers, &powers);
-        moved > LOCAL_SAMPLES.max(LOCAL_SHARE * cells as f64)
+        let powers = subaperture_powers(finest, &whitened.col_as_slice(command)[rows.clone()]);
+        let moved = powers.iter().sum::<f64>().powi(2) / dense::dot(&powers, &powers);
+        moved > LOCAL_SAMPLES.max(LOCAL_SHARE * powers.len() as f64)
     };
     let is_tilt = |command: usize| {
-        let tilts = sensors().filter(|(sensor, _)| sensor.kind() == Kind::TipTilt);
+        let tilts = sensor_rows(system).filter(|(sensor, _)| sensor.kind() == Kind::TipTilt);
         let power: f64 = tilts.map(|(_, rows)| whitened.get(rows, command).squared_norm_l2()).sum();
         power > 0.5 * whitened.col(command).squared_norm_l2()
     };
@@ -46,18 +42,18 @@ pub(crate) fn modes(system: &System, columns: View) -> Vec<bool> {
 }
 
 /// Factors that bring the modes, and the strongest tenth of the actuators, to the size of the next actuator.
-/// A few columns in units of their own would otherwise drown all the rest in every check.
-pub(crate) fn levelling(system: &System, columns: View) -> Vec<f64> {
+/// A few columns in units of their own would otherwise dominate every check.
+pub(crate) fn normalising_factors(system: &System, columns: View) -> Vec<f64> {
     let norms = Vec::from_iter(columns.col_iter().map(|column| column.norm_l2()).zip(modes(system, columns)));
     let mut sorted =
         Vec::from_iter(norms.iter().filter(|(norm, is_mode)| *norm > 0.0 && !is_mode).map(|own| own.0));
     sorted.sort_by(|a, b| b.total_cmp(a));
-    let most = sorted.get(sorted.len() / 10).copied().unwrap_or(1.0);
-    norms.iter().map(|&(norm, is_mode)| if is_mode { most / norm } else { (most / norm).min(1.0) }).collect()
+    let cap = sorted.get(sorted.len() / 10).copied().unwrap_or(1.0);
+    norms.iter().map(|&(norm, is_mode)| if is_mode { cap / norm } else { (cap / norm).min(1.0) }).collect()
 }
 
-pub(crate) fn levelled(system: &System, columns: View) -> Matrix {
-    scaled(columns, &levelling(system, columns))
+pub(crate) fn normalised(system: &System, columns: View) -> Matrix {
+    scaled(columns, &normalising_factors(system, columns))
 }
 
 /// Each column times its factor.

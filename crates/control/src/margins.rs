@@ -1,42 +1,42 @@
-//! How wrong the interaction matrix may be before the loop diverges.
+//! Stability margins: how wrong the interaction matrix may be before the loop diverges.
 
-use altomo_geometry::{Point, Probe};
+use altomo_geometry::Point;
 use altomo_numerics::{Context, Result, View, dense};
 use altomo_tomography::System;
 
-use crate::mirrors::shifted;
-use crate::poles::{Poles, are_within, edge};
+use crate::mirrors::shifted_guides;
+use crate::poles::{Poles, are_within, bisect};
 use crate::recursion::Feedback;
-use crate::{Law, Mirrors};
+use crate::{Controller, Law, Mirrors};
 
-/// The greatest factor on the sensors' gain that is tried, and the step between those tried
-/// with the halvings that follow: where the poles are known, and where each try is costly.
+/// The greatest factor on the sensors' gain that is tried.
 const MAX_SENSOR_GAIN: f64 = 20.0;
+/// The step and the bisections of the search in gain: where the poles are known, and where each trial is costly.
 const GAIN_SEARCH: [(f64, usize); 2] = [(0.05, 12), (0.5, 5)];
-/// The same for a shift, in the finest sensor's samples.
+/// The greatest shift that is tried, and the search's step, in the finest sensor's subapertures.
 const MAX_SHIFT: f64 = 2.0;
 const SHIFT_STEP: f64 = 0.25;
-/// No real loop is known better than this, in gain and in samples, so a smaller margin is none.
+/// No real loop is calibrated better than this, in gain and in subapertures, so a smaller margin is unsafe.
 const MIN_GAIN_MARGIN: f64 = 0.1;
 const MIN_SHIFT_MARGIN: f64 = 0.05;
 const AXES: [Point; 4] = [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]];
 
-/// The errors, one at a time, up to which a loop is stable.
+/// The calibration errors, one at a time, up to which a loop is stable.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Margins {
-    /// Whether it is stable if the interaction matrix is right.
+    /// Whether the loop is stable if the interaction matrix is right.
     pub is_stable: bool,
-    /// Whether it also bears a tenth in gain and a twentieth of a sample in shift.
+    /// Whether the loop also tolerates a gain error of 10% and a shift of 0.05 subapertures.
     pub is_safe: bool,
-    /// The least and the greatest factor on the gain of all sensors. The search ends at 0 and at 20.
+    /// The lowest and the highest stable factor on the gain of all sensors. The search ends at 0 and at 20.
     pub sensor_gains: [f64; 2],
-    /// The shift of all sensors against the mirrors, either way along x or y, in metres. The search ends at two samples.
+    /// The largest stable shift of all sensors along ±x or ±y, in metres. The search ends at two subapertures.
     pub shift: f64,
 }
 
 impl Margins {
-    /// For `control` from the `system`'s measurements to commands. `mirrors` is `None` if the sensors do not see them.
+    /// The margins of a `control` matrix from the `system`'s measurements to commands. In open loop, give no `mirrors`.
     pub fn new(
         law: &Law,
         control: View,
@@ -44,54 +44,26 @@ impl Margins {
         mirrors: Option<&Mirrors>,
         context: Context,
     ) -> Result<Self> {
-        let pitch = system.finest().pitch();
-        if !are_within(1.0, law, 1.0, &[]) {
-            return Ok(Self { is_stable: false, is_safe: false, sensor_gains: [1.0; 2], shift: 0.0 });
-        }
-        let Some(mirrors) = mirrors else {
-            return Ok(Self {
-                is_stable: true,
-                is_safe: true,
-                sensor_gains: [0.0, MAX_SENSOR_GAIN],
-                shift: MAX_SHIFT * pitch,
-            });
-        };
-        let trials = Trials::new(law, control, system, mirrors, context)?;
-        let poles = trials.poles()?;
-        let (step, halvings) = GAIN_SEARCH[usize::from(!poles.are_known())];
-        let lower = first_failure(step, 1.0, halvings, |error| poles.are_stable(-error))?;
-        let higher = first_failure(step, MAX_SENSOR_GAIN - 1.0, halvings, |error| poles.are_stable(error))?;
-        let mut samples = MAX_SHIFT;
-        for (done, axis) in AXES.into_iter().enumerate() {
-            context.report("margins of stability", done, 4)?;
-            let bears = |samples: f64| trials.bears_shift(axis, samples);
-            // Only a direction that is worse than those before needs a search.
-            if done == 0 || !bears(samples)? {
-                samples = first_failure(SHIFT_STEP, samples, 5, bears)?;
-            }
-        }
-        Ok(Self {
-            is_stable: true,
-            is_safe: lower.min(higher) >= MIN_GAIN_MARGIN && samples >= MIN_SHIFT_MARGIN,
-            sensor_gains: [1.0 - lower, 1.0 + higher],
-            shift: samples * pitch,
-        })
+        Trials { law, control, system, mirrors, context }.margins()
+    }
+}
+
+impl Controller<'_> {
+    /// The stability margins of the controller's loop.
+    pub fn margins(&self, context: Context) -> Result<Margins> {
+        self.trials(context)?.margins()
     }
 
-    /// The same, but only of a loop that is not safe. To see that one is takes a tenth of the time.
-    pub fn if_unsafe(
-        law: &Law,
-        control: View,
-        system: &System,
-        mirrors: Option<&Mirrors>,
-        context: Context,
-    ) -> Result<Option<Self>> {
-        if let Some(mirrors) = mirrors.filter(|_| are_within(1.0, law, 1.0, &[]))
-            && Trials::new(law, control, system, mirrors, context)?.bears_least()?
-        {
-            return Ok(None);
-        }
-        Ok(Some(Self::new(law, control, system, mirrors, context)?).filter(|margins| !margins.is_safe))
+    /// The stability margins, or `None` if the loop is safe. Confirming that takes a tenth of the time.
+    pub fn margins_if_unsafe(&self, context: Context) -> Result<Option<Margins>> {
+        let trials = self.trials(context)?;
+        Ok(if trials.is_safe()? { None } else { Some(trials.margins()?).filter(|margins| !margins.is_safe) })
+    }
+
+    fn trials<'a>(&'a self, context: Context<'a>) -> Result<Trials<'a>> {
+        let control = self.control(context)?;
+        let system = self.plant.telescope();
+        Ok(Trials { law: &self.law, control, system, mirrors: self.mirrors_in_loop(), context })
     }
 }
 
@@ -100,67 +72,79 @@ struct Trials<'a> {
     law: &'a Law,
     control: View<'a>,
     system: &'a System,
-    mirrors: &'a Mirrors,
-    /// `control · interaction`, for each age.
-    nominal: Vec<Feedback>,
+    mirrors: Option<&'a Mirrors>,
     context: Context<'a>,
 }
 
-impl<'a> Trials<'a> {
-    fn new(
-        law: &'a Law,
-        control: View<'a>,
-        system: &'a System,
-        mirrors: &'a Mirrors,
-        context: Context<'a>,
-    ) -> Result<Self> {
-        let trials = Self { law, control, system, mirrors, nominal: vec![], context };
-        Ok(Self { nominal: vec![trials.through_loop([0.0; 2])?], ..trials })
+impl Trials<'_> {
+    fn margins(&self) -> Result<Margins> {
+        if !are_within(1.0, self.law, 1.0, &[]) {
+            return Ok(Margins { is_stable: false, is_safe: false, sensor_gains: [1.0; 2], shift: 0.0 });
+        }
+        let nominal = self.feedback([0.0; 2])?;
+        let poles = Poles::new(self.law, nominal.as_slice(), self.context)?;
+        let search = GAIN_SEARCH[usize::from(!poles.are_known())];
+        let lower = first_failure(search, 1.0, |error| poles.are_stable(-error))?;
+        let higher = first_failure(search, MAX_SENSOR_GAIN - 1.0, |error| poles.are_stable(error))?;
+        let mut shift = MAX_SHIFT;
+        for (done, axis) in AXES.into_iter().enumerate() {
+            self.context.report("margins of stability", done, 4)?;
+            let is_stable = |shift: f64| self.tolerates_shift(&nominal, axis, shift);
+            // Only a direction that is worse than those before needs a search.
+            if done == 0 || !is_stable(shift)? {
+                shift = first_failure((SHIFT_STEP, 5), shift, is_stable)?;
+            }
+        }
+        Ok(Margins {
+            is_stable: true,
+            is_safe: lower.min(higher) >= MIN_GAIN_MARGIN && shift >= MIN_SHIFT_MARGIN,
+            sensor_gains: [1.0 - lower, 1.0 + higher],
+            shift: shift * self.system.finest().pitch(),
+        })
     }
 
-    fn through_loop(&self, shift: Point) -> Result<Feedback> {
-        let guides: Vec<Probe> = self.system.guides.iter().map(|guide| shifted(guide, shift)).collect();
-        let interaction = self.mirrors.seen_by(&guides, self.context)?;
-        Feedback::new(self.law, self.control, interaction.as_ref(), self.law.delay(), self.context)
+    /// Whether the loop is stable at each of the minimum margins.
+    fn is_safe(&self) -> Result<bool> {
+        let nominal = self.feedback([0.0; 2])?;
+        let poles = Poles::new(self.law, nominal.as_slice(), self.context)?;
+        let mut is_safe = are_within(1.0, self.law, 1.0, &[]);
+        is_safe = is_safe && poles.are_stable(-MIN_GAIN_MARGIN)? && poles.are_stable(MIN_GAIN_MARGIN)?;
+        for axis in AXES {
+            is_safe = is_safe && self.tolerates_shift(&nominal, axis, MIN_SHIFT_MARGIN)?;
+        }
+        Ok(is_safe)
     }
 
-    /// Those for an error in the sensors' gain.
-    fn poles(&self) -> Result<Poles<'_>> {
-        Poles::new(self.law, &self.nominal, self.context)
+    /// `control · interaction` after a shift of all sensors, in metres. An open loop has no feedback.
+    fn feedback(&self, shift: Point) -> Result<Option<Feedback>> {
+        let Some(mirrors) = self.mirrors else { return Ok(None) };
+        let interaction = mirrors.seen_by(&shifted_guides(self.system, shift), self.context)?;
+        Feedback::new(self.law, self.control, interaction.as_ref(), self.law.delay(), self.context).map(Some)
     }
 
-    fn bears_shift(&self, axis: Point, samples: f64) -> Result<bool> {
-        let mut feedback =
-            self.through_loop(axis.map(|share| share * samples * self.system.finest().pitch()))?;
-        for (own, nominal) in feedback.by_group.iter_mut().zip(&self.nominal[0].by_group) {
+    fn tolerates_shift(&self, nominal: &Option<Feedback>, axis: Point, subapertures: f64) -> Result<bool> {
+        let shift = axis.map(|sign| sign * subapertures * self.system.finest().pitch());
+        let (Some(mut error), Some(nominal)) = (self.feedback(shift)?, nominal) else { return Ok(true) };
+        for (own, nominal) in error.by_group.iter_mut().zip(&nominal.by_group) {
             dense::add_matrix(own.as_mut(), -1.0, nominal.as_ref());
         }
-        Poles::new(self.law, &[feedback], self.context)?.are_stable(1.0)
-    }
-
-    /// Whether it bears each of the least margins.
-    fn bears_least(&self) -> Result<bool> {
-        let poles = self.poles()?;
-        let bears_gains = poles.are_stable(-MIN_GAIN_MARGIN)? && poles.are_stable(MIN_GAIN_MARGIN)?;
-        AXES.into_iter()
-            .try_fold(bears_gains, |bears, axis| Ok(bears && self.bears_shift(axis, MIN_SHIFT_MARGIN)?))
+        Poles::new(self.law, &[error], self.context)?.are_stable(1.0)
     }
 }
 
-/// The least error, up to `most`, that a loop no longer `bears`.
+/// The smallest error, up to `max`, at which a loop is unstable. The search steps outwards and then bisects.
 fn first_failure(
-    step: f64,
-    most: f64,
-    halvings: usize,
-    mut bears: impl FnMut(f64) -> Result<bool>,
+    (step, halvings): (f64, usize),
+    max: f64,
+    is_stable: impl Fn(f64) -> Result<bool>,
 ) -> Result<f64> {
     let mut good = 0.0;
-    while good < most {
-        let next = most.min(good + step);
-        if !bears(next)? {
-            return edge([good, next], halvings, bears);
+    while good < max {
+        let next = max.min(good + step);
+        if !is_stable(next)? {
+            return bisect([good, next], halvings, is_stable);
         }
         good = next;
     }
-    Ok(most)
+    Ok(max)
 }

@@ -5,16 +5,15 @@ use altomo_tomography::{Planner, Reconstructor};
 
 use crate::Controller;
 
-/// Gives the next so many rows of the same matrix for a like model, as columns, if it can. They shorten
-/// iterative solves.
+/// Warm starts for iterative solves: returns the next so many rows of a similar model's matrix, as columns.
 pub type Guesses<'a> = &'a mut dyn FnMut(usize) -> Option<Matrix>;
 
-/// What is asked of some matrices.
+/// The size and precision of the matrices that will be solved for, from which the solver is chosen.
 #[derive(Clone, Copy, Debug)]
 pub struct Order {
-    /// Their rows in all.
+    /// The total number of rows.
     pub rows: usize,
-    /// Whether they will be stored in single precision.
+    /// Whether the matrices will be stored in single precision.
     pub is_single: bool,
 }
 
@@ -25,7 +24,7 @@ pub struct Matrices<'a> {
     context: Context<'a>,
 }
 
-/// One matrix, as its rows are solved for.
+/// The progress of the solve for one matrix.
 struct Task<'a> {
     name: &'static str,
     done: usize,
@@ -34,12 +33,15 @@ struct Task<'a> {
 }
 
 impl Controller<'_> {
-    /// Prepares to solve for rows of its matrices.
+    /// Prepares to solve for rows of the controller's matrices.
     pub fn matrices<'b>(&'b self, order: Order, context: Context<'b>) -> Result<Matrices<'b>> {
-        Matrices::new(self, order, context)
+        let Order { rows, is_single } = order;
+        let form = Planner::new(&self.predictor, context).building(rows);
+        let reconstructor = Reconstructor::for_rows(&self.predictor, form, rows, is_single, context)?;
+        Ok(Matrices { controller: self, reconstructor, context })
     }
 
-    /// The matrix whose commands cancel the turbulence: commands by the values of each age.
+    /// The control matrix, whose commands cancel the turbulence: commands by the measurements of each age.
     pub fn control(&self, context: Context) -> Result<View<'_>> {
         if self.rows.get().is_none() {
             let order = Order { rows: self.plant.commands(), is_single: false };
@@ -49,18 +51,8 @@ impl Controller<'_> {
     }
 }
 
-impl<'a> Matrices<'a> {
-    fn new(
-        controller: &'a Controller,
-        Order { rows, is_single }: Order,
-        context: Context<'a>,
-    ) -> Result<Self> {
-        let form = Planner::new(&controller.predictor, context).building(rows);
-        let reconstructor = Reconstructor::for_rows(&controller.predictor, form, rows, is_single, context)?;
-        Ok(Self { controller, reconstructor, context })
-    }
-
-    /// Visits the rows that give each science point's wavefront, or those of the field's `mean`.
+impl Matrices<'_> {
+    /// Visits the reconstructor's rows for each science point in each direction, or for the `mean` over the field.
     pub fn wavefront_rows<Error: From<Failure>>(
         &self,
         mean: bool,
@@ -81,14 +73,14 @@ impl<'a> Matrices<'a> {
                 self.solve(cross.as_mut(), &mut task, &mut visit)?;
                 continue;
             }
-            for (place, &weight) in predictor.weights[batch].iter().enumerate() {
-                dense::add_matrix(sum.as_mut(), weight, cross.subcols(place * points, points));
+            for (index, &weight) in predictor.weights[batch].iter().enumerate() {
+                dense::add_matrix(sum.as_mut(), weight, cross.subcols(index * points, points));
             }
         }
         self.solve(sum.as_mut(), &mut task, &mut visit)
     }
 
-    /// Solves for the controller's [`control`](Controller::control) matrix, which it then keeps.
+    /// Solves for the controller's [`control`](Controller::control) matrix, which the controller keeps.
     pub fn solve_control(&self, guesses: Guesses) -> Result<()> {
         let Self { controller, reconstructor, context } = self;
         let no_mirror = || Failure::Invalid("a control matrix needs a mirror".into());
@@ -99,18 +91,16 @@ impl<'a> Matrices<'a> {
         self.solve(rows.as_mut(), &mut task, &mut |_| Ok::<(), Failure>(()))?;
         if rows.nrows() < controller.columns() {
             context.reserve("the control matrix", controller.columns() as f64 * rows.ncols() as f64)?;
-            let places = controller.places();
             let mut wide = Matrix::zeros(controller.columns(), rows.ncols());
-            dense::map_columns(wide.as_mut(), rows.as_ref(), |out, own| {
-                out.copy_from_slice(&controller.widened(&places, own))
-            });
+            let pad = |out: &mut [f64], row: &[f64]| out.copy_from_slice(&controller.padded(row));
+            dense::map_columns(wide.as_mut(), rows.as_ref(), pad);
             rows = wide;
         }
         controller.rows.get_or_init(|| rows);
         Ok(())
     }
 
-    /// Turns covariances with the measurements into a task's next rows, and visits those.
+    /// Overwrites covariances with the measurements by a task's next rows, and visits those.
     fn solve<Error: From<Failure>>(
         &self,
         mut cross: ViewMut,
@@ -118,7 +108,6 @@ impl<'a> Matrices<'a> {
         visit: &mut impl FnMut(&[f64]) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let Self { controller, reconstructor, context } = self;
-        let places = controller.places();
         let step = reconstructor.rows_at_once();
         for first in (0..cross.ncols()).step_by(step) {
             context.report(task.name, task.done, task.rows)?;
@@ -128,9 +117,8 @@ impl<'a> Matrices<'a> {
             let guess =
                 guess.map(|rows| controller.for_predictor(rows.as_ref())).filter(|rows| rows.is_all_finite());
             reconstructor.solve(rows.as_mut(), guess.as_ref().map(Matrix::as_ref), *context)?;
-            controller.spanning_law().iter().for_each(|law| law.for_frames(rows.as_mut()));
-            (0..count)
-                .try_for_each(|row| visit(&controller.widened(&places, dense::column(rows.as_ref(), row))))?;
+            controller.span_law.for_frames(rows.as_mut());
+            dense::columns_mut(rows).into_iter().try_for_each(|row| visit(&controller.padded(row)))?;
             task.done += count;
         }
         Ok(())

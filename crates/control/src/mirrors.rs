@@ -1,15 +1,13 @@
-//! What every command does to any sensor.
+//! The response of any sensor to every mirror command.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use altomo_geometry::{Kind, Modes, Point, Probe};
 use altomo_numerics::{Context, Matrix, Result, Sparse, View, dense};
-use altomo_tomography::{Form, MirrorFit, Paths, Penalty, Planner, System};
+use altomo_tomography::{Form, MirrorFit, Paths, Planner, System};
 
-use crate::calibration::{Calibration, MatrixNoise, check_order, check_twins, singular_values};
-
-use crate::remainder::Remainder;
+use crate::calibration::{Calibration, check_order, check_twins, singular_values};
 use crate::{CalibrationError, Device, Registration};
 
 /// The penalty on strokes. It keeps the actuators outside the pupil, and the modes that nothing sees, to a
@@ -20,25 +18,19 @@ const PENALTY: f64 = 1e-3;
 #[derive(Clone)]
 pub struct Mirrors {
     devices: Vec<Device>,
-    measured: Option<Arc<Measured>>,
-}
-
-struct Measured {
-    interaction: Matrix,
-    /// What the shapes give the guides that measured it.
-    explained: Matrix,
-    remainders: Vec<Remainder>,
-    registrations: Vec<Option<Registration>>,
-    noises: Vec<MatrixNoise>,
+    /// One for each mirror if they were measured, and else none.
+    calibrations: Vec<Arc<Calibration>>,
+    /// The measured interaction matrix, and the part of it that the calibrated influence functions explain.
+    measured: Option<Arc<[Matrix; 2]>>,
 }
 
 impl Mirrors {
-    /// Mirrors that are as described.
+    /// Mirrors that are as described, with no measured interaction matrix.
     pub fn described(devices: Vec<Device>) -> Self {
-        Self { devices, measured: None }
+        Self { devices, calibrations: vec![], measured: None }
     }
 
-    /// Mirrors that gave the system's guides this `interaction`: measurements by commands, all finite.
+    /// Calibrates mirrors by a measured `interaction` matrix: the system's measurements by commands, all finite.
     ///
     /// Each description is only where a fit starts, unless it comes with `true`: then a matrix with
     /// the other sign, or of no such grid, is refused.
@@ -53,37 +45,23 @@ impl Mirrors {
         if interaction.ncols() != commands {
             return Err(CalibrationError::Columns { found: interaction.ncols(), commands });
         }
-        context.reserve(
-            "the mirrors' shapes",
-            7.0 * interaction.nrows() as f64 * commands as f64 + 4.0 * (commands as f64).powi(2),
-        )?;
+        let size = commands as f64;
+        context.reserve("the mirrors' shapes", (7.0 * interaction.nrows() as f64 + 4.0 * size) * size)?;
         check_twins(interaction.as_ref())?;
         check_order(system, interaction.as_ref())?;
-        let mut measured = Measured {
-            explained: interaction.clone(),
-            interaction,
-            remainders: vec![],
-            registrations: vec![],
-            noises: vec![],
-        };
         let mut mirrors = Self::described(vec![]);
-        for (index, (device, is_trusted)) in devices.into_iter().enumerate() {
+        for (index, (mut device, is_trusted)) in devices.into_iter().enumerate() {
             context.report("calibrating the mirrors", index, 0)?;
-            let columns = measured.interaction.subcols(mirrors.commands(), device.commands());
-            let found = Calibration::new(system, index + 1, device, is_trusted, columns, context)?;
-            let mut explained = measured.explained.subcols_mut(mirrors.commands(), found.device.commands());
-            explained.copy_from(found.device.seen_by(&system.guides, context)?);
-            let rest = found.remainder.seen_by(&system.guides, found.device.height, context)?;
-            dense::add_matrix(explained, 1.0, rest.as_ref());
-            mirrors.devices.push(found.device);
-            measured.remainders.push(found.remainder);
-            measured.noises.push(found.noise);
-            measured.registrations.push(found.registration);
+            let columns = interaction.subcols(mirrors.commands(), device.commands());
+            let calibration = Calibration::new(system, index + 1, &mut device, is_trusted, columns, context)?;
+            mirrors.devices.push(device);
+            mirrors.calibrations.push(Arc::new(calibration));
         }
-        Ok(Self { measured: Some(Arc::new(measured)), ..mirrors })
+        let explained = mirrors.seen_by(&system.guides, context)?;
+        Ok(Self { measured: Some(Arc::new([interaction, explained])), ..mirrors })
     }
 
-    /// The mirrors at the heights that they have in the same system at another pointing.
+    /// Moves the mirrors to their conjugate heights in `system`, which is the same telescope at another pointing.
     pub fn pointed(mut self, system: &System) -> Self {
         for (device, now) in self.devices.iter_mut().zip(&system.mirrors) {
             device.height = now.height;
@@ -92,12 +70,12 @@ impl Mirrors {
         self
     }
 
-    /// Commands in all.
+    /// The total number of commands.
     pub fn commands(&self) -> usize {
         self.devices.iter().map(Device::commands).sum()
     }
 
-    /// Where each mirror's commands are.
+    /// The indices of each mirror's commands.
     pub fn ranges(&self) -> Vec<Range<usize>> {
         let mut end = 0;
         let next = |device: &Device| {
@@ -107,7 +85,7 @@ impl Mirrors {
         self.devices.iter().map(next).collect()
     }
 
-    /// The mirrors. Measured ones have their fitted places, if those explain the matrix.
+    /// The individual mirrors. A measured one has its fitted registration, if that explains the matrix.
     pub fn devices(&self) -> &[Device] {
         &self.devices
     }
@@ -117,14 +95,14 @@ impl Mirrors {
         self.measured.is_some()
     }
 
-    /// A mirror as the measured matrix shows it, if there is one and the mirror was described.
+    /// A mirror's fitted registration, if it has a description and the interaction matrix was measured.
     pub fn registration(&self, mirror: usize) -> Option<&Registration> {
-        self.measured.as_ref()?.registrations[mirror].as_ref()
+        self.calibrations.get(mirror)?.registration.as_ref()
     }
 
     /// The share of a mirror's measured power that no shape explains: noise, or stars that disagree.
     pub fn unexplained(&self, mirror: usize) -> f64 {
-        self.measured.as_ref().map_or(0.0, |measured| measured.noises[mirror].share)
+        self.calibrations.get(mirror).map_or(0.0, |calibration| calibration.noise)
     }
 
     /// What each command adds to the probes' values, without their blind modes.
@@ -132,29 +110,26 @@ impl Mirrors {
         let values: usize = probes.iter().map(|probe| probe.sensor.values()).sum();
         context.reserve("the interaction matrix", 3.0 * values as f64 * self.commands() as f64)?;
         let mut matrix = Matrix::zeros(values, self.commands());
-        for (mirror, commands) in self.ranges().into_iter().enumerate() {
-            matrix.get_mut(.., commands).copy_from(self.one_seen_by(mirror, probes, context)?);
+        for (mirror, (device, commands)) in self.devices.iter().zip(self.ranges()).enumerate() {
+            let mut own = matrix.get_mut(.., commands);
+            own.copy_from(device.seen_by(probes, context)?);
+            if let Some(calibration) = self.calibrations.get(mirror) {
+                dense::add_matrix(
+                    own,
+                    1.0,
+                    calibration.remainder.seen_by(probes, device.height, context)?.as_ref(),
+                );
+            }
         }
         Ok(matrix)
     }
 
-    fn one_seen_by(&self, mirror: usize, probes: &[Probe], context: Context) -> Result<Matrix> {
-        let device = &self.devices[mirror];
-        let mut matrix = device.seen_by(probes, context)?;
-        if let Some(measured) = &self.measured {
-            let rest = measured.remainders[mirror].seen_by(probes, device.height, context)?;
-            dense::add_matrix(matrix.as_mut(), 1.0, rest.as_ref());
-        }
-        Ok(matrix)
-    }
-
-    /// The interaction matrix of the system's sensors, after a `shift` of them all across the pupil.
+    /// The interaction matrix of the system's sensors, after a `shift` of them all across the pupil, in metres.
     ///
-    /// A measured one is kept as it is, but for what that shift or another pointing changes.
+    /// A measured matrix is returned as it is, plus the modelled effect of that shift or of another pointing.
     pub fn interaction(&self, system: &System, shift: Point, context: Context) -> Result<Matrix> {
-        let guides: Vec<Probe> = system.guides.iter().map(|guide| shifted(guide, shift)).collect();
-        let mut matrix = self.seen_by(&guides, context)?;
-        if let Some(Measured { interaction, explained, .. }) = self.measured.as_deref() {
+        let mut matrix = self.seen_by(&shifted_guides(system, shift), context)?;
+        if let Some([interaction, explained]) = self.measured.as_deref() {
             dense::add_matrix(matrix.as_mut(), -1.0, explained.as_ref());
             dense::add_matrix(matrix.as_mut(), 1.0, interaction.as_ref());
         }
@@ -163,14 +138,12 @@ impl Mirrors {
 
     /// For each mirror, the singular values of its columns of an `interaction` matrix, as shares of the largest.
     pub fn singular_values(&self, system: &System, interaction: View) -> Result<Vec<Vec<f64>>> {
-        self.ranges()
-            .into_iter()
-            .map(|commands| singular_values(system, interaction.get(.., commands)))
-            .collect()
+        let columns = self.ranges().into_iter().map(|commands| interaction.get(.., commands));
+        columns.map(|columns| singular_values(system, columns)).collect()
     }
 
-    /// Their fit over the whole pupil in the system's directions. It spares strokes, and corrects tilt and focus
-    /// if a star sees them, even where the system's errors leave them out.
+    /// The mirrors' fit over the whole pupil in the system's directions. It penalises stroke, and corrects tilt
+    /// and focus if a star sees them, even where the system's errors leave them out.
     pub fn fit_for_loop(&self, system: &System, context: Context) -> Result<MirrorFit> {
         let blind = |Probe { sensor, .. }: &Probe| {
             if sensor.kind() == Kind::TipTilt { Modes::Piston } else { sensor.blind() }
@@ -179,29 +152,24 @@ impl Mirrors {
         let whole = system.over_whole_pupil();
         let points = &whole.targets[0].sensor;
         let fitted = whole.with_points(&points.clone().blind_to(points.blind().min(unseen)));
-        let is_whole = |device: &&Device| self.is_measured() || device.modes.is_some();
-        let commands = self.devices.iter().filter(is_whole).map(Device::commands).sum::<usize>() as f64;
+        let is_dense = |device: &&Device| self.is_measured() || device.modes.is_some();
+        let commands = self.devices.iter().filter(is_dense).map(Device::commands).sum::<usize>() as f64;
         let paths = (fitted.science_points() * (fitted.targets.len() + 4)) as f64 * commands;
         let what = format!("the fit of {} commands", self.commands());
         context.reserve(&what, paths + commands * commands + 2.0 * (self.commands() as f64).powi(2))?;
-        let penalty = |(mirror, device): (usize, &Device)| match &self.measured {
-            Some(measured) => measured.noises[mirror].added_to(device.penalty(PENALTY)),
-            None => device.penalty(PENALTY),
-        };
         // One mirror has nothing to work against, so its penalty costs next to nothing.
         let is_relaxable =
             self.devices.len() > 1 && Planner::new(&fitted, context).relaxing(self.commands()) == Form::Dense;
-        let penalties: Vec<Penalty> =
-            self.devices.iter().enumerate().map(|own| penalty(own).relaxable(is_relaxable)).collect();
-        MirrorFit::of_responses(
-            &fitted,
-            &penalties,
-            |target| self.response(target, context),
-            context.beside(paths),
-        )
+        let penalty = |(mirror, device): (usize, &Device)| match self.calibrations.get(mirror) {
+            Some(calibration) => calibration.with_noise(device.penalty(PENALTY)).relaxable(is_relaxable),
+            None => device.penalty(PENALTY).relaxable(is_relaxable),
+        };
+        let penalties = Vec::from_iter(self.devices.iter().enumerate().map(penalty));
+        let response = |target: &Probe| self.response(target, context);
+        MirrorFit::of_responses(&fitted, &penalties, response, context.beside(paths))
     }
 
-    /// Any mirrors' `fit`, with its commands put on these, and judged at the system's science points.
+    /// Applies the commands of another set of mirrors' `fit` to these mirrors, evaluated at the system's science points.
     pub fn driven_by(&self, fit: MirrorFit, system: &System, context: Context) -> Result<MirrorFit> {
         fit.judged_at(system, |target| self.response(target, context), context)
     }
@@ -215,8 +183,8 @@ impl Mirrors {
         if self.is_measured() || self.devices.iter().all(|device| device.modes.is_some()) {
             return Ok(self.seen_by(std::slice::from_ref(target), context)?.into());
         }
-        let of_mirror = |mirror: usize| self.devices[mirror].response(target, context);
-        let parts: Vec<Sparse> = (0..self.devices.len()).map(of_mirror).collect::<Result<_>>()?;
+        let parts = self.devices.iter().map(|device| device.response(target, context));
+        let parts: Vec<Sparse> = parts.collect::<Result<_>>()?;
         let ranges = self.ranges();
         let row = |point: usize| {
             let entries = parts.iter().zip(&ranges);
@@ -228,10 +196,11 @@ impl Mirrors {
     }
 }
 
-/// The probe with its sensor moved across the pupil.
-pub(crate) fn shifted(probe: &Probe, shift: Point) -> Probe {
-    let Probe { sensor, source } = probe.clone();
-    let moved = [0, 1].map(|axis| sensor.shift()[axis] + shift[axis]);
-    let rotation = sensor.rotation();
-    Probe { sensor: sensor.misaligned(rotation, moved), source }
+/// The system's guides with every sensor shifted across the pupil, in metres.
+pub(crate) fn shifted_guides(system: &System, shift: Point) -> Vec<Probe> {
+    let shifted = |Probe { sensor, source }: &Probe| {
+        let total = [0, 1].map(|axis| sensor.shift()[axis] + shift[axis]);
+        Probe { sensor: sensor.clone().misaligned(sensor.rotation(), total), source: *source }
+    };
+    system.guides.iter().map(shifted).collect()
 }

@@ -1,6 +1,6 @@
-//! Whether a sensor's rows of an interaction matrix can be slopes at all.
+//! The curl test of the order of a sensor's rows in an interaction matrix.
 //!
-//! The slopes of a surface have no curl. Rows in any other order have as much of it as of anything.
+//! The slopes of a surface have no curl. Rows in any other order have as much curl as divergence.
 
 use altomo_geometry::{Kind, Sensor};
 use altomo_numerics::{View, dense};
@@ -14,39 +14,37 @@ const MIN_VARIATION: f64 = 0.05;
 
 /// What seems to be wrong with a sensor's rows, if anything is.
 pub(crate) fn misorder(sensor: &Sensor, rows: View) -> Option<Misorder> {
-    if sensor.kind() != Kind::Slopes {
+    if column_curl(sensor, rows) <= MAX_CURL {
         return None;
     }
-    let lit = sensor.mask().cells().len();
-    let curl = |place: &dyn Fn(usize, usize) -> usize, sign: f64| {
-        curl_share(sensor, rows, |column, axis, cell| column[place(axis, cell)] * [1.0, sign][axis])
+    let valid = sensor.mask().cells().len();
+    let curl = |index: &dyn Fn(usize, usize) -> usize, sign: f64| {
+        curl_share(sensor, rows, |column, axis, cell| column[index(axis, cell)] * [1.0, sign][axis])
     };
-    let apart = |axis: usize, cell: usize| axis * lit + cell;
-    if curl(&apart, 1.0) <= MAX_CURL {
-        return None;
-    }
+    let apart = |axis: usize, cell: usize| axis * valid + cell;
     let interleaved = |axis: usize, cell: usize| 2 * cell + axis;
     // Where a row went if rows that were apart have been read as interleaved.
     let parted = |axis: usize, cell: usize| apart(apart(axis, cell) % 2, apart(axis, cell) / 2);
-    let readings = [
+    let either_first = |index: &dyn Fn(usize, usize) -> usize| {
+        curl(index, 1.0).min(curl(&|axis, cell| index(1 - axis, cell), 1.0))
+    };
+    let orders = [
         (Misorder::Swapped, curl(&|axis, cell| apart(1 - axis, cell), 1.0)),
         (Misorder::OneSign, curl(&apart, -1.0)),
-        (
-            Misorder::Interleaved,
-            curl(&interleaved, 1.0).min(curl(&|axis, cell| interleaved(1 - axis, cell), 1.0)),
-        ),
-        (Misorder::Apart, curl(&parted, 1.0).min(curl(&|axis, cell| parted(1 - axis, cell), 1.0))),
+        (Misorder::Interleaved, either_first(&interleaved)),
+        (Misorder::Apart, either_first(&parted)),
     ];
-    let best = readings.into_iter().filter(|(_, curl)| *curl <= MAX_CURL).min_by(|a, b| a.1.total_cmp(&b.1));
+    let best = orders.into_iter().filter(|(_, curl)| *curl <= MAX_CURL).min_by(|a, b| a.1.total_cmp(&b.1));
     Some(best.map_or(Misorder::Unknown, |(misorder, _)| misorder))
 }
 
-/// The share of curl in slopes that are in the usual order.
+/// The share of curl in slopes that are all x and then all y. It is zero for a sensor that gives no slopes.
 pub(crate) fn column_curl(sensor: &Sensor, rows: View) -> f64 {
-    curl_share(sensor, rows, |column, axis, cell| column[axis * sensor.mask().cells().len() + cell])
+    let slope = |column: &[f64], axis: usize, cell: usize| column[axis * sensor.mask().cells().len() + cell];
+    if sensor.kind() == Kind::Slopes { curl_share(sensor, rows, slope) } else { 0.0 }
 }
 
-/// Over each square of four lit subapertures, with `slope(column, axis, cell)`.
+/// The share of curl over all squares of four valid subapertures, given `slope(column, axis, cell)`.
 fn curl_share(sensor: &Sensor, rows: View, slope: impl Fn(&[f64], usize, usize) -> f64) -> f64 {
     let mask = sensor.mask();
     let square = |(first, &[x, y]): (usize, &[usize; 2])| {

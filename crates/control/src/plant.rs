@@ -9,25 +9,26 @@ use altomo_turbulence::Profile;
 
 use crate::{Law, Mirrors};
 
-/// A loop around a telescope.
+/// A telescope's control loop.
 #[derive(Clone, Debug)]
 pub struct Servo {
-    /// Its law, for all the telescope's stars.
+    /// The control law, for all the telescope's stars.
     pub law: Law,
-    /// Its frames in a second.
+    /// The frame rate, in Hz.
     pub rate: f64,
-    /// Whether its matrices predict, for the law's delay and gain.
+    /// Whether the matrices predict, to make up for the servo lag of the law's delay and gain.
     pub predicts: bool,
     /// Whether the sensors see the mirrors.
     pub is_closed: bool,
 }
 
 /// A telescope with any mirrors and any loop. Controllers for many models share one, and its mirrors' fit.
+#[derive(Clone)]
 pub struct Plant {
     telescope: System,
     /// The telescope with the directions in which its mirrors are fitted.
     field: System,
-    /// The science points that stand for the whole pupil.
+    /// Science points that sample the whole pupil.
     points: Sensor,
     mirrors: Option<Mirrors>,
     servo: Option<Servo>,
@@ -35,31 +36,23 @@ pub struct Plant {
 }
 
 impl Plant {
-    /// The speed of a layer whose wind nothing gives, in m/s.
+    /// The default speed of a layer with no known wind, in m/s.
     pub const USUAL_WIND: f64 = 10.0;
 
-    /// With no `servo`, errors are of one instant, and with no `mirrors`, of a perfect corrector in each direction.
+    /// Without a `servo` there is no servo lag. Without `mirrors`, each direction has a perfect corrector.
     pub fn new(telescope: System, mirrors: Option<Mirrors>, servo: Option<Servo>) -> Self {
         let points = telescope.over_whole_pupil().targets.swap_remove(0).sensor;
         Self { field: telescope.clone(), telescope, points, mirrors, servo, fit: OnceLock::new() }
     }
 
-    /// The same with its mirrors fitted in another system's directions, with that one's weights.
+    /// Fits the mirrors in another system's science directions, with that system's weights.
     pub fn fitted_over(self, field: System) -> Self {
         Self { field, fit: OnceLock::new(), ..self }
     }
 
-    /// The same in another loop. It keeps the mirrors' fit.
+    /// A copy of the plant with another loop. It keeps the mirrors' fit.
     pub fn with_servo(&self, servo: Option<Servo>) -> Self {
-        let Self { telescope, field, points, mirrors, fit, .. } = self;
-        Self {
-            telescope: telescope.clone(),
-            field: field.clone(),
-            points: points.clone(),
-            mirrors: mirrors.clone(),
-            servo,
-            fit: fit.clone(),
-        }
+        Self { servo, ..self.clone() }
     }
 
     /// The telescope, under the atmosphere that is assumed unless another is given.
@@ -67,12 +60,12 @@ impl Plant {
         &self.telescope
     }
 
-    /// Its mirrors.
+    /// The deformable and tip-tilt mirrors, if there are any.
     pub fn mirrors(&self) -> Option<&Mirrors> {
         self.mirrors.as_ref()
     }
 
-    /// Its loop.
+    /// The control loop, if there is one.
     pub fn servo(&self) -> Option<&Servo> {
         self.servo.as_ref()
     }
@@ -82,83 +75,80 @@ impl Plant {
         &self.field
     }
 
-    /// The mirrors' commands, or none.
+    /// The total number of mirror commands, which is zero without mirrors.
     pub fn commands(&self) -> usize {
         self.mirrors().map_or(0, Mirrors::commands)
     }
 
-    /// The frames of different ages that a matrix takes.
+    /// The number of frames, of different ages, that a matrix takes.
     pub fn frames_taken(&self) -> usize {
         self.servo().map_or(1, |servo| servo.law.ages().len())
     }
 
-    /// The mirrors' fit over the whole pupil, where it is also judged.
+    /// The mirrors' fit to the wavefront, computed and evaluated over the whole pupil.
     pub fn fit(&self, context: Context) -> Result<Option<&MirrorFit>> {
         let Some(mirrors) = self.mirrors() else { return Ok(None) };
         // It is built outside `get_or_init`: a thread that waits in there could be handed this same job.
         if self.fit.get().is_none() {
             let whole = self.over_whole_pupil(&self.telescope);
             let fit = mirrors.fit_for_loop(&self.field, context)?;
-            let is_judged = fit.as_fitted(&whole).targets == whole.targets;
-            let fit = if is_judged { fit } else { mirrors.driven_by(fit, &whole, context)? };
+            let has_same_targets = fit.as_fitted(&whole).targets == whole.targets;
+            let fit = if has_same_targets { fit } else { mirrors.driven_by(fit, &whole, context)? };
             self.fit.get_or_init(|| fit);
         }
         Ok(self.fit.get())
     }
 
-    /// A system of this telescope, with science points that stand for the whole pupil.
+    /// Gives a system of this telescope science points that sample the whole pupil.
     pub fn over_whole_pupil(&self, system: &System) -> System {
         system.with_points(&self.points)
     }
 
-    /// A profile with its own winds, or else the telescope's, or else the usual ones.
+    /// Completes a profile that has no winds with the telescope's, or else with [`USUAL_WIND`](Self::USUAL_WIND).
     pub fn with_winds(&self, profile: &Profile) -> Profile {
         let profile = profile.clone().or_winds_of(&self.telescope.profile);
         let speeds = vec![Self::USUAL_WIND; profile.layers().len()];
         if profile.flows().is_some() { profile } else { profile.with_winds(Some(speeds), None) }
     }
 
-    /// A system of this telescope with only some `values`, and with winds and its own law if there is a loop.
-    pub(crate) fn live(&self, system: &System, values: &[usize]) -> (System, Option<Servo>) {
-        let (mut live, stars) = system.with_values(values);
+    /// Restricts a system to its valid `values`. With a loop, it also gets winds and a law for the remaining stars.
+    pub(crate) fn with_valid(&self, system: &System, values: &[usize]) -> (System, Option<Servo>) {
+        let (mut valid, stars) = system.with_values(values);
         let servo = self.servo().map(|servo| {
-            live.profile = self.with_winds(&live.profile);
+            valid.profile = self.with_winds(&valid.profile);
             let cadences = Vec::from_iter(stars.iter().map(|&star| servo.law.cadence(star)));
-            Servo { law: servo.law.clone().with_cadences(&live, &cadences), ..*servo }
+            Servo { law: servo.law.clone().with_cadences(&valid, &cadences), ..*servo }
         });
-        (live, servo)
+        (valid, servo)
     }
 
-    /// Some `values` of the telescope under a true atmosphere, over the whole pupil, and as late and as
-    /// filtered as any loop has them. Each gain is below 2.
+    /// The true system over the whole pupil, with its valid `values` delayed and filtered by any loop.
+    /// Each of the loop's gains must be below 2.
     pub fn in_loop(&self, truth: &System, values: &[usize]) -> System {
-        let (live, servo) = self.live(&self.over_whole_pupil(truth), values);
-        servo.map(|servo| servo.law.timed_closely(&live, servo.rate)).unwrap_or(live)
+        let (valid, servo) = self.with_valid(&self.over_whole_pupil(truth), values);
+        servo.map(|servo| servo.law.timed_closely(&valid, servo.rate)).unwrap_or(valid)
     }
 
-    /// The budget of its controllers under a true atmosphere, with these `values`.
+    /// The error budget for the plant's controllers under a true atmosphere, with these valid `values`.
     pub fn budget(&self, truth: &System, values: &[usize], context: Context) -> Budget {
         let truth = self.in_loop(truth, values);
         let effort = Effort::for_whole(&truth, self.commands(), self.field.targets.len(), context);
         Budget::new(truth, effort)
     }
 
-    /// What a unit of each command adds to the measurements after a `shift` of all sensors, for values from
-    /// which the sensors' `gains` have been taken out. It is zero if they do not see the mirrors.
+    /// The interaction matrix after a `shift` of all sensors, in metres, for measurements that have been
+    /// divided by the sensors' `gains`. It is zero in open loop.
     pub fn interaction(&self, shift: Point, gains: &[f64], context: Context) -> Result<Matrix> {
-        let Some(mirrors) = self.mirrors().filter(|_| self.servo().is_none_or(|servo| servo.is_closed))
-        else {
-            context.reserve(
-                "the interaction matrix",
-                self.telescope.measurements() as f64 * self.commands() as f64,
-            )?;
-            return Ok(Matrix::zeros(self.telescope.measurements(), self.commands()));
+        let measurements = self.telescope.measurements();
+        let is_seen = self.servo().is_none_or(|servo| servo.is_closed);
+        let Some(mirrors) = self.mirrors().filter(|_| is_seen) else {
+            context.reserve("the interaction matrix", measurements as f64 * self.commands() as f64)?;
+            return Ok(Matrix::zeros(measurements, self.commands()));
         };
         let mut interaction = mirrors.interaction(&self.telescope, shift, context)?;
-        // A measured matrix has the gains in it.
-        for (rows, gain) in
-            ranges(&self.telescope.guides).into_iter().zip(gains).filter(|_| mirrors.is_measured())
-        {
+        // Only a measured matrix contains the gains.
+        let gains = gains.iter().filter(|_| mirrors.is_measured());
+        for (rows, gain) in ranges(&self.telescope.guides).into_iter().zip(gains) {
             dense::scale(interaction.get_mut(rows, ..), gain.recip());
         }
         Ok(interaction)

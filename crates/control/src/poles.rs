@@ -2,32 +2,32 @@
 //!
 //! Such a loop feeds back `M = control · (true − assumed interaction)`. Each eigenvalue `μ` of `M` is a
 //! loop of its own, `z − (1 − gain) = gain · μ · z · z^(−delay)`, with a fractional power interpolated.
-//! With several ages, cadences or delays the modes do not part so, and the outermost pole is found by letting the loop ring.
+//! With several ages, cadences or delays the modes do not decouple, and the impulse response gives the outermost pole.
 
 use altomo_numerics::dense::{self, add_scaled, dot};
 use altomo_numerics::{Complex, Context, Matrix, Random, Result, View};
 
 use crate::Law;
-use crate::law::{Group, memory, taps};
+use crate::law::{RateGroup, filter_pole, taps};
 use crate::recursion::{Feedback, Recursion};
 
 /// The order beyond which only the outer eigenvalues are found. Those within the unit circle cannot
-/// upset a loop of gain one or less.
+/// destabilise a loop of gain one or less.
 const MAX_EXACT: usize = 400;
 /// Steps of Arnoldi's method, which then finds the outermost to a percent or so.
 const ARNOLDI_STEPS: usize = 150;
 /// No pole is looked for further out.
 const MAX_RADIUS: f64 = 100.0;
 
-/// A loop rings for at most so many of its settling times, or until its power has changed by this factor.
-const RINGING: usize = 24;
-const PLAIN_CHANGE: f64 = 1e6;
+/// An impulse response is followed for at most so many settling times, or until its power changes by this factor.
+const MAX_SETTLING_TIMES: usize = 24;
+const DECISIVE_CHANGE: f64 = 1e6;
 
 /// The poles of a law with any multiple of one feedback.
 pub(crate) struct Poles<'a> {
     law: &'a Law,
     feedbacks: &'a [Feedback],
-    /// Those of the feedback, if its modes part.
+    /// The feedback's eigenvalues, if its modes decouple.
     eigenvalues: Option<Vec<Complex>>,
     context: Context<'a>,
 }
@@ -44,32 +44,30 @@ impl<'a> Poles<'a> {
         Ok(Self { law, feedbacks, eigenvalues, context })
     }
 
-    /// Whether each test costs next to nothing.
+    /// Whether the eigenvalues are known, so that each test of stability is cheap.
     pub fn are_known(&self) -> bool {
         self.eigenvalues.is_some()
     }
 
-    /// Whether all are inside the unit circle, for `factor` times the feedback.
+    /// Whether all poles are inside the unit circle, for `factor` times the feedback.
     pub fn are_stable(&self, factor: f64) -> Result<bool> {
         match &self.eigenvalues {
             Some(eigenvalues) => Ok(are_within(1.0, self.law, factor, eigenvalues)),
-            None => Ok(self.ringing(factor)? < 1.0),
+            None => Ok(self.growth(factor)? < 1.0),
         }
     }
 
-    /// The modulus of the outermost.
+    /// The modulus of the outermost pole.
     pub fn radius(&self) -> Result<f64> {
-        self.eigenvalues
-            .as_ref()
-            .map_or_else(|| self.ringing(1.0), |eigenvalues| Ok(radius(self.law, eigenvalues)))
+        self.eigenvalues.as_ref().map_or_else(|| self.growth(1.0), |values| Ok(radius(self.law, values)))
     }
 
-    /// The factor by which the commands grow in a frame, in the second half of the time after a random kick.
-    fn ringing(&self, factor: f64) -> Result<f64> {
+    /// The factor by which the commands grow in a frame, over the second half of the response to a random impulse.
+    fn growth(&self, factor: f64) -> Result<f64> {
         let feedbacks = Vec::from_iter(self.feedbacks.iter().map(|own| own.clone().scaled(factor)));
         let commands = feedbacks[0].by_group[0].nrows();
         let longest = feedbacks.iter().map(|own| own.delay).fold(0.0, f64::max);
-        let calls = vec![Matrix::zeros(commands, 1); feedbacks[0].by_group.len()];
+        let demands = vec![Matrix::zeros(commands, 1); feedbacks[0].by_group.len()];
         let mut recursion = match Recursion::new(self.law, commands, feedbacks, longest) {
             Err(_) if self.law.is_uniform() => return Ok(MAX_RADIUS),
             recursion => recursion?,
@@ -78,12 +76,12 @@ impl<'a> Poles<'a> {
         recursion.kick(Random::new(0).normal_matrix(commands, 1).col_as_slice(0));
         let mut powers: Vec<f64> = vec![];
         while powers.len() < 3
-            || (powers.len() < RINGING
-                && (powers[powers.len() - 1] / powers[1]).ln().abs() < PLAIN_CHANGE.ln())
+            || (powers.len() < MAX_SETTLING_TIMES
+                && (powers[powers.len() - 1] / powers[1]).ln().abs() < DECISIVE_CHANGE.ln())
         {
             self.context.poll()?;
             let power = |_| {
-                let command = recursion.step(&calls, 0, 1e120);
+                let command = recursion.step(&demands, 0, 1e120);
                 dot(command, command)
             };
             powers.push((0..span).map(power).sum::<f64>().max(f64::MIN_POSITIVE));
@@ -108,7 +106,8 @@ fn outer_eigenvalues(matrix: View, context: Context) -> Result<Vec<Complex>> {
     dense::eigenvalues(arnoldi(matrix, context)?.as_ref())
 }
 
-/// The matrix within the space that its powers make of a random vector.
+/// The matrix projected on the Krylov space of a random vector. Its eigenvalues outline the spectrum on all sides.
+/// faer's `partial_eigen` gives only converged eigenvalues of the largest modulus, which need not limit a loop.
 fn arnoldi(matrix: View, context: Context) -> Result<Matrix> {
     let mut basis: Vec<Vec<f64>> = vec![];
     let mut hessenberg = Matrix::zeros(ARNOLDI_STEPS + 1, ARNOLDI_STEPS);
@@ -119,11 +118,11 @@ fn arnoldi(matrix: View, context: Context) -> Result<Matrix> {
         basis.push(next.iter().map(|value| value / norm).collect());
         next = dense::product(matrix, dense::view(&basis[step], matrix.nrows())).col_as_slice(0).to_vec();
         let before = dot(&next, &next).sqrt();
-        // Twice, since once leaves rounding that grows.
+        // Gram-Schmidt twice, since one pass loses orthogonality.
         for (index, earlier) in basis.iter().enumerate().chain(basis.iter().enumerate()) {
-            let share = dot(earlier, &next);
-            hessenberg[(index, step)] += share;
-            add_scaled(&mut next, -share, earlier);
+            let projection = dot(earlier, &next);
+            hessenberg[(index, step)] += projection;
+            add_scaled(&mut next, -projection, earlier);
         }
         norm = dot(&next, &next).sqrt();
         hessenberg[(step + 1, step)] = norm;
@@ -138,17 +137,17 @@ fn arnoldi(matrix: View, context: Context) -> Result<Matrix> {
 pub(crate) fn are_within(radius: f64, law: &Law, factor: f64, feedbacks: &[Complex]) -> bool {
     let [(age, newer), (_, older)] = taps(law.delay());
     if feedbacks.is_empty() {
-        let pole = |group: &Group| memory(group.gain).abs().powf(1.0 / group.cadence.period as f64);
+        let pole = |group: &RateGroup| filter_pole(group.gain).abs().powf(1.0 / group.cadence.period as f64);
         return law.groups(0).iter().all(|group| pole(group) < radius);
     }
     let is_within = |feedback: &Complex| {
-        let pull = feedback * factor * law.gain();
-        // z^(age + 1) − (1 − gain) z^age − pull · (newer · z + older), from the lowest power.
+        let loop_gain = feedback * factor * law.gain();
+        // z^(age + 1) − (1 − gain) z^age − loop_gain · (newer · z + older), from the lowest power.
         let mut polynomial = vec![Complex::ZERO; age + 2];
         polynomial[age + 1] += 1.0;
-        polynomial[age] -= memory(law.gain());
-        polynomial[1] -= pull * newer;
-        polynomial[0] -= pull * older;
+        polynomial[age] -= filter_pole(law.gain());
+        polynomial[1] -= loop_gain * newer;
+        polynomial[0] -= loop_gain * older;
         (0..).zip(&mut polynomial).for_each(|(power, term)| *term *= radius.powi(power));
         has_roots_inside(polynomial)
     };
@@ -174,11 +173,11 @@ fn has_roots_inside(mut polynomial: Vec<Complex>) -> bool {
 /// The modulus of the outermost pole.
 fn radius(law: &Law, feedbacks: &[Complex]) -> f64 {
     let is_within = |radius: f64| Ok(are_within(radius, law, 1.0, feedbacks));
-    edge([MAX_RADIUS, 0.0], 40, is_within).unwrap_or(MAX_RADIUS)
+    bisect([MAX_RADIUS, 0.0], 40, is_within).unwrap_or(MAX_RADIUS)
 }
 
-/// Where `holds` stops holding, between a value where it does and one where it does not.
-pub(crate) fn edge(
+/// Bisects for the boundary between a `good` value, where `holds` is true, and a `bad` one.
+pub(crate) fn bisect(
     [mut good, mut bad]: [f64; 2],
     halvings: usize,
     mut holds: impl FnMut(f64) -> Result<bool>,
@@ -204,7 +203,7 @@ mod tests {
     }
 
     #[test]
-    fn ringing_finds_the_pole_of_one_age_that_is_as_late() {
+    fn the_impulse_response_of_an_old_frame_has_the_pole_of_an_equal_delay() {
         let mut feedback = Matrix::zeros(30, 60);
         feedback.subcols_mut(30, 30).copy_from(Random::new(1).normal_matrix(30, 30));
         for size in [0.1, 0.18, 0.3] {

@@ -1,13 +1,13 @@
-//! The commands of a law, frame after frame, with whatever they feed back into its data.
+//! A law's recursive filter, with any feedback of the commands into the measurements.
 
-use altomo_numerics::dense::{self, Cholesky, add_scaled, column};
+use altomo_numerics::dense::{self, add_scaled, stepwise};
 use altomo_numerics::{Context, Failure, Matrix, Result, View};
 
 use crate::Law;
 use crate::history::History;
-use crate::law::{Group, memory, taps};
+use crate::law::{RateGroup, filter_pole, taps};
 
-/// What the commands that are on the mirrors after some delay add to what the data call for.
+/// What the commands on the mirrors add to the demands, after a delay in frames.
 #[derive(Clone)]
 pub(crate) struct Feedback {
     pub delay: f64,
@@ -16,9 +16,24 @@ pub(crate) struct Feedback {
 }
 
 impl Feedback {
-    /// That of `control · interaction`.
+    /// The feedback `control · interaction`. Each group has its own columns of the one and rows of the other.
     pub fn new(law: &Law, control: View, interaction: View, delay: f64, context: Context) -> Result<Self> {
-        Ok(Self { delay, by_group: law.by_group(control, interaction, context)? })
+        let (values, commands) = interaction.shape();
+        let ages = law.ages().len();
+        assert_eq!(control.ncols(), ages * values, "the matrix takes a frame of each age");
+        let of_group = |group: RateGroup| {
+            context.reserve("the loop's feedback", (control.nrows() * ages) as f64 * commands as f64)?;
+            let mut product = Matrix::zeros(control.nrows(), ages * commands);
+            for age in 0..ages {
+                for rows in &group.values {
+                    let left = control.subcols(age * values + rows.start, rows.len());
+                    let out = product.subcols_mut(age * commands, commands);
+                    stepwise::add_product(out, left, interaction.get(rows.clone(), ..), 1.0, context)?;
+                }
+            }
+            Ok(product)
+        };
+        Ok(Self { delay, by_group: law.groups(values).into_iter().map(of_group).collect::<Result<_>>()? })
     }
 
     pub fn scaled(mut self, factor: f64) -> Self {
@@ -30,38 +45,21 @@ impl Feedback {
 pub(crate) struct Recursion {
     ages: Vec<usize>,
     /// Each group of stars, with its part of the commands.
-    parts: Vec<(Group, Vec<f64>)>,
+    parts: Vec<(RateGroup, Vec<f64>)>,
     pub feedbacks: Vec<Feedback>,
-    /// `(I − gain · share · feedback)⁻¹`, if a share of each command acts within its own frame.
+    /// Solves for a command that acts within its own frame, if a feedback's delay is below one frame.
     implicit: Option<Matrix>,
     history: History,
     frame: usize,
 }
 
 impl Recursion {
-    /// From flat mirrors with so many commands, which are looked at after delays of up to `longest`.
+    /// Starts from flat mirrors, and keeps the commands for delays of up to `longest` frames.
     pub fn new(law: &Law, commands: usize, feedbacks: Vec<Feedback>, longest: f64) -> Result<Self> {
         let parts = Vec::from_iter(law.groups(0).into_iter().map(|group| (group, vec![0.0; commands])));
-        let prompt = Vec::from_iter(feedbacks.iter().filter(|feedback| feedback.delay < 1.0));
-        if !prompt.is_empty() && !law.is_uniform() {
-            let cause =
-                "a closed loop whose stars have their own rates or gains needs a delay of a frame or more";
-            return Err(Failure::Invalid(cause.into()));
-        }
-        let newest = law.ages().iter().position(|&age| age == 0).expect("a law takes the newest frame");
-        let at_once = || {
-            let mut sum = Matrix::zeros(commands, commands);
-            for Feedback { delay, by_group } in &prompt {
-                dense::add_matrix(
-                    sum.as_mut(),
-                    taps(*delay)[0].1,
-                    by_group[0].subcols(newest * commands, commands),
-                );
-            }
-            implicit(sum.as_ref(), law.gain())
-        };
+        let is_implicit = feedbacks.iter().any(|feedback| feedback.delay < 1.0);
         Ok(Self {
-            implicit: (!prompt.is_empty()).then(at_once).transpose()?,
+            implicit: is_implicit.then(|| implicit(law, commands, &feedbacks)).transpose()?,
             history: History::new(commands, law.oldest() + taps(longest)[1].0),
             ages: law.ages().to_vec(),
             parts,
@@ -70,33 +68,31 @@ impl Recursion {
         })
     }
 
-    /// Adds to the commands, as a disturbance would.
+    /// Adds an impulse to the commands.
     pub fn kick(&mut self, commands: &[f64]) {
         self.parts.iter_mut().for_each(|(_, part)| add_scaled(part, 1.0, commands));
         add_scaled(self.history.newest(), 1.0, commands);
     }
 
-    /// The commands for one of some frames, whose data have these `calls` from each group.
-    ///
-    /// Each group's part is held within `stop` either way.
-    pub fn step(&mut self, calls: &[Matrix], frame: usize, stop: f64) -> &[f64] {
+    /// The next commands, from column `frame` of each group's `demands`. Each group's part is clipped to `±limit`.
+    pub fn step(&mut self, demands: &[Matrix], frame: usize, limit: f64) -> &[f64] {
         // The new command counts as zero until it is known; `implicit` then adds what it does to itself.
         let mut command = self.history.start_frame().clone();
-        for (place, (Group { cadence, gain, .. }, part)) in self.parts.iter_mut().enumerate() {
+        for (index, (RateGroup { cadence, gain, .. }, part)) in self.parts.iter_mut().enumerate() {
             if cadence.is_due(self.frame) {
-                let mut wanted = calls[place].col_as_slice(frame).to_vec();
+                let mut demand = demands[index].col_as_slice(frame).to_vec();
                 for Feedback { delay, by_group } in &self.feedbacks {
                     let exposure = |&age: &usize| {
                         let end = cadence.readout + age * cadence.period;
                         self.history.mean(end..end + cadence.period, *delay)
                     };
                     let applied = Vec::from_iter(self.ages.iter().flat_map(exposure));
-                    add_scaled(&mut wanted, 1.0, &times(&by_group[place], &applied));
+                    add_scaled(&mut demand, 1.0, &times(&by_group[index], &applied));
                 }
-                part.iter_mut().for_each(|own| *own *= memory(*gain));
-                add_scaled(part, *gain, &wanted);
+                part.iter_mut().for_each(|own| *own *= filter_pole(*gain));
+                add_scaled(part, *gain, &demand);
                 self.implicit.iter().for_each(|implicit| *part = times(implicit, part));
-                part.iter_mut().for_each(|own| *own = own.max(-stop).min(stop));
+                part.iter_mut().for_each(|own| *own = own.max(-limit).min(limit));
             }
             add_scaled(&mut command, 1.0, part);
         }
@@ -112,16 +108,30 @@ impl Recursion {
 }
 
 fn times(matrix: &Matrix, vector: &[f64]) -> Vec<f64> {
-    column(dense::product(matrix.as_ref(), dense::view(vector, vector.len())).as_ref(), 0).to_vec()
+    dense::product(matrix.as_ref(), dense::view(vector, vector.len())).col_as_slice(0).to_vec()
 }
 
-/// `(I − factor · feedback)⁻¹`, by its normal equations.
-fn implicit(feedback: View, factor: f64) -> Result<Matrix> {
-    let mut matrix = Matrix::identity(feedback.nrows(), feedback.nrows());
-    dense::add_matrix(matrix.as_mut(), -factor, feedback);
-    let cause = "with under a frame of delay, this loop has no command that answers its own effect; lengthen the delay";
-    let normal = Cholesky::new(dense::gram(matrix.as_ref())).map_err(|_| Failure::Invalid(cause.into()))?;
-    let mut inverse = matrix.transpose().to_owned();
-    normal.solve(inverse.as_mut());
+/// `(I − gain · F)⁻¹`, where `F` is the part of the feedbacks that acts within a command's own frame.
+fn implicit(law: &Law, commands: usize, feedbacks: &[Feedback]) -> Result<Matrix> {
+    let refuse = |cause: &str| Err(Failure::Invalid(cause.into()));
+    if !law.is_uniform() {
+        return refuse(
+            "a closed loop whose stars have their own rates or gains needs a delay of a frame or more",
+        );
+    }
+    let mut matrix = Matrix::identity(commands, commands);
+    for Feedback { delay, by_group } in feedbacks.iter().filter(|feedback| feedback.delay < 1.0) {
+        let newest = by_group[0].subcols(law.newest() * commands, commands);
+        dense::add_matrix(matrix.as_mut(), -law.gain() * (1.0 - delay), newest);
+    }
+    let lu = matrix.partial_piv_lu();
+    if !(0..commands).all(|index| lu.U()[(index, index)].abs() > commands as f64 * f64::EPSILON) {
+        return refuse(
+            "with a delay of less than one frame, this loop's commands have no solution; lengthen the delay",
+        );
+    }
+    let mut inverse = lu.P() * Matrix::identity(commands, commands);
+    lu.L().solve_unit_lower_triangular_in_place(&mut inverse);
+    lu.U().solve_upper_triangular_in_place(&mut inverse);
     Ok(inverse)
 }

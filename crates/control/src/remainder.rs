@@ -1,9 +1,9 @@
-//! The part of a mirror's shapes that its description lacks, integrated from an interaction matrix.
+//! The part of a mirror's influence functions that its description lacks, reconstructed from an interaction matrix.
 //!
 //! A mirror is one thin layer at a known height. So the minimum-variance estimate of that layer, from
 //! what the sensors saw of a command, is the command's shape, whatever the layout of the actuators.
 
-use altomo_geometry::{Kind, Probe, Source};
+use altomo_geometry::{Kind, Probe};
 use altomo_numerics::dense::{self, stepwise};
 use altomo_numerics::{Context, Matrix, Result};
 use altomo_tomography::covariance::Covariance;
@@ -35,6 +35,12 @@ pub(crate) fn as_layer(system: &System, height: f64) -> System {
     .with_even_noise()
 }
 
+/// A mirror's columns in units of the calibration noise of its `layer`, without the blind modes.
+pub(crate) fn whitened(layer: &System, mut columns: Matrix) -> Matrix {
+    layer.whiten(columns.as_mut());
+    columns
+}
+
 pub(crate) struct Remainder {
     layer: System,
     /// `(C_yy + N)⁻¹` times what the sensors saw of each command.
@@ -61,20 +67,13 @@ impl Remainder {
         let layers = self.layer.profile.layers();
         // Pointing elsewhere changes a mirror's height and the stars' slopes, but only the footprints matter.
         let ratio = if height > 0.0 { height / layers[0].height } else { 1.0 };
-        let as_calibrated = |Probe { sensor, source }: &Probe| Probe {
-            sensor: sensor.clone(),
-            source: Source {
-                direction: source.direction.map(|slope| slope * ratio),
-                altitude: source.altitude / ratio,
-            },
-        };
-        let probes: Vec<Probe> = probes.iter().map(as_calibrated).collect();
-        let cross = Covariance::new(&self.layer, Layering::Continuous).between(
-            &probes,
-            &self.layer.guides,
-            layers,
-            context,
-        )?;
+        let mut probes = probes.to_vec();
+        for Probe { source, .. } in &mut probes {
+            source.direction = source.direction.map(|slope| slope * ratio);
+            source.altitude /= ratio;
+        }
+        let covariance = Covariance::new(&self.layer, Layering::Continuous);
+        let cross = covariance.between(&probes, &self.layer.guides, layers, context)?;
         stepwise::product(cross.as_ref(), self.sources.as_ref(), context)
     }
 }

@@ -1,83 +1,76 @@
-//! Least squares between a mirror's shapes and its columns of an interaction matrix.
+//! Least squares between a mirror's influence functions and its columns of an interaction matrix.
 
-use altomo_geometry::{Influence, Kind, Mirror, Probe};
+use altomo_geometry::{Influence, Kind, Mirror};
 use altomo_numerics::dense::{self, Cholesky, dot, inner};
 use altomo_numerics::{Context, Matrix, Result};
 use altomo_tomography::{System, angle_between};
 
 use crate::Device;
+use crate::remainder::whitened;
+use crate::stars::sensor_rows;
 
 /// Narrower Gaussians than this add up to a ripple at the pitch, where a real mirror is smooth.
 const MIN_SMOOTH_COUPLING: f64 = 0.15;
 /// The couplings of the Gaussians that add up to a free shape.
 const BLEND: [f64; 4] = [0.01, 0.15, 0.45, 0.75];
-/// How many parameters there are. [`moved`] lists them.
-pub(super) const PARAMETERS: usize = 6;
+/// The number of parameters, which [`moved`] lists.
+const PARAMETERS: usize = 6;
 const MAX_STEPS: usize = 12;
-/// The change in each parameter over which the model is differenced.
-const NUDGE: f64 = 1e-4;
-/// A subaperture is fully lit if its corners are no further beyond the pupil's rims, in its own widths.
+/// The step in each parameter for finite differences.
+const DIFFERENCE: f64 = 1e-4;
+/// A subaperture is fully illuminated if its corners are no further beyond the pupil's rims, in its own widths.
 const OVERHANG: f64 = 0.15;
+/// A fit that explains this share of the power shows that the influence functions truly are Gaussians.
+pub(super) const MIN_GAUSSIAN_SHARE: f64 = 0.995;
 
-pub(super) fn mirror(device: &Device) -> &Mirror {
-    device.mirror.as_ref().expect("only a described mirror is fitted")
-}
+type Parameters = [f64; PARAMETERS];
 
-#[derive(Clone)]
-pub(super) struct Fit<'a> {
+#[derive(Clone, Copy)]
+pub(super) struct RegistrationFit<'a> {
     layer: &'a System,
     /// The rows that are left out.
-    ignored: Vec<usize>,
-    /// Whether the shapes are any blend of Gaussians, and not the device's own.
+    ignored: &'a [usize],
+    /// Whether the influence function is any blend of Gaussians, and not the device's own.
     is_blended: bool,
-    /// Whether the anamorphosis stays as it is.
-    holds_anamorphosis: bool,
+    /// How many of the parameters are fitted. The anamorphosis is the last.
+    free: usize,
     context: Context<'a>,
 }
 
-impl<'a> Fit<'a> {
-    /// For what the guides of a `layer` see.
+impl<'a> RegistrationFit<'a> {
+    /// A fit to what the guides of a `layer` see.
     pub fn new(layer: &'a System, context: Context<'a>) -> Self {
-        Self { layer, ignored: vec![], is_blended: false, holds_anamorphosis: false, context }
+        Self { layer, ignored: &[], is_blended: false, free: PARAMETERS, context }
     }
 
-    /// The same without the subapertures that are partly lit, if they are the fewer. Their light's centre is not theirs.
-    pub fn inside(&self) -> Self {
-        let pupil = self.layer.targets[0].sensor.pupil();
-        let of_guide = |Probe { sensor, .. }: &'a Probe| {
-            let lit = pupil.diameter / 2.0 * pupil.obscuration - OVERHANG * sensor.pitch()
-                ..pupil.diameter / 2.0 + OVERHANG * sensor.pitch();
-            let is_cut = move |&cell: &[usize; 2]| {
-                let [x, y] = sensor.centre(cell);
-                let [width, height] = sensor.pitches();
-                let corners = [[-0.5, -0.5], [-0.5, 0.5], [0.5, -0.5], [0.5, 0.5]]
-                    .map(|[u, v]| sensor.place([x + u * width, y + v * height]));
-                sensor.kind() == Kind::Slopes && corners.iter().any(|[x, y]| !lit.contains(&x.hypot(*y)))
-            };
-            sensor.mask().cells().iter().map(is_cut).cycle().take(sensor.values())
-        };
-        let rows = self.layer.guides.iter().flat_map(of_guide).enumerate();
-        let ignored: Vec<usize> = rows.filter_map(|(row, is_cut)| is_cut.then_some(row)).collect();
-        if 2 * ignored.len() < self.layer.measurements() {
-            Self { ignored, ..self.clone() }
-        } else {
-            self.clone()
+    /// The device that best fits the fully illuminated subapertures, and the standard errors of its parameters.
+    pub fn best(
+        self,
+        start: Device,
+        data: &Matrix,
+        holds_anamorphosis: bool,
+    ) -> Result<(Device, Parameters)> {
+        let free = PARAMETERS - usize::from(holds_anamorphosis);
+        let inside = RegistrationFit { ignored: &partly_illuminated(self.layer), free, ..self };
+        let own = inside.refined(start, data)?;
+        let from = own.description();
+        let unexplained = inside.residual(&own, data)?.0.squared_norm_l2() / data.squared_norm_l2();
+        if unexplained < 1.0 - MIN_GAUSSIAN_SHARE || !matches!(from.influence, Influence::Gaussian(_)) {
+            return inside.errors(&own, data).map(|errors| (own, errors));
         }
-    }
-
-    /// The same with shapes of any round form. A Gaussian in place of a shape with rings is pulled towards the lenslets.
-    pub fn blended(&self) -> Self {
-        Self { is_blended: true, ..self.clone() }
-    }
-
-    /// The same with the anamorphosis held.
-    pub fn holding_anamorphosis(&self) -> Self {
-        Self { holds_anamorphosis: true, ..self.clone() }
-    }
-
-    /// How many of the parameters are fitted. The anamorphosis is the last.
-    fn free(&self) -> usize {
-        PARAMETERS - usize::from(self.holds_anamorphosis)
+        // A Gaussian in place of a shape with rings is biased towards the lenslets, so allow any round shape.
+        let blended = RegistrationFit { is_blended: true, ..inside };
+        let device = blended.refined(own.clone(), data)?;
+        let to = device.description();
+        let [x, y] = [0, 1].map(|axis| (to.shift[axis] - from.shift[axis]) / to.pitch);
+        let radius = to.mask.across() as f64 / 2.0;
+        let angle =
+            angle_between(from.rotation, to.rotation).hypot((to.mean_pitch() / from.mean_pitch()).ln());
+        // A round shape is not the true one either. Half of the bias that it removed may remain, in any parameter.
+        let bias = 0.5 * (radius * angle).hypot(x.hypot(y));
+        let biases = [bias / radius, bias, bias, bias / radius, 0.0, 2.0 * bias / radius];
+        let errors = blended.errors(&device, data)?;
+        Ok((device, std::array::from_fn(|index| errors[index].hypot(biases[index]))))
     }
 
     fn kept(&self, mut matrix: Matrix) -> Matrix {
@@ -86,19 +79,13 @@ impl<'a> Fit<'a> {
     }
 
     pub fn model(&self, device: &Device) -> Result<Matrix> {
-        let mut model = device.seen_by(&self.layer.guides, self.context)?;
-        self.layer.whiten(model.as_mut());
-        Ok(self.kept(model))
+        Ok(self.kept(whitened(self.layer, device.seen_by(&self.layer.guides, self.context)?)))
     }
 
     /// What the device leaves of the data at its best gain, and that gain, or that of a blend's first shape.
     pub fn residual(&self, device: &Device, data: &Matrix) -> Result<(Matrix, f64)> {
-        let with_coupling = |&coupling: &f64| {
-            let mirror = Mirror { influence: Influence::Gaussian(coupling), ..mirror(device).clone() };
-            self.model(&Device { mirror: Some(mirror), ..device.clone() })
-        };
         let models: Vec<Matrix> = if self.is_blended {
-            BLEND.iter().map(with_coupling).collect::<Result<_>>()?
+            BLEND.iter().map(|&own| self.model(&with_coupling(device, own))).collect::<Result<_>>()?
         } else {
             vec![self.model(device)?]
         };
@@ -116,24 +103,25 @@ impl<'a> Fit<'a> {
     ///
     /// Narrow Gaussians fit shapes with negative rings best. But sensors hardly see their ripple, so the
     /// remainder could not take it out again, and the loop would chase it.
-    pub fn smoothed(&self, mut device: Device, described: &Mirror, data: &Matrix) -> Result<Device> {
+    pub fn smoothed(&self, device: Device, described: &Mirror, data: &Matrix) -> Result<Device> {
         let Influence::Gaussian(described) = described.influence else { return Ok(device) };
-        if let Some(Influence::Gaussian(coupling)) = device.mirror.as_mut().map(|own| &mut own.influence) {
-            *coupling = coupling.max(MIN_SMOOTH_COUPLING.min(described));
-        }
+        let Influence::Gaussian(fitted) = device.description().influence else { return Ok(device) };
+        let mut device = with_coupling(&device, fitted.max(MIN_SMOOTH_COUPLING.min(described)));
         let gain = self.residual(&device, data)?.1;
         device.mirror.iter_mut().for_each(|mirror| mirror.stroke *= gain);
         Ok(device)
     }
 
-    /// Gauss-Newton steps, each shortened until it helps.
-    pub fn refined(&self, mut device: Device, data: &Matrix) -> Result<Device> {
+    /// Gauss-Newton steps, each at most 0.5 long and shortened until it helps.
+    fn refined(&self, mut device: Device, data: &Matrix) -> Result<Device> {
         let mut residual = self.residual(&device, data)?.0;
         for _ in 0..MAX_STEPS {
-            let step = self.step(&device, data, &residual)?;
+            let steps = self.steps(&device, data, &residual)?;
+            let step: Parameters = std::array::from_fn(|row| steps.row(row).sum());
+            let limit = 0.5 / dot(&step, &step).sqrt().max(0.5);
             let before = residual.squared_norm_l2();
             for length in [1.0, 0.3, 0.1] {
-                let trial = moved(&device, step.map(|change| length * change));
+                let trial = moved(&device, step.map(|change| length * limit * change));
                 let left = self.residual(&trial, data)?.0;
                 if left.squared_norm_l2() < before {
                     device = trial;
@@ -148,52 +136,54 @@ impl<'a> Fit<'a> {
         Ok(device)
     }
 
-    /// How the `residual` changes with a nudge of each parameter, and the factorised products of those changes.
-    fn linearised(
-        &self,
-        device: &Device,
-        data: &Matrix,
-        residual: &Matrix,
-    ) -> Result<(Vec<Matrix>, Cholesky)> {
-        let derivative = |parameter: usize| {
-            let nudge = std::array::from_fn(|other| NUDGE * f64::from(other == parameter));
-            Ok(self.residual(&moved(device, nudge), data)?.0 - residual)
+    /// Each command's contribution to the Gauss-Newton step: parameters by commands.
+    fn steps(&self, device: &Device, data: &Matrix, residual: &Matrix) -> Result<Matrix> {
+        let change = |parameter: usize| {
+            let difference = std::array::from_fn(|other| DIFFERENCE * f64::from(other == parameter));
+            Ok(self.residual(&moved(device, difference), data)?.0 - residual)
         };
-        let changes: Vec<Matrix> = (0..self.free()).map(derivative).collect::<Result<_>>()?;
-        let normal = normal_factor(&changes)?;
-        Ok((changes, normal))
-    }
-
-    fn step(&self, device: &Device, data: &Matrix, residual: &Matrix) -> Result<[f64; PARAMETERS]> {
-        let (changes, normal) = self.linearised(device, data, residual)?;
-        let mut step = Matrix::from_fn(self.free(), 1, |row, _| {
-            -NUDGE * inner(changes[row].as_ref(), residual.as_ref())
+        let changes: Vec<Matrix> = (0..self.free).map(change).collect::<Result<_>>()?;
+        let mut steps = Matrix::from_fn(PARAMETERS, data.ncols(), |row, command| {
+            let gradient =
+                |change: &Matrix| dot(change.col_as_slice(command), residual.col_as_slice(command));
+            -DIFFERENCE * changes.get(row).map_or(0.0, gradient)
         });
-        normal.solve(step.as_mut());
-        let size = dot(step.col_as_slice(0), step.col_as_slice(0)).sqrt();
-        Ok(std::array::from_fn(|index| {
-            step.col_as_slice(0).get(index).map_or(0.0, |own| own / size.max(0.5) * 0.5)
-        }))
+        normal_factor(&changes)?.solve(steps.get_mut(..self.free, ..));
+        Ok(steps)
     }
 
-    /// From how far each command alone pulls the best fit. Shapes that are not the model's so count as error too.
-    pub fn errors(&self, device: &Device, data: &Matrix) -> Result<[f64; PARAMETERS]> {
-        let residual = self.residual(device, data)?.0;
-        let (changes, normal) = self.linearised(device, data, &residual)?;
-        let pull = |row: usize, command| {
-            NUDGE * dot(changes[row].col_as_slice(command), residual.col_as_slice(command))
-        };
-        let mut pulls = Matrix::from_fn(self.free(), data.ncols(), pull);
-        normal.solve(pulls.as_mut());
-        let freedom = data.ncols() as f64 / (data.ncols() as f64 - self.free() as f64).max(1.0);
-        Ok(std::array::from_fn(|row| {
-            if row < self.free() { freedom.sqrt() * pulls.row(row).norm_l2() } else { 0.0 }
-        }))
+    /// Sandwich standard errors, from the scatter of the commands' steps. So a wrong shape counts as error too.
+    fn errors(&self, device: &Device, data: &Matrix) -> Result<Parameters> {
+        let steps = self.steps(device, data, &self.residual(device, data)?.0)?;
+        let freedom = data.ncols() as f64 / (data.ncols() as f64 - self.free as f64).max(1.0);
+        Ok(std::array::from_fn(|row| freedom.sqrt() * steps.row(row).norm_l2()))
     }
 }
 
+/// The rows of the partly illuminated subapertures, whose light is off centre. None, if they are half or more.
+fn partly_illuminated(layer: &System) -> Vec<usize> {
+    let pupil = layer.targets[0].sensor.pupil();
+    let mut rows = vec![];
+    for (sensor, own) in sensor_rows(layer).filter(|(sensor, _)| sensor.kind() == Kind::Slopes) {
+        let margin = OVERHANG * sensor.pitch();
+        let radii = pupil.diameter / 2.0 * pupil.obscuration - margin..pupil.diameter / 2.0 + margin;
+        let [width, height] = sensor.pitches();
+        for (row, &cell) in own.zip(sensor.mask().cells().iter().cycle()) {
+            let [x, y] = sensor.centre(cell);
+            let corners = [[-0.5, -0.5], [-0.5, 0.5], [0.5, -0.5], [0.5, 0.5]]
+                .map(|[u, v]| sensor.place([x + u * width, y + v * height]));
+            rows.extend(corners.iter().any(|[x, y]| !radii.contains(&x.hypot(*y))).then_some(row));
+        }
+    }
+    if 2 * rows.len() < layer.measurements() { rows } else { vec![] }
+}
+
+fn with_coupling(device: &Device, coupling: f64) -> Device {
+    device.with_mirror(Mirror { influence: Influence::Gaussian(coupling), ..device.description().clone() })
+}
+
 /// The factorised inner products of some matrices. One may be zero: measured shapes have no coupling,
-/// and one mode may not show a turn.
+/// and one mode may not show a rotation.
 fn normal_factor(matrices: &[Matrix]) -> Result<Cholesky> {
     let count = matrices.len();
     let mut normal = Matrix::from_fn(count, count, |a, b| inner(matrices[a].as_ref(), matrices[b].as_ref()));
@@ -202,18 +192,16 @@ fn normal_factor(matrices: &[Matrix]) -> Result<Cholesky> {
     Cholesky::new(normal)
 }
 
-/// The device after a turn, a shift in pitches, and changes in the logarithms of its mean pitch, its shapes'
+/// The device after a rotation, a shift in pitches, and changes in the logarithms of its mean pitch, its shapes'
 /// sharpness and its anamorphosis.
-fn moved(device: &Device, [turn, x, y, stretch, sharpen, anamorphosis]: [f64; PARAMETERS]) -> Device {
-    let mut device = device.clone();
-    for mirror in device.mirror.iter_mut() {
-        mirror.rotation = angle_between(0.0, mirror.rotation + turn);
-        mirror.shift = [mirror.shift[0] + x * mirror.pitch, mirror.shift[1] + y * mirror.pitch];
-        mirror.pitch *= (stretch - anamorphosis / 2.0).exp();
-        *mirror = mirror.clone().with_anamorphosis(mirror.anamorphosis() * anamorphosis.exp());
-        if let Influence::Gaussian(coupling) = &mut mirror.influence {
-            *coupling = coupling.powf(sharpen.exp()).clamp(1e-6, 0.99);
-        }
+fn moved(device: &Device, [rotation, x, y, magnification, sharpness, anamorphosis]: Parameters) -> Device {
+    let mut mirror = device.description().clone();
+    mirror.rotation = angle_between(0.0, mirror.rotation + rotation);
+    mirror.shift = [mirror.shift[0] + x * mirror.pitch, mirror.shift[1] + y * mirror.pitch];
+    mirror.pitch *= (magnification - anamorphosis / 2.0).exp();
+    if let Influence::Gaussian(coupling) = &mut mirror.influence {
+        *coupling = coupling.powf(sharpness.exp()).clamp(1e-6, 0.99);
     }
-    device
+    let anamorphosis = mirror.anamorphosis() * anamorphosis.exp();
+    device.with_mirror(mirror.with_anamorphosis(anamorphosis))
 }
