@@ -161,20 +161,20 @@ def predictive_law(
         return profile, ages, np.load(folder / "reconstructor/control.npy")
 
 
-def wind_error(air: Any, profile: dict[str, Any]) -> float:
+def wind_error(atmos: Any, profile: dict[str, Any]) -> float:
     """The most, in m/s, by which a layer's wind differs from that of the nearest fitted layer."""
-    # soapy moves its window over a screen, at an angle from y towards x. The air so goes the other way.
-    true = air.windSpeeds * np.exp(1j * np.radians(270 - air.windDirs))
+    # soapy moves its window over a screen, at an angle from y towards x. The wind so goes the other way.
+    true = atmos.windSpeeds * np.exp(1j * np.radians(270 - atmos.windDirs))
     fitted = profile["wind_speeds_m_s"] * np.exp(1j * np.radians(profile["wind_directions_deg"]))
-    nearest = np.abs(np.subtract.outer(air.scrnHeights, profile["heights_m"])).argmin(axis=1)
+    nearest = np.abs(np.subtract.outer(atmos.scrnHeights, profile["heights_m"])).argmin(axis=1)
     return float(np.abs(fitted[nearest] - true).max())
 
 
 def predicting(altomo: str, seeds: range, frames: int, long: int) -> dict[str, Any]:
     sim = example.telescope()
-    air, system = sim.config.atmos, example.describe(sim)
-    travel = air.windSpeeds.max() * max(RECORDED, long) / example.RATE_HZ * sim.config.sim.pxlScale
-    assert travel < air.wholeScrnSize - sim.config.sim.scrnSize, "a screen would jump at its end"
+    atmos, system = sim.config.atmos, example.describe(sim)
+    travel = atmos.windSpeeds.max() * max(RECORDED, long) / example.RATE_HZ * sim.config.sim.pxlScale
+    assert travel < atmos.wholeScrnSize - sim.config.sim.scrnSize, "a screen would jump at its end"
 
     measured = np.mean([example.measure_interaction(sim, CALIBRATION - each) for each in range(REPEATS)], 0)
     static, interaction = law(altomo, system, measured)
@@ -194,7 +194,7 @@ def predicting(altomo: str, seeds: range, frames: int, long: int) -> dict[str, A
     }
     for name, factor in SENSOR_GAINS.items():
         figures[name] = scores([close(predictive, ages, max(long, start + frames), seeds[0], factor)])
-    return figures | {"ages": ages, "profile": profile, "wind_error_m_s": wind_error(air, profile)}
+    return figures | {"ages": ages, "profile": profile, "wind_error_m_s": wind_error(atmos, profile)}
 
 
 def main() -> None:

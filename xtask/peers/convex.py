@@ -26,10 +26,10 @@ def von_karman(distances: Array, r0: float, outer_scale: float) -> Array:
     """The covariance of the optical path, in nm²."""
     variance = special.gamma(11 / 6) * special.gamma(5 / 6) / (2 * np.pi ** (8 / 3))
     variance *= (4.8 * special.gamma(1.2)) ** (5 / 6) * (outer_scale / r0) ** (5 / 3) * NM_PER_RADIAN**2
-    distinct, places = np.unique(distances.round(9), return_inverse=True)
+    distinct, indices = np.unique(distances.round(9), return_inverse=True)
     angle = 2 * np.pi * distinct[1:] / outer_scale
     correlation = 2 ** (1 / 6) / special.gamma(5 / 6) * angle ** (5 / 6) * special.kv(5 / 6, angle)
-    return variance * np.append(1.0, correlation)[places].reshape(distances.shape)
+    return variance * np.append(1.0, correlation)[indices].reshape(distances.shape)
 
 
 def interpolation(rays: Array) -> tuple[sparse.csr_array, Array]:
@@ -43,23 +43,24 @@ def interpolation(rays: Array) -> tuple[sparse.csr_array, Array]:
 
 def layer_response(system: dict[str, Any], height: float) -> Array:
     """The measurements, in nm, for each whitened unknown of a layer."""
-    air, stars = system["atmosphere"], system["star"]
+    atmos, stars = system["atmosphere"], system["star"]
     steps = stars[0]["samples"] - 1
     pitch = system["telescope"]["diameter_m"] / steps
     points = np.argwhere(np.ones((steps + 1, steps + 1)))[:, ::-1]
     points = points[((2 * points - steps) ** 2).sum(axis=1) <= steps**2]
     shifts = [np.array([star["x_arcsec"], star["y_arcsec"]]) * ARCSEC * height / pitch for star in stars]
     weights, nodes = interpolation(np.vstack([points + shift for shift in shifts]))
-    covariance = von_karman(pitch * spatial.distance.cdist(nodes, nodes), air["r0_m"], air["outer_scale_m"])
+    distances = pitch * spatial.distance.cdist(nodes, nodes)
+    covariance = von_karman(distances, atmos["r0_m"], atmos["outer_scale_m"])
     return weights @ np.linalg.cholesky(covariance)
 
 
 def main() -> None:
     system = json.loads(Path(sys.argv[1]).read_text())
-    air, noise = system["atmosphere"], system["star"][0]["noise_nm"]
-    clusters = np.searchsorted(system["model"]["cluster_splits_m"], air["heights_m"])
-    totals = np.bincount(clusters, air["fractions"]) / sum(air["fractions"])
-    responses = [layer_response(system, height) / noise for height in air["heights_m"]]
+    atmos, noise = system["atmosphere"], system["star"][0]["noise_nm"]
+    clusters = np.searchsorted(system["model"]["cluster_splits_m"], atmos["heights_m"])
+    totals = np.bincount(clusters, atmos["fractions"]) / sum(atmos["fractions"])
+    responses = [layer_response(system, height) / noise for height in atmos["heights_m"]]
     layers = [cvxpy.Variable(response.shape[1]) for response in responses]
 
     predicted = sum(response @ layer for response, layer in zip(responses, layers, strict=True))

@@ -31,9 +31,10 @@ def main() -> None:
     start = time.perf_counter()
     closed = example.close_loop(sim, *matrices, frames, seed=1)
     rate = frames / (time.perf_counter() - start)
-    air = sim.config.atmos
+    atmos = sim.config.atmos
     winds = (
-        f"wind_speeds_m_s = {air.windSpeeds.tolist()}\nwind_directions_deg = {(270 - air.windDirs).tolist()}"
+        f"wind_speeds_m_s = {atmos.windSpeeds.tolist()}\n"
+        f"wind_directions_deg = {(270 - atmos.windDirs).tolist()}"
     )
     system.write_text(text.replace("[atmosphere]", f"[atmosphere]\n{winds}") + grid(sim.dms[0]))
     json.dump({"frames_per_second": rate, "residual_nm": float(closed["residual_nm"][0])}, sys.stdout)

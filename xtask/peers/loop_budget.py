@@ -17,10 +17,10 @@ from closed_loop import example, scores, true_shapes
 def main() -> None:
     altomo, (seeds, frames) = sys.argv[1], map(int, sys.argv[2:])
     sim = example.telescope()
-    air = sim.config.atmos
-    winds = [f"atmosphere.wind_speeds_m_s={air.windSpeeds.tolist()}"]
-    # soapy moves its window over a screen, at an angle from y towards x. The air so goes the other way.
-    winds.append(f"atmosphere.wind_directions_deg={(270 - air.windDirs).tolist()}")
+    atmos = sim.config.atmos
+    winds = [f"atmosphere.wind_speeds_m_s={atmos.windSpeeds.tolist()}"]
+    # soapy moves its window over a screen, at an angle from y towards x. The wind so goes the other way.
+    winds.append(f"atmosphere.wind_directions_deg={(270 - atmos.windDirs).tolist()}")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "system.toml").write_text(true_shapes(sim))

@@ -30,9 +30,9 @@ def main() -> None:
     strength = system["atmosphere"]["r0_m"] ** (-5 / 3) / LAYERS
     start = np.array([[height, strength, 0, 0, SPREAD_M_S, 0] for height in np.linspace(0, TOP_M, LAYERS)])
     fit = trial.WindFit(scope, slopes, rate, [round(age * rate) for age in AGES_S])
-    air, _ = fit.fit(start, (unit * sensor["noise_arcsec"]) ** 2)
-    mean_speed = np.average(np.hypot(air[:, 2], air[:, 3]), weights=air[:, 1])
-    json.dump({"r0_m": air[:, 1].sum() ** (-3 / 5), "mean_speed_m_s": mean_speed}, sys.stdout)
+    layers, _ = fit.fit(start, (unit * sensor["noise_arcsec"]) ** 2)
+    mean_speed = np.average(np.hypot(layers[:, 2], layers[:, 3]), weights=layers[:, 1])
+    json.dump({"r0_m": layers[:, 1].sum() ** (-3 / 5), "mean_speed_m_s": mean_speed}, sys.stdout)
 
 
 if __name__ == "__main__":

@@ -60,18 +60,18 @@ impl Line {
         self
     }
 
-    pub fn ratio_at_least(self, least: f64) -> Self {
-        let is_met = self.ratio.is_some_and(|ratio| ratio >= least);
-        self.target(format!("ratio ≥ {least}"), is_met)
+    pub fn ratio_at_least(self, min: f64) -> Self {
+        let is_met = self.ratio.is_some_and(|ratio| ratio >= min);
+        self.target(format!("ratio ≥ {min}"), is_met)
     }
 
-    pub fn ratio_at_most(self, most: f64) -> Self {
-        let is_met = self.ratio.is_some_and(|ratio| ratio <= most);
-        self.target(format!("ratio ≤ {most}"), is_met)
+    pub fn ratio_at_most(self, max: f64) -> Self {
+        let is_met = self.ratio.is_some_and(|ratio| ratio <= max);
+        self.target(format!("ratio ≤ {max}"), is_met)
     }
 
-    pub fn memory_under(self, most: f64, used: f64) -> Self {
-        self.target(format!("under {}", bytes(most)), used > 0.0 && used < most)
+    pub fn memory_under(self, max: f64, used: f64) -> Self {
+        self.target(format!("under {}", bytes(max)), used > 0.0 && used < max)
     }
 
     pub fn note(mut self, note: impl Display) -> Self {

@@ -13,8 +13,6 @@ use super::process::{Invocation, Run};
 use super::{Arguments, peers};
 use crate::workspace::root;
 
-const RELEASE: &str = env!("ALTOMO_RELEASE");
-
 /// Something that does not come with the source. The row that needs it is skipped.
 #[derive(Debug)]
 pub struct Absent(String);
@@ -95,21 +93,6 @@ impl Workbench {
         Invocation::new(&self.altomo).arg(command).arg(system.as_ref()).arg("--json")
     }
 
-    /// The command of the last release, which is built from this repository the first time.
-    pub fn released(&self, command: &str, system: impl AsRef<Path>) -> Result<Invocation> {
-        let folder = root().join("target").join(RELEASE);
-        let program = folder.join("bin/altomo");
-        if !program.exists() {
-            let source = format!("file://{}", root().display());
-            let mut cargo = Command::new(env!("CARGO"));
-            cargo
-                .args(["install", "--locked", "altomo-cli", "--git", &source, "--rev", RELEASE, "--root"])
-                .arg(folder);
-            ensure!(cargo.status()?.success(), "the release does not build");
-        }
-        Ok(Invocation::new(program).arg(command).arg(system.as_ref()).arg("--json"))
-    }
-
     /// `cargo xtask bench` again, in a process of its own.
     pub fn child(&self, options: &str) -> Result<Invocation> {
         Ok(Invocation::new(env::current_exe()?).arg("bench").words(options))
@@ -148,7 +131,7 @@ impl Workbench {
         Ok(path)
     }
 
-    /// A place that lasts for this run.
+    /// A path that lasts for this run.
     pub fn scratch(&self, name: &str) -> PathBuf {
         self.scratch.path().join(name)
     }

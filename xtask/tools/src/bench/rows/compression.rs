@@ -68,8 +68,8 @@ pub fn run(bench: &Workbench) -> Result<()> {
         };
         let by_profile: Vec<Vec<Excess>> =
             rows.par_iter().zip(&compressions).map(compare).collect::<Result<_>>()?;
-        for (place, layers) in COUNTS.into_iter().enumerate() {
-            print(asterism, layers, &by_profile.iter().map(|excesses| &excesses[place]).collect::<Vec<_>>());
+        for (index, layers) in COUNTS.into_iter().enumerate() {
+            print(asterism, layers, &by_profile.iter().map(|excesses| &excesses[index]).collect::<Vec<_>>());
         }
     }
     println!(
@@ -121,7 +121,7 @@ fn excesses(truth: &System, compressions: &Compressions) -> Result<Vec<Excess>> 
                 excess(&pairs.iter().map(layer).collect::<Vec<_>>())
             };
             theirs = theirs.min(scaled(0.0)?);
-            tuned = tuned.min(theirs).min(least(scaled, [-8.0, 2.0])?);
+            tuned = tuned.min(theirs).min(minimum(scaled, [-8.0, 2.0])?);
         }
         ensure!(theirs.is_finite(), "none of aotools' compressions gave {count} layers");
         let ours = excess(&reducer.search(count, &[], &[], Search::Thorough, Context::default())?.layers)?;
@@ -131,7 +131,7 @@ fn excesses(truth: &System, compressions: &Compressions) -> Result<Vec<Excess>> 
 }
 
 /// The least value of a function with one valley between two bounds, by golden sections.
-fn least(function: impl Fn(f64) -> Result<f64>, [mut near, mut far]: [f64; 2]) -> Result<f64> {
+fn minimum(function: impl Fn(f64) -> Result<f64>, [mut near, mut far]: [f64; 2]) -> Result<f64> {
     const SECTION: f64 = 0.381_966;
     let mut best = near + SECTION * (far - near);
     let mut value = function(best)?;

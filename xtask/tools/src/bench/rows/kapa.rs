@@ -42,7 +42,7 @@ pub fn against_pytomoao(bench: &Workbench) -> Result<()> {
     Line::new(format!("error on the same slopes, noise {noise:.2} arcsec"), format!("{our_error:.1} nm"))
         .against(format!("{their_error:.1} nm"), our_error / their_error)
         .ratio_at_most(1.0)
-        // A mistaken convention would leave most of the wavefront, and flatter us.
+        // A mistaken convention would leave most of the wavefront, and make our error look good beside it.
         .check(
             format!("of {:.0} nm", theirs.number("/uncorrected_nm")?),
             their_error < 0.25 * theirs.number("/uncorrected_nm")?,

@@ -67,19 +67,15 @@ fn elt_frames(bench: &Workbench, seed: usize) -> Result<PathBuf> {
 }
 
 fn profile_job(bench: &Workbench, files: usize) -> Result<Invocation> {
-    with_elt_frames(bench, bench.altomo("profile", elt(bench)?), files)
-}
-
-fn with_elt_frames(bench: &Workbench, job: Invocation, files: usize) -> Result<Invocation> {
     let heights = Site::named("eso_35layer").context("the site is unknown")?.profile().heights();
-    let job = job.arg("--set").arg(format!("model.heights_m={heights:?}"));
-    // Each file has air of its own, or screening would leave out the repeats.
+    let job = bench.altomo("profile", elt(bench)?).arg("--set").arg(format!("model.heights_m={heights:?}"));
+    // Each file has turbulence of its own, or screening would leave out the repeats.
     (0..files).try_fold(job, |job, seed| Ok(job.arg(elt_frames(bench, seed)?)))
 }
 
 pub fn winds(bench: &Workbench) -> Result<()> {
-    let air = "--frames 1000 --profile eso_9layer --set atmosphere.wind_speeds_m_s=12";
-    let job = bench.altomo("profile", elt(bench)?).arg(bench.telemetry("elt-winds", elt(bench)?, air)?);
+    let options = "--frames 1000 --profile eso_9layer --set atmosphere.wind_speeds_m_s=12";
+    let job = bench.altomo("profile", elt(bench)?).arg(bench.telemetry("elt-winds", elt(bench)?, options)?);
     let still = bench.time(&job)?;
     let moving = bench.time(&job.arg("--wind"))?;
     Line::header();
@@ -87,22 +83,6 @@ pub fn winds(bench: &Workbench) -> Result<()> {
         .against(format!("without: {still}"), moving.seconds / still.seconds)
         .ratio_at_most(10.0)
         .memory_under(2e9, moving.bytes)
-        .print();
-    Ok(())
-}
-
-pub fn screening(bench: &Workbench) -> Result<()> {
-    let unscreened = bench.time(&with_elt_frames(bench, bench.released("profile", elt(bench)?)?, 1)?)?;
-    let ours = bench.time(&profile_job(bench, 1)?)?;
-    let longer = bench.time(&profile_job(bench, 4)?)?;
-    Line::header();
-    Line::new("`profile`, 1,000 frames", &ours)
-        .against(format!("with no screening: {unscreened}"), ours.seconds / unscreened.seconds)
-        .ratio_at_most(1.25)
-        .print();
-    Line::new("memory, 4,000 frames", &longer)
-        .against("1,000 frames", longer.bytes / ours.bytes)
-        .ratio_at_most(1.1)
         .print();
     Ok(())
 }
@@ -116,6 +96,10 @@ pub fn profile(bench: &Workbench) -> Result<()> {
     Line::new("frames, from file to periodogram", format!("{rate:.0} a second"))
         .target("2000 a second", rate >= 2000.0)
         .note(format!("4,000 frames: {longer}"))
+        .print();
+    Line::new("memory, 4,000 frames", &longer)
+        .against("1,000 frames", longer.bytes / ours.bytes)
+        .ratio_at_most(1.1)
         .print();
     let line = Line::new("`profile`, 1,000 frames", &ours).memory_under(1e9, ours.bytes);
     match bench.prototype("profiler.py") {

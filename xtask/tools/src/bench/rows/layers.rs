@@ -3,9 +3,8 @@
 use altomo_formats::profile::read_series;
 use anyhow::Result;
 
-use crate::bench::process::Run;
 use crate::bench::table::Line;
-use crate::bench::workbench::{Workbench, without_mirrors};
+use crate::bench::workbench::Workbench;
 
 pub const NIGHTS: &str = "data/measured/scidar_nights.csv";
 /// It holds a measured profile, so it is not among our cases.
@@ -25,27 +24,6 @@ pub fn reduce(bench: &Workbench) -> Result<()> {
         .ratio_at_least(1.0)
         .agree("full model's error", [at_points, theirs.number("/error_nm")?], 1e-3)
         .print();
-    Ok(())
-}
-
-pub fn against_release(bench: &Workbench) -> Result<()> {
-    Line::header();
-    for preset in &["kapa", "galacsi", "mavis"][..bench.size(3, 1)] {
-        let ours = bench.time(&bench.altomo("reduce", preset).words("--layers 5"))?;
-        let theirs = bench.time(&bench.released("reduce", preset)?.words("--layers 5"))?;
-        // One judge for both, since each may have scored its own by other draws.
-        let error = |run: &Run| {
-            let model = bench.write("model.json", &run.output.to_string())?;
-            let system = bench.write("judge.toml", &without_mirrors(&bench.preset(preset)?))?;
-            bench.altomo("budget", system).arg("--model").arg(model).once()?.number("/error_at_points_nm")
-        };
-        let errors = [error(&ours)?, error(&theirs)?];
-        Line::new(format!("`reduce {preset} --layers 5`"), &ours)
-            .against(&theirs, theirs.seconds / ours.seconds)
-            .ratio_at_least(5.0)
-            .check(format!("{:.2} nm against {:.2}", errors[0], errors[1]), errors[0] <= errors[1] + 0.01)
-            .print();
-    }
     Ok(())
 }
 

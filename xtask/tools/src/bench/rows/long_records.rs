@@ -61,12 +61,12 @@ pub fn predicting(bench: &Workbench) -> Result<()> {
     let file = |window: usize| {
         let change = 0.04 * window as f64;
         let fractions = format!("{},0.13,0.05,0.05,0.12,{},0.11", 0.45 - change, 0.09 + change);
-        let air =
+        let atmosphere =
             format!("--set atmosphere.r0_m={} --set atmosphere.fractions={fractions}", 0.19 - change / 3.0);
         bench.telemetry(
-            &format!("kapa-air-{window}"),
+            &format!("kapa-atmosphere-{window}"),
             "kapa",
-            &format!("{RATE} {air} --frames {length} --seed {window}"),
+            &format!("{RATE} {atmosphere} --frames {length} --seed {window}"),
         )
     };
     let data = (0..windows).map(file).collect::<Result<Vec<_>>>()?;

@@ -80,13 +80,13 @@ impl Dice {
     }
 
     /// Uniform in the logarithm.
-    fn between(&mut self, least: f64, most: f64) -> f64 {
-        self.0.uniform(least.ln(), most.ln()).exp()
+    fn between(&mut self, min: f64, max: f64) -> f64 {
+        self.0.uniform(min.ln(), max.ln()).exp()
     }
 
     /// Mostly a usual size, so that a job with one vast size is not always refused for another.
-    fn size(&mut self, least: usize, usual: usize, most: usize) -> usize {
-        let [low, high] = if self.chance(0.3) { [usual, most] } else { [least, usual] };
+    fn size(&mut self, min: usize, usual: usize, max: usize) -> usize {
+        let [low, high] = if self.chance(0.3) { [usual, max] } else { [min, usual] };
         self.between(low as f64, high as f64 + 1.0) as usize
     }
 
@@ -134,9 +134,10 @@ impl Case {
             // One windy layer at the ground gives telemetry of the right shape at little cost.
             let size = altomo::System::load(&system, &Default::default())?.measurements();
             let frames = frames.min(MAX_DATA_VALUES / size).max(2);
-            let air = "--set atmosphere.heights_m=0 --set atmosphere.fractions=1 --set atmosphere.wind_speeds_m_s=30";
-            let draw =
-                bench.altomo("simulate", &system).words(&format!("{air} --no-solve --frames {frames}"));
+            let atmosphere = "--set atmosphere.heights_m=0 --set atmosphere.fractions=1 --set atmosphere.wind_speeds_m_s=30";
+            let draw = bench
+                .altomo("simulate", &system)
+                .words(&format!("{atmosphere} --no-solve --frames {frames}"));
             let drawn = draw.arg("--out").arg(folder.path()).capped(CAP_BYTES, 3.0 * PATIENCE)?;
             if drawn.ending != Ending::Ended {
                 return Ok(drawn);
@@ -187,7 +188,7 @@ fn science(dice: &mut Dice, field: f64) -> String {
     format!("[science]\ndirections_arcsec = {directions:.2?}\n{samples}")
 }
 
-/// Like sensors, and sometimes a few that are turned, coarser, or see only tip and tilt.
+/// Like sensors, and sometimes a few that are rotated, coarser, or see only tip and tilt.
 fn stars(dice: &mut Dice, field: f64) -> String {
     let (kind, noise) = dice.one_of(&[("slopes", "noise_arcsec = 0.05"), ("wavefront", "noise_nm = 40")]);
     let samples = dice.size(5, 40, 512);

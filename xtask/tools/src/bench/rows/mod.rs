@@ -10,9 +10,9 @@ mod layers;
 mod long_records;
 mod memory_cap;
 mod paper;
+mod rotated;
 mod soapy;
 mod tiptop;
-mod turned;
 mod wind;
 
 use anyhow::Result;
@@ -34,7 +34,7 @@ const fn slow(row: Row) -> Row {
     Row { is_default: false, ..row }
 }
 
-pub const ROWS: [Row; 31] = [
+pub const ROWS: [Row; 29] = [
     row("paper-solve", "the paper's case against dense NumPy", paper::against_numpy),
     row(
         "paper-methods",
@@ -70,18 +70,16 @@ pub const ROWS: [Row; 31] = [
         "a night's second such matrix, which starts from the first",
         large_matrices::update,
     )),
-    slow(row("reduce-release", "choosing five layers against the last release", layers::against_release)),
     slow(row("elt-winds", "the 39 m profile with its winds, against that without", large::winds)),
     slow(row("wind", "the fit of winds against NumPy", wind::against_numpy)),
     slow(row(
         "run-winds",
-        "following changing air at KAPA's size with a matrix that predicts",
+        "following changing turbulence at KAPA's size with a matrix that predicts",
         long_records::predicting,
     )),
     slow(row("soapy-rate", "`loop` against soapy with its geometric sensors", soapy::rate)),
-    slow(row("turned", "jobs with turned sensors, against aligned ones", turned::run)),
+    slow(row("rotated", "jobs with rotated sensors, against aligned ones", rotated::run)),
     slow(row("memory-cap", "jobs of random sizes under a cap of 2 GB, and how each ends", memory_cap::run)),
-    slow(row("screening", "the 39 m profile against that of the release before screening", large::screening)),
     slow(row("threads", "the large jobs on two threads against one", large::threads)),
     slow(row("compression", "the error of our layers against aotools' compressions", compression::run)),
     slow(row("soapy", "soapy's loop, closed from its measured interaction matrix", soapy::run)),

@@ -102,11 +102,12 @@ pub fn rate(bench: &Workbench) -> Result<()> {
 
 fn find_mirror(bench: &Workbench) -> Result<()> {
     let cases: usize = bench.size(6, 1);
-    let found = bench.peer("mirror_place.py")?.arg(bench.program()).words(&cases.to_string()).once()?;
+    let found =
+        bench.peer("mirror_registration.py")?.arg(bench.program()).words(&cases.to_string()).once()?;
     let worst = found.number("/worst_pitches")?;
     Line::new("a moved mirror's rim, found from its matrix", format!("within {worst:.3} pitches"))
         .target(format!("at most {MAX_MISPLACED_PITCHES}"), worst <= MAX_MISPLACED_PITCHES)
-        .note(format!("places tried: {cases}"))
+        .note(format!("registrations tried: {cases}"))
         .print();
     Ok(())
 }

@@ -8,7 +8,7 @@ use crate::bench::table::{self, Line};
 use crate::bench::workbench::Workbench;
 
 const INSTRUMENTS: [&str; 4] = ["MUSE_LTAO", "MAVIS", "MORFEO", "HarmoniLTAO_1"];
-const CAUSES: [&str; 5] = ["fitting_nm", "aliasing_nm", "tomography_nm", "noise_nm", "lag_nm"];
+const ERROR_TERMS: [&str; 5] = ["fitting_nm", "aliasing_nm", "tomography_nm", "noise_nm", "lag_nm"];
 
 /// An instrument's file without the keys that name other files, and its conversion.
 fn files(bench: &Workbench, name: &str) -> Result<[PathBuf; 2]> {
@@ -29,12 +29,12 @@ pub fn against_p3(bench: &Workbench) -> Result<()> {
         let full = bench.time(&bench.altomo("budget", &ours))?;
         let quick = bench.time(&bench.altomo("budget", &ours).arg("--quick"))?;
         let error = full.number("/error_nm")?;
-        let doubt = full.number("/uncertainty_nm")? / error;
+        let uncertainty = full.number("/uncertainty_nm")? / error;
         Line::new(format!("{name}: `budget`"), &full)
             .against(&peer, full.seconds / peer.seconds)
             .ratio_at_most(3.0)
             .memory_under(2e9, full.bytes)
-            .check(format!("{error:.1} nm, to {:.1}%", 100.0 * doubt), doubt <= 0.01)
+            .check(format!("{error:.1} nm, to {:.1}%", 100.0 * uncertainty), uncertainty <= 0.01)
             .print();
         Line::new("`budget --quick`", &quick)
             .against(table::seconds(peer.seconds), peer.seconds / quick.seconds)
@@ -43,10 +43,10 @@ pub fn against_p3(bench: &Workbench) -> Result<()> {
             .print();
         // P3's terms are those of the high-order loop.
         let full = bench.altomo("budget", &ours).words("--set science.remove=tilt").once()?;
-        for cause in CAUSES {
+        for term in ERROR_TERMS {
             let [ours, theirs] =
-                [full.number(&format!("/breakdown/{cause}"))?, peer.number(&format!("/{cause}"))?];
-            Line::new(cause, format!("{ours:.1}")).against(format!("{theirs:.1}"), ours / theirs).print();
+                [full.number(&format!("/breakdown/{term}"))?, peer.number(&format!("/{term}"))?];
+            Line::new(term, format!("{ours:.1}")).against(format!("{theirs:.1}"), ours / theirs).print();
         }
     }
     Ok(())

@@ -1,6 +1,6 @@
-"""soapy's mirror, moved and then found from its measured interaction matrix: mirror_place.py ALTOMO CASES.
+"""soapy's mirror, moved and then registered by its interaction matrix: mirror_registration.py ALTOMO CASES.
 
-ALTOMO is the command, and CASES says how many of the places below to try. Each has a sky of its own.
+ALTOMO is the command, and CASES says how many of the poses below to try. Each has a sky of its own.
 """
 
 import json
@@ -26,8 +26,8 @@ PIXEL_M = example.DIAMETER_M / example.PUPIL_PIXELS
 
 
 @dataclass
-class Place:
-    """A mirror is flipped, then turned, then shifted."""
+class Pose:
+    """A mirror is flipped, then rotated, then shifted."""
 
     rotation_deg: float
     shift_m: list[float]
@@ -37,21 +37,21 @@ class Place:
         return {None: points, "x": -points.conj(), "y": points.conj()}[self.flip]
 
     def to_pupil(self, points: Points) -> Points:
-        turn: complex = np.exp(1j * np.radians(self.rotation_deg))
-        return self.flipped(points) * turn + complex(*self.shift_m)
+        rotation: complex = np.exp(1j * np.radians(self.rotation_deg))
+        return self.flipped(points) * rotation + complex(*self.shift_m)
 
     def to_mirror(self, points: Points) -> Points:
-        turn: complex = np.exp(1j * np.radians(self.rotation_deg))
-        return self.flipped((points - complex(*self.shift_m)) / turn)
+        rotation: complex = np.exp(1j * np.radians(self.rotation_deg))
+        return self.flipped((points - complex(*self.shift_m)) / rotation)
 
 
-PLACES = [
-    Place(3, [0.2, -0.12]),
-    Place(90, [-0.15, 0.1], "x"),
-    Place(0, [0, 0]),
-    Place(-1, [0.4, 0.3]),
-    Place(40, [-0.05, -0.25]),
-    Place(-172, [0.1, 0.2], "y"),
+POSES = [
+    Pose(3, [0.2, -0.12]),
+    Pose(90, [-0.15, 0.1], "x"),
+    Pose(0, [0, 0]),
+    Pose(-1, [0.4, 0.3]),
+    Pose(40, [-0.05, -0.25]),
+    Pose(-172, [0.1, 0.2], "y"),
 ]
 
 
@@ -72,10 +72,10 @@ def true_magnification(sensor: Any) -> float:
     return float(step * sensor.nx_subap_interp / sensor.nx_subap_pupil)
 
 
-def moved(shapes: Array, place: Place) -> Array:
+def moved(shapes: Array, pose: Pose) -> Array:
     """soapy has no key for a shift or a flip, so its shapes are resampled."""
     pixels = shapes.shape[1]
-    source = place.to_mirror(grid(pixels, PIXEL_M)) / PIXEL_M + (1 + 1j) * (pixels - 1) / 2
+    source = pose.to_mirror(grid(pixels, PIXEL_M)) / PIXEL_M + (1 + 1j) * (pixels - 1) / 2
     at = [source.imag, source.real]
     return np.array([scipy.ndimage.map_coordinates(shape, at, mode="nearest") for shape in shapes])
 
@@ -95,14 +95,14 @@ def register(altomo: str, sim: Any, interaction: Array) -> dict[str, Any]:
     return dict(json.loads(printed)["mirrors"][0])
 
 
-def score(mirror: Any, truth: Place, fitted: dict[str, Any]) -> dict[str, Any]:
+def score(mirror: Any, truth: Pose, fitted: dict[str, Any]) -> dict[str, Any]:
     """The rim is the actuators within half a pitch of the pupil's edge."""
     pitch_m = true_pitch(mirror)
-    place = Place(fitted["rotation_deg"], fitted["shift_m"], fitted["flip"])
+    pose = Pose(fitted["rotation_deg"], fitted["shift_m"], fitted["flip"])
     true = truth.to_pupil(grid(mirror.xActs, pitch_m))
-    found = place.to_pupil(grid(mirror.xActs, fitted["pitch_m"]))
+    found = pose.to_pupil(grid(mirror.xActs, fitted["pitch_m"]))
     is_rim = np.abs(np.abs(true) - example.DIAMETER_M / 2) <= pitch_m / 2
-    # Taken from the points, since a flip in y is one in x with half a turn.
+    # Taken from the points, since a flip in y is one in x with a rotation of 180°.
     turn_deg = np.angle(np.vdot(true - true.mean(), found - found.mean()), deg=True)
     pitch_error_m = fitted["pitch_m"] * fitted["magnification_error"] / fitted["magnification"]
     return {
@@ -111,7 +111,7 @@ def score(mirror: Any, truth: Place, fitted: dict[str, Any]) -> dict[str, Any]:
         "rim_pitches": float(np.abs(found - true)[is_rim].max() / pitch_m),
         "misses_in_error_bars": {
             "rotation": float(turn_deg / fitted["rotation_deg_error"]),
-            "shift": (np.subtract(place.shift_m, truth.shift_m) / fitted["shift_m_error"]).tolist(),
+            "shift": (np.subtract(pose.shift_m, truth.shift_m) / fitted["shift_m_error"]).tolist(),
             "pitch": (fitted["pitch_m"] - pitch_m) / pitch_error_m,
         },
     }
@@ -123,7 +123,7 @@ def main() -> None:
     mirror = sim.dms[0]
     shapes = mirror.iMatShapes
     cases = []
-    for seed, truth in enumerate(PLACES[: int(sys.argv[2])], 1):
+    for seed, truth in enumerate(POSES[: int(sys.argv[2])], 1):
         mirror.iMatShapes = moved(shapes, truth)
         cases.append(score(mirror, truth, register(altomo, sim, example.measure_interaction(sim, seed))))
     json.dump({"worst_pitches": max(case["rim_pitches"] for case in cases), "cases": cases}, sys.stdout)

@@ -1,11 +1,12 @@
-//! Jobs with turned sensors, against the same with aligned ones.
+//! Jobs with rotated sensors, against the same with aligned ones.
 
 use anyhow::Result;
 
 use crate::bench::table::Line;
 use crate::bench::workbench::Workbench;
 
-const TURNS: &str = "--set star.2.rotation_deg=10 --set star.3.rotation_deg=25 --set star.4.rotation_deg=-40";
+const ROTATIONS: &str =
+    "--set star.2.rotation_deg=10 --set star.3.rotation_deg=25 --set star.4.rotation_deg=-40";
 
 pub fn run(bench: &Workbench) -> Result<()> {
     let frames = format!("--frames {}", bench.size(2000, 200));
@@ -18,15 +19,15 @@ pub fn run(bench: &Workbench) -> Result<()> {
     ];
     Line::header();
     for (command, system, options) in &jobs[..bench.size(jobs.len(), 2)] {
-        let time = |name: &str, turns: &str| {
-            let data =
-                (*command == "profile").then(|| bench.telemetry(name, system, &format!("{frames} {turns}")));
+        let time = |name: &str, rotations: &str| {
+            let data = (*command == "profile")
+                .then(|| bench.telemetry(name, system, &format!("{frames} {rotations}")));
             let job = data.transpose()?.iter().fold(bench.altomo(command, system), |job, data| job.arg(data));
-            bench.time(&job.words(options).words(turns))
+            bench.time(&job.words(options).words(rotations))
         };
-        let [turned, aligned] = [time("turned", TURNS)?, time("aligned", "")?];
-        Line::new(format!("`{command} {system}`, turned"), &turned)
-            .against(&aligned, turned.seconds / aligned.seconds)
+        let [rotated, aligned] = [time("rotated", ROTATIONS)?, time("aligned", "")?];
+        Line::new(format!("`{command} {system}`, rotated"), &rotated)
+            .against(&aligned, rotated.seconds / aligned.seconds)
             .ratio_at_most(3.0)
             .print();
     }
