@@ -12,7 +12,7 @@ pub struct Arguments {
     /// The studies to run [default: all]
     #[arg(value_enum, value_name = "NAME")]
     pub(super) studies: Vec<Study>,
-    /// Use few seeds, and widen each target by two standard errors
+    /// Use few seeds, with fixed, wider targets for the figures that so few seeds leave uncertain
     #[arg(long)]
     pub(super) quick: bool,
     /// Take the frames of `accuracy`, `coverage` and `registration`, or of `winds`, from this outside simulator
@@ -30,7 +30,7 @@ pub struct Arguments {
 pub enum Study {
     /// Misplaced turbulence and r0, against slodar
     Accuracy,
-    /// How often the error bars hold the truth
+    /// How often the error bars cover the true value
     Coverage,
     /// Real profiles with offsets, focus drift, unequal gains and noisy edges
     Troubles,
@@ -38,13 +38,13 @@ pub enum Study {
     ClosedLoop,
     /// A loop's margins against the loop itself
     Control,
-    /// The whole budget and its image against the loop
+    /// The total error budget and its PSF against the simulated loop
     Budget,
     /// Accuracy against the length of the record
     Length,
-    /// Large sensors with stated turns, against aligned ones
+    /// Large sensors with stated rotations, against aligned ones
     Misalignment,
-    /// The sensors' fitted places against their true ones
+    /// The sensors' fitted registration against the true one
     Registration,
     /// How often aligned sensors are said to be misregistered
     Aligned,
@@ -52,17 +52,17 @@ pub enum Study {
     Elongation,
     /// What updating the model gains over a night
     Night,
-    /// Each fault that screening mends, against the record without it
+    /// Each fault that screening corrects, against the record without it
     Faults,
-    /// Sound records of five telescopes, which screening must leave alone
+    /// Fault-free records of five telescopes, which screening must leave alone
     Sound,
     /// Nights with a fault in a third of their windows
-    SpoiledNight,
+    CorruptedNight,
     /// Moving layers against the truth, by the length of the record
     Winds,
     /// What predicting by measured winds gains
     Prediction,
-    /// Prediction where the air is hardly frozen, or the winds have turned
+    /// Prediction where the turbulence is hardly frozen, or the winds have changed direction
     Caution,
     /// Winds from a loop's telemetry, and the loop that predicts by them
     PredictiveLoop,

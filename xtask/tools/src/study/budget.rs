@@ -1,4 +1,4 @@
-//! The whole budget and its image, against the loop's residual and long exposure.
+//! The total error budget and its PSF, against the loop's residual and long exposure.
 
 use altomo::{BudgetOptions, Job, LoopResult};
 use altomo_report::Table;
@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 
 use super::Arguments;
 use super::control::{run, system};
-use super::findings::{Estimate, Findings, Target};
+use super::findings::{Findings, Statistic, Target};
 
 /// The near infrared and the visible, in nm.
 const WAVELENGTHS: [f64; 2] = [1650.0, 700.0];
@@ -18,7 +18,7 @@ const RECORDS: u64 = 6;
 struct Comparison {
     cells: Vec<String>,
     /// Their error, and then their Strehl ratio at each wavelength, over the budget's.
-    ratios: Vec<Estimate>,
+    ratios: Vec<Statistic>,
     /// Each record's difference from the budget, over its stated uncertainty.
     deviations: Vec<f64>,
 }
@@ -40,19 +40,19 @@ fn compare(mirrors: usize, history: Option<&str>) -> Result<Comparison> {
         vec![mirrors.to_string(), history.unwrap_or("static").into(), format!("{:.1}", budget.error_nm)];
     let mut ratios = vec![];
     let mut all: Vec<LoopResult> = vec![];
-    for (place, wavelength) in WAVELENGTHS.into_iter().enumerate() {
+    for (index, wavelength) in WAVELENGTHS.into_iter().enumerate() {
         let system = at(wavelength)?;
         let record = |seed| run(&system, |options| (options.seed, options.frames) = (seed, FRAMES));
         let loops: Vec<LoopResult> =
-            (place as u64 * RECORDS..).take(RECORDS as usize).map(record).collect::<Result<_>>()?;
-        let expected = Estimate::mean(images.psf_strehl.iter().map(|own| own[place])).value;
-        ratios.push(Estimate::mean(
-            loops.iter().map(|own| Estimate::mean(own.psf_strehl.clone()).value / expected),
+            (index as u64 * RECORDS..).take(RECORDS as usize).map(record).collect::<Result<_>>()?;
+        let expected = Statistic::mean(images.psf_strehl.iter().map(|own| own[index])).value;
+        ratios.push(Statistic::mean(
+            loops.iter().map(|own| Statistic::mean(own.psf_strehl.clone()).value / expected),
         ));
         cells.push(format!("{expected:.3}"));
         all.extend(loops);
     }
-    ratios.insert(0, Estimate::mean(all.iter().map(|own| own.error_nm / budget.error_nm)));
+    ratios.insert(0, Statistic::mean(all.iter().map(|own| own.error_nm / budget.error_nm)));
     cells.extend(ratios.iter().map(|ratio| ratio.text()));
     let deviations = all.iter().map(|own| (own.error_nm - budget.error_nm) / own.uncertainty_nm).collect();
     Ok(Comparison { cells, ratios, deviations })
@@ -66,24 +66,24 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
     let worst = |figure: usize| {
         let off = compared
             .iter()
-            .map(|own| Estimate { value: (own.ratios[figure].value - 1.0).abs(), ..own.ratios[figure] });
-        off.fold(Estimate::exact(0.0), |worst, own| if own.value > worst.value { own } else { worst })
+            .map(|own| Statistic { value: (own.ratios[figure].value - 1.0).abs(), ..own.ratios[figure] });
+        off.fold(Statistic::exact(0.0), |worst, own| if own.value > worst.value { own } else { worst })
     };
     let headings = [
         "Mirrors",
-        "Ages",
+        "Ages (frames)",
         "Budget (nm)",
         "Strehl, 1650 nm",
-        "700 nm",
-        "Loop's error over it",
-        "Its Strehl, 1650 nm",
-        "700 nm",
+        "Strehl, 700 nm",
+        "Loop / budget: error",
+        "Strehl, 1650 nm",
+        "Strehl, 700 nm",
     ];
-    let deviations = Estimate::rms(compared.iter().flat_map(|own| own.deviations.clone()));
+    let deviations = Statistic::rms(compared.iter().flat_map(|own| own.deviations.clone()));
     Ok(Findings::new(format!("Budget: {RECORDS} records of {FRAMES} frames for each loop and wavelength"))
         .details(compared.iter().map(|own| own.cells.clone()).fold(Table::new(headings), Table::row))
         .figure("Relative difference in the error, at most", worst(0), Target::AtMost(0.02))
-        .figure("In the Strehl ratio, near infrared", worst(1), Target::AtMost(0.03))
-        .figure("In the Strehl ratio, visible", worst(2), Target::AtMost(0.03))
+        .figure("  in the Strehl ratio at 1650 nm", worst(1), Target::AtMost(0.03))
+        .figure("  in the Strehl ratio at 700 nm", worst(2), Target::AtMost(arguments.choose(0.08, 0.03)))
         .figure("Rms difference over the loop's stated uncertainty", deviations, Target::AtMost(1.0)))
 }

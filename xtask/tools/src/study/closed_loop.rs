@@ -7,10 +7,10 @@ use altomo_formats::array::{ArrayWriter, Encoding, Precision};
 use anyhow::{Context, Result};
 
 use super::Arguments;
-use super::findings::{Estimate, Findings, Target};
+use super::atmosphere::Atmosphere;
+use super::findings::{Findings, Statistic, Target};
 use super::scene::{FRAMES, Scene};
 use super::score::{blames_loop, raises_alarm};
-use super::sky::Sky;
 use super::telemetry::{FROM_SIMULATOR, Telemetry};
 
 const DELAY_FRAMES: f64 = 1.6;
@@ -74,11 +74,11 @@ fn trial(seed: u64) -> Result<Trial> {
         ])?)
     };
     let rebuilt = with_table(1.0)?;
-    let twin = Sky::from(&open.profile(&system)?.result);
+    let twin = Atmosphere::from(&open.profile(&system)?.result);
     let mistakes = [residuals.profile(&system)?, with_table(-1.0)?];
     Ok(Trial {
-        misplaced: Sky::from(&rebuilt.result).misplaced(&twin),
-        r0: Sky::from(&rebuilt.result).relative_r0_error(&twin),
+        misplaced: Atmosphere::from(&rebuilt.result).misplaced(&twin),
+        r0: Atmosphere::from(&rebuilt.result).relative_r0_error(&twin),
         is_alarmed: raises_alarm(&rebuilt),
         unnoticed: mistakes
             .iter()
@@ -89,16 +89,16 @@ fn trial(seed: u64) -> Result<Trial> {
 
 pub fn study(arguments: &Arguments) -> Result<Findings> {
     let trials: Vec<Trial> = (0..arguments.choose(1, 5)).map(trial).collect::<Result<_>>()?;
-    let greatest = |value: fn(&Trial) -> f64| Estimate::exact(trials.iter().map(value).fold(0.0, f64::max));
-    let unnoticed = Estimate::exact(trials.iter().map(|trial| trial.unnoticed).sum());
+    let greatest = |value: fn(&Trial) -> f64| Statistic::exact(trials.iter().map(value).fold(0.0, f64::max));
+    let unnoticed = Statistic::exact(trials.iter().map(|trial| trial.unnoticed).sum());
     // The twin also has the two frames that come before the first command.
     Ok(Findings::new(format!("Closed loop: {} × 2 s from {FROM_SIMULATOR}", trials.len()))
         .figure(
-            "Placed otherwise than by the twin, at most",
+            "Fraction misplaced against open loop, at most",
             greatest(|own| own.misplaced),
             Target::AtMost(0.002),
         )
         .figure("Relative difference of r0, at most", greatest(|own| own.r0.abs()), Target::AtMost(0.002))
-        .figure("Missing tables and wrong signs not warned of", unnoticed, Target::AtMost(0.0))
+        .figure("Missing [loop] tables and wrong signs not detected", unnoticed, Target::AtMost(0.0))
         .false_alarms(trials.iter().map(|trial| trial.is_alarmed)))
 }

@@ -8,7 +8,7 @@ use altomo_report::Table;
 use anyhow::Result;
 
 use super::Arguments;
-use super::findings::{Estimate, Findings, Target};
+use super::findings::{Findings, Statistic, Target};
 use crate::workspace::root;
 
 /// The noise of a round spot, in arcsec.
@@ -51,9 +51,15 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
         Ok(altomo::budget(&System::from_toml(&text, ".", &Overrides::default())?, options, &Job::default())?
             .error_at_points_nm)
     };
-    let mut table =
-        Table::new(["Telescope", "Launch", "Round spots (nm)", "Unweighted", "Weighted", "Variance gained"]);
-    let mut least = f64::INFINITY;
+    let mut table = Table::new([
+        "Telescope",
+        "Launch",
+        "Round spots (nm)",
+        "Unweighted (nm)",
+        "Weighted (nm)",
+        "Variance removed",
+    ]);
+    let mut min_gain = f64::INFINITY;
     for &telescope in &TELESCOPES[..arguments.choose(1, 2)] {
         let round = error(toml(telescope, NOISE, None), &BudgetOptions::default())?;
         for &(name, share) in arguments.choose(&[("side", 1.1)][..], &[("centre", 0.0), ("side", 1.1)]) {
@@ -69,7 +75,7 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
                 unweighted = next;
             }
             let gain = 1.0 - (weighted / unweighted).powi(2);
-            least = least.min(gain);
+            min_gain = min_gain.min(gain);
             let errors = [round, unweighted, weighted].map(|error| format!("{error:.1}"));
             table = table.row(
                 [
@@ -85,5 +91,9 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
         "Elongated spots: the error at the science points on axis, under ESO's nine layers".into(),
     )
     .details(table)
-    .figure("Least share of the variance gained", Estimate::exact(least), Target::AtLeast(0.0)))
+    .figure(
+        "Fraction of the variance removed, at least",
+        Statistic::exact(min_gain),
+        Target::AtLeast(0.0),
+    ))
 }

@@ -1,4 +1,4 @@
-//! Each mendable fault against the same record without it.
+//! Each correctable fault against the same record without it.
 
 use altomo::{Outcome, ProfileResult, Verdict};
 use altomo_numerics::Random;
@@ -6,10 +6,10 @@ use altomo_report::Table;
 use anyhow::Result;
 
 use super::Arguments;
-use super::findings::{Estimate, Findings, Target};
+use super::atmosphere::Atmosphere;
+use super::corruption::Fault;
+use super::findings::{Findings, Statistic, Target};
 use super::scene::{FRAMES, Scene};
-use super::sky::Sky;
-use super::spoiling::Fault;
 use super::telemetry::{FROM_SIMULATOR, Telemetry};
 
 struct Trial {
@@ -35,19 +35,19 @@ fn is_named(outcome: &Outcome<ProfileResult>, star: Option<usize>) -> bool {
 fn trials(scene: &Scene, seed: u64) -> Result<Vec<Trial>> {
     let system = scene.windy_system(seed)?;
     let telemetry = Telemetry::simulate(&system, 2 * FRAMES, seed)?;
-    let clean = Sky::from(&telemetry.profile(&system)?.result);
+    let clean = Atmosphere::from(&telemetry.profile(&system)?.result);
     let mut random = Random::new(seed).branch(102);
     let trial = |fault: &Fault| {
-        let (spoiled, star) = fault.spoil(&telemetry, scene.sensors.len(), &mut random);
-        let outcome = spoiled.profile(&system)?;
-        let sky = Sky::from(&outcome.result);
+        let (corrupted, star) = fault.corrupt(&telemetry, scene.sensors.len(), &mut random);
+        let outcome = corrupted.profile(&system)?;
+        let sky = Atmosphere::from(&outcome.result);
         Ok(Trial {
             r0: sky.relative_r0_error(&clean).abs(),
             more_misplaced: sky.misplaced(&scene.sky) - clean.misplaced(&scene.sky),
             is_named: is_named(&outcome, star),
         })
     };
-    Fault::MENDABLE.iter().map(trial).collect()
+    Fault::CORRECTABLE.iter().map(trial).collect()
 }
 
 pub fn study(arguments: &Arguments) -> Result<Findings> {
@@ -55,12 +55,12 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
     let all: Vec<Vec<Trial>> =
         (0..seeds).map(|seed| trials(&Scene::gridded(), seed)).collect::<Result<_>>()?;
     let worst = |values: &mut dyn Iterator<Item = f64>| values.fold(f64::NEG_INFINITY, f64::max);
-    let row = |(place, fault): (usize, &Fault)| {
-        let own = || all.iter().map(move |trials| &trials[place]);
+    let row = |(index, fault): (usize, &Fault)| {
+        let own = || all.iter().map(move |trials| &trials[index]);
         let figures = [
-            Estimate::mean(own().map(|trial| trial.r0)).value,
+            Statistic::mean(own().map(|trial| trial.r0)).value,
             worst(&mut own().map(|trial| trial.r0)),
-            Estimate::mean(own().map(|trial| trial.more_misplaced)).value,
+            Statistic::mean(own().map(|trial| trial.more_misplaced)).value,
             worst(&mut own().map(|trial| trial.more_misplaced)),
         ];
         let named = own().filter(|trial| trial.is_named).count();
@@ -69,23 +69,30 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
             .chain(figures.map(|figure| format!("{figure:.4}")))
             .chain([named.to_string()])
     };
-    let table = Table::new(["Fault", "Change of r0", "worst", "More misplaced", "worst", "Named"]);
+    let table = Table::new([
+        "Fault",
+        "Relative r0 change",
+        "worst",
+        "Extra fraction misplaced",
+        "worst",
+        "Identified",
+    ]);
     let each = || all.iter().flatten();
     Ok(Findings::new(format!("Faults: each in {seeds} records of 4 s from {FROM_SIMULATOR}"))
-        .details(Fault::MENDABLE.iter().enumerate().map(row).fold(table, Table::row))
+        .details(Fault::CORRECTABLE.iter().enumerate().map(row).fold(table, Table::row))
         .figure(
-            "Worst change of r0",
-            Estimate::exact(worst(&mut each().map(|trial| trial.r0))),
+            "Relative change of r0, at most",
+            Statistic::exact(worst(&mut each().map(|trial| trial.r0))),
             Target::AtMost(0.03),
         )
         .figure(
-            "Most more misplaced",
-            Estimate::exact(worst(&mut each().map(|trial| trial.more_misplaced))),
+            "Extra fraction misplaced, at most",
+            Statistic::exact(worst(&mut each().map(|trial| trial.more_misplaced))),
             Target::AtMost(0.03),
         )
         .figure(
-            "Faults not named",
-            Estimate::exact(each().filter(|trial| !trial.is_named).count() as f64),
+            "Faults not identified",
+            Statistic::exact(each().filter(|trial| !trial.is_named).count() as f64),
             Target::AtMost(0.0),
         ))
 }

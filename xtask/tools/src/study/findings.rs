@@ -3,17 +3,14 @@
 use altomo_eval::Mean;
 use altomo_report::Table;
 
-/// Standard errors by which a quick study may miss a target.
-const QUICK_ALLOWANCE: f64 = 2.0;
-
 /// A figure with its standard error.
 #[derive(Clone, Copy)]
-pub struct Estimate {
+pub struct Statistic {
     pub value: f64,
     pub error: f64,
 }
 
-impl Estimate {
+impl Statistic {
     pub fn exact(value: f64) -> Self {
         Self { value, error: 0.0 }
     }
@@ -23,14 +20,14 @@ impl Estimate {
         Self { value: mean.value, error: mean.standard_error.unwrap_or(0.0) }
     }
 
-    /// The error is that of normal samples, which a few of them could not estimate for themselves.
+    /// The error is that of normal samples, which a few of them could not statistic for themselves.
     pub fn rms(samples: impl IntoIterator<Item = f64>) -> Self {
         let squares: Vec<f64> = samples.into_iter().map(|sample| sample * sample).collect();
         let value = Self::mean(squares.iter().copied()).value.sqrt();
         Self { value, error: value / (2.0 * squares.len() as f64).sqrt() }
     }
 
-    /// The ratio to an independent estimate.
+    /// The ratio to an independent statistic.
     pub fn over(self, other: Self) -> Self {
         let value = self.value / other.value;
         Self { value, error: self.error.hypot(value * other.error) / other.value.abs() }
@@ -46,6 +43,9 @@ impl Estimate {
     }
 }
 
+/// A fixed limit on a figure. It never depends on the figure's own scatter, which the code under test produced.
+///
+/// Where a quick study's few seeds could miss a limit by chance, the study states a wider one for `--quick`.
 #[derive(Clone, Copy)]
 pub enum Target {
     AtMost(f64),
@@ -53,31 +53,26 @@ pub enum Target {
 }
 
 impl Target {
-    fn is_met(self, estimate: Estimate, is_quick: bool) -> bool {
-        let allowance = if is_quick { QUICK_ALLOWANCE * estimate.error } else { 0.0 };
+    fn is_met(self, value: f64) -> bool {
         match self {
-            Self::AtMost(most) => estimate.value <= most + allowance,
-            Self::AtLeast(least) => estimate.value >= least - allowance,
+            Self::AtMost(max) => value <= max,
+            Self::AtLeast(min) => value >= min,
         }
     }
 
-    fn cells(self, estimate: Estimate, is_quick: bool) -> [String; 2] {
-        let verdict = match (self.is_met(estimate, false), self.is_met(estimate, is_quick)) {
-            (true, _) => "yes",
-            (false, true) => "within its error",
-            (false, false) => "NO",
+    fn cells(self, value: f64) -> [String; 2] {
+        let limit = match self {
+            Self::AtMost(max) => format!("≤ {max}"),
+            Self::AtLeast(min) => format!("≥ {min}"),
         };
-        match self {
-            Self::AtMost(most) => [format!("≤ {most}"), verdict.into()],
-            Self::AtLeast(least) => [format!("≥ {least}"), verdict.into()],
-        }
+        [limit, if self.is_met(value) { "yes" } else { "NO" }.into()]
     }
 }
 
 pub struct Findings {
     heading: String,
     details: Option<Table>,
-    figures: Vec<(String, Estimate, Option<Target>)>,
+    figures: Vec<(String, Statistic, Option<Target>)>,
 }
 
 impl Findings {
@@ -90,33 +85,33 @@ impl Findings {
         Self { details: Some(table), ..self }
     }
 
-    pub fn figure(mut self, name: &str, estimate: Estimate, target: Target) -> Self {
-        self.figures.push((name.into(), estimate, Some(target)));
+    pub fn figure(mut self, name: &str, statistic: Statistic, target: Target) -> Self {
+        self.figures.push((name.into(), statistic, Some(target)));
         self
     }
 
     /// A figure that is only reported.
-    pub fn plain(mut self, name: &str, estimate: Estimate) -> Self {
-        self.figures.push((name.into(), estimate, None));
+    pub fn plain(mut self, name: &str, statistic: Statistic) -> Self {
+        self.figures.push((name.into(), statistic, None));
         self
     }
 
-    /// Sound data must raise no alarm, however few the seeds.
+    /// Fault-free data must raise no alarm, however few the seeds.
     pub fn false_alarms(self, alarms: impl IntoIterator<Item = bool>) -> Self {
         let count = alarms.into_iter().filter(|&is_raised| is_raised).count();
-        self.figure("False alarms", Estimate::exact(count as f64), Target::AtMost(0.0))
+        self.figure("False alarms", Statistic::exact(count as f64), Target::AtMost(0.0))
     }
 
-    pub fn is_met(&self, is_quick: bool) -> bool {
+    pub fn is_met(&self) -> bool {
         self.figures
             .iter()
-            .all(|(_, estimate, target)| target.is_none_or(|target| target.is_met(*estimate, is_quick)))
+            .all(|(_, statistic, target)| target.is_none_or(|target| target.is_met(statistic.value)))
     }
 
-    pub fn text(&self, is_quick: bool) -> String {
-        let rows = self.figures.iter().map(|(name, estimate, target)| {
-            let judged = target.map(|target| target.cells(*estimate, is_quick));
-            [[name.clone(), estimate.text()], judged.unwrap_or_default()].concat()
+    pub fn text(&self) -> String {
+        let rows = self.figures.iter().map(|(name, statistic, target)| {
+            let judged = target.map(|target| target.cells(statistic.value));
+            [[name.clone(), statistic.text()], judged.unwrap_or_default()].concat()
         });
         let figures = rows.fold(Table::new(["Figure", "Measured", "Target", "Met"]), Table::row);
         let tables = self.details.iter().chain([&figures]).map(|table| table.text().trim_end().to_owned());

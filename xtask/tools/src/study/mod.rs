@@ -2,9 +2,11 @@
 
 mod accuracy;
 mod arguments;
+mod atmosphere;
 mod budget;
 mod closed_loop;
 mod control;
+mod corruption;
 mod coverage;
 mod elongation;
 mod faults;
@@ -16,9 +18,7 @@ mod night;
 mod registration;
 mod scene;
 mod score;
-mod sky;
 mod sound;
-mod spoiling;
 mod telemetry;
 mod troubles;
 
@@ -49,11 +49,11 @@ impl Study {
             Self::Night => night::study(arguments),
             Self::Faults => faults::study(arguments),
             Self::Sound => sound::study(arguments),
-            Self::SpoiledNight => night::spoiled_study(arguments),
+            Self::CorruptedNight => night::corrupted_study(arguments),
             Self::Winds => moving::winds::study(arguments),
             Self::Prediction => moving::prediction::study(arguments),
             Self::Caution => moving::prediction::caution_study(arguments),
-            Self::PredictiveLoop => moving::looped::study(arguments),
+            Self::PredictiveLoop => moving::predictive_loop::study(arguments),
         }
     }
 }
@@ -65,8 +65,8 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     for study in studies {
         let start = Instant::now();
         let findings = study.run(arguments).with_context(|| format!("in the study {study:?}"))?;
-        println!("{}({:.1} s)\n", findings.text(arguments.quick), start.elapsed().as_secs_f64());
-        is_met &= findings.is_met(arguments.quick);
+        println!("{}({:.1} s)\n", findings.text(), start.elapsed().as_secs_f64());
+        is_met &= findings.is_met();
     }
     Ok(if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

@@ -4,7 +4,7 @@ use altomo::{Overrides, System};
 use altomo_numerics::Random;
 use anyhow::Result;
 
-use super::sky::Sky;
+use super::atmosphere::Atmosphere;
 
 pub const FRAME_RATE: f64 = 500.0;
 /// Two seconds.
@@ -19,7 +19,7 @@ const STARS: [[i32; 2]; 4] = [[35, 0], [0, 35], [-35, 0], [0, -35]];
 /// Four laser stars 35 arcsec from the axis, each with a Shack-Hartmann sensor.
 #[derive(Clone)]
 pub struct Scene {
-    pub sky: Sky,
+    pub sky: Atmosphere,
     /// Subapertures across.
     pub samples: usize,
     /// Whether the grid is given as the candidate heights.
@@ -30,17 +30,17 @@ pub struct Scene {
 
 impl Scene {
     /// An 8 m telescope that leaves the heights to the profiler.
-    pub fn under(sky: Sky) -> Self {
+    pub fn under(sky: Atmosphere) -> Self {
         Self { sky, samples: 16, has_grid: false, sensors: vec![String::new(); STARS.len()] }
     }
 
     /// The same under six layers, all among the candidates.
     pub fn gridded() -> Self {
-        Self { has_grid: true, ..Self::under(Sky::gridded()) }
+        Self { has_grid: true, ..Self::under(Atmosphere::gridded()) }
     }
 
     pub fn toml(&self) -> String {
-        let Self { sky: Sky { heights, fractions, r0 }, samples, .. } = self;
+        let Self { sky: Atmosphere { heights, fractions, r0 }, samples, .. } = self;
         let mut text = format!(
             "[telescope]\ndiameter_m = {}\n\n\
              [atmosphere]\nr0_m = {r0}\nouter_scale_m = 25\nheights_m = {heights:?}\nfractions = {fractions:?}\n\n\
@@ -71,18 +71,18 @@ impl Scene {
 
     /// The system with winds of 6 to 12 m/s at the ground, and as much again for each 10 km.
     pub fn windy_system(&self, seed: u64) -> Result<System> {
-        self.blown(6.0, seed)
+        self.with_winds(6.0, seed)
     }
 
-    /// The same with winds from `least` to twice that.
-    pub fn blown(&self, least: f64, seed: u64) -> Result<System> {
-        self.system_with(&[self.winds(least, seed)])
+    /// The same with winds from `min_speed` to twice that.
+    pub fn with_winds(&self, min_speed: f64, seed: u64) -> Result<System> {
+        self.system_with(&[self.winds(min_speed, seed)])
     }
 
     /// The override that gives those winds.
-    pub fn winds(&self, least: f64, seed: u64) -> String {
+    pub fn winds(&self, min_speed: f64, seed: u64) -> String {
         let mut random = Random::new(seed).branch(100);
-        let speed = |height: &f64| random.uniform(least, 2.0 * least) * (1.0 + height / 1e4);
+        let speed = |height: &f64| random.uniform(min_speed, 2.0 * min_speed) * (1.0 + height / 1e4);
         let speeds: Vec<f64> = self.sky.heights.iter().map(speed).collect();
         format!("atmosphere.wind_speeds_m_s={speeds:?}")
     }

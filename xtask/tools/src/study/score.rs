@@ -2,19 +2,19 @@
 
 use altomo::{Code, Finding, Outcome, ProfileResult};
 
+use super::atmosphere::Atmosphere;
 use super::scene::GRID_STEP;
-use super::sky::Sky;
 
 /// Bins up to 25 km.
 const BINS: u32 = 20;
 
-impl From<&ProfileResult> for Sky {
+impl From<&ProfileResult> for Atmosphere {
     fn from(result: &ProfileResult) -> Self {
         Self { heights: result.heights_m.clone(), fractions: result.fractions.clone(), r0: result.r0_m }
     }
 }
 
-impl Sky {
+impl Atmosphere {
     /// The fraction below a height. A layer at that very height counts half.
     fn below(&self, edge: f64) -> f64 {
         let share = |height: f64| f64::from(height < edge) + 0.5 * f64::from(height == edge);
@@ -48,10 +48,10 @@ pub fn raises_alarm(outcome: &Outcome<ProfileResult>) -> bool {
     outcome.goodness_of_fit.is_poor
         || outcome.better_convention.is_some()
         || blames_loop(outcome)
-        || blames_places(outcome)
+        || blames_registration(outcome)
 }
 
-pub fn blames_places(outcome: &Outcome<ProfileResult>) -> bool {
+pub fn blames_registration(outcome: &Outcome<ProfileResult>) -> bool {
     outcome.findings.iter().any(Finding::needs_registering)
 }
 

@@ -1,4 +1,4 @@
-//! Sound records of many kinds, which screening must leave alone.
+//! Fault-free records of many kinds, which screening must leave alone.
 
 use altomo::{Overrides, System, Verdict};
 use altomo_numerics::Random;
@@ -6,9 +6,9 @@ use altomo_report::Table;
 use anyhow::Result;
 
 use super::Arguments;
-use super::findings::{Estimate, Findings, Target};
+use super::atmosphere::{Atmosphere, Atmospheres};
+use super::findings::{Findings, Statistic, Target};
 use super::scene::{FRAME_RATE, FRAMES};
-use super::sky::{Skies, Sky};
 use super::telemetry::{FROM_SIMULATOR, Telemetry};
 
 /// Each telescope's name, its diameter in metres, its sensors' keys, and its stars in arcsec.
@@ -39,12 +39,14 @@ const TELESCOPES: [Telescope; 5] = [
 /// Records take these lengths in turn.
 const LENGTHS: [usize; 8] = [FRAMES, 30, 2 * FRAMES, 300, FRAMES, 10, 1500, 100];
 
-fn system((name, diameter, sensor, stars): Telescope, sky: &Sky, seed: u64) -> Result<System> {
-    let Sky { heights, fractions, r0 } = sky;
+fn system((name, diameter, sensor, stars): Telescope, sky: &Atmosphere, seed: u64) -> Result<System> {
+    let Atmosphere { heights, fractions, r0 } = sky;
     let mut random = Random::new(seed).branch(103);
-    let least = random.uniform(3.0, 10.0);
-    let speeds: Vec<f64> =
-        heights.iter().map(|height| random.uniform(least, 2.0 * least) * (1.0 + height / 1e4)).collect();
+    let min_speed = random.uniform(3.0, 10.0);
+    let speeds: Vec<f64> = heights
+        .iter()
+        .map(|height| random.uniform(min_speed, 2.0 * min_speed) * (1.0 + height / 1e4))
+        .collect();
     let altitude = if name.contains("lasers") { ", altitude_m = 90000" } else { "" };
     let stars: String =
         stars.iter().map(|[x, y]| format!("{{ x_arcsec = {x}, y_arcsec = {y}{altitude} }},")).collect();
@@ -68,11 +70,11 @@ struct Tally {
 }
 
 pub fn study(arguments: &Arguments) -> Result<Findings> {
-    let Skies { skies, origin } = Skies::varied(arguments, arguments.choose(2, 40))?;
+    let Atmospheres { skies, origin } = Atmospheres::varied(arguments, arguments.choose(2, 40))?;
     let mut tallies: [Tally; 5] = Default::default();
-    for (place, (telescope, tally)) in TELESCOPES.into_iter().zip(&mut tallies).enumerate() {
+    for (number, (telescope, tally)) in TELESCOPES.into_iter().zip(&mut tallies).enumerate() {
         for (index, sky) in skies.iter().enumerate() {
-            let seed = (1000 * place + index) as u64;
+            let seed = (1000 * number + index) as u64;
             let frames = LENGTHS[index % LENGTHS.len()];
             let system = system(telescope, sky, seed)?;
             let outcome = Telemetry::simulate(&system, frames, seed)?.profile(&system)?;
@@ -94,22 +96,22 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
     let total = |count: fn(&Tally) -> usize| tallies.iter().map(count).sum::<usize>() as f64;
     let records = TELESCOPES.len() * skies.len();
     Ok(Findings::new(format!(
-        "Sound: {records} records of 10 to 2,000 frames from {FROM_SIMULATOR}, under {origin}"
+        "Fault-free data: {records} records of 10 to 2,000 frames from {FROM_SIMULATOR}, under {origin}"
     ))
     .details(TELESCOPES.into_iter().zip(&tallies).map(row).fold(table, Table::row))
     .figure(
-        "Share of the frames rejected",
-        Estimate::exact(total(|own| own.rejected) / total(|own| own.frames)),
+        "Fraction of the frames rejected",
+        Statistic::exact(total(|own| own.rejected) / total(|own| own.frames)),
         Target::AtMost(0.001),
     )
     .figure(
         "Wrong advice, or a star left out",
-        Estimate::exact(total(|own| own.misjudged)),
+        Statistic::exact(total(|own| own.misjudged)),
         Target::AtMost(0.0),
     )
     .figure(
-        "Share of the records of 2 s or more that are good",
-        Estimate::exact(total(|own| own.good) / total(|own| own.long)),
+        "Fraction of the records of 2 s or more that are good",
+        Statistic::exact(total(|own| own.good) / total(|own| own.long)),
         Target::AtLeast(0.95),
     ))
 }

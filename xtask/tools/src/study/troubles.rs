@@ -8,10 +8,10 @@ use altomo_numerics::Random;
 use anyhow::{Context, Result};
 
 use super::Arguments;
-use super::findings::{Estimate, Findings, Target};
+use super::atmosphere::{Atmosphere, Atmospheres};
+use super::findings::{Findings, Statistic, Target};
 use super::scene::{FRAME_RATE, FRAMES, NOISE_ARCSEC, Scene};
 use super::score::raises_alarm;
-use super::sky::{Skies, Sky};
 use super::telemetry::{FROM_SIMULATOR, Telemetry};
 
 /// The rms static offset of a slope, about as large as the turbulence.
@@ -49,12 +49,12 @@ fn faults(sensor: &Sensor, gain: f64, random: &mut Random) -> Vec<Fault> {
     (0..sensor.values()).map(fault).collect()
 }
 
-fn spoil(telemetry: &mut Telemetry, system: &System, mut random: Random) {
+fn corrupt(telemetry: &mut Telemetry, system: &System, mut random: Random) {
     let guides = &system.optics().guides;
     let log_gains: Vec<f64> = guides.iter().map(|_| random.normal()).collect();
     // No method can tell a common gain from stronger turbulence, so there is none.
-    let mean = Estimate::mean(log_gains.iter().copied()).value;
-    let scatter = Estimate::rms(log_gains.iter().map(|gain| gain - mean)).value;
+    let mean = Statistic::mean(log_gains.iter().copied()).value;
+    let scatter = Statistic::rms(log_gains.iter().map(|gain| gain - mean)).value;
     let gains = log_gains.iter().map(|gain| (GAIN_SCATTER * (gain - mean) / scatter).exp());
     let faults: Vec<Fault> =
         guides.iter().zip(gains).flat_map(|(guide, gain)| faults(&guide.sensor, gain, &mut random)).collect();
@@ -76,12 +76,12 @@ struct Trial {
     is_alarmed: bool,
 }
 
-fn trial(truth: &Sky, seed: u64) -> Result<Trial> {
-    let system = Scene::under(truth.clone()).blown(MIN_WIND, seed)?;
+fn trial(truth: &Atmosphere, seed: u64) -> Result<Trial> {
+    let system = Scene::under(truth.clone()).with_winds(MIN_WIND, seed)?;
     let mut telemetry = Telemetry::simulate(&system, FRAMES, seed)?;
-    spoil(&mut telemetry, &system, Random::new(seed).branch(101));
+    corrupt(&mut telemetry, &system, Random::new(seed).branch(101));
     let outcome = telemetry.profile(&system)?;
-    let sky = Sky::from(&outcome.result);
+    let sky = Atmosphere::from(&outcome.result);
     let angle = outcome.isoplanatic_angle_arcsec;
     Ok(Trial {
         r0: sky.relative_r0_error(truth).abs(),
@@ -92,19 +92,19 @@ fn trial(truth: &Sky, seed: u64) -> Result<Trial> {
 }
 
 pub fn study(arguments: &Arguments) -> Result<Findings> {
-    let Skies { skies, origin } = Skies::varied(arguments, arguments.choose(3, 20))?;
+    let Atmospheres { skies, origin } = Atmospheres::varied(arguments, arguments.choose(3, 20))?;
     let trials: Vec<Trial> =
         skies.iter().zip(0..).map(|(sky, seed)| trial(sky, seed)).collect::<Result<_>>()?;
-    let mean = |error: fn(&Trial) -> f64| Estimate::mean(trials.iter().map(error));
-    let typical = mean(|trial| Estimate::mean(trial.cumulative.iter().copied()).value);
+    let mean = |error: fn(&Trial) -> f64| Statistic::mean(trials.iter().map(error));
+    let typical = mean(|trial| Statistic::mean(trial.cumulative.iter().copied()).value);
     let greatest = mean(|trial| trial.cumulative.iter().copied().fold(0.0, f64::max));
     Ok(Findings::new(format!(
-        "Troubles: {} records of 2 s from {FROM_SIMULATOR}, under {origin}",
+        "Combined sensor errors: {} records of 2 s from {FROM_SIMULATOR}, under {origin}",
         skies.len()
     ))
     .figure("Relative error of r0", mean(|trial| trial.r0), Target::AtMost(0.05))
     .figure("Relative error of the isoplanatic angle", mean(|trial| trial.angle), Target::AtMost(0.1))
     .figure("Error of the cumulative profile, mean over bins", typical, Target::AtMost(0.025))
-    .plain("The same in the worst bin", greatest)
+    .plain("  in the worst bin", greatest)
     .false_alarms(trials.iter().map(|trial| trial.is_alarmed)))
 }

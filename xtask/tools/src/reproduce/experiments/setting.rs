@@ -38,7 +38,7 @@ pub fn run(scale: &Scale) -> Result<Findings> {
         Figure::new(
             "1-density",
             by_height("Density of turbulence", Axis::new("Fraction per km").log(), profiles, densities),
-            "Each layer's fraction over the depth of the air that is nearest to it.",
+            "Each layer's fraction over the thickness of the atmosphere that is nearest to it.",
         ),
         Figure::new(
             "1-cumulative",

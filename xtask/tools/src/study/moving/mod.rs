@@ -1,6 +1,6 @@
-//! Studies of moving air: the winds that are measured, and what predicting by them gains.
+//! Studies of moving turbulence: the winds that are measured, and what predicting by them gains.
 
-mod air;
-pub mod looped;
+mod atmosphere;
 pub mod prediction;
+pub mod predictive_loop;
 pub mod winds;

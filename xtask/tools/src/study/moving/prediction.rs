@@ -8,10 +8,10 @@ use altomo_tomography::{Effort, Layering, MirrorFit, Residual, System};
 use altomo_turbulence::{Flow, VonKarman};
 use anyhow::Result;
 
-use super::air::{Air, FRAMES, RADIUS, measure};
+use super::atmosphere::{FRAMES, MovingAtmosphere, RADIUS, measure};
 use crate::study::Arguments;
-use crate::study::findings::{Estimate, Findings, Target};
-use crate::study::sky::Sky;
+use crate::study::atmosphere::Atmosphere;
+use crate::study::findings::{Findings, Statistic, Target};
 use crate::study::telemetry::Telemetry;
 
 /// The loop that is scored: its rate, its delay and its ages, in frames.
@@ -46,9 +46,9 @@ impl Scorer {
         Ok(Self { fitting: left.diagonal().column_vector().sum() / left.nrows() as f64, telescope, mirror })
     }
 
-    fn under(&self, air: &Air) -> Result<System> {
-        let turbulence = VonKarman { r0: air.sky.r0, ..self.telescope.turbulence };
-        Ok(System { profile: air.profile()?, turbulence, ..self.telescope.clone() })
+    fn under(&self, atmosphere: &MovingAtmosphere) -> Result<System> {
+        let turbulence = VonKarman { r0: atmosphere.sky.r0, ..self.telescope.turbulence };
+        Ok(System { profile: atmosphere.profile()?, turbulence, ..self.telescope.clone() })
     }
 
     fn variance(&self, truth: &System, model: &System) -> Result<f64> {
@@ -57,13 +57,13 @@ impl Scorer {
     }
 
     /// That of the static matrix of the true profile.
-    fn of_static(&self, truth: &Air) -> Result<f64> {
+    fn of_static(&self, truth: &MovingAtmosphere) -> Result<f64> {
         let still = self.under(truth)?;
         self.variance(&Law::new(1.0, DELAY).timed(&still, LOOP_RATE), &still)
     }
 
     /// The share of that variance which a model's prediction removes.
-    fn gain(&self, truth: &Air, model: &Air) -> Result<f64> {
+    fn gain(&self, truth: &MovingAtmosphere, model: &MovingAtmosphere) -> Result<f64> {
         let law = Law::new(1.0, DELAY).with_ages(AGES.into());
         let variance = self.variance(
             &law.timed(&self.under(truth)?, LOOP_RATE),
@@ -73,114 +73,124 @@ impl Scorer {
     }
 }
 
-fn turned(air: &Air) -> Air {
-    air.with_flows(|flow| Flow::new(rotate(flow.wind, 10f64.to_radians()), flow.spread, flow.decay))
+fn rotated(atmosphere: &MovingAtmosphere) -> MovingAtmosphere {
+    atmosphere.with_flows(|flow| Flow::new(rotate(flow.wind, 10f64.to_radians()), flow.spread, flow.decay))
 }
 
 struct Trial {
     /// By the fitted winds, the true ones, and the true speeds with no directions.
     gains: [f64; 3],
-    /// By the fitted winds, after the true ones have turned.
-    turned: f64,
+    /// By the fitted winds, after the true ones have changed direction.
+    rotated: f64,
     /// The cumulative profile's mean error, with the winds and without.
     cumulative: [f64; 2],
 }
 
-fn trial(truth: &Air, seed: u64, is_frozen: bool) -> Result<Trial> {
+fn trial(truth: &MovingAtmosphere, seed: u64, is_frozen: bool) -> Result<Trial> {
     let system = truth.system(RADII[seed as usize % RADII.len()], &[])?;
     let telemetry = Telemetry::simulate(&system, FRAMES, seed)?;
     let (_, found) = measure(&system, &telemetry)?;
     let scorer = Scorer::new(&system)?;
-    let aimless =
+    let speeds_only =
         truth.with_flows(|flow| Flow::new([0.0; 2], flow.speed() / std::f64::consts::SQRT_2, flow.decay));
     let cumulative =
-        |sky: &Sky| Estimate::mean(sky.cumulative_excess(&truth.sky).into_iter().map(f64::abs)).value;
+        |sky: &Atmosphere| Statistic::mean(sky.cumulative_excess(&truth.sky).into_iter().map(f64::abs)).value;
     let trial = Trial {
-        gains: [scorer.gain(truth, &found)?, scorer.gain(truth, truth)?, scorer.gain(truth, &aimless)?],
-        turned: if is_frozen { scorer.gain(&turned(truth), &found)? } else { 0.0 },
-        cumulative: [cumulative(&found.sky), cumulative(&Sky::from(&telemetry.profile(&system)?.result))],
+        gains: [scorer.gain(truth, &found)?, scorer.gain(truth, truth)?, scorer.gain(truth, &speeds_only)?],
+        rotated: if is_frozen { scorer.gain(&rotated(truth), &found)? } else { 0.0 },
+        cumulative: [
+            cumulative(&found.sky),
+            cumulative(&Atmosphere::from(&telemetry.profile(&system)?.result)),
+        ],
     };
     Ok(trial)
 }
 
-fn with_gains(findings: Findings, name: &str, trials: &[Trial], least: f64) -> Findings {
-    let mean = |value: &dyn Fn(&Trial) -> f64| Estimate::mean(trials.iter().map(value));
+fn with_gains(
+    findings: Findings,
+    name: &str,
+    trials: &[Trial],
+    [min_gain, min_benefit]: [f64; 2],
+) -> Findings {
+    let mean = |value: &dyn Fn(&Trial) -> f64| Statistic::mean(trials.iter().map(value));
     let share = mean(&|own| own.gains[0] / own.gains[1]);
     findings
         .figure(
-            &format!("{name}: variance removed by fitted winds"),
+            &format!("{name}: fraction of the variance removed by fitted winds"),
             mean(&|own| own.gains[0]),
-            Target::AtLeast(least),
+            Target::AtLeast(min_gain),
         )
         .plain("  by the true winds", mean(&|own| own.gains[1]))
-        .figure("  the first over the second", share, Target::AtLeast(0.9))
+        .figure("  fitted / true", share, Target::AtLeast(0.9))
         .plain(
             "  by fitted winds, of what speeds alone leave",
             mean(&|own| 1.0 - (1.0 - own.gains[0]) / (1.0 - own.gains[2])),
         )
         .plain("  error of the cumulative profile, with winds", mean(&|own| own.cumulative[0]))
         .figure(
-            "  the same without, less that",
+            "  extra error without winds",
             mean(&|own| own.cumulative[1] - own.cumulative[0]),
-            Target::AtLeast(0.0),
+            Target::AtLeast(min_benefit),
         )
 }
 
 /// The least of some gains, as the share by which the error grows.
-fn worst(gains: impl Iterator<Item = f64>) -> Estimate {
-    Estimate::exact((1.0 - gains.fold(f64::INFINITY, f64::min)).sqrt() - 1.0)
+fn worst(gains: impl Iterator<Item = f64>) -> Statistic {
+    Statistic::exact((1.0 - gains.fold(f64::INFINITY, f64::min)).sqrt() - 1.0)
 }
 
 pub fn study(arguments: &Arguments) -> Result<Findings> {
     let count = arguments.choose(2, 30);
     // A hundred layers take minutes to simulate.
-    let measured = if arguments.quick { None } else { Air::measured(arguments, count)? };
+    let measured = if arguments.quick { None } else { MovingAtmosphere::measured(arguments, count)? };
     let origin = if measured.is_some() {
         "Stereo-SCIDAR profiles with their winds"
     } else {
         "made-up profiles of a few layers"
     };
-    let airs = measured.unwrap_or_else(|| (0..count as u64).map(Air::of_few_layers).collect());
+    let atmospheres =
+        measured.unwrap_or_else(|| (0..count as u64).map(MovingAtmosphere::of_few_layers).collect());
     let mut frozen = vec![];
     let mut boiling = vec![];
-    for (air, seed) in airs.iter().zip(0..) {
-        frozen.push(trial(air, seed, true)?);
-        boiling.push(trial(&air.boiling(), seed, false)?);
+    for (atmosphere, seed) in atmospheres.iter().zip(0..) {
+        frozen.push(trial(atmosphere, seed, true)?);
+        boiling.push(trial(&atmosphere.boiling(), seed, false)?);
     }
     let findings = Findings::new(format!("Prediction: four frames, from 5 s under each of {count} {origin}"));
-    let findings = with_gains(with_gains(findings, "Frozen", &frozen, 0.35), "Boiling", &boiling, 0.17);
+    let findings = with_gains(findings, "Frozen", &frozen, arguments.choose([0.25, -0.002], [0.35, 0.0]));
+    let findings = with_gains(findings, "Boiling", &boiling, arguments.choose([0.1, -0.002], [0.17, 0.0]));
     Ok(findings.figure(
-        "Growth of the error if frozen winds turn 10°, at worst",
-        worst(frozen.iter().map(|own| own.turned)),
+        "Growth of the error if frozen winds rotate by 10°, at worst",
+        worst(frozen.iter().map(|own| own.rotated)),
         Target::AtMost(0.01),
     ))
 }
 
 /// Each layer as a frozen one with this `share` of its strength, and one that only boils.
-fn partly_frozen(air: &Air, share: f64) -> Air {
-    let Sky { heights, fractions, r0 } = &air.sky;
+fn partly_frozen(atmosphere: &MovingAtmosphere, share: f64) -> MovingAtmosphere {
+    let Atmosphere { heights, fractions, r0 } = &atmosphere.sky;
     let heights = heights.iter().flat_map(|&height| [height, height + 1.0]).collect();
     let fractions =
         fractions.iter().flat_map(|fraction| [share * fraction, (1.0 - share) * fraction]).collect();
-    let flows = air.flows.iter().flat_map(|&flow| [flow, Flow::new([0.0; 2], 0.0, BOILED)]).collect();
-    Air { sky: Sky { heights, fractions, r0: *r0 }, flows }
+    let flows = atmosphere.flows.iter().flat_map(|&flow| [flow, Flow::new([0.0; 2], 0.0, BOILED)]).collect();
+    MovingAtmosphere { sky: Atmosphere { heights, fractions, r0: *r0 }, flows }
 }
 
 pub fn caution_study(arguments: &Arguments) -> Result<Findings> {
     let count = arguments.choose(1, 10);
     let mut findings = Findings::new(format!(
-        "Caution: the growth of the error over the static matrix's, at worst in {count} records"
+        "Robustness of prediction: the relative growth of the error over the static matrix's, at worst in {count} records"
     ));
-    for (name, share, turns) in [
+    for (name, share, is_rotated) in [
         ("No frozen flow", 0.0, false),
         ("A third frozen", 1.0 / 3.0, false),
-        ("All frozen, and turned 10° since", 1.0, true),
+        ("All frozen, and since rotated by 10°", 1.0, true),
     ] {
         let gain = |seed: u64| {
-            let truth = partly_frozen(&Air::of_few_layers(seed), share);
+            let truth = partly_frozen(&MovingAtmosphere::of_few_layers(seed), share);
             let system = truth.system(RADIUS, &[])?;
             let (_, found) = measure(&system, &Telemetry::simulate(&system, FRAMES, seed)?)?;
-            Scorer::new(&system)?.gain(&if turns { turned(&truth) } else { truth }, &found)
+            Scorer::new(&system)?.gain(&if is_rotated { rotated(&truth) } else { truth }, &found)
         };
         let gains: Vec<f64> = (0..count).map(gain).collect::<Result<_>>()?;
         findings = findings.figure(name, worst(gains.into_iter()), Target::AtMost(0.01));

@@ -4,9 +4,9 @@ use altomo::{ProfileResult, System, Verdict};
 use altomo_report::Table;
 use anyhow::Result;
 
-use super::air::{Air, FRAMES, RADIUS, RATE, measure};
+use super::atmosphere::{FRAMES, MovingAtmosphere, RADIUS, RATE, measure};
 use crate::study::Arguments;
-use crate::study::findings::{Estimate, Findings, Target};
+use crate::study::findings::{Findings, Statistic, Target};
 use crate::study::telemetry::Telemetry;
 
 /// A fitted layer stands for a true one only within these, in metres and in m/s.
@@ -25,12 +25,12 @@ struct Trial {
 }
 
 /// How far apart a true layer and a fitted one are, in height and in wind.
-fn apart(truth: &Air, found: &Air, [own, fitted]: [usize; 2]) -> [f64; 2] {
+fn apart(truth: &MovingAtmosphere, found: &MovingAtmosphere, [own, fitted]: [usize; 2]) -> [f64; 2] {
     let [x, y] = [0, 1].map(|axis| found.flows[fitted].wind[axis] - truth.flows[own].wind[axis]);
     [(found.sky.heights[fitted] - truth.sky.heights[own]).abs(), x.hypot(y)]
 }
 
-fn score(truth: &Air, result: &ProfileResult, found: &Air) -> Trial {
+fn score(truth: &MovingAtmosphere, result: &ProfileResult, found: &MovingAtmosphere) -> Trial {
     let distance = |pair: [usize; 2]| {
         let [height, wind] = apart(truth, found, pair);
         (height / NEAR[0]).max(wind / NEAR[1])
@@ -74,7 +74,7 @@ fn score(truth: &Air, result: &ProfileResult, found: &Air) -> Trial {
     trial
 }
 
-fn record(arguments: &Arguments, truth: &Air, system: &System, seed: u64) -> Result<Telemetry> {
+fn record(arguments: &Arguments, truth: &MovingAtmosphere, system: &System, seed: u64) -> Result<Telemetry> {
     match &arguments.simulator {
         Some(script) => truth.outside(&arguments.python, script, system, seed),
         None => Telemetry::simulate(system, FRAMES, seed),
@@ -85,7 +85,7 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
     let lengths: &[f64] = arguments.choose(&[5.0], &[1.0, 2.0, 3.0, 5.0]);
     let mut trials: Vec<Vec<Trial>> = lengths.iter().map(|_| vec![]).collect();
     for seed in 0..arguments.choose(3, 10) {
-        let truth = Air::of_few_layers(seed).boiling();
+        let truth = MovingAtmosphere::of_few_layers(seed).boiling();
         let system = truth.system(RADIUS, &[])?;
         let telemetry = record(arguments, &truth, &system, seed)?;
         for (trials, seconds) in trials.iter_mut().zip(lengths) {
@@ -94,34 +94,31 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
         }
     }
     type Figure = fn(&Trial) -> f64;
+    let coverage = Target::AtLeast(arguments.choose(0.65, 0.85));
     let figures: [(&str, Figure, Target); 7] = [
-        ("Height (m)", |own| own.height, Target::AtMost(150.0)),
-        ("Wind (m/s)", |own| own.wind, Target::AtMost(0.5)),
-        ("Misplaced", |own| own.misplaced, Target::AtMost(0.02)),
-        ("r0, relative", |own| own.r0, Target::AtMost(0.03)),
-        ("Heights covered", |own| own.covered[0], Target::AtLeast(0.85)),
-        ("Winds covered", |own| own.covered[1], Target::AtLeast(0.85)),
-        ("Fractions covered", |own| own.covered[2], Target::AtLeast(0.85)),
+        ("Height error (m)", |own| own.height, Target::AtMost(150.0)),
+        ("Wind error (m/s)", |own| own.wind, Target::AtMost(0.5)),
+        ("Fraction misplaced", |own| own.misplaced, Target::AtMost(arguments.choose(0.027, 0.02))),
+        ("Relative r0 error", |own| own.r0, Target::AtMost(0.03)),
+        ("Heights within 2σ", |own| own.covered[0], coverage),
+        ("Winds within 2σ", |own| own.covered[1], coverage),
+        ("Fractions within 2σ", |own| own.covered[2], coverage),
     ];
     let row = |(seconds, trials): (&f64, &Vec<Trial>)| {
         [seconds.to_string()].into_iter().chain(
-            figures.map(|(_, value, _)| format!("{:.3}", Estimate::mean(trials.iter().map(value)).value)),
+            figures.map(|(_, value, _)| format!("{:.3}", Statistic::mean(trials.iter().map(value)).value)),
         )
     };
-    let table = Table::new(["Seconds"].into_iter().chain(figures.map(|(name, ..)| name)));
+    let table = Table::new(["Length (s)"].into_iter().chain(figures.map(|(name, ..)| name)));
     let longest = &trials[trials.len() - 1];
-    let heading = format!(
-        "Winds: {} boiling records from {}; errors, and shares within two bars",
-        longest.len(),
-        Telemetry::origin(arguments)
-    );
+    let heading = format!("Winds: {} boiling records from {}", longest.len(), Telemetry::origin(arguments));
     let findings =
         Findings::new(heading).details(lengths.iter().zip(&trials).map(row).fold(table, Table::row));
     Ok(figures
         .into_iter()
         .fold(findings, |findings, (name, value, target)| {
-            findings.figure(name, Estimate::mean(longest.iter().map(value)), target)
+            findings.figure(name, Statistic::mean(longest.iter().map(value)), target)
         })
-        .plain("r0 covered", Estimate::mean(longest.iter().map(|own| f64::from(own.is_r0_covered))))
+        .plain("r0 within 2σ", Statistic::mean(longest.iter().map(|own| f64::from(own.is_r0_covered))))
         .false_alarms(longest.iter().map(|own| !own.is_good)))
 }

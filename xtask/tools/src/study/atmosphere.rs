@@ -15,19 +15,19 @@ const FROM_MEASURED: &str = "measured 100-layer Stereo-SCIDAR profiles";
 const WANDER: f64 = 0.35;
 
 #[derive(Clone)]
-pub struct Sky {
+pub struct Atmosphere {
     pub heights: Vec<f64>,
     pub fractions: Vec<f64>,
     pub r0: f64,
 }
 
 /// Some skies, and the words for where they came from.
-pub struct Skies {
-    pub skies: Vec<Sky>,
+pub struct Atmospheres {
+    pub skies: Vec<Atmosphere>,
     pub origin: &'static str,
 }
 
-impl Sky {
+impl Atmosphere {
     /// Six layers on the 1,250 m grid.
     pub fn gridded() -> Self {
         Self {
@@ -65,7 +65,7 @@ impl Sky {
     }
 }
 
-impl Skies {
+impl Atmospheres {
     /// So many skies that have little in common.
     pub fn varied(arguments: &Arguments, count: usize) -> Result<Self> {
         Ok(match measured(arguments)? {
@@ -74,7 +74,7 @@ impl Skies {
                 origin: FROM_MEASURED,
             },
             None => Self {
-                skies: SITES.iter().cycle().take(count).map(Sky::of_site).collect(),
+                skies: SITES.iter().cycle().take(count).map(Atmosphere::of_site).collect(),
                 origin: "the published site profiles (no measured ones were found)",
             },
         })
@@ -87,8 +87,9 @@ impl Skies {
             return Ok(Self { skies, origin: FROM_MEASURED });
         }
         let mut random = Random::new(0);
-        let walk =
-            std::iter::successors(Some(Sky::of_site(&SITES[0])), |sky| Some(sky.wandered(&mut random)));
+        let walk = std::iter::successors(Some(Atmosphere::of_site(&SITES[0])), |sky| {
+            Some(sky.wandered(&mut random))
+        });
         Ok(Self {
             skies: walk.take(count).collect(),
             origin: "a random walk from a published site profile (no measured ones were found)",
@@ -96,8 +97,9 @@ impl Skies {
     }
 }
 
-fn measured(arguments: &Arguments) -> Result<Option<Vec<Sky>>> {
+fn measured(arguments: &Arguments) -> Result<Option<Vec<Atmosphere>>> {
     let path = arguments.resource(MEASURED);
     let series = path.is_file().then(|| read_series(&path)).transpose()?;
-    Ok(series.map(|series| series.rows.iter().map(|row| Sky::from_cn2dh(&series.heights_m, row)).collect()))
+    Ok(series
+        .map(|series| series.rows.iter().map(|row| Atmosphere::from_cn2dh(&series.heights_m, row)).collect()))
 }

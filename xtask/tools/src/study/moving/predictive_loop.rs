@@ -3,10 +3,10 @@
 use altomo::{Code, Job, LoopOptions, LoopResult, Outcome, ProfileResult, System, Verdict};
 use anyhow::{Context, Result};
 
-use super::air::{Air, RADIUS, measure};
+use super::atmosphere::{MovingAtmosphere, RADIUS, measure};
 use crate::study::Arguments;
 use crate::study::closed_loop::loop_file;
-use crate::study::findings::{Estimate, Findings, Target};
+use crate::study::findings::{Findings, Statistic, Target};
 use crate::study::telemetry::Telemetry;
 
 /// A loop at 500 Hz, with a tip-tilt star on the axis, whose errors count tilt.
@@ -41,7 +41,11 @@ fn run(
 }
 
 /// The winds of a loop's telemetry, with its interaction matrix stated as `factor` times the truth.
-fn winds(truth: &Air, recorded: &Outcome<LoopResult>, factor: f64) -> Result<Outcome<ProfileResult>> {
+fn winds(
+    truth: &MovingAtmosphere,
+    recorded: &Outcome<LoopResult>,
+    factor: f64,
+) -> Result<Outcome<ProfileResult>> {
     let array =
         |name: &str| recorded.arrays.iter().find(|own| own.name == name).context("an array is missing");
     let measurements = array("measurements")?;
@@ -63,11 +67,11 @@ struct Trial {
     unstable: usize,
     /// The relative errors of the interaction's gain, with the matrix right and wrong.
     gain_errors: [f64; 2],
-    is_doubted: [bool; 2],
+    is_flagged: [bool; 2],
 }
 
 fn trial(seed: u64) -> Result<Trial> {
-    let truth = Air::of_few_layers(seed).boiling();
+    let truth = MovingAtmosphere::of_few_layers(seed).boiling();
     let still = truth.system(RADIUS, &KEYS)?;
     let recorded = run(&still, FRAMES[0], seed, |_| ())?;
     let factors = [1.0, WRONG[seed as usize % WRONG.len()]];
@@ -87,7 +91,7 @@ fn trial(seed: u64) -> Result<Trial> {
         unstable: [predicting(0.85)?, predicting(1.15)?].iter().filter(|own| !own.is_stable).count(),
         gain_errors: [0, 1]
             .map(|case| (found[case].interaction_gain.unwrap_or(1.0) * factors[case] - 1.0).abs()),
-        is_doubted: found.each_ref().map(|own| {
+        is_flagged: found.each_ref().map(|own| {
             own.verdict != Verdict::Good
                 && own.findings.iter().any(|finding| finding.code == Code::InteractionGain)
         }),
@@ -96,15 +100,15 @@ fn trial(seed: u64) -> Result<Trial> {
 
 pub fn study(arguments: &Arguments) -> Result<Findings> {
     let trials: Vec<Trial> = (0..arguments.choose(1, 10)).map(trial).collect::<Result<_>>()?;
-    let mean = |value: &dyn Fn(&Trial) -> f64| Estimate::mean(trials.iter().map(value));
+    let mean = |value: &dyn Fn(&Trial) -> f64| Statistic::mean(trials.iter().map(value));
     let count =
-        |value: &dyn Fn(&Trial) -> usize| Estimate::exact(trials.iter().map(value).sum::<usize>() as f64);
+        |value: &dyn Fn(&Trial) -> usize| Statistic::exact(trials.iter().map(value).sum::<usize>() as f64);
     Ok(Findings::new(format!(
         "Predictive loop: {} boiling records, with winds from 5 s of the static loop's telemetry",
         trials.len()
     ))
     .figure(
-        "Share of the static residual that is removed",
+        "Fraction of the static residual that is removed",
         mean(&|own| 1.0 - own.loops[1].error_nm / own.loops[0].error_nm),
         Target::AtLeast(0.05),
     )
@@ -116,8 +120,8 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
         Target::AtMost(0.0),
     )
     .figure("Unstable with the sensors' gain off by 15%", count(&|own| own.unstable), Target::AtMost(0.0))
-    .plain("Relative error of the interaction's gain, if right", mean(&|own| own.gain_errors[0]))
-    .plain("The same, if off by a quarter or more", mean(&|own| own.gain_errors[1]))
-    .figure("Such matrices not doubted", count(&|own| usize::from(!own.is_doubted[1])), Target::AtMost(0.0))
-    .false_alarms(trials.iter().map(|own| own.is_doubted[0])))
+    .plain("Relative error of the fitted interaction gain, correct matrix", mean(&|own| own.gain_errors[0]))
+    .plain("  matrix off by 20% or more", mean(&|own| own.gain_errors[1]))
+    .figure("Such matrices not flagged", count(&|own| usize::from(!own.is_flagged[1])), Target::AtMost(0.0))
+    .false_alarms(trials.iter().map(|own| own.is_flagged[0])))
 }

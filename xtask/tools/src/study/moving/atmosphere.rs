@@ -15,8 +15,8 @@ use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
 use crate::study::Arguments;
+use crate::study::atmosphere::Atmosphere;
 use crate::study::scene::NOISE_ARCSEC;
-use crate::study::sky::Sky;
 use crate::study::telemetry::Telemetry;
 use crate::workspace::root;
 
@@ -29,12 +29,12 @@ pub const RADIUS: f64 = 17.5;
 const NIGHTS: [(&str, usize); 3] = [("20140716", 193), ("20141006", 301), ("20151005", 351)];
 
 #[derive(Clone)]
-pub struct Air {
-    pub sky: Sky,
+pub struct MovingAtmosphere {
+    pub sky: Atmosphere,
     pub flows: Vec<Flow>,
 }
 
-impl Air {
+impl MovingAtmosphere {
     /// Four to six frozen layers at least a kilometre apart, with winds in any direction that grow with height.
     pub fn of_few_layers(seed: u64) -> Self {
         let mut random = Random::new(seed).branch(200);
@@ -58,7 +58,7 @@ impl Air {
             Flow::new(rotate([speed, 0.0], random.uniform(0.0, TAU)), 0.0, 0.0)
         };
         let fractions = weights.iter().map(|weight| weight / weights.iter().sum::<f64>()).collect();
-        Self { flows: heights.iter().map(flow).collect(), sky: Sky { heights, fractions, r0: 0.15 } }
+        Self { flows: heights.iter().map(flow).collect(), sky: Atmosphere { heights, fractions, r0: 0.15 } }
     }
 
     /// So many Stereo-SCIDAR profiles with their winds, evenly through three nights, if they are at hand.
@@ -73,7 +73,7 @@ impl Air {
                 let (profile, file) = altomo_io::find_profile(&folder.join(row))?;
                 if let Some((flows, total)) = profile.flows().zip(file.cn2dh_total) {
                     return Ok(Self {
-                        sky: Sky {
+                        sky: Atmosphere {
                             heights: profile.heights(),
                             fractions: profile.fractions(),
                             r0: r0_from_cn2dh(total),
@@ -102,7 +102,7 @@ impl Air {
 
     /// 8 m, four lasers `radius` arcsec from the axis with 12 x 12 subapertures, a mirror to match, and any further `keys`.
     pub fn system(&self, radius: f64, keys: &[&str]) -> Result<System> {
-        let Sky { heights, fractions, r0 } = &self.sky;
+        let Atmosphere { heights, fractions, r0 } = &self.sky;
         let list = |value: fn(&Flow) -> f64| self.flows.iter().map(value).collect::<Vec<_>>();
         let mut text = format!(
             "telescope.diameter_m = 8\nscience.samples = 25\nmirror = [{{ actuators = 13 }}]\n\
@@ -127,8 +127,8 @@ impl Air {
         let row = |row: usize| {
             (0..mask.across()).map(|column| mask.position([column, row]).is_some()).collect::<Vec<_>>()
         };
-        let layer = |(place, flow): (usize, &Flow)| {
-            [self.sky.heights[place], self.sky.fractions[place], flow.wind[0], flow.wind[1]]
+        let layer = |(index, flow): (usize, &Flow)| {
+            [self.sky.heights[index], self.sky.fractions[index], flow.wind[0], flow.wind[1]]
         };
         let keys = json!({
             "diameter": 8.0, "mask": (0..mask.across()).map(row).collect::<Vec<_>>(), "stars": stars(RADIUS),
@@ -163,8 +163,8 @@ fn stars(radius: f64) -> [[f64; 3]; 4] {
     [[radius, 0.0], [0.0, radius], [-radius, 0.0], [0.0, -radius]].map(|[x, y]| [x, y, 90_000.0])
 }
 
-/// `profile --wind`, and the air that it found.
-pub fn measure(system: &System, telemetry: &Telemetry) -> Result<(Outcome<ProfileResult>, Air)> {
+/// `profile --wind`, and the atmosphere that it found.
+pub fn measure(system: &System, telemetry: &Telemetry) -> Result<(Outcome<ProfileResult>, MovingAtmosphere)> {
     let mut options = ProfileOptions::default();
     options.wind = true;
     let found = altomo::profile(system, &telemetry.data(), &options, &Job::default())?;
@@ -174,6 +174,9 @@ pub fn measure(system: &System, telemetry: &Telemetry) -> Result<(Outcome<Profil
         let wind = rotate([winds.wind_speeds_m_s[layer], 0.0], winds.wind_directions_deg[layer].to_radians());
         Flow::new(wind, winds.wind_spreads_m_s[layer], winds.decay_rates_per_s[layer])
     };
-    let air = Air { sky: Sky::from(&found.result), flows: (0..found.heights_m.len()).map(flow).collect() };
-    Ok((found, air))
+    let atmosphere = MovingAtmosphere {
+        sky: Atmosphere::from(&found.result),
+        flows: (0..found.heights_m.len()).map(flow).collect(),
+    };
+    Ok((found, atmosphere))
 }

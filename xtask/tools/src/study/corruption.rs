@@ -1,21 +1,21 @@
-//! The faults of real telemetry, put into sound records at random places.
+//! The faults of real telemetry, put into clean records at random.
 
 use std::ops::Range;
 
 use altomo_numerics::Random;
 
-use super::findings::Estimate;
+use super::findings::Statistic;
 use super::scene::NOISE_ARCSEC;
 use super::telemetry::Telemetry;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fault {
     /// One frame of 100 σ.
-    WildFrame,
+    OutlierFrame,
     /// One value in a thousand is of 30 σ.
-    WildValues,
+    OutlierValues,
     /// Every sensor gives noise for a quarter of the record.
-    DarkSpell,
+    DarkInterval,
     /// One frame repeats for a third of the record.
     Stale,
     /// A fifth of the spots are zero.
@@ -37,11 +37,11 @@ pub enum Fault {
 }
 
 impl Fault {
-    /// Those that leave enough sound data for the clean record's profile.
-    pub const MENDABLE: [Self; 12] = [
-        Self::WildFrame,
-        Self::WildValues,
-        Self::DarkSpell,
+    /// Those that leave enough valid data for the clean record's profile.
+    pub const CORRECTABLE: [Self; 12] = [
+        Self::OutlierFrame,
+        Self::OutlierValues,
+        Self::DarkInterval,
         Self::Stale,
         Self::LostAsZero,
         Self::LostAsNan,
@@ -55,10 +55,15 @@ impl Fault {
     pub const FATAL: [Self; 2] = [Self::Dark, Self::Clipped];
 
     /// A record of so many like `sensors` with this fault, and the star that has it if only one does.
-    pub fn spoil(self, clean: &Telemetry, sensors: usize, random: &mut Random) -> (Telemetry, Option<usize>) {
+    pub fn corrupt(
+        self,
+        clean: &Telemetry,
+        sensors: usize,
+        random: &mut Random,
+    ) -> (Telemetry, Option<usize>) {
         let frames = clean.frames();
         let width = clean.width / sensors;
-        let sigma = Estimate::rms(clean.values.iter().copied()).value;
+        let sigma = Statistic::rms(clean.values.iter().copied()).value;
         let star = below(sensors, random);
         let start = frames / 10 + below(frames / 2, random);
         let lag = 5 + below(16, random);
@@ -71,19 +76,19 @@ impl Fault {
                 | Self::OneLate
                 | Self::OneTwice
         );
-        let spell: Range<usize> = match self {
-            Self::WildFrame => start..start + 1,
-            Self::DarkSpell => start..start + frames / 4,
+        let interval: Range<usize> = match self {
+            Self::OutlierFrame => start..start + 1,
+            Self::DarkInterval => start..start + frames / 4,
             Self::Stale => start..start + frames / 3,
             Self::OneFlippedLate => start..frames,
             _ => 0..frames,
         };
         let of = |frame: usize, star: usize| &clean.values[frame * clean.width + star * width..][..width];
-        let mut spoiled = clean.clone();
-        for (place, values) in spoiled.values.chunks_mut(width).enumerate() {
-            let frame = place / sensors;
-            let own = place % sensors;
-            if !spell.contains(&frame) || (is_one && own != star) {
+        let mut corrupted = clean.clone();
+        for (index, values) in corrupted.values.chunks_mut(width).enumerate() {
+            let frame = index / sensors;
+            let own = index % sensors;
+            if !interval.contains(&frame) || (is_one && own != star) {
                 continue;
             }
             match self {
@@ -95,14 +100,14 @@ impl Fault {
                 _ => values.iter_mut().for_each(|value| *value = self.of_value(*value, sigma, random)),
             }
         }
-        (spoiled, is_one.then_some(star))
+        (corrupted, is_one.then_some(star))
     }
 
     fn of_value(self, value: f64, sigma: f64, random: &mut Random) -> f64 {
         match self {
-            Self::WildFrame => 100.0 * sigma * random.normal(),
-            Self::WildValues if random.uniform(0.0, 1.0) < 1e-3 => 30.0 * sigma * random.normal(),
-            Self::Dark | Self::DarkSpell => NOISE_ARCSEC * random.normal(),
+            Self::OutlierFrame => 100.0 * sigma * random.normal(),
+            Self::OutlierValues if random.uniform(0.0, 1.0) < 1e-3 => 30.0 * sigma * random.normal(),
+            Self::Dark | Self::DarkInterval => NOISE_ARCSEC * random.normal(),
             Self::OneDark => sigma * random.normal(),
             Self::OneTimesFive => 5.0 * value,
             Self::OneFlipped | Self::OneFlippedLate => -value,
