@@ -33,7 +33,9 @@ pub use altomo_monitor::{
     SensorRegistration, Verdict,
 };
 pub use altomo_numerics::Progress;
-pub use altomo_system::{Error, FittedMirror, Flaws, LayerWinds, Overrides, Phrase, Result, Row, System};
+pub use altomo_system::{
+    Error, FittedMirror, Flaws, FrameRange, LayerWinds, Overrides, Phrase, Result, Row, System,
+};
 pub use commands::*;
 pub use data::Data;
 pub use job::{Job, Watcher};

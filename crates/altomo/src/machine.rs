@@ -6,9 +6,9 @@ const MARGIN: f64 = 150e6;
 /// The memory that a job started with, from which to tell what it has left.
 pub(crate) struct Memory {
     /// The resident size at which the machine, or the container, would be full.
-    most_resident: f64,
+    max_resident: f64,
     /// What `ulimit -v` allows.
-    most_mapped: f64,
+    max_mapped: f64,
 }
 
 impl Memory {
@@ -24,28 +24,31 @@ impl Memory {
             .min();
         let [_, resident] = in_use();
         Self {
-            most_resident: free.map_or(f64::INFINITY, |bytes| resident + bytes as f64),
-            most_mapped: own_figure("limits", "Max address space").unwrap_or(f64::INFINITY),
+            max_resident: free.map_or(f64::INFINITY, |bytes| resident + bytes as f64),
+            max_mapped: address_space(),
         }
     }
 
     /// Bytes that the job may still allocate.
     pub fn left(&self) -> f64 {
         let [mapped, resident] = in_use();
-        let left = (self.most_resident - resident).min(self.most_mapped - mapped);
+        let left = (self.max_resident - resident).min(self.max_mapped - mapped);
         (left - MARGIN).max(left / 2.0)
     }
 }
 
 /// This process's mapped and resident bytes, or zeros where the system does not tell.
 fn in_use() -> [f64; 2] {
-    ["VmSize:", "VmRSS:"].map(|label| 1024.0 * own_figure("status", label).unwrap_or(0.0))
+    memory_stats::memory_stats().map_or([0.0; 2], |own| [own.virtual_mem as f64, own.physical_mem as f64])
 }
 
-/// The number after a label in one of Linux's files on this process.
-fn own_figure(file: &str, label: &str) -> Option<f64> {
-    let text = std::fs::read_to_string(format!("/proc/self/{file}")).ok()?;
-    text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
+/// The bytes of address space that `ulimit -v` allows.
+fn address_space() -> f64 {
+    #[cfg(unix)]
+    if let Ok(bytes) = rlimit::Resource::AS.get_soft() {
+        return bytes as f64;
+    }
+    f64::INFINITY
 }
 
 /// Makes the allocator keep freed blocks of a few megabytes for reuse.

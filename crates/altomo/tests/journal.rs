@@ -15,7 +15,7 @@ mirror = [{ range_m = 4000, actuators = 5, pitch_m = 0.8 }]
 fn run(system: &System, slopes: &[f64], out: &Path) -> altomo::Result<Outcome<RunResult>> {
     let mut options = RunOptions::default();
     options.layers = 1;
-    options.window = Some("600".into());
+    options.window = Some(altomo::WindowLength::Frames(600));
     let mut job = Job::default();
     job.out = Some(out.to_owned());
     altomo::run(system, &Data::array(slopes, &[600, system.measurements()]), &options, &job)

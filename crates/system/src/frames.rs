@@ -4,10 +4,12 @@ use std::fmt::{self, Display};
 use std::ops::Range;
 use std::str::FromStr;
 
+use serde_with::{DeserializeFromStr, SerializeDisplay};
+
 use crate::error::{Result, option, require};
 
 /// Frames from `start` up to but not including `end`, counted from 0. It is written `START:END`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, SerializeDisplay, DeserializeFromStr)]
 pub struct FrameRange {
     /// The first frame; `None` is the record's first.
     pub start: Option<usize>,

@@ -29,7 +29,7 @@ pub enum ProfileMethod {
 pub struct ProfileOptions {
     /// The frames to use, counted from 0 with END left out; either may be omitted
     #[arg(long, value_name = "START:END")]
-    pub frames: Option<String>,
+    pub frames: Option<FrameRange>,
     /// How to fit
     #[arg(long, value_enum, default_value_t)]
     pub method: ProfileMethod,
@@ -56,13 +56,6 @@ impl ProfileOptions {
     }
 }
 
-/// The frames that `--frames` names.
-pub(super) fn frame_range(text: Option<&str>) -> Result<FrameRange> {
-    let refusal =
-        |wanted| option("frames").then(format!(" is `{}`, but {wanted}", text.unwrap_or_default())).into();
-    text.map_or(Ok(FrameRange::default()), |text| text.parse().map_err(refusal))
-}
-
 /// Measures the turbulence profile, each sensor's noise and their relative gains, from telemetry.
 pub fn profile(
     system: &System,
@@ -76,7 +69,7 @@ pub fn profile(
             option("wind").then(" is fitted by likelihood; leave out ").option("method")
         })?;
         let record = Record::open(system.instrument(), &data.0, context)?;
-        let frames = frame_range(options.frames.as_deref())?.within(record.frames())?;
+        let frames = options.frames.unwrap_or_default().within(record.frames())?;
         let system = workspace.as_recorded(system, &record, &frames)?;
         let MeasuredProfile { mut result, diagnosis } = MeasuredProfile::new(
             &mut options.fitter(&system),

@@ -3,10 +3,9 @@
 
 use std::path::PathBuf;
 
-use altomo_system::{Result, System, option, require};
+use altomo_system::{FrameRange, Result, System, option, require};
 use serde::{Deserialize, Serialize};
 
-use super::profile::frame_range;
 use crate::call::Call;
 use crate::{Data, Job, Outcome, RegisterResult};
 
@@ -20,7 +19,7 @@ pub struct RegisterOptions {
     pub interaction: Option<PathBuf>,
     /// The frames to use, counted from 0 with END left out; either may be omitted
     #[arg(long, value_name = "START:END")]
-    pub frames: Option<String>,
+    pub frames: Option<FrameRange>,
 }
 
 impl RegisterOptions {
@@ -59,7 +58,7 @@ pub fn register(
     job.run(&call, |workspace| {
         let system = &data.map_or_else(|| Ok(system.clone()), |data| data.rescaled(system, workspace))?;
         let matrix = options.matrix(system, data.is_some())?;
-        let frames = frame_range(options.frames.as_deref())?;
+        let frames = options.frames.unwrap_or_default();
         let telemetry = data.map(|data| (&data.0[..], frames));
         let result =
             altomo_monitor::register(system, telemetry, matrix, &mut workspace.warnings, workspace.context)?;

@@ -162,11 +162,11 @@ fn a_dark_late_or_copied_sensor_is_named_and_left_out() {
     sky.assert_second_left_out(&sky.with_second(|frame, place, _| 5.0 * sky.noise[frame][place]), "dark");
     sky.assert_second_left_out(
         &sky.with_second(|frame, place, _| sky.frames[frame][place - SENSOR]),
-        "twin of star 1",
+        "duplicate of star 1",
     );
     sky.assert_second_left_out(
         &sky.with_second(|frame, place, _| sky.frames[frame][place + SENSOR]),
-        "twin of star 3",
+        "duplicate of star 3",
     );
     let late = sky.with_second(|frame, place, _| sky.frames[(frame + FRAMES - 10) % FRAMES][place]);
     sky.assert_second_left_out(&late, "10 frames behind");
@@ -182,7 +182,7 @@ fn a_fault_in_part_of_a_record_is_not_good() {
     let copied = sky.with_second(
         |frame, place, value| if frame > 1200 { sky.frames[frame][place - SENSOR] } else { value },
     );
-    sky.assert_second_left_out(&copied, "twin of star 1");
+    sky.assert_second_left_out(&copied, "duplicate of star 1");
     let late = sky
         .with_second(|frame, place, value| if frame > 1000 { sky.frames[frame - 25][place] } else { value });
     let louder = sky.profile(|frame, _, value| if frame > 1400 { 3.0 * value } else { value });
@@ -225,7 +225,7 @@ fn a_scaled_sensor_does_not_move_r0_and_its_mend_works() {
     let sky = Sky::new();
     let found = sky.with_second(|_, _, value| 5.0 * value);
     sky.assert_clean_answer(&found);
-    assert!(warns(&found, "star 2 gives") && (numbers(&found["gains"])[1] - 5.0).abs() < 0.1);
+    assert!(warns(&found, "times the gain of the others") && (numbers(&found["gains"])[1] - 5.0).abs() < 0.1);
     sky.assert_mends_work(&found);
 }
 

@@ -38,7 +38,7 @@ fn run(scene: &Scene, records: &[Telemetry]) -> Result<RunResult> {
     };
     let mut options = RunOptions::default();
     options.layers = LAYERS;
-    options.window = Some(FRAMES.to_string());
+    options.window = Some(altomo::WindowLength::Frames(FRAMES));
     let run = altomo::run(&scene.system()?, &night.data(), &options, &Job::default())?.result;
     ensure!(run.windows.len() == records.len(), "the windows at {:?} gave no profile", run.skipped_windows);
     Ok(run)

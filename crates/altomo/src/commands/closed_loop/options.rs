@@ -49,10 +49,10 @@ impl Default for LoopOptions {
 impl LoopOptions {
     /// The shift, if the options are valid for this law.
     pub(super) fn checked(&self, law: &Law) -> Result<[f64; 2]> {
-        let least = law.settling_frames() + MIN_SCORED;
-        require((least..=MAX_FRAMES).contains(&self.frames), || {
+        let min = law.settling_frames() + MIN_SCORED;
+        require((min..=MAX_FRAMES).contains(&self.frames), || {
             option("frames")
-                .then(format!(" must be from {least}, which this loop needs to settle, to {MAX_FRAMES}"))
+                .then(format!(" must be from {min}, which this loop needs to settle, to {MAX_FRAMES}"))
         })?;
         require(self.model.is_none() || self.matrix.is_none(), || {
             option("matrix").then(" needs no ").option("model").then("; give one or the other")

@@ -16,7 +16,7 @@ mod state;
 use altomo_system::{Result, System};
 
 use self::following::Ending;
-pub use self::options::RunOptions;
+pub use self::options::{RunOptions, WindowLength};
 pub use self::result::RunResult;
 use self::setup::Setup;
 use self::state::Night;

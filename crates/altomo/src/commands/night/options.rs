@@ -1,11 +1,14 @@
 //! What can be asked of `run`.
 
+use std::fmt::{self, Display};
 use std::path::PathBuf;
+use std::str::FromStr;
 
 use altomo_monitor::models::UpdateSettings;
 use altomo_system::{Result, System, option, require};
 use altomo_telemetry::PointingLog;
 use serde::{Deserialize, Serialize};
+use serde_with::{DeserializeFromStr, SerializeDisplay};
 
 use crate::Job;
 use crate::commands::reduce::{MAX_LAYERS, check_heights};
@@ -13,6 +16,36 @@ use crate::commands::reduce::{MAX_LAYERS, check_heights};
 /// The window where the frame rate is known and none is given.
 const DEFAULT_SECONDS: f64 = 10.0;
 const DEFAULT_FRAMES: usize = 2000;
+
+/// The length of a night's windows. It is written as `2000` for frames, or as `10s` for seconds.
+#[derive(Clone, Copy, Debug, PartialEq, SerializeDisplay, DeserializeFromStr)]
+pub enum WindowLength {
+    /// A number of frames.
+    Frames(usize),
+    /// A time in seconds, which needs a frame rate.
+    Seconds(f64),
+}
+
+impl FromStr for WindowLength {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
+        let length = match text.strip_suffix('s') {
+            Some(seconds) => seconds.trim().parse().ok().map(Self::Seconds),
+            None => text.trim().parse().ok().map(Self::Frames),
+        };
+        length.ok_or("it must be a number of frames, or seconds as in 10s")
+    }
+}
+
+impl Display for WindowLength {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Frames(frames) => write!(formatter, "{frames}"),
+            Self::Seconds(seconds) => write!(formatter, "{seconds}s"),
+        }
+    }
+}
 
 /// The options of [`run`](crate::run).
 #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
@@ -24,7 +57,7 @@ pub struct RunOptions {
     pub layers: usize,
     /// Frames in a window, or seconds as in 10s: by default 10s, or 2000 frames if there is no frame rate
     #[arg(long, value_name = "FRAMES")]
-    pub window: Option<String>,
+    pub window: Option<WindowLength>,
     /// Takes telemetry files from this folder as they appear; DIR[name] picks that part of each
     #[arg(long, value_name = "DIR")]
     pub follow: Option<PathBuf>,
@@ -66,31 +99,26 @@ impl RunOptions {
 
     /// The frames in a window, if so many are stored in a second.
     pub(super) fn window_frames(&self, system: &System, rate: Option<f64>) -> Result<usize> {
-        let Some(text) = &self.window else {
+        let Some(window) = self.window else {
             return Ok(rate.map_or(DEFAULT_FRAMES, |rate| (DEFAULT_SECONDS * rate).ceil() as usize));
         };
-        let frames = match text.strip_suffix('s') {
-            Some(seconds) => {
-                let rate = rate.ok_or_else(|| {
-                    system
-                        .fault("a window in seconds needs sensor.frame_rate_hz, since the data have no times")
-                })?;
-                seconds.trim().parse::<f64>().ok().map(|seconds| (seconds * rate).round() as usize)
-            }
-            None => text.trim().parse().ok(),
+        let timeless =
+            || system.fault("a window in seconds needs sensor.frame_rate_hz, since the data have no times");
+        let frames = match window {
+            WindowLength::Frames(frames) => frames,
+            WindowLength::Seconds(seconds) => (seconds * rate.ok_or_else(timeless)?).round() as usize,
         };
-        let refusal = || {
+        require((2..=1_000_000_000).contains(&frames), || {
             option("window")
-                .then(format!(" is `{text}`, but must be from 2 to 1e9 frames, or seconds as in 10s"))
-                .into()
-        };
-        frames.filter(|frames| (2..=1_000_000_000).contains(frames)).ok_or_else(refusal)
+                .then(format!(" is `{window}`, but must be from 2 to 1e9 frames, or seconds as in 10s"))
+        })?;
+        Ok(frames)
     }
 
     pub(super) fn check(&self, job: &Job) -> Result<()> {
-        let least = self.fix_height.len().max(1);
-        require((least..=MAX_LAYERS).contains(&self.layers), || {
-            option("layers").then(format!(" must be from {least} to {MAX_LAYERS}"))
+        let min = self.fix_height.len().max(1);
+        require((min..=MAX_LAYERS).contains(&self.layers), || {
+            option("layers").then(format!(" must be from {min} to {MAX_LAYERS}"))
         })?;
         require(!self.reconstructor || job.out.is_some(), || {
             option("reconstructor").then(" needs ").option("out").then(", to say where latest/ goes")

@@ -12,7 +12,7 @@ use altomo_turbulence::Profile;
 use clap::ValueEnum;
 use serde::Serialize;
 
-pub use self::options::ReduceOptions;
+pub use self::options::{LayerCounts, ReduceOptions};
 pub(super) use self::options::{MAX_LAYERS, check_heights};
 use crate::call::Call;
 use crate::commands::rows::write_rows;
@@ -55,7 +55,8 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
     job.run(&Call::new("reduce", system, options).with_file(&options.profiles), |workspace| {
         let counts = options.counts()?;
         system.require_fit_profile()?;
-        let is_range = counts.start() < counts.end() || options.layers.iter().any(|text| text.contains(".."));
+        let is_range =
+            counts.start() < counts.end() || matches!(options.layers, Some(LayerCounts::Range(..)));
         let series = options
             .profiles
             .as_ref()

@@ -1,10 +1,13 @@
 //! What can be asked of `reduce`.
 
+use std::fmt::{self, Display};
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
+use std::str::FromStr;
 
 use altomo_system::{Phrase, Result, option, require};
 use serde::{Deserialize, Serialize};
+use serde_with::{DeserializeFromStr, SerializeDisplay};
 
 use crate::ReduceMethod;
 
@@ -13,6 +16,38 @@ pub(crate) const MAX_LAYERS: usize = 100;
 /// `--max-excess-nm` looks no further than this, unless `--layers` says so.
 const MAX_LAYERS_SOUGHT: usize = 20;
 
+/// How many layers to choose. It is written as `4`, or as `1..10` for a range.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, SerializeDisplay, DeserializeFromStr)]
+pub enum LayerCounts {
+    /// One number of layers.
+    One(usize),
+    /// Every number from the first to the second, both included.
+    Range(usize, usize),
+}
+
+impl FromStr for LayerCounts {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
+        let number = |text: &str| {
+            text.trim().parse().map_err(|_| "it must be a number of layers, or a range such as 1..10")
+        };
+        match text.split_once("..") {
+            Some((first, last)) => Ok(Self::Range(number(first)?, number(last.trim_start_matches('='))?)),
+            None => number(text).map(Self::One),
+        }
+    }
+}
+
+impl Display for LayerCounts {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::One(count) => write!(formatter, "{count}"),
+            Self::Range(first, last) => write!(formatter, "{first}..{last}"),
+        }
+    }
+}
+
 /// The options of [`reduce`](crate::reduce).
 #[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -20,7 +55,7 @@ const MAX_LAYERS_SOUGHT: usize = 20;
 pub struct ReduceOptions {
     /// How many layers; a range such as 1..10 gives the curve
     #[arg(long, value_name = "K")]
-    pub layers: Option<String>,
+    pub layers: Option<LayerCounts>,
     /// Finds the fewest layers whose error is within this of the full model's, in quadrature
     #[arg(long, value_name = "NM", allow_negative_numbers = true)]
     pub max_excess_nm: Option<f64>,
@@ -49,7 +84,7 @@ impl Default for ReduceOptions {
 
 impl ReduceOptions {
     pub(super) fn counts(&self) -> Result<RangeInclusive<usize>> {
-        let least = self.fix_height.len().max(1);
+        let min = self.fix_height.len().max(1);
         require(self.max_excess_nm.is_none_or(|excess| excess >= 0.0), || {
             option("max_excess_nm").then(" must not be negative")
         })?;
@@ -57,7 +92,7 @@ impl ReduceOptions {
             option("fix_height").then(" goes only with ").option("method").then(" optimal")
         })?;
         check_heights(&self.fix_height)?;
-        let Some(text) = &self.layers else {
+        let Some(counts) = self.layers else {
             require(self.max_excess_nm.is_some(), || {
                 Phrase::default()
                     .then("say how many layers with ")
@@ -65,19 +100,13 @@ impl ReduceOptions {
                     .then(", or what they may cost with ")
                     .option("max_excess_nm")
             })?;
-            return Ok(least..=MAX_LAYERS_SOUGHT.max(least));
+            return Ok(min..=MAX_LAYERS_SOUGHT.max(min));
         };
-        let (first, last) = text
-            .split_once("..")
-            .map_or((text.as_str(), text.as_str()), |(first, last)| (first, last.trim_start_matches('=')));
-        match (first.trim().parse::<usize>(), last.trim().parse()) {
-            (Ok(first), Ok(last)) if first >= 1 && first.max(least) <= last && last <= MAX_LAYERS => {
-                Ok(first.max(least)..=last)
-            }
-            _ => Err(option("layers").then(format!(
-                " is `{text}`, but must be a number from {least} to {MAX_LAYERS}, or a range such as {least}..10"
-            )).into()),
-        }
+        let (LayerCounts::One(first @ last) | LayerCounts::Range(first, last)) = counts;
+        require(first >= 1 && first.max(min) <= last && last <= MAX_LAYERS, || {
+            option("layers").then(format!(" is `{counts}`, but must be a number from {min} to {MAX_LAYERS}, or a range such as {min}..10"))
+        })?;
+        Ok(first.max(min)..=last)
     }
 }
 

@@ -55,7 +55,7 @@ fn models(system: &System, scale: &Scale) -> Result<Vec<(&'static str, Value)>> 
         anyhow::Ok(json!({ "heights_m": heights, "fractions": clusters.totals() }))
     };
     let mut options = ReduceOptions::default();
-    options.layers = Some("3".into());
+    options.layers = Some(altomo::LayerCounts::One(3));
     Ok(vec![
         ("All nine", json!({ "heights_m": profile.heights(), "fractions": profile.fractions() })),
         ("AMA", picked(Recipe::ama(&clusters, AMA_ALPHA))?),
