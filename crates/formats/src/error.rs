@@ -44,12 +44,13 @@ impl FileError {
 
     /// A fault in an input as a whole.
     pub fn input(path: &Path, cause: impl ToString) -> Self {
-        Self::placed(path, None, None, cause)
+        Self::at_line(path, None, cause)
     }
 
     /// A fault on one line of an input, counted from 1.
-    pub fn at_line(path: &Path, line: usize, cause: impl ToString) -> Self {
-        Self::placed(path, Some(line), None, cause)
+    pub fn at_line(path: &Path, line: impl Into<Option<usize>>, cause: impl ToString) -> Self {
+        let cause = cause.to_string();
+        Self::Input { path: path.to_owned(), line: line.into(), cause, is_missing: false, argument: None }
     }
 
     /// An input that does not exist.
@@ -59,22 +60,9 @@ impl FileError {
 
     /// A fault in the `table.key=value` of a `--set`.
     pub fn in_argument(argument: &str, cause: impl ToString) -> Self {
-        Self::placed(Path::new(&format!("--set {argument}")), None, Some(argument), cause)
-    }
-
-    pub(crate) fn placed(
-        path: &Path,
-        line: Option<usize>,
-        argument: Option<&str>,
-        cause: impl ToString,
-    ) -> Self {
-        Self::Input {
-            path: path.to_owned(),
-            line,
-            cause: cause.to_string(),
-            is_missing: false,
-            argument: argument.map(str::to_owned),
-        }
+        let path = format!("--set {argument}").into();
+        let argument = Some(argument.to_owned());
+        Self::Input { path, line: None, cause: cause.to_string(), is_missing: false, argument }
     }
 
     /// The same fault, put down to a file that does not exist if `condition` holds.

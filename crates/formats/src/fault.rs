@@ -18,7 +18,7 @@ impl Fault {
     }
 
     pub fn in_file(self, path: &Path) -> FileError {
-        FileError::placed(path, self.line, None, self.cause)
+        FileError::at_line(path, self.line, self.cause)
     }
 }
 

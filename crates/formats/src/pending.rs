@@ -55,10 +55,11 @@ impl PendingFile {
 ///
 /// A link is followed. A device or a pipe cannot be replaced, so it is written to directly.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
-    let write = || {
-        let (pending, mut file) = PendingFile::create(path)?;
-        file.write_all(bytes)?;
-        pending.publish()
-    };
-    write().map_err(|source| FileError::output(path, source))
+    write_whole(path, bytes).map_err(|source| FileError::output(path, source))
+}
+
+pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let (pending, mut file) = PendingFile::create(path)?;
+    file.write_all(bytes)?;
+    pending.publish()
 }

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::path::Path;
 
-use crate::array::fits::{Cell, FitsFile, Header};
+use crate::array::fits::{Cell, FitsFile, Keywords};
 use crate::array::limits::MAX_AOT_ROWS;
 use crate::array::{ArrayReader, Locator};
 use crate::{FileError, Result};
@@ -118,7 +118,7 @@ impl Container {
         &self.locator
     }
 
-    pub(super) fn primary(&self) -> &Header {
+    pub(super) fn primary(&self) -> &Keywords {
         &self.file.headers()[0]
     }
 
@@ -126,9 +126,14 @@ impl Container {
         self.locator.fault(cause)
     }
 
+    /// An error in the file's content, which the user can correct with aotpy.
+    pub(super) fn invalid(&self, cause: String) -> FileError {
+        self.fault(format!("{cause}; correct it with aotpy"))
+    }
+
     fn index(&self, name: &str) -> Option<usize> {
         let is_named =
-            |header: &Header| header.name().is_some_and(|own| own.eq_ignore_ascii_case(name.trim()));
+            |header: &Keywords| header.name().is_some_and(|own| own.eq_ignore_ascii_case(name.trim()));
         self.file.headers().iter().position(is_named)
     }
 
@@ -174,7 +179,7 @@ impl Container {
             return Err(self.fault(format!("it refers to the file `{name}`; put that in the same folder")));
         }
         let file = FitsFile::open(&path).map_err(|error| Locator::whole(&path).unreadable(error))?;
-        let has_data = |header: &Header| header.shape().is_ok_and(|shape| !shape.is_empty());
+        let has_data = |header: &Keywords| header.shape().is_ok_and(|shape| !shape.is_empty());
         let index = match number {
             "" => file.headers().iter().position(has_data),
             _ => number.parse().ok().filter(|&index| index < file.headers().len()),

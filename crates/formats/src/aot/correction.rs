@@ -1,10 +1,9 @@
 //! The series of commands that an AOT file's sensors saw.
 
 use std::collections::BTreeSet;
-use std::ops::Range;
 
 use super::container::{Image, as_written};
-use super::interaction::{Slot, zeros};
+use super::interaction::zeros;
 use super::loops::{ControlLoop, MAX_ACTUATORS, frames_and_actuators};
 use super::{AotFile, MirrorKind, times};
 use crate::array::{Array, ArrayReader};
@@ -74,8 +73,8 @@ impl Correction<'_> {
     /// When the commands were sent: by their own times, or else by their loop's.
     pub fn clock(&self) -> Result<Clock> {
         let Some(image) = self.image()? else { return Ok(Clock::default()) };
-        let of_loops = self.loops.iter().filter_map(|control| control.clock.as_deref());
-        let names: Vec<_> = image.clock.as_deref().into_iter().chain(of_loops).collect();
+        let of_loops = self.loops.iter().filter_map(|control| control.clock.clone());
+        let names: Vec<_> = image.clock.into_iter().chain(of_loops).collect();
         times::read(&self.file.container, &names, image.reader.shape()[0])
     }
 
@@ -84,15 +83,6 @@ impl Correction<'_> {
         let is_served =
             |sensor| self.loops.iter().any(|control| control.sensor == sensor && control.response.is_some());
         self.loops.iter().all(|control| is_served(control.sensor))
-    }
-
-    /// The matrix of shape `[values, actuators]`, or `None` unless [`Self::has_interaction`].
-    ///
-    /// Rows are in the order of the measurements, and are zero for sensors that none of its loops
-    /// links. A loop with only the modal pair gives their product. A matrix that
-    /// [changes](Self::interaction_starts) during the recording is an error.
-    pub fn interaction(&self) -> Result<Option<Array>> {
-        self.interaction_at(self.only_start()?)
     }
 
     /// The frame numbers from which the matrix's versions hold, ascending; empty if it has no axis of time.
@@ -104,19 +94,9 @@ impl Correction<'_> {
         Ok(starts.into_iter().collect())
     }
 
-    /// A frame number at which to take a matrix that must serve the whole recording.
-    pub(super) fn only_start(&self) -> Result<i64> {
-        match self.interaction_starts()?[..] {
-            [] => Ok(0),
-            [start] => Ok(start),
-            [_, change, ..] => Err(self.file.container.fault(format!(
-                "the interaction matrix of loop `{}` changes at frame {change}, so no one matrix serves",
-                self.name()
-            ))),
-        }
-    }
-
-    /// The [matrix](Self::interaction) that is in force at a frame number.
+    /// The interaction matrix `[values, actuators]` in force at a frame number, if [there is one](Self::has_interaction).
+    ///
+    /// Rows are in the order of the measurements, and are zero for sensors that no loop links to this corrector.
     pub fn interaction_at(&self, frame: i64) -> Result<Option<Array>> {
         let container = &self.file.container;
         let response = self.loops.iter().find_map(|control| control.response.as_ref());
@@ -125,30 +105,19 @@ impl Correction<'_> {
             Some(commands) => commands.shape()[1],
             None => response.actuators(container)?,
         };
-        let mut whole = zeros(container, self.file.values(), actuators)?;
-        self.write_interaction(0..actuators, frame, &mut whole)?;
-        Ok(Some(whole))
-    }
-
-    /// Writes into `columns` of `whole`. Rows are overwritten, so a sensor linked twice counts once.
-    pub(super) fn write_interaction(
-        &self,
-        columns: Range<usize>,
-        frame: i64,
-        whole: &mut Array,
-    ) -> Result<()> {
+        let recordings = &self.file.recordings;
+        let rows_before =
+            |sensor: usize| recordings[..sensor].iter().map(|own| 2 * own.indices.len()).sum::<usize>();
+        let mut matrix = zeros(container, rows_before(recordings.len()), actuators)?;
+        // Rows are overwritten, so a sensor that is linked twice counts once.
         for control in &self.loops {
             let Some(response) = &control.response else { continue };
-            let slot = Slot {
-                name: &control.name,
-                first_row: self.file.values_before(control.sensor),
-                places: &self.file.recordings[control.sensor].places,
-                columns: columns.clone(),
-                frame,
-            };
-            response.write(&self.file.container, &slot, whole)?;
+            let sensor = control.sensor;
+            let rows =
+                &mut matrix.values[rows_before(sensor) * actuators..rows_before(sensor + 1) * actuators];
+            response.write(container, &recordings[sensor].indices, frame, rows)?;
         }
-        Ok(())
+        Ok(Some(matrix))
     }
 
     /// Whether `control` drives this corrector, and contradicts neither these commands nor this delay.
@@ -167,12 +136,11 @@ impl Correction<'_> {
             return Ok(None);
         };
         let image = container.image(reference)?;
-        if frames_and_actuators(image.reader.shape()).is_none() {
-            return Err(container.fault(format!(
-                "loop `{}` has COMMANDS of shape {:?}, not [frames, actuators] with at most {MAX_ACTUATORS} \
-                 actuators; correct it with aotpy",
-                self.name(),
-                image.reader.shape()
+        let shape = image.reader.shape();
+        if frames_and_actuators(shape).is_none() {
+            return Err(container.invalid(format!(
+                "loop `{}` has COMMANDS of shape {shape:?}, not [frames, actuators] with at most {MAX_ACTUATORS} actuators",
+                self.name()
             )));
         }
         Ok(Some(image))

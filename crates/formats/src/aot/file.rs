@@ -4,19 +4,17 @@ use std::path::Path;
 
 use super::container::{Container, VERSION_KEYWORD};
 use super::description::{Description, Sensor};
-use super::frames::{FrameSeries, side_by_side};
 use super::loops::{self, ControlLoop};
 use super::notes::Notes;
 use super::sensor::{self, Recording};
-use super::{atmosphere, instrument, times};
-use crate::array::fits::FitsFile;
-use crate::array::{ArrayReader, Locator};
+use super::{atmosphere, frames, instrument, times};
+use crate::array::{ArrayReader, Keywords, Locator};
 use crate::{Clock, Result};
 
 /// Whether `locator` is a whole AOT file. One of its extensions is a plain array, and so is not.
 pub fn is_aot(locator: &Locator) -> bool {
     locator.part().is_none()
-        && FitsFile::peek(locator.path()).is_ok_and(|header| header.text(VERSION_KEYWORD).is_some())
+        && Keywords::read(locator).is_some_and(|header| header.text(VERSION_KEYWORD).is_some())
 }
 
 /// An AOT file whose tables have been read. Its frames are streamed on demand.
@@ -41,9 +39,8 @@ impl AotFile {
         let loops = loops::read(&container, &mut sensors, &mut recordings, &mut notes)?;
         times::compare_sensors(&container, &sensors, &recordings, &mut notes);
         let name = container.primary().text("SYS-NAME").map(str::to_owned);
-        let cautions = notes.cautions();
-        let description =
-            Description { name, telescope, sensors, mirrors, atmosphere, notes: notes.all(), cautions };
+        let (notes, cautions) = notes.sentences();
+        let description = Description { name, telescope, sensors, mirrors, atmosphere, notes, cautions };
         Ok(Self { container, description, recordings, loops })
     }
 
@@ -64,13 +61,10 @@ impl AotFile {
                     sensor.name
                 ))
             })?;
-            Ok(FrameSeries {
-                reader: self.container.image(reference)?.reader,
-                order: Some(recording.order()),
-            })
+            Ok((self.container.image(reference)?.reader, recording.indices.clone()))
         };
         let blocks = self.description.sensors.iter().zip(&self.recordings).map(open);
-        side_by_side(self.container.locator(), blocks.collect::<Result<_>>()?)
+        frames::join(self.container.locator(), blocks.collect::<Result<_>>()?)
     }
 
     /// The measurements' frame numbers and times: their own, or else their loop's.
@@ -78,22 +72,12 @@ impl AotFile {
     /// They are those of the first sensor that has any. A list that lacks a finite value for some
     /// frame, or never advances, is left out.
     pub fn clock(&self) -> Result<Clock> {
-        let names: Vec<_> =
-            self.recordings.iter().flat_map(|recording| &recording.clocks).map(String::as_str).collect();
+        let names: Vec<_> = self.recordings.iter().flat_map(|recording| recording.clocks.clone()).collect();
         times::read(&self.container, &names, self.description.sensors[0].frames)
     }
 
-    /// For each of the description's sensors, and each lit subaperture row by row, its stored place from zero.
+    /// For each sensor, the index in the stored data of each valid subaperture, taken row by row.
     pub fn stored_places(&self) -> Vec<Vec<usize>> {
-        self.recordings.iter().map(|recording| recording.places.clone()).collect()
-    }
-
-    /// The values in a frame of the measurements.
-    pub(super) fn values(&self) -> usize {
-        self.values_before(self.recordings.len())
-    }
-
-    pub(super) fn values_before(&self, sensor: usize) -> usize {
-        self.recordings[..sensor].iter().map(|recording| 2 * recording.places.len()).sum()
+        self.recordings.iter().map(|recording| recording.indices.clone()).collect()
     }
 }

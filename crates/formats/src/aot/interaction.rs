@@ -1,134 +1,99 @@
 //! A loop's interaction matrix: its sensor's response to each actuator.
 
-use std::ops::Range;
-
 use super::container::{Container, Row};
 use super::versions::Versions;
-use crate::Result;
 use crate::array::Array;
 use crate::array::limits::MAX_WHOLE_VALUES;
+use crate::{FileError, Result};
 
-/// The images in which a loop holds its matrix.
-#[derive(Debug)]
-pub(super) enum Response {
-    /// Subapertures by axes by actuators.
-    Zonal(String),
-    /// The product of subapertures by axes by modes, and modes by actuators.
-    Modal { modes_to_measurements: String, commands_to_modes: String },
-}
-
-/// The part of a whole matrix that one loop fills.
-pub(super) struct Slot<'a> {
-    /// The loop's name, for messages.
-    pub name: &'a str,
-    pub first_row: usize,
-    /// For each lit subaperture, row by row, its stored place.
-    pub places: &'a [usize],
-    pub columns: Range<usize>,
-    /// The frame number at which the matrix is wanted.
-    pub frame: i64,
+/// The references to the images in which a loop holds its interaction matrix.
+#[derive(Clone, Debug)]
+pub(super) struct Response {
+    loop_name: String,
+    /// An image of `[subapertures, 2, actuators]` or, with `commands_to_modes`, of `[subapertures, 2, modes]`.
+    to_measurements: String,
+    /// An image of `[modes, actuators]`, if the loop has only a modal matrix.
+    commands_to_modes: Option<String>,
 }
 
 impl Response {
-    /// From a row of the table of control loops.
+    /// Reads the references in a row of the table of control loops.
     pub(super) fn of(control: &Row) -> Option<Self> {
         let image = |column| control.text(column).map(str::to_owned);
-        image("INTERACTION_MATRIX").map(Self::Zonal).or_else(|| {
-            Some(Self::Modal {
-                modes_to_measurements: image("MODES_TO_MEASUREMENTS")?,
-                commands_to_modes: image("COMMANDS_TO_MODES")?,
-            })
-        })
+        let (to_measurements, commands_to_modes) = match image("INTERACTION_MATRIX") {
+            Some(zonal) => (zonal, None),
+            None => (image("MODES_TO_MEASUREMENTS")?, Some(image("COMMANDS_TO_MODES")?)),
+        };
+        Some(Self { loop_name: control.uid().to_owned(), to_measurements, commands_to_modes })
     }
 
     pub(super) fn actuators(&self, container: &Container) -> Result<usize> {
-        let (Self::Zonal(reference) | Self::Modal { commands_to_modes: reference, .. }) = self;
+        let reference = self.commands_to_modes.as_ref().unwrap_or(&self.to_measurements);
         Ok(container.image(reference)?.reader.shape().last().copied().unwrap_or(1))
     }
 
-    /// The frame numbers from which the versions of its images hold.
+    /// The frame numbers from which the versions of the images hold.
     pub(super) fn starts(&self, container: &Container) -> Result<Vec<i64>> {
-        let starts = |reference, axes| Versions::open(container, reference, axes).map(|own| own.starts);
-        match self {
-            Self::Zonal(reference) => starts(reference, 3),
-            Self::Modal { modes_to_measurements, commands_to_modes } => {
-                Ok([starts(modes_to_measurements, 3)?, starts(commands_to_modes, 2)?].concat())
-            }
+        let mut starts = Versions::open(container, &self.to_measurements, 3)?.starts;
+        if let Some(reference) = &self.commands_to_modes {
+            starts.extend(Versions::open(container, reference, 2)?.starts);
         }
+        Ok(starts)
     }
 
-    /// Overwrites `slot` in `whole`, whose rows are in the order of the measurements.
-    pub(super) fn write(&self, container: &Container, slot: &Slot<'_>, whole: &mut Array) -> Result<()> {
-        match self {
-            Self::Zonal(reference) => {
-                let matrix = Versions::open(container, reference, 3)?;
-                slot.check(container, "an INTERACTION_MATRIX", &matrix, slot.columns.len(), "actuators")?;
-                let mut matrix = matrix.at(slot.frame)?;
-                slot.fill(whole, |row| matrix.read(row))
-            }
-            Self::Modal { modes_to_measurements, commands_to_modes } => {
-                let projection = slot.projection(container, commands_to_modes)?;
-                let matrix = Versions::open(container, modes_to_measurements, 3)?;
-                let mut weights = vec![0.0; projection.shape[0]];
-                slot.check(container, "MODES_TO_MEASUREMENTS", &matrix, weights.len(), "modes")?;
-                let mut matrix = matrix.at(slot.frame)?;
-                slot.fill(whole, |row| {
-                    matrix.read(&mut weights)?;
-                    combine_rows(&weights, &projection, row);
-                    Ok(())
-                })
-            }
-        }
-    }
-}
-
-impl Slot<'_> {
-    fn check(
+    /// Overwrites `rows` with the matrix in force at `frame`: all x and then all y, by actuators.
+    ///
+    /// `indices` has the stored index of each valid subaperture, row by row.
+    pub(super) fn write(
         &self,
         container: &Container,
-        what: &str,
-        matrix: &Versions,
-        columns: usize,
-        last_axis: &str,
+        indices: &[usize],
+        frame: i64,
+        rows: &mut [f64],
     ) -> Result<()> {
-        let expected = [self.places.len(), 2, columns];
-        if matrix.shape == expected {
-            return Ok(());
+        let count = indices.len();
+        let actuators = rows.len() / (2 * count);
+        let projection = self.projection(container, actuators, frame)?;
+        let (name, columns, last_axis) = match &projection {
+            Some(projection) => ("MODES_TO_MEASUREMENTS", projection.shape[0], "modes"),
+            None => ("an INTERACTION_MATRIX", actuators, "actuators"),
+        };
+        let matrix = Versions::open(container, &self.to_measurements, 3)?;
+        if matrix.shape != [count, 2, columns] {
+            let expected = format!("[{count}, 2, {columns}] (subapertures, axes, {last_axis})");
+            return Err(self.wrong_shape(container, name, &matrix.shape, &expected));
         }
-        Err(container.fault(format!(
-            "loop `{}` has {what} of shape {:?}, not {expected:?} (subapertures, axes, {last_axis}); \
-             correct it with aotpy",
-            self.name, matrix.shape
-        )))
-    }
-
-    /// The matrix of modes by actuators.
-    fn projection(&self, container: &Container, reference: &str) -> Result<Array> {
-        let versions = Versions::open(container, reference, 2)?;
-        let actuators = self.columns.len();
-        match versions.shape[..] {
-            [modes, own] if own == actuators => {
-                let mut projection = zeros(container, modes, actuators)?;
-                versions.at(self.frame)?.read(&mut projection.values)?;
-                Ok(projection)
-            }
-            ref shape => Err(container.fault(format!(
-                "loop `{}` has COMMANDS_TO_MODES of shape {shape:?}, not [modes, {actuators}]; \
-                 correct it with aotpy",
-                self.name
-            ))),
-        }
-    }
-
-    /// Lends each row to `write_row` in the stored order: x and y of one subaperture, then of the next.
-    fn fill(&self, whole: &mut Array, mut write_row: impl FnMut(&mut [f64]) -> Result<()>) -> Result<()> {
-        let count = self.places.len();
+        let mut matrix = matrix.at(frame)?;
+        let mut stored = vec![0.0; columns];
+        // The image holds x and y of one subaperture, then of the next.
         let mut in_stored_order: Vec<_> = (0..count).collect();
-        in_stored_order.sort_unstable_by_key(|&subaperture| self.places[subaperture]);
+        in_stored_order.sort_unstable_by_key(|&subaperture| indices[subaperture]);
         for row in in_stored_order.into_iter().flat_map(|subaperture| [subaperture, count + subaperture]) {
-            write_row(&mut whole.values[(self.first_row + row) * whole.shape[1]..][self.columns.clone()])?;
+            matrix.read(&mut stored)?;
+            let row = &mut rows[row * actuators..][..actuators];
+            match &projection {
+                Some(projection) => combine_rows(&stored, projection, row),
+                None => row.copy_from_slice(&stored),
+            }
         }
         Ok(())
+    }
+
+    /// The matrix of modes by actuators, if the loop is modal.
+    fn projection(&self, container: &Container, actuators: usize, frame: i64) -> Result<Option<Array>> {
+        let Some(reference) = &self.commands_to_modes else { return Ok(None) };
+        let versions = Versions::open(container, reference, 2)?;
+        if versions.shape.get(1..) != Some(&[actuators]) {
+            let expected = format!("[modes, {actuators}]");
+            return Err(self.wrong_shape(container, "COMMANDS_TO_MODES", &versions.shape, &expected));
+        }
+        let mut projection = zeros(container, versions.shape[0], actuators)?;
+        versions.at(frame)?.read(&mut projection.values)?;
+        Ok(Some(projection))
+    }
+
+    fn wrong_shape(&self, container: &Container, name: &str, shape: &[usize], expected: &str) -> FileError {
+        container.invalid(format!("loop `{}` has {name} of shape {shape:?}, not {expected}", self.loop_name))
     }
 }
 

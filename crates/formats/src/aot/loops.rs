@@ -23,7 +23,7 @@ pub(super) const MAX_ACTUATORS: usize = MAX_AOT_SAMPLES * MAX_AOT_SAMPLES;
 const DELAY_TOLERANCE: f64 = 1e-3;
 
 /// A closed loop whose sensor's measurements still hold its correction.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct ControlLoop {
     pub name: String,
     /// An index into the description's sensors.
@@ -93,39 +93,35 @@ pub(super) fn read(
         found.commands = original_commands(container, &found, &loops);
         loops.push(found);
     }
-    let loops = without_inner_loops(container, loops, sensors, notes);
-    note_unpaired(&loops, sensors, notes);
-    Ok(loops)
+    let mut outer_loops = Vec::new();
+    for control in &loops {
+        let Some(ControlLoop { name: outer, .. }) = outer_loop(container, control, &loops) else {
+            outer_loops.push(control.clone());
+            continue;
+        };
+        let name = &control.name;
+        let clause = format!(
+            "loop `{name}` has no interaction matrix, and is taken to act through the commands of loop `{outer}`"
+        );
+        notes.caution_on(&sensors[control.sensor].name, clause);
+    }
+    note_unpaired(&outer_loops, sensors, notes);
+    Ok(outer_loops)
 }
 
-/// Leaves out each loop with no matrix that adds a few terms to another's commands, as against vibrations.
-fn without_inner_loops(
+/// The loop through whose commands `inner` acts, if `inner` has no matrix and only adds a few terms, as against vibrations.
+fn outer_loop<'a>(
     container: &Container,
-    loops: Vec<ControlLoop>,
-    sensors: &[Sensor],
-    notes: &mut Notes,
-) -> Vec<ControlLoop> {
+    inner: &ControlLoop,
+    loops: &'a [ControlLoop],
+) -> Option<&'a ControlLoop> {
     let width = |control: &ControlLoop| {
         let image = container.image(control.commands.as_deref()?).ok()?;
         Some(image.reader.shape().iter().skip(1).product::<usize>())
     };
-    let outer = |inner: &ControlLoop| {
-        let own = inner.response.is_none().then(|| width(inner))??;
-        let mut alike =
-            loops.iter().filter(|other| (other.sensor, &other.corrector) == (inner.sensor, &inner.corrector));
-        alike.find(|other| width(other) > Some(own)).map(|other| other.name.clone())
-    };
-    let outers: Vec<Option<String>> = loops.iter().map(outer).collect();
-    let kept = |(control, outer): (ControlLoop, Option<String>)| {
-        let Some(outer) = outer else { return Some(control) };
-        let clause = format!(
-            "loop `{}` has no interaction matrix, and is taken to act through the commands of loop `{outer}`",
-            control.name
-        );
-        notes.caution_on(&sensors[control.sensor].name, clause);
-        None
-    };
-    loops.into_iter().zip(outers).filter_map(kept).collect()
+    let own = inner.response.is_none().then(|| width(inner))??;
+    let is_alike = |other: &ControlLoop| other.sensor == inner.sensor && other.corrector == inner.corrector;
+    loops.iter().find(|other| is_alike(other) && width(other) > Some(own))
 }
 
 /// AOT has no flag for pseudo-open-loop data, so only the name of the image can tell.

@@ -3,13 +3,11 @@
 //! Fields, units and axes follow versions 1 and 2 of the format, as `aotpy` 3.2 reads them.
 
 mod atmosphere;
-mod closed_loop;
 mod container;
 mod correction;
 mod description;
 mod file;
 mod frames;
-mod index_map;
 mod instrument;
 mod interaction;
 mod loops;
@@ -18,7 +16,6 @@ mod sensor;
 mod times;
 mod versions;
 
-pub use closed_loop::ClosedLoop;
 pub use correction::Correction;
 pub use description::{Atmosphere, Description, Mirror, MirrorKind, Sensor, Telescope};
 pub use file::{AotFile, is_aot};

@@ -49,12 +49,10 @@ impl Notes {
         }
     }
 
-    pub(super) fn all(&self) -> Vec<String> {
-        self.0.iter().map(Note::sentence).collect()
-    }
-
-    pub(super) fn cautions(&self) -> Vec<String> {
-        self.0.iter().filter(|note| note.kind != NoteKind::Answerable).map(Note::sentence).collect()
+    /// Every note as a sentence, and the cautions among them.
+    pub(super) fn sentences(&self) -> (Vec<String>, Vec<String>) {
+        let cautions = self.0.iter().filter(|note| note.kind != NoteKind::Answerable);
+        (self.0.iter().map(Note::sentence).collect(), cautions.map(Note::sentence).collect())
     }
 }
 

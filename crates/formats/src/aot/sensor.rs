@@ -1,7 +1,6 @@
 //! The sensors of an AOT file, and their stars.
 
-use super::container::{Container, Image, Row, find};
-use super::index_map::IndexMap;
+use super::container::{Container, Row, find};
 use super::notes::Notes;
 use super::{Sensor, Telescope};
 use crate::Result;
@@ -9,6 +8,8 @@ use crate::array::limits::MAX_AOT_SAMPLES;
 
 const ARCSEC_PER_DEGREE: f64 = 3600.0;
 const SODIUM_ALTITUDE_M: f64 = 90_000.0;
+/// The mark of a cell in a mask that is no valid subaperture.
+const INVALID: f64 = -1.0;
 const COLUMNS: [&str; 7] = [
     "TYPE",
     "SOURCE_UID",
@@ -19,6 +20,9 @@ const COLUMNS: [&str; 7] = [
     "TRANSFORMATION_MATRIX",
 ];
 
+/// Takes a note about one sensor.
+type Note<'a> = &'a mut dyn FnMut(&str);
+
 /// How a sensor's slopes are stored.
 #[derive(Debug)]
 pub(super) struct Recording {
@@ -26,16 +30,8 @@ pub(super) struct Recording {
     pub measurements: Option<String>,
     /// The rows in the table of times that may be its clock: its own, then its loops'.
     pub clocks: Vec<String>,
-    /// For each lit subaperture, row by row, its stored place.
-    pub places: Vec<usize>,
-}
-
-impl Recording {
-    /// For all x and then all y, the place in a stored frame.
-    pub(super) fn order(&self) -> Vec<usize> {
-        let count = self.places.len();
-        [0, count].iter().flat_map(|start| self.places.iter().map(move |place| start + place)).collect()
-    }
+    /// The stored index of each valid subaperture, row by row.
+    pub indices: Vec<usize>,
 }
 
 /// A Shack-Hartmann sensor's row, with what the header of its measurements says.
@@ -48,7 +44,7 @@ struct Candidate<'a> {
 }
 
 /// The tables to which a sensor's row refers.
-struct Context<'a> {
+struct SensorTables<'a> {
     container: &'a Container,
     telescope: &'a Telescope,
     sources: Vec<Row>,
@@ -84,39 +80,31 @@ pub(super) fn read(
     for Candidate { row, frames: own, .. } in others {
         notes.leave_out(row.uid(), format!("{own} frames, where the main sensors have {frames}"));
     }
-    let context = Context::new(container, telescope)?;
-    kept.into_iter().map(|candidate| context.describe(candidate, notes)).collect()
+    let tables = SensorTables::new(container, telescope)?;
+    kept.into_iter().map(|candidate| tables.describe(candidate, notes)).collect()
 }
 
 fn candidate<'a>(container: &Container, row: &'a Row) -> Result<Candidate<'a>> {
-    let fault =
-        |cause: String| container.fault(format!("sensor `{}` {cause}; correct it with aotpy", row.uid()));
+    let fault = |cause: String| container.invalid(format!("sensor `{}` {cause}", row.uid()));
     let stated = row.positive("N_VALID_SUBAPERTURES").map(|count| count as usize);
-    let (frames, subapertures, unit, clock) = match row.text("MEASUREMENTS") {
-        None => (0, stated.unwrap_or(0), None, None),
-        Some(reference) => {
-            let Image { reader, unit, clock } = container.image(reference)?;
-            match *reader.shape() {
-                [frames, 2, count] if stated.is_none_or(|stated| stated == count) => {
-                    (frames, count, unit, clock)
-                }
-                ref shape => {
-                    let count = stated.map_or("subapertures".to_owned(), |count| count.to_string());
-                    return Err(fault(format!(
-                        "has MEASUREMENTS of shape {shape:?}, not [frames, 2, {count}]"
-                    )));
-                }
-            }
+    let image = row.text("MEASUREMENTS").map(|reference| container.image(reference)).transpose()?;
+    let (frames, subapertures) = match image.as_ref().map(|image| image.reader.shape()) {
+        None => (0, stated.unwrap_or(0)),
+        Some(&[frames, 2, count]) if stated.is_none_or(|stated| stated == count) => (frames, count),
+        Some(shape) => {
+            let count = stated.map_or("subapertures".to_owned(), |count| count.to_string());
+            return Err(fault(format!("has MEASUREMENTS of shape {shape:?}, not [frames, 2, {count}]")));
         }
     };
-    let most = MAX_AOT_SAMPLES * MAX_AOT_SAMPLES;
-    if !(1..=most).contains(&subapertures) {
-        return Err(fault(format!("has {subapertures} valid subapertures, but must have from 1 to {most}")));
+    let max = MAX_AOT_SAMPLES * MAX_AOT_SAMPLES;
+    if !(1..=max).contains(&subapertures) {
+        return Err(fault(format!("has {subapertures} valid subapertures, but must have from 1 to {max}")));
     }
+    let (unit, clock) = image.map(|image| (image.unit, image.clock)).unwrap_or_default();
     Ok(Candidate { row, frames, subapertures, unit, clock })
 }
 
-impl<'a> Context<'a> {
+impl<'a> SensorTables<'a> {
     fn new(container: &'a Container, telescope: &'a Telescope) -> Result<Self> {
         Ok(Self {
             container,
@@ -145,13 +133,10 @@ impl<'a> Context<'a> {
             note("the transformation matrix is not applied; give any rotation or shift in the system file");
         }
         let [x_arcsec, y_arcsec] = offsets.map(|degrees| degrees.unwrap_or(0.0) * ARCSEC_PER_DEGREE);
-        let (samples, mask, places) = match self.mask(row, subapertures, &mut note)? {
-            Some(mask) => (Some(mask.samples), Some(mask.lit), mask.places),
-            None => (None, None, (0..subapertures).collect()),
-        };
+        let (mask, indices) = self.mask(row, subapertures, &mut note)?;
         let sensor = Sensor {
             name: row.uid().to_owned(),
-            samples,
+            samples: mask.as_ref().map(|mask| mask.len().isqrt()),
             mask,
             subapertures,
             x_arcsec,
@@ -163,27 +148,46 @@ impl<'a> Context<'a> {
             frames,
         };
         let measurements = row.text("MEASUREMENTS").map(str::to_owned);
-        Ok((sensor, Recording { measurements, clocks: clock.into_iter().collect(), places }))
+        Ok((sensor, Recording { measurements, clocks: clock.into_iter().collect(), indices }))
     }
 
-    fn mask(&self, row: &Row, count: usize, note: &mut impl FnMut(&str)) -> Result<Option<IndexMap>> {
-        let mask = match row.text("SUBAPERTURE_MASK") {
-            Some(reference) => IndexMap::read(self.container, reference, row.uid(), count)?,
-            None if count == 1 => {
-                IndexMap { samples: 1, lit: vec![true], places: vec![0], counts_from_one: false }
-            }
-            None => {
+    /// Which cells of the square mask are valid, if that is known, and the stored index of each valid one.
+    fn mask(&self, row: &Row, count: usize, note: Note<'_>) -> Result<(Option<Vec<bool>>, Vec<usize>)> {
+        let Some(reference) = row.text("SUBAPERTURE_MASK") else {
+            if count > 1 {
                 note("there is no subaperture mask, so the values are kept in their stored order");
-                return Ok(None);
             }
+            return Ok(((count == 1).then(|| vec![true]), (0..count).collect()));
         };
-        if mask.counts_from_one {
+        let fault =
+            |cause| self.container.invalid(format!("the SUBAPERTURE_MASK of sensor `{}` {cause}", row.uid()));
+        let reader = self.container.image(reference)?.reader;
+        let shape = reader.shape();
+        if !matches!(*shape, [rows, columns] if rows == columns && rows <= MAX_AOT_SAMPLES) {
+            return Err(fault(format!(
+                "has shape {shape:?}, but must be square and at most {MAX_AOT_SAMPLES} across"
+            )));
+        }
+        let cells = reader.into_array()?.values;
+        let indices: Vec<_> = cells.iter().copied().filter(|&cell| cell != INVALID).collect();
+        // Files converted from GALACSI count from 1, against the standard.
+        let first = usize::from(!indices.contains(&0.0));
+        let mut sorted = indices.clone();
+        sorted.sort_by(f64::total_cmp);
+        if !sorted.into_iter().eq((first..first + count).map(|index| index as f64)) {
+            return Err(fault(format!(
+                "must hold each index from 0 to {} once, and -1 elsewhere",
+                count - 1
+            )));
+        }
+        if first == 1 {
             note("the mask's indices are taken to count from 1, though AOT counts from 0");
         }
-        Ok(Some(mask))
+        let is_valid = cells.iter().map(|&cell| cell != INVALID).collect();
+        Ok((Some(is_valid), indices.iter().map(|&index| index as usize - first).collect()))
     }
 
-    fn altitude(&self, source: &Row, note: &mut impl FnMut(&str)) -> Option<f64> {
+    fn altitude(&self, source: &Row, note: Note<'_>) -> Option<f64> {
         let stated = if source.is("TYPE", "Sodium Laser Guide Star") {
             find(&self.sodium, source.uid()).and_then(|row| row.positive("HEIGHT"))
         } else if source.is("TYPE", "Rayleigh Laser Guide Star") {
@@ -200,7 +204,7 @@ impl<'a> Context<'a> {
     }
 }
 
-fn arcsec_per_unit(unit: Option<&str>, detector: Option<&Row>, note: &mut impl FnMut(&str)) -> Option<f64> {
+fn arcsec_per_unit(unit: Option<&str>, detector: Option<&Row>, note: Note<'_>) -> Option<f64> {
     let from_radians = |radians: f64| radians.to_degrees() * ARCSEC_PER_DEGREE;
     let pixel = detector.and_then(|detector| detector.positive("PIXEL_SCALE")).map(from_radians);
     let scale = match unit.map(str::to_ascii_lowercase).as_deref() {

@@ -11,7 +11,7 @@ const NUMBERS: &str = "FRAME_NUMBERS";
 const TIMES: &str = "TIMESTAMPS";
 
 /// The first of the named rows of the table of times that says something of `frames` frames.
-pub(super) fn read(container: &Container, names: &[&str], frames: usize) -> Result<Clock> {
+pub(super) fn read(container: &Container, names: &[String], frames: usize) -> Result<Clock> {
     if names.is_empty() {
         return Ok(Clock::default());
     }
@@ -48,9 +48,8 @@ pub(super) fn compare_sensors(
     }
     let mut reference: Option<(&str, Clock)> = None;
     for (sensor, recording) in sensors.iter().zip(recordings) {
-        let names: Vec<_> = recording.clocks.iter().map(String::as_str).collect();
         // The description does not need the times. Whoever asks for the clock is told of the fault.
-        let Ok(clock) = read(container, &names, sensor.frames) else { return };
+        let Ok(clock) = read(container, &recording.clocks, sensor.frames) else { return };
         match &reference {
             None if clock == Clock::default() => {}
             None => reference = Some((&sensor.name, clock)),

@@ -39,8 +39,8 @@ impl Versions {
     pub(super) fn at(mut self, frame: i64) -> Result<ArrayReader> {
         let starts = || self.starts.iter().enumerate();
         let latest = starts().filter(|(_, start)| **start <= frame).max_by_key(|(_, start)| **start);
-        let place = latest.or(starts().min_by_key(|(_, start)| **start)).map_or(0, |(place, _)| place);
-        self.reader.skip(place * self.shape.iter().product::<usize>())?;
+        let index = latest.or(starts().min_by_key(|(_, start)| **start)).map_or(0, |(index, _)| index);
+        self.reader.skip(index * self.shape.iter().product::<usize>())?;
         Ok(self.reader)
     }
 }

@@ -64,10 +64,10 @@ impl Locator {
         }
     }
 
-    /// A failure to read this array.
+    /// The error for a failure to read this array. One that already names a file is passed on.
     pub(crate) fn unreadable(&self, error: io::Error) -> FileError {
         let is_missing = error.kind() == io::ErrorKind::NotFound;
-        self.fault(explain(error)).missing_if(is_missing)
+        error.downcast().unwrap_or_else(|error| self.fault(explain(error)).missing_if(is_missing))
     }
 
     fn brackets(&self) -> String {

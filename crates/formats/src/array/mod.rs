@@ -32,6 +32,6 @@ mod writer;
 pub use fits::{Keywords, zenith_angle_deg};
 pub use locator::Locator;
 pub(crate) use open::is_binary;
-pub(crate) use reader::ValueSource;
 pub use reader::{Array, ArrayReader};
+pub(crate) use samples::{StoredArray, Values};
 pub use writer::{ArrayWriter, Encoding, Keyword, Precision};

@@ -9,13 +9,13 @@ use super::fortran::{FortranOrder, WINDOW_VALUES};
 use super::limits::MAX_NPY_HEADER_BYTES;
 use super::reader::count_values;
 use super::refusal::{damaged, not_real, refusal};
-use super::samples::{Layout, Samples, Stored};
+use super::samples::{Layout, Samples, StoredArray};
 use super::stream::ByteStream;
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 
 /// Reads the header at the start of `stream`.
-pub(super) fn open(mut stream: ByteStream) -> io::Result<Stored> {
+pub(super) fn open(mut stream: ByteStream) -> io::Result<StoredArray> {
     let header = NpyHeader::from_reader(read_header(&mut stream)?.as_slice())
         .map_err(|_| damaged("its NPY header cannot be understood"))?;
     let element = element(&header.dtype())?;
@@ -32,8 +32,8 @@ pub(super) fn open(mut stream: ByteStream) -> io::Result<Stored> {
     }
     let samples = Samples::new(stream, element, Layout::Contiguous { start });
     Ok(match needs_reordering {
-        true => Stored { values: Box::new(FortranOrder::new(samples, &shape, WINDOW_VALUES)), shape },
-        false => Stored { values: Box::new(samples), shape },
+        true => StoredArray::new(shape.clone(), FortranOrder::new(samples, &shape, WINDOW_VALUES)),
+        false => StoredArray::new(shape, samples),
     })
 }
 

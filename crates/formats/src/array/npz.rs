@@ -9,14 +9,14 @@ use zip::{CompressionMethod, ZipArchive};
 
 use super::npy;
 use super::refusal::{list_parts, refusal};
-use super::samples::Stored;
+use super::samples::StoredArray;
 use super::stream::{ByteStream, Member};
 
 /// How an archive starts, and how an empty one does.
 pub(super) const MAGICS: [&[u8]; 2] = [b"PK\x03\x04", b"PK\x05\x06"];
 
 /// Opens the array called `part`, or the only one.
-pub(super) fn open(path: &Path, part: Option<&str>) -> io::Result<Stored> {
+pub(super) fn open(path: &Path, part: Option<&str>) -> io::Result<StoredArray> {
     let mut archive = ZipArchive::new(BufReader::new(File::open(path)?)).map_err(unreadable)?;
     let arrays: Vec<_> = (archive.file_names_raw().enumerate())
         .filter_map(|(index, name)| {

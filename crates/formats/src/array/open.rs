@@ -3,9 +3,8 @@
 use std::io;
 
 use super::fits::{self, FitsFile};
-use super::reader::ValueSource;
 use super::refusal::refusal;
-use super::samples::Stored;
+use super::samples::{StoredArray, Values};
 use super::stream::ByteStream;
 use super::{Array, ArrayReader, Locator, npy, npz};
 use crate::text::{NumberRows, read_clock, read_clock_table};
@@ -29,10 +28,10 @@ impl ArrayReader {
     /// A file that is shorter than its header claims is refused here, as is an empty array.
     pub fn open(locator: &Locator) -> Result<Self> {
         if let Some(stored) = open_binary(locator).map_err(|error| locator.unreadable(error))? {
-            return Self::from_stored(locator, stored);
+            return Self::new(locator, stored);
         }
         let rows = NumberRows::open(locator.path())?;
-        Self::new(locator, rows.shape.to_vec(), rows)
+        Self::new(locator, StoredArray::new(rows.shape.to_vec(), rows))
     }
 }
 
@@ -82,11 +81,8 @@ impl Clock {
             let file = FitsFile::scan(locator.path(), stream).map_err(unreadable)?;
             return Ok(fits::sparta_clock(&file, locator));
         }
-        if is_fits_or_npy(&start) || is_npz(&start) {
-            Ok(Self::default())
-        } else {
-            read_clock(locator.path())
-        }
+        let is_text = !is_fits_or_npy(&start) && !is_npz(&start);
+        if is_text { read_clock(locator.path()) } else { Ok(Self::default()) }
     }
 }
 
@@ -105,7 +101,7 @@ fn is_npz(start: &[u8]) -> bool {
 }
 
 /// `None` if the file should be text.
-fn open_binary(locator: &Locator) -> io::Result<Option<Stored>> {
+fn open_binary(locator: &Locator) -> io::Result<Option<StoredArray>> {
     let mut stream = ByteStream::open(locator.path())?;
     let start = stream.peek(SNIFFED_BYTES)?;
     if start.starts_with(fits::MAGIC) {
@@ -132,8 +128,8 @@ fn open_binary(locator: &Locator) -> io::Result<Option<Stored>> {
     Ok(None)
 }
 
-impl ValueSource for NumberRows {
-    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<()> {
-        self.read(index, out)
+impl Values for NumberRows {
+    fn read_at(&mut self, index: usize, out: &mut [f64]) -> io::Result<()> {
+        self.read(index, out).map_err(io::Error::other)
     }
 }

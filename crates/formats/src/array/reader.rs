@@ -5,17 +5,11 @@ use std::{fmt, io};
 use super::Locator;
 use super::limits::{MAX_AXES, MAX_STREAMED_VALUES, MAX_WHOLE_VALUES};
 use super::refusal::refusal;
-use super::samples::{Stored, Values};
+use super::samples::{StoredArray, Values};
 use crate::Result;
 
 /// Values by which a whole array grows between reads.
 const GROWTH_VALUES: usize = 1 << 16;
-
-/// What an [`ArrayReader`] draws on.
-pub(crate) trait ValueSource: Send {
-    /// Overwrites `out` with the values from `index` on. They exist, and lie after any read before.
-    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<()>;
-}
 
 /// An array of any size, read in C order in bounded memory.
 pub struct ArrayReader {
@@ -23,21 +17,13 @@ pub struct ArrayReader {
     shape: Vec<usize>,
     count: usize,
     position: usize,
-    source: Box<dyn ValueSource>,
+    values: Box<dyn Values>,
 }
 
 impl ArrayReader {
-    pub(crate) fn new(
-        locator: &Locator,
-        shape: Vec<usize>,
-        source: impl ValueSource + 'static,
-    ) -> Result<Self> {
+    pub(crate) fn new(locator: &Locator, StoredArray { shape, values }: StoredArray) -> Result<Self> {
         let count = count_values(&shape).map_err(|error| locator.unreadable(error))?;
-        Ok(Self { locator: locator.clone(), shape, count, position: 0, source: Box::new(source) })
-    }
-
-    pub(super) fn from_stored(locator: &Locator, stored: Stored) -> Result<Self> {
-        Self::new(locator, stored.shape, Binary { locator: locator.clone(), values: stored.values })
+        Ok(Self { locator: locator.clone(), shape, count, position: 0, values })
     }
 
     /// The length of each axis, slowest first, as NumPy gives it. None is zero.
@@ -49,7 +35,7 @@ impl ArrayReader {
     pub fn read(&mut self, out: &mut [f64]) -> Result<()> {
         let index = self.position;
         self.skip(out.len())?;
-        self.source.read_at(index, out)
+        self.values.read_at(index, out).map_err(|error| self.locator.unreadable(error))
     }
 
     /// Passes over the next `values` values.
@@ -93,11 +79,7 @@ impl ArrayReader {
 
 impl fmt::Debug for ArrayReader {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        (formatter.debug_struct("ArrayReader"))
-            .field("locator", &self.locator)
-            .field("shape", &self.shape)
-            .field("position", &self.position)
-            .finish_non_exhaustive()
+        write!(formatter, "ArrayReader({}, {:?})", self.locator, self.shape)
     }
 }
 
@@ -108,18 +90,6 @@ pub struct Array {
     pub shape: Vec<usize>,
     /// The values in C order. Missing ones are NaN.
     pub values: Vec<f64>,
-}
-
-/// Adds the file's name to a binary format's errors.
-struct Binary {
-    locator: Locator,
-    values: Box<dyn Values>,
-}
-
-impl ValueSource for Binary {
-    fn read_at(&mut self, index: usize, out: &mut [f64]) -> Result<()> {
-        self.values.read_at(index, out).map_err(|error| self.locator.unreadable(error))
-    }
 }
 
 /// The number of values in `shape`, if it is within the limits and not zero.

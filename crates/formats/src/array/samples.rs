@@ -8,16 +8,22 @@ use super::stream::ByteStream;
 /// Values converted at a time: few enough for their bytes to stay in the cache.
 const CHUNK_VALUES: usize = 1 << 14;
 
-/// Values that a binary file gives by their index in C order.
-pub(super) trait Values: Send {
-    /// Overwrites `out` with the values from `index` on, which the caller knows to exist.
+/// Values that a file gives by their index in C order.
+pub(crate) trait Values: Send {
+    /// Overwrites `out` with the values from `index` on, which exist and lie after any read before.
     fn read_at(&mut self, index: usize, out: &mut [f64]) -> io::Result<()>;
 }
 
 /// An array whose header has been read.
-pub(super) struct Stored {
+pub(crate) struct StoredArray {
     pub shape: Vec<usize>,
     pub values: Box<dyn Values>,
+}
+
+impl StoredArray {
+    pub(crate) fn new(shape: Vec<usize>, values: impl Values + 'static) -> Self {
+        Self { shape, values: Box::new(values) }
+    }
 }
 
 /// Where values lie, in bytes from the start of the stream.

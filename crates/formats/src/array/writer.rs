@@ -48,7 +48,8 @@ pub enum Keyword {
 
 /// Writes an array in bounded memory. The file appears at [`finish`](Self::finish), or not at all.
 pub struct ArrayWriter {
-    path: PathBuf,
+    /// The file as errors name it.
+    pub(crate) path: PathBuf,
     left: usize,
     /// Gone after a failed write, so that a file with a gap cannot be finished.
     sink: Option<Sink>,
@@ -67,7 +68,7 @@ impl ArrayWriter {
         Self::with_header(path, shape, encoding, precision, &[("BUNIT".into(), Keyword::Text(unit.into()))])
     }
 
-    /// The same with any keywords, which only FITS has a place for.
+    /// Starts an array of `shape`, slowest axis first. Only a FITS file keeps the keywords in `header`.
     pub fn with_header(
         path: &Path,
         shape: &[usize],
@@ -78,24 +79,15 @@ impl ArrayWriter {
         let create = || {
             let left = count_values(shape)?;
             let (pending, file) = PendingFile::create(path)?;
+            let bitpix = if precision == Precision::Single { -32 } else { -64 };
             let sink = match (encoding, precision) {
                 (Encoding::Npy, Precision::Single) => Sink::NpySingle(begin_npy(file, shape)?),
                 (Encoding::Npy, Precision::Double) => Sink::NpyDouble(begin_npy(file, shape)?),
-                (Encoding::Fits, Precision::Single) => {
-                    Sink::FitsSingle(begin_fits(file, shape, -32, header)?)
-                }
-                (Encoding::Fits, Precision::Double) => {
-                    Sink::FitsDouble(begin_fits(file, shape, -64, header)?)
-                }
+                (Encoding::Fits, _) => Sink::Fits(begin_fits(file, shape, bitpix, header)?, precision),
             };
             Ok(Self { path: path.to_owned(), left, sink: Some(sink), pending })
         };
         create().map_err(|source| FileError::output(path, source))
-    }
-
-    /// Names the file by another `path` in errors.
-    pub(crate) fn known_as(self, path: PathBuf) -> Self {
-        Self { path, ..self }
     }
 
     /// Appends `values`, in C order.
@@ -135,8 +127,7 @@ impl fmt::Debug for ArrayWriter {
 enum Sink {
     NpySingle(NpyWriter<f32, BufWriter<File>>),
     NpyDouble(NpyWriter<f64, BufWriter<File>>),
-    FitsSingle(ImageWriter<File>),
-    FitsDouble(ImageWriter<File>),
+    Fits(ImageWriter<File>, Precision),
 }
 
 impl Sink {
@@ -145,8 +136,8 @@ impl Sink {
         match self {
             Self::NpySingle(writer) => writer.extend(singles),
             Self::NpyDouble(writer) => writer.extend(values.iter().copied()),
-            Self::FitsSingle(writer) => writer.write_iter(singles).map_err(from_fits),
-            Self::FitsDouble(writer) => writer.write_samples(values).map_err(from_fits),
+            Self::Fits(writer, Precision::Single) => writer.write_iter(singles).map_err(from_fits),
+            Self::Fits(writer, Precision::Double) => writer.write_samples(values).map_err(from_fits),
         }
     }
 
@@ -154,9 +145,7 @@ impl Sink {
         match self {
             Self::NpySingle(writer) => writer.finish(),
             Self::NpyDouble(writer) => writer.finish(),
-            Self::FitsSingle(writer) | Self::FitsDouble(writer) => {
-                writer.finish().map(drop).map_err(from_fits)
-            }
+            Self::Fits(writer, _) => writer.finish().map(drop).map_err(from_fits),
         }
     }
 }

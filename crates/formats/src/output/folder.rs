@@ -1,15 +1,13 @@
 //! A set of files that appear together.
 
-use std::fs;
-use std::io::{self, Write};
 use std::path::{Component, Path, PathBuf};
+use std::{fs, io};
 
 use tempfile::TempDir;
 
 use super::Listing;
-
 use crate::array::{ArrayWriter, Encoding, Keyword, Locator, Precision};
-use crate::pending::TEMPORARY_PREFIX;
+use crate::pending::{TEMPORARY_PREFIX, write_whole};
 use crate::{FileError, Result};
 
 /// A folder of results, gathered out of sight and moved into place by [`commit`](Self::commit).
@@ -66,31 +64,14 @@ impl OutputFolder {
     pub fn stage(&mut self, name: &str) -> Result<PathBuf> {
         self.check_destination(name)?;
         let staged = self.staged(name);
-        create_parent(&staged).map_err(|source| FileError::output(&self.dir.join(name), source))?;
+        let created = staged.parent().map_or(Ok(()), fs::create_dir_all);
+        created.map_err(|source| FileError::output(&self.dir.join(name), source))?;
         self.names.retain(|other| other != name);
         self.names.push(name.to_owned());
         Ok(staged)
     }
 
-    /// Starts the array `name`, as [`ArrayWriter::create`] does. Its errors name the file's final place.
-    pub fn start_array(
-        &mut self,
-        name: &str,
-        shape: &[usize],
-        encoding: Encoding,
-        precision: Precision,
-        unit: &str,
-    ) -> Result<ArrayWriter> {
-        self.start_array_with_header(
-            name,
-            shape,
-            encoding,
-            precision,
-            &[("BUNIT".into(), Keyword::Text(unit.into()))],
-        )
-    }
-
-    /// The same with any keywords, which only FITS has a place for.
+    /// Stages the array `name`, as [`ArrayWriter::with_header`] starts one. Errors name its final path.
     pub fn start_array_with_header(
         &mut self,
         name: &str,
@@ -101,24 +82,20 @@ impl OutputFolder {
     ) -> Result<ArrayWriter> {
         let staged = self.stage(name)?;
         let destination = self.dir.join(name);
-        match ArrayWriter::with_header(&staged, shape, encoding, precision, header) {
-            Ok(writer) => Ok(writer.known_as(destination)),
-            Err(FileError::Output { source, .. }) => Err(FileError::output(&destination, source)),
-            Err(error) => Err(error),
-        }
+        let mut writer = ArrayWriter::with_header(&staged, shape, encoding, precision, header).map_err(
+            |error| match error {
+                FileError::Output { source, .. } => FileError::output(&destination, source),
+                error => error,
+            },
+        )?;
+        writer.path = destination;
+        Ok(writer)
     }
 
     /// Stages the file `name` with `bytes` as its content.
     pub fn write(&mut self, name: &str, bytes: impl AsRef<[u8]>) -> Result<()> {
         let staged = self.stage(name)?;
-        let written = fs::File::create(&staged).and_then(|mut file| {
-            file.write_all(bytes.as_ref())?;
-            file.sync_data()
-        });
-        written.map_err(|source| {
-            let _ = fs::remove_file(&staged);
-            FileError::output(&self.dir.join(name), source)
-        })
+        write_whole(&staged, bytes.as_ref()).map_err(|source| FileError::output(&self.dir.join(name), source))
     }
 
     /// Moves every file into place. If one cannot be moved, the folder is put back as it was.
@@ -211,10 +188,6 @@ impl Drop for CreatedDirectories {
             let _ = fs::remove_dir(dir);
         }
     }
-}
-
-fn create_parent(path: &Path) -> io::Result<()> {
-    path.parent().map_or(Ok(()), fs::create_dir_all)
 }
 
 fn is_same_file(first: &Path, second: &Path) -> bool {

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader};
+use std::io::{self, BufReader};
 use std::path::Path;
 
+use flate2::CrcWriter;
 use serde::{Deserialize, Serialize};
 
 /// Files by their names within a folder.
@@ -41,12 +42,7 @@ impl Listing {
 
 /// The CRC-32 of a file.
 fn checksum(path: &Path) -> io::Result<u32> {
-    let mut file = BufReader::with_capacity(1 << 18, File::open(path)?);
-    let mut hasher = crc32fast::Hasher::new();
-    while let bytes @ [_, ..] = file.fill_buf()? {
-        hasher.update(bytes);
-        let count = bytes.len();
-        file.consume(count);
-    }
-    Ok(hasher.finalize())
+    let mut hasher = CrcWriter::new(io::sink());
+    io::copy(&mut BufReader::with_capacity(1 << 18, File::open(path)?), &mut hasher)?;
+    Ok(hasher.crc().sum())
 }

@@ -79,7 +79,7 @@ fn the_description_is_in_our_units() {
 #[test]
 fn measurements_follow_shuffled_masks_of_unequal_sensors() {
     let file = open("open");
-    assert!(file.closed_loop().unwrap().is_none());
+    assert!(file.corrections().is_empty());
     let all: Vec<_> = (0..6).flat_map(open_loop_frame).collect();
     assert_eq!(drain(file.measurements().unwrap()).unwrap(), all);
 
@@ -96,17 +96,7 @@ fn measurements_follow_shuffled_masks_of_unequal_sensors() {
 #[test]
 fn a_closed_loop_gives_back_the_open_loop_slopes() {
     for file in [open("closed"), open("awkward")] {
-        let closed = file.closed_loop().unwrap().unwrap();
-        assert_eq!(closed.commands.shape(), [6, 5]);
-        assert_eq!((closed.delay_frames, &closed.interaction.shape[..]), (2.0, &[VALUES, 5][..]));
-        let data = drain(file.measurements().unwrap()).unwrap();
-        let commands = drain(closed.commands).unwrap();
-        for (frame, commands) in (2..6).zip(commands.chunks(5)) {
-            let responses = closed.interaction.values.chunks(5);
-            let seen = responses.map(|row| row.iter().zip(commands).map(|(a, b)| a * b).sum::<f64>());
-            let recovered: Vec<_> = data[frame * VALUES..].iter().zip(seen).map(|(a, b)| a - b).collect();
-            assert_eq!(recovered, open_loop_frame(frame));
-        }
+        (2..6).for_each(|frame| assert_eq!(opened(&file, frame, frame - 2), open_loop_frame(frame)));
     }
 }
 
@@ -117,17 +107,8 @@ fn what_is_left_out_or_assumed_is_noted() {
         assert!(has_note(&awkward, words), "{words}");
     }
     let pseudo_open = open("pseudo_open");
-    assert!(pseudo_open.closed_loop().unwrap().is_none());
+    assert!(pseudo_open.corrections().is_empty());
     assert!(has_note(&pseudo_open, "pseudo-open-loop"));
-}
-
-#[test]
-fn a_loop_that_cannot_be_opened_is_refused() {
-    assert_refused(
-        open("incomplete").closed_loop(),
-        "`SMALL TO DM` is closed but has no INTERACTION_MATRIX or DELAY",
-    );
-    assert_refused(open("two_delays").closed_loop(), "one delay must serve all");
 }
 
 #[test]
@@ -165,7 +146,7 @@ fn interaction(columns: Range<usize>) -> Vec<f64> {
 }
 
 fn matrix(correction: &Correction<'_>) -> Vec<f64> {
-    correction.interaction().unwrap().unwrap().values
+    correction.interaction_at(0).unwrap().unwrap().values
 }
 
 /// Frame `frame` of the measurements, less what every correction made of its row `row` of commands.
@@ -218,7 +199,7 @@ fn a_correction_has_no_matrix_if_one_of_its_sensors_has_none() {
         let file = open(name);
         let correction = &file.corrections()[index];
         assert_eq!(correction.moves_only_tilt_or_focus(), is_tip_tilt);
-        assert!(!correction.has_interaction() && correction.interaction().unwrap().is_none(), "{name}");
+        assert!(!correction.has_interaction() && correction.interaction_at(0).unwrap().is_none(), "{name}");
         assert!(file.description().cautions.is_empty(), "{name}");
     }
 }
@@ -233,7 +214,7 @@ fn matrices_and_commands_of_the_wrong_shape_are_refused() {
     let refusal = |name: &str, old, new| {
         let path = file_of(&edited(name, old, new));
         let file = AotFile::open(&path).unwrap();
-        file.corrections()[0].interaction()
+        file.corrections()[0].interaction_at(0)
     };
     assert_refused(refusal("closed", "<WIDE DM IM>", "<WIDE TT IM>"), "[5, 2, 2], not [5, 2, 3]");
     assert_refused(refusal("closed", "<DM COMMANDS>", "<WIDE SLOPES>"), "not [frames, actuators]");
@@ -258,7 +239,6 @@ fn commands_keep_their_own_frames_and_numbers() {
     // Frame number 522, and command number 520.
     assert_eq!(opened(&file, 22, 10), open_loop_frame(522));
     assert!(file.description().cautions.is_empty());
-    assert_refused(file.closed_loop(), "[22, 3], not [30, actuators]");
 }
 
 #[test]

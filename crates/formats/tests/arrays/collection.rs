@@ -87,7 +87,7 @@ fn the_canary_aot_file_matches_the_slopes() {
     let mask = read(&folder.join("canary_dasp_sim/mask.csv")).unwrap();
     let file = AotFile::open(&folder.join("canary_aot.fits")).unwrap();
     assert!(drain(file.measurements().unwrap()).unwrap() == slopes.values[..2000 * 144]);
-    assert!(file.closed_loop().unwrap().is_none());
+    assert!(file.corrections().is_empty());
 
     assert_eq!(file.description().telescope.diameter_m, Some(4.2));
     for (sensor, x_arcsec) in file.description().sensors.iter().zip([20.0, -20.0]) {

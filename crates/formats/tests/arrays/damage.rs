@@ -102,8 +102,9 @@ fn read_aot(bytes: &[u8]) {
     let path = file_of(bytes);
     let Ok(file) = AotFile::open(&path) else { return };
     let _ = file.measurements().and_then(drain);
-    if let Ok(Some(closed)) = file.closed_loop() {
-        let _ = drain(closed.commands);
+    for correction in file.corrections() {
+        let _ = correction.interaction_at(0);
+        let _ = correction.commands().map(|commands| commands.map(drain));
     }
 }
 

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 
 use super::header::BLOCK_BYTES;
 use super::table::{Cell, TableExtension};
-use super::{Header, image};
+use super::{Keywords, image};
 use crate::Result;
 use crate::array::limits::MAX_FITS_HEADER_BYTES;
 use crate::array::refusal::{damaged, explain, list_parts, refusal};
-use crate::array::samples::Stored;
+use crate::array::samples::StoredArray;
 use crate::array::stream::ByteStream;
 use crate::array::{ArrayReader, Locator};
 
@@ -21,20 +21,22 @@ const EXTENSION_MAGIC: &[u8] = b"XTENSION";
 #[derive(Debug)]
 pub(crate) struct FitsFile {
     path: PathBuf,
-    headers: Vec<Header>,
+    headers: Vec<Keywords>,
+}
+
+impl Keywords {
+    /// Reads a FITS file's primary header. `None` if the file is not FITS, or cannot be read.
+    pub fn read(locator: &Locator) -> Option<Self> {
+        let mut stream = ByteStream::open(locator.path()).ok()?;
+        let block = first_block(&mut stream).ok()?;
+        let mut budget = MAX_FITS_HEADER_BYTES;
+        Self::read_from(&mut stream, block, &mut budget).ok()
+    }
 }
 
 impl FitsFile {
     pub(crate) fn open(path: &Path) -> io::Result<Self> {
         Self::scan(path, ByteStream::open(path)?)
-    }
-
-    /// The primary header alone.
-    pub(crate) fn peek(path: &Path) -> io::Result<Header> {
-        let mut stream = ByteStream::open(path)?;
-        let block = first_block(&mut stream)?;
-        let mut budget = MAX_FITS_HEADER_BYTES;
-        Header::read(&mut stream, block, &mut budget)
     }
 
     pub(in crate::array) fn scan(path: &Path, mut stream: ByteStream) -> io::Result<Self> {
@@ -54,7 +56,7 @@ impl FitsFile {
     }
 
     /// The primary header, then the extensions'.
-    pub(crate) fn headers(&self) -> &[Header] {
+    pub(crate) fn headers(&self) -> &[Keywords] {
         &self.headers
     }
 
@@ -63,7 +65,7 @@ impl FitsFile {
         let locator = Locator::whole(&self.path).with_part(&self.label(index));
         let stored =
             ByteStream::open(&self.path).and_then(|stream| image::open(&self.headers[index], stream));
-        ArrayReader::from_stored(&locator, stored.map_err(|error| locator.unreadable(error))?)
+        ArrayReader::new(&locator, stored.map_err(|error| locator.unreadable(error))?)
     }
 
     /// The named columns of the small binary table that is part `index`, row by row.
@@ -72,19 +74,21 @@ impl FitsFile {
     }
 
     /// Opens the chosen image or column, or the only one.
-    pub(in crate::array) fn select(&self, part: Option<&str>, column: Option<&str>) -> io::Result<Stored> {
+    pub(in crate::array) fn select(
+        &self,
+        part: Option<&str>,
+        column: Option<&str>,
+    ) -> io::Result<StoredArray> {
         let index = part.map_or_else(|| self.only_part(), |part| self.find(part))?;
         let header = &self.headers[index];
         let stream = ByteStream::open(&self.path)?;
         if matches!(header.text("XTENSION"), Some("BINTABLE" | "TABLE")) && !header.is_true("ZIMAGE") {
             return TableExtension::new(header)?.select(stream, &self.label(index), column);
         }
-        match column {
-            Some(_) => {
-                Err(refusal("this part is not a table, so has no columns; remove the second brackets"))
-            }
-            None => image::open(header, stream),
+        if column.is_some() {
+            return Err(refusal("this part is not a table, so has no columns; remove the second brackets"));
         }
+        image::open(header, stream)
     }
 
     fn parts_with_data(&self) -> Vec<usize> {
@@ -154,8 +158,8 @@ fn first_block(stream: &mut ByteStream) -> io::Result<Vec<u8>> {
 }
 
 /// Reads a header and moves past its data. Many real-time systems leave out the last padding.
-fn pass_part(stream: &mut ByteStream, block: Vec<u8>, budget: &mut usize) -> io::Result<Header> {
-    let header = Header::read(stream, block, budget)?;
+fn pass_part(stream: &mut ByteStream, block: Vec<u8>, budget: &mut usize) -> io::Result<Keywords> {
+    let header = Keywords::read_from(stream, block, budget)?;
     let bytes = header.data_bytes()?;
     stream.require(bytes)?;
     stream.seek_to(header.data_start + bytes.next_multiple_of(BLOCK_BYTES as u64))?;

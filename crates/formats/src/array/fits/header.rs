@@ -16,17 +16,21 @@ const CARD_BYTES: usize = 80;
 /// The standard's limit on `NAXIS` and `TFIELDS`.
 const MAX_INDEX: usize = 999;
 
-/// A primary header or an extension's.
+/// The keywords of a FITS header.
 #[derive(Debug)]
-pub(crate) struct Header {
+pub struct Keywords {
     values: HashMap<String, Value>,
     /// Where the data start in the stream.
     pub(super) data_start: u64,
 }
 
-impl Header {
+impl Keywords {
     /// Reads the header that starts with `block`. `budget` counts down the header bytes that a file may have.
-    pub(super) fn read(stream: &mut ByteStream, mut block: Vec<u8>, budget: &mut usize) -> io::Result<Self> {
+    pub(super) fn read_from(
+        stream: &mut ByteStream,
+        mut block: Vec<u8>,
+        budget: &mut usize,
+    ) -> io::Result<Self> {
         let mut bytes = Vec::new();
         loop {
             if block.len() < BLOCK_BYTES {
@@ -39,21 +43,18 @@ impl Header {
             block.iter_mut().filter(|byte| !byte.is_ascii_graphic()).for_each(|byte| *byte = b' ');
             bytes.extend(&block);
             if block.chunks(CARD_BYTES).any(|card| card.starts_with(b"END     ")) {
-                return Self::parse(&bytes, stream.position());
+                let cards = parse_header_blocks(&bytes).map_err(damaged)?;
+                // Reversed, so that the first of a repeated keyword wins, as in astropy. A value that cannot
+                // be parsed is kept as undefined: a garbled `BSCALE` must not pass for an absent one.
+                let values = cards.into_iter().rev().map(keyword_and_value).collect();
+                return Ok(Self { values, data_start: stream.position() });
             }
             block = stream.read_up_to(BLOCK_BYTES)?;
         }
     }
 
-    fn parse(bytes: &[u8], data_start: u64) -> io::Result<Self> {
-        let cards = parse_header_blocks(bytes).map_err(damaged)?;
-        // Reversed, so that the first of a repeated keyword wins, as in astropy. A value that cannot
-        // be parsed is kept as undefined: a garbled `BSCALE` must not pass for an absent one.
-        let values = cards.into_iter().rev().map(keyword_and_value).collect();
-        Ok(Self { values, data_start })
-    }
-
-    pub(crate) fn text(&self, keyword: &str) -> Option<&str> {
+    /// A keyword's value, if it is text.
+    pub fn text(&self, keyword: &str) -> Option<&str> {
         match self.values.get(keyword)? {
             Value::String(text) => Some(text.trim()),
             _ => None,
@@ -71,8 +72,8 @@ impl Header {
         self.values.get(keyword) == Some(&Value::Logical(true))
     }
 
-    /// A finite number. The keyword of a `HIERARCH` card is what follows that word, as in `ESO TEL ALT`.
-    pub(crate) fn number(&self, keyword: &str) -> Option<f64> {
+    /// A keyword's value, if it is a finite number. A `HIERARCH` card is named without that word: `ESO TEL ALT`.
+    pub fn number(&self, keyword: &str) -> Option<f64> {
         match self.values.get(keyword)? {
             Value::Integer(value) => Some(*value as f64),
             Value::Float(value) if value.is_finite() => Some(*value),

@@ -2,13 +2,13 @@
 
 use std::io;
 
-use super::Header;
+use super::Keywords;
 use crate::array::element::Element;
 use crate::array::refusal::refusal;
-use crate::array::samples::{Layout, Samples, Stored};
+use crate::array::samples::{Layout, Samples, StoredArray};
 use crate::array::stream::ByteStream;
 
-pub(super) fn open(header: &Header, stream: ByteStream) -> io::Result<Stored> {
+pub(super) fn open(header: &Keywords, stream: ByteStream) -> io::Result<StoredArray> {
     if header.is_true("ZIMAGE") {
         return Err(refusal("this image is tile-compressed; unpack the file with funpack"));
     }
@@ -26,5 +26,5 @@ pub(super) fn open(header: &Header, stream: ByteStream) -> io::Result<Stored> {
         ..header.element()?
     };
     let layout = Layout::Contiguous { start: header.data_start };
-    Ok(Stored { shape, values: Box::new(Samples::new(stream, element, layout)) })
+    Ok(StoredArray::new(shape, Samples::new(stream, element, layout)))
 }

@@ -8,13 +8,11 @@ mod eso;
 mod file;
 mod header;
 mod image;
-mod keywords;
 mod table;
 
 pub(super) use eso::sparta_clock;
 pub use eso::zenith_angle_deg;
 pub(crate) use file::FitsFile;
 pub(super) use file::MAGIC;
-pub(crate) use header::Header;
-pub use keywords::Keywords;
+pub use header::Keywords;
 pub(crate) use table::Cell;

@@ -5,12 +5,12 @@ use std::io::{self, Read};
 use fitsio_pure::bintable::{BinaryColumnType, binary_type_byte_size, parse_tdim, parse_tform_binary};
 use fitsio_pure::table::{AsciiColumnFormat, parse_tform_ascii};
 
-use super::Header;
+use super::Keywords;
 use super::ascii_column::AsciiColumn;
 use crate::array::element::{Element, NumberKind};
 use crate::array::limits::{MAX_DESCRIPTION_BYTES, MAX_VARIABLE_LENGTH_ROWS};
 use crate::array::refusal::{damaged, list_parts, not_real, refusal};
-use crate::array::samples::{Layout, Samples, Stored, Values};
+use crate::array::samples::{Layout, Samples, StoredArray};
 use crate::array::stream::ByteStream;
 
 /// What one row holds in one column.
@@ -25,8 +25,8 @@ pub(crate) enum Cell {
 enum Format {
     /// So many values in the row itself.
     Fixed(usize, NumberKind),
-    /// In the row, a length and an offset into the heap, each of the first kind.
-    Variable(NumberKind, NumberKind),
+    /// Values in the heap. The row holds their count and offset, in 32 or 64 bits each.
+    Variable(NumberKind),
     /// A number written out, with so many implied decimals.
     Ascii(usize),
     Text,
@@ -44,14 +44,14 @@ struct Column {
 
 /// A binary or an ASCII table whose columns fit its rows.
 pub(super) struct TableExtension<'a> {
-    header: &'a Header,
+    header: &'a Keywords,
     rows: usize,
     row_bytes: usize,
     columns: Vec<Column>,
 }
 
 impl<'a> TableExtension<'a> {
-    pub(super) fn new(header: &'a Header) -> io::Result<Self> {
+    pub(super) fn new(header: &'a Keywords) -> io::Result<Self> {
         let [rows, row_bytes] = header.shape()?[..] else {
             return Err(damaged("a table must have two axes"));
         };
@@ -70,7 +70,12 @@ impl<'a> TableExtension<'a> {
     }
 
     /// Opens the chosen column, or the only numeric one. `label` selects this table in its file.
-    pub(super) fn select(&self, stream: ByteStream, label: &str, name: Option<&str>) -> io::Result<Stored> {
+    pub(super) fn select(
+        &self,
+        stream: ByteStream,
+        label: &str,
+        name: Option<&str>,
+    ) -> io::Result<StoredArray> {
         let is_numeric = |column: &&Column| !matches!(column.format, Format::Text | Format::Other(_));
         let numeric: Vec<_> = self.columns.iter().filter(is_numeric).collect();
         let choices = list_parts(numeric.iter().map(|column| format!("{label}][{}", column.name)));
@@ -98,7 +103,7 @@ impl<'a> TableExtension<'a> {
         })
     }
 
-    fn open(&self, mut stream: ByteStream, column: &Column) -> io::Result<Stored> {
+    fn open(&self, mut stream: ByteStream, column: &Column) -> io::Result<StoredArray> {
         let start = self.position(0, column);
         let stride = self.row_bytes as u64;
         let (cell, kind, layout) = match column.format {
@@ -106,8 +111,8 @@ impl<'a> TableExtension<'a> {
                 let (cell, run) = self.cell_shape(column, stored)?;
                 (cell, kind, Layout::Strided { start, run, stride })
             }
-            Format::Variable(descriptor, kind) => {
-                let (starts, stored) = self.equal_runs(&mut stream, column, descriptor, kind)?;
+            Format::Variable(kind) => {
+                let (starts, stored) = self.equal_runs(&mut stream, column, kind)?;
                 let (cell, run) = self.cell_shape(column, stored)?;
                 (cell, kind, Layout::Scattered { starts, run })
             }
@@ -116,13 +121,13 @@ impl<'a> TableExtension<'a> {
                 let blank = self.header.text(&format!("TNULL{}", column.number)).map(str::to_owned);
                 let width = column.width;
                 let values = AsciiColumn { stream, start, stride, width, decimals, scale, zero, blank };
-                return Ok(Stored { shape: vec![self.rows], values: Box::new(values) });
+                return Ok(StoredArray::new(vec![self.rows], values));
             }
             Format::Text => return Err(not_real("text")),
             Format::Other(kind) => return Err(not_real(kind)),
         };
-        let values: Box<dyn Values> = Box::new(Samples::new(stream, self.element(column, kind)?, layout));
-        Ok(Stored { shape: std::iter::once(self.rows).chain(cell).collect(), values })
+        let values = Samples::new(stream, self.element(column, kind)?, layout);
+        Ok(StoredArray::new([vec![self.rows], cell].concat(), values))
     }
 
     /// The axes of a cell, slowest first, and how many of its `stored` values they hold. The rest are padding.
@@ -157,17 +162,14 @@ impl<'a> TableExtension<'a> {
     fn heap_run(
         &self,
         stream: &mut ByteStream,
-        at: u64,
-        descriptor: NumberKind,
+        row: usize,
+        column: &Column,
         kind: NumberKind,
-    ) -> io::Result<(u64, usize)> {
+    ) -> io::Result<Run> {
+        let descriptor = if column.width == 8 { NumberKind::I32 } else { NumberKind::I64 };
         let element = Element { kind: descriptor, ..self.header.element()? };
-        let mut bytes = [0; 16];
-        let mut pair = [0.0; 2];
-        stream.seek_to(at)?;
-        stream.read_exact(&mut bytes[..2 * element.bytes()])?;
-        element.decode(&bytes, &mut pair);
-        let [count, offset] = pair;
+        let pair = read_run(stream, (self.position(row, column), 2), element)?;
+        let [count, offset] = [pair[0], pair[1]];
         let heap = self.header.count_or("THEAP", self.rows * self.row_bytes)? as f64;
         let end = heap + offset + count * Element::plain(kind, false).bytes() as f64;
         if count < 0.0 || offset < 0.0 || end > self.header.data_bytes()? as f64 {
@@ -181,7 +183,6 @@ impl<'a> TableExtension<'a> {
         &self,
         stream: &mut ByteStream,
         column: &Column,
-        descriptor: NumberKind,
         kind: NumberKind,
     ) -> io::Result<(Vec<u64>, usize)> {
         if self.rows > MAX_VARIABLE_LENGTH_ROWS {
@@ -192,7 +193,7 @@ impl<'a> TableExtension<'a> {
         let mut starts = Vec::new();
         let mut run = 0;
         for row in 0..self.rows {
-            let (start, count) = self.heap_run(stream, self.position(row, column), descriptor, kind)?;
+            let (start, count) = self.heap_run(stream, row, column, kind)?;
             if row > 0 && count != run {
                 return Err(refusal(format!(
                     "row {} has {count} values and row 1 has {run}, but an array needs rows of equal \
@@ -228,7 +229,7 @@ impl<'a> TableExtension<'a> {
         let at = self.position(row, column);
         let ((start, count), kind) = match column.format {
             Format::Fixed(count, kind) => ((at, count), kind),
-            Format::Variable(descriptor, kind) => (self.heap_run(stream, at, descriptor, kind)?, kind),
+            Format::Variable(kind) => (self.heap_run(stream, row, column, kind)?, kind),
             Format::Text => {
                 spend(budget, column.width)?;
                 stream.seek_to(at)?;
@@ -239,14 +240,20 @@ impl<'a> TableExtension<'a> {
             Format::Ascii(_) | Format::Other(_) => return Ok(Cell::Absent),
         };
         spend(budget, count.saturating_mul(size_of::<f64>()))?;
-        let element = self.element(column, kind)?;
-        let mut bytes = vec![0; count * element.bytes()];
-        let mut values = vec![0.0; count];
-        stream.seek_to(start)?;
-        stream.read_exact(&mut bytes)?;
-        element.decode(&bytes, &mut values);
-        Ok(Cell::Numbers(values))
+        read_run(stream, (start, count), self.element(column, kind)?).map(Cell::Numbers)
     }
+}
+
+/// Where some adjacent values start in the stream, and how many there are.
+type Run = (u64, usize);
+
+fn read_run(stream: &mut ByteStream, (start, count): Run, element: Element) -> io::Result<Vec<f64>> {
+    let mut bytes = vec![0; count * element.bytes()];
+    let mut values = vec![0.0; count];
+    stream.seek_to(start)?;
+    stream.read_exact(&mut bytes)?;
+    element.decode(&bytes, &mut values);
+    Ok(values)
 }
 
 fn spend(budget: &mut usize, bytes: usize) -> io::Result<()> {
@@ -256,7 +263,7 @@ fn spend(budget: &mut usize, bytes: usize) -> io::Result<()> {
 }
 
 /// Column `number`, which in a binary table starts at `offset`.
-fn describe(header: &Header, number: usize, offset: usize) -> io::Result<Column> {
+fn describe(header: &Keywords, number: usize, offset: usize) -> io::Result<Column> {
     let form = header.text(&format!("TFORM{number}")).unwrap_or_default();
     let (offset, parsed) = match header.text("XTENSION") {
         Some("TABLE") => (header.count(&format!("TBCOL{number}"))?.wrapping_sub(1), ascii_format(form)),
@@ -286,18 +293,18 @@ fn binary_format(form: &str) -> Option<(usize, Format)> {
         _ => return None,
     };
     let (repeat, stored) = parse_tform_binary(form.get(..letter + letters)?).ok()?;
-    let variable = |descriptor, letter: char| {
+    let variable = |letter: char| {
         let kind = parse_tform_binary(&letter.to_string()).ok().and_then(|(_, stored)| real_kind(stored));
         match (repeat, kind) {
-            (1, Some(kind)) => Format::Variable(descriptor, kind),
+            (1, Some(kind)) => Format::Variable(kind),
             _ => Format::Other("variable-length cells of another type"),
         }
     };
     let (bytes, format) = match stored {
         BinaryColumnType::Bit => return Some((repeat.div_ceil(8), Format::Other("packed bits"))),
         BinaryColumnType::Ascii => (1, Format::Text),
-        BinaryColumnType::VarArrayP(letter) => (8, variable(NumberKind::I32, letter)),
-        BinaryColumnType::VarArrayQ(letter) => (16, variable(NumberKind::I64, letter)),
+        BinaryColumnType::VarArrayP(letter) => (8, variable(letter)),
+        BinaryColumnType::VarArrayQ(letter) => (16, variable(letter)),
         _ => (
             binary_type_byte_size(&stored),
             real_kind(stored).map_or(Format::Other("complex numbers"), |kind| Format::Fixed(repeat, kind)),
