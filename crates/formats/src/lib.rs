@@ -9,6 +9,7 @@ mod fault;
 pub mod output;
 mod pending;
 pub mod profile;
+pub mod quote;
 mod text;
 
 pub use clock::Clock;

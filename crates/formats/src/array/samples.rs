@@ -10,7 +10,9 @@ const CHUNK_VALUES: usize = 1 << 14;
 
 /// Values that a file gives by their index in C order.
 pub(crate) trait Values: Send {
-    /// Overwrites `out` with the values from `index` on, which exist and lie after any read before.
+    /// Overwrites `out` with the values from `index` on, which the caller knows to exist.
+    ///
+    /// Only a binary file can go back to an earlier index.
     fn read_at(&mut self, index: usize, out: &mut [f64]) -> io::Result<()>;
 }
 

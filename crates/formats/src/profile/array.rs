@@ -10,8 +10,8 @@ use super::strengths::check_total;
 use super::warnings::Warnings;
 use crate::Result;
 use crate::array::{self, Array, ArrayReader, Locator};
-
-use crate::fault::{Fault, excerpt};
+use crate::fault::Fault;
+use crate::quote::excerpt;
 
 const FORM: &str = "say which rows hold the heights and the strengths, counted from 0, as in \
      `[height_km=0,cn2dh=1]` or `[height_m=0,fraction=1]`";

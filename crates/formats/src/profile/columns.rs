@@ -1,6 +1,6 @@
 //! A table with a row for each layer. With a time column it can hold a whole series.
 
-use super::contents::{Content, ProfileFile, ProfileSeries};
+use super::contents::{ProfileFile, ProfileSeries};
 use super::header::Header;
 use super::heading::{Heading, Quantity};
 use super::layers::{Layer, Scale, assemble, check_height, check_strength, common_value, require_metres};
@@ -8,7 +8,8 @@ use super::measured::{MEASURED_COLUMNS, is_unusable};
 use super::rows::{SeriesRows, distinct};
 use super::strengths::{MAX_CN2DH, check_total, integrate_over_spacing};
 use super::warnings::Warnings;
-use crate::fault::{Fault, brief, excerpt};
+use crate::fault::Fault;
+use crate::quote::{brief, excerpt};
 use crate::text::{DelimitedText, Record, is_missing, is_number};
 
 /// The kinds of strength column, the most telling first.
@@ -74,7 +75,11 @@ pub(super) fn assume_header(table: &DelimitedText) -> Result<Header, Fault> {
     })
 }
 
-pub(super) fn read(table: DelimitedText, header: &Header, warnings: &mut Warnings) -> Result<Content, Fault> {
+pub(super) fn read(
+    table: DelimitedText,
+    header: &Header,
+    warnings: &mut Warnings,
+) -> Result<ProfileSeries, Fault> {
     let columns = Columns::new(header, kind_of_strength(&table, header))?;
     let mut entries = Vec::new();
     for row in header.rows(table) {
@@ -101,9 +106,9 @@ pub(super) fn read(table: DelimitedText, header: &Header, warnings: &mut Warning
     );
     header.warn_of_unused(&used, warnings);
     if is_series {
-        columns.series(&entries, &groups, warnings).map(Content::Series)
+        columns.series(&entries, &groups, warnings)
     } else {
-        columns.profile(&entries, warnings).map(Box::new).map(Content::Single)
+        columns.profile(&entries, warnings).map(ProfileSeries::from)
     }
 }
 
@@ -129,7 +134,7 @@ impl<'a> Columns<'a> {
                 Height => height_unit.unwrap_or(1.0),
                 Thickness => thickness_unit(heading, height_unit).map_err(|cause| header.fault(cause))?,
                 WindSpeed | WindSpread => heading.speed_unit(),
-                DecayRate => heading.rate_unit(),
+                DecayRate if heading.has(&["ms", "khz"]) => 1e3,
                 WindDirection => heading.degrees_per_unit().unwrap_or(1.0),
                 _ if quantity == strength => heading.factor,
                 _ => 1.0,
@@ -149,10 +154,6 @@ impl<'a> Columns<'a> {
 
     fn strength(&self) -> &Column {
         &self.numeric[1]
-    }
-
-    fn has_thickness(&self) -> bool {
-        self.numeric.iter().any(|column| column.quantity == Quantity::Thickness)
     }
 
     /// Whether the row is a total or a remark. Another header is neither, since its units may differ.
@@ -176,28 +177,13 @@ impl<'a> Columns<'a> {
         let strength = values[1].1;
         let thickness = get(Quantity::Thickness).unwrap_or(1.0);
         let gap = find_gap(height_m, strength, thickness).map_err(|cause| row.fault(cause))?;
-        let layer = Layer {
-            line: Some(row.line),
-            height_m,
-            strength: strength * thickness,
-            wind_speed_m_s: get(Quantity::WindSpeed).filter(|speed| !speed.is_nan()),
-            wind_direction_deg: get(Quantity::WindDirection).filter(|direction| !direction.is_nan()),
-            wind_spread_m_s: get(Quantity::WindSpread).filter(|spread| !spread.is_nan()),
-            decay_rate_per_s: get(Quantity::DecayRate).filter(|rate| !rate.is_nan()),
-        };
+        let motion = Quantity::MOTION.map(|quantity| get(quantity).filter(|value| !value.is_nan()));
+        let layer = Layer { line: Some(row.line), height_m, strength: strength * thickness, motion };
         values.retain(|(_, value)| !value.is_nan());
-        let sensors = self.sensors.iter().map(|&(name, index)| (name, row.cell(index)));
-        Ok(Entry {
-            time: excerpt(&row.joined(&self.times)),
-            verdict: self.verdict.map_or("", |column| row.cell(column)).to_owned(),
-            sensors: sensors
-                .filter(|(_, cell)| !is_missing(cell))
-                .map(|(name, cell)| (name, cell.to_owned()))
-                .collect(),
-            layer,
-            values,
-            gap,
-        })
+        let cells = self.sensors.iter().map(|&(name, index)| (name, row.cell(index).to_owned()));
+        let sensors = cells.filter(|(_, cell)| !is_missing(cell)).collect();
+        let verdict = self.verdict.map_or("", |column| row.cell(column)).to_owned();
+        Ok(Entry { time: excerpt(&row.joined(&self.times)), layer, values, gap, verdict, sensors })
     }
 
     fn profile(&self, entries: &[Entry], warnings: &mut Warnings) -> Result<ProfileFile, Fault> {
@@ -208,7 +194,7 @@ impl<'a> Columns<'a> {
         let mut layers: Vec<Layer> = entries.iter().map(|entry| entry.layer).collect();
         match self.strength().quantity {
             Quantity::Integral => compare_fractions(&stated(entries, Quantity::Fraction), &layers, warnings),
-            Quantity::Density if self.has_thickness() => {
+            Quantity::Density if self.numeric.iter().any(|column| column.quantity == Quantity::Thickness) => {
                 warnings.add(None, "Cn2 per metre was multiplied by each layer's thickness to give Cn2 dh");
             }
             Quantity::Density if !layers.is_empty() => {
@@ -229,19 +215,13 @@ impl<'a> Columns<'a> {
         for entry in entries {
             let at_line = |cause| Fault::at(entry.layer.line, cause);
             profile.heed_verdict(&entry.verdict, warnings).map_err(at_line)?;
-            let differs = |(name, cell): &&(&str, String)| {
-                entries[0].sensors.iter().any(|first| first.0 == *name && first.1 != *cell)
-            };
-            if let Some((name, _)) = entry.sensors.iter().find(differs) {
-                return Err(at_line(format!(
-                    "`{name}` is not as in the first row; give it once, or the same in every row"
-                )));
+            for (name, cell) in &entry.sensors {
+                if entries[0].sensors.iter().any(|first| first.0 == *name && first.1 != *cell) {
+                    let advice = "give it once, or the same in every row";
+                    return Err(at_line(format!("`{name}` is not as in the first row; {advice}")));
+                }
+                profile.read_measured_cell(name, cell).map_err(at_line)?;
             }
-            entry
-                .sensors
-                .iter()
-                .try_for_each(|(name, cell)| profile.read_measured_cell(name, cell))
-                .map_err(at_line)?;
         }
         profile.check_sensors().map_err(fault)?;
         Ok(profile)
@@ -274,7 +254,8 @@ impl<'a> Columns<'a> {
         let mut first_remarks = Vec::new();
         for group in groups {
             if let Some((line, gap)) = first_gap(group) {
-                rows.warnings.pass_over(line, format!("{gap}, which spoils the time `{}`", group[0].time));
+                rows.warnings
+                    .pass_over(line, format!("{gap}, which invalidates the time `{}`", group[0].time));
                 continue;
             }
             if group.iter().any(|entry| is_unusable(&entry.verdict)) {

@@ -2,7 +2,6 @@
 
 /// One turbulence profile, and what else its file says of the atmosphere or of a model.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct ProfileFile {
     /// Heights above the site in metres: ascending, distinct and not negative.
     pub heights_m: Vec<f64>,
@@ -110,10 +109,18 @@ fn interpolated_winds(measured: &[(f64, [f64; 2])], heights_m: &[f64]) -> (Vec<f
     heights_m.iter().map(at).unzip()
 }
 
-/// What a file turned out to hold.
-pub(super) enum Content {
-    Single(Box<ProfileFile>),
-    Series(ProfileSeries),
+impl From<ProfileFile> for ProfileSeries {
+    /// A series of one row.
+    fn from(profile: ProfileFile) -> Self {
+        Self {
+            heights_m: profile.heights_m.clone(),
+            labels: vec!["0".to_owned()],
+            rows: vec![profile.strengths()],
+            absolute: profile.cn2dh_total.is_some(),
+            profiles: vec![profile],
+            ..Self::default()
+        }
+    }
 }
 
 impl ProfileFile {

@@ -1,6 +1,6 @@
 //! What a column's heading says: its quantity and its unit.
 
-use crate::fault::excerpt;
+use crate::quote::excerpt;
 
 /// Whatever is longer is prose, of which the start is enough.
 const MAX_HEADING_CHARACTERS: usize = 300;
@@ -49,6 +49,11 @@ pub(super) enum Quantity {
     OuterScale,
     Time,
     Verdict,
+}
+
+impl Quantity {
+    /// How a layer moves and boils, in the order of `Layer::motion`.
+    pub const MOTION: [Self; 4] = [Self::WindSpeed, Self::WindDirection, Self::WindSpread, Self::DecayRate];
 }
 
 /// A heading, parted into lower-case words.
@@ -155,22 +160,14 @@ impl Heading {
         radians.or(self.has(&["deg", "degree", "degrees", "°"]).then_some(1.0))
     }
 
-    /// Inverse seconds in one unit of a rate.
-    pub fn rate_unit(&self) -> f64 {
-        if self.has(&["ms", "khz"]) { 1e3 } else { 1.0 }
-    }
-
     /// Metres a second in the heading's unit of speed.
     pub fn speed_unit(&self) -> f64 {
-        if self.has(&["km", "kmh", "kph"]) {
-            1.0 / 3.6
-        } else if self.has(&["kt", "kts", "knots"]) {
-            1852.0 / 3600.0
-        } else if self.has(&["mph"]) {
-            0.44704
-        } else {
-            1.0
-        }
+        let units: [(&[&str], f64); 3] = [
+            (&["km", "kmh", "kph"], 1.0 / 3.6),
+            (&["kt", "kts", "knots"], 1852.0 / 3600.0),
+            (&["mph"], 0.44704),
+        ];
+        units.into_iter().find(|(names, _)| self.has(names)).map_or(1.0, |(_, factor)| factor)
     }
 }
 

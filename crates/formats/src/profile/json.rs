@@ -5,7 +5,8 @@ use serde::Deserialize;
 use super::contents::ProfileFile;
 use super::layers::{Layer, Scale, assemble, check_positive};
 use super::warnings::Warnings;
-use crate::fault::{Fault, excerpt};
+use crate::fault::Fault;
+use crate::quote::excerpt;
 
 /// The keys that are read. Others are ignored, and `null` means absent.
 #[derive(Deserialize)]
@@ -101,33 +102,23 @@ fn layers(keys: &Keys) -> Result<Vec<Layer>, String> {
              as the JSON of `solve`, `profile` and `reduce` does"
         ));
     };
-    if heights_m.len() != fractions.len() {
-        let heights = heights_m.len();
-        let fractions = fractions.len();
-        return Err(format!(
-            "`heights_m` has {heights} values and `fractions` {fractions}; give one fraction a height"
-        ));
-    }
-    let flows = [
+    let count = heights_m.len();
+    let lists = [
+        ("fractions", &keys.fractions),
         ("wind_speeds_m_s", &keys.wind_speeds_m_s),
         ("wind_directions_deg", &keys.wind_directions_deg),
         ("wind_spreads_m_s", &keys.wind_spreads_m_s),
         ("decay_rates_per_s", &keys.decay_rates_per_s),
     ];
-    for (name, list) in flows {
-        if let Some(count) = list.as_ref().map(Vec::len).filter(|&count| count != heights_m.len()) {
+    for (name, list) in lists {
+        if let Some(found) = list.as_ref().map(Vec::len).filter(|&found| found != count) {
             return Err(format!(
-                "`heights_m` has {} values and `{name}` {count}; give one a height",
-                heights_m.len()
+                "`heights_m` has {count} values and `{name}` {found}; give one for each height"
             ));
         }
     }
-    let mut layers = Layer::from_lists(heights_m, fractions);
-    for (index, layer) in layers.iter_mut().enumerate() {
-        [layer.wind_speed_m_s, layer.wind_direction_deg, layer.wind_spread_m_s, layer.decay_rate_per_s] =
-            flows.map(|(_, list)| list.as_ref().map(|list| list[index]));
-    }
-    Ok(layers)
+    let [_, motion @ ..] = lists.map(|(_, list)| list.as_deref());
+    Ok(Layer::from_lists(heights_m, fractions, motion))
 }
 
 fn noise_levels(noise: Noise) -> Result<Vec<f64>, String> {

@@ -3,7 +3,8 @@
 use super::contents::ProfileFile;
 use super::limits::{MAX_HEIGHT_M, MAX_LAYERS};
 use super::warnings::Warnings;
-use crate::fault::{Fault, brief};
+use crate::fault::Fault;
+use crate::quote::brief;
 
 /// How far from 1 rounding can take the sum of published fractions.
 const SUM_TOLERANCE: f64 = 0.02;
@@ -17,24 +18,27 @@ const TOP_OF_TURBULENCE_KM: f64 = 40.0;
 /// A speed in m/s, or a rate in 1/s, that is beyond even the nines that monitors write for a gap.
 const MAX_MOTION: f64 = 1e9;
 
+/// What a file may say of how a layer moves and boils.
+const MOTION: [&str; 4] = ["wind speed", "wind direction", "wind spread", "decay rate"];
+
 /// One layer as its file gives it.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Layer {
     pub line: Option<usize>,
     pub height_m: f64,
     pub strength: f64,
-    pub wind_speed_m_s: Option<f64>,
-    pub wind_direction_deg: Option<f64>,
-    pub wind_spread_m_s: Option<f64>,
-    pub decay_rate_per_s: Option<f64>,
+    /// The values of [`MOTION`], in m/s, degrees, m/s and 1/s.
+    pub motion: [Option<f64>; 4],
 }
 
 impl Layer {
     /// The layers of a file that has a list for each quantity. The lists are equally long.
-    pub fn from_lists(heights_m: &[f64], strengths: &[f64]) -> Vec<Self> {
-        assert_eq!(heights_m.len(), strengths.len());
-        let layer = |(&height_m, &strength)| Self { height_m, strength, ..Self::default() };
-        heights_m.iter().zip(strengths).map(layer).collect()
+    pub fn from_lists(heights_m: &[f64], strengths: &[f64], motion: [Option<&[f64]>; 4]) -> Vec<Self> {
+        let layer = |index: usize| {
+            let motion = motion.map(|list| Some(list?[index]));
+            Self { line: None, height_m: heights_m[index], strength: strengths[index], motion }
+        };
+        (0..heights_m.len()).map(layer).collect()
     }
 }
 
@@ -86,30 +90,32 @@ pub(super) fn assemble(
     }
     let heights_m: Vec<f64> = layers.iter().map(|layer| layer.height_m.abs()).collect();
     doubt_metres(&heights_m, None, warnings);
+    let [wind_speeds_m_s, wind_directions_deg, wind_spreads_m_s, decay_rates_per_s] =
+        std::array::from_fn(|quantity| motion_of_all(&layers, quantity, warnings));
     Ok(ProfileFile {
         fractions: layers.iter().map(|layer| layer.strength / total).collect(),
         cn2dh_total: (scale == Scale::Absolute).then_some(total),
-        wind_speeds_m_s: for_all(&layers, "wind speed", |layer| layer.wind_speed_m_s, warnings),
-        wind_directions_deg: for_all(&layers, "wind direction", |layer| layer.wind_direction_deg, warnings),
-        wind_spreads_m_s: for_all(&layers, "wind spread", |layer| layer.wind_spread_m_s, warnings),
-        decay_rates_per_s: for_all(&layers, "decay rate", |layer| layer.decay_rate_per_s, warnings),
+        wind_speeds_m_s,
+        wind_directions_deg,
+        wind_spreads_m_s,
+        decay_rates_per_s,
         heights_m,
         ..ProfileFile::default()
     })
 }
 
-/// A value of each layer, if all have one.
-fn for_all(
-    layers: &[Layer],
-    name: &str,
-    value: fn(&Layer) -> Option<f64>,
-    warnings: &mut Warnings,
-) -> Option<Vec<f64>> {
-    let lacking = layers.iter().find(|layer| value(layer).is_none());
-    if let Some(layer) = lacking.filter(|_| layers.iter().any(|layer| value(layer).is_some())) {
-        warnings.add(layer.line, format!("the {name} is missing, so that of every layer was left out"));
+/// Each layer's value of one of [`MOTION`], if every layer has it.
+fn motion_of_all(layers: &[Layer], quantity: usize, warnings: &mut Warnings) -> Option<Vec<f64>> {
+    let has_value = |layer: &Layer| layer.motion[quantity].is_some();
+    if let Some(layer) =
+        layers.iter().find(|layer| !has_value(layer)).filter(|_| layers.iter().any(has_value))
+    {
+        warnings.add(
+            layer.line,
+            format!("the {} is missing, so that of every layer was left out", MOTION[quantity]),
+        );
     }
-    layers.iter().map(value).collect()
+    layers.iter().map(|layer| layer.motion[quantity]).collect()
 }
 
 /// Strengths add. Winds do not, so the strongest layer's is kept.
@@ -132,39 +138,31 @@ pub(super) fn check_count(layers: usize) -> Result<(), String> {
 fn check_layer(layer: &Layer) -> Result<(), String> {
     check_height(layer.height_m)?;
     check_strength(layer.strength)?;
-    let sizes = [
-        ("wind speed", "speed", layer.wind_speed_m_s),
-        ("wind spread", "spread", layer.wind_spread_m_s),
-        ("decay rate", "rate", layer.decay_rate_per_s),
-    ];
-    for (name, noun, size) in sizes {
-        if let Some(size) = size.filter(|size| !(size.is_finite() && *size >= 0.0)) {
-            return Err(format!("the {name} is {}; give a {noun} of zero or more", brief(size)));
-        }
-        if let Some(size) = size.filter(|size| *size > MAX_MOTION) {
-            return Err(format!("the {name} is {}, which no air has; check its value and unit", brief(size)));
-        }
+    let [speed, direction, spread, rate] = layer.motion;
+    for (name, size) in [("wind speed", speed), ("wind spread", spread), ("decay rate", rate)] {
+        let Some(size) = size.filter(|size| !(0.0..=MAX_MOTION).contains(size)) else { continue };
+        let advice = match size.is_finite() && size > 0.0 {
+            true => ", which no atmosphere has; check its value and unit",
+            false => "; give a value of zero or more",
+        };
+        return Err(format!("the {name} is {}{advice}", brief(size)));
     }
-    match layer.wind_direction_deg.filter(|direction| !direction.is_finite()) {
+    match direction.filter(|direction| !direction.is_finite()) {
         Some(direction) => Err(format!("the wind direction is {direction}; give an angle in degrees")),
         None => Ok(()),
     }
 }
 
 pub(super) fn check_height(height_m: f64) -> Result<(), String> {
-    let shown = || brief(height_m);
-    if height_m.is_nan() {
-        Err("the height is missing; give it or remove this layer".to_owned())
-    } else if height_m < 0.0 {
-        Err(format!("the height is {} m, below the site; correct the value or remove this layer", shown()))
-    } else if height_m > MAX_HEIGHT_M {
-        Err(format!(
-            "the height is {} m, over the limit of {MAX_HEIGHT_KM} km; check its value and unit",
-            shown()
-        ))
-    } else {
-        Ok(())
-    }
+    let cause = match height_m {
+        0.0..=MAX_HEIGHT_M => return Ok(()),
+        _ if height_m.is_nan() => {
+            return Err("the height is missing; give it or remove this layer".to_owned());
+        }
+        ..0.0 => "below the site; correct the value or remove this layer".to_owned(),
+        _ => format!("over the limit of {MAX_HEIGHT_KM} km; check its value and unit"),
+    };
+    Err(format!("the height is {} m, {cause}", brief(height_m)))
 }
 
 pub(super) fn check_strength(strength: f64) -> Result<(), String> {

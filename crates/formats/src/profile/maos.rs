@@ -6,7 +6,8 @@ use super::contents::ProfileFile;
 use super::layers::{Layer, Scale, assemble, check_count, common_value};
 use super::limits::MAX_LAYERS;
 use super::warnings::Warnings;
-use crate::fault::{Fault, excerpt};
+use crate::fault::Fault;
+use crate::quote::excerpt;
 use crate::text::parse_plain;
 
 /// The keys that are read. Those under `atmr` describe MAOS's own reconstructor, not the atmosphere.
@@ -72,20 +73,16 @@ fn layers(settings: &Settings, warnings: &mut Warnings) -> Result<Vec<Layer>, Fa
     if weights.len() != heights_m.len() {
         return Err(Fault::at(line, mismatch("atm.wt", weights.len()) + "; give one weight a height"));
     }
-    let mut layers = Layer::from_lists(&heights_m, &weights);
-    let mut wind = |key, set: fn(&mut Layer, f64)| {
-        match list(settings, key)? {
-            Some((line, values)) if values.len() != layers.len() => {
-                warnings.add(line, mismatch(key, values.len()) + ", so it was left out");
-            }
-            Some((_, values)) => layers.iter_mut().zip(values).for_each(|(layer, value)| set(layer, value)),
-            None => {}
+    let mut wind = |key| {
+        let mut list = list(settings, key)?;
+        if let Some((line, values)) = list.take_if(|(_, values)| values.len() != heights_m.len()) {
+            warnings.add(line, mismatch(key, values.len()) + ", so it was left out");
         }
-        Ok::<_, Fault>(())
+        Ok::<_, Fault>(list.map(|(_, values)| values))
     };
-    wind("atm.ws", |layer, speed| layer.wind_speed_m_s = Some(speed))?;
-    wind("atm.wddeg", |layer, direction| layer.wind_direction_deg = Some(direction))?;
-    Ok(layers)
+    let speeds = wind("atm.ws")?;
+    let directions = wind("atm.wddeg")?;
+    Ok(Layer::from_lists(&heights_m, &weights, [speeds.as_deref(), directions.as_deref(), None, None]))
 }
 
 /// A number, or a list in brackets with arithmetic after it, as in `[30 90]-30` or `[1 2]*1000`.
@@ -121,13 +118,9 @@ fn factor_and_offset(text: &str) -> Result<(f64, f64), String> {
 
 /// A number, or a ratio such as `1/3`.
 fn number(text: &str) -> Result<f64, String> {
-    let value = match text.split_once('/') {
-        Some((above, below)) => {
-            parse_plain(above.trim()).zip(parse_plain(below.trim())).map(|(above, below)| above / below)
-        }
-        None => parse_plain(text),
-    };
-    value.ok_or_else(|| {
+    let (above, below) = text.split_once('/').unwrap_or((text, "1"));
+    let ratio = parse_plain(above.trim()).zip(parse_plain(below.trim())).map(|(above, below)| above / below);
+    ratio.ok_or_else(|| {
         format!("`{}` is not a number; write the values out, with decimal points", excerpt(text))
     })
 }

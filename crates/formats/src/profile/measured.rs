@@ -2,7 +2,7 @@
 
 use super::contents::ProfileFile;
 use super::warnings::Warnings;
-use crate::fault::excerpt;
+use crate::quote::excerpt;
 
 /// The columns of `profile.csv` that describe the whole measurement. A list in a cell has blanks between its items.
 pub const MEASURED_COLUMNS: [&str; 8] = [

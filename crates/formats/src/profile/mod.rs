@@ -22,7 +22,5 @@ mod wide;
 
 pub use contents::{ProfileFile, ProfileSeries};
 pub use measured::MEASURED_COLUMNS;
-pub use pointing::{
-    Moment, Pointing, PointingTable, read_growing_pointing_table, read_pointing, read_pointing_table,
-};
+pub use pointing::{Moment, Pointing, PointingTable, read_growing_pointing_table, read_pointing_table};
 pub use read::{read_profile, read_series};

@@ -1,15 +1,16 @@
 //! A log of where the telescope pointed, and how high the laser stars were.
 
 use std::path::Path;
+use std::sync::{Arc, OnceLock};
 
 use super::header::Header;
 use super::heading::Heading;
 use super::limits::MAX_FILE_BYTES;
 use super::warnings::Warnings;
-use crate::Result;
-
-use crate::fault::{Fault, brief};
+use crate::fault::Fault;
+use crate::quote::brief;
 use crate::text::{DelimitedText, Lines, Record, TimeColumns};
+use crate::{FileError, Result};
 
 const TIME: &[&str] =
     &["time", "t", "seconds", "date", "datetime", "timestamp", "epoch", "unix", "ut", "utc", "mjd"];
@@ -53,15 +54,6 @@ pub struct PointingTable {
     pub warnings: Vec<String>,
 }
 
-/// The rows of [`read_pointing_table`], without its warnings.
-///
-/// # Errors
-///
-/// If a column has no unit, a value is out of range, or the rows are not in increasing order.
-pub fn read_pointing(path: &Path) -> Result<Vec<Pointing>> {
-    read_pointing_table(path).map(|table| table.rows)
-}
-
 /// Reads a pointing file: a table with `frame`, `time_s` or dates, and any of `zenith_angle_deg`
 /// (or `elevation_deg`, or `airmass`), `field_rotation_deg` and `laser_altitude_m`.
 ///
@@ -69,27 +61,32 @@ pub fn read_pointing(path: &Path) -> Result<Vec<Pointing>> {
 ///
 /// If a column has no unit, a value is out of range, or the rows are not in increasing order.
 pub fn read_pointing_table(path: &Path) -> Result<PointingTable> {
-    let mut warnings = Warnings::default();
-    let rows = read_rows(Lines::open(path, MAX_FILE_BYTES)?, &mut warnings);
-    Ok(PointingTable { rows: rows.map_err(|fault| fault.in_file(path))?, warnings: warnings.in_file(path) })
+    read_table(Lines::open(path, MAX_FILE_BYTES)?, path)
 }
 
-/// The same for a file that is still being written: a last line with no end waits, with a warning.
+/// Reads a pointing file that is still being written. A last line with no end is left out, with a warning.
 ///
 /// # Errors
 ///
 /// As [`read_pointing_table`].
 pub fn read_growing_pointing_table(path: &Path) -> Result<PointingTable> {
     const WAITS: &str = "the line has no end yet, so it may be half written, and is not used until it has";
+    let unfinished = Arc::new(OnceLock::new());
+    let table = read_table(Lines::open_growing(path, MAX_FILE_BYTES, Some(unfinished.clone()))?, path);
+    let Some(&line) = unfinished.get() else { return table };
+    // Without that line there may be no row.
+    if table.is_err() && read_pointing_table(path).is_ok() {
+        return Err(FileError::at_line(path, line, format!("{WAITS}; end it")));
+    }
+    let mut table = table?;
+    table.warnings.push(FileError::at_line(path, line, WAITS).to_string());
+    Ok(table)
+}
+
+fn read_table(lines: Lines, path: &Path) -> Result<PointingTable> {
     let mut warnings = Warnings::default();
-    let (lines, unfinished) = Lines::open_growing(path, MAX_FILE_BYTES)?;
-    let rows = read_rows(lines, &mut warnings).map_err(|fault| match unfinished.get() {
-        // Without that line there is no row.
-        Some(&line) if read_pointing_table(path).is_ok() => Fault::at(line, format!("{WAITS}; end it")),
-        _ => fault,
-    });
-    unfinished.get().into_iter().for_each(|&line| warnings.add(Some(line), WAITS));
-    Ok(PointingTable { rows: rows.map_err(|fault| fault.in_file(path))?, warnings: warnings.in_file(path) })
+    let rows = read_rows(lines, &mut warnings).map_err(|fault| fault.in_file(path))?;
+    Ok(PointingTable { rows, warnings: warnings.in_file(path) })
 }
 
 fn read_rows(lines: Lines, warnings: &mut Warnings) -> Result<Vec<Pointing>, Fault> {
@@ -206,7 +203,7 @@ impl Columns {
         let is_seconds = |heading: &Heading| heading.has(TIME) && heading.has(&["s", "sec", "seconds"]);
         let time =
             if let Some((column, _)) = header.column(if counts_frames { is_frame } else { is_seconds })? {
-                TimeColumns::Count(column)
+                TimeColumns::Count(column, 1.0)
             } else if let Some((column, _)) = header.column(|heading| heading.has(&["mjd"]))? {
                 TimeColumns::ModifiedJulianDate(column)
             } else {
@@ -245,20 +242,16 @@ fn check_moment(moment: f64, previous: Option<f64>) -> Result<(), String> {
 }
 
 fn check_values(pointing: &Pointing) -> Result<(), String> {
-    if let Some(angle) = pointing.zenith_angle_deg.filter(|angle| !(0.0..90.0).contains(angle)) {
-        return Err(format!(
-            "the zenith angle is {} degrees; it must be at least 0 and below 90",
-            brief(angle)
-        ));
+    if let Some(angle) = pointing.zenith_angle_deg.filter(|angle| !(0.0..90.0).contains(angle)).map(brief) {
+        return Err(format!("the zenith angle is {angle} degrees; it must be at least 0 and below 90"));
     }
     if let Some(angle) = pointing.field_rotation_deg.filter(|angle| !angle.is_finite()) {
         return Err(format!("the field rotation is {angle}; give an angle in degrees"));
     }
-    match pointing.laser_altitude_m.filter(|altitude| !LASER_ALTITUDES_M.contains(altitude)) {
+    match pointing.laser_altitude_m.filter(|altitude| !LASER_ALTITUDES_M.contains(altitude)).map(brief) {
         Some(altitude) => Err(format!(
-            "the laser altitude is {} m, outside 1 to 1000 km; check whether the column is \
-             `laser_altitude_m` or `laser_altitude_km`",
-            brief(altitude)
+            "the laser altitude is {altitude} m, outside 1 to 1000 km; check whether the column is \
+             `laser_altitude_m` or `laser_altitude_km`"
         )),
         None => Ok(()),
     }

@@ -2,16 +2,15 @@
 
 use std::path::Path;
 
-use super::contents::{Content, ProfileFile, ProfileSeries};
+use super::contents::{ProfileFile, ProfileSeries};
 use super::limits::{MAX_DOCUMENT_BYTES, MAX_FILE_BYTES};
 use super::warnings::Warnings;
 use super::wide::WideHeader;
 use super::{array, columns, json, maos, monitors};
-use crate::Result;
 use crate::array::Locator;
-use crate::error::FileError;
 use crate::fault::Fault;
 use crate::text::{DelimitedText, Lines};
+use crate::{FileError, Result};
 
 /// Reads one profile. A path of the form `file.csv[ROW]` picks a row of a series, counted from 0.
 ///
@@ -22,11 +21,7 @@ use crate::text::{DelimitedText, Lines};
 /// If the file is unreadable, ambiguous or unphysical, is past one of the [`limits`](super::limits),
 /// or holds several profiles of which none is picked.
 pub fn read_profile(path: &Path) -> Result<ProfileFile> {
-    let (content, warnings) = read_picked(path)?;
-    let series = match content {
-        Content::Single(profile) => return Ok(ProfileFile { warnings, ..*profile }),
-        Content::Series(series) => series,
-    };
+    let series = read_series(path)?;
     if series.rows.len() != 1 {
         let count = series.rows.len();
         let name = path.display();
@@ -36,7 +31,7 @@ pub fn read_profile(path: &Path) -> Result<ProfileFile> {
         );
         return Err(FileError::input(path, cause));
     }
-    Ok(ProfileFile { warnings, ..series.profile(0) })
+    Ok(ProfileFile { warnings: series.warnings.clone(), ..series.profile(0) })
 }
 
 /// Reads a series of profiles. A single profile is a series of one row.
@@ -45,70 +40,47 @@ pub fn read_profile(path: &Path) -> Result<ProfileFile> {
 ///
 /// If the file is unreadable, ambiguous or unphysical, or is past one of the [`limits`](super::limits).
 pub fn read_series(path: &Path) -> Result<ProfileSeries> {
-    let (content, warnings) = read_picked(path)?;
-    let profile = match content {
-        Content::Series(series) => return Ok(ProfileSeries { warnings, ..series }),
-        Content::Single(profile) => *profile,
-    };
-    Ok(ProfileSeries {
-        labels: vec!["0".to_owned()],
-        rows: vec![profile.strengths()],
-        absolute: profile.cn2dh_total.is_some(),
-        warnings,
-        heights_m: profile.heights_m.clone(),
-        winds: vec![],
-        profiles: vec![profile],
-    })
-}
-
-/// What the file holds, or the row of it that the path picks, and the warnings.
-fn read_picked(path: &Path) -> Result<(Content, Vec<String>)> {
     array::require_legend(path)?;
     let Some((file, choice)) = split_choice(path).filter(|(_, choice)| !array::is_legend(choice)) else {
-        return read_content(path);
+        return read_all_rows(path);
     };
-    let (mut content, warnings) = read_content(file)?;
-    let count = if let Content::Series(series) = &content { series.rows.len() } else { 1 };
+    let mut series = read_all_rows(file)?;
+    let count = series.rows.len();
     let Some(row) = choice.trim().parse().ok().filter(|&row: &usize| row < count) else {
         let cause = format!("there is no row `{choice}`; pick a row from 0 to {}", count - 1);
         return Err(FileError::input(file, cause));
     };
-    if let Content::Series(series) = &mut content {
-        series.rows = vec![series.rows.swap_remove(row)];
-        series.labels = vec![series.labels.swap_remove(row)];
-        series.winds = series.winds.get(row).cloned().into_iter().collect();
-        series.profiles = series.profiles.get(row).cloned().into_iter().collect();
-    }
-    Ok((content, warnings))
+    series.rows = vec![series.rows.swap_remove(row)];
+    series.labels = vec![series.labels.swap_remove(row)];
+    series.winds = series.winds.get(row).cloned().into_iter().collect();
+    series.profiles = series.profiles.get(row).cloned().into_iter().collect();
+    Ok(series)
 }
 
-/// Parts `file.csv[3]` into the file and the choice, unless a file has that very name.
+/// Splits `file.csv[3]` into the file and the choice, unless a file has that very name.
 fn split_choice(path: &Path) -> Option<(&Path, &str)> {
     let (file, choice) = path.to_str()?.strip_suffix(']')?.rsplit_once('[')?;
     (!path.exists()).then(|| (Path::new(file), choice))
 }
 
-fn read_content(path: &Path) -> Result<(Content, Vec<String>)> {
+fn read_all_rows(path: &Path) -> Result<ProfileSeries> {
     let mut warnings = Warnings::default();
     if let Some((file, legend)) = split_choice(path).filter(|(_, words)| array::is_legend(words)) {
         let locator = Locator::parse(file);
         let series = array::read(&locator, legend, &mut warnings)?;
-        return Ok((Content::Series(series), warnings.in_file(locator.path())));
+        return Ok(ProfileSeries { warnings: warnings.in_file(locator.path()), ..series });
     }
-    let content = read_text(Lines::open(path, MAX_FILE_BYTES)?, &mut warnings);
-    Ok((content.map_err(|fault| fault.in_file(path))?, warnings.in_file(path)))
+    let series =
+        read_text(Lines::open(path, MAX_FILE_BYTES)?, &mut warnings).map_err(|fault| fault.in_file(path))?;
+    Ok(ProfileSeries { warnings: warnings.in_file(path), ..series })
 }
 
-fn read_text(lines: Lines, warnings: &mut Warnings) -> Result<Content, Fault> {
+fn read_text(lines: Lines, warnings: &mut Warnings) -> Result<ProfileSeries, Fault> {
     if lines.first_statements().next().is_some_and(|line| line.trim_start().starts_with('{')) {
-        return json::read(&lines.into_text(MAX_DOCUMENT_BYTES)?, warnings)
-            .map(Box::new)
-            .map(Content::Single);
+        return Ok(json::read(&lines.into_text(MAX_DOCUMENT_BYTES)?, warnings)?.into());
     }
     if lines.first_statements().any(maos::is_setting) {
-        return maos::read(&lines.into_text(MAX_DOCUMENT_BYTES)?, warnings)
-            .map(Box::new)
-            .map(Content::Single);
+        return Ok(maos::read(&lines.into_text(MAX_DOCUMENT_BYTES)?, warnings)?.into());
     }
     let table = DelimitedText::new(lines)?;
     if let Some(header) = columns::find_header(&table) {
@@ -118,10 +90,10 @@ fn read_text(lines: Lines, warnings: &mut Warnings) -> Result<Content, Fault> {
     for (index, row) in table.head.iter().enumerate() {
         if let Some(read_log) = monitors::reader_of(row) {
             let first = row.clone();
-            return read_log(table, &first, warnings).map(Content::Series);
+            return read_log(table, &first, warnings);
         }
         if let Some(header) = WideHeader::of(row, &table.head[index + 1..]) {
-            return header.read(table, warnings).map(Content::Series);
+            return header.read(table, warnings);
         }
     }
     let header = columns::assume_header(&table)?;

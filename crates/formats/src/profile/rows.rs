@@ -5,7 +5,8 @@ use super::layers::{Scale, check_count, check_height, check_strength, doubt_metr
 use super::limits::{MAX_ROWS, MAX_VALUES};
 use super::strengths::MAX_CN2DH;
 use super::warnings::Warnings;
-use crate::fault::{Fault, excerpt};
+use crate::fault::Fault;
+use crate::quote::excerpt;
 
 /// A series being read.
 pub(super) struct SeriesRows<'a> {
@@ -90,21 +91,9 @@ impl<'a> SeriesRows<'a> {
         }
     }
 
-    /// Gives the last row its own r0, seeing and outer scale, unless it was passed over.
-    pub fn state_turbulence(
-        &mut self,
-        r0_m: Option<f64>,
-        seeing_arcsec: Option<f64>,
-        outer_scale_m: Option<f64>,
-    ) {
-        if let Some(last) = self.series.rows.len().checked_sub(1) {
-            self.keep_profile(ProfileFile {
-                r0_m,
-                seeing_arcsec,
-                outer_scale_m,
-                ..self.series.profile(last)
-            });
-        }
+    /// The last row that was kept, as a profile.
+    pub fn last_profile(&self) -> ProfileFile {
+        self.series.rows.len().checked_sub(1).map(|last| self.series.profile(last)).unwrap_or_default()
     }
 
     /// Keeps all that the file says of the last row, unless it was passed over.

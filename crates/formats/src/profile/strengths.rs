@@ -2,7 +2,7 @@
 
 use super::layers::Layer;
 use super::warnings::Warnings;
-use crate::fault::brief;
+use crate::quote::brief;
 
 /// No atmosphere has a larger sum of Cn² dh, in m^(1/3): r0 would be 0.3 mm at 500 nm.
 pub(super) const MAX_CN2DH: f64 = 1e-8;

@@ -8,14 +8,15 @@ use super::measured::DOUBTFUL;
 use super::rows::SeriesRows;
 use super::strengths::MIN_CN2DH;
 use super::warnings::Warnings;
-use crate::fault::{Fault, brief};
+use crate::fault::Fault;
+use crate::quote::brief;
 use crate::text::{DelimitedText, Record, is_number, parse_plain};
 
 /// A heading such as `500`, `0.5 km` or `cn2dh_500m`.
 struct HeightColumn {
     column: usize,
-    /// The number and the metres in its unit. A bare number has none, and is read with the file's decimal mark.
-    with_unit: Option<(f64, f64)>,
+    /// The height in metres, if the heading has a unit. A bare number is read later, with the file's decimal mark.
+    height_m: Option<f64>,
 }
 
 /// The first row of a wide table.
@@ -48,7 +49,7 @@ impl WideHeader {
     fn lists_heights(&self) -> bool {
         let values: Vec<f64> =
             self.heights.iter().flat_map(|height| self.row.number(height.column)).collect();
-        self.heights.iter().all(|height| height.with_unit.is_some())
+        self.heights.iter().all(|height| height.height_m.is_some())
             || !self.columns_of(Quantity::Time).is_empty()
             || (!self.named.is_empty() && values.is_sorted() && values.last().is_some_and(|&top| top > 1.0))
     }
@@ -95,17 +96,20 @@ impl WideHeader {
                 let strengths = row.values(self.heights.iter().map(|height| height.column))?;
                 rows.push(Some(row.line), label.trim(), &strengths)?;
                 if stated.iter().any(Option::is_some) {
-                    let value = |name: &str, column: Option<usize>| {
-                        let value = column.map(|column| row.number(column)).transpose()?;
-                        check_positive(name, value.filter(|value| !value.is_nan()))
-                            .map_err(|cause| row.fault(cause))
-                    };
-                    let [r0, seeing, outer_scale] = stated;
-                    rows.state_turbulence(
-                        value("r0_m", r0)?,
-                        value("seeing_arcsec", seeing)?,
-                        value("outer_scale_m", outer_scale)?,
-                    );
+                    let mut profile = rows.last_profile();
+                    let fields = [
+                        ("r0_m", &mut profile.r0_m),
+                        ("seeing_arcsec", &mut profile.seeing_arcsec),
+                        ("outer_scale_m", &mut profile.outer_scale_m),
+                    ];
+                    for ((name, field), column) in fields.into_iter().zip(stated) {
+                        let value = column
+                            .map(|column| row.number(column))
+                            .transpose()?
+                            .filter(|value| !value.is_nan());
+                        *field = check_positive(name, value).map_err(|cause| row.fault(cause))?;
+                    }
+                    rows.keep_profile(profile);
                 }
             }
         }
@@ -123,26 +127,22 @@ impl WideHeader {
         let mut top_without_unit = 0.0_f64;
         for height in &self.heights {
             let heading = Heading::new(self.row.cell(height.column));
+            let name = &heading.name;
             if heading.names_cn2() && !heading.has(&["dh"]) {
                 return Err(fault(format!(
-                    "`{}` could be Cn2 per metre or its integral; a series must hold Cn2 dh, headed as in `cn2dh_500m`",
-                    heading.name
+                    "`{name}` could be Cn2 per metre or its integral; a series must hold Cn2 dh, headed as in `cn2dh_500m`"
                 )));
             }
-            if !heading.names_cn2() && heading.name.contains(char::REPLACEMENT_CHARACTER) {
-                return Err(fault(format!(
-                    "`{}` has a sign that is not UTF-8; save the file as UTF-8",
-                    heading.name
-                )));
+            if !heading.names_cn2() && name.contains(char::REPLACEMENT_CHARACTER) {
+                return Err(fault(format!("`{name}` has a sign that is not UTF-8; save the file as UTF-8")));
             }
-            heights_m.push(match (height.with_unit, common) {
-                (Some((value, metres)), _) => value * metres,
-                (None, Some(metres)) => self.row.number(height.column)? * metres,
-                (None, None) => {
-                    let value = self.row.number(height.column)?;
-                    top_without_unit = top_without_unit.max(value);
-                    value
-                }
+            let bare = || self.row.number(height.column);
+            if height.height_m.or(common).is_none() {
+                top_without_unit = top_without_unit.max(bare()?);
+            }
+            heights_m.push(match height.height_m {
+                Some(height_m) => height_m,
+                None => bare()? * common.unwrap_or(1.0),
             });
         }
         require_metres(top_without_unit, "write each with its unit, as in `16 km` or `30 m`")
@@ -154,15 +154,8 @@ impl WideHeader {
 /// A profile written sideways looks like a series, but its rows are not all strengths.
 fn check_label(label: &str) -> Result<(), String> {
     let heading = Heading::new(label);
-    let others = [
-        Quantity::Density,
-        Quantity::Thickness,
-        Quantity::WindSpeed,
-        Quantity::WindDirection,
-        Quantity::WindSpread,
-        Quantity::DecayRate,
-    ];
-    if heading.is(&others) || (heading.is(&[Quantity::Unclear]) && heading.names_cn2()) {
+    let is_other = heading.is(&[Quantity::Density, Quantity::Thickness]) || heading.is(&Quantity::MOTION);
+    if is_other || (heading.is(&[Quantity::Unclear]) && heading.names_cn2()) {
         return Err(format!(
             "the row `{}` is not clearly Cn2 dh or fractions; give each quantity a column and each layer a row",
             heading.name
@@ -173,7 +166,7 @@ fn check_label(label: &str) -> Result<(), String> {
 
 fn height_column(column: usize, cell: &str) -> Option<HeightColumn> {
     if is_number(cell) {
-        return Some(HeightColumn { column, with_unit: None });
+        return Some(HeightColumn { column, height_m: None });
     }
     let is_digit = |letter: char| letter.is_ascii_digit();
     let (front, unit) = cell.split_at(cell.rfind(is_digit)? + 1);
@@ -181,21 +174,15 @@ fn height_column(column: usize, cell: &str) -> Option<HeightColumn> {
     let prefix_words = Heading::new(prefix);
     let number = &front[prefix.len()..];
     let is_plain = !prefix.contains(is_digit) && !prefix_words.has(&["r", "l"]) || prefix_words.names_cn2();
-    let is_strength = !prefix_words.is(&[
-        Quantity::WindSpeed,
-        Quantity::WindDirection,
-        Quantity::WindSpread,
-        Quantity::DecayRate,
-    ]);
     let unit = Heading::new(unit);
-    if !is_plain || !is_strength || prefix_words.is_derived() || unit.is_derived() {
+    if !is_plain || prefix_words.is(&Quantity::MOTION) || prefix_words.is_derived() || unit.is_derived() {
         return None;
     }
     let metres_per_unit = unit.metres_per_unit().ok().flatten()?;
     // `1,000 m` groups thousands, while `0,5 km` has a decimal comma.
     let groups = metres_per_unit < 1000.0 && number.split_once(',').is_some_and(|(_, rest)| rest.len() == 3);
     let value = parse_plain(&number.replace(',', if groups { "" } else { "." }))?;
-    Some(HeightColumn { column, with_unit: Some((value, metres_per_unit)) })
+    Some(HeightColumn { column, height_m: Some(value * metres_per_unit) })
 }
 
 /// A wide header does not name the quantity, so only its size can give away Cn² per metre.

@@ -9,9 +9,8 @@ use std::sync::{Arc, OnceLock};
 use encoding_rs::UTF_8;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use crate::Result;
-use crate::error::FileError;
 use crate::fault::Fault;
+use crate::{FileError, Result};
 
 /// The longest line: room for some 300,000 values at full precision.
 const MAX_LINE_BYTES: usize = 8 << 20;
@@ -43,26 +42,22 @@ pub(crate) struct Lines {
     pub(super) head: VecDeque<Line>,
     rest: BufReader<Box<dyn Read + Send>>,
     count: usize,
-    /// Whether a last line with no end is held back, since the file is still being written.
-    is_growing: bool,
-    /// The number of that line, once it has been met.
-    unfinished: Arc<OnceLock<usize>>,
+    /// Given if the file is still being written. A last line with no end is then held back, and its number put here.
+    unfinished: Option<Arc<OnceLock<usize>>>,
 }
 
 impl Lines {
     /// Opens a file of at most `max_bytes`.
     pub fn open(path: &Path, max_bytes: u64) -> Result<Self> {
-        Self::start(path, max_bytes, false)
+        Self::open_growing(path, max_bytes, None)
     }
 
-    /// The same without a last line that has no end yet. That line's number is set when it is met.
-    pub fn open_growing(path: &Path, max_bytes: u64) -> Result<(Self, Arc<OnceLock<usize>>)> {
-        let lines = Self::start(path, max_bytes, true)?;
-        let unfinished = Arc::clone(&lines.unfinished);
-        Ok((lines, unfinished))
-    }
-
-    fn start(path: &Path, max_bytes: u64, is_growing: bool) -> Result<Self> {
+    /// Opens a file that may still be being written; see [`Self::unfinished`].
+    pub fn open_growing(
+        path: &Path,
+        max_bytes: u64,
+        unfinished: Option<Arc<OnceLock<usize>>>,
+    ) -> Result<Self> {
         if path.is_dir() {
             return Err(FileError::input(path, "this is a folder; name a file in it"));
         }
@@ -75,13 +70,8 @@ impl Lines {
             return Err(FileError::input(path, cause));
         }
         let text: Box<dyn Read + Send> = Box::new(decode_text(file));
-        let mut lines = Self {
-            head: VecDeque::new(),
-            rest: BufReader::with_capacity(1 << 16, text),
-            count: 0,
-            is_growing,
-            unfinished: Arc::default(),
-        };
+        let rest = BufReader::with_capacity(1 << 16, text);
+        let mut lines = Self { head: VecDeque::new(), rest, count: 0, unfinished };
         let mut bytes = 0;
         while lines.count < HEAD_LINES && (bytes < HEAD_BYTES || lines.count < 3) {
             let Some(line) = lines.read_line().map_err(|fault| fault.in_file(path))? else { break };
@@ -112,7 +102,8 @@ impl Lines {
     }
 
     fn read_line(&mut self) -> Result<Option<Line>, Fault> {
-        if self.unfinished.get().is_some() || self.rest.fill_buf().map_err(unreadable)?.is_empty() {
+        let is_held_back = self.unfinished.as_ref().is_some_and(|line| line.get().is_some());
+        if is_held_back || self.rest.fill_buf().map_err(unreadable)?.is_empty() {
             return Ok(None);
         }
         self.count += 1;
@@ -125,8 +116,8 @@ impl Lines {
                 format!("the line is over the limit of {} MiB; write one row a line", MAX_LINE_BYTES >> 20);
             return Err(Fault::at(self.count, cause));
         }
-        if self.is_growing && !has_end {
-            self.unfinished.get_or_init(|| self.count);
+        if let Some(unfinished) = self.unfinished.as_ref().filter(|_| !has_end) {
+            unfinished.get_or_init(|| self.count);
             return Ok(None);
         }
         let mut text = String::from_utf8(bytes).expect("decoded text is UTF-8");

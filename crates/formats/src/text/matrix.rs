@@ -9,10 +9,8 @@ use super::record::Record;
 use super::stamps::{Stamps, headings};
 use super::table::DelimitedText;
 use super::time::{TimeColumns, parse_date};
-use crate::Result;
-use crate::clock::Clock;
-use crate::error::FileError;
 use crate::fault::Fault;
+use crate::{Clock, FileError, Result};
 
 type Rows = Box<dyn Iterator<Item = Result<Record, Fault>> + Send>;
 
@@ -45,7 +43,18 @@ impl NumberRows {
             let cause = "a text matrix is read twice, which a pipe cannot be; save it first";
             return Err(FileError::input(path, cause));
         }
-        let count = layout.count(rows).map_err(|fault| fault.in_file(path))?;
+        let mut count = 0;
+        for row in rows {
+            let row = row
+                .and_then(|row| row.require_width(layout.width).map(|()| row))
+                .map_err(|fault| fault.in_file(path))?;
+            if layout.stamps.has_clock() && row.is_summary() {
+                return Err(row
+                    .fault("this row sums up the others, and is no frame; remove it")
+                    .in_file(path));
+            }
+            count += 1;
+        }
         let shape = [count, layout.columns.len()];
         let (_, rows) = open_rows(path)?;
         Ok(Self { path: path.to_owned(), rows, layout, shape, row: Vec::new(), rows_read: 0 })
@@ -71,19 +80,6 @@ impl NumberRows {
         row.require_width(self.layout.width)?;
         let value = |column| truth(row.cell(column)).map_or_else(|| row.number(column), Ok);
         self.layout.columns.clone().map(value).collect()
-    }
-}
-
-impl Layout {
-    fn count(&self, mut rows: Rows) -> Result<usize, Fault> {
-        rows.try_fold(0, |count, row| {
-            let row = row?;
-            row.require_width(self.width)?;
-            if self.stamps.has_clock() && row.is_summary() {
-                return Err(row.fault("this row sums up the others, and is no frame; remove it"));
-            }
-            Ok(count + 1)
-        })
     }
 }
 

@@ -1,6 +1,6 @@
 //! Numbers as programs and spreadsheets spell them.
 
-use crate::fault::excerpt;
+use crate::quote::excerpt;
 
 /// What programs write for a value that they do not have.
 const MISSING: [&str; 10] = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"];
@@ -84,26 +84,23 @@ impl DecimalMarks {
         if is_missing(cell) {
             return Ok(f64::NAN);
         }
-        match (parse_with_mark(cell, '.'), parse_with_mark(cell, ',')) {
+        let cause = match (parse_with_mark(cell, '.'), parse_with_mark(cell, ',')) {
             (Some(with_point), Some(with_comma)) if with_point != with_comma => {
                 match (self.point, self.comma) {
-                    (true, false) => Ok(with_point),
-                    (false, true) => Ok(with_comma),
-                    _ => Err(format!(
-                        "`{}` could be {with_point} or {with_comma}; \
-                     write the file with decimal points and no thousands separators",
-                        excerpt(cell)
-                    )),
+                    (true, false) => return Ok(with_point),
+                    (false, true) => return Ok(with_comma),
+                    _ => &format!(
+                        "could be {with_point} or {with_comma}; \
+                     write the file with decimal points and no thousands separators"
+                    ),
                 }
             }
-            (Some(value), _) | (None, Some(value)) => Ok(value),
+            (Some(value), _) | (None, Some(value)) => return Ok(value),
             _ if cell.contains(char::REPLACEMENT_CHARACTER) => {
-                Err(format!("`{}` has a sign that is not UTF-8; save the file as UTF-8", excerpt(cell)))
+                "has a sign that is not UTF-8; save the file as UTF-8"
             }
-            (None, None) => Err(format!(
-                "`{}` is not a number; write the value alone, as in 1500 or 2.5e-13",
-                excerpt(cell)
-            )),
-        }
+            (None, None) => "is not a number; write the value alone, as in 1500 or 2.5e-13",
+        };
+        Err(format!("`{}` {cause}", excerpt(cell)))
     }
 }

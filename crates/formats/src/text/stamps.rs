@@ -9,8 +9,9 @@ const FRAME: &[&str] = &["frame", "frames", "framecounter", "framenumber", "coun
 const OF_FRAME: &[&str] = &["number", "numbers", "count", "no", "nr", "num", "id", "index"];
 const TIME: &[&str] = &["t", "time", "times", "timestamp", "timestamps", "seconds"];
 const OF_TIME: &[&str] = &["stamp", "elapsed", "unix", "epoch", "utc", "in", "s", "sec", "secs"];
-/// The shorter units of time, each with how many make a second.
-const SHORT_UNITS: [(&[&str], f64); 3] = [
+/// The units of time, each with how many make a second. A heading without one is in seconds.
+const UNITS: [(&[&str], f64); 4] = [
+    (&[], 1.0),
     (&["ms", "msec", "milliseconds"], 1e3),
     (&["us", "µs", "μs", "usec", "microseconds"], 1e6),
     (&["ns", "nsec", "nanoseconds"], 1e9),
@@ -48,7 +49,7 @@ impl Stamps {
                 stamps.time = Some(date);
                 continue;
             } else if is_named(&words, FRAME, &[OF_FRAME]) {
-                stamps.frame = Some(TimeColumns::Count(column));
+                stamps.frame = Some(TimeColumns::Count(column, 1.0));
             } else if let Some(time) = time_column(&words, column) {
                 stamps.time.get_or_insert(time);
             } else if column > 0 || !heading.as_deref().is_some_and(|own| INDEX_HEADINGS.contains(&own)) {
@@ -86,10 +87,6 @@ fn time_column(words: &[&str], column: usize) -> Option<TimeColumns> {
     if is_named(words, &["mjd"], &[TIME, &["utc"]]) {
         return Some(TimeColumns::ModifiedJulianDate(column));
     }
-    if is_named(words, TIME, &[OF_TIME]) {
-        return Some(TimeColumns::Count(column));
-    }
-    let (_, per_second) =
-        SHORT_UNITS.into_iter().find(|(unit, _)| is_named(words, TIME, &[OF_TIME, unit]))?;
-    Some(TimeColumns::Ticks(column, per_second))
+    let (_, per_second) = UNITS.into_iter().find(|(unit, _)| is_named(words, TIME, &[OF_TIME, unit]))?;
+    Some(TimeColumns::Count(column, per_second))
 }

@@ -6,7 +6,8 @@ use jiff::tz::Offset;
 
 use super::number::is_number;
 use super::record::Record;
-use crate::fault::{Fault, excerpt};
+use crate::fault::Fault;
+use crate::quote::excerpt;
 
 const MJD_OF_1970: f64 = 40_587.0;
 const SECONDS_A_DAY: f64 = 86_400.0;
@@ -29,10 +30,8 @@ const FIRST_YEAR: i16 = 1900;
 
 /// Where a row's time is.
 pub(crate) enum TimeColumns {
-    /// Seconds or frames, taken as they stand.
-    Count(usize),
-    /// A unit of time of which so many make a second.
-    Ticks(usize, f64),
+    /// A column, and how many of its units make a second or a frame.
+    Count(usize, f64),
     ModifiedJulianDate(usize),
     /// The time of day may have a column of its own, after the date's.
     Date(Vec<usize>),
@@ -41,9 +40,7 @@ pub(crate) enum TimeColumns {
 impl TimeColumns {
     pub fn columns(&self) -> &[usize] {
         match self {
-            Self::Count(column) | Self::Ticks(column, _) | Self::ModifiedJulianDate(column) => {
-                std::slice::from_ref(column)
-            }
+            Self::Count(column, _) | Self::ModifiedJulianDate(column) => std::slice::from_ref(column),
             Self::Date(columns) => columns,
         }
     }
@@ -51,8 +48,7 @@ impl TimeColumns {
     /// The row's count, or its date in seconds since 1970.
     pub fn read(&self, row: &Record) -> Result<f64, Fault> {
         match self {
-            Self::Count(column) => row.number(*column),
-            Self::Ticks(column, per_second) => Ok(row.number(*column)? / per_second),
+            Self::Count(column, per_second) => Ok(row.number(*column)? / per_second),
             Self::ModifiedJulianDate(column) => Ok((row.number(*column)? - MJD_OF_1970) * SECONDS_A_DAY),
             Self::Date(columns) => {
                 let text = row.joined(columns);

@@ -1,12 +1,12 @@
 //! Damaged files give an error or a sound result, never a panic.
 
-use altomo_formats::profile::{read_pointing, read_profile, read_series};
+use altomo_formats::profile::{read_profile, read_series};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
 use crate::matrices::read_matrix;
-use crate::support::with_file;
+use crate::support::{read_pointing, with_file};
 
 const SAMPLES: &[&str] = &[
     "height_m,fraction,fraction_error,cn2dh\n0,0.75,0.1,3e-13\n8000,0.25,0.1,1e-13\n",

@@ -1,8 +1,8 @@
 //! Pointing logs.
 
-use altomo_formats::profile::{Moment, read_pointing, read_pointing_table};
+use altomo_formats::profile::{Moment, read_pointing_table};
 
-use crate::support::{assert_close, assert_refused, assert_warns, with_file};
+use crate::support::{assert_close, assert_refused, assert_warns, read_pointing, with_file};
 
 #[test]
 fn frames_and_all_three_quantities_are_read() {

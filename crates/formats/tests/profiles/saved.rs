@@ -1,9 +1,9 @@
 //! One profile, as people and programs save it.
 
-use altomo_formats::profile::{read_pointing, read_profile};
+use altomo_formats::profile::read_profile;
 
 use crate::matrices::read_matrix;
-use crate::support::{assert_refused, profile, with_file};
+use crate::support::{assert_refused, profile, read_pointing, with_file};
 
 const CLEAN: &str = "height_m,cn2dh\n0,1.5e-13\n1500,2.5e-14\n12000.5,5e-14\n";
 

@@ -4,7 +4,9 @@ use std::fmt::Debug;
 use std::path::Path;
 
 use altomo_formats::FileError;
-use altomo_formats::profile::{ProfileFile, ProfileSeries, read_profile, read_series};
+use altomo_formats::profile::{
+    Pointing, ProfileFile, ProfileSeries, read_pointing_table, read_profile, read_series,
+};
 
 /// Calls `read` on a file named `sample.csv` that holds `content`.
 pub fn with_file<T>(content: impl AsRef<[u8]>, read: impl FnOnce(&Path) -> T) -> T {
@@ -51,4 +53,9 @@ pub fn assert_close(found: &[f64], expected: &[f64]) {
 /// The Fried parameter at 500 nm, `(0.423 k² J)^(-3/5)`.
 pub fn r0_m(cn2dh: f64) -> f64 {
     (0.423 * (std::f64::consts::TAU / 500e-9).powi(2) * cn2dh).powf(-0.6)
+}
+
+/// The rows of a pointing file, without its warnings.
+pub fn read_pointing(path: &Path) -> Result<Vec<Pointing>, FileError> {
+    read_pointing_table(path).map(|table| table.rows)
 }
