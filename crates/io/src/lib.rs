@@ -1,8 +1,7 @@
 //! The altomo system file, its presets, and other tools' instrument files.
 //!
 //! [`load()`] turns a system file into a [`SystemFile`]: plain, validated data in the file's own units,
-//! with every default filled in. The profiles that a file may name are the [`PublishedSites`], or a
-//! caller's own [`Sites`]. [`find_profile()`] looks up a profile by itself.
+//! with every default filled in. [`find_profile()`] looks up a turbulence profile: a file, or a published site.
 //!
 //! [`presets()`] lists the built-in system files, and [`convert()`] writes one from another tool's file.
 
@@ -20,7 +19,6 @@ mod profile;
 mod resolve;
 mod sensor;
 mod series;
-mod sites;
 mod stored_grid;
 mod suggest;
 mod system;
@@ -34,13 +32,12 @@ pub use load::{Loaded, Original, Overrides, Source, load};
 pub use mask::Mask;
 pub use noise::{Elongation, NoiseMap};
 pub use presets::{Preset, preset, presets};
-pub use profile::find_profile;
+pub use profile::{PublishedSites, find_profile};
 pub use sensor::{Kind, Modes, Order};
 pub use series::Series;
-pub use sites::{PublishedSites, SiteProfile, Sites};
 pub use system::{
-    Atmosphere, Commands, FORMAT, FitField, Flip, Layers, Loop, LoopKeys, Mirror, Model, Science, Star,
-    SystemFile, Telescope,
+    Atmosphere, Commands, FORMAT, FitField, Flip, Layers, LoopKeys, Mirror, Model, Science, Star, SystemFile,
+    Telescope,
 };
 
 type Result<T, Error = FileError> = std::result::Result<T, Error>;

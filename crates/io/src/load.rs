@@ -8,9 +8,9 @@ use altomo_formats::profile::ProfileFile;
 use crate::Result;
 use crate::document::Document;
 use crate::resolve::{Context, resolve};
-use crate::suggest::nearest;
+use crate::suggest::no_such_file;
 use crate::text::{read_text, tidy};
-use crate::{Atmosphere, Mask, Sites, SystemFile, preset, presets};
+use crate::{Atmosphere, Mask, PublishedSites, SystemFile, preset, presets};
 
 /// Where a system is described.
 #[derive(Clone, Copy, Debug)]
@@ -74,10 +74,10 @@ impl Original {
     ///
     /// # Errors
     /// As [`load`].
-    pub fn with(&self, set: &[String], sites: &dyn Sites) -> Result<Loaded> {
+    pub fn with(&self, set: &[String], _sites: &PublishedSites) -> Result<Loaded> {
         let mut changed = self.clone();
         changed.overrides.set.extend_from_slice(set);
-        changed.resolved(Context::new(sites))
+        changed.resolved(Context::default())
     }
 
     /// The text with those arguments written in, its comments kept and its paths absolute.
@@ -100,16 +100,10 @@ impl Original {
         }
     }
 
-    fn resolved(self, mut context: Context<'_>) -> Result<Loaded> {
+    fn resolved(self, mut context: Context) -> Result<Loaded> {
         let system = resolve(&self.document()?, self.overrides.profile.as_deref(), &mut context)?;
-        Ok(Loaded {
-            system,
-            warnings: context.warnings,
-            inputs: context.inputs,
-            name: self.name.clone(),
-            replacement: context.replacement,
-            original: self,
-        })
+        let Context { warnings, inputs, replacement } = context;
+        Ok(Loaded { system, warnings, inputs, name: self.name.clone(), replacement, original: self })
     }
 }
 
@@ -117,8 +111,8 @@ impl Original {
 ///
 /// # Errors
 /// The first fault found, with its file and line or its `--set` argument, and how to mend it.
-pub fn load(source: Source<'_>, overrides: &Overrides, sites: &dyn Sites) -> Result<Loaded> {
-    let mut context = Context::new(sites);
+pub fn load(source: Source<'_>, overrides: &Overrides, _sites: &PublishedSites) -> Result<Loaded> {
+    let mut context = Context::default();
     let (name, text, folder) = match source {
         Source::Text { toml, folder } => (PathBuf::from("<system>"), tidy(toml), folder),
         Source::PathOrPreset(path) => {
@@ -150,15 +144,13 @@ fn masks_in_place(system: &SystemFile) -> Vec<String> {
     stars.chain(mirrors).filter_map(written).chain(["sensor.mask=".into()]).collect()
 }
 
-fn file_or_preset(path: &Path, context: &mut Context<'_>) -> Result<String> {
+fn file_or_preset(path: &Path, context: &mut Context) -> Result<String> {
     // A folder of results is often named after the preset that made them, and must not shadow it.
     let is_file = path.exists() && !path.is_dir();
     if let Some(preset) = path.to_str().filter(|_| !is_file).and_then(preset) {
         return Ok(preset.toml.to_owned());
     }
-    if matches!(path.try_exists(), Ok(false)) {
-        return Err(missing(path));
-    }
+    require_existing(path)?;
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     if ["ini", "yaml", "yml"].contains(&extension.as_str()) {
         let cause = format!("this is no system file; convert it with `altomo init {}`", path.display());
@@ -168,12 +160,14 @@ fn file_or_preset(path: &Path, context: &mut Context<'_>) -> Result<String> {
     read_text(path)
 }
 
-/// The error for a path that is neither a file nor a preset.
-pub(crate) fn missing(path: &Path) -> FileError {
-    let names: Vec<&str> = presets().iter().map(|preset| preset.name).collect();
-    let mend = match nearest(&path.file_stem().unwrap_or_default().to_string_lossy(), &names) {
-        Some(name) => format!("did you mean the preset `{name}`?"),
-        None => format!("check the path, or name a preset: {}", names.join(", ")),
-    };
-    FileError::missing(path, format!("no such file or preset; {mend}"))
+/// Refuses a path that does not exist, and suggests a preset.
+pub(crate) fn require_existing(path: &Path) -> Result<()> {
+    if matches!(path.try_exists(), Ok(false)) {
+        return Err(no_such_file(
+            path,
+            "preset",
+            &Vec::from_iter(presets().iter().map(|preset| preset.name)),
+        ));
+    }
+    Ok(())
 }

@@ -1,14 +1,16 @@
 //! What makes a sensor's noise differ from one sample to the next.
 
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
+use altomo_formats::array::Array;
 use serde::{Serialize, Serializer};
 
 use crate::Mask;
 use crate::suggest::shown;
 
-/// The least and the greatest factor in a map.
-const FACTORS: [f64; 2] = [1e-3, 1e4];
+/// The factors that a noise map may hold.
+const FACTORS: RangeInclusive<f64> = 1e-3..=1e4;
 
 /// The geometry that draws a laser star's spots out.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -34,7 +36,7 @@ pub struct NoiseMap {
 
 impl NoiseMap {
     /// From a value for each cell, or for each lit one in the order of the data. The error completes a sentence about the map.
-    pub(crate) fn new(path: PathBuf, shape: &[usize], values: &[f64], mask: &Mask) -> Result<Self, String> {
+    pub(crate) fn new(path: PathBuf, Array { shape, values }: &Array, mask: &Mask) -> Result<Self, String> {
         let across = mask.across;
         let sides: Vec<usize> = shape.iter().copied().filter(|&side| side != 1).collect();
         let is_list = sides.len() < 2 && values.len() == mask.count();
@@ -45,17 +47,15 @@ impl NoiseMap {
             ));
         }
         let mut factors = vec![1.0; across * across];
-        for (lit, cell) in (0..factors.len()).filter(|&cell| mask.lit[cell]).enumerate() {
-            factors[cell] =
-                values[if is_list { mask.places.as_ref().map_or(lit, |places| places[lit]) } else { cell }];
-            if !(FACTORS[0]..=FACTORS[1]).contains(&factors[cell]) {
+        for (index, cell) in (0..factors.len()).filter(|&cell| mask.lit[cell]).enumerate() {
+            let stored = mask.places.as_ref().map_or(index, |indices| indices[index]);
+            factors[cell] = values[if is_list { stored } else { cell }];
+            if !FACTORS.contains(&factors[cell]) {
+                let position = format!("row {}, column {} (counted from 0)", cell / across, cell % across);
                 return Err(format!(
-                    "has {} for the lit sample in row {}, column {} (counted from 0); give a factor from {} to {}, or take the sample out of the mask",
-                    shown(factors[cell]),
-                    cell / across,
-                    cell % across,
-                    FACTORS[0],
-                    FACTORS[1]
+                    "has {} for the valid sample in {position}; give a factor from 0.001 to 10000, \
+                     or take the sample out of the mask",
+                    shown(factors[cell])
                 ));
             }
         }

@@ -5,60 +5,64 @@ use std::path::Path;
 use altomo_formats::FileError;
 use altomo_formats::array::Locator;
 use altomo_formats::profile::{ProfileFile, read_profile};
-use altomo_turbulence::Profile;
+use altomo_geometry::ARCSEC;
+use altomo_turbulence::strength::{r0_from_cn2dh, r0_from_seeing};
+use altomo_turbulence::{Profile, SITES, Site};
 
 use crate::Result;
 use crate::document::Range;
 use crate::resolve::limits;
-use crate::suggest::nearest;
+use crate::suggest::no_such_file;
 use crate::system::radians;
-use crate::{PublishedSites, Sites};
+
+/// The published turbulence profiles that a system file may name: those of [`altomo_turbulence::SITES`].
+#[derive(Clone, Copy, Debug)]
+pub struct PublishedSites;
+
+impl PublishedSites {
+    pub(crate) fn names() -> Vec<&'static str> {
+        SITES.iter().map(|site| site.name).collect()
+    }
+}
 
 /// The profile in a file or, if there is no such file, the published one of that name.
 ///
 /// Beside it is all that its source states, with `r0_m` filled in from the strengths or the seeing.
 pub fn find_profile(path: &Path) -> Result<(Profile, ProfileFile)> {
-    let file = look_up(&path.to_string_lossy(), path, &PublishedSites)?;
+    let file = look_up(&path.to_string_lossy(), path)?;
     Ok((layers_of(&file, path)?, file))
 }
 
 /// The layers, with their winds, of the file that was read from `path`.
 pub(crate) fn layers_of(file: &ProfileFile, path: &Path) -> Result<Profile> {
-    let layers = Profile::new(&file.heights_m, &file.fractions)
-        .map_err(|error| FileError::input(path, error.to_string()))?;
+    let layers =
+        Profile::new(&file.heights_m, &file.fractions).map_err(|error| FileError::input(path, error))?;
     let layers = layers.with_winds(file.wind_speeds_m_s.clone(), radians(&file.wind_directions_deg));
     Ok(layers.with_boiling(file.wind_spreads_m_s.clone(), file.decay_rates_per_s.clone()))
 }
 
 /// The file at `path` or, failing that, the site called `name`.
-pub(crate) fn look_up(name: &str, path: &Path, sites: &dyn Sites) -> Result<ProfileFile> {
-    if !path.is_file()
-        && let Some(site) = sites.preset(&name.to_lowercase())
-    {
-        let mut file = ProfileFile::default();
-        file.heights_m = site.heights_m;
-        file.fractions = site.fractions;
-        file.r0_m = Some(site.r0_m);
-        file.outer_scale_m = Some(site.outer_scale_m);
-        return Ok(file);
+pub(crate) fn look_up(name: &str, path: &Path) -> Result<ProfileFile> {
+    if let Some(site) = Site::named(name).filter(|_| !path.is_file()) {
+        return Ok(ProfileFile {
+            heights_m: site.profile().heights(),
+            fractions: site.profile().fractions(),
+            r0_m: Some(site.r0),
+            outer_scale_m: Some(site.outer_scale),
+            ..ProfileFile::default()
+        });
     }
     // The path may pick a row of a series.
     if matches!(Locator::parse(path).path().try_exists(), Ok(false)) {
-        let names = sites.names();
-        let mend = match nearest(&path.file_stem().unwrap_or_default().to_string_lossy(), &names) {
-            Some(name) => format!("did you mean the profile `{name}`?"),
-            None => format!("check the path, or name one of {}", names.join(", ")),
-        };
-        return Err(FileError::missing(path, format!("no such file or published profile; {mend}")));
+        return Err(no_such_file(path, "published profile", &PublishedSites::names()));
     }
-    completed(read_profile(path)?, path, sites)
+    completed(read_profile(path)?, path)
 }
 
-/// A file with its r0 filled in from its strengths or its seeing, and held to the limits.
-pub(crate) fn completed(mut file: ProfileFile, path: &Path, sites: &dyn Sites) -> Result<ProfileFile> {
-    let from_strengths = file.cn2dh_total.map(|total| sites.r0_from_cn2dh(total));
-    let from_seeing = file.seeing_arcsec.map(|seeing| sites.r0_from_seeing(seeing));
-    file.r0_m = file.r0_m.or(from_strengths).or(from_seeing);
+/// Fills in a profile's r0 from its Cn² dh or its seeing, and checks r0 and the outer scale.
+pub(crate) fn completed(mut file: ProfileFile, path: &Path) -> Result<ProfileFile> {
+    let from_seeing = file.seeing_arcsec.map(|seeing| r0_from_seeing(seeing * ARCSEC));
+    file.r0_m = file.r0_m.or(file.cn2dh_total.map(r0_from_cn2dh)).or(from_seeing);
     check(path, "an r0", file.r0_m, &limits::MEASURED_R0)?;
     check(path, "an outer scale", file.outer_scale_m, &limits::OUTER_SCALE)?;
     Ok(file)

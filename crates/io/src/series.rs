@@ -7,8 +7,8 @@ use altomo_formats::profile::{ProfileFile, ProfileSeries, read_series};
 use altomo_turbulence::strength::{r0_of_multiple, relative_strength};
 use altomo_turbulence::{Flow, Profile, VonKarman};
 
+use crate::Result;
 use crate::profile::{completed, layers_of};
-use crate::{PublishedSites, Result};
 
 /// Profiles on one set of heights, and their mean. r0 is at the zenith.
 pub struct Series {
@@ -34,7 +34,7 @@ impl Series {
         let mut strengths = vec![0.0; file.heights_m.len()];
         let mut flows: Vec<Option<(f64, Flow)>> = vec![None; strengths.len()];
         for row in 0..file.rows.len() {
-            let own = completed(file.profile(row), path, &PublishedSites)?;
+            let own = completed(file.profile(row), path)?;
             let r0 = own.r0_m.unwrap_or(default.r0);
             turbulences.push(VonKarman { r0, outer_scale: own.outer_scale_m.unwrap_or(default.outer_scale) });
             let profile = layers_of(&own, path)?;
@@ -50,8 +50,8 @@ impl Series {
                 }
             }
         }
-        let mean = Profile::new(&file.heights_m, &strengths)
-            .map_err(|error| FileError::input(path, error.to_string()))?;
+        let mean =
+            Profile::new(&file.heights_m, &strengths).map_err(|error| FileError::input(path, error))?;
         let flows: Option<Vec<Flow>> = flows.into_iter().map(|own| Some(own?.1)).collect();
         let first = turbulences[0].outer_scale;
         Ok(Self {
@@ -92,21 +92,20 @@ impl Series {
             };
             list(first).map(|own| (0..own.len()).map(of_star).collect())
         };
-        let mut all = first.clone();
-        all.noise = mean(|row| row.noise.as_ref());
-        all.gains = mean(|row| row.gains.as_ref());
-        all.excluded_stars = rows.iter().flat_map(|row| row.excluded_stars.clone()).collect();
-        all.dead_values = rows.iter().flat_map(|row| row.dead_values.clone()).collect();
-        all.is_doubtful = rows.iter().any(|row| row.is_doubtful);
-        Ok(Some(all))
+        Ok(Some(ProfileFile {
+            noise: mean(|row| row.noise.as_ref()),
+            gains: mean(|row| row.gains.as_ref()),
+            excluded_stars: rows.iter().flat_map(|row| row.excluded_stars.clone()).collect(),
+            dead_values: rows.iter().flat_map(|row| row.dead_values.clone()).collect(),
+            is_doubtful: rows.iter().any(|row| row.is_doubtful),
+            ..first.clone()
+        }))
     }
 
     /// The same with one outer scale for every row.
     pub fn with_outer_scale(mut self, outer_scale: f64) -> Self {
-        self.turbulences
-            .iter_mut()
-            .chain([&mut self.mean_turbulence])
-            .for_each(|own| own.outer_scale = outer_scale);
+        self.turbulences.iter_mut().for_each(|own| own.outer_scale = outer_scale);
+        self.mean_turbulence.outer_scale = outer_scale;
         self
     }
 

@@ -1,8 +1,14 @@
 //! Guessing what a misspelt word was meant to be.
 
+use std::path::Path;
+
+use altomo_formats::FileError;
+pub(crate) use altomo_formats::quote::excerpt;
+use altomo_formats::quote::to_digits;
+
 /// The candidate that `word` most resembles, if any is close enough to be worth suggesting.
 pub(crate) fn nearest<'a>(word: &str, candidates: &[&'a str]) -> Option<&'a str> {
-    let word = shortened(word).to_lowercase();
+    let word = excerpt(word).to_lowercase();
     let scored = candidates.iter().map(|&candidate| (strsim::jaro_winkler(&word, candidate), candidate));
     // Reversed, so that the first of equally good candidates wins.
     scored.rev().filter(|(score, _)| *score >= 0.8).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, best)| best)
@@ -16,18 +22,16 @@ pub(crate) fn choices(word: &str, candidates: &[&str]) -> String {
     }
 }
 
-/// Text from a file, made fit for a one-line message.
-pub(crate) fn shortened(text: &str) -> String {
-    const MOST: usize = 60;
-    let mut short: String = text.chars().take(MOST).map(|c| if c.is_control() { ' ' } else { c }).collect();
-    if text.chars().nth(MOST).is_some() {
-        short.push_str("...");
-    }
-    short
+/// The error for a `path` that is neither a file nor one of the built-in `names`, each of which is a `kind`.
+pub(crate) fn no_such_file(path: &Path, kind: &str, names: &[&str]) -> FileError {
+    let advice = match nearest(&path.file_stem().unwrap_or_default().to_string_lossy(), names) {
+        Some(name) => format!("did you mean the {kind} `{name}`?"),
+        None => format!("check the path, or name a {kind}: {}", names.join(", ")),
+    };
+    FileError::missing(path, format!("no such file or {kind}; {advice}"))
 }
 
-/// A number as people would write it: without hundreds of zeros, or the noise of rounding.
+/// A number to nine digits, which hides the noise of rounding.
 pub(crate) fn shown(value: f64) -> String {
-    let value: f64 = format!("{value:.8e}").parse().unwrap_or(value);
-    if value == 0.0 || (1e-4..1e9).contains(&value.abs()) { format!("{value}") } else { format!("{value:e}") }
+    to_digits(value, 9)
 }

@@ -40,9 +40,6 @@ pub struct SystemFile {
     /// How the mirrors are driven, if the file says.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub control: Option<Control>,
-    /// The `[loop]` keys, when every one is given.
-    #[serde(skip)]
-    pub closed_loop: Option<Loop>,
 }
 
 impl SystemFile {
@@ -54,22 +51,14 @@ impl SystemFile {
         toml::to_string(&stated).expect("every field is a number, a string, or a list or table of them")
     }
 
-    /// The first of the sensors with the most samples across.
-    ///
-    /// # Panics
-    /// If the caller has emptied `stars`.
-    pub fn finest_sensor(&self) -> &Star {
-        finest(&self.stars).expect("a loaded system has a star")
-    }
-
     /// The rate of the frames. A loop runs at that of its fastest sensor. Without `[control]` it is that of
     /// the finest sensor, or else of the first that has one.
     pub fn frame_rate_hz(&self) -> Option<f64> {
         if self.control.is_some() {
             return self.stars.iter().filter_map(|star| star.frame_rate_hz).reduce(f64::max);
         }
-        let most = finest(&self.stars)?.samples;
-        let finest = self.stars.iter().filter(|star| star.samples == most);
+        let max_samples = finest(&self.stars)?.samples;
+        let finest = self.stars.iter().filter(|star| star.samples == max_samples);
         finest.chain(&self.stars).find_map(|star| star.frame_rate_hz)
     }
 }
@@ -412,27 +401,6 @@ impl LoopKeys {
     pub fn is_empty(&self) -> bool {
         *self == Self::default()
     }
-
-    pub(crate) fn complete(&self) -> Option<Loop> {
-        Some(Loop {
-            commands: self.commands.clone()?,
-            interaction: self.interaction.clone()?,
-            delay_frames: self.delay_frames?,
-        })
-    }
-}
-
-/// A `[loop]` table that has every key.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Loop {
-    /// Where the commands are.
-    pub commands: Commands,
-    /// The absolute path of the matrix from stored commands to stored measurements.
-    #[serde(serialize_with = "path")]
-    pub interaction: PathBuf,
-    /// Frames from a command to the measurement that sees it. It may be fractional.
-    pub delay_frames: f64,
 }
 
 /// Where the mirror commands of closed-loop data are kept, or a clock.

@@ -7,7 +7,7 @@ use altomo_formats::FileError;
 use textwrap::{Options, WordSplitter};
 
 use crate::Result;
-use crate::suggest::shortened;
+use crate::suggest::excerpt;
 use crate::{FORMAT, Mask, Overrides, PublishedSites, Source, load};
 
 const LINE_WIDTH: usize = 100;
@@ -175,7 +175,7 @@ impl Draft {
     }
 
     fn heading(&self) -> String {
-        let name = one_line(&shortened(&self.path.file_name().unwrap_or_default().to_string_lossy()));
+        let name = one_line(&excerpt(&self.path.file_name().unwrap_or_default().to_string_lossy()));
         let mut heading = format!("# Converted by `altomo init` from the {} file {name}.\n", self.format);
         heading.push_str("# Comments name the source of each value. Check what was assumed or left out:\n");
         for note in &self.notes {

@@ -15,7 +15,7 @@ use altomo_formats::array::Locator;
 pub use self::draft::Converted;
 use crate::Preset;
 use crate::Result;
-use crate::load::missing;
+use crate::load::require_existing;
 use crate::text::read_text;
 
 /// Turns a TIPTOP `.ini`, a pyTomoAO `.yaml` or an AOT file into a system file.
@@ -26,9 +26,7 @@ use crate::text::read_text;
 /// # Errors
 /// If the file is in none of these formats, or describes a system that would not load.
 pub fn convert(path: &Path) -> Result<Converted> {
-    if matches!(path.try_exists(), Ok(false)) {
-        return Err(missing(path));
-    }
+    require_existing(path)?;
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     // A FITS file that is not AOT is best refused by the AOT reader, which can say what it lacks.
     if is_aot(&Locator::parse(path)) || ["fits", "fit", "fts"].contains(&extension.as_str()) {
@@ -64,9 +62,7 @@ pub fn convert(path: &Path) -> Result<Converted> {
 /// # Errors
 /// If the file is not AOT, or its sensors differ from the preset's in number, size or kind of star.
 pub fn convert_with(path: &Path, preset: &Preset) -> Result<Converted> {
-    if matches!(path.try_exists(), Ok(false)) {
-        return Err(missing(path));
-    }
+    require_existing(path)?;
     if !is_aot(&Locator::parse(path)) {
         return Err(FileError::input(
             path,

@@ -10,7 +10,7 @@ use super::quantities::{ASSUMED_NOISE_ARCSEC, REFERENCE_WAVELENGTH_M, offset, ou
 use crate::Mask;
 use crate::Result;
 use crate::resolve::limits::{MAX_DIRECTIONS, MAX_STARS};
-use crate::suggest::shortened;
+use crate::suggest::excerpt;
 
 #[derive(Deserialize)]
 struct Configuration {
@@ -93,7 +93,7 @@ fn unreadable(text: &str, path: &Path, error: &serde_saphyr::Error) -> FileError
     // The parser names no key, so the line itself is shown.
     match number.checked_sub(1).and_then(|index| text.lines().nth(index)) {
         Some(line) => {
-            let line = shortened(line.trim());
+            let line = excerpt(line.trim());
             FileError::at_line(path, number, format!("not a valid pyTomoAO file near `{line}`: {cause}"))
         }
         None => FileError::input(path, format!("not a valid pyTomoAO file: {cause}")),

@@ -17,13 +17,13 @@ pub(super) fn reference_r0(r0_m: f64, wavelength_m: f64) -> f64 {
 
 /// Writes the outer scale. Other tools write a huge one for Kolmogorov turbulence.
 pub(super) fn outer_scale(draft: &mut Draft, outer_scale_m: f64, source: &str) {
-    if outer_scale_m > OUTER_SCALE.most {
+    if outer_scale_m > OUTER_SCALE.max {
         let given = shown(outer_scale_m);
-        let most = shown(OUTER_SCALE.most);
+        let most = shown(OUTER_SCALE.max);
         draft.note(format!(
             "The outer scale of {given} m became {most} m, the largest that a system may have."
         ));
-        return draft.number("outer_scale_m", OUTER_SCALE.most, source);
+        return draft.number("outer_scale_m", OUTER_SCALE.max, source);
     }
     draft.number("outer_scale_m", outer_scale_m, source);
 }

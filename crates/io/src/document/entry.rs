@@ -8,7 +8,7 @@ use altomo_formats::FileError;
 use toml::Value;
 
 use crate::Result;
-use crate::suggest::{choices, shortened, shown};
+use crate::suggest::{choices, excerpt, shown};
 
 /// Where something was written.
 #[derive(Clone, Debug)]
@@ -20,9 +20,8 @@ pub(crate) enum Origin {
 impl Origin {
     pub fn error(&self, cause: impl Display) -> FileError {
         match self {
-            Self::File { name, line: Some(line), .. } => FileError::at_line(name, *line, cause),
-            Self::File { name, line: None, .. } => FileError::input(name, cause),
-            Self::Argument(text) => FileError::in_argument(&shortened(text), cause),
+            Self::File { name, line, .. } => FileError::at_line(name, *line, cause),
+            Self::Argument(text) => FileError::in_argument(&excerpt(text), cause),
         }
     }
 }
@@ -30,21 +29,20 @@ impl Origin {
 /// The values that a number may take, both ends included.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Range {
-    pub least: f64,
-    pub most: f64,
-    pub mend: &'static str,
+    pub min: f64,
+    pub max: f64,
+    pub advice: &'static str,
 }
 
 impl Range {
     /// The error completes a sentence that ends in "is" or "has".
     pub fn check(&self, value: f64) -> Result<f64, String> {
-        if (self.least..=self.most).contains(&value) {
+        if (self.min..=self.max).contains(&value) {
             // Adding zero turns -0 into 0, so that equal heights also sort as equal.
             return Ok(value + 0.0);
         }
-        let least = shown(self.least);
-        let most = shown(self.most);
-        Err(format!("{}, outside the range {least} to {most}; {}", shown(value), self.mend))
+        let [min, max] = [self.min, self.max].map(shown);
+        Err(format!("{}, outside the range {min} to {max}; {}", shown(value), self.advice))
     }
 }
 
@@ -78,7 +76,7 @@ impl Entry {
     }
 
     pub fn wrong_type(&self, wanted: &str) -> FileError {
-        self.error(format!("is {}; write {wanted}", shortened(&self.value.to_string())))
+        self.error(format!("is {}; write {wanted}", excerpt(&self.value.to_string())))
     }
 
     pub fn number(&self, range: &Range) -> Result<f64> {
@@ -87,17 +85,28 @@ impl Entry {
         range.check(value).map_err(|cause| self.error(format!("is {cause}")))
     }
 
-    pub fn count(&self, least: usize, most: usize) -> Result<usize> {
+    pub fn count(&self, min: usize, max: usize) -> Result<usize> {
         as_number(&self.value)
-            .filter(|value| value.fract() == 0.0 && (least as f64..=most as f64).contains(value))
+            .filter(|value| value.fract() == 0.0 && (min as f64..=max as f64).contains(value))
             .map(|value| value as usize)
-            .ok_or_else(|| self.wrong_type(&format!("a whole number from {least} to {most}")))
+            .ok_or_else(|| self.wrong_type(&format!("a whole number from {min} to {max}")))
     }
 
     /// A list of numbers. A lone number is a list of one.
     pub fn numbers(&self, range: &Range) -> Result<Vec<f64>> {
         let items = self.value.as_array().map_or(std::slice::from_ref(&self.value), Vec::as_slice);
         items.iter().map(|item| self.item(item, range, "a list of numbers, such as [0, 0.5]")).collect()
+    }
+
+    /// A list with one number for each of `count` `things`.
+    pub fn one_for_each(&self, range: &Range, count: usize, things: &str) -> Result<Vec<f64>> {
+        let values = self.numbers(range)?;
+        if values.len() != count {
+            return Err(
+                self.error(format!("has {} values for {count} {things}; give one for each", values.len()))
+            );
+        }
+        Ok(values)
     }
 
     pub fn pair(&self, range: &Range) -> Result<[f64; 2]> {
@@ -127,17 +136,14 @@ impl Entry {
         let words: Vec<&str> = options.iter().map(|(word, _)| *word).collect();
         let word = self.text(&format!("one of \"{}\"", words.join("\", \"")))?;
         let found = options.iter().find(|(option, _)| option.eq_ignore_ascii_case(word));
-        found.map(|&(_, value)| value).ok_or_else(|| {
-            self.error(format!("cannot be \"{}\"; {}", shortened(word), choices(word, &words)))
-        })
+        found
+            .map(|&(_, value)| value)
+            .ok_or_else(|| self.error(format!("cannot be \"{}\"; {}", excerpt(word), choices(word, &words))))
     }
 
     pub fn text(&self, wanted: &str) -> Result<&str> {
-        self.value
-            .as_str()
-            .map(str::trim)
-            .filter(|text| !text.is_empty())
-            .ok_or_else(|| self.wrong_type(wanted))
+        let text = self.value.as_str().map(str::trim).filter(|text| !text.is_empty());
+        text.ok_or_else(|| self.wrong_type(wanted))
     }
 
     /// An absolute path: from the system file's folder, or from the working directory for `--set`.

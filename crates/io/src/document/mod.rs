@@ -6,18 +6,21 @@ mod rewrite;
 mod schema;
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 use std::path::Path;
 use std::rc::Rc;
 
 use altomo_formats::FileError;
-use toml::de::{DeTable, DeValue};
+use serde::Deserialize;
+use toml::de::{DeTable, DeValue, ValueDeserializer};
 use toml::{Spanned, Value};
 
 pub(crate) use entry::{Entry, Origin, Range};
+pub(crate) use schema::MOTION;
 
 use crate::FORMAT;
 use crate::Result;
-use crate::suggest::shortened;
+use crate::suggest::excerpt;
 
 /// One table, or one element of a list of tables.
 #[derive(Clone, Debug)]
@@ -60,18 +63,34 @@ impl Section {
     }
 
     pub fn number(&self, key: &str, range: &Range) -> Result<Option<f64>> {
-        self.get(key).map(|entry| entry.number(range)).transpose()
+        self.read(key, |entry| entry.number(range))
+    }
+
+    /// What `reader` makes of a key, if the key is given.
+    pub fn read<T>(&self, key: &str, reader: impl FnOnce(&Entry) -> Result<T>) -> Result<Option<T>> {
+        self.get(key).map(reader).transpose()
+    }
+
+    /// The first of `keys` that is given.
+    pub fn first_of(&self, keys: &[&str]) -> Option<&Entry> {
+        keys.iter().find_map(|key| self.get(key))
+    }
+
+    /// Refuses `key`, if it is given and `is_wrong`. The `cause` follows the key's name.
+    pub fn refuse_if(&self, is_wrong: bool, key: &str, cause: impl Display) -> Result<()> {
+        self.get(key).filter(|_| is_wrong).map_or(Ok(()), |entry| Err(entry.error(cause)))
     }
 
     /// Refuses two keys that say the same thing in different ways.
     pub fn not_both(&self, first: &str, second: &str) -> Result<()> {
-        match (self.get(first), self.get(second)) {
-            (Some(first), Some(second)) => {
-                Err(second
-                    .error(format!("and `{}` are both given, and may disagree; remove one", first.name)))
-            }
-            _ => Ok(()),
-        }
+        let cause = format!("and `{}.{first}` are both given, and may disagree; remove one", self.label);
+        self.refuse_if(self.get(first).is_some(), second, cause)
+    }
+
+    /// This table, with the keys that it lacks taken from `defaults`.
+    pub fn over(&self, defaults: &Self) -> Self {
+        let entries = defaults.entries.clone().into_iter().chain(self.entries.clone()).collect();
+        Self { label: self.label.clone(), origin: self.origin.clone(), entries }
     }
 }
 
@@ -85,31 +104,23 @@ pub(crate) struct Document {
 impl Document {
     /// Parses `text`, calling it `name` in messages and taking its paths relative to `folder`.
     pub fn parse(text: &str, name: &Path, folder: &Path) -> Result<Self> {
-        let parser = Parser::new(text, name, folder);
-        // Only the first form knows positions, and only the second evaluates numbers.
-        let spans = DeTable::parse(text).map_err(|error| parser.syntax_error(&error))?.into_inner();
-        let values: toml::Table = text.parse().map_err(|error| parser.syntax_error(&error))?;
-
+        let line_ends = text.match_indices('\n').map(|(offset, _)| offset).collect();
+        let parser = Parser { text, line_ends, name: name.into(), folder: folder.into() };
+        let tables = DeTable::parse(text).map_err(|error| parser.syntax_error(&error))?.into_inner();
         // A newer format may have keys that we would call misspelt, so it is looked at first.
-        if let (Some(value), Some(spanned)) = (values.get("format"), spans.get("format")) {
-            check_format(value, &parser.origin(Some(spanned.span().start)))?;
+        if let Some(format) = tables.get("format") {
+            let origin = parser.origin(format);
+            check_format(&Entry { name: "format".to_owned(), value: parser.value(format.clone())?, origin })?;
         }
-        let mut document = Self::empty(parser.origin(None));
-        for (key, spanned) in spans.iter().filter(|(key, _)| key.get_ref() != "format") {
-            let origin = parser.origin(Some(key.span().start));
-            let name = schema::table(key.get_ref()).map_err(|cause| origin.error(cause))?;
-            if let Some(value) = values.get(name) {
-                document.tables.insert(name, parser.tables(name, spanned, value)?);
-            }
+        let origin = parser.origin_at(None);
+        let absent =
+            |name| Vec::from_iter((!schema::repeats(name)).then(|| Section::new(name, origin.clone())));
+        let mut sections = BTreeMap::from(schema::TABLES.map(|name| (name, absent(name))));
+        for (key, value) in tables.into_iter().filter(|(key, _)| key.get_ref() != "format") {
+            let name = schema::table(key.get_ref()).map_err(|cause| parser.origin(&key).error(cause))?;
+            sections.insert(name, parser.tables(name, value)?);
         }
-        Ok(document)
-    }
-
-    fn empty(origin: Origin) -> Self {
-        let blank =
-            |name| if schema::repeats(name) { vec![] } else { vec![Section::new(name, origin.clone())] };
-        let tables = schema::TABLES.iter().map(|&name| (name, blank(name))).collect();
-        Self { origin, tables }
+        Ok(Self { origin, tables: sections })
     }
 
     /// A table that occurs once.
@@ -117,22 +128,21 @@ impl Document {
         &self.tables[name][0]
     }
 
-    /// The stars or the mirrors.
-    pub fn list(&self, name: &str) -> &[Section] {
-        &self.tables[name]
+    /// The stars or the mirrors, of which there may be at most `max`.
+    pub fn list(&self, name: &str, max: usize) -> Result<&[Section]> {
+        let tables = &self.tables[name];
+        let too_many = || format!("there are {} {name}s; keep at most {max}", tables.len());
+        tables.get(max).map_or(Ok(tables), |extra| Err(extra.origin.error(too_many())))
     }
 }
 
-fn check_format(value: &Value, origin: &Origin) -> Result<()> {
-    let entry = Entry { name: "format".to_owned(), value: value.clone(), origin: origin.clone() };
-    match entry.count(1, usize::MAX) {
-        Ok(format) if format <= FORMAT as usize => Ok(()),
-        Ok(format) => {
-            Err(entry
-                .error(format!("is {format}, but this altomo reads only format {FORMAT}; update altomo")))
-        }
-        Err(_) => Err(entry.error(format!("is not a known version; write `format = {FORMAT}`"))),
-    }
+fn check_format(entry: &Entry) -> Result<()> {
+    let cause = match entry.count(1, usize::MAX) {
+        Ok(format) if format <= FORMAT as usize => return Ok(()),
+        Ok(format) => format!("is {format}, but this altomo reads only format {FORMAT}; update altomo"),
+        Err(_) => format!("is not a known version; write `format = {FORMAT}`"),
+    };
+    Err(entry.error(cause))
 }
 
 struct Parser<'a> {
@@ -142,71 +152,63 @@ struct Parser<'a> {
     folder: Rc<Path>,
 }
 
-impl<'a> Parser<'a> {
-    fn new(text: &'a str, name: &Path, folder: &Path) -> Self {
-        let line_ends = text.match_indices('\n').map(|(offset, _)| offset).collect();
-        Self { text, line_ends, name: name.into(), folder: folder.into() }
-    }
-
+impl Parser<'_> {
     fn line(&self, offset: usize) -> usize {
         self.line_ends.partition_point(|&end| end < offset) + 1
     }
 
-    fn origin(&self, offset: Option<usize>) -> Origin {
-        let line = offset.map(|offset| self.line(offset));
+    fn origin_at(&self, line: Option<usize>) -> Origin {
         Origin::File { name: self.name.clone(), folder: self.folder.clone(), line }
     }
 
-    fn syntax_error(&self, error: &toml::de::Error) -> FileError {
-        let offset = error.span().map(|span| span.start);
-        let line =
-            offset.and_then(|offset| self.text.lines().nth(self.line(offset) - 1)).unwrap_or("").trim();
-        let quoted = shortened(line);
-        let cause = error.message();
-        let mend = syntax_mend(line, error.message());
-        self.origin(offset).error(format!("`{quoted}` is not valid TOML: {cause}{mend}"))
+    fn origin<T>(&self, item: &Spanned<T>) -> Origin {
+        self.origin_at(Some(self.line(item.span().start)))
     }
 
-    fn tables(&self, name: &str, spanned: &Spanned<DeValue<'_>>, value: &Value) -> Result<Vec<Section>> {
+    fn syntax_error(&self, error: &toml::de::Error) -> FileError {
+        let number = error.span().map(|span| self.line(span.start));
+        let line = number.and_then(|number| self.text.lines().nth(number - 1)).unwrap_or("").trim();
+        let cause = error.message();
+        let advice = syntax_advice(line, cause);
+        self.origin_at(number).error(format!("`{}` is not valid TOML: {cause}{advice}", excerpt(line)))
+    }
+
+    fn value(&self, value: Spanned<DeValue<'_>>) -> Result<Value> {
+        Value::deserialize(ValueDeserializer::from(value)).map_err(|error| self.syntax_error(&error))
+    }
+
+    fn tables(&self, name: &str, value: Spanned<DeValue<'_>>) -> Result<Vec<Section>> {
         if !schema::repeats(name) {
-            return Ok(vec![self.table(name, name, spanned, value)?]);
+            return Ok(vec![self.table(name, name, value)?]);
         }
-        let (DeValue::Array(spans), Value::Array(values)) = (spanned.get_ref(), value) else {
-            let cause =
-                format!("there may be several of `{name}`; start each with `[[{name}]]`, in double brackets");
-            return Err(self.origin(Some(spanned.span().start)).error(cause));
+        let origin = self.origin(&value);
+        let DeValue::Array(tables) = value.into_inner() else {
+            let advice = format!("start each with `[[{name}]]`, in double brackets");
+            return Err(origin.error(format!("there may be several of `{name}`; {advice}")));
         };
-        let numbered = spans.iter().zip(values).zip(1..);
-        numbered
-            .map(|((spanned, value), n)| self.table(name, &format!("{name}.{n}"), spanned, value))
+        (1..)
+            .zip(tables)
+            .map(|(number, table)| self.table(name, &format!("{name}.{number}"), table))
             .collect()
     }
 
-    fn table(
-        &self,
-        name: &str,
-        label: &str,
-        spanned: &Spanned<DeValue<'_>>,
-        value: &Value,
-    ) -> Result<Section> {
-        let mut table = Section::new(label, self.origin(Some(spanned.span().start)));
-        let (DeValue::Table(spans), Value::Table(values)) = (spanned.get_ref(), value) else {
+    fn table(&self, name: &str, label: &str, value: Spanned<DeValue<'_>>) -> Result<Section> {
+        let mut table = Section::new(label, self.origin(&value));
+        let DeValue::Table(entries) = value.into_inner() else {
             let cause = format!("`{label}` must be one table; start it with `{}`", schema::header(name));
             return Err(table.origin.error(cause));
         };
-        for key in spans.keys() {
-            let origin = self.origin(Some(key.span().start));
+        for (key, value) in entries {
+            let origin = self.origin(&key);
             let key = schema::key(name, key.get_ref()).map_err(|cause| origin.error(cause))?;
-            if let Some(value) = values.get(key) {
-                table.insert(key, value.clone(), origin);
-            }
+            table.insert(key, self.value(value)?, origin);
         }
         Ok(table)
     }
 }
 
 /// Advice for the slips that people make most in a line of TOML.
-fn syntax_mend(line: &str, cause: &str) -> &'static str {
+fn syntax_advice(line: &str, cause: &str) -> &'static str {
     let value = line.split_once('=').map_or("", |(_, value)| value.trim());
     if cause.contains("duplicate") {
         "; give each key and table once, and write `[[star]]` and `[[mirror]]` in double brackets"

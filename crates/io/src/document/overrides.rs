@@ -27,7 +27,7 @@ impl Document {
         for table in self.chosen(name, number, origin)? {
             match &value {
                 Some(value) => {
-                    table.entries.retain(|other, _| !rivals(name, key).contains(&other.as_str()));
+                    table.entries.retain(|other, _| !is_rival(name, key, other));
                     table.insert(key, value.clone(), origin.clone());
                 }
                 None => drop(table.entries.remove(key)),
@@ -39,11 +39,11 @@ impl Document {
     /// The tables that an argument addresses. The number after the last adds a star or a mirror.
     fn chosen(
         &mut self,
-        name: &'static str,
+        name: &str,
         number: Option<&str>,
         origin: &Origin,
     ) -> Result<&mut [Section], String> {
-        let tables = self.tables.entry(name).or_default();
+        let tables = self.tables.get_mut(name).expect("a document has every table");
         let count = tables.len();
         match number.map(str::parse::<usize>) {
             None if count == 0 => Err(format!("the system has no {name}; add one with {name}.1.key=value")),
@@ -64,27 +64,20 @@ impl Document {
     }
 }
 
-/// The keys that say what `key` says in another way, and so give way to it.
-fn rivals(table: &str, key: &str) -> &'static [&'static str] {
-    match (table, key) {
-        ("atmosphere", "r0_m") => &["seeing_arcsec"],
-        ("atmosphere", "seeing_arcsec") => &["r0_m"],
-        ("atmosphere", "profile") => &[
-            "heights_m",
-            "fractions",
-            "wind_speeds_m_s",
-            "wind_directions_deg",
-            "wind_spreads_m_s",
-            "decay_rates_per_s",
-        ],
-        ("atmosphere", "heights_m" | "fractions") => &["profile"],
-        ("star", "noise_nm") => &["noise_arcsec"],
-        ("star", "noise_arcsec") => &["noise_nm"],
-        ("mirror", "height_m") => &["range_m"],
-        ("mirror", "range_m") => &["height_m"],
-        ("mirror", "coupling") => &["influence", "influence_width_m"],
-        ("mirror", "influence") => &["coupling"],
-        _ => &[],
+/// Whether `other` says what `key` says in another way, and so gives way to it.
+fn is_rival(table: &str, key: &str, other: &str) -> bool {
+    let is_pair = |one, two| [key, other] == [one, two] || [key, other] == [two, one];
+    match table {
+        "atmosphere" if key == "profile" && schema::MOTION.contains(&other) => true,
+        "atmosphere" => {
+            is_pair("r0_m", "seeing_arcsec")
+                || is_pair("profile", "heights_m")
+                || is_pair("profile", "fractions")
+        }
+        "star" => is_pair("noise_nm", "noise_arcsec"),
+        "mirror" if [key, other] == ["coupling", "influence_width_m"] => true,
+        "mirror" => is_pair("height_m", "range_m") || is_pair("coupling", "influence"),
+        _ => false,
     }
 }
 

@@ -11,11 +11,10 @@ impl Document {
     pub fn rewritten(&self, text: &str) -> Result<String> {
         let mut file: DocumentMut = text.parse().map_err(|error| self.origin.error(error))?;
         for name in schema::TABLES {
-            for (place, section) in
-                self.list(name).iter().enumerate().filter(|(_, section)| section.is_given())
-            {
+            let sections = self.tables[name].iter().enumerate();
+            for (index, section) in sections.filter(|(_, section)| section.is_given()) {
                 let table =
-                    table_of(&mut file, name, place).ok_or_else(|| section.origin.error("is no table"))?;
+                    table_of(&mut file, name, index).ok_or_else(|| section.origin.error("is no table"))?;
                 section.write_into(table)?;
             }
         }
@@ -24,19 +23,19 @@ impl Document {
 }
 
 /// One of the tables of a name, which is added if the file lacks it.
-fn table_of<'a>(file: &'a mut DocumentMut, name: &str, place: usize) -> Option<&'a mut dyn TableLike> {
+fn table_of<'a>(file: &'a mut DocumentMut, name: &str, index: usize) -> Option<&'a mut dyn TableLike> {
     if !schema::repeats(name) {
         return file.entry(name).or_insert_with(toml_edit::table).as_table_like_mut();
     }
     let list = file.entry(name).or_insert(Item::ArrayOfTables(ArrayOfTables::new()));
     match list {
-        Item::ArrayOfTables(tables) if place == tables.len() => tables.push(Table::new()),
-        Item::Value(toml_edit::Value::Array(tables)) if place == tables.len() => {
+        Item::ArrayOfTables(tables) if index == tables.len() => tables.push(Table::new()),
+        Item::Value(toml_edit::Value::Array(tables)) if index == tables.len() => {
             tables.push(InlineTable::new())
         }
         _ => {}
     }
-    list.get_mut(place)?.as_table_like_mut()
+    list.get_mut(index)?.as_table_like_mut()
 }
 
 impl Section {
@@ -45,11 +44,8 @@ impl Section {
             table.iter().map(|(key, _)| key.to_owned()).filter(|key| self.get(key).is_none()).collect();
         let orphans: String = gone.iter().map(|key| removed(table, key)).collect();
         for (key, entry) in self.entries() {
-            let Some(value) =
-                absolute(key, entry).or(entry.is_from_command_line().then(|| entry.value.clone()))
-            else {
-                continue;
-            };
+            let overridden = entry.is_from_command_line().then(|| entry.value.clone());
+            let Some(value) = absolute(key, entry).or(overridden) else { continue };
             let mut value: toml_edit::Value =
                 value.to_string().parse().map_err(|error| entry.error(error))?;
             match table.get_mut(key).and_then(Item::as_value_mut) {

@@ -1,6 +1,6 @@
 //! The tables and keys that exist, and what to say about those that do not.
 
-use crate::suggest::{choices, nearest, shortened};
+use crate::suggest::{choices, excerpt, nearest};
 
 pub(super) const TABLES: [&str; 9] =
     ["telescope", "atmosphere", "sensor", "star", "model", "science", "mirror", "loop", "control"];
@@ -31,6 +31,10 @@ const SENSOR: [&str; 23] = [
     "sodium_altitude_rms_m",
 ];
 
+/// The keys of `[atmosphere]` that say how each layer moves and boils.
+pub(crate) const MOTION: [&str; 4] =
+    ["wind_speeds_m_s", "wind_directions_deg", "wind_spreads_m_s", "decay_rates_per_s"];
+
 /// The keys that may name a file.
 pub(super) const PATHS: [&str; 8] =
     ["clock", "commands", "influence", "interaction", "mask", "modes", "noise_map", "profile"];
@@ -38,18 +42,10 @@ pub(super) const PATHS: [&str; 8] =
 fn keys(table: &str) -> Vec<&'static str> {
     match table {
         "telescope" => vec!["diameter_m", "obscuration", "zenith_angle_deg", "field_rotation_deg"],
-        "atmosphere" => vec![
-            "r0_m",
-            "seeing_arcsec",
-            "outer_scale_m",
-            "heights_m",
-            "fractions",
-            "profile",
-            "wind_speeds_m_s",
-            "wind_directions_deg",
-            "wind_spreads_m_s",
-            "decay_rates_per_s",
-        ],
+        "atmosphere" => {
+            let own = ["r0_m", "seeing_arcsec", "outer_scale_m", "heights_m", "fractions", "profile"];
+            [&own[..], &MOTION].concat()
+        }
         "sensor" => SENSOR.to_vec(),
         "star" => [&["x_arcsec", "y_arcsec", "altitude_m"], &SENSOR[..]].concat(),
         "model" => vec!["heights_m", "cluster_splits_m", "cluster_fractions", "layers"],
@@ -84,17 +80,15 @@ fn keys(table: &str) -> Vec<&'static str> {
             "shift_m",
         ],
         "loop" => vec!["commands", "clock", "interaction", "interaction_gain", "delay_frames"],
-        "control" => {
-            vec![
-                "scheme",
-                "gain",
-                "delay_frames",
-                "interaction",
-                "interaction_gain",
-                "history_frames",
-                "layer_heights_m",
-            ]
-        }
+        "control" => vec![
+            "scheme",
+            "gain",
+            "delay_frames",
+            "interaction",
+            "interaction_gain",
+            "history_frames",
+            "layer_heights_m",
+        ],
         _ => vec![],
     }
 }
@@ -130,7 +124,7 @@ pub(super) fn table(name: &str) -> Result<&'static str, String> {
         Some(homes) => format!("`{name}` is outside any table; it belongs in {homes}"),
         None => {
             let known = [&TABLES[..], &["format"]].concat();
-            format!("unknown table or key `{}`; {}", shortened(name), choices(name, &known))
+            format!("unknown table or key `{}`; {}", excerpt(name), choices(name, &known))
         }
     })
 }
@@ -139,7 +133,7 @@ pub(super) fn table(name: &str) -> Result<&'static str, String> {
 pub(super) fn key(table: &str, name: &str) -> Result<&'static str, String> {
     let known = keys(table);
     known.iter().copied().find(|&key| key == name).ok_or_else(|| {
-        format!("unknown key `{}` in {}; {}", shortened(name), header(table), key_mend(name, &known))
+        format!("unknown key `{}` in {}; {}", excerpt(name), header(table), key_mend(name, &known))
     })
 }
 

@@ -5,21 +5,23 @@ use std::path::Path;
 use altomo_formats::FileError;
 use altomo_formats::array::Locator;
 use altomo_formats::profile::ProfileFile;
+use altomo_geometry::ARCSEC;
+use altomo_turbulence::strength::r0_from_seeing;
 
 use super::shared::{check_heights, heights, normalised};
 use super::{Context, limits};
-use crate::Atmosphere;
 use crate::Result;
-use crate::document::{Entry, Range, Section};
+use crate::document::{Entry, MOTION, Range, Section};
 use crate::profile::{check, layers_of, look_up};
 use crate::suggest::shown;
+use crate::{Atmosphere, PublishedSites};
 
 const DEFAULT_OUTER_SCALE_M: f64 = 25.0;
 
 pub(super) fn resolve(
     table: &Section,
     replacement: Option<&Path>,
-    context: &mut Context<'_>,
+    context: &mut Context,
 ) -> Result<Atmosphere> {
     let mut profile = match replacement {
         Some(path) => replaced(table, path, context)?,
@@ -31,7 +33,7 @@ pub(super) fn resolve(
     // The system file's keys belong to its own layers; those of `--set` are meant for any.
     let stated =
         |key: &str| table.get(key).filter(|entry| replacement.is_none() || entry.is_from_command_line());
-    state_flows(&mut profile, stated)?;
+    override_motion(&mut profile, stated)?;
     let r0_m =
         profile.r0_m.ok_or_else(|| table.missing("r0_m", "it or `seeing_arcsec`, at 500 nm and zenith"))?;
     let in_table = table.number("outer_scale_m", &limits::OUTER_SCALE)?;
@@ -55,23 +57,28 @@ pub(super) fn resolve(
 }
 
 /// Puts the `stated` winds and boiling in place of a profile's own.
-fn state_flows<'a>(profile: &mut ProfileFile, stated: impl Fn(&str) -> Option<&'a Entry>) -> Result<()> {
-    let flows = [
-        ("wind_speeds_m_s", &mut profile.wind_speeds_m_s, &limits::WIND_SPEED),
-        ("wind_directions_deg", &mut profile.wind_directions_deg, &limits::ANGLE),
-        ("wind_spreads_m_s", &mut profile.wind_spreads_m_s, &limits::WIND_SPREAD),
-        ("decay_rates_per_s", &mut profile.decay_rates_per_s, &limits::DECAY_RATE),
-    ];
-    for (key, list, range) in flows {
+fn override_motion<'a>(profile: &mut ProfileFile, stated: impl Fn(&str) -> Option<&'a Entry>) -> Result<()> {
+    let layers = profile.heights_m.len();
+    for (key, (_, list, range)) in MOTION.into_iter().zip(motion(profile)) {
         if let Some(entry) = stated(key) {
-            *list = Some(per_layer(entry, range, profile.heights_m.len())?);
+            *list = Some(per_layer(entry, range, layers)?);
         }
     }
     Ok(())
 }
 
+/// For each key of [`MOTION`]: what a message calls a value, the profile's list, and its range.
+fn motion(profile: &mut ProfileFile) -> [(&str, &mut Option<Vec<f64>>, &Range); 4] {
+    [
+        ("a wind speed", &mut profile.wind_speeds_m_s, &limits::WIND_SPEED),
+        ("a wind direction", &mut profile.wind_directions_deg, &limits::ANGLE),
+        ("a wind spread", &mut profile.wind_spreads_m_s, &limits::WIND_SPREAD),
+        ("a decay rate", &mut profile.decay_rates_per_s, &limits::DECAY_RATE),
+    ]
+}
+
 /// The system's own layers. Its own r0 outranks that of a profile which it names.
-fn own(table: &Section, context: &mut Context<'_>) -> Result<ProfileFile> {
+fn own(table: &Section, context: &mut Context) -> Result<ProfileFile> {
     table.not_both("heights_m", "profile")?;
     table.not_both("fractions", "profile")?;
     let mut profile = match table.get("profile") {
@@ -81,18 +88,17 @@ fn own(table: &Section, context: &mut Context<'_>) -> Result<ProfileFile> {
         }
         None => listed(table, context)?,
     };
-    profile.r0_m = stated_r0(table, context)?.or(profile.r0_m);
+    profile.r0_m = stated_r0(table)?.or(profile.r0_m);
     Ok(profile)
 }
 
 /// The layers of `--profile`. Its r0 and outer scale outrank the system file's, but not those of `--set`.
 /// If it has no winds, it keeps those that the system has at its heights.
-fn replaced(table: &Section, path: &Path, context: &mut Context<'_>) -> Result<ProfileFile> {
+fn replaced(table: &Section, path: &Path, context: &mut Context) -> Result<ProfileFile> {
     let is_set = |key: &str| table.get(key).filter(|entry| entry.is_from_command_line());
     if let Some(entry) = ["heights_m", "fractions", "profile"].into_iter().find_map(is_set) {
-        return Err(
-            entry.error("would be replaced by the `profile` that is also given; use one or the other")
-        );
+        let cause = "would be replaced by the `profile` that is also given; use one or the other";
+        return Err(entry.error(cause));
     }
     let mut profile = named(&path.to_string_lossy(), path, context)?;
     let own = displaced(table, context)?;
@@ -114,41 +120,34 @@ fn replaced(table: &Section, path: &Path, context: &mut Context<'_>) -> Result<P
 }
 
 /// The atmosphere that `--profile` displaces, with the file's winds. A file that lists no layers has one.
-fn displaced(table: &Section, context: &mut Context<'_>) -> Result<ProfileFile> {
+fn displaced(table: &Section, context: &mut Context) -> Result<ProfileFile> {
     let warnings = context.warnings.len();
-    let mut profile = ProfileFile::default();
-    if table.get("profile").or(table.get("heights_m")).is_some() {
-        profile = own(table, context)?;
-    } else {
-        profile.heights_m = vec![0.0];
-        profile.fractions = vec![1.0];
-        profile.r0_m = stated_r0(table, context)?;
-    }
+    let r0_m = stated_r0(table)?;
+    let mut profile = match table.first_of(&["profile", "heights_m"]) {
+        Some(_) => own(table, context)?,
+        None => ProfileFile { heights_m: vec![0.0], fractions: vec![1.0], r0_m, ..Default::default() },
+    };
     // What is doubtful in layers that are not used does not matter.
     context.warnings.truncate(warnings);
-    state_flows(&mut profile, |key| table.get(key).filter(|entry| !entry.is_from_command_line()))?;
+    override_motion(&mut profile, |key| table.get(key).filter(|entry| !entry.is_from_command_line()))?;
     Ok(profile)
 }
 
-fn stated_r0(table: &Section, context: &Context<'_>) -> Result<Option<f64>> {
+fn stated_r0(table: &Section) -> Result<Option<f64>> {
     table.not_both("r0_m", "seeing_arcsec")?;
-    match table.number("seeing_arcsec", &limits::SEEING)? {
-        Some(seeing) => Ok(Some(context.sites.r0_from_seeing(seeing))),
-        None => table.number("r0_m", &limits::R0),
-    }
+    let from_seeing =
+        table.number("seeing_arcsec", &limits::SEEING)?.map(|seeing| r0_from_seeing(seeing * ARCSEC));
+    Ok(from_seeing.or(table.number("r0_m", &limits::R0)?))
 }
 
-fn listed(table: &Section, context: &mut Context<'_>) -> Result<ProfileFile> {
-    let what =
-        format!("it with `fractions`, or a `profile`: a file or one of {}", context.sites.names().join(", "));
+fn listed(table: &Section, context: &mut Context) -> Result<ProfileFile> {
+    let what = format!(
+        "it with `fractions`, or a `profile`: a file or one of {}",
+        PublishedSites::names().join(", ")
+    );
     let heights_m = heights(table.require("heights_m", &what)?, context)?;
     let entry = table.require("fractions", "each layer's share of the turbulence")?;
-    let fractions = entry.numbers(&limits::SHARE)?;
-    if fractions.len() != heights_m.len() {
-        let found = fractions.len();
-        let layers = heights_m.len();
-        return Err(entry.error(format!("has {found} values for {layers} heights; give one for each")));
-    }
+    let fractions = entry.one_for_each(&limits::SHARE, heights_m.len(), "heights")?;
     let total: f64 = fractions.iter().sum();
     if total == 0.0 {
         return Err(entry.error("are all zero; give some layer a share of the turbulence"));
@@ -158,10 +157,7 @@ fn listed(table: &Section, context: &mut Context<'_>) -> Result<ProfileFile> {
             format!("sum to {}, not 1; they were normalised, which leaves r0 as it is", shown(total));
         context.warnings.push(entry.warning(remark));
     }
-    let mut profile = ProfileFile::default();
-    profile.heights_m = heights_m;
-    profile.fractions = fractions;
-    Ok(profile)
+    Ok(ProfileFile { heights_m, fractions, ..ProfileFile::default() })
 }
 
 fn per_layer(entry: &Entry, range: &Range, layers: usize) -> Result<Vec<f64>> {
@@ -177,8 +173,8 @@ fn per_layer(entry: &Entry, range: &Range, layers: usize) -> Result<Vec<f64>> {
 }
 
 /// A file or a site, held to what `[atmosphere]` may list so that the echo of the system loads again.
-fn named(name: &str, path: &Path, context: &mut Context<'_>) -> Result<ProfileFile> {
-    let profile = look_up(name, path, context.sites)?;
+fn named(name: &str, path: &Path, context: &mut Context) -> Result<ProfileFile> {
+    let mut profile = look_up(name, path)?;
     let locator = Locator::parse(path);
     if locator.path().exists() && !locator.path().is_dir() {
         context.note_input(locator.path());
@@ -187,14 +183,8 @@ fn named(name: &str, path: &Path, context: &mut Context<'_>) -> Result<ProfileFi
     check_heights(&profile.heights_m)
         .map_err(|cause| FileError::input(path, format!("the profile {cause}")))?;
     check(path, "an r0", profile.r0_m, &limits::R0)?;
-    let flows = [
-        ("a wind speed", &profile.wind_speeds_m_s, &limits::WIND_SPEED),
-        ("a wind direction", &profile.wind_directions_deg, &limits::ANGLE),
-        ("a wind spread", &profile.wind_spreads_m_s, &limits::WIND_SPREAD),
-        ("a decay rate", &profile.decay_rates_per_s, &limits::DECAY_RATE),
-    ];
-    flows
-        .into_iter()
-        .try_for_each(|(what, list, range)| check(path, what, list.iter().flatten().copied(), range))?;
+    for (what, list, range) in motion(&mut profile) {
+        check(path, what, list.iter().flatten().copied(), range)?;
+    }
     Ok(profile)
 }

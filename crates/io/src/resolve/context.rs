@@ -5,22 +5,18 @@ use std::path::{Path, PathBuf};
 use altomo_formats::array::{Array, Locator};
 use altomo_formats::profile::ProfileFile;
 
+use crate::Mask;
 use crate::Result;
 use crate::document::Entry;
-use crate::{Mask, Sites};
 
-pub(crate) struct Context<'a> {
-    pub sites: &'a dyn Sites,
+#[derive(Default)]
+pub(crate) struct Context {
     pub warnings: Vec<String>,
     pub inputs: Vec<PathBuf>,
     pub replacement: Option<ProfileFile>,
 }
 
-impl<'a> Context<'a> {
-    pub fn new(sites: &'a dyn Sites) -> Self {
-        Self { sites, warnings: Vec::new(), inputs: Vec::new(), replacement: None }
-    }
-
+impl Context {
     pub fn note_input(&mut self, path: &Path) {
         let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
         if !self.inputs.contains(&path) {
@@ -43,11 +39,16 @@ impl<'a> Context<'a> {
         Ok(path)
     }
 
+    /// The array that an entry names.
+    pub fn array(&mut self, entry: &Entry) -> Result<Array> {
+        Array::read(&Locator::parse(&self.array_path(entry)?))
+            .map_err(|cause| entry.wrap("cannot be read", &cause))
+    }
+
     /// A mask, from its file or from its rows.
     pub fn mask(&mut self, entry: &Entry) -> Result<Mask> {
         let mask = if entry.value.is_str() {
-            let array = Array::read(&Locator::parse(&self.array_path(entry)?))
-                .map_err(|cause| entry.wrap("cannot be read", &cause))?;
+            let array = self.array(entry)?;
             Mask::from_array(&array.shape, &array.values)
         } else {
             Mask::from_rows(&entry.rows()?)

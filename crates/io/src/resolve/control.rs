@@ -11,7 +11,7 @@ pub(super) fn resolve(
     table: &Section,
     stars: &[Star],
     loop_keys: &mut LoopKeys,
-    context: &mut Context<'_>,
+    context: &mut Context,
 ) -> Result<Option<Control>> {
     if !table.is_given() {
         return Ok(None);
@@ -21,8 +21,8 @@ pub(super) fn resolve(
     }
     let default = Control::default();
     let schemes = [("pseudo_open", Scheme::PseudoOpen), ("open", Scheme::Open)];
-    let interaction = table.get("interaction").map(|entry| context.array_path(entry)).transpose()?;
-    let history_frames = table.get("history_frames").map(ages).transpose()?;
+    let interaction = table.read("interaction", |entry| context.array_path(entry))?;
+    let history_frames = table.read("history_frames", ages)?;
     let gains = if history_frames.is_some() { &limits::PREDICTING_GAIN } else { &limits::GAIN };
     let is_one_matrix =
         interaction.is_none() || loop_keys.interaction.is_none() || interaction == loop_keys.interaction;
@@ -34,15 +34,10 @@ pub(super) fn resolve(
             .unwrap_or(default.delay_frames),
         interaction: interaction.or_else(|| loop_keys.interaction.clone()),
         history_frames,
-        layer_heights_m: table.get("layer_heights_m").map(|entry| heights(entry, context)).transpose()?,
+        layer_heights_m: table.read("layer_heights_m", |entry| heights(entry, context))?,
     };
-    if let Some(entry) =
-        table.get("gain").filter(|_| control.gain > 0.0 && control.gain < limits::PREDICTING_GAIN.least)
-    {
-        return Err(entry.error(
-            "is so low that the loop would never settle; give 0.001 or more, or 0 for no correction",
-        ));
-    }
+    let cause = "is so low that the loop would never settle; give 0.001 or more, or 0 for no correction";
+    table.refuse_if(control.gain > 0.0 && control.gain < limits::PREDICTING_GAIN.min, "gain", cause)?;
     let refusal = |cause| table.origin.error(format!("[control] takes the loop's delay, which is {cause}"));
     limits::CONTROL_DELAY.check(control.delay_frames).map_err(refusal)?;
     if loop_keys.commands.is_some() {
@@ -56,7 +51,7 @@ pub(super) fn resolve(
 
 fn ages(entry: &Entry) -> Result<Vec<usize>> {
     let ages = entry.numbers(&limits::AGE)?;
-    let is_repeated = |place: usize| ages[..place].contains(&ages[place]);
+    let is_repeated = |index: usize| ages[..index].contains(&ages[index]);
     let complaint = if !(1..=limits::MAX_AGES).contains(&ages.len()) {
         format!("has {} ages; give from 1 to {}", ages.len(), limits::MAX_AGES)
     } else if ages.iter().any(|age| age.fract() != 0.0) || (0..ages.len()).any(is_repeated) {

@@ -17,8 +17,8 @@ pub(crate) const KILOMETRES_BELOW: f64 = 50.0;
 /// Heights below this are at the ground in either unit.
 pub(crate) const KILOMETRES_FROM: f64 = 0.01;
 
-const fn range(least: f64, most: f64, mend: &'static str) -> Range {
-    Range { least, most, mend }
+const fn range(min: f64, max: f64, advice: &'static str) -> Range {
+    Range { min, max, advice }
 }
 
 pub(crate) const DIAMETER: Range = range(0.01, 200.0, "give the pupil's diameter in metres");

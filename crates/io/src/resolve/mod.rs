@@ -23,25 +23,31 @@ use crate::{FORMAT, SystemFile, Telescope};
 pub(crate) fn resolve(
     document: &Document,
     profile: Option<&Path>,
-    context: &mut Context<'_>,
+    context: &mut Context,
 ) -> Result<SystemFile> {
     let telescope = telescope(document.table("telescope"))?;
     let atmosphere = atmosphere::resolve(document.table("atmosphere"), profile, context)?;
     let model = model::resolve(document.table("model"), &atmosphere, context)?;
     let stars = stars::resolve(document, &telescope, context)?;
-    stars::warn_of_unseen_layers(document, &stars, &atmosphere, &model, context);
+    stars::warn_of_unseen_layers(
+        document.list("star", limits::MAX_STARS)?,
+        &stars,
+        &atmosphere,
+        &model,
+        context,
+    );
     let science = science::resolve(document.table("science"), &telescope, &stars)?;
     let mut loop_keys = closed_loop::resolve(document.table("loop"), context)?;
     let control = control::resolve(document.table("control"), &stars, &mut loop_keys, context)?;
     let is_measured = control.as_ref().is_some_and(|control| control.interaction.is_some());
-    let mirrors = mirrors::resolve(document.list("mirror"), &telescope, is_measured, context)?;
-    let fitting = ["fit_directions_arcsec", "fit_weights"]
-        .into_iter()
-        .find_map(|key| document.table("science").get(key));
+    let mirrors = document.list("mirror", limits::MAX_MIRRORS)?.iter();
+    let mirrors: Vec<_> = mirrors
+        .map(|table| mirrors::resolve(table, &telescope, is_measured, context))
+        .collect::<Result<_>>()?;
+    let fitting = document.table("science").first_of(&["fit_directions_arcsec", "fit_weights"]);
     if let Some(entry) = fitting.filter(|_| mirrors.is_empty() && !is_measured) {
         context.warnings.push(entry.warning("has no effect: there is no mirror to optimise"));
     }
-    let closed_loop = loop_keys.complete();
     Ok(SystemFile {
         format: FORMAT,
         telescope,
@@ -52,7 +58,6 @@ pub(crate) fn resolve(
         mirrors,
         loop_keys,
         control,
-        closed_loop,
     })
 }
 
@@ -60,9 +65,8 @@ fn telescope(table: &Section) -> Result<Telescope> {
     let diameter_m =
         table.require("diameter_m", "the pupil's diameter in metres")?.number(&limits::DIAMETER)?;
     let obscuration = table.number("obscuration", &limits::OBSCURATION)?.unwrap_or(0.0);
-    if let Some(entry) = table.get("obscuration").filter(|_| obscuration == 1.0) {
-        return Err(entry.error(format!("is 1, which hides the whole pupil; {}", limits::OBSCURATION.mend)));
-    }
+    let cause = format!("is 1, which hides the whole pupil; {}", limits::OBSCURATION.advice);
+    table.refuse_if(obscuration == 1.0, "obscuration", cause)?;
     Ok(Telescope {
         diameter_m,
         obscuration,

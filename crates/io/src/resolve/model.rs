@@ -10,13 +10,12 @@ use crate::{Atmosphere, Layers, Model};
 /// Lets three shares of 0.33 pass.
 const SUM_TOLERANCE: f64 = 0.011;
 
-pub(super) fn resolve(table: &Section, atmosphere: &Atmosphere, context: &mut Context<'_>) -> Result<Model> {
-    let heights_m = table.get("heights_m").map(|entry| heights(entry, context)).transpose()?;
+pub(super) fn resolve(table: &Section, atmosphere: &Atmosphere, context: &mut Context) -> Result<Model> {
+    let heights_m = table.read("heights_m", |entry| heights(entry, context))?;
     let candidates = heights_m.as_deref().unwrap_or(&atmosphere.heights_m);
     let splits_entry = table.get("cluster_splits_m");
     let splits = splits_entry.map(|entry| splits(entry, candidates)).transpose()?.unwrap_or_default();
-    let cluster_fractions =
-        table.get("cluster_fractions").map(|entry| fractions(entry, &splits)).transpose()?;
+    let cluster_fractions = table.read("cluster_fractions", |entry| fractions(entry, &splits))?;
     if let (Some(entry), None) = (splits_entry, &cluster_fractions) {
         check_totals(entry, &splits, atmosphere)?;
     }
@@ -27,12 +26,9 @@ pub(super) fn resolve(table: &Section, atmosphere: &Atmosphere, context: &mut Co
 
 fn splits(entry: &Entry, candidates: &[f64]) -> Result<Vec<f64>> {
     let splits = entry.numbers(&limits::HEIGHT)?;
-    if let Some(pair) = splits.windows(2).find(|pair| pair[0] >= pair[1]) {
-        let first = shown(pair[0]);
-        let second = shown(pair[1]);
-        return Err(
-            entry.error(format!("has {first} before {second}; list distinct splits from low to high"))
-        );
+    if let Some(&[first, second]) = splits.windows(2).find(|pair| pair[0] >= pair[1]) {
+        let order = format!("{} before {}", shown(first), shown(second));
+        return Err(entry.error(format!("has {order}; list distinct splits from low to high")));
     }
     match empty_cluster(&splits, candidates.iter().copied()) {
         Some(cluster) => Err(entry.error(format!(

@@ -14,9 +14,9 @@ pub(super) fn resolve(table: &Section, telescope: &Telescope, stars: &[Star]) ->
     let has_lasers = stars.iter().any(|star| star.altitude_m.is_some());
     let measures_tilt = stars.iter().any(|star| star.blind < Modes::Tilt);
     let unmeasured = if has_lasers && !measures_tilt { Modes::Tilt } else { Modes::Piston };
-    let shape = ["jitter_minor_mas", "jitter_angle_deg"].into_iter().find_map(|key| table.get(key));
-    if let Some(entry) = shape.filter(|_| table.get("jitter_mas").is_none()) {
-        return Err(entry.error("shapes `science.jitter_mas`, which is not given; give that too"));
+    for key in ["jitter_minor_mas", "jitter_angle_deg"] {
+        let cause = "shapes `science.jitter_mas`, which is not given; give that too";
+        table.refuse_if(table.get("jitter_mas").is_none(), key, cause)?;
     }
     Ok(Science {
         wavelength_nm: table.number("wavelength_nm", &limits::WAVELENGTH)?.unwrap_or(DEFAULT_WAVELENGTH_NM),
@@ -37,8 +37,7 @@ fn directions(entry: &Entry) -> Result<Vec<[f64; 2]>> {
     let directions = entry.pairs(&limits::OFFSET)?;
     if !(1..=limits::MAX_DIRECTIONS).contains(&directions.len()) {
         let found = directions.len();
-        let most = limits::MAX_DIRECTIONS;
-        return Err(entry.error(format!("has {found} directions; give from 1 to {most}")));
+        return Err(entry.error(format!("has {found} directions; give from 1 to {}", limits::MAX_DIRECTIONS)));
     }
     Ok(directions)
 }
@@ -50,19 +49,13 @@ fn fit_field(table: &Section, science: &[[f64; 2]]) -> Result<Option<FitField>> 
         return Ok(None);
     }
     let fit_directions_arcsec = own.map_or(Ok(science.to_vec()), directions)?;
-    Ok(Some(FitField {
-        fit_weights: weights(own_weights, fit_directions_arcsec.len())?,
-        fit_directions_arcsec,
-    }))
+    let fit_weights = weights(own_weights, fit_directions_arcsec.len())?;
+    Ok(Some(FitField { fit_directions_arcsec, fit_weights }))
 }
 
 fn weights(entry: Option<&Entry>, directions: usize) -> Result<Vec<f64>> {
     let Some(entry) = entry else { return Ok(normalised(&vec![1.0; directions])) };
-    let weights = entry.numbers(&limits::SHARE)?;
-    if weights.len() != directions {
-        let found = weights.len();
-        return Err(entry.error(format!("has {found} values for {directions} directions; give one for each")));
-    }
+    let weights = entry.one_for_each(&limits::SHARE, directions, "directions")?;
     if weights.iter().all(|&weight| weight == 0.0) {
         return Err(entry.error("are all zero; give some direction a weight"));
     }
@@ -76,9 +69,6 @@ fn samples(table: &Section, telescope: &Telescope, stars: &[Star]) -> Result<usi
     if Mask::pupil(Kind::Wavefront, samples, telescope.obscuration).count() > 0 {
         return Ok(samples);
     }
-    Err(match entry {
-        Some(entry) => entry.error(format!("is {samples}, which puts no point in the pupil; use more")),
-        None => table
-            .missing("samples", &format!("it, since the default of {samples} puts no point in the pupil")),
-    })
+    table.refuse_if(true, "samples", format!("is {samples}, which puts no point in the pupil; use more"))?;
+    Err(table.missing("samples", &format!("it, since the default of {samples} puts no point in the pupil")))
 }

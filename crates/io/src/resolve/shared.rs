@@ -2,7 +2,7 @@
 
 use super::{Context, limits};
 use crate::Result;
-use crate::document::{Entry, Section};
+use crate::document::Entry;
 use crate::suggest::shown;
 use crate::{Flip, Mask, Modes};
 
@@ -32,14 +32,14 @@ pub(super) fn check_heights(heights: &[f64]) -> Result<(), String> {
 }
 
 /// A list of distinct layer heights.
-pub(super) fn heights(entry: &Entry, context: &mut Context<'_>) -> Result<Vec<f64>> {
+pub(super) fn heights(entry: &Entry, context: &mut Context) -> Result<Vec<f64>> {
     let heights = entry.numbers(&limits::HEIGHT)?;
     check_heights(&heights).map_err(|cause| entry.error(cause))?;
     warn_of_kilometres(entry, &heights, context);
     Ok(heights)
 }
 
-pub(super) fn warn_of_kilometres(entry: &Entry, heights: &[f64], context: &mut Context<'_>) {
+pub(super) fn warn_of_kilometres(entry: &Entry, heights: &[f64], context: &mut Context) {
     let highest = heights.iter().copied().fold(0.0, f64::max);
     if (limits::KILOMETRES_FROM..limits::KILOMETRES_BELOW).contains(&highest) {
         let doubt = format!("reaches only {} m; if that is kilometres, multiply by 1000", shown(highest));
@@ -52,30 +52,18 @@ pub(super) fn scale(entry: Option<&Entry>) -> Result<f64> {
     let Some(entry) = entry else { return Ok(1.0) };
     let scale = entry.number(&limits::SCALE)?;
     if scale.abs() < 1e-30 {
-        let scale = shown(scale);
-        return Err(entry.error(format!(
-            "is {scale}, which would erase every value; give what one stored unit is worth"
-        )));
+        let advice = "give what one stored unit is worth";
+        return Err(entry.error(format!("is {}, which would erase every value; {advice}", shown(scale))));
     }
     Ok(scale)
 }
 
 /// Refuses a mask that is not `across` cells wide, the value of the key `size`.
-pub(super) fn check_mask_size(entry: &Entry, mask: &Mask, size: &Entry, across: usize) -> Result<()> {
+pub(super) fn check_mask_size(entry: &Entry, mask: Mask, size: &Entry, across: usize) -> Result<Mask> {
     if mask.across == across {
-        return Ok(());
+        return Ok(mask);
     }
     Err(entry.error(format!("is {0} x {0}, but `{1}` is {across}; make them agree", mask.across, size.name)))
-}
-
-/// Refuses a list of tables that is longer than `most`.
-pub(super) fn check_count(tables: &[Section], most: usize, plural: &str) -> Result<()> {
-    match tables.get(most) {
-        Some(extra) => {
-            Err(extra.origin.error(format!("there are {} {plural}; keep at most {most}", tables.len())))
-        }
-        None => Ok(()),
-    }
 }
 
 pub(super) fn flip(entry: Option<&Entry>) -> Result<Option<Flip>> {

@@ -1,9 +1,8 @@
 //! Samples and short ways to load them.
 
-use std::f64::consts::TAU;
 use std::path::{Path, PathBuf};
 
-use altomo_io::{FileError, Loaded, Overrides, SiteProfile, Sites, Source, SystemFile, load};
+use altomo_io::{FileError, Loaded, Overrides, PublishedSites, Source, SystemFile, load};
 use tempfile::TempDir;
 
 pub const SYSTEM: &str = include_str!("samples/system.toml");
@@ -11,39 +10,16 @@ pub const TIPTOP: &str = include_str!("samples/tiptop.ini");
 pub const PYTOMOAO: &str = include_str!("samples/pytomoao.yaml");
 pub const LAYERS: &str = "heights_m = [0, 4000, 10000]\nfractions = [0.5, 0.3, 0.2]";
 
-/// The true formulas, and one made-up profile.
-pub struct TestSites;
-
-impl Sites for TestSites {
-    fn preset(&self, name: &str) -> Option<SiteProfile> {
-        let heights_m = vec![0.0, 7000.0];
-        let fractions = vec![0.75, 0.25];
-        (name == "mountain").then_some(SiteProfile { heights_m, fractions, r0_m: 0.2, outer_scale_m: 30.0 })
-    }
-
-    fn names(&self) -> Vec<&'static str> {
-        vec!["mountain"]
-    }
-
-    fn r0_from_cn2dh(&self, cn2dh: f64) -> f64 {
-        (0.423 * (TAU / 500e-9).powi(2) * cn2dh).powf(-0.6)
-    }
-
-    fn r0_from_seeing(&self, seeing_arcsec: f64) -> f64 {
-        0.98 * 500e-9 / (seeing_arcsec / 3600.0).to_radians()
-    }
-}
-
 pub fn settings(set: &[&str]) -> Overrides {
     Overrides { set: set.iter().map(|&argument| argument.to_owned()).collect(), profile: None }
 }
 
 pub fn load_text(toml: &str, overrides: &Overrides) -> Result<Loaded, FileError> {
-    load(Source::Text { toml, folder: Path::new("") }, overrides, &TestSites)
+    load(Source::Text { toml, folder: Path::new("") }, overrides, &PublishedSites)
 }
 
 pub fn load_path(path: impl AsRef<Path>) -> Result<Loaded, FileError> {
-    load(Source::PathOrPreset(path.as_ref()), &Overrides::default(), &TestSites)
+    load(Source::PathOrPreset(path.as_ref()), &Overrides::default(), &PublishedSites)
 }
 
 /// The sample system with some keys set.

@@ -1,6 +1,6 @@
 //! System files on disk, and the files that they name.
 
-use altomo_io::{Commands, Overrides, Source, load};
+use altomo_io::{Commands, Overrides, PublishedSites, Source, load};
 use tempfile::tempdir;
 
 use crate::common::*;
@@ -35,7 +35,7 @@ fn named_files_are_found_beside_the_system_and_its_echo_loads_anywhere() {
     assert_eq!(loaded.inputs, [path, profile, mask, matrix, shapes]);
     assert_eq!(loaded.system.stars[0].mask.as_ref().unwrap().rows(), ["101", "111", "110"]);
     assert_eq!(loaded.system.mirrors[0].influence, Some(folder.path().join("shapes.npz[high]")));
-    let commands = &loaded.system.closed_loop.as_ref().unwrap().commands;
+    let commands = loaded.system.loop_keys.commands.as_ref().unwrap();
     assert_eq!(commands, &Commands::Pattern(folder.path().join("dm_*.npy")));
     assert_eq!(system(&loaded.system.to_toml()), loaded.system);
 }
@@ -44,11 +44,11 @@ fn named_files_are_found_beside_the_system_and_its_echo_loads_anywhere() {
 fn paths_in_set_start_at_the_working_directory() {
     let folder = tempdir().unwrap();
     let set = settings(&["loop.commands=[DM]", "loop.interaction=Cargo.toml", "loop.delay_frames=1"]);
-    let loaded = load(Source::Text { toml: SYSTEM, folder: folder.path() }, &set, &TestSites).unwrap();
+    let loaded = load(Source::Text { toml: SYSTEM, folder: folder.path() }, &set, &PublishedSites).unwrap();
     assert_eq!(system(&loaded.system.to_toml()), loaded.system);
-    let closed_loop = loaded.system.closed_loop.unwrap();
-    assert_eq!(closed_loop.commands, Commands::Part("DM".to_owned()));
-    assert_eq!(closed_loop.interaction, std::env::current_dir().unwrap().join("Cargo.toml"));
+    let closed_loop = loaded.system.loop_keys;
+    assert_eq!(closed_loop.commands.unwrap(), Commands::Part("DM".to_owned()));
+    assert_eq!(closed_loop.interaction.unwrap(), std::env::current_dir().unwrap().join("Cargo.toml"));
 }
 
 #[test]

@@ -106,7 +106,7 @@ fn measured_shapes_may_state_their_width() {
 fn each_key_of_the_loop_may_stand_alone() {
     let delayed = echoed(SYSTEM, &["loop.delay_frames=2"]);
     assert_eq!(serde_json::to_value(&delayed).unwrap()["loop"], json!({"delay_frames": 2.0}));
-    assert_eq!((delayed.loop_keys.delay_frames, delayed.closed_loop), (Some(2.0), None));
+    assert_eq!((delayed.loop_keys.delay_frames, delayed.loop_keys.commands), (Some(2.0), None));
     let commands = echoed(SYSTEM, &["loop.commands=[LGSLoopFrame][DSM_Positions]"]).loop_keys.commands;
     assert_eq!(commands, Some(Commands::Part("LGSLoopFrame][DSM_Positions".to_owned())));
 }

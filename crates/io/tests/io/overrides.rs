@@ -19,8 +19,8 @@ fn set_reaches_one_star_or_all_and_the_last_wins() {
 fn set_drops_the_key_that_says_the_same() {
     assert_close(with(&["atmosphere.seeing_arcsec=0.611"]).system.atmosphere.r0_m, 0.1655, 1e-3);
     assert_eq!(with(&["atmosphere.seeing_arcsec=1", "atmosphere.r0_m=0.3"]).system.atmosphere.r0_m, 0.3);
-    let atmosphere = with(&["atmosphere.profile=mountain"]).system.atmosphere;
-    assert_eq!((atmosphere.heights_m.len(), atmosphere.r0_m, atmosphere.outer_scale_m), (2, 0.15, 30.0));
+    let atmosphere = with(&["atmosphere.profile=mauna_kea"]).system.atmosphere;
+    assert_eq!((atmosphere.heights_m.len(), atmosphere.r0_m, atmosphere.outer_scale_m), (7, 0.15, 30.0));
 }
 
 #[test]
@@ -57,16 +57,16 @@ fn a_profile_replaces_r0_only_if_it_has_one() {
     // The profile has no winds, so its high layer keeps that of the system's.
     assert_eq!(atmosphere.wind_speeds_m_s.unwrap()[1], 3.0);
     assert_close(under(&absolute, SYSTEM, &[]).r0_m, 0.1655, 1e-3);
-    assert_eq!(under(Path::new("Mountain"), SYSTEM, &[]).r0_m, 0.2);
-    let by_site = SYSTEM.replace(LAYERS, "profile = 'mountain'").replace("r0_m = 0.15", "");
-    assert_eq!(under(&relative, &by_site, &[]).r0_m, 0.2);
+    assert_eq!(under(Path::new("Mauna_Kea"), SYSTEM, &[]).r0_m, 0.186);
+    let by_site = SYSTEM.replace(LAYERS, "profile = 'mauna_kea'").replace("r0_m = 0.15", "");
+    assert_eq!(under(&relative, &by_site, &[]).r0_m, 0.186);
 }
 
 #[test]
 fn set_outranks_a_profile() {
     let atmosphere =
-        under(Path::new("mountain"), SYSTEM, &["atmosphere.r0_m=0.1", "atmosphere.wind_speeds_m_s=7"]);
-    assert_eq!((atmosphere.r0_m, atmosphere.wind_speeds_m_s), (0.1, Some(vec![7.0; 2])));
-    let both = Overrides { profile: Some("mountain".into()), ..settings(&["atmosphere.fractions=1,1,1"]) };
+        under(Path::new("mauna_kea"), SYSTEM, &["atmosphere.r0_m=0.1", "atmosphere.wind_speeds_m_s=7"]);
+    assert_eq!((atmosphere.r0_m, atmosphere.wind_speeds_m_s), (0.1, Some(vec![7.0; 7])));
+    let both = Overrides { profile: Some("mauna_kea".into()), ..settings(&["atmosphere.fractions=1,1,1"]) };
     assert_says(load_text(SYSTEM, &both).unwrap_err(), &["`profile`"]);
 }

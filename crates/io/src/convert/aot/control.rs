@@ -4,7 +4,7 @@ use altomo_formats::aot::Correction;
 
 use crate::convert::draft::Draft;
 use crate::resolve::limits;
-use crate::suggest::shortened;
+use crate::suggest::excerpt;
 
 /// Writes the gain and the delay of the first deformable mirror's loop that has a gain, if a loop `can_run`.
 pub(super) fn write(corrections: &[Correction<'_>], can_run: bool, draft: &mut Draft) {
@@ -14,9 +14,9 @@ pub(super) fn write(corrections: &[Correction<'_>], can_run: bool, draft: &mut D
         Some((own, gain.ok()??))
     });
     let Some((correction, gain)) = found else { return };
-    let name = format!("loop `{}`", shortened(correction.name()));
+    let name = format!("loop `{}`", excerpt(correction.name()));
     let delay = correction.delay_frames();
-    let is_allowed = (limits::PREDICTING_GAIN.least..=limits::GAIN.most).contains(&gain)
+    let is_allowed = (limits::PREDICTING_GAIN.min..=limits::GAIN.max).contains(&gain)
         && delay.is_none_or(|delay| limits::CONTROL_DELAY.check(delay).is_ok());
     if !(can_run && is_allowed) {
         let cause = if can_run {

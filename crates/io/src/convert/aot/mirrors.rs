@@ -7,7 +7,7 @@ use super::preset::Supplier;
 use crate::Mask;
 use crate::convert::draft::Draft;
 use crate::resolve::limits::MAX_POINTS;
-use crate::suggest::shortened;
+use crate::suggest::excerpt;
 
 /// How far from a grid point, in pitches, an actuator may be and still count as on it.
 const GRID_TOLERANCE: f64 = 0.1;
@@ -26,13 +26,13 @@ impl<'a> Gridded<'a> {
     }
 
     fn write(&self, range_m: Sourced<f64>, draft: &mut Draft) {
-        let name = format!("corrector `{}`", shortened(self.name));
+        let name = format!("corrector `{}`", excerpt(self.name));
         draft.table("[[mirror]]");
         range_m.write("range_m", draft);
         draft.number("actuators", self.mask.across as f64, &name);
         draft.number("pitch_m", self.pitch_m, &name);
         draft.mask(&self.mask, &name);
-        draft.tally("Taken to be centred on the pupil, with the default coupling", &shortened(self.name));
+        draft.tally("Taken to be centred on the pupil, with the default coupling", &excerpt(self.name));
     }
 }
 
@@ -44,7 +44,7 @@ pub(super) fn write(correctors: &[Corrector], preset: Option<&Supplier>, draft: 
             Some(mirror) => mirrors.push(mirror),
             None => draft.tally(
                 "Left out, having no actuators on a square grid in the file",
-                &shortened(&corrector.name),
+                &excerpt(&corrector.name),
             ),
         }
     }

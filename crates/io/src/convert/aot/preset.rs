@@ -6,7 +6,7 @@ use altomo_formats::aot::{Description, Sensor};
 
 use super::origin::{Origin, Sourced};
 use crate::convert::draft::Draft;
-use crate::suggest::shortened;
+use crate::suggest::excerpt;
 use crate::{Kind, Mask, Overrides, Preset, PublishedSites, Source, Star, SystemFile, load, preset};
 
 /// Sensors with no more subapertures across run at rates of their own, and are often left out of a file.
@@ -63,7 +63,7 @@ impl Supplier {
         }
         for (sensor, star) in sensors.iter().zip(stars) {
             if let Some(difference) = self.difference(sensor, star) {
-                return Err(format!("for sensor `{}` it has {difference}", shortened(&sensor.name)));
+                return Err(format!("for sensor `{}` it has {difference}", excerpt(&sensor.name)));
             }
         }
         Ok(())

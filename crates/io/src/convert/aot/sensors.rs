@@ -8,7 +8,7 @@ use super::preset::Supplier;
 use crate::convert::draft::Draft;
 use crate::convert::quantities::ASSUMED_NOISE_ARCSEC;
 use crate::resolve::limits::{FRAME_RATE, MAX_SAMPLES};
-use crate::suggest::shortened;
+use crate::suggest::excerpt;
 use crate::{Kind, Mask, Star};
 
 const OFFSETS: [&str; 2] = ["x_arcsec", "y_arcsec"];
@@ -68,7 +68,7 @@ pub(super) fn write(file: &AotFile, obscuration: f64, preset: Option<&Supplier>,
     let unplaced = sensors.iter().filter(|known| !known.sensor.has_offsets).count();
     for (known, keys) in sensors.iter().zip(&keys) {
         draft.table("[[star]]");
-        draft.comment(&format!("Sensor `{}`.", shortened(&known.sensor.name)));
+        draft.comment(&format!("Sensor `{}`.", excerpt(&known.sensor.name)));
         known.write_position(unplaced, sensors.len(), draft);
         if let Some(altitude_m) = known.sensor.altitude_m {
             draft.number("altitude_m", altitude_m, "");
@@ -146,7 +146,7 @@ fn clock_rate(file: &AotFile, draft: &mut Draft) -> Option<Sourced<f64>> {
     }
     let clock =
         file.clock().inspect_err(|error| draft.note(format!("The clock is left out: {error}."))).ok()?;
-    let value = frame_rate_hz(&clock).filter(|rate| (FRAME_RATE.least..=FRAME_RATE.most).contains(rate))?;
+    let value = frame_rate_hz(&clock).filter(|rate| (FRAME_RATE.min..=FRAME_RATE.max).contains(rate))?;
     Some(Sourced { value, origin: Origin::Clock })
 }
 

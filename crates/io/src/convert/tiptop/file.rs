@@ -9,7 +9,7 @@ use ini::{Ini, ParseOption, Properties};
 use crate::Result;
 use crate::convert::quantities::offset;
 use crate::resolve::limits::MAX_DIRECTIONS;
-use crate::suggest::shortened;
+use crate::suggest::excerpt;
 
 /// A parsed parameter file. Names match in any letter case.
 pub(super) struct File<'a> {
@@ -26,7 +26,7 @@ impl<'a> File<'a> {
             |line: &String| !(line.is_empty() || line.starts_with('[') || line.contains(['=', ':']));
         if let Some(index) = lines.iter().position(is_stray) {
             let cause =
-                format!("`{}` is not `key = value`; mend it, or put `;` before it", shortened(&lines[index]));
+                format!("`{}` is not `key = value`; mend it, or put `;` before it", excerpt(&lines[index]));
             return Err(FileError::at_line(path, index + 1, cause));
         }
         let options = ParseOption { enabled_quote: false, enabled_escape: false, ..ParseOption::default() };
@@ -116,7 +116,7 @@ impl Section<'_> {
         let refuse = |text| {
             self.error(
                 key,
-                format!("is `{}`; write a number or a list of numbers, such as [1, 2.5]", shortened(text)),
+                format!("is `{}`; write a number or a list of numbers, such as [1, 2.5]", excerpt(text)),
             )
         };
         self.text(key)?.map(|text| numbers(text).ok_or_else(|| refuse(text))).transpose()

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::convert::draft::Draft;
 use crate::convert::quantities::REFERENCE_WAVELENGTH_M;
 use crate::resolve::limits::MAX_STARS;
-use crate::suggest::{shortened, shown};
+use crate::suggest::{excerpt, shown};
 
 /// Stands for no noise at all, which a system file cannot have.
 const SLIGHT_NOISE_ARCSEC: f64 = 1e-4;
@@ -169,7 +169,7 @@ impl<'a> Group<'a> {
         if let Some(kind) =
             self.sensor.text("WfsType")?.filter(|kind| !kind.to_lowercase().starts_with("shack"))
         {
-            let kind = shortened(kind);
+            let kind = excerpt(kind);
             let name = self.sensor.name;
             draft
                 .note(format!("The {kind} sensor of [{name}] became a Shack-Hartmann of the same sampling."));
