@@ -1,6 +1,6 @@
 //! An axis as the caller describes it, and the scale that maps its values to pixels.
 
-use crate::number::extent;
+use crate::number::{exact, extent};
 
 /// Larger magnitudes are not drawn, so that the difference of two values is always finite.
 const LARGEST: f64 = 1e300;
@@ -92,13 +92,12 @@ impl Axis {
 
     /// The name of the category at `value`, or else the number in full.
     pub(crate) fn describe(&self, value: f64) -> String {
+        let is_index = value.fract() == 0.0 && value >= 0.0;
         match &self.spacing {
-            Spacing::Categories(names)
-                if value.fract() == 0.0 && (0.0..names.len() as f64).contains(&value) =>
-            {
+            Spacing::Categories(names) if is_index && value < names.len() as f64 => {
                 names[value as usize].clone()
             }
-            _ => crate::number::exact(value),
+            _ => exact(value),
         }
     }
 }

@@ -14,7 +14,7 @@ pub(crate) fn pitch(all: &[Series], axis: &Axis, across: usize) -> Option<f64> {
         gaps(&positions).map(|[least, _]| least)
     };
     all.iter()
-        .filter(|series| series.kind == Drawing::Bars { along: 1 - across })
+        .filter(|series| series.kind == Drawing::Bars(1 - across))
         .filter_map(least_gap)
         .reduce(f64::min)
 }
@@ -33,7 +33,7 @@ impl BarLayout {
         let scale = [frame.y, frame.x][along];
         let mut occupants: HashMap<i64, Vec<usize>> = HashMap::new();
         for (index, series) in
-            all.iter().enumerate().filter(|(_, series)| series.kind == Drawing::Bars { along })
+            all.iter().enumerate().filter(|(_, series)| series.kind == Drawing::Bars(along))
         {
             for pixel in series.points.iter().filter_map(|point| scale.pixel(point[across])) {
                 let here = occupants.entry(pixel.round() as i64).or_default();

@@ -1,6 +1,6 @@
 //! The few SVG elements that plots are made of. Positions are in pixels, with y downward.
 
-use crate::style::{self, FONT_SIZE, Marker};
+use crate::style::{FONT_SIZE, Marker};
 use crate::text::escape;
 
 /// A rectangle, by its top left and bottom right corners.
@@ -21,17 +21,9 @@ impl Area {
         self.bottom - self.top
     }
 
-    pub fn path(self) -> String {
-        style::rectangle([self.left, self.top], [self.right, self.bottom])
-    }
-
     pub fn grown(self, margin: f64) -> Self {
-        Self {
-            left: self.left - margin,
-            top: self.top - margin,
-            right: self.right + margin,
-            bottom: self.bottom + margin,
-        }
+        let Self { left, top, right, bottom } = self;
+        Self { left: left - margin, top: top - margin, right: right + margin, bottom: bottom + margin }
     }
 
     pub fn contains(self, [x, y]: [f64; 2]) -> bool {
@@ -84,30 +76,19 @@ impl Canvas {
 
     /// Writes one line, centred vertically on `y`.
     pub fn text(&mut self, [x, y]: [f64; 2], anchor: Anchor, text: &str, colour: &str, extra: &str) {
-        let anchor = match anchor {
-            Anchor::Start => "start",
-            Anchor::Middle => "middle",
-            Anchor::End => "end",
-        };
+        let anchor = ["start", "middle", "end"][anchor as usize];
         self.body += &format!(
             r#"<text x="{x:.1}" y="{y:.1}" dy=".35em" text-anchor="{anchor}" fill="{colour}"{extra}>{}</text>"#,
             with_raised_exponent(text)
         );
     }
 
-    /// Writes one line turned anticlockwise by `degrees`.
-    pub fn turned_text(&mut self, [x, y]: [f64; 2], degrees: f64, anchor: Anchor, text: &str, colour: &str) {
-        self.text([x, y], anchor, text, colour, &format!(r#" transform="rotate(-{degrees} {x:.1} {y:.1})""#));
-    }
-
     pub fn image(&mut self, area: Area, png_in_base64: &str) {
+        let sharp =
+            r#"preserveAspectRatio="none" image-rendering="optimizeSpeed" style="image-rendering:pixelated""#;
         self.body += &format!(
-            concat!(
-                r#"<image {} preserveAspectRatio="none" image-rendering="optimizeSpeed" "#,
-                r#"style="image-rendering:pixelated" href="data:image/png;base64,{}"/>"#
-            ),
-            area.attributes(),
-            png_in_base64
+            r#"<image {} {sharp} href="data:image/png;base64,{png_in_base64}"/>"#,
+            area.attributes()
         );
     }
 
@@ -121,21 +102,13 @@ impl Canvas {
 
     pub fn finish(self, [width, height]: [f64; 2], title: &str, description: &str) -> String {
         let size = format!(r#"width="{width:.0}" height="{height:.0}""#);
-        format!(
-            concat!(
-                r#"<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {:.0} {:.0}" role="img" "#,
-                r#"font-family="Helvetica, Arial, sans-serif" font-size="{}" stroke-linejoin="round">"#,
-                r#"<title>{}</title><desc>{}</desc><rect {size} fill="white"/>{}</svg>"#,
-                "\n"
-            ),
-            width,
-            height,
-            FONT_SIZE,
-            escape(title),
-            escape(description),
-            self.body,
-            size = size
-        )
+        let view = format!(r#"viewBox="0 0 {width:.0} {height:.0}" role="img""#);
+        let font = format!(r#"font-family="Helvetica, Arial, sans-serif" font-size="{FONT_SIZE}""#);
+        let start = format!(
+            r#"<svg xmlns="http://www.w3.org/2000/svg" {size} {view} {font} stroke-linejoin="round">"#
+        );
+        let names = format!("<title>{}</title><desc>{}</desc>", escape(title), escape(description));
+        format!("{start}{names}<rect {size} fill=\"white\"/>{}</svg>\n", self.body)
     }
 }
 

@@ -29,11 +29,8 @@ struct Guide {
 impl Chart {
     /// A chart with no series yet.
     pub fn new(title: impl Into<String>, x: Axis, y: Axis) -> Self {
-        Self {
-            axes: Axes { title: title.into(), x, y, equal_aspect: false },
-            series: Vec::new(),
-            guides: Vec::new(),
-        }
+        let axes = Axes { title: title.into(), x, y, equal_aspect: false };
+        Self { axes, series: Vec::new(), guides: Vec::new() }
     }
 
     /// Adds a series over those before it.
@@ -95,19 +92,14 @@ impl Chart {
         };
         optional.retain(|(_, read)| rows().any(|(series, index)| read(series, index).is_some()));
         let headers = ["series"].into_iter().chain(self.axes.column_names());
-        rows().fold(
-            Table::new(headers.chain(optional.iter().map(|column| column.0))),
-            |table, (series, index)| {
-                let [x, y] = series.points[index];
-                let rest =
-                    optional.iter().map(|(_, read)| read(series, index).map(exact).unwrap_or_default());
-                table.row(
-                    [series.name.clone(), self.axes.x.describe(x), self.axes.y.describe(y)]
-                        .into_iter()
-                        .chain(rest),
-                )
-            },
-        )
+        let mut table = Table::new(headers.chain(optional.iter().map(|column| column.0)));
+        for (series, index) in rows() {
+            let [x, y] = series.points[index];
+            let first = [series.name.clone(), self.axes.x.describe(x), self.axes.y.describe(y)];
+            let rest = optional.iter().map(|(_, read)| read(series, index).map(exact).unwrap_or_default());
+            table = table.row(first.into_iter().chain(rest));
+        }
+        table
     }
 
     fn domain(&self, direction: usize) -> [f64; 2] {
@@ -120,7 +112,7 @@ impl Chart {
             let half_pitch = bars::pitch(&self.series, axis, direction).unwrap_or(0.0) / 2.0;
             let room = (half_pitch.min(0.25 * (*high - *low)) - 0.03 * (*high - *low)).max(0.0);
             (*low, *high) = (*low - room, *high + room);
-            if self.series.iter().any(|series| series.kind == Drawing::Bars { along: direction }) {
+            if self.series.iter().any(|series| series.kind == Drawing::Bars(direction)) {
                 // Bars stand on the frame; on a logarithmic axis the shortest needs some length.
                 match axis.spacing {
                     Spacing::Log => *low -= 0.3,
@@ -138,14 +130,13 @@ impl Chart {
     fn covered<'a>(&'a self, series: &'a Series, direction: usize) -> impl Iterator<Item = f64> + 'a {
         let other = [&self.axes.y, &self.axes.x][direction];
         // A bar of no length still claims its position, even on a logarithmic axis.
-        let claims = series.kind == Drawing::Bars { along: 1 - direction };
+        let claims = series.kind == Drawing::Bars(1 - direction);
         let drawable = move |point: &[f64; 2]| claims || other.coordinate(point[1 - direction]).is_some();
-        series.points.iter().enumerate().filter(move |(_, point)| drawable(point)).flat_map(
-            move |(index, point)| {
-                let reach = series.error(direction, index).or(series.radius(index)).unwrap_or(0.0);
-                [point[direction] - reach, point[direction], point[direction] + reach]
-            },
-        )
+        let points = series.points.iter().enumerate().filter(move |(_, point)| drawable(point));
+        points.flat_map(move |(index, point)| {
+            let reach = series.error(direction, index).or(series.radius(index)).unwrap_or(0.0);
+            [point[direction] - reach, point[direction], point[direction] + reach]
+        })
     }
 }
 

@@ -31,11 +31,8 @@ impl<'a> ColourScale<'a> {
         if diverging {
             data = data.map(|[low, high]| [low.min(-high), high.max(-low)]);
         }
-        Self {
-            axis,
-            domain: axis.domain(data, [0.0; 2]),
-            stops: if diverging { &BLUE_TO_RED } else { &VIRIDIS },
-        }
+        let stops: &[u32] = if diverging { &BLUE_TO_RED } else { &VIRIDIS };
+        Self { axis, domain: axis.domain(data, [0.0; 2]), stops }
     }
 
     pub fn level(&self, value: f64) -> Option<u8> {
@@ -76,11 +73,8 @@ impl<'a> ColourScale<'a> {
         for band in 0..BANDS {
             let edge = |band: u8| bar.bottom - bar.height() * f64::from(band) / f64::from(BANDS);
             let level = (f64::from(band) / f64::from(BANDS - 1) * f64::from(LEVELS - 1)) as u8;
-            canvas.fill(
-                &rectangle([bar.left, edge(band + 1)], [bar.right, edge(band)]),
-                &self.hex(level),
-                CRISP,
-            );
+            let band = rectangle([bar.left, edge(band + 1)], [bar.right, edge(band)]);
+            canvas.fill(&band, &self.hex(level), CRISP);
         }
         let scale = self.along([bar.bottom, bar.top]);
         let ticks = ticks(&scale, VERTICAL_ROOM);
@@ -89,11 +83,8 @@ impl<'a> ColourScale<'a> {
             canvas.stroke(&polyline([[bar.right, y], [bar.right + 3.5, y]]), MUTED, 0.8, "");
             canvas.text([bar.right + 6.0, y], Anchor::Start, &tick.label, MUTED, "");
         }
-        draw_vertical_label(
-            canvas,
-            [bar.right + 19.0 + widest(&ticks), (bar.top + bar.bottom) / 2.0],
-            &self.axis.label,
-        );
+        let centre = [bar.right + 19.0 + widest(&ticks), (bar.top + bar.bottom) / 2.0];
+        draw_vertical_label(canvas, centre, &self.axis.label);
     }
 
     fn along(&self, pixels: [f64; 2]) -> Scale<'a> {

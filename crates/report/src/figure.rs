@@ -36,12 +36,8 @@ pub struct Figure {
 impl Figure {
     /// `file_stem` is for the caller to name files with; the caption may be empty.
     pub fn new(file_stem: impl Into<String>, plot: impl Into<Plot>, caption: impl Into<String>) -> Self {
-        Self {
-            name: file_stem.into(),
-            plot: Box::new(plot.into()),
-            caption: caption.into(),
-            size: Size::REGULAR,
-        }
+        let plot = Box::new(plot.into());
+        Self { name: file_stem.into(), plot, caption: caption.into(), size: Size::REGULAR }
     }
 
     /// Draws the figure smaller, so that three fit in a row of a page.

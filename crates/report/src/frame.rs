@@ -2,7 +2,7 @@
 
 use crate::axis::{Axis, Scale, Spacing};
 use crate::canvas::{Anchor, Area, Canvas};
-use crate::style::{FONT_SIZE, GRID, INK, LINE_HEIGHT, MUTED, polyline};
+use crate::style::{FONT_SIZE, GRID, INK, LINE_HEIGHT, MUTED, polyline, rectangle};
 use crate::text::{shorten, width, wrap};
 use crate::ticks::{Tick, ticks};
 
@@ -106,7 +106,8 @@ impl<'a> Frame<'a> {
             let x = self.centre_within(width(line, TITLE_SIZE * 1.08));
             canvas.text([x, MARGIN + 7.0 + 17.0 * index as f64], Anchor::Middle, line, INK, &bold);
         }
-        canvas.stroke(&self.area.path(), "#9aa5b1", 1.0, "");
+        let Area { left, top, right, bottom } = self.area;
+        canvas.stroke(&rectangle([left, top], [right, bottom]), "#9aa5b1", 1.0, "");
         self.draw_y_axis(canvas);
         let mut bottom = self.draw_x_ticks(canvas);
         for line in wrap(&self.x.axis.label, FONT_SIZE, self.size.width - 2.0 * MARGIN) {
@@ -137,13 +138,8 @@ impl<'a> Frame<'a> {
             let y = self.y.at_coordinate(tick.coordinate);
             canvas.stroke(&polyline([[left - tick_length(&tick), y], [left, y]]), MUTED, 0.8, "");
             if !tick.label.is_empty() {
-                canvas.text(
-                    [left - 7.0, y],
-                    Anchor::End,
-                    &shorten(&tick.label, FONT_SIZE, LONGEST_LABEL),
-                    MUTED,
-                    "",
-                );
+                let label = shorten(&tick.label, FONT_SIZE, LONGEST_LABEL);
+                canvas.text([left - 7.0, y], Anchor::End, &label, MUTED, "");
             }
         }
         draw_vertical_label(canvas, [left - self.left_room + 7.0, (top + bottom) / 2.0], &self.y.axis.label);
@@ -155,13 +151,14 @@ impl<'a> Frame<'a> {
         let named = matches!(self.x.axis.spacing, Spacing::Categories(_));
         let room = if named { self.x.length() / ticks.len().max(1) as f64 - 4.0 } else { f64::INFINITY };
         let wrapped: Vec<_> = ticks.iter().map(|tick| wrap(&tick.label, FONT_SIZE, room)).collect();
-        let turned = wrapped.iter().flatten().any(|line| width(line, FONT_SIZE) > room);
+        let is_rotated = wrapped.iter().flatten().any(|line| width(line, FONT_SIZE) > room);
         for (tick, lines) in ticks.iter().zip(&wrapped) {
             let x = self.x.at_coordinate(tick.coordinate);
             canvas.stroke(&polyline([[x, bottom], [x, bottom + tick_length(tick)]]), MUTED, 0.8, "");
-            if turned {
+            if is_rotated {
                 let label = shorten(&tick.label, FONT_SIZE, LONGEST_LABEL.min(2.0 * (x - MARGIN)));
-                canvas.turned_text([x, bottom + 9.0], 60.0, Anchor::End, &label, MUTED);
+                let rotation = format!(r#" transform="rotate(-60 {x:.1} {:.1})""#, bottom + 9.0);
+                canvas.text([x, bottom + 9.0], Anchor::End, &label, MUTED, &rotation);
                 continue;
             }
             for (index, line) in lines.iter().enumerate() {
@@ -170,7 +167,7 @@ impl<'a> Frame<'a> {
             }
         }
         let line_count = wrapped.iter().map(Vec::len).max().unwrap_or(0);
-        bottom + 9.0 + if turned { 0.87 * widest(&ticks) } else { LINE_HEIGHT * line_count as f64 }
+        bottom + 9.0 + if is_rotated { 0.87 * widest(&ticks) } else { LINE_HEIGHT * line_count as f64 }
     }
 }
 

@@ -1,5 +1,7 @@
 //! A value shown as colour over two axes.
 
+use std::iter::zip;
+
 use crate::axis::Axis;
 use crate::canvas::Canvas;
 use crate::cells::Cells;
@@ -120,14 +122,11 @@ impl Heatmap {
 
     /// One row for each point or cell centre.
     pub(crate) fn numbers(&self) -> Table {
+        let centre =
+            |([low, high], value): ([[f64; 2]; 2], f64)| ([0, 1].map(|i| (low[i] + high[i]) / 2.0), value);
         let samples: Vec<([f64; 2], f64)> = match &self.field {
-            Field::Grid(cells) => cells
-                .iter()
-                .map(|([low, high], value)| ([0, 1].map(|i| (low[i] + high[i]) / 2.0), value))
-                .collect(),
-            Field::Scattered { points, values } => {
-                points.iter().copied().zip(values.iter().copied()).collect()
-            }
+            Field::Grid(cells) => cells.iter().map(centre).collect(),
+            Field::Scattered { points, values } => zip(points.clone(), values.clone()).collect(),
         };
         let name = if self.colour.label.is_empty() { "value" } else { &self.colour.label };
         let table = Table::new(self.axes.column_names().into_iter().chain([name]));

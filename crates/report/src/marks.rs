@@ -29,12 +29,12 @@ impl Marks<'_> {
     pub fn draw_body(&self, canvas: &mut Canvas) {
         let path = match self.series.kind {
             Drawing::Line | Drawing::LineMarkers | Drawing::Steps => self.line_path(),
-            Drawing::Bars { along } => self.bar_path(along),
-            Drawing::Circles { .. } | Drawing::Squares { .. } => self.shape_path(),
+            Drawing::Bars(along) => self.bar_path(along),
+            Drawing::Circles(_) | Drawing::Squares(_) => self.shape_path(),
             Drawing::Markers => String::new(),
         };
         self.paint(canvas, &path);
-        let colour = if matches!(self.series.kind, Drawing::Bars { .. }) { INK } else { self.colour() };
+        let colour = if matches!(self.series.kind, Drawing::Bars(_)) { INK } else { self.colour() };
         canvas.stroke(&(self.error_path(0) + &self.error_path(1)), colour, 1.0, "");
     }
 
@@ -55,9 +55,9 @@ impl Marks<'_> {
     pub fn draw_swatch(&self, canvas: &mut Canvas, [x, y]: [f64; 2]) {
         let path = match self.series.kind {
             Drawing::Line | Drawing::LineMarkers | Drawing::Steps => polyline([[x - 13.0, y], [x + 13.0, y]]),
-            Drawing::Bars { .. } => rectangle([x - 9.0, y - 5.0], [x + 9.0, y + 5.0]),
-            Drawing::Squares { .. } => rectangle([x - 5.5, y - 5.5], [x + 5.5, y + 5.5]),
-            Drawing::Circles { .. } => ellipse([x, y], [6.0; 2]),
+            Drawing::Bars(_) => rectangle([x - 9.0, y - 5.0], [x + 9.0, y + 5.0]),
+            Drawing::Squares(_) => rectangle([x - 5.5, y - 5.5], [x + 5.5, y + 5.5]),
+            Drawing::Circles(_) => ellipse([x, y], [6.0; 2]),
             Drawing::Markers => String::new(),
         };
         self.paint(canvas, &path);
@@ -85,11 +85,11 @@ impl Marks<'_> {
             format!(r#" fill-opacity="{opacity}" stroke="{colour}" stroke-width="{width}"{dashes}"#)
         };
         match self.series.kind {
-            Drawing::Bars { .. } if self.series.dashed => canvas.fill(path, colour, &tint(0.12, 1.0)),
+            Drawing::Bars(_) if self.series.dashed => canvas.fill(path, colour, &tint(0.12, 1.0)),
             // Neighbours alternate between dark and light, which survives printing in grey.
-            Drawing::Bars { .. } => canvas.fill(path, colour, &tint([1.0, 0.55][self.style() % 2], 0.8)),
-            Drawing::Squares { .. } => canvas.fill(path, colour, &tint(0.22, 0.5)),
-            Drawing::Circles { .. } => canvas.stroke(path, colour, 1.4, dashes),
+            Drawing::Bars(_) => canvas.fill(path, colour, &tint([1.0, 0.55][self.style() % 2], 0.8)),
+            Drawing::Squares(_) => canvas.fill(path, colour, &tint(0.22, 0.5)),
+            Drawing::Circles(_) => canvas.stroke(path, colour, 1.4, dashes),
             _ => canvas.stroke(path, colour, if self.series.points.len() > 1000 { 1.1 } else { 1.8 }, dashes),
         }
     }
@@ -114,7 +114,7 @@ impl Marks<'_> {
     fn marker_centres(&self) -> Vec<[f64; 2]> {
         let visible = self.frame.visible(&self.series.points);
         match self.series.kind {
-            Drawing::Bars { .. } | Drawing::Circles { .. } | Drawing::Squares { .. } => return Vec::new(),
+            Drawing::Bars(_) | Drawing::Circles(_) | Drawing::Squares(_) => return Vec::new(),
             Drawing::Markers => return visible,
             Drawing::LineMarkers if visible.len() <= CROWD => return visible,
             _ => {}
@@ -134,7 +134,7 @@ impl Marks<'_> {
     /// Where a point is drawn, after its bar has made room for its neighbours.
     fn placed(&self, point: [f64; 2]) -> Option<[f64; 2]> {
         let mut pixel = self.frame.pixel(point)?;
-        if let Drawing::Bars { along } = self.series.kind {
+        if let Drawing::Bars(along) = self.series.kind {
             pixel[1 - along] += self.bars[along].offset(self.index, pixel[1 - along]);
         }
         Some(pixel)
@@ -158,7 +158,7 @@ impl Marks<'_> {
             let low = self.frame.pixel([x - radius, y - radius])?;
             let high = self.frame.pixel([x + radius, y + radius])?;
             Some(match self.series.kind {
-                Drawing::Squares { .. } => rectangle(low, high),
+                Drawing::Squares(_) => rectangle(low, high),
                 _ => ellipse(
                     [0, 1].map(|i| (low[i] + high[i]) / 2.0),
                     [0, 1].map(|i| (high[i] - low[i]).abs() / 2.0),

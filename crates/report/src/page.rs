@@ -7,20 +7,19 @@ use crate::{Figure, Table};
 const STYLE: &str = include_str!("page.css");
 
 /// A report that leads with its answer: title, lead, headlines and warnings, then the rest in the order given.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Page {
+    /// Escaped, like the HTML in the next three fields.
     title: String,
-    leads: Vec<String>,
-    headlines: Vec<[String; 3]>,
-    warnings: Vec<String>,
+    leads: String,
+    headlines: String,
+    warnings: String,
     blocks: Vec<PagePart>,
 }
 
 #[derive(Clone, Debug)]
 enum PagePart {
-    Section(String),
-    Paragraph(String),
-    Code(String),
+    Html(String),
     Table(Table),
     /// Consecutive figures of one size, which share a grid.
     Figures(Vec<Figure>),
@@ -29,46 +28,38 @@ enum PagePart {
 impl Page {
     /// A page with nothing but its title.
     pub fn new(title: impl Into<String>) -> Self {
-        Self {
-            title: title.into(),
-            leads: Vec::new(),
-            headlines: Vec::new(),
-            warnings: Vec::new(),
-            blocks: Vec::new(),
-        }
+        Self { title: escape(&title.into()), ..Self::default() }
     }
 
     /// Adds a sentence under the title that gives the answer.
     pub fn lead(mut self, sentence: impl Into<String>) -> Self {
-        self.leads.push(sentence.into());
+        self.leads += &format!("<p class=\"lead\">{}</p>\n", escape(&sentence.into()));
         self
     }
 
     /// Adds a tile with a key figure at the top. The unit may be empty.
-    pub fn headline(
-        mut self,
-        label: impl Into<String>,
-        value: impl ToString,
-        unit: impl Into<String>,
-    ) -> Self {
-        self.headlines.push([label.into(), value.to_string(), unit.into()]);
+    pub fn headline(mut self, label: impl ToString, value: impl ToString, unit: impl ToString) -> Self {
+        let [label, value, unit] =
+            [label.to_string(), value.to_string(), unit.to_string()].map(|text| escape(&text));
+        self.headlines += &format!("<div><dt>{label}</dt><dd>{value} <span>{unit}</span></dd></div>\n");
         self
     }
 
     /// Adds a warning. All warnings appear under the headlines, where they cannot be missed.
     pub fn warning(mut self, text: impl Into<String>) -> Self {
-        self.warnings.push(text.into());
+        self.warnings +=
+            &format!("<p class=\"warning\"><strong>Warning:</strong> {}</p>\n", prose(&text.into()));
         self
     }
 
     /// Starts a section.
     pub fn section(self, heading: impl Into<String>) -> Self {
-        self.with(PagePart::Section(heading.into()))
+        self.with(PagePart::Html(format!("<h2>{}</h2>\n", escape(&heading.into()))))
     }
 
     /// Adds text, in which words between backticks are set as code.
     pub fn paragraph(self, text: impl Into<String>) -> Self {
-        self.with(PagePart::Paragraph(text.into()))
+        self.with(PagePart::Html(format!("<p>{}</p>\n", prose(&text.into()))))
     }
 
     /// Adds a table.
@@ -78,7 +69,7 @@ impl Page {
 
     /// Adds preformatted text, such as a command or settings.
     pub fn code(self, text: impl Into<String>) -> Self {
-        self.with(PagePart::Code(text.into()))
+        self.with(PagePart::Html(format!("<pre><code>{}</code></pre>\n", escape(&text.into()))))
     }
 
     /// Adds a figure. Consecutive figures flow two to a row, or three if they are small.
@@ -107,7 +98,7 @@ impl Page {
                 "<title>{}</title>\n<style>\nbody {{ margin: 0; background: #fff; }}\n@page {{ margin: 14mm; }}\n",
                 "{}</style>\n</head>\n<body>\n<main>{}</main>\n</body>\n</html>\n"
             ),
-            escape(&self.title),
+            self.title,
             STYLE,
             self.article()
         )
@@ -124,19 +115,15 @@ impl Page {
     }
 
     fn article(&self) -> String {
-        let mut html = format!("<article class=\"altomo-report\">\n<h1>{}</h1>\n", escape(&self.title));
-        html.extend(self.leads.iter().map(|lead| format!("<p class=\"lead\">{}</p>\n", escape(lead))));
-        if !self.headlines.is_empty() {
-            html += &format!(
-                "<dl class=\"headlines\">\n{}</dl>\n",
-                self.headlines.iter().map(tile).collect::<String>()
-            );
-        }
-        for warning in &self.warnings {
-            html += &format!("<p class=\"warning\"><strong>Warning:</strong> {}</p>\n", prose(warning));
-        }
-        html.extend(self.blocks.iter().map(PagePart::html));
-        html + "</article>\n"
+        let Self { title, leads, warnings, .. } = self;
+        let headlines = match self.headlines.as_str() {
+            "" => String::new(),
+            tiles => format!("<dl class=\"headlines\">\n{tiles}</dl>\n"),
+        };
+        let blocks: String = self.blocks.iter().map(PagePart::html).collect();
+        format!(
+            "<article class=\"altomo-report\">\n<h1>{title}</h1>\n{leads}{headlines}{warnings}{blocks}</article>\n"
+        )
     }
 }
 
@@ -145,7 +132,7 @@ fn prose(text: &str) -> String {
     if text.matches('`').count() % 2 == 1 {
         return escape(text);
     }
-    let piece = |(place, piece): (usize, &str)| match place % 2 {
+    let piece = |(index, piece): (usize, &str)| match index % 2 {
         0 => escape(piece),
         _ => format!("<code>{}</code>", escape(piece)),
     };
@@ -155,24 +142,15 @@ fn prose(text: &str) -> String {
 impl PagePart {
     fn html(&self) -> String {
         match self {
-            Self::Section(heading) => format!("<h2>{}</h2>\n", escape(heading)),
-            Self::Paragraph(text) => format!("<p>{}</p>\n", prose(text)),
-            Self::Code(text) => format!("<pre><code>{}</code></pre>\n", escape(text)),
+            Self::Html(html) => html.clone(),
             Self::Table(table) => format!("<div class=\"scroll\">{}</div>\n", table.html()),
             Self::Figures(figures) => {
                 let class = if figures[0].size == Size::SMALL { "figures compact" } else { "figures" };
-                format!(
-                    "<div class=\"{class}\">\n{}</div>\n",
-                    figures.iter().map(captioned).collect::<String>()
-                )
+                let figures: String = figures.iter().map(captioned).collect();
+                format!("<div class=\"{class}\">\n{figures}</div>\n")
             }
         }
     }
-}
-
-fn tile(headline: &[String; 3]) -> String {
-    let [label, value, unit] = headline.each_ref().map(|text| escape(text));
-    format!("<div><dt>{label}</dt><dd>{value} <span>{unit}</span></dd></div>\n")
 }
 
 fn captioned(figure: &Figure) -> String {

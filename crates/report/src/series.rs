@@ -18,16 +18,12 @@ pub(crate) enum Drawing {
     Markers,
     LineMarkers,
     Steps,
-    /// `along` is the direction of their length: 0 for x, 1 for y.
-    Bars {
-        along: usize,
-    },
-    Circles {
-        radii: Vec<f64>,
-    },
-    Squares {
-        side: f64,
-    },
+    /// With the direction of their length: 0 for x, 1 for y.
+    Bars(usize),
+    /// With the radius of each.
+    Circles(Vec<f64>),
+    /// With their side.
+    Squares(f64),
 }
 
 impl Series {
@@ -58,23 +54,23 @@ impl Series {
 
     /// Vertical bars from zero to y. Bars of several series at one x sit side by side.
     pub fn bars(name: impl Into<String>, points: impl IntoIterator<Item = [f64; 2]>) -> Self {
-        Self::new(name, Drawing::Bars { along: 1 }, points)
+        Self::new(name, Drawing::Bars(1), points)
     }
 
     /// Horizontal bars from zero to x; a profile is `[fraction, height]`. Bars at one y sit side by side.
     pub fn horizontal_bars(name: impl Into<String>, points: impl IntoIterator<Item = [f64; 2]>) -> Self {
-        Self::new(name, Drawing::Bars { along: 0 }, points)
+        Self::new(name, Drawing::Bars(0), points)
     }
 
     /// Outlines, each a centre and a radius in data units.
     pub fn circles(name: impl Into<String>, circles: impl IntoIterator<Item = ([f64; 2], f64)>) -> Self {
         let (centres, radii): (Vec<_>, _) = circles.into_iter().unzip();
-        Self::new(name, Drawing::Circles { radii }, centres)
+        Self::new(name, Drawing::Circles(radii), centres)
     }
 
     /// Filled squares whose `side` is in data units.
     pub fn squares(name: impl Into<String>, centres: impl IntoIterator<Item = [f64; 2]>, side: f64) -> Self {
-        Self::new(name, Drawing::Squares { side }, centres)
+        Self::new(name, Drawing::Squares(side), centres)
     }
 
     /// Adds horizontal error bars: one half-width for each point.
@@ -114,8 +110,8 @@ impl Series {
     /// Half the size of the shape at a point, in data units.
     pub(crate) fn radius(&self, index: usize) -> Option<f64> {
         match &self.kind {
-            Drawing::Circles { radii } => Some(radii[index].abs()),
-            Drawing::Squares { side } => Some(side.abs() / 2.0),
+            Drawing::Circles(radii) => Some(radii[index].abs()),
+            Drawing::Squares(side) => Some(side.abs() / 2.0),
             _ => None,
         }
     }

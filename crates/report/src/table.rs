@@ -72,11 +72,8 @@ impl Table {
     /// Whether each column is mostly numbers, not counting blanks and dashes.
     fn numeric_columns(&self) -> Vec<bool> {
         let is_numeric = |column| {
-            let filled = self
-                .rows
-                .iter()
-                .map(|row| cell(row, column))
-                .filter(|text| text.contains(char::is_alphanumeric));
+            let cells = self.rows.iter().map(|row| cell(row, column));
+            let filled = cells.filter(|text| text.contains(char::is_alphanumeric));
             let (numbers, words): (Vec<_>, Vec<_>) = filled.partition(|text| is_quantity(text));
             numbers.len() > words.len()
         };

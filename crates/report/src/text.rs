@@ -1,8 +1,5 @@
 //! Escaping, measuring and wrapping text.
 
-use textwrap::core::Fragment;
-use textwrap::wrap_algorithms::wrap_first_fit;
-
 /// Makes `text` safe in the content and attributes of both XML and HTML.
 pub(crate) fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
@@ -49,25 +46,12 @@ pub(crate) fn shorten(text: &str, font_size: f64, room: f64) -> String {
 
 /// Breaks `text` at spaces into lines no wider than `room`, where its words allow.
 pub(crate) fn wrap(text: &str, font_size: f64, room: f64) -> Vec<String> {
-    let words: Vec<_> = text.split_whitespace().map(Word).collect();
-    let lines = wrap_first_fit(&words, &[room / font_size]).into_iter().filter(|line| !line.is_empty());
-    lines.map(|line| line.iter().map(|word| word.0).collect::<Vec<_>>().join(" ")).collect()
-}
-
-/// A word measured in ems, since the font is proportional.
-#[derive(Debug)]
-struct Word<'a>(&'a str);
-
-impl Fragment for Word<'_> {
-    fn width(&self) -> f64 {
-        width(self.0, 1.0)
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split_whitespace() {
+        match lines.last_mut().filter(|line| width(&format!("{line} {word}"), font_size) <= room) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(word.to_owned()),
+        }
     }
-
-    fn whitespace_width(&self) -> f64 {
-        width(" ", 1.0)
-    }
-
-    fn penalty_width(&self) -> f64 {
-        0.0
-    }
+    lines
 }

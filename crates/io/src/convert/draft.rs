@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 use altomo_formats::FileError;
+use altomo_formats::quote::to_digits;
 use textwrap::{Options, WordSplitter};
 
 use crate::Result;
@@ -26,34 +27,23 @@ pub struct Converted {
 }
 
 /// The text of a system file so far. Everything in a comment passes through [`one_line`].
+#[derive(Default)]
 pub(super) struct Draft {
     path: PathBuf,
     format: &'static str,
     notes: Vec<String>,
     /// Notes that each list several names after their opening words.
     tallies: Vec<(String, Vec<String>)>,
-    lines: Vec<Line>,
-}
-
-#[derive(Default)]
-struct Line {
-    text: String,
-    /// The name that its value has in the source, if it has one.
-    source: String,
-    /// For a line to be filled in, what takes its place while the draft is checked.
-    stand_in: Option<String>,
-}
-
-impl Line {
-    fn plain(text: impl Into<String>) -> Self {
-        Self { text: text.into(), ..Self::default() }
-    }
+    /// Each line, with the name that its value has in the source, if it has one.
+    lines: Vec<(String, String)>,
+    /// For each line to be filled in, its index and what takes its place while the draft is checked.
+    stand_ins: Vec<(usize, String)>,
 }
 
 impl Draft {
     /// Starts the conversion of the file at `path`, which is in the named format.
     pub fn new(path: &Path, format: &'static str) -> Self {
-        Self { path: path.to_owned(), format, notes: Vec::new(), tallies: Vec::new(), lines: Vec::new() }
+        Self { path: path.to_owned(), format, ..Self::default() }
     }
 
     /// Records something assumed or left out, once.
@@ -75,12 +65,17 @@ impl Draft {
         }
     }
 
-    pub fn table(&mut self, header: &'static str) {
-        self.lines.extend(["", header].map(Line::plain));
+    pub fn table(&mut self, header: &str) {
+        self.line("");
+        self.line(header);
     }
 
     pub fn comment(&mut self, text: &str) {
-        self.lines.push(Line::plain(format!("# {}", one_line(text))));
+        self.line(format!("# {}", one_line(text)));
+    }
+
+    fn line(&mut self, text: impl Into<String>) {
+        self.lines.push((text.into(), String::new()));
     }
 
     /// A key to be filled in, as a comment: whatever needs it then says that it is missing.
@@ -95,16 +90,16 @@ impl Draft {
 
     fn unfilled(&mut self, key: &str, stand_in: f64, text: String) {
         self.tally(TO_FILL_IN, key);
-        self.lines
-            .push(Line { stand_in: Some(format!("{key} = {}", number(stand_in))), ..Line::plain(text) });
+        self.stand_ins.push((self.lines.len(), format!("{key} = {}", number(stand_in))));
+        self.line(text);
     }
 
     pub fn number(&mut self, key: &str, value: f64, source: &str) {
-        self.key(key, &[number(value)], source);
+        self.key(key, &number(value), source);
     }
 
     pub fn word(&mut self, key: &str, word: &str, source: &str) {
-        self.key(key, &[toml::Value::from(word).to_string()], source);
+        self.key(key, &toml::Value::from(word).to_string(), source);
     }
 
     pub fn numbers(&mut self, key: &str, values: &[f64], source: &str) {
@@ -134,42 +129,40 @@ impl Draft {
     fn list(&mut self, key: &str, items: Vec<String>, width: usize, source: &str) {
         let joined = items.join(", ");
         if key.len() + joined.len() + source.len() < width {
-            return self.key(key, &[format!("[{joined}]")], source);
+            return self.key(key, &format!("[{joined}]"), source);
         }
         // Only the spaces between items may break a line, so those within one are hidden meanwhile.
         let items: Vec<_> = items.iter().map(|item| item.replace(' ', "\u{A0}") + ",").collect();
-        let items = items.join(" ");
-        let rows = wrapped(&items, width);
-        let rows = rows.iter().map(|row| format!("    {}", one_line(row)));
-        let lines: Vec<String> = ["[".to_owned()].into_iter().chain(rows).chain(["]".to_owned()]).collect();
-        self.key(key, &lines, source);
+        self.key(key, "[", source);
+        wrapped(&items.join(" "), width).iter().for_each(|row| self.line(format!("    {}", one_line(row))));
+        self.line("]");
     }
 
-    fn key(&mut self, key: &str, value_lines: &[String], source: &str) {
+    fn key(&mut self, key: &str, value: &str, source: &str) {
         let source = one_line(source);
         let comment = if source.is_empty() { String::new() } else { format!("  # {source}") };
-        self.lines.push(Line { source, ..Line::plain(format!("{key} = {}{comment}", value_lines[0])) });
-        self.lines.extend(value_lines[1..].iter().map(Line::plain));
+        self.lines.push((format!("{key} = {value}{comment}"), source));
     }
 
     /// The finished file, once it has been seen to load with its blanks filled in.
     pub fn finish(mut self) -> Result<Converted> {
-        let filled = self.lines.iter().map(|line| line.stand_in.as_ref().unwrap_or(&line.text));
-        let filled: String = filled.map(|line| format!("{line}\n")).collect();
+        let mut lines: Vec<&str> = self.lines.iter().map(|(text, _)| text.as_str()).collect();
+        let body = lines.join("\n");
+        self.stand_ins.iter().for_each(|(index, text)| lines[*index] = text);
+        let filled = lines.join("\n");
         let source = Source::Text { toml: &filled, folder: Path::new("") };
-        load(source, &Overrides::default(), &PublishedSites).map_err(|error| self.place_in_source(error))?;
+        load(source, &Overrides::default(), &PublishedSites).map_err(|error| self.locate_in_source(error))?;
         // What the user must do comes last, where a terminal leaves it in sight.
         self.tallies.sort_by_key(|(opening, _)| opening == TO_FILL_IN);
         self.notes
             .extend(self.tallies.iter().map(|(opening, names)| format!("{opening}: {}.", names.join(", "))));
-        let body: String = self.lines.iter().map(|line| format!("{}\n", line.text)).collect();
-        Ok(Converted { toml: format!("{}\nformat = {FORMAT}\n{body}", self.heading()), notes: self.notes })
+        Ok(Converted { toml: format!("{}\nformat = {FORMAT}\n{body}\n", self.heading()), notes: self.notes })
     }
 
     /// Moves a fault in the draft, which the user never sees, to the source's own key.
-    fn place_in_source(&self, error: FileError) -> FileError {
+    fn locate_in_source(&self, error: FileError) -> FileError {
         let FileError::Input { line, cause, .. } = &error else { return error };
-        let source = line.and_then(|line| self.lines.get(line - 1)).map_or("", |line| &line.source);
+        let source = line.and_then(|line| self.lines.get(line - 1)).map_or("", |(_, source)| source);
         let hint = if source.is_empty() { String::new() } else { format!(" (from {source})") };
         FileError::input(&self.path, format!("converts to an invalid system{hint}: {cause}"))
     }
@@ -199,7 +192,5 @@ fn wrapped(text: &str, width: usize) -> Vec<Cow<'_, str>> {
 
 /// A TOML number of twelve digits at most, which hides the rounding in a change of units.
 fn number(value: f64) -> String {
-    let value = format!("{value:.11e}").parse().unwrap_or(value) + 0.0;
-    let plain = value == 0.0 || (1e-4..1e9).contains(&value.abs());
-    if plain { format!("{value}") } else { format!("{value:e}").to_lowercase() }
+    to_digits(value + 0.0, 12).to_lowercase()
 }

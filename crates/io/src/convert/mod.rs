@@ -36,25 +36,21 @@ pub fn convert(path: &Path) -> Result<Converted> {
     let has_line = |start: &str, sign: char| {
         text.lines().any(|line| line.trim_start().to_lowercase().starts_with(start) && line.contains(sign))
     };
+    let refuse = |cause| Err(FileError::input(path, cause));
     let draft = match extension.as_str() {
-        _ if has_line("lgs_wfs_parameters", ':') => pytomoao::convert(&text, path)?,
-        _ if has_line("telescopediameter", '=') => tiptop::convert(&text, path)?,
+        _ if has_line("lgs_wfs_parameters", ':') => pytomoao::convert(&text, path),
+        _ if has_line("telescopediameter", '=') => tiptop::convert(&text, path),
         _ if has_line("diameter_m", '=') => {
-            return Err(FileError::input(
-                path,
-                "this is a system file already; give it to any other command",
-            ));
+            refuse("this is a system file already; give it to any other command")
         }
-        _ if has_line("telescopediameter", ':') && extension != "ini" => {
-            return Err(FileError::input(path, "TIPTOP's YAML form is not read; give its .ini form"));
+        "ini" => tiptop::convert(&text, path),
+        _ if has_line("telescopediameter", ':') => {
+            refuse("TIPTOP's YAML form is not read; give its .ini form")
         }
-        "ini" => tiptop::convert(&text, path)?,
-        "yaml" | "yml" => pytomoao::convert(&text, path)?,
-        _ => {
-            return Err(FileError::input(path, "this is not a TIPTOP .ini, a pyTomoAO .yaml or an AOT file"));
-        }
+        "yaml" | "yml" => pytomoao::convert(&text, path),
+        _ => refuse("this is not a TIPTOP .ini, a pyTomoAO .yaml or an AOT file"),
     };
-    draft.finish()
+    draft?.finish()
 }
 
 /// Turns an AOT file into a system file, and takes from `preset` what the file lacks.
@@ -64,10 +60,8 @@ pub fn convert(path: &Path) -> Result<Converted> {
 pub fn convert_with(path: &Path, preset: &Preset) -> Result<Converted> {
     require_existing(path)?;
     if !is_aot(&Locator::parse(path)) {
-        return Err(FileError::input(
-            path,
-            "a preset completes only an AOT file, and this is none; leave the preset out",
-        ));
+        let cause = "a preset completes only an AOT file, and this is none; leave the preset out";
+        return Err(FileError::input(path, cause));
     }
     aot::convert(path, Some(preset))?.finish()
 }

@@ -91,28 +91,21 @@ fn unreadable(text: &str, path: &Path, error: &serde_saphyr::Error) -> FileError
         .replace("invalid floating point", "expected a number");
     let number = error.location().map_or(0, |location| location.line() as usize);
     // The parser names no key, so the line itself is shown.
-    match number.checked_sub(1).and_then(|index| text.lines().nth(index)) {
-        Some(line) => {
-            let line = excerpt(line.trim());
-            FileError::at_line(path, number, format!("not a valid pyTomoAO file near `{line}`: {cause}"))
-        }
-        None => FileError::input(path, format!("not a valid pyTomoAO file: {cause}")),
-    }
+    let line = number.checked_sub(1).and_then(|index| text.lines().nth(index));
+    let near = line.map(|line| format!(" near `{}`", excerpt(line.trim()))).unwrap_or_default();
+    FileError::at_line(path, line.and(Some(number)), format!("not a valid pyTomoAO file{near}: {cause}"))
 }
 
 fn write(configuration: &Configuration, draft: &mut Draft) -> Result<(), String> {
     let sensors = &configuration.lgs_wfs_parameters;
+    let parameters = &configuration.atmosphere_parameters;
     draft.table("[telescope]");
     draft.number("diameter_m", sensors.diameter, "D");
-    draft.number(
-        "zenith_angle_deg",
-        configuration.atmosphere_parameters.zenith_angle_in_deg,
-        "zenithAngleInDeg",
-    );
+    draft.number("zenith_angle_deg", parameters.zenith_angle_in_deg, "zenithAngleInDeg");
     draft.note(
         "pyTomoAO has no obscuration: a central hole is only in the sensors' mask, not in the science pupil.",
     );
-    atmosphere(&configuration.atmosphere_parameters, draft)?;
+    atmosphere(parameters, draft)?;
     sensor(sensors, draft)?;
     science(configuration.tomography_parameters.as_ref(), draft)?;
     if let Some(parameters) = &configuration.dm_parameters {
@@ -223,12 +216,9 @@ fn stars(asterism: &Asterism, sensors: &Sensors, draft: &mut Draft) -> Result<()
     for index in 0..count {
         draft.star(offset(asterism.radius, 360.0 * index as f64 / count as f64), "radiusAst");
         draft.number("altitude_m", asterism.height, "baseLGSHeight");
-        if rotations[index] != 0.0 {
-            draft.number(
-                "rotation_deg",
-                rotations[index].to_degrees(),
-                "wfsLensletsRotation, in radians there",
-            );
+        let rotation_deg = rotations[index].to_degrees();
+        if rotation_deg != 0.0 {
+            draft.number("rotation_deg", rotation_deg, "wfsLensletsRotation, in radians there");
         }
         let shift_m = offsets.each_ref().map(|axis| axis[index] * offset_unit_m);
         if shift_m != [0.0; 2] {

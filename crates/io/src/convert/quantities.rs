@@ -17,15 +17,14 @@ pub(super) fn reference_r0(r0_m: f64, wavelength_m: f64) -> f64 {
 
 /// Writes the outer scale. Other tools write a huge one for Kolmogorov turbulence.
 pub(super) fn outer_scale(draft: &mut Draft, outer_scale_m: f64, source: &str) {
-    if outer_scale_m > OUTER_SCALE.max {
-        let given = shown(outer_scale_m);
-        let most = shown(OUTER_SCALE.max);
+    let limited_m = if outer_scale_m > OUTER_SCALE.max { OUTER_SCALE.max } else { outer_scale_m };
+    if limited_m < outer_scale_m {
+        let [given, max] = [outer_scale_m, limited_m].map(shown);
         draft.note(format!(
-            "The outer scale of {given} m became {most} m, the largest that a system may have."
+            "The outer scale of {given} m became {max} m, the largest that a system may have."
         ));
-        return draft.number("outer_scale_m", OUTER_SCALE.max, source);
     }
-    draft.number("outer_scale_m", outer_scale_m, source);
+    draft.number("outer_scale_m", limited_m, source);
 }
 
 /// `[x, y]` at a distance from the axis and an angle from x towards y.

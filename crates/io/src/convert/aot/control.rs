@@ -18,13 +18,12 @@ pub(super) fn write(corrections: &[Correction<'_>], can_run: bool, draft: &mut D
     let delay = correction.delay_frames();
     let is_allowed = (limits::PREDICTING_GAIN.min..=limits::GAIN.max).contains(&gain)
         && delay.is_none_or(|delay| limits::CONTROL_DELAY.check(delay).is_ok());
-    if !(can_run && is_allowed) {
-        let cause = if can_run {
-            "an integrator cannot have that gain and its delay"
-        } else {
-            "[control] needs a mirror and a frame rate"
-        };
-        return draft.note(format!("The gain of {gain} in {name} is left out: {cause}."));
+    let mut leave_out = |cause| draft.note(format!("The gain of {gain} in {name} is left out: {cause}."));
+    if !can_run {
+        return leave_out("[control] needs a mirror and a frame rate");
+    }
+    if !is_allowed {
+        return leave_out("an integrator cannot have that gain and its delay");
     }
     draft.note(format!(
         "The filter of {name} is taken for an integrator, with the median of its modes' gains."

@@ -12,40 +12,15 @@ use crate::suggest::excerpt;
 /// How far from a grid point, in pitches, an actuator may be and still count as on it.
 const GRID_TOLERANCE: f64 = 0.1;
 
-/// A deformable mirror whose actuators lie on a square grid.
-struct Gridded<'a> {
-    name: &'a str,
-    pitch_m: f64,
-    mask: Mask,
-}
-
-impl<'a> Gridded<'a> {
-    fn of(corrector: &'a Corrector) -> Option<Self> {
-        let pitch_m = corrector.pitch_m.filter(|_| corrector.kind == MirrorKind::Deformable)?;
-        Some(Self { name: &corrector.name, pitch_m, mask: on_grid(&corrector.positions_m, pitch_m)? })
-    }
-
-    fn write(&self, range_m: Sourced<f64>, draft: &mut Draft) {
-        let name = format!("corrector `{}`", excerpt(self.name));
-        draft.table("[[mirror]]");
-        range_m.write("range_m", draft);
-        draft.number("actuators", self.mask.across as f64, &name);
-        draft.number("pitch_m", self.pitch_m, &name);
-        draft.mask(&self.mask, &name);
-        draft.tally("Taken to be centred on the pupil, with the default coupling", &excerpt(self.name));
-    }
-}
-
 /// Writes the file's mirrors or, if it lays none out, the preset's. Says whether there were any.
 pub(super) fn write(correctors: &[Corrector], preset: Option<&Supplier>, draft: &mut Draft) -> bool {
     let mut mirrors = Vec::new();
     for corrector in correctors {
-        match Gridded::of(corrector) {
-            Some(mirror) => mirrors.push(mirror),
-            None => draft.tally(
-                "Left out, having no actuators on a square grid in the file",
-                &excerpt(&corrector.name),
-            ),
+        let name = excerpt(&corrector.name);
+        let pitch_m = corrector.pitch_m.filter(|_| corrector.kind == MirrorKind::Deformable);
+        match pitch_m.and_then(|pitch_m| Some((pitch_m, on_grid(&corrector.positions_m, pitch_m)?))) {
+            Some((pitch_m, mask)) => mirrors.push((name, pitch_m, mask)),
+            None => draft.tally("Left out, having no actuators on a square grid in the file", &name),
         }
     }
     if let (Some(preset), []) = (preset, &mirrors[..]) {
@@ -54,11 +29,17 @@ pub(super) fn write(correctors: &[Corrector], preset: Option<&Supplier>, draft: 
     }
     let alike = preset.filter(|preset| {
         let sizes = preset.system.mirrors.iter().map(|mirror| mirror.actuators);
-        sizes.eq(mirrors.iter().map(|mirror| mirror.mask.across))
+        sizes.eq(mirrors.iter().map(|(_, _, mask)| mask.across))
     });
-    for (index, mirror) in mirrors.iter().enumerate() {
+    for (index, (name, pitch_m, mask)) in mirrors.iter().enumerate() {
         let range_m = alike.map(|preset| preset.supply(preset.system.mirrors[index].range_m));
-        mirror.write(range_m.unwrap_or(Sourced::assumed(0.0)), draft);
+        let source = format!("corrector `{name}`");
+        draft.table("[[mirror]]");
+        range_m.unwrap_or(Sourced::assumed(0.0)).write("range_m", draft);
+        draft.number("actuators", mask.across as f64, &source);
+        draft.number("pitch_m", *pitch_m, &source);
+        draft.mask(mask, &source);
+        draft.tally("Taken to be centred on the pupil, with the default coupling", name);
     }
     !mirrors.is_empty()
 }
@@ -81,27 +62,25 @@ fn copy(preset: &Supplier, draft: &mut Draft) {
 
 /// The mask of actuators that lie on a square grid along x and y, if they do, with their order.
 fn on_grid(positions_m: &[[f64; 2]], pitch_m: f64) -> Option<Mask> {
-    let least = |axis: usize| positions_m.iter().map(|position| position[axis]).fold(f64::INFINITY, f64::min);
-    let corner = [least(0), least(1)];
+    let min = |axis: usize| positions_m.iter().map(|position| position[axis]).fold(f64::INFINITY, f64::min);
+    let corner = [min(0), min(1)];
     let index = |position: &[f64; 2], axis: usize| {
         let steps = (position[axis] - corner[axis]) / pitch_m;
         ((steps - steps.round()).abs() < GRID_TOLERANCE && steps.round() < MAX_POINTS as f64)
             .then_some(steps.round() as usize)
     };
-    let cells: Vec<[usize; 2]> = positions_m
-        .iter()
-        .map(|position| Some([index(position, 0)?, index(position, 1)?]))
-        .collect::<Option<_>>()?;
+    let cell = |position| Some([index(position, 0)?, index(position, 1)?]);
+    let cells: Vec<[usize; 2]> = positions_m.iter().map(cell).collect::<Option<_>>()?;
     let last = |axis: usize| cells.iter().map(|cell| cell[axis]).max();
     // A grid that is longer one way than the other would not be centred in a square mask.
     let across = last(0).filter(|&columns| columns > 0 && last(1) == Some(columns))? + 1;
-    let mut places = vec![None; across * across];
-    for (place, [column, row]) in cells.into_iter().enumerate() {
-        if places[row * across + column].replace(place).is_some() {
+    let mut indices = vec![None; across * across];
+    for (actuator, [column, row]) in cells.into_iter().enumerate() {
+        if indices[row * across + column].replace(actuator).is_some() {
             return None;
         }
     }
-    Some(Mask::from_places(across, &places))
+    Some(Mask::from_places(across, &indices))
 }
 
 #[cfg(test)]

@@ -35,12 +35,9 @@ pub(super) fn convert(path: &Path, chosen: Option<&Preset>) -> Result<Draft> {
     let description = file.description();
     let mut draft = Draft::new(path, "AOT");
     description.notes.iter().for_each(|note| draft.note(note));
-    let preset = match chosen {
-        Some(preset) => {
-            Some(Supplier::fit(preset, description).map_err(|cause| FileError::input(path, cause))?)
-        }
-        None => Supplier::named_in(description, &mut draft),
-    };
+    let chosen = chosen.map(|preset| Supplier::fit(preset, description)).transpose();
+    let chosen = chosen.map_err(|cause| FileError::input(path, cause))?;
+    let preset = chosen.or_else(|| Supplier::named_in(description, &mut draft));
     let preset = preset.as_ref();
     let obscuration = telescope(&description.telescope, preset, &mut draft);
     atmosphere(&description.atmosphere.clone().unwrap_or_default(), &mut draft);
@@ -100,12 +97,9 @@ fn winds(atmosphere: &Atmosphere, draft: &mut Draft) {
     if let Some(cause) = speeds.iter().find_map(|&speed| limits::WIND_SPEED.check(speed).err()) {
         return draft.note(format!("The winds are left out, since a speed is {cause}."));
     }
-    for (key, values) in
-        [("wind_speeds_m_s", speeds), ("wind_directions_deg", &atmosphere.wind_directions_deg)]
-    {
-        if !values.is_empty() {
-            draft.numbers(key, values, "");
-        }
+    let lists = [("wind_speeds_m_s", speeds), ("wind_directions_deg", &atmosphere.wind_directions_deg)];
+    for (key, values) in lists.into_iter().filter(|(_, values)| !values.is_empty()) {
+        draft.numbers(key, values, "");
     }
 }
 

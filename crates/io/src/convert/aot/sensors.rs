@@ -2,6 +2,7 @@
 
 use altomo_formats::Clock;
 use altomo_formats::aot::{AotFile, Sensor};
+use altomo_formats::quote::rounded;
 
 use super::origin::{Origin, Sourced};
 use super::preset::Supplier;
@@ -146,7 +147,7 @@ fn clock_rate(file: &AotFile, draft: &mut Draft) -> Option<Sourced<f64>> {
     }
     let clock =
         file.clock().inspect_err(|error| draft.note(format!("The clock is left out: {error}."))).ok()?;
-    let value = frame_rate_hz(&clock).filter(|rate| (FRAME_RATE.min..=FRAME_RATE.max).contains(rate))?;
+    let value = frame_rate_hz(&clock).filter(|&rate| FRAME_RATE.check(rate).is_ok())?;
     Some(Sourced { value, origin: Origin::Clock })
 }
 
@@ -158,7 +159,7 @@ fn frame_rate_hz(clock: &Clock) -> Option<f64> {
     steps.retain(|step| (step - median).abs() < median / 2.0);
     let rate = steps.len() as f64 / steps.iter().sum::<f64>();
     // Four digits: a date in seconds holds a time only to a quarter of a microsecond.
-    format!("{rate:.3e}").parse().ok()
+    Some(rounded(rate, 4))
 }
 
 /// The subapertures across a sensor that has no mask, with a note on how well that fits.

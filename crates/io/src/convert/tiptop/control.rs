@@ -13,7 +13,7 @@ const DEFAULT_RATE_HZ: f64 = 500.0;
 pub(super) fn write(file: &File<'_>, layers: &[[f64; 2]], draft: &mut Draft) -> Result<()> {
     let mirrors = file.section("DM");
     if !mirrors.exists() {
-        draft.note("With no [DM] there is no loop, so a budget has no lag.");
+        draft.note("With no [DM] there is no loop, so a budget has no servo lag.");
         return Ok(());
     }
     let gain = gain(file, "LoopGain_HO", draft)?;
@@ -23,9 +23,8 @@ pub(super) fn write(file: &File<'_>, layers: &[[f64; 2]], draft: &mut Draft) -> 
     draft.number("delay_frames", delay, "LoopDelaySteps_HO, or TIPTOP's default");
     match mirrors.number("NumberReconstructedLayers")? {
         Some(count) if count < 1.0 || count.fract() != 0.0 => {
-            return Err(
-                mirrors.error("NumberReconstructedLayers", "is not a whole number above 0; correct it")
-            );
+            let cause = "is not a whole number above 0; correct it";
+            return Err(mirrors.error("NumberReconstructedLayers", cause));
         }
         Some(count) if count < layers.len() as f64 => {
             let heights = equivalent_heights(layers, count as usize);

@@ -4,7 +4,6 @@ use std::fmt::Display;
 use std::path::Path;
 
 use altomo_formats::FileError;
-use ini::{Ini, ParseOption, Properties};
 
 use crate::Result;
 use crate::convert::quantities::offset;
@@ -14,112 +13,93 @@ use crate::suggest::excerpt;
 /// A parsed parameter file. Names match in any letter case.
 pub(super) struct File<'a> {
     path: &'a Path,
-    lines: Vec<String>,
-    ini: Ini,
+    sections: Vec<&'a str>,
+    settings: Vec<Setting<'a>>,
+}
+
+struct Setting<'a> {
+    section: &'a str,
+    key: &'a str,
+    /// Without comments, and on one line even if it is a list that runs over several.
+    value: String,
+    line: usize,
 }
 
 impl<'a> File<'a> {
-    pub fn parse(text: &str, path: &'a Path) -> Result<Self> {
-        let lines = logical_lines(text);
-        // The parser would let such a line swallow the key after it.
-        let is_stray =
-            |line: &String| !(line.is_empty() || line.starts_with('[') || line.contains(['=', ':']));
-        if let Some(index) = lines.iter().position(is_stray) {
-            let cause =
-                format!("`{}` is not `key = value`; mend it, or put `;` before it", excerpt(&lines[index]));
-            return Err(FileError::at_line(path, index + 1, cause));
+    pub fn parse(text: &'a str, path: &'a Path) -> Result<Self> {
+        let mut file = Self { path, sections: Vec::new(), settings: Vec::new() };
+        let mut open_lists = 0;
+        for (text, line) in text.lines().zip(1..) {
+            let text = text.split(['#', ';']).next().unwrap_or_default().trim();
+            let section = file.sections.last().copied().unwrap_or_default();
+            let is_continued = open_lists > 0 && !text.contains('=');
+            let opened = text.matches('[').count() + if is_continued { open_lists } else { 0 };
+            open_lists = opened.saturating_sub(text.matches(']').count());
+            if let Some(last) = file.settings.last_mut().filter(|_| is_continued) {
+                last.value.extend([" ", text]);
+            } else if let Some(name) = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
+                file.sections.push(name.trim());
+            } else if let Some((key, value)) =
+                text.split_once(['=', ':']).filter(|_| !text.starts_with(['[', '=', ':']))
+            {
+                file.settings.push(Setting {
+                    section,
+                    key: key.trim(),
+                    value: value.trim().to_owned(),
+                    line,
+                });
+            } else if !text.is_empty() {
+                let cause =
+                    format!("`{}` is not `key = value`; correct it, or put `;` before it", excerpt(text));
+                return Err(FileError::at_line(path, line, cause));
+            }
         }
-        let options = ParseOption { enabled_quote: false, enabled_escape: false, ..ParseOption::default() };
-        let ini = Ini::load_from_str_opt(&lines.join("\n"), options)
-            .map_err(|error| FileError::at_line(path, error.line, format!("not valid INI: {}", error.msg)))?;
-        Ok(Self { path, lines, ini })
+        Ok(file)
     }
 
     /// The section of this name, empty if the file lacks it.
     pub fn section(&self, name: &'static str) -> Section<'_> {
-        let named =
-            self.ini.iter().filter(|(found, _)| found.is_some_and(|found| found.eq_ignore_ascii_case(name)));
-        Section { file: self, name, parts: named.map(|(_, properties)| properties).collect() }
+        Section { file: self, name }
     }
-}
-
-/// Lines without comments, with a list that runs over several moved to the first of them.
-fn logical_lines(text: &str) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
-    let mut first = 0;
-    let mut depth = 0;
-    for line in text.lines() {
-        let line = line.split(['#', ';']).next().unwrap_or_default().trim();
-        if depth > 0 && !line.contains('=') {
-            lines[first].extend([" ", line]);
-            lines.push(String::new());
-        } else {
-            first = lines.len();
-            depth = 0;
-            lines.push(line.to_owned());
-        }
-        depth = (depth + line.matches('[').count()).saturating_sub(line.matches(']').count());
-    }
-    lines
 }
 
 /// One section's keys. A value of `None`, `[None]` or `''` counts as absent.
+#[derive(Clone, Copy)]
 pub(super) struct Section<'a> {
     file: &'a File<'a>,
     pub name: &'static str,
-    parts: Vec<&'a Properties>,
 }
 
-impl Section<'_> {
+impl<'a> Section<'a> {
     pub fn exists(&self) -> bool {
-        !self.parts.is_empty()
+        self.file.sections.iter().any(|name| name.eq_ignore_ascii_case(self.name))
+    }
+
+    fn settings(&self, key: &str) -> impl Iterator<Item = &'a Setting<'a>> {
+        let in_section = self.file.settings.iter().filter(|own| own.section.eq_ignore_ascii_case(self.name));
+        in_section.filter(move |own| own.key.eq_ignore_ascii_case(key))
     }
 
     pub fn error(&self, key: &str, rest: impl Display) -> FileError {
-        let cause = format!("`{key}` in [{}] {rest}", self.name);
-        match self.line(key) {
-            Some(line) => FileError::at_line(self.file.path, line, cause),
-            None => FileError::input(self.file.path, cause),
-        }
-    }
-
-    fn line(&self, key: &str) -> Option<usize> {
-        let header = format!("[{}]", self.name);
-        let numbered = self.file.lines.iter().zip(1..);
-        let rest = numbered.skip_while(|(line, _)| !line.eq_ignore_ascii_case(&header)).skip(1);
-        let is_key = |line: &str| {
-            line.split(['=', ':']).next().is_some_and(|name| name.trim().eq_ignore_ascii_case(key))
-        };
-        rest.take_while(|(line, _)| !line.starts_with('['))
-            .find(|(line, _)| is_key(line))
-            .map(|(_, number)| number)
+        let line = self.settings(key).next().map(|setting| setting.line);
+        FileError::at_line(self.file.path, line, format!("`{key}` in [{}] {rest}", self.name))
     }
 
     /// A value without its quotes.
-    pub fn text(&self, key: &str) -> Result<Option<&str>> {
-        let pairs = self.parts.iter().flat_map(|part| part.iter());
-        let mut values = pairs.filter(|(name, _)| name.eq_ignore_ascii_case(key)).map(|(_, value)| value);
-        let value = values.next().map(|value| value.trim_matches(['\'', '"', ' ']));
-        if values.next().is_some() {
+    pub fn text(&self, key: &str) -> Result<Option<&'a str>> {
+        let mut settings = self.settings(key);
+        let value = settings.next().map(|setting| setting.value.trim_matches(['\'', '"', ' ']));
+        if settings.next().is_some() {
             return Err(self.error(key, "is given twice; remove one"));
         }
-        let is_none = |value: &str| {
-            value
-                .split(['[', ']', ','])
-                .map(str::trim)
-                .all(|item| item.is_empty() || item.eq_ignore_ascii_case("none"))
-        };
-        Ok(value.filter(|value| !is_none(value)))
+        let is_none = |item: &str| item.is_empty() || item.eq_ignore_ascii_case("none");
+        Ok(value.filter(|value| !value.split(['[', ']', ',']).map(str::trim).all(is_none)))
     }
 
     pub fn numbers(&self, key: &str) -> Result<Option<Vec<f64>>> {
-        let refuse = |text| {
-            self.error(
-                key,
-                format!("is `{}`; write a number or a list of numbers, such as [1, 2.5]", excerpt(text)),
-            )
-        };
-        self.text(key)?.map(|text| numbers(text).ok_or_else(|| refuse(text))).transpose()
+        const ADVICE: &str = "write a number or a list of numbers, such as [1, 2.5]";
+        let Some(text) = self.text(key)? else { return Ok(None) };
+        numbers(text).map(Some).ok_or_else(|| self.error(key, format!("is `{}`; {ADVICE}", excerpt(text))))
     }
 
     pub fn number(&self, key: &str) -> Result<Option<f64>> {
@@ -149,12 +129,9 @@ impl Section<'_> {
             (radii, azimuths) => (radii.unwrap_or(vec![0.0]), azimuths.unwrap_or(vec![0.0])),
         };
         if radii.len() != azimuths.len() {
-            let found = azimuths.len();
-            let wanted = radii.len();
-            return Err(self.error(
-                azimuth,
-                format!("has {found} values, but `{radius}` has {wanted}; make them agree"),
-            ));
+            let cause =
+                format!("has {} values, but `{radius}` has {}; make them agree", azimuths.len(), radii.len());
+            return Err(self.error(azimuth, cause));
         }
         Ok(Some(radii.iter().zip(azimuths).map(|(&radius, azimuth)| offset(radius, azimuth)).collect()))
     }

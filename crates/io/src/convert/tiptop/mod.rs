@@ -88,11 +88,8 @@ fn layers(section: &Section<'_>, draft: &mut Draft) -> Result<Vec<[f64; 2]>> {
     }
     let mut distinct: Vec<f64> = vec![];
     for &height in &heights {
-        let free = (0..)
-            .map(|step| height + f64::from(step) / 1000.0)
-            .take(heights.len() + 1)
-            .find(|own| !distinct.contains(own));
-        distinct.push(free.unwrap_or(height));
+        let mut raised = (0..=heights.len()).map(|step| height + step as f64 / 1000.0);
+        distinct.push(raised.find(|own| !distinct.contains(own)).unwrap_or(height));
     }
     if distinct != heights {
         draft.note("Layers at one height are put a millimetre apart, so that each keeps its wind.");

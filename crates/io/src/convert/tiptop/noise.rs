@@ -20,11 +20,8 @@ pub(super) const PYRAMID_FORMULA: &str = "A pyramid's signal has TIPTOP's noise,
 /// The variance of the phase difference across a subaperture that stands for a pyramid, by [`PYRAMID_FORMULA`].
 ///
 /// The `modulation` is in wavelengths over the diameter.
-pub(super) fn pyramid_variance(
-    [photons, read_noise, excess_noise]: [f64; 3],
-    modulation: f64,
-    subapertures: f64,
-) -> f64 {
+pub(super) fn pyramid_variance(signal: Signal, modulation: f64, subapertures: f64) -> f64 {
+    let Signal { photons, excess_noise, read_noise } = signal;
     let nyquist = (subapertures / 2.0).clamp(1.0, 512.0) as i32;
     // The noise that passes, summed over the frequencies, for a sensor's response to so many cycles across the pupil.
     let passed = |response: &dyn Fn(f64) -> f64| -> f64 {
@@ -38,11 +35,16 @@ pub(super) fn pyramid_variance(
     (excess_noise / photons + (2.0 * read_noise / photons).powi(2)) * of_pyramid / of_slopes
 }
 
-/// One subaperture's image in one frame.
-pub(super) struct Spot {
+/// The photons in one subaperture and frame, and the detector's noise.
+pub(super) struct Signal {
     pub photons: f64,
     pub excess_noise: f64,
     pub read_noise: f64,
+}
+
+/// One subaperture's image in one frame.
+pub(super) struct Spot {
+    pub signal: Signal,
     /// Electrons of dark current and sky in a pixel.
     pub background: f64,
     pub pixel_arcsec: f64,
@@ -66,11 +68,12 @@ impl Spot {
 
     /// The standard deviation of the centroid along one axis, by [`FORMULA`].
     pub fn noise_arcsec(&self) -> f64 {
+        let Signal { photons, excess_noise, read_noise } = self.signal;
         let width = self.width_arcsec();
         let window = (2.0 * width / self.pixel_arcsec).ceil().min(self.pixels_across);
-        let photon = self.excess_noise * width.powi(2) / (8.0 * LN_2 * self.photons);
-        let pixel_variance = self.read_noise.powi(2) + self.excess_noise * self.background;
-        let detector = pixel_variance * (self.pixel_arcsec * window.powi(2) / self.photons).powi(2) / 12.0;
+        let photon = excess_noise * width.powi(2) / (8.0 * LN_2 * photons);
+        let pixel_variance = read_noise.powi(2) + excess_noise * self.background;
+        let detector = pixel_variance * (self.pixel_arcsec * window.powi(2) / photons).powi(2) / 12.0;
         (photon + detector).sqrt()
     }
 }
