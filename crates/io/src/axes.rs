@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use altomo_geometry::Mask;
 use serde::{Serialize, Serializer};
 
 /// One of the eight ways to swap and negate x and y, written as in `y,x` or `-x,y`.
@@ -35,34 +36,37 @@ impl Axes {
     }
 
     /// Where a true cell of a square grid is in one that has these axes.
-    pub fn cell(self, across: usize, cell: [usize; 2]) -> [usize; 2] {
+    pub(crate) fn cell(self, across: usize, cell: [usize; 2]) -> [usize; 2] {
         [0, 1].map(|axis| {
             let place = cell[axis ^ usize::from(self.is_swapped)];
             if self.signs[axis] > 0.0 { place } else { across - 1 - place }
         })
     }
 
+    /// The axes that undo these.
+    pub(crate) fn inverse(self) -> Self {
+        Self { signs: [0, 1].map(|axis| self.signs[axis ^ usize::from(self.is_swapped)]), ..self }
+    }
+
+    /// The mask on the pupil, from one that is `stored` with these axes.
+    pub(crate) fn mask(self, stored: &Mask) -> Mask {
+        Mask::from_fn(stored.across(), |x, y| stored.position(self.cell(stored.across(), [x, y])).is_some())
+    }
+
+    /// For each valid cell of a `mask` on the pupil, row by row, its index in that mask as stored with these axes.
+    pub(crate) fn indices(self, mask: &Mask) -> Vec<usize> {
+        let stored = self.inverse().mask(mask);
+        mask.cells().iter().filter_map(|&cell| stored.position(self.cell(mask.across(), cell))).collect()
+    }
+
+    /// Reads axes as they are displayed, with any blanks, letter case and plus signs.
     pub(crate) fn parse(text: &str) -> Option<Self> {
         let text = text.split_whitespace().collect::<String>().to_lowercase();
-        let (first, second) = text.split_once(',')?;
-        let [(first_sign, first), (second_sign, second)] = [first, second].map(signed);
-        let is_swapped = match (first, second) {
-            ("x", "y") => false,
-            ("y", "x") => true,
-            _ => return None,
-        };
-        Some(Self::new(is_swapped, [first_sign, second_sign]))
+        Self::all().find(|axes| axes.to_string() == text.replace("+x", "x").replace("+y", "y"))
     }
 
     pub(crate) fn is_default(&self) -> bool {
         *self == Self::default()
-    }
-}
-
-fn signed(axis: &str) -> (f64, &str) {
-    match axis.strip_prefix('-') {
-        Some(name) => (-1.0, name),
-        None => (1.0, axis.strip_prefix('+').unwrap_or(axis)),
     }
 }
 
@@ -83,5 +87,55 @@ impl fmt::Display for Axes {
 impl Serialize for Axes {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
+    }
+}
+
+/// An axis of a mirror or a sensor that is reversed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Flip {
+    /// x becomes −x.
+    X,
+    /// y becomes −y.
+    Y,
+}
+
+impl Flip {
+    pub(crate) fn axes(flip: Option<Self>) -> Axes {
+        Axes::new(false, [Self::X, Self::Y].map(|axis| if flip == Some(axis) { -1.0 } else { 1.0 }))
+    }
+
+    /// A cell `[column, row]` of a square grid after any `flip`, which is its own inverse.
+    pub fn cell(flip: Option<Self>, across: usize, cell: [usize; 2]) -> [usize; 2] {
+        Self::axes(flip).cell(across, cell)
+    }
+
+    /// A mask after any `flip`.
+    pub fn mask(flip: Option<Self>, mask: &Mask) -> Mask {
+        Self::axes(flip).mask(mask)
+    }
+
+    /// For each valid cell of a `flipped` mask, row by row, its index in the mask as the file states it.
+    pub fn places(flip: Option<Self>, flipped: &Mask) -> Vec<usize> {
+        Self::axes(flip).indices(flipped)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn axes_compose_invert_and_read_back() {
+        let cell = [1, 4];
+        for outer in Axes::all() {
+            assert_eq!(Axes::parse(&outer.to_string()), Some(outer));
+            assert_eq!(outer.inverse().cell(7, outer.cell(7, cell)), cell);
+            for inner in Axes::all() {
+                assert_eq!(outer.after(inner).cell(7, cell), outer.cell(7, inner.cell(7, cell)));
+            }
+        }
+        assert_eq!(Axes::parse("+Y, -x"), Some(Axes::new(true, [1.0, -1.0])));
+        assert_eq!(Flip::cell(Some(Flip::X), 7, cell), [5, 4]);
     }
 }

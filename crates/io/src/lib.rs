@@ -19,13 +19,12 @@ mod profile;
 mod resolve;
 mod sensor;
 mod series;
-mod stored_grid;
 mod suggest;
 mod system;
 mod text;
 
 pub use altomo_formats::FileError;
-pub use axes::Axes;
+pub use axes::{Axes, Flip};
 pub use control::{Control, Scheme};
 pub use convert::{Converted, convert, convert_with};
 pub use load::{Loaded, Original, Overrides, Source, load};
@@ -36,7 +35,7 @@ pub use profile::{PublishedSites, find_profile};
 pub use sensor::{Kind, Modes, Order};
 pub use series::Series;
 pub use system::{
-    Atmosphere, Commands, FORMAT, FitField, Flip, Layers, LoopKeys, Mirror, Model, Science, Star, SystemFile,
+    Atmosphere, Commands, FORMAT, FitField, Layers, LoopKeys, Mirror, Model, Science, Star, SystemFile,
     Telescope,
 };
 

@@ -5,12 +5,11 @@ use std::path::{Path, PathBuf};
 use altomo_formats::FileError;
 use altomo_formats::profile::ProfileFile;
 
-use crate::Result;
 use crate::document::Document;
 use crate::resolve::{Context, resolve};
 use crate::suggest::no_such_file;
 use crate::text::{read_text, tidy};
-use crate::{Atmosphere, Mask, PublishedSites, SystemFile, preset, presets};
+use crate::{Atmosphere, Mask, PublishedSites, Result, SystemFile, preset, presets};
 
 /// Where a system is described.
 #[derive(Clone, Copy, Debug)]

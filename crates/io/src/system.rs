@@ -2,12 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use altomo_geometry::ARCSEC;
+use altomo_geometry::{self as geometry, ARCSEC};
 use altomo_turbulence::{Profile, ProfileError};
 use serde::{Serialize, Serializer};
 
 use crate::paths::{optional_path, path};
-use crate::{Axes, Control, Elongation, Kind, Mask, Modes, NoiseMap, Order};
+use crate::{Axes, Control, Elongation, Flip, Kind, Mask, Modes, NoiseMap, Order};
 
 /// The newest version of the system file that this crate reads, and the one that it writes.
 pub const FORMAT: u32 = 1;
@@ -212,6 +212,31 @@ impl Star {
     pub fn unit(&self) -> f64 {
         if self.kind == Kind::Wavefront { 1e-9 } else { ARCSEC }
     }
+
+    /// The axes of the sensor's grid as the file states it: `mask_axes` and `flip` together.
+    fn grid_axes(&self) -> Axes {
+        self.mask_axes.after(Flip::axes(self.flip))
+    }
+
+    /// Where a subaperture `[column, row]` on the pupil is in the mask as the file states it.
+    pub fn stated_cell(&self, cell: [usize; 2]) -> [usize; 2] {
+        self.grid_axes().cell(self.samples, cell)
+    }
+
+    /// The sensor's mask on the pupil, from the one that is `stated` in the file.
+    pub fn true_mask(&self, stated: &geometry::Mask) -> geometry::Mask {
+        self.grid_axes().mask(stated)
+    }
+
+    /// The mask that the file would state for the sensor's `mask` on the pupil.
+    pub fn stated_mask(&self, mask: &geometry::Mask) -> geometry::Mask {
+        self.grid_axes().inverse().mask(mask)
+    }
+
+    /// For each valid subaperture of the `mask` on the pupil, row by row, its index in the stated mask.
+    pub fn stated_places(&self, mask: &geometry::Mask) -> Vec<usize> {
+        self.grid_axes().indices(mask)
+    }
 }
 
 /// The `[model]` table.
@@ -333,45 +358,6 @@ impl Mirror {
     /// Whether the file says what a command does, and not only where the actuators are.
     pub fn is_described(&self) -> bool {
         self.scale != 1.0 || self.coupling != Some(Self::DEFAULT_COUPLING)
-    }
-}
-
-/// An axis of a mirror or a sensor that is reversed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Flip {
-    /// x becomes −x.
-    X,
-    /// y becomes −y.
-    Y,
-}
-
-impl Flip {
-    /// A cell of a square grid after any `flip`, which is its own inverse.
-    pub fn cell(flip: Option<Self>, across: usize, [x, y]: [usize; 2]) -> [usize; 2] {
-        match flip {
-            None => [x, y],
-            Some(Self::X) => [across - 1 - x, y],
-            Some(Self::Y) => [x, across - 1 - y],
-        }
-    }
-
-    /// A mask after any `flip`.
-    pub fn mask(flip: Option<Self>, mask: &altomo_geometry::Mask) -> altomo_geometry::Mask {
-        let across = mask.across();
-        altomo_geometry::Mask::from_fn(across, |x, y| {
-            mask.position(Self::cell(flip, across, [x, y])).is_some()
-        })
-    }
-
-    /// For each lit cell of a `flipped` mask, row by row, its place among those of the mask as stated.
-    pub fn places(flip: Option<Self>, flipped: &altomo_geometry::Mask) -> Vec<usize> {
-        let stated = Self::mask(flip, flipped);
-        flipped
-            .cells()
-            .iter()
-            .filter_map(|&cell| stated.position(Self::cell(flip, stated.across(), cell)))
-            .collect()
     }
 }
 

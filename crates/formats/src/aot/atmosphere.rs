@@ -21,7 +21,11 @@ pub(super) fn read(container: &Container, notes: &mut Notes) -> Result<Option<At
     };
     let rows = container.table("AOT_ATMOSPHERIC_PARAMETERS", &[&COLUMNS[..], &[seeing, weights]].concat())?;
     let mut layers = |row: &Row, column| {
-        let means = layer_means(container, row.text(column)?, |value| value);
+        let image = row.text(column)?;
+        let means = match column {
+            WIND_DIRECTION => mean_directions_deg(container, image),
+            _ => layer_means(container, image, |value| value),
+        };
         means.inspect_err(|error| notes.note(format!("{column} is left out: {error}."))).ok()
     };
     let (layered, heights_m, fractions) = (rows.iter())
@@ -32,11 +36,7 @@ pub(super) fn read(container: &Container, notes: &mut Notes) -> Result<Option<At
     let for_each_layer = |values: &Vec<f64>| values.len() == heights_m.len();
     let speeds = layered.and_then(|row| layers(row, WIND_SPEED)).filter(for_each_layer);
     let outer_scale_m = rows.iter().find_map(|row| positive_mean(&layers(row, "LAYERS_LO")?));
-    let directions =
-        layered.filter(|_| speeds.is_some()).and_then(|row| row.text(WIND_DIRECTION)).and_then(|image| {
-            let directions = mean_directions_deg(container, image);
-            directions.inspect_err(|error| notes.note(format!("{WIND_DIRECTION} is left out: {error}."))).ok()
-        });
+    let directions = layered.filter(|_| speeds.is_some()).and_then(|row| layers(row, WIND_DIRECTION));
     let wind_directions_deg = directions.filter(for_each_layer).unwrap_or_default();
     if !wind_directions_deg.is_empty() {
         notes.note(
@@ -83,9 +83,8 @@ fn layer_means(container: &Container, reference: &str, function: impl Fn(f64) ->
     array.values.iter_mut().for_each(|value| *value = function(*value));
     let layers = array.shape.last().copied().unwrap_or(1);
     let means = (0..layers).map(|layer| mean(array.values[layer..].iter().step_by(layers)));
-    means
-        .collect::<Option<_>>()
-        .ok_or_else(|| container.fault(format!("a layer of {reference} has no value")))
+    let means: Option<_> = means.collect();
+    means.ok_or_else(|| container.fault(format!("a layer of {reference} has no value")))
 }
 
 /// Monitors write zero or a negative number when they fail.

@@ -70,8 +70,6 @@ pub struct Mirror {
     pub name: String,
     /// What it can correct.
     pub kind: MirrorKind,
-    /// Valid actuators in all, not across.
-    pub actuators: Option<usize>,
     /// The `[x, y]` of each actuator; empty if unknown.
     pub positions_m: Vec<[f64; 2]>,
     /// The distance from the middle actuator of the list to its nearest neighbour.

@@ -34,11 +34,9 @@ pub(super) fn telescope(container: &Container, notes: &mut Notes) -> Result<Tele
 /// The correctors that steer a laser on its way up, and so do not touch the incoming wavefront.
 pub(super) fn uplink_correctors(container: &Container) -> Result<Vec<String>> {
     let telescopes = container.table(TELESCOPES, &["TYPE"])?;
-    let is_uplink = |corrector: &&Row| {
-        corrector
-            .follow("TELESCOPE_UID", &telescopes)
-            .is_some_and(|row| row.is("TYPE", "Laser Launch Telescope"))
-    };
+    let is_launcher = |telescope: &Row| telescope.is("TYPE", "Laser Launch Telescope");
+    let is_uplink =
+        |corrector: &&Row| corrector.follow("TELESCOPE_UID", &telescopes).is_some_and(is_launcher);
     let correctors = container.table(CORRECTORS, &["TELESCOPE_UID"])?;
     Ok(correctors.iter().filter(is_uplink).map(|row| row.uid().to_owned()).collect())
 }
@@ -46,7 +44,7 @@ pub(super) fn uplink_correctors(container: &Container) -> Result<Vec<String>> {
 pub(super) fn mirrors(container: &Container, notes: &mut Notes) -> Result<Vec<Mirror>> {
     let uplink = uplink_correctors(container)?;
     let layouts = container.table("AOT_WAVEFRONT_CORRECTORS_DM", &["ACTUATORS_X", "ACTUATORS_Y"])?;
-    let mirrors: Vec<_> = (container.table(CORRECTORS, &["TYPE", "N_VALID_ACTUATORS"])?.iter())
+    let mirrors: Vec<_> = (container.table(CORRECTORS, &["TYPE"])?.iter())
         .filter(|row| !uplink.iter().any(|name| name == row.uid()))
         .map(|row| mirror(row, super::container::find(&layouts, row.uid())))
         .collect();
@@ -71,8 +69,7 @@ fn mirror(row: &Row, layout: Option<&Row>) -> Mirror {
         MirrorKind::Deformable
     };
     let positions_m = layout.map(positions).unwrap_or_default();
-    let actuators = row.positive("N_VALID_ACTUATORS").map(|count| count as usize);
-    Mirror { name: row.uid().to_owned(), kind, actuators, pitch_m: pitch(&positions_m), positions_m }
+    Mirror { name: row.uid().to_owned(), kind, pitch_m: pitch(&positions_m), positions_m }
 }
 
 fn positions(layout: &Row) -> Vec<[f64; 2]> {

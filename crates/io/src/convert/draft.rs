@@ -7,9 +7,8 @@ use altomo_formats::FileError;
 use altomo_formats::quote::to_digits;
 use textwrap::{Options, WordSplitter};
 
-use crate::Result;
 use crate::suggest::excerpt;
-use crate::{FORMAT, Mask, Overrides, PublishedSites, Source, load};
+use crate::{FORMAT, Mask, Overrides, PublishedSites, Result, Source, load};
 
 const LINE_WIDTH: usize = 100;
 const FILL_IN: &str = "FILL IN";

@@ -13,10 +13,9 @@ use altomo_formats::aot::is_aot;
 use altomo_formats::array::Locator;
 
 pub use self::draft::Converted;
-use crate::Preset;
-use crate::Result;
 use crate::load::require_existing;
 use crate::text::read_text;
+use crate::{Preset, Result};
 
 /// Turns a TIPTOP `.ini`, a pyTomoAO `.yaml` or an AOT file into a system file.
 ///

@@ -7,10 +7,9 @@ use serde::Deserialize;
 
 use super::draft::Draft;
 use super::quantities::{ASSUMED_NOISE_ARCSEC, REFERENCE_WAVELENGTH_M, offset, outer_scale, reference_r0};
-use crate::Mask;
-use crate::Result;
 use crate::resolve::limits::{MAX_DIRECTIONS, MAX_STARS};
 use crate::suggest::excerpt;
+use crate::{Mask, Result};
 
 #[derive(Deserialize)]
 struct Configuration {

@@ -18,9 +18,8 @@ use toml::{Spanned, Value};
 pub(crate) use entry::{Entry, Origin, Range};
 pub(crate) use schema::MOTION;
 
-use crate::FORMAT;
-use crate::Result;
 use crate::suggest::excerpt;
+use crate::{FORMAT, Result};
 
 /// One table, or one element of a list of tables.
 #[derive(Clone, Debug)]

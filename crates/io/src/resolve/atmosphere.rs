@@ -10,11 +10,10 @@ use altomo_turbulence::strength::r0_from_seeing;
 
 use super::shared::{check_heights, heights, normalised};
 use super::{Context, limits};
-use crate::Result;
 use crate::document::{Entry, MOTION, Range, Section};
 use crate::profile::{check, layers_of, look_up};
 use crate::suggest::shown;
-use crate::{Atmosphere, PublishedSites};
+use crate::{Atmosphere, PublishedSites, Result};
 
 const DEFAULT_OUTER_SCALE_M: f64 = 25.0;
 

@@ -1,9 +1,8 @@
 //! `[loop]`: where to find what the mirrors did.
 
 use super::{Context, limits};
-use crate::Result;
 use crate::document::{Entry, Section};
-use crate::{Commands, LoopKeys};
+use crate::{Commands, LoopKeys, Result};
 
 const COMMANDS: &str = "a file, a part of each data file as \"[name]\", or a pattern with one `*`";
 

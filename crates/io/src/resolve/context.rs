@@ -5,9 +5,8 @@ use std::path::{Path, PathBuf};
 use altomo_formats::array::{Array, Locator};
 use altomo_formats::profile::ProfileFile;
 
-use crate::Mask;
-use crate::Result;
 use crate::document::Entry;
+use crate::{Mask, Result};
 
 #[derive(Default)]
 pub(crate) struct Context {

@@ -2,10 +2,9 @@
 
 use super::shared::{check_mask_size, flip, scale, warn_of_kilometres};
 use super::{Context, limits};
-use crate::Result;
 use crate::document::Section;
 use crate::suggest::shown;
-use crate::{Mirror, Telescope};
+use crate::{Mirror, Result, Telescope};
 
 /// Lets a height and a range agree when each is rounded to the metre.
 const CONJUGATE_TOLERANCE_M: f64 = 1.0;

@@ -15,9 +15,8 @@ use std::path::Path;
 
 pub(crate) use context::Context;
 
-use crate::Result;
 use crate::document::{Document, Section};
-use crate::{FORMAT, SystemFile, Telescope};
+use crate::{FORMAT, Result, SystemFile, Telescope};
 
 /// Resolves `document`, with the layers of `profile` in place of its own if that is given.
 pub(crate) fn resolve(

@@ -2,10 +2,9 @@
 
 use super::shared::{heights, normalised};
 use super::{Context, limits};
-use crate::Result;
 use crate::document::{Entry, Section};
 use crate::suggest::shown;
-use crate::{Atmosphere, Layers, Model};
+use crate::{Atmosphere, Layers, Model, Result};
 
 /// Lets three shares of 0.33 pass.
 const SUM_TOLERANCE: f64 = 0.011;

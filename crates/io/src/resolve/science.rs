@@ -2,10 +2,9 @@
 
 use super::limits;
 use super::shared::{MODES, normalised};
-use crate::Result;
 use crate::document::{Entry, Section};
 use crate::system::finest;
-use crate::{FitField, Kind, Mask, Modes, Science, Star, Telescope};
+use crate::{FitField, Kind, Mask, Modes, Result, Science, Star, Telescope};
 
 const DEFAULT_WAVELENGTH_NM: f64 = 1650.0;
 

@@ -1,10 +1,9 @@
 //! Checks that more than one table needs.
 
 use super::{Context, limits};
-use crate::Result;
 use crate::document::Entry;
 use crate::suggest::shown;
-use crate::{Flip, Mask, Modes};
+use crate::{Flip, Mask, Modes, Result};
 
 pub(super) const MODES: [(&str, Modes); 4] =
     [("none", Modes::None), ("piston", Modes::Piston), ("tilt", Modes::Tilt), ("focus", Modes::Focus)];

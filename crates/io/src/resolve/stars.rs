@@ -4,10 +4,11 @@ use altomo_turbulence::sodium::untracked_altitude;
 
 use super::shared::{MODES, check_mask_size, flip, scale};
 use super::{Context, limits};
-use crate::Result;
 use crate::document::{Document, Entry, Range, Section};
 use crate::suggest::shown;
-use crate::{Atmosphere, Axes, Elongation, Kind, Mask, Model, Modes, NoiseMap, Order, Star, Telescope};
+use crate::{
+    Atmosphere, Axes, Elongation, Kind, Mask, Model, Modes, NoiseMap, Order, Result, Star, Telescope,
+};
 
 const KINDS: [(&str, Kind); 2] = [("wavefront", Kind::Wavefront), ("slopes", Kind::Slopes)];
 const ORDERS: [(&str, Order); 3] =

@@ -18,9 +18,8 @@ use self::origin::{Origin, Sourced};
 use self::preset::Supplier;
 use super::draft::Draft;
 use super::quantities::outer_scale;
-use crate::Preset;
-use crate::Result;
 use crate::resolve::limits;
+use crate::{Preset, Result};
 
 const ASSUMED_R0_M: f64 = 0.15;
 const ASSUMED_HEIGHTS_M: [f64; 4] = [0.0, 2000.0, 5000.0, 10000.0];
