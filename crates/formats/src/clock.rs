@@ -6,7 +6,7 @@ const MAX_FRAME_NUMBER: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
 /// Whole numbers that usually rise by more are ticks of some unit of time, and count no frames.
 const MAX_USUAL_RISE: f64 = 100.0;
 
-/// What a file says of its frames' places in time. Each list has one entry for each frame.
+/// The frame numbers and timestamps in a file. Each list has one entry for each frame.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Clock {
@@ -20,7 +20,7 @@ impl Clock {
     /// The clock in an array: one column of frame numbers if all are whole, or else of seconds, or a column of each.
     ///
     /// # Errors
-    /// Why the values are no clock.
+    /// A message that says why the values cannot be a clock.
     pub fn from_array(shape: &[usize], values: &[f64]) -> Result<Self, String> {
         let is_whole = |column: &[f64]| column.iter().all(|value| value.fract() == 0.0);
         let column = |first: usize| values.iter().skip(first).step_by(2).copied().collect::<Vec<f64>>();
@@ -38,12 +38,12 @@ impl Clock {
         }
     }
 
-    /// The frames that it is for.
+    /// The number of frames that the clock covers.
     pub fn frames(&self) -> usize {
         self.numbers.as_ref().map(Vec::len).or(self.times_s.as_ref().map(Vec::len)).unwrap_or(0)
     }
 
-    /// Refuses a column that is not sound.
+    /// Refuses a column that has a gap or never advances.
     pub(crate) fn checked(numbers: Option<Vec<f64>>, times_s: Option<Vec<f64>>) -> Result<Self, String> {
         for (name, column) in [("frame number", &numbers), ("time", &times_s)] {
             let Some(column) = column else { continue };
@@ -62,7 +62,7 @@ impl Clock {
         }
     }
 
-    /// Refuses whole numbers, which nothing names, if they are more like times.
+    /// Refuses unlabelled whole numbers that look more like timestamps than frame numbers.
     fn counting(self) -> Result<Self, String> {
         let rises = self.numbers.iter().flat_map(|numbers| numbers.windows(2)).map(|pair| pair[1] - pair[0]);
         let unlike = rises.filter(|&rise| rise == 0 || rise as f64 > MAX_USUAL_RISE).count();
@@ -75,7 +75,7 @@ impl Clock {
         }
     }
 
-    /// Keeps each column that is sound.
+    /// Keeps each column that is finite and advances.
     pub(crate) fn from_columns(numbers: Option<Vec<f64>>, times_s: Option<Vec<f64>>) -> Self {
         let whole = |number: f64| {
             (number.fract() == 0.0 && number.abs() <= MAX_FRAME_NUMBER).then_some(number as i64)

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum FileError {
-    /// An input is missing, unreadable or wrong. The user can mend it.
+    /// An input is missing, unreadable or wrong. The user can fix it.
     #[error("{}{}: {cause}", .path.display(), .line.map(|line| format!(":{line}")).unwrap_or_default())]
     #[non_exhaustive]
     Input {
@@ -14,7 +14,7 @@ pub enum FileError {
         path: PathBuf,
         /// The line, counted from 1, where the file has lines.
         line: Option<usize>,
-        /// What is wrong and, where known, how to mend it.
+        /// What is wrong and, where known, how to fix it.
         cause: String,
         /// Whether the fault is that a file does not exist: this one, or one that it names.
         is_missing: bool,
@@ -42,12 +42,12 @@ impl FileError {
         )
     }
 
-    /// A fault in an input as a whole.
+    /// An error in an input as a whole.
     pub fn input(path: &Path, cause: impl ToString) -> Self {
         Self::at_line(path, None, cause)
     }
 
-    /// A fault on one line of an input, counted from 1.
+    /// An error in an input, at a line counted from 1 if that is known.
     pub fn at_line(path: &Path, line: impl Into<Option<usize>>, cause: impl ToString) -> Self {
         let cause = cause.to_string();
         Self::Input { path: path.to_owned(), line: line.into(), cause, is_missing: false, argument: None }
@@ -58,14 +58,14 @@ impl FileError {
         Self::input(path, cause).missing_if(true)
     }
 
-    /// A fault in the `table.key=value` of a `--set`.
+    /// An error in the `table.key=value` of a `--set`.
     pub fn in_argument(argument: &str, cause: impl ToString) -> Self {
         let path = format!("--set {argument}").into();
         let argument = Some(argument.to_owned());
         Self::Input { path, line: None, cause: cause.to_string(), is_missing: false, argument }
     }
 
-    /// The same fault, put down to a file that does not exist if `condition` holds.
+    /// Marks the error as caused by a missing file, if `condition` holds.
     #[must_use]
     pub fn missing_if(mut self, condition: bool) -> Self {
         if let Self::Input { is_missing, .. } = &mut self {

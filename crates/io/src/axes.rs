@@ -23,23 +23,23 @@ impl Axes {
         Self { is_swapped, signs: signs.map(|sign| 1f64.copysign(sign)) }
     }
 
-    /// All eight, those that change least first.
+    /// All eight conventions, starting with `x,y` and ending with the swapped ones.
     pub fn all() -> impl Iterator<Item = Self> {
         let signs = [[1.0, 1.0], [-1.0, 1.0], [1.0, -1.0], [-1.0, -1.0]];
         [false, true].into_iter().flat_map(move |is_swapped| signs.map(|signs| Self { is_swapped, signs }))
     }
 
-    /// These axes of what the `inner` ones give.
+    /// The composition that applies `inner` first, and then these axes.
     pub fn after(self, inner: Self) -> Self {
         let sign = |axis: usize| self.signs[axis] * inner.signs[axis ^ usize::from(self.is_swapped)];
         Self { is_swapped: self.is_swapped != inner.is_swapped, signs: [sign(0), sign(1)] }
     }
 
-    /// Where a true cell of a square grid is in one that has these axes.
+    /// Where a cell `[column, row]` on the pupil is in a square grid that is stored with these axes.
     pub(crate) fn cell(self, across: usize, cell: [usize; 2]) -> [usize; 2] {
         [0, 1].map(|axis| {
-            let place = cell[axis ^ usize::from(self.is_swapped)];
-            if self.signs[axis] > 0.0 { place } else { across - 1 - place }
+            let index = cell[axis ^ usize::from(self.is_swapped)];
+            if self.signs[axis] > 0.0 { index } else { across - 1 - index }
         })
     }
 

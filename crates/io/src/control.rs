@@ -10,21 +10,21 @@ use serde::Serialize;
 pub struct Control {
     /// Whether the sensors see the mirrors.
     pub scheme: Scheme,
-    /// The share of each new estimate in the commands.
+    /// The integrator's gain: the weight of each new estimate in the commands.
     pub gain: f64,
     /// Frames from a measurement to its command being on the mirrors. It may be fractional.
     pub delay_frames: f64,
-    /// The absolute path of a measured matrix from commands to stored measurements.
+    /// The absolute path of a measured interaction matrix, from commands to stored measurements.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[serde(serialize_with = "crate::paths::optional_path")]
     pub interaction: Option<PathBuf>,
-    /// What the mirrors truly do, over what that matrix says.
+    /// The mirrors' true response divided by the response in the interaction matrix.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub interaction_gain: Option<f64>,
-    /// The ages of the frames that the matrix takes, in the order of its columns. With them, it predicts.
+    /// The ages of the past frames that a predictive control matrix takes, in the order of its columns.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub history_frames: Option<Vec<usize>>,
-    /// The heights of the layers that the matrix assumes when it is given no model, if not the atmosphere's own.
+    /// The heights of the layers that the reconstructor assumes if it has no model, if not the atmosphere's own.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub layer_heights_m: Option<Vec<f64>>,
 }
@@ -34,9 +34,9 @@ pub struct Control {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Scheme {
-    /// They do, and the law takes out what the mirrors did.
+    /// Pseudo-open loop: the sensors see the mirrors, whose effect the controller subtracts.
     PseudoOpen,
-    /// They do not.
+    /// Open loop: the sensors do not see the mirrors.
     Open,
 }
 

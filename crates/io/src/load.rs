@@ -41,7 +41,7 @@ pub struct Overrides {
 pub struct Loaded {
     /// The system as resolved.
     pub system: SystemFile,
-    /// What is allowed but probably not meant.
+    /// Warnings about values that are allowed, but probably not meant.
     pub warnings: Vec<String>,
     /// Every file that was read or named, so that no output overwrites one.
     pub inputs: Vec<PathBuf>,
@@ -69,7 +69,7 @@ impl Original {
         Ok(document)
     }
 
-    /// The system with some more arguments of `--set`.
+    /// Loads the system again, with some more arguments of `--set`.
     ///
     /// # Errors
     /// As [`load`].
@@ -79,7 +79,7 @@ impl Original {
         changed.resolved(Context::default())
     }
 
-    /// The text with those arguments written in, its comments kept and its paths absolute.
+    /// The text with the overrides written in, its comments kept and its paths absolute.
     ///
     /// # Errors
     /// If a value cannot be written as TOML.
@@ -109,7 +109,7 @@ impl Original {
 /// Reads a system, applies `overrides`, fills in the defaults and checks every value.
 ///
 /// # Errors
-/// The first fault found, with its file and line or its `--set` argument, and how to mend it.
+/// The first fault found, with its file and line or its `--set` argument, and how to fix it.
 pub fn load(source: Source<'_>, overrides: &Overrides, _sites: &PublishedSites) -> Result<Loaded> {
     let mut context = Context::default();
     let (name, text, folder) = match source {

@@ -5,7 +5,7 @@ use serde::{Serialize, Serializer};
 
 use crate::{Kind, index_map};
 
-/// A sensor's lit samples or a mirror's actuators, as a file states them: a [`grid`](Self::grid), and
+/// A sensor's valid samples or a mirror's actuators, as a file states them: a [`grid`](Self::grid), and
 /// the order of its data.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -13,36 +13,36 @@ pub struct Mask {
     /// Cells along a side.
     pub across: usize,
     /// `across²` flags, row by row. x grows with the column and y with the row.
-    pub lit: Vec<bool>,
-    /// For each lit cell, row by row, its place in the data from 0; `None` if the data go row by row.
+    pub valid: Vec<bool>,
+    /// For each valid cell, row by row, its index in the data from 0; `None` if the data go row by row.
     pub places: Option<Vec<usize>>,
 }
 
 impl Mask {
-    /// The number of lit cells.
+    /// The number of valid cells.
     pub fn count(&self) -> usize {
-        self.lit.iter().filter(|&&lit| lit).count()
+        self.valid.iter().filter(|&&valid| valid).count()
     }
 
     /// A string of `0` and `1` for each row.
     pub fn rows(&self) -> Vec<String> {
-        let digits = |row: &[bool]| row.iter().map(|&lit| if lit { '1' } else { '0' }).collect();
-        self.lit.chunks(self.across.max(1)).map(digits).collect()
+        let digits = |row: &[bool]| row.iter().map(|&valid| if valid { '1' } else { '0' }).collect();
+        self.valid.chunks(self.across.max(1)).map(digits).collect()
     }
 
     /// The mask that the optics take.
     pub fn grid(&self) -> geometry::Mask {
-        geometry::Mask::from_fn(self.across, |column, row| self.lit[row * self.across + column])
+        geometry::Mask::from_fn(self.across, |column, row| self.valid[row * self.across + column])
     }
 
     /// The samples that a sensor lights when no mask is given.
     pub(crate) fn pupil(kind: Kind, across: usize, obscuration: f64) -> Self {
         let sensor = if kind == Kind::Slopes { Sensor::slopes } else { Sensor::wavefront };
-        let mut lit = vec![false; across * across];
+        let mut valid = vec![false; across * across];
         for [column, row] in sensor(Pupil { diameter: 1.0, obscuration }, across).mask().cells() {
-            lit[row * across + column] = true;
+            valid[row * across + column] = true;
         }
-        Self { across, lit, places: None }
+        Self { across, valid, places: None }
     }
 
     /// Reads a square or flattened square mask or index map. The error completes a sentence about the mask.
@@ -53,24 +53,26 @@ impl Mask {
             let shape: Vec<String> = shape.iter().map(usize::to_string).collect();
             return Err(format!("is {}, but must be square; pad it with zeros", shape.join(" x ")));
         }
-        // Images mark what is lit with 255.
+        // Images mark what is valid with 255.
         let level = values.iter().copied().find(|&value| value > 0.0 && value.is_finite()).unwrap_or(1.0);
         let is_plain = values.iter().all(|&value| value == level || value == 0.0)
             || values.iter().all(|&value| value == level || value.is_nan());
         let mask = match is_plain {
-            true => Self { across, lit: values.iter().map(|&value| value == level).collect(), places: None },
-            false => Self::from_places(across, &index_map::places(values, across)?),
+            true => {
+                Self { across, valid: values.iter().map(|&value| value == level).collect(), places: None }
+            }
+            false => Self::from_indices(across, &index_map::indices(values, across)?),
         };
         if mask.count() == 0 {
-            return Err("has nothing lit; write 1 for what is in use".to_owned());
+            return Err("has no valid cell; write 1 for what is in use".to_owned());
         }
         Ok(mask)
     }
 
-    pub(crate) fn from_places(across: usize, cells: &[Option<usize>]) -> Self {
-        let lit = cells.iter().map(Option::is_some).collect();
-        let places: Vec<usize> = cells.iter().flatten().copied().collect();
-        Self { across, lit, places: (!places.is_sorted()).then_some(places) }
+    pub(crate) fn from_indices(across: usize, cells: &[Option<usize>]) -> Self {
+        let valid = cells.iter().map(Option::is_some).collect();
+        let indices: Vec<usize> = cells.iter().flatten().copied().collect();
+        Self { across, valid, places: (!indices.is_sorted()).then_some(indices) }
     }
 
     /// Reads a list of rows. The error completes a sentence about the mask.
@@ -89,11 +91,11 @@ impl Mask {
 
 impl Serialize for Mask {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Some(places) = &self.places else { return serializer.collect_seq(self.rows()) };
-        // From 1, with -1 unlit: the one form of index map that is never in doubt.
-        let mut numbers = places.iter().map(|&place| place as i64 + 1);
-        let number = |&lit: &bool| lit.then(|| numbers.next()).flatten().unwrap_or(-1);
-        let cells: Vec<i64> = self.lit.iter().map(number).collect();
+        let Some(indices) = &self.places else { return serializer.collect_seq(self.rows()) };
+        // From 1, with -1 for the rest: the one form of index map that is never ambiguous.
+        let mut numbers = indices.iter().map(|&index| index as i64 + 1);
+        let number = |&valid: &bool| valid.then(|| numbers.next()).flatten().unwrap_or(-1);
+        let cells: Vec<i64> = self.valid.iter().map(number).collect();
         serializer.collect_seq(cells.chunks(self.across.max(1)))
     }
 }

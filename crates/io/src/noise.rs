@@ -12,11 +12,11 @@ use crate::suggest::shown;
 /// The factors that a noise map may hold.
 const FACTORS: RangeInclusive<f64> = 1e-3..=1e4;
 
-/// The geometry that draws a laser star's spots out.
+/// The geometry that elongates the spots of a laser guide star.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Elongation {
-    /// The laser's place `[x, y]` in the pupil's plane.
+    /// The launch telescope's position `[x, y]` in the pupil plane.
     pub launch_m: [f64; 2],
     /// The sodium layer's vertical FWHM.
     pub sodium_thickness_m: f64,
@@ -28,26 +28,26 @@ pub struct Elongation {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct NoiseMap {
-    /// Its absolute path.
+    /// The file's absolute path.
     pub path: PathBuf,
-    /// For each cell of the grid, row by row; 1 where it is unlit.
+    /// The factor for each cell of the grid, row by row; 1 where it is not valid.
     pub factors: Vec<f64>,
 }
 
 impl NoiseMap {
-    /// From a value for each cell, or for each lit one in the order of the data. The error completes a sentence about the map.
+    /// Reads a factor for each cell, or for each valid one in the order of the data. The error completes a sentence about the map.
     pub(crate) fn new(path: PathBuf, Array { shape, values }: &Array, mask: &Mask) -> Result<Self, String> {
         let across = mask.across;
         let sides: Vec<usize> = shape.iter().copied().filter(|&side| side != 1).collect();
         let is_list = sides.len() < 2 && values.len() == mask.count();
         if !is_list && sides != [across, across] && sides != [across * across] {
             return Err(format!(
-                "has the shape {shape:?}, but must be {across} x {across}, or list the {} lit samples",
+                "has the shape {shape:?}, but must be {across} x {across}, or list the {} valid samples",
                 mask.count()
             ));
         }
         let mut factors = vec![1.0; across * across];
-        for (index, cell) in (0..factors.len()).filter(|&cell| mask.lit[cell]).enumerate() {
+        for (index, cell) in (0..factors.len()).filter(|&cell| mask.valid[cell]).enumerate() {
             let stored = mask.places.as_ref().map_or(index, |indices| indices[index]);
             factors[cell] = values[if is_list { stored } else { cell }];
             if !FACTORS.contains(&factors[cell]) {

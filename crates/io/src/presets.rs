@@ -6,7 +6,7 @@
 pub struct Preset {
     /// The name, in lower case, that stands for it wherever a system file is wanted.
     pub name: &'static str,
-    /// One line for a list.
+    /// A one-line description of the instrument.
     pub summary: &'static str,
     /// The commented system file, with its credits.
     pub toml: &'static str,

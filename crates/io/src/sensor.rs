@@ -30,7 +30,7 @@ pub enum Order {
 pub enum Modes {
     /// No mode.
     None,
-    /// The mean.
+    /// Piston alone.
     Piston,
     /// Piston, tip and tilt.
     Tilt,

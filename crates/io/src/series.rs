@@ -29,7 +29,7 @@ impl Series {
     /// If the file cannot be read, or a row is out of range.
     pub fn read(path: &Path, default: VonKarman) -> Result<Self> {
         let file = read_series(path)?;
-        let share = 1.0 / file.rows.len() as f64;
+        let weight = 1.0 / file.rows.len() as f64;
         let mut turbulences = vec![];
         let mut strengths = vec![0.0; file.heights_m.len()];
         let mut flows: Vec<Option<(f64, Flow)>> = vec![None; strengths.len()];
@@ -40,12 +40,12 @@ impl Series {
             let profile = layers_of(&own, path)?;
             let own_flows = profile.flows().unwrap_or_default();
             for (index, layer) in profile.layers().iter().enumerate() {
-                let place = file.heights_m.partition_point(|&height| height < layer.height);
-                let strength = share * layer.fraction * relative_strength(r0, default.r0);
-                strengths[place] += strength;
+                let bin = file.heights_m.partition_point(|&height| height < layer.height);
+                let strength = weight * layer.fraction * relative_strength(r0, default.r0);
+                strengths[bin] += strength;
                 if let Some(&flow) = own_flows.get(index) {
-                    let (before, merged) = flows[place].unwrap_or((0.0, flow));
-                    flows[place] =
+                    let (before, merged) = flows[bin].unwrap_or((0.0, flow));
+                    flows[bin] =
                         Some((before + strength, Flow::merged(&[(before, merged), (strength, flow)])));
                 }
             }
@@ -59,7 +59,7 @@ impl Series {
             mean_turbulence: VonKarman {
                 r0: r0_of_multiple(default.r0, strengths.iter().sum()),
                 outer_scale: first
-                    + turbulences.iter().map(|own| share * (own.outer_scale - first)).sum::<f64>(),
+                    + turbulences.iter().map(|own| weight * (own.outer_scale - first)).sum::<f64>(),
             },
             path: path.to_owned(),
             turbulences,
@@ -75,7 +75,7 @@ impl Series {
     /// What the rows say of the sensors, if anything: their mean noise and gains, and all that any found faulty.
     ///
     /// # Errors
-    /// If they were measured with different instruments.
+    /// If the rows were measured with different instruments.
     pub fn sensors(&self) -> Result<Option<ProfileFile>> {
         let rows = Vec::from_iter(
             self.file.described().iter().filter(|row| row.noise.is_some() || row.frame_values.is_some()),
@@ -102,14 +102,14 @@ impl Series {
         }))
     }
 
-    /// The same with one outer scale for every row.
+    /// Gives every row, and the mean profile, this outer scale in metres.
     pub fn with_outer_scale(mut self, outer_scale: f64) -> Self {
         self.turbulences.iter_mut().for_each(|own| own.outer_scale = outer_scale);
         self.mean_turbulence.outer_scale = outer_scale;
         self
     }
 
-    /// What was assumed, changed or passed over in reading it.
+    /// What was assumed, changed or skipped in reading the series.
     pub fn warnings(&self) -> &[String] {
         &self.file.warnings
     }
@@ -127,7 +127,7 @@ impl Series {
         layers_of(&self.file.profile(row), &self.path)
     }
 
-    /// One row's strengths at the mean profile's heights, as shares of that profile's total.
+    /// One row's strengths at the mean profile's heights, as fractions of that profile's total.
     pub fn strengths(&self, row: usize) -> Vec<f64> {
         let own = &self.file.rows[row];
         let factor =

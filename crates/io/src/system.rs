@@ -77,7 +77,7 @@ pub struct Telescope {
     pub obscuration: f64,
     /// The angle of the line of sight from the vertical.
     pub zenith_angle_deg: f64,
-    /// A turn from x towards y, still to be applied to all stars and science directions.
+    /// A rotation from x towards y, still to be applied to all stars and science directions.
     pub field_rotation_deg: f64,
 }
 
@@ -96,7 +96,7 @@ pub struct Atmosphere {
     pub outer_scale_m: f64,
     /// Heights above the site, strictly ascending.
     pub heights_m: Vec<f64>,
-    /// Each layer's share. They sum to one, and some may be zero.
+    /// Each layer's fraction of the turbulence. They sum to one, and some may be zero.
     pub fractions: Vec<f64>,
     /// Each layer's wind speed.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -110,13 +110,13 @@ pub struct Atmosphere {
     /// Boiling: each layer's correlation falls as `exp(−rate × time)`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub decay_rates_per_s: Option<Vec<f64>>,
-    /// Whether the winds only came along with a result or a monitor's log.
+    /// Whether the winds came with a result or a monitor's log, and were not stated by the user.
     #[serde(skip)]
     pub has_incidental_winds: bool,
 }
 
 impl Atmosphere {
-    /// Its layers with their winds. Those of a loaded system are always a profile.
+    /// The layers with their winds. This never fails for a system that was loaded.
     pub fn profile(&self) -> Result<Profile, ProfileError> {
         let layers = Profile::new(&self.heights_m, &self.fractions)?;
         Ok(layers
@@ -152,7 +152,7 @@ pub struct Star {
     pub noise_arcsec: Option<f64>,
     /// Nanometres or arcseconds for one stored unit. Never zero.
     pub scale: f64,
-    /// The lit samples, `samples` across; `None` for those whose centre is in the pupil.
+    /// The valid samples, `samples` across; `None` for those whose centre is in the pupil.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mask: Option<Mask>,
     /// How slopes are arranged in the data.
@@ -160,17 +160,17 @@ pub struct Star {
     /// What the two stored slopes measure, once `order` has told them apart.
     #[serde(skip_serializing_if = "Axes::is_default")]
     pub axes: Axes,
-    /// The axes along which the columns and the rows of its stored grid run.
+    /// The axes along which the columns and the rows of the sensor's stored grid run.
     #[serde(skip_serializing_if = "Axes::is_default")]
     pub mask_axes: Axes,
     /// The modes that the sensor does not measure.
     pub blind: Modes,
-    /// The axis of its grid and its slopes that is reversed, before any turn.
+    /// The axis of the sensor's grid and slopes that is reversed, before any rotation.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub flip: Option<Flip>,
-    /// The turn of the sensor's grid and axes, from x towards y.
+    /// The rotation of the sensor's grid and axes, from x towards y.
     pub rotation_deg: f64,
-    /// The grid's displacement `[x, y]`, after the turn.
+    /// The grid's displacement `[x, y]`, after the rotation.
     pub shift_m: [f64; 2],
     /// The grid's size over its nominal size, along its own x.
     #[serde(skip_serializing_if = "is_one")]
@@ -178,22 +178,22 @@ pub struct Star {
     /// The pitch along the grid's own y over that along its x.
     #[serde(skip_serializing_if = "is_one")]
     pub anamorphosis: f64,
-    /// What elongates its spots, if anything does.
+    /// The geometry of the spots' elongation, if they are elongated.
     #[serde(flatten)]
     pub elongation: Option<Elongation>,
     /// A factor on the noise of each sample.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub noise_map: Option<NoiseMap>,
-    /// Frames a second.
+    /// The sensor's frame rate.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub frame_rate_hz: Option<f64>,
-    /// Its own gain in a loop, if not that of `[control]`.
+    /// The loop gain for this sensor, if not that of `[control]`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub loop_gain: Option<f64>,
-    /// Its own delay in a loop, in its own frames, if not that of `[control]`.
+    /// The loop delay for this sensor, in its own frames, if not that of `[control]`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub loop_delay_frames: Option<f64>,
-    /// The rms of what focus tracking leaves of the changes in a laser star's altitude; `None` for a natural star.
+    /// The rms change in the sodium layer's altitude that focus tracking leaves; `None` for a natural star.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sodium_altitude_rms_m: Option<f64>,
 }
@@ -208,7 +208,7 @@ impl Star {
         self.noise_nm.or(self.noise_arcsec).unwrap_or(f64::NAN)
     }
 
-    /// What its nm or arcsec are in metres or radians.
+    /// The sensor's unit in SI: metres per nm for wavefronts, or radians per arcsec for slopes.
     pub fn unit(&self) -> f64 {
         if self.kind == Kind::Wavefront { 1e-9 } else { ARCSEC }
     }
@@ -248,7 +248,7 @@ pub struct Model {
     pub heights_m: Option<Vec<f64>>,
     /// Ascending borders between clusters. A layer on a border is in the lower cluster.
     pub cluster_splits_m: Vec<f64>,
-    /// Each cluster's positive share, summing to one; `None` for the atmosphere's totals.
+    /// Each cluster's positive fraction of the turbulence, summing to one; `None` for the atmosphere's totals.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cluster_fractions: Option<Vec<f64>>,
     /// How a layer is represented.
@@ -259,9 +259,9 @@ pub struct Model {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Layers {
-    /// By its values on a lattice.
+    /// By the layer's phase on a grid.
     Grid,
-    /// By its covariance, without a lattice.
+    /// By the layer's covariance, without a grid.
     Continuous,
 }
 
@@ -275,7 +275,7 @@ pub struct Science {
     pub directions_arcsec: Vec<[f64; 2]>,
     /// Each direction's weight. They sum to one, and some may be zero.
     pub weights: Vec<f64>,
-    /// Where the mirrors are optimised, if not in those directions.
+    /// Where the mirrors are optimised, if not in the science directions.
     #[serde(flatten)]
     pub fit: Option<FitField>,
     /// Points across the pupil.
@@ -285,13 +285,13 @@ pub struct Science {
     /// The rms of errors that altomo does not model, which lower Strehl ratios.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub extra_error_nm: Option<f64>,
-    /// The power of the spatial frequency that their spectrum goes as.
+    /// The exponent `p` of the extra error's power spectrum, `f^p` in spatial frequency.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub extra_error_exponent: Option<f64>,
     /// The FWHM of image motion that altomo does not model.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub jitter_mas: Option<f64>,
-    /// Its FWHM across the direction of `jitter_angle_deg`, if that differs.
+    /// The jitter's FWHM across the direction of `jitter_angle_deg`, if that differs.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub jitter_minor_mas: Option<f64>,
     /// The direction of `jitter_mas`, from x towards y.
@@ -305,7 +305,7 @@ pub struct Science {
 pub struct FitField {
     /// Offsets `[x, y]` from the axis. Never empty.
     pub fit_directions_arcsec: Vec<[f64; 2]>,
-    /// Each one's weight. They sum to one.
+    /// Each direction's weight. They sum to one.
     pub fit_weights: Vec<f64>,
 }
 
@@ -340,14 +340,14 @@ pub struct Mirror {
     /// The absolute path of an array `[actuator, mode]`, if the commands are modal.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "optional_path")]
     pub modes: Option<PathBuf>,
-    /// The axis that is reversed before any turn.
+    /// The axis that is reversed before any rotation.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub flip: Option<Flip>,
     /// Nanometres of path for one unit of command. Never zero.
     pub scale: f64,
-    /// The turn of the actuator grid, from x towards y.
+    /// The rotation of the actuator grid, from x towards y.
     pub rotation_deg: f64,
-    /// The grid's displacement `[x, y]`, after the turn.
+    /// The grid's displacement `[x, y]`, after the rotation.
     pub shift_m: [f64; 2],
 }
 
@@ -374,7 +374,7 @@ pub struct LoopKeys {
     /// The absolute path of the matrix from stored commands to stored measurements.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "optional_path")]
     pub interaction: Option<PathBuf>,
-    /// What the mirrors truly do, over what the interaction matrix says.
+    /// The mirrors' true response divided by the response in the interaction matrix.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub interaction_gain: Option<f64>,
     /// Frames from a command to the measurement that sees it. It may be fractional.
@@ -402,7 +402,7 @@ pub enum Commands {
 }
 
 impl Commands {
-    /// The place that some text names: a file, a part as `[name]`, or a pattern with one `*`. `None` for any other.
+    /// Reads the name of a file, a part as `[name]`, or a pattern with one `*`. `None` for other text.
     pub fn parse(text: &Path) -> Option<Self> {
         let words = text.to_string_lossy();
         let part = words.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).map(str::trim);

@@ -3,9 +3,9 @@
 use crate::number::{exact, extent};
 
 /// Larger magnitudes are not drawn, so that the difference of two values is always finite.
-const LARGEST: f64 = 1e300;
+const MAX_COORDINATE: f64 = 1e300;
 /// How many axis lengths away a position may lie; renderers mishandle huge coordinates.
-const FARTHEST: f64 = 1e3;
+const MAX_AXIS_LENGTHS: f64 = 1e3;
 
 /// The label and scaling of one direction of a plot.
 #[derive(Clone, Debug)]
@@ -49,10 +49,10 @@ impl Axis {
         Self { spacing: Spacing::Categories(names), ..self }
     }
 
-    /// The place of `value` in the coordinate along which the axis is even, if it has one.
+    /// The coordinate of `value` along the axis, which is its logarithm on a log axis. `None` if it cannot be shown.
     pub(crate) fn coordinate(&self, value: f64) -> Option<f64> {
         let coordinate = if self.spacing == Spacing::Log { value.log10() } else { value };
-        (coordinate.abs() <= LARGEST).then_some(coordinate)
+        (coordinate.abs() <= MAX_COORDINATE).then_some(coordinate)
     }
 
     /// The value at `coordinate`.
@@ -120,7 +120,8 @@ impl Scale<'_> {
     }
 
     pub fn at_coordinate(&self, coordinate: f64) -> f64 {
-        let fraction = ((coordinate - self.domain[0]) / self.span()).clamp(-FARTHEST, FARTHEST);
+        let fraction =
+            ((coordinate - self.domain[0]) / self.span()).clamp(-MAX_AXIS_LENGTHS, MAX_AXIS_LENGTHS);
         self.pixels[0] + fraction * (self.pixels[1] - self.pixels[0])
     }
 

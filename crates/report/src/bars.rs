@@ -7,16 +7,13 @@ use crate::frame::Frame;
 use crate::number::{distinct, gaps};
 use crate::series::{Drawing, Series};
 
-/// The least distance between two bars of one series, in the coordinate of `axis`, which lies `across` them.
+/// The smallest distance between two bars of one series, in the coordinate of `axis`, which lies `across` them.
 pub(crate) fn pitch(all: &[Series], axis: &Axis, across: usize) -> Option<f64> {
-    let least_gap = |series: &Series| {
+    let min_gap = |series: &Series| {
         let positions = distinct(series.points.iter().filter_map(|point| axis.coordinate(point[across])));
-        gaps(&positions).map(|[least, _]| least)
+        gaps(&positions).map(|[min, _]| min)
     };
-    all.iter()
-        .filter(|series| series.kind == Drawing::Bars(1 - across))
-        .filter_map(least_gap)
-        .reduce(f64::min)
+    all.iter().filter(|series| series.kind == Drawing::Bars(1 - across)).filter_map(min_gap).reduce(f64::min)
 }
 
 /// The bars of a chart that run one way.
@@ -51,7 +48,7 @@ impl BarLayout {
     /// How far the bar of `series` at `pixel` moves aside.
     pub fn offset(&self, series: usize, pixel: f64) -> f64 {
         let Some(here) = self.occupants.get(&(pixel.round() as i64)) else { return 0.0 };
-        let place = here.iter().position(|&occupant| occupant == series).unwrap_or(0);
-        (place as f64 - (here.len() - 1) as f64 / 2.0) * self.thickness
+        let rank = here.iter().position(|&occupant| occupant == series).unwrap_or(0);
+        (rank as f64 - (here.len() - 1) as f64 / 2.0) * self.thickness
     }
 }

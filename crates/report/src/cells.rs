@@ -75,7 +75,7 @@ impl Cells {
         }
     }
 
-    /// An indexed PNG and its place, unless the cells lie outside the frame.
+    /// An indexed PNG and the area that it covers, unless the cells lie outside the frame.
     fn image(&self, frame: &Frame, colours: &ColourScale) -> Option<(Area, Vec<u8>)> {
         let ([left, right], columns) = sample(&self.edges[0], &frame.x)?;
         let ([top, bottom], rows) = sample(&self.edges[1], &frame.y)?;
@@ -106,7 +106,7 @@ fn edges_around(centres: &[f64]) -> impl Iterator<Item = f64> {
     [beyond(0, 1)].into_iter().chain(between).chain([beyond(centres.len() - 1, centres.len() - 2)])
 }
 
-/// The stretch of canvas that an image covers, and the cell that each of its pixels shows.
+/// The interval of the canvas that an image covers, and the cell that each of its pixels shows.
 fn sample(edges: &[f64], scale: &Scale) -> Option<([f64; 2], Vec<Option<usize>>)> {
     let pixels: Vec<f64> = edges.iter().map(|&edge| scale.reach(edge)).collect();
     let [first, last] = extent(pixels.iter().copied())?;

@@ -41,12 +41,12 @@ impl<'a> ColourScale<'a> {
     }
 
     pub fn rgb(&self, level: u8) -> [u8; 3] {
-        let place = f64::from(level) / f64::from(LEVELS - 1) * (self.stops.len() - 1) as f64;
-        let below = (place as usize).min(self.stops.len() - 2);
+        let position = f64::from(level) / f64::from(LEVELS - 1) * (self.stops.len() - 1) as f64;
+        let below = (position as usize).min(self.stops.len() - 2);
         [1, 2, 3].map(|channel| {
             let [from, to] =
                 [below, below + 1].map(|stop| f64::from(self.stops[stop].to_be_bytes()[channel]));
-            (from + (place - below as f64) * (to - from)).round() as u8
+            (from + (position - below as f64) * (to - from)).round() as u8
         })
     }
 

@@ -5,7 +5,7 @@ pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// The verb that goes with a count.
+/// "was" for a count of one, and otherwise "were".
 pub fn were(count: usize) -> &'static str {
     if count == 1 { "was" } else { "were" }
 }

@@ -34,7 +34,7 @@ pub struct Figure {
 }
 
 impl Figure {
-    /// `file_stem` is for the caller to name files with; the caption may be empty.
+    /// A figure of regular size. `file_stem` names its SVG and CSV files, and the caption may be empty.
     pub fn new(file_stem: impl Into<String>, plot: impl Into<Plot>, caption: impl Into<String>) -> Self {
         let plot = Box::new(plot.into());
         Self { name: file_stem.into(), plot, caption: caption.into(), size: Size::REGULAR }

@@ -196,9 +196,9 @@ fn grid_lines(scale: &Scale, ticks: Vec<Tick>) -> impl Iterator<Item = f64> {
 
 /// Widens a domain that is so much the narrower that equal scales would leave a sliver.
 fn comparable(domains: [[f64; 2]; 2]) -> [[f64; 2]; 2] {
-    let least = domains.iter().map(|[low, high]| (high - low) / 4.0).fold(0.0, f64::max);
+    let min_span = domains.iter().map(|[low, high]| (high - low) / 4.0).fold(0.0, f64::max);
     domains.map(|[low, high]| {
-        let extra = (least - (high - low)).max(0.0) / 2.0;
+        let extra = (min_span - (high - low)).max(0.0) / 2.0;
         [low - extra, high + extra]
     })
 }

@@ -15,7 +15,7 @@ const CROWD: usize = 40;
 #[derive(Debug)]
 pub(crate) struct Marks<'a> {
     pub series: &'a Series,
-    /// The series' place in its chart.
+    /// The series' index in its chart.
     pub index: usize,
     pub frame: &'a Frame<'a>,
     /// By the direction in which the bars run.
@@ -94,7 +94,7 @@ impl Marks<'_> {
         }
     }
 
-    /// The unbroken stretches of the line, in pixels.
+    /// The unbroken segments of the line, in pixels.
     fn runs(&self) -> Vec<Vec<[f64; 2]>> {
         let pixels: Vec<_> = self.series.points.iter().map(|&point| self.frame.pixel(point)).collect();
         pixels.split(Option::is_none).map(|run| run.iter().flatten().copied().collect()).collect()

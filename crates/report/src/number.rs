@@ -29,7 +29,7 @@ pub(crate) fn exact(value: f64) -> String {
     if value == 0.0 || (1e-5..1e15).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
 }
 
-/// The least and greatest of `values`, if there are any.
+/// The smallest and largest of `values`, if there are any.
 pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> Option<[f64; 2]> {
     values.into_iter().map(|value| [value; 2]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
 }
@@ -43,14 +43,14 @@ pub(crate) fn distinct(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
     values
 }
 
-/// The least and greatest step between neighbours.
+/// The smallest and largest step between neighbours.
 pub(crate) fn gaps(values: &[f64]) -> Option<[f64; 2]> {
     extent(values.windows(2).map(|pair| pair[1] - pair[0]))
 }
 
 /// Whether `values` rise in equal steps, as far as the eye can tell.
 pub(crate) fn evenly_spaced(values: &[f64]) -> bool {
-    gaps(values).is_some_and(|[least, greatest]| least > 0.0 && greatest <= least * 1.001)
+    gaps(values).is_some_and(|[min, max]| min > 0.0 && max <= min * 1.001)
 }
 
 #[cfg(test)]

@@ -90,7 +90,7 @@ impl Series {
         Self { dashed: true, ..self }
     }
 
-    /// Picks one of ten colours and its marker; by default, a series' place in its chart does.
+    /// Picks one of ten colours and its marker; by default, a series' index in its chart does.
     ///
     /// From 0: blue, vermilion, green, pink, orange, sky blue, black, wine, olive, indigo.
     pub fn colour(self, index: usize) -> Self {

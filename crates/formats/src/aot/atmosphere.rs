@@ -41,7 +41,7 @@ pub(super) fn read(container: &Container, notes: &mut Notes) -> Result<Option<At
     if !wind_directions_deg.is_empty() {
         notes.note(
             "Wind directions are taken as the bearings that the winds come from, and are given with x to the \
-             east and y to the north; turn them if the pupil's axes lie otherwise.",
+             east and y to the north; rotate them if the pupil's axes lie otherwise.",
         );
     }
     // r0 grows as the wavelength to the power 6/5, so seeing, λ / r0, falls as its fifth root.

@@ -81,7 +81,7 @@ pub(super) fn as_written(value: f64) -> f64 {
 pub(super) struct Image {
     pub reader: ArrayReader,
     pub unit: Option<String>,
-    /// Its row in the table of times.
+    /// The image's row in the table of times.
     pub clock: Option<String>,
 }
 

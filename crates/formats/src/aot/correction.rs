@@ -15,7 +15,7 @@ use crate::{Clock, Result};
 #[derive(Clone, Debug)]
 pub struct Correction<'a> {
     file: &'a AotFile,
-    /// At least one.
+    /// The loops that apply these commands. There is at least one.
     loops: Vec<&'a ControlLoop>,
 }
 
@@ -37,7 +37,7 @@ impl AotFile {
 }
 
 impl Correction<'_> {
-    /// The name of the first of its loops, for messages.
+    /// The name of the first loop that applies the commands, for messages.
     pub fn name(&self) -> &str {
         &self.loops[0].name
     }
@@ -48,12 +48,12 @@ impl Correction<'_> {
         mirrors.any(|mirror| mirror.name == self.loops[0].corrector && mirror.kind != MirrorKind::Deformable)
     }
 
-    /// From the middle of an exposure to the middle of its command, if any of its loops says.
+    /// The loop delay, from the middle of an exposure to the middle of its command, if the file states it.
     pub fn delay_frames(&self) -> Option<f64> {
         self.loops.iter().find_map(|control| control.delay)
     }
 
-    /// The first numerator of its loop's filter, if it states one. Of one for each mode, the median of those in use.
+    /// The loop gain: the first numerator of the temporal filter, or its median over the modes in use.
     pub fn gain(&self) -> Result<Option<f64>> {
         let Some(filter) = self.loops.iter().find_map(|control| control.filter.as_deref()) else {
             return Ok(None);
@@ -78,18 +78,19 @@ impl Correction<'_> {
         times::read(&self.file.container, &names, image.reader.shape()[0])
     }
 
-    /// Whether each sensor that it is linked to has an interaction matrix, or the modal pair.
+    /// Whether each sensor that sees the corrector has an interaction matrix, or the modal pair.
     pub fn has_interaction(&self) -> bool {
-        let is_served =
-            |sensor| self.loops.iter().any(|control| control.sensor == sensor && control.response.is_some());
+        let is_served = |sensor| {
+            self.loops.iter().any(|control| control.sensor == sensor && control.interaction.is_some())
+        };
         self.loops.iter().all(|control| is_served(control.sensor))
     }
 
-    /// The frame numbers from which the matrix's versions hold, ascending; empty if it has no axis of time.
+    /// The frame numbers from which each version of the interaction matrix holds; empty if it never changes.
     pub fn interaction_starts(&self) -> Result<Vec<i64>> {
         let mut starts = BTreeSet::new();
-        for response in self.loops.iter().filter_map(|control| control.response.as_ref()) {
-            starts.extend(response.starts(&self.file.container)?);
+        for interaction in self.loops.iter().filter_map(|control| control.interaction.as_ref()) {
+            starts.extend(interaction.starts(&self.file.container)?);
         }
         Ok(starts.into_iter().collect())
     }
@@ -99,11 +100,11 @@ impl Correction<'_> {
     /// Rows are in the order of the measurements, and are zero for sensors that no loop links to this corrector.
     pub fn interaction_at(&self, frame: i64) -> Result<Option<Array>> {
         let container = &self.file.container;
-        let response = self.loops.iter().find_map(|control| control.response.as_ref());
-        let Some(response) = response.filter(|_| self.has_interaction()) else { return Ok(None) };
+        let interaction = self.loops.iter().find_map(|control| control.interaction.as_ref());
+        let Some(interaction) = interaction.filter(|_| self.has_interaction()) else { return Ok(None) };
         let actuators = match self.commands()? {
             Some(commands) => commands.shape()[1],
-            None => response.actuators(container)?,
+            None => interaction.actuators(container)?,
         };
         let recordings = &self.file.recordings;
         let rows_before =
@@ -111,11 +112,11 @@ impl Correction<'_> {
         let mut matrix = zeros(container, rows_before(recordings.len()), actuators)?;
         // Rows are overwritten, so a sensor that is linked twice counts once.
         for control in &self.loops {
-            let Some(response) = &control.response else { continue };
+            let Some(interaction) = &control.interaction else { continue };
             let sensor = control.sensor;
             let rows =
                 &mut matrix.values[rows_before(sensor) * actuators..rows_before(sensor + 1) * actuators];
-            response.write(container, &recordings[sensor].indices, frame, rows)?;
+            interaction.write(container, &recordings[sensor].indices, frame, rows)?;
         }
         Ok(Some(matrix))
     }

@@ -1,6 +1,6 @@
 //! What an AOT file says of its instrument. Nearly every field of the format is optional.
 
-/// The instrument and the night.
+/// The instrument and the atmosphere, as an AOT file describes them.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Description {
@@ -16,7 +16,7 @@ pub struct Description {
     pub atmosphere: Option<Atmosphere>,
     /// What was assumed or left out, a sentence each, to be shown to the user.
     pub notes: Vec<String>,
-    /// Those of the notes that no system file answers, and so still matter when the data are read.
+    /// The notes that a system file cannot resolve, and that still matter when the data are read.
     pub cautions: Vec<String>,
 }
 
@@ -24,13 +24,13 @@ pub struct Description {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Telescope {
-    /// Its identifier in the file.
+    /// The identifier (`UID`) in the file.
     pub name: Option<String>,
     /// The diameter of the circle that encloses the pupil.
     pub diameter_m: Option<f64>,
     /// The central obstruction's diameter over the pupil's.
     pub obscuration: Option<f64>,
-    /// At the start of the recording: from the telescope's elevation, or else from `ESO TEL ALT`.
+    /// The zenith angle at the start of the recording: from the telescope's elevation, or else from `ESO TEL ALT`.
     pub zenith_angle_deg: Option<f64>,
 }
 
@@ -38,13 +38,13 @@ pub struct Telescope {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Sensor {
-    /// Its identifier in the file.
+    /// The identifier (`UID`) in the file.
     pub name: String,
     /// Subapertures across. Known exactly when `mask` is.
     pub samples: Option<usize>,
-    /// Which of the `samples × samples` subapertures are lit, row by row.
+    /// Which of the `samples × samples` subapertures are valid, row by row.
     pub mask: Option<Vec<bool>>,
-    /// Lit subapertures. Each gives two values a frame.
+    /// The number of valid subapertures. Each gives two slopes per frame.
     pub subapertures: usize,
     /// The star's offset in azimuth; zero if unknown.
     pub x_arcsec: f64,
@@ -52,11 +52,11 @@ pub struct Sensor {
     pub y_arcsec: f64,
     /// Whether the file states both offsets.
     pub has_offsets: bool,
-    /// Vertical, above the site. `None` for a natural star.
+    /// A laser star's vertical height above the site. `None` for a natural star.
     pub altitude_m: Option<f64>,
     /// What a stored value is multiplied by to give arcseconds.
     pub arcsec_per_unit: Option<f64>,
-    /// The detector's, or else its loop's.
+    /// The detector's frame rate, or else that of the sensor's loop.
     pub frame_rate_hz: Option<f64>,
     /// Frames recorded; zero if the file has no measurements.
     pub frames: usize,
@@ -66,9 +66,9 @@ pub struct Sensor {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Mirror {
-    /// Its identifier in the file.
+    /// The identifier (`UID`) in the file.
     pub name: String,
-    /// What it can correct.
+    /// The type of corrector.
     pub kind: MirrorKind,
     /// The `[x, y]` of each actuator; empty if unknown.
     pub positions_m: Vec<[f64; 2]>,
@@ -95,13 +95,13 @@ pub struct Atmosphere {
     pub r0_m: Option<f64>,
     /// The seeing, as the file gives it.
     pub seeing_arcsec: Option<f64>,
-    /// The mean over the layers.
+    /// The outer scale, averaged over the layers.
     pub outer_scale_m: Option<f64>,
     /// Layer heights above the site; empty if unknown.
     pub heights_m: Vec<f64>,
-    /// One for each height, as stored; AOT asks that they sum to one.
+    /// Each layer's fraction of the turbulence, as stored; AOT asks that they sum to one.
     pub fractions: Vec<f64>,
-    /// One for each height; empty if unknown.
+    /// Each layer's wind speed; empty if unknown.
     pub wind_speeds_m_s: Vec<f64>,
     /// Where each layer's wind blows towards, from east towards north; empty if unknown.
     pub wind_directions_deg: Vec<f64>,

@@ -51,7 +51,7 @@ impl AotFile {
 
     /// The slopes in stored units, of shape `[frames, values]`.
     ///
-    /// A frame holds the description's sensors in turn, each all x and then all y, with the lit
+    /// A frame holds the description's sensors in turn, each all x and then all y, with the valid
     /// subapertures row by row. A sensor without a mask keeps its stored order.
     pub fn measurements(&self) -> Result<ArrayReader> {
         let open = |(sensor, recording): (&Sensor, &Recording)| {
@@ -67,9 +67,9 @@ impl AotFile {
         frames::join(self.container.locator(), blocks.collect::<Result<_>>()?)
     }
 
-    /// The measurements' frame numbers and times: their own, or else their loop's.
+    /// The frame numbers and times of the measurements, or else those of the sensors' loop.
     ///
-    /// They are those of the first sensor that has any. A list that lacks a finite value for some
+    /// They come from the first sensor that has any. A list that lacks a finite value for some
     /// frame, or never advances, is left out.
     pub fn clock(&self) -> Result<Clock> {
         let names: Vec<_> = self.recordings.iter().flat_map(|recording| recording.clocks.clone()).collect();

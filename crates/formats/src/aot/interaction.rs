@@ -1,14 +1,14 @@
 //! A loop's interaction matrix: its sensor's response to each actuator.
 
 use super::container::{Container, Row};
-use super::versions::Versions;
+use super::versions::MatrixVersions;
 use crate::array::Array;
 use crate::array::limits::MAX_WHOLE_VALUES;
 use crate::{FileError, Result};
 
 /// The references to the images in which a loop holds its interaction matrix.
 #[derive(Clone, Debug)]
-pub(super) struct Response {
+pub(super) struct InteractionImages {
     loop_name: String,
     /// An image of `[subapertures, 2, actuators]` or, with `commands_to_modes`, of `[subapertures, 2, modes]`.
     to_measurements: String,
@@ -16,7 +16,7 @@ pub(super) struct Response {
     commands_to_modes: Option<String>,
 }
 
-impl Response {
+impl InteractionImages {
     /// Reads the references in a row of the table of control loops.
     pub(super) fn of(control: &Row) -> Option<Self> {
         let image = |column| control.text(column).map(str::to_owned);
@@ -34,9 +34,9 @@ impl Response {
 
     /// The frame numbers from which the versions of the images hold.
     pub(super) fn starts(&self, container: &Container) -> Result<Vec<i64>> {
-        let mut starts = Versions::open(container, &self.to_measurements, 3)?.starts;
+        let mut starts = MatrixVersions::open(container, &self.to_measurements, 3)?.starts;
         if let Some(reference) = &self.commands_to_modes {
-            starts.extend(Versions::open(container, reference, 2)?.starts);
+            starts.extend(MatrixVersions::open(container, reference, 2)?.starts);
         }
         Ok(starts)
     }
@@ -58,7 +58,7 @@ impl Response {
             Some(projection) => ("MODES_TO_MEASUREMENTS", projection.shape[0], "modes"),
             None => ("an INTERACTION_MATRIX", actuators, "actuators"),
         };
-        let matrix = Versions::open(container, &self.to_measurements, 3)?;
+        let matrix = MatrixVersions::open(container, &self.to_measurements, 3)?;
         if matrix.shape != [count, 2, columns] {
             let expected = format!("[{count}, 2, {columns}] (subapertures, axes, {last_axis})");
             return Err(self.wrong_shape(container, name, &matrix.shape, &expected));
@@ -82,7 +82,7 @@ impl Response {
     /// The matrix of modes by actuators, if the loop is modal.
     fn projection(&self, container: &Container, actuators: usize, frame: i64) -> Result<Option<Array>> {
         let Some(reference) = &self.commands_to_modes else { return Ok(None) };
-        let versions = Versions::open(container, reference, 2)?;
+        let versions = MatrixVersions::open(container, reference, 2)?;
         if versions.shape.get(1..) != Some(&[actuators]) {
             let expected = format!("[modes, {actuators}]");
             return Err(self.wrong_shape(container, "COMMANDS_TO_MODES", &versions.shape, &expected));

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::Sensor;
 use super::container::{Container, Row, find};
 use super::instrument::uplink_correctors;
-use super::interaction::Response;
+use super::interaction::InteractionImages;
 use super::notes::Notes;
 use super::sensor::Recording;
 use crate::array::ArrayReader;
@@ -31,9 +31,9 @@ pub(super) struct ControlLoop {
     pub corrector: String,
     /// The reference to an image of frames by actuators. Loops that hold copies of one series share it.
     pub commands: Option<String>,
-    /// Its row in the table of times.
+    /// The loop's row in the table of times.
     pub clock: Option<String>,
-    pub response: Option<Response>,
+    pub interaction: Option<InteractionImages>,
     pub delay: Option<f64>,
     /// The reference to an image of modes by the numerators of their filters.
     pub filter: Option<String>,
@@ -47,7 +47,7 @@ impl ControlLoop {
             corrector: row.target("COMMANDED_UID").unwrap_or_default().to_owned(),
             commands: row.text("COMMANDS").map(str::to_owned),
             clock: row.target("TIME_UID").map(str::to_owned),
-            response: Response::of(control),
+            interaction: InteractionImages::of(control),
             delay: row.number("DELAY").filter(|&delay| delay >= 0.0),
             filter: row.text("TIME_FILTER_NUM").map(str::to_owned),
         }
@@ -119,7 +119,7 @@ fn outer_loop<'a>(
         let image = container.image(control.commands.as_deref()?).ok()?;
         Some(image.reader.shape().iter().skip(1).product::<usize>())
     };
-    let own = inner.response.is_none().then(|| width(inner))??;
+    let own = inner.interaction.is_none().then(|| width(inner))??;
     let is_alike = |other: &ControlLoop| other.sensor == inner.sensor && other.corrector == inner.corrector;
     loops.iter().find(|other| is_alike(other) && width(other) > Some(own))
 }
@@ -174,7 +174,7 @@ pub(super) fn frames_and_actuators(shape: &[usize]) -> Option<[usize; 2]> {
 
 fn note_unpaired(loops: &[ControlLoop], sensors: &[Sensor], notes: &mut Notes) {
     // Without a matrix the file removes a corrector from no sensor, so none is singled out.
-    let removable = loops.iter().filter(|control| control.response.is_some());
+    let removable = loops.iter().filter(|control| control.interaction.is_some());
     let correctors: BTreeSet<_> = removable.map(|control| control.corrector.as_str()).collect();
     for (index, sensor) in sensors.iter().enumerate() {
         let is_linked =

@@ -2,9 +2,9 @@
 
 #[derive(Clone, Copy, PartialEq)]
 enum NoteKind {
-    /// A system file settles it.
+    /// A system file can resolve the matter.
     Answerable,
-    /// It matters whatever the system file says.
+    /// The note holds whatever the system file says.
     Caution,
     /// A caution that sensors are not read, whose text is the reason.
     LeftOut,
@@ -22,17 +22,17 @@ struct Note {
 pub(super) struct Notes(Vec<Note>);
 
 impl Notes {
-    /// A sentence on something that a system file settles.
+    /// Adds a sentence on something that a system file can resolve.
     pub(super) fn note(&mut self, text: impl Into<String>) {
         self.add(None, text.into(), NoteKind::Answerable);
     }
 
-    /// As [`Self::note`], with a clause that suits one sensor or several.
+    /// Adds a note on a sensor. The clause must suit one sensor or several.
     pub(super) fn note_on(&mut self, sensor: &str, clause: impl Into<String>) {
         self.add(Some(sensor), clause.into(), NoteKind::Answerable);
     }
 
-    /// Such a clause on something that matters whatever the system file says.
+    /// Adds a note on a sensor that holds whatever the system file says.
     pub(super) fn caution_on(&mut self, sensor: &str, clause: impl Into<String>) {
         self.add(Some(sensor), clause.into(), NoteKind::Caution);
     }

@@ -6,15 +6,15 @@ use crate::Result;
 use crate::array::ArrayReader;
 
 /// The versions of one matrix.
-pub(super) struct Versions {
+pub(super) struct MatrixVersions {
     reader: ArrayReader,
-    /// That of one version.
+    /// The shape of one version.
     pub shape: Vec<usize>,
-    /// The frame number from which each holds, in their stored order; empty if there is only one.
+    /// The frame number from which each version holds, in their stored order; empty if there is only one.
     pub starts: Vec<i64>,
 }
 
-impl Versions {
+impl MatrixVersions {
     /// Opens an image of which one version has so many `axes`.
     pub(super) fn open(container: &Container, reference: &str, axes: usize) -> Result<Self> {
         let Image { reader, clock, .. } = container.image(reference)?;

@@ -31,7 +31,7 @@ impl Locator {
         Self { path: path.to_owned(), part: None, column: None }
     }
 
-    /// The file.
+    /// The file's path, without brackets.
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -46,12 +46,12 @@ impl Locator {
         self.column.as_deref()
     }
 
-    /// Another part of the same file.
+    /// The locator of another extension or array in the same file.
     pub fn with_part(&self, part: &str) -> Self {
         Self { path: self.path.clone(), part: Some(part.to_owned()), column: None }
     }
 
-    /// A column of the same part.
+    /// The locator of a column in the same FITS table.
     pub fn with_column(&self, column: &str) -> Self {
         Self { column: Some(column.to_owned()), ..self.clone() }
     }

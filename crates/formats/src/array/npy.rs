@@ -9,7 +9,7 @@ use super::fortran::{FortranOrder, WINDOW_VALUES};
 use super::limits::MAX_NPY_HEADER_BYTES;
 use super::reader::count_values;
 use super::refusal::{damaged, not_real, refusal};
-use super::samples::{Layout, Samples, StoredArray};
+use super::samples::{BinaryValues, ByteLayout, StoredArray};
 use super::stream::ByteStream;
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
@@ -30,7 +30,7 @@ pub(super) fn open(mut stream: ByteStream) -> io::Result<StoredArray> {
     if needs_reordering && stream.is_compressed() && count > WINDOW_VALUES {
         stream = stream.spool(start + bytes)?;
     }
-    let samples = Samples::new(stream, element, Layout::Contiguous { start });
+    let samples = BinaryValues::new(stream, element, ByteLayout::Contiguous { start });
     Ok(match needs_reordering {
         true => StoredArray::new(shape.clone(), FortranOrder::new(samples, &shape, WINDOW_VALUES)),
         false => StoredArray::new(shape, samples),

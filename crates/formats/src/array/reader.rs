@@ -38,7 +38,7 @@ impl ArrayReader {
         self.values.read_at(index, out).map_err(|error| self.locator.unreadable(error))
     }
 
-    /// Passes over the next `values` values.
+    /// Skips the next `values` values.
     pub fn skip(&mut self, values: usize) -> Result<()> {
         let left = self.count - self.position;
         if values > left {

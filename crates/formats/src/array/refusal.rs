@@ -1,4 +1,4 @@
-//! Words for files that cannot be read.
+//! Messages for files that cannot be read.
 //!
 //! The format readers pass on plain [`io::Error`]s; the file's name is added once, on the way out.
 
@@ -7,7 +7,7 @@ use std::io;
 /// Choices named in one message.
 const MAX_LISTED: usize = 24;
 
-/// A fault in a file's content, with its mend.
+/// An error in a file's content. The `cause` ends with the remedy.
 pub(crate) fn refusal(cause: impl Into<String>) -> io::Error {
     io::Error::other(cause.into())
 }
@@ -32,7 +32,7 @@ pub(super) fn list_parts(mut names: impl ExactSizeIterator<Item = String>) -> St
     }
 }
 
-/// The cause and mend of an error, from whichever layer it came.
+/// The cause and remedy of an error, from whichever layer it came.
 pub(super) fn explain(error: io::Error) -> String {
     match error.kind() {
         io::ErrorKind::NotFound => "there is no such file; check the path".to_owned(),

@@ -1,4 +1,4 @@
-//! Binary values at known places in a stream.
+//! Binary values at known offsets in a stream.
 
 use std::io::{self, Read};
 
@@ -29,7 +29,7 @@ impl StoredArray {
 }
 
 /// Where values lie, in bytes from the start of the stream.
-pub(super) enum Layout {
+pub(super) enum ByteLayout {
     /// One after another.
     Contiguous { start: u64 },
     /// In runs of `run` values that start `stride` bytes apart, as in a table's column.
@@ -39,31 +39,31 @@ pub(super) enum Layout {
 }
 
 /// Values of one type, in the order in which they are stored.
-pub(super) struct Samples {
+pub(super) struct BinaryValues {
     stream: ByteStream,
     element: Element,
-    layout: Layout,
+    layout: ByteLayout,
     scratch: Vec<u8>,
 }
 
-impl Samples {
-    pub(super) fn new(stream: ByteStream, element: Element, layout: Layout) -> Self {
+impl BinaryValues {
+    pub(super) fn new(stream: ByteStream, element: Element, layout: ByteLayout) -> Self {
         Self { stream, element, layout, scratch: Vec::new() }
     }
 
     /// The position of a value, and how many values lie side by side from there on.
     fn locate(&self, index: usize) -> (u64, usize) {
         let (run_start, run) = match &self.layout {
-            Layout::Contiguous { start } => (*start, usize::MAX),
-            Layout::Strided { start, run, stride } => (start + (index / run) as u64 * stride, *run),
-            Layout::Scattered { starts, run } => (starts[index / run], *run),
+            ByteLayout::Contiguous { start } => (*start, usize::MAX),
+            ByteLayout::Strided { start, run, stride } => (start + (index / run) as u64 * stride, *run),
+            ByteLayout::Scattered { starts, run } => (starts[index / run], *run),
         };
         let within = index % run;
         (run_start + within as u64 * self.element.bytes() as u64, run - within)
     }
 }
 
-impl Values for Samples {
+impl Values for BinaryValues {
     fn read_at(&mut self, index: usize, out: &mut [f64]) -> io::Result<()> {
         let mut done = 0;
         while done < out.len() {

@@ -19,7 +19,7 @@ const BUFFER_BYTES: usize = 1 << 18;
 /// The format of a written array.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encoding {
-    /// NumPy's, in C order. It has no place for a unit.
+    /// NumPy's format, in C order. It cannot store a unit.
     Npy,
     /// A primary image, with the unit in `BUNIT`.
     Fits,

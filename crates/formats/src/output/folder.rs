@@ -42,7 +42,7 @@ impl OutputFolder {
         Ok(Self { dir: dir.to_owned(), inputs, names: vec![], replaceable: None, staging, created })
     }
 
-    /// The same folder, refusing to replace any file that is not in this listing.
+    /// Makes the folder refuse to replace any file that is not in `listing`.
     pub fn replacing_only(self, mut listing: Listing) -> Self {
         listing.retain_present(&self.dir);
         Self { replaceable: Some(listing), ..self }
@@ -60,7 +60,7 @@ impl OutputFolder {
 
     /// Where to write the file `name` for now. The name may have a subfolder.
     ///
-    /// A name whose final place is an input is refused. One that is staged but never written is ignored.
+    /// A name whose final path is an input is refused. A file that is staged but never written is ignored.
     pub fn stage(&mut self, name: &str) -> Result<PathBuf> {
         self.check_destination(name)?;
         let staged = self.staged(name);
@@ -118,7 +118,7 @@ impl OutputFolder {
         self.staging.path().join("new").join(name)
     }
 
-    /// Refuses a name whose final place may not be written to.
+    /// Refuses a name whose final path may not be written to.
     pub fn check_destination(&self, name: &str) -> Result<()> {
         let destination = self.dir.join(name);
         let refuse = |cause: &str| Err(FileError::input(&destination, cause));

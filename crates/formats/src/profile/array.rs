@@ -108,23 +108,23 @@ impl Legend {
         heights_m.iter_mut().for_each(|height| *height *= self.metres_per_unit);
         let mut rows = SeriesRows::new(None, &heights_m, warnings)?;
         let is_absolute = self.strength_heading.is(&[Quantity::Integral]);
-        let mut doubts = Warnings::default();
+        let mut of_totals = Warnings::default();
         for index in self.strengths.clone() {
             let mut strengths = self.row(values, shape, index)?;
             let total: f64 = strengths.iter().sum();
-            // The series passes over or refuses any other row, and says why.
+            // The series skips or refuses any other row, and says why.
             if total.is_normal() && total > 0.0 {
                 let factor = if is_absolute { self.strength_heading.factor } else { total.recip() };
                 strengths.iter_mut().for_each(|strength| *strength *= factor);
                 if is_absolute {
-                    check_total(total * factor, &mut doubts)?;
-                    // The first row in doubt speaks for all.
-                    doubts.remarks.truncate(1);
+                    check_total(total * factor, &mut of_totals)?;
+                    // One warning stands for all the rows.
+                    of_totals.remarks.truncate(1);
                 }
             }
             rows.push(None, &index.to_string(), &strengths)?;
         }
-        rows.warnings.remarks.extend(doubts.remarks);
+        rows.warnings.remarks.extend(of_totals.remarks);
         rows.finish()
     }
 }

@@ -3,7 +3,9 @@
 use super::contents::{ProfileFile, ProfileSeries};
 use super::header::Header;
 use super::heading::{Heading, Quantity};
-use super::layers::{Layer, Scale, assemble, check_height, check_strength, common_value, require_metres};
+use super::layers::{
+    Layer, StrengthUnit, assemble, check_height, check_strength, common_value, require_metres,
+};
 use super::measured::{MEASURED_COLUMNS, is_unusable};
 use super::rows::{SeriesRows, distinct};
 use super::strengths::{MAX_CN2DH, check_total, integrate_over_spacing};
@@ -12,11 +14,11 @@ use crate::fault::Fault;
 use crate::quote::{brief, excerpt};
 use crate::text::{DelimitedText, Record, is_missing, is_number};
 
-/// The kinds of strength column, the most telling first.
+/// The kinds of strength column, the most informative first.
 const STRENGTHS: [Quantity; 4] =
     [Quantity::Integral, Quantity::Density, Quantity::Fraction, Quantity::Unclear];
 
-/// How far a fraction may lie from the share of Cn² dh beside it through rounding alone.
+/// How far a fraction may lie from the normalised Cn² dh beside it through rounding alone.
 const FRACTION_TOLERANCE: f64 = 0.01;
 
 const ADD_A_HEADER: &str = "start the table with a header such as `height_m,fraction` or `height_km,cn2dh`";
@@ -35,13 +37,13 @@ struct Columns<'a> {
     numeric: Vec<Column>,
     height_has_unit: bool,
     verdict: Option<usize>,
-    /// Those of the [`MEASURED_COLUMNS`] that it has, with their places.
+    /// The [`MEASURED_COLUMNS`] that the table has, with their indices.
     sensors: Vec<(&'static str, usize)>,
     times: Vec<usize>,
 }
 
 /// One row of the table.
-struct Entry {
+struct LayerRow {
     time: String,
     layer: Layer,
     /// The value of each numeric column that the row fills.
@@ -61,7 +63,9 @@ pub(super) fn find_header(table: &DelimitedText) -> Option<Header> {
 pub(super) fn assume_header(table: &DelimitedText) -> Result<Header, Fault> {
     let first = table.first_rows().next().ok_or(format!("the file holds no rows; {ADD_A_HEADER}"))?;
     let sum: f64 = table.first_rows().flat_map(|row| row.number(1)).sum();
-    if table.first_rows().all(|row| row.width() == 2 && row.numbers() == 2) && Scale::Fractions.expects(sum) {
+    if table.first_rows().all(|row| row.width() == 2 && row.numbers() == 2)
+        && StrengthUnit::Fractions.expects(sum)
+    {
         return Ok(Header::assumed(table, &["height", "fraction"]));
     }
     Err(match table.first_rows().take_while(|row| row.numbers() < 2).last() {
@@ -85,7 +89,7 @@ pub(super) fn read(
     for row in header.rows(table) {
         let row = row?;
         if columns.is_note(&row) {
-            warnings.pass_over(row.line, format!("`{}` is not a layer", excerpt(&row.text)));
+            warnings.skip(row.line, format!("`{}` is not a layer", excerpt(&row.text)));
             continue;
         }
         header.require_within(&row)?;
@@ -97,7 +101,7 @@ pub(super) fn read(
             .map_err(|cause| header.fault(cause))?;
         warnings.add(None, "the heights have no unit and were taken as metres");
     }
-    let groups: Vec<&[Entry]> = entries.chunk_by(|one, next| one.time == next.time).collect();
+    let groups: Vec<&[LayerRow]> = entries.chunk_by(|one, next| one.time == next.time).collect();
     // A balloon's layers each have their own time, and are still one profile.
     let is_series = groups.len() > 1 && entries.len() >= 2 * groups.len();
     let mut used: Vec<usize> = columns.numeric.iter().map(|column| column.index).collect();
@@ -167,7 +171,7 @@ impl<'a> Columns<'a> {
         row.is_summary() || !(has_number || is_header())
     }
 
-    fn entry(&self, row: &Record) -> Result<Entry, Fault> {
+    fn entry(&self, row: &Record) -> Result<LayerRow, Fault> {
         let mut values = Vec::with_capacity(self.numeric.len());
         for column in &self.numeric {
             values.push((column.quantity, row.number(column.index)? * column.factor));
@@ -183,10 +187,10 @@ impl<'a> Columns<'a> {
         let cells = self.sensors.iter().map(|&(name, index)| (name, row.cell(index).to_owned()));
         let sensors = cells.filter(|(_, cell)| !is_missing(cell)).collect();
         let verdict = self.verdict.map_or("", |column| row.cell(column)).to_owned();
-        Ok(Entry { time: excerpt(&row.joined(&self.times)), layer, values, gap, verdict, sensors })
+        Ok(LayerRow { time: excerpt(&row.joined(&self.times)), layer, values, gap, verdict, sensors })
     }
 
-    fn profile(&self, entries: &[Entry], warnings: &mut Warnings) -> Result<ProfileFile, Fault> {
+    fn profile(&self, entries: &[LayerRow], warnings: &mut Warnings) -> Result<ProfileFile, Fault> {
         let fault = |cause| self.header.fault(cause);
         if let Some((line, gap)) = first_gap(entries) {
             return Err(Fault::at(line, format!("{gap}; give it or remove this layer")));
@@ -214,7 +218,7 @@ impl<'a> Columns<'a> {
         }
         for entry in entries {
             let at_line = |cause| Fault::at(entry.layer.line, cause);
-            profile.heed_verdict(&entry.verdict, warnings).map_err(at_line)?;
+            profile.apply_verdict(&entry.verdict, warnings).map_err(at_line)?;
             for (name, cell) in &entry.sensors {
                 if entries[0].sensors.iter().any(|first| first.0 == *name && first.1 != *cell) {
                     let advice = "give it once, or the same in every row";
@@ -227,26 +231,26 @@ impl<'a> Columns<'a> {
         Ok(profile)
     }
 
-    fn scale(&self, layers: &[Layer]) -> Result<Scale, String> {
+    fn scale(&self, layers: &[Layer]) -> Result<StrengthUnit, String> {
         let heading = &self.header.headings[self.strength().index];
         let total: f64 = layers.iter().map(|layer| layer.strength).sum();
         match self.strength().quantity {
-            Quantity::Integral | Quantity::Density => Ok(Scale::Absolute),
+            Quantity::Integral | Quantity::Density => Ok(StrengthUnit::Absolute),
             Quantity::Unclear if heading.names_cn2() || total <= MAX_CN2DH => Err(format!(
                 "`{}` could be Cn2 per metre or its integral over a layer; name the column `cn2dh` if it is Cn2 dh \
-                 in m^(1/3), `cn2_per_m` if it is Cn2 in m^(-2/3), or `fraction` if only the shares count",
+                 in m^(1/3), `cn2_per_m` if it is Cn2 in m^(-2/3), or `fraction` if only the proportions count",
                 heading.name
             )),
-            _ if heading.is_percent() => Ok(Scale::Percent),
-            _ => Ok(Scale::Fractions),
+            _ if heading.is_percent() => Ok(StrengthUnit::Percent),
+            _ => Ok(StrengthUnit::Fractions),
         }
     }
 
     /// Puts the profiles of all times on the heights that any of them has.
     fn series(
         &self,
-        entries: &[Entry],
-        groups: &[&[Entry]],
+        entries: &[LayerRow],
+        groups: &[&[LayerRow]],
         warnings: &mut Warnings,
     ) -> Result<ProfileSeries, Fault> {
         let heights_m = distinct(&stated(entries, Quantity::Height));
@@ -254,13 +258,12 @@ impl<'a> Columns<'a> {
         let mut first_remarks = Vec::new();
         for group in groups {
             if let Some((line, gap)) = first_gap(group) {
-                rows.warnings
-                    .pass_over(line, format!("{gap}, which invalidates the time `{}`", group[0].time));
+                rows.warnings.skip(line, format!("{gap}, which invalidates the time `{}`", group[0].time));
                 continue;
             }
             if group.iter().any(|entry| is_unusable(&entry.verdict)) {
                 rows.warnings
-                    .pass_over(group[0].layer.line, format!("the time `{}` is \"unusable\"", group[0].time));
+                    .skip(group[0].layer.line, format!("the time `{}` is \"unusable\"", group[0].time));
                 continue;
             }
             let mut strengths = vec![0.0; heights_m.len()];
@@ -285,12 +288,12 @@ impl<'a> Columns<'a> {
 }
 
 /// The values of a quantity, from the rows that have one.
-fn stated(entries: &[Entry], wanted: Quantity) -> Vec<f64> {
+fn stated(entries: &[LayerRow], wanted: Quantity) -> Vec<f64> {
     let values = entries.iter().flat_map(|entry| &entry.values);
     values.filter(|(quantity, _)| *quantity == wanted).map(|&(_, value)| value).collect()
 }
 
-fn first_gap(entries: &[Entry]) -> Option<(Option<usize>, &'static str)> {
+fn first_gap(entries: &[LayerRow]) -> Option<(Option<usize>, &'static str)> {
     entries.iter().find_map(|entry| Some((entry.layer.line, entry.gap?)))
 }
 
@@ -310,7 +313,7 @@ fn find_gap(height_m: f64, strength: f64, thickness: f64) -> Result<Option<&'sta
     Ok(thickness.is_nan().then_some("the thickness is missing"))
 }
 
-/// The most telling kind of strength whose column is not left empty.
+/// The most informative kind of strength whose column is not left empty.
 fn kind_of_strength(table: &DelimitedText, header: &Header) -> Quantity {
     let column = |kind| header.headings.iter().position(|heading| heading.is(&[kind]));
     let named: Vec<_> = STRENGTHS.into_iter().filter_map(|kind| Some((kind, column(kind)?))).collect();
@@ -343,7 +346,7 @@ fn compare_fractions(fractions: &[f64], layers: &[Layer], warnings: &mut Warning
     let widest = gaps.map(f64::abs).fold(0.0, f64::max);
     if fractions.len() == layers.len() && widest > FRACTION_TOLERANCE {
         let remark = format!(
-            "the fractions differ from the shares of Cn2 dh by up to {}; Cn2 dh was used, so remove it to use them",
+            "the fractions differ from the normalised Cn2 dh by up to {}; Cn2 dh was used, so remove it to use them",
             brief(widest)
         );
         warnings.add(None, remark);

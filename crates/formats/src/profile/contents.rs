@@ -5,7 +5,7 @@
 pub struct ProfileFile {
     /// Heights above the site in metres: ascending, distinct and not negative.
     pub heights_m: Vec<f64>,
-    /// Each layer's share of the turbulence. They sum to 1.
+    /// Each layer's fraction of the turbulence. They sum to 1.
     pub fractions: Vec<f64>,
     /// The sum of Cn² dh in m^(1/3), when the file has absolute strengths.
     pub cn2dh_total: Option<f64>,
@@ -23,7 +23,7 @@ pub struct ProfileFile {
     pub wind_spreads_m_s: Option<Vec<f64>>,
     /// How fast each layer's correlation decays, in 1/s.
     pub decay_rates_per_s: Option<Vec<f64>>,
-    /// Whether its winds only came along with a result or a monitor's log, so that none may have been meant.
+    /// Whether the winds came with a result or a monitor's log, and were not stated by the user.
     pub has_incidental_winds: bool,
     /// A model's noise: one value for each sensor, or one for all.
     pub noise: Option<Vec<f64>>,
@@ -31,13 +31,13 @@ pub struct ProfileFile {
     pub gains: Option<Vec<f64>>,
     /// The stars that took no part in the measurement, counted from 1.
     pub excluded_stars: Vec<usize>,
-    /// The values of a frame that were left out, as runs from one place to before another.
+    /// The values of a frame that were left out, as half-open ranges `[start, end]` of indices.
     pub dead_values: Vec<[usize; 2]>,
     /// The dead subapertures that the file counts without saying which they are.
     pub unplaced_dead_subapertures: usize,
     /// Each star's scale, if the measured data gave another than their system file.
     pub data_scales: Option<Vec<f64>>,
-    /// The error bars of a measured r0 and of its isoplanatic angle, as shares of them.
+    /// The error bars of a measured r0 and of its isoplanatic angle, as relative errors.
     pub relative_errors: [Option<f64>; 2],
     /// The values in a frame of the instrument that measured it.
     pub frame_values: Option<usize>,
@@ -45,7 +45,7 @@ pub struct ProfileFile {
     pub is_doubtful: bool,
     /// A model's regularisation factor.
     pub regularisation: Option<f64>,
-    /// What was assumed, changed or passed over. Each names the file.
+    /// What was assumed, changed or skipped. Each names the file.
     pub warnings: Vec<String>,
 }
 
@@ -61,7 +61,7 @@ pub struct ProfileSeries {
     pub rows: Vec<Vec<f64>>,
     /// Whether rows are Cn² dh in m^(1/3). If not, each is fractions that sum to 1.
     pub absolute: bool,
-    /// What was assumed, changed or passed over. Each names the file.
+    /// What was assumed, changed or skipped. Each names the file.
     pub warnings: Vec<String>,
     /// If the file logs winds: for each row, the height in metres and the wind `[x, y]` wherever one was measured.
     pub(super) winds: Vec<Vec<(f64, [f64; 2])>>,
@@ -70,12 +70,12 @@ pub struct ProfileSeries {
 }
 
 impl ProfileSeries {
-    /// Every row, if the file says more of them than their strengths, and otherwise none.
+    /// Each row as a full profile, if the file gives more than strengths. Otherwise the list is empty.
     pub fn described(&self) -> &[ProfileFile] {
         &self.profiles
     }
 
-    /// One row, with all that the file says of it.
+    /// One row as a profile, with any r0, outer scale and winds that the file gives for it.
     pub fn profile(&self, row: usize) -> ProfileFile {
         if let Some(profile) = self.profiles.get(row) {
             return profile.clone();
@@ -101,9 +101,9 @@ fn interpolated_winds(measured: &[(f64, [f64; 2])], heights_m: &[f64]) -> (Vec<f
     let at = |&height: &f64| {
         let next = measured.partition_point(|(own, _)| *own < height);
         let [(low, below), (high, above)] =
-            [next.saturating_sub(1), next.min(measured.len() - 1)].map(|place| measured[place]);
-        let share = if high > low { (height - low) / (high - low) } else { 0.0 };
-        let [x, y] = [0, 1].map(|axis| below[axis] + share * (above[axis] - below[axis]));
+            [next.saturating_sub(1), next.min(measured.len() - 1)].map(|index| measured[index]);
+        let weight = if high > low { (height - low) / (high - low) } else { 0.0 };
+        let [x, y] = [0, 1].map(|axis| below[axis] + weight * (above[axis] - below[axis]));
         (x.hypot(y), y.atan2(x).to_degrees().rem_euclid(360.0))
     };
     heights_m.iter().map(at).unzip()

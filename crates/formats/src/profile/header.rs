@@ -27,11 +27,10 @@ impl Header {
             table.first_rows().find(|row| row.numbers() > 1).map_or(usize::MAX, |row| row.line);
         // Prose can look like a header, so a row is trusted before a comment, and then the one nearest
         // above the values.
-        let doubt =
-            |row: &Record| (row.is_comment, row.line >= first_values, row.line.abs_diff(first_values));
+        let rank = |row: &Record| (row.is_comment, row.line >= first_values, row.line.abs_diff(first_values));
         let mut candidates: Vec<_> = table.head.iter().enumerate().collect();
         candidates.retain(|(_, row)| !row.is_comment || row.line < first_values);
-        candidates.sort_by_key(|(_, row)| doubt(row));
+        candidates.sort_by_key(|(_, row)| rank(row));
         let mut headers = candidates.into_iter().filter_map(|(index, _)| Self::at(table, index));
         headers.find(|header| needed.iter().all(|is_needed| header.headings.iter().any(is_needed)))
     }
@@ -108,7 +107,7 @@ fn names(row: &Record, values: Option<&Record>, splits_at_blanks: bool) -> Optio
     if !row.is_comment && !splits_at_blanks && cells.len() > 1 {
         return Some(cells);
     }
-    // A comment need not use the table's separator, and blanks also part the words of one name.
+    // A comment need not use the table's separator, and blanks also separate the words of one name.
     let text =
         row.text.split_once(':').filter(|_| row.is_comment).map_or(row.text.as_str(), |(_, names)| names);
     let owned = |name: &str| Some(name.trim().to_owned()).filter(|name| !name.is_empty());
@@ -121,7 +120,7 @@ fn names(row: &Record, values: Option<&Record>, splits_at_blanks: bool) -> Optio
     splits.into_iter().find(|names| values.is_none_or(|values| values.fits(names.len())))
 }
 
-/// Parts `Height (m) Cn2 dh` into two names.
+/// Splits `Height (m) Cn2 dh` into two names.
 fn names_between_blanks(text: &str) -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     for word in text.split_whitespace() {

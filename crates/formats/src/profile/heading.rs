@@ -7,7 +7,7 @@ const MAX_HEADING_CHARACTERS: usize = 300;
 
 const HEIGHT: &[&str] = &["height", "heights", "altitude", "altitudes", "alt", "elevation", "ht", "hgt"];
 const THICKNESS: &[&str] = &["thickness", "thick", "width", "depth", "dh", "dz", "δh", "δz", "delta"];
-const SHARE: &[&str] = &["fraction", "fractions", "frac", "weight", "weights", "wt", "share"];
+const FRACTION: &[&str] = &["fraction", "fractions", "frac", "weight", "weights", "wt", "share"];
 const RELATIVE: &[&str] = &["fractional", "relative", "rel", "normalised", "normalized", "norm"];
 const PERCENT: &[&str] = &["%", "percent", "percentage", "pct"];
 const INTEGRAL: &[&str] = &["dh", "dz", "δh", "δz", "integral", "integrated", "j"];
@@ -56,7 +56,7 @@ impl Quantity {
     pub const MOTION: [Self; 4] = [Self::WindSpeed, Self::WindDirection, Self::WindSpread, Self::DecayRate];
 }
 
-/// A heading, parted into lower-case words.
+/// A heading, split into lower-case words.
 pub(super) struct Heading {
     /// As written, fit for a message.
     pub name: String,
@@ -98,7 +98,7 @@ impl Heading {
     fn classify(&self) -> Option<Quantity> {
         let starts_with =
             |letters: &[&str]| self.words.first().is_some_and(|word| letters.contains(&word.as_str()));
-        let is_fraction = self.has(SHARE) || self.has(RELATIVE);
+        let is_fraction = self.has(FRACTION) || self.has(RELATIVE);
         if self.is_derived() {
             None
         } else if self.has(&["wind"]) && self.has(&["spread", "spreads"]) {

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use super::contents::ProfileFile;
-use super::layers::{Layer, Scale, assemble, check_positive};
+use super::layers::{Layer, StrengthUnit, assemble, check_positive};
 use super::warnings::Warnings;
 use crate::fault::Fault;
 use crate::quote::excerpt;
@@ -44,8 +44,8 @@ enum Noise {
 
 pub(super) fn read(text: &str, warnings: &mut Warnings) -> Result<ProfileFile, Fault> {
     let keys: Keys = serde_json::from_str(text).map_err(|error| Fault::at(error.line(), explain(&error)))?;
-    let mut profile = assemble(layers(&keys)?, Scale::Fractions, warnings)?;
-    profile.heed_verdict(&keys.verdict.unwrap_or_default(), warnings)?;
+    let mut profile = assemble(layers(&keys)?, StrengthUnit::Fractions, warnings)?;
+    profile.apply_verdict(&keys.verdict.unwrap_or_default(), warnings)?;
     if let Some(factor) = keys.regularisation.filter(|&factor| factor < 0.0) {
         return Err(format!("`regularisation` is {factor}, but cannot be negative; correct it").into());
     }
@@ -72,7 +72,7 @@ pub(super) fn read(text: &str, warnings: &mut Warnings) -> Result<ProfileFile, F
             (keys.r0_error_m, keys.r0_m),
             (keys.isoplanatic_angle_error_arcsec, keys.isoplanatic_angle_arcsec),
         ]
-        .map(|(error, value)| Some((error? / value?).abs()).filter(|share| share.is_finite())),
+        .map(|(error, value)| Some((error? / value?).abs()).filter(|ratio| ratio.is_finite())),
         frame_values: keys.frame_values,
         has_incidental_winds: profile.wind_speeds_m_s.is_some(),
         ..profile
@@ -86,12 +86,12 @@ fn explain(error: &serde_json::Error) -> String {
     let cause =
         full.rsplit_once(" at line ").map_or(full.as_str(), |(cause, _)| cause).replace("f64", "a number");
     let cause = if cause.len() > 200 { excerpt(&cause) } else { cause };
-    let mend = match error.classify() {
+    let advice = match error.classify() {
         serde_json::error::Category::Eof => "the JSON is cut short, so write it again",
         serde_json::error::Category::Data => "correct the value",
         _ => "correct the JSON, which allows no comments, trailing commas or NaN",
     };
-    format!("column {}: {cause}; {mend}", error.column())
+    format!("column {}: {cause}; {advice}", error.column())
 }
 
 fn layers(keys: &Keys) -> Result<Vec<Layer>, String> {

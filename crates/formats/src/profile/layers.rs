@@ -44,7 +44,7 @@ impl Layer {
 
 /// What the strengths of a profile are.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Scale {
+pub(super) enum StrengthUnit {
     /// Fractions, which should sum to 1.
     Fractions,
     /// Percentages, which should sum to 100.
@@ -53,7 +53,7 @@ pub(super) enum Scale {
     Absolute,
 }
 
-impl Scale {
+impl StrengthUnit {
     /// Whether strengths on this scale may sum to `total` without remark.
     pub fn expects(self, total: f64) -> bool {
         let near = |sum: f64| (total / sum - 1.0).abs() <= SUM_TOLERANCE;
@@ -65,7 +65,7 @@ impl Scale {
 /// Checks, sorts, merges and normalises layers.
 pub(super) fn assemble(
     mut layers: Vec<Layer>,
-    scale: Scale,
+    scale: StrengthUnit,
     warnings: &mut Warnings,
 ) -> Result<ProfileFile, Fault> {
     check_count(layers.len())?;
@@ -89,12 +89,12 @@ pub(super) fn assemble(
         warnings.add(None, format!("the weights sum to {}, so they were normalised to 1", brief(total)));
     }
     let heights_m: Vec<f64> = layers.iter().map(|layer| layer.height_m.abs()).collect();
-    doubt_metres(&heights_m, None, warnings);
+    warn_of_kilometres(&heights_m, None, warnings);
     let [wind_speeds_m_s, wind_directions_deg, wind_spreads_m_s, decay_rates_per_s] =
         std::array::from_fn(|quantity| motion_of_all(&layers, quantity, warnings));
     Ok(ProfileFile {
         fractions: layers.iter().map(|layer| layer.strength / total).collect(),
-        cn2dh_total: (scale == Scale::Absolute).then_some(total),
+        cn2dh_total: (scale == StrengthUnit::Absolute).then_some(total),
         wind_speeds_m_s,
         wind_directions_deg,
         wind_spreads_m_s,
@@ -203,10 +203,10 @@ pub(super) fn common_value(
 }
 
 /// Accepts heights without a unit only where they cannot be kilometres.
-pub(super) fn require_metres(top: f64, mend: &str) -> Result<(), String> {
+pub(super) fn require_metres(top: f64, advice: &str) -> Result<(), String> {
     if top > 0.0 && top <= MAX_HEIGHT_KM {
         return Err(format!(
-            "the heights have no unit and reach {}, so could be metres or kilometres; {mend}",
+            "the heights have no unit and reach {}, so could be metres or kilometres; {advice}",
             brief(top)
         ));
     }
@@ -214,9 +214,9 @@ pub(super) fn require_metres(top: f64, mend: &str) -> Result<(), String> {
 }
 
 /// Warns of ascending heights that are said to be metres but look like kilometres.
-pub(super) fn doubt_metres(heights_m: &[f64], line: Option<usize>, warnings: &mut Warnings) {
+pub(super) fn warn_of_kilometres(heights_m: &[f64], line: Option<usize>, warnings: &mut Warnings) {
     if let Some(&top) = heights_m.last().filter(|&&top| top > 0.0 && top <= TOP_OF_TURBULENCE_KM) {
-        let mend = "if the heights are kilometres, say so or convert them";
-        warnings.add(line, format!("the highest layer is at only {} m; {mend}", brief(top)));
+        let advice = "if the heights are kilometres, say so or convert them";
+        warnings.add(line, format!("the highest layer is at only {} m; {advice}", brief(top)));
     }
 }

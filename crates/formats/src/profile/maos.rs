@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::contents::ProfileFile;
-use super::layers::{Layer, Scale, assemble, check_count, common_value};
+use super::layers::{Layer, StrengthUnit, assemble, check_count, common_value};
 use super::limits::MAX_LAYERS;
 use super::warnings::Warnings;
 use crate::fault::Fault;
@@ -23,7 +23,7 @@ pub(super) fn is_setting(line: &str) -> bool {
 
 pub(super) fn read(text: &str, warnings: &mut Warnings) -> Result<ProfileFile, Fault> {
     let settings = parse(text)?;
-    let mut profile = assemble(layers(&settings, warnings)?, Scale::Fractions, warnings)?;
+    let mut profile = assemble(layers(&settings, warnings)?, StrengthUnit::Fractions, warnings)?;
     for (key, value) in [("atm.r0z", &mut profile.r0_m), ("atm.l0", &mut profile.outer_scale_m)] {
         let Some((line, values)) = list(&settings, key)? else { continue };
         *value = common_value(key, &values, Some(line), warnings).map_err(|cause| Fault::at(line, cause))?;

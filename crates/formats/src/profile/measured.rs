@@ -25,7 +25,7 @@ pub(super) fn is_unusable(verdict: &str) -> bool {
 
 impl ProfileFile {
     /// Refuses a profile whose own file calls it unusable, and remarks on a doubtful one.
-    pub(super) fn heed_verdict(&mut self, verdict: &str, warnings: &mut Warnings) -> Result<(), String> {
+    pub(super) fn apply_verdict(&mut self, verdict: &str, warnings: &mut Warnings) -> Result<(), String> {
         if is_unusable(verdict) {
             return Err(
                 "this profile's verdict is \"unusable\", so it does not describe the atmosphere; see \
@@ -52,8 +52,11 @@ impl ProfileFile {
             let numbers: Option<Vec<f64>> = items().map(number).collect();
             numbers.ok_or_else(|| misread("a number for each sensor, with blanks between them"))
         };
-        let share =
-            || number(cell).filter(|share| share.is_finite()).ok_or_else(|| misread("a share, as in `0.03`"));
+        let fraction = || {
+            number(cell)
+                .filter(|fraction| fraction.is_finite())
+                .ok_or_else(|| misread("a fraction, as in `0.03`"))
+        };
         match column {
             "sensor_noise" => self.noise = Some(numbers()?),
             "sensor_gains" => self.gains = Some(numbers()?),
@@ -62,8 +65,8 @@ impl ProfileFile {
                 self.data_scales =
                     Some(scales.ok_or_else(|| misread("a scale for each star, with blanks between them"))?);
             }
-            "relative_error_of_r0" => self.relative_errors[0] = Some(share()?),
-            "relative_error_of_isoplanatic_angle" => self.relative_errors[1] = Some(share()?),
+            "relative_error_of_r0" => self.relative_errors[0] = Some(fraction()?),
+            "relative_error_of_isoplanatic_angle" => self.relative_errors[1] = Some(fraction()?),
             "excluded_stars" => {
                 let stars: Option<_> = items().map(whole).collect();
                 self.excluded_stars = stars.ok_or_else(|| misread("the stars' numbers, as in `2 5`"))?;

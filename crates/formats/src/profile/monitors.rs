@@ -59,16 +59,16 @@ fn read_scidar(
         let row = row?;
         let layers = scidar_height_columns(&row).count();
         if row.is_summary() {
-            rows.warnings.pass_over(row.line, "it sums up other rows");
+            rows.warnings.skip(row.line, "it sums up other rows");
         } else if layers < heights_m.len() {
-            rows.warnings.pass_over(row.line, format!("it has {layers} of {} layers", heights_m.len()));
+            rows.warnings.skip(row.line, format!("it has {layers} of {} layers", heights_m.len()));
         } else if row.values(scidar_height_columns(&row))? == heights_m {
             let strengths = row.values(scidar_height_columns(&row).map(|column| column + 1))?;
             rows.push(Some(row.line), row.cell(0), &strengths)?;
             rows.log_winds(scidar_winds(&row, &heights_m));
         } else {
-            let mend = "keep one set of heights to a file";
-            return Err(row.fault(format!("the heights differ from those of line {}; {mend}", first.line)));
+            let advice = "keep one set of heights to a file";
+            return Err(row.fault(format!("the heights differ from those of line {}; {advice}", first.line)));
         }
     }
     rows.finish()
@@ -95,7 +95,7 @@ fn read_mass(table: DelimitedText, first: &Record, warnings: &mut Warnings) -> R
     for row in without_titles(table, first) {
         let row = row?;
         if row.width() < MASS_FIELDS {
-            rows.warnings.pass_over(row.line, format!("it has {} of {MASS_FIELDS} fields", row.width()));
+            rows.warnings.skip(row.line, format!("it has {} of {MASS_FIELDS} fields", row.width()));
             continue;
         }
         row.require_width(MASS_FIELDS)?;

@@ -34,7 +34,7 @@ pub enum Moment {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Pointing {
-    /// When this row holds.
+    /// The frame or the time of this row.
     pub when: Moment,
     /// Degrees from the zenith: at least 0 and below 90.
     pub zenith_angle_deg: Option<f64>,
@@ -50,7 +50,7 @@ pub struct Pointing {
 pub struct PointingTable {
     /// The rows, in increasing order.
     pub rows: Vec<Pointing>,
-    /// What was passed over. Each names the file.
+    /// Warnings of what was skipped. Each names the file.
     pub warnings: Vec<String>,
 }
 

@@ -1,7 +1,7 @@
 //! Gathering the rows of a series, whatever its format.
 
 use super::contents::{ProfileFile, ProfileSeries};
-use super::layers::{Scale, check_count, check_height, check_strength, doubt_metres};
+use super::layers::{StrengthUnit, check_count, check_height, check_strength, warn_of_kilometres};
 use super::limits::{MAX_ROWS, MAX_VALUES};
 use super::strengths::MAX_CN2DH;
 use super::warnings::Warnings;
@@ -11,8 +11,8 @@ use crate::quote::excerpt;
 /// A series being read.
 pub(super) struct SeriesRows<'a> {
     series: ProfileSeries,
-    /// For each strength of a row as it comes, its place among the sorted, distinct heights.
-    places: Vec<usize>,
+    /// For each strength of a row as it comes, its index among the sorted, distinct heights.
+    indices: Vec<usize>,
     pub warnings: &'a mut Warnings,
 }
 
@@ -36,34 +36,34 @@ impl<'a> SeriesRows<'a> {
             .and_then(|()| listed_m.iter().copied().try_for_each(check_height))
             .map_err(|cause| Fault::at(line, cause))?;
         let heights_m = distinct(listed_m);
-        let places =
+        let indices =
             listed_m.iter().map(|listed| heights_m.partition_point(|height| height < listed)).collect();
         if heights_m.len() < listed_m.len() {
             warnings.add(line, "layers at equal heights were merged");
         }
-        doubt_metres(&heights_m, line, warnings);
-        Ok(Self { series: ProfileSeries { heights_m, ..ProfileSeries::default() }, places, warnings })
+        warn_of_kilometres(&heights_m, line, warnings);
+        Ok(Self { series: ProfileSeries { heights_m, ..ProfileSeries::default() }, indices, warnings })
     }
 
-    /// Adds a row. One that has no profile, through gaps or zeros, is passed over: monitors log such rows.
+    /// Adds a row. A row with gaps, or with only zeros, is skipped: monitors log such rows.
     pub fn push(&mut self, line: Option<usize>, label: &str, strengths: &[f64]) -> Result<(), Fault> {
         // An array has no lines, so its row is named instead.
-        let place = if line.is_none() { format!("in row {label}, ") } else { String::new() };
-        let fault = |cause: String| Fault::at(line, format!("{place}{cause}"));
+        let prefix = if line.is_none() { format!("in row {label}, ") } else { String::new() };
+        let fault = |cause: String| Fault::at(line, format!("{prefix}{cause}"));
         if strengths.iter().any(|strength| strength.is_nan()) {
-            self.warnings.pass_over(line, format!("{place}a strength is missing"));
+            self.warnings.skip(line, format!("{prefix}a strength is missing"));
             return Ok(());
         }
         let mut row = vec![0.0; self.series.heights_m.len()];
-        for (&place, &strength) in self.places.iter().zip(strengths) {
+        for (&index, &strength) in self.indices.iter().zip(strengths) {
             check_strength(strength)
-                .map_err(|cause| fault(format!("at {} m {cause}", self.series.heights_m[place])))?;
-            row[place] += strength;
+                .map_err(|cause| fault(format!("at {} m {cause}", self.series.heights_m[index])))?;
+            row[index] += strength;
         }
         let total: f64 = row.iter().sum();
         check_strength(total).map_err(fault)?;
         if !total.is_normal() {
-            self.warnings.pass_over(line, format!("{place}all its strengths are zero"));
+            self.warnings.skip(line, format!("{prefix}all its strengths are zero"));
             return Ok(());
         }
         let count = self.series.rows.len();
@@ -84,7 +84,7 @@ impl<'a> SeriesRows<'a> {
         Ok(())
     }
 
-    /// Gives the last row its winds, unless it was passed over.
+    /// Gives the last row its winds, unless it was skipped.
     pub fn log_winds(&mut self, winds: Vec<(f64, [f64; 2])>) {
         if self.series.winds.len() < self.series.rows.len() {
             self.series.winds.push(winds);
@@ -96,7 +96,7 @@ impl<'a> SeriesRows<'a> {
         self.series.rows.len().checked_sub(1).map(|last| self.series.profile(last)).unwrap_or_default()
     }
 
-    /// Keeps all that the file says of the last row, unless it was passed over.
+    /// Keeps all that the file says of the last row, unless it was skipped.
     pub fn keep_profile(&mut self, profile: ProfileFile) {
         if self.series.profiles.len() < self.series.rows.len() {
             self.series.profiles.push(profile);
@@ -105,10 +105,10 @@ impl<'a> SeriesRows<'a> {
 
     pub fn finish(mut self) -> Result<ProfileSeries, Fault> {
         if self.series.rows.is_empty() {
-            return Err(match self.warnings.passed_over.first() {
+            return Err(match self.warnings.skipped.first() {
                 Some(Fault { line, cause }) => Fault::at(
                     *line,
-                    format!("no row holds a whole profile; the first is passed over because {cause}"),
+                    format!("no row holds a whole profile; the first is skipped because {cause}"),
                 ),
                 None => Fault::at(None, "there are no profiles below the header; give one a row"),
             });
@@ -122,7 +122,7 @@ impl<'a> SeriesRows<'a> {
         let mut far_from_one = 0;
         for row in &mut self.series.rows {
             let total: f64 = row.iter().sum();
-            far_from_one += usize::from(!Scale::Fractions.expects(total));
+            far_from_one += usize::from(!StrengthUnit::Fractions.expects(total));
             row.iter_mut().for_each(|strength| *strength /= total);
         }
         if far_from_one > 0 {

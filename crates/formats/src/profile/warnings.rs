@@ -1,18 +1,18 @@
-//! What was assumed, changed or passed over in reading a file.
+//! What was assumed, changed or skipped in reading a file.
 
 use std::path::Path;
 
 use crate::fault::Fault;
 
-/// How many lines that were passed over are named, each in its own warning.
+/// How many lines that were skipped are named, each in its own warning.
 const NAMED_LINES: usize = 5;
 
 #[derive(Default)]
 pub(super) struct Warnings {
     pub remarks: Vec<Fault>,
-    /// The first lines that were passed over, each with its reason.
-    pub passed_over: Vec<Fault>,
-    more_passed_over: usize,
+    /// The first lines that were skipped, each with its reason.
+    pub skipped: Vec<Fault>,
+    more_skipped: usize,
 }
 
 impl Warnings {
@@ -24,11 +24,11 @@ impl Warnings {
         }
     }
 
-    pub fn pass_over(&mut self, line: impl Into<Option<usize>>, reason: impl ToString) {
-        if self.passed_over.len() < NAMED_LINES {
-            self.passed_over.push(Fault::at(line, reason));
+    pub fn skip(&mut self, line: impl Into<Option<usize>>, reason: impl ToString) {
+        if self.skipped.len() < NAMED_LINES {
+            self.skipped.push(Fault::at(line, reason));
         } else {
-            self.more_passed_over += 1;
+            self.more_skipped += 1;
         }
     }
 
@@ -44,13 +44,13 @@ impl Warnings {
         }
     }
 
-    /// The warnings in words, placed as errors are.
+    /// The warnings in words, each with its file and line.
     pub fn in_file(mut self, path: &Path) -> Vec<String> {
-        for Fault { line, cause } in self.passed_over {
-            self.remarks.push(Fault::at(line, format!("passed over, because {cause}")));
+        for Fault { line, cause } in self.skipped {
+            self.remarks.push(Fault::at(line, format!("skipped, because {cause}")));
         }
-        if self.more_passed_over > 0 {
-            self.remarks.push(format!("{} more lines were passed over", self.more_passed_over).into());
+        if self.more_skipped > 0 {
+            self.remarks.push(format!("{} more lines were skipped", self.more_skipped).into());
         }
         self.remarks.into_iter().map(|remark| remark.in_file(path).to_string()).collect()
     }

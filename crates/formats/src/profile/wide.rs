@@ -77,15 +77,15 @@ impl WideHeader {
         for row in table.rows_below(self.row.line) {
             let row = row?;
             if row.is_summary() {
-                rows.warnings.pass_over(row.line, "it sums up other rows");
+                rows.warnings.skip(row.line, "it sums up other rows");
             } else if row.width() < width && !row.fits(width) {
-                rows.warnings.pass_over(row.line, format!("it has {} of {width} fields", row.width()));
+                rows.warnings.skip(row.line, format!("it has {} of {width} fields", row.width()));
             } else if !row.cells().eq(self.row.cells()) {
                 row.require_width(width)?;
                 let verdict =
                     |word: &str| verdicts.iter().any(|&column| row.cell(column).eq_ignore_ascii_case(word));
                 if verdict("unusable") {
-                    rows.warnings.pass_over(row.line, "its verdict is \"unusable\"");
+                    rows.warnings.skip(row.line, "its verdict is \"unusable\"");
                     continue;
                 }
                 if verdict("doubtful") {

@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::lines::Lines;
-use super::number::{is_missing, is_number, truth};
+use super::number::{is_missing, is_number, parse_bool};
 use super::record::Record;
-use super::stamps::{Stamps, headings};
+use super::stamps::{ClockColumns, headings};
 use super::table::DelimitedText;
 use super::time::{TimeColumns, parse_date};
 use crate::fault::Fault;
@@ -14,11 +14,11 @@ use crate::{Clock, FileError, Result};
 
 type Rows = Box<dyn Iterator<Item = Result<Record, Fault>> + Send>;
 
-/// A matrix as CSV, or parted by tabs or blanks. One pass finds its shape and a second gives its values.
+/// A matrix as CSV, or separated by tabs or blanks. One pass finds its shape and a second gives its values.
 pub(crate) struct NumberRows {
     path: PathBuf,
     rows: Rows,
-    layout: Layout,
+    layout: MatrixLayout,
     /// Rows, then columns.
     pub shape: [usize; 2],
     /// The values of the last row that was read, and how many rows that makes.
@@ -26,13 +26,13 @@ pub(crate) struct NumberRows {
     rows_read: usize,
 }
 
-struct Layout {
+struct MatrixLayout {
     /// The line above the first row of values.
     above: usize,
     width: usize,
     /// The columns that hold the matrix, without counters or notes beside it.
     columns: Range<usize>,
-    stamps: Stamps,
+    stamps: ClockColumns,
 }
 
 impl NumberRows {
@@ -78,14 +78,14 @@ impl NumberRows {
         let ended = || format!("the file ended early, though it had {count} rows when opened; read it again");
         let row = self.rows.next().ok_or_else(ended)??;
         row.require_width(self.layout.width)?;
-        let value = |column| truth(row.cell(column)).map_or_else(|| row.number(column), Ok);
+        let value = |column| parse_bool(row.cell(column)).map_or_else(|| row.number(column), Ok);
         self.layout.columns.clone().map(value).collect()
     }
 }
 
 /// The frame numbers and times before the rows of a matrix. The rows are read only if there are any.
 pub(crate) fn read_clock(path: &Path) -> Result<Clock> {
-    let (Layout { stamps, .. }, rows) = open_rows(path)?;
+    let (MatrixLayout { stamps, .. }, rows) = open_rows(path)?;
     let mut numbers = Vec::new();
     let mut times_s = Vec::new();
     let mut first_fault = None;
@@ -124,7 +124,7 @@ pub(crate) fn read_clock_table(path: &Path) -> Result<Option<Clock>> {
     let header = rows[..first].last().copied().or(table.head.iter().rfind(|row| row.line < rows[first].line));
     let header = header.map(|row| headings(row, table.splits_at_blanks())).unwrap_or_default();
     let width = rows[first..].iter().take(2).map(|row| row.width()).fold(1, usize::max);
-    let stamps = Stamps::find(&header, &rows[first..], width);
+    let stamps = ClockColumns::find(&header, &rows[first..], width);
     if !stamps.has_clock() {
         return Ok(None);
     }
@@ -141,17 +141,18 @@ pub(crate) fn read_clock_table(path: &Path) -> Result<Option<Clock>> {
     Clock::checked(numbers, times_s).map(Some).map_err(|cause| FileError::input(path, cause))
 }
 
-fn open_rows(path: &Path) -> Result<(Layout, Rows)> {
+fn open_rows(path: &Path) -> Result<(MatrixLayout, Rows)> {
     let table = DelimitedText::new(Lines::open(path, u64::MAX)?).map_err(|fault| fault.in_file(path))?;
     let layout = find_layout(&table).ok_or_else(|| {
-        let cause = "no rows of numbers were found; write one row a line, parted by commas, tabs or spaces";
+        let cause =
+            "no rows of numbers were found; write one row a line, separated by commas, tabs or spaces";
         FileError::input(path, cause)
     })?;
     let rows = Box::new(table.rows_below(layout.above));
     Ok((layout, rows))
 }
 
-fn find_layout(table: &DelimitedText) -> Option<Layout> {
+fn find_layout(table: &DelimitedText) -> Option<MatrixLayout> {
     let rows: Vec<&Record> = table.first_rows().collect();
     let mut first = (0..rows.len()).find(|&index| holds_values(rows[index], rows.get(index + 1).copied()))?;
     if rows.get(first + 1).is_some_and(|below| numbers_the_columns(rows[first], below)) {
@@ -163,7 +164,8 @@ fn find_layout(table: &DelimitedText) -> Option<Layout> {
         .max_by_key(Vec::len);
     let has_margin = rows.len() > first + 1 && rows[first..].iter().all(|row| row.cell(0).is_empty());
     let width = header.as_ref().map_or(rows[first].width(), Vec::len);
-    let stamps = Stamps::find(header.as_deref().unwrap_or_default(), &rows[first..], width.saturating_sub(1));
+    let stamps =
+        ClockColumns::find(header.as_deref().unwrap_or_default(), &rows[first..], width.saturating_sub(1));
 
     let holds_notes = |column: &usize| {
         header.is_some()
@@ -173,11 +175,11 @@ fn find_layout(table: &DelimitedText) -> Option<Layout> {
     let start =
         (stamps.width.max(usize::from(has_margin))..width).find(|column| !holds_notes(column)).unwrap_or(0);
     let end = (start..width).rfind(|column| !holds_notes(column)).map_or(width, |last| last + 1);
-    Some(Layout { above: rows[first].line - 1, width, columns: start..end, stamps })
+    Some(MatrixLayout { above: rows[first].line - 1, width, columns: start..end, stamps })
 }
 
 fn is_value(cell: &str) -> bool {
-    is_number(cell) || is_missing(cell) || truth(cell).is_some()
+    is_number(cell) || is_missing(cell) || parse_bool(cell).is_some()
 }
 
 /// Words with no digit, so that a column of mistyped numbers is refused and not dropped.

@@ -21,7 +21,7 @@ pub(crate) fn is_number(cell: &str) -> bool {
 }
 
 /// 1 for `true` and 0 for `false`, as masks are often saved.
-pub(super) fn truth(cell: &str) -> Option<f64> {
+pub(super) fn parse_bool(cell: &str) -> Option<f64> {
     [("false", 0.0), ("true", 1.0)]
         .into_iter()
         .find_map(|(word, value)| cell.eq_ignore_ascii_case(word).then_some(value))

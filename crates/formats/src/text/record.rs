@@ -1,4 +1,4 @@
-//! One row of a table, parted into cells.
+//! One row of a table, split into cells.
 
 use csv::StringRecord;
 
@@ -14,7 +14,7 @@ pub(crate) struct Record {
     /// As written, less any comment mark.
     pub text: String,
     pub(super) cells: StringRecord,
-    /// Those of its file.
+    /// The decimal marks that the file uses.
     pub(super) marks: DecimalMarks,
 }
 
@@ -70,12 +70,12 @@ impl Record {
 
     /// Refuses a row that does not have `width` cells.
     pub fn require_width(&self, width: usize) -> Result<(), Fault> {
-        let mend = match self.width() {
+        let advice = match self.width() {
             _ if self.fits(width) => return Ok(()),
             found if found > width => "remove the extra cells, or commas within numbers",
             _ => "complete or remove the row",
         };
-        Err(self.fault(format!("the table has {width} columns, but this row has {}; {mend}", self.width())))
+        Err(self.fault(format!("the table has {width} columns, but this row has {}; {advice}", self.width())))
     }
 
     pub fn fault(&self, cause: impl ToString) -> Fault {

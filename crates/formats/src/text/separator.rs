@@ -4,7 +4,7 @@ use std::io::{Cursor, SeekFrom};
 
 use csv::StringRecord;
 
-use super::number::{is_number, truth};
+use super::number::{is_number, parse_bool};
 
 /// Stands for any run of spaces and tabs.
 const BLANKS: u8 = b' ';
@@ -79,7 +79,7 @@ fn vote<'a>(line: &'a str, splitters: &mut [Splitter]) -> Option<Vote<'a>> {
     splitters.iter_mut().find_map(|splitter| {
         let (mut cells, _) = splitter.split(line);
         cells.truncate(PROBED_CELLS);
-        let numbers = cells.iter().filter(|cell| is_number(cell) || truth(cell).is_some()).count();
+        let numbers = cells.iter().filter(|cell| is_number(cell) || parse_bool(cell).is_some()).count();
         let splits_too_little = only_numbers && cells.iter().any(|cell| !cell.is_empty() && !is_number(cell));
         let vote = Vote { line, separator: splitter.separator, numbers };
         (cells.len() > 1 && numbers > 0 && !splits_too_little).then_some(vote)

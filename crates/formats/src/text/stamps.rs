@@ -19,27 +19,27 @@ const UNITS: [(&[&str], f64); 4] = [
 /// Blanks part `4 Mar 2024 21:00:00` into so many cells.
 const MAX_DATE_CELLS: usize = 4;
 
-/// Leading columns that are no part of the matrix.
+/// The leading columns of frame numbers, times or row numbers, which are no part of the matrix.
 #[derive(Default)]
-pub(super) struct Stamps {
-    /// How many there are.
+pub(super) struct ClockColumns {
+    /// The number of these columns.
     pub width: usize,
     pub frame: Option<TimeColumns>,
     pub time: Option<TimeColumns>,
 }
 
-impl Stamps {
-    /// Finds them among the first `most` columns, by any `headings` and by a table's first `rows`.
-    pub fn find(headings: &[String], rows: &[&Record], most: usize) -> Self {
+impl ClockColumns {
+    /// Finds the columns among the first `max_width` columns, by any `headings` and by a table's first `rows`.
+    pub fn find(headings: &[String], rows: &[&Record], max_width: usize) -> Self {
         let mut stamps = Self::default();
-        while stamps.width < most {
+        while stamps.width < max_width {
             let column = stamps.width;
             let heading = headings.get(column).map(|heading| heading.to_lowercase());
             let words: Vec<&str> = (heading.iter())
                 .flat_map(|heading| heading.split(|letter: char| !letter.is_alphanumeric()))
                 .filter(|word| !word.is_empty())
                 .collect();
-            let ends = (column + 1..=most.min(column + MAX_DATE_CELLS)).rev();
+            let ends = (column + 1..=max_width.min(column + MAX_DATE_CELLS)).rev();
             let mut dates = ends.map(|end| TimeColumns::Date((column..end).collect()));
             // Most rows decide, so that one garbled date does not cost the data.
             let fits =

@@ -41,7 +41,7 @@ impl DelimitedText {
         self.head.iter().filter(|row| !row.is_comment)
     }
 
-    /// Whether cells are parted by blanks, so that a name of two words falls in two.
+    /// Whether cells are separated by blanks, so that a name of two words falls in two.
     pub fn splits_at_blanks(&self) -> bool {
         self.splitter.splits_at_blanks()
     }

@@ -13,16 +13,16 @@ use crate::{Mask, Result};
 
 #[derive(Deserialize)]
 struct Configuration {
-    lgs_wfs_parameters: Sensors,
+    lgs_wfs_parameters: WfsParameters,
     lgs_asterism: Asterism,
     atmosphere_parameters: Atmosphere,
-    dm_parameters: Option<Mirrors>,
-    tomography_parameters: Option<Field>,
+    dm_parameters: Option<DmParameters>,
+    tomography_parameters: Option<FitParameters>,
 }
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Sensors {
+struct WfsParameters {
     #[serde(rename = "D")]
     diameter: f64,
     n_lenslet: f64,
@@ -60,7 +60,7 @@ struct Atmosphere {
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Mirrors {
+struct DmParameters {
     dm_heights: Vec<f64>,
     dm_pitch: Vec<f64>,
     dm_cross_coupling: f64,
@@ -70,7 +70,7 @@ struct Mirrors {
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Field {
+struct FitParameters {
     fov_optimization: f64,
     n_fit_src: usize,
 }
@@ -134,7 +134,7 @@ fn atmosphere(atmosphere: &Atmosphere, draft: &mut Draft) -> Result<(), String> 
     Ok(())
 }
 
-fn sensor(sensors: &Sensors, draft: &mut Draft) -> Result<(), String> {
+fn sensor(sensors: &WfsParameters, draft: &mut Draft) -> Result<(), String> {
     draft.table("[sensor]");
     draft.word("kind", "slopes", "");
     draft.number("samples", sensors.n_lenslet, "nLenslet");
@@ -145,7 +145,7 @@ fn sensor(sensors: &Sensors, draft: &mut Draft) -> Result<(), String> {
          physical noise, and pyTomoAO itself does not use it."
     ));
     draft.note(
-        "Slopes are taken to be in arcseconds, with lit subapertures row by row. pyTomoAO lists them column by \
+        "Slopes are taken to be in arcseconds, with valid subapertures row by row. pyTomoAO lists them column by \
          column, in its own unit: reorder such data, and set `sensor.scale`.",
     );
     draft.note(
@@ -156,9 +156,9 @@ fn sensor(sensors: &Sensors, draft: &mut Draft) -> Result<(), String> {
     Ok(())
 }
 
-fn science(field: Option<&Field>, draft: &mut Draft) -> Result<(), String> {
+fn science(field: Option<&FitParameters>, draft: &mut Draft) -> Result<(), String> {
     draft.note("The file gives no science wavelength, so the default of 1650 nm applies.");
-    let Some(&Field { fov_optimization: width, n_fit_src: across }) = field else { return Ok(()) };
+    let Some(&FitParameters { fov_optimization: width, n_fit_src: across }) = field else { return Ok(()) };
     if !(1..=MAX_DIRECTIONS.isqrt()).contains(&across) {
         return Err(format!("`nFitSrc` is {across}; give from 1 to {}", MAX_DIRECTIONS.isqrt()));
     }
@@ -171,7 +171,7 @@ fn science(field: Option<&Field>, draft: &mut Draft) -> Result<(), String> {
     Ok(())
 }
 
-fn mirrors(mirrors: &Mirrors, draft: &mut Draft) -> Result<(), String> {
+fn mirrors(mirrors: &DmParameters, draft: &mut Draft) -> Result<(), String> {
     let count = mirrors.dm_heights.len();
     if mirrors.dm_pitch.len() != count || mirrors.n_actuators.len() != count {
         return Err(
@@ -200,7 +200,7 @@ fn mirrors(mirrors: &Mirrors, draft: &mut Draft) -> Result<(), String> {
     Ok(())
 }
 
-fn stars(asterism: &Asterism, sensors: &Sensors, draft: &mut Draft) -> Result<(), String> {
+fn stars(asterism: &Asterism, sensors: &WfsParameters, draft: &mut Draft) -> Result<(), String> {
     let count = asterism.count;
     if !(1..=MAX_STARS).contains(&count) {
         return Err(format!("`nLGS` is {count}; give from 1 to {MAX_STARS}"));

@@ -31,7 +31,7 @@ pub(super) fn outer_scale(draft: &mut Draft, outer_scale_m: f64, source: &str) {
 pub(super) fn offset(radius_arcsec: f64, azimuth_deg: f64) -> [f64; 2] {
     let (sine, cosine) = azimuth_deg.to_radians().sin_cos();
     // To a microarcsecond, so that the cosine of a right angle is written as 0.
-    [cosine, sine].map(|share| (radius_arcsec * share * 1e6).round() / 1e6)
+    [cosine, sine].map(|factor| (radius_arcsec * factor * 1e6).round() / 1e6)
 }
 
 /// The power of the height, or of the outer scale, that is averaged over layers.

@@ -46,7 +46,7 @@ impl Range {
     }
 }
 
-/// A value, with the name and place that messages about it need.
+/// A value, with the name and origin that messages about it need.
 #[derive(Clone, Debug)]
 pub(crate) struct Entry {
     /// The key as `--set` spells it.

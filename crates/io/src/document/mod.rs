@@ -206,7 +206,7 @@ impl Parser<'_> {
     }
 }
 
-/// Advice for the slips that people make most in a line of TOML.
+/// Advice for the commonest mistakes in a line of TOML.
 fn syntax_advice(line: &str, cause: &str) -> &'static str {
     let value = line.split_once('=').map_or("", |(_, value)| value.trim());
     if cause.contains("duplicate") {

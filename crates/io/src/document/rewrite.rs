@@ -7,7 +7,7 @@ use super::{Document, Entry, Section, schema};
 use crate::Result;
 
 impl Document {
-    /// Its `text` with every override written in. Paths become absolute, so that it can be saved anywhere.
+    /// The document's `text` with every override written in. Paths become absolute, so that it can be saved anywhere.
     pub fn rewritten(&self, text: &str) -> Result<String> {
         let mut file: DocumentMut = text.parse().map_err(|error| self.origin.error(error))?;
         for name in schema::TABLES {

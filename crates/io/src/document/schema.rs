@@ -133,11 +133,11 @@ pub(super) fn table(name: &str) -> Result<&'static str, String> {
 pub(super) fn key(table: &str, name: &str) -> Result<&'static str, String> {
     let known = keys(table);
     known.iter().copied().find(|&key| key == name).ok_or_else(|| {
-        format!("unknown key `{}` in {}; {}", excerpt(name), header(table), key_mend(name, &known))
+        format!("unknown key `{}` in {}; {}", excerpt(name), header(table), key_advice(name, &known))
     })
 }
 
-fn key_mend(name: &str, known: &[&'static str]) -> String {
+fn key_advice(name: &str, known: &[&'static str]) -> String {
     let other_name =
         OTHER_NAMES.iter().find(|(other, key)| name.eq_ignore_ascii_case(other) && known.contains(key));
     let guess = other_name.map(|&(_, key)| key).or_else(|| nearest(name, known));

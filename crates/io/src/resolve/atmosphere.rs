@@ -126,7 +126,7 @@ fn displaced(table: &Section, context: &mut Context) -> Result<ProfileFile> {
         Some(_) => own(table, context)?,
         None => ProfileFile { heights_m: vec![0.0], fractions: vec![1.0], r0_m, ..Default::default() },
     };
-    // What is doubtful in layers that are not used does not matter.
+    // Warnings about layers that are not used do not matter.
     context.warnings.truncate(warnings);
     override_motion(&mut profile, |key| table.get(key).filter(|entry| !entry.is_from_command_line()))?;
     Ok(profile)
@@ -145,11 +145,11 @@ fn listed(table: &Section, context: &mut Context) -> Result<ProfileFile> {
         PublishedSites::names().join(", ")
     );
     let heights_m = heights(table.require("heights_m", &what)?, context)?;
-    let entry = table.require("fractions", "each layer's share of the turbulence")?;
-    let fractions = entry.one_for_each(&limits::SHARE, heights_m.len(), "heights")?;
+    let entry = table.require("fractions", "each layer's fraction of the turbulence")?;
+    let fractions = entry.one_for_each(&limits::WEIGHT, heights_m.len(), "heights")?;
     let total: f64 = fractions.iter().sum();
     if total == 0.0 {
-        return Err(entry.error("are all zero; give some layer a share of the turbulence"));
+        return Err(entry.error("are all zero; give some layer a fraction of the turbulence"));
     }
     if (total - 1.0).abs() > 0.02 {
         let remark =

@@ -1,4 +1,4 @@
-//! The values that are accepted. They are wide: they catch slips of unit, not unusual instruments.
+//! The values that are accepted. They are wide: they catch mistaken units, not unusual instruments.
 
 use crate::Telescope;
 use crate::document::Range;
@@ -40,8 +40,8 @@ pub(crate) const ALTITUDE: Range = range(
     1e6,
     "give metres, not kilometres: sodium is near 90000; for a natural star, leave the key out",
 );
-pub(crate) const SHARE: Range =
-    range(0.0, 1e30, "a share cannot be negative or infinite, so correct or remove it");
+pub(crate) const WEIGHT: Range =
+    range(0.0, 1e30, "a weight cannot be negative or infinite, so correct or remove it");
 pub(crate) const WIND_SPEED: Range = range(0.0, 500.0, "give metres a second, and the direction separately");
 pub(crate) const WIND_SPREAD: Range = range(0.0, 500.0, "give a standard deviation in metres a second");
 pub(crate) const DECAY_RATE: Range =
@@ -67,13 +67,13 @@ pub(crate) const PITCH: Range = range(1e-5, 200.0, "give metres, as projected on
 pub(crate) const INFLUENCE_WIDTH: Range =
     range(1e-3, 1e4, "give metres, as projected on the telescope's pupil");
 pub(crate) const COUPLING: Range =
-    range(1e-6, 0.99, "give the share of an actuator's stroke that its neighbour sees, such as 0.3");
+    range(1e-6, 0.99, "give the influence function's value at the next actuator, such as 0.3");
 pub(crate) const DELAY: Range = range(0.0, 1000.0, "give frames, such as 2 or 2.3");
 pub(crate) const CONTROL_DELAY: Range = range(0.0, 100.0, "give frames, such as 2 or 2.3");
 pub(crate) const INTERACTION_GAIN: Range = range(-1e30, 1e30, "give a finite factor");
 pub(crate) const AGE: Range = range(0.0, 2000.0, "give ages in frames, as in [0, 5, 20, 60]");
 pub(crate) const PREDICTING_GAIN: Range = range(1e-3, 1.9, "a loop runs away at 2");
-pub(crate) const GAIN: Range = range(0.0, 10.0, "give the share of each new estimate, such as 0.5");
+pub(crate) const GAIN: Range = range(0.0, 10.0, "give the integrator's gain, such as 0.5");
 
 /// A grid that is moved by more than the diameter has left the pupil.
 pub(crate) const fn shift(diameter_m: f64) -> Range {

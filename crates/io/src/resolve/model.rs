@@ -6,7 +6,7 @@ use crate::document::{Entry, Section};
 use crate::suggest::shown;
 use crate::{Atmosphere, Layers, Model, Result};
 
-/// Lets three shares of 0.33 pass.
+/// Lets three weights of 0.33 pass.
 const SUM_TOLERANCE: f64 = 0.011;
 
 pub(super) fn resolve(table: &Section, atmosphere: &Atmosphere, context: &mut Context) -> Result<Model> {
@@ -38,7 +38,7 @@ fn splits(entry: &Entry, candidates: &[f64]) -> Result<Vec<f64>> {
 }
 
 fn fractions(entry: &Entry, splits: &[f64]) -> Result<Vec<f64>> {
-    let fractions = entry.numbers(&limits::SHARE)?;
+    let fractions = entry.numbers(&limits::WEIGHT)?;
     if fractions.len() != splits.len() + 1 {
         let found = fractions.len();
         let clusters = splits.len() + 1;

@@ -54,7 +54,7 @@ fn fit_field(table: &Section, science: &[[f64; 2]]) -> Result<Option<FitField>> 
 
 fn weights(entry: Option<&Entry>, directions: usize) -> Result<Vec<f64>> {
     let Some(entry) = entry else { return Ok(normalised(&vec![1.0; directions])) };
-    let weights = entry.one_for_each(&limits::SHARE, directions, "directions")?;
+    let weights = entry.one_for_each(&limits::WEIGHT, directions, "directions")?;
     if weights.iter().all(|&weight| weight == 0.0) {
         return Err(entry.error("are all zero; give some direction a weight"));
     }

@@ -8,12 +8,12 @@ use crate::{Flip, Mask, Modes, Result};
 pub(super) const MODES: [(&str, Modes); 4] =
     [("none", Modes::None), ("piston", Modes::Piston), ("tilt", Modes::Tilt), ("focus", Modes::Focus)];
 
-/// `shares` divided by their sum, which must be positive.
-pub(super) fn normalised(shares: &[f64]) -> Vec<f64> {
-    let total: f64 = shares.iter().sum();
-    // Shares that are normalised already keep their last bits, so that an echoed system loads unchanged.
+/// `weights` divided by their sum, which must be positive.
+pub(super) fn normalised(weights: &[f64]) -> Vec<f64> {
+    let total: f64 = weights.iter().sum();
+    // Weights that are normalised already keep their last bits, so that an echoed system loads unchanged.
     let divisor = if (total - 1.0).abs() < 1e-12 { 1.0 } else { total };
-    shares.iter().map(|share| share / divisor).collect()
+    weights.iter().map(|weight| weight / divisor).collect()
 }
 
 /// Checks the number of layers and that none is repeated. The error completes a sentence about them.
@@ -41,8 +41,8 @@ pub(super) fn heights(entry: &Entry, context: &mut Context) -> Result<Vec<f64>> 
 pub(super) fn warn_of_kilometres(entry: &Entry, heights: &[f64], context: &mut Context) {
     let highest = heights.iter().copied().fold(0.0, f64::max);
     if (limits::KILOMETRES_FROM..limits::KILOMETRES_BELOW).contains(&highest) {
-        let doubt = format!("reaches only {} m; if that is kilometres, multiply by 1000", shown(highest));
-        context.warnings.push(entry.warning(doubt));
+        let remark = format!("reaches only {} m; if that is kilometres, multiply by 1000", shown(highest));
+        context.warnings.push(entry.warning(remark));
     }
 }
 

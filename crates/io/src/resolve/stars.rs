@@ -36,7 +36,7 @@ pub(super) fn resolve(
         return Err(document.origin.error(cause));
     }
     let default_mask = defaults.read("mask", |entry| context.mask(entry))?;
-    let keys = |own| Keys { own, defaults, all: own.over(defaults), default_mask: default_mask.as_ref() };
+    let keys = |own| StarKeys { own, defaults, all: own.over(defaults), default_mask: default_mask.as_ref() };
     let stars: Vec<Star> =
         tables.iter().map(|own| keys(own).star(telescope, context)).collect::<Result<_>>()?;
     warn_of_unused_defaults(defaults, tables, &stars, context);
@@ -44,7 +44,7 @@ pub(super) fn resolve(
 }
 
 /// One star's keys, and the defaults in `[sensor]`.
-struct Keys<'a> {
+struct StarKeys<'a> {
     own: &'a Section,
     defaults: &'a Section,
     /// The star's own keys over the defaults.
@@ -52,7 +52,7 @@ struct Keys<'a> {
     default_mask: Option<&'a Mask>,
 }
 
-impl Keys<'_> {
+impl StarKeys<'_> {
     fn require(&self, key: &str, what: &str) -> Result<&Entry> {
         self.all.require(key, &format!("{what}, here or in [sensor]"))
     }
@@ -245,7 +245,8 @@ pub(super) fn warn_of_unseen_layers(
     model: &Model,
     context: &mut Context,
 ) {
-    let turbulent = atmosphere.heights_m.iter().zip(&atmosphere.fractions).filter(|(_, share)| **share > 0.0);
+    let turbulent =
+        atmosphere.heights_m.iter().zip(&atmosphere.fractions).filter(|(_, fraction)| **fraction > 0.0);
     let heights: Vec<f64> =
         turbulent.map(|(height, _)| height).chain(model.heights_m.iter().flatten()).copied().collect();
     for (index, (table, star)) in tables.iter().zip(stars).enumerate() {

@@ -5,7 +5,7 @@ use std::io;
 use super::Keywords;
 use crate::array::element::Element;
 use crate::array::refusal::refusal;
-use crate::array::samples::{Layout, Samples, StoredArray};
+use crate::array::samples::{BinaryValues, ByteLayout, StoredArray};
 use crate::array::stream::ByteStream;
 
 pub(super) fn open(header: &Keywords, stream: ByteStream) -> io::Result<StoredArray> {
@@ -25,6 +25,6 @@ pub(super) fn open(header: &Keywords, stream: ByteStream) -> io::Result<StoredAr
         blank: header.integer("BLANK"),
         ..header.element()?
     };
-    let layout = Layout::Contiguous { start: header.data_start };
-    Ok(StoredArray::new(shape, Samples::new(stream, element, layout)))
+    let layout = ByteLayout::Contiguous { start: header.data_start };
+    Ok(StoredArray::new(shape, BinaryValues::new(stream, element, layout)))
 }

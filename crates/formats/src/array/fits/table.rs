@@ -10,7 +10,7 @@ use super::ascii_column::AsciiColumn;
 use crate::array::element::{Element, NumberKind};
 use crate::array::limits::{MAX_DESCRIPTION_BYTES, MAX_VARIABLE_LENGTH_ROWS};
 use crate::array::refusal::{damaged, list_parts, not_real, refusal};
-use crate::array::samples::{Layout, Samples, StoredArray};
+use crate::array::samples::{BinaryValues, ByteLayout, StoredArray};
 use crate::array::stream::ByteStream;
 
 /// What one row holds in one column.
@@ -109,12 +109,12 @@ impl<'a> TableExtension<'a> {
         let (cell, kind, layout) = match column.format {
             Format::Fixed(stored, kind) => {
                 let (cell, run) = self.cell_shape(column, stored)?;
-                (cell, kind, Layout::Strided { start, run, stride })
+                (cell, kind, ByteLayout::Strided { start, run, stride })
             }
             Format::Variable(kind) => {
                 let (starts, stored) = self.equal_runs(&mut stream, column, kind)?;
                 let (cell, run) = self.cell_shape(column, stored)?;
-                (cell, kind, Layout::Scattered { starts, run })
+                (cell, kind, ByteLayout::Scattered { starts, run })
             }
             Format::Ascii(decimals) => {
                 let (scale, zero) = self.scaling(column)?;
@@ -126,7 +126,7 @@ impl<'a> TableExtension<'a> {
             Format::Text => return Err(not_real("text")),
             Format::Other(kind) => return Err(not_real(kind)),
         };
-        let values = Samples::new(stream, self.element(column, kind)?, layout);
+        let values = BinaryValues::new(stream, self.element(column, kind)?, layout);
         Ok(StoredArray::new([vec![self.rows], cell].concat(), values))
     }
 

@@ -3,7 +3,7 @@
 use altomo_formats::aot::{Mirror as Corrector, MirrorKind};
 
 use super::origin::Sourced;
-use super::preset::Supplier;
+use super::preset::MatchedPreset;
 use crate::Mask;
 use crate::convert::draft::Draft;
 use crate::resolve::limits::MAX_POINTS;
@@ -13,7 +13,7 @@ use crate::suggest::excerpt;
 const GRID_TOLERANCE: f64 = 0.1;
 
 /// Writes the file's mirrors or, if it lays none out, the preset's. Says whether there were any.
-pub(super) fn write(correctors: &[Corrector], preset: Option<&Supplier>, draft: &mut Draft) -> bool {
+pub(super) fn write(correctors: &[Corrector], preset: Option<&MatchedPreset>, draft: &mut Draft) -> bool {
     let mut mirrors = Vec::new();
     for corrector in correctors {
         let name = excerpt(&corrector.name);
@@ -44,7 +44,7 @@ pub(super) fn write(correctors: &[Corrector], preset: Option<&Supplier>, draft: 
     !mirrors.is_empty()
 }
 
-fn copy(preset: &Supplier, draft: &mut Draft) {
+fn copy(preset: &MatchedPreset, draft: &mut Draft) {
     for mirror in &preset.system.mirrors {
         let source = preset.origin().credit("[[mirror]]", draft);
         draft.table("[[mirror]]");
@@ -80,7 +80,7 @@ fn on_grid(positions_m: &[[f64; 2]], pitch_m: f64) -> Option<Mask> {
             return None;
         }
     }
-    Some(Mask::from_places(across, &indices))
+    Some(Mask::from_indices(across, &indices))
 }
 
 #[cfg(test)]

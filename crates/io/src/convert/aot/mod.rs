@@ -15,7 +15,7 @@ use altomo_formats::FileError;
 use altomo_formats::aot::{AotFile, Atmosphere, Correction, Telescope};
 
 use self::origin::{Origin, Sourced};
-use self::preset::Supplier;
+use self::preset::MatchedPreset;
 use super::draft::Draft;
 use super::quantities::outer_scale;
 use crate::resolve::limits;
@@ -34,9 +34,9 @@ pub(super) fn convert(path: &Path, chosen: Option<&Preset>) -> Result<Draft> {
     let description = file.description();
     let mut draft = Draft::new(path, "AOT");
     description.notes.iter().for_each(|note| draft.note(note));
-    let chosen = chosen.map(|preset| Supplier::fit(preset, description)).transpose();
+    let chosen = chosen.map(|preset| MatchedPreset::fit(preset, description)).transpose();
     let chosen = chosen.map_err(|cause| FileError::input(path, cause))?;
-    let preset = chosen.or_else(|| Supplier::named_in(description, &mut draft));
+    let preset = chosen.or_else(|| MatchedPreset::named_in(description, &mut draft));
     let preset = preset.as_ref();
     let obscuration = telescope(&description.telescope, preset, &mut draft);
     atmosphere(&description.atmosphere.clone().unwrap_or_default(), &mut draft);
@@ -49,7 +49,7 @@ pub(super) fn convert(path: &Path, chosen: Option<&Preset>) -> Result<Draft> {
 }
 
 /// Returns the obscuration that it wrote.
-fn telescope(telescope: &Telescope, preset: Option<&Supplier>, draft: &mut Draft) -> f64 {
+fn telescope(telescope: &Telescope, preset: Option<&MatchedPreset>, draft: &mut Draft) -> f64 {
     draft.table("[telescope]");
     let diameter_m = Sourced::stated(telescope.diameter_m)
         .or_else(|| preset.map(|preset| preset.supply(preset.system.telescope.diameter_m)));
@@ -102,7 +102,7 @@ fn winds(atmosphere: &Atmosphere, draft: &mut Draft) {
     }
 }
 
-fn science(preset: Option<&Supplier>, draft: &mut Draft) {
+fn science(preset: Option<&MatchedPreset>, draft: &mut Draft) {
     draft.table("[science]");
     draft.comment("The field is the default, on axis.");
     match preset {

@@ -13,12 +13,12 @@ use crate::{Kind, Mask, Overrides, Preset, PublishedSites, Source, Star, SystemF
 const LOW_ORDER_SAMPLES: usize = 2;
 
 /// A preset whose first stars match a file's sensors, one for one.
-pub(super) struct Supplier {
+pub(super) struct MatchedPreset {
     name: &'static str,
     pub system: SystemFile,
 }
 
-impl Supplier {
+impl MatchedPreset {
     /// The preset named by the first word of the system's name, if there is one and it fits.
     pub(super) fn named_in(description: &Description, draft: &mut Draft) -> Option<Self> {
         let word = description.name.as_deref()?.split(|letter: char| !letter.is_alphanumeric()).next()?;
@@ -49,7 +49,7 @@ impl Supplier {
         Sourced { value, origin: self.origin() }
     }
 
-    /// The lit subapertures of one of its stars.
+    /// The valid subapertures of one of its stars.
     pub(super) fn mask(&self, star: &Star) -> Mask {
         let pupil = || Mask::pupil(star.kind, star.samples, self.system.telescope.obscuration);
         star.mask.clone().unwrap_or_else(pupil)
@@ -70,7 +70,7 @@ impl Supplier {
     }
 
     fn difference(&self, sensor: &Sensor, star: &Star) -> Option<String> {
-        let lit = self.mask(star).count();
+        let valid = self.mask(star).count();
         match (sensor.samples, sensor.altitude_m, star.altitude_m) {
             _ if star.kind != Kind::Slopes => Some("wavefronts, not slopes".to_owned()),
             (_, Some(_), None) => Some("a natural star, not a laser".to_owned()),
@@ -78,8 +78,8 @@ impl Supplier {
             (Some(across), ..) if across != star.samples => {
                 Some(format!("{} subapertures across, not {across}", star.samples))
             }
-            (None, ..) if lit != sensor.subapertures => {
-                Some(format!("{lit} lit subapertures, not {}", sensor.subapertures))
+            (None, ..) if valid != sensor.subapertures => {
+                Some(format!("{valid} valid subapertures, not {}", sensor.subapertures))
             }
             _ => None,
         }

@@ -5,7 +5,7 @@ use altomo_formats::aot::{AotFile, Sensor};
 use altomo_formats::quote::rounded;
 
 use super::origin::{Origin, Sourced};
-use super::preset::Supplier;
+use super::preset::MatchedPreset;
 use crate::convert::draft::Draft;
 use crate::convert::quantities::ASSUMED_NOISE_ARCSEC;
 use crate::resolve::limits::{FRAME_RATE, MAX_SAMPLES};
@@ -34,22 +34,27 @@ impl Key {
 }
 
 /// One of the file's sensors, with what else is known of it.
-struct Known<'a> {
+struct SensorSources<'a> {
     sensor: &'a Sensor,
-    /// For each lit subaperture, row by row, its stored place.
-    places: Vec<usize>,
+    /// For each valid subaperture, row by row, its stored index.
+    indices: Vec<usize>,
     /// The preset, and its star for this sensor.
-    preset: Option<(&'a Supplier, &'a Star)>,
+    preset: Option<(&'a MatchedPreset, &'a Star)>,
 }
 
 /// Says whether any sensor has a frame rate.
-pub(super) fn write(file: &AotFile, obscuration: f64, preset: Option<&Supplier>, draft: &mut Draft) -> bool {
+pub(super) fn write(
+    file: &AotFile,
+    obscuration: f64,
+    preset: Option<&MatchedPreset>,
+    draft: &mut Draft,
+) -> bool {
     let description = file.description();
-    let know = |(index, (sensor, places))| {
+    let know = |(index, (sensor, indices))| {
         let preset = preset.map(|preset| (preset, &preset.system.stars[index]));
-        Known { sensor, places, preset }
+        SensorSources { sensor, indices, preset }
     };
-    let sensors: Vec<Known<'_>> =
+    let sensors: Vec<SensorSources<'_>> =
         description.sensors.iter().zip(file.stored_places()).enumerate().map(know).collect();
     let clock_rate = clock_rate(file, draft);
     let keys: Vec<_> =
@@ -66,11 +71,11 @@ pub(super) fn write(file: &AotFile, obscuration: f64, preset: Option<&Supplier>,
     }
     shared.iter().for_each(|key| key.write(draft));
 
-    let unplaced = sensors.iter().filter(|known| !known.sensor.has_offsets).count();
+    let missing = sensors.iter().filter(|known| !known.sensor.has_offsets).count();
     for (known, keys) in sensors.iter().zip(&keys) {
         draft.table("[[star]]");
         draft.comment(&format!("Sensor `{}`.", excerpt(&known.sensor.name)));
-        known.write_position(unplaced, sensors.len(), draft);
+        known.write_position(missing, sensors.len(), draft);
         if let Some(altitude_m) = known.sensor.altitude_m {
             draft.number("altitude_m", altitude_m, "");
         }
@@ -79,7 +84,7 @@ pub(super) fn write(file: &AotFile, obscuration: f64, preset: Option<&Supplier>,
     keys.iter().flatten().any(|key| matches!(key, Key::Number("frame_rate_hz", _)))
 }
 
-impl Known<'_> {
+impl SensorSources<'_> {
     fn supplied<T>(&self, value: impl FnOnce(&Star) -> Option<T>) -> Option<Sourced<T>> {
         let (preset, star) = self.preset?;
         value(star).map(|value| preset.supply(value))
@@ -112,21 +117,21 @@ impl Known<'_> {
     }
 
     fn mask(&self) -> Option<Sourced<Mask>> {
-        let places = (!self.places.is_sorted()).then(|| self.places.clone());
+        let places = (!self.indices.is_sorted()).then(|| self.indices.clone());
         let grid = self.sensor.samples.zip(self.sensor.mask.clone());
-        Sourced::stated(grid.map(|(across, lit)| Mask { across, lit, places }))
+        Sourced::stated(grid.map(|(across, valid)| Mask { across, valid, places }))
             .or_else(|| self.preset.map(|(preset, star)| preset.supply(preset.mask(star))))
     }
 
-    /// `unplaced` of the file's `count` stars have no position.
-    fn write_position(&self, unplaced: usize, count: usize, draft: &mut Draft) {
+    /// `missing` of the file's `count` stars have no position.
+    fn write_position(&self, missing: usize, count: usize, draft: &mut Draft) {
         let own = [self.sensor.x_arcsec, self.sensor.y_arcsec];
         let position = match self.supplied(|star| Some([star.x_arcsec, star.y_arcsec])) {
             _ if self.sensor.has_offsets => Sourced::stated(Some(own)),
-            // A preset's asterism may be turned or scaled, so part of it cannot stand beside the file's.
-            Some(position) if unplaced == count => Some(position),
+            // A preset's asterism may be rotated or scaled, so part of it cannot stand beside the file's.
+            Some(position) if missing == count => Some(position),
             // Offsets are often measured from one star, which then needs none.
-            _ if unplaced == 1 => Some(Sourced::assumed(own)),
+            _ if missing == 1 => Some(Sourced::assumed(own)),
             _ => None,
         };
         for (axis, key) in OFFSETS.into_iter().enumerate() {
@@ -164,10 +169,10 @@ fn frame_rate_hz(clock: &Clock) -> Option<f64> {
 
 /// The subapertures across a sensor that has no mask, with a note on how well that fits.
 fn assume_grid(wanted: usize, obscuration: f64, draft: &mut Draft) -> usize {
-    let (across, lit) = likeliest_grid(wanted, obscuration);
-    if lit != wanted {
+    let (across, valid) = likeliest_grid(wanted, obscuration);
+    if valid != wanted {
         draft.note(format!(
-            "No round pupil has {wanted} subapertures ({across} across gives {lit}); the data of such a sensor \
+            "No round pupil has {wanted} subapertures ({across} across gives {valid}); the data of such a sensor \
              cannot be read until it is given `samples` and a `mask`."
         ));
     } else if across > 1 {
@@ -177,13 +182,13 @@ fn assume_grid(wanted: usize, obscuration: f64, draft: &mut Draft) -> usize {
     across
 }
 
-/// The subapertures across, and their lit number, that come closest to `wanted` lit.
+/// The subapertures across, and their valid count, that come closest to `wanted` valid.
 fn likeliest_grid(wanted: usize, obscuration: f64) -> (usize, usize) {
     let area = std::f64::consts::FRAC_PI_4 * (1.0 - obscuration.powi(2));
     let estimate = ((wanted as f64 / area).sqrt() as usize).clamp(1, MAX_SAMPLES);
     let grids = estimate.saturating_sub(2).max(1)..=(estimate + 2).min(MAX_SAMPLES);
     let counted = grids.map(|across| (across, Mask::pupil(Kind::Slopes, across, obscuration).count()));
-    counted.min_by_key(|&(_, lit)| lit.abs_diff(wanted)).unwrap_or((1, 1))
+    counted.min_by_key(|&(_, valid)| valid.abs_diff(wanted)).unwrap_or((1, 1))
 }
 
 #[cfg(test)]

@@ -58,7 +58,7 @@ pub(super) struct Spot {
 }
 
 impl Spot {
-    /// Its full width at half maximum.
+    /// The spot's full width at half maximum.
     pub fn width_arcsec(&self) -> f64 {
         let diffraction = ARCSEC_PER_RADIAN * self.wavelength_m / self.subaperture_m;
         // The motion of a short exposure is the signal, and so is not part of its width.

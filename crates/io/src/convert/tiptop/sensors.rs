@@ -15,8 +15,8 @@ use crate::suggest::{excerpt, shown};
 /// Stands for no noise at all, which a system file cannot have.
 const SLIGHT_NOISE_ARCSEC: f64 = 1e-4;
 
-/// The bandwidth of a loop of the usual gain and delay, as a share of its frame rate.
-const BANDWIDTH_SHARE: f64 = 0.1;
+/// The bandwidth of a loop of the usual gain and delay, as a fraction of its frame rate.
+const RELATIVE_BANDWIDTH: f64 = 0.1;
 
 /// What the noise of a sensor depends on, beside its own sections.
 pub(super) struct Conditions {
@@ -98,7 +98,7 @@ impl Lasers {
             Self::BlindToTilt => {}
             Self::BlindToFocus => draft.word("blind", "focus", "glFocusOnNGS"),
             Self::Tracked(rate) => {
-                let bandwidth = BANDWIDTH_SHARE * rate;
+                let bandwidth = RELATIVE_BANDWIDTH * rate;
                 draft.number(
                     "sodium_altitude_rms_m",
                     rounded(untracked_altitude(bandwidth), 3),
