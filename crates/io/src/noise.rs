@@ -65,6 +65,6 @@ impl NoiseMap {
 
 impl Serialize for NoiseMap {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        crate::paths::path(&self.path, serializer)
+        serializer.collect_str(&self.path.display())
     }
 }

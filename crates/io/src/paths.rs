@@ -5,10 +5,6 @@ use std::path::{Path, PathBuf};
 use serde::{Serialize, Serializer};
 
 /// Serde refuses a path that is not UTF-8, which must not cost the user a finished result.
-pub(crate) fn path<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_str(&path.display())
-}
-
 pub(crate) fn optional_path<S: Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, S::Error> {
     path.as_deref().map(Path::to_string_lossy).serialize(serializer)
 }

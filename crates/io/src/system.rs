@@ -6,7 +6,7 @@ use altomo_geometry::{self as geometry, ARCSEC};
 use altomo_turbulence::{Profile, ProfileError};
 use serde::{Serialize, Serializer};
 
-use crate::paths::{optional_path, path};
+use crate::paths::optional_path;
 use crate::{Axes, Control, Elongation, Flip, Kind, Mask, Modes, NoiseMap, Order};
 
 /// The newest version of the system file that this crate reads, and the one that it writes.
@@ -418,7 +418,7 @@ impl Commands {
 impl Serialize for Commands {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self {
-            Self::File(file) | Self::Pattern(file) => path(file, serializer),
+            Self::File(file) | Self::Pattern(file) => serializer.collect_str(&file.display()),
             Self::Part(name) => serializer.collect_str(&format_args!("[{name}]")),
         }
     }

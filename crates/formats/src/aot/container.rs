@@ -131,17 +131,9 @@ impl Container {
         self.fault(format!("{cause}; correct it with aotpy"))
     }
 
-    fn index(&self, name: &str) -> Option<usize> {
-        let is_named =
-            |header: &Keywords| header.name().is_some_and(|own| own.eq_ignore_ascii_case(name.trim()));
-        self.file.headers().iter().position(is_named)
-    }
-
     /// The `UID` and the given columns of a table. One that the file lacks has no rows.
     pub(super) fn table(&self, name: &str, columns: &[&'static str]) -> Result<Vec<Row>> {
-        let Some(index) = self.index(name) else {
-            return Ok(Vec::new());
-        };
+        let Some(&index) = self.file.named(name).first() else { return Ok(Vec::new()) };
         let columns = [&["UID"], columns].concat();
         let table = self.locator.with_part(name);
         let rows = self.file.cells(index, &columns).map_err(|error| table.unreadable(error))?;
@@ -158,8 +150,8 @@ impl Container {
     pub(super) fn image(&self, reference: &str) -> Result<Image> {
         let parts = reference.split_once('<').and_then(|(kind, rest)| Some((kind, rest.rsplit_once('>')?)));
         match parts {
-            Some(("INTREF", (name, _))) => match self.index(name) {
-                Some(index) => Image::open(&self.file, index),
+            Some(("INTREF", (name, _))) => match self.file.named(name).first() {
+                Some(&index) => Image::open(&self.file, index),
                 None => Err(self.fault(format!(
                     "a table refers to the extension `{name}`, which is missing; copy or write the file again"
                 ))),

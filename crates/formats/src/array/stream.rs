@@ -119,14 +119,14 @@ impl ByteStream {
     }
 
     fn restart(&mut self) -> io::Result<()> {
+        let rewound = |file: &BufReader<File>| {
+            let mut file = file.get_ref().try_clone()?;
+            file.seek(SeekFrom::Start(self.start)).map(|_| BufReader::new(file))
+        };
         match &mut self.decoder {
-            Decoder::Plain(file) => drop(file.seek(SeekFrom::Start(self.start))?),
-            Decoder::Gzip(decoder) => {
-                **decoder = MultiGzDecoder::new(reopen(decoder.get_ref(), self.start)?);
-            }
-            Decoder::Deflate(decoder) => {
-                **decoder = DeflateDecoder::new(reopen(decoder.get_ref(), self.start)?);
-            }
+            Decoder::Plain(file) => *file = rewound(file)?,
+            Decoder::Gzip(decoder) => **decoder = MultiGzDecoder::new(rewound(decoder.get_ref())?),
+            Decoder::Deflate(decoder) => **decoder = DeflateDecoder::new(rewound(decoder.get_ref())?),
         }
         self.position = 0;
         self.checksum = self.checksum.take().map(|(_, stated)| (Crc::new(), stated));
@@ -199,12 +199,6 @@ impl Read for ByteStream {
         }
         Ok(count)
     }
-}
-
-fn reopen(file: &BufReader<File>, start: u64) -> io::Result<BufReader<File>> {
-    let mut file = file.get_ref().try_clone()?;
-    file.seek(SeekFrom::Start(start))?;
-    Ok(BufReader::new(file))
 }
 
 /// Looks before opening, because opening a pipe waits for its writer.

@@ -8,7 +8,7 @@ use super::number::{is_missing, is_number, parse_bool};
 use super::record::Record;
 use super::stamps::{ClockColumns, headings};
 use super::table::DelimitedText;
-use super::time::{TimeColumns, parse_date};
+use super::time::parse_date;
 use crate::fault::Fault;
 use crate::{Clock, FileError, Result};
 
@@ -91,11 +91,10 @@ pub(crate) fn read_clock(path: &Path) -> Result<Clock> {
     let mut first_fault = None;
     for row in rows.take_while(|_| stamps.has_clock()) {
         let row = row.map_err(|fault| fault.in_file(path))?;
-        let read = |columns: &TimeColumns| columns.read(&row).unwrap_or(f64::NAN);
-        numbers.extend(stamps.frame.as_ref().map(read));
-        times_s.extend(stamps.time.as_ref().map(read));
-        if times_s.last().is_some_and(|time: &f64| time.is_nan()) && first_fault.is_none() {
-            first_fault = stamps.time.as_ref().and_then(|columns| columns.read(&row).err());
+        numbers.extend(stamps.frame.as_ref().map(|column| column.read(&row).unwrap_or(f64::NAN)));
+        if let Some(time) = stamps.time.as_ref().map(|columns| columns.read(&row)) {
+            times_s.push(*time.as_ref().unwrap_or(&f64::NAN));
+            first_fault = first_fault.or(time.err());
         }
     }
     if let Some(fault) = first_fault.filter(|_| times_s.iter().all(|time| time.is_nan())) {

@@ -23,7 +23,7 @@ fn faulty_json_is_refused() {
         read_profile,
         &[
             (r#"{"heights_m": [0]}"#, "no `fractions`"),
-            (r#"{"heights_m": [0], "fractions": [1, 2]}"#, "one fraction a height"),
+            (r#"{"heights_m": [0], "fractions": [1, 2]}"#, "one for each height"),
             (r#"{"heights_m": [0, 500], "fractions": [1, -2]}"#, "layer 2: the strength is -2"),
             (r#"{"heights_m": [0], "fractions": [1], "r0_m": 0}"#, "`r0_m` is 0"),
             (r#"{"heights_m": [0], "fractions": [1], "noise": "low"}"#, "`noise` must be"),

@@ -89,7 +89,7 @@ fn mass_logs_give_their_whole_rows() {
     let nights: Vec<_> = files_in(&folder).iter().map(|file| read_series(file).unwrap()).collect();
     assert_eq!(nights.iter().map(|night| night.rows.len()).sum::<usize>(), 1388);
     nights.iter().for_each(|night| assert_warns(&night.warnings, "ground layer"));
-    assert_warns(&nights[0].warnings, "20130203.masspro.dat:85: passed over");
+    assert_warns(&nights[0].warnings, "20130203.masspro.dat:85: skipped");
 }
 
 #[test]

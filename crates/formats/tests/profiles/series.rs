@@ -48,7 +48,7 @@ fn rows_without_a_profile_are_passed_over_by_name() {
     let read = series(&format!("{WIDE}21:02,0,0,0\n21:03,nan,1e-13,0\n21:04,1e-13\nMean,1e-13,0,0"));
     assert_eq!(read.rows.len(), 2);
     for line in 4..=7 {
-        assert_warns(&read.warnings, &format!("sample.csv:{line}: passed over"));
+        assert_warns(&read.warnings, &format!("sample.csv:{line}: skipped"));
     }
 }
 
@@ -58,7 +58,7 @@ fn mass_has_no_ground_layer() {
     assert_eq!(read.heights_m, [500.0, 1000.0, 2000.0, 4000.0, 8000.0, 16000.0]);
     assert_eq!(read.labels, ["2020-01-02T21:00:05"]);
     assert_warns(&read.warnings, "ground layer");
-    assert_warns(&read.warnings, ":1: passed over, because it has 8 of 13");
+    assert_warns(&read.warnings, ":1: skipped, because it has 8 of 13");
 }
 
 #[test]
@@ -108,7 +108,7 @@ fn a_time_with_a_gap_is_passed_over_in_a_long_table() {
         let read = series(&format!("time,height_m,cn2dh\nt1,0,2e-13\nt1,4000,1e-13\n{gap}\nt2,4000,1e-13"));
         assert_eq!(read.labels, ["t1"]);
         assert_close(&read.rows.concat(), &[2e-13, 1e-13]);
-        assert_warns(&read.warnings, "sample.csv:4: passed over");
+        assert_warns(&read.warnings, "sample.csv:4: skipped");
     }
 }
 

@@ -111,7 +111,7 @@ fn what_is_assumed_or_doubted_is_said() {
         ("height_m,fraction\n0,0.5\n12,0.5", "if the heights are kilometres"),
         ("height_m,cn2dh\n0,1e-16\n500,1e-17", "Cn2 per metre"),
         ("height_m,fraction,cn2dh\n0,0.9,1e-13\n500,0.1,1e-13", "differ"),
-        ("name,height_m,fraction\na,0,0.5\nb,500,0.5\nTotal,500,1", "sample.csv:4: passed over"),
+        ("name,height_m,fraction\na,0,0.5\nb,500,0.5\nTotal,500,1", "sample.csv:4: skipped"),
     ] {
         let read = profile(text);
         assert_eq!(read.heights_m.len(), 2, "{text}");

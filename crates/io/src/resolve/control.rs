@@ -1,20 +1,22 @@
-//! `[control]`: the law that drives the mirrors.
+//! `[control]` and `[loop]`: how the mirrors are driven, and where their commands are recorded.
 
-use super::closed_loop::interaction_gain;
 use super::shared::heights;
 use super::{Context, limits};
-use crate::document::{Entry, Section};
-use crate::{Control, LoopKeys, Result, Scheme, Star};
+use crate::document::{Document, Entry, Section};
+use crate::{Commands, Control, LoopKeys, Result, Scheme, Star};
+
+const COMMANDS: &str = "a file, a part of each data file as \"[name]\", or a pattern with one `*`";
 
 /// `[control]` and `[loop]` are one loop, so each takes what it lacks from the other.
 pub(super) fn resolve(
-    table: &Section,
+    document: &Document,
     stars: &[Star],
-    loop_keys: &mut LoopKeys,
     context: &mut Context,
-) -> Result<Option<Control>> {
+) -> Result<(LoopKeys, Option<Control>)> {
+    let mut loop_keys = loop_keys(document.table("loop"), context)?;
+    let table = document.table("control");
     if !table.is_given() {
-        return Ok(None);
+        return Ok((loop_keys, None));
     }
     if stars.iter().all(|star| star.frame_rate_hz.is_none()) {
         return Err(table.origin.error("[control] needs `sensor.frame_rate_hz`, to say how long a frame is"));
@@ -46,7 +48,7 @@ pub(super) fn resolve(
         loop_keys.interaction_gain =
             loop_keys.interaction_gain.or(control.interaction_gain.filter(|_| is_one_matrix));
     }
-    Ok(Some(control))
+    Ok((loop_keys, Some(control)))
 }
 
 fn ages(entry: &Entry) -> Result<Vec<usize>> {
@@ -62,4 +64,29 @@ fn ages(entry: &Entry) -> Result<Vec<usize>> {
         return Ok(ages.iter().map(|&age| age as usize).collect());
     };
     Err(entry.error(complaint))
+}
+
+/// Resolves `[loop]`, which says where to find the commands in closed-loop data.
+fn loop_keys(table: &Section, context: &mut Context) -> Result<LoopKeys> {
+    Ok(LoopKeys {
+        delay_frames: table.number("delay_frames", &limits::DELAY)?,
+        interaction_gain: interaction_gain(table)?,
+        commands: table.read("commands", |entry| locate(entry, context))?,
+        clock: table.read("clock", |entry| locate(entry, context))?,
+        interaction: table.read("interaction", |entry| context.array_path(entry))?,
+    })
+}
+
+fn interaction_gain(table: &Section) -> Result<Option<f64>> {
+    let gain = table.number("interaction_gain", &limits::INTERACTION_GAIN)?;
+    let cause = "is zero; give what the mirrors do over what the matrix says, such as 0.8";
+    table.refuse_if(gain == Some(0.0), "interaction_gain", cause).map(|()| gain)
+}
+
+fn locate(entry: &Entry, context: &mut Context) -> Result<Commands> {
+    match Commands::parse(entry.text(COMMANDS)?.as_ref()).ok_or_else(|| entry.wrong_type(COMMANDS))? {
+        Commands::File(_) => context.array_path(entry).map(Commands::File),
+        Commands::Pattern(_) => entry.path().map(Commands::Pattern),
+        part => Ok(part),
+    }
 }

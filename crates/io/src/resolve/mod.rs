@@ -1,7 +1,6 @@
 //! From a document to a system: defaults filled in, and every value checked.
 
 mod atmosphere;
-mod closed_loop;
 mod context;
 mod control;
 pub(crate) mod limits;
@@ -36,8 +35,7 @@ pub(crate) fn resolve(
         context,
     );
     let science = science::resolve(document.table("science"), &telescope, &stars)?;
-    let mut loop_keys = closed_loop::resolve(document.table("loop"), context)?;
-    let control = control::resolve(document.table("control"), &stars, &mut loop_keys, context)?;
+    let (loop_keys, control) = control::resolve(document, &stars, context)?;
     let is_measured = control.as_ref().is_some_and(|control| control.interaction.is_some());
     let mirrors = document.list("mirror", limits::MAX_MIRRORS)?.iter();
     let mirrors: Vec<_> = mirrors

@@ -1,4 +1,4 @@
-//! Every fault is named, with its place and its mend.
+//! Every fault is named, with its line and its remedy.
 
 use altomo_io::Overrides;
 
@@ -37,14 +37,14 @@ const BAD_VALUES: &[(&str, &str)] = &[
     ("sensor.noise_arcsec=-1", "divides by the noise"),
     ("sensor.scale=0", "erase"),
     ("sensor.mask=['11','11']", "2 x 2, but `sensor.samples` is 3"),
-    ("sensor.mask=['000','000','000']", "nothing lit"),
+    ("sensor.mask=['000','000','000']", "no valid cell"),
     ("sensor.mask=['111','11','111']", "row 2"),
     ("sensor.mask=['111','111']", "square"),
     ("sensor.mask=[[1,1,1],[1,0.5,1],[1,1,1]]", "0.5 in row 2, column 2"),
     ("sensor.mask=[[1,2,3],[4,2,5],[6,7,8]]", "2 in row 1, column 2 and again in row 2, column 2"),
     ("sensor.mask=[[-1,0,1],[2,3,5],[6,7,-1]]", "5 in row 2, column 3, but no 4"),
-    ("sensor.mask=[[1,2,3],[4,0,5],[6,7,8]]", "could be unlit or the first"),
-    ("sensor.mask=[[nan,nan,nan],[nan,nan,nan],[nan,nan,nan]]", "nothing lit"),
+    ("sensor.mask=[[1,2,3],[4,0,5],[6,7,8]]", "could be an unused cell or the first"),
+    ("sensor.mask=[[nan,nan,nan],[nan,nan,nan],[nan,nan,nan]]", "no valid cell"),
     ("sensor.axes=x,x", "the first and the second slope"),
     ("star.1.kind=wavefront star.1.noise_nm=5 star.1.axes=y,x", "measures wavefronts"),
     ("mirror.1.actuators=9 mirror.1.influence_width_m=8", "`influence`, which is not given"),

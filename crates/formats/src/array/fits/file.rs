@@ -124,7 +124,8 @@ impl FitsFile {
         }
     }
 
-    fn named(&self, part: &str) -> Vec<usize> {
+    /// The parts that have a name, or a name and version.
+    pub(crate) fn named(&self, part: &str) -> Vec<usize> {
         let versioned =
             part.rsplit_once(',').and_then(|(name, version)| Some((name, version.trim().parse().ok()?)));
         let matches = |&index: &usize| {

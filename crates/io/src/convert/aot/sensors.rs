@@ -134,14 +134,10 @@ impl SensorSources<'_> {
             _ if missing == 1 => Some(Sourced::assumed(own)),
             _ => None,
         };
-        for (axis, key) in OFFSETS.into_iter().enumerate() {
-            match &position {
-                Some(Sourced { value, origin }) => {
-                    Sourced { value: value[axis], origin: *origin }.write(key, draft)
-                }
-                None => draft.blank(key, 0.0, "the star's offset from the axis"),
-            }
-        }
+        let Some(Sourced { value, origin }) = position else {
+            return OFFSETS.iter().for_each(|key| draft.blank(key, 0.0, "the star's offset from the axis"));
+        };
+        OFFSETS.iter().zip(value).for_each(|(key, value)| Sourced { value, origin }.write(key, draft));
     }
 }
 
