@@ -35,7 +35,8 @@ pub struct NoiseMap {
 }
 
 impl NoiseMap {
-    /// Reads a factor for each cell, or for each valid one in the order of the data. The error completes a sentence about the map.
+    /// Reads a factor for each cell, or for each valid one in the order of the data.
+    /// The error completes a sentence about the map.
     pub(crate) fn new(path: PathBuf, Array { shape, values }: &Array, mask: &Mask) -> Result<Self, String> {
         let across = mask.across;
         let sides: Vec<usize> = shape.iter().copied().filter(|&side| side != 1).collect();

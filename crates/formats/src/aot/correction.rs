@@ -95,7 +95,7 @@ impl Correction<'_> {
         Ok(starts.into_iter().collect())
     }
 
-    /// The interaction matrix `[values, actuators]` in force at a frame number, if [there is one](Self::has_interaction).
+    /// The interaction matrix `[values, actuators]` in force at a frame number, if the file has one.
     ///
     /// Rows are in the order of the measurements, and are zero for sensors that no loop links to this corrector.
     pub fn interaction_at(&self, frame: i64) -> Result<Option<Array>> {
@@ -140,7 +140,8 @@ impl Correction<'_> {
         let shape = image.reader.shape();
         if frames_and_actuators(shape).is_none() {
             return Err(container.invalid(format!(
-                "loop `{}` has COMMANDS of shape {shape:?}, not [frames, actuators] with at most {MAX_ACTUATORS} actuators",
+                "loop `{}` has COMMANDS of shape {shape:?}, not [frames, actuators] with at most \
+                 {MAX_ACTUATORS} actuators",
                 self.name()
             )));
         }

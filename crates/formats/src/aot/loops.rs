@@ -109,7 +109,8 @@ pub(super) fn read(
     Ok(outer_loops)
 }
 
-/// The loop through whose commands `inner` acts, if `inner` has no matrix and only adds a few terms, as against vibrations.
+/// The loop through whose commands `inner` acts, if `inner` has no matrix and only adds a few terms to them,
+/// as a vibration filter does.
 fn outer_loop<'a>(
     container: &Container,
     inner: &ControlLoop,
