@@ -162,12 +162,12 @@ fn bad_maps_are_named_with_the_place_and_the_cause() {
     let budget = "budget small.toml --set sensor.noise_map=map.npy";
     desk.refuse(budget, "map.npy, which does not exist");
     desk.save_as("map.npy", &[3, 4], &[1.0; 12]);
-    desk.refuse(budget, "has the shape [3, 4], but must be 4 x 4, or list the 12 lit samples");
+    desk.refuse(budget, "has the shape [3, 4], but must be 4 x 4, or list the 12 valid samples");
     for bad in [0.0, -1.0, f64::NAN] {
         let mut factors = [1.0; 16];
         factors[6] = bad;
         desk.save_as("map.npy", &[4, 4], &factors);
-        desk.refuse(budget, &format!("has {bad} for the lit sample in row 1, column 2"));
+        desk.refuse(budget, &format!("has {bad} for the valid sample in row 1, column 2"));
     }
 }
 

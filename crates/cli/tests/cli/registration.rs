@@ -270,7 +270,7 @@ fn what_cannot_be_registered_is_refused() {
     desk.refuse("register bench.toml", "or some telemetry is needed");
     desk.refuse("register bench.toml --interaction drawn/measurements.npy", "add a [[mirror]]");
     desk.save("few.npy", &frames[..5]);
-    desk.refuse("register bench.toml few.npy", "at least 20 sound frames");
+    desk.refuse("register bench.toml few.npy", "at least 20 usable frames");
     desk.draw("small.toml", 30);
     desk.refuse("register small.toml drawn/measurements.npy", "at least 5 samples across");
 }
