@@ -1,4 +1,4 @@
-//! Which sensors may be treated as alike.
+//! Which wavefront sensors may be treated as identical.
 
 use std::f64::consts::TAU;
 
@@ -9,28 +9,28 @@ use crate::{Layering, System};
 
 /// The height, in metres, at which two stars' cones are compared.
 const CONE_HEIGHT: f64 = 1e4;
-/// The most values in a border. Each costs a solve.
+/// The most measurements in the low-order sensors that are eliminated as a border. Each costs a solve.
 const MAX_BORDER_VALUES: usize = 100;
 
-/// How much two sensors of one kind may differ, for each use that treats them as one.
+/// How far two sensors of one kind may differ in grid, rotation, magnification and cone, and count as identical.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Likeness {
-    /// Their covariance depends on the lag alone, exactly.
+    /// The sensors' covariance depends exactly on the separation of two subapertures alone.
     Exact,
-    /// A fit of their spectra loses less than a dense fit is worth.
+    /// A fit of the sensors' cross-spectra loses less than a dense fit is worth.
     Close,
-    /// A fit of their spectra is better than leaving them out.
+    /// A fit of the sensors' cross-spectra is better than leaving them out.
     Near,
-    /// They have much the same cone, however they are turned, and the leader's is the coarser grid.
+    /// The sensors have nearly the same cone, at any rotation, and the leader has the coarser grid.
     Turned,
-    /// Their common spectrum helps conjugate gradients more than it misleads them.
+    /// The sensors' common spectrum preconditions conjugate gradients more than it misleads them.
     Preconditioned,
-    /// Their common spectrum can guide a search.
+    /// The sensors' common spectrum can guide a search, or give a quick estimate.
     Rough,
 }
 
-/// The shorter way round from one angle to another.
+/// The signed angle from one direction to another, in radians between −π and π.
 pub fn angle_between(from: f64, to: f64) -> f64 {
     to - from - TAU * ((to - from) / TAU).round()
 }
@@ -41,10 +41,10 @@ impl Likeness {
         let [first, second] = [&leader.sensor, &other.sensor];
         let across = first.mask().across();
         let size = second.pupil().diameter / first.pupil().diameter;
-        let stretch =
+        let magnification =
             (size - 1.0).abs().max((size * second.anamorphosis() / first.anamorphosis() - 1.0).abs());
-        let turn = angle_between(first.rotation(), second.rotation()).hypot(stretch);
-        let samples_at_rim = turn * across as f64 / 2.0;
+        let mismatch = angle_between(first.rotation(), second.rotation()).hypot(magnification);
+        let samples_at_rim = mismatch * across as f64 / 2.0;
         let cone = (CONE_HEIGHT / leader.source.altitude - CONE_HEIGHT / other.source.altitude).abs();
         let is_same_grid = second.mask().across() == across;
         let is_within_tolerance = match self {
@@ -55,7 +55,7 @@ impl Likeness {
                     && leader.source.altitude == other.source.altitude
             }
             Self::Close => is_same_grid && samples_at_rim <= 0.05 && cone == 0.0,
-            Self::Near => is_same_grid && turn <= 0.1 && cone <= 0.02,
+            Self::Near => is_same_grid && mismatch <= 0.1 && cone <= 0.02,
             Self::Turned => second.mask().across() >= across && cone <= 0.02,
             Self::Preconditioned => is_same_grid && samples_at_rim < 2.0 && cone < 0.02,
             Self::Rough => 2 * second.mask().across() > across,
@@ -63,12 +63,12 @@ impl Likeness {
         first.kind() == second.kind() && first.kind() != Kind::TipTilt && is_within_tolerance
     }
 
-    /// The places of the probes that are like `leader`.
+    /// The indices of the probes that are like `leader`.
     pub fn group(self, leader: &Probe, probes: &[Probe]) -> Vec<usize> {
         (0..probes.len()).filter(|&place| self.holds(leader, &probes[place])).collect()
     }
 
-    /// The probes' places, each in the first group whose first member it is like. Tip-tilt sensors are in none.
+    /// The probes' indices, each in the first group whose leader it is like. Tip-tilt sensors are in none.
     pub(crate) fn groups(self, probes: &[Probe]) -> Vec<Vec<usize>> {
         let mut groups: Vec<Vec<usize>> = vec![];
         for (place, probe) in probes.iter().enumerate().filter(|(_, probe)| self.holds(probe, probe)) {
@@ -81,8 +81,8 @@ impl Likeness {
     }
 }
 
-/// Whether all the covariances among the guides are maps of lags. Grid layers must also keep step
-/// with the sensors at every height.
+/// Whether all covariances among the guides are covariance maps, which depend on the separation (lag) alone. Grid
+/// layers must also line up with the sensors at every height.
 pub(crate) fn is_by_lag(system: &System, layering: Layering) -> bool {
     let first = &system.guides[0];
     let keeps_to_grid = first.sensor.rotation() == 0.0
@@ -92,7 +92,7 @@ pub(crate) fn is_by_lag(system: &System, layering: Layering) -> bool {
         && (layering == Layering::Continuous || keeps_to_grid)
 }
 
-/// The guides that are exactly like the finest, and the others, if those are there and have few values.
+/// The guides that are exactly like the finest, and the others, if there are others and they have few values.
 pub(crate) fn split_off_border(system: &System) -> Option<[Vec<usize>; 2]> {
     let leader = system.guides.iter().find(|guide| guide.sensor == *system.finest())?;
     let (body, border): (Vec<usize>, Vec<usize>) =

@@ -1,16 +1,14 @@
 //! Candidate layers, ready for the solvers.
 
-use std::sync::Arc;
-
 use altomo_geometry::{Lattice, Mask, Probe, Pupil, Sensor, Source};
-use altomo_numerics::{Claim, Context, Failure};
+use altomo_numerics::{Claim, Context, Failure, Result};
 use altomo_solvers::LayerKernels;
 
 use crate::kernels::{kernels, values_to_apply_each};
 use crate::probes::seen;
 use crate::{Form, LayerProjector, Layering, NodalModel, System};
 
-/// Layers at given heights above a telescope, each with the whole atmosphere's covariance.
+/// Candidate layers at given heights, each with the covariance that the total turbulence would give there.
 ///
 /// The solvers take data that [`System::whiten`] has put in units of the noise.
 pub struct LayerModel<'a> {
@@ -30,17 +28,17 @@ impl<'a> LayerModel<'a> {
         layering: Layering,
         form: Form,
         context: Context,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self> {
         let (kernels, _claim) = kernels(system, heights, layering, form, context)?;
         Ok(Self { system, heights: heights.to_vec(), layering, form, kernels, _claim })
     }
 
-    /// The kernels `K_l`.
+    /// The layers' whitened covariances `K_l` in the measurements.
     pub fn kernels(&self) -> &dyn LayerKernels {
         self.kernels.as_ref()
     }
 
-    /// Values that the kernels will add when a method first [applies each](LayerKernels::apply_each) layer.
+    /// The memory, in `f64` values, that the first call of [`LayerKernels::apply_each`] will add.
     pub fn values_to_apply_each(&self) -> f64 {
         values_to_apply_each(self.system, self.heights.len(), self.layering)
     }
@@ -51,7 +49,7 @@ impl<'a> LayerModel<'a> {
     }
 
     /// The layers as values on nodes, with `C⁻¹`, for the paper's variants that need them.
-    pub fn nodal(&self, context: Context) -> Result<NodalModel<'a>, Failure> {
+    pub fn nodal(&self, context: Context) -> Result<NodalModel<'a>> {
         if self.layering == Layering::Continuous {
             let cause =
                 "this variant needs the inverse covariance of grid layers; set model.layers = \"grid\"";
@@ -60,13 +58,13 @@ impl<'a> LayerModel<'a> {
         NodalModel::new(self.system, &self.heights, context)
     }
 
-    /// Shows estimates of these layers to other probes. Nodal estimates need the `nodal` model.
+    /// Prepares to project estimates of these layers onto other probes. Nodal estimates need the `nodal` model.
     pub fn projector<'b>(
         &'b self,
         targets: &'b [Probe],
         nodal: Option<&'b NodalModel>,
         context: Context,
-    ) -> Result<LayerProjector<'b>, Failure> {
+    ) -> Result<LayerProjector<'b>> {
         LayerProjector::new(self.system, targets, &self.heights, self.layering, nodal, context)
     }
 
@@ -81,7 +79,7 @@ impl<'a> LayerModel<'a> {
         (lattice, Probe { sensor, source: Source::natural([0.0; 2]) })
     }
 
-    /// The [`canvas`](Self::canvas) without its probe, which lists every node.
+    /// The lattice of [`canvas`](Self::canvas), without the cost of a probe that lists every node.
     pub fn canvas_lattice(&self) -> Lattice {
         let probes = || self.system.guides.iter().chain(&self.system.targets);
         let bounds =
@@ -94,19 +92,15 @@ impl<'a> LayerModel<'a> {
 self_cell::self_cell!(
     /// Matrix-free, continuous layers that own their system.
     pub(crate) struct OwnedModel {
-        owner: Arc<System>,
+        owner: System,
         #[covariant]
         dependent: LayerModel,
     }
 );
 
 impl OwnedModel {
-    pub(crate) fn at(
-        system: impl Into<Arc<System>>,
-        heights: &[f64],
-        context: Context,
-    ) -> Result<Self, Failure> {
-        Self::try_new(system.into(), |system| {
+    pub(crate) fn at(system: System, heights: &[f64], context: Context) -> Result<Self> {
+        Self::try_new(system, |system| {
             LayerModel::new(system, heights, Layering::Continuous, Form::MatrixFree, context)
         })
     }

@@ -11,7 +11,7 @@ use altomo_turbulence::{CovarianceFactor, RadialTable};
 use crate::probes::seen;
 use crate::{Noise, System};
 
-/// Each layer's nodes, projection and `C⁻¹`.
+/// Grid layers as values on nodes: each layer's nodes, its projection onto the sensors, and its `C⁻¹`.
 ///
 /// Nodes hold radians of phase at the science wavelength. That choice matters only to the heuristic
 /// that leaves `C` out of a step, and so takes it for one square radian.
@@ -31,7 +31,7 @@ impl<'a> NodalModel<'a> {
     pub(crate) fn new(system: &'a System, heights: &[f64], context: Context) -> Result<Self> {
         let lattices: Vec<_> =
             heights.iter().map(|&height| system.lattice(seen(&system.guides, height), 1, 0)).collect();
-        // A value touches up to nine nodes, and each entry is kept with its place.
+        // A value touches up to nine nodes, and each entry is kept with its index.
         let projections = 18.0 * (heights.len() + 2) as f64 * system.measurements() as f64;
         let squares = lattices.iter().map(|lattice| (lattice.nodes() as f64).powi(2));
         let _claim = context.claim(
@@ -42,13 +42,13 @@ impl<'a> NodalModel<'a> {
         let unit = system.wavelength / TAU;
         let layer = |index: usize| {
             context.report("inverse covariances", index, heights.len())?;
-            let mut rows = StackedProjection::new(
+            let projection = StackedProjection::new(
                 &system.guides,
                 heights[index],
                 lattices[index],
                 Interpolation::Linear,
-            )
-            .rows();
+            );
+            let mut rows = projection.rows();
             rows.iter_mut().for_each(|row| row.retain(|(_, weight)| weight.abs() > 1e-9));
             let mut nodes: Vec<usize> = rows.iter().flatten().map(|&(node, _)| node).collect();
             nodes.sort_unstable();
@@ -67,7 +67,7 @@ impl<'a> NodalModel<'a> {
 
     /// The layers for a solver.
     pub fn layers(&self) -> Vec<NodalLayer<'_>> {
-        self.layers.iter().map(|nodes| self.with_precision(nodes, Box::new(&nodes.precision))).collect()
+        self.layers.iter().map(|nodes| self.with_precision(nodes, &nodes.precision)).collect()
     }
 
     /// The layers with a sparse `C⁻¹`, and the share of its entries that are kept.
@@ -93,23 +93,14 @@ impl<'a> NodalModel<'a> {
             let precision = sparse(nodes);
             kept += precision.entries();
             all += nodes.positions.len().pow(2);
-            self.with_precision(nodes, Box::new(precision))
+            self.with_precision(nodes, precision)
         };
         (self.layers.iter().map(layer).collect(), kept as f64 / all as f64)
     }
 
-    fn with_precision<'b>(
-        &'b self,
-        nodes: &'b Nodes,
-        precision: Box<dyn LinearOperator + 'b>,
-    ) -> NodalLayer<'b> {
-        NodalLayer {
-            projection: Box::new(Whitened {
-                noise: self.system.noise_operator(),
-                projection: &nodes.projection,
-            }),
-            precision,
-        }
+    fn with_precision<'b>(&'b self, nodes: &'b Nodes, precision: impl LinearOperator + 'b) -> NodalLayer<'b> {
+        let projection = Whitened { noise: self.system.noise_operator(), projection: &nodes.projection };
+        NodalLayer { projection: Box::new(projection), precision: Box::new(precision) }
     }
 
     /// A layer's nodes, and the `w` on them for which `C w` is `values` in metres of path.

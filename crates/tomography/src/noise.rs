@@ -1,4 +1,4 @@
-//! The sensors' noise: the one place that knows its form.
+//! Measurement noise and whitening.
 
 use altomo_geometry::{Probe, UnevenNoise};
 use altomo_numerics::dense::{self, add_scaled, dot};
@@ -15,31 +15,31 @@ use crate::probes::{parts, ranges};
 #[derive(Clone, Copy, Debug)]
 pub struct Noise<'a> {
     probes: &'a [Probe],
-    /// Absent if all are one.
+    /// Each probe's standard deviation; `None` if all are one.
     levels: Option<&'a [f64]>,
-    /// Whether the sensors' own shapes are ignored.
+    /// Whether the variation over each sensor's subapertures (its noise shape) is ignored.
     is_even: bool,
 }
 
 impl<'a> Noise<'a> {
-    /// One standard deviation for each probe, times any shape that its sensor has.
+    /// Noise with one standard deviation for each probe, times any noise shape that its sensor has.
     pub fn new(probes: &'a [Probe], levels: &'a [f64]) -> Self {
         assert_eq!(probes.len(), levels.len(), "each probe has a noise level");
         Self { probes, levels: Some(levels), is_even: false }
     }
 
     /// Noise of unit variance, whose whitening only removes the blind modes.
-    pub fn unit(probes: &'a [Probe]) -> Self {
+    pub(crate) fn unit(probes: &'a [Probe]) -> Self {
         Self { probes, levels: None, is_even: true }
     }
 
-    /// The same levels without the sensors' shapes. Its whitening keeps a covariance the same across the pupil.
+    /// This noise without the sensors' noise shapes. Whitening then keeps a covariance stationary over the pupil.
     pub fn even(self) -> Self {
         Self { is_even: true, ..self }
     }
 
     /// The probes whose noise this is.
-    pub fn probes(&self) -> &'a [Probe] {
+    pub(crate) fn probes(&self) -> &'a [Probe] {
         self.probes
     }
 
@@ -87,45 +87,50 @@ impl<'a> Noise<'a> {
         parts(self.probes, frame).enumerate().for_each(|(probe, values)| self.project_part(probe, values));
     }
 
-    /// Multiplies each value by its own noise over the [typical](Self::level), or else divides it by that.
-    pub(crate) fn reshape(&self, frame: &mut [f64], multiplies: bool) {
+    /// Multiplies each value by its own noise over its sensor's [typical](Self::level) noise.
+    pub(crate) fn colour_shapes(&self, frame: &mut [f64]) {
+        self.for_shapes(frame, UnevenNoise::colour, -1);
+    }
+
+    /// The inverse of [`colour_shapes`](Self::colour_shapes).
+    pub(crate) fn whiten_shapes(&self, frame: &mut [f64]) {
+        self.for_shapes(frame, UnevenNoise::whiten, 1);
+    }
+
+    fn for_shapes(&self, frame: &mut [f64], change: fn(&UnevenNoise, &mut [f64]), power: i32) {
         for (probe, values) in parts(self.probes, frame).enumerate() {
             let Some(shape) = self.shape(probe) else { continue };
-            let factor = if multiplies { shape.typical().recip() } else { shape.typical() };
-            if multiplies {
-                shape.colour(values)
-            } else {
-                shape.whiten(values)
-            }
+            change(shape, values);
+            let factor = shape.typical().powi(power);
             values.iter_mut().for_each(|value| *value *= factor);
         }
     }
 
     /// Replaces a frame by `N^(1/2)` times it. That undoes [`whiten_adjoint`](Self::whiten_adjoint).
-    pub(crate) fn colour(&self, weights: &mut [f64]) {
+    fn colour(&self, weights: &mut [f64]) {
         for (probe, values) in parts(self.probes, weights).enumerate() {
             self.shape(probe).inspect(|shape| shape.colour(values));
             values.iter_mut().for_each(|value| *value *= self.stated(probe));
         }
     }
 
+    /// [`colour`](Self::colour) on every column.
+    pub(crate) fn colour_columns(&self, frames: ViewMut) {
+        dense::columns_mut(frames).into_iter().for_each(|frame| self.colour(frame));
+    }
+
     /// Adds a draw of the noise to a frame.
     pub(crate) fn add_draw(&self, frame: &mut [f64], random: &mut Random) {
-        for (probe, values) in parts(self.probes, frame).enumerate() {
-            let mut draw: Vec<f64> = values.iter().map(|_| random.normal()).collect();
-            self.shape(probe).inspect(|shape| shape.colour(&mut draw));
-            values.iter_mut().zip(draw).for_each(|(value, draw)| *value += self.stated(probe) * draw);
-        }
+        let mut draw: Vec<f64> = frame.iter().map(|_| random.normal()).collect();
+        self.colour(&mut draw);
+        frame.iter_mut().zip(draw).for_each(|(value, draw)| *value += draw);
     }
 
     /// `qᵀ N q`: the variance of the noise, summed with these weights.
     pub(crate) fn variance_of(&self, weights: &[f64]) -> f64 {
-        let of_probe = |(probe, range): (usize, std::ops::Range<usize>)| {
-            let mut own = weights[range].to_vec();
-            self.shape(probe).inspect(|shape| shape.colour(&mut own));
-            self.stated(probe).powi(2) * dot(&own, &own)
-        };
-        ranges(self.probes).into_iter().enumerate().map(of_probe).sum()
+        let mut coloured = weights.to_vec();
+        self.colour(&mut coloured);
+        dot(&coloured, &coloured)
     }
 
     /// Adds `N` to a matrix that is in the `units` of another noise, which has the same shapes or none.

@@ -1,33 +1,33 @@
-//! What a fit of mirrors pays for its commands.
+//! The regularisation of the fit to the mirrors.
 
 use altomo_numerics::{Failure, Matrix, Result, View, dense};
 
-/// The penalty on the squares of one mirror's actuator strokes, relative to the effect of its best-seen command.
+/// The Tikhonov penalty on one mirror's squared actuator strokes, relative to the effect of its best-seen command.
 ///
-/// It settles what the field leaves open: mirrors that cancel each other, actuators barely seen,
+/// It settles what the field leaves open: mirrors that cancel each other, actuators that are barely seen,
 /// and the modes that are left out of the error.
 #[derive(Clone, Debug)]
 pub struct Penalty {
-    commands: usize,
+    pub(crate) commands: usize,
     strength: f64,
     /// The strength below which a fit may not relax it.
     floor: f64,
     is_relaxable: bool,
-    /// So many of the strongest commands are passed over in finding the best seen.
+    /// The number of strongest commands that are passed over in finding the best seen.
     outliers: usize,
     /// Which commands are modes in units of their own, and so are each measured by their own effect.
     is_mode: Vec<bool>,
     /// `MᵀM` for modes `M`.
     gram: Option<Matrix>,
-    /// The covariance among commands of the errors in their shapes, over the sum of their effects with these weights.
+    /// The arguments of [`with_shape_errors`](Self::with_shape_errors).
     shape_errors: Option<(Matrix, Vec<f64>)>,
 }
 
 impl Penalty {
-    /// A strength that costs no error to speak of.
+    /// A strength that adds a negligible error.
     pub const LEAST: f64 = 1e-5;
 
-    /// For commands that each move one actuator.
+    /// The penalty for commands that each move one actuator.
     pub fn zonal(actuators: usize, strength: f64) -> Self {
         Self {
             commands: actuators,
@@ -41,14 +41,14 @@ impl Penalty {
         }
     }
 
-    /// For commands in any units, of which those that are not modes move one actuator each, mostly in one unit.
+    /// The penalty for a mix of modes in any units and single actuators, most of which share one unit.
     pub fn mixed(is_mode: &[bool], strength: f64) -> Self {
         let actuators = is_mode.iter().filter(|&&is_mode| !is_mode).count();
         let outliers = (actuators / 20).max(4).min(actuators.saturating_sub(1) / 2);
         Self { outliers, is_mode: is_mode.to_vec(), ..Self::zonal(is_mode.len(), strength) }
     }
 
-    /// For commands that each move the actuators by one column of `modes`, none of which is zero.
+    /// The penalty for commands that each move the actuators by one column of `modes`, none of which is zero.
     pub fn modal(modes: View, strength: f64) -> Self {
         let mut gram = dense::gram(modes);
         // Modes may depend on each other.
@@ -56,29 +56,25 @@ impl Penalty {
         Self { gram: Some(gram), ..Self::zonal(modes.ncols(), strength) }
     }
 
-    /// The same, but never below `floor`.
+    /// Keeps the penalty's strength at or above `floor`.
     pub fn at_least(self, floor: f64) -> Self {
         Self { floor, ..self }
     }
 
-    /// The same, which a fit may relax if it `is_relaxable` and would cost much error.
+    /// Sets whether a fit may weaken the penalty where it would add much error.
     pub fn relaxable(self, is_relaxable: bool) -> Self {
         Self { is_relaxable, ..self }
     }
 
-    /// The same, and the variance that errors in the commands' shapes would leave.
+    /// Also penalises the variance that errors in the commands' influence functions would leave.
     ///
-    /// Their `covariance` among the commands is a share of the sum of the commands' effects with these `weights`.
+    /// `covariance` is among the commands, relative to the sum of their effects with these `weights`.
     pub fn with_shape_errors(self, covariance: Matrix, weights: Vec<f64>) -> Self {
         Self { shape_errors: Some((covariance, weights)), ..self }
     }
 
     pub(crate) fn is_relaxable(&self) -> bool {
         self.is_relaxable && self.floor < self.strength
-    }
-
-    pub(crate) fn commands(&self) -> usize {
-        self.commands
     }
 }
 
@@ -114,9 +110,9 @@ pub(crate) fn regularise(normal: &mut Matrix, penalties: &[Penalty], factor: f64
                 }
             }
         }
-        shape_errors
-            .into_iter()
-            .for_each(|(covariance, effect)| dense::add_matrix(own.as_mut(), effect, covariance.as_ref()));
+        if let Some((covariance, effect)) = shape_errors {
+            dense::add_matrix(own, effect, covariance.as_ref());
+        }
         first += commands;
     }
     Ok(())

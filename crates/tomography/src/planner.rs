@@ -10,16 +10,16 @@ use altomo_numerics::Context;
 use crate::covariance::Covariance;
 use crate::likeness::{is_by_lag, split_off_border};
 use crate::probes::count;
-use crate::{ExactError, Form, Layering, Reconstructor, System};
+use crate::{Layering, System, memory};
 
 /// What one iterative solve costs for each measurement, in a matrix product's operations. Through
 /// layer grids it costs that for each layer.
 const ITERATIVE_COST: f64 = 1e6;
-/// The same for a solve with one model, which needs no curvature and no proof.
+/// [`ITERATIVE_COST`] for a solve with one model, which needs no curvature and no optimality gap.
 const SOLVE_COST: f64 = 1e5;
-/// How many times as much it costs for turned sensors, which share no preconditioner either.
-const TURNED_COST: f64 = 5.0;
-/// A solve that is one of thousands, which a larger deflation serves.
+/// The factor on that cost for rotated sensors, which share no preconditioner.
+const ROTATED_COST: f64 = 5.0;
+/// [`SOLVE_COST`] for one solve of thousands, which a larger deflation serves.
 const ROW_COST: f64 = 4e4;
 /// Operations that an exact matrix is worth: some minutes'.
 const MATRIX_WORTH: f64 = 2e13;
@@ -32,14 +32,35 @@ const QUICKLY_FACTORISED: f64 = 3000.0;
 const QUICKLY_FITTED: f64 = 2600.0;
 /// Operations that an exact error is worth, once: two or three seconds', which Monte Carlo would take.
 const ERROR_WORTH: f64 = 2e11;
-/// The same for a caller who wants the answer at once: a few tenths of a second's.
+/// Operations that an exact error is worth to a caller who wants a quick answer: a few tenths of a second's.
 const MOMENT_WORTH: f64 = 1.5e10;
-/// The same for each step of a search: a few seconds'.
+/// Operations that an exact error is worth in each step of a search: a few seconds'.
 const STEP_WORTH: f64 = 3e11;
 /// Entries of one layer's covariance with some probes that an exact view of it is worth.
 const VIEW_WORTH: f64 = 4e7;
 
-/// Chooses the form of each task for one system, and [records](Context::record) what it chose.
+/// Whether covariances are stored as matrices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Form {
+    /// Matrices and Cholesky factors.
+    Dense,
+    /// FFTs and conjugate gradients.
+    MatrixFree,
+}
+
+/// What the covariance `C_ys` of the measurements with other probes is wanted for.
+#[derive(Clone, Copy)]
+pub(crate) enum CrossUse {
+    /// Projecting estimated layers.
+    Layers(Layering),
+    /// Reconstructing the science wavefronts of any number of frames.
+    Frames,
+    /// Reconstructing those of a few dozen Monte Carlo draws.
+    Draws,
+}
+
+/// Chooses the [`Form`] of each task for one system, and [records](Context::record) what it chose.
 #[derive(Clone, Copy)]
 pub struct Planner<'a> {
     system: &'a System,
@@ -59,39 +80,38 @@ impl<'a> Planner<'a> {
         Self { system, context }
     }
 
-    /// For the joint estimate of so many layers, from so many frames at a time.
+    /// The form for the joint estimate of so many layers, from so many frames at a time.
     pub fn solving(&self, layers: usize, layering: Layering, frames: usize) -> Form {
         self.choose("solve", "matrix-free", self.price_of_solving(layers, layers, layering, frames))
     }
 
-    /// For reconstructing so many frames with the system as the model.
+    /// The form for reconstructing so many frames, with the system as the model.
     pub fn reconstructing(&self, frames: usize) -> Form {
         let system = self.system;
         let solving = self.price_of_solving(system.occupied_layers().len(), 0, Layering::Continuous, frames);
-        let values = Reconstructor::max_values(system) + 2.0 * self.size() * count(&system.targets) as f64;
+        let values = memory::for_reconstructor(system) + 2.0 * self.size() * count(&system.targets) as f64;
         self.choose("reconstruction", "matrix-free", Price { values: values.max(solving.values), ..solving })
     }
 
-    /// For so many rows of matrices, with the system as the model.
+    /// The form for computing so many rows of a reconstructor or control matrix, with the system as the model.
     pub fn building(&self, rows: usize) -> Form {
-        let size = self.size();
+        let batch = self.size() * rows.min(self.system.science_points()) as f64;
         let dense = Price {
-            operations: size * size * (size / 3.0 + 2.0 * rows as f64),
             worth: MATRIX_WORTH.max(ROW_COST * rows as f64 * self.work_of_product()),
-            values: Reconstructor::max_values(self.system)
-                + size * rows.min(self.system.science_points()) as f64,
+            values: memory::for_reconstructor(self.system) + batch,
+            ..self.price_of_factor(rows)
         };
         self.choose("matrix", "matrix-free", dense)
     }
 
-    /// For solving so many drawn frames with the system as the model.
+    /// The form for solving so many simulated frames, with the system as the model.
     pub(crate) fn correcting(&self, frames: usize) -> Form {
         let price = self.price_of_factor(frames);
         let worth = if self.size() <= QUICKLY_FACTORISED { f64::INFINITY } else { price.worth };
         self.choose("reconstruction", "matrix-free", Price { worth, ..price })
     }
 
-    /// For so many solves of a Monte Carlo error. Only sensors that go through layer grids are worth a factor.
+    /// The form for so many solves of a Monte Carlo error. Only sensors that need layer grids are worth a factor.
     pub(crate) fn sampling(&self, solves: usize) -> Form {
         let price = self.price_of_factor(solves);
         let is_worth_it =
@@ -99,50 +119,31 @@ impl<'a> Planner<'a> {
         if is_worth_it { self.choose("reconstruction", "matrix-free", price) } else { Form::MatrixFree }
     }
 
-    /// For showing a few dozen estimates to all the science points.
-    pub(crate) fn seeing(&self) -> Form {
-        let entries = self.size() * count(&self.system.targets) as f64;
-        self.choose(
-            "projection",
-            "grids",
-            Price { operations: entries, worth: VIEW_WORTH / 10.0, values: 3.0 * entries },
-        )
-    }
-
-    /// For showing estimated layers to some probes. Grid layers are shown exactly through their grids.
-    pub(crate) fn projecting(&self, targets: &[Probe], layering: Layering) -> Form {
-        self.projecting_within(
-            if layering == Layering::Continuous { VIEW_WORTH } else { 0.0 },
-            targets,
-            layering,
-        )
-    }
-
-    /// For showing a model's estimates to its science points. Several mirrors that are fitted to those can nearly
-    /// cancel each other, which would make the grids' error five times as large in their commands.
-    pub(crate) fn estimating(&self) -> Form {
-        let worth = if self.system.mirrors.len() > 1 { f64::INFINITY } else { VIEW_WORTH };
-        self.projecting_within(worth, &self.system.targets, Layering::Continuous)
-    }
-
-    fn projecting_within(&self, worth: f64, targets: &[Probe], layering: Layering) -> Form {
+    /// The form of `C_ys` for these `targets`. The matrix-free form goes through layer grids.
+    pub(crate) fn cross_covariance(&self, targets: &[Probe], purpose: CrossUse) -> Form {
+        let system = self.system;
         let entries = self.size() * count(targets) as f64;
-        let tables = Covariance::new(self.system, layering).values_to_fill(&self.system.guides, targets);
-        self.choose("projection", "grids", Price { operations: entries, worth, values: entries + tables })
+        let tables = |layering| Covariance::new(system, layering).values_to_fill(&system.guides, targets);
+        let (worth, beside) = match purpose {
+            // Grid layers are projected exactly through their grids.
+            CrossUse::Layers(Layering::Grid) => (0.0, tables(Layering::Grid)),
+            // Several mirrors can nearly cancel, and make the grids' error five times as large in their commands.
+            CrossUse::Frames if system.mirrors.len() > 1 => (f64::INFINITY, tables(Layering::Continuous)),
+            CrossUse::Frames | CrossUse::Layers(_) => (VIEW_WORTH, tables(Layering::Continuous)),
+            CrossUse::Draws => (VIEW_WORTH / 10.0, 2.0 * entries),
+        };
+        self.choose("projection", "grids", Price { operations: entries, worth, values: entries + beside })
     }
 
-    /// For an error budget. The other form is Monte Carlo.
+    /// The form for an error budget at the science points. The other form is Monte Carlo.
     pub(crate) fn budgeting(&self) -> Form {
         let commands: usize = self.system.mirrors.iter().map(|mirror| mirror.mask.cells().len()).sum();
-        let values = ExactError::max_values(self.system) + 2.0 * self.size() * commands as f64;
-        self.choose(
-            "error",
-            "monte-carlo",
-            Price { operations: self.operations_of_error(5.0), worth: ERROR_WORTH, values },
-        )
+        let values = memory::for_exact_budget(self.system) + 2.0 * self.size() * commands as f64;
+        let operations = self.operations_of_error(5.0);
+        self.choose("error", "monte-carlo", Price { operations, worth: ERROR_WORTH, values })
     }
 
-    /// For the error over the whole pupil, with so many commands of mirrors that are fitted in so many directions.
+    /// The form for the total error over the pupil, with so many mirror commands fitted in so many directions.
     ///
     /// The other form is Monte Carlo or, if the caller `is_hurried`, the Fourier model.
     pub(crate) fn budgeting_whole(&self, commands: usize, fitted: usize, is_hurried: bool) -> Form {
@@ -159,38 +160,36 @@ impl<'a> Planner<'a> {
             size * size * (size / 3.0 + 4.0 * columns) + looks * self.operations_of_look(commands);
         let stored = size * (size + directions * if commands > 0.0 { commands } else { points });
         let values =
-            2.0 * ExactError::max_values(system) + stored + 2.0 * size * commands + 3.0 * points * points;
+            2.0 * memory::for_exact_budget(system) + stored + 2.0 * size * commands + 3.0 * points * points;
         let (other, worth) =
             if is_hurried { ("fourier", MOMENT_WORTH) } else { ("monte-carlo", ERROR_WORTH) };
         self.choose("whole error", other, Price { operations, worth, values })
     }
 
-    /// For trying penalties on the strokes of so many commands. The other form keeps the first.
+    /// The form for trying weaker penalties on the strokes of so many commands. The other form keeps the first.
     pub fn relaxing(&self, commands: usize) -> Form {
         let size = self.size();
         let commands = commands as f64;
-        let operations = size * size * (size / 3.0 + 2.0 * commands)
+        let operations = self.price_of_factor(commands as usize).operations
             + self.system.targets.len() as f64 * self.operations_of_look(commands)
             + 10.0 * commands.powi(3);
-        let values = Reconstructor::max_values(self.system) + commands * (3.0 * size + 6.0 * commands);
+        let values = memory::for_reconstructor(self.system) + commands * (3.0 * size + 6.0 * commands);
         self.choose("stroke penalty", "fixed", Price { operations, worth: MOMENT_WORTH, values })
     }
 
-    /// The covariance of the measurements with one direction's wavefront, and then with so many commands.
+    /// The operations in the measurements' covariance with one direction's wavefront, and then with so many
+    /// commands.
     fn operations_of_look(&self, commands: f64) -> f64 {
         // A table between a laser star and a direction has a term for each layer and Gaussian.
         let tables = 300.0 * self.system.occupied_layers().len() as f64;
         self.size() * self.system.science_points() as f64 * (tables + 2.0 * commands)
     }
 
-    /// For the last steps of a search for layers. The other form is the Fourier model.
+    /// The form for the last steps of a search for layers. The other form is the Fourier model.
     pub fn searching(&self) -> Form {
-        let values = ExactError::most_values_for_search(self.system);
-        self.choose(
-            "search",
-            "spectral",
-            Price { operations: self.operations_of_step(), worth: STEP_WORTH, values },
-        )
+        let values = memory::for_search(self.system);
+        let operations = self.operations_of_step();
+        self.choose("search", "spectral", Price { operations, worth: STEP_WORTH, values })
     }
 
     /// The operations in one exact error with its gradient.
@@ -198,15 +197,15 @@ impl<'a> Planner<'a> {
         self.operations_of_error(8.0)
     }
 
-    /// For the paper's objective, expected over all atmospheres, among so many layers. The other form
-    /// draws one frame, since a large pupil averages over the turbulence by itself.
+    /// The form for the expectation of the paper's objective among so many layers. The other form draws one frame,
+    /// since a large pupil averages over the turbulence by itself.
     pub fn selecting(&self, layers: usize) -> Form {
         let stored = if is_by_lag(self.system, Layering::Continuous) { 0 } else { layers };
         self.choose("selection", "one-frame", self.price_of_matrices(stored + 8, QUICKLY_FACTORISED))
     }
 
-    /// For the likelihood of a profile from unlike sensors, whose dense form holds so many matrices.
-    /// The other form fits the spectra of those that are alike.
+    /// The form for the likelihood of a profile from unlike sensors, whose dense form holds so many matrices. The
+    /// other form fits the cross-spectra of the sensors that are alike.
     pub fn profiling(&self, matrices: usize) -> Form {
         self.choose("profile", "spectral", self.price_of_matrices(matrices, QUICKLY_FITTED))
     }
@@ -224,8 +223,8 @@ impl<'a> Planner<'a> {
 
     /// The measurements, times the layers that a product with one model's covariance must go through.
     fn work_of_product(&self) -> f64 {
-        let is_turned = self.system.guides.iter().any(|guide| guide.sensor.rotation() != 0.0);
-        let layers = self.system.occupied_layers().len() as f64 * if is_turned { TURNED_COST } else { 1.0 };
+        let is_rotated = self.system.guides.iter().any(|guide| guide.sensor.rotation() != 0.0);
+        let layers = self.system.occupied_layers().len() as f64 * if is_rotated { ROTATED_COST } else { 1.0 };
         self.size() * if self.has_lags() { 1.0 } else { layers }
     }
 
@@ -273,11 +272,8 @@ impl<'a> Planner<'a> {
         self.size().powi(2) * (self.size() / 3.0 + products * count(&self.system.targets) as f64)
     }
 
-    fn price_of_matrices(&self, matrices: usize, most_size: f64) -> Price {
-        Price {
-            operations: self.size().powi(3),
-            worth: most_size.powi(3),
-            values: matrices as f64 * self.size().powi(2),
-        }
+    fn price_of_matrices(&self, matrices: usize, max_size: f64) -> Price {
+        let size = self.size();
+        Price { operations: size.powi(3), worth: max_size.powi(3), values: matrices as f64 * size.powi(2) }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use altomo_geometry::{Bounds, Point, Probe, Sensor};
+use altomo_geometry::{Age, Bounds, Point, Probe, Sensor};
 
 /// Where each probe's values are in a frame that holds them one after another.
 pub fn ranges(probes: &[Probe]) -> Vec<Range<usize>> {
@@ -28,10 +28,9 @@ pub(crate) fn parts<'a>(probes: &[Probe], mut frame: &'a mut [f64]) -> impl Iter
 
 /// Takes each probe's blind modes out of its part of a frame.
 pub(crate) fn remove_blind_modes(probes: &[Probe], frame: &mut [f64]) {
-    probes
-        .iter()
-        .zip(parts(probes, frame))
-        .for_each(|(probe, values)| probe.sensor.remove_blind_modes(values));
+    for (probe, values) in probes.iter().zip(parts(probes, frame)) {
+        probe.sensor.remove_blind_modes(values);
+    }
 }
 
 /// A box around all that the probes see at a height.
@@ -44,4 +43,15 @@ pub(crate) fn seen<'a>(probes: impl IntoIterator<Item = &'a Probe>, height: f64)
 /// Whether a sensor's pitches are these, but for rounding.
 pub(crate) fn has_pitches(sensor: &Sensor, pitches: Point) -> bool {
     sensor.pitches().iter().zip(pitches).all(|(own, pitch)| (own / pitch - 1.0).abs() < 1e-12)
+}
+
+/// Now, and then the other distinct ages of some probes.
+pub(crate) fn ages<'a>(probes: impl IntoIterator<Item = &'a Probe>) -> Vec<Age> {
+    let mut ages = vec![Age::NOW];
+    for age in probes.into_iter().map(|probe| probe.sensor.age()) {
+        if !ages.contains(&age) {
+            ages.push(age);
+        }
+    }
+    ages
 }

@@ -2,16 +2,17 @@
 
 use altomo_geometry::Probe;
 use altomo_numerics::dense::stepwise;
-use altomo_numerics::{Context, Failure, Matrix, View, dense};
+use altomo_numerics::{Context, Matrix, Result, View, dense};
 use altomo_solvers::Estimate;
 use altomo_turbulence::Layer;
 
 use crate::covariance::Covariance;
 use crate::kernels::{Side, ThroughGrids, numbered};
+use crate::planner::CrossUse;
 use crate::probes::{count, remove_blind_modes};
-use crate::{Form, Layering, NodalModel, Planner, System};
+use crate::{Form, Layering, NodalModel, Planner, System, memory};
 
-/// Turns an [`Estimate`] into what some probes would measure of it, in metres, one column a frame.
+/// Turns an [`Estimate`] of the layers into what some probes would measure of it, in metres, one column a frame.
 pub struct LayerProjector<'a> {
     system: &'a System,
     targets: &'a [Probe],
@@ -33,24 +34,23 @@ impl<'a> LayerProjector<'a> {
         layering: Layering,
         nodal: Option<&'a NodalModel<'a>>,
         context: Context,
-    ) -> Result<Self, Failure> {
-        let way = match Planner::new(system, context).projecting(targets, layering) {
+    ) -> Result<Self> {
+        let way = match Planner::new(system, context).cross_covariance(targets, CrossUse::Layers(layering)) {
             Form::Dense => Way::Dense(Covariance::new(system, layering)),
             Form::MatrixFree => Way::Grids(ThroughGrids::new(system, targets, heights, layering, context)?),
         };
         Ok(Self { system, targets, heights: heights.to_vec(), nodal, way })
     }
 
-    /// The view of one layer.
-    pub fn layer(&self, estimate: &Estimate, layer: usize, context: Context) -> Result<Matrix, Failure> {
+    /// What the probes measure of one estimated layer.
+    pub fn layer(&self, estimate: &Estimate, layer: usize, context: Context) -> Result<Matrix> {
         let values = estimate.layer(layer);
         let (Estimate::Nodal(_), Some(nodal), Way::Grids(grids)) = (estimate, self.nodal, &self.way) else {
             return self.weighted(&[(layer, 1.0)], values.as_ref(), context);
         };
         context.poll()?;
-        context.reserve("the view of a layer", count(self.targets) as f64 * values.ncols() as f64)?;
+        let mut out = memory::zeros("the view of a layer", count(self.targets), values.ncols(), context)?;
         let (positions, sources) = nodal.sources(layer, values.as_ref());
-        let mut out = Matrix::zeros(count(self.targets), values.ncols());
         dense::map_columns(out.as_mut(), sources.as_ref(), |out, sources| {
             grids.with_field(layer, |layer, field| {
                 for (position, &source) in positions.iter().zip(sources) {
@@ -67,8 +67,8 @@ impl<'a> LayerProjector<'a> {
         Ok(out)
     }
 
-    /// The view through all the layers.
-    pub fn total(&self, estimate: &Estimate, context: Context) -> Result<Matrix, Failure> {
+    /// What the probes measure through all the estimated layers.
+    pub fn total(&self, estimate: &Estimate, context: Context) -> Result<Matrix> {
         if let Estimate::Shared { z, weights } = estimate {
             return self.weighted(&numbered(weights), z.as_ref(), context);
         }
@@ -80,7 +80,7 @@ impl<'a> LayerProjector<'a> {
     }
 
     /// `Σ weight · C_sy · z` over the given `(layer, weight)`.
-    fn weighted(&self, layers: &[(usize, f64)], z: View, context: Context) -> Result<Matrix, Failure> {
+    fn weighted(&self, layers: &[(usize, f64)], z: View, context: Context) -> Result<Matrix> {
         let covariance = match &self.way {
             Way::Grids(grids) => return grids.product(layers, Side::Guides, z, Side::Targets, context),
             Way::Dense(covariance) => covariance,

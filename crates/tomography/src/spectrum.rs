@@ -1,21 +1,54 @@
-//! The covariance of an endless pupil, frequency by frequency.
+//! The covariance of an infinite aperture, frequency by frequency: the basis of the Fourier model.
 //!
 //! It ignores the pupil's edge, so it is never an exact answer. But it is positive definite and cheap at
 //! any size, which makes it a preconditioner, an approximate Hessian, a guide for searches and a quick estimate.
 
 use std::f64::consts::TAU;
 
-use altomo_geometry::{Interpolation, Point, Response, Ruler, Taps};
-use altomo_numerics::{Complex, ComplexLanes, Frequencies, LANES, Lanes};
+use altomo_geometry::{Interpolation, Point, Probe, Pupil, Response, Ruler, Source, Taps, rotate};
+use altomo_numerics::{Complex, ComplexLanes, Frequencies, LANES, Lanes, hermitian};
 use altomo_turbulence::VonKarman;
 use rayon::prelude::*;
+
+use crate::{Likeness, System};
 
 /// Frequencies that sampling folds onto each one: itself and its eight nearest aliases.
 pub const ALIASES: usize = 9;
 /// The alias that is the frequency itself.
 pub const UNALIASED: usize = ALIASES / 2;
 
-/// The whole atmosphere's spectrum, as samples at some pitch see it.
+/// The guides that the Fourier model treats as copies of the finest sensor, and their mean of `1 / altitude`.
+pub fn fine_guides(system: &System) -> (Vec<usize>, f64) {
+    let leader = Probe { sensor: system.finest().clone(), source: Source::natural([0.0; 2]) };
+    let stars = Likeness::Rough.group(&leader, &system.guides);
+    let sum: f64 = stars.iter().map(|&star| system.guides[star].source.altitude.recip()).sum();
+    let cone = sum / stars.len() as f64;
+    (stars, cone)
+}
+
+/// The standard deviation at which the finest sensor would have a guide's noise over an area of the pupil.
+pub fn equivalent_noise(system: &System, star: usize) -> f64 {
+    system.noise_operator().level(star) * system.guides[star].sensor.pitch() / system.finest().pitch()
+}
+
+/// Points spread evenly over an annular pupil, along a spiral that advances by `angle` radians from each to the next.
+pub fn spiral(pupil: Pupil, count: usize, angle: f64) -> Vec<Point> {
+    let inner = pupil.obscuration.powi(2);
+    let area = |index: usize| inner + (1.0 - inner) * (index as f64 + 0.5) / count as f64;
+    let point = |index| rotate([area(index).sqrt() * pupil.diameter / 2.0, 0.0], angle * index as f64);
+    (0..count).map(point).collect()
+}
+
+/// The inverse of a positive definite Hermitian matrix of this `order`, at a chunk of frequencies.
+#[inline(always)]
+pub fn invert(mut matrix: Vec<ComplexLanes>, order: usize) -> Vec<ComplexLanes> {
+    let mut inverse = matrix.clone();
+    hermitian::whiten(&mut matrix, order);
+    hermitian::inverse_from_whitener(&mut inverse, &matrix, order);
+    inverse
+}
+
+/// The von Kármán spectrum of the total turbulence, with its aliases, as samples at some pitch see it.
 pub struct InfiniteApertureSpectrum {
     layout: Frequencies,
     powers: Vec<[Lanes; ALIASES]>,
@@ -28,7 +61,7 @@ pub struct Steering {
 }
 
 impl InfiniteApertureSpectrum {
-    /// The spectrum at the frequencies of `layout`.
+    /// The spectrum for samples `pitch` metres apart, at the frequencies of `layout`.
     pub fn new(turbulence: VonKarman, pitch: f64, layout: Frequencies) -> Self {
         // Scales far beyond the period would all land in the zero frequency, and swamp it.
         let outer_scale = turbulence.outer_scale.min(2.0 * pitch * layout.period[0] as f64);
@@ -62,7 +95,7 @@ impl InfiniteApertureSpectrum {
         &self.powers[chunk]
     }
 
-    /// The response of a channel whose first mark is `offset` samples from the layer's origin.
+    /// The response of a channel whose first sample starts `offset` samples from the layer's origin.
     pub fn steering(&self, responses: [Response; 2], gain: f64, offset: Point) -> Steering {
         let factor = |axis: usize, frequency: f64, alias: usize| {
             let angle = TAU * (frequency + alias as f64 - 1.0);
@@ -77,7 +110,7 @@ impl InfiniteApertureSpectrum {
         self.steering_from(gain, factor)
     }
 
-    /// What a wave keeps, times `gain`, over an `offset` that is uncertain by `blur` samples along each axis.
+    /// A wave's phase factor, times `gain`, averaged over an `offset` with a Gaussian spread of `blur` samples.
     pub(crate) fn blurred(&self, gain: f64, offset: Point, blur: f64) -> Steering {
         self.steering_from(gain, |axis, frequency, alias| {
             let angle = TAU * (frequency + alias as f64 - 1.0);
@@ -86,7 +119,7 @@ impl InfiniteApertureSpectrum {
         })
     }
 
-    /// The same for a layer that is linear between nodes, one sample apart.
+    /// [`steering`](Self::steering) for a layer that is linear between nodes, one sample apart.
     ///
     /// The nodes cannot tell aliases apart, so the response to all of them is the same.
     pub(crate) fn steering_on_grid(&self, responses: [Response; 2], gain: f64, offset: Point) -> Steering {

@@ -1,19 +1,19 @@
 //! A telescope, its stars and the atmosphere above it.
 
-use altomo_geometry::{Age, Bounds, Kind, Lattice, Mask, Mirror, Modes, Probe, Sensor};
+use altomo_geometry::{Age, Bounds, Kind, Lattice, Mask, Mirror, Modes, Point, Probe, Sensor};
 use altomo_numerics::ViewMut;
 use altomo_turbulence::{Layer, Profile, VonKarman};
 
 use crate::Noise;
 use crate::probes::count;
 
-/// Points across the pupil that tell its rims well enough.
+/// The fewest points across the pupil that resolve its rims.
 const MIN_POINTS: usize = 40;
 
-/// What a layer is to the model.
+/// How a turbulent layer is represented.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Layering {
-    /// The paper's: values on a square lattice, with bilinear interpolation between them.
+    /// Values on a square lattice with bilinear interpolation between them, as in the paper.
     Grid,
     /// A continuous field, whose covariance is evaluated between the rays themselves.
     Continuous,
@@ -37,21 +37,26 @@ pub struct System {
     pub wavelength: f64,
     /// The deformable mirrors, if any.
     pub mirrors: Vec<Mirror>,
-    /// The whole atmosphere along the line of sight.
+    /// The total turbulence along the line of sight.
     pub turbulence: VonKarman,
-    /// How it is shared among heights.
+    /// How the turbulence is shared among heights.
     pub profile: Profile,
 }
 
 impl System {
-    /// Values in one frame of measurements.
+    /// The number of values in one frame of measurements.
     pub fn measurements(&self) -> usize {
         count(&self.guides)
     }
 
-    /// Points in one science wavefront.
+    /// The number of points in one science wavefront.
     pub fn science_points(&self) -> usize {
         self.targets[0].sensor.values()
+    }
+
+    /// The science directions, in radians.
+    pub(crate) fn directions(&self) -> Vec<Point> {
+        self.targets.iter().map(|target| target.source.direction).collect()
     }
 
     /// The first of the sensors with the most samples across.
@@ -60,7 +65,7 @@ impl System {
         sensors.rev().max_by_key(|sensor| sensor.mask().across()).expect("a system has a guide star")
     }
 
-    /// The variance of the turbulence across one of a sensor's cells, in the unit of its measurements.
+    /// The variance of the turbulence across one of a sensor's subapertures, in the unit of its measurements.
     #[doc(hidden)]
     pub fn signal_across_cell(&self, sensor: &Sensor) -> f64 {
         self.turbulence.structure(sensor.pitch()) * sensor.gain().powi(2)
@@ -76,14 +81,14 @@ impl System {
         self.profile.layers().iter().copied().filter(|layer| layer.fraction > 0.0).collect()
     }
 
-    /// The heights and the fractions of those layers.
+    /// The heights and the fractions of the layers that hold any turbulence.
     pub(crate) fn occupied(&self) -> (Vec<f64>, Vec<f64>) {
         self.occupied_layers().iter().map(|layer| (layer.height, layer.fraction)).unzip()
     }
 
     /// The part of the layer grid that covers `bounds`, with `refinement` nodes to each of its steps.
     ///
-    /// The layer grid extends the finest sensor's lattice, before any turn or shift.
+    /// The layer grid extends the finest sensor's lattice, before any rotation or shift.
     pub fn lattice(&self, bounds: Bounds, refinement: usize, margin: usize) -> Lattice {
         let finest = self.finest();
         Lattice::covering(bounds, -finest.pupil().diameter / 2.0, finest.pitch() / refinement as f64, margin)
@@ -98,7 +103,7 @@ impl System {
         }
     }
 
-    /// The telescope with all its guides at each of these ages in turn.
+    /// The telescope with all its guides repeated at each of these ages, so that past frames act as guide stars.
     pub fn at_ages(&self, ages: &[Age]) -> Self {
         let aged = |&age: &Age| {
             self.guides
@@ -112,7 +117,7 @@ impl System {
         }
     }
 
-    /// The telescope with each star's newest frame seen now, and any older ones as much later.
+    /// The telescope with no servo lag: each star's newest frame is seen now, and older ones as much later.
     pub(crate) fn without_latency(&self) -> Self {
         let timely = |Probe { sensor, source }: &Probe| {
             let is_same = |other: &&Probe| other.source == *source && other.sensor.mask() == sensor.mask();
@@ -134,51 +139,51 @@ impl System {
         let mut live = self.with_guides(&stars);
         for (Probe { sensor, .. }, &star) in live.guides.iter_mut().zip(&stars) {
             if !ranges[star].clone().all(has) {
-                let place = |x, y| sensor.mask().position([x, y]);
-                let is_lit = |x, y| place(x, y).is_some_and(|place| has(ranges[star].start + place));
-                *sensor = sensor.clone().with_mask(Mask::from_fn(sensor.mask().across(), is_lit));
+                let index = |x, y| sensor.mask().position([x, y]);
+                let is_valid = |x, y| index(x, y).is_some_and(|index| has(ranges[star].start + index));
+                *sensor = sensor.clone().with_mask(Mask::from_fn(sensor.mask().across(), is_valid));
             }
         }
         (live, stars)
     }
 
-    /// The same with other science points in each of its directions.
+    /// The telescope with other science points in each of its directions.
     pub fn with_points(&self, points: &Sensor) -> Self {
         let targets =
             self.targets.iter().map(|target| Probe { sensor: points.clone(), source: target.source });
         Self { targets: targets.collect(), ..self.clone() }
     }
 
-    /// What one rms change of the sodium's altitude adds to a frame, if anything. All lasers share it.
+    /// The focus that one rms change of the sodium altitude adds to a frame, if any sensor feels it.
     pub fn sodium_focus(&self) -> Option<Vec<f64>> {
         let sensors = || self.guides.iter().map(|guide| &guide.sensor);
         let is_felt = |sensor: &Sensor| sensor.false_curvature() > 0.0 && sensor.blind() < Modes::Focus;
         sensors().any(is_felt).then(|| sensors().flat_map(Sensor::false_focus).collect())
     }
 
-    /// The same with science points that stand for the continuous pupil, whatever its own are.
+    /// The telescope with science points that stand for the continuous pupil, in place of its own.
     ///
     /// There are just over two to each subaperture and actuator. So they fall evenly on every part of
     /// one, and not only where a sensor knows most, or where a mirror is pinned.
     pub fn over_whole_pupil(&self) -> Self {
         let science = &self.targets[0].sensor;
-        let lit = |mirror: &Mirror| {
+        let illuminated = |mirror: &Mirror| {
             mirror.mask.across().min((science.pupil().diameter / mirror.mean_pitch()) as usize)
         };
-        let cells = self.mirrors.iter().map(lit).fold(self.finest().mask().across(), usize::max);
+        let cells = self.mirrors.iter().map(illuminated).fold(self.finest().mask().across(), usize::max);
         let sensor = Sensor::wavefront(science.pupil(), MIN_POINTS.max(2 * cells + 2));
-        // The thinnest rings slip between them.
+        // A very thin annulus slips between the points.
         let sensor =
             if sensor.values() < MIN_POINTS { science.clone() } else { sensor.blind_to(science.blind()) };
         self.with_points(&sensor)
     }
 
     /// Whether every guide is seen at the instant of the science wavefronts.
-    pub fn is_timeless(&self) -> bool {
+    pub(crate) fn is_timeless(&self) -> bool {
         self.guides.iter().all(|guide| guide.sensor.age() == Age::NOW)
     }
 
-    /// The same with each sensor's noise the same in all its values, and independent between them.
+    /// The telescope with each sensor's noise uniform over its subapertures, and independent between them.
     pub fn with_even_noise(mut self) -> Self {
         for Probe { sensor, .. } in &mut self.guides {
             *sensor = sensor.clone().with_noise_shape(None).with_false_curvature(0.0);
@@ -191,12 +196,7 @@ impl System {
         Noise::new(&self.guides, &self.noise)
     }
 
-    /// Puts one frame of measurements in units of the noise, without its blind modes: [`Noise::whiten`].
-    pub fn whiten_frame(&self, frame: &mut [f64]) {
-        self.noise_operator().whiten(frame);
-    }
-
-    /// [`whiten_frame`](Self::whiten_frame) on every column.
+    /// Puts each column of measurements in units of the noise, without its blind modes: [`Noise::whiten`].
     pub fn whiten(&self, frames: ViewMut) {
         self.noise_operator().whiten_columns(frames);
     }

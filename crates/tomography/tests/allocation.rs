@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use altomo_numerics::{Context, Matrix, Progress};
-use altomo_tomography::{Form, ReconstructorPlan, Scratch};
+use altomo_tomography::{Form, Reconstructor, Scratch};
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
 
 #[allow(dead_code)]
@@ -21,7 +21,7 @@ fn a_step_of_conjugate_gradients_allocates_less_than_one_frame() {
         let model = support::system(guides);
         let frame = support::draw(&model, 1).measurements;
         let mut out = Matrix::zeros(3 * model.science_points(), 1);
-        let plan = ReconstructorPlan::new(model, Form::MatrixFree, Context::default()).unwrap();
+        let plan = Reconstructor::for_frames(model, Form::MatrixFree, Context::default()).unwrap();
         let steps = AtomicUsize::new(0);
         let count = |progress: Progress| {
             steps.fetch_add(usize::from(progress.task == "conjugate gradients"), Ordering::Relaxed);

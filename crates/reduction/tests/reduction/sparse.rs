@@ -22,7 +22,7 @@ fn fractions([low, high]: [f64; 2]) -> [f64; 4] {
 fn sigma(system: &System, covariance: &Covariance, shares: [f64; 2]) -> Matrix {
     let layer = |(height, fraction)| Layer { height, fraction };
     let layers: Vec<Layer> = HEIGHTS.into_iter().zip(fractions(shares)).map(layer).collect();
-    let mut sigma = covariance.among(&system.guides, &system.noise, &layers);
+    let mut sigma = covariance.whitened(system.noise_operator(), &layers, Context::default()).unwrap();
     (0..sigma.nrows()).for_each(|index| sigma[(index, index)] += 1.0);
     sigma
 }

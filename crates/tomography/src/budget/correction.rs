@@ -1,9 +1,9 @@
-//! What turns measurements into the wavefront that is taken off.
+//! The reconstructor or control matrix whose error is budgeted.
 
 use altomo_numerics::{Context, Matrix, Result, View, dense};
 
 use crate::probes::remove_blind_modes;
-use crate::{Inverses, MirrorFit, Reconstructor, System};
+use crate::{Form, Inverses, MirrorFit, Planner, Reconstructor, System};
 
 /// A reconstructor or a control matrix, and any mirrors that it drives.
 #[derive(Clone, Copy)]
@@ -22,30 +22,34 @@ pub(super) enum Gain<'a> {
 }
 
 impl<'a> Correction<'a> {
-    /// The reconstructor of a model, and then the mirrors' fit if given.
+    /// The minimum-variance reconstructor of a model, followed by the mirrors' fit if given.
     pub fn of_model(model: &'a System, mirrors: Option<&'a MirrorFit>) -> Self {
         Self { gain: Gain::Model(model), mirrors, field: None, inverses: None }
     }
 
-    /// Anyone's matrix. Each row of `control` is the commands that cancel one unit of a measurement.
+    /// A given control matrix. Each row of `control` is the commands that cancel one unit of a measurement.
     pub fn of_control(control: View<'a>, mirrors: &'a MirrorFit) -> Self {
         assert_eq!(control.ncols(), mirrors.commands(), "a row holds every command");
         Self { gain: Gain::Matrix(control), mirrors: Some(mirrors), field: None, inverses: None }
     }
 
-    /// The same with the mirrors of this system, fitted in its directions. The Fourier model needs no more of them.
+    /// Gives the Fourier model the mirrors of `field`, fitted in its directions. It needs no [`MirrorFit`].
     pub fn fitted_over(self, field: &'a System) -> Self {
         Self { field: (!field.mirrors.is_empty()).then_some(field), ..self }
     }
 
-    /// The same with its commands, or its model's estimates, put on other mirrors by this fit.
+    /// Puts the correction's commands, or its model's estimates, on other mirrors by this fit.
     pub fn on_mirrors(self, mirrors: Option<&'a MirrorFit>) -> Self {
         Self { mirrors, ..self }
     }
 
-    /// The transpose of its matrix from measurements to the commands that match the wavefronts.
-    pub(super) fn commands(&self, truth: &System, context: Context) -> Result<Matrix> {
-        let fit = self.mirrors.expect("commands are of mirrors");
+    /// Takes any inverse covariance that the correction needs from this cache, and leaves it there.
+    pub fn sharing(self, inverses: &'a Inverses) -> Self {
+        Self { inverses: Some(inverses), ..self }
+    }
+
+    /// The transpose of the matrix from measurements to the commands of `fit` that match the wavefronts.
+    pub(super) fn commands(&self, truth: &System, fit: &MirrorFit, context: Context) -> Result<Matrix> {
         match self.gain {
             Gain::Model(model) => {
                 fit.transposed(model, &Reconstructor::new(model, context.quiet())?, context.quiet())
@@ -54,9 +58,27 @@ impl<'a> Correction<'a> {
         }
     }
 
-    /// The same, taking any inverse that it needs from these, and leaving it there.
-    pub fn sharing(self, inverses: &'a Inverses) -> Self {
-        Self { inverses: Some(inverses), ..self }
+    /// The system with the science points and directions at which the correction estimates the wavefront.
+    pub(super) fn as_fitted(&self, system: &System) -> System {
+        self.mirrors.map_or_else(|| system.clone(), |fit| fit.as_fitted(system))
+    }
+
+    /// The reconstructor of a model [as fitted](Self::as_fitted). `form` is told how many solves it must serve.
+    pub(super) fn reconstructor(
+        &self,
+        model: &System,
+        solves: usize,
+        form: impl FnOnce(Planner, usize) -> Form,
+        context: Context,
+    ) -> Result<Reconstructor<'static>> {
+        let own = Inverses::for_solves(solves);
+        let inverses = self.inverses.unwrap_or(&own);
+        Reconstructor::shared(
+            self.as_fitted(model),
+            inverses,
+            |planner| form(planner, inverses.solves),
+            context,
+        )
     }
 }
 

@@ -1,4 +1,4 @@
-//! Exactly, by Monte Carlo, or by the Fourier model.
+//! The choice among the exact, Monte Carlo and Fourier error budgets.
 
 use altomo_numerics::Context;
 
@@ -16,7 +16,7 @@ pub enum Effort {
     Exact,
     /// By Monte Carlo, from about this many draws, with no matrix.
     MonteCarlo(usize),
-    /// The same for the field's mean alone, which each direction is then given. One draw serves all directions.
+    /// By Monte Carlo for the field's mean alone, which each direction is then given. One draw serves them all.
     OverField(usize),
     /// By Monte Carlo over the field, from as many draws as give the rms to about 1%.
     Sampled,
@@ -25,12 +25,13 @@ pub enum Effort {
 }
 
 impl Effort {
-    /// Exact if that is quick and fits in memory.
+    /// The effort for a budget at the science points: exact if that is quick and fits in memory, or else sampled.
     pub fn for_system(system: &System, context: Context) -> Self {
         Self::Sampled.unless_dense(Planner::new(system, context).budgeting())
     }
 
-    /// The same over the whole pupil, for so many `commands` of mirrors that are fitted in so many directions.
+    /// The effort for the total error over the pupil, with so many mirror `commands` `fitted` in so many
+    /// directions.
     pub fn for_whole(truth: &System, commands: usize, fitted: usize, context: Context) -> Self {
         Self::Sampled.unless_dense(Planner::new(truth, context).budgeting_whole(commands, fitted, false))
     }
@@ -45,7 +46,7 @@ impl Effort {
     }
 }
 
-/// A larger pupil averages over more of the turbulence in each draw.
+/// The draws that give the rms to about 1%. A larger pupil averages over more of the turbulence in each.
 pub(super) fn usual_draws(truth: &System) -> usize {
     (CELLS_FOR_ERROR / truth.finest().mask().across().pow(2)).clamp(DRAWS[0], DRAWS[1])
 }

@@ -1,264 +1,229 @@
-//! The error from dense matrices: of one model in full, or of many with their gradients.
+//! The exact error of a correction, from dense covariance matrices.
 
 use std::ops::Range;
 
-use altomo_numerics::dense::{self, column, inner, stepwise};
+use altomo_eval::Exposure;
+use altomo_numerics::dense::{self, column, dot, inner, stepwise};
 use altomo_numerics::{Claim, Context, Matrix, Result, View};
 use altomo_turbulence::Layer;
 
 use super::correction::Gain;
-use super::{Correction, Residual};
+use super::{Correction, Errors, Residual};
 use crate::covariance::Covariance;
-use crate::probes::count;
-use crate::{Form, Layering, MirrorFit, Noise, Reconstructor, System};
+use crate::{Layering, MirrorFit, Noise, Reconstructor, System, memory};
 
-/// Is shown the covariance of what is left in each direction.
-type Watcher<'a> = &'a mut dyn FnMut(usize, View);
-
-/// The exact error that any model's reconstructor leaves under one true atmosphere.
-pub struct ExactError<'a> {
-    truth: &'a System,
-    covariance: Covariance,
-    uncorrected: f64,
-    /// The true `C_yy + N`; empty for a budget in one direction, which the sum over heights gives anyway.
-    measured: Matrix,
-    /// The true `C_ys` of each batch of directions; none for a budget, which sums it by height.
-    crosses: Vec<Matrix>,
+/// The true covariances, computed once for the exact errors of many corrections.
+///
+/// With mirrors the work is done on their commands, which are several times fewer than the science points.
+pub(super) struct TrueCovariances {
+    pub covariance: Covariance,
+    pub uncorrected: f64,
+    /// `C_yy + N`.
+    pub measured: Matrix,
+    /// For each direction, `C_ys`, or with mirrors `C_ys H`.
+    pub crosses: Vec<Matrix>,
     _claim: Claim,
 }
 
-impl<'a> ExactError<'a> {
-    /// The most values that one model's budget takes, with no mirrors.
-    pub(crate) fn max_values(truth: &System) -> f64 {
-        let matrices = if truth.targets.len() > 1 { 2.0 } else { 1.0 };
-        max_values(truth, matrices, truth.science_points(), 1)
-    }
-
-    /// The most values that [`new`](Self::new) and then an error with its gradient take.
-    pub(crate) fn most_values_for_search(truth: &System) -> f64 {
-        let batch = Reconstructor::batches(truth).next().unwrap_or_default().len();
-        max_values(truth, 3.0, truth.science_points() * (truth.targets.len() + 2 * batch), batch)
-    }
-
-    /// Stores the true covariances, so that each model then costs only its own reconstructor.
-    pub fn new(truth: &'a System, context: Context) -> Result<Self> {
+impl TrueCovariances {
+    pub fn new(truth: &System, mirrors: Option<&MirrorFit>, context: Context) -> Result<Self> {
         let size = truth.measurements() as f64;
-        let claim = context.claim("the true covariances", size * (size + count(&truth.targets) as f64))?;
-        let error = Self::prepared(truth, true, context.prepaid())?;
-        let layers = truth.occupied_layers();
-        let cross = |batch| {
-            error.covariance.between(&truth.guides, &truth.targets[batch], &layers, context.prepaid())
-        };
-        let crosses = Reconstructor::batches(truth).map(cross).collect::<Result<_, _>>()?;
-        Ok(Self { crosses, _claim: claim, ..error })
-    }
-
-    fn prepared(truth: &'a System, stores_measured: bool, context: Context) -> Result<Self> {
+        let columns = truth.targets.len() * mirrors.map_or(truth.science_points(), MirrorFit::commands);
+        let _claim = context.claim("the true covariances", size * (size + columns as f64))?;
         let covariance = Covariance::new(truth, Layering::Continuous);
-        let measured = match stores_measured {
-            true => measured_covariance(truth, &covariance, context)?,
-            false => Matrix::new(),
+        let layers = truth.occupied_layers();
+        let cross = |direction: usize| {
+            context.report("error budget", direction, truth.targets.len())?;
+            let target = &truth.targets[direction..=direction];
+            let cross = covariance.between(&truth.guides, target, &layers, context.prepaid())?;
+            match mirrors {
+                Some(fit) => fit.with_commands(cross.as_ref(), direction, context),
+                None => Ok(cross),
+            }
         };
-        let uncorrected = covariance.mean_variance(&truth.targets[0]);
-        Ok(Self { truth, covariance, uncorrected, measured, crosses: vec![], _claim: Claim::default() })
+        Ok(Self {
+            uncorrected: covariance.mean_variance(&truth.targets[0]),
+            measured: measured_covariance(truth, &covariance, context.prepaid())?,
+            crosses: (0..truth.targets.len()).map(cross).collect::<Result<_>>()?,
+            covariance,
+            _claim,
+        })
     }
 
-    /// The telescope under the true atmosphere.
-    pub fn truth(&self) -> &'a System {
-        self.truth
+    pub fn errors(&self, truth: &System, correction: Correction, context: Context) -> Result<Errors> {
+        let parts = match (correction.mirrors, correction.gain) {
+            (Some(fit), _) => {
+                self.of_commands(truth, correction.commands(truth, fit, context)?.as_ref(), fit, context)?
+            }
+            (None, Gain::Model(model)) => self.of_wavefronts(truth, model, context)?,
+            (None, Gain::Matrix(_)) => unreachable!("a matrix comes with its mirrors"),
+        };
+        let points = truth.science_points() as f64;
+        let mut residual = Residual::empty(truth, self.uncorrected);
+        residual.by_direction = parts.iter().map(|[added, _]| self.uncorrected + added / points).collect();
+        let by_direction = residual.checked()?.by_direction;
+        Ok(Errors {
+            mean: dot(&by_direction, &truth.weights),
+            by_direction,
+            uncertainty: None,
+            noise_by_direction: parts.iter().map(|[_, noise]| noise / points).collect(),
+        })
     }
 
-    /// The field's mean variance that a model leaves.
-    pub fn variance(&self, model: &System, context: Context) -> Result<f64> {
+    /// For each direction, summed over its points: what a model's estimate adds to the variance, and its noise.
+    fn of_wavefronts(&self, truth: &System, model: &System, context: Context) -> Result<Vec<[f64; 2]>> {
         let reconstructor = Reconstructor::new(model, context.quiet())?;
-        self.over_field(&reconstructor, context, |_, _, _| Ok(()))
-    }
-
-    /// The same to about 1e-5 of itself, and sooner: it factorises in single precision where a test shows that safe.
-    pub fn rough_variance(&self, model: &System, context: Context) -> Result<f64> {
-        self.over_field(&rough(model, context)?, context, |_, _, _| Ok(()))
-    }
-
-    /// That variance, and how it grows with the model's strength at each of some heights, counted in
-    /// multiples of the true total.
-    ///
-    /// With `Qᵀ = Σ⁻¹ ((C_yy + N) Rᵀ − C_ys)`, a change in the model adds `2⟨Qᵀ, δC_ys⟩ − 2⟨RᵀQ, δC_yy⟩`.
-    /// It is as rough as [`rough_variance`](Self::rough_variance).
-    pub fn gradient(&self, model: &System, heights: &[f64], context: Context) -> Result<(f64, Vec<f64>)> {
-        let reconstructor = &rough(model, context)?;
-        let mut gradient = vec![0.0; heights.len()];
-        let mut outer = Matrix::zeros(self.measured.nrows(), self.measured.nrows());
-        let variance = self.over_field(reconstructor, context, |batch, rows, excess| {
-            let adjoint = reconstructor.solved(excess, context)?;
-            dense::add_scaled(
-                &mut gradient,
-                2.0,
-                &self.with_cross(batch, adjoint.as_ref(), heights, context)?,
-            );
-            stepwise::add_lower_product(outer.as_mut(), rows, adjoint.transpose(), 1.0, context)?;
-            stepwise::add_lower_product(outer.as_mut(), adjoint.as_ref(), rows.transpose(), 1.0, context)
-        })?;
-        dense::mirror_lower(&mut outer);
-        dense::add_scaled(&mut gradient, -1.0, &self.with_signal(&outer, heights, context)?);
-        Ok((variance, gradient))
-    }
-
-    /// The field's mean variance. Each batch's `Rᵀ` is visited, with half the variance's derivative by it.
-    fn over_field(
-        &self,
-        reconstructor: &Reconstructor,
-        context: Context,
-        mut visit: impl FnMut(Range<usize>, View, Matrix) -> Result<()>,
-    ) -> Result<f64> {
-        let points = self.truth.science_points();
-        let mut variance = 0.0;
-        for (batch, cross) in Reconstructor::batches(self.truth).zip(&self.crosses) {
-            let rows = self.rows(reconstructor, batch.clone(), context)?;
-            let mut excess = stepwise::product(self.measured.as_ref(), rows.as_ref(), context)?;
-            for (place, &weight) in self.truth.weights[batch.clone()].iter().enumerate() {
-                let [own, cross] = [&rows, cross].map(|all| all.subcols(place * points, points));
-                let mut excess = excess.subcols_mut(place * points, points);
-                variance += weight * self.in_direction(own, excess.as_ref(), inner(own, cross));
-                dense::add_matrix(excess.as_mut(), -1.0, cross);
-                dense::scale(excess, weight / points as f64);
-            }
-            visit(batch, rows.as_ref(), excess)?;
-        }
-        Ok(variance)
-    }
-
-    /// What a correction leaves in each direction and from each height.
-    pub(super) fn budget(
-        truth: &'a System,
-        correction: Correction,
-        watcher: Option<Watcher>,
-        context: Context,
-    ) -> Result<Residual> {
-        let Correction { gain, mirrors, .. } = correction;
-        let size = truth.measurements();
-        let points = truth.science_points();
-        let control = 2 * size * mirrors.map_or(0, MirrorFit::commands);
-        let watched = if watcher.is_some() { size * size + points * 3 * (size + points) } else { 0 };
-        context.reserve(
-            &format!("the exact error budget of {size} measurements"),
-            Self::max_values(truth) + (control + watched) as f64,
-        )?;
-        let stores_measured = truth.targets.len() > 1 || watcher.is_some();
-        let (control, fit) = match (gain, mirrors) {
-            (_, Some(fit)) => (correction.commands(truth, context)?, fit),
-            (Gain::Matrix(_), None) => unreachable!("a matrix comes with its mirrors"),
-            (Gain::Model(model), None) => {
-                let reconstructor = Reconstructor::new(model, context)?;
-                let error = Self::prepared(truth, stores_measured, context)?;
-                return error.by_height(|batch| error.rows(&reconstructor, batch, context), watcher, context);
-            }
-        };
-        let rows = |batch: Range<usize>| {
-            let mut rows = Matrix::zeros(size, batch.len() * points);
-            for (place, direction) in batch.enumerate() {
-                fit.add_wavefront_rows(
-                    rows.subcols_mut(place * points, points),
-                    direction,
-                    control.as_ref(),
-                    context,
-                )?;
-            }
-            Ok(rows)
-        };
-        Self::prepared(truth, stores_measured, context)?.by_height(rows, watcher, context)
-    }
-
-    /// The budget of the reconstructor whose `Rᵀ` is `rows` for each batch of directions.
-    fn by_height(
-        &self,
-        rows: impl Fn(Range<usize>) -> Result<Matrix>,
-        mut watcher: Option<Watcher>,
-        context: Context,
-    ) -> Result<Residual> {
-        let truth = self.truth;
-        let points = truth.science_points();
-        let heights = truth.profile.heights();
-        let fractions = truth.profile.fractions();
-        let mut residual = Residual::empty(truth.targets.len(), heights.len(), self.uncorrected);
-        let mut outer = Matrix::zeros(truth.measurements(), truth.measurements());
-        for batch in Reconstructor::batches(truth) {
-            context.report("error budget", batch.start, truth.targets.len())?;
-            let rows = rows(batch.clone())?;
-            for (place, direction) in batch.enumerate() {
-                let own = rows.subcols(place * points, points);
-                let share = truth.weights[direction] / points as f64;
-                let gained = self.with_cross(direction..direction + 1, own, &heights, context)?;
-                if self.measured.nrows() > 0 {
-                    let passed = stepwise::product(self.measured.as_ref(), own, context)?;
-                    residual.by_direction[direction] =
-                        self.in_direction(own, passed.as_ref(), dense::dot(&gained, &fractions));
-                    if let Some(watcher) = &mut watcher {
-                        watcher(direction, self.left(direction, own, passed, context)?.as_ref());
-                    }
+        context.reserve("the error budget", 2.0 * (truth.measurements() * truth.science_points()) as f64)?;
+        let in_direction = |(direction, cross): (usize, &Matrix)| {
+            let assumed = match model == truth {
+                true => cross.clone(),
+                false => reconstructor.cross(&truth.targets[direction..=direction], context)?,
+            };
+            let rows = reconstructor.solved(assumed, context)?;
+            let gained = inner(rows.as_ref(), cross.as_ref());
+            // The truth's own reconstructor passes just what it gains.
+            let passed = match model == truth {
+                true => gained,
+                false => {
+                    let passed = stepwise::product(self.measured.as_ref(), rows.as_ref(), context)?;
+                    inner(rows.as_ref(), passed.as_ref())
                 }
-                residual.noise_by_direction[direction] = noise_passed(truth, own) / points as f64;
-                dense::add_scaled(&mut residual.by_height, -2.0 * share, &gained);
-                stepwise::add_lower_product(outer.as_mut(), own, own.transpose(), share, context)?;
-            }
-        }
-        residual.noise = dense::dot(&residual.noise_by_direction, &truth.weights);
-        dense::mirror_lower(&mut outer);
-        let passed = self.with_signal(&outer, &heights, context)?;
-        residual.by_height.iter_mut().zip(passed).for_each(|(sum, passed)| *sum += self.uncorrected + passed);
-        if truth.targets.len() == 1 {
-            residual.by_direction[0] = residual.under(&fractions);
-        }
-        Ok(residual)
+            };
+            Ok([passed - 2.0 * gained, noise_passed(truth, rows.as_ref())])
+        };
+        self.crosses.iter().enumerate().map(in_direction).collect()
     }
 
-    /// `Rᵀ` for a batch of directions.
-    fn rows(&self, reconstructor: &Reconstructor, batch: Range<usize>, context: Context) -> Result<Matrix> {
-        reconstructor.solved(reconstructor.cross(&self.truth.targets[batch], context)?, context)
-    }
-
-    /// The lower triangle of the covariance of what is left in one direction, from its `Rᵀ` and `(C_yy + N) Rᵀ`.
-    fn left(&self, direction: usize, rows: View, mut passed: Matrix, context: Context) -> Result<Matrix> {
-        let target = &self.truth.targets[direction..=direction];
-        let ground = [Layer { height: 0.0, fraction: 1.0 }];
-        let mut left = self.covariance.between(target, target, &ground, context)?;
-        let cross =
-            self.covariance.between(&self.truth.guides, target, &self.truth.occupied_layers(), context)?;
-        dense::add_matrix(passed.as_mut(), -1.0, cross.as_ref());
-        stepwise::add_lower_product(left.as_mut(), rows.transpose(), passed.as_ref(), 1.0, context)?;
-        stepwise::add_lower_product(left.as_mut(), cross.transpose(), rows, -1.0, context)?;
-        Ok(left)
-    }
-
-    /// One direction's variance, from its `Rᵀ`, `(C_yy + N) Rᵀ` and `⟨Rᵀ, C_ys⟩`.
-    fn in_direction(&self, rows: View, passed: View, gained: f64) -> f64 {
-        self.uncorrected + (inner(rows, passed) - 2.0 * gained) / rows.ncols() as f64
-    }
-
-    /// `⟨weights, C_ys⟩` in some directions, for the whole atmosphere at each height.
-    fn with_cross(
+    /// [`of_wavefronts`](Self::of_wavefronts) for the transpose of a matrix from measurements to commands.
+    fn of_commands(
         &self,
-        directions: Range<usize>,
-        weights: View,
-        heights: &[f64],
+        truth: &System,
+        rows: View,
+        fit: &MirrorFit,
         context: Context,
-    ) -> Result<Vec<f64>> {
-        self.covariance
-            .traces(&self.truth.guides, &self.truth.targets[directions], weights)
-            .at(heights, context)
-    }
-
-    /// `⟨weights, C_yy⟩` for symmetric weights, likewise.
-    fn with_signal(&self, weights: &Matrix, heights: &[f64], context: Context) -> Result<Vec<f64>> {
-        self.covariance.symmetric_traces(&self.truth.guides, weights.as_ref()).at(heights, context)
+    ) -> Result<Vec<[f64; 2]>> {
+        let commands = rows.ncols();
+        let columns = 2 * rows.nrows() + 3 * commands + 2 * truth.science_points();
+        context.reserve("the error budget", columns as f64 * commands as f64)?;
+        let passed = stepwise::product(self.measured.as_ref(), rows, context)?;
+        let passed = stepwise::product(rows.transpose(), passed.as_ref(), context)?;
+        let mut coloured = rows.to_owned();
+        truth.noise_operator().colour_columns(coloured.as_mut());
+        let mut noise = dense::gram(coloured.as_ref());
+        if let Some(focus) = truth.sodium_focus() {
+            let own = Vec::from_iter((0..commands).map(|command| dot(column(rows, command), &focus)));
+            dense::add_product(noise.as_mut(), dense::view(&own, commands), dense::view(&own, 1), 1.0);
+        }
+        let in_direction = |(direction, cross): (usize, &Matrix)| {
+            context.poll()?;
+            let gram = fit.gram(direction, context)?;
+            let added = inner(gram.as_ref(), passed.as_ref()) - 2.0 * inner(rows, cross.as_ref());
+            Ok([added, inner(gram.as_ref(), noise.as_ref())])
+        };
+        self.crosses.iter().enumerate().map(in_direction).collect()
     }
 }
 
-/// The true `C_yy + N`, with the sodium's focus.
-pub(super) fn measured_covariance(
+/// The residual of a correction by direction and by height. Each direction's residual is added to any `exposures`.
+pub(super) fn residual(
+    truth: &System,
+    correction: Correction,
+    exposures: &mut [Exposure],
+    context: Context,
+) -> Result<Residual> {
+    let size = truth.measurements();
+    let points = truth.science_points();
+    let control = 2 * size * correction.mirrors.map_or(0, MirrorFit::commands);
+    let imaged = if exposures.is_empty() { 0 } else { size * size + points * 3 * (size + points) };
+    let values = memory::for_exact_budget(truth) + (control + imaged) as f64;
+    context.reserve(&format!("the exact error budget of {size} measurements"), values)?;
+    match (correction.mirrors, correction.gain) {
+        (Some(fit), _) => {
+            let control = correction.commands(truth, fit, context)?;
+            by_height(truth, |batch| fit.wavefront_rows(batch, control.as_ref(), context), exposures, context)
+        }
+        (None, Gain::Model(model)) => {
+            let reconstructor = Reconstructor::new(model, context)?;
+            by_height(
+                truth,
+                |batch| reconstructor.transposed(&truth.targets[batch], context),
+                exposures,
+                context,
+            )
+        }
+        (None, Gain::Matrix(_)) => unreachable!("a matrix comes with its mirrors"),
+    }
+}
+
+/// The [`residual`] of the reconstructor whose `Rᵀ` is `rows` for each batch of directions.
+fn by_height(
+    truth: &System,
+    rows: impl Fn(Range<usize>) -> Result<Matrix>,
+    exposures: &mut [Exposure],
+    context: Context,
+) -> Result<Residual> {
+    let covariance = Covariance::new(truth, Layering::Continuous);
+    let uncorrected = covariance.mean_variance(&truth.targets[0]);
+    // The sum over heights gives a single direction's variance without `C_yy + N`.
+    let needs_measured = truth.targets.len() > 1 || !exposures.is_empty();
+    let measured = needs_measured.then(|| measured_covariance(truth, &covariance, context)).transpose()?;
+    let points = truth.science_points();
+    let heights = truth.profile.heights();
+    let fractions = truth.profile.fractions();
+    let mut residual = Residual::empty(truth, uncorrected);
+    let mut outer = Matrix::zeros(truth.measurements(), truth.measurements());
+    for batch in Reconstructor::batches(truth) {
+        context.report("error budget", batch.start, truth.targets.len())?;
+        let rows = rows(batch.clone())?;
+        for (place, direction) in batch.enumerate() {
+            let own = rows.subcols(place * points, points);
+            let share = truth.weights[direction] / points as f64;
+            let target = &truth.targets[direction..=direction];
+            let gained = covariance.traces(&truth.guides, target, own, &heights, context)?;
+            if let Some(measured) = &measured {
+                let passed = stepwise::product(measured.as_ref(), own, context)?;
+                let added = inner(own, passed.as_ref()) - 2.0 * dot(&gained, &fractions);
+                residual.by_direction[direction] = uncorrected + added / points as f64;
+                if let Some(exposure) = exposures.get_mut(direction) {
+                    let left = residual_covariance(truth, &covariance, direction, own, passed, context)?;
+                    exposure.add_covariance(left.as_ref());
+                }
+            }
+            residual.noise_by_direction[direction] = noise_passed(truth, own) / points as f64;
+            dense::add_scaled(&mut residual.by_height, -2.0 * share, &gained);
+            stepwise::add_lower_product(outer.as_mut(), own, own.transpose(), share, context)?;
+        }
+    }
+    residual.noise = dense::dot(&residual.noise_by_direction, &truth.weights);
+    dense::mirror_lower(&mut outer);
+    let passed = covariance.symmetric_traces(&truth.guides, outer.as_ref(), &heights, context)?;
+    residual.by_height.iter_mut().zip(passed).for_each(|(sum, passed)| *sum += uncorrected + passed);
+    if truth.targets.len() == 1 {
+        residual.by_direction[0] = residual.under(&fractions);
+    }
+    Ok(residual)
+}
+
+/// The lower triangle of the residual's covariance in one direction, from its `Rᵀ` and `(C_yy + N) Rᵀ`.
+fn residual_covariance(
     truth: &System,
     covariance: &Covariance,
+    direction: usize,
+    rows: View,
+    mut passed: Matrix,
     context: Context,
 ) -> Result<Matrix> {
+    let target = &truth.targets[direction..=direction];
+    let mut left = covariance.between(target, target, &[Layer { height: 0.0, fraction: 1.0 }], context)?;
+    let cross = covariance.between(&truth.guides, target, &truth.occupied_layers(), context)?;
+    dense::add_matrix(passed.as_mut(), -1.0, cross.as_ref());
+    stepwise::add_lower_product(left.as_mut(), rows.transpose(), passed.as_ref(), 1.0, context)?;
+    stepwise::add_lower_product(left.as_mut(), cross.transpose(), rows, -1.0, context)?;
+    Ok(left)
+}
+
+/// The true `C_yy + N`, with the sodium focus.
+fn measured_covariance(truth: &System, covariance: &Covariance, context: Context) -> Result<Matrix> {
     let mut measured = covariance.of_measurements(truth, Noise::unit(&truth.guides), context)?;
     if let Some(focus) = truth.sodium_focus() {
         dense::add_product(measured.as_mut(), dense::view(&focus, focus.len()), dense::view(&focus, 1), 1.0);
@@ -266,7 +231,7 @@ pub(super) fn measured_covariance(
     Ok(measured)
 }
 
-/// The variance of the noise and the sodium's focus through each column of weights, summed over the columns.
+/// The variance of the noise and the sodium focus through each column of weights, summed over the columns.
 pub(super) fn noise_passed(truth: &System, weights: View) -> f64 {
     let focus = truth.sodium_focus();
     let variance = |own: &[f64]| {
@@ -274,17 +239,4 @@ pub(super) fn noise_passed(truth: &System, weights: View) -> f64 {
         truth.noise_operator().variance_of(own) + of_sodium
     };
     (0..weights.ncols()).map(|index| variance(column(weights, index))).sum()
-}
-
-fn rough<'a>(model: &'a System, context: Context) -> Result<Reconstructor<'a>> {
-    Reconstructor::for_rows(model, Form::Dense, 0, true, context.quiet())
-}
-
-/// A reconstructor, so many more square `matrices` and `columns` of measurements, and traces with so many `directions`.
-fn max_values(truth: &System, matrices: f64, columns: usize, directions: usize) -> f64 {
-    let size = truth.measurements() as f64;
-    let covariance = Covariance::new(truth, Layering::Continuous);
-    let traces = [&truth.guides[..], &truth.targets[..directions]]
-        .map(|probes| covariance.values_of_traces(&truth.guides, probes));
-    Reconstructor::max_values(truth) + size * (matrices * size + columns as f64) + traces[0].max(traces[1])
 }

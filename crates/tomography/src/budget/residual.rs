@@ -1,25 +1,26 @@
-//! What an error budget holds.
+//! Residual variances by direction and by height.
 
 use altomo_eval::Mean;
 use altomo_numerics::dense::dot;
+use altomo_numerics::{Failure, Result};
 
 use crate::System;
 
-/// The variances, in m², that a correction leaves under one atmosphere.
+/// The residual variances, in m², of a correction under one atmosphere.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Errors {
-    /// In each science direction.
+    /// The variance in each science direction.
     pub by_direction: Vec<f64>,
-    /// The field's mean.
+    /// The weighted mean over the field.
     pub mean: f64,
-    /// Its standard error, if it is from draws.
+    /// The standard error of that mean, if it is from Monte Carlo draws.
     pub uncertainty: Option<f64>,
     pub(super) noise_by_direction: Vec<f64>,
 }
 
 impl Errors {
-    /// Those under the truth that a residual is of.
+    /// The errors of a `residual` under the profile of the `truth` that it was computed for.
     pub fn of(residual: &Residual, truth: &System) -> Self {
         let scatter = Mean::from_iter(residual.rounds.iter().copied()).standard_error;
         // A few draws often show too little scatter, so it is widened to the standard deviation of Student's t.
@@ -43,15 +44,15 @@ impl Errors {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Residual {
-    /// In each science direction.
+    /// The variance in each science direction.
     pub by_direction: Vec<f64>,
     /// The field's mean, if all the turbulence were in each of the true layers and there were no noise.
     pub by_height: Vec<f64>,
     /// The part of the field's mean that is the sensors' noise.
     pub noise: f64,
-    /// That part in each direction, unless it is from draws.
+    /// The noise's part in each direction; zeros for Monte Carlo.
     pub(super) noise_by_direction: Vec<f64>,
-    /// With no correction.
+    /// The variance with no correction.
     pub uncorrected: f64,
     /// Monte Carlo only: each round of draws' own estimate of the field's mean.
     ///
@@ -60,16 +61,25 @@ pub struct Residual {
 }
 
 impl Residual {
-    /// No error yet, in so many directions and at so many heights.
-    pub(super) fn empty(directions: usize, heights: usize, uncorrected: f64) -> Self {
+    /// No error yet, in any of the truth's directions or layers.
+    pub(super) fn empty(truth: &System, uncorrected: f64) -> Self {
         Self {
-            by_direction: vec![0.0; directions],
-            by_height: vec![0.0; heights],
+            by_direction: vec![0.0; truth.targets.len()],
+            by_height: vec![0.0; truth.profile.layers().len()],
             noise: 0.0,
-            noise_by_direction: vec![0.0; directions],
+            noise_by_direction: vec![0.0; truth.targets.len()],
             uncorrected,
             rounds: vec![],
         }
+    }
+
+    /// Refuses variances that are not finite, and clips the negative ones that rounding leaves.
+    pub(super) fn checked(mut self) -> Result<Self> {
+        for variances in [&mut self.by_direction, &mut self.by_height] {
+            dot(variances, variances).is_finite().then_some(()).ok_or(Failure::Singular)?;
+            variances.iter_mut().for_each(|variance| *variance = variance.max(0.0));
+        }
+        Ok(self)
     }
 
     /// The field's mean under layers of these strengths, as multiples of the true total.

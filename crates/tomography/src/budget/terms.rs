@@ -1,61 +1,74 @@
-//! The causes of an error as a few draws tell them, improved by whatever is better known.
+//! The residual variance by error term.
 
-use altomo_eval::Mean;
+use altomo_eval::{Exposure, weighted_mean};
 
-use super::Breakdown;
-
-/// The Fourier model's lag is good to about this share of itself.
-const FOURIER_ERROR: f64 = 0.2;
-
-/// An estimate of each term, and its variance.
-pub(super) struct Terms {
-    pub values: Breakdown,
-    variances: Breakdown,
+/// The error terms of one direction's residual variance, in m².
+///
+/// A term is negative where it lessens the error, as a wind does that blows from a star to the target.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Breakdown {
+    /// Fitting error: what the mirrors would leave if they knew the wavefront.
+    pub fitting: f64,
+    /// Aliasing: turbulence above the sensors' Nyquist frequency, beyond its fitting error and with no servo lag.
+    pub aliasing: f64,
+    /// Tomographic error: turbulence below that frequency, beyond its fitting error and with no servo lag.
+    pub tomography: f64,
+    /// The sensors' noise and the sodium focus, propagated through the best matrix and the loop's filter.
+    pub noise: f64,
+    /// Servo lag: what the wind adds during the latency of the loop and its filter.
+    pub lag: f64,
+    /// Model error: what the matrix in use leaves beyond the best one.
+    pub model: f64,
 }
 
-impl Terms {
-    pub fn of_draws(draws: &[Breakdown]) -> Self {
-        let means: [Mean; 6] =
-            std::array::from_fn(|term| draws.iter().map(|draw| draw.terms()[term]).collect());
-        Self {
-            values: Breakdown::from_terms(means.map(|mean| mean.value)),
-            variances: Breakdown::from_terms(
-                means.map(|mean| mean.standard_error.unwrap_or(mean.value).powi(2)),
-            ),
-        }
+impl Breakdown {
+    /// The breakdown whose [`terms`](Self::terms) are `term(index)`.
+    pub(super) fn from_fn(term: impl FnMut(usize) -> f64) -> Self {
+        let [fitting, aliasing, tomography, noise, lag, model] = std::array::from_fn(term);
+        Self { fitting, aliasing, tomography, noise, lag, model }
     }
 
-    pub fn standard_errors(&self) -> Breakdown {
-        Breakdown::from_terms(self.variances.terms().map(f64::sqrt))
+    /// The error terms, in the order of the fields.
+    pub fn terms(&self) -> [f64; 6] {
+        [self.fitting, self.aliasing, self.tomography, self.noise, self.lag, self.model]
     }
 
-    /// Whether the Fourier model would know the lag better. A small lag is lost in the scatter of a large error.
-    pub fn is_lag_unsure(&self) -> bool {
-        self.variances.lag > (FOURIER_ERROR * self.values.lag).powi(2)
+    /// The total variance: the sum of the terms.
+    pub fn whole(&self) -> f64 {
+        self.terms().iter().sum()
     }
 
-    /// The same with any exact `noise`, and with any `lag` of the Fourier model weighed in.
-    pub fn knowing(mut self, noise: Option<f64>, lag: Option<f64>) -> Self {
-        if let Some(noise) = noise {
-            self.values.noise = noise;
-            self.variances.noise = 0.0;
-        }
-        if let Some(lag) = lag.filter(|_| self.variances.lag > 0.0) {
-            let weight = self.variances.lag / (self.variances.lag + (FOURIER_ERROR * lag).powi(2));
-            self.values.lag += weight * (lag - self.values.lag);
-            self.variances.lag *= 1.0 - weight;
-        }
-        self
+    /// The weighted mean of several breakdowns, term by term.
+    pub fn mean(all: &[Self], weights: &[f64]) -> Self {
+        Self::from_fn(|term| weighted_mean(all.iter().map(|own| own.terms()[term]), weights))
+    }
+}
+
+/// The residual variance by error term over the field, and the long exposures that it gives.
+#[non_exhaustive]
+pub struct ErrorTerms {
+    /// The terms in each science direction.
+    pub by_direction: Vec<Breakdown>,
+    /// The terms' weighted means over the field.
+    pub over_field: Breakdown,
+    /// The standard error of the field's mean total variance, if that is from draws.
+    pub uncertainty: Option<f64>,
+    /// The standard error of each term's mean over the field, if the terms are from draws.
+    pub standard_errors: Option<Breakdown>,
+    /// The long exposure in each direction, if any wavelengths were asked for.
+    pub exposures: Vec<Exposure>,
+}
+
+impl ErrorTerms {
+    pub(super) fn new(by_direction: Vec<Breakdown>, weights: &[f64]) -> Self {
+        let over_field = Breakdown::mean(&by_direction, weights);
+        Self { by_direction, over_field, uncertainty: None, standard_errors: None, exposures: vec![] }
     }
 
-    /// The terms, made to add up to a `whole` that is better known.
-    ///
-    /// The difference most likely lies with the terms that scatter most, so it is shared out by their variances.
-    pub fn adding_up_to(&self, whole: f64) -> Breakdown {
-        let Self { values, variances } = self;
-        let share = if variances.whole() > 0.0 { (whole - values.whole()) / variances.whole() } else { 0.0 };
-        Breakdown::from_terms(std::array::from_fn(|term| {
-            values.terms()[term] + share * variances.terms()[term]
-        }))
+    /// Adds a variance in each direction to the model error. `weights` are the directions' shares of the field.
+    pub fn add_to_model(&mut self, variances: &[f64], weights: &[f64]) {
+        self.by_direction.iter_mut().zip(variances).for_each(|(own, variance)| own.model += variance);
+        self.over_field = Breakdown::mean(&self.by_direction, weights);
     }
 }

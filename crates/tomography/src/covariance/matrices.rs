@@ -1,19 +1,19 @@
 //! Covariances as matrices, assembled from pairs of probes.
 
-use altomo_geometry::{Probe, Sensor};
+use altomo_geometry::{Footprint, Probe, Sensor};
 use altomo_numerics::{Context, Failure, Matrix, ViewMut, dense};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
 use super::allowance::lacking_variances;
 use super::pair::Pair;
-use super::{Covariance, Crossing};
+use super::{Covariance, Crossing, MapOfLags, SeparablePair};
 use crate::noise::whiten_both_sides;
 use crate::probes::count;
 use crate::{Noise, System, busy_threads, uncancelled};
 
 impl Covariance {
-    /// The covariance of one sensor's values with another's, summed over any crossings, blind modes included.
+    /// The covariance of one sensor's values with another's, summed over some crossings, blind modes included.
     pub fn across(
         &self,
         sensors: [&Sensor; 2],
@@ -37,32 +37,22 @@ impl Covariance {
         context: Context,
     ) -> Result<Matrix, Failure> {
         let mut matrix = self.zeros(rows, columns, context)?;
-        self.fill_blocks(
-            split(matrix.as_mut(), rows, columns),
-            [rows, columns].map(Noise::unit),
-            layers,
-            &[],
-            context,
-        )?;
+        let blocks = split(matrix.as_mut(), rows, columns);
+        self.fill_blocks(blocks, [rows, columns].map(Noise::unit), layers, &[], context)?;
         Ok(matrix)
-    }
-
-    /// The covariance of the probes' values among themselves, each divided by its entry in `units`.
-    pub fn among(&self, probes: &[Probe], units: &[f64], layers: &[Layer]) -> Matrix {
-        uncancelled(self.whitened(Noise::new(probes, units), layers, Context::default()))
     }
 
     /// `W C Wᵀ`: the covariance of some probes' values, whitened for their noise.
     pub fn whitened(&self, noise: Noise, layers: &[Layer], context: Context) -> Result<Matrix, Failure> {
         let mut matrix = self.zeros(noise.probes(), noise.probes(), context)?;
-        self.fill_whitened(matrix.as_mut(), noise, layers, context)?;
+        self.fill_whitened(matrix.as_mut(), noise, layers, &[], context)?;
         dense::mirror_lower(&mut matrix);
         Ok(matrix)
     }
 
     /// `C_yy + N` under a system's own atmosphere and noise, in the `units` of that noise or another.
     ///
-    /// Turned sensors get at least the noise that outweighs the error of their covariance.
+    /// Rotated sensors get at least the noise that outweighs the error of their covariance.
     pub fn of_measurements(
         &self,
         system: &System,
@@ -70,42 +60,30 @@ impl Covariance {
         context: Context,
     ) -> Result<Matrix, Failure> {
         let mut matrix = self.zeros(units.probes(), units.probes(), context)?;
-        self.fill_measured(matrix.as_mut(), system, units, &lacking_variances(system, 1.0), context)?;
+        let floors = lacking_variances(system, 1.0);
+        self.fill_whitened(matrix.as_mut(), units, &system.occupied_layers(), &floors, context)?;
         dense::mirror_lower(&mut matrix);
         system.noise_operator().add_covariance(matrix.as_mut(), units);
         Ok(matrix)
     }
 
-    /// Overwrites the lower triangle of `out` with the same, but with any `variances` for each guide in place of `N`.
-    pub(crate) fn fill_measured(
-        &self,
-        out: ViewMut,
-        system: &System,
-        units: Noise,
-        variances: &[f64],
-        context: Context,
-    ) -> Result<(), Failure> {
-        let blocks = lower_blocks(out, units.probes());
-        self.fill_blocks(blocks, [units; 2], &system.occupied_layers(), variances, context)
-    }
-
-    /// Overwrites the lower triangle of `out` with that of [`among`](Self::among).
+    /// Overwrites the lower triangle of `out` with the probes' covariance, each divided by its entry in `units`.
     pub fn fill_lower(&self, out: ViewMut, probes: &[Probe], units: &[f64], layers: &[Layer]) {
-        uncancelled(self.fill_whitened(out, Noise::new(probes, units), layers, Context::default()));
+        uncancelled(self.fill_whitened(out, Noise::new(probes, units), layers, &[], Context::default()));
     }
 
-    /// Overwrites the lower triangle of `out` with that of [`whitened`](Self::whitened).
-    pub(crate) fn fill_whitened(
+    /// Overwrites the lower triangle of `out` with `W C Wᵀ`. Any `variances`, one a probe, add to the diagonal of `C`.
+    pub fn fill_whitened(
         &self,
         out: ViewMut,
         noise: Noise,
         layers: &[Layer],
+        variances: &[f64],
         context: Context,
     ) -> Result<(), Failure> {
-        self.fill_blocks(lower_blocks(out, noise.probes()), [noise; 2], layers, &[], context)
+        self.fill_blocks(lower_blocks(out, noise.probes()), [noise; 2], layers, variances, context)
     }
 
-    /// Any `variances` are added to each probe's own values.
     fn fill_blocks(
         &self,
         blocks: Vec<(usize, usize, ViewMut)>,
@@ -147,21 +125,23 @@ impl Covariance {
         rows.iter().flat_map(move |row| columns.iter().map(move |column| Pair::new(self, row, column)))
     }
 
-    /// Values that filling a matrix between these probes takes, beside the matrix.
+    /// The memory, in `f64` values, that filling a matrix between these probes takes beside the matrix.
     pub(crate) fn values_to_fill(&self, rows: &[Probe], columns: &[Probe]) -> f64 {
         let tables = self.pairs(rows, columns).filter(Pair::has_tables).map(|pair| pair.values());
         busy_threads().min((rows.len() * columns.len()) as f64) * tables.fold(0.0, f64::max)
     }
 
-    /// The variance of a probe's values, on average over them, for a whole atmosphere at the ground.
+    /// The mean variance of the uncorrected wavefront at a science probe's points, in m², without its blind modes.
+    ///
+    /// The probe must measure the wavefront at points, and the layers must be continuous.
     pub fn mean_variance(&self, probe: &Probe) -> f64 {
-        Pair::new(self, probe, probe).mean_variance().unwrap_or_else(|| {
-            let probes = std::slice::from_ref(probe);
-            let matrix = self
-                .between(probes, probes, &[Layer { height: 0.0, fraction: 1.0 }], Context::default())
-                .unwrap();
-            matrix.diagonal().column_vector().sum() / matrix.nrows() as f64
-        })
+        let pair = SeparablePair::new(self, probe, probe);
+        let pair = pair.filter(|pair| pair.is_by_lag() && probe.sensor.channels() == 1);
+        let pair = pair.expect("science points on continuous layers have one covariance map");
+        let ground = Footprint { scale: 1.0, centre: [0.0; 2] };
+        let mut tables = pair.empty_tables();
+        pair.add(&mut tables, 1.0, &pair.factors_over(self, Crossing::new([ground; 2], 1.0)));
+        MapOfLags::new(&probe.sensor, tables.swap_remove(0)).mean_variance()
     }
 }
 

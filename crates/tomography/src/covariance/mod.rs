@@ -35,4 +35,3 @@ pub use self::gaussians::Covariance;
 pub(crate) use self::lags::MapOfLags;
 pub(crate) use self::matrices::lower_blocks;
 pub use self::separable::SeparablePair;
-pub use self::traces::Traces;

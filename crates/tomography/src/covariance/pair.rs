@@ -1,12 +1,12 @@
 //! The covariance of two sensors, by whichever way suits them.
 
-use altomo_geometry::{Footprint, Probe, Sensor, Source};
+use altomo_geometry::{Probe, Sensor, Source};
 use altomo_numerics::{Context, Matrix, Result, View, ViewMut, dense};
 use altomo_turbulence::Layer;
 
 use super::separable::Scales;
 use super::turned::TurnedPair;
-use super::{Covariance, Crossing, MapOfLags, SeparablePair, scattered};
+use super::{Covariance, Crossing, SeparablePair, scattered};
 
 /// Crossings of turned sensors that share a pass over the matrix. Their tables take a quarter of a megabyte each.
 const KERNELS_AT_ONCE: usize = 4;
@@ -83,17 +83,6 @@ impl<'a> Pair<'a> {
             }
         }
         Ok(())
-    }
-
-    /// The mean variance of a sensor that is paired with itself, without its blind modes, if one map
-    /// of lags gives it.
-    pub fn mean_variance(&self) -> Option<f64> {
-        let sensor = self.sensors[0];
-        let pair = self.separable.as_ref().filter(|pair| pair.is_by_lag() && sensor.channels() == 1)?;
-        let ground = Footprint { scale: 1.0, centre: [0.0; 2] };
-        let mut tables = pair.empty_tables();
-        pair.add(&mut tables, 1.0, &pair.factors_over(self.covariance, Crossing::new([ground; 2], 1.0)));
-        Some(MapOfLags::new(sensor, tables.swap_remove(0)).mean_variance())
     }
 
     pub fn weigh(self, sources: [Source; 2], weights: View<'a>) -> WeighedPair<'a> {

@@ -10,33 +10,46 @@ use crate::probes::count;
 use crate::{busy_threads, ranges};
 
 impl Covariance {
-    /// Values that the [`traces`](Self::traces) between these probes take, beside their weights.
+    /// The memory, in `f64` values, that the [`traces`](Self::traces) between these probes take beside their weights.
     pub(crate) fn values_of_traces(&self, rows: &[Probe], columns: &[Probe]) -> f64 {
         let (kept, passing): (Vec<_>, Vec<_>) = self.pairs(rows, columns).partition(Pair::has_tables);
         kept.iter().map(Pair::values).sum::<f64>()
             + busy_threads() * passing.iter().map(Pair::values).fold(0.0, f64::max)
     }
 
-    /// Prepares `Σ weights ∘ covariance` for a layer at any height. `weights` must hold no blind mode.
-    pub fn traces<'a>(&'a self, rows: &'a [Probe], columns: &'a [Probe], weights: View<'a>) -> Traces<'a> {
+    /// `Σ weights ∘ covariance` for the total turbulence at each of some heights. `weights` must hold no blind mode.
+    pub fn traces(
+        &self,
+        rows: &[Probe],
+        columns: &[Probe],
+        weights: View,
+        heights: &[f64],
+        context: Context,
+    ) -> Result<Vec<f64>> {
         let pairs = (0..rows.len()).flat_map(|row| (0..columns.len()).map(move |column| (row, column, 1.0)));
-        self.traces_of(pairs.collect(), rows, columns, weights)
+        traces_at(&self.weighed(pairs.collect(), [rows, columns], weights), heights, context)
     }
 
     /// [`traces`](Self::traces) for symmetric `weights`, at half the cost.
-    pub fn symmetric_traces<'a>(&'a self, probes: &'a [Probe], weights: View<'a>) -> Traces<'a> {
+    pub fn symmetric_traces(
+        &self,
+        probes: &[Probe],
+        weights: View,
+        heights: &[f64],
+        context: Context,
+    ) -> Result<Vec<f64>> {
         let pairs = altomo_numerics::hermitian::positions(probes.len());
         let counted = pairs.map(|(row, column)| (row, column, if row == column { 1.0 } else { 2.0 }));
-        self.traces_of(counted.collect(), probes, probes, weights)
+        traces_at(&self.weighed(counted.collect(), [probes; 2], weights), heights, context)
     }
 
-    fn traces_of<'a>(
+    /// Each `(row, column, factor)` of `pairs` as its factor and its block of the weights.
+    fn weighed<'a>(
         &'a self,
         pairs: Vec<(usize, usize, f64)>,
-        rows: &'a [Probe],
-        columns: &'a [Probe],
+        [rows, columns]: [&'a [Probe]; 2],
         weights: View<'a>,
-    ) -> Traces<'a> {
+    ) -> Vec<(f64, WeighedPair<'a>)> {
         assert_eq!(weights.shape(), (count(rows), count(columns)));
         let row_ranges = ranges(rows);
         let column_ranges = ranges(columns);
@@ -45,20 +58,14 @@ impl Covariance {
             let [first, second] = [&rows[row], &columns[column]];
             (factor, Pair::new(self, first, second).weigh([first.source, second.source], own))
         };
-        Traces(pairs.into_par_iter().map(prepare).collect())
+        pairs.into_par_iter().map(prepare).collect()
     }
 }
 
-/// The inner product of one matrix with the covariance of a layer, as a function of its height.
-pub struct Traces<'a>(Vec<(f64, WeighedPair<'a>)>);
-
-impl Traces<'_> {
-    /// The value for a whole atmosphere at each of these heights.
-    pub fn at(&self, heights: &[f64], context: Context) -> Result<Vec<f64>> {
-        let at = |&height: &f64| {
-            let part = |(factor, pair): &(f64, WeighedPair)| Ok(factor * pair.trace(height, context)?);
-            Ok(self.0.par_iter().map(part).collect::<Result<Vec<f64>>>()?.iter().sum())
-        };
-        heights.par_iter().map(at).collect()
-    }
+fn traces_at(pairs: &[(f64, WeighedPair)], heights: &[f64], context: Context) -> Result<Vec<f64>> {
+    let at = |&height: &f64| {
+        let part = |(factor, pair): &(f64, WeighedPair)| Ok(factor * pair.trace(height, context)?);
+        Ok(pairs.par_iter().map(part).collect::<Result<Vec<f64>>>()?.iter().sum())
+    };
+    heights.par_iter().map(at).collect()
 }

@@ -9,12 +9,13 @@ use std::sync::Arc;
 
 use altomo_geometry::{Mirror, Probe, Sensor, Source};
 use altomo_numerics::dense::{self, Cholesky};
-use altomo_numerics::{Claim, Context, LinearOperator, Matrix, Result, View, ViewMut};
+use altomo_numerics::{Claim, Context, LinearOperator, Matrix, Result, View};
 use rayon::prelude::*;
 
 pub use self::paths::Paths;
+use crate::covariance::Covariance;
 use crate::penalty::regularise;
-use crate::{Penalty, Reconstructor, System};
+use crate::{Layering, Penalty, Reconstructor, System, memory};
 
 const BLIND_MODES_AT_ONCE: usize = 128;
 
@@ -71,15 +72,10 @@ impl Responses {
     }
 
     /// `Σ_d w_d C_ys H_d`, for a model that has these points and directions.
-    fn cross(
-        &self,
-        model: &System,
-        commands: usize,
-        reconstructor: &Reconstructor,
-        context: Context,
-    ) -> Result<Matrix> {
-        context.reserve("the control matrix", commands as f64 * model.measurements() as f64)?;
-        let mut sum = Matrix::zeros(model.measurements(), commands);
+    fn cross(&self, model: &System, commands: usize, context: Context) -> Result<Matrix> {
+        let mut sum = memory::zeros("the control matrix", model.measurements(), commands, context)?;
+        let covariance = Covariance::new(model, Layering::Continuous);
+        let layers = model.occupied_layers();
         for (direction, (response, &weight)) in self.paths.iter().zip(&model.weights).enumerate() {
             context.report("control matrix", direction, self.paths.len())?;
             // This covariance holds no blind mode, so S_d serves for H_d.
@@ -88,7 +84,7 @@ impl Responses {
             let blocks =
                 dense::row_blocks_mut(sum.as_mut(), model.guides.iter().map(|own| own.sensor.values()));
             blocks.into_par_iter().enumerate().with_max_len(1).try_for_each(|(guide, rows)| {
-                let cross = reconstructor.cross_of_guide(guide, target, context)?;
+                let cross = covariance.between(&model.guides[guide..=guide], target, &layers, context)?;
                 entries.add_product_after(rows, cross.as_ref(), weight, context)
             })?;
         }
@@ -123,7 +119,7 @@ impl MirrorFit {
         response: impl Fn(&Probe) -> Result<Paths> + Sync,
         context: Context,
     ) -> Result<Self> {
-        let commands: usize = penalties.iter().map(Penalty::commands).sum();
+        let commands: usize = penalties.iter().map(|penalty| penalty.commands).sum();
         let _claim = context.claim("the mirrors' fit", 2.0 * (commands as f64).powi(2))?;
         let fitted = Responses::new(system, response, context)?;
         let mut normal = Matrix::zeros(commands, commands);
@@ -141,9 +137,7 @@ impl MirrorFit {
                 blind.clear();
             }
         }
-        let cross = |reconstructor: &Reconstructor, context: Context| {
-            fitted.cross(system, commands, reconstructor, context)
-        };
+        let cross = |context: Context| fitted.cross(system, commands, context);
         let factor = relaxation::factor(system, cross, &normal, penalties, context)?;
         regularise(&mut normal, penalties, factor)?;
         Ok(Self {
@@ -197,18 +191,31 @@ impl MirrorFit {
         commands
     }
 
-    /// Adds `control · H_dᵀ` to `out`: from a row for each measurement's commands to one for its wavefront.
-    pub(crate) fn add_wavefront_rows(
+    /// `control · H_dᵀ` for some directions side by side: from each measurement's commands to its wavefronts.
+    pub(crate) fn wavefront_rows(
         &self,
-        mut out: ViewMut,
-        direction: usize,
+        directions: Range<usize>,
         control: View,
         context: Context,
-    ) -> Result<()> {
-        self.judged().paths[direction].entries().add_adjoint_product_after(out.as_mut(), control, context)?;
-        let (modes, blind) = self.judged().blind(direction);
-        dense::add_product(out, dense::product(control, blind.as_ref()).as_ref(), modes.transpose(), -1.0);
-        Ok(())
+    ) -> Result<Matrix> {
+        let points = self.judged().points.values();
+        let mut rows = Matrix::zeros(control.nrows(), directions.len() * points);
+        for (index, direction) in directions.enumerate() {
+            let mut out = rows.subcols_mut(index * points, points);
+            self.judged().paths[direction].entries().add_adjoint_product_after(
+                out.as_mut(),
+                control,
+                context,
+            )?;
+            let (modes, blind) = self.judged().blind(direction);
+            dense::add_product(
+                out,
+                dense::product(control, blind.as_ref()).as_ref(),
+                modes.transpose(),
+                -1.0,
+            );
+        }
+        Ok(rows)
     }
 
     /// `H_dᵀ H_d`.
@@ -263,10 +270,9 @@ impl MirrorFit {
         reconstructor.solved(self.cross(model, reconstructor, context)?, context)
     }
 
-    /// The covariance of the measurements with the commands that fit the true wavefronts.
-    pub fn cross(&self, model: &System, reconstructor: &Reconstructor, context: Context) -> Result<Matrix> {
-        let mut control =
-            self.fitted.cross(&self.as_fitted(model), self.commands(), reconstructor, context)?;
+    /// The covariance of the measurements with the commands that fit the true wavefronts, under a `model`.
+    pub fn cross(&self, model: &System, _: &Reconstructor, context: Context) -> Result<Matrix> {
+        let mut control = self.fitted.cross(&self.as_fitted(model), self.commands(), context)?;
         self.normal.solve_in_steps(control.as_mut().transpose_mut(), context)?;
         Ok(control)
     }

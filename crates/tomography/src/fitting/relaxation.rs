@@ -18,10 +18,10 @@ const TOLERANCE: f64 = 0.025;
 
 /// The factor on the penalties, for the lower triangle of a fit's `normal` matrix and the system's own reconstructor.
 ///
-/// `cross` gives the covariance of that reconstructor's measurements with the wavefronts' projections on the commands.
+/// `cross` gives the covariance of the measurements with the wavefronts' projections on the commands.
 pub(super) fn factor(
     system: &System,
-    cross: impl FnOnce(&Reconstructor, Context) -> Result<Matrix>,
+    cross: impl FnOnce(Context) -> Result<Matrix>,
     normal: &Matrix,
     penalties: &[Penalty],
     context: Context,
@@ -32,7 +32,7 @@ pub(super) fn factor(
     }
     let context = context.quiet();
     let reconstructor = Reconstructor::new(system, context)?;
-    let cross = cross(&reconstructor, context)?;
+    let cross = cross(context)?;
     // The covariance of the estimated wavefronts' projections on the commands.
     let estimated = dense::product(cross.transpose(), reconstructor.solved(cross.clone(), context)?.as_ref());
     let uncorrected = Covariance::new(system, Layering::Continuous).mean_variance(&system.targets[0]);

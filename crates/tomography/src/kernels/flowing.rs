@@ -13,17 +13,6 @@ use altomo_turbulence::Flow;
 use crate::covariance::Covariance;
 use crate::probes::count;
 
-/// Now, and then the other ages of some probes.
-pub(super) fn ages(probes: &[Probe]) -> Vec<Age> {
-    let mut ages = vec![Age::NOW];
-    for age in probes.iter().map(|probe| probe.sensor.age()) {
-        if !ages.contains(&age) {
-            ages.push(age);
-        }
-    }
-    ages
-}
-
 /// Probes that each see the field of their own age.
 pub(crate) struct Views<'a>(Vec<Run<'a>>);
 

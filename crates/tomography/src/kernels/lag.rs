@@ -134,7 +134,7 @@ impl<'a> LagKernels<'a> {
         self.transformed(frame, |spectra| {
             outs.into_par_iter().zip(fields).for_each(|(out, field)| {
                 self.channels.filter(out, field, spectra);
-                self.system.whiten_frame(out);
+                self.system.noise_operator().whiten(out);
             });
         });
     }

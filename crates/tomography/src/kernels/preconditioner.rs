@@ -312,12 +312,12 @@ impl Preconditioner<'_> {
             system.noise_operator().project(seen);
             // The spectra are for an even noise. In its units the turbulence is the same across the pupil.
             frames.with_copy(seen, |even| {
-                system.noise_operator().reshape(even, true);
+                system.noise_operator().colour_shapes(even);
                 for (group, inverse) in groups.iter().zip(&self.inverses) {
                     group.channels.transformed(even, |spectra| group.channels.filter(out, inverse, spectra));
                 }
             });
-            system.noise_operator().reshape(out, true);
+            system.noise_operator().colour_shapes(out);
             for (index, &place) in tilt_places.iter().enumerate() {
                 let row = self.tilt_inverse.col_as_slice(index);
                 out[place] = row.iter().zip(tilt_places).map(|(weight, &other)| weight * seen[other]).sum();
@@ -342,7 +342,7 @@ impl Preconditioner<'_> {
         let batches: Vec<usize> = (0..chunks).step_by(BATCH).collect();
         for frame in 0..z.ncols() {
             let mut even = column(z, frame).to_vec();
-            self.approximation.system.noise_operator().reshape(&mut even, false);
+            self.approximation.system.noise_operator().whiten_shapes(&mut even);
             group.channels.transformed(&even, |spectra| {
                 let part =
                     |&first: &usize| group.curvature(inverse, spectra, first..chunks.min(first + BATCH));

@@ -12,10 +12,10 @@ use altomo_numerics::{Claim, Context, Matrix, Pool, Result, View, ViewMut};
 use altomo_turbulence::{LatticeCovariance, RadialTable};
 use rayon::prelude::*;
 
-use super::flowing::{FlowingCovariance, Views, ages};
+use super::flowing::{FlowingCovariance, Views};
 use super::unresolved::Unresolved;
 use crate::covariance::Covariance;
-use crate::probes::{count, seen};
+use crate::probes::{ages, count, seen};
 use crate::{Layering, Noise, System, busy_threads};
 
 /// Nodes to each step of the finest sensor, where a grid stands in for a continuous layer.

@@ -5,9 +5,7 @@ use std::f64::consts::TAU;
 use altomo_geometry::{Age, Mask, Modes, Probe, Pupil, Sensor};
 use altomo_numerics::{Context, Matrix, Random, dense};
 use altomo_tomography::covariance::Covariance;
-use altomo_tomography::{
-    Effort, Form, Layering, ReconstructorPlan, Residual, Scratch, Simulator, System, Truth,
-};
+use altomo_tomography::{Effort, Form, Layering, Reconstructor, Residual, Scratch, Simulator, System, Truth};
 use altomo_turbulence::Flow;
 
 use crate::reconstructor::{measured_covariance, plain_reconstructor};
@@ -115,7 +113,7 @@ fn the_forms_without_a_matrix_predict_as_the_dense_one_does() {
             frames.as_ref(),
         );
         let expected = plain_reconstructor(&model) * &frames;
-        let plan = ReconstructorPlan::new(model.clone(), Form::MatrixFree, Context::default()).unwrap();
+        let plan = Reconstructor::for_frames(model.clone(), Form::MatrixFree, Context::default()).unwrap();
         let found = plan.wavefronts(frames.as_ref(), &mut Scratch::default(), Context::default()).unwrap();
         let [exact, drawn] = [Effort::Exact, Effort::MonteCarlo(48)].map(|effort| {
             Residual::new(&model, &model, None, effort, Context::default())

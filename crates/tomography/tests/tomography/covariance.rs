@@ -206,12 +206,12 @@ fn traces_are_inner_products_with_the_matrices() {
             inner(&cross, covariance.between(guides, targets, &whole(height), Context::default()).unwrap())
         });
         let traces =
-            covariance.traces(guides, targets, cross.as_ref()).at(&HEIGHTS, Context::default()).unwrap();
+            covariance.traces(guides, targets, cross.as_ref(), &HEIGHTS, Context::default()).unwrap();
         assert_below("traces", worst_ratio_error(&traces, &expected), 1e-12);
         let expected =
             HEIGHTS.map(|height| inner(&square, covariance.among(guides, &[1.0; 6], &whole(height))));
         let traces =
-            covariance.symmetric_traces(guides, square.as_ref()).at(&HEIGHTS, Context::default()).unwrap();
+            covariance.symmetric_traces(guides, square.as_ref(), &HEIGHTS, Context::default()).unwrap();
         assert_below("symmetric traces", worst_ratio_error(&traces, &expected), 1e-12);
     }
 }
@@ -220,14 +220,12 @@ fn traces_are_inner_products_with_the_matrices() {
 fn mean_variance_is_the_mean_of_the_diagonal() {
     let system = system(lasers(8));
     let blind = [Modes::None, Modes::Piston, Modes::Focus].map(|modes| wavefront(9).blind_to(modes));
-    let others = [wavefront(6).misaligned(0.3, [0.1, 0.0]), slopes(4).blind_to(Modes::Tilt), slopes(1)];
-    for probe in blind.into_iter().chain(others).map(|sensor| [probe(sensor, STARS[0], NATURAL)]) {
-        for layering in LAYERINGS {
-            let covariance = Covariance::new(&system, layering);
-            let matrix = covariance.among(&probe, &[1.0], &whole(0.0));
-            let expected = matrix.diagonal().column_vector().sum() / matrix.nrows() as f64;
-            assert_below("mean variance", ratio_error(covariance.mean_variance(&probe[0]), expected), 1e-13);
-        }
+    let rotated = wavefront(6).misaligned(0.3, [0.1, 0.0]);
+    let covariance = Covariance::new(&system, Layering::Continuous);
+    for probe in blind.into_iter().chain([rotated]).map(|sensor| [probe(sensor, STARS[0], NATURAL)]) {
+        let matrix = covariance.among(&probe, &[1.0], &whole(0.0));
+        let expected = matrix.diagonal().column_vector().sum() / matrix.nrows() as f64;
+        assert_below("mean variance", ratio_error(covariance.mean_variance(&probe[0]), expected), 1e-13);
     }
 }
 

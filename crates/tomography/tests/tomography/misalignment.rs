@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_PI_2;
 use altomo_geometry::{ARCSEC, Age, Modes, Probe, Sensor, rotate};
 use altomo_numerics::{Context, Matrix, Random, dense};
 use altomo_tomography::covariance::Covariance;
-use altomo_tomography::{Form, Layering, Noise, Reconstructor, ReconstructorPlan, Scratch, System};
+use altomo_tomography::{Form, Layering, Noise, Reconstructor, Scratch, System};
 
 use crate::support::*;
 
@@ -103,7 +103,7 @@ fn conjugate_gradients_do_nearly_as_well_with_quiet_ones() {
     let frames = draw(&model, 20);
     let context = Context::default();
     let [dense, iterative] = [Form::Dense, Form::MatrixFree].map(|form| {
-        let plan = ReconstructorPlan::new(model.clone(), form, context).unwrap();
+        let plan = Reconstructor::for_frames(model.clone(), form, context).unwrap();
         let estimate = plan.wavefronts(frames.measurements.as_ref(), &mut Scratch::default(), context);
         (estimate.unwrap() - &frames.science).norm_l2()
     });

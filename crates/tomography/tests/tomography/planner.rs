@@ -25,8 +25,9 @@ fn a_form_that_memory_forces_is_recorded_as_such() {
 fn a_reconstructor_counts_against_the_limit_for_as_long_as_it_lives() {
     let model = system(lasers(16));
     let account = Account::default();
-    let context =
-        Context::default().with_memory(12.0 * Reconstructor::max_values(&model)).accounted(&account);
+    // There is room for one factor with its tables, and not for two.
+    let factor = (size_of::<f64>() * model.measurements().pow(2)) as f64;
+    let context = Context::default().with_memory(1.9 * factor).accounted(&account);
     let first = Reconstructor::new(&model, context).unwrap();
     assert!(matches!(Reconstructor::new(&model, context).err(), Some(Failure::Memory { .. })));
     drop(first);

@@ -3,8 +3,7 @@
 use altomo_numerics::{Context, Failure, Matrix, Random, dense};
 use altomo_tomography::covariance::Covariance;
 use altomo_tomography::{
-    Effort, Form, LayerModel, Layering, MirrorFit, Motion, Reconstructor, ReconstructorPlan, Residual,
-    Scratch, System, ranges,
+    Effort, Form, LayerModel, Layering, MirrorFit, Motion, Reconstructor, Residual, Scratch, System, ranges,
 };
 
 use crate::support::*;
@@ -83,7 +82,7 @@ fn applying_matches_the_matrix_in_both_forms() {
         let frames = draw(&model, 10);
         let expected = plain_reconstructor(&model) * &frames.measurements;
         for (form, bound) in [(Form::Dense, 1e-20), (Form::MatrixFree, bound)] {
-            let plan = ReconstructorPlan::new(model.clone(), form, Context::default()).unwrap();
+            let plan = Reconstructor::for_frames(model.clone(), form, Context::default()).unwrap();
             let estimate =
                 plan.wavefronts(frames.measurements.as_ref(), &mut Scratch::default(), Context::default());
             // What matters is the variance that it adds to the error which the exact estimate leaves.
@@ -101,7 +100,7 @@ fn warm_starts_save_steps_in_a_slow_wind_and_keep_the_tolerance() {
     let mut frames = simulator(&model, &motion).draw(0..20, Context::default()).unwrap();
     frames.measurements.col_mut(19).fill(0.0);
     let expected = plain_reconstructor(&model) * &frames.measurements;
-    let plan = ReconstructorPlan::new(model, Form::MatrixFree, Context::default()).unwrap();
+    let plan = Reconstructor::for_frames(model, Form::MatrixFree, Context::default()).unwrap();
     let [cold, warm] = [Scratch::default(), Scratch::warm()].map(|mut scratch| {
         let steps = std::sync::atomic::AtomicUsize::new(0);
         let count = |progress: altomo_numerics::Progress| {
@@ -164,7 +163,7 @@ fn a_size_beyond_memory_is_refused_before_any_work() {
     let model = |system, form| LayerModel::new(system, &HEIGHTS, Layering::Continuous, form, context).err();
     let refusals = [
         Reconstructor::new(&like, context).err(),
-        ReconstructorPlan::new(like.clone(), Form::MatrixFree, context).err(),
+        Reconstructor::for_frames(like.clone(), Form::MatrixFree, context).err(),
         Residual::new(&like, &like, None, Effort::Exact, context).err(),
         Residual::new(&mixed, &mixed, None, Effort::MonteCarlo(4), context).err(),
         MirrorFit::new(&like, context).err(),

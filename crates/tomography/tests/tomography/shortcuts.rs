@@ -5,9 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use altomo_geometry::Probe;
 use altomo_numerics::{Context, Matrix, Progress, Random};
-use altomo_tomography::{
-    Effort, Form, Layering, MirrorFit, Penalty, Reconstructor, ReconstructorPlan, Residual, Scratch,
-};
+use altomo_tomography::{Effort, Form, Layering, MirrorFit, Penalty, Reconstructor, Residual, Scratch};
 
 use crate::support::*;
 
@@ -57,7 +55,7 @@ fn a_border_of_twin_and_noiseless_stars_is_solved_as_the_matrix_solves_it() {
     [0, 1, 5].into_iter().for_each(|star| system.noise[star] *= 1e-3);
     let frames = draw(&system, 3).measurements;
     let [dense, iterative] = [Form::Dense, Form::MatrixFree].map(|form| {
-        let plan = ReconstructorPlan::new(system.clone(), form, Context::default()).unwrap();
+        let plan = Reconstructor::for_frames(system.clone(), form, Context::default()).unwrap();
         plan.wavefronts(frames.as_ref(), &mut Scratch::default(), Context::default()).unwrap()
     });
     assert_below("the wavefronts' difference", difference(&iterative, &dense), 0.005);

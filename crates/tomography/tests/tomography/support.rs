@@ -2,7 +2,8 @@
 
 use altomo_geometry::{ARCSEC, Influence, Kind, Mask, Mirror, Modes, Point, Probe, Pupil, Sensor, Source};
 use altomo_numerics::{Context, Matrix, Random};
-use altomo_tomography::{Form, Frames, LayerModel, Layering, Motion, Simulator, System, Truth};
+use altomo_tomography::covariance::Covariance;
+use altomo_tomography::{Form, Frames, LayerModel, Layering, Motion, Noise, Simulator, System, Truth};
 use altomo_turbulence::{Layer, Profile, VonKarman};
 
 pub const PUPIL: Pupil = Pupil { diameter: 4.0, obscuration: 0.2 };
@@ -146,4 +147,15 @@ pub fn mean_and_error(samples: &[f64]) -> (f64, f64) {
 pub fn assert_below(what: &str, value: f64, bound: f64) {
     println!("{what}: {value:.2e} (bound {bound:.1e})");
     assert!(value <= bound, "{what} is {value:e}, above {bound:e}");
+}
+
+/// The covariance of some probes' values among themselves, each divided by its entry in `units`.
+pub trait Among {
+    fn among(&self, probes: &[Probe], units: &[f64], layers: &[Layer]) -> Matrix;
+}
+
+impl Among for Covariance {
+    fn among(&self, probes: &[Probe], units: &[f64], layers: &[Layer]) -> Matrix {
+        self.whitened(Noise::new(probes, units), layers, Context::default()).unwrap()
+    }
 }

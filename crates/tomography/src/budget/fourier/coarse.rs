@@ -31,7 +31,7 @@ pub(super) fn low_modes(truth: &System) -> Option<Modes> {
     (modes > truth.targets[0].sensor.blind().max(Modes::Piston)).then_some(modes)
 }
 
-/// What a model leaves of the truth in these `modes`, with the mirrors of any `field`.
+/// The residual of a model in these low `modes`, with the mirrors of any `field`.
 pub(super) fn residual(
     truth: &System,
     model: &System,
@@ -57,11 +57,10 @@ pub(super) fn residual(
             }
             vec![mean; truth.targets.len()]
         }
-        _ => truth
-            .targets
-            .par_iter()
-            .map(|target| estimate(within(edge, target.source)))
-            .collect::<Result<_>>()?,
+        _ => {
+            let own = |target: &Probe| estimate(within(edge, target.source));
+            truth.targets.par_iter().map(own).collect::<Result<_>>()?
+        }
     };
 
     let covariance = Covariance::new(&truth, Layering::Continuous);
@@ -69,10 +68,10 @@ pub(super) fn residual(
     let own = covariance.between(&on_axis, &on_axis, &[Layer { height: 0.0, fraction: 1.0 }], context)?;
     let uncorrected = inner(gauge.weights.as_ref(), gauge.in_modes(&own).as_ref());
     let of_layer = |layer: &Layer| -> Result<Vec<f64>> {
-        let whole = [Layer { fraction: 1.0, ..*layer }];
-        let among = covariance.whitened(Noise::unit(&truth.guides), &whole, context)?;
+        let total = [Layer { fraction: 1.0, ..*layer }];
+        let among = covariance.whitened(Noise::unit(&truth.guides), &total, context)?;
         let in_direction = |(target, rows): (&Probe, &Matrix)| {
-            let cross = covariance.between(&truth.guides, &gauge.probes(target.source), &whole, context)?;
+            let cross = covariance.between(&truth.guides, &gauge.probes(target.source), &total, context)?;
             let passed = inner(rows.as_ref(), dense::product(among.as_ref(), rows.as_ref()).as_ref());
             Ok(uncorrected + passed - 2.0 * inner(rows.as_ref(), gauge.in_modes(&cross).as_ref()))
         };
@@ -80,13 +79,13 @@ pub(super) fn residual(
     };
     let by_layer: Vec<Vec<f64>> = truth.profile.layers().par_iter().map(of_layer).collect::<Result<_>>()?;
 
-    let mut residual = Residual::empty(0, 0, uncorrected);
+    let mut residual = Residual::empty(&truth, uncorrected);
     residual.noise_by_direction = rows.iter().map(|rows| noise_passed(&truth, rows.as_ref())).collect();
     residual.noise = dot(&residual.noise_by_direction, &truth.weights);
     residual.by_direction = residual.noise_by_direction.clone();
+    residual.by_height = by_layer.iter().map(|variances| dot(variances, &truth.weights)).collect();
     for (variances, layer) in by_layer.iter().zip(truth.profile.layers()) {
         add_scaled(&mut residual.by_direction, layer.fraction, variances);
-        residual.by_height.push(dot(variances, &truth.weights));
     }
     Ok(residual)
 }
@@ -101,12 +100,12 @@ fn within(edge: Option<f64>, source: Source) -> Source {
 /// Slopes that measure a science wavefront's lowest modes. Unlike its points, they feel little of the finer scales.
 struct Gauge {
     sensors: Vec<Sensor>,
-    /// Their values by modes. A mode's square is its variance over the pupil.
+    /// The weight of each slope (rows) in each mode (columns). A mode's square is its variance over the pupil.
     weights: Matrix,
 }
 
 impl Gauge {
-    /// For the modes up to `last` that these science `points` are not blind to.
+    /// Measures the modes up to `last` that these science `points` are not blind to.
     fn new(points: &Sensor, last: Modes) -> Self {
         let pupil = points.pupil();
         let radius = pupil.diameter / 2.0;
@@ -135,7 +134,7 @@ impl Gauge {
         Self { weights: Matrix::from_fn(tilts + of_focus.len(), modes, weight), sensors }
     }
 
-    /// A covariance with its values, as that with the modes.
+    /// Turns a covariance with the slopes into that with the modes.
     fn in_modes(&self, covariance: &Matrix) -> Matrix {
         dense::product(covariance.as_ref(), self.weights.as_ref())
     }

@@ -4,11 +4,12 @@
 
 use std::f64::consts::PI;
 
-use altomo_geometry::{Point, Probe, rotate};
+use altomo_geometry::{Point, Probe};
 use altomo_numerics::{Failure, Result};
 use altomo_turbulence::{Layer, RadialTable};
 
 use crate::System;
+use crate::spectrum::spiral;
 
 /// The share of the structure function that is left at a distance from the only star's beam, or else from the second
 /// nearest. They are fitted to the full budgets of random systems.
@@ -18,17 +19,12 @@ const POINTS: usize = 600;
 /// The share of the width of its beams that a mirror must span.
 const MIN_SPAN: f64 = 0.95;
 
-/// For each direction, the variance from a whole atmosphere at each of the true heights.
+/// For each direction, the variance from the total turbulence at each of the true heights.
 ///
 /// The model's guides have the ages that its matrix allows for, so the wind counts only if it predicts.
 pub(super) fn unseen(truth: &System, model: &System) -> Vec<Vec<f64>> {
     let pupil = truth.targets[0].sensor.pupil();
-    let point = |index: usize| {
-        let inner = pupil.obscuration.powi(2);
-        let area = inner + (1.0 - inner) * (index as f64 + 0.5) / POINTS as f64;
-        rotate([area.sqrt() * pupil.diameter / 2.0, 0.0], PI * (3.0 - 5f64.sqrt()) * index as f64)
-    };
-    let points = Vec::from_iter((0..POINTS).map(point));
+    let points = spiral(pupil, POINTS, PI * (3.0 - 5f64.sqrt()));
     let table = RadialTable::new(truth.turbulence);
     let heights = truth.profile.heights();
     let flows = model.profile.flows_at(&heights).unwrap_or(vec![Default::default(); heights.len()]);
@@ -79,11 +75,10 @@ pub(super) fn unseen(truth: &System, model: &System) -> Vec<Vec<f64>> {
 
 /// The largest angle of any science direction from the axis.
 pub(super) fn field_radius(field: &System) -> f64 {
-    let radius = |target: &Probe| target.source.direction[0].hypot(target.source.direction[1]);
-    field.targets.iter().map(radius).fold(0.0, f64::max)
+    field.directions().iter().map(|[x, y]| x.hypot(*y)).fold(0.0, f64::max)
 }
 
-/// Refuses mirrors that do not span the beams of the field in which they are fitted. The model's have no edge.
+/// Refuses mirrors that do not span the meta-pupil of their field, since the Fourier model's mirrors have no edge.
 pub(super) fn check_mirrors(field: &System) -> Result<()> {
     let widest = field_radius(field);
     let diameter = field.targets[0].sensor.pupil().diameter;

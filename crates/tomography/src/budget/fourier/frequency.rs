@@ -1,28 +1,31 @@
-//! What a reconstructor leaves of one chunk of frequencies.
+//! The residual spectrum of a reconstructor at one chunk of frequencies.
 
 use altomo_numerics::{ComplexLanes, Lanes, hermitian};
 
-use super::air::{Air, Moments};
 use super::grid::Grid;
+use super::layers::{Air, Moments};
 use super::mirrors::{Fit, Mirrors};
+use crate::Breakdown;
+use crate::spectrum::invert;
 
+/// The true and the assumed atmosphere, and any mirrors, on one grid of frequencies.
 pub(super) struct Scene<'a> {
     pub grid: &'a Grid,
     pub truth: &'a Air,
-    /// Absent if it is the truth.
+    /// `None` if the model is the truth.
     pub model: Option<&'a Air>,
     pub mirrors: Option<&'a Mirrors>,
     /// The directions' weights.
     pub weights: &'a [f64],
 }
 
-/// The spectrum that is left in one direction.
+/// The residual spectrum in one direction.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Left {
-    /// Of the wave itself, and the part of that which mirrors that knew it would leave.
+    /// The residual of the wave itself, and the part of that which is fitting error.
     pub coarse: Lanes,
     pub fitting: Lanes,
-    /// What its aliases and the noise put in.
+    /// What the wave's aliases and the noise add.
     pub aliased: Lanes,
     pub noise: Lanes,
 }
@@ -31,11 +34,18 @@ impl Left {
     pub fn whole(&self) -> Lanes {
         self.coarse + self.aliased + self.noise
     }
+
+    /// The error terms, summed over the frequencies with these weights.
+    pub fn summed(&self, weights: Lanes) -> Breakdown {
+        let parts = [self.fitting, self.aliased, self.coarse - self.fitting, self.noise];
+        let [fitting, aliasing, tomography, noise] = parts.map(|part| (part * weights).sum());
+        Breakdown { fitting, aliasing, tomography, noise, ..Breakdown::default() }
+    }
 }
 
 pub(super) struct Chunk {
     pub by_direction: Vec<Left>,
-    /// The field's mean, for a whole atmosphere in each layer.
+    /// The field's mean, for the total turbulence in each layer.
     pub by_height: Vec<Lanes>,
 }
 
@@ -73,11 +83,13 @@ impl Scene<'_> {
         let mut left =
             Chunk { by_direction: vec![Left::default(); weights.len()], by_height: moments.powers.clone() };
         let share = 1.0 / truth.leans.len() as f64;
-        let leans = [grid.phases(&truth.leans, chunk), grid.phases(&model.leans, chunk)];
+        let offsets = [grid.phases(&truth.leans, chunk), grid.phases(&model.leans, chunk)];
         let mut row = vec![ComplexLanes::ZERO; count];
-        for (lean, assumed_lean) in leans[0].chunks(layers).zip(leans[1].chunks(model.fractions.len())) {
-            let rows = rows(model, &leaning(&assumed.cross, assumed_lean), &wanted, &inverse);
-            let cross = leaning(&moments.cross, lean);
+        for (offset, assumed_offset) in
+            offsets[0].chunks(layers).zip(offsets[1].chunks(model.fractions.len()))
+        {
+            let rows = rows(model, &with_offset(&assumed.cross, assumed_offset), &wanted, &inverse);
+            let cross = with_offset(&moments.cross, offset);
             let mut spurious = Left::default();
             for (own, &power) in rows.chunks(count).zip(fit.iter().flat_map(|fit| &fit.spurious)) {
                 passing.add(&mut spurious, truth, own, power * share, 1.0);
@@ -114,10 +126,10 @@ impl Scene<'_> {
 
     /// What is estimated, as weights on the layers: each mirror's command, or else each direction's wavefront.
     #[inline(always)]
-    fn wanted(&self, air: &Air, fit: Option<&Fit>, chunk: usize) -> Vec<ComplexLanes> {
+    fn wanted(&self, layers: &Air, fit: Option<&Fit>, chunk: usize) -> Vec<ComplexLanes> {
         match self.mirrors.zip(fit) {
-            Some((mirrors, fit)) => mirrors.projection(fit, &self.grid.phases(&air.fitted, chunk)),
-            None => self.grid.phases(&air.judged, chunk),
+            Some((mirrors, fit)) => mirrors.projection(fit, &self.grid.phases(&layers.fitted, chunk)),
+            None => self.grid.phases(&layers.judged, chunk),
         }
     }
 }
@@ -127,8 +139,7 @@ impl Scene<'_> {
 fn inverse(model: &Air, moments: &Moments) -> Vec<ComplexLanes> {
     let count = model.noise.len();
     let mut matrix = model.summed(&moments.among[0]);
-    let mut inverse = model.summed(&moments.among[1]);
-    for (entry, &aliased) in matrix.iter_mut().zip(&inverse) {
+    for (entry, aliased) in matrix.iter_mut().zip(model.summed(&moments.among[1])) {
         *entry += aliased;
     }
     for (sensor, &noise) in model.noise.iter().enumerate() {
@@ -136,21 +147,19 @@ fn inverse(model: &Air, moments: &Moments) -> Vec<ComplexLanes> {
         // Twin sensors with next to no noise must not make it singular.
         *diagonal += *diagonal * 1e-12 + Lanes::splat(noise);
     }
-    hermitian::whiten(&mut matrix, count);
-    hermitian::inverse_from_whitener(&mut inverse, &matrix, count);
-    inverse
+    invert(matrix, count)
 }
 
-/// Each layer's covariances with the sensors, as a leaning science meets that layer.
+/// Each layer's covariances with the sensors, for a science direction that is moved by a cone offset.
 #[inline(always)]
-fn leaning(cross: &[ComplexLanes], lean: &[ComplexLanes]) -> Vec<ComplexLanes> {
-    let mut leaning = cross.to_vec();
-    for (own, &phase) in leaning.chunks_mut(cross.len() / lean.len()).zip(lean) {
+fn with_offset(cross: &[ComplexLanes], offset: &[ComplexLanes]) -> Vec<ComplexLanes> {
+    let mut moved = cross.to_vec();
+    for (own, &phase) in moved.chunks_mut(cross.len() / offset.len()).zip(offset) {
         for entry in own {
             *entry = entry.mul_conj(phase);
         }
     }
-    leaning
+    moved
 }
 
 /// For each thing that is `wanted`, the weights `w` whose `wᴴy` estimates it.
@@ -197,7 +206,7 @@ fn in_direction(
     }
 }
 
-/// Adds what mirrors leave that take this `projection` of the true layers.
+/// Adds the fitting error of mirrors that take this `projection` of the true layers.
 #[inline(always)]
 fn add_fitting(
     by_direction: &mut [Left],

@@ -1,23 +1,23 @@
 //! The frequencies that the sensors sample, and the pupil in which their cones are parallel.
 //!
-//! Stretch each layer by `1 / (1 − height / altitude)`, and laser stars look down parallel beams at greater
-//! heights. The science direction then leans by `r / altitude` at the point `r` of the pupil.
+//! Magnify each layer by `1 / (1 − height / altitude)`, and laser stars look down parallel beams at greater
+//! heights. The science direction then has a cone offset of `r / altitude` at the point `r` of the pupil.
 
 use std::f64::consts::{PI, TAU};
 
-use altomo_geometry::{Modes, Point, Probe, Response, Sensor, Source, rotate};
+use altomo_geometry::{Modes, Point, Response, Sensor, rotate};
 use altomo_numerics::dense;
 use altomo_numerics::{ComplexLanes, Context, Failure, Frequencies, LANES, Lanes, Matrix, Result, hermitian};
 use rayon::prelude::*;
 
-use crate::spectrum::{ALIASES, InfiniteApertureSpectrum, Steering, UNALIASED};
-use crate::{Likeness, System};
+use crate::System;
+use crate::spectrum::{ALIASES, InfiniteApertureSpectrum, Steering, UNALIASED, fine_guides};
 
 /// The period is twice the pupil, within these samples.
 const PERIODS: [usize; 2] = [48, 256];
 /// A power law of index −11/3 has this share of its fine variance within the nearest aliases.
 const NEAREST_SHARE: f64 = 0.8398;
-/// The least that a layer's cone is taken to span, so that its stretched height is finite.
+/// The smallest share of the pupil that a cone is taken to span, so that a magnified height is finite.
 const MIN_SCALE: f64 = 0.05;
 
 pub(super) struct Grid {
@@ -25,7 +25,7 @@ pub(super) struct Grid {
     /// The guides that are like the finest.
     pub stars: Vec<usize>,
     pub finest: Sensor,
-    /// Their mean of one over the altitude.
+    /// The mean of one over those stars' altitudes.
     cone: f64,
     /// The modes that do not count.
     removed: Modes,
@@ -41,21 +41,14 @@ impl Grid {
                 "tip-tilt sensors alone have no spectrum, so there is no quick estimate".into(),
             ));
         };
-        let leader = Probe { sensor: finest.clone(), source: Source::natural([0.0; 2]) };
-        let stars = Likeness::Rough.group(&leader, &truth.guides);
+        let (stars, cone) = fine_guides(truth);
         let period = (2 * finest.mask().across()).clamp(PERIODS[0], PERIODS[1]).next_multiple_of(LANES);
-        let spectrum = InfiniteApertureSpectrum::new(
-            truth.turbulence,
-            finest.pitch(),
-            Frequencies { period: [period; 2] },
-        );
+        let layout = Frequencies { period: [period; 2] };
+        let spectrum = InfiniteApertureSpectrum::new(truth.turbulence, finest.pitch(), layout);
+        let channel = |&own: &[Response; 2]| spectrum.steering(own, finest.gain(), centred(own));
         Ok(Self {
-            cone: stars.iter().map(|&star| truth.guides[star].source.altitude.recip()).sum::<f64>()
-                / stars.len() as f64,
-            channels: responses
-                .iter()
-                .map(|&own| spectrum.steering(own, finest.gain(), centred(own)))
-                .collect(),
+            cone,
+            channels: responses.iter().map(channel).collect(),
             removed: truth.targets[0].sensor.blind(),
             spectrum,
             stars,
@@ -74,8 +67,14 @@ impl Grid {
 
     /// A wave's phase where a direction crosses a height.
     pub fn steering(&self, direction: Point, height: f64) -> Steering {
-        let stretched = height / self.scale(height) / self.finest.pitch();
-        self.spectrum.blurred(1.0, direction.map(|slope| slope * stretched), 0.0)
+        let magnified = height / self.scale(height) / self.finest.pitch();
+        self.spectrum.blurred(1.0, direction.map(|slope| slope * magnified), 0.0)
+    }
+
+    /// For each of some directions, the [`steering`](Self::steering) at each of some heights.
+    pub fn steerings(&self, directions: Vec<Point>, heights: &[f64]) -> Vec<Vec<Steering>> {
+        let of = |direction| heights.iter().map(|&height| self.steering(direction, height)).collect();
+        directions.into_par_iter().map(of).collect()
     }
 
     /// The unaliased phases of some lists of steerings, one list after another.
@@ -89,15 +88,15 @@ impl Grid {
         phases
     }
 
-    /// How the science leans at some points whose mean stands for the pupil: two triangles, at Gauss's radii.
+    /// The science's cone offsets at points whose mean stands for the pupil: two triangles, at Gauss's radii.
     pub fn leans(&self) -> Vec<Point> {
         let pupil = self.finest.pupil();
-        let lean = |index: u32| {
+        let offset = |index: u32| {
             let area = 0.5 + f64::from(index % 2).mul_add(2.0, -1.0) / 12f64.sqrt();
             let radius = (pupil.obscuration.powi(2) * (1.0 - area) + area).sqrt() * pupil.diameter / 2.0;
             rotate([self.cone * radius, 0.0], (f64::from(index) + 0.25) * TAU / 6.0)
         };
-        (0..if self.cone > 0.0 { 6 } else { 1 }).map(lean).collect()
+        (0..if self.cone > 0.0 { 6 } else { 1 }).map(offset).collect()
     }
 
     /// A sensor's two slopes count as one value, along the gradient of the unaliased wave. This gives
@@ -158,7 +157,6 @@ impl Grid {
         &self,
         truth: &System,
         spectra: &[Vec<Lanes>],
-
         context: Context,
     ) -> Result<Vec<Matrix>> {
         let points = &truth.targets[0].sensor;
@@ -197,12 +195,8 @@ impl Grid {
         for (phase, factor) in [(0.0, -2.0), (PI / 2.0, 2.0)] {
             let x = waves(layout.lines(), &|line| layout.along_x(line) + (alias / 3) as f64 - 1.0, phase);
             let y = waves(layout.period[1], &|place| layout.along_y(place) + (alias % 3) as f64 - 1.0, phase);
-            dense::add_product(
-                structure.as_mut(),
-                dense::product(x.as_ref(), by_line).as_ref(),
-                y.transpose(),
-                factor,
-            );
+            let half = dense::product(x.as_ref(), by_line);
+            dense::add_product(structure.as_mut(), half.as_ref(), y.transpose(), factor);
         }
         structure
     }

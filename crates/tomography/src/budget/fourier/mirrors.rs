@@ -1,4 +1,4 @@
-//! Mirrors with no edge.
+//! Deformable mirrors of infinite extent, for the Fourier model.
 //!
 //! A lattice of actuators that makes one wave also makes its aliases. They are an error, which grows steeply
 //! beyond the mirror's Nyquist frequency, and that is all that stops it there.
@@ -10,9 +10,9 @@ use altomo_numerics::{ComplexLanes, Lanes, hermitian};
 
 use super::grid::Grid;
 use crate::System;
-use crate::spectrum::{ALIASES, InfiniteApertureSpectrum, Steering, UNALIASED};
+use crate::spectrum::{ALIASES, InfiniteApertureSpectrum, Steering, UNALIASED, invert};
 
-/// The coupling that measured shapes are taken to have.
+/// The inter-actuator coupling that measured influence functions are taken to have.
 const USUAL_COUPLING: f64 = 0.25;
 /// The penalty on strokes, as in a loop.
 const PENALTY: f64 = 1e-3;
@@ -26,7 +26,7 @@ pub(super) struct Mirrors {
 }
 
 struct Lattice {
-    /// In samples of the sensors.
+    /// The actuator pitch, in samples of the sensors.
     pitch: f64,
     /// A shape's power falls as `exp(−steepness · frequency²)`, in cycles per pitch.
     steepness: f64,
@@ -73,22 +73,13 @@ impl Mirrors {
                 steepness: -2.0 * PI * PI / coupling.ln(),
             }
         };
-        let phases = |system: &System| {
-            let of = |direction| {
-                fitted.mirrors.iter().map(|mirror| grid.steering(direction, mirror.height)).collect()
-            };
-            system.targets.iter().map(|target| of(target.source.direction)).collect()
-        };
+        let heights = Vec::from_iter(fitted.mirrors.iter().map(|mirror| mirror.height));
         Self {
             lattices: fitted.mirrors.iter().map(lattice).collect(),
-            fitted: phases(fitted),
-            judged: phases(truth),
+            fitted: grid.steerings(fitted.directions(), &heights),
+            judged: grid.steerings(truth.directions(), &heights),
             weights: fitted.weights.clone(),
         }
-    }
-
-    pub fn count(&self) -> usize {
-        self.lattices.len()
     }
 
     /// The variance beyond the sensors' Nyquist frequency that the finest mirror could follow.
@@ -116,7 +107,7 @@ impl Mirrors {
 
     #[inline(always)]
     pub fn fit(&self, grid: &Grid, chunk: usize) -> Fit {
-        let count = self.count();
+        let count = self.lattices.len();
         let fitted = grid.phases(&self.fitted, chunk);
         // The normal matrix's conjugate, whose inverse then acts on conjugates.
         let mut normal = vec![ComplexLanes::ZERO; hermitian::entries(count)];
@@ -130,16 +121,13 @@ impl Mirrors {
             normal[hermitian::at(mirror, mirror)].re += aliases + penalty;
             spurious.push(aliases);
         }
-        let mut inverse = normal.clone();
-        hermitian::whiten(&mut normal, count);
-        hermitian::inverse_from_whitener(&mut inverse, &normal, count);
-        Fit { inverse, fitted, judged: grid.phases(&self.judged, chunk), spurious }
+        Fit { inverse: invert(normal, count), fitted, judged: grid.phases(&self.judged, chunk), spurious }
     }
 
     /// For each mirror, what it takes of each layer, given each fitted direction's phase on each layer.
     #[inline(always)]
     pub fn projection(&self, fit: &Fit, phases: &[ComplexLanes]) -> Vec<ComplexLanes> {
-        let count = self.count();
+        let count = self.lattices.len();
         let layers = phases.len() / self.weights.len();
         let mut projection = vec![ComplexLanes::ZERO; count * layers];
         let mut shares = vec![ComplexLanes::ZERO; count];

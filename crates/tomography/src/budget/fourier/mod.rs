@@ -1,13 +1,13 @@
 //! The Fourier model: the error of an infinite aperture, frequency by frequency. It is quick at any size.
 //!
-//! What such an aperture lacks is added to it: the [edge](edge) of the pupil, the sodium's focus, and the
+//! What such an aperture lacks is added to it: the [edge](edge) of the pupil, the sodium focus, and the
 //! [lowest modes](coarse).
 
-mod air;
 mod coarse;
 mod edge;
 mod frequency;
 mod grid;
+mod layers;
 mod mirrors;
 mod sums;
 
@@ -23,7 +23,7 @@ use super::{Breakdown, Correction, ErrorTerms, Residual};
 use crate::covariance::Covariance;
 use crate::{Layering, System};
 
-/// One model under one truth.
+/// The Fourier model of one reconstructor under one true atmosphere.
 #[derive(Clone, Copy)]
 pub(super) struct Fourier<'a> {
     truth: &'a System,
@@ -44,7 +44,7 @@ impl<'a> Fourier<'a> {
         context.record("error", "fourier", false);
         let Sums { by_direction, by_height, .. } = self.sums(false, context)?;
         let uncorrected = Covariance::new(truth, Layering::Continuous).mean_variance(&truth.targets[0]);
-        let mut residual = Residual::empty(0, 0, uncorrected);
+        let mut residual = Residual::empty(truth, uncorrected);
         residual.noise = Breakdown::mean(&by_direction, &truth.weights).noise;
         residual.noise_by_direction = by_direction.iter().map(|own| own.noise).collect();
         residual.by_direction = by_direction.iter().map(Breakdown::whole).collect();
@@ -52,7 +52,7 @@ impl<'a> Fourier<'a> {
         Ok(residual)
     }
 
-    /// The sums if the model were the truth and had no latency, unless it has none anyway.
+    /// The sums for the model as its own truth with no servo lag; `None` if the truth has none anyway.
     fn without_latency(self, context: Context) -> Result<Option<Sums>> {
         let still = &self.model.without_latency();
         (!self.truth.is_timeless())
@@ -86,10 +86,10 @@ impl<'a> Fourier<'a> {
             low.iter().for_each(|low| *structure += tilt_structure(points, low.by_direction[direction]));
         }
         if let Some(low) = low {
-            for ((sum, whole), noise) in
+            for ((sum, total), noise) in
                 sums.by_direction.iter_mut().zip(low.by_direction).zip(low.noise_by_direction)
             {
-                sum.tomography += whole - noise;
+                sum.tomography += total - noise;
                 sum.noise += noise;
             }
             add_scaled(&mut sums.by_height, 1.0, &low.by_height);
@@ -123,20 +123,24 @@ fn tilt_structure(points: &Sensor, variance: f64) -> Matrix {
     Matrix::from_fn(2 * middle + 1, 2 * middle + 1, |x, y| per_square * (square(x) + square(y)))
 }
 
-/// The estimate of an error's [`ErrorTerms`], for the `best` correction and any `actual` one.
-pub(super) fn causes(
+/// Turns the refusal of a system that the Fourier model cannot handle into `None`.
+pub(super) fn if_applicable<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(Failure::Invalid(_) | Failure::Singular) => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
+/// The error terms for the `best` correction and any `actual` one, whose residual is added to any `exposures`.
+pub(super) fn terms(
     truth: &System,
     best: Correction,
     actual: Option<Correction>,
-    wavelengths: &[f64],
+    exposures: &mut [Exposure],
     context: Context,
 ) -> Result<ErrorTerms> {
     best.field.map(edge::check_mirrors).transpose()?;
-    let points = &truth.targets[0].sensor;
-    let imaged = if wavelengths.is_empty() { 0 } else { truth.targets.len() };
-    let _claim =
-        context.claim("the long exposures", imaged as f64 * Exposure::max_values(points, wavelengths))?;
-    let last = Fourier::new(truth, actual.unwrap_or(best))?.sums(imaged > 0, context)?;
+    let last = Fourier::new(truth, actual.unwrap_or(best))?.sums(!exposures.is_empty(), context)?;
     let best = Fourier::new(truth, best)?;
     let first = actual.map(|_| best.sums(false, context)).transpose()?;
     let moving = first.as_ref().unwrap_or(&last);
@@ -153,20 +157,18 @@ pub(super) fn causes(
             ..still
         }
     };
-    let expose = |structure: &Matrix| {
-        let mut exposure = Exposure::new(points, wavelengths);
-        exposure.add_structure(structure.as_ref());
-        exposure
-    };
-    let exposures = last.structures.par_iter().map(expose).collect();
-    Ok(ErrorTerms::new((0..truth.targets.len()).map(in_direction).collect(), &truth.weights, None, exposures))
+    exposures
+        .par_iter_mut()
+        .zip(&last.structures)
+        .for_each(|(exposure, own)| exposure.add_structure(own.as_ref()));
+    Ok(ErrorTerms::new((0..truth.targets.len()).map(in_direction).collect(), &truth.weights))
 }
 
 fn lag(moving: Breakdown, still: Breakdown) -> f64 {
     (moving.whole() - moving.noise) - (still.whole() - still.noise)
 }
 
-/// What the latency adds in each direction, under the `best` correction.
+/// The servo-lag error in each direction, under the `best` correction.
 pub(super) fn lags(truth: &System, best: Correction, context: Context) -> Result<Vec<f64>> {
     let best = Fourier::new(truth, best)?;
     let moving = best.sums(false, context)?.by_direction;
@@ -174,14 +176,14 @@ pub(super) fn lags(truth: &System, best: Correction, context: Context) -> Result
     Ok(moving.into_iter().zip(still).map(|(moving, still)| lag(moving, still)).collect())
 }
 
-/// What a correction leaves in each direction, roughly, to share a mean that is better known.
+/// The rough residual variance in each direction, by which a better-known mean can be shared out.
 pub(super) fn over_field(truth: &System, correction: Correction, context: Context) -> Result<Vec<f64>> {
     let Fourier { model, field, .. } = Fourier::new(truth, correction)?;
     let sums = Sums::new(truth, model, field, false, context)?;
     Ok(sums.by_direction.iter().map(Breakdown::whole).collect())
 }
 
-/// In each direction, the structure function of what the truth's own reconstructor leaves of an infinite aperture.
+/// In each direction, the structure function of the infinite-aperture residual of the truth's own reconstructor.
 pub(super) fn structures(truth: &System, context: Context) -> Result<Vec<Matrix>> {
     Ok(Sums::new(truth, truth, None, true, context)?.structures)
 }

@@ -5,27 +5,27 @@ use altomo_numerics::dense::add_scaled;
 use altomo_numerics::{Context, Failure, Lanes, Matrix, Result, vectorised};
 use rayon::prelude::*;
 
-use super::air::Air;
-use super::frequency::{self, Left, Scene};
+use super::frequency::{Left, Scene};
 use super::grid::Grid;
+use super::layers::Air;
 use super::mirrors::Mirrors;
 use crate::System;
 use crate::budget::Breakdown;
 
-/// Chunks of frequencies that one thread takes at a time.
-const BATCH: usize = 16;
+/// Chunks of frequencies whose variances are held at a time, before they are summed in order.
+const BATCH: usize = 256;
 
 /// The share of the variance that may come from the pupil's edge, which is only roughly known.
 const MAX_EDGE_SHARE: f64 = 0.25;
 
-/// What one model leaves of one truth.
+/// The residual variances of one model under one truth.
 pub(super) struct Sums {
-    /// The lag is in the tomography and the aliasing.
+    /// The servo lag is included in the tomography and the aliasing.
     pub by_direction: Vec<Breakdown>,
     pub by_height: Vec<f64>,
     /// The part of the field's mean that has been added for the pupil's edge.
     pub of_edge: f64,
-    /// In each direction, as a map of the science points' lags, if they were asked for.
+    /// The structure function in each direction, as a map of the science points' lags, if they were asked for.
     pub structures: Vec<Matrix>,
 }
 
@@ -42,15 +42,12 @@ impl Sums {
         let imaged = if has_structures { truth.targets.len() } else { 0 };
         let structure = Exposure::max_values(&truth.targets[0].sensor, &[]) + grid.layout().pixels() as f64;
         let fitted = field.map_or(0, |fitted| fitted.targets.len());
-        context.reserve(
-            "the Fourier model",
-            2.0 * Air::max_values(&grid, truth, fitted) + imaged as f64 * structure,
-        )?;
+        let values = 2.0 * Air::max_values(&grid, truth, fitted) + imaged as f64 * structure;
+        context.reserve("the Fourier model", values)?;
 
         let mirrors = field.map(|fitted| Mirrors::new(&grid, fitted, truth));
-        let air = |system| Air::new(&grid, system, field);
-        let own = air(truth);
-        let assumed = (model != truth).then(|| air(model));
+        let own = Air::new(&grid, truth, field);
+        let assumed = (model != truth).then(|| Air::new(&grid, model, field));
         let scene = Scene {
             grid: &grid,
             truth: &own,
@@ -58,87 +55,52 @@ impl Sums {
             mirrors: mirrors.as_ref(),
             weights: &truth.weights,
         };
-        let chunks: Vec<usize> = (0..grid.layout().chunks()).collect();
-        let part = |chunks: &[usize]| {
+        // The turbulence that is too fine for the sensors is in none of the chunks.
+        let fine = grid.fine_variance();
+        let followed = mirrors.as_ref().map_or(fine, |mirrors| mirrors.followed(&grid));
+        let unseen = Breakdown { fitting: fine - followed, aliasing: followed, ..Breakdown::default() };
+        let mut by_direction = vec![unseen; truth.targets.len()];
+        let mut by_height = vec![fine; truth.profile.layers().len()];
+        let of_chunk = |chunk: usize| {
             context.poll()?;
-            let mut sums = Sums::empty(truth);
-            let mut spectra = vec![];
-            for &chunk in chunks {
-                let left = vectorised(
-                    #[inline(always)]
-                    || scene.left(chunk),
-                );
-                sums.add(&left, grid.weights(chunk));
-                spectra.push(Vec::from_iter(left.by_direction[..imaged].iter().map(Left::whole)));
-            }
-            Ok((sums, spectra))
+            let left = vectorised(
+                #[inline(always)]
+                || scene.left(chunk),
+            );
+            let weights = grid.weights(chunk);
+            let terms = Vec::from_iter(left.by_direction.iter().map(|own| own.summed(weights)));
+            let layers = Vec::from_iter(left.by_height.iter().map(|&own| (own * weights).sum()));
+            Ok((terms, layers, Vec::from_iter(left.by_direction[..imaged].iter().map(Left::whole))))
         };
-        let mut sums = Sums::empty(truth);
         let mut spectra: Vec<Vec<Lanes>> = vec![];
-        for (part, own) in chunks.par_chunks(BATCH).map(part).collect::<Result<Vec<_>>>()? {
-            sums.merge(&part);
-            spectra.extend(own);
+        for chunks in Vec::from_iter(0..grid.layout().chunks()).chunks(BATCH) {
+            for (terms, layers, spectrum) in
+                chunks.par_iter().copied().map(of_chunk).collect::<Result<Vec<_>>>()?
+            {
+                for (sum, own) in by_direction.iter_mut().zip(terms) {
+                    *sum = Breakdown::from_fn(|term| sum.terms()[term] + own.terms()[term]);
+                }
+                add_scaled(&mut by_height, 1.0, &layers);
+                spectra.push(spectrum);
+            }
         }
-        sums.add_unseen(&grid, mirrors.as_ref());
-        if has_structures {
-            sums.structures = grid.structures(truth, &spectra, context)?;
-        }
-        sums.by_direction
-            .iter()
-            .all(|terms| terms.whole().is_finite())
-            .then_some(sums)
+        let structures = if has_structures { grid.structures(truth, &spectra, context)? } else { vec![] };
+        let is_finite = by_direction.iter().all(|terms| terms.whole().is_finite());
+        is_finite
+            .then_some(Self { by_direction, by_height, of_edge: 0.0, structures })
             .ok_or(Failure::Singular)
     }
 
     /// Refuses an estimate that owes too much to the edge.
     pub fn check_edge(&self, weights: &[f64]) -> Result<()> {
         let share = self.of_edge / Breakdown::mean(&self.by_direction, weights).whole();
-        let cause = || {
-            format!(
+        if share > MAX_EDGE_SHARE {
+            return Err(Failure::Invalid(format!(
                 "about {:.0}% of the error's variance is from turbulence beyond the edge of the stars' beams, \
-         which a quick estimate cannot tell well enough; use the full budget",
+                 which a quick estimate cannot tell well enough; use the full budget",
                 100.0 * share
-            )
-        };
-        if share > MAX_EDGE_SHARE { Err(Failure::Invalid(cause())) } else { Ok(()) }
-    }
-
-    fn empty(truth: &System) -> Self {
-        let by_height = vec![0.0; truth.profile.layers().len()];
-        Self {
-            by_direction: vec![Breakdown::default(); truth.targets.len()],
-            by_height,
-            of_edge: 0.0,
-            structures: vec![],
+            )));
         }
-    }
-
-    fn add(&mut self, left: &frequency::Chunk, weights: Lanes) {
-        for (sum, left) in self.by_direction.iter_mut().zip(&left.by_direction) {
-            sum.fitting += (left.fitting * weights).sum();
-            sum.tomography += ((left.coarse - left.fitting) * weights).sum();
-            sum.aliasing += (left.aliased * weights).sum();
-            sum.noise += (left.noise * weights).sum();
-        }
-        self.by_height.iter_mut().zip(&left.by_height).for_each(|(sum, &own)| *sum += (own * weights).sum());
-    }
-
-    fn merge(&mut self, other: &Self) {
-        for (sum, other) in self.by_direction.iter_mut().zip(&other.by_direction) {
-            *sum = Breakdown::from_terms(std::array::from_fn(|term| sum.terms()[term] + other.terms()[term]));
-        }
-        add_scaled(&mut self.by_height, 1.0, &other.by_height);
-    }
-
-    /// Adds the turbulence that is too fine for the sensors.
-    fn add_unseen(&mut self, grid: &Grid, mirrors: Option<&Mirrors>) {
-        let fine = grid.fine_variance();
-        let followed = mirrors.map_or(fine, |mirrors| mirrors.followed(grid));
-
-        for sum in &mut self.by_direction {
-            sum.fitting += fine - followed;
-            sum.aliasing += followed;
-        }
-        self.by_height.iter_mut().for_each(|sum| *sum += fine);
+        Ok(())
     }
 }

@@ -1,11 +1,10 @@
-//! `Σ⁻¹` applied without its matrix.
+//! `Σ⁻¹` applied by conjugate gradients, without its matrix.
 //!
-//! Sensors that are alike are solved for by maps of lags, which is many times as fast as through layer
-//! grids. A few tip-tilt or low-order sensors beside them would spoil that, and their great signal over
-//! noise would slow conjugate gradients. So they are a border to the matrix, and are eliminated once.
+//! Identical sensors are solved for by covariance maps, many times as fast as through layer grids. A few
+//! tip-tilt or low-order sensors beside them would prevent that, and their high signal-to-noise ratio would
+//! slow conjugate gradients. So they form a border to the matrix, which a Schur complement eliminates once.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use altomo_geometry::{Kind, Probe};
 use altomo_numerics::dense::{self, Cholesky};
@@ -17,11 +16,11 @@ use crate::likeness::split_off_border;
 use crate::model::OwnedModel;
 use crate::{Layering, System, ranges};
 
-/// What the border's own systems are solved to. What the other sensors leave of it can be a thousandth.
+/// The tolerance of the border's own solves. The other sensors can predict all but a thousandth of it.
 const BORDER_TOLERANCE: f64 = 1e-6;
-/// Slope sensors that are turned against each other share no exact spectrum, so the steps grow with their
-/// signal over their noise. That noise is taken to be at least this share of the slopes' rms.
-const MIN_NOISE_IF_TURNED: f64 = 0.05;
+/// The noise floor of slope sensors that are rotated against each other, as a share of the slopes' rms. They
+/// share no exact spectrum, so the iterations grow with their signal-to-noise ratio.
+const MIN_NOISE_IF_ROTATED: f64 = 0.05;
 
 pub(super) struct IterativeInverse {
     /// The values whose noise is raised, and by what factor.
@@ -40,50 +39,42 @@ self_cell::self_cell!(
     }
 );
 
-/// With `Σ = [A B; Bᵀ D]`: the places of `A`'s values and of `D`'s, `A⁻¹B`, and `D − BᵀA⁻¹B`.
+/// With `Σ = [A B; Bᵀ D]`: the indices of `A`'s values and of `D`'s, `A⁻¹B`, and `D − BᵀA⁻¹B`.
 struct Border {
     places: [Vec<usize>; 2],
     predictor: Matrix,
     complement: Cholesky,
 }
 
-impl IterativeInverse {
-    /// The most values that it takes while it solves for a few frames.
-    pub fn max_values(model: &System) -> f64 {
-        let model = &with_least_noise(model);
-        let (heights, _) = model.occupied();
-        let Some([body, border]) = split_off_border(model) else {
-            return matrix_free_values(model, &heights, Layering::Continuous);
-        };
-        matrix_free_values(&model.with_guides(&body), &heights, Layering::Continuous)
-            + ThroughGrids::max_values(model, &[], &heights, Layering::Continuous)
-            + 5.0 * (model.measurements() * model.with_guides(&border).measurements()) as f64
-    }
+/// The peak memory, in `f64` values, of a model's matrix-free inverse while it solves for a few frames.
+pub(crate) fn iterative_values(model: &System) -> f64 {
+    let model = &with_noise_floor(model);
+    let (heights, _) = model.occupied();
+    let Some([body, border]) = split_off_border(model) else {
+        return matrix_free_values(model, &heights, Layering::Continuous);
+    };
+    matrix_free_values(&model.with_guides(&body), &heights, Layering::Continuous)
+        + ThroughGrids::max_values(model, &[], &heights, Layering::Continuous)
+        + 5.0 * (model.measurements() * model.with_guides(&border).measurements()) as f64
+}
 
-    /// For about so many solves.
+impl IterativeInverse {
+    /// Prepares for about so many solves.
     pub fn new(stated: &System, solves: usize, context: Context) -> Result<Self> {
-        let model = &Arc::new(with_least_noise(stated));
+        let model = with_noise_floor(stated);
         let factors = model.noise.iter().zip(&stated.noise).map(|(own, stated)| own / stated);
         let raised = Vec::from_iter(ranges(&model.guides).into_iter().zip(factors).filter(|own| own.1 > 1.0));
         let bordered = |guides: [Vec<usize>; 2]| {
-            let body = body(
-                Arc::new(model.with_guides(&guides[0])),
-                solves + 2 * model.with_guides(&guides[1]).measurements(),
-                context,
-            )?;
-            Ok(Self {
-                border: Some(Border::new(model, &guides, &body, context)?),
-                body,
-                raised: raised.clone(),
-            })
+            let solves = solves + 2 * model.with_guides(&guides[1]).measurements();
+            let body = body(model.with_guides(&guides[0]), solves, context)?;
+            Ok((Some(Border::new(&model, &guides, &body, context)?), body))
         };
-        match split_off_border(model).map(bordered) {
+        let (border, body) = match split_off_border(&model).map(bordered) {
             // The border comes through grids. If the body all but predicts it, only grids agree with it well enough.
-            None | Some(Err(Failure::Singular)) => {
-                Ok(Self { body: body(model.clone(), solves, context)?, border: None, raised })
-            }
-            Some(inverse) => inverse,
-        }
+            None | Some(Err(Failure::Singular)) => (None, body(model, solves, context)?),
+            Some(parts) => parts?,
+        };
+        Ok(Self { raised, body, border })
     }
 
     /// Improves `z` towards `Σ⁻¹ y`, as [`SystemSolver::solve`] does.
@@ -104,7 +95,7 @@ impl IterativeInverse {
         outcome
     }
 
-    /// The same in units of the raised noise.
+    /// [`solve`](Self::solve) in units of the raised noise.
     fn solve_in_own_units(&self, mut z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<()> {
         let solver = self.body.borrow_dependent();
         let Some(Border { places, predictor, complement }) = &self.border else {
@@ -126,20 +117,20 @@ impl IterativeInverse {
     }
 }
 
-fn with_least_noise(model: &System) -> System {
-    let least = |(Probe { sensor, .. }, &noise): (&Probe, &f64)| {
-        let is_turned = |Probe { sensor: other, .. }: &Probe| {
+fn with_noise_floor(model: &System) -> System {
+    let floored = |(Probe { sensor, .. }, &noise): (&Probe, &f64)| {
+        let is_rotated = |Probe { sensor: other, .. }: &Probe| {
             [sensor.kind(), other.kind()] == [Kind::Slopes; 2] && other.rotation() != sensor.rotation()
         };
-        match model.guides.iter().any(is_turned) {
-            true => noise.max(MIN_NOISE_IF_TURNED * model.signal_across_cell(sensor).sqrt()),
+        match model.guides.iter().any(is_rotated) {
+            true => noise.max(MIN_NOISE_IF_ROTATED * model.signal_across_cell(sensor).sqrt()),
             false => noise,
         }
     };
-    System { noise: model.guides.iter().zip(&model.noise).map(least).collect(), ..model.clone() }
+    System { noise: model.guides.iter().zip(&model.noise).map(floored).collect(), ..model.clone() }
 }
 
-fn body(model: Arc<System>, solves: usize, context: Context) -> Result<Body> {
+fn body(model: System, solves: usize, context: Context) -> Result<Body> {
     let (heights, fractions) = model.occupied();
     Body::try_new(OwnedModel::at(model, &heights, context)?, |layers| {
         let mut solver = layers.kernels().system(&fractions, context)?;
@@ -162,13 +153,9 @@ impl Border {
         let (heights, fractions) = model.occupied();
         let units =
             Matrix::from_fn(model.measurements(), count, |row, column| f64::from(row == places[1][column]));
-        let columns = ThroughGrids::new(model, &[], &heights, Layering::Continuous, context)?.product(
-            &numbered(&fractions),
-            Side::Guides,
-            units.as_ref(),
-            Side::Guides,
-            context,
-        )?;
+        let grids = ThroughGrids::new(model, &[], &heights, Layering::Continuous, context)?;
+        let columns =
+            grids.product(&numbered(&fractions), Side::Guides, units.as_ref(), Side::Guides, context)?;
         let [cross, mut complement] = places.each_ref().map(|places| rows(columns.as_ref(), places));
         (0..count).for_each(|value| complement[(value, value)] += 1.0);
 
@@ -180,16 +167,17 @@ impl Border {
             })
         };
         let mut predictor = Matrix::zeros(cross.nrows(), count);
-        let left = body.borrow_dependent().solve(
+        let solver = body.borrow_dependent();
+        let residual = solver.solve(
             predictor.as_mut(),
             scaled(&cross, -1).as_ref(),
             BORDER_TOLERANCE,
             context.quiet(),
         )?;
         let predictor = scaled(&predictor, 1);
-        // With what the solver left, this is the exact variance of what that predictor misses.
+        // With the solver's residual, this is the exact variance of what that predictor misses.
         dense::add_product(complement.as_mut(), cross.transpose(), predictor.as_ref(), -1.0);
-        dense::add_product(complement.as_mut(), predictor.transpose(), scaled(&left, 1).as_ref(), -1.0);
+        dense::add_product(complement.as_mut(), predictor.transpose(), scaled(&residual, 1).as_ref(), -1.0);
         Ok(Self { places, predictor, complement: Cholesky::new(complement)? })
     }
 }

@@ -1,31 +1,31 @@
 //! The Fourier model as a control variate for the draws of a Monte Carlo error.
 //!
 //! Signs that happen to hold much of what an infinite aperture leaves hold much of what the real pupil leaves too.
-//! The former's mean over all signs is known exactly, so a draw's luck can be taken off with next to no bias.
+//! The former's mean over all signs is known exactly, so a draw's excess can be subtracted with almost no bias.
 
 use altomo_geometry::Sensor;
-use altomo_numerics::{Context, Failure, Result};
+use altomo_numerics::{Context, Result};
 
-use super::fourier;
 use super::low_modes::last_summed;
 use crate::System;
+use crate::budget::fourier;
 use crate::covariance::MapOfLags;
 
-/// The share of a draw's luck that is taken off. It is about the correlation of the two pupils' draws, which
+/// The control variate's coefficient. It is about the correlation of the two apertures' draws, which
 /// is 0.6 where lasers leave errors in a few large modes, and up to 0.97 with natural stars.
-const TRUST: f64 = 0.7;
+const COEFFICIENT: f64 = 0.7;
 
-pub(super) struct Yardstick {
+pub(super) struct ControlVariate {
     /// The science points, blind to the modes that are summed exactly.
     points: Sensor,
-    /// Of what is left, less its variance, which only the piston holds.
+    /// The residual's covariance less its variance, which only the piston holds.
     covariance: MapOfLags,
-    /// The variance that it expects of random signs, over their count.
+    /// The expected variance of random signs, over their count.
     mean: f64,
 }
 
-impl Yardstick {
-    /// That of the truth's own model, in its weightiest direction; `None` if it has no Fourier model.
+impl ControlVariate {
+    /// For the truth's own model, in the direction of most weight; `None` if the Fourier model does not apply.
     ///
     /// It serves for every model and mirror, so their differences keep the benefit of common draws.
     pub fn new(truth: &System, context: Context) -> Result<Option<Self>> {
@@ -33,19 +33,18 @@ impl Yardstick {
         let direction = (0..truth.targets.len()).min_by(by_weight).unwrap_or(0);
         let target = &truth.targets[direction];
         let alone = System { targets: vec![target.clone()], weights: vec![1.0], ..truth.clone() };
-        let structure = match fourier::structures(&alone, context) {
-            Err(Failure::Invalid(_) | Failure::Singular) => return Ok(None),
-            structures => structures?.swap_remove(0),
+        let Some(structures) = fourier::if_applicable(fourier::structures(&alone, context))? else {
+            return Ok(None);
         };
-        let values = structure.col_iter().flat_map(|column| column.iter().map(|value| -value / 2.0));
+        let values = structures[0].col_iter().flat_map(|column| column.iter().map(|value| -value / 2.0));
         let points = target.sensor.clone().blind_to(last_summed(truth));
         let covariance = MapOfLags::new(&points, values.collect());
         let mean = covariance.mean_variance();
         Ok((mean > 0.0).then_some(Self { points, covariance, mean }))
     }
 
-    /// By what share of its mean these signs' variance is too large. Their squares add up to one at each point.
-    pub fn luck(&self, signs: &[f64]) -> f64 {
+    /// The relative excess of these signs' variance over its mean. Their squares add up to one at each point.
+    pub fn excess(&self, signs: &[f64]) -> f64 {
         let count = self.points.values();
         let of_direction = |own: &[f64]| {
             let mut own = own.to_vec();
@@ -56,9 +55,9 @@ impl Yardstick {
         variance / (count as f64 * self.mean) - 1.0
     }
 
-    /// What a `luck` adds to a variance at each point whose mean is about `found`.
-    pub fn gain(&self, luck: f64, found: f64) -> f64 {
-        // What is found beyond the yardstick is mostly fine, and hardly scatters.
-        TRUST * luck * self.mean.min(found)
+    /// The variance that an `excess` adds to a draw, where the draws' mean is about `found`.
+    pub fn correction(&self, excess: f64, found: f64) -> f64 {
+        // What is found beyond the Fourier model is mostly of fine scales, and hardly scatters.
+        COEFFICIENT * excess * self.mean.min(found)
     }
 }

@@ -1,6 +1,6 @@
-//! What a correction leaves of drawn atmospheres.
+//! The residuals of a correction on independent draws of the phase screens.
 //!
-//! Every step is linear. So the noise, the fine turbulence and the timely values of one atmosphere can each
+//! Every step is linear. So the noise, the fine turbulence and the lag-free measurements of one draw can each
 //! go through by themselves, and their differences hold little of the draws' scatter.
 
 use std::ops::Range;
@@ -9,18 +9,73 @@ use altomo_geometry::Probe;
 use altomo_numerics::dense::{self, dot};
 use altomo_numerics::{Context, Matrix, Random, Result, View};
 
-use super::Breakdown;
-use super::corrector::{Corrector, Estimate};
+use crate::budget::correction::Gain;
+use crate::planner::CrossUse;
 use crate::probes::{count, remove_blind_modes};
 use crate::simulation::Snapshots;
-use crate::{MirrorFit, Simulator, System};
+use crate::{Breakdown, Correction, MirrorFit, Planner, Reconstructor, Scratch, Simulator, System};
 
+/// A correction that is ready for frames.
+pub(super) enum Corrector<'a> {
+    Model(Box<Reconstructor<'a>>, Option<&'a MirrorFit>),
+    Matrix(View<'a>, Option<&'a MirrorFit>),
+}
+
+impl<'a> Corrector<'a> {
+    /// Prepares to correct about so many frames.
+    pub fn new(correction: Correction<'a>, frames: usize, context: Context) -> Result<Self> {
+        let model = match correction.gain {
+            Gain::Matrix(control) => return Ok(Self::Matrix(control, correction.mirrors)),
+            Gain::Model(model) => correction.as_fitted(model),
+        };
+        let reconstructor =
+            correction.reconstructor(&model, frames, |own, _| own.correcting(frames), context)?;
+        let form = Planner::new(&model, context).cross_covariance(&model.targets, CrossUse::Draws);
+        Ok(Self::Model(Box::new(reconstructor.keeping_science(form, context)?), correction.mirrors))
+    }
+
+    /// The estimate from frames that hold no blind mode.
+    pub fn estimate(&self, frames: View, context: Context) -> Result<WavefrontEstimate<'a>> {
+        Ok(match *self {
+            Self::Matrix(control, mirrors) => {
+                WavefrontEstimate { values: -dense::product(control.transpose(), frames), mirrors }
+            }
+            Self::Model(ref reconstructor, mirrors) => WavefrontEstimate::new(
+                reconstructor.wavefronts(frames, &mut Scratch::default(), context.quiet())?,
+                mirrors,
+            ),
+        })
+    }
+}
+
+/// For some frames: the mirrors' commands or, with no mirrors, every direction's wavefront.
+pub(super) struct WavefrontEstimate<'a> {
+    values: Matrix,
+    mirrors: Option<&'a MirrorFit>,
+}
+
+impl<'a> WavefrontEstimate<'a> {
+    /// These wavefronts, or the fit of any mirrors to them.
+    fn new(wavefronts: Matrix, mirrors: Option<&'a MirrorFit>) -> Self {
+        Self { values: mirrors.map(|fit| fit.fit(wavefronts.as_ref())).unwrap_or(wavefronts), mirrors }
+    }
+
+    /// The wavefronts in one direction, of so many points.
+    fn wavefronts(&self, direction: usize, points: usize) -> Matrix {
+        match self.mirrors {
+            Some(fit) => fit.wavefronts(direction, self.values.as_ref()),
+            None => self.values.subrows(direction * points, points).to_owned(),
+        }
+    }
+}
+
+/// Draws atmospheres, and shows them to the guides and the science.
 pub(super) struct Atmospheres<'a> {
     truth: &'a System,
-    /// The guides as they would be with no latency.
+    /// The guides as they would be with no servo lag.
     still: &'a [Probe],
     mirrors: Option<&'a MirrorFit>,
-    /// The directions in which those are fitted.
+    /// The directions in which the mirrors are fitted.
     fitted: Vec<Probe>,
     snapshots: Snapshots,
     /// The variance that the screens lack.
@@ -30,26 +85,32 @@ pub(super) struct Atmospheres<'a> {
 /// Some atmospheres, one a column.
 pub(super) struct Draws {
     /// What the guides give, without their noise.
-    pub signal: Matrix,
-    pub noise: Matrix,
+    signal: Matrix,
+    noise: Matrix,
     science: Matrix,
-    /// For a breakdown: what the guides would give with no latency, and the wavefronts that are fitted.
+    /// For a breakdown: what the guides would give with no servo lag, and the wavefronts that are fitted.
     still: Matrix,
     fitted: Matrix,
 }
 
 impl Draws {
-    /// What an estimate leaves in one direction.
-    pub fn left(&self, estimate: &Estimate, direction: usize, points: usize) -> Matrix {
+    /// What the guides give, noise included.
+    pub fn measured(&self) -> Matrix {
+        &self.signal + &self.noise
+    }
+
+    /// The residual wavefronts of an estimate in one direction.
+    pub fn left(&self, estimate: &WavefrontEstimate, direction: usize, points: usize) -> Matrix {
         self.science.subrows(direction * points, points) - estimate.wavefronts(direction, points)
     }
 }
 
 /// The mean square of each column.
 pub(super) fn variances(frames: View) -> Vec<f64> {
-    let variance =
-        |frame| dot(dense::column(frames, frame), dense::column(frames, frame)) / frames.nrows() as f64;
-    (0..frames.ncols()).map(variance).collect()
+    (0..frames.ncols())
+        .map(|frame| dense::column(frames, frame))
+        .map(|own| dot(own, own) / own.len() as f64)
+        .collect()
 }
 
 impl<'a> Atmospheres<'a> {
@@ -64,7 +125,7 @@ impl<'a> Atmospheres<'a> {
         Ok(Self { truth, still, mirrors, fitted, snapshots, missed: Simulator::missed_variance(truth) })
     }
 
-    /// Values that one atmosphere takes while it is broken down.
+    /// The memory, in `f64` values, that one atmosphere takes while it is broken down.
     pub fn values(&self) -> usize {
         12 * self.truth.measurements() + 6 * (count(&self.truth.targets) + count(&self.fitted))
     }
@@ -100,7 +161,7 @@ impl<'a> Atmospheres<'a> {
         Ok(Draws { noise: Matrix::zeros(signal.nrows(), signal.ncols()), signal, science, still, fitted })
     }
 
-    /// For each direction, each atmosphere's breakdown under the best correction, and that with no latency.
+    /// For each direction, each draw's error terms, given the `best` corrector and its twin with no servo lag.
     pub fn terms(
         &self,
         draws: &Draws,
@@ -109,12 +170,8 @@ impl<'a> Atmospheres<'a> {
         context: Context,
     ) -> Result<Vec<Vec<Breakdown>>> {
         let nyquist = 0.5 / self.truth.finest().pitch();
-        let fine = self.look(
-            [&[], &self.truth.targets, self.still, &self.fitted],
-            numbers.clone(),
-            Some(nyquist),
-            context,
-        )?;
+        let probes = [&[], &self.truth.targets[..], self.still, &self.fitted];
+        let fine = self.look(probes, numbers.clone(), Some(nyquist), context)?;
         let known = self.known([draws, &fine], numbers, context)?;
         let noisy = best.estimate(draws.noise.as_ref(), context)?;
         let late =
@@ -125,11 +182,11 @@ impl<'a> Atmospheres<'a> {
         let points = self.truth.science_points();
         let in_direction = |direction: usize| {
             context.poll()?;
-            // Of all the turbulence, of the fine, and of the rest.
-            let by_scale = |[whole, part]: &[Estimate; 2]| {
-                let [whole, part] =
-                    [draws.left(whole, direction, points), fine.left(part, direction, points)];
-                [&whole, &part, &(&whole - &part)].map(|left| variances(left.as_ref()))
+            // The variances from all the turbulence, from the fine scales, and from the rest.
+            let by_scale = |[total, part]: &[WavefrontEstimate; 2]| {
+                let total = draws.left(total, direction, points);
+                let part = fine.left(part, direction, points);
+                [&total, &part, &(&total - &part)].map(|left| variances(left.as_ref()))
             };
             let [at_once, of_fine, of_coarse] = by_scale(&sensed);
             let unfitted = known.as_ref().map(by_scale);
@@ -159,10 +216,10 @@ impl<'a> Atmospheres<'a> {
         draws: [&Draws; 2],
         numbers: Range<usize>,
         context: Context,
-    ) -> Result<Option<[Estimate<'a>; 2]>> {
-        let Some(mirrors) = self.mirrors else { return Ok(None) };
-        let nyquist = 0.5 / self.fitted[0].sensor.pitch();
-        let aliased = self.snapshots.look(&self.fitted, numbers, Some(nyquist), context)?;
-        Ok(Some(draws.map(|draws| Estimate::of_known((&draws.fitted - &aliased).as_ref(), mirrors))))
+    ) -> Result<Option<[WavefrontEstimate<'a>; 2]>> {
+        let Some(points) = self.fitted.first() else { return Ok(None) };
+        let aliased =
+            self.snapshots.look(&self.fitted, numbers, Some(0.5 / points.sensor.pitch()), context)?;
+        Ok(Some(draws.map(|draws| WavefrontEstimate::new(&draws.fitted - &aliased, self.mirrors))))
     }
 }

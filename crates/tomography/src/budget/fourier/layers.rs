@@ -1,39 +1,40 @@
-//! One atmosphere's layers, as endless sensors of any ages see them.
+//! The spectra of one atmosphere's layers, as infinite-aperture sensors of any ages see them.
 
-use altomo_geometry::{Age, Point, Probe};
+use altomo_geometry::{Point, Probe};
 use altomo_numerics::{ComplexLanes, Lanes, hermitian};
 use altomo_turbulence::{Flow, Layer};
 use rayon::prelude::*;
 
 use super::grid::Grid;
 use crate::System;
-use crate::spectrum::{ALIASES, InfiniteApertureSpectrum, Steering, UNALIASED};
+use crate::probes::ages;
+use crate::spectrum::{ALIASES, InfiniteApertureSpectrum, Steering, UNALIASED, equivalent_noise};
 
 pub(super) struct Air {
-    /// Its own, since a model may have another r0 and outer scale.
+    /// The atmosphere's own spectrum, since a model may have another r0 and outer scale.
     spectrum: InfiniteApertureSpectrum,
     layers: Vec<Sheet>,
     /// Each layer's share of the turbulence.
     pub fractions: Vec<f64>,
     /// The variance of each sensor's noise.
     pub noise: Vec<f64>,
-    /// The place of each sensor's age, where now is the first.
+    /// The index of each sensor's age, where now is the first.
     ages: Vec<usize>,
-    /// For each judged direction, each fitted one, and each lean: the phase on each layer.
+    /// For each judged direction, each fitted one, and each cone offset: the phase on each layer.
     pub judged: Vec<Vec<Steering>>,
     pub fitted: Vec<Vec<Steering>>,
     pub leans: Vec<Vec<Steering>>,
 }
 
 struct Sheet {
-    /// Stretching weakens a power law by this.
+    /// The factor by which the cone's magnification weakens a power law.
     strength: f64,
     sensors: Vec<Steering>,
     /// For each two ages, in the order of a Hermitian matrix, the terms of their correlation.
     lags: Vec<Vec<Steering>>,
 }
 
-/// Spectra at one chunk of frequencies, for a whole atmosphere in each layer.
+/// Spectra at one chunk of frequencies, for the total turbulence in each layer.
 pub(super) struct Moments {
     /// For each layer, its power.
     pub powers: Vec<Lanes>,
@@ -44,7 +45,7 @@ pub(super) struct Moments {
 }
 
 impl Air {
-    /// About the values in its tables.
+    /// The approximate memory of the tables, in `f64` values.
     pub fn max_values(grid: &Grid, system: &System, fitted: usize) -> f64 {
         let steerings = 4 * grid.stars.len() + system.targets.len() + fitted + 12;
         (10 * grid.layout().period[0] * system.profile.layers().len()) as f64 * steerings as f64
@@ -53,13 +54,10 @@ impl Air {
     pub fn new(grid: &Grid, system: &System, fitted: Option<&System>) -> Self {
         let pitch = grid.finest.pitch();
         let guides: Vec<&Probe> = grid.stars.iter().map(|&star| &system.guides[star]).collect();
-        let mut distinct = vec![Age::NOW];
-        for guide in &guides {
-            distinct.extend((!distinct.contains(&guide.sensor.age())).then(|| guide.sensor.age()));
-        }
+        let distinct = ages(guides.iter().copied());
         let layers = system.profile.layers();
         let flows = system.profile.flows().unwrap_or(vec![Flow::default(); layers.len()]);
-        let sheet = |(&Layer { height, .. }, flow): (&Layer, Flow)| {
+        let steering = |(&Layer { height, .. }, flow): (&Layer, Flow)| {
             let step = pitch * grid.scale(height);
             let term = |(lag, share): (f64, f64)| {
                 let kept = share * (-(flow.decay * lag.abs()).min(50.0)).exp();
@@ -74,27 +72,17 @@ impl Air {
                 lags: hermitian::positions(distinct.len()).map(lags).collect(),
             }
         };
-        let phases = |directions: Vec<Point>| {
-            let of = |direction| layers.iter().map(|layer| grid.steering(direction, layer.height)).collect();
-            directions.into_par_iter().map(of).collect()
-        };
-        let directions =
-            |system: &System| system.targets.iter().map(|target| target.source.direction).collect();
-        // A coarser sensor counts as a fine one with the same noise over an area.
-        let noise = |&star: &usize| {
-            (system.noise_operator().level(star) * system.guides[star].sensor.pitch() / pitch).powi(2)
-        };
+        let heights = system.profile.heights();
+        let phases = |directions: Vec<Point>| grid.steerings(directions, &heights);
+        let age = |guide: &&Probe| distinct.iter().position(|&age| age == guide.sensor.age());
         Self {
             spectrum: InfiniteApertureSpectrum::new(system.turbulence, pitch, grid.layout()),
-            layers: layers.par_iter().zip(flows).map(sheet).collect(),
+            layers: layers.par_iter().zip(flows).map(steering).collect(),
             fractions: system.profile.fractions(),
-            noise: grid.stars.iter().map(noise).collect(),
-            ages: guides
-                .iter()
-                .filter_map(|guide| distinct.iter().position(|&age| age == guide.sensor.age()))
-                .collect(),
-            judged: phases(directions(system)),
-            fitted: phases(fitted.map(directions).unwrap_or_default()),
+            noise: grid.stars.iter().map(|&star| equivalent_noise(system, star).powi(2)).collect(),
+            ages: guides.iter().filter_map(age).collect(),
+            judged: phases(system.directions()),
+            fitted: phases(fitted.map(System::directions).unwrap_or_default()),
             leans: phases(grid.leans()),
         }
     }
@@ -147,18 +135,17 @@ impl Air {
         response: Lanes,
     ) {
         for (row, (&phase, &age)) in phases.iter().zip(&self.ages).enumerate() {
-            let mut weighted = (usize::MAX, ComplexLanes::ZERO);
-            for ((entry, &other), &other_age) in
-                among[hermitian::at(row, 0)..][..=row].iter_mut().zip(phases).zip(&self.ages)
-            {
-                if weighted.0 != other_age {
+            // Neighbouring sensors mostly share an age, and so this factor.
+            let mut factor = ComplexLanes::ZERO;
+            let mut factor_age = usize::MAX;
+            let entries = &mut among[hermitian::at(row, 0)..][..=row];
+            for ((entry, &other), &other_age) in entries.iter_mut().zip(phases).zip(&self.ages) {
+                if factor_age != other_age {
                     let between = kept[hermitian::at(age.max(other_age), age.min(other_age))];
-                    weighted = (
-                        other_age,
-                        phase * if age >= other_age { between } else { between.conj() } * response,
-                    );
+                    factor = phase * if age >= other_age { between } else { between.conj() } * response;
+                    factor_age = other_age;
                 }
-                *entry += weighted.1.mul_conj(other);
+                *entry += factor.mul_conj(other);
             }
         }
     }
