@@ -1,4 +1,4 @@
-//! From an exposure to the transfer function that a grid of pixels samples.
+//! From a long exposure to the optical transfer function (OTF) that a grid of pixels samples.
 
 use std::f64::consts::PI;
 
@@ -19,7 +19,7 @@ const CORES: f64 = 64.0;
 /// An extra error has so many Gaussians, half an octave apart, from a third of the pupil down.
 const EXTRA_TERMS: i32 = 17;
 
-/// Square images at one pixel scale, with two pixels to the core at the shortest wavelength.
+/// Makes square images of the PSF at one pixel scale, which Nyquist-samples the shortest wavelength.
 #[derive(Clone, Debug)]
 pub struct Camera {
     pupil: Pupil,
@@ -33,7 +33,7 @@ pub struct Camera {
 }
 
 impl Camera {
-    /// For exposures at these points and wavelengths, under this turbulence.
+    /// A camera for exposures at these pupil points and wavelengths, in metres, under this turbulence.
     pub fn new(points: &Sensor, turbulence: VonKarman, wavelengths: &[f64]) -> Self {
         let pupil = points.pupil();
         let pixel = wavelengths.iter().copied().fold(f64::INFINITY, f64::min) / (2.0 * pupil.diameter);
@@ -47,12 +47,12 @@ impl Camera {
         Self { pupil, turbulence, pixel, across, wanted_field, extra: (0.0, 0.0), jitter: Jitter::default() }
     }
 
-    /// The same with an error of this rms more, whose spectrum goes as the frequency to this `exponent`.
+    /// Adds a wavefront error of this `rms`, in metres, whose spectrum goes as the frequency to this `exponent`.
     pub fn with_extra_error(self, rms: f64, exponent: f64) -> Self {
         Self { extra: (rms * rms, exponent), ..self }
     }
 
-    /// The same with the image shaken.
+    /// Adds image jitter.
     pub fn with_jitter(self, jitter: Jitter) -> Self {
         let widest = jitter.widths[0].max(jitter.widths[1]);
         Self { jitter, wanted_field: self.wanted_field.max(SEEINGS * widest), ..self }
@@ -73,10 +73,10 @@ impl Camera {
         3.0 * self.pixel * (self.across as f64) < self.wanted_field
     }
 
-    /// The image of an exposure, at one of its wavelengths.
+    /// The PSF of an exposure, at its wavelength of this index.
     pub fn image(&self, exposure: &Exposure, place: usize) -> Image {
         let (wavelength, structure) = exposure.effective_structure(place);
-        let pitch = exposure.points().pitch();
+        let pitch = exposure.points.pitch();
         // The points miss the cusp that the finest turbulence gives the structure function. That is taken out
         // before interpolating, and put back from the turbulence's own spectrum.
         let mut cusp = self.turbulence.gaussians(pitch / 100.0);
@@ -113,16 +113,12 @@ impl Camera {
     /// The transfer function with no error.
     fn perfect(&self, lags: &[f64]) -> Matrix {
         let middle = lags.len() / 2;
-        let quarter = Matrix::from_fn(middle + 1, middle + 1, |x, y| {
-            if x <= y {
-                transfer::of_pupil(self.pupil, lags[middle + x].hypot(lags[middle + y]))
-            } else {
-                0.0
-            }
-        });
+        let radial =
+            |x: usize, y: usize| transfer::of_pupil(self.pupil, lags[middle + x].hypot(lags[middle + y]));
+        let octant = Matrix::from_fn(middle + 1, middle + 1, |x, y| if x <= y { radial(x, y) } else { 0.0 });
         Matrix::from_fn(lags.len(), lags.len(), |x, y| {
             let [x, y] = [x, y].map(|lag| lag.abs_diff(middle));
-            quarter[(x.min(y), x.max(y))]
+            octant[(x.min(y), x.max(y))]
         })
     }
 

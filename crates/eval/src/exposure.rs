@@ -1,4 +1,4 @@
-//! What a long exposure gathers of the residual wavefronts.
+//! The statistics of residual wavefronts that a long exposure needs.
 //!
 //! The transfer function at a lag is the mean of `exp(−k² D / 2)` over the pupil's pairs of points that far
 //! apart. The error is largest at the rim, so that is more than the exponential of the mean `D` would be.
@@ -14,41 +14,36 @@ use crate::lags::{means, smooth_means};
 /// A coherence below this is lost in the scatter of frames, and matters little.
 const MIN_DRAWN: f64 = 0.02;
 
-/// Sums by lag over the pairs of a pupil's points.
+/// A long exposure: the residual's structure function and coherence, summed over pairs of pupil points by
+/// separation.
 pub struct Exposure {
-    points: Sensor,
+    pub(crate) points: Sensor,
     wavelengths: Vec<f64>,
     /// Frames or covariances so far.
     count: usize,
     is_drawn: bool,
-    /// Of the squared difference of the paths.
+    /// The sums of the squared difference of the paths.
     squares: Matrix,
-    /// For each wavelength, of the cosine of the difference of the phases.
+    /// For each wavelength, the sums of the cosine of the difference of the phases.
     coherences: Vec<Matrix>,
 }
 
 impl Exposure {
-    /// The values that one holds.
+    /// The memory of one exposure, in `f64` values.
     pub fn max_values(points: &Sensor, wavelengths: &[f64]) -> f64 {
         (1 + wavelengths.len()) as f64 * (2.0 * points.mask().across() as f64).powi(2)
     }
 
-    /// For wavefronts at these points, at these wavelengths.
+    /// An empty exposure for wavefronts at these pupil points, at these wavelengths in metres.
     pub fn new(points: &Sensor, wavelengths: &[f64]) -> Self {
         let side = 2 * points.mask().across() - 1;
         let squares = Matrix::zeros(side, side);
         let coherences = vec![squares.clone(); wavelengths.len()];
-        Self {
-            points: points.clone(),
-            wavelengths: wavelengths.to_vec(),
-            count: 0,
-            is_drawn: false,
-            squares,
-            coherences,
-        }
+        let wavelengths = wavelengths.to_vec();
+        Self { points: points.clone(), wavelengths, count: 0, is_drawn: false, squares, coherences }
     }
 
-    /// That of turbulence which nothing corrects.
+    /// The seeing-limited exposure of turbulence that nothing corrects.
     pub fn uncorrected(points: &Sensor, wavelengths: &[f64], turbulence: VonKarman) -> Self {
         let mut exposure = Self::new(points, wavelengths);
         let side = exposure.squares.nrows();
@@ -57,10 +52,6 @@ impl Exposure {
         let structure = |x, y| 2.0 * (table.at_squared(0.0) - table.at_squared(square(x) + square(y)));
         exposure.add_structure(Matrix::from_fn(side, side, structure).as_ref());
         exposure
-    }
-
-    pub(crate) fn points(&self) -> &Sensor {
-        &self.points
     }
 
     /// Half the square of each wavenumber.
@@ -104,7 +95,7 @@ impl Exposure {
         self.count += 1;
     }
 
-    /// Adds wavefronts, one a column, which lack a variance of scales finer than the points.
+    /// Adds wavefronts, one a column. `missed` is the variance that they lack, of scales finer than the points.
     pub fn add_frames(&mut self, frames: View, missed: f64) {
         let plan = self.plan();
         let all = |value: &(dyn Fn(f64) -> f64 + Sync)| {
@@ -122,9 +113,9 @@ impl Exposure {
         let coherence = |rate: f64| {
             let wavenumber = (2.0 * rate).sqrt();
             let mut map = all(&|path| (wavenumber * path).cos()) + all(&|path| (wavenumber * path).sin());
-            let whole = map[(middle, middle)];
+            let at_zero = map[(middle, middle)];
             dense::scale(map.as_mut(), (-2.0 * rate * missed).exp());
-            map[(middle, middle)] = whole;
+            map[(middle, middle)] = at_zero;
             map
         };
         let coherences: Vec<Matrix> = self.rates().into_iter().map(coherence).collect();
@@ -145,11 +136,11 @@ impl Exposure {
         dense::scale(pairs.as_mut(), self.count as f64);
         let mean = if self.is_drawn { smooth_means } else { means };
         let [squares, coherences] = [&self.squares, &self.coherences[place]].map(|sums| mean(sums, &pairs));
-        let least = if self.is_drawn { MIN_DRAWN } else { 1e-200 };
+        let floor = if self.is_drawn { MIN_DRAWN } else { 1e-200 };
         let rate = self.rates()[place];
         let structure = |x: usize, y: usize| match coherences[(x, y)] {
             // So near one, the logarithm would be rounding.
-            coherence if coherence > least && coherence < 1.0 - 1e-6 => -coherence.ln() / rate,
+            coherence if coherence > floor && coherence < 1.0 - 1e-6 => -coherence.ln() / rate,
             _ => squares[(x, y)],
         };
         (self.wavelengths[place], Matrix::from_fn(pairs.nrows(), pairs.ncols(), structure))

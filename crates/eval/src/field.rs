@@ -15,7 +15,7 @@ pub fn nearest_to_centre(directions: &[[f64; 2]]) -> Option<usize> {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Ring {
-    /// That distance, in the directions' unit.
+    /// The distance from the axis, in the directions' unit.
     pub radius: f64,
     /// The directions' indices.
     pub members: Vec<usize>,
@@ -41,13 +41,13 @@ pub fn by_radius(directions: &[[f64; 2]]) -> Vec<Ring> {
     rings.map(|members| Ring { radius: radius(members[0]), members: members.to_vec() }).collect()
 }
 
-/// The mean of independent samples.
+/// The mean of independent samples, with its standard error.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Mean {
     /// The mean; zero if there are no samples.
     pub value: f64,
-    /// Its standard error, which takes two samples or more.
+    /// The standard error of the mean; `None` for fewer than two samples.
     pub standard_error: Option<f64>,
 }
 

@@ -1,4 +1,4 @@
-//! A long-exposure image, and the figures that it is judged by.
+//! A long-exposure PSF, with its Strehl ratio, FWHM and ensquared energy.
 //!
 //! The figures come from the transfer function, so they owe nothing to the pixels. Samples of that function
 //! one cycle in the field apart would fold the far halo back into the field. That halo comes from the
@@ -27,7 +27,7 @@ struct Part {
 }
 
 impl Transfer {
-    /// From its samples one cycle in the field apart, and those of its middle that are [`FINER`].
+    /// Joins the samples that are one cycle in the field apart with the [`FINER`] ones around zero.
     pub fn new(coarse: Matrix, fine: Matrix) -> Self {
         let part = |mut values: Matrix, finer: f64| {
             let middle = values.nrows() / 2;
@@ -44,17 +44,17 @@ impl Transfer {
         Self([part(coarse, 1.0), part(fine, FINER as f64)])
     }
 
-    /// Its integral, which is the image's peak.
+    /// The transfer function's integral, which is the image's peak.
     pub fn sum(&self) -> f64 {
         self.0.iter().map(|part| part.values.sum() / part.finer.powi(2)).sum()
     }
 }
 
-/// The image of a point.
+/// A long-exposure point-spread function (PSF).
 #[derive(Clone, Debug)]
 pub struct Image {
     transfer: Transfer,
-    /// Its peak, were there no error.
+    /// The diffraction-limited peak.
     perfect: f64,
     pixel: f64,
     across: usize,
@@ -65,12 +65,12 @@ impl Image {
         Self { transfer, perfect, pixel, across }
     }
 
-    /// Its peak over that with no error.
+    /// The Strehl ratio: the peak over the diffraction-limited peak.
     pub fn strehl(&self) -> f64 {
         self.transfer.sum() / self.perfect
     }
 
-    /// Its full width at half the peak, in radians: the geometric mean along the axes and the diagonals.
+    /// The FWHM, in radians: the geometric mean of the widths along the axes and the diagonals.
     pub fn width(&self) -> f64 {
         let widths = [[1, 0], [0, 1], [1, 1], [1, -1]].map(|direction| self.width_along(direction));
         widths.iter().product::<f64>().powf(0.25)
@@ -81,7 +81,7 @@ impl Image {
         self.pixel * self.across as f64
     }
 
-    /// The share of its light in a square of this `side`, in radians.
+    /// The ensquared energy: the share of the light in a square of this `side`, in radians.
     pub fn ensquared(&self, side: f64) -> f64 {
         let of_part = |Part { values, finer }: &Part| {
             let share = (side / (finer * self.field())).min(1.0);
@@ -90,11 +90,7 @@ impl Image {
                 angle => (angle * share).sin() / angle,
             };
             let weights: Vec<f64> = (0..values.nrows()).map(weight).collect();
-            weights
-                .iter()
-                .enumerate()
-                .map(|(y, weight)| weight * dot(values.col_as_slice(y), &weights))
-                .sum::<f64>()
+            (0..values.ncols()).map(|y| weights[y] * dot(values.col_as_slice(y), &weights)).sum::<f64>()
         };
         self.transfer.0.iter().map(of_part).sum::<f64>().clamp(0.0, 1.0)
     }
@@ -109,11 +105,8 @@ impl Image {
             let y = (place + middle) % self.across;
             // Alternate signs move the star to the middle.
             let sign = if (line + place).is_multiple_of(2) { 1.0 } else { -1.0 };
-            if line <= middle && y <= 2 * middle {
-                sign * coarse[(middle + line, y)] / layout.pixels() as f64
-            } else {
-                0.0
-            }
+            let is_sampled = line <= middle && y <= 2 * middle;
+            if is_sampled { sign * coarse[(middle + line, y)] / layout.pixels() as f64 } else { 0.0 }
         };
         let chunk = |chunk: usize| {
             let first = chunk % layout.chunks_per_line() * LANES;
@@ -129,12 +122,8 @@ impl Image {
                 (TAU * cycles / period - phase).cos() / period
             });
             let half = dense::product(waves.as_ref(), fine.as_ref());
-            dense::add_product(
-                dense::view_mut(&mut pixels, self.across),
-                half.as_ref(),
-                waves.transpose(),
-                sign,
-            );
+            let image = dense::view_mut(&mut pixels, self.across);
+            dense::add_product(image, half.as_ref(), waves.transpose(), sign);
         }
         // Interpolation can leave the darkest pixels just below zero.
         pixels.iter_mut().for_each(|value| *value = value.max(0.0));
@@ -155,15 +144,12 @@ impl Image {
                     .zip(line.iter())
                     .for_each(|(x, value)| projection[(a * x + b * y).unsigned_abs()] += value);
             }
-            terms.extend(
-                (0..).zip(projection).map(|(index, sum)| (f64::from(index) / finer, sum / finer.powi(2))),
-            );
+            let term = |(index, sum): (i32, f64)| (f64::from(index) / finer, sum / finer.powi(2));
+            terms.extend((0..).zip(projection).map(term));
         }
         let light = |pixels: f64| -> f64 {
-            terms
-                .iter()
-                .map(|(cycles, value)| value * (TAU * cycles * pixels / self.across as f64).cos())
-                .sum()
+            let wave = |cycles: f64| (TAU * cycles * pixels / self.across as f64).cos();
+            terms.iter().map(|&(cycles, value)| value * wave(cycles)).sum()
         };
         let half = light(0.0) / 2.0;
         let edge = self.across as f64 / 2.0;

@@ -4,12 +4,12 @@ use std::f64::consts::{LN_2, PI};
 
 use altomo_geometry::{Point, Pupil};
 
-/// A Gaussian blur of the image.
+/// Image jitter, as an elliptical Gaussian blur.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Jitter {
-    /// Its FWHM along its own direction and across it, in radians.
+    /// The FWHM along the jitter's own direction and across it, in radians.
     pub widths: [f64; 2],
-    /// That direction, from x towards y.
+    /// The jitter's direction, in radians from x towards y.
     pub angle: f64,
 }
 
@@ -25,7 +25,7 @@ impl Jitter {
         move |[x, y]| along * (x * cos + y * sin).powi(2) + across * (y * cos - x * sin).powi(2)
     }
 
-    /// Its factor on a Strehl ratio: the mean of Maréchal's ratio over its tilts.
+    /// The jitter's factor on a Strehl ratio: the mean of Maréchal's ratio over its tilts.
     pub fn strehl(self, pupil: Pupil, wavelength: f64) -> f64 {
         let rate = (PI * pupil.diameter / wavelength).powi(2) * (1.0 + pupil.obscuration.powi(2)) / 2.0;
         self.variances().iter().map(|variance| (1.0 + rate * variance).sqrt().recip()).product()

@@ -1,4 +1,4 @@
-//! Square maps of lags: x by y, with no lag in the middle.
+//! Square maps by the separation (lag) of two pupil points: x by y, with zero in the middle.
 
 use altomo_numerics::{Matrix, dense};
 
@@ -10,7 +10,7 @@ pub(crate) fn along_both(rows: &Matrix, map: &Matrix) -> Matrix {
     dense::product(dense::product(rows.as_ref(), map.as_ref()).as_ref(), rows.transpose())
 }
 
-/// The weights that take a map of this `side` to some `places`, counted in lags.
+/// The weights that interpolate a map of this `side` at some positions, counted in lags.
 ///
 /// Lagrange's polynomials about the two nearest nodes are blended. One alone would have a kink at no lag, which
 /// would throw light into an image's far halo.
@@ -46,7 +46,8 @@ pub(crate) fn means(sums: &Matrix, pairs: &Matrix) -> Matrix {
     })
 }
 
-/// The same with long lags averaged over their neighbours, which takes the speckles of a few frames out of an image.
+/// [`means`] with long lags averaged over their neighbours, which takes the speckles of a few frames out of an
+/// image.
 pub(crate) fn smooth_means(sums: &Matrix, pairs: &Matrix) -> Matrix {
     let side = sums.nrows();
     let width = side as f64 / 80.0;

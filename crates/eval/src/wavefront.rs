@@ -9,7 +9,7 @@ pub fn marechal_strehl(rms_path: f64, wavelength: f64) -> f64 {
     (-(TAU * rms_path / wavelength).powi(2)).exp()
 }
 
-/// How good an estimate is in one direction.
+/// The errors of one estimated wavefront against the true one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Score {

@@ -7,6 +7,7 @@ use altomo_numerics::{Matrix, Result};
 use altomo_turbulence::{Layer, Profile};
 
 /// The occupied layers, from the ground up.
+/// The occupied layers, from the ground up.
 pub(crate) fn ascending(profile: &Profile) -> Vec<Layer> {
     let mut layers: Vec<Layer> =
         profile.layers().iter().copied().filter(|layer| layer.fraction > 0.0).collect();
@@ -18,7 +19,7 @@ fn total(layers: &[Layer]) -> f64 {
     layers.iter().map(|layer| layer.fraction).sum()
 }
 
-/// Slabs of equal depth, each replaced by one layer that keeps its isoplanatic angle.
+/// The equivalent-layers method: slabs of equal depth, each replaced by one layer that keeps its isoplanatic angle.
 pub fn equivalent_layers(profile: &Profile, count: usize) -> Vec<Layer> {
     let heights = profile.heights().into_iter();
     let bottom = heights.clone().fold(f64::INFINITY, f64::min);
@@ -32,7 +33,7 @@ pub fn equivalent_layers(profile: &Profile, count: usize) -> Vec<Layer> {
     ascending(profile).chunk_by(|a, b| slab(a) == slab(b)).map(merge).collect()
 }
 
-/// Runs of neighbouring layers, each moved to one of its heights, so that turbulence moves least.
+/// Optimal grouping: runs of neighbouring layers, each moved to one of its heights, so that turbulence moves least.
 pub fn optimal_grouping(profile: &Profile, count: usize) -> Vec<Layer> {
     let layers = ascending(profile);
     let merge = |group: std::ops::Range<usize>| Layer {
@@ -64,11 +65,8 @@ pub(crate) fn groups(layers: &[Layer], count: usize) -> Vec<std::ops::Range<usiz
         vec![(0..=size).map(|end| (if end == 0 { 0.0 } else { f64::INFINITY }, 0)).collect::<Vec<_>>()];
     for runs in 0..count.min(size) {
         let options = |end: usize| {
-            costs[end]
-                .iter()
-                .zip(&best[runs])
-                .enumerate()
-                .map(|(start, (own, before))| (own + before.0, start))
+            let sums = costs[end].iter().zip(&best[runs]).map(|(own, before)| own + before.0);
+            sums.zip(0..)
         };
         let row = (0..=size)
             .map(|end| options(end).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f64::INFINITY, 0)))
@@ -106,9 +104,8 @@ pub fn conserved_moments(profile: &Profile, count: usize) -> Result<Vec<Layer>> 
         }
         basis.push(next.iter().map(|value| value / norm).collect());
     }
-    let (heights, vectors) = dense::eigen(
-        Matrix::from_fn(basis.len(), basis.len(), |a, b| dot(&basis[a], &raise(&basis[b]))).as_ref(),
-    )?;
+    let jacobi = Matrix::from_fn(basis.len(), basis.len(), |a, b| dot(&basis[a], &raise(&basis[b])));
+    let (heights, vectors) = dense::eigen(jacobi.as_ref())?;
     let layer = |(index, height): (usize, f64)| Layer {
         height: height.max(0.0),
         fraction: vectors[(0, index)].powi(2),

@@ -11,7 +11,7 @@ use altomo_solvers::Status;
 use altomo_turbulence::Layer;
 
 const KILOMETRE: f64 = 1000.0;
-/// The least and greatest logarithm of a strength.
+/// The bounds on the logarithm of a strength.
 const LOG_STRENGTHS: [f64; 2] = [-14.0, 3.0];
 /// The longest step, in kilometres and in logarithms.
 const REACH: [f64; 2] = [3.0, 1.5];
@@ -51,11 +51,9 @@ fn encode(layers: &[Layer]) -> Vec<f64> {
 
 fn decode(unknowns: &[f64]) -> Vec<Layer> {
     let (heights, logarithms) = unknowns.split_at(unknowns.len() / 2);
-    heights
-        .iter()
-        .zip(logarithms)
-        .map(|(height, logarithm)| Layer { height: height.max(0.0) * KILOMETRE, fraction: logarithm.exp() })
-        .collect()
+    let layer =
+        |(height, log): (&f64, &f64)| Layer { height: height.max(0.0) * KILOMETRE, fraction: log.exp() };
+    heights.iter().zip(logarithms).map(layer).collect()
 }
 
 impl Descent<'_> {
@@ -64,12 +62,8 @@ impl Descent<'_> {
         let layers = decode(unknowns);
         let Slope { variance, by_height, by_strength } = self.objective.slope(&layers, context)?;
         let by_logarithm = by_strength.iter().zip(&layers).map(|(slope, layer)| slope * layer.fraction);
-        let gradient: Vec<f64> = by_height
-            .iter()
-            .map(|slope| slope * KILOMETRE)
-            .chain(by_logarithm)
-            .map(|slope| slope / variance)
-            .collect();
+        let by_kilometre = by_height.iter().map(|slope| slope * KILOMETRE);
+        let gradient: Vec<f64> = by_kilometre.chain(by_logarithm).map(|slope| slope / variance).collect();
         let is_sound = variance > 0.0 && dot(&gradient, &gradient).is_finite();
         is_sound.then_some((variance.ln(), gradient)).ok_or(Failure::Singular)
     }
@@ -83,23 +77,14 @@ impl Descent<'_> {
         let column = |index: usize| {
             let mut nudged = unknowns.clone();
             nudged[index] += NUDGE;
-            Ok(self
-                .evaluate(&nudged, context)?
-                .1
-                .iter()
-                .zip(&here)
-                .map(|(there, here)| (there - here) / NUDGE)
-                .collect())
+            let there = self.evaluate(&nudged, context)?.1;
+            Ok(there.iter().zip(&here).map(|(there, here)| (there - here) / NUDGE).collect())
         };
         let columns: Vec<Vec<f64>> = (0..size).map(column).collect::<Result<_>>()?;
-        let (curvatures, axes) =
-            dense::eigen(Matrix::from_fn(size, size, |a, b| (columns[a][b] + columns[b][a]) / 2.0).as_ref())?;
-        Ok(dense::gram(
-            Matrix::from_fn(size, size, |axis, index| {
-                curvatures[axis].abs().max(1e-4).sqrt() * axes[(index, axis)]
-            })
-            .as_ref(),
-        ))
+        let symmetric = Matrix::from_fn(size, size, |a, b| (columns[a][b] + columns[b][a]) / 2.0);
+        let (curvatures, axes) = dense::eigen(symmetric.as_ref())?;
+        let root = |axis: usize, index| curvatures[axis].abs().max(1e-4).sqrt() * axes[(index, axis)];
+        Ok(dense::gram(Matrix::from_fn(size, size, root).as_ref()))
     }
 
     /// The best layers that so many `evaluations` find. It ends sooner once a
@@ -118,11 +103,11 @@ impl Descent<'_> {
         let (mut value, mut gradient) = self.evaluate(&unknowns, context)?;
         for done in 1..evaluations {
             context.report("choosing layers", done, 0)?;
-            let BoundedStep { values: step, is_optimal, .. } =
-                self.step(&unknowns, &hessian, &gradient, trust)?;
+            let step_within = |trust| self.step(&unknowns, &hessian, &gradient, trust, context);
+            let BoundedStep { values: step, is_optimal, .. } = step_within(trust)?;
             if -dot(&gradient, &step) < 2.0 * tolerance {
                 // A step may promise little only because failures have shortened it.
-                let full = self.step(&unknowns, &hessian, &gradient, 1.0)?.values;
+                let full = step_within(1.0)?.values;
                 let is_level = is_optimal && -dot(&gradient, &full) < NEAR_ENOUGH * tolerance;
                 status = if is_level { Status::Converged } else { Status::Stalled };
                 break;
@@ -145,12 +130,8 @@ impl Descent<'_> {
                     trust = f64::min(1.0, 2.0 * trust);
                 }
                 None => {
-                    trust = 0.4
-                        * step
-                            .iter()
-                            .enumerate()
-                            .map(|(index, change)| change.abs() / REACH[2 * index / step.len()])
-                            .fold(0.0, f64::max)
+                    let share = |index: usize| step[index].abs() / REACH[2 * index / step.len()];
+                    trust = 0.4 * (0..step.len()).map(share).fold(0.0, f64::max);
                 }
             }
         }
@@ -159,20 +140,22 @@ impl Descent<'_> {
         Ok(Minimum { layers, variance: value.exp(), status })
     }
 
-    fn step(&self, unknowns: &[f64], hessian: &Matrix, gradient: &[f64], trust: f64) -> Result<BoundedStep> {
-        let room = |index: usize, side: usize| {
+    fn step(
+        &self,
+        unknowns: &[f64],
+        hessian: &Matrix,
+        gradient: &[f64],
+        trust: f64,
+        context: Context,
+    ) -> Result<BoundedStep> {
+        let room = |(index, unknown): (usize, &f64)| {
             let kind = 2 * index / unknowns.len();
-            let limit = [[0.0, self.top / KILOMETRE], LOG_STRENGTHS][kind][side];
+            let [min, max] = [[0.0, self.top / KILOMETRE], LOG_STRENGTHS][kind];
             let reach = trust * REACH[kind] * f64::from(index >= self.pinned);
-            if side == 0 {
-                (limit - unknowns[index]).clamp(-reach, 0.0)
-            } else {
-                (limit - unknowns[index]).clamp(0.0, reach)
-            }
+            ((min - unknown).clamp(-reach, 0.0), (max - unknown).clamp(0.0, reach))
         };
-        let [lower, upper] =
-            [0, 1].map(|side| (0..unknowns.len()).map(|index| room(index, side)).collect::<Vec<_>>());
-        minimise(hessian.as_ref(), gradient, [&lower, &upper], &[], Context::default())
+        let (lower, upper): (Vec<f64>, Vec<f64>) = unknowns.iter().enumerate().map(room).unzip();
+        minimise(hessian.as_ref(), gradient, [&lower, &upper], &[], context)
     }
 }
 
@@ -186,7 +169,7 @@ mod tests {
     }
 
     impl Objective for Bowl {
-        fn slope(&self, layers: &[Layer], _: Context) -> Result<Slope, Failure> {
+        fn slope(&self, layers: &[Layer], _: Context) -> Result<Slope> {
             let offset = layers[0].height / 5e3 - 1.0;
             let excess = layers[0].fraction - 0.5;
             Ok(Slope {

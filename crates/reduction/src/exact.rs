@@ -1,4 +1,4 @@
-//! The exact error as something to descend on.
+//! The exact tomographic error as an objective for the descent.
 
 use altomo_numerics::{Context, Result};
 use altomo_tomography::ExactError;
@@ -14,15 +14,11 @@ impl Objective for ExactError<'_> {
     fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope> {
         let heights: Vec<f64> =
             layers.iter().flat_map(|layer| [layer.height - NUDGE, layer.height + NUDGE]).collect();
-        let (variance, pulls) = self.gradient(&assuming(self.truth(), layers)?, &heights, context)?;
-        Ok(Slope {
-            variance,
-            by_height: pulls
-                .chunks(2)
-                .zip(layers)
-                .map(|(pull, layer)| layer.fraction * (pull[1] - pull[0]) / (2.0 * NUDGE))
-                .collect(),
-            by_strength: pulls.chunks(2).map(|pull| (pull[0] + pull[1]) / 2.0).collect(),
-        })
+        let (variance, gradient) = self.gradient(&assuming(self.truth(), layers)?, &heights, context)?;
+        let of_layer = |(pair, layer): (&[f64], &Layer)| {
+            (layer.fraction * (pair[1] - pair[0]) / (2.0 * NUDGE), (pair[0] + pair[1]) / 2.0)
+        };
+        let (by_height, by_strength) = gradient.chunks(2).zip(layers).map(of_layer).unzip();
+        Ok(Slope { variance, by_height, by_strength })
     }
 }

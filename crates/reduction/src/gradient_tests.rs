@@ -52,6 +52,6 @@ fn the_exact_gradient_matches_differences() {
 #[test]
 fn the_spectral_gradient_matches_differences() {
     for truth in systems::every_kind() {
-        check(&SpectralError::new(&truth, Context::default()).unwrap().unwrap(), 1e-4);
+        check(&SpectralError::new(&truth, Context::default()).unwrap().unwrap().in_full(), 1e-4);
     }
 }

@@ -25,18 +25,13 @@ pub use reducer::{Reducer, Reduction};
 pub use sparse::sparse_selection;
 pub use starts::Search;
 
-/// The telescope under the atmosphere that these layers assume.
+/// The telescope under the atmosphere that these layers assume. Their fractions are multiples of the true total.
 pub fn assuming(truth: &System, layers: &[Layer]) -> Result<System> {
     let (heights, strengths): (Vec<f64>, Vec<f64>) =
         layers.iter().map(|layer| (layer.height, layer.fraction)).unzip();
-    Ok(System {
-        profile: Profile::new(&heights, &strengths).map_err(|error| Failure::Invalid(error.to_string()))?,
-        turbulence: VonKarman {
-            r0: r0_of_multiple(truth.turbulence.r0, strengths.iter().sum()),
-            ..truth.turbulence
-        },
-        ..truth.clone()
-    })
+    let profile = Profile::new(&heights, &strengths).map_err(|error| Failure::Invalid(error.to_string()))?;
+    let r0 = r0_of_multiple(truth.turbulence.r0, strengths.iter().sum());
+    Ok(System { profile, turbulence: VonKarman { r0, ..truth.turbulence }, ..truth.clone() })
 }
 
 /// Operations in one gradient iteration, for each point of a layer: the paper's `(16G + 3)L + 2 − 9G`.

@@ -1,8 +1,10 @@
-//! The search for the best layers: widely with the spectral error, then closely with the exact one.
+//! The search for the best layers: widely with the Fourier (spectral) error, then closely with the exact one.
 
-use altomo_numerics::{Context, Failure, Matrix};
+use std::sync::OnceLock;
+
+use altomo_numerics::{Context, Failure, Matrix, Result};
 use altomo_solvers::Status;
-use altomo_tomography::{ExactError, Form, Planner, System};
+use altomo_tomography::{ExactError, Form, Planner, System, get_or_try_init};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
@@ -15,12 +17,12 @@ use crate::starts::{FAINT, NEGLIGIBLE, Search, Shape};
 const CHEAP_WORK: f64 = 1e10;
 /// The share of the variance below which a step is not worth taking.
 const TOLERANCE: f64 = 2e-5;
-/// The same for a sample of the spectral error.
+/// [`TOLERANCE`] for a descent on a sample of the spectral error's frequencies.
 const ROUGH_TOLERANCE: f64 = 5e-5;
 /// Random starts in a thorough search, beside the compressions.
 const DRAWN_STARTS: u64 = 8;
 
-/// What a search found.
+/// The layers that a search found.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Reduction {
@@ -30,51 +32,46 @@ pub struct Reduction {
     pub status: Status,
 }
 
-/// Chooses layers for one telescope under one true atmosphere. Mirrors play no part.
+/// Chooses the few layers of least tomographic error for one telescope and true profile. Mirrors play no part.
 pub struct Reducer<'a> {
     truth: &'a System,
-    spectral: Option<SpectralError>,
-    exact: Option<ExactError<'a>>,
-    work: f64,
+    context: Context<'a>,
+    is_exact: bool,
+    spectral: OnceLock<Option<SpectralError>>,
+    exact: OnceLock<ExactError<'a>>,
 }
 
 impl<'a> Reducer<'a> {
-    /// Computes the true covariances, as far as the system's size allows.
-    pub fn new(truth: &'a System, context: Context) -> Self {
-        Self::prepared(truth, context, Context::default()).expect("only a context could have stopped this")
+    /// Decides from the memory of `context` whether the exact error is used. Covariances are computed on first use.
+    pub fn new(truth: &'a System, context: Context<'a>) -> Self {
+        let is_exact = Planner::new(truth, context).searching() == Form::Dense;
+        Self { truth, context, is_exact, spectral: OnceLock::new(), exact: OnceLock::new() }
     }
 
-    /// [`new`](Self::new), which `context` can refuse or cancel.
-    pub fn try_new(truth: &'a System, context: Context) -> Result<Self, Failure> {
-        Self::prepared(truth, context, context)
+    /// [`new`](Self::new), which never fails.
+    pub fn try_new(truth: &'a System, context: Context<'a>) -> Result<Self> {
+        Ok(Self::new(truth, context))
     }
 
-    /// `room` decides whether the exact error is used, and `context` watches the work.
-    fn prepared(truth: &'a System, room: Context, context: Context) -> Result<Self, Failure> {
-        let spectral = SpectralError::new(truth, context)?;
-        let planner = Planner::new(truth, room);
-        let exact =
-            (planner.searching() == Form::Dense).then(|| ExactError::new(truth, context)).transpose()?;
-        let work = planner.operations_of_step();
-        Ok(Self { truth, spectral, exact, work })
+    fn spectral(&self, context: Context) -> Result<Option<&SpectralError>> {
+        Ok(get_or_try_init(&self.spectral, || SpectralError::new(self.truth, context))?.as_ref())
+    }
+
+    fn exact(&self, context: Context) -> Result<&ExactError<'a>> {
+        get_or_try_init(&self.exact, || ExactError::new(self.truth, context))
     }
 
     /// The mean residual variance in m² that a model leaves, if the system is small enough for that to be quick.
-    pub fn variance(&self, model: &System) -> Result<Option<f64>, Failure> {
-        self.try_variance(model, Context::default())
+    pub fn variance(&self, model: &System) -> Result<Option<f64>> {
+        self.is_exact.then(|| self.exact(self.context)?.variance(model, self.context)).transpose()
     }
 
-    /// [`variance`](Self::variance), which `context` can cancel.
-    pub fn try_variance(&self, model: &System, context: Context) -> Result<Option<f64>, Failure> {
-        self.exact.as_ref().map(|exact| exact.variance(model, context)).transpose()
-    }
-
-    /// Whether its search ends on the exact error.
+    /// Whether a search ends on the exact error, and not on the Fourier model's.
     pub fn is_exact(&self) -> bool {
-        self.exact.is_some()
+        self.is_exact
     }
 
-    /// The `count` layers of least error, from the ground up, with one at each `pinned` height.
+    /// The `count` layers of least error, from the ground up, with one at each `pinned` height, in metres.
     ///
     /// Where [`variance`](Self::variance) is known, a thorough search is, to 1e-5 of it, no worse than
     /// `starts` or any compression that has the pinned heights.
@@ -85,12 +82,12 @@ impl<'a> Reducer<'a> {
         starts: &[Vec<Layer>],
         search: Search,
         context: Context,
-    ) -> Result<Reduction, Failure> {
+    ) -> Result<Reduction> {
         if count == 0 || pinned.len() > count {
-            return Err(Failure::Invalid(format!(
-                "{count} layers cannot hold {} fixed heights, and one at least is needed",
-                pinned.len()
-            )));
+            let fixed = pinned.len();
+            let cause =
+                format!("{count} layers cannot hold {fixed} fixed heights, and one at least is needed");
+            return Err(Failure::Invalid(cause));
         }
         let shape = Shape { profile: &self.truth.profile, count, pinned };
         let plain = [starts, &shape.compressions(search)?].concat();
@@ -100,7 +97,7 @@ impl<'a> Reducer<'a> {
             plain.iter().cloned().chain(drawn).map(|start| shape.fitted(&start, FAINT)).collect();
 
         let kept = if search == Search::Thorough { 3 } else { 1 };
-        let mut candidates = self.valleys(&all, kept, pinned.len(), context)?;
+        let mut candidates = self.spectral_minima(&all, kept, pinned.len(), context)?;
         let unimproved = |layers| Minimum { layers, variance: f64::INFINITY, status: Status::Stalled };
         candidates.extend(all[..plain.len()].iter().cloned().map(unimproved));
         // Even a faint layer can do more harm than a descent undoes, so short starts also compete unchanged.
@@ -112,31 +109,33 @@ impl<'a> Reducer<'a> {
         Ok(Reduction { layers, status })
     }
 
-    /// Layers may go a little above the highest turbulence.
-    fn top(&self) -> f64 {
-        1.2 * self.truth.occupied_layers().iter().map(|layer| layer.height).fold(1000.0, f64::max)
+    /// A descent whose layers may go a little above the highest turbulence.
+    fn descent<'b>(&self, objective: &'b dyn Objective, pinned: usize) -> Descent<'b> {
+        let highest = self.truth.occupied_layers().iter().map(|layer| layer.height).fold(1000.0, f64::max);
+        Descent { objective, pinned, top: 1.2 * highest }
     }
 
     /// Up to `kept` distinct minima of the spectral error that some starts lead to, the best first.
-    fn valleys(
+    fn spectral_minima(
         &self,
         starts: &[Vec<Layer>],
         kept: usize,
         pinned: usize,
         context: Context,
-    ) -> Result<Vec<Minimum>, Failure> {
-        let Some(spectral) = &self.spectral else { return Ok(vec![]) };
+    ) -> Result<Vec<Minimum>> {
+        let Some(spectral) = self.spectral(context)? else { return Ok(vec![]) };
         context.report("searching for layers", 0, 0)?;
-        let rough = Descent { objective: &spectral.sample(&starts[0]), pinned, top: self.top() };
-        let fine = Descent { objective: spectral, ..rough };
+        let sample = spectral.sample(&starts[0]);
+        let full = spectral.in_full();
+        let [rough, fine] = [&sample, &full].map(|objective| self.descent(objective, pinned));
         // A Hessian need only be rough, so the sample gives it for both.
         let descend = |descent: &Descent, start: &[Layer], tolerance| {
             descent.run(start, rough.hessian(start, context)?, 80, tolerance, context.quiet())
         };
-        // The sample finds the valleys, the whole error ranks them, and only the best are followed to their floors.
+        // The sample finds the minima, the full error ranks them, and only the best are then refined.
         let found = distinct(starts.par_iter().map(|start| descend(&rough, start, ROUGH_TOLERANCE)));
         let mut best = distinct(found.into_par_iter().map(|minimum| {
-            Ok(Minimum { variance: spectral.slope(&minimum.layers, context)?.variance, ..minimum })
+            Ok(Minimum { variance: full.slope(&minimum.layers, context)?.variance, ..minimum })
         }));
         best.truncate(kept);
         let minima = distinct(best.par_iter().map(|minimum| descend(&fine, &minimum.layers, TOLERANCE)));
@@ -152,34 +151,32 @@ impl<'a> Reducer<'a> {
         pinned: usize,
         search: Search,
         context: Context,
-    ) -> Result<Minimum, Failure> {
-        let Some(exact) = self.exact.as_ref().filter(|_| search != Search::Rough) else {
+    ) -> Result<Minimum> {
+        if !self.is_exact || search == Search::Rough {
             return Ok(candidates.swap_remove(0));
-        };
+        }
+        let exact = self.exact(context)?;
         let score = |layers: Vec<Layer>| {
             context.poll()?;
             let variance = exact.rough_variance(&assuming(self.truth, &layers)?, context)?;
             Ok(Minimum { layers, variance, status: Status::Stalled })
         };
         let mut scored =
-            candidates.into_iter().map(|start| score(start.layers)).collect::<Result<Vec<_>, Failure>>()?;
+            candidates.into_iter().map(|start| score(start.layers)).collect::<Result<Vec<_>>>()?;
         scored.sort_by(|a, b| a.variance.total_cmp(&b.variance));
         let (tries, evaluations) = match search {
             Search::Quick | Search::Rough => (1, 6),
-            Search::Thorough if self.work < CHEAP_WORK => (2, 30),
+            Search::Thorough if Planner::new(self.truth, context).operations_of_step() < CHEAP_WORK => {
+                (2, 30)
+            }
             Search::Thorough => (1, 20),
         };
-        let descent = Descent { objective: exact, pinned, top: self.top() };
+        let descent = self.descent(exact, pinned);
         let mut best = scored[0].clone();
         for (place, Minimum { layers: start, .. }) in scored.iter().take(tries).enumerate() {
+            let hessian = self.first_hessian(start, pinned, context)?;
             // A model with next to no error leaves only rounding to descend on.
-            match descent.run(
-                start,
-                self.first_hessian(start, pinned, context),
-                evaluations,
-                TOLERANCE,
-                context,
-            ) {
+            match descent.run(start, hessian, evaluations, TOLERANCE, context) {
                 Ok(minimum) if minimum.variance < best.variance => best = minimum,
                 Ok(minimum) if place == 0 => best.status = minimum.status,
                 Err(stop @ (Failure::Cancelled | Failure::Memory { .. })) => return Err(stop),
@@ -196,17 +193,16 @@ impl<'a> Reducer<'a> {
     }
 
     /// The spectral error's Hessian, or else a curvature typical of it.
-    fn first_hessian(&self, start: &[Layer], pinned: usize, context: Context) -> Matrix {
-        let spectral = |error: &SpectralError| {
-            Descent { objective: &error.sample(start), pinned, top: self.top() }.hessian(start, context).ok()
-        };
+    fn first_hessian(&self, start: &[Layer], pinned: usize, context: Context) -> Result<Matrix> {
+        let spectral =
+            |error: &SpectralError| self.descent(&error.sample(start), pinned).hessian(start, context).ok();
         let typical = || Matrix::from_fn(2 * start.len(), 2 * start.len(), |a, b| 0.02 * f64::from(a == b));
-        self.spectral.as_ref().and_then(spectral).unwrap_or_else(typical)
+        Ok(self.spectral(context)?.and_then(spectral).unwrap_or_else(typical))
     }
 }
 
 /// The descents that ended well and at different depths, the best first.
-fn distinct(descents: impl ParallelIterator<Item = Result<Minimum, Failure>>) -> Vec<Minimum> {
+fn distinct(descents: impl ParallelIterator<Item = Result<Minimum>>) -> Vec<Minimum> {
     let mut minima: Vec<Minimum> = descents.filter_map(Result::ok).collect();
     minima.sort_by(|a, b| a.variance.total_cmp(&b.variance));
     minima.dedup_by(|worse, better| worse.variance < better.variance * (1.0 + 25.0 * TOLERANCE));

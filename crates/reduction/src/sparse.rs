@@ -29,27 +29,21 @@ pub fn sparse_selection(truth: &System, count: usize, context: Context) -> Resul
     let model = LayerModel::new(truth, &heights, Layering::Continuous, form, context.beside(copies))?;
     let mut settings = Settings::default();
     settings.tolerance = 1e-4;
-    let fractions = Problem::new(model.kernels(), &clusters, 1.0)
-        .solve(data.as_ref(), &settings, None, context)?
-        .fractions;
+    let solution =
+        Problem::new(model.kernels(), &clusters, 1.0).solve(data.as_ref(), &settings, None, context)?;
+    let by_strength = |&a: &usize, &b: &usize| solution.fractions[a].total_cmp(&solution.fractions[b]);
     let strongest = |(run, fraction): (std::ops::Range<usize>, f64)| {
         let first = run.start;
-        Layer {
-            height: heights[run.max_by(|&a, &b| fractions[a].total_cmp(&fractions[b])).unwrap_or(first)],
-            fraction,
-        }
+        Layer { height: heights[run.max_by(by_strength).unwrap_or(first)], fraction }
     };
     Ok(runs.into_iter().zip(totals).map(strongest).collect())
 }
 
 /// Frames whose outer products sum to the measurements' covariance, in units of the noise.
 fn covariance_root(truth: &System, context: Context) -> Result<Matrix> {
-    let covariance = Covariance::new(truth, Layering::Continuous).of_measurements(
-        truth,
-        truth.noise_operator(),
-        context,
-    )?;
-    Ok(Cholesky::new_in_steps(covariance, context)?.lower())
+    let covariance = Covariance::new(truth, Layering::Continuous);
+    let measured = covariance.of_measurements(truth, truth.noise_operator(), context)?;
+    Ok(Cholesky::new_in_steps(measured, context)?.lower())
 }
 
 fn one_frame(truth: &System, context: Context) -> Result<Matrix> {

@@ -1,16 +1,17 @@
-//! The error for an endless pupil: cheap at any size, and a guide to the search. It is never reported.
+//! The Fourier (infinite-aperture) error with its gradient: cheap at any size, and a guide to the search.
 //!
-//! Around a point `r` of the pupil, a laser star's cone is a plane wave that leans by `r / altitude`.
-//! So the cone is allowed for by moving the science direction that much, at a few points.
+//! Around a point `r` of the pupil, a laser star's cone is a plane wave with a cone offset of `r / altitude`.
+//! So the cone is allowed for by moving the science direction that much, at a few points. This is coarser than
+//! the Fourier model of [`altomo_tomography::Budget`], and is never reported.
 
 use std::f64::consts::{PI, TAU};
 
-use altomo_geometry::{Modes, Point, Probe, Response, Source, rotate};
+use altomo_geometry::{Modes, Point, Response};
 use altomo_numerics::{
     ComplexLanes, Context, Frequencies, Lanes, Result, fast_length, hermitian, vectorised,
 };
-use altomo_tomography::spectrum::{InfiniteApertureSpectrum, Steering, UNALIASED};
-use altomo_tomography::{Likeness, System};
+use altomo_tomography::System;
+use altomo_tomography::spectrum::{self, InfiniteApertureSpectrum, Steering, UNALIASED};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
@@ -25,11 +26,11 @@ const BATCH: usize = 16;
 /// Chunks of frequencies in a [`Sample`].
 const SAMPLED: usize = 24;
 
-/// A sensor's channel, or a view.
+/// A sensor's channel, or a view: one science direction at one point of the pupil.
 struct Beam {
     responses: [Response; 2],
     gain: f64,
-    /// Samples that it moves across a layer for each metre of height.
+    /// The samples by which the beam moves across a layer for each metre of height.
     drift: Point,
 }
 
@@ -55,30 +56,25 @@ struct Moments {
 }
 
 impl SpectralError {
-    /// For the sensors that are like the finest; `None` if that is a tip-tilt sensor.
+    /// The error from the sensors that are like the finest; `None` if that is a tip-tilt sensor.
     pub fn new(truth: &System, context: Context) -> Result<Option<Self>> {
         let finest = truth.finest();
         let Some(responses) = finest.responses() else { return Ok(None) };
         let pitch = finest.pitch();
         let across = finest.mask().across();
-        let leader = Probe { sensor: finest.clone(), source: Source::natural([0.0; 2]) };
-        let stars = Likeness::Rough.group(&leader, &truth.guides);
-        let guides = stars.iter().map(|&star| (&truth.guides[star], truth.noise_operator().level(star)));
+        let (stars, cone) = spectrum::fine_guides(truth);
         let beam = |responses, gain, direction: Point| Beam {
             responses,
             gain,
             drift: direction.map(|slope| slope / pitch),
         };
-        let of_guide = |(guide, noise): (&Probe, f64)| {
-            // A coarser sensor counts as a fine one with the same noise over an area.
-            let gain = finest.gain() / noise * pitch / guide.sensor.pitch();
-            let direction = guide.source.direction;
+        let of_star = |&star: &usize| {
+            let gain = finest.gain() / spectrum::equivalent_noise(truth, star);
+            let direction = truth.guides[star].source.direction;
             responses.iter().map(move |&responses| beam(responses, gain, direction))
         };
-        let mut beams: Vec<Beam> = guides.clone().flat_map(of_guide).collect();
+        let mut beams: Vec<Beam> = stars.iter().flat_map(of_star).collect();
         let channels = beams.len();
-        let cone = guides.clone().map(|(guide, _)| guide.source.altitude.recip()).sum::<f64>()
-            / guides.count() as f64;
         let (directions, view_weights): (Vec<Point>, Vec<f64>) = views(truth, cone).into_iter().unzip();
         beams.extend(directions.into_iter().map(|direction| beam([Response::Value; 2], 1.0, direction)));
 
@@ -86,32 +82,21 @@ impl SpectralError {
         let layers = truth.occupied_layers();
         let farthest = beams.iter().map(|beam| beam.drift[0].hypot(beam.drift[1])).fold(0.0, f64::max)
             * layers.iter().map(|layer| layer.height).fold(0.0, f64::max);
-        let layout = Frequencies {
-            period: [fast_length(((4.0 * farthest) as usize).max(2 * across).clamp(16, 64)); 2],
-        };
+        let period = fast_length(((4.0 * farthest) as usize).max(2 * across).clamp(16, 64));
+        let layout = Frequencies { period: [period; 2] };
         // Each layer has a steering for each beam, and each frequency a matrix among the channels.
-        let steerings = 10 * layout.period[0] * layers.len() * beams.len();
-        context.reserve(
-            "the search for layers",
-            (steerings + layout.pixels() * channels * beams.len()) as f64,
-        )?;
-        let mut error = Self {
-            spectrum: InfiniteApertureSpectrum::new(truth.turbulence, pitch, layout),
-            beams,
-            channels,
-            view_weights,
-            truth: vec![],
-        };
+        let values = beams.len() * (10 * period * layers.len() + layout.pixels() * channels);
+        context.reserve("the search for layers", values as f64)?;
+        let spectrum = InfiniteApertureSpectrum::new(truth.turbulence, pitch, layout);
+        let mut error = Self { spectrum, beams, channels, view_weights, truth: vec![] };
         let steerings = error.steerings(&layers);
         let at = |chunk| {
             context.poll()?;
-            Ok((
-                vectorised(
-                    #[inline(always)]
-                    || error.moments(&layers, &steerings, chunk),
-                ),
-                weights(layout, chunk, across, truth.targets[0].sensor.blind()),
-            ))
+            let moments = vectorised(
+                #[inline(always)]
+                || error.moments(&layers, &steerings, chunk),
+            );
+            Ok((moments, weights(layout, chunk, across, truth.targets[0].sensor.blind())))
         };
         error.truth = (0..layout.chunks()).into_par_iter().map(at).collect::<Result<_>>()?;
         Ok(Some(error))
@@ -121,10 +106,8 @@ impl SpectralError {
         let steering = |beam: &Beam, height: f64| {
             self.spectrum.steering(beam.responses, beam.gain, beam.drift.map(|drift| drift * height))
         };
-        layers
-            .par_iter()
-            .map(|layer| self.beams.iter().map(|beam| steering(beam, layer.height)).collect())
-            .collect()
+        let of_layer = |layer: &Layer| self.beams.iter().map(|beam| steering(beam, layer.height)).collect();
+        layers.par_iter().map(of_layer).collect()
     }
 
     #[inline(always)]
@@ -157,13 +140,11 @@ impl SpectralError {
 
     /// A chunk's variance, with each view's reconstructor and its adjoint, which the gradient needs.
     #[inline(always)]
-    fn reconstruct(&self, mut model: Moments, chunk: usize) -> (Lanes, Vec<ComplexLanes>, Vec<ComplexLanes>) {
+    fn reconstruct(&self, model: Moments, chunk: usize) -> (Lanes, Vec<ComplexLanes>, Vec<ComplexLanes>) {
         let (truth, weights) = &self.truth[chunk];
         let count = self.channels;
-        let mut inverse = model.among.clone();
+        let inverse = spectrum::invert(model.among, count);
         let mut excess = vec![ComplexLanes::ZERO; count];
-        hermitian::whiten(&mut model.among, count);
-        hermitian::inverse_from_whitener(&mut inverse, &model.among, count);
         let mut variance = Lanes::ZERO;
         let mut rows = model.cross.clone();
         let mut adjoints = model.cross.clone();
@@ -237,36 +218,13 @@ impl SpectralError {
         Sample { error: self, chunks: losses.iter().enumerate().filter_map(draw).collect() }
     }
 
-    /// The sum over some chunks, each times a weight.
-    fn slope_over(&self, chunks: &[(usize, f64)], layers: &[Layer], context: Context) -> Result<Slope> {
-        let steerings = self.steerings(layers);
-        let part = |batch: &[(usize, f64)]| {
-            context.poll()?;
-            let mut sums = vec![0.0; 1 + 2 * layers.len()];
-            for &(chunk, weight) in batch {
-                let mut own = vec![Lanes::ZERO; sums.len()];
-                vectorised(
-                    #[inline(always)]
-                    || self.add_chunk(&mut own, layers, &steerings, chunk),
-                );
-                sums.iter_mut().zip(own).for_each(|(sum, own)| *sum += weight * own.sum());
-            }
-            Ok(sums)
-        };
-        let parts: Vec<Vec<f64>> = chunks.par_chunks(BATCH).map(part).collect::<Result<_>>()?;
-        let total = |index: usize| parts.iter().map(|part| part[index]).sum::<f64>();
-        let run = |first: usize| (first..first + layers.len()).map(total).collect();
-        Ok(Slope { variance: total(0), by_height: run(1), by_strength: run(1 + layers.len()) })
+    /// The sum over all frequencies.
+    pub fn in_full(&self) -> Sample<'_> {
+        Sample { error: self, chunks: (0..self.truth.len()).map(|chunk| (chunk, 1.0)).collect() }
     }
 }
 
-impl Objective for SpectralError {
-    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope> {
-        self.slope_over(&Vec::from_iter((0..self.truth.len()).map(|chunk| (chunk, 1.0))), layers, context)
-    }
-}
-
-/// The spectral error from a few of its frequencies, which is enough to find its valleys.
+/// The spectral error summed over some chunks of frequencies. A few are enough to locate its minima.
 pub(crate) struct Sample<'a> {
     error: &'a SpectralError,
     /// Each with the number of chunks that it stands for.
@@ -275,26 +233,38 @@ pub(crate) struct Sample<'a> {
 
 impl Objective for Sample<'_> {
     fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope> {
-        self.error.slope_over(&self.chunks, layers, context)
+        let steerings = self.error.steerings(layers);
+        let part = |batch: &[(usize, f64)]| {
+            context.poll()?;
+            let mut sums = vec![0.0; 1 + 2 * layers.len()];
+            for &(chunk, weight) in batch {
+                let mut own = vec![Lanes::ZERO; sums.len()];
+                vectorised(
+                    #[inline(always)]
+                    || self.error.add_chunk(&mut own, layers, &steerings, chunk),
+                );
+                sums.iter_mut().zip(own).for_each(|(sum, own)| *sum += weight * own.sum());
+            }
+            Ok(sums)
+        };
+        let parts: Vec<Vec<f64>> = self.chunks.par_chunks(BATCH).map(part).collect::<Result<_>>()?;
+        let total = |index: usize| parts.iter().map(|part| part[index]).sum::<f64>();
+        let run = |first: usize| (first..first + layers.len()).map(total).collect();
+        Ok(Slope { variance: total(0), by_height: run(1), by_strength: run(1 + layers.len()) })
     }
 }
 
-/// Science directions as the stars' cone leans them, with their weights.
+/// Science directions with the cone offsets of some points of the pupil, and their weights.
 fn views(truth: &System, cone: f64) -> Vec<(Point, f64)> {
     let directions = truth.targets.len();
-    let pupil = truth.finest().pupil();
     let count = (directions * if cone > 0.0 { PUPIL_POINTS } else { 1 }).min(MAX_VIEWS);
+    let points = spectrum::spiral(truth.finest().pupil(), count, 2.399_963);
     let view = |index: usize| {
-        // Points spread evenly over the annulus, along a spiral.
-        let area = pupil.obscuration.powi(2)
-            + (1.0 - pupil.obscuration.powi(2)) * (index as f64 + 0.5) / count as f64;
-        let point = rotate([area.sqrt() * pupil.diameter / 2.0, 0.0], 2.399_963 * index as f64);
         let direction =
             if directions <= count { index % directions } else { (2 * index + 1) * directions / (2 * count) };
-        (
-            [0, 1].map(|axis| truth.targets[direction].source.direction[axis] + cone * point[axis]),
-            truth.weights[direction].max(1e-9),
-        )
+        let [x, y] = truth.targets[direction].source.direction;
+        let [u, v] = points[index];
+        ([x + cone * u, y + cone * v], truth.weights[direction].max(1e-9))
     };
     let views: Vec<(Point, f64)> = (0..count).map(view).collect();
     let total: f64 = views.iter().map(|(_, weight)| weight).sum();

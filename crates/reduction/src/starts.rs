@@ -10,7 +10,7 @@ pub(crate) const FAINT: f64 = 0.02;
 /// A share that changes nothing.
 pub(crate) const NEGLIGIBLE: f64 = 1e-10;
 
-/// How hard to look.
+/// How hard a [`Reducer`](crate::Reducer) searches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Search {
@@ -18,11 +18,11 @@ pub enum Search {
     Thorough,
     /// From the given starts and one more, with few exact steps: for a profile near an earlier one.
     Quick,
-    /// The same with no exact step, where nearly the best layers will do.
+    /// As `Quick`, but with no exact step, where nearly the best layers will do.
     Rough,
 }
 
-/// The kind of model that is sought.
+/// The kind of model that is sought: so many layers for a true profile, some at pinned heights.
 pub(crate) struct Shape<'a> {
     pub profile: &'a Profile,
     pub count: usize,
@@ -66,8 +66,8 @@ impl Shape<'_> {
 
     /// A start with exactly `count` layers, the pinned ones first.
     ///
-    /// Spare places go to the pinned heights, and then to where the turbulence is worst served, each with a
-    /// `share` of the true strength there. A pinned height left without a place takes its nearest layer's.
+    /// Spare layers go to the pinned heights, and then to where the turbulence is worst served, each with a `share`
+    /// of the true strength there. A pinned height left without a layer takes the nearest one.
     pub fn fitted(&self, start: &[Layer], share: f64) -> Vec<Layer> {
         let truth = ascending(self.profile);
         let mut layers = start[..start.len().min(self.count)].to_vec();
@@ -86,7 +86,7 @@ impl Shape<'_> {
     }
 }
 
-/// The place of the layer nearest to a height.
+/// The index of the layer nearest to a height.
 fn nearest(layers: &[Layer], height: f64) -> usize {
     let distance = |place: &usize| (layers[*place].height - height).abs();
     (0..layers.len()).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0)

@@ -6,15 +6,15 @@ use altomo_solvers::LayerKernels;
 
 use crate::kernels::{kernels, values_to_apply_each};
 use crate::probes::seen;
-use crate::{Form, LayerProjector, Layering, NodalModel, System};
+use crate::{Form, Layering, NodalModel, System};
 
 /// Candidate layers at given heights, each with the covariance that the total turbulence would give there.
 ///
 /// The solvers take data that [`System::whiten`] has put in units of the noise.
 pub struct LayerModel<'a> {
-    system: &'a System,
-    heights: Vec<f64>,
-    layering: Layering,
+    pub(crate) system: &'a System,
+    pub(crate) heights: Vec<f64>,
+    pub(crate) layering: Layering,
     form: Form,
     kernels: Box<dyn LayerKernels + 'a>,
     _claim: Claim,
@@ -56,16 +56,6 @@ impl<'a> LayerModel<'a> {
             return Err(Failure::Invalid(cause.into()));
         }
         NodalModel::new(self.system, &self.heights, context)
-    }
-
-    /// Prepares to project estimates of these layers onto other probes. Nodal estimates need the `nodal` model.
-    pub fn projector<'b>(
-        &'b self,
-        targets: &'b [Probe],
-        nodal: Option<&'b NodalModel>,
-        context: Context,
-    ) -> Result<LayerProjector<'b>> {
-        LayerProjector::new(self.system, targets, &self.heights, self.layering, nodal, context)
     }
 
     /// A square of the layer grid that holds every footprint at every height, and a probe of its nodes.

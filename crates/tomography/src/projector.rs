@@ -10,13 +10,12 @@ use crate::covariance::Covariance;
 use crate::kernels::{Side, ThroughGrids, numbered};
 use crate::planner::CrossUse;
 use crate::probes::{count, remove_blind_modes};
-use crate::{Form, Layering, NodalModel, Planner, System, memory};
+use crate::{Form, LayerModel, NodalModel, Planner, memory};
 
 /// Turns an [`Estimate`] of the layers into what some probes would measure of it, in metres, one column a frame.
 pub struct LayerProjector<'a> {
-    system: &'a System,
+    model: &'a LayerModel<'a>,
     targets: &'a [Probe],
-    heights: Vec<f64>,
     nodal: Option<&'a NodalModel<'a>>,
     way: Way<'a>,
 }
@@ -26,22 +25,24 @@ enum Way<'a> {
     Grids(ThroughGrids<'a>),
 }
 
-impl<'a> LayerProjector<'a> {
-    pub(crate) fn new(
-        system: &'a System,
+impl LayerModel<'_> {
+    /// Prepares to project estimates of these layers onto other probes. Nodal estimates need the `nodal` model.
+    pub fn projector<'a>(
+        &'a self,
         targets: &'a [Probe],
-        heights: &[f64],
-        layering: Layering,
-        nodal: Option<&'a NodalModel<'a>>,
+        nodal: Option<&'a NodalModel>,
         context: Context,
-    ) -> Result<Self> {
+    ) -> Result<LayerProjector<'a>> {
+        let Self { system, ref heights, layering, .. } = *self;
         let way = match Planner::new(system, context).cross_covariance(targets, CrossUse::Layers(layering)) {
             Form::Dense => Way::Dense(Covariance::new(system, layering)),
             Form::MatrixFree => Way::Grids(ThroughGrids::new(system, targets, heights, layering, context)?),
         };
-        Ok(Self { system, targets, heights: heights.to_vec(), nodal, way })
+        Ok(LayerProjector { model: self, targets, nodal, way })
     }
+}
 
+impl LayerProjector<'_> {
     /// What the probes measure of one estimated layer.
     pub fn layer(&self, estimate: &Estimate, layer: usize, context: Context) -> Result<Matrix> {
         let values = estimate.layer(layer);
@@ -73,7 +74,7 @@ impl<'a> LayerProjector<'a> {
             return self.weighted(&numbered(weights), z.as_ref(), context);
         }
         let mut total = self.layer(estimate, 0, context)?;
-        for layer in 1..self.heights.len() {
+        for layer in 1..self.model.heights.len() {
             dense::add_matrix(total.as_mut(), 1.0, self.layer(estimate, layer, context)?.as_ref());
         }
         Ok(total)
@@ -85,11 +86,13 @@ impl<'a> LayerProjector<'a> {
             Way::Grids(grids) => return grids.product(layers, Side::Guides, z, Side::Targets, context),
             Way::Dense(covariance) => covariance,
         };
-        let layers: Vec<Layer> =
-            layers.iter().map(|&(layer, fraction)| Layer { height: self.heights[layer], fraction }).collect();
+        let layers: Vec<Layer> = layers
+            .iter()
+            .map(|&(layer, fraction)| Layer { height: self.model.heights[layer], fraction })
+            .collect();
         let mut sources = z.to_owned();
-        self.system.noise_operator().whiten_columns_adjoint(sources.as_mut());
-        let cross = covariance.between(self.targets, &self.system.guides, &layers, context)?;
+        self.model.system.noise_operator().whiten_columns_adjoint(sources.as_mut());
+        let cross = covariance.between(self.targets, &self.model.system.guides, &layers, context)?;
         stepwise::product(cross.as_ref(), sources.as_ref(), context)
     }
 }

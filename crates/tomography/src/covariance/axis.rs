@@ -3,7 +3,7 @@
 use altomo_geometry::{Interpolation, Response, Ruler, Taps};
 use altomo_turbulence::Gaussian;
 
-use super::bell::antiderivatives;
+use super::gaussian_table::antiderivatives;
 
 /// How the pairs of two rows of samples are listed in a table.
 #[derive(Clone, Copy, Debug)]

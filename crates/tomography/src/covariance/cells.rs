@@ -1,4 +1,4 @@
-//! A sensor's lit cells, as copies of one shape at many places.
+//! A sensor's valid subapertures or points (its cells), as copies of one shape at many positions.
 
 use altomo_geometry::{Footprint, Kind, Point, Sensor, rotate};
 
@@ -12,7 +12,7 @@ pub(super) struct Cells {
     pub centres: Vec<Point>,
     /// Of a subaperture, along its own x and y; zero for a point.
     pub sides: Point,
-    /// How far those axes are turned.
+    /// The rotation of those axes, in radians.
     pub rotation: f64,
     /// What each slope is the gradient along; none for a point.
     pub axes: Option<[Point; 2]>,
@@ -21,7 +21,7 @@ pub(super) struct Cells {
 }
 
 impl Cells {
-    /// With `order` Gauss points along each edge.
+    /// A sensor's cells, with `order` Gauss points along each edge.
     pub fn of(sensor: &Sensor, order: usize) -> Self {
         let centres: Vec<Point> =
             sensor.mask().cells().iter().map(|&cell| sensor.place(sensor.centre(cell))).collect();
@@ -39,7 +39,7 @@ impl Cells {
         }
     }
 
-    /// The same on a layer.
+    /// The cells as projected onto a layer.
     pub fn on(&self, footprint: Footprint) -> Self {
         let scaled = |point: Point| point.map(|x| footprint.scale * x);
         let outline =
@@ -54,12 +54,12 @@ impl Cells {
     }
 }
 
-/// Those of a sensor's subapertures, or zeros for points.
+/// The sides of a sensor's subapertures, or zeros for points.
 pub(super) fn sides(sensor: &Sensor) -> Point {
     if sensor.kind() == Kind::Slopes { sensor.pitches() } else { [0.0; 2] }
 }
 
-/// The longest side of either's cells.
+/// The longest side of either sensor's cells.
 pub(super) fn longest_side(cells: &[Cells; 2]) -> f64 {
     cells.iter().flat_map(|own| own.sides).fold(0.0, f64::max)
 }

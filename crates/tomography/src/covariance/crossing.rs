@@ -3,32 +3,27 @@
 use altomo_geometry::{Footprint, Source};
 use altomo_turbulence::{Flow, Layer};
 
-/// Two footprints on a layer, and how much of the turbulence they share.
+/// Two sensors' footprints on a layer, and how much of the turbulence they share.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Crossing {
-    /// The first sensor's and the second's.
+    /// The first sensor's footprint and the second's.
     pub footprints: [Footprint; 2],
-    /// The share of the whole turbulence.
+    /// The layer's share of the total turbulence.
     pub fraction: f64,
-    /// How uncertain the distance between the footprints is, along each axis.
+    /// The standard deviation of the distance between the footprints along each axis, in metres, from a wind's
+    /// spread.
     pub blur: f64,
 }
 
 impl Crossing {
-    /// Any two footprints, shifted or magnified, on a layer with this share of the turbulence.
-    pub fn new(footprints: [Footprint; 2], fraction: f64) -> Self {
-        assert!(footprints.iter().all(|footprint| footprint.scale > 0.0), "a footprint has a size");
-        Self { footprints, fraction, blur: 0.0 }
-    }
-
-    /// That of two sources' light at one instant, if both are above the layer.
+    /// Where two sources' light crosses a layer at one instant; `None` unless both are above the layer.
     pub fn of(sources: [Source; 2], layer: Layer) -> Option<Self> {
         let [first, second] = sources.map(|source| source.footprint(layer.height));
-        Some(Self::new([first?, second?], layer.fraction))
+        Some(Self { footprints: [first?, second?], fraction: layer.fraction, blur: 0.0 })
     }
 
-    /// The same if the first footprint was there `lag` seconds before the second.
+    /// The crossing under a `flow`, if the first sensor looked `lag` seconds before the second.
     pub fn lagged(self, lag: f64, flow: Flow) -> Self {
         let [first, second] = self.footprints;
         Self {

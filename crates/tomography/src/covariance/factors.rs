@@ -9,7 +9,7 @@ const NARROW: f64 = 0.08;
 /// In a smaller table, finding those entries costs more than it saves.
 const MIN_SIDE: usize = 48;
 
-/// One layer's tables, each as `X Yᵀ` with a column for each Gaussian that counts.
+/// One layer's covariance tables, each as `X Yᵀ` with a column for each Gaussian that counts.
 #[derive(Default)]
 pub struct Factors(Vec<Table>);
 
@@ -31,7 +31,7 @@ impl Factors {
         Self(tables.map(|factors| Table::new(side, factors)).collect())
     }
 
-    /// Those of the sum of the two's tables.
+    /// The factors of the sum of two sets of tables.
     pub(super) fn joined(mut self, other: Self) -> Self {
         for (own, other) in self.0.iter_mut().zip(other.0) {
             own.wide.iter_mut().zip(other.wide).for_each(|(own, other)| own.extend(other));
@@ -96,16 +96,16 @@ impl Patch {
         places.iter().all(|places| !places.is_empty()).then_some(Self { places, factors })
     }
 
-    /// Where its entries are in a table.
+    /// The indices of the patch's entries in a table.
     fn entries(&self, side: usize) -> impl Iterator<Item = usize> {
         self.places[1].iter().flat_map(move |y| self.places[0].iter().map(move |x| y * side + x))
     }
 }
 
-/// The places of a column's entries that count.
+/// The indices of a column's entries that count.
 fn reached(column: &[f64]) -> Vec<usize> {
-    let least = NEGLIGIBLE * column.iter().fold(0.0, |most, value| value.abs().max(most));
-    (0..column.len()).filter(|&place| column[place].abs() > least).collect()
+    let floor = NEGLIGIBLE * column.iter().fold(0.0, |max, value| value.abs().max(max));
+    (0..column.len()).filter(|&place| column[place].abs() > floor).collect()
 }
 
 fn add_outer(out: &mut [f64], [width, height]: [usize; 2], [x, y]: &[Vec<f64>; 2], weight: f64) {

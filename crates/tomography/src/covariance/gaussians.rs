@@ -11,14 +11,14 @@ use super::tilt::TiltTable;
 use crate::probes::seen;
 use crate::{Layering, System};
 
-/// The covariance of any probes' values under a system's turbulence, blind modes taken out.
+/// Computes the von Kármán covariance of any probes' values under a system's turbulence.
 pub struct Covariance {
     turbulence: VonKarman,
     pub(super) gaussians: Vec<Gaussian>,
-    table: OnceLock<RadialTable>,
-    /// By the blur.
+    table: OnceLock<Arc<RadialTable>>,
+    /// Tables of the blurred covariance, by the blur.
     blurred_tables: Tables<1, RadialTable>,
-    /// By the diameter, the obscuration, the footprint's scale and the blur.
+    /// Tables for tip-tilt sensors, by the diameter, the obscuration, the footprint's scale and the blur.
     tilt_tables: Tables<4, TiltTable>,
     /// Any part of the layer grid, if layers are grids.
     pub(super) grid: Option<Lattice>,
@@ -27,8 +27,8 @@ pub struct Covariance {
 }
 
 impl Covariance {
-    /// Layers' fractions will be shares of this system's turbulence. Between sensors of different
-    /// [ages](Age), a layer flows as the system's nearest one does.
+    /// Prepares covariances for layers whose fractions are shares of this system's turbulence. Between sensors of
+    /// different [ages](Age), a layer flows as the system's nearest one does.
     pub fn new(system: &System, layering: Layering) -> Self {
         // Grid nodes are a pitch apart, slopes average small scales away, but two rays can pass
         // arbitrarily close. Each of these floors leaves errors below 1e-5 of a pitch's variance.
@@ -45,13 +45,13 @@ impl Covariance {
             turbulence: system.turbulence,
             gaussians: system.turbulence.gaussians(finest * pitch),
             table: OnceLock::new(),
-            blurred_tables: Tables::new(),
-            tilt_tables: Tables::new(),
+            blurred_tables: Tables(Mutex::default()),
+            tilt_tables: Tables(Mutex::default()),
             grid: (layering == Layering::Grid).then(|| system.lattice(seen([], 0.0), 1, 0)),
         }
     }
 
-    /// The turbulence that it is of.
+    /// The von Kármán parameters of the total turbulence.
     pub fn turbulence(&self) -> VonKarman {
         self.turbulence
     }
@@ -65,37 +65,32 @@ impl Covariance {
     pub fn crossings(&self, sources: [Source; 2], ages: [Age; 2], layer: Layer) -> Vec<Crossing> {
         let flow = self.flow_at(layer.height);
         let at = |(lag, share): (f64, f64)| {
-            Some(
-                Crossing::of(sources, Layer { fraction: share * layer.fraction, ..layer })?.lagged(lag, flow),
-            )
+            let layer = Layer { fraction: share * layer.fraction, ..layer };
+            Some(Crossing::of(sources, layer)?.lagged(lag, flow))
         };
         ages[0].lags(ages[1]).into_iter().filter_map(at).collect()
     }
 
-    /// Its Gaussians, each averaged over displacements of this standard deviation.
+    /// The covariance's Gaussians, each averaged over displacements of this standard deviation.
     pub(crate) fn blurred(&self, blur: f64) -> Vec<Gaussian> {
         self.gaussians.iter().map(|term| term.blurred(blur)).collect()
     }
 
-    /// Runs `work` on its table after such a blur.
-    pub(super) fn with_table<R>(&self, blur: f64, work: impl FnOnce(&RadialTable) -> R) -> R {
+    /// The covariance of two points by their distance, after such a blur.
+    pub(super) fn table(&self, blur: f64) -> Arc<RadialTable> {
         if blur == 0.0 {
-            return work(self.table());
+            return self.table.get_or_init(|| Arc::new(RadialTable::new(self.turbulence))).clone();
         }
-        work(&self.blurred_tables.get([blur], || RadialTable::of_gaussians(&self.blurred(blur))))
+        self.blurred_tables.get([blur], || RadialTable::of_gaussians(&self.blurred(blur)))
     }
 
     pub(super) fn tilt_table(&self, pupil: Pupil, scale: f64, blur: f64) -> Arc<TiltTable> {
-        let build = || self.with_table(blur, |table| TiltTable::new(pupil, scale, table));
+        let build = || TiltTable::new(pupil, scale, &self.table(blur));
         self.tilt_tables.get([pupil.diameter, pupil.obscuration, scale, blur], build)
     }
 
     pub(crate) fn layering(&self) -> Layering {
         if self.grid.is_some() { Layering::Grid } else { Layering::Continuous }
-    }
-
-    pub(crate) fn table(&self) -> &RadialTable {
-        self.table.get_or_init(|| RadialTable::new(self.turbulence))
     }
 }
 
@@ -105,10 +100,6 @@ struct Tables<const N: usize, Table>(Mutex<HashMap<[u64; N], Arc<Table>>>);
 impl<const N: usize, Table> Tables<N, Table> {
     /// Beyond this many, which is some 30 MB, a table is built each time that it is needed.
     const MAX_KEPT: usize = 400;
-
-    fn new() -> Self {
-        Self(Mutex::default())
-    }
 
     fn get(&self, numbers: [f64; N], build: impl FnOnce() -> Table) -> Arc<Table> {
         let kept = || self.0.lock().unwrap_or_else(PoisonError::into_inner);

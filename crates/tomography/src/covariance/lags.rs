@@ -1,4 +1,4 @@
-//! A covariance that depends on the lag alone, among the points of one sensor.
+//! A covariance map: a covariance that depends on the separation (lag) alone, among the points of one sensor.
 
 use altomo_geometry::Sensor;
 use altomo_numerics::dense::dot;

@@ -1,11 +1,11 @@
 //! Covariances as matrices, assembled from pairs of probes.
 
-use altomo_geometry::{Footprint, Probe, Sensor};
-use altomo_numerics::{Context, Failure, Matrix, ViewMut, dense};
+use altomo_geometry::{Footprint, Probe};
+use altomo_numerics::{Context, Matrix, Result, ViewMut, dense};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
-use super::allowance::lacking_variances;
+use super::noise_floor::lacking_variances;
 use super::pair::Pair;
 use super::{Covariance, Crossing, MapOfLags, SeparablePair};
 use crate::noise::whiten_both_sides;
@@ -13,21 +13,6 @@ use crate::probes::count;
 use crate::{Noise, System, busy_threads, uncancelled};
 
 impl Covariance {
-    /// The covariance of one sensor's values with another's, summed over some crossings, blind modes included.
-    pub fn across(
-        &self,
-        sensors: [&Sensor; 2],
-        crossings: &[Crossing],
-        context: Context,
-    ) -> Result<Matrix, Failure> {
-        let pair = Pair::across(self, sensors, crossings);
-        let [height, width] = sensors.map(Sensor::values);
-        context.reserve("the covariance of two sensors", height as f64 * width as f64 + pair.values())?;
-        let mut matrix = Matrix::zeros(height, width);
-        pair.fill(matrix.as_mut(), crossings.iter().copied(), context)?;
-        Ok(matrix)
-    }
-
     /// The covariance of the values of `rows` with those of `columns`.
     pub fn between(
         &self,
@@ -35,7 +20,7 @@ impl Covariance {
         columns: &[Probe],
         layers: &[Layer],
         context: Context,
-    ) -> Result<Matrix, Failure> {
+    ) -> Result<Matrix> {
         let mut matrix = self.zeros(rows, columns, context)?;
         let blocks = split(matrix.as_mut(), rows, columns);
         self.fill_blocks(blocks, [rows, columns].map(Noise::unit), layers, &[], context)?;
@@ -43,7 +28,7 @@ impl Covariance {
     }
 
     /// `W C Wᵀ`: the covariance of some probes' values, whitened for their noise.
-    pub fn whitened(&self, noise: Noise, layers: &[Layer], context: Context) -> Result<Matrix, Failure> {
+    pub fn whitened(&self, noise: Noise, layers: &[Layer], context: Context) -> Result<Matrix> {
         let mut matrix = self.zeros(noise.probes(), noise.probes(), context)?;
         self.fill_whitened(matrix.as_mut(), noise, layers, &[], context)?;
         dense::mirror_lower(&mut matrix);
@@ -53,12 +38,7 @@ impl Covariance {
     /// `C_yy + N` under a system's own atmosphere and noise, in the `units` of that noise or another.
     ///
     /// Rotated sensors get at least the noise that outweighs the error of their covariance.
-    pub fn of_measurements(
-        &self,
-        system: &System,
-        units: Noise,
-        context: Context,
-    ) -> Result<Matrix, Failure> {
+    pub fn of_measurements(&self, system: &System, units: Noise, context: Context) -> Result<Matrix> {
         let mut matrix = self.zeros(units.probes(), units.probes(), context)?;
         let floors = lacking_variances(system, 1.0);
         self.fill_whitened(matrix.as_mut(), units, &system.occupied_layers(), &floors, context)?;
@@ -80,7 +60,7 @@ impl Covariance {
         layers: &[Layer],
         variances: &[f64],
         context: Context,
-    ) -> Result<(), Failure> {
+    ) -> Result<()> {
         self.fill_blocks(lower_blocks(out, noise.probes()), [noise; 2], layers, variances, context)
     }
 
@@ -91,13 +71,13 @@ impl Covariance {
         layers: &[Layer],
         variances: &[f64],
         context: Context,
-    ) -> Result<(), Failure> {
+    ) -> Result<()> {
         blocks.into_par_iter().with_max_len(1).try_for_each(|(row, column, mut out)| {
-            let [first, second] = [&left.probes()[row], &right.probes()[column]];
-            let ages = [first.sensor.age(), second.sensor.age()];
-            let crossings =
-                layers.iter().flat_map(|&layer| self.crossings([first.source, second.source], ages, layer));
-            Pair::new(self, first, second).fill(out.as_mut(), crossings, context)?;
+            Pair::new(self, &left.probes()[row], &right.probes()[column]).fill(
+                out.as_mut(),
+                layers,
+                context,
+            )?;
             if let Some(variance) = variances.get(row).filter(|_| row == column) {
                 (0..out.nrows()).for_each(|value| out[(value, value)] += variance);
             }
@@ -107,7 +87,7 @@ impl Covariance {
     }
 
     /// A matrix between these probes, if there is room to fill it too.
-    fn zeros(&self, rows: &[Probe], columns: &[Probe], context: Context) -> Result<Matrix, Failure> {
+    fn zeros(&self, rows: &[Probe], columns: &[Probe], context: Context) -> Result<Matrix> {
         let [height, width] = [count(rows), count(columns)];
         context.reserve(
             &format!("the covariance of {height} values with {width}"),
@@ -138,9 +118,13 @@ impl Covariance {
         let pair = SeparablePair::new(self, probe, probe);
         let pair = pair.filter(|pair| pair.is_by_lag() && probe.sensor.channels() == 1);
         let pair = pair.expect("science points on continuous layers have one covariance map");
-        let ground = Footprint { scale: 1.0, centre: [0.0; 2] };
+        let ground = Crossing {
+            footprints: [Footprint { scale: 1.0, centre: [0.0; 2] }; 2],
+            fraction: 1.0,
+            blur: 0.0,
+        };
         let mut tables = pair.empty_tables();
-        pair.add(&mut tables, 1.0, &pair.factors_over(self, Crossing::new([ground; 2], 1.0)));
+        pair.add(&mut tables, 1.0, &pair.factors_over(self, ground));
         MapOfLags::new(&probe.sensor, tables.swap_remove(0)).mean_variance()
     }
 }

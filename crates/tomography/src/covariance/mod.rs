@@ -6,32 +6,32 @@
 //! Between two sensors that are in line with each other, each [Gaussian](altomo_turbulence::Gaussian)
 //! of the covariance is a function of the x separation times one of the y separation. Summing over
 //! Gaussians and layers is then one matrix product, which gives a small table for each two channels.
-//! If the sensors also share a pitch and a star altitude, the table is the map of lags. Other sensors
+//! If the sensors also share a pitch and a star altitude, the table is a covariance map. Other sensors
 //! go cell by cell or, if they have few cells, through their [quadrature](altomo_geometry::Sensor::quadrature) points.
 
-mod allowance;
 mod axis;
-mod bell;
 mod cells;
 mod crossing;
 mod factors;
 mod far;
+mod gaussian_table;
 mod gaussians;
 mod lags;
 mod matrices;
+mod noise_floor;
 mod outlines;
 mod pair;
 mod parallel;
+mod rotated;
 mod scattered;
 mod separable;
 mod tilt;
 mod traces;
-mod turned;
 
-pub(crate) use self::allowance::lacking_variances;
 pub use self::crossing::Crossing;
 pub use self::factors::Factors;
 pub use self::gaussians::Covariance;
 pub(crate) use self::lags::MapOfLags;
 pub(crate) use self::matrices::lower_blocks;
+pub(crate) use self::noise_floor::lacking_variances;
 pub use self::separable::SeparablePair;

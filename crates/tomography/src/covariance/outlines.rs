@@ -36,14 +36,14 @@ pub(super) struct OutlineTable {
 }
 
 impl OutlineTable {
-    /// Whether there are enough cells to pay for it.
+    /// Whether there are enough cells to pay for the table.
     pub fn pays(cells: &[Cells; 2]) -> bool {
         let nodes = (2.0 * REACH * longest_side(cells) / step(cells)).powi(2);
         // A node costs as much as two or three pairs of cells do point by point, and so does a radial table's cell.
         (cells[0].centres.len() * cells[1].centres.len()) as f64 >= 3.0 * (nodes + 300.0)
     }
 
-    /// From the covariance of `points`.
+    /// Tabulates the cells' covariance from that of `points`.
     pub fn new(cells: &[Cells; 2], points: &RadialTable) -> Self {
         let reach = REACH * longest_side(cells);
         let step = step(cells);
@@ -66,10 +66,9 @@ impl OutlineTable {
         let [(left, along_x), (bottom, along_y)] = apart.map(|x| lagrange(x / self.step + self.half as f64));
         let mut sum = Block::default();
         for (row, share) in self.blocks.chunks(2 * self.half + 1).skip(bottom).zip(along_y) {
-            row[left..]
-                .iter()
-                .zip(along_x)
-                .for_each(|(block, weight)| add_scaled(&mut sum, share * weight, block));
+            for (block, weight) in row[left..].iter().zip(along_x) {
+                add_scaled(&mut sum, share * weight, block);
+            }
         }
         sum
     }

@@ -1,9 +1,9 @@
 //! The covariance of two near cells whose edges are nearly parallel, or of a cell and a point.
 //!
-//! Sensors that are nearly in line measure nearly the same, and a reconstructor leans on the small
+//! Sensors that are nearly aligned measure nearly the same, and a reconstructor relies on the small
 //! difference. Gauss points on edges that almost touch err by more than that difference. So both cells
-//! are turned to their mean orientation, where each Gaussian of the covariance has a closed form. Their
-//! places and their slopes' axes stay exact, and the two turns cancel to first order.
+//! are rotated to their mean orientation, where each Gaussian of the covariance has a closed form. Their
+//! positions and their slopes' axes stay exact, and the two rotations cancel to first order.
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -11,8 +11,8 @@ use altomo_geometry::{Point, rotate};
 use altomo_numerics::dense::{add_product_serial, view, view_mut};
 use altomo_turbulence::Gaussian;
 
-use super::bell::antiderivatives;
 use super::cells::{Block, Cells, block, dot, lagrange, longest_side};
+use super::gaussian_table::antiderivatives;
 
 /// How many of the longest sides apart the table reaches.
 pub(super) const REACH: f64 = 6.0;
@@ -22,13 +22,13 @@ const THINNING: f64 = 3.0;
 /// Beyond this [skew](Parallel::skew), Gauss points are the better.
 pub(super) const MAX_SKEW: f64 = 0.02;
 
-/// Two cells as they are taken to be.
+/// Two cells, both rotated to their mean orientation.
 pub(super) struct Parallel {
-    /// Of their edges.
+    /// The common rotation of the cells' edges.
     rotation: f64,
     /// Along each of those two axes, the first cell's side and the second's.
     sides: [Point; 2],
-    /// What the error grows with: the turn between them in radians, times the sum of that turn and twice the
+    /// What the error grows with: the angle between them in radians, times the sum of that angle and twice the
     /// relative difference of their sides.
     pub skew: f64,
 }
@@ -42,10 +42,10 @@ impl Parallel {
             return Self { rotation, sides: pairs(other), skew: 0.0 };
         }
         let quarters = ((rotation - own_rotation) / FRAC_PI_2).round();
-        let turn = rotation - own_rotation - quarters * FRAC_PI_2;
+        let angle = rotation - own_rotation - quarters * FRAC_PI_2;
         let sides = pairs(if quarters % 2.0 == 0.0 { other } else { [other[1], other[0]] });
         let unlike = sides.iter().map(|[own, other]| (own / other).ln().abs()).fold(0.0, f64::max);
-        Self { rotation: own_rotation + turn / 2.0, sides, skew: turn.abs() * (turn.abs() + 2.0 * unlike) }
+        Self { rotation: own_rotation + angle / 2.0, sides, skew: angle.abs() * (angle.abs() + 2.0 * unlike) }
     }
 }
 
@@ -126,14 +126,14 @@ fn factors(distances: &[f64], sides: Point, terms: &[Gaussian]) -> [Vec<f64>; 3]
     let mut ends = vec![(0.0, 1.0)];
     let mut means = 0;
     for side in sides.into_iter().filter(|&side| side > 0.0) {
-        let both = |&(place, weight): &(f64, f64)| {
-            [1.0, -1.0].map(|sign| (place + sign * side / 2.0, sign * weight / side))
+        let both = |&(end, weight): &(f64, f64)| {
+            [1.0, -1.0].map(|sign| (end + sign * side / 2.0, sign * weight / side))
         };
         ends = ends.iter().flat_map(both).collect();
         means += 1;
     }
     let separations: Vec<f64> =
-        ends.iter().flat_map(|(place, _)| distances.iter().map(move |x| x + place)).collect();
+        ends.iter().flat_map(|(end, _)| distances.iter().map(move |x| x + end)).collect();
     let mut values = std::array::from_fn(|_| vec![0.0; separations.len()]);
     let mut factors: [Vec<f64>; 3] = Default::default();
     for term in terms {

@@ -2,7 +2,6 @@
 
 use altomo_geometry::{Footprint, Interpolation, Kind, Lattice, Projection, Sensor, WeightedPoints};
 use altomo_numerics::{Context, Result, ViewMut, dense};
-use altomo_turbulence::RadialTable;
 
 use super::{Covariance, Crossing};
 
@@ -31,10 +30,7 @@ pub(super) fn add(
     match sensors.map(|sensor| sensor.kind() == Kind::TipTilt && covariance.grid.is_none()) {
         [true, false] => add_with_tilt(out, covariance, sensors, crossing, 0),
         [false, true] => add_with_tilt(out.transpose_mut(), covariance, sensors, crossing, 1),
-        _ => {
-            let add = |table: &_| add_by_points(out, covariance, table, sensors, crossing, context);
-            return covariance.with_table(crossing.blur, add);
-        }
+        _ => return add_by_points(out, covariance, sensors, crossing, context),
     }
     Ok(())
 }
@@ -66,11 +62,11 @@ fn add_with_tilt(
 fn add_by_points(
     out: ViewMut,
     covariance: &Covariance,
-    table: &RadialTable,
     sensors: [&Sensor; 2],
-    Crossing { footprints, fraction, .. }: Crossing,
+    Crossing { footprints, fraction, blur }: Crossing,
     context: Context,
 ) -> Result<()> {
+    let table = covariance.table(blur);
     let [first, second] =
         [0, 1].map(|side| points_of(covariance, sensors[side], footprints[side], ORDERS[side]));
     let mut users = vec![vec![]; second.points.len()];

@@ -1,6 +1,6 @@
-//! The covariance of two sensors that are in line, as one table for each two channels.
+//! The covariance of two aligned sensors, as one table for each two channels.
 
-use altomo_geometry::{Footprint, Probe, Response, Sensor, Source};
+use altomo_geometry::{Lattice, Probe, Response, Sensor, Source};
 use altomo_numerics::dense;
 use altomo_numerics::{View, ViewMut};
 use altomo_turbulence::Layer;
@@ -9,7 +9,7 @@ use super::axis::{self, Pairing};
 use super::{Covariance, Crossing, Factors};
 use crate::probes::has_pitches;
 
-/// Two probes whose grids share their axes.
+/// The covariance of two probes whose grids share their axes, as a sum of products of x and y factors.
 ///
 /// Their tables are square, with x running fastest, and are listed by the first probe's channel and
 /// then the second's. A table of lags has the first probe's sample less the second's, from the
@@ -23,43 +23,11 @@ pub struct SeparablePair<'a> {
     responses: [Vec<[Response; 2]>; 2],
 }
 
-/// How two footprints' scales compare, from the simplest case.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Scales {
-    One,
-    Equal,
-    Unequal,
-}
-
-impl Scales {
-    pub fn of([first, second]: [Footprint; 2]) -> Self {
-        Self::from(first.scale == second.scale, first.scale == 1.0)
-    }
-
-    fn from(are_equal: bool, is_one: bool) -> Self {
-        match (are_equal, is_one) {
-            (true, true) => Self::One,
-            (true, false) => Self::Equal,
-            (false, _) => Self::Unequal,
-        }
-    }
-}
-
 impl<'a> SeparablePair<'a> {
-    /// `None` for a tip-tilt sensor, for sensors turned against each other, or against a layer grid.
+    /// The pair of two probes; `None` for a tip-tilt sensor, or for sensors rotated against each other or a layer grid.
     pub fn new(covariance: &Covariance, first: &'a Probe, second: &'a Probe) -> Option<Self> {
         let sources = [first.source, second.source];
-        let scales =
-            Scales::from(sources[0].altitude == sources[1].altitude, sources[0].altitude.is_infinite());
-        Some(Self { sources, ..Self::of_sensors(covariance, [&first.sensor, &second.sensor], scales)? })
-    }
-
-    pub(super) fn of_sensors(
-        covariance: &Covariance,
-        sensors: [&'a Sensor; 2],
-        scales: Scales,
-    ) -> Option<Self> {
-        let [first, second] = sensors;
+        let sensors @ [first, second] = [&first.sensor, &second.sensor];
         let left = first.responses()?;
         let right = second.responses()?;
         let rotation = if covariance.grid.is_some() { 0.0 } else { first.rotation() };
@@ -67,26 +35,23 @@ impl<'a> SeparablePair<'a> {
             return None;
         }
         let keeps_to_grid =
-            covariance.grid.is_none_or(|grid| has_pitches(first, [grid.pitch; 2]) && scales == Scales::One);
-        let by_lag = has_pitches(first, second.pitches()) && scales != Scales::Unequal && keeps_to_grid;
+            |grid: Lattice| has_pitches(first, [grid.pitch; 2]) && sources[0].altitude.is_infinite();
+        let by_lag = has_pitches(first, second.pitches())
+            && sources[0].altitude == sources[1].altitude
+            && covariance.grid.is_none_or(keeps_to_grid);
         let along =
             |axis: usize| left.iter().flat_map(|a| right.iter().map(move |b| [a[axis], b[axis]])).collect();
         let pairing = Pairing { samples: sensors.map(|sensor| sensor.mask().across()), by_lag };
-        Some(Self {
-            sensors,
-            sources: [Source::natural([0.0; 2]); 2],
-            pairing,
-            responses: [along(0), along(1)],
-        })
+        Some(Self { sensors, sources, pairing, responses: [along(0), along(1)] })
     }
 
-    /// Whether the tables are maps of lags.
-    pub fn is_by_lag(&self) -> bool {
+    /// Whether the tables are covariance maps, with one entry for each separation.
+    pub(super) fn is_by_lag(&self) -> bool {
         self.pairing.by_lag
     }
 
     /// Entries along one side of a table.
-    pub fn side(&self) -> usize {
+    pub(crate) fn side(&self) -> usize {
         self.pairing.len()
     }
 
@@ -97,22 +62,25 @@ impl<'a> SeparablePair<'a> {
     }
 
     /// Tables of zeros.
-    pub fn empty_tables(&self) -> Vec<Vec<f64>> {
+    pub(crate) fn empty_tables(&self) -> Vec<Vec<f64>> {
         vec![vec![0.0; self.side() * self.side()]; self.responses[0].len()]
     }
 
-    /// The factors for a whole atmosphere at one height.
-    pub fn factors(&self, covariance: &Covariance, height: f64) -> Factors {
+    /// The factors for the total turbulence at one height.
+    pub(crate) fn factors(&self, covariance: &Covariance, height: f64) -> Factors {
         let ages = self.sensors.map(Sensor::age);
         let crossings = covariance.crossings(self.sources, ages, Layer { height, fraction: 1.0 });
         let parts = crossings.into_iter().map(|crossing| self.factors_over(covariance, crossing));
         parts.reduce(Factors::joined).unwrap_or_default()
     }
 
-    /// The factors of one crossing. For maps of lags its footprints must be of one scale.
+    /// The factors of one crossing. For covariance maps its two footprints must be of one scale.
     pub fn factors_over(&self, covariance: &Covariance, crossing: Crossing) -> Factors {
         let Crossing { footprints, fraction, blur } = crossing;
-        assert!(!self.is_by_lag() || Scales::of(footprints) != Scales::Unequal, "lags need one scale");
+        assert!(
+            !self.is_by_lag() || footprints[0].scale == footprints[1].scale,
+            "a covariance map needs one scale"
+        );
         let [first, second] = [0, 1].map(|side| self.sensors[side].rulers(footprints[side]));
         let terms = &covariance.blurred(blur);
         let [along_x, along_y] = [0, 1].map(|axis| {
@@ -179,11 +147,8 @@ impl<'a> SeparablePair<'a> {
     pub(crate) fn scatter(&self, block: View) -> Vec<Vec<f64>> {
         let mut tables = self.empty_tables();
         self.for_each_run(|table, entry, row, column, length| {
-            dense::add_scaled(
-                &mut tables[table][entry..entry + length],
-                1.0,
-                &dense::column(block, column)[row..],
-            );
+            let run = &dense::column(block, column)[row..];
+            dense::add_scaled(&mut tables[table][entry..entry + length], 1.0, run);
         });
         tables
     }

@@ -55,8 +55,7 @@ impl Covariance {
         let column_ranges = ranges(columns);
         let prepare = |(row, column, factor): (usize, usize, f64)| {
             let own = weights.get(row_ranges[row].clone(), column_ranges[column].clone());
-            let [first, second] = [&rows[row], &columns[column]];
-            (factor, Pair::new(self, first, second).weigh([first.source, second.source], own))
+            (factor, Pair::new(self, &rows[row], &columns[column]).weigh(own))
         };
         pairs.into_par_iter().map(prepare).collect()
     }

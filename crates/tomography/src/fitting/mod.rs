@@ -1,4 +1,4 @@
-//! The commands that make the mirrors most like some wavefronts, over the weighted field.
+//! The least-squares fit of the deformable mirrors to wavefronts, over the weighted field.
 
 mod paths;
 mod relaxation;
@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use altomo_geometry::{Mirror, Probe, Sensor, Source};
 use altomo_numerics::dense::{self, Cholesky};
-use altomo_numerics::{Claim, Context, LinearOperator, Matrix, Result, View};
+use altomo_numerics::{Claim, Context, Matrix, Result, View};
 use rayon::prelude::*;
 
 pub use self::paths::Paths;
@@ -26,8 +26,8 @@ const BLIND_MODES_AT_ONCE: usize = 128;
 #[derive(Clone)]
 pub struct MirrorFit {
     fitted: Arc<Responses>,
-    /// At the points where wavefronts are given, if those are not the fitted ones.
-    judged: Option<Arc<Responses>>,
+    /// The responses at the points where errors are judged, which by default are the fitted ones.
+    judged: Arc<Responses>,
     /// The directions that were fitted, and their weights.
     sources: Vec<Source>,
     weights: Vec<f64>,
@@ -56,18 +56,18 @@ impl Responses {
 
     /// `H_d commands`.
     fn times(&self, direction: usize, commands: View) -> Matrix {
-        self.without_blind_modes(self.paths[direction].times(commands))
+        self.without_blind_modes(self.paths[direction].operator().times(commands))
     }
 
     /// `H_dᵀ sums`.
     fn adjoint_times(&self, direction: usize, sums: View) -> Matrix {
-        self.paths[direction].adjoint_times(self.without_blind_modes(sums.to_owned()).as_ref())
+        self.paths[direction].operator().adjoint_times(self.without_blind_modes(sums.to_owned()).as_ref())
     }
 
     fn without_blind_modes(&self, mut frames: Matrix) -> Matrix {
-        dense::columns_mut(frames.as_mut())
-            .into_iter()
-            .for_each(|frame| self.points.remove_blind_modes(frame));
+        for frame in dense::columns_mut(frames.as_mut()) {
+            self.points.remove_blind_modes(frame);
+        }
         frames
     }
 
@@ -94,13 +94,13 @@ impl Responses {
     /// `U` and `S_dᵀ U`, where `P = I − U Uᵀ`.
     fn blind(&self, direction: usize) -> (Matrix, Matrix) {
         let modes = dense::view(&self.points.blind_basis().concat(), self.points.values()).to_owned();
-        let commands = self.paths[direction].adjoint_times(modes.as_ref());
+        let commands = self.paths[direction].operator().adjoint_times(modes.as_ref());
         (modes, commands)
     }
 }
 
 impl MirrorFit {
-    /// The fit of the system's mirrors, of which it must have at least one.
+    /// The fit of the system's own mirrors, of which it must have at least one.
     pub fn new(system: &System, context: Context) -> Result<Self> {
         let counts = system.mirrors.iter().map(|mirror| mirror.mask.cells().len());
         let penalties: Vec<Penalty> = counts.map(|count| Penalty::zonal(count, Penalty::LEAST)).collect();
@@ -121,15 +121,14 @@ impl MirrorFit {
     ) -> Result<Self> {
         let commands: usize = penalties.iter().map(|penalty| penalty.commands).sum();
         let _claim = context.claim("the mirrors' fit", 2.0 * (commands as f64).powi(2))?;
-        let fitted = Responses::new(system, response, context)?;
+        let fitted = Arc::new(Responses::new(system, response, context)?);
         let mut normal = Matrix::zeros(commands, commands);
         let mut blind = vec![];
         for (direction, (paths, &weight)) in fitted.paths.iter().zip(&system.weights).enumerate() {
             context.report("fitting the mirrors", direction, system.weights.len())?;
             paths.add_lower_gram(normal.as_mut(), weight, context)?;
-            blind.extend(
-                fitted.blind(direction).1.col_iter().flat_map(|mode| mode.iter()).map(|x| x * weight.sqrt()),
-            );
+            let (_, modes) = fitted.blind(direction);
+            blind.extend(modes.col_iter().flat_map(|mode| mode.iter()).map(|x| x * weight.sqrt()));
             // HᵀH = SᵀS − (SᵀU)(SᵀU)ᵀ. Each such update passes over the whole matrix, so many go together.
             if blind.len() > BLIND_MODES_AT_ONCE * commands || direction + 1 == system.weights.len() {
                 let modes = dense::view(&blind, commands);
@@ -144,13 +143,13 @@ impl MirrorFit {
             sources: system.targets.iter().map(|target| target.source).collect(),
             weights: system.weights.clone(),
             normal: Arc::new(Cholesky::new_in_steps(normal, context)?),
-            fitted: Arc::new(fitted),
-            judged: None,
+            judged: fitted.clone(),
+            fitted,
             _claim: Arc::new(_claim),
         })
     }
 
-    /// The same fit, with its [`wavefronts`](Self::wavefronts) and its errors at another system's science
+    /// Keeps the fit, but gives its [`wavefronts`](Self::wavefronts) and its errors at another system's science
     /// points and directions.
     pub fn judged_at(
         self,
@@ -158,11 +157,7 @@ impl MirrorFit {
         response: impl Fn(&Probe) -> Result<Paths> + Sync,
         context: Context,
     ) -> Result<Self> {
-        Ok(Self { judged: Some(Arc::new(Responses::new(system, response, context)?)), ..self })
-    }
-
-    fn judged(&self) -> &Responses {
-        self.judged.as_ref().unwrap_or(&self.fitted)
+        Ok(Self { judged: Arc::new(Responses::new(system, response, context)?), ..self })
     }
 
     /// The system with the science points and directions that were fitted.
@@ -171,22 +166,22 @@ impl MirrorFit {
         System { targets: targets.collect(), weights: self.weights.clone(), ..system.clone() }
     }
 
-    /// Actuators in all.
+    /// The number of commands, over all mirrors.
     pub fn commands(&self) -> usize {
         self.normal.size()
     }
 
     /// `H_d commands`: the mirrors' wavefronts in one direction.
     pub fn wavefronts(&self, direction: usize, commands: View) -> Matrix {
-        self.judged().times(direction, commands)
+        self.judged.times(direction, commands)
     }
 
     /// `Σ H_dᵀ sums_d`, for sums over the points of some directions, one after another.
     pub(crate) fn wavefronts_adjoint(&self, directions: Range<usize>, sums: View) -> Matrix {
-        let points = self.judged().points.values();
+        let points = self.judged.points.values();
         let mut commands = Matrix::zeros(self.commands(), sums.ncols());
         for (place, direction) in directions.enumerate() {
-            commands += self.judged().adjoint_times(direction, sums.subrows(place * points, points));
+            commands += self.judged.adjoint_times(direction, sums.subrows(place * points, points));
         }
         commands
     }
@@ -198,16 +193,16 @@ impl MirrorFit {
         control: View,
         context: Context,
     ) -> Result<Matrix> {
-        let points = self.judged().points.values();
+        let points = self.judged.points.values();
         let mut rows = Matrix::zeros(control.nrows(), directions.len() * points);
         for (index, direction) in directions.enumerate() {
             let mut out = rows.subcols_mut(index * points, points);
-            self.judged().paths[direction].entries().add_adjoint_product_after(
+            self.judged.paths[direction].entries().add_adjoint_product_after(
                 out.as_mut(),
                 control,
                 context,
             )?;
-            let (modes, blind) = self.judged().blind(direction);
+            let (modes, blind) = self.judged.blind(direction);
             dense::add_product(
                 out,
                 dense::product(control, blind.as_ref()).as_ref(),
@@ -221,8 +216,8 @@ impl MirrorFit {
     /// `H_dᵀ H_d`.
     pub(crate) fn gram(&self, direction: usize, context: Context) -> Result<Matrix> {
         let mut gram = Matrix::zeros(self.commands(), self.commands());
-        self.judged().paths[direction].add_lower_gram(gram.as_mut(), 1.0, context)?;
-        let (_, blind) = self.judged().blind(direction);
+        self.judged.paths[direction].add_lower_gram(gram.as_mut(), 1.0, context)?;
+        let (_, blind) = self.judged.blind(direction);
         dense::add_lower_product(gram.as_mut(), blind.as_ref(), blind.transpose(), -1.0);
         dense::mirror_lower(&mut gram);
         Ok(gram)
@@ -231,11 +226,12 @@ impl MirrorFit {
     /// `cross · H_d`, for a covariance with one direction's wavefront that holds no blind mode.
     pub(crate) fn with_commands(&self, cross: View, direction: usize, context: Context) -> Result<Matrix> {
         let mut product = Matrix::zeros(cross.nrows(), self.commands());
-        self.judged().paths[direction].entries().add_product_after(product.as_mut(), cross, 1.0, context)?;
+        self.judged.paths[direction].entries().add_product_after(product.as_mut(), cross, 1.0, context)?;
         Ok(product)
     }
 
-    /// The fit to frames that hold every direction's wavefront, one after another, [as fitted](Self::as_fitted).
+    /// The commands that best match frames of every direction's wavefront, one after another, [as
+    /// fitted](Self::as_fitted).
     pub fn fit(&self, wavefronts: View) -> Matrix {
         let points = self.fitted.points.values();
         assert_eq!(wavefronts.nrows(), points * self.weights.len(), "a frame holds every direction");
@@ -278,7 +274,7 @@ impl MirrorFit {
     }
 }
 
-/// The responses, with the points and the panels of those under way.
+/// The memory, in `f64` values, of the responses and of the scratch space of those under way.
 fn max_values(system: &System) -> f64 {
     let in_reach: usize = system.mirrors.iter().map(|mirror| mirror.max_actuators_in_reach()).sum();
     let sparse = 1.5 * system.science_points() as f64 * (in_reach + 8) as f64;

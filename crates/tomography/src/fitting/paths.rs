@@ -3,21 +3,21 @@
 use std::borrow::Cow;
 
 use altomo_geometry::{Mirror, Probe};
-use altomo_numerics::dense::{self, map_columns, stepwise};
+use altomo_numerics::dense::stepwise;
 use altomo_numerics::{Context, LinearOperator, Matrix, Result, Sparse, View, ViewMut};
 
 use super::separable::Separable;
 
-/// The path that a unit of each command (columns) adds at each science point (rows).
-pub struct Paths(Storage);
+/// The mirrors' influence functions in one direction: the optical path that a unit of each command (columns)
+/// adds at each science point (rows).
+pub struct Paths(Representation);
 
-#[derive(Clone)]
 pub(super) enum Entries<'a> {
     Sparse(Cow<'a, Sparse>),
     Dense(View<'a>),
 }
 
-enum Storage {
+enum Representation {
     Sparse(Sparse),
     Dense(Matrix),
     Separable(Separable),
@@ -25,13 +25,13 @@ enum Storage {
 
 impl From<Sparse> for Paths {
     fn from(paths: Sparse) -> Self {
-        Self(Storage::Sparse(paths))
+        Self(Representation::Sparse(paths))
     }
 }
 
 impl From<Matrix> for Paths {
     fn from(paths: Matrix) -> Self {
-        Self(Storage::Dense(paths))
+        Self(Representation::Dense(paths))
     }
 }
 
@@ -54,59 +54,38 @@ impl Entries<'_> {
 }
 
 impl Paths {
-    /// The quick form, if every mirror is Gaussian and in line with the points. Each comes with the cell of each command.
+    /// The fast form, if every mirror is Gaussian and aligned with the points. Each comes with its commands' grid
+    /// cells.
     pub fn separable(target: &Probe, mirrors: &[(&Mirror, &[[usize; 2]])]) -> Option<Self> {
-        Separable::new(target, mirrors).map(|paths| Self(Storage::Separable(paths)))
+        Separable::new(target, mirrors).map(|paths| Self(Representation::Separable(paths)))
     }
 
     /// Adds `factor · SᵀS` to the lower triangle of `out`.
     pub(super) fn add_lower_gram(&self, out: ViewMut, factor: f64, context: Context) -> Result<()> {
         match &self.0 {
-            Storage::Sparse(paths) => paths.add_lower_gram(out, factor, context),
-            Storage::Dense(paths) => {
+            Representation::Sparse(paths) => paths.add_lower_gram(out, factor, context),
+            Representation::Dense(paths) => {
                 stepwise::add_lower_product(out, paths.transpose(), paths.as_ref(), factor, context)
             }
-            Storage::Separable(paths) => paths.add_lower_gram(out, factor, context),
+            Representation::Separable(paths) => paths.add_lower_gram(out, factor, context),
         }
     }
 
-    /// Their entries, for products with wide matrices.
+    /// The paths as explicit entries, for products with wide matrices.
     pub(super) fn entries(&self) -> Entries<'_> {
         match &self.0 {
-            Storage::Sparse(paths) => Entries::Sparse(Cow::Borrowed(paths)),
-            Storage::Dense(paths) => Entries::Dense(paths.as_ref()),
-            Storage::Separable(paths) => Entries::Sparse(Cow::Owned(paths.to_sparse())),
+            Representation::Sparse(paths) => Entries::Sparse(Cow::Borrowed(paths)),
+            Representation::Dense(paths) => Entries::Dense(paths.as_ref()),
+            Representation::Separable(paths) => Entries::Sparse(Cow::Owned(paths.to_sparse())),
         }
     }
-}
 
-impl LinearOperator for Paths {
-    fn shape(&self) -> (usize, usize) {
+    /// The paths as an operator on commands.
+    pub(super) fn operator(&self) -> &dyn LinearOperator {
         match &self.0 {
-            Storage::Sparse(paths) => paths.shape(),
-            Storage::Dense(paths) => paths.shape(),
-            Storage::Separable(paths) => paths.shape(),
+            Representation::Sparse(paths) => paths,
+            Representation::Dense(paths) => paths,
+            Representation::Separable(paths) => paths,
         }
     }
-
-    fn apply(&self, out: ViewMut, commands: View) {
-        match &self.0 {
-            Storage::Sparse(paths) => paths.apply(out, commands),
-            Storage::Dense(paths) => overwrite(out, paths.as_ref(), commands),
-            Storage::Separable(paths) => map_columns(out, commands, |out, own| paths.multiply(out, own)),
-        }
-    }
-
-    fn apply_adjoint(&self, out: ViewMut, sums: View) {
-        match &self.0 {
-            Storage::Sparse(paths) => paths.apply_adjoint(out, sums),
-            Storage::Dense(paths) => overwrite(out, paths.transpose(), sums),
-            Storage::Separable(paths) => map_columns(out, sums, |out, own| paths.multiply_adjoint(out, own)),
-        }
-    }
-}
-
-fn overwrite(mut out: ViewMut, left: View, right: View) {
-    out.fill(0.0);
-    dense::add_product(out, left, right, 1.0);
 }

@@ -1,11 +1,11 @@
-//! Gaussian mirrors in line with the science points.
+//! Mirrors with Gaussian influence functions that are aligned with the science points.
 //!
 //! A shape is then a function of x times one of y, so a mirror's wavefront is two small matrix products,
 //! and so is the inner product of every two shapes over the pupil.
 
 use altomo_geometry::{Kind, Mask, Mirror, Probe};
 use altomo_numerics::dense::{self, add_product_serial, view, view_mut};
-use altomo_numerics::{Context, Matrix, Result, Sparse, ViewMut};
+use altomo_numerics::{Context, LinearOperator, Matrix, Result, Sparse, View, ViewMut};
 
 /// Two shapes' overlap along an axis, relative to the greatest, below which it is lost in rounding.
 const MIN_OVERLAP: f64 = 1e-16;
@@ -32,10 +32,10 @@ impl Part {
     fn overlaps(&self, other: &Self, axis: usize) -> (Vec<[usize; 2]>, Matrix) {
         let [own, other] = [self, other].map(|part| &part.factors[axis]);
         let sums = dense::product(own.transpose(), other.as_ref());
-        let least = MIN_OVERLAP * sums.norm_max();
+        let floor = MIN_OVERLAP * sums.norm_max();
         let all = (0..other.ncols()).flat_map(|second| (0..own.ncols()).map(move |first| [first, second]));
         let pairs: Vec<[usize; 2]> =
-            all.filter(|&[first, second]| sums[(first, second)].abs() > least).collect();
+            all.filter(|&[first, second]| sums[(first, second)].abs() > floor).collect();
         let product =
             |point: usize, pair: usize| own[(point, pairs[pair][0])] * other[(point, pairs[pair][1])];
         let products = Matrix::from_fn(own.nrows(), pairs.len(), product);
@@ -58,12 +58,8 @@ impl Separable {
         Some(Self { parts: mirrors.iter().map(part).collect::<Option<_>>()?, points: sensor.mask().clone() })
     }
 
-    pub fn shape(&self) -> (usize, usize) {
-        (self.points.cells().len(), self.parts.iter().flat_map(|part| &part.commands).flatten().count())
-    }
-
     /// Overwrites `out` with the path that these commands add.
-    pub fn multiply(&self, out: &mut [f64], commands: &[f64]) {
+    fn multiply(&self, out: &mut [f64], commands: &[f64]) {
         let side = self.points.across();
         let mut image = vec![0.0; side * side];
         for part @ Part { factors: [x, y], .. } in &self.parts {
@@ -76,7 +72,7 @@ impl Separable {
     }
 
     /// The adjoint of [`multiply`](Self::multiply).
-    pub fn multiply_adjoint(&self, out: &mut [f64], sums: &[f64]) {
+    fn multiply_adjoint(&self, out: &mut [f64], sums: &[f64]) {
         let side = self.points.across();
         let mut image = vec![0.0; side * side];
         self.points.spread(&mut image, sums);
@@ -136,5 +132,19 @@ impl Separable {
             entries
         };
         Sparse::new(self.shape().1, self.points.cells().iter().map(row))
+    }
+}
+
+impl LinearOperator for Separable {
+    fn shape(&self) -> (usize, usize) {
+        (self.points.cells().len(), self.parts.iter().flat_map(|part| &part.commands).flatten().count())
+    }
+
+    fn apply(&self, out: ViewMut, commands: View) {
+        dense::map_columns(out, commands, |out, own| self.multiply(out, own));
+    }
+
+    fn apply_adjoint(&self, out: ViewMut, sums: View) {
+        dense::map_columns(out, sums, |out, own| self.multiply_adjoint(out, own));
     }
 }

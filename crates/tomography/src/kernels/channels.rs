@@ -1,4 +1,4 @@
-//! Frames of sensors on one grid size, taken to the frequency domain and back.
+//! The spectra of frames from sensors with one grid size, and their product with a matrix at each frequency.
 
 use altomo_geometry::Sensor;
 use altomo_numerics::{ComplexLanes, Fft2, Frequencies, Pool, fast_length, hermitian, vectorised};
@@ -11,7 +11,7 @@ pub(super) const BATCH: usize = 64;
 
 /// One image in a frame: a sensor's wavefront, or its x or y slopes.
 pub(super) struct Channel<'a> {
-    /// The guide star's place in the system.
+    /// The guide star's index in the system.
     pub guide: usize,
     /// Which of the sensor's channels this is.
     pub index: usize,
@@ -27,18 +27,13 @@ pub(super) struct Channels<'a> {
 }
 
 impl<'a> Channels<'a> {
-    /// `padding` is the share of a side that is added in zeros. At one, no lag wraps round.
+    /// `padding` is the share of a side that is added in zeros. At one, no separation wraps round.
     pub fn new(system: &'a System, guides: &[usize], padding: f64) -> Self {
         let ranges = ranges(&system.guides);
         let of_guide = |&guide: &usize| {
             let sensor = &system.guides[guide].sensor;
-            let start = ranges[guide].start;
-            (0..sensor.channels()).map(move |index| Channel {
-                guide,
-                index,
-                sensor,
-                start: start + index * sensor.mask().cells().len(),
-            })
+            let starts = ranges[guide].clone().step_by(sensor.mask().cells().len().max(1));
+            starts.enumerate().map(move |(index, start)| Channel { guide, index, sensor, start })
         };
         let across = system.guides[guides[0]].sensor.mask().across();
         let plan = Fft2::new([fast_length(across + (padding * (across - 1) as f64).ceil() as usize); 2]);
@@ -77,25 +72,17 @@ impl<'a> Channels<'a> {
     /// Multiplies spectra by a field of matrices, and overwrites these channels' part of `frame`.
     pub fn filter(&self, frame: &mut [f64], field: &[ComplexLanes], spectra: Spectra) {
         let count = self.count();
-        let entries = hermitian::entries(self.count());
+        let entries = hermitian::entries(count);
         self.with_spectra(|products| {
-            products.par_chunks_mut(BATCH * count).enumerate().for_each(|(batch, products)| {
-                let mut vector = vec![ComplexLanes::ZERO; count];
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        for (chunk, out) in (batch * BATCH..).zip(products.chunks_exact_mut(count)) {
-                            spectra.read(&mut vector, chunk);
-                            hermitian::apply(out, &field[chunk * entries..][..entries], &vector);
-                        }
-                    },
-                );
-            });
-            self.parts(frame).into_par_iter().zip(&self.channels).enumerate().for_each(
-                |(index, (values, channel))| {
-                    channel.sensor.mask().transform_back(values, &self.plan, &products[index..], count);
-                },
+            spectra.for_each_chunk(
+                products,
+                #[inline(always)]
+                |out, chunk, vector| hermitian::apply(out, &field[chunk * entries..][..entries], vector),
             );
+            let parts = self.parts(frame).into_par_iter().zip(&self.channels);
+            parts.enumerate().for_each(|(index, (values, channel))| {
+                channel.sensor.mask().transform_back(values, &self.plan, &products[index..], count);
+            });
         });
     }
 
@@ -125,5 +112,26 @@ impl Spectra<'_> {
         for (channel, out) in vector.iter_mut().enumerate() {
             *out = self.values[channel * self.chunks + chunk];
         }
+    }
+
+    /// Runs `work(part, chunk, every channel's value)` on each chunk's equal part of `out`, in parallel.
+    pub fn for_each_chunk(
+        &self,
+        out: &mut [ComplexLanes],
+        work: impl Fn(&mut [ComplexLanes], usize, &[ComplexLanes]) + Sync,
+    ) {
+        let length = out.len() / self.chunks;
+        out.par_chunks_mut(BATCH * length).enumerate().for_each(|(batch, parts)| {
+            let mut vector = vec![ComplexLanes::ZERO; self.values.len() / self.chunks];
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (chunk, part) in (batch * BATCH..).zip(parts.chunks_exact_mut(length)) {
+                        self.read(&mut vector, chunk);
+                        work(part, chunk, &vector);
+                    }
+                },
+            );
+        });
     }
 }

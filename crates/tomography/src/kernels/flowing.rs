@@ -8,7 +8,7 @@ use std::ops::Range;
 use altomo_geometry::{Age, Interpolation, Lattice, Probe, StackedProjection};
 use altomo_numerics::dense::{add_product_serial, view, view_mut};
 use altomo_numerics::{ComplexLanes, Fft2, fast_length, hermitian, vectorised};
-use altomo_turbulence::Flow;
+use altomo_turbulence::{Flow, Gaussian};
 
 use crate::covariance::Covariance;
 use crate::probes::count;
@@ -85,21 +85,17 @@ impl FlowingCovariance {
                     // The floor keeps products of two such values clear of slow, denormal numbers.
                     let at =
                         move |index, width: f64| (-(0.5 * (apart(index) / width).powi(2)).min(200.0)).exp();
-                    terms
-                        .iter()
-                        .flat_map(|term| (0..period[axis]).map(move |index| at(index, term.width)))
-                        .collect::<Vec<f64>>()
+                    let column = |term: &Gaussian| {
+                        Vec::from_iter((0..period[axis]).map(|index| at(index, term.width)))
+                    };
+                    Vec::from_iter(terms.iter().flat_map(column))
                 });
                 for (column, term) in x.chunks_mut(period[0]).zip(&terms) {
                     column.iter_mut().for_each(|value| *value *= term.variance);
                 }
                 let weight = share * (-flow.decay * lag.abs()).exp() / image.len() as f64;
-                add_product_serial(
-                    view_mut(&mut image, period[0]),
-                    view(&x, period[0]),
-                    view(&y, period[1]).transpose(),
-                    weight,
-                );
+                let [x, y] = [view(&x, period[0]), view(&y, period[1])];
+                add_product_serial(view_mut(&mut image, period[0]), x, y.transpose(), weight);
             }
             let mut spectrum = plan.spectrum();
             plan.forward(&mut spectrum, &image, period[0]);

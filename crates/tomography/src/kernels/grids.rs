@@ -1,5 +1,7 @@
 //! Kernels of any mix of sensors, through layer grids.
 
+use std::convert::Infallible;
+
 use altomo_numerics::dense::{self, column};
 use altomo_numerics::{Context, Matrix, Result, View, ViewMut};
 use altomo_solvers::{LayerKernels, SystemSolver};
@@ -8,7 +10,7 @@ use rayon::prelude::*;
 use super::iterative::IterativeSystem;
 use super::preconditioner::Approximation;
 use super::through_grids::{Side, ThroughGrids, numbered};
-use crate::{Layering, System, uncancelled};
+use crate::{Layering, System};
 
 pub(crate) struct GridKernels<'a> {
     grids: ThroughGrids<'a>,
@@ -25,7 +27,8 @@ impl<'a> GridKernels<'a> {
 
     /// Overwrites `out` with `Σ weight · K_layer · z`.
     fn multiply(&self, out: ViewMut, layers: &[(usize, f64)], z: View) {
-        uncancelled(self.grids.multiply(out, layers, Side::Guides, z, Side::Guides, Context::default()));
+        let Ok(()) =
+            self.grids.multiply(out, layers, Side::Guides, z, Side::Guides, || Ok::<_, Infallible>(()));
     }
 
     fn product(&self, layers: &[(usize, f64)], z: View) -> Matrix {

@@ -1,4 +1,4 @@
-//! Systems too large to store.
+//! Preconditioned conjugate gradients for systems too large to store.
 
 use altomo_numerics::{Context, Matrix, Random, Result, View, ViewMut, dense};
 use altomo_solvers::{Deflation, LayerKernels, SystemSolver, conjugate_gradients};
@@ -61,14 +61,8 @@ impl<'a, Product: Fn(ViewMut, View) + Send + Sync> IterativeSystem<'a, Product> 
 
 impl<Product: Fn(ViewMut, View) + Send + Sync> SystemSolver for IterativeSystem<'_, Product> {
     fn solve(&self, z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<Matrix> {
-        conjugate_gradients(
-            |out, x| self.multiply(out, x),
-            |out, x| self.precondition(out, x),
-            z,
-            y,
-            tolerance,
-            context,
-        )
+        let multiply = |out: ViewMut, x: View| self.multiply(out, x);
+        conjugate_gradients(multiply, |out, x| self.precondition(out, x), z, y, tolerance, context)
     }
 
     fn prepare_for(&mut self, solves: usize, context: Context) -> Result<()> {
@@ -79,13 +73,9 @@ impl<Product: Fn(ViewMut, View) + Send + Sync> SystemSolver for IterativeSystem<
         let rank = wanted.min(MAX_RANK).min(size / 8).min(affordable);
         self.deflation = None;
         if solves >= MIN_SOLVES && rank >= MIN_SOLVES {
-            let [system, precondition] = [Self::multiply, Self::precondition];
-            self.deflation = Some(Deflation::new(
-                |out, x| system(self, out, x),
-                |out, x| precondition(self, out, x),
-                [size, rank],
-                context,
-            )?);
+            let multiply = |out: ViewMut, x: View| self.multiply(out, x);
+            let precondition = |out: ViewMut, x: View| self.precondition(out, x);
+            self.deflation = Some(Deflation::new(multiply, precondition, [size, rank], context)?);
         }
         Ok(())
     }

@@ -1,14 +1,13 @@
-//! Kernels of like sensors, whose covariances depend only on the lag.
+//! Kernels of identical sensors, whose covariances depend only on the separation (lag) of two subapertures.
 //!
 //! A product is an FFT, a small matrix at each frequency, and an inverse FFT. No layer's matrix is
 //! ever stored: each is a few columns of separable factors.
 
+use std::convert::Infallible;
 use std::sync::OnceLock;
 
 use altomo_numerics::dense::{self, column};
-use altomo_numerics::{
-    ComplexLanes, Context, Lanes, Matrix, Pool, Result, View, ViewMut, hermitian, vectorised,
-};
+use altomo_numerics::{ComplexLanes, Context, Lanes, Matrix, Pool, Result, View, ViewMut, hermitian};
 use altomo_solvers::{CholeskySystem, LayerKernels, SystemSolver};
 use rayon::prelude::*;
 
@@ -17,7 +16,7 @@ use super::iterative::IterativeSystem;
 use super::preconditioner::Approximation;
 use crate::covariance::{Covariance, Factors, SeparablePair, lower_blocks};
 use crate::noise::whiten_both_sides;
-use crate::{Form, System};
+use crate::{Form, System, get_or_try_init};
 
 pub(super) struct LagKernels<'a> {
     system: &'a System,
@@ -50,13 +49,14 @@ impl Pair<'_> {
 }
 
 impl<'a> LagKernels<'a> {
-    /// Values in one field of matrices.
+    /// The `f64` values in one field of matrices, which has a matrix among the channels at each frequency.
     pub fn field_values(system: &System) -> f64 {
         let entries = hermitian::entries(system.guides.len() * system.finest().channels());
         entries as f64 * (2.2 * system.finest().mask().across() as f64 + 4.0).powi(2)
     }
 
-    /// The most values that the layers' factors take, with three fields: `Σ`, its making, and a periodogram.
+    /// The peak memory, in `f64` values, of the layers' factors and three fields: `Σ`, its making, and a
+    /// periodogram.
     pub fn max_values(system: &System, layers: usize) -> f64 {
         let tables = hermitian::entries(system.guides.len()) * system.finest().channels().pow(2);
         let factors = (tables * layers) as f64 * 200.0 * system.finest().mask().across() as f64;
@@ -77,27 +77,18 @@ impl<'a> LagKernels<'a> {
                 SeparablePair::new(covariance, &guides[row], &guides[column]).expect("the sensors are alike");
             let channels = (0..per_guide * per_guide)
                 .map(|table| (row * per_guide + table / per_guide, column * per_guide + table % per_guide));
-            Ok(Pair {
-                layers: heights
-                    .iter()
-                    .map(|&height| context.poll().map(|()| separable.factors(covariance, height)))
-                    .collect::<Result<_, _>>()?,
-                separable,
-                channels: channels.collect(),
-            })
+            let factors = |&height: &f64| context.poll().map(|()| separable.factors(covariance, height));
+            let layers = heights.iter().map(factors).collect::<Result<_>>()?;
+            Ok(Pair { layers, separable, channels: channels.collect() })
         };
+        let pairs = Vec::from_iter(hermitian::positions(guides.len()));
+        let approximation = || Approximation::new(system, heights, covariance.layering(), context);
         Ok(Self {
             system,
             channels: Channels::new(system, &(0..guides.len()).collect::<Vec<_>>(), 1.0),
-            pairs: hermitian::positions(guides.len())
-                .collect::<Vec<_>>()
-                .into_par_iter()
-                .map(pair)
-                .collect::<Result<_>>()?,
+            pairs: pairs.into_par_iter().map(pair).collect::<Result<_>>()?,
             layer_fields: heights.iter().map(|_| OnceLock::new()).collect(),
-            approximation: (form == Form::MatrixFree)
-                .then(|| Approximation::new(system, heights, covariance.layering(), context))
-                .transpose()?,
+            approximation: (form == Form::MatrixFree).then(approximation).transpose()?,
             storage: Pool::default(),
             frames: Pool::default(),
         })
@@ -145,26 +136,15 @@ impl<'a> LagKernels<'a> {
 
     /// The sum over frames of the channels' cross-spectra.
     fn periodogram(&self, z: View) -> Vec<ComplexLanes> {
-        let count = self.channels.count();
         let mut field = self.channels.empty_field();
+
         for frame in 0..z.ncols() {
             self.transformed(column(z, frame), |spectra| {
-                field.par_chunks_mut(BATCH * hermitian::entries(count)).enumerate().for_each(
-                    |(batch, matrices)| {
-                        let mut vector = vec![ComplexLanes::ZERO; count];
-                        vectorised(
-                            #[inline(always)]
-                            || {
-                                for (chunk, matrix) in (batch * BATCH..)
-                                    .zip(matrices.chunks_exact_mut(hermitian::entries(count)))
-                                {
-                                    spectra.read(&mut vector, chunk);
-                                    hermitian::add_outer(matrix, Lanes::splat(1.0), &vector);
-                                }
-                            },
-                        );
-                    },
-                );
+                spectra.for_each_chunk(
+                    &mut field,
+                    #[inline(always)]
+                    |matrix, _, vector| hermitian::add_outer(matrix, Lanes::splat(1.0), vector),
+                )
             });
         }
         field
@@ -190,13 +170,12 @@ impl<'a> LagKernels<'a> {
 
     fn fill_lower(&self, matrix: &mut Matrix, weights: &[f64]) {
         let noise = self.system.noise_operator();
-        lower_blocks(matrix.as_mut(), noise.probes()).into_par_iter().with_max_len(1).for_each(
-            |(row, column, mut block)| {
-                let pair = &self.pairs[hermitian::at(row, column)];
-                pair.separable.gather(block.as_mut(), &pair.tables(weights));
-                whiten_both_sides(block, [(noise, row), (noise, column)]);
-            },
-        );
+        let blocks = lower_blocks(matrix.as_mut(), noise.probes());
+        blocks.into_par_iter().with_max_len(1).for_each(|(row, column, mut block)| {
+            let pair = &self.pairs[hermitian::at(row, column)];
+            pair.separable.gather(block.as_mut(), &pair.tables(weights));
+            whiten_both_sides(block, [(noise, row), (noise, column)]);
+        });
     }
 }
 
@@ -210,27 +189,20 @@ impl LayerKernels for LagKernels<'_> {
     }
 
     fn apply_each(&self, z: View) -> Vec<Matrix> {
-        // Built outside `get_or_init`: a thread that waits in there could be handed this same job.
         let field = |layer: usize| {
-            self.layer_fields[layer].get().unwrap_or_else(|| {
-                let field = self
-                    .field(&(0..self.layers()).map(|other| f64::from(other == layer)).collect::<Vec<_>>());
-                self.layer_fields[layer].get_or_init(|| field)
-            })
+            let alone = Vec::from_iter((0..self.layers()).map(|other| f64::from(other == layer)));
+            get_or_try_init(&self.layer_fields[layer], || Ok::<_, Infallible>(self.field(&alone)))
+                .map(Vec::as_slice)
         };
-        let fields: Vec<&[ComplexLanes]> = (0..self.layers()).map(|layer| field(layer).as_slice()).collect();
+        let Ok(fields) = (0..self.layers()).map(field).collect::<Result<Vec<_>, _>>();
         let mut products = vec![Matrix::zeros(z.nrows(), z.ncols()); self.layers()];
         let mut by_frame: Vec<Vec<&mut [f64]>> = (0..z.ncols()).map(|_| vec![]).collect();
         for product in &mut products {
-            by_frame
-                .iter_mut()
-                .zip(dense::columns_mut(product.as_mut()))
-                .for_each(|(outs, out)| outs.push(out));
+            let columns = dense::columns_mut(product.as_mut());
+            by_frame.iter_mut().zip(columns).for_each(|(outs, out)| outs.push(out));
         }
-        by_frame
-            .into_par_iter()
-            .enumerate()
-            .for_each(|(frame, outs)| self.multiply(outs, &fields, column(z, frame)));
+        let frames = by_frame.into_par_iter().enumerate();
+        frames.for_each(|(frame, outs)| self.multiply(outs, &fields, column(z, frame)));
         products
     }
 

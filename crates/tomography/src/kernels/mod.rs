@@ -24,12 +24,12 @@ use crate::{Form, Layering, System};
 /// Vectors that conjugate gradients hold: six for each of eight frames. Those of more frames are 100 MB at most.
 const SOLVER_VECTORS: f64 = 48.0;
 
-/// Values that matrix-free kernels add once each layer is applied by itself.
+/// The memory, in `f64` values, that matrix-free kernels add once each layer is applied by itself.
 pub(crate) fn values_to_apply_each(system: &System, layers: usize, layering: Layering) -> f64 {
     if is_by_lag(system, layering) { layers as f64 * LagKernels::field_values(system) } else { 0.0 }
 }
 
-/// The most values that matrix-free kernels take while they solve for a few frames.
+/// The peak memory, in `f64` values, of matrix-free kernels while they solve for a few frames.
 pub(crate) fn matrix_free_values(system: &System, heights: &[f64], layering: Layering) -> f64 {
     let products = match is_by_lag(system, layering) {
         true => LagKernels::max_values(system, heights.len()),
@@ -58,12 +58,10 @@ pub(crate) fn kernels<'a>(
             matrix_free_values(system, heights, layering),
         ),
         // The exact curvature needs each layer's field.
-        (Form::Dense, true) => (
-            "the covariance matrix",
-            size * size
-                + LagKernels::max_values(system, heights.len())
-                + layers * LagKernels::field_values(system),
-        ),
+        (Form::Dense, true) => {
+            let fields = values_to_apply_each(system, heights.len(), layering);
+            ("the covariance matrix", size * size + LagKernels::max_values(system, heights.len()) + fields)
+        }
         (Form::Dense, false) => ("a covariance matrix for each layer", (layers + 1.0) * size * size),
     };
     let claim = context.claim(what, values)?;

@@ -1,8 +1,9 @@
-//! The inverse of the endless-pupil spectrum, and the curvature that goes with it.
+//! The Fourier preconditioner: the inverse of the infinite-aperture spectrum, and the curvature that it gives.
 //!
 //! Sensors that are nearly alike form a group, and covariances between groups are left out.
 
 use std::f64::consts::PI;
+use std::ops::Range;
 
 use altomo_geometry::{Kind, Probe};
 use altomo_numerics::dense::{self, Cholesky, column};
@@ -12,7 +13,7 @@ use altomo_numerics::{
 use altomo_turbulence::{Flow, Layer};
 use rayon::prelude::*;
 
-use super::channels::{BATCH, Channels, Spectra};
+use super::channels::{BATCH, Channel, Channels, Spectra};
 use crate::covariance::Covariance;
 use crate::spectrum::{InfiniteApertureSpectrum, Steering};
 use crate::{Layering, Likeness, System, ranges};
@@ -21,7 +22,7 @@ use crate::{Layering, Likeness, System, ranges};
 /// More saves no step, and this makes each one a third as costly.
 const PADDING: f64 = 0.2;
 
-/// What does not change with the layers' weights.
+/// The parts of the preconditioner that do not change with the layers' weights.
 pub(super) struct Approximation<'a> {
     system: &'a System,
     layers: usize,
@@ -47,17 +48,13 @@ struct Group<'a> {
 }
 
 impl<'a> Approximation<'a> {
-    /// The most values that it takes, with one preconditioner.
+    /// The peak memory, in `f64` values, with one preconditioner.
     pub fn max_values(system: &System, layers: usize) -> f64 {
         let tilts = system.guides.iter().filter(|guide| guide.sensor.kind() == Kind::TipTilt).count() as f64;
         let of_guide = |guide: &Probe| {
             let channels = |probe: &Probe| probe.sensor.channels() as f64;
-            let alike: f64 = system
-                .guides
-                .iter()
-                .filter(|other| Likeness::Preconditioned.holds(guide, other))
-                .map(channels)
-                .sum();
+            let is_alike = |other: &&Probe| Likeness::Preconditioned.holds(guide, other);
+            let alike: f64 = system.guides.iter().filter(is_alike).map(channels).sum();
             let period = (1.1 + PADDING) * guide.sensor.mask().across() as f64 + LANES as f64;
             // For each channel: its share of the inverse, its spectra under way, and each layer's steering.
             channels(guide) * period * (period * (alike / 2.0 + 8.0) + 10.0 * layers as f64)
@@ -74,14 +71,13 @@ impl<'a> Approximation<'a> {
             |guides: &Vec<usize>| context.poll().map(|()| Group::new(system, guides, heights, layering));
         let groups = members.iter().map(group).collect::<Result<_, _>>()?;
         let tilt_places = tilts.iter().flat_map(|&guide| ranges(&system.guides)[guide].clone()).collect();
-        Ok(Self {
-            system,
-            layers: heights.len(),
-            groups,
-            tilt_places,
-            tilt_kernels: kernels_among(system, &tilts, heights, context)?,
-            frames: Pool::default(),
-        })
+        let covariance = Covariance::new(system, Layering::Continuous);
+        let tilt_stars = system.with_guides(&tilts);
+        let kernel = |&height: &f64| {
+            covariance.whitened(tilt_stars.noise_operator(), &[Layer { height, fraction: 1.0 }], context)
+        };
+        let tilt_kernels = heights.iter().map(kernel).collect::<Result<_>>()?;
+        Ok(Self { system, layers: heights.len(), groups, tilt_places, tilt_kernels, frames: Pool::default() })
     }
 
     pub fn preconditioner(&self, weights: &[f64], context: Context) -> Result<Preconditioner<'_>> {
@@ -93,20 +89,6 @@ impl<'a> Approximation<'a> {
         }
         Ok(Preconditioner { approximation: self, inverses, tilt_inverse: Cholesky::new(tilts)?.inverse() })
     }
-}
-
-fn kernels_among(
-    system: &System,
-    guides: &[usize],
-    heights: &[f64],
-    context: Context,
-) -> Result<Vec<Matrix>> {
-    let covariance = Covariance::new(system, Layering::Continuous);
-    let chosen = system.with_guides(guides);
-    let kernel = |&height: &f64| {
-        covariance.whitened(chosen.noise_operator(), &[Layer { height, fraction: 1.0 }], context)
-    };
-    heights.iter().map(kernel).collect()
 }
 
 fn lags(system: &System, channels: &Channels) -> (Vec<f64>, Vec<usize>) {
@@ -130,16 +112,11 @@ impl<'a> Group<'a> {
             && leader.sensor.rotation() == 0.0
             && leader.sensor.anamorphosis() == 1.0
             && leader.sensor.pitch() == system.finest().pitch();
-        let steer = if keeps_to_grid {
-            InfiniteApertureSpectrum::steering_on_grid
-        } else {
-            InfiniteApertureSpectrum::steering
-        };
         let covariance = Covariance::new(system, layering);
         let layer = |&height: &f64| {
             let wind = covariance.flow_at(height).wind;
             let Some(shared) = leader.source.footprint(height) else { return vec![] };
-            let steering = |channel: &super::channels::Channel| {
+            let steering = |channel: &Channel| {
                 let Probe { sensor, source } = &system.guides[channel.guide];
                 let centre = [0, 1].map(|axis| {
                     height * source.direction[axis]
@@ -151,12 +128,11 @@ impl<'a> Group<'a> {
                 // Within the cone a sample spans less of the layer, and the spectrum is nearly a power law.
                 let gain = sensor.gains()[channel.index] * shared.scale.powf(5.0 / 6.0)
                     / system.noise_operator().level(channel.guide);
-                steer(
-                    &spectrum,
-                    sensor.responses().expect("tip-tilt sensors are in no group")[channel.index],
-                    gain,
-                    offset,
-                )
+                let responses = sensor.responses().expect("tip-tilt sensors are in no group")[channel.index];
+                match keeps_to_grid {
+                    true => spectrum.steering_on_grid(responses, gain, offset),
+                    false => spectrum.steering(responses, gain, offset),
+                }
             };
             channels.channels.iter().map(steering).collect()
         };
@@ -166,14 +142,9 @@ impl<'a> Group<'a> {
             let pitch = leader.sensor.pitch() * leader.source.footprint(height).map_or(1.0, |own| own.scale);
             Flow::new(flow.wind.map(|wind| wind / pitch), flow.spread / pitch, flow.decay)
         };
-        Self {
-            layers: heights.par_iter().map(layer).collect(),
-            flows: heights.iter().map(in_samples).collect(),
-            lags: lags(system, &channels),
-            channels,
-            spectrum,
-            is_faithful,
-        }
+        let layers = heights.par_iter().map(layer).collect();
+        let flows = heights.iter().map(in_samples).collect();
+        Self { layers, flows, lags: lags(system, &channels), channels, spectrum, is_faithful }
     }
 
     /// Adds `power · vector vectorᴴ`, less what a flow loses between the channels' ages at one alias of a chunk.
@@ -227,13 +198,8 @@ impl<'a> Group<'a> {
                             }
                             for (alias, &power) in self.spectrum.powers(chunk).iter().enumerate() {
                                 self.spectrum.responses(&mut vector, layer, chunk, alias);
-                                self.add_wave(
-                                    &mut matrix,
-                                    power * (weight * pixels),
-                                    &vector,
-                                    flow,
-                                    [chunk, alias],
-                                );
+                                let power = power * (weight * pixels);
+                                self.add_wave(&mut matrix, power, &vector, flow, [chunk, alias]);
                             }
                         }
                         determinants += hermitian::whiten(&mut matrix, count);
@@ -248,12 +214,7 @@ impl<'a> Group<'a> {
     }
 
     /// One batch of frequencies' part in `(K_l z)ᵀ Σ⁻¹ (K_k z)`.
-    fn curvature(
-        &self,
-        inverse: &[ComplexLanes],
-        spectra: Spectra,
-        chunks: std::ops::Range<usize>,
-    ) -> Matrix {
+    fn curvature(&self, inverse: &[ComplexLanes], spectra: Spectra, chunks: Range<usize>) -> Matrix {
         let count = self.channels.count();
         let layers = self.layers.len();
         let layout = self.channels.layout();
@@ -286,12 +247,8 @@ impl<'a> Group<'a> {
                     }
                 },
             );
-            dense::add_product_serial(
-                curvature.as_mut(),
-                dense::view(&left, rows).transpose(),
-                dense::view(&right, rows),
-                1.0,
-            );
+            let [left, right] = [&left, &right].map(|values| dense::view(values, rows));
+            dense::add_product_serial(curvature.as_mut(), left.transpose(), right, 1.0);
         }
         curvature
     }
@@ -310,7 +267,7 @@ impl Preconditioner<'_> {
         let Approximation { system, groups, tilt_places, frames, .. } = self.approximation;
         frames.with_copy(frame, |seen| {
             system.noise_operator().project(seen);
-            // The spectra are for an even noise. In its units the turbulence is the same across the pupil.
+            // The spectra are for a uniform noise. In its units the turbulence is stationary over the pupil.
             frames.with_copy(seen, |even| {
                 system.noise_operator().colour_shapes(even);
                 for (group, inverse) in groups.iter().zip(&self.inverses) {
@@ -324,7 +281,7 @@ impl Preconditioner<'_> {
             }
             system.noise_operator().project(out);
             // In the blind modes Σ is the identity.
-            out.iter_mut().zip(frame.iter().zip(seen)).for_each(|(out, (whole, seen))| *out += whole - *seen);
+            out.iter_mut().zip(frame.iter().zip(seen)).for_each(|(out, (all, seen))| *out += all - *seen);
         });
     }
 

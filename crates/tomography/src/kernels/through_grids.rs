@@ -25,7 +25,7 @@ const REFINEMENT: usize = 3;
 const UNRESOLVED_AT_ONE: f64 = 0.06;
 /// A grid may lack so much of a slope, as a share of its noise's variance, before a reconstructor would notice.
 const MAX_UNRESOLVED: f64 = 0.04;
-/// The most nodes to a step, and across the pupil, that little noise is given.
+/// The most nodes to a step, and across the pupil, that a low noise can ask for.
 const MAX_REFINEMENT: usize = 24;
 const MAX_NODES_ACROSS: usize = 1000;
 /// Nodes across the pupil at least: tip-tilt sensors alone would leave it with three.
@@ -35,7 +35,7 @@ const MAX_NODES: f64 = 1e11;
 /// Values that the layers' parts of one frame may take before they are summed.
 const PART_VALUES: usize = 2 << 20;
 
-/// Layers as the guide stars, and some other probes, see them.
+/// Layers on grids, with their projections onto the guide stars and onto some other probes, the targets.
 pub(crate) struct ThroughGrids<'a> {
     pub system: &'a System,
     targets: &'a [Probe],
@@ -97,12 +97,12 @@ fn lattices(
     layering: Layering,
 ) -> (Vec<Lattice>, Interpolation) {
     let method = if layering == Layering::Grid { Interpolation::Linear } else { Interpolation::Cubic };
-    let least = REFINEMENT.max(MIN_NODES_ACROSS.div_ceil(system.finest().mask().across()));
+    let coarsest = REFINEMENT.max(MIN_NODES_ACROSS.div_ceil(system.finest().mask().across()));
     let lattice = |&height: &f64| {
         let refinement = match layering {
             Layering::Grid => 1,
-            Layering::Continuous if targets.is_empty() => least,
-            Layering::Continuous => least.max(refinement_for_noise(system, height)),
+            Layering::Continuous if targets.is_empty() => coarsest,
+            Layering::Continuous => coarsest.max(refinement_for_noise(system, height)),
         };
         system.lattice(seen(system.guides.iter().chain(targets), height), refinement, method.margin())
     };
@@ -111,8 +111,8 @@ fn lattices(
 
 /// Nodes to a step at which what the layer at a height lacks of the slopes is lost in their noise.
 ///
-/// Quiet sensors that cross a layer a little apart measure scales far below their pitch, and a
-/// reconstructor leans on those.
+/// Low-noise sensors that cross a layer a little apart measure scales far below their pitch, and a
+/// reconstructor relies on those.
 fn refinement_for_noise(system: &System, height: f64) -> usize {
     let layers = system.profile.layers().iter();
     let fraction: f64 = layers.filter(|layer| layer.height == height).map(|layer| layer.fraction).sum();
@@ -132,7 +132,7 @@ fn plan_key(lattice: &Lattice) -> ([usize; 2], u64) {
     (LatticeCovariance::period_for(lattice.shape), lattice.pitch.to_bits())
 }
 
-/// About the values that the projections of these probes onto a lattice of this `pitch` take.
+/// The approximate memory, in `f64` values, of these probes' projections onto a lattice of this `pitch`.
 fn projection_values(probes: &[Probe], pitch: f64) -> f64 {
     let of_probe = |Probe { sensor, .. }: &Probe| match sensor.responses() {
         Some(channels) if sensor.rotation() == 0.0 => {
@@ -162,7 +162,7 @@ impl<'a> ThroughGrids<'a> {
         Ok(Self { _claim: claim, ..grids })
     }
 
-    /// The most values that grids which cover these targets take, before they are aimed at any.
+    /// The peak memory, in `f64` values, of grids that cover these targets, before they are aimed at any.
     pub fn max_values(system: &System, targets: &[Probe], heights: &[f64], layering: Layering) -> f64 {
         let (lattices, _) = lattices(system, targets, heights, layering);
         let nodes = |shape: [usize; 2]| shape[0] as f64 * shape[1] as f64;
@@ -183,7 +183,7 @@ impl<'a> ThroughGrids<'a> {
         plans + flowing + 3.0 * busy_threads() * largest + guides.sum::<f64>()
     }
 
-    /// The values that aiming at these targets adds.
+    /// The memory, in `f64` values, that aiming at these targets adds.
     pub fn values_to_aim(system: &System, targets: &[Probe], layers: usize) -> f64 {
         layers as f64 * projection_values(targets, system.finest().pitch() / REFINEMENT as f64)
     }
@@ -213,7 +213,7 @@ impl<'a> ThroughGrids<'a> {
         };
         let covariances: Vec<_> = lattices.iter().zip(heights).map(plan).collect::<Result<_>>()?;
         let unresolved = match layering {
-            Layering::Grid => Unresolved::none(),
+            Layering::Grid => Unresolved::default(),
             Layering::Continuous => Unresolved::new(system, &table, heights, &lattices, context)?,
         };
         let layer = |(&height, lattice, covariance)| {
@@ -236,7 +236,7 @@ impl<'a> ThroughGrids<'a> {
         })
     }
 
-    /// Makes these, which the grids must cover, the targets.
+    /// Sets the targets, which the grids must cover.
     pub fn aim(&mut self, targets: &'a [Probe], context: Context) -> Result<()> {
         self.targets = targets;
         self.layers.par_iter_mut().try_for_each(|layer| {
@@ -291,33 +291,31 @@ impl<'a> ThroughGrids<'a> {
         let parts = Self::at_once(size).min(layers.len()) as f64 * busy_threads().min(frames.ncols() as f64);
         context.reserve("the view through the layers", size as f64 * (frames.ncols() as f64 + parts))?;
         let mut out = Matrix::zeros(size, frames.ncols());
-        self.multiply(out.as_mut(), layers, from, frames, to, context)?;
+        self.multiply(out.as_mut(), layers, from, frames, to, || context.poll())?;
         Ok(out)
     }
 
-    /// Overwrites `out` with the [`product`](Self::product).
-    pub fn multiply(
+    /// Overwrites `out` with the [`product`](Self::product). `poll` is called for each layer, and can stop it.
+    pub fn multiply<Stop: Send>(
         &self,
         out: ViewMut,
         layers: &[(usize, f64)],
         from: Side,
         frames: View,
         to: Side,
-        context: Context,
-    ) -> Result<()> {
+        poll: impl Fn() -> Result<(), Stop> + Sync,
+    ) -> Result<(), Stop> {
         let size = out.nrows();
         let occupied: Vec<_> = layers.iter().filter(|(_, weight)| *weight != 0.0).collect();
         let add_layers = |out: &mut [f64], layers: &[&(usize, f64)], frame: &[f64]| {
             self.frames.with_zeros(size * layers.len(), |parts| {
-                parts.par_chunks_mut(size).zip(layers).with_max_len(1).try_for_each(
-                    |(part, (layer, _))| {
-                        context.poll().map(|()| self.transfer(part, *layer, from, frame, to))
-                    },
-                )?;
-                parts
-                    .chunks(size)
-                    .zip(layers)
-                    .for_each(|(part, (_, weight))| dense::add_scaled(out, *weight, part));
+                let each = parts.par_chunks_mut(size).zip(layers).with_max_len(1);
+                each.try_for_each(|(part, (layer, _))| {
+                    poll().map(|()| self.transfer(part, *layer, from, frame, to))
+                })?;
+                for (part, (_, weight)) in parts.chunks(size).zip(layers) {
+                    dense::add_scaled(out, *weight, part);
+                }
                 Ok(())
             })
         };

@@ -17,25 +17,21 @@ use crate::{Layering, System, ranges};
 /// Samples of each sensor over which the loss is averaged.
 const SAMPLES: usize = 12;
 
-/// The covariance, in the guides' values as measured, that each layer's grid lacks.
+/// The covariance, in the guides' values as measured, that each layer's grid lacks. By default there is none.
+#[derive(Default)]
 pub(super) struct Unresolved {
     guides: Vec<Guide>,
 }
 
 struct Guide {
     values: Range<usize>,
-    /// Slopes that are the two sides of one edge, by their places in a frame.
+    /// Slopes that are the two sides of one edge, by their indices in a frame.
     neighbours: Vec<[usize; 2]>,
     /// For each layer, the variance that one value lacks.
     variances: Vec<f64>,
 }
 
 impl Unresolved {
-    /// For grids that are the layers themselves.
-    pub fn none() -> Self {
-        Self { guides: vec![] }
-    }
-
     pub fn new(
         system: &System,
         table: &RadialTable,
@@ -49,14 +45,12 @@ impl Unresolved {
             let few = thinned(&probe.sensor);
             let one = [single(probe)];
             let variance = |(&height, &lattice): (&f64, &Lattice)| {
-                let Some(footprint) = probe.source.footprint(height) else { return 0.0 };
-                let exact = covariance
-                    .between(&one, &one, &[Layer { height, fraction: 1.0 }], Context::default())
-                    .unwrap()[(0, 0)];
+                let Some(footprint) = probe.source.footprint(height) else { return Ok(0.0) };
+                let exact = covariance.between(&one, &one, &[Layer { height, fraction: 1.0 }], context)?;
                 // Aliasing can leave a grid a little too strong, but a covariance must stay positive.
-                (exact - variance_on_grid(&few, footprint, lattice, table)).max(0.0)
+                Ok((exact[(0, 0)] - variance_on_grid(&few, footprint, lattice, table)).max(0.0))
             };
-            let variances = heights.par_iter().zip(lattices).map(variance).collect();
+            let variances = heights.par_iter().zip(lattices).map(variance).collect::<Result<_>>()?;
             Ok(Guide { neighbours: neighbours(&probe.sensor, values.start), values, variances })
         };
         let guides = system.guides.iter().zip(ranges(&system.guides));
@@ -76,7 +70,7 @@ impl Unresolved {
         }
     }
 
-    /// The same between `frame` and itself.
+    /// The quadratic form of a layer's lacking covariance in `frame`.
     pub fn energy(&self, layer: usize, frame: &[f64]) -> f64 {
         let mut product = vec![0.0; frame.len()];
         self.add_product(&mut product, layer, frame);
@@ -84,13 +78,10 @@ impl Unresolved {
     }
 }
 
-/// The probe with only its first sample lit, and no blind mode.
+/// The probe with only its first subaperture valid, and no blind mode.
 fn single(probe: &Probe) -> Probe {
     let mask = Mask::from_fn(probe.sensor.mask().across(), |column, row| column + row == 0);
-    Probe {
-        sensor: probe.sensor.clone().with_mask(mask).blind_to(Modes::None).aged(Age::NOW),
-        source: probe.source,
-    }
+    Probe { sensor: probe.sensor.clone().with_mask(mask).blind_to(Modes::None).aged(Age::NOW), ..*probe }
 }
 
 /// The sensor with one sample in each of a few columns and rows, which meet the grid at different phases.

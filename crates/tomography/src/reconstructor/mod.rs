@@ -219,7 +219,9 @@ impl<'a> Reconstructor<'a> {
             CrossCovariance::Grids(grids) => {
                 let layers = numbered(&self.model.occupied().1);
                 let solved = scratch.data.as_ref();
-                grids.borrow_dependent().multiply(out, &layers, Side::Guides, solved, Side::Targets, context)
+                grids
+                    .borrow_dependent()
+                    .multiply(out, &layers, Side::Guides, solved, Side::Targets, || context.poll())
             }
         }
     }

@@ -23,26 +23,19 @@ enum PhaseScreen {
     Boiling(BoilingScreen),
 }
 
+/// A true layer with its phase screen.
 pub(super) struct TrueLayer {
-    draft: Draft,
+    pub draft: Draft,
     screen: PhaseScreen,
 }
 
 impl TrueLayer {
-    pub fn height(&self) -> f64 {
-        self.draft.height
-    }
-
-    pub fn is_fresh(&self) -> bool {
-        self.draft.flow.is_none()
-    }
-
-    /// How far it has moved by a frame.
+    /// The layer's displacement by a frame, in metres.
     pub fn blown(&self, number: usize) -> Point {
         self.draft.step().map(|step| step * number as f64)
     }
 
-    /// Equal for the frames that can share a window.
+    /// A key that is equal for the frames that can share a window.
     pub fn run(&self, number: usize) -> [usize; 2] {
         let block = if let PhaseScreen::Boiling(screen) = &self.screen { screen.block(number) } else { 0 };
         [number / self.draft.frames_per_window(), block]
@@ -89,18 +82,18 @@ impl TrueLayer {
     }
 }
 
-/// A layer before anything is allocated for it.
+/// A layer's specification, before anything is allocated for it.
 #[derive(Clone, Copy)]
 pub(super) struct Draft {
-    /// Which random numbers are its own.
+    /// The index of the layer's random stream.
     index: usize,
-    height: f64,
+    pub height: f64,
     turbulence: VonKarman,
     /// The lattice under all footprints while the layer is at rest.
     lattice: Lattice,
-    /// For one frame, and with no spread.
-    flow: Option<Flow>,
-    /// The shape of a screen for as long as it is seen, unless that would be too long.
+    /// The flow in one frame, with no spread; `None` for independent frames.
+    pub flow: Option<Flow>,
+    /// The shape of a screen that lasts as long as it is seen, unless that would be too long.
     screen: Option<[usize; 2]>,
 }
 
@@ -130,16 +123,16 @@ impl Draft {
         })
     }
 
-    /// Values that it keeps, and those that a thread adds while it draws a screen or looks at it.
+    /// The memory, in `f64` values, that the layer keeps, and that a thread adds while it draws or reads a screen.
     fn values(&self, threads: f64) -> [f64; 2] {
         let nodes = |shape: [usize; 2]| shape[0] as f64 * shape[1] as f64;
         let screens = self.decay().map_or(1, BoilingScreen::screens_kept) as f64;
         let window = (0.5 + screens.min(4.0)) * nodes(self.window());
         match (self.screen.map(screen_values), self.flow) {
-            (None, _) => [
-                screens * InfiniteScreen::max_values(self.turbulence, self.lattice.pitch, self.window()),
-                window,
-            ],
+            (None, _) => {
+                let tiles = InfiniteScreen::max_values(self.turbulence, self.lattice.pitch, self.window());
+                [screens * tiles, window]
+            }
             (Some(screen), Some(_)) if screens > 1.0 => {
                 [(screens + 0.5 + threads) * screen, window + 2.5 * screen]
             }
@@ -152,12 +145,11 @@ impl Draft {
     pub fn drawn(self, random: &Random) -> TrueLayer {
         let Self { turbulence, lattice, .. } = self;
         let plan = self.screen.map(|shape| ScreenPlan::new(turbulence, lattice.pitch, shape));
-        let plan = match (plan, self.flow) {
-            (Some(plan), None) => {
-                return TrueLayer { draft: self, screen: PhaseScreen::Fresh(plan, random.branch(1)) };
-            }
-            (plan, _) => plan,
-        };
+        if self.flow.is_none()
+            && let Some(plan) = plan
+        {
+            return TrueLayer { draft: self, screen: PhaseScreen::Fresh(plan, random.branch(1)) };
+        }
         let frozen = move |mut random: Random| -> Window {
             if let Some(plan) = &plan {
                 let screen = plan.draw(&mut random);
@@ -180,7 +172,7 @@ pub(super) fn screen_values(shape: [usize; 2]) -> f64 {
     LADDER * shape.iter().map(|&side| side as f64 + GUARD as f64).product::<f64>()
 }
 
-/// Shares of a flow that have no spread. Their winds have the moments of its own, up to the fifth.
+/// Splits a flow into shares that have no spread. Their winds have its moments, up to the fifth.
 fn without_spread(flow: Flow) -> Vec<(f64, Option<Flow>)> {
     let part = |share: f64, offset: Point| {
         (share, Some(Flow::new([0, 1].map(|axis| flow.wind[axis] + offset[axis]), 0.0, flow.decay)))
@@ -208,14 +200,8 @@ pub(super) fn drafts(
         for (part, (share, flow)) in parts.into_iter().enumerate() {
             let r0 = r0_of_multiple(system.turbulence.r0, share * layer.fraction);
             let turbulence = VonKarman { r0, ..system.turbulence };
-            drafts.push(Draft {
-                index: index + part * layers.len(),
-                height: layer.height,
-                turbulence,
-                lattice,
-                flow,
-                screen: None,
-            });
+            let index = index + part * layers.len();
+            drafts.push(Draft { index, height: layer.height, turbulence, lattice, flow, screen: None });
         }
     }
     let most_blown = MAX_BLOWN_NODES.min(MAX_BLOWN_NODES_IN_ALL / drafts.len() as f64);
@@ -227,7 +213,7 @@ pub(super) fn drafts(
     drafts
 }
 
-/// The most values that the layers take at once.
+/// The peak memory of the layers, in `f64` values.
 pub(super) fn max_values(drafts: &[Draft]) -> f64 {
     let threads = busy_threads();
     let values = || drafts.iter().map(|draft| draft.values(threads));

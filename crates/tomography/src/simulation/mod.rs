@@ -6,7 +6,7 @@ mod snapshots;
 use std::ops::Range;
 
 use altomo_geometry::{Interpolation, Point, Probe, Projection, Response, Ruler, Taps};
-use altomo_numerics::{Claim, Context, Failure, Matrix, Random, dense};
+use altomo_numerics::{Claim, Context, Matrix, Random, Result, dense};
 use altomo_turbulence::Flow;
 use rayon::prelude::*;
 
@@ -15,12 +15,12 @@ pub(crate) use self::snapshots::Snapshots;
 use crate::probes::{count, remove_blind_modes, seen};
 use crate::{System, ranges, uncancelled};
 
-/// What the true layers are.
+/// How the simulated layers are represented.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Truth {
     /// Continuous fields: screens several times finer than the sensors, with cubic interpolation.
     Continuous,
-    /// The solver's own grid, with bilinear interpolation. This flatters the solver.
+    /// The solver's own grid, with bilinear interpolation. The solver's errors are then optimistic.
     SolverGrid,
 }
 
@@ -29,9 +29,9 @@ pub enum Truth {
 pub enum Motion {
     /// Each frame has an atmosphere of its own.
     Independent,
-    /// Each layer is blown along unchanged.
+    /// Frozen flow: each layer is blown along unchanged.
     Frozen {
-        /// How far each of the profile's layers moves in one frame.
+        /// How far each of the profile's layers moves in one frame, in metres.
         steps: Vec<Point>,
         /// Frames in the whole record, none of which meets the same turbulence again.
         frames: usize,
@@ -48,7 +48,7 @@ pub struct Frames {
     pub science: Matrix,
 }
 
-/// Draws frames. A frame depends on the seed and its own number, and on nothing else.
+/// Simulates open-loop frames from phase screens. A frame depends only on the seed and its own number.
 pub struct Simulator<'a> {
     system: &'a System,
     method: Interpolation,
@@ -65,7 +65,7 @@ impl<'a> Simulator<'a> {
         motion: &Motion,
         random: Random,
         context: Context,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self> {
         let Motion::Frozen { steps, frames } = motion else {
             return Self::flowing(system, truth, None, 0, random, context);
         };
@@ -73,7 +73,7 @@ impl<'a> Simulator<'a> {
         Self::flowing(system, truth, Some(&flows), *frames, random, context)
     }
 
-    /// The same for a record of so many `frames`, with each layer's flow [for one frame](Flow::per_frame).
+    /// Prepares a record of so many `frames`, with each layer's flow [for one frame](Flow::per_frame).
     ///
     /// With no flows, each frame has an atmosphere of its own. A layer with a spread is drawn as seven,
     /// whose winds have that mean and that spread.
@@ -84,7 +84,7 @@ impl<'a> Simulator<'a> {
         frames: usize,
         random: Random,
         context: Context,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self> {
         assert!(
             flows.is_none_or(|flows| flows.len() >= system.profile.layers().len()),
             "each layer has a flow"
@@ -98,7 +98,7 @@ impl<'a> Simulator<'a> {
         let drafts = drafts(system, flows, frames, lattice);
         let _claim = context.claim("the phase screens", max_values(&drafts))?;
         let layer = |draft: &Draft| context.poll().map(|()| draft.drawn(&random));
-        let layers = drafts.par_iter().map(layer).collect::<Result<_, Failure>>()?;
+        let layers = drafts.par_iter().map(layer).collect::<Result<_>>()?;
         Ok(Self { system, method, random, layers, _claim })
     }
 
@@ -112,15 +112,15 @@ impl<'a> Simulator<'a> {
     ///
     /// It is of scales that no mirror can follow, and so adds to any residual.
     pub fn missed_variance(system: &System) -> f64 {
-        const PLACES: usize = 16;
-        let ruler = Ruler { first: 0.5, pitch: 1.0, samples: PLACES };
-        let taps = Taps::new(ruler, Response::Value, 1.0, [0.0, PLACES as f64], Interpolation::Cubic);
-        // The mean, over those places, of the products of weights on nodes so far apart.
+        const POINTS: usize = 16;
+        let ruler = Ruler { first: 0.5, pitch: 1.0, samples: POINTS };
+        let taps = Taps::new(ruler, Response::Value, 1.0, [0.0, POINTS as f64], Interpolation::Cubic);
+        // The mean, over those points, of the products of weights on nodes so far apart.
         let mut shares = [0.0; 4];
-        for (_, weights) in (0..PLACES).map(|place| taps.of(place)) {
+        for (_, weights) in (0..POINTS).map(|point| taps.of(point)) {
             for (first, left) in weights.iter().enumerate() {
                 for (second, right) in weights.iter().enumerate() {
-                    shares[first.abs_diff(second)] += left * right / PLACES as f64;
+                    shares[first.abs_diff(second)] += left * right / POINTS as f64;
                 }
             }
         }
@@ -131,32 +131,25 @@ impl<'a> Simulator<'a> {
         (0..16).map(|lag| lost([lag % 4, lag / 4])).sum::<f64>().max(0.0)
     }
 
-    /// Draws the same frames' measurements alone.
+    /// Draws the measurements of the frames with these numbers, with no memory limit and no way to cancel.
     pub fn measure(&self, numbers: Range<usize>) -> Matrix {
         uncancelled(self.measurements(numbers, Context::default()))
     }
 
-    /// Draws the frames with these numbers.
-    pub fn draw(&self, numbers: Range<usize>, context: Context) -> Result<Frames, Failure> {
+    /// Draws the measurements and the science wavefronts of the frames with these numbers.
+    pub fn draw(&self, numbers: Range<usize>, context: Context) -> Result<Frames> {
         self.draw_with(numbers, &self.system.targets, context)
     }
 
-    /// [`measure`](Self::measure), which `context` can refuse or cancel.
-    pub fn measurements(&self, numbers: Range<usize>, context: Context) -> Result<Matrix, Failure> {
+    /// Draws the measurements of the frames with these numbers, without their science wavefronts.
+    pub fn measurements(&self, numbers: Range<usize>, context: Context) -> Result<Matrix> {
         Ok(self.draw_with(numbers, &[], context)?.measurements)
     }
 
-    fn draw_with(
-        &self,
-        numbers: Range<usize>,
-        targets: &[Probe],
-        context: Context,
-    ) -> Result<Frames, Failure> {
+    fn draw_with(&self, numbers: Range<usize>, targets: &[Probe], context: Context) -> Result<Frames> {
         let values = (self.system.measurements() + count(targets)) as f64;
-        context.reserve(
-            &format!("{} frames of {values} values", numbers.len()),
-            numbers.len() as f64 * values,
-        )?;
+        let what = format!("{} frames of {values} values", numbers.len());
+        context.reserve(&what, numbers.len() as f64 * values)?;
         let mut measurements = Matrix::zeros(self.system.measurements(), numbers.len());
         let mut science = Matrix::zeros(count(targets), numbers.len());
         let columns =
@@ -165,18 +158,18 @@ impl<'a> Simulator<'a> {
             .zip(columns)
             .map(|(number, (guides, science))| Frame { number, guides, targets, science })
             .collect();
-        let is_frozen = !self.layers[0].is_fresh();
+        let is_frozen = self.layers[0].draft.flow.is_some();
         let together =
             |a: &Frame, b: &Frame| is_frozen && a.number / FRAMES_PER_WINDOW == b.number / FRAMES_PER_WINDOW;
-        // Threads that keep near each other share the tiles of an endless screen.
-        let stretch = 2 * FRAMES_PER_WINDOW * rayon::current_num_threads();
-        for frames in frames.chunks_mut(stretch) {
+        // Threads that keep near each other share the tiles of an infinite screen.
+        let interval = 2 * FRAMES_PER_WINDOW * rayon::current_num_threads();
+        for frames in frames.chunks_mut(interval) {
             frames.par_chunk_by_mut(together).try_for_each(|frames| self.fill(frames, context))?;
         }
         Ok(Frames { measurements, science })
     }
 
-    fn fill(&self, frames: &mut [Frame], context: Context) -> Result<(), Failure> {
+    fn fill(&self, frames: &mut [Frame], context: Context) -> Result<()> {
         for layer in &self.layers {
             for run in frames.chunk_by_mut(|a, b| layer.run(a.number) == layer.run(b.number)) {
                 self.add_layer(run, layer, context)?;
@@ -186,7 +179,7 @@ impl<'a> Simulator<'a> {
         Ok(())
     }
 
-    fn add_layer(&self, frames: &mut [Frame], layer: &TrueLayer, context: Context) -> Result<(), Failure> {
+    fn add_layer(&self, frames: &mut [Frame], layer: &TrueLayer, context: Context) -> Result<()> {
         let first = frames[0].number;
         let anchor = -self.system.finest().pupil().diameter / 2.0;
         layer.show(first..first + frames.len(), anchor, |number, window, field| {
@@ -196,7 +189,7 @@ impl<'a> Simulator<'a> {
             {
                 for (probe, range) in probes.iter().zip(ranges(probes)) {
                     context.poll()?;
-                    let Some(footprint) = probe.source.footprint(layer.height()) else { continue };
+                    let Some(footprint) = probe.source.footprint(layer.draft.height) else { continue };
                     Projection::new(&probe.sensor, footprint.blown(layer.blown(number)), window, self.method)
                         .add_view(&mut values[range], field);
                 }

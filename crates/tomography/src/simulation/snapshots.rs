@@ -1,4 +1,4 @@
-//! Independent atmospheres, each as any probes see it at their own ages.
+//! Independent draws of the atmosphere, each as any probes see it at their own ages.
 
 use altomo_geometry::{Bounds, Interpolation, Lattice, Point, Probe, Projection, rotate};
 use altomo_numerics::dense::{self, add_scaled};
@@ -14,12 +14,12 @@ use crate::{System, busy_threads};
 
 /// Standard deviations of a wind's spread that a screen has room for.
 const MAX_SPREAD: f64 = 4.0;
-/// Sheets among which the layers' spreads are dealt. With too few, calm draws would brighten a long exposure.
+/// Sublayers among which the layers' wind spreads are dealt. With too few, calm draws would brighten a long exposure.
 const SHEETS: f64 = 8.0;
 
 pub(crate) struct Snapshots {
     layers: Vec<MovingLayer>,
-    /// All at which any probe looks. A layer boils from each to the next.
+    /// All the instants at which any probe looks. A layer boils from each to the next.
     instants: Vec<f64>,
     random: Random,
     _claim: Claim,
@@ -29,13 +29,13 @@ struct MovingLayer {
     height: f64,
     flow: Flow,
     lattice: Lattice,
-    /// Its sheets are alike, and each blows its own way.
+    /// The number of sublayers, which are equally strong and each have a wind of their own.
     sheets: usize,
     plan: ScreenPlan,
 }
 
 impl Snapshots {
-    /// For the system's guides and targets, and for some `others`.
+    /// Prepares screens for the system's guides and targets, and for some `others`.
     pub fn new(system: &System, others: &[Probe], random: Random, context: Context) -> Result<Self> {
         let probes = || system.guides.iter().chain(&system.targets).chain(others);
         let instants = instants(probes());
@@ -80,19 +80,18 @@ impl Snapshots {
         context: Context,
     ) -> Result<Matrix> {
         let mut frames = Matrix::zeros(count(probes), numbers.len());
-        dense::columns_mut(frames.as_mut()).into_par_iter().zip(numbers).try_for_each(
-            |(frame, number)| {
-                let sheets =
-                    self.layers.iter().flat_map(|layer| (0..layer.sheets).map(move |sheet| (layer, sheet)));
-                for (index, (layer, sheet)) in sheets.enumerate() {
-                    let random = self.random.branch(number).branch(index);
-                    let wind = layer.wind(sheet, &mut random.branch(0));
-                    layer.add_view(frame, (probes, &self.instants), wind, &random, cutoff, context)?;
-                }
-                remove_blind_modes(probes, frame);
-                Ok(())
-            },
-        )?;
+        let frame = |(frame, number): (&mut [f64], usize)| {
+            let sheets =
+                self.layers.iter().flat_map(|layer| (0..layer.sheets).map(move |sheet| (layer, sheet)));
+            for (index, (layer, sheet)) in sheets.enumerate() {
+                let random = self.random.branch(number).branch(index);
+                let wind = layer.wind(sheet, &mut random.branch(0));
+                layer.add_view(frame, (probes, &self.instants), wind, &random, cutoff, context)?;
+            }
+            remove_blind_modes(probes, frame);
+            Ok(())
+        };
+        dense::columns_mut(frames.as_mut()).into_par_iter().zip(numbers).try_for_each(frame)?;
         Ok(frames)
     }
 }
@@ -107,7 +106,8 @@ fn instants<'a>(probes: impl Iterator<Item = &'a Probe>) -> Vec<f64> {
 }
 
 impl MovingLayer {
-    /// A sheet's wind. Each has its own share of the Gaussian's radii, so that together they always have its spread.
+    /// A sublayer's wind. Each has its own share of the Gaussian's radii, so that together they always have its
+    /// spread.
     fn wind(&self, sheet: usize, random: &mut Random) -> Point {
         let beyond = 1.0 - (sheet as f64 + random.uniform(0.0, 1.0)) / self.sheets as f64;
         let radius = self.flow.spread * (-2.0 * beyond.ln()).sqrt().min(MAX_SPREAD);

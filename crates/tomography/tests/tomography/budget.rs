@@ -10,8 +10,18 @@ use altomo_tomography::{Effort, Layering, MirrorFit, Reconstructor, Residual, Sy
 use crate::reconstructor::{cross_covariance, measured_covariance, plain_reconstructor};
 use crate::support::*;
 
-/// Enough for a scatter of 0.2% to 1.3% on these small pupils.
+/// Enough for a scatter of about 1% on these small pupils.
 const DRAWS: usize = 900;
+/// Frames of phase screens.
+const FRAMES: usize = 600;
+/// Dense sums of some thousands of terms round to 1e-13, and a residual is a hundredth of the terms that cancel.
+const ROUNDING: f64 = 1e-11;
+/// The bias allowed to a Monte Carlo variance: a quarter of the 2% at which `Effort::Sampled` stops drawing.
+const BIAS: f64 = 0.005;
+/// The bias allowed where grids resolve least, as between close rays: 0.5% of the rms.
+const HARD_BIAS: f64 = 0.01;
+/// The bias allowed to one direction, one layer or the noise: 1% of its rms.
+const PART_BIAS: f64 = 0.02;
 
 fn mirror_fit(system: &System) -> Option<MirrorFit> {
     (!system.mirrors.is_empty()).then(|| MirrorFit::new(system, Context::default()).unwrap())
@@ -35,17 +45,61 @@ fn shapes(system: &System, fit: &MirrorFit, commands: &Matrix) -> Matrix {
     })
 }
 
-/// `mean diag(C_ss − 2 R C_ys + R (C_yy + N) Rᵀ)` in each direction.
-fn plain_errors(truth: &System, matrix: &Matrix) -> Vec<f64> {
+/// The plain formula's `R`, followed by the fit of any mirrors.
+fn plain_matrix(model: &System) -> Matrix {
+    let matrix = plain_reconstructor(model);
+    mirror_fit(model).map(|fit| shapes(model, &fit, &fit.fit(matrix.as_ref()))).unwrap_or(matrix)
+}
+
+/// The residual's covariance `C_ss − R C_ys − C_sy Rᵀ + R (C_yy + N) Rᵀ` in each direction.
+fn plain_covariances(truth: &System, matrix: &Matrix) -> Vec<Matrix> {
     let covariance = Covariance::new(truth, Layering::Continuous);
     let points = truth.science_points();
     let science = covariance.among(&truth.targets, &vec![1.0; truth.targets.len()], truth.profile.layers());
-    let error = science - matrix * cross_covariance(truth) * 2.0
-        + matrix * measured_covariance(truth) * matrix.transpose();
-    let mean = |direction| {
-        (direction * points..(direction + 1) * points).map(|at| error[(at, at)]).sum::<f64>() / points as f64
+    let gained = matrix * cross_covariance(truth);
+    let error =
+        science - &gained - gained.transpose() + matrix * measured_covariance(truth) * matrix.transpose();
+    let block = |first: usize| error.submatrix(first, first, points, points).to_owned();
+    (0..error.nrows()).step_by(points).map(block).collect()
+}
+
+fn mean_diagonal(covariance: &Matrix) -> f64 {
+    covariance.diagonal().column_vector().sum() / covariance.nrows() as f64
+}
+
+fn plain_errors(truth: &System, matrix: &Matrix) -> Vec<f64> {
+    plain_covariances(truth, matrix).iter().map(mean_diagonal).collect()
+}
+
+/// The weighted mean of the directions' variances, and the standard error that plain random signs give it.
+///
+/// The variance of `vᵀEv` over signs `v` is twice the sum of the squares off the diagonal of `E`. A tilt that
+/// the sensors are blind to is summed exactly, and so does not scatter.
+fn mean_and_sign_error(truth: &System, covariances: &[Matrix], weights: &[f64]) -> (f64, f64) {
+    let points = &truth.targets[0].sensor;
+    let drawn = points.clone().blind_to(points.blind().max(truth.finest().blind()));
+    let mut projector = Matrix::identity(points.values(), points.values());
+    (0..points.values()).for_each(|column| drawn.remove_blind_modes(projector.col_as_slice_mut(column)));
+    let rounds = DRAWS / truth.targets.len();
+    let variance = |(covariance, weight): (&Matrix, &f64)| {
+        let left = &projector * covariance * &projector;
+        let off_diagonal = left.squared_norm_l2() - left.diagonal().column_vector().squared_norm_l2();
+        2.0 * weight * weight * off_diagonal / (rounds * points.values().pow(2)) as f64
     };
-    (0..truth.targets.len()).map(mean).collect()
+    let mean = covariances.iter().zip(weights).map(|(own, weight)| weight * mean_diagonal(own)).sum();
+    (mean, covariances.iter().zip(weights).map(variance).sum::<f64>().sqrt())
+}
+
+/// Holds a Monte Carlo variance to the plain formula, within a relative `bias` and four standard errors.
+#[track_caller]
+fn check_sampled(name: &str, found: f64, (expected, error): (f64, f64), bias: f64) {
+    assert_below(name, ratio_error(found, expected), bias + 4.0 * error / expected);
+}
+
+fn check_field_mean(name: &str, truth: &System, model: &System) {
+    let found = residual(truth, model, Effort::MonteCarlo(DRAWS)).under(&truth.profile.fractions());
+    let covariances = plain_covariances(truth, &plain_matrix(model));
+    check_sampled(name, found, mean_and_sign_error(truth, &covariances, &truth.weights), HARD_BIAS);
 }
 
 fn without_science_tilt(mut system: System) -> System {
@@ -67,36 +121,40 @@ fn the_exact_budget_is_the_dense_formula() {
     for truth in cases {
         let model = wrong_model(&truth);
         let budget = residual(&truth, &model, Effort::Exact);
-        let mut matrix = plain_reconstructor(&model);
-        if let Some(fit) = mirror_fit(&model) {
-            matrix = shapes(&model, &fit, &fit.fit(matrix.as_ref()));
-        }
+        let matrix = plain_matrix(&model);
         assert_below(
             "by direction",
             worst_ratio_error(&budget.by_direction, &plain_errors(&truth, &matrix)),
-            1e-11,
+            ROUNDING,
         );
         let uncorrected = plain_errors(&truth, &(&matrix * 0.0))[0];
-        assert_below("uncorrected", ratio_error(budget.uncorrected, uncorrected), 1e-11);
+        assert_below("uncorrected", ratio_error(budget.uncorrected, uncorrected), ROUNDING);
         let noiseless = with_noise_times(truth.clone(), 0.0);
         let alone = |height| {
             let layer = System { profile: profile(&[height], &[1.0]), ..noiseless.clone() };
             field_mean(&truth, &plain_errors(&layer, &matrix))
         };
-        assert_below("by height", worst_ratio_error(&budget.by_height, &HEIGHTS.map(alone)), 1e-11);
+        assert_below("by height", worst_ratio_error(&budget.by_height, &HEIGHTS.map(alone)), ROUNDING);
         let total = field_mean(&truth, &budget.by_direction);
-        assert_below("with noise", ratio_error(budget.under(&truth.profile.fractions()), total), 1e-11);
+        assert_below("with noise", ratio_error(budget.under(&truth.profile.fractions()), total), ROUNDING);
     }
 }
 
-/// Holds the error left on screens, in each direction, to the budget within four standard errors.
-fn check_on_screens(name: &str, truth: &System, budget: &Residual, error: &Matrix) {
+/// Holds the error left on screens, in each direction, to the exact budget within four standard errors.
+///
+/// The mean square of `n` Gaussian values with the covariance `E` has the variance `2 ‖E‖² / n²`.
+fn check_on_screens(name: &str, truth: &System, model: &System, error: &Matrix) {
     let points = truth.science_points();
-    for (direction, &expected) in budget.by_direction.iter().enumerate() {
-        let own = error.subrows(direction * points, points);
-        let samples: Vec<f64> = own.col_iter().map(|frame| frame.squared_norm_l2() / points as f64).collect();
-        let (mean, scatter) = mean_and_error(&samples);
-        assert_below(&format!("{name} on screens"), ratio_error(mean, expected), 4.0 * scatter / expected);
+    let budget = residual(truth, model, Effort::Exact);
+    for (direction, covariance) in plain_covariances(truth, &plain_matrix(model)).iter().enumerate() {
+        let found = error.subrows(direction * points, points).squared_norm_l2() / (points * FRAMES) as f64;
+        let scatter = (2.0 / FRAMES as f64).sqrt() * covariance.norm_l2() / points as f64;
+        let bound = 4.0 * scatter / mean_diagonal(covariance);
+        assert_below(
+            &format!("{name} on screens"),
+            ratio_error(found, budget.by_direction[direction]),
+            bound,
+        );
     }
 }
 
@@ -108,34 +166,24 @@ fn screens_leave_the_stated_error_with_and_without_mirrors() {
         let truth = system(guides);
         let context = Context::default();
         let model = wrong_model(&truth);
-        let frames = draw(&truth, 600);
+        let frames = draw(&truth, FRAMES);
         let reconstructor = Reconstructor::new(&model, context).unwrap();
         let estimate = reconstructor.transposed(&model.targets, Context::default()).unwrap().transpose()
             * &frames.measurements;
-        check_on_screens(
-            name,
-            &truth,
-            &residual(&truth, &model, Effort::Exact),
-            &(&frames.science - estimate),
-        );
+        check_on_screens(name, &truth, &model, &(&frames.science - estimate));
         for count in [1, 3] {
             let model = with_mirrors(model.clone(), count);
             let fit = mirror_fit(&model).unwrap();
             let commands =
                 fit.transposed(&model, &reconstructor, context).unwrap().transpose() * &frames.measurements;
             let error = &frames.science - shapes(&model, &fit, &commands);
-            check_on_screens(
-                &format!("{name}, {count} mirrors"),
-                &truth,
-                &residual(&truth, &model, Effort::Exact),
-                &error,
-            );
+            check_on_screens(&format!("{name}, {count} mirrors"), &truth, &model, &error);
         }
     }
 }
 
 #[test]
-fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
+fn monte_carlo_agrees_with_the_dense_formula_within_the_scatter_of_random_signs() {
     let cases = [
         ("wavefronts", system(asterism(wavefront(9), NATURAL))),
         ("slopes", system(asterism(slopes(8), NATURAL))),
@@ -148,10 +196,8 @@ fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
     ];
     for (name, truth) in cases {
         let model = wrong_model(&truth);
-        let [exact, sampled] =
-            [Effort::Exact, Effort::MonteCarlo(DRAWS)].map(|effort| residual(&truth, &model, effort));
-        let expected = field_mean(&truth, &exact.by_direction);
-        let (mean, scatter) = mean_and_error(&sampled.rounds);
+        let sampled = residual(&truth, &model, Effort::MonteCarlo(DRAWS));
+        let (mean, _) = mean_and_error(&sampled.rounds);
         assert_below(
             "rounds against directions",
             ratio_error(field_mean(&truth, &sampled.by_direction), mean),
@@ -163,12 +209,21 @@ fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
             1e-12,
         );
 
-        let scatter = scatter / expected;
-        assert_below(&format!("Monte Carlo, {name}"), ratio_error(mean, expected), 0.005 + 3.0 * scatter);
-        // A part has fewer draws or modes than the whole.
-        let parts =
-            |budget: &Residual| [&budget.by_direction[..], &budget.by_height, &[budget.noise]].concat();
-        assert_below("its parts", worst_ratio_error(&parts(&sampled), &parts(&exact)), 0.02 + 4.0 * scatter);
+        let matrix = plain_matrix(&model);
+        let over_field = |covariances: &[Matrix]| mean_and_sign_error(&truth, covariances, &truth.weights);
+        let total = plain_covariances(&truth, &matrix);
+        check_sampled(&format!("Monte Carlo, {name}"), mean, over_field(&total), BIAS);
+        for (&found, own) in sampled.by_direction.iter().zip(total.chunks(1)) {
+            check_sampled("a direction", found, mean_and_sign_error(&truth, own, &[1.0]), PART_BIAS);
+        }
+        let noiseless = with_noise_times(truth.clone(), 0.0);
+        for (&found, height) in sampled.by_height.iter().zip(HEIGHTS) {
+            let layer = System { profile: profile(&[height], &[1.0]), ..noiseless.clone() };
+            check_sampled("a height", found, over_field(&plain_covariances(&layer, &matrix)), PART_BIAS);
+        }
+        let signal = plain_covariances(&noiseless, &matrix);
+        let noise = Vec::from_iter(total.iter().zip(signal).map(|(total, signal)| total - signal));
+        check_sampled("the noise", sampled.noise, over_field(&noise), PART_BIAS);
     }
 }
 
@@ -176,14 +231,10 @@ fn monte_carlo_agrees_with_the_exact_budget_within_its_scatter() {
 fn the_fourier_model_cuts_the_scatter_of_draws() {
     let mut truth = System { weights: vec![1.0], ..system(asterism(wavefront(9), NATURAL)) };
     truth.targets.truncate(1);
-    let science =
-        Covariance::new(&truth, Layering::Continuous).among(&truth.targets, &[1.0], truth.profile.layers());
-    let left = science - plain_reconstructor(&truth) * cross_covariance(&truth);
-    // The variance of a quadratic form in random signs.
-    let off_diagonal = left.squared_norm_l2() - left.diagonal().column_vector().squared_norm_l2();
-    let plain = 2.0 * off_diagonal / (DRAWS * left.nrows().pow(2)) as f64;
+    let (_, plain) = mean_and_sign_error(&truth, &plain_covariances(&truth, &plain_matrix(&truth)), &[1.0]);
     let (_, scatter) = mean_and_error(&residual(&truth, &truth, Effort::MonteCarlo(DRAWS)).rounds);
-    assert_below("variance", scatter * scatter / plain, 0.7);
+    // A variance from 900 draws is known to about 7%, so 0.7 is four such errors below no gain at all.
+    assert_below("variance", (scatter / plain).powi(2), 0.7);
 }
 
 /// Stars three seconds of arc from the axis, under low layers: all their rays pass close.
@@ -199,10 +250,7 @@ fn narrow(altitude: f64) -> System {
 #[test]
 fn monte_carlo_has_no_bias_where_rays_pass_close() {
     for truth in [narrow(NATURAL), narrow(SODIUM)] {
-        let model = wrong_model(&truth);
-        let expected = residual(&truth, &model, Effort::Exact).under(&truth.profile.fractions());
-        let (mean, scatter) = mean_and_error(&residual(&truth, &model, Effort::MonteCarlo(DRAWS)).rounds);
-        assert_below("bias", ratio_error(mean, expected), 0.01 + 3.0 * scatter / expected);
+        check_field_mean("bias", &truth, &wrong_model(&truth));
     }
 }
 
@@ -211,13 +259,7 @@ fn monte_carlo_has_no_bias_for_quiet_slopes_under_one_layer() {
     for height in [0.0, 700.0, 8000.0] {
         let mut truth = with_noise_times(system(asterism(slopes(8), NATURAL)), 0.2);
         truth.profile = profile(&[height], &[1.0]);
-        let expected = residual(&truth, &truth, Effort::Exact).under(&[1.0]);
-        let (mean, scatter) = mean_and_error(&residual(&truth, &truth, Effort::MonteCarlo(DRAWS)).rounds);
-        assert_below(
-            &format!("bias at {height} m"),
-            ratio_error(mean, expected),
-            0.01 + 3.0 * scatter / expected,
-        );
+        check_field_mean(&format!("bias at {height} m"), &truth, &truth);
     }
 }
 

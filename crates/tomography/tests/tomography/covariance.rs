@@ -1,8 +1,8 @@
 //! Dense covariances against brute force.
 
-use altomo_geometry::{ARCSEC, Footprint, Mask, Modes, Probe, Sensor};
+use altomo_geometry::{ARCSEC, Mask, Modes, Probe, Sensor};
 use altomo_numerics::{Context, Matrix, Random, dense};
-use altomo_tomography::covariance::{Covariance, Crossing};
+use altomo_tomography::covariance::Covariance;
 use altomo_tomography::{Layering, System, ranges};
 
 use crate::brute_force::{block, worst_block_error};
@@ -101,11 +101,12 @@ fn many_turned_cells_match_the_same_few_at_a_time() {
     let cells = whole[1].mask().cells();
     let place = cells.iter().position(|&cell| cell == [4, 9]).unwrap();
     let system = system(pair(whole[0].clone(), whole[1].clone(), [SODIUM; 2]));
-    let footprints =
-        [Footprint { scale: 0.9, centre: [0.3, 0.0] }, Footprint { scale: 1.0, centre: [0.0; 2] }];
     let covariance = Covariance::new(&system, Layering::Continuous);
     let [all, some] = [&whole[1], &few].map(|second| {
-        covariance.across([&whole[0], second], &[Crossing::new(footprints, 1.0)], Context::default()).unwrap()
+        let star = [probe(second.clone(), STARS[1], NATURAL)];
+        covariance
+            .between(&system.guides[..1], &star, &crate::support::whole(9e3), Context::default())
+            .unwrap()
     });
     let same = Matrix::from_fn(all.nrows(), 2, |row, channel| all[(row, place + channel * cells.len())]);
     assert_below("one cell's columns", difference(&same, &some), 1e-4);
@@ -278,15 +279,14 @@ fn a_sensor_turned_by_a_hair_leaves_the_matrix_positive() {
 fn any_two_footprints_give_the_covariance_of_their_rays() {
     let system = system(asterism(wavefront(7), NATURAL));
     let covariance = Covariance::new(&system, Layering::Continuous);
-    let here = Footprint { scale: 0.9, centre: [0.4, -0.2] };
-    // Blown, which is a map of lags; magnified, which is not; and turned, which is not separable.
-    let magnified = Footprint { scale: 1.07, ..here };
-    for (there, turn) in [(here.blown([0.31, 0.12]), 0.0), (magnified, 0.0), (magnified, 0.3)] {
-        let sensors = [wavefront(7), wavefront(7).misaligned(turn, [0.05, 0.0])];
-        let crossing = Crossing::new([here, there], 0.4);
-        let found = covariance.across(sensors.each_ref(), &[crossing], Context::default()).unwrap();
-        let [first, second] =
-            [(0, here), (1, there)].map(|(side, footprint)| sensors[side].quadrature(footprint, 1).points);
+    let layer = altomo_turbulence::Layer { height: 9e3, fraction: 0.4 };
+    // Displaced, which is a covariance map; magnified, which is not; and rotated, which is not separable.
+    for (altitude, rotation) in [(SODIUM, 0.0), (NATURAL, 0.0), (NATURAL, 0.3)] {
+        let points = Sensor::wavefront(PUPIL, 7);
+        let probes = pair(points.clone(), points.misaligned(rotation, [0.05, 0.0]), [SODIUM, altitude]);
+        let found = covariance.between(&probes[..1], &probes[1..], &[layer], Context::default()).unwrap();
+        let [first, second] = [&probes[0], &probes[1]]
+            .map(|probe| probe.sensor.quadrature(probe.source.footprint(layer.height).unwrap(), 1).points);
         let entry = |row: usize, column: usize| {
             0.4 * TURBULENCE
                 .covariance((first[row][0] - second[column][0]).hypot(first[row][1] - second[column][1]))

@@ -143,12 +143,17 @@ impl Grid {
 
     /// The variance of the turbulence beyond the Nyquist frequency.
     pub fn fine_variance(&self) -> f64 {
-        let of_chunk = |chunk: usize| {
-            let aliases =
-                self.spectrum.powers(chunk).iter().enumerate().filter(|(alias, _)| *alias != UNALIASED);
-            aliases.map(|(_, &power)| (power * self.cells(chunk)).sum()).sum::<f64>()
+        self.aliased_variance(|_, _| Lanes::splat(1.0)) / NEAREST_SHARE
+    }
+
+    /// The variance of the nearest aliases, each weighted by the `share` at its x and y frequencies.
+    pub fn aliased_variance(&self, share: impl Fn(f64, Lanes) -> Lanes) -> f64 {
+        let of_wave = |chunk: usize, alias: usize| {
+            let (x, y) = InfiniteApertureSpectrum::frequency(self.layout(), chunk, alias);
+            (share(x, y) * self.spectrum.powers(chunk)[alias] * self.cells(chunk)).sum()
         };
-        (0..self.layout().chunks()).map(of_chunk).sum::<f64>() / NEAREST_SHARE
+        let aliases = || (0..ALIASES).filter(|&alias| alias != UNALIASED);
+        (0..self.layout().chunks()).flat_map(|chunk| aliases().map(move |alias| of_wave(chunk, alias))).sum()
     }
 
     /// Each direction's structure function among the science points, from each chunk's residual spectrum

@@ -10,7 +10,7 @@ use altomo_numerics::{ComplexLanes, Lanes, hermitian};
 
 use super::grid::Grid;
 use crate::System;
-use crate::spectrum::{ALIASES, InfiniteApertureSpectrum, Steering, UNALIASED, invert};
+use crate::spectrum::{InfiniteApertureSpectrum, Steering, UNALIASED, invert};
 
 /// The inter-actuator coupling that measured influence functions are taken to have.
 const USUAL_COUPLING: f64 = 0.25;
@@ -87,22 +87,14 @@ impl Mirrors {
         let Some(finest) = self.lattices.iter().min_by(|a, b| a.pitch.total_cmp(&b.pitch)) else {
             return 0.0;
         };
-        let of_wave = |chunk: usize, alias: usize| {
-            let (x, y) = InfiniteApertureSpectrum::frequency(grid.layout(), chunk, alias);
+        grid.aliased_variance(|x, y| {
             // Nothing is followed far beyond the mirror's Nyquist frequency.
             if x.abs().max(y.0[0].abs().min(y.0[7].abs())) * finest.pitch > 0.75 {
-                return 0.0;
+                return Lanes::ZERO;
             }
             let [spurious, penalty] = finest.costs(x, y);
-            ((spurious + penalty).map(|cost| 1.0 / (1.0 + cost))
-                * grid.spectrum.powers(chunk)[alias]
-                * grid.cells(chunk))
-            .sum()
-        };
-        let aliases = || (0..ALIASES).filter(|&alias| alias != UNALIASED);
-        (0..grid.layout().chunks())
-            .map(|chunk| aliases().map(|alias| of_wave(chunk, alias)).sum::<f64>())
-            .sum()
+            (spurious + penalty).map(|cost| 1.0 / (1.0 + cost))
+        })
     }
 
     #[inline(always)]

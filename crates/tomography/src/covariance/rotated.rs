@@ -1,4 +1,4 @@
-//! The covariance of sensors that are turned against each other, cell by cell.
+//! The covariance of sensors that are rotated against each other, cell by cell.
 //!
 //! On one layer it depends only on the separation of two cells' centres. Near each other the cells'
 //! outlines matter, and it comes from a table. Further apart they only blur it.
@@ -21,12 +21,12 @@ impl TurnedPair {
     pub fn new(covariance: &Covariance, sensors: [&Sensor; 2]) -> Option<Self> {
         let kinds = sensors.map(Sensor::kind);
         let suits = kinds.contains(&Kind::Slopes) && !kinds.contains(&Kind::TipTilt);
-        let is_lit = sensors.iter().all(|sensor| sensor.values() > 0);
-        (suits && is_lit && covariance.grid.is_none())
+        let has_cells = sensors.iter().all(|sensor| sensor.values() > 0);
+        (suits && has_cells && covariance.grid.is_none())
             .then(|| Self([0, 1].map(|side| Cells::of(sensors[side], ORDERS[side]))))
     }
 
-    /// That of one crossing, unless there are too few cells to pay for its tables.
+    /// The kernel of one crossing, unless there are too few cells to pay for its tables.
     pub fn kernel(&self, covariance: &Covariance, crossing: Crossing) -> Option<Kernel> {
         let cells = [0, 1].map(|side| self.0[side].on(crossing.footprints[side]));
         let (near, sides) = match Parallel::new(cells.each_ref().map(|own| (own.rotation, own.sides))) {
@@ -35,7 +35,7 @@ impl TurnedPair {
                 (Near::Parallel(table), parallel::REACH)
             }
             _ if OutlineTable::pays(&cells) => {
-                let table = covariance.with_table(crossing.blur, |points| OutlineTable::new(&cells, points));
+                let table = OutlineTable::new(&cells, &covariance.table(crossing.blur));
                 (Near::Outlines(table), outlines::REACH)
             }
             _ => return None,

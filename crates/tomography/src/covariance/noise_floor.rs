@@ -1,7 +1,7 @@
-//! The least noise that keeps the covariance of turned sensors positive.
+//! The noise floor that keeps the covariance of mutually rotated sensors positive definite.
 //!
 //! Their covariance with each other is less exact than each one's own. Its error acts as a noise of either
-//! sign, which a quiet sensor's own would not outweigh.
+//! sign, which a low-noise sensor's own would not outweigh.
 
 use altomo_geometry::{Kind, Sensor};
 
@@ -14,7 +14,7 @@ use crate::System;
 const MIN_ERROR: f64 = 2e-4;
 const ERROR_BY_SKEW: f64 = 0.12;
 
-/// For each guide, the variance that its values lack of `margin` times that error.
+/// For each guide, the variance to add so that its noise is at least `margin` times that error.
 pub(crate) fn lacking_variances(system: &System, margin: f64) -> Vec<f64> {
     let sensors = || system.guides.iter().map(|guide| &guide.sensor);
     let lacking = |(own, noise): (&Sensor, &f64)| {
