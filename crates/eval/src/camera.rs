@@ -74,8 +74,8 @@ impl Camera {
     }
 
     /// The PSF of an exposure, at its wavelength of this index.
-    pub fn image(&self, exposure: &Exposure, place: usize) -> Image {
-        let (wavelength, structure) = exposure.effective_structure(place);
+    pub fn image(&self, exposure: &Exposure, position: usize) -> Image {
+        let (wavelength, structure) = exposure.effective_structure(position);
         let pitch = exposure.points.pitch();
         // The points miss the cusp that the finest turbulence gives the structure function. That is taken out
         // before interpolating, and put back from the turbulence's own spectrum.
@@ -92,9 +92,9 @@ impl Camera {
         let rate = 2.0 * (PI / wavelength).powi(2);
         let shaking = self.jitter.structure();
         let blurred = |lags: &[f64], mut transfer: Matrix| {
-            let places: Vec<f64> = lags.iter().map(|lag| lag / pitch).collect();
+            let indices: Vec<f64> = lags.iter().map(|lag| lag / pitch).collect();
             let left =
-                along_both(&interpolating(smooth.nrows(), &places), &smooth) + structure_of(&cusp, lags);
+                along_both(&interpolating(smooth.nrows(), &indices), &smooth) + structure_of(&cusp, lags);
             let extra = structure_of(&extra, lags);
             dense::columns_mut(transfer.as_mut()).into_par_iter().enumerate().for_each(|(y, line)| {
                 for (x, value) in line.iter_mut().enumerate() {

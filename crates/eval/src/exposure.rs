@@ -131,19 +131,19 @@ impl Exposure {
     }
 
     /// The structure function that, were it the same all over the pupil, would give the image at one of the wavelengths.
-    pub(crate) fn effective_structure(&self, place: usize) -> (f64, Matrix) {
+    pub(crate) fn effective_structure(&self, index: usize) -> (f64, Matrix) {
         let mut pairs = self.pairs();
         dense::scale(pairs.as_mut(), self.count as f64);
         let mean = if self.is_drawn { smooth_means } else { means };
-        let [squares, coherences] = [&self.squares, &self.coherences[place]].map(|sums| mean(sums, &pairs));
+        let [squares, coherences] = [&self.squares, &self.coherences[index]].map(|sums| mean(sums, &pairs));
         let floor = if self.is_drawn { MIN_DRAWN } else { 1e-200 };
-        let rate = self.rates()[place];
+        let rate = self.rates()[index];
         let structure = |x: usize, y: usize| match coherences[(x, y)] {
             // So near one, the logarithm would be rounding.
             coherence if coherence > floor && coherence < 1.0 - 1e-6 => -coherence.ln() / rate,
             _ => squares[(x, y)],
         };
-        (self.wavelengths[place], Matrix::from_fn(pairs.nrows(), pairs.ncols(), structure))
+        (self.wavelengths[index], Matrix::from_fn(pairs.nrows(), pairs.ncols(), structure))
     }
 
     fn plan(&self) -> Fft2 {

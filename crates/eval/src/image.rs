@@ -101,10 +101,10 @@ impl Image {
         let plan = Fft2::new([self.across; 2]);
         let layout = plan.frequencies();
         let middle = coarse.nrows() / 2;
-        let value = |line: usize, place: usize| {
-            let y = (place + middle) % self.across;
+        let value = |line: usize, position: usize| {
+            let y = (position + middle) % self.across;
             // Alternate signs move the star to the middle.
-            let sign = if (line + place).is_multiple_of(2) { 1.0 } else { -1.0 };
+            let sign = if (line + position).is_multiple_of(2) { 1.0 } else { -1.0 };
             let is_sampled = line <= middle && y <= 2 * middle;
             if is_sampled { sign * coarse[(middle + line, y)] / layout.pixels() as f64 } else { 0.0 }
         };

@@ -14,18 +14,18 @@ pub(crate) fn along_both(rows: &Matrix, map: &Matrix) -> Matrix {
 ///
 /// Lagrange's polynomials about the two nearest nodes are blended. One alone would have a kink at no lag, which
 /// would throw light into an image's far halo.
-pub(crate) fn interpolating(side: usize, places: &[f64]) -> Matrix {
+pub(crate) fn interpolating(side: usize, positions: &[f64]) -> Matrix {
     let middle = (side / 2) as isize;
-    let mut weights = Matrix::zeros(places.len(), side);
-    for (row, &place) in places.iter().enumerate() {
-        let past = place - place.floor();
+    let mut weights = Matrix::zeros(positions.len(), side);
+    for (row, &position) in positions.iter().enumerate() {
+        let past = position - position.floor();
         let of_next = past * past * (3.0 - 2.0 * past);
-        for (centre, share) in (place.floor() as isize..).zip([1.0 - of_next, of_next]) {
+        for (centre, share) in (position.floor() as isize..).zip([1.0 - of_next, of_next]) {
             let nodes = centre - REACH..=centre + REACH;
             for node in nodes.clone() {
                 let others = nodes.clone().filter(|&other| other != node);
                 let weight: f64 =
-                    others.map(|other| (place - other as f64) / (node - other) as f64).product();
+                    others.map(|other| (position - other as f64) / (node - other) as f64).product();
                 weights[(row, (node + middle).clamp(0, 2 * middle) as usize)] += share * weight;
             }
         }

@@ -19,14 +19,14 @@ const REACH: [f64; 2] = [3.0, 1.5];
 const NEAR_ENOUGH: f64 = 100.0;
 
 /// A model's mean residual variance over the field, in m², with its derivatives.
-pub(crate) struct Slope {
+pub(crate) struct Evaluation {
     pub variance: f64,
     pub by_height: Vec<f64>,
     pub by_strength: Vec<f64>,
 }
 
 pub(crate) trait Objective: Sync {
-    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope>;
+    fn slope(&self, layers: &[Layer], context: Context) -> Result<Evaluation>;
 }
 
 /// Where a descent ended, and why.
@@ -60,7 +60,7 @@ impl Descent<'_> {
     /// The logarithm of the variance, and its gradient.
     fn evaluate(&self, unknowns: &[f64], context: Context) -> Result<(f64, Vec<f64>)> {
         let layers = decode(unknowns);
-        let Slope { variance, by_height, by_strength } = self.objective.slope(&layers, context)?;
+        let Evaluation { variance, by_height, by_strength } = self.objective.slope(&layers, context)?;
         let by_logarithm = by_strength.iter().zip(&layers).map(|(slope, layer)| slope * layer.fraction);
         let by_kilometre = by_height.iter().map(|slope| slope * KILOMETRE);
         let gradient: Vec<f64> = by_kilometre.chain(by_logarithm).map(|slope| slope / variance).collect();
@@ -169,10 +169,10 @@ mod tests {
     }
 
     impl Objective for Bowl {
-        fn slope(&self, layers: &[Layer], _: Context) -> Result<Slope> {
+        fn slope(&self, layers: &[Layer], _: Context) -> Result<Evaluation> {
             let offset = layers[0].height / 5e3 - 1.0;
             let excess = layers[0].fraction - 0.5;
-            Ok(Slope {
+            Ok(Evaluation {
                 variance: 1.0 + offset * offset + excess * excess,
                 by_height: vec![self.sign * offset / 2.5e3],
                 by_strength: vec![self.sign * 2.0 * excess],

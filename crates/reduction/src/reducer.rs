@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::assuming;
 use crate::descent::{Descent, Minimum, Objective};
 use crate::spectral::SpectralError;
-use crate::starts::{FAINT, NEGLIGIBLE, Search, Shape};
+use crate::starts::{FAINT, ModelShape, NEGLIGIBLE, Search};
 
 /// Below so many operations in a step, the second-best start is descended too.
 const CHEAP_WORK: f64 = 1e10;
@@ -89,7 +89,7 @@ impl<'a> Reducer<'a> {
                 format!("{count} layers cannot hold {fixed} fixed heights, and one at least is needed");
             return Err(Failure::Invalid(cause));
         }
-        let shape = Shape { profile: &self.truth.profile, count, pinned };
+        let shape = ModelShape { profile: &self.truth.profile, count, pinned };
         let plain = [starts, &shape.compressions(search)?].concat();
         let drawn =
             (0..if search == Search::Thorough { DRAWN_STARTS } else { 0 }).map(|seed| shape.drawn(seed));
@@ -173,12 +173,12 @@ impl<'a> Reducer<'a> {
         };
         let descent = self.descent(exact, pinned);
         let mut best = scored[0].clone();
-        for (place, Minimum { layers: start, .. }) in scored.iter().take(tries).enumerate() {
+        for (index, Minimum { layers: start, .. }) in scored.iter().take(tries).enumerate() {
             let hessian = self.first_hessian(start, pinned, context)?;
             // A model with next to no error leaves only rounding to descend on.
             match descent.run(start, hessian, evaluations, TOLERANCE, context) {
                 Ok(minimum) if minimum.variance < best.variance => best = minimum,
-                Ok(minimum) if place == 0 => best.status = minimum.status,
+                Ok(minimum) if index == 0 => best.status = minimum.status,
                 Err(stop @ (Failure::Cancelled | Failure::Memory { .. })) => return Err(stop),
                 _ => {}
             }

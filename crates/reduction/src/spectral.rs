@@ -15,7 +15,7 @@ use altomo_tomography::spectrum::{self, InfiniteApertureSpectrum, Steering, UNAL
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
-use crate::descent::{Objective, Slope};
+use crate::descent::{Evaluation, Objective};
 
 /// The most science directions, each at one point of the pupil, over which the error is averaged.
 const MAX_VIEWS: usize = 12;
@@ -23,7 +23,7 @@ const MAX_VIEWS: usize = 12;
 const PUPIL_POINTS: usize = 6;
 /// Chunks of frequencies that one thread takes at a time.
 const BATCH: usize = 16;
-/// Chunks of frequencies in a [`Sample`].
+/// Chunks of frequencies in a [`FrequencySample`].
 const SAMPLED: usize = 24;
 
 /// A sensor's channel, or a view: one science direction at one point of the pupil.
@@ -196,7 +196,7 @@ impl SpectralError {
     }
 
     /// A few chunks of frequencies, drawn the more often the more that a `typical` model loses there.
-    pub fn sample(&self, typical: &[Layer]) -> Sample<'_> {
+    pub fn sample(&self, typical: &[Layer]) -> FrequencySample<'_> {
         let steerings = self.steerings(typical);
         let loss = |chunk: usize| {
             let left = |model: Moments| self.reconstruct(model, chunk).0.sum();
@@ -215,24 +215,24 @@ impl SpectralError {
             passed -= f64::from(is_drawn);
             is_drawn.then(|| (chunk, chance.recip()))
         };
-        Sample { error: self, chunks: losses.iter().enumerate().filter_map(draw).collect() }
+        FrequencySample { error: self, chunks: losses.iter().enumerate().filter_map(draw).collect() }
     }
 
     /// The sum over all frequencies.
-    pub fn in_full(&self) -> Sample<'_> {
-        Sample { error: self, chunks: (0..self.truth.len()).map(|chunk| (chunk, 1.0)).collect() }
+    pub fn in_full(&self) -> FrequencySample<'_> {
+        FrequencySample { error: self, chunks: (0..self.truth.len()).map(|chunk| (chunk, 1.0)).collect() }
     }
 }
 
 /// The spectral error summed over some chunks of frequencies. A few are enough to locate its minima.
-pub(crate) struct Sample<'a> {
+pub(crate) struct FrequencySample<'a> {
     error: &'a SpectralError,
     /// Each with the number of chunks that it stands for.
     chunks: Vec<(usize, f64)>,
 }
 
-impl Objective for Sample<'_> {
-    fn slope(&self, layers: &[Layer], context: Context) -> Result<Slope> {
+impl Objective for FrequencySample<'_> {
+    fn slope(&self, layers: &[Layer], context: Context) -> Result<Evaluation> {
         let steerings = self.error.steerings(layers);
         let part = |batch: &[(usize, f64)]| {
             context.poll()?;
@@ -250,7 +250,7 @@ impl Objective for Sample<'_> {
         let parts: Vec<Vec<f64>> = self.chunks.par_chunks(BATCH).map(part).collect::<Result<_>>()?;
         let total = |index: usize| parts.iter().map(|part| part[index]).sum::<f64>();
         let run = |first: usize| (first..first + layers.len()).map(total).collect();
-        Ok(Slope { variance: total(0), by_height: run(1), by_strength: run(1 + layers.len()) })
+        Ok(Evaluation { variance: total(0), by_height: run(1), by_strength: run(1 + layers.len()) })
     }
 }
 

@@ -23,13 +23,13 @@ pub enum Search {
 }
 
 /// The kind of model that is sought: so many layers for a true profile, some at pinned heights.
-pub(crate) struct Shape<'a> {
+pub(crate) struct ModelShape<'a> {
     pub profile: &'a Profile,
     pub count: usize,
     pub pinned: &'a [f64],
 }
 
-impl Shape<'_> {
+impl ModelShape<'_> {
     pub fn compressions(&self, search: Search) -> Result<Vec<Vec<Layer>>> {
         let Self { profile, count, pinned } = *self;
         let mut starts = vec![optimal_grouping(profile, count)];
@@ -57,8 +57,8 @@ impl Shape<'_> {
         };
         let mut drawn: Vec<Layer> = (0..self.count).map(draw).collect();
         for layer in &layers {
-            let place = nearest(&drawn, layer.height);
-            drawn[place].fraction += layer.fraction;
+            let position = nearest(&drawn, layer.height);
+            drawn[position].fraction += layer.fraction;
         }
         drawn.retain(|layer| layer.fraction > 0.0);
         drawn
@@ -77,10 +77,10 @@ impl Shape<'_> {
             let height = missing.unwrap_or_else(|| worst_served(&truth, &layers));
             layers.push(Layer { height, fraction: share * truth[nearest(&truth, height)].fraction });
         }
-        for (place, &height) in self.pinned.iter().enumerate() {
-            let taken = place + nearest(&layers[place..], height);
-            layers.swap(place, taken);
-            layers[place].height = height;
+        for (position, &height) in self.pinned.iter().enumerate() {
+            let taken = position + nearest(&layers[position..], height);
+            layers.swap(position, taken);
+            layers[position].height = height;
         }
         layers
     }
@@ -88,7 +88,7 @@ impl Shape<'_> {
 
 /// The index of the layer nearest to a height.
 fn nearest(layers: &[Layer], height: f64) -> usize {
-    let distance = |place: &usize| (layers[*place].height - height).abs();
+    let distance = |position: &usize| (layers[*position].height - height).abs();
     (0..layers.len()).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0)
 }
 

@@ -65,16 +65,16 @@ impl Likeness {
 
     /// The indices of the probes that are like `leader`.
     pub fn group(self, leader: &Probe, probes: &[Probe]) -> Vec<usize> {
-        (0..probes.len()).filter(|&place| self.holds(leader, &probes[place])).collect()
+        (0..probes.len()).filter(|&index| self.holds(leader, &probes[index])).collect()
     }
 
     /// The probes' indices, each in the first group whose leader it is like. Tip-tilt sensors are in none.
     pub(crate) fn groups(self, probes: &[Probe]) -> Vec<Vec<usize>> {
         let mut groups: Vec<Vec<usize>> = vec![];
-        for (place, probe) in probes.iter().enumerate().filter(|(_, probe)| self.holds(probe, probe)) {
+        for (index, probe) in probes.iter().enumerate().filter(|(_, probe)| self.holds(probe, probe)) {
             match groups.iter_mut().find(|group| self.holds(&probes[group[0]], probe)) {
-                Some(group) => group.push(place),
-                None => groups.push(vec![place]),
+                Some(group) => group.push(index),
+                None => groups.push(vec![index]),
             }
         }
         groups
@@ -83,13 +83,13 @@ impl Likeness {
 
 /// Whether all covariances among the guides are covariance maps, which depend on the separation (lag) alone. Grid
 /// layers must also line up with the sensors at every height.
-pub(crate) fn is_by_lag(system: &System, layering: Layering) -> bool {
+pub(crate) fn is_stationary(system: &System, layering: Layering) -> bool {
     let first = &system.guides[0];
-    let keeps_to_grid = first.sensor.rotation() == 0.0
+    let is_on_grid = first.sensor.rotation() == 0.0
         && first.sensor.anamorphosis() == 1.0
         && first.source.altitude.is_infinite();
     system.guides.iter().all(|guide| Likeness::Exact.holds(first, guide))
-        && (layering == Layering::Continuous || keeps_to_grid)
+        && (layering == Layering::Continuous || is_on_grid)
 }
 
 /// The guides that are exactly like the finest, and the others, if there are others and they have few values.

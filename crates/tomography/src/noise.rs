@@ -143,10 +143,11 @@ impl<'a> Noise<'a> {
                 continue;
             };
             let cells = shape.covariances().len();
-            for (place, value) in range.clone().enumerate() {
-                let block = shape.covariances()[place % cells];
-                for (channel, other) in (range.start + place % cells..range.end).step_by(cells).enumerate() {
-                    matrix[(value, other)] += variance * block[place / cells + channel];
+            for (position, value) in range.clone().enumerate() {
+                let block = shape.covariances()[position % cells];
+                for (channel, other) in (range.start + position % cells..range.end).step_by(cells).enumerate()
+                {
+                    matrix[(value, other)] += variance * block[position / cells + channel];
                 }
             }
         }

@@ -8,7 +8,7 @@ use altomo_geometry::Probe;
 use altomo_numerics::Context;
 
 use crate::covariance::Covariance;
-use crate::likeness::{is_by_lag, split_off_border};
+use crate::likeness::{is_stationary, split_off_border};
 use crate::probes::count;
 use crate::{Layering, System, memory};
 
@@ -200,7 +200,7 @@ impl<'a> Planner<'a> {
     /// The form for the expectation of the paper's objective among so many layers. The other form draws one frame,
     /// since a large pupil averages over the turbulence by itself.
     pub fn selecting(&self, layers: usize) -> Form {
-        let stored = if is_by_lag(self.system, Layering::Continuous) { 0 } else { layers };
+        let stored = if is_stationary(self.system, Layering::Continuous) { 0 } else { layers };
         self.choose("selection", "one-frame", self.price_of_matrices(stored + 8, QUICKLY_FACTORISED))
     }
 
@@ -218,7 +218,7 @@ impl<'a> Planner<'a> {
     }
 
     fn has_lags(&self) -> bool {
-        is_by_lag(self.system, Layering::Continuous) || split_off_border(self.system).is_some()
+        is_stationary(self.system, Layering::Continuous) || split_off_border(self.system).is_some()
     }
 
     /// The measurements, times the layers that a product with one model's covariance must go through.
@@ -242,11 +242,11 @@ impl<'a> Planner<'a> {
         self.system.measurements() as f64
     }
 
-    /// `stored` of the layers need a matrix each, unless they are maps of lags.
+    /// `stored` of the layers need a matrix each, unless they are covariance maps.
     fn price_of_solving(&self, layers: usize, stored: usize, layering: Layering, frames: usize) -> Price {
         let size = self.size();
         let frames = frames as f64;
-        let by_lag = is_by_lag(self.system, layering);
+        let by_lag = is_stationary(self.system, layering);
         let matrices = if by_lag { 1.0 } else { 1.0 + stored as f64 };
         let iterative = size * frames * ITERATIVE_COST * if by_lag { 1.0 } else { layers as f64 };
         let is_safer = size <= QUICKLY_FACTORISED && !(by_lag && self.is_well_conditioned());

@@ -7,7 +7,7 @@ use altomo_solvers::Estimate;
 use altomo_turbulence::Layer;
 
 use crate::covariance::Covariance;
-use crate::kernels::{Side, ThroughGrids, numbered};
+use crate::kernels::{LayerGrids, Side, numbered};
 use crate::planner::CrossUse;
 use crate::probes::{count, remove_blind_modes};
 use crate::{Form, LayerModel, NodalModel, Planner, memory};
@@ -17,12 +17,12 @@ pub struct LayerProjector<'a> {
     model: &'a LayerModel<'a>,
     targets: &'a [Probe],
     nodal: Option<&'a NodalModel<'a>>,
-    way: Way<'a>,
+    cross_covariance: CrossCovariance<'a>,
 }
 
-enum Way<'a> {
+enum CrossCovariance<'a> {
     Dense(Covariance),
-    Grids(ThroughGrids<'a>),
+    Grids(LayerGrids<'a>),
 }
 
 impl LayerModel<'_> {
@@ -34,11 +34,14 @@ impl LayerModel<'_> {
         context: Context,
     ) -> Result<LayerProjector<'a>> {
         let Self { system, ref heights, layering, .. } = *self;
-        let way = match Planner::new(system, context).cross_covariance(targets, CrossUse::Layers(layering)) {
-            Form::Dense => Way::Dense(Covariance::new(system, layering)),
-            Form::MatrixFree => Way::Grids(ThroughGrids::new(system, targets, heights, layering, context)?),
-        };
-        Ok(LayerProjector { model: self, targets, nodal, way })
+        let cross_covariance =
+            match Planner::new(system, context).cross_covariance(targets, CrossUse::Layers(layering)) {
+                Form::Dense => CrossCovariance::Dense(Covariance::new(system, layering)),
+                Form::MatrixFree => {
+                    CrossCovariance::Grids(LayerGrids::new(system, targets, heights, layering, context)?)
+                }
+            };
+        Ok(LayerProjector { model: self, targets, nodal, cross_covariance })
     }
 }
 
@@ -46,7 +49,9 @@ impl LayerProjector<'_> {
     /// What the probes measure of one estimated layer.
     pub fn layer(&self, estimate: &Estimate, layer: usize, context: Context) -> Result<Matrix> {
         let values = estimate.layer(layer);
-        let (Estimate::Nodal(_), Some(nodal), Way::Grids(grids)) = (estimate, self.nodal, &self.way) else {
+        let (Estimate::Nodal(_), Some(nodal), CrossCovariance::Grids(grids)) =
+            (estimate, self.nodal, &self.cross_covariance)
+        else {
             return self.weighted(&[(layer, 1.0)], values.as_ref(), context);
         };
         context.poll()?;
@@ -82,9 +87,11 @@ impl LayerProjector<'_> {
 
     /// `Σ weight · C_sy · z` over the given `(layer, weight)`.
     fn weighted(&self, layers: &[(usize, f64)], z: View, context: Context) -> Result<Matrix> {
-        let covariance = match &self.way {
-            Way::Grids(grids) => return grids.product(layers, Side::Guides, z, Side::Targets, context),
-            Way::Dense(covariance) => covariance,
+        let covariance = match &self.cross_covariance {
+            CrossCovariance::Grids(grids) => {
+                return grids.product(layers, Side::Guides, z, Side::Targets, context);
+            }
+            CrossCovariance::Dense(covariance) => covariance,
         };
         let layers: Vec<Layer> = layers
             .iter()

@@ -155,9 +155,10 @@ impl InfiniteApertureSpectrum {
     pub fn responses(&self, out: &mut [ComplexLanes], channels: &[Steering], chunk: usize, alias: usize) {
         let per_line = self.layout.chunks_per_line();
         let line = chunk / per_line;
-        let place = chunk % per_line;
+        let position = chunk % per_line;
         for (out, channel) in out.iter_mut().zip(channels) {
-            *out = channel.along_y[place][alias % 3] * ComplexLanes::splat(channel.along_x[line][alias / 3]);
+            *out =
+                channel.along_y[position][alias % 3] * ComplexLanes::splat(channel.along_x[line][alias / 3]);
         }
     }
 }

@@ -179,7 +179,7 @@ impl System {
     }
 
     /// Whether every guide is seen at the instant of the science wavefronts.
-    pub(crate) fn is_timeless(&self) -> bool {
+    pub(crate) fn has_no_latency(&self) -> bool {
         self.guides.iter().all(|guide| guide.sensor.age() == Age::NOW)
     }
 

@@ -175,8 +175,8 @@ fn by_height(
     for batch in Reconstructor::batches(truth) {
         context.report("error budget", batch.start, truth.targets.len())?;
         let rows = rows(batch.clone())?;
-        for (place, direction) in batch.enumerate() {
-            let own = rows.subcols(place * points, points);
+        for (position, direction) in batch.enumerate() {
+            let own = rows.subcols(position * points, points);
             let share = truth.weights[direction] / points as f64;
             let target = &truth.targets[direction..=direction];
             let gained = covariance.traces(&truth.guides, target, own, &heights, context)?;

@@ -62,7 +62,7 @@ pub(super) fn continuous(
     };
     let mut columns = vec![vec![0.0; pairing.len() * terms.len()]; responses.len()];
     let mut values = std::array::from_fn(|_| vec![0.0; separations.len()]);
-    for (place, term) in terms.iter().enumerate() {
+    for (index, term) in terms.iter().enumerate() {
         antiderivatives(&mut values, &separations, term.width);
         for (&responses, column) in responses.iter().zip(&mut columns) {
             let is_mean = responses.map(|response| response == Response::Mean);
@@ -71,7 +71,7 @@ pub(super) fn continuous(
                 |side: usize, sign: f64| if is_mean[side] { sign / rulers[side].pitch } else { 1.0 };
             // Integrating over the second position, which enters negated, flips the sign.
             let scale = per_length(0, 1.0) * per_length(1, -1.0);
-            for (run, starts) in column[place * pairing.len()..].chunks_mut(length).zip(&starts) {
+            for (run, starts) in column[index * pairing.len()..].chunks_mut(length).zip(&starts) {
                 differences(run, responses, scale, starts.map(|start| &values[start..=start + length]));
             }
         }

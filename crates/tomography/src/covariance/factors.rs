@@ -21,7 +21,7 @@ struct Table {
 
 /// The rows of `X` and `Y` that some narrow Gaussians reach.
 struct Patch {
-    places: [Vec<usize>; 2],
+    indices: [Vec<usize>; 2],
     factors: [Vec<f64>; 2],
 }
 
@@ -45,7 +45,7 @@ impl Factors {
         for (out, Table { side, wide, narrow }) in out.iter_mut().zip(&self.0) {
             add_outer(out, [*side; 2], wide, weight);
             for patch in narrow {
-                let shape = patch.places.each_ref().map(Vec::len);
+                let shape = patch.indices.each_ref().map(Vec::len);
                 let mut values = vec![0.0; shape[0] * shape[1]];
                 add_outer(&mut values, shape, &patch.factors, weight);
                 patch.entries(*side).zip(values).for_each(|(entry, value)| out[entry] += value);
@@ -58,7 +58,7 @@ impl Factors {
         let of_table = |(weights, Table { side, wide, narrow }): (&Vec<f64>, &Table)| {
             let of_patch = |patch: &Patch| {
                 let own: Vec<f64> = patch.entries(*side).map(|entry| weights[entry]).collect();
-                inner(&own, patch.places.each_ref().map(Vec::len), &patch.factors)
+                inner(&own, patch.indices.each_ref().map(Vec::len), &patch.factors)
             };
             inner(weights, [*side; 2], wide) + narrow.iter().map(of_patch).sum::<f64>()
         };
@@ -71,7 +71,7 @@ impl Table {
         let terms = Vec::from_iter(0..wide[0].len() / side);
         let reached = |term: usize| wide.each_ref().map(|factor| reached(&factor[term * side..][..side]));
         let is_wide = |&term: &usize| {
-            reached(term).iter().map(|places| places.len() as f64 / side as f64).product::<f64>() > NARROW
+            reached(term).iter().map(|indices| indices.len() as f64 / side as f64).product::<f64>() > NARROW
         };
         let count = if side < MIN_SIDE { terms.len() } else { terms.partition_point(is_wide) };
         let patch = Patch::new(side, wide.each_mut().map(|factor| factor.split_off(count * side)));
@@ -82,30 +82,30 @@ impl Table {
 
 impl Patch {
     /// `None` if these columns reach no entry.
-    fn new(side: usize, whole: [Vec<f64>; 2]) -> Option<Self> {
-        let places = whole.each_ref().map(|factor| {
-            let mut places: Vec<usize> = factor.chunks(side).flat_map(reached).collect();
-            places.sort_unstable();
-            places.dedup();
-            places
+    fn new(side: usize, full: [Vec<f64>; 2]) -> Option<Self> {
+        let indices = full.each_ref().map(|factor| {
+            let mut indices: Vec<usize> = factor.chunks(side).flat_map(reached).collect();
+            indices.sort_unstable();
+            indices.dedup();
+            indices
         });
         let factors = [0, 1].map(|axis| {
-            let columns = whole[axis].chunks(side);
-            columns.flat_map(|column| places[axis].iter().map(|&place| column[place])).collect()
+            let columns = full[axis].chunks(side);
+            columns.flat_map(|column| indices[axis].iter().map(|&position| column[position])).collect()
         });
-        places.iter().all(|places| !places.is_empty()).then_some(Self { places, factors })
+        indices.iter().all(|indices| !indices.is_empty()).then_some(Self { indices, factors })
     }
 
     /// The indices of the patch's entries in a table.
     fn entries(&self, side: usize) -> impl Iterator<Item = usize> {
-        self.places[1].iter().flat_map(move |y| self.places[0].iter().map(move |x| y * side + x))
+        self.indices[1].iter().flat_map(move |y| self.indices[0].iter().map(move |x| y * side + x))
     }
 }
 
 /// The indices of a column's entries that count.
 fn reached(column: &[f64]) -> Vec<usize> {
     let floor = NEGLIGIBLE * column.iter().fold(0.0, |max, value| value.abs().max(max));
-    (0..column.len()).filter(|&place| column[place].abs() > floor).collect()
+    (0..column.len()).filter(|&position| column[position].abs() > floor).collect()
 }
 
 fn add_outer(out: &mut [f64], [width, height]: [usize; 2], [x, y]: &[Vec<f64>; 2], weight: f64) {

@@ -38,7 +38,7 @@ impl Covariance {
             Layering::Continuous => 1.0 / 30.0,
         };
         let pitch = system.finest().pitch().min(system.targets[0].sensor.pitch());
-        let heights = if system.is_timeless() { vec![] } else { system.profile.heights() };
+        let heights = if system.has_no_latency() { vec![] } else { system.profile.heights() };
         let flows = system.profile.flows_at(&heights).unwrap_or_default();
         Self {
             flows: heights.into_iter().zip(flows).collect(),

@@ -4,14 +4,14 @@ use altomo_geometry::Sensor;
 use altomo_numerics::dense::dot;
 use altomo_numerics::{ComplexLanes, Fft2, fast_length};
 
-pub(crate) struct MapOfLags {
+pub(crate) struct CovarianceMap {
     sensor: Sensor,
     /// Row by row, with no lag in the middle.
     map: Vec<f64>,
     plan: Fft2,
 }
 
-impl MapOfLags {
+impl CovarianceMap {
     pub fn new(sensor: &Sensor, map: Vec<f64>) -> Self {
         Self { sensor: sensor.clone(), map, plan: Fft2::new([fast_length(side(sensor)); 2]) }
     }

@@ -5,9 +5,9 @@ use altomo_numerics::{Context, Matrix, Result, ViewMut, dense};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
-use super::noise_floor::lacking_variances;
+use super::noise_floor::noise_floor_variances;
 use super::pair::Pair;
-use super::{Covariance, Crossing, MapOfLags, SeparablePair};
+use super::{Covariance, CovarianceMap, Crossing, SeparablePair};
 use crate::noise::whiten_both_sides;
 use crate::probes::count;
 use crate::{Noise, System, busy_threads, uncancelled};
@@ -40,7 +40,7 @@ impl Covariance {
     /// Rotated sensors get at least the noise that outweighs the error of their covariance.
     pub fn of_measurements(&self, system: &System, units: Noise, context: Context) -> Result<Matrix> {
         let mut matrix = self.zeros(units.probes(), units.probes(), context)?;
-        let floors = lacking_variances(system, 1.0);
+        let floors = noise_floor_variances(system, 1.0);
         self.fill_whitened(matrix.as_mut(), units, &system.occupied_layers(), &floors, context)?;
         dense::mirror_lower(&mut matrix);
         system.noise_operator().add_covariance(matrix.as_mut(), units);
@@ -116,7 +116,7 @@ impl Covariance {
     /// The probe must measure the wavefront at points, and the layers must be continuous.
     pub fn mean_variance(&self, probe: &Probe) -> f64 {
         let pair = SeparablePair::new(self, probe, probe);
-        let pair = pair.filter(|pair| pair.is_by_lag() && probe.sensor.channels() == 1);
+        let pair = pair.filter(|pair| pair.is_stationary() && probe.sensor.channels() == 1);
         let pair = pair.expect("science points on continuous layers have one covariance map");
         let ground = Crossing {
             footprints: [Footprint { scale: 1.0, centre: [0.0; 2] }; 2],
@@ -125,7 +125,7 @@ impl Covariance {
         };
         let mut tables = pair.empty_tables();
         pair.add(&mut tables, 1.0, &pair.factors_over(self, ground));
-        MapOfLags::new(&probe.sensor, tables.swap_remove(0)).mean_variance()
+        CovarianceMap::new(&probe.sensor, tables.swap_remove(0)).mean_variance()
     }
 }
 

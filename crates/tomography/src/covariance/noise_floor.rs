@@ -15,17 +15,17 @@ const MIN_ERROR: f64 = 2e-4;
 const ERROR_BY_SKEW: f64 = 0.12;
 
 /// For each guide, the variance to add so that its noise is at least `margin` times that error.
-pub(crate) fn lacking_variances(system: &System, margin: f64) -> Vec<f64> {
+pub(crate) fn noise_floor_variances(system: &System, margin: f64) -> Vec<f64> {
     let sensors = || system.guides.iter().map(|guide| &guide.sensor);
     let lacking = |(own, noise): (&Sensor, &f64)| {
         let error = sensors().map(|other| error([own, other])).fold(0.0, f64::max);
         if error == 0.0 {
             return 0.0;
         }
-        let quietest = own.uneven_noise().map_or(1.0, |shape| {
+        let min_variance = own.uneven_noise().map_or(1.0, |shape| {
             shape.covariances().iter().map(|&[xx, _, yy]| xx.min(yy)).fold(f64::INFINITY, f64::min)
         });
-        (margin * error * system.signal_across_cell(own) - quietest * noise * noise).max(0.0)
+        (margin * error * system.signal_across_cell(own) - min_variance * noise * noise).max(0.0)
     };
     sensors().zip(&system.noise).map(lacking).collect()
 }

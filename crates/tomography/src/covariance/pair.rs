@@ -4,7 +4,7 @@ use altomo_geometry::Probe;
 use altomo_numerics::{Context, Matrix, Result, View, ViewMut, dense};
 use altomo_turbulence::Layer;
 
-use super::rotated::TurnedPair;
+use super::rotated::RotatedPair;
 use super::{Covariance, Crossing, SeparablePair, scattered};
 
 /// Crossings of rotated sensors that share a pass over the matrix. Their tables take a quarter of a megabyte each.
@@ -52,7 +52,7 @@ impl<'a> Pair<'a> {
     fn fill_without_tables(&self, mut out: ViewMut, crossings: &[Crossing], context: Context) -> Result<()> {
         out.fill(0.0);
         let sensors = self.probes.map(|probe| &probe.sensor);
-        let rotated = TurnedPair::new(self.covariance, sensors);
+        let rotated = RotatedPair::new(self.covariance, sensors);
         for batch in crossings.chunks(KERNELS_AT_ONCE) {
             let mut kernels = vec![];
             for &crossing in batch {
@@ -70,20 +70,20 @@ impl<'a> Pair<'a> {
     }
 
     /// Sums weights on the covariance onto the pair's tables, if it has any.
-    pub fn weigh(self, weights: View<'a>) -> WeighedPair<'a> {
+    pub fn weigh(self, weights: View<'a>) -> WeightedPair<'a> {
         let tables = self.separable.as_ref().map(|pair| pair.scatter(weights)).unwrap_or_default();
-        WeighedPair { pair: self, weights, tables }
+        WeightedPair { pair: self, weights, tables }
     }
 }
 
 /// Weights on two probes' covariance, ready for their inner product with that of any layer.
-pub(super) struct WeighedPair<'a> {
+pub(super) struct WeightedPair<'a> {
     pair: Pair<'a>,
     weights: View<'a>,
     tables: Vec<Vec<f64>>,
 }
 
-impl WeighedPair<'_> {
+impl WeightedPair<'_> {
     pub fn trace(&self, height: f64, context: Context) -> Result<f64> {
         context.poll()?;
         if let Some(pair) = &self.pair.separable {

@@ -89,11 +89,11 @@ impl ParallelTable {
         let orders: &[[usize; 2]] =
             if axes.contains(&None) { &[[1, 0], [0, 1]] } else { &[[2, 0], [0, 2], [1, 1]] };
         let mut derivatives = vec![[0.0; 4]; nodes * nodes];
-        for (place, &[x, y]) in orders.iter().enumerate() {
+        for (index, &[x, y]) in orders.iter().enumerate() {
             let mut table = vec![0.0; nodes * nodes];
             let [x, y] = [&along_x[x], &along_y[y]].map(|factor| view(factor, nodes));
             add_product_serial(view_mut(&mut table, nodes), x, y.transpose(), 1.0);
-            derivatives.iter_mut().zip(table).for_each(|(node, value)| node[place] = value);
+            derivatives.iter_mut().zip(table).for_each(|(node, value)| node[index] = value);
         }
         let frame = [[1.0 / unit, 0.0], [0.0, 1.0 / unit]].map(|axis| rotate(axis, rotation));
         Self { frame, axes, nodes, derivatives }

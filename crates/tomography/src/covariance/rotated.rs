@@ -14,9 +14,9 @@ use super::scattered::ORDERS;
 use super::{Covariance, Crossing};
 
 /// Two sensors, of which one at least has subapertures.
-pub(super) struct TurnedPair([Cells; 2]);
+pub(super) struct RotatedPair([Cells; 2]);
 
-impl TurnedPair {
+impl RotatedPair {
     /// `None` for what is better done point by point: layer grids, tip-tilt sensors, and points with points.
     pub fn new(covariance: &Covariance, sensors: [&Sensor; 2]) -> Option<Self> {
         let kinds = sensors.map(Sensor::kind);

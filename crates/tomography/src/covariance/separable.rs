@@ -34,11 +34,11 @@ impl<'a> SeparablePair<'a> {
         if first.rotation() != rotation || second.rotation() != rotation {
             return None;
         }
-        let keeps_to_grid =
+        let is_on_grid =
             |grid: Lattice| has_pitches(first, [grid.pitch; 2]) && sources[0].altitude.is_infinite();
         let by_lag = has_pitches(first, second.pitches())
             && sources[0].altitude == sources[1].altitude
-            && covariance.grid.is_none_or(keeps_to_grid);
+            && covariance.grid.is_none_or(is_on_grid);
         let along =
             |axis: usize| left.iter().flat_map(|a| right.iter().map(move |b| [a[axis], b[axis]])).collect();
         let pairing = Pairing { samples: sensors.map(|sensor| sensor.mask().across()), by_lag };
@@ -46,7 +46,7 @@ impl<'a> SeparablePair<'a> {
     }
 
     /// Whether the tables are covariance maps, with one entry for each separation.
-    pub(super) fn is_by_lag(&self) -> bool {
+    pub(super) fn is_stationary(&self) -> bool {
         self.pairing.by_lag
     }
 
@@ -78,7 +78,7 @@ impl<'a> SeparablePair<'a> {
     pub fn factors_over(&self, covariance: &Covariance, crossing: Crossing) -> Factors {
         let Crossing { footprints, fraction, blur } = crossing;
         assert!(
-            !self.is_by_lag() || footprints[0].scale == footprints[1].scale,
+            !self.is_stationary() || footprints[0].scale == footprints[1].scale,
             "a covariance map needs one scale"
         );
         let [first, second] = [0, 1].map(|side| self.sensors[side].rulers(footprints[side]));
@@ -127,9 +127,9 @@ impl<'a> SeparablePair<'a> {
             let offset = self.pairing.offset(x) + side * self.pairing.offset(y);
             let mut row = 0;
             for table in (0..first.channels()).map(|channel| channel * second.channels() + second_channel) {
-                for ([u, v], places) in first.mask().runs() {
-                    visit(table, offset + u + side * v, row, column, places.len());
-                    row += places.len();
+                for ([u, v], indices) in first.mask().runs() {
+                    visit(table, offset + u + side * v, row, column, indices.len());
+                    row += indices.len();
                 }
             }
         }

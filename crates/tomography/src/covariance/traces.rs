@@ -5,7 +5,7 @@ use altomo_numerics::{Context, Result, View};
 use rayon::prelude::*;
 
 use super::Covariance;
-use super::pair::{Pair, WeighedPair};
+use super::pair::{Pair, WeightedPair};
 use crate::probes::count;
 use crate::{busy_threads, ranges};
 
@@ -49,7 +49,7 @@ impl Covariance {
         pairs: Vec<(usize, usize, f64)>,
         [rows, columns]: [&'a [Probe]; 2],
         weights: View<'a>,
-    ) -> Vec<(f64, WeighedPair<'a>)> {
+    ) -> Vec<(f64, WeightedPair<'a>)> {
         assert_eq!(weights.shape(), (count(rows), count(columns)));
         let row_ranges = ranges(rows);
         let column_ranges = ranges(columns);
@@ -61,9 +61,9 @@ impl Covariance {
     }
 }
 
-fn traces_at(pairs: &[(f64, WeighedPair)], heights: &[f64], context: Context) -> Result<Vec<f64>> {
+fn traces_at(pairs: &[(f64, WeightedPair)], heights: &[f64], context: Context) -> Result<Vec<f64>> {
     let at = |&height: &f64| {
-        let part = |(factor, pair): &(f64, WeighedPair)| Ok(factor * pair.trace(height, context)?);
+        let part = |(factor, pair): &(f64, WeightedPair)| Ok(factor * pair.trace(height, context)?);
         Ok(pairs.par_iter().map(part).collect::<Result<Vec<f64>>>()?.iter().sum())
     };
     heights.par_iter().map(at).collect()

@@ -180,8 +180,8 @@ impl MirrorFit {
     pub(crate) fn wavefronts_adjoint(&self, directions: Range<usize>, sums: View) -> Matrix {
         let points = self.judged.points.values();
         let mut commands = Matrix::zeros(self.commands(), sums.ncols());
-        for (place, direction) in directions.enumerate() {
-            commands += self.judged.adjoint_times(direction, sums.subrows(place * points, points));
+        for (position, direction) in directions.enumerate() {
+            commands += self.judged.adjoint_times(direction, sums.subrows(position * points, points));
         }
         commands
     }

@@ -93,8 +93,8 @@ impl Separable {
         let mut pupil = vec![0.0; side * side];
         self.points.spread(&mut pupil, &vec![factor; self.points.cells().len()]);
         let mut columns = dense::columns_mut(out);
-        for (place, first) in self.parts.iter().enumerate() {
-            for second in &self.parts[..=place] {
+        for (index, first) in self.parts.iter().enumerate() {
+            for second in &self.parts[..=index] {
                 context.poll()?;
                 let [(x_pairs, x), (y_pairs, y)] = [0, 1].map(|axis| first.overlaps(second, axis));
                 let sums =

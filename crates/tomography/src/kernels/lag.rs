@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use super::channels::{BATCH, Channels, Spectra};
 use super::iterative::IterativeSystem;
-use super::preconditioner::Approximation;
+use super::preconditioner::FourierApproximation;
 use crate::covariance::{Covariance, Factors, SeparablePair, lower_blocks};
 use crate::noise::whiten_both_sides;
 use crate::{Form, System, get_or_try_init};
@@ -26,7 +26,7 @@ pub(super) struct LagKernels<'a> {
     /// Each layer's field of matrices. Newton's method on a large system never needs them.
     layer_fields: Vec<OnceLock<Vec<ComplexLanes>>>,
     /// Present if systems are solved by conjugate gradients.
-    approximation: Option<Approximation<'a>>,
+    approximation: Option<FourierApproximation<'a>>,
     storage: Pool<Matrix>,
     frames: Pool<Vec<f64>>,
 }
@@ -82,7 +82,7 @@ impl<'a> LagKernels<'a> {
             Ok(Pair { layers, separable, channels: channels.collect() })
         };
         let pairs = Vec::from_iter(hermitian::positions(guides.len()));
-        let approximation = || Approximation::new(system, heights, covariance.layering(), context);
+        let approximation = || FourierApproximation::new(system, heights, covariance.layering(), context);
         Ok(Self {
             system,
             channels: Channels::new(system, &(0..guides.len()).collect::<Vec<_>>(), 1.0),

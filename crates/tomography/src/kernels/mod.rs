@@ -2,23 +2,23 @@
 
 mod channels;
 mod flowing;
-mod grids;
+mod grid_kernels;
 mod iterative;
 mod lag;
+mod layer_grids;
 mod preconditioner;
-mod through_grids;
 mod unresolved;
 
 use altomo_numerics::{Claim, Context, Result};
 use altomo_solvers::{DenseKernels, LayerKernels};
 use altomo_turbulence::Layer;
 
-use self::grids::GridKernels;
+use self::grid_kernels::GridKernels;
 use self::lag::LagKernels;
-use self::preconditioner::Approximation;
-pub(crate) use self::through_grids::{Side, ThroughGrids, numbered};
+pub(crate) use self::layer_grids::{LayerGrids, Side, numbered};
+use self::preconditioner::FourierApproximation;
 use crate::covariance::Covariance;
-use crate::likeness::is_by_lag;
+use crate::likeness::is_stationary;
 use crate::{Form, Layering, System};
 
 /// Vectors that conjugate gradients hold: six for each of eight frames. Those of more frames are 100 MB at most.
@@ -26,17 +26,17 @@ const SOLVER_VECTORS: f64 = 48.0;
 
 /// The memory, in `f64` values, that matrix-free kernels add once each layer is applied by itself.
 pub(crate) fn values_to_apply_each(system: &System, layers: usize, layering: Layering) -> f64 {
-    if is_by_lag(system, layering) { layers as f64 * LagKernels::field_values(system) } else { 0.0 }
+    if is_stationary(system, layering) { layers as f64 * LagKernels::field_values(system) } else { 0.0 }
 }
 
 /// The peak memory, in `f64` values, of matrix-free kernels while they solve for a few frames.
 pub(crate) fn matrix_free_values(system: &System, heights: &[f64], layering: Layering) -> f64 {
-    let products = match is_by_lag(system, layering) {
+    let products = match is_stationary(system, layering) {
         true => LagKernels::max_values(system, heights.len()),
-        false => ThroughGrids::max_values(system, &[], heights, layering),
+        false => LayerGrids::max_values(system, &[], heights, layering),
     };
     products
-        + Approximation::max_values(system, heights.len())
+        + FourierApproximation::max_values(system, heights.len())
         + SOLVER_VECTORS * system.measurements() as f64
 }
 
@@ -51,7 +51,7 @@ pub(crate) fn kernels<'a>(
     let covariance = Covariance::new(system, layering);
     let size = system.measurements() as f64;
     let layers = heights.len() as f64;
-    let by_lag = is_by_lag(system, layering);
+    let by_lag = is_stationary(system, layering);
     let (what, values) = match (form, by_lag) {
         (Form::MatrixFree, _) => (
             &*format!("solving for {size} measurements through {layers} layers"),

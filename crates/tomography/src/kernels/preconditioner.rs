@@ -23,12 +23,12 @@ use crate::{Layering, Likeness, System, ranges};
 const PADDING: f64 = 0.2;
 
 /// The parts of the preconditioner that do not change with the layers' weights.
-pub(super) struct Approximation<'a> {
+pub(super) struct FourierApproximation<'a> {
     system: &'a System,
     layers: usize,
     groups: Vec<Group<'a>>,
     /// Where the tip-tilt guides' values are in a frame.
-    tilt_places: Vec<usize>,
+    tilt_indices: Vec<usize>,
     /// Each layer's covariance among those values, in units of their noise.
     tilt_kernels: Vec<Matrix>,
     frames: Pool<Vec<f64>>,
@@ -47,7 +47,7 @@ struct Group<'a> {
     is_faithful: bool,
 }
 
-impl<'a> Approximation<'a> {
+impl<'a> FourierApproximation<'a> {
     /// The peak memory, in `f64` values, with one preconditioner.
     pub fn max_values(system: &System, layers: usize) -> f64 {
         let tilts = system.guides.iter().filter(|guide| guide.sensor.kind() == Kind::TipTilt).count() as f64;
@@ -70,20 +70,27 @@ impl<'a> Approximation<'a> {
         let group =
             |guides: &Vec<usize>| context.poll().map(|()| Group::new(system, guides, heights, layering));
         let groups = members.iter().map(group).collect::<Result<_, _>>()?;
-        let tilt_places = tilts.iter().flat_map(|&guide| ranges(&system.guides)[guide].clone()).collect();
+        let tilt_indices = tilts.iter().flat_map(|&guide| ranges(&system.guides)[guide].clone()).collect();
         let covariance = Covariance::new(system, Layering::Continuous);
         let tilt_stars = system.with_guides(&tilts);
         let kernel = |&height: &f64| {
             covariance.whitened(tilt_stars.noise_operator(), &[Layer { height, fraction: 1.0 }], context)
         };
         let tilt_kernels = heights.iter().map(kernel).collect::<Result<_>>()?;
-        Ok(Self { system, layers: heights.len(), groups, tilt_places, tilt_kernels, frames: Pool::default() })
+        Ok(Self {
+            system,
+            layers: heights.len(),
+            groups,
+            tilt_indices,
+            tilt_kernels,
+            frames: Pool::default(),
+        })
     }
 
     pub fn preconditioner(&self, weights: &[f64], context: Context) -> Result<Preconditioner<'_>> {
         let inverses =
             self.groups.iter().map(|group| group.inverse(weights, context)).collect::<Result<_, _>>()?;
-        let mut tilts = Matrix::identity(self.tilt_places.len(), self.tilt_places.len());
+        let mut tilts = Matrix::identity(self.tilt_indices.len(), self.tilt_indices.len());
         for (kernel, &weight) in self.tilt_kernels.iter().zip(weights) {
             dense::add_matrix(tilts.as_mut(), weight, kernel.as_ref());
         }
@@ -98,8 +105,8 @@ fn lags(system: &System, channels: &Channels) -> (Vec<f64>, Vec<usize>) {
     let mut distinct = all.clone();
     distinct.sort_by(f64::total_cmp);
     distinct.dedup();
-    let places = all.iter().map(|lag| distinct.partition_point(|known| known < lag)).collect();
-    (distinct, places)
+    let indices = all.iter().map(|lag| distinct.partition_point(|known| known < lag)).collect();
+    (distinct, indices)
 }
 
 impl<'a> Group<'a> {
@@ -108,7 +115,7 @@ impl<'a> Group<'a> {
         let leader = &system.guides[guides[0]];
         let spectrum =
             InfiniteApertureSpectrum::new(system.turbulence, leader.sensor.pitch(), channels.layout());
-        let keeps_to_grid = layering == Layering::Grid
+        let is_on_grid = layering == Layering::Grid
             && leader.sensor.rotation() == 0.0
             && leader.sensor.anamorphosis() == 1.0
             && leader.sensor.pitch() == system.finest().pitch();
@@ -129,14 +136,14 @@ impl<'a> Group<'a> {
                 let gain = sensor.gains()[channel.index] * shared.scale.powf(5.0 / 6.0)
                     / system.noise_operator().level(channel.guide);
                 let responses = sensor.responses().expect("tip-tilt sensors are in no group")[channel.index];
-                match keeps_to_grid {
+                match is_on_grid {
                     true => spectrum.steering_on_grid(responses, gain, offset),
                     false => spectrum.steering(responses, gain, offset),
                 }
             };
             channels.channels.iter().map(steering).collect()
         };
-        let is_faithful = keeps_to_grid || layering == Layering::Continuous;
+        let is_faithful = is_on_grid || layering == Layering::Continuous;
         let in_samples = |&height: &f64| {
             let flow = covariance.flow_at(height);
             let pitch = leader.sensor.pitch() * leader.source.footprint(height).map_or(1.0, |own| own.scale);
@@ -157,7 +164,7 @@ impl<'a> Group<'a> {
         flow: Flow,
         [chunk, alias]: [usize; 2],
     ) {
-        let (lags, places) = &self.lags;
+        let (lags, indices) = &self.lags;
         if lags.len() == 1 {
             return hermitian::add_outer(matrix, power, vector);
         }
@@ -167,10 +174,10 @@ impl<'a> Group<'a> {
             power * y.map(|y| (-(flow.decay * lag + blur * (x * x + y * y)).min(200.0)).exp())
         };
         let kept: Vec<Lanes> = lags.iter().map(kept).collect();
-        for ((entry, (row, column)), &place) in
-            matrix.iter_mut().zip(hermitian::positions(vector.len())).zip(places)
+        for ((entry, (row, column)), &position) in
+            matrix.iter_mut().zip(hermitian::positions(vector.len())).zip(indices)
         {
-            *entry += vector[row].mul_conj(vector[column]) * kept[place];
+            *entry += vector[row].mul_conj(vector[column]) * kept[position];
         }
     }
 
@@ -256,7 +263,7 @@ impl<'a> Group<'a> {
 
 /// An approximation to `Σ⁻¹` for one set of weights.
 pub(super) struct Preconditioner<'a> {
-    approximation: &'a Approximation<'a>,
+    approximation: &'a FourierApproximation<'a>,
     inverses: Vec<Vec<ComplexLanes>>,
     tilt_inverse: Matrix,
 }
@@ -264,7 +271,7 @@ pub(super) struct Preconditioner<'a> {
 impl Preconditioner<'_> {
     /// Overwrites `out` with about `Σ⁻¹ frame`.
     pub fn apply(&self, out: &mut [f64], frame: &[f64]) {
-        let Approximation { system, groups, tilt_places, frames, .. } = self.approximation;
+        let FourierApproximation { system, groups, tilt_indices, frames, .. } = self.approximation;
         frames.with_copy(frame, |seen| {
             system.noise_operator().project(seen);
             // The spectra are for a uniform noise. In its units the turbulence is stationary over the pupil.
@@ -275,9 +282,10 @@ impl Preconditioner<'_> {
                 }
             });
             system.noise_operator().colour_shapes(out);
-            for (index, &place) in tilt_places.iter().enumerate() {
+            for (index, &position) in tilt_indices.iter().enumerate() {
                 let row = self.tilt_inverse.col_as_slice(index);
-                out[place] = row.iter().zip(tilt_places).map(|(weight, &other)| weight * seen[other]).sum();
+                out[position] =
+                    row.iter().zip(tilt_indices).map(|(weight, &other)| weight * seen[other]).sum();
             }
             system.noise_operator().project(out);
             // In the blind modes Σ is the identity.

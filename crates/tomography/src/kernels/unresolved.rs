@@ -113,10 +113,12 @@ fn neighbours(sensor: &Sensor, start: usize) -> Vec<[usize; 2]> {
     let mask = sensor.mask();
     let axes = if sensor.kind() == Kind::Slopes { 2 } else { 0 };
     let along = |axis: usize| {
-        mask.cells().iter().enumerate().filter_map(move |(place, &cell)| {
+        mask.cells().iter().enumerate().filter_map(move |(position, &cell)| {
             let mut next = cell;
             next[axis] += 1;
-            Some([place, mask.position(next)?].map(|place| start + axis * mask.cells().len() + place))
+            Some(
+                [position, mask.position(next)?].map(|position| start + axis * mask.cells().len() + position),
+            )
         })
     };
     (0..axes).flat_map(along).collect()

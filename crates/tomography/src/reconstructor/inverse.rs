@@ -8,7 +8,7 @@ use altomo_numerics::dense::{self, Cholesky, SingleCholesky};
 use altomo_numerics::{Claim, Context, Failure, Matrix, Result, ViewMut};
 
 use super::iterative::IterativeInverse;
-use crate::covariance::{Covariance, lacking_variances};
+use crate::covariance::{Covariance, noise_floor_variances};
 use crate::{Form, Layering, System, memory};
 
 /// The relative error in an estimate that single precision may add: a tenth of what conjugate gradients leave.
@@ -115,7 +115,7 @@ fn factorise(model: &System, tries_single: bool, context: Context) -> Result<(Me
             None => Cholesky::of_lower_in_steps(size, context, fill).map(Method::Double),
         }
     };
-    let mut floors = MARGINS.map(|margin| lacking_variances(model, margin)).to_vec();
+    let mut floors = MARGINS.map(|margin| noise_floor_variances(model, margin)).to_vec();
     floors.dedup();
     let method = floors.iter().map(factor).find(|method| !matches!(method, Err(Failure::Singular)));
     Ok((method.unwrap_or(Err(Failure::Singular))?, claim))

@@ -11,7 +11,7 @@ use altomo_numerics::dense::{self, Cholesky};
 use altomo_numerics::{Context, Failure, Matrix, Result, View, ViewMut};
 use altomo_solvers::SystemSolver;
 
-use crate::kernels::{Side, ThroughGrids, matrix_free_values, numbered};
+use crate::kernels::{LayerGrids, Side, matrix_free_values, numbered};
 use crate::likeness::split_off_border;
 use crate::model::OwnedModel;
 use crate::{Layering, System, ranges};
@@ -41,7 +41,7 @@ self_cell::self_cell!(
 
 /// With `Σ = [A B; Bᵀ D]`: the indices of `A`'s values and of `D`'s, `A⁻¹B`, and `D − BᵀA⁻¹B`.
 struct Border {
-    places: [Vec<usize>; 2],
+    indices: [Vec<usize>; 2],
     predictor: Matrix,
     complement: Cholesky,
 }
@@ -54,7 +54,7 @@ pub(crate) fn iterative_values(model: &System) -> f64 {
         return matrix_free_values(model, &heights, Layering::Continuous);
     };
     matrix_free_values(&model.with_guides(&body), &heights, Layering::Continuous)
-        + ThroughGrids::max_values(model, &[], &heights, Layering::Continuous)
+        + LayerGrids::max_values(model, &[], &heights, Layering::Continuous)
         + 5.0 * (model.measurements() * model.with_guides(&border).measurements()) as f64
 }
 
@@ -98,19 +98,19 @@ impl IterativeInverse {
     /// [`solve`](Self::solve) in units of the raised noise.
     fn solve_in_own_units(&self, mut z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<()> {
         let solver = self.body.borrow_dependent();
-        let Some(Border { places, predictor, complement }) = &self.border else {
+        let Some(Border { indices, predictor, complement }) = &self.border else {
             return solver.solve(z, y, tolerance, context).map(drop);
         };
-        let [seen, mut news] = places.each_ref().map(|places| rows(y, places));
-        let [mut solved, guess] = places.each_ref().map(|places| rows(z.as_ref(), places));
+        let [seen, mut news] = indices.each_ref().map(|indices| rows(y, indices));
+        let [mut solved, guess] = indices.each_ref().map(|indices| rows(z.as_ref(), indices));
         dense::add_product(solved.as_mut(), predictor.as_ref(), guess.as_ref(), 1.0);
         solver.solve(solved.as_mut(), seen.as_ref(), tolerance, context)?;
         dense::add_product(news.as_mut(), predictor.transpose(), seen.as_ref(), -1.0);
         complement.solve(news.as_mut());
         dense::add_product(solved.as_mut(), predictor.as_ref(), news.as_ref(), -1.0);
-        for (part, places) in [solved, news].iter().zip(places) {
-            for (row, &place) in part.row_iter().zip(places) {
-                z.as_mut().row_mut(place).copy_from(row);
+        for (part, indices) in [solved, news].iter().zip(indices) {
+            for (row, &index) in part.row_iter().zip(indices) {
+                z.as_mut().row_mut(index).copy_from(row);
             }
         }
         Ok(())
@@ -139,24 +139,24 @@ fn body(model: System, solves: usize, context: Context) -> Result<Body> {
     })
 }
 
-fn rows(matrix: View, places: &[usize]) -> Matrix {
-    Matrix::from_fn(places.len(), matrix.ncols(), |row, column| matrix[(places[row], column)])
+fn rows(matrix: View, indices: &[usize]) -> Matrix {
+    Matrix::from_fn(indices.len(), matrix.ncols(), |row, column| matrix[(indices[row], column)])
 }
 
 impl Border {
     fn new(model: &System, guides: &[Vec<usize>; 2], body: &Body, context: Context) -> Result<Self> {
         let ranges = ranges(&model.guides);
-        let places = guides
+        let indices = guides
             .each_ref()
             .map(|guides| Vec::from_iter(guides.iter().flat_map(|&guide| ranges[guide].clone())));
-        let count = places[1].len();
+        let count = indices[1].len();
         let (heights, fractions) = model.occupied();
         let units =
-            Matrix::from_fn(model.measurements(), count, |row, column| f64::from(row == places[1][column]));
-        let grids = ThroughGrids::new(model, &[], &heights, Layering::Continuous, context)?;
+            Matrix::from_fn(model.measurements(), count, |row, column| f64::from(row == indices[1][column]));
+        let grids = LayerGrids::new(model, &[], &heights, Layering::Continuous, context)?;
         let columns =
             grids.product(&numbered(&fractions), Side::Guides, units.as_ref(), Side::Guides, context)?;
-        let [cross, mut complement] = places.each_ref().map(|places| rows(columns.as_ref(), places));
+        let [cross, mut complement] = indices.each_ref().map(|indices| rows(columns.as_ref(), indices));
         (0..count).for_each(|value| complement[(value, value)] += 1.0);
 
         // The tolerance is of all the columns together, so none may dwarf another.
@@ -178,6 +178,6 @@ impl Border {
         // With the solver's residual, this is the exact variance of what that predictor misses.
         dense::add_product(complement.as_mut(), cross.transpose(), predictor.as_ref(), -1.0);
         dense::add_product(complement.as_mut(), predictor.transpose(), scaled(&residual, 1).as_ref(), -1.0);
-        Ok(Self { places, predictor, complement: Cholesky::new(complement)? })
+        Ok(Self { indices, predictor, complement: Cholesky::new(complement)? })
     }
 }

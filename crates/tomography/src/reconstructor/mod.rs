@@ -17,7 +17,7 @@ pub use self::inverse::Inverses;
 pub(crate) use self::iterative::iterative_values;
 pub use self::scratch::Scratch;
 use crate::covariance::Covariance;
-use crate::kernels::{Side, ThroughGrids, numbered};
+use crate::kernels::{LayerGrids, Side, numbered};
 use crate::planner::CrossUse;
 use crate::probes::count;
 use crate::{Form, Layering, Planner, System, memory};
@@ -53,7 +53,7 @@ self_cell::self_cell!(
     struct OwnedGrids {
         owner: System,
         #[covariant]
-        dependent: ThroughGrids,
+        dependent: LayerGrids,
     }
 );
 
@@ -122,7 +122,7 @@ impl<'a> Reconstructor<'a> {
             return Ok(CrossCovariance::Dense(self.cross(&model.targets, context.prepaid())?, claim));
         }
         Ok(CrossCovariance::Grids(OwnedGrids::try_new(model.clone(), |model| {
-            ThroughGrids::new(model, &model.targets, &model.occupied().0, Layering::Continuous, context)
+            LayerGrids::new(model, &model.targets, &model.occupied().0, Layering::Continuous, context)
         })?))
     }
 

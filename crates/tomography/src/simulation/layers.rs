@@ -25,33 +25,33 @@ enum PhaseScreen {
 
 /// A true layer with its phase screen.
 pub(super) struct TrueLayer {
-    pub draft: Draft,
+    pub spec: LayerSpec,
     screen: PhaseScreen,
 }
 
 impl TrueLayer {
     /// The layer's displacement by a frame, in metres.
     pub fn blown(&self, number: usize) -> Point {
-        self.draft.step().map(|step| step * number as f64)
+        self.spec.step().map(|step| step * number as f64)
     }
 
     /// A key that is equal for the frames that can share a window.
     pub fn run(&self, number: usize) -> [usize; 2] {
         let block = if let PhaseScreen::Boiling(screen) = &self.screen { screen.block(number) } else { 0 };
-        [number / self.draft.frames_per_window(), block]
+        [number / self.spec.frames_per_window(), block]
     }
 
     /// The lattice that the layer sweeps in the run of frames that holds this one, however few of them are drawn.
     fn swept(&self, number: usize, anchor: f64) -> Lattice {
-        let length = self.draft.frames_per_window();
+        let length = self.spec.frames_per_window();
         let run = number / length * length;
-        let lattice = self.draft.lattice;
+        let lattice = self.spec.lattice;
         let corners = [lattice.origin, lattice.node(lattice.nodes() - 1)];
         let ends = [run, run + length - 1].map(|number| self.blown(number));
         let swept = ends.into_iter().flat_map(|[x, y]| corners.map(|[u, v]| [u - x, v - y]));
         // Far downwind, rounding can move a footprint's edge past a node.
         let margin =
-            usize::from(self.draft.screen.is_none() || matches!(self.screen, PhaseScreen::Boiling(_)));
+            usize::from(self.spec.screen.is_none() || matches!(self.screen, PhaseScreen::Boiling(_)));
         Lattice::covering(Bounds::around(swept), anchor, lattice.pitch, margin)
     }
 
@@ -66,7 +66,7 @@ impl TrueLayer {
         let first = window.origin.map(|origin| ((origin - anchor) / window.pitch).round() as isize);
         let field = match &self.screen {
             PhaseScreen::Fresh(plan, random) => plan
-                .draw(&mut random.branch(numbers.start).branch(self.draft.index))
+                .draw(&mut random.branch(numbers.start).branch(self.spec.index))
                 .window(first, window.shape),
             PhaseScreen::Frozen(screen) => screen(first, window.shape),
             PhaseScreen::Boiling(screen) => {
@@ -84,7 +84,7 @@ impl TrueLayer {
 
 /// A layer's specification, before anything is allocated for it.
 #[derive(Clone, Copy)]
-pub(super) struct Draft {
+pub(super) struct LayerSpec {
     /// The index of the layer's random stream.
     index: usize,
     pub height: f64,
@@ -97,7 +97,7 @@ pub(super) struct Draft {
     screen: Option<[usize; 2]>,
 }
 
-impl Draft {
+impl LayerSpec {
     fn step(&self) -> Point {
         self.flow.unwrap_or_default().wind
     }
@@ -148,7 +148,7 @@ impl Draft {
         if self.flow.is_none()
             && let Some(plan) = plan
         {
-            return TrueLayer { draft: self, screen: PhaseScreen::Fresh(plan, random.branch(1)) };
+            return TrueLayer { spec: self, screen: PhaseScreen::Fresh(plan, random.branch(1)) };
         }
         let frozen = move |mut random: Random| -> Window {
             if let Some(plan) = &plan {
@@ -163,7 +163,7 @@ impl Draft {
             Some(decay) => PhaseScreen::Boiling(BoilingScreen::new(decay, random, frozen)),
             None => PhaseScreen::Frozen(frozen(random)),
         };
-        TrueLayer { draft: self, screen }
+        TrueLayer { spec: self, screen }
     }
 }
 
@@ -186,14 +186,14 @@ fn without_spread(flow: Flow) -> Vec<(f64, Option<Flow>)> {
 }
 
 /// The layers that hold any turbulence, each on the `lattice` for its height, for a record of so many `frames`.
-pub(super) fn drafts(
+pub(super) fn specs(
     system: &System,
     flows: Option<&[Flow]>,
     frames: usize,
     lattice: impl Fn(f64) -> Lattice,
-) -> Vec<Draft> {
+) -> Vec<LayerSpec> {
     let layers = system.profile.layers();
-    let mut drafts = vec![];
+    let mut specs = vec![];
     for (index, layer) in layers.iter().enumerate().filter(|(_, layer)| layer.fraction > 0.0) {
         let lattice = lattice(layer.height);
         let parts = flows.map_or(vec![(1.0, None)], |flows| without_spread(flows[index]));
@@ -201,33 +201,33 @@ pub(super) fn drafts(
             let r0 = r0_of_multiple(system.turbulence.r0, share * layer.fraction);
             let turbulence = VonKarman { r0, ..system.turbulence };
             let index = index + part * layers.len();
-            drafts.push(Draft { index, height: layer.height, turbulence, lattice, flow, screen: None });
+            specs.push(LayerSpec { index, height: layer.height, turbulence, lattice, flow, screen: None });
         }
     }
-    let most_blown = MAX_BLOWN_NODES.min(MAX_BLOWN_NODES_IN_ALL / drafts.len() as f64);
-    for draft in &mut drafts {
-        let seen = draft.decay().map_or(frames, |decay| BoilingScreen::lifetime(decay).min(frames));
-        let travel = draft.step().map(|step| step.abs() * seen as f64 / draft.lattice.pitch);
-        draft.screen = strip(draft.lattice.shape, travel, most_blown);
+    let max_blown = MAX_BLOWN_NODES.min(MAX_BLOWN_NODES_IN_ALL / specs.len() as f64);
+    for spec in &mut specs {
+        let seen = spec.decay().map_or(frames, |decay| BoilingScreen::lifetime(decay).min(frames));
+        let travel = spec.step().map(|step| step.abs() * seen as f64 / spec.lattice.pitch);
+        spec.screen = strip(spec.lattice.shape, travel, max_blown);
     }
-    drafts
+    specs
 }
 
 /// The peak memory of the layers, in `f64` values.
-pub(super) fn max_values(drafts: &[Draft]) -> f64 {
+pub(super) fn max_values(specs: &[LayerSpec]) -> f64 {
     let threads = busy_threads();
-    let values = || drafts.iter().map(|draft| draft.values(threads));
+    let values = || specs.iter().map(|spec| spec.values(threads));
     values().map(|[kept, _]| kept).sum::<f64>() + threads * values().map(|[_, work]| work).fold(0.0, f64::max)
 }
 
 /// The shape of a screen that a window can cross without meeting the same turbulence twice, unless
-/// the travel would add more than `most_nodes` to it.
+/// the travel would add more than `max_nodes` to it.
 ///
 /// It need only be long in the direction of most travel. Across that, the window may wrap round.
-fn strip(window: [usize; 2], travel: [f64; 2], most_nodes: f64) -> Option<[usize; 2]> {
+fn strip(window: [usize; 2], travel: [f64; 2], max_nodes: f64) -> Option<[usize; 2]> {
     let along = usize::from(travel[1] > travel[0]);
     let width = window[1 - along] + (travel[1 - along] as usize).min(window[1 - along]);
-    (travel[along] * width as f64 <= most_nodes).then(|| {
+    (travel[along] * width as f64 <= max_nodes).then(|| {
         let mut shape = [width; 2];
         shape[along] = window[along] + travel[along] as usize;
         shape

@@ -10,7 +10,7 @@ use altomo_numerics::{Claim, Context, Matrix, Random, Result, dense};
 use altomo_turbulence::Flow;
 use rayon::prelude::*;
 
-use self::layers::{Draft, FRAMES_PER_WINDOW, TrueLayer, drafts, max_values};
+use self::layers::{FRAMES_PER_WINDOW, LayerSpec, TrueLayer, max_values, specs};
 pub(crate) use self::snapshots::Snapshots;
 use crate::probes::{count, remove_blind_modes, seen};
 use crate::{System, ranges, uncancelled};
@@ -95,10 +95,10 @@ impl<'a> Simulator<'a> {
         };
         let probes = || system.guides.iter().chain(&system.targets);
         let lattice = |height| system.lattice(seen(probes(), height), refinement, method.margin());
-        let drafts = drafts(system, flows, frames, lattice);
-        let _claim = context.claim("the phase screens", max_values(&drafts))?;
-        let layer = |draft: &Draft| context.poll().map(|()| draft.drawn(&random));
-        let layers = drafts.par_iter().map(layer).collect::<Result<_>>()?;
+        let specs = specs(system, flows, frames, lattice);
+        let _claim = context.claim("the phase screens", max_values(&specs))?;
+        let layer = |spec: &LayerSpec| context.poll().map(|()| spec.drawn(&random));
+        let layers = specs.par_iter().map(layer).collect::<Result<_>>()?;
         Ok(Self { system, method, random, layers, _claim })
     }
 
@@ -158,7 +158,7 @@ impl<'a> Simulator<'a> {
             .zip(columns)
             .map(|(number, (guides, science))| Frame { number, guides, targets, science })
             .collect();
-        let is_frozen = self.layers[0].draft.flow.is_some();
+        let is_frozen = self.layers[0].spec.flow.is_some();
         let together =
             |a: &Frame, b: &Frame| is_frozen && a.number / FRAMES_PER_WINDOW == b.number / FRAMES_PER_WINDOW;
         // Threads that keep near each other share the tiles of an infinite screen.
@@ -189,7 +189,7 @@ impl<'a> Simulator<'a> {
             {
                 for (probe, range) in probes.iter().zip(ranges(probes)) {
                     context.poll()?;
-                    let Some(footprint) = probe.source.footprint(layer.draft.height) else { continue };
+                    let Some(footprint) = probe.source.footprint(layer.spec.height) else { continue };
                     Projection::new(&probe.sensor, footprint.blown(layer.blown(number)), window, self.method)
                         .add_view(&mut values[range], field);
                 }

@@ -15,7 +15,7 @@ use crate::{System, busy_threads};
 /// Standard deviations of a wind's spread that a screen has room for.
 const MAX_SPREAD: f64 = 4.0;
 /// Sublayers among which the layers' wind spreads are dealt. With too few, calm draws would brighten a long exposure.
-const SHEETS: f64 = 8.0;
+const SUBLAYERS: f64 = 8.0;
 
 pub(crate) struct Snapshots {
     layers: Vec<MovingLayer>,
@@ -30,7 +30,7 @@ struct MovingLayer {
     flow: Flow,
     lattice: Lattice,
     /// The number of sublayers, which are equally strong and each have a wind of their own.
-    sheets: usize,
+    sublayers: usize,
     plan: ScreenPlan,
 }
 
@@ -60,10 +60,10 @@ impl Snapshots {
         let all_spread: f64 = occupied.iter().zip(&flows).map(|(layer, flow)| spread(layer, flow)).sum();
         let layer = |(layer, flow, lattice): (Layer, Flow, Lattice)| {
             context.poll()?;
-            let sheets = ((SHEETS * spread(&layer, &flow) / all_spread).ceil() as usize).max(1);
-            let r0 = r0_of_multiple(system.turbulence.r0, layer.fraction / sheets as f64);
+            let sublayers = ((SUBLAYERS * spread(&layer, &flow) / all_spread).ceil() as usize).max(1);
+            let r0 = r0_of_multiple(system.turbulence.r0, layer.fraction / sublayers as f64);
             let plan = ScreenPlan::new(VonKarman { r0, ..system.turbulence }, lattice.pitch, lattice.shape);
-            Ok(MovingLayer { height: layer.height, flow, lattice, sheets, plan })
+            Ok(MovingLayer { height: layer.height, flow, lattice, sublayers, plan })
         };
         let layers = (occupied, flows, lattices).into_par_iter().map(layer).collect::<Result<_>>()?;
         Ok(Self { layers, instants, random, _claim })
@@ -81,11 +81,13 @@ impl Snapshots {
     ) -> Result<Matrix> {
         let mut frames = Matrix::zeros(count(probes), numbers.len());
         let frame = |(frame, number): (&mut [f64], usize)| {
-            let sheets =
-                self.layers.iter().flat_map(|layer| (0..layer.sheets).map(move |sheet| (layer, sheet)));
-            for (index, (layer, sheet)) in sheets.enumerate() {
+            let sublayers = self
+                .layers
+                .iter()
+                .flat_map(|layer| (0..layer.sublayers).map(move |sublayer| (layer, sublayer)));
+            for (index, (layer, sublayer)) in sublayers.enumerate() {
                 let random = self.random.branch(number).branch(index);
-                let wind = layer.wind(sheet, &mut random.branch(0));
+                let wind = layer.wind(sublayer, &mut random.branch(0));
                 layer.add_view(frame, (probes, &self.instants), wind, &random, cutoff, context)?;
             }
             remove_blind_modes(probes, frame);
@@ -108,8 +110,8 @@ fn instants<'a>(probes: impl Iterator<Item = &'a Probe>) -> Vec<f64> {
 impl MovingLayer {
     /// A sublayer's wind. Each has its own share of the Gaussian's radii, so that together they always have its
     /// spread.
-    fn wind(&self, sheet: usize, random: &mut Random) -> Point {
-        let beyond = 1.0 - (sheet as f64 + random.uniform(0.0, 1.0)) / self.sheets as f64;
+    fn wind(&self, sublayer: usize, random: &mut Random) -> Point {
+        let beyond = 1.0 - (sublayer as f64 + random.uniform(0.0, 1.0)) / self.sublayers as f64;
         let radius = self.flow.spread * (-2.0 * beyond.ln()).sqrt().min(MAX_SPREAD);
         let gust = rotate([radius, 0.0], random.uniform(0.0, std::f64::consts::TAU));
         [0, 1].map(|axis| self.flow.wind[axis] + gust[axis])

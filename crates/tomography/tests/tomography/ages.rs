@@ -33,7 +33,7 @@ fn between(system: &System) -> Matrix {
 #[test]
 fn the_structure_function_in_space_and_time_is_that_of_pyturb() {
     // From `pyturb.theory.space_time_structure_function` 2.5.0, in rad², with the later point at these places.
-    let places = [[2, 2], [3, 2], [1, 2], [2, 3], [3, 1]];
+    let indices = [[2, 2], [3, 2], [1, 2], [2, 3], [3, 1]];
     let expected = [
         (0.01, [20.40596, 90.04464, 103.2244, 94.65605, 138.7327]),
         (0.1, [223.2989, 216.1807, 290.3617, 236.202, 269.2132]),
@@ -43,7 +43,7 @@ fn the_structure_function_in_space_and_time_is_that_of_pyturb() {
     for (lag, expected) in expected {
         let guides = [Age::of(lag), Age::NOW].map(|age| probe(points.clone().aged(age), [0.0; 2], NATURAL));
         let covariance = between(&windy(guides.into(), 0.0));
-        let found = places
+        let found = indices
             .map(|[x, y]| 2.0 * (TURBULENCE.variance() - covariance[(12, 5 * y + x)]) * WAVENUMBER.powi(2));
         assert_below("structure", worst_ratio_error(&found, &expected), 1e-4);
     }
@@ -91,11 +91,11 @@ fn laser_slopes_under_a_spread_of_winds_are_those_of_a_separate_code() {
 
 #[test]
 fn sensors_out_of_line_get_the_same_winds_as_those_in_line() {
-    let [aligned, turned] = [0.0, 1e-9].map(|turn| {
-        let first = slopes(5).misaligned(turn, [0.0; 2]).aged(Age::like(&[(0.03, 0.7), (0.04, 0.3)]));
+    let [aligned, rotated] = [0.0, 1e-9].map(|rotation| {
+        let first = slopes(5).misaligned(rotation, [0.0; 2]).aged(Age::like(&[(0.03, 0.7), (0.04, 0.3)]));
         between(&windy(vec![probe(first, STARS[0], SODIUM), probe(slopes(5), STARS[1], NATURAL)], 1.0))
     });
-    assert_below("turned by a hair", difference(&turned, &aligned), 3e-4);
+    assert_below("rotated by a hair", difference(&rotated, &aligned), 3e-4);
 }
 
 fn stacked(guides: Vec<Probe>) -> System {

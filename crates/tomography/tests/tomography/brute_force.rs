@@ -79,8 +79,8 @@ pub fn block(system: &System, layering: Layering, probes: [&Probe; 2], layers: &
 /// One norm for the whole matrix would let slopes hide behind wavefronts, or tilts behind slopes.
 pub fn worst_block_error(system: &System, layering: Layering, matrix: &Matrix) -> f64 {
     let guides = &system.guides;
-    let places = ranges(&system.guides);
-    let own = |row: usize, column: usize| matrix.get(places[row].clone(), places[column].clone());
+    let indices = ranges(&system.guides);
+    let own = |row: usize, column: usize| matrix.get(indices[row].clone(), indices[column].clone());
     let error = |(row, column): (usize, usize)| {
         let expected = block(system, layering, [&guides[row], &guides[column]], system.profile.layers());
         let scale = own(row, row).norm_max() * own(column, column).norm_max();

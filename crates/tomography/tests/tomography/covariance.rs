@@ -30,14 +30,14 @@ fn check(name: &str, guides: Vec<Probe>, bounds: [f64; 2]) {
 
 #[test]
 fn wavefronts_match_brute_force() {
-    let turned = |across, angle| wavefront(across).misaligned(angle, [0.11, -0.07]);
+    let rotated = |across, angle| wavefront(across).misaligned(angle, [0.11, -0.07]);
     let blind = |modes| wavefront(7).blind_to(modes);
     let cases = [
-        ("like wavefronts", pair(blind(Modes::None), turned(7, 0.0), [NATURAL; 2])),
+        ("like wavefronts", pair(blind(Modes::None), rotated(7, 0.0), [NATURAL; 2])),
         ("laser wavefronts", pair(blind(Modes::Tilt), blind(Modes::Focus), [SODIUM; 2])),
-        ("unequal wavefronts", pair(wavefront(7), turned(5, 0.0), [NATURAL, 20e3])),
-        ("turned wavefronts", pair(wavefront(7), turned(7, 0.3), [SODIUM, NATURAL])),
-        ("wavefronts turned alike", pair(turned(7, 0.4), turned(7, 0.4), [NATURAL; 2])),
+        ("unequal wavefronts", pair(wavefront(7), rotated(5, 0.0), [NATURAL, 20e3])),
+        ("rotated wavefronts", pair(wavefront(7), rotated(7, 0.3), [SODIUM, NATURAL])),
+        ("wavefronts rotated alike", pair(rotated(7, 0.4), rotated(7, 0.4), [NATURAL; 2])),
     ];
     // These sums have no quadrature error: what is left is the ripple of the sum of Gaussians.
     cases.into_iter().for_each(|(name, guides)| check(name, guides, [5e-8, 4e-7]));
@@ -62,17 +62,17 @@ fn slopes_in_line_match_brute_force() {
 }
 
 #[test]
-fn turned_slopes_and_tilts_match_brute_force() {
-    let turned = |across, angle| slopes(across).misaligned(angle, [0.11, -0.07]);
+fn rotated_slopes_and_tilts_match_brute_force() {
+    let rotated = |across, angle| slopes(across).misaligned(angle, [0.11, -0.07]);
     // Whatever is not in line goes through four or five points on each edge.
-    check("slopes turned alike", pair(turned(4, 0.4), turned(4, 0.4), [SODIUM; 2]), [2e-4, 1e-2]);
-    check("turned slopes", pair(slopes(4), turned(4, 0.02), [NATURAL, SODIUM]), [6e-4, 5e-3]);
-    check("slopes and a tilt", pair(slopes(4), turned(1, 0.5), [SODIUM, NATURAL]), [2e-4, 1e-4]);
+    check("slopes rotated alike", pair(rotated(4, 0.4), rotated(4, 0.4), [SODIUM; 2]), [2e-4, 1e-2]);
+    check("rotated slopes", pair(slopes(4), rotated(4, 0.02), [NATURAL, SODIUM]), [6e-4, 5e-3]);
+    check("slopes and a tilt", pair(slopes(4), rotated(1, 0.5), [SODIUM, NATURAL]), [2e-4, 1e-4]);
     check("a tilt and a wavefront", pair(slopes(1), wavefront(5), [NATURAL; 2]), [2e-4, 1e-4]);
 }
 
 #[test]
-fn many_turned_cells_match_those_in_line() {
+fn many_rotated_cells_match_those_in_line() {
     // A hair's turn changes the method and not the answer, and the method in line is exact.
     let cases = [
         ("like slopes", [slopes(14), slopes(14)], [SODIUM; 2]),
@@ -81,7 +81,7 @@ fn many_turned_cells_match_those_in_line() {
         ("points and slopes", [wavefront(15), slopes(14)], [NATURAL; 2]),
     ];
     for (name, [first, second], altitudes) in cases {
-        let [exact, turned] = [0.0, 1e-9].map(|hair| {
+        let [exact, rotated] = [0.0, 1e-9].map(|hair| {
             let first = first.clone().misaligned(0.6, [0.0; 2]);
             let system = system(pair(first, second.clone().misaligned(0.6 + hair, [0.11, -0.07]), altitudes));
             let layers = profile(&[0.0, 7300.0], &[0.4, 0.6]);
@@ -90,16 +90,16 @@ fn many_turned_cells_match_those_in_line() {
                 .between(first, second, layers.layers(), Context::default())
                 .unwrap()
         });
-        assert_below(name, difference(&turned, &exact), 1e-5);
+        assert_below(name, difference(&rotated, &exact), 1e-5);
     }
 }
 
 #[test]
-fn many_turned_cells_match_the_same_few_at_a_time() {
+fn many_rotated_cells_match_the_same_few_at_a_time() {
     let whole = [slopes(14), slopes(14).misaligned(0.5, [0.11, -0.07])];
     let few = whole[1].clone().with_mask(Mask::from_fn(14, |column, row| [column, row] == [4, 9]));
     let cells = whole[1].mask().cells();
-    let place = cells.iter().position(|&cell| cell == [4, 9]).unwrap();
+    let position = cells.iter().position(|&cell| cell == [4, 9]).unwrap();
     let system = system(pair(whole[0].clone(), whole[1].clone(), [SODIUM; 2]));
     let covariance = Covariance::new(&system, Layering::Continuous);
     let [all, some] = [&whole[1], &few].map(|second| {
@@ -108,19 +108,19 @@ fn many_turned_cells_match_the_same_few_at_a_time() {
             .between(&system.guides[..1], &star, &crate::support::whole(9e3), Context::default())
             .unwrap()
     });
-    let same = Matrix::from_fn(all.nrows(), 2, |row, channel| all[(row, place + channel * cells.len())]);
+    let same = Matrix::from_fn(all.nrows(), 2, |row, channel| all[(row, position + channel * cells.len())]);
     assert_below("one cell's columns", difference(&same, &some), 1e-4);
 }
 
 #[test]
 fn nearly_equal_sensors_never_cancel_their_noise() {
-    for turn in [1e-6, 0.003, 0.03, 0.8] {
-        let guides = pair(slopes(14), slopes(14).misaligned(turn, [0.0; 2]), [NATURAL; 2]);
+    for rotation in [1e-6, 0.003, 0.03, 0.8] {
+        let guides = pair(slopes(14), slopes(14).misaligned(rotation, [0.0; 2]), [NATURAL; 2]);
         let system = System { noise: vec![0.01 * ARCSEC; 2], ..system(guides) };
         let covariance = Covariance::new(&system, Layering::Continuous);
         let (values, _) =
             dense::eigen(covariance.among(&system.guides, &system.noise, &whole(0.0)).as_ref()).unwrap();
-        assert_below(&format!("a turn of {turn}"), -values[0], 0.1);
+        assert_below(&format!("a rotation of {rotation}"), -values[0], 0.1);
     }
 }
 
@@ -134,19 +134,19 @@ fn anamorphic_sensors_match_brute_force() {
     check("like anamorphic slopes", pair(blind.clone(), blind.clone(), [NATURAL; 2]), [2e-4, 1e-4]);
     check("unlike anamorphoses", pair(blind.clone(), slopes(4), [SODIUM; 2]), [2e-4, 1e-4]);
     check("anamorphic slopes and a tilt", pair(blind.clone(), slopes(1), [SODIUM, NATURAL]), [2e-4, 1e-4]);
-    check("turned anamorphic slopes", pair(blind, oblong(slopes(4), 1.15, 0.7), [SODIUM; 2]), [1e-3, 1e-2]);
+    check("rotated anamorphic slopes", pair(blind, oblong(slopes(4), 1.15, 0.7), [SODIUM; 2]), [1e-3, 1e-2]);
 }
 
 #[test]
-fn many_turned_oblong_cells_match_brute_force() {
+fn many_rotated_oblong_cells_match_brute_force() {
     let oblong =
         |sensor: Sensor, ratio, angle| sensor.with_anamorphosis(ratio).misaligned(angle, [0.05, -0.02]);
     let cases = [
-        ("slightly turned", oblong(slopes(14), 1.32, 0.32), 2e-4),
-        ("turned by 6°", oblong(slopes(14), 1.3, 0.4), 1e-3),
-        ("unlike and slightly turned", oblong(slopes(14), 0.9, 0.32), 1e-3),
-        ("turned by a quarter", oblong(slopes(14), 1.0 / 1.3, 1.88).magnified(1.3), 2e-4),
-        ("turned far", oblong(slopes(14), 0.9, 1.0), 1e-3),
+        ("slightly rotated", oblong(slopes(14), 1.32, 0.32), 2e-4),
+        ("rotated by 6°", oblong(slopes(14), 1.3, 0.4), 1e-3),
+        ("unlike and slightly rotated", oblong(slopes(14), 0.9, 0.32), 1e-3),
+        ("rotated by a quarter", oblong(slopes(14), 1.0 / 1.3, 1.88).magnified(1.3), 2e-4),
+        ("rotated far", oblong(slopes(14), 0.9, 1.0), 1e-3),
         ("points", oblong(wavefront(15), 1.1, 1.0), 2e-4),
     ];
     for (name, second, bound) in cases {
@@ -193,8 +193,8 @@ fn random_weights(rows: &[Probe], columns: &[Probe]) -> Matrix {
 
 #[test]
 fn traces_are_inner_products_with_the_matrices() {
-    let turned = probe(slopes(3).misaligned(0.2, [0.0; 2]), [1.0, 2.0], 10e3);
-    let system = system([lasers_and_tilt_stars(4), vec![turned]].concat());
+    let rotated = probe(slopes(3).misaligned(0.2, [0.0; 2]), [1.0, 2.0], 10e3);
+    let system = system([lasers_and_tilt_stars(4), vec![rotated]].concat());
     let guides = &system.guides;
     let targets = &system.targets;
     let cross = random_weights(guides, targets);
@@ -264,7 +264,7 @@ fn a_layer_at_or_above_a_star_adds_nothing_to_its_sensor() {
 }
 
 #[test]
-fn a_sensor_turned_by_a_hair_leaves_the_matrix_positive() {
+fn a_sensor_rotated_by_a_hair_leaves_the_matrix_positive() {
     for angle in [1e-9, 1e-4, 3e-3, 1e-2, 3e-2, 0.1, 0.5] {
         let system = system(pair(slopes(8), slopes(8).misaligned(angle, [0.0; 2]), [NATURAL; 2]));
         let system = with_noise_times(System { profile: profile(&[0.0], &[1.0]), ..system }, 1e-6);

@@ -1,4 +1,4 @@
-//! What the endless-pupil spectrum is worth, as a preconditioner and as a curvature.
+//! What the infinite-pupil spectrum is worth, as a preconditioner and as a curvature.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -42,11 +42,11 @@ fn steps(system: &System) -> (usize, usize) {
 #[test]
 fn the_preconditioner_cuts_the_steps() {
     // The gain grows with size and with the signal over the noise, which are both modest here.
-    let turned = slopes(20).misaligned(0.7, [0.0; 2]);
+    let rotated = slopes(20).misaligned(0.7, [0.0; 2]);
     let cases = [
         ("wavefronts", asterism(wavefront(25), NATURAL), 0.25),
         ("laser slopes", lasers(20), 0.5),
-        ("lasers turned alike", asterism(turned, SODIUM), 0.55),
+        ("lasers rotated alike", asterism(rotated, SODIUM), 0.55),
         ("anamorphic lasers", asterism(slopes(20).with_anamorphosis(1.1), SODIUM), 0.55),
         ("lasers and tilts", lasers_and_tilt_stars(20), 0.55),
     ];
@@ -62,7 +62,7 @@ fn newton_takes_few_steps_on_any_mix() {
     let cases = [
         ("wavefronts", asterism(wavefront(13), NATURAL)),
         ("slopes", asterism(slopes(12), NATURAL)),
-        ("turned lasers", asterism(slopes(12).misaligned(0.4, [0.0; 2]), SODIUM)),
+        ("rotated lasers", asterism(slopes(12).misaligned(0.4, [0.0; 2]), SODIUM)),
         ("lasers", lasers(12)),
         ("lasers and tilts", lasers_and_tilt_stars(12)),
         ("lasers and a coarse sensor", [lasers(12), natural(slopes(2))].concat()),

@@ -84,8 +84,8 @@ fn varied(mut guides: Vec<Probe>) -> Vec<Probe> {
 }
 
 fn unlike_slopes() -> Vec<Probe> {
-    let turned = probe(slopes(8).misaligned(0.3, [0.1, 0.0]), [2.0, 6.0], NATURAL);
-    [lasers(8), vec![turned, probe(slopes(2), [9.0, -9.0], NATURAL)]].concat()
+    let rotated = probe(slopes(8).misaligned(0.3, [0.1, 0.0]), [2.0, 6.0], NATURAL);
+    [lasers(8), vec![rotated, probe(slopes(2), [9.0, -9.0], NATURAL)]].concat()
 }
 
 fn unlike_wavefronts() -> Vec<Probe> {
@@ -99,11 +99,11 @@ fn like_sensors_are_exact_by_lag() {
         check("wavefronts", varied(asterism(wavefront(9), NATURAL)), layering, [EXACT; 3]);
         check("slopes", varied(asterism(slopes(7), NATURAL)), layering, [EXACT; 3]);
     }
-    let turned = slopes(6).misaligned(0.4, [0.0; 2]).blind_to(Modes::Focus);
+    let rotated = slopes(6).misaligned(0.4, [0.0; 2]).blind_to(Modes::Focus);
     let oblong = varied(asterism(slopes(7).with_anamorphosis(1.2), NATURAL));
     check("anamorphic slopes", oblong, Layering::Continuous, [EXACT; 3]);
     check("lasers", varied(lasers(8)), Layering::Continuous, [EXACT; 3]);
-    check("lasers turned alike", varied(asterism(turned, SODIUM)), Layering::Continuous, [EXACT; 3]);
+    check("lasers rotated alike", varied(asterism(rotated, SODIUM)), Layering::Continuous, [EXACT; 3]);
     check("lasers below a layer", asterism(slopes(6), 10e3), Layering::Continuous, [EXACT; 3]);
 }
 

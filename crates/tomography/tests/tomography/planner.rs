@@ -36,10 +36,16 @@ fn a_reconstructor_counts_against_the_limit_for_as_long_as_it_lives() {
 
 #[test]
 fn sensors_are_alike_the_shorter_way_round() {
-    let turned =
+    let rotated =
         |degrees: f64| probe(slopes(20).misaligned(degrees.to_radians(), [0.0; 2]), STARS[0], SODIUM);
-    let others =
-        [turned(179.9), turned(-179.9), turned(-177.0), turned(171.0), turned(0.0), tilt_stars().remove(0)];
+    let others = [
+        rotated(179.9),
+        rotated(-179.9),
+        rotated(-177.0),
+        rotated(171.0),
+        rotated(0.0),
+        tilt_stars().remove(0),
+    ];
     let counts =
         [Likeness::Exact, Likeness::Close, Likeness::Near, Likeness::Preconditioned, Likeness::Rough]
             .map(|likeness| likeness.group(&others[0], &others).len());

@@ -24,10 +24,10 @@ fn joint_covariance(system: &System, layering: Layering) -> Matrix {
 #[test]
 fn independent_frames_have_the_covariance() {
     const FRAMES: usize = 1500;
-    let turned = probe(slopes(3).misaligned(0.5, [0.1, 0.0]), STARS[1], 10e3);
+    let rotated = probe(slopes(3).misaligned(0.5, [0.1, 0.0]), STARS[1], 10e3);
     let oblong = probe(slopes(3).with_anamorphosis(0.6), STARS[2], NATURAL);
     let guides =
-        [&lasers(4)[..1], &tilt_stars()[..1], &[turned, oblong, probe(wavefront(5), STARS[2], NATURAL)]]
+        [&lasers(4)[..1], &tilt_stars()[..1], &[rotated, oblong, probe(wavefront(5), STARS[2], NATURAL)]]
             .concat();
     let mut system = system(guides);
     system.targets.truncate(2);
@@ -71,7 +71,7 @@ fn frames_are_right_in_their_weakest_modes_too() {
 }
 
 /// One layer, seen without noise on a full square of points half a metre apart.
-fn one_sheet() -> System {
+fn one_layer() -> System {
     let sensor = Sensor::wavefront(PUPIL, 9).with_mask(Mask::from_fn(9, |_, _| true));
     let guides: Vec<Probe> = vec![probe(sensor, STARS[0], NATURAL)];
     // The empty layer has a wind too, which must not be taken for the other's.
@@ -87,7 +87,7 @@ fn blown(step: Point, frames: usize) -> Motion {
 
 #[test]
 fn a_downwind_sample_repeats_an_upwind_one_later() {
-    let system = one_sheet();
+    let system = one_layer();
     let delay = 7;
     let winds = [[1, 0], [0, -1], [-2, 1], [3, 5]];
     for (cells, frames) in winds.into_iter().flat_map(|cells| [(cells, 60), (cells, LONG)]) {
@@ -104,7 +104,7 @@ fn a_downwind_sample_repeats_an_upwind_one_later() {
 
 #[test]
 fn frozen_flow_keeps_its_strength_late_in_a_long_record() {
-    let system = one_sheet();
+    let system = one_layer();
     for (frames, numbers) in [(1200, 0..300), (1200, 900..1200), (LONG, 0..300), (LONG, LONG - 300..LONG)] {
         let record = simulator(&system, &blown([1.013, -0.371], frames)).measure(numbers);
         for (offset, separation) in [(1, 0.5), (9, 0.5), (2, 1.0)] {
@@ -149,13 +149,13 @@ fn a_frame_is_the_same_on_any_threads_and_in_any_range() {
 #[test]
 fn air_that_moves_kilometres_a_frame_needs_no_vast_window() {
     // One window for all four frames would take a terabyte.
-    let record = simulator(&one_sheet(), &blown([5e3, -3e3], 0)).measure(0..4);
+    let record = simulator(&one_layer(), &blown([5e3, -3e3], 0)).measure(0..4);
     assert!(record.is_all_finite() && record.col(0) != record.col(3));
 }
 
 #[test]
 fn a_long_record_takes_less_memory_than_one_screen_that_is_refused() {
-    let system = one_sheet();
+    let system = one_layer();
     let context = Context::default().with_memory(2e7);
     let prepare = |frames| {
         Simulator::new(&system, Truth::Continuous, &blown([0.1, 0.0], frames), Random::new(1), context).err()
@@ -169,7 +169,7 @@ fn a_long_record_takes_less_memory_than_one_screen_that_is_refused() {
 fn a_long_record_never_meets_the_same_air_again() {
     // A periodic screen repeats after a whole number of its nodes, which are 1/16 m apart. That number has
     // no prime factor above 5, and under this wind it is the number of frames too.
-    let system = one_sheet();
+    let system = one_layer();
     let simulator = simulator(&system, &blown([0.5 / 8.0, 0.0], LONG));
     let curvatures = |number: usize| {
         let frame = simulator.measure(number..number + 1);

@@ -73,7 +73,7 @@ impl<'a> WavefrontEstimate<'a> {
 pub(super) struct Atmospheres<'a> {
     truth: &'a System,
     /// The guides as they would be with no servo lag.
-    still: &'a [Probe],
+    lag_free: &'a [Probe],
     mirrors: Option<&'a MirrorFit>,
     /// The directions in which the mirrors are fitted.
     fitted: Vec<Probe>,
@@ -89,7 +89,7 @@ pub(super) struct Draws {
     noise: Matrix,
     science: Matrix,
     /// For a breakdown: what the guides would give with no servo lag, and the wavefronts that are fitted.
-    still: Matrix,
+    lag_free: Matrix,
     fitted: Matrix,
 }
 
@@ -116,13 +116,13 @@ pub(super) fn variances(frames: View) -> Vec<f64> {
 impl<'a> Atmospheres<'a> {
     pub fn new(
         truth: &'a System,
-        still: &'a [Probe],
+        lag_free: &'a [Probe],
         mirrors: Option<&'a MirrorFit>,
         context: Context,
     ) -> Result<Self> {
         let fitted = mirrors.map(|fit| fit.as_fitted(truth).targets).unwrap_or_default();
-        let snapshots = Snapshots::new(truth, &[still, &fitted].concat(), Random::new(0), context)?;
-        Ok(Self { truth, still, mirrors, fitted, snapshots, missed: Simulator::missed_variance(truth) })
+        let snapshots = Snapshots::new(truth, &[lag_free, &fitted].concat(), Random::new(0), context)?;
+        Ok(Self { truth, lag_free, mirrors, fitted, snapshots, missed: Simulator::missed_variance(truth) })
     }
 
     /// The memory, in `f64` values, that one atmosphere takes while it is broken down.
@@ -133,7 +133,7 @@ impl<'a> Atmospheres<'a> {
     /// The atmospheres of these numbers, with what a breakdown needs if `is_for_terms`.
     pub fn draw(&self, numbers: Range<usize>, is_for_terms: bool, context: Context) -> Result<Draws> {
         let System { guides, targets, .. } = self.truth;
-        let more = if is_for_terms { [self.still, &self.fitted] } else { [&[][..]; 2] };
+        let more = if is_for_terms { [self.lag_free, &self.fitted] } else { [&[][..]; 2] };
         let mut draws = self.look([guides, targets, more[0], more[1]], numbers.clone(), None, context)?;
         let focus = self.truth.sodium_focus();
         for (frame, number) in dense::columns_mut(draws.noise.as_mut()).into_iter().zip(numbers) {
@@ -154,11 +154,11 @@ impl<'a> Atmospheres<'a> {
     ) -> Result<Draws> {
         let all = self.snapshots.look(&groups.concat(), numbers, cutoff, context)?;
         let mut end = 0;
-        let [signal, science, still, fitted] = groups.map(|probes| {
+        let [signal, science, lag_free, fitted] = groups.map(|probes| {
             end += count(probes);
             all.get(end - count(probes)..end, ..).to_owned()
         });
-        Ok(Draws { noise: Matrix::zeros(signal.nrows(), signal.ncols()), signal, science, still, fitted })
+        Ok(Draws { noise: Matrix::zeros(signal.nrows(), signal.ncols()), signal, science, lag_free, fitted })
     }
 
     /// For each direction, each draw's error terms, given the `best` corrector and its twin with no servo lag.
@@ -166,18 +166,21 @@ impl<'a> Atmospheres<'a> {
         &self,
         draws: &Draws,
         numbers: Range<usize>,
-        [best, still]: [&Corrector; 2],
+        [best, lag_free]: [&Corrector; 2],
         context: Context,
     ) -> Result<Vec<Vec<Breakdown>>> {
         let nyquist = 0.5 / self.truth.finest().pitch();
-        let probes = [&[], &self.truth.targets[..], self.still, &self.fitted];
+        let probes = [&[], &self.truth.targets[..], self.lag_free, &self.fitted];
         let fine = self.look(probes, numbers.clone(), Some(nyquist), context)?;
         let known = self.known([draws, &fine], numbers, context)?;
         let noisy = best.estimate(draws.noise.as_ref(), context)?;
-        let late =
-            (!self.truth.is_timeless()).then(|| best.estimate(draws.signal.as_ref(), context)).transpose()?;
-        let sensed =
-            [still.estimate(draws.still.as_ref(), context)?, still.estimate(fine.still.as_ref(), context)?];
+        let late = (!self.truth.has_no_latency())
+            .then(|| best.estimate(draws.signal.as_ref(), context))
+            .transpose()?;
+        let sensed = [
+            lag_free.estimate(draws.lag_free.as_ref(), context)?,
+            lag_free.estimate(fine.lag_free.as_ref(), context)?,
+        ];
 
         let points = self.truth.science_points();
         let in_direction = |direction: usize| {

@@ -64,8 +64,8 @@ fn from_screens(
 ) -> Result<ErrorTerms> {
     let Budget { ref truth, effort, .. } = *budget;
     let Gain::Model(model) = best.gain else { panic!("the best correction is a model's") };
-    let still = model.without_latency();
-    let mut sampling = Sampling::new(budget, &still, best, context)?;
+    let lag_free = model.without_latency();
+    let mut sampling = Sampling::new(budget, &lag_free, best, context)?;
     let (mut totals, noise) = match effort {
         Effort::Exact => {
             sampling.draw_terms(None, &mut [], context)?;
@@ -143,21 +143,21 @@ struct Sampling<'a> {
 }
 
 impl<'a> Sampling<'a> {
-    fn new(budget: &'a Budget, still: &'a System, best: Correction<'a>, context: Context) -> Result<Self> {
+    fn new(budget: &'a Budget, lag_free: &'a System, best: Correction<'a>, context: Context) -> Result<Self> {
         let Budget { ref truth, effort, is_hurried, .. } = *budget;
         let looks = truth.occupied_layers().len() * truth.targets.len();
         let wanted = (CELLS_FOR_TERMS / truth.finest().mask().across().pow(2)).min(MAX_LOOKS / looks);
-        let [fewest, most] = DRAWS_FOR_TERMS;
-        let for_terms = if is_hurried { fewest } else { wanted.clamp(fewest, most) / 2 * 2 };
+        let [min, max] = DRAWS_FOR_TERMS;
+        let for_terms = if is_hurried { min } else { wanted.clamp(min, max) / 2 * 2 };
         let frames = 4 * for_terms + if effort == Effort::Exact { 0 } else { 2 * DRAWS_FOR_TOTAL[0] };
         let mut correctors = vec![Corrector::new(best, frames, context)?];
-        if matches!(best.gain, Gain::Model(model) if model != still) {
-            let lag_free = Correction { gain: Gain::Model(still), ..best };
+        if matches!(best.gain, Gain::Model(model) if model != lag_free) {
+            let lag_free = Correction { gain: Gain::Model(lag_free), ..best };
             correctors.push(Corrector::new(lag_free, 2 * for_terms, context)?);
         }
         Ok(Self {
             truth,
-            atmospheres: Atmospheres::new(truth, &still.guides, best.mirrors, context)?,
+            atmospheres: Atmospheres::new(truth, &lag_free.guides, best.mirrors, context)?,
             correctors,
             for_terms,
             terms: vec![vec![]; truth.targets.len()],
@@ -236,18 +236,18 @@ impl<'a> Sampling<'a> {
     ) -> Result<()> {
         let measured = draws.measured();
         let missed = self.atmospheres.missed;
-        for (place, corrector) in self.correctors[..1].iter().chain(actual).enumerate() {
+        for (index, corrector) in self.correctors[..1].iter().chain(actual).enumerate() {
             let estimate = corrector.estimate(measured.as_ref(), context)?;
             let mut totals = vec![vec![]; measured.ncols()];
             for direction in 0..self.truth.targets.len() {
                 context.poll()?;
                 let left = draws.left(&estimate, direction, self.truth.science_points());
                 totals.iter_mut().zip(variances(left.as_ref())).for_each(|(all, own)| all.push(own + missed));
-                if let Some(exposure) = exposures.get_mut(direction).filter(|_| place == actual.len()) {
+                if let Some(exposure) = exposures.get_mut(direction).filter(|_| index == actual.len()) {
                     exposure.add_frames(left.as_ref(), missed);
                 }
             }
-            self.totals[place].extend(totals);
+            self.totals[index].extend(totals);
         }
         Ok(())
     }

@@ -40,18 +40,18 @@ pub(super) fn residual(
     context: Context,
 ) -> Result<Residual> {
     let context = context.quiet();
-    let gauge = Gauge::new(&truth.targets[0].sensor, modes);
+    let mode_sensor = ModeSensor::new(&truth.targets[0].sensor, modes);
     let [truth, model] = [truth, model].map(coarse);
     let reconstructor = Reconstructor::new(&model, context)?;
     let estimate = |source: Source| {
-        let cross = reconstructor.cross(&gauge.probes(source), context)?;
-        reconstructor.solved(gauge.in_modes(&cross), context)
+        let cross = reconstructor.cross(&mode_sensor.probes(source), context)?;
+        reconstructor.solved(mode_sensor.in_modes(&cross), context)
     };
     let edge = field.map(field_radius);
     let rows: Vec<Matrix> = match field {
         // One mirror gives the whole field the same modes.
         Some(field) if field.mirrors.len() == 1 => {
-            let mut mean = Matrix::zeros(model.measurements(), gauge.weights.ncols());
+            let mut mean = Matrix::zeros(model.measurements(), mode_sensor.weights.ncols());
             for (target, &weight) in field.targets.iter().zip(&field.weights) {
                 dense::add_matrix(mean.as_mut(), weight, estimate(target.source)?.as_ref());
             }
@@ -64,16 +64,17 @@ pub(super) fn residual(
     };
 
     let covariance = Covariance::new(&truth, Layering::Continuous);
-    let on_axis = gauge.probes(Source::natural([0.0; 2]));
+    let on_axis = mode_sensor.probes(Source::natural([0.0; 2]));
     let own = covariance.between(&on_axis, &on_axis, &[Layer { height: 0.0, fraction: 1.0 }], context)?;
-    let uncorrected = inner(gauge.weights.as_ref(), gauge.in_modes(&own).as_ref());
+    let uncorrected = inner(mode_sensor.weights.as_ref(), mode_sensor.in_modes(&own).as_ref());
     let of_layer = |layer: &Layer| -> Result<Vec<f64>> {
         let total = [Layer { fraction: 1.0, ..*layer }];
         let among = covariance.whitened(Noise::unit(&truth.guides), &total, context)?;
         let in_direction = |(target, rows): (&Probe, &Matrix)| {
-            let cross = covariance.between(&truth.guides, &gauge.probes(target.source), &total, context)?;
+            let cross =
+                covariance.between(&truth.guides, &mode_sensor.probes(target.source), &total, context)?;
             let passed = inner(rows.as_ref(), dense::product(among.as_ref(), rows.as_ref()).as_ref());
-            Ok(uncorrected + passed - 2.0 * inner(rows.as_ref(), gauge.in_modes(&cross).as_ref()))
+            Ok(uncorrected + passed - 2.0 * inner(rows.as_ref(), mode_sensor.in_modes(&cross).as_ref()))
         };
         truth.targets.iter().zip(&rows).map(in_direction).collect()
     };
@@ -98,13 +99,13 @@ fn within(edge: Option<f64>, source: Source) -> Source {
 }
 
 /// Slopes that measure a science wavefront's lowest modes. Unlike its points, they feel little of the finer scales.
-struct Gauge {
+struct ModeSensor {
     sensors: Vec<Sensor>,
     /// The weight of each slope (rows) in each mode (columns). A mode's square is its variance over the pupil.
     weights: Matrix,
 }
 
-impl Gauge {
+impl ModeSensor {
     /// Measures the modes up to `last` that these science `points` are not blind to.
     fn new(points: &Sensor, last: Modes) -> Self {
         let pupil = points.pupil();

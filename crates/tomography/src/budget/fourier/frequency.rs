@@ -2,26 +2,26 @@
 
 use altomo_numerics::{ComplexLanes, Lanes, hermitian};
 
-use super::grid::Grid;
-use super::layers::{Air, Moments};
-use super::mirrors::{Fit, Mirrors};
+use super::grid::FourierGrid;
+use super::layers::{LayerSpectra, Moments};
+use super::mirrors::{FourierFit, FourierMirrors};
 use crate::Breakdown;
 use crate::spectrum::invert;
 
 /// The true and the assumed atmosphere, and any mirrors, on one grid of frequencies.
 pub(super) struct Scene<'a> {
-    pub grid: &'a Grid,
-    pub truth: &'a Air,
+    pub grid: &'a FourierGrid,
+    pub truth: &'a LayerSpectra,
     /// `None` if the model is the truth.
-    pub model: Option<&'a Air>,
-    pub mirrors: Option<&'a Mirrors>,
+    pub model: Option<&'a LayerSpectra>,
+    pub mirrors: Option<&'a FourierMirrors>,
     /// The directions' weights.
     pub weights: &'a [f64],
 }
 
 /// The residual spectrum in one direction.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Left {
+pub(super) struct ResidualSpectrum {
     /// The residual of the wave itself, and the part of that which is fitting error.
     pub coarse: Lanes,
     pub fitting: Lanes,
@@ -30,8 +30,8 @@ pub(super) struct Left {
     pub noise: Lanes,
 }
 
-impl Left {
-    pub fn whole(&self) -> Lanes {
+impl ResidualSpectrum {
+    pub fn total(&self) -> Lanes {
         self.coarse + self.aliased + self.noise
     }
 
@@ -43,14 +43,14 @@ impl Left {
     }
 }
 
-pub(super) struct Chunk {
-    pub by_direction: Vec<Left>,
+pub(super) struct ChunkResidual {
+    pub by_direction: Vec<ResidualSpectrum>,
     /// The field's mean, for the total turbulence in each layer.
     pub by_height: Vec<Lanes>,
 }
 
 /// The true spectra among the sensors, through which weights on them pass.
-struct Passing {
+struct Propagation {
     among: [Vec<ComplexLanes>; 2],
     /// The field's mean of the weights' outer products.
     outer: Vec<ComplexLanes>,
@@ -58,7 +58,7 @@ struct Passing {
 
 impl Scene<'_> {
     #[inline(always)]
-    pub fn left(&self, chunk: usize) -> Chunk {
+    pub fn left(&self, chunk: usize) -> ChunkResidual {
         let Self { grid, truth, weights, .. } = *self;
         let responses = grid.responses(chunk);
         let moments = truth.moments(&responses, chunk);
@@ -79,20 +79,23 @@ impl Scene<'_> {
         let layers = truth.fractions.len();
         let judged = grid.phases(&truth.judged, chunk);
         let among = [truth.summed(&moments.among[0]), truth.summed(&moments.among[1])];
-        let mut passing = Passing { outer: vec![ComplexLanes::ZERO; hermitian::entries(count)], among };
-        let mut left =
-            Chunk { by_direction: vec![Left::default(); weights.len()], by_height: moments.powers.clone() };
-        let share = 1.0 / truth.leans.len() as f64;
-        let offsets = [grid.phases(&truth.leans, chunk), grid.phases(&model.leans, chunk)];
+        let mut propagation =
+            Propagation { outer: vec![ComplexLanes::ZERO; hermitian::entries(count)], among };
+        let mut left = ChunkResidual {
+            by_direction: vec![ResidualSpectrum::default(); weights.len()],
+            by_height: moments.powers.clone(),
+        };
+        let share = 1.0 / truth.cone_offsets.len() as f64;
+        let offsets = [grid.phases(&truth.cone_offsets, chunk), grid.phases(&model.cone_offsets, chunk)];
         let mut row = vec![ComplexLanes::ZERO; count];
         for (offset, assumed_offset) in
             offsets[0].chunks(layers).zip(offsets[1].chunks(model.fractions.len()))
         {
             let rows = rows(model, &with_offset(&assumed.cross, assumed_offset), &wanted, &inverse);
             let cross = with_offset(&moments.cross, offset);
-            let mut spurious = Left::default();
+            let mut spurious = ResidualSpectrum::default();
             for (own, &power) in rows.chunks(count).zip(fit.iter().flat_map(|fit| &fit.spurious)) {
-                passing.add(&mut spurious, truth, own, power * share, 1.0);
+                propagation.add(&mut spurious, truth, own, power * share, 1.0);
             }
             // For each mirror, or else each direction: the covariance of its estimate with each layer.
             let mut gains = Vec::with_capacity(rows.len() / count * layers);
@@ -105,7 +108,7 @@ impl Scene<'_> {
             for (direction, (sums, &weight)) in left.by_direction.iter_mut().zip(weights).enumerate() {
                 in_direction(&mut row, &rows, fit.as_ref(), direction, true);
                 in_direction(&mut gain, &gains, fit.as_ref(), direction, false);
-                passing.add(sums, truth, &row, Lanes::splat(share), weight);
+                propagation.add(sums, truth, &row, Lanes::splat(share), weight);
                 for (layer, (&gain, &phase)) in gain.iter().zip(&judged[direction * layers..]).enumerate() {
                     let gained = gain.dot(phase) * (2.0 * share);
                     sums.coarse += (moments.powers[layer] * share - gained) * truth.fractions[layer];
@@ -116,7 +119,7 @@ impl Scene<'_> {
                 sums.noise += spurious.noise;
             }
         }
-        passing.add_by_height(&mut left.by_height, &moments, count);
+        propagation.add_by_height(&mut left.by_height, &moments, count);
         if let Some(fit) = &fit {
             let projection = if self.model.is_some() { self.wanted(truth, Some(fit), chunk) } else { wanted };
             add_fitting(&mut left.by_direction, truth, &moments, fit, &projection, &judged);
@@ -126,7 +129,7 @@ impl Scene<'_> {
 
     /// What is estimated, as weights on the layers: each mirror's command, or else each direction's wavefront.
     #[inline(always)]
-    fn wanted(&self, layers: &Air, fit: Option<&Fit>, chunk: usize) -> Vec<ComplexLanes> {
+    fn wanted(&self, layers: &LayerSpectra, fit: Option<&FourierFit>, chunk: usize) -> Vec<ComplexLanes> {
         match self.mirrors.zip(fit) {
             Some((mirrors, fit)) => mirrors.projection(fit, &self.grid.phases(&layers.fitted, chunk)),
             None => self.grid.phases(&layers.judged, chunk),
@@ -136,7 +139,7 @@ impl Scene<'_> {
 
 /// The inverse of the matrix among the sensors that a model assumes.
 #[inline(always)]
-fn inverse(model: &Air, moments: &Moments) -> Vec<ComplexLanes> {
+fn inverse(model: &LayerSpectra, moments: &Moments) -> Vec<ComplexLanes> {
     let count = model.noise.len();
     let mut matrix = model.summed(&moments.among[0]);
     for (entry, aliased) in matrix.iter_mut().zip(model.summed(&moments.among[1])) {
@@ -165,7 +168,7 @@ fn with_offset(cross: &[ComplexLanes], offset: &[ComplexLanes]) -> Vec<ComplexLa
 /// For each thing that is `wanted`, the weights `w` whose `wᴴy` estimates it.
 #[inline(always)]
 fn rows(
-    model: &Air,
+    model: &LayerSpectra,
     cross: &[ComplexLanes],
     wanted: &[ComplexLanes],
     inverse: &[ComplexLanes],
@@ -192,7 +195,7 @@ fn rows(
 fn in_direction(
     out: &mut [ComplexLanes],
     lists: &[ComplexLanes],
-    fit: Option<&Fit>,
+    fit: Option<&FourierFit>,
     direction: usize,
     conjugates: bool,
 ) {
@@ -209,10 +212,10 @@ fn in_direction(
 /// Adds the fitting error of mirrors that take this `projection` of the true layers.
 #[inline(always)]
 fn add_fitting(
-    by_direction: &mut [Left],
-    truth: &Air,
+    by_direction: &mut [ResidualSpectrum],
+    truth: &LayerSpectra,
     moments: &Moments,
-    fit: &Fit,
+    fit: &FourierFit,
     projection: &[ComplexLanes],
     judged: &[ComplexLanes],
 ) {
@@ -234,19 +237,26 @@ fn add_fitting(
     }
 }
 
-impl Passing {
+impl Propagation {
     /// Adds `share` of what passes through a `row` of weights, in a direction that has this `weight` in the field.
     #[inline(always)]
-    fn add(&mut self, sums: &mut Left, truth: &Air, row: &[ComplexLanes], share: Lanes, weight: f64) {
+    fn add(
+        &mut self,
+        sums: &mut ResidualSpectrum,
+        truth: &LayerSpectra,
+        row: &[ComplexLanes],
+        share: Lanes,
+        weight: f64,
+    ) {
         let mut passed = [Lanes::ZERO; 2];
         for (index, (&value, &noise)) in row.iter().zip(&truth.noise).enumerate() {
             sums.noise += value.dot(value) * share * noise;
             for (column, &other) in row[..=index].iter().enumerate() {
-                let place = hermitian::at(index, column);
+                let position = hermitian::at(index, column);
                 let product = value.mul_conj(other) * (share * if column < index { 2.0 } else { 1.0 });
-                passed[0] += self.among[0][place].dot(product);
-                passed[1] += self.among[1][place].dot(product);
-                self.outer[place] += product * weight;
+                passed[0] += self.among[0][position].dot(product);
+                passed[1] += self.among[1][position].dot(product);
+                self.outer[position] += product * weight;
             }
         }
         sums.coarse += passed[0];

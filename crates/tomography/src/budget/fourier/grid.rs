@@ -20,7 +20,7 @@ const NEAREST_SHARE: f64 = 0.8398;
 /// The smallest share of the pupil that a cone is taken to span, so that a magnified height is finite.
 const MIN_SCALE: f64 = 0.05;
 
-pub(super) struct Grid {
+pub(super) struct FourierGrid {
     pub spectrum: InfiniteApertureSpectrum,
     /// The guides that are like the finest.
     pub stars: Vec<usize>,
@@ -33,7 +33,7 @@ pub(super) struct Grid {
     channels: Vec<Steering>,
 }
 
-impl Grid {
+impl FourierGrid {
     pub fn new(truth: &System) -> Result<Self> {
         let finest = truth.finest().clone();
         let Some(responses) = finest.responses() else {
@@ -89,7 +89,7 @@ impl Grid {
     }
 
     /// The science's cone offsets at points whose mean stands for the pupil: two triangles, at Gauss's radii.
-    pub fn leans(&self) -> Vec<Point> {
+    pub fn cone_offsets(&self) -> Vec<Point> {
         let pupil = self.finest.pupil();
         let offset = |index: u32| {
             let area = 0.5 + f64::from(index % 2).mul_add(2.0, -1.0) / 12f64.sqrt();
@@ -199,7 +199,11 @@ impl Grid {
         let mut structure = Matrix::full(lags.len(), lags.len(), 2.0 * values.iter().sum::<f64>());
         for (phase, factor) in [(0.0, -2.0), (PI / 2.0, 2.0)] {
             let x = waves(layout.lines(), &|line| layout.along_x(line) + (alias / 3) as f64 - 1.0, phase);
-            let y = waves(layout.period[1], &|place| layout.along_y(place) + (alias % 3) as f64 - 1.0, phase);
+            let y = waves(
+                layout.period[1],
+                &|position| layout.along_y(position) + (alias % 3) as f64 - 1.0,
+                phase,
+            );
             let half = dense::product(x.as_ref(), by_line);
             dense::add_product(structure.as_mut(), half.as_ref(), y.transpose(), factor);
         }

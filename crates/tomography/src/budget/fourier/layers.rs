@@ -5,15 +5,15 @@ use altomo_numerics::{ComplexLanes, Lanes, hermitian};
 use altomo_turbulence::{Flow, Layer};
 use rayon::prelude::*;
 
-use super::grid::Grid;
+use super::grid::FourierGrid;
 use crate::System;
 use crate::probes::ages;
 use crate::spectrum::{ALIASES, InfiniteApertureSpectrum, Steering, UNALIASED, equivalent_noise};
 
-pub(super) struct Air {
+pub(super) struct LayerSpectra {
     /// The atmosphere's own spectrum, since a model may have another r0 and outer scale.
     spectrum: InfiniteApertureSpectrum,
-    layers: Vec<Sheet>,
+    layers: Vec<LayerSteerings>,
     /// Each layer's share of the turbulence.
     pub fractions: Vec<f64>,
     /// The variance of each sensor's noise.
@@ -23,10 +23,10 @@ pub(super) struct Air {
     /// For each judged direction, each fitted one, and each cone offset: the phase on each layer.
     pub judged: Vec<Vec<Steering>>,
     pub fitted: Vec<Vec<Steering>>,
-    pub leans: Vec<Vec<Steering>>,
+    pub cone_offsets: Vec<Vec<Steering>>,
 }
 
-struct Sheet {
+struct LayerSteerings {
     /// The factor by which the cone's magnification weakens a power law.
     strength: f64,
     sensors: Vec<Steering>,
@@ -44,14 +44,14 @@ pub(super) struct Moments {
     pub cross: Vec<ComplexLanes>,
 }
 
-impl Air {
+impl LayerSpectra {
     /// The approximate memory of the tables, in `f64` values.
-    pub fn max_values(grid: &Grid, system: &System, fitted: usize) -> f64 {
+    pub fn max_values(grid: &FourierGrid, system: &System, fitted: usize) -> f64 {
         let steerings = 4 * grid.stars.len() + system.targets.len() + fitted + 12;
         (10 * grid.layout().period[0] * system.profile.layers().len()) as f64 * steerings as f64
     }
 
-    pub fn new(grid: &Grid, system: &System, fitted: Option<&System>) -> Self {
+    pub fn new(grid: &FourierGrid, system: &System, fitted: Option<&System>) -> Self {
         let pitch = grid.finest.pitch();
         let guides: Vec<&Probe> = grid.stars.iter().map(|&star| &system.guides[star]).collect();
         let distinct = ages(guides.iter().copied());
@@ -66,7 +66,7 @@ impl Air {
             let lags = |(row, column): (usize, usize)| {
                 distinct[row].lags(distinct[column]).into_iter().map(term).collect()
             };
-            Sheet {
+            LayerSteerings {
                 strength: grid.scale(height).powf(5.0 / 3.0),
                 sensors: guides.iter().map(|guide| grid.steering(guide.source.direction, height)).collect(),
                 lags: hermitian::positions(distinct.len()).map(lags).collect(),
@@ -83,7 +83,7 @@ impl Air {
             ages: guides.iter().filter_map(age).collect(),
             judged: phases(system.directions()),
             fitted: phases(fitted.map(System::directions).unwrap_or_default()),
-            leans: phases(grid.leans()),
+            cone_offsets: phases(grid.cone_offsets()),
         }
     }
 

@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 use altomo_geometry::{Influence, Mirror};
 use altomo_numerics::{ComplexLanes, Lanes, hermitian};
 
-use super::grid::Grid;
+use super::grid::FourierGrid;
 use crate::System;
 use crate::spectrum::{InfiniteApertureSpectrum, Steering, UNALIASED, invert};
 
@@ -17,15 +17,15 @@ const USUAL_COUPLING: f64 = 0.25;
 /// The penalty on strokes, as in a loop.
 const PENALTY: f64 = 1e-3;
 
-pub(super) struct Mirrors {
-    lattices: Vec<Lattice>,
+pub(super) struct FourierMirrors {
+    lattices: Vec<ActuatorLattice>,
     /// For each direction that is fitted, and then for each that is judged: the phase on each mirror.
     fitted: Vec<Vec<Steering>>,
     judged: Vec<Vec<Steering>>,
     weights: Vec<f64>,
 }
 
-struct Lattice {
+struct ActuatorLattice {
     /// The actuator pitch, in samples of the sensors.
     pitch: f64,
     /// A shape's power falls as `exp(−steepness · frequency²)`, in cycles per pitch.
@@ -33,7 +33,7 @@ struct Lattice {
 }
 
 /// The fit at one chunk of frequencies.
-pub(super) struct Fit {
+pub(super) struct FourierFit {
     /// The inverse of the normal matrix.
     inverse: Vec<ComplexLanes>,
     /// For each fitted direction, each mirror's phase.
@@ -43,7 +43,7 @@ pub(super) struct Fit {
     pub spurious: Vec<Lanes>,
 }
 
-impl Lattice {
+impl ActuatorLattice {
     /// For a wave of unit power: the power in its aliases, and the penalty on its strokes.
     fn costs(&self, x: f64, y: Lanes) -> [Lanes; 2] {
         let along = |frequency: f64| {
@@ -63,12 +63,12 @@ impl Lattice {
     }
 }
 
-impl Mirrors {
-    pub fn new(grid: &Grid, fitted: &System, truth: &System) -> Self {
+impl FourierMirrors {
+    pub fn new(grid: &FourierGrid, fitted: &System, truth: &System) -> Self {
         let lattice = |mirror: &Mirror| {
             let coupling =
                 if let Influence::Gaussian(coupling) = mirror.influence { coupling } else { USUAL_COUPLING };
-            Lattice {
+            ActuatorLattice {
                 pitch: mirror.mean_pitch() / grid.finest.pitch(),
                 steepness: -2.0 * PI * PI / coupling.ln(),
             }
@@ -83,7 +83,7 @@ impl Mirrors {
     }
 
     /// The variance beyond the sensors' Nyquist frequency that the finest mirror could follow.
-    pub fn followed(&self, grid: &Grid) -> f64 {
+    pub fn followed(&self, grid: &FourierGrid) -> f64 {
         let Some(finest) = self.lattices.iter().min_by(|a, b| a.pitch.total_cmp(&b.pitch)) else {
             return 0.0;
         };
@@ -98,7 +98,7 @@ impl Mirrors {
     }
 
     #[inline(always)]
-    pub fn fit(&self, grid: &Grid, chunk: usize) -> Fit {
+    pub fn fit(&self, grid: &FourierGrid, chunk: usize) -> FourierFit {
         let count = self.lattices.len();
         let fitted = grid.phases(&self.fitted, chunk);
         // The normal matrix's conjugate, whose inverse then acts on conjugates.
@@ -113,12 +113,17 @@ impl Mirrors {
             normal[hermitian::at(mirror, mirror)].re += aliases + penalty;
             spurious.push(aliases);
         }
-        Fit { inverse: invert(normal, count), fitted, judged: grid.phases(&self.judged, chunk), spurious }
+        FourierFit {
+            inverse: invert(normal, count),
+            fitted,
+            judged: grid.phases(&self.judged, chunk),
+            spurious,
+        }
     }
 
     /// For each mirror, what it takes of each layer, given each fitted direction's phase on each layer.
     #[inline(always)]
-    pub fn projection(&self, fit: &Fit, phases: &[ComplexLanes]) -> Vec<ComplexLanes> {
+    pub fn projection(&self, fit: &FourierFit, phases: &[ComplexLanes]) -> Vec<ComplexLanes> {
         let count = self.lattices.len();
         let layers = phases.len() / self.weights.len();
         let mut projection = vec![ComplexLanes::ZERO; count * layers];

@@ -54,9 +54,9 @@ impl<'a> Fourier<'a> {
 
     /// The sums for the model as its own truth with no servo lag; `None` if the truth has none anyway.
     fn without_latency(self, context: Context) -> Result<Option<Sums>> {
-        let still = &self.model.without_latency();
-        (!self.truth.is_timeless())
-            .then(|| Fourier { truth: still, model: still, ..self }.sums(false, context))
+        let lag_free = &self.model.without_latency();
+        (!self.truth.has_no_latency())
+            .then(|| Fourier { truth: lag_free, model: lag_free, ..self }.sums(false, context))
             .transpose()
     }
 
@@ -98,7 +98,7 @@ impl<'a> Fourier<'a> {
     }
 }
 
-/// The variance of the sodium's focus that the truth's own reconstructor takes for the atmosphere's.
+/// The variance of the sodium focus that the truth's own reconstructor takes for the atmosphere's.
 fn sodium_passed(truth: &System) -> f64 {
     let points = &truth.targets[0].sensor;
     if truth.sodium_focus().is_none() || points.blind() >= Modes::Focus {
@@ -143,18 +143,18 @@ pub(super) fn terms(
     let last = Fourier::new(truth, actual.unwrap_or(best))?.sums(!exposures.is_empty(), context)?;
     let best = Fourier::new(truth, best)?;
     let first = actual.map(|_| best.sums(false, context)).transpose()?;
-    let moving = first.as_ref().unwrap_or(&last);
-    let still = best.without_latency(context)?;
+    let lagged = first.as_ref().unwrap_or(&last);
+    let lag_free = best.without_latency(context)?;
     // What the wind brings in from just beyond the rim is known well enough.
-    still.as_ref().unwrap_or(moving).check_edge(&truth.weights)?;
+    lag_free.as_ref().unwrap_or(lagged).check_edge(&truth.weights)?;
     let in_direction = |direction: usize| {
-        let [still, moving, last] =
-            [still.as_ref().unwrap_or(moving), moving, &last].map(|sums| sums.by_direction[direction]);
+        let [lag_free, lagged, last] =
+            [lag_free.as_ref().unwrap_or(lagged), lagged, &last].map(|sums| sums.by_direction[direction]);
         Breakdown {
-            noise: moving.noise,
-            lag: lag(moving, still),
-            model: last.whole() - moving.whole(),
-            ..still
+            noise: lagged.noise,
+            lag: lag(lagged, lag_free),
+            model: last.whole() - lagged.whole(),
+            ..lag_free
         }
     };
     exposures
@@ -164,16 +164,16 @@ pub(super) fn terms(
     Ok(ErrorTerms::new((0..truth.targets.len()).map(in_direction).collect(), &truth.weights))
 }
 
-fn lag(moving: Breakdown, still: Breakdown) -> f64 {
-    (moving.whole() - moving.noise) - (still.whole() - still.noise)
+fn lag(lagged: Breakdown, lag_free: Breakdown) -> f64 {
+    (lagged.whole() - lagged.noise) - (lag_free.whole() - lag_free.noise)
 }
 
 /// The servo-lag error in each direction, under the `best` correction.
 pub(super) fn lags(truth: &System, best: Correction, context: Context) -> Result<Vec<f64>> {
     let best = Fourier::new(truth, best)?;
-    let moving = best.sums(false, context)?.by_direction;
-    let still = best.without_latency(context)?.map_or(moving.clone(), |sums| sums.by_direction);
-    Ok(moving.into_iter().zip(still).map(|(moving, still)| lag(moving, still)).collect())
+    let lagged = best.sums(false, context)?.by_direction;
+    let lag_free = best.without_latency(context)?.map_or(lagged.clone(), |sums| sums.by_direction);
+    Ok(lagged.into_iter().zip(lag_free).map(|(lagged, lag_free)| lag(lagged, lag_free)).collect())
 }
 
 /// The rough residual variance in each direction, by which a better-known mean can be shared out.

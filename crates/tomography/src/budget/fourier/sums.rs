@@ -5,10 +5,10 @@ use altomo_numerics::dense::add_scaled;
 use altomo_numerics::{Context, Failure, Lanes, Matrix, Result, vectorised};
 use rayon::prelude::*;
 
-use super::frequency::{Left, Scene};
-use super::grid::Grid;
-use super::layers::Air;
-use super::mirrors::Mirrors;
+use super::frequency::{ResidualSpectrum, Scene};
+use super::grid::FourierGrid;
+use super::layers::LayerSpectra;
+use super::mirrors::FourierMirrors;
 use crate::System;
 use crate::budget::Breakdown;
 
@@ -38,16 +38,16 @@ impl Sums {
         has_structures: bool,
         context: Context,
     ) -> Result<Self> {
-        let grid = Grid::new(truth)?;
+        let grid = FourierGrid::new(truth)?;
         let imaged = if has_structures { truth.targets.len() } else { 0 };
         let structure = Exposure::max_values(&truth.targets[0].sensor, &[]) + grid.layout().pixels() as f64;
         let fitted = field.map_or(0, |fitted| fitted.targets.len());
-        let values = 2.0 * Air::max_values(&grid, truth, fitted) + imaged as f64 * structure;
+        let values = 2.0 * LayerSpectra::max_values(&grid, truth, fitted) + imaged as f64 * structure;
         context.reserve("the Fourier model", values)?;
 
-        let mirrors = field.map(|fitted| Mirrors::new(&grid, fitted, truth));
-        let own = Air::new(&grid, truth, field);
-        let assumed = (model != truth).then(|| Air::new(&grid, model, field));
+        let mirrors = field.map(|fitted| FourierMirrors::new(&grid, fitted, truth));
+        let own = LayerSpectra::new(&grid, truth, field);
+        let assumed = (model != truth).then(|| LayerSpectra::new(&grid, model, field));
         let scene = Scene {
             grid: &grid,
             truth: &own,
@@ -70,7 +70,11 @@ impl Sums {
             let weights = grid.weights(chunk);
             let terms = Vec::from_iter(left.by_direction.iter().map(|own| own.summed(weights)));
             let layers = Vec::from_iter(left.by_height.iter().map(|&own| (own * weights).sum()));
-            Ok((terms, layers, Vec::from_iter(left.by_direction[..imaged].iter().map(Left::whole))))
+            Ok((
+                terms,
+                layers,
+                Vec::from_iter(left.by_direction[..imaged].iter().map(ResidualSpectrum::total)),
+            ))
         };
         let mut spectra: Vec<Vec<Lanes>> = vec![];
         for chunks in Vec::from_iter(0..grid.layout().chunks()).chunks(BATCH) {

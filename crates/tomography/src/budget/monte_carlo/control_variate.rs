@@ -9,7 +9,7 @@ use altomo_numerics::{Context, Result};
 use super::low_modes::last_summed;
 use crate::System;
 use crate::budget::fourier;
-use crate::covariance::MapOfLags;
+use crate::covariance::CovarianceMap;
 
 /// The control variate's coefficient. It is about the correlation of the two apertures' draws, which
 /// is 0.6 where lasers leave errors in a few large modes, and up to 0.97 with natural stars.
@@ -19,7 +19,7 @@ pub(super) struct ControlVariate {
     /// The science points, blind to the modes that are summed exactly.
     points: Sensor,
     /// The residual's covariance less its variance, which only the piston holds.
-    covariance: MapOfLags,
+    covariance: CovarianceMap,
     /// The expected variance of random signs, over their count.
     mean: f64,
 }
@@ -38,7 +38,7 @@ impl ControlVariate {
         };
         let values = structures[0].col_iter().flat_map(|column| column.iter().map(|value| -value / 2.0));
         let points = target.sensor.clone().blind_to(last_summed(truth));
-        let covariance = MapOfLags::new(&points, values.collect());
+        let covariance = CovarianceMap::new(&points, values.collect());
         let mean = covariance.mean_variance();
         Ok((mean > 0.0).then_some(Self { points, covariance, mean }))
     }

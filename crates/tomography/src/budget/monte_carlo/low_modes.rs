@@ -19,7 +19,7 @@ pub(super) fn last_summed(truth: &System) -> Modes {
 /// Orthonormal columns over the points of some directions, of which each has these `sizes` in the error.
 ///
 /// They are the tilt and its gradients over the field if the finest sensors are blind to it, and the focus
-/// if those are blind to it or feel the sodium's altitude.
+/// if those are blind to it or feel the sodium altitude.
 pub(super) fn low_modes(truth: &System, group: Range<usize>, sizes: &[f64]) -> Matrix {
     let points = &truth.targets[0].sensor;
     let modes_up_to = |modes: Modes| points.clone().blind_to(modes.max(points.blind()));

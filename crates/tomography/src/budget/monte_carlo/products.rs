@@ -10,8 +10,8 @@ use altomo_numerics::{Context, Matrix, Result, View, dense};
 use rayon::prelude::*;
 
 use crate::budget::exact::noise_passed;
-use crate::kernels::{Side, ThroughGrids, matrix_free_values, numbered};
-use crate::likeness::is_by_lag;
+use crate::kernels::{LayerGrids, Side, matrix_free_values, numbered};
+use crate::likeness::is_stationary;
 use crate::model::OwnedModel;
 use crate::{Layering, MirrorFit, System};
 
@@ -39,7 +39,7 @@ pub(super) fn with_science(system: &System, direction: usize) -> System {
 
 /// Whether the covariances of the guides and a science direction are all covariance maps.
 pub(super) fn has_maps(system: &System) -> bool {
-    is_by_lag(&with_science(system, 0), Layering::Continuous)
+    is_stationary(&with_science(system, 0), Layering::Continuous)
 }
 
 /// Layer grids that cover all directions, or `None` if covariance maps serve.
@@ -48,8 +48,8 @@ fn grids<'a>(
     heights: &[f64],
     by_maps: bool,
     context: Context,
-) -> Result<Option<ThroughGrids<'a>>> {
-    let covering = || ThroughGrids::covering(system, &system.targets, heights, Layering::Continuous, context);
+) -> Result<Option<LayerGrids<'a>>> {
+    let covering = || LayerGrids::covering(system, &system.targets, heights, Layering::Continuous, context);
     (!by_maps).then(covering).transpose()
 }
 
@@ -63,7 +63,7 @@ pub(super) fn max_values(
     let of_maps =
         |system: System, heights: &[f64]| matrix_free_values(&system, heights, Layering::Continuous);
     let of_grids = |system: &System, heights: &[f64]| {
-        ThroughGrids::max_values(system, &system.targets, heights, Layering::Continuous)
+        LayerGrids::max_values(system, &system.targets, heights, Layering::Continuous)
     };
     let of_model = |model: &System| {
         let (heights, _) = model.occupied();
@@ -72,7 +72,7 @@ pub(super) fn max_values(
         }
         let asked = if has_mirrors || is_over_field { &model.targets } else { &model.targets[..1] };
         of_grids(model, &heights)
-            + ThroughGrids::values_to_aim(model, asked, heights.len())
+            + LayerGrids::values_to_aim(model, asked, heights.len())
             + DRAWS_HELD * (asked.len() * model.science_points()) as f64
     };
     let heights = truth.profile.heights();
@@ -87,7 +87,7 @@ pub(super) fn max_values(
 pub(super) struct AssumedCross<'a> {
     model: &'a System,
     mirrors: Option<&'a MirrorFit>,
-    grids: Option<ThroughGrids<'a>>,
+    grids: Option<LayerGrids<'a>>,
     /// Without grids: the covariance maps of the direction that is aimed at.
     maps: Option<OwnedModel>,
 }
@@ -147,7 +147,7 @@ pub(super) struct DrawVariance {
 /// Gives the variance of `vᵀs − qᵀy` under the true atmosphere, for any `v` and `q`.
 pub(super) struct TrueVariance<'a> {
     truth: &'a System,
-    grids: Option<ThroughGrids<'a>>,
+    grids: Option<LayerGrids<'a>>,
     /// The covariance maps of the direction that is aimed at or, beside grids, of the science points alone.
     maps: Option<OwnedModel>,
 }

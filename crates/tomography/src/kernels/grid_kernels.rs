@@ -8,20 +8,20 @@ use altomo_solvers::{LayerKernels, SystemSolver};
 use rayon::prelude::*;
 
 use super::iterative::IterativeSystem;
-use super::preconditioner::Approximation;
-use super::through_grids::{Side, ThroughGrids, numbered};
+use super::layer_grids::{LayerGrids, Side, numbered};
+use super::preconditioner::FourierApproximation;
 use crate::{Layering, System};
 
 pub(crate) struct GridKernels<'a> {
-    grids: ThroughGrids<'a>,
-    approximation: Approximation<'a>,
+    grids: LayerGrids<'a>,
+    approximation: FourierApproximation<'a>,
 }
 
 impl<'a> GridKernels<'a> {
     pub fn new(system: &'a System, heights: &[f64], layering: Layering, context: Context) -> Result<Self> {
         Ok(Self {
-            grids: ThroughGrids::new(system, &[], heights, layering, context)?,
-            approximation: Approximation::new(system, heights, layering, context)?,
+            grids: LayerGrids::new(system, &[], heights, layering, context)?,
+            approximation: FourierApproximation::new(system, heights, layering, context)?,
         })
     }
 

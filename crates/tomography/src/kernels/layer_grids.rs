@@ -36,7 +36,7 @@ const MAX_NODES: f64 = 1e11;
 const PART_VALUES: usize = 2 << 20;
 
 /// Layers on grids, with their projections onto the guide stars and onto some other probes, the targets.
-pub(crate) struct ThroughGrids<'a> {
+pub(crate) struct LayerGrids<'a> {
     pub system: &'a System,
     targets: &'a [Probe],
     pub layers: Vec<GridLayer<'a>>,
@@ -146,7 +146,7 @@ fn projection_values(probes: &[Probe], pitch: f64) -> f64 {
     probes.iter().map(of_probe).sum()
 }
 
-impl<'a> ThroughGrids<'a> {
+impl<'a> LayerGrids<'a> {
     pub fn new(
         system: &'a System,
         targets: &'a [Probe],
