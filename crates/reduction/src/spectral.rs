@@ -47,11 +47,11 @@ pub(crate) struct SpectralError {
 /// Spectra at one chunk of frequencies.
 #[derive(Clone)]
 struct Moments {
-    /// Among the channels, noise included.
+    /// The cross-spectra among the channels, noise included.
     among: Vec<ComplexLanes>,
-    /// Of the channels with each view in turn.
+    /// The cross-spectra of the channels with each view in turn.
     cross: Vec<ComplexLanes>,
-    /// Of any view with itself.
+    /// The power of any view.
     science: Lanes,
 }
 

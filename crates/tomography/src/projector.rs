@@ -17,7 +17,7 @@ pub struct LayerProjector<'a> {
     model: &'a LayerModel<'a>,
     targets: &'a [Probe],
     nodal: Option<&'a NodalModel<'a>>,
-    cross_covariance: CrossCovariance<'a>,
+    cross: CrossCovariance<'a>,
 }
 
 enum CrossCovariance<'a> {
@@ -34,14 +34,14 @@ impl LayerModel<'_> {
         context: Context,
     ) -> Result<LayerProjector<'a>> {
         let Self { system, ref heights, layering, .. } = *self;
-        let cross_covariance =
-            match Planner::new(system, context).cross_covariance(targets, CrossUse::Layers(layering)) {
-                Form::Dense => CrossCovariance::Dense(Covariance::new(system, layering)),
-                Form::MatrixFree => {
-                    CrossCovariance::Grids(LayerGrids::new(system, targets, heights, layering, context)?)
-                }
-            };
-        Ok(LayerProjector { model: self, targets, nodal, cross_covariance })
+        let cross = match Planner::new(system, context).cross_covariance(targets, CrossUse::Layers(layering))
+        {
+            Form::Dense => CrossCovariance::Dense(Covariance::new(system, layering)),
+            Form::MatrixFree => {
+                CrossCovariance::Grids(LayerGrids::new(system, targets, heights, layering, context)?)
+            }
+        };
+        Ok(LayerProjector { model: self, targets, nodal, cross })
     }
 }
 
@@ -50,7 +50,7 @@ impl LayerProjector<'_> {
     pub fn layer(&self, estimate: &Estimate, layer: usize, context: Context) -> Result<Matrix> {
         let values = estimate.layer(layer);
         let (Estimate::Nodal(_), Some(nodal), CrossCovariance::Grids(grids)) =
-            (estimate, self.nodal, &self.cross_covariance)
+            (estimate, self.nodal, &self.cross)
         else {
             return self.weighted(&[(layer, 1.0)], values.as_ref(), context);
         };
@@ -87,7 +87,7 @@ impl LayerProjector<'_> {
 
     /// `Σ weight · C_sy · z` over the given `(layer, weight)`.
     fn weighted(&self, layers: &[(usize, f64)], z: View, context: Context) -> Result<Matrix> {
-        let covariance = match &self.cross_covariance {
+        let covariance = match &self.cross {
             CrossCovariance::Grids(grids) => {
                 return grids.product(layers, Side::Guides, z, Side::Targets, context);
             }

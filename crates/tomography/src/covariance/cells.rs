@@ -10,7 +10,7 @@ pub(super) type Block = [[f64; 2]; 2];
 #[derive(Clone)]
 pub(super) struct Cells {
     pub centres: Vec<Point>,
-    /// Of a subaperture, along its own x and y; zero for a point.
+    /// The sides of a subaperture, along its own x and y; zero for a point.
     pub sides: Point,
     /// The rotation of those axes, in radians.
     pub rotation: f64,

@@ -7,7 +7,7 @@ use super::cells::{Block, Cells, add_scaled, between, dot, lagrange, longest_sid
 
 /// How many of the longest sides apart the table reaches. Beyond, the blur is good to 1e-4.
 pub(super) const REACH: f64 = 4.0;
-/// Its nodes along the shortest side.
+/// The table's nodes along the shortest side.
 const NODES_TO_A_SIDE: f64 = 6.0;
 
 /// The covariance of two cells whose centres are so far `apart`, from that of points.

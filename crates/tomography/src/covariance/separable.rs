@@ -11,7 +11,7 @@ use crate::probes::has_pitches;
 
 /// The covariance of two probes whose grids share their axes, as a sum of products of x and y factors.
 ///
-/// Their tables are square, with x running fastest, and are listed by the first probe's channel and
+/// The tables are square, with x running fastest, and are listed by the first probe's channel and
 /// then the second's. A table of lags has the first probe's sample less the second's, from the
 /// most negative.
 pub struct SeparablePair<'a> {

@@ -9,19 +9,19 @@ use rayon::prelude::*;
 
 use super::iterative::IterativeSystem;
 use super::layer_grids::{LayerGrids, Side, numbered};
-use super::preconditioner::FourierApproximation;
+use super::preconditioner::PreconditionerPlan;
 use crate::{Layering, System};
 
 pub(crate) struct GridKernels<'a> {
     grids: LayerGrids<'a>,
-    approximation: FourierApproximation<'a>,
+    plan: PreconditionerPlan<'a>,
 }
 
 impl<'a> GridKernels<'a> {
     pub fn new(system: &'a System, heights: &[f64], layering: Layering, context: Context) -> Result<Self> {
         Ok(Self {
             grids: LayerGrids::new(system, &[], heights, layering, context)?,
-            approximation: FourierApproximation::new(system, heights, layering, context)?,
+            plan: PreconditionerPlan::new(system, heights, layering, context)?,
         })
     }
 
@@ -73,7 +73,7 @@ impl LayerKernels for GridKernels<'_> {
     }
 
     fn system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
-        let preconditioner = self.approximation.preconditioner(weights, context)?;
+        let preconditioner = self.plan.preconditioner(weights, context)?;
         let weights = numbered(weights);
         let product = move |out: ViewMut, z: View| self.multiply(out, &weights, z);
         Ok(Box::new(IterativeSystem::new(self, product, preconditioner)))

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use super::channels::{BATCH, Channels, Spectra};
 use super::iterative::IterativeSystem;
-use super::preconditioner::FourierApproximation;
+use super::preconditioner::PreconditionerPlan;
 use crate::covariance::{Covariance, Factors, SeparablePair, lower_blocks};
 use crate::noise::whiten_both_sides;
 use crate::{Form, System, get_or_try_init};
@@ -26,7 +26,7 @@ pub(super) struct LagKernels<'a> {
     /// Each layer's field of matrices. Newton's method on a large system never needs them.
     layer_fields: Vec<OnceLock<Vec<ComplexLanes>>>,
     /// Present if systems are solved by conjugate gradients.
-    approximation: Option<FourierApproximation<'a>>,
+    plan: Option<PreconditionerPlan<'a>>,
     storage: Pool<Matrix>,
     frames: Pool<Vec<f64>>,
 }
@@ -82,13 +82,13 @@ impl<'a> LagKernels<'a> {
             Ok(Pair { layers, separable, channels: channels.collect() })
         };
         let pairs = Vec::from_iter(hermitian::positions(guides.len()));
-        let approximation = || FourierApproximation::new(system, heights, covariance.layering(), context);
+        let plan = || PreconditionerPlan::new(system, heights, covariance.layering(), context);
         Ok(Self {
             system,
             channels: Channels::new(system, &(0..guides.len()).collect::<Vec<_>>(), 1.0),
             pairs: pairs.into_par_iter().map(pair).collect::<Result<_>>()?,
             layer_fields: heights.iter().map(|_| OnceLock::new()).collect(),
-            approximation: (form == Form::MatrixFree).then(approximation).transpose()?,
+            plan: (form == Form::MatrixFree).then(plan).transpose()?,
             storage: Pool::default(),
             frames: Pool::default(),
         })
@@ -223,13 +223,13 @@ impl LayerKernels for LagKernels<'_> {
     }
 
     fn system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
-        let Some(approximation) = &self.approximation else {
+        let Some(plan) = &self.plan else {
             return Ok(Box::new(CholeskySystem::new(self, weights, &self.storage, context, |matrix| {
                 self.fill_lower(matrix, weights)
             })?));
         };
         let field = self.field(weights);
         let product = move |out: ViewMut, z: View| self.apply_field(out, &field, z);
-        Ok(Box::new(IterativeSystem::new(self, product, approximation.preconditioner(weights, context)?)))
+        Ok(Box::new(IterativeSystem::new(self, product, plan.preconditioner(weights, context)?)))
     }
 }

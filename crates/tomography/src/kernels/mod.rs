@@ -16,7 +16,7 @@ use altomo_turbulence::Layer;
 use self::grid_kernels::GridKernels;
 use self::lag::LagKernels;
 pub(crate) use self::layer_grids::{LayerGrids, Side, numbered};
-use self::preconditioner::FourierApproximation;
+use self::preconditioner::PreconditionerPlan;
 use crate::covariance::Covariance;
 use crate::likeness::is_stationary;
 use crate::{Form, Layering, System};
@@ -36,7 +36,7 @@ pub(crate) fn matrix_free_values(system: &System, heights: &[f64], layering: Lay
         false => LayerGrids::max_values(system, &[], heights, layering),
     };
     products
-        + FourierApproximation::max_values(system, heights.len())
+        + PreconditionerPlan::max_values(system, heights.len())
         + SOLVER_VECTORS * system.measurements() as f64
 }
 

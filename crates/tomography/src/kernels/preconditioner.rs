@@ -23,7 +23,7 @@ use crate::{Layering, Likeness, System, ranges};
 const PADDING: f64 = 0.2;
 
 /// The parts of the preconditioner that do not change with the layers' weights.
-pub(super) struct FourierApproximation<'a> {
+pub(super) struct PreconditionerPlan<'a> {
     system: &'a System,
     layers: usize,
     groups: Vec<Group<'a>>,
@@ -47,7 +47,7 @@ struct Group<'a> {
     is_faithful: bool,
 }
 
-impl<'a> FourierApproximation<'a> {
+impl<'a> PreconditionerPlan<'a> {
     /// The peak memory, in `f64` values, with one preconditioner.
     pub fn max_values(system: &System, layers: usize) -> f64 {
         let tilts = system.guides.iter().filter(|guide| guide.sensor.kind() == Kind::TipTilt).count() as f64;
@@ -94,7 +94,7 @@ impl<'a> FourierApproximation<'a> {
         for (kernel, &weight) in self.tilt_kernels.iter().zip(weights) {
             dense::add_matrix(tilts.as_mut(), weight, kernel.as_ref());
         }
-        Ok(Preconditioner { approximation: self, inverses, tilt_inverse: Cholesky::new(tilts)?.inverse() })
+        Ok(Preconditioner { plan: self, inverses, tilt_inverse: Cholesky::new(tilts)?.inverse() })
     }
 }
 
@@ -263,7 +263,7 @@ impl<'a> Group<'a> {
 
 /// An approximation to `Σ⁻¹` for one set of weights.
 pub(super) struct Preconditioner<'a> {
-    approximation: &'a FourierApproximation<'a>,
+    plan: &'a PreconditionerPlan<'a>,
     inverses: Vec<Vec<ComplexLanes>>,
     tilt_inverse: Matrix,
 }
@@ -271,7 +271,7 @@ pub(super) struct Preconditioner<'a> {
 impl Preconditioner<'_> {
     /// Overwrites `out` with about `Σ⁻¹ frame`.
     pub fn apply(&self, out: &mut [f64], frame: &[f64]) {
-        let FourierApproximation { system, groups, tilt_indices, frames, .. } = self.approximation;
+        let PreconditionerPlan { system, groups, tilt_indices, frames, .. } = self.plan;
         frames.with_copy(frame, |seen| {
             system.noise_operator().project(seen);
             // The spectra are for a uniform noise. In its units the turbulence is stationary over the pupil.
@@ -298,16 +298,16 @@ impl Preconditioner<'_> {
     /// Large parts of `K_l Z` cancel between groups, so a sum over groups would be many times too high.
     pub fn curvature(&self, z: View, context: Context) -> Result<Option<Matrix>> {
         let ([group @ Group { is_faithful: true, .. }], [inverse]) =
-            (&self.approximation.groups[..], &self.inverses[..])
+            (&self.plan.groups[..], &self.inverses[..])
         else {
             return Ok(None);
         };
-        let mut total = Matrix::zeros(self.approximation.layers, self.approximation.layers);
+        let mut total = Matrix::zeros(self.plan.layers, self.plan.layers);
         let chunks = group.channels.layout().chunks();
         let batches: Vec<usize> = (0..chunks).step_by(BATCH).collect();
         for frame in 0..z.ncols() {
             let mut even = column(z, frame).to_vec();
-            self.approximation.system.noise_operator().whiten_shapes(&mut even);
+            self.plan.system.noise_operator().whiten_shapes(&mut even);
             group.channels.transformed(&even, |spectra| {
                 let part =
                     |&first: &usize| group.curvature(inverse, spectra, first..chunks.min(first + BATCH));

@@ -73,7 +73,7 @@ fn rotated_slopes_and_tilts_match_brute_force() {
 
 #[test]
 fn many_rotated_cells_match_those_in_line() {
-    // A hair's turn changes the method and not the answer, and the method in line is exact.
+    // A tiny rotation changes the method and not the answer, and the method for aligned sensors is exact.
     let cases = [
         ("like slopes", [slopes(14), slopes(14)], [SODIUM; 2]),
         ("unequal slopes", [slopes(14), slopes(16)], [20e3, NATURAL]),

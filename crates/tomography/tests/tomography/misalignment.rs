@@ -14,10 +14,10 @@ use crate::support::*;
 fn scattered(sensor: &Sensor, stars: usize, samples: f64, random: &mut Random) -> Vec<Probe> {
     let share = samples * 2.0 / sensor.mask().across() as f64;
     let guide = |star: usize| {
-        let [rotation, x, y, stretch, anamorphosis] = std::array::from_fn(|_| share * random.normal());
+        let [rotation, x, y, magnification, anamorphosis] = std::array::from_fn(|_| share * random.normal());
         let quarter = if star == 1 { FRAC_PI_2 } else { 0.0 };
         let sensor = sensor.clone().misaligned(quarter + rotation, [x, y].map(|x| x * PUPIL.diameter / 2.0));
-        let sensor = sensor.magnified(stretch.exp()).with_anamorphosis(anamorphosis.exp());
+        let sensor = sensor.magnified(magnification.exp()).with_anamorphosis(anamorphosis.exp());
         let direction = rotate([15.0, 0.0], star as f64 * 4.0 * FRAC_PI_2 / stars as f64);
         probe(sensor.blind_to(Modes::Tilt), direction, SODIUM)
     };

@@ -16,7 +16,7 @@ use super::correction::Gain;
 use super::{Breakdown, Budget, Correction, Effort, ErrorTerms, Errors, exact, fourier};
 use crate::System;
 
-/// The standard error of the field's mean variance, over it, at which draws end: 1% in the rms.
+/// The relative standard error of the field's mean variance at which draws end: 1% in the rms.
 const WANTED_ERROR: f64 = 0.02;
 /// Draws times subapertures that separate the terms to a few percent, and the fewest and the most draws.
 const CELLS_FOR_TERMS: usize = 8000;
@@ -138,7 +138,7 @@ struct Sampling<'a> {
     terms: Vec<Vec<Breakdown>>,
     /// For the best correction and any other, for each draw, each direction's variance.
     totals: [Vec<Vec<f64>>; 2],
-    /// Whether the draws scatter so, as an error in a few low modes does, that the field's mean is left to random signs.
+    /// Whether the field's mean is left to random signs, because a few low modes make the draws scatter too much.
     is_cut_short: bool,
 }
 

@@ -30,7 +30,7 @@ pub(super) struct Sums {
 }
 
 impl Sums {
-    /// With the mirrors of a `field`, fitted in its directions, or with a perfect corrector for each direction.
+    /// Sums the residual with the mirrors of a `field`, fitted in its directions, or with a perfect corrector for each direction.
     pub fn new(
         truth: &System,
         model: &System,
@@ -70,17 +70,13 @@ impl Sums {
             let weights = grid.weights(chunk);
             let terms = Vec::from_iter(left.by_direction.iter().map(|own| own.summed(weights)));
             let layers = Vec::from_iter(left.by_height.iter().map(|&own| (own * weights).sum()));
-            Ok((
-                terms,
-                layers,
-                Vec::from_iter(left.by_direction[..imaged].iter().map(ResidualSpectrum::total)),
-            ))
+            let spectrum = Vec::from_iter(left.by_direction[..imaged].iter().map(ResidualSpectrum::total));
+            Ok((terms, layers, spectrum))
         };
         let mut spectra: Vec<Vec<Lanes>> = vec![];
         for chunks in Vec::from_iter(0..grid.layout().chunks()).chunks(BATCH) {
-            for (terms, layers, spectrum) in
-                chunks.par_iter().copied().map(of_chunk).collect::<Result<Vec<_>>>()?
-            {
+            let parts: Vec<_> = chunks.par_iter().copied().map(of_chunk).collect::<Result<_>>()?;
+            for (terms, layers, spectrum) in parts {
                 for (sum, own) in by_direction.iter_mut().zip(terms) {
                     *sum = Breakdown::from_fn(|term| sum.terms()[term] + own.terms()[term]);
                 }
@@ -89,10 +85,10 @@ impl Sums {
             }
         }
         let structures = if has_structures { grid.structures(truth, &spectra, context)? } else { vec![] };
-        let is_finite = by_direction.iter().all(|terms| terms.whole().is_finite());
-        is_finite
-            .then_some(Self { by_direction, by_height, of_edge: 0.0, structures })
-            .ok_or(Failure::Singular)
+        if !by_direction.iter().all(|terms| terms.whole().is_finite()) {
+            return Err(Failure::Singular);
+        }
+        Ok(Self { by_direction, by_height, of_edge: 0.0, structures })
     }
 
     /// Refuses an estimate that owes too much to the edge.

@@ -94,10 +94,9 @@ pub(super) fn residual(
                 let signs = dense::column(signs.as_ref(), draw);
                 let excess = variate.as_ref().filter(|_| round < rounds).map_or(0.0, |own| own.excess(signs));
                 let targets = &truth.targets[group.clone()];
-                draws.push((
-                    true_variance.of(targets, signs, answers.col_as_slice(draw), round, context)?,
-                    excess,
-                ));
+                let variance =
+                    true_variance.of(targets, signs, answers.col_as_slice(draw), round, context)?;
+                draws.push((variance, excess));
             }
         }
         add_draws(&mut residual, truth, group, &draws, variate.as_ref());
