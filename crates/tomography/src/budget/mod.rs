@@ -69,10 +69,11 @@ impl Budget {
         let residual = self.by_height(correction, context)?;
         let mut errors = Errors::of(&residual, truth);
         // Draws that serve all directions at once cannot tell them apart, and the Fourier model can.
-        if matches!(self.effort, Effort::OverField(_) | Effort::Sampled) && truth.targets.len() > 1 {
-            if let Some(shape) = fourier::if_applicable(fourier::over_field(truth, correction, context))? {
-                errors.spread_like(&shape, &truth.weights);
-            }
+        if matches!(self.effort, Effort::OverField(_) | Effort::Sampled)
+            && truth.targets.len() > 1
+            && let Some(shape) = fourier::if_applicable(fourier::over_field(truth, correction, context))?
+        {
+            errors.spread_like(&shape, &truth.weights);
         }
         Ok(errors)
     }
