@@ -12,17 +12,18 @@ impl Age {
     /// The instant of the wavefront that is wanted.
     pub const NOW: Self = Self::of(0.0);
 
-    /// The most parts that a filter can be [cut into](Self::in_parts).
+    /// The maximum number of parts that [`in_parts`](Self::in_parts) accepts.
     pub const MAX_PARTS: usize = MAX_INSTANTS / 2;
 
-    /// One instant.
+    /// The age of a single instant, in seconds.
     pub const fn of(seconds: f64) -> Self {
         let mut instants = [(seconds, 0.0); MAX_INSTANTS];
         instants[0].1 = 1.0;
         Self(instants)
     }
 
-    /// The two instants whose mean has the same first three moments as that of these `(seconds, weight)`.
+    /// Approximates a temporal filter, given as `(seconds, weight)`, by two instants with the same first three
+    /// moments.
     pub fn like(instants: &[(f64, f64)]) -> Self {
         let total: f64 = instants.iter().map(|(_, weight)| weight).sum();
         let moment = |about: f64, power: i32| {
@@ -62,7 +63,7 @@ impl Age {
         age
     }
 
-    /// A closer likeness of a filter, newest first: two instants for each of so many runs of its own.
+    /// Approximates a temporal filter, given newest first, more closely: by two instants for each of its `parts`.
     pub fn in_parts(instants: &[(f64, f64)], parts: usize) -> Self {
         assert!(parts <= Self::MAX_PARTS, "there is room for every part");
         let total: f64 = instants.iter().map(|(_, weight)| weight).sum();
@@ -83,35 +84,31 @@ impl Age {
             Self::like(run).instants().map(move |(seconds, own)| (seconds, own * share))
         };
         let mut age = Self::NOW;
-        age.0
-            .iter_mut()
-            .zip(runs.iter().filter(|run| !run.is_empty()).flat_map(of_run))
-            .for_each(|(slot, own)| *slot = own);
+        let parts = runs.iter().filter(|run| !run.is_empty()).flat_map(of_run);
+        age.0.iter_mut().zip(parts).for_each(|(slot, own)| *slot = own);
         age
     }
 
-    /// The same, so many seconds earlier.
+    /// This age increased by `seconds`.
     pub fn older(self, seconds: f64) -> Self {
         Self(self.0.map(|(own, share)| (own + seconds, share)))
     }
 
-    /// Its instants, each with its share.
+    /// The instants of this age, as `(seconds, weight)`.
     pub fn instants(self) -> impl Iterator<Item = (f64, f64)> {
         self.0.into_iter().filter(|(_, share)| *share != 0.0)
     }
 
-    /// The mean of its instants.
+    /// The weighted mean age, in seconds.
     pub fn mean(self) -> f64 {
         self.0.iter().map(|(seconds, share)| seconds * share).sum()
     }
 
-    /// By how many seconds its instants are older than another's, each with its share of the pairs.
+    /// The distribution of this age minus `other`, as `(seconds, weight)`.
     pub fn lags(self, other: Self) -> Vec<(f64, f64)> {
         let mut lags: Vec<(f64, f64)> = vec![];
-        let pairs = self
-            .instants()
-            .flat_map(|own| other.instants().map(move |other| (own.0 - other.0, own.1 * other.1)));
-        for (lag, share) in pairs {
+        let paired = |own: (f64, f64)| other.instants().map(move |other| (own.0 - other.0, own.1 * other.1));
+        for (lag, share) in self.instants().flat_map(paired) {
             match lags.iter_mut().find(|(known, _)| (known - lag).abs() < 1e-12) {
                 Some((_, sum)) => *sum += share,
                 None => lags.push((lag, share)),

@@ -1,32 +1,33 @@
-//! How a sensor is moved on the pupil.
+//! A change in a sensor's registration on the pupil.
 
 use crate::{Point, Sensor};
 
-/// A turn, a stretch and an anamorphosis about a sensor's own centre, and a shift of that centre.
+/// A rotation, magnification and anamorphosis about a sensor's own centre, and a shift of that centre.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Displacement {
-    /// In radians, from x towards y.
+    /// The rotation in radians, from x towards y.
     pub turn: f64,
     /// The logarithm of the magnification, as a mean over the two axes.
     pub stretch: f64,
-    /// In metres.
+    /// The shift, in metres.
     pub shift: Point,
     /// The logarithm of the factor on the sensor's anamorphosis. Half of it lengthens its own y, and half shortens its x.
     pub anamorphosis: f64,
 }
 
 impl Displacement {
-    /// From its turn, stretch, x, y and anamorphosis, which are numbered from 0 in that order.
+    /// Builds a displacement from its rotation, log magnification, x shift, y shift and log anamorphosis, numbered
+    /// 0 to 4.
     pub fn from_fn(number: impl Fn(usize) -> f64) -> Self {
         Self { turn: number(0), stretch: number(1), shift: [number(2), number(3)], anamorphosis: number(4) }
     }
 
-    /// Its numbers in that order.
+    /// The rotation, log magnification, x shift, y shift and log anamorphosis.
     pub fn numbers(self) -> [f64; 5] {
         [self.turn, self.stretch, self.shift[0], self.shift[1], self.anamorphosis]
     }
 
-    /// With a `factor` times another added to each number.
+    /// `self + factor · other`, parameter by parameter.
     pub fn plus(self, factor: f64, other: Self) -> Self {
         Self::from_fn(|index| self.numbers()[index] + factor * other.numbers()[index])
     }
@@ -36,7 +37,8 @@ impl Displacement {
         (self.stretch - self.anamorphosis / 2.0).exp()
     }
 
-    /// By how many of its samples the turn, the stretch, the shift and the anamorphosis each move a sensor's rim.
+    /// How far the rotation, magnification, shift and anamorphosis each move the edge of a sensor's pupil, in
+    /// samples.
     pub fn at_rim(self, sensor: &Sensor) -> [f64; 4] {
         let radius = sensor.pupil().diameter / 2.0;
         [
@@ -48,11 +50,11 @@ impl Displacement {
         .map(|metres| metres.abs() / sensor.pitch())
     }
 
-    /// A sensor that is moved so.
+    /// A copy of `sensor` with this displacement applied.
     pub fn applied(self, sensor: &Sensor) -> Sensor {
         let shift = [0, 1].map(|axis| sensor.shift()[axis] + self.shift[axis]);
-        let placed = sensor.clone().misaligned(sensor.rotation() + self.turn, shift);
-        placed
+        let moved = sensor.clone().misaligned(sensor.rotation() + self.turn, shift);
+        moved
             .magnified(self.magnification())
             .with_anamorphosis(sensor.anamorphosis() * self.anamorphosis.exp())
     }

@@ -2,12 +2,12 @@
 
 use crate::Point;
 
-/// An upright box.
+/// An axis-aligned bounding box.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bounds {
-    /// The least x and y.
+    /// The minimum x and y.
     pub low: Point,
-    /// The greatest x and y.
+    /// The maximum x and y.
     pub high: Point,
 }
 
@@ -24,11 +24,6 @@ impl Bounds {
             high: [0, 1].map(|axis| a.high[axis].max(b.high[axis])),
         };
         boxes.into_iter().reduce(both).unwrap_or(Self { low: [0.0; 2], high: [0.0; 2] })
-    }
-
-    /// The width and the height.
-    pub fn size(&self) -> Point {
-        [0, 1].map(|axis| self.high[axis] - self.low[axis])
     }
 }
 
@@ -53,12 +48,12 @@ impl Lattice {
         Self { origin: first.map(|index| anchor + index * pitch), pitch, shape }
     }
 
-    /// Nodes in all.
+    /// The total number of nodes.
     pub fn nodes(&self) -> usize {
         self.shape[0] * self.shape[1]
     }
 
-    /// The position of a node, by its place in a field.
+    /// The position of a node, from its index in a field.
     pub fn node(&self, index: usize) -> Point {
         let cell = [index % self.shape[0], index / self.shape[0]];
         [0, 1].map(|axis| self.origin[axis] + self.pitch * cell[axis] as f64)

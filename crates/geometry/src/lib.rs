@@ -1,7 +1,7 @@
 //! Pupils, guide stars, wavefront sensors, mirrors and their projection through turbulent layers.
 //!
 //! Lengths are in metres, wavefronts in metres of path, angles and slopes in radians. x grows with
-//! the column and y with the row, and lit samples are listed row by row.
+//! the column and y with the row, and valid samples are listed row by row.
 
 mod age;
 mod anchor;
@@ -38,7 +38,7 @@ pub type Point = [f64; 2];
 /// One second of arc in radians.
 pub const ARCSEC: f64 = std::f64::consts::PI / 648_000.0;
 
-/// Turns a point about the origin, from x towards y, by `angle` radians.
+/// Rotates a point about the origin, from x towards y, by `angle` radians.
 #[inline]
 pub fn rotate([x, y]: Point, angle: f64) -> Point {
     let (sin, cos) = angle.sin_cos();

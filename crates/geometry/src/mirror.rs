@@ -9,7 +9,7 @@ use crate::{Interpolation, Mask, Point, Probe, Ruler, rotate};
 /// A Gaussian's tail is dropped below this logarithm, where it is lost in rounding.
 const MIN_EXPONENT: f64 = -40.0;
 
-/// The shape that one unit of an actuator's command gives the mirror.
+/// An influence function: the shape that one unit of an actuator's command gives the mirror.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Influence {
     /// A Gaussian of unit height, with this value at the next actuator.
@@ -23,7 +23,7 @@ pub enum Influence {
     },
 }
 
-/// A square array of actuators, centred on the axis before its anamorphosis, turn and shift.
+/// A square array of actuators, centred on the axis before its anamorphosis, rotation and shift.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mirror {
     /// The vertical height that it is conjugate to.
@@ -32,38 +32,38 @@ pub struct Mirror {
     pub mask: Mask,
     /// The distance between actuators along the array's own x.
     pub pitch: f64,
-    /// The actuators' shapes.
+    /// The actuators' influence functions.
     pub influence: Influence,
     /// Metres of path for one unit of command.
     pub stroke: f64,
-    /// How far the array is turned from x towards y.
+    /// The array's rotation from x towards y, in radians.
     pub rotation: f64,
-    /// How far it is then moved.
+    /// The array's shift after that rotation, in metres.
     pub shift: Point,
 }
 
 impl Mirror {
-    /// The same mirror with its pitch along its own y so many times that along its x. Its shapes stretch with it.
+    /// Sets the ratio of the mirror's y pitch to its x pitch. The influence functions scale with it.
     pub fn with_anamorphosis(self, anamorphosis: f64) -> Self {
         Self { mask: self.mask.with_anamorphosis(anamorphosis), ..self }
     }
 
-    /// The same mirror with other actuators.
+    /// Replaces the mask of actuators, and keeps the anamorphosis.
     pub fn with_mask(self, mask: Mask) -> Self {
         Self { mask: mask.with_anamorphosis(self.anamorphosis()), ..self }
     }
 
-    /// Its pitch along its own y over that along its x.
+    /// The ratio of the mirror's pitch along its own y to that along its x.
     pub fn anamorphosis(&self) -> f64 {
         self.mask.anamorphosis()
     }
 
     /// The distances between actuators along its own x and y.
-    pub fn pitches(&self) -> Point {
+    fn pitches(&self) -> Point {
         [self.pitch, self.pitch * self.anamorphosis()]
     }
 
-    /// Their geometric mean.
+    /// The geometric mean of the actuator pitches along x and y, in metres.
     pub fn mean_pitch(&self) -> f64 {
         self.pitch * self.anamorphosis().sqrt()
     }
@@ -72,31 +72,32 @@ impl Mirror {
         self.pitch * (self.mask.across() - 1) as f64 / 2.0
     }
 
-    fn unplaced(&self, cell: [usize; 2]) -> Point {
+    fn grid_position(&self, cell: [usize; 2]) -> Point {
         cell.map(|index| index as f64 * self.pitch - self.half_width())
     }
 
     /// Where an actuator is, in the mirror's conjugate plane.
     pub fn actuator(&self, cell: [usize; 2]) -> Point {
-        let [x, y] = self.unplaced(cell);
+        let [x, y] = self.grid_position(cell);
         let [x, y] = rotate([x, y * self.anamorphosis()], self.rotation);
         [x + self.shift[0], y + self.shift[1]]
     }
 
     /// The path that a unit of each command (columns) adds at each point of its plane (rows).
     pub fn influence_at(&self, points: &[Point]) -> Matrix {
-        let points: Vec<Point> = points.iter().map(|&point| self.unplace(point)).collect();
+        let points: Vec<Point> = points.iter().map(|&point| self.to_grid(point)).collect();
         Matrix::from_fn(points.len(), self.mask.cells().len(), |point, actuator| {
             self.stroke * self.shape(actuator, points[point])
         })
     }
 
-    /// Whether each shape is a function of x times one of y.
+    /// Whether each influence function is a function of x times one of y.
     pub fn is_separable(&self) -> bool {
         matches!(self.influence, Influence::Gaussian(_)) && self.rotation == 0.0
     }
 
-    /// Those two functions, if so: at the marks of each ruler (rows), for each column or row of actuators.
+    /// The x and y factors of separable influence functions, at each ruler's marks (rows), for each line of
+    /// actuators.
     pub fn factors(&self, rulers: [Ruler; 2]) -> Option<[Matrix; 2]> {
         let Influence::Gaussian(coupling) = self.influence else { return None };
         let along = |axis: usize| {
@@ -110,13 +111,13 @@ impl Mirror {
         self.is_separable().then(|| [0, 1].map(along))
     }
 
-    /// The most actuators that move any one point.
+    /// The maximum number of actuators that move any one point.
     pub fn max_actuators_in_reach(&self) -> usize {
         ((std::f64::consts::PI * (self.reach() + 1.0).powi(2)) as usize).min(self.mask.cells().len())
     }
 
-    /// A point of its plane, on the square array that it is before its anamorphosis, turn and shift.
-    fn unplace(&self, [x, y]: Point) -> Point {
+    /// A point of its plane, on the square array that it is before its anamorphosis, rotation and shift.
+    fn to_grid(&self, [x, y]: Point) -> Point {
         let [x, y] = rotate([x - self.shift[0], y - self.shift[1]], -self.rotation);
         [x, y / self.anamorphosis()]
     }
@@ -132,7 +133,7 @@ impl Mirror {
     /// Adds `weight` times the path that a unit of each command gives a point of its plane, and returns the
     /// actuators beyond which nothing was added.
     fn add_paths(&self, paths: &mut [f64], point: Point, weight: f64) -> Range<usize> {
-        let point = self.unplace(point);
+        let point = self.to_grid(point);
         let weight = weight * self.stroke;
         let Influence::Gaussian(coupling) = self.influence else {
             (0..paths.len()).for_each(|actuator| paths[actuator] += weight * self.shape(actuator, point));
@@ -142,21 +143,19 @@ impl Mirror {
         let reach = self.reach();
         let sharpness = coupling.ln();
         let [(left, by_column), (top, by_row)] = point.map(|x| {
-            let place = (x + self.half_width()) / self.pitch;
-            let first = (place - reach).ceil() as usize;
-            let end = ((place + reach + 1.0) as usize).min(self.mask.across());
-            (
-                first,
-                Vec::from_iter((first..end).map(|index| (sharpness * (index as f64 - place).powi(2)).exp())),
-            )
+            let position = (x + self.half_width()) / self.pitch;
+            let first = (position - reach).ceil() as usize;
+            let end = ((position + reach + 1.0) as usize).min(self.mask.across());
+            let factor = |index: usize| (sharpness * (index as f64 - position).powi(2)).exp();
+            (first, Vec::from_iter((first..end).map(factor)))
         });
         let mut touched = 0..0;
-        for ([column, row], places) in self.mask.runs() {
+        for ([column, row], indices) in self.mask.runs() {
             let Some(factor) = row.checked_sub(top).and_then(|row| by_row.get(row)) else { continue };
-            let own = paths[places.clone()].iter_mut().skip(left.saturating_sub(*column));
+            let own = paths[indices.clone()].iter_mut().skip(left.saturating_sub(*column));
             own.zip(by_column.iter().skip(column.saturating_sub(left)))
                 .for_each(|(path, x)| *path += weight * factor * x);
-            touched = joined(touched, places.clone());
+            touched = joined(touched, indices.clone());
         }
         touched
     }
@@ -164,7 +163,7 @@ impl Mirror {
     fn shape(&self, actuator: usize, point: Point) -> f64 {
         match &self.influence {
             Influence::Gaussian(coupling) => {
-                let centre = self.unplaced(self.mask.cells()[actuator]);
+                let centre = self.grid_position(self.mask.cells()[actuator]);
                 let squared =
                     ((point[0] - centre[0]).powi(2) + (point[1] - centre[1]).powi(2)) / self.pitch.powi(2);
                 let exponent = coupling.ln() * squared;
@@ -174,9 +173,8 @@ impl Mirror {
                 let shape = &shapes[actuator * across * across..][..across * across];
                 let nodes = |axis: usize| {
                     let position = (point[axis] / self.half_width() + 1.0) / 2.0 * (across - 1) as f64;
-                    Interpolation::Linear
-                        .around(position)
-                        .filter(|&(node, _)| (0..*across as isize).contains(&node))
+                    let nodes = Interpolation::Linear.around(position);
+                    nodes.filter(|&(node, _)| (0..*across as isize).contains(&node))
                 };
                 let line = |y: isize| {
                     nodes(0).map(|(x, weight)| weight * shape[y as usize * across + x as usize]).sum::<f64>()
@@ -209,9 +207,9 @@ impl Probe {
                 let paths = &mut sums[first..][..mirror.mask.cells().len()];
                 let add = |&(point, weight): &(usize, f64)| mirror.add_paths(paths, points[point], weight);
                 let touched = sum.iter().map(add).fold(0..0, joined);
-                let least = mirror.stroke.abs() * MIN_EXPONENT.exp();
+                let threshold = mirror.stroke.abs() * MIN_EXPONENT.exp();
                 let taken = touched.map(|actuator| (first + actuator, std::mem::take(&mut paths[actuator])));
-                entries.extend(taken.filter(|(_, path)| path.abs() >= least));
+                entries.extend(taken.filter(|(_, path)| path.abs() >= threshold));
             }
             entries
         };

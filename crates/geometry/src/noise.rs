@@ -27,7 +27,7 @@ impl NoiseShape {
     }
 }
 
-/// A shape on a sensor's lit samples.
+/// A [`NoiseShape`] on a sensor's valid subapertures, with what is needed to whiten it.
 #[derive(Debug, PartialEq)]
 pub struct UnevenNoise {
     pub(crate) shape: NoiseShape,
@@ -64,12 +64,12 @@ impl UnevenNoise {
         }
     }
 
-    /// Each lit sample's xx, xy and yy.
+    /// Each valid sample's noise covariance, as xx, xy and yy.
     pub fn covariances(&self) -> &[Block] {
         &self.covariances
     }
 
-    /// The same of the covariance to the power -1/2.
+    /// Each valid sample's noise covariance to the power -1/2, as xx, xy and yy.
     pub fn inverse_roots(&self) -> &[Block] {
         &self.inverse_roots
     }
@@ -89,7 +89,7 @@ impl UnevenNoise {
         multiply(values, &self.roots);
     }
 
-    /// Divides one frame by it.
+    /// Multiplies one frame by the covariance's inverse square root.
     pub fn whiten(&self, values: &mut [f64]) {
         multiply(values, &self.inverse_roots);
     }

@@ -27,7 +27,7 @@ impl Source {
 /// The map from the pupil to a layer, `r ↦ scale · r + centre`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Footprint {
-    /// Less than one within a laser star's cone.
+    /// The cone's magnification: one for a natural star, and less for a laser guide star.
     pub scale: f64,
     /// Where the pupil's centre falls.
     pub centre: Point,
@@ -86,7 +86,7 @@ pub struct Probe {
 }
 
 impl Probe {
-    /// The same probe, blind to what is not turbulence.
+    /// A copy of the probe that is blind to tip and tilt, and also to focus for a laser guide star.
     ///
     /// Telescopes shake, and a sodium layer's drift looks like focus. Leaving a mode out is proof against
     /// any amount of it.
@@ -95,7 +95,7 @@ impl Probe {
         Self { sensor: self.sensor.clone().blind_to(modes.max(self.sensor.blind())), source: self.source }
     }
 
-    /// Whether it sees enough beyond those disturbances to say anything of the turbulence.
+    /// Whether the probe measures enough modes beyond tip, tilt and focus to constrain the turbulence.
     pub fn sees_turbulence(&self) -> bool {
         let steady = self.without_disturbances().sensor;
         steady.kind() != Kind::TipTilt && steady.values() > steady.blind_basis().len() + 1
@@ -120,14 +120,14 @@ impl Sensor {
         if self.kind() == Kind::Wavefront { [1.0; 2] } else { self.pitches().map(f64::recip) }
     }
 
-    /// The geometric mean of those [`gains`](Self::gains).
+    /// The geometric mean of the channels' [`gains`](Self::gains).
     pub fn gain(&self) -> f64 {
         if self.kind() == Kind::Wavefront { 1.0 } else { 1.0 / self.pitch() }
     }
 
     /// The sensor's marks on a layer, along the sensor's own two axes.
     pub fn rulers(&self, footprint: Footprint) -> [Ruler; 2] {
-        let corner = footprint.place(self.place(self.stretched([-self.pupil().diameter / 2.0; 2])));
+        let corner = footprint.place(self.place(self.anamorphic([-self.pupil().diameter / 2.0; 2])));
         let firsts = rotate(corner, -self.rotation());
         let pitches = self.pitches();
         let samples = self.mask().across();
@@ -138,6 +138,6 @@ impl Sensor {
     pub fn bounds(&self, footprint: Footprint) -> Bounds {
         let radius = self.pupil().diameter / 2.0;
         let corners = [[-radius, -radius], [radius, -radius], [-radius, radius], [radius, radius]];
-        Bounds::around(corners.map(|corner| footprint.place(self.place(self.stretched(corner)))))
+        Bounds::around(corners.map(|corner| footprint.place(self.place(self.anamorphic(corner)))))
     }
 }

@@ -66,13 +66,12 @@ impl<'a> Projection<'a> {
             let mut values = values.iter_mut();
             for row in cells.chunk_by(|a, b| a[1] == b[1]) {
                 let (first, weights) = along_y.of(row[0][1]);
+                let lines = field[first as usize * width..].chunks(width);
                 line[window.clone()].fill(0.0);
                 vectorised(
                     #[inline(always)]
                     || {
-                        for (&weight, nodes) in
-                            weights.iter().zip(field[first as usize * width..].chunks(width))
-                        {
+                        for (&weight, nodes) in weights.iter().zip(lines) {
                             add_scaled(&mut line[window.clone()], weight, &nodes[window.clone()]);
                         }
                     },
@@ -113,12 +112,11 @@ impl<'a> Projection<'a> {
                     add_scaled(&mut line[first as usize..], value, weights);
                 }
                 let (first, weights) = along_y.of(row[0][1]);
+                let lines = field[first as usize * width..].chunks_mut(width);
                 vectorised(
                     #[inline(always)]
                     || {
-                        for (&weight, nodes) in
-                            weights.iter().zip(field[first as usize * width..].chunks_mut(width))
-                        {
+                        for (&weight, nodes) in weights.iter().zip(lines) {
                             add_scaled(&mut nodes[window.clone()], weight, &line[window.clone()]);
                         }
                     },
@@ -127,7 +125,7 @@ impl<'a> Projection<'a> {
         }
     }
 
-    /// Each value's nodes, by their places in a field, with their weights.
+    /// Each value's nodes, by their indices in a field, with their weights.
     pub fn rows(&self) -> Vec<Vec<(usize, f64)>> {
         let channels = match &self.weights {
             Weights::Scattered(points, method) => return self.onto_nodes(points, *method),
@@ -136,18 +134,16 @@ impl<'a> Projection<'a> {
         let row = |[along_x, along_y]: &[Taps; 2], &[column, row]: &[usize; 2]| {
             let (left, x_weights) = along_x.of(column);
             let (top, y_weights) = along_y.of(row);
-            let corner = top as usize * self.lattice.shape[0] + left as usize;
-            let line = |(y, y_weight): (usize, &f64)| {
-                let start = corner + y * self.lattice.shape[0];
-                let y_weight = *y_weight;
-                x_weights.iter().enumerate().map(move |(x, x_weight)| (start + x, x_weight * y_weight))
-            };
-            y_weights.iter().enumerate().flat_map(line).filter(|&(_, weight)| weight != 0.0).collect()
+            let mut nodes = vec![];
+            for (y, y_weight) in (top as usize..).zip(y_weights) {
+                let first = y * self.lattice.shape[0] + left as usize;
+                nodes.extend((first..).zip(x_weights).map(|(node, x_weight)| (node, x_weight * y_weight)));
+            }
+            nodes.retain(|&(_, weight)| weight != 0.0);
+            nodes
         };
-        channels
-            .iter()
-            .flat_map(|taps| self.sensor.mask().cells().iter().map(move |cell| row(taps, cell)))
-            .collect()
+        let cells = self.sensor.mask().cells();
+        channels.iter().flat_map(|taps| cells.iter().map(move |cell| row(taps, cell))).collect()
     }
 
     fn onto_nodes(&self, points: &[Point], method: Interpolation) -> Vec<Vec<(usize, f64)>> {
@@ -177,21 +173,14 @@ fn visit_nodes(point: Point, lattice: Lattice, method: Interpolation, mut visit:
         let [(left, along_x), (top, along_y)] =
             [0, 1].map(|axis| Interpolation::cubic(position(axis), lattice.shape[axis]));
         for (row, y_weight) in (top..).zip(along_y) {
-            (row * lattice.shape[0] + left..)
-                .zip(along_x)
-                .for_each(|(node, x_weight)| visit(node, x_weight * y_weight));
+            let nodes = (row * lattice.shape[0] + left..).zip(along_x);
+            nodes.for_each(|(node, x_weight)| visit(node, x_weight * y_weight));
         }
         return;
     }
-    let around = |axis: usize| method.around(position(axis));
-    let mut along_x = [(0, 0.0); 4];
-    let mut count = 0;
-    for (slot, tap) in along_x.iter_mut().zip(around(0)) {
-        *slot = tap;
-        count += 1;
-    }
-    for (y, y_weight) in around(1) {
-        for &(x, x_weight) in &along_x[..count] {
+    let along_x = method.around(position(0));
+    for (y, y_weight) in method.around(position(1)) {
+        for (x, x_weight) in along_x.clone() {
             visit(y as usize * lattice.shape[0] + x as usize, x_weight * y_weight);
         }
     }
@@ -239,7 +228,7 @@ impl<'a> StackedProjection<'a> {
         }
     }
 
-    /// Each value's nodes, by their places in a field, with their weights.
+    /// Each value's nodes, by their indices in a field, with their weights.
     pub fn rows(&self) -> Vec<Vec<(usize, f64)>> {
         let rows = |(count, projection): &(usize, Option<Projection>)| {
             projection.as_ref().map_or_else(|| vec![vec![]; *count], Projection::rows)

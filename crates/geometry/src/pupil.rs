@@ -2,7 +2,7 @@
 
 use crate::Point;
 
-/// Samples this close to a rim, relative to its radius, are lit whatever the rounding.
+/// Samples this close to a rim, relative to its radius, are valid whatever the rounding.
 const RIM_TOLERANCE: f64 = 1e-9;
 
 /// An annular aperture.

@@ -16,7 +16,7 @@ impl Sensor {
         WeightedPoints { points: self.on_layer(&sums.points, footprint), ..sums }
     }
 
-    /// The usual quadrature before any turn, shift or footprint. It is built once for all of them.
+    /// The usual quadrature before any rotation, shift or footprint. It is built once for all of them.
     pub fn outline(&self) -> &WeightedPoints {
         self.outline.0.get_or_init(|| self.in_own_frame(EDGE_POINTS))
     }

@@ -12,9 +12,9 @@ use crate::{Age, Mask, NoiseShape, Point, Pupil, UnevenNoise, WeightedPoints, ro
 pub enum Kind {
     /// The wavefront at points that run from one edge of the pupil to the other.
     Wavefront,
-    /// Its mean gradient over rectangular subapertures: all x, then all y.
+    /// The wavefront's mean gradient over rectangular subapertures: all x, then all y.
     Slopes,
-    /// Its mean gradient over the whole annulus: x, then y.
+    /// The wavefront's mean gradient over the whole annulus: x, then y.
     TipTilt,
 }
 
@@ -63,17 +63,17 @@ impl PartialEq for Outline {
 impl Sensor {
     /// Measures the wavefront at those of `across × across` points that are in the pupil.
     pub fn wavefront(pupil: Pupil, across: usize) -> Self {
-        Self::lit_by(pupil, Kind::Wavefront, across)
+        Self::within(pupil, Kind::Wavefront, across)
     }
 
     /// A Shack-Hartmann sensor, of the subapertures whose centres are in the pupil.
     ///
     /// With one subaperture it is a tip-tilt sensor.
     pub fn slopes(pupil: Pupil, across: usize) -> Self {
-        Self::lit_by(pupil, if across == 1 { Kind::TipTilt } else { Kind::Slopes }, across)
+        Self::within(pupil, if across == 1 { Kind::TipTilt } else { Kind::Slopes }, across)
     }
 
-    fn lit_by(pupil: Pupil, kind: Kind, across: usize) -> Self {
+    fn within(pupil: Pupil, kind: Kind, across: usize) -> Self {
         let mask = Mask::from_fn(across, |_, _| true);
         let full = Self {
             pupil,
@@ -89,39 +89,39 @@ impl Sensor {
             false_curvature: 0.0,
             outline: Outline::default(),
         };
-        let is_lit = |column, row| kind == Kind::TipTilt || pupil.contains(full.centre([column, row]));
-        Self { mask: Mask::from_fn(across, is_lit), ..full }
+        let is_valid = |column, row| kind == Kind::TipTilt || pupil.contains(full.centre([column, row]));
+        Self { mask: Mask::from_fn(across, is_valid), ..full }
     }
 
-    /// The same sensor with other samples lit.
+    /// Replaces the mask of valid subapertures or points.
     pub fn with_mask(self, mask: Mask) -> Self {
         let blind = self.blind;
         Self { mask, outline: Outline::default(), ..self }.blind_to(blind)
     }
 
-    /// The sensor's grid and axes turned from x towards y, and then moved.
+    /// Sets the registration: a `rotation` of the grid and its axes from x towards y, and then a `shift`.
     pub fn misaligned(self, rotation: f64, shift: Point) -> Self {
         Self { rotation, shift, ..self }
     }
 
-    /// The same sensor's values from earlier. To tomography, an earlier frame is one more guide star.
+    /// Sets the age of the sensor's values. To tomography, an earlier frame is one more guide star.
     pub fn aged(self, age: Age) -> Self {
         Self { age, ..self }
     }
 
-    /// How long ago its values were taken.
+    /// How long ago the sensor's values were taken.
     pub fn age(&self) -> Age {
         self.age
     }
 
-    /// The same sensor, unable to see `modes`. A tip-tilt sensor always sees tilt.
+    /// Makes the sensor blind to `modes`. A tip-tilt sensor always sees tilt.
     pub fn blind_to(self, modes: Modes) -> Self {
         let blind_basis = if self.kind == Kind::TipTilt { vec![] } else { self.basis_of(modes) };
         let shape = self.noise.as_ref().map(|noise| noise.shape.clone());
         Self { blind: modes, blind_basis: blind_basis.into(), ..self }.with_noise_shape(shape)
     }
 
-    /// The same sensor with this noise in each cell, or with the same in all.
+    /// Sets the noise covariance of each cell. `None` makes it the same in all.
     pub fn with_noise_shape(self, shape: Option<NoiseShape>) -> Self {
         let on_mask = |shape: NoiseShape| {
             let mut noise = UnevenNoise::new(shape, &self.mask);
@@ -133,19 +133,19 @@ impl Sensor {
         Self { noise: shape.map(on_mask), ..self }
     }
 
-    /// The same sensor with a false curvature of this rms, in 1/m, in the wavefront that it sees.
+    /// Sets the rms, in 1/m, of a false curvature (focus error) in the wavefront that the sensor sees.
     ///
     /// Changes of the sodium's altitude give a laser's sensor one. They are slow, so no filter lessens them.
     pub fn with_false_curvature(self, false_curvature: f64) -> Self {
         Self { false_curvature, ..self }
     }
 
-    /// The rms of its false curvature.
+    /// The rms of the sensor's false curvature, in 1/m.
     pub fn false_curvature(&self) -> f64 {
         self.false_curvature
     }
 
-    /// The values that one rms of its false curvature gives, without its blind modes.
+    /// The sensor's values for one rms of its false curvature, with the blind modes removed.
     pub fn false_focus(&self) -> Vec<f64> {
         let centres = || self.mask.cells().iter().map(|&cell| self.place(self.centre(cell)));
         let slopes = |axis: usize| centres().map(move |centre| rotate(centre, -self.rotation)[axis]);
@@ -158,18 +158,18 @@ impl Sensor {
         values
     }
 
-    /// Its noise, if that is not the same in every value.
+    /// The sensor's noise, if it differs from one value to the next.
     pub fn uneven_noise(&self) -> Option<&UnevenNoise> {
         self.noise.as_deref()
     }
 
-    /// The same sensor with its grid so many times as large. It then spans a larger [`pupil`](Self::pupil).
+    /// Magnifies the sensor's grid by `factor`, and with it the [`pupil`](Self::pupil) that it spans.
     pub fn magnified(self, factor: f64) -> Self {
         let pupil = Pupil { diameter: factor * self.pupil.diameter, ..self.pupil };
         Self { pupil, outline: Outline::default(), ..self }
     }
 
-    /// The same sensor with its pitch along its own y so many times that along its x, which stays.
+    /// Sets the ratio of the sensor's pitch along its own y to that along its x. The x pitch is unchanged.
     ///
     /// A tip-tilt sensor has no grid, and is left as it is.
     pub fn with_anamorphosis(self, anamorphosis: f64) -> Self {
@@ -180,7 +180,7 @@ impl Sensor {
         Self { anamorphosis, outline: Outline::default(), ..self }.blind_to(blind)
     }
 
-    /// Its pitch along its own y over that along its x.
+    /// The ratio of the sensor's pitch along its own y to that along its x.
     pub fn anamorphosis(&self) -> f64 {
         self.anamorphosis
     }
@@ -212,17 +212,17 @@ impl Sensor {
         self.kind
     }
 
-    /// The lit samples.
+    /// The valid samples.
     pub fn mask(&self) -> &Mask {
         &self.mask
     }
 
-    /// How far the grid is turned.
+    /// The grid's rotation from x towards y, in radians.
     pub fn rotation(&self) -> f64 {
         self.rotation
     }
 
-    /// How far the grid is moved.
+    /// The grid's shift on the pupil, in metres.
     pub fn shift(&self) -> Point {
         self.shift
     }
@@ -237,7 +237,7 @@ impl Sensor {
         &self.blind_basis
     }
 
-    /// Values for each lit sample: one, or two slopes.
+    /// Values for each valid sample: one, or two slopes.
     pub fn channels(&self) -> usize {
         if self.kind == Kind::Wavefront { 1 } else { 2 }
     }
@@ -255,19 +255,19 @@ impl Sensor {
     /// The distances between neighbouring samples along its own x and y.
     pub fn pitches(&self) -> Point {
         let steps = self.mask.across() - usize::from(self.kind == Kind::Wavefront);
-        self.stretched([self.pupil.diameter / steps as f64; 2])
+        self.anamorphic([self.pupil.diameter / steps as f64; 2])
     }
 
     /// Where the anamorphosis takes a point of a square grid.
-    pub(crate) fn stretched(&self, [x, y]: Point) -> Point {
+    pub(crate) fn anamorphic(&self, [x, y]: Point) -> Point {
         [x, y * self.anamorphosis]
     }
 
-    /// A point, or a subaperture's centre, before any turn or shift.
+    /// A point, or a subaperture's centre, before any rotation or shift.
     pub fn centre(&self, cell: [usize; 2]) -> Point {
         let inset = if self.kind == Kind::Wavefront { 0.0 } else { 0.5 };
         let [pitch, _] = self.pitches();
-        self.stretched(cell.map(|index| (index as f64 + inset) * pitch - self.pupil.diameter / 2.0))
+        self.anamorphic(cell.map(|index| (index as f64 + inset) * pitch - self.pupil.diameter / 2.0))
     }
 
     /// Where a point of the sensor's own frame is in the telescope's pupil.

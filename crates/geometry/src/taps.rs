@@ -61,7 +61,6 @@ impl Interpolation {
         (node - 1, [-0.5 * after * before * before, near(after), near(before), -0.5 * before * after * after])
     }
 
-    /// The nodes that bear on a position, in pitches, with their weights.
     /// The nodes around a position that is counted in nodes, each with its weight.
     pub fn around(self, position: f64) -> impl Iterator<Item = (isize, f64)> + Clone {
         let (first, last) = self.reach(position, position);

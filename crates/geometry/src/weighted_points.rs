@@ -9,7 +9,7 @@ use crate::Point;
 pub struct WeightedPoints {
     /// The points, each listed once.
     pub points: Vec<Point>,
-    /// For each value, its points' places in that list, with their weights.
+    /// For each value, its points' indices in that list, with their weights.
     pub rows: Vec<Vec<(usize, f64)>>,
 }
 
@@ -19,16 +19,16 @@ impl WeightedPoints {
         rows: impl IntoIterator<Item = Vec<(Key, f64)>>,
         position: impl Fn(Key) -> Point,
     ) -> Self {
-        let mut places = HashMap::new();
+        let mut indices = HashMap::new();
         let mut points = vec![];
-        let mut place = |key: Key| {
-            *places.entry(key).or_insert_with(|| {
+        let mut index = |key: Key| {
+            *indices.entry(key).or_insert_with(|| {
                 points.push(position(key));
                 points.len() - 1
             })
         };
         let rows =
-            rows.into_iter().map(|row| row.into_iter().map(|(key, weight)| (place(key), weight)).collect());
+            rows.into_iter().map(|row| row.into_iter().map(|(key, weight)| (index(key), weight)).collect());
         Self { rows: rows.collect(), points }
     }
 }

@@ -1,8 +1,8 @@
-//! What a job holds in memory, and which forms were chosen for its work.
+//! The memory that a job holds, and the algorithms that were chosen for its tasks.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-/// One job's account. Lend it to a [`Context`](crate::Context), and read it afterwards.
+/// One job's memory account. Pass it to a [`Context`](crate::Context), and read it afterwards.
 ///
 /// A bare limit lets through steps that each fit alone, but not together. With an account, what
 /// earlier steps still hold counts against the limit.
@@ -15,13 +15,13 @@ struct Entries {
     decisions: Vec<Decision>,
 }
 
-/// The form that was chosen for a task.
+/// The algorithm that was chosen for a task.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Decision {
     /// The task.
     pub task: &'static str,
-    /// How it was done.
+    /// The name of the algorithm, such as `dense`.
     pub form: &'static str,
     /// Whether another form would have been chosen, had it fitted in memory.
     pub is_for_memory: bool,
@@ -33,11 +33,11 @@ impl Account {
     }
 
     /// The bytes that are claimed now.
-    pub fn held(&self) -> f64 {
+    pub(crate) fn held(&self) -> f64 {
         self.entries().held
     }
 
-    /// Each task's forms since this was last asked, sorted, so that the order owes nothing to threads.
+    /// Takes the decisions recorded since the last call, sorted so that their order does not depend on threads.
     pub fn take_decisions(&self) -> Vec<Decision> {
         std::mem::take(&mut self.entries().decisions)
     }
@@ -45,8 +45,8 @@ impl Account {
     pub(crate) fn record(&self, decision: Decision) {
         let decisions = &mut self.entries().decisions;
         match decisions.binary_search_by_key(&(decision.task, decision.form), |own| (own.task, own.form)) {
-            Ok(place) => decisions[place].is_for_memory |= decision.is_for_memory,
-            Err(place) => decisions.insert(place, decision),
+            Ok(index) => decisions[index].is_for_memory |= decision.is_for_memory,
+            Err(index) => decisions.insert(index, decision),
         }
     }
 
@@ -58,7 +58,7 @@ impl Account {
     }
 }
 
-/// Memory that counts as held until this is dropped. Keep it beside what it stands for.
+/// Memory that counts as held until this is dropped. Store it beside the allocation that it stands for.
 #[derive(Debug, Default)]
 #[must_use = "the memory counts as free again once this is dropped"]
 pub struct Claim(Option<(Account, f64)>);

@@ -1,4 +1,4 @@
-//! What a caller lends to long work: an ear for progress, a way to cancel, and a memory limit.
+//! What a caller passes to long work: a progress callback, cancellation, and a memory limit.
 
 use std::ops::ControlFlow;
 
@@ -27,7 +27,7 @@ pub enum Failure {
     #[error(
         "the covariance of the measurements is singular to working precision: some sensors see the \
          same turbulence with too little noise to tell them apart; raise the noise or alpha, or \
-         remove the twin sensor"
+         remove the duplicate sensor"
     )]
     Singular,
     /// An iteration grew without bound.
@@ -38,9 +38,9 @@ pub enum Failure {
     Memory {
         /// What was to be stored.
         what: String,
-        /// Bytes that it takes.
+        /// Bytes that it needs.
         needed: f64,
-        /// Bytes on hand.
+        /// Bytes that are available.
         available: f64,
     },
     /// The problem has no answer as posed.
@@ -68,29 +68,16 @@ const SMALL: f64 = 4e6;
 type Gauge<'a> = &'a (dyn Fn() -> f64 + Sync);
 type Watcher<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
 
-/// The caller's side of long work. The default is silent and has no memory limit.
-#[derive(Clone, Copy)]
+/// Progress reporting, cancellation and the memory limit for long work. The default is silent and has no limit.
+#[derive(Clone, Copy, Default)]
 pub struct Context<'a> {
     watcher: Option<Watcher<'a>>,
-    memory: f64,
+    limit: Option<f64>,
     account: Option<&'a Account>,
     gauge: Option<Gauge<'a>>,
-    /// Bytes that are spoken for, but neither claimed nor allocated yet.
+    /// Bytes that are set aside, but neither claimed nor allocated yet.
     promised: f64,
     is_quiet: bool,
-}
-
-impl Default for Context<'_> {
-    fn default() -> Self {
-        Self {
-            watcher: None,
-            memory: f64::INFINITY,
-            account: None,
-            gauge: None,
-            promised: 0.0,
-            is_quiet: false,
-        }
-    }
 }
 
 impl<'a> Context<'a> {
@@ -101,7 +88,7 @@ impl<'a> Context<'a> {
 
     /// Refuses work that would take more than `bytes`.
     pub fn with_memory(self, bytes: f64) -> Self {
-        Self { memory: bytes, ..self }
+        Self { limit: Some(bytes), ..self }
     }
 
     /// Counts what is [claimed](Self::claim) against the limit, and keeps what is [decided](Self::record).
@@ -116,24 +103,24 @@ impl<'a> Context<'a> {
         Self { gauge: Some(gauge), ..self }
     }
 
-    /// For work beside which this many `f64` values are still to be allocated.
+    /// Sets aside memory for this many `f64` values, which the caller has yet to allocate.
     pub fn beside(self, values: f64) -> Self {
         Self { promised: self.promised + values * size_of::<f64>() as f64, ..self }
     }
 
-    /// For work whose memory has been claimed as a whole: its parts are not counted again.
+    /// A context for work whose memory has already been claimed in total, so that its parts are not counted again.
     pub fn prepaid(self) -> Self {
         Self { account: None, ..self }
     }
 
-    /// For the parts of a task that reports its own progress: they can be cancelled, but say nothing.
+    /// A context for the parts of a task that reports its own progress: they can be cancelled, but report nothing.
     pub fn quiet(self) -> Self {
         Self { is_quiet: true, ..self }
     }
 
     /// The bytes that work may still take.
     pub fn memory(&self) -> f64 {
-        let unclaimed = self.memory - self.account.map_or(0.0, Account::held);
+        let unclaimed = self.limit.unwrap_or(f64::INFINITY) - self.account.map_or(0.0, Account::held);
         (self.gauge.map_or(unclaimed, |gauge| gauge().min(unclaimed)) - self.promised).max(0.0)
     }
 
@@ -154,20 +141,20 @@ impl<'a> Context<'a> {
     /// Checks, before anything is allocated, that this many `f64` values fit in memory.
     pub fn reserve(&self, what: &str, values: f64) -> Result<(), Failure> {
         let needed = values * size_of::<f64>() as f64;
-        let available = if needed < SMALL { self.memory } else { self.memory() };
+        let available = if needed < SMALL { self.limit.unwrap_or(f64::INFINITY) } else { self.memory() };
         if needed > available {
             return Err(Failure::Memory { what: what.to_owned(), needed, available });
         }
         Ok(())
     }
 
-    /// [`reserve`](Self::reserve), for values that outlive the call.
+    /// Checks that this many `f64` values fit in memory, and counts them as held until the claim is dropped.
     pub fn claim(&self, what: &str, values: f64) -> Result<Claim, Failure> {
         self.reserve(what, values)?;
         Ok(self.account.map(|account| account.claim(values * size_of::<f64>() as f64)).unwrap_or_default())
     }
 
-    /// Notes the form that was chosen for a task.
+    /// Records the algorithm (`form`) that was chosen for a task.
     pub fn record(&self, task: &'static str, form: &'static str, is_for_memory: bool) {
         if let Some(account) = self.account {
             account.record(Decision { task, form, is_for_memory });

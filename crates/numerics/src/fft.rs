@@ -8,7 +8,7 @@ use rustfft::{Fft, FftPlanner};
 use crate::dense::add_scaled;
 use crate::{Complex, ComplexLanes, LANES, Lanes, Pool, vectorised};
 
-/// The squared size of the transform of each of some real series, all of one `length`, from no cycles to half that many.
+/// `|FFT|²` of each run of `length` values in `series`, from frequency zero to Nyquist. It overwrites `series`.
 pub fn periodograms(series: &mut [f64], length: usize) -> Vec<Vec<f64>> {
     let plan = RealFftPlanner::new().plan_fft_forward(length);
     let mut spectrum = plan.make_output_vec();
@@ -70,18 +70,10 @@ impl Frequencies {
         line as f64 / self.period[0] as f64
     }
 
-    /// The y frequency at a place in a line, in cycles per pixel, between −½ and ½.
-    pub fn along_y(&self, place: usize) -> f64 {
-        let cycles = place as f64 / self.period[1] as f64;
+    /// The y frequency at an index in a line, in cycles per pixel, between −½ and ½.
+    pub fn along_y(&self, index: usize) -> f64 {
+        let cycles = index as f64 / self.period[1] as f64;
         cycles - (cycles - 1e-9).round()
-    }
-
-    /// The pixel of each entry of a square map of lags, which goes row by row with no lag in its middle.
-    pub(crate) fn lag_places(&self, side: usize) -> impl Iterator<Item = usize> + use<> {
-        let [width, height] = self.period;
-        assert!(side / 2 <= width.min(height), "a lag is longer than the period");
-        let wrapped = move |period: usize| (period - side / 2..period).chain(0..side - side / 2);
-        wrapped(height).flat_map(move |y| wrapped(width).map(move |x| y * width + x))
     }
 
     /// How many frequencies of the full spectrum each lane stands for: 2, 1, or 0 in the padding.
@@ -93,7 +85,7 @@ impl Frequencies {
     }
 }
 
-/// A plan, shared among threads, for images of one period. Neither direction is normalised.
+/// A 2-D real FFT plan for images of one period, which threads can share. Neither direction is normalised.
 pub struct Fft2 {
     frequencies: Frequencies,
     row_forward: Arc<dyn RealToComplex<f64>>,
@@ -237,7 +229,22 @@ impl Fft2 {
         self.scratch.with(|| self.new_scratch(), transform);
     }
 
-    /// The transform of `scale` times a square map of lags, row by row with no lag in its middle, folded onto the period.
+    /// The spectrum of an image that fills the period.
+    pub fn transform(&self, image: &[f64]) -> Vec<ComplexLanes> {
+        let mut spectrum = self.spectrum();
+        self.forward(&mut spectrum, image, self.frequencies.period[0]);
+        spectrum
+    }
+
+    /// The inverse transform, over the whole period, of every `stride`th chunk of `spectra`.
+    pub fn image(&self, spectra: &[ComplexLanes], stride: usize) -> Vec<f64> {
+        let mut image = vec![0.0; self.frequencies.pixels()];
+        self.inverse(&mut image, self.frequencies.period[0], spectra, stride);
+        image
+    }
+
+    /// The transform of `scale` times a square map of lags (row by row, zero lag in the middle), folded onto the
+    /// period.
     pub fn forward_lags(&self, map: &[f64], scale: f64) -> Vec<ComplexLanes> {
         let mut image = vec![0.0; self.frequencies.pixels()];
         let side = map.len().isqrt();
@@ -249,19 +256,18 @@ impl Fft2 {
             add_scaled(&mut line[width - side / 2..], scale, negative);
             rest.chunks(width).for_each(|lags| add_scaled(&mut line[..lags.len()], scale, lags));
         }
-        let mut spectrum = self.spectrum();
-        self.forward(&mut spectrum, &image, self.frequencies.period[0]);
-        spectrum
+        self.transform(&image)
     }
 
     /// The map of lags whose transform is every `stride`th chunk. The period must be at least `side`.
     pub fn inverse_lags(&self, spectra: &[ComplexLanes], stride: usize, side: usize) -> Vec<f64> {
         assert!(self.frequencies.period.iter().all(|&period| period >= side), "lags would wrap round");
-        let mut image = vec![0.0; self.frequencies.pixels()];
-        self.inverse(&mut image, self.frequencies.period[0], spectra, stride);
+        let image = self.image(spectra, stride);
         let scale = (image.len() as f64).recip();
+        let [width, height] = self.frequencies.period;
+        let wrapped = |period: usize| (period - side / 2..period).chain(0..side - side / 2);
         let mut map = Vec::with_capacity(side * side);
-        self.frequencies.lag_places(side).for_each(|place| map.push(scale * image[place]));
+        wrapped(height).for_each(|y| map.extend(wrapped(width).map(|x| scale * image[y * width + x])));
         map
     }
 }
@@ -314,13 +320,13 @@ mod tests {
             let mut spectrum = plan.spectrum();
             plan.forward(&mut spectrum, &image, width);
 
-            for (line, place) in (0..layout.lines()).flat_map(|line| (0..period[1]).map(move |y| (line, y))) {
+            for (line, index) in (0..layout.lines()).flat_map(|line| (0..period[1]).map(move |y| (line, y))) {
                 let term = |(index, value): (usize, &f64)| {
                     let x = (index % width) as f64;
                     let y = (index / width) as f64;
-                    value * Complex::cis(-TAU * (x * layout.along_x(line) + y * layout.along_y(place)))
+                    value * Complex::cis(-TAU * (x * layout.along_x(line) + y * layout.along_y(index)))
                 };
-                let found = spectrum[line * layout.chunks_per_line() + place / LANES].lane(place % LANES);
+                let found = spectrum[line * layout.chunks_per_line() + index / LANES].lane(index % LANES);
                 assert!((found - image.iter().enumerate().map(term).sum::<Complex>()).norm() < 1e-12);
             }
 

@@ -24,7 +24,7 @@ pub fn positions(order: usize) -> impl Iterator<Item = (usize, usize)> {
 
 /// The stored part of one row.
 #[inline(always)]
-pub fn row(matrix: &[ComplexLanes], row: usize) -> &[ComplexLanes] {
+fn row(matrix: &[ComplexLanes], row: usize) -> &[ComplexLanes] {
     &matrix[at(row, 0)..at(row + 1, 0)]
 }
 

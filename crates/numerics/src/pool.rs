@@ -37,7 +37,7 @@ impl<T> Pool<T> {
 }
 
 impl Pool<Vec<f64>> {
-    /// Runs `work` on so many zeros.
+    /// Runs `work` on a buffer of `count` zeros.
     pub fn with_zeros<R>(&self, count: usize, work: impl FnOnce(&mut [f64]) -> R) -> R {
         self.with(Vec::new, |buffer| {
             buffer.clear();

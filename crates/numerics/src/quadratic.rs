@@ -79,11 +79,8 @@ pub fn learn_curvature(hessian: &mut Matrix, step: &[f64], change: &[f64]) {
     let assumed = dense::dot(step, &expected);
     let measured = dense::dot(step, change);
     let kept = if measured < 0.2 * assumed { 0.8 * assumed / (assumed - measured) } else { 1.0 };
-    let found: Vec<f64> = change
-        .iter()
-        .zip(&expected)
-        .map(|(change, expected)| kept * change + (1.0 - kept) * expected)
-        .collect();
+    let mut found = Vec::from_iter(change.iter().map(|change| kept * change));
+    dense::add_scaled(&mut found, 1.0 - kept, &expected);
     for index in (0..step.len()).filter(|_| assumed > 0.0) {
         dense::add_scaled(hessian.col_as_slice_mut(index), found[index] / dense::dot(step, &found), &found);
         dense::add_scaled(hessian.col_as_slice_mut(index), -expected[index] / assumed, &expected);

@@ -36,7 +36,7 @@ impl Random {
         low + (high - low) * self.0.random::<f64>()
     }
 
-    /// At most `count` columns with about the same sum of outer products: these, or random mixes of them.
+    /// Compresses `columns` to at most `count` random combinations with the same expected sum of outer products.
     pub fn mix_down(&mut self, columns: View, count: usize) -> Matrix {
         if columns.ncols() <= count {
             return columns.to_owned();

@@ -1,4 +1,4 @@
-//! The spectrum of values at any points, at the frequencies of a regular grid.
+//! The non-uniform FFT: the spectrum of values at arbitrary points, at the frequencies of a regular grid.
 //!
 //! Each value is spread over a grid twice as fine, by the kernel of Barnett, Magland and af Klinteberg
 //! (2019). That grid's transform, divided by the kernel's, is good to about 1e-5.
@@ -13,7 +13,7 @@ const SHARPNESS: f64 = 2.3 * WIDTH as f64;
 /// Steps to a node in the integral that gives the kernel's transform.
 const STEPS: usize = 16;
 
-/// A plan for one set of points.
+/// A non-uniform FFT plan for one set of points.
 pub struct ScatteredFft {
     layout: Frequencies,
     fine: Fft2,
@@ -29,7 +29,7 @@ fn kernel(distance: f64) -> f64 {
 }
 
 impl ScatteredFft {
-    /// For `points` in pixels of a square image of this `period`, round which they wrap.
+    /// Plans for `points`, in pixels of a square image that repeats with this `period`.
     pub fn new(points: impl IntoIterator<Item = [f64; 2]>, period: usize) -> Self {
         let nodes = 2 * period;
         let taps = |position: f64| {
@@ -53,7 +53,8 @@ impl ScatteredFft {
         }
     }
 
-    /// Overwrites `spectrum`, which is laid out as an [`Fft2`] of that period has it.
+    /// Overwrites `spectrum` with the transform of one value a point, in the layout of an [`Fft2`] of the same
+    /// period.
     pub fn forward(&self, spectrum: &mut [ComplexLanes], values: &[f64]) {
         assert_eq!(values.len(), self.taps.len(), "each point has a value");
         let period = self.layout.period[0];
@@ -64,18 +65,17 @@ impl ScatteredFft {
                 along_x.iter().for_each(|&(x, share)| row[x] += value * weight * share);
             }
         }
-        let mut fine = self.fine.spectrum();
-        self.fine.forward(&mut fine, &image, 2 * period);
+        let fine = self.fine.transform(&image);
         let lines = fine.chunks(self.fine.frequencies().chunks_per_line()).zip(&self.gains);
         for (out, (line, gain)) in spectrum.chunks_mut(self.layout.chunks_per_line()).zip(lines) {
-            let at = |place: usize| {
+            let at = |index: usize| {
                 let (source, cycles) =
-                    if 2 * place <= period { (place, place) } else { (place + period, period - place) };
+                    if 2 * index <= period { (index, index) } else { (index + period, period - index) };
                 line[source / LANES].lane(source % LANES) * (gain * self.gains[cycles])
             };
             for (chunk, out) in out.iter_mut().enumerate() {
                 *out = ComplexLanes::from_fn(|lane| {
-                    Some(chunk * LANES + lane).filter(|&place| place < period).map(at).unwrap_or_default()
+                    Some(chunk * LANES + lane).filter(|&index| index < period).map(at).unwrap_or_default()
                 });
             }
         }
@@ -95,11 +95,11 @@ mod tests {
         let layout = Frequencies { period: [12; 2] };
         let mut spectrum = vec![ComplexLanes::ZERO; layout.chunks()];
         ScatteredFft::new(points.clone(), 12).forward(&mut spectrum, &values);
-        for (line, place) in (0..layout.lines()).flat_map(|line| (0..12).map(move |place| (line, place))) {
+        for (line, index) in (0..layout.lines()).flat_map(|line| (0..12).map(move |index| (line, index))) {
             let term = |([x, y], value): (&[f64; 2], &f64)| {
-                value * Complex::cis(-TAU * (x * layout.along_x(line) + y * layout.along_y(place)))
+                value * Complex::cis(-TAU * (x * layout.along_x(line) + y * layout.along_y(index)))
             };
-            let found = spectrum[line * layout.chunks_per_line() + place / LANES].lane(place % LANES);
+            let found = spectrum[line * layout.chunks_per_line() + index / LANES].lane(index % LANES);
             assert!((found - points.iter().zip(&values).map(term).sum::<Complex>()).norm() < 5e-4);
         }
     }

@@ -9,7 +9,7 @@ use crate::{Context, LinearOperator, Matrix, Result, View, ViewMut};
 /// of their columns, and a dense product is some ten times as fast for each entry.
 const PANEL: usize = 128;
 
-/// A matrix that holds only the entries that it was given.
+/// A sparse matrix in compressed-row form.
 #[derive(Clone, Debug)]
 pub struct Sparse {
     width: usize,
@@ -33,7 +33,7 @@ fn runs<'a>(columns: &'a [usize], values: &'a Matrix) -> impl Iterator<Item = (R
 }
 
 impl Sparse {
-    /// From each row's `(column, value)`. Entries in one place add up.
+    /// Builds a matrix of `width` columns from each row's `(column, value)`. Entries at the same position add up.
     pub fn new(width: usize, rows: impl IntoIterator<Item = Vec<(usize, f64)>>) -> Self {
         let mut matrix = Self { width, starts: vec![0], columns: vec![], values: vec![] };
         for row in rows {
@@ -49,7 +49,7 @@ impl Sparse {
         matrix
     }
 
-    /// Entries that are held.
+    /// The number of stored entries.
     pub fn entries(&self) -> usize {
         self.values.len()
     }
@@ -58,24 +58,20 @@ impl Sparse {
     #[inline]
     pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let own = self.starts[row]..self.starts[row + 1];
-        self.columns[own.clone()]
-            .iter()
-            .zip(&self.values[own])
-            .map(|(&column, &value)| (column as usize, value))
+        let columns = self.columns[own.clone()].iter().map(|&column| column as usize);
+        columns.zip(self.values[own].iter().copied())
     }
 
     fn panels(&self) -> impl Iterator<Item = Panel> {
-        let height = self.shape().0;
-        (0..height).step_by(PANEL).map(move |first| {
-            let rows = first..height.min(first + PANEL);
-            let mut places = vec![None; self.width];
-            rows.clone().flat_map(|row| self.row(row)).for_each(|(column, _)| places[column] = Some(0));
-            let columns: Vec<usize> = (0..self.width).filter(|&column| places[column].is_some()).collect();
-            columns.iter().enumerate().for_each(|(place, &column)| places[column] = Some(place));
+        dense::blocks(self.shape().0, PANEL).map(|rows| {
+            let mut positions = vec![None; self.width];
+            rows.clone().flat_map(|row| self.row(row)).for_each(|(column, _)| positions[column] = Some(0));
+            let columns: Vec<usize> = (0..self.width).filter(|&column| positions[column].is_some()).collect();
+            columns.iter().enumerate().for_each(|(position, &column)| positions[column] = Some(position));
             let mut values = Matrix::zeros(rows.len(), columns.len());
             for row in rows.clone() {
                 for (column, value) in self.row(row) {
-                    values[(row - first, places[column].unwrap_or_default())] += value;
+                    values[(row - rows.start, positions[column].unwrap_or_default())] += value;
                 }
             }
             Panel { rows, columns, values }
@@ -89,9 +85,9 @@ impl Sparse {
             context.poll()?;
             let mut gram = Matrix::zeros(columns.len(), columns.len());
             dense::add_lower_product(gram.as_mut(), values.transpose(), values.as_ref(), factor);
-            for (place, &column) in columns.iter().enumerate() {
+            for (position, &column) in columns.iter().enumerate() {
                 let out = dense::column_mut(out.as_mut(), column);
-                let below = columns.iter().zip(gram.col_as_slice(place)).skip(place);
+                let below = columns.iter().zip(gram.col_as_slice(position)).skip(position);
                 below.for_each(|(&row, value)| out[row] += value);
             }
         }

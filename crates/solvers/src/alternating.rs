@@ -1,13 +1,13 @@
 //! AMA with gradient steps (the paper's algorithm 1), and the fixed-weight gradient method.
 
+use altomo_numerics::dense::add_scaled;
 use altomo_numerics::{Matrix, Result};
 use rayon::prelude::*;
 
 use crate::conjugate::ratio;
 use crate::iterate::{self, Iterate, Layer, Scalars, inner_products, total_image};
 use crate::iteration::Iteration;
-use crate::newton::warm_fractions;
-use crate::{Estimate, Method, NodalLayer, Settings, Solution, Step};
+use crate::{Estimate, Method, NodalLayer, Settings, Step};
 
 /// The paper's `ε`, which keeps `1 / ρ` finite as a layer empties.
 const EPSILON: f64 = 1e-10;
@@ -29,13 +29,7 @@ struct Descent {
 }
 
 impl<'a> Alternating<'a> {
-    pub(crate) fn new(
-        iterate: Iterate<'a>,
-        settings: &'a Settings,
-        start: Vec<f64>,
-        warm: Option<&Solution>,
-    ) -> Self {
-        let start = warm.map(|warm| warm_fractions(settings.method, warm, &start)).unwrap_or(start);
+    pub(crate) fn new(iterate: Iterate<'a>, settings: &'a Settings, start: Vec<f64>) -> Self {
         Self { fractions: vec![start; iterate.realisations()], iterate, settings }
     }
 
@@ -60,17 +54,14 @@ impl<'a> Alternating<'a> {
         let frames = self.iterate.frames;
         let rates = self.each(layer, |fraction| -alpha / (fraction + EPSILON));
         let mut gradient = nodes.projection.adjoint_times(residual.as_ref());
-        self.iterate.layers[layer]
-            .sources
-            .iter()
-            .for_each(|sources| iterate::add(&mut gradient, &rates, sources));
+        if let Some(sources) = &self.iterate.layers[layer].sources {
+            iterate::add(&mut gradient, &rates, sources);
+        }
         let mut slope = inner_products(&gradient, &gradient, frames);
 
+        let is_weighted = self.settings.weighted;
         let weights =
-            self.each(
-                layer,
-                |fraction| if self.settings.weighted { fraction } else { f64::from(fraction > 0.0) },
-            );
+            self.each(layer, |fraction| if is_weighted { fraction } else { f64::from(fraction > 0.0) });
         iterate::scale(&mut gradient, &weights);
         slope.iter_mut().zip(&weights).for_each(|(slope, weight)| *slope *= weight);
         let mut direction = Layer::on_nodes(nodes, gradient);
@@ -84,23 +75,21 @@ impl<'a> Alternating<'a> {
     fn descend(&mut self) -> Scalars {
         let residual = self.iterate.residual();
         let descents: Vec<Descent> = match self.iterate.nodes {
-            Some(nodes) => nodes
-                .par_iter()
-                .enumerate()
-                .map(|(layer, nodes)| self.plain(layer, nodes, &residual))
-                .collect(),
+            Some(nodes) => {
+                let descent = |(layer, nodes)| self.plain(layer, nodes, &residual);
+                nodes.par_iter().enumerate().map(descent).collect()
+            }
             None => {
                 let pulled = self.iterate.pull_back(&residual).into_iter().enumerate();
                 pulled.map(|(layer, direction)| self.preconditioned(layer, direction)).collect()
             }
         };
-        let total = |part: fn(&Descent) -> &Scalars| -> Scalars {
-            (0..self.fractions.len())
-                .map(|index| descents.iter().map(|descent| part(descent)[index]).sum())
-                .collect()
-        };
-        let slopes = total(|descent| &descent.slope);
-        let stiffnesses = total(|descent| &descent.stiffness);
+        let mut slopes = vec![0.0; self.fractions.len()];
+        let mut stiffnesses = slopes.clone();
+        for descent in &descents {
+            add_scaled(&mut slopes, 1.0, &descent.slope);
+            add_scaled(&mut stiffnesses, 1.0, &descent.stiffness);
+        }
         let directions: Vec<Layer> = descents.into_iter().map(|descent| descent.direction).collect();
         let image = total_image(&directions);
         let misfits = inner_products(&image, &image, self.iterate.frames);
@@ -109,11 +98,7 @@ impl<'a> Alternating<'a> {
             _ => ratio(slopes[index], misfits[index] + stiffnesses[index]),
         };
         let lengths: Scalars = (0..slopes.len()).map(length).collect();
-        self.iterate
-            .layers
-            .iter_mut()
-            .zip(&directions)
-            .for_each(|(layer, direction)| layer.add(&lengths, direction));
+        self.iterate.advance(&lengths, &directions);
         lengths.iter().zip(slopes).map(|(length, slope)| length * slope).collect()
     }
 }

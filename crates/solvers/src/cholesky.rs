@@ -33,13 +33,9 @@ impl<'a> CholeskySystem<'a> {
         let size = kernels.measurements();
         let mut matrix = storage.take().unwrap_or_else(|| Matrix::zeros(size, size));
         fill(&mut matrix);
-        (0..size).for_each(|index| matrix[(index, index)] += 1.0);
-        Ok(Self {
-            kernels,
-            weights: weights.to_vec(),
-            factor: Some(Cholesky::new_in_steps(matrix, context)?),
-            storage,
-        })
+        dense::add_diagonal(&mut matrix, 1.0);
+        let factor = Some(Cholesky::new_in_steps(matrix, context)?);
+        Ok(Self { kernels, weights: weights.to_vec(), factor, storage })
     }
 
     fn factor(&self) -> &Cholesky {
@@ -63,19 +59,14 @@ impl SystemSolver for CholeskySystem<'_> {
         let negated: Vec<f64> = self.weights.iter().map(|weight| -weight).collect();
         for columns in short_runs(self.kernels, y.ncols()) {
             context.poll()?;
-            self.kernels.add_weighted(
-                residual.get_mut(.., columns.clone()),
-                &negated,
-                z.as_ref().get(.., columns),
-            );
+            let z = z.as_ref().get(.., columns.clone());
+            self.kernels.add_weighted(residual.get_mut(.., columns), &negated, z);
         }
         Ok(residual)
     }
 
     fn curvature(&self, z: View, context: Context) -> Result<Matrix> {
-        let mixed = Random::new(0).mix_down(z, CURVATURE_FRAMES);
-        let size = z.nrows();
-        let z = mixed.as_ref();
+        let z = Random::new(0).mix_down(z, CURVATURE_FRAMES);
         let layers = self.kernels.layers();
         let mut curvature = Matrix::zeros(layers, layers);
         for columns in column_blocks(self.kernels, z.ncols()) {
@@ -83,7 +74,7 @@ impl SystemSolver for CholeskySystem<'_> {
             let products = self.kernels.apply_each(z.get(.., columns.clone()));
             let frames = columns.len();
             // Frame after frame, with the layers side by side, so that one solve serves all.
-            let mut whitened = Matrix::from_fn(size, frames * layers, |row, column| {
+            let mut whitened = Matrix::from_fn(z.nrows(), frames * layers, |row, column| {
                 products[column % layers][(row, column / layers)]
             });
             self.factor().solve_lower_in_steps(whitened.as_mut(), context)?;
@@ -102,7 +93,7 @@ pub struct DenseKernels {
 }
 
 impl DenseKernels {
-    /// Takes one matrix a layer, all of one size.
+    /// Takes one symmetric matrix a layer, all of one size.
     pub fn new(kernels: Vec<Matrix>) -> Self {
         Self { kernels, storage: Pool::default() }
     }
@@ -127,12 +118,11 @@ impl LayerKernels for DenseKernels {
     }
 
     fn system(&self, weights: &[f64], context: Context) -> Result<Box<dyn SystemSolver + '_>> {
+        let occupied = self.kernels.iter().zip(weights).filter(|(_, weight)| **weight != 0.0);
         let fill = |matrix: &mut Matrix| {
             dense::columns_mut(matrix.as_mut()).into_par_iter().enumerate().for_each(|(index, column)| {
                 column[index..].fill(0.0);
-                for (kernel, &weight) in
-                    self.kernels.iter().zip(weights).filter(|(_, weight)| **weight != 0.0)
-                {
+                for (kernel, &weight) in occupied.clone() {
                     dense::add_scaled(&mut column[index..], weight, &kernel.col_as_slice(index)[index..]);
                 }
             });

@@ -15,7 +15,7 @@ pub enum ClusterError {
     /// A cluster's total is zero, negative or not a number.
     #[error("cluster {0} has a total of {1}, but each needs some turbulence")]
     Total(usize, f64),
-    /// The totals are no fractions.
+    /// The clusters' totals do not sum to one.
     #[error("the clusters' totals sum to {0}, not to one")]
     Sum(f64),
     /// A layer is in two clusters or in none.
@@ -48,7 +48,7 @@ impl Clusters {
         }
         let mut layers = members.concat();
         layers.sort_unstable();
-        if layers.iter().enumerate().any(|(place, &layer)| place != layer) {
+        if layers.iter().enumerate().any(|(index, &layer)| index != layer) {
             return Err(ClusterError::Partition);
         }
         Ok(Self { members, totals })
@@ -69,7 +69,7 @@ impl Clusters {
         &self.totals
     }
 
-    /// Layers in all.
+    /// The number of layers in all the clusters.
     pub fn layers(&self) -> usize {
         self.members.iter().map(Vec::len).sum()
     }
@@ -92,8 +92,8 @@ impl Clusters {
         fractions
     }
 
-    /// `Σ_i (Σ_l norm_l)² / d_i`.
-    pub fn penalty(&self, norms: &[f64]) -> f64 {
+    /// The penalty `Σ_i (Σ_l norm_l)² / d_i`.
+    pub(crate) fn penalty(&self, norms: &[f64]) -> f64 {
         self.each().map(|(members, total)| sum_over(members, norms).powi(2) / total).sum()
     }
 

@@ -30,11 +30,11 @@ pub fn conjugate_gradients(
     assert_eq!(z.shape(), y.shape());
     let mut residual = y.to_owned();
     let width = (MAX_VALUES / y.nrows().max(1)).clamp(1, COLUMNS);
-    for first in (0..y.ncols()).step_by(width) {
-        let count = width.min(y.ncols() - first);
-        let mut z = z.as_mut().subcols_mut(first, count);
-        let y = y.subcols(first, count);
-        let mut residual = residual.as_mut().subcols_mut(first, count);
+    for block in dense::blocks(y.ncols(), width) {
+        let count = block.len();
+        let mut z = z.as_mut().get_mut(.., block.clone());
+        let y = y.get(.., block.clone());
+        let mut residual = residual.get_mut(.., block);
         let mut direction = Matrix::zeros(y.nrows(), count);
         let mut product = Matrix::zeros(y.nrows(), count);
         if inner(z.as_ref(), z.as_ref()) > 0.0 {

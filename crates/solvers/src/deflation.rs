@@ -1,7 +1,7 @@
 //! A correction of low rank, for a preconditioner that is far too large in a few hundred directions.
 //!
-//! An endless pupil's inverse is so for smooth wavefronts, since it takes them to drop to zero at the
-//! pupil's edge. Those directions are found once, from random vectors, and then serve every solve.
+//! The Fourier (infinite-aperture) inverse is too large for smooth wavefronts, which it takes to drop to zero at
+//! the pupil's edge. Those directions are found once, from random vectors, and then serve every solve.
 
 use altomo_numerics::dense::{self, Cholesky, SingleMatrix, stepwise};
 use altomo_numerics::{Claim, Context, Matrix, Random, Result, View, ViewMut};
@@ -15,7 +15,8 @@ const INDEPENDENT: f64 = 1e-13;
 /// Vectors that go through an operator between two polls.
 const STEP: usize = 16;
 
-/// `U`, where `M − U Uᵀ` inverts `Σ` exactly on a subspace, and stays positive definite.
+/// A low-rank correction `U` to a preconditioner `M`: `M − U Uᵀ` inverts `Σ` on a subspace, and stays positive
+/// definite.
 pub struct Deflation {
     factor: Factor,
     _claim: Claim,
@@ -27,7 +28,8 @@ enum Factor {
 }
 
 impl Deflation {
-    /// From at most `rank` directions among vectors of this `size`, for a system and its preconditioner.
+    /// Finds at most `rank` directions to correct, among vectors of this `size`, for a system and its
+    /// preconditioner.
     pub fn new(
         system: impl Fn(ViewMut, View),
         precondition: impl Fn(ViewMut, View),
@@ -37,9 +39,9 @@ impl Deflation {
         context.reserve("the deflation", 3.0 * (size * rank) as f64)?;
         let _claim = context.claim("the deflation", (size * rank) as f64)?;
         let through = |operator: &dyn Fn(ViewMut, View), mut vectors: Matrix| {
-            for first in (0..vectors.ncols()).step_by(STEP) {
-                context.report("preparing conjugate gradients", first, rank)?;
-                let own = vectors.subcols_mut(first, STEP.min(vectors.ncols() - first));
+            for block in dense::blocks(vectors.ncols(), STEP) {
+                context.report("preparing conjugate gradients", block.start, rank)?;
+                let own = vectors.get_mut(.., block);
                 let input = own.to_owned();
                 operator(own, input.as_ref());
             }
@@ -48,38 +50,30 @@ impl Deflation {
         let mut random = Random::new(0);
         let smooth = through(&system, Matrix::from_fn(size, rank, |_, _| random.uniform(-1.0, 1.0)))?;
         let trials = through(&precondition, smooth.clone())?;
-        let as_assumed = lower_product(trials.as_ref(), smooth.as_ref(), context)?;
+        let as_assumed = symmetric_product(trials.as_ref(), smooth.as_ref(), context)?;
         drop(smooth);
         let images = through(&system, trials.clone())?;
-        let (mixtures, most_excess) =
-            ritz_vectors(&lower_product(trials.as_ref(), images.as_ref(), context)?, &as_assumed)?;
+        let (mixtures, max_excess) =
+            ritz_vectors(&symmetric_product(trials.as_ref(), images.as_ref(), context)?, &as_assumed)?;
 
         // The symmetric update of low rank: (MW − V) (Wᵀ(MW − V))⁻¹ (MW − V)ᵀ, with W = ΣV.
         let mut excess = through(&precondition, images.clone())?;
         excess -= trials;
-        let mut overlaps = lower_product(images.as_ref(), excess.as_ref(), context)?;
+        let overlaps = symmetric_product(images.as_ref(), excess.as_ref(), context)?;
         drop(images);
-        dense::mirror_lower(&mut overlaps);
+        let overlaps = congruence(&overlaps, &mixtures);
         let mut mixtures = mixtures.transpose().to_owned();
-        let overlaps = dense::product(
-            dense::product(mixtures.as_ref(), overlaps.as_ref()).as_ref(),
-            mixtures.transpose(),
-        );
         match Cholesky::new(overlaps) {
             Ok(factor) => factor.solve_lower(mixtures.as_mut()),
             // Rounding has swamped the smaller directions, so the preconditioner stays as it is.
             Err(_) => mixtures = Matrix::zeros(0, rank),
         }
         let factor = stepwise::product(excess.as_ref(), mixtures.transpose(), context)?;
-        let is_mild = most_excess <= MAX_SINGLE_EXCESS;
-        Ok(Self {
-            factor: if is_mild {
-                Factor::Single(SingleMatrix::new(factor.as_ref()))
-            } else {
-                Factor::Double(factor)
-            },
-            _claim,
-        })
+        let factor = match max_excess <= MAX_SINGLE_EXCESS {
+            true => Factor::Single(SingleMatrix::new(factor.as_ref())),
+            false => Factor::Double(factor),
+        };
+        Ok(Self { factor, _claim })
     }
 
     /// Turns `out = M x` into `(M − U Uᵀ) x`.
@@ -87,22 +81,24 @@ impl Deflation {
         match &self.factor {
             Factor::Single(factor) => factor.subtract_outer_product(out, x),
             Factor::Double(factor) => {
-                dense::add_product(
-                    out,
-                    factor.as_ref(),
-                    dense::product(factor.transpose(), x).as_ref(),
-                    -1.0,
-                );
+                let shares = dense::product(factor.transpose(), x);
+                dense::add_product(out, factor.as_ref(), shares.as_ref(), -1.0);
             }
         }
     }
 }
 
-/// The lower triangle of `leftᵀ right`.
-fn lower_product(left: View, right: View, context: Context) -> Result<Matrix> {
+/// `leftᵀ right`, which must be symmetric.
+fn symmetric_product(left: View, right: View, context: Context) -> Result<Matrix> {
     let mut product = Matrix::zeros(left.ncols(), right.ncols());
     stepwise::add_lower_product(product.as_mut(), left.transpose(), right, 1.0, context)?;
+    dense::mirror_lower(&mut product);
     Ok(product)
+}
+
+/// `basisᵀ · matrix · basis`.
+fn congruence(matrix: &Matrix, basis: &Matrix) -> Matrix {
+    dense::product(basis.transpose(), dense::product(matrix.as_ref(), basis.as_ref()).as_ref())
 }
 
 /// The mixtures of some vectors whose energy in the true system is well above that which the preconditioner assumes,
@@ -115,11 +111,7 @@ fn ritz_vectors(as_true: &Matrix, as_assumed: &Matrix) -> Result<(Matrix, f64)> 
     let basis = Matrix::from_fn(vectors.nrows(), energies.len() - first, |row, column| {
         vectors[(row, first + column)] / energies[first + column].sqrt()
     });
-    let mut as_true = as_true.clone();
-    dense::mirror_lower(&mut as_true);
-    let (excesses, vectors) = dense::eigen(
-        dense::product(basis.transpose(), dense::product(as_true.as_ref(), basis.as_ref()).as_ref()).as_ref(),
-    )?;
+    let (excesses, vectors) = dense::eigen(congruence(as_true, &basis).as_ref())?;
     let first = excesses.partition_point(|&excess| excess < MIN_EXCESS);
     Ok((dense::product(basis.as_ref(), vectors.get(.., first..)), excesses.last().copied().unwrap_or(0.0)))
 }

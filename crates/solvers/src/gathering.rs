@@ -8,7 +8,7 @@ use crate::Estimate;
 /// Values in a frame beyond which eigenvectors, which cannot be cancelled, would take over a second.
 const MAX_FOR_EIGENVECTORS: usize = 1200;
 
-/// Whitened frames, gathered in no more columns than they have rows.
+/// Accumulates whitened frames, and compresses them to no more columns than a frame has values.
 ///
 /// The objective sees frames only through `Y Yᵀ`, so a long record is replaced by a square root of that.
 pub struct Gathering {
@@ -17,16 +17,16 @@ pub struct Gathering {
     filled: Option<usize>,
 }
 
-/// Columns that stand for some frames.
+/// Columns with the same `Y Yᵀ` as a record's frames.
 pub struct Gathered {
-    /// What to solve for in their place.
+    /// The columns to solve for instead of the frames.
     pub columns: Matrix,
     /// If the columns are not the frames themselves, the map from a frame to its mix of them.
     mixing: Option<Matrix>,
 }
 
 impl Gathering {
-    /// Prepares for so many `frames` of `size` values.
+    /// Prepares for this many `frames` of `size` values each.
     pub fn new(size: usize, frames: usize, context: Context) -> Result<Self> {
         let columns = frames.min(size);
         context.reserve(&format!("{frames} frames of {size} values"), size as f64 * columns as f64)?;
@@ -35,15 +35,17 @@ impl Gathering {
 
     /// Adds the next frames.
     pub fn add(&mut self, frames: View, context: Context) -> Result<()> {
-        match &mut self.filled {
-            Some(filled) => {
-                self.matrix.subcols_mut(*filled, frames.ncols()).copy_from(frames);
-                *filled += frames.ncols();
-            }
-            None => {
-                stepwise::add_lower_product(self.matrix.as_mut(), frames, frames.transpose(), 1.0, context)?
-            }
-        }
+        let Some(filled) = &mut self.filled else {
+            return stepwise::add_lower_product(
+                self.matrix.as_mut(),
+                frames,
+                frames.transpose(),
+                1.0,
+                context,
+            );
+        };
+        self.matrix.subcols_mut(*filled, frames.ncols()).copy_from(frames);
+        *filled += frames.ncols();
         Ok(())
     }
 
@@ -67,7 +69,7 @@ impl Gathering {
         context.reserve("the root of the frames' covariance", 3.0 * (size * size) as f64)?;
         let ridge = 4.0 * f64::EPSILON * (0..size).map(|index| self.matrix[(index, index)]).sum::<f64>();
         let mut raised = self.matrix.clone();
-        (0..size).for_each(|index| raised[(index, index)] += ridge);
+        dense::add_diagonal(&mut raised, ridge);
         let factor = Cholesky::new_in_steps(raised, context)?;
         let mut mixing = Matrix::identity(size, size);
         factor.solve_lower_in_steps(mixing.as_mut(), context)?;
@@ -82,10 +84,8 @@ impl Gathering {
         let mixing = Matrix::from_fn(size, size, |row, column| {
             if root(row) > 0.0 { vectors[(column, row)] / root(row) } else { 0.0 }
         });
-        Ok(Gathered {
-            columns: Matrix::from_fn(size, size, |row, column| vectors[(row, column)] * root(column)),
-            mixing: Some(mixing),
-        })
+        let columns = Matrix::from_fn(size, size, |row, column| vectors[(row, column)] * root(column));
+        Ok(Gathered { columns, mixing: Some(mixing) })
     }
 }
 

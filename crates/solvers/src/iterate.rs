@@ -4,7 +4,7 @@
 //! `A_l Φ_l = K_l u_l` and `|C^(-1/2) Φ_l|² = u_lᵀ K_l u_l` come without `C⁻¹`. Other steps hold `Φ_l`
 //! itself, on nodes. Either way the products are carried along, so a step needs only its own.
 
-use altomo_numerics::dense::{self, add_scaled, column, dot};
+use altomo_numerics::dense::{self, add_scaled, dot};
 use altomo_numerics::{Context, Matrix, Result, View};
 use rayon::prelude::*;
 
@@ -44,10 +44,9 @@ impl Layer {
 
     /// Multiplies each realisation by its factor.
     pub fn scale(&mut self, factors: &[f64]) {
-        [&mut self.values, &mut self.image]
-            .into_iter()
-            .chain(&mut self.sources)
-            .for_each(|matrix| scale(matrix, factors));
+        for matrix in [&mut self.values, &mut self.image].into_iter().chain(&mut self.sources) {
+            scale(matrix, factors);
+        }
     }
 
     /// Adds each realisation's multiple of `other`.
@@ -79,7 +78,7 @@ pub(crate) fn scale(matrix: &mut Matrix, factors: &[f64]) {
 pub(crate) fn add(matrix: &mut Matrix, factors: &[f64], other: &Matrix) {
     let frames = matrix.ncols() / factors.len();
     for index in 0..matrix.ncols() {
-        add_scaled(matrix.col_as_slice_mut(index), factors[index / frames], column(other.as_ref(), index));
+        add_scaled(matrix.col_as_slice_mut(index), factors[index / frames], other.col_as_slice(index));
     }
 }
 
@@ -149,30 +148,26 @@ impl<'a> Iterate<'a> {
 
     /// `C A_lᵀ r` for every layer, or `A_lᵀ r` on nodes.
     pub fn pull_back(&self, residual: &Matrix) -> Vec<Layer> {
-        match self.nodes {
-            Some(nodes) => {
-                let layer = |nodes: &NodalLayer| {
-                    Layer::on_nodes(nodes, nodes.projection.adjoint_times(residual.as_ref()))
-                };
-                nodes.par_iter().map(layer).collect()
-            }
-            None => {
-                let images = self.problem.kernels.apply_each(residual.as_ref());
-                images
-                    .into_iter()
-                    .map(|image| Layer { values: residual.clone(), image, sources: None })
-                    .collect()
-            }
-        }
+        let Some(nodes) = self.nodes else {
+            let layer = |image| Layer { values: residual.clone(), image, sources: None };
+            return self.problem.kernels.apply_each(residual.as_ref()).into_iter().map(layer).collect();
+        };
+        let layer =
+            |nodes: &NodalLayer| Layer::on_nodes(nodes, nodes.projection.adjoint_times(residual.as_ref()));
+        nodes.par_iter().map(layer).collect()
+    }
+
+    /// Moves each layer along its direction, by each realisation's step length.
+    pub fn advance(&mut self, lengths: &[f64], directions: &[Layer]) {
+        self.layers.iter_mut().zip(directions).for_each(|(layer, direction)| layer.add(lengths, direction));
     }
 
     /// For each realisation, each layer's `|C^(-1/2) Φ_l|`.
     pub fn norms(&self) -> Vec<Vec<f64>> {
         let squares: Vec<Scalars> =
             self.layers.iter().map(|layer| layer.squared_norms(self.frames)).collect();
-        (0..self.realisations())
-            .map(|index| squares.iter().map(|layer| layer[index].sqrt()).collect())
-            .collect()
+        let norms = |index: usize| squares.iter().map(|layer| layer[index].sqrt()).collect();
+        (0..self.realisations()).map(norms).collect()
     }
 
     /// For each realisation, the fractions that suit its layers best.
@@ -183,11 +178,8 @@ impl<'a> Iterate<'a> {
     pub fn objectives(&self) -> Scalars {
         let residual = self.residual();
         let misfits = inner_products(&residual, &residual, self.frames);
-        misfits
-            .into_iter()
-            .zip(self.norms())
-            .map(|(misfit, norms)| self.problem.objective(misfit, &norms))
-            .collect()
+        let objective = |(misfit, norms): (f64, Vec<f64>)| self.problem.objective(misfit, &norms);
+        misfits.into_iter().zip(self.norms()).map(objective).collect()
     }
 
     /// The gaps, with the residual as the dual variable: at the minimum that is exact.

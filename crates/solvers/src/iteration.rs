@@ -56,11 +56,8 @@ pub(crate) fn run(
             next_check =
                 if settings.tolerance > 0.0 { iterations + 1 + iterations / 10 } else { 4 * iterations + 1 };
         }
-        context.report(
-            "solving",
-            iterations,
-            if solver.gap_is_costly() { settings.iterations } else { 0 },
-        )?;
+        let total = if solver.gap_is_costly() { settings.iterations } else { 0 };
+        context.report("solving", iterations, total)?;
         moving = solver.step()?;
         iterations += 1;
     }

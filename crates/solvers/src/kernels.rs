@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use altomo_numerics::dense::{add_matrix, inner};
+use altomo_numerics::dense::{add_matrix, blocks, inner};
 use altomo_numerics::{Context, Matrix, Result, View, ViewMut};
 
 /// Each layer's covariance in the measurements, `K_l = A_l C A_lᵀ`, in units of the noise.
@@ -12,7 +12,7 @@ pub trait LayerKernels: Send + Sync {
     /// Values in one frame.
     fn measurements(&self) -> usize;
 
-    /// Candidate layers.
+    /// The number of candidate layers.
     fn layers(&self) -> usize;
 
     /// `K_l Z` for every layer.
@@ -23,10 +23,9 @@ pub trait LayerKernels: Send + Sync {
         let mut energies = vec![0.0; self.layers()];
         for columns in column_blocks(self, z.ncols()) {
             let z = z.get(.., columns);
-            energies
-                .iter_mut()
-                .zip(self.apply_each(z))
-                .for_each(|(sum, product)| *sum += inner(z, product.as_ref()));
+            for (sum, product) in energies.iter_mut().zip(self.apply_each(z)) {
+                *sum += inner(z, product.as_ref());
+            }
         }
         energies
     }
@@ -49,7 +48,7 @@ pub trait SystemSolver: Send + Sync {
     /// Improves `z` towards `Σ⁻¹ y` until `|y − Σz|² ≤ tolerance · yᵀz`, and returns `y − Σz`.
     fn solve(&self, z: ViewMut, y: View, tolerance: f64, context: Context) -> Result<Matrix>;
 
-    /// Does whatever work now will repay itself over so many solves.
+    /// Does any precomputation that will repay itself over this many solves.
     fn prepare_for(&mut self, _solves: usize, context: Context) -> Result<()> {
         context.poll()
     }
@@ -59,22 +58,17 @@ pub trait SystemSolver: Send + Sync {
 }
 
 /// Runs of columns few enough for every layer's product with them to take about 100 MB.
-pub(crate) fn column_blocks<Kernels: LayerKernels + ?Sized>(
-    kernels: &Kernels,
+pub(crate) fn column_blocks(
+    kernels: &(impl LayerKernels + ?Sized),
     columns: usize,
-) -> impl Iterator<Item = Range<usize>> + use<Kernels> {
-    let width = (12_000_000 / (kernels.layers() * kernels.measurements()).max(1)).max(1);
-    (0..columns).step_by(width).map(move |first| first..columns.min(first + width))
+) -> impl Iterator<Item = Range<usize>> {
+    blocks(columns, (12_000_000 / (kernels.layers() * kernels.measurements()).max(1)).max(1))
 }
 
 /// Runs of columns whose products with dense kernels would take about a second at most.
-pub(crate) fn short_runs(
-    kernels: &dyn LayerKernels,
-    columns: usize,
-) -> impl Iterator<Item = Range<usize>> + use<> {
+pub(crate) fn short_runs(kernels: &dyn LayerKernels, columns: usize) -> impl Iterator<Item = Range<usize>> {
     let work = kernels.layers() as f64 * (kernels.measurements() as f64).powi(2);
     // Fewer than some dozens would repeat too often what a product does once for all columns.
-    let least = (8_000_000 / kernels.measurements().max(1)).clamp(1, 64);
-    let width = ((1e10 / work) as usize).max(least);
-    (0..columns).step_by(width).map(move |first| first..columns.min(first.saturating_add(width)))
+    let min_width = (8_000_000 / kernels.measurements().max(1)).clamp(1, 64);
+    blocks(columns, ((1e10 / work) as usize).max(min_width))
 }

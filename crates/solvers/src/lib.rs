@@ -12,7 +12,6 @@
 //! or operators.
 
 mod alternating;
-mod certificate;
 mod cholesky;
 mod clusters;
 mod conjugate;

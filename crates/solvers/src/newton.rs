@@ -23,13 +23,13 @@ const SUFFICIENT: f64 = 1e-4;
 const NEARLY_QUADRATIC: f64 = 0.02;
 /// A step that leaves more than this share of the gap had a wrong curvature.
 const SLOW: f64 = 0.2;
-const MAX_HALVINGS: usize = 12;
+const MAX_HALVINGS: i32 = 12;
 
 /// Projected Newton, or AMA and the gradient method with the direct inner solve.
 pub(crate) struct Reduced<'a> {
-    task: Task<'a>,
+    task: ReducedProblem<'a>,
     method: Method,
-    point: Point,
+    point: Evaluated,
     /// The system at `point`, which only the curvature still needs.
     system: Option<Box<dyn SystemSolver + 'a>>,
     /// Steps that gained little, each with its change in the gradient. They show where an
@@ -38,7 +38,7 @@ pub(crate) struct Reduced<'a> {
 }
 
 #[derive(Clone, Copy)]
-struct Task<'a> {
+struct ReducedProblem<'a> {
     problem: Problem<'a>,
     data: View<'a>,
     tolerance: f64,
@@ -46,7 +46,7 @@ struct Task<'a> {
 }
 
 /// Fractions, with the best layers for them.
-struct Point {
+struct Evaluated {
     fractions: Vec<f64>,
     z: Matrix,
     energies: Vec<f64>,
@@ -57,25 +57,22 @@ struct Point {
     gap: f64,
 }
 
-impl Point {
+impl Evaluated {
     /// The gap that would be left if the solve were exact.
     fn fractions_gap(&self) -> f64 {
         (self.gap - ratio(self.uncertainty, self.objective)).max(0.0)
     }
 }
 
-impl<'a> Task<'a> {
+impl<'a> ReducedProblem<'a> {
     fn weights(&self, fractions: &[f64]) -> Vec<f64> {
         fractions.iter().map(|fraction| fraction / self.problem.alpha).collect()
     }
 
     /// `|C^(-1/2) Φ_l|` for each layer.
     fn norms(&self, fractions: &[f64], energies: &[f64]) -> Vec<f64> {
-        self.weights(fractions)
-            .iter()
-            .zip(energies)
-            .map(|(weight, energy)| weight * energy.max(0.0).sqrt())
-            .collect()
+        let norm = |(weight, energy): (f64, &f64)| weight * energy.max(0.0).sqrt();
+        self.weights(fractions).into_iter().zip(energies).map(norm).collect()
     }
 
     /// The relative squared residual that a solve may leave, after a point whose fractions had this `gap`.
@@ -92,7 +89,7 @@ impl<'a> Task<'a> {
         fractions: Vec<f64>,
         z: Matrix,
         gap: f64,
-    ) -> Result<(Point, Box<dyn SystemSolver + 'a>)> {
+    ) -> Result<(Evaluated, Box<dyn SystemSolver + 'a>)> {
         let system = self.problem.kernels.system(&self.weights(&fractions), self.context)?;
         Ok((self.point(system.as_ref(), fractions, z, gap)?, system))
     }
@@ -112,7 +109,7 @@ impl<'a> Task<'a> {
         fractions: Vec<f64>,
         mut z: Matrix,
         gap: f64,
-    ) -> Result<Point> {
+    ) -> Result<Evaluated> {
         let mut residual = system.solve(z.as_mut(), self.data, self.accuracy(gap), self.context.quiet())?;
         let value = inner(self.data, z.as_ref()) + inner(z.as_ref(), residual.as_ref());
         let uncertainty = inner(residual.as_ref(), residual.as_ref());
@@ -125,7 +122,7 @@ impl<'a> Task<'a> {
             return Err(Failure::Singular);
         }
         let gap = self.problem.gap(objective, self.data, z.as_ref(), &energies);
-        Ok(Point { fractions, z, energies, value, uncertainty, objective, gap })
+        Ok(Evaluated { fractions, z, energies, value, uncertainty, objective, gap })
     }
 }
 
@@ -138,26 +135,20 @@ impl<'a> Reduced<'a> {
         warm: Option<&Solution>,
         context: Context<'a>,
     ) -> Result<Self> {
-        let task = Task { problem, data, tolerance: settings.tolerance, context };
+        let task = ReducedProblem { problem, data, tolerance: settings.tolerance, context };
         let method = settings.method;
-        let fractions = warm.map_or_else(|| start.to_vec(), |warm| warm_fractions(method, warm, start));
         let z = match warm.map(|warm| &warm.estimate) {
             Some(Estimate::Shared { z, .. }) if z.shape() == data.shape() => z.clone(),
             _ => Matrix::zeros(data.nrows(), data.ncols()),
         };
-        let (point, system) =
-            task.evaluate(fractions, z, if method == Method::Gradient { 0.0 } else { 1.0 })?;
-        Ok(Self {
-            task,
-            method,
-            point,
-            system: (method == Method::Newton).then_some(system),
-            secants: vec![],
-        })
+        let gap = if method == Method::Gradient { 0.0 } else { 1.0 };
+        let (point, system) = task.evaluate(start.to_vec(), z, gap)?;
+        let system = (method == Method::Newton).then_some(system);
+        Ok(Self { task, method, point, system, secants: vec![] })
     }
 
     fn alternate(&mut self) -> Result<bool> {
-        let Point { fractions, z, energies, gap, .. } = &self.point;
+        let Evaluated { fractions, z, energies, gap, .. } = &self.point;
         let fractions = self.task.problem.clusters.fractions(&self.task.norms(fractions, energies));
         let has_moved = fractions != self.point.fractions;
         (self.point, _) = self.task.evaluate(fractions, z.clone(), gap / LENIENCE)?;
@@ -180,18 +171,14 @@ impl<'a> Reduced<'a> {
         dense::scale(hessian.as_mut(), 2.0 / alpha / alpha);
         self.secants.iter().for_each(|[step, change]| learn_curvature(&mut hessian, step, change));
         let lower: Vec<f64> = point.fractions.iter().map(|fraction| -fraction).collect();
+        let upper = vec![f64::INFINITY; lower.len()];
         // The gap judges convergence, so a step that is not optimal only costs time.
-        let step = minimise(
-            hessian.as_ref(),
-            &gradient,
-            [&lower, &vec![f64::INFINITY; lower.len()]],
-            clusters.members(),
-            self.task.context,
-        )?
-        .values;
+        let step =
+            minimise(hessian.as_ref(), &gradient, [&lower, &upper], clusters.members(), self.task.context)?
+                .values;
 
         let slack = point.uncertainty + 1e-13 * point.value;
-        for length in (0..MAX_HALVINGS).map(|halvings| 0.5f64.powi(halvings as i32)) {
+        for length in (0..MAX_HALVINGS).map(|halvings| 0.5f64.powi(halvings)) {
             let mut fractions = point.fractions.clone();
             dense::add_scaled(&mut fractions, length, &step);
             let (trial, system) =
@@ -200,11 +187,8 @@ impl<'a> Reduced<'a> {
                 let has_gained = trial.gap < point.gap || trial.value < point.value * (1.0 - 1e-13);
                 let is_inexact = point.uncertainty > 1e-13 * point.value;
                 if point.gap < NEARLY_QUADRATIC && trial.fractions_gap() > SLOW * point.fractions_gap() {
-                    let change = point
-                        .energies
-                        .iter()
-                        .zip(&trial.energies)
-                        .map(|(before, after)| (before - after) / alpha);
+                    let energies = point.energies.iter().zip(&trial.energies);
+                    let change = energies.map(|(before, after)| (before - after) / alpha);
                     self.secants.push([step.iter().map(|step| length * step).collect(), change.collect()]);
                 }
                 self.point = trial;
@@ -214,20 +198,6 @@ impl<'a> Reduced<'a> {
         }
         Ok(false)
     }
-}
-
-/// Where to start after an earlier solution. AMA never refills an empty layer, so it gets a little in each.
-pub(crate) fn warm_fractions(method: Method, warm: &Solution, start: &[f64]) -> Vec<f64> {
-    let carried = match method {
-        Method::Gradient => 0.0,
-        Method::Ama => 0.9,
-        _ => 1.0,
-    };
-    warm.fractions
-        .iter()
-        .zip(start)
-        .map(|(earlier, fresh)| carried * earlier + (1.0 - carried) * fresh)
-        .collect()
 }
 
 impl Iteration for Reduced<'_> {

@@ -36,7 +36,7 @@ pub enum InnerSolve {
 pub enum Step {
     /// An exact line search for AMA and the gradient method; `1 / λmax` for ISTA and FISTA.
     Automatic,
-    /// This length.
+    /// A fixed step length.
     Fixed(f64),
     /// An exact line search for every method. In ISTA it is on the misfit alone: a heuristic.
     SteepestDescent,
@@ -51,13 +51,13 @@ pub enum Step {
 pub struct Settings {
     /// The method.
     pub method: Method,
-    /// The most outer iterations.
+    /// The maximum number of outer iterations.
     pub iterations: usize,
     /// Gradient steps in each outer iteration.
     pub inner: usize,
     /// The relative gap at which to stop. At zero, all the iterations run.
     pub tolerance: f64,
-    /// For AMA and the gradient method.
+    /// How AMA and the gradient method find the layers for given fractions.
     pub inner_solve: InnerSolve,
     /// The length of gradient steps.
     pub step: Step,
@@ -99,7 +99,7 @@ impl Settings {
         }
     }
 
-    /// Checks the settings for a problem of so many layers.
+    /// Checks the settings for a problem with this many layers.
     pub fn check(&self, layers: usize) -> Result<()> {
         let require =
             |holds: bool, cause: &str| if holds { Ok(()) } else { Err(Failure::Invalid(cause.into())) };

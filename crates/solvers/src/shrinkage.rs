@@ -43,10 +43,9 @@ impl<'a> Shrinkage<'a> {
     fn directions(&self, residual: &Matrix) -> Vec<Layer> {
         let mut directions = self.iterate.pull_back(residual);
         if self.settings.weighted {
-            directions
-                .iter_mut()
-                .zip(&self.start)
-                .for_each(|(direction, &fraction)| direction.scale(&[fraction]));
+            for (direction, &fraction) in directions.iter_mut().zip(&self.start) {
+                direction.scale(&[fraction]);
+            }
         }
         directions
     }
@@ -71,28 +70,19 @@ impl<'a> Shrinkage<'a> {
         let steepest = || {
             let image = total_image(&directions);
             let slopes = inner_products(&residual, &image, frames).into_iter();
-            slopes
-                .zip(inner_products(&image, &image, frames))
-                .map(|(slope, square)| ratio(slope, square))
-                .collect()
+            let squares = inner_products(&image, &image, frames);
+            slopes.zip(squares).map(|(slope, square)| ratio(slope, square)).collect()
         };
         let lengths: Scalars =
             self.length.map_or_else(steepest, |length| vec![length; self.objectives.len()]);
-        self.iterate
-            .layers
-            .iter_mut()
-            .zip(&directions)
-            .for_each(|(layer, direction)| layer.add(&lengths, direction));
+        self.iterate.advance(&lengths, &directions);
         lengths
     }
 
     fn shrink(&mut self, lengths: &[f64]) {
         if let Some(nodes) = self.iterate.nodes {
-            self.iterate
-                .layers
-                .par_iter_mut()
-                .zip(nodes)
-                .for_each(|(layer, nodes)| layer.find_sources(nodes));
+            let layers = self.iterate.layers.par_iter_mut();
+            layers.zip(nodes).for_each(|(layer, nodes)| layer.find_sources(nodes));
         }
         let problem = self.iterate.problem;
         let shrinkage = |(norms, length): (Vec<f64>, &f64)| {

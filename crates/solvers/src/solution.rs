@@ -72,7 +72,7 @@ impl Estimate {
 pub struct Solution {
     /// Each layer's fraction `ρ_l`.
     pub fractions: Vec<f64>,
-    /// The layers.
+    /// The estimated layers.
     pub estimate: Estimate,
     /// `G(Φ)`.
     pub objective: f64,
@@ -80,7 +80,7 @@ pub struct Solution {
     pub gap: f64,
     /// Outer iterations made.
     pub iterations: usize,
-    /// Why it stopped.
+    /// Why the solver stopped.
     pub status: Status,
     /// Every iteration at which the gap was computed.
     pub history: Vec<Checkpoint>,

@@ -1,4 +1,4 @@
-//! The way in to every method.
+//! The entry point of every method.
 
 use altomo_numerics::{Context, Failure, Result, View, dense};
 
@@ -46,7 +46,16 @@ impl Problem<'_> {
     ) -> Result<Vec<Solution>> {
         self.check(data, frames, settings)?;
         let equal = vec![1.0; self.kernels.layers()];
-        let start = self.clusters.fractions(settings.start.as_ref().unwrap_or(&equal));
+        let mut start = self.clusters.fractions(settings.start.as_ref().unwrap_or(&equal));
+        // The share of a warm start's fractions that is kept. AMA never refills an empty layer, so it gets a little in each.
+        let kept = match settings.method {
+            Method::Newton => 1.0,
+            Method::Ama => 0.9,
+            _ => 0.0,
+        };
+        for (fresh, earlier) in start.iter_mut().zip(warm.iter().flat_map(|warm| &warm.fractions)) {
+            *fresh = kept * earlier + (1.0 - kept) * *fresh;
+        }
         let iterate = || Iterate::new(*self, data, frames, settings.needs_nodes(), warm, context);
         match (settings.method, settings.inner_solve) {
             (Method::Ista | Method::Fista, _) => {
@@ -60,7 +69,7 @@ impl Problem<'_> {
                 };
                 (0..data.ncols()).step_by(frames).map(solve).collect()
             }
-            _ => run(Alternating::new(iterate()?, settings, start, warm), settings, context),
+            _ => run(Alternating::new(iterate()?, settings, start), settings, context),
         }
     }
 

@@ -13,7 +13,7 @@ use crate::recent::Recent;
 const BLOCK: f64 = 0.35;
 const MEMORY: f64 = 3.5;
 /// Frames that threads may be apart.
-const STRETCH: usize = 64;
+const THREAD_SPAN: usize = 64;
 
 /// A frozen screen. It gives the values, row by row, on a rectangle of nodes: its first node, and its shape.
 pub type Window = Box<dyn Fn([isize; 2], [usize; 2]) -> Vec<f64> + Send + Sync>;
@@ -39,22 +39,23 @@ fn blocks(decay: f64) -> [usize; 2] {
 }
 
 impl BoilingScreen {
-    /// `decay` is for one frame, and above zero. `draw` gives independent frozen screens.
+    /// A screen whose correlation falls by `exp(−decay)` a frame, with `decay > 0`. `draw` gives independent frozen
+    /// screens.
     pub fn new(decay: f64, random: Random, draw: impl Fn(Random) -> Window + Send + Sync + 'static) -> Self {
         assert!(decay > 0.0, "it boils");
         Self { decay, random, draw: Box::new(draw), screens: Recent::new(Self::screens_kept(decay)) }
     }
 
-    /// The frames for which one frozen screen is seen.
+    /// The number of frames for which one frozen screen contributes.
     pub fn lifetime(decay: f64) -> usize {
         let [length, remembered] = blocks(decay);
         length * (remembered + 1)
     }
 
-    /// The most frozen screens that it keeps.
+    /// The maximum number of frozen screens that are kept in memory.
     pub fn screens_kept(decay: f64) -> usize {
         let [length, remembered] = blocks(decay);
-        remembered + 2 + (STRETCH / length).min(remembered)
+        remembered + 2 + (THREAD_SPAN / length).min(remembered)
     }
 
     /// The block of a frame.
@@ -67,7 +68,7 @@ impl BoilingScreen {
         (-self.decay * blocks(self.decay)[0] as f64).exp()
     }
 
-    /// A rectangle of nodes during a block.
+    /// The old and the new screen on a rectangle of nodes, during one block.
     pub fn mixture(&self, block: usize, first: [isize; 2], shape: [usize; 2]) -> Mixture {
         let remembered = blocks(self.decay)[1];
         let of_age = |age: usize| {

@@ -30,11 +30,6 @@ impl CovarianceFactor {
         self.0.lower()
     }
 
-    /// `F⁻¹`, which turns turbulence into white noise.
-    pub fn inverse_root(&self) -> Matrix {
-        self.0.inverse_lower()
-    }
-
     /// `C⁻¹`.
     pub fn precision(&self, context: Context) -> Result<Matrix> {
         self.0.inverse_in_steps(context)

@@ -7,16 +7,16 @@
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Flow {
-    /// Where it blows towards, `[x, y]`, in m/s.
+    /// The wind velocity `[x, y]`, in m/s.
     pub wind: [f64; 2],
     /// The standard deviation of the wind along each axis, in m/s.
     pub spread: f64,
-    /// In 1/s.
+    /// The rate of boiling, in 1/s.
     pub decay: f64,
 }
 
 impl Flow {
-    /// `spread` and `decay` must not be negative.
+    /// A flow with these fields. `spread` and `decay` must not be negative.
     pub fn new(wind: [f64; 2], spread: f64, decay: f64) -> Self {
         assert!(spread >= 0.0 && decay >= 0.0, "a spread and a decay are sizes");
         Self { wind, spread, decay }
@@ -32,7 +32,7 @@ impl Flow {
         self.speed().hypot(std::f64::consts::SQRT_2 * self.spread)
     }
 
-    /// The same flow with time counted in frames at this `rate`, in Hz.
+    /// Converts the flow from per second to per frame, at this frame `rate` in Hz.
     pub fn per_frame(self, rate: f64) -> Self {
         Self { wind: self.wind.map(|wind| wind / rate), spread: self.spread / rate, decay: self.decay / rate }
     }

@@ -4,9 +4,9 @@
 //! the same at every wavelength. r0 and all that follows from it are at 500 nm and at zenith.
 
 mod boiling;
-mod endless;
 mod factor;
 mod flow;
+mod infinite;
 mod mixture;
 mod periodic;
 mod profile;
@@ -19,9 +19,9 @@ pub mod strength;
 mod von_karman;
 
 pub use boiling::{BoilingScreen, Mixture, Window};
-pub use endless::InfiniteScreen;
 pub use factor::CovarianceFactor;
 pub use flow::Flow;
+pub use infinite::InfiniteScreen;
 pub use mixture::Gaussian;
 pub use periodic::LatticeCovariance;
 pub use profile::{Layer, Profile, ProfileError};

@@ -20,14 +20,14 @@ const WIDEST: f64 = 20.0;
 /// One term, `variance · exp(−r² / (2 width²))`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Gaussian {
-    /// Its value at zero separation, in m² of path.
+    /// The term's value at zero separation, in m² of path.
     pub variance: f64,
-    /// Its standard width, in metres.
+    /// The term's standard deviation, in metres.
     pub width: f64,
 }
 
 impl Gaussian {
-    /// Its mean over displacements with this standard deviation along each axis.
+    /// The term averaged over random displacements with the standard deviation `blur` along each axis.
     pub fn blurred(self, blur: f64) -> Self {
         let width = self.width.hypot(blur);
         Self { variance: self.variance * (self.width / width).powi(2), width }

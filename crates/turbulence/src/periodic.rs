@@ -26,8 +26,7 @@ impl LatticeCovariance {
         };
         let plan = Fft2::new(period);
         let pixels = plan.frequencies().pixels();
-        let mut spectrum = plan.spectrum();
-        plan.forward(&mut spectrum, &(0..pixels).map(at).collect::<Vec<_>>(), period[0]);
+        let spectrum = plan.transform(&Vec::from_iter((0..pixels).map(at)));
         let spectrum = spectrum.iter().map(|value| value.re * (1.0 / pixels as f64)).collect();
         Self { plan, spectrum, scratch: Pool::default() }
     }
@@ -47,14 +46,12 @@ impl LatticeCovariance {
         let layout = self.plan.frequencies();
         let weigh = |spectrum: &mut Vec<ComplexLanes>| {
             self.plan.forward(spectrum, field, width);
-            let lines =
-                spectrum.chunks(layout.chunks_per_line()).zip(self.spectrum.chunks(layout.chunks_per_line()));
+            let per_line = layout.chunks_per_line();
+            let lines = spectrum.chunks(per_line).zip(self.spectrum.chunks(per_line));
             let line_energy = |(line, (values, powers)): (usize, (&[ComplexLanes], &[Lanes]))| {
-                let sum = values
-                    .iter()
-                    .zip(powers)
-                    .fold(Lanes::ZERO, |sum, (&value, &power)| sum + value.dot(value) * power);
-                sum.sum() * layout.multiplicity(line * values.len()).0[0]
+                let terms = values.iter().zip(powers).map(|(&value, &power)| value.dot(value) * power);
+                terms.fold(Lanes::ZERO, |sum, term| sum + term).sum()
+                    * layout.multiplicity(line * per_line).0[0]
             };
             lines.enumerate().map(line_energy).sum()
         };

@@ -8,11 +8,11 @@ use crate::strength::{STRUCTURE_COEFFICIENT, WAVENUMBER, cn2dh_from_r0};
 pub struct Layer {
     /// Vertical height above the site.
     pub height: f64,
-    /// Its strength, as a share of some whole.
+    /// The layer's share of the total Cn² dh.
     pub fraction: f64,
 }
 
-/// Why some layers are no profile.
+/// Why some heights and strengths do not make a profile.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ProfileError {
@@ -56,8 +56,8 @@ impl Profile {
         Ok(Self { layers, wind_speeds: None, wind_directions: None, wind_spreads: None, decay_rates: None })
     }
 
-    /// The same layers with their wind speeds in m/s, and the directions that they blow towards, from x
-    /// towards y. Either may be unknown.
+    /// Sets the layers' wind speeds in m/s, and the directions that they blow towards, in radians from x towards y.
+    /// Either may be unknown.
     ///
     /// # Panics
     /// Unless each list has one value for each layer.
@@ -67,7 +67,7 @@ impl Profile {
         Self { wind_speeds: speeds, wind_directions: directions, ..self }
     }
 
-    /// The same layers with the spreads of their winds in m/s, and their rates of decay in 1/s.
+    /// Sets the spreads of the layers' winds in m/s, and their decay rates in 1/s.
     ///
     /// # Panics
     /// Unless each list has one value for each layer.
@@ -77,19 +77,19 @@ impl Profile {
         Self { wind_spreads: spreads, decay_rates, ..self }
     }
 
-    /// The same layers, each with its flow.
+    /// Sets each layer's wind, spread and decay rate.
     pub fn with_flows(self, flows: &[Flow]) -> Self {
         let list = |value: fn(&Flow) -> f64| Some(flows.iter().map(value).collect());
         self.with_winds(list(Flow::speed), list(|flow| flow.wind[1].atan2(flow.wind[0])))
             .with_boiling(list(|flow| flow.spread), list(|flow| flow.decay))
     }
 
-    /// The same with only the speeds of its winds.
+    /// Drops the winds' directions, and keeps their speeds.
     pub fn without_directions(self) -> Self {
         Self { wind_directions: None, ..self }
     }
 
-    /// Whether it has wind speeds, but not their directions.
+    /// Whether the profile has wind speeds, but not their directions.
     pub fn lacks_directions(&self) -> bool {
         self.wind_speeds.is_some() && self.wind_directions.is_none()
     }
@@ -116,21 +116,17 @@ impl Profile {
     /// nearest to it, or else has the flow of the one that it is nearest to.
     pub fn flows_at(&self, heights: &[f64]) -> Option<Vec<Flow>> {
         let flows = self.flows()?;
-        let nearest = |among: &[f64], height: f64| {
-            among.iter().copied().min_by(|a, b| (a - height).abs().total_cmp(&(b - height).abs()))
-        };
         let own = self.heights();
-        let homes: Vec<Option<f64>> = own.iter().map(|&height| nearest(heights, height)).collect();
+        let homes =
+            Vec::from_iter(own.iter().map(|&height| nearest(heights, height).map(|index| heights[index])));
         let merged = |&height: &f64| {
             let is_home = homes.contains(&Some(height));
-            let neighbour = nearest(&own, height);
+            let neighbour = nearest(&own, height).map(|index| own[index]);
             let belongs = |&layer: &usize| {
                 if is_home { homes[layer] == Some(height) } else { Some(own[layer]) == neighbour }
             };
-            let members = (0..own.len()).filter(belongs);
-            Flow::merged(
-                &members.map(|layer| (self.layers[layer].fraction, flows[layer])).collect::<Vec<_>>(),
-            )
+            let part = |layer: usize| (self.layers[layer].fraction, flows[layer]);
+            Flow::merged(&Vec::from_iter((0..own.len()).filter(belongs).map(part)))
         };
         Some(heights.iter().map(merged).collect())
     }
@@ -152,7 +148,7 @@ impl Profile {
         }
     }
 
-    /// The same layers with their own winds, or else with any that another profile has at their heights.
+    /// Gives a profile that has no winds those that `other` has at its heights.
     pub fn or_winds_of(self, other: &Self) -> Self {
         if self.flows().is_some() {
             return self;
@@ -161,13 +157,11 @@ impl Profile {
         self.with_winds(speeds, directions).with_boiling(spreads, decay_rates)
     }
 
-    /// The turbulence moved to the nearest of other heights, each with the flow of what it takes.
+    /// Moves each layer's turbulence, with its flow, to the nearest of these `heights`.
     pub fn moved_to(&self, heights: &[f64]) -> Result<Self, ProfileError> {
         let mut strengths = vec![0.0; heights.len()];
         for layer in &self.layers {
-            let distance = |index: &usize| (heights[*index] - layer.height).abs();
-            let nearest = (0..heights.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
-            nearest.into_iter().for_each(|index| strengths[index] += layer.fraction);
+            nearest(heights, layer.height).into_iter().for_each(|index| strengths[index] += layer.fraction);
         }
         Ok(Self::new(heights, &strengths)?.or_winds_of(self))
     }
@@ -192,7 +186,7 @@ impl Profile {
         self.decorrelation(r0, self.heights())
     }
 
-    /// `τ0`, the same integral over each layer's wind speed in m/s, in seconds.
+    /// `τ0 = (2.914 k² Σ Cn² dh · v^(5/3))^(-3/5)` in seconds, for each layer's wind speed `v` in m/s.
     pub fn coherence_time(&self, r0: f64, wind_speeds: &[f64]) -> f64 {
         self.decorrelation(r0, wind_speeds.iter().copied())
     }
@@ -202,6 +196,11 @@ impl Profile {
             self.layers.iter().zip(rates).map(|(layer, rate)| layer.fraction * rate.powf(5.0 / 3.0)).sum();
         (STRUCTURE_COEFFICIENT * WAVENUMBER.powi(2) * cn2dh_from_r0(r0) * moment).powf(-0.6)
     }
+}
+
+/// The index of the one of `heights` that is nearest to `height`.
+fn nearest(heights: &[f64], height: f64) -> Option<usize> {
+    (0..heights.len()).min_by(|&a, &b| (heights[a] - height).abs().total_cmp(&(heights[b] - height).abs()))
 }
 
 #[cfg(test)]

@@ -10,8 +10,8 @@ use crate::{Gaussian, VonKarman};
 const CELL_BITS: u32 = 5;
 const SHIFT: u32 = 52 - CELL_BITS;
 /// Squared separations are held between these: a micrometre and 30 km.
-const LEAST: f64 = 1.0 / (1u64 << 40) as f64;
-const MOST: f64 = (1u64 << 30) as f64;
+const MIN_SQUARED: f64 = 1.0 / (1u64 << 40) as f64;
+const MAX_SQUARED: f64 = (1u64 << 30) as f64;
 
 /// The covariance as a function of the squared separation, good to 1e-8 of the structure function.
 ///
@@ -19,8 +19,8 @@ const MOST: f64 = (1u64 << 30) as f64;
 /// the separation, as the cusp at zero needs, with no root or logarithm taken.
 pub struct RadialTable {
     /// The start of the first cell.
-    least: f64,
-    most: f64,
+    low: f64,
+    high: f64,
     cubics: Vec<[f64; 4]>,
 }
 
@@ -29,27 +29,28 @@ impl RadialTable {
     pub fn new(turbulence: VonKarman) -> Self {
         let variance = turbulence.variance();
         let scale = TAU / turbulence.outer_scale;
-        Self::of(LEAST..MOST, |squared| variance * correlation(scale * squared.sqrt()))
+        Self::of(MIN_SQUARED..MAX_SQUARED, |squared| variance * correlation(scale * squared.sqrt()))
     }
 
     /// Tabulates a sum of Gaussians.
     pub fn of_gaussians(terms: &[Gaussian]) -> Self {
         let narrowest = terms.iter().map(|term| term.width).fold(1.0, f64::min);
-        Self::of_gaussians_within(terms, 1e-3 * narrowest..MOST.sqrt())
+        Self::of_gaussians_within(terms, 1e-3 * narrowest..MAX_SQUARED.sqrt())
     }
 
-    /// The same for some separations only, which is quicker. Others get the value at the nearer end.
+    /// Tabulates a sum of Gaussians over a range of `separations` only. Others get the value at the nearer end.
     pub fn of_gaussians_within(terms: &[Gaussian], separations: Range<f64>) -> Self {
         let at = |term: &Gaussian, squared: f64| {
             let exponent = 0.5 * squared / (term.width * term.width);
             if exponent < 40.0 { term.variance * (-exponent).exp() } else { 0.0 }
         };
-        let [least, most] = [separations.start, separations.end].map(|end| (end * end).clamp(LEAST, MOST));
-        Self::of(least..most.max(least), |squared| terms.iter().map(|term| at(term, squared)).sum())
+        let [low, high] =
+            [separations.start, separations.end].map(|end| (end * end).clamp(MIN_SQUARED, MAX_SQUARED));
+        Self::of(low..high.max(low), |squared| terms.iter().map(|term| at(term, squared)).sum())
     }
 
-    fn of(Range { start: least, end: most }: Range<f64>, covariance: impl Fn(f64) -> f64) -> Self {
-        let first = least.to_bits() >> SHIFT;
+    fn of(Range { start: low, end: high }: Range<f64>, covariance: impl Fn(f64) -> f64) -> Self {
+        let first = low.to_bits() >> SHIFT;
         let cubic = |cell: u64| {
             let start = f64::from_bits(cell << SHIFT);
             let end = f64::from_bits((cell + 1) << SHIFT);
@@ -60,17 +61,14 @@ impl RadialTable {
             let third = d - 3.0 * c + 3.0 * b - a;
             [a, 3.0 * first - 1.5 * second + third, 4.5 * (second - third), 4.5 * third]
         };
-        Self {
-            least: f64::from_bits(first << SHIFT),
-            most,
-            cubics: (first..=most.to_bits() >> SHIFT).map(cubic).collect(),
-        }
+        let cubics = (first..=high.to_bits() >> SHIFT).map(cubic).collect();
+        Self { low: f64::from_bits(first << SHIFT), high, cubics }
     }
 
     /// The covariance in m² at a separation given by its square.
     #[inline(always)]
     pub fn at_squared(&self, squared: f64) -> f64 {
-        let bits = squared.max(self.least).min(self.most).to_bits() - self.least.to_bits();
+        let bits = squared.max(self.low).min(self.high).to_bits() - self.low.to_bits();
         let [a, b, c, d] = self.cubics[(bits >> SHIFT) as usize];
         let t = (bits & ((1 << SHIFT) - 1)) as i64 as f64 / (1u64 << SHIFT) as f64;
         a + t * (b + t * (c + t * d))

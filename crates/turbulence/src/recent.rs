@@ -1,4 +1,4 @@
-//! The last few of some things that are costly to draw, shared among threads.
+//! A least-recently-used cache of things that are costly to draw, shared among threads.
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -6,21 +6,21 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 pub(crate) type Slot<Value> = Arc<OnceLock<Value>>;
 
 pub(crate) struct Recent<Key, Value> {
-    most: usize,
+    capacity: usize,
     /// The last seen at the end.
     kept: Mutex<Vec<(Key, Slot<Value>)>>,
 }
 
 impl<Key: PartialEq, Value> Recent<Key, Value> {
-    pub fn new(most: usize) -> Self {
-        Self { most, kept: Mutex::default() }
+    pub fn new(capacity: usize) -> Self {
+        Self { capacity, kept: Mutex::default() }
     }
 
     pub fn slot(&self, key: Key) -> Slot<Value> {
         let mut kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
         let known = kept.iter().rposition(|(other, _)| *other == key);
         let slot = known.map(|index| kept.remove(index).1).unwrap_or_default();
-        if kept.len() == self.most {
+        if kept.len() == self.capacity {
             kept.remove(0);
         }
         kept.push((key, Arc::clone(&slot)));

@@ -64,9 +64,7 @@ fn draw_level((plan, amplitudes): &(Fft2, Vec<Lanes>), random: &mut Random, cuto
         ComplexLanes { re: noise(), im: noise() } * (size * kept)
     };
     let spectrum: Vec<_> = amplitudes.iter().enumerate().map(draw).collect();
-    let mut values = vec![0.0; layout.pixels()];
-    plan.inverse(&mut values, layout.period[0], &spectrum, 1);
-    Periodic { period: layout.period, values }
+    Periodic { period: layout.period, values: plan.image(&spectrum, 1) }
 }
 
 /// Each level's Gaussians, from the finest level on.
@@ -173,10 +171,7 @@ fn refined(coarser: &[impl Level], first: [isize; 2], shape: [usize; 2]) -> Vec<
     let coarse = sum_of_levels(coarser, [0, 1].map(|axis| cell(axis, 0) - 1), coarse_shape);
     let stencil = |axis: usize, offset: usize| {
         let t = (first[axis] + offset as isize).rem_euclid(RATIO as isize) as f64 / RATIO as f64;
-        let a = t + 1.0;
-        let b = t;
-        let c = t - 1.0;
-        let d = t - 2.0;
+        let [a, b, c, d] = [1.0, 0.0, -1.0, -2.0].map(|node| t + node);
         let weights = [-b * c * d / 6.0, a * c * d / 2.0, -a * b * d / 2.0, a * b * c / 6.0];
         ((cell(axis, offset) - cell(axis, 0)) as usize, weights)
     };

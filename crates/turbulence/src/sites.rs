@@ -10,9 +10,9 @@ pub struct Site {
     pub name: &'static str,
     /// What it is, and who measured or published it.
     pub credit: &'static str,
-    /// The Fried parameter that goes with it.
+    /// The site's Fried parameter at 500 nm, in metres.
     pub r0: f64,
-    /// The outer scale that goes with it.
+    /// The site's outer scale, in metres.
     pub outer_scale: f64,
     heights: &'static [f64],
     fractions: &'static [f64],
@@ -24,7 +24,7 @@ impl Site {
         SITES.iter().find(|site| site.name.eq_ignore_ascii_case(name))
     }
 
-    /// Its layers.
+    /// The site's Cn² profile.
     pub fn profile(&self) -> Profile {
         Profile::new(self.heights, self.fractions).expect("the published tables are valid")
     }

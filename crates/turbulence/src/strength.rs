@@ -19,7 +19,7 @@ pub fn r0_from_cn2dh(cn2dh: f64) -> f64 {
     (FRIED_COEFFICIENT * WAVENUMBER.powi(2) * cn2dh).powf(-0.6)
 }
 
-/// The inverse of [`r0_from_cn2dh`].
+/// The integral `Σ Cn² dh = r0^(-5/3) / (0.423 k²)`, in m^(1/3).
 pub fn cn2dh_from_r0(r0: f64) -> f64 {
     r0.powf(-5.0 / 3.0) / (FRIED_COEFFICIENT * WAVENUMBER.powi(2))
 }
@@ -29,14 +29,9 @@ pub fn seeing_from_r0(r0: f64) -> f64 {
     SEEING_COEFFICIENT * REFERENCE_WAVELENGTH / r0
 }
 
-/// The inverse of [`seeing_from_r0`].
+/// `r0 = 0.98 λ / seeing` in metres, for a seeing in radians.
 pub fn r0_from_seeing(seeing: f64) -> f64 {
     SEEING_COEFFICIENT * REFERENCE_WAVELENGTH / seeing
-}
-
-/// r0 at another wavelength, in metres: it grows as `λ^(6/5)`.
-pub fn r0_at_wavelength(r0: f64, wavelength: f64) -> f64 {
-    r0 * (wavelength / REFERENCE_WAVELENGTH).powf(1.2)
 }
 
 /// r0 of turbulence `factor` times as strong. Along a slanted line of sight the factor is the airmass.

@@ -22,7 +22,6 @@ fn assert_near(found: f64, expected: f64, relative: f64) {
 
 #[test]
 fn strengths_convert_with_the_right_powers_and_units() {
-    assert_near(r0_at_wavelength(0.15, 2.2e-6), 0.8876, 1e-4);
     assert_near(r0_from_cn2dh(3e-13), 0.1655, 3e-4);
     assert_near(arcsec(seeing_from_r0(r0_from_cn2dh(3e-13))), 0.611, 1e-3);
     assert_near(r0_from_cn2dh(1e-16 * 2000.0), 0.2111, 3e-4);
@@ -94,11 +93,8 @@ fn factors_and_the_fft_agree_with_the_dense_covariance() {
     let factor = CovarianceFactor::new(&table, &points, Context::default()).unwrap();
     let is_identity = |matrix: Matrix| (matrix - Matrix::identity(35, 35)).norm_max() < 1e-5;
     assert!((gram(factor.root().transpose()) - &dense).norm_max() < 1e-7 * TURBULENCE.variance());
-    assert!(is_identity(product(factor.inverse_root().as_ref(), factor.root().as_ref())));
     assert!(is_identity(product(factor.precision(Context::default()).unwrap().as_ref(), dense.as_ref())));
-    assert!(
-        adjoint_mismatch(&factor.root(), 0) < 1e-14 && adjoint_mismatch(&factor.inverse_root(), 0) < 1e-14
-    );
+    assert!(adjoint_mismatch(&factor.root(), 0) < 1e-14);
 
     let mut field = Random::new(0).normal_matrix(35, 1);
     let expected = product(dense.as_ref(), field.as_ref());

@@ -6,10 +6,12 @@
 mod single;
 pub mod stepwise;
 
+use std::ops::Range;
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
 use faer::linalg::matmul::triangular::BlockStructure;
-use faer::linalg::{matmul, triangular_inverse, triangular_solve};
+use faer::linalg::{matmul, triangular_solve};
 use faer::reborrow::ReborrowMut;
 use faer::traits::RealField;
 use faer::traits::math_utils::{from_f64, is_finite};
@@ -31,12 +33,12 @@ fn multiply<T: RealField>(out: MatMut<T>, left: MatRef<T>, right: MatRef<T>, fac
     matmul::matmul(out, Accum::Add, left, right, from_f64(factor), threads);
 }
 
-/// Column-major values as a matrix with this many rows.
+/// Views column-major values as a matrix with this many rows.
 pub fn view(values: &[f64], rows: usize) -> View<'_> {
     View::from_column_major_slice(values, rows, values.len() / rows.max(1))
 }
 
-/// Column-major values as a matrix with this many rows, to write.
+/// Views column-major values as a mutable matrix with this many rows.
 pub fn view_mut(values: &mut [f64], rows: usize) -> ViewMut<'_> {
     let columns = values.len() / rows.max(1);
     ViewMut::from_column_major_slice_mut(values, rows, columns)
@@ -83,6 +85,16 @@ fn multiply_lower<T: RealField>(
     matmul::triangular::matmul(out, lower, Accum::Add, left, full, right, full, from_f64(factor), threads);
 }
 
+/// Adds `value` to each entry of a square matrix's diagonal.
+pub fn add_diagonal(matrix: &mut Matrix, value: f64) {
+    (0..matrix.nrows()).for_each(|index| matrix[(index, index)] += value);
+}
+
+/// Consecutive ranges of at max_count `width` indices that cover `0..count`.
+pub fn blocks(count: usize, width: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..count).step_by(width).map(move |first| first..count.min(first.saturating_add(width)))
+}
+
 /// `columnsᵀ · columns`.
 pub fn gram(columns: View) -> Matrix {
     let mut out = Matrix::zeros(columns.ncols(), columns.ncols());
@@ -119,9 +131,9 @@ pub fn column_mut(matrix: ViewMut<'_>, index: usize) -> &mut [f64] {
     matrix.col_mut(index).try_as_col_major_mut().expect("columns are contiguous").as_slice_mut()
 }
 
-/// At `most` so many columns, taken evenly and in order.
-pub fn spread_columns(matrix: View, most: usize) -> Matrix {
-    let count = most.min(matrix.ncols());
+/// At most `max_count` evenly spaced columns of a matrix, in order.
+pub fn spread_columns(matrix: View, max_count: usize) -> Matrix {
+    let count = max_count.min(matrix.ncols());
     Matrix::from_fn(matrix.nrows(), count, |row, column| matrix[(row, column * matrix.ncols() / count)])
 }
 
@@ -131,7 +143,7 @@ pub fn columns_mut(matrix: ViewMut<'_>) -> Vec<&mut [f64]> {
     matrix.col_iter_mut().map(|column| contiguous(column).as_slice_mut()).collect()
 }
 
-/// A matrix cut into blocks of so many rows each, to write at the same time.
+/// Splits a matrix into blocks of rows with these `heights`, which can be written in parallel.
 #[doc(hidden)]
 pub fn row_blocks_mut(matrix: ViewMut<'_>, heights: impl Iterator<Item = usize>) -> Vec<ViewMut<'_>> {
     let mut rest = matrix;
@@ -197,24 +209,25 @@ pub fn inner(left: View, right: View) -> f64 {
 /// Eigenvalues, ascending, and eigenvectors of a symmetric matrix given by its lower triangle.
 #[inline(never)]
 pub fn eigen(matrix: View) -> Result<(Vec<f64>, Matrix)> {
-    // faer's test for convergence is not scale-free, and loses digits on matrices of tiny entries.
-    let scale = matrix.norm_max().max(f64::MIN_POSITIVE);
-    let scaled = Matrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)] / scale);
+    let (scaled, scale) = normalised(matrix);
     let decomposition = scaled.self_adjoint_eigen(Side::Lower).map_err(|_| Failure::Singular)?;
-    Ok((
-        decomposition.S().column_vector().iter().map(|value| value * scale).collect(),
-        decomposition.U().to_owned(),
-    ))
+    let values = decomposition.S().column_vector().iter().map(|value| value * scale).collect();
+    Ok((values, decomposition.U().to_owned()))
+}
+
+/// A matrix over its largest entry, and that entry. faer's eigensolvers lose digits on matrices of tiny entries.
+fn normalised(matrix: View) -> (Matrix, f64) {
+    let scale = matrix.norm_max().max(f64::MIN_POSITIVE);
+    (Matrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)] / scale), scale)
 }
 
 /// The eigenvalues of any square matrix.
 #[inline(never)]
 pub fn eigenvalues(matrix: View) -> Result<Vec<crate::Complex>> {
-    let scale = matrix.norm_max();
-    if scale == 0.0 {
+    if matrix.norm_max() == 0.0 {
         return Ok(vec![crate::Complex::ZERO; matrix.nrows()]);
     }
-    let scaled = Matrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)] / scale);
+    let (scaled, scale) = normalised(matrix);
     let values = scaled.eigenvalues().map_err(|_| Failure::Singular)?;
     Ok(values.into_iter().map(|value| value * scale).collect())
 }
@@ -242,23 +255,21 @@ fn solve_lower<T: RealField>(lower: MatRef<T>, values: MatMut<T>) {
     triangular_solve::solve_lower_triangular_in_place(lower, values, threads);
 }
 
-/// Solves with the transpose of `lower`.
-#[inline(never)]
-fn solve_upper<T: RealField>(lower: MatRef<T>, values: MatMut<T>) {
-    let threads = threads_to_solve(lower.nrows(), values.ncols());
-    triangular_solve::solve_upper_triangular_in_place(lower.transpose(), values, threads);
+/// `Lᵀ` with its rows and columns reversed. It is lower triangular, so back substitution needs no kernel of its own.
+fn flipped<T>(lower: MatRef<T>) -> MatRef<T> {
+    lower.transpose().reverse_rows_and_cols()
 }
 
 /// The factor `L` of a positive definite matrix `L Lᵀ`.
 pub struct Cholesky {
     /// Only the lower triangle means anything.
-    storage: Storage,
+    storage: FactorStorage,
 }
 
-enum Storage {
+enum FactorStorage {
     Matrix(Matrix),
     /// Columns `stride` apart from `start` on, in memory that the system supplies as it is touched.
-    Untouched {
+    Lazy {
         values: Vec<f64>,
         start: usize,
         size: usize,
@@ -266,18 +277,18 @@ enum Storage {
     },
 }
 
-impl Storage {
-    fn untouched(size: usize) -> Self {
+impl FactorStorage {
+    fn lazy(size: usize) -> Self {
         // Columns start on cache lines.
         let stride = size.max(1).next_multiple_of(8);
         let values = vec![0.0; stride * size + 7];
-        Self::Untouched { start: values.as_ptr().align_offset(64).min(7), values, size, stride }
+        Self::Lazy { start: values.as_ptr().align_offset(64).min(7), values, size, stride }
     }
 
     fn view(&self) -> View<'_> {
         match *self {
             Self::Matrix(ref matrix) => matrix.as_ref(),
-            Self::Untouched { ref values, start, size, stride } => {
+            Self::Lazy { ref values, start, size, stride } => {
                 view(&values[start..][..stride * size], stride).submatrix(0, 0, size, size)
             }
         }
@@ -286,7 +297,7 @@ impl Storage {
     fn view_mut(&mut self) -> ViewMut<'_> {
         match *self {
             Self::Matrix(ref mut matrix) => matrix.as_mut(),
-            Self::Untouched { ref mut values, start, size, stride } => {
+            Self::Lazy { ref mut values, start, size, stride } => {
                 view_mut(&mut values[start..][..stride * size], stride).submatrix_mut(0, 0, size, size)
             }
         }
@@ -299,17 +310,6 @@ impl Cholesky {
         Self::new_in_steps(matrix, Context::default())
     }
 
-    /// Factorises the matrix whose lower triangle `fill` writes over zeros.
-    ///
-    /// For large matrices: the upper triangle takes no memory, and the threads that fill the lower
-    /// share the cost of fetching its pages.
-    pub fn of_lower(size: usize, fill: impl FnOnce(ViewMut)) -> Result<Self> {
-        Self::of_lower_in_steps(size, Context::default(), |matrix| {
-            fill(matrix);
-            Ok(())
-        })
-    }
-
     /// The order of the matrix.
     pub fn size(&self) -> usize {
         self.storage.view().nrows()
@@ -318,8 +318,8 @@ impl Cholesky {
     /// Gives back the storage, to be filled again without asking the system for fresh pages.
     pub fn into_storage(self) -> Matrix {
         match self.storage {
-            Storage::Matrix(matrix) => matrix,
-            untouched => untouched.view().to_owned(),
+            FactorStorage::Matrix(matrix) => matrix,
+            lazy => lazy.view().to_owned(),
         }
     }
 
@@ -337,7 +337,7 @@ impl Cholesky {
 
     /// Replaces `values` by `L⁻ᵀ values`.
     pub fn solve_upper(&self, values: ViewMut) {
-        solve_upper(self.storage.view(), values);
+        solve_lower(flipped(self.storage.view()), values.reverse_rows_mut());
     }
 
     /// Replaces `values` by `(L Lᵀ)⁻¹ values`.
@@ -346,35 +346,14 @@ impl Cholesky {
         self.solve_upper(values);
     }
 
-    /// `L⁻¹`.
-    #[inline(never)]
-    pub fn inverse_lower(&self) -> Matrix {
-        let mut inverse = Matrix::zeros(self.size(), self.size());
-        let threads = threads_to_solve(self.size(), self.size());
-        triangular_inverse::invert_lower_triangular(inverse.as_mut(), self.storage.view(), threads);
-        inverse
-    }
-
     /// `(L Lᵀ)⁻¹`.
     #[inline(never)]
     pub fn inverse(&self) -> Matrix {
-        let root = self.inverse_lower();
-        let mut inverse = Matrix::zeros(self.size(), self.size());
-        let lower = BlockStructure::TriangularLower;
-        let upper = BlockStructure::TriangularUpper;
-        let out = inverse.as_mut();
-        let threads = threads_to_solve(self.size(), self.size());
-        matmul::triangular::matmul(
-            out,
-            lower,
-            Accum::Replace,
-            root.transpose(),
-            upper,
-            &root,
-            lower,
-            1.0,
-            threads,
-        );
+        let size = self.size();
+        let threads = threads_to_solve(size, size);
+        let mut buffer = MemBuffer::new(llt::inverse::inverse_scratch::<f64>(size, threads));
+        let mut inverse = Matrix::zeros(size, size);
+        llt::inverse::inverse(inverse.as_mut(), self.storage.view(), threads, MemStack::new(&mut buffer));
         mirror_lower(&mut inverse);
         inverse
     }

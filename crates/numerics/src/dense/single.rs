@@ -7,9 +7,9 @@ use super::stepwise::Steps;
 use super::{add_scaled, column, dot, multiply, threads_for};
 use crate::{Context, Failure, Matrix, Random, Result, View, ViewMut};
 
-/// Random answers by which a factor is tested.
+/// Random solutions on which a factor is tested.
 const PROBES: usize = 4;
-/// Shares of a product. Their number is fixed, so that the sum does not depend on the threads.
+/// Parts into which a product is split. Their number is fixed, so that the sum does not depend on the threads.
 const PARTS: usize = 8;
 
 /// A matrix that is stored and multiplied in single precision. Its entries must be of moderate size.
@@ -34,20 +34,19 @@ impl Scaled {
         Self { values, scales }
     }
 
-    /// Overwrites `out` with what it `keeps` of itself, and `factor` times these columns.
+    /// Overwrites `out` with `keeps · out + factor · self`.
     fn add_to(&self, out: ViewMut, keeps: f64, factor: f64) {
-        out.par_col_iter_mut().zip(self.values.par_col_iter()).zip(&self.scales).for_each(
-            |((out, own), scale)| {
-                faer::zip!(out, own).for_each(|faer::unzip!(out, value)| {
-                    *out = keeps * *out + factor * scale * f64::from(*value)
-                });
-            },
-        );
+        let columns = out.par_col_iter_mut().zip(self.values.par_col_iter()).zip(&self.scales);
+        columns.for_each(|((out, own), scale)| {
+            let factor = factor * scale;
+            faer::zip!(out, own)
+                .for_each(|faer::unzip!(out, x)| *out = keeps * *out + factor * f64::from(*x));
+        });
     }
 }
 
 impl SingleMatrix {
-    /// The nearest to a matrix.
+    /// Rounds a matrix to single precision.
     pub fn new(matrix: View) -> Self {
         Self(Mat::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)] as f32))
     }
@@ -72,24 +71,24 @@ pub struct SingleCholesky {
 }
 
 impl SingleCholesky {
-    /// The factor of the matrix whose lower triangle `fill` writes over zeros, if that is good enough.
+    /// Factorises the matrix whose lower triangle `fill` writes over zeros; `None` if single precision is not
+    /// enough.
     ///
-    /// It is tried on random answers, whose errors must be within `tolerance` of them in the matrix's own norm.
+    /// The factor must recover random solutions to the relative `tolerance`, in the matrix's own norm.
     pub fn of_lower(
         size: usize,
         tolerance: f64,
         context: Context,
         fill: impl FnOnce(ViewMut) -> Result<()>,
     ) -> Result<Option<Self>> {
-        let mut exact = super::Storage::untouched(size);
+        let mut exact = super::FactorStorage::lazy(size);
         fill(exact.view_mut())?;
         let exact = exact.view();
         let mut values = vec![0.0; size * size];
         values.par_chunks_mut(size).enumerate().for_each(|(index, out)| {
-            out[index..]
-                .iter_mut()
-                .zip(&column(exact, index)[index..])
-                .for_each(|(out, &value)| *out = value as f32);
+            for (out, &value) in out.iter_mut().zip(column(exact, index)).skip(index) {
+                *out = value as f32;
+            }
         });
         match Steps::new(context).factorise(MatMut::from_column_major_slice_mut(&mut values, size, size)) {
             Err(Failure::Singular) => return Ok(None),
@@ -101,9 +100,9 @@ impl SingleCholesky {
         let mut errors = products.clone();
         factor.solve(errors.as_mut(), context)?;
         errors -= &answers;
-        let [error, whole] = [(&errors, &symmetric_product(exact, &errors)), (&answers, &products)]
+        let [error, total] = [(&errors, &symmetric_product(exact, &errors)), (&answers, &products)]
             .map(|(vectors, products)| super::inner(vectors.as_ref(), products.as_ref()));
-        Ok((error <= tolerance * tolerance * whole).then_some(factor))
+        Ok((error <= tolerance * tolerance * total).then_some(factor))
     }
 
     /// Replaces `values` by `(L Lᵀ)⁻¹ values`.
@@ -126,9 +125,9 @@ fn symmetric_product(lower: View, vectors: &Matrix) -> Matrix {
                 // Each column is read from memory once, for all the vectors.
                 for index in (part..lower.ncols()).step_by(PARTS) {
                     let own = &column(lower, index)[index..];
-                    for place in 0..vectors.ncols() {
-                        let vector = &vectors.col_as_slice(place)[index..];
-                        let out = &mut products.col_as_slice_mut(place)[index..];
+                    for probe in 0..vectors.ncols() {
+                        let vector = &vectors.col_as_slice(probe)[index..];
+                        let out = &mut products.col_as_slice_mut(probe)[index..];
                         out[0] += dot(own, vector);
                         add_scaled(&mut out[1..], vector[0], &own[1..]);
                     }

@@ -1,17 +1,17 @@
 //! Products and factorisations that can be cancelled part way.
 //!
 //! Each is halved until its parts take a fraction of a second, and polls between them. Smaller work
-//! is one call of its plain twin. The halving depends on sizes alone, never on the threads.
+//! is one call of its non-cancellable form. The halving depends on sizes alone, never on the threads.
 
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::traits::RealField;
 use faer::{MatMut, MatRef};
 
-use super::{Cholesky, Storage, threads_for};
+use super::{Cholesky, FactorStorage, threads_for};
 use crate::{Context, Matrix, Result, View, ViewMut};
 
 /// Multiplications between two polls: about half a second's on one core.
-const STEP: f64 = 1e10;
+const MAX_WORK: f64 = 1e10;
 /// Columns of an inverse that are solved for together.
 const PANEL: usize = 512;
 
@@ -34,33 +34,39 @@ pub fn add_lower_product(out: ViewMut, left: View, right: View, factor: f64, con
 }
 
 impl Cholesky {
-    /// [`new`](Self::new), which `context` can cancel.
-    pub fn new_in_steps(matrix: Matrix, context: Context) -> Result<Self> {
-        Steps::new(context).cholesky(Storage::Matrix(matrix))
+    /// Factorises, in place, the matrix given by its lower triangle. `context` can cancel the work.
+    pub fn new_in_steps(mut matrix: Matrix, context: Context) -> Result<Self> {
+        Steps::new(context).factorise(matrix.as_mut())?;
+        Ok(Self { storage: FactorStorage::Matrix(matrix) })
     }
 
-    /// [`of_lower`](Self::of_lower), which `context` or `fill` can cancel.
+    /// Factorises the matrix whose lower triangle `fill` writes over zeros. `context` or `fill` can cancel the
+    /// work.
+    ///
+    /// For large matrices: the upper triangle takes no memory, and the threads that fill the lower share its page
+    /// faults.
     pub fn of_lower_in_steps(
         size: usize,
         context: Context,
         fill: impl FnOnce(ViewMut) -> Result<()>,
     ) -> Result<Self> {
-        let mut storage = Storage::untouched(size);
+        let mut storage = FactorStorage::lazy(size);
         fill(storage.view_mut())?;
-        Steps::new(context).cholesky(storage)
+        Steps::new(context).factorise(storage.view_mut())?;
+        Ok(Self { storage })
     }
 
-    /// [`solve_lower`](Self::solve_lower), which `context` can cancel.
+    /// Replaces `values` by `L⁻¹ values`. `context` can cancel the work.
     pub fn solve_lower_in_steps(&self, values: ViewMut, context: Context) -> Result<()> {
         Steps::new(context).solve_lower(self.storage.view(), values)
     }
 
-    /// [`solve`](Self::solve), which `context` can cancel.
+    /// Replaces `values` by `(L Lᵀ)⁻¹ values`. `context` can cancel the work.
     pub fn solve_in_steps(&self, values: ViewMut, context: Context) -> Result<()> {
         Steps::new(context).solve(self.storage.view(), values)
     }
 
-    /// [`inverse`](Self::inverse), which `context` can cancel.
+    /// `(L Lᵀ)⁻¹`. `context` can cancel the work.
     pub fn inverse_in_steps(&self, context: Context) -> Result<Matrix> {
         Steps::new(context).inverse(self)
     }
@@ -69,18 +75,18 @@ impl Cholesky {
 #[derive(Clone, Copy)]
 pub(super) struct Steps<'a> {
     context: Context<'a>,
-    most_work: f64,
+    max_work: f64,
 }
 
 impl<'a> Steps<'a> {
     pub fn new(context: Context<'a>) -> Self {
-        Self { context, most_work: STEP }
+        Self { context, max_work: MAX_WORK }
     }
 
     /// Polls, and says whether `share` of the product of these sizes is small enough for one step.
-    fn is_one(self, share: f64, sizes: [usize; 3]) -> Result<bool> {
+    fn fits_one_step(self, share: f64, sizes: [usize; 3]) -> Result<bool> {
         self.context.poll()?;
-        Ok(share * sizes.iter().map(|&size| size as f64).product::<f64>() <= self.most_work)
+        Ok(share * sizes.iter().map(|&size| size as f64).product::<f64>() <= self.max_work)
     }
 
     pub fn add_product<T: RealField>(
@@ -91,7 +97,7 @@ impl<'a> Steps<'a> {
         factor: f64,
     ) -> Result<()> {
         let sizes @ [rows, depth, columns] = [left.nrows(), left.ncols(), right.ncols()];
-        if self.is_one(1.0, sizes)? {
+        if self.fits_one_step(1.0, sizes)? {
             super::multiply(out, left, right, factor, threads_for(rows * depth * columns));
             Ok(())
         } else if rows >= depth.max(columns) {
@@ -115,7 +121,7 @@ impl<'a> Steps<'a> {
         factor: f64,
     ) -> Result<()> {
         let size = out.nrows();
-        if size < 2 || self.is_one(0.5, [size, size, left.ncols()])? {
+        if size < 2 || self.fits_one_step(0.5, [size, size, left.ncols()])? {
             super::multiply_lower(out, left, right, factor, threads_for(size * size * left.ncols() / 2));
             return Ok(());
         }
@@ -129,7 +135,7 @@ impl<'a> Steps<'a> {
 
     fn solve_lower<T: RealField>(self, lower: MatRef<T>, values: MatMut<T>) -> Result<()> {
         let size = lower.nrows();
-        if size < 2 || self.is_one(0.5, [size, size, values.ncols()])? {
+        if size < 2 || self.fits_one_step(0.5, [size, size, values.ncols()])? {
             super::solve_lower(lower, values);
             return Ok(());
         }
@@ -140,32 +146,14 @@ impl<'a> Steps<'a> {
         self.solve_lower(last, bottom)
     }
 
-    fn solve_upper<T: RealField>(self, lower: MatRef<T>, values: MatMut<T>) -> Result<()> {
-        let size = lower.nrows();
-        if size < 2 || self.is_one(0.5, [size, size, values.ncols()])? {
-            super::solve_upper(lower, values);
-            return Ok(());
-        }
-        let (first, _, below, last) = lower.split_at(size / 2, size / 2);
-        let (mut top, mut bottom) = values.split_at_row_mut(size / 2);
-        self.solve_upper(last, bottom.rb_mut())?;
-        self.add_product(top.rb_mut(), below.transpose(), bottom.rb(), -1.0)?;
-        self.solve_upper(first, top)
-    }
-
     pub fn solve<T: RealField>(self, lower: MatRef<T>, mut values: MatMut<T>) -> Result<()> {
         self.solve_lower(lower, values.rb_mut())?;
-        self.solve_upper(lower, values)
-    }
-
-    fn cholesky(self, mut storage: Storage) -> Result<Cholesky> {
-        self.factorise(storage.view_mut())?;
-        Ok(Cholesky { storage })
+        self.solve_lower(super::flipped(lower), values.reverse_rows_mut())
     }
 
     pub fn factorise<T: RealField>(self, matrix: MatMut<T>) -> Result<()> {
         let size = matrix.nrows();
-        if self.is_one(1.0 / 6.0, [size; 3])? {
+        if self.fits_one_step(1.0 / 6.0, [size; 3])? {
             return super::factorise(matrix);
         }
         let (mut first, _, mut below, mut last) = matrix.split_at_mut(size / 2, size / 2);
@@ -177,14 +165,14 @@ impl<'a> Steps<'a> {
 
     fn inverse(self, factor: &Cholesky) -> Result<Matrix> {
         let size = factor.size();
-        if self.is_one(1.0 / 3.0, [size; 3])? {
+        if self.fits_one_step(1.0 / 3.0, [size; 3])? {
             return Ok(factor.inverse());
         }
         // From its diagonal down, a column of the inverse needs only the corner of `L` that lies there.
         let mut inverse = Matrix::identity(size, size);
-        for first in (0..size).step_by(PANEL) {
-            let panel = inverse.get_mut(first.., first..size.min(first + PANEL));
-            self.solve(factor.storage.view().get(first.., first..), panel)?;
+        for panel in super::blocks(size, PANEL) {
+            let first = panel.start;
+            self.solve(factor.storage.view().get(first.., first..), inverse.get_mut(first.., panel))?;
         }
         super::mirror_lower(&mut inverse);
         Ok(inverse)
@@ -203,7 +191,7 @@ mod tests {
     const SIZE: usize = PANEL + 45;
 
     fn short_steps(context: Context) -> Steps {
-        Steps { context, most_work: 1e5 }
+        Steps { context, max_work: 1e5 }
     }
 
     fn positive_definite() -> Matrix {
@@ -219,7 +207,9 @@ mod tests {
     fn short_steps_give_the_plain_answers() {
         let steps = short_steps(Context::default());
         let plain = Cholesky::new(positive_definite()).unwrap();
-        let factor = steps.cholesky(Storage::Matrix(positive_definite())).unwrap();
+        let mut matrix = positive_definite();
+        steps.factorise(matrix.as_mut()).unwrap();
+        let factor = Cholesky { storage: FactorStorage::Matrix(matrix) };
         assert_same(&factor.lower(), &plain.lower());
         assert_same(&steps.inverse(&factor).unwrap(), &plain.inverse());
 
@@ -237,7 +227,7 @@ mod tests {
             _ => ControlFlow::Break(()),
         };
         let steps = short_steps(Context::default().watched(&watcher));
-        assert_eq!(steps.cholesky(Storage::Matrix(positive_definite())).err(), Some(Failure::Cancelled));
+        assert_eq!(steps.factorise(positive_definite().as_mut()).err(), Some(Failure::Cancelled));
         assert_eq!(polls.into_inner(), 201);
     }
 
@@ -245,7 +235,7 @@ mod tests {
     fn a_late_pivot_that_is_not_positive_is_refused() {
         let mut matrix = positive_definite();
         matrix[(SIZE - 1, SIZE - 1)] = 0.0;
-        let refusal = short_steps(Context::default()).cholesky(Storage::Matrix(matrix)).err();
+        let refusal = short_steps(Context::default()).factorise(matrix.as_mut()).err();
         assert_eq!(refusal, Some(Failure::Singular));
     }
 }

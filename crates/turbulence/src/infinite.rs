@@ -39,7 +39,7 @@ impl InfiniteScreen {
         Self { levels: screen::ladder(turbulence, pitch).into_iter().enumerate().map(level).collect() }
     }
 
-    /// The most values that such a screen keeps, however far its window moves.
+    /// The maximum number of values that an infinite screen keeps in memory, however far its window moves.
     pub fn max_values(turbulence: VonKarman, pitch: f64, shape: [usize; 2]) -> f64 {
         let levels = screen::ladder(turbulence, pitch).len();
         let tiles = (0..levels).map(|level| tiles_kept(shape, level) as f64 + 2.0).sum::<f64>();
@@ -79,10 +79,9 @@ impl Tiles {
         noise
     }
 
-    fn draw(&self, place: [isize; 2]) -> Vec<f64> {
-        let mut image = self.noise(place);
-        let mut spectrum = self.plan.spectrum();
-        self.plan.forward(&mut spectrum, &image, PERIOD);
+    fn draw(&self, position: [isize; 2]) -> Vec<f64> {
+        let mut image = self.noise(position);
+        let mut spectrum = self.plan.transform(&image);
         spectrum.iter_mut().zip(&self.filter).for_each(|(value, &gain)| *value = *value * gain);
         self.plan.inverse(&mut image, PERIOD, &spectrum, 1);
         let middle = image.chunks_exact(PERIOD).skip(TILE / 2).take(TILE);
@@ -94,9 +93,9 @@ impl Level for Tiles {
     fn add_to(&self, window: &mut [f64], first: [isize; 2], shape: [usize; 2]) {
         for down in spans(first[1], shape[1]) {
             for across in spans(first[0], shape[0]) {
-                let place = [across.tile, down.tile];
-                let tile = self.kept.slot(place);
-                let rows = tile.get_or_init(|| self.draw(place)).chunks_exact(TILE).skip(down.in_tile);
+                let position = [across.tile, down.tile];
+                let tile = self.kept.slot(position);
+                let rows = tile.get_or_init(|| self.draw(position)).chunks_exact(TILE).skip(down.in_tile);
                 let sums = window.chunks_exact_mut(shape[0]).skip(down.in_window).take(down.length);
                 for (sums, row) in sums.zip(rows) {
                     let sums = &mut sums[across.in_window..][..across.length];
