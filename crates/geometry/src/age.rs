@@ -84,8 +84,8 @@ impl Age {
             Self::like(run).instants().map(move |(seconds, own)| (seconds, own * share))
         };
         let mut age = Self::NOW;
-        let parts = runs.iter().filter(|run| !run.is_empty()).flat_map(of_run);
-        age.0.iter_mut().zip(parts).for_each(|(slot, own)| *slot = own);
+        let instants = runs.iter().filter(|run| !run.is_empty()).flat_map(of_run);
+        age.0.iter_mut().zip(instants).for_each(|(slot, own)| *slot = own);
         age
     }
 

@@ -112,14 +112,12 @@ impl Anchored {
         let votes = [&rotations, &magnifications, &shifts, &shifts, &anamorphoses];
         // An anamorphosis is rare, so the sensors have one only if it is significant.
         let threshold = MIN_SAMPLES.max(ERROR_BARS * pooled.at_rim(first)[3]);
-        found
-            .iter_mut()
-            .filter(|own| own.at_rim(first)[3] < threshold)
-            .for_each(|own| own.anamorphosis = 0.0);
+        for own in found.iter_mut().filter(|own| own.at_rim(first)[3] < threshold) {
+            own.anamorphosis = 0.0;
+        }
         let evident = |(star, own): (usize, &Displacement)| {
-            Displacement::from_fn(
-                |number| if votes[number].stays[star] { 0.0 } else { own.numbers()[number] },
-            )
+            let number = |number: usize| if votes[number].stays[star] { 0.0 } else { own.numbers()[number] };
+            Displacement::from_fn(number)
         };
         let error = |star: usize| {
             Displacement::from_fn(|number| {

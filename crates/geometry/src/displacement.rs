@@ -41,13 +41,9 @@ impl Displacement {
     /// samples.
     pub fn at_rim(self, sensor: &Sensor) -> [f64; 4] {
         let radius = sensor.pupil().diameter / 2.0;
-        [
-            self.turn * radius,
-            self.stretch * radius,
-            self.shift[0].hypot(self.shift[1]),
-            self.anamorphosis / 2.0 * radius,
-        ]
-        .map(|metres| metres.abs() / sensor.pitch())
+        let shift = self.shift[0].hypot(self.shift[1]);
+        let metres = [self.turn * radius, self.stretch * radius, shift, self.anamorphosis / 2.0 * radius];
+        metres.map(|metres| metres.abs() / sensor.pitch())
     }
 
     /// A copy of `sensor` with this displacement applied.

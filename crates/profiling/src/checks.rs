@@ -9,7 +9,7 @@ use altomo_turbulence::{Profile, VonKarman};
 use crate::components::{Component, Parameters};
 use crate::dense::Dense;
 use crate::likelihood::{Detail, Likelihood};
-use crate::scoring::Scoring;
+use crate::scoring;
 use crate::whittle::{Grid, Whittle};
 
 const COMPONENTS: [Component; 7] = [
@@ -27,9 +27,9 @@ fn system(has_slopes: bool, blind: Modes, altitude: f64) -> System {
     let pupil = Pupil { diameter: 4.0, obscuration: 0.0 };
     let whole = if has_slopes { Sensor::slopes(pupil, 6) } else { Sensor::wavefront(pupil, 9) };
     let guide = |(star, direction): (usize, [f64; 2])| {
-        let is_lit =
+        let is_valid =
             |column, row| whole.mask().position([column, row]).is_some() && [column, row] != [star, 3];
-        let sensor = whole.clone().with_mask(Mask::from_fn(whole.mask().across(), is_lit));
+        let sensor = whole.clone().with_mask(Mask::from_fn(whole.mask().across(), is_valid));
         Probe {
             sensor: sensor.misaligned(0.3, [0.1 * star as f64, -0.05]).blind_to(blind),
             source: Source { direction: direction.map(|angle| angle * ARCSEC), altitude },
@@ -51,7 +51,8 @@ fn system(has_slopes: bool, blind: Modes, altitude: f64) -> System {
 fn forms(system: &System, padded: bool) -> (Whittle, Dense) {
     let context = Context::default();
     (
-        Whittle::new(system, &COMPONENTS, if padded { Grid::Padded } else { Grid::InLine }, context).unwrap(),
+        Whittle::new(system, &COMPONENTS, if padded { Grid::Padded } else { Grid::Aligned }, context)
+            .unwrap(),
         Dense::new(system, &COMPONENTS, context).unwrap(),
     )
 }
@@ -69,9 +70,7 @@ fn frames_of(covariance: &Matrix) -> Matrix {
 }
 
 fn statistic<Form: Likelihood>(form: &Form, frames: &Matrix) -> Form::Statistic {
-    let mut statistic = form.zero();
-    form.add_frames(&mut statistic, 1.0, frames.as_ref());
-    statistic
+    form.of_frames(1.0, frames.as_ref())
 }
 
 #[test]
@@ -97,8 +96,8 @@ fn the_expected_periodogram_is_that_of_the_dense_covariance() {
 }
 
 #[test]
-fn that_of_turned_magnified_and_anamorphic_sensors_is_nearly_so() {
-    for (turns, anamorphoses, has_slopes) in [
+fn that_of_rotated_magnified_and_anamorphic_sensors_is_nearly_so() {
+    for (rotations, anamorphoses, has_slopes) in [
         ([0.0; 3], [1.0; 3], true),
         ([0.0, 0.03, -0.06], [1.0; 3], true),
         ([0.1, 0.9, -1.45], [1.0; 3], true),
@@ -108,20 +107,20 @@ fn that_of_turned_magnified_and_anamorphic_sensors_is_nearly_so() {
     ] {
         let mut system = system(has_slopes, Modes::Focus, 9e4);
         let pupil = Pupil { diameter: 8.0, obscuration: 0.15 };
-        for (star, (guide, turn)) in system.guides.iter_mut().zip(turns).enumerate() {
+        for (star, (guide, rotation)) in system.guides.iter_mut().zip(rotations).enumerate() {
             let sensor = if has_slopes { Sensor::slopes(pupil, 16) } else { Sensor::wavefront(pupil, 17) };
             let anamorphosis = anamorphoses[star];
             let shape = NoiseShape::new(sensor.mask().across(), |[x, _]| {
                 (1.0, [0.1 * x as f64, 0.5].map(|along| along * f64::from(has_slopes)))
             });
             let sensor = sensor
-                .misaligned(turn, guide.sensor.shift())
-                .magnified(1.0 + 0.2 * turn.min(0.1) * star as f64)
+                .misaligned(rotation, guide.sensor.shift())
+                .magnified(1.0 + 0.2 * rotation.min(0.1) * star as f64)
                 .with_anamorphosis(anamorphosis);
             guide.sensor = sensor.blind_to(Modes::Focus).with_noise_shape(Some(shape));
         }
         let across = system.finest().mask().across();
-        let whittle = Whittle::new(&system, &COMPONENTS, Grid::Turned(across), Context::default()).unwrap();
+        let whittle = Whittle::new(&system, &COMPONENTS, Grid::Rotated(across), Context::default()).unwrap();
         let mut frames =
             frames_of(&Dense::new(&system, &COMPONENTS, Context::default()).unwrap().expected(&parameters()));
         for frame in dense::columns_mut(frames.as_mut()) {
@@ -136,7 +135,7 @@ fn that_of_turned_magnified_and_anamorphic_sensors_is_nearly_so() {
         let evaluation =
             whittle.evaluate(&parameters(), &[&statistic(&whittle, &frames)], Detail::Full).unwrap();
         let relative_error = (evaluation.residuals(0, 0) / whittle.size(Detail::Full)).sqrt();
-        assert!(relative_error < 0.09, "{turns:?}, {anamorphoses:?}: {relative_error}");
+        assert!(relative_error < 0.09, "{rotations:?}, {anamorphoses:?}: {relative_error}");
     }
 }
 
@@ -184,9 +183,10 @@ fn derivatives_match_finite_differences() {
 fn scoring_says_why_it_stopped() {
     let (form, dense) = forms(&system(true, Modes::Tilt, f64::INFINITY), false);
     let statistic = statistic(&form, &frames_of(&dense.expected(&parameters())));
-    let scoring = Scoring { form: &form, statistic: &statistic, sensors: 3, detail: Detail::Full };
     let status = |steps, tolerance| {
-        scoring.minimise(scoring.first_guess().unwrap(), steps, tolerance, Context::default()).unwrap().status
+        scoring::fit(&form, &statistic, Detail::Full, None, steps, tolerance, Context::default())
+            .unwrap()
+            .status
     };
     assert_eq!(status(40, 1e-4), Status::Converged);
     assert_eq!(status(1, 1e-4), Status::IterationLimit);

@@ -4,8 +4,6 @@ use altomo_tomography::covariance::Covariance;
 use altomo_tomography::{Layering, System};
 use altomo_turbulence::VonKarman;
 
-use crate::heights::Candidates;
-
 /// The outer scales, in metres, of the terms that stand for turbulence inside the dome.
 pub(crate) const DOME_SCALES: [f64; 2] = [1.0, 2.0];
 
@@ -14,33 +12,18 @@ pub(crate) const DOME_SCALES: [f64; 2] = [1.0, 2.0];
 pub(crate) enum Component {
     /// The system's whole atmosphere at one height.
     Layer(f64),
-    /// The same, so high that no two sensors share any of it.
+    /// The atmosphere at a height so great that no two sensors share any of it.
     Unresolved(f64),
-    /// The same near the ground, at a height and with an outer scale of its own.
+    /// A layer near the ground, with an outer scale of its own.
     Ground { height: f64, outer_scale: f64 },
-    /// The same at the ground, with this small outer scale.
+    /// Turbulence in the dome: a layer at zero height with this small outer scale.
     Dome(f64),
     /// One sensor's stated noise.
     Noise(usize),
 }
 
 impl Component {
-    /// The layers, then the unresolved term, terms in the `dome` with these outer scales, and last the noises.
-    pub fn list(
-        candidates: &Candidates,
-        ground_outer_scale: Option<f64>,
-        dome: &[f64],
-        sensors: usize,
-    ) -> Vec<Self> {
-        let layer = |&height: &f64| match ground_outer_scale.filter(|_| height < candidates.ground_top) {
-            Some(outer_scale) => Self::Ground { height, outer_scale },
-            None => Self::Layer(height),
-        };
-        let layers = candidates.heights.iter().map(layer).chain(candidates.unresolved.map(Self::Unresolved));
-        layers.chain(dome.iter().copied().map(Self::Dome)).chain((0..sensors).map(Self::Noise)).collect()
-    }
-
-    /// The height of a term that the stars place in the atmosphere.
+    /// The height of a term that the stars locate in the atmosphere.
     pub fn height(self) -> Option<f64> {
         if let Self::Layer(height) | Self::Ground { height, .. } = self { Some(height) } else { None }
     }
@@ -87,14 +70,14 @@ impl Parameters {
         self.strengths.len() - self.log_gains.len()
     }
 
-    /// After a step, with no strength below zero.
+    /// The parameters after `length` times a step, with no strength below zero.
     pub fn moved(&self, length: f64, step: &[f64]) -> Self {
         let mut moved = self.shifted(length, step);
         moved.strengths.iter_mut().for_each(|strength| *strength = strength.max(0.0));
         moved
     }
 
-    /// After a step, with no bounds.
+    /// The parameters after `length` times a step, with no bounds.
     pub fn shifted(&self, length: f64, step: &[f64]) -> Self {
         let mut shifted = self.clone();
         let values = shifted.strengths.iter_mut().chain(&mut shifted.log_gains);

@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use std::ops::Range;
 
-use altomo_geometry::{Kind, rotate};
+use altomo_geometry::{Kind, Probe, rotate};
 use altomo_numerics::dense::{self, Cholesky, inner, product};
 use altomo_numerics::{Claim, Context, Matrix, Random, Result, View};
 use altomo_tomography::{System, ranges};
@@ -17,13 +17,13 @@ use crate::likelihood::{Detail, Evaluation, Likelihood, evening_factor};
 ///
 /// It is then good to a few percent. The gradient is exact, so the answer is too.
 const PROBE_VALUES: usize = 50_000;
-/// The smoothest modes are waves of so many cycles across the pupil, in so many directions.
+/// The smoothest modes are waves of this many cycles across the pupil, in this many directions.
 const WAVE_CYCLES: f64 = 0.8;
 const WAVE_DIRECTIONS: usize = 4;
 
 /// Statistics are symmetric matrices, of which only the lower triangle is kept up.
 pub(crate) struct Dense {
-    components: Vec<Matrix>,
+    terms: Vec<Matrix>,
     sensors: Vec<Range<usize>>,
     /// Each sensor's values less its blind modes.
     freedoms: Vec<f64>,
@@ -34,7 +34,7 @@ pub(crate) struct Dense {
 }
 
 impl Dense {
-    /// The matrices that a fit of so many components holds.
+    /// The matrices that a fit of this many components holds.
     pub fn matrices(components: usize) -> usize {
         components + 30
     }
@@ -47,15 +47,9 @@ impl Dense {
         let _claim = context.claim(&what, components.len() as f64 * (size * size) as f64)?;
         let mut blind = Matrix::zeros(size, size);
         for (star, range) in sensors.iter().enumerate() {
-            for mode in
-                system.noise_operator().blind_basis(star).iter().map(|mode| dense::view(mode, mode.len()))
-            {
-                dense::add_product(
-                    blind.as_mut().get_mut(range.clone(), range.clone()),
-                    mode,
-                    mode.transpose(),
-                    1.0,
-                );
+            for mode in system.noise_operator().blind_basis(star) {
+                let mode = dense::view(mode, mode.len());
+                dense::add_product(blind.get_mut(range.clone(), range.clone()), mode, mode.transpose(), 1.0);
             }
         }
         let matrix = |(index, &component): (usize, &Component)| {
@@ -67,11 +61,7 @@ impl Dense {
                 }));
             }
             let layer = Layer { height: component.height_between(0, 0).unwrap_or_default(), fraction: 1.0 };
-            let mut matrix = component.covariance(system).whitened(
-                system.noise_operator(),
-                &[layer],
-                context.prepaid(),
-            )?;
+            let mut matrix = whitened(system, component, &[layer], context)?;
             for (first, second) in (0..sensors.len()).flat_map(|a| (0..sensors.len()).map(move |b| (a, b))) {
                 if component.height_between(first, second).is_none() {
                     matrix.as_mut().get_mut(sensors[first].clone(), sensors[second].clone()).fill(0.0);
@@ -79,33 +69,20 @@ impl Dense {
             }
             Ok(matrix)
         };
-        let components: Vec<Matrix> = components.iter().enumerate().map(matrix).collect::<Result<_>>()?;
-        Ok(Self {
-            long_waves: long_waves(system, &components[0]),
-            components,
-            freedoms: system
-                .guides
-                .iter()
-                .map(|guide| (guide.sensor.values() - guide.sensor.blind_basis().len()) as f64)
-                .collect(),
-            sensors,
-            blind,
-            _claim,
-        })
+        let terms: Vec<Matrix> = components.iter().enumerate().map(matrix).collect::<Result<_>>()?;
+        let freedom = |Probe { sensor, .. }: &Probe| (sensor.values() - sensor.blind_basis().len()) as f64;
+        let freedoms = system.guides.iter().map(freedom).collect();
+        Ok(Self { long_waves: long_waves(system, &terms[0]), terms, freedoms, sensors, blind, _claim })
     }
 
-    /// The whole of a statistic, with the sensors' gains taken out.
+    /// The full symmetric matrix of a statistic, with the sensors' gains taken out.
     fn without_gains(&self, statistic: &Matrix, log_gains: &[f64]) -> Matrix {
-        let factors: Vec<f64> = self
-            .sensors
-            .iter()
-            .zip(log_gains)
-            .flat_map(|(range, gain)| vec![(-gain).exp(); range.len()])
-            .collect();
-        let mut whole =
+        let sensors = self.sensors.iter().zip(log_gains);
+        let factors = Vec::from_iter(sensors.flat_map(|(range, gain)| vec![(-gain).exp(); range.len()]));
+        let mut full =
             Matrix::from_fn(factors.len(), factors.len(), |a, b| statistic[(a, b)] * factors[a] * factors[b]);
-        dense::mirror_lower(&mut whole);
-        whole
+        dense::mirror_lower(&mut full);
+        full
     }
 
     /// The factor of a `model`, which is made invertible in the blind modes.
@@ -148,6 +125,11 @@ impl Dense {
     }
 }
 
+/// The whitened covariance of some `layers` that have a component's outer scale.
+fn whitened(system: &System, component: Component, layers: &[Layer], context: Context) -> Result<Matrix> {
+    component.covariance(system).whitened(system.noise_operator(), layers, context.prepaid())
+}
+
 /// What long waves at the ground give the sensors. Under `turbulence` each sensor's part has the
 /// same variance, so that none outweighs the others.
 fn long_waves(system: &System, turbulence: &Matrix) -> Matrix {
@@ -160,23 +142,19 @@ fn long_waves(system: &System, turbulence: &Matrix) -> Matrix {
             let cells = guide.sensor.mask().cells();
             let vector =
                 rotate([TAU * WAVE_CYCLES / sensor.pupil().diameter, 0.0], bearing - sensor.rotation());
-            let value = |place: usize| {
-                let angle = phase + dense::dot(&vector, &sensor.centre(cells[place % cells.len()]));
-                if sensor.kind() == Kind::Wavefront {
-                    angle.sin()
-                } else {
-                    vector[place / cells.len()] * angle.cos()
+            let value = |index: usize| {
+                let angle = phase + dense::dot(&vector, &sensor.centre(cells[index % cells.len()]));
+                match sensor.kind() {
+                    Kind::Wavefront => angle.sin(),
+                    _ => vector[index / cells.len()] * angle.cos(),
                 }
             };
             let own: Vec<f64> = (0..range.len()).map(value).collect();
             let column = dense::view(&own, own.len());
             let block = turbulence.get(range.clone(), range.clone());
             let variance = inner(column, product(block, column).as_ref());
-            dense::add_scaled(
-                &mut wave[range],
-                if variance > 0.0 { variance.sqrt().recip() } else { 0.0 },
-                &own,
-            );
+            let scale = if variance > 0.0 { variance.sqrt().recip() } else { 0.0 };
+            dense::add_scaled(&mut wave[range], scale, &own);
         }
     }
     waves
@@ -189,8 +167,8 @@ impl Likelihood for Dense {
         Self::new(system, components, context)
     }
 
-    fn components(&self) -> &[Matrix] {
-        &self.components
+    fn terms(&self) -> &[Matrix] {
+        &self.terms
     }
 
     fn zero(&self) -> Matrix {
@@ -213,15 +191,13 @@ impl Likelihood for Dense {
     }
 
     fn powers(&self, statistic: &Matrix) -> Vec<f64> {
-        self.sensors
-            .iter()
-            .map(|values| values.clone().map(|value| statistic[(value, value)]).sum())
-            .collect()
+        let trace = |values: &Range<usize>| values.clone().map(|value| statistic[(value, value)]).sum();
+        self.sensors.iter().map(trace).collect()
     }
 
     fn smooth_power(&self, statistic: &Matrix) -> f64 {
-        let whole = self.without_gains(statistic, &vec![0.0; self.sensors.len()]);
-        inner(self.long_waves.as_ref(), product(whole.as_ref(), self.long_waves.as_ref()).as_ref())
+        let full = self.without_gains(statistic, &vec![0.0; self.sensors.len()]);
+        inner(self.long_waves.as_ref(), product(full.as_ref(), self.long_waves.as_ref()).as_ref())
     }
 
     fn order(&self) -> usize {
@@ -233,26 +209,21 @@ impl Likelihood for Dense {
     }
 
     fn of_layers(&self, system: &System, layers: &[Layer], context: Context) -> Result<Matrix> {
-        Component::Layer(0.0).covariance(system).whitened(system.noise_operator(), layers, context.prepaid())
+        whitened(system, Component::Layer(0.0), layers, context)
     }
 
     fn disagreements(&self, parameters: &Parameters, frames: View) -> Result<Vec<f64>> {
         let precision = self.factor(&self.expected(parameters))?.inverse();
-        let whole = product(precision.as_ref(), frames);
+        let full = product(precision.as_ref(), frames);
         let mut within = Matrix::zeros(frames.nrows(), frames.ncols());
         for own in &self.sensors {
             let block = precision.get(own.clone(), own.clone());
-            dense::add_product(
-                within.as_mut().get_mut(own.clone(), ..),
-                block,
-                frames.get(own.clone(), ..),
-                1.0,
-            );
+            dense::add_product(within.get_mut(own.clone(), ..), block, frames.get(own.clone(), ..), 1.0);
         }
         let form = |pulls: &Matrix, frame: usize| {
             dense::dot(dense::column(frames, frame), pulls.col_as_slice(frame))
         };
-        Ok((0..frames.ncols()).map(|frame| form(&whole, frame) / form(&within, frame)).collect())
+        Ok((0..frames.ncols()).map(|frame| form(&full, frame) / form(&within, frame)).collect())
     }
 
     fn evaluate_parts(
@@ -262,9 +233,7 @@ impl Likelihood for Dense {
         statistics: &[&Matrix],
         _detail: Detail,
     ) -> Result<Vec<Evaluation>> {
-        let mut model = self.zero();
-        let occupied = terms.iter().zip(&parameters.strengths).filter(|(_, strength)| **strength != 0.0);
-        occupied.for_each(|(term, &strength)| self.add(&mut model, strength, term));
+        let model = self.combination(terms.iter().copied().zip(parameters.strengths.iter().copied()));
         let count = parameters.count();
         let factor = self.factor(&model)?;
         let mut products = Matrix::zeros(count + statistics.len(), count + statistics.len());
@@ -284,13 +253,11 @@ impl Likelihood for Dense {
             let pull = product(residual.as_ref(), inverse.as_ref());
             let of_strengths: Vec<f64> =
                 terms.par_iter().map(|term| inner(term.as_ref(), pull.as_ref())).collect();
-            let of_gain =
-                |range: &Range<usize>| 2.0 * range.clone().map(|value| residual[(value, value)]).sum::<f64>();
-            let of_gains: Vec<f64> = self.sensors.iter().map(of_gain).collect();
-            let turned = residual.transpose().to_owned();
+            let of_gains = self.powers(&residual).into_iter().map(|power| 2.0 * power);
+            let transposed = residual.transpose().to_owned();
             values.push(constant + self.power(&residual));
             residuals.push(residual);
-            let of_residuals = residuals.iter().map(|other| inner(other.as_ref(), turned.as_ref()));
+            let of_residuals = residuals.iter().map(|other| inner(other.as_ref(), transposed.as_ref()));
             for (column, value) in of_strengths.into_iter().chain(of_gains).chain(of_residuals).enumerate() {
                 products[(count + index, column)] = value;
             }

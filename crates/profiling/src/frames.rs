@@ -6,14 +6,14 @@ use altomo_numerics::View;
 #[derive(Clone, Copy)]
 #[non_exhaustive]
 pub struct Frames<'a> {
-    /// In open loop, in metres and radians.
+    /// The measurements, in open loop, in metres of path or radians of slope.
     pub values: View<'a>,
-    /// Their numbers on their file's clock.
+    /// Each frame's number on its file's clock.
     pub numbers: &'a [i64],
     /// What each value's deviation from its mean has been multiplied by, which is zero where it is missing.
     /// Gaps then bias nothing but the noise, even if they come in patches.
     pub weights: Option<View<'a>>,
-    /// In closed loop, what was taken off the sensors' values as the mirrors' doing.
+    /// In closed loop, the deformable mirrors' contribution that was subtracted from the sensors' values.
     pub mirror: Option<View<'a>>,
 }
 

@@ -5,13 +5,13 @@ use altomo_solvers::Status;
 use crate::likelihood::Evaluation;
 use crate::moments::Summary;
 
-/// How well the model describes the data.
+/// The goodness of fit of a profile to its record.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Goodness {
-    /// The squared residual over what the scatter between parts of the record leads one to expect.
+    /// The squared residual over its expected value, which comes from the scatter between parts of the record.
     pub reduced_chi_square: f64,
-    /// The rms relative error of the covariance that this scatter does not explain.
+    /// The rms relative error of the fitted covariance beyond what sampling explains.
     pub misfit: f64,
     /// Measured over fitted power in the smoothest shared modes: near one in open loop.
     pub smooth_power: f64,
@@ -19,7 +19,7 @@ pub struct Goodness {
     pub is_converged: bool,
     /// Why the fit stopped.
     pub status: Status,
-    /// Whether the frames are so few, or the atmosphere changes so little, that their scatter means nothing.
+    /// Whether the record is too short, or the atmosphere changes too little, for its scatter to give error bars.
     pub is_brief: bool,
 }
 
@@ -28,12 +28,12 @@ impl Goodness {
     pub(crate) fn new<Statistic>(
         evaluation: &Evaluation,
         size: f64,
-        order: f64,
+        order: usize,
         summary: &Summary<Statistic>,
         fitted_smooth_power: f64,
         status: Status,
     ) -> Self {
-        let blocks = 1..evaluation.values.len();
+        let blocks = 1..summary.statistics.len();
         let count = blocks.len() as f64;
         let own: f64 = blocks.clone().map(|block| evaluation.residuals(block, block)).sum();
         let all: f64 =
@@ -42,7 +42,7 @@ impl Goodness {
         let expected = if count > 0.0 {
             (own - all / count) * (count - 1.0) / count
         } else {
-            size * order / summary.frames as f64
+            size * order as f64 / summary.frames as f64
         };
         let found = evaluation.residuals(0, 0);
         Self {

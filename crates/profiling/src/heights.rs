@@ -5,24 +5,25 @@ use altomo_tomography::System;
 
 /// Next to no turbulence is higher than this.
 const CEILING: f64 = 25_000.0;
-/// Footprints this far apart, in their own widths, overlap too little to place a layer.
+/// Footprints this far apart, in their own widths, overlap too little to locate a layer.
 const PARTED: f64 = 0.85;
-/// Turbulence that cannot be placed is taken to be anywhere from the highest that can be, up to here.
+/// Turbulence that cannot be located is taken to be anywhere from the highest that can be, up to here.
 const USUAL_TOP: f64 = 20_000.0;
 /// The ground layer is what lies below this, or else what the stars cannot tell from the ground.
 const GROUND_DEPTH: f64 = 500.0;
-/// Fitted heights in each bin. A layer between two candidates is fitted badly unless they are close.
+/// FittedNuisances heights in each bin. A layer between two candidates is fitted badly unless they are close.
 const FINE: usize = 4;
-/// The most bins; finer ones would take long and say little.
+/// The maximum number of bins; finer ones would take long and say little.
 const MAX_BINS: f64 = 30.0;
 
-/// The reach of triangulation between guide stars.
+/// The height resolution and range of triangulation between guide stars, in metres.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Resolution {
     /// The height that moves the widest pair's footprints apart by one sample.
     pub step: f64,
-    /// The height at which the closest pair's footprints part. Turbulence above is seen, but not placed.
+    /// The height at which the closest pair's footprints stop overlapping. Turbulence above is seen, but not
+    /// located.
     pub top: f64,
 }
 
@@ -39,10 +40,8 @@ impl Resolution {
             (angle > 1e-8)
                 .then(|| Self { step: first.sensor.pitch().max(second.sensor.pitch()) / angle, top })
         };
-        let pairs = system
-            .guides
-            .iter()
-            .flat_map(|first| system.guides.iter().filter_map(|second| pair(first, second)));
+        let guides = &system.guides;
+        let pairs = guides.iter().flat_map(|first| guides.iter().filter_map(|second| pair(first, second)));
         pairs.reduce(|a, b| Self { step: a.step.min(b.step), top: a.top.max(b.top) })
     }
 
@@ -54,7 +53,7 @@ impl Resolution {
         (width / grain).floor() * grain
     }
 
-    /// Those of some heights that are too close to another, or too high, to be told apart.
+    /// The `heights` that are too close to another, or too high, to be resolved.
     pub fn ambiguous(&self, heights: &[f64]) -> Vec<f64> {
         let is_crowded = |height: f64| {
             heights.iter().any(|&other| other != height && (other - height).abs() < self.step / 2.0)
@@ -67,7 +66,7 @@ impl Resolution {
 #[derive(Clone, Debug)]
 pub(crate) struct Candidates {
     pub heights: Vec<f64>,
-    /// A nominal height for turbulence that is too high to place, if any can be.
+    /// A nominal height for turbulence that is too high to locate, if any can be.
     pub unresolved: Option<f64>,
     /// The error bar of that height.
     pub unresolved_error: f64,
@@ -122,9 +121,14 @@ impl Candidates {
         shares
     }
 
-    /// Fitted strengths of the atmosphere, the unresolved one included.
+    /// FittedNuisances strengths of the atmosphere, the unresolved one included.
     pub fn count(&self) -> usize {
         self.heights.len() + self.unresolved.iter().len()
+    }
+
+    /// The total strength of the atmosphere in a fit, without the dome.
+    pub fn total(&self, strengths: &[f64]) -> f64 {
+        strengths[..self.count()].iter().sum()
     }
 
     /// The height of each reported layer: the mean of its turbulence, or its middle if it has none.

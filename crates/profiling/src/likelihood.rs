@@ -9,13 +9,13 @@ use crate::components::{Component, Parameters};
 /// `log det Σ + tr(Σ⁻¹ S)`, for a statistic `S` that is quadratic in the frames.
 pub(crate) trait Likelihood: Sized + Sync {
     /// `S`, or a component's expectation of it.
-    type Statistic: Clone + Send + Sync;
+    type Statistic: Clone + Send + Sync + 'static;
 
-    /// The same form of likelihood, for the same sensors under other turbulence.
+    /// A likelihood of this form for the same sensors, under other turbulence.
     fn rebuilt(&self, system: &System, components: &[Component], context: Context) -> Result<Self>;
 
     /// Each component's expected statistic.
-    fn components(&self) -> &[Self::Statistic];
+    fn terms(&self) -> &[Self::Statistic];
 
     fn zero(&self) -> Self::Statistic;
 
@@ -65,19 +65,15 @@ pub(crate) trait Likelihood: Sized + Sync {
         detail: Detail,
     ) -> Result<Vec<Evaluation>>;
 
-    /// The whole of that, under its own components.
+    /// The likelihood of each statistic and its derivatives, under the form's own components.
     fn evaluate(
         &self,
         parameters: &Parameters,
         statistics: &[&Self::Statistic],
         detail: Detail,
     ) -> Result<Evaluation> {
-        Evaluation::sum(&self.evaluate_parts(
-            &Vec::from_iter(self.components()),
-            parameters,
-            statistics,
-            detail,
-        )?)
+        let terms = Vec::from_iter(self.terms());
+        Evaluation::sum(&self.evaluate_parts(&terms, parameters, statistics, detail)?)
     }
 
     /// For each of some frames without gains, `yᵀ Σ⁻¹ y` over its part within the sensors. It is the smaller, the better
@@ -86,10 +82,25 @@ pub(crate) trait Likelihood: Sized + Sync {
 
     /// The statistic that a model expects, gains aside.
     fn expected(&self, parameters: &Parameters) -> Self::Statistic {
+        self.combination(self.terms().iter().zip(parameters.strengths.iter().copied()))
+    }
+
+    /// The sum of some statistics, each times its factor.
+    fn combination<'a>(
+        &self,
+        terms: impl IntoIterator<Item = (&'a Self::Statistic, f64)>,
+    ) -> Self::Statistic {
         let mut sum = self.zero();
-        let occupied =
-            self.components().iter().zip(&parameters.strengths).filter(|(_, strength)| **strength != 0.0);
-        occupied.for_each(|(component, &strength)| self.add(&mut sum, strength, component));
+        for (term, factor) in terms.into_iter().filter(|(_, factor)| *factor != 0.0) {
+            self.add(&mut sum, factor, term);
+        }
+        sum
+    }
+
+    /// The sum of the statistics of some frames, times `weight`.
+    fn of_frames(&self, weight: f64, frames: View) -> Self::Statistic {
+        let mut sum = self.zero();
+        self.add_frames(&mut sum, weight, frames);
         sum
     }
 }
@@ -103,7 +114,7 @@ pub(crate) fn evening_factor(share: f64) -> f64 {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Detail {
     Full,
-    /// Enough to compare two readings of the same data.
+    /// Enough to compare two conventions for the same data.
     Sketch,
 }
 
@@ -118,13 +129,11 @@ pub(crate) struct Evaluation {
 
 impl Evaluation {
     pub fn zeros(parameters: usize, statistics: usize) -> Self {
-        Self {
-            values: vec![0.0; statistics],
-            products: Matrix::zeros(parameters + statistics, parameters + statistics),
-        }
+        let size = parameters + statistics;
+        Self { values: vec![0.0; statistics], products: Matrix::zeros(size, size) }
     }
 
-    /// The whole, from parts of which only the lower triangles are filled.
+    /// The total of `parts` of which only the lower triangles are filled.
     pub fn sum(parts: &[Self]) -> Result<Self> {
         let mut total = Self::zeros(parts[0].parameters(), parts[0].values.len());
         for part in parts {
@@ -135,17 +144,11 @@ impl Evaluation {
         total.values.iter().all(|value| value.is_finite()).then_some(total).ok_or(Failure::Singular)
     }
 
-    /// The same for some of its `parameters` and `statistics`.
-    pub fn picked(&self, parameters: &[usize], statistics: &[usize]) -> Self {
-        let places = Vec::from_iter(
-            parameters.iter().copied().chain(statistics.iter().map(|own| self.parameters() + own)),
-        );
-        Self {
-            values: statistics.iter().map(|&own| self.values[own]).collect(),
-            products: Matrix::from_fn(places.len(), places.len(), |a, b| {
-                self.products[(places[a], places[b])]
-            }),
-        }
+    /// The evaluation restricted to these `parameters`.
+    pub fn picked(&self, parameters: &[usize]) -> Self {
+        let kept = Vec::from_iter(parameters.iter().copied().chain(self.parameters()..self.products.nrows()));
+        let products = Matrix::from_fn(kept.len(), kept.len(), |a, b| self.products[(kept[a], kept[b])]);
+        Self { values: self.values.clone(), products }
     }
 
     fn parameters(&self) -> usize {
@@ -157,9 +160,18 @@ impl Evaluation {
     }
 
     pub fn gradient(&self, statistic: usize) -> Vec<f64> {
-        (0..self.parameters())
-            .map(|parameter| -self.products[(self.parameters() + statistic, parameter)])
-            .collect()
+        let row = self.parameters() + statistic;
+        (0..self.parameters()).map(|parameter| -self.products[(row, parameter)]).collect()
+    }
+
+    /// A root of the gradient's jackknife covariance, with a column for each of the statistics 1 to `blocks`.
+    pub fn gradient_scatter(&self, blocks: usize) -> Matrix {
+        let gradients = self.products.submatrix(self.parameters() + 1, 0, blocks, self.parameters());
+        let count = blocks as f64;
+        Matrix::from_fn(self.parameters(), blocks, |parameter, block| {
+            let mean = gradients.col(parameter).sum() / count;
+            (mean - gradients[(block, parameter)]) * ((count - 1.0) / count).sqrt()
+        })
     }
 
     /// The inner product of two statistics' residuals.

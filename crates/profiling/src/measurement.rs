@@ -1,55 +1,56 @@
 //! A profile with its errors, from fitted strengths.
 
+use altomo_numerics::dense::dot;
 use altomo_tomography::System;
 use altomo_turbulence::{Flow, Layer};
 
 use crate::assessment::{Assessment, ShiftEvidence};
 use crate::components::Parameters;
-use crate::errors::Replicates;
-use crate::gains::odd_sensors;
+use crate::gains::outlying_sensors;
 use crate::goodness::Goodness;
 use crate::heights::Candidates;
+use crate::jackknife::Replicates;
 use crate::maps::CovarianceMaps;
-use crate::nuisance::{Fitted, Nuisance};
+use crate::nuisance::{FittedNuisances, Nuisance};
 use crate::posterior::Calibration;
 
 /// A fitted outer scale.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct OuterScale {
-    /// In metres.
+    /// The outer scale, in metres.
     pub value: f64,
-    /// Its error bar, as a factor either way.
+    /// The error bar, as a factor either way.
     pub error_factor: f64,
 }
 
-/// How a measurement's layers move.
-#[derive(Clone, Debug)]
+/// The winds of a measurement's layers.
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Winds {
-    /// Each layer's. Its spread includes the wind's error, and an allowance for the wind to drift.
+    /// Each layer's flow. Its spread includes the wind's error, and an allowance for the wind to drift.
     pub flows: Vec<Flow>,
     /// Each height's error bar, in metres.
     pub height_errors: Vec<f64>,
     /// The error bar of each wind as a vector, in m/s.
     pub wind_errors: Vec<f64>,
-    /// No layer is placed higher than this; zero if none can be placed.
+    /// The greatest height that a layer may be fitted at, in metres; zero if the stars give no heights.
     pub ceiling: f64,
     /// Where one sensor's winds cannot be given to the heights that several found: each one's share, and its flow.
     pub unplaced: Vec<(f64, Flow)>,
     /// `Σ fraction · speed^(5/3)`, with each layer's rms speed as fitted.
     pub speed_moment: f64,
-    /// Whether any wind stands clear of its error.
+    /// Whether any wind is significant against its error bar.
     pub is_found: bool,
-    /// The stars whose frames were stacked, by their places in the system. One alone gives no heights.
+    /// The stars whose frames were stacked, by their indices in the system. One alone gives no heights.
     pub stars: Vec<usize>,
-    /// The ages of those frames.
+    /// The ages of the stacked frames, in frames.
     pub ages: [usize; 3],
     /// Whether the fit reached its minimum.
     pub is_converged: bool,
     /// The rms relative error of the stacked frames' covariance that their own scatter does not explain.
     pub misfit: f64,
-    /// The first of those stars against itself at the oldest age.
+    /// The covariance maps of the first stacked star against itself at the oldest age.
     pub maps: Option<CovarianceMaps>,
 }
 
@@ -61,15 +62,15 @@ pub struct Measurement {
     pub layers: Vec<Layer>,
     /// Each fraction's error bar.
     pub fraction_errors: Vec<f64>,
-    /// Whether the last layer is turbulence too high to place, at a nominal height.
+    /// Whether the last layer is turbulence too high to locate, at a nominal height.
     pub has_unresolved: bool,
     /// The width of the bins, if the layers are bins.
     pub bin: Option<f64>,
     /// The fractions at the heights that were fitted, without the unresolved one.
     pub fine: Vec<Layer>,
-    /// The total, as a multiple of the system's own turbulence.
+    /// The total Cn² dh, as a multiple of the system's.
     pub strength: f64,
-    /// Its error bar.
+    /// The error bar of `strength`.
     pub strength_error: f64,
     /// The error bar of `Σ fraction · height^(5/3)` times the total, as a share of it.
     pub moment_error: f64,
@@ -78,25 +79,25 @@ pub struct Measurement {
     /// Turbulence at the ground that may stand still, and so have been taken for static offsets, in the unit of
     /// `strength`. It is no part of the total, but two error bars reach it.
     pub still_strength: f64,
-    /// Turbulence in the dome, in the same unit. It is no part of the total.
+    /// Turbulence in the dome, in the unit of `strength`. It is no part of the total.
     pub dome_strength: f64,
-    /// Whether the data ask for that.
+    /// Whether the data require turbulence in the dome.
     pub has_dome: bool,
     /// Each selected sensor's noise, as a multiple of the system's.
     pub noise: Vec<f64>,
-    /// Each selected sensor's gain, relative to the geometric mean of those that are not odd.
+    /// Each selected sensor's gain, relative to the geometric mean of those that are not outliers.
     pub gains: Vec<f64>,
-    /// The places, among the selected sensors, of those whose gains stand apart from the rest.
+    /// The indices, among the selected sensors, of those whose gains are outliers.
     pub odd_gains: Vec<usize>,
     /// The share of each selected sensor's power that is turbulence, and not noise.
     pub turbulence_shares: Vec<f64>,
     /// The outer scale, if it was fitted.
     pub outer_scale: Option<OuterScale>,
-    /// That of the ground layer, if it has its own.
+    /// The ground layer's outer scale, if it was fitted separately.
     pub ground_outer_scale: Option<OuterScale>,
-    /// How far the stars must be turned about the axis, in radians, if the data can tell.
+    /// The rotation of the asterism about the axis, in radians, if the data constrain it.
     pub field_rotation: Option<Calibration>,
-    /// In closed loop, what the mirrors truly do over what the interaction matrix says, if the winds tell it.
+    /// In closed loop, the mirrors' true gain relative to the interaction matrix, if the wind fit measured it.
     pub interaction: Option<Calibration>,
     /// For each selected sensor, the evidence that it is shifted. There is none from a dense fit or a short record.
     pub shifts: Vec<ShiftEvidence>,
@@ -108,12 +109,12 @@ pub struct Measurement {
     pub(crate) strengths: Replicates<Vec<f64>>,
     /// The parts of the relative errors of the total and of the moment that are from what the data cannot tell.
     pub(crate) systematic_errors: [f64; 2],
-    pub(crate) fitted: Fitted,
+    pub(crate) fitted: FittedNuisances,
     /// All the sensors share the turbulence below this height.
     pub(crate) ground_top: f64,
     /// The gains with the last fifth left out.
     pub(crate) early_gains: Vec<f64>,
-    /// If not, the profile is the least that the data could have shown, put at the ground.
+    /// Whether any turbulence was found. If not, the profile is the detection limit, put at the ground.
     pub(crate) has_turbulence: bool,
     /// The numbers as they were fitted.
     pub(crate) parameters: Parameters,
@@ -122,7 +123,7 @@ pub struct Measurement {
 impl Measurement {
     /// The sampling error of `Σ weight · fraction · strength` over the layers, or zero for a short record.
     pub fn error_of_sum(&self, weights: &[f64]) -> f64 {
-        self.strengths.sampling_error(|strengths| altomo_numerics::dense::dot(strengths, weights))
+        self.strengths.sampling_error(|strengths| dot(strengths, weights))
     }
 
     /// The layers' strengths, in the unit of `strength`, and the gains that the record gives without its
@@ -131,8 +132,8 @@ impl Measurement {
         Some((self.strengths.jackknife.last()?, &self.early_gains))
     }
 
-    /// Widens the error bars for a calibration that leaves the power uncertain by these shares: of the turbulence
-    /// that all the sensors share, and of the rest.
+    /// Widens the error bars for a calibration's relative uncertainty in power: `low` near the ground, `high`
+    /// above.
     pub fn allow_for(&mut self, [low, high]: [f64; 2]) {
         let share = |layer: &Layer| if layer.height < self.ground_top { low } else { high };
         let total: f64 = self.layers.iter().map(|layer| layer.fraction * share(layer)).sum();
@@ -150,23 +151,19 @@ impl Measurement {
         self.fitted.system(system)
     }
 
+    /// The mean log gain of the selected sensors that have these `indices`.
+    pub(crate) fn mean_log_gain(&self, indices: &[usize]) -> f64 {
+        indices.iter().map(|&index| self.gains[index].ln()).sum::<f64>() / indices.len() as f64
+    }
+
     pub(crate) fn new(candidates: &Candidates, stated: &System, assessment: Assessment) -> Self {
-        let Assessment {
-            fits,
-            floors,
-            goodness,
-            turbulence_shares,
-            fitted,
-            nuisances,
-            shifts,
-            still_strength,
-        } = assessment;
+        let Assessment { fits, floors, fitted, nuisances, .. } = assessment;
         let parameters = fits.best.clone();
-        let turbulence: f64 = parameters.strengths[..candidates.count()].iter().sum();
-        let odd_gains = odd_sensors(&parameters.log_gains, turbulence);
-        let factor = parameters.referred(&odd_gains).1;
+        let turbulence = candidates.total(&parameters.strengths);
+        let odd_gains = outlying_sensors(&parameters.log_gains, turbulence);
+        let factor = parameters.rebased(&odd_gains).1;
         let floors: Vec<f64> = floors.iter().map(|floor| floor * factor).collect();
-        let mut fits = fits.map(|fit| fit.referred(&odd_gains).0);
+        let mut fits = fits.map(|fit| fit.rebased(&odd_gains).0);
         let has_turbulence = turbulence.is_normal();
         if !has_turbulence {
             fits.best.strengths[0] = floors[0].clamp(1e-30, 1e30);
@@ -190,8 +187,7 @@ impl Measurement {
         let levers = Vec::from_iter(
             candidates.heights.iter().chain(&candidates.unresolved).map(|height| height.powf(5.0 / 3.0)),
         );
-        let moment =
-            |fit: &Parameters| levers.iter().zip(&fit.strengths).map(|(lever, own)| lever * own).sum::<f64>();
+        let moment = |fit: &Parameters| dot(&levers, &fit.strengths[..levers.len()]);
         let of_moment = |error: f64| error / moment(best).max(f64::MIN_POSITIVE);
         let of_unresolved = candidates.unresolved.map_or(0.0, |height| {
             best.strengths[candidates.heights.len()] * 5.0 / 3.0
@@ -212,14 +208,12 @@ impl Measurement {
             let Calibration { value, error, .. } = calibration(nuisance).filter(|own| own.is_applied)?;
             Some(OuterScale { value: value.powf(-0.5), error_factor: (error / value / 2.0).min(5.0).exp() })
         };
-        let gains: Vec<f64> = best.log_gains.iter().map(|gain| gain.exp()).collect();
+        let gains_of = |fit: &Parameters| Vec::from_iter(fit.log_gains.iter().map(|gain| gain.exp()));
+        let gains = gains_of(best);
+        let heights = candidates.mean_heights(&best.strengths);
+        let (dome, noises) = best.strengths.split_at(best.first_noise());
         Self {
-            layers: candidates
-                .mean_heights(&best.strengths)
-                .into_iter()
-                .zip(&strengths.best)
-                .map(layer)
-                .collect(),
+            layers: heights.into_iter().zip(&strengths.best).map(layer).collect(),
             fraction_errors: shares.iter().enumerate().map(error).collect(),
             has_unresolved: candidates.unresolved.is_some(),
             bin: candidates.bin,
@@ -232,38 +226,25 @@ impl Measurement {
                 strengths.systematic_error(total) / strength,
                 of_moment(fits.systematic_error(moment)),
             ],
-            still_strength: still_strength * factor,
+            still_strength: assessment.still_strength * factor,
             has_dome: nuisances.iter().any(|own| {
                 matches!(own.nuisance, Nuisance::Dome(_))
                     && fitted.get(own.nuisance).is_some()
                     && own.posterior.log_odds > 0.0
             }),
-            dome_strength: best.strengths[candidates.count()..best.first_noise()]
-                .iter()
-                .fold(0.0, |sum, own| sum + own),
-            noise: best.strengths[best.first_noise()..]
-                .iter()
-                .zip(&gains)
-                .map(|(variance, gain)| variance.sqrt() * gain)
-                .collect(),
+            dome_strength: dome[candidates.count()..].iter().fold(0.0, |sum, own| sum + own),
+            noise: noises.iter().zip(&gains).map(|(variance, gain)| variance.sqrt() * gain).collect(),
             gains,
             outer_scale: outer_scale(Nuisance::OuterScale),
             ground_outer_scale: outer_scale(Nuisance::GroundOuterScale),
             field_rotation: calibration(Nuisance::FieldRotation),
             interaction: None,
             ground_top: candidates.bin.unwrap_or(0.0).max(candidates.ground_top),
-            shifts,
+            shifts: assessment.shifts,
             winds: None,
-            goodness,
-            turbulence_shares,
-            early_gains: fits
-                .jackknife
-                .last()
-                .unwrap_or(best)
-                .log_gains
-                .iter()
-                .map(|gain| gain.exp())
-                .collect(),
+            goodness: assessment.goodness,
+            turbulence_shares: assessment.turbulence_shares,
+            early_gains: gains_of(fits.jackknife.last().unwrap_or(best)),
             strengths,
             fitted,
             odd_gains,

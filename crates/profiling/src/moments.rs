@@ -14,7 +14,7 @@ pub const MIN_FRAMES_FOR_BLOCKS: usize = 4 * BLOCKS;
 
 /// Modes hardly change in a record if the blocks' means vary this much of what the half blocks' do.
 /// Independent frames give 4/9, and a steady drift 0.97.
-const STILL: f64 = 0.9;
+const FROZEN: f64 = 0.9;
 /// They drift if the means of the record's two halves vary this much: 1/9 and 0.76 in those cases.
 const DRIFTING: f64 = 0.2;
 
@@ -46,7 +46,7 @@ pub(crate) struct Moments<'a, Form: Likelihood> {
 }
 
 impl<'a, Form: Likelihood> Moments<'a, Form> {
-    /// Prepares for so many frames of so many values.
+    /// Prepares for this many frames of this many values.
     pub fn new(form: &'a Form, values: usize, frames: usize) -> Self {
         Self {
             form,
@@ -66,9 +66,9 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
             let run;
             (run, frames) = frames.split_at_col(room.min(frames.ncols()));
             self.form.add_frames(&mut self.blocks[half / 2], 1.0, run);
-            (0..run.ncols()).for_each(|frame| {
-                dense::add_scaled(self.sums.col_as_slice_mut(half), 1.0, dense::column(run, frame))
-            });
+            for frame in 0..run.ncols() {
+                dense::add_scaled(self.sums.col_as_slice_mut(half), 1.0, dense::column(run, frame));
+            }
             self.counts[half] += run.ncols() as f64;
             self.seen += run.ncols();
         }
@@ -83,11 +83,9 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
 
     fn even_out(&self, statistics: &mut [Form::Statistic]) {
         let Some((sum, count)) = &self.weights else { return };
-        let mut even = self.form.zero();
-        self.form.add_frames(&mut even, 1.0, Matrix::full(self.sums.nrows(), 1, 1.0).as_ref());
-        let mut mean = self.form.zero();
-        self.form.add(&mut mean, 1.0 / self.seen as f64, sum);
-        self.form.add(&mut mean, 1.0 - *count as f64 / self.seen as f64, &even);
+        let even = self.form.of_frames(1.0, Matrix::full(self.sums.nrows(), 1, 1.0).as_ref());
+        let seen = self.seen as f64;
+        let mean = self.form.combination([(sum, 1.0 / seen), (&even, 1.0 - *count as f64 / seen)]);
         statistics.iter_mut().for_each(|statistic| self.form.even_out(statistic, &mean, &even));
     }
 
@@ -115,20 +113,13 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
         };
         let is_drifting = persistence(BLOCKS, Form::smooth_power) > DRIFTING;
         let lost = if is_drifting { self.form.smooth_power(&of_record) } else { 0.0 };
-        let is_brief = persistence(2, Form::power) > STILL;
-        let mut with_offsets = statistics[0].clone();
-        self.form.add(&mut with_offsets, 2.0, &of_record);
-        self.form.add(&mut with_offsets, -1.0, &self.of_means(BLOCKS));
-        Summary {
-            statistics,
-            frames,
-            is_brief,
-            smooth_power: smooth_power + lost,
-            with_offsets: Some(with_offsets),
-        }
+        let is_brief = persistence(2, Form::power) > FROZEN;
+        let terms = [(&statistics[0], 1.0), (&of_record, 2.0), (&self.of_means(BLOCKS), -1.0)];
+        let with_offsets = Some(self.form.combination(terms));
+        Summary { statistics, frames, is_brief, smooth_power: smooth_power + lost, with_offsets }
     }
 
-    /// The mean statistic if each frame were replaced by the mean of its run of so many half blocks.
+    /// The mean statistic if each frame were replaced by the mean of its run of this many half blocks.
     fn of_means(&self, run: usize) -> Form::Statistic {
         let mut statistic = self.form.zero();
         let halves = Vec::from_iter(0..2 * BLOCKS);
@@ -160,16 +151,12 @@ impl<'a, Form: Likelihood> Moments<'a, Form> {
     /// the two half-records' means holds no offset and about as much of that, so it is put back.
     fn statistic(&self, left_out: Option<usize>) -> Form::Statistic {
         let halves: Vec<usize> = (0..2 * BLOCKS).filter(|half| Some(half / 2) != left_out).collect();
-        let mut statistic = self.form.zero();
         let weight = self.count(&halves).recip();
-        halves
-            .iter()
-            .step_by(2)
-            .for_each(|half| self.form.add(&mut statistic, weight, &self.blocks[half / 2]));
+        let blocks = halves.iter().step_by(2).map(|half| (&self.blocks[half / 2], weight));
+        let mut statistic = self.form.combination(blocks);
         if self.has_blocks() {
             let (early, late) = halves.split_at(halves.len() / 2);
-            let mut difference = self.mean(early);
-            dense::add_matrix(difference.as_mut(), -1.0, self.mean(late).as_ref());
+            let difference = self.mean(early) - self.mean(late);
             self.form.add_frames(&mut statistic, -1.0, self.mean(&halves).as_ref());
             self.form.add_frames(&mut statistic, 0.25, difference.as_ref());
         }

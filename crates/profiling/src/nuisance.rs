@@ -12,9 +12,9 @@ use crate::heights::Candidates;
 use crate::likelihood::Likelihood;
 use crate::posterior::Prior;
 
-/// The derivatives are taken for the profile gathered into at most so many layers.
+/// The derivatives are taken for the profile compressed into at max_count this many layers.
 const DERIVATIVE_LAYERS: usize = 5;
-/// The field's rotation is differenced over so many radians.
+/// The field's rotation is differenced over this many radians.
 const ROTATION_STEP: f64 = 0.003;
 
 /// A nuisance parameter. An outer scale is fitted as `1 / L0²`, in which the spectrum is nearly linear.
@@ -52,11 +52,11 @@ pub(crate) fn inverse_square(length: f64) -> f64 {
     length.powi(-2)
 }
 
-/// The values of the nuisances that are fitted. The dome's only say that its terms are among the components.
+/// The values of the nuisances that are fitted. For the dome, a value only says that its term is a component.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Fitted([Option<f64>; Nuisance::ALL.len()]);
+pub(crate) struct FittedNuisances([Option<f64>; Nuisance::ALL.len()]);
 
-impl Fitted {
+impl FittedNuisances {
     pub fn get(&self, nuisance: Nuisance) -> Option<f64> {
         self.0[nuisance.index()]
     }
@@ -75,10 +75,6 @@ impl Fitted {
         })
     }
 
-    pub fn ground_outer_scale(&self) -> Option<f64> {
-        self.get(Nuisance::GroundOuterScale).map(|value| value.powf(-0.5))
-    }
-
     pub fn dome_scales(&self) -> Vec<f64> {
         let is_fitted = |scale: &usize| self.get(Nuisance::Dome(*scale)).is_some();
         (0..DOME_SCALES.len()).filter(is_fitted).map(|scale| DOME_SCALES[scale]).collect()
@@ -91,8 +87,18 @@ impl Fitted {
         rotated(with_outer_scale(stated, outer_scale), self.value(Nuisance::FieldRotation, stated))
     }
 
+    /// The layers, then the unresolved term, then the dome's terms, and last the sensors' noises.
     pub fn components(&self, candidates: &Candidates, sensors: usize) -> Vec<Component> {
-        Component::list(candidates, self.ground_outer_scale(), &self.dome_scales(), sensors)
+        let layer = |&height: &f64| match self.get(Nuisance::GroundOuterScale) {
+            Some(value) if height < candidates.ground_top => {
+                Component::Ground { height, outer_scale: value.powf(-0.5) }
+            }
+            _ => Component::Layer(height),
+        };
+        let layers =
+            candidates.heights.iter().map(layer).chain(candidates.unresolved.map(Component::Unresolved));
+        let dome = self.dome_scales().into_iter().map(Component::Dome);
+        layers.chain(dome).chain((0..sensors).map(Component::Noise)).collect()
     }
 
     /// The change of the expected statistic for a unit of each nuisance, under a `profile`.
@@ -102,44 +108,38 @@ impl Fitted {
         (stated, candidates): (&System, &Candidates),
         profile: &Parameters,
         context: Context,
-    ) -> Result<Vec<(Nuisance, Form::Statistic)>> {
+    ) -> Result<(Vec<Nuisance>, Vec<Form::Statistic>)> {
         let system = self.system(stated);
-        let [ground, upper] = gathered(candidates, profile);
+        let [ground, upper] = compressed(candidates, profile);
         let expected = |system: &System, layers: &[Layer]| form.of_layers(system, layers, context);
         let at = |nuisance: Nuisance, step: f64| {
             with_outer_scale(&system, (self.value(nuisance, stated) + step).powf(-0.5))
         };
         let slope = |nudged: Form::Statistic, base: &Form::Statistic, step: f64| {
-            let mut slope = form.zero();
-            form.add(&mut slope, step.recip(), &nudged);
-            form.add(&mut slope, -step.recip(), base);
-            slope
+            form.combination([(&nudged, step.recip()), (base, -step.recip())])
         };
         let of_scale = |nuisance: Nuisance, layers: &[Layer], base: &Form::Statistic| {
             let step = 0.2 * (self.value(nuisance, stated) + nuisance.prior().spread);
             Result::Ok(slope(expected(&at(nuisance, step), layers)?, base, step))
         };
         let of_upper = expected(&system, &upper)?;
-        let of_ground = of_scale(
-            Nuisance::GroundOuterScale,
-            &ground,
-            &expected(&at(Nuisance::GroundOuterScale, 0.0), &ground)?,
-        )?;
+        let at_ground = expected(&at(Nuisance::GroundOuterScale, 0.0), &ground)?;
+        let of_ground = of_scale(Nuisance::GroundOuterScale, &ground, &at_ground)?;
         let mut of_all = of_scale(Nuisance::OuterScale, &upper, &of_upper)?;
         if self.get(Nuisance::GroundOuterScale).is_none() {
             form.add(&mut of_all, 1.0, &of_ground);
         }
         let mut derivatives = vec![(Nuisance::OuterScale, of_all)];
         if !upper.is_empty() {
-            let turned = expected(&rotated(system.clone(), ROTATION_STEP), &upper)?;
-            derivatives.push((Nuisance::FieldRotation, slope(turned, &of_upper, ROTATION_STEP)));
+            let nudged = expected(&rotated(system.clone(), ROTATION_STEP), &upper)?;
+            derivatives.push((Nuisance::FieldRotation, slope(nudged, &of_upper, ROTATION_STEP)));
             derivatives.push((Nuisance::GroundOuterScale, of_ground));
         }
         for (index, &scale) in DOME_SCALES.iter().enumerate() {
             let unit = expected(&with_outer_scale(&system, scale), &[Layer { height: 0.0, fraction: 1.0 }])?;
             derivatives.push((Nuisance::Dome(index), unit));
         }
-        Ok(derivatives)
+        Ok(derivatives.into_iter().unzip())
     }
 }
 
@@ -151,22 +151,22 @@ fn rotated(mut system: System, angle: f64) -> System {
 }
 
 /// A profile as one layer near the ground and a few above it, with their strengths for fractions.
-fn gathered(candidates: &Candidates, profile: &Parameters) -> [Vec<Layer>; 2] {
+fn compressed(candidates: &Candidates, profile: &Parameters) -> [Vec<Layer>; 2] {
     let all = candidates.heights.iter().chain(&candidates.unresolved).zip(&profile.strengths);
     let occupied =
         all.filter(|(_, strength)| **strength > 0.0).map(|(&height, &fraction)| Layer { height, fraction });
     let (ground, upper): (Vec<Layer>, Vec<Layer>) =
         occupied.partition(|layer| layer.height < candidates.ground_top);
-    [(ground, 1), (upper, DERIVATIVE_LAYERS)].map(|(mut layers, most)| {
+    [(ground, 1), (upper, DERIVATIVE_LAYERS)].map(|(mut layers, max_count)| {
         layers.sort_by(|a, b| a.height.total_cmp(&b.height));
-        while layers.len() > most {
-            let cost = |&place: &usize| {
-                let [low, high] = [layers[place - 1], layers[place]];
+        while layers.len() > max_count {
+            let cost = |&index: &usize| {
+                let [low, high] = [layers[index - 1], layers[index]];
                 (high.height - low.height).powi(2) / (low.fraction.recip() + high.fraction.recip())
             };
-            let place = (1..layers.len()).min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(1);
-            let high = layers.remove(place);
-            let low = &mut layers[place - 1];
+            let index = (1..layers.len()).min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(1);
+            let high = layers.remove(index);
+            let low = &mut layers[index - 1];
             low.fraction += high.fraction;
             low.height += (high.height - low.height) * high.fraction / low.fraction;
         }

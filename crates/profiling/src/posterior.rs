@@ -8,56 +8,48 @@ pub(crate) const ODDS: f64 = 4.0;
 /// The degrees of freedom of an error that is taken as known.
 const EXACT: f64 = 1e9;
 
-/// What is known of a nuisance before the data.
+/// The prior of a nuisance parameter: it has its stated value, or else a Student's t distribution about that.
 #[derive(Clone, Copy, Debug)]
 pub struct Prior {
-    /// The chance that its stated value is wrong.
+    /// The probability that the stated value is wrong.
     pub chance: f64,
-    /// Its rms error if so.
+    /// The rms error of the stated value if it is wrong.
     pub spread: f64,
-    /// The least and the greatest value.
+    /// The parameter's minimum and maximum.
     pub range: [f64; 2],
 }
 
-/// Where the data would put one parameter.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Offset {
-    /// From its present value.
-    pub step: f64,
-    pub error: f64,
-    /// The degrees of freedom of that error, which is itself estimated from the data.
-    pub freedom: f64,
-}
-
-/// A parameter that the data tell besides the profile.
+/// A parameter that is measured along with the profile.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Calibration {
-    /// The likeliest value.
+    /// The maximum-likelihood value.
     pub value: f64,
-    /// Its error bar.
+    /// The error bar of that value.
     pub error: f64,
-    /// Whether the data ask for it. If not, the profile is for the stated value, and its error bars allow for the difference.
+    /// Whether the profile uses this value. If not, it uses the stated one, and its error bars allow for the
+    /// difference.
     pub is_applied: bool,
 }
 
 impl Calibration {
-    /// One with these fields.
+    /// A calibration with these fields.
     pub fn new(value: f64, error: f64, is_applied: bool) -> Self {
         Self { value, error, is_applied }
     }
 
-    /// The value, if the profile is for it.
+    /// The value, if the profile uses it.
     pub fn applied(self) -> Option<f64> {
         self.is_applied.then_some(self.value)
     }
 }
 
 impl Prior {
-    /// For a parameter that is stated as zero, and measured as a `value` with an `error`: whether the data ask for it,
-    /// and the rms error that is left in the value which is then used.
+    /// Tests a parameter that is stated as zero, and measured as `value ± error`.
+    ///
+    /// Returns whether the data require it, and the rms error that is left in the value which is then used.
     pub fn weigh(&self, value: f64, error: f64) -> (bool, f64) {
-        let posterior = Posterior::new(self, 0.0, Some(Offset { step: value, error, freedom: EXACT }));
+        let posterior = Posterior::new(self, 0.0, Some((value, error)), EXACT);
         let is_asked = posterior.log_odds > ODDS.ln();
         (is_asked, if is_asked { error } else { posterior.distance.abs() })
     }
@@ -73,11 +65,13 @@ pub(crate) struct Posterior {
 }
 
 impl Posterior {
-    /// For an `offset` from the `stated` value. With no offset the data have said nothing.
-    pub fn new(prior: &Prior, stated: f64, offset: Option<Offset>) -> Self {
+    /// From the data's `offset` from the `stated` value, if they give one, as a step and its error.
+    ///
+    /// That error is itself estimated, with these degrees of `freedom`.
+    pub fn new(prior: &Prior, stated: f64, offset: Option<(f64, f64)>, freedom: f64) -> Self {
         const NODES: usize = 400;
-        let Offset { step, error, freedom } =
-            offset.unwrap_or(Offset { step: 0.0, error: 1e3 * prior.spread, freedom: EXACT });
+        let (step, error) = offset.unwrap_or((0.0, 1e3 * prior.spread));
+        let freedom = if offset.is_some() { freedom } else { EXACT };
         // A wrong value has Student's distribution with three degrees of freedom: it may be far off.
         let density = |distance: f64| (1.0 + (distance / prior.spread).powi(2)).powi(-2);
         let [low, high] =
@@ -113,15 +107,15 @@ mod tests {
     fn the_posterior_is_the_prior_without_data_and_the_data_when_they_are_sharp() {
         let prior = Prior { chance: 0.25, spread: 2.0, range: [-1e3, 1e3] };
         // The density has a variance of the spread squared, of which the integral's ends leave 94%.
-        let blind = Posterior::new(&prior, 0.0, None);
+        let blind = Posterior::new(&prior, 0.0, None, EXACT);
         assert!(
             (blind.log_odds - (1f64 / 3.0).ln()).abs() < 1e-3 && (blind.distance.abs() - 0.968).abs() < 0.01,
             "{blind:?}"
         );
-        let sharp = Posterior::new(&prior, 0.0, Some(Offset { step: -1.0, error: 0.01, freedom: EXACT }));
+        let sharp = Posterior::new(&prior, 0.0, Some((-1.0, 0.01)), EXACT);
         assert!(sharp.log_odds > 4900.0 && (sharp.distance + 1.0).abs() < 1e-3, "{sharp:?}");
         // At zero the Bayes factor is the density there, 1 / π, times the width of the data's normal curve.
-        let null = Posterior::new(&prior, 0.0, Some(Offset { step: 0.0, error: 0.01, freedom: EXACT }));
+        let null = Posterior::new(&prior, 0.0, Some((0.0, 0.01)), EXACT);
         let factor = 0.01 * std::f64::consts::TAU.sqrt() / std::f64::consts::PI;
         assert!((null.log_odds - (factor / 3.0).ln()).abs() < 0.01, "{null:?}");
     }

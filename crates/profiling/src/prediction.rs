@@ -15,15 +15,15 @@ const MAX_VALUES: usize = 1000;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Prediction {
-    /// Its star's place in the system.
+    /// The star's index in the system.
     pub star: usize,
-    /// The share in the frames. Predicting zero would leave one.
+    /// The share of its power in the frames that is not predicted. Predicting zero would leave one.
     pub unexplained: f64,
-    /// The share that the true atmosphere should leave.
+    /// The share that should be left, under the true atmosphere.
     pub expected: f64,
 }
 
-/// Predicts each sensor of some frames with no offsets from the rest, by a `model` of the `truth`.
+/// Predicts each sensor of some frames without static offsets from the rest, by a `model` of the `truth`.
 ///
 /// The two are one telescope. Sensors that see only tilt and focus take no part, and a lone one gives nothing.
 pub fn predictions(model: &System, truth: &System, frames: View) -> Result<Vec<Prediction>> {
@@ -32,24 +32,21 @@ pub fn predictions(model: &System, truth: &System, frames: View) -> Result<Vec<P
     if stars.len() < 2 {
         return Ok(vec![]);
     }
-    let whole = ranges(&model.guides);
-    let (guides, places): (Vec<Probe>, Vec<Vec<usize>>) =
-        stars.iter().map(|&star| patch(&model.guides[star], MAX_VALUES / stars.len())).unzip();
-    let rows: Vec<usize> = stars
-        .iter()
-        .zip(&places)
-        .flat_map(|(&star, places)| places.iter().map(|place| whole[star].start + place).collect::<Vec<_>>())
-        .collect();
+    let all = ranges(&model.guides);
+    let mut guides = vec![];
+    let mut rows = vec![];
+    for &star in &stars {
+        let (guide, indices) = patch(&model.guides[star], MAX_VALUES / stars.len());
+        guides.push(guide);
+        rows.extend(indices.iter().map(|index| all[star].start + index));
+    }
     let on_patch = |system: &System| System { guides: guides.clone(), ..system.with_guides(&stars) };
     let [model, truth] = [model, truth].map(on_patch);
     let mut frames = Matrix::from_fn(rows.len(), frames.ncols(), |row, frame| frames[(rows[row], frame)]);
     model.whiten(frames.as_mut());
     let covariance = |system: &System| {
-        Covariance::new(system, Layering::Continuous).of_measurements(
-            system,
-            model.noise_operator(),
-            Context::default(),
-        )
+        let covariance = Covariance::new(system, Layering::Continuous);
+        covariance.of_measurements(system, model.noise_operator(), Context::default())
     };
     let precision = Cholesky::new(covariance(&model)?)?.inverse();
     let true_covariance = covariance(&truth)?;
@@ -71,7 +68,7 @@ pub fn predictions(model: &System, truth: &System, frames: View) -> Result<Vec<P
     stars.iter().zip(ranges(&guides)).map(predict).collect()
 }
 
-/// The subapertures nearest to one point, half way to the pupil's edge, and the places of their values.
+/// The subapertures nearest to one point, half way to the pupil's edge, and the indices of their values.
 fn patch(guide: &Probe, max_values: usize) -> (Probe, Vec<usize>) {
     let mask = guide.sensor.mask();
     let cells = mask.cells();
@@ -85,8 +82,8 @@ fn patch(guide: &Probe, max_values: usize) -> (Probe, Vec<usize>) {
     let is_kept =
         |column, row| mask.position([column, row]).is_some_and(|cell| kept.binary_search(&cell).is_ok());
     let sensor = guide.sensor.clone().with_mask(Mask::from_fn(mask.across(), is_kept));
-    let places = (0..sensor.channels())
+    let indices = (0..sensor.channels())
         .flat_map(|axis| kept.iter().map(move |cell| axis * cells.len() + cell))
         .collect();
-    (Probe { sensor, source: guide.source }.without_disturbances(), places)
+    (Probe { sensor, source: guide.source }.without_disturbances(), indices)
 }

@@ -1,8 +1,10 @@
 //! Fisher scoring, with strengths that stay non-negative.
 
+use std::ops::Range;
+
 use altomo_numerics::dense::dot;
-use altomo_numerics::quadratic::{BoundedStep, minimise};
-use altomo_numerics::{Context, Failure, Result};
+use altomo_numerics::quadratic::minimise;
+use altomo_numerics::{Context, Failure, Matrix, Result, View};
 use altomo_solvers::Status;
 use rayon::prelude::*;
 
@@ -11,15 +13,15 @@ use crate::likelihood::{Detail, Evaluation, Likelihood};
 
 /// The most that one step changes a gain's logarithm.
 const GAIN_STEP: f64 = 0.25;
-/// The least noise, as a share of the data's power: it keeps `Σ` invertible for noiseless data.
+/// The minimum noise, as a share of the data's power: it keeps `Σ` invertible for noiseless data.
 const NOISE_FLOOR: f64 = 1e-8;
 /// The noise that [`dither`] adds, in the same unit.
 const DITHER: f64 = 100.0 * NOISE_FLOOR;
 const MAX_HALVINGS: i32 = 8;
 
-/// A sensor whose values are so many times as large or as small as the others' starts from that gain.
+/// A sensor whose values are this many times as large or as small as the others' starts from that gain.
 const GROSS_GAIN: f64 = 2.0;
-/// Steps that run out, or that find no way down, have still converged if they promise under so many tolerances.
+/// Steps that run out, or that find no way down, have still converged if they promise under this many tolerances.
 const NEAR_ENOUGH: f64 = 100.0;
 
 /// Where the steps ended.
@@ -29,96 +31,88 @@ pub(crate) struct Minimum {
     pub status: Status,
 }
 
-pub(crate) struct Scoring<'a, Form: Likelihood> {
-    pub form: &'a Form,
-    pub statistic: &'a Form::Statistic,
-    pub sensors: usize,
-    pub detail: Detail,
+/// A start of equal layers that hold nine tenths of the data's power, and noise that holds the rest.
+fn first_guess<Form: Likelihood>(form: &Form, statistic: &Form::Statistic) -> Result<Parameters> {
+    let log_gains = gross_gains(form, statistic);
+    let power = power_without_gains(form, statistic, &log_gains);
+    let powers: Vec<f64> = form.terms().par_iter().map(|term| form.power(term)).collect();
+    let (turbulence, noises) = powers.split_at(powers.len() - log_gains.len());
+    if !(power.is_normal() && power > 0.0 && turbulence.iter().sum::<f64>() > 0.0) {
+        let cause =
+            "the sensors see no turbulence at these heights, once tilt and static offsets are left out";
+        return Err(Failure::Invalid(cause.into()));
+    }
+    let share = |powers: &[f64], share: f64| {
+        let strength = share * power / powers.iter().sum::<f64>();
+        powers.iter().map(|&own| if own > 0.0 { strength } else { 0.0 }).collect::<Vec<_>>()
+    };
+    Ok(Parameters { strengths: [share(turbulence, 0.9), share(noises, 0.1)].concat(), log_gains })
 }
 
-impl<Form: Likelihood> Scoring<'_, Form> {
-    /// Equal layers that hold nine tenths of the data's power, and noise that holds the rest.
-    pub fn first_guess(&self) -> Result<Parameters> {
-        let powers: Vec<f64> =
-            self.form.components().par_iter().map(|component| self.form.power(component)).collect();
-        let (turbulence, noises) = powers.split_at(powers.len() - self.sensors);
-        let log_gains = gross_gains(self.form, self.statistic);
-        let power = power_without_gains(self.form, self.statistic, &log_gains);
-        if !(power.is_normal() && power > 0.0 && turbulence.iter().sum::<f64>() > 0.0) {
-            return Err(Failure::Invalid(
-                "the sensors see no turbulence at these heights, once tilt and static offsets are left out"
-                    .into(),
-            ));
+/// Takes scoring steps from a `start`, or from a guess, until one frame's likelihood would gain less than `tolerance`.
+pub(crate) fn fit<Form: Likelihood>(
+    form: &Form,
+    statistic: &Form::Statistic,
+    detail: Detail,
+    start: Option<Parameters>,
+    max_steps: usize,
+    tolerance: f64,
+    context: Context,
+) -> Result<Minimum> {
+    let mut parameters = start.map_or_else(|| first_guess(form, statistic), Ok)?;
+    let floor = noise_strength(form, statistic, &parameters.log_gains, NOISE_FLOOR);
+    let mut promise = f64::INFINITY;
+    let mut status = Status::IterationLimit;
+    let mut here = form.evaluate(&parameters, &[statistic], detail)?;
+    for steps in 0..max_steps {
+        context.report("fitting the profile", steps, 0)?;
+        let (step, is_optimal) = scoring_step(&parameters, &here, 0, floor, context)?;
+        promise = -dot(&here.gradient(0), &step);
+        if promise < tolerance {
+            let status = if is_optimal { Status::Converged } else { Status::Stalled };
+            return Ok(Minimum { parameters, value: here.values[0], status });
         }
-        let share = |powers: &[f64], share: f64| {
-            let strength = share * power / powers.iter().sum::<f64>();
-            powers.iter().map(|&own| if own > 0.0 { strength } else { 0.0 }).collect::<Vec<_>>()
+        let attempt = |halvings: i32| {
+            let trial = parameters.moved(0.5f64.powi(halvings), &step);
+            let there = form.evaluate(&trial, &[statistic], detail).ok()?;
+            (there.values[0] < here.values[0]).then_some((trial, there))
         };
-        Ok(Parameters { strengths: [share(turbulence, 0.9), share(noises, 0.1)].concat(), log_gains })
+        let Some(better) = (0..MAX_HALVINGS).find_map(attempt) else {
+            status = Status::Stalled;
+            break;
+        };
+        (parameters, here) = better;
     }
-
-    /// Steps until the likelihood of one frame would gain less than `tolerance`.
-    pub fn minimise(
-        &self,
-        mut parameters: Parameters,
-        most_steps: usize,
-        tolerance: f64,
-        context: Context,
-    ) -> Result<Minimum> {
-        let components = self.form.components();
-        let noise_power: f64 =
-            components[parameters.first_noise()..].iter().map(|noise| self.form.power(noise)).sum();
-        let floor =
-            NOISE_FLOOR * power_without_gains(self.form, self.statistic, &parameters.log_gains) / noise_power;
-        let mut promise = f64::INFINITY;
-        let mut status = Status::IterationLimit;
-        let mut here = self.form.evaluate(&parameters, &[self.statistic], self.detail)?;
-        for steps in 0..most_steps {
-            context.report("fitting the profile", steps, 0)?;
-            let (step, is_optimal) = scoring_step(&parameters, &here, 0, floor, context)?;
-            promise = -dot(&here.gradient(0), &step);
-            if promise < tolerance {
-                let status = if is_optimal { Status::Converged } else { Status::Stalled };
-                return Ok(Minimum { parameters, value: here.values[0], status });
-            }
-            let attempt = |halvings: i32| {
-                let trial = parameters.moved(0.5f64.powi(halvings), &step);
-                let there = self.form.evaluate(&trial, &[self.statistic], self.detail).ok()?;
-                (there.values[0] < here.values[0]).then_some((trial, there))
-            };
-            let Some(better) = (0..MAX_HALVINGS).find_map(attempt) else {
-                status = Status::Stalled;
-                break;
-            };
-            (parameters, here) = better;
-        }
-        let status = if promise < NEAR_ENOUGH * tolerance { Status::Converged } else { status };
-        Ok(Minimum { parameters, value: here.values[0], status })
-    }
+    let status = if promise < NEAR_ENOUGH * tolerance { Status::Converged } else { status };
+    Ok(Minimum { parameters, value: here.values[0], status })
 }
 
 /// Adds a trace of noise to a statistic. Noiseless data would otherwise fall short of any invertible
 /// `Σ` where the turbulence gives nothing, and look like a poor fit.
-pub(crate) fn dither<Form: Likelihood>(form: &Form, statistic: &mut Form::Statistic, sensors: usize) {
-    let noises = &form.components()[form.components().len() - sensors..];
+pub(crate) fn dither<Form: Likelihood>(form: &Form, statistic: &mut Form::Statistic) {
     let log_gains = gross_gains(form, statistic);
-    let power = power_without_gains(form, statistic, &log_gains);
-    let strength = DITHER * power / noises.iter().map(|noise| form.power(noise)).sum::<f64>();
-    noises
-        .iter()
-        .zip(log_gains)
-        .for_each(|(noise, gain)| form.add(statistic, strength * (2.0 * gain).exp(), noise));
+    let strength = noise_strength(form, statistic, &log_gains, DITHER);
+    for (noise, gain) in form.terms()[form.terms().len() - log_gains.len()..].iter().zip(log_gains) {
+        form.add(statistic, strength * (2.0 * gain).exp(), noise);
+    }
+}
+
+/// The strength at which the sensors' noise terms hold this `share` of a statistic's power.
+fn noise_strength<Form: Likelihood>(
+    form: &Form,
+    statistic: &Form::Statistic,
+    log_gains: &[f64],
+    share: f64,
+) -> f64 {
+    let noises = &form.terms()[form.terms().len() - log_gains.len()..];
+    share * power_without_gains(form, statistic, log_gains)
+        / noises.iter().map(|own| form.power(own)).sum::<f64>()
 }
 
 /// The logs of the gains that the sensors' powers alone show, which sum to zero. Most are equal.
 fn gross_gains<Form: Likelihood>(form: &Form, statistic: &Form::Statistic) -> Vec<f64> {
-    let expected = form.powers(&form.components()[0]);
-    let own: Vec<f64> = form
-        .powers(statistic)
-        .iter()
-        .zip(expected)
-        .map(|(found, expected)| (found / expected).ln() / 2.0)
-        .collect();
+    let powers = form.powers(statistic).into_iter().zip(form.powers(&form.terms()[0]));
+    let own = Vec::from_iter(powers.map(|(found, expected)| (found / expected).ln() / 2.0));
     let mut sorted = own.clone();
     sorted.sort_by(f64::total_cmp);
     let usual = sorted[(sorted.len() - 1) / 2];
@@ -143,42 +137,37 @@ pub(crate) fn scoring_step(
 ) -> Result<(Vec<f64>, bool)> {
     let noises = parameters.first_noise();
     let gains = parameters.strengths.len();
-    let lower = |index: usize| match parameters.strengths.get(index) {
-        Some(strength) if index < noises => -strength,
+    let bounds = |index: usize| match parameters.strengths.get(index) {
+        Some(strength) if index < noises => [-strength, f64::INFINITY],
         // Noise alone holds up some directions of Σ, so it may fall only so fast.
-        Some(strength) => (noise_floor - strength).clamp(-0.9 * strength, 0.0),
-        None => -GAIN_STEP,
+        Some(strength) => [(noise_floor - strength).clamp(-0.9 * strength, 0.0), f64::INFINITY],
+        None => [-GAIN_STEP, GAIN_STEP],
     };
-    let upper = |index: usize| if index < gains { f64::INFINITY } else { GAIN_STEP };
-    let bounds: [Vec<f64>; 2] =
-        [(0..parameters.count()).map(lower).collect(), (0..parameters.count()).map(upper).collect()];
-    // Strengths, noises and gains differ by many orders of magnitude, so the programme is scaled.
-    let fisher = evaluation.fisher();
-    let scales: Vec<f64> =
-        (0..parameters.count())
-            .map(|index| {
-                if index < gains && fisher[(index, index)] > 0.0 {
-                    fisher[(index, index)].sqrt()
-                } else {
-                    1.0
-                }
-            })
-            .collect();
-    let scaled = altomo_numerics::Matrix::from_fn(scales.len(), scales.len(), |a, b| {
-        fisher[(a, b)] / (scales[a] * scales[b])
-    });
-    let gradient: Vec<f64> =
-        evaluation.gradient(statistic).iter().zip(&scales).map(|(slope, scale)| slope / scale).collect();
-    let [low, high] = [0, 1]
-        .map(|side| bounds[side].iter().zip(&scales).map(|(bound, scale)| bound * scale).collect::<Vec<_>>());
-    let BoundedStep { values: step, is_optimal, .. } = minimise(
-        scaled.as_ref(),
-        &gradient,
-        [&low, &high],
-        &[(gains..parameters.count()).collect()],
-        context,
-    )?;
+    let bounds = Vec::from_iter((0..parameters.count()).map(bounds));
+    let gradient = evaluation.gradient(statistic);
+    bounded_step(evaluation.fisher(), &gradient, &bounds, gains..bounds.len(), gains, context)
+}
+
+/// The minimum of a quadratic model within `bounds`, and whether it was reached. The steps of the `gains` sum to zero.
+///
+/// The first `scaled` unknowns may differ by orders of magnitude, so they are solved for in units of their curvature.
+pub(crate) fn bounded_step(
+    hessian: View,
+    gradient: &[f64],
+    bounds: &[[f64; 2]],
+    gains: Range<usize>,
+    scaled: usize,
+    context: Context,
+) -> Result<(Vec<f64>, bool)> {
+    let scale = |a: usize| if a < scaled && hessian[(a, a)] > 0.0 { hessian[(a, a)].sqrt() } else { 1.0 };
+    let scales = Vec::from_iter((0..bounds.len()).map(scale));
+    let hessian =
+        Matrix::from_fn(scales.len(), scales.len(), |a, b| hessian[(a, b)] / (scales[a] * scales[b]));
+    let gradient = Vec::from_iter(gradient.iter().zip(&scales).map(|(slope, scale)| slope / scale));
+    let [low, high] =
+        [0, 1].map(|side| Vec::from_iter(bounds.iter().zip(&scales).map(|(own, scale)| own[side] * scale)));
+    let step = minimise(hessian.as_ref(), &gradient, [&low, &high], &[gains.collect()], context)?;
     let unscaled =
-        |index: usize| if step[index] == low[index] { bounds[0][index] } else { step[index] / scales[index] };
-    Ok(((0..step.len()).map(unscaled).collect(), is_optimal))
+        |(a, &value): (usize, &f64)| if value == low[a] { bounds[a][0] } else { value / scales[a] };
+    Ok((step.values.iter().enumerate().map(unscaled).collect(), step.is_optimal))
 }

@@ -14,13 +14,13 @@ pub const MIN_ACROSS: usize = 5;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Selection {
-    /// Their stars' places in the system.
+    /// The indices of the sensors' stars in the system.
     pub stars: Vec<usize>,
     /// Whether the Whittle form is used.
     pub is_spectral: bool,
-    /// How far the turns that it ignores move a sample at the pupil's edge, in samples.
+    /// How far the rotations that the fit ignores move a sample at the pupil's edge, in samples.
     pub misalignment: f64,
-    /// Those sensors as the fit sees them.
+    /// The selected sensors as the fit sees them.
     pub(crate) system: System,
     /// The frequencies of the Whittle form.
     pub(crate) grid: Grid,
@@ -49,36 +49,36 @@ impl Selection {
             && Likeness::Close.group(&guides[0], guides).len() == guides.len()
     }
 
-    /// The largest group of those sensors that are nearly alike, taken to be in line.
+    /// The largest group of those sensors that are nearly alike, taken to be aligned.
     pub(crate) fn alike(system: &System) -> Result<Self> {
-        Ok(Self::of(system, Self::largest_group(system, Likeness::Near)?, Some(Grid::InLine)))
+        Ok(Self::of(system, Self::largest_group(system, Likeness::Near)?, Some(Grid::Aligned)))
     }
 
-    /// The largest group under like cones, each with its own grid, turn and magnification.
-    pub(crate) fn turned(system: &System) -> Result<Self> {
+    /// The largest group with like cones, each with its own grid, rotation and magnification.
+    pub(crate) fn rotated(system: &System) -> Result<Self> {
         let stars = Self::largest_group(system, Likeness::Turned)?;
         let across = coarsest(stars.iter().map(|&star| &system.guides[star]));
-        Ok(Self::of(system, stars, Some(Grid::Turned(across))))
+        Ok(Self::of(system, stars, Some(Grid::Rotated(across))))
     }
 
-    /// That group, if it has two sensors to set against each other.
+    /// The [rotated](Self::rotated) group, if it has two sensors to compare.
     pub(crate) fn to_register(system: &System) -> Result<Self> {
-        Self::turned(system).ok().filter(|group| group.stars.len() > 1).ok_or_else(|| {
+        Self::rotated(system).ok().filter(|group| group.stars.len() > 1).ok_or_else(|| {
             Failure::Invalid(format!(
-                "telemetry places sensors only against each other, so it needs two of one kind and star altitude, at least {MIN_ACROSS} samples across"
+                "telemetry registers sensors only against each other, so it needs two of one kind and star altitude, at least {MIN_ACROSS} samples across"
             ))
         })
     }
 
-    /// Samples across the coarsest of them.
+    /// Samples across the coarsest sensor.
     pub(crate) fn across(&self) -> usize {
         coarsest(self.system.guides.iter())
     }
 
-    /// That group for a fit of their spectra, in the quicker form if they are in line.
+    /// The [rotated](Self::rotated) group for a fit of its spectra, in the quicker form if its sensors are aligned.
     pub(crate) fn spectral(system: &System) -> Result<Self> {
-        let turned = Self::turned(system)?;
-        Ok(if turned.is_alike() { Self::of(system, turned.stars, Some(Grid::InLine)) } else { turned })
+        let rotated = Self::rotated(system)?;
+        Ok(if rotated.is_alike() { Self::of(system, rotated.stars, Some(Grid::Aligned)) } else { rotated })
     }
 
     fn largest_group(system: &System, likeness: Likeness) -> Result<Vec<usize>> {
@@ -87,8 +87,8 @@ impl Selection {
         let leaders = guides.iter().filter(|leader| leader.sensor.mask().across() >= MIN_ACROSS);
         // Only the frequencies of the coarsest are fitted.
         let size = |group: &Vec<usize>| {
-            let of_each = |&place: &usize| {
-                guides[place].sensor.mask().across().pow(2) * guides[place].sensor.channels()
+            let of_each = |&index: &usize| {
+                guides[index].sensor.mask().across().pow(2) * guides[index].sensor.channels()
             };
             group.len() * group.iter().map(of_each).min().unwrap_or(0)
         };
@@ -98,7 +98,7 @@ impl Selection {
                 "covariance maps need two like sensors, at least {MIN_ACROSS} samples across"
             )));
         };
-        Ok(group.iter().map(|&place| every.stars[place]).collect())
+        Ok(group.iter().map(|&index| every.stars[index]).collect())
     }
 
     /// The [spectral](Self::spectral) group, or else the one sensor with the most values.
@@ -111,7 +111,7 @@ impl Selection {
                 "winds need a sensor at least {MIN_ACROSS} samples across"
             )));
         };
-        Ok(Self::spectral(system).unwrap_or_else(|_| Self::of(system, vec![largest], Some(Grid::InLine))))
+        Ok(Self::spectral(system).unwrap_or_else(|_| Self::of(system, vec![largest], Some(Grid::Aligned))))
     }
 
     /// With no `grid`, for a dense fit.
@@ -123,20 +123,13 @@ impl Selection {
             let altitude = mean(chosen, |guide| guide.source.altitude);
             chosen.iter_mut().for_each(|guide| guide.source.altitude = altitude);
         }
-        let misalignment = if grid == Some(Grid::InLine) { line_up(chosen) } else { 0.0 };
+        let misalignment = if grid == Some(Grid::Aligned) { line_up(chosen) } else { 0.0 };
         let all = ranges(&whole.guides);
         let ranges = stars.iter().map(|&star| all[star].clone()).collect();
         let images =
             (0..stars.len()).filter(|_| grid.is_some()).map(|star| Images::new(&system, star)).collect();
-        Self {
-            images,
-            stars,
-            is_spectral: grid.is_some(),
-            grid: grid.unwrap_or(Grid::InLine),
-            misalignment,
-            system,
-            ranges,
-        }
+        let is_spectral = grid.is_some();
+        Self { stars, is_spectral, misalignment, system, grid: grid.unwrap_or(Grid::Aligned), ranges, images }
     }
 
     /// The whole system's frames as the fit sees them: these sensors alone, in units of their stated noise.
@@ -147,10 +140,9 @@ impl Selection {
         let ranges = ranges(&self.system.guides);
         self.picked(frames, |frame| {
             noise.whiten(frame);
-            self.images
-                .iter()
-                .zip(&ranges)
-                .for_each(|(images, own)| images.weigh_slopes(&mut frame[own.clone()]));
+            for (images, own) in self.images.iter().zip(&ranges) {
+                images.weigh_slopes(&mut frame[own.clone()]);
+            }
         })
     }
 
@@ -175,7 +167,8 @@ fn mean(guides: &[Probe], value: impl Fn(&Probe) -> f64) -> f64 {
     guides.iter().map(value).sum::<f64>() / guides.len() as f64
 }
 
-/// Gives the sensors their mean turn, size and anamorphosis, and says by how many samples that moves any at the pupil's edge.
+/// Gives the sensors their mean rotation, size and anamorphosis, and returns the largest move at the rim, in
+/// samples.
 fn line_up(guides: &mut [Probe]) -> f64 {
     let first = guides[0].sensor.clone();
     let rotation =
@@ -187,11 +180,8 @@ fn line_up(guides: &mut [Probe]) -> f64 {
         let [along_x, along_y] = [0, 1].map(|axis| pitches[axis] / sensor.pitches()[axis]);
         let moved = angle_between(rotation, sensor.rotation())
             .hypot((along_x - 1.0).abs().max((along_y - 1.0).abs()));
-        *sensor = sensor
-            .clone()
-            .misaligned(rotation, sensor.shift())
-            .magnified(along_x)
-            .with_anamorphosis(pitches[1] / pitches[0]);
+        let aligned = sensor.clone().misaligned(rotation, sensor.shift()).magnified(along_x);
+        *sensor = aligned.with_anamorphosis(pitches[1] / pitches[0]);
         moved * sensor.mask().across() as f64 / 2.0
     };
     guides.iter_mut().map(line_up).fold(0.0, f64::max)

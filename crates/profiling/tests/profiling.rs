@@ -41,8 +41,8 @@ fn lasers() -> System {
 }
 
 fn unlike() -> System {
-    let turned = Sensor::wavefront(PUPIL, 9).misaligned(0.4, [0.1, 0.0]);
-    system([(Sensor::slopes(PUPIL, 8), 9e4), (Sensor::slopes(PUPIL, 8), 9e4), (turned, NATURAL)])
+    let rotated = Sensor::wavefront(PUPIL, 9).misaligned(0.4, [0.1, 0.0]);
+    system([(Sensor::slopes(PUPIL, 8), 9e4), (Sensor::slopes(PUPIL, 8), 9e4), (rotated, NATURAL)])
 }
 
 fn draw(system: &System) -> Matrix {
@@ -122,8 +122,8 @@ fn offsets_vibration_focus_and_block_size_change_nothing() {
     let mut random = Random::new(2);
     let clean = draw(&system);
     let offsets = random.normal_matrix(system.measurements(), 1);
-    let mut spoiled = clean.clone();
-    for frame in dense::columns_mut(spoiled.as_mut()) {
+    let mut corrupted = clean.clone();
+    for frame in dense::columns_mut(corrupted.as_mut()) {
         dense::add_scaled(frame, ARCSEC, offsets.col_as_slice(0));
         for (guide, range) in system.guides.iter().zip(ranges(&system.guides)) {
             for mode in guide.sensor.clone().blind_to(Modes::Focus).blind_basis() {
@@ -132,7 +132,7 @@ fn offsets_vibration_focus_and_block_size_change_nothing() {
         }
     }
     let expected = measure(&system, &given_heights(), &clean);
-    let found = measure_in_blocks(&system, &given_heights(), &spoiled, 7);
+    let found = measure_in_blocks(&system, &given_heights(), &corrupted, 7);
     assert_near(&fractions(&found), &fractions(&expected), 1e-6);
     assert_near(&found.fraction_errors, &expected.fraction_errors, 1e-5);
 }

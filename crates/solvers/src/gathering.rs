@@ -36,13 +36,8 @@ impl Gathering {
     /// Adds the next frames.
     pub fn add(&mut self, frames: View, context: Context) -> Result<()> {
         let Some(filled) = &mut self.filled else {
-            return stepwise::add_lower_product(
-                self.matrix.as_mut(),
-                frames,
-                frames.transpose(),
-                1.0,
-                context,
-            );
+            let sum = self.matrix.as_mut();
+            return stepwise::add_lower_product(sum, frames, frames.transpose(), 1.0, context);
         };
         self.matrix.subcols_mut(*filled, frames.ncols()).copy_from(frames);
         *filled += frames.ncols();

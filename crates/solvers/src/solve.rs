@@ -47,7 +47,7 @@ impl Problem<'_> {
         self.check(data, frames, settings)?;
         let equal = vec![1.0; self.kernels.layers()];
         let mut start = self.clusters.fractions(settings.start.as_ref().unwrap_or(&equal));
-        // The share of a warm start's fractions that is kept. AMA never refills an empty layer, so it gets a little in each.
+        // The share of a warm start that is kept. AMA never refills an empty layer, so it gets a little in each.
         let kept = match settings.method {
             Method::Newton => 1.0,
             Method::Ama => 0.9,

@@ -114,7 +114,7 @@ fn screens_have_the_structure_function_from_one_pixel_to_the_pupils_width() {
 }
 
 #[test]
-fn endless_screens_have_it_too() {
+fn infinite_screens_have_it_too() {
     check_structure(|turbulence, random, first| {
         InfiniteScreen::new(turbulence, 0.05, [NODES; 2], random).window(first, [NODES; 2])
     });

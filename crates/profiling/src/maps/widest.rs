@@ -7,7 +7,7 @@ use super::CovarianceMaps;
 use crate::{Measurement, Selection};
 
 impl CovarianceMaps {
-    /// The maps of the widest pair of like sensors, if there is one, from frames with no offsets.
+    /// The maps of the widest pair of like sensors, if there is one, from frames without static offsets.
     pub fn new(
         system: &System,
         measurement: &Measurement,
@@ -15,16 +15,13 @@ impl CovarianceMaps {
         context: Context,
     ) -> Result<Option<Self>> {
         let Ok(group) = Selection::alike(system) else { return Ok(None) };
-        let direction = |place: usize| group.system.guides[place].source.direction;
+        let direction = |index: usize| group.system.guides[index].source.direction;
         let width = |&(a, b): &(usize, usize)| {
             (direction(a)[0] - direction(b)[0]).hypot(direction(a)[1] - direction(b)[1])
         };
-        let Some((second, first)) = hermitian::positions(group.stars.len())
-            .max_by(|a, b| width(a).total_cmp(&width(b)))
-            .filter(|(a, b)| a != b)
-        else {
-            return Ok(None);
-        };
+        let pairs = hermitian::positions(group.stars.len());
+        let widest = pairs.max_by(|a, b| width(a).total_cmp(&width(b)));
+        let Some((second, first)) = widest.filter(|(a, b)| a != b) else { return Ok(None) };
         let pair = measurement.applied_to(&group.system.with_guides(&[first, second]));
         let prepared = group.prepare(frames);
         let ranges = altomo_tomography::ranges(&group.system.guides);

@@ -1,4 +1,4 @@
-//! Sensors that are mirrored, or turned too far for a fit to find its way.
+//! Sensors that are mirrored, or rotated too far for the registration fit to converge.
 //!
 //! Two sensors' spectra are coherent only if their grids lie the same way on the pupil. The size of
 //! that coherence does not depend on the profile, the shifts or the slopes' axes, so it can be scanned.
@@ -11,16 +11,16 @@ use altomo_tomography::{System, angle_between};
 use rayon::prelude::*;
 
 use crate::Selection;
-use crate::whittle::{Grid, Seat, Whittle};
+use crate::whittle::{Grid, Sampler, Whittle};
 
 /// Cells across the pupil. Half a step of the scan then moves the rim by a third of a cell.
 const CELLS: usize = 8;
 const ANGLES: usize = 36;
-/// Turns within so many steps count as the same.
+/// Rotations within this many steps count as the same.
 const NEAR: f64 = 1.5;
-/// Another orientation must be so many times as coherent as the stated one.
+/// Another orientation must be this many times as coherent as the stated one.
 const CLEARLY: f64 = 1.4;
-/// The scan takes frames that hold about so many of one sensor's values.
+/// The scan takes frames that hold about this many of one sensor's values.
 const VALUES: usize = 1 << 18;
 const FRAMES: [usize; 2] = [24, 200];
 
@@ -30,7 +30,7 @@ const FRAMES: [usize; 2] = [24, 200];
 pub struct Orientation {
     /// Whether x is reversed first.
     pub is_mirrored: bool,
-    /// The turn after that, in radians.
+    /// The rotation after that, in radians.
     pub turn: f64,
 }
 
@@ -51,7 +51,8 @@ impl Orientation {
     }
 }
 
-/// The ways to bring the sensors in line, from frames with no offsets: each a list of stars and what to do to them.
+/// The ways to align the sensors, from frames without static offsets: each is a list of stars with their
+/// orientations.
 ///
 /// If all the others agree against the first, there are two: to move that one, or them. Only the sky can choose.
 pub fn orientations(
@@ -63,15 +64,15 @@ pub fn orientations(
     let sensors = &selection.system;
     let count = (VALUES / sensors.guides[0].sensor.values()).clamp(FRAMES[0], FRAMES[1]);
     let scan = Scan {
-        form: Whittle::new(sensors, &[], Grid::Turned(CELLS.min(selection.across())), context)?,
+        form: Whittle::new(sensors, &[], Grid::Rotated(CELLS.min(selection.across())), context)?,
         frames: selection.prepare(dense::spread_columns(frames, count).as_ref()),
         system: sensors,
     };
     let reference = scan.spectra(0, STATED);
     let mut found = vec![];
-    for (place, &star) in selection.stars.iter().enumerate().skip(1) {
-        context.report("trying turns and mirror images", place - 1, selection.stars.len() - 1)?;
-        found.extend(scan.best(place, &reference).map(|best| (star, best)));
+    for (index, &star) in selection.stars.iter().enumerate().skip(1) {
+        context.report("trying rotations and mirror images", index - 1, selection.stars.len() - 1)?;
+        found.extend(scan.best(index, &reference).map(|best| (star, best)));
     }
     let is_first_odd =
         found.len() + 1 == selection.stars.len() && found.iter().all(|(_, own)| own.is_near(found[0].1));
@@ -88,7 +89,7 @@ struct Scan<'a> {
 type Spectra = Vec<Vec<ComplexLanes>>;
 
 impl Scan<'_> {
-    /// The sensor's most coherent orientation, if that is clearly better than any near the stated one.
+    /// The sensor's best_among coherent orientation, if that is clearly better than any near the stated one.
     fn best(&self, sensor: usize, reference: &Spectra) -> Option<Orientation> {
         let trial = |index: usize| {
             let turn = (index % ANGLES + 1) as f64 * TAU / ANGLES as f64 - PI;
@@ -96,23 +97,23 @@ impl Scan<'_> {
             (orientation, self.coherence(&self.spectra(sensor, orientation), reference))
         };
         let trials: Vec<(Orientation, f64)> = (0..2 * ANGLES).into_par_iter().map(trial).collect();
-        let most = |is_near: bool| {
+        let best_among = |is_near: bool| {
             let among = trials.iter().filter(|(own, _)| !is_near || own.is_near(STATED));
             among.max_by(|a, b| a.1.total_cmp(&b.1)).copied()
         };
-        let (best, coherence) = most(false)?;
-        (coherence > CLEARLY * most(true)?.1).then_some(best)
+        let (best, coherence) = best_among(false)?;
+        (coherence > CLEARLY * best_among(true)?.1).then_some(best)
     }
 
     fn spectra(&self, sensor: usize, orientation: Orientation) -> Spectra {
-        let turned = self.form.turned.as_ref().expect("the scan's grid is on the pupil");
+        let grid = self.form.pupil_grid.as_ref().expect("the scan's grid is on the pupil");
         let centre = self.system.guides[sensor].sensor.shift();
         let moved = |point: &Point| orientation.of([0, 1].map(|axis| point[axis] - centre[axis]));
-        let points = turned.seats[sensor].points.iter().map(moved).collect();
-        let seat = Seat::new(points, 0.0, turned.cell, self.form.plan.frequencies().period[0]);
+        let points = grid.samplers[sensor].points.iter().map(moved).collect();
+        let sampler = Sampler::new(points, 0.0, grid.cell, self.form.plan.frequencies().period[0]);
         let of_frame = |frame: usize| {
             let mut spectra = self.form.plan.spectrum().repeat(self.form.images[sensor].channels);
-            seat.transform(&mut spectra, &self.form.images_of(sensor, self.frames.col_as_slice(frame)));
+            sampler.transform(&mut spectra, &self.form.images_of(sensor, self.frames.col_as_slice(frame)));
             spectra
         };
         (0..self.frames.ncols()).map(of_frame).collect()
@@ -132,9 +133,9 @@ impl Scan<'_> {
                 |own: &Spectra| channels().fold(Lanes::ZERO, |sum, a| sum + product(own, a, own, a).re);
             let crosses = channels().flat_map(|a| channels().map(move |b| product(first, a, second, b)));
             let shared = crosses.fold(Lanes::ZERO, |sum, cross| sum + cross.dot(cross));
-            let whole =
-                (power(first) * power(second)).map(|whole| if whole > 0.0 { whole.recip() } else { 0.0 });
-            (shared * whole * self.form.weights(chunk)).sum()
+            let total =
+                (power(first) * power(second)).map(|total| if total > 0.0 { total.recip() } else { 0.0 });
+            (shared * total * self.form.weights(chunk)).sum()
         };
         (0..chunks).map(at).sum()
     }

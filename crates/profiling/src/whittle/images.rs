@@ -12,8 +12,10 @@ use altomo_numerics::{ComplexLanes, Fft2};
 use altomo_tomography::System;
 use altomo_turbulence::VonKarman;
 
+use super::lags::{Spectrum, by_channel};
+
 /// A Hermitian matrix among all channels at each frequency, chunk after chunk.
-pub(crate) type Field = Vec<ComplexLanes>;
+pub(crate) type Periodogram = Vec<ComplexLanes>;
 
 /// Weights that are all above this would gain nothing, and would keep like sensors from sharing their expectations.
 const NEARLY_EVEN: f64 = 0.9;
@@ -22,8 +24,8 @@ const NEARLY_EVEN: f64 = 0.9;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Images {
     /// Where the sensor has values.
-    lit: Mask,
-    /// Where its images have.
+    valid: Mask,
+    /// Where the sensor's images have values.
     pub mask: Mask,
     pub channels: usize,
     /// What each cell is multiplied by, unless all count alike.
@@ -35,21 +37,21 @@ pub(crate) struct Images {
 impl Images {
     pub fn new(system: &System, star: usize) -> Self {
         let sensor = &system.guides[star].sensor;
-        let lit = sensor.mask().clone();
+        let valid = sensor.mask().clone();
         let is_inside = |x: usize, y: usize| {
             let around = [[x, y], [x + 1, y], [x.wrapping_sub(1), y], [x, y + 1], [x, y.wrapping_sub(1)]];
-            around.iter().all(|&cell| lit.position(cell).is_some())
+            around.iter().all(|&cell| valid.position(cell).is_some())
         };
         let (mask, modes) = if sensor.kind() == Kind::Slopes {
-            (lit.clone(), sensor.blind_basis().to_vec())
+            (valid.clone(), sensor.blind_basis().to_vec())
         } else {
             // The Laplacian of a plane is zero, and that of focus is constant.
-            let mask = Mask::from_fn(lit.across(), is_inside);
+            let mask = Mask::from_fn(valid.across(), is_inside);
             let constant = vec![(mask.cells().len() as f64).sqrt().recip(); mask.cells().len()];
             (mask, if sensor.blind() == Modes::Focus { vec![constant] } else { vec![] })
         };
         let weights = noise_weights(system, star, &mask);
-        let mut images = Self { mask, lit, channels: sensor.channels(), weights, modes };
+        let mut images = Self { mask, valid, channels: sensor.channels(), weights, modes };
         if images.weights.is_some() {
             images.modes = orthonormalise(images.modes.iter().map(|mode| images.weighted(mode)));
         }
@@ -79,8 +81,8 @@ impl Images {
     pub fn mean_noise(&self, sensor: &Sensor) -> [f64; 4] {
         let Some(noise) = sensor.uneven_noise() else { return [1.0, 0.0, 0.0, 1.0] };
         let weights = self.weights();
-        let blocks = self.mask.cells().iter().flat_map(|&cell| self.lit.position(cell));
-        let blocks = Vec::from_iter(blocks.map(|place| noise.covariances()[place]));
+        let blocks = self.mask.cells().iter().flat_map(|&cell| self.valid.position(cell));
+        let blocks = Vec::from_iter(blocks.map(|index| noise.covariances()[index]));
         [0, 1, 1, 2].map(|entry| {
             let terms = blocks.iter().zip(&weights).map(|(block, weight)| weight * weight * block[entry]);
             terms.sum::<f64>() / dot(&weights, &weights)
@@ -124,7 +126,7 @@ impl Images {
         }
         let mut grid = vec![0.0; self.across().pow(2)];
         let mut curvature = vec![0.0; self.cells()];
-        self.lit.spread(&mut grid, values);
+        self.valid.spread(&mut grid, values);
         self.mask.collect(&mut curvature, &laplacian(&grid, self.across()));
         let mut curvature = self.weighted(&curvature);
         self.remove_modes(&mut curvature);
@@ -133,44 +135,34 @@ impl Images {
 
     /// Transforms the values of the images themselves.
     pub fn transform(&self, spectra: &mut [ComplexLanes], plan: &Fft2, values: &[f64]) {
-        for (spectrum, values) in
-            spectra.chunks_mut(plan.frequencies().chunks()).zip(values.chunks(self.cells().max(1)))
-        {
-            self.mask.transform(spectrum, plan, values);
-        }
+        let channels =
+            spectra.chunks_mut(plan.frequencies().chunks()).zip(values.chunks(self.cells().max(1)));
+        channels.for_each(|(spectrum, values)| self.mask.transform(spectrum, plan, values));
     }
 
     /// [`transform`](Self::transform), with one new spectrum for each channel.
-    pub fn spectra(&self, plan: &Fft2, values: &[f64]) -> Vec<Vec<ComplexLanes>> {
-        let chunks = plan.frequencies().chunks();
-        let mut spectra = vec![ComplexLanes::ZERO; self.channels * chunks];
-        self.transform(&mut spectra, plan, values);
-        spectra.chunks(chunks).map(<[_]>::to_vec).collect()
-    }
-
-    /// A map of the sensors' covariance by lag, as one of their images'.
-    pub fn filtered(&self, map: Vec<f64>, side: usize) -> Vec<f64> {
-        if self.channels == 2 { map } else { laplacian(&laplacian(&map, side), side) }
+    pub fn spectra(&self, plan: &Fft2, values: &[f64]) -> Vec<Spectrum> {
+        by_channel(plan, self.channels, |spectra| self.transform(spectra, plan, values))
     }
 }
 
-/// Each of some cells' weight against the least noisy one's, unless they are all nearly the same.
+/// Each of some cells' weight against the smallest noisy one's, unless they are all nearly the same.
 fn noise_weights(system: &System, star: usize, cells: &Mask) -> Option<Vec<f64>> {
     let sensor = &system.guides[star].sensor;
     let blocks = sensor.uneven_noise()?.covariances();
     // The weights must not move with an outer scale that is being fitted.
     let turbulence = VonKarman { outer_scale: 20.0 * sensor.pitch(), ..system.turbulence };
     let signal = turbulence.structure(sensor.pitch()) * (sensor.gain() / system.noise[star]).powi(2);
-    let variance = |place: usize| signal + (blocks[place][0] + blocks[place][2]) / 2.0;
+    let variance = |index: usize| signal + (blocks[index][0] + blocks[index][2]) / 2.0;
     let variances =
         Vec::from_iter(cells.cells().iter().flat_map(|&cell| sensor.mask().position(cell)).map(variance));
-    let least = variances.iter().copied().fold(f64::INFINITY, f64::min);
-    let weights = Vec::from_iter(variances.iter().map(|variance| least / variance));
+    let smallest = variances.iter().copied().fold(f64::INFINITY, f64::min);
+    let weights = Vec::from_iter(variances.iter().map(|variance| smallest / variance));
     weights.iter().any(|&weight| weight < NEARLY_EVEN).then_some(weights)
 }
 
 /// The five-point Laplacian of a square grid, with zeros on its border.
-fn laplacian(grid: &[f64], side: usize) -> Vec<f64> {
+pub(super) fn laplacian(grid: &[f64], side: usize) -> Vec<f64> {
     let mut out = vec![0.0; grid.len()];
     for node in (1..side - 1).flat_map(|row| row * side + 1..(row + 1) * side - 1) {
         out[node] =

@@ -12,7 +12,7 @@ pub(crate) struct Whitening {
 }
 
 impl Whitening {
-    /// For so many `columns`, each a matrix of this `order`.
+    /// For this many `columns`, each a matrix of this `order`.
     pub fn new(order: usize, columns: usize) -> Self {
         let zeros = |count| vec![ComplexLanes::ZERO; count];
         let entries = hermitian::entries(order);
@@ -38,6 +38,13 @@ impl Whitening {
             self.whitener[hermitian::at(index, index)].re += Lanes::splat(1.0) - used;
         }
         (hermitian::whiten(&mut self.whitener, self.row.len()) * weights).sum()
+    }
+
+    /// Replaces a chunk's `Σ` by `Σ⁻¹` times each frequency's weight.
+    pub fn invert(&mut self, model: &mut [ComplexLanes], weights: Lanes) {
+        self.start(model, weights);
+        hermitian::inverse_from_whitener(model, &self.whitener, self.row.len());
+        model.iter_mut().for_each(|entry| *entry = *entry * weights);
     }
 
     /// Stores `W matrix Wᴴ − less · I` as a column, and gives the weighted trace of the first term.

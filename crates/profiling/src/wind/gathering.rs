@@ -5,14 +5,14 @@ use altomo_numerics::{Matrix, dense};
 use super::likelihood::Statistic;
 use super::stack::Stack;
 use crate::moments::{Moments, Summary};
-use crate::whittle::{Field, Whittle};
+use crate::whittle::{Periodogram, Whittle};
 use crate::{Frames, Selection};
 
 /// Stacked frames of one sensor that are kept for the maps.
 const SAMPLE_FRAMES: usize = 600;
 const SAMPLE_VALUES: usize = 1 << 21;
 
-pub(super) struct Gathering<'a> {
+pub(super) struct StackedMoments<'a> {
     selection: &'a Selection,
     form: &'a Whittle,
     ages: [usize; 3],
@@ -22,14 +22,14 @@ pub(super) struct Gathering<'a> {
     stacks: [Stack; 2],
     /// From the first gap on.
     weights: Option<Stack>,
-    /// Every so many stacked frames, the first sensor at the oldest age and then now.
+    /// Every this many stacked frames, the first sensor at the oldest age and then now.
     sample: Vec<f64>,
     stride: usize,
     seen: usize,
 }
 
-impl<'a> Gathering<'a> {
-    /// For so many stacked `frames`.
+impl<'a> StackedMoments<'a> {
+    /// For this many stacked `frames`.
     pub fn new(
         selection: &'a Selection,
         form: &'a Whittle,
@@ -93,13 +93,9 @@ impl<'a> Gathering<'a> {
 
     /// The record's statistics at some `chunks` of frequencies.
     pub fn summary(self, chunks: &[usize]) -> Summary<Statistic> {
-        let form = self.form;
-        let picked = |field: &Field| -> Field {
-            chunks
-                .iter()
-                .flat_map(|chunk| &field[chunk * form.entries()..][..form.entries()])
-                .copied()
-                .collect()
+        let entries = self.form.entries();
+        let picked = |field: &Periodogram| -> Periodogram {
+            chunks.iter().flat_map(|chunk| &field[chunk * entries..][..entries]).copied().collect()
         };
         let mut statistics: Vec<Statistic> = vec![];
         let mut is_brief = false;
@@ -107,10 +103,9 @@ impl<'a> Gathering<'a> {
             let own = moments.summary();
             is_brief |= own.is_brief;
             statistics.resize(own.statistics.len(), vec![]);
-            statistics
-                .iter_mut()
-                .zip(&own.statistics)
-                .for_each(|(statistic, field)| statistic.push(picked(field)));
+            for (statistic, field) in statistics.iter_mut().zip(&own.statistics) {
+                statistic.push(picked(field));
+            }
         }
         for statistic in &mut statistics {
             // From a quadratic's values at 0, 1 and -1 to its coefficients.

@@ -21,7 +21,7 @@ pub(super) const GAIN_UNIT: f64 = 0.2;
 const SPREADS: [f64; 2] = [0.1, 40.0];
 const MAX_WIND: f64 = 150.0;
 const MAX_DECAY: f64 = 1e4;
-/// The least noise, as a share of the turbulence's power: it keeps `Σ` invertible for noiseless data.
+/// The minimum noise, as a share of the turbulence's power: it keeps `Σ` invertible for noiseless data.
 pub(super) const NOISE_FLOOR: f64 = 1e-5;
 
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +35,7 @@ pub(super) struct MovingLayer {
 }
 
 impl MovingLayer {
-    fn numbers(&self) -> [f64; PER_LAYER] {
+    pub fn numbers(&self) -> [f64; PER_LAYER] {
         let Flow { wind, spread, decay, .. } = self.flow;
         [
             self.height / HEIGHT_UNIT,
@@ -49,25 +49,25 @@ impl MovingLayer {
 
     pub fn moved(&self, step: &[f64]) -> Self {
         let numbers = self.numbers();
-        let own = |place: usize| numbers[place] + step[place];
+        let own = |index: usize| numbers[index] + step[index];
         let decay = (DECAY_UNIT * own(DECAY).exp_m1()).max(0.0);
         Self {
             height: (HEIGHT_UNIT * own(HEIGHT)).max(0.0),
             strength: own(STRENGTH).exp(),
-            flow: Flow::new(WIND.map(|place| WIND_UNIT * own(place)), own(SPREAD).exp(), decay),
+            flow: Flow::new(WIND.map(|index| WIND_UNIT * own(index)), own(SPREAD).exp(), decay),
             dome: self.dome,
         }
     }
 
-    /// The least and the greatest step of each of its numbers, below a `ceiling`.
-    fn room(&self, ceiling: f64) -> [[f64; 2]; PER_LAYER] {
+    /// The minimum and maximum step of each of its numbers, below a `ceiling`.
+    fn bounds(&self, ceiling: f64) -> [[f64; 2]; PER_LAYER] {
         let top = if self.dome.is_some() { 0.0 } else { ceiling / HEIGHT_UNIT };
         let wind = [-MAX_WIND, MAX_WIND].map(|wind| wind / WIND_UNIT);
         let decay = [0.0, (MAX_DECAY / DECAY_UNIT).ln_1p()];
         let limits =
             [[0.0, top], [f64::NEG_INFINITY, f64::INFINITY], wind, wind, SPREADS.map(f64::ln), decay];
         let numbers = self.numbers();
-        std::array::from_fn(|place| limits[place].map(|limit| limit - numbers[place]))
+        std::array::from_fn(|index| limits[index].map(|limit| limit - numbers[index]))
     }
 
     /// One layer for the two. A much weaker one only adds its strength.
@@ -78,18 +78,14 @@ impl MovingLayer {
             return Self { strength, ..strong };
         }
         let height = (self.strength * self.height + other.strength * other.height) / strength;
-        Self {
-            height,
-            strength,
-            flow: Flow::merged(&[self, other].map(|own| (own.strength, own.flow))),
-            dome: None,
-        }
+        let flow = Flow::merged(&[self, other].map(|own| (own.strength, own.flow)));
+        Self { height, strength, flow, dome: None }
     }
 }
 
-/// Its numbers are the layers', the noises', the gains', and last that of the interaction matrix.
+/// The parameters of a wind fit: the layers', the noises, the gains, and last the interaction matrix's gain.
 #[derive(Clone, Debug)]
-pub(super) struct Model {
+pub(super) struct WindModel {
     pub layers: Vec<MovingLayer>,
     /// Each sensor's variance, as a multiple of the system's.
     pub noises: Vec<f64>,
@@ -99,7 +95,7 @@ pub(super) struct Model {
     pub log_interaction: Option<f64>,
 }
 
-impl Model {
+impl WindModel {
     pub fn first_noise(&self) -> usize {
         PER_LAYER * self.layers.len()
     }
@@ -112,12 +108,12 @@ impl Model {
         self.gains().end + self.log_interaction.iter().len()
     }
 
-    /// The layers above the dome, with their places.
+    /// The layers above the dome, with their indices.
     pub fn free_layers(&self) -> impl Iterator<Item = (usize, &MovingLayer)> + Clone {
         self.layers.iter().enumerate().filter(|(_, layer)| layer.dome.is_none())
     }
 
-    /// Their strength in all.
+    /// The total strength of the layers above the dome.
     pub fn strength(&self) -> f64 {
         self.free_layers().map(|(_, layer)| layer.strength).sum()
     }
@@ -134,12 +130,12 @@ impl Model {
         }
     }
 
-    /// The least and the greatest step of each number, with no layer above `ceiling` and no noise below `floors`.
-    pub fn room(&self, ceiling: f64, floors: &[f64]) -> Vec<[f64; 2]> {
-        let layers = self.layers.iter().flat_map(|layer| layer.room(ceiling));
+    /// The minimum and maximum step of each number, with no layer above `ceiling` and no noise below `floors`.
+    pub fn bounds(&self, ceiling: f64, floors: &[f64]) -> Vec<[f64; 2]> {
+        let layers = self.layers.iter().flat_map(|layer| layer.bounds(ceiling));
         let noises = self.noises.iter().zip(floors).map(|(noise, floor)| [(floor / noise).ln(), 1.0]);
-        let mut room: Vec<[f64; 2]> = layers.chain(noises).collect();
-        room.resize(self.count(), [-1.0, 1.0]);
-        room.iter().map(|[low, high]| [low.clamp(-1.0, 0.0), high.clamp(0.0, 1.0)]).collect()
+        let mut bounds: Vec<[f64; 2]> = layers.chain(noises).collect();
+        bounds.resize(self.count(), [-1.0, 1.0]);
+        bounds.iter().map(|[low, high]| [low.clamp(-1.0, 0.0), high.clamp(0.0, 1.0)]).collect()
     }
 }

@@ -1,33 +1,33 @@
-//! Fitted moving layers with their errors, as a measurement.
+//! WindFit moving layers with their errors, as a measurement.
 
-use altomo_numerics::Result;
+use altomo_numerics::{Failure, Result};
 use altomo_solvers::Status;
-use altomo_turbulence::{Flow, Layer};
+use altomo_turbulence::{Flow, Layer, Profile};
 
-use super::model::{
-    GAIN_UNIT, HEIGHT, HEIGHT_UNIT, Model, MovingLayer, PER_LAYER, STRENGTH, WIND, WIND_UNIT,
-};
-use super::search::{Point, Search, expected_errors};
-use crate::errors::{Replicates, jackknife_error};
+use super::model::{GAIN_UNIT, HEIGHT, HEIGHT_UNIT, PER_LAYER, STRENGTH, WIND, WIND_UNIT, WindModel};
+use super::search::{LayerSearch, Trial, expected_errors};
+use crate::jackknife::{Replicates, jackknife_error};
 use crate::{Calibration, Measurement, Winds};
 
-/// A wind is found if its speed is so many error bars, in layers that hold this share of the turbulence.
+/// A wind is found if its speed is this many error bars, in layers that hold this share of the turbulence.
 const FOUND_BARS: f64 = 3.0;
 const FOUND_FRACTION: f64 = 0.1;
 /// A wind may have turned, or changed its speed, by this share before a matrix made from it is replaced.
 const DRIFT: f64 = 0.05;
 
-/// The best fit, and the jackknife's, each one step from it.
-pub(super) struct Fitted {
-    pub model: Model,
-    pub status: Status,
-    replicates: Vec<Model>,
-    /// No number's error is smaller: five blocks can agree by chance, and a number on a bound stays there.
+/// The best wind fit, and the jackknife's fits, each one step from it.
+pub(super) struct WindFit {
+    pub model: WindModel,
+    status: Status,
+    replicates: Vec<WindModel>,
+    /// No parameter's error is smaller: five blocks can agree by chance, and a parameter on a bound stays there.
     floors: Vec<f64>,
+    /// The indices of the layers above the dome, from the lowest. Of two at one height, the stronger is first.
+    order: Vec<usize>,
 }
 
-impl Fitted {
-    pub fn new(search: &Search, best: &Point) -> Result<Self> {
+impl WindFit {
+    pub fn new(search: &LayerSearch, best: &Trial) -> Result<Self> {
         let (damping, floors) = expected_errors(best)?;
         let own = search.step(best, 0, damping)?;
         let replicate = |block: usize| {
@@ -35,27 +35,21 @@ impl Fitted {
             Ok(best.model.moved(&step.iter().zip(&own).map(|(step, own)| step - own).collect::<Vec<_>>()))
         };
         let replicates = (1..search.statistics.len()).map(replicate).collect::<Result<_>>()?;
-        Ok(Self { model: best.model.clone(), status: best.status, replicates, floors })
+        let mut layers: Vec<_> = best.model.free_layers().collect();
+        layers
+            .sort_by(|(_, a), (_, b)| a.height.total_cmp(&b.height).then(b.strength.total_cmp(&a.strength)));
+        let order = layers.into_iter().map(|(index, _)| index).collect();
+        Ok(Self { model: best.model.clone(), status: best.status, replicates, floors, order })
     }
 
-    fn error(&self, value: impl Fn(&Model) -> f64) -> f64 {
+    fn error(&self, value: impl Fn(&WindModel) -> f64) -> f64 {
         jackknife_error(&self.replicates.iter().map(value).collect::<Vec<_>>())
     }
 
-    fn layer_error(
-        &self,
-        layer: usize,
-        number: usize,
-        unit: f64,
-        value: impl Fn(&MovingLayer) -> f64,
-    ) -> f64 {
-        self.error(|model| value(&model.layers[layer])).max(unit * self.floors[layer * PER_LAYER + number])
-    }
-
-    fn wind_error(&self, layer: usize) -> f64 {
-        let [x, y] =
-            [0, 1].map(|axis| self.layer_error(layer, WIND[axis], WIND_UNIT, |own| own.flow.wind[axis]));
-        x.hypot(y)
+    /// The error of a layer's height or wind component, which has this `number` and `unit`.
+    fn layer_error(&self, layer: usize, number: usize, unit: f64) -> f64 {
+        let error = self.error(|model| model.layers[layer].numbers()[number]);
+        unit * error.max(self.floors[layer * PER_LAYER + number])
     }
 
     pub fn interaction(&self) -> Option<Calibration> {
@@ -70,102 +64,79 @@ impl Fitted {
         Some(Calibration::new(value, value * error, true))
     }
 
-    /// The places of the layers above the dome, from the lowest. Of two at one height, the stronger is first.
-    fn order(&self) -> Vec<usize> {
-        let mut layers: Vec<_> = self.model.free_layers().collect();
-        layers
-            .sort_by(|(_, a), (_, b)| a.height.total_cmp(&b.height).then(b.strength.total_cmp(&a.strength)));
-        layers.into_iter().map(|(place, _)| place).collect()
-    }
-
     /// The layers in whole metres. A profile has one layer at each height, so equal ones are moved apart.
     pub fn layers(&self) -> Vec<Layer> {
         let mut below = -1.0f64;
-        let layer = |place: usize| {
-            let own = &self.model.layers[place];
+        let layer = |index: usize| {
+            let own = &self.model.layers[index];
             below = own.height.round().max(below + 1.0);
             Layer { height: below, fraction: own.strength / self.model.strength() }
         };
-        self.order().into_iter().map(layer).collect()
+        self.order.iter().copied().map(layer).collect()
     }
 
-    /// The flows as they were fitted.
-    pub fn flows(&self) -> Vec<Flow> {
-        self.order().into_iter().map(|place| self.model.layers[place].flow).collect()
+    /// The layers with their flows as they were fitted.
+    pub fn profile(&self) -> Result<Profile> {
+        let (heights, fractions): (Vec<_>, Vec<_>) =
+            self.layers().iter().map(|own| (own.height, own.fraction)).unzip();
+        let flows = Vec::from_iter(self.order.iter().map(|&index| self.model.layers[index].flow));
+        Ok(Profile::new(&heights, &fractions).map_err(|_| Failure::Singular)?.with_flows(&flows))
     }
 
-    /// For so many `stars` at these `ages`, with no ceiling or maps yet.
+    /// The winds of a fit of these `stars` at these `ages`, with no ceiling or maps yet.
     pub fn winds(&self, stars: Vec<usize>, ages: [usize; 3], misfit: f64) -> Winds {
-        let wind_errors: Vec<f64> = self.order().into_iter().map(|place| self.wind_error(place)).collect();
-        let parts: Vec<(f64, Flow, f64)> = self
-            .layers()
-            .iter()
-            .zip(self.flows())
-            .zip(&wind_errors)
-            .map(|((layer, flow), &error)| (layer.fraction, flow, error))
-            .collect();
-        let cautious = |&(_, flow, error): &(f64, Flow, f64)| {
+        let is_converged = self.status == Status::Converged;
+        let mut winds = Winds { stars, ages, misfit, is_converged, ..Winds::default() };
+        let mut found = 0.0;
+        for (&index, Layer { fraction, .. }) in self.order.iter().zip(self.layers()) {
+            let flow = self.model.layers[index].flow;
+            let [x, y] = WIND.map(|number| self.layer_error(index, number, WIND_UNIT));
+            let error = x.hypot(y);
             let variance = flow.spread.powi(2) + error * error / 2.0 + (DRIFT * flow.speed()).powi(2);
-            Flow::new(flow.wind, variance.sqrt(), flow.decay)
-        };
-        let clear = parts.iter().filter(|(_, flow, error)| flow.speed() > FOUND_BARS * error);
-        let height_error = |place: usize| self.layer_error(place, HEIGHT, HEIGHT_UNIT, |own| own.height);
-        Winds {
-            flows: parts.iter().map(cautious).collect(),
-            height_errors: self.order().into_iter().map(height_error).collect(),
-            speed_moment: parts
-                .iter()
-                .map(|(fraction, flow, _)| fraction * flow.rms_speed().powf(5.0 / 3.0))
-                .sum(),
-            is_found: clear.map(|(fraction, ..)| fraction).sum::<f64>() >= FOUND_FRACTION,
-            is_converged: self.status == Status::Converged,
-            ceiling: 0.0,
-            unplaced: vec![],
-
-            maps: None,
-            wind_errors,
-            stars,
-            ages,
-            misfit,
+            winds.flows.push(Flow::new(flow.wind, variance.sqrt(), flow.decay));
+            winds.wind_errors.push(error);
+            winds.height_errors.push(self.layer_error(index, HEIGHT, HEIGHT_UNIT));
+            winds.speed_moment += fraction * flow.rms_speed().powf(5.0 / 3.0);
+            found += fraction * f64::from(flow.speed() > FOUND_BARS * error);
         }
+        Winds { is_found: found >= FOUND_FRACTION, ..winds }
     }
 
-    /// The static measurement with these layers in place of its own. `places` are those of the stacked sensors in it.
-    pub fn replacing(&self, still: &Measurement, places: &[usize]) -> Measurement {
-        let level = places.iter().map(|&place| still.gains[place].ln()).sum::<f64>() / places.len() as f64;
+    /// The static measurement with these layers instead of its own. `indices` are those of the stacked sensors in it.
+    pub fn replacing(&self, static_fit: &Measurement, indices: &[usize]) -> Measurement {
+        let level = static_fit.mean_log_gain(indices);
         let factor = (-2.0 * level).exp();
-        let order = self.order();
+        let order = &self.order;
         let strengths =
-            |model: &Model| order.iter().map(|&place| factor * model.layers[place].strength).collect();
-        let fraction_error = |&place: &usize| {
-            let fraction = |model: &Model| model.layers[place].strength / model.strength();
-            let floor = fraction(&self.model)
-                * (1.0 - fraction(&self.model))
-                * self.floors[place * PER_LAYER + STRENGTH];
+            |model: &WindModel| order.iter().map(|&index| factor * model.layers[index].strength).collect();
+        let fraction_error = |&index: &usize| {
+            let fraction = |model: &WindModel| model.layers[index].strength / model.strength();
+            let best = fraction(&self.model);
+            let floor = best * (1.0 - best) * self.floors[index * PER_LAYER + STRENGTH];
             self.error(fraction).max(floor).min(1.0)
         };
-        let gains = |model: &Model| {
-            let mut gains = still.gains.clone();
-            places
-                .iter()
-                .zip(&model.log_gains)
-                .for_each(|(&place, gain)| gains[place] = (gain + level).exp());
+        let gains = |model: &WindModel| {
+            let mut gains = static_fit.gains.clone();
+            for (&index, gain) in indices.iter().zip(&model.log_gains) {
+                gains[index] = (gain + level).exp();
+            }
             gains
         };
-        let mut noise = still.noise.clone();
-        for ((&place, variance), gain) in places.iter().zip(&self.model.noises).zip(&self.model.log_gains) {
-            noise[place] = variance.sqrt() * gain.exp();
+        let mut noise = static_fit.noise.clone();
+        for ((&index, variance), gain) in indices.iter().zip(&self.model.noises).zip(&self.model.log_gains) {
+            noise[index] = variance.sqrt() * gain.exp();
         }
-        let moment = |model: &Model| {
+        let moment = |model: &WindModel| {
             model.free_layers().map(|(_, layer)| layer.strength * layer.height.powf(5.0 / 3.0)).sum::<f64>()
         };
-        let moment_floor = self.model.free_layers().fold(0.0, |floor: f64, (place, layer)| {
-            let own = &self.floors[place * PER_LAYER..];
+        let moment_floor = self.model.free_layers().fold(0.0, |floor: f64, (index, layer)| {
+            let own = &self.floors[index * PER_LAYER..];
             let relative =
                 own[STRENGTH].hypot(5.0 / 3.0 * HEIGHT_UNIT * own[HEIGHT] / layer.height.max(HEIGHT_UNIT));
             floor.hypot(layer.strength * layer.height.powf(5.0 / 3.0) * relative.min(1.0))
         });
-        let [of_strength, of_moment] = still.systematic_errors;
+        let [of_strength, of_moment] = static_fit.systematic_errors;
+        let jackknife = self.replicates.iter().map(strengths).collect();
         let in_dome = self.model.layers.iter().filter(|layer| layer.dome.is_some());
         Measurement {
             layers: self.layers(),
@@ -174,18 +145,16 @@ impl Fitted {
             bin: None,
             fine: self.layers(),
             strength: factor * self.model.strength(),
-            strength_error: factor * self.error(Model::strength).hypot(of_strength * self.model.strength()),
+            strength_error: factor
+                * self.error(WindModel::strength).hypot(of_strength * self.model.strength()),
             moment_error: (self.error(moment).max(moment_floor) / moment(&self.model).max(f64::MIN_POSITIVE))
                 .hypot(of_moment),
             dome_strength: in_dome.fold(0.0, |sum, layer| sum + factor * layer.strength),
             gains: gains(&self.model),
-            strengths: Replicates::new(
-                strengths(&self.model),
-                self.replicates.iter().map(strengths).collect(),
-            ),
+            strengths: Replicates::new(strengths(&self.model), jackknife),
             early_gains: gains(&self.replicates[self.replicates.len() - 1]),
             noise,
-            ..still.clone()
+            ..static_fit.clone()
         }
     }
 }

@@ -3,14 +3,14 @@
 //! It starts from no wind and a wide spread. The likelihood is then smooth, and the spread shrinks
 //! by itself as the winds are found, so no peak is searched for.
 
-use altomo_numerics::dense::{Cholesky, dot};
-use altomo_numerics::quadratic::minimise;
+use altomo_numerics::dense::{Cholesky, add_diagonal, dot};
 use altomo_numerics::{Context, Matrix, Result};
 use altomo_solvers::Status;
 
 use super::likelihood::{Statistic, WindLikelihood};
-use super::model::{Model, PER_LAYER, STRENGTH};
+use super::model::{PER_LAYER, STRENGTH, WindModel};
 use crate::likelihood::Evaluation;
+use crate::scoring::bounded_step;
 
 /// Steps from the start, and after two layers have been merged.
 const MAX_STEPS: usize = 80;
@@ -21,7 +21,7 @@ const MIN_DAMPING: f64 = 0.01;
 const MAX_DAMPING: f64 = 1e4;
 /// A fit ends once a step would gain less than this many times what one number gains by chance.
 const TOLERANCE: f64 = 0.3;
-/// While layers may yet be merged, a fit ends at so many times that. The last fit makes up for it.
+/// While layers may yet be merged, a fit ends at this many times that. The last fit makes up for it.
 const ROUGH: f64 = 20.0;
 /// A layer stays if it gains this many times that. It has six numbers, and was placed to suit the noise.
 const WORTH_A_LAYER: f64 = 24.0;
@@ -29,14 +29,14 @@ const WORTH_A_LAYER: f64 = 24.0;
 const MIN_FRACTION: f64 = 0.004;
 /// Mergers that may be refused before the search ends.
 const MAX_REFUSALS: usize = 2;
-/// A merger is given up if it is short by so many of its next step.
+/// A merger is given up if it is short by this many of its next step.
 const HOPELESS: f64 = 12.0;
-/// Before the data, each number is known to so many of its units.
+/// Before the data, each number is known to this many of its units.
 const PRIOR: f64 = 5.0;
 
-pub(super) struct Search<'a> {
+pub(super) struct LayerSearch<'a> {
     pub likelihood: &'a WindLikelihood<'a>,
-    /// The whole record's, and then the jackknife's.
+    /// The whole record's statistic, and then the jackknife's.
     pub statistics: &'a [Statistic],
     pub ceiling: f64,
     pub noise_floors: Vec<f64>,
@@ -44,56 +44,43 @@ pub(super) struct Search<'a> {
 }
 
 /// A model, evaluated.
-pub(super) struct Point {
-    pub model: Model,
+pub(super) struct Trial {
+    pub model: WindModel,
     pub evaluation: Evaluation,
     pub status: Status,
 }
 
-impl Search<'_> {
-    fn at(&self, model: Model) -> Result<Point> {
+impl LayerSearch<'_> {
+    fn at(&self, model: WindModel) -> Result<Trial> {
         let evaluation = self.likelihood.evaluate(&model, self.statistics, self.context)?;
-        Ok(Point { model, evaluation, status: Status::IterationLimit })
+        Ok(Trial { model, evaluation, status: Status::IterationLimit })
     }
 
     /// The damped step of Fisher's scoring for one of the statistics.
-    pub fn step(
-        &self,
-        Point { model, evaluation, .. }: &Point,
-        statistic: usize,
-        damping: f64,
-    ) -> Result<Vec<f64>> {
-        let (lower, upper): (Vec<f64>, Vec<f64>) =
-            model.room(self.ceiling, &self.noise_floors).into_iter().map(|[low, high]| (low, high)).unzip();
-        let gains = [model.gains().collect()];
-        let damped = damped(evaluation, damping);
-        Ok(minimise(
-            damped.as_ref(),
-            &evaluation.gradient(statistic),
-            [&lower, &upper],
-            &gains,
-            self.context,
-        )?
-        .values)
+    pub fn step(&self, point: &Trial, statistic: usize, damping: f64) -> Result<Vec<f64>> {
+        let bounds = point.model.bounds(self.ceiling, &self.noise_floors);
+        let hessian = damped(&point.evaluation, damping);
+        let gradient = point.evaluation.gradient(statistic);
+        Ok(bounded_step(hessian.as_ref(), &gradient, &bounds, point.model.gains(), 0, self.context)?.0)
     }
 
     /// If some value is `wanted`, it ends roughly once below that, and gives up once its steps are far too small.
     fn descend(
         &self,
-        start: Model,
-        most_steps: usize,
+        start: WindModel,
+        max_steps: usize,
         mut damping: f64,
         wanted: Option<f64>,
-    ) -> Result<Point> {
+    ) -> Result<Trial> {
         let mut here = self.at(start)?;
-        for steps in 0..most_steps {
+        for steps in 0..max_steps {
             self.context.report("fitting the winds", steps, 0)?;
             let tolerance = TOLERANCE * chance_gain(&here)?;
             let step = self.step(&here, 0, damping)?;
             let promise = -dot(&here.evaluation.gradient(0), &step) / 2.0;
             let is_undamped = damping <= 10.0 * MIN_DAMPING;
             if promise < tolerance && is_undamped {
-                return Ok(Point { status: Status::Converged, ..here });
+                return Ok(Trial { status: Status::Converged, ..here });
             }
             let is_decided = |wanted: f64| match here.evaluation.values[0] - wanted {
                 short @ 0.0.. => short > HOPELESS * promise,
@@ -110,8 +97,8 @@ impl Search<'_> {
                     damping = MIN_DAMPING.max(damping / 3.0);
                 }
                 // The gradient is only nearly that of the likelihood, so near the minimum no step need help.
-                None if promise < 10.0 * tolerance => return Ok(Point { status: Status::Converged, ..here }),
-                None if damping > MAX_DAMPING => return Ok(Point { status: Status::Stalled, ..here }),
+                None if promise < 10.0 * tolerance => return Ok(Trial { status: Status::Converged, ..here }),
+                None if damping > MAX_DAMPING => return Ok(Trial { status: Status::Stalled, ..here }),
                 None => damping *= 6.0,
             }
         }
@@ -119,24 +106,20 @@ impl Search<'_> {
     }
 
     /// The best fit near a model.
-    pub fn refitted(&self, model: Model) -> Result<Point> {
+    pub fn refitted(&self, model: WindModel) -> Result<Trial> {
         self.descend(model, MAX_STEPS, NEARBY_DAMPING, None)
     }
 
     /// The best fit from a start with layers to spare.
-    pub fn best(&self, start: Model) -> Result<Point> {
+    pub fn best(&self, start: WindModel) -> Result<Trial> {
         let mut best = self.descend(start, MAX_STEPS, FIRST_DAMPING, Some(f64::INFINITY))?;
         let mut refusals = 0;
         while let Some(&pair) = closest_pairs(&best).get(refusals).filter(|_| refusals < MAX_REFUSALS) {
             let worth =
                 if is_spare(&best.model, pair) { f64::INFINITY } else { WORTH_A_LAYER * chance_gain(&best)? };
             let wanted = best.evaluation.values[0] + worth;
-            let fewer = self.descend(
-                merged(&best.model, pair),
-                MAX_STEPS_AFTER_MERGER,
-                NEARBY_DAMPING,
-                Some(wanted),
-            )?;
+            let start = merged(&best.model, pair);
+            let fewer = self.descend(start, MAX_STEPS_AFTER_MERGER, NEARBY_DAMPING, Some(wanted))?;
             if fewer.evaluation.values[0] < wanted {
                 best = fewer;
                 refusals = 0;
@@ -150,40 +133,36 @@ impl Search<'_> {
 
 fn damped(evaluation: &Evaluation, damping: f64) -> Matrix {
     let mut matrix = evaluation.fisher().to_owned();
-    (0..matrix.nrows()).for_each(|index| matrix[(index, index)] += damping);
+    add_diagonal(&mut matrix, damping);
     matrix
 }
 
 /// What fitting one number takes off the likelihood's value by chance, from the jackknife's gradients.
 ///
 /// It is one over the independent frames that the record is worth.
-fn chance_gain(Point { evaluation, model, .. }: &Point) -> Result<f64> {
-    let blocks = evaluation.values.len() - 1;
-    let gradients: Vec<Vec<f64>> = (1..=blocks).map(|block| evaluation.gradient(block)).collect();
-    let mean = |number: usize| gradients.iter().map(|own| own[number]).sum::<f64>() / blocks as f64;
-    let mut scatter =
-        Matrix::from_fn(model.count(), blocks, |number, block| gradients[block][number] - mean(number));
+fn chance_gain(Trial { evaluation, model, .. }: &Trial) -> Result<f64> {
+    let mut scatter = evaluation.gradient_scatter(evaluation.values.len() - 1);
     let factor = Cholesky::new(damped(evaluation, MIN_DAMPING))?;
     let inverse = factor.inverse();
     let known = model.count() as f64 - MIN_DAMPING * inverse.diagonal().column_vector().sum();
     factor.solve_lower(scatter.as_mut());
-    Ok(scatter.squared_norm_l2() * (blocks - 1) as f64 / blocks as f64 / (2.0 * known.max(1.0)))
+    Ok(scatter.squared_norm_l2() / (2.0 * known.max(1.0)))
 }
 
 /// The damping that stands for what is known before the data, and each number's error by Fisher's matrix.
-pub(super) fn expected_errors(point: &Point) -> Result<(f64, Vec<f64>)> {
+pub(super) fn expected_errors(point: &Trial) -> Result<(f64, Vec<f64>)> {
     let variance = 2.0 * chance_gain(point)?.max(1e-9);
     let damping = (variance / PRIOR.powi(2)).max(1e-12 * point.evaluation.fisher().norm_max());
     let inverse = Cholesky::new(damped(&point.evaluation, damping))?.inverse();
     Ok((damping, (0..inverse.nrows()).map(|index| (variance * inverse[(index, index)]).sqrt()).collect()))
 }
 
-fn is_spare(model: &Model, pair: [usize; 2]) -> bool {
+fn is_spare(model: &WindModel, pair: [usize; 2]) -> bool {
     pair.iter().any(|&layer| model.layers[layer].strength < MIN_FRACTION * model.strength())
 }
 
 /// Each two layers, first those whose merger should cost least.
-fn closest_pairs(Point { model, evaluation, .. }: &Point) -> Vec<[usize; 2]> {
+fn closest_pairs(Trial { model, evaluation, .. }: &Trial) -> Vec<[usize; 2]> {
     let strength = |layer: usize| model.layers[layer].strength;
     let overlap = |a: usize, b: usize| {
         evaluation.fisher()[(a * PER_LAYER + STRENGTH, b * PER_LAYER + STRENGTH)]
@@ -193,14 +172,14 @@ fn closest_pairs(Point { model, evaluation, .. }: &Point) -> Vec<[usize; 2]> {
         let moved = strength(a) * strength(b) / (strength(a) + strength(b));
         moved * moved * (overlap(a, a) + overlap(b, b) - 2.0 * overlap(a, b))
     };
-    let free = model.free_layers().map(|(place, _)| place);
+    let free = model.free_layers().map(|(index, _)| index);
     let mut pairs: Vec<[usize; 2]> =
         free.clone().flat_map(|b| free.clone().filter(move |&a| a < b).map(move |a| [a, b])).collect();
     pairs.sort_by(|&a, &b| is_spare(model, b).cmp(&is_spare(model, a)).then(cost(a).total_cmp(&cost(b))));
     pairs
 }
 
-fn merged(model: &Model, [kept, gone]: [usize; 2]) -> Model {
+fn merged(model: &WindModel, [kept, gone]: [usize; 2]) -> WindModel {
     let mut model = model.clone();
     let gone = model.layers.remove(gone);
     model.layers[kept] = model.layers[kept].merged(gone);

@@ -1,15 +1,14 @@
 //! What moving layers give each baseline of stacked frames, and how that changes with each of their numbers.
 
-use altomo_numerics::{ComplexLanes, Context, Result, dense, hermitian};
+use altomo_numerics::{ComplexLanes, Context, Result, dense};
 use altomo_tomography::System;
 use altomo_tomography::covariance::{Covariance, Crossing};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
 
-use super::model::{DECAY, DECAY_UNIT, HEIGHT, Model, MovingLayer, PER_LAYER, STRENGTH};
+use super::model::{DECAY, DECAY_UNIT, HEIGHT, MovingLayer, PER_LAYER, STRENGTH, WindModel};
 use crate::components::{Component, DOME_SCALES};
-use crate::likelihood::Likelihood;
-use crate::whittle::{Baseline, Expectation, Spectrum, Whittle};
+use crate::whittle::{Baseline, Expectation, Source, Spectrum, Whittle};
 
 /// The step in a number over which its derivative is taken.
 const NUDGE: f64 = 1e-4;
@@ -20,19 +19,10 @@ pub(super) type Tables = Vec<ComplexLanes>;
 
 /// A model's tables at one baseline, for sensors of unit noise.
 pub(super) struct BaselineSpectra {
-    pub whole: Tables,
+    pub total: Tables,
     /// They leave the blind modes in. The likelihood's gradient is then a little off, but on average it
     /// is still zero at the truth.
     pub derivatives: Vec<Tables>,
-}
-
-/// Where an entry of the matrix at each frequency comes from.
-#[derive(Clone, Copy, Default)]
-struct Source {
-    baseline: usize,
-    table: usize,
-    /// One over its two sensors' stated noise.
-    scale: f64,
 }
 
 pub(super) struct Spectra<'a> {
@@ -42,35 +32,22 @@ pub(super) struct Spectra<'a> {
     covariances: Vec<Covariance>,
     /// The top of a ground layer that has an outer scale of its own, and its covariance.
     ground: Option<(f64, Covariance)>,
-    chunks: &'a [usize],
+    pub chunks: &'a [usize],
     tables: usize,
-    sources: Vec<Source>,
     /// Each baseline's tables for unit noise.
-    noises: Vec<Tables>,
+    pub noises: Vec<Tables>,
 }
 
 impl<'a> Spectra<'a> {
-    /// For these `chunks` of the frequencies of a stacked `system`.
+    /// For these `chunks` of the frequencies of a stacked `system`. `ground` is the top and the outer scale
+    /// of a ground layer that has its own.
     pub fn new(
         system: &'a System,
         form: &'a Whittle,
         chunks: &'a [usize],
         ground: Option<(f64, f64)>,
     ) -> Self {
-        let expectation = form.expectation(system);
-        let baselines = &expectation.baselines;
-        let channels = form.images[0].channels;
-        let source = |(row, column): (usize, usize)| {
-            let pair = (row / channels, column / channels);
-            Source {
-                baseline: baselines
-                    .iter()
-                    .position(|own| own.pairs.contains(&pair))
-                    .expect("every pair has a baseline"),
-                table: row % channels * channels + column % channels,
-                scale: 1.0 / (form.units[pair.0] * form.units[pair.1]),
-            }
-        };
+        let expectation = Expectation::new(system, form, None);
         let noise = |baseline: &Baseline| match baseline.pairs[0] {
             (first, second) if first == second => picked(&expectation.of_noise(baseline), chunks),
             _ => vec![],
@@ -81,46 +58,35 @@ impl<'a> Spectra<'a> {
             ground: ground.map(|(top, outer_scale)| {
                 (top, Component::Ground { height: 0.0, outer_scale }.covariance(system))
             }),
-            sources: hermitian::positions(form.order()).map(source).collect(),
-            noises: baselines.iter().map(noise).collect(),
-            tables: channels * channels,
+            noises: expectation.baselines.iter().map(noise).collect(),
+            tables: form.channels().pow(2),
             system,
             expectation,
             chunks,
         }
     }
 
-    /// Values that the spectra of so many layers take.
+    /// Values that the spectra of this many layers take.
     pub fn values(&self, layers: usize) -> f64 {
-        (self.expectation.baselines.len()
-            * (PER_LAYER * layers + 1)
-            * self.chunks.len()
-            * self.tables
-            * size_of::<ComplexLanes>()
-            / 8) as f64
+        let tables = self.expectation.baselines.len() * (PER_LAYER * layers + 1) * self.tables;
+        (tables * self.chunks.len() * size_of::<ComplexLanes>() / 8) as f64
     }
 
-    pub fn of(&self, model: &Model, context: Context) -> Result<Vec<BaselineSpectra>> {
-        self.expectation
-            .baselines
-            .par_iter()
-            .with_max_len(1)
-            .map(|baseline| self.at(baseline, model, context))
-            .collect()
+    pub fn of(&self, model: &WindModel, context: Context) -> Result<Vec<BaselineSpectra>> {
+        let baselines = self.expectation.baselines.par_iter().with_max_len(1);
+        baselines.map(|baseline| self.at(baseline, model, context)).collect()
     }
 
-    fn at(&self, baseline: &Baseline, model: &Model, context: Context) -> Result<BaselineSpectra> {
+    fn at(&self, baseline: &Baseline, model: &WindModel, context: Context) -> Result<BaselineSpectra> {
         let (first, second) = baseline.pairs[0];
         let [first, second] = [first, second].map(|guide| &self.system.guides[guide]);
         let lag = first.sensor.age().mean() - second.sensor.age().mean();
         let lags = &self.expectation.lags;
         let maps_of = |layer: &MovingLayer, covariance: &Covariance| {
             let mut maps = lags.no_maps();
-            let still = Crossing::of(
-                [first.source, second.source],
-                Layer { height: layer.height, fraction: layer.strength },
-            );
-            if let Some(crossing) = still.map(|crossing| crossing.lagged(lag, layer.flow)) {
+            let unmoved = Layer { height: layer.height, fraction: layer.strength };
+            if let Some(crossing) = Crossing::of([first.source, second.source], unmoved) {
+                let crossing = crossing.lagged(lag, layer.flow);
                 lags.add_maps(&mut maps, baseline.pairs[0], covariance, crossing);
             }
             maps
@@ -153,30 +119,21 @@ impl<'a> Spectra<'a> {
             };
             derivatives.extend((0..PER_LAYER).map(derivative));
         }
-        Ok(BaselineSpectra { whole: picked(&lags.periodograms(sum, baseline), self.chunks), derivatives })
+        Ok(BaselineSpectra { total: picked(&lags.periodograms(sum, baseline), self.chunks), derivatives })
     }
 
-    /// Overwrites `matrix` with that at one of the chosen chunks, from each baseline's tables.
+    /// Overwrites `matrix` with that at one of the chosen chunks, from each baseline's `tables` and each entry's `scale`.
     #[inline(always)]
     pub fn gather<'b>(
         &self,
         matrix: &mut [ComplexLanes],
-        place: usize,
+        chunk: usize,
         tables: impl Fn(usize) -> &'b Tables,
+        scale: impl Fn(&Source) -> f64,
     ) {
-        for (entry, &Source { baseline, table, scale }) in matrix.iter_mut().zip(&self.sources) {
-            *entry = tables(baseline)
-                .get(place * self.tables + table)
-                .map_or(ComplexLanes::ZERO, |&value| value * scale);
-        }
-    }
-
-    /// The same for a noise with `variance(entry)`.
-    #[inline(always)]
-    pub fn gather_noise(&self, matrix: &mut [ComplexLanes], place: usize, variance: impl Fn(usize) -> f64) {
-        for (index, (entry, source)) in matrix.iter_mut().zip(&self.sources).enumerate() {
-            let unit = self.noises[source.baseline].get(place * self.tables + source.table);
-            *entry = unit.map_or(ComplexLanes::ZERO, |&value| value * variance(index));
+        for (entry, source) in matrix.iter_mut().zip(&self.expectation.sources) {
+            let unit = tables(source.baseline).get(chunk * self.tables + source.table);
+            *entry = unit.map_or(ComplexLanes::ZERO, |&value| value * scale(source));
         }
     }
 }

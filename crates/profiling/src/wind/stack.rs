@@ -5,12 +5,12 @@ use std::ops::Range;
 
 use altomo_numerics::{Matrix, View, dense};
 
-/// In the first lag, a wind this fast, in m/s, crosses one sample. The second lag is so many times as long,
+/// In the first lag, a wind this fast, in m/s, crosses one sample. The second lag is this many times as long,
 /// which shows slow winds, and the pupil still holds what fast ones have carried.
 const FAST_WIND: f64 = 30.0;
 const RATIO: usize = 5;
 
-/// Lags may be longer by up to so many frames, for a record whose gaps come at even steps.
+/// Lags may be longer by up to this many frames, for a record whose gaps come at even steps.
 const SLACK: usize = 4;
 
 /// The ages, in frames, to stack for samples this far apart, at this rate, in a record with these runs of numbers;
@@ -51,7 +51,7 @@ impl Stack {
         runs.iter().cloned().flatten().filter(|&number| stack.push(number, vec![]).is_some()).count()
     }
 
-    /// Adds a frame, and gives the place of each of its ages unless one is missing.
+    /// Adds a frame, and gives the index of each of its ages unless one is missing.
     fn push(&mut self, number: i64, frame: Vec<f64>) -> Option<[usize; 3]> {
         // A clock that steps back has started another recording.
         if self.recent.back().is_some_and(|(last, _)| *last >= number) {
@@ -60,10 +60,10 @@ impl Stack {
         let oldest = number.saturating_sub(self.ages[2] as i64);
         self.recent.drain(..self.recent.partition_point(|(own, _)| *own < oldest));
         self.recent.push_back((number, frame));
-        let place = |age: usize| {
+        let index = |age: usize| {
             self.recent.binary_search_by_key(&number.saturating_sub(age as i64), |(own, _)| *own).ok()
         };
-        let [now, first, second] = self.ages.map(place);
+        let [now, first, second] = self.ages.map(index);
         Some([now?, first?, second?])
     }
 
@@ -71,8 +71,8 @@ impl Stack {
     pub fn stacked(&mut self, numbers: &[i64], frames: View) -> Matrix {
         let mut values = vec![];
         for (index, &number) in numbers.iter().enumerate() {
-            for place in self.push(number, dense::column(frames, index).to_vec()).into_iter().flatten() {
-                values.extend_from_slice(&self.recent[place].1);
+            for index in self.push(number, dense::column(frames, index).to_vec()).into_iter().flatten() {
+                values.extend_from_slice(&self.recent[index].1);
             }
         }
         dense::view(&values, self.ages.len() * frames.nrows()).to_owned()

@@ -1,8 +1,8 @@
-//! Expected periodograms of turned sensors, from the turbulence's spectrum.
+//! Expected periodograms of rotated sensors, from the turbulence's spectrum.
 //!
 //! At a frequency on the pupil, all sensors see the same wave. Each also sees its own aliases, and two
 //! sensors share those only as far as their lattices keep in step. That spectrum is turned into a map of
-//! lags, and from there on the masks and the blind modes count as they do for sensors in line.
+//! lags, and from there on the masks and the blind modes count as they do for aligned sensors.
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
@@ -13,9 +13,13 @@ use altomo_tomography::covariance::{Covariance, Crossing};
 use altomo_turbulence::VonKarman;
 use rayon::prelude::*;
 
+use super::form::Whittle;
 use super::images::Images;
-use super::lags::{Baseline, Lags, Maps, Spectrum, add_products};
-use super::turned::Turned;
+use super::lags::{Baseline, Lags, Maps, Spectrum, add_outer, by_channel, convolved};
+use super::pupil_grid::{PupilGrid, Sampler};
+
+/// What a cell of a sensor's images has been multiplied by.
+pub(crate) type CellWeight<'a> = &'a (dyn Fn(&Sensor, [usize; 2]) -> f64 + Sync);
 
 /// A wave and its aliases, in cycles for each sample. Quarter turns keep the set.
 const ALIASES: [[i32; 2]; 13] = [
@@ -36,18 +40,18 @@ const ALIASES: [[i32; 2]; 13] = [
 /// An alias that two sensors share less of is left out.
 const MIN_SHARED: f64 = 0.01;
 
-pub(super) struct OutOfLine<'a> {
+pub(super) struct RotatedLags<'a> {
     system: &'a System,
     plan: &'a Fft2,
-    turned: &'a Turned,
+    grid: &'a PupilGrid,
     /// Twice the period, so that no lag wraps.
     padded: Fft2,
     channels: usize,
-    views: Vec<View>,
+    sensors: Vec<PaddedSensor>,
 }
 
 /// One sensor on the padded grid. Its mask and its modes are smoothed to that grid's band.
-struct View {
+struct PaddedSensor {
     mean_noise: [f64; 4],
     weights: Vec<f64>,
     mask: Vec<f64>,
@@ -82,43 +86,39 @@ fn offset(sensor: &Sensor, alias: [i32; 2]) -> Point {
     rotate([0, 1].map(|axis| f64::from(alias[axis]) / sensor.pitches()[axis]), sensor.rotation())
 }
 
-impl<'a> OutOfLine<'a> {
+impl<'a> RotatedLags<'a> {
     pub fn new(
         system: &'a System,
-        images: &[Images],
-        plan: &'a Fft2,
-        turned: &'a Turned,
-        weights: Option<&[Vec<f64>]>,
+        form: &'a Whittle,
+        grid: &'a PupilGrid,
+        weight: Option<CellWeight>,
     ) -> Self {
-        let padded = Fft2::new(plan.frequencies().period.map(|period| 2 * period));
-        let mut own = Self { system, plan, turned, padded, channels: images[0].channels, views: vec![] };
-        let weights =
-            |star: usize| weights.map_or_else(|| vec![1.0; images[star].cells()], |all| all[star].clone());
-        own.views = images
-            .par_iter()
-            .enumerate()
-            .map(|(star, images)| own.view(star, images, weights(star)))
-            .collect();
+        let padded = Fft2::new(form.plan.frequencies().period.map(|period| 2 * period));
+        let mut own =
+            Self { system, plan: &form.plan, grid, padded, channels: form.channels(), sensors: vec![] };
+        let padded_sensor = |(star, images)| own.padded_sensor(star, images, weight.unwrap_or(&|_, _| 1.0));
+        own.sensors = form.images.par_iter().enumerate().map(padded_sensor).collect();
         own
     }
 
-    fn view(&self, star: usize, images: &Images, weights: Vec<f64>) -> View {
+    fn padded_sensor(&self, star: usize, images: &Images, weight: CellWeight) -> PaddedSensor {
         let sensor = &self.system.guides[star].sensor;
-        let seat = self.turned.seats[star].with_period(self.turned.cell, self.padded.frequencies().period[0]);
+        let weights = Vec::from_iter(images.mask.cells().iter().map(|&cell| weight(sensor, cell)));
+        let points = self.grid.samplers[star].points.clone();
+        let sampler =
+            Sampler::new(points, sensor.rotation(), self.grid.cell, self.padded.frequencies().period[0]);
         let spectra = |values: &[f64]| {
-            let mut spectra = self.padded.spectrum().repeat(values.len() / images.cells());
-            seat.transform(&mut spectra, values);
-            spectra.chunks(self.padded.frequencies().chunks()).map(<[_]>::to_vec).collect::<Vec<Spectrum>>()
+            by_channel(&self.padded, values.len() / images.cells(), |spectra| {
+                sampler.transform(spectra, values)
+            })
         };
+        let folded = |spectrum: &Spectrum| self.folded(self.smoothed(spectrum).into_iter());
         let mode = |mode: &Vec<f64>| {
             let padded = spectra(&images.weighted(mode));
             let weighted: Vec<f64> =
                 mode.iter().zip(weights.iter().cycle()).map(|(value, weight)| value * weight).collect();
             Mode {
-                spectra: spectra(&weighted)
-                    .iter()
-                    .map(|own| self.folded(self.smoothed(own).into_iter()))
-                    .collect(),
+                spectra: spectra(&weighted).iter().map(folded).collect(),
                 images: padded.iter().map(|spectrum| self.smoothed(spectrum)).collect(),
                 padded,
             }
@@ -133,7 +133,7 @@ impl<'a> OutOfLine<'a> {
             (0..self.channels).map(of_channel).collect()
         };
         let mask_spectrum = spectra(&images.weighted(&weights)).swap_remove(0);
-        View {
+        PaddedSensor {
             mean_noise: images.mean_noise(sensor),
             mask: self.smoothed(&mask_spectrum),
             modes: images.modes.iter().map(mode).collect(),
@@ -150,7 +150,7 @@ impl<'a> OutOfLine<'a> {
             let x = layout.along_x(chunk / layout.chunks_per_line());
             let first = chunk % layout.chunks_per_line() * LANES;
             Lanes::from_fn(|lane| {
-                value([x, layout.along_y(first + lane)].map(|cycles| cycles / self.turned.cell))
+                value([x, layout.along_y(first + lane)].map(|cycles| cycles / self.grid.cell))
             })
         };
         (0..layout.chunks()).map(at).collect()
@@ -158,8 +158,7 @@ impl<'a> OutOfLine<'a> {
 
     /// `factor` times the sum of a spectrum's waves.
     fn image(&self, spectrum: &[ComplexLanes], factor: f64) -> Vec<f64> {
-        let mut image = vec![0.0; self.padded.frequencies().pixels()];
-        self.padded.inverse(&mut image, self.padded.frequencies().period[0], spectrum, 1);
+        let mut image = self.padded.image(spectrum, 1);
         image.iter_mut().for_each(|value| *value *= factor);
         image
     }
@@ -171,7 +170,7 @@ impl<'a> OutOfLine<'a> {
 
     /// The covariance by lag that has this power spectrum.
     fn map(&self, spectrum: &[ComplexLanes]) -> Vec<f64> {
-        self.image(spectrum, 1.0 / (self.padded.frequencies().pixels() as f64 * self.turned.cell.powi(2)))
+        self.image(spectrum, 1.0 / (self.padded.frequencies().pixels() as f64 * self.grid.cell.powi(2)))
     }
 
     /// A padded image's transform at the frequencies that are fitted.
@@ -182,19 +181,17 @@ impl<'a> OutOfLine<'a> {
             let row = &mut image[half_row / 2 % period * period..][..period];
             row.iter_mut().zip(&mut values).for_each(|(sum, value)| *sum += value);
         }
-        let mut spectrum = self.plan.spectrum();
-        self.plan.forward(&mut spectrum, &image, period);
-        spectrum
+        self.plan.transform(&image)
     }
 
-    /// For each of the second sensor's aliases, its mean phase where the first's samples fall, `apart` from their own places.
+    /// For each of the second sensor's aliases, its mean phase where the first's samples fall, `apart` from their own positions.
     fn shared(&self, (first, second): (usize, usize), apart: Point) -> [Complex; ALIASES.len()] {
         let sensor = &self.system.guides[second].sensor;
         let origin = sensor.centre([0; 2]);
         let [cos, sin] = rotate([1.0, 0.0], sensor.rotation());
         let pitches = sensor.pitches();
         let mut sums = [Complex::ZERO; ALIASES.len()];
-        for (point, weight) in self.turned.seats[first].points.iter().zip(&self.views[first].weights) {
+        for (point, weight) in self.grid.samplers[first].points.iter().zip(&self.sensors[first].weights) {
             let [x, y] = [0, 1].map(|axis| point[axis] + apart[axis] - sensor.shift()[axis]);
             let own = [cos * x + sin * y, cos * y - sin * x];
             let radius = (own[0].powi(2) + (own[1] / sensor.anamorphosis()).powi(2)).sqrt();
@@ -246,7 +243,7 @@ impl<'a> OutOfLine<'a> {
     ) -> impl Fn(usize) -> ComplexLanes {
         let layout = self.padded.frequencies();
         let along = |axis: usize, cycles: f64| {
-            let frequency = cycles / self.turned.cell;
+            let frequency = cycles / self.grid.cell;
             let loss = 2.0 * (PI * blur * (frequency + offset[axis])).powi(2);
             Complex::from_polar((-loss.min(200.0)).exp(), TAU * frequency * apart[axis])
         };
@@ -260,22 +257,12 @@ impl<'a> OutOfLine<'a> {
 
     /// A mode convolved with some maps' spectra, or with their transposes: an image for each channel.
     fn convolved(&self, mode: &Mode, kernels: &[Spectrum], is_transposed: bool) -> Vec<Vec<f64>> {
-        let of_channel = |to: usize| {
-            let mut product = self.padded.spectrum();
-            for (from, mode) in mode.padded.iter().enumerate() {
-                let table = if is_transposed { from * self.channels + to } else { to * self.channels + from };
-                add_products(&mut product, 1.0, mode, &kernels[table], is_transposed);
-            }
-            self.smoothed(&product)
-        };
-        (0..self.channels).map(of_channel).collect()
+        convolved(&mode.padded, kernels, is_transposed).iter().map(|own| self.smoothed(own)).collect()
     }
 
-    fn masked(&self, view: &View, images: &[Vec<f64>]) -> Vec<Spectrum> {
-        images
-            .iter()
-            .map(|image| self.folded(image.iter().zip(&view.mask).map(|(value, lit)| value * lit)))
-            .collect()
+    /// The fitted frequencies of the product of each of some padded `images` with `factors`.
+    fn masked(&self, factors: &[f64], images: &[Vec<f64>]) -> Vec<Spectrum> {
+        images.iter().map(|image| self.folded(image.iter().zip(factors).map(|(a, b)| a * b))).collect()
     }
 }
 
@@ -285,17 +272,10 @@ fn on_pupil(turbulence: VonKarman, scale: f64) -> impl Fn(f64) -> f64 {
     move |squared| spectrum(squared / (scale * scale)) / (scale * scale)
 }
 
-impl Lags for OutOfLine<'_> {
+impl Lags for RotatedLags<'_> {
     fn counts(&self, (first, second): (usize, usize)) -> Vec<f64> {
-        let mut product = self.padded.spectrum();
-        add_products(
-            &mut product,
-            1.0,
-            &self.views[first].mask_spectrum,
-            &self.views[second].mask_spectrum,
-            true,
-        );
-        self.smoothed(&product)
+        let [left, right] = [first, second].map(|star| &self.sensors[star].mask_spectrum);
+        self.smoothed(&Vec::from_iter(left.iter().zip(right).map(|(left, &right)| left.mul_conj(right))))
     }
 
     fn no_maps(&self) -> Maps {
@@ -309,7 +289,7 @@ impl Lags for OutOfLine<'_> {
         let blur = crossing.blur / here.scale;
         let spectrum = on_pupil(covariance.turbulence(), here.scale);
         let responses = |own: usize, other: usize| {
-            [&self.views[pair.0].responses[own][..], &self.views[pair.1].responses[other]]
+            [&self.sensors[pair.0].responses[own][..], &self.sensors[pair.1].responses[other]]
         };
         let mut spectra = vec![self.padded.spectrum(); maps.len()];
 
@@ -328,27 +308,22 @@ impl Lags for OutOfLine<'_> {
                 // This far out, every spectrum has nearly the same shape.
                 let squared = offset[0].powi(2) + offset[1].powi(2);
                 let factor = shared[other] * spectrum(squared) / self.system.turbulence.spectrum()(squared);
-                self.add_alias(
-                    &mut spectra,
-                    responses(own, other),
-                    self.shifted(factor, apart, blur, offset),
-                );
+                let power = self.shifted(factor, apart, blur, offset);
+                self.add_alias(&mut spectra, responses(own, other), power);
             }
         }
-        maps.iter_mut()
-            .zip(&spectra)
-            .for_each(|(map, spectrum)| dense::add_scaled(map, crossing.fraction, &self.map(spectrum)));
+        for (map, spectrum) in maps.iter_mut().zip(&spectra) {
+            dense::add_scaled(map, crossing.fraction, &self.map(spectrum));
+        }
     }
 
     fn noise_maps(&self, star: usize) -> Maps {
         let sensor = &self.system.guides[star].sensor;
-        let own = self.views[star].mean_noise;
+        let own = self.sensors[star].mean_noise;
         let axis =
             |channel: usize| rotate([f64::from(channel == 0), f64::from(channel == 1)], -sensor.rotation());
-        let filter =
-            self.sampled(
-                |frequency| if self.channels == 1 { response(sensor, frequency, 0).powi(2) } else { 1.0 },
-            );
+        let is_wavefront = self.channels == 1;
+        let filter = self.sampled(|at| if is_wavefront { response(sensor, at, 0).powi(2) } else { 1.0 });
         let map = |table: usize| {
             let [[a, b], [c, d]] = [table / self.channels, table % self.channels].map(axis);
             let power = dense::dot(&own, &[a * c, a * d, b * c, b * d]) * sensor.pitch().powi(2);
@@ -358,38 +333,21 @@ impl Lags for OutOfLine<'_> {
     }
 
     fn rough_periodograms(&self, maps: Maps, baseline: &Baseline) -> Vec<Spectrum> {
-        maps.iter()
-            .map(|map| self.folded(map.iter().zip(&baseline.counts).map(|(value, count)| value * count)))
-            .collect()
+        self.masked(&baseline.counts, &maps)
     }
 
     fn periodograms(&self, maps: Maps, baseline: &Baseline) -> Vec<Spectrum> {
         let (first, second) = baseline.pairs[0];
-        let [first, second] = [first, second].map(|star| &self.views[star]);
-        let kernel = |map: &Vec<f64>| {
-            let mut spectrum = self.padded.spectrum();
-            self.padded.forward(&mut spectrum, map, self.padded.frequencies().period[0]);
-            spectrum
-        };
-        let kernels: Vec<Spectrum> = maps.iter().map(kernel).collect();
+        let [first, second] = [first, second].map(|star| &self.sensors[star]);
+        let kernels: Vec<Spectrum> = maps.iter().map(|map| self.padded.transform(map)).collect();
         let mut periodograms = self.rough_periodograms(maps, baseline);
-        let mut add = |factor: f64, left: &[Spectrum], right: &[Spectrum]| {
-            for (table, periodogram) in periodograms.iter_mut().enumerate() {
-                add_products(
-                    periodogram,
-                    factor,
-                    &left[table / self.channels],
-                    &right[table % self.channels],
-                    true,
-                );
-            }
-        };
+        let mut add = |factor, left: &[_], right: &[_]| add_outer(&mut periodograms, factor, left, right);
         for mode in &first.modes {
-            add(-1.0, &mode.spectra, &self.masked(second, &self.convolved(mode, &kernels, true)));
+            add(-1.0, &mode.spectra, &self.masked(&second.mask, &self.convolved(mode, &kernels, true)));
         }
         for mode in &second.modes {
             let spread = self.convolved(mode, &kernels, false);
-            add(-1.0, &self.masked(first, &spread), &mode.spectra);
+            add(-1.0, &self.masked(&first.mask, &spread), &mode.spectra);
             for other in &first.modes {
                 let shared =
                     other.images.iter().zip(&spread).map(|(image, spread)| dense::dot(image, spread)).sum();

@@ -1,4 +1,4 @@
-//! A measurement by stars in one direction, which cannot place the turbulence.
+//! A measurement by stars in one direction, which cannot locate the turbulence.
 
 use altomo_tomography::System;
 use altomo_turbulence::{Flow, Layer};
@@ -9,7 +9,7 @@ use crate::{Measurement, Winds};
 const MIN_SHARE: f64 = 1e-9;
 
 impl Measurement {
-    /// The same strength, noise and winds, with the heights of the `system`'s own atmosphere.
+    /// The measurement with its strength, noise and winds kept, and the heights of the `system`'s own atmosphere.
     ///
     /// `system` has the stars that were fitted. A laser's cone weakens a high layer and quickens its wind,
     /// which is allowed for. Winds grow with height as a rule, so the slowest go to the lowest layers.
@@ -42,17 +42,11 @@ impl Measurement {
         let replicate = |strengths: &Vec<f64>| {
             layers.iter().map(|layer| layer.fraction * factor * strengths.iter().sum::<f64>()).collect()
         };
+        let fine = self.fine.iter().map(|&layer| Layer { fraction: layer.fraction / factor, ..layer });
         Self {
             // Two error bars reach every possible fraction.
-            fraction_errors: layers
-                .iter()
-                .map(|layer| layer.fraction.max(1.0 - layer.fraction) / 2.0)
-                .collect(),
-            fine: self
-                .fine
-                .iter()
-                .map(|&layer| Layer { fraction: layer.fraction / factor, ..layer })
-                .collect(),
+            fraction_errors: layers.iter().map(|own| own.fraction.max(1.0 - own.fraction) / 2.0).collect(),
+            fine: fine.collect(),
             strength: factor * self.strength,
             // The cone's factor rests on the system's heights, so half of it counts as error.
             strength_error: (factor * self.strength_error).hypot((factor - 1.0) * self.strength / 2.0),
@@ -63,7 +57,7 @@ impl Measurement {
         }
     }
 
-    /// The `prior` layers, cut where one fitted layer's wind gives way to the next, each with that layer's place.
+    /// The `prior` layers, cut where one fitted layer's wind gives way to the next, each with that layer's index.
     /// Parts of one layer are a metre apart.
     fn dealt_to(&self, prior: &[Layer]) -> Vec<(Layer, usize)> {
         let Some(winds) = &self.winds else { return prior.iter().map(|&layer| (layer, 0)).collect() };

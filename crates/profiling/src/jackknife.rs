@@ -4,12 +4,14 @@
 /// blocks give Student's t with four degrees of freedom, which needs 2.87 where a normal needs 2.
 const STUDENT: f64 = 1.43;
 
-/// The error bar of an estimate, from its values with each block left out; zero if there are none.
+/// The error bar of an estimate, from its `values` with each of five blocks left out; zero if there are none.
+///
+/// It is the jackknife's standard error times Student's factor, so two bars are a 95% interval.
 pub fn jackknife_error(values: &[f64]) -> f64 {
     STUDENT * jackknife_variance(values).sqrt()
 }
 
-/// Its variance, with no widening.
+/// The jackknife variance `(n − 1) / n · Σ (value − mean)²` of an estimate's leave-one-out `values`.
 pub fn jackknife_variance(values: &[f64]) -> f64 {
     let count = values.len().max(1) as f64;
     let mean = values.iter().sum::<f64>() / count;
@@ -52,7 +54,7 @@ impl<Fit> Replicates<Fit> {
         self.distance(&self.systematic, value)
     }
 
-    /// Both together.
+    /// The error bar of a `value`, with the sampling and systematic parts in quadrature.
     pub fn error(&self, value: impl Fn(&Fit) -> f64) -> f64 {
         self.sampling_error(&value).hypot(self.systematic_error(value))
     }
