@@ -98,7 +98,13 @@ fn covariance_fill(criterion: &mut Criterion) {
     let mut matrix = Matrix::zeros(system.measurements(), system.measurements());
     criterion.bench_function("dense covariance, 6 sensors of 20 x 20", |bencher| {
         bencher.iter(|| {
-            covariance.fill_lower(matrix.as_mut(), &system.guides, &system.noise, system.profile.layers())
+            covariance.fill_whitened(
+                matrix.as_mut(),
+                system.noise_operator(),
+                system.profile.layers(),
+                &[],
+                Context::default(),
+            )
         });
     });
 }

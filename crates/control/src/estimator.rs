@@ -1,7 +1,7 @@
 //! A controller's estimates for open-loop frames, which need no matrix.
 
 use altomo_numerics::{Context, Matrix, Result, View};
-use altomo_tomography::{MirrorFit, Planner, ReconstructorPlan, Scratch};
+use altomo_tomography::{MirrorFit, Planner, Reconstructor, Scratch};
 
 use crate::Controller;
 use crate::history::DelayLine;
@@ -11,7 +11,7 @@ pub struct Estimator<'a> {
     controller: &'a Controller<'a>,
     fit: Option<&'a MirrorFit>,
     /// Reconstructs at the science points, and then at the points where any mirrors are fitted.
-    plan: ReconstructorPlan,
+    reconstructor: Reconstructor<'static>,
     frames: DelayLine,
 }
 
@@ -24,12 +24,17 @@ impl<'a> Estimator<'a> {
         model.weights.resize(model.targets.len(), 0.0);
         let form = Planner::new(&model, context).reconstructing(frames);
         let frames = DelayLine::new(&controller.law, controller.plant.telescope().measurements());
-        Ok(Self { controller, fit, plan: ReconstructorPlan::new(model, form, context.quiet())?, frames })
+        Ok(Self {
+            controller,
+            fit,
+            reconstructor: Reconstructor::for_frames(model, form, context.quiet())?,
+            frames,
+        })
     }
 
     /// The number of wavefront values that are reconstructed for each frame.
     pub fn values(&self) -> usize {
-        self.plan.model().targets.iter().map(|target| target.sensor.values()).sum()
+        self.reconstructor.model().targets.iter().map(|target| target.sensor.values()).sum()
     }
 
     /// Takes the next frames, one a column. Returns every direction's wavefront, and the commands that cancel them.
@@ -37,7 +42,7 @@ impl<'a> Estimator<'a> {
         let mut own = self.controller.valid_rows(self.frames.stacked(frames).as_ref());
         self.controller.span_law.to_spans(own.as_mut());
         // Cold starts, so that a frame's answer does not depend on those before it.
-        let all = self.plan.wavefronts(own.as_ref(), &mut Scratch::default(), context.quiet())?;
+        let all = self.reconstructor.wavefronts(own.as_ref(), &mut Scratch::default(), context.quiet())?;
         let science = &self.controller.predictor;
         let (wavefronts, fitted) = all.split_at_row(science.targets.len() * science.science_points());
         Ok((wavefronts.to_owned(), self.fit.map(|fit| -fit.fit(fitted))))

@@ -85,7 +85,7 @@ impl Matrices<'_> {
         let Self { controller, reconstructor, context } = self;
         let no_mirror = || Failure::Invalid("a control matrix needs a mirror".into());
         let fit = controller.plant.fit(*context)?.ok_or_else(no_mirror)?;
-        let mut rows = fit.cross(&controller.predictor, reconstructor, *context)?;
+        let mut rows = fit.cross(&controller.predictor, *context)?;
         dense::scale(rows.as_mut(), -1.0);
         let mut task = Task { name: "control matrix", done: 0, rows: fit.commands(), guesses };
         self.solve(rows.as_mut(), &mut task, &mut |_| Ok::<(), Failure>(()))?;

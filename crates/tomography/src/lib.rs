@@ -36,14 +36,9 @@ pub use penalty::Penalty;
 pub use planner::{Form, Planner};
 pub use probes::ranges;
 pub use projector::LayerProjector;
-pub use reconstructor::{Inverses, Reconstructor, ReconstructorPlan, Scratch};
+pub use reconstructor::{Inverses, Reconstructor, Scratch};
 pub use simulation::{Frames, Motion, Simulator, Truth};
 pub use system::{Layering, System};
-
-/// The result of work under the default context, which neither refuses nor cancels.
-fn uncancelled<T>(result: Result<T, altomo_numerics::Failure>) -> T {
-    result.expect("only a context could have stopped this")
-}
 
 /// The value of `cell`, which `build` gives it if it has none.
 ///

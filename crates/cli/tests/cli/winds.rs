@@ -116,7 +116,10 @@ fn frames_that_share_nothing_have_no_wind_and_are_not_predicted() {
     let found = desk.json(&format!("profile lasers.toml drawn/measurements.npy {RATE} --wind"));
     assert!(warns(&found, "no wind was found") && found.get("coherence_time_ms").is_none(), "{found:#}");
     assert!(numbers(&found["decay_rates_per_s"])[0] > 50.0);
-    desk.refuse("profile lasers.toml drawn/measurements.npy --wind --frames :50", "at least 60 usable frames");
+    desk.refuse(
+        "profile lasers.toml drawn/measurements.npy --wind --frames :50",
+        "at least 60 usable frames",
+    );
     desk.refuse("profile lasers.toml drawn/measurements.npy --wind --method slodar", "likelihood");
     desk.write("timeless.toml", TIMELESS);
     desk.draw("timeless.toml", 100);

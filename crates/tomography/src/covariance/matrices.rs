@@ -10,7 +10,7 @@ use super::pair::Pair;
 use super::{Covariance, CovarianceMap, Crossing, SeparablePair};
 use crate::noise::whiten_both_sides;
 use crate::probes::count;
-use crate::{Noise, System, busy_threads, uncancelled};
+use crate::{Noise, System, busy_threads};
 
 impl Covariance {
     /// The covariance of the values of `rows` with those of `columns`.
@@ -45,11 +45,6 @@ impl Covariance {
         dense::mirror_lower(&mut matrix);
         system.noise_operator().add_covariance(matrix.as_mut(), units);
         Ok(matrix)
-    }
-
-    /// Overwrites the lower triangle of `out` with the probes' covariance, each divided by its entry in `units`.
-    pub fn fill_lower(&self, out: ViewMut, probes: &[Probe], units: &[f64], layers: &[Layer]) {
-        uncancelled(self.fill_whitened(out, Noise::new(probes, units), layers, &[], Context::default()));
     }
 
     /// Overwrites the lower triangle of `out` with `W C Wᵀ`. Any `variances`, one a probe, add to the diagonal of `C`.

@@ -263,11 +263,11 @@ impl MirrorFit {
         reconstructor: &Reconstructor,
         context: Context,
     ) -> Result<Matrix> {
-        reconstructor.solved(self.cross(model, reconstructor, context)?, context)
+        reconstructor.solved(self.cross(model, context)?, context)
     }
 
     /// The covariance of the measurements with the commands that fit the true wavefronts, under a `model`.
-    pub fn cross(&self, model: &System, _: &Reconstructor, context: Context) -> Result<Matrix> {
+    pub fn cross(&self, model: &System, context: Context) -> Result<Matrix> {
         let mut control = self.fitted.cross(&self.as_fitted(model), self.commands(), context)?;
         self.normal.solve_in_steps(control.as_mut().transpose_mut(), context)?;
         Ok(control)

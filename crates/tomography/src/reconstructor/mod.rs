@@ -5,7 +5,7 @@ mod iterative;
 mod scratch;
 
 use std::borrow::Cow;
-use std::ops::{Deref, Range};
+use std::ops::Range;
 use std::sync::Arc;
 
 use altomo_geometry::Probe;
@@ -232,23 +232,5 @@ impl<'a> Reconstructor<'a> {
         let mut out = memory::zeros("the wavefronts", count(&self.model.targets), frames.ncols(), solving)?;
         self.apply(out.as_mut(), frames, scratch, context)?;
         Ok(out)
-    }
-}
-
-/// A [`Reconstructor`] that owns its model and is prepared for frames.
-pub struct ReconstructorPlan(Reconstructor<'static>);
-
-impl ReconstructorPlan {
-    /// See [`Reconstructor::for_frames`].
-    pub fn new(model: System, form: Form, context: Context) -> Result<Self> {
-        Reconstructor::for_frames(model, form, context).map(Self)
-    }
-}
-
-impl Deref for ReconstructorPlan {
-    type Target = Reconstructor<'static>;
-
-    fn deref(&self) -> &Self::Target {
-        &self.0
     }
 }

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use self::layers::{FRAMES_PER_WINDOW, LayerSpec, TrueLayer, max_values, specs};
 pub(crate) use self::snapshots::Snapshots;
 use crate::probes::{count, remove_blind_modes, seen};
-use crate::{System, ranges, uncancelled};
+use crate::{System, ranges};
 
 /// How the simulated layers are represented.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -133,7 +133,8 @@ impl<'a> Simulator<'a> {
 
     /// Draws the measurements of the frames with these numbers, with no memory limit and no way to cancel.
     pub fn measure(&self, numbers: Range<usize>) -> Matrix {
-        uncancelled(self.measurements(numbers, Context::default()))
+        self.measurements(numbers, Context::default())
+            .expect("the default context neither refuses nor cancels")
     }
 
     /// Draws the measurements and the science wavefronts of the frames with these numbers.

@@ -118,7 +118,13 @@ fn dense_fill(across: usize) -> Result<()> {
     let size = system.measurements();
     let mut matrix = Matrix::zeros(size, size);
     let seconds = min_seconds(|| {
-        covariance.fill_lower(matrix.as_mut(), &system.guides, &system.noise, system.profile.layers())
+        covariance.fill_whitened(
+            matrix.as_mut(),
+            system.noise_operator(),
+            system.profile.layers(),
+            &[],
+            Context::default(),
+        )
     });
     let values = size * (size + 1) / 2;
     let rate = bare::write_rate(values);
