@@ -82,7 +82,7 @@ impl Matrices<'_> {
 
     /// Solves for the controller's [`control`](Controller::control) matrix, which the controller keeps.
     pub fn solve_control(&self, guesses: Guesses) -> Result<()> {
-        let Self { controller, reconstructor, context } = self;
+        let Self { controller, context, .. } = self;
         let no_mirror = || Failure::Invalid("a control matrix needs a mirror".into());
         let fit = controller.plant.fit(*context)?.ok_or_else(no_mirror)?;
         let mut rows = fit.cross(&controller.predictor, *context)?;
