@@ -320,13 +320,13 @@ mod tests {
             let mut spectrum = plan.spectrum();
             plan.forward(&mut spectrum, &image, width);
 
-            for (line, index) in (0..layout.lines()).flat_map(|line| (0..period[1]).map(move |y| (line, y))) {
+            for (line, row) in (0..layout.lines()).flat_map(|line| (0..period[1]).map(move |y| (line, y))) {
                 let term = |(index, value): (usize, &f64)| {
                     let x = (index % width) as f64;
                     let y = (index / width) as f64;
-                    value * Complex::cis(-TAU * (x * layout.along_x(line) + y * layout.along_y(index)))
+                    value * Complex::cis(-TAU * (x * layout.along_x(line) + y * layout.along_y(row)))
                 };
-                let found = spectrum[line * layout.chunks_per_line() + index / LANES].lane(index % LANES);
+                let found = spectrum[line * layout.chunks_per_line() + row / LANES].lane(row % LANES);
                 assert!((found - image.iter().enumerate().map(term).sum::<Complex>()).norm() < 1e-12);
             }
 
