@@ -6,11 +6,14 @@ import math
 import types
 import typing
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._values import Floats
+
+Integers: TypeAlias = NDArray[np.int64]
 
 # NumPy may spell a union with one of its arrays in either way.
 _UNIONS = (types.UnionType, typing.Union)
@@ -20,7 +23,7 @@ class Record:
     """Makes an attribute of each key that a subclass annotates, converted as the annotation says.
 
     A key that the driver leaves out is `None` if it is optional and empty if it is a list. Any other
-    stays unset, unless `_defaults` has it. The same holds for a key that is newer than a pickle.
+    stays unset, unless `defaults` has it. The same holds for a key that is newer than a pickle.
     """
 
     _why_unset: ClassVar[str] = "this result has none"
@@ -35,14 +38,10 @@ class Record:
 
     def _complete(self) -> None:
         """Sets the attributes that are not set yet."""
-        values = self._defaults() | self._document
+        values = defaults(self) | self._document
         for name, kind in self._attributes().items():
             if name not in vars(self) and (name in values or typing.get_origin(kind) in (list, *_UNIONS)):
                 setattr(self, name, _converted(values.get(name), kind))
-
-    def _defaults(self) -> dict[str, Any]:
-        """Default values for keys that the document may lack, for example if an earlier release wrote it."""
-        return {}
 
     @classmethod
     @functools.cache
@@ -64,6 +63,12 @@ class Record:
         def __getattr__(self, name: str) -> Any:
             reason = f": {self._why_unset}" if name in self._attributes() else ""
             raise AttributeError(f"{type(self).__name__} has no `{name}`{reason}", name=name, obj=self)
+
+
+@functools.singledispatch
+def defaults(record: Record) -> dict[str, Any]:
+    """Values for keys that a record's document may lack, for example if an earlier release wrote it."""
+    return {}
 
 
 def _converted(value: Any, kind: Any) -> Any:

@@ -7,28 +7,36 @@ use altomo_formats::output::Listing;
 use altomo_io::SystemFile;
 use altomo_report::Page;
 use altomo_system::PlanStep;
+use schemars::JsonSchema;
 use serde::Serialize;
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use crate::Array;
 use crate::present::Report;
 
-/// A result with its warnings and its provenance. It dereferences to the result, displays as a
-/// short table, and serialises as the command's JSON.
-#[derive(Clone, Debug, Serialize)]
+/// A command's result, with its warnings and its provenance.
+///
+/// In Rust it dereferences to the result, displays as a short table, and serialises as the command's JSON.
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Outcome<T> {
+    /// The version of the JSON document.
     pub(crate) format: u32,
     /// What the user should know before trusting the result.
     pub warnings: Vec<String>,
     /// The command's own result.
     #[serde(flatten)]
     pub result: T,
-    /// The form that each task was done in.
+    /// The numerical `form` that each `task` was done in.
     pub(crate) plan: Vec<PlanStep>,
     /// The files that altomo has written in the output folder, which a later result may replace.
+    #[schemars(with = "Map<String, Value>")]
     pub(crate) files: Listing,
+    /// The options, with every default filled in.
+    #[schemars(with = "Map<String, Value>")]
     pub(crate) settings: Value,
+    /// The system file, with every default filled in.
+    #[schemars(with = "Map<String, Value>")]
     pub(crate) system: SystemFile,
     /// Each star's scale, if the data's own were used in place of the system file's.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -3,10 +3,11 @@
 use altomo_formats::profile::ProfileFile;
 use altomo_geometry::Probe;
 use altomo_tomography::ranges;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// The stars and measurements that a profile found faulty, and that a matrix must leave out.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Flaws {

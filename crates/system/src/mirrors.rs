@@ -8,6 +8,7 @@ use altomo_geometry::Influence;
 use altomo_numerics::{Context, Matrix, dense};
 use altomo_report::significant;
 use altomo_telemetry::read_interaction;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::error::{Error, Result};
@@ -21,7 +22,7 @@ const MAX_DISAGREEMENT_IN_PLACE: f64 = 0.5;
 /// The share of a matrix's power that may be noise without a warning.
 const MAX_UNEXPLAINED: f64 = 0.02;
 /// The keys of a `[[mirror]]`, as fitted to a measured interaction matrix.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct FittedMirror {
     /// The rms difference between the matrix and the mirror as described, over the matrix's rms.

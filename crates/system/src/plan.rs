@@ -2,10 +2,11 @@
 
 use altomo_numerics::{Account, Decision};
 use altomo_solvers::Status;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// A task, and the numerical form that the planner chose for it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct PlanStep {
     task: String,
     form: String,

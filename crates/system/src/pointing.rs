@@ -5,6 +5,7 @@ use std::ops::Range;
 use altomo_geometry::Probe;
 use altomo_io::Telescope;
 use altomo_telemetry::{PointingLog, Record};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
@@ -20,13 +21,15 @@ const MAX_SHIFT: f64 = 0.1;
 const MAX_AIRMASS_CHANGE: f64 = 0.01;
 
 /// The parts of a system that change through a night.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Pointing {
+    /// The telescope's angle from the zenith.
     zenith_angle_deg: f64,
+    /// The rotation of the asterism relative to the sensors.
     field_rotation_deg: f64,
-    /// `None` leaves each laser star's own.
+    /// The altitude of all laser stars. With `None` each keeps its own.
     laser_altitude_m: Option<f64>,
-    /// That of the data, if it is not the one with which the night began.
+    /// The frame rate of the data, if it is not the one with which the night began.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     frame_rate_hz: Option<f64>,
 }

@@ -6,6 +6,7 @@ use altomo_control::Plant;
 use altomo_numerics::Context;
 use altomo_tomography::{Budget, Correction, Errors};
 use altomo_turbulence::VonKarman;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::error::Result;
@@ -13,12 +14,12 @@ use crate::units::rms_nm;
 use crate::{Assumptions, System, Warnings};
 
 /// One profile of a series.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Row {
-    /// Its time, or whatever else the file calls it.
+    /// The row's time, or whatever else the file calls it.
     pub label: String,
-    /// Its r0, or the system's if the file has only fractions.
+    /// The row's r0, or the system's if the file has only fractions.
     pub r0_m: f64,
     /// The weighted rms error over the field.
     pub error_nm: f64,

@@ -1,17 +1,18 @@
 //! Layers' winds and boiling, as results give them.
 
 use altomo_turbulence::{Flow, Profile};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// How each layer moves. The lists are empty if that is not known.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+/// How each layer moves, as far as that is known.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct LayerWinds {
     /// The speed of each layer's mean wind, across the pupil.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub wind_speeds_m_s: Vec<f64>,
-    /// Where it blows towards, from x towards y.
+    /// Where each wind blows towards, from x towards y.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub wind_directions_deg: Vec<f64>,
     /// The standard deviation of the wind along each axis, with whatever is not known of it.

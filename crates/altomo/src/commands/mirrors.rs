@@ -4,13 +4,14 @@ use altomo_control::Mirrors;
 use altomo_geometry::Point;
 use altomo_numerics::Context;
 use altomo_system::{FittedMirror, Result, System};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 /// A mode counts as seen if it moves the sensors by this share of what the best seen does.
 const MIN_SEEN: f64 = 0.01;
 
 /// One mirror in a loop.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct MirrorSummary {
     /// The number of its actuators or modes.

@@ -11,6 +11,7 @@ use altomo_system::units::NANOMETRE;
 use altomo_system::{Assumptions, Error, Flaws, Result, SimulatedSky, StoredController, System, law};
 use altomo_telemetry::Record;
 use altomo_tomography as tomography;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::layout::layout;
@@ -40,7 +41,7 @@ pub struct ReconstructorOptions {
 }
 
 /// The layout of the arrays `reconstructor` and `control`, or of `wavefronts` and `commands`.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct ReconstructorResult {
     /// The shape of `reconstructor`, or of `wavefronts`.

@@ -2,12 +2,13 @@
 
 use altomo_report::Table;
 use altomo_system::{Result, Row};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::workspace::Workspace;
 
 /// Percentiles of the rows' errors or Strehl ratios.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Percentiles {
     /// The lowest tenth are below this.

@@ -6,6 +6,7 @@ use altomo_solvers::{Checkpoint, Estimate, Gathering};
 use altomo_system::units::NANOMETRE;
 use altomo_system::{Result, System, about, require};
 use altomo_tomography::LayerProjector;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::joint::{Fit, Joint, SolveOptions};
@@ -17,7 +18,7 @@ use crate::{Data, Job, Outcome};
 const LAYER_VALUES: usize = 8 << 20;
 
 /// The layers' fractions, and how near the minimum they are.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct SolveResult {
     /// The candidate layers' heights.
@@ -40,7 +41,7 @@ pub struct SolveResult {
 }
 
 /// A square lattice in the plane of the layers, with the telescope's axis at zero.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct LayerGrid {
     /// The x and y of the first node.

@@ -4,10 +4,11 @@ use altomo_control::{Controller, GainScan, Margins, Sky};
 use altomo_numerics::Context;
 use altomo_system::Result;
 use altomo_system::units::rms_nm;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 /// A loop's margins, each for one error at a time.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Stability {
     /// Whether the loop is stable if the interaction matrix is right.

@@ -3,6 +3,7 @@
 use altomo_system::{Assumptions, Flaws, LayerWinds, Result, about};
 use altomo_turbulence::strength::relative_strength;
 use altomo_turbulence::{Layer, Profile};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Verdict;
@@ -25,10 +26,11 @@ pub enum ReduceMethod {
 }
 
 /// A few layers, and the error that they leave. As JSON it serves as a `--model`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Choice {
     /// The method that chose the layers.
+    #[schemars(with = "String")]
     pub method: ReduceMethod,
     /// The number of layers that was asked for. A simple profile may need fewer.
     pub layers: usize,

@@ -1,6 +1,7 @@
 //! What became of one window of a night.
 
 use altomo_system::{PlanStep, Pointing};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Choice;
@@ -10,7 +11,7 @@ use crate::{Finding, ProfileResult, Verdict};
 /// under the profile measured in it.
 ///
 /// An unusable profile says nothing of errors, so such a window repeats those of the one before.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Window {
     /// The number of the window's first frame.
@@ -47,6 +48,7 @@ pub struct Window {
     pub(super) dead_values: Vec<[usize; 2]>,
     /// The best model for a doubtful profile, for the next window to agree with.
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
     pub(super) proposal: Option<Choice>,
 }
 

@@ -8,6 +8,7 @@ use altomo_system::{Flaws, LayerWinds, System, status_name};
 use altomo_telemetry::Defect;
 use altomo_turbulence::strength::{cn2dh_from_r0, r0_of_multiple, seeing_from_r0};
 use altomo_turbulence::{Layer, Profile};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{Examination, Finding, ProfileFit, Subject, Verdict};
@@ -16,13 +17,13 @@ use crate::{Examination, Finding, ProfileFit, Subject, Verdict};
 const MAX_GAIN_ERROR: f64 = 0.3;
 
 /// A measured profile, at 500 nm and at zenith. As JSON it serves as a `--model` or a `--profile`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct ProfileResult {
     /// How far the profile can be trusted.
     #[serde(default)]
     pub verdict: Verdict,
-    /// What the user should know, the gravest first.
+    /// What the user should know, the most severe first.
     #[serde(default)]
     pub findings: Vec<Finding>,
     /// The heights that were given, or each bin's mean height. Turbulence that is too high to
@@ -104,10 +105,10 @@ pub struct ProfileResult {
     pub frames: usize,
     /// Frames left out, because a sensor gave nothing in them.
     pub dropped_frames: usize,
-    /// Frames left out as wild, dark, repeated or foreign, or for want of their commands.
+    /// Frames left out as outlying, dark, repeated or inconsistent, or for want of their commands.
     #[serde(default)]
     pub rejected_frames: usize,
-    /// Values of the frames used that were left out as missing or wild.
+    /// Values of the frames used that were left out as missing or as outliers.
     #[serde(default)]
     pub rejected_values: usize,
     /// Stars left out as faulty, counted from 1.
@@ -150,7 +151,7 @@ fn unless_told() -> bool {
 }
 
 /// How well a profile describes the data.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct GoodnessOfFit {
     /// The squared residual over what the scatter between parts of the record explains: near 1 if all.

@@ -3,12 +3,13 @@
 use altomo_geometry::{Displacement, Point, Sensor};
 use altomo_io::{Flip, Star};
 use altomo_system::System;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::{Finding, ProfileResult};
 
 /// A system's calibration.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct RegisterResult {
     /// One for each star. Those that were not fitted are as stated, and have no error bars.
@@ -29,7 +30,7 @@ pub struct RegisterResult {
     pub delay_frames: Option<f64>,
     /// The error bar of `delay_frames`.
     pub delay_frames_error: Option<f64>,
-    /// What was corrected and what is uncertain, with the findings of the corrected system's profile. The gravest is first.
+    /// What was corrected and what is uncertain, with the findings of the corrected system's profile. The most severe is first.
     pub findings: Vec<Finding>,
     /// The overrides that correct the system file. There are none for what agrees with it within the error bars.
     pub mends: Vec<String>,
@@ -43,10 +44,11 @@ pub struct RegisterResult {
 }
 
 /// The registration of a grid on the pupil, in the keys of the system file. An error bar is `None` if nothing was fitted.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Placement {
     /// The axis that is reversed, before the rotation.
+    #[schemars(with = "Option<String>")]
     pub flip: Option<Flip>,
     /// The rotation.
     pub rotation_deg: f64,
@@ -67,7 +69,7 @@ pub struct Placement {
 }
 
 /// One star's sensor.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct SensorRegistration {
     /// Its registration.
@@ -81,7 +83,7 @@ pub struct SensorRegistration {
 }
 
 /// One mirror.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct MirrorRegistration {
     /// Its registration.

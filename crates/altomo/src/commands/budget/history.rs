@@ -5,13 +5,14 @@ use altomo_system::Result;
 use altomo_system::plant::{borrowed_winds, guessed_winds};
 use altomo_system::units::rms_nm;
 use altomo_tomography::{self as tomography, Effort};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::case::Case;
 use crate::workspace::Workspace;
 
 /// What a loop leaves with some frames, and what they cost.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct HistoryChoice {
     /// The value for `control.history_frames`. It is empty for the matrix that does not predict.

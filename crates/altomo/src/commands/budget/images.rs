@@ -5,6 +5,7 @@ use altomo_formats::array::Keyword;
 use altomo_geometry::ARCSEC;
 use altomo_system::units::NANOMETRE;
 use altomo_system::{Result, option, require};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::case::Case;
@@ -15,7 +16,7 @@ const ENSQUARED_MAS: f64 = 100.0;
 const EXTRA_EXPONENT: f64 = -2.0;
 
 /// The figures of the long-exposure images: for each direction, at each wavelength.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Images {
     /// The images' wavelengths.

@@ -6,6 +6,7 @@ use altomo_system::plant::omitted_errors;
 use altomo_system::units::{rms_nm, signed_nm, uncertainty_nm};
 use altomo_tomography::covariance::Covariance;
 use altomo_tomography::{self as tomography, Errors, Layering};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::analysis::Analysis;
@@ -20,7 +21,7 @@ const HARM: f64 = 0.02;
 /// The expected error of a controller over the whole pupil. With a series, it is that under the mean profile.
 ///
 /// With `[control]` it is the loop's. Without, it is of one instant.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct BudgetResult {
     /// The rms error in each science direction.
@@ -58,7 +59,7 @@ pub struct BudgetResult {
     /// The long-exposure images' figures, if they were asked for.
     #[serde(flatten)]
     pub images: Option<Images>,
-    /// The same matrix's error at the science points alone, with no lag unless it predicts: in each direction.
+    /// The matrix's error in each direction at the science points alone, with no servo lag unless it predicts.
     pub errors_at_points_nm: Vec<f64>,
     /// The weighted rms of `errors_at_points_nm` over the field.
     pub error_at_points_nm: f64,
@@ -92,7 +93,7 @@ pub struct BudgetResult {
 }
 
 /// Parts of an error, which add in quadrature. A negative one lessens the error, and its square is taken off.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Terms {
     /// The sensors' noise, through the best possible reconstructor.
@@ -112,7 +113,7 @@ pub struct Terms {
 /// The error terms over the whole pupil, which add in quadrature.
 ///
 /// A negative term lessens the error, as a wind can, and its square is subtracted.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Breakdown {
     /// Fitting: what the mirrors leave when the wavefront is known exactly.

@@ -5,6 +5,7 @@ use altomo_eval::weighted_mean;
 use altomo_numerics::dense;
 use altomo_system::System;
 use altomo_system::units::{rms_nm, uncertainty_nm};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::commands::mirrors::MirrorSummary;
@@ -12,7 +13,7 @@ use crate::commands::mirrors::MirrorSummary;
 /// What a loop left over the whole pupil, once it had settled.
 ///
 /// An unstable loop has no errors or Strehl ratios: they are NaN, which is `null` in JSON.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct LoopResult {
     /// The rms error in each science direction.

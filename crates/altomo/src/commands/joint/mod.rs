@@ -7,13 +7,14 @@ use altomo_numerics::{Context, View};
 use altomo_solvers::{self as solvers, Clusters, Problem, Settings, Solution, Status};
 use altomo_system::{Result, System, status_name};
 use altomo_tomography::{Form, LayerModel, NodalModel, Planner};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 pub use self::options::{InnerSolve, SolveMethod, SolveOptions};
 use crate::workspace::Workspace;
 
 /// The answer for one `alpha`.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Fit {
     /// The weight of the prior.

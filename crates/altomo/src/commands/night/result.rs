@@ -1,27 +1,28 @@
 //! What became of each window, and of the night.
 
 use altomo_report::counted;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{Code, Finding, Verdict, Window};
 
 /// A night, so far.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct RunResult {
     /// Frames in each window.
     pub window_frames: usize,
     /// The windows that gave a profile, whatever its verdict.
     pub windows: Vec<Window>,
-    /// The first frames of those that gave none. The warnings say why.
+    /// The first frames of the windows that gave no profile. The warnings say why.
     pub skipped_windows: Vec<usize>,
     /// The first finding of each code about each star, with its window's first frame in its message.
     pub findings: Vec<Finding>,
     /// How often the model changed, after the first.
     pub updates: usize,
-    /// The rms, over the usable windows that had a model, of [`Window::running_error_nm`].
+    /// The rms, over the usable windows that had a model, of their `running_error_nm`.
     pub running_error_nm: f64,
-    /// The rms of [`Window::fixed_error_nm`] over the same windows.
+    /// The rms of the same windows' `fixed_error_nm`.
     pub fixed_error_nm: f64,
 }
 

@@ -10,6 +10,7 @@ use altomo_system::plant::{guessed_winds, omitted_errors};
 use altomo_system::{Assumptions, Result, Row, Series, System};
 use altomo_turbulence::Profile;
 use clap::ValueEnum;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 pub use self::options::{LayerCounts, ReduceOptions};
@@ -20,7 +21,7 @@ use crate::workspace::Workspace;
 use crate::{Choice, Job, Outcome, Percentiles, ReduceMethod};
 
 /// The chosen layers.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct ReduceResult {
     /// The answer: for a range, the first within `max_excess_nm`, or else the last.
@@ -35,10 +36,10 @@ pub struct ReduceResult {
     /// The one model's error for each profile of a series.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub rows: Vec<Row>,
-    /// Percentiles of those errors.
+    /// Percentiles of the rows' errors.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub percentiles_nm: Option<Percentiles>,
-    /// Percentiles of their Strehl ratios.
+    /// Percentiles of the rows' Strehl ratios.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub strehl_percentiles: Option<Percentiles>,
     /// The rms, in quadrature, that refitting takes off the error of the rows that were refitted.

@@ -6,6 +6,7 @@ mod scores;
 
 use altomo_system::{Result, System, option, require};
 use altomo_tomography::{Form, Planner};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use self::experiment::Experiment;
@@ -23,7 +24,7 @@ const MAX_FRAMES: usize = 10_000_000;
 const MAX_ITERATIVE_FRAMES: usize = 4;
 
 /// A simulated experiment.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct SimulateResult {
     /// The solution, unless none was asked for. Over several realisations the fractions and the

@@ -3,12 +3,13 @@
 use altomo_eval::{Mean, Score, by_radius, nearest_to_centre, weighted_mean};
 use altomo_system::System;
 use altomo_system::units::NANOMETRE;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::Fit;
 
 /// Estimates against the truth, as means over frames and realisations.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Scores {
     /// The Strehl ratio in the direction nearest the axis.
@@ -33,7 +34,7 @@ pub struct Scores {
 }
 
 /// The scores at one distance from the axis.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct RadialScore {
     /// The distance from the axis.
