@@ -52,7 +52,7 @@ impl<'a> Data<'a> {
         self
     }
 
-    /// The clocks that were given for them.
+    /// The clocks that were given for these data.
     pub(crate) fn clocks(&self) -> impl Iterator<Item = &Piece<'a>> {
         self.0.iter().filter_map(|piece| if let Piece::Clock(clock) = piece { Some(&**clock) } else { None })
     }
@@ -61,7 +61,7 @@ impl<'a> Data<'a> {
         self.0.len() > self.clocks().count()
     }
 
-    /// A record with their clock, and with none of their frames yet.
+    /// A record with these data's clock, and with no frames yet.
     pub(crate) fn empty_record(&self, system: &System, context: Context) -> Result<Record<'a>> {
         let mut record = Record::new(system.instrument());
         if let [Piece::Clock(_), ..] = self.0[..] {
@@ -70,14 +70,14 @@ impl<'a> Data<'a> {
         Ok(record)
     }
 
-    /// A record of their first file alone, if that opens.
+    /// A record of the first file alone, if that opens.
     pub(crate) fn first_record(&self, system: &System, context: Context) -> Option<Record<'a>> {
         let mut record = self.empty_record(system, context).ok()?;
         let first = self.0.iter().position(|piece| !matches!(piece, Piece::Clock(_)))?;
         record.append(&self.0[first..], context).ok().map(|_| record)
     }
 
-    /// The system with their own scales written into its file.
+    /// The system with the data's own scales written into its file.
     pub(crate) fn rescaled(&self, system: &System, workspace: &mut Workspace) -> Result<System> {
         let Some(record) = self.first_record(system, workspace.context) else { return Ok(system.clone()) };
         let Some(warning) = system.scale_warning(&record, 0) else { return Ok(system.clone()) };
@@ -86,7 +86,7 @@ impl<'a> Data<'a> {
         system.with_overrides(&Vec::from_iter(set))
     }
 
-    /// Something of each piece of frames that changes if the piece does.
+    /// A fingerprint of each file or array of frames, which changes if its content does.
     pub(crate) fn fingerprints(&self) -> Vec<String> {
         let fingerprint = |piece: &Piece| match (piece, piece.locator()) {
             (Piece::Memory(values, shape), _) => {
@@ -106,12 +106,12 @@ impl<'a> Data<'a> {
         self.0.iter().filter_map(path).collect()
     }
 
-    /// Every file that reading them opens, but for those that the system file names.
+    /// Every file that reading these data opens, but for those that the system file names.
     pub(crate) fn inputs(&self, system: &System) -> Vec<PathBuf> {
         Record::inputs(&system.instrument(), &self.0)
     }
 
-    /// Opens them for a command that takes every frame as it is, and gives the system as they point it.
+    /// Opens the data for a command that takes every frame as it is. Also gives the system with their pointing.
     pub(crate) fn open_whole(
         &self,
         system: &System,
@@ -119,10 +119,8 @@ impl<'a> Data<'a> {
     ) -> Result<(Record<'a>, System)> {
         let record = Record::open(system.instrument(), &self.0, workspace.context)?;
         let frames = record.frames();
-        record
-            .remarks(&frames)
-            .iter()
-            .for_each(|(name, remark)| workspace.warnings.push(format!("{name}: {remark}")));
+        let remarks = record.remarks(&frames);
+        workspace.warnings.extend(remarks.iter().map(|(name, remark)| format!("{name}: {remark}")));
         let unpaired = frames.len() - record.paired_frames();
         if unpaired > 0 {
             workspace.warnings.push(format!(

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use xxhash_rust::xxh3::Xxh3;
 
-/// That of a file's first `bytes`, if it can be read.
+/// The digest of a file's first `bytes`, if it can be read.
 pub(crate) fn of_file(path: &Path, bytes: u64) -> Option<String> {
     let mut hasher = Xxh3::new();
     std::io::copy(&mut File::open(path).ok()?.take(bytes), &mut hasher).ok()?;

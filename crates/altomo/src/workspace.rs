@@ -69,7 +69,7 @@ impl Workspace<'_> {
         self.start_with_header(name, shape, unit, vec![])
     }
 
-    /// The same with more keywords for a FITS file.
+    /// Starts an array with more keywords for a FITS file.
     pub fn start_with_header(
         &mut self,
         name: &str,
@@ -79,10 +79,8 @@ impl Workspace<'_> {
     ) -> Result<ArraySink> {
         header.insert(0, ("BUNIT".into(), Keyword::Text(unit.into())));
         if self.kept.is_some() {
-            self.context.reserve(
-                &format!("the array `{name}`"),
-                shape.iter().map(|&length| length as f64).product(),
-            )?;
+            let values = shape.iter().map(|&length| length as f64).product();
+            self.context.reserve(&format!("the array `{name}`"), values)?;
         }
         let file_name = format!("{name}.{}", if self.encoding == Encoding::Fits { "fits" } else { "npy" });
         let create = |folder: &mut OutputFolder| {

@@ -2,7 +2,7 @@
 //!
 //! A [`Fitter`] takes screened frames from a record. It finds what they need before a profile can describe them,
 //! which are its [`Corrections`], and uses the profile's likelihood to find a faulty sensor or a wrong convention.
-//! What it has to say are typed [`Finding`]s, the gravest of which is the [`Verdict`].
+//! What it has to say are typed [`Finding`]s, the most severe of which is the [`Verdict`].
 //!
 //! [`register`] finds how a system differs from its file, and [`models`] chooses layers and keeps them up to date.
 
@@ -17,9 +17,8 @@ mod registration;
 mod subject;
 
 pub use calibration::{Corrections, LoopResponse, Saturation};
-pub use diagnosis::{
-    Advice, Diagnosis, Exclusion, Fitter, LiveSystem, ProfileFit, Reading, Readings, Sample,
-};
+pub use diagnosis::{Advice, ConventionFix, Diagnosis, Exclusion, Fitter, LiveSystem, ProfileFit};
+use diagnosis::{Conventions, FrameSample};
 pub use examination::Examination;
 pub use findings::{Code, Finding, Verdict};
 pub use profile::{GoodnessOfFit, MeasuredProfile, ProfileResult};

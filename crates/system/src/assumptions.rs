@@ -4,10 +4,11 @@ use std::path::Path;
 
 use altomo_control::Model;
 use altomo_io::find_profile;
+use altomo_numerics::{Matrix, dense};
 use altomo_tomography as tomography;
 use altomo_turbulence::{Profile, VonKarman, strength};
 
-use crate::error::{Result, about, require};
+use crate::error::{Result, about, require_of};
 use crate::overrides::for_each_star;
 use crate::{Flaws, System, Warnings};
 
@@ -73,10 +74,8 @@ impl Assumptions {
         warnings.extend(&file.warnings);
         let stars = own.noise.len();
         let flaws = Flaws::of_file(&file, stars);
-        flaws
-            .mismatch(system.measurements())
-            .into_iter()
-            .for_each(|words| warnings.push(format!("{}: {words}", path.display())));
+        let mismatch = flaws.mismatch(system.measurements());
+        warnings.extend(mismatch.map(|words| format!("{}: {words}", path.display())));
         let guides = &system.optics.guides;
         let values = Flaws::values_left([&flaws, &own.flaws], guides);
         let for_all = |values: &[f64], own: &[f64]| {
@@ -99,9 +98,8 @@ impl Assumptions {
             is_doubtful: file.is_doubtful,
         };
         let factors = [&model.noise[..], &model.gains, &[model.regularisation]].concat();
-        require(factors.iter().all(|value| (1e-30..1e30).contains(value)), || {
-            about(path.display(), "noise, gains and regularisation must be above zero")
-        })?;
+        let are_positive = factors.iter().all(|value| (1e-30..1e30).contains(value));
+        require_of(path, are_positive, "noise, gains and regularisation must be above zero")?;
         Ok(model)
     }
 
@@ -118,11 +116,18 @@ impl Assumptions {
         self.gains.get(star).copied().unwrap_or(1.0)
     }
 
+    /// Divides each sensor's measurements by its gain, in whole frames that are stored one a column.
+    pub fn remove_gains(&self, system: &System, frames: &mut Matrix) {
+        for (star, values) in tomography::ranges(&system.optics.guides).into_iter().enumerate() {
+            dense::scale(frames.subrows_mut(values.start, values.len()), self.gain(star).recip());
+        }
+    }
+
     /// The indices of the measurements in a frame that are not left out.
     pub fn values(&self, system: &System) -> Result<Vec<usize>> {
         let values = Flaws::values_left([&self.flaws], &system.optics.guides);
         let complaint = "the profile's dead values and excluded stars leave no measurement; measure it again";
-        if values.is_empty() { Err(system.fault(complaint)) } else { Ok(values) }
+        system.require(!values.is_empty(), complaint).map(|()| values)
     }
 
     /// The system's whole telescope under this atmosphere, for values from which the gains have been taken out.

@@ -1,6 +1,7 @@
 //! Why a command gave no result, as a type that becomes a message only in the front ends.
 
 use std::fmt::{self, Display};
+use std::path::Path;
 
 use altomo_control::CalibrationError;
 use altomo_formats::FileError;
@@ -61,6 +62,11 @@ pub fn about(place: impl Display, complaint: impl Display) -> Phrase {
 /// Refuses the input, with `complaint`, unless the condition holds.
 pub fn require(holds: bool, complaint: impl FnOnce() -> Phrase) -> Result<()> {
     if holds { Ok(()) } else { Err(complaint().into()) }
+}
+
+/// Refuses a file, with `complaint`, unless the condition holds.
+pub(crate) fn require_of(path: &Path, holds: bool, complaint: impl Display) -> Result<()> {
+    require(holds, || about(path.display(), complaint))
 }
 
 impl Phrase {

@@ -7,7 +7,7 @@ use altomo_formats::array::{Array, Keywords, Locator};
 use altomo_numerics::Context;
 use altomo_telemetry::Storage;
 
-use crate::error::{Result, about, require};
+use crate::error::{Result, require_of};
 use crate::stored::from_stored;
 use crate::{Assumptions, Flaws, System, Warnings};
 
@@ -20,9 +20,8 @@ pub fn given_controller<'a>(
     warnings: &mut Warnings,
     context: Context,
 ) -> Result<Controller<'a>> {
-    if plant.mirrors().is_none() {
-        return Err(system.fault("a control matrix needs a [[mirror]], or a measured `interaction` matrix"));
-    }
+    let complaint = "a control matrix needs a [[mirror]], or a measured `interaction` matrix";
+    system.require(plant.mirrors().is_some(), complaint)?;
     check_keywords(plant, path, warnings)?;
     let frames = plant.frames_taken();
     let stored = read(path, [plant.commands(), frames * system.measurements()], context)?;
@@ -33,15 +32,11 @@ pub fn given_controller<'a>(
     let ranges = altomo_tomography::ranges(&system.optics.guides);
     for first in (0..rows.nrows()).step_by(system.measurements()) {
         for star in &excluded_stars {
-            require(
-                rows.subrows(first + ranges[star - 1].start, ranges[star - 1].len()).norm_max() == 0.0,
-                || {
-                    let complaint = format!(
-                        "it uses star {star}, which the profile found faulty, so its error cannot be told; make the matrix from that profile"
-                    );
-                    about(path.display(), complaint)
-                },
-            )?;
+            let own = rows.subrows(first + ranges[star - 1].start, ranges[star - 1].len());
+            let complaint = format!(
+                "it uses star {star}, which the profile found faulty, so its error cannot be told; make the matrix from that profile"
+            );
+            require_of(path, own.norm_max() == 0.0, complaint)?;
         }
         // A dead value tells it nothing.
         dead_values.iter().for_each(|&[start, end]| rows.get_mut(first + start..first + end, ..).fill(0.0));
@@ -59,14 +54,10 @@ fn check_keywords(plant: &Plant, path: &Path, warnings: &mut Warnings) -> Result
         return Ok(());
     }
     let law = plant.servo().map(|servo| &servo.law);
-    require(ages == law.map_or(&[0][..], |law| law.ages()), || {
-        about(
-            path.display(),
-            format!(
-                "its header says that it takes frames of the ages {ages:?}; set control.history_frames to those"
-            ),
-        )
-    })?;
+    let complaint = format!(
+        "its header says that it takes frames of the ages {ages:?}; set control.history_frames to those"
+    );
+    require_of(path, ages == law.map_or(&[0][..], |law| law.ages()), complaint)?;
     let made_for = header.number("LOOPGAIN").zip(header.number("DELAY"));
     if let Some((gain, delay)) = made_for.filter(|&own| Some(own) != law.map(|law| (law.gain(), law.delay())))
     {
@@ -81,19 +72,14 @@ fn check_keywords(plant: &Plant, path: &Path, warnings: &mut Warnings) -> Result
 /// The rows of anyone's control matrix, of so many commands and stored values.
 fn read(path: &Path, [commands, values]: [usize; 2], context: Context) -> Result<Vec<f64>> {
     context.reserve("the control matrix", 4.0 * commands as f64 * values as f64)?;
-    let array = Array::read(&Locator::parse(path))?;
-    require(array.shape == [commands, values], || {
-        let is_other_history = matches!(array.shape[..], [rows, columns] if rows == commands && columns > 0 && (columns % values == 0 || values % columns == 0));
-        let hint =
-            if is_other_history { "; set control.history_frames to the ages that it takes" } else { "" };
-        let complaint = format!(
-            "the shape is {:?}, but a control matrix for {commands} commands and {values} values is [{commands}, {values}]{hint}",
-            array.shape
-        );
-        about(path.display(), complaint)
-    })?;
-    require(array.values.iter().all(|value| value.abs() < 1e100), || {
-        about(path.display(), "the control matrix holds NaN or infinity")
-    })?;
-    Ok(array.values)
+    let Array { shape, values: entries } = Array::read(&Locator::parse(path))?;
+    let is_other_history = matches!(shape[..], [rows, columns] if rows == commands && columns > 0 && (columns % values == 0 || values % columns == 0));
+    let hint = if is_other_history { "; set control.history_frames to the ages that it takes" } else { "" };
+    let complaint = format!(
+        "the shape is {shape:?}, but a control matrix for {commands} commands and {values} values is [{commands}, {values}]{hint}"
+    );
+    require_of(path, shape == [commands, values], complaint)?;
+    let are_finite = entries.iter().all(|value| value.abs() < 1e100);
+    require_of(path, are_finite, "the control matrix holds NaN or infinity")?;
+    Ok(entries)
 }

@@ -3,6 +3,8 @@
 use altomo_control::{Cadence, Margins, Servo};
 use altomo_formats::array::Keyword;
 
+use crate::System;
+
 /// How `layout.txt` starts, where it holds the law alone.
 pub const OPENING: &str = "The law, in stored units";
 
@@ -12,6 +14,11 @@ pub fn keywords(Servo { law, predicts, .. }: &Servo) -> Vec<(String, Keyword)> {
     let ages = ages.map(|(&age, number)| (format!("AGE{number}"), age as f64));
     let law = [("LOOPGAIN".into(), law.gain()), ("DELAY".into(), law.delay())];
     law.into_iter().chain(ages).map(|(name, value)| (name, Keyword::Number(value))).collect()
+}
+
+/// The text of a `layout.txt` that holds the law alone.
+pub fn layout_file(servo: &Servo, system: &System) -> String {
+    layout(servo, system.file.stars.len()).join("\n\n") + "\n"
 }
 
 /// The control law for so many stars, as the paragraphs of `layout.txt`.
@@ -48,16 +55,15 @@ pub fn layout(Servo { law, predicts, is_closed, .. }: &Servo, stars: usize) -> V
             "`interaction` is values by commands. {fed_back}.{zeros} Do not use `control` in a plain integrator: its commands would run away."
         ),
     ];
-    let own =
-        |star: usize| {
-            let cadence @ Cadence { period, readout, .. } = law.cadence(star);
-            (cadence != Cadence::USUAL).then(|| format!(
-            "    star {}: gain {}, exposures of {period} frames, the first of which comes in frame {}",
-            star + 1,
-            cadence.gain.unwrap_or(gain),
-            period - 1 + readout
+    let own = |star: usize| {
+        let Cadence { period, readout, gain: own, .. } =
+            Some(law.cadence(star)).filter(|own| *own != Cadence::USUAL)?;
+        let [number, first] = [star + 1, period - 1 + readout];
+        let gain = own.unwrap_or(gain);
+        Some(format!(
+            "    star {number}: gain {gain}, exposures of {period} frames, the first of which comes in frame {first}"
         ))
-        };
+    };
     if !law.is_uniform() {
         layout.push("The stars below each follow that law by themselves, with their own columns of `control` and rows of `interaction`, and c is the sum of their parts and the other stars' part. Such a star's part changes only in a frame that brings an exposure. Its ages count exposures, and its `open` takes off the mean of the commands that were on the mirrors during the exposure. `feedback` is the sum over all stars, so this law cannot use it.".into());
         layout.extend((0..stars).filter_map(own));

@@ -18,9 +18,10 @@ use crate::{System, Warnings};
 /// The rms difference, as a share of the measured matrix, up to which it agrees with the mirror as described.
 const MAX_DISAGREEMENT: f64 = 0.1;
 /// The limit for a mirror of which only the grid is given, so that only its registration can be wrong.
-const MAX_DISAGREEMENT_IN_PLACE: f64 = 0.5;
+const MAX_SHAPE_DISAGREEMENT: f64 = 0.5;
 /// The share of a matrix's power that may be noise without a warning.
 const MAX_UNEXPLAINED: f64 = 0.02;
+
 /// The keys of a `[[mirror]]`, as fitted to a measured interaction matrix.
 #[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
@@ -92,9 +93,9 @@ impl System {
         let mut matrix = read_interaction(&Locator::parse(path), &self.instrument(), context)?;
         let of_control = self.file.control.iter().map(|own| (&own.interaction, own.interaction_gain));
         let of_loop = (&self.file.loop_keys.interaction, self.file.loop_keys.interaction_gain);
-        let whole = |path: &Path| std::path::absolute(path).ok();
+        let absolute = |path: &Path| std::path::absolute(path).ok();
         let named =
-            of_control.chain([of_loop]).find(|(own, _)| own.as_deref().and_then(whole) == whole(path));
+            of_control.chain([of_loop]).find(|(own, _)| own.as_deref().and_then(absolute) == absolute(path));
         let gain = named.and_then(|(_, gain)| gain);
         gain.inspect(|&gain| dense::scale(matrix.as_mut(), gain));
         Ok(matrix)
@@ -148,7 +149,7 @@ fn disagreement(number: usize, found: &Registration, is_described: bool) -> Opti
     // The default of a nanometre for each unit is plainly no statement about a mirror in other units.
     let (share, limit) = match is_described || (0.2..5.0).contains(&scale.abs()) {
         true => (found.disagreement, MAX_DISAGREEMENT),
-        false => (found.disagreement_in_shape, MAX_DISAGREEMENT_IN_PLACE),
+        false => (found.disagreement_in_shape, MAX_SHAPE_DISAGREEMENT),
     };
     (share > limit).then(|| {
         let percent = 100.0 * share;

@@ -37,15 +37,15 @@ pub struct Extras {
     /// Whether the winds only came along with a profile, and so are no reason to ask for a frame rate.
     pub(crate) has_incidental_winds: bool,
     /// Each sensor's noise, if it was measured with the profile that replaces the atmosphere.
-    pub noise: Option<Vec<f64>>,
+    pub(crate) noise: Option<Vec<f64>>,
     /// Each sensor's relative gain, if that profile has it.
-    pub gains: Option<Vec<f64>>,
+    pub(crate) gains: Option<Vec<f64>>,
     /// The stars and measurements that were left out of that profile.
-    pub flaws: Flaws,
+    pub(crate) flaws: Flaws,
     /// Whether a profile replaces the atmosphere.
     pub has_profile: bool,
     /// Whether that profile's verdict is "doubtful".
-    pub is_doubtful: bool,
+    pub(crate) is_doubtful: bool,
     /// The relative error bars of that profile's r0 and isoplanatic angle.
     pub relative_errors: [Option<f64>; 2],
     /// Whether the user set these, which then outrank what any profile says.

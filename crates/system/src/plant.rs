@@ -32,10 +32,10 @@ impl System {
     /// The control law and frame rate that a `[control]` table gives this system's stars.
     pub fn servo(&self, control: &Control) -> Result<Servo> {
         let timeless = || self.fault("a loop needs sensor.frame_rate_hz");
-        let rates = self.file.stars.iter().filter_map(|star| star.frame_rate_hz);
+
         let is_instant =
             control.gain == 1.0 && control.delay_frames == 0.0 && control.history_frames.is_none();
-        let rate = rates.reduce(f64::max).or(is_instant.then_some(1.0)).ok_or_else(timeless)?;
+        let rate = self.max_frame_rate().or(is_instant.then_some(1.0)).ok_or_else(timeless)?;
         let cadence = |(index, star): (usize, &Star)| {
             let exact = rate / star.frame_rate_hz.unwrap_or(rate);
             let period = exact.round();
@@ -66,23 +66,23 @@ impl System {
         })
     }
 
+    /// The frame rate of the fastest star, in Hz.
+    pub(crate) fn max_frame_rate(&self) -> Option<f64> {
+        self.file.stars.iter().filter_map(|star| star.frame_rate_hz).reduce(f64::max)
+    }
+
     /// Refuses a loop that has no error to state.
     pub fn require_stable(&self, servo: Option<&Servo>) -> Result<()> {
         let complaint = format!(
             "a loop runs away at a gain of 2, and has no error to state above {MAX_GAIN}; lower control.gain"
         );
-        match servo.is_some_and(|servo| servo.law.max_gain() > MAX_GAIN) {
-            true => Err(self.fault(complaint)),
-            false => Ok(()),
-        }
+        self.require(!servo.is_some_and(|servo| servo.law.max_gain() > MAX_GAIN), complaint)
     }
 
     /// Refuses a loop with nothing to drive. Wavefronts can be predicted with no mirror.
     pub fn require_mirror(&self, plant: &Plant) -> Result<()> {
-        match plant.mirrors().is_none() && plant.servo().is_some_and(|servo| !servo.predicts) {
-            true => Err(self.fault("[control] needs a [[mirror]], or a measured `interaction` matrix")),
-            false => Ok(()),
-        }
+        let has_use = plant.mirrors().is_some() || plant.servo().is_none_or(|servo| servo.predicts);
+        self.require(has_use, "[control] needs a [[mirror]], or a measured `interaction` matrix")
     }
 }
 

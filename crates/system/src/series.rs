@@ -39,8 +39,9 @@ pub struct Series<'a> {
 }
 
 impl<'a> Series<'a> {
-    /// Reads a file of profiles.
-    pub fn read(system: &'a System, path: &Path, warnings: &mut Warnings) -> Result<Self> {
+    /// Reads the file of profiles at `path`, if one is given.
+    pub fn read(system: &'a System, path: Option<&Path>, warnings: &mut Warnings) -> Result<Option<Self>> {
+        let Some(path) = path else { return Ok(None) };
         let stated = &system.file.atmosphere;
         let mut profiles =
             altomo_io::Series::read(path, VonKarman { r0: stated.r0_m, outer_scale: stated.outer_scale_m })?;
@@ -50,22 +51,17 @@ impl<'a> Series<'a> {
         let mut measured = system.clone();
         if let Some(sensors) = profiles.sensors()? {
             measured.extras = measured.extras.with_measured(&system.file, sensors);
-            measured
-                .extras
-                .flaws
-                .mismatch(system.measurements())
-                .into_iter()
-                .for_each(|words| warnings.push(words));
+            warnings.extend(measured.extras.flaws.mismatch(system.measurements()));
         }
         let own = Assumptions::announced(&measured, warnings);
         warnings.extend(profiles.warnings());
         let VonKarman { r0, outer_scale } = profiles.mean_turbulence;
         let profile = profiles.mean.clone().or_winds_of(&own.profile);
-        Ok(Self { system, mean: Assumptions { profile, r0, outer_scale, ..own }, profiles })
+        Ok(Some(Self { system, mean: Assumptions { profile, r0, outer_scale, ..own }, profiles }))
     }
 
     /// The number of profiles.
-    pub fn count(&self) -> usize {
+    fn count(&self) -> usize {
         self.profiles.labels().len()
     }
 

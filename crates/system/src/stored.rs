@@ -14,8 +14,8 @@ use crate::units::NANOMETRE;
 /// A controller with the layout and the units of a system's stored frames.
 pub struct StoredController<'a> {
     /// The controller, which works in metres and radians.
-    pub controller: &'a Controller<'a>,
-    /// Of one frame, and of one of each age.
+    controller: &'a Controller<'a>,
+    /// The layout of one frame, and of one frame of each age.
     frame: Storage,
     frames: Storage,
 }
@@ -28,7 +28,7 @@ impl<'a> StoredController<'a> {
     }
 
     /// The column that one of the system's measurements has in a stored row.
-    pub fn place(&self, value: usize) -> usize {
+    pub fn column(&self, value: usize) -> usize {
         self.frame.place(value)
     }
 
@@ -100,7 +100,7 @@ impl<'a> StoredController<'a> {
 }
 
 /// Stored rows, one after another, as columns that act on metres and radians.
-pub fn from_stored(storage: &Storage, rows: &[f64], factor: f64) -> Matrix {
+pub(crate) fn from_stored(storage: &Storage, rows: &[f64], factor: f64) -> Matrix {
     let rows = rows.chunks(storage.width()).flat_map(|row| storage.row_from_stored(row, factor));
     dense::view(&rows.collect::<Vec<_>>(), storage.width()).to_owned()
 }

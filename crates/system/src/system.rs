@@ -54,7 +54,7 @@ impl System {
         Self { optics: optics(&file, None)?, file, original, ..self.clone() }.checked()
     }
 
-    /// Its file with the overrides written in, and the user's comments kept.
+    /// The system file's text with the overrides written in, and the user's comments kept.
     pub fn rewritten(&self) -> Result<String> {
         Ok(self.original.rewritten()?)
     }
@@ -74,11 +74,8 @@ impl System {
                 star + 1
             )));
         }
-        if !sees_something(&self.optics.targets[0]) {
-            return Err(
-                self.fault("the science points hold nothing but the modes to remove; raise science.samples")
-            );
-        }
+        let complaint = "the science points hold nothing but the modes to remove; raise science.samples";
+        self.require(sees_something(&self.optics.targets[0]), complaint)?;
         Ok(self)
     }
 
@@ -102,33 +99,33 @@ impl System {
         &self.optics
     }
 
-    /// Its file, with every default filled in.
+    /// The system file, with every default filled in.
     pub fn file(&self) -> &SystemFile {
         &self.file
     }
 
-    /// The path of its file, or its preset's name.
+    /// The path of the system file, or the preset's name.
     pub fn name(&self) -> &Path {
         &self.name
     }
 
-    /// Every file that was read for it.
+    /// Every file that was read to load the system.
     pub fn inputs(&self) -> &[PathBuf] {
         &self.inputs
     }
 
-    /// What its overrides and any measured profile say beyond its file.
+    /// What the overrides and any measured profile say beyond the system file.
     pub fn extras(&self) -> &Extras {
         &self.extras
     }
 
-    /// What its overrides said beyond its [file](Self::to_toml), as opaque text for [`with_extras`](Self::with_extras).
+    /// What the overrides said beyond the [system file](Self::to_toml), as opaque text for [`with_extras`](Self::with_extras).
     #[doc(hidden)]
     pub fn extras_text(&self) -> String {
         serde_json::to_string(&self.extras).unwrap_or_default()
     }
 
-    /// The same system with another's [`extras_text`](Self::extras_text), if they fit it.
+    /// This system with another's [`extras_text`](Self::extras_text), if they fit it.
     #[doc(hidden)]
     pub fn with_extras(&self, text: &str) -> Option<Self> {
         let extras: Extras = serde_json::from_str(text).ok()?;
@@ -144,9 +141,14 @@ impl System {
         about(self.name.display(), complaint).into()
     }
 
+    /// Refuses this system, with `complaint`, unless the condition holds.
+    pub fn require(&self, holds: bool, complaint: impl std::fmt::Display) -> Result<()> {
+        if holds { Ok(()) } else { Err(self.fault(complaint)) }
+    }
+
     /// Refuses a measured profile from which a matrix would be wrong.
     pub fn require_fit_profile(&self) -> Result<()> {
-        self.extras.obstacle.as_ref().map_or(Ok(()), |words| Err(Phrase::default().then(words).into()))
+        self.extras.obstacle.as_ref().map_or(Ok(()), |words| Err(Phrase::from(&words[..]).into()))
     }
 
     /// A numerical failure that is about this system.
@@ -154,7 +156,7 @@ impl System {
         Error::from(failure).at(self.name.display())
     }
 
-    /// Its sensors and its loop, to read telemetry with for work that no command does.
+    /// The sensors and the loop, to read telemetry with for work that no command does.
     pub fn instrument(&self) -> Instrument {
         Instrument::new(&self.file, &self.optics.guides).insisting(self.extras.insistence())
     }
@@ -165,14 +167,14 @@ impl System {
         self.file.stars.iter().zip(&self.optics.guides).map(|(star, own)| star.stated_mask(own.sensor.mask()))
     }
 
-    /// A model of it with the directions in which its mirrors are optimised, if those are not the science's.
+    /// A `model` with the directions in which the mirrors are optimised, if those are not the science's.
     pub(crate) fn aimed_for_mirrors(&self, model: &tomography::System) -> Option<tomography::System> {
         let field = self.file.science.fit.as_ref()?;
         let targets = targets(&self.file, &model.targets[0].sensor, &field.fit_directions_arcsec);
         Some(tomography::System { targets, weights: field.fit_weights.clone(), ..model.clone() })
     }
 
-    /// Its mirrors as they are commanded.
+    /// The mirrors as they are commanded.
     pub fn devices(&self) -> Result<Vec<Device>> {
         self.file.mirrors.iter().zip(&self.optics.mirrors).map(|(entry, own)| device(entry, own)).collect()
     }
@@ -196,12 +198,12 @@ impl System {
         Ok(frame_flows(profile, self.file.frame_rate_hz().ok_or_else(timeless)?, random))
     }
 
-    /// Whether tip and tilt count in its errors.
+    /// Whether tip and tilt count in the system's errors.
     pub fn includes_tilt(&self) -> bool {
         self.optics.targets[0].sensor.blind() < altomo_geometry::Modes::Tilt
     }
 
-    /// The heading for its Strehl ratios, which says if they leave tilt out.
+    /// The heading for the system's Strehl ratios, which says if they leave tilt out.
     pub fn strehl_label(&self) -> &'static str {
         if self.includes_tilt() { "Strehl" } else { "Strehl without tilt" }
     }

@@ -13,10 +13,9 @@ use crate::{Overrides, System, Warnings};
 /// Loads a true system, which must look in the `assumed` one's directions and give as many values.
 pub fn load(path: &Path, assumed: &System) -> Result<System> {
     let truth = System::load(path, &Overrides::default())?;
-    if truth.file.science.directions_arcsec != assumed.file.science.directions_arcsec {
-        return Err(truth
-            .fault("the true system has other science directions than the assumed one; give both the same"));
-    }
+    let complaint = "the true system has other science directions than the assumed one; give both the same";
+    truth
+        .require(truth.file.science.directions_arcsec == assumed.file.science.directions_arcsec, complaint)?;
     same_count(&truth, "values", [truth.measurements(), assumed.measurements()])?;
     Ok(truth)
 }
@@ -31,13 +30,7 @@ pub fn plant(truth: &System, assumed: &Plant, warnings: &mut Warnings, context: 
     let delay = own.servo().map(|servo| servo.law.delay()).or(truth.file.loop_keys.delay_frames);
     let timed = |servo: &Servo| Servo {
         law: servo.law.clone().with_delay(delay.unwrap_or(servo.law.delay())),
-        rate: truth
-            .file
-            .stars
-            .iter()
-            .filter_map(|star| star.frame_rate_hz)
-            .reduce(f64::max)
-            .unwrap_or(servo.rate),
+        rate: truth.max_frame_rate().unwrap_or(servo.rate),
         ..*servo
     };
     Ok(own.with_servo(assumed.servo().map(timed)))
@@ -66,7 +59,7 @@ fn same_count(truth: &System, what: &str, [own, assumed]: [usize; 2]) -> Result<
     let complaint = format!(
         "the true system has {own} {what}, but the assumed one has {assumed}; give both the same masks"
     );
-    if own == assumed { Ok(()) } else { Err(truth.fault(complaint)) }
+    truth.require(own == assumed, complaint)
 }
 
 /// Refuses systems whose values do not mean the same, for work that never stores a frame.
@@ -76,13 +69,9 @@ pub fn check_values(truth: &System, assumed: &System) -> Result<()> {
             .store(&(1..=system.measurements()).map(|value| value as f64).collect::<Vec<_>>())
     };
     let points = |system: &System| system.optics.targets[0].sensor.clone();
-    if points(truth) != points(assumed) {
-        return Err(truth.fault("the true system has another pupil or other science points than the assumed one; give both the same"));
-    }
-    match stored(truth) == stored(assumed) {
-        true => Ok(()),
-        false => Err(truth.fault(
-            "the true system has another `order`, `axes`, `flip` or `scale` than the assumed one; `altomo loop --truth` shows what that does",
-        )),
-    }
+    let complaint =
+        "the true system has another pupil or other science points than the assumed one; give both the same";
+    truth.require(points(truth) == points(assumed), complaint)?;
+    let complaint = "the true system has another `order`, `axes`, `flip` or `scale` than the assumed one; `altomo loop --truth` shows what that does";
+    truth.require(stored(truth) == stored(assumed), complaint)
 }

@@ -3,7 +3,7 @@
 /// One nanometre in metres.
 pub const NANOMETRE: f64 = 1e-9;
 
-/// An angle in radians, from above −π to π, so that a whole turn is exactly none.
+/// An angle in radians, from above −π to π, so that a full revolution is exactly none.
 pub(crate) fn reduced_radians(degrees: f64) -> f64 {
     (degrees - 360.0 * (degrees / 360.0 - 0.5).ceil()).to_radians()
 }

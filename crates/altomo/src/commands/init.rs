@@ -34,10 +34,8 @@ pub fn init(preset_or_path: &Path, preset: Option<&str>) -> Result<Draft> {
         Some(name) => altomo_io::convert_with(preset_or_path, named(name)?)?,
         None if preset_or_path.is_file() => altomo_io::convert(preset_or_path)?,
         None => {
-            return Ok(Draft {
-                toml: named(&preset_or_path.to_string_lossy())?.toml.into(),
-                warnings: vec![],
-            });
+            let toml = named(&preset_or_path.to_string_lossy())?.toml.into();
+            return Ok(Draft { toml, warnings: vec![] });
         }
     };
     Ok(Draft { toml: converted.toml, warnings: converted.notes })

@@ -71,16 +71,10 @@ pub fn profile(
         let record = Record::open(system.instrument(), &data.0, context)?;
         let frames = options.frames.unwrap_or_default().within(record.frames())?;
         let system = workspace.as_recorded(system, &record, &frames)?;
-        let MeasuredProfile { mut result, diagnosis } = MeasuredProfile::new(
-            &mut options.fitter(&system),
-            &system,
-            &record,
-            frames,
-            true,
-            options.wind,
-            context,
-        )?;
-        result.findings.iter().for_each(|finding| workspace.warnings.push(warning(finding)));
+        let fitter = &mut options.fitter(&system);
+        let MeasuredProfile { mut result, diagnosis } =
+            MeasuredProfile::new(fitter, &system, &record, frames, true, options.wind, context)?;
+        workspace.warnings.extend(result.findings.iter().map(warning));
         if workspace.wants_arrays() {
             result.maps = diagnosis.fit.maps(context)?;
         }

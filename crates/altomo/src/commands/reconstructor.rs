@@ -4,13 +4,12 @@ use std::path::PathBuf;
 
 use altomo_control::{Controller, Estimator, Mirrors, Order, Plant};
 use altomo_formats::array::Precision;
-use altomo_numerics::{Matrix, dense};
+use altomo_numerics::Matrix;
 use altomo_system::law::objection;
 use altomo_system::plant::{borrowed_winds, guessed_winds};
 use altomo_system::units::NANOMETRE;
 use altomo_system::{Assumptions, Error, Flaws, Result, SimulatedSky, StoredController, System, law};
 use altomo_telemetry::Record;
-use altomo_tomography as tomography;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -41,20 +40,19 @@ pub struct ReconstructorOptions {
 }
 
 /// The layout of the arrays `reconstructor` and `control`, or of `wavefronts` and `commands`.
+#[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct ReconstructorResult {
     /// The shape of `reconstructor`, or of `wavefronts`.
     pub shape: [usize; 2],
     /// The shape of `control`, or of `commands`, if there are mirrors.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub control_shape: Option<[usize; 2]>,
     /// Science points inside the pupil, in each direction.
     pub points: usize,
     /// Each mirror's commands: its actuators, or its modes.
     pub actuators: Vec<usize>,
     /// With `[control]`: the loop's margins and best gain.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub stability: Option<Stability>,
     /// With `[control]`: each mirror's stroke and conditioning.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -80,7 +78,7 @@ pub struct ReconstructorResult {
 pub(crate) struct Preview {
     /// The first wavefront, in nm.
     pub wavefront: Vec<f64>,
-    /// Mirror after mirror.
+    /// The commands, mirror after mirror.
     pub commands: Vec<f64>,
     /// Each mirror's actuators, if they are on a grid.
     pub positions: Vec<Option<Vec<altomo_geometry::Point>>>,
@@ -129,14 +127,7 @@ pub fn reconstructor(
                 ..Preview::default()
             },
         };
-        let subject = Subject {
-            system,
-            assumed: &assumed,
-            plant: &plant,
-            controller: &controller,
-            has_model: options.model.is_some(),
-            mean: options.mean,
-        };
+        let subject = Subject { system, options, assumed: &assumed, plant: &plant, controller: &controller };
         match &record {
             Some(record) => write_wavefronts(subject, record, &mut result, workspace)?,
             None => write_matrices(subject, &mut result, workspace)?,
@@ -154,8 +145,7 @@ struct Subject<'a> {
     assumed: &'a Assumptions,
     plant: &'a Plant,
     controller: &'a Controller<'a>,
-    has_model: bool,
-    mean: bool,
+    options: &'a ReconstructorOptions,
 }
 
 fn write_matrices(
@@ -163,10 +153,10 @@ fn write_matrices(
     result: &mut ReconstructorResult,
     workspace: &mut Workspace,
 ) -> Result<()> {
-    let Subject { system, plant, controller, mean, .. } = subject;
+    let Subject { system, plant, controller, options, .. } = subject;
     let context = workspace.context;
     let stored = StoredController::new(system, controller);
-    let middle = stored.place(
+    let middle = stored.column(
         controller.model().values[controller.predictor().guides[0].sensor.mask().cells().len() * 3 / 8],
     );
     // The fit is the first thing that may not fit in memory.
@@ -177,7 +167,7 @@ fn write_matrices(
     };
     let matrices = stored.matrices(order, context)?;
     let mut sink = workspace.start("reconstructor", &result.shape, "nm")?;
-    stored.wavefront_rows(&matrices, mean, None, |row| {
+    stored.wavefront_rows(&matrices, options.mean, None, |row| {
         if result.preview.wavefront.len() < result.points {
             result.preview.wavefront.push(row[middle]);
         }
@@ -211,7 +201,7 @@ fn judge_loop(subject: Subject, result: &mut ReconstructorResult, workspace: &mu
     let margins = controller.margins(context)?;
     workspace.warnings.extend(objection(servo, &margins));
     // A model is what is known of the night, unless a profile is given beside it.
-    let mut truth = if system.extras().has_profile || !subject.has_model {
+    let mut truth = if system.extras().has_profile || subject.options.model.is_none() {
         Assumptions::of(system)
     } else {
         assumed.clone()
@@ -228,7 +218,7 @@ fn judge_loop(subject: Subject, result: &mut ReconstructorResult, workspace: &mu
 }
 
 fn write_wavefronts(
-    Subject { system, assumed, controller, mean, .. }: Subject,
+    Subject { system, assumed, controller, options, .. }: Subject,
     record: &Record,
     result: &mut ReconstructorResult,
     workspace: &mut Workspace,
@@ -243,9 +233,7 @@ fn write_wavefronts(
     let batch = (WAVEFRONT_VALUES / estimator.values()).max(1);
     let preview = &mut result.preview;
     record.read_complete(&controller.model().values, context, |mut block| {
-        for (star, values) in tomography::ranges(&system.optics().guides).into_iter().enumerate() {
-            dense::scale(block.subrows_mut(values.start, values.len()), assumed.gain(star).recip());
-        }
+        assumed.remove_gains(system, &mut block);
         for first in (0..block.ncols()).step_by(batch) {
             let frames = block.subcols(first, batch.min(block.ncols() - first));
             let (mut all, fitted) = estimator.advance(frames, context)?;
@@ -255,7 +243,7 @@ fn write_wavefronts(
                     preview.commands = fitted.col_as_slice(0).to_vec();
                 }
             }
-            if mean {
+            if options.mean {
                 let weighted = |point: usize, frame| {
                     let directions = model.weights.iter().enumerate();
                     directions

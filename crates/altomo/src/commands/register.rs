@@ -38,10 +38,8 @@ impl RegisterOptions {
         require(has_data || self.frames.is_none(), || {
             option("frames").then(" picks from telemetry, but none is given")
         })?;
-        if matrix.is_some() && file.mirrors.is_empty() {
-            return Err(system
-                .fault("there is no mirror to register; add a [[mirror]] with its `actuators` and `mask`"));
-        }
+        let complaint = "there is no mirror to register; add a [[mirror]] with its `actuators` and `mask`";
+        system.require(matrix.is_none() || !file.mirrors.is_empty(), complaint)?;
         Ok(matrix)
     }
 }

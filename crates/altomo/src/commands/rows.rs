@@ -29,8 +29,8 @@ impl Percentiles {
         errors.sort_by(f64::total_cmp);
         let last = errors.len().checked_sub(1)? as f64;
         let at = |share: f64| {
-            let place = share * last;
-            errors[place as usize] * (1.0 - place.fract()) + errors[place.ceil() as usize] * place.fract()
+            let rank = share * last;
+            errors[rank as usize] * (1.0 - rank.fract()) + errors[rank.ceil() as usize] * rank.fract()
         };
         Some(Self { p10: at(0.1), p25: at(0.25), p50: at(0.5), p75: at(0.75), p90: at(0.9) })
     }

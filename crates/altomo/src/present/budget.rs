@@ -1,13 +1,14 @@
 //! `budget`, for people.
 
-use altomo_report::{Axis, Chart, Figure, Page, Series, Table, counted};
+use altomo_report::{Axis, Chart, Figure, Page, Series, counted};
 use altomo_system::{Row, System};
 use altomo_turbulence::Profile;
 
 use super::parts::{
-    against_height, by_height, cumulative_figure, field_map, from_zero, given_profile, has_field, strehl_map,
+    against_height, by_height, cumulative_figure, error_bars, field_map, from_zero, given_profile, has_field,
+    strehl_map,
 };
-use super::summary::{Present, Summary, table};
+use super::summary::{Column, Present, Summary, column, numbers};
 use super::winds::history_table;
 use crate::{Breakdown, BudgetResult, Percentiles};
 
@@ -18,27 +19,30 @@ fn terms(own: &Breakdown) -> [f64; 6] {
 }
 
 impl BudgetResult {
-    fn named_terms(&self) -> Vec<(&'static str, f64)> {
-        let terms = self.terms;
-        let always = [
-            ("Noise", terms.noise_nm),
-            ("Unseen by the stars", terms.unseen_nm),
-            ("The model", terms.model_nm),
+    fn terms_at_points(&self) -> Vec<(&'static str, f64)> {
+        let terms = [
+            ("Noise", Some(self.terms.noise_nm)),
+            ("Unseen by the stars", Some(self.terms.unseen_nm)),
+            ("The model", Some(self.terms.model_nm)),
+            ("The mirrors' fit", self.terms.mirror_fit_nm),
+            ("The geometry", self.terms.geometry_nm),
         ];
-        let mirrors = terms.mirror_fit_nm.map(|error| ("The mirrors' fit", error));
-        always
-            .into_iter()
-            .chain(mirrors)
-            .chain(terms.geometry_nm.map(|error| ("The geometry", error)))
-            .collect()
+        terms.into_iter().filter_map(|(name, error)| Some((name, error?))).collect()
     }
 
-    fn named_error_terms(&self) -> Vec<(&'static str, f64)> {
-        TERM_NAMES
-            .into_iter()
-            .zip(terms(&self.breakdown))
-            .chain(self.extra_error_nm.map(|error| ("Extra", error)))
-            .collect()
+    fn error_terms(&self) -> Vec<(&'static str, f64)> {
+        let extra = self.extra_error_nm.map(|error| ("Extra", error));
+        TERM_NAMES.into_iter().zip(terms(&self.breakdown)).chain(extra).collect()
+    }
+
+    fn term_table(&self) -> [Column; 3] {
+        let (names, errors): (Vec<_>, Vec<_>) = self.error_terms().into_iter().unzip();
+        let uncertainty = |own: f64| if own > 0.0 { format!("{own:.1}") } else { String::new() };
+        [
+            column("Error term (they add in quadrature)", names),
+            numbers("Error (nm rms)", errors, 1),
+            column("Standard error (nm)", self.breakdown_uncertainty.iter().flat_map(terms).map(uncertainty)),
+        ]
     }
 
     fn lead(&self, system: &System) -> String {
@@ -58,24 +62,18 @@ impl BudgetResult {
     }
 
     /// Each direction's error, with its terms if there are several directions.
-    fn by_direction(&self, system: &System) -> Table {
-        let shown = if has_field(system) { TERM_NAMES.len() } else { 0 };
-        let row = |(index, [x, y]): (usize, &[f64; 2])| {
-            let own = [
-                format!("{x:.1}"),
-                format!("{y:.1}"),
-                format!("{:.1}", self.errors_nm[index]),
-                format!("{:.3}", self.strehl[index]),
-            ];
-            own.into_iter().chain(
-                terms(&self.breakdowns[index]).into_iter().take(shown).map(|error| format!("{error:.0}")),
-            )
+    fn by_direction(&self, system: &System) -> impl Iterator<Item = Column> {
+        let directions = &system.file().science.directions_arcsec;
+        let totals = [
+            numbers("x (arcsec)", directions.iter().map(|[x, _]| x), 1),
+            numbers("y (arcsec)", directions.iter().map(|[_, y]| y), 1),
+            numbers("Total error (nm)", &self.errors_nm, 1),
+            numbers(system.strehl_label(), &self.strehl, 3),
+        ];
+        let term = |(index, name): (usize, &str)| {
+            numbers(&format!("{name} (nm)"), self.breakdowns.iter().map(|own| terms(own)[index]), 0)
         };
-        let headings = ["x (arcsec)", "y (arcsec)", "Total error (nm)", system.strehl_label()]
-            .map(String::from)
-            .into_iter()
-            .chain(TERM_NAMES.into_iter().take(shown).map(|name| format!("{name} (nm)")));
-        table(headings, system.file().science.directions_arcsec.iter().enumerate().map(row))
+        totals.into_iter().chain(TERM_NAMES.into_iter().enumerate().filter(|_| has_field(system)).map(term))
     }
 
     fn maps(&self, system: &System, page: Page) -> Page {
@@ -83,46 +81,18 @@ impl BudgetResult {
             return page;
         }
         let errors = field_map(system, "Error over the field", &self.errors_nm, "Error (nm)");
-        let (strehl, caption) = match &self.images {
-            Some(images) => (
-                field_map(
-                    system,
-                    &format!("{} at {} nm", system.strehl_label(), images.wavelengths_nm[0]),
-                    &Vec::from_iter(images.psf_strehl.iter().map(|own| own[0])),
-                    "Strehl ratio",
-                ),
-                "That of the long-exposure images.",
-            ),
-            None => (strehl_map(system, &self.strehl), "Maréchal's approximation."),
+        let strehl = match &self.images {
+            Some(images) => {
+                let title = format!("{} at {} nm", system.strehl_label(), images.wavelengths_nm[0]);
+                let ratios = Vec::from_iter(images.psf_strehl.iter().map(|own| own[0]));
+                let map = field_map(system, &title, &ratios, "Strehl ratio");
+                Figure::new("strehl", map, "That of the long-exposure images.")
+            }
+            None => Figure::new("strehl", strehl_map(system, &self.strehl), "Maréchal's approximation."),
         };
-        page.figure(Figure::new("strehl", strehl, caption)).figure(Figure::new(
-            "error",
-            errors,
-            "The expected rms residual in each science direction.",
-        ))
+        let caption = "The expected rms residual in each science direction.";
+        page.figure(strehl).figure(Figure::new("error", errors, caption))
     }
-}
-
-/// The first terms have these `uncertainties`.
-fn listed(heading: &str, terms: Vec<(&str, f64)>, uncertainties: &[f64]) -> Table {
-    let columns = if uncertainties.is_empty() { 2 } else { 3 };
-    let row = |(place, (name, error)): (usize, (&str, f64))| {
-        let uncertainty = uncertainties.get(place).filter(|&&own| own > 0.0).map(|own| format!("{own:.1}"));
-        [name.into(), format!("{error:.1}"), uncertainty.unwrap_or_default()].into_iter().take(columns)
-    };
-    table(
-        [heading, "Error (nm rms)", "Standard error (nm)"].into_iter().take(columns),
-        terms.into_iter().enumerate().map(row),
-    )
-}
-
-/// The first term is at the top.
-fn bars(title: &str, terms: &[(&str, f64)]) -> Chart {
-    let names = Axis::new("").categories(terms.iter().rev().map(|(name, _)| (*name).into()).collect());
-    let bars = terms.iter().rev().enumerate().map(|(place, (_, error))| [*error, place as f64]);
-    let has_gain = terms.iter().any(|(_, error)| *error < 0.0);
-    Chart::new(title, if has_gain { Axis::new("Error (nm)") } else { from_zero("Error (nm)") }, names)
-        .series(Series::horizontal_bars("", bars))
 }
 
 /// An error in nm, with its uncertainty if it has one.
@@ -135,18 +105,20 @@ pub(super) fn percentile_table(
     system: &System,
     rows: &[Row],
     percentiles: [Option<Percentiles>; 2],
-) -> Option<Table> {
-    let line = |name: &str, Percentiles { p10, p25, p50, p75, p90 }, digits: usize| {
-        [name.to_owned()]
-            .into_iter()
-            .chain([p10, p25, p50, p75, p90].map(|value| format!("{value:.digits$}")))
+) -> Vec<Column> {
+    let [Some(errors), Some(ratios)] = percentiles else { return vec![] };
+    let at = |heading: &str, value: fn(Percentiles) -> f64| {
+        column(heading, [format!("{:.1}", value(errors)), format!("{:.3}", value(ratios))])
     };
-    let headings =
-        [&format!("Percentile of {}", counted(rows.len(), "profile")), "10%", "25%", "50%", "75%", "90%"];
-    Some(table(
-        headings,
-        [line("Error (nm)", percentiles[0]?, 1), line(system.strehl_label(), percentiles[1]?, 3)],
-    ))
+    let heading = format!("Percentile of {}", counted(rows.len(), "profile"));
+    vec![
+        column(&heading, ["Error (nm)", system.strehl_label()]),
+        at("10%", |own| own.p10),
+        at("25%", |own| own.p25),
+        at("50%", |own| own.p50),
+        at("75%", |own| own.p75),
+        at("90%", |own| own.p90),
+    ]
 }
 
 /// The errors of a series, if there is one.
@@ -186,39 +158,25 @@ impl Present for BudgetResult {
             ["Total error", ""]
         };
         let strehl = &format!("{mean}{}", system.strehl_label());
-        let wavelength = format!("at {} nm", system.file().science.wavelength_nm);
+        let unit = format!("at {} nm, by Maréchal's approximation", system.file().science.wavelength_nm);
+        let from_profile = self.profile_uncertainty_nm.map(|own| format!("± {own:.1}"));
         Summary::new(self.lead(system))
             .table(self.by_direction(system))
-            .table(listed(
-                "Error term (they add in quadrature)",
-                self.named_error_terms(),
-                &Vec::from_iter(self.breakdown_uncertainty.iter().flat_map(terms)),
-            ))
-            .table(self.images.as_ref().map(|images| images.table(system)))
+            .table(self.term_table())
+            .table(self.images.iter().flat_map(|images| images.table(system)))
             .table(history_table(&self.history))
             .table(percentile_table(system, &self.rows, [self.percentiles_nm, self.strehl_percentiles]))
             .figure(error, with_uncertainty(self.error_nm, self.uncertainty_nm), "nm")
-            .figure(
-                "Uncertainty from the measured profile",
-                self.profile_uncertainty_nm.map(|own| format!("± {own:.1}")),
-                "nm",
-            )
-            .figure(
-                strehl,
-                format!("{:.3}", self.strehl_mean),
-                &format!("{wavelength}, by Maréchal's approximation"),
-            )
-            .figure("Uncorrected error", format!("{:.0}", self.uncorrected_nm), "nm")
+            .figure("Uncertainty from the measured profile", from_profile, "nm")
+            .number(strehl, self.strehl_mean, 3, &unit)
+            .number("Uncorrected error", self.uncorrected_nm, 0, "nm")
             .notes(&self.notes[1..])
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
-        let total = self
-            .named_terms()
-            .iter()
-            .map(|(_, error)| error * error.abs())
-            .sum::<f64>()
-            .max(f64::MIN_POSITIVE);
+        let at_points = self.terms_at_points();
+        let total =
+            at_points.iter().map(|(_, error)| error * error.abs()).sum::<f64>().max(f64::MIN_POSITIVE);
         let shares: Vec<f64> = self.errors_by_height_nm.iter().map(|error| error * error / total).collect();
         let turbulence =
             Series::line_markers("Of the turbulence", against_height(&self.fractions, &self.heights_m));
@@ -228,19 +186,14 @@ impl Present for BudgetResult {
         let caption = "A layer matters more than its strength where the stars see it badly.";
         let page =
             self.images.iter().fold(page, |page, images| images.illustrate(system, self.includes_tilt, page));
-        let terms = bars("Error terms", &self.named_error_terms());
-        let page = page.section("The error").figure(Figure::new(
-            "breakdown",
-            terms,
-            "Over the whole pupil. The terms add in quadrature.",
-        ));
-        let mut page = self.maps(system, page).figure(Figure::new("by-height", heights, caption));
+        let terms = error_bars("Error terms", self.error_terms().into_iter().rev());
+        let terms = Figure::new("breakdown", terms, "Over the whole pupil. The terms add in quadrature.");
+        let page = self.maps(system, page.section("The error").figure(terms));
+        let mut page = page.figure(Figure::new("by-height", heights, caption));
         if system.file().control.is_none() {
-            page = page.figure(Figure::new(
-                "terms",
-                bars("At the science points", &self.named_terms()),
-                "The terms add in quadrature to `error_at_points_nm`.",
-            ));
+            let terms = error_bars("At the science points", at_points.into_iter().rev());
+            let caption = "The terms add in quadrature to `error_at_points_nm`.";
+            page = page.figure(Figure::new("terms", terms, caption));
         }
         if let Some((model, given)) =
             self.model.as_ref().zip(Profile::new(&self.heights_m, &self.fractions).ok())

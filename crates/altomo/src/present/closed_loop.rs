@@ -31,22 +31,15 @@ impl Present for LoopResult {
             _ => format!("The loop is unstable, though it had not yet run away after {law}."),
         };
         let strehl = format!("{} at {} nm", system.strehl_label(), system.file().science.wavelength_nm);
-        let exposed = weighted_mean(self.psf_strehl.iter().copied(), &system.optics().weights);
+        let exposed = (!self.psf_strehl.is_empty())
+            .then(|| weighted_mean(self.psf_strehl.iter().copied(), &system.optics().weights));
         Summary::new(lead)
             .table(mirror_table(&self.mirrors))
             .figure("Error", self.is_stable.then_some(error), "nm")
-            .figure(&strehl, self.is_stable.then(|| format!("{:.3}", self.strehl_mean)), "")
-            .figure(
-                "Strehl of the long-exposure PSF",
-                (self.is_stable && !self.psf_strehl.is_empty()).then(|| format!("{exposed:.3}")),
-                "",
-            )
-            .figure("Uncorrected error", format!("{:.0}", self.uncorrected_nm), "nm")
-            .figure(
-                "Largest pole",
-                format!("{:.3}", self.pole_radius),
-                "(modulus; the loop is stable below 1)",
-            )
+            .number(&strehl, self.is_stable.then_some(self.strehl_mean), 3, "")
+            .number("Strehl of the long-exposure PSF", exposed, 3, "")
+            .number("Uncorrected error", self.uncorrected_nm, 0, "nm")
+            .number("Largest pole", self.pole_radius, 3, "(modulus; the loop is stable below 1)")
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
@@ -62,23 +55,18 @@ impl Present for LoopResult {
             Axis::new("Error (nm)").log(),
         )
         .series(Series::line("", points));
-        let (chart, caption) = match self.is_stable {
+        let (chart, ending) = match self.is_stable {
             true => (
                 chart.guide_x(self.settling_frames as f64, "Settled"),
-                "The rms error over the field, from flat mirrors on. Only the frames after it has settled are scored.",
+                "Only the frames after it has settled are scored.",
             ),
-            false => (
-                chart,
-                "The rms error over the field, from flat mirrors on. The loop is unstable, so it never settles.",
-            ),
+            false => (chart, "The loop is unstable, so it never settles."),
         };
+        let caption = format!("The rms error over the field, from flat mirrors on. {ending}");
         let mut page = page.section("The loop").figure(Figure::new("residual", chart, caption));
         if self.is_stable && has_field(system) {
-            page = page.figure(Figure::new(
-                "strehl",
-                strehl_map(system, &self.strehl),
-                "Once the loop has settled.",
-            ));
+            let map = strehl_map(system, &self.strehl);
+            page = page.figure(Figure::new("strehl", map, "Once the loop has settled."));
         }
         stroke_and_conditioning(&self.mirrors, page)
     }

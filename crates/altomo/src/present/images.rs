@@ -1,9 +1,9 @@
 //! Long-exposure images, for people.
 
-use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table, significant};
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, significant};
 use altomo_system::System;
 
-use super::summary::table;
+use super::summary::{Column, column, numbers};
 use crate::Images;
 use crate::commands::budget::Picture;
 
@@ -31,7 +31,7 @@ impl Picture {
         let cell = |[x, y]: [isize; 2]| {
             square(step / 2).map(|[u, v]| self.at([x * step + u, y * step + v])).fold(1e-30, f64::max)
         };
-        square(reach).map(|place| cell(place).log10()).collect()
+        square(reach).map(|offset| cell(offset).log10()).collect()
     }
 
     /// The mean around each circle, from one pixel out.
@@ -54,34 +54,20 @@ impl Picture {
 }
 
 impl Images {
-    pub(super) fn table(&self, system: &System) -> Table {
+    /// A row for each direction at each wavelength.
+    pub(super) fn table(&self, system: &System) -> [Column; 6] {
+        let directions = &system.file().science.directions_arcsec;
+        let along =
+            |axis: usize| directions.iter().flat_map(move |own| vec![own[axis]; self.wavelengths_nm.len()]);
         let energy = format!("Ensquared energy in {} mas", self.ensquared_mas);
-        let rows =
-            system.file().science.directions_arcsec.iter().enumerate().flat_map(|(direction, [x, y])| {
-                self.wavelengths_nm.iter().enumerate().map(move |(place, wavelength)| {
-                    let [strehl, width, energy] = [&self.psf_strehl, &self.fwhm_mas, &self.ensquared_energy]
-                        .map(|all| all[direction][place]);
-                    [
-                        format!("{x:.1}"),
-                        format!("{y:.1}"),
-                        wavelength.to_string(),
-                        format!("{strehl:.3}"),
-                        format!("{width:.1}"),
-                        format!("{energy:.3}"),
-                    ]
-                })
-            });
-        table(
-            [
-                "x (arcsec)",
-                "y (arcsec)",
-                "Wavelength (nm)",
-                &format!("PSF {}", system.strehl_label()),
-                "FWHM (mas)",
-                &energy,
-            ],
-            rows,
-        )
+        [
+            numbers("x (arcsec)", along(0), 1),
+            numbers("y (arcsec)", along(1), 1),
+            column("Wavelength (nm)", self.wavelengths_nm.repeat(directions.len())),
+            numbers(&format!("PSF {}", system.strehl_label()), self.psf_strehl.concat(), 3),
+            numbers("FWHM (mas)", self.fwhm_mas.concat(), 1),
+            numbers(&energy, self.ensquared_energy.concat(), 3),
+        ]
     }
 
     pub(super) fn illustrate(&self, system: &System, includes_tilt: bool, page: Page) -> Page {
@@ -94,17 +80,10 @@ impl Images {
         let [faint, bright] = [seeing, corrected].map(|picture| picture.at([0; 2]).max(1e-30).log10());
         let map = |title: String, picture: &Picture| {
             let [x, y] = ["x (arcsec)", "y (arcsec)"].map(Axis::new);
-            Heatmap::grid(
-                title,
-                x,
-                y,
-                edges(),
-                edges(),
-                picture.cells(reach, step),
-                "log₁₀ of intensity / perfect peak",
-            )
-            .limits(faint - DEPTH, bright.max(faint))
-            .equal_aspect()
+            let label = "log₁₀ of intensity / perfect peak";
+            Heatmap::grid(title, x, y, edges(), edges(), picture.cells(reach, step), label)
+                .limits(faint - DEPTH, bright.max(faint))
+                .equal_aspect()
         };
         let [before, after] = [seeing, corrected].map(|picture| significant(picture.fwhm_mas, 3));
         let profiles = Chart::new(
@@ -116,30 +95,15 @@ impl Images {
         .series(Series::line("Seeing", seeing.profile(self.pixel_mas)).dashed());
         let [x, y] = system.file().science.directions_arcsec[*direction];
         let tilt = if includes_tilt { "with" } else { "without" };
-        let place = format!("At {} nm, towards ({x:.1}″, {y:.1}″), {tilt} tip-tilt.", self.wavelengths_nm[0]);
-        let strehl = self.psf_strehl[*direction][0];
+        let wavelength = self.wavelengths_nm[0];
+        let caption = format!("At {wavelength} nm, towards ({x:.1}″, {y:.1}″), {tilt} tip-tilt.");
+        let strehl = format!("{} {:.2}", system.strehl_label(), self.psf_strehl[*direction][0]);
+        let corrected = map(format!("Corrected: {after} mas, {strehl} at {wavelength} nm"), corrected);
+        let seeing = map(format!("Uncorrected: {before} mas"), seeing);
+        let of_profiles = "The azimuthal mean, relative to the peak of a diffraction-limited image.";
         page.section("The image")
-            .figure(Figure::new(
-                "psf",
-                map(
-                    format!(
-                        "Corrected: {after} mas, {} {strehl:.2} at {} nm",
-                        system.strehl_label(),
-                        self.wavelengths_nm[0]
-                    ),
-                    corrected,
-                ),
-                place,
-            ))
-            .figure(Figure::new(
-                "seeing",
-                map(format!("Uncorrected: {before} mas"), seeing),
-                "The same star, in the same colours.",
-            ))
-            .figure(Figure::new(
-                "psf-profile",
-                profiles,
-                "The azimuthal mean, relative to the peak of a diffraction-limited image.",
-            ))
+            .figure(Figure::new("psf", corrected, caption))
+            .figure(Figure::new("seeing", seeing, "The same star, in the same colours."))
+            .figure(Figure::new("psf-profile", profiles, of_profiles))
     }
 }

@@ -6,8 +6,8 @@ use altomo_system::System;
 use super::parts::{
     against_height, by_height, cumulative_figure, from_zero, has_field, plane_map, strehl_map,
 };
-use super::summary::{Present, Summary, table};
-use crate::{Fit, Scores, SimulateResult, SolveResult};
+use super::summary::{Present, Summary, column, numbers};
+use crate::{Fit, RadialScore, Scores, SimulateResult, SolveResult};
 
 /// The report shows this many of the strongest layers.
 const MAX_LAYERS_SHOWN: usize = 9;
@@ -25,33 +25,21 @@ impl SolveResult {
             counted(fit.iterations, "iteration")
         );
 
-        let fits = if self.path.is_empty() { std::slice::from_ref(fit) } else { &self.path };
-        let heading = |fit: &Fit| {
-            if self.path.is_empty() {
-                "Estimated fraction".into()
-            } else {
-                format!("Fraction at alpha {:?}", fit.alpha)
-            }
-        };
-        let places = if splits.is_empty() { 1 } else { 2 };
-        let headings = ["Height (m)", "Cluster"].map(String::from).into_iter().take(places);
-        let headings = headings.chain(fits.iter().map(heading)).chain([reference.into()]);
-        let row = |(layer, (height, share)): (usize, (&f64, f64))| {
-            let cluster = splits.partition_point(|split| split < height) + 1;
-            let place = [format!("{height:.0}"), cluster.to_string()].into_iter().take(places);
-            let fractions = fits.iter().map(move |fit| fit.fractions[layer]).chain([share]);
-            place.chain(fractions.map(|fraction| format!("{fraction:.4}")))
-        };
-        let layers = self.heights_m.iter().zip(system.nearest_shares(&self.heights_m));
-        Summary::new(lead).table(table(headings, layers.enumerate().map(row)))
+        let cluster = |height: &f64| splits.partition_point(|split| split < height) + 1;
+        let mut columns = vec![
+            numbers("Height (m)", &self.heights_m, 0),
+            column("Cluster", self.heights_m.iter().filter(|_| !splits.is_empty()).map(cluster)),
+        ];
+        let at_alpha = |fit: &Fit| numbers(&format!("Fraction at alpha {:?}", fit.alpha), &fit.fractions, 4);
+        columns.extend(self.path.iter().map(at_alpha));
+        columns.extend(self.path.is_empty().then(|| numbers("Estimated fraction", &fit.fractions, 4)));
+        columns.push(numbers(reference, system.nearest_shares(&self.heights_m), 4));
+        Summary::new(lead).table(columns)
     }
 
     fn with_objective(&self, summary: Summary) -> Summary {
-        summary.figure("Objective", significant(self.fit.objective, 7), "").figure(
-            "Relative gap",
-            format!("{:.1e}", self.fit.gap),
-            "",
-        )
+        let summary = summary.figure("Objective", significant(self.fit.objective, 7), "");
+        summary.figure("Relative gap", format!("{:.1e}", self.fit.gap), "")
     }
 
     fn fractions(&self, system: &System, reference: &str, page: Page) -> Page {
@@ -60,7 +48,11 @@ impl SolveResult {
         let mut order: Vec<usize> = (0..self.heights_m.len()).collect();
         order.sort_by(|&a, &b| self.heights_m[a].total_cmp(&self.heights_m[b]));
         let bars = |values: &[f64]| {
-            order.iter().enumerate().map(|(place, &layer)| [values[layer], place as f64]).collect::<Vec<_>>()
+            order
+                .iter()
+                .enumerate()
+                .map(|(position, &layer)| [values[layer], position as f64])
+                .collect::<Vec<_>>()
         };
         let heights = Axis::new("Height (m)")
             .categories(order.iter().map(|&layer| format!("{:.0}", self.heights_m[layer])).collect());
@@ -131,11 +123,8 @@ impl SolveResult {
 
 impl Present for SolveResult {
     fn summary(&self, system: &System) -> Summary {
-        self.with_objective(self.summary_beside(system, "System file's fraction")).figure(
-            "Frames",
-            self.frames.to_string(),
-            "",
-        )
+        let summary = self.with_objective(self.summary_beside(system, "System file's fraction"));
+        summary.figure("Frames", self.frames.to_string(), "")
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
@@ -151,17 +140,13 @@ impl Scores {
         let wavelength = system.file().science.wavelength_nm;
         let caption =
             format!("Maréchal's approximation at {wavelength} nm, for the tomographic error alone.");
-        let rings = || self.radial.iter();
+        let radial = |name: &str, value: fn(&RadialScore) -> f64| {
+            Series::line_markers(name, self.radial.iter().map(|ring| [ring.radius_arcsec, value(ring)]))
+        };
         let chart =
             Chart::new("By distance from the axis", Axis::new("Distance (arcsec)"), from_zero("Ratio"))
-                .series(Series::line_markers(
-                    "Strehl ratio",
-                    rings().map(|ring| [ring.radius_arcsec, ring.strehl]),
-                ))
-                .series(Series::line_markers(
-                    "Relative error",
-                    rings().map(|ring| [ring.radius_arcsec, ring.relative_error]),
-                ));
+                .series(radial("Strehl ratio", |ring| ring.strehl))
+                .series(radial("Relative error", |ring| ring.relative_error));
         page.section("Image quality")
             .figure(Figure::new("strehl", strehl_map(system, &self.strehl), caption))
             .figure(Figure::new("radial", chart, "Means over the directions at each distance."))
@@ -174,23 +159,23 @@ impl Present for SimulateResult {
             let [frames, values] = self.measurements_shape;
             return Summary::new(format!("Drew {} of {values} measurements.", counted(frames, "frame")));
         };
-        let row = |(fit, scores): (&Fit, &Scores)| {
-            let values = [scores.strehl_centre, scores.strehl_mean, scores.relative_error];
-            [format!("{:?}", fit.alpha)].into_iter().chain(values.map(|value| format!("{value:.3}")))
-        };
-        let path = solution.path.iter().zip(&self.path_scores).map(row);
-        let path = table(["alpha", "Centre Strehl", "Mean Strehl", "Relative error"], path);
+        let path = [
+            column("alpha", solution.path.iter().map(|fit| format!("{:?}", fit.alpha))),
+            numbers("Centre Strehl", self.path_scores.iter().map(|own| own.strehl_centre), 3),
+            numbers("Mean Strehl", self.path_scores.iter().map(|own| own.strehl_mean), 3),
+            numbers("Relative error", self.path_scores.iter().map(|own| own.relative_error), 3),
+        ];
         let spread = scores.strehl_mean_error.map(|error| format!("± {error:.3}")).unwrap_or_default();
-        let centre = has_field(system).then(|| format!("{:.3}", scores.strehl_centre));
+        let centre = has_field(system).then_some(scores.strehl_centre);
         let strehl = system.strehl_label();
         let mean = &if has_field(system) { format!("{strehl} over the field") } else { strehl.into() };
         let summary = solution
             .summary_beside(system, "True fraction")
-            .table((!self.path_scores.is_empty()).then_some(path))
-            .figure(&format!("{strehl} at the centre"), centre, "")
-            .figure(mean, format!("{:.3}", scores.strehl_mean), &spread)
-            .figure("Relative error", format!("{:.3}", scores.relative_error), "")
-            .figure("Wavefront error", format!("{:.0}", scores.error_nm), "nm");
+            .table(path)
+            .number(&format!("{strehl} at the centre"), centre, 3, "")
+            .number(mean, scores.strehl_mean, 3, &spread)
+            .number("Relative error", scores.relative_error, 3, "")
+            .number("Wavefront error", scores.error_nm, 0, "nm");
         solution.with_objective(summary)
     }
 

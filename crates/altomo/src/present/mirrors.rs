@@ -1,28 +1,24 @@
 //! The mirrors of a loop, for people.
 
 use altomo_geometry::Point;
-use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, Table, significant};
+use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, significant};
 
 use super::parts::from_zero;
-use super::summary::table;
+use super::summary::{Column, column};
 use crate::MirrorSummary;
 
 /// Singular values are drawn down to this share of the largest.
 const MIN_SHOWN: f64 = 1e-4;
 
-pub(super) fn mirror_table(mirrors: &[MirrorSummary]) -> Option<Table> {
-    let row = |(number, own): (usize, &MirrorSummary)| {
-        let [all, busiest] = [own.stroke_rms, own.most_stroke_rms].map(|stroke| significant(stroke, 3));
-        [number.to_string(), own.commands.to_string(), own.seen_modes.to_string(), all, busiest]
-    };
-    let headings = [
-        "Mirror",
-        "Commands",
-        "Modes sensed",
-        "Stroke (rms, command units)",
-        "Largest actuator rms (command units)",
-    ];
-    (!mirrors.is_empty()).then(|| table(headings, (1..).zip(mirrors).map(row)))
+pub(super) fn mirror_table(mirrors: &[MirrorSummary]) -> [Column; 5] {
+    let each = |heading, cell: fn(&MirrorSummary) -> String| column(heading, mirrors.iter().map(cell));
+    [
+        column("Mirror", 1..=mirrors.len()),
+        each("Commands", |own| own.commands.to_string()),
+        each("Modes sensed", |own| own.seen_modes.to_string()),
+        each("Stroke (rms, command units)", |own| significant(own.stroke_rms, 3)),
+        each("Largest actuator rms (command units)", |own| significant(own.most_stroke_rms, 3)),
+    ]
 }
 
 /// A value for each command: at its actuator if the mirror has a grid, and else by its number.
@@ -59,12 +55,14 @@ pub(super) fn stroke_and_conditioning(mirrors: &[MirrorSummary], mut page: Page)
     for (number, mirror) in (1..).zip(mirrors) {
         let title = format!("Stroke of mirror {number}");
         let caption = "The rms of each command, in the mirror's own units.";
+        let name = format!("stroke-{number}");
+        let positions = mirror.positions.as_deref();
         page = page.figure(command_figure(
-            format!("stroke-{number}"),
+            name,
             &title,
             "Command, rms",
             &mirror.command_rms,
-            mirror.positions.as_deref(),
+            positions,
             caption,
         ));
         let shown = mirror.singular_values.iter().take_while(|&&value| value > MIN_SHOWN);

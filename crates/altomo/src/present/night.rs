@@ -4,7 +4,7 @@ use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, counted, were};
 use altomo_system::System;
 
 use super::parts::from_zero;
-use super::summary::{Present, Summary, table};
+use super::summary::{Column, Present, Summary, column};
 use crate::{RunResult, Verdict, Window};
 
 /// The table shows this many of the latest windows.
@@ -78,16 +78,24 @@ impl RunResult {
     }
 }
 
-fn row(window: &Window) -> [String; 7] {
-    let verdict = window.profile.verdict;
-    let r0 = if verdict == Verdict::Unusable { "-".into() } else { format!("{:.3}", window.profile.r0_m) };
-    let [running, fixed] = [window.running_error_nm, window.fixed_error_nm]
-        .map(|error| if window.is_scored() { format!("{error:.1}") } else { "-".into() });
-    let strehl =
-        window.strehl.filter(|_| window.is_scored()).map_or("-".into(), |strehl| format!("{strehl:.3}"));
-    let new = window.model.heights_m.iter().filter(|_| window.is_updated);
-    let heights: Vec<String> = new.map(|height| format!("{height:.0}")).collect();
-    [window.start_frame.to_string(), verdict.to_string(), r0, running, fixed, strehl, heights.join(", ")]
+fn window_table(windows: &[Window], system: &System) -> [Column; 7] {
+    let if_known = |heading, decimals: usize, value: fn(&Window) -> Option<f64>| {
+        let cell = |window| value(window).map_or("-".into(), |own| format!("{own:.decimals$}"));
+        column(heading, windows.iter().map(cell))
+    };
+    let new_heights = |window: &Window| {
+        let heights = window.model.heights_m.iter().filter(|_| window.is_updated);
+        Vec::from_iter(heights.map(|height| format!("{height:.0}"))).join(", ")
+    };
+    [
+        column("Frame", windows.iter().map(|own| own.start_frame)),
+        column("Verdict", windows.iter().map(|own| own.profile.verdict)),
+        if_known("r0 (m)", 3, |own| (own.profile.verdict != Verdict::Unusable).then_some(own.profile.r0_m)),
+        if_known("Error with updates (nm)", 1, |own| own.is_scored().then_some(own.running_error_nm)),
+        if_known("With the first model (nm)", 1, |own| own.is_scored().then_some(own.fixed_error_nm)),
+        if_known(system.strehl_label(), 3, |own| own.strehl.filter(|_| own.is_scored())),
+        column("New layer heights (m)", windows.iter().map(new_heights)),
+    ]
 }
 
 impl Present for RunResult {
@@ -96,30 +104,21 @@ impl Present for RunResult {
             return Summary::new("No window has given a profile yet.");
         }
         let latest = &self.windows[self.windows.len().saturating_sub(MAX_ROWS)..];
-        let headings = [
-            "Frame",
-            "Verdict",
-            "r0 (m)",
-            "Error with updates (nm)",
-            "With the first model (nm)",
-            system.strehl_label(),
-            "New layer heights (m)",
-        ];
-        let mut summary = Summary::new(self.lead()).table(table(headings, latest.iter().map(row)));
+        let mut summary = Summary::new(self.lead()).table(window_table(latest, system));
         if self.has_model() {
             let is_over_pupil =
                 self.windows.iter().any(|window| window.is_scored() && window.is_over_pupil());
-            let place = if is_over_pupil {
+            let extent = if is_over_pupil {
                 "of the controller over the whole pupil"
             } else {
                 "at the science points"
             };
             let gain = (self.fixed_error_nm.powi(2) - self.running_error_nm.powi(2)).max(0.0).sqrt();
             summary = summary
-                .figure("Error with updates", format!("{:.1}", self.running_error_nm), "nm")
-                .figure("With the first model", format!("{:.1}", self.fixed_error_nm), "nm")
-                .figure("Gain from updates, in quadrature", format!("{gain:.1}"), "nm")
-                .notes([format!("Errors are {place}, as expected under each window's measured profile. A new model counts from the next window.")]);
+                .number("Error with updates", self.running_error_nm, 1, "nm")
+                .number("With the first model", self.fixed_error_nm, 1, "nm")
+                .number("Gain from updates, in quadrature", gain, 1, "nm")
+                .notes([format!("Errors are {extent}, as expected under each window's measured profile. A new model counts from the next window.")]);
         }
         let cut = format!("The table has the last {MAX_ROWS} windows; the JSON has them all.");
         summary.notes((latest.len() < self.windows.len()).then_some(cut))

@@ -48,6 +48,15 @@ pub(super) fn cumulative_figure(
     Figure::new("cumulative", chart, "Running totals compare profiles whose heights differ.")
 }
 
+/// Horizontal bars of errors in nm, each under its name. The first is at the bottom.
+pub(super) fn error_bars<'a>(title: &str, errors: impl Iterator<Item = (&'a str, f64)>) -> Chart {
+    let (names, errors): (Vec<String>, Vec<f64>) = errors.map(|(name, error)| (name.into(), error)).unzip();
+    let has_negative = errors.iter().any(|&error| error < 0.0);
+    let x = if has_negative { Axis::new("Error (nm)") } else { from_zero("Error (nm)") };
+    let bars = (0..).zip(errors).map(|(position, error)| [error, f64::from(position)]);
+    Chart::new(title, x, Axis::new("").categories(names)).series(Series::horizontal_bars("", bars))
+}
+
 /// Where a probe's source is on the sky, in arcsec, after any field rotation.
 fn on_sky(system: &System, probe: &Probe) -> Point {
     probe.source.direction.map(|slope| slope / system.airmass() / ARCSEC)

@@ -1,11 +1,11 @@
 //! `profile`, for people.
 
 use altomo_profiling::CovarianceMaps;
-use altomo_report::{Axis, Chart, Figure, Page, Series, Table, counted};
+use altomo_report::{Axis, Chart, Figure, Page, Series, counted, significant};
 use altomo_system::System;
 
 use super::parts::{against_height, by_height, covariance_maps, cumulative};
-use super::summary::{Present, Summary, table};
+use super::summary::{Column, Present, Summary, column, numbers};
 use super::winds::{wind_figures, wind_table};
 use crate::{ProfileResult, Verdict};
 
@@ -30,51 +30,38 @@ fn lead(result: &ProfileResult) -> String {
     )
 }
 
-fn layer_table(result: &ProfileResult) -> Table {
-    let layer = |layer: usize| {
-        let height = result.heights_m[layer];
-        let is_unresolved = result.bin_m.is_some() && result.resolved_up_to_m.is_some_and(|top| height > top);
-        let flag = if is_unresolved {
-            "unresolved"
-        } else if result.ambiguous_heights_m.contains(&height) {
-            "ambiguous"
-        } else {
-            ""
-        };
-        [
-            format!("{height:.0}"),
-            format!("{:.3}", result.fractions[layer]),
-            format!("{:.3}", result.fraction_errors[layer]),
-            altomo_report::significant(result.cn2dh[layer], 3),
-            flag.into(),
-        ]
+fn layer_table(result: &ProfileResult) -> [Column; 5] {
+    let note = |height: &f64| match result.bin_m.and(result.resolved_up_to_m) {
+        Some(top) if *height > top => "unresolved",
+        _ if result.ambiguous_heights_m.contains(height) => "ambiguous",
+        _ => "",
     };
-    table(
-        ["Height (m)", "Cn² fraction", "Fraction's error bar", "Cn² dh (m^1/3)", "Note"],
-        (0..result.heights_m.len()).map(layer),
-    )
+    [
+        numbers("Height (m)", &result.heights_m, 0),
+        numbers("Cn² fraction", &result.fractions, 3),
+        numbers("Fraction's error bar", &result.fraction_errors, 3),
+        column("Cn² dh (m^1/3)", result.cn2dh.iter().map(|&own| significant(own, 3))),
+        column("Note", result.heights_m.iter().map(note)),
+    ]
 }
 
-fn sensor_table(result: &ProfileResult, system: &System) -> Table {
+fn sensor_table(result: &ProfileResult, system: &System) -> [Column; 3] {
     let sensor = |(index, star): (usize, &altomo_io::Star)| {
-        let number = index + 1;
         let unit = if star.noise_nm.is_some() { "nm" } else { "arcsec" };
-        let [noise, gain] = if result.excluded_stars.contains(&number) {
-            ["left out".into(), "-".into()]
-        } else if result.unfitted_stars.contains(&number) {
-            ["not fitted".into(), "-".into()]
+        if result.excluded_stars.contains(&(index + 1)) {
+            ("left out".into(), "-".into())
+        } else if result.unfitted_stars.contains(&(index + 1)) {
+            ("not fitted".into(), "-".into())
         } else {
-            [
-                format!("{} {unit}", altomo_report::significant(result.noise[index], 3)),
-                format!("{:.3}", result.gains[index]),
-            ]
-        };
-        [number.to_string(), noise, gain]
+            (format!("{} {unit}", significant(result.noise[index], 3)), format!("{:.3}", result.gains[index]))
+        }
     };
-    table(
-        ["Guide star", "Sensor noise (rms)", "Relative gain"],
-        system.file().stars.iter().enumerate().map(sensor),
-    )
+    let (noise, gains): (Vec<_>, Vec<_>) = system.file().stars.iter().enumerate().map(sensor).unzip();
+    [
+        column("Guide star", 1..=noise.len()),
+        column("Sensor noise (rms)", noise),
+        column("Relative gain", gains),
+    ]
 }
 
 impl Present for ProfileResult {
@@ -83,10 +70,11 @@ impl Present for ProfileResult {
             value.zip(error).map(|(value, error)| format!("{value:.2} ± {error:.2}"))
         };
         let angle = with_error(self.isoplanatic_angle_arcsec, self.isoplanatic_angle_error_arcsec);
+        let gain = with_error(self.interaction_gain, self.interaction_gain_error);
         let factor = self.outer_scale_error_factor;
         let within = format!("m, within a factor {:.1}", factor.unwrap_or_default());
         let dome = (self.dome_cn2dh > 0.0).then(|| format!("{:.2e}", self.dome_cn2dh));
-        let mends = format!(
+        let fixes = format!(
             "To correct the system file, make these changes in it, or give each to --set: {}",
             self.mends.join(" ")
         );
@@ -95,29 +83,17 @@ impl Present for ProfileResult {
             .table(wind_table(&self.heights_m, &self.winds, [&self.height_errors_m, &self.wind_errors_m_s]))
             .table(sensor_table(self, system))
             .figure("r0", format!("{:.3} ± {:.3}", self.r0_m, self.r0_error_m), "m")
-            .figure("Seeing", format!("{:.2}", self.seeing_arcsec), "arcsec")
+            .number("Seeing", self.seeing_arcsec, 2, "arcsec")
             .figure("Isoplanatic angle", angle, "arcsec")
-            .figure("Coherence time", self.coherence_time_ms.map(|time| format!("{time:.1}")), "ms")
-            .figure(
-                "Interaction matrix gain",
-                with_error(self.interaction_gain, self.interaction_gain_error),
-                "(true response over the matrix's)",
-            )
+            .number("Coherence time", self.coherence_time_ms, 1, "ms")
+            .figure("Interaction matrix gain", gain, "(true response over the matrix's)")
             .figure("Loop delay", with_error(self.delay_frames, self.delay_frames_error), "frames")
-            .figure("Outer scale", factor.map(|_| format!("{:.0}", self.outer_scale_m)), &within)
-            .figure(
-                "Outer scale at the ground",
-                self.ground_outer_scale_m.map(|scale| format!("{scale:.1}")),
-                "m",
-            )
+            .number("Outer scale", factor.and(Some(self.outer_scale_m)), 0, &within)
+            .number("Outer scale at the ground", self.ground_outer_scale_m, 1, "m")
             .figure("Dome Cn² dh", dome, "m^1/3")
-            .figure(
-                "Covariance misfit",
-                format!("{:.2}", self.goodness_of_fit.misfit),
-                "(relative rms beyond statistical scatter; over 0.2 may be a poor fit)",
-            )
+            .number("Covariance misfit", self.goodness_of_fit.misfit, 2, "(relative rms beyond statistical scatter; over 0.2 may be a poor fit)")
             .notes(["r0, the seeing and the heights are at 500 nm and at zenith. The truth is within two error bars about nine times in ten."])
-            .notes((!self.mends.is_empty()).then_some(mends))
+            .notes((!self.mends.is_empty()).then_some(fixes))
     }
 
     fn illustrate(&self, _system: &System, page: Page) -> Page {
@@ -166,8 +142,8 @@ fn along_baseline(maps: &CovarianceMaps, values: &[f64]) -> Vec<[f64; 2]> {
     let longer = x.abs().max(y.abs());
     let step = if longer > 0.0 { [x / longer, y / longer] } else { [1.0, 0.0] };
     let middle = (maps.side / 2) as f64;
-    let point = |place: usize| {
-        let steps = place as f64 - middle;
+    let point = |index: usize| {
+        let steps = index as f64 - middle;
         let [column, row] = step.map(|step| (middle + steps * step).round() as usize);
         [steps * step[0].hypot(step[1]), values[row * maps.side + column]]
     };

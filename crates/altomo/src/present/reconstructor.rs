@@ -23,22 +23,14 @@ impl Present for ReconstructorResult {
             let lead = format!("Built the minimum-variance matrix for a model of {layers}.");
             (lead, ["Reconstructor", "Control matrix"])
         };
-        let margin =
-            |words: fn(&Stability) -> String| self.stability.as_ref().filter(|own| own.is_stable).map(words);
+        let stable = self.stability.as_ref().filter(|own| own.is_stable);
+        let gains = stable.map(|own| own.sensor_gain_range).map(|[min, max]| format!("{min:.2} to {max:.2}"));
         Summary::new(lead)
             .table(mirror_table(&self.mirrors))
             .figure(names[0], size(self.shape), "")
             .figure(names[1], self.control_shape.map(size), "")
-            .figure(
-                "Stable for sensor gains of",
-                margin(|own| format!("{:.2} to {:.2}", own.sensor_gain_range[0], own.sensor_gain_range[1])),
-                "",
-            )
-            .figure(
-                "Stable for misregistration up to",
-                margin(|own| format!("{:.3}", own.shift_margin_m)),
-                "m",
-            )
+            .figure("Stable for sensor gains of", gains, "")
+            .number("Stable for misregistration up to", stable.map(|own| own.shift_margin_m), 3, "m")
             .figure("Best loop gain", self.stability.as_ref().map(|own| own.best_gain.to_string()), "")
             .notes(&self.layout)
             .notes((!self.is_kept).then_some("Nothing was written: add --out DIR to keep the arrays."))
@@ -79,14 +71,8 @@ impl ReconstructorResult {
                 system.optics().mirrors.get(index).map_or(0.0, |mirror| mirror.height * system.airmass());
             let title = format!("Mirror {}, at {:.1} km", index + 1, range / 1e3);
             let caption = format!("Its {} {cause}, which cancel the turbulence.", counted(count, "command"));
-            page = page.figure(command_figure(
-                format!("mirror-{}", index + 1),
-                &title,
-                "Command",
-                own,
-                positions.as_deref(),
-                &caption,
-            ));
+            let name = format!("mirror-{}", index + 1);
+            page = page.figure(command_figure(name, &title, "Command", own, positions.as_deref(), &caption));
         }
         page
     }

@@ -1,11 +1,11 @@
 //! `reduce`, for people.
 
-use altomo_report::{Axis, Chart, Figure, Page, Series, Table, counted};
+use altomo_report::{Axis, Chart, Figure, Page, Series, counted, significant};
 use altomo_system::System;
 
 use super::budget::{percentile_table, series_figures, with_uncertainty};
-use super::parts::{against_height, by_height, cumulative_figure, from_zero, given_profile};
-use super::summary::{Present, Summary, table};
+use super::parts::{against_height, by_height, cumulative_figure, error_bars, given_profile};
+use super::summary::{Column, Present, Summary, column, numbers};
 use super::winds::wind_table;
 use crate::{Choice, ReduceMethod, ReduceResult};
 
@@ -26,30 +26,26 @@ impl ReduceResult {
         [own].into_iter().chain(self.comparison.chunk_by(|a, b| a.method == b.method)).collect()
     }
 
-    fn errors_table(&self) -> Table {
+    /// Each method's error by the number of layers, if there is more than one error.
+    fn errors_table(&self) -> Vec<Column> {
+        if self.curve.is_empty() && self.comparison.is_empty() {
+            return vec![];
+        }
         let methods = self.by_method();
-        let headings = ["Layers".into()]
-            .into_iter()
-            .chain(methods.iter().map(|choices| format!("{} (nm)", name(choices[0].method))));
-        let row = |place: usize| {
-            [methods[0][place].layers.to_string()]
-                .into_iter()
-                .chain(methods.iter().map(move |choices| format!("{:.1}", choices[place].error_nm)))
+        let errors = |choices: &&[Choice]| {
+            numbers(&format!("{} (nm)", name(choices[0].method)), choices.iter().map(|own| own.error_nm), 1)
         };
-        table(headings, (0..methods[0].len()).map(row))
+        let layers = column("Layers", methods[0].iter().map(|choice| choice.layers));
+        [layers].into_iter().chain(methods.iter().map(errors)).collect()
     }
 
     fn errors_figure(&self) -> Figure {
         let methods = self.by_method();
         let full = self.choice.full_error_nm;
         let chart = if self.curve.is_empty() {
-            let names = Axis::new("")
-                .categories(methods.iter().map(|choices| name(choices[0].method).into()).collect());
-            let bars = methods.iter().enumerate().map(|(place, choices)| [choices[0].error_nm, place as f64]);
+            let errors = methods.iter().map(|choices| (name(choices[0].method), choices[0].error_nm));
             let title = format!("Error with {}", counted(self.choice.layers, "layer"));
-            Chart::new(title, from_zero("Error (nm)"), names)
-                .series(Series::horizontal_bars("", bars))
-                .guide_x(full, "all layers")
+            error_bars(&title, errors).guide_x(full, "all layers")
         } else {
             let series = |choices: &&[Choice]| {
                 let errors = choices.iter().map(|choice| [choice.layers as f64, choice.error_nm]);
@@ -74,38 +70,22 @@ impl Present for ReduceResult {
             choice.error_nm,
             choice.full_error_nm
         );
-        let layer = |(height, fraction): (&f64, &f64)| [format!("{height:.0}"), format!("{fraction:.4}")];
-        let has_others = !(self.curve.is_empty() && self.comparison.is_empty());
+        let wavelength = format!("at {} nm", system.file().science.wavelength_nm);
+        let speed_up = "times (one step of an iterative reconstructor, against all layers)";
         Summary::new(lead)
-            .table(table(
-                ["Height (m)", "Cn² fraction"],
-                choice.heights_m.iter().zip(&choice.fractions).map(layer),
-            ))
+            .table([
+                numbers("Height (m)", &choice.heights_m, 0),
+                numbers("Cn² fraction", &choice.fractions, 4),
+            ])
             .table(wind_table(&choice.heights_m, &choice.winds, [&[]; 2]))
-            .table(has_others.then(|| self.errors_table()))
+            .table(self.errors_table())
             .table(percentile_table(system, &self.rows, [self.percentiles_nm, self.strehl_percentiles]))
             .figure("Error", with_uncertainty(choice.error_nm, choice.uncertainty_nm), "nm")
-            .figure(
-                system.strehl_label(),
-                choice.strehl_mean.map(|strehl| format!("{strehl:.3}")),
-                &format!("at {} nm", system.file().science.wavelength_nm),
-            )
-            .figure("Excess over all layers, in quadrature", format!("{:.1}", choice.excess_nm), "nm")
-            .figure(
-                "Regularisation",
-                altomo_report::significant(choice.regularisation, 3),
-                "(factor on the noise variance)",
-            )
-            .figure(
-                "Speed-up",
-                format!("{:.1}", choice.speed_up),
-                "times (one step of an iterative reconstructor, against all layers)",
-            )
-            .figure(
-                "Gain from choosing layers for each profile",
-                self.refit_gain_nm.map(|gain| format!("{gain:.1}")),
-                "nm",
-            )
+            .number(system.strehl_label(), choice.strehl_mean, 3, &wavelength)
+            .number("Excess over all layers, in quadrature", choice.excess_nm, 1, "nm")
+            .figure("Regularisation", significant(choice.regularisation, 3), "(factor on the noise variance)")
+            .number("Speed-up", choice.speed_up, 1, speed_up)
+            .number("Gain from choosing layers for each profile", self.refit_gain_nm, 1, "nm")
             .notes(&self.notes)
     }
 

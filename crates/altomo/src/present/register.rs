@@ -2,12 +2,12 @@
 
 use altomo_geometry::Point;
 use altomo_monitor::{Code, GridPoints, flip_name};
-use altomo_report::{Figure, Page, Series, Table, significant};
+use altomo_report::{Chart, Figure, Page, Series, significant};
 use altomo_system::System;
 
 use super::parts::{metres, rims};
-use super::summary::{Present, Summary, table};
-use crate::{MirrorRegistration, Placement, RegisterResult, SensorRegistration};
+use super::summary::{Column, Present, Summary, column};
+use crate::{MirrorRegistration, Placement, RegisterResult};
 
 /// More points would hide each other, so only some are drawn.
 const MAX_POINTS: usize = 500;
@@ -19,21 +19,21 @@ fn with_error(value: f64, error: Option<f64>, decimals: usize) -> String {
     format!("{value:.decimals$}{}", error.unwrap_or_default())
 }
 
-fn anamorphosis(place: &Placement) -> String {
-    with_error(place.anamorphosis, place.anamorphosis_error, 4)
-}
-
-fn cells(number: usize, place: &Placement, system: &System) -> Vec<String> {
+/// A table of the registration of sensors or mirrors. `sizes` is the column of their magnifications or pitches.
+fn registration_table(name: &str, grids: &[Placement], sizes: Column, system: &System) -> Vec<Column> {
+    let each = |heading, cell: &dyn Fn(&Placement) -> String| column(heading, grids.iter().map(cell));
     let decimals = (3.0 - system.file().telescope.diameter_m.log10().floor().min(0.0)) as usize;
-    let shift = |axis: usize| {
-        with_error(place.shift_m[axis], place.shift_m_error.map(|errors| errors[axis]), decimals)
+    let shift = |own: &Placement, axis: usize| {
+        with_error(own.shift_m[axis], own.shift_m_error.map(|errors| errors[axis]), decimals)
     };
     vec![
-        number.to_string(),
-        flip_name(place.flip).into(),
-        with_error(place.rotation_deg, place.rotation_deg_error, 2),
-        shift(0),
-        shift(1),
+        column(name, 1..=grids.len()),
+        each("Flipped axis", &|own| flip_name(own.flip).into()),
+        each("Rotation (°)", &|own| with_error(own.rotation_deg, own.rotation_deg_error, 2)),
+        each("Shift in x (m)", &|own| shift(own, 0)),
+        each("Shift in y (m)", &|own| shift(own, 1)),
+        sizes,
+        each("Anamorphosis", &|own| with_error(own.anamorphosis, own.anamorphosis_error, 4)),
     ]
 }
 
@@ -56,139 +56,83 @@ fn lead(result: &RegisterResult) -> String {
                 ),
             }
         });
-    let is_reread = result.findings.iter().any(|finding| finding.code == Code::Convention);
-    let reading = is_reread.then(|| "The data are not stored as the system file says.".into());
-    reading.into_iter().chain(sensors).chain(mirrors).collect::<Vec<_>>().join(" ")
+    let has_other_convention = result.findings.iter().any(|finding| finding.code == Code::Convention);
+    let convention = has_other_convention.then(|| "The data are not stored as the system file says.".into());
+    convention.into_iter().chain(sensors).chain(mirrors).collect::<Vec<_>>().join(" ")
 }
 
-fn sensor_table(result: &RegisterResult, system: &System) -> Option<Table> {
-    result.reference_star?;
-    let row = |(number, SensorRegistration { place, .. }): (usize, &SensorRegistration)| {
-        let note = if place.rotation_deg_error.is_none() { "not fitted" } else { "" };
-        [
-            cells(number, place, system),
-            vec![
-                with_error(place.magnification, place.magnification_error, 4),
-                anamorphosis(place),
-                note.into(),
-            ],
-        ]
-        .concat()
-    };
-    let headings = [
-        "Guide star",
-        "Flipped axis",
-        "Rotation (°)",
-        "Shift in x (m)",
-        "Shift in y (m)",
-        "Magnification",
-        "Anamorphosis",
-        "Note",
-    ];
-    Some(table(headings, (1..).zip(&result.sensors).map(row)))
+fn sensor_table(result: &RegisterResult, system: &System) -> Vec<Column> {
+    let fitted = result.sensors.iter().filter(|_| result.reference_star.is_some());
+    let grids = Vec::from_iter(fitted.map(|own| own.place));
+    let sizes = grids.iter().map(|own| with_error(own.magnification, own.magnification_error, 4));
+    let notes = grids.iter().map(|own| if own.rotation_deg_error.is_none() { "not fitted" } else { "" });
+    let mut columns = registration_table("Guide star", &grids, column("Magnification", sizes), system);
+    columns.push(column("Note", notes));
+    columns
 }
 
-fn mirror_table(result: &RegisterResult, system: &System) -> Option<Table> {
-    let row = |(number, own): (usize, &MirrorRegistration)| {
-        let shape = vec![
-            significant(own.pitch_m, 4),
-            anamorphosis(&own.place),
-            significant(own.scale, 3),
-            own.coupling.map_or("-".into(), |coupling| format!("{coupling:.2}")),
-            format!("{:.1}%", 100.0 * own.explained),
-        ];
-        [cells(number, &own.place, system), shape].concat()
-    };
-    let headings = [
-        "Mirror",
-        "Flipped axis",
-        "Rotation (°)",
-        "Shift in x (m)",
-        "Shift in y (m)",
-        "Pitch (m)",
-        "Anamorphosis",
-        "Scale (nm/unit)",
-        "Coupling",
-        "Matrix explained",
-    ];
-    (!result.mirrors.is_empty()).then(|| table(headings, (1..).zip(&result.mirrors).map(row)))
+fn mirror_table(mirrors: &[MirrorRegistration], system: &System) -> Vec<Column> {
+    let each = |heading, cell: fn(&MirrorRegistration) -> String| column(heading, mirrors.iter().map(cell));
+    let grids = Vec::from_iter(mirrors.iter().map(|own| own.place));
+    let pitches = each("Pitch (m)", |own| significant(own.pitch_m, 4));
+    let mut columns = registration_table("Mirror", &grids, pitches, system);
+    columns.extend([
+        each("Scale (nm/unit)", |own| significant(own.scale, 3)),
+        each("Coupling", |own| own.coupling.map_or("-".into(), |coupling| format!("{coupling:.2}"))),
+        each("Matrix explained", |own| format!("{:.1}%", 100.0 * own.explained)),
+    ]);
+    columns
 }
 
 /// A grid as stated and as found.
-fn on_pupil(
-    name: String,
-    title: &str,
-    GridPoints { stated, found }: &GridPoints,
-    side: f64,
-    system: &System,
-) -> Figure {
+fn on_pupil(title: &str, GridPoints { stated, found }: &GridPoints, side: f64, system: &System) -> Chart {
     let stride = stated.len().div_ceil(MAX_POINTS);
     let some = |points: &[Point]| points.iter().copied().step_by(stride).collect::<Vec<_>>();
     let distance = |points: &[Point], index: usize| {
         (points[index][0] - points[index - 1][0]).hypot(points[index][1] - points[index - 1][1])
     };
     let row = (1..found.len()).take_while(|&index| distance(found, index) < 1.2 * distance(found, 1)).count();
-    let chart = metres(title)
+    metres(title)
         .series(Series::squares("Stated", some(stated), 0.6 * side).colour(5))
         .series(Series::squares("Found", some(found), 0.3 * side).colour(1))
         .series(Series::line("First row, stated", stated[..=row].iter().copied()).colour(0).dashed())
         .series(Series::line("First row, found", found[..=row].iter().copied()).colour(7))
         .series(Series::markers("Its start", [found[0]]).colour(7))
-        .series(rims(system));
-    Figure::new(
-        name,
-        chart,
-        "The lines join the points that come first in the data, and so show a large rotation or a mirror image.",
-    )
+        .series(rims(system))
 }
 
 impl Present for RegisterResult {
     fn summary(&self, system: &System) -> Summary {
         let field =
             self.field_rotation_deg_error.map(|error| with_error(self.field_rotation_deg, Some(error), 2));
+        let gain = self.interaction_gain.map(|gain| with_error(gain, self.interaction_gain_error, 2));
+        let delay = self.delay_frames.map(|delay| with_error(delay, self.delay_frames_error, 2));
         let advice = (!self.mends.is_empty())
             .then_some("With --out, the corrected system file is written as system.toml.");
         Summary::new(lead(self))
             .table(sensor_table(self, system))
-            .table(mirror_table(self, system))
+            .table(mirror_table(&self.mirrors, system))
             .figure("Field rotation", field, "°")
-            .figure(
-                "Interaction matrix gain",
-                self.interaction_gain.map(|gain| with_error(gain, self.interaction_gain_error, 2)),
-                "",
-            )
-            .figure(
-                "Loop delay",
-                self.delay_frames.map(|delay| with_error(delay, self.delay_frames_error, 2)),
-                "frames",
-            )
+            .figure("Interaction matrix gain", gain, "")
+            .figure("Loop delay", delay, "frames")
             .figure("Verdict on the profile", self.profile.as_ref().map(|own| own.verdict.to_string()), "")
             .notes(&self.notes)
             .notes(advice)
     }
 
     fn illustrate(&self, system: &System, mut page: Page) -> Page {
+        let caption = "The lines join the points that come first in the data, and so show a large rotation or a mirror image.";
         page = page.section("On the pupil");
         for (number, (own, guide)) in (1..).zip(self.sensors.iter().zip(&system.optics().guides)) {
             if own.place.rotation_deg_error.is_some() {
                 let title = format!("The sensor of star {number}");
-                page = page.figure(on_pupil(
-                    format!("sensor-{number}"),
-                    &title,
-                    &own.points,
-                    guide.sensor.pitch(),
-                    system,
-                ));
+                let chart = on_pupil(&title, &own.points, guide.sensor.pitch(), system);
+                page = page.figure(Figure::new(format!("sensor-{number}"), chart, caption));
             }
         }
         for (number, own) in (1..).zip(&self.mirrors) {
-            page = page.figure(on_pupil(
-                format!("mirror-{number}"),
-                &format!("Mirror {number}"),
-                &own.points,
-                own.pitch_m,
-                system,
-            ));
+            let chart = on_pupil(&format!("Mirror {number}"), &own.points, own.pitch_m, system);
+            page = page.figure(Figure::new(format!("mirror-{number}"), chart, caption));
         }
         if self.mends.is_empty() { page } else { page.section("The corrected system file").code(&self.toml) }
     }

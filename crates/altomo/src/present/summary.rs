@@ -1,5 +1,7 @@
 //! The answer that both the terminal and the report lead with.
 
+use std::borrow::Borrow;
+
 use altomo_report::{Page, Table};
 use altomo_system::System;
 use serde::Serialize;
@@ -19,7 +21,7 @@ pub(crate) trait Present: Serialize {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Summary {
     pub lead: String,
-    /// Each one's label, value and unit.
+    /// Each key figure's label, value and unit.
     pub figures: Vec<[String; 3]>,
     pub tables: Vec<Table>,
     pub notes: Vec<String>,
@@ -35,8 +37,18 @@ impl Summary {
         self
     }
 
-    pub fn table(mut self, table: impl Into<Option<Table>>) -> Self {
-        self.tables.extend(table.into());
+    /// Adds a figure with a fixed number of decimals.
+    pub fn number(self, label: &str, value: impl Into<Option<f64>>, decimals: usize, unit: &str) -> Self {
+        self.figure(label, value.into().map(|value| format!("{value:.decimals$}")), unit)
+    }
+
+    /// Adds a table of the columns that have any cells, if there are such columns.
+    pub fn table(mut self, columns: impl IntoIterator<Item = Column>) -> Self {
+        let (headings, cells): (Vec<_>, Vec<_>) =
+            columns.into_iter().filter(|(_, cells)| !cells.is_empty()).unzip();
+        let row = |index: usize| cells.iter().map(move |own| own.get(index).map_or("", String::as_str));
+        let rows = cells.iter().map(Vec::len).max();
+        self.tables.extend(rows.map(|rows| (0..rows).map(row).fold(Table::new(headings), Table::row)));
         self
     }
 
@@ -45,7 +57,7 @@ impl Summary {
         self
     }
 
-    /// For the terminal.
+    /// The summary as text for the terminal.
     pub fn text(&self) -> String {
         let width = self.figures.iter().map(|[label, ..]| label.chars().count()).max().unwrap_or(0);
         let line = |[label, value, unit]: &[String; 3]| {
@@ -65,9 +77,18 @@ impl Summary {
     }
 }
 
-pub(super) fn table<Row: IntoIterator<Item: ToString>>(
-    headings: impl IntoIterator<Item: ToString>,
-    rows: impl IntoIterator<Item = Row>,
-) -> Table {
-    rows.into_iter().fold(Table::new(headings), Table::row)
+/// A table's column: its heading and its cells.
+pub(crate) type Column = (String, Vec<String>);
+
+pub(super) fn column(heading: &str, cells: impl IntoIterator<Item: ToString>) -> Column {
+    (heading.into(), cells.into_iter().map(|cell| cell.to_string()).collect())
+}
+
+/// A column of numbers with a fixed number of decimals.
+pub(super) fn numbers(
+    heading: &str,
+    values: impl IntoIterator<Item: Borrow<f64>>,
+    decimals: usize,
+) -> Column {
+    column(heading, values.into_iter().map(|value| format!("{:.decimals$}", value.borrow())))
 }

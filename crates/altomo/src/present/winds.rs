@@ -1,52 +1,38 @@
 //! Winds, for people.
 
-use altomo_report::{Axis, Chart, Figure, Page, Series, Table};
+use altomo_report::{Axis, Chart, Figure, Page, Series};
 use altomo_system::LayerWinds;
 
 use super::parts::{against_height, by_height, covariance_maps};
-use super::summary::table;
+use super::summary::{Column, column, numbers};
 use crate::{HistoryChoice, ProfileResult};
 
 /// The lists that are known, by height. `errors` are those of the heights and of the winds, if there are any.
-pub(super) fn wind_table(heights_m: &[f64], winds: &LayerWinds, errors: [&[f64]; 2]) -> Option<Table> {
-    let all = [
-        ("Height (m)", heights_m, 0),
-        ("Error bar (m)", errors[0], 0),
-        ("Wind speed (m/s)", &winds.wind_speeds_m_s, 1),
-        ("Error bar (m/s)", errors[1], 1),
-        ("Blows towards (°)", &winds.wind_directions_deg, 0),
-        ("Wind spread (m/s)", &winds.wind_spreads_m_s, 1),
-        ("Boiling rate (1/s)", &winds.decay_rates_per_s, 1),
+pub(super) fn wind_table(heights_m: &[f64], winds: &LayerWinds, errors: [&[f64]; 2]) -> Vec<Column> {
+    let mut columns = vec![
+        numbers("Height (m)", heights_m, 0),
+        numbers("Error bar (m)", errors[0], 0),
+        numbers("Wind speed (m/s)", &winds.wind_speeds_m_s, 1),
+        numbers("Error bar (m/s)", errors[1], 1),
+        numbers("Blows towards (°)", &winds.wind_directions_deg, 0),
+        numbers("Wind spread (m/s)", &winds.wind_spreads_m_s, 1),
+        numbers("Boiling rate (1/s)", &winds.decay_rates_per_s, 1),
     ];
-    let columns: Vec<_> = all.into_iter().filter(|(_, values, _)| values.len() == heights_m.len()).collect();
-    let row = |layer: usize| {
-        columns.iter().map(move |(_, values, decimals)| format!("{:.decimals$}", values[layer]))
-    };
-    (columns.len() > 1).then(|| {
-        (0..heights_m.len()).map(row).fold(Table::new(columns.iter().map(|(name, ..)| name)), Table::row)
-    })
+    columns.retain(|(_, cells)| cells.len() == heights_m.len());
+    if columns.len() > 1 { columns } else { vec![] }
 }
 
-pub(super) fn history_table(choices: &[HistoryChoice]) -> Option<Table> {
-    let row = |choice: &HistoryChoice| {
-        let ages = if choice.history_frames.is_empty() {
-            "no prediction".into()
-        } else {
-            format!("{:?}", choice.history_frames)
-        };
-        [
-            ages,
-            format!("{:.1}", choice.error_nm),
-            format!("{:.1}%", 100.0 * choice.variance_gain),
-            choice.columns.to_string(),
-        ]
+pub(super) fn history_table(choices: &[HistoryChoice]) -> [Column; 4] {
+    let ages = |choice: &HistoryChoice| match &choice.history_frames[..] {
+        [] => "no prediction".into(),
+        ages => format!("{ages:?}"),
     };
-    (!choices.is_empty()).then(|| {
-        table(
-            ["history_frames", "Error with servo lag (nm)", "Variance saved", "Matrix columns"],
-            choices.iter().map(row),
-        )
-    })
+    [
+        column("history_frames", choices.iter().map(ages)),
+        numbers("Error with servo lag (nm)", choices.iter().map(|own| own.error_nm), 1),
+        column("Variance saved", choices.iter().map(|own| format!("{:.1}%", 100.0 * own.variance_gain))),
+        column("Matrix columns", choices.iter().map(|own| own.columns)),
+    ]
 }
 
 pub(super) fn wind_figures(result: &ProfileResult, page: Page) -> Page {

@@ -27,7 +27,7 @@ pub struct Corrections {
     /// By how many frames each live sensor is behind the others.
     pub lags: Vec<isize>,
     /// Intervals of the record's frames that are inconsistent with the rest, and are left out.
-    pub foreign: Vec<Range<usize>>,
+    pub inconsistent: Vec<Range<usize>>,
     pub(super) rim: Option<Rim>,
     pub(super) vibrations: Vec<Vibrations>,
     pub(super) modes: Arc<Modes>,
@@ -41,7 +41,7 @@ impl Corrections {
             saturation: None,
             response: None,
             lags: vec![0; live.guides.len()],
-            foreign: vec![],
+            inconsistent: vec![],
             rim: None,
             vibrations: vec![],
             modes: Arc::new(Modes::new(live, DEGREE, None)),
@@ -93,7 +93,7 @@ impl Corrections {
     }
 
     fn belongs(&self, index: usize) -> bool {
-        self.foreign.iter().all(|run| !run.contains(&index))
+        self.inconsistent.iter().all(|run| !run.contains(&index))
     }
 
     /// How many of the `screened` frames remain. Those are runs of indices, each with its first frame's number.

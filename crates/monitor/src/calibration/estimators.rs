@@ -5,7 +5,7 @@ use altomo_tomography::System;
 
 use super::corrections::Corrections;
 use super::loop_response::{DEGREE, LoopResponse};
-use super::modes::{Modes, Series};
+use super::modes::{ModalSeries, Modes};
 use super::rim::RimPower;
 use super::saturation::Tails;
 use super::vibration::Vibrations;
@@ -33,10 +33,10 @@ pub(crate) struct Estimators<'a> {
     live: &'a System,
     stage: Stage,
     tails: Option<Tails>,
-    series: Series,
+    series: ModalSeries,
     vibrations: Vec<Vibrations>,
     /// In closed loop: the modes that show its response, their series, and the longest that has ended.
-    of_loop: Option<(Modes, Series, Series)>,
+    of_loop: Option<(Modes, ModalSeries, ModalSeries)>,
     rim_power: Option<RimPower>,
 }
 
@@ -52,7 +52,7 @@ impl<'a> Estimators<'a> {
         Self {
             tails: (stage <= Stage::Saturation).then(|| Tails::new(live, indices, frames)),
             rim_power: (stage <= Stage::Rim).then(|| RimPower::new(live, frames)),
-            series: Series::default(),
+            series: ModalSeries::default(),
             vibrations: vec![],
             of_loop: None,
             corrections,
@@ -71,7 +71,7 @@ impl<'a> Estimators<'a> {
         if self.stage <= Stage::Response && modes.width() > 0 && batch.mirror.is_some() {
             let (modes, series, longest) = self.of_loop.get_or_insert_with(|| {
                 let modes = Modes::new(self.live, DEGREE, Some(&self.corrections.vibration_shapes()));
-                (modes, Series::default(), Series::default())
+                (modes, ModalSeries::default(), ModalSeries::default())
             });
             if !longest.is_full() {
                 series.add(modes, batch, |ended| longest.keep_longer(ended));

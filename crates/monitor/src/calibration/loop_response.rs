@@ -9,7 +9,7 @@ use altomo_numerics::{Context, Matrix, dense};
 use altomo_profiling::{Calibration, Prior, jackknife_variance};
 
 use super::loop_spectra::{BLOCKS, Changes, FREQUENCIES, Response, Spectra, Spectrum, frequency};
-use super::modes::{Modes, Series};
+use super::modes::{ModalSeries, Modes};
 
 /// The highest degree of the modes.
 pub(super) const DEGREE: usize = 10;
@@ -19,7 +19,7 @@ const DELAYS: [f64; 2] = [0.75, 9.0];
 /// What the sensors share is a sum of so many spectra, which fall with this power beyond their knees.
 const KNEES: usize = 5;
 const STEEPNESS: i32 = 6;
-/// Those, and one for boiling.
+/// The shared spectrum's terms: one for each knee, and one for boiling.
 const TERMS: usize = KNEES + 1;
 /// The highest knee is where a wind of so many m/s near the ground crosses a sample in a cycle, and at least at this many cycles a frame.
 const TOP_KNEE: (f64, f64) = (22.0, 0.06);
@@ -37,18 +37,18 @@ const BAND: f64 = 0.44;
 /// What the sensors share biases the delay by about so many frames, and the gain by this share.
 const BIASES: [f64; 2] = [0.07, 0.025];
 /// The delay's curvature is taken over so many frames.
-const NUDGE: f64 = 0.25;
+const DELAY_STEP: f64 = 0.25;
 const DELAY_PRIOR: Prior = Prior { chance: 0.2, spread: 2.0, range: [-1e3, 1e3] };
 /// The prior of the gain's logarithm.
 const GAIN_PRIOR: Prior = Prior { chance: 0.4, spread: 0.3, range: [-1e3, 1e3] };
 
-/// How a loop's mirrors answer its commands, against how they were taken to.
+/// The measured response of a loop's mirrors to its commands, relative to the stated one.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct LoopResponse {
-    /// How many frames later they act.
+    /// The frames by which the mirrors act later than stated.
     pub extra_delay: Calibration,
-    /// What they do, over what the interaction matrix says.
+    /// The mirrors' true response over the interaction matrix's.
     pub gain: Calibration,
     /// How many frames after a measurement its command was taken to act.
     pub answer: isize,
@@ -60,7 +60,7 @@ pub struct LoopResponse {
 
 /// The spectra of the sensors' sum, and the sum of their own.
 #[derive(Clone, Copy)]
-struct Ripple<'a> {
+struct SpectralRatio<'a> {
     spectra: [&'a Spectra; 2],
     sensors: f64,
     delays: [f64; 2],
@@ -70,14 +70,14 @@ struct Ripple<'a> {
     preferred: [f64; 2],
 }
 
-impl Ripple<'_> {
+impl SpectralRatio<'_> {
     /// How far the ratio is from the nearest smooth one, for a response.
     fn deviance(&self, trial: Response) -> f64 {
         if !((self.delays[0]..=self.delays[1]).contains(&trial[0]) && (0.0..=ROLL_OFF.0).contains(&trial[2]))
         {
             return f64::INFINITY;
         }
-        let [summed, own] = self.spectra.map(|spectra| spectra.opened(trial));
+        let [summed, own] = self.spectra.map(|spectra| spectra.open_loop(trial));
         let ratios: Spectrum = std::array::from_fn(|at| {
             summed[at] * (self.sensors - 1.0) / (self.sensors * own[at] - summed[at])
         });
@@ -114,7 +114,7 @@ impl Ripple<'_> {
             + self.preferred[1] * (trial[0] - self.preferred[0]).powi(2)
     }
 
-    fn least(&self, trials: impl Iterator<Item = Response>) -> (f64, Response) {
+    fn best_of(&self, trials: impl Iterator<Item = Response>) -> (f64, Response) {
         let tried = trials.map(|trial| (self.deviance(trial), trial));
         tried.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f64::INFINITY, [0.0; 3]))
     }
@@ -130,12 +130,12 @@ impl Ripple<'_> {
             (best[1].abs().ln() + offset, along.cosh(), self.refined(start, [steps[0], 0.0, steps[2]], 0).0)
         };
         let nodes = Vec::from_iter((-13..=13).map(node));
-        let least = nodes.iter().map(|(.., deviance)| *deviance).fold(f64::INFINITY, f64::min);
+        let min_deviance = nodes.iter().map(|(.., deviance)| *deviance).fold(f64::INFINITY, f64::min);
         let mut moments = [0.0; 3];
         for (value, width, deviance) in nodes {
             dense::add_scaled(
                 &mut moments,
-                width * ((least - deviance) / (2.0 * chance)).exp(),
+                width * ((min_deviance - deviance) / (2.0 * chance)).exp(),
                 &[1.0, value, value * value],
             );
         }
@@ -151,7 +151,7 @@ impl Ripple<'_> {
             for _ in 0..6 {
                 let sides =
                     (0..3).filter(|&axis| steps[axis] != 0.0).flat_map(|axis| [(axis, -1.0), (axis, 1.0)]);
-                let next = self.least(sides.map(|(axis, side)| {
+                let next = self.best_of(sides.map(|(axis, side)| {
                     std::array::from_fn(|own| best.1[own] + side * steps[own] * f64::from(own == axis))
                 }));
                 if next.0 >= best.0 {
@@ -171,18 +171,18 @@ impl LoopResponse {
         2.0 * GAIN_PRIOR.spread * GAIN_PRIOR.chance.sqrt()
     }
 
-    /// From a closed loop's `series`, if its commands answer its measurements. `frame_speed` is that of a wind that
+    /// Fits a closed loop's `series`, if its commands follow its measurements. `frame_speed` is that of a wind that
     /// crosses a sample in a frame, if the frame rate is known.
-    pub(super) fn of(modes: &Modes, series: &Series, frame_speed: Option<f64>) -> Option<Self> {
-        if series.mirror.len() != series.opened.len()
+    pub(super) fn of(modes: &Modes, series: &ModalSeries, frame_speed: Option<f64>) -> Option<Self> {
+        if series.mirror.len() != series.open_loop.len()
             || series.is_present.len() < MIN_FRAMES
             || modes.sensors() < 2
         {
             return None;
         }
         let summed =
-            Changes::new(&modes.summed(&series.opened), &modes.summed(&series.mirror), &series.is_present);
-        let own = Changes::new(&series.opened, &series.mirror, &series.is_present);
+            Changes::new(&modes.summed(&series.open_loop), &modes.summed(&series.mirror), &series.is_present);
+        let own = Changes::new(&series.open_loop, &series.mirror, &series.is_present);
         let mut best: Option<(f64, Self)> = None;
         for answer in summed.answers().into_iter().filter(|_| summed.has_every_lag()) {
             if best.is_none_or(|(excess, _)| excess > UNEXPLAINED.0) {
@@ -193,10 +193,10 @@ impl LoopResponse {
         best.map(|(_, response)| response)
     }
 
-    /// The best near one `answer`, from the changes of the sensors' sum and their own; and its deviance over what chance gives.
+    /// The best response near one `answer`, from the changes of the sensors' sum and their own; and its deviance over what chance gives.
     fn with_answer(
         modes: &Modes,
-        series: &Series,
+        series: &ModalSeries,
         [changes, own]: [&Changes; 2],
         (answer, is_reversed): (isize, bool),
         frame_speed: Option<f64>,
@@ -214,44 +214,48 @@ impl LoopResponse {
                 / (1.0 + (frequency(at) / knee(index)).powi(STEEPNESS))
         });
         let sensors = modes.sensors() as f64;
-        let ripple = |part: usize| Ripple {
+        let ratio = |part: usize| SpectralRatio {
             spectra: [&summed[part], &own[part]],
             sensors,
             delays,
             shapes: &shapes,
             preferred: [0.0; 2],
         };
-        let all = ripple(0);
+        let all = ratio(0);
         let sign = if is_reversed { -1.0 } else { 1.0 };
         let grid = (whole[0]..whole[1]).flat_map(|delay| {
             (-3..=3).map(move |step| [delay as f64, sign * (0.27 * f64::from(step)).exp(), 0.0])
         });
-        let (quick, start) = all.refined(all.least(grid).1, [0.2, 0.1, 0.0], 3);
+        let (quick, start) = all.refined(all.best_of(grid).1, [0.2, 0.1, 0.0], 3);
         let frames = series.is_present.iter().filter(|&&is_present| is_present).count() as f64;
         let samples = BAND * modes.count as f64 * frames * (sensors - 1.0) / sensors;
         // What the smooth ratio fails to explain counts as scatter.
-        let chance = |least: f64| (0.5 / samples).max(least / (FREQUENCIES - TERMS) as f64);
+        let chance = |min_deviance: f64| (0.5 / samples).max(min_deviance / (FREQUENCIES - TERMS) as f64);
         let slow = all.refined(start, [0.1, 0.05, 0.1], 2);
         let is_slow = quick - slow.0 > ROLL_OFF.1 * chance(slow.0);
-        let (least, best) =
-            Some(if is_slow { slow } else { (quick, start) }).filter(|(least, _)| *least < MAX_DEVIANCE)?;
+        let (min_deviance, best) = Some(if is_slow { slow } else { (quick, start) })
+            .filter(|(min_deviance, _)| *min_deviance < MAX_DEVIANCE)?;
         let steps = [0.04, 0.02, 0.04 * f64::from(is_slow)];
-        let replicates = Vec::from_iter((1..=BLOCKS).map(|part| ripple(part).refined(best, steps, 2).1));
+        let replicates = Vec::from_iter((1..=BLOCKS).map(|part| ratio(part).refined(best, steps, 2).1));
         let scatter =
             |axis: usize| jackknife_variance(&Vec::from_iter(replicates.iter().map(|own| own[axis]))).sqrt();
         let rise = |side: f64| {
-            all.refined([best[0] + side * NUDGE, best[1], best[2]], [0.0, steps[1], steps[2]], 1).0 - least
+            all.refined([best[0] + side * DELAY_STEP, best[1], best[2]], [0.0, steps[1], steps[2]], 1).0
+                - min_deviance
         };
-        let by_curvature =
-            NUDGE * (chance(least) / rise(-1.0).min(rise(1.0)).max(1e-2 * chance(least))).sqrt();
+        let by_curvature = DELAY_STEP
+            * (chance(min_deviance) / rise(-1.0).min(rise(1.0)).max(1e-2 * chance(min_deviance))).sqrt();
         let delay_error = by_curvature.max(scatter(0)).hypot(BIASES[0]);
         let is_late = DELAY_PRIOR.weigh(best[0], delay_error).0;
         // Most loops are a whole number of frames late. A fraction of a frame would pass for a lower gain.
         let is_whole = !is_late || (best[0] - best[0].round()).abs() < 2.0 * delay_error;
         let delay = if is_late && is_whole { best[0].round() } else { best[0] };
-        let preferred =
-            [if is_late { delay } else { 0.0 }, f64::from(is_whole) * chance(least) / BIASES[0].powi(2)];
-        let [log_gain, spread] = Ripple { preferred, ..all }.log_gain(best, steps, chance(least));
+        let preferred = [
+            if is_late { delay } else { 0.0 },
+            f64::from(is_whole) * chance(min_deviance) / BIASES[0].powi(2),
+        ];
+        let [log_gain, spread] =
+            SpectralRatio { preferred, ..all }.log_gain(best, steps, chance(min_deviance));
         let gain_error = Some(spread.hypot(BIASES[1])).filter(|&error| error < MAX_GAIN_ERROR)?;
         let (is_off, left) = GAIN_PRIOR.weigh(log_gain, gain_error);
         let gain = sign * log_gain.exp();
@@ -266,9 +270,9 @@ impl LoopResponse {
         let aloft = if modes.is_split {
             1.0
         } else {
-            (unshared(&series.mirror) / unshared(&series.opened)).abs().sqrt().min(1.0)
+            (unshared(&series.mirror) / unshared(&series.open_loop)).abs().sqrt().min(1.0)
         };
-        let excess = chance(least) / chance(0.0);
+        let excess = chance(min_deviance) / chance(0.0);
         let response = Self {
             extra_delay: Calibration::new(delay, delay_error, is_late),
             gain: Calibration::new(gain, gain_error * gain.abs(), is_off || is_reversed),

@@ -29,8 +29,8 @@ pub(super) struct Changes {
 }
 
 impl Changes {
-    pub fn new(opened: &[f64], mirror: &[f64], present: &[bool]) -> Self {
-        let width = opened.len() / present.len();
+    pub fn new(open_loop: &[f64], mirror: &[f64], present: &[bool]) -> Self {
+        let width = open_loop.len() / present.len();
         let known = Vec::from_iter(present.windows(2).map(|pair| f64::from(pair[0] && pair[1])));
         let changes = |series: &[f64]| {
             let pairs = series.chunks(width).zip(series.chunks(width).skip(1)).zip(&known);
@@ -39,7 +39,7 @@ impl Changes {
             }))
         };
         let mirror = changes(mirror);
-        let mut sensed = changes(opened);
+        let mut sensed = changes(open_loop);
         dense::add_scaled(&mut sensed, 1.0, &mirror);
         Self { width, sensed, mirror, known }
     }
@@ -161,7 +161,7 @@ impl Spectra {
     }
 
     /// The spectrum of the pseudo-open-loop changes, for a response of the mirrors.
-    pub fn opened(&self, [delay, gain, roll_off]: Response) -> Spectrum {
+    pub fn open_loop(&self, [delay, gain, roll_off]: Response) -> Spectrum {
         let older = delay - delay.floor();
         let index = (delay.floor() as isize - self.first) as usize;
         let mixed = 2.0 * older * (1.0 - older);

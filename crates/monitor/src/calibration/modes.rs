@@ -130,16 +130,16 @@ impl Modes {
 
 /// The modes at consecutive numbers of a clock, with zeros where a frame is missing.
 #[derive(Default)]
-pub(super) struct Series {
+pub(super) struct ModalSeries {
     pub first_number: i64,
     pub indices: Range<usize>,
     pub is_present: Vec<bool>,
     /// In open loop, and in closed loop the mirrors' part.
-    pub opened: Vec<f64>,
+    pub open_loop: Vec<f64>,
     pub mirror: Vec<f64>,
 }
 
-impl Series {
+impl ModalSeries {
     /// Whether the series is long enough that no later one need be looked for.
     pub fn is_full(&self) -> bool {
         2 * self.indices.len() > MAX_FRAMES
@@ -153,7 +153,7 @@ impl Series {
 
     /// Adds a batch, and hands each series that it ends to `take`.
     pub fn add(&mut self, modes: &Modes, batch: &CleanBlock, mut take: impl FnMut(Self)) {
-        let opened = modes.of(&batch.frames);
+        let open_loop = modes.of(&batch.frames);
         let mirror = batch.mirror.as_ref().map(|mirror| modes.of(mirror));
         for (frame, (&number, &index)) in batch.numbers.iter().zip(&batch.indices).enumerate() {
             let time = usize::try_from(number.saturating_sub(self.first_number)).ok();
@@ -167,7 +167,9 @@ impl Series {
             self.indices.end = index + 1;
             self.is_present.resize(time, false);
             self.is_present.push(true);
-            for (series, own) in [(&mut self.opened, Some(&opened)), (&mut self.mirror, mirror.as_ref())] {
+            for (series, own) in
+                [(&mut self.open_loop, Some(&open_loop)), (&mut self.mirror, mirror.as_ref())]
+            {
                 if let Some(own) = own {
                     series.resize(time * modes.width(), 0.0);
                     series.extend_from_slice(own.col_as_slice(frame));

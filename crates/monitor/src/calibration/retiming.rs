@@ -46,8 +46,8 @@ impl Retiming {
             for ((_, [_, own, _]), share) in frames[1..3].iter().zip(shares) {
                 mirror[start..].iter_mut().zip(own).for_each(|(sum, own)| *sum += share * own);
             }
-            for (range, (_, [opened, taken_off, own_weights])) in self.sensors.iter().zip(&frames[3..]) {
-                let sensed = |value: usize| opened[value] + taken_off.get(value).unwrap_or(&0.0);
+            for (range, (_, [open_loop, taken_off, own_weights])) in self.sensors.iter().zip(&frames[3..]) {
+                let sensed = |value: usize| open_loop[value] + taken_off.get(value).unwrap_or(&0.0);
                 values.extend(range.clone().map(|value| sensed(value) - mirror[start + value]));
                 weights.extend(range.clone().map(|value| own_weights.get(value).unwrap_or(&1.0)));
             }

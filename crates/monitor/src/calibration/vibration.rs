@@ -9,7 +9,7 @@ use std::ops::Range;
 use altomo_numerics::{Complex, Matrix, ViewMut, dense, fast_length, periodograms};
 use altomo_telemetry::{CleanBlock, median};
 
-use super::modes::{Modes, Series};
+use super::modes::{ModalSeries, Modes};
 
 /// The highest degree of the modes in which lines are sought.
 pub(super) const DEGREE: usize = 6;
@@ -46,12 +46,12 @@ pub(super) struct Vibrations {
 
 impl Vibrations {
     /// The vibration lines in a series, if it has any.
-    pub fn of(modes: &Modes, series: &Series) -> Option<Self> {
+    pub fn of(modes: &Modes, series: &ModalSeries) -> Option<Self> {
         let present = &series.is_present;
         if present.len() < 4 * MIN_CYCLES {
             return None;
         }
-        let mut rest = dense::view(&series.opened, modes.width()).to_owned();
+        let mut rest = dense::view(&series.open_loop, modes.width()).to_owned();
         let count = present.iter().filter(|&&is_present| is_present).count() as f64;
         let means = Vec::from_iter(rest.row_iter().map(|row| row.sum() / count));
         for time in (0..present.len()).filter(|&time| present[time]) {
@@ -67,7 +67,7 @@ impl Vibrations {
             };
             lines.push(Line { frequency, shapes: (0..modes.sensors()).map(of_sensor).collect() });
         }
-        let Series { first_number, indices, .. } = series;
+        let ModalSeries { first_number, indices, .. } = series;
         (!lines.is_empty()).then(|| Self { indices: indices.clone(), first_number: *first_number, lines })
     }
 

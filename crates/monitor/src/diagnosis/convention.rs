@@ -10,7 +10,7 @@ use altomo_telemetry::{Instrument, Storage};
 /// A convention for the stored data (their order, axes and signs), in words and as overrides.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
-pub struct Reading {
+pub struct ConventionFix {
     /// How the convention differs from the system file's; empty if it does not.
     pub words: String,
     /// The overrides of the system file that select this convention.
@@ -152,7 +152,7 @@ impl Convention {
     }
 
     /// Describes this convention in the terms of its one star, or else of the `leader`.
-    pub fn reading(self, instrument: &Instrument, leader: usize) -> Reading {
+    pub fn as_fix(self, instrument: &Instrument, leader: usize) -> ConventionFix {
         let mut fix = vec![];
         for (index, stated) in instrument.stars().iter().enumerate() {
             let new = keys(&self.changed_star(instrument, index))
@@ -160,7 +160,7 @@ impl Convention {
                 .filter(|key| !keys(stated).contains(key));
             fix.extend(new.map(|key| format!("star.{}.{key}", index + 1)));
         }
-        Reading { words: self.words(instrument, self.star.unwrap_or(leader)), fix }
+        ConventionFix { words: self.words(instrument, self.star.unwrap_or(leader)), fix }
     }
 
     fn words(self, instrument: &Instrument, index: usize) -> String {

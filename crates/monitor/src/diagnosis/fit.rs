@@ -71,7 +71,7 @@ pub struct ProfileFit {
     /// Frames of the live values from all through the record, less their mean.
     pub(super) sample: Matrix,
     /// The indices of the sample's frames in the record.
-    pub(super) places: Vec<usize>,
+    pub(super) indices: Vec<usize>,
     /// The numbers of the frames used.
     pub(super) runs: Vec<Range<i64>>,
 }
@@ -108,7 +108,7 @@ impl ProfileFit {
     }
 
     /// The given layer heights, in metres, that the asterism cannot tell apart from others.
-    pub fn ambiguous_heights(&self) -> Vec<f64> {
+    pub(crate) fn ambiguous_heights(&self) -> Vec<f64> {
         let Measurement { layers, bin, winds, .. } = &self.measurement;
         let resolution = self.profiler.resolution().filter(|_| bin.is_none() && winds.is_none());
         let heights = Vec::from_iter(layers.iter().map(|layer| layer.height));
@@ -121,7 +121,7 @@ impl ProfileFit {
     }
 
     /// The noise, in nm or arcsec, and the gain of each of the system's stars. An unfitted star keeps its stated values.
-    pub fn sensors(&self, stars: &[Star]) -> (Vec<f64>, Vec<f64>) {
+    pub(crate) fn sensors(&self, stars: &[Star]) -> (Vec<f64>, Vec<f64>) {
         let mut noise: Vec<f64> = stars.iter().map(Star::noise).collect();
         let mut gains = vec![1.0; noise.len()];
         for (index, &live) in self.profiler.selection().stars.iter().enumerate() {
@@ -153,7 +153,7 @@ impl ProfileFit {
 
     /// The sensor that a `model` predicts worst from the others in the record's last fifth, if that is far
     /// worse than expected under the `truth`. Both are of the live system; the `gains` are the whole system's.
-    pub fn failed_prediction(
+    pub(crate) fn failed_prediction(
         &self,
         model: &System,
         truth: &System,

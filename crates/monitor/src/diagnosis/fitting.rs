@@ -15,13 +15,13 @@ use crate::{Corrections, Result};
 
 /// A fit is made again at most so many times, for a late sensor or for frames that do not belong.
 const MAX_REFITS: usize = 6;
-/// Lags are tried for a sensor whose shift has a greater chi-square. Chance gives that once in fifty.
-const SHIFTED: f64 = 8.0;
+/// Lags are tried for a sensor whose shift has a chi-square above this, which chance gives once in fifty.
+const MIN_SHIFT_CHI_SQUARE: f64 = 8.0;
 
 /// A lag must leave less than this share of what shifts of the sensors would gain. Another may be late too.
-const CURED_SHIFT: f64 = 0.8;
-/// It must not leave this share more of the turbulence unresolved.
-const MORE_UNSHARED: f64 = 0.05;
+const MAX_SHIFT_LEFT: f64 = 0.8;
+/// A lag must not raise the unresolved fraction of the turbulence by more than this.
+const MAX_UNRESOLVED_RISE: f64 = 0.05;
 
 /// How some frames were stored.
 #[derive(Clone, Copy)]
@@ -87,7 +87,7 @@ impl Fitting<'_> {
             let Some(refined) = refined else { break };
             let parts = (fit.screen.clone(), fit.live.clone(), Arc::clone(&fit.profiler));
             let next = self.fitted(parts, refined, Stage::Vibrations, &mut screened)?;
-            if next.corrections.lags != fit.corrections.lags && !bears_out_lag(&fit, &next) {
+            if next.corrections.lags != fit.corrections.lags && !confirms_lag(&fit, &next) {
                 break;
             }
             fit = next;
@@ -130,9 +130,9 @@ impl Fitting<'_> {
                 seconds: self.record.stored_frame_rate(self.frames.start).map(|rate| frames as f64 / rate),
                 runs: runs
                     .iter()
-                    .map(|(places, first)| *first..first.saturating_add(places.len() as i64))
+                    .map(|(indices, first)| *first..first.saturating_add(indices.len() as i64))
                     .collect(),
-                places: sample.places.clone(),
+                indices: sample.indices.clone(),
                 sample: sample.finish(),
                 adapted: adapted.map_or_else(|| Arc::clone(&profiler), Arc::new),
                 live,
@@ -148,15 +148,15 @@ impl Fitting<'_> {
 
     /// A fit's corrections with one more, if some of its frames do not belong, or a sensor is late.
     fn refined(&self, fit: &ProfileFit) -> Result<Option<Corrections>> {
-        let ProfileFit { adapted, measurement, places, .. } = fit;
+        let ProfileFit { adapted, measurement, indices, .. } = fit;
         if measurement.goodness.is_brief || adapted.selection().stars.len() < 2 {
             return Ok(None);
         }
         let mut refined = fit.corrections.to_estimate_again();
-        if let Some(run) = fit.foreign_stretch()? {
+        if let Some(run) = fit.inconsistent_interval()? {
             // It may reach as far as the frames beside it.
-            let start = run.start.checked_sub(1).map_or(self.frames.start, |before| places[before] + 1);
-            refined.foreign.push(start..places.get(run.end).copied().unwrap_or(self.frames.end));
+            let start = run.start.checked_sub(1).map_or(self.frames.start, |before| indices[before] + 1);
+            refined.inconsistent.push(start..indices.get(run.end).copied().unwrap_or(self.frames.end));
             return Ok(Some(refined));
         }
         Ok(self.late_sensor(fit)?.map(|(live, lag)| {
@@ -170,7 +170,7 @@ impl Fitting<'_> {
     /// A late sensor sees each layer shifted by that layer's wind, so it seems shifted. Only one of the two suits every layer.
     fn late_sensor(&self, fit: &ProfileFit) -> Result<Option<(usize, isize)>> {
         let shifts = fit.measurement.shifts.iter().zip(&fit.adapted.selection().stars).zip(fit.stars());
-        let shifted = Vec::from_iter(shifts.filter(|((own, _), _)| own.chi_square > SHIFTED));
+        let shifted = Vec::from_iter(shifts.filter(|((own, _), _)| own.chi_square > MIN_SHIFT_CHI_SQUARE));
         let Some(mut best_gain) = shifted.iter().map(|((own, _), _)| own.gain).reduce(f64::max) else {
             return Ok(None);
         };
@@ -223,17 +223,14 @@ impl Fitting<'_> {
 
 /// Whether the `next` fit, in which one sensor has another lag, has lost much of the sensors' seeming shifts.
 ///
-/// Where the sensors are misread or misplaced, some lag often fits a little less badly than none. One that leaves them
+/// Where the sensors have the wrong convention or registration, some lag often fits a little less badly than none. One that leaves them
 /// nothing in common hides every shift.
-fn bears_out_lag(fit: &ProfileFit, next: &ProfileFit) -> bool {
+fn confirms_lag(fit: &ProfileFit, next: &ProfileFit) -> bool {
     let [shifts, left] =
         [fit, next].map(|own| own.measurement.shifts.iter().map(|shift| shift.gain).sum::<f64>());
     let unresolved = |own: &ProfileFit| {
-        own.measurement
-            .layers
-            .last()
-            .filter(|_| own.measurement.has_unresolved)
-            .map_or(0.0, |top| top.fraction)
+        let top = own.measurement.layers.last().filter(|_| own.measurement.has_unresolved);
+        top.map_or(0.0, |top| top.fraction)
     };
-    left < CURED_SHIFT * shifts && unresolved(next) < unresolved(fit) + MORE_UNSHARED
+    left < MAX_SHIFT_LEFT * shifts && unresolved(next) < unresolved(fit) + MAX_UNRESOLVED_RISE
 }

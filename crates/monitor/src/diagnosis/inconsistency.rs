@@ -21,7 +21,7 @@ const UNANIMOUS: f64 = 0.8;
 
 impl ProfileFit {
     /// The sample's frames in which the sensors clearly disagree, or agree better if two of them are swapped.
-    pub(super) fn foreign_stretch(&self) -> Result<Option<Range<usize>>> {
+    pub(super) fn inconsistent_interval(&self) -> Result<Option<Range<usize>>> {
         // Over so few frames the turbulence itself changes by steps.
         if self.is_short() || self.frames < MIN_FRAMES {
             return Ok(None);

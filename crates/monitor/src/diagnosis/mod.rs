@@ -12,9 +12,9 @@ mod subsample;
 mod trial;
 mod wind;
 
-pub use self::alternatives::Readings;
-pub use self::convention::Reading;
+pub(crate) use self::alternatives::Conventions;
+pub use self::convention::ConventionFix;
 pub use self::fit::{LiveSystem, ProfileFit};
-pub use self::sample::Sample;
+pub(crate) use self::sample::FrameSample;
 pub use self::search::{Diagnosis, Exclusion, Fitter};
 pub use self::trial::Advice;

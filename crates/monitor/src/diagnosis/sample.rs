@@ -14,15 +14,14 @@ use crate::{Corrections, Result};
 const ROOM: usize = 3;
 
 /// Screened frames, held in memory.
-#[non_exhaustive]
-pub struct Sample {
+pub(crate) struct FrameSample {
     /// The system without the sensors and subapertures that were left out.
     pub live: LiveSystem,
     /// The frames, one a column, in order and less their mean.
     pub frames: Matrix,
 }
 
-impl Sample {
+impl FrameSample {
     /// Samples some `frames` of a record that the `optics` took. A sensor that only disagrees with the others is kept.
     pub fn new(optics: &System, record: &Record, frames: Range<usize>, context: Context) -> Result<Self> {
         let screen = Survey::new(record, frames.clone(), context)?.screen(&[])?;

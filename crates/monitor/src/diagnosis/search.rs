@@ -120,7 +120,7 @@ impl Fitter {
     }
 
     /// Fits some frames `without` some stars. No others are left out, unless they are dead or too often corrupted.
-    pub fn fit(
+    pub(crate) fn fit(
         &mut self,
         instrument: &Instrument,
         optics: &System,

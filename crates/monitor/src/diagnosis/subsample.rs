@@ -14,7 +14,7 @@ pub(super) struct Subsample {
     frames: Matrix,
 
     /// The kept frames' indices in the record.
-    pub places: Vec<usize>,
+    pub indices: Vec<usize>,
     all: usize,
     seen: usize,
     lag: isize,
@@ -25,7 +25,7 @@ impl Subsample {
     /// taken `lag` frames later than it would be.
     pub fn new(values: usize, all: usize, room: usize, lag: isize) -> Self {
         let kept = ((VALUES / values).clamp(FRAMES.start, FRAMES.end) * room).min(all);
-        Self { frames: Matrix::zeros(values, kept), places: vec![0; kept], all, seen: 0, lag }
+        Self { frames: Matrix::zeros(values, kept), indices: vec![0; kept], all, seen: 0, lag }
     }
 
     /// Keeps those of the record's next frames that belong to the subsample.
@@ -38,7 +38,7 @@ impl Subsample {
                 continue;
             };
             self.frames.col_as_slice_mut(column).copy_from_slice(batch.frames.col_as_slice(frame));
-            self.places[column] = batch.indices[frame];
+            self.indices[column] = batch.indices[frame];
         }
         self.seen += batch.indices.len();
     }

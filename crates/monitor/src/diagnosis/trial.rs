@@ -10,7 +10,7 @@ use altomo_profiling::{Profiler, Settings};
 use altomo_telemetry::Instrument;
 use rayon::prelude::*;
 
-use super::convention::{Convention, Reading};
+use super::convention::{Convention, ConventionFix};
 use super::fit::ProfileFit;
 use super::fitting::{Fitting, Source};
 use crate::Result;
@@ -36,35 +36,35 @@ const MAX_DENSE: usize = 700;
 #[non_exhaustive]
 pub struct Advice {
     /// All the conventions that the data cannot tell apart, the simplest first. There is at least one.
-    pub readings: Vec<Reading>,
+    pub conventions: Vec<ConventionFix>,
 }
 
 impl Advice {
     /// Describes the conventions, to follow "if".
     pub fn words(&self) -> String {
-        Vec::from_iter(self.readings.iter().map(|reading| &reading.words[..])).join("; or if ")
+        Vec::from_iter(self.conventions.iter().map(|convention| &convention.words[..])).join("; or if ")
     }
 
     /// The overrides that put it right, if the data can tell which.
     pub(crate) fn fix(&self) -> Vec<String> {
-        if let [only] = &self.readings[..] { only.fix.clone() } else { vec![] }
+        if let [only] = &self.conventions[..] { only.fix.clone() } else { vec![] }
     }
 }
 
 impl ProfileFit {
     /// The rotations and reflections of the grids that fit as well as the stated convention. If `is_flat`, the key
     /// `order` says where the x and y slopes are.
-    pub fn equal_readings(
+    pub(crate) fn equivalent_conventions(
         &self,
         instrument: &Instrument,
         is_flat: bool,
         context: Context,
-    ) -> Result<Vec<Reading>> {
+    ) -> Result<Vec<ConventionFix>> {
         let source = Source { instrument, is_flat, context };
         let like = Trial::like_sensors(self, context);
         let trial = Trial { source, fit: self, profiler: like.as_ref().unwrap_or(&self.profiler) };
         let stated = Convention::stated(is_flat);
-        Ok(trial.equals(stated, stated.on_other_grids())?.into_iter().map(|own| trial.reading(own)).collect())
+        Ok(trial.equals(stated, stated.on_other_grids())?.into_iter().map(|own| trial.as_fix(own)).collect())
     }
 }
 
@@ -120,13 +120,13 @@ impl Trial<'_> {
         let mut others = [vec![on_grid.0], on_grid.0.on_other_grids()].concat();
         others.retain(|&own| own != best && own != stated.0);
         let all = [vec![best], trial.equals(best, others)?].concat();
-        let mut readings = Vec::from_iter(all.into_iter().map(|own| trial.reading(own)));
+        let mut conventions = Vec::from_iter(all.into_iter().map(|own| trial.as_fix(own)));
         // If the slopes agree with their grid as it is stated, the stars' order is as simple a cause.
         if on_grid.0 == stated.0 && best.permutes_stars(&fit.live.optics.guides) {
             let words = "the stars' data are in another order than the system lists them".into();
-            readings.push(Reading { words, fix: vec![] });
+            conventions.push(ConventionFix { words, fix: vec![] });
         }
-        Ok(Some(Advice { readings }))
+        Ok(Some(Advice { conventions }))
     }
 
     /// A better convention of one star's sensor.
@@ -134,7 +134,7 @@ impl Trial<'_> {
         let trial = Trial { source, fit, profiler: &fit.profiler };
         let Some(stated) = trial.stated()? else { return Ok(None) };
         let (best, _) = trial.best(stated, stated.0.of_star(source.instrument, star))?;
-        Ok((best != stated.0 && trial.cures(best)?).then(|| Advice { readings: vec![trial.reading(best)] }))
+        Ok((best != stated.0 && trial.cures(best)?).then(|| Advice { conventions: vec![trial.as_fix(best)] }))
     }
 
     /// The stated convention, if others are worth trying.
@@ -149,8 +149,8 @@ impl Trial<'_> {
         is_worth_it.then(|| Ok((stated, self.sketch(fit.sample.as_ref())?))).transpose()
     }
 
-    fn reading(&self, convention: Convention) -> Reading {
-        convention.reading(self.source.instrument, self.fit.live.stars[self.profiler.selection().stars[0]])
+    fn as_fix(&self, convention: Convention) -> ConventionFix {
+        convention.as_fix(self.source.instrument, self.fit.live.stars[self.profiler.selection().stars[0]])
     }
 
     /// The `rivals` that the `best` convention is not clearly better than.

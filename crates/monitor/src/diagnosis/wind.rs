@@ -15,7 +15,12 @@ const WIND_GAIN_ERROR: f64 = 0.08;
 
 impl ProfileFit {
     /// Fits the layers' winds to the same `frames` of the record, and replaces the measurement with the result.
-    pub fn measure_winds(&mut self, record: &Record, frames: Range<usize>, context: Context) -> Result<()> {
+    pub(crate) fn measure_winds(
+        &mut self,
+        record: &Record,
+        frames: Range<usize>,
+        context: Context,
+    ) -> Result<()> {
         record.require_one_rate(&frames)?;
         let in_record = |failure| Fault::Fit { name: record.name(frames.start), failure };
         let timeless =

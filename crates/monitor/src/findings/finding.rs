@@ -181,7 +181,7 @@ impl Code {
 
     /// Whether the profile fails to explain the data, for a cause that is not known. A lasting fault gives the same
     /// wrong profile every time, so agreement between windows then proves nothing.
-    pub fn is_unexplained(self) -> bool {
+    pub(crate) fn is_unexplained(self) -> bool {
         use Code::{Convention, Misregistered, PoorFit, PossibleLag, Unshared, Unsteady};
         matches!(self, PoorFit | Convention | Unshared | PossibleLag | Unsteady | Misregistered)
     }
@@ -189,12 +189,12 @@ impl Code {
 
 impl Finding {
     /// Attributes the finding to a star, which is counted from 0 here.
-    pub fn about(self, star: usize) -> Self {
+    pub(crate) fn about(self, star: usize) -> Self {
         Self { star: Some(star + 1), ..self }
     }
 
     /// Attaches the overrides that fix the finding's cause.
-    pub fn fixed_by(self, fix: Vec<String>) -> Self {
+    pub(crate) fn fixed_by(self, fix: Vec<String>) -> Self {
         Self { fix, ..self }
     }
 

@@ -178,8 +178,9 @@ fn rim(fit: &ProfileFit) -> Option<Finding> {
 }
 
 fn inconsistent_frames(fit: &ProfileFit) -> Option<Finding> {
-    let runs =
-        Vec::from_iter(fit.corrections.foreign.iter().map(|run| format!("{} to {}", run.start, run.end - 1)));
+    let runs = Vec::from_iter(
+        fit.corrections.inconsistent.iter().map(|run| format!("{} to {}", run.start, run.end - 1)),
+    );
     let lost = fit.screen.frames() - fit.frames;
     let words = format!(
         "the sensors correlate far less with each other in frames {} than in the rest, so {} were left out; check the commands and the sensors' order there",

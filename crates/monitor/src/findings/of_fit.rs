@@ -64,7 +64,7 @@ fn poor_fit(Diagnosis { fit, convention, .. }: &Diagnosis, is_closed_loop: bool)
             .is_nearly_poor()
             .then(|| Code::PoorFit.measured(misfit, [0.0, limits::UNUSABLE_MISFIT], words));
     };
-    let outcome = match advice.readings.len() {
+    let outcome = match advice.conventions.len() {
         1 => "this change was not applied",
         _ => "the data cannot tell these apart, and none was applied",
     };

@@ -26,6 +26,7 @@ pub enum ReduceMethod {
 }
 
 /// A few layers, and the error that they leave. As JSON it serves as a `--model`.
+#[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Choice {
@@ -56,10 +57,8 @@ pub struct Choice {
     #[serde(flatten)]
     pub flaws: Flaws,
     /// The profile's verdict, if it is "doubtful".
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub verdict: Option<Verdict>,
     /// The field's mean Maréchal Strehl ratio for `error_nm`. A journal of release 0.1 has none.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub strehl_mean: Option<f64>,
     /// The weighted rms error over the field and the whole pupil, of the controller that these layers give.
     pub error_nm: f64,
@@ -68,12 +67,10 @@ pub struct Choice {
     /// The difference in quadrature between `error_nm` and `full_error_nm`.
     pub excess_nm: f64,
     /// The uncertainty of `error_nm`, where it comes from Monte Carlo.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub uncertainty_nm: Option<f64>,
     /// How much cheaper a gradient iteration is than with every true layer, by the paper's formula.
     pub speed_up: f64,
     /// Why the search's last descent stopped, if there was a search: `converged`, `iteration_limit` or `stalled`.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub search_status: Option<String>,
 }
 

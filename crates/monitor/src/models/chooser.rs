@@ -4,7 +4,7 @@ use altomo_reduction::{Reducer, Search, compression, iteration_cost, sparse_sele
 use altomo_system::{Flaws, LayerWinds, Result, status_name};
 use altomo_turbulence::Layer;
 
-use super::{Choice, ReduceMethod, Scorer};
+use super::{Choice, ReduceMethod, Scorer, UpdateSettings};
 use crate::Verdict;
 
 /// Chooses layers under a scorer's atmosphere.
@@ -19,6 +19,17 @@ impl<'a> Chooser<'a> {
     /// Prepares to choose layers, with one at each `pinned` height in metres.
     pub fn new(scorer: &'a Scorer<'a>, pinned: &'a [f64]) -> Result<Self> {
         Ok(Self { scorer, pinned, reducer: Reducer::try_new(&scorer.truth, scorer.context)? })
+    }
+
+    /// The optimal layers for a night's `settings`. The search is quick if there are `starts` to begin from.
+    pub(super) fn optimal(
+        scorer: &Scorer,
+        settings: &UpdateSettings,
+        starts: &[Vec<Layer>],
+    ) -> Result<Choice> {
+        let search = if starts.is_empty() { Search::Thorough } else { Search::Quick };
+        let chooser = Chooser::new(scorer, &settings.pinned_heights)?;
+        chooser.choose(ReduceMethod::Optimal, settings.layers, starts, search)
     }
 
     /// Whether the system is small enough for every method to be compared unasked.

@@ -18,16 +18,16 @@ pub(super) enum Decision {
 
 /// What a window needs to know of those before it.
 pub(super) struct Past<'a> {
-    /// The latest that gave a profile.
+    /// The latest window that gave a profile.
     pub last: Option<&'a Window>,
-    /// The one just before, if it gave a profile.
+    /// The window just before, if it gave a profile.
     previous: Option<&'a Window>,
-    /// Those that published the first version, and the newest.
+    /// The windows that published the first version, and the newest.
     published: Option<[&'a Window; 2]>,
 }
 
 impl<'a> Past<'a> {
-    /// From the `earlier` windows in order. One that gave no profile is `None`.
+    /// Summarises the `earlier` windows, which are in order. A window that gave no profile is `None`.
     pub fn new(earlier: &[Option<&'a Window>]) -> Self {
         let windows = || earlier.iter().copied().flatten();
         let is_published = |window: &&Window| window.is_published;

@@ -11,7 +11,6 @@ use altomo_numerics::{Context, Matrix, dense};
 use altomo_system::units::rms_nm;
 use altomo_system::{Assumptions, Error, Flaws, Result, System};
 use altomo_telemetry::Record;
-use altomo_tomography::ranges;
 
 use super::review::{GAIN_DRIFT, Review};
 use super::{Scorer, Window};
@@ -52,11 +51,8 @@ pub(super) fn errors(
     if !is_as_made {
         let frames = sample(record, frames, system.measurements(), *context)?;
         let mut added = estimates(former.unwrap_or(system), &model, &model, &in_matrix, &frames, *context)?;
-        dense::add_matrix(
-            added.as_mut(),
-            -1.0,
-            estimates(system, &model, atmosphere, &sound, &frames, *context)?.as_ref(),
-        );
+        let sound = estimates(system, &model, atmosphere, &sound, &frames, *context)?;
+        dense::add_matrix(added.as_mut(), -1.0, sound.as_ref());
         let points = system.optics().science_points();
         for (direction, variance) in variances.iter_mut().enumerate() {
             *variance += added.subrows(direction * points, points).squared_norm_l2()
@@ -73,10 +69,10 @@ fn sample(record: &Record, frames: Range<usize>, size: usize, context: Context) 
     let mut values = vec![];
     record.read(frames, context, |block| {
         for frame in (0..block.sensed.ncols()).filter(|frame| (block.first + frame).is_multiple_of(stride)) {
-            let opened = |value: usize| {
+            let open_loop = |value: usize| {
                 block.sensed[(value, frame)] - block.mirror.as_ref().map_or(0.0, |own| own[(value, frame)])
             };
-            values.extend((0..size).map(opened).map(|own| if own.is_finite() { own } else { 0.0 }));
+            values.extend((0..size).map(open_loop).map(|own| if own.is_finite() { own } else { 0.0 }));
         }
         Ok::<(), Error>(())
     })?;
@@ -95,9 +91,7 @@ fn estimates(
     context: Context,
 ) -> Result<Matrix> {
     let mut frames = frames.clone();
-    for (star, own) in ranges(&system.optics().guides).into_iter().enumerate() {
-        dense::scale(frames.subrows_mut(own.start, own.len()), sensors.gain(star).recip());
-    }
+    sensors.remove_gains(system, &mut frames);
     let plant = Plant::new(system.optics().clone(), None, None);
     let controller = Controller::new(&plant, model.model(system, values));
     Ok(Estimator::new(&controller, frames.ncols(), context)?.advance(frames.as_ref(), context)?.0)

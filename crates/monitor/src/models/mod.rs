@@ -6,12 +6,13 @@ mod decision;
 mod in_force;
 mod review;
 mod scorer;
+mod settings;
 mod updater;
 mod window;
 
 pub use self::choice::{Choice, ReduceMethod};
 pub use self::chooser::Chooser;
-pub use self::review::UpdateSettings;
 pub use self::scorer::Scorer;
+pub use self::settings::UpdateSettings;
 pub use self::updater::Updater;
 pub use self::window::Window;

@@ -9,7 +9,7 @@ use altomo_tomography as tomography;
 use altomo_turbulence::strength::r0_of_multiple;
 use altomo_turbulence::{Flow, Profile};
 
-use super::{Choice, Chooser, ReduceMethod, Scorer, Window};
+use super::{Choice, Chooser, Scorer, UpdateSettings, Window};
 use crate::{Code, MeasuredProfile, Verdict};
 
 /// A new model must gain this many of the gain's own error bars, and this share of the variance.
@@ -17,7 +17,7 @@ const ERROR_BARS: f64 = 2.0;
 const MIN_GAIN: f64 = 0.005;
 /// A sensor's gain that has moved by more than this share needs a new matrix.
 pub(super) const GAIN_DRIFT: f64 = 0.05;
-/// So do winds that have moved by about their own spread, or whose spread or boiling has doubled.
+/// A new matrix is also needed for winds that have moved by about their own spread, or whose spread or boiling has doubled.
 const WIND_CHANGE: f64 = 0.4;
 /// Boiling slower than this, in 1/s, hardly matters to a prediction.
 const SLOW_DECAY: f64 = 2.0;
@@ -25,39 +25,11 @@ const SLOW_DECAY: f64 = 2.0;
 /// an error within the second of the other's best.
 const AGREEMENT: [f64; 2] = [0.1, 0.03];
 
-/// How a night's models are made.
-#[derive(Clone, Debug)]
-pub struct UpdateSettings {
-    /// The number of layers in a model.
-    pub layers: usize,
-    /// Heights in metres at which a layer must stand.
-    pub pinned_heights: Vec<f64>,
-    /// Whether each layer's wind is fitted.
-    pub fits_winds: bool,
-    /// Whether matrices are published with each model.
-    pub builds_matrices: bool,
-}
-
-/// The layers for the system's own atmosphere, which stand in the result until a model is published.
-pub(super) fn prior(
-    system: &System,
-    plant: &Plant,
-    settings: &UpdateSettings,
-    context: Context,
-) -> Result<Choice> {
-    let scorer = Scorer::new(system, plant, Assumptions::of(system), context)?;
-    Chooser::new(&scorer, &settings.pinned_heights)?.choose(
-        ReduceMethod::Optimal,
-        settings.layers,
-        &[],
-        Search::Thorough,
-    )
-}
-
+/// The model in force against the best one for a window.
 pub(super) struct Review<'a> {
     /// The best model for the window.
     pub candidate: Choice,
-    /// The one in force, with its errors under the window's profile; the candidate if there is none.
+    /// The model in force, with its errors under the window's profile; the candidate if there is none.
     pub held: Choice,
     /// The errors of that model and of the night's first.
     pub errors_nm: [f64; 2],
@@ -65,12 +37,12 @@ pub(super) struct Review<'a> {
     pub is_worth_it: bool,
     settings: &'a UpdateSettings,
     measured: &'a MeasuredProfile,
-    /// Under what was measured.
+    /// Scores models under the measured profile.
     pub scorer: Scorer<'a>,
 }
 
 impl<'a> Review<'a> {
-    /// `published` are the night's first model and the one in force.
+    /// Finds the best model for a window, and scores the `published` ones: the night's first model and the one in force.
     pub fn new(
         system: &'a System,
         plant: &'a Plant,
@@ -94,16 +66,9 @@ impl<'a> Review<'a> {
             is_doubtful: result.verdict == Verdict::Doubtful,
         };
 
-        // The search is quick where there are layers to start from.
         let starts: Vec<_> = published.iter().map(|[_, held]| held.strengths(atmosphere.r0)).collect();
-        let search = if starts.is_empty() { Search::Thorough } else { Search::Quick };
         let scorer = Scorer::new(system, plant, atmosphere, context)?;
-        let candidate = Chooser::new(&scorer, &settings.pinned_heights)?.choose(
-            ReduceMethod::Optimal,
-            settings.layers,
-            &starts,
-            search,
-        )?;
+        let candidate = Chooser::optimal(&scorer, settings, &starts)?;
         let mut review = Self {
             held: candidate.clone(),
             errors_nm: [candidate.error_nm; 2],
@@ -215,16 +180,11 @@ impl<'a> Review<'a> {
                 + (spreads[0] / spreads[1]).ln().powi(2)
                 + ((now.decay + SLOW_DECAY) / (before.decay + SLOW_DECAY)).ln().powi(2)
         };
-        Ok(now
-            .iter()
-            .zip(&before)
-            .map(distance)
-            .zip(candidate.fractions())
-            .map(|(distance, fraction)| distance * fraction)
-            .sum())
+        let distances = now.iter().zip(&before).map(distance);
+        Ok(distances.zip(candidate.fractions()).map(|(distance, fraction)| distance * fraction).sum())
     }
 
-    /// `None` if the window is too short to split.
+    /// The atmosphere fitted to the window's first four fifths; `None` if the window is too short to split.
     fn without_last_fifth(&self) -> Option<Assumptions> {
         let fit = &self.measured.diagnosis.fit;
         let (strengths, own_gains) = fit.measurement.without_last_fifth()?;
@@ -246,9 +206,7 @@ impl<'a> Review<'a> {
         let starts = [self.candidate.strengths(self.candidate.r0_m)];
         let UpdateSettings { layers, pinned_heights, .. } = self.settings;
         let reducer = Reducer::try_new(&truth, self.scorer.context)?;
-        Ok(assuming(
-            &truth,
-            &reducer.search(*layers, pinned_heights, &starts, Search::Rough, self.scorer.context)?.layers,
-        )?)
+        let found = reducer.search(*layers, pinned_heights, &starts, Search::Rough, self.scorer.context)?;
+        Ok(assuming(&truth, &found.layers)?)
     }
 }

@@ -50,7 +50,7 @@ impl<'a> Scorer<'a> {
     }
 
     /// A model with its errors under this atmosphere.
-    pub fn scored(&self, model: Choice) -> Result<Choice> {
+    pub(super) fn scored(&self, model: Choice) -> Result<Choice> {
         let errors = self.controller(&model)?.errors(&self.budget, self.context)?;
         Ok(self.with_errors(model, &errors))
     }

@@ -5,12 +5,12 @@ use std::ops::Range;
 use altomo_control::{Mirrors, Plant};
 use altomo_numerics::Context;
 use altomo_system::plant::guessed_winds;
-use altomo_system::{Flaws, Pointing, Result, System, Warnings};
+use altomo_system::{Assumptions, Flaws, Pointing, Result, System, Warnings};
 use altomo_telemetry::{PointingLog, Record};
 
 use super::decision::{Decision, Past};
-use super::review::{Review, prior};
-use super::{Choice, UpdateSettings, Window, in_force};
+use super::review::Review;
+use super::{Choice, Chooser, Scorer, UpdateSettings, Window, in_force};
 use crate::{Code, Fitter, MeasuredProfile, Verdict};
 
 /// Turns window after window of telemetry into profiles and models.
@@ -68,15 +68,11 @@ impl<'a> Updater<'a> {
         let in_use = past.last.map(|last| last.pointing);
         let pointing = Pointing::during(&frames, self.system, record, &self.log, in_use)?;
         let system = pointing.applied(self.system)?;
-        let measured = MeasuredProfile::new(
-            &mut self.fitter,
-            &system,
-            record,
-            frames.clone(),
-            past.newest().is_none(),
-            self.settings.fits_winds,
-            context,
-        )?;
+        let Self { fitter, settings, .. } = self;
+        let is_first = past.newest().is_none();
+        let wants_winds = settings.fits_winds;
+        let measured =
+            MeasuredProfile::new(fitter, &system, record, frames.clone(), is_first, wants_winds, context)?;
         let dead_values = measured.result.dead_values.clone();
         let kept = self.plant.take().filter(|(own, _)| *own == pointing).map(|(_, plant)| plant);
         let pointed =
@@ -94,12 +90,15 @@ impl<'a> Updater<'a> {
         }) || (1..self.withdrawn_version).contains(&version);
         let decision =
             review.as_ref().map_or(Ok(Decision::Keep), |review| past.decide(review, &measured, is_moved))?;
-        let kept = || match (&review, past.last) {
-            (Some(review), _) if past.newest().is_some() => Ok(review.held.clone()),
-            (_, Some(last)) => Ok(last.model.clone()),
-            (_, None) => prior(&system, plant, &self.settings, context),
+        let held = match (&review, past.last) {
+            (Some(review), _) if past.newest().is_some() => review.held.clone(),
+            (_, Some(last)) => last.model.clone(),
+            // The layers for the system's own atmosphere stand in the result until a model is published.
+            (_, None) => {
+                let scorer = Scorer::new(&system, plant, Assumptions::of(&system), context)?;
+                Chooser::optimal(&scorer, &self.settings, &[])?
+            }
         };
-        let held = kept()?;
         let carried =
             past.last.map_or([held.error_nm; 2], |last| [last.running_error_nm, last.fixed_error_nm]);
         let [running_error_nm, fixed_error_nm] = review.as_ref().map_or(carried, |review| review.errors_nm);

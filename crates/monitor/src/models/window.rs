@@ -11,6 +11,7 @@ use crate::{Finding, ProfileResult, Verdict};
 /// under the profile measured in it.
 ///
 /// An unusable profile says nothing of errors, so such a window repeats those of the one before.
+#[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Window {
@@ -30,7 +31,6 @@ pub struct Window {
     /// The error of the night's first model: what never updating would leave.
     pub fixed_error_nm: f64,
     /// The field's mean Strehl ratio under the model in force; none if unusable.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub strehl: Option<f64>,
     /// The geometry that was used.
     pub pointing: Pointing,
@@ -47,7 +47,6 @@ pub struct Window {
     /// Half-open ranges of the measurements that were left out.
     pub(super) dead_values: Vec<[usize; 2]>,
     /// The best model for a doubtful profile, for the next window to agree with.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(skip)]
     pub(super) proposal: Option<Choice>,
 }

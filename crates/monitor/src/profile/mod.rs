@@ -20,13 +20,13 @@ pub struct MeasuredProfile {
 }
 
 impl MeasuredProfile {
-    /// Fits some frames. Unless it `doubts_conventions`, other conventions are tried only if the fit is poor.
+    /// Fits some frames. Unless `tries_conventions` is set, other conventions are tried only if the fit is poor.
     pub fn new(
         fitter: &mut Fitter,
         system: &System,
         record: &Record,
         frames: Range<usize>,
-        doubts_conventions: bool,
+        tries_conventions: bool,
         wants_winds: bool,
         context: Context,
     ) -> Result<Self> {
@@ -37,7 +37,7 @@ impl MeasuredProfile {
             record,
             frames,
         };
-        let examined = Examination::new(fitter, &subject, doubts_conventions, wants_winds, context);
+        let examined = Examination::new(fitter, &subject, tries_conventions, wants_winds, context);
         let examined = examined.map_err(|fault| match fault {
             Fault::Covariances(failure) => system.failure(failure),
             fault => fault.into(),

@@ -133,7 +133,7 @@ pub struct ProfileResult {
     #[serde(default)]
     pub mends: Vec<String>,
     /// Whether the fit reached the greatest likelihood.
-    #[serde(default = "unless_told")]
+    #[serde(default = "assume_converged")]
     pub scoring_converged: bool,
     /// Why the fit stopped: `converged`, `iteration_limit` or `stalled`. A journal of release 0.1 does not say.
     pub scoring_status: Option<String>,
@@ -145,8 +145,8 @@ pub struct ProfileResult {
     pub lagged_maps: Option<CovarianceMaps>,
 }
 
-/// What a stored result means if it does not say.
-fn unless_told() -> bool {
+/// A stored result that lacks `scoring_converged` counts as converged.
+fn assume_converged() -> bool {
     true
 }
 

@@ -10,7 +10,7 @@ use altomo_tomography::{angle_between, ranges};
 
 use super::revision::Revision;
 use super::sensor_fit::{FittedTo, SensorFit};
-use crate::Readings;
+use crate::Conventions;
 
 /// So many columns show the order of the rows.
 const COLUMNS: usize = 60;
@@ -58,7 +58,7 @@ impl Interaction<'_> {
     }
 
     /// Reads each sensor's rows so that they are the slopes of a surface, and of the same surface as the others'.
-    pub fn reread(&self, revision: &mut Revision) -> Result<()> {
+    pub fn find_conventions(&self, revision: &mut Revision) -> Result<()> {
         self.remove_curl(revision)?;
         self.align_signs(revision)?;
         self.align_coarse_sensors(revision)
@@ -75,10 +75,10 @@ impl Interaction<'_> {
                 let shares = curl_shares(revision.system.optics(), columns.as_ref());
                 star.map_or(shares.iter().sum(), |star| shares[star])
             };
-            if let Some(reading) =
-                Readings::new(&revision.system.instrument(), self.is_flat).best(star, &columns, curl)
+            if let Some(convention) =
+                Conventions::new(&revision.system.instrument(), self.is_flat).best(star, &columns, curl)
             {
-                revision.reread(&reading)?;
+                revision.adopt(&convention)?;
                 columns = few(&revision.system)?;
             }
         }
@@ -92,8 +92,9 @@ impl Interaction<'_> {
         let stars = sightings.stars();
         let are_most_reversed = 2 * reversed.len() > stars.len();
         for star in stars.into_iter().filter(|star| reversed.contains(star) != are_most_reversed) {
-            let reading = Readings::new(&revision.system.instrument(), self.is_flat).negated(Some(star));
-            revision.reread(&reading)?;
+            let convention =
+                Conventions::new(&revision.system.instrument(), self.is_flat).negated(Some(star));
+            revision.adopt(&convention)?;
         }
         Ok(())
     }
@@ -104,7 +105,7 @@ impl Interaction<'_> {
     pub fn choose_sign(&self, revision: &mut Revision) -> Result<()> {
         let Some((sightings, _)) = self.sightings(&revision.system)? else { return Ok(()) };
         let mut negated = revision.clone();
-        negated.reread(&Readings::new(&revision.system.instrument(), self.is_flat).negated(None))?;
+        negated.adopt(&Conventions::new(&revision.system.instrument(), self.is_flat).negated(None))?;
         let is_stated = revision.stated.file().mirrors.iter().any(|mirror| mirror.is_described());
         let is_reversed = 2 * sightings.reversed().len() > sightings.stars().len();
         let is_mirror_deciding = is_stated || negated.fixes.len() == revision.fixes.len();
@@ -129,17 +130,17 @@ impl Interaction<'_> {
             let unit =
                 |all: &Matrix| all.get(rows.clone(), ..).to_owned() / all.get(rows.clone(), ..).norm_l2();
             let misfit = |columns: &Matrix| (unit(columns) - unit(&expected)).squared_norm_l2();
-            if let Some(reading) =
-                Readings::new(&system.instrument(), self.is_flat).best(Some(star), &columns, misfit)
+            if let Some(convention) =
+                Conventions::new(&system.instrument(), self.is_flat).best(Some(star), &columns, misfit)
             {
-                revision.reread(&reading)?;
+                revision.adopt(&convention)?;
             }
         }
         Ok(())
     }
 
     /// The sensors' registration, if a mirror at the ground shows it.
-    pub fn places(&self, system: &System) -> Result<Option<SensorFit>> {
+    pub fn fit_sensors(&self, system: &System) -> Result<Option<SensorFit>> {
         let Some((sightings, _)) = self.sightings(system)? else { return Ok(None) };
         Ok(sightings.sensors(system.optics()).map(|sensors| SensorFit {
             stars: sightings.stars(),
@@ -152,11 +153,12 @@ impl Interaction<'_> {
     /// How well the mirrors suit the matrix as a `system` reads it.
     pub fn agreement(&self, system: &System) -> Result<Agreement> {
         let mut agreement = Agreement { explained: 1.0, is_as_described: true };
-        for (place, (device, columns)) in self.mirrors(system)?.into_iter().enumerate() {
+        for (index, (device, columns)) in self.mirrors(system)?.into_iter().enumerate() {
             let fit = Registration::new(system.optics(), &device, columns.as_ref(), self.context)?;
-            let turn = angle_between(device.mirror().map_or(0.0, |own| own.rotation), fit.mirror.rotation);
+            let rotation =
+                angle_between(device.mirror().map_or(0.0, |own| own.rotation), fit.mirror.rotation);
             agreement.explained = agreement.explained.min(fit.explained);
-            agreement.is_as_described &= place > 0 || (!fit.is_flipped && turn.abs() < FRAC_PI_4);
+            agreement.is_as_described &= index > 0 || (!fit.is_flipped && rotation.abs() < FRAC_PI_4);
         }
         Ok(agreement)
     }

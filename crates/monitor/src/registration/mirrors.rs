@@ -36,9 +36,8 @@ pub(super) fn register(
             )
         });
         for words in useless.into_iter().chain(noisy_matrix_warning(number, mirrors.unexplained(index))) {
-            result
-                .findings
-                .push(Code::MirrorMisfit.found(Verdict::Doubtful, format!("{}: {words}", matrix.display())));
+            let words = format!("{}: {words}", matrix.display());
+            result.findings.push(Code::MirrorMisfit.found(Verdict::Doubtful, words));
         }
         if let Some(usable) = mirrors.devices().get(index).and_then(Device::mirror) {
             let table = format!("mirror.{number}");
@@ -63,7 +62,7 @@ fn coupling(mirror: &Mirror) -> Option<f64> {
     if let Influence::Gaussian(coupling) = mirror.influence { Some(coupling) } else { None }
 }
 
-/// `mask` is the mirror's as its file has it.
+/// A fitted mirror's registration against the `stated` one, whose `mask` is as the system file has it.
 fn describe(fit: &Registration, entry: &file::Mirror, stated: &Mirror, mask: &Mask) -> MirrorRegistration {
     let mirror = &fit.mirror;
     let (flip, angle) =

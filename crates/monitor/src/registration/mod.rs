@@ -36,19 +36,19 @@ pub fn register(
         telemetry.as_ref().map_or(Ok(true), |own| own.open(system, warnings).map(|own| own.is_flat()))?;
     let matrix = matrix.map(|path| Interaction { path, is_flat, context });
     let mut start = Revision::new(system);
-    matrix.iter().try_for_each(|matrix| matrix.reread(&mut start))?;
+    matrix.iter().try_for_each(|matrix| matrix.find_conventions(&mut start))?;
     let (mut revision, mut result) = match (&telemetry, &matrix) {
         (Some(telemetry), matrix) => RegistrationSearch { telemetry, matrix: matrix.as_ref() }.run(start)?,
         (None, Some(matrix)) => search::from_matrix(start, matrix)?,
         (None, None) => return Ok(start.result()),
     };
     if let Some(matrix) = &matrix {
-        if revision.is_reread() {
+        if revision.has_other_convention() {
             matrix.choose_sign(&mut revision)?;
         }
         mirrors::register(&mut revision, &matrix.path, &mut result, context)?;
     }
-    result.findings.splice(0..0, [revision.reading_findings()?, revision.findings.clone()].concat());
+    result.findings.splice(0..0, [revision.convention_findings()?, revision.findings.clone()].concat());
     result.findings.sort_by_key(|finding| std::cmp::Reverse(finding.severity));
     result.toml = revision.system.rewritten()?;
     result.mends = revision.fixes;

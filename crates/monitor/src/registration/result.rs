@@ -9,7 +9,7 @@ use serde::Serialize;
 use crate::{Finding, ProfileResult};
 
 /// A system's calibration.
-#[derive(Clone, Debug, Serialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct RegisterResult {
     /// One for each star. Those that were not fitted are as stated, and have no error bars.
@@ -134,7 +134,7 @@ impl Placement {
         }
     }
 
-    /// The same after the displacement that a fit `found`, with its `errors`.
+    /// This registration after the displacement that a fit `found`, with its `errors`.
     pub(super) fn moved(self, found: Displacement, errors: Displacement) -> Self {
         let magnification = self.magnification * found.magnification();
         let anamorphosis = self.anamorphosis * found.anamorphosis.exp();
@@ -152,7 +152,7 @@ impl Placement {
         }
     }
 
-    /// Where some cells are of the `sensor` of a `star`, if it is placed so.
+    /// The positions on the pupil of some cells of a `star`'s `sensor`, with this registration.
     fn points(&self, cells: &[[usize; 2]], star: &Star, sensor: &Sensor) -> Vec<Point> {
         let own = sensor.clone().magnified(self.magnification / star.magnification);
         let own =
@@ -162,7 +162,7 @@ impl Placement {
 }
 
 impl SensorRegistration {
-    /// For one `star` of the system as it was `stated`.
+    /// The registration of one `star`'s sensor, against that in the `stated` system.
     pub(super) fn new(stated: &System, star: usize, place: Placement) -> Self {
         let entry = &stated.file().stars[star];
         let sensor = &stated.optics().guides[star].sensor;
@@ -175,7 +175,7 @@ impl SensorRegistration {
 }
 
 impl RegisterResult {
-    /// Gives it the `profile` that a corrected `system` measures, and what that says of the loop.
+    /// Adds the `profile` that a corrected `system` measures, and what that says of the loop.
     pub(super) fn set_profile(&mut self, profile: ProfileResult, system: &System) {
         let applied = system.file().loop_keys.interaction_gain.unwrap_or(1.0);
         self.interaction_gain = profile.interaction_gain.map(|gain| gain * applied);
@@ -186,24 +186,13 @@ impl RegisterResult {
         self.profile = Some(profile);
     }
 
-    /// With the sensors of a `stated` system where a corrected `system` has them, and nothing fitted.
+    /// A result with the sensors of a `stated` system where a corrected `system` has them, and nothing fitted.
     pub(super) fn unfitted(stated: &System, system: &System) -> Self {
         let sensor = |(star, entry)| SensorRegistration::new(stated, star, Placement::of(entry));
         Self {
             sensors: system.file().stars.iter().enumerate().map(sensor).collect(),
-            mirrors: vec![],
-            reference_star: None,
             field_rotation_deg: system.file().telescope.field_rotation_deg,
-            field_rotation_deg_error: None,
-            interaction_gain: None,
-            interaction_gain_error: None,
-            delay_frames: None,
-            delay_frames_error: None,
-            findings: vec![],
-            mends: vec![],
-            toml: String::new(),
-            profile: None,
-            notes: vec![],
+            ..Self::default()
         }
     }
 }

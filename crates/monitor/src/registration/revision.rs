@@ -7,7 +7,7 @@ use altomo_system::{Result, System};
 use altomo_tomography::angle_between;
 
 use super::{Placement, RegisterResult};
-use crate::{Code, Finding, Reading, Verdict};
+use crate::{Code, ConventionFix, Finding, Verdict};
 
 #[derive(Clone)]
 pub(super) struct Revision<'a> {
@@ -19,7 +19,7 @@ pub(super) struct Revision<'a> {
     /// Overrides that put the sensors back where they were when the interaction matrix was measured.
     pub as_at_matrix: Vec<String>,
     /// The overrides that say how the data are stored, in the order in which they were made.
-    readings: Vec<String>,
+    conventions: Vec<String>,
 }
 
 impl<'a> Revision<'a> {
@@ -30,7 +30,7 @@ impl<'a> Revision<'a> {
             fixes: vec![],
             findings: vec![],
             as_at_matrix: vec![],
-            readings: vec![],
+            conventions: vec![],
         }
     }
 
@@ -39,7 +39,7 @@ impl<'a> Revision<'a> {
         let key = |fix: &str| fix.split('=').next().map(str::to_owned);
         for fix in fixes {
             let earlier =
-                self.fixes.iter().position(|old| key(old) == key(&fix)).map(|place| self.fixes.remove(place));
+                self.fixes.iter().position(|old| key(old) == key(&fix)).map(|index| self.fixes.remove(index));
             let is_stated = |fix: &String| {
                 self.stated
                     .with_overrides(std::slice::from_ref(fix))
@@ -54,27 +54,27 @@ impl<'a> Revision<'a> {
     }
 
     /// Adopts another convention for the data.
-    pub fn reread(&mut self, reading: &Reading) -> Result<()> {
-        self.apply(reading.fix.clone())?;
-        self.readings.extend_from_slice(&reading.fix);
+    pub fn adopt(&mut self, convention: &ConventionFix) -> Result<()> {
+        self.apply(convention.fix.clone())?;
+        self.conventions.extend_from_slice(&convention.fix);
         Ok(())
     }
 
     /// Whether the data are read otherwise than the system states.
-    pub fn is_reread(&self) -> bool {
-        !self.readings.is_empty()
+    pub fn has_other_convention(&self) -> bool {
+        !self.conventions.is_empty()
     }
 
     /// The stated system with these conventions, and with none of the other overrides.
-    pub fn readings_alone(&self) -> Result<Self> {
-        let mut alone = Self { readings: self.readings.clone(), ..Self::new(self.stated) };
-        alone.apply(self.readings.clone())?;
+    pub fn conventions_alone(&self) -> Result<Self> {
+        let mut alone = Self { conventions: self.conventions.clone(), ..Self::new(self.stated) };
+        alone.apply(self.conventions.clone())?;
         Ok(alone)
     }
 
     /// One finding for each way in which some stars are now read otherwise than they were stated to be.
-    pub fn reading_findings(&self) -> Result<Vec<Finding>> {
-        let fixes = self.readings_alone()?.fixes;
+    pub fn convention_findings(&self) -> Result<Vec<Finding>> {
+        let fixes = self.conventions_alone()?.fixes;
         let keys_of = |star: usize| {
             let keys = fixes.iter().filter_map(|fix| fix.strip_prefix(&format!("star.{star}.")));
             Vec::from_iter(keys.map(|key| key.replace('=', " = ")))

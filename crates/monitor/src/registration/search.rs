@@ -7,24 +7,24 @@ use super::interaction::Interaction;
 use super::revision::Revision;
 use super::telemetry::{Examined, Telemetry};
 use super::{RegisterResult, ties};
-use crate::{Code, Finding, Readings, Verdict};
+use crate::{Code, Conventions, Finding, Verdict};
 
 /// A registration that leaves the fit poor must at least leave less than this share of its misfit.
 const CURED_MISFIT: f64 = 0.6;
 
-/// With an interaction matrix alone.
+/// Calibrates the sensors from an interaction matrix alone.
 pub(super) fn from_matrix<'a>(
     mut revision: Revision<'a>,
     matrix: &Interaction,
 ) -> Result<(Revision<'a>, RegisterResult)> {
-    if revision.is_reread() {
-        let others = Readings::new(&revision.system.instrument(), matrix.is_flat).on_other_grids();
-        if let Some(reading) = ties::decide(&mut revision, others, Some(matrix), false)? {
-            revision.reread(&reading)?;
+    if revision.has_other_convention() {
+        let others = Conventions::new(&revision.system.instrument(), matrix.is_flat).on_other_grids();
+        if let Some(convention) = ties::decide(&mut revision, others, Some(matrix), false)? {
+            revision.adopt(&convention)?;
         }
     }
-    let result = match matrix.places(&revision.system)? {
-        Some(places) => places.apply_to(&mut revision)?,
+    let result = match matrix.fit_sensors(&revision.system)? {
+        Some(sensors) => sensors.apply_to(&mut revision)?,
         None => revision.result(),
     };
     Ok((revision, result))
@@ -34,17 +34,17 @@ pub(super) fn from_matrix<'a>(
 struct Attempt<'a> {
     examined: Examined<'a>,
     result: RegisterResult,
-    is_placed: bool,
+    is_registered: bool,
 }
 
 impl Attempt<'_> {
     fn is_sound(&self) -> bool {
-        self.is_placed && self.examined.is_sound()
+        self.is_registered && self.examined.is_sound()
     }
 
     /// Whether its overrides may be given to the user.
     fn is_trusted(&self) -> bool {
-        self.is_placed && self.examined.profile.verdict != Verdict::Unusable
+        self.is_registered && self.examined.profile.verdict != Verdict::Unusable
     }
 
     fn is_better_than(&self, other: &Self) -> bool {
@@ -56,7 +56,7 @@ impl Attempt<'_> {
     }
 }
 
-/// Telemetry, and any interaction matrix with it.
+/// The search for the convention and the registration that explain some telemetry and any interaction matrix.
 pub(super) struct RegistrationSearch<'a> {
     pub telemetry: &'a Telemetry<'a>,
     pub matrix: Option<&'a Interaction<'a>>,
@@ -67,21 +67,23 @@ impl<'a> RegistrationSearch<'a> {
     pub fn run(&self, start: Revision<'a>) -> Result<(Revision<'a>, RegisterResult)> {
         let mut best = self.best_attempt(start)?;
         let resolves_heights = best.examined.profile.resolution_m.is_some();
-        if best.is_trusted() && (resolves_heights || best.examined.revision.is_reread()) {
-            let others = best.examined.equal_readings(self.telemetry.context)?;
+        if best.is_trusted() && (resolves_heights || best.examined.revision.has_other_convention()) {
+            let others = best.examined.equivalent_conventions(self.telemetry.context)?;
             let revision = &mut best.examined.revision;
-            if let Some(reading) = ties::decide(revision, others, self.matrix, resolves_heights)? {
-                let mut decided = revision.readings_alone()?;
+            if let Some(convention) = ties::decide(revision, others, self.matrix, resolves_heights)? {
+                let mut decided = revision.conventions_alone()?;
                 decided.findings.clone_from(&revision.findings);
-                decided.reread(&reading)?;
+                decided.adopt(&convention)?;
                 best = self.attempt(self.telemetry.examine(decided)?)?;
             }
         }
         if !best.is_trusted() {
-            let restless = "its fit did not converge, or did not remove the misfit; check the stars' positions and their order, or give a longer record";
+            let unconverged = "its fit did not converge, or did not remove the misfit; check the stars' positions and their order, or give a longer record";
             let findings = best.result.findings.iter().chain(&best.examined.profile.findings);
-            let reasons =
-                (!best.is_placed).then_some(restless).into_iter().chain(findings.map(|own| &own.message[..]));
+            let reasons = (!best.is_registered)
+                .then_some(unconverged)
+                .into_iter()
+                .chain(findings.map(|own| &own.message[..]));
             return Err(best.examined.revision.stated.fault(format!(
                 "no registration of the sensors explains these data, so none is given: {}",
                 Vec::from_iter(reasons).join("; ")
@@ -100,22 +102,26 @@ impl<'a> RegistrationSearch<'a> {
                 finding.message
             )));
         }
-        result.set_profile(self.telemetry.final_profile(examined, self.telemetry.context)?, &revision.system);
+        result.set_profile(self.telemetry.final_profile(examined)?, &revision.system);
         Ok((revision, result))
     }
 
-    /// Mere shifts can pass for another convention, so one is adopted at once only if it leaves nothing unexplained.
+    /// The best registration over the conventions. Shifts can pass for another convention, so one is
+    /// adopted at once only if it leaves nothing unexplained.
     fn best_attempt(&self, start: Revision<'a>) -> Result<Attempt<'a>> {
         let stated = self.telemetry.examine(start)?;
         let mut rivals = vec![];
-        match self.reread(&stated)? {
-            Some(reread) if reread.is_sound() => return self.attempt(reread),
-            reread => rivals.extend(reread.map(|own| own.revision)),
+        match self.with_better_conventions(&stated)? {
+            Some(converted) if converted.is_sound() => return self.attempt(converted),
+            converted => rivals.extend(converted.map(|own| own.revision)),
         }
         let mut best = self.attempt(stated)?;
         if !best.is_sound() {
-            let reread = self.reread(&best.examined)?.map(|own| own.revision.readings_alone()).transpose()?;
-            rivals.splice(0..0, reread);
+            let converted = self
+                .with_better_conventions(&best.examined)?
+                .map(|own| own.revision.conventions_alone())
+                .transpose()?;
+            rivals.splice(0..0, converted);
             rivals.dedup_by(|a, b| a.fixes == b.fixes);
         }
         for rival in rivals {
@@ -128,16 +134,16 @@ impl<'a> RegistrationSearch<'a> {
     }
 
     /// The telemetry as the profile's findings would have it read, if they name any other way.
-    fn reread(&self, start: &Examined<'a>) -> Result<Option<Examined<'a>>> {
+    fn with_better_conventions(&self, start: &Examined<'a>) -> Result<Option<Examined<'a>>> {
         let mut last: Option<Examined> = None;
         for _ in 0..=start.revision.system.file().stars.len() {
             let examined = last.as_ref().unwrap_or(start);
-            let readings = examined.better_readings();
+            let conventions = examined.better_conventions();
             let mut revision = examined.revision.clone();
-            if readings.is_empty() {
+            if conventions.is_empty() {
                 break;
             }
-            readings.into_iter().try_for_each(|reading| revision.reread(reading))?;
+            conventions.into_iter().try_for_each(|convention| revision.adopt(convention))?;
             last = Some(self.telemetry.examine(revision)?);
         }
         Ok(last)
@@ -148,46 +154,49 @@ impl<'a> RegistrationSearch<'a> {
         let telemetry = self.telemetry;
         let fine = examined.revision.system.file().stars.iter().filter(|star| star.samples > 1).count();
         if fine < 2
-            && (self.matrix.is_some() || examined.opened.is_closed_loop() || examined.revision.is_reread())
+            && (self.matrix.is_some()
+                || examined.opened.is_closed_loop()
+                || examined.revision.has_other_convention())
         {
-            return Ok(Attempt { result: examined.revision.result(), examined, is_placed: true });
+            return Ok(Attempt { result: examined.revision.result(), examined, is_registered: true });
         }
         if !examined.is_sound() {
             let oriented = telemetry.oriented(&examined)?;
             examined = telemetry.examine_again(examined, oriented)?;
         }
-        let sighted = self.matrix.map(|own| own.places(&examined.revision.system)).transpose()?.flatten();
-        if let Some(places) = &sighted {
+        let sighted =
+            self.matrix.map(|own| own.fit_sensors(&examined.revision.system)).transpose()?.flatten();
+        if let Some(sensors) = &sighted {
             let mut revision = examined.revision.clone();
-            let result = places.apply_to(&mut revision)?;
+            let result = sensors.apply_to(&mut revision)?;
             examined = telemetry.examine_again(examined, revision)?;
             if examined.is_sound() {
-                return Ok(Attempt { examined, result, is_placed: true });
+                return Ok(Attempt { examined, result, is_registered: true });
             }
         }
         let before = examined.revision.system.clone();
-        let mut attempt = self.placed_by_telemetry(examined)?;
+        let mut attempt = self.registered_by_telemetry(examined)?;
         if sighted.is_some() {
             attempt.examined.revision.note_moves_since_matrix(&before);
         }
         Ok(attempt)
     }
 
-    fn placed_by_telemetry(&self, examined: Examined<'a>) -> Result<Attempt<'a>> {
-        let (places, is_converged) = self.telemetry.places(&examined, self.telemetry.context)?;
+    fn registered_by_telemetry(&self, examined: Examined<'a>) -> Result<Attempt<'a>> {
+        let (sensors, is_converged) = self.telemetry.fit_sensors(&examined)?;
         let mut revision = examined.revision.clone();
         // A registration that no system file allows has fitted something other than the sensors.
-        let Some(result) = is_converged.then(|| places.apply_to(&mut revision).ok()).flatten() else {
-            return Ok(Attempt { result: examined.revision.result(), examined, is_placed: false });
+        let Some(result) = is_converged.then(|| sensors.apply_to(&mut revision).ok()).flatten() else {
+            return Ok(Attempt { result: examined.revision.result(), examined, is_registered: false });
         };
         let is_moved = revision.fixes != examined.revision.fixes;
         let misfit = examined.profile.goodness_of_fit.misfit;
         let examined = self.telemetry.examine_again(examined, revision)?;
         // Where the fault is of another kind, some registration still fits a little less badly than the stated one.
         let is_poor = examined.profile.findings.iter().any(|own| own.code == Code::PoorFit);
-        let is_placed =
+        let is_registered =
             !(is_moved && is_poor && examined.profile.goodness_of_fit.misfit > CURED_MISFIT * misfit);
-        Ok(Attempt { examined, result, is_placed })
+        Ok(Attempt { examined, result, is_registered })
     }
 
     /// Adopts the loop's gain and delay, which the profile allows for but a control law would not.

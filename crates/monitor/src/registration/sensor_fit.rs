@@ -8,7 +8,7 @@ use super::{Placement, RegisterResult, SensorRegistration};
 use crate::{Code, Finding, Verdict};
 
 /// With a larger error bar at the rim, in subapertures, a fit is too rough to cure a misregistration.
-const ROUGH_SAMPLES: f64 = 0.1;
+const ROUGH_SUBAPERTURES: f64 = 0.1;
 /// Heights that move by more metres are worth a warning.
 const NOTABLE_LOWERING: f64 = 300.0;
 
@@ -106,7 +106,7 @@ impl SensorFit {
             left_out.join(", ")
         );
         let findings = [
-            (roughest > ROUGH_SAMPLES).then(|| Code::RoughRegistration.found(Verdict::Doubtful, rough)),
+            (roughest > ROUGH_SUBAPERTURES).then(|| Code::RoughRegistration.found(Verdict::Doubtful, rough)),
             lowering
                 .filter(|height| height.abs() > NOTABLE_LOWERING)
                 .map(|height| Code::HeightsMoved.found(Verdict::Good, lowered(height))),

@@ -11,11 +11,12 @@ use altomo_tomography::{Likeness, angle_between};
 use super::revision::{Revision, flip_fix, mirrored, rounded};
 use super::sensor_fit::{FittedTo, SensorFit};
 use crate::{
-    Code, Diagnosis, Exclusion, Finding, Fitter, MeasuredProfile, ProfileResult, Reading, Sample, Verdict,
+    Code, ConventionFix, Diagnosis, Exclusion, Finding, Fitter, FrameSample, MeasuredProfile, ProfileResult,
+    Verdict,
 };
 
 /// An orientation of the sensors must be likelier by this deviance for each value to count as better.
-const PLAIN_DEVIANCE: f64 = 0.004;
+const MIN_DEVIANCE_GAIN: f64 = 0.004;
 
 pub(super) struct Telemetry<'a> {
     pub pieces: &'a [Piece<'a>],
@@ -23,30 +24,30 @@ pub(super) struct Telemetry<'a> {
     pub context: Context<'a>,
 }
 
-/// Its frames, and a system as it pointed during them.
-pub(super) struct Opened<'a> {
+/// The telemetry's frames, and a system as it pointed during them.
+pub(super) struct OpenRecord<'a> {
     system: System,
     record: Record<'a>,
     frames: Range<usize>,
 }
 
-/// What `profile` makes of them with a corrected system.
+/// The profile that the frames give with a corrected system.
 pub(super) struct Examined<'a> {
     pub revision: Revision<'a>,
-    pub opened: Opened<'a>,
+    pub opened: OpenRecord<'a>,
     pub profile: ProfileResult,
     diagnosis: Diagnosis,
 }
 
 impl<'a> Telemetry<'a> {
-    pub fn open(&self, system: &System, warnings: &mut Warnings) -> Result<Opened<'a>> {
+    pub fn open(&self, system: &System, warnings: &mut Warnings) -> Result<OpenRecord<'a>> {
         let record = Record::open(system.instrument(), self.pieces, self.context)?;
         let frames = self.frames.within(record.frames())?;
-        Ok(Opened { system: system.as_recorded(&record, &frames, warnings)?, record, frames })
+        Ok(OpenRecord { system: system.as_recorded(&record, &frames, warnings)?, record, frames })
     }
 
     /// Opens the frames for another version of the system. What their files state has already been warned of.
-    fn reopen(&self, system: &System) -> Result<Opened<'a>> {
+    fn reopen(&self, system: &System) -> Result<OpenRecord<'a>> {
         self.open(system, &mut Warnings::default())
     }
 
@@ -65,10 +66,10 @@ impl<'a> Telemetry<'a> {
     }
 
     /// The profile of some `examined` frames as `profile` itself gives it.
-    pub fn final_profile(&self, examined: Examined, context: Context) -> Result<ProfileResult> {
+    pub fn final_profile(&self, examined: Examined) -> Result<ProfileResult> {
         let Examined { opened, profile, .. } = examined;
         match are_only_rotated(&opened.system) {
-            true => Ok(opened.measured(&mut Fitter::new(settings(&opened.system)), context)?.result),
+            true => Ok(opened.measured(&mut Fitter::new(settings(&opened.system)), self.context)?.result),
             false => Ok(profile),
         }
     }
@@ -92,7 +93,7 @@ impl<'a> Telemetry<'a> {
             revision.apply(fixes)?;
             let deviance =
                 if is_choice { self.reopen(&revision.system)?.deviance(self.context)? } else { 0.0 };
-            if deviance < best.0 - PLAIN_DEVIANCE {
+            if deviance < best.0 - MIN_DEVIANCE_GAIN {
                 best = (deviance, revision);
             }
         }
@@ -100,40 +101,30 @@ impl<'a> Telemetry<'a> {
     }
 
     /// The sensors' registration, and whether its fit converged. Only the faulty sensors are left out.
-    pub fn places(&self, examined: &Examined, context: Context) -> Result<(SensorFit, bool)> {
+    pub fn fit_sensors(&self, examined: &Examined) -> Result<(SensorFit, bool)> {
         let Examined { opened, diagnosis, .. } = examined;
-        let Opened { system, record, frames } = opened;
-        let faulty = Vec::from_iter(
-            diagnosis.excluded.iter().filter(|(_, why)| why.is_fault()).map(|(star, _)| *star),
-        );
+        let OpenRecord { system, record, frames } = opened;
+        let context = self.context;
+        let faults = diagnosis.excluded.iter().filter(|(_, why)| why.is_fault());
+        let faulty = Vec::from_iter(faults.map(|(star, _)| *star));
         let refit = (faulty.len() < diagnosis.excluded.len()).then(|| {
-            self.fitter(system).fit(
-                &system.instrument(),
-                system.optics(),
-                record,
-                frames.clone(),
-                &faulty,
-                context,
-            )
+            let instrument = system.instrument();
+            self.fitter(system).fit(&instrument, system.optics(), record, frames.clone(), &faulty, context)
         });
         let refit = refit.transpose()?;
+        let fit = refit.as_ref().unwrap_or(&diagnosis.fit);
         // A shift can pass for a lag, so a lag counts only if it leaves nothing unexplained.
-        let Sample { live, frames, .. } = Sample::of_fit(
-            refit.as_ref().unwrap_or(&diagnosis.fit),
-            examined.is_sound(),
-            record,
-            frames.clone(),
-            context,
-        )?;
+        let FrameSample { live, frames } =
+            FrameSample::of_fit(fit, examined.is_sound(), record, frames.clone(), context)?;
         let fit =
             Registration::new(&live.optics, frames.as_ref(), context).map_err(|cause| opened.fault(cause))?;
-        let places = SensorFit {
+        let sensors = SensorFit {
             stars: fit.stars.iter().map(|&star| live.stars[star]).collect(),
             sensors: fit.sensors,
             field_rotation: fit.field_rotation,
             fitted_to: FittedTo::Telemetry(fit.lowering),
         };
-        Ok((places, fit.is_converged))
+        Ok((sensors, fit.is_converged))
     }
 }
 
@@ -154,7 +145,7 @@ fn are_only_rotated(system: &System) -> bool {
         && !are_all(Likeness::Close)
 }
 
-impl Opened<'_> {
+impl OpenRecord<'_> {
     fn measured(&self, fitter: &mut Fitter, context: Context) -> Result<MeasuredProfile> {
         MeasuredProfile::new(fitter, &self.system, &self.record, self.frames.clone(), true, false, context)
     }
@@ -167,8 +158,8 @@ impl Opened<'_> {
         self.record.is_closed_loop(&self.frames)
     }
 
-    fn sample(&self, context: Context) -> Result<Sample> {
-        Ok(Sample::new(self.system.optics(), &self.record, self.frames.clone(), context)?)
+    fn sample(&self, context: Context) -> Result<FrameSample> {
+        Ok(FrameSample::new(self.system.optics(), &self.record, self.frames.clone(), context)?)
     }
 
     fn fault(&self, failure: Failure) -> Error {
@@ -177,27 +168,29 @@ impl Opened<'_> {
 
     /// Each set of overrides that would bring in line the sensors that are mirrored or rotated far.
     fn reorienting(&self, context: Context) -> Result<Vec<Vec<String>>> {
-        let Sample { live, frames, .. } = self.sample(context)?;
+        let FrameSample { live, frames } = self.sample(context)?;
         let found =
             orientations(&live.optics, frames.as_ref(), context).map_err(|cause| self.fault(cause))?;
-        let fixes = |(own, Orientation { is_mirrored, turn, .. }): (usize, Orientation)| {
+        let fixes = |(own, Orientation { is_mirrored, turn: rotation, .. }): (usize, Orientation)| {
             let star = &self.system.file().stars[live.stars[own]];
             let table = format!("star.{}", live.stars[own] + 1);
             let stated = star.rotation_deg.to_radians();
-            let (flip, turn) = if is_mirrored {
-                mirrored(star.flip, turn - stated)
+            let (flip, rotation) = if is_mirrored {
+                mirrored(star.flip, rotation - stated)
             } else {
-                (star.flip, angle_between(0.0, turn + stated))
+                (star.flip, angle_between(0.0, rotation + stated))
             };
             let flip_fix = is_mirrored.then(|| flip_fix(&table, flip));
-            flip_fix.into_iter().chain([format!("{table}.rotation_deg={}", rounded(turn.to_degrees(), 3))])
+            flip_fix
+                .into_iter()
+                .chain([format!("{table}.rotation_deg={}", rounded(rotation.to_degrees(), 3))])
         };
         Ok(found.into_iter().map(|way| way.into_iter().flat_map(fixes).collect()).collect())
     }
 
     /// How badly the best profile fits: lower is better.
     fn deviance(&self, context: Context) -> Result<f64> {
-        let Sample { live, frames, .. } = self.sample(context)?;
+        let FrameSample { live, frames } = self.sample(context)?;
         let mut settings = Settings::default();
         settings.like_sensors_only = true;
         let profiler = Profiler::new(&live.optics, &settings, context)?;
@@ -217,25 +210,22 @@ impl Examined<'_> {
             && self.profile.findings.iter().all(is_explained)
     }
 
-    /// The simplest of the best readings of all the sensors, or else of each that was misread.
-    pub fn better_readings(&self) -> Vec<&Reading> {
+    /// The simplest of the best conventions for all the sensors, or else of each that was misread.
+    pub fn better_conventions(&self) -> Vec<&ConventionFix> {
         let misread = self.diagnosis.excluded.iter().filter_map(|(_, why)| match why {
-            Exclusion::Misread(advice) => Some(&advice.readings[0]),
+            Exclusion::Misread(advice) => Some(&advice.conventions[0]),
             _ => None,
         });
-        // Each reading is against the present system, so one of all the sensors would undo the others.
+        // Each convention is against the present system, so one of all the sensors would undo the others.
         self.diagnosis
             .convention
             .as_ref()
-            .map_or_else(|| misread.collect(), |advice| vec![&advice.readings[0]])
+            .map_or_else(|| misread.collect(), |advice| vec![&advice.conventions[0]])
     }
 
     /// The other grids that fit as well as the present one.
-    pub fn equal_readings(&self, context: Context) -> Result<Vec<Reading>> {
-        Ok(self.diagnosis.fit.equal_readings(
-            &self.opened.system.instrument(),
-            self.opened.is_flat(),
-            context,
-        )?)
+    pub fn equivalent_conventions(&self, context: Context) -> Result<Vec<ConventionFix>> {
+        let instrument = self.opened.system.instrument();
+        Ok(self.diagnosis.fit.equivalent_conventions(&instrument, self.opened.is_flat(), context)?)
     }
 }

@@ -4,10 +4,10 @@ use altomo_system::{Result, System};
 
 use super::interaction::Interaction;
 use super::revision::Revision;
-use crate::{Code, Reading, Readings, Verdict};
+use crate::{Code, ConventionFix, Conventions, Verdict};
 
 /// The matrix rules a convention out if its mirrors explain so much less of it than under another.
-const PLAINLY_LESS: f64 = 0.05;
+const MIN_EXPLAINED_DIFFERENCE: f64 = 0.05;
 
 /// The convention to adopt in place of the present one, if any, and what is to be said of the `others` that fit as well.
 ///
@@ -16,23 +16,25 @@ const PLAINLY_LESS: f64 = 0.05;
 /// and when the stated convention and the mirror disagree.
 pub(super) fn decide(
     revision: &mut Revision,
-    others: Vec<Reading>,
+    others: Vec<ConventionFix>,
     matrix: Option<&Interaction>,
     resolves_heights: bool,
-) -> Result<Option<Reading>> {
+) -> Result<Option<ConventionFix>> {
     if others.is_empty() {
         return Ok(None);
     }
     let mut rivals = vec![];
-    for reading in [Reading::default()].into_iter().chain(others) {
-        let mut revised = revision.readings_alone()?;
-        revised.reread(&reading)?;
+    for convention in [ConventionFix::default()].into_iter().chain(others) {
+        let mut revised = revision.conventions_alone()?;
+        revised.adopt(&convention)?;
         let agreement = matrix.map(|matrix| matrix.agreement(&revised.system)).transpose()?;
-        rivals.push((reading, revised.fixes, agreement));
+        rivals.push((convention, revised.fixes, agreement));
     }
     let best = rivals.iter().filter_map(|(.., own)| Some(own.as_ref()?.explained)).fold(f64::MIN, f64::max);
-    rivals.retain(|(.., own)| own.is_none_or(|own| own.explained.max(f64::MIN) >= best - PLAINLY_LESS));
-    let is_trusted = !revision.is_reread() && rivals[0].0.fix.is_empty();
+    rivals.retain(|(.., own)| {
+        own.is_none_or(|own| own.explained.max(f64::MIN) >= best - MIN_EXPLAINED_DIFFERENCE)
+    });
+    let is_trusted = !revision.has_other_convention() && rivals[0].0.fix.is_empty();
     let as_described = rivals.iter().position(|(.., own)| own.is_some_and(|own| own.is_as_described));
     let chosen = if is_trusted { 0 } else { as_described.unwrap_or(0) };
     let name = |fixes: &[String]| {
@@ -45,18 +47,18 @@ pub(super) fn decide(
             Vec::from_iter(rivals.iter().map(|(_, fixes, _)| name(fixes))).join("; or ")
         )));
     }
-    if let Some(place) = as_described.filter(|&place| place != chosen && resolves_heights) {
+    if let Some(index) = as_described.filter(|&index| index != chosen && resolves_heights) {
         return Err(revision.stated.fault(format!(
             "the data cannot decide whether the sensors or the mirror are not as this file says, which changes where the \
              sky is. If the mirror is right, the sensors need {}. If the sensors are right, state the mirror's `rotation_deg` \
              and `flip`, which `register` finds from the interaction matrix alone",
-            name(&rivals[place].1)
+            name(&rivals[index].1)
         )));
     }
-    let (reading, ..) = rivals.remove(chosen);
+    let (convention, ..) = rivals.remove(chosen);
     if !rivals.is_empty() {
         let (severity, reason) = match (as_described, is_trusted) {
-            (Some(place), _) if place == chosen => (Verdict::Good, "the mirror is then as described"),
+            (Some(index), _) if index == chosen => (Verdict::Good, "the mirror is then as described"),
             (None, true) => (Verdict::Good, "it is the stated one"),
             (Some(_), _) => (
                 Verdict::Doubtful,
@@ -70,7 +72,7 @@ pub(super) fn decide(
         );
         revision.findings.push(Code::AmbiguousReading.found(severity, words));
     }
-    Ok(Some(reading).filter(|reading| !reading.fix.is_empty()))
+    Ok(Some(convention).filter(|convention| !convention.fix.is_empty()))
 }
 
 /// Says so if the grids have been rotated or mirrored, and the stars' data in another order would look the same.
@@ -83,29 +85,26 @@ pub(super) fn check_star_order(
 ) -> Result<()> {
     let grids = |system: &System| Vec::from_iter(system.file().stars.iter().map(|star| star.mask_axes));
     let instrument = revision.system.instrument();
-    for reading in Readings::new(&instrument, is_flat).like_star_orders(&revision.system.optics().guides) {
-        let mut reordered = revision.readings_alone()?;
-        reordered.reread(&reading)?;
+    for convention in
+        Conventions::new(&instrument, is_flat).like_star_orders(&revision.system.optics().guides)
+    {
+        let mut reordered = revision.conventions_alone()?;
+        reordered.adopt(&convention)?;
         if grids(&reordered.system) != grids(revision.stated) {
             continue;
         }
         let mut negated = reordered.clone();
-        negated.reread(&Readings::new(&reordered.system.instrument(), is_flat).negated(None))?;
+        negated.adopt(&Conventions::new(&reordered.system.instrument(), is_flat).negated(None))?;
         let is_as_simple = reordered.fixes.is_empty() || negated.fixes.is_empty();
         let suits_mirror = |own: &System| {
-            Result::Ok(
-                matrix
-                    .map(|matrix| matrix.agreement(own))
-                    .transpose()?
-                    .is_some_and(|own| own.is_as_described),
-            )
+            matrix.map_or(Ok(false), |matrix| matrix.agreement(own).map(|own| own.is_as_described))
         };
         let is_decided = suits_mirror(&revision.system)?;
         if !is_decided && (is_as_simple || suits_mirror(&reordered.system)?) {
             return Err(revision.stated.fault(format!(
                 "the data are not stored as this file says, and cannot decide how: the stars' data may be in another order than \
                  the file lists them, or else they need [{}]; check the stars' order, and state those keys if it is right",
-                revision.readings_alone()?.fixes.join(" ")
+                revision.conventions_alone()?.fixes.join(" ")
             )));
         }
         let (severity, reason) = match is_decided {

@@ -55,7 +55,7 @@ fn an_interval_in_which_two_sensors_are_swapped_is_left_out() {
         (800..1300, 0 | 1) => SOUND[frame * VALUES + (index + SENSOR) % (2 * SENSOR)],
         _ => value,
     }));
-    let [interval] = &found.diagnosis.fit.corrections.foreign[..] else { panic!("not one interval") };
+    let [interval] = &found.diagnosis.fit.corrections.inconsistent[..] else { panic!("not one interval") };
     // The search sees every fourth frame.
     assert!((796..=800).contains(&interval.start) && (1300..=1304).contains(&interval.end), "{interval:?}");
     assert_close(finding(&found, Code::ForeignStretch).value.unwrap(), 0.25, 0.005);

@@ -8,7 +8,7 @@ use altomo_geometry::{Influence, Mask, Mirror, Probe, Pupil};
 use altomo_io::{self as file, Flip};
 use altomo_numerics::Matrix;
 
-use crate::error::{Result, about, require};
+use crate::error::{Result, about, require_of};
 use crate::units::{NANOMETRE, reduced_radians};
 
 /// The optics know no flip, so it is made here, in the mask, the shapes and the order of the commands.
@@ -37,7 +37,7 @@ pub(super) fn mirror(entry: &file::Mirror, height: f64, pupil: Pupil, targets: &
     );
     mirror = mirror.with_mask(mask);
     if let Some(path) = &entry.influence {
-        mirror.influence = measured_influence(path, entry.flip, &command_places(entry, &mirror))?;
+        mirror.influence = measured_influence(path, entry.flip, &command_indices(entry, &mirror))?;
         // Measured shapes need no actuator's position, so the pitch is free to say what their grid spans.
         mirror.pitch =
             entry.influence_width_m.map_or(mirror.pitch, |width| width / (entry.actuators - 1) as f64);
@@ -45,64 +45,56 @@ pub(super) fn mirror(entry: &file::Mirror, height: f64, pupil: Pupil, targets: &
     Ok(mirror)
 }
 
-/// For each of a mirror's actuators, row by row, the place of its command.
-fn command_places(entry: &file::Mirror, mirror: &Mirror) -> Vec<usize> {
+/// For each of a mirror's actuators, row by row, the index of its command.
+fn command_indices(entry: &file::Mirror, mirror: &Mirror) -> Vec<usize> {
     let indexed = entry.mask.as_ref().and_then(|mask| mask.places.as_ref());
     Flip::places(entry.flip, &mirror.mask)
         .into_iter()
-        .map(|lit| indexed.map_or(lit, |places| places[lit]))
+        .map(|actuator| indexed.map_or(actuator, |indices| indices[actuator]))
         .collect()
 }
 
-fn measured_influence(path: &Path, flip: Option<Flip>, places: &[usize]) -> Result<Influence> {
-    let actuators = places.len();
+fn measured_influence(path: &Path, flip: Option<Flip>, indices: &[usize]) -> Result<Influence> {
+    let actuators = indices.len();
     let Array { shape, values } = Array::read(&Locator::parse(path))?;
-    if !matches!(shape[..], [count, rows, columns] if count == actuators && rows == columns && rows > 1) {
-        let complaint = format!(
-            "the shape is {shape:?}, but the mirror has {actuators} actuators, so it must be [{actuators}, n, n]"
-        );
-        return Err(about(path.display(), complaint).into());
-    }
-    let own = |place: usize| &values[place * shape[1] * shape[2]..][..shape[1] * shape[2]];
-    let is_usable = |place: usize| {
-        own(place).iter().any(|value| value.is_finite())
-            && !own(place).iter().any(|value| value.is_infinite())
+    let is_cube =
+        matches!(shape[..], [count, rows, columns] if count == actuators && rows == columns && rows > 1);
+    let complaint = format!(
+        "the shape is {shape:?}, but the mirror has {actuators} actuators, so it must be [{actuators}, n, n]"
+    );
+    require_of(path, is_cube, complaint)?;
+    let own = |index: usize| &values[index * shape[1] * shape[2]..][..shape[1] * shape[2]];
+    let is_usable = |index: usize| {
+        own(index).iter().any(|value| value.is_finite())
+            && !own(index).iter().any(|value| value.is_infinite())
     };
-    if let Some(place) = (0..actuators).find(|&place| !is_usable(place)) {
+    if let Some(index) = (0..actuators).find(|&index| !is_usable(index)) {
         let complaint =
-            format!("the shape of actuator {place} (counted from 0) is all NaN, or holds infinity");
+            format!("the shape of actuator {index} (counted from 0) is all NaN, or holds infinity");
         return Err(about(path.display(), complaint).into());
     }
     // An interferometer gives NaN outside the pupil, where there is no shape.
     let across = shape[1];
     let nodes = || (0..across * across).map(|node| Flip::cell(flip, across, [node % across, node / across]));
-    let shapes = places.iter().flat_map(|&place| nodes().map(move |[x, y]| own(place)[y * across + x]));
+    let shapes = indices.iter().flat_map(|&index| nodes().map(move |[x, y]| own(index)[y * across + x]));
     let shapes = shapes.map(|value| if value.is_nan() { 0.0 } else { value });
     Ok(Influence::Measured { across, shapes: shapes.collect() })
 }
 
 /// The mirror as it is commanded.
 pub(crate) fn device(entry: &file::Mirror, mirror: &Mirror) -> Result<Device> {
-    let device = Device::new(mirror.clone(), &command_places(entry, mirror));
+    let device = Device::new(mirror.clone(), &command_indices(entry, mirror));
     let Some(path) = &entry.modes else { return Ok(device) };
     let actuators = device.commands();
     let Array { shape, values } = Array::read(&Locator::parse(path))?;
-    require(matches!(shape[..], [rows, count] if rows == actuators && count > 0), || {
-        about(
-            path.display(),
-            format!(
-                "the shape is {shape:?}, but the mirror has {actuators} actuators, so its modes must be [{actuators}, modes]"
-            ),
-        )
-    })?;
+    let complaint = format!(
+        "the shape is {shape:?}, but the mirror has {actuators} actuators, so its modes must be [{actuators}, modes]"
+    );
+    require_of(path, matches!(shape[..], [rows, count] if rows == actuators && count > 0), complaint)?;
     let modes = Matrix::from_fn(actuators, shape[1], |actuator, mode| values[actuator * shape[1] + mode]);
-    let useless = modes.col_iter().position(|mode| !mode.squared_norm_l2().is_normal());
-    match useless {
-        Some(mode) => Err(about(
-            path.display(),
-            format!("mode {mode} (counted from 0) is all zero, or holds NaN or infinity"),
-        )
-        .into()),
-        None => Ok(device.with_modes(modes)),
+    if let Some(mode) = modes.col_iter().position(|mode| !mode.squared_norm_l2().is_normal()) {
+        let complaint = format!("mode {mode} (counted from 0) is all zero, or holds NaN or infinity");
+        return Err(about(path.display(), complaint).into());
     }
+    Ok(device.with_modes(modes))
 }

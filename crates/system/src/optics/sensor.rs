@@ -24,8 +24,8 @@ pub(super) fn sensor(file: &SystemFile, star: &file::Star, pupil: Pupil) -> Sens
         file::Kind::Wavefront => Sensor::wavefront(pupil, star.samples),
         file::Kind::Slopes => Sensor::slopes(pupil, star.samples),
     };
-    if let Some(lit) = &star.mask {
-        sensor = sensor.with_mask(star.true_mask(&lit.grid()));
+    if let Some(mask) = &star.mask {
+        sensor = sensor.with_mask(star.true_mask(&mask.grid()));
     }
     let is_negligible =
         |change: f64| star.samples > 1 && change.abs() * star.samples as f64 / 2.0 < NEGLIGIBLE;
@@ -56,11 +56,11 @@ fn noise_shape(file: &SystemFile, star: &file::Star, sensor: &Sensor) -> Option<
         let Some((laser, altitude)) = star.elongation.zip(star.altitude_m) else { return (factor, [0.0; 2]) };
         let widths_per_metre =
             laser.sodium_thickness_m * cosine / (altitude * altitude * laser.spot_arcsec * ARCSEC);
-        let place = sensor.place(sensor.centre(cell));
+        let position = sensor.place(sensor.centre(cell));
         (
             factor,
             rotate(
-                [0, 1].map(|axis| (place[axis] - laser.launch_m[axis]) * widths_per_metre),
+                [0, 1].map(|axis| (position[axis] - laser.launch_m[axis]) * widths_per_metre),
                 -sensor.rotation(),
             ),
         )

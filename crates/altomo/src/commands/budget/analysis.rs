@@ -1,12 +1,12 @@
 //! What the budget of a case finds.
 
 use altomo_control::{Controller, Loop, Plant, TrueResponse};
-use altomo_numerics::Context;
+use altomo_numerics::{Context, View};
 use altomo_system::{Assumptions, Result, Row, SimulatedSky, option, require};
 use altomo_tomography::{Budget, ErrorTerms, Inverses};
 
 use super::at_points::Stages;
-use super::case::{Case, budget_of};
+use super::case::Case;
 use super::history::{HistoryChoice, history_choices};
 use crate::workspace::Workspace;
 
@@ -50,9 +50,7 @@ impl Analysis {
         )?;
         excess.iter().for_each(|excess| error_terms.add_to_model(excess, &case.real.optics().weights));
         let stages = Stages::new(case, &best, actual.as_ref(), moved.as_ref(), &inverses, context)?;
-        let budget = |truth: &Assumptions| {
-            budget_of(&case.plant, &truth.optics(case.real), &case.values, case.is_fourier(), context)
-        };
+        let budget = |truth: &Assumptions| case.budget_of(&case.plant, &truth.optics(case.real), context);
         let is_fixed =
             case.options.model.is_some() || case.options.matrix.is_some() || case.mistaken.is_some();
         let matched = |truth: &Assumptions| {
@@ -87,14 +85,17 @@ fn excess_in_closed_loop(
     if interaction == assumed && servo.law.delay() == controller.law().delay() {
         return Ok(None);
     }
-    let truth = || TrueResponse { interaction: interaction.clone(), delay: servo.law.delay() };
-    let closed = Loop::new(
-        controller.law(),
-        controller.control(context)?.to_owned(),
-        assumed.as_ref(),
-        truth(),
-        context,
-    )?;
+    let close = |controller: &Controller, assumed: View| {
+        let truth = TrueResponse { interaction: interaction.clone(), delay: servo.law.delay() };
+        Result::Ok(Loop::new(
+            controller.law(),
+            controller.control(context)?.to_owned(),
+            assumed,
+            truth,
+            context,
+        )?)
+    };
+    let closed = close(controller, assumed.as_ref())?;
     let radius = closed.pole_radius(context)?;
     if radius >= 1.0 {
         return Err(case.real.fault(format!(
@@ -107,7 +108,6 @@ fn excess_in_closed_loop(
         })?;
     }
     let simulated = SimulatedSky::new(&case.plant, &case.truth.optics(case.real), 0);
-    let matched =
-        Loop::new(best.law(), best.control(context)?.to_owned(), interaction.as_ref(), truth(), context)?;
+    let matched = close(best, interaction.as_ref())?;
     Ok(Some(closed.excess_over(matched, simulated.sky(context)?, context)?))
 }

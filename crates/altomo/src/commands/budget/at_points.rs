@@ -20,7 +20,7 @@ pub(super) struct Stages {
     pub modelled: Option<Residual>,
     pub fitted: Option<Residual>,
     /// With a matrix that is made for another geometry, or that is given.
-    pub foreign: Option<Residual>,
+    pub mismatched: Option<Residual>,
 }
 
 impl Stages {
@@ -58,7 +58,7 @@ impl Stages {
         };
         let fit = if case.is_fourier() { None } else { case.plant.fit(context)? };
         let modelled = case.model.as_ref().map(|model| case.controller(model));
-        let is_foreign = case.mistaken.is_some() || case.options.matrix.is_some();
+        let is_mismatched = case.mistaken.is_some() || case.options.matrix.is_some();
         Ok(Self {
             ideal: perfect(best)?,
             modelled: modelled.as_ref().map(perfect).transpose()?,
@@ -67,8 +67,8 @@ impl Stages {
                 .mirrors()
                 .map(|_| with_mirrors(modelled.as_ref().unwrap_or(best), fit))
                 .transpose()?,
-            foreign: actual
-                .filter(|_| is_foreign)
+            mismatched: actual
+                .filter(|_| is_mismatched)
                 .map(|actual| with_mirrors(actual, moved.or(fit)))
                 .transpose()?,
             has_directions: !matches!(effort, Effort::OverField(_)),
@@ -80,6 +80,6 @@ impl Stages {
     pub fn so_far(&self) -> [&Residual; 4] {
         let modelled = self.modelled.as_ref().unwrap_or(&self.ideal);
         let fitted = self.fitted.as_ref().unwrap_or(modelled);
-        [&self.ideal, modelled, fitted, self.foreign.as_ref().unwrap_or(fitted)]
+        [&self.ideal, modelled, fitted, self.mismatched.as_ref().unwrap_or(fitted)]
     }
 }

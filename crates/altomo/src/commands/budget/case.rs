@@ -29,20 +29,6 @@ pub(super) struct Case<'a> {
     pub budget: Budget,
 }
 
-/// The budget of a plant's controllers: by the Fourier model, or else as closely as is quick.
-pub(super) fn budget_of(
-    plant: &Plant,
-    truth: &tomography::System,
-    values: &[usize],
-    is_fourier: bool,
-    context: Context,
-) -> Budget {
-    match is_fourier {
-        true => Budget::new(plant.in_loop(truth, values), Effort::Fourier),
-        false => plant.budget(truth, values, context),
-    }
-}
-
 impl<'a> Case<'a> {
     /// For a matrix that is made for the `system`, on that or on another that is `real`.
     pub fn new(
@@ -52,21 +38,15 @@ impl<'a> Case<'a> {
         workspace: &mut Workspace,
     ) -> Result<Self> {
         let context = workspace.context;
-        let own = system.plant(&mut workspace.warnings, workspace.context)?;
+        let own = system.plant(&mut workspace.warnings, context)?;
         system.require_mirror(&own)?;
         system.require_stable(own.servo())?;
         let (plant, mistaken) = match real {
-            Some(real) => {
-                (true_system::plant(real, &own, &mut workspace.warnings, workspace.context)?, Some(own))
-            }
+            Some(real) => (true_system::plant(real, &own, &mut workspace.warnings, context)?, Some(own)),
             None => (own, None),
         };
         let real = real.unwrap_or(system);
-        let series = options
-            .profiles
-            .as_ref()
-            .map(|path| Series::read(real, path, &mut workspace.warnings))
-            .transpose()?;
+        let series = Series::read(real, options.profiles.as_deref(), &mut workspace.warnings)?;
         let stated = Assumptions::announced(real, &mut workspace.warnings);
         let mut truth = series.as_ref().map_or(stated, |series| series.mean.clone());
         let has_own_layers =
@@ -83,10 +63,7 @@ impl<'a> Case<'a> {
         truth.flaws = Flaws::leaving(&Flaws::values_left(flaws, guides), guides);
         let values = truth.values(real)?;
         let borrowed = model.as_ref().and_then(|model| borrowed_winds(&plant, &model.profile));
-        borrowed
-            .or(guessed_winds(&plant, &truth.profile))
-            .into_iter()
-            .for_each(|words| workspace.warnings.push(words));
+        workspace.warnings.extend(borrowed.or(guessed_winds(&plant, &truth.profile)));
         let looped = plant.in_loop(&truth.optics(real), &values);
         let choose = if options.quick { Effort::for_quick } else { Effort::for_whole };
         let usual = || choose(&looped, plant.commands(), plant.field().targets.len(), context);
@@ -104,6 +81,14 @@ impl<'a> Case<'a> {
         self.budget.effort() == Effort::Fourier
     }
 
+    /// The budget of a plant's controllers under an atmosphere: by the Fourier model if this case's own is.
+    pub fn budget_of(&self, plant: &Plant, truth: &tomography::System, context: Context) -> Budget {
+        match self.is_fourier() {
+            true => Budget::new(plant.in_loop(truth, &self.values), Effort::Fourier),
+            false => plant.budget(truth, &self.values, context),
+        }
+    }
+
     pub fn servo(&self) -> Option<&Servo> {
         self.plant.servo()
     }
@@ -116,21 +101,13 @@ impl<'a> Case<'a> {
     /// The controller that is used, if it is not the real telescope's own for the true atmosphere.
     pub fn actual(&self, workspace: &mut Workspace) -> Result<Option<Controller<'_>>> {
         let plant = self.mistaken.as_ref().unwrap_or(&self.plant);
-        match &self.options.matrix {
-            Some(path) => given_controller(
-                self.system,
-                plant,
-                path,
-                &self.truth,
-                &mut workspace.warnings,
-                workspace.context,
-            )
-            .map(Some),
-            None => Ok(self
-                .model
-                .as_ref()
-                .map(|model| Controller::new(plant, model.model(self.system, &self.values)))),
-        }
+        let Some(path) = &self.options.matrix else {
+            let controller =
+                |model: &Assumptions| Controller::new(plant, model.model(self.system, &self.values));
+            return Ok(self.model.as_ref().map(controller));
+        };
+        let Workspace { warnings, context, .. } = workspace;
+        given_controller(self.system, plant, path, &self.truth, warnings, *context).map(Some)
     }
 
     /// The images' wavelengths, in metres.

@@ -97,9 +97,9 @@ impl Images {
         let mut sink =
             workspace.start_with_header("psf", &shape, "pixel-1", images.header(case, camera.across()))?;
         for (direction, exposure) in exposures.iter().enumerate() {
-            for place in 0..wavelengths.len() {
+            for wavelength in 0..wavelengths.len() {
                 workspace.context.report("images", direction, exposures.len())?;
-                let image = camera.image(exposure, place);
+                let image = camera.image(exposure, wavelength);
                 images.psf_strehl[direction].push(image.strehl());
                 images.fwhm_mas[direction].push(image.width() / MILLIARCSEC);
                 images.ensquared_energy[direction].push(image.ensquared(images.ensquared_mas * MILLIARCSEC));

@@ -63,34 +63,26 @@ impl BudgetOptions {
             option("history").then(format!(" must be from 1 to {MAX_HISTORY}"))
         })?;
         let is_in_range = |wavelength: &f64| (100.0..=1e6).contains(wavelength);
-        require(
-            self.wavelength_nm.len() <= MAX_WAVELENGTHS && self.wavelength_nm.iter().all(is_in_range),
-            || {
-                option("wavelength_nm").then(format!(
-                    " must be up to {MAX_WAVELENGTHS} values from 100 to 1000000: 1.65 microns is 1650"
-                ))
-            },
-        )?;
+        let are_valid =
+            self.wavelength_nm.len() <= MAX_WAVELENGTHS && self.wavelength_nm.iter().all(is_in_range);
+        require(are_valid, || {
+            let range = format!(" must be up to {MAX_WAVELENGTHS} values from 100 to 1000000");
+            option("wavelength_nm").then(range).then(": 1.65 microns is 1650")
+        })?;
         require(self.ensquared_mas.is_none_or(|side| side > 0.0 && side <= 1e6), || {
             option("ensquared_mas").then(" must be a side in milliarcseconds, above 0 and up to 1000000")
         })?;
-        for (rival, is_given) in [("model", self.model.is_some()), ("history", self.history.is_some())] {
-            require(self.matrix.is_none() || !is_given, || {
-                option("matrix").then(" is scored as it is; leave out ").option(rival)
-            })?;
-        }
-        let finite = [
-            ("matrix", self.matrix.is_some()),
-            ("truth", self.truth.is_some()),
-            ("monte_carlo", self.monte_carlo.is_some()),
+        let [has_matrix, has_truth] = [&self.matrix, &self.truth].map(Option::is_some);
+        let conflicts = [
+            (has_matrix && self.model.is_some(), "matrix", "is scored as it is", "model"),
+            (has_matrix && self.history.is_some(), "matrix", "is scored as it is", "history"),
+            (has_matrix && self.quick, "matrix", "needs the real pupil", "quick"),
+            (has_truth && self.quick, "truth", "needs the real pupil", "quick"),
+            (self.monte_carlo.is_some() && self.quick, "monte_carlo", "needs the real pupil", "quick"),
+            (has_truth && self.history.is_some(), "history", "chooses for the system as it is", "truth"),
         ];
-        for (rival, is_given) in finite {
-            require(!self.quick || !is_given, || {
-                option(rival).then(" needs the real pupil; leave out ").option("quick")
-            })?;
-        }
-        require(self.truth.is_none() || self.history.is_none(), || {
-            option("history").then(" chooses for the system as it is; leave out ").option("truth")
+        conflicts.into_iter().try_for_each(|(is_conflict, name, reason, rival)| {
+            require(!is_conflict, || option(name).then(format!(" {reason}; leave out ")).option(rival))
         })
     }
 }

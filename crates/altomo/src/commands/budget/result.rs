@@ -21,6 +21,7 @@ const HARM: f64 = 0.02;
 /// The expected error of a controller over the whole pupil. With a series, it is that under the mean profile.
 ///
 /// With `[control]` it is the loop's. Without, it is of one instant.
+#[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct BudgetResult {
@@ -29,17 +30,14 @@ pub struct BudgetResult {
     /// The weighted rms of `errors_nm` over the field.
     pub error_nm: f64,
     /// The standard error of `error_nm`, if it comes from Monte Carlo.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub uncertainty_nm: Option<f64>,
     /// The error bar that a measured profile's own error bars give `error_nm`.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub profile_uncertainty_nm: Option<f64>,
     /// Whether the figures are the Fourier model's quick estimate.
     pub is_approximate: bool,
     /// Whether tip and tilt count, in the errors and in the images.
     pub includes_tilt: bool,
     /// The system's extra error. It is in the Strehl ratios and the images, but in no other error.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub extra_error_nm: Option<f64>,
     /// The rms wavefront with no correction: over the whole pupil in a loop, and otherwise at the science points.
     pub uncorrected_nm: f64,
@@ -50,7 +48,6 @@ pub struct BudgetResult {
     /// The error terms over the continuous pupil, as rms over the field.
     pub breakdown: Breakdown,
     /// The standard error of each term but the model's, if they come from Monte Carlo.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub breakdown_uncertainty: Option<Breakdown>,
     /// The error terms in each direction.
     pub breakdowns: Vec<Breakdown>,
@@ -75,10 +72,8 @@ pub struct BudgetResult {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub rows: Vec<Row>,
     /// Percentiles of the rows' errors.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub percentiles_nm: Option<Percentiles>,
     /// Percentiles of the rows' Strehl ratios.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub strehl_percentiles: Option<Percentiles>,
     /// With `history`: the loop with no prediction, and then with each number of frames.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -93,6 +88,7 @@ pub struct BudgetResult {
 }
 
 /// Parts of an error, which add in quadrature. A negative one lessens the error, and its square is taken off.
+#[serde_with::skip_serializing_none]
 #[derive(Clone, Copy, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Terms {
@@ -103,10 +99,8 @@ pub struct Terms {
     /// What the model costs beyond that; or a given matrix, beyond the best for these mirrors.
     pub model_nm: f64,
     /// What fitting the mirrors adds, if there are any.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub mirror_fit_nm: Option<f64>,
     /// With a true system: what it adds that the sensors and the mirrors are not where the matrix has them.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub geometry_nm: Option<f64>,
 }
 
@@ -151,14 +145,14 @@ impl Breakdown {
 impl Terms {
     fn new(case: &Case, Analysis { stages, .. }: &Analysis) -> Self {
         let fractions = stages.truth.profile.fractions();
-        let [ideal, modelled, fitted, whole] = stages.so_far().map(|residual| residual.under(&fractions));
+        let [ideal, modelled, fitted, total] = stages.so_far().map(|residual| residual.under(&fractions));
         let is_given = case.options.matrix.is_some();
         Self {
             noise_nm: rms_nm(stages.ideal.noise),
             unseen_nm: rms_nm(ideal - stages.ideal.noise),
-            model_nm: signed_nm(if is_given { whole - fitted } else { modelled - ideal }),
+            model_nm: signed_nm(if is_given { total - fitted } else { modelled - ideal }),
             mirror_fit_nm: stages.fitted.is_some().then(|| signed_nm(fitted - modelled)),
-            geometry_nm: (stages.foreign.is_some() && !is_given).then(|| signed_nm(whole - fitted)),
+            geometry_nm: (stages.mismatched.is_some() && !is_given).then(|| signed_nm(total - fitted)),
         }
     }
 }
@@ -220,10 +214,10 @@ impl BudgetResult {
 ///
 /// What the turbulence leaves grows with its strength, which r0 gives. The part that it leaves only because it is high
 /// grows with the moment that the isoplanatic angle gives. The two errors are taken to go together.
-fn profile_uncertainty(case: &Case, whole: &tomography::Breakdown, by_height: &[f64]) -> Option<f64> {
+fn profile_uncertainty(case: &Case, total: &tomography::Breakdown, by_height: &[f64]) -> Option<f64> {
     let [of_r0, of_angle] = case.real.extras().relative_errors;
     let of_r0 = of_r0.filter(|_| case.series.is_none())?;
-    let turbulent = (whole.whole() - whole.noise).max(0.0);
+    let turbulent = (total.whole() - total.noise).max(0.0);
     let least = by_height.iter().copied().fold(f64::INFINITY, f64::min);
     let fractions = case.budget.truth().profile.fractions();
     let aloft = by_height

@@ -44,7 +44,7 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
         let keywords = if options.matrix.is_none() { law::keywords(servo) } else { vec![] };
         workspace.write_matrix("control", control.as_ref(), keywords)?;
         workspace.write_matrix("interaction", assumed.as_ref(), vec![])?;
-        workspace.write_text("layout.txt", &(law::layout(servo, system.file().stars.len()).join("\n\n") + "\n"))?;
+        workspace.write_text("layout.txt", &law::layout_file(servo, system))?;
 
         let atmosphere = Assumptions::announced(real, &mut workspace.warnings);
         let storage = Storage::with_gains(&real.instrument(), &atmosphere.gains);

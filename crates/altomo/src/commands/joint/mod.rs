@@ -61,9 +61,9 @@ pub(super) struct Joint<'a> {
 /// The system with the noise that makes it as hard for an iterative solver as these options do.
 ///
 /// A small `alpha` acts as less noise, and so in effect does a tolerance near rounding.
-fn as_hard(system: &System, options: &SolveOptions) -> altomo_tomography::System {
-    let least_alpha = options.alpha.iter().copied().fold(f64::INFINITY, f64::min);
-    let factor = (least_alpha * (options.tolerance / 1e-6).clamp(1e-6, 1.0)).sqrt();
+fn equally_hard(system: &System, options: &SolveOptions) -> altomo_tomography::System {
+    let min_alpha = options.alpha.iter().copied().fold(f64::INFINITY, f64::min);
+    let factor = (min_alpha * (options.tolerance / 1e-6).clamp(1e-6, 1.0)).sqrt();
     let noise = system.optics().noise.iter().map(|noise| noise * factor).collect();
     altomo_tomography::System { noise, ..system.optics().clone() }
 }
@@ -86,7 +86,8 @@ impl<'a> Joint<'a> {
         let values = copies as f64 * size as f64 * columns as f64;
         context.reserve(&format!("solving for {frames} frames of {size} values"), values)?;
         let context = context.beside(values);
-        let form = Planner::new(&as_hard(system, options), context).solving(heights.len(), layering, columns);
+        let form =
+            Planner::new(&equally_hard(system, options), context).solving(heights.len(), layering, columns);
         let model = LayerModel::new(system.optics(), &heights, layering, form, context)
             .map_err(|failure| system.failure(failure))?;
         if options.method != SolveMethod::Newton

@@ -110,14 +110,13 @@ impl Night<'_> {
             if frames.is_err() {
                 // Windows may have been kept from when it was shorter.
                 self.journal.withdraw(self.journal.files.len(), before / self.length)?;
-                self.updater.withdrawn_version = self.journal.withdrawn_version();
             }
             self.journal.add_file(Taken { path, frames, stamp: Some(stamp), digest })?;
         }
         Ok(self.journal.files.len() > known)
     }
 
-    /// Looks for what is amiss in the folder, and says whether that has changed.
+    /// Looks for what is wrong in the folder, and says whether that has changed.
     fn refresh_notices(&mut self) -> bool {
         let notices = self.arrivals.as_ref().map(Arrivals::notices).unwrap_or_default();
         notices.iter().filter(|notice| !self.notices.contains(notice)).for_each(|notice| self.say(notice));

@@ -23,12 +23,12 @@ const HEAD: &str = "run.json";
 #[derive(Serialize, Deserialize)]
 pub(super) struct Taken {
     pub path: PathBuf,
-    /// Its frames, or why it was passed over.
+    /// The file's number of frames, or why it was skipped.
     pub frames: std::result::Result<usize, String>,
-    /// How it was when it was taken.
+    /// The file's size and time of change when it was taken.
     #[serde(default, rename = "look")]
     pub stamp: Option<FileStamp>,
-    /// That of its content then.
+    /// The digest of its content at that time.
     pub digest: Option<String>,
 }
 
@@ -45,14 +45,19 @@ struct Head {
 }
 
 pub(super) struct Journal {
-    /// `None` keeps the journal in memory only.
-    folder: Option<PathBuf>,
     pub files: Vec<Taken>,
     pub entries: Vec<Entry>,
     /// The frames in each of its windows.
     pub length: usize,
-    head: Option<Head>,
-    _lock: Option<File>,
+    /// `None` keeps the journal in memory only.
+    stored: Option<StoredJournal>,
+}
+
+/// The journal's folder, which stays locked against other runs.
+struct StoredJournal {
+    folder: PathBuf,
+    head: Head,
+    _lock: File,
 }
 
 impl Head {
@@ -86,14 +91,7 @@ impl Journal {
         length: usize,
     ) -> Result<Self> {
         let Some(out) = out else {
-            return Ok(Self {
-                folder: None,
-                files: vec![],
-                entries: vec![],
-                length,
-                head: None,
-                _lock: None,
-            });
+            return Ok(Self { files: vec![], entries: vec![], length, stored: None });
         };
         let folder = out.join(FOLDER);
         let own: Vec<PathBuf> =
@@ -134,17 +132,17 @@ impl Journal {
         };
         write(&path, &head)?;
         let length = head.window_frames.unwrap_or(length);
-        Ok(Self { files, entries, length, head: Some(head), folder: Some(folder), _lock: Some(lock) })
+        Ok(Self { files, entries, length, stored: Some(StoredJournal { folder, head, _lock: lock }) })
     }
 
     /// The newest version that a window published before it was withdrawn, or 0.
     pub fn withdrawn_version(&self) -> usize {
-        self.head.as_ref().map_or(0, |head| head.withdrawn_version)
+        self.stored.as_ref().map_or(0, |stored| stored.head.withdrawn_version)
     }
 
     /// Keeps only the first so many files and windows.
     pub fn withdraw(&mut self, files: usize, windows: usize) -> Result<()> {
-        if let Some((folder, head)) = self.folder.as_ref().zip(self.head.as_mut()) {
+        if let Some(StoredJournal { folder, head, .. }) = &mut self.stored {
             let withdrawn = self.entries.iter().skip(windows).filter_map(Entry::window);
             let published = withdrawn.filter(|window| window.is_published).map(|window| window.version);
             head.withdrawn_version = published.fold(head.withdrawn_version, usize::max);
@@ -158,11 +156,11 @@ impl Journal {
     }
 
     pub fn add_file(&mut self, file: Taken) -> Result<()> {
-        append(self.folder.as_deref(), "file", &mut self.files, file)
+        append(self.stored.as_ref(), "file", &mut self.files, file)
     }
 
     pub fn add_entry(&mut self, entry: Entry) -> Result<()> {
-        append(self.folder.as_deref(), "window", &mut self.entries, entry)
+        append(self.stored.as_ref(), "window", &mut self.entries, entry)
     }
 }
 
@@ -196,8 +194,13 @@ fn numbered(folder: &Path, kind: &str, number: usize) -> PathBuf {
     folder.join(format!("{kind}_{number:06}.json"))
 }
 
-fn append<T: Serialize>(folder: Option<&Path>, kind: &str, list: &mut Vec<T>, item: T) -> Result<()> {
-    folder.map(|folder| write(&numbered(folder, kind, list.len()), &item)).transpose()?;
+fn append<T: Serialize>(
+    stored: Option<&StoredJournal>,
+    kind: &str,
+    list: &mut Vec<T>,
+    item: T,
+) -> Result<()> {
+    stored.map(|stored| write(&numbered(&stored.folder, kind, list.len()), &item)).transpose()?;
     list.push(item);
     Ok(())
 }
@@ -220,12 +223,10 @@ fn write(path: &Path, value: &impl Serialize) -> Result<()> {
 
 fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
     let unreadable = |error: String| {
-        FileError::input(
-            path,
-            format!(
-                "the journal needs this name, but the file is none of its entries ({error}); move it away, with any later ones"
-            ),
-        )
+        let complaint = format!(
+            "the journal needs this name, but the file is none of its entries ({error}); move it away, with any later ones"
+        );
+        FileError::input(path, complaint)
     };
     match std::fs::read(path) {
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => Ok(None),

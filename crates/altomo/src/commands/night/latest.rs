@@ -26,6 +26,7 @@ const MATRICES: [&str; 4] = ["reconstructor", "control", "interaction", "feedbac
 /// The `ORIGIN` in each matrix's header.
 const ORIGIN: &str = "altomo run";
 
+#[serde_with::skip_serializing_none]
 #[derive(Serialize)]
 struct Manifest<'a> {
     format: u32,
@@ -34,17 +35,13 @@ struct Manifest<'a> {
     #[serde(flatten)]
     model: &'a Choice,
     /// Each star's scale, if the data gave their own.
-    #[serde(skip_serializing_if = "Option::is_none")]
     data_scales: Option<&'a [f64]>,
     /// The file of each matrix.
     #[serde(flatten)]
     files: BTreeMap<&'static str, String>,
     /// The law's keys, with `[control]`.
-    #[serde(skip_serializing_if = "Option::is_none")]
     gain: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     delay_frames: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     history_frames: Option<&'a [usize]>,
 }
 
@@ -64,17 +61,15 @@ impl Latest {
     /// Refuses a folder in which a model would replace somebody else's file.
     pub fn open(out: &Path, has_matrices: bool) -> Result<Self> {
         let mut latest = Self { folder: out.join(FOLDER), has_matrices, unmarked: vec![] };
-        if let Some(manifest) = latest.manifest().filter(|manifest| !manifest.contains_key("frame_values")) {
-            let version = manifest["version"].as_u64().unwrap_or(0) as usize;
+        let manifest = latest.manifest().unwrap_or_default();
+        let published = manifest.get("version").and_then(Value::as_u64).unwrap_or(0) as usize;
+        if !manifest.contains_key("frame_values") {
+            let versions = published.saturating_sub(1).max(1)..=published;
             for matrix in MATRICES.into_iter().filter(|matrix| manifest.contains_key(*matrix)) {
-                latest
-                    .unmarked
-                    .extend((version.saturating_sub(1).max(1)..=version).map(|own| file_name(matrix, own)));
+                latest.unmarked.extend(versions.clone().map(|version| file_name(matrix, version)));
             }
         }
         // Versions only rise, unless the journal is gone, and then each file is checked as it is written.
-        let published =
-            latest.manifest().and_then(|manifest| manifest["version"].as_u64()).unwrap_or(0) as usize;
         let is_at_risk = |name: &String| {
             let numbered = name.strip_suffix(".fits").and_then(|stem| stem.rsplit_once('_'));
             let is_matrix = numbered.is_some_and(|(matrix, number)| {
@@ -140,31 +135,26 @@ impl Latest {
                 stored.matrices(Order { rows: rows + plant.commands(), is_single: true }, context)?;
             let earlier = |matrix| self.folder.join(file_name(matrix, window.version - 1));
             if plant.mirrors().is_some() {
-                matrices.solve_control(&mut stored.guesses(
-                    Some(&earlier("control")),
-                    plant.commands(),
-                    1.0,
-                ))?;
-                let margins = servo.map(|_| controller.margins_if_unsafe(context)).transpose()?.flatten();
-                if let Some(objection) =
-                    servo.zip(margins).and_then(|(servo, margins)| objection(servo, &margins))
+                let earlier = earlier("control");
+                matrices.solve_control(&mut stored.guesses(Some(&earlier), plant.commands(), 1.0))?;
+                if let Some(servo) = servo
+                    && let Some(margins) = controller.margins_if_unsafe(context)?
+                    && let Some(objection) = objection(servo, &margins)
                 {
                     return Ok(Some(format!("the model was not published, since {objection}")));
                 }
             }
+            let mut header = servo.map(law::keywords).unwrap_or_default();
+            header.insert(0, ("ORIGIN".into(), Keyword::Text(ORIGIN.into())));
             let mut create = |name, shape: [usize; 2], unit: &str| {
-                let text = |name: &str, text: &str| (name.to_owned(), Keyword::Text(text.into()));
-                let header = [
-                    vec![text("BUNIT", unit), text("ORIGIN", ORIGIN)],
-                    servo.map(law::keywords).unwrap_or_default(),
-                ];
+                let header = [&[("BUNIT".into(), Keyword::Text(unit.into()))], &header[..]].concat();
                 let path = self.destination(files.entry(name).or_insert(file_name(name, window.version)))?;
                 Result::Ok(ArrayWriter::with_header(
                     &path,
                     &shape,
                     Encoding::Fits,
                     Precision::Single,
-                    &header.concat(),
+                    &header,
                 )?)
             };
             let mut writer = create("reconstructor", [rows, controller.columns()], "nm")?;
@@ -201,10 +191,7 @@ impl Latest {
         files: BTreeMap<&'static str, String>,
     ) -> Result<()> {
         if let Some(servo) = servo {
-            write_atomically(
-                &self.destination(LAYOUT)?,
-                (law::layout(servo, system.file().stars.len()).join("\n\n") + "\n").as_bytes(),
-            )?;
+            write_atomically(&self.destination(LAYOUT)?, law::layout_file(servo, system).as_bytes())?;
         }
         let manifest = Manifest {
             format: 1,

@@ -16,7 +16,7 @@ enum Change {
 }
 
 impl Taken {
-    /// How it differs from what was taken. Without a digest, only its length can tell.
+    /// How the file differs from what was taken. Without a digest, only its length can tell.
     fn change(&self, (now, _): FileStamp) -> Change {
         let (then, _) = self.stamp.unwrap_or_default();
         let is_kept = now >= then
@@ -40,32 +40,31 @@ impl Night<'_> {
         let Some(arrivals) = &mut self.arrivals else { return Ok(false) };
         let files = &self.journal.files;
         let mut found = None;
-        for (place, stamp) in arrivals.changed() {
-            let file = &files[place];
+        for (index, stamp) in arrivals.changed() {
+            let file = &files[index];
             let change = file.change(stamp);
             let opens = || {
                 let mut alone = Record::new(self.system.instrument());
                 alone.append(&arrivals.pieces(&file.path), self.job.context()).is_ok()
             };
             if change == Change::None || (file.frames.is_err() && !opens()) {
-                arrivals.settle(place, stamp);
+                arrivals.settle(index, stamp);
                 continue;
             }
-            let sound = &files[..place + usize::from(change == Change::Appended)];
+            let sound = &files[..index + usize::from(change == Change::Appended)];
             let windows = (self.named_frames + sound.iter().map(Taken::count).sum::<usize>()) / self.length;
             if are_there(files, self.named_frames, windows * self.length) {
-                found = Some((place, windows));
+                found = Some((index, windows));
                 break;
             }
         }
-        let Some((place, windows)) = found else { return Ok(false) };
+        let Some((index, windows)) = found else { return Ok(false) };
         arrivals.forget();
         self.say(&format!(
             "{}: it changed after it was taken, and is read again",
-            files[place].path.display()
+            files[index].path.display()
         ));
-        self.journal.withdraw(place, windows)?;
-        self.updater.withdrawn_version = self.journal.withdrawn_version();
+        self.journal.withdraw(index, windows)?;
         self.record.truncate(self.named_frames);
         self.recall();
         Ok(true)

@@ -20,7 +20,7 @@ pub(super) struct Setup {
 }
 
 impl Setup {
-    /// Those of a record, if any of its files has been opened.
+    /// Takes the scales and the rate from the `record` if any of its files has been opened, and else from the system.
     pub fn new(stated: &System, options: &RunOptions, record: Option<&Record>) -> Result<Self> {
         let Some((record, first)) = record.and_then(|record| Some((record, record.first_opened()?))) else {
             // The first file may yet bring a rate.
@@ -32,10 +32,8 @@ impl Setup {
         let system = stated.in_units_of(record, first, &mut warnings)?;
         if options.wind {
             record.require_one_rate(&(first..first + 1))?;
-            let timeless = || {
-                stated.fault("following the winds needs sensor.frame_rate_hz, since the data have no times")
-            };
-            system.file().frame_rate_hz().ok_or_else(timeless)?;
+            let complaint = "following the winds needs sensor.frame_rate_hz, since the data have no times";
+            stated.require(system.file().frame_rate_hz().is_some(), complaint)?;
         }
         let length = options.window_frames(stated, record.stored_frame_rate(first))?;
         Ok(Self { system, length, warnings: warnings.into(), is_settled: true })

@@ -34,7 +34,7 @@ pub(super) struct Night<'a> {
     pub arrivals: Option<Arrivals>,
     /// Why some of the files that were named could not be used.
     pub faults: Vec<String>,
-    /// What is amiss in the folder.
+    /// What is wrong in the folder.
     pub notices: Vec<String>,
     /// Why the next file in the folder does not open yet.
     pub unfinished: Option<String>,
@@ -80,14 +80,8 @@ impl<'a> Night<'a> {
         let length = setup.length;
         let fitter = ProfileOptions { dome: options.dome, ..ProfileOptions::default() }.fitter(system);
         let mut warnings = Warnings::default();
-        let mut updater = Updater::new(
-            system,
-            options.settings(),
-            fitter,
-            options.pointing_log()?,
-            &mut warnings,
-            job.context(),
-        )?;
+        let log = options.pointing_log()?;
+        let updater = Updater::new(system, options.settings(), fitter, log, &mut warnings, job.context())?;
         let latest = job.out.as_deref().map(|out| Latest::open(out, options.reconstructor)).transpose()?;
         let (record, faults) = if arrivals.is_some() && !data.has_frames() {
             (data.empty_record(system, job.context())?, vec![])
@@ -101,7 +95,6 @@ impl<'a> Night<'a> {
                 .option("window")
         })?;
         let journal = Journal::open(job.out.as_deref(), call, options, data, length)?;
-        updater.withdrawn_version = journal.withdrawn_version();
         warnings.extend(&setup.warnings);
         Ok(Self {
             length: journal.length,
@@ -147,6 +140,7 @@ impl<'a> Night<'a> {
 
     fn catch_up(&mut self, &Workspace { context, account, .. }: &Workspace) -> Result<()> {
         let frames = self.record.frames();
+        self.updater.withdrawn_version = self.journal.withdrawn_version();
         let length = self.length;
         for index in self.journal.entries.len()..frames.end / length {
             context.report("windows", index, frames.end / length)?;
@@ -185,23 +179,15 @@ impl<'a> Night<'a> {
 
     fn warnings(&self, result: &RunResult) -> Vec<String> {
         let mut warnings = self.system_warnings.clone();
-        if self.journal.entries.iter().rev().find_map(Entry::window).is_some_and(|last| last.version == 0) {
+        if result.windows.last().is_some_and(|last| last.version == 0) {
             warnings.push(
                 "no model was published: no window was good and safe, and no two doubtful ones in a row agreed".into(),
             );
         }
-        let stored = self
-            .journal
-            .entries
-            .iter()
-            .filter_map(Entry::window)
-            .filter(|window| !window.is_over_pupil())
-            .count();
+        let stored = result.windows.iter().filter(|window| !window.is_over_pupil()).count();
         if stored > 0 {
-            warnings.push(format!(
-        "the journal has {} from release 0.1, whose errors are at the science points; the night's errors leave them out once there are others",
-        counted(stored, "window")
-    ));
+            let windows = counted(stored, "window");
+            warnings.push(format!("the journal has {windows} from release 0.1, whose errors are at the science points; the night's errors leave them out once there are others"));
         }
         warnings.extend(self.faults.iter().chain(&self.notices).cloned());
         warnings.extend(self.updater.log.warnings(&self.record));

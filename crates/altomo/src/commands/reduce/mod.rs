@@ -21,6 +21,7 @@ use crate::workspace::Workspace;
 use crate::{Choice, Job, Outcome, Percentiles, ReduceMethod};
 
 /// The chosen layers.
+#[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct ReduceResult {
@@ -37,13 +38,10 @@ pub struct ReduceResult {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub rows: Vec<Row>,
     /// Percentiles of the rows' errors.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub percentiles_nm: Option<Percentiles>,
     /// Percentiles of the rows' Strehl ratios.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub strehl_percentiles: Option<Percentiles>,
     /// The rms, in quadrature, that refitting takes off the error of the rows that were refitted.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub refit_gain_nm: Option<f64>,
     /// What the errors do not include.
     pub notes: Vec<String>,
@@ -58,11 +56,7 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
         system.require_fit_profile()?;
         let is_range =
             counts.start() < counts.end() || matches!(options.layers, Some(LayerCounts::Range(..)));
-        let series = options
-            .profiles
-            .as_ref()
-            .map(|path| Series::read(system, path, &mut workspace.warnings))
-            .transpose()?;
+        let series = Series::read(system, options.profiles.as_deref(), &mut workspace.warnings)?;
         let own = Assumptions::announced(system, &mut workspace.warnings);
         let atmosphere = series.as_ref().map_or(own, |series| series.mean.clone());
         let plant = system.plant(&mut workspace.warnings, workspace.context)?;
@@ -104,7 +98,7 @@ fn curve(
     workspace: &mut Workspace,
 ) -> Result<(Choice, Vec<Choice>)> {
     let mut curve: Vec<Choice> = vec![];
-    let is_within = |choice: &Choice| options.max_excess_nm.is_some_and(|most| choice.excess_nm <= most);
+    let is_within = |choice: &Choice| options.max_excess_nm.is_some_and(|max| choice.excess_nm <= max);
     for count in counts {
         let starts: Vec<_> =
             curve.last().map(|fewer| fewer.strengths(chooser.scorer.atmosphere.r0)).into_iter().collect();
@@ -146,12 +140,8 @@ fn rows(series: &Series, mean: &Scorer, fixed: &Choice, options: &ReduceOptions)
         let scorer = Scorer::new(system, plant, series.atmosphere(index)?, context.quiet())?;
         // The fixed model as it is, and as strong as this row.
         let starts = [fixed.strengths(row.r0_m), fixed.strengths(series.mean.r0)];
-        let refitted = Chooser::new(&scorer, &options.fix_height)?.choose(
-            options.method,
-            fixed.layers,
-            &starts,
-            Search::Quick,
-        )?;
+        let chooser = Chooser::new(&scorer, &options.fix_height)?;
+        let refitted = chooser.choose(options.method, fixed.layers, &starts, Search::Quick)?;
         row.refit_error_nm = Some(refitted.error_nm);
     }
     Ok(rows)

@@ -94,8 +94,7 @@ impl ReduceOptions {
         check_heights(&self.fix_height)?;
         let Some(counts) = self.layers else {
             require(self.max_excess_nm.is_some(), || {
-                Phrase::default()
-                    .then("say how many layers with ")
+                Phrase::from("say how many layers with ")
                     .option("layers")
                     .then(", or what they may cost with ")
                     .option("max_excess_nm")
@@ -115,9 +114,6 @@ pub(crate) fn check_heights(heights: &[f64]) -> Result<()> {
     let is_good =
         |(index, height): (usize, &f64)| (0.0..=1e5).contains(height) && !heights[..index].contains(height);
     require(heights.iter().enumerate().all(is_good), || {
-        Phrase::default()
-            .then("each ")
-            .option("fix_height")
-            .then(" must be different, and from 0 to 100000 m")
+        Phrase::from("each ").option("fix_height").then(" must be different, and from 0 to 100000 m")
     })
 }
