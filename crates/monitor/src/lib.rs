@@ -18,7 +18,6 @@ mod subject;
 
 pub use calibration::{Corrections, LoopResponse, Saturation};
 pub use diagnosis::{Advice, ConventionFix, Diagnosis, Exclusion, Fitter, LiveSystem, ProfileFit};
-use diagnosis::{Conventions, FrameSample};
 pub use examination::Examination;
 pub use findings::{Code, Finding, Verdict};
 pub use profile::{GoodnessOfFit, MeasuredProfile, ProfileResult};

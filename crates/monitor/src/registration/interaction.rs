@@ -10,7 +10,7 @@ use altomo_tomography::{angle_between, ranges};
 
 use super::revision::Revision;
 use super::sensor_fit::{FittedTo, SensorFit};
-use crate::Conventions;
+use crate::diagnosis::Conventions;
 
 /// So many columns show the order of the rows.
 const COLUMNS: usize = 60;

@@ -7,7 +7,8 @@ use super::interaction::Interaction;
 use super::revision::Revision;
 use super::telemetry::{Examined, Telemetry};
 use super::{RegisterResult, ties};
-use crate::{Code, Conventions, Finding, Verdict};
+use crate::diagnosis::Conventions;
+use crate::{Code, Finding, Verdict};
 
 /// A registration that leaves the fit poor must at least leave less than this share of its misfit.
 const CURED_MISFIT: f64 = 0.6;

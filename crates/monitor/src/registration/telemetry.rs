@@ -10,9 +10,9 @@ use altomo_tomography::{Likeness, angle_between};
 
 use super::revision::{Revision, flip_fix, mirrored, rounded};
 use super::sensor_fit::{FittedTo, SensorFit};
+use crate::diagnosis::FrameSample;
 use crate::{
-    Code, ConventionFix, Diagnosis, Exclusion, Finding, Fitter, FrameSample, MeasuredProfile, ProfileResult,
-    Verdict,
+    Code, ConventionFix, Diagnosis, Exclusion, Finding, Fitter, MeasuredProfile, ProfileResult, Verdict,
 };
 
 /// An orientation of the sensors must be likelier by this deviance for each value to count as better.

@@ -4,7 +4,8 @@ use altomo_system::{Result, System};
 
 use super::interaction::Interaction;
 use super::revision::Revision;
-use crate::{Code, ConventionFix, Conventions, Verdict};
+use crate::diagnosis::Conventions;
+use crate::{Code, ConventionFix, Verdict};
 
 /// The matrix rules a convention out if its mirrors explain so much less of it than under another.
 const MIN_EXPLAINED_DIFFERENCE: f64 = 0.05;
