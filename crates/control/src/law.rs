@@ -35,7 +35,7 @@ pub struct Cadence {
 
 impl Cadence {
     /// A sensor that is read in every frame, at the law's gain.
-    pub const USUAL: Self = Self { period: 1, readout: 0, gain: None };
+    pub const EVERY_FRAME: Self = Self { period: 1, readout: 0, gain: None };
 
     /// Whether the sensor delivers new values in this loop frame.
     pub(crate) fn is_due(self, frame: usize) -> bool {
@@ -88,7 +88,7 @@ impl Law {
     /// Sets the cadence of each of the telescope's guide stars.
     pub fn with_cadences(self, telescope: &System, cadences: &[Cadence]) -> Self {
         assert_eq!(cadences.len(), telescope.guides.len(), "each guide has a cadence");
-        let is_usual = cadences.iter().all(|&own| own == Cadence::USUAL);
+        let is_usual = cadences.iter().all(|&own| own == Cadence::EVERY_FRAME);
         let counts = telescope.guides.iter().map(|guide| guide.sensor.values());
         Self { stars: counts.zip(cadences.iter().copied()).filter(|_| !is_usual).collect(), ..self }
     }
@@ -110,7 +110,7 @@ impl Law {
 
     /// The cadence of the guide star with this index.
     pub fn cadence(&self, star: usize) -> Cadence {
-        self.stars.get(star).map_or(Cadence::USUAL, |own| own.1)
+        self.stars.get(star).map_or(Cadence::EVERY_FRAME, |own| own.1)
     }
 
     /// Whether every star is read in every frame, at the law's gain.
@@ -130,7 +130,7 @@ impl Law {
 
     /// The stars grouped by cadence. `values` is the length of a frame, and matters only for the groups' indices.
     pub(crate) fn groups(&self, values: usize) -> Vec<RateGroup> {
-        let usual = [(values, Cadence::USUAL)];
+        let usual = [(values, Cadence::EVERY_FRAME)];
         let mut groups: Vec<RateGroup> = vec![];
         let mut first = 0;
         for &(count, cadence) in if self.is_uniform() { &usual[..] } else { &self.stars } {

@@ -6,7 +6,7 @@ use altomo_tomography::{Planner, Reconstructor};
 use crate::Controller;
 
 /// Warm starts for iterative solves: returns the next so many rows of a similar model's matrix, as columns.
-pub type Guesses<'a> = &'a mut dyn FnMut(usize) -> Option<Matrix>;
+pub type WarmStarts<'a> = &'a mut dyn FnMut(usize) -> Option<Matrix>;
 
 /// The size and precision of the matrices that will be solved for, from which the solver is chosen.
 #[derive(Clone, Copy, Debug)]
@@ -29,7 +29,7 @@ struct Task<'a> {
     name: &'static str,
     done: usize,
     rows: usize,
-    guesses: Guesses<'a>,
+    guesses: WarmStarts<'a>,
 }
 
 impl Controller<'_> {
@@ -56,7 +56,7 @@ impl Matrices<'_> {
     pub fn wavefront_rows<Error: From<Failure>>(
         &self,
         mean: bool,
-        guesses: Guesses,
+        guesses: WarmStarts,
         mut visit: impl FnMut(&[f64]) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let Self { controller: Controller { predictor, .. }, reconstructor, context } = self;
@@ -81,7 +81,7 @@ impl Matrices<'_> {
     }
 
     /// Solves for the controller's [`control`](Controller::control) matrix, which the controller keeps.
-    pub fn solve_control(&self, guesses: Guesses) -> Result<()> {
+    pub fn solve_control(&self, guesses: WarmStarts) -> Result<()> {
         let Self { controller, context, .. } = self;
         let no_mirror = || Failure::Invalid("a control matrix needs a mirror".into());
         let fit = controller.plant.fit(*context)?.ok_or_else(no_mirror)?;

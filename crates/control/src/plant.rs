@@ -37,7 +37,7 @@ pub struct Plant {
 
 impl Plant {
     /// The default speed of a layer with no known wind, in m/s.
-    pub const USUAL_WIND: f64 = 10.0;
+    pub const DEFAULT_WIND_SPEED: f64 = 10.0;
 
     /// Without a `servo` there is no servo lag. Without `mirrors`, each direction has a perfect corrector.
     pub fn new(telescope: System, mirrors: Option<Mirrors>, servo: Option<Servo>) -> Self {
@@ -104,10 +104,10 @@ impl Plant {
         system.with_points(&self.points)
     }
 
-    /// Completes a profile that has no winds with the telescope's, or else with [`USUAL_WIND`](Self::USUAL_WIND).
+    /// Completes a profile that has no winds with the telescope's, or else with [`DEFAULT_WIND_SPEED`](Self::DEFAULT_WIND_SPEED).
     pub fn with_winds(&self, profile: &Profile) -> Profile {
         let profile = profile.clone().or_winds_of(&self.telescope.profile);
-        let speeds = vec![Self::USUAL_WIND; profile.layers().len()];
+        let speeds = vec![Self::DEFAULT_WIND_SPEED; profile.layers().len()];
         if profile.flows().is_some() { profile } else { profile.with_winds(Some(speeds), None) }
     }
 
@@ -132,7 +132,7 @@ impl Plant {
     /// The error budget for the plant's controllers under a true atmosphere, with these valid `values`.
     pub fn budget(&self, truth: &System, values: &[usize], context: Context) -> Budget {
         let truth = self.in_loop(truth, values);
-        let effort = Effort::for_whole(&truth, self.commands(), self.field.targets.len(), context);
+        let effort = Effort::for_total(&truth, self.commands(), self.field.targets.len(), context);
         Budget::new(truth, effort)
     }
 

@@ -71,7 +71,7 @@ impl Image {
     }
 
     /// The FWHM, in radians: the geometric mean of the widths along the axes and the diagonals.
-    pub fn width(&self) -> f64 {
+    pub fn fwhm(&self) -> f64 {
         let widths = [[1, 0], [0, 1], [1, 1], [1, -1]].map(|direction| self.width_along(direction));
         widths.iter().product::<f64>().powf(0.25)
     }

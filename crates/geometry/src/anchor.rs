@@ -13,7 +13,7 @@ const MIN_SAMPLES: f64 = 0.04;
 
 /// A deformable mirror that serves as the reference for the sensors' registration.
 #[derive(Clone, Copy, Debug)]
-pub struct Witness {
+pub struct ReferenceMirror {
     /// The mirror's stated rotation, in radians.
     pub rotation: f64,
     /// The mirror's stated shift, in metres.
@@ -31,7 +31,7 @@ pub struct Anchored {
     /// The error bars of those displacements.
     pub errors: Vec<Displacement>,
     /// The significant part of each displacement. It is zero for a sensor that is aligned.
-    pub evident: Vec<Displacement>,
+    pub significant: Vec<Displacement>,
     /// The rotation that was subtracted from every sensor's, in radians.
     pub common_rotation: f64,
     /// How many of the sensors agree in their shifts, if most do.
@@ -74,7 +74,7 @@ impl Anchored {
         sensors: &[&Sensor],
         found: &[Displacement],
         errors: &[Displacement],
-        witness: Option<Witness>,
+        witness: Option<ReferenceMirror>,
     ) -> Self {
         // One error bar can be small by chance, and like sensors are registered about equally well.
         let pooled = Displacement::from_fn(|number| {
@@ -83,28 +83,33 @@ impl Anchored {
         });
         let first = sensors[0];
         let in_samples =
-            Displacement { turn: 1.0, stretch: 1.0, shift: [1.0, 0.0], anamorphosis: 1.0 }.at_rim(first);
-        let grid =
-            |(own, &found): (&&Sensor, _)| Witness { rotation: own.rotation(), shift: own.shift(), found };
+            Displacement { rotation: 1.0, log_magnification: 1.0, shift: [1.0, 0.0], anamorphosis: 1.0 }
+                .at_rim(first);
+        let grid = |(own, &found): (&&Sensor, _)| ReferenceMirror {
+            rotation: own.rotation(),
+            shift: own.shift(),
+            found,
+        };
         let grids = Vec::from_iter(sensors.iter().zip(found).map(grid));
-        let vote = |kind: usize, value: &dyn Fn(&Witness) -> Point| {
+        let vote = |kind: usize, value: &dyn Fn(&ReferenceMirror) -> Point| {
             let tolerance = MIN_SAMPLES.max(ERROR_BARS * pooled.at_rim(first)[kind]) / in_samples[kind];
             Vote::new(&Vec::from_iter(grids.iter().map(value)), tolerance, witness.as_ref().map(value))
         };
-        let rotations = vote(0, &|own| rotate([1.0, 0.0], own.found.turn));
+        let rotations = vote(0, &|own| rotate([1.0, 0.0], own.found.rotation));
         let common_rotation = rotations.common[1].atan2(rotations.common[0]);
-        let magnifications = vote(1, &|own| [own.found.stretch, 0.0]);
-        let shift_of = |own: &Witness| {
+        let magnifications = vote(1, &|own| [own.found.log_magnification, 0.0]);
+        let shift_of = |own: &ReferenceMirror| {
             let centre = rotate([0, 1].map(|axis| own.shift[axis] + own.found.shift[axis]), -common_rotation);
             [0, 1].map(|axis| centre[axis] * (-magnifications.common[0]).exp() - own.shift[axis])
         };
         let shifts = vote(2, &shift_of);
         // An anamorphosis is along a grid's own axes, so one that is common to all has each grid's share.
-        let share = |own: &Witness| (2.0 * (own.rotation + own.found.turn - first.rotation())).cos();
+        let share =
+            |own: &ReferenceMirror| (2.0 * (own.rotation + own.found.rotation - first.rotation())).cos();
         let anamorphoses = vote(3, &|own| [own.found.anamorphosis * share(own).signum(), 0.0]);
-        let anchored = |own: &Witness| Displacement {
-            turn: (own.found.turn - common_rotation + PI).rem_euclid(TAU) - PI,
-            stretch: own.found.stretch - magnifications.common[0],
+        let anchored = |own: &ReferenceMirror| Displacement {
+            rotation: (own.found.rotation - common_rotation + PI).rem_euclid(TAU) - PI,
+            log_magnification: own.found.log_magnification - magnifications.common[0],
             shift: [0, 1].map(|axis| shift_of(own)[axis] - shifts.common[axis]),
             anamorphosis: own.found.anamorphosis - anamorphoses.common[0] * share(own),
         };
@@ -115,7 +120,7 @@ impl Anchored {
         for own in found.iter_mut().filter(|own| own.at_rim(first)[3] < threshold) {
             own.anamorphosis = 0.0;
         }
-        let evident = |(star, own): (usize, &Displacement)| {
+        let significant = |(star, own): (usize, &Displacement)| {
             let number = |number: usize| if votes[number].stays[star] { 0.0 } else { own.numbers()[number] };
             Displacement::from_fn(number)
         };
@@ -129,7 +134,7 @@ impl Anchored {
             })
         };
         Self {
-            evident: found.iter().enumerate().map(evident).collect(),
+            significant: found.iter().enumerate().map(significant).collect(),
             errors: (0..found.len()).map(error).collect(),
             unshifted: shifts.has_majority.then(|| shifts.stays.iter().filter(|&&stays| stays).count()),
             found,
@@ -146,19 +151,22 @@ mod tests {
     fn anchored(found: &[Displacement], witness: Option<Displacement>) -> Vec<Displacement> {
         let sensor = Sensor::slopes(Pupil { diameter: 8.0, obscuration: 0.0 }, 16);
         let errors = vec![Displacement::from_fn(|_| 1e-4); found.len()];
-        let witness = witness.map(|found| Witness { rotation: 0.0, shift: [0.0; 2], found });
-        Anchored::new(&vec![&sensor; found.len()], found, &errors, witness).evident
+        let witness = witness.map(|found| ReferenceMirror { rotation: 0.0, shift: [0.0; 2], found });
+        Anchored::new(&vec![&sensor; found.len()], found, &errors, witness).significant
     }
 
     #[test]
     fn the_odd_sensor_moves_even_if_it_is_the_first() {
         // If the first is rotated by 0.1 rad and shifted by s, the others seem rotated back, and shifted by -s rotated back.
         let others =
-            Displacement { turn: -0.1, shift: rotate([-0.2, -0.3], -0.1), ..Displacement::default() };
-        let evident = anchored(&[Displacement::default(), others, others, others], None);
-        assert_eq!(evident[1..], [Displacement::default(); 3]);
-        let misses = evident[0].numbers().into_iter().zip([0.1, 0.0, 0.2, 0.3, 0.0]);
-        assert!(misses.map(|(found, truth)| (found - truth).abs()).all(|miss| miss < 1e-12), "{evident:?}");
+            Displacement { rotation: -0.1, shift: rotate([-0.2, -0.3], -0.1), ..Displacement::default() };
+        let significant = anchored(&[Displacement::default(), others, others, others], None);
+        assert_eq!(significant[1..], [Displacement::default(); 3]);
+        let misses = significant[0].numbers().into_iter().zip([0.1, 0.0, 0.2, 0.3, 0.0]);
+        assert!(
+            misses.map(|(found, truth)| (found - truth).abs()).all(|miss| miss < 1e-12),
+            "{significant:?}"
+        );
     }
 
     #[test]

@@ -19,7 +19,7 @@ mod taps;
 mod weighted_points;
 
 pub use age::Age;
-pub use anchor::{Anchored, Witness};
+pub use anchor::{Anchored, ReferenceMirror};
 pub use displacement::Displacement;
 pub use lattice::{Bounds, Lattice};
 pub use mask::Mask;

@@ -36,7 +36,7 @@ pub struct Footprint {
 impl Footprint {
     /// Where the ray through a point of the pupil crosses the layer.
     #[inline]
-    pub fn place(&self, point: Point) -> Point {
+    pub fn to_layer(&self, point: Point) -> Point {
         [0, 1].map(|axis| self.scale * point[axis] + self.centre[axis])
     }
 
@@ -127,7 +127,7 @@ impl Sensor {
 
     /// The sensor's marks on a layer, along the sensor's own two axes.
     pub fn rulers(&self, footprint: Footprint) -> [Ruler; 2] {
-        let corner = footprint.place(self.place(self.anamorphic([-self.pupil().diameter / 2.0; 2])));
+        let corner = footprint.to_layer(self.to_pupil(self.anamorphic([-self.pupil().diameter / 2.0; 2])));
         let firsts = rotate(corner, -self.rotation());
         let pitches = self.pitches();
         let samples = self.mask().across();
@@ -138,6 +138,6 @@ impl Sensor {
     pub fn bounds(&self, footprint: Footprint) -> Bounds {
         let radius = self.pupil().diameter / 2.0;
         let corners = [[-radius, -radius], [radius, -radius], [-radius, radius], [radius, radius]];
-        Bounds::around(corners.map(|corner| footprint.place(self.place(self.anamorphic(corner)))))
+        Bounds::around(corners.map(|corner| footprint.to_layer(self.to_pupil(self.anamorphic(corner)))))
     }
 }

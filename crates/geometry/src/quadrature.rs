@@ -23,7 +23,7 @@ impl Sensor {
 
     /// Where the rays through points of the sensor's own frame cross a layer.
     pub fn on_layer(&self, points: &[Point], footprint: Footprint) -> Vec<Point> {
-        points.iter().map(|&point| footprint.place(self.place(point))).collect()
+        points.iter().map(|&point| footprint.to_layer(self.to_pupil(point))).collect()
     }
 
     fn in_own_frame(&self, order: usize) -> WeightedPoints {

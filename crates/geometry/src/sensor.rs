@@ -147,7 +147,7 @@ impl Sensor {
 
     /// The sensor's values for one rms of its false curvature, with the blind modes removed.
     pub fn false_focus(&self) -> Vec<f64> {
-        let centres = || self.mask.cells().iter().map(|&cell| self.place(self.centre(cell)));
+        let centres = || self.mask.cells().iter().map(|&cell| self.to_pupil(self.centre(cell)));
         let slopes = |axis: usize| centres().map(move |centre| rotate(centre, -self.rotation)[axis]);
         let mut values: Vec<f64> = match self.kind {
             Kind::Wavefront => centres().map(|[x, y]| (x * x + y * y) / 2.0).collect(),
@@ -271,7 +271,7 @@ impl Sensor {
     }
 
     /// Where a point of the sensor's own frame is in the telescope's pupil.
-    pub fn place(&self, point: Point) -> Point {
+    pub fn to_pupil(&self, point: Point) -> Point {
         let [x, y] = rotate(point, self.rotation);
         [x + self.shift[0], y + self.shift[1]]
     }

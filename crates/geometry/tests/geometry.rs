@@ -56,7 +56,7 @@ proptest! {
         let cells = sensor.mask().cells();
         for (index, value) in values.iter().enumerate() {
             let expected = match sensor.kind() {
-                Kind::Wavefront => plane(footprint.place(sensor.place(sensor.centre(cells[index])))),
+                Kind::Wavefront => plane(footprint.to_layer(sensor.to_pupil(sensor.centre(cells[index])))),
                 _ => footprint.scale * rotate(gradient, -sensor.rotation())[index / cells.len()],
             };
             prop_assert!((value - expected).abs() < 1e-7, "{value} against {expected}");
@@ -101,7 +101,7 @@ fn a_layer_above_the_star_adds_nothing() {
 
 #[test]
 fn a_turn_of_one_degree_is_not_one_radian() {
-    let [x, y] = Sensor::slopes(PUPIL, 4).misaligned(1f64.to_radians(), [0.0; 2]).place([1.0, 0.0]);
+    let [x, y] = Sensor::slopes(PUPIL, 4).misaligned(1f64.to_radians(), [0.0; 2]).to_pupil([1.0, 0.0]);
     assert!((x - 0.99985).abs() < 1e-5 && (y - 0.01745).abs() < 1e-5);
 }
 
@@ -205,7 +205,7 @@ fn a_mirror_gives_slopes_that_are_the_mean_of_its_gradient() {
     let centre = mirror.actuator([11, 9]);
     // The Gaussian's gradient in closed form, along the sensor's axes and for each metre of the pupil.
     let gradient = |point: Point| {
-        let [x, y] = footprint.place(sensor.place(point));
+        let [x, y] = footprint.to_layer(sensor.to_pupil(point));
         let offset = [x - centre[0], y - centre[1]];
         let rate = 0.2f64.ln() / 0.25;
         let path = mirror.stroke * (rate * (offset[0].powi(2) + offset[1].powi(2))).exp();

@@ -51,7 +51,7 @@ pub(crate) struct Assessment {
     /// The evidence for each sensor's shift, if the form of the likelihood gives it.
     pub shifts: Vec<ShiftEvidence>,
     /// Turbulence at the ground that may have been taken for static offsets.
-    pub still_strength: f64,
+    pub static_ground_strength: f64,
 }
 
 /// Where a nuisance stands in the best fit.
@@ -118,15 +118,16 @@ impl<Form: Likelihood> Assessor<'_, Form> {
             fitted: self.fitted,
             nuisances: vec![],
             shifts: vec![],
-            still_strength: 0.0,
+            static_ground_strength: 0.0,
         };
         if !derivatives.is_empty() {
             self.examine(&mut assessment, &Quadratic::new(&parts, blocks)?, &nuisances, &own)?;
         }
         if tests_nuisances && summary.with_offsets.is_some() {
-            assessment.still_strength = self.still_strength(&best, &refit(blocks + 1)?, all.fisher()[(0, 0)]);
+            assessment.static_ground_strength =
+                self.static_ground_strength(&best, &refit(blocks + 1)?, all.fisher()[(0, 0)]);
             let mut with_it = best;
-            with_it.strengths[0] += assessment.still_strength / 2.0;
+            with_it.strengths[0] += assessment.static_ground_strength / 2.0;
             assessment.fits.systematic.push(with_it);
         }
         Ok(assessment)
@@ -218,7 +219,12 @@ impl<Form: Likelihood> Assessor<'_, Form> {
 
     /// A ground layer that stands still is an offset which all the sensors share, and so is an aberration of the telescope.
     /// It is taken for turbulence only as far as the profile has less at the ground than the system expects.
-    fn still_strength(&self, best: &Parameters, with_offsets: &Parameters, ground_fisher: f64) -> f64 {
+    fn static_ground_strength(
+        &self,
+        best: &Parameters,
+        with_offsets: &Parameters,
+        ground_fisher: f64,
+    ) -> f64 {
         let Candidates { heights, ground_top, .. } = self.candidates;
         let low = |(height, strength): (&f64, &f64)| if height < ground_top { *strength } else { 0.0 };
         let ground = |fit: &Parameters| heights.iter().zip(&fit.strengths).map(low).sum::<f64>();

@@ -78,7 +78,7 @@ pub struct Measurement {
     pub unresolved_height_error: f64,
     /// Turbulence at the ground that may stand still, and so have been taken for static offsets, in the unit of
     /// `strength`. It is no part of the total, but two error bars reach it.
-    pub still_strength: f64,
+    pub static_ground_strength: f64,
     /// Turbulence in the dome, in the unit of `strength`. It is no part of the total.
     pub dome_strength: f64,
     /// Whether the data require turbulence in the dome.
@@ -88,7 +88,7 @@ pub struct Measurement {
     /// Each selected sensor's gain, relative to the geometric mean of those that are not outliers.
     pub gains: Vec<f64>,
     /// The indices, among the selected sensors, of those whose gains are outliers.
-    pub odd_gains: Vec<usize>,
+    pub outlying_gains: Vec<usize>,
     /// The share of each selected sensor's power that is turbulence, and not noise.
     pub turbulence_shares: Vec<f64>,
     /// The outer scale, if it was fitted.
@@ -160,10 +160,10 @@ impl Measurement {
         let Assessment { fits, floors, fitted, nuisances, .. } = assessment;
         let parameters = fits.best.clone();
         let turbulence = candidates.total(&parameters.strengths);
-        let odd_gains = outlying_sensors(&parameters.log_gains, turbulence);
-        let factor = parameters.rebased(&odd_gains).1;
+        let outlying_gains = outlying_sensors(&parameters.log_gains, turbulence);
+        let factor = parameters.rebased(&outlying_gains).1;
         let floors: Vec<f64> = floors.iter().map(|floor| floor * factor).collect();
-        let mut fits = fits.map(|fit| fit.rebased(&odd_gains).0);
+        let mut fits = fits.map(|fit| fit.rebased(&outlying_gains).0);
         let has_turbulence = turbulence.is_normal();
         if !has_turbulence {
             fits.best.strengths[0] = floors[0].clamp(1e-30, 1e30);
@@ -226,7 +226,7 @@ impl Measurement {
                 strengths.systematic_error(total) / strength,
                 of_moment(fits.systematic_error(moment)),
             ],
-            still_strength: assessment.still_strength * factor,
+            static_ground_strength: assessment.static_ground_strength * factor,
             has_dome: nuisances.iter().any(|own| {
                 matches!(own.nuisance, Nuisance::Dome(_))
                     && fitted.get(own.nuisance).is_some()
@@ -247,7 +247,7 @@ impl Measurement {
             early_gains: gains_of(fits.jackknife.last().unwrap_or(best)),
             strengths,
             fitted,
-            odd_gains,
+            outlying_gains,
             has_turbulence,
             parameters,
         }

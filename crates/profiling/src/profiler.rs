@@ -236,7 +236,7 @@ impl Profiler {
 
     /// The [`deviance`](Self::deviance) over every spatial frequency, and not just a sample. It is slower, but a
     /// convention that only moves power between frequencies then gains nothing by chance.
-    pub fn whole_deviance(&self, frames: View, context: Context) -> Result<(f64, f64)> {
+    pub fn full_deviance(&self, frames: View, context: Context) -> Result<(f64, f64)> {
         self.deviance_at(frames, Detail::Full, context)
     }
 

@@ -56,7 +56,7 @@ impl Selection {
 
     /// The largest group with like cones, each with its own grid, rotation and magnification.
     pub(crate) fn rotated(system: &System) -> Result<Self> {
-        let stars = Self::largest_group(system, Likeness::Turned)?;
+        let stars = Self::largest_group(system, Likeness::Rotated)?;
         let across = coarsest(stars.iter().map(|&star| &system.guides[star]));
         Ok(Self::of(system, stars, Some(Grid::Rotated(across))))
     }

@@ -52,7 +52,7 @@ impl System {
         self.0.measurements()
     }
 
-    /// For each sensor, its grid row by row, with 1 where it is lit.
+    /// For each sensor, its grid row by row, with 1 for each valid subaperture.
     fn masks(&self) -> Vec<Vec<f64>> {
         self.0
             .sensor_masks()

@@ -48,11 +48,6 @@ impl<'a> Reducer<'a> {
         Self { truth, context, is_exact, spectral: OnceLock::new(), exact: OnceLock::new() }
     }
 
-    /// [`new`](Self::new), which never fails.
-    pub fn try_new(truth: &'a System, context: Context<'a>) -> Result<Self> {
-        Ok(Self::new(truth, context))
-    }
-
     fn spectral(&self, context: Context) -> Result<Option<&SpectralError>> {
         Ok(get_or_try_init(&self.spectral, || SpectralError::new(self.truth, context))?.as_ref())
     }

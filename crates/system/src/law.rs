@@ -38,11 +38,15 @@ pub fn layout(Servo { law, predicts, is_closed, .. }: &Servo, stars: usize) -> V
     let [taken, fed_back] = match predicts.then(|| law.ages()) {
         Some(ages) => [
             format!("concatenate(open[t - k] for k in {ages:?})"),
-            "`feedback` is -control @ interaction for each age's columns in turn, so that the law can take the data in place of open, and add feedback @ what was on the mirrors in each of those frames".into(),
+            format!(
+                "`feedback` is optional. It is -control @ interaction for each age's block of columns, so that control @ concatenate(open[t - k]) is also control @ concatenate(data[t - k]) + feedback @ concatenate(m[t - k]), with m[t] = {delayed}"
+            ),
         ],
         None => [
             "open[t]".into(),
-            format!("`feedback` is -control @ interaction, so that control @ open[t] is also control @ data[t] + feedback @ {delayed}"),
+            format!(
+                "`feedback` is optional. It is -control @ interaction, so that control @ open[t] is also control @ data[t] + feedback @ {delayed}"
+            ),
         ],
     };
     let mut layout = vec![
@@ -52,12 +56,12 @@ pub fn layout(Servo { law, predicts, is_closed, .. }: &Servo, stars: usize) -> V
         format!("    open[t] = data[t] - interaction @ {delayed}"),
         format!("    c[t] = (1 - gain) c[t - 1] + gain * control @ {taken}"),
         format!(
-            "`interaction` is values by commands. {fed_back}.{zeros} Do not use `control` in a plain integrator: its commands would run away."
+            "This is pseudo-open-loop control: data[t] is a frame of measurements, in your telemetry's units and order, and c[t] the commands. `interaction` has a row for each measurement and a column for each command. {fed_back}.{zeros} Do not use `control` in a plain integrator: its commands would run away."
         ),
     ];
     let own = |star: usize| {
         let Cadence { period, readout, gain: own, .. } =
-            Some(law.cadence(star)).filter(|own| *own != Cadence::USUAL)?;
+            Some(law.cadence(star)).filter(|own| *own != Cadence::EVERY_FRAME)?;
         let [number, first] = [star + 1, period - 1 + readout];
         let gain = own.unwrap_or(gain);
         Some(format!(

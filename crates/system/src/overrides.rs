@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use altomo_formats::profile::ProfileFile;
 use altomo_io::SystemFile;
 use altomo_report::counted;
-use altomo_telemetry::Insistence;
+use altomo_telemetry::OverriddenKeys;
 use serde::{Deserialize, Serialize};
 
 use crate::Flaws;
@@ -88,11 +88,11 @@ impl Extras {
         Self { obstacle, ..own }.with_measured(file, measured)
     }
 
-    pub(crate) fn insistence(&self) -> Insistence {
-        let mut insistence = Insistence::default();
-        insistence.frame_rate = self.is_rate_set;
-        insistence.scales.clone_from(&self.scaled_stars);
-        insistence
+    pub(crate) fn overridden(&self) -> OverriddenKeys {
+        let mut overridden = OverriddenKeys::default();
+        overridden.frame_rate = self.is_rate_set;
+        overridden.scales.clone_from(&self.scaled_stars);
+        overridden
     }
 
     /// Why a matrix for the system in a `file` would be wrong, if it were built from this profile.

@@ -91,7 +91,7 @@ pub fn guessed_winds(plant: &Plant, profile: &Profile) -> Option<String> {
     let is_guess = profile.flows().is_none() && plant.telescope().profile.flows().is_none();
     let has_lag = plant.servo().is_some_and(|servo| servo.law.settling_frames() > 0);
     (is_guess && has_lag).then(|| {
-        let speed = Plant::USUAL_WIND;
+        let speed = Plant::DEFAULT_WIND_SPEED;
         format!(
             "the atmosphere has no winds, so each layer blows at {speed} m/s; give atmosphere.wind_speeds_m_s"
         )

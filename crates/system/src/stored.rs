@@ -29,7 +29,7 @@ impl<'a> StoredController<'a> {
 
     /// The column that one of the system's measurements has in a stored row.
     pub fn column(&self, value: usize) -> usize {
-        self.frame.place(value)
+        self.frame.index(value)
     }
 
     /// Prepares to compute the controller's matrices.

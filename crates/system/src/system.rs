@@ -158,7 +158,7 @@ impl System {
 
     /// The sensors and the loop, to read telemetry with for work that no command does.
     pub fn instrument(&self) -> Instrument {
-        Instrument::new(&self.file, &self.optics.guides).insisting(self.extras.insistence())
+        Instrument::new(&self.file, &self.optics.guides).with_overridden(self.extras.overridden())
     }
 
     /// Each sensor's valid subapertures, in the orientation of its data.

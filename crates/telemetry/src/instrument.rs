@@ -15,13 +15,13 @@ pub struct Instrument {
     pub(crate) frame_rate_hz: Option<f64>,
     /// Whether the system says that its sensors do not see its mirrors.
     pub(crate) is_open_loop: bool,
-    pub(crate) insistence: Insistence,
+    pub(crate) overridden: OverriddenKeys,
 }
 
 /// The values that the user has overridden. For all others, a data file takes precedence over the system file.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Insistence {
+pub struct OverriddenKeys {
     /// Whether the frame rate is overridden.
     pub frame_rate: bool,
     /// The stars, counted from 0, whose scales are overridden.
@@ -41,13 +41,13 @@ impl Instrument {
             loop_keys: file.loop_keys.clone(),
             frame_rate_hz: file.frame_rate_hz(),
             is_open_loop: file.control.as_ref().is_some_and(|control| control.scheme == Scheme::Open),
-            insistence: Insistence::default(),
+            overridden: OverriddenKeys::default(),
         }
     }
 
     /// Marks the values that take precedence over what the data files state.
-    pub fn insisting(self, insistence: Insistence) -> Self {
-        Self { insistence, ..self }
+    pub fn with_overridden(self, overridden: OverriddenKeys) -> Self {
+        Self { overridden, ..self }
     }
 
     /// The guide stars, as the system file describes them.

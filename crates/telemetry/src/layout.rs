@@ -64,7 +64,7 @@ impl Storage {
     }
 
     /// The index in the stored frame of one of the system's values.
-    pub fn place(&self, value: usize) -> usize {
+    pub fn index(&self, value: usize) -> usize {
         self.indices[value]
     }
 

@@ -36,7 +36,7 @@ pub use closed_loop::read_interaction;
 pub use defects::{Defect, FaultySensor, SensorFault};
 pub use fault::Fault;
 use fault::Result;
-pub use instrument::{Insistence, Instrument};
+pub use instrument::{Instrument, OverriddenKeys};
 pub use layout::Storage;
 pub use piece::{FileStamp, Piece, file_stamp};
 pub use pointing::PointingLog;

@@ -73,7 +73,7 @@ impl<'a> Record<'a> {
         let described = group.array.aot.iter().map(|aot| aot.description());
         let others = described.flat_map(|description| remarks::other_scales(description, &self.instrument));
         let mut rescaled = None;
-        for (star, scale) in others.filter(|(star, _)| !self.instrument.insistence.scales.contains(star)) {
+        for (star, scale) in others.filter(|(star, _)| !self.instrument.overridden.scales.contains(star)) {
             let used = self.instrument.stars[star].scale;
             if self.first_opened().is_some() {
                 return Err(Fault::OtherScale { name: group.name(), star: star + 1, scale, used });

@@ -31,7 +31,7 @@ impl Rate {
         instrument: &Instrument,
     ) -> Self {
         let stated = instrument.frame_rate_hz;
-        if instrument.insistence.frame_rate && stated.is_some() {
+        if instrument.overridden.frame_rate && stated.is_some() {
             return Self { hz: stated, unlikely_hz: None };
         }
         let known = before.hz.or(stated);

@@ -37,7 +37,7 @@ impl<'a> Record<'a> {
     }
 
     /// Skips `count` frames that will never be read, so that later frames keep their indices.
-    pub fn pass_over(&mut self, count: usize) {
+    pub fn skip(&mut self, count: usize) {
         let first = self.frames().end;
         self.segments.push(Segment { frames: first..first + count, ..Segment::default() });
     }
@@ -180,7 +180,7 @@ impl<'a> Record<'a> {
     pub fn require_one_rate(&self, frames: &Range<usize>) -> Result<()> {
         let first = self.frame_rate(frames.start);
         for segment in self.segments_of(frames).iter().filter(|own| !own.parts.is_empty()) {
-            if segment.is_clock_unread && !self.instrument.insistence.frame_rate {
+            if segment.is_clock_unread && !self.instrument.overridden.frame_rate {
                 return Err(Fault::UnreadClock { name: segment.name() });
             }
             if let Some(hz) = segment.rate.unlikely_hz {

@@ -23,7 +23,7 @@ pub enum Likeness {
     /// A fit of the sensors' cross-spectra is better than leaving them out.
     Near,
     /// The sensors have nearly the same cone, at any rotation, and the leader has the coarser grid.
-    Turned,
+    Rotated,
     /// The sensors' common spectrum preconditions conjugate gradients more than it misleads them.
     Preconditioned,
     /// The sensors' common spectrum can guide a search, or give a quick estimate.
@@ -56,7 +56,7 @@ impl Likeness {
             }
             Self::Close => is_same_grid && samples_at_rim <= 0.05 && cone == 0.0,
             Self::Near => is_same_grid && mismatch <= 0.1 && cone <= 0.02,
-            Self::Turned => second.mask().across() >= across && cone <= 0.02,
+            Self::Rotated => second.mask().across() >= across && cone <= 0.02,
             Self::Preconditioned => is_same_grid && samples_at_rim < 2.0 && cone < 0.02,
             Self::Rough => 2 * second.mask().across() > across,
         };

@@ -25,7 +25,7 @@ pub struct Penalty {
 
 impl Penalty {
     /// A strength that adds a negligible error.
-    pub const LEAST: f64 = 1e-5;
+    pub const MIN_STRENGTH: f64 = 1e-5;
 
     /// The penalty for commands that each move one actuator.
     pub fn zonal(actuators: usize, strength: f64) -> Self {

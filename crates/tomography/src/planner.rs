@@ -145,8 +145,8 @@ impl<'a> Planner<'a> {
 
     /// The form for the total error over the pupil, with so many mirror commands fitted in so many directions.
     ///
-    /// The other form is Monte Carlo or, if the caller `is_hurried`, the Fourier model.
-    pub(crate) fn budgeting_whole(&self, commands: usize, fitted: usize, is_hurried: bool) -> Form {
+    /// The other form is Monte Carlo or, if the caller `is_quick`, the Fourier model.
+    pub(crate) fn budgeting_total(&self, commands: usize, fitted: usize, is_quick: bool) -> Form {
         let system = self.system;
         let size = self.size();
         let directions = system.targets.len() as f64;
@@ -161,8 +161,7 @@ impl<'a> Planner<'a> {
         let stored = size * (size + directions * if commands > 0.0 { commands } else { points });
         let values =
             2.0 * memory::for_exact_budget(system) + stored + 2.0 * size * commands + 3.0 * points * points;
-        let (other, worth) =
-            if is_hurried { ("fourier", MOMENT_WORTH) } else { ("monte-carlo", ERROR_WORTH) };
+        let (other, worth) = if is_quick { ("fourier", MOMENT_WORTH) } else { ("monte-carlo", ERROR_WORTH) };
         self.choose("whole error", other, Price { operations, worth, values })
     }
 

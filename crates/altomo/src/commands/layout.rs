@@ -51,7 +51,7 @@ pub(super) fn layout(
         .map(|(star, range)| format!("star {} in {} to {}", star + 1, range.start, range.end - 1));
     layout.push(match is_applied {
         true => "The rows are the frames.".into(),
-        false => format!("The columns are one flat frame of open-loop data as stored, with `scale`, `order` and the model's gains allowed for: {}.", spans.collect::<Vec<_>>().join(", ")),
+        false => format!("The columns take one frame of open-loop measurements in your telemetry's own units and order: {}. The matrices already include the unit conversion and each sensor's measured gain.", spans.collect::<Vec<_>>().join(", ")),
     });
     if !flaws.dead_values.is_empty() {
         let count: usize = flaws.dead_values.iter().map(|[start, end]| end - start).sum();

@@ -41,7 +41,10 @@ impl BudgetResult {
         [
             column("Error term (they add in quadrature)", names),
             numbers("Error (nm rms)", errors, 1),
-            column("Standard error (nm)", self.breakdown_uncertainty.iter().flat_map(terms).map(uncertainty)),
+            column(
+                "Monte Carlo uncertainty (nm)",
+                self.breakdown_uncertainty.iter().flat_map(terms).map(uncertainty),
+            ),
         ]
     }
 
@@ -53,9 +56,10 @@ impl BudgetResult {
             .extra_error_nm
             .map(|extra| format!(", or {:.0} nm with the extra error", self.error_nm.hypot(extra)));
         let [error, uncorrected] = [self.error_nm, self.uncorrected_nm];
+        let tilt = if self.includes_tilt { "Tip-tilt is included. " } else { "" };
         let worse = if self.is_harmful { "is worse than no correction: it " } else { "" };
         format!(
-            "{subject} {worse}leaves a wavefront error of {about}{error:.0} nm rms, against {uncorrected:.0} nm uncorrected{under}{}. {}",
+            "{subject} {worse}leaves a wavefront error of {about}{error:.0} nm rms, against {uncorrected:.0} nm uncorrected{under}{}. {tilt}{}",
             extra.unwrap_or_default(),
             self.notes[0]
         )

@@ -4,7 +4,7 @@ use altomo_eval::weighted_mean;
 use altomo_report::{Axis, Chart, Figure, Page, Series};
 use altomo_system::System;
 
-use super::mirrors::{mirror_table, stroke_and_conditioning};
+use super::mirrors::{mirror_table, stroke_and_conditioning, stroke_legend};
 use super::parts::{from_zero, has_field, strehl_map};
 use super::summary::{Present, Summary};
 use crate::LoopResult;
@@ -40,6 +40,7 @@ impl Present for LoopResult {
             .number("Strehl of the long-exposure PSF", exposed, 3, "")
             .number("Uncorrected error", self.uncorrected_nm, 0, "nm")
             .number("Largest pole", self.pole_radius, 3, "(modulus; the loop is stable below 1)")
+            .notes(stroke_legend(&self.mirrors))
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {

@@ -59,7 +59,7 @@ impl Images {
         let directions = &system.file().science.directions_arcsec;
         let along =
             |axis: usize| directions.iter().flat_map(move |own| vec![own[axis]; self.wavelengths_nm.len()]);
-        let energy = format!("Ensquared energy in {} mas", self.ensquared_mas);
+        let energy = format!("Energy in a {} mas square", self.ensquared_mas);
         [
             numbers("x (arcsec)", along(0), 1),
             numbers("y (arcsec)", along(1), 1),

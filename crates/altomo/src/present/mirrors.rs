@@ -21,6 +21,14 @@ pub(super) fn mirror_table(mirrors: &[MirrorSummary]) -> [Column; 5] {
     ]
 }
 
+/// The unit of a [`mirror_table`]'s strokes.
+pub(super) fn stroke_legend(mirrors: &[MirrorSummary]) -> Option<&'static str> {
+    (!mirrors.is_empty()).then_some(
+        "A command unit is that of any measured interaction matrix. Otherwise it is the mirror's `scale`, by default \
+         1 nm of wavefront (not of surface). Strokes include any tip-tilt that the mirror corrects.",
+    )
+}
+
 /// A value for each command: at its actuator if the mirror has a grid, and else by its number.
 pub(super) fn command_figure(
     name: String,

@@ -125,7 +125,7 @@ pub(super) fn rims(system: &System) -> Series {
 fn pupil(system: &System) -> Figure {
     let sensor = system.optics().finest();
     let cells = sensor.mask().cells();
-    let centres = cells.iter().map(|&cell| sensor.place(sensor.centre(cell)));
+    let centres = cells.iter().map(|&cell| sensor.to_pupil(sensor.centre(cell)));
     let (name, side) = if sensor.channels() == 1 { ("Points", 0.4) } else { ("Subapertures", 0.85) };
     let chart =
         metres("Pupil").series(Series::squares(name, centres, side * sensor.pitch())).series(rims(system));

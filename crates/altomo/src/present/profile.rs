@@ -6,7 +6,7 @@ use altomo_system::System;
 
 use super::parts::{against_height, by_height, covariance_maps, cumulative};
 use super::summary::{Column, Present, Summary, column, numbers};
-use super::winds::{wind_figures, wind_table};
+use super::winds::{wind_figures, wind_legend, wind_table};
 use crate::{ProfileResult, Verdict};
 
 /// The seeing, and as much of the heights as the stars can tell.
@@ -78,6 +78,9 @@ impl Present for ProfileResult {
             "To correct the system file, make these changes in it, or give each to --set: {}",
             self.mends.join(" ")
         );
+        let resolution = self.resolution_m.zip(self.resolved_up_to_m).map(|(step, top)| {
+ format!("By triangulation, the guide stars separate layers {step:.0} m apart, up to a height of {top:.0} m.")
+});
         Summary::new(lead(self))
             .table(layer_table(self))
             .table(wind_table(&self.heights_m, &self.winds, [&self.height_errors_m, &self.wind_errors_m_s]))
@@ -92,8 +95,9 @@ impl Present for ProfileResult {
             .number("Outer scale at the ground", self.ground_outer_scale_m, 1, "m")
             .figure("Dome Cn² dh", dome, "m^1/3")
             .number("Covariance misfit", self.goodness_of_fit.misfit, 2, "(relative rms beyond statistical scatter; over 0.2 may be a poor fit)")
-            .notes(["r0, the seeing and the heights are at 500 nm and at zenith. The truth is within two error bars about nine times in ten."])
-            .notes((!self.mends.is_empty()).then_some(fixes))
+            .notes(["Figures are for 500 nm and the zenith. The truth is within two error bars about nine times in ten."])
+ .notes(resolution).notes(wind_legend(&self.winds))
+.notes((!self.mends.is_empty()).then_some(fixes))
     }
 
     fn illustrate(&self, _system: &System, page: Page) -> Page {

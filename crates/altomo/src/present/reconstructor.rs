@@ -4,13 +4,13 @@ use altomo_geometry::Mask;
 use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, counted};
 use altomo_system::System;
 
-use super::mirrors::{command_figure, mirror_table, stroke_and_conditioning};
+use super::mirrors::{command_figure, mirror_table, stroke_and_conditioning, stroke_legend};
 use super::parts::{against_height, by_height, from_zero, plane_map};
 use super::summary::{Present, Summary};
 use crate::{ReconstructorResult, Stability};
 
 impl Present for ReconstructorResult {
-    fn summary(&self, _system: &System) -> Summary {
+    fn summary(&self, system: &System) -> Summary {
         let size = |[rows, columns]: [usize; 2]| format!("{rows} x {columns}");
         let layers = counted(self.model.layers().len(), "layer");
         let (lead, names) = if self.is_applied {
@@ -21,17 +21,20 @@ impl Present for ReconstructorResult {
             )
         } else {
             let lead = format!("Built the minimum-variance matrix for a model of {layers}.");
-            (lead, ["Reconstructor", "Control matrix"])
+            (lead, ["Reconstructor (to wavefront)", "Control matrix (to commands)"])
         };
         let stable = self.stability.as_ref().filter(|own| own.is_stable);
         let gains = stable.map(|own| own.sensor_gain_range).map(|[min, max]| format!("{min:.2} to {max:.2}"));
+        let shift_unit =
+            format!("m on the pupil (a subaperture is {:.3} m)", system.optics().finest().pitch());
         Summary::new(lead)
             .table(mirror_table(&self.mirrors))
             .figure(names[0], size(self.shape), "")
             .figure(names[1], self.control_shape.map(size), "")
-            .figure("Stable for sensor gains of", gains, "")
-            .number("Stable for misregistration up to", stable.map(|own| own.shift_margin_m), 3, "m")
+            .figure("Stable for optical gains of", gains, "(the sensors' true gain over the assumed one)")
+            .number("Stable for misregistration up to", stable.map(|own| own.shift_margin_m), 3, &shift_unit)
             .figure("Best loop gain", self.stability.as_ref().map(|own| own.best_gain.to_string()), "")
+            .notes(stroke_legend(&self.mirrors))
             .notes(&self.layout)
             .notes((!self.is_kept).then_some("Nothing was written: add --out DIR to keep the arrays."))
     }

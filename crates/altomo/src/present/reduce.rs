@@ -6,7 +6,7 @@ use altomo_system::System;
 use super::budget::{percentile_table, series_figures, with_uncertainty};
 use super::parts::{against_height, by_height, cumulative_figure, error_bars, given_profile};
 use super::summary::{Column, Present, Summary, column, numbers};
-use super::winds::wind_table;
+use super::winds::{wind_legend, wind_table};
 use crate::{Choice, ReduceMethod, ReduceResult};
 
 fn name(method: ReduceMethod) -> &'static str {
@@ -86,6 +86,7 @@ impl Present for ReduceResult {
             .figure("Regularisation", significant(choice.regularisation, 3), "(factor on the noise variance)")
             .number("Speed-up", choice.speed_up, 1, speed_up)
             .number("Gain from choosing layers for each profile", self.refit_gain_nm, 1, "nm")
+            .notes(wind_legend(&choice.winds))
             .notes(&self.notes)
     }
 

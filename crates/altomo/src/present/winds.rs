@@ -10,16 +10,24 @@ use crate::{HistoryChoice, ProfileResult};
 /// The lists that are known, by height. `errors` are those of the heights and of the winds, if there are any.
 pub(super) fn wind_table(heights_m: &[f64], winds: &LayerWinds, errors: [&[f64]; 2]) -> Vec<Column> {
     let mut columns = vec![
-        numbers("Height (m)", heights_m, 0),
-        numbers("Error bar (m)", errors[0], 0),
+        numbers("Mean height (m)", heights_m, 0),
+        numbers("Its error bar (m)", errors[0], 0),
         numbers("Wind speed (m/s)", &winds.wind_speeds_m_s, 1),
-        numbers("Error bar (m/s)", errors[1], 1),
+        numbers("Its error bar (m/s)", errors[1], 1),
         numbers("Blows towards (°)", &winds.wind_directions_deg, 0),
         numbers("Wind spread (m/s)", &winds.wind_spreads_m_s, 1),
         numbers("Boiling rate (1/s)", &winds.decay_rates_per_s, 1),
     ];
     columns.retain(|(_, cells)| cells.len() == heights_m.len());
     if columns.len() > 1 { columns } else { vec![] }
+}
+
+/// The legend of a [`wind_table`], if it has directions.
+pub(super) fn wind_legend(winds: &LayerWinds) -> Option<&'static str> {
+    (!winds.wind_directions_deg.is_empty()).then_some(
+        "Wind directions run from the pupil's x axis towards y. The spread is the rms scatter of velocity within a \
+         layer, and the boiling rate is the inverse of its decorrelation time.",
+    )
 }
 
 pub(super) fn history_table(choices: &[HistoryChoice]) -> [Column; 4] {

@@ -171,7 +171,7 @@ fn partly_illuminated(layer: &System) -> Vec<usize> {
         for (row, &cell) in own.zip(sensor.mask().cells().iter().cycle()) {
             let [x, y] = sensor.centre(cell);
             let corners = [[-0.5, -0.5], [-0.5, 0.5], [0.5, -0.5], [0.5, 0.5]]
-                .map(|[u, v]| sensor.place([x + u * width, y + v * height]));
+                .map(|[u, v]| sensor.to_pupil([x + u * width, y + v * height]));
             rows.extend(corners.iter().any(|[x, y]| !radii.contains(&x.hypot(*y))).then_some(row));
         }
     }

@@ -8,7 +8,7 @@ use altomo_numerics::{Context, Matrix, Result, View, dense};
 use altomo_tomography::{System, ranges};
 
 use self::fit::{MIN_GAUSSIAN_SHARE, RegistrationFit};
-pub use self::sightings::Sightings;
+pub use self::sightings::MirrorPerSensor;
 use crate::Device;
 use crate::remainder::{as_layer, whitened};
 use crate::stars::subaperture_powers;
@@ -147,7 +147,7 @@ fn centre(layer: &System, column: &[f64]) -> Point {
             sensor.kind() != Kind::TipTilt && 2 * sensor.mask().across() > layer.finest().mask().across();
         let Some(footprint) = source.footprint(height).filter(|_| is_fine) else { continue };
         for (&cell, power) in sensor.mask().cells().iter().zip(subaperture_powers(sensor, &column[rows])) {
-            let [x, y] = footprint.place(sensor.place(sensor.centre(cell)));
+            let [x, y] = footprint.to_layer(sensor.to_pupil(sensor.centre(cell)));
             dense::add_scaled(&mut sums, power * power, &[x, y, 1.0]);
         }
     }

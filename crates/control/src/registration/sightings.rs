@@ -1,6 +1,6 @@
 //! A mirror's registration to each sensor separately, which registers the sensors against each other.
 
-use altomo_geometry::{Anchored, Displacement, Kind, Mirror, Witness, rotate};
+use altomo_geometry::{Anchored, Displacement, Kind, Mirror, ReferenceMirror, rotate};
 use altomo_numerics::{Context, Matrix, Result, View};
 use altomo_tomography::{System, angle_between, ranges};
 
@@ -11,13 +11,13 @@ use crate::Device;
 const MIN_SAMPLES: usize = 5;
 
 /// A mirror's registration, fitted separately to each high-order sensor's rows of the interaction matrix.
-pub struct Sightings {
+pub struct MirrorPerSensor {
     described: Device,
     /// The stars whose rows some registration explains, each with that registration.
     fits: Vec<(usize, Registration)>,
 }
 
-impl Sightings {
+impl MirrorPerSensor {
     /// Fits a `described` device to each sensor's rows of its `columns` of the system's interaction matrix.
     pub fn new(system: &System, described: &Device, columns: View, context: Context) -> Result<Self> {
         let mut fits = vec![];
@@ -71,7 +71,7 @@ impl Sightings {
         });
         let described @ &Mirror { rotation, shift, .. } = self.described.description();
         let offset = displacement(described, &first.mirror, shift, rotation);
-        let witness = (!first.is_flipped).then_some(Witness { found: offset, rotation, shift });
+        let witness = (!first.is_flipped).then_some(ReferenceMirror { found: offset, rotation, shift });
         Some(Anchored::new(&sensors, &Vec::from_iter(found), &Vec::from_iter(errors), witness))
     }
 }
@@ -82,8 +82,8 @@ fn displacement(from: &Mirror, to: &Mirror, centre: [f64; 2], rotation: f64) -> 
     let factor = to.mean_pitch() / from.mean_pitch();
     let lever = rotate([0, 1].map(|axis| factor * (centre[axis] - from.shift[axis])), angle);
     Displacement {
-        turn: angle,
-        stretch: factor.ln(),
+        rotation: angle,
+        log_magnification: factor.ln(),
         shift: [0, 1].map(|axis| to.shift[axis] + lever[axis] - centre[axis]),
         anamorphosis: (to.anamorphosis() / from.anamorphosis()).ln()
             * (2.0 * (rotation - from.rotation)).cos(),

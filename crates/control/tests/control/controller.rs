@@ -59,7 +59,7 @@ fn each_step_is_the_pseudo_open_loop_law_with_every_age() {
 #[test]
 fn a_slow_star_acts_once_in_each_exposure_with_its_own_gain() {
     let slow = Cadence { period: 4, readout: 0, gain: Some(0.9) };
-    let law = Law::new(0.4, 1.0).with_cadences(&telescope(), &[Cadence::USUAL, slow]);
+    let law = Law::new(0.4, 1.0).with_cadences(&telescope(), &[Cadence::EVERY_FRAME, slow]);
     let [frames, commands, control, interaction] = stepped(&plant(law));
     let star = frames.nrows() - 2;
     let added = dense::product(interaction.as_ref(), commands.as_ref());

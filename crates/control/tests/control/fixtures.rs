@@ -105,7 +105,7 @@ pub fn made_interaction(system: &System, mirror: &Mirror) -> Matrix {
             let mut point = centre;
             point[axis] += side * sensor.pitch();
             point[1 - axis] += ((index as f64 + 0.5) / POINTS as f64 - 0.5) * sensor.pitch();
-            height(actuator, sensor.place(point))
+            height(actuator, sensor.to_pupil(point))
         };
         let sum: f64 = (0..POINTS).map(|index| on_edge(0.5, index) - on_edge(-0.5, index)).sum();
         sum / POINTS as f64 / sensor.pitch()

@@ -8,7 +8,7 @@ use crate::fixtures::{RATE, assert_near, telescope};
 const SLOW: Cadence = Cadence { period: 4, readout: 2, gain: Some(0.9) };
 
 fn law(delay: f64) -> Law {
-    Law::new(0.4, delay).with_cadences(&telescope(), &[Cadence::USUAL, SLOW])
+    Law::new(0.4, delay).with_cadences(&telescope(), &[Cadence::EVERY_FRAME, SLOW])
 }
 
 /// A loop whose first command answers the fast star's first value, and whose second the slow star's last.
@@ -45,7 +45,7 @@ fn a_slow_sensor_holds_the_mean_of_its_last_exposure() {
 fn a_slow_star_has_the_pole_of_a_loop_in_its_own_frames() {
     // With no readout and one frame of delay, each exposure sees only the last command: z⁴ = 1 − 0.9 · 2.4.
     let slow = Cadence { readout: 0, ..SLOW };
-    let law = Law::new(0.4, 1.0).with_cadences(&telescope(), &[Cadence::USUAL, slow]);
+    let law = Law::new(0.4, 1.0).with_cadences(&telescope(), &[Cadence::EVERY_FRAME, slow]);
     let radius = two_channels(law, 2.4).unwrap().pole_radius(Context::default()).unwrap();
     assert_near(radius, 1.16f64.powf(0.25), 1e-3);
 }

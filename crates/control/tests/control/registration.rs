@@ -1,6 +1,6 @@
 //! Mirrors' and sensors' registration, recovered from interaction matrices that are computed independently.
 
-use altomo_control::{Device, Mirrors, Registration, Sightings};
+use altomo_control::{Device, MirrorPerSensor, Mirrors, Registration};
 use altomo_geometry::Mirror;
 use altomo_numerics::{Context, Matrix, Random};
 use altomo_tomography::angle_between;
@@ -75,10 +75,11 @@ fn one_misregistered_sensor_is_found_from_its_view_of_the_mirror() {
     let mut truth = system.clone();
     truth.guides[1].sensor = truth.guides[1].sensor.clone().misaligned(0.04, [0.06, -0.03]);
     let made = made_interaction(&truth, &system.mirrors[0]);
-    let sightings = Sightings::new(&system, &device(&system), made.as_ref(), Context::default()).unwrap();
+    let sightings =
+        MirrorPerSensor::new(&system, &device(&system), made.as_ref(), Context::default()).unwrap();
     let found = sightings.sensors(&system).unwrap().found;
     for (star, [rotation, x, y]) in [[0.0; 3], [0.04, 0.06, -0.03], [0.0; 3]].into_iter().enumerate() {
-        assert_near(found[star].turn, rotation, 1e-3);
+        assert_near(found[star].rotation, rotation, 1e-3);
         assert_near(found[star].shift[0], x, 1e-3);
         assert_near(found[star].shift[1], y, 1e-3);
     }

@@ -24,7 +24,7 @@ pub(super) struct Modes {
 
 /// The centres of a sensor's valid subapertures in the pupil, in metres.
 pub(super) fn centres(sensor: &Sensor) -> impl Iterator<Item = Point> {
-    sensor.mask().cells().iter().map(|&cell| sensor.place(sensor.centre(cell)))
+    sensor.mask().cells().iter().map(|&cell| sensor.to_pupil(sensor.centre(cell)))
 }
 
 /// What a sensor gives for `x^a y^b` at its `points` of the unit pupil.

@@ -96,7 +96,7 @@ impl Vibrations {
         dense::view(&all, all.len() / self.lines.len()).to_owned()
     }
 
-    /// The frequency of each line in some series, the most evident first.
+    /// The frequency of each line in some series, the most significant first.
     pub fn frequencies(all: &[Self]) -> Vec<f64> {
         let mut frequencies: Vec<f64> = vec![];
         for own in all.iter().flat_map(|own| &own.lines) {

@@ -134,7 +134,7 @@ impl Convention {
         let [stated, changed] = [instrument, &reread].map(Storage::new);
         let mut stored = vec![None; stated.width()];
         for (row, &value) in values.iter().enumerate() {
-            stored[stated.place(value)] = Some((row, stated.unit(value)));
+            stored[stated.index(value)] = Some((row, stated.unit(value)));
         }
         let ranges = instrument.ranges();
         let source = |&value: &usize| {
@@ -142,7 +142,7 @@ impl Convention {
             let cells = instrument.sensor(star).mask().cells();
             let cell = (value - ranges[star].start) % cells.len();
             let own = value - cell + reread.sensor(star).mask().position(cells[cell])?;
-            let (row, unit) = stored[changed.place(own)]?;
+            let (row, unit) = stored[changed.index(own)]?;
             Some((row, changed.unit(own) / unit))
         };
         let sources: Vec<Option<(usize, f64)>> = values.iter().map(source).collect();

@@ -194,7 +194,7 @@ impl ProfileFit {
         let shares = &self.measurement.turbulence_shares;
         // A sensor that is only faint keeps its gain.
         let is_blind = |&&index: &&usize| shares[index] < MIN_TURBULENCE.min(0.1 * self.turbulence_share());
-        self.measurement.odd_gains.iter().find(is_blind).map(|&index| self.stars()[index])
+        self.measurement.outlying_gains.iter().find(is_blind).map(|&index| self.stars()[index])
     }
 
     pub(super) fn turbulence_share(&self) -> f64 {

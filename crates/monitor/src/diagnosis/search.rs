@@ -178,8 +178,15 @@ impl Diagnosis {
         // The profile allows for a lag, but a matrix could not.
         let is_too_late = |&&star: &&usize| self.fit.lag(star).unsigned_abs() > MAX_LAG && stars.len() > 2;
         if let Some(&star) = stars.iter().find(is_too_late) {
-            let suspects = fitting.survey.suspects(&stars).into_iter().filter(|own| own.star == star);
-            let fault = suspects.map(|own| own.fault).find(|fault| matches!(fault, SensorFault::Late(_)));
+            let (own, others): (Vec<_>, Vec<_>) =
+                fitting.survey.suspects(&stars).into_iter().partition(|own| own.star == star);
+            // A misread sensor can make its neighbour seem late.
+            for other in others {
+                if let Some(advice) = self.misreading(fitting, other.star)? {
+                    return Ok(Some((other.star, Exclusion::Misread(advice))));
+                }
+            }
+            let fault = own.iter().map(|own| own.fault).find(|fault| matches!(fault, SensorFault::Late(_)));
             let fault = fault.unwrap_or(SensorFault::Late(self.fit.lag(star)));
             return Ok(Some((star, Exclusion::Screened(fault))));
         }
@@ -196,7 +203,7 @@ impl Diagnosis {
                 }
             } else if fit.profiler.selection().is_spectral
                 || fit.is_suspect()
-                || !fit.measurement.odd_gains.is_empty()
+                || !fit.measurement.outlying_gains.is_empty()
             {
                 // Unlike sensors often seem to disagree, and each trial of theirs is a dense fit.
                 if let Some(advice) = self.misreading(fitting, star)? {
@@ -274,7 +281,7 @@ fn exclude_copy(
     let context = fitting.context;
     let deviance = |fit: &Option<ProfileFit>| -> Result<f64> {
         let Some(fit) = fit else { return Ok(f64::INFINITY) };
-        Ok(fit.profiler.whole_deviance(fit.sample.as_ref(), context)?.0)
+        Ok(fit.profiler.full_deviance(fit.sample.as_ref(), context)?.0)
     };
     let mut without_other = tried(fitting, excluded, other)?;
     let of_other = deviance(&without_other)?;

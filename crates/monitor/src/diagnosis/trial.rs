@@ -190,7 +190,7 @@ impl Trial<'_> {
 
     /// A sketch sees only some frequencies, and a convention may move power away from them. So it proves nothing.
     fn significance(&self, rival: &Matrix, current: &Matrix) -> Result<Significance> {
-        let deviance = |frames: View| or_infinite(self.profiler.whole_deviance(frames, self.source.context));
+        let deviance = |frames: View| or_infinite(self.profiler.full_deviance(frames, self.source.context));
         let fall = |start: usize, length: usize| -> Result<f64> {
             Ok(deviance(current.subcols(start, length))?.0 - deviance(rival.subcols(start, length))?.0)
         };

@@ -140,8 +140,8 @@ fn dome(measured: &Measurement) -> Option<Finding> {
 }
 
 fn still_ground(measured: &Measurement) -> Option<Finding> {
-    let share =
-        Some(measured.still_strength / measured.strength).filter(|&share| share > limits::STILL_GROUND[0])?;
+    let share = Some(measured.static_ground_strength / measured.strength)
+        .filter(|&share| share > limits::STILL_GROUND[0])?;
     let words = format!(
         "the sensors share a static pattern that may be a ground layer with no wind, and would add {:.0}% to the turbulence; \
          the error bars include that possibility",

@@ -36,7 +36,7 @@ fn no_baseline(subject: &Subject, Diagnosis { fit, excluded, .. }: &Diagnosis) -
 }
 
 fn dead(fit: &ProfileFit) -> Option<Finding> {
-    let count = fit.screen.dead_samples();
+    let count = fit.screen.dead_subapertures();
     let words =
         format!("{} (constant, or often NaN) {} left out", counted(count, "dead subaperture"), were(count));
     (count > 0).then(|| Code::DeadSubapertures.found(Good, words))
@@ -133,7 +133,7 @@ fn lost_frames(fit: &ProfileFit, all: usize) -> impl Iterator<Item = Finding> {
 
 fn values(fit: &ProfileFit) -> Option<Finding> {
     let missing: usize = fit.counts.iter().map(|counts| counts.missing).sum();
-    let outliers: usize = fit.counts.iter().map(|counts| counts.wild).sum();
+    let outliers: usize = fit.counts.iter().map(|counts| counts.outliers).sum();
     let share = (missing + outliers) as f64 / (fit.live.values.len() * fit.screen.frames()) as f64;
     let words = format!(
         "{} (NaN or zero) and {} were left out, which is {}% of all values",
@@ -152,7 +152,7 @@ fn saturation(fit: &ProfileFit) -> Option<Finding> {
     let worst = saturated.iter().map(|(_, share)| *share).reduce(f64::max)?;
     let stars: Vec<String> = saturated.iter().map(|(star, _)| (*star + 1).to_string()).collect();
     let words = format!(
-        "saturation clips up to {:.1}% of a sensor's values, which makes the fitted r0 too large (stars: {})",
+        "saturation clips up to {:.1}% of a sensor's values, which biases r0 (stars: {})",
         100.0 * worst,
         stars.join(", ")
     );

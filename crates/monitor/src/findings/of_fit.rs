@@ -43,7 +43,7 @@ pub(crate) fn all(subject: &Subject, diagnosis: &Diagnosis, settings: &Settings)
         is_unconstrained.then(|| Code::OuterScale.found(Good, words)),
         unplaced(fit),
     ];
-    findings.into_iter().flatten().chain(odd_gains(subject.file, fit, chance_gain)).collect()
+    findings.into_iter().flatten().chain(outlying_gains(subject.file, fit, chance_gain)).collect()
 }
 
 fn poor_fit(Diagnosis { fit, convention, .. }: &Diagnosis, is_closed_loop: bool) -> Option<Finding> {
@@ -120,7 +120,7 @@ fn implausible(file: &SystemFile, fit: &ProfileFit) -> Option<Finding> {
     (is_surprising && !limits::PLAUSIBLE_R0.contains(&r0)).then(|| Code::ImplausibleR0.found(Unusable, words))
 }
 
-fn odd_gains(file: &SystemFile, fit: &ProfileFit, chance_gain: f64) -> Vec<Finding> {
+fn outlying_gains(file: &SystemFile, fit: &ProfileFit, chance_gain: f64) -> Vec<Finding> {
     let stars = fit.stars();
     let found = |&index: &usize| {
         let number = stars[index] + 1;
@@ -135,7 +135,7 @@ fn odd_gains(file: &SystemFile, fit: &ProfileFit, chance_gain: f64) -> Vec<Findi
         finding.about(stars[index]).fixed_by(vec![format!("star.{number}.scale={scale}")])
     };
     let is_evident = |index: &&usize| fit.measurement.gains[**index].ln().abs() > chance_gain.ln();
-    fit.measurement.odd_gains.iter().filter(is_evident).map(found).collect()
+    fit.measurement.outlying_gains.iter().filter(is_evident).map(found).collect()
 }
 
 fn unused_stars(file: &SystemFile, Diagnosis { fit, excluded, .. }: &Diagnosis) -> Option<Finding> {

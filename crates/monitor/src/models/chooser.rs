@@ -18,7 +18,7 @@ pub struct Chooser<'a> {
 impl<'a> Chooser<'a> {
     /// Prepares to choose layers, with one at each `pinned` height in metres.
     pub fn new(scorer: &'a Scorer<'a>, pinned: &'a [f64]) -> Result<Self> {
-        Ok(Self { scorer, pinned, reducer: Reducer::try_new(&scorer.truth, scorer.context)? })
+        Ok(Self { scorer, pinned, reducer: Reducer::new(&scorer.truth, scorer.context) })
     }
 
     /// The optimal layers for a night's `settings`. The search is quick if there are `starts` to begin from.

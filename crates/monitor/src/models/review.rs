@@ -205,7 +205,7 @@ impl<'a> Review<'a> {
         let truth = self.telescope(atmosphere);
         let starts = [self.candidate.strengths(self.candidate.r0_m)];
         let UpdateSettings { layers, pinned_heights, .. } = self.settings;
-        let reducer = Reducer::try_new(&truth, self.scorer.context)?;
+        let reducer = Reducer::new(&truth, self.scorer.context);
         let found = reducer.search(*layers, pinned_heights, &starts, Search::Rough, self.scorer.context)?;
         Ok(assuming(&truth, &found.layers)?)
     }

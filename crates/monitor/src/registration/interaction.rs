@@ -3,7 +3,7 @@
 use std::f64::consts::FRAC_PI_4;
 use std::path::PathBuf;
 
-use altomo_control::{Device, Registration, Sightings, curl_shares};
+use altomo_control::{Device, MirrorPerSensor, Registration, curl_shares};
 use altomo_numerics::{Context, Matrix, dense};
 use altomo_system::{Result, System};
 use altomo_tomography::{angle_between, ranges};
@@ -52,9 +52,9 @@ impl Interaction<'_> {
     }
 
     /// The lowest mirror as each sensor sees it, and its columns.
-    fn sightings(&self, system: &System) -> Result<Option<(Sightings, Matrix)>> {
+    fn sightings(&self, system: &System) -> Result<Option<(MirrorPerSensor, Matrix)>> {
         let Some((device, columns)) = self.mirrors(system)?.into_iter().next() else { return Ok(None) };
-        Ok(Some((Sightings::new(system.optics(), &device, columns.as_ref(), self.context)?, columns)))
+        Ok(Some((MirrorPerSensor::new(system.optics(), &device, columns.as_ref(), self.context)?, columns)))
     }
 
     /// Reads each sensor's rows so that they are the slopes of a surface, and of the same surface as the others'.

@@ -140,12 +140,12 @@ impl Placement {
         let anamorphosis = self.anamorphosis * found.anamorphosis.exp();
         let of_anamorphosis = if found.anamorphosis == 0.0 { 0.0 } else { errors.anamorphosis / 2.0 };
         Self {
-            rotation_deg: self.rotation_deg + found.turn.to_degrees(),
-            rotation_deg_error: Some(errors.turn.to_degrees()),
+            rotation_deg: self.rotation_deg + found.rotation.to_degrees(),
+            rotation_deg_error: Some(errors.rotation.to_degrees()),
             shift_m: [0, 1].map(|axis| self.shift_m[axis] + found.shift[axis]),
             shift_m_error: Some(errors.shift),
             magnification,
-            magnification_error: Some(magnification * errors.stretch.hypot(of_anamorphosis)),
+            magnification_error: Some(magnification * errors.log_magnification.hypot(of_anamorphosis)),
             anamorphosis,
             anamorphosis_error: Some(anamorphosis * errors.anamorphosis),
             ..self
@@ -157,7 +157,10 @@ impl Placement {
         let own = sensor.clone().magnified(self.magnification / star.magnification);
         let own =
             own.with_anamorphosis(self.anamorphosis).misaligned(self.rotation_deg.to_radians(), self.shift_m);
-        cells.iter().map(|&cell| own.place(own.centre(Flip::cell(self.flip, star.samples, cell)))).collect()
+        cells
+            .iter()
+            .map(|&cell| own.to_pupil(own.centre(Flip::cell(self.flip, star.samples, cell))))
+            .collect()
     }
 }
 

@@ -33,16 +33,16 @@ impl SensorFit {
     pub fn apply_to(&self, revision: &mut Revision) -> Result<RegisterResult> {
         let system = revision.system.clone();
         let mut result = revision.result();
-        let Anchored { found, errors, evident, .. } = &self.sensors;
+        let Anchored { found, errors, significant, .. } = &self.sensors;
         let mut fixes = vec![];
         for (own, &star) in self.stars.iter().enumerate() {
             let entry = &system.file().stars[star];
             let place = Placement::of(entry).moved(found[own], errors[own]);
             result.sensors[star] = SensorRegistration::new(revision.stated, star, place);
             // Rotated sensors are slower to work with, so noise alone should not rotate them.
-            if evident[own] != Displacement::default() {
+            if significant[own] != Displacement::default() {
                 let table = format!("star.{}", star + 1);
-                let place = Placement::of(entry).moved(evident[own], errors[own]);
+                let place = Placement::of(entry).moved(significant[own], errors[own]);
                 fixes.extend(revision.registration_fixes(&table, &place));
                 fixes.push(format!("{table}.magnification={}", rounded(place.magnification, 5)));
                 fixes.extend(anamorphosis_fix(&table, &place, entry.anamorphosis));
@@ -54,7 +54,7 @@ impl SensorFit {
             fixes.push(format!("telescope.field_rotation_deg={}", rounded(result.field_rotation_deg, 3)));
         }
         revision.apply(fixes)?;
-        let stays = evident.iter().position(|own| *own == Displacement::default());
+        let stays = significant.iter().position(|own| *own == Displacement::default());
         result.reference_star = Some(self.stars[stays.unwrap_or(0)] + 1);
         result.notes.push(self.note());
         result.findings.extend(self.findings(&system));

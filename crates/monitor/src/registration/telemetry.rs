@@ -141,7 +141,7 @@ fn are_only_rotated(system: &System) -> bool {
         Vec::from_iter(system.optics().guides.iter().filter(|guide| guide.sees_turbulence()).cloned());
     let are_all = |likeness: Likeness| guides.iter().all(|own| likeness.holds(&guides[0], own));
     guides.iter().all(|own| own.sensor.mask().across() >= MIN_ACROSS)
-        && are_all(Likeness::Turned)
+        && are_all(Likeness::Rotated)
         && !are_all(Likeness::Close)
 }
 
@@ -171,7 +171,7 @@ impl OpenRecord<'_> {
         let FrameSample { live, frames } = self.sample(context)?;
         let found =
             orientations(&live.optics, frames.as_ref(), context).map_err(|cause| self.fault(cause))?;
-        let fixes = |(own, Orientation { is_mirrored, turn: rotation, .. }): (usize, Orientation)| {
+        let fixes = |(own, Orientation { is_mirrored, rotation, .. }): (usize, Orientation)| {
             let star = &self.system.file().stars[live.stars[own]];
             let table = format!("star.{}", live.stars[own] + 1);
             let stated = star.rotation_deg.to_radians();
@@ -194,7 +194,7 @@ impl OpenRecord<'_> {
         let mut settings = Settings::default();
         settings.like_sensors_only = true;
         let profiler = Profiler::new(&live.optics, &settings, context)?;
-        Ok(profiler.whole_deviance(frames.as_ref(), context).map_err(|cause| self.fault(cause))?.0)
+        Ok(profiler.full_deviance(frames.as_ref(), context).map_err(|cause| self.fault(cause))?.0)
     }
 }
 

@@ -12,7 +12,7 @@ use crate::whittle::Whittle;
 
 /// More frames would show displacements too small to matter.
 const FRAMES: usize = 60;
-/// A displacement is evident at this many error bars.
+/// A displacement is significant at this many error bars.
 const ERROR_BARS: f64 = 3.5;
 
 /// The most misregistered sensor. It comes from one step of a fit, so a large displacement is underestimated.
@@ -26,7 +26,7 @@ pub struct Misregistration {
 }
 
 impl Misregistration {
-    /// The largest that is evident in frames without static offsets, which `profile` was fitted to in this `form`.
+    /// The largest that is significant in frames without static offsets, which `profile` was fitted to in this `form`.
     ///
     /// Unless the heights are finely sampled, a common error in them says nothing of the sensors.
     pub(crate) fn largest(
@@ -45,7 +45,7 @@ impl Misregistration {
             linear.statistics(selection.prepare(dense::spread_columns(frames, FRAMES).as_ref()).as_ref());
         let freedom = Freedom { field_rotation: false, heights: setup.candidates.bin.is_some() };
         let steps = linear.steps(&statistics, profile, freedom)?;
-        let evident = |index: usize| {
+        let significant = |index: usize| {
             let of = |step: &Adjustment, number: usize| {
                 let own = |other: &Displacement| other.numbers()[number];
                 (stars as f64 * own(&step.sensors[index]) - step.sensors.iter().map(own).sum::<f64>())
@@ -59,6 +59,6 @@ impl Misregistration {
             let clear = found.into_iter().zip(error).filter(|(found, error)| *found > ERROR_BARS * error);
             clear.map(move |(samples, _)| Self { star: selection.stars[index], samples })
         };
-        Ok((0..stars).flat_map(evident).max_by(|a, b| a.samples.total_cmp(&b.samples)))
+        Ok((0..stars).flat_map(significant).max_by(|a, b| a.samples.total_cmp(&b.samples)))
     }
 }

@@ -100,7 +100,7 @@ impl Registration {
         Ok(Self {
             field_rotation: is_rotated.then_some([field_rotation, field_error]),
             is_converged: settled.is_converged
-                && estimate.sensors.iter().all(|own| own.stretch.abs() < MAX_MAGNIFICATION),
+                && estimate.sensors.iter().all(|own| own.log_magnification.abs() < MAX_MAGNIFICATION),
             stars: selection.stars.clone(),
             sensors,
             lowering,
@@ -149,7 +149,12 @@ fn error_bars(settled: &Settled, sensor: usize, of_ground: Displacement) -> Disp
         jackknife_error(&values).hypot(of_ground.numbers()[number] * f64::from(settled.has_ground))
     });
     // Five blocks can agree by chance. Rotation and magnification move the rim alike, so each bar checks the other.
-    let usual = own.turn.hypot(own.stretch) / std::f64::consts::SQRT_2;
+    let usual = own.rotation.hypot(own.log_magnification) / std::f64::consts::SQRT_2;
     let anamorphosis = own.anamorphosis.max(2.0 * usual);
-    Displacement { turn: own.turn.max(usual), stretch: own.stretch.max(usual), anamorphosis, ..own }
+    Displacement {
+        rotation: own.rotation.max(usual),
+        log_magnification: own.log_magnification.max(usual),
+        anamorphosis,
+        ..own
+    }
 }

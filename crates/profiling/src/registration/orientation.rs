@@ -31,23 +31,23 @@ pub struct Orientation {
     /// Whether x is reversed first.
     pub is_mirrored: bool,
     /// The rotation after that, in radians.
-    pub turn: f64,
+    pub rotation: f64,
 }
 
-const STATED: Orientation = Orientation { is_mirrored: false, turn: 0.0 };
+const STATED: Orientation = Orientation { is_mirrored: false, rotation: 0.0 };
 
 impl Orientation {
     fn is_near(self, other: Self) -> bool {
         self.is_mirrored == other.is_mirrored
-            && angle_between(self.turn, other.turn).abs() < NEAR * TAU / ANGLES as f64
+            && angle_between(self.rotation, other.rotation).abs() < NEAR * TAU / ANGLES as f64
     }
 
     fn of(self, [x, y]: Point) -> Point {
-        rotate([if self.is_mirrored { -x } else { x }, y], self.turn)
+        rotate([if self.is_mirrored { -x } else { x }, y], self.rotation)
     }
 
     fn inverse(self) -> Self {
-        Self { turn: if self.is_mirrored { self.turn } else { -self.turn }, ..self }
+        Self { rotation: if self.is_mirrored { self.rotation } else { -self.rotation }, ..self }
     }
 }
 
@@ -92,8 +92,8 @@ impl Scan<'_> {
     /// The sensor's best_among coherent orientation, if that is clearly better than any near the stated one.
     fn best(&self, sensor: usize, reference: &Spectra) -> Option<Orientation> {
         let trial = |index: usize| {
-            let turn = (index % ANGLES + 1) as f64 * TAU / ANGLES as f64 - PI;
-            let orientation = Orientation { is_mirrored: index >= ANGLES, turn };
+            let rotation = (index % ANGLES + 1) as f64 * TAU / ANGLES as f64 - PI;
+            let orientation = Orientation { is_mirrored: index >= ANGLES, rotation };
             (orientation, self.coherence(&self.spectra(sensor, orientation), reference))
         };
         let trials: Vec<(Orientation, f64)> = (0..2 * ANGLES).into_par_iter().map(trial).collect();

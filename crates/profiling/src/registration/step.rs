@@ -176,8 +176,8 @@ impl Linearisation<'_> {
         let stars = self.system.guides.len();
         let step = |index: usize| {
             let of_star = |star: usize| Displacement {
-                turn: rotations[(star, index)],
-                stretch: magnifications[(star, index)],
+                rotation: rotations[(star, index)],
+                log_magnification: magnifications[(star, index)],
                 anamorphosis: anamorphoses[(star, index)],
                 shift: rotate([shifts[(star, index)], shifts[(stars + star, index)]], self.rotation()),
             };

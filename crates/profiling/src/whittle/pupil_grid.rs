@@ -40,7 +40,7 @@ impl PupilGrid {
     /// Takes each sensor's present registration from `system`.
     pub fn register(&mut self, system: &System, images: &[Images], period: usize) {
         let sampler = |(Probe { sensor, .. }, images): (&Probe, &Images)| {
-            let points = images.mask.cells().iter().map(|&own| sensor.place(sensor.centre(own))).collect();
+            let points = images.mask.cells().iter().map(|&own| sensor.to_pupil(sensor.centre(own))).collect();
             Sampler::new(points, sensor.rotation(), self.cell, period)
         };
         self.samplers = system.guides.iter().zip(images).map(sampler).collect();

@@ -56,7 +56,7 @@ fn noise_shape(file: &SystemFile, star: &file::Star, sensor: &Sensor) -> Option<
         let Some((laser, altitude)) = star.elongation.zip(star.altitude_m) else { return (factor, [0.0; 2]) };
         let widths_per_metre =
             laser.sodium_thickness_m * cosine / (altitude * altitude * laser.spot_arcsec * ARCSEC);
-        let position = sensor.place(sensor.centre(cell));
+        let position = sensor.to_pupil(sensor.centre(cell));
         (
             factor,
             rotate(

@@ -31,7 +31,7 @@ pub struct Screen {
     rejected: Runs,
     sensors: Vec<LiveSensor>,
     findings: Vec<FaultySensor>,
-    dead_samples: usize,
+    dead_subapertures: usize,
 }
 
 /// A sensor without its dead subapertures.
@@ -56,7 +56,7 @@ pub struct Counts {
     /// Values that were NaN, or zero for a lost spot.
     pub missing: usize,
     /// Outliers: values far beyond the rest.
-    pub wild: usize,
+    pub outliers: usize,
     /// Sums over the values of the weight, of the weighted square, and of the square of the weighted value.
     sums: [f64; 3],
     values: usize,
@@ -71,7 +71,7 @@ impl Counts {
 
     fn add(&mut self, other: &Self) {
         self.missing += other.missing;
-        self.wild += other.wild;
+        self.outliers += other.outliers;
         self.values += other.values;
         dense::add_scaled(&mut self.sums, 1.0, &other.sums);
     }
@@ -81,11 +81,11 @@ impl Survey {
     /// The screen that leaves out the stars in `without`, and any that are dead or have too many corrupted frames.
     pub fn screen(&self, without: &[usize]) -> Result<Screen> {
         let mut findings = vec![];
-        let mut dead_samples = 0;
+        let mut dead_subapertures = 0;
         let mut sensors = vec![];
         let stars = (0..self.sensors.len()).into_par_iter().filter(|star| !without.contains(star));
         for (star, live) in stars.map(|star| (star, self.live(star))).collect::<Vec<_>>() {
-            dead_samples += usable_mask(self.instrument.sensor(star)).cells().len()
+            dead_subapertures += usable_mask(self.instrument.sensor(star)).cells().len()
                 - live.as_ref().map_or(0, |live| live.guide.sensor.mask().cells().len());
             findings.extend(live.is_none().then_some(FaultySensor { star, fault: SensorFault::Dead }));
             sensors.extend(live);
@@ -97,7 +97,7 @@ impl Survey {
         let rejected = Runs::union(
             sensors.iter().map(|live| &self.sensors[live.star].corrupted).chain([&self.unpaired]),
         );
-        let screen = Screen { frames: self.frames.clone(), rejected, sensors, findings, dead_samples };
+        let screen = Screen { frames: self.frames.clone(), rejected, sensors, findings, dead_subapertures };
         match (screen.sensors.is_empty(), screen.frames()) {
             (true, _) => Err(Fault::AllSensorsDead { name: self.name.clone() }),
             (_, 0 | 1) => Err(Fault::NoUsableFrames { name: self.name.clone() }),
@@ -223,8 +223,8 @@ impl Screen {
     }
 
     /// The number of dead subapertures, or of dead points of a wavefront sensor, that were left out.
-    pub fn dead_samples(&self) -> usize {
-        self.dead_samples
+    pub fn dead_subapertures(&self) -> usize {
+        self.dead_subapertures
     }
 
     /// The number of frames that remain.
@@ -300,7 +300,7 @@ impl LiveSensor {
         };
         self.baseline.compare(frame, deviations);
         let Deviations { missing, outliers, .. } = *deviations;
-        let mut counts = Counts { missing, wild: outliers, sums: [0.0; 3], values: frame.len() };
+        let mut counts = Counts { missing, outliers: outliers, sums: [0.0; 3], values: frame.len() };
         if deviations.is_complete() && self.is_always_complete {
             let power = dense::dot(&deviations.values, &deviations.values);
             counts.sums = [frame.len() as f64, power, power];

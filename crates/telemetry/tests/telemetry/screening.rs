@@ -119,7 +119,7 @@ fn a_stuck_subaperture_and_a_spike_are_left_out_of_their_sensors() {
     });
     // The subaperture's y slope goes with its x slope.
     assert_eq!(found.screen.values(), Vec::from_iter((0..VALUES).filter(|index| ![7, 59].contains(index))));
-    assert_eq!(Vec::from_iter(found.counts.iter().map(|counts| counts.wild)), [0, 0, 1, 0]);
+    assert_eq!(Vec::from_iter(found.counts.iter().map(|counts| counts.outliers)), [0, 0, 1, 0]);
     assert!(found.frames[700].iter().all(|value| value.abs() < 2.0));
 }
 

@@ -32,13 +32,13 @@ impl Effort {
 
     /// The effort for the total error over the pupil, with so many mirror `commands` `fitted` in so many
     /// directions.
-    pub fn for_whole(truth: &System, commands: usize, fitted: usize, context: Context) -> Self {
-        Self::Sampled.unless_dense(Planner::new(truth, context).budgeting_whole(commands, fitted, false))
+    pub fn for_total(truth: &System, commands: usize, fitted: usize, context: Context) -> Self {
+        Self::Sampled.unless_dense(Planner::new(truth, context).budgeting_total(commands, fitted, false))
     }
 
     /// The Fourier model, unless the exact error takes only a moment.
     pub fn for_quick(truth: &System, commands: usize, fitted: usize, context: Context) -> Self {
-        Self::Fourier.unless_dense(Planner::new(truth, context).budgeting_whole(commands, fitted, true))
+        Self::Fourier.unless_dense(Planner::new(truth, context).budgeting_total(commands, fitted, true))
     }
 
     fn unless_dense(self, form: Form) -> Self {

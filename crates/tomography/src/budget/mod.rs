@@ -33,7 +33,7 @@ use crate::{MirrorFit, System, get_or_try_init};
 pub struct Budget {
     truth: System,
     effort: Effort,
-    is_hurried: bool,
+    is_quick: bool,
     /// Filled when an exact budget first needs them.
     covariances: OnceLock<TrueCovariances>,
 }
@@ -41,12 +41,12 @@ pub struct Budget {
 impl Budget {
     /// A budget for this true system. Nothing is computed until it is asked for.
     pub fn new(truth: System, effort: Effort) -> Self {
-        Self { truth, effort, is_hurried: false, covariances: OnceLock::new() }
+        Self { truth, effort, is_quick: false, covariances: OnceLock::new() }
     }
 
     /// Sets whether the error terms are separated from the fewest draws, for speed.
-    pub fn hurried(self, is_hurried: bool) -> Self {
-        Self { is_hurried, ..self }
+    pub fn quick(self, is_quick: bool) -> Self {
+        Self { is_quick, ..self }
     }
 
     /// The telescope under the true atmosphere.

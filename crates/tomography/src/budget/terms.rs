@@ -35,7 +35,7 @@ impl Breakdown {
     }
 
     /// The total variance: the sum of the terms.
-    pub fn whole(&self) -> f64 {
+    pub fn total(&self) -> f64 {
         self.terms().iter().sum()
     }
 

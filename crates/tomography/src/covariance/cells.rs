@@ -24,7 +24,7 @@ impl Cells {
     /// A sensor's cells, with `order` Gauss points along each edge.
     pub fn of(sensor: &Sensor, order: usize) -> Self {
         let centres: Vec<Point> =
-            sensor.mask().cells().iter().map(|&cell| sensor.place(sensor.centre(cell))).collect();
+            sensor.mask().cells().iter().map(|&cell| sensor.to_pupil(sensor.centre(cell))).collect();
         let sums = sensor.quadrature(UNMOVED, order);
         let about_first = |&(point, weight): &(usize, f64)| (between(sums.points[point], centres[0]), weight);
         let outlines =
@@ -45,7 +45,7 @@ impl Cells {
         let outline =
             |points: &Vec<_>| points.iter().map(|&(point, weight)| (scaled(point), weight)).collect();
         Self {
-            centres: self.centres.iter().map(|&centre| footprint.place(centre)).collect(),
+            centres: self.centres.iter().map(|&centre| footprint.to_layer(centre)).collect(),
             sides: scaled(self.sides),
             rotation: self.rotation,
             axes: self.axes.map(|axes| axes.map(scaled)),

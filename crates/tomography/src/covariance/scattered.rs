@@ -46,7 +46,7 @@ fn add_with_tilt(
     let [tilt, other] = [side, 1 - side].map(|side| sensors[side]);
     let footprint = crossing.footprints[side];
     let table = covariance.tilt_table(tilt.pupil(), footprint.scale, crossing.blur);
-    let centre = footprint.place(tilt.shift());
+    let centre = footprint.to_layer(tilt.shift());
     let sums = other.outline();
     let points = other.on_layer(&sums.points, crossing.footprints[1 - side]);
     let gradients = Vec::from_iter(points.iter().map(|[x, y]| table.at([x - centre[0], y - centre[1]])));

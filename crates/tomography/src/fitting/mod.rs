@@ -103,7 +103,8 @@ impl MirrorFit {
     /// The fit of the system's own mirrors, of which it must have at least one.
     pub fn new(system: &System, context: Context) -> Result<Self> {
         let counts = system.mirrors.iter().map(|mirror| mirror.mask.cells().len());
-        let penalties: Vec<Penalty> = counts.map(|count| Penalty::zonal(count, Penalty::LEAST)).collect();
+        let penalties: Vec<Penalty> =
+            counts.map(|count| Penalty::zonal(count, Penalty::MIN_STRENGTH)).collect();
         let cells: Vec<_> = system.mirrors.iter().map(|mirror| (mirror, mirror.mask.cells())).collect();
         let response = |target: &Probe| match Paths::separable(target, &cells) {
             Some(paths) => Ok(paths),

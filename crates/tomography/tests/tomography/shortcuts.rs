@@ -16,7 +16,7 @@ fn separable_mirrors_fit_as_sparse_ones_do() {
     system.mirrors[1] = system.mirrors[1].clone().with_anamorphosis(1.2);
     let context = Context::default();
     let penalties = Vec::from_iter(
-        system.mirrors.iter().map(|own| Penalty::zonal(own.mask.cells().len(), Penalty::LEAST)),
+        system.mirrors.iter().map(|own| Penalty::zonal(own.mask.cells().len(), Penalty::MIN_STRENGTH)),
     );
     let entries = |target: &Probe| Ok(target.response_to(&system.mirrors, context)?.into());
     let sparse = MirrorFit::of_responses(&system, &penalties, entries, context).unwrap();

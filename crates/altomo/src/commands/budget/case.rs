@@ -65,7 +65,7 @@ impl<'a> Case<'a> {
         let borrowed = model.as_ref().and_then(|model| borrowed_winds(&plant, &model.profile));
         workspace.warnings.extend(borrowed.or(guessed_winds(&plant, &truth.profile)));
         let looped = plant.in_loop(&truth.optics(real), &values);
-        let choose = if options.quick { Effort::for_quick } else { Effort::for_whole };
+        let choose = if options.quick { Effort::for_quick } else { Effort::for_total };
         let usual = || choose(&looped, plant.commands(), plant.field().targets.len(), context);
         let effort = options.monte_carlo.map_or_else(usual, Effort::MonteCarlo);
         let has_plain_mirrors = plant.mirrors().is_none_or(|mirrors| !mirrors.is_measured())
@@ -73,7 +73,7 @@ impl<'a> Case<'a> {
         require(effort != Effort::Fourier || has_plain_mirrors, || {
             option("quick").then(" knows large mirrors only by their pitch, not by `modes` or a measured `interaction`; leave it out")
         })?;
-        let budget = Budget::new(looped, effort).hurried(options.quick);
+        let budget = Budget::new(looped, effort).quick(options.quick);
         Ok(Self { real, system, options, plant, mistaken, series, truth, model, values, budget })
     }
 

@@ -51,7 +51,7 @@ impl Picture {
         let scale = image.strehl() / pixels.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         Self {
             pixels: pixels.into_iter().map(|pixel| pixel * scale).collect(),
-            fwhm_mas: image.width() / MILLIARCSEC,
+            fwhm_mas: image.fwhm() / MILLIARCSEC,
         }
     }
 }
@@ -101,7 +101,7 @@ impl Images {
                 workspace.context.report("images", direction, exposures.len())?;
                 let image = camera.image(exposure, wavelength);
                 images.psf_strehl[direction].push(image.strehl());
-                images.fwhm_mas[direction].push(image.width() / MILLIARCSEC);
+                images.fwhm_mas[direction].push(image.fwhm() / MILLIARCSEC);
                 images.ensquared_energy[direction].push(image.ensquared(images.ensquared_mas * MILLIARCSEC));
                 images.field_energy[direction].push(image.ensquared(image.field()));
                 if workspace.wants_arrays() {

@@ -164,8 +164,8 @@ impl BudgetResult {
         let Analysis { error_terms, stages, rows, history } = analysis;
         let truth = case.budget.truth();
         let fractions = truth.profile.fractions();
-        let variance = error_terms.over_field.whole();
-        let variances = Vec::from_iter(error_terms.by_direction.iter().map(tomography::Breakdown::whole));
+        let variance = error_terms.over_field.total();
+        let variances = Vec::from_iter(error_terms.by_direction.iter().map(tomography::Breakdown::total));
         let strehl: Vec<f64> = variances.iter().map(|&variance| case.real.strehl(variance)).collect();
         let last = stages.so_far()[3];
         let mut at_points = Errors::of(last, &stages.truth);
@@ -217,7 +217,7 @@ impl BudgetResult {
 fn profile_uncertainty(case: &Case, total: &tomography::Breakdown, by_height: &[f64]) -> Option<f64> {
     let [of_r0, of_angle] = case.real.extras().relative_errors;
     let of_r0 = of_r0.filter(|_| case.series.is_none())?;
-    let turbulent = (total.whole() - total.noise).max(0.0);
+    let turbulent = (total.total() - total.noise).max(0.0);
     let least = by_height.iter().copied().fold(f64::INFINITY, f64::min);
     let fractions = case.budget.truth().profile.fractions();
     let aloft = by_height

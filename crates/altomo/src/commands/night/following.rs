@@ -79,7 +79,7 @@ impl Night<'_> {
                 || self.record.frames().end != start + frames
             {
                 self.record.truncate(start);
-                self.record.pass_over(frames);
+                self.record.skip(frames);
             }
         }
     }

@@ -50,7 +50,7 @@ impl TermEstimates {
     /// The difference most likely lies with the terms that scatter most, so it is shared out by their variances.
     pub fn adding_up_to(&self, total: f64) -> Breakdown {
         let Self { values, variances } = self;
-        let share = if variances.whole() > 0.0 { (total - values.whole()) / variances.whole() } else { 0.0 };
+        let share = if variances.total() > 0.0 { (total - values.total()) / variances.total() } else { 0.0 };
         Breakdown::from_fn(|term| values.terms()[term] + share * variances.terms()[term])
     }
 }

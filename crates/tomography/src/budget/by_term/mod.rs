@@ -144,11 +144,11 @@ struct Sampling<'a> {
 
 impl<'a> Sampling<'a> {
     fn new(budget: &'a Budget, lag_free: &'a System, best: Correction<'a>, context: Context) -> Result<Self> {
-        let Budget { ref truth, effort, is_hurried, .. } = *budget;
+        let Budget { ref truth, effort, is_quick, .. } = *budget;
         let looks = truth.occupied_layers().len() * truth.targets.len();
         let wanted = (CELLS_FOR_TERMS / truth.finest().mask().across().pow(2)).min(MAX_LOOKS / looks);
         let [min, max] = DRAWS_FOR_TERMS;
-        let for_terms = if is_hurried { min } else { wanted.clamp(min, max) / 2 * 2 };
+        let for_terms = if is_quick { min } else { wanted.clamp(min, max) / 2 * 2 };
         let frames = 4 * for_terms + if effort == Effort::Exact { 0 } else { 2 * DRAWS_FOR_TOTAL[0] };
         let mut correctors = vec![Corrector::new(best, frames, context)?];
         if matches!(best.gain, Gain::Model(model) if model != lag_free) {

@@ -41,7 +41,7 @@ pub(super) fn unseen(truth: &System, model: &System) -> Vec<Vec<f64>> {
         let of_layer = |(&Layer { height, .. }, flow): (&Layer, &altomo_turbulence::Flow)| {
             let ring = |Probe { sensor, source }: &Probe| {
                 let footprint = source.footprint(height)?;
-                let centre = footprint.place(sensor.shift());
+                let centre = footprint.to_layer(sensor.shift());
                 let offset = |axis: usize| {
                     centre[axis] + flow.wind[axis] * sensor.age().mean()
                         - target.source.direction[axis] * height

@@ -47,7 +47,7 @@ impl<'a> Fourier<'a> {
         let mut residual = Residual::empty(truth, uncorrected);
         residual.noise = Breakdown::mean(&by_direction, &truth.weights).noise;
         residual.noise_by_direction = by_direction.iter().map(|own| own.noise).collect();
-        residual.by_direction = by_direction.iter().map(Breakdown::whole).collect();
+        residual.by_direction = by_direction.iter().map(Breakdown::total).collect();
         residual.by_height = by_height;
         Ok(residual)
     }
@@ -81,7 +81,7 @@ impl<'a> Fourier<'a> {
         }
         let low = low.map(|modes| coarse::residual(truth, model, field, modes, context)).transpose()?;
         for (direction, structure) in sums.structures.iter_mut().enumerate() {
-            let added = sums.by_direction[direction].whole() / before[direction].whole();
+            let added = sums.by_direction[direction].total() / before[direction].total();
             altomo_numerics::dense::scale(structure.as_mut(), added);
             low.iter().for_each(|low| *structure += tilt_structure(points, low.by_direction[direction]));
         }
@@ -153,7 +153,7 @@ pub(super) fn terms(
         Breakdown {
             noise: lagged.noise,
             lag: lag(lagged, lag_free),
-            model: last.whole() - lagged.whole(),
+            model: last.total() - lagged.total(),
             ..lag_free
         }
     };
@@ -165,7 +165,7 @@ pub(super) fn terms(
 }
 
 fn lag(lagged: Breakdown, lag_free: Breakdown) -> f64 {
-    (lagged.whole() - lagged.noise) - (lag_free.whole() - lag_free.noise)
+    (lagged.total() - lagged.noise) - (lag_free.total() - lag_free.noise)
 }
 
 /// The servo-lag error in each direction, under the `best` correction.
@@ -180,7 +180,7 @@ pub(super) fn lags(truth: &System, best: Correction, context: Context) -> Result
 pub(super) fn over_field(truth: &System, correction: Correction, context: Context) -> Result<Vec<f64>> {
     let Fourier { model, field, .. } = Fourier::new(truth, correction)?;
     let sums = Sums::new(truth, model, field, false, context)?;
-    Ok(sums.by_direction.iter().map(Breakdown::whole).collect())
+    Ok(sums.by_direction.iter().map(Breakdown::total).collect())
 }
 
 /// In each direction, the structure function of the infinite-aperture residual of the truth's own reconstructor.

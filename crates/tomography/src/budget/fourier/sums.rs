@@ -85,7 +85,7 @@ impl Sums {
             }
         }
         let structures = if has_structures { grid.structures(truth, &spectra, context)? } else { vec![] };
-        if !by_direction.iter().all(|terms| terms.whole().is_finite()) {
+        if !by_direction.iter().all(|terms| terms.total().is_finite()) {
             return Err(Failure::Singular);
         }
         Ok(Self { by_direction, by_height, of_edge: 0.0, structures })
@@ -93,7 +93,7 @@ impl Sums {
 
     /// Refuses an estimate that owes too much to the edge.
     pub fn check_edge(&self, weights: &[f64]) -> Result<()> {
-        let share = self.of_edge / Breakdown::mean(&self.by_direction, weights).whole();
+        let share = self.of_edge / Breakdown::mean(&self.by_direction, weights).total();
         if share > MAX_EDGE_SHARE {
             return Err(Failure::Invalid(format!(
                 "about {:.0}% of the error's variance is from turbulence beyond the edge of the stars' beams, \
