@@ -64,7 +64,7 @@ pub(super) fn layout(
     if let Some(ages) = system.file().control.as_ref().and_then(|control| control.history_frames.as_ref()) {
         layout.push(match is_applied {
             true => format!("Each is made from the frames {ages:?} rows back, which are zero before the first. It is a prediction, for the law's delay and before its gain."),
-            false => format!("They come once for each of the ages {ages:?}, in frames. The matrices predict, for the law's gain and delay, and for no others."),
+            false => format!("Those columns repeat for each of the frames that are {ages:?} steps old. The matrices predict, for the law's gain and delay, and for no others."),
         });
     }
     layout

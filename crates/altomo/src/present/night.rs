@@ -109,7 +109,7 @@ impl Present for RunResult {
             let is_over_pupil =
                 self.windows.iter().any(|window| window.is_scored() && window.is_over_pupil());
             let extent = if is_over_pupil {
-                "of the controller over the whole pupil"
+                "the total residual that `budget` gives, rms over the pupil and the science directions"
             } else {
                 "at the science points"
             };
@@ -118,7 +118,7 @@ impl Present for RunResult {
                 .number("Error with updates", self.running_error_nm, 1, "nm")
                 .number("With the first model", self.fixed_error_nm, 1, "nm")
                 .number("Gain from updates, in quadrature", gain, 1, "nm")
-                .notes([format!("Errors are {extent}, as expected under each window's measured profile. A new model counts from the next window.")]);
+                .notes([format!("Errors are {extent}, as expected under each window's measured profile. Strehl ratios are at {} nm. A new model counts from the next window, except the first.", system.file().science.wavelength_nm)]);
         }
         let cut = format!("The table has the last {MAX_ROWS} windows; the JSON has them all.");
         summary.notes((latest.len() < self.windows.len()).then_some(cut))

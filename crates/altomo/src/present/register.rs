@@ -9,6 +9,8 @@ use super::parts::{metres, rims};
 use super::summary::{Column, Present, Summary, column};
 use crate::{MirrorRegistration, Placement, RegisterResult};
 
+const LOOP_NOTE: &str = "A gain or a delay that differs significantly from the stated one is written into the [loop] and \
+                         [control] tables of the corrected file. Matrices built from that file then include it.";
 /// More points would hide each other, so only some are drawn.
 const MAX_POINTS: usize = 500;
 
@@ -28,7 +30,7 @@ fn registration_table(name: &str, grids: &[Placement], sizes: Column, system: &S
     };
     vec![
         column(name, 1..=grids.len()),
-        each("Flipped axis", &|own| flip_name(own.flip).into()),
+        each("Flipped axis", &|own| own.flip.map_or("none", |_| flip_name(own.flip)).into()),
         each("Rotation (°)", &|own| with_error(own.rotation_deg, own.rotation_deg_error, 2)),
         each("Shift in x (m)", &|own| shift(own, 0)),
         each("Shift in y (m)", &|own| shift(own, 1)),
@@ -79,7 +81,7 @@ fn mirror_table(mirrors: &[MirrorRegistration], system: &System) -> Vec<Column> 
     columns.extend([
         each("Scale (nm/unit)", |own| significant(own.scale, 3)),
         each("Coupling", |own| own.coupling.map_or("-".into(), |coupling| format!("{coupling:.2}"))),
-        each("Matrix explained", |own| format!("{:.1}%", 100.0 * own.explained)),
+        each("Matrix variance explained", |own| format!("{:.1}%", 100.0 * own.explained)),
     ]);
     columns
 }
@@ -113,9 +115,10 @@ impl Present for RegisterResult {
             .table(sensor_table(self, system))
             .table(mirror_table(&self.mirrors, system))
             .figure("Field rotation", field, "°")
-            .figure("Interaction matrix gain", gain, "")
+            .figure("Interaction matrix gain", gain, "(on-sky response over the matrix's)")
             .figure("Loop delay", delay, "frames")
             .figure("Verdict on the profile", self.profile.as_ref().map(|own| own.verdict.to_string()), "")
+            .notes(self.delay_frames.map(|_| LOOP_NOTE))
             .notes(&self.notes)
             .notes(advice)
     }

@@ -133,7 +133,7 @@ fn outer_scales(subject: &Subject, measured: &Measurement) -> Option<Finding> {
 fn dome(measured: &Measurement) -> Option<Finding> {
     let share = Some(measured.dome_strength / measured.strength).filter(|_| measured.has_dome)?;
     let words = format!(
-        "dome turbulence, with a small outer scale, is {:.0}% as strong as the atmosphere; it is left out of the profile",
+        "dome turbulence, with a small outer scale, has {:.0}% as much Cn² as the atmosphere; it is left out of the profile, of r0, and of the errors and Strehl ratios that follow from them",
         100.0 * share
     );
     Some(Code::Dome.measured(share, [NONE; 2], words))

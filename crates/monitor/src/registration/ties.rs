@@ -113,7 +113,7 @@ pub(super) fn check_star_order(
             false => (Verdict::Doubtful, "it is the simpler; check the stars' order"),
         };
         let words = format!(
-            "the asterism is symmetric, so the stars' data in another order would look like these `mask_axes`. They are kept because {reason}"
+            "the asterism is symmetric, so the stars' data in another order would look like these `mask_axes`. The new `mask_axes` were chosen because {reason}"
         );
         revision.findings.push(Code::AmbiguousReading.found(severity, words));
     }

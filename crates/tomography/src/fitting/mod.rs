@@ -72,9 +72,14 @@ impl Responses {
     }
 
     /// `Σ_d w_d C_ys H_d`, for a model that has these points and directions.
-    fn cross(&self, model: &System, commands: usize, context: Context) -> Result<Matrix> {
+    fn cross(
+        &self,
+        model: &System,
+        covariance: &Covariance,
+        commands: usize,
+        context: Context,
+    ) -> Result<Matrix> {
         let mut sum = memory::zeros("the control matrix", model.measurements(), commands, context)?;
-        let covariance = Covariance::new(model, Layering::Continuous);
         let layers = model.occupied_layers();
         for (direction, (response, &weight)) in self.paths.iter().zip(&model.weights).enumerate() {
             context.report("control matrix", direction, self.paths.len())?;
@@ -137,7 +142,9 @@ impl MirrorFit {
                 blind.clear();
             }
         }
-        let cross = |context: Context| fitted.cross(system, commands, context);
+        let cross = |context: Context| {
+            fitted.cross(system, &Covariance::new(system, Layering::Continuous), commands, context)
+        };
         let factor = relaxation::factor(system, cross, &normal, penalties, context)?;
         regularise(&mut normal, penalties, factor)?;
         Ok(Self {
@@ -269,7 +276,9 @@ impl MirrorFit {
 
     /// The covariance of the measurements with the commands that fit the true wavefronts, under a `model`.
     pub fn cross(&self, model: &System, context: Context) -> Result<Matrix> {
-        let mut control = self.fitted.cross(&self.as_fitted(model), self.commands(), context)?;
+        // The model's own sum of Gaussians, which its reconstructor uses too.
+        let covariance = Covariance::new(model, Layering::Continuous);
+        let mut control = self.fitted.cross(&self.as_fitted(model), &covariance, self.commands(), context)?;
         self.normal.solve_in_steps(control.as_mut().transpose_mut(), context)?;
         Ok(control)
     }

@@ -97,7 +97,7 @@ impl Entry {
                 let change = if window.is_updated { "new" } else { "same" };
                 let strehl = window.strehl.map(|strehl| format!(", {strehl_label} {strehl:.2}"));
                 format!(
-                    "{change} model; that in force left {:.0} nm{}",
+                    "{change} model; error {:.0} nm rms{}",
                     window.running_error_nm,
                     strehl.unwrap_or_default()
                 )
