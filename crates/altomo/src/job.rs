@@ -35,7 +35,7 @@ pub struct Job<'a> {
     pub threads: Option<usize>,
     /// Hears of progress.
     pub watcher: Option<Watcher<'a>>,
-    /// Hears a line for each window of a [`run`](crate::run), as it happens.
+    /// Hears a line for each window of a [`run`](crate::run), as it happens. A warning starts with `warning: `.
     pub listener: Option<&'a (dyn Fn(&str) + Sync)>,
 }
 

@@ -4,7 +4,6 @@ mod arguments;
 mod interruption;
 mod progress;
 
-use std::collections::HashSet;
 use std::ffi::OsString;
 use std::io::{ErrorKind, Write};
 use std::ops::ControlFlow;
@@ -102,11 +101,18 @@ impl Common {
         job.out = self.out;
         job.fits = self.fits;
         job.threads = self.threads;
-        let told = Mutex::new(HashSet::new());
+        // A night warns of unreadable files and windows as they come, and its result lists them again.
+        let told = Mutex::new(Vec::new());
+        let warn_once = |warning: &str| {
+            let mut told = told.lock().unwrap_or_else(PoisonError::into_inner);
+            if !told.iter().any(|earlier| earlier == warning) {
+                told.push(warning.to_owned());
+                tell("warning", warning);
+            }
+        };
         let listener = |line: &str| {
-            told.lock().unwrap_or_else(PoisonError::into_inner).insert(line.to_owned());
             bar.clear();
-            tell("run", line);
+            line.strip_prefix("warning: ").map_or_else(|| tell("run", line), warn_once);
         };
         job.watcher = Some(&watcher);
         job.listener = Some(&listener);
@@ -116,13 +122,7 @@ impl Common {
             interruption.pass_on();
         }
         let outcome = outcome?;
-        // A night has already told of its unreadable files and windows as they came.
-        let told = told.lock().unwrap_or_else(PoisonError::into_inner);
-        outcome
-            .warnings
-            .iter()
-            .filter(|own| !told.contains(*own))
-            .for_each(|warning| tell("warning", warning));
+        outcome.warnings.iter().for_each(|warning| warn_once(warning));
         job.out.iter().for_each(|out| tell("report", &out.join("report.html").display().to_string()));
         Ok(if self.json { outcome.json() } else { outcome.to_string() })
     }

@@ -67,7 +67,7 @@ fn excluded(star: usize, exclusion: &Exclusion) -> Finding {
         ),
         Exclusion::Misread(advice) => format!("it fits the others far better if {}", advice.words()),
         Exclusion::Blind => {
-            "it shows none of the turbulence that the others see; check its flux and its mask".into()
+            "it shows none of the turbulence that the others see; check that it is not dark, and check its mask".into()
         }
         Exclusion::PoorFit => {
             "the fit is poor with it and good without it; check its position, mask and timing".into()

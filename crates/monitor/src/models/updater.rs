@@ -45,7 +45,7 @@ impl<'a> Updater<'a> {
             system.require_mirror(&plant)?;
         }
         if !settings.fits_winds && plant.servo().is_some_and(|servo| servo.predicts) {
-            warnings.push("the winds are not measured, so the matrices predict by the system's, or by a guess; add `wind`");
+            warnings.push("the winds are not measured, so the matrices predict by the system's, or by a guess; add --wind (`wind=True` in Python)");
         } else if !settings.fits_winds {
             warnings.extend(guessed_winds(&plant, &system.optics().profile));
         }

@@ -79,7 +79,7 @@ impl<'a> RegistrationSearch<'a> {
             }
         }
         if !best.is_trusted() {
-            let unconverged = "its fit did not converge, or did not remove the misfit; check the stars' positions and their order, or give a longer record";
+            let unconverged = "its fit did not converge to a possible geometry, or did not remove the misfit; check the stars' positions and their order, or give a longer record";
             let findings = best.result.findings.iter().chain(&best.examined.profile.findings);
             let reasons = (!best.is_registered)
                 .then_some(unconverged)

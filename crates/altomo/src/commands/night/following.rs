@@ -105,7 +105,7 @@ impl Night<'_> {
                     Err(error) if !self.record.can_lose_a_file() => return Err(error),
                     Err(error) => Err(format!("{error}; the file was passed over")),
                 };
-            frames.as_ref().err().zip(self.job.listener).inspect(|(fault, listener)| listener(fault));
+            frames.as_ref().err().inspect(|fault| Self::warn(self.job, fault));
             arrivals.take(&path, Some(stamp));
             if frames.is_err() {
                 // Windows may have been kept from when it was shorter.
@@ -119,7 +119,10 @@ impl Night<'_> {
     /// Looks for what is wrong in the folder, and says whether that has changed.
     fn refresh_notices(&mut self) -> bool {
         let notices = self.arrivals.as_ref().map(Arrivals::notices).unwrap_or_default();
-        notices.iter().filter(|notice| !self.notices.contains(notice)).for_each(|notice| self.say(notice));
+        notices
+            .iter()
+            .filter(|notice| !self.notices.contains(notice))
+            .for_each(|notice| Self::warn(self.job, notice));
         let is_changed = notices != self.notices;
         self.notices = notices;
         is_changed

@@ -119,6 +119,11 @@ impl<'a> Night<'a> {
         self.job.listener.iter().for_each(|listener| listener(line));
     }
 
+    /// Tells the listener at once of something that the result will also have among its warnings.
+    pub fn warn(job: &Job, warning: &str) {
+        job.listener.iter().for_each(|listener| listener(&format!("warning: {warning}")));
+    }
+
     /// Works through the windows that are waiting, and gives the night so far.
     pub fn advance(&mut self, workspace: &mut Workspace) -> Result<RunResult> {
         let is_following = self.arrivals.is_some();
@@ -171,7 +176,10 @@ impl<'a> Night<'a> {
                 }
                 Err(error) => return Err(error),
             };
-            self.say(&entry.line(self.system.strehl_label()));
+            match &entry {
+                Entry::Skipped(words) => Self::warn(self.job, words),
+                done => self.say(&done.line(self.system.strehl_label())),
+            }
             self.journal.add_entry(entry)?;
         }
         Ok(())
