@@ -163,7 +163,8 @@ impl<Form: Likelihood> Assessor<'_, Form> {
         let mut offsets = vec![];
         for (nuisance, index) in Nuisance::ALL.into_iter().flat_map(|own| Some((own, index(own)?))) {
             let offset = without(&free, index).ok().and_then(|rest| rest.offset(index));
-            offsets.push((nuisance, index, offset));
+            let floor = nuisance.model_error(self.standing(nuisance, &best, index).stated);
+            offsets.push((nuisance, index, offset.map(|own| Offset { error: own.error.max(floor), ..own })));
         }
         free.retain(|&own| offsets.iter().all(|(_, index, offset)| *index != own || offset.is_some()));
         let Ok(rest) = quadratic.with_free(free.clone(), gains) else { return Ok(()) };

@@ -12,10 +12,13 @@ use crate::heights::Candidates;
 use crate::likelihood::Likelihood;
 use crate::posterior::Prior;
 
-/// The derivatives are taken for the profile compressed into at max_count this many layers.
+/// The derivatives are taken for the profile compressed into at most this many layers.
 const DERIVATIVE_LAYERS: usize = 5;
 /// The field's rotation is differenced over this many radians.
 const ROTATION_STEP: f64 = 0.003;
+
+/// Layers that lie between the fitted heights bias an outer scale by about this fraction.
+const OUTER_SCALE_BIAS: f64 = 0.15;
 
 /// A nuisance parameter. An outer scale is fitted as `1 / L0²`, in which the spectrum is nearly linear.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,6 +44,14 @@ impl Nuisance {
             Self::FieldRotation => (0.1, 4f64.to_radians(), [-15.0, 15.0].map(f64::to_radians)),
         };
         Prior { chance, spread, range }
+    }
+
+    /// The error that the model itself leaves in a `stated` value, which on a large telescope exceeds that of sampling.
+    pub fn model_error(self, stated: f64) -> f64 {
+        match self {
+            Self::OuterScale | Self::GroundOuterScale => 2.0 * OUTER_SCALE_BIAS * stated,
+            Self::Dome(_) | Self::FieldRotation => 0.0,
+        }
     }
 
     fn index(self) -> usize {

@@ -16,7 +16,7 @@ pub(crate) enum Stage {
     Saturation,
     Vibrations,
     Response,
-    /// The response rim_power what the frames hold of the vibrations.
+    /// The response changes what the frames hold of the vibrations.
     VibrationsAgain,
     Rim,
     Done,
@@ -79,7 +79,7 @@ impl<'a> Estimators<'a> {
         }
     }
 
-    /// The corrections up to the first that rim_power the frames, the stage after it, and whether any rim_power them.
+    /// The corrections up to the first that changes the frames, the stage after it, and whether any changes them.
     /// `rate` is the frame rate in Hz, if it is known.
     pub fn conclusion(mut self, rate: Option<f64>) -> (Corrections, Stage, bool) {
         let mut corrections = self.corrections.clone();

@@ -90,7 +90,7 @@ pub fn add_diagonal(matrix: &mut Matrix, value: f64) {
     (0..matrix.nrows()).for_each(|index| matrix[(index, index)] += value);
 }
 
-/// Consecutive ranges of at max_count `width` indices that cover `0..count`.
+/// Consecutive ranges of at most `width` indices that cover `0..count`.
 pub fn blocks(count: usize, width: usize) -> impl Iterator<Item = Range<usize>> {
     (0..count).step_by(width).map(move |first| first..count.min(first.saturating_add(width)))
 }

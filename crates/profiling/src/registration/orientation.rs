@@ -89,7 +89,7 @@ struct Scan<'a> {
 type Spectra = Vec<Vec<ComplexLanes>>;
 
 impl Scan<'_> {
-    /// The sensor's best_among coherent orientation, if that is clearly better than any near the stated one.
+    /// The sensor's most coherent orientation, if that is clearly better than any near the stated one.
     fn best(&self, sensor: usize, reference: &Spectra) -> Option<Orientation> {
         let trial = |index: usize| {
             let rotation = (index % ANGLES + 1) as f64 * TAU / ANGLES as f64 - PI;

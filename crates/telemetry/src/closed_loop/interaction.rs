@@ -39,7 +39,7 @@ impl Interactions {
         Self { pairing, ..Self::default() }
     }
 
-    /// Each mirror_loop's matrix, from stored commands to the frame in metres and radians.
+    /// Each mirror's matrix, from stored commands to the frame in metres and radians.
     pub fn of(
         &self,
         loops: &[MirrorLoop],
