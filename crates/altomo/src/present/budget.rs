@@ -12,7 +12,7 @@ use super::summary::{Column, Present, Summary, column, numbers};
 use super::winds::history_table;
 use crate::{Breakdown, BudgetResult, Percentiles};
 
-const TERM_NAMES: [&str; 6] = ["Fitting", "Aliasing", "Tomography", "Noise", "Servo lag", "Model"];
+const TERM_NAMES: [&str; 6] = ["Fitting", "Aliasing", "Tomography", "Noise", "Servo lag", "Model mismatch"];
 
 fn terms(own: &Breakdown) -> [f64; 6] {
     [own.fitting_nm, own.aliasing_nm, own.tomography_nm, own.noise_nm, own.lag_nm, own.model_nm]

@@ -118,7 +118,7 @@ impl Present for RunResult {
                 .number("Error with updates", self.running_error_nm, 1, "nm")
                 .number("With the first model", self.fixed_error_nm, 1, "nm")
                 .number("Gain from updates, in quadrature", gain, 1, "nm")
-                .notes([format!("Errors are {extent}, as expected under each window's measured profile. Strehl ratios are at {} nm. A new model counts from the next window, except the first.", system.file().science.wavelength_nm)]);
+                .notes([format!("Errors are {extent}, as expected under each window's measured profile. Strehl ratios are at {} nm. r0 is at 500 nm. The first model applies at once, and later ones from the next window.", system.file().science.wavelength_nm)]);
         }
         let cut = format!("The table has the last {MAX_ROWS} windows; the JSON has them all.");
         summary.notes((latest.len() < self.windows.len()).then_some(cut))

@@ -9,8 +9,6 @@ use super::parts::{metres, rims};
 use super::summary::{Column, Present, Summary, column};
 use crate::{MirrorRegistration, Placement, RegisterResult};
 
-const LOOP_NOTE: &str = "A gain or a delay that differs significantly from the stated one is written into the [loop] and \
-                         [control] tables of the corrected file. Matrices built from that file then include it.";
 /// More points would hide each other, so only some are drawn.
 const MAX_POINTS: usize = 500;
 
@@ -59,7 +57,7 @@ fn lead(result: &RegisterResult) -> String {
             }
         });
     let has_other_convention = result.findings.iter().any(|finding| finding.code == Code::Convention);
-    let convention = has_other_convention.then(|| "The data are not stored as the system file says.".into());
+    let convention = has_other_convention.then(|| "The data's order, axes or signs are not as the system file says; the warnings give the correction. The rest of this summary is what remains after it.".into());
     convention.into_iter().chain(sensors).chain(mirrors).collect::<Vec<_>>().join(" ")
 }
 
@@ -103,6 +101,15 @@ fn on_pupil(title: &str, GridPoints { stated, found }: &GridPoints, side: f64, s
         .series(rims(system))
 }
 
+/// Says which of the loop's keys are among the `fixes`.
+fn loop_note(fixes: &[String]) -> String {
+    let outcome = |key: &str| match fixes.iter().any(|fix| fix.contains(key)) {
+        true => "is corrected in the [loop] and [control] tables",
+        false => "agrees with the system file, and is left as it is",
+    };
+    format!("The gain {}. The delay {}.", outcome("interaction_gain"), outcome("delay_frames"))
+}
+
 impl Present for RegisterResult {
     fn summary(&self, system: &System) -> Summary {
         let field =
@@ -118,7 +125,7 @@ impl Present for RegisterResult {
             .figure("Interaction matrix gain", gain, "(on-sky response over the matrix's)")
             .figure("Loop delay", delay, "frames")
             .figure("Verdict on the profile", self.profile.as_ref().map(|own| own.verdict.to_string()), "")
-            .notes(self.delay_frames.map(|_| LOOP_NOTE))
+            .notes(self.delay_frames.map(|_| loop_note(&self.mends)))
             .notes(&self.notes)
             .notes(advice)
     }

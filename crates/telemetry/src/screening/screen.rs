@@ -300,7 +300,7 @@ impl LiveSensor {
         };
         self.baseline.compare(frame, deviations);
         let Deviations { missing, outliers, .. } = *deviations;
-        let mut counts = Counts { missing, outliers: outliers, sums: [0.0; 3], values: frame.len() };
+        let mut counts = Counts { missing, outliers, sums: [0.0; 3], values: frame.len() };
         if deviations.is_complete() && self.is_always_complete {
             let power = dense::dot(&deviations.values, &deviations.values);
             counts.sums = [frame.len() as f64, power, power];
