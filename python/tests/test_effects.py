@@ -299,5 +299,6 @@ def test_the_halves_of_a_record_from_the_sky_give_one_wind_at_any_scale(desk):
 def test_a_late_sensor_in_a_loop_of_another_delay_is_not_blamed_on_its_neighbour(desk):
     r0, _ = effects.record(desk, ["lag", "delay"], 7241)
     found = desk.json("profile s.toml y.npy")
-    assert found["lags_frames"][:3] == [0, 0, 0] and found["lags_frames"][3] > 0
+    assert found["lags_frames"][:3] == [0, 0, 0]
+    assert found["lags_frames"][3] > 0
     assert abs(found["r0_m"] - r0) < 2 * found["r0_error_m"] < 0.15 * r0
