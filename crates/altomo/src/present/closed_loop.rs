@@ -37,7 +37,7 @@ impl Present for LoopResult {
             .table(mirror_table(&self.mirrors))
             .figure("Error", self.is_stable.then_some(error), "nm")
             .number(&strehl, self.is_stable.then_some(self.strehl_mean), 3, "")
-            .number("Strehl of the long-exposure PSF", exposed, 3, "")
+            .number(&format!("{} of the long-exposure PSF", system.strehl_label()), exposed, 3, "")
             .number("Uncorrected error", self.uncorrected_nm, 0, "nm")
             .number("Largest pole", self.pole_radius, 3, "(modulus; the loop is stable below 1)")
             .notes(stroke_legend(&self.mirrors))

@@ -170,13 +170,18 @@ impl Fitting<'_> {
     /// A late sensor sees each layer shifted by that layer's wind, so it seems shifted. Only one of the two suits every layer.
     fn late_sensor(&self, fit: &ProfileFit) -> Result<Option<(usize, isize)>> {
         let shifts = fit.measurement.shifts.iter().zip(&fit.adapted.selection().stars).zip(fit.stars());
-        let shifted = Vec::from_iter(shifts.filter(|((own, _), _)| own.chi_square > MIN_SHIFT_CHI_SQUARE));
+        let mut shifted =
+            Vec::from_iter(shifts.filter(|((own, _), _)| own.chi_square > MIN_SHIFT_CHI_SQUARE));
         let Some(mut best_gain) = shifted.iter().map(|((own, _), _)| own.gain).reduce(f64::max) else {
             return Ok(None);
         };
         let distance =
             |frames: &Matrix| fit.adapted.distance(&fit.measurement, frames.as_ref(), self.context);
         let stated = distance(&fit.sample)?;
+        // Of two sensors, one's lag is the other's lead, so one trial serves both.
+        if fit.stars().len() == 2 {
+            shifted.retain(|((own, _), _)| own.gain == best_gain);
+        }
         let mut best = None;
         for ((_, &live), star) in shifted {
             let gain =
