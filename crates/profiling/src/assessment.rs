@@ -16,8 +16,8 @@ use crate::posterior::{Posterior, Prior};
 use crate::scoring::{Minimum, scoring_step};
 use crate::sensitivity::{Offset, Quadratic};
 
-/// The degrees of freedom of an offset's error. The blocks give four, and the few lowest frequencies have most of it.
-const FREEDOM: f64 = 8.0;
+/// Layers that lie between the fitted heights make a sensor seem shifted by about this fraction of a subaperture.
+const SHIFT_BIAS: f64 = 0.002;
 
 /// What the data say of one nuisance, with the profile and the other fitted nuisances free.
 #[derive(Clone, Copy, Debug)]
@@ -57,6 +57,8 @@ pub(crate) struct Assessment {
 /// Where a nuisance stands in the best fit.
 struct Standing {
     prior: Prior,
+    /// The degrees of freedom of its error.
+    freedom: f64,
     stated: f64,
     /// Its fitted value less its stated one.
     distance: f64,
@@ -66,7 +68,7 @@ impl Standing {
     /// The posterior, given the data's `offset` from the fitted value.
     fn posterior(&self, offset: Option<Offset>) -> Posterior {
         let from_stated = offset.map(|own| (self.distance + own.step, own.error));
-        Posterior::new(&self.prior, self.stated, from_stated, FREEDOM)
+        Posterior::new(&self.prior, self.stated, from_stated, self.freedom)
     }
 }
 
@@ -121,7 +123,8 @@ impl<Form: Likelihood> Assessor<'_, Form> {
             static_ground_strength: 0.0,
         };
         if !derivatives.is_empty() {
-            self.examine(&mut assessment, &Quadratic::new(&parts, blocks)?, &nuisances, &own)?;
+            let large_scales = form.smooth_power(&summary.statistics[0]) / smooth_power;
+            self.examine(&mut assessment, &Quadratic::new(&parts, blocks)?, &nuisances, &own, large_scales)?;
         }
         if tests_nuisances && summary.with_offsets.is_some() {
             assessment.static_ground_strength =
@@ -135,13 +138,15 @@ impl<Form: Likelihood> Assessor<'_, Form> {
 
     /// Tests the `nuisances`, and then the sensors' shifts, whose terms follow the components in `quadratic`.
     ///
-    /// `own` holds the indices of the fit's own parameters.
+    /// `own` holds the indices of the fit's own parameters, and `large_scales` is the measured over the fitted power
+    /// in the smoothest modes.
     fn examine(
         &self,
         assessment: &mut Assessment,
         quadratic: &Quadratic,
         nuisances: &[Nuisance],
         own: &[usize],
+        large_scales: f64,
     ) -> Result<()> {
         let best = assessment.fits.best.clone();
         let components = self.fitted.components(self.candidates, best.log_gains.len());
@@ -163,8 +168,10 @@ impl<Form: Likelihood> Assessor<'_, Form> {
         let mut offsets = vec![];
         for (nuisance, index) in Nuisance::ALL.into_iter().flat_map(|own| Some((own, index(own)?))) {
             let offset = without(&free, index).ok().and_then(|rest| rest.offset(index));
-            let floor = nuisance.model_error(self.standing(nuisance, &best, index).stated);
-            offsets.push((nuisance, index, offset.map(|own| Offset { error: own.error.max(floor), ..own })));
+            let stated = self.standing(nuisance, &best, index).stated;
+            let widened =
+                |own: Offset| Offset { error: nuisance.error(own.error, stated, large_scales), ..own };
+            offsets.push((nuisance, index, offset.map(widened)));
         }
         free.retain(|&own| offsets.iter().all(|(_, index, offset)| *index != own || offset.is_some()));
         let Ok(rest) = quadratic.with_free(free.clone(), gains) else { return Ok(()) };
@@ -174,9 +181,10 @@ impl<Form: Likelihood> Assessor<'_, Form> {
         assessment.fits.sampling = rest.sampling_steps().iter().map(|step| moved(1.0, step)).collect();
         let first_shift = components.len() + nuisances.len();
         let of_sensor = |sensor: usize| {
+            let bias = SHIFT_BIAS * self.stated.guides[sensor].sensor.pitch();
             let axes = [0, gains.len()].into_iter().flat_map(|axis| rest.offset(first_shift + axis + sensor));
             axes.fold(ShiftEvidence { chi_square: 0.0, gain: 0.0 }, |sum, own| ShiftEvidence {
-                chi_square: sum.chi_square + (own.step / own.error).powi(2),
+                chi_square: sum.chi_square + (own.step / own.error.max(bias)).powi(2),
                 gain: sum.gain + own.gain,
             })
         };
@@ -209,13 +217,14 @@ impl<Form: Likelihood> Assessor<'_, Form> {
     /// The standing of a nuisance whose term has this `index`.
     fn standing(&self, nuisance: Nuisance, best: &Parameters, index: usize) -> Standing {
         let prior = nuisance.prior();
+        let freedom = nuisance.error_freedom();
         if matches!(nuisance, Nuisance::Dome(_)) {
             let strength = best.strengths.get(index).copied().unwrap_or(0.0);
             let spread = prior.spread * self.candidates.total(&best.strengths);
-            return Standing { prior: Prior { spread, ..prior }, stated: 0.0, distance: strength };
+            return Standing { prior: Prior { spread, ..prior }, freedom, stated: 0.0, distance: strength };
         }
         let stated = self.fitted.with(nuisance, None).value(nuisance, self.stated);
-        Standing { prior, stated, distance: self.fitted.value(nuisance, self.stated) - stated }
+        Standing { prior, freedom, stated, distance: self.fitted.value(nuisance, self.stated) - stated }
     }
 
     /// A ground layer that stands still is an offset which all the sensors share, and so is an aberration of the telescope.

@@ -3,7 +3,7 @@
 use altomo_numerics::dense;
 
 /// A nuisance is fitted once the odds against its stated value are over this.
-pub(crate) const ODDS: f64 = 4.0;
+pub(crate) const ODDS: f64 = 10.0;
 
 /// The degrees of freedom of an error that is taken as known.
 const EXACT: f64 = 1e9;

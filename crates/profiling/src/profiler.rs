@@ -12,7 +12,7 @@ use crate::heights::Candidates;
 use crate::jackknife::Replicates;
 use crate::likelihood::{Detail, Likelihood};
 use crate::nuisance::{FittedNuisances, Nuisance};
-use crate::scoring::{self, scoring_step};
+use crate::scoring;
 use crate::whittle::{Grid, Whittle};
 use crate::{Frames, Goodness, Measurement, Misregistration, Resolution, Selection, slodar};
 
@@ -211,19 +211,17 @@ impl Profiler {
         with_form!(self.form, |form| form.disagreements(parameters, prepared.as_ref()))
     }
 
-    /// How far the statistic of frames without static offsets is from the best profile near this `measurement`.
+    /// For each of some `samples` of frames without static offsets, how far its statistic is from the best profile near
+    /// this `measurement`. A field rotation that the measurement has is fitted again too.
     ///
     /// It is in the unit of one frame's likelihood. Unlike that, it can compare frames that were put together in different ways.
-    pub fn distance(&self, measurement: &Measurement, frames: View, context: Context) -> Result<f64> {
-        let near = &measurement.parameters;
-        let evaluation = with_form!(self.form, |form| {
-            form.evaluate(near, &[&self.setup.statistic(form, frames)], Detail::Full)?
-        });
-        let (step, _) = scoring_step(near, &evaluation, 0, 0.0, context)?;
-        let curvature = dense::product(evaluation.fisher(), dense::view(&step, step.len()));
-        let gain =
-            -dense::dot(&evaluation.gradient(0), &step) - dense::dot(curvature.col_as_slice(0), &step) / 2.0;
-        Ok(evaluation.residuals(0, 0) / 2.0 - gain)
+    pub fn distances(
+        &self,
+        measurement: &Measurement,
+        samples: &[View],
+        context: Context,
+    ) -> Result<Vec<f64>> {
+        with_form!(self.form, |form| self.setup.distances(form, &measurement.parameters, samples, context))
     }
 
     /// The deviance of the best profile on frames without static offsets, and the number of values that it counts.

@@ -7,7 +7,7 @@ use super::corrections::Corrections;
 use super::loop_response::{DEGREE, LoopResponse};
 use super::modes::{ModalSeries, Modes};
 use super::rim::RimPower;
-use super::saturation::Tails;
+use super::saturation::{Saturation, Tails};
 use super::vibration::Vibrations;
 
 /// The first correction that is still to be estimated. Each needs frames that have those before it.
@@ -89,7 +89,7 @@ impl<'a> Estimators<'a> {
         );
         if self.stage <= Stage::Saturation {
             corrections.saturation = saturation;
-            if corrections.saturation.as_ref().is_some_and(|own| own.limit.is_some()) {
+            if corrections.saturation.as_ref().is_some_and(Saturation::is_applied) {
                 return (corrections, Stage::Vibrations, true);
             }
         }

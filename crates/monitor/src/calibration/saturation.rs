@@ -1,6 +1,6 @@
-//! Soft saturation: sensors that give `limit · tanh(slope / limit)`.
+//! Sensors that saturate: softly, as `limit · tanh(slope / limit)`, or by clipping at the ends of a range.
 //!
-//! Turbulence and noise are Gaussian, and saturation cuts their tails short. The limit is the one that leaves no
+//! Turbulence and noise are Gaussian, and saturation cuts their tails short. The correction is the one that leaves no
 //! fourth cumulant. That is taken between each slope and its difference from its neighbours, which tip-tilt jitter does not affect.
 
 use std::ops::Range;
@@ -8,7 +8,7 @@ use std::ops::Range;
 use altomo_geometry::Kind;
 use altomo_numerics::{Matrix, dense};
 use altomo_profiling::{Prior, jackknife_error};
-use altomo_telemetry::{CleanBlock, FrameBlock, quantile};
+use altomo_telemetry::{CleanBlock, FrameBlock, quantile, saturated_share};
 use altomo_tomography::{System, ranges};
 
 /// The values that are kept, and the frames that this may come to.
@@ -19,6 +19,8 @@ const BLOCKS: usize = 5;
 const PRIOR: Prior = Prior { chance: 0.2, spread: 0.5, range: [-3.0, 0.0] };
 /// A value beyond this fraction of the limit says no more of its slope, and is not corrected further.
 const MAX_SHARE: f64 = 0.998;
+/// Fewer values than this tie at the ends of their ranges by rounding alone.
+const MIN_CLIPPED_SHARE: f64 = 1e-4;
 /// The fraction of their power that slopes lose for each unit of kurtosis, while both are small.
 const LOSS_PER_KURTOSIS: f64 = 0.4;
 
@@ -26,26 +28,61 @@ const LOSS_PER_KURTOSIS: f64 = 0.4;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Saturation {
-    /// The largest slope that the sensors can report, in radians, if they saturate.
-    pub limit: Option<f64>,
     /// The fraction of the slopes' variance that saturation removed.
     pub loss: f64,
     pub(super) power_error: f64,
+    response: Option<Response>,
     /// The saturating values' indices in the whole frame.
     values: Vec<usize>,
 }
 
-fn slope(value: f64, limit: f64) -> f64 {
-    let inside = (value / limit).clamp(-MAX_SHARE, MAX_SHARE);
-    value + limit * (inside.atanh() - inside)
+/// How saturated values are turned back into slopes.
+#[derive(Clone, Debug)]
+enum Response {
+    Soft {
+        limit: f64,
+    },
+    /// A value at either end of its range stands for a slope that is beyond it by the `excess`, as a share of the range.
+    Clipped {
+        ranges: Vec<[f64; 2]>,
+        excess: f64,
+    },
+}
+
+impl Response {
+    /// The slope of the saturating value that has this `index`.
+    fn slope(&self, index: usize, value: f64) -> f64 {
+        match self {
+            Self::Soft { limit } => {
+                let inside = (value / limit).clamp(-MAX_SHARE, MAX_SHARE);
+                value + limit * (inside.atanh() - inside)
+            }
+            Self::Clipped { ranges, excess } => {
+                let [low, high] = ranges[index];
+                value + excess * (high - low).max(0.0) * (f64::from(value >= high) - f64::from(value <= low))
+            }
+        }
+    }
 }
 
 impl Saturation {
+    /// The largest slope that the sensors can report, in radians, if they saturate softly.
+    pub fn limit(&self) -> Option<f64> {
+        if let Some(Response::Soft { limit }) = self.response { Some(limit) } else { None }
+    }
+
+    /// Whether the frames are corrected.
+    pub(crate) fn is_applied(&self) -> bool {
+        self.response.is_some()
+    }
+
     /// Converts whole frames of saturated measurements back into slopes.
     pub(super) fn undo(&self, sensed: &mut Matrix) {
-        let Some(limit) = self.limit else { return };
+        let Some(response) = &self.response else { return };
         for frame in dense::columns_mut(sensed.as_mut()) {
-            self.values.iter().for_each(|&value| frame[value] = slope(frame[value], limit));
+            for (index, &value) in self.values.iter().enumerate() {
+                frame[value] = response.slope(index, frame[value]);
+            }
         }
     }
 }
@@ -101,11 +138,10 @@ impl Tails {
         self.seen += batch.indices.len();
     }
 
-    /// The kurtosis and its error bar, and the power, if the sensors saturate at this `limit`.
-    fn kurtosis(&self, limit: Option<f64>) -> [f64; 3] {
-        let unsaturated = |frame: &Vec<f64>| {
-            limit.map_or_else(|| frame.clone(), |limit| frame.iter().map(|&own| slope(own, limit)).collect())
-        };
+    /// The kurtosis and its error bar, and the power, of the slopes that a `response` gives.
+    fn kurtosis(&self, response: Option<&Response>) -> [f64; 3] {
+        let slope = |(index, &value): (usize, &f64)| response.map_or(value, |own| own.slope(index, value));
+        let unsaturated = |frame: &Vec<f64>| Vec::from_iter(frame.iter().enumerate().map(slope));
         let mut frames = Vec::from_iter(self.frames.iter().map(unsaturated));
         let mut totals = vec![[0.0; 2]; self.values.len()];
         for frame in &frames {
@@ -159,6 +195,17 @@ impl Tails {
         [kurtosis(whole), error, whole[2]]
     }
 
+    /// Each value's range, if values pile up at the ends of theirs.
+    fn clipped_ranges(&self) -> Option<Vec<[f64; 2]>> {
+        let frames = Vec::from_iter(self.frames.iter().map(Vec::as_slice));
+        let values = Vec::from_iter(0..self.values.len());
+        let range = |&value: &usize| {
+            let ends = [f64::INFINITY, f64::NEG_INFINITY];
+            frames.iter().fold(ends, |[low, high], frame| [low.min(frame[value]), high.max(frame[value])])
+        };
+        (saturated_share(&frames, &values) > MIN_CLIPPED_SHARE).then(|| values.iter().map(range).collect())
+    }
+
     /// `None` if there are too few slopes to tell.
     pub fn saturation(&self) -> Option<Saturation> {
         if self.triples.is_empty() || self.frames.len() < FRAMES.start {
@@ -169,17 +216,23 @@ impl Tails {
         let (is_significant, left) = PRIOR.weigh(kurtosis, error);
         if !is_significant {
             let power_error = LOSS_PER_KURTOSIS * left;
-            return Some(Saturation { limit: None, loss: 0.0, power_error, values });
+            return Some(Saturation { response: None, loss: 0.0, power_error, values });
         }
         let sizes = self.frames.iter().flatten().filter(|own| !own.is_nan()).map(|own| own.abs());
         let largest = quantile(sizes, 0.999)?;
-        let [low, high] = (0..10).fold([0.0, 1.0 / largest], |[low, high], _| {
+        let ranges = self.clipped_ranges();
+        // The correction grows with a severity from zero to one.
+        let response = |severity: f64| match &ranges {
+            Some(ranges) => Response::Clipped { ranges: ranges.clone(), excess: severity },
+            None => Response::Soft { limit: largest / severity },
+        };
+        let [low, high] = (0..10).fold([0.0, 1.0], |[low, high], _| {
             let middle = f64::midpoint(low, high);
-            if self.kurtosis(Some(middle.recip()))[0] < 0.0 { [middle, high] } else { [low, middle] }
+            if self.kurtosis(Some(&response(middle)))[0] < 0.0 { [middle, high] } else { [low, middle] }
         });
-        let limit = low.midpoint(high).recip();
-        let [left, _, restored] = self.kurtosis(Some(limit));
+        let response = Some(response(low.midpoint(high)));
+        let [left, _, restored] = self.kurtosis(response.as_ref());
         let power_error = (restored / power).ln() * error.hypot(left) / (left - kurtosis).max(error);
-        Some(Saturation { limit: Some(limit), loss: 1.0 - power / restored, power_error, values })
+        Some(Saturation { response, loss: 1.0 - power / restored, power_error, values })
     }
 }

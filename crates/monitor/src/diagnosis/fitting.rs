@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use altomo_numerics::{Context, Failure, Matrix};
+use altomo_numerics::{Context, Failure};
 use altomo_profiling::{Frames, Method, Profiler, Settings};
 use altomo_telemetry::{Fault, Instrument, Record, Screen, Survey};
-use altomo_tomography::{System, ranges};
+use altomo_tomography::System;
 
 use super::fit::{LiveSystem, ProfileFit};
 use super::pass::Pass;
@@ -15,13 +15,6 @@ use crate::{Corrections, Result};
 
 /// A fit is made again at most so many times, for a late sensor or for frames that do not belong.
 const MAX_REFITS: usize = 6;
-/// Lags are tried for a sensor whose shift has a chi-square above this, which chance gives once in fifty.
-const MIN_SHIFT_CHI_SQUARE: f64 = 8.0;
-
-/// A lag must leave less than this share of what shifts of the sensors would gain. Another may be late too.
-const MAX_SHIFT_LEFT: f64 = 0.8;
-/// A lag must not raise the unresolved fraction of the turbulence by more than this.
-const MAX_UNRESOLVED_RISE: f64 = 0.05;
 
 /// How some frames were stored.
 #[derive(Clone, Copy)]
@@ -82,17 +75,21 @@ impl Fitting<'_> {
         }
         let mut screened = vec![];
         let mut fit = self.fitted((screen, live, profiler), corrections, Stage::Saturation, &mut screened)?;
+        let mut without_lags = None;
         for _ in 0..MAX_REFITS {
             let refined = self.refined(&fit)?.filter(|own| 4 * own.count(&screened) > fit.screen.frames());
             let Some(refined) = refined else { break };
             let parts = (fit.screen.clone(), fit.live.clone(), Arc::clone(&fit.profiler));
             let next = self.fitted(parts, refined, Stage::Vibrations, &mut screened)?;
-            if next.corrections.lags != fit.corrections.lags && !confirms_lag(&fit, &next) {
+            let is_retimed = next.corrections.lags != fit.corrections.lags;
+            if is_retimed && !next.confirms_lag(&fit) {
                 break;
             }
-            fit = next;
+            let last = std::mem::replace(&mut fit, next);
+            without_lags = without_lags.or(is_retimed.then_some(last));
         }
-        Ok(fit)
+        // Under a wrong convention, some lag often fits a little less badly than none. So lags must leave a sound fit.
+        Ok(without_lags.filter(|_| fit.is_suspect()).unwrap_or(fit))
     }
 
     /// The fit with some `corrections`, and with those from a `stage` on as the frames ask. The first pass notes the `screened` frames.
@@ -165,55 +162,6 @@ impl Fitting<'_> {
         }))
     }
 
-    /// A live sensor and its lag, if that explains the fit's residuals.
-    ///
-    /// A late sensor sees each layer shifted by that layer's wind, so it seems shifted. Only one of the two suits every layer.
-    fn late_sensor(&self, fit: &ProfileFit) -> Result<Option<(usize, isize)>> {
-        let shifts = fit.measurement.shifts.iter().zip(&fit.adapted.selection().stars).zip(fit.stars());
-        let mut shifted =
-            Vec::from_iter(shifts.filter(|((own, _), _)| own.chi_square > MIN_SHIFT_CHI_SQUARE));
-        let Some(mut best_gain) = shifted.iter().map(|((own, _), _)| own.gain).reduce(f64::max) else {
-            return Ok(None);
-        };
-        let distance =
-            |frames: &Matrix| fit.adapted.distance(&fit.measurement, frames.as_ref(), self.context);
-        let stated = distance(&fit.sample)?;
-        // Of two sensors, one's lag is the other's lead, so one trial serves both.
-        if fit.stars().len() == 2 {
-            shifted.retain(|((own, _), _)| own.gain == best_gain);
-        }
-        let mut best = None;
-        for ((_, &live), star) in shifted {
-            let gain =
-                |lag: isize| -> Result<f64> { Ok(stated - distance(&self.realigned(fit, star, lag)?)?) };
-            let early = gain(-1)?;
-            let late = gain(1)?;
-            // The parabola through those gains and zero only proposes a lag, which is then tried.
-            let lag = ((late - early) / (2.0 * (-early - late).max(0.0))).clamp(-2.0, 2.0).round() as isize;
-            let own = match lag {
-                0 => continue,
-                -1 => early,
-                1 => late,
-                _ => gain(lag)?,
-            };
-            if own > best_gain {
-                best_gain = own;
-                best = Some((live, lag));
-            }
-        }
-        Ok(best)
-    }
-
-    /// A fit's sample as it would be if one star's frames came so many sooner.
-    pub fn realigned(&self, fit: &ProfileFit, star: usize, lag: isize) -> Result<Matrix> {
-        let later =
-            fit.resampled((self.record, self.frames.clone()), &fit.corrections, lag, 1, self.context)?;
-        let own = &ranges(&fit.live.optics.guides)[fit.live.stars.partition_point(|&other| other < star)];
-        let mut sample = fit.sample.clone();
-        sample.subrows_mut(own.start, own.len()).copy_from(later.subrows(own.start, own.len()));
-        Ok(sample)
-    }
-
     fn profiler(&mut self, live: &LiveSystem) -> Result<Arc<Profiler>> {
         self.kept.take_if(|(optics, _)| *optics != live.optics);
         if let Some((_, profiler)) = self.kept {
@@ -224,18 +172,4 @@ impl Fitting<'_> {
         *self.kept = Some((live.optics.clone(), Arc::clone(&profiler)));
         Ok(profiler)
     }
-}
-
-/// Whether the `next` fit, in which one sensor has another lag, has lost much of the sensors' seeming shifts.
-///
-/// Where the sensors have the wrong convention or registration, some lag often fits a little less badly than none. One that leaves them
-/// nothing in common hides every shift.
-fn confirms_lag(fit: &ProfileFit, next: &ProfileFit) -> bool {
-    let [shifts, left] =
-        [fit, next].map(|own| own.measurement.shifts.iter().map(|shift| shift.gain).sum::<f64>());
-    let unresolved = |own: &ProfileFit| {
-        let top = own.measurement.layers.last().filter(|_| own.measurement.has_unresolved);
-        top.map_or(0.0, |top| top.fraction)
-    };
-    left < MAX_SHIFT_LEFT * shifts && unresolved(next) < unresolved(fit) + MAX_UNRESOLVED_RISE
 }

@@ -5,6 +5,7 @@ mod convention;
 mod fit;
 mod fitting;
 mod inconsistency;
+mod lag;
 mod pass;
 mod sample;
 mod search;

@@ -178,15 +178,8 @@ impl Diagnosis {
         // The profile allows for a lag, but a matrix could not.
         let is_too_late = |&&star: &&usize| self.fit.lag(star).unsigned_abs() > MAX_LAG && stars.len() > 2;
         if let Some(&star) = stars.iter().find(is_too_late) {
-            let (own, others): (Vec<_>, Vec<_>) =
-                fitting.survey.suspects(&stars).into_iter().partition(|own| own.star == star);
-            // A misread sensor can make its neighbour seem late.
-            for other in others {
-                if let Some(advice) = self.misreading(fitting, other.star)? {
-                    return Ok(Some((other.star, Exclusion::Misread(advice))));
-                }
-            }
-            let fault = own.iter().map(|own| own.fault).find(|fault| matches!(fault, SensorFault::Late(_)));
+            let own = fitting.survey.suspects(&stars).into_iter().filter(|own| own.star == star);
+            let fault = own.map(|own| own.fault).find(|fault| matches!(fault, SensorFault::Late(_)));
             let fault = fault.unwrap_or(SensorFault::Late(self.fit.lag(star)));
             return Ok(Some((star, Exclusion::Screened(fault))));
         }
@@ -196,7 +189,7 @@ impl Diagnosis {
                 let more = lag - fit.lag(star);
                 match if more == 0 { Significance::None } else { Trial::of_lag(fitting, fit, star, more)? } {
                     Significance::None => {}
-                    _ if bears_out_a_lag(fit) => return Ok(Some((star, Exclusion::Screened(fault)))),
+                    _ if has_room_for_a_lag(fit) => return Ok(Some((star, Exclusion::Screened(fault)))),
                     significance => {
                         self.lag = (significance == Significance::Decisive).then_some((star, lag))
                     }
@@ -254,7 +247,7 @@ impl Diagnosis {
 
 /// A shift along the wind can make fault-free frames likelier too, so the fit must show some misfit as it is.
 /// For two stars it then looks like another profile, and the fit must be poor.
-fn bears_out_a_lag(fit: &ProfileFit) -> bool {
+fn has_room_for_a_lag(fit: &ProfileFit) -> bool {
     fit.is_poor() || (fit.stars().len() > 2 && fit.measurement.goodness.reduced_chi_square > SOUND_CHI_SQUARE)
 }
 

@@ -152,7 +152,7 @@ fn saturation(fit: &ProfileFit) -> Option<Finding> {
     let worst = saturated.iter().map(|(_, share)| *share).reduce(f64::max)?;
     let stars: Vec<String> = saturated.iter().map(|(star, _)| (*star + 1).to_string()).collect();
     let words = format!(
-        "saturation clips up to {:.1}% of a sensor's values, which biases r0 (stars: {})",
+        "saturation clips up to {:.1}% of a sensor's values, so r0 rests on an estimate of what was lost (stars: {})",
         100.0 * worst,
         stars.join(", ")
     );

@@ -34,7 +34,7 @@ fn a_vibration_line_is_found_at_its_frequency_and_filtered_out() {
 fn soft_saturation_is_undone_with_its_limit() {
     let found = examine(&changed(|_, _, value| 0.6 * (value / 0.6).tanh()));
     let saturation = found.diagnosis.fit.corrections.saturation.as_ref().unwrap();
-    assert_close(saturation.limit.unwrap() / ARCSEC, 0.6, 0.03);
+    assert_close(saturation.limit().unwrap() / ARCSEC, 0.6, 0.03);
     assert_eq!(finding(&found, Code::SoftSaturation).severity, Verdict::Good);
     assert_true_strength(&found);
 }
@@ -47,6 +47,14 @@ fn hard_clipping_is_doubtful_and_its_fraction_is_given() {
     // The estimate leaves out one value at each end of a sample of 200 frames, which is 0.01 of them.
     assert_close(clipping.value.unwrap(), clipped, 0.015);
     assert_eq!(clipping.severity, Verdict::Doubtful);
+    assert_true_strength(&found);
+}
+
+#[test]
+fn slight_clipping_about_each_value_s_own_reference_is_not_taken_for_soft_saturation() {
+    let found = examine(&changed(|_, index, value| value.clamp(-0.5, 0.5) + 0.01 * (index % 13) as f64));
+    assert!(found.findings.iter().all(|finding| finding.code != Code::SoftSaturation));
+    assert_true_strength(&found);
 }
 
 #[test]

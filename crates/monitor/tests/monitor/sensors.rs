@@ -70,3 +70,12 @@ fn a_sensor_that_is_one_frame_late_is_realigned() {
     assert_eq!((found.verdict(), finding(&found, Code::SensorLag).star), (Verdict::Good, Some(2)));
     assert_true_strength(&found);
 }
+
+#[test]
+fn a_late_sensor_is_not_taken_for_a_rotation_of_the_field() {
+    // These winds nearly cancel, so the sensor does not seem shifted as a whole.
+    let found =
+        examine(&with_second_sensor(|frame, index, _| SOUND[frame.saturating_sub(2) * VALUES + index]));
+    assert_eq!([0, 1, 2, 3].map(|star| found.diagnosis.fit.lag(star)), [0, 2, 0, 0]);
+    assert!(found.findings.iter().all(|finding| finding.code != Code::FieldRotation));
+}

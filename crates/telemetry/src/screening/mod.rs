@@ -16,3 +16,4 @@ mod value_statistics;
 
 pub use self::screen::{Counts, Screen};
 pub use self::survey::Survey;
+pub use self::value_statistics::saturated_share;

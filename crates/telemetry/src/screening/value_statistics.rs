@@ -124,10 +124,10 @@ pub(super) fn zero_is_lost(frames: &[&[f64]]) -> bool {
     first < 5.0 || at(0.0) > 1.5 * peak + 4.0 * peak.sqrt()
 }
 
-/// The fraction of the values that have piled up at the ends of their ranges.
+/// The fraction of these `values` of some `frames` that have piled up at the ends of their ranges.
 ///
 /// Rounded values tie at their extremes too, but less often than one step further in.
-pub(super) fn saturated_share(frames: &[&[f64]], values: &[usize]) -> f64 {
+pub fn saturated_share(frames: &[&[f64]], values: &[usize]) -> f64 {
     let excess = |value: usize, sign: f64| {
         let series = || {
             frames.iter().map(|frame| sign * frame[value]).filter(|value| value.is_finite() && *value != 0.0)
