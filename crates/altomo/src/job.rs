@@ -21,6 +21,15 @@ const MAX_THREADS: usize = 1024;
 /// Hears of progress, from any thread, and cancels the job by returning `Break`.
 pub type Watcher<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
 
+/// What a job's listener is told.
+#[derive(Clone, Copy, Debug)]
+pub enum Event<'a> {
+    /// A line about a window, or about the night.
+    Status(&'a str),
+    /// A warning, which the result will also list.
+    Warning(&'a str),
+}
+
 /// What all commands share: threads, progress and output. The default writes nothing.
 #[derive(Clone, Default)]
 #[non_exhaustive]
@@ -35,8 +44,8 @@ pub struct Job<'a> {
     pub threads: Option<usize>,
     /// Hears of progress.
     pub watcher: Option<Watcher<'a>>,
-    /// Hears a line for each window of a [`run`](crate::run), as it happens. A warning starts with `warning: `.
-    pub listener: Option<&'a (dyn Fn(&str) + Sync)>,
+    /// Hears of each window of a [`run`](crate::run), and of its warnings, as they happen.
+    pub listener: Option<&'a (dyn Fn(Event) + Sync)>,
 }
 
 impl Job<'_> {

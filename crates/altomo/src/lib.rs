@@ -38,6 +38,6 @@ pub use altomo_system::{
 };
 pub use commands::*;
 pub use data::Data;
-pub use job::{Job, Watcher};
+pub use job::{Event, Job, Watcher};
 pub use outcome::Outcome;
 pub use workspace::Array;

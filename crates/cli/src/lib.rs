@@ -110,9 +110,12 @@ impl Common {
                 tell("warning", warning);
             }
         };
-        let listener = |line: &str| {
+        let listener = |event: altomo::Event| {
             bar.clear();
-            line.strip_prefix("warning: ").map_or_else(|| tell("run", line), warn_once);
+            match event {
+                altomo::Event::Status(line) => tell("run", line),
+                altomo::Event::Warning(warning) => warn_once(warning),
+            }
         };
         job.watcher = Some(&watcher);
         job.listener = Some(&listener);

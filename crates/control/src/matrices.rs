@@ -64,8 +64,7 @@ impl Matrices<'_> {
         let rows = if mean { points } else { points * predictor.targets.len() };
         let mut task = Task { name: "reconstructor", done: 0, rows, guesses };
         let summed = if mean { points } else { 0 };
-        context.reserve("the field's mean", (predictor.measurements() * summed) as f64)?;
-        let mut sum = Matrix::zeros(predictor.measurements(), summed);
+        let mut sum = context.zeros("the field's mean", predictor.measurements(), summed)?;
         for batch in Reconstructor::batches(predictor) {
             context.report(task.name, task.done, rows)?;
             let mut cross = reconstructor.cross(&predictor.targets[batch.clone()], *context)?;
@@ -90,8 +89,7 @@ impl Matrices<'_> {
         let mut task = Task { name: "control matrix", done: 0, rows: fit.commands(), guesses };
         self.solve(rows.as_mut(), &mut task, &mut |_| Ok::<(), Failure>(()))?;
         if rows.nrows() < controller.columns() {
-            context.reserve("the control matrix", controller.columns() as f64 * rows.ncols() as f64)?;
-            let mut wide = Matrix::zeros(controller.columns(), rows.ncols());
+            let mut wide = context.zeros("the control matrix", controller.columns(), rows.ncols())?;
             let pad = |out: &mut [f64], row: &[f64]| out.copy_from_slice(&controller.padded(row));
             dense::map_columns(wide.as_mut(), rows.as_ref(), pad);
             rows = wide;

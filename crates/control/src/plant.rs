@@ -142,8 +142,7 @@ impl Plant {
         let measurements = self.telescope.measurements();
         let is_seen = self.servo().is_none_or(|servo| servo.is_closed);
         let Some(mirrors) = self.mirrors().filter(|_| is_seen) else {
-            context.reserve("the interaction matrix", measurements as f64 * self.commands() as f64)?;
-            return Ok(Matrix::zeros(measurements, self.commands()));
+            return context.zeros("the interaction matrix", measurements, self.commands());
         };
         let mut interaction = mirrors.interaction(&self.telescope, shift, context)?;
         // Only a measured matrix contains the gains.

@@ -22,8 +22,7 @@ impl Feedback {
         let ages = law.ages().len();
         assert_eq!(control.ncols(), ages * values, "the matrix takes a frame of each age");
         let of_group = |group: RateGroup| {
-            context.reserve("the loop's feedback", (control.nrows() * ages) as f64 * commands as f64)?;
-            let mut product = Matrix::zeros(control.nrows(), ages * commands);
+            let mut product = context.zeros("the loop's feedback", control.nrows(), ages * commands)?;
             for age in 0..ages {
                 for rows in &group.values {
                     let left = control.subcols(age * values + rows.start, rows.len());

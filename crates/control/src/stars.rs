@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use altomo_geometry::{Kind, Sensor, rotate};
 use altomo_numerics::dense::{column, inner};
+use altomo_numerics::statistics::median;
 use altomo_numerics::{Matrix, View};
 use altomo_tomography::{System, ranges};
 
@@ -89,13 +90,8 @@ fn mean_slope(slopes: &[f64]) -> f64 {
     let count = slopes.len() as f64;
     let mean = slopes.iter().sum::<f64>() / count;
     let rms = (slopes.iter().map(|slope| slope * slope).sum::<f64>() / count).sqrt();
-    let level = median(slopes.iter().copied());
-    let is_local = median(slopes.iter().map(|slope| (slope - level).abs())) < LOCAL * rms;
+    let level = median(slopes.iter().copied()).unwrap_or(0.0);
+    let is_local =
+        median(slopes.iter().map(|slope| (slope - level).abs())).is_some_and(|own| own < LOCAL * rms);
     if mean.abs() < 1e-4 * rms && is_local { -level } else { mean }
-}
-
-fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
 }

@@ -10,6 +10,7 @@ mod calibration;
 mod diagnosis;
 mod examination;
 mod findings;
+mod fix;
 mod limits;
 pub mod models;
 mod profile;
@@ -27,3 +28,4 @@ pub use registration::{
 pub use subject::Subject;
 
 type Result<T, Error = altomo_telemetry::Fault> = std::result::Result<T, Error>;
+pub use fix::Fix;

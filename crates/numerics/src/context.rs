@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use crate::{Account, Claim, Decision};
+use crate::{Account, Claim, Decision, Matrix};
 
 /// How far a task has come.
 #[derive(Clone, Copy, Debug)]
@@ -146,6 +146,12 @@ impl<'a> Context<'a> {
             return Err(Failure::Memory { what: what.to_owned(), needed, available });
         }
         Ok(())
+    }
+
+    /// A matrix of zeros, or a refusal that names `what` if it would not fit in memory.
+    pub fn zeros(&self, what: &str, rows: usize, columns: usize) -> Result<Matrix, Failure> {
+        self.reserve(what, rows as f64 * columns as f64)?;
+        Ok(Matrix::zeros(rows, columns))
     }
 
     /// Checks that this many `f64` values fit in memory, and counts them as held until the claim is dropped.

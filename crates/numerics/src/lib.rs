@@ -16,6 +16,7 @@ pub mod quadratic;
 mod random;
 mod scattered;
 mod sparse;
+pub mod statistics;
 
 pub use account::{Account, Claim, Decision};
 pub use context::{Context, Failure, Progress};

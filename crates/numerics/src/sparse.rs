@@ -1,6 +1,8 @@
-//! Sparse matrices, stored row by row.
+//! Products with faer's sparse matrices, for wide operands and in steps that can be cancelled.
 
 use std::ops::Range;
+
+use faer::sparse::{SparseRowMat, SymbolicSparseRowMat};
 
 use crate::dense::{self, map_columns};
 use crate::{Context, LinearOperator, Matrix, Result, View, ViewMut};
@@ -11,13 +13,7 @@ const PANEL: usize = 128;
 
 /// A sparse matrix in compressed-row form.
 #[derive(Clone, Debug)]
-pub struct Sparse {
-    width: usize,
-    /// Where each row's entries start, and where the last one's end.
-    starts: Vec<usize>,
-    columns: Vec<u32>,
-    values: Vec<f64>,
-}
+pub struct Sparse(SparseRowMat<u32, f64>);
 
 /// Some rows, in the columns where they have any entry.
 struct Panel {
@@ -35,38 +31,45 @@ fn runs<'a>(columns: &'a [usize], values: &'a Matrix) -> impl Iterator<Item = (R
 impl Sparse {
     /// Builds a matrix of `width` columns from each row's `(column, value)`. Entries at the same position add up.
     pub fn new(width: usize, rows: impl IntoIterator<Item = Vec<(usize, f64)>>) -> Self {
-        let mut matrix = Self { width, starts: vec![0], columns: vec![], values: vec![] };
-        for row in rows {
-            for (column, value) in row {
-                assert!(column < width, "column {column} is not among {width}");
-                matrix.columns.push(column.try_into().expect("columns are fewer than 2³²"));
-                matrix.values.push(value);
+        let index = |count: usize| u32::try_from(count).expect("columns and entries are fewer than 2³²");
+        let mut starts = vec![0];
+        let mut columns = vec![];
+        let mut values = vec![];
+        for mut row in rows {
+            row.sort_by_key(|&(column, _)| column);
+            for entries in row.chunk_by(|a, b| a.0 == b.0) {
+                columns.push(index(entries[0].0));
+                values.push(entries.iter().map(|(_, value)| value).sum());
             }
-            matrix.starts.push(matrix.values.len());
+            starts.push(index(values.len()));
         }
-        matrix.columns.shrink_to_fit();
-        matrix.values.shrink_to_fit();
-        matrix
+        columns.shrink_to_fit();
+        values.shrink_to_fit();
+        Self(SparseRowMat::new(
+            SymbolicSparseRowMat::new_checked(starts.len() - 1, width, starts, None, columns),
+            values,
+        ))
     }
 
     /// The number of stored entries.
     pub fn entries(&self) -> usize {
-        self.values.len()
+        self.0.val().len()
     }
 
     /// A row's `(column, value)`.
     #[inline]
     pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
-        let own = self.starts[row]..self.starts[row + 1];
-        let columns = self.columns[own.clone()].iter().map(|&column| column as usize);
-        columns.zip(self.values[own].iter().copied())
+        let own = self.0.row_range(row);
+        let columns = self.0.col_idx()[own.clone()].iter().map(|&column| column as usize);
+        columns.zip(self.0.val()[own].iter().copied())
     }
 
     fn panels(&self) -> impl Iterator<Item = Panel> {
         dense::blocks(self.shape().0, PANEL).map(|rows| {
-            let mut positions = vec![None; self.width];
+            let mut positions = vec![None; self.0.ncols()];
             rows.clone().flat_map(|row| self.row(row)).for_each(|(column, _)| positions[column] = Some(0));
-            let columns: Vec<usize> = (0..self.width).filter(|&column| positions[column].is_some()).collect();
+            let columns: Vec<usize> =
+                (0..self.0.ncols()).filter(|&column| positions[column].is_some()).collect();
             columns.iter().enumerate().for_each(|(position, &column)| positions[column] = Some(position));
             let mut values = Matrix::zeros(rows.len(), columns.len());
             for row in rows.clone() {
@@ -80,7 +83,7 @@ impl Sparse {
 
     /// Adds `factor · AᵀA` to the lower triangle of `out`.
     pub fn add_lower_gram(&self, mut out: ViewMut, factor: f64, context: Context) -> Result<()> {
-        assert_eq!(out.shape(), (self.width, self.width));
+        assert_eq!(out.shape(), (self.0.ncols(), self.0.ncols()));
         for Panel { columns, values, .. } in self.panels() {
             context.poll()?;
             let mut gram = Matrix::zeros(columns.len(), columns.len());
@@ -144,7 +147,7 @@ impl Sparse {
 
 impl LinearOperator for Sparse {
     fn shape(&self) -> (usize, usize) {
-        (self.starts.len() - 1, self.width)
+        self.0.shape()
     }
 
     fn apply(&self, out: ViewMut, x: View) {

@@ -4,12 +4,13 @@ use altomo_numerics::{Context, Failure, Result, View, dense};
 
 use crate::assessment::{Assessment, Assessor, NuisanceTest};
 use crate::components::{Component, Parameters};
+use crate::descent::Trial;
 use crate::heights::Candidates;
 use crate::likelihood::{Detail, Evaluation, Likelihood};
 use crate::moments::{Moments, Summary};
 use crate::nuisance::{FittedNuisances, Nuisance};
 use crate::posterior::ODDS;
-use crate::scoring::{self, Minimum, dither, scoring_step};
+use crate::scoring::{self, dither, scoring_step};
 use crate::{Frames, Selection};
 
 const MAX_STEPS: usize = 40;
@@ -35,12 +36,12 @@ pub(crate) fn minimum<Form: Likelihood>(
     statistic: &Form::Statistic,
     mut start: Option<Parameters>,
     context: Context,
-) -> Result<Minimum> {
+) -> Result<Trial<Parameters>> {
     let [full, sketch] = [Detail::Full, Detail::Sketch].map(|detail| form.size(detail));
     // The early steps need not see every frequency.
     if sketch < 0.2 * full {
         let rough = scoring::fit(form, statistic, Detail::Sketch, start, MAX_STEPS, 1e-4 * sketch, context)?;
-        start = Some(rough.parameters);
+        start = Some(rough.model);
     }
     scoring::fit(form, statistic, Detail::Full, start, MAX_STEPS, TOLERANCE.max(1e-7 * full), context)
 }

@@ -6,6 +6,7 @@ use altomo_tomography::System;
 use rayon::prelude::*;
 
 use crate::components::{Component, DOME_SCALES, Parameters};
+use crate::descent::Trial;
 use crate::goodness::Goodness;
 use crate::heights::Candidates;
 use crate::jackknife::Replicates;
@@ -13,7 +14,7 @@ use crate::likelihood::{Detail, Evaluation, Likelihood};
 use crate::moments::Summary;
 use crate::nuisance::{FittedNuisances, Nuisance};
 use crate::posterior::{Posterior, Prior};
-use crate::scoring::{Minimum, scoring_step};
+use crate::scoring::scoring_step;
 use crate::sensitivity::{Offset, Quadratic};
 
 /// Layers that lie between the fitted heights make a sensor seem shifted by about this fraction of a subaperture.
@@ -85,7 +86,7 @@ impl<Form: Likelihood> Assessor<'_, Form> {
     pub fn assess(
         &self,
         summary: &Summary<Form::Statistic>,
-        Minimum { parameters: best, status, .. }: Minimum,
+        Trial { model: best, status, .. }: Trial<Parameters>,
         tests_nuisances: bool,
         context: Context,
     ) -> Result<Assessment> {

@@ -14,6 +14,7 @@ mod assessment;
 mod checks;
 mod components;
 mod dense;
+mod descent;
 mod frames;
 mod gains;
 mod goodness;

@@ -256,7 +256,7 @@ impl Profiler {
             Self::new(system, &Settings { like_sensors_only: true, ..Settings::default() }, context.quiet())?;
         let AnyForm::Whittle(form) = &own.form else { return Ok(None) };
         let best = minimum(form, &own.setup.statistic(form, frames), None, context.quiet())?;
-        Misregistration::largest(&own.setup, form, &best.parameters, frames)
+        Misregistration::largest(&own.setup, form, &best.model, frames)
     }
 
     fn deviance_at(&self, frames: View, detail: Detail, context: Context) -> Result<(f64, f64)> {
@@ -265,7 +265,7 @@ impl Profiler {
             let statistic = self.setup.statistic(form, frames);
             let size = form.size(detail);
             let best = scoring::fit(form, &statistic, detail, None, steps, 1e-3 * size, context.quiet())?;
-            Ok((best.value / size, size))
+            Ok((best.value() / size, size))
         })
     }
 }

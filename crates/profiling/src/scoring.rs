@@ -1,14 +1,13 @@
-//! Fisher scoring, with strengths that stay non-negative.
+//! The static profile's start and steps, with strengths that stay non-negative.
 
 use std::ops::Range;
 
-use altomo_numerics::dense::dot;
 use altomo_numerics::quadratic::minimise;
 use altomo_numerics::{Context, Failure, Matrix, Result, View};
-use altomo_solvers::Status;
 use rayon::prelude::*;
 
 use crate::components::Parameters;
+use crate::descent::{Objective, Trial};
 use crate::likelihood::{Detail, Evaluation, Likelihood};
 
 /// The most that one step changes a gain's logarithm.
@@ -17,18 +16,40 @@ const GAIN_STEP: f64 = 0.25;
 const NOISE_FLOOR: f64 = 1e-8;
 /// The noise that [`dither`] adds, in the same unit.
 const DITHER: f64 = 100.0 * NOISE_FLOOR;
-const MAX_HALVINGS: i32 = 8;
 
 /// A sensor whose values are this many times as large or as small as the others' starts from that gain.
 const GROSS_GAIN: f64 = 2.0;
-/// Steps that run out, or that find no way down, have still converged if they promise under this many tolerances.
-const NEAR_ENOUGH: f64 = 100.0;
 
-/// Where the steps ended.
-pub(crate) struct Minimum {
-    pub parameters: Parameters,
-    pub value: f64,
-    pub status: Status,
+/// The likelihood of one statistic, over the strengths and gains.
+struct ProfileObjective<'a, Form: Likelihood> {
+    form: &'a Form,
+    statistic: &'a Form::Statistic,
+    detail: Detail,
+    noise_floor: f64,
+    tolerance: f64,
+    context: Context<'a>,
+}
+
+impl<Form: Likelihood> Objective for ProfileObjective<'_, Form> {
+    type Model = Parameters;
+    const TASK: &'static str = "fitting the profile";
+    const NEAR_ENOUGH: f64 = 100.0;
+
+    fn evaluate(&self, model: &Parameters) -> Result<Evaluation> {
+        self.form.evaluate(model, &[self.statistic], self.detail)
+    }
+
+    fn step(&self, here: &Trial<Parameters>, _damping: f64) -> Result<(Vec<f64>, bool)> {
+        scoring_step(&here.model, &here.evaluation, 0, self.noise_floor, self.context)
+    }
+
+    fn moved(model: &Parameters, step: &[f64]) -> Parameters {
+        model.moved(1.0, step)
+    }
+
+    fn tolerance(&self, _: &Trial<Parameters>) -> Result<f64> {
+        Ok(self.tolerance)
+    }
 }
 
 /// A start of equal layers that hold nine tenths of the data's power, and noise that holds the rest.
@@ -58,33 +79,11 @@ pub(crate) fn fit<Form: Likelihood>(
     max_steps: usize,
     tolerance: f64,
     context: Context,
-) -> Result<Minimum> {
-    let mut parameters = start.map_or_else(|| first_guess(form, statistic), Ok)?;
-    let floor = noise_strength(form, statistic, &parameters.log_gains, NOISE_FLOOR);
-    let mut promise = f64::INFINITY;
-    let mut status = Status::IterationLimit;
-    let mut here = form.evaluate(&parameters, &[statistic], detail)?;
-    for steps in 0..max_steps {
-        context.report("fitting the profile", steps, 0)?;
-        let (step, is_optimal) = scoring_step(&parameters, &here, 0, floor, context)?;
-        promise = -dot(&here.gradient(0), &step);
-        if promise < tolerance {
-            let status = if is_optimal { Status::Converged } else { Status::Stalled };
-            return Ok(Minimum { parameters, value: here.values[0], status });
-        }
-        let attempt = |halvings: i32| {
-            let trial = parameters.moved(0.5f64.powi(halvings), &step);
-            let there = form.evaluate(&trial, &[statistic], detail).ok()?;
-            (there.values[0] < here.values[0]).then_some((trial, there))
-        };
-        let Some(better) = (0..MAX_HALVINGS).find_map(attempt) else {
-            status = Status::Stalled;
-            break;
-        };
-        (parameters, here) = better;
-    }
-    let status = if promise < NEAR_ENOUGH * tolerance { Status::Converged } else { status };
-    Ok(Minimum { parameters, value: here.values[0], status })
+) -> Result<Trial<Parameters>> {
+    let start = start.map_or_else(|| first_guess(form, statistic), Ok)?;
+    let noise_floor = noise_strength(form, statistic, &start.log_gains, NOISE_FLOOR);
+    ProfileObjective { form, statistic, detail, noise_floor, tolerance, context }
+        .descend(start, max_steps, 0.0, context)
 }
 
 /// Adds a trace of noise to a statistic. Noiseless data would otherwise fall short of any invertible

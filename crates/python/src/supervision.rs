@@ -78,7 +78,12 @@ impl Exchange {
 
     fn carry_out<T>(&self, job: Job, work: impl FnOnce(&Job) -> T) -> T {
         let watcher = |progress: Progress| self.note_progress(progress);
-        let listener = |line: &str| self.notes().lines.push(line.to_owned());
+        let listener = |event: altomo::Event| {
+            self.notes().lines.push(match event {
+                altomo::Event::Status(line) => line.to_owned(),
+                altomo::Event::Warning(warning) => format!("warning: {warning}"),
+            })
+        };
         let mut watched: Job = job;
         watched.watcher = Some(&watcher);
         watched.listener = Some(&listener);

@@ -29,8 +29,8 @@ impl Gathering {
     /// Prepares for this many `frames` of `size` values each.
     pub fn new(size: usize, frames: usize, context: Context) -> Result<Self> {
         let columns = frames.min(size);
-        context.reserve(&format!("{frames} frames of {size} values"), size as f64 * columns as f64)?;
-        Ok(Self { matrix: Matrix::zeros(size, columns), filled: (frames <= size).then_some(0) })
+        let matrix = context.zeros(&format!("{frames} frames of {size} values"), size, columns)?;
+        Ok(Self { matrix, filled: (frames <= size).then_some(0) })
     }
 
     /// Adds the next frames.

@@ -78,8 +78,7 @@ impl<'a> StoredController<'a> {
     /// The control matrix, commands by stored measurements.
     pub fn control(&self, context: Context) -> Result<Matrix> {
         let (commands, columns) = self.controller.control(context)?.shape();
-        context.reserve("the control matrix", commands as f64 * columns as f64)?;
-        let mut control = Matrix::zeros(commands, columns);
+        let mut control = context.zeros("the control matrix", commands, columns)?;
         for (mut out, row) in control.row_iter_mut().zip(self.control_rows(context)?) {
             out.copy_from(dense::view(&row, 1).row(0));
         }

@@ -1,9 +1,9 @@
 //! Frame numbers: where each row of a file stands among the frames that the camera took.
 
 use altomo_formats::Clock;
+use altomo_numerics::statistics::median;
 
 use crate::stamps::StampedRate;
-use crate::statistics::median;
 
 /// A command is stamped after the frame that it answers, but jitter may put it this many frames before.
 const JITTER: f64 = 0.25;

@@ -27,7 +27,6 @@ mod screening;
 mod segment;
 mod sparta;
 mod stamps;
-mod statistics;
 mod stored;
 
 pub use arrivals::{Arrival, Arrivals};
@@ -43,4 +42,3 @@ pub use pointing::PointingLog;
 pub use record::Record;
 pub use remarks::Remark;
 pub use screening::{Counts, Screen, Survey, saturated_share};
-pub use statistics::{median, quantile};

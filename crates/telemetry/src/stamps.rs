@@ -1,8 +1,7 @@
 //! Timestamps as recorders really write them: a few are wrong, and all are rounded.
 
 use altomo_formats::Clock;
-
-use crate::statistics::median;
+use altomo_numerics::statistics::median;
 
 /// The longest run of wrong timestamps that is repaired.
 const MAX_WRONG: usize = 8;

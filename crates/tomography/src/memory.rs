@@ -2,20 +2,12 @@
 
 use std::ops::Range;
 
-use altomo_numerics::{Context, Matrix, Result};
-
 use crate::covariance::Covariance;
 use crate::probes::count;
 use crate::{Layering, System};
 
 /// Rows of a reconstructor computed together: enough for fast products, few enough to bound the memory.
 pub(crate) const ROWS_AT_ONCE: usize = 2000;
-
-/// A matrix of zeros, or a refusal that names `what` if it would not fit.
-pub(crate) fn zeros(what: &str, rows: usize, columns: usize, context: Context) -> Result<Matrix> {
-    context.reserve(what, rows as f64 * columns as f64)?;
-    Ok(Matrix::zeros(rows, columns))
-}
 
 /// The science directions in runs of about [`ROWS_AT_ONCE`] points.
 pub(crate) fn batches(model: &System) -> impl Iterator<Item = Range<usize>> + use<> {

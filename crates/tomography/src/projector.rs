@@ -10,7 +10,7 @@ use crate::covariance::Covariance;
 use crate::kernels::{LayerGrids, Side, numbered};
 use crate::planner::CrossUse;
 use crate::probes::{count, remove_blind_modes};
-use crate::{Form, LayerModel, NodalModel, Planner, memory};
+use crate::{Form, LayerModel, NodalModel, Planner};
 
 /// Turns an [`Estimate`] of the layers into what some probes would measure of it, in metres, one column a frame.
 pub struct LayerProjector<'a> {
@@ -55,7 +55,7 @@ impl LayerProjector<'_> {
             return self.weighted(&[(layer, 1.0)], values.as_ref(), context);
         };
         context.poll()?;
-        let mut out = memory::zeros("the view of a layer", count(self.targets), values.ncols(), context)?;
+        let mut out = context.zeros("the view of a layer", count(self.targets), values.ncols())?;
         let (positions, sources) = nodal.sources(layer, values.as_ref());
         dense::map_columns(out.as_mut(), sources.as_ref(), |out, sources| {
             grids.with_field(layer, |layer, field| {

@@ -51,8 +51,7 @@ impl ProfileOptions {
             if self.method == ProfileMethod::Slodar { Method::Slodar } else { Method::Likelihood };
         settings.dome = self.dome;
         settings.fit_outer_scale = self.fit_outer_scale;
-        settings.heights.clone_from(&system.file().model.heights_m);
-        Fitter::new(settings)
+        Fitter::of_system(system, settings)
     }
 }
 

@@ -6,9 +6,10 @@
 use std::ops::Range;
 
 use altomo_geometry::Kind;
+use altomo_numerics::statistics::quantile;
 use altomo_numerics::{Matrix, dense};
 use altomo_profiling::{Prior, jackknife_error};
-use altomo_telemetry::{CleanBlock, FrameBlock, quantile, saturated_share};
+use altomo_telemetry::{CleanBlock, FrameBlock, saturated_share};
 use altomo_tomography::{System, ranges};
 
 /// The values that are kept, and the frames that this may come to.

@@ -6,8 +6,9 @@
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;
 
+use altomo_numerics::statistics::median;
 use altomo_numerics::{Complex, Matrix, ViewMut, dense, fast_length, periodograms};
-use altomo_telemetry::{CleanBlock, median};
+use altomo_telemetry::CleanBlock;
 
 use super::modes::{ModalSeries, Modes};
 

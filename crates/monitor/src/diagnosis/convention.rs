@@ -2,6 +2,7 @@
 //!
 //! Each changes only how the data are read. The stars stay where they are.
 
+use crate::fix::{Fix, Table};
 use altomo_geometry::{Point, Probe, rotate};
 use altomo_io::{Axes, Kind, Order, Star};
 use altomo_numerics::Matrix;
@@ -14,7 +15,7 @@ pub struct ConventionFix {
     /// How the convention differs from the system file's; empty if it does not.
     pub words: String,
     /// The overrides of the system file that select this convention.
-    pub fix: Vec<String>,
+    pub fix: Vec<Fix>,
 }
 
 /// A convention for the stored data, relative to the stated one.
@@ -155,10 +156,9 @@ impl Convention {
     pub fn as_fix(self, instrument: &Instrument, leader: usize) -> ConventionFix {
         let mut fix = vec![];
         for (index, stated) in instrument.stars().iter().enumerate() {
-            let new = keys(&self.changed_star(instrument, index))
-                .into_iter()
-                .filter(|key| !keys(stated).contains(key));
-            fix.extend(new.map(|key| format!("star.{}.{key}", index + 1)));
+            let [old, new] =
+                [stated, &self.changed_star(instrument, index)].map(|star| keys(star, Table::Star(index)));
+            fix.extend(new.into_iter().filter(|key| !old.contains(key)));
         }
         ConventionFix { words: self.words(instrument, self.star.unwrap_or(leader)), fix }
     }
@@ -202,13 +202,13 @@ impl Convention {
     }
 }
 
-/// The keys of a star that a convention may change, each as `key=value`.
-fn keys(star: &Star) -> [String; 4] {
+/// The keys of a star that a convention may change.
+fn keys(star: &Star, table: Table) -> [Fix; 4] {
     [
-        format!("order={}", order_name(star.order)),
-        format!("axes={}", star.axes),
-        format!("mask_axes={}", star.mask_axes),
-        format!("scale={}", star.scale),
+        table.set("order", order_name(star.order)),
+        table.set("axes", star.axes),
+        table.set("mask_axes", star.mask_axes),
+        table.set("scale", star.scale),
     ]
 }
 

@@ -74,6 +74,12 @@ impl Fitter {
         Self { settings, kept: None }
     }
 
+    /// A fitter with these settings, but at the heights that a `system` lists.
+    pub fn of_system(system: &altomo_system::System, mut settings: Settings) -> Self {
+        settings.heights.clone_from(&system.file().model.heights_m);
+        Self::new(settings)
+    }
+
     /// The settings of its fits.
     pub fn settings(&self) -> &Settings {
         &self.settings

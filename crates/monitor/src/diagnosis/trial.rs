@@ -14,6 +14,7 @@ use super::convention::{Convention, ConventionFix};
 use super::fit::ProfileFit;
 use super::fitting::{Fitting, Source};
 use crate::Result;
+use crate::fix::Fix;
 
 /// A fall in deviance, for each value of noiseless data, so small that it may be only a flaw of the model.
 const SLIGHT: f64 = 0.004;
@@ -46,7 +47,7 @@ impl Advice {
     }
 
     /// The overrides that put it right, if the data can tell which.
-    pub(crate) fn fix(&self) -> Vec<String> {
+    pub(crate) fn fix(&self) -> Vec<Fix> {
         if let [only] = &self.conventions[..] { only.fix.clone() } else { vec![] }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::fix::Fix;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -154,7 +155,8 @@ pub struct Finding {
     /// The finding in words, for the user.
     pub message: String,
     /// Overrides of the system file, such as `star.2.axes=-x,-y`, that fix the cause.
-    pub fix: Vec<String>,
+    #[schemars(with = "Vec<String>")]
+    pub fix: Vec<Fix>,
     /// The figure that was tested, if there is one.
     pub value: Option<f64>,
     /// The largest `value` that a good profile may have.
@@ -194,7 +196,7 @@ impl Finding {
     }
 
     /// Attaches the overrides that fix the finding's cause.
-    pub(crate) fn fixed_by(self, fix: Vec<String>) -> Self {
+    pub(crate) fn fixed_by(self, fix: Vec<Fix>) -> Self {
         Self { fix, ..self }
     }
 

@@ -8,6 +8,7 @@ use altomo_report::{counted, significant};
 use super::Verdict::{Doubtful, Good};
 use super::of_data::lag_words;
 use super::{Code, Finding};
+use crate::fix::{Fix, Table, rounded};
 use crate::limits::{self, NONE};
 use crate::{ProfileFit, Subject};
 
@@ -36,13 +37,10 @@ pub(crate) fn of_loop(subject: &Subject, fit: &ProfileFit) -> Vec<Finding> {
 }
 
 /// Overrides for a key of the loop, in `[control]` too if the system has that.
-fn loop_fix(subject: &Subject, key: &str, [of_loop, of_control]: [Option<f64>; 2]) -> Vec<String> {
-    let tables = [("loop", of_loop), ("control", of_control.filter(|_| subject.file.control.is_some()))];
-    tables.into_iter().filter_map(|(table, value)| Some(format!("{table}.{key}={}", value?))).collect()
-}
-
-fn rounded(value: f64, decimals: i32) -> f64 {
-    (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals) + 0.0
+fn loop_fix(subject: &Subject, key: &str, [of_loop, of_control]: [Option<f64>; 2]) -> Vec<Fix> {
+    let tables =
+        [(Table::Loop, of_loop), (Table::Control, of_control.filter(|_| subject.file.control.is_some()))];
+    tables.into_iter().filter_map(|(table, value)| Some(table.set(key, value?))).collect()
 }
 
 fn interaction(subject: &Subject, fit: &ProfileFit) -> Option<Finding> {
@@ -110,7 +108,7 @@ fn field_rotation(subject: &Subject, measured: &Measurement) -> Option<Finding> 
     );
     let total = rounded(subject.file.telescope.field_rotation_deg + angle, 2);
     let finding = Code::FieldRotation.measured(angle.abs(), [limits::DOUBTFUL_ROTATION_DEG, NONE], words);
-    Some(finding.fixed_by(vec![format!("telescope.field_rotation_deg={total}")]))
+    Some(finding.fixed_by(vec![Table::Telescope.set("field_rotation_deg", total)]))
 }
 
 fn outer_scales(subject: &Subject, measured: &Measurement) -> Option<Finding> {

@@ -9,6 +9,7 @@ use altomo_turbulence::strength::r0_of_multiple;
 use super::Verdict::{Doubtful, Good, Unusable};
 use super::of_data::lag_words;
 use super::{Code, Finding};
+use crate::fix::Table;
 use crate::limits::{self, NONE};
 use crate::{Diagnosis, ProfileFit, Subject};
 
@@ -132,7 +133,7 @@ fn outlying_gains(file: &SystemFile, fit: &ProfileFit, chance_gain: f64) -> Vec<
             significant(gain, 3)
         );
         let finding = Code::SensorGain.measured(gain.max(gain.recip()), [limits::DOUBTFUL_GAIN, NONE], words);
-        finding.about(stars[index]).fixed_by(vec![format!("star.{number}.scale={scale}")])
+        finding.about(stars[index]).fixed_by(vec![Table::Star(stars[index]).set("scale", scale)])
     };
     let is_evident = |index: &&usize| fit.measurement.gains[**index].ln().abs() > chance_gain.ln();
     fit.measurement.outlying_gains.iter().filter(is_evident).map(found).collect()

@@ -11,6 +11,7 @@ use altomo_turbulence::{Layer, Profile};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::fix::arguments;
 use crate::{Examination, Finding, ProfileFit, Subject, Verdict};
 
 /// A loop's gain that is known less well than this says nothing.
@@ -251,7 +252,7 @@ impl ProfileResult {
             scoring_converged: measured.goodness.is_converged && winds.is_none_or(|winds| winds.is_converged),
             scoring_status: Some(status_name(measured.goodness.status).into()),
             verdict: examined.verdict(),
-            mends: findings.iter().flat_map(|finding| finding.fix.clone()).collect(),
+            mends: findings.iter().flat_map(|finding| arguments(&finding.fix)).collect(),
             findings: findings.clone(),
             maps: None,
             heights_m,

@@ -11,8 +11,9 @@ use altomo_system::units::NANOMETRE;
 use altomo_system::{Result, noisy_matrix_warning};
 
 use super::result::GridPoints;
-use super::revision::{Revision, anamorphosis_fix, flip_fix, mirrored, rounded};
+use super::revision::{Revision, anamorphosis_fix, flip_name, mirrored};
 use super::{MirrorRegistration, Placement, RegisterResult};
+use crate::fix::{Fix, Table, arguments, rounded};
 use crate::{Code, Verdict};
 
 /// Fits each mirror against the sensors as they were when the matrix was measured, and corrects the system.
@@ -22,7 +23,7 @@ pub(super) fn register(
     result: &mut RegisterResult,
     context: Context,
 ) -> Result<()> {
-    let system = revision.system.with_overrides(&revision.as_at_matrix)?;
+    let system = revision.system.with_overrides(&arguments(&revision.as_at_matrix))?;
     let mirrors = system.measured_mirrors(system.devices()?, matrix, false, context)?;
     for (index, (entry, mask)) in system.file().mirrors.iter().zip(system.mirror_masks()).enumerate() {
         let number = index + 1;
@@ -40,12 +41,11 @@ pub(super) fn register(
             result.findings.push(Code::MirrorMisfit.found(Verdict::Doubtful, words));
         }
         if let Some(usable) = mirrors.devices().get(index).and_then(Device::mirror) {
-            let table = format!("mirror.{number}");
-            let mut fixes = revision.registration_fixes(&table, &found.place);
-            fixes.extend(anamorphosis_fix(&table, &found.place, entry.anamorphosis));
-            fixes.extend(fit.is_flipped.then(|| flip_fix(&table, found.place.flip)));
-            let keys = shape_keys(revision, entry, &found, usable, &mask);
-            fixes.extend(keys.into_iter().map(|key| format!("{table}.{key}")));
+            let table = Table::Mirror(index);
+            let mut fixes = revision.registration_fixes(table, &found.place);
+            fixes.extend(anamorphosis_fix(table, &found.place, entry.anamorphosis));
+            fixes.extend(fit.is_flipped.then(|| table.set("flip", flip_name(found.place.flip))));
+            fixes.extend(shape_fixes(revision, table, entry, &found, usable, &mask));
             revision.apply(fixes)?;
         }
         result.mirrors.push(found);
@@ -98,27 +98,31 @@ fn describe(fit: &Registration, entry: &file::Mirror, stated: &Mirror, mask: &Ma
 }
 
 /// The keys besides its registration. The `usable` shapes are wider than the best fit if a loop would chase that one's ripple.
-fn shape_keys(
+fn shape_fixes(
     revision: &Revision,
+    table: Table,
     entry: &file::Mirror,
     found: &MirrorRegistration,
     usable: &Mirror,
     mask: &Mask,
-) -> Vec<String> {
+) -> Vec<Fix> {
     let row = |y: usize| {
         (0..mask.across())
             .map(|x| if mask.position([x, y]).is_some() { '1' } else { '0' })
             .collect::<String>()
     };
     let width =
-        |width: f64| format!("influence_width_m={}", revision.metres(width * found.place.magnification));
+        |width: f64| table.set("influence_width_m", revision.metres(width * found.place.magnification));
     let keys = [
-        Some(format!("pitch_m={}", rounded(found.pitch_m, 5 - found.pitch_m.log10().ceil() as i32))),
-        Some(format!("scale={}", significant(usable.stroke / NANOMETRE, 4))),
-        coupling(usable).map(|coupling| format!("coupling={}", significant(coupling, 3))),
+        Some(table.set("pitch_m", rounded(found.pitch_m, 5 - found.pitch_m.log10().ceil() as i32))),
+        Some(table.set("scale", significant(usable.stroke / NANOMETRE, 4))),
+        coupling(usable).map(|coupling| table.set("coupling", significant(coupling, 3))),
         entry.influence_width_m.map(width),
         // The default mask follows the mirror's registration, but its actuators must stay the same.
-        entry.mask.is_none().then(|| format!("mask={:?}", (0..mask.across()).map(row).collect::<Vec<_>>())),
+        entry
+            .mask
+            .is_none()
+            .then(|| table.set("mask", format!("{:?}", Vec::from_iter((0..mask.across()).map(row))))),
     ];
     keys.into_iter().flatten().collect()
 }

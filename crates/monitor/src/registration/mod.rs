@@ -22,6 +22,7 @@ use self::revision::Revision;
 pub use self::revision::flip_name;
 use self::search::RegistrationSearch;
 use self::telemetry::Telemetry;
+use crate::fix::arguments;
 
 /// Calibrates a system from some frames of `telemetry`, from the file of an interaction `matrix`, or from both.
 pub fn register(
@@ -51,6 +52,6 @@ pub fn register(
     result.findings.splice(0..0, [revision.convention_findings()?, revision.findings.clone()].concat());
     result.findings.sort_by_key(|finding| std::cmp::Reverse(finding.severity));
     result.toml = revision.system.rewritten()?;
-    result.mends = revision.fixes;
+    result.mends = arguments(&revision.fixes);
     Ok(result)
 }

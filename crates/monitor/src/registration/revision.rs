@@ -7,19 +7,20 @@ use altomo_system::{Result, System};
 use altomo_tomography::angle_between;
 
 use super::{Placement, RegisterResult};
+use crate::fix::{Fix, Table, arguments, rounded};
 use crate::{Code, ConventionFix, Finding, Verdict};
 
 #[derive(Clone)]
 pub(super) struct Revision<'a> {
     pub stated: &'a System,
     pub system: System,
-    pub fixes: Vec<String>,
+    pub fixes: Vec<Fix>,
     /// The findings about those overrides.
     pub findings: Vec<Finding>,
     /// Overrides that put the sensors back where they were when the interaction matrix was measured.
-    pub as_at_matrix: Vec<String>,
+    pub as_at_matrix: Vec<Fix>,
     /// The overrides that say how the data are stored, in the order in which they were made.
-    conventions: Vec<String>,
+    conventions: Vec<Fix>,
 }
 
 impl<'a> Revision<'a> {
@@ -35,21 +36,23 @@ impl<'a> Revision<'a> {
     }
 
     /// A later value of a key replaces an earlier one, and is dropped if it is the stated one.
-    pub fn apply(&mut self, fixes: Vec<String>) -> Result<()> {
-        let key = |fix: &str| fix.split('=').next().map(str::to_owned);
+    pub fn apply(&mut self, fixes: Vec<Fix>) -> Result<()> {
         for fix in fixes {
-            let earlier =
-                self.fixes.iter().position(|old| key(old) == key(&fix)).map(|index| self.fixes.remove(index));
-            let is_stated = |fix: &String| {
+            let earlier = self
+                .fixes
+                .iter()
+                .position(|old| old.table == fix.table && old.key == fix.key)
+                .map(|index| self.fixes.remove(index));
+            let is_stated = || {
                 self.stated
-                    .with_overrides(std::slice::from_ref(fix))
+                    .with_overrides(&[fix.to_string()])
                     .is_ok_and(|own| own.file() == self.stated.file())
             };
-            if earlier.is_none() || !is_stated(&fix) {
+            if earlier.is_none() || !is_stated() {
                 self.fixes.push(fix);
             }
         }
-        self.system = self.stated.with_overrides(&self.fixes)?;
+        self.system = self.stated.with_overrides(&arguments(&self.fixes))?;
         Ok(())
     }
 
@@ -76,8 +79,8 @@ impl<'a> Revision<'a> {
     pub fn convention_findings(&self) -> Result<Vec<Finding>> {
         let fixes = self.conventions_alone()?.fixes;
         let keys_of = |star: usize| {
-            let keys = fixes.iter().filter_map(|fix| fix.strip_prefix(&format!("star.{star}.")));
-            Vec::from_iter(keys.map(|key| key.replace('=', " = ")))
+            let own = fixes.iter().filter(|fix| fix.table == Table::Star(star - 1));
+            Vec::from_iter(own.map(|Fix { key, value, .. }| format!("{key} = {value}")))
         };
         let mut groups: Vec<(Vec<String>, Vec<usize>)> = vec![];
         for star in 1..=self.stated.file().stars.len() {
@@ -88,7 +91,7 @@ impl<'a> Revision<'a> {
             }
         }
         let finding = |(keys, stars): (Vec<String>, Vec<usize>)| {
-            let is_own = |fix: &&String| stars.iter().any(|star| fix.starts_with(&format!("star.{star}.")));
+            let is_own = |fix: &&Fix| stars.iter().any(|star| fix.table == Table::Star(star - 1));
             let whose = match &stars[..] {
                 [star] => format!("star {star}"),
                 _ => format!("stars {}", Vec::from_iter(stars.iter().map(usize::to_string)).join(", ")),
@@ -111,10 +114,10 @@ impl<'a> Revision<'a> {
             if then == &self.system.file().stars[star] {
                 continue;
             }
-            let table = format!("star.{}", star + 1);
+            let table = Table::Star(star);
             let sizes = [("magnification", then.magnification), ("anamorphosis", then.anamorphosis)];
-            self.as_at_matrix.extend(self.registration_fixes(&table, &Placement::of(then)));
-            self.as_at_matrix.extend(sizes.map(|(key, value)| format!("{table}.{key}={value}")));
+            self.as_at_matrix.extend(self.registration_fixes(table, &Placement::of(then)));
+            self.as_at_matrix.extend(sizes.map(|(key, value)| table.set(key, value)));
             let words = format!(
                 "the sensor of star {} has moved since the interaction matrix was measured; measure that again, or take \
                  `control.interaction` out of the corrected file to have it computed from the fitted mirrors",
@@ -134,19 +137,14 @@ impl<'a> Revision<'a> {
         rounded(length, 5 - self.system.file().telescope.diameter_m.log10().floor() as i32)
     }
 
-    /// The overrides that give a `table`, such as `star.2`, a rotation and a shift.
-    pub fn registration_fixes(&self, table: &str, place: &Placement) -> Vec<String> {
+    /// The overrides that give a `table` a rotation and a shift.
+    pub fn registration_fixes(&self, table: Table, place: &Placement) -> Vec<Fix> {
         let [x, y] = place.shift_m.map(|length| self.metres(length));
         vec![
-            format!("{table}.rotation_deg={}", rounded(place.rotation_deg, 3)),
-            format!("{table}.shift_m=[{x},{y}]"),
+            table.set("rotation_deg", rounded(place.rotation_deg, 3)),
+            table.set("shift_m", format!("[{x},{y}]")),
         ]
     }
-}
-
-pub(super) fn rounded(value: f64, decimals: i32) -> f64 {
-    // Adding zero leaves no minus sign on a zero.
-    (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals) + 0.0
 }
 
 /// The flip and the rotation, in radians, of a grid that has the `stated` flip, then x reversed, and then this `rotation`.
@@ -160,14 +158,9 @@ pub(super) fn mirrored(stated: Option<Flip>, rotation: f64) -> (Option<Flip>, f6
     }
 }
 
-/// The override that gives a `table` its flip, or takes it away.
-pub(super) fn flip_fix(table: &str, flip: Option<Flip>) -> String {
-    format!("{table}.flip={}", flip_name(flip))
-}
-
 /// The override that gives a `table` its anamorphosis, if that is not the `stated` one.
-pub(super) fn anamorphosis_fix(table: &str, place: &Placement, stated: f64) -> Option<String> {
-    (place.anamorphosis != stated).then(|| format!("{table}.anamorphosis={}", rounded(place.anamorphosis, 5)))
+pub(super) fn anamorphosis_fix(table: Table, place: &Placement, stated: f64) -> Option<Fix> {
+    (place.anamorphosis != stated).then(|| table.set("anamorphosis", rounded(place.anamorphosis, 5)))
 }
 
 /// A flip as a system file spells it. No flip is the empty text.

@@ -8,6 +8,7 @@ use super::revision::Revision;
 use super::telemetry::{Examined, Telemetry};
 use super::{RegisterResult, ties};
 use crate::diagnosis::Conventions;
+use crate::fix::Fix;
 use crate::{Code, Finding, Verdict};
 
 /// A registration that leaves the fit poor must at least leave less than this share of its misfit.
@@ -211,8 +212,10 @@ impl<'a> RegistrationSearch<'a> {
                 Code::Delay => "the loop has another delay than the system file says",
                 _ => continue,
             };
-            let words =
-                format!("{subject}; the corrected file has {}", fix.join(" and ").replace('=', " = "));
+            let keys = Vec::from_iter(
+                fix.iter().map(|Fix { table, key, value }| format!("{table}.{key} = {value}")),
+            );
+            let words = format!("{subject}; the corrected file has {}", keys.join(" and "));
             revision.apply(fix.clone())?;
             revision.findings.push(code.found(Verdict::Good, words).fixed_by(fix.clone()));
         }

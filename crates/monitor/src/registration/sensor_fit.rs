@@ -3,8 +3,9 @@
 use altomo_geometry::{Anchored, Displacement};
 use altomo_system::{Result, System};
 
-use super::revision::{Revision, anamorphosis_fix, rounded};
+use super::revision::{Revision, anamorphosis_fix};
 use super::{Placement, RegisterResult, SensorRegistration};
+use crate::fix::{Table, rounded};
 use crate::{Code, Finding, Verdict};
 
 /// With a larger error bar at the rim, in subapertures, a fit is too rough to cure a misregistration.
@@ -41,17 +42,17 @@ impl SensorFit {
             result.sensors[star] = SensorRegistration::new(revision.stated, star, place);
             // Rotated sensors are slower to work with, so noise alone should not rotate them.
             if significant[own] != Displacement::default() {
-                let table = format!("star.{}", star + 1);
+                let table = Table::Star(star);
                 let place = Placement::of(entry).moved(significant[own], errors[own]);
-                fixes.extend(revision.registration_fixes(&table, &place));
-                fixes.push(format!("{table}.magnification={}", rounded(place.magnification, 5)));
-                fixes.extend(anamorphosis_fix(&table, &place, entry.anamorphosis));
+                fixes.extend(revision.registration_fixes(table, &place));
+                fixes.push(table.set("magnification", rounded(place.magnification, 5)));
+                fixes.extend(anamorphosis_fix(table, &place, entry.anamorphosis));
             }
         }
         if let Some([angle, error]) = self.field_rotation {
             result.field_rotation_deg += angle.to_degrees();
             result.field_rotation_deg_error = Some(error.to_degrees());
-            fixes.push(format!("telescope.field_rotation_deg={}", rounded(result.field_rotation_deg, 3)));
+            fixes.push(Table::Telescope.set("field_rotation_deg", rounded(result.field_rotation_deg, 3)));
         }
         revision.apply(fixes)?;
         let stays = significant.iter().position(|own| *own == Displacement::default());

@@ -8,9 +8,10 @@ use altomo_system::{Error, FrameRange, Result, System, Warnings};
 use altomo_telemetry::{Piece, Record};
 use altomo_tomography::{Likeness, angle_between};
 
-use super::revision::{Revision, flip_fix, mirrored, rounded};
+use super::revision::{Revision, flip_name, mirrored};
 use super::sensor_fit::{FittedTo, SensorFit};
 use crate::diagnosis::FrameSample;
+use crate::fix::{Fix, Table, rounded};
 use crate::{
     Code, ConventionFix, Diagnosis, Exclusion, Finding, Fitter, MeasuredProfile, ProfileResult, Verdict,
 };
@@ -60,16 +61,18 @@ impl<'a> Telemetry<'a> {
 
     /// A fitter that compares rotated sensors by their spectra, where `profile` might take far longer over dense matrices.
     fn fitter(&self, system: &System) -> Fitter {
-        let mut settings = settings(system);
+        let mut settings = Settings::default();
         settings.like_sensors_only = are_only_rotated(system);
-        Fitter::new(settings)
+        Fitter::of_system(system, settings)
     }
 
     /// The profile of some `examined` frames as `profile` itself gives it.
     pub fn final_profile(&self, examined: Examined) -> Result<ProfileResult> {
         let Examined { opened, profile, .. } = examined;
         match are_only_rotated(&opened.system) {
-            true => Ok(opened.measured(&mut Fitter::new(settings(&opened.system)), self.context)?.result),
+            true => Ok(opened
+                .measured(&mut Fitter::of_system(&opened.system, Settings::default()), self.context)?
+                .result),
             false => Ok(profile),
         }
     }
@@ -128,13 +131,6 @@ impl<'a> Telemetry<'a> {
     }
 }
 
-/// The default settings of a profile, at the heights that the system lists.
-fn settings(system: &System) -> Settings {
-    let mut settings = Settings::default();
-    settings.heights.clone_from(&system.file().model.heights_m);
-    settings
-}
-
 /// Whether the sensors that see turbulence differ from each other in their grids' rotations and sizes, and in nothing else.
 fn are_only_rotated(system: &System) -> bool {
     let guides =
@@ -167,23 +163,21 @@ impl OpenRecord<'_> {
     }
 
     /// Each set of overrides that would bring in line the sensors that are mirrored or rotated far.
-    fn reorienting(&self, context: Context) -> Result<Vec<Vec<String>>> {
+    fn reorienting(&self, context: Context) -> Result<Vec<Vec<Fix>>> {
         let FrameSample { live, frames } = self.sample(context)?;
         let found =
             orientations(&live.optics, frames.as_ref(), context).map_err(|cause| self.fault(cause))?;
         let fixes = |(own, Orientation { is_mirrored, rotation, .. }): (usize, Orientation)| {
             let star = &self.system.file().stars[live.stars[own]];
-            let table = format!("star.{}", live.stars[own] + 1);
+            let table = Table::Star(live.stars[own]);
             let stated = star.rotation_deg.to_radians();
             let (flip, rotation) = if is_mirrored {
                 mirrored(star.flip, rotation - stated)
             } else {
                 (star.flip, angle_between(0.0, rotation + stated))
             };
-            let flip_fix = is_mirrored.then(|| flip_fix(&table, flip));
-            flip_fix
-                .into_iter()
-                .chain([format!("{table}.rotation_deg={}", rounded(rotation.to_degrees(), 3))])
+            let flip_fix = is_mirrored.then(|| table.set("flip", flip_name(flip)));
+            flip_fix.into_iter().chain([table.set("rotation_deg", rounded(rotation.to_degrees(), 3))])
         };
         Ok(found.into_iter().map(|way| way.into_iter().flat_map(fixes).collect()).collect())
     }

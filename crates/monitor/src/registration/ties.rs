@@ -5,6 +5,7 @@ use altomo_system::{Result, System};
 use super::interaction::Interaction;
 use super::revision::Revision;
 use crate::diagnosis::Conventions;
+use crate::fix::{Fix, arguments};
 use crate::{Code, ConventionFix, Verdict};
 
 /// The matrix rules a convention out if its mirrors explain so much less of it than under another.
@@ -38,8 +39,8 @@ pub(super) fn decide(
     let is_trusted = !revision.has_other_convention() && rivals[0].0.fix.is_empty();
     let as_described = rivals.iter().position(|(.., own)| own.is_some_and(|own| own.is_as_described));
     let chosen = if is_trusted { 0 } else { as_described.unwrap_or(0) };
-    let name = |fixes: &[String]| {
-        if fixes.is_empty() { "as stated".into() } else { format!("[{}]", fixes.join(" ")) }
+    let name = |fixes: &[Fix]| {
+        if fixes.is_empty() { "as stated".into() } else { format!("[{}]", arguments(fixes).join(" ")) }
     };
     if rivals.len() > 1 && !is_trusted && as_described.is_none() && resolves_heights {
         return Err(revision.stated.fault(format!(
@@ -105,7 +106,7 @@ pub(super) fn check_star_order(
             return Err(revision.stated.fault(format!(
                 "the data are not stored as this file says, and cannot decide how: the stars' data may be in another order than \
                  the file lists them, or else they need [{}]; check the stars' order, and state those keys if it is right",
-                revision.conventions_alone()?.fixes.join(" ")
+                arguments(&revision.conventions_alone()?.fixes).join(" ")
             )));
         }
         let (severity, reason) = match is_decided {

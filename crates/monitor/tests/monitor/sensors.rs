@@ -31,7 +31,7 @@ fn a_misread_sensor_is_left_out_with_the_override_that_reads_it() {
     for (slopes, fix) in [(negated, "star.2.axes=-x,-y"), (swapped, "star.2.order=yx")] {
         let found = examine(&slopes);
         assert!(matches!(exclusion(&found), Exclusion::Misread(_)));
-        assert_eq!(finding(&found, Code::StarExcluded).fix, [fix]);
+        assert_eq!(finding(&found, Code::StarExcluded).fix, [fix.parse().unwrap()]);
     }
 }
 

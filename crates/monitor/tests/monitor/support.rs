@@ -83,7 +83,8 @@ pub fn finding(found: &Examination, code: Code) -> &Finding {
 #[track_caller]
 pub fn fixed_value(finding: &Finding, key: &str) -> f64 {
     let [fix] = &finding.fix[..] else { panic!("{:?} is not one override", finding.fix) };
-    fix.strip_prefix(&format!("{key}=")).expect(fix).parse().unwrap()
+    let fix = fix.to_string();
+    fix.strip_prefix(&format!("{key}=")).expect(&fix).parse().unwrap()
 }
 
 /// Checks that the turbulence has the simulated strength, to about the error bar of a record of four seconds.

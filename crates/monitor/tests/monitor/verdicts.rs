@@ -54,7 +54,7 @@ fn interleaved_slopes_are_unusable_until_the_order_is_stated() {
     let found = examine(&slopes);
     assert_eq!(found.verdict(), Verdict::Unusable);
     assert_eq!(
-        finding(&found, Code::Convention).fix,
+        Vec::from_iter(finding(&found, Code::Convention).fix.iter().map(ToString::to_string)),
         [1, 2, 3, 4].map(|star| format!("star.{star}.order=interleaved"))
     );
 

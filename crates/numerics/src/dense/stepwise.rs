@@ -17,8 +17,7 @@ const PANEL: usize = 512;
 
 /// `left · right`.
 pub fn product(left: View, right: View, context: Context) -> Result<Matrix> {
-    context.reserve("a product of matrices", left.nrows() as f64 * right.ncols() as f64)?;
-    let mut out = Matrix::zeros(left.nrows(), right.ncols());
+    let mut out = context.zeros("a product of matrices", left.nrows(), right.ncols())?;
     add_product(out.as_mut(), left, right, 1.0, context)?;
     Ok(out)
 }

@@ -175,7 +175,7 @@ impl<'a> Stage<'a> {
         let context = self.context.quiet();
         let best =
             scoring::fit(&self.form, statistic, Detail::Full, start, PROFILE_STEPS, TOLERANCE, context)?;
-        Ok(best.parameters)
+        Ok(best.model)
     }
 
     fn shows_field(&self, profile: &Parameters) -> bool {

@@ -3,12 +3,13 @@
 //! It starts from no wind and a wide spread. The likelihood is then smooth, and the spread shrinks
 //! by itself as the winds are found, so no peak is searched for.
 
-use altomo_numerics::dense::{Cholesky, add_diagonal, dot};
+use altomo_numerics::dense::{Cholesky, add_diagonal};
 use altomo_numerics::{Context, Matrix, Result};
 use altomo_solvers::Status;
 
 use super::likelihood::{Statistic, WindLikelihood};
 use super::model::{PER_LAYER, STRENGTH, WindModel};
+use crate::descent::{self, MIN_DAMPING, Objective};
 use crate::likelihood::Evaluation;
 use crate::scoring::bounded_step;
 
@@ -17,8 +18,6 @@ const MAX_STEPS: usize = 80;
 const MAX_STEPS_AFTER_MERGER: usize = 12;
 const FIRST_DAMPING: f64 = 3.0;
 const NEARBY_DAMPING: f64 = 0.1;
-const MIN_DAMPING: f64 = 0.01;
-const MAX_DAMPING: f64 = 1e4;
 /// A fit ends once a step would gain less than this many times what one number gains by chance.
 const TOLERANCE: f64 = 0.3;
 /// While layers may yet be merged, a fit ends at this many times that. The last fit makes up for it.
@@ -43,19 +42,43 @@ pub(super) struct LayerSearch<'a> {
     pub context: Context<'a>,
 }
 
-/// A model, evaluated.
-pub(super) struct Trial {
-    pub model: WindModel,
-    pub evaluation: Evaluation,
-    pub status: Status,
+pub(super) type Trial = descent::Trial<WindModel>;
+
+/// One fit of a search. If some value is `wanted`, it ends roughly once below that, and gives up once its steps are far too small.
+struct WindObjective<'a> {
+    search: &'a LayerSearch<'a>,
+    wanted: Option<f64>,
+}
+
+impl Objective for WindObjective<'_> {
+    type Model = WindModel;
+    const TASK: &'static str = "fitting the winds";
+    const NEAR_ENOUGH: f64 = 10.0;
+
+    fn evaluate(&self, model: &WindModel) -> Result<Evaluation> {
+        self.search.likelihood.evaluate(model, self.search.statistics, self.search.context)
+    }
+
+    fn step(&self, here: &Trial, damping: f64) -> Result<(Vec<f64>, bool)> {
+        Ok((self.search.step(here, 0, damping)?, true))
+    }
+
+    fn moved(model: &WindModel, step: &[f64]) -> WindModel {
+        model.moved(step)
+    }
+
+    fn tolerance(&self, here: &Trial) -> Result<f64> {
+        Ok(2.0 * TOLERANCE * chance_gain(here)?)
+    }
+
+    fn is_decided(&self, value: f64, promise: f64, converged: impl Fn(f64) -> bool) -> bool {
+        self.wanted.is_some_and(|wanted| {
+            if value >= wanted { value - wanted > HOPELESS * promise / 2.0 } else { converged(ROUGH) }
+        })
+    }
 }
 
 impl LayerSearch<'_> {
-    fn at(&self, model: WindModel) -> Result<Trial> {
-        let evaluation = self.likelihood.evaluate(&model, self.statistics, self.context)?;
-        Ok(Trial { model, evaluation, status: Status::IterationLimit })
-    }
-
     /// The damped step of Fisher's scoring for one of the statistics.
     pub fn step(&self, point: &Trial, statistic: usize, damping: f64) -> Result<Vec<f64>> {
         let bounds = point.model.bounds(self.ceiling, &self.noise_floors);
@@ -64,45 +87,14 @@ impl LayerSearch<'_> {
         Ok(bounded_step(hessian.as_ref(), &gradient, &bounds, point.model.gains(), 0, self.context)?.0)
     }
 
-    /// If some value is `wanted`, it ends roughly once below that, and gives up once its steps are far too small.
     fn descend(
         &self,
         start: WindModel,
         max_steps: usize,
-        mut damping: f64,
+        damping: f64,
         wanted: Option<f64>,
     ) -> Result<Trial> {
-        let mut here = self.at(start)?;
-        for steps in 0..max_steps {
-            self.context.report("fitting the winds", steps, 0)?;
-            let tolerance = TOLERANCE * chance_gain(&here)?;
-            let step = self.step(&here, 0, damping)?;
-            let promise = -dot(&here.evaluation.gradient(0), &step) / 2.0;
-            let is_undamped = damping <= 10.0 * MIN_DAMPING;
-            if promise < tolerance && is_undamped {
-                return Ok(Trial { status: Status::Converged, ..here });
-            }
-            let is_decided = |wanted: f64| match here.evaluation.values[0] - wanted {
-                short @ 0.0.. => short > HOPELESS * promise,
-                _ => promise < ROUGH * tolerance && is_undamped,
-            };
-            if wanted.is_some_and(is_decided) {
-                break;
-            }
-            let there = self.at(here.model.moved(&step));
-            self.context.poll()?;
-            match there.ok().filter(|there| there.evaluation.values[0] < here.evaluation.values[0]) {
-                Some(there) => {
-                    here = there;
-                    damping = MIN_DAMPING.max(damping / 3.0);
-                }
-                // The gradient is only nearly that of the likelihood, so near the minimum no step need help.
-                None if promise < 10.0 * tolerance => return Ok(Trial { status: Status::Converged, ..here }),
-                None if damping > MAX_DAMPING => return Ok(Trial { status: Status::Stalled, ..here }),
-                None => damping *= 6.0,
-            }
-        }
-        Ok(here)
+        WindObjective { search: self, wanted }.descend(start, max_steps, damping, self.context)
     }
 
     /// The best fit near a model.
@@ -117,10 +109,10 @@ impl LayerSearch<'_> {
         while let Some(&pair) = closest_pairs(&best).get(refusals).filter(|_| refusals < MAX_REFUSALS) {
             let worth =
                 if is_spare(&best.model, pair) { f64::INFINITY } else { WORTH_A_LAYER * chance_gain(&best)? };
-            let wanted = best.evaluation.values[0] + worth;
+            let wanted = best.value() + worth;
             let start = merged(&best.model, pair);
             let fewer = self.descend(start, MAX_STEPS_AFTER_MERGER, NEARBY_DAMPING, Some(wanted))?;
-            if fewer.evaluation.values[0] < wanted {
+            if fewer.value() < wanted {
                 best = fewer;
                 refusals = 0;
             } else {

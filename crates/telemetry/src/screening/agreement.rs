@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use altomo_numerics::Matrix;
 use altomo_numerics::dense::{self, dot};
+use altomo_numerics::statistics::median;
 
 use super::baseline::{PER_MEDIAN, inverse};
-use crate::statistics::median;
 use crate::{FaultySensor, SensorFault};
 
 /// The record is compared in this many parts, of at least this many frames, to see changes during it.

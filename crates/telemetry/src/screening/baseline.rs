@@ -2,9 +2,8 @@
 
 use altomo_geometry::Sensor;
 use altomo_numerics::dense::{add_scaled, dot};
+use altomo_numerics::statistics::median;
 use altomo_numerics::vectorised;
-
-use crate::statistics::median;
 
 /// A Gaussian value exceeds this many standard deviations with a probability of 1e-10.
 const OUTLIER_SIGMAS: f64 = 6.5;

@@ -4,13 +4,13 @@
 //! fits in memory, so that every frame can be compared with those around it.
 
 use altomo_geometry::{Mask, Point, Probe, Sensor, rotate};
+use altomo_numerics::statistics::{evenly, median, quantile};
 
 use super::baseline::{Baseline, Deviations};
 use super::darkness::{Coherence, Neighbours};
 use super::stated_noise::{levelling, usable_mask};
 use crate::Defect;
 use crate::block::MAX_VALUE;
-use crate::statistics::{evenly, median, quantile};
 
 /// Sensors are compared with each other at the valid points of a grid of this many across the pupil.
 const ANCHORS_ACROSS: usize = 6;

@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use altomo_geometry::Sensor;
 use altomo_numerics::dense::{add_scaled, dot};
+use altomo_numerics::statistics::median;
 
 use super::baseline::{Deviations, inverse};
-use crate::statistics::median;
 
 /// Frames are also compared with those this many before, which no static offset can disturb.
 const LAG: usize = 16;

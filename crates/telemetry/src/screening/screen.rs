@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use altomo_geometry::{Mask, Probe, Sensor};
+use altomo_numerics::statistics::evenly;
 use altomo_numerics::{Matrix, dense};
 use rayon::prelude::*;
 
@@ -16,7 +17,6 @@ use super::stated_noise::usable_mask;
 use super::value_statistics::{saturated_share, zero_is_lost};
 use crate::block::MAX_VALUE;
 use crate::runs::Runs;
-use crate::statistics::evenly;
 use crate::{CleanBlock, Defect, Fault, FaultySensor, FrameBlock, Result, SensorFault};
 
 /// A sensor is left out rather than cost the others this fraction of their frames: where three others

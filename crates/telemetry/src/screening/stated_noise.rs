@@ -1,8 +1,7 @@
 //! What screening makes of noise that is known to differ across a sensor.
 
 use altomo_geometry::{Mask, Sensor};
-
-use crate::statistics::median;
+use altomo_numerics::statistics::median;
 
 /// A subaperture with so many times the usual variance would cost a profile more than it tells.
 const SWAMPED: f64 = 25.0;

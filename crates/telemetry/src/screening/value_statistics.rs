@@ -2,11 +2,11 @@
 
 use std::hash::{DefaultHasher, Hasher};
 
+use altomo_numerics::statistics::{evenly, median};
 use altomo_numerics::vectorised;
 
 use crate::Defect;
 use crate::block::MAX_VALUE;
-use crate::statistics::{evenly, median};
 
 /// Frames that are remembered, to know them if they come again, as from a ring buffer that has stalled.
 const REMEMBERED: usize = 1 << 13;

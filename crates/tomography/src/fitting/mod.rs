@@ -15,7 +15,7 @@ use rayon::prelude::*;
 pub use self::paths::Paths;
 use crate::covariance::Covariance;
 use crate::penalty::regularise;
-use crate::{Layering, Penalty, Reconstructor, System, memory};
+use crate::{Layering, Penalty, Reconstructor, System};
 
 const BLIND_MODES_AT_ONCE: usize = 128;
 
@@ -79,7 +79,7 @@ impl Responses {
         commands: usize,
         context: Context,
     ) -> Result<Matrix> {
-        let mut sum = memory::zeros("the control matrix", model.measurements(), commands, context)?;
+        let mut sum = context.zeros("the control matrix", model.measurements(), commands)?;
         let layers = model.occupied_layers();
         for (direction, (response, &weight)) in self.paths.iter().zip(&model.weights).enumerate() {
             context.report("control matrix", direction, self.paths.len())?;

@@ -229,7 +229,7 @@ impl<'a> Reconstructor<'a> {
     /// The wavefronts that [`apply`](Self::apply) gives, in a new matrix.
     pub fn wavefronts(&self, frames: View, scratch: &mut Scratch, context: Context) -> Result<Matrix> {
         let solving = context.beside(5.0 * frames.nrows() as f64 * frames.ncols() as f64);
-        let mut out = memory::zeros("the wavefronts", count(&self.model.targets), frames.ncols(), solving)?;
+        let mut out = solving.zeros("the wavefronts", count(&self.model.targets), frames.ncols())?;
         self.apply(out.as_mut(), frames, scratch, context)?;
         Ok(out)
     }

@@ -13,6 +13,7 @@ use super::journal::Journal;
 use super::latest::Latest;
 use super::result::{Entry, RunResult};
 use super::setup::Setup;
+use crate::Event;
 use crate::call::Call;
 use crate::commands::profile::warning;
 use crate::workspace::Workspace;
@@ -116,12 +117,12 @@ impl<'a> Night<'a> {
     }
 
     pub fn say(&self, line: &str) {
-        self.job.listener.iter().for_each(|listener| listener(line));
+        self.job.listener.iter().for_each(|listener| listener(Event::Status(line)));
     }
 
     /// Tells the listener at once of something that the result will also have among its warnings.
     pub fn warn(job: &Job, warning: &str) {
-        job.listener.iter().for_each(|listener| listener(&format!("warning: {warning}")));
+        job.listener.iter().for_each(|listener| listener(Event::Warning(warning)));
     }
 
     /// Works through the windows that are waiting, and gives the night so far.

@@ -13,7 +13,7 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
 }
 
 /// At most `max_count` items, evenly spaced from first to last.
-pub(crate) fn evenly<T>(items: &[T], max_count: usize) -> impl Iterator<Item = &T> {
+pub fn evenly<T>(items: &[T], max_count: usize) -> impl Iterator<Item = &T> {
     let count = max_count.min(items.len());
     (0..count).map(move |index| &items[(2 * index + 1) * items.len() / (2 * count)])
 }
