@@ -213,7 +213,7 @@ impl Setup {
         // One sensor that is misregistered, or late, looks in part like a rotation of the field.
         let is_a_shift = |own: &NuisanceTest| {
             let gain = own.offset.map_or(0.0, |offset| offset.gain);
-            own.nuisance == Nuisance::FieldRotation && shifts.iter().any(|shift| shift.gain > gain)
+            own.nuisance == Nuisance::FieldRotation && shifts.iter().any(|[shift, _]| shift.gain > gain)
         };
         let needless =
             |own: &&&NuisanceTest| self.fitted.get(own.nuisance).is_none() && !is_wanted(own, MIN_ODDS);

@@ -30,7 +30,7 @@ pub(crate) struct NuisanceTest {
 }
 
 /// How far a fit would improve if one sensor were shifted.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct ShiftEvidence {
     /// The sum over both axes of the squared shift over its squared error: about 2 by chance.
@@ -49,8 +49,8 @@ pub(crate) struct Assessment {
     pub fitted: FittedNuisances,
     /// None for a record that is too short to show its own scatter.
     pub nuisances: Vec<NuisanceTest>,
-    /// The evidence for each sensor's shift, if the form of the likelihood gives it.
-    pub shifts: Vec<ShiftEvidence>,
+    /// The evidence for each sensor's shift of all layers, and of the ground layer alone, if the likelihood's form gives it.
+    pub shifts: Vec<[ShiftEvidence; 2]>,
     /// Turbulence at the ground that may have been taken for static offsets.
     pub static_ground_strength: f64,
 }
@@ -98,7 +98,14 @@ impl<Form: Likelihood> Assessor<'_, Form> {
         if tests_nuisances && !summary.is_brief && self.candidates.total(&best.strengths) > 0.0 {
             let model = (self.stated, self.candidates);
             (nuisances, derivatives) = self.fitted.derivatives(form, model, &best, context)?;
-            shifts = form.by_shifts(self.stated, &form.expected(&best));
+            let heights = &self.candidates.heights;
+            let low = form.terms().iter().zip(&best.strengths).zip(heights);
+            let ground = low
+                .filter(|(_, height)| **height < self.candidates.ground_top)
+                .map(|((term, strength), _)| (term, *strength));
+            for model in [form.expected(&best), form.combination(ground)] {
+                shifts.extend(form.by_shifts(self.stated, &model));
+            }
         }
         let terms = Vec::from_iter(form.terms().iter().chain(&derivatives).chain(&shifts));
         let mut extended = best.clone();
@@ -183,10 +190,13 @@ impl<Form: Likelihood> Assessor<'_, Form> {
         let first_shift = components.len() + nuisances.len();
         let of_sensor = |sensor: usize| {
             let bias = SHIFT_BIAS * self.stated.guides[sensor].sensor.pitch();
-            let axes = [0, gains.len()].into_iter().flat_map(|axis| rest.offset(first_shift + axis + sensor));
-            axes.fold(ShiftEvidence { chi_square: 0.0, gain: 0.0 }, |sum, own| ShiftEvidence {
-                chi_square: sum.chi_square + (own.step / own.error.max(bias)).powi(2),
-                gain: sum.gain + own.gain,
+            [[0, 1], [2, 3]].map(|axes| {
+                let offsets =
+                    axes.into_iter().flat_map(|axis| rest.offset(first_shift + axis * gains.len() + sensor));
+                offsets.fold(ShiftEvidence::default(), |sum, own| ShiftEvidence {
+                    chi_square: sum.chi_square + (own.step / own.error.max(bias)).powi(2),
+                    gain: sum.gain + own.gain,
+                })
             })
         };
         assessment.shifts = (0..gains.len()).filter(|_| gains[0] > first_shift).map(of_sensor).collect();

@@ -99,8 +99,9 @@ pub struct Measurement {
     pub field_rotation: Option<Calibration>,
     /// In closed loop, the mirrors' true gain relative to the interaction matrix, if the wind fit measured it.
     pub interaction: Option<Calibration>,
-    /// For each selected sensor, the evidence that it is shifted. There is none from a dense fit or a short record.
-    pub shifts: Vec<ShiftEvidence>,
+    /// For each selected sensor, the evidence that its view of all layers is shifted, and that of the ground layer alone.
+    /// There is none from a dense fit or a short record.
+    pub shifts: Vec<[ShiftEvidence; 2]>,
     /// How the layers move, if that was measured.
     pub winds: Option<Winds>,
     /// How well the model fits.

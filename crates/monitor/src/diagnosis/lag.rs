@@ -10,7 +10,8 @@ use super::fit::ProfileFit;
 use super::fitting::Fitting;
 use crate::Result;
 
-/// Lags are tried for a sensor whose shift has a chi-square above this, which chance gives once in fifty.
+/// Lags are tried for a sensor whose shift has a chi-square above this, which chance gives once in fifty. The layers'
+/// winds may cancel, so the shift of the ground layer alone counts too.
 const MIN_SHIFT_CHI_SQUARE: f64 = 8.0;
 /// A lag must leave less than this share of what shifts of the sensors would gain. Another may be late too.
 const MAX_SHIFT_LEFT: f64 = 0.8;
@@ -21,10 +22,10 @@ impl Fitting<'_> {
     /// A live sensor and its lag, if that explains the fit's residuals.
     pub fn late_sensor(&self, fit: &ProfileFit) -> Result<Option<(usize, isize)>> {
         let sensors = fit.measurement.shifts.iter().zip(&fit.adapted.selection().stars);
-        let suspects = Vec::from_iter(
-            sensors.filter(|(own, _)| fit.has_rotation() || own.chi_square > MIN_SHIFT_CHI_SQUARE),
-        );
-        let Some(mut best_gain) = suspects.iter().map(|(own, _)| own.gain).reduce(f64::max) else {
+        let suspects = Vec::from_iter(sensors.filter(|(own, _)| {
+            fit.has_rotation() || own.iter().any(|own| own.chi_square > MIN_SHIFT_CHI_SQUARE)
+        }));
+        let Some(mut best_gain) = suspects.iter().map(|([whole, _], _)| whole.gain).reduce(f64::max) else {
             return Ok(None);
         };
         let distances = |samples: &[Matrix]| {
@@ -72,7 +73,9 @@ impl ProfileFit {
     ///
     /// A lag that leaves the sensors nothing in common hides every shift, and does not count.
     pub(super) fn confirms_lag(&self, before: &Self) -> bool {
-        let shifts = |fit: &Self| fit.measurement.shifts.iter().map(|shift| shift.gain).sum::<f64>();
+        let shifts = |fit: &Self| {
+            fit.measurement.shifts.iter().map(|[whole, ground]| whole.gain.max(ground.gain)).sum::<f64>()
+        };
         let unresolved = |fit: &Self| {
             let top = fit.measurement.layers.last().filter(|_| fit.measurement.has_unresolved);
             top.map_or(0.0, |top| top.fraction)
