@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use altomo_geometry::{Pupil, Sensor};
 use altomo_numerics::{Matrix, dense};
+use altomo_turbulence::strength::REFERENCE_WAVELENGTH;
 use altomo_turbulence::{Gaussian, VonKarman};
 use rayon::prelude::*;
 
@@ -38,7 +39,7 @@ impl Camera {
         let pupil = points.pupil();
         let pixel = wavelengths.iter().copied().fold(f64::INFINITY, f64::min) / (2.0 * pupil.diameter);
         let field = |&wavelength: &f64| {
-            let r0 = turbulence.r0 * (wavelength / 500e-9).powf(1.2);
+            let r0 = turbulence.r0 * (wavelength / REFERENCE_WAVELENGTH).powf(1.2);
             wavelength * (SEEINGS / r0).max(CORES / pupil.diameter).max(1.0 / points.pitch())
         };
         let wanted_field = wavelengths.iter().map(field).fold(0.0, f64::max);

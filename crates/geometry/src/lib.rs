@@ -28,7 +28,7 @@ pub use noise::{NoiseShape, UnevenNoise};
 pub use probe::{Footprint, Probe, Response, Ruler, Source};
 pub use projection::{Projection, StackedProjection};
 pub use pupil::Pupil;
-pub use sensor::{Kind, Modes, Sensor, orthonormalise};
+pub use sensor::{Kind, Modes, Sensor, orthonormalise, remove_components};
 pub use taps::{Interpolation, Taps};
 pub use weighted_points::WeightedPoints;
 

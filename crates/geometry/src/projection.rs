@@ -205,11 +205,6 @@ impl<'a> StackedProjection<'a> {
         Self { parts: probes.iter().map(part).collect(), lattice }
     }
 
-    /// The lattice that the layer is sampled on.
-    pub fn lattice(&self) -> Lattice {
-        self.lattice
-    }
-
     /// Adds every probe's view of `field` to `values`.
     pub fn add_view(&self, mut values: &mut [f64], field: &[f64]) {
         let mut share = |count| values.split_off_mut(..count).expect("there is room for every probe");

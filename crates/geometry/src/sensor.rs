@@ -282,7 +282,8 @@ impl Sensor {
     }
 }
 
-fn remove_components(values: &mut [f64], basis: &[Vec<f64>]) {
+/// Subtracts from `values` their component along each vector of an orthonormal `basis`.
+pub fn remove_components(values: &mut [f64], basis: &[Vec<f64>]) {
     vectorised(
         #[inline(always)]
         || {

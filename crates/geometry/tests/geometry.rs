@@ -7,15 +7,20 @@ use proptest::test_runner::RngSeed;
 
 const PUPIL: Pupil = Pupil { diameter: 8.0, obscuration: 0.2 };
 
-fn projection(probes: &[Probe], height: f64, pitch: f64, method: Interpolation) -> StackedProjection<'_> {
+fn lattice(probes: &[Probe], height: f64, pitch: f64, method: Interpolation) -> Lattice {
     let boxes = probes.iter().filter_map(|probe| Some(probe.sensor.bounds(probe.source.footprint(height)?)));
-    let lattice = Lattice::covering(Bounds::union(boxes), -4.0, pitch, method.margin());
-    StackedProjection::new(probes, height, lattice, method)
+    Lattice::covering(Bounds::union(boxes), -4.0, pitch, method.margin())
+}
+
+fn projection(probes: &[Probe], height: f64, pitch: f64, method: Interpolation) -> StackedProjection<'_> {
+    StackedProjection::new(probes, height, lattice(probes, height, pitch, method), method)
 }
 
 fn measure(probe: &Probe, height: f64, method: Interpolation, shape: impl Fn(Point) -> f64) -> Vec<f64> {
-    let operator = projection(std::slice::from_ref(probe), height, 0.37, method);
-    let field = Matrix::from_fn(operator.shape().1, 1, |node, _| shape(operator.lattice().node(node)));
+    let probes = std::slice::from_ref(probe);
+    let lattice = lattice(probes, height, 0.37, method);
+    let operator = StackedProjection::new(probes, height, lattice, method);
+    let field = Matrix::from_fn(operator.shape().1, 1, |node, _| shape(lattice.node(node)));
     operator.times(field.as_ref()).col_as_slice(0).to_vec()
 }
 

@@ -2,11 +2,11 @@
 //!
 //! Each gives at most `count` layers, from the ground up, and never an empty one.
 
-use altomo_numerics::dense::{self, add_scaled, dot};
+use altomo_geometry::remove_components;
+use altomo_numerics::dense::{self, dot};
 use altomo_numerics::{Matrix, Result};
 use altomo_turbulence::{Layer, Profile};
 
-/// The occupied layers, from the ground up.
 /// The occupied layers, from the ground up.
 pub(crate) fn ascending(profile: &Profile) -> Vec<Layer> {
     let mut layers: Vec<Layer> =
@@ -94,10 +94,9 @@ pub fn conserved_moments(profile: &Profile, count: usize) -> Result<Vec<Layer>> 
     while basis.len() < count {
         let mut next = raise(&basis[basis.len() - 1]);
         let before = dot(&next, &next).sqrt();
-        basis.iter().chain(&basis).for_each(|earlier| {
-            let share = dot(earlier, &next);
-            add_scaled(&mut next, -share, earlier);
-        });
+        // The second pass takes out what rounding left in the first.
+        remove_components(&mut next, &basis);
+        remove_components(&mut next, &basis);
         let norm = dot(&next, &next).sqrt();
         if norm <= 1e-9 * before {
             break;

@@ -42,12 +42,9 @@ impl<'a> NodalModel<'a> {
         let unit = system.wavelength / TAU;
         let layer = |index: usize| {
             context.report("inverse covariances", index, heights.len())?;
-            let projection = StackedProjection::new(
-                &system.guides,
-                heights[index],
-                lattices[index],
-                Interpolation::Linear,
-            );
+            let height = heights[index];
+            let projection =
+                StackedProjection::new(&system.guides, height, lattices[index], Interpolation::Linear);
             let mut rows = projection.rows();
             rows.iter_mut().for_each(|row| row.retain(|(_, weight)| weight.abs() > 1e-9));
             let mut nodes: Vec<usize> = rows.iter().flatten().map(|&(node, _)| node).collect();

@@ -1,6 +1,6 @@
 //! Measurement noise and whitening.
 
-use altomo_geometry::{Probe, UnevenNoise};
+use altomo_geometry::{Probe, UnevenNoise, remove_components};
 use altomo_numerics::dense::{self, add_scaled, dot};
 use altomo_numerics::{Random, ViewMut};
 use rayon::prelude::*;
@@ -84,7 +84,9 @@ impl<'a> Noise<'a> {
 
     /// Replaces a whitened frame by `Q` times it.
     pub(crate) fn project(&self, frame: &mut [f64]) {
-        parts(self.probes, frame).enumerate().for_each(|(probe, values)| self.project_part(probe, values));
+        for (probe, values) in parts(self.probes, frame).enumerate() {
+            remove_components(values, self.blind_basis(probe));
+        }
     }
 
     /// Multiplies each value by its own noise over its sensor's [typical](Self::level) noise.
@@ -123,7 +125,7 @@ impl<'a> Noise<'a> {
     pub(crate) fn add_draw(&self, frame: &mut [f64], random: &mut Random) {
         let mut draw: Vec<f64> = frame.iter().map(|_| random.normal()).collect();
         self.colour(&mut draw);
-        frame.iter_mut().zip(draw).for_each(|(value, draw)| *value += draw);
+        add_scaled(frame, 1.0, &draw);
     }
 
     /// `qᵀ N q`: the variance of the noise, summed with these weights.
@@ -160,18 +162,9 @@ impl<'a> Noise<'a> {
         }
     }
 
-    fn project_part(&self, probe: usize, values: &mut [f64]) {
-        match self.shape(probe) {
-            Some(shape) => {
-                shape.blind_basis().iter().for_each(|mode| add_scaled(values, -dot(mode, values), mode))
-            }
-            None => self.probes[probe].sensor.remove_blind_modes(values),
-        }
-    }
-
     fn whiten_part(&self, probe: usize, values: &mut [f64]) {
         self.divide(probe, values);
-        self.project_part(probe, values);
+        remove_components(values, self.blind_basis(probe));
     }
 }
 

@@ -15,6 +15,12 @@ pub fn ranges(probes: &[Probe]) -> Vec<Range<usize>> {
     probes.iter().map(next).collect()
 }
 
+/// The indices in a frame of the values of some `chosen` probes.
+pub(crate) fn value_indices(probes: &[Probe], chosen: &[usize]) -> Vec<usize> {
+    let ranges = ranges(probes);
+    chosen.iter().flat_map(|&probe| ranges[probe].clone()).collect()
+}
+
 /// Values in a frame of these probes.
 pub(crate) fn count(probes: &[Probe]) -> usize {
     probes.iter().map(|probe| probe.sensor.values()).sum()

@@ -48,6 +48,11 @@ impl<'a> Correction<'a> {
         Self { inverses: Some(inverses), ..self }
     }
 
+    /// The model whose reconstructor this is; `None` for a given matrix, which always has mirrors.
+    pub(super) fn model(&self) -> Option<&'a System> {
+        if let Gain::Model(model) = self.gain { Some(model) } else { None }
+    }
+
     /// The transpose of the matrix from measurements to the commands of `fit` that match the wavefronts.
     pub(super) fn commands(&self, truth: &System, fit: &MirrorFit, context: Context) -> Result<Matrix> {
         match self.gain {
@@ -63,7 +68,7 @@ impl<'a> Correction<'a> {
         self.mirrors.map_or_else(|| system.clone(), |fit| fit.as_fitted(system))
     }
 
-    /// The reconstructor of a model [as fitted](Self::as_fitted). `form` is told how many solves it must serve.
+    /// The reconstructor of a model that is already [as fitted](Self::as_fitted). `form` is told the number of solves.
     pub(super) fn reconstructor(
         &self,
         model: &System,
@@ -72,13 +77,7 @@ impl<'a> Correction<'a> {
         context: Context,
     ) -> Result<Reconstructor<'static>> {
         let own = Inverses::for_solves(solves);
-        let inverses = self.inverses.unwrap_or(&own);
-        Reconstructor::shared(
-            self.as_fitted(model),
-            inverses,
-            |planner| form(planner, inverses.solves),
-            context,
-        )
+        Reconstructor::shared(model.clone(), self.inverses.unwrap_or(&own), form, context)
     }
 }
 

@@ -7,7 +7,6 @@ use altomo_numerics::dense::{self, column, dot, inner, stepwise};
 use altomo_numerics::{Claim, Context, Matrix, Result, View};
 use altomo_turbulence::Layer;
 
-use super::correction::Gain;
 use super::{Correction, Errors, Residual};
 use crate::covariance::Covariance;
 use crate::{Layering, MirrorFit, Noise, Reconstructor, System, memory};
@@ -51,12 +50,11 @@ impl TrueCovariances {
     }
 
     pub fn errors(&self, truth: &System, correction: Correction, context: Context) -> Result<Errors> {
-        let parts = match (correction.mirrors, correction.gain) {
-            (Some(fit), _) => {
+        let parts = match correction.mirrors {
+            Some(fit) => {
                 self.of_commands(truth, correction.commands(truth, fit, context)?.as_ref(), fit, context)?
             }
-            (None, Gain::Model(model)) => self.of_wavefronts(truth, model, context)?,
-            (None, Gain::Matrix(_)) => unreachable!("a matrix comes with its mirrors"),
+            None => self.of_wavefronts(truth, correction.model().expect("a matrix has mirrors"), context)?,
         };
         let points = truth.science_points() as f64;
         let mut residual = Residual::empty(truth, self.uncorrected);
@@ -75,19 +73,19 @@ impl TrueCovariances {
         let reconstructor = Reconstructor::new(model, context.quiet())?;
         context.reserve("the error budget", 2.0 * (truth.measurements() * truth.science_points()) as f64)?;
         let in_direction = |(direction, cross): (usize, &Matrix)| {
-            let assumed = match model == truth {
-                true => cross.clone(),
-                false => reconstructor.cross(&truth.targets[direction..=direction], context)?,
-            };
+            let target = &truth.targets[direction..=direction];
+            let assumed =
+                if model == truth { cross.clone() } else { reconstructor.cross(target, context)? };
             let rows = reconstructor.solved(assumed, context)?;
             let gained = inner(rows.as_ref(), cross.as_ref());
-            // The truth's own reconstructor passes just what it gains.
-            let passed = match model == truth {
-                true => gained,
-                false => {
-                    let passed = stepwise::product(self.measured.as_ref(), rows.as_ref(), context)?;
-                    inner(rows.as_ref(), passed.as_ref())
-                }
+            let passed = if model == truth {
+                // For the truth's own reconstructor, `R (C_yy + N) Rᵀ = R C_ys`.
+                gained
+            } else {
+                inner(
+                    rows.as_ref(),
+                    stepwise::product(self.measured.as_ref(), rows.as_ref(), context)?.as_ref(),
+                )
             };
             Ok([passed - 2.0 * gained, noise_passed(truth, rows.as_ref())])
         };
@@ -137,22 +135,13 @@ pub(super) fn residual(
     let imaged = if exposures.is_empty() { 0 } else { size * size + points * 3 * (size + points) };
     let values = memory::for_exact_budget(truth) + (control + imaged) as f64;
     context.reserve(&format!("the exact error budget of {size} measurements"), values)?;
-    match (correction.mirrors, correction.gain) {
-        (Some(fit), _) => {
-            let control = correction.commands(truth, fit, context)?;
-            by_height(truth, |batch| fit.wavefront_rows(batch, control.as_ref(), context), exposures, context)
-        }
-        (None, Gain::Model(model)) => {
-            let reconstructor = Reconstructor::new(model, context)?;
-            by_height(
-                truth,
-                |batch| reconstructor.transposed(&truth.targets[batch], context),
-                exposures,
-                context,
-            )
-        }
-        (None, Gain::Matrix(_)) => unreachable!("a matrix comes with its mirrors"),
+    if let Some(fit) = correction.mirrors {
+        let control = correction.commands(truth, fit, context)?;
+        let rows = |batch| fit.wavefront_rows(batch, control.as_ref(), context);
+        return by_height(truth, rows, exposures, context);
     }
+    let reconstructor = Reconstructor::new(correction.model().expect("a matrix has mirrors"), context)?;
+    by_height(truth, |batch| reconstructor.transposed(&truth.targets[batch], context), exposures, context)
 }
 
 /// The [`residual`] of the reconstructor whose `Rᵀ` is `rows` for each batch of directions.

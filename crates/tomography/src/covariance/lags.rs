@@ -5,7 +5,7 @@ use altomo_numerics::dense::dot;
 use altomo_numerics::{ComplexLanes, Fft2, fast_length};
 
 pub(crate) struct CovarianceMap {
-    sensor: Sensor,
+    pub sensor: Sensor,
     /// Row by row, with no lag in the middle.
     map: Vec<f64>,
     plan: Fft2,

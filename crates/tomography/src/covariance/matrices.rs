@@ -1,6 +1,6 @@
 //! Covariances as matrices, assembled from pairs of probes.
 
-use altomo_geometry::{Footprint, Probe};
+use altomo_geometry::Probe;
 use altomo_numerics::{Context, Matrix, Result, ViewMut, dense};
 use altomo_turbulence::Layer;
 use rayon::prelude::*;
@@ -68,11 +68,8 @@ impl Covariance {
         context: Context,
     ) -> Result<()> {
         blocks.into_par_iter().with_max_len(1).try_for_each(|(row, column, mut out)| {
-            Pair::new(self, &left.probes()[row], &right.probes()[column]).fill(
-                out.as_mut(),
-                layers,
-                context,
-            )?;
+            let pair = Pair::new(self, &left.probes()[row], &right.probes()[column]);
+            pair.fill(out.as_mut(), layers, context)?;
             if let Some(variance) = variances.get(row).filter(|_| row == column) {
                 (0..out.nrows()).for_each(|value| out[(value, value)] += variance);
             }
@@ -113,11 +110,8 @@ impl Covariance {
         let pair = SeparablePair::new(self, probe, probe);
         let pair = pair.filter(|pair| pair.is_stationary() && probe.sensor.channels() == 1);
         let pair = pair.expect("science points on continuous layers have one covariance map");
-        let ground = Crossing {
-            footprints: [Footprint { scale: 1.0, centre: [0.0; 2] }; 2],
-            fraction: 1.0,
-            blur: 0.0,
-        };
+        let ground = Crossing::of([probe.source; 2], Layer { height: 0.0, fraction: 1.0 });
+        let ground = ground.expect("a source is above the ground");
         let mut tables = pair.empty_tables();
         pair.add(&mut tables, 1.0, &pair.factors_over(self, ground));
         CovarianceMap::new(&probe.sensor, tables.swap_remove(0)).mean_variance()

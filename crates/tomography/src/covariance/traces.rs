@@ -27,7 +27,7 @@ impl Covariance {
         context: Context,
     ) -> Result<Vec<f64>> {
         let pairs = (0..rows.len()).flat_map(|row| (0..columns.len()).map(move |column| (row, column, 1.0)));
-        traces_at(&self.weighed(pairs.collect(), [rows, columns], weights), heights, context)
+        self.summed_traces(pairs.collect(), [rows, columns], weights, heights, context)
     }
 
     /// [`traces`](Self::traces) for symmetric `weights`, at half the cost.
@@ -40,16 +40,18 @@ impl Covariance {
     ) -> Result<Vec<f64>> {
         let pairs = altomo_numerics::hermitian::positions(probes.len());
         let counted = pairs.map(|(row, column)| (row, column, if row == column { 1.0 } else { 2.0 }));
-        traces_at(&self.weighed(counted.collect(), [probes; 2], weights), heights, context)
+        self.summed_traces(counted.collect(), [probes; 2], weights, heights, context)
     }
 
-    /// Each `(row, column, factor)` of `pairs` as its factor and its block of the weights.
-    fn weighed<'a>(
-        &'a self,
+    /// At each height, the sum over `(row, column, factor)` of `factor` times the trace between those two probes.
+    fn summed_traces(
+        &self,
         pairs: Vec<(usize, usize, f64)>,
-        [rows, columns]: [&'a [Probe]; 2],
-        weights: View<'a>,
-    ) -> Vec<(f64, WeightedPair<'a>)> {
+        [rows, columns]: [&[Probe]; 2],
+        weights: View,
+        heights: &[f64],
+        context: Context,
+    ) -> Result<Vec<f64>> {
         assert_eq!(weights.shape(), (count(rows), count(columns)));
         let row_ranges = ranges(rows);
         let column_ranges = ranges(columns);
@@ -57,14 +59,11 @@ impl Covariance {
             let own = weights.get(row_ranges[row].clone(), column_ranges[column].clone());
             (factor, Pair::new(self, &rows[row], &columns[column]).weigh(own))
         };
-        pairs.into_par_iter().map(prepare).collect()
+        let pairs: Vec<_> = pairs.into_par_iter().map(prepare).collect();
+        let at = |&height: &f64| {
+            let part = |(factor, pair): &(f64, WeightedPair)| Ok(factor * pair.trace(height, context)?);
+            Ok(pairs.par_iter().map(part).collect::<Result<Vec<f64>>>()?.iter().sum())
+        };
+        heights.par_iter().map(at).collect()
     }
-}
-
-fn traces_at(pairs: &[(f64, WeightedPair)], heights: &[f64], context: Context) -> Result<Vec<f64>> {
-    let at = |&height: &f64| {
-        let part = |(factor, pair): &(f64, WeightedPair)| Ok(factor * pair.trace(height, context)?);
-        Ok(pairs.par_iter().map(part).collect::<Result<Vec<f64>>>()?.iter().sum())
-    };
-    heights.par_iter().map(at).collect()
 }

@@ -205,18 +205,11 @@ impl MirrorFit {
         let mut rows = Matrix::zeros(control.nrows(), directions.len() * points);
         for (index, direction) in directions.enumerate() {
             let mut out = rows.subcols_mut(index * points, points);
-            self.judged.paths[direction].entries().add_adjoint_product_after(
-                out.as_mut(),
-                control,
-                context,
-            )?;
+            let entries = self.judged.paths[direction].entries();
+            entries.add_adjoint_product_after(out.as_mut(), control, context)?;
             let (modes, blind) = self.judged.blind(direction);
-            dense::add_product(
-                out,
-                dense::product(control, blind.as_ref()).as_ref(),
-                modes.transpose(),
-                -1.0,
-            );
+            let in_modes = dense::product(control, blind.as_ref());
+            dense::add_product(out, in_modes.as_ref(), modes.transpose(), -1.0);
         }
         Ok(rows)
     }

@@ -58,35 +58,6 @@ impl Separable {
         Some(Self { parts: mirrors.iter().map(part).collect::<Option<_>>()?, points: sensor.mask().clone() })
     }
 
-    /// Overwrites `out` with the path that these commands add.
-    fn multiply(&self, out: &mut [f64], commands: &[f64]) {
-        let side = self.points.across();
-        let mut image = vec![0.0; side * side];
-        for part @ Part { factors: [x, y], .. } in &self.parts {
-            let grid = Vec::from_iter(part.commands.iter().map(|own| own.map_or(0.0, |own| commands[own])));
-            let mut half = Matrix::zeros(side, part.across());
-            add_product_serial(half.as_mut(), x.as_ref(), view(&grid, part.across()), 1.0);
-            add_product_serial(view_mut(&mut image, side), half.as_ref(), y.transpose(), 1.0);
-        }
-        self.points.collect(out, &image);
-    }
-
-    /// The adjoint of [`multiply`](Self::multiply).
-    fn multiply_adjoint(&self, out: &mut [f64], sums: &[f64]) {
-        let side = self.points.across();
-        let mut image = vec![0.0; side * side];
-        self.points.spread(&mut image, sums);
-        for part @ Part { factors: [x, y], .. } in &self.parts {
-            let mut half = Matrix::zeros(side, part.across());
-            let mut grid = vec![0.0; part.commands.len()];
-            add_product_serial(half.as_mut(), view(&image, side), y.as_ref(), 1.0);
-            add_product_serial(view_mut(&mut grid, part.across()), x.transpose(), half.as_ref(), 1.0);
-            for (command, sum) in part.commands.iter().zip(grid) {
-                command.inspect(|&command| out[command] = sum);
-            }
-        }
-    }
-
     /// Adds `factor` times the inner product of every two commands' paths to the lower triangle of `out`.
     pub fn add_lower_gram(&self, out: ViewMut, factor: f64, context: Context) -> Result<()> {
         let side = self.points.across();
@@ -141,10 +112,34 @@ impl LinearOperator for Separable {
     }
 
     fn apply(&self, out: ViewMut, commands: View) {
-        dense::map_columns(out, commands, |out, own| self.multiply(out, own));
+        let side = self.points.across();
+        dense::map_columns(out, commands, |out, commands| {
+            let mut image = vec![0.0; side * side];
+            for part @ Part { factors: [x, y], .. } in &self.parts {
+                let grid =
+                    Vec::from_iter(part.commands.iter().map(|own| own.map_or(0.0, |own| commands[own])));
+                let mut half = Matrix::zeros(side, part.across());
+                add_product_serial(half.as_mut(), x.as_ref(), view(&grid, part.across()), 1.0);
+                add_product_serial(view_mut(&mut image, side), half.as_ref(), y.transpose(), 1.0);
+            }
+            self.points.collect(out, &image);
+        });
     }
 
     fn apply_adjoint(&self, out: ViewMut, sums: View) {
-        dense::map_columns(out, sums, |out, own| self.multiply_adjoint(out, own));
+        let side = self.points.across();
+        dense::map_columns(out, sums, |out, sums| {
+            let mut image = vec![0.0; side * side];
+            self.points.spread(&mut image, sums);
+            for part @ Part { factors: [x, y], .. } in &self.parts {
+                let mut half = Matrix::zeros(side, part.across());
+                let mut grid = vec![0.0; part.commands.len()];
+                add_product_serial(half.as_mut(), view(&image, side), y.as_ref(), 1.0);
+                add_product_serial(view_mut(&mut grid, part.across()), x.transpose(), half.as_ref(), 1.0);
+                for (command, sum) in part.commands.iter().zip(grid) {
+                    command.inspect(|&command| out[command] = sum);
+                }
+            }
+        });
     }
 }

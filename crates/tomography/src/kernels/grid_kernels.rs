@@ -60,7 +60,7 @@ impl LayerKernels for GridKernels<'_> {
                 layer.guides.add_back(field, frame);
                 layer.energy(field)
             });
-            resolved + self.grids.unresolved_energy(layer, frame)
+            resolved + self.grids.unresolved.energy(layer, frame)
         };
         (0..self.layers())
             .into_par_iter()

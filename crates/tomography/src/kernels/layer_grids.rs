@@ -42,7 +42,7 @@ pub(crate) struct LayerGrids<'a> {
     pub layers: Vec<GridLayer<'a>>,
     ages: Vec<Age>,
     method: Interpolation,
-    unresolved: Unresolved,
+    pub unresolved: Unresolved,
     fields: Pool<Vec<f64>>,
     frames: Pool<Vec<f64>>,
     _claim: Claim,
@@ -262,11 +262,6 @@ impl<'a> LayerGrids<'a> {
         if (from, to) == (Side::Guides, Side::Guides) {
             self.unresolved.add_product(out, layer, frame);
         }
-    }
-
-    /// What a layer's grid lacks of the variance of the guides' values, summed with these `weights`.
-    pub fn unresolved_energy(&self, layer: usize, weights: &[f64]) -> f64 {
-        self.unresolved.energy(layer, weights)
     }
 
     fn noise(&self, side: Side) -> Noise<'a> {

@@ -15,8 +15,9 @@ use rayon::prelude::*;
 
 use super::channels::{BATCH, Channel, Channels, Spectra};
 use crate::covariance::Covariance;
+use crate::probes::value_indices;
 use crate::spectrum::{InfiniteApertureSpectrum, Steering};
-use crate::{Layering, Likeness, System, ranges};
+use crate::{Layering, Likeness, System};
 
 /// The inverse of a covariance reaches less far than the covariance, so it needs little padding.
 /// More saves no step, and this makes each one a third as costly.
@@ -70,7 +71,7 @@ impl<'a> PreconditionerPlan<'a> {
         let group =
             |guides: &Vec<usize>| context.poll().map(|()| Group::new(system, guides, heights, layering));
         let groups = members.iter().map(group).collect::<Result<_, _>>()?;
-        let tilt_indices = tilts.iter().flat_map(|&guide| ranges(&system.guides)[guide].clone()).collect();
+        let tilt_indices = value_indices(guides, &tilts);
         let covariance = Covariance::new(system, Layering::Continuous);
         let tilt_stars = system.with_guides(&tilts);
         let kernel = |&height: &f64| {

@@ -19,7 +19,7 @@ const SAMPLES: usize = 12;
 
 /// The covariance, in the guides' values as measured, that each layer's grid lacks. By default there is none.
 #[derive(Default)]
-pub(super) struct Unresolved {
+pub(crate) struct Unresolved {
     guides: Vec<Guide>,
 }
 
@@ -70,7 +70,7 @@ impl Unresolved {
         }
     }
 
-    /// The quadratic form of a layer's lacking covariance in `frame`.
+    /// What a layer's grid lacks of the variance of the guides' values, summed with the weights in `frame`.
     pub fn energy(&self, layer: usize, frame: &[f64]) -> f64 {
         let mut product = vec![0.0; frame.len()];
         self.add_product(&mut product, layer, frame);

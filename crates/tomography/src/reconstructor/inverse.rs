@@ -7,9 +7,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use altomo_numerics::dense::{self, Cholesky, SingleCholesky};
 use altomo_numerics::{Claim, Context, Failure, Matrix, Result, ViewMut};
 
-use super::iterative::IterativeInverse;
+use super::iterative::{IterativeInverse, SETUP_TOLERANCE};
 use crate::covariance::{Covariance, noise_floor_variances};
-use crate::{Form, Layering, System, memory};
+use crate::{Form, Layering, Planner, System, memory};
 
 /// The relative error in an estimate that single precision may add: a tenth of what conjugate gradients leave.
 const SINGLE_TOLERANCE: f64 = 3e-4;
@@ -18,8 +18,6 @@ const SINGLE_TOLERANCE: f64 = 3e-4;
 const MARGINS: [f64; 4] = [1.0, 4.0, 16.0, 64.0];
 /// Models whose inverses are kept at a time.
 const MAX_KEPT: usize = 2;
-/// The squared residual, relative to `yᵀz`, to which the sodium focus is solved for.
-const SODIUM_TOLERANCE: f64 = 1e-6;
 
 pub(super) struct Inverse {
     method: Method,
@@ -49,7 +47,7 @@ impl Inverse {
             model.noise_operator().whiten(&mut focus);
             let focus = dense::view(&focus, focus.len()).to_owned();
             let mut solved = focus.clone();
-            inverse.solve(solved.as_mut(), None, SODIUM_TOLERANCE, context.quiet())?;
+            inverse.solve(solved.as_mut(), None, SETUP_TOLERANCE, context.quiet())?;
             let factor = 1.0 / (1.0 + dense::inner(focus.as_ref(), solved.as_ref()));
             dense::scale(solved.as_mut(), factor);
             inverse.sodium = Some([focus, solved]);
@@ -123,7 +121,7 @@ fn factorise(model: &System, tries_single: bool, context: Context) -> Result<(Me
 
 /// A cache of `(C_yy + N)⁻¹` for the most recent models, which several error budgets can share.
 pub struct Inverses {
-    pub(crate) solves: usize,
+    solves: usize,
     kept: Mutex<Vec<(System, Arc<Inverse>)>>,
 }
 
@@ -133,11 +131,11 @@ impl Inverses {
         Self { solves, kept: Mutex::default() }
     }
 
-    /// The cached inverse of a model, or else a new one in the `form` that is then asked for.
+    /// The cached inverse of a model, or else a new one, in the `form` that is chosen for the number of solves.
     pub(super) fn of(
         &self,
         model: &System,
-        form: impl FnOnce() -> Form,
+        form: impl FnOnce(Planner, usize) -> Form,
         context: Context,
     ) -> Result<Arc<Inverse>> {
         let kept = || self.kept.lock().unwrap_or_else(PoisonError::into_inner);
@@ -147,8 +145,9 @@ impl Inverses {
             return Ok(inverse.clone());
         }
         kept().truncate(MAX_KEPT - 1);
+        let form = form(Planner::new(model, context), self.solves);
         // Monte Carlo draws scatter far more than single precision errs.
-        let inverse = Arc::new(Inverse::new(model, form(), self.solves, true, context)?);
+        let inverse = Arc::new(Inverse::new(model, form, self.solves, true, context)?);
         kept().insert(0, (key, inverse.clone()));
         Ok(inverse)
     }

@@ -14,10 +14,12 @@ use altomo_solvers::SystemSolver;
 use crate::kernels::{LayerGrids, Side, matrix_free_values, numbered};
 use crate::likeness::split_off_border;
 use crate::model::OwnedModel;
+use crate::probes::value_indices;
 use crate::{Layering, System, ranges};
 
-/// The tolerance of the border's own solves. The other sensors can predict all but a thousandth of it.
-const BORDER_TOLERANCE: f64 = 1e-6;
+/// The squared residual, relative to `yᵀz`, of the solves that all later ones rest on: the border's and the sodium
+/// focus's. It is small because the other sensors can predict all but a thousandth of a border.
+pub(super) const SETUP_TOLERANCE: f64 = 1e-6;
 /// The noise floor of slope sensors that are rotated against each other, as a share of the slopes' rms. They
 /// share no exact spectrum, so the iterations grow with their signal-to-noise ratio.
 const MIN_NOISE_IF_ROTATED: f64 = 0.05;
@@ -101,14 +103,14 @@ impl IterativeInverse {
         let Some(Border { indices, predictor, complement }) = &self.border else {
             return solver.solve(z, y, tolerance, context).map(drop);
         };
-        let [seen, mut news] = indices.each_ref().map(|indices| rows(y, indices));
+        let [seen, mut innovation] = indices.each_ref().map(|indices| rows(y, indices));
         let [mut solved, guess] = indices.each_ref().map(|indices| rows(z.as_ref(), indices));
         dense::add_product(solved.as_mut(), predictor.as_ref(), guess.as_ref(), 1.0);
         solver.solve(solved.as_mut(), seen.as_ref(), tolerance, context)?;
-        dense::add_product(news.as_mut(), predictor.transpose(), seen.as_ref(), -1.0);
-        complement.solve(news.as_mut());
-        dense::add_product(solved.as_mut(), predictor.as_ref(), news.as_ref(), -1.0);
-        for (part, indices) in [solved, news].iter().zip(indices) {
+        dense::add_product(innovation.as_mut(), predictor.transpose(), seen.as_ref(), -1.0);
+        complement.solve(innovation.as_mut());
+        dense::add_product(solved.as_mut(), predictor.as_ref(), innovation.as_ref(), -1.0);
+        for (part, indices) in [solved, innovation].iter().zip(indices) {
             for (row, &index) in part.row_iter().zip(indices) {
                 z.as_mut().row_mut(index).copy_from(row);
             }
@@ -145,10 +147,7 @@ fn rows(matrix: View, indices: &[usize]) -> Matrix {
 
 impl Border {
     fn new(model: &System, guides: &[Vec<usize>; 2], body: &Body, context: Context) -> Result<Self> {
-        let ranges = ranges(&model.guides);
-        let indices = guides
-            .each_ref()
-            .map(|guides| Vec::from_iter(guides.iter().flat_map(|&guide| ranges[guide].clone())));
+        let indices = guides.each_ref().map(|guides| value_indices(&model.guides, guides));
         let count = indices[1].len();
         let (heights, fractions) = model.occupied();
         let units =
@@ -167,13 +166,9 @@ impl Border {
             })
         };
         let mut predictor = Matrix::zeros(cross.nrows(), count);
+        let wanted = scaled(&cross, -1);
         let solver = body.borrow_dependent();
-        let residual = solver.solve(
-            predictor.as_mut(),
-            scaled(&cross, -1).as_ref(),
-            BORDER_TOLERANCE,
-            context.quiet(),
-        )?;
+        let residual = solver.solve(predictor.as_mut(), wanted.as_ref(), SETUP_TOLERANCE, context.quiet())?;
         let predictor = scaled(&predictor, 1);
         // With the solver's residual, this is the exact variance of what that predictor misses.
         dense::add_product(complement.as_mut(), cross.transpose(), predictor.as_ref(), -1.0);

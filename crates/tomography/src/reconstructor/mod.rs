@@ -98,10 +98,10 @@ impl<'a> Reconstructor<'a> {
     pub(crate) fn shared(
         model: System,
         inverses: &Inverses,
-        form: impl FnOnce(Planner) -> Form,
+        form: impl FnOnce(Planner, usize) -> Form,
         context: Context,
     ) -> Result<Self> {
-        let inverse = inverses.of(&model, || form(Planner::new(&model, context)), context)?;
+        let inverse = inverses.of(&model, form, context)?;
         Ok(Self::with_inverse(Cow::Owned(model), inverse))
     }
 

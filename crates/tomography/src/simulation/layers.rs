@@ -124,21 +124,22 @@ impl LayerSpec {
     }
 
     /// The memory, in `f64` values, that the layer keeps, and that a thread adds while it draws or reads a screen.
-    fn values(&self, threads: f64) -> [f64; 2] {
+    fn values(&self) -> (f64, f64) {
+        let threads = busy_threads();
         let nodes = |shape: [usize; 2]| shape[0] as f64 * shape[1] as f64;
         let screens = self.decay().map_or(1, BoilingScreen::screens_kept) as f64;
         let window = (0.5 + screens.min(4.0)) * nodes(self.window());
         match (self.screen.map(screen_values), self.flow) {
             (None, _) => {
                 let tiles = InfiniteScreen::max_values(self.turbulence, self.lattice.pitch, self.window());
-                [screens * tiles, window]
+                (screens * tiles, window)
             }
             (Some(screen), Some(_)) if screens > 1.0 => {
-                [(screens + 0.5 + threads) * screen, window + 2.5 * screen]
+                ((screens + 0.5 + threads) * screen, window + 2.5 * screen)
             }
-            (Some(screen), Some(_)) => [screen, window.max(2.5 * screen)],
+            (Some(screen), Some(_)) => (screen, window.max(2.5 * screen)),
             // A plan keeps the scratch space of each thread that has used it.
-            (Some(screen), None) => [(0.5 + threads) * screen, window + 2.0 * screen],
+            (Some(screen), None) => ((0.5 + threads) * screen, window + 2.0 * screen),
         }
     }
 
@@ -215,9 +216,8 @@ pub(super) fn specs(
 
 /// The peak memory of the layers, in `f64` values.
 pub(super) fn max_values(specs: &[LayerSpec]) -> f64 {
-    let threads = busy_threads();
-    let values = || specs.iter().map(|spec| spec.values(threads));
-    values().map(|[kept, _]| kept).sum::<f64>() + threads * values().map(|[_, work]| work).fold(0.0, f64::max)
+    let (kept, passing): (Vec<f64>, Vec<f64>) = specs.iter().map(LayerSpec::values).unzip();
+    kept.iter().sum::<f64>() + busy_threads() * passing.into_iter().fold(0.0, f64::max)
 }
 
 /// The shape of a screen that a window can cross without meeting the same turbulence twice, unless

@@ -21,7 +21,6 @@ pub(crate) struct Snapshots {
     layers: Vec<MovingLayer>,
     /// All the instants at which any probe looks. A layer boils from each to the next.
     instants: Vec<f64>,
-    random: Random,
     _claim: Claim,
 }
 
@@ -36,7 +35,7 @@ struct MovingLayer {
 
 impl Snapshots {
     /// Prepares screens for the system's guides and targets, and for some `others`.
-    pub fn new(system: &System, others: &[Probe], random: Random, context: Context) -> Result<Self> {
+    pub fn new(system: &System, others: &[Probe], context: Context) -> Result<Self> {
         let probes = || system.guides.iter().chain(&system.targets).chain(others);
         let instants = instants(probes());
         let oldest = instants.last().copied().unwrap_or(0.0);
@@ -66,7 +65,7 @@ impl Snapshots {
             Ok(MovingLayer { height: layer.height, flow, lattice, sublayers, plan })
         };
         let layers = (occupied, flows, lattices).into_par_iter().map(layer).collect::<Result<_>>()?;
-        Ok(Self { layers, instants, random, _claim })
+        Ok(Self { layers, instants, _claim })
     }
 
     /// The probes' values in the atmospheres of these numbers, without noise or blind modes.
@@ -86,7 +85,7 @@ impl Snapshots {
                 .iter()
                 .flat_map(|layer| (0..layer.sublayers).map(move |sublayer| (layer, sublayer)));
             for (index, (layer, sublayer)) in sublayers.enumerate() {
-                let random = self.random.branch(number).branch(index);
+                let random = Random::new(0).branch(number).branch(index);
                 let wind = layer.wind(sublayer, &mut random.branch(0));
                 layer.add_view(frame, (probes, &self.instants), wind, &random, cutoff, context)?;
             }

@@ -121,7 +121,7 @@ impl<'a> Atmospheres<'a> {
         context: Context,
     ) -> Result<Self> {
         let fitted = mirrors.map(|fit| fit.as_fitted(truth).targets).unwrap_or_default();
-        let snapshots = Snapshots::new(truth, &[lag_free, &fitted].concat(), Random::new(0), context)?;
+        let snapshots = Snapshots::new(truth, &[lag_free, &fitted].concat(), context)?;
         Ok(Self { truth, lag_free, mirrors, fitted, snapshots, missed: Simulator::missed_variance(truth) })
     }
 

@@ -63,8 +63,7 @@ fn from_screens(
     context: Context,
 ) -> Result<ErrorTerms> {
     let Budget { ref truth, effort, .. } = *budget;
-    let Gain::Model(model) = best.gain else { panic!("the best correction is a model's") };
-    let lag_free = model.without_latency();
+    let lag_free = best.model().expect("the best correction is a model's").without_latency();
     let mut sampling = Sampling::new(budget, &lag_free, best, context)?;
     let (mut totals, noise) = match effort {
         Effort::Exact => {
@@ -151,7 +150,7 @@ impl<'a> Sampling<'a> {
         let for_terms = if is_quick { min } else { wanted.clamp(min, max) / 2 * 2 };
         let frames = 4 * for_terms + if effort == Effort::Exact { 0 } else { 2 * DRAWS_FOR_TOTAL[0] };
         let mut correctors = vec![Corrector::new(best, frames, context)?];
-        if matches!(best.gain, Gain::Model(model) if model != lag_free) {
+        if best.model() != Some(lag_free) {
             let lag_free = Correction { gain: Gain::Model(lag_free), ..best };
             correctors.push(Corrector::new(lag_free, 2 * for_terms, context)?);
         }

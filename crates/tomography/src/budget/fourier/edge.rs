@@ -6,7 +6,7 @@ use std::f64::consts::PI;
 
 use altomo_geometry::{Point, Probe};
 use altomo_numerics::{Failure, Result};
-use altomo_turbulence::{Layer, RadialTable};
+use altomo_turbulence::{Flow, Layer, RadialTable};
 
 use crate::System;
 use crate::spectrum::spiral;
@@ -38,7 +38,7 @@ pub(super) fn unseen(truth: &System, model: &System) -> Vec<Vec<f64>> {
     }
     let rank = usize::from(stars.len() > 1);
     let in_direction = |target: &Probe| {
-        let of_layer = |(&Layer { height, .. }, flow): (&Layer, &altomo_turbulence::Flow)| {
+        let of_layer = |(&Layer { height, .. }, flow): (&Layer, &Flow)| {
             let ring = |Probe { sensor, source }: &Probe| {
                 let footprint = source.footprint(height)?;
                 let centre = footprint.to_layer(sensor.shift());

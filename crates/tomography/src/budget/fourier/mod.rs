@@ -18,7 +18,6 @@ use altomo_numerics::{Context, Failure, Matrix, Result};
 use rayon::prelude::*;
 
 use self::sums::Sums;
-use super::correction::Gain;
 use super::{Breakdown, Correction, ErrorTerms, Residual};
 use crate::covariance::Covariance;
 use crate::{Layering, System};
@@ -33,7 +32,7 @@ pub(super) struct Fourier<'a> {
 
 impl<'a> Fourier<'a> {
     pub fn new(truth: &'a System, correction: Correction<'a>) -> Result<Self> {
-        let Gain::Model(model) = correction.gain else {
+        let Some(model) = correction.model() else {
             return Err(Failure::Invalid("the Fourier model cannot score a given matrix".into()));
         };
         Ok(Self { truth, model, field: correction.field })

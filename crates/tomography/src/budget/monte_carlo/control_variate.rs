@@ -3,7 +3,6 @@
 //! Signs that happen to hold much of what an infinite aperture leaves hold much of what the real pupil leaves too.
 //! The former's mean over all signs is known exactly, so a draw's excess can be subtracted with almost no bias.
 
-use altomo_geometry::Sensor;
 use altomo_numerics::{Context, Result};
 
 use super::low_modes::last_summed;
@@ -16,9 +15,8 @@ use crate::covariance::CovarianceMap;
 const COEFFICIENT: f64 = 0.7;
 
 pub(super) struct ControlVariate {
-    /// The science points, blind to the modes that are summed exactly.
-    points: Sensor,
-    /// The residual's covariance less its variance, which only the piston holds.
+    /// The residual's covariance less its variance, which only the piston holds. Its points are blind to the modes
+    /// that are summed exactly.
     covariance: CovarianceMap,
     /// The expected variance of random signs, over their count.
     mean: f64,
@@ -40,15 +38,15 @@ impl ControlVariate {
         let points = target.sensor.clone().blind_to(last_summed(truth));
         let covariance = CovarianceMap::new(&points, values.collect());
         let mean = covariance.mean_variance();
-        Ok((mean > 0.0).then_some(Self { points, covariance, mean }))
+        Ok((mean > 0.0).then_some(Self { covariance, mean }))
     }
 
     /// The relative excess of these signs' variance over its mean. Their squares add up to one at each point.
     pub fn excess(&self, signs: &[f64]) -> f64 {
-        let count = self.points.values();
+        let count = self.covariance.sensor.values();
         let of_direction = |own: &[f64]| {
             let mut own = own.to_vec();
-            self.points.remove_blind_modes(&mut own);
+            self.covariance.sensor.remove_blind_modes(&mut own);
             self.covariance.variance_of(&own)
         };
         let variance: f64 = signs.chunks(count).map(of_direction).sum();

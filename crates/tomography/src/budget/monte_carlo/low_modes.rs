@@ -4,9 +4,8 @@
 
 use std::ops::Range;
 
-use altomo_geometry::{Modes, Probe};
-use altomo_numerics::Matrix;
-use altomo_numerics::dense::{self, add_scaled, dot};
+use altomo_geometry::{Modes, Probe, orthonormalise};
+use altomo_numerics::{Matrix, dense};
 
 use crate::System;
 
@@ -40,21 +39,8 @@ pub(super) fn low_modes(truth: &System, group: Range<usize>, sizes: &[f64]) -> M
 
 /// A constant, and the gradients that the directions have, orthonormal once each is times its size.
 fn field_basis(targets: &[Probe], sizes: &[f64]) -> Vec<Vec<f64>> {
-    let mut basis: Vec<Vec<f64>> = vec![];
-    for axis in [None, Some(0), Some(1)] {
-        let value = |(target, size): (&Probe, &f64)| {
-            size * axis.map_or(1.0, |axis: usize| target.source.direction[axis])
-        };
-        let mut own = Vec::from_iter(targets.iter().zip(sizes).map(value));
-        let before = dot(&own, &own);
-        for earlier in &basis {
-            let share = dot(earlier, &own);
-            add_scaled(&mut own, -share, earlier);
-        }
-        let after = dot(&own, &own);
-        if after > 1e-12 * before {
-            basis.push(own.iter().map(|value| value / after.sqrt()).collect());
-        }
-    }
-    basis
+    let gradient = |axis: usize| {
+        targets.iter().zip(sizes).map(|(target, size)| size * target.source.direction[axis]).collect()
+    };
+    orthonormalise([sizes.to_vec(), gradient(0), gradient(1)].into_iter())
 }

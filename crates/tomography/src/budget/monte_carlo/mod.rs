@@ -39,7 +39,7 @@ pub(super) fn residual(
     context: Context,
 ) -> Result<Residual> {
     let Correction { gain, mirrors, .. } = correction;
-    let model = if let Gain::Model(model) = gain { Some(correction.as_fitted(model)) } else { None };
+    let model = correction.model().map(|model| correction.as_fitted(model));
     let model = model.as_ref();
     let directions = truth.targets.len();
     let is_over_field = is_over_field && directions * truth.science_points() <= MAX_POINTS_TOGETHER;

@@ -163,11 +163,8 @@ impl<'a> TrueVariance<'a> {
     pub fn aim(&mut self, first: usize, context: Context) -> Result<()> {
         if self.grids.is_none() {
             self.maps = None;
-            self.maps = Some(OwnedModel::at(
-                with_science(self.truth, first),
-                &self.truth.profile.heights(),
-                context,
-            )?);
+            let heights = self.truth.profile.heights();
+            self.maps = Some(OwnedModel::at(with_science(self.truth, first), &heights, context)?);
         }
         Ok(())
     }
@@ -206,7 +203,7 @@ impl<'a> TrueVariance<'a> {
                 layer.add_back(field, target, own);
                 // Scales below the grid are put back as if they reached the science points and the sensors apart.
                 let missed =
-                    stands_for * (exact - layer.energy(field)) + grids.unresolved_energy(index, &negated);
+                    stands_for * (exact - layer.energy(field)) + grids.unresolved.energy(index, &negated);
                 let others = all.iter().filter(|(other, _)| !std::ptr::eq(*other, target));
                 others.for_each(|(target, signs)| layer.add_back(field, target, signs));
                 layer.guides.add_back(field, &negated);
