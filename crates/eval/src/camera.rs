@@ -14,7 +14,7 @@ use crate::{Exposure, Image, Jitter, transfer};
 
 /// The fewest and the most pixels across an image.
 const PIXELS: [usize; 2] = [128, 2048];
-/// The field holds at least so many widths of the seeing, and so many of the diffraction's core.
+/// The field is at least this many seeing widths across, and this many times `λ / D`.
 const SEEINGS: f64 = 4.0;
 const CORES: f64 = 64.0;
 /// An extra error has so many Gaussians, half an octave apart, from a third of the pupil down.
@@ -69,7 +69,7 @@ impl Camera {
         self.across
     }
 
-    /// Whether the field is under a third of what the halo needs, and so hardly holds its half maximum.
+    /// Whether the field is under a third of what the seeing halo needs, so that it may not hold the FWHM.
     pub fn is_cramped(&self) -> bool {
         3.0 * self.pixel * (self.across as f64) < self.wanted_field
     }

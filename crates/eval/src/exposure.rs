@@ -161,7 +161,7 @@ impl Exposure {
         dense::view(&plan.inverse_lags(spectrum, 1, side), side).to_owned()
     }
 
-    /// At each lag, the sum over its pairs of the mean of their two values.
+    /// At each lag, the sum over the pairs of points of the mean of their two `values`.
     fn with_pupil(&self, plan: &Fft2, values: impl Iterator<Item = f64>) -> Matrix {
         let pupil = self.transform(plan, self.points.mask().cells().iter().map(|_| 1.0));
         let products = self.transform(plan, values).into_iter().zip(pupil);

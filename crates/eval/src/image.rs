@@ -9,7 +9,7 @@ use std::f64::consts::{PI, TAU};
 use altomo_numerics::dense::{self, dot};
 use altomo_numerics::{ComplexLanes, Fft2, LANES, Lanes, Matrix};
 
-/// Samples of the cusp to each of the rest.
+/// The factor by which the cusp is sampled more finely than the rest.
 pub(crate) const FINER: usize = 8;
 /// The cusp is cut out within about so many coarse steps of zero, and is nothing beyond twice as many.
 const CUSP_STEPS: f64 = 6.0;

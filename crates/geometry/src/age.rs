@@ -2,9 +2,9 @@
 
 const MAX_INSTANTS: usize = 8;
 
-/// Seconds before the wavefront that is wanted: one instant, or the weighted mean of a few.
+/// A measurement's age, in seconds before the wavefront that is estimated.
 ///
-/// A few instants can stand for a filter over many frames.
+/// It is one instant, or the weighted mean of a few, which can stand for a filter over many frames.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Age([(f64, f64); MAX_INSTANTS]);
 
@@ -41,8 +41,8 @@ impl Age {
         Self::of_two([(mean + half_skew - reach, 1.0 - older), (mean + half_skew + reach, older)])
     }
 
-    /// A filter that rings has a variance below zero, and amplifies boiling as it does noise. Two instants of
-    /// opposite signs do both, if they are also as far from each other on average as its own, newest first.
+    /// Two instants for a filter that rings, whose variance in time is negative, and which amplifies boiling as it does
+    /// noise. Weights of opposite signs match that variance, and the mean distance between its `instants` (newest first).
     fn ringing(instants: &[(f64, f64)], mean: f64, variance: f64) -> Option<Self> {
         let total: f64 = instants.iter().map(|(_, weight)| weight).sum();
         let mut newer = 0.0;

@@ -38,7 +38,7 @@ pub struct Anchored {
     pub unshifted: Option<usize>,
 }
 
-/// What the sensors that stay have in common, in one kind of motion, and which they are.
+/// For one kind of motion: which sensors are taken to be in place, and the value that they have in common.
 struct Vote {
     common: Point,
     stays: Vec<bool>,
@@ -46,35 +46,35 @@ struct Vote {
 }
 
 impl Vote {
-    fn new(values: &[Point], tolerance: f64, witness: Option<Point>) -> Self {
+    fn new(values: &[Point], tolerance: f64, mirror: Option<Point>) -> Self {
         let distance = |a: Point, b: Point| (a[0] - b[0]).hypot(a[1] - b[1]);
         let agree = |with: Point| Vec::from_iter(values.iter().map(|&own| distance(own, with) <= tolerance));
         let count = |stays: &[bool]| stays.iter().filter(|&&stays| stays).count();
-        let is_witnessed = |value: Point| witness.is_some_and(|own| distance(own, value) <= tolerance);
-        let rank = |&value: &Point| (is_witnessed(value), count(&agree(value)));
+        let matches_mirror = |value: Point| mirror.is_some_and(|own| distance(own, value) <= tolerance);
+        let rank = |&value: &Point| (matches_mirror(value), count(&agree(value)));
         let centre = values.iter().copied().rev().max_by_key(rank).unwrap_or_default();
         let stays = agree(centre);
-        if is_witnessed(centre) || 2 * count(&stays) > values.len() {
+        if matches_mirror(centre) || 2 * count(&stays) > values.len() {
             let kept = || values.iter().zip(&stays).filter(|(_, stays)| **stays);
             let common =
                 [0, 1].map(|axis| kept().map(|(own, _)| own[axis]).sum::<f64>() / count(&stays) as f64);
             return Self { common, stays, has_majority: true };
         }
-        let from_witness = |star: &usize| witness.map_or(0.0, |own| distance(own, values[*star]));
-        let nearest =
-            (0..values.len()).min_by(|a, b| from_witness(a).total_cmp(&from_witness(b))).unwrap_or(0);
+        let from_mirror = |star: &usize| mirror.map_or(0.0, |own| distance(own, values[*star]));
+        let nearest = (0..values.len()).min_by(|a, b| from_mirror(a).total_cmp(&from_mirror(b))).unwrap_or(0);
         let stays = (0..values.len()).map(|star| star == nearest).collect();
         Self { common: values[nearest], stays, has_majority: false }
     }
 }
 
 impl Anchored {
-    /// Anchors the displacements `found` for two or more `sensors` relative to the first, given their `errors`.
+    /// Chooses the common motion. The displacements `found`, and their `errors`, are those of two or more `sensors`
+    /// relative to the first.
     pub fn new(
         sensors: &[&Sensor],
         found: &[Displacement],
         errors: &[Displacement],
-        witness: Option<ReferenceMirror>,
+        mirror: Option<ReferenceMirror>,
     ) -> Self {
         // One error bar can be small by chance, and like sensors are registered about equally well.
         let pooled = Displacement::from_fn(|number| {
@@ -93,7 +93,7 @@ impl Anchored {
         let grids = Vec::from_iter(sensors.iter().zip(found).map(grid));
         let vote = |kind: usize, value: &dyn Fn(&ReferenceMirror) -> Point| {
             let tolerance = MIN_SAMPLES.max(ERROR_BARS * pooled.at_rim(first)[kind]) / in_samples[kind];
-            Vote::new(&Vec::from_iter(grids.iter().map(value)), tolerance, witness.as_ref().map(value))
+            Vote::new(&Vec::from_iter(grids.iter().map(value)), tolerance, mirror.as_ref().map(value))
         };
         let rotations = vote(0, &|own| rotate([1.0, 0.0], own.found.rotation));
         let common_rotation = rotations.common[1].atan2(rotations.common[0]);
@@ -148,11 +148,11 @@ mod tests {
     use super::*;
     use crate::Pupil;
 
-    fn anchored(found: &[Displacement], witness: Option<Displacement>) -> Vec<Displacement> {
+    fn anchored(found: &[Displacement], mirror: Option<Displacement>) -> Vec<Displacement> {
         let sensor = Sensor::slopes(Pupil { diameter: 8.0, obscuration: 0.0 }, 16);
         let errors = vec![Displacement::from_fn(|_| 1e-4); found.len()];
-        let witness = witness.map(|found| ReferenceMirror { rotation: 0.0, shift: [0.0; 2], found });
-        Anchored::new(&vec![&sensor; found.len()], found, &errors, witness).significant
+        let mirror = mirror.map(|found| ReferenceMirror { rotation: 0.0, shift: [0.0; 2], found });
+        Anchored::new(&vec![&sensor; found.len()], found, &errors, mirror).significant
     }
 
     #[test]

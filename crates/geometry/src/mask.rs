@@ -11,8 +11,8 @@ pub struct Mask {
     across: usize,
     cells: Arc<[[usize; 2]]>,
     runs: Arc<[([usize; 2], Range<usize>)]>,
-    /// The bits of the [anamorphosis](crate::Mirror::anamorphosis) of a mirror's grid. Programs build a
-    /// `Mirror` field by field, so it cannot have another.
+    /// The bits of the [anamorphosis](crate::Mirror::anamorphosis) of a mirror's grid. It is kept here because
+    /// programs build a `Mirror` field by field, and a new field there would break them.
     anamorphosis: u64,
 }
 

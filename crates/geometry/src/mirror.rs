@@ -26,7 +26,7 @@ pub enum Influence {
 /// A square array of actuators, centred on the axis before its anamorphosis, rotation and shift.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mirror {
-    /// The vertical height that it is conjugate to.
+    /// The conjugate height above the site, in metres.
     pub height: f64,
     /// Which actuators exist. [`with_mask`](Self::with_mask) replaces it and keeps the anamorphosis.
     pub mask: Mask,

@@ -88,8 +88,7 @@ pub struct Probe {
 impl Probe {
     /// A copy of the probe that is blind to tip and tilt, and also to focus for a laser guide star.
     ///
-    /// Telescopes shake, and a sodium layer's drift looks like focus. Leaving a mode out is proof against
-    /// any amount of it.
+    /// Telescope vibration looks like tilt, and a drift of the sodium altitude like focus. Neither can then bias a fit.
     pub fn without_disturbances(&self) -> Self {
         let modes = if self.source.altitude.is_finite() { Modes::Focus } else { Modes::Tilt };
         Self { sensor: self.sensor.clone().blind_to(modes.max(self.sensor.blind())), source: self.source }

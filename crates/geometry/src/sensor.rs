@@ -50,7 +50,7 @@ pub struct Sensor {
     pub(crate) outline: Outline,
 }
 
-/// A sensor's quadrature, once it has been needed. It follows from the rest, so it tells no two apart.
+/// A cache of a sensor's quadrature. It follows from the other fields, so comparisons ignore it.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Outline(pub Arc<OnceLock<WeightedPoints>>);
 

@@ -43,7 +43,7 @@ pub fn optimal_grouping(profile: &Profile, count: usize) -> Vec<Layer> {
     groups(&layers, count).into_iter().map(merge).collect()
 }
 
-/// The height that some layers are nearest to in all, and how far their turbulence is from it.
+/// The weighted median height of some ascending layers, and the sum of their strengths times their distances from it.
 fn median(layers: &[Layer]) -> (f64, f64) {
     let half = total(layers) / 2.0;
     let mut below = 0.0;

@@ -2,7 +2,7 @@
 //!
 //! The unknowns are the heights in kilometres, and then the logarithms of the strengths. An exact
 //! error costs a factorisation, so unlike a library's L-BFGS this descent can start from a Hessian,
-//! that of the cheap spectral error, and needs only about ten.
+//! that of the cheap spectral error, and needs only about ten evaluations.
 
 use altomo_numerics::dense::{self, dot};
 use altomo_numerics::quadratic::{BoundedStep, learn_curvature, minimise};
@@ -15,7 +15,8 @@ const KILOMETRE: f64 = 1000.0;
 const LOG_STRENGTHS: [f64; 2] = [-14.0, 3.0];
 /// The longest step, in kilometres and in logarithms.
 const REACH: [f64; 2] = [3.0, 1.5];
-/// A descent that can take no further step has converged if a full one promises under so many tolerances.
+/// A descent that can take no further step has converged if an unshortened step would gain less than this many
+/// times the tolerance.
 const NEAR_ENOUGH: f64 = 100.0;
 
 /// A model's mean residual variance over the field, in m², with its derivatives.
@@ -26,7 +27,7 @@ pub(crate) struct Evaluation {
 }
 
 pub(crate) trait Objective: Sync {
-    fn slope(&self, layers: &[Layer], context: Context) -> Result<Evaluation>;
+    fn evaluate(&self, layers: &[Layer], context: Context) -> Result<Evaluation>;
 }
 
 /// Where a descent ended, and why.
@@ -41,6 +42,7 @@ pub(crate) struct Descent<'a> {
     pub objective: &'a dyn Objective,
     /// So many of the first layers keep their heights.
     pub pinned: usize,
+    /// The greatest height of a layer, in metres.
     pub top: f64,
 }
 
@@ -58,9 +60,9 @@ fn decode(unknowns: &[f64]) -> Vec<Layer> {
 
 impl Descent<'_> {
     /// The logarithm of the variance, and its gradient.
-    fn evaluate(&self, unknowns: &[f64], context: Context) -> Result<(f64, Vec<f64>)> {
+    fn log_variance(&self, unknowns: &[f64], context: Context) -> Result<(f64, Vec<f64>)> {
         let layers = decode(unknowns);
-        let Evaluation { variance, by_height, by_strength } = self.objective.slope(&layers, context)?;
+        let Evaluation { variance, by_height, by_strength } = self.objective.evaluate(&layers, context)?;
         let by_logarithm = by_strength.iter().zip(&layers).map(|(slope, layer)| slope * layer.fraction);
         let by_kilometre = by_height.iter().map(|slope| slope * KILOMETRE);
         let gradient: Vec<f64> = by_kilometre.chain(by_logarithm).map(|slope| slope / variance).collect();
@@ -73,11 +75,11 @@ impl Descent<'_> {
         const NUDGE: f64 = 0.01;
         let unknowns = encode(layers);
         let size = unknowns.len();
-        let here = self.evaluate(&unknowns, context)?.1;
+        let here = self.log_variance(&unknowns, context)?.1;
         let column = |index: usize| {
             let mut nudged = unknowns.clone();
             nudged[index] += NUDGE;
-            let there = self.evaluate(&nudged, context)?.1;
+            let there = self.log_variance(&nudged, context)?.1;
             Ok(there.iter().zip(&here).map(|(there, here)| (there - here) / NUDGE).collect())
         };
         let columns: Vec<Vec<f64>> = (0..size).map(column).collect::<Result<_>>()?;
@@ -100,7 +102,7 @@ impl Descent<'_> {
         let mut unknowns = encode(start);
         let mut trust = 1.0;
         let mut status = Status::IterationLimit;
-        let (mut value, mut gradient) = self.evaluate(&unknowns, context)?;
+        let (mut value, mut gradient) = self.log_variance(&unknowns, context)?;
         for done in 1..evaluations {
             context.report("choosing layers", done, 0)?;
             let step_within = |trust| self.step(&unknowns, &hessian, &gradient, trust, context);
@@ -114,7 +116,7 @@ impl Descent<'_> {
             }
             let trial: Vec<f64> =
                 unknowns.iter().zip(&step).map(|(unknown, change)| unknown + change).collect();
-            let outcome = match self.evaluate(&trial, context) {
+            let outcome = match self.log_variance(&trial, context) {
                 Err(stop @ (Failure::Cancelled | Failure::Memory { .. })) => return Err(stop),
                 outcome => outcome.ok(),
             };
@@ -169,7 +171,7 @@ mod tests {
     }
 
     impl Objective for Bowl {
-        fn slope(&self, layers: &[Layer], _: Context) -> Result<Evaluation> {
+        fn evaluate(&self, layers: &[Layer], _: Context) -> Result<Evaluation> {
             let offset = layers[0].height / 5e3 - 1.0;
             let excess = layers[0].fraction - 0.5;
             Ok(Evaluation {

@@ -11,7 +11,7 @@ use crate::descent::{Evaluation, Objective};
 const NUDGE: f64 = 0.25;
 
 impl Objective for ExactError<'_> {
-    fn slope(&self, layers: &[Layer], context: Context) -> Result<Evaluation> {
+    fn evaluate(&self, layers: &[Layer], context: Context) -> Result<Evaluation> {
         let heights: Vec<f64> =
             layers.iter().flat_map(|layer| [layer.height - NUDGE, layer.height + NUDGE]).collect();
         let (variance, gradient) = self.gradient(&assuming(self.truth(), layers)?, &heights, context)?;

@@ -24,11 +24,11 @@ fn check(objective: &dyn Objective, tolerance: f64) {
             let mut layers = MODEL;
             layers[index].height += sign * height;
             layers[index].fraction += sign * fraction;
-            objective.slope(&layers, Context::default()).unwrap().variance
+            objective.evaluate(&layers, Context::default()).unwrap().variance
         };
         (at(1.0) - at(-1.0)) / (2.0 * (height + fraction))
     };
-    let slope = objective.slope(&MODEL, Context::default()).unwrap();
+    let slope = objective.evaluate(&MODEL, Context::default()).unwrap();
     for (derivatives, nudge) in [(slope.by_height, [2.0, 0.0]), (slope.by_strength, [0.0, 2e-4])] {
         let scale = derivatives.iter().map(|value| value.abs()).fold(0.0, f64::max);
         for (index, derivative) in derivatives.iter().enumerate() {
@@ -45,7 +45,9 @@ fn the_exact_gradient_matches_differences() {
         // The covariances come from tables, which are only so smooth in height.
         check(&exact, 2e-3);
         let variance = exact.variance(&assuming(&truth, &MODEL).unwrap(), Context::default()).unwrap();
-        assert!((exact.slope(&MODEL, Context::default()).unwrap().variance / variance - 1.0).abs() < 1e-10);
+        assert!(
+            (exact.evaluate(&MODEL, Context::default()).unwrap().variance / variance - 1.0).abs() < 1e-10
+        );
     }
 }
 

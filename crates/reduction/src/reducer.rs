@@ -130,7 +130,7 @@ impl<'a> Reducer<'a> {
         // The sample finds the minima, the full error ranks them, and only the best are then refined.
         let found = distinct(starts.par_iter().map(|start| descend(&rough, start, ROUGH_TOLERANCE)));
         let mut best = distinct(found.into_par_iter().map(|minimum| {
-            Ok(Minimum { variance: full.slope(&minimum.layers, context)?.variance, ..minimum })
+            Ok(Minimum { variance: full.evaluate(&minimum.layers, context)?.variance, ..minimum })
         }));
         best.truncate(kept);
         let minima = distinct(best.par_iter().map(|minimum| descend(&fine, &minimum.layers, TOLERANCE)));
@@ -196,7 +196,7 @@ impl<'a> Reducer<'a> {
     }
 }
 
-/// The descents that ended well and at different depths, the best first.
+/// The minima of the descents that succeeded, the best first, without those that repeat a variance.
 fn distinct(descents: impl ParallelIterator<Item = Result<Minimum>>) -> Vec<Minimum> {
     let mut minima: Vec<Minimum> = descents.filter_map(Result::ok).collect();
     minima.sort_by(|a, b| a.variance.total_cmp(&b.variance));

@@ -232,7 +232,7 @@ pub(crate) struct FrequencySample<'a> {
 }
 
 impl Objective for FrequencySample<'_> {
-    fn slope(&self, layers: &[Layer], context: Context) -> Result<Evaluation> {
+    fn evaluate(&self, layers: &[Layer], context: Context) -> Result<Evaluation> {
         let steerings = self.error.steerings(layers);
         let part = |batch: &[(usize, f64)]| {
             context.poll()?;

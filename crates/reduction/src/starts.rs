@@ -7,7 +7,7 @@ use crate::compression::{ascending, conserved_moments, equivalent_layers, optima
 
 /// The share of a true layer's strength that changes a model little, but can still grow.
 pub(crate) const FAINT: f64 = 0.02;
-/// A share that changes nothing.
+/// The share of a true layer's strength that does not change a model's error.
 pub(crate) const NEGLIGIBLE: f64 = 1e-10;
 
 /// How hard a [`Reducer`](crate::Reducer) searches.
@@ -18,7 +18,7 @@ pub enum Search {
     Thorough,
     /// From the given starts and one more, with few exact steps: for a profile near an earlier one.
     Quick,
-    /// As `Quick`, but with no exact step, where nearly the best layers will do.
+    /// As `Quick`, but on the Fourier model alone, for when nearly the best layers will do.
     Rough,
 }
 

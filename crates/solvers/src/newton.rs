@@ -23,6 +23,7 @@ const SUFFICIENT: f64 = 1e-4;
 const NEARLY_QUADRATIC: f64 = 0.02;
 /// A step that leaves more than this share of the gap had a wrong curvature.
 const SLOW: f64 = 0.2;
+/// The most times that the line search halves a step.
 const MAX_HALVINGS: i32 = 12;
 
 /// Projected Newton, or AMA and the gradient method with the direct inner solve.

@@ -8,7 +8,7 @@ use crate::kernels::{kernels, values_to_apply_each};
 use crate::probes::seen;
 use crate::{Form, Layering, NodalModel, System};
 
-/// Candidate layers at given heights, each with the covariance that the total turbulence would give there.
+/// Candidate layers at given heights, each with the covariance that it would have with all the turbulence.
 ///
 /// The solvers take data that [`System::whiten`] has put in units of the noise.
 pub struct LayerModel<'a> {

@@ -152,12 +152,12 @@ impl<'a> Planner<'a> {
         let directions = system.targets.len() as f64;
         let points = system.science_points() as f64;
         let commands = commands as f64;
-        let (columns, looks) = match commands > 0.0 {
+        let (columns, crosses) = match commands > 0.0 {
             true => (commands, directions + fitted as f64),
             false => (points * directions, 2.0 * directions),
         };
         let operations =
-            size * size * (size / 3.0 + 4.0 * columns) + looks * self.operations_of_look(commands);
+            size * size * (size / 3.0 + 4.0 * columns) + crosses * self.operations_of_cross(commands);
         let stored = size * (size + directions * if commands > 0.0 { commands } else { points });
         let values =
             2.0 * memory::for_exact_budget(system) + stored + 2.0 * size * commands + 3.0 * points * points;
@@ -170,7 +170,7 @@ impl<'a> Planner<'a> {
         let size = self.size();
         let commands = commands as f64;
         let operations = self.price_of_factor(commands as usize).operations
-            + self.system.targets.len() as f64 * self.operations_of_look(commands)
+            + self.system.targets.len() as f64 * self.operations_of_cross(commands)
             + 10.0 * commands.powi(3);
         let values = memory::for_reconstructor(self.system) + commands * (3.0 * size + 6.0 * commands);
         self.choose("stroke penalty", "fixed", Price { operations, worth: MOMENT_WORTH, values })
@@ -178,7 +178,7 @@ impl<'a> Planner<'a> {
 
     /// The operations in the measurements' covariance with one direction's wavefront, and then with so many
     /// commands.
-    fn operations_of_look(&self, commands: f64) -> f64 {
+    fn operations_of_cross(&self, commands: f64) -> f64 {
         // A table between a laser star and a direction has a term for each layer and Gaussian.
         let tables = 300.0 * self.system.occupied_layers().len() as f64;
         self.size() * self.system.science_points() as f64 * (tables + 2.0 * commands)

@@ -117,7 +117,7 @@ impl System {
         }
     }
 
-    /// The telescope with no servo lag: each star's newest frame is seen now, and older ones as much later.
+    /// The telescope with no servo lag: each star's newest frame is of now, and its older ones keep their spacing.
     pub(crate) fn without_latency(&self) -> Self {
         let timely = |Probe { sensor, source }: &Probe| {
             let is_same = |other: &&Probe| other.source == *source && other.sensor.mask() == sensor.mask();
@@ -154,7 +154,7 @@ impl System {
         Self { targets: targets.collect(), ..self.clone() }
     }
 
-    /// The focus that one rms change of the sodium altitude adds to a frame, if any sensor feels it.
+    /// The focus error that one rms change of the sodium altitude adds to a frame, if any sensor measures it.
     pub fn sodium_focus(&self) -> Option<Vec<f64>> {
         let sensors = || self.guides.iter().map(|guide| &guide.sensor);
         let is_felt = |sensor: &Sensor| sensor.false_curvature() > 0.0 && sensor.blind() < Modes::Focus;

@@ -1,6 +1,6 @@
 //! Phase screens that never repeat, for frozen flow of any length.
 //!
-//! Each level of a [screen's ladder](crate::screen) is white noise under a filter of short reach.
+//! Each level of a [phase screen](crate::screen) is white noise under a filter of short reach.
 //! The noise at a node depends only on the seed and the node, so any tile can be drawn by itself,
 //! and meets its neighbours with no seam. Only the tiles that were last seen are kept.
 
@@ -36,12 +36,18 @@ impl InfiniteScreen {
                 kept: Recent::new(tiles_kept(shape, index)),
             }
         };
-        Self { levels: screen::ladder(turbulence, pitch).into_iter().enumerate().map(level).collect() }
+        Self {
+            levels: screen::gaussians_by_level(turbulence, pitch)
+                .into_iter()
+                .enumerate()
+                .map(level)
+                .collect(),
+        }
     }
 
     /// The maximum number of values that an infinite screen keeps in memory, however far its window moves.
     pub fn max_values(turbulence: VonKarman, pitch: f64, shape: [usize; 2]) -> f64 {
-        let levels = screen::ladder(turbulence, pitch).len();
+        let levels = screen::gaussians_by_level(turbulence, pitch).len();
         let tiles = (0..levels).map(|level| tiles_kept(shape, level) as f64 + 2.0).sum::<f64>();
         tiles * (TILE * TILE) as f64 + (2 * PERIOD * PERIOD) as f64
     }

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-/// A thing that may be yet to be drawn: that is done with the lock released.
+/// A cached value, which may not be drawn yet: the caller draws it after the lock is released.
 pub(crate) type Slot<Value> = Arc<OnceLock<Value>>;
 
 pub(crate) struct Recent<Key, Value> {

@@ -1,7 +1,7 @@
-//! Phase screens that are right from one pixel to the outer scale.
+//! Phase screens with the correct structure function from one pixel to the outer scale.
 //!
 //! One periodic screen is too weak at large scales unless it is far wider than the outer scale. So
-//! the covariance's [Gaussians](crate::Gaussian) are dealt to a ladder of lattices, each four times
+//! the covariance's [Gaussians](crate::Gaussian) are shared among a series of lattices, each four times
 //! as coarse as the last. Each has a period that its own Gaussians cannot span, and the screen is
 //! their sum. The finest carries every alias, so the structure function holds at one pixel too.
 
@@ -32,7 +32,7 @@ impl ScreenPlan {
             let amplitudes = amplitudes(&plan, &terms, pitch * coarseness as f64);
             (plan, amplitudes)
         };
-        Self { levels: ladder(turbulence, pitch).into_iter().enumerate().map(level).collect() }
+        Self { levels: gaussians_by_level(turbulence, pitch).into_iter().enumerate().map(level).collect() }
     }
 
     /// Draws one screen.
@@ -68,7 +68,7 @@ fn draw_level((plan, amplitudes): &(Fft2, Vec<Lanes>), random: &mut Random, cuto
 }
 
 /// Each level's Gaussians, from the finest level on.
-pub(crate) fn ladder(turbulence: VonKarman, mut pitch: f64) -> Vec<Vec<Gaussian>> {
+pub(crate) fn gaussians_by_level(turbulence: VonKarman, mut pitch: f64) -> Vec<Vec<Gaussian>> {
     let mut terms = turbulence.gaussians(pitch / 6.0);
     let mut levels = vec![];
     while !terms.is_empty() {
@@ -117,7 +117,7 @@ fn sampled_spectrum(width: f64, frequency: f64) -> f64 {
     }
 }
 
-/// One lattice of the ladder.
+/// One lattice of the series.
 pub(crate) trait Level {
     /// Adds its values on a rectangle of its own nodes to `window`.
     fn add_to(&self, window: &mut [f64], first: [isize; 2], shape: [usize; 2]);

@@ -33,7 +33,8 @@ impl<'a> Correction<'a> {
         Self { gain: Gain::Matrix(control), mirrors: Some(mirrors), field: None, inverses: None }
     }
 
-    /// Gives the Fourier model the mirrors of `field`, fitted in its directions. It needs no [`MirrorFit`].
+    /// Gives the Fourier model the mirrors of `field`, fitted in its science directions. That model needs no
+    /// [`MirrorFit`].
     pub fn fitted_over(self, field: &'a System) -> Self {
         Self { field: (!field.mirrors.is_empty()).then_some(field), ..self }
     }

@@ -66,7 +66,7 @@ impl<'a> SeparablePair<'a> {
         vec![vec![0.0; self.side() * self.side()]; self.responses[0].len()]
     }
 
-    /// The factors for the total turbulence at one height.
+    /// The factors of a layer at this height that holds all the turbulence.
     pub(crate) fn factors(&self, covariance: &Covariance, height: f64) -> Factors {
         let ages = self.sensors.map(Sensor::age);
         let crossings = covariance.crossings(self.sources, ages, Layer { height, fraction: 1.0 });

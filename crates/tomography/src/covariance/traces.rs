@@ -17,7 +17,7 @@ impl Covariance {
             + busy_threads() * passing.iter().map(Pair::values).fold(0.0, f64::max)
     }
 
-    /// `Σ weights ∘ covariance` for the total turbulence at each of some heights. `weights` must hold no blind mode.
+    /// `Σ weights ∘ covariance` with all the turbulence at each height in turn. `weights` must hold no blind mode.
     pub fn traces(
         &self,
         rows: &[Probe],

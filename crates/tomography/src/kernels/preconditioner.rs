@@ -294,7 +294,8 @@ impl Preconditioner<'_> {
         });
     }
 
-    /// About `tr((K_l Z)ᵀ Σ⁻¹ K_k Z)`, if one faithful group holds all but the tip-tilt sensors.
+    /// About `tr((K_l Z)ᵀ Σ⁻¹ K_k Z)`, if one group [with the true spectrum](Group::is_faithful) holds all but the
+    /// tip-tilt sensors.
     ///
     /// Large parts of `K_l Z` cancel between groups, so a sum over groups would be many times too high.
     pub fn curvature(&self, z: View, context: Context) -> Result<Option<Matrix>> {

@@ -9,9 +9,10 @@ use crate::{System, busy_threads};
 
 /// The most frames of frozen flow that share one window of each screen.
 pub(super) const FRAMES_PER_WINDOW: usize = 16;
-/// About what a screen adds to each side, and the factor by which coarser levels and FFT lengths add to it.
+/// About the nodes that a screen adds to each side.
 const GUARD: usize = 100;
-const LADDER: f64 = 1.15;
+/// The factor by which the coarser levels and the FFT's lengths add to a screen's memory.
+const OVERHEAD: f64 = 1.15;
 /// Nodes that the wind may add to one screen, and to all, before they are drawn a tile at a time.
 const MAX_BLOWN_NODES: f64 = 1e7;
 const MAX_BLOWN_NODES_IN_ALL: f64 = 1.5e8;
@@ -170,7 +171,7 @@ impl LayerSpec {
 
 /// About the values in a screen for windows of this shape.
 pub(super) fn screen_values(shape: [usize; 2]) -> f64 {
-    LADDER * shape.iter().map(|&side| side as f64 + GUARD as f64).product::<f64>()
+    OVERHEAD * shape.iter().map(|&side| side as f64 + GUARD as f64).product::<f64>()
 }
 
 /// Splits a flow into shares that have no spread. Their winds have its moments, up to the fifth.

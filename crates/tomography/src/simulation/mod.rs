@@ -163,8 +163,8 @@ impl<'a> Simulator<'a> {
         let together =
             |a: &Frame, b: &Frame| is_frozen && a.number / FRAMES_PER_WINDOW == b.number / FRAMES_PER_WINDOW;
         // Threads that keep near each other share the tiles of an infinite screen.
-        let interval = 2 * FRAMES_PER_WINDOW * rayon::current_num_threads();
-        for frames in frames.chunks_mut(interval) {
+        let batch = 2 * FRAMES_PER_WINDOW * rayon::current_num_threads();
+        for frames in frames.chunks_mut(batch) {
             frames.par_chunk_by_mut(together).try_for_each(|frames| self.fill(frames, context))?;
         }
         Ok(Frames { measurements, science })

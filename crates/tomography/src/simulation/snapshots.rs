@@ -14,7 +14,7 @@ use crate::{System, busy_threads};
 
 /// Standard deviations of a wind's spread that a screen has room for.
 const MAX_SPREAD: f64 = 4.0;
-/// Sublayers among which the layers' wind spreads are dealt. With too few, calm draws would brighten a long exposure.
+/// Sublayers that share out the layers' wind spreads. With too few, draws of little wind would raise the Strehl ratio.
 const SUBLAYERS: f64 = 8.0;
 
 pub(crate) struct Snapshots {
@@ -71,7 +71,7 @@ impl Snapshots {
     /// The probes' values in the atmospheres of these numbers, without noise or blind modes.
     ///
     /// With a `cutoff`, in cycles per metre, they are of only the turbulence that is finer than that.
-    pub fn look(
+    pub fn measure(
         &self,
         probes: &[Probe],
         numbers: std::ops::Range<usize>,

@@ -69,7 +69,7 @@ impl<'a> WavefrontEstimate<'a> {
     }
 }
 
-/// Draws atmospheres, and shows them to the guides and the science.
+/// Draws atmospheres, and projects them onto the guide stars and the science directions.
 pub(super) struct Atmospheres<'a> {
     truth: &'a System,
     /// The guides as they would be with no servo lag.
@@ -100,7 +100,7 @@ impl Draws {
     }
 
     /// The residual wavefronts of an estimate in one direction.
-    pub fn left(&self, estimate: &WavefrontEstimate, direction: usize, points: usize) -> Matrix {
+    pub fn residual(&self, estimate: &WavefrontEstimate, direction: usize, points: usize) -> Matrix {
         self.science.subrows(direction * points, points) - estimate.wavefronts(direction, points)
     }
 }
@@ -134,7 +134,7 @@ impl<'a> Atmospheres<'a> {
     pub fn draw(&self, numbers: Range<usize>, is_for_terms: bool, context: Context) -> Result<Draws> {
         let System { guides, targets, .. } = self.truth;
         let more = if is_for_terms { [self.lag_free, &self.fitted] } else { [&[][..]; 2] };
-        let mut draws = self.look([guides, targets, more[0], more[1]], numbers.clone(), None, context)?;
+        let mut draws = self.measure([guides, targets, more[0], more[1]], numbers.clone(), None, context)?;
         let focus = self.truth.sodium_focus();
         for (frame, number) in dense::columns_mut(draws.noise.as_mut()).into_iter().zip(numbers) {
             self.truth.noise_operator().add_draw(frame, &mut Random::new(1).branch(number));
@@ -145,14 +145,14 @@ impl<'a> Atmospheres<'a> {
         Ok(draws)
     }
 
-    fn look(
+    fn measure(
         &self,
         groups: [&[Probe]; 4],
         numbers: Range<usize>,
         cutoff: Option<f64>,
         context: Context,
     ) -> Result<Draws> {
-        let all = self.snapshots.look(&groups.concat(), numbers, cutoff, context)?;
+        let all = self.snapshots.measure(&groups.concat(), numbers, cutoff, context)?;
         let mut end = 0;
         let [signal, science, lag_free, fitted] = groups.map(|probes| {
             end += count(probes);
@@ -171,8 +171,8 @@ impl<'a> Atmospheres<'a> {
     ) -> Result<Vec<Vec<Breakdown>>> {
         let nyquist = 0.5 / self.truth.finest().pitch();
         let probes = [&[], &self.truth.targets[..], self.lag_free, &self.fitted];
-        let fine = self.look(probes, numbers.clone(), Some(nyquist), context)?;
-        let known = self.known([draws, &fine], numbers, context)?;
+        let fine = self.measure(probes, numbers.clone(), Some(nyquist), context)?;
+        let ideal = self.ideal_fit([draws, &fine], numbers, context)?;
         let noisy = best.estimate(draws.noise.as_ref(), context)?;
         let late = (!self.truth.has_no_latency())
             .then(|| best.estimate(draws.signal.as_ref(), context))
@@ -187,14 +187,14 @@ impl<'a> Atmospheres<'a> {
             context.poll()?;
             // The variances from all the turbulence, from the fine scales, and from the rest.
             let by_scale = |[total, part]: &[WavefrontEstimate; 2]| {
-                let total = draws.left(total, direction, points);
-                let part = fine.left(part, direction, points);
+                let total = draws.residual(total, direction, points);
+                let part = fine.residual(part, direction, points);
                 [&total, &part, &(&total - &part)].map(|left| variances(left.as_ref()))
             };
             let [at_once, of_fine, of_coarse] = by_scale(&sensed);
-            let unfitted = known.as_ref().map(by_scale);
+            let unfitted = ideal.as_ref().map(by_scale);
             let noise = variances(noisy.wavefronts(direction, points).as_ref());
-            let late = late.as_ref().map(|late| variances(draws.left(late, direction, points).as_ref()));
+            let late = late.as_ref().map(|late| variances(draws.residual(late, direction, points).as_ref()));
             let breakdown = |draw: usize| {
                 let [fine_fit, coarse_fit] = unfitted
                     .as_ref()
@@ -213,8 +213,8 @@ impl<'a> Atmospheres<'a> {
         (0..self.truth.targets.len()).map(in_direction).collect()
     }
 
-    /// The fit of mirrors that know the wavefronts, but for what is too fine for their points, and would alias.
-    fn known(
+    /// The mirrors' fit to the true wavefronts, without the scales that would alias on the fit's points.
+    fn ideal_fit(
         &self,
         draws: [&Draws; 2],
         numbers: Range<usize>,
@@ -222,7 +222,7 @@ impl<'a> Atmospheres<'a> {
     ) -> Result<Option<[WavefrontEstimate<'a>; 2]>> {
         let Some(points) = self.fitted.first() else { return Ok(None) };
         let aliased =
-            self.snapshots.look(&self.fitted, numbers, Some(0.5 / points.sensor.pitch()), context)?;
+            self.snapshots.measure(&self.fitted, numbers, Some(0.5 / points.sensor.pitch()), context)?;
         Ok(Some(draws.map(|draws| WavefrontEstimate::new(&draws.fitted - &aliased, self.mirrors))))
     }
 }

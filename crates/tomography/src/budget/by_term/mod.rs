@@ -23,10 +23,10 @@ const CELLS_FOR_TERMS: usize = 8000;
 const DRAWS_FOR_TERMS: [usize; 2] = [4, 64];
 /// For the total: the fewest draws whose scatter is trusted, and the most that are drawn unasked.
 const DRAWS_FOR_TOTAL: [usize; 2] = [8, 256];
-/// Further atmospheres that cost about as much as the field's mean from random signs.
+/// The number of further atmospheres that cost about as much as the field's mean by the trace estimator.
 const DRAWS_LIKE_SIGNS: usize = 24;
-/// Looks through one layer in one direction, beyond which the terms make do with fewer draws.
-const MAX_LOOKS: usize = 4000;
+/// Projections of one layer in one direction, beyond which the terms are separated with fewer draws.
+const MAX_PROJECTIONS: usize = 4000;
 /// Values that are worked on together.
 const BATCH_VALUES: usize = 16 << 20;
 
@@ -137,15 +137,16 @@ struct Sampling<'a> {
     terms: Vec<Vec<Breakdown>>,
     /// For the best correction and any other, for each draw, each direction's variance.
     totals: [Vec<Vec<f64>>; 2],
-    /// Whether the field's mean is left to random signs, because a few low modes make the draws scatter too much.
+    /// Whether the field's mean is left to the trace estimator, because a few low modes make the draws scatter.
     is_cut_short: bool,
 }
 
 impl<'a> Sampling<'a> {
     fn new(budget: &'a Budget, lag_free: &'a System, best: Correction<'a>, context: Context) -> Result<Self> {
         let Budget { ref truth, effort, is_quick, .. } = *budget;
-        let looks = truth.occupied_layers().len() * truth.targets.len();
-        let wanted = (CELLS_FOR_TERMS / truth.finest().mask().across().pow(2)).min(MAX_LOOKS / looks);
+        let projections = truth.occupied_layers().len() * truth.targets.len();
+        let wanted =
+            (CELLS_FOR_TERMS / truth.finest().mask().across().pow(2)).min(MAX_PROJECTIONS / projections);
         let [min, max] = DRAWS_FOR_TERMS;
         let for_terms = if is_quick { min } else { wanted.clamp(min, max) / 2 * 2 };
         let frames = 4 * for_terms + if effort == Effort::Exact { 0 } else { 2 * DRAWS_FOR_TOTAL[0] };
@@ -225,7 +226,7 @@ impl<'a> Sampling<'a> {
         Ok([&self.totals[0], &self.totals[actual.len()]].map(means))
     }
 
-    /// Adds the residuals of the best correction and any `actual` one. The last of these is exposed.
+    /// Adds the residuals of the best correction and any `actual` one. The one in use goes into the `exposures`.
     fn score(
         &mut self,
         draws: &Draws,
@@ -240,7 +241,7 @@ impl<'a> Sampling<'a> {
             let mut totals = vec![vec![]; measured.ncols()];
             for direction in 0..self.truth.targets.len() {
                 context.poll()?;
-                let left = draws.left(&estimate, direction, self.truth.science_points());
+                let left = draws.residual(&estimate, direction, self.truth.science_points());
                 totals.iter_mut().zip(variances(left.as_ref())).for_each(|(all, own)| all.push(own + missed));
                 if let Some(exposure) = exposures.get_mut(direction).filter(|_| index == actual.len()) {
                     exposure.add_frames(left.as_ref(), missed);

@@ -68,11 +68,11 @@ pub(super) fn residual(
     let own = covariance.between(&on_axis, &on_axis, &[Layer { height: 0.0, fraction: 1.0 }], context)?;
     let uncorrected = inner(mode_sensor.weights.as_ref(), mode_sensor.in_modes(&own).as_ref());
     let of_layer = |layer: &Layer| -> Result<Vec<f64>> {
-        let total = [Layer { fraction: 1.0, ..*layer }];
-        let among = covariance.whitened(Noise::unit(&truth.guides), &total, context)?;
+        let alone = [Layer { fraction: 1.0, ..*layer }];
+        let among = covariance.whitened(Noise::unit(&truth.guides), &alone, context)?;
         let in_direction = |(target, rows): (&Probe, &Matrix)| {
             let cross =
-                covariance.between(&truth.guides, &mode_sensor.probes(target.source), &total, context)?;
+                covariance.between(&truth.guides, &mode_sensor.probes(target.source), &alone, context)?;
             let passed = inner(rows.as_ref(), dense::product(among.as_ref(), rows.as_ref()).as_ref());
             Ok(uncorrected + passed - 2.0 * inner(rows.as_ref(), mode_sensor.in_modes(&cross).as_ref()))
         };
@@ -91,7 +91,7 @@ pub(super) fn residual(
     Ok(residual)
 }
 
-/// The direction whose modes several mirrors give to this one: itself, or the edge of the field that they are fitted in.
+/// The direction whose low modes several mirrors give to `source`: itself, or the nearest within the fitted field.
 fn within(edge: Option<f64>, source: Source) -> Source {
     let [x, y] = source.direction;
     let share = edge.map_or(1.0, |edge| (edge / x.hypot(y).max(f64::MIN_POSITIVE)).min(1.0));
@@ -152,7 +152,7 @@ fn one_square(pupil: Pupil) -> Sensor {
     four.with_mask(Mask::from_fn(2, |x, y| x + y == 0)).misaligned(0.0, [side / 2.0; 2])
 }
 
-/// The telescope with the light of its fine sensors in fewer samples.
+/// The telescope with at most [`SAMPLES`] subapertures across each sensor, and the same noise over the whole pupil.
 fn coarse(system: &System) -> System {
     let mut coarse = system.clone();
     for (star, Probe { sensor, .. }) in coarse.guides.iter_mut().enumerate() {

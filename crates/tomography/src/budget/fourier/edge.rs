@@ -1,6 +1,6 @@
 //! What the pupil's edge adds to the error of an infinite aperture: turbulence that too few stars cross.
 //!
-//! A layer is told from the others only where two stars cross it, so a reconstructor must extrapolate from there.
+//! A layer can be separated from the others only where two stars cross it, so a reconstructor must extrapolate from there.
 
 use std::f64::consts::PI;
 
@@ -19,7 +19,7 @@ const POINTS: usize = 600;
 /// The share of the width of its beams that a mirror must span.
 const MIN_SPAN: f64 = 0.95;
 
-/// For each direction, the variance from the total turbulence at each of the true heights.
+/// For each direction, the variance from each true layer, as if it held all the turbulence.
 ///
 /// The model's guides have the ages that its matrix allows for, so the wind counts only if it predicts.
 pub(super) fn unseen(truth: &System, model: &System) -> Vec<Vec<f64>> {

@@ -45,11 +45,11 @@ impl ResidualSpectrum {
 
 pub(super) struct ChunkResidual {
     pub by_direction: Vec<ResidualSpectrum>,
-    /// The field's mean, for the total turbulence in each layer.
+    /// The field's mean for each layer, as if it held all the turbulence.
     pub by_height: Vec<Lanes>,
 }
 
-/// The true spectra among the sensors, through which weights on them pass.
+/// Propagates the true cross-spectra of the sensors through a reconstructor's rows.
 struct Propagation {
     among: [Vec<ComplexLanes>; 2],
     /// The field's mean of the weights' outer products.
@@ -58,7 +58,7 @@ struct Propagation {
 
 impl Scene<'_> {
     #[inline(always)]
-    pub fn left(&self, chunk: usize) -> ChunkResidual {
+    pub fn residual(&self, chunk: usize) -> ChunkResidual {
         let Self { grid, truth, weights, .. } = *self;
         let responses = grid.responses(chunk);
         let moments = truth.moments(&responses, chunk);
@@ -190,7 +190,8 @@ fn rows(
     rows
 }
 
-/// Overwrites `out` with a direction's own list among some `lists`, or with the mirrors' lists as it sees them.
+/// Overwrites `out` with one direction's entry of `lists`. With a `fit` the entries are the mirrors', and are summed
+/// with their phases in that direction.
 #[inline(always)]
 fn in_direction(
     out: &mut [ComplexLanes],

@@ -20,7 +20,7 @@ pub(super) struct LayerSpectra {
     pub noise: Vec<f64>,
     /// The index of each sensor's age, where now is the first.
     ages: Vec<usize>,
-    /// For each judged direction, each fitted one, and each cone offset: the phase on each layer.
+    /// For each science direction, each direction of the mirrors' fit, and each cone offset: the phase on each layer.
     pub judged: Vec<Vec<Steering>>,
     pub fitted: Vec<Vec<Steering>>,
     pub cone_offsets: Vec<Vec<Steering>>,
@@ -34,7 +34,7 @@ struct LayerSteerings {
     lags: Vec<Vec<Steering>>,
 }
 
-/// Spectra at one chunk of frequencies, for the total turbulence in each layer.
+/// Spectra at one chunk of frequencies, for each layer as if it held all the turbulence.
 pub(super) struct Moments {
     /// For each layer, its power.
     pub powers: Vec<Lanes>,

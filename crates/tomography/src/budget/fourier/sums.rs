@@ -65,7 +65,7 @@ impl Sums {
             context.poll()?;
             let left = vectorised(
                 #[inline(always)]
-                || scene.left(chunk),
+                || scene.residual(chunk),
             );
             let weights = grid.weights(chunk);
             let terms = Vec::from_iter(left.by_direction.iter().map(|own| own.summed(weights)));

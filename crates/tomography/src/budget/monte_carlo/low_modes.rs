@@ -9,7 +9,7 @@ use altomo_numerics::{Matrix, dense};
 
 use crate::System;
 
-/// The last mode that is summed exactly, or else that the error leaves out.
+/// The highest mode that is not sampled, because it is summed exactly or is left out of the error.
 pub(super) fn last_summed(truth: &System) -> Modes {
     let last = if truth.sodium_focus().is_some() { Modes::Focus } else { truth.finest().blind() };
     last.max(truth.targets[0].sensor.blind())
@@ -37,7 +37,7 @@ pub(super) fn low_modes(truth: &System, group: Range<usize>, sizes: &[f64]) -> M
     dense::view(&values.collect::<Vec<_>>(), sizes.len() * points.values()).to_owned()
 }
 
-/// A constant, and the gradients that the directions have, orthonormal once each is times its size.
+/// An orthonormal basis, over the directions, of a constant and the x and y field gradients, weighted by `sizes`.
 fn field_basis(targets: &[Probe], sizes: &[f64]) -> Vec<Vec<f64>> {
     let gradient = |axis: usize| {
         targets.iter().zip(sizes).map(|(target, size)| size * target.source.direction[axis]).collect()

@@ -24,7 +24,7 @@ use crate::covariance::Covariance;
 use crate::reconstructor::{SOLVE_TOLERANCE, iterative_values};
 use crate::{Layering, Planner, System};
 
-/// Each direction is drawn at least this often, so that the scatter can be told.
+/// Each direction is drawn at least this often, so that the scatter can be estimated.
 const MIN_ROUNDS: usize = 4;
 /// The most science points that one draw covers. A larger field goes one direction at a time.
 const MAX_POINTS_TOGETHER: usize = 1 << 20;

@@ -140,7 +140,7 @@ impl<'a> AssumedCross<'a> {
 /// The variance of one draw, `vᵀs − qᵀy`.
 pub(super) struct DrawVariance {
     pub noise: f64,
-    /// From the total turbulence at each height.
+    /// From each true layer, as if it held all the turbulence.
     pub by_height: Vec<f64>,
 }
 
