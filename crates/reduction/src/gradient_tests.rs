@@ -45,9 +45,8 @@ fn the_exact_gradient_matches_differences() {
         // The covariances come from tables, which are only so smooth in height.
         check(&exact, 2e-3);
         let variance = exact.variance(&assuming(&truth, &MODEL).unwrap(), Context::default()).unwrap();
-        assert!(
-            (exact.evaluate(&MODEL, Context::default()).unwrap().variance / variance - 1.0).abs() < 1e-10
-        );
+        let with_gradient = exact.evaluate(&MODEL, Context::default()).unwrap().variance;
+        assert!((with_gradient / variance - 1.0).abs() < 1e-10);
     }
 }
 

@@ -117,7 +117,7 @@ impl System {
         }
     }
 
-    /// The telescope with no servo lag: each star's newest frame is of now, and its older ones keep their spacing.
+    /// The telescope with no servo lag: each star's newest frame has no age, and its older ones keep their spacing.
     pub(crate) fn without_latency(&self) -> Self {
         let timely = |Probe { sensor, source }: &Probe| {
             let is_same = |other: &&Probe| other.source == *source && other.sensor.mask() == sensor.mask();

@@ -36,13 +36,8 @@ impl InfiniteScreen {
                 kept: Recent::new(tiles_kept(shape, index)),
             }
         };
-        Self {
-            levels: screen::gaussians_by_level(turbulence, pitch)
-                .into_iter()
-                .enumerate()
-                .map(level)
-                .collect(),
-        }
+        let terms = screen::gaussians_by_level(turbulence, pitch);
+        Self { levels: terms.into_iter().enumerate().map(level).collect() }
     }
 
     /// The maximum number of values that an infinite screen keeps in memory, however far its window moves.

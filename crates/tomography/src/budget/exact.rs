@@ -82,10 +82,8 @@ impl TrueCovariances {
                 // For the truth's own reconstructor, `R (C_yy + N) Rᵀ = R C_ys`.
                 gained
             } else {
-                inner(
-                    rows.as_ref(),
-                    stepwise::product(self.measured.as_ref(), rows.as_ref(), context)?.as_ref(),
-                )
+                let product = stepwise::product(self.measured.as_ref(), rows.as_ref(), context)?;
+                inner(rows.as_ref(), product.as_ref())
             };
             Ok([passed - 2.0 * gained, noise_passed(truth, rows.as_ref())])
         };

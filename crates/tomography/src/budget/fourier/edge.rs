@@ -1,6 +1,6 @@
 //! What the pupil's edge adds to the error of an infinite aperture: turbulence that too few stars cross.
 //!
-//! A layer can be separated from the others only where two stars cross it, so a reconstructor must extrapolate from there.
+//! A layer can be separated from the others only where two stars cross it. Elsewhere a reconstructor extrapolates.
 
 use std::f64::consts::PI;
 
