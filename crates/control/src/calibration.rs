@@ -4,11 +4,11 @@ use altomo_geometry::Influence;
 use altomo_numerics::{Context, Matrix, View, dense};
 use altomo_tomography::{Penalty, System};
 
-use crate::levelling::{modes, normalised, normalising_factors, scaled};
-use crate::order::{column_curl, misorder};
+use crate::consistency::{expected_tilts, inconsistent, outlier, sensor_rows};
+use crate::curl::{column_curl, order_fault};
+use crate::normalisation::{modes, normalised, normalising_factors, scaled};
 use crate::registration::register;
 use crate::remainder::{Remainder, as_layer, whitened};
-use crate::stars::{expected_tilts, inconsistent, outlier, sensor_rows};
 use crate::{CalibrationError, Device, Registration};
 
 type Result<T> = std::result::Result<T, CalibrationError>;
@@ -35,8 +35,8 @@ pub(crate) struct Calibration {
 pub(crate) fn check_order(system: &System, interaction: View) -> Result<()> {
     let interaction = normalised(system, interaction);
     for (star, (sensor, rows)) in (1..).zip(sensor_rows(system)) {
-        if let Some(misorder) = misorder(sensor, interaction.get(rows, ..)) {
-            return Err(CalibrationError::Order { star, misorder });
+        if let Some(fault) = order_fault(sensor, interaction.get(rows, ..)) {
+            return Err(CalibrationError::Order { star, fault });
         }
     }
     Ok(())
@@ -49,13 +49,13 @@ pub fn curl_shares(system: &System, interaction: View) -> Vec<f64> {
 }
 
 /// Refuses a matrix in which two commands do exactly the same, as no two measurements would.
-pub(crate) fn check_twins(interaction: View) -> Result<()> {
+pub(crate) fn check_duplicates(interaction: View) -> Result<()> {
     let mut seen = std::collections::HashMap::new();
     let floor = ROUNDING * interaction.norm_max();
     for command in (0..interaction.ncols()).filter(|&command| interaction.col(command).norm_max() > floor) {
         let bits: Vec<u64> = interaction.col(command).iter().map(|value| value.to_bits()).collect();
         if let Some(first) = seen.insert(bits, command) {
-            return Err(CalibrationError::Twins { first: first + 1, second: command + 1 });
+            return Err(CalibrationError::DuplicateColumns { first: first + 1, second: command + 1 });
         }
     }
     Ok(())

@@ -2,7 +2,7 @@
 
 use altomo_numerics::{Context, Matrix, Result, View, dense};
 
-use crate::history::{DelayLine, SampleAndHold};
+use crate::delay_lines::{DelayLine, SampleAndHold};
 use crate::poles::Poles;
 use crate::recursion::{Feedback, Recursion};
 use crate::{Law, Sky};
@@ -38,7 +38,7 @@ pub struct Loop {
 /// A simulated loop's telemetry, with one frame in each column.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Telemetry {
+pub struct LoopTelemetry {
     /// The residual measurements. A slow sensor's values are held until its next readout.
     pub measurements: Matrix,
     /// The commands, `c[t]`.
@@ -119,7 +119,7 @@ impl Loop {
     }
 
     /// Runs the loop through the next open-loop frames, which are what the sensors would see with flat mirrors.
-    pub fn advance(&mut self, mut measurements: Matrix) -> Telemetry {
+    pub fn advance(&mut self, mut measurements: Matrix) -> LoopTelemetry {
         // The law is linear, so only the commands need go one frame at a time.
         let open = self.sensors[0].expose(measurements.clone());
         let demands = self.frames.demands(self.control.as_ref(), open.as_ref());
@@ -138,6 +138,6 @@ impl Loop {
             self.frame += 1;
         }
         dense::add_product(measurements.as_mut(), self.truth.interaction.as_ref(), applied.as_ref(), 1.0);
-        Telemetry { measurements: self.sensors[1].expose(measurements), commands, applied }
+        LoopTelemetry { measurements: self.sensors[1].expose(measurements), commands, applied }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use altomo_numerics::{Context, Failure, Matrix, Result, View};
 use altomo_tomography::{Budget, Correction, Effort, Errors, System};
 
-use crate::history::DelayLine;
+use crate::delay_lines::DelayLine;
 use crate::recursion::{Feedback, Recursion};
 use crate::{Law, Mirrors, Plant, Servo};
 

@@ -4,7 +4,7 @@ use altomo_numerics::{Context, Matrix, Result, View};
 use altomo_tomography::{MirrorFit, Planner, Reconstructor, Scratch};
 
 use crate::Controller;
-use crate::history::DelayLine;
+use crate::delay_lines::DelayLine;
 
 /// Reconstructs open-loop frames as a controller's matrices would, without forming them. No loop gain is applied.
 pub struct Estimator<'a> {

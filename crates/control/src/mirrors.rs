@@ -7,7 +7,7 @@ use altomo_geometry::{Kind, Modes, Point, Probe};
 use altomo_numerics::{Context, Matrix, Result, Sparse, View, dense};
 use altomo_tomography::{Form, MirrorFit, Paths, Planner, System};
 
-use crate::calibration::{Calibration, check_order, check_twins, singular_values};
+use crate::calibration::{Calibration, check_duplicates, check_order, singular_values};
 use crate::{CalibrationError, Device, Registration};
 
 /// The penalty on strokes. It keeps the actuators outside the pupil, and the modes that nothing sees, to a
@@ -47,7 +47,7 @@ impl Mirrors {
         }
         let size = commands as f64;
         context.reserve("the mirrors' shapes", (7.0 * interaction.nrows() as f64 + 4.0 * size) * size)?;
-        check_twins(interaction.as_ref())?;
+        check_duplicates(interaction.as_ref())?;
         check_order(system, interaction.as_ref())?;
         let mut mirrors = Self::described(vec![]);
         for (index, (mut device, is_trusted)) in devices.into_iter().enumerate() {

@@ -3,7 +3,7 @@
 use altomo_numerics::{Context, Failure, Matrix, Result, View, dense};
 
 use crate::sky::{add_to_mean, add_to_rms};
-use crate::{Loop, Sky, Telemetry};
+use crate::{Loop, LoopTelemetry, Sky};
 
 /// Independent atmospheres that show how much one frame's error scatters.
 const SCATTER_DRAWS: usize = 32;
@@ -40,7 +40,7 @@ impl Performance {
         frames: usize,
         store: impl Fn(View) -> Matrix,
         context: Context,
-        mut visit: impl FnMut(&Telemetry) -> Result<(), Error>,
+        mut visit: impl FnMut(&LoopTelemetry) -> Result<(), Error>,
     ) -> Result<Self, Error> {
         let settled = closed.settling_frames();
         assert!(frames > settled, "the loop has time to settle");

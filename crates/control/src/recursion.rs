@@ -4,7 +4,7 @@ use altomo_numerics::dense::{self, add_scaled, stepwise};
 use altomo_numerics::{Context, Failure, Matrix, Result, View};
 
 use crate::Law;
-use crate::history::History;
+use crate::delay_lines::History;
 use crate::law::{RateGroup, filter_pole, taps};
 
 /// What the commands on the mirrors add to the demands, after a delay in frames.

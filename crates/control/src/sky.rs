@@ -8,7 +8,7 @@ use altomo_tomography::{Frames, MirrorFit, Simulator, System, Truth};
 use altomo_turbulence::Flow;
 
 use crate::Law;
-use crate::history::{DelayLine, SampleAndHold};
+use crate::delay_lines::{DelayLine, SampleAndHold};
 use crate::recursion::Recursion;
 
 /// Values of measurements and wavefronts that are drawn together.

@@ -64,7 +64,7 @@ impl Assumptions {
     pub fn read(system: &System, path: Option<&Path>, warnings: &mut Warnings) -> Result<Self> {
         let own = Self::announced(system, warnings);
         let Some(path) = path else {
-            system.require_fit_profile()?;
+            system.require_usable_profile()?;
             return own.on_matrix_layers(system);
         };
         let (profile, file) = find_profile(path)?;

@@ -30,7 +30,7 @@ pub enum Error {
     #[non_exhaustive]
     Calibration {
         /// What is wrong with it.
-        flaw: CalibrationError,
+        error: CalibrationError,
         /// Its file.
         place: String,
     },
@@ -119,7 +119,7 @@ impl Error {
                 let place = place.as_ref().map(|place| format!("{place}: ")).unwrap_or_default();
                 format!("{place}{failure}{}", remedy.map(|remedy| format!("; {remedy}")).unwrap_or_default())
             }
-            Self::Calibration { flaw, place } => format!("{place}: {flaw}"),
+            Self::Calibration { error, place } => format!("{place}: {error}"),
             Self::Invalid(phrase) => phrase.spelt(spell),
             Self::Machine(words) => words.clone(),
             Self::Cancelled => "cancelled".into(),

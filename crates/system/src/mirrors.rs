@@ -115,9 +115,9 @@ impl System {
         if devices.is_empty() {
             devices.push((Device::of_any_layout(interaction.ncols().max(1)), false));
         }
-        Mirrors::measured(&self.optics, devices, interaction, context).map_err(|flaw| match flaw {
+        Mirrors::measured(&self.optics, devices, interaction, context).map_err(|error| match error {
             CalibrationError::Failure(failure) => Error::from(failure).at(path.display()),
-            flaw => Error::Calibration { flaw, place: path.display().to_string() },
+            error => Error::Calibration { error, place: path.display().to_string() },
         })
     }
 }

@@ -147,7 +147,7 @@ impl System {
     }
 
     /// Refuses a measured profile from which a matrix would be wrong.
-    pub fn require_fit_profile(&self) -> Result<()> {
+    pub fn require_usable_profile(&self) -> Result<()> {
         self.extras.obstacle.as_ref().map_or(Ok(()), |words| Err(Phrase::from(&words[..]).into()))
     }
 

@@ -6,8 +6,8 @@ use altomo_numerics::{Context, Matrix, Result};
 use altomo_tomography::{System, angle_between};
 
 use crate::Device;
+use crate::consistency::sensor_rows;
 use crate::remainder::whitened;
-use crate::stars::sensor_rows;
 
 /// Narrower Gaussians than this add up to a ripple at the pitch, where a real mirror is smooth.
 const MIN_SMOOTH_COUPLING: f64 = 0.15;

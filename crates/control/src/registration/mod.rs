@@ -1,17 +1,17 @@
 //! A mirror's rotation, shift, pitch, anamorphosis, flip, gain and coupling, fitted to an interaction matrix.
 
 mod fit;
-mod sightings;
+mod per_sensor;
 
 use altomo_geometry::{Kind, Mirror, Point, Probe, rotate};
 use altomo_numerics::{Context, Matrix, Result, View, dense};
 use altomo_tomography::{System, ranges};
 
 use self::fit::{MIN_GAUSSIAN_SHARE, RegistrationFit};
-pub use self::sightings::MirrorPerSensor;
+pub use self::per_sensor::MirrorPerSensor;
 use crate::Device;
+use crate::consistency::subaperture_powers;
 use crate::remainder::{as_layer, whitened};
-use crate::stars::subaperture_powers;
 
 /// Actuators that the fit looks at. So few parameters need no more.
 const MAX_ACTUATORS: usize = 60;

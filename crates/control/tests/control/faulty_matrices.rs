@@ -1,6 +1,6 @@
 //! Each fault of a measured interaction matrix is refused by name.
 
-use altomo_control::{CalibrationError, Device, Mirrors, Misorder};
+use altomo_control::{CalibrationError, Device, Mirrors, SlopeOrderFault};
 use altomo_numerics::{Context, Matrix, Random};
 
 use crate::fixtures::{device, made_interaction, three_stars};
@@ -43,7 +43,7 @@ fn a_missing_column() {
 #[test]
 fn a_repeated_column() {
     let matrix = changed(|sound, row, column| sound[(row, if column == 41 { 40 } else { column })]);
-    assert_eq!(refusal(matrix), Some(CalibrationError::Twins { first: 41, second: 42 }));
+    assert_eq!(refusal(matrix), Some(CalibrationError::DuplicateColumns { first: 41, second: 42 }));
 }
 
 #[test]
@@ -60,16 +60,16 @@ fn too_low_a_rank() {
 fn one_stars_slopes_in_the_wrong_order() {
     let count = slopes();
     let half = count / 2;
-    let orders: [(Misorder, &dyn Fn(usize) -> usize); 4] = [
-        (Misorder::Swapped, &|row| (row + half) % count),
-        (Misorder::Interleaved, &|row| row % 2 * half + row / 2),
-        (Misorder::Apart, &|row| 2 * (row % half) + row / half),
-        (Misorder::Unknown, &|row| row * 37 % count),
+    let orders: [(SlopeOrderFault, &dyn Fn(usize) -> usize); 4] = [
+        (SlopeOrderFault::Swapped, &|row| (row + half) % count),
+        (SlopeOrderFault::Interleaved, &|row| row % 2 * half + row / 2),
+        (SlopeOrderFault::Apart, &|row| 2 * (row % half) + row / half),
+        (SlopeOrderFault::Unknown, &|row| row * 37 % count),
     ];
-    for (misorder, order) in orders {
+    for (fault, order) in orders {
         let source = |row: usize| if row / count == 1 { count + order(row % count) } else { row };
         let matrix = changed(|sound, row, column| sound[(source(row), column)]);
-        assert_eq!(refusal(matrix), Some(CalibrationError::Order { star: 2, misorder }));
+        assert_eq!(refusal(matrix), Some(CalibrationError::Order { star: 2, fault }));
     }
 }
 
@@ -78,7 +78,7 @@ fn one_axis_with_the_wrong_sign() {
     let half = slopes() / 2;
     let matrix =
         changed(|sound, row, column| if row / half == 5 { -1.0 } else { 1.0 } * sound[(row, column)]);
-    assert_eq!(refusal(matrix), Some(CalibrationError::Order { star: 3, misorder: Misorder::OneSign }));
+    assert_eq!(refusal(matrix), Some(CalibrationError::Order { star: 3, fault: SlopeOrderFault::OneSign }));
 }
 
 #[test]

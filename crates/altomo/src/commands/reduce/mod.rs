@@ -53,7 +53,7 @@ pub struct ReduceResult {
 pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Outcome<ReduceResult>> {
     job.run(&Call::new("reduce", system, options).with_file(&options.profiles), |workspace| {
         let counts = options.counts()?;
-        system.require_fit_profile()?;
+        system.require_usable_profile()?;
         let is_range =
             counts.start() < counts.end() || matches!(options.layers, Some(LayerCounts::Range(..)));
         let series = Series::read(system, options.profiles.as_deref(), &mut workspace.warnings)?;

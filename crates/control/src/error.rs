@@ -21,11 +21,11 @@ pub enum CalibrationError {
     #[error(
         "the interaction matrix is singular: its columns {first} and {second} are the same; measure them again"
     )]
-    Twins { first: usize, second: usize },
+    DuplicateColumns { first: usize, second: usize },
     #[error(
-        "the interaction matrix's rows for star {star} are in the wrong order, since they are the slopes of no surface: {misorder}"
+        "the interaction matrix's rows for star {star} are in the wrong order, since they are the slopes of no surface: {fault}"
     )]
-    Order { star: usize, misorder: Misorder },
+    Order { star: usize, fault: SlopeOrderFault },
     #[error(
         "the interaction matrix's rows for star {star} have the wrong sign, size or order, since they contradict the other stars' for mirror {mirror}; check that star's `scale` and `axes`, the order of the stars, and that each [[mirror]] is listed in turn with its `range_m`"
     )]
@@ -44,7 +44,7 @@ pub enum CalibrationError {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "the messages say")]
-pub enum Misorder {
+pub enum SlopeOrderFault {
     #[error("x and y seem to be interleaved; check its `order`")]
     Interleaved,
     #[error("all x seem to come before all y; check its `order`")]

@@ -71,8 +71,8 @@ impl MirrorPerSensor {
         });
         let described @ &Mirror { rotation, shift, .. } = self.described.description();
         let offset = displacement(described, &first.mirror, shift, rotation);
-        let witness = (!first.is_flipped).then_some(ReferenceMirror { found: offset, rotation, shift });
-        Some(Anchored::new(&sensors, &Vec::from_iter(found), &Vec::from_iter(errors), witness))
+        let reference = (!first.is_flipped).then_some(ReferenceMirror { found: offset, rotation, shift });
+        Some(Anchored::new(&sensors, &Vec::from_iter(found), &Vec::from_iter(errors), reference))
     }
 }
 

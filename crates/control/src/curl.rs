@@ -5,7 +5,7 @@
 use altomo_geometry::{Kind, Sensor};
 use altomo_numerics::{View, dense};
 
-use crate::Misorder;
+use crate::SlopeOrderFault;
 
 /// The share of curl in the slopes' derivatives above which they are no surface's. Noise has a quarter.
 const MAX_CURL: f64 = 0.15;
@@ -13,7 +13,7 @@ const MAX_CURL: f64 = 0.15;
 const MIN_VARIATION: f64 = 0.05;
 
 /// What seems to be wrong with a sensor's rows, if anything is.
-pub(crate) fn misorder(sensor: &Sensor, rows: View) -> Option<Misorder> {
+pub(crate) fn order_fault(sensor: &Sensor, rows: View) -> Option<SlopeOrderFault> {
     if column_curl(sensor, rows) <= MAX_CURL {
         return None;
     }
@@ -29,13 +29,13 @@ pub(crate) fn misorder(sensor: &Sensor, rows: View) -> Option<Misorder> {
         curl(index, 1.0).min(curl(&|axis, cell| index(1 - axis, cell), 1.0))
     };
     let orders = [
-        (Misorder::Swapped, curl(&|axis, cell| apart(1 - axis, cell), 1.0)),
-        (Misorder::OneSign, curl(&apart, -1.0)),
-        (Misorder::Interleaved, either_first(&interleaved)),
-        (Misorder::Apart, either_first(&parted)),
+        (SlopeOrderFault::Swapped, curl(&|axis, cell| apart(1 - axis, cell), 1.0)),
+        (SlopeOrderFault::OneSign, curl(&apart, -1.0)),
+        (SlopeOrderFault::Interleaved, either_first(&interleaved)),
+        (SlopeOrderFault::Apart, either_first(&parted)),
     ];
     let best = orders.into_iter().filter(|(_, curl)| *curl <= MAX_CURL).min_by(|a, b| a.1.total_cmp(&b.1));
-    Some(best.map_or(Misorder::Unknown, |(misorder, _)| misorder))
+    Some(best.map_or(SlopeOrderFault::Unknown, |(fault, _)| fault))
 }
 
 /// The share of curl in slopes that are all x and then all y. It is zero for a sensor that gives no slopes.

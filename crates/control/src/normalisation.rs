@@ -4,9 +4,9 @@ use altomo_geometry::Kind;
 use altomo_numerics::{Matrix, View, dense};
 use altomo_tomography::System;
 
-use crate::order::column_curl;
+use crate::consistency::{finest_rows, sensor_rows, subaperture_powers};
+use crate::curl::column_curl;
 use crate::remainder::{as_layer, whitened};
-use crate::stars::{finest_rows, sensor_rows, subaperture_powers};
 
 /// An actuator moves about so many subapertures of a sensor, or this share of them if that is more.
 const LOCAL_SAMPLES: f64 = 12.0;
