@@ -8,6 +8,9 @@ use altomo_numerics::{Account, Context, View};
 use altomo_system::{Result, System, Warnings};
 use altomo_telemetry::Record;
 
+/// The most values of a long array that are computed before they are written.
+pub(crate) const BATCH_VALUES: usize = 8 << 20;
+
 /// An array that a command gives, in C order.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -26,7 +29,7 @@ pub(crate) struct Workspace<'a> {
     pub context: Context<'a>,
     pub account: &'a Account,
     pub warnings: Warnings,
-    /// The system, as the data have pointed, scaled and timed it.
+    /// The system with the pointing, the scales and the frame rate that the data state.
     pub pointed: Option<System>,
     pub folder: Option<OutputFolder>,
     /// The arrays so far, if the caller wants them.
@@ -36,7 +39,7 @@ pub(crate) struct Workspace<'a> {
 }
 
 impl Workspace<'_> {
-    /// The system as the files of some frames point, scale and time it. The result then shows that system.
+    /// [`System::as_recorded`]. The result then shows that system in place of the call's.
     pub fn as_recorded(&mut self, system: &System, record: &Record, frames: &Range<usize>) -> Result<System> {
         Ok(self.pointed.insert(system.as_recorded(record, frames, &mut self.warnings)?).clone())
     }

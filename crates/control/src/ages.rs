@@ -3,11 +3,11 @@
 use altomo_tomography::System;
 use altomo_turbulence::Flow;
 
-/// The oldest of four frames is the time in which the wind crosses this share of the pupil, or in which
-/// the turbulence boils or spreads by this much.
+/// With four frames, the oldest age is the time in which the wind crosses this share of the pupil.
 const CROSSED: f64 = 0.2;
-const LOST: f64 = 0.5;
-/// The newest but one of four frames is this share as old.
+/// That age is also limited to the time in which boiling and wind spread decorrelate the turbulence by this much.
+const DECORRELATED: f64 = 0.5;
+/// With four frames, the smallest age above zero is this share of the oldest.
 const NEWEST: f64 = 0.08;
 const MAX_AGE: f64 = 500.0;
 
@@ -21,7 +21,7 @@ pub fn good_ages(model: &System, rate: f64, frames: usize) -> Vec<usize> {
     };
     let sensor = model.finest();
     let crossing = mean(&Flow::rms_speed) / (CROSSED * sensor.pupil().diameter);
-    let loss = mean(&|flow| flow.decay + flow.spread / sensor.pitch()) / LOST;
+    let loss = mean(&|flow| flow.decay + flow.spread / sensor.pitch()) / DECORRELATED;
     let oldest = (rate / crossing.hypot(loss)).min(MAX_AGE) * ((frames - 1) as f64 / 3.0).sqrt();
     let ratio = (NEWEST * 3.0 / (frames - 1) as f64).powf(-1.0 / (frames as f64 - 2.0).max(1.0));
     let mut ages = vec![0];

@@ -27,7 +27,7 @@ pub(crate) struct Calibration {
     /// That noise's covariance among the commands, over the power, in which each command has its weight.
     covariance: Matrix,
     weights: Vec<f64>,
-    /// About the degrees of freedom that a fitted shape leaves in a column.
+    /// The approximate number of degrees of freedom that a fitted shape leaves in a column.
     freedom: usize,
 }
 
@@ -48,7 +48,7 @@ pub fn curl_shares(system: &System, interaction: View) -> Vec<f64> {
     sensor_rows(system).map(|(sensor, rows)| column_curl(sensor, interaction.get(rows, ..))).collect()
 }
 
-/// Refuses a matrix in which two commands do exactly the same, as no two measurements would.
+/// Refuses a matrix with two identical columns, which two separate measurements would never give.
 pub(crate) fn check_duplicates(interaction: View) -> Result<()> {
     let mut seen = std::collections::HashMap::new();
     let floor = ROUNDING * interaction.norm_max();

@@ -76,7 +76,7 @@ impl Law {
     }
 
     /// Sets the loop gain. Stars that have a gain of their own keep it.
-    pub fn with_gain(self, gain: f64) -> Self {
+    pub(crate) fn with_gain(self, gain: f64) -> Self {
         Self { gain, ..self }
     }
 

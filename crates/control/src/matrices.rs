@@ -8,15 +8,6 @@ use crate::Controller;
 /// Warm starts for iterative solves: returns the next so many rows of a similar model's matrix, as columns.
 pub type WarmStarts<'a> = &'a mut dyn FnMut(usize) -> Option<Matrix>;
 
-/// The size and precision of the matrices that will be solved for, from which the solver is chosen.
-#[derive(Clone, Copy, Debug)]
-pub struct Order {
-    /// The total number of rows.
-    pub rows: usize,
-    /// Whether the matrices will be stored in single precision.
-    pub is_single: bool,
-}
-
 /// Solves for the rows of a controller's matrices. Each row takes a frame of each age.
 pub struct Matrices<'a> {
     controller: &'a Controller<'a>,
@@ -33,9 +24,13 @@ struct Task<'a> {
 }
 
 impl Controller<'_> {
-    /// Prepares to solve for rows of the controller's matrices.
-    pub fn matrices<'b>(&'b self, order: Order, context: Context<'b>) -> Result<Matrices<'b>> {
-        let Order { rows, is_single } = order;
+    /// Prepares to solve for so many `rows` in all, which will be stored in single precision if `is_single`.
+    pub fn matrices<'b>(
+        &'b self,
+        rows: usize,
+        is_single: bool,
+        context: Context<'b>,
+    ) -> Result<Matrices<'b>> {
         let form = Planner::new(&self.predictor, context).building(rows);
         let reconstructor = Reconstructor::for_rows(&self.predictor, form, rows, is_single, context)?;
         Ok(Matrices { controller: self, reconstructor, context })
@@ -44,8 +39,7 @@ impl Controller<'_> {
     /// The control matrix, whose commands cancel the turbulence: commands by the measurements of each age.
     pub fn control(&self, context: Context) -> Result<View<'_>> {
         if self.rows.get().is_none() {
-            let order = Order { rows: self.plant.commands(), is_single: false };
-            self.matrices(order, context)?.solve_control(&mut |_| None)?;
+            self.matrices(self.plant.commands(), false, context)?.solve_control(&mut |_| None)?;
         }
         Ok(self.rows.wait().transpose())
     }

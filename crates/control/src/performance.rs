@@ -26,8 +26,6 @@ pub struct Performance {
     pub uncertainty: f64,
     /// The rms of each command.
     pub command_rms: Vec<f64>,
-    /// The largest absolute value of each command.
-    pub command_peak: Vec<f64>,
 }
 
 impl Performance {
@@ -48,7 +46,6 @@ impl Performance {
         let mut by_direction = vec![0.0; sky.directions()];
         let mut strehls = by_direction.clone();
         let mut command_rms = vec![0.0; closed.control().nrows()];
-        let mut command_peak = command_rms.clone();
         let mut by_frame = vec![];
         let mut uncorrected = 0.0;
         sky.draw(settled..frames, context, |drawn, first| {
@@ -59,11 +56,7 @@ impl Performance {
             by_frame.extend(sky.over_field(&variances));
             add_to_mean(&mut by_direction, variances.get(.., first..), scored);
             add_to_mean(&mut strehls, ratios.get(.., first..), scored);
-            let commands = telemetry.commands.get(.., first..);
-            add_to_rms(&mut command_rms, commands, scored);
-            for (peak, row) in command_peak.iter_mut().zip(commands.row_iter()) {
-                *peak = row.norm_max().max(*peak);
-            }
+            add_to_rms(&mut command_rms, telemetry.commands.get(.., first..), scored);
             for frame in first..science.ncols() {
                 let wavefronts = science.col_as_slice(frame).chunks(science.nrows() / sky.directions());
                 let variances = Vec::from_iter(wavefronts.map(|wavefront| sky.variance(wavefront)));
@@ -72,15 +65,15 @@ impl Performance {
             visit(&telemetry)
         })?;
         // A few seconds hold too little of the slow, large scales to show their scatter by themselves.
-        let scatter = scatter_of_one_frame(closed.control(), sky, store, context)?;
+        let scatter = scatter_of_one_frame(closed.control(), sky.clone().without_flow(), store, context)?;
         let blocks = Vec::from_iter(by_frame[settled..].chunks_exact((scored / BLOCKS).max(1)).map(mean));
         let block_error = deviation(&blocks) / (blocks.len() as f64).sqrt();
         let uncertainty = block_error.max(scatter / sky.independent_frames(scored).sqrt());
-        Ok(Self { by_direction, strehls, uncorrected, by_frame, uncertainty, command_rms, command_peak })
+        Ok(Self { by_direction, strehls, uncorrected, by_frame, uncertainty, command_rms })
     }
 }
 
-/// The standard deviation, over atmospheres, of the variance that a control matrix leaves with no servo lag.
+/// The standard deviation of the variance that a control matrix leaves with no servo lag, on a sky with no flow.
 fn scatter_of_one_frame(
     control: View,
     sky: Sky,
@@ -88,7 +81,7 @@ fn scatter_of_one_frame(
     context: Context,
 ) -> Result<f64> {
     let mut samples = vec![];
-    sky.without_flow().draw(0..SCATTER_DRAWS, context.quiet(), |drawn, _| {
+    sky.draw(0..SCATTER_DRAWS, context.quiet(), |drawn, _| {
         let frames = store(drawn.measurements.as_ref());
         let at_every_age = |row: usize, frame| frames[(row % frames.nrows(), frame)];
         let stacked = Matrix::from_fn(control.ncols(), frames.ncols(), at_every_age);

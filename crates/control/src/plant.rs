@@ -100,7 +100,7 @@ impl Plant {
     }
 
     /// Gives a system of this telescope science points that sample the whole pupil.
-    pub fn over_whole_pupil(&self, system: &System) -> System {
+    pub(crate) fn over_whole_pupil(&self, system: &System) -> System {
         system.with_points(&self.points)
     }
 

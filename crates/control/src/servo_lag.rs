@@ -161,7 +161,7 @@ impl Law {
         self.mix_ages(rows, false, |own, older, overlap| [own * (1.0 - overlap), older + overlap * own]);
     }
 
-    /// In every column, replaces each value and its twin at the next older age by `mix(own, older, overlap)`.
+    /// In every column, replaces each value and the same measurement at the next older age by `mix(own, older, overlap)`.
     fn mix_ages(&self, matrix: ViewMut, oldest_first: bool, mix: impl Fn(f64, f64, f64) -> [f64; 2]) {
         let values = matrix.nrows() / self.ages().len();
         let mut pairs = vec![];

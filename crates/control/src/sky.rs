@@ -5,34 +5,43 @@ use std::ops::Range;
 use altomo_numerics::dense::{self, add_scaled, dot};
 use altomo_numerics::{Complex, Context, Failure, Matrix, Random, Result, View};
 use altomo_tomography::{Frames, MirrorFit, Simulator, System, Truth};
-use altomo_turbulence::Flow;
+use altomo_turbulence::{Flow, Profile};
 
-use crate::Law;
 use crate::delay_lines::{DelayLine, SampleAndHold};
 use crate::recursion::Recursion;
+use crate::{Law, Plant};
 
 /// Values of measurements and wavefronts that are drawn together.
 const BATCH_VALUES: usize = 4 << 20;
 
-/// A true telescope under moving turbulence.
-#[derive(Clone, Copy)]
+/// A plant's true telescope and mirrors, under simulated turbulence.
+#[derive(Clone)]
 pub struct Sky<'a> {
-    system: &'a System,
+    system: System,
     mirrors: &'a MirrorFit,
-    flows: Option<&'a [Flow]>,
+    /// Each layer's motion in one frame. Without it, the frames are statistically independent.
+    flows: Option<Vec<Flow>>,
     seed: u64,
-    /// The variance that is too fine for the phase screens, in m², if the science points sample the whole pupil.
+    /// The variance that is too fine for the phase screens, in m².
     missed: f64,
 }
 
+/// Each layer's flow in one frame at a `rate` in Hz, if the profile has winds. Directions that it lacks are drawn.
+pub fn frame_flows(profile: &Profile, rate: f64, random: &Random) -> Option<Vec<Flow>> {
+    let drawn = |layer| Some(random.branch(3).branch(layer).uniform(0.0, std::f64::consts::TAU));
+    Some(profile.flows_towards(drawn)?.iter().map(|flow| flow.per_frame(rate)).collect())
+}
+
 impl<'a> Sky<'a> {
-    /// `flows` gives each layer's motion in one frame. Without it, the frames are statistically independent.
-    pub fn new(system: &'a System, mirrors: &'a MirrorFit, flows: Option<&'a [Flow]>, seed: u64) -> Self {
-        let layers = system.profile.layers().len();
-        assert!(flows.is_none_or(|flows| flows.len() == layers), "each layer has a flow");
+    /// The `plant` must have a loop and mirrors. Winds with no direction get one from the `seed`.
+    pub fn new(plant: &'a Plant, truth: &System, seed: u64, context: Context) -> Result<Self> {
+        let servo = plant.servo().expect("a simulated loop has a law");
+        let mirrors = plant.fit(context)?.expect("a simulated loop has mirrors");
+        let flows = frame_flows(&plant.with_winds(&truth.profile), servo.rate, &Random::new(seed));
+        let system = servo.law.at_loop_rate(&plant.over_whole_pupil(truth));
         let missed =
-            if *system == system.over_whole_pupil() { Simulator::missed_variance(system) } else { 0.0 };
-        Self { system, mirrors, flows, seed, missed }
+            if system == system.over_whole_pupil() { Simulator::missed_variance(&system) } else { 0.0 };
+        Ok(Self { system, mirrors, flows, seed, missed })
     }
 
     /// Visits all frames up to the end of `scored` in batches, each with the index of its first scored frame.
@@ -42,10 +51,16 @@ impl<'a> Sky<'a> {
         context: Context,
         mut visit: impl FnMut(Frames, usize) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let Self { system, flows, seed, .. } = *self;
+        let Self { system, flows, seed, .. } = self;
         let frames = scored.end;
-        let simulator =
-            Simulator::flowing(system, Truth::Continuous, flows, frames, Random::new(seed), context)?;
+        let simulator = Simulator::flowing(
+            system,
+            Truth::Continuous,
+            flows.as_deref(),
+            frames,
+            Random::new(*seed),
+            context,
+        )?;
         let values = system.measurements() + system.science_points() * system.targets.len();
         let batch = (BATCH_VALUES / values).clamp(1, 128);
         // The sodium layer's altitude drifts too slowly to average out, so it is one rms off throughout.
@@ -54,7 +69,7 @@ impl<'a> Sky<'a> {
             context.report("simulating the loop", first, frames)?;
             let mut drawn = simulator.draw(first..frames.min(first + batch), context)?;
             for frame in dense::columns_mut(drawn.measurements.as_mut()) {
-                focus.iter().for_each(|focus| add_scaled(frame, [1.0, -1.0][seed as usize % 2], focus));
+                focus.iter().for_each(|focus| add_scaled(frame, [1.0, -1.0][*seed as usize % 2], focus));
             }
             let unscored = scored.start.saturating_sub(first).min(drawn.science.ncols());
             visit(drawn, unscored)?;
@@ -108,7 +123,7 @@ impl<'a> Sky<'a> {
     }
 
     /// The sky with statistically independent frames.
-    pub(crate) fn without_flow(self) -> Self {
+    pub fn without_flow(self) -> Self {
         Self { flows: None, ..self }
     }
 
@@ -155,7 +170,7 @@ impl<'a> Sky<'a> {
 
     /// How many independent atmospheres so many frames are worth: one for each pupil that the wind crosses.
     pub(crate) fn independent_frames(&self, frames: usize) -> f64 {
-        let Some(flows) = self.flows else { return frames as f64 };
+        let Some(flows) = &self.flows else { return frames as f64 };
         let speeds: Vec<f64> = flows.iter().map(Flow::rms_speed).collect();
         let travel = dot(&speeds, &self.system.profile.fractions()) * frames as f64;
         (1.0 + travel / self.system.finest().pupil().diameter).min(frames as f64)

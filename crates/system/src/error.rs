@@ -133,14 +133,6 @@ impl Error {
         }
         self
     }
-
-    /// Adds this advice, if the error is a lack of memory.
-    pub fn or_else(mut self, advice: &'static str) -> Self {
-        if let Self::Numerical { failure: Failure::Memory { .. }, remedy, .. } = &mut self {
-            *remedy = Some(advice);
-        }
-        self
-    }
 }
 
 impl Display for Error {

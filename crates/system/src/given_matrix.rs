@@ -38,7 +38,7 @@ pub fn given_controller<'a>(
             );
             require_of(path, own.norm_max() == 0.0, complaint)?;
         }
-        // A dead value tells it nothing.
+        // Dead measurements carry no signal, so their weights are dropped.
         dead_values.iter().for_each(|&[start, end]| rows.get_mut(first + start..first + end, ..).fill(0.0));
     }
     Ok(Controller::new(plant, sensors.model(system, &values)).with_matrix(rows))
@@ -69,7 +69,7 @@ fn check_keywords(plant: &Plant, path: &Path, warnings: &mut Warnings) -> Result
     Ok(())
 }
 
-/// The rows of anyone's control matrix, of so many commands and stored values.
+/// Reads the rows of a control matrix for so many commands and stored values.
 fn read(path: &Path, [commands, values]: [usize; 2], context: Context) -> Result<Vec<f64>> {
     context.reserve("the control matrix", 4.0 * commands as f64 * values as f64)?;
     let Array { shape, values: entries } = Array::read(&Locator::parse(path))?;

@@ -146,7 +146,7 @@ fn disagreement(number: usize, found: &Registration, is_described: bool) -> Opti
     } else {
         "no rotation or shift of that mirror fits it, so if the actuators are on that grid, check the order of the columns".into()
     };
-    // The default of a nanometre for each unit is plainly no statement about a mirror in other units.
+    // If `scale` was left at its default and the commands are clearly in other units, compare only the shapes.
     let (share, limit) = match is_described || (0.2..5.0).contains(&scale.abs()) {
         true => (found.disagreement, MAX_DISAGREEMENT),
         false => (found.disagreement_in_shape, MAX_SHAPE_DISAGREEMENT),

@@ -7,9 +7,10 @@ use altomo_numerics::Context;
 use altomo_turbulence::Profile;
 
 use crate::error::Result;
+use crate::optics::targets;
 use crate::{System, Warnings};
 
-/// At 2 a loop runs away, and near that it never forgets a frame.
+/// The highest loop gain that can be budgeted. At 2 the loop is unstable, and near that it barely settles.
 const MAX_GAIN: f64 = 1.9;
 /// A star's rate may differ from a whole fraction of the fastest by this share.
 const RATE_TOLERANCE: f64 = 0.01;
@@ -25,7 +26,11 @@ impl System {
     /// The plant with mirrors that have already been calibrated.
     pub fn plant_with(&self, mirrors: Option<Mirrors>) -> Result<Plant> {
         let servo = self.file.control.as_ref().map(|control| self.servo(control)).transpose()?;
-        let field = self.aimed_for_mirrors(&self.optics).unwrap_or_else(|| self.optics.clone());
+        let mut field = self.optics.clone();
+        if let Some(fit) = &self.file.science.fit {
+            field.targets = targets(&self.file, &field.targets[0].sensor, &fit.fit_directions_arcsec);
+            field.weights.clone_from(&fit.fit_weights);
+        }
         Ok(Plant::new(self.optics.clone(), mirrors, servo).fitted_over(field))
     }
 
@@ -46,7 +51,7 @@ impl System {
                 rate / period.min(MAX_PERIOD)
             )));
             }
-            // Its exposure and its hold take all but one of the loop's frames in its own first frame of delay.
+            // The star's delay is in its own frames. Its exposure and hold already make up `period - 1` loop frames.
             let readout = star
                 .loop_delay_frames
                 .map_or(0.0, |own| own * period - (period - 1.0) - control.delay_frames);

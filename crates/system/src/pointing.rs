@@ -14,10 +14,10 @@ use crate::{System, Warnings};
 
 /// A file's pointing is mentioned if it differs from the system's by more.
 const NOTABLE_DEG: f64 = 0.5;
-/// The geometry is kept until a ray at this height has moved by this share of a sample.
+/// The geometry is kept until a ray at this height has moved by `MAX_SHIFT` subapertures.
 const HEIGHT: f64 = 15_000.0;
 const MAX_SHIFT: f64 = 0.1;
-/// It is kept no longer than the airmass stays within this share, on which r0 depends.
+/// The geometry is also renewed when the airmass, on which r0 depends, changes by this share.
 const MAX_AIRMASS_CHANGE: f64 = 0.01;
 
 /// The parts of a system that change through a night.

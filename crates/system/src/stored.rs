@@ -1,10 +1,10 @@
-//! A controller's matrices as they act on stored frames, and anyone's matrix from a file.
+//! A controller's matrices as they act on stored frames.
 
 use std::path::Path;
 
-use altomo_control::{Controller, Matrices, Order};
+use altomo_control::{Controller, Matrices};
 use altomo_formats::array::{ArrayReader, Locator};
-use altomo_numerics::{Context, Matrix, View, dense};
+use altomo_numerics::{Context, Failure, Matrix, View, dense};
 use altomo_telemetry::Storage;
 
 use crate::System;
@@ -32,10 +32,13 @@ impl<'a> StoredController<'a> {
         self.frame.index(value)
     }
 
-    /// Prepares to compute the controller's matrices.
-    pub fn matrices(&self, order: Order, context: Context<'a>) -> Result<Matrices<'a>> {
-        let advise = |failure| Error::from(failure).or_else("`reconstructor --apply DATA` needs no matrix");
-        self.controller.matrices(order, context).map_err(advise)
+    /// [`Controller::matrices`], with advice if they do not fit in memory.
+    pub fn matrices(&self, rows: usize, is_single: bool, context: Context<'a>) -> Result<Matrices<'a>> {
+        let remedy = Some("`reconstructor --apply DATA` needs no matrix");
+        self.controller.matrices(rows, is_single, context).map_err(|failure| match failure {
+            Failure::Memory { .. } => Error::Numerical { failure, place: None, remedy },
+            _ => failure.into(),
+        })
     }
 
     /// Visits the rows that give each science point in nm, or those of the field's `mean`.
@@ -52,7 +55,7 @@ impl<'a> StoredController<'a> {
         matrices.wavefront_rows(mean, &mut guesses, |row| visit(&self.frames.row_for_stored(row, factor)))
     }
 
-    /// The rows of an `earlier` file, as first guesses. One that is gone or of another shape is done without.
+    /// The rows of an `earlier` file, as first guesses. A file that is missing or of another shape gives none.
     pub fn guesses(
         &self,
         earlier: Option<&Path>,

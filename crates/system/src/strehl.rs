@@ -1,10 +1,9 @@
 //! Strehl ratios, with a system's jitter and extra error.
 
 use altomo_eval::{Jitter, marechal_strehl, weighted_mean};
-use altomo_geometry::ARCSEC;
 
 use crate::System;
-use crate::units::{NANOMETRE, rms_nm};
+use crate::units::{MILLIARCSEC, NANOMETRE, rms_nm};
 
 impl System {
     /// The system's jitter. It is tip-tilt, so it counts only where that does.
@@ -13,7 +12,7 @@ impl System {
         let along = science.jitter_mas.filter(|_| self.includes_tilt());
         let widths = along.map_or([0.0; 2], |along| [along, science.jitter_minor_mas.unwrap_or(along)]);
         Jitter {
-            widths: widths.map(|mas| mas * ARCSEC / 1e3),
+            widths: widths.map(|mas| mas * MILLIARCSEC),
             angle: science.jitter_angle_deg.unwrap_or(0.0).to_radians(),
         }
     }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use altomo_control::Device;
+use altomo_control::{Device, frame_flows};
 use altomo_geometry::{Mask, Probe};
 use altomo_io::{self as file, Flip, Loaded, Original, PublishedSites, SystemFile};
 use altomo_numerics::Random;
@@ -12,7 +12,7 @@ use altomo_tomography::{self as tomography, Layering};
 use altomo_turbulence::{Flow, Profile};
 
 use crate::error::{Error, Phrase, Result, about};
-use crate::optics::{airmass, device, optics, targets};
+use crate::optics::{airmass, device, optics};
 use crate::{Extras, Overrides};
 
 /// A telescope, its stars and its atmosphere, read and checked.
@@ -167,13 +167,6 @@ impl System {
         self.file.stars.iter().zip(&self.optics.guides).map(|(star, own)| star.stated_mask(own.sensor.mask()))
     }
 
-    /// A `model` with the directions in which the mirrors are optimised, if those are not the science's.
-    pub(crate) fn aimed_for_mirrors(&self, model: &tomography::System) -> Option<tomography::System> {
-        let field = self.file.science.fit.as_ref()?;
-        let targets = targets(&self.file, &model.targets[0].sensor, &field.fit_directions_arcsec);
-        Some(tomography::System { targets, weights: field.fit_weights.clone(), ..model.clone() })
-    }
-
     /// The mirrors as they are commanded.
     pub fn devices(&self) -> Result<Vec<Device>> {
         self.file.mirrors.iter().zip(&self.optics.mirrors).map(|(entry, own)| device(entry, own)).collect()
@@ -251,10 +244,4 @@ impl System {
         Clusters::new(members, totals.iter().map(|total| total / sum).collect())
             .map_err(|error| self.fault(error))
     }
-}
-
-/// Each layer's flow in one frame at this rate, if anything is known of it. Directions not given are drawn.
-pub(crate) fn frame_flows(profile: &Profile, rate: f64, random: &Random) -> Option<Vec<Flow>> {
-    let drawn = |layer| Some(random.branch(3).branch(layer).uniform(0.0, std::f64::consts::TAU));
-    Some(profile.flows_towards(drawn)?.iter().map(|flow| flow.per_frame(rate)).collect())
 }

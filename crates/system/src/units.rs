@@ -2,6 +2,8 @@
 
 /// One nanometre in metres.
 pub const NANOMETRE: f64 = 1e-9;
+/// One milliarcsecond in radians.
+pub const MILLIARCSEC: f64 = altomo_geometry::ARCSEC / 1e3;
 
 /// An angle in radians, from above −π to π, so that a full revolution is exactly none.
 pub(crate) fn reduced_radians(degrees: f64) -> f64 {

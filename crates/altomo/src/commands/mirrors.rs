@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 /// A mode counts as seen if it moves the sensors by this share of what the best seen does.
-const MIN_SEEN: f64 = 0.01;
+pub(crate) const MIN_SEEN: f64 = 0.01;
 
 /// One mirror in a loop.
 #[derive(Clone, Debug, Serialize, JsonSchema)]

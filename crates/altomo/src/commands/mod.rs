@@ -5,7 +5,7 @@ mod closed_loop;
 mod init;
 mod joint;
 mod layout;
-mod mirrors;
+pub(crate) mod mirrors;
 mod night;
 mod profile;
 mod reconstructor;

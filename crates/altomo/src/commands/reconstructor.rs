@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use altomo_control::{Controller, Estimator, Mirrors, Order, Plant};
+use altomo_control::{Controller, Estimator, GainScan, Mirrors, Plant, Sky};
 use altomo_formats::array::Precision;
 use altomo_numerics::Matrix;
 use altomo_system::law::objection;
 use altomo_system::plant::{borrowed_winds, guessed_winds};
 use altomo_system::units::NANOMETRE;
-use altomo_system::{Assumptions, Error, Flaws, Result, SimulatedSky, StoredController, System, law};
+use altomo_system::{Assumptions, Error, Flaws, Result, StoredController, System, law};
 use altomo_telemetry::Record;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -17,11 +17,8 @@ use super::layout::layout;
 use super::mirrors::MirrorSummary;
 use super::stability::Stability;
 use crate::call::{Call, MODEL_HELP};
-use crate::workspace::Workspace;
+use crate::workspace::{BATCH_VALUES, Workspace};
 use crate::{Data, Job, Outcome};
-
-/// Values of the wavefronts that are held at a time.
-const WAVEFRONT_VALUES: usize = 8 << 20;
 
 /// The options of [`reconstructor`].
 #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
@@ -161,11 +158,7 @@ fn write_matrices(
     );
     // The fit is the first thing that may not fit in memory.
     plant.fit(context)?;
-    let order = Order {
-        rows: result.shape[0] + plant.commands(),
-        is_single: workspace.precision == Precision::Single,
-    };
-    let matrices = stored.matrices(order, context)?;
+    let matrices = stored.matrices(result.shape[0] + plant.commands(), options.single, context)?;
     let mut sink = workspace.start("reconstructor", &result.shape, "nm")?;
     stored.wavefront_rows(&matrices, options.mean, None, |row| {
         if result.preview.wavefront.len() < result.points {
@@ -200,7 +193,7 @@ fn judge_loop(subject: Subject, result: &mut ReconstructorResult, workspace: &mu
     result.layout.extend(law::layout(servo, system.file().stars.len()));
     let margins = controller.margins(context)?;
     workspace.warnings.extend(objection(servo, &margins));
-    // A model is what is known of the night, unless a profile is given beside it.
+    // The gain is optimised under the model's atmosphere, unless a profile is given too.
     let mut truth = if system.extras().has_profile || subject.options.model.is_none() {
         Assumptions::of(system)
     } else {
@@ -210,10 +203,10 @@ fn judge_loop(subject: Subject, result: &mut ReconstructorResult, workspace: &mu
     result
         .layout
         .extend(guessed_winds(plant, &truth.profile).map(|words| format!("For the best gain, {words}.")));
-    let simulated = SimulatedSky::new(plant, &truth.optics(system), 0);
-    let (stability, command_rms) = Stability::new(controller, margins, simulated.sky(context)?, context)?;
-    result.stability = Some(stability);
-    result.mirrors = MirrorSummary::of_each(system, mirrors, &command_rms, context)?;
+    let sky = Sky::new(plant, &truth.optics(system), 0, context)?;
+    let scan = GainScan::new(controller.control(context)?, &servo.law, sky, context)?;
+    result.stability = Some(Stability::new(margins, &scan, servo.law.gain()));
+    result.mirrors = MirrorSummary::of_each(system, mirrors, &scan.command_rms, context)?;
     Ok(())
 }
 
@@ -230,7 +223,7 @@ fn write_wavefronts(
     let mut wavefronts = workspace.start("wavefronts", &result.shape, "nm")?;
     let mut commands =
         result.control_shape.map(|shape| workspace.start("commands", &shape, "")).transpose()?;
-    let batch = (WAVEFRONT_VALUES / estimator.values()).max(1);
+    let batch = (BATCH_VALUES / estimator.values()).max(1);
     let preview = &mut result.preview;
     record.read_complete(&controller.model().values, context, |mut block| {
         assumed.remove_gains(system, &mut block);

@@ -11,11 +11,8 @@ use serde::Serialize;
 
 use super::joint::{Fit, Joint, SolveOptions};
 use crate::call::Call;
-use crate::workspace::{ArraySink, Workspace};
+use crate::workspace::{ArraySink, BATCH_VALUES, Workspace};
 use crate::{Data, Job, Outcome};
-
-/// Values of the layers that are held at a time.
-const LAYER_VALUES: usize = 8 << 20;
 
 /// The layers' fractions, and how near the minimum they are.
 #[derive(Clone, Debug, Serialize, JsonSchema)]
@@ -50,12 +47,6 @@ pub struct LayerGrid {
     pub pitch_m: f64,
     /// Nodes along each side.
     pub nodes: usize,
-}
-
-impl From<Lattice> for LayerGrid {
-    fn from(lattice: Lattice) -> Self {
-        Self { origin_m: lattice.origin, pitch_m: lattice.pitch, nodes: lattice.shape[0] }
-    }
 }
 
 /// Estimates the layers, and their fractions, from measurements.
@@ -111,12 +102,13 @@ pub fn solve(
 
 impl SolveResult {
     pub(super) fn new(joint: &Joint, path: Vec<Fit>, frames: usize) -> Self {
+        let Lattice { origin, pitch, shape, .. } = joint.model.canvas_lattice();
         Self {
             heights_m: joint.heights.clone(),
             fit: path[path.len() - 1].clone(),
             path: if path.len() > 1 { path } else { vec![] },
             frames,
-            layer_grid: joint.model.canvas_lattice().into(),
+            layer_grid: LayerGrid { origin_m: origin, pitch_m: pitch, nodes: shape[0] },
             history: vec![],
             first_layers: vec![],
         }
@@ -153,7 +145,7 @@ impl<'a> LayerWriter<'a> {
         context: Context,
         estimate: impl Fn(usize, usize) -> Estimate,
     ) -> Result<()> {
-        let batch = (LAYER_VALUES / (self.layers * self.nodes)).max(1);
+        let batch = (BATCH_VALUES / (self.layers * self.nodes)).max(1);
         for start in (0..frames).step_by(batch) {
             context.poll()?;
             let estimate = estimate(start, batch.min(frames - start));

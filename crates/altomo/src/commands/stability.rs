@@ -1,8 +1,6 @@
 //! How safe a loop is, and its best gain.
 
-use altomo_control::{Controller, GainScan, Margins, Sky};
-use altomo_numerics::Context;
-use altomo_system::Result;
+use altomo_control::{GainScan, Margins};
 use altomo_system::units::rms_nm;
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -30,24 +28,15 @@ pub struct Stability {
 }
 
 impl Stability {
-    /// Also gives the rms of the controller's commands on this sky.
-    pub(super) fn new(
-        controller: &Controller,
-        margins: Margins,
-        sky: Sky,
-        context: Context,
-    ) -> Result<(Self, Vec<f64>)> {
-        let law = controller.law();
-        let scan = GainScan::new(controller.control(context)?, &law, sky, context)?;
-        let stability = Self {
+    pub(super) fn new(margins: Margins, scan: &GainScan, gain: f64) -> Self {
+        Self {
             is_stable: margins.is_stable,
             is_safe: margins.is_safe,
             sensor_gain_range: margins.sensor_gains,
             shift_margin_m: margins.shift,
             best_gain: scan.best(),
             errors_nm: scan.variances.iter().map(|&[gain, variance]| [gain, rms_nm(variance)]).collect(),
-            gain: law.gain(),
-        };
-        Ok((stability, scan.command_rms))
+            gain,
+        }
     }
 }

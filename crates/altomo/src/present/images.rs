@@ -9,9 +9,7 @@ use crate::commands::budget::Picture;
 
 /// Cells across a picture, at most.
 const CELLS: usize = 193;
-/// A picture reaches so many widths of the seeing from the star.
-const REACH: f64 = 1.0;
-/// Powers of ten that its colours span below the seeing's peak.
+/// Powers of ten that a picture's colours span below the seeing's peak.
 const DEPTH: f64 = 1.3;
 
 impl Picture {
@@ -72,7 +70,8 @@ impl Images {
 
     pub(super) fn illustrate(&self, system: &System, includes_tilt: bool, page: Page) -> Page {
         let (direction, [seeing, corrected]) = &self.shown;
-        let wanted = ((REACH * seeing.fwhm_mas / self.pixel_mas) as usize).clamp(16, seeing.across() * 3 / 8);
+        // A picture reaches one seeing FWHM from the star.
+        let wanted = ((seeing.fwhm_mas / self.pixel_mas) as usize).clamp(16, seeing.across() * 3 / 8);
         let step = (2 * wanted).div_ceil(CELLS) as isize | 1;
         let reach = wanted as isize / step;
         let edges =

@@ -90,7 +90,7 @@ impl SolveResult {
         shown.into_iter().fold(page, |page, layer| {
             let title = format!("{:.0} m", self.heights_m[layer]);
             let values = self.first_layers[layer].iter().copied();
-            let map = plane_map(&title, [edges(0), edges(1)], values, "Path (nm)");
+            let map = plane_map(&title, [edges(0), edges(1)], values);
             let name = format!("layer-{}", layer + 1);
             page.figure(Figure::new(name, map, "The estimate, in the first frame.").small())
         })

@@ -5,7 +5,7 @@ use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, significant};
 
 use super::parts::from_zero;
 use super::summary::{Column, column};
-use crate::MirrorSummary;
+use crate::commands::mirrors::{MIN_SEEN, MirrorSummary};
 
 /// Singular values are drawn down to this share of the largest.
 const MIN_SHOWN: f64 = 1e-4;
@@ -80,5 +80,5 @@ pub(super) fn stroke_and_conditioning(mirrors: &[MirrorSummary], mut page: Page)
         ));
     }
     let caption = "How well the sensors see each mirror's modes. Those under a hundredth count as unseen, and a penalty on stroke holds them.";
-    page.figure(Figure::new("conditioning", chart.guide_y(0.01, "Seen"), caption))
+    page.figure(Figure::new("conditioning", chart.guide_y(MIN_SEEN, "Seen"), caption))
 }

@@ -90,14 +90,13 @@ pub(super) fn strehl_map(system: &System, strehl: &[f64]) -> Heatmap {
     field_map(system, &format!("{} over the field", system.strehl_label()), strehl, "Strehl ratio")
 }
 
-/// Signed values on a grid, given its cells' edges along x and y in metres.
+/// A wavefront in nm on a grid, given its cells' edges along x and y in metres.
 pub(super) fn plane_map(
     title: &str,
     [x, y]: [impl Iterator<Item = f64>; 2],
     values: impl IntoIterator<Item = f64>,
-    label: &str,
 ) -> Heatmap {
-    Heatmap::grid(title, Axis::new("x (m)"), Axis::new("y (m)"), x, y, values, label)
+    Heatmap::grid(title, Axis::new("x (m)"), Axis::new("y (m)"), x, y, values, "Path (nm)")
         .diverging()
         .equal_aspect()
 }

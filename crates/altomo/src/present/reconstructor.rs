@@ -1,7 +1,6 @@
 //! `reconstructor`, for people.
 
-use altomo_geometry::Mask;
-use altomo_report::{Axis, Chart, Figure, Heatmap, Page, Series, counted};
+use altomo_report::{Axis, Chart, Figure, Page, Series, counted};
 use altomo_system::System;
 
 use super::mirrors::{command_figure, mirror_table, stroke_and_conditioning, stroke_legend};
@@ -48,7 +47,12 @@ impl Present for ReconstructorResult {
                 "The first wavefront's response to one unit of one of the first star's values.",
             ),
         };
-        let map = map_on(sensor.mask(), sensor.pitch(), &self.preview.wavefront, title, "Path (nm)");
+        let across = sensor.mask().across();
+        let mut grid = vec![f64::NAN; across * across];
+        let cells = sensor.mask().cells().iter().zip(&self.preview.wavefront);
+        cells.for_each(|([x, y], &value)| grid[y * across + x] = value);
+        let edges = || (0..=across).map(|edge| (edge as f64 - across as f64 / 2.0) * sensor.pitch());
+        let map = plane_map(title, [edges(), edges()], grid);
         let bars =
             Series::horizontal_bars("", against_height(&self.model.fractions(), &self.model.heights()));
         let layers = by_height("The model", "Fraction").series(bars);
@@ -87,13 +91,4 @@ fn gain_figure(page: Page, stability: &Stability) -> Page {
         .guide_x(stability.gain, "In use");
     let caption = "Servo lag against noise, over one short simulated record that all the gains share. The curve's shape is more reliable than its level.";
     page.figure(Figure::new("gain", chart, caption))
-}
-
-/// Values on the valid cells of a square grid about the axis.
-fn map_on(mask: &Mask, pitch: f64, values: &[f64], title: &str, label: &str) -> Heatmap {
-    let across = mask.across();
-    let mut grid = vec![f64::NAN; across * across];
-    mask.cells().iter().zip(values).for_each(|([x, y], &value)| grid[y * across + x] = value);
-    let edges = || (0..=across).map(|edge| (edge as f64 - across as f64 / 2.0) * pitch);
-    plane_map(title, [edges(), edges()], grid, label)
 }

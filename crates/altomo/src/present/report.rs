@@ -25,7 +25,7 @@ pub(crate) struct Report<T> {
 }
 
 impl<T> Report<T> {
-    /// `system` is the call's, as the data pointed it. `written` is how the arrays were written, if they were.
+    /// `system` has any pointing that the data state. `written` is how the arrays were written, if they were.
     pub fn new(result: &T, system: System, call: &Call, written: Option<Encoding>) -> Self
     where
         T: Present,

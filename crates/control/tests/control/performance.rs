@@ -6,19 +6,19 @@ use altomo_numerics::{Context, Failure};
 use altomo_tomography::System;
 use altomo_turbulence::Flow;
 
-use crate::fixtures::{RATE, assert_near, plant, telescope};
+use crate::fixtures::{assert_near, plant, telescope};
 
-/// The telescope under two winds of this speed in m/s, and the layers' motions in one frame.
-fn windy(speed: f64) -> (System, [Flow; 2]) {
-    let flows = |speed: f64| [[speed, 0.0], [0.0, -speed]].map(|wind| Flow::new(wind, 0.0, 0.0));
+/// The telescope under two winds of this speed in m/s.
+fn windy(speed: f64) -> System {
+    let flows = [[speed, 0.0], [0.0, -speed]].map(|wind| Flow::new(wind, 0.0, 0.0));
     let system = telescope();
-    (System { profile: system.profile.clone().with_flows(&flows(speed)), ..system }, flows(speed / RATE))
+    System { profile: system.profile.clone().with_flows(&flows), ..system }
 }
 
 #[test]
 fn the_simulated_residual_agrees_with_the_budget() {
     let context = Context::default();
-    let (system, flows) = windy(30.0);
+    let system = windy(30.0);
     for law in [Law::new(0.3, 2.5), Law::new(0.6, 2.0).with_ages(vec![0, 3])] {
         let plant = plant(system.clone(), law.clone());
         let controller = Controller::new(&plant, system.clone().into());
@@ -33,8 +33,7 @@ fn the_simulated_residual_agrees_with_the_budget() {
         let interaction = controller.interaction(context).unwrap();
         let truth = TrueResponse { interaction: interaction.clone(), delay: law.delay() };
         let mut closed = Loop::new(law, control, interaction.as_ref(), truth, context).unwrap();
-        let whole_pupil = plant.over_whole_pupil(&system);
-        let sky = Sky::new(&whole_pupil, plant.fit(context).unwrap().unwrap(), Some(&flows), 1);
+        let sky = Sky::new(&plant, &system, 1, context).unwrap();
         let found =
             Performance::new::<Failure>(&mut closed, sky, 6000, |own| own.to_owned(), context, |_| Ok(()))
                 .unwrap();
@@ -49,12 +48,10 @@ fn the_simulated_residual_agrees_with_the_budget() {
 fn the_best_gain_is_low_for_noise_and_high_for_wind() {
     let context = Context::default();
     let best = |speed: f64, noise_arcsec: f64| {
-        let (system, flows) = windy(speed);
-        let system = System { noise: vec![noise_arcsec * ARCSEC; 2], ..system };
+        let system = System { noise: vec![noise_arcsec * ARCSEC; 2], ..windy(speed) };
         let plant = plant(system.clone(), Law::new(0.5, 2.0));
         let controller = Controller::new(&plant, system.clone().into());
-        let whole_pupil = plant.over_whole_pupil(&system);
-        let sky = Sky::new(&whole_pupil, plant.fit(context).unwrap().unwrap(), Some(&flows), 1);
+        let sky = Sky::new(&plant, &system, 1, context).unwrap();
         GainScan::new(controller.control(context).unwrap(), &controller.law(), sky, context).unwrap().best()
     };
     assert_eq!([best(0.1, 0.2), best(30.0, 0.001)], [0.1, 1.0]);

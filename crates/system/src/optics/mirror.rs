@@ -11,7 +11,7 @@ use altomo_numerics::Matrix;
 use crate::error::{Result, about, require_of};
 use crate::units::{NANOMETRE, reduced_radians};
 
-/// The optics know no flip, so it is made here, in the mask, the shapes and the order of the commands.
+/// The mirror of an entry. A [`Mirror`] has no flip, so the entry's is applied to the mask and the influence functions.
 pub(super) fn mirror(entry: &file::Mirror, height: f64, pupil: Pupil, targets: &[Probe]) -> Result<Mirror> {
     let mut mirror = Mirror {
         height,

@@ -32,7 +32,7 @@ pub(crate) fn targets(file: &SystemFile, points: &Sensor, directions_arcsec: &[[
     directions_arcsec.iter().map(target).collect()
 }
 
-/// Mirrors that have been `settled` keep their actuators and their shapes, whatever the pointing.
+/// The file's telescope in SI units. Any `settled` mirrors, from an earlier pointing, keep their actuators and shapes.
 pub(crate) fn optics(file: &SystemFile, settled: Option<&[Mirror]>) -> Result<tomography::System> {
     let SystemFile { telescope, atmosphere, science, .. } = file;
     let pupil = Pupil { diameter: telescope.diameter_m, obscuration: telescope.obscuration };

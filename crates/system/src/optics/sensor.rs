@@ -6,8 +6,8 @@ use altomo_tomography::angle_between;
 
 use crate::units::reduced_radians;
 
-/// A rotation, a magnification or an anamorphosis that moves no sample by this share of the pitch is taken for none. It would
-/// change less than the forms for misaligned sensors can show.
+/// A rotation, magnification or anamorphosis is ignored if it moves no subaperture by this share of the pitch.
+/// Its effect would be below the accuracy of the covariances between misaligned sensors.
 const NEGLIGIBLE: f64 = 0.002;
 
 pub(super) fn modes(modes: file::Modes) -> Modes {

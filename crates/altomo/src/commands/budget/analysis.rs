@@ -1,8 +1,8 @@
 //! What the budget of a case finds.
 
-use altomo_control::{Controller, Loop, Plant, TrueResponse};
+use altomo_control::{Controller, Loop, Plant, Sky, TrueResponse};
 use altomo_numerics::{Context, View};
-use altomo_system::{Assumptions, Result, Row, SimulatedSky, option, require};
+use altomo_system::{Assumptions, Result, Row, option, require};
 use altomo_tomography::{Budget, ErrorTerms, Inverses};
 
 use super::at_points::Stages;
@@ -30,7 +30,7 @@ impl Analysis {
             .map(|(mistaken, actual)| excess_in_closed_loop(case, mistaken, [actual, &best], context))
             .transpose()?
             .flatten();
-        // A mistaken telescope's commands go on the real mirrors.
+        // Commands that were fitted to the assumed mirrors are applied to the true ones.
         let moved = case.mistaken.as_ref().map(|mistaken| mistaken.fit(context)).transpose()?.flatten();
         let moved = case.plant.mirrors().zip(moved);
         let moved = moved
@@ -107,7 +107,7 @@ fn excess_in_closed_loop(
             option(name).then(" is not known for a closed loop with a wrong interaction matrix or delay; `altomo loop` simulates one, with ").option("truth")
         })?;
     }
-    let simulated = SimulatedSky::new(&case.plant, &case.truth.optics(case.real), 0);
+    let sky = Sky::new(&case.plant, &case.truth.optics(case.real), 0, context)?;
     let matched = close(best, interaction.as_ref())?;
-    Ok(Some(closed.excess_over(matched, simulated.sky(context)?, context)?))
+    Ok(Some(closed.excess_over(matched, sky, context)?))
 }

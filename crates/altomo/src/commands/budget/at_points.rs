@@ -12,9 +12,9 @@ const DRAWS: usize = 12;
 const DRAWS_BESIDE_LOOP: usize = 4;
 
 pub(super) struct Stages {
-    /// The telescope that they are of.
+    /// The true telescope and atmosphere.
     pub truth: tomography::System,
-    /// Whether their draws tell the directions apart.
+    /// Whether the errors are known in each direction, and not only over the field.
     pub has_directions: bool,
     pub ideal: Residual,
     pub modelled: Option<Residual>,

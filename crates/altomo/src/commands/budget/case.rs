@@ -24,7 +24,7 @@ pub(super) struct Case<'a> {
     /// The true atmosphere and sensors, and any other that the matrix assumes.
     pub truth: Assumptions,
     pub model: Option<Assumptions>,
-    /// The values that neither has found faulty.
+    /// The measurements that neither `truth` nor `model` marks as faulty.
     pub values: Vec<usize>,
     pub budget: Budget,
 }

@@ -2,8 +2,7 @@
 
 use altomo_eval::{Camera, Exposure, Image, nearest_to_centre};
 use altomo_formats::array::Keyword;
-use altomo_geometry::ARCSEC;
-use altomo_system::units::NANOMETRE;
+use altomo_system::units::{MILLIARCSEC, NANOMETRE};
 use altomo_system::{Result, option, require};
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -11,7 +10,6 @@ use serde::Serialize;
 use super::case::Case;
 use crate::workspace::Workspace;
 
-const MILLIARCSEC: f64 = ARCSEC / 1e3;
 const ENSQUARED_MAS: f64 = 100.0;
 const EXTRA_EXPONENT: f64 = -2.0;
 

@@ -5,10 +5,10 @@ mod result;
 
 use altomo_control::{Controller, Loop, Performance, Plant, Sky, TrueResponse};
 use altomo_io::Control;
-use altomo_numerics::{Matrix, View, dense};
+use altomo_numerics::{Matrix, View};
 use altomo_system::plant::{borrowed_winds, guessed_winds};
 use altomo_system::{
-    Assumptions, Error, Result, SimulatedSky, StoredController, System, given_controller, law, true_system,
+    Assumptions, Error, Result, StoredController, System, given_controller, law, true_system,
 };
 use altomo_telemetry::Storage;
 
@@ -29,10 +29,13 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
     job.run(&call, |workspace| {
         let system = &controlled(system)?;
         let context = workspace.context;
-        let own = system.plant(&mut workspace.warnings, workspace.context)?;
+        let own = system.plant(&mut workspace.warnings, context)?;
         let needs = || system.fault("a loop needs a [[mirror]], or a measured `interaction` matrix");
         let servo = own.servo().filter(|_| own.mirrors().is_some()).ok_or_else(needs)?;
-        let other = truth.as_ref().map(|truth| true_system::plant(truth, &own, &mut workspace.warnings, workspace.context)).transpose()?;
+        let other = truth
+            .as_ref()
+            .map(|truth| true_system::plant(truth, &own, &mut workspace.warnings, context))
+            .transpose()?;
         let (real, real_plant) = truth.as_ref().zip(other.as_ref()).unwrap_or((system, &own));
         let delay = real_plant.servo().unwrap_or(servo).law.delay();
         let shift = options.checked(&servo.law.clone().with_delay(delay.max(servo.law.delay())))?;
@@ -48,19 +51,27 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
 
         let atmosphere = Assumptions::announced(real, &mut workspace.warnings);
         let storage = Storage::with_gains(&real.instrument(), &atmosphere.gains);
-        let store = |frames: View| scaled(storage.store_columns(frames), options.sensor_gain);
-        let interaction = store(real_plant.interaction(shift.map(|shift| -shift), &atmosphere.gains, context)?.as_ref());
-        let mut closed = Loop::new(controller.law(), control, assumed.as_ref(), TrueResponse { interaction, delay }, context)?;
-        let simulated = simulated(real_plant, &atmosphere.optics(real), options.seed, workspace);
-        let found = run(&mut closed, simulated.sky(context)?, options.frames, store, workspace)?;
-        let summaries = MirrorSummary::of_each(real, real_plant.mirrors().ok_or_else(needs)?, &found.command_rms, context)?;
+        let store = |frames: View| storage.store_columns(frames) * options.sensor_gain;
+        let interaction =
+            store(real_plant.interaction(shift.map(|shift| -shift), &atmosphere.gains, context)?.as_ref());
+        let mut closed = Loop::new(
+            controller.law(),
+            control,
+            assumed.as_ref(),
+            TrueResponse { interaction, delay },
+            context,
+        )?;
+        let sky = sky(real_plant, &atmosphere.optics(real), options.seed, workspace)?;
+        let found = run(&mut closed, sky, options.frames, store, workspace)?;
+        let summaries = MirrorSummary::of_each(
+            real,
+            real_plant.mirrors().ok_or_else(needs)?,
+            &found.command_rms,
+            context,
+        )?;
         let result = LoopResult::new(real, delay, &closed, closed.pole_radius(context)?, &found, summaries);
         workspace.write_array("residual", &[options.frames], "nm", &result.by_frame_nm)?;
-        if !result.is_stable {
-            workspace.warnings.push(format!("the loop is unstable, with a pole at {:.3}, so it has no error to state; lower control.gain, or correct the interaction matrix", result.pole_radius));
-        } else if result.error_nm > result.uncorrected_nm {
-            workspace.warnings.push("the loop is worse than no correction; check the matrix's sign, units and order");
-        }
+        workspace.warnings.extend(result.warning());
         Ok(result)
     })
 }
@@ -90,28 +101,24 @@ fn controller<'a>(
     Ok(Controller::new(plant, assumed.model(system, &assumed.values(system)?)))
 }
 
-fn scaled(mut matrix: Matrix, factor: f64) -> Matrix {
-    dense::scale(matrix.as_mut(), factor);
-    matrix
-}
-
-fn simulated<'a>(
+/// The turbulence to simulate, with warnings about its winds.
+fn sky<'a>(
     plant: &'a Plant,
     truth: &altomo_tomography::System,
     seed: u64,
     workspace: &mut Workspace,
-) -> SimulatedSky<'a> {
-    let simulated = SimulatedSky::new(plant, truth, seed);
+) -> Result<Sky<'a>> {
+    let sky = Sky::new(plant, truth, seed, workspace.context)?;
     let servo = plant.servo().expect("a loop has a law");
     // A law with no memory needs no winds, and fresh turbulence in each frame then gives a better mean.
     if truth.profile.flows().is_none() && servo.law.settling_frames() == 0 {
-        return simulated.without_flow();
+        return Ok(sky.without_flow());
     }
     if truth.profile.lacks_directions() && servo.predicts {
         workspace.warnings.push("the winds have no directions, so each seed draws its own, and a matrix that predicts for others does harm; give atmosphere.wind_directions_deg");
     }
     workspace.warnings.extend(guessed_winds(plant, &truth.profile));
-    simulated
+    Ok(sky)
 }
 
 /// Runs the loop, and writes its telemetry.

@@ -57,6 +57,18 @@ pub struct LoopResult {
 }
 
 impl LoopResult {
+    /// A warning, if the loop is unstable or does harm.
+    pub(super) fn warning(&self) -> Option<String> {
+        if !self.is_stable {
+            let radius = self.pole_radius;
+            return Some(format!(
+                "the loop is unstable, with a pole at {radius:.3}, so it has no error to state; lower control.gain, or correct the interaction matrix"
+            ));
+        }
+        let harm = "the loop is worse than no correction; check the matrix's sign, units and order";
+        (self.error_nm > self.uncorrected_nm).then(|| harm.into())
+    }
+
     pub(super) fn new(
         real: &System,
         delay: f64,

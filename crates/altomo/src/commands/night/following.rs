@@ -7,8 +7,8 @@ use altomo_telemetry::{Arrival, Arrivals, file_stamp};
 
 use super::journal::Taken;
 use super::setup::Setup;
-use super::state::Night;
-use crate::{Outcome, RunResult, digest};
+use super::state::{Night, tell};
+use crate::{Event, Outcome, RunResult, digest};
 
 const POLL: Duration = Duration::from_millis(100);
 /// Files that were taken are looked at again this often.
@@ -16,7 +16,7 @@ const REVISIT: Duration = Duration::from_secs(1);
 
 pub(super) enum Ending {
     Over(Box<Outcome<RunResult>>),
-    /// The night must be set up again with these.
+    /// The night must be started again with this setup.
     OtherSetup(Box<Setup>),
 }
 
@@ -64,14 +64,14 @@ impl Night<'_> {
     /// Adds the files that an earlier run took from the folder to the record.
     pub(super) fn recall(&mut self) {
         let Some(arrivals) = &mut self.arrivals else { return };
-        let finished = self.journal.entries.len() * self.length;
+        let finished = self.journal.entries.len() * self.journal.length;
         for Taken { path, frames, stamp: then, .. } in &self.journal.files {
             arrivals.take(path, *then);
             let &Ok(frames) = frames else { continue };
             // A file that is done with, gone or changed need only keep the frames' numbers. The first
             // is opened all the same, since the record's clock starts with it.
             let start = self.record.frames().end;
-            let is_done = start > 0 && start + frames + self.length <= finished;
+            let is_done = start > 0 && start + frames + self.journal.length <= finished;
             let is_resized = then.zip(file_stamp(path)).is_some_and(|(then, now)| then.0 != now.0);
             if is_done
                 || is_resized
@@ -105,11 +105,11 @@ impl Night<'_> {
                     Err(error) if !self.record.can_lose_a_file() => return Err(error),
                     Err(error) => Err(format!("{error}; the file was passed over")),
                 };
-            frames.as_ref().err().inspect(|fault| Self::warn(self.job, fault));
+            frames.as_ref().err().inspect(|fault| tell(self.job, Event::Warning(fault)));
             arrivals.take(&path, Some(stamp));
             if frames.is_err() {
                 // Windows may have been kept from when it was shorter.
-                self.journal.withdraw(self.journal.files.len(), before / self.length)?;
+                self.journal.withdraw(self.journal.files.len(), before / self.journal.length)?;
             }
             self.journal.add_file(Taken { path, frames, stamp: Some(stamp), digest })?;
         }
@@ -122,7 +122,7 @@ impl Night<'_> {
         notices
             .iter()
             .filter(|notice| !self.notices.contains(notice))
-            .for_each(|notice| Self::warn(self.job, notice));
+            .for_each(|notice| tell(self.job, Event::Warning(notice)));
         let is_changed = notices != self.notices;
         self.notices = notices;
         is_changed
@@ -130,7 +130,7 @@ impl Night<'_> {
 
     /// Whether whole windows are waiting, as they are if the folder went away before they were read.
     fn is_behind(&self) -> bool {
-        self.journal.entries.len() < self.record.frames().end / self.length
+        self.journal.entries.len() < self.record.frames().end / self.journal.length
             && !self.arrivals.as_ref().is_some_and(Arrivals::is_away)
     }
 

@@ -1,4 +1,4 @@
-//! Which run a journal is of.
+//! What identifies the run that a journal belongs to.
 
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -44,7 +44,7 @@ impl Identity {
         }
     }
 
-    /// Its system and options as they read today, so that a new key with a default makes no other run.
+    /// Its system and options as they read today, so that a new key with a default does not make the run differ.
     fn parsed(&self, is_beside_first_release: bool) -> Option<(u32, SystemFile, Value, &[String])> {
         let source = Source::Text { toml: &self.system, folder: Path::new("") };
         let mut system = altomo_io::load(source, &Default::default(), &PublishedSites).ok()?.system;

@@ -156,11 +156,15 @@ impl Journal {
     }
 
     pub fn add_file(&mut self, file: Taken) -> Result<()> {
-        append(self.stored.as_ref(), "file", &mut self.files, file)
+        self.store("file", self.files.len(), &file).map(|()| self.files.push(file))
     }
 
     pub fn add_entry(&mut self, entry: Entry) -> Result<()> {
-        append(self.stored.as_ref(), "window", &mut self.entries, entry)
+        self.store("window", self.entries.len(), &entry).map(|()| self.entries.push(entry))
+    }
+
+    fn store(&self, kind: &str, number: usize, item: &impl Serialize) -> Result<()> {
+        self.stored.iter().try_for_each(|stored| write(&numbered(&stored.folder, kind, number), item))
     }
 }
 
@@ -192,17 +196,6 @@ fn mark_published(entries: &mut [Entry]) {
 
 fn numbered(folder: &Path, kind: &str, number: usize) -> PathBuf {
     folder.join(format!("{kind}_{number:06}.json"))
-}
-
-fn append<T: Serialize>(
-    stored: Option<&StoredJournal>,
-    kind: &str,
-    list: &mut Vec<T>,
-    item: T,
-) -> Result<()> {
-    stored.map(|stored| write(&numbered(&stored.folder, kind, list.len()), &item)).transpose()?;
-    list.push(item);
-    Ok(())
 }
 
 /// Removes a list's files from the last down to those that are `kept`, so that a kill leaves no gap.

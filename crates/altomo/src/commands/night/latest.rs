@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use altomo_control::{Controller, Order, Plant, Servo};
+use altomo_control::{Controller, Plant, Servo};
 use altomo_formats::FileError;
 use altomo_formats::array::{ArrayWriter, Encoding, Keyword, Keywords, Locator, Precision};
 use altomo_formats::output::write_atomically;
@@ -131,8 +131,7 @@ impl Latest {
             let controller = Controller::new(plant, assumed.model(system, &assumed.values(system)?));
             let stored = StoredController::new(system, &controller);
             let rows = system.optics().science_points() * system.optics().targets.len();
-            let matrices =
-                stored.matrices(Order { rows: rows + plant.commands(), is_single: true }, context)?;
+            let matrices = stored.matrices(rows + plant.commands(), true, context)?;
             let earlier = |matrix| self.folder.join(file_name(matrix, window.version - 1));
             if plant.mirrors().is_some() {
                 let earlier = earlier("control");

@@ -4,8 +4,8 @@ use altomo_system::Result;
 use altomo_telemetry::{FileStamp, Record};
 
 use super::journal::Taken;
-use super::state::Night;
-use crate::digest;
+use super::state::{Night, tell};
+use crate::{Event, digest};
 
 /// What became of the bytes of a file.
 #[derive(PartialEq)]
@@ -52,18 +52,17 @@ impl Night<'_> {
                 continue;
             }
             let sound = &files[..index + usize::from(change == Change::Appended)];
-            let windows = (self.named_frames + sound.iter().map(Taken::count).sum::<usize>()) / self.length;
-            if are_there(files, self.named_frames, windows * self.length) {
+            let windows =
+                (self.named_frames + sound.iter().map(Taken::count).sum::<usize>()) / self.journal.length;
+            if are_there(files, self.named_frames, windows * self.journal.length) {
                 found = Some((index, windows));
                 break;
             }
         }
         let Some((index, windows)) = found else { return Ok(false) };
         arrivals.forget();
-        self.say(&format!(
-            "{}: it changed after it was taken, and is read again",
-            files[index].path.display()
-        ));
+        let name = files[index].path.display();
+        tell(self.job, Event::Status(&format!("{name}: it changed after it was taken, and is read again")));
         self.journal.withdraw(index, windows)?;
         self.record.truncate(self.named_frames);
         self.recall();

@@ -31,9 +31,9 @@ impl RunResult {
         let windows: Vec<Window> = entries.iter().filter_map(Entry::window).cloned().collect();
         // With no model yet, zero would read as a perfect one.
         let has_model = windows.iter().any(Window::is_scored);
-        let has_whole = windows.iter().any(|window| window.is_scored() && window.is_over_pupil());
+        let has_total = windows.iter().any(|window| window.is_scored() && window.is_over_pupil());
         let counts =
-            |window: &&Window| (window.is_scored() || !has_model) && (window.is_over_pupil() || !has_whole);
+            |window: &&Window| (window.is_scored() || !has_model) && (window.is_over_pupil() || !has_total);
         let scored: Vec<&Window> = windows.iter().filter(counts).collect();
         let rms = |error: fn(&Window) -> f64| {
             let sum = scored.iter().fold(0.0, |sum, window| sum + error(window).powi(2));

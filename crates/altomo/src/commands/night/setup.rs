@@ -15,7 +15,7 @@ pub(super) struct Setup {
     pub length: usize,
     /// How the system differs from the stated one.
     pub warnings: Vec<String>,
-    /// Whether a file has been seen. Until then they are the system file's.
+    /// Whether a file has been seen. Until then the scales and the rate are the system file's.
     pub is_settled: bool,
 }
 

@@ -13,11 +13,10 @@ use super::journal::Journal;
 use super::latest::Latest;
 use super::result::{Entry, RunResult};
 use super::setup::Setup;
-use crate::Event;
 use crate::call::Call;
 use crate::commands::profile::warning;
 use crate::workspace::Workspace;
-use crate::{Code, Data, Job, ProfileOptions, RunOptions, Verdict, Window};
+use crate::{Code, Data, Event, Job, ProfileOptions, RunOptions, Verdict, Window};
 
 pub(super) struct Night<'a> {
     pub record: Record<'a>,
@@ -30,7 +29,6 @@ pub(super) struct Night<'a> {
     system_warnings: Vec<String>,
     /// The frames of the data that were named, which come before the folder's.
     pub named_frames: usize,
-    pub length: usize,
     /// The folder that is followed, if one is.
     pub arrivals: Option<Arrivals>,
     /// Why some of the files that were named could not be used.
@@ -41,6 +39,11 @@ pub(super) struct Night<'a> {
     pub unfinished: Option<String>,
     pub is_cancelled: bool,
     pub job: &'a Job<'a>,
+}
+
+/// Tells the job's listener, if it has one.
+pub(super) fn tell(job: &Job, event: Event) {
+    job.listener.inspect(|listener| listener(event));
 }
 
 /// The record of all the data, or else of the files that open, with why the others do not.
@@ -98,7 +101,6 @@ impl<'a> Night<'a> {
         let journal = Journal::open(job.out.as_deref(), call, options, data, length)?;
         warnings.extend(&setup.warnings);
         Ok(Self {
-            length: journal.length,
             journal,
             updater,
             system,
@@ -116,15 +118,6 @@ impl<'a> Night<'a> {
         })
     }
 
-    pub fn say(&self, line: &str) {
-        self.job.listener.iter().for_each(|listener| listener(Event::Status(line)));
-    }
-
-    /// Tells the listener at once of something that the result will also have among its warnings.
-    pub fn warn(job: &Job, warning: &str) {
-        job.listener.iter().for_each(|listener| listener(Event::Warning(warning)));
-    }
-
     /// Works through the windows that are waiting, and gives the night so far.
     pub fn advance(&mut self, workspace: &mut Workspace) -> Result<RunResult> {
         let is_following = self.arrivals.is_some();
@@ -136,7 +129,7 @@ impl<'a> Night<'a> {
             Err(Error::Cancelled) if is_following => self.is_cancelled = true,
             other => other?,
         }
-        let result = RunResult::new(&self.journal.entries, self.length);
+        let result = RunResult::new(&self.journal.entries, self.journal.length);
         workspace.warnings.extend(self.warnings(&result));
         require(is_following || !result.windows.is_empty(), || {
             about("no window gave a profile", self.journal.entries[0].line(self.system.strehl_label()))
@@ -147,7 +140,7 @@ impl<'a> Night<'a> {
     fn catch_up(&mut self, &Workspace { context, account, .. }: &Workspace) -> Result<()> {
         let frames = self.record.frames();
         self.updater.withdrawn_version = self.journal.withdrawn_version();
-        let length = self.length;
+        let length = self.journal.length;
         for index in self.journal.entries.len()..frames.end / length {
             context.report("windows", index, frames.end / length)?;
             let start = index * length;
@@ -178,8 +171,8 @@ impl<'a> Night<'a> {
                 Err(error) => return Err(error),
             };
             match &entry {
-                Entry::Skipped(words) => Self::warn(self.job, words),
-                done => self.say(&done.line(self.system.strehl_label())),
+                Entry::Skipped(words) => tell(self.job, Event::Warning(words)),
+                done => tell(self.job, Event::Status(&done.line(self.system.strehl_label()))),
             }
             self.journal.add_entry(entry)?;
         }
@@ -206,7 +199,7 @@ impl<'a> Night<'a> {
             window.warnings.iter().map(|words| format!("at frame {}: {words}", window.start_frame))
         }));
         warnings.extend(result.findings.iter().map(warning));
-        let left = self.record.frames().end % self.length;
+        let left = self.record.frames().end % self.journal.length;
         if left > 0 && self.arrivals.is_none() {
             warnings
                 .push(format!("the last {} made no whole window, and went unused", counted(left, "frame")));

@@ -17,8 +17,8 @@ use crate::workspace::{ArraySink, Workspace};
 
 /// Frames that are drawn, solved or scored together.
 const BATCH: usize = 64;
-/// Values that a batch of frames should not pass.
-const BATCH_VALUES: usize = 16 << 20;
+/// The most measurements and science points in a batch of frames.
+const MAX_DRAWN_VALUES: usize = 16 << 20;
 
 pub(super) struct Experiment<'a> {
     system: &'a System,
@@ -86,7 +86,7 @@ impl<'a> Experiment<'a> {
     fn batch(&self, has_science: bool) -> usize {
         let optics = &self.system.optics();
         let science = if has_science { optics.science_points() * optics.targets.len() } else { 0 };
-        (BATCH_VALUES / (optics.measurements() + science)).clamp(1, BATCH)
+        (MAX_DRAWN_VALUES / (optics.measurements() + science)).clamp(1, BATCH)
     }
 
     fn store(&mut self, frames: &Matrix) -> Result<()> {

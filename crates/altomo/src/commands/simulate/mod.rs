@@ -63,7 +63,12 @@ pub fn simulate(system: &System, options: &SimulateOptions, job: &Job) -> Result
             .wants_arrays()
             .then(|| workspace.start("measurements", &measurements_shape, ""))
             .transpose()?;
-        warn_of_measurements(system, options, workspace);
+        if options.no_solve && !workspace.wants_arrays() {
+            workspace.warnings.push("the measurements were not kept; add --out DIR");
+        }
+        if system.file().loop_keys.commands.is_some() && workspace.wants_arrays() {
+            workspace.warnings.push("the measurements are open-loop; read them without the [loop] table");
+        }
         let mut experiment = Experiment::new(system, options, solved, sink);
         experiment.run(joint.as_ref(), workspace)?;
 
@@ -74,19 +79,10 @@ pub fn simulate(system: &System, options: &SimulateOptions, job: &Job) -> Result
     })
 }
 
-fn warn_of_measurements(system: &System, options: &SimulateOptions, workspace: &mut Workspace) {
-    if options.no_solve && !workspace.wants_arrays() {
-        workspace.warnings.push("the measurements were not kept; add --out DIR");
-    }
-    if system.file().loop_keys.commands.is_some() && workspace.wants_arrays() {
-        workspace.warnings.push("the measurements are open-loop; read them without the [loop] table");
-    }
-}
-
 fn frames_to_solve(system: &System, frames: usize, workspace: &mut Workspace) -> usize {
     let layers = system.candidate_heights().len();
     let columns = frames.min(system.measurements());
-    // Only a question: the solver's own choice is the one that is recorded.
+    // This choice stays out of the job's plan, which records the solver's own.
     let form = Planner::new(system.optics(), workspace.context.prepaid()).solving(
         layers,
         system.layering(),
