@@ -30,31 +30,9 @@ pub(crate) enum Command {
         common: Common,
     },
     /// Estimate layers and their fractions together, from measurements
-    Solve {
-        #[arg(help = SYSTEM)]
-        system: PathBuf,
-        #[arg(required = true, help = DATA)]
-        data: Vec<PathBuf>,
-        #[command(flatten)]
-        clock: Clock,
-        #[command(flatten)]
-        options: altomo::SolveOptions,
-        #[command(flatten)]
-        common: Common,
-    },
+    Solve(WithData<altomo::SolveOptions>),
     /// Measure the turbulence profile from telemetry, with error bars
-    Profile {
-        #[arg(help = SYSTEM)]
-        system: PathBuf,
-        #[arg(required = true, help = DATA)]
-        data: Vec<PathBuf>,
-        #[command(flatten)]
-        clock: Clock,
-        #[command(flatten)]
-        options: altomo::ProfileOptions,
-        #[command(flatten)]
-        common: Common,
-    },
+    Profile(WithData<altomo::ProfileOptions>),
     /// Calibrate the sensors' and mirrors' registration, the data's conventions, and the loop's gain and delay
     Register {
         #[arg(help = SYSTEM)]
@@ -69,23 +47,9 @@ pub(crate) enum Command {
         common: Common,
     },
     /// Give the wavefront error budget, the Strehl ratio and the PSF
-    Budget {
-        #[arg(help = SYSTEM)]
-        system: PathBuf,
-        #[command(flatten)]
-        options: altomo::BudgetOptions,
-        #[command(flatten)]
-        common: Common,
-    },
+    Budget(WithoutData<altomo::BudgetOptions>),
     /// Choose the few layers for the reconstructor's model that leave the least error
-    Reduce {
-        #[arg(help = SYSTEM)]
-        system: PathBuf,
-        #[command(flatten)]
-        options: altomo::ReduceOptions,
-        #[command(flatten)]
-        common: Common,
-    },
+    Reduce(WithoutData<altomo::ReduceOptions>),
     /// Build the matrix from measurements to wavefronts or commands
     Reconstructor {
         #[arg(help = SYSTEM)]
@@ -101,14 +65,7 @@ pub(crate) enum Command {
         common: Common,
     },
     /// Close the loop on simulated turbulence, and give the residual error
-    Loop {
-        #[arg(help = SYSTEM)]
-        system: PathBuf,
-        #[command(flatten)]
-        options: altomo::LoopOptions,
-        #[command(flatten)]
-        common: Common,
-    },
+    Loop(WithoutData<altomo::LoopOptions>),
     /// Follow a night: profile, reduce and reconstructor, window after window
     Run {
         #[arg(help = SYSTEM)]
@@ -139,6 +96,32 @@ pub(crate) enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
+}
+
+// The arguments of a command that takes a system alone. A doc comment here would become help text.
+#[derive(Args)]
+pub(crate) struct WithoutData<Options: Args> {
+    #[arg(help = SYSTEM)]
+    pub system: PathBuf,
+    #[command(flatten)]
+    pub options: Options,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+// The arguments of a command that also needs data.
+#[derive(Args)]
+pub(crate) struct WithData<Options: Args> {
+    #[arg(help = SYSTEM)]
+    pub system: PathBuf,
+    #[arg(required = true, help = DATA)]
+    pub data: Vec<PathBuf>,
+    #[command(flatten)]
+    pub clock: Clock,
+    #[command(flatten)]
+    pub options: Options,
+    #[command(flatten)]
+    pub common: Common,
 }
 
 #[derive(Args)]

@@ -14,7 +14,7 @@ use altomo::{Error, Job, Outcome, System};
 use clap::{CommandFactory, Parser};
 use serde::Serialize;
 
-use crate::arguments::{Arguments, Command, Common};
+use crate::arguments::{Arguments, Command, Common, WithData, WithoutData};
 use crate::interruption::Interruption;
 use crate::progress::Bar;
 
@@ -42,27 +42,27 @@ fn dispatch(command: Command) -> altomo::Result<String> {
         Command::Simulate { system, options, common } => {
             common.run(&system, |system, job| altomo::simulate(system, &options, job))
         }
-        Command::Solve { system, data, clock, options, common } => {
+        Command::Solve(WithData { system, data, clock, options, common }) => {
             common.run(&system, |system, job| altomo::solve(system, &clock.data(&data), &options, job))
         }
-        Command::Profile { system, data, clock, options, common } => {
+        Command::Profile(WithData { system, data, clock, options, common }) => {
             common.run(&system, |system, job| altomo::profile(system, &clock.data(&data), &options, job))
         }
         Command::Register { system, data, clock, options, common } => {
             let data = clock.optional_data(&data)?;
             common.run(&system, |system, job| altomo::register(system, data.as_ref(), &options, job))
         }
-        Command::Budget { system, options, common } => {
+        Command::Budget(WithoutData { system, options, common }) => {
             common.run(&system, |system, job| altomo::budget(system, &options, job))
         }
-        Command::Reduce { system, options, common } => {
+        Command::Reduce(WithoutData { system, options, common }) => {
             common.run(&system, |system, job| altomo::reduce(system, &options, job))
         }
         Command::Reconstructor { system, apply, clock, options, common } => {
             let data = clock.optional_data(&apply)?;
             common.run(&system, |system, job| altomo::reconstructor(system, data.as_ref(), &options, job))
         }
-        Command::Loop { system, options, common } => {
+        Command::Loop(WithoutData { system, options, common }) => {
             common.run(&system, |system, job| altomo::close_loop(system, &options, job))
         }
         Command::Run { system, data, clock, options, mut common } => {
