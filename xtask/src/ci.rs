@@ -23,9 +23,12 @@ pub fn run() -> Outcome {
             skipped.push(need);
         }
     }
-    step(cargo(TOOLS).args(["reproduce", "--quick"]))?;
-    step(cargo(TOOLS).args(["study", "--quick"]))?;
-    python()?;
+    // Neither keeps two cores busy by itself.
+    std::thread::scope(|scope| {
+        let python = scope.spawn(python);
+        let studies = ["reproduce", "study"].iter().try_for_each(|task| step(cargo(TOOLS).args([task, "--quick"])));
+        python.join().expect("the Python checks do not panic").and(studies)
+    })?;
     skipped.iter().for_each(|need| println!("Skipped: the tests that need {need}."));
     Ok(())
 }

@@ -44,7 +44,7 @@ pub fn step(command: &mut Command) -> Outcome {
         Err(error) => Err(format!("cannot run `{name}`: {error}")),
         Ok(status) if !status.success() => Err(format!("`{name}` failed")),
         Ok(_) => {
-            println!("=== passed in {:.0} s", started.elapsed().as_secs_f64());
+            println!("=== passed in {:.0} s: {name}", started.elapsed().as_secs_f64());
             Ok(())
         }
     }

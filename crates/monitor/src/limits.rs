@@ -10,7 +10,7 @@ pub(crate) const MIN_SECONDS: f64 = 1.9;
 /// The wind takes longer to cross a pupil that is wider than this, in metres, so its record must be longer in proportion.
 pub(crate) const WIDE_PUPIL: f64 = 16.0;
 /// Fractions of a sensor's values that are clipped: the least that is reported, and the most for a good and a
-/// doubtful profile. Each percent that is clipped makes r0 a percent too large, or more.
+/// doubtful profile. The correction of more makes r0 too small, by 3% if a tenth is clipped.
 pub(crate) const NOTABLE_SATURATION: f64 = 0.005;
 pub(crate) const SATURATION: [f64; 2] = [0.02, 0.08];
 /// If a larger fraction of the frames or values was left out, the rest may be corrupted too.
