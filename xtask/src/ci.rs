@@ -26,7 +26,8 @@ pub fn run() -> Outcome {
     // Neither keeps two cores busy by itself.
     std::thread::scope(|scope| {
         let python = scope.spawn(python);
-        let studies = ["reproduce", "study"].iter().try_for_each(|task| step(cargo(TOOLS).args([task, "--quick"])));
+        let studies =
+            ["reproduce", "study"].iter().try_for_each(|task| step(cargo(TOOLS).args([task, "--quick"])));
         python.join().expect("the Python checks do not panic").and(studies)
     })?;
     skipped.iter().for_each(|need| println!("Skipped: the tests that need {need}."));

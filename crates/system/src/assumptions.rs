@@ -54,7 +54,7 @@ impl Assumptions {
         if system.extras.noise.is_some() {
             warnings.push(
                 "the sensors' noise is that measured with the profile, not the system file's; \
-                 override the noise to use the system's",
+                 to use another, give it to --set, as in sensor.noise_arcsec=0.05",
             );
         }
         Self::of(system)

@@ -73,7 +73,9 @@ fn check_keywords(plant: &Plant, path: &Path, warnings: &mut Warnings) -> Result
 fn read(path: &Path, [commands, values]: [usize; 2], context: Context) -> Result<Vec<f64>> {
     context.reserve("the control matrix", 4.0 * commands as f64 * values as f64)?;
     let Array { shape, values: entries } = Array::read(&Locator::parse(path))?;
-    let is_other_history = matches!(shape[..], [rows, columns] if rows == commands && columns > 0 && (columns % values == 0 || values % columns == 0));
+    let is_multiple =
+        |columns: usize| columns > 0 && (columns.is_multiple_of(values) || values.is_multiple_of(columns));
+    let is_other_history = matches!(shape[..], [rows, columns] if rows == commands && is_multiple(columns));
     let hint = if is_other_history { "; set control.history_frames to the ages that it takes" } else { "" };
     let complaint = format!(
         "the shape is {shape:?}, but a control matrix for {commands} commands and {values} values is [{commands}, {values}]{hint}"

@@ -132,6 +132,10 @@ impl Fault {
 
     /// Whether the caller asked to stop.
     pub fn is_cancelled(&self) -> bool {
-        matches!(self, Self::Failure(failure) | Self::Fit { failure, .. } | Self::Covariances(failure) if matches!(failure, Failure::Cancelled))
+        use Failure::Cancelled;
+        matches!(
+            self,
+            Self::Failure(Cancelled) | Self::Fit { failure: Cancelled, .. } | Self::Covariances(Cancelled)
+        )
     }
 }

@@ -35,12 +35,19 @@ impl BudgetResult {
         TERM_NAMES.into_iter().zip(terms(&self.breakdown)).chain(extra).collect()
     }
 
-    fn term_table(&self) -> [Column; 3] {
+    fn term_table(&self, system: &System) -> [Column; 3] {
         let (names, errors): (Vec<_>, Vec<_>) = self.error_terms().into_iter().unzip();
+        let mut errors = Vec::from_iter(errors.iter().map(|own| format!("{own:.1}")));
+        if system.file().mirrors.is_empty() && self.breakdown.fitting_nm == 0.0 {
+            errors[0] = "needs [[mirror]]".into();
+        }
+        if system.file().control.is_none() && self.breakdown.lag_nm == 0.0 {
+            errors[4] = "needs [control]".into();
+        }
         let uncertainty = |own: f64| if own > 0.0 { format!("{own:.1}") } else { String::new() };
         [
             column("Error term (they add in quadrature)", names),
-            numbers("Error (nm rms)", errors, 1),
+            column("Error (nm rms)", errors),
             column(
                 "Monte Carlo uncertainty (nm)",
                 self.breakdown_uncertainty.iter().flat_map(terms).map(uncertainty),
@@ -166,7 +173,7 @@ impl Present for BudgetResult {
         let from_profile = self.profile_uncertainty_nm.map(|own| format!("± {own:.1}"));
         Summary::new(self.lead(system))
             .table(self.by_direction(system))
-            .table(self.term_table())
+            .table(self.term_table(system))
             .table(self.images.iter().flat_map(|images| images.table(system)))
             .table(history_table(&self.history))
             .table(percentile_table(system, &self.rows, [self.percentiles_nm, self.strehl_percentiles]))

@@ -79,8 +79,14 @@ impl Present for ProfileResult {
             self.mends.join(" ")
         );
         let resolution = self.resolution_m.zip(self.resolved_up_to_m).map(|(step, top)| {
- format!("By triangulation, the guide stars separate layers {step:.0} m apart, up to a height of {top:.0} m.")
-});
+            format!("By triangulation, the guide stars separate layers {step:.0} m apart, up to {top:.0} m.")
+        });
+        let has_given_heights =
+            resolution.is_some() && self.bin_m.is_none() && self.height_errors_m.is_empty();
+        let heights = has_given_heights
+            .then_some("The heights are the system file's `model.heights_m`, and were not fitted.");
+        let misfit = "(relative rms beyond statistical scatter; over 0.2 may be a poor fit)";
+        let reference = "Figures are for 500 nm and the zenith. The truth is within two error bars about nine times in ten.";
         Summary::new(lead(self))
             .table(layer_table(self))
             .table(wind_table(&self.heights_m, &self.winds, [&self.height_errors_m, &self.wind_errors_m_s]))
@@ -94,10 +100,12 @@ impl Present for ProfileResult {
             .number("Outer scale", factor.and(Some(self.outer_scale_m)), 0, &within)
             .number("Outer scale at the ground", self.ground_outer_scale_m, 1, "m")
             .figure("Dome Cn² dh", dome, "m^1/3")
-            .number("Covariance misfit", self.goodness_of_fit.misfit, 2, "(relative rms beyond statistical scatter; over 0.2 may be a poor fit)")
-            .notes(["Figures are for 500 nm and the zenith. The truth is within two error bars about nine times in ten."])
- .notes(resolution).notes(wind_legend(&self.winds))
-.notes((!self.mends.is_empty()).then_some(fixes))
+            .number("Covariance misfit", self.goodness_of_fit.misfit, 2, misfit)
+            .notes([reference])
+            .notes(resolution)
+            .notes(heights)
+            .notes(wind_legend(&self.winds))
+            .notes((!self.mends.is_empty()).then_some(fixes))
     }
 
     fn illustrate(&self, _system: &System, page: Page) -> Page {
@@ -131,8 +139,11 @@ fn maps(page: Page, maps: &CovarianceMaps) -> Page {
     )
     .series(Series::markers("Measured", measured))
     .series(Series::line("Fitted", along_baseline(maps, &maps.fitted)));
-    let page = page.section("Measured against fitted covariance")
-        .paragraph(format!("Between stars {} and {}, the widest pair. Each layer makes a peak, displaced in proportion to its height.", maps.stars[0] + 1, maps.stars[1] + 1));
+    let [first, second] = maps.stars.map(|star| star + 1);
+    let page = page.section("Measured against fitted covariance").paragraph(format!(
+        "Between stars {first} and {second}, the widest pair. Each layer makes a peak, displaced in \
+         proportion to its height."
+    ));
     covariance_maps(page, "map", maps).figure(Figure::new(
         "map-cut",
         cut,

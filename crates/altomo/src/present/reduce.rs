@@ -65,12 +65,13 @@ impl Present for ReduceResult {
         let choice = &self.choice;
         let all = self.truth.layers().iter().filter(|layer| layer.fraction > 0.0).count();
         let lead = format!(
-            "A model of {} leaves a wavefront error of {:.1} nm rms. The model with all {all} layers leaves {:.1} nm.",
+            "A model of {} leaves a wavefront error of {:.1} nm rms. The model with all {all} non-empty layers leaves {:.1} nm.",
             counted(choice.heights_m.len(), "layer"),
             choice.error_nm,
             choice.full_error_nm
         );
         let wavelength = format!("at {} nm", system.file().science.wavelength_nm);
+        let origin = "The winds are the system file's, unless the profile has its own from `profile --wind`.";
         let speed_up = "times (one step of an iterative reconstructor, against all layers)";
         Summary::new(lead)
             .table([
@@ -87,6 +88,7 @@ impl Present for ReduceResult {
             .number("Speed-up", choice.speed_up, 1, speed_up)
             .number("Gain from choosing layers for each profile", self.refit_gain_nm, 1, "nm")
             .notes(wind_legend(&choice.winds))
+            .notes(wind_legend(&choice.winds).and(Some(origin)))
             .notes(&self.notes)
     }
 

@@ -106,8 +106,10 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
     let variance = |own: fn(&[BudgetResult; 2]) -> f64| Statistic::mean(budgets.iter().map(own));
     let running = variance(|[own, _]| own.error_nm.powi(2));
     let fixed = variance(|[_, own]| own.error_nm.powi(2));
-    let best = |scene: &Scene| Ok(altomo::budget(&scene.system()?, &BudgetOptions::default(), &Job::default())?.error_nm.powi(2));
-let ideal = Statistic::mean(scenes[1..].iter().map(best).collect::<Result<Vec<_>>>()?);
+    let best = |scene: &Scene| {
+        Ok(altomo::budget(&scene.system()?, &BudgetOptions::default(), &Job::default())?.error_nm.powi(2))
+    };
+    let ideal = Statistic::mean(scenes[1..].iter().map(best).collect::<Result<Vec<_>>>()?);
     let gain = variance(|[running, fixed]| fixed.error_nm.powi(2) - running.error_nm.powi(2));
     let root = |variance: Statistic| Statistic::exact(variance.value.sqrt());
     Ok(Findings::new(format!("Night: {windows} windows of 2 s from {FROM_SIMULATOR}, under {origin}"))
