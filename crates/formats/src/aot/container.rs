@@ -97,7 +97,7 @@ impl Image {
 /// A FITS file that says it is AOT.
 #[derive(Debug)]
 pub(super) struct Container {
-    locator: Locator,
+    pub locator: Locator,
     file: FitsFile,
 }
 
@@ -112,10 +112,6 @@ impl Container {
                 "this FITS file has no {VERSION_KEYWORD} keyword, so is not AOT; convert it with aotpy"
             ))),
         }
-    }
-
-    pub(super) fn locator(&self) -> &Locator {
-        &self.locator
     }
 
     pub(super) fn primary(&self) -> &Keywords {

@@ -1,4 +1,4 @@
-//! The series of commands that an AOT file's sensors saw.
+//! The mirror commands whose effect is in an AOT file's measurements.
 
 use std::collections::BTreeSet;
 

@@ -64,7 +64,7 @@ impl AotFile {
             Ok((self.container.image(reference)?.reader, recording.indices.clone()))
         };
         let blocks = self.description.sensors.iter().zip(&self.recordings).map(open);
-        frames::join(self.container.locator(), blocks.collect::<Result<_>>()?)
+        frames::join(&self.container.locator, blocks.collect::<Result<_>>()?)
     }
 
     /// The frame numbers and times of the measurements, or else those of the sensors' loop.

@@ -1,6 +1,6 @@
 //! The telescope and the correctors of an AOT file.
 
-use super::container::{Container, Row};
+use super::container::{Container, Row, find};
 use super::notes::Notes;
 use super::{Mirror, MirrorKind, Telescope};
 use crate::Result;
@@ -12,7 +12,7 @@ const CORRECTORS: &str = "AOT_WAVEFRONT_CORRECTORS";
 pub(super) fn telescope(container: &Container, notes: &mut Notes) -> Result<Telescope> {
     let columns = ["TYPE", "ELEVATION", "ENCLOSING_D", "INSCRIBED_D", "OBSTRUCTION_D"];
     let telescopes = container.table(TELESCOPES, &columns)?;
-    let eso_zenith_angle_deg = || zenith_angle_deg(container.locator());
+    let eso_zenith_angle_deg = || zenith_angle_deg(&container.locator);
     let Some(main) = telescopes.iter().find(|row| row.is("TYPE", "Main Telescope")) else {
         notes.note("The file describes no main telescope.");
         return Ok(Telescope { zenith_angle_deg: eso_zenith_angle_deg(), ..Telescope::default() });
@@ -46,7 +46,7 @@ pub(super) fn mirrors(container: &Container, notes: &mut Notes) -> Result<Vec<Mi
     let layouts = container.table("AOT_WAVEFRONT_CORRECTORS_DM", &["ACTUATORS_X", "ACTUATORS_Y"])?;
     let mirrors: Vec<_> = (container.table(CORRECTORS, &["TYPE"])?.iter())
         .filter(|row| !uplink.iter().any(|name| name == row.uid()))
-        .map(|row| mirror(row, super::container::find(&layouts, row.uid())))
+        .map(|row| mirror(row, find(&layouts, row.uid())))
         .collect();
     if !uplink.is_empty() {
         notes.note(format!(

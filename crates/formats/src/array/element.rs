@@ -56,7 +56,8 @@ impl Element {
             NumberKind::I8 => self.convert(bytes, out, |raw| self.integer(i8::from_le_bytes(raw))),
             NumberKind::I16 => self.convert(bytes, out, |raw| self.integer(i16::from_le_bytes(raw))),
             NumberKind::I32 => self.convert(bytes, out, |raw| self.integer(i32::from_le_bytes(raw))),
-            NumberKind::I64 if self.is_offset_unsigned() => {
+            // FITS stores unsigned 64-bit integers less 2⁶³. Added in floating point, that would erase small ones.
+            NumberKind::I64 if self.scale == 1.0 && self.zero == -(i64::MIN as f64) => {
                 return self.convert(bytes, out, |raw| self.offset_unsigned(i64::from_le_bytes(raw)));
             }
             NumberKind::I64 => self.convert(bytes, out, |raw| self.integer(i64::from_le_bytes(raw))),
@@ -85,11 +86,6 @@ impl Element {
     fn integer(&self, stored: impl Into<i64>) -> f64 {
         let stored = stored.into();
         if self.blank == Some(stored) { f64::NAN } else { stored as f64 }
-    }
-
-    /// FITS stores unsigned 64-bit integers less 2⁶³. Added in floating point, that would erase small ones.
-    fn is_offset_unsigned(&self) -> bool {
-        self.scale == 1.0 && self.zero == -(i64::MIN as f64)
     }
 
     fn offset_unsigned(&self, stored: i64) -> f64 {

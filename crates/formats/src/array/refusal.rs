@@ -12,7 +12,7 @@ pub(crate) fn refusal(cause: impl Into<String>) -> io::Error {
     io::Error::other(cause.into())
 }
 
-/// A fault that no program writes on purpose.
+/// The error for a corrupted file.
 pub(super) fn damaged(detail: impl std::fmt::Display) -> io::Error {
     refusal(format!("the file is damaged ({detail}); copy or write it again"))
 }

@@ -92,7 +92,13 @@ impl ArrayWriter {
 
     /// Appends `values`, in C order.
     pub fn write(&mut self, values: &[f64]) -> Result<()> {
-        self.append(values).map_err(|source| FileError::output(&self.path, source))
+        let mut append = || {
+            let mut sink = self.sink.take().ok_or_else(failed_earlier)?;
+            self.left = (self.left.checked_sub(values.len()))
+                .ok_or_else(|| io::Error::other("there are more values than its shape holds"))?;
+            sink.write(values).map(|()| self.sink = Some(sink))
+        };
+        append().map_err(|source| FileError::output(&self.path, source))
     }
 
     /// Puts the file in place. Every value of the shape must have been written.
@@ -106,15 +112,6 @@ impl ArrayWriter {
             self.pending.publish()
         };
         finish().map_err(|source| FileError::output(&self.path, source))
-    }
-
-    fn append(&mut self, values: &[f64]) -> io::Result<()> {
-        let mut sink = self.sink.take().ok_or_else(failed_earlier)?;
-        self.left = (self.left.checked_sub(values.len()))
-            .ok_or_else(|| io::Error::other("there are more values than its shape holds"))?;
-        sink.write(values)?;
-        self.sink = Some(sink);
-        Ok(())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::contents::{ProfileFile, ProfileSeries};
 use super::header::Header;
-use super::heading::{Heading, Quantity};
+use super::heading::{Heading, PERCENT, Quantity};
 use super::layers::{
     Layer, StrengthUnit, assemble, check_height, check_strength, common_value, require_metres,
 };
@@ -241,7 +241,7 @@ impl<'a> Columns<'a> {
                  in m^(1/3), `cn2_per_m` if it is Cn2 in m^(-2/3), or `fraction` if only the proportions count",
                 heading.name
             )),
-            _ if heading.is_percent() => Ok(StrengthUnit::Percent),
+            _ if heading.has(PERCENT) => Ok(StrengthUnit::Percent),
             _ => Ok(StrengthUnit::Fractions),
         }
     }
@@ -338,7 +338,7 @@ fn thickness_unit(heading: &Heading, height_unit: Option<f64>) -> Result<f64, St
     unit.ok_or_else(|| format!("`{}` has no unit; name it `thickness_m` or `thickness_km`", heading.name))
 }
 
-/// Warns where fractions beside Cn² dh tell another story, as after one of them was edited.
+/// Warns if the fractions disagree with the Cn² dh beside them, as after one of them was edited.
 fn compare_fractions(fractions: &[f64], layers: &[Layer], warnings: &mut Warnings) {
     let sum: f64 = fractions.iter().sum();
     let total: f64 = layers.iter().map(|layer| layer.strength).sum();

@@ -96,7 +96,7 @@ impl ProfileSeries {
     }
 }
 
-/// The speed and the direction at each height, as vectors that run straight between those `measured`.
+/// The speed and the direction at each height, by linear interpolation of the `measured` wind vectors.
 fn interpolated_winds(measured: &[(f64, [f64; 2])], heights_m: &[f64]) -> (Vec<f64>, Vec<f64>) {
     let at = |&height: &f64| {
         let next = measured.partition_point(|(own, _)| *own < height);

@@ -58,7 +58,7 @@ impl Header {
         Some(Self { line: row.line, last_line, headings, row: Some(row.clone()), splits_at_blanks })
     }
 
-    /// The columns whose headings `match`.
+    /// The columns whose headings satisfy `matches`.
     pub fn columns(&self, matches: impl Fn(&Heading) -> bool) -> Vec<usize> {
         (0..self.headings.len()).filter(|&column| matches(&self.headings[column])).collect()
     }

@@ -9,7 +9,7 @@ const HEIGHT: &[&str] = &["height", "heights", "altitude", "altitudes", "alt", "
 const THICKNESS: &[&str] = &["thickness", "thick", "width", "depth", "dh", "dz", "δh", "δz", "delta"];
 const FRACTION: &[&str] = &["fraction", "fractions", "frac", "weight", "weights", "wt", "share"];
 const RELATIVE: &[&str] = &["fractional", "relative", "rel", "normalised", "normalized", "norm"];
-const PERCENT: &[&str] = &["%", "percent", "percentage", "pct"];
+pub(super) const PERCENT: &[&str] = &["%", "percent", "percentage", "pct"];
 const INTEGRAL: &[&str] = &["dh", "dz", "δh", "δz", "integral", "integrated", "j"];
 const TIME: &[&str] = &["time", "date", "datetime", "timestamp", "ut", "utc", "mjd", "jd", "frame", "label"];
 const ERROR: &[&str] = &["error", "errors", "err", "e", "±", "uncertainty", "unc"];
@@ -87,10 +87,6 @@ impl Heading {
         [ERROR, SCATTER, BOUND, FUNCTION].iter().any(|words| self.has(words))
     }
 
-    pub fn is_percent(&self) -> bool {
-        self.has(PERCENT)
-    }
-
     pub fn names_cn2(&self) -> bool {
         self.has(&["cn2"])
     }
@@ -121,7 +117,7 @@ impl Heading {
             Some(Quantity::Thickness)
         } else if self.has(HEIGHT) || starts_with(&["h", "z"]) {
             Some(Quantity::Height)
-        } else if is_fraction || self.is_percent() || self.words == ["w"] {
+        } else if is_fraction || self.has(PERCENT) || self.words == ["w"] {
             Some(Quantity::Fraction)
         } else if self.names_cn2() || self.has(&["j", "strength", "strengths"]) {
             Some(self.kind_of_strength())

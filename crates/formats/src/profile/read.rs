@@ -22,8 +22,8 @@ use crate::{FileError, Result};
 /// or holds several profiles of which none is picked.
 pub fn read_profile(path: &Path) -> Result<ProfileFile> {
     let series = read_series(path)?;
-    if series.rows.len() != 1 {
-        let count = series.rows.len();
+    let count = series.rows.len();
+    if count != 1 {
         let name = path.display();
         let cause = format!(
             "this is a series of {count} profiles, where one is needed; \

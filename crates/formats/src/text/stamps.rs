@@ -16,7 +16,7 @@ const UNITS: [(&[&str], f64); 4] = [
     (&["us", "µs", "μs", "usec", "microseconds"], 1e6),
     (&["ns", "nsec", "nanoseconds"], 1e9),
 ];
-/// Blanks part `4 Mar 2024 21:00:00` into so many cells.
+/// A date spans at most this many cells, as `4 Mar 2024 21:00:00` does when blanks separate them.
 const MAX_DATE_CELLS: usize = 4;
 
 /// The leading columns of frame numbers, times or row numbers, which are no part of the matrix.
@@ -65,7 +65,7 @@ impl ClockColumns {
     }
 }
 
-/// A header's names. Where blanks part the cells, a unit in brackets belongs to the name before it.
+/// A header's names. Where blanks separate the cells, a unit in brackets belongs to the name before it.
 pub(super) fn headings(header: &Record, splits_at_blanks: bool) -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     for cell in header.cells() {

@@ -11,7 +11,7 @@ use crate::quote::excerpt;
 
 const MJD_OF_1970: f64 = 40_587.0;
 const SECONDS_A_DAY: f64 = 86_400.0;
-/// The ways to write a day that make clear which number is the month, as `03/04/2024` does.
+/// The ways to write a day that make clear which number is the month, which `03/04/2024` does not.
 const DAY_FORMS: [&str; 11] = [
     "%Y-%m-%d",
     "%Y/%m/%d",

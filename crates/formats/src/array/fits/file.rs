@@ -17,7 +17,7 @@ use crate::array::{ArrayReader, Locator};
 pub(in crate::array) const MAGIC: &[u8] = b"SIMPLE  =";
 const EXTENSION_MAGIC: &[u8] = b"XTENSION";
 
-/// Every header of a file whose length bears them all out.
+/// The headers of a FITS file, whose length has been checked against them.
 #[derive(Debug)]
 pub(crate) struct FitsFile {
     path: PathBuf,
