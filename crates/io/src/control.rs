@@ -15,7 +15,7 @@ pub struct Control {
     /// Frames from a measurement to its command being on the mirrors. It may be fractional.
     pub delay_frames: f64,
     /// The absolute path of a measured interaction matrix, from commands to stored measurements.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "crate::paths::optional_path")]
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "crate::system::optional_path")]
     pub interaction: Option<PathBuf>,
     /// The mirrors' true response divided by the response in the interaction matrix.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -13,7 +13,6 @@ mod index_map;
 mod load;
 mod mask;
 mod noise;
-mod paths;
 mod presets;
 mod profile;
 mod resolve;

@@ -162,11 +162,8 @@ fn file_or_preset(path: &Path, context: &mut Context) -> Result<String> {
 /// Refuses a path that does not exist, and suggests a preset.
 pub(crate) fn require_existing(path: &Path) -> Result<()> {
     if matches!(path.try_exists(), Ok(false)) {
-        return Err(no_such_file(
-            path,
-            "preset",
-            &Vec::from_iter(presets().iter().map(|preset| preset.name)),
-        ));
+        let names: Vec<_> = presets().iter().map(|preset| preset.name).collect();
+        return Err(no_such_file(path, "preset", &names));
     }
     Ok(())
 }

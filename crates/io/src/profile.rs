@@ -19,15 +19,13 @@ use crate::system::radians;
 #[derive(Clone, Copy, Debug)]
 pub struct PublishedSites;
 
-impl PublishedSites {
-    pub(crate) fn names() -> Vec<&'static str> {
-        SITES.iter().map(|site| site.name).collect()
-    }
+pub(crate) fn site_names() -> Vec<&'static str> {
+    SITES.iter().map(|site| site.name).collect()
 }
 
 /// The profile in a file or, if there is no such file, the published one of that name.
 ///
-/// Beside it is all that its source states, with `r0_m` filled in from the strengths or the seeing.
+/// The second value holds all that the source states, with `r0_m` filled in from the strengths or the seeing.
 pub fn find_profile(path: &Path) -> Result<(Profile, ProfileFile)> {
     let file = look_up(&path.to_string_lossy(), path)?;
     Ok((layers_of(&file, path)?, file))
@@ -54,7 +52,7 @@ pub(crate) fn look_up(name: &str, path: &Path) -> Result<ProfileFile> {
     }
     // The path may pick a row of a series.
     if matches!(Locator::parse(path).path().try_exists(), Ok(false)) {
-        return Err(no_such_file(path, "published profile", &PublishedSites::names()));
+        return Err(no_such_file(path, "published profile", &site_names()));
     }
     completed(read_profile(path)?, path)
 }

@@ -6,7 +6,6 @@ use altomo_geometry::{self as geometry, ARCSEC};
 use altomo_turbulence::{Profile, ProfileError};
 use serde::{Serialize, Serializer};
 
-use crate::paths::optional_path;
 use crate::{Axes, Control, Elongation, Flip, Kind, Mask, Modes, NoiseMap, Order};
 
 /// The newest version of the system file that this crate reads, and the one that it writes.
@@ -196,6 +195,11 @@ pub struct Star {
     /// The rms change in the sodium layer's altitude that focus tracking leaves; `None` for a natural star.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sodium_altitude_rms_m: Option<f64>,
+}
+
+/// Serde refuses a path that is not UTF-8, which must not cost the user a finished result.
+pub(crate) fn optional_path<S: Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, S::Error> {
+    path.as_deref().map(Path::to_string_lossy).serialize(serializer)
 }
 
 fn is_one(value: &f64) -> bool {
@@ -389,7 +393,7 @@ impl LoopKeys {
     }
 }
 
-/// Where the mirror commands of closed-loop data are kept, or a clock.
+/// Where an array that accompanies the data is kept: the mirror commands of a closed loop, or a clock.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Commands {
     /// In one array, at this absolute path.

@@ -82,7 +82,7 @@ impl Draft {
         self.unfilled(key, stand_in, format!("# {key} = ...  # {FILL_IN}: {what}"));
     }
 
-    /// A key to be filled in that has a default. A word in its place keeps that from passing unseen.
+    /// A key to be filled in that has a default. It is written as a word, so that the default cannot apply unnoticed.
     pub fn placeholder(&mut self, key: &str, stand_in: f64, what: &str) {
         self.unfilled(key, stand_in, format!("{key} = \"{FILL_IN}\"  # {what}"));
     }

@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use altomo_formats::FileError;
+use altomo_turbulence::strength::REFERENCE_WAVELENGTH;
 use serde::Deserialize;
 
 use super::draft::Draft;
-use super::quantities::{ASSUMED_NOISE_ARCSEC, REFERENCE_WAVELENGTH_M, offset, outer_scale, reference_r0};
+use super::quantities::{ASSUMED_NOISE_ARCSEC, offset, outer_scale, reference_r0};
 use crate::resolve::limits::{MAX_DIRECTIONS, MAX_STARS};
 use crate::suggest::excerpt;
 use crate::{Mask, Result};
@@ -118,7 +119,7 @@ fn atmosphere(atmosphere: &Atmosphere, draft: &mut Draft) -> Result<(), String> 
         let found = atmosphere.altitude.len();
         return Err(format!("`nLayer` is {stated}, but `altitude` has {found} values; make them agree"));
     }
-    let r0_m = reference_r0(atmosphere.r0, atmosphere.wavelength.unwrap_or(REFERENCE_WAVELENGTH_M));
+    let r0_m = reference_r0(atmosphere.r0, atmosphere.wavelength.unwrap_or(REFERENCE_WAVELENGTH));
     let heights_m: Vec<f64> = atmosphere.altitude.iter().map(|kilometres| kilometres * 1e3).collect();
     draft.table("[atmosphere]");
     draft.number("r0_m", r0_m, "r0, carried from `wavelength` to 500 nm");

@@ -1,18 +1,17 @@
 //! Quantities that every source states in its own way, or leaves out.
 
+use altomo_turbulence::strength::REFERENCE_WAVELENGTH;
+
 use super::draft::Draft;
 use crate::resolve::limits::OUTER_SCALE;
 use crate::suggest::shown;
-
-/// The wavelength at which a system file states r0 and seeing.
-pub(super) const REFERENCE_WAVELENGTH_M: f64 = 500e-9;
 
 /// A plausible noise for a Shack-Hartmann sensor, for sources that give none.
 pub(super) const ASSUMED_NOISE_ARCSEC: f64 = 0.05;
 
 /// r0 at 500 nm, from r0 at another wavelength.
 pub(super) fn reference_r0(r0_m: f64, wavelength_m: f64) -> f64 {
-    r0_m * (REFERENCE_WAVELENGTH_M / wavelength_m).powf(6.0 / 5.0)
+    r0_m * (REFERENCE_WAVELENGTH / wavelength_m).powf(6.0 / 5.0)
 }
 
 /// Writes the outer scale. Other tools write a huge one for Kolmogorov turbulence.

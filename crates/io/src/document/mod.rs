@@ -65,6 +65,11 @@ impl Section {
         self.read(key, |entry| entry.number(range))
     }
 
+    /// Which of the `options` a key names, or else the `default`.
+    pub fn choice<T: Copy>(&self, key: &str, options: &[(&str, T)], default: T) -> Result<T> {
+        self.get(key).map_or(Ok(default), |entry| entry.choice(options))
+    }
+
     /// What `reader` makes of a key, if the key is given.
     pub fn read<T>(&self, key: &str, reader: impl FnOnce(&Entry) -> Result<T>) -> Result<Option<T>> {
         self.get(key).map(reader).transpose()

@@ -11,9 +11,9 @@ use altomo_turbulence::strength::r0_from_seeing;
 use super::shared::{check_heights, heights, normalised};
 use super::{Context, limits};
 use crate::document::{Entry, MOTION, Range, Section};
-use crate::profile::{check, layers_of, look_up};
+use crate::profile::{check, layers_of, look_up, site_names};
 use crate::suggest::shown;
-use crate::{Atmosphere, PublishedSites, Result};
+use crate::{Atmosphere, Result};
 
 const DEFAULT_OUTER_SCALE_M: f64 = 25.0;
 
@@ -140,10 +140,7 @@ fn stated_r0(table: &Section) -> Result<Option<f64>> {
 }
 
 fn listed(table: &Section, context: &mut Context) -> Result<ProfileFile> {
-    let what = format!(
-        "it with `fractions`, or a `profile`: a file or one of {}",
-        PublishedSites::names().join(", ")
-    );
+    let what = format!("it with `fractions`, or a `profile`: a file or one of {}", site_names().join(", "));
     let heights_m = heights(table.require("heights_m", &what)?, context)?;
     let entry = table.require("fractions", "each layer's fraction of the turbulence")?;
     let fractions = entry.one_for_each(&limits::WEIGHT, heights_m.len(), "heights")?;

@@ -30,7 +30,7 @@ pub(super) fn resolve(
         interaction.is_none() || loop_keys.interaction.is_none() || interaction == loop_keys.interaction;
     let control = Control {
         interaction_gain: interaction_gain(table)?.or(loop_keys.interaction_gain.filter(|_| is_one_matrix)),
-        scheme: table.get("scheme").map_or(Ok(default.scheme), |entry| entry.choice(&schemes))?,
+        scheme: table.choice("scheme", &schemes, default.scheme)?,
         gain: table.number("gain", gains)?.unwrap_or(default.gain),
         delay_frames: (table.number("delay_frames", &limits::CONTROL_DELAY)?.or(loop_keys.delay_frames))
             .unwrap_or(default.delay_frames),
@@ -78,7 +78,7 @@ fn loop_keys(table: &Section, context: &mut Context) -> Result<LoopKeys> {
 }
 
 fn interaction_gain(table: &Section) -> Result<Option<f64>> {
-    let gain = table.number("interaction_gain", &limits::INTERACTION_GAIN)?;
+    let gain = table.number("interaction_gain", &limits::SCALE)?;
     let cause = "is zero; give what the mirrors do over what the matrix says, such as 0.8";
     table.refuse_if(gain == Some(0.0), "interaction_gain", cause).map(|()| gain)
 }

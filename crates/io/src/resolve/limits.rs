@@ -70,7 +70,6 @@ pub(crate) const COUPLING: Range =
     range(1e-6, 0.99, "give the influence function's value at the next actuator, such as 0.3");
 pub(crate) const DELAY: Range = range(0.0, 1000.0, "give frames, such as 2 or 2.3");
 pub(crate) const CONTROL_DELAY: Range = range(0.0, 100.0, "give frames, such as 2 or 2.3");
-pub(crate) const INTERACTION_GAIN: Range = range(-1e30, 1e30, "give a finite factor");
 pub(crate) const AGE: Range = range(0.0, 2000.0, "give ages in frames, as in [0, 5, 20, 60]");
 pub(crate) const PREDICTING_GAIN: Range = range(1e-3, 1.9, "a loop runs away at 2");
 pub(crate) const GAIN: Range = range(0.0, 10.0, "give the integrator's gain, such as 0.5");

@@ -26,14 +26,7 @@ pub(crate) fn resolve(
     let telescope = telescope(document.table("telescope"))?;
     let atmosphere = atmosphere::resolve(document.table("atmosphere"), profile, context)?;
     let model = model::resolve(document.table("model"), &atmosphere, context)?;
-    let stars = stars::resolve(document, &telescope, context)?;
-    stars::warn_of_unseen_layers(
-        document.list("star", limits::MAX_STARS)?,
-        &stars,
-        &atmosphere,
-        &model,
-        context,
-    );
+    let stars = stars::resolve(document, &telescope, &atmosphere, &model, context)?;
     let science = science::resolve(document.table("science"), &telescope, &stars)?;
     let (loop_keys, control) = control::resolve(document, &stars, context)?;
     let is_measured = control.as_ref().is_some_and(|control| control.interaction.is_some());

@@ -19,7 +19,7 @@ pub(super) fn resolve(table: &Section, atmosphere: &Atmosphere, context: &mut Co
         check_totals(entry, &splits, atmosphere)?;
     }
     let options = [("grid", Layers::Grid), ("continuous", Layers::Continuous)];
-    let layers = table.get("layers").map_or(Ok(Layers::Grid), |entry| entry.choice(&options))?;
+    let layers = table.choice("layers", &options, Layers::Grid)?;
     Ok(Model { heights_m, cluster_splits_m: splits, cluster_fractions, layers })
 }
 

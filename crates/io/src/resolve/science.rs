@@ -23,7 +23,7 @@ pub(super) fn resolve(table: &Section, telescope: &Telescope, stars: &[Star]) ->
         fit: fit_field(table, &directions_arcsec)?,
         directions_arcsec,
         samples: samples(table, telescope, stars)?,
-        remove: table.get("remove").map_or(Ok(unmeasured), |entry| entry.choice(&MODES))?,
+        remove: table.choice("remove", &MODES, unmeasured)?,
         extra_error_nm: table.number("extra_error_nm", &limits::EXTRA_ERROR)?,
         extra_error_exponent: table.number("extra_error_exponent", &limits::EXPONENT)?,
         jitter_mas: table.number("jitter_mas", &limits::JITTER)?,
@@ -41,7 +41,7 @@ fn directions(entry: &Entry) -> Result<Vec<[f64; 2]>> {
     Ok(directions)
 }
 
-/// Weights alone are for the science directions.
+/// `fit_weights` without `fit_directions_arcsec` apply to the science directions.
 fn fit_field(table: &Section, science: &[[f64; 2]]) -> Result<Option<FitField>> {
     let [own, own_weights] = ["fit_directions_arcsec", "fit_weights"].map(|key| table.get(key));
     if own.is_none() && own_weights.is_none() {

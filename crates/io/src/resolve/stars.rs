@@ -27,6 +27,8 @@ const USUAL_TRACKING_HZ: f64 = 0.1;
 pub(super) fn resolve(
     document: &Document,
     telescope: &Telescope,
+    atmosphere: &Atmosphere,
+    model: &Model,
     context: &mut Context,
 ) -> Result<Vec<Star>> {
     let tables = document.list("star", limits::MAX_STARS)?;
@@ -40,6 +42,7 @@ pub(super) fn resolve(
     let stars: Vec<Star> =
         tables.iter().map(|own| keys(own).star(telescope, context)).collect::<Result<_>>()?;
     warn_of_unused_defaults(defaults, tables, &stars, context);
+    warn_of_unseen_layers(tables, &stars, atmosphere, model, context);
     Ok(stars)
 }
 
@@ -94,7 +97,7 @@ impl StarKeys<'_> {
             noise_arcsec: (kind == Kind::Slopes).then_some(noise),
             scale: scale(self.all.get("scale"))?,
             mask,
-            order: self.all.get("order").map_or(Ok(Order::Xy), |entry| entry.choice(&ORDERS))?,
+            order: self.all.choice("order", &ORDERS, Order::Xy)?,
             axes: axes(self.all.get("axes").filter(|_| kind == Kind::Slopes), SLOPE_AXES)?,
             mask_axes: axes(self.all.get("mask_axes"), GRID_AXES)?,
             blind: self.blind(altitude_m.is_some(), samples, context)?,
@@ -186,14 +189,14 @@ impl StarKeys<'_> {
 
     /// Whether the default mask was drawn for this star's kind of sensor.
     fn inherits(&self, mask: &Mask, kind: Kind, samples: usize) -> Result<bool> {
-        let default_kind = self.defaults.get("kind").map_or(Ok(kind), |entry| entry.choice(&KINDS))?;
+        let default_kind = self.defaults.choice("kind", &KINDS, kind)?;
         let resized = self.own.get("samples").is_some() && samples != mask.across;
         Ok(samples > 1 && kind == default_kind && !resized)
     }
 
     fn blind(&self, is_laser: bool, samples: usize, context: &mut Context) -> Result<Modes> {
         let default = if is_laser { Modes::Tilt } else { Modes::Piston };
-        let blind = self.all.get("blind").map_or(Ok(default), |entry| entry.choice(&MODES))?;
+        let blind = self.all.choice("blind", &MODES, default)?;
         if samples == 1 && blind >= Modes::Tilt {
             let remark = format!(
                 "{} is a tip-tilt sensor that is blind to tilt, so it measures nothing; give it `blind = \"piston\"`",
@@ -211,7 +214,7 @@ fn axes(entry: Option<&Entry>, meaning: &str) -> Result<Axes> {
     Axes::parse(entry.text(&wanted)?).ok_or_else(|| entry.wrong_type(&wanted))
 }
 
-/// A default that reaches no star is most often a `--set` that had no effect.
+/// Warns of each key in `[sensor]` that no star inherits, which is most often a `--set` that had no effect.
 fn warn_of_unused_defaults(defaults: &Section, tables: &[Section], stars: &[Star], context: &mut Context) {
     for (key, entry) in defaults.entries() {
         let takes_it = |(table, star): (&Section, &Star)| {
@@ -238,7 +241,7 @@ fn warn_of_unused_defaults(defaults: &Section, tables: &[Section], stars: &[Star
 }
 
 /// One warning for each laser altitude that has turbulence or a candidate layer at or above it.
-pub(super) fn warn_of_unseen_layers(
+fn warn_of_unseen_layers(
     tables: &[Section],
     stars: &[Star],
     atmosphere: &Atmosphere,

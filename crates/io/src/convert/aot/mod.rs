@@ -62,8 +62,9 @@ fn telescope(telescope: &Telescope, preset: Option<&MatchedPreset>, draft: &mut 
         .unwrap_or(Sourced::assumed(0.0));
     obscuration.write("obscuration", draft);
     // A preset's pointing, like its atmosphere, is that of some other night.
-    let zenith_angle_deg = Sourced::stated(telescope.zenith_angle_deg).unwrap_or(Sourced::assumed(0.0));
-    zenith_angle_deg.write("zenith_angle_deg", draft);
+    Sourced::stated(telescope.zenith_angle_deg)
+        .unwrap_or(Sourced::assumed(0.0))
+        .write("zenith_angle_deg", draft);
     obscuration.value
 }
 

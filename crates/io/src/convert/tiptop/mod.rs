@@ -8,16 +8,19 @@ mod sensors;
 
 use std::path::Path;
 
+use altomo_turbulence::strength::REFERENCE_WAVELENGTH;
+
 use self::file::{File, Section};
 use self::sensors::Conditions;
 use super::draft::Draft;
-use super::quantities::{REFERENCE_WAVELENGTH_M, mean_of_moment, outer_scale, reference_r0};
+use super::quantities::{mean_of_moment, outer_scale, reference_r0};
 use crate::Result;
 use crate::suggest::shown;
 
 /// Seeing in arcseconds times r0 in metres, at 500 nm.
 const SEEING_TIMES_R0: f64 = 0.1011;
 
+/// TIPTOP's own defaults.
 const DEFAULT_OUTER_SCALE_M: f64 = 25.0;
 const DEFAULT_WIND_M_S: f64 = 10.0;
 
@@ -57,10 +60,10 @@ fn telescope(section: &Section<'_>, draft: &mut Draft) -> Result<(f64, f64)> {
 
 /// Returns the seeing at 500 nm and zenith.
 fn strength(section: &Section<'_>, draft: &mut Draft) -> Result<f64> {
-    let wavelength_m = section.number("Wavelength")?.unwrap_or(REFERENCE_WAVELENGTH_M);
+    let wavelength_m = section.number("Wavelength")?.unwrap_or(REFERENCE_WAVELENGTH);
     draft.table("[atmosphere]");
     if let Some(seeing) = section.number("Seeing")? {
-        let seeing = seeing * (wavelength_m / REFERENCE_WAVELENGTH_M).powf(0.2);
+        let seeing = seeing * (wavelength_m / REFERENCE_WAVELENGTH).powf(0.2);
         draft.number("seeing_arcsec", seeing, "Seeing, carried from `Wavelength` to 500 nm");
         draft.note("Seeing is 0.98 wavelength / r0 here, where TIPTOP has 0.976, so r0 is 0.4% larger.");
         return Ok(seeing);

@@ -1,8 +1,8 @@
 //! From photons to the noise of a slope.
 
-use std::f64::consts::{FRAC_PI_2, LN_2, PI, TAU};
+use std::f64::consts::{FRAC_PI_2, LN_2, TAU};
 
-const ARCSEC_PER_RADIAN: f64 = 648_000.0 / PI;
+use altomo_geometry::ARCSEC;
 
 /// What [`Spot::noise_arcsec`] computes, for the user.
 pub(super) const FORMULA: &str = "Noise is that of a centre of gravity: variance = F w^2 / (8 ln 2 N) + \
@@ -60,7 +60,7 @@ pub(super) struct Spot {
 impl Spot {
     /// The spot's full width at half maximum.
     pub fn width_arcsec(&self) -> f64 {
-        let diffraction = ARCSEC_PER_RADIAN * self.wavelength_m / self.subaperture_m;
+        let diffraction = self.wavelength_m / self.subaperture_m / ARCSEC;
         // The motion of a short exposure is the signal, and so is not part of its width.
         let blur = diffraction.max(self.seeing_arcsec / 2f64.sqrt());
         blur.hypot(self.source_arcsec).max(self.pixel_arcsec)
@@ -80,5 +80,5 @@ impl Spot {
 
 /// The slope noise that a variance of the phase difference across a subaperture, in rad², amounts to.
 pub(super) fn from_phase_variance(variance: f64, wavelength_m: f64, subaperture_m: f64) -> f64 {
-    ARCSEC_PER_RADIAN * variance.sqrt() * wavelength_m / (TAU * subaperture_m)
+    variance.sqrt() * wavelength_m / (TAU * subaperture_m) / ARCSEC
 }

@@ -2,13 +2,13 @@
 
 use altomo_formats::quote::rounded;
 use altomo_turbulence::sodium::untracked_altitude;
+use altomo_turbulence::strength::REFERENCE_WAVELENGTH;
 
 use super::control::{gain, high_order_rate, in_step};
 use super::file::{File, Section};
 use super::noise::{FORMULA, PYRAMID_FORMULA, Signal, Spot, from_phase_variance, pyramid_variance};
 use crate::Result;
 use crate::convert::draft::Draft;
-use crate::convert::quantities::REFERENCE_WAVELENGTH_M;
 use crate::resolve::limits::MAX_STARS;
 use crate::suggest::{excerpt, shown};
 
@@ -55,7 +55,7 @@ pub(super) fn write(file: &File<'_>, conditions: &Conditions, draft: &mut Draft)
     Ok(())
 }
 
-/// What the laser stars are trusted with.
+/// Which low-order modes the laser stars measure.
 #[derive(Clone, Copy)]
 enum Lasers {
     /// With no low-order sensor, TIPTOP lets them measure tilt.
@@ -278,7 +278,7 @@ impl<'a> Star<'a> {
     fn spot(&self, subaperture_m: f64) -> Result<Spot> {
         let wavelength_m = self.positive(self.sources, "Wavelength")?;
         let seeing_arcsec =
-            self.conditions.slant_seeing_arcsec * (REFERENCE_WAVELENGTH_M / wavelength_m).powf(0.2);
+            self.conditions.slant_seeing_arcsec * (REFERENCE_WAVELENGTH / wavelength_m).powf(0.2);
         let each_second = self.detector("Dark", 0.0)? + self.detector("SkyBackground", 0.0)?;
         // The two axes come first, then an angle. Like TIPTOP, we take the longer axis.
         let widths_mas = self.sensor.numbers("SpotFWHM")?.unwrap_or_default();
