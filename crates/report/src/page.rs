@@ -20,7 +20,6 @@ pub struct Page {
 #[derive(Clone, Debug)]
 enum PagePart {
     Html(String),
-    Table(Table),
     /// Consecutive figures of one size, which share a grid.
     Figures(Vec<Figure>),
 }
@@ -54,22 +53,22 @@ impl Page {
 
     /// Starts a section.
     pub fn section(self, heading: impl Into<String>) -> Self {
-        self.with(PagePart::Html(format!("<h2>{}</h2>\n", escape(&heading.into()))))
+        self.with(format!("<h2>{}</h2>\n", escape(&heading.into())))
     }
 
     /// Adds text, in which words between backticks are set as code.
     pub fn paragraph(self, text: impl Into<String>) -> Self {
-        self.with(PagePart::Html(format!("<p>{}</p>\n", prose(&text.into()))))
+        self.with(format!("<p>{}</p>\n", prose(&text.into())))
     }
 
     /// Adds a table.
     pub fn table(self, table: Table) -> Self {
-        self.with(PagePart::Table(table))
+        self.with(format!("<div class=\"scroll\">{}</div>\n", table.html()))
     }
 
     /// Adds preformatted text, such as a command or settings.
     pub fn code(self, text: impl Into<String>) -> Self {
-        self.with(PagePart::Html(format!("<pre><code>{}</code></pre>\n", escape(&text.into()))))
+        self.with(format!("<pre><code>{}</code></pre>\n", escape(&text.into())))
     }
 
     /// Adds a figure. Consecutive figures flow two to a row, or three if they are small.
@@ -109,8 +108,8 @@ impl Page {
         format!("<style>\n{STYLE}</style>\n{}", self.article())
     }
 
-    fn with(mut self, block: PagePart) -> Self {
-        self.blocks.push(block);
+    fn with(mut self, html: String) -> Self {
+        self.blocks.push(PagePart::Html(html));
         self
     }
 
@@ -143,7 +142,6 @@ impl PagePart {
     fn html(&self) -> String {
         match self {
             Self::Html(html) => html.clone(),
-            Self::Table(table) => format!("<div class=\"scroll\">{}</div>\n", table.html()),
             Self::Figures(figures) => {
                 let class = if figures[0].size == Size::SMALL { "figures compact" } else { "figures" };
                 let figures: String = figures.iter().map(captioned).collect();
