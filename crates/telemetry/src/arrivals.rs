@@ -122,13 +122,9 @@ impl Arrivals {
         self.waiting.len()
     }
 
-    fn since(&self, then: Instant) -> Duration {
-        (self.now)() - then
-    }
-
     /// The seconds since a file last appeared or grew.
     pub fn idle_seconds(&self) -> f64 {
-        self.since(self.last_change).as_secs_f64()
+        ((self.now)() - self.last_change).as_secs_f64()
     }
 
     /// The telemetry in one of the folder's files.
@@ -166,13 +162,14 @@ impl Arrivals {
         let mut waiting: Vec<_> = self.waiting.iter().collect();
         waiting.sort_by(|(first, _), (second, _)| natural_order(first, second));
         let count = waiting.len();
+        let now = (self.now)();
         let still = waiting.into_iter().take_while(|(path, (_, since))| {
-            settling_time(path).is_some_and(|needed| self.since(*since) >= needed)
+            settling_time(path).is_some_and(|needed| now - *since >= needed)
         });
         let arrival = |(index, (path, &(stamp, since))): (usize, (&PathBuf, &(_, Instant)))| Arrival {
             path: path.clone(),
             stamp,
-            is_overdue: index + 1 < count && self.since(since) >= PATIENCE,
+            is_overdue: index + 1 < count && now - since >= PATIENCE,
         };
         still.enumerate().map(arrival).collect()
     }

@@ -142,8 +142,15 @@ impl Timeline {
         Some((numbers, hold))
     }
 
-    /// As [`of_commands`](Self::of_commands), for frames with no clock and commands whose counter starts at `first`.
-    pub fn of_unnumbered(frames: &Clock, commands: &Clock, first: i64) -> Option<(Numbers, i64)> {
+    /// As [`of_commands`](Self::of_commands), for a clock that the user gives the `commands`. If the frames have
+    /// no clock, the commands' counter must start at `first`.
+    pub fn of_given(&self, frames: &Clock, commands: &Clock, first: i64) -> Option<(Numbers, i64)> {
+        if frames == commands {
+            return Some((self.numbers.clone(), 0));
+        }
+        if let Some(paired) = self.of_commands(frames, commands) {
+            return Some(paired);
+        }
         let counter =
             commands.numbers.as_deref().filter(|counter| frames.frames() == 0 && counter[0] == first)?;
         let numbers = unwrapped(counter);

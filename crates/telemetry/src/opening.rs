@@ -153,12 +153,12 @@ impl<'a> Record<'a> {
             feedback.add(&block, lead_in);
             Ok::<(), Fault>(())
         });
-        // What cannot be read shows nothing, and is refused when its turn comes.
+        // A file that cannot be read gives no evidence here, and is refused when its frames are needed.
         read.map_or_else(|_| Feedback::default(), |()| feedback)
     }
 }
 
-/// A night is thousands of files of one layout, which is kept once.
+/// Reuses the previous file's layout if it is the same, since a night has thousands of files.
 fn shared(layout: Layout, before: Option<&Segment>) -> Arc<Layout> {
     let known = before.into_iter().flat_map(|before| &before.parts).find(|(_, known)| **known == layout);
     known.map_or_else(|| Arc::new(layout), |(_, known)| Arc::clone(known))

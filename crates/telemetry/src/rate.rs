@@ -2,6 +2,8 @@
 
 use std::ops::RangeInclusive;
 
+use altomo_formats::quote::rounded;
+
 use crate::Instrument;
 use crate::stamps::StampedRate;
 
@@ -47,7 +49,7 @@ impl Rate {
             return Self { hz: Some(hz), unlikely_hz: None };
         }
         // Four digits: a date in seconds holds a time only to a quarter of a microsecond.
-        let hz = format!("{:.3e}", own.hz).parse().unwrap_or(own.hz);
+        let hz = rounded(own.hz, 4);
         let expected = header_hz.or(known);
         let is_likely =
             expected.map_or(LIKELY_HZ.contains(&hz), |other| (hz / other).max(other / hz) <= MAX_RATIO);

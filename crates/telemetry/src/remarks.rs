@@ -1,4 +1,4 @@
-//! What a file says against the system file, and what of it goes unused.
+//! Where a data file disagrees with the system file, and what in it is not used.
 
 use std::fmt;
 

@@ -16,7 +16,7 @@ use crate::{Fault, Instrument, Piece, Remark, Result, sparta};
 /// Some consecutive frames of a record.
 #[derive(Default)]
 pub(crate) struct Segment<'a> {
-    /// None if the frames will never be read.
+    /// The arrays that hold the frames; empty if they will never be read.
     pub parts: Vec<(Piece<'a>, Arc<Layout>)>,
     pub frames: Range<usize>,
     pub timeline: Timeline,
@@ -104,12 +104,8 @@ impl<'a> Group<'a> {
         group.ok_or(Fault::NoData)
     }
 
-    pub fn piece(&self) -> &Piece<'a> {
-        &self.parts[0].0
-    }
-
     pub fn name(&self) -> String {
-        self.piece().name()
+        self.parts[0].0.name()
     }
 }
 

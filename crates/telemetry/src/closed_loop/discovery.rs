@@ -10,7 +10,7 @@ use altomo_io::{Commands, LoopKeys};
 
 use super::commands::{CommandSeries, Origin};
 use super::mirror_loop::{Interaction, MirrorLoop};
-use crate::clock::{Numbers, Timeline};
+use crate::clock::Timeline;
 use crate::given_clock::read_for;
 use crate::segment::Group;
 use crate::stamps::repaired;
@@ -22,7 +22,7 @@ struct PartialLoop {
     commands: Option<(Origin, Clock)>,
     interaction: Option<Origin>,
     delay: Option<f64>,
-    /// A matrix that the system names is not this mirror's.
+    /// Whether the mirror moves only tilt or focus, so that the system file's matrix and clock are not for it.
     is_low_order: bool,
 }
 
@@ -132,15 +132,17 @@ impl PartialLoop {
         let rows = shape.first().copied().unwrap_or(0);
         let paired = match keys.clock.as_ref().filter(|_| !self.is_low_order) {
             Some(source) => {
-                let clock = read_for(&companion::find(source, group.piece(), "clock")?, origin.name(), rows)?;
+                let clock =
+                    read_for(&companion::find(source, &group.parts[0].0, "clock")?, origin.name(), rows)?;
                 let first = if is_shared(keys) { 0 } else { timeline.numbers.of(0) };
-                Some(by_given_clock(group, timeline, &repaired(clock), first)?)
+                let paired = timeline.of_given(&group.clock, &repaired(clock), first);
+                Some(paired.ok_or_else(|| Fault::UnrelatedClocks { name: group.name() })?)
             }
             None => timeline
                 .of_commands(&group.clock, &repaired(own_clock))
                 .filter(|(numbers, _)| numbers.rows() == rows),
         };
-        // Rows that have their own numbers need no counting off.
+        // Without frame numbers, a shared array's rows for earlier files must be skipped.
         let skipped = if paired.is_none() && is_shared(keys) { start } else { 0 };
         let (numbers, hold) = paired.unwrap_or_else(|| (timeline.numbers.clone(), 0));
         let frames = skipped + numbers.rows();
@@ -170,15 +172,7 @@ impl PartialLoop {
     }
 }
 
-/// The number of the frame that each command answers, and for how many more it holds, by the user's `clock`.
-fn by_given_clock(group: &Group, timeline: &Timeline, clock: &Clock, first: i64) -> Result<(Numbers, i64)> {
-    let paired = timeline.of_commands(&group.clock, clock);
-    let paired = paired.or_else(|| (group.clock == *clock).then(|| (timeline.numbers.clone(), 0)));
-    let paired = paired.or_else(|| Timeline::of_unnumbered(&group.clock, clock, first));
-    paired.ok_or_else(|| Fault::UnrelatedClocks { name: group.name() })
-}
-
-/// Mirrors that share a matrix stand side by side in it.
+/// Gives each mirror its columns, where several share one interaction matrix.
 fn share_matrices(loops: &mut [MirrorLoop]) {
     let widths: Vec<(Origin, usize)> =
         loops.iter().map(|own| (own.interaction.origin.clone(), own.commands.actuators)).collect();

@@ -14,7 +14,7 @@ const PARTS: usize = 32;
 const MIN_PART: usize = 8;
 /// Two sensors are duplicates if they differ by less than this fraction of their difference from any other.
 const DUPLICATE_FRACTION: f64 = 0.02;
-/// Sensors that differ by less than this fraction of their power are all as one, as under a lone ground layer.
+/// Sensors that differ by less than this fraction of their power cannot be told apart, as under a lone ground layer.
 const MIN_DIFFERENCE: f64 = 1e-4;
 /// A sensor has changed sign if its correlation with the others passes from this to minus this.
 const SIGN_CORRELATION: f64 = 0.25;
@@ -23,7 +23,7 @@ const MIN_GAIN_STEP: f64 = 1.5;
 /// Either change must be this many times the scatter on both sides of it.
 const STEP_SCATTERS: f64 = 8.0;
 
-/// The products of the sensors' signatures, summed over each part of a record.
+/// The products of the sensors' signatures (their values at a few pupil points), summed over parts of a record.
 pub(super) struct Agreement {
     frames: usize,
     parts: Vec<Matrix>,
@@ -34,7 +34,7 @@ impl Agreement {
         Self { frames, parts: vec![Matrix::zeros(stars, stars); (frames / MIN_PART).clamp(1, PARTS)] }
     }
 
-    /// Adds each star's signatures of these frames. Those of unlike length are of other quantities.
+    /// Adds each star's signatures of these frames. Slopes and wavefronts differ in length, and are not compared.
     pub fn add(&mut self, signatures: &[Vec<f64>], frames: Range<usize>) {
         let count = self.parts.len();
         for (index, part) in self.parts.iter_mut().enumerate() {
@@ -95,7 +95,7 @@ impl Agreement {
             };
             let [low, high] = two_levels(parts.iter().map(log_gain).collect())?;
             let factor = (high - low).exp();
-            // Of two sensors both step against the other, but only one against itself.
+            // With two sensors the ratio steps for both, so each one's own power decides.
             let own = two_levels(parts.iter().map(|part| part[(star, star)].ln()).collect());
             let step = own.map_or(0.0, |[low, high]| high - low);
             (factor > MIN_GAIN_STEP)

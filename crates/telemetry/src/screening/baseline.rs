@@ -7,7 +7,7 @@ use altomo_numerics::vectorised;
 
 /// A Gaussian value exceeds this many standard deviations with a probability of 1e-10.
 const OUTLIER_SIGMAS: f64 = 6.5;
-/// The standard deviation of normal values over the median, and over the mean, of their sizes.
+/// A Gaussian's standard deviation divided by its median absolute value, and by its mean absolute value.
 pub(super) const PER_MEDIAN: f64 = 1.483;
 const PER_MEAN: f64 = 1.253;
 /// Fewer frames do not show the usual spread, so no value is called an outlier.
@@ -20,7 +20,7 @@ const MAX_SWEEPS: usize = 30;
 
 #[derive(Clone)]
 pub(super) struct Baseline {
-    /// An orthonormal basis of the disturbances.
+    /// An orthonormal basis of the sensor's blind modes.
     modes: Vec<Vec<f64>>,
     pub centres: Vec<f64>,
     /// One over each value's spread; zero if that is unknown.
@@ -29,7 +29,7 @@ pub(super) struct Baseline {
     pub garbage: Vec<usize>,
 }
 
-/// A frame less its baseline and its disturbances.
+/// A frame less its baseline and its blind modes.
 #[derive(Clone, Default)]
 pub(super) struct Deviations {
     /// Where a value is missing, the centre is taken in its place.

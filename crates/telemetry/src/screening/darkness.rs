@@ -29,7 +29,7 @@ const STILL: f64 = 0.4;
 /// The pairs of values that are next to each other.
 pub(super) struct Neighbours {
     pairs: Vec<[usize; 2]>,
-    /// What removing the disturbances takes from the pairs' summed products, for white noise of unit variance.
+    /// What removing the blind modes takes from the pairs' summed products, for white noise of unit variance.
     bias: f64,
 }
 

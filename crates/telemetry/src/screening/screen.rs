@@ -115,7 +115,7 @@ impl Survey {
             .copied()
             .max_by_key(|&star| own(star).len())
             .filter(|_| classified.len() > 1)?;
-        // Two sensors may be dark together, so the best one is the measure and not the rest.
+        // Two sensors may be dark together, so the cost is measured against the best sensor.
         let fewest = classified.iter().map(|&star| own(star).len()).min()?;
         let cost = (own(star).len() - fewest) as f64
             * inverse((self.frames.len() - self.unpaired.len()).saturating_sub(fewest) as f64);
@@ -146,7 +146,7 @@ impl Survey {
             Some(LiveSensor {
                 baseline: Baseline::new(&guide.without_disturbances().sensor, &frames),
                 saturated_share: saturated_share(&sensed, &kept),
-                weights: own.is_classified().then(|| weights.collect()),
+                weights: own.classifier.is_some().then(|| weights.collect()),
                 is_always_complete: kept.iter().all(|&value| presence[value] == 1.0),
                 star,
                 guide,
@@ -291,7 +291,7 @@ impl Screen {
 }
 
 impl LiveSensor {
-    /// Cleans a frame in index. Gives its counts, and its weights unless they are all one.
+    /// Cleans a frame in place. Gives its counts, and its weights unless they are all one.
     fn clean(&self, frame: &mut [f64], deviations: &mut Deviations) -> (Counts, Option<Vec<f64>>) {
         let Some(usual) = &self.weights else {
             let values = frame.iter_mut().zip(&self.baseline.centres);

@@ -3,7 +3,7 @@
 use altomo_geometry::{Mask, Sensor};
 use altomo_numerics::statistics::median;
 
-/// A subaperture with so many times the usual variance would cost a profile more than it tells.
+/// A subaperture with more than this many times the median noise variance is left out.
 const SWAMPED: f64 = 25.0;
 
 /// Each value's stated variance, x slopes first, if they differ.

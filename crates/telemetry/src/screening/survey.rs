@@ -16,12 +16,12 @@ use crate::block::MAX_VALUE;
 use crate::runs::Runs;
 use crate::{Defect, Fault, FaultySensor, FrameBlock, Instrument, Record, Result};
 
-/// Values that the classifiers hold at a time, and the frames of an interval that this may come to.
+/// The values that the classifiers hold at a time, and the limits on an interval's length in frames.
 const INTERVAL_VALUES: usize = 1 << 20;
 const INTERVAL_FRAMES: Range<usize> = 256..1024;
 /// Lags are sought in at most this many intervals, evenly through the record.
 const LAG_INTERVALS: usize = 4;
-/// Values of the whole frames that are kept, evenly through the record, and the frames that this may come to.
+/// The values in the sample of whole frames, and the limits on its number of frames.
 const SAMPLE_VALUES: usize = 1 << 19;
 const SAMPLE_FRAMES: Range<usize> = 24..200;
 /// An interval is dark if its coherence is no more than this and chance, and a small fraction of its sensor's best.
@@ -53,7 +53,7 @@ pub(super) struct SensorSurvey {
     pub statistics: ValueStatistics,
     pub corrupted: Runs,
     /// `None` for a sensor that sees little but tilt and focus: it takes no part in a profile.
-    classifier: Option<Classifier>,
+    pub classifier: Option<Classifier>,
     /// What became of each frame of the interval so far.
     pending: Vec<Option<Defect>>,
     intervals: Vec<(Range<usize>, Coherence)>,
@@ -113,7 +113,7 @@ impl Survey {
         let sensors: Vec<SensorSurvey> =
             instrument.guides.par_iter().zip(instrument.ranges()).map(sensor).collect();
         let classified: Vec<usize> =
-            (0..sensors.len()).filter(|&star| sensors[star].is_classified()).collect();
+            (0..sensors.len()).filter(|&star| sensors[star].classifier.is_some()).collect();
         Self {
             name: record.name(frames.start),
             agreement: Agreement::new(sensors.len(), frames.len()),
@@ -132,7 +132,7 @@ impl Survey {
         let all = self.frames.len();
         let count =
             (SAMPLE_VALUES / block.sensed.nrows()).clamp(SAMPLE_FRAMES.start, SAMPLE_FRAMES.end).min(all);
-        // The golden ratio scatters them within their shares, so that no fault with a period can hit them all.
+        // The golden ratio scatters the samples, one in each interval, so that no periodic fault can hit them all.
         let wanted = (0..count).map(|index| {
             let share = index * all / count..(index + 1) * all / count;
             let offset = (0.618_034 * index as f64).fract() * share.len() as f64;
@@ -187,7 +187,7 @@ impl Survey {
     fn mark_dark_intervals(&mut self) {
         let is_large = |guide: &Probe| guide.sensor.mask().cells().len() >= MIN_FOR_DARKNESS;
         let sensors = self.sensors.iter_mut().zip(&self.instrument.guides);
-        let large = sensors.filter(|(sensor, guide)| is_large(guide) && sensor.is_classified());
+        let large = sensors.filter(|(sensor, guide)| is_large(guide) && sensor.classifier.is_some());
         let mut large: Vec<&mut SensorSurvey> = large.map(|(sensor, _)| sensor).collect();
         let all = || large.iter().flat_map(|sensor| &sensor.intervals).map(|(_, coherence)| *coherence);
         let is_white = |own: Coherence| own.value < DARK_COHERENCE + 3.0 * own.chance;
@@ -227,7 +227,7 @@ impl Survey {
     /// Groups the stars whose values can be compared: slopes with slopes, and wavefronts with wavefronts.
     fn by_kind(&self, stars: &[usize]) -> impl Iterator<Item = Vec<usize>> {
         let is_of = |star: usize, kind| {
-            self.sensors[star].is_classified() && self.instrument.sensor(star).kind() == kind
+            self.sensors[star].classifier.is_some() && self.instrument.sensor(star).kind() == kind
         };
         let groups = [Kind::Slopes, Kind::Wavefront]
             .map(|kind| stars.iter().copied().filter(|&star| is_of(star, kind)).collect::<Vec<_>>());
@@ -244,10 +244,6 @@ impl Survey {
 }
 
 impl SensorSurvey {
-    pub fn is_classified(&self) -> bool {
-        self.classifier.is_some()
-    }
-
     /// Ends an interval, and gives its signatures.
     fn end_interval(&mut self, interval: Range<usize>) -> Vec<f64> {
         let mut defects = std::mem::take(&mut self.pending);

@@ -12,7 +12,7 @@ use crate::block::MAX_VALUE;
 const REMEMBERED: usize = 1 << 13;
 /// A frame is known by this many of its values.
 const FINGERPRINT_VALUES: usize = 48;
-/// Coarse or few values could repeat by chance, so a frame needs this many bits that vary to be known again.
+/// Coarse or few values could repeat by chance, so a repeated frame must have this many distinct values.
 const MIN_DISTINCT: usize = 12;
 /// A value is dead if it is there less than this fraction as often as most are, or in fewer than this fraction of the frames.
 const MIN_PRESENCE: [f64; 2] = [0.5, 0.1];
