@@ -36,8 +36,10 @@ const ROLL_OFF: (f64, f64) = (0.9, 8.0);
 const BAND: f64 = 0.44;
 /// What the sensors share biases the delay by about so many frames, and the gain by this share.
 const BIASES: [f64; 2] = [0.07, 0.025];
-/// The delay's curvature is taken over so many frames.
-const DELAY_STEP: f64 = 0.25;
+/// The delay's curvature is taken over so many frames. The deviance has a kink at each whole frame, and may be level beside it.
+const DELAY_STEPS: [f64; 2] = [0.25, 1.0];
+/// A delay that is one frame off changes the power of what the sensors share by up to about this fraction.
+const POWER_PER_FRAME: f64 = 0.07;
 const DELAY_PRIOR: Prior = Prior { chance: 0.2, spread: 2.0, range: [-1e3, 1e3] };
 /// The prior of the gain's logarithm.
 const GAIN_PRIOR: Prior = Prior { chance: 0.4, spread: 0.3, range: [-1e3, 1e3] };
@@ -54,7 +56,7 @@ pub struct LoopResponse {
     pub answer: isize,
     /// Whether one delay and one gain explain the spectra, as far as that matters to the gain.
     pub is_explained: bool,
-    /// The shares by which the gain may leave the power off: of what the sensors share, and of the rest.
+    /// The shares by which the gain and the delay may leave the power off: of what the sensors share, and of the rest.
     pub(super) power_errors: [f64; 2],
 }
 
@@ -239,14 +241,16 @@ impl LoopResponse {
         let replicates = Vec::from_iter((1..=BLOCKS).map(|part| ratio(part).refined(best, steps, 2).1));
         let scatter =
             |axis: usize| jackknife_variance(&Vec::from_iter(replicates.iter().map(|own| own[axis]))).sqrt();
-        let rise = |side: f64| {
-            all.refined([best[0] + side * DELAY_STEP, best[1], best[2]], [0.0, steps[1], steps[2]], 1).0
-                - min_deviance
+        let rise = |change: f64| {
+            all.refined([best[0] + change, best[1], best[2]], [0.0, steps[1], steps[2]], 1).0 - min_deviance
         };
-        let by_curvature = DELAY_STEP
-            * (chance(min_deviance) / rise(-1.0).min(rise(1.0)).max(1e-2 * chance(min_deviance))).sqrt();
+        let over = |step: f64| {
+            step * (chance(min_deviance) / rise(-step).min(rise(step)).max(1e-2 * chance(min_deviance)))
+                .sqrt()
+        };
+        let by_curvature = DELAY_STEPS.map(over).into_iter().fold(f64::INFINITY, f64::min);
         let delay_error = by_curvature.max(scatter(0)).hypot(BIASES[0]);
-        let is_late = DELAY_PRIOR.weigh(best[0], delay_error).0;
+        let (is_late, delay_left) = DELAY_PRIOR.weigh(best[0], delay_error);
         // Most loops are a whole number of frames late. A fraction of a frame would pass for a lower gain.
         let is_whole = !is_late || (best[0] - best[0].round()).abs() < 2.0 * delay_error;
         let delay = if is_late && is_whole { best[0].round() } else { best[0] };
@@ -278,7 +282,7 @@ impl LoopResponse {
             gain: Calibration::new(gain, gain_error * gain.abs(), is_off || is_reversed),
             answer: changes.answer_in_open_loop(answer, best),
             is_explained: excess < UNEXPLAINED.0 || gain_error < UNEXPLAINED.1,
-            power_errors: [2.0 * left, 2.0 * left * aloft],
+            power_errors: [1.0, aloft].map(|share| share * (2.0 * left).hypot(POWER_PER_FRAME * delay_left)),
         };
         Some((excess, response))
     }
