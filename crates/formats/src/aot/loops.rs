@@ -6,7 +6,7 @@ use super::Sensor;
 use super::container::{Container, Row, find};
 use super::instrument::uplink_correctors;
 use super::interaction::InteractionImages;
-use super::notes::Notes;
+use super::notes::{NoteKind, Notes};
 use super::sensor::Recording;
 use crate::array::ArrayReader;
 use crate::array::limits::MAX_AOT_SAMPLES;
@@ -87,7 +87,7 @@ pub(super) fn read(
         if recording.measurements.as_deref().is_some_and(is_named_pseudo_open_loop) {
             let clause =
                 "the loop is closed, but the measurements are named as pseudo-open-loop, and are taken so";
-            notes.caution_on(&sensor.name, clause);
+            notes.add(NoteKind::Caution, Some(&sensor.name), clause);
             continue;
         }
         found.commands = original_commands(container, &found, &loops);
@@ -103,7 +103,7 @@ pub(super) fn read(
         let clause = format!(
             "loop `{name}` has no interaction matrix, and is taken to act through the commands of loop `{outer}`"
         );
-        notes.caution_on(&sensors[control.sensor].name, clause);
+        notes.add(NoteKind::Caution, Some(&sensors[control.sensor].name), clause);
     }
     note_unpaired(&outer_loops, sensors, notes);
     Ok(outer_loops)
@@ -186,7 +186,7 @@ fn note_unpaired(loops: &[ControlLoop], sensors: &[Sensor], notes: &mut Notes) {
                 "there is no closed loop to {}, so nothing of that is removed from the measurements",
                 unseen.join(", ")
             );
-            notes.caution_on(&sensor.name, clause);
+            notes.add(NoteKind::Caution, Some(&sensor.name), clause);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! What was assumed or left out in reading an AOT file.
 
 #[derive(Clone, Copy, PartialEq)]
-enum NoteKind {
+pub(super) enum NoteKind {
     /// A system file can resolve the matter.
     Answerable,
     /// The note holds whatever the system file says.
@@ -24,24 +24,12 @@ pub(super) struct Notes(Vec<Note>);
 impl Notes {
     /// Adds a sentence on something that a system file can resolve.
     pub(super) fn note(&mut self, text: impl Into<String>) {
-        self.add(None, text.into(), NoteKind::Answerable);
+        self.add(NoteKind::Answerable, None, text);
     }
 
-    /// Adds a note on a sensor. The clause must suit one sensor or several.
-    pub(super) fn note_on(&mut self, sensor: &str, clause: impl Into<String>) {
-        self.add(Some(sensor), clause.into(), NoteKind::Answerable);
-    }
-
-    /// Adds a note on a sensor that holds whatever the system file says.
-    pub(super) fn caution_on(&mut self, sensor: &str, clause: impl Into<String>) {
-        self.add(Some(sensor), clause.into(), NoteKind::Caution);
-    }
-
-    pub(super) fn leave_out(&mut self, sensor: &str, reason: impl Into<String>) {
-        self.add(Some(sensor), reason.into(), NoteKind::LeftOut);
-    }
-
-    fn add(&mut self, sensor: Option<&str>, text: String, kind: NoteKind) {
+    /// Adds a note on a sensor, or else on the file. A clause must suit one sensor or several.
+    pub(super) fn add(&mut self, kind: NoteKind, sensor: Option<&str>, text: impl Into<String>) {
+        let text = text.into();
         let sensor = sensor.map(|name| format!("`{name}`"));
         match self.0.iter_mut().find(|note| note.text == text) {
             Some(note) => note.sensors.extend(sensor.filter(|name| !note.sensors.contains(name))),

@@ -1,7 +1,7 @@
 //! The sensors of an AOT file, and their stars.
 
 use super::container::{Container, Row, find};
-use super::notes::Notes;
+use super::notes::{NoteKind, Notes};
 use super::{Sensor, Telescope};
 use crate::Result;
 use crate::array::limits::MAX_AOT_SAMPLES;
@@ -64,7 +64,7 @@ pub(super) fn read(
     let rows = container.table("AOT_WAVEFRONT_SENSORS", &COLUMNS)?;
     let (usable, others): (Vec<_>, Vec<_>) = rows.iter().partition(|row| row.is("TYPE", "Shack-Hartmann"));
     for row in others {
-        notes.leave_out(row.uid(), "only Shack-Hartmann sensors are read");
+        notes.add(NoteKind::LeftOut, Some(row.uid()), "only Shack-Hartmann sensors are read");
     }
     let candidates =
         usable.into_iter().map(|row| candidate(container, row)).collect::<Result<Vec<_>, _>>()?;
@@ -78,7 +78,11 @@ pub(super) fn read(
     })?;
     let (kept, others): (Vec<_>, Vec<_>) = candidates.into_iter().partition(|sensor| sensor.frames == frames);
     for Candidate { row, frames: own, .. } in others {
-        notes.leave_out(row.uid(), format!("{own} frames, where the main sensors have {frames}"));
+        notes.add(
+            NoteKind::LeftOut,
+            Some(row.uid()),
+            format!("{own} frames, where the main sensors have {frames}"),
+        );
     }
     let tables = SensorTables::new(container, telescope)?;
     kept.into_iter().map(|candidate| tables.describe(candidate, notes)).collect()
@@ -125,7 +129,7 @@ impl<'a> SensorTables<'a> {
         if offsets != [None, None] {
             notes.note("A star's x is taken as its offset in azimuth, and its y as that in elevation.");
         }
-        let mut note = |clause: &str| notes.note_on(row.uid(), clause);
+        let mut note = |clause: &str| notes.add(NoteKind::Answerable, Some(row.uid()), clause);
         if !has_offsets {
             note("the file lacks an offset of the star");
         }

@@ -2,7 +2,7 @@
 
 use super::Sensor;
 use super::container::{Container, Row, find};
-use super::notes::Notes;
+use super::notes::{NoteKind, Notes};
 use super::sensor::Recording;
 use crate::{Clock, Result};
 
@@ -58,7 +58,7 @@ pub(super) fn compare_sensors(
                 let clause = format!(
                     "the clock is off that of `{name}` by up to {offset}, but frames are taken as simultaneous"
                 );
-                notes.caution_on(&sensor.name, clause);
+                notes.add(NoteKind::Caution, Some(&sensor.name), clause);
             }
         }
     }

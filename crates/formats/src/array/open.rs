@@ -4,7 +4,7 @@ use std::io;
 
 use super::fits::{self, FitsFile};
 use super::refusal::refusal;
-use super::samples::{StoredArray, Values};
+use super::samples::StoredArray;
 use super::stream::ByteStream;
 use super::{Array, ArrayReader, Locator, npy, npz};
 use crate::text::{NumberRows, read_clock, read_clock_table};
@@ -126,10 +126,4 @@ fn open_binary(locator: &Locator) -> io::Result<Option<StoredArray>> {
         return Err(refusal("only FITS and NPY are read through gzip; unpack this file with gunzip"));
     }
     Ok(None)
-}
-
-impl Values for NumberRows {
-    fn read_at(&mut self, index: usize, out: &mut [f64]) -> io::Result<()> {
-        self.read(index, out).map_err(io::Error::other)
-    }
 }

@@ -1,5 +1,6 @@
 //! A matrix of numbers in a text file, streamed.
 
+use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -9,6 +10,7 @@ use super::record::Record;
 use super::stamps::{ClockColumns, headings};
 use super::table::DelimitedText;
 use super::time::parse_date;
+use crate::array::Values;
 use crate::fault::Fault;
 use crate::{Clock, FileError, Result};
 
@@ -43,34 +45,19 @@ impl NumberRows {
             let cause = "a text matrix is read twice, which a pipe cannot be; save it first";
             return Err(FileError::input(path, cause));
         }
+        let in_file = |fault: Fault| fault.in_file(path);
         let mut count = 0;
         for row in rows {
-            let row = row
-                .and_then(|row| row.require_width(layout.width).map(|()| row))
-                .map_err(|fault| fault.in_file(path))?;
+            let row = row.map_err(in_file)?;
+            row.require_width(layout.width).map_err(in_file)?;
             if layout.stamps.has_clock() && row.is_summary() {
-                return Err(row
-                    .fault("this row sums up the others, and is no frame; remove it")
-                    .in_file(path));
+                return Err(in_file(row.fault("this row sums up the others, and is no frame; remove it")));
             }
             count += 1;
         }
         let shape = [count, layout.columns.len()];
         let (_, rows) = open_rows(path)?;
         Ok(Self { path: path.to_owned(), rows, layout, shape, row: Vec::new(), rows_read: 0 })
-    }
-
-    /// Fills `out` with the values from `index` on, which lie after any read before. Missing values are NaN.
-    pub(crate) fn read(&mut self, index: usize, out: &mut [f64]) -> Result<()> {
-        let [_, width] = self.shape;
-        for (slot, index) in out.iter_mut().zip(index..) {
-            while index >= self.rows_read * width {
-                self.row = self.next_values().map_err(|fault| fault.in_file(&self.path))?;
-                self.rows_read += 1;
-            }
-            *slot = self.row[index % width];
-        }
-        Ok(())
     }
 
     fn next_values(&mut self) -> Result<Vec<f64>, Fault> {
@@ -80,6 +67,20 @@ impl NumberRows {
         row.require_width(self.layout.width)?;
         let value = |column| parse_bool(row.cell(column)).map_or_else(|| row.number(column), Ok);
         self.layout.columns.clone().map(value).collect()
+    }
+}
+
+impl Values for NumberRows {
+    fn read_at(&mut self, index: usize, out: &mut [f64]) -> io::Result<()> {
+        let [_, width] = self.shape;
+        for (slot, index) in out.iter_mut().zip(index..) {
+            while index >= self.rows_read * width {
+                self.row = self.next_values().map_err(|fault| io::Error::other(fault.in_file(&self.path)))?;
+                self.rows_read += 1;
+            }
+            *slot = self.row[index % width];
+        }
+        Ok(())
     }
 }
 
