@@ -32,9 +32,8 @@ impl Storage {
                 units.extend(vec![sign * star.scale * star.unit(); sensor.mask().cells().len()]);
             }
         }
-        let Layout { width, indices, .. } = Layout::arranged(instrument, 0..instrument.stars.len(), |star| {
-            SensorOrder::stated(instrument, star)
-        });
+        let stated = |star| SensorOrder::stated(instrument, star);
+        let Layout { width, indices, .. } = Layout::arranged(instrument, 0..instrument.stars.len(), stated);
         Self { width, indices, units }
     }
 

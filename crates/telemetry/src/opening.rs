@@ -130,7 +130,8 @@ impl<'a> Record<'a> {
         let mut loops = self.segments.iter().flat_map(|segment| &segment.loops);
         let is_order_unknown = loops.any(|own| own.interaction.aot_indices.is_some());
         for (pairing, words) in PAIRINGS.into_iter().filter(|_| is_order_unknown) {
-            let held = std::mem::replace(&mut self.interactions, Interactions::paired(pairing));
+            let trial = Interactions { pairing, ..Default::default() };
+            let held = std::mem::replace(&mut self.interactions, trial);
             match self.feedback(context) {
                 rival if rival.is_far_stronger_than(&feedback) => {
                     feedback = rival;

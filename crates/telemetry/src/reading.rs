@@ -59,12 +59,8 @@ impl Record<'_> {
             let paired: Vec<usize> = (0..sensed.ncols()).filter(is_paired).collect();
             mirror.iter().for_each(|mirror| dense::add_matrix(sensed.as_mut(), -1.0, mirror.as_ref()));
             for &frame in &paired {
-                self.check(
-                    segment,
-                    first + frame - segment.frames.start,
-                    sensed.col_as_slice(frame),
-                    needed,
-                )?;
+                let row = first + frame - segment.frames.start;
+                self.check(segment, row, sensed.col_as_slice(frame), needed)?;
             }
             if paired.is_empty() { Ok(()) } else { visit(select_columns(sensed, &paired)) }
         })

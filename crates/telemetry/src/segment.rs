@@ -90,15 +90,11 @@ impl<'a> Group<'a> {
             }
             // An unreadable clock is no reason to lose the frames.
             group.is_clock_unread |= own_clock.is_err();
-            match (own_clock.map(|clock| clock.numbers), &group.clock.numbers) {
-                (Err(fault), _) => {
-                    group.remarks.push(Remark::Note(format!("its clock is not used: {fault}")))
-                }
-                (Ok(Some(own)), Some(first)) if own != *first => {
-                    group.remarks.push(Remark::OtherNumbers(piece.name()))
-                }
-                _ => {}
-            }
+            group.remarks.extend(match (own_clock.map(|clock| clock.numbers), &group.clock.numbers) {
+                (Err(fault), _) => Some(Remark::Note(format!("its clock is not used: {fault}"))),
+                (Ok(Some(own)), Some(first)) if own != *first => Some(Remark::OtherNumbers(piece.name())),
+                _ => None,
+            });
             group.parts.push((piece.clone(), layout));
         }
         group.ok_or(Fault::NoData)

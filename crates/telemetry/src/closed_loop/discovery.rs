@@ -158,17 +158,11 @@ impl PartialLoop {
         }
         let aot = group.array.aot.as_ref().filter(|_| matches!(matrix, Origin::Array(_)));
         let aot_indices = aot.map(|aot| Arc::new(aot.stored_places()));
-        Ok(MirrorLoop {
-            commands: CommandSeries { origin, skipped, surplus: shape[0] - frames, actuators, numbers, hold },
-            interaction: Interaction {
-                origin: matrix,
-                columns: 0..actuators,
-                width: actuators,
-                aot_indices,
-                starts,
-            },
-            delay,
-        })
+        let interaction =
+            Interaction { origin: matrix, columns: 0..actuators, width: actuators, aot_indices, starts };
+        let commands =
+            CommandSeries { origin, skipped, surplus: shape[0] - frames, actuators, numbers, hold };
+        Ok(MirrorLoop { commands, interaction, delay })
     }
 }
 

@@ -31,14 +31,10 @@ pub(crate) type Versions = Vec<Matrix>;
 #[derive(Default)]
 pub(crate) struct Interactions {
     pub pairing: Pairing,
-    latest: Mutex<(Vec<Interaction>, Arc<Vec<Versions>>)>,
+    pub latest: Mutex<(Vec<Interaction>, Arc<Vec<Versions>>)>,
 }
 
 impl Interactions {
-    pub fn paired(pairing: Pairing) -> Self {
-        Self { pairing, ..Self::default() }
-    }
-
     /// Each mirror's matrix, from stored commands to the frame in metres and radians.
     pub fn of(
         &self,
@@ -78,13 +74,9 @@ fn load(mirror_loop: &MirrorLoop, frame: i64, pairing: Pairing, instrument: &Ins
     let stored = StoredMatrix::read(origin, aot_indices.as_deref(), frame, pairing, instrument)?;
     if stored.actuators != *width {
         let frames = commands.skipped + commands.numbers.rows();
+        let shape = vec![frames, *width];
         let name = commands.origin.name();
-        return Err(Fault::CommandsShape {
-            name,
-            shape: vec![frames, *width],
-            frames,
-            actuators: stored.actuators,
-        });
+        return Err(Fault::CommandsShape { name, shape, frames, actuators: stored.actuators });
     }
     let mut matrix = stored.matrix(columns.clone(), instrument);
     instrument.loop_keys.interaction_gain.inspect(|&gain| dense::scale(matrix.as_mut(), gain));

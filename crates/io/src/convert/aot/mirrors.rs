@@ -2,7 +2,7 @@
 
 use altomo_formats::aot::{Mirror as Corrector, MirrorKind};
 
-use super::origin::Sourced;
+use super::origin::{Origin, Sourced};
 use super::preset::MatchedPreset;
 use crate::Mask;
 use crate::convert::draft::Draft;
@@ -46,7 +46,7 @@ pub(super) fn write(correctors: &[Corrector], preset: Option<&MatchedPreset>, dr
 
 fn copy(preset: &MatchedPreset, draft: &mut Draft) {
     for mirror in &preset.system.mirrors {
-        let source = preset.origin().credit("[[mirror]]", draft);
+        let source = Origin::Preset(preset.name).credit("[[mirror]]", draft);
         draft.table("[[mirror]]");
         draft.number("range_m", mirror.range_m, &source);
         draft.number("actuators", mirror.actuators as f64, &source);

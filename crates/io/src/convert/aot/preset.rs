@@ -14,7 +14,7 @@ const LOW_ORDER_SAMPLES: usize = 2;
 
 /// A preset whose first stars match a file's sensors, one for one.
 pub(super) struct MatchedPreset {
-    name: &'static str,
+    pub name: &'static str,
     pub system: SystemFile,
 }
 
@@ -41,12 +41,8 @@ impl MatchedPreset {
         Ok(supplier)
     }
 
-    pub(super) fn origin(&self) -> Origin {
-        Origin::Preset(self.name)
-    }
-
     pub(super) fn supply<T>(&self, value: T) -> Sourced<T> {
-        Sourced { value, origin: self.origin() }
+        Sourced { value, origin: Origin::Preset(self.name) }
     }
 
     /// The valid subapertures of one of its stars.
