@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use altomo_numerics::dense::{self, add_scaled, dot};
 use altomo_numerics::{Complex, Context, Failure, Matrix, Random, Result, View};
-use altomo_tomography::{Frames, MirrorFit, Simulator, System, Truth};
+use altomo_tomography::{Frames, MirrorFit, Motion, Simulator, System, Truth};
 use altomo_turbulence::{Flow, Profile};
 
 use crate::delay_lines::{DelayLine, SampleAndHold};
@@ -53,14 +53,8 @@ impl<'a> Sky<'a> {
     ) -> Result<(), Error> {
         let Self { system, flows, seed, .. } = self;
         let frames = scored.end;
-        let simulator = Simulator::flowing(
-            system,
-            Truth::Continuous,
-            flows.as_deref(),
-            frames,
-            Random::new(*seed),
-            context,
-        )?;
+        let motion = flows.clone().map_or(Motion::Independent, |flows| Motion::Flowing { flows, frames });
+        let simulator = Simulator::new(system, Truth::Continuous, &motion, Random::new(*seed), context)?;
         let values = system.measurements() + system.science_points() * system.targets.len();
         let batch = (BATCH_VALUES / values).clamp(1, 128);
         // The sodium layer's altitude drifts too slowly to average out, so it is one rms off throughout.

@@ -73,7 +73,7 @@ impl Original {
     ///
     /// # Errors
     /// As [`load`].
-    pub fn with(&self, set: &[String], _sites: &PublishedSites) -> Result<Loaded> {
+    pub fn with(&self, set: &[String]) -> Result<Loaded> {
         let mut changed = self.clone();
         changed.overrides.set.extend_from_slice(set);
         changed.resolved(Context::default())

@@ -21,6 +21,7 @@ pub use calibration::{Corrections, LoopResponse, Saturation};
 pub use diagnosis::{Advice, ConventionFix, Diagnosis, Exclusion, Fitter, LiveSystem, ProfileFit};
 pub use examination::Examination;
 pub use findings::{Code, Finding, Verdict};
+pub use fix::Fix;
 pub use profile::{GoodnessOfFit, MeasuredProfile, ProfileResult};
 pub use registration::{
     GridPoints, MirrorRegistration, Placement, RegisterResult, SensorRegistration, flip_name, register,
@@ -28,4 +29,3 @@ pub use registration::{
 pub use subject::Subject;
 
 type Result<T, Error = altomo_telemetry::Fault> = std::result::Result<T, Error>;
-pub use fix::Fix;

@@ -21,7 +21,21 @@ pub struct Subject<'a> {
     pub frames: Range<usize>,
 }
 
-impl Subject<'_> {
+impl<'a> Subject<'a> {
+    pub(crate) fn new(
+        system: &'a altomo_system::System,
+        record: &'a Record<'a>,
+        frames: Range<usize>,
+    ) -> Self {
+        Self {
+            file: system.file(),
+            optics: system.optics(),
+            is_pointed: system.extras().is_pointed,
+            record,
+            frames,
+        }
+    }
+
     pub(crate) fn is_closed_loop(&self) -> bool {
         self.record.is_closed_loop(&self.frames)
     }

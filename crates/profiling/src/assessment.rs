@@ -202,13 +202,13 @@ impl<Form: Likelihood> Assessor<'_, Form> {
         assessment.shifts = (0..gains.len()).filter(|_| gains[0] > first_shift).map(of_sensor).collect();
         for (nuisance, index, offset) in offsets {
             let standing = self.standing(nuisance, &best, index);
-let posterior = standing.posterior(offset);
+            let posterior = standing.posterior(offset);
             if !free.contains(&index) {
-let following = rest.following(index);
+                let following = rest.following(index);
                 assessment.fits.systematic.push(moved(posterior.distance, &following));
-let of_dome = offset.filter(|_| matches!(nuisance, Nuisance::Dome(_)));
-let limit = |own: Offset| (own.step + 3.0 * own.error).clamp(0.0, standing.prior.spread);
-assessment.fits.limits.extend(of_dome.map(|own| moved(limit(own), &following)));
+                let of_dome = offset.filter(|_| matches!(nuisance, Nuisance::Dome(_)));
+                let limit = |own: Offset| (own.step + 3.0 * own.error).clamp(0.0, standing.prior.spread);
+                assessment.fits.limits.extend(of_dome.map(|own| moved(limit(own), &following)));
             }
             assessment.nuisances.push(NuisanceTest { nuisance, offset, posterior });
         }

@@ -50,7 +50,7 @@ impl System {
 
     /// The system as it was read, with more overrides in the form of `--set`.
     pub fn with_overrides(&self, set: &[String]) -> Result<Self> {
-        let Loaded { system: file, original, .. } = self.original.with(set, &PublishedSites)?;
+        let Loaded { system: file, original, .. } = self.original.with(set)?;
         Self { optics: optics(&file, None)?, file, original, ..self.clone() }.checked()
     }
 

@@ -43,7 +43,7 @@ pub(super) type Kept = Option<(System, Arc<Profiler>)>;
 
 /// Some frames that have been surveyed, ready to be fitted with any of the stars.
 pub(super) struct Fitting<'a> {
-    pub instrument: &'a Instrument,
+    pub instrument: Instrument,
     pub optics: &'a System,
     pub record: &'a Record<'a>,
     pub frames: Range<usize>,
@@ -56,7 +56,7 @@ pub(super) struct Fitting<'a> {
 impl Fitting<'_> {
     pub fn source(&self) -> Source<'_> {
         Source {
-            instrument: self.instrument,
+            instrument: &self.instrument,
             is_flat: self.record.is_flat(&self.frames),
             context: self.context,
         }

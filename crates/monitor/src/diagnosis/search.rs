@@ -3,12 +3,9 @@
 //! Screening names the sensors that are clearly at fault. One that it only suspects is left out if
 //! the likelihood agrees, since unusual turbulence can make a healthy sensor look odd.
 
-use std::ops::Range;
-
 use altomo_numerics::Context;
 use altomo_profiling::Settings;
-use altomo_telemetry::{FaultySensor, Instrument, Record, SensorFault, Survey};
-use altomo_tomography::System;
+use altomo_telemetry::{FaultySensor, Instrument, SensorFault, Survey};
 
 use super::fit::ProfileFit;
 use super::fitting::{Fitting, Kept};
@@ -93,11 +90,7 @@ impl Fitter {
         tries_conventions: bool,
         context: Context,
     ) -> Result<Diagnosis> {
-        let Subject { file, optics, record, frames, .. } = subject.clone();
-        let instrument = &Instrument::new(file, &optics.guides);
-        let survey = Survey::new(record, frames.clone(), context)?;
-        let Self { settings, kept } = self;
-        let fitting = &mut Fitting { instrument, optics, record, frames, survey, settings, kept, context };
+        let fitting = &mut self.surveyed(subject, context)?;
         let mut found = Diagnosis::screened(fitting)?;
         // If all the sensors are misread, each of them can seem to be at fault.
         let is_suspect = !found.is_dark && found.fit.is_suspect();
@@ -125,19 +118,22 @@ impl Fitter {
         Ok(found)
     }
 
-    /// Fits some frames `without` some stars. No others are left out, unless they are dead or too often corrupted.
+    /// Fits the subject's frames `without` some stars. No others are left out, unless they are dead or too often corrupted.
     pub(crate) fn fit(
         &mut self,
-        instrument: &Instrument,
-        optics: &System,
-        record: &Record,
-        frames: Range<usize>,
+        subject: &Subject,
         without: &[usize],
         context: Context,
     ) -> Result<ProfileFit> {
+        self.surveyed(subject, context)?.without(without)
+    }
+
+    fn surveyed<'a>(&'a mut self, subject: &Subject<'a>, context: Context<'a>) -> Result<Fitting<'a>> {
+        let Subject { file, optics, record, frames, .. } = subject.clone();
+        let instrument = Instrument::new(file, &optics.guides);
         let survey = Survey::new(record, frames.clone(), context)?;
         let Self { settings, kept } = self;
-        Fitting { instrument, optics, record, frames, survey, settings, kept, context }.without(without)
+        Ok(Fitting { instrument, optics, record, frames, survey, settings, kept, context })
     }
 }
 

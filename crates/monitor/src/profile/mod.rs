@@ -30,13 +30,7 @@ impl MeasuredProfile {
         wants_winds: bool,
         context: Context,
     ) -> Result<Self> {
-        let subject = Subject {
-            file: system.file(),
-            optics: system.optics(),
-            is_pointed: system.extras().is_pointed,
-            record,
-            frames,
-        };
+        let subject = Subject::new(system, record, frames);
         let examined = Examination::new(fitter, &subject, tries_conventions, wants_winds, context);
         let examined = examined.map_err(|fault| match fault {
             Fault::Covariances(failure) => system.failure(failure),

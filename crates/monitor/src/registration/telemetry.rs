@@ -13,7 +13,8 @@ use super::sensor_fit::{FittedTo, SensorFit};
 use crate::diagnosis::FrameSample;
 use crate::fix::{Fix, Table, rounded};
 use crate::{
-    Code, ConventionFix, Diagnosis, Exclusion, Finding, Fitter, MeasuredProfile, ProfileResult, Verdict,
+    Code, ConventionFix, Diagnosis, Exclusion, Finding, Fitter, MeasuredProfile, ProfileResult, Subject,
+    Verdict,
 };
 
 /// An orientation of the sensors must be likelier by this deviance for each value to count as better.
@@ -110,10 +111,9 @@ impl<'a> Telemetry<'a> {
         let context = self.context;
         let faults = diagnosis.excluded.iter().filter(|(_, why)| why.is_fault());
         let faulty = Vec::from_iter(faults.map(|(star, _)| *star));
-        let refit = (faulty.len() < diagnosis.excluded.len()).then(|| {
-            let instrument = system.instrument();
-            self.fitter(system).fit(&instrument, system.optics(), record, frames.clone(), &faulty, context)
-        });
+        let subject = Subject::new(system, record, frames.clone());
+        let refit = (faulty.len() < diagnosis.excluded.len())
+            .then(|| self.fitter(system).fit(&subject, &faulty, context));
         let refit = refit.transpose()?;
         let fit = refit.as_ref().unwrap_or(&diagnosis.fit);
         // A shift can pass for a lag, so a lag counts only if it leaves nothing unexplained.

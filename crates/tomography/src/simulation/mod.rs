@@ -5,7 +5,7 @@ mod snapshots;
 
 use std::ops::Range;
 
-use altomo_geometry::{Interpolation, Point, Probe, Projection, Response, Ruler, Taps};
+use altomo_geometry::{Interpolation, Probe, Projection, Response, Ruler, Taps};
 use altomo_numerics::{Claim, Context, Matrix, Random, Result, dense};
 use altomo_turbulence::Flow;
 use rayon::prelude::*;
@@ -29,10 +29,10 @@ pub enum Truth {
 pub enum Motion {
     /// Each frame has an atmosphere of its own.
     Independent,
-    /// Frozen flow: each layer is blown along unchanged.
-    Frozen {
-        /// How far each of the profile's layers moves in one frame, in metres.
-        steps: Vec<Point>,
+    /// Each layer is blown along. One with a spread is drawn as seven, whose winds have that mean and that spread.
+    Flowing {
+        /// The flow of each of the profile's layers [in one frame](Flow::per_frame).
+        flows: Vec<Flow>,
         /// Frames in the whole record, none of which meets the same turbulence again.
         frames: usize,
     },
@@ -66,25 +66,10 @@ impl<'a> Simulator<'a> {
         random: Random,
         context: Context,
     ) -> Result<Self> {
-        let Motion::Frozen { steps, frames } = motion else {
-            return Self::flowing(system, truth, None, 0, random, context);
+        let (flows, frames) = match motion {
+            Motion::Independent => (None, 0),
+            Motion::Flowing { flows, frames } => (Some(&flows[..]), *frames),
         };
-        let flows: Vec<Flow> = steps.iter().map(|&step| Flow::new(step, 0.0, 0.0)).collect();
-        Self::flowing(system, truth, Some(&flows), *frames, random, context)
-    }
-
-    /// Prepares a record of so many `frames`, with each layer's flow [for one frame](Flow::per_frame).
-    ///
-    /// With no flows, each frame has an atmosphere of its own. A layer with a spread is drawn as seven,
-    /// whose winds have that mean and that spread.
-    pub fn flowing(
-        system: &'a System,
-        truth: Truth,
-        flows: Option<&[Flow]>,
-        frames: usize,
-        random: Random,
-        context: Context,
-    ) -> Result<Self> {
         assert!(
             flows.is_none_or(|flows| flows.len() >= system.profile.layers().len()),
             "each layer has a flow"

@@ -5,7 +5,9 @@ use std::f64::consts::TAU;
 use altomo_geometry::{Age, Mask, Modes, Probe, Pupil, Sensor};
 use altomo_numerics::{Context, Matrix, Random, dense};
 use altomo_tomography::covariance::Covariance;
-use altomo_tomography::{Effort, Form, Layering, Reconstructor, Residual, Scratch, Simulator, System, Truth};
+use altomo_tomography::{
+    Effort, Form, Layering, Motion, Reconstructor, Residual, Scratch, Simulator, System, Truth,
+};
 use altomo_turbulence::Flow;
 
 use crate::reconstructor::{measured_covariance, plain_reconstructor};
@@ -132,14 +134,8 @@ fn screens_that_blow_and_boil_change_as_the_covariance_says() {
     const RATE: f64 = 100.0;
     let still = windy(vec![probe(slopes(6).blind_to(Modes::Tilt), STARS[0], SODIUM)], 0.3);
     let flows: Vec<Flow> = still.profile.flows().unwrap().iter().map(|flow| flow.per_frame(RATE)).collect();
-    let simulator = Simulator::flowing(
-        &still,
-        Truth::Continuous,
-        Some(&flows),
-        FRAMES,
-        Random::new(5),
-        Context::default(),
-    );
+    let motion = Motion::Flowing { flows, frames: FRAMES };
+    let simulator = Simulator::new(&still, Truth::Continuous, &motion, Random::new(5), Context::default());
     let simulator = simulator.unwrap();
     let frames = simulator.measure(0..FRAMES);
     assert_eq!(simulator.measure(1234..1235).col(0), frames.col(1234));

@@ -3,7 +3,7 @@
 use altomo_numerics::{Context, Failure, Matrix, Random, dense};
 use altomo_tomography::covariance::Covariance;
 use altomo_tomography::{
-    Effort, Form, LayerModel, Layering, MirrorFit, Motion, Reconstructor, Residual, Scratch, System, ranges,
+    Effort, Form, LayerModel, Layering, MirrorFit, Reconstructor, Residual, Scratch, System, ranges,
 };
 
 use crate::support::*;
@@ -96,7 +96,7 @@ fn applying_matches_the_matrix_in_both_forms() {
 #[test]
 fn warm_starts_save_steps_in_a_slow_wind_and_keep_the_tolerance() {
     let model = system(lasers(16));
-    let motion = Motion::Frozen { steps: vec![[0.005, 0.002]; 3], frames: 20 };
+    let motion = crate::support::frozen_flow(&[[0.005, 0.002]; 3], 20);
     let mut frames = simulator(&model, &motion).draw(0..20, Context::default()).unwrap();
     frames.measurements.col_mut(19).fill(0.0);
     let expected = plain_reconstructor(&model) * &frames.measurements;

@@ -82,7 +82,7 @@ fn one_layer() -> System {
 const LONG: usize = 10_000_000;
 
 fn blown(step: Point, frames: usize) -> Motion {
-    Motion::Frozen { steps: vec![[0.3, 0.3], step], frames }
+    crate::support::frozen_flow(&[[0.3, 0.3], step], frames)
 }
 
 #[test]
@@ -126,7 +126,7 @@ fn frozen_flow_keeps_its_strength_late_in_a_long_record() {
 #[test]
 fn a_frame_is_the_same_on_any_threads_and_in_any_range() {
     let system = system(lasers_and_tilt_stars(4));
-    let frozen = |frames| Motion::Frozen { steps: vec![[0.02, 0.01], [-0.03, 0.05], [0.9, -1.7]], frames };
+    let frozen = |frames| crate::support::frozen_flow(&[[0.02, 0.01], [-0.03, 0.05], [0.9, -1.7]], frames);
     for motion in [Motion::Independent, frozen(40), frozen(LONG)] {
         let on = |threads| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();

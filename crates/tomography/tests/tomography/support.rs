@@ -159,3 +159,11 @@ impl Among for Covariance {
         self.whitened(Noise::new(probes, units), layers, Context::default()).unwrap()
     }
 }
+
+/// Frozen flow, in which each layer moves by its step in a frame.
+pub fn frozen_flow(steps: &[[f64; 2]], frames: usize) -> Motion {
+    Motion::Flowing {
+        flows: steps.iter().map(|&step| altomo_turbulence::Flow::new(step, 0.0, 0.0)).collect(),
+        frames,
+    }
+}

@@ -7,7 +7,7 @@ use altomo_numerics::{Context, Matrix, Random};
 use altomo_solvers::{Gathering, Solution};
 use altomo_system::{Result, System};
 use altomo_telemetry::Storage;
-use altomo_tomography::{Frames, LayerProjector, Simulator, Truth};
+use altomo_tomography::{Frames, LayerProjector, Motion, Simulator, Truth};
 
 use super::SimulateOptions;
 use super::scores::{Scores, Trial, mean_fit};
@@ -70,7 +70,8 @@ impl<'a> Experiment<'a> {
             let (random, start) =
                 if frames == 1 { (random, first) } else { (random.branch(4).branch(first), 0) };
             let flows = if frames > 1 { self.system.frame_flows(&optics.profile, &random)? } else { None };
-            let simulator = Simulator::flowing(optics, truth, flows.as_deref(), frames, random, context)?;
+            let motion = flows.map_or(Motion::Independent, |flows| Motion::Flowing { flows, frames });
+            let simulator = Simulator::new(optics, truth, &motion, random, context)?;
             let gathering = (frames > 1).then(|| self.stream(&simulator, context)).transpose()?;
             let scored = start..start + count * self.solved.clamp(1, BATCH);
             match joint.zip(projector.as_ref()) {
