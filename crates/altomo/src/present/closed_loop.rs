@@ -31,13 +31,23 @@ impl Present for LoopResult {
             _ => format!("The loop is unstable, though it had not yet run away after {law}."),
         };
         let strehl = format!("{} at {} nm", system.strehl_label(), system.file().science.wavelength_nm);
+        let scope = if system.includes_tilt() {
+            "nm, over the science directions, with tip-tilt"
+        } else {
+            "nm, over the science directions, without tip-tilt"
+        };
         let exposed = (!self.psf_strehl.is_empty())
             .then(|| weighted_mean(self.psf_strehl.iter().copied(), &system.optics().weights));
         Summary::new(lead)
             .table(mirror_table(&self.mirrors))
-            .figure("Error", self.is_stable.then_some(error), "nm")
-            .number(&strehl, self.is_stable.then_some(self.strehl_mean), 3, "")
-            .number(&format!("{} of the long-exposure PSF", system.strehl_label()), exposed, 3, "")
+            .figure("Error", self.is_stable.then_some(error), scope)
+            .number(&strehl, self.is_stable.then_some(self.strehl_mean), 3, "by Maréchal's approximation")
+            .number(
+                &format!("{} of the long-exposure PSF", system.strehl_label()),
+                exposed,
+                3,
+                "at the same wavelength",
+            )
             .number("Uncorrected error", self.uncorrected_nm, 0, "nm")
             .number("Largest pole", self.pole_radius, 3, "(modulus; the loop is stable below 1)")
             .notes(stroke_legend(&self.mirrors))

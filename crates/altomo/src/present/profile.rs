@@ -79,13 +79,15 @@ impl Present for ProfileResult {
             self.mends.join(" ")
         );
         let resolution = self.resolution_m.zip(self.resolved_up_to_m).map(|(step, top)| {
-            format!("By triangulation, the guide stars separate layers {step:.0} m apart, up to {top:.0} m.")
+            format!(
+                "Heights are above the telescope. The stars resolve {step:.0} m in height, up to {top:.0} m."
+            )
         });
         let has_given_heights =
             resolution.is_some() && self.bin_m.is_none() && self.height_errors_m.is_empty();
         let heights = has_given_heights
             .then_some("The heights are the system file's `model.heights_m`, and were not fitted.");
-        let misfit = "(relative rms beyond statistical scatter; over 0.2 may be a poor fit)";
+        let misfit = "(relative rms beyond statistical scatter; over 0.15 may be a poor fit)";
         let reference = "Figures are for 500 nm and the zenith. The truth is within two error bars about nine times in ten.";
         Summary::new(lead(self))
             .table(layer_table(self))

@@ -1,0 +1,145 @@
+//! What the data say of each nuisance and of each sensor's shift, and what they leave open for the error bars.
+
+use altomo_numerics::{Result, dense};
+
+use crate::assessment::{Assessment, Assessor, NuisanceTest, ShiftEvidence};
+use crate::components::{Component, DOME_SCALES, Parameters};
+use crate::nuisance::Nuisance;
+use crate::posterior::{Posterior, Prior};
+use crate::sensitivity::{Offset, Quadratic};
+
+/// Layers that lie between the fitted heights make a sensor seem shifted by about this fraction of a subaperture.
+const SHIFT_BIAS: f64 = 0.002;
+
+/// The 99th percentile of Student's t with the jackknife's four degrees of freedom.
+const UPPER_LIMIT: f64 = 3.75;
+
+/// Where a nuisance stands in the best fit.
+struct Standing {
+    prior: Prior,
+    /// The degrees of freedom of its error.
+    freedom: f64,
+    stated: f64,
+    /// Its fitted value less its stated one.
+    distance: f64,
+}
+
+impl Standing {
+    /// The posterior, given the data's `offset` from the fitted value.
+    fn posterior(&self, offset: Option<Offset>) -> Posterior {
+        let from_stated = offset.map(|own| (self.distance + own.step, own.error));
+        Posterior::new(&self.prior, self.stated, from_stated, self.freedom)
+    }
+}
+
+impl<Form> Assessor<'_, Form> {
+    /// Tests the `nuisances`, and then the sensors' shifts, whose terms follow the components in `quadratic`.
+    ///
+    /// `own` holds the indices of the fit's own parameters, and `large_scales` is the measured over the fitted power
+    /// in the smoothest modes.
+    pub fn examine(
+        &self,
+        assessment: &mut Assessment,
+        quadratic: &Quadratic,
+        nuisances: &[Nuisance],
+        own: &[usize],
+        large_scales: f64,
+    ) -> Result<()> {
+        let best = assessment.fits.best.clone();
+        let components = self.fitted.components(self.candidates, best.log_gains.len());
+        let gains = &own[components.len()..];
+        let index = |nuisance: Nuisance| {
+            let dome = if let Nuisance::Dome(scale) = nuisance { Some(DOME_SCALES[scale]) } else { None };
+            let in_dome = components.iter().position(|&own| Some(own) == dome.map(Component::Dome));
+            in_dome.or_else(|| Some(components.len() + nuisances.iter().position(|&own| own == nuisance)?))
+        };
+        let is_occupied = |&index: &usize| best.strengths.get(index).is_none_or(|&strength| strength > 0.0);
+        let fitted = Nuisance::ALL.into_iter().filter(|&own| self.fitted.get(own).is_some()).flat_map(index);
+        let mut free = Vec::from_iter(own.iter().copied().chain(fitted).filter(is_occupied));
+        free.sort_unstable();
+        free.dedup();
+        // One of which the data say nothing would leave no minimum.
+        let without = |free: &[usize], index: usize| {
+            quadratic.with_free(free.iter().copied().filter(|&own| own != index).collect(), gains)
+        };
+        let mut offsets = vec![];
+        for (nuisance, index) in Nuisance::ALL.into_iter().flat_map(|own| Some((own, index(own)?))) {
+            let offset = without(&free, index).ok().and_then(|rest| rest.offset(index));
+            let stated = self.standing(nuisance, &best, index).stated;
+            let widened =
+                |own: Offset| Offset { error: nuisance.error(own.error, stated, large_scales), ..own };
+            offsets.push((nuisance, index, offset.map(widened)));
+        }
+        free.retain(|&own| offsets.iter().all(|(_, index, offset)| *index != own || offset.is_some()));
+        let Ok(rest) = quadratic.with_free(free.clone(), gains) else { return Ok(()) };
+        let moved = |length: f64, step: &[f64]| {
+            best.shifted(length, &Vec::from_iter(own.iter().map(|&index| step[index])))
+        };
+        assessment.fits.sampling = rest.sampling_steps().iter().map(|step| moved(1.0, step)).collect();
+        let first_shift = components.len() + nuisances.len();
+        let of_sensor = |sensor: usize| {
+            let bias = SHIFT_BIAS * self.stated.guides[sensor].sensor.pitch();
+            [[0, 1], [2, 3]].map(|axes| {
+                let offsets =
+                    axes.into_iter().flat_map(|axis| rest.offset(first_shift + axis * gains.len() + sensor));
+                offsets.fold(ShiftEvidence::default(), |sum, own| ShiftEvidence {
+                    chi_square: sum.chi_square + (own.step / own.error.max(bias)).powi(2),
+                    gain: sum.gain + own.gain,
+                })
+            })
+        };
+        assessment.shifts = (0..gains.len()).filter(|_| gains[0] > first_shift).map(of_sensor).collect();
+        // An outer scale that is larger than stated makes room for a dome, and hides it.
+        let mut hiding = vec![0.0; quadratic.parameters()];
+        if let Some(index) = index(Nuisance::OuterScale).filter(|index| !free.contains(index)) {
+            let Standing { prior, stated, .. } = self.standing(Nuisance::OuterScale, &best, index);
+            dense::add_scaled(&mut hiding, (prior.range[0] - stated).min(0.0), &rest.following(index));
+        }
+        for (nuisance, index, offset) in offsets {
+            let standing = self.standing(nuisance, &best, index);
+            let posterior = standing.posterior(offset);
+            if !free.contains(&index) {
+                let following = rest.following(index);
+                assessment.fits.systematic.push(moved(posterior.distance, &following));
+                let limit =
+                    |own: Offset| (own.step + UPPER_LIMIT * own.error).clamp(0.0, standing.prior.spread);
+                let of_dome = offset.filter(|_| matches!(nuisance, Nuisance::Dome(_))).map(|own| {
+                    let mut step = hiding.clone();
+                    dense::add_scaled(&mut step, limit(own), &following);
+                    moved(1.0, &step)
+                });
+                assessment.fits.limits.extend(of_dome);
+            }
+            assessment.nuisances.push(NuisanceTest { nuisance, offset, posterior });
+        }
+        // The data may ask for one nuisance or another, and the one that was fitted need not be the true one.
+        let tests = assessment.nuisances.iter().flat_map(|own| Some((own, index(own.nuisance)?)));
+        let (fitted, fixed): (Vec<_>, Vec<_>) = tests.partition(|(_, index)| free.contains(index));
+        let pairs = fitted.iter().flat_map(|own| fixed.iter().map(move |rival| (own, rival)));
+        for (&(own, own_index), &(rival, rival_index)) in pairs {
+            let Ok(rest) = without(&[&free[..], &[rival_index]].concat(), own_index) else { continue };
+            let standing = self.standing(own.nuisance, &best, own_index);
+            let log_odds = rival.posterior.log_odds - standing.posterior(rest.offset(own_index)).log_odds;
+            let step = rest.following(own_index);
+            let Standing { prior, stated, .. } = self.standing(rival.nuisance, &best, rival_index);
+            if rival.offset.is_some() && stated - standing.distance * step[rival_index] > prior.range[0] {
+                let chance = 1.0 / (1.0 + (-log_odds).exp());
+                assessment.fits.systematic.push(moved(-standing.distance * chance.sqrt(), &step));
+            }
+        }
+        Ok(())
+    }
+
+    /// The standing of a nuisance whose term has this `index`.
+    fn standing(&self, nuisance: Nuisance, best: &Parameters, index: usize) -> Standing {
+        let prior = nuisance.prior();
+        let freedom = nuisance.error_freedom();
+        if matches!(nuisance, Nuisance::Dome(_)) {
+            let strength = best.strengths.get(index).copied().unwrap_or(0.0);
+            let spread = prior.spread * self.candidates.total(&best.strengths);
+            return Standing { prior: Prior { spread, ..prior }, freedom, stated: 0.0, distance: strength };
+        }
+        let stated = self.fitted.with(nuisance, None).value(nuisance, self.stated);
+        Standing { prior, freedom, stated, distance: self.fitted.value(nuisance, self.stated) - stated }
+    }
+}
