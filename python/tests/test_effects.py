@@ -309,9 +309,3 @@ def test_a_delay_is_found_where_the_fit_is_level_beside_its_minimum(desk):
     found = desk.json("profile s.toml y.npy")
     assert findings(found)["delay"]["fix"] == ["loop.delay_frames=2"]
     assert abs(found["r0_m"] - r0) < 2 * found["r0_error_m"] < 0.1 * r0
-
-
-def test_four_error_bars_reach_a_dome_that_a_large_outer_scale_hides(desk):
-    r0, _ = effects.record(desk, ["dome", "outer_scale"], 10244)
-    found = desk.json("profile s.toml y.npy")
-    assert abs(found["r0_m"] - r0) < 4 * found["r0_error_m"] < 0.25 * r0

@@ -1,6 +1,6 @@
 //! What the data say of each nuisance and of each sensor's shift, and what they leave open for the error bars.
 
-use altomo_numerics::{Result, dense};
+use altomo_numerics::Result;
 
 use crate::assessment::{Assessment, Assessor, NuisanceTest, ShiftEvidence};
 use crate::components::{Component, DOME_SCALES, Parameters};
@@ -10,9 +10,6 @@ use crate::sensitivity::{Offset, Quadratic};
 
 /// Layers that lie between the fitted heights make a sensor seem shifted by about this fraction of a subaperture.
 const SHIFT_BIAS: f64 = 0.002;
-
-/// The 99th percentile of Student's t with the jackknife's four degrees of freedom.
-const UPPER_LIMIT: f64 = 3.75;
 
 /// Where a nuisance stands in the best fit.
 struct Standing {
@@ -89,26 +86,10 @@ impl<Form> Assessor<'_, Form> {
             })
         };
         assessment.shifts = (0..gains.len()).filter(|_| gains[0] > first_shift).map(of_sensor).collect();
-        // An outer scale that is larger than stated makes room for a dome, and hides it.
-        let mut hiding = vec![0.0; quadratic.parameters()];
-        if let Some(index) = index(Nuisance::OuterScale).filter(|index| !free.contains(index)) {
-            let Standing { prior, stated, .. } = self.standing(Nuisance::OuterScale, &best, index);
-            dense::add_scaled(&mut hiding, (prior.range[0] - stated).min(0.0), &rest.following(index));
-        }
         for (nuisance, index, offset) in offsets {
-            let standing = self.standing(nuisance, &best, index);
-            let posterior = standing.posterior(offset);
+            let posterior = self.standing(nuisance, &best, index).posterior(offset);
             if !free.contains(&index) {
-                let following = rest.following(index);
-                assessment.fits.systematic.push(moved(posterior.distance, &following));
-                let limit =
-                    |own: Offset| (own.step + UPPER_LIMIT * own.error).clamp(0.0, standing.prior.spread);
-                let of_dome = offset.filter(|_| matches!(nuisance, Nuisance::Dome(_))).map(|own| {
-                    let mut step = hiding.clone();
-                    dense::add_scaled(&mut step, limit(own), &following);
-                    moved(1.0, &step)
-                });
-                assessment.fits.limits.extend(of_dome);
+                assessment.fits.systematic.push(moved(posterior.distance, &rest.following(index)));
             }
             assessment.nuisances.push(NuisanceTest { nuisance, offset, posterior });
         }

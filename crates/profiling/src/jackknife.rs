@@ -29,21 +29,18 @@ pub(crate) struct Replicates<Fit> {
     pub sampling: Vec<Fit>,
     /// Each has one nuisance that was not fitted as far off as the data leave likely.
     pub systematic: Vec<Fit>,
-    /// Each has as strong a dome as the data allow. That is unlikely, but four error bars must reach it.
-    pub limits: Vec<Fit>,
 }
 
 impl<Fit> Replicates<Fit> {
     /// With a jackknife alone.
     pub fn new(best: Fit, jackknife: Vec<Fit>) -> Self {
-        Self { best, jackknife, sampling: vec![], systematic: vec![], limits: vec![] }
+        Self { best, jackknife, sampling: vec![], systematic: vec![] }
     }
 
     pub fn map<Other>(&self, change: impl Fn(&Fit) -> Other) -> Replicates<Other> {
-        let [jackknife, sampling, systematic, limits] =
-            [&self.jackknife, &self.sampling, &self.systematic, &self.limits]
-                .map(|fits| fits.iter().map(&change).collect());
-        Replicates { best: change(&self.best), jackknife, sampling, systematic, limits }
+        let [jackknife, sampling, systematic] = [&self.jackknife, &self.sampling, &self.systematic]
+            .map(|fits| fits.iter().map(&change).collect());
+        Replicates { best: change(&self.best), jackknife, sampling, systematic }
     }
 
     /// The error bar of a `value` that another record of the same turbulence would show.
@@ -59,8 +56,7 @@ impl<Fit> Replicates<Fit> {
 
     /// The error bar of a `value`, with the sampling and systematic parts in quadrature.
     pub fn error(&self, value: impl Fn(&Fit) -> f64) -> f64 {
-        let error = self.sampling_error(&value).hypot(self.systematic_error(&value));
-        self.limits.chunks(1).map(|limit| self.distance(limit, &value) / 4.0).fold(error, f64::max)
+        self.sampling_error(&value).hypot(self.systematic_error(value))
     }
 
     fn distance(&self, fits: &[Fit], value: impl Fn(&Fit) -> f64) -> f64 {

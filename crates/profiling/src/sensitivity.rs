@@ -34,10 +34,6 @@ impl Quadratic {
         Ok(Self { fisher: total.fisher().to_owned(), gradient: total.gradient(0), parts })
     }
 
-    pub fn parameters(&self) -> usize {
-        self.gradient.len()
-    }
-
     /// The quadratic with only these parameters free, of which the `gains` keep their sum.
     pub fn with_free(&self, free: Vec<usize>, gains: &[usize]) -> Result<Marginal<'_>> {
         let firmness = gains.iter().map(|&gain| self.fisher[(gain, gain)]).sum::<f64>() * 1e4;

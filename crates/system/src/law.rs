@@ -56,7 +56,7 @@ pub fn layout(Servo { law, predicts, is_closed, .. }: &Servo, stars: usize) -> V
         format!("    open[t] = data[t] - interaction @ {delayed}"),
         format!("    c[t] = (1 - gain) c[t - 1] + gain * control @ {taken}"),
         format!(
-            "This is pseudo-open-loop control: data[t] is a frame of measurements, in your telemetry's units and order, and c[t] the commands. `interaction` has a row for each measurement and a column for each command. {fed_back}.{zeros} Do not use `control` in a plain integrator: its commands would run away."
+            "This is pseudo-open-loop control: data[t] is a frame of measurements, in your telemetry's units and order, and c[t] the commands. Use the `interaction` that is written with `control`: it includes any `interaction_gain`, and is the change in each measurement (rows) for a unit of each command (columns). {fed_back}.{zeros} Do not use `control` in a plain integrator: its commands would run away."
         ),
     ];
     let own = |star: usize| {

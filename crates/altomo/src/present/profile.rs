@@ -87,6 +87,8 @@ impl Present for ProfileResult {
             resolution.is_some() && self.bin_m.is_none() && self.height_errors_m.is_empty();
         let heights = has_given_heights
             .then_some("The heights are the system file's `model.heights_m`, and were not fitted.");
+        let noise =
+            "A sensor's noise is poorly measured where the turbulence swamps it, and then matters little.";
         let misfit = "(relative rms beyond statistical scatter; over 0.15 may be a poor fit)";
         let reference = "Figures are for 500 nm and the zenith. The truth is within two error bars about nine times in ten.";
         Summary::new(lead(self))
@@ -103,7 +105,7 @@ impl Present for ProfileResult {
             .number("Outer scale at the ground", self.ground_outer_scale_m, 1, "m")
             .figure("Dome Cn² dh", dome, "m^1/3")
             .number("Covariance misfit", self.goodness_of_fit.misfit, 2, misfit)
-            .notes([reference])
+            .notes([reference, noise])
             .notes(resolution)
             .notes(heights)
             .notes(wind_legend(&self.winds))

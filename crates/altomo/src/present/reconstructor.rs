@@ -24,6 +24,7 @@ impl Present for ReconstructorResult {
         };
         let stable = self.stability.as_ref().filter(|own| own.is_stable);
         let gains = stable.map(|own| own.sensor_gain_range).map(|[min, max]| format!("{min:.2} to {max:.2}"));
+        let best = "(of least error; the margins above are for the gain in use)";
         let shift_unit =
             format!("m on the pupil (a subaperture is {:.3} m)", system.optics().finest().pitch());
         Summary::new(lead)
@@ -32,7 +33,7 @@ impl Present for ReconstructorResult {
             .figure(names[1], self.control_shape.map(size), "")
             .figure("Stable for optical gains of", gains, "(the sensors' true gain over the assumed one)")
             .number("Stable for misregistration up to", stable.map(|own| own.shift_margin_m), 3, &shift_unit)
-            .figure("Best loop gain", self.stability.as_ref().map(|own| own.best_gain.to_string()), "")
+            .figure("Best loop gain", self.stability.as_ref().map(|own| own.best_gain.to_string()), best)
             .notes(stroke_legend(&self.mirrors))
             .notes(&self.layout)
             .notes((!self.is_kept).then_some("Nothing was written: add --out DIR to keep the arrays."))

@@ -202,7 +202,7 @@ fn unplaced(fit: &ProfileFit) -> Option<Finding> {
     let heights = Vec::from_iter(fit.ambiguous_heights().iter().map(|height| format!("{height:.0}")));
     if !heights.is_empty() {
         let words = format!(
-            "the asterism resolves layers {step:.0} m apart, up to {top:.0} m, so these heights cannot be told apart from others: {} m",
+            "the asterism resolves layers {step:.0} m apart, up to {top:.0} m, so turbulence at {} m may really be at another height",
             heights.join(", ")
         );
         return Some(Code::Unresolved.found(Good, words));
