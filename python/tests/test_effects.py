@@ -10,7 +10,7 @@ import pytest
 from astropy.io import fits
 from dense import Dense
 from desk import table
-from observatory import Layer, Telescope, close_loop, isoplanatic_angle, with_boiling
+from observatory import Layer, Telescope, close_loop, isoplanatic_angle, random_layers, with_boiling
 
 SHARED = Path(__file__).parents[3] / "shared"
 LAYERS = [Layer(0, 0.5, (8, 3)), Layer(4000, 0.2, (-5, 13)), Layer(10000, 0.3, (-15, -12))]
@@ -309,3 +309,18 @@ def test_a_delay_is_found_where_the_fit_is_level_beside_its_minimum(desk):
     found = desk.json("profile s.toml y.npy")
     assert findings(found)["delay"]["fix"] == ["loop.delay_frames=2"]
     assert abs(found["r0_m"] - r0) < 2 * found["r0_error_m"] < 0.1 * r0
+
+
+def test_a_shifted_sensor_is_not_called_late(desk):
+    layers = random_layers(np.random.default_rng(100))
+    found = measure(desk, observed(layers, shifts=np.array([[0, 0], [0, 0], [0.05, -0.04], [0, 0]])))
+    assert found["lags_frames"] == [0, 0, 0, 0]
+
+
+def test_register_moves_no_sensor_for_a_lag_beside_a_field_rotation(desk):
+    stars = np.array(TELESCOPE.stars) @ [1, 1j] * np.exp(1j * np.radians(3))
+    true = replace(TELESCOPE, stars=np.c_[stars.real, stars.imag])
+    measure(desk, observed(random_layers(np.random.default_rng(100)), true, lags=np.array([0, 2, 0, 0])))
+    found = desk.json("register s.toml y.npy")
+    assert found["field_rotation_deg"] == pytest.approx(3, abs=0.5)
+    assert [fix for fix in found["mends"] if fix.startswith("star.")] == []

@@ -1,16 +1,16 @@
 //! The fit of a record: the profile, and then each nuisance parameter that the data require.
 
-use altomo_numerics::{Context, Failure, Result, View, dense};
+use altomo_numerics::{Context, Failure, Result, View};
 
 use crate::assessment::{Assessment, Assessor, NuisanceTest};
 use crate::components::{Component, Parameters};
 use crate::descent::Trial;
 use crate::heights::Candidates;
-use crate::likelihood::{Detail, Evaluation, Likelihood};
+use crate::likelihood::{Detail, Likelihood};
 use crate::moments::{Moments, Summary};
 use crate::nuisance::{FittedNuisances, Nuisance};
 use crate::posterior::ODDS;
-use crate::scoring::{self, dither, scoring_step};
+use crate::scoring::{self, dither};
 use crate::{Frames, Selection};
 
 const MAX_STEPS: usize = 40;
@@ -82,43 +82,6 @@ impl Setup {
             form.of_frames(1.0 / frames.ncols() as f64, self.selection.prepare(frames).as_ref());
         dither(form, &mut statistic);
         statistic
-    }
-
-    /// For each of some `samples` of frames, half its squared whitened residual under the best parameters `near` these.
-    pub fn distances<Form: Likelihood>(
-        &self,
-        form: &Form,
-        near: &Parameters,
-        samples: &[View],
-        context: Context,
-    ) -> Result<Vec<f64>> {
-        let mut near = near.clone();
-        // A fitted rotation is undone, as far as that suits a sample, by one more term.
-        let mut undoing = None;
-        if let Some(angle) = self.fitted.get(Nuisance::FieldRotation) {
-            let model = (&self.selection.system, &self.candidates);
-            let (nuisances, derivatives) = self.fitted.derivatives(form, model, &near, context)?;
-            let by_rotation =
-                derivatives.iter().zip(nuisances).filter(|(_, own)| *own == Nuisance::FieldRotation);
-            undoing = Some(form.combination(by_rotation.map(|(derivative, _)| (derivative, -angle))));
-            near.strengths.insert(0, 0.0);
-        }
-        let terms = Vec::from_iter(undoing.iter().chain(form.terms()));
-        let statistics = Vec::from_iter(samples.iter().map(|&frames| self.statistic(form, frames)));
-        let evaluation = Evaluation::sum(&form.evaluate_parts(
-            &terms,
-            &near,
-            &Vec::from_iter(&statistics),
-            Detail::Full,
-        )?)?;
-        let distance = |sample: usize| {
-            let (step, _) = scoring_step(&near, &evaluation, sample, 0.0, context)?;
-            let curvature = dense::product(evaluation.fisher(), dense::view(&step, step.len()));
-            let gain = -dense::dot(&evaluation.gradient(sample), &step)
-                - dense::dot(curvature.col_as_slice(0), &step) / 2.0;
-            Ok(evaluation.residuals(sample, sample) / 2.0 - gain)
-        };
-        (0..samples.len()).map(distance).collect()
     }
 
     /// The fit with every nuisance as stated.

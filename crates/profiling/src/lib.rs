@@ -15,6 +15,7 @@ mod checks;
 mod components;
 mod dense;
 mod descent;
+mod distance;
 mod evidence;
 mod frames;
 mod gains;

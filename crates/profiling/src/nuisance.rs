@@ -176,7 +176,7 @@ fn rotated(mut system: System, angle: f64) -> System {
 }
 
 /// A profile as one layer near the ground and a few above it, with their strengths for fractions.
-fn compressed(candidates: &Candidates, profile: &Parameters) -> [Vec<Layer>; 2] {
+pub(crate) fn compressed(candidates: &Candidates, profile: &Parameters) -> [Vec<Layer>; 2] {
     let all = candidates.heights.iter().chain(&candidates.unresolved).zip(&profile.strengths);
     let occupied =
         all.filter(|(_, strength)| **strength > 0.0).map(|(&height, &fraction)| Layer { height, fraction });

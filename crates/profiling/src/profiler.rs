@@ -212,16 +212,23 @@ impl Profiler {
     }
 
     /// For each of some `samples` of frames without static offsets, how far its statistic is from the best profile near
-    /// this `measurement`. A field rotation that the measurement has is fitted again too.
+    /// this `measurement`. Its field rotation may be undone, and one of the selected sensors may be `shifted`.
     ///
     /// It is in the unit of one frame's likelihood. Unlike that, it can compare frames that were put together in different ways.
     pub fn distances(
         &self,
         measurement: &Measurement,
         samples: &[View],
+        shifted: Option<usize>,
         context: Context,
     ) -> Result<Vec<f64>> {
-        with_form!(self.form, |form| self.setup.distances(form, &measurement.parameters, samples, context))
+        with_form!(self.form, |form| self.setup.distances(
+            form,
+            &measurement.parameters,
+            samples,
+            shifted,
+            context
+        ))
     }
 
     /// The deviance of the best profile on frames without static offsets, and the number of values that it counts.

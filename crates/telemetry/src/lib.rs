@@ -41,4 +41,4 @@ pub use piece::{FileStamp, Piece, file_stamp};
 pub use pointing::PointingLog;
 pub use record::Record;
 pub use remarks::Remark;
-pub use screening::{Counts, Screen, Survey, saturated_share};
+pub use screening::{Counts, Screen, Survey};

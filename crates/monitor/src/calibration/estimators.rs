@@ -1,6 +1,6 @@
 //! Estimates, from one pass over the frames, the corrections that do not need a profile.
 
-use altomo_telemetry::{CleanBlock, FrameBlock};
+use altomo_telemetry::{CleanBlock, FrameBlock, Screen};
 use altomo_tomography::System;
 
 use super::corrections::Corrections;
@@ -41,16 +41,16 @@ pub(crate) struct Estimators<'a> {
 }
 
 impl<'a> Estimators<'a> {
-    /// For so many `frames` of a `live` telescope, whose values are at these `indices` of the whole frame.
+    /// For so many `frames` of a `live` telescope, which a `screen` has left.
     pub fn new(
         corrections: &'a Corrections,
         stage: Stage,
         live: &'a System,
-        indices: &[usize],
+        screen: &Screen,
         frames: usize,
     ) -> Self {
         Self {
-            tails: (stage <= Stage::Saturation).then(|| Tails::new(live, indices, frames)),
+            tails: (stage <= Stage::Saturation).then(|| Tails::new(live, screen, frames)),
             rim_power: (stage <= Stage::Rim).then(|| RimPower::new(live, frames)),
             series: ModalSeries::default(),
             vibrations: vec![],
@@ -84,7 +84,7 @@ impl<'a> Estimators<'a> {
     pub fn conclusion(mut self, rate: Option<f64>) -> (Corrections, Stage, bool) {
         let mut corrections = self.corrections.clone();
         let (saturation, last) = rayon::join(
-            || self.tails.as_ref().and_then(Tails::saturation),
+            || self.tails.take().and_then(Tails::saturation),
             || Vibrations::of(&corrections.modes, &self.series),
         );
         if self.stage <= Stage::Saturation {

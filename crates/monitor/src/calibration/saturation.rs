@@ -1,7 +1,8 @@
-//! Sensors that saturate: softly, as `limit · tanh(slope / limit)`, or by clipping at the ends of a range.
+//! Sensors that saturate: softly, as `limit · tanh(slope / limit)`, by clipping at the ends of a range, or both.
 //!
-//! Turbulence and noise are Gaussian, and saturation cuts their tails short. The correction is the one that leaves no
-//! fourth cumulant. That is taken between each slope and its difference from its neighbours, which tip-tilt jitter does not affect.
+//! Turbulence and noise are Gaussian, and saturation cuts their tails short. A clipped value stands for the tail beyond
+//! it, and the limit is the one that then leaves no fourth cumulant. That is taken between each slope and its difference
+//! from its neighbours, which tip-tilt jitter does not affect.
 
 use std::ops::Range;
 
@@ -9,7 +10,7 @@ use altomo_geometry::Kind;
 use altomo_numerics::statistics::quantile;
 use altomo_numerics::{Matrix, dense};
 use altomo_profiling::{Prior, jackknife_error};
-use altomo_telemetry::{CleanBlock, FrameBlock, saturated_share};
+use altomo_telemetry::{CleanBlock, FrameBlock, Screen};
 use altomo_tomography::{System, ranges};
 
 /// The values that are kept, and the frames that this may come to.
@@ -20,8 +21,8 @@ const BLOCKS: usize = 5;
 const PRIOR: Prior = Prior { chance: 0.2, spread: 0.5, range: [-3.0, 0.0] };
 /// A value beyond this fraction of the limit says no more of its slope, and is not corrected further.
 const MAX_SHARE: f64 = 0.998;
-/// Fewer values than this tie at the ends of their ranges by rounding alone.
-const MIN_CLIPPED_SHARE: f64 = 1e-4;
+/// A Gaussian that is clipped at `c` standard deviations regains its gain if the ends move out by `1 / (c + this)`.
+const TAIL_OFFSET: f64 = 0.3;
 /// The fraction of their power that slopes lose for each unit of kurtosis, while both are small.
 const LOSS_PER_KURTOSIS: f64 = 0.4;
 
@@ -29,69 +30,55 @@ const LOSS_PER_KURTOSIS: f64 = 0.4;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Saturation {
-    /// The fraction of the slopes' variance that saturation removed.
+    /// The largest slope that the sensors can report, in radians, if they saturate softly.
+    pub limit: Option<f64>,
+    /// The fraction of the slopes' variance that soft saturation removed.
     pub loss: f64,
     pub(super) power_error: f64,
-    response: Option<Response>,
-    /// The saturating values' indices in the whole frame.
-    values: Vec<usize>,
+    values: Vec<SaturatingValue>,
 }
 
-/// How saturated values are turned back into slopes.
 #[derive(Clone, Debug)]
-enum Response {
-    Soft {
-        limit: f64,
-    },
-    /// A value at either end of its range stands for a slope that is beyond it by the `excess`, as a share of the range.
-    Clipped {
-        ranges: Vec<[f64; 2]>,
-        excess: f64,
-    },
+struct SaturatingValue {
+    /// Its index among the live values, and in the whole frame.
+    live: usize,
+    whole: usize,
+    /// The ends at which it is clipped, if it is, and how far beyond them its slope then is.
+    ends: Option<[f64; 2]>,
+    beyond: f64,
 }
 
-impl Response {
-    /// The slope of the saturating value that has this `index`.
-    fn slope(&self, index: usize, value: f64) -> f64 {
-        match self {
-            Self::Soft { limit } => {
-                let inside = (value / limit).clamp(-MAX_SHARE, MAX_SHARE);
-                value + limit * (inside.atanh() - inside)
-            }
-            Self::Clipped { ranges, excess } => {
-                let [low, high] = ranges[index];
-                value + excess * (high - low).max(0.0) * (f64::from(value >= high) - f64::from(value <= low))
-            }
-        }
+impl SaturatingValue {
+    fn slope(&self, value: f64, limit: Option<f64>) -> f64 {
+        let soft = |limit: f64| {
+            let inside = (value / limit).clamp(-MAX_SHARE, MAX_SHARE);
+            limit * (inside.atanh() - inside)
+        };
+        let side = self.ends.map_or(0.0, |[low, high]| f64::from(value >= high) - f64::from(value <= low));
+        value + limit.map_or(0.0, soft) + side * self.beyond
     }
 }
 
 impl Saturation {
-    /// The largest slope that the sensors can report, in radians, if they saturate softly.
-    pub fn limit(&self) -> Option<f64> {
-        if let Some(Response::Soft { limit }) = self.response { Some(limit) } else { None }
-    }
-
     /// Whether the frames are corrected.
-    pub(crate) fn is_applied(&self) -> bool {
-        self.response.is_some()
+    pub(super) fn is_applied(&self) -> bool {
+        self.limit.is_some() || self.values.iter().any(|own| own.ends.is_some())
     }
 
     /// Converts whole frames of saturated measurements back into slopes.
     pub(super) fn undo(&self, sensed: &mut Matrix) {
-        let Some(response) = &self.response else { return };
+        if !self.is_applied() {
+            return;
+        }
         for frame in dense::columns_mut(sensed.as_mut()) {
-            for (index, &value) in self.values.iter().enumerate() {
-                frame[value] = response.slope(index, frame[value]);
-            }
+            self.values.iter().for_each(|own| frame[own.whole] = own.slope(frame[own.whole], self.limit));
         }
     }
 }
 
 /// Values as they were sensed, from all through a record, with NaN for those that are missing.
 pub(super) struct Tails {
-    /// Each value's index among the live ones, and in the whole frame.
-    values: Vec<(usize, usize)>,
+    values: Vec<SaturatingValue>,
     /// A value, and its neighbours on both sides along one axis.
     triples: Vec<[usize; 3]>,
     frames: Vec<Vec<f64>>,
@@ -100,8 +87,10 @@ pub(super) struct Tails {
 }
 
 impl Tails {
-    /// For so many `frames` of the `live` sensors that are like the finest, whose values are at these `indices` of the whole frame.
-    pub fn new(live: &System, indices: &[usize], frames: usize) -> Self {
+    /// For so many `frames` of the `live` sensors that are like the finest, which a `screen` has left.
+    pub fn new(live: &System, screen: &Screen, frames: usize) -> Self {
+        let indices = screen.values();
+        let ends = screen.clipped_ends();
         let mut values = vec![];
         let mut triples = vec![];
         for (guide, range) in live.guides.iter().zip(ranges(&live.guides)) {
@@ -119,7 +108,12 @@ impl Tails {
                     }
                 }
             }
-            values.extend(range.map(|value| (value, indices[value])));
+            values.extend(range.map(|live| SaturatingValue {
+                live,
+                whole: indices[live],
+                ends: ends[live],
+                beyond: 0.0,
+            }));
         }
         let kept = (VALUES / values.len().max(1)).clamp(FRAMES.start, FRAMES.end);
         Self { values, triples, frames: vec![], stride: (frames / kept).max(1), seen: 0 }
@@ -133,16 +127,17 @@ impl Tails {
             let is_missing =
                 |value: usize| batch.weights.as_ref().is_some_and(|weights| weights[(value, frame)] == 0.0);
             let value =
-                |&(live, whole): &(usize, usize)| if is_missing(live) { f64::NAN } else { sensed[whole] };
+                |own: &SaturatingValue| if is_missing(own.live) { f64::NAN } else { sensed[own.whole] };
             self.frames.push(self.values.iter().map(value).collect());
         }
         self.seen += batch.indices.len();
     }
 
-    /// The kurtosis and its error bar, and the power, of the slopes that a `response` gives.
-    fn kurtosis(&self, response: Option<&Response>) -> [f64; 3] {
-        let slope = |(index, &value): (usize, &f64)| response.map_or(value, |own| own.slope(index, value));
-        let unsaturated = |frame: &Vec<f64>| Vec::from_iter(frame.iter().enumerate().map(slope));
+    /// The kurtosis and its error bar, and the power, if the sensors saturate softly at this `limit`.
+    fn kurtosis(&self, limit: Option<f64>) -> [f64; 3] {
+        let unsaturated = |frame: &Vec<f64>| {
+            Vec::from_iter(self.values.iter().zip(frame).map(|(own, &value)| own.slope(value, limit)))
+        };
         let mut frames = Vec::from_iter(self.frames.iter().map(unsaturated));
         let mut totals = vec![[0.0; 2]; self.values.len()];
         for frame in &frames {
@@ -196,44 +191,35 @@ impl Tails {
         [kurtosis(whole), error, whole[2]]
     }
 
-    /// Each value's range, if values pile up at the ends of theirs.
-    fn clipped_ranges(&self) -> Option<Vec<[f64; 2]>> {
-        let frames = Vec::from_iter(self.frames.iter().map(Vec::as_slice));
-        let values = Vec::from_iter(0..self.values.len());
-        let range = |&value: &usize| {
-            let ends = [f64::INFINITY, f64::NEG_INFINITY];
-            frames.iter().fold(ends, |[low, high], frame| [low.min(frame[value]), high.max(frame[value])])
-        };
-        (saturated_share(&frames, &values) > MIN_CLIPPED_SHARE).then(|| values.iter().map(range).collect())
-    }
-
     /// `None` if there are too few slopes to tell.
-    pub fn saturation(&self) -> Option<Saturation> {
+    pub fn saturation(mut self) -> Option<Saturation> {
         if self.triples.is_empty() || self.frames.len() < FRAMES.start {
             return None;
         }
-        let values = self.values.iter().map(|&(_, whole)| whole).collect();
+        for (index, own) in self.values.iter_mut().enumerate() {
+            let Some([low, high]) = own.ends else { continue };
+            let series =
+                Vec::from_iter(self.frames.iter().map(|frame| frame[index]).filter(|value| !value.is_nan()));
+            let count = series.len().max(1) as f64;
+            let variance =
+                dense::dot(&series, &series) / count - (series.iter().sum::<f64>() / count).powi(2);
+            own.beyond = variance / ((high - low) / 2.0 + TAIL_OFFSET * variance.max(0.0).sqrt());
+        }
         let [kurtosis, error, power] = self.kurtosis(None);
         let (is_significant, left) = PRIOR.weigh(kurtosis, error);
         if !is_significant {
             let power_error = LOSS_PER_KURTOSIS * left;
-            return Some(Saturation { response: None, loss: 0.0, power_error, values });
+            return Some(Saturation { limit: None, loss: 0.0, power_error, values: self.values });
         }
         let sizes = self.frames.iter().flatten().filter(|own| !own.is_nan()).map(|own| own.abs());
         let largest = quantile(sizes, 0.999)?;
-        let ranges = self.clipped_ranges();
-        // The correction grows with a severity from zero to one.
-        let response = |severity: f64| match &ranges {
-            Some(ranges) => Response::Clipped { ranges: ranges.clone(), excess: severity },
-            None => Response::Soft { limit: largest / severity },
-        };
-        let [low, high] = (0..10).fold([0.0, 1.0], |[low, high], _| {
+        let [low, high] = (0..10).fold([0.0, 1.0 / largest], |[low, high], _| {
             let middle = f64::midpoint(low, high);
-            if self.kurtosis(Some(&response(middle)))[0] < 0.0 { [middle, high] } else { [low, middle] }
+            if self.kurtosis(Some(middle.recip()))[0] < 0.0 { [middle, high] } else { [low, middle] }
         });
-        let response = Some(response(low.midpoint(high)));
-        let [left, _, restored] = self.kurtosis(response.as_ref());
+        let limit = Some(low.midpoint(high).recip());
+        let [left, _, restored] = self.kurtosis(limit);
         let power_error = (restored / power).ln() * error.hypot(left) / (left - kurtosis).max(error);
-        Some(Saturation { response, loss: 1.0 - power / restored, power_error, values })
+        Some(Saturation { limit, loss: 1.0 - power / restored, power_error, values: self.values })
     }
 }

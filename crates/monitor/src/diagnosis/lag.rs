@@ -3,6 +3,8 @@
 //! A late sensor sees each layer shifted by that layer's wind. So it can pass for a sensor that is shifted, or for a
 //! rotation of the field, and a lag is taken only if it explains the data better than those do.
 
+use std::collections::BTreeSet;
+
 use altomo_numerics::Matrix;
 use altomo_tomography::ranges;
 
@@ -21,25 +23,32 @@ const MAX_UNRESOLVED_RISE: f64 = 0.05;
 impl Fitting<'_> {
     /// A live sensor and its lag, if that explains the fit's residuals.
     pub fn late_sensor(&self, fit: &ProfileFit) -> Result<Option<(usize, isize)>> {
-        let sensors = fit.measurement.shifts.iter().zip(&fit.adapted.selection().stars);
-        let suspects = Vec::from_iter(sensors.filter(|(own, _)| {
-            fit.has_rotation() || own.iter().any(|own| own.chi_square > MIN_SHIFT_CHI_SQUARE)
-        }));
-        let Some(mut best_gain) = suspects.iter().map(|([whole, _], _)| whole.gain).reduce(f64::max) else {
+        let shifts = &fit.measurement.shifts;
+        let is_suspect = |&sensor: &usize| {
+            fit.has_rotation() || shifts[sensor].iter().any(|own| own.chi_square > MIN_SHIFT_CHI_SQUARE)
+        };
+        let suspects = Vec::from_iter((0..shifts.len()).filter(is_suspect));
+        let Some(&most_shifted) =
+            suspects.iter().max_by(|&&a, &&b| shifts[a][0].gain.total_cmp(&shifts[b][0].gain))
+        else {
             return Ok(None);
         };
-        let distances = |samples: &[Matrix]| {
+        let distances = |samples: &[Matrix], shifted: Option<usize>| {
             fit.adapted.distances(
                 &fit.measurement,
                 &Vec::from_iter(samples.iter().map(Matrix::as_ref)),
+                shifted,
                 self.context,
             )
         };
-        let stated = distances(std::slice::from_ref(&fit.sample))?[0];
+        let as_stored = std::slice::from_ref(&fit.sample);
+        let stated = distances(as_stored, None)?[0];
         let neighbours = [self.advanced(fit, -1)?, self.advanced(fit, 1)?];
         let mut best = None;
-        for (_, &live) in suspects {
-            let tried = distances(&neighbours.each_ref().map(|frames| fit.sample_with(live, frames)))?;
+        let mut best_gain = shifts[most_shifted][0].gain;
+        for sensor in suspects {
+            let live = fit.adapted.selection().stars[sensor];
+            let tried = distances(&neighbours.each_ref().map(|frames| fit.sample_with(live, frames)), None)?;
             let [early, late] = [stated - tried[0], stated - tried[1]];
             // The parabola through those gains and zero only proposes a lag, which is then tried.
             let lag = ((late - early) / (2.0 * (-early - late).max(0.0))).clamp(-2.0, 2.0).round() as isize;
@@ -47,14 +56,21 @@ impl Fitting<'_> {
                 0 => continue,
                 -1 => early,
                 1 => late,
-                _ => stated - distances(&[fit.sample_with(live, &self.advanced(fit, lag)?)])?[0],
+                _ => stated - distances(&[fit.sample_with(live, &self.advanced(fit, lag)?)], None)?[0],
             };
             if gain > best_gain {
                 best_gain = gain;
-                best = Some((live, lag));
+                best = Some((sensor, lag));
             }
         }
-        Ok(best)
+        let Some((sensor, lag)) = best else { return Ok(None) };
+        // The fit's own evidence for a shift leaves out the aliases, and so understates it.
+        for rival in BTreeSet::from([sensor, most_shifted]) {
+            if stated - distances(as_stored, Some(rival))?[0] > best_gain {
+                return Ok(None);
+            }
+        }
+        Ok(Some((fit.adapted.selection().stars[sensor], lag)))
     }
 
     /// A fit's sample as it would be if one star's frames came so many sooner.

@@ -31,7 +31,7 @@ impl Pass {
         context: Context,
     ) -> Result<Self> {
         let rate = frames.0.frame_rate(frames.1.start);
-        let mut estimators = Estimators::new(corrections, stage, &live.optics, &live.values, count);
+        let mut estimators = Estimators::new(corrections, stage, &live.optics, screen, count);
         let mut sample = Subsample::new(live.values.len(), count, 1, 0);
         let mut runs: Vec<(Range<usize>, i64)> = vec![];
         let counts = corrections.read(frames, screen, context, |batch, block| {

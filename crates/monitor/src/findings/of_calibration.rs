@@ -161,7 +161,7 @@ fn saturation(fit: &ProfileFit) -> Option<Finding> {
     let found = fit.corrections.saturation.as_ref()?;
     let words = format!(
         "the sensors' response is nonlinear and saturates at {} arcsec, which removes {:.0}% of the slope variance; this profile allows for that",
-        significant(found.limit()? / ARCSEC, 2),
+        significant(found.limit? / ARCSEC, 2),
         100.0 * found.loss
     );
     Some(Code::SoftSaturation.measured(found.loss, [NONE; 2], words))

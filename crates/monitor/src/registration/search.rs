@@ -177,7 +177,13 @@ impl<'a> RegistrationSearch<'a> {
             }
         }
         let before = examined.revision.system.clone();
+        let lags = examined.profile.lags_frames.clone();
         let mut attempt = self.registered_by_telemetry(examined)?;
+        // A shifted sensor can hide another's lag, which the registration has then absorbed in part.
+        let found = &attempt.examined.profile.lags_frames;
+        if attempt.is_sound() && *found != lags && found.iter().any(|&lag| lag != 0) {
+            attempt = self.registered_by_telemetry(attempt.examined)?;
+        }
         if sighted.is_some() {
             attempt.examined.revision.note_moves_since_matrix(&before);
         }

@@ -116,9 +116,9 @@ impl<'a> Telemetry<'a> {
             .then(|| self.fitter(system).fit(&subject, &faulty, context));
         let refit = refit.transpose()?;
         let fit = refit.as_ref().unwrap_or(&diagnosis.fit);
-        // A shift can pass for a lag, so a lag counts only if it leaves nothing unexplained.
+        // A shift can pass for a lag, so a lag counts only if the profile leaves nothing unexplained.
         let FrameSample { live, frames } =
-            FrameSample::of_fit(fit, examined.is_sound(), record, frames.clone(), context)?;
+            FrameSample::of_fit(fit, examined.is_explained(), record, frames.clone(), context)?;
         let fit =
             Registration::new(&live.optics, frames.as_ref(), context).map_err(|cause| opened.fault(cause))?;
         let sensors = SensorFit {
@@ -193,15 +193,16 @@ impl OpenRecord<'_> {
 }
 
 impl Examined<'_> {
-    /// Whether the profile explains the data of every sensor that works.
+    /// Whether the profile explains the data of every sensor that works, with the field as it is stated or nearly so.
     pub fn is_sound(&self) -> bool {
-        let is_explained = |own: &Finding| match own.code {
-            Code::FieldRotation => own.severity == Verdict::Good,
-            code => !code.is_unexplained(),
-        };
+        let is_rotated = |own: &Finding| own.code == Code::FieldRotation && own.severity != Verdict::Good;
+        self.is_explained() && !self.profile.findings.iter().any(is_rotated)
+    }
+
+    fn is_explained(&self) -> bool {
         self.profile.verdict != Verdict::Unusable
             && self.diagnosis.excluded.iter().all(|(_, why)| why.is_fault())
-            && self.profile.findings.iter().all(is_explained)
+            && self.profile.findings.iter().all(|own| !own.code.is_unexplained())
     }
 
     /// The simplest of the best conventions for all the sensors, or else of each that was misread.

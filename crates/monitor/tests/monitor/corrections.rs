@@ -34,7 +34,7 @@ fn a_vibration_line_is_found_at_its_frequency_and_filtered_out() {
 fn soft_saturation_is_undone_with_its_limit() {
     let found = examine(&changed(|_, _, value| 0.6 * (value / 0.6).tanh()));
     let saturation = found.diagnosis.fit.corrections.saturation.as_ref().unwrap();
-    assert_close(saturation.limit().unwrap() / ARCSEC, 0.6, 0.03);
+    assert_close(saturation.limit.unwrap() / ARCSEC, 0.6, 0.03);
     assert_eq!(finding(&found, Code::SoftSaturation).severity, Verdict::Good);
     assert_true_strength(&found);
 }
@@ -67,4 +67,11 @@ fn an_interval_in_which_two_sensors_are_swapped_is_left_out() {
     // The search sees every fourth frame.
     assert!((796..=800).contains(&interval.start) && (1300..=1304).contains(&interval.end), "{interval:?}");
     assert_close(finding(&found, Code::ForeignStretch).value.unwrap(), 0.25, 0.005);
+}
+
+#[test]
+fn soft_saturation_is_undone_beside_a_trace_of_clipping() {
+    let found = examine(&changed(|_, _, value| (0.4 * (value / 0.4).tanh()).clamp(-0.355, 0.355)));
+    assert_eq!(finding(&found, Code::SoftSaturation).severity, Verdict::Good);
+    assert_true_strength(&found);
 }

@@ -16,4 +16,3 @@ mod value_statistics;
 
 pub use self::screen::{Counts, Screen};
 pub use self::survey::Survey;
-pub use self::value_statistics::saturated_share;

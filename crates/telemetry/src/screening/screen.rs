@@ -22,6 +22,8 @@ use crate::{CleanBlock, Defect, Fault, FaultySensor, FrameBlock, Result, SensorF
 /// A sensor is left out rather than cost the others this fraction of their frames: where three others
 /// remain, and where fewer do.
 const MAX_COST: [f64; 2] = [0.25, 0.5];
+/// A smaller fraction of the values may tie at the ends of their ranges by rounding alone.
+const MIN_CLIPPED_SHARE: f64 = 1e-4;
 const BASELINE_FRAMES: usize = 64;
 
 /// The sensors, subapertures and frames that pass screening. It cleans each block as it is read.
@@ -43,6 +45,7 @@ struct LiveSensor {
     values: Vec<usize>,
     zero_is_lost: bool,
     saturated_share: f64,
+    ends: Vec<[f64; 2]>,
     baseline: Baseline,
     /// One over the fraction of the frames that have each value; `None` for a sensor whose gaps are only filled.
     weights: Option<Vec<f64>>,
@@ -146,6 +149,7 @@ impl Survey {
             Some(LiveSensor {
                 baseline: Baseline::new(&guide.without_disturbances().sensor, &frames),
                 saturated_share: saturated_share(&sensed, &kept),
+                ends: kept.iter().map(|&value| own.statistics.ends(value)).collect(),
                 weights: own.classifier.is_some().then(|| weights.collect()),
                 is_always_complete: kept.iter().all(|&value| presence[value] == 1.0),
                 star,
@@ -215,6 +219,16 @@ impl Screen {
     /// For each remaining sensor, the fraction of its values that are clipped at the ends of its range.
     pub fn saturated_shares(&self) -> Vec<f64> {
         self.sensors.iter().map(|live| live.saturated_share).collect()
+    }
+
+    /// For each remaining value, the ends of its range, if its sensor's values are clipped.
+    pub fn clipped_ends(&self) -> Vec<Option<[f64; 2]>> {
+        let of_sensor = |live: &LiveSensor| {
+            Vec::from_iter(
+                live.ends.iter().map(|&ends| (live.saturated_share > MIN_CLIPPED_SHARE).then_some(ends)),
+            )
+        };
+        self.sensors.iter().flat_map(of_sensor).collect()
     }
 
     /// The sensors that were left out for being dead or too often corrupted.

@@ -95,6 +95,11 @@ impl ValueStatistics {
             }
     }
 
+    /// The least and the greatest that a value has been.
+    pub fn ends(&self, value: usize) -> [f64; 2] {
+        [self.min[value], self.max[value]]
+    }
+
     /// The fraction of the frames that have each value.
     pub fn presence(&self, zero_is_lost: bool) -> Vec<f64> {
         let share = |(finite, zeros): (&f64, &f64)| {
@@ -127,14 +132,20 @@ pub(super) fn zero_is_lost(frames: &[&[f64]]) -> bool {
 /// The fraction of these `values` of some `frames` that have piled up at the ends of their ranges.
 ///
 /// Rounded values tie at their extremes too, but less often than one step further in.
-pub fn saturated_share(frames: &[&[f64]], values: &[usize]) -> f64 {
+pub(super) fn saturated_share(frames: &[&[f64]], values: &[usize]) -> f64 {
     let excess = |value: usize, sign: f64| {
         let series = || {
             frames.iter().map(|frame| sign * frame[value]).filter(|value| value.is_finite() && *value != 0.0)
         };
         let end = series().fold(f64::NEG_INFINITY, f64::max);
         let next = series().filter(|&value| value < end).fold(f64::NEG_INFINITY, f64::max);
-        series().map(|value| f64::from(value == end) - f64::from(value == next)).sum::<f64>()
+        // A marker for missing values piles up too, but far from the rest.
+        let is_marker = end - next > next - series().fold(f64::INFINITY, f64::min);
+        if is_marker {
+            0.0
+        } else {
+            series().map(|value| f64::from(value == end) - f64::from(value == next)).sum::<f64>()
+        }
     };
     let some: Vec<usize> = evenly(values, 512).copied().collect();
     let total: f64 = some.iter().map(|&value| excess(value, 1.0) + excess(value, -1.0)).sum();
