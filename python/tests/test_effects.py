@@ -324,3 +324,10 @@ def test_register_moves_no_sensor_for_a_lag_beside_a_field_rotation(desk):
     found = desk.json("register s.toml y.npy")
     assert found["field_rotation_deg"] == pytest.approx(3, abs=0.5)
     assert [fix for fix in found["mends"] if fix.startswith("star.")] == []
+
+
+def test_an_early_sensor_in_a_loop_is_not_taken_for_a_wrong_interaction_matrix(desk):
+    r0, _ = effects.record(desk, ["lag", "delay"], 11129)
+    found = desk.json("profile s.toml y.npy")
+    assert "interaction_gain" not in findings(found)
+    assert abs(found["r0_m"] - r0) < 2 * found["r0_error_m"] < 0.15 * r0

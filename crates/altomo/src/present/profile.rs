@@ -87,7 +87,7 @@ impl Present for ProfileResult {
             resolution.is_some() && self.bin_m.is_none() && self.height_errors_m.is_empty();
         let heights = has_given_heights
             .then_some("The heights are the system file's `model.heights_m`, and were not fitted.");
-        let noise = "The error bar of an empty layer is not an upper limit. A sensor's noise is poorly measured \
+        let noise = "An empty layer may hide as much as the occupied layers' error bars. A sensor's noise is poorly measured \
                      where the turbulence swamps it, and then matters little.";
         let misfit = "(relative rms beyond statistical scatter; over 0.15 may be a poor fit)";
         let reference = "Figures are for 500 nm and the zenith. The truth is within two error bars about nine times in ten.";

@@ -32,7 +32,12 @@ impl Present for ReconstructorResult {
             .figure(names[0], size(self.shape), "")
             .figure(names[1], self.control_shape.map(size), "")
             .figure("Stable for optical gains of", gains, "(the sensors' true gain over the assumed one)")
-            .number("Stable for misregistration up to", stable.map(|own| own.shift_margin_m), 3, &shift_unit)
+            .number(
+                "Stable for a mirror-to-sensor shift up to",
+                stable.map(|own| own.shift_margin_m),
+                3,
+                &shift_unit,
+            )
             .figure("Best loop gain", self.stability.as_ref().map(|own| own.best_gain.to_string()), best)
             .notes(stroke_legend(&self.mirrors))
             .notes(&self.layout)

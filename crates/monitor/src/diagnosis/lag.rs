@@ -64,8 +64,11 @@ impl Fitting<'_> {
             }
         }
         let Some((sensor, lag)) = best else { return Ok(None) };
-        // The fit's own evidence for a shift leaves out the aliases, and so understates it.
-        for rival in BTreeSet::from([sensor, most_shifted]) {
+        // The fit's own evidence for a shift leaves out the aliases, and so understates it. But a lag can also pass for a
+        // wrong interaction matrix, and in frames that were corrected for that, only a new fit can judge it.
+        for rival in
+            BTreeSet::from([sensor, most_shifted]).into_iter().filter(|_| fit.corrections.gain() == 1.0)
+        {
             if stated - distances(as_stored, Some(rival))?[0] > best_gain {
                 return Ok(None);
             }
