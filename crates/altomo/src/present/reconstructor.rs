@@ -24,7 +24,7 @@ impl Present for ReconstructorResult {
         };
         let stable = self.stability.as_ref().filter(|own| own.is_stable);
         let gains = stable.map(|own| own.sensor_gain_range).map(|[min, max]| format!("{min:.2} to {max:.2}"));
-        let best = "(of least error; the margins above are for the gain in use)";
+        let best = "(of least error, in tenths up to 1; the margins are for the gain in use)";
         let shift_unit =
             format!("m on the pupil (a subaperture is {:.3} m)", system.optics().finest().pitch());
         Summary::new(lead)
