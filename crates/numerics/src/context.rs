@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use crate::{Account, Claim, Decision, Matrix};
+use crate::{Account, Claim, Decision};
 
 /// How far a task has come.
 #[derive(Clone, Copy, Debug)]
@@ -149,9 +149,9 @@ impl<'a> Context<'a> {
     }
 
     /// A matrix of zeros, or a refusal that names `what` if it would not fit in memory.
-    pub fn zeros(&self, what: &str, rows: usize, columns: usize) -> Result<Matrix, Failure> {
+    pub fn zeros(&self, what: &str, rows: usize, columns: usize) -> Result<faer::Mat<f64>, Failure> {
         self.reserve(what, rows as f64 * columns as f64)?;
-        Ok(Matrix::zeros(rows, columns))
+        Ok(faer::Mat::zeros(rows, columns))
     }
 
     /// Checks that this many `f64` values fit in memory, and counts them as held until the claim is dropped.
