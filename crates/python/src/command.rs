@@ -7,7 +7,7 @@ use numpy::{IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDy
 use pyo3::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde_json::Value;
+use serde_json::{Map, Value, json};
 
 use crate::error::{Refusal, exception};
 use crate::supervision::{Audience, supervise};
@@ -131,10 +131,15 @@ fn dispatch(
 }
 
 fn parse<Options: DeserializeOwned>(text: &str) -> PyResult<Options> {
-    let options: Value = serde_json::from_str(text).map_err(|error| Refusal::new_err(error.to_string()))?;
-    serde_path_to_error::deserialize(options).map_err(|error| {
-        Refusal::new_err(format!("`{}`: {}", error.path(), without_rust_types(&error.inner().to_string())))
-    })
+    let refusal = |error: serde_json::Error| Refusal::new_err(error.to_string());
+    let options: Map<String, Value> = serde_json::from_str(text).map_err(refusal)?;
+    // Neither serde nor `serde_path_to_error` names a refused key among flattened options, so each is tried alone.
+    for (name, value) in &options {
+        if let Err(error) = serde_json::from_value::<Options>(json!({ name: value })) {
+            return Err(Refusal::new_err(format!("`{name}`: {}", without_rust_types(&error.to_string()))));
+        }
+    }
+    serde_json::from_value(Value::Object(options)).map_err(refusal)
 }
 
 fn without_rust_types(message: &str) -> String {
