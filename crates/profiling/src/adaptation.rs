@@ -96,7 +96,13 @@ impl Setup {
     }
 
     fn assessor<'a, Form>(&'a self, form: &'a Form, fitted: FittedNuisances) -> Assessor<'a, Form> {
-        Assessor { form, stated: &self.selection.system, candidates: &self.candidates, fitted }
+        Assessor {
+            form,
+            selection: &self.selection,
+            stated: &self.selection.system,
+            candidates: &self.candidates,
+            fitted,
+        }
     }
 
     /// The fit with the nuisances that the data ask for, and its covariances if they differ from `form`.
@@ -187,8 +193,15 @@ impl Setup {
         if free.iter().any(|own| remaining(own) > CONVERGED_STEP) {
             return Some(free.iter().fold(*fitted, |next, own| next.with(own.nuisance, Some(target(own)))));
         }
-        let wanted = fixed.iter().filter(|own| is_wanted(own, ODDS) && !is_a_shift(own));
-        let freed = wanted.filter(|own| !refused.contains(&own.nuisance)).max_by(by_odds)?;
+        let rivals =
+            Vec::from_iter(fixed.iter().filter(|own| !is_a_shift(own) && !refused.contains(&own.nuisance)));
+        rivals.iter().find(|own| is_wanted(own, ODDS))?;
+        // Several may stand for one effect. Their odds rest on rough errors, so the likelihood chooses among them.
+        let gain = |own: &NuisanceTest| own.offset.map_or(0.0, |offset| offset.gain);
+        let freed = rivals
+            .into_iter()
+            .filter(|own| is_wanted(own, 1.0))
+            .max_by(|a, b| gain(a).total_cmp(&gain(b)))?;
         Some(fitted.with(freed.nuisance, Some(target(freed))))
     }
 }

@@ -5,6 +5,7 @@ use altomo_numerics::{Context, Result};
 use altomo_tomography::System;
 use rayon::prelude::*;
 
+use crate::Selection;
 use crate::components::Parameters;
 use crate::descent::Trial;
 use crate::goodness::Goodness;
@@ -16,6 +17,10 @@ use crate::nuisance::{FittedNuisances, Nuisance};
 use crate::posterior::Posterior;
 use crate::scoring::scoring_step;
 use crate::sensitivity::{Offset, Quadratic};
+
+/// The nuisances are tested with the power of the polynomials of these degrees free. A few seconds hold few independent
+/// samples of those modes, and they leak into every frequency, so by chance they can look like any outer scale or dome.
+pub(crate) const SMOOTH_DEGREES: [u32; 3] = [2, 3, 4];
 
 /// What the data say of one nuisance, with the profile and the other fitted nuisances free.
 #[derive(Clone, Copy, Debug)]
@@ -55,6 +60,8 @@ pub(crate) struct Assessment {
 /// The covariances that a record is fitted with.
 pub(crate) struct Assessor<'a, Form> {
     pub form: &'a Form,
+    pub selection: &'a Selection,
+    /// The selected sensors, with every nuisance as stated.
     pub stated: &'a System,
     pub candidates: &'a Candidates,
     pub fitted: FittedNuisances,
@@ -77,6 +84,9 @@ impl<Form: Likelihood> Assessor<'_, Form> {
         if tests_nuisances && !summary.is_brief && self.candidates.total(&best.strengths) > 0.0 {
             let model = (self.stated, self.candidates);
             (nuisances, derivatives) = self.fitted.derivatives(form, model, &best, context)?;
+            derivatives.extend(
+                SMOOTH_DEGREES.map(|degree| form.of_frames(1.0, self.selection.polynomials(degree).as_ref())),
+            );
             let heights = &self.candidates.heights;
             let low = form.terms().iter().zip(&best.strengths).zip(heights);
             let ground = low
@@ -110,8 +120,7 @@ impl<Form: Likelihood> Assessor<'_, Form> {
             static_ground_strength: 0.0,
         };
         if !derivatives.is_empty() {
-            let large_scales = form.smooth_power(&summary.statistics[0]) / smooth_power;
-            self.examine(&mut assessment, &Quadratic::new(&parts, blocks)?, &nuisances, &own, large_scales)?;
+            self.examine(&mut assessment, &Quadratic::new(&parts, blocks)?, &nuisances, &own)?;
         }
         if tests_nuisances && summary.with_offsets.is_some() {
             assessment.static_ground_strength =

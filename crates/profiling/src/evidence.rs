@@ -2,20 +2,20 @@
 
 use altomo_numerics::Result;
 
-use crate::assessment::{Assessment, Assessor, NuisanceTest, ShiftEvidence};
+use crate::assessment::{Assessment, Assessor, NuisanceTest, SMOOTH_DEGREES, ShiftEvidence};
 use crate::components::{Component, DOME_SCALES, Parameters};
 use crate::nuisance::Nuisance;
 use crate::posterior::{Posterior, Prior};
 use crate::sensitivity::{Offset, Quadratic};
 
+/// The degrees of freedom of an offset's error. The blocks give four at each frequency, and the lowest have most of it.
+const FREEDOM: f64 = 8.0;
 /// Layers that lie between the fitted heights make a sensor seem shifted by about this fraction of a subaperture.
 const SHIFT_BIAS: f64 = 0.002;
 
 /// Where a nuisance stands in the best fit.
 struct Standing {
     prior: Prior,
-    /// The degrees of freedom of its error.
-    freedom: f64,
     stated: f64,
     /// Its fitted value less its stated one.
     distance: f64,
@@ -25,22 +25,21 @@ impl Standing {
     /// The posterior, given the data's `offset` from the fitted value.
     fn posterior(&self, offset: Option<Offset>) -> Posterior {
         let from_stated = offset.map(|own| (self.distance + own.step, own.error));
-        Posterior::new(&self.prior, self.stated, from_stated, self.freedom)
+        Posterior::new(&self.prior, self.stated, from_stated, FREEDOM)
     }
 }
 
 impl<Form> Assessor<'_, Form> {
-    /// Tests the `nuisances`, and then the sensors' shifts, whose terms follow the components in `quadratic`.
+    /// Tests the `nuisances` and the sensors' shifts. In `quadratic`, the components are followed by the terms of the
+    /// nuisances, of the smooth modes and of the shifts.
     ///
-    /// `own` holds the indices of the fit's own parameters, and `large_scales` is the measured over the fitted power
-    /// in the smoothest modes.
+    /// `own` holds the indices of the fit's own parameters.
     pub fn examine(
         &self,
         assessment: &mut Assessment,
         quadratic: &Quadratic,
         nuisances: &[Nuisance],
         own: &[usize],
-        large_scales: f64,
     ) -> Result<()> {
         let best = assessment.fits.best.clone();
         let components = self.fitted.components(self.candidates, best.log_gains.len());
@@ -59,13 +58,15 @@ impl<Form> Assessor<'_, Form> {
         let without = |free: &[usize], index: usize| {
             quadratic.with_free(free.iter().copied().filter(|&own| own != index).collect(), gains)
         };
+        let first_smooth = components.len() + nuisances.len();
+        let first_shift = first_smooth + SMOOTH_DEGREES.len();
+        let smooth = Vec::from_iter(first_smooth..first_shift);
         let mut offsets = vec![];
         for (nuisance, index) in Nuisance::ALL.into_iter().flat_map(|own| Some((own, index(own)?))) {
-            let offset = without(&free, index).ok().and_then(|rest| rest.offset(index));
-            let stated = self.standing(nuisance, &best, index).stated;
-            let widened =
-                |own: Offset| Offset { error: nuisance.error(own.error, stated, large_scales), ..own };
-            offsets.push((nuisance, index, offset.map(widened)));
+            let offset =
+                without(&[&free[..], &smooth].concat(), index).ok().and_then(|rest| rest.offset(index));
+            let floor = nuisance.model_error(self.standing(nuisance, &best, index).stated);
+            offsets.push((nuisance, index, offset.map(|own| Offset { error: own.error.max(floor), ..own })));
         }
         free.retain(|&own| offsets.iter().all(|(_, index, offset)| *index != own || offset.is_some()));
         let Ok(rest) = quadratic.with_free(free.clone(), gains) else { return Ok(()) };
@@ -73,7 +74,6 @@ impl<Form> Assessor<'_, Form> {
             best.shifted(length, &Vec::from_iter(own.iter().map(|&index| step[index])))
         };
         assessment.fits.sampling = rest.sampling_steps().iter().map(|step| moved(1.0, step)).collect();
-        let first_shift = components.len() + nuisances.len();
         let of_sensor = |sensor: usize| {
             let bias = SHIFT_BIAS * self.stated.guides[sensor].sensor.pitch();
             [[0, 1], [2, 3]].map(|axes| {
@@ -114,13 +114,12 @@ impl<Form> Assessor<'_, Form> {
     /// The standing of a nuisance whose term has this `index`.
     fn standing(&self, nuisance: Nuisance, best: &Parameters, index: usize) -> Standing {
         let prior = nuisance.prior();
-        let freedom = nuisance.error_freedom();
         if matches!(nuisance, Nuisance::Dome(_)) {
             let strength = best.strengths.get(index).copied().unwrap_or(0.0);
             let spread = prior.spread * self.candidates.total(&best.strengths);
-            return Standing { prior: Prior { spread, ..prior }, freedom, stated: 0.0, distance: strength };
+            return Standing { prior: Prior { spread, ..prior }, stated: 0.0, distance: strength };
         }
         let stated = self.fitted.with(nuisance, None).value(nuisance, self.stated);
-        Standing { prior, freedom, stated, distance: self.fitted.value(nuisance, self.stated) - stated }
+        Standing { prior, stated, distance: self.fitted.value(nuisance, self.stated) - stated }
     }
 }

@@ -27,6 +27,7 @@ mod maps;
 mod measurement;
 mod moments;
 mod nuisance;
+mod polynomials;
 mod posterior;
 mod prediction;
 mod profiler;

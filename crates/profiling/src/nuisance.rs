@@ -10,7 +10,6 @@ use altomo_turbulence::Layer;
 use crate::components::{Component, DOME_SCALES, Parameters, with_outer_scale};
 use crate::heights::Candidates;
 use crate::likelihood::Likelihood;
-use crate::moments::BLOCKS;
 use crate::posterior::Prior;
 
 /// The derivatives are taken for the profile compressed into at most this many layers.
@@ -20,8 +19,6 @@ const ROTATION_STEP: f64 = 0.003;
 
 /// Layers that lie between the fitted heights bias an outer scale by about this fraction.
 const OUTER_SCALE_BIAS: f64 = 0.15;
-/// Chance does not leave the smoothest modes with less than this share of their power.
-const MIN_LARGE_SCALES: f64 = 0.4;
 
 /// A nuisance parameter. An outer scale is fitted as `1 / L0²`, in which the spectrum is nearly linear.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,23 +46,12 @@ impl Nuisance {
         Prior { chance, spread, range }
     }
 
-    /// The error to test a `stated` value with, from the jackknife's and the measured over the fitted power in the
-    /// smoothest modes.
-    ///
-    /// The outer scales and the dome rest on those few modes, whose scatter is in proportion to their power. If they are
-    /// weak by chance, the jackknife's error is too small for the stated model, and by the same factor.
-    pub fn error(self, jackknife: f64, stated: f64, large_scales: f64) -> f64 {
-        let sampling = jackknife / large_scales.clamp(MIN_LARGE_SCALES, 1.0);
+    /// The error that the model itself leaves in a `stated` value, which on a large telescope exceeds that of sampling.
+    pub fn model_error(self, stated: f64) -> f64 {
         match self {
-            Self::OuterScale | Self::GroundOuterScale => sampling.max(2.0 * OUTER_SCALE_BIAS * stated),
-            Self::Dome(_) => sampling,
-            Self::FieldRotation => jackknife,
+            Self::OuterScale | Self::GroundOuterScale => 2.0 * OUTER_SCALE_BIAS * stated,
+            Self::Dome(_) | Self::FieldRotation => 0.0,
         }
-    }
-
-    /// The degrees of freedom of that error. The jackknife's blocks alone give them if a few modes have all the scatter.
-    pub fn error_freedom(self) -> f64 {
-        (BLOCKS - 1) as f64 * if self == Self::FieldRotation { 2.0 } else { 1.0 }
     }
 
     fn index(self) -> usize {

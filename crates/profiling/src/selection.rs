@@ -24,7 +24,8 @@ pub struct Selection {
     pub(crate) system: System,
     /// The frequencies of the Whittle form.
     pub(crate) grid: Grid,
-    ranges: Vec<std::ops::Range<usize>>,
+    /// Where each selected sensor's values are in the whole frame.
+    pub(crate) ranges: Vec<std::ops::Range<usize>>,
     /// In the Whittle form, each sensor's images, which know its weights.
     images: Vec<Images>,
 }
