@@ -341,3 +341,13 @@ def test_an_early_sensor_in_a_loop_is_not_taken_for_a_wrong_interaction_matrix(d
     found = desk.json("profile s.toml y.npy")
     assert "interaction_gain" not in findings(found)
     assert abs(found["r0_m"] - r0) < 2 * found["r0_error_m"] < 0.15 * r0
+
+
+def test_the_angle_s_error_bar_allows_for_unresolved_turbulence_that_is_fitted_at_zero(desk):
+    _, angle = effects.record(desk, ["vibration", "high_turbulence"], 12273)
+    found = desk.json("profile s.toml y.npy")
+    assert (
+        abs(found["isoplanatic_angle_arcsec"] - angle)
+        < 4 * found["isoplanatic_angle_error_arcsec"]
+        < 0.5 * angle
+    )

@@ -93,6 +93,17 @@ impl<Form> Assessor<'_, Form> {
             }
             assessment.nuisances.push(NuisanceTest { nuisance, offset, posterior });
         }
+        // Unresolved turbulence looks much like noise, so it may be there even if it is fitted at zero. It is then
+        // about as strong as the likelihood's scale beyond that bound.
+        let unresolved = self.candidates.unresolved.map(|_| self.candidates.heights.len());
+        if let Some(index) = unresolved.filter(|index| !free.contains(index))
+            && let Some(Offset { step, error, .. }) = rest.offset(index)
+        {
+            assessment
+                .fits
+                .systematic
+                .push(moved(error * error / (error + step.abs()), &rest.following(index)));
+        }
         // The data may ask for one nuisance or another, and the one that was fitted need not be the true one.
         let tests = assessment.nuisances.iter().flat_map(|own| Some((own, index(own.nuisance)?)));
         let (fitted, fixed): (Vec<_>, Vec<_>) = tests.partition(|(_, index)| free.contains(index));

@@ -11,7 +11,7 @@ const PARTED: f64 = 0.85;
 const USUAL_TOP: f64 = 20_000.0;
 /// The ground layer is what lies below this, or else what the stars cannot tell from the ground.
 const GROUND_DEPTH: f64 = 500.0;
-/// FittedNuisances heights in each bin. A layer between two candidates is fitted badly unless they are close.
+/// Fitted heights in each bin. A layer between two candidates is fitted badly unless they are close.
 const FINE: usize = 4;
 /// The maximum number of bins; finer ones would take long and say little.
 const MAX_BINS: f64 = 30.0;
