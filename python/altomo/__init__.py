@@ -9,6 +9,8 @@ Each command of `altomo` is a function here:
 >>> model = altomo.reduce(altomo.System("canary", profile=measured), layers=2)
 >>> matrix = altomo.reconstructor("canary", model=model).reconstructor
 
+A `Controller` drives the mirrors frame by frame, in your own loop.
+
 The functions share these arguments:
 
 system
@@ -38,6 +40,7 @@ raises `OSError`.
 
 from . import _native
 from ._commands import budget, loop, profile, reconstructor, reduce, register, run, simulate, solve
+from ._controller import Controller
 from ._errors import AltomoWarning, InputError
 from ._results import (
     BudgetResult,
@@ -58,6 +61,7 @@ __version__: str = _native.VERSION
 __all__ = [
     "AltomoWarning",
     "BudgetResult",
+    "Controller",
     "InputError",
     "LoopResult",
     "ProfileResult",

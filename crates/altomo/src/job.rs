@@ -53,12 +53,11 @@ impl Job<'_> {
         self.watcher.map_or_else(Context::default, |watcher| Context::default().watched(watcher))
     }
 
-    /// Runs a command's work on the job's threads, and writes its files all together or not at all.
-    pub(crate) fn run<T: Present + Send>(
+    /// Runs some work on the job's threads, within the machine's memory.
+    pub(crate) fn on_threads<T: Send>(
         &self,
-        call: &Call,
-        work: impl FnOnce(&mut Workspace) -> Result<T> + Send,
-    ) -> Result<Outcome<T>> {
+        work: impl FnOnce(Context, &Account) -> Result<T> + Send,
+    ) -> Result<T> {
         machine::keep_freed_blocks();
         let threads = self.threads.unwrap_or(0);
         require(self.threads != Some(0) && threads <= MAX_THREADS, || {
@@ -69,9 +68,20 @@ impl Job<'_> {
             let memory = machine::Memory::new();
             let gauge = || memory.left();
             let account = Account::default();
+            work(self.context().with_memory(memory.left()).accounted(&account).gauged(&gauge), &account)
+        })
+    }
+
+    /// Runs a command's work on the job's threads, and writes its files all together or not at all.
+    pub(crate) fn run<T: Present + Send>(
+        &self,
+        call: &Call,
+        work: impl FnOnce(&mut Workspace) -> Result<T> + Send,
+    ) -> Result<Outcome<T>> {
+        self.on_threads(|context, account| {
             let mut workspace = Workspace {
-                context: self.context().with_memory(memory.left()).accounted(&account).gauged(&gauge),
-                account: &account,
+                context,
+                account,
                 warnings: Warnings::default(),
                 folder: self.out.as_deref().map(|out| out_folder::open(out, &call.inputs)).transpose()?,
                 pointed: None,
@@ -81,7 +91,7 @@ impl Job<'_> {
             };
             workspace.warnings.extend(call.system.warnings());
             let result = work(&mut workspace)?;
-            let (plan, forced) = take_plan(&account);
+            let (plan, forced) = take_plan(account);
             workspace.warnings.extend(forced);
             let Workspace { warnings, pointed, folder, kept, encoding, .. } = workspace;
             let system = pointed.unwrap_or_else(|| call.system.clone());

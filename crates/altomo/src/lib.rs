@@ -18,6 +18,7 @@
 
 mod call;
 mod commands;
+mod controller;
 mod data;
 mod digest;
 mod job;
@@ -37,6 +38,7 @@ pub use altomo_system::{
     Error, FittedMirror, Flaws, FrameRange, LayerWinds, Overrides, Phrase, Result, Row, System,
 };
 pub use commands::*;
+pub use controller::Controller;
 pub use data::Data;
 pub use job::{Event, Job, Watcher};
 pub use outcome::Outcome;

@@ -9,7 +9,7 @@ use crate::{Law, Sky};
 
 /// A loop has diverged once a command is so many times the largest demand of the turbulence.
 /// Commands saturate there, so that every value stays finite.
-const RUNAWAY: f64 = 1e3;
+pub(crate) const RUNAWAY: f64 = 1e3;
 /// Frames over which two loops are compared. They share them, so the difference needs few.
 const COMPARED_FRAMES: usize = 1500;
 
@@ -47,6 +47,32 @@ pub struct LoopTelemetry {
     pub applied: Matrix,
 }
 
+/// A loop that is simulated from flat mirrors, around either reconstructor.
+pub trait SimulatedLoop {
+    /// The control law.
+    fn law(&self) -> &Law;
+
+    /// The number of commands.
+    fn commands(&self) -> usize;
+
+    /// The control matrix, if there is one: commands by the measurements of each age.
+    fn control(&self) -> Option<View<'_>> {
+        None
+    }
+
+    /// The frames that the transient from flat mirrors lasts, if the interaction matrix is right.
+    fn settling_frames(&self) -> usize;
+
+    /// The modulus of the outermost closed-loop pole. The loop is stable if this is below one.
+    fn pole_radius(&self, context: Context) -> Result<f64>;
+
+    /// The frame at which the commands diverged, if they have.
+    fn diverged_at(&self) -> Option<usize>;
+
+    /// Runs the loop through the next open-loop frames, which are what the sensors would see with flat mirrors.
+    fn advance(&mut self, measurements: Matrix) -> LoopTelemetry;
+}
+
 impl Loop {
     /// `control` is commands by the measurements of each age, and `assumed` is the law's interaction matrix.
     pub fn new(
@@ -81,29 +107,10 @@ impl Loop {
         })
     }
 
-    /// The control law.
-    pub fn law(&self) -> &Law {
-        &self.law
-    }
-
-    /// The control matrix: commands by the measurements of each age.
-    pub fn control(&self) -> View<'_> {
-        self.control.as_ref()
-    }
-
-    /// The frames in which the transient from flat mirrors decays to 1e-3, if the interaction matrix is right.
-    pub fn settling_frames(&self) -> usize {
-        self.law.clone().with_delay(self.truth.delay.max(self.law.delay())).settling_frames()
-    }
-
-    /// The modulus of the outermost closed-loop pole. The loop is stable if this is below one.
-    pub fn pole_radius(&self, context: Context) -> Result<f64> {
-        Poles::new(&self.law, &self.recursion.feedbacks, context)?.radius()
-    }
-
-    /// The frame at which the commands diverged, if they have.
-    pub fn diverged_at(&self) -> Option<usize> {
-        self.diverged_at
+    /// Clips each command to plus or minus its limit. The law knows what was clipped.
+    pub fn with_stroke_limits(mut self, limits: Vec<f64>) -> Self {
+        self.recursion.stroke_limits = limits;
+        self
     }
 
     /// This loop's residual variance less another's on the same sky, in m², for each direction.
@@ -117,9 +124,34 @@ impl Loop {
         };
         Ok(variances(self)?.iter().zip(variances(other)?).map(|(own, other)| own - other).collect())
     }
+}
 
-    /// Runs the loop through the next open-loop frames, which are what the sensors would see with flat mirrors.
-    pub fn advance(&mut self, mut measurements: Matrix) -> LoopTelemetry {
+impl SimulatedLoop for Loop {
+    fn law(&self) -> &Law {
+        &self.law
+    }
+
+    fn commands(&self) -> usize {
+        self.control.nrows()
+    }
+
+    fn control(&self) -> Option<View<'_>> {
+        Some(self.control.as_ref())
+    }
+
+    fn settling_frames(&self) -> usize {
+        self.law.clone().with_delay(self.truth.delay.max(self.law.delay())).settling_frames()
+    }
+
+    fn pole_radius(&self, context: Context) -> Result<f64> {
+        Poles::new(&self.law, &self.recursion.feedbacks, context)?.radius()
+    }
+
+    fn diverged_at(&self) -> Option<usize> {
+        self.diverged_at
+    }
+
+    fn advance(&mut self, mut measurements: Matrix) -> LoopTelemetry {
         // The law is linear, so only the commands need go one frame at a time.
         let open = self.sensors[0].expose(measurements.clone());
         let demands = self.frames.demands(self.control.as_ref(), open.as_ref());

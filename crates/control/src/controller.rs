@@ -1,13 +1,15 @@
 //! The controller that is designed for a telescope from a model of the atmosphere.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use altomo_numerics::{Context, Failure, Matrix, Result, View};
-use altomo_tomography::{Budget, Correction, Effort, Errors, System};
+use altomo_tomography::{Budget, Correction, Effort, Errors, System, get_or_try_init};
 
-use crate::delay_lines::DelayLine;
-use crate::recursion::{Feedback, Recursion};
-use crate::{Law, Mirrors, Plant, Servo};
+use crate::kalman::Kalman;
+use crate::recursion::Feedback;
+use crate::running::Running;
+use crate::{FilterSettings, Law, Mirrors, Plant, Servo};
 
 /// The atmosphere, noise and valid measurements that a controller assumes.
 #[derive(Clone, Debug)]
@@ -27,14 +29,14 @@ impl From<System> for Model {
     }
 }
 
-/// A minimum-variance reconstructor, with any prediction, the mirrors' fit and the control law.
+/// A minimum-variance matrix or a Kalman filter, with any prediction, the mirrors' fit and the control law.
 ///
 /// It [steps](Self::step) a frame, and gives its [matrices](Self::matrices), its [margins](Self::margins) and
 /// its [errors](Self::errors). Each is computed when it is first asked for. Frames hold all the telescope's
 /// values, in metres and radians.
 pub struct Controller<'a> {
-    pub(crate) plant: &'a Plant,
-    model: Model,
+    pub(crate) plant: Cow<'a, Plant>,
+    pub(crate) model: Model,
     pub(crate) law: Law,
     /// The law for the stars with valid measurements, if the matrices predict. Else it has one age, and no effect.
     pub(crate) span_law: Law,
@@ -47,12 +49,23 @@ pub struct Controller<'a> {
     pub(crate) rows: OnceLock<Matrix>,
     /// If the control matrix was given: its transpose for the predictor's measurements.
     given: Option<Matrix>,
-    running: Option<(DelayLine, Recursion)>,
+    /// The Kalman filter as it was designed, if the plant has one.
+    kalman: OnceLock<Kalman>,
+    pub(crate) running: Option<Running>,
 }
 
 impl<'a> Controller<'a> {
     /// Designs a controller. If the plant's loop predicts, each of its gains must be below 2.
     pub fn new(plant: &'a Plant, model: Model) -> Self {
+        Self::of(Cow::Borrowed(plant), model)
+    }
+
+    /// Designs a controller that keeps its plant.
+    pub fn owning(plant: Plant, model: Model) -> Controller<'static> {
+        Controller::of(Cow::Owned(plant), model)
+    }
+
+    pub(crate) fn of(plant: Cow<'a, Plant>, model: Model) -> Self {
         let direct = || Law::new(1.0, 0.0);
         let (predictor, span_law) = match plant.with_valid(&model.system, &model.values) {
             (system, Some(Servo { law, rate, predicts: true, .. })) => (law.timed(&system, rate), law),
@@ -64,7 +77,19 @@ impl<'a> Controller<'a> {
         let valid = starts.flat_map(|start| model.values.iter().map(move |value| start + value)).collect();
         let whole_pupil = plant.over_whole_pupil(&predictor);
         let rows = OnceLock::new();
-        Self { plant, model, law, span_law, valid, predictor, whole_pupil, rows, given: None, running: None }
+        Self {
+            plant,
+            model,
+            law,
+            span_law,
+            valid,
+            predictor,
+            whole_pupil,
+            rows,
+            given: None,
+            kalman: OnceLock::new(),
+            running: None,
+        }
     }
 
     /// Replaces the model's control matrix by another, which is given as its transpose.
@@ -76,6 +101,27 @@ impl<'a> Controller<'a> {
     /// The model that the controller was designed from.
     pub fn model(&self) -> &Model {
         &self.model
+    }
+
+    /// The plant that the controller was designed for.
+    pub fn plant(&self) -> &Plant {
+        &self.plant
+    }
+
+    /// The Kalman filter before its first frame. The plant must have one.
+    pub(crate) fn kalman(&self, context: Context) -> Result<&Kalman> {
+        get_or_try_init(&self.kalman, || Kalman::new(&self.plant, &self.model, context))
+    }
+
+    /// What the controller's Kalman filter chose for itself, if it has one.
+    pub fn filter_settings(&self, context: Context) -> Result<Option<FilterSettings>> {
+        self.plant.has_filter().then(|| self.kalman(context).map(Kalman::settings)).transpose()
+    }
+
+    /// Refuses work that only a matrix can do, if the reconstructor is the Kalman filter.
+    pub(crate) fn require_matrix(&self) -> Result<()> {
+        let refusal = || Failure::Invalid("the Kalman filter has no matrix".into());
+        (!self.plant.has_filter()).then_some(()).ok_or_else(refusal)
     }
 
     /// The system that the reconstructor is built for: the valid measurements, each with the age that the law gives it.
@@ -112,6 +158,7 @@ impl<'a> Controller<'a> {
 
     /// The controller's correction, for a budget of its plant with the same valid measurements and this `effort`.
     pub fn correction(&self, effort: Effort, context: Context) -> Result<Correction<'_>> {
+        self.require_matrix()?;
         let fit = if effort == Effort::Fourier { None } else { self.plant.fit(context)? };
         let correction = match self.given.as_ref().zip(fit) {
             Some((rows, fit)) => Correction::of_control(rows.as_ref(), fit),
@@ -123,33 +170,6 @@ impl<'a> Controller<'a> {
     /// The residual errors over the whole pupil, by a [budget](Plant::budget) with the model's valid measurements.
     pub fn errors(&self, budget: &Budget, context: Context) -> Result<Errors> {
         budget.errors(self.correction(budget.effort(), context)?, context)
-    }
-
-    /// Takes the next frame of measurements, and returns the commands. The mirrors are flat before the first frame.
-    ///
-    /// A slow sensor's values count only in the frames that deliver them. A frame in which a valid measurement
-    /// is not finite is refused, and leaves the controller's state unchanged.
-    pub fn step(&mut self, frame: &[f64], context: Context) -> Result<&[f64]> {
-        assert_eq!(frame.len(), self.plant.telescope().measurements(), "a frame holds every star's values");
-        let mut valid = Matrix::zeros(frame.len(), 1);
-        self.model.values.iter().for_each(|&value| valid[(value, 0)] = frame[value]);
-        if let Some(value) = self.model.values.iter().find(|&&value| !frame[value].is_finite()) {
-            return Err(Failure::Invalid(format!("value {value} of the frame is not finite")));
-        }
-        if self.running.is_none() {
-            let law = &self.law;
-            let control = self.control(context)?;
-            let mut feedbacks = vec![];
-            if self.mirrors_in_loop().is_some() {
-                let interaction = self.interaction(context)?;
-                let feedback = Feedback::new(law, control, interaction.as_ref(), law.delay(), context)?;
-                feedbacks.push(feedback.scaled(-1.0));
-            }
-            let recursion = Recursion::new(law, control.nrows(), feedbacks, law.delay())?;
-            self.running = Some((DelayLine::new(law, frame.len()), recursion));
-        }
-        let (frames, recursion) = self.running.as_mut().expect("it has been started");
-        Ok(recursion.step(&frames.demands(self.rows.wait().transpose(), valid.as_ref()), 0, f64::INFINITY))
     }
 
     /// Keeps the rows of stacked frames, or of a transposed matrix, that hold valid measurements.

@@ -25,6 +25,10 @@ impl History {
         &mut self.0[0]
     }
 
+    pub fn clear(&mut self) {
+        self.0.iter_mut().for_each(|vector| vector.fill(0.0));
+    }
+
     pub fn newest(&mut self) -> &mut Vec<f64> {
         &mut self.0[0]
     }
@@ -87,6 +91,7 @@ impl DelayLine {
 }
 
 /// Simulates slow sensors, which average the loop's frames over an exposure and hold the result until the next.
+#[derive(Clone)]
 pub(crate) struct SampleAndHold {
     slow: Vec<RateGroup>,
     seen: History,
@@ -105,18 +110,24 @@ impl SampleAndHold {
 
     /// Takes the next frames, one a column.
     pub fn expose(&mut self, mut frames: Matrix) -> Matrix {
-        for frame in dense::columns_mut(frames.as_mut()).into_iter().filter(|_| !self.slow.is_empty()) {
-            self.seen.start_frame().copy_from_slice(frame);
-            for RateGroup { cadence, values, .. } in &self.slow {
-                let exposure = cadence.readout..cadence.readout + cadence.period;
-                let mean = cadence.is_due(self.frame).then(|| self.seen.mean(exposure, 0.0));
-                for own in values {
-                    mean.iter().for_each(|mean| self.held[own.clone()].copy_from_slice(&mean[own.clone()]));
-                    frame[own.clone()].copy_from_slice(&self.held[own.clone()]);
-                }
-            }
-            self.frame += 1;
-        }
+        dense::columns_mut(frames.as_mut()).into_iter().for_each(|frame| self.expose_one(frame));
         frames
+    }
+
+    /// Replaces the slow sensors' values in the next frame by those that they deliver or hold.
+    pub fn expose_one(&mut self, frame: &mut [f64]) {
+        if self.slow.is_empty() {
+            return;
+        }
+        self.seen.start_frame().copy_from_slice(frame);
+        for RateGroup { cadence, values, .. } in &self.slow {
+            let exposure = cadence.readout..cadence.readout + cadence.period;
+            let mean = cadence.exposures().is_due(self.frame).then(|| self.seen.mean(exposure, 0.0));
+            for own in values {
+                mean.iter().for_each(|mean| self.held[own.clone()].copy_from_slice(&mean[own.clone()]));
+                frame[own.clone()].copy_from_slice(&self.held[own.clone()]);
+            }
+        }
+        self.frame += 1;
     }
 }

@@ -17,6 +17,8 @@ pub struct Device {
     pub(crate) modes: Option<Matrix>,
     /// For a mirror with no description: which commands move the whole surface, and so are modes.
     pub(crate) is_mode: Vec<bool>,
+    /// The largest size of a command.
+    pub(crate) stroke_limit: f64,
 }
 
 impl Device {
@@ -25,18 +27,37 @@ impl Device {
         assert_eq!(indices.len(), mirror.mask.cells().len(), "each actuator has an index");
         let mut cells = vec![[0; 2]; indices.len()];
         indices.iter().zip(mirror.mask.cells()).for_each(|(&index, &cell)| cells[index] = cell);
-        Self { height: mirror.height, mirror: Some(mirror), cells, modes: None, is_mode: vec![] }
+        Self {
+            height: mirror.height,
+            mirror: Some(mirror),
+            cells,
+            modes: None,
+            is_mode: vec![],
+            stroke_limit: f64::INFINITY,
+        }
     }
 
     /// A mirror at the ground of which only the number of commands is known.
     pub fn of_any_layout(commands: usize) -> Self {
-        Self { mirror: None, height: 0.0, cells: vec![[0; 2]; commands], modes: None, is_mode: vec![] }
+        Self {
+            mirror: None,
+            height: 0.0,
+            cells: vec![[0; 2]; commands],
+            modes: None,
+            is_mode: vec![],
+            stroke_limit: f64::INFINITY,
+        }
     }
 
     /// Makes the commands modal. `modes` is actuators, in the order of the data, by modes. No mode may be zero.
     pub fn with_modes(self, modes: Matrix) -> Self {
         assert_eq!(modes.nrows(), self.cells.len(), "a mode moves each actuator");
         Self { modes: Some(modes), ..self }
+    }
+
+    /// Clips each command to plus or minus this limit.
+    pub fn with_stroke_limit(self, stroke_limit: f64) -> Self {
+        Self { stroke_limit, ..self }
     }
 
     /// The number of commands: modes, or else actuators.

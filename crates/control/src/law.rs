@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use altomo_kalman::Exposures;
 use altomo_tomography::System;
 
 /// A pseudo-open-loop control law. The commands `c[t]` are on the mirrors during frame `t + delay`:
@@ -37,9 +38,9 @@ impl Cadence {
     /// A sensor that is read in every frame, at the law's gain.
     pub const EVERY_FRAME: Self = Self { period: 1, readout: 0, gain: None };
 
-    /// Whether the sensor delivers new values in this loop frame.
-    pub(crate) fn is_due(self, frame: usize) -> bool {
-        (frame + 1).checked_sub(self.readout).is_some_and(|end| end > 0 && end.is_multiple_of(self.period))
+    /// When the sensor is exposed and read.
+    pub(crate) fn exposures(self) -> Exposures {
+        Exposures { period: self.period, readout: self.readout }
     }
 }
 

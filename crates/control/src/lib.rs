@@ -4,7 +4,8 @@
 //! [`Mirrors`] says what each command does to any sensor, from the mirrors' description or from a
 //! measured matrix. With a telescope and a [`Law`] they make a [`Plant`]. A [`Controller`] is designed for
 //! that from a [`Model`] of the atmosphere: it steps a frame, and gives its matrices, its [`Margins`] and
-//! its errors. A [`Loop`] runs its law against mirrors that may not be what it assumes.
+//! its errors. Its reconstructor is a matrix or a Kalman filter. A [`Loop`] or a [`FilterLoop`] runs it against mirrors
+//! that may not be what it assumes.
 //!
 //! Measurements are in metres and radians, and commands in the mirrors' own units and order.
 
@@ -19,6 +20,7 @@ mod device;
 mod error;
 mod estimator;
 mod gain;
+mod kalman;
 mod law;
 mod margins;
 mod matrices;
@@ -30,17 +32,20 @@ mod poles;
 mod recursion;
 mod registration;
 mod remainder;
+mod running;
 mod servo_lag;
 mod sky;
 
 pub use ages::good_ages;
+pub use altomo_kalman::Settings as FilterSettings;
 pub use calibration::curl_shares;
-pub use closed_loop::{Loop, LoopTelemetry, TrueResponse};
+pub use closed_loop::{Loop, LoopTelemetry, SimulatedLoop, TrueResponse};
 pub use controller::{Controller, Model};
 pub use device::Device;
 pub use error::{CalibrationError, SlopeOrderFault};
 pub use estimator::Estimator;
 pub use gain::GainScan;
+pub use kalman::{FilterErrors, FilterLoop, TrueMirrors};
 pub use law::{Cadence, Law};
 pub use margins::Margins;
 pub use matrices::{Matrices, WarmStarts};

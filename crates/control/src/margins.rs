@@ -44,52 +44,58 @@ impl Margins {
         mirrors: Option<&Mirrors>,
         context: Context,
     ) -> Result<Self> {
-        Trials { law, control, system, mirrors, context }.margins()
+        MatrixLoop { law, control, system, mirrors, context }.tried(|trials| trials.margins(system, context))
     }
 }
 
 impl Controller<'_> {
     /// The stability margins of the controller's loop.
     pub fn margins(&self, context: Context) -> Result<Margins> {
-        self.trials(context)?.margins()
+        if self.plant.has_filter() {
+            return self.filter_margins(context);
+        }
+        self.matrix_loop(context)?.tried(|trials| trials.margins(self.plant.telescope(), context))
     }
 
-    /// The stability margins, or `None` if the loop is safe. Confirming that takes a tenth of the time.
+    /// The stability margins of a matrix's loop, or `None` if it is safe. Confirming that takes a tenth of the time.
     pub fn margins_if_unsafe(&self, context: Context) -> Result<Option<Margins>> {
-        let trials = self.trials(context)?;
-        Ok(if trials.is_safe()? { None } else { Some(trials.margins()?).filter(|margins| !margins.is_safe) })
+        let system = self.plant.telescope();
+        self.matrix_loop(context)?.tried(|trials| match trials.is_safe(system)? {
+            true => Ok(None),
+            false => Ok(Some(trials.margins(system, context)?).filter(|margins| !margins.is_safe)),
+        })
     }
 
-    fn trials<'a>(&'a self, context: Context<'a>) -> Result<Trials<'a>> {
+    fn matrix_loop<'a>(&'a self, context: Context<'a>) -> Result<MatrixLoop<'a>> {
         let control = self.control(context)?;
         let system = self.plant.telescope();
-        Ok(Trials { law: &self.law, control, system, mirrors: self.mirrors_in_loop(), context })
+        Ok(MatrixLoop { law: &self.law, control, system, mirrors: self.mirrors_in_loop(), context })
     }
 }
 
 /// A loop, to be tried with errors in its interaction matrix.
-struct Trials<'a> {
-    law: &'a Law,
-    control: View<'a>,
-    system: &'a System,
-    mirrors: Option<&'a Mirrors>,
-    context: Context<'a>,
-}
+pub(crate) trait Trials {
+    /// Whether each trial of a gain takes long.
+    fn are_costly(&self) -> bool;
 
-impl Trials<'_> {
-    fn margins(&self) -> Result<Margins> {
-        if !are_within(1.0, self.law, 1.0, &[]) {
+    /// Whether the loop is stable if all sensors' gain is `1 + error` times the assumed one.
+    fn tolerates_gain(&self, error: f64) -> Result<bool>;
+
+    /// Whether the loop is stable after a shift of all sensors, in metres.
+    fn tolerates_shift(&self, shift: Point) -> Result<bool>;
+
+    fn margins(&self, system: &System, context: Context) -> Result<Margins> {
+        if !self.tolerates_gain(0.0)? {
             return Ok(Margins { is_stable: false, is_safe: false, sensor_gains: [1.0; 2], shift: 0.0 });
         }
-        let nominal = self.feedback([0.0; 2])?;
-        let poles = Poles::new(self.law, nominal.as_slice(), self.context)?;
-        let search = GAIN_SEARCH[usize::from(!poles.are_known())];
-        let lower = first_failure(search, 1.0, |error| poles.are_stable(-error))?;
-        let higher = first_failure(search, MAX_SENSOR_GAIN - 1.0, |error| poles.are_stable(error))?;
+        let search = GAIN_SEARCH[usize::from(self.are_costly())];
+        let lower = first_failure(search, 1.0, |error| self.tolerates_gain(-error))?;
+        let higher = first_failure(search, MAX_SENSOR_GAIN - 1.0, |error| self.tolerates_gain(error))?;
+        let pitch = system.finest().pitch();
         let mut shift = MAX_SHIFT;
         for (done, axis) in AXES.into_iter().enumerate() {
-            self.context.report("margins of stability", done, 4)?;
-            let is_stable = |shift: f64| self.tolerates_shift(&nominal, axis, shift);
+            context.report("margins of stability", done, 4)?;
+            let is_stable = |shift: f64| self.tolerates_shift(axis.map(|sign| sign * shift * pitch));
             // Only a direction that is worse than those before needs a search.
             if done == 0 || !is_stable(shift)? {
                 shift = first_failure((SHIFT_STEP, 5), shift, is_stable)?;
@@ -99,20 +105,45 @@ impl Trials<'_> {
             is_stable: true,
             is_safe: lower.min(higher) >= MIN_GAIN_MARGIN && shift >= MIN_SHIFT_MARGIN,
             sensor_gains: [1.0 - lower, 1.0 + higher],
-            shift: shift * self.system.finest().pitch(),
+            shift: shift * pitch,
         })
     }
 
     /// Whether the loop is stable at each of the minimum margins.
-    fn is_safe(&self) -> Result<bool> {
-        let nominal = self.feedback([0.0; 2])?;
-        let poles = Poles::new(self.law, nominal.as_slice(), self.context)?;
-        let mut is_safe = are_within(1.0, self.law, 1.0, &[]);
-        is_safe = is_safe && poles.are_stable(-MIN_GAIN_MARGIN)? && poles.are_stable(MIN_GAIN_MARGIN)?;
+    fn is_safe(&self, system: &System) -> Result<bool> {
+        let mut is_safe = true;
+        for error in [0.0, -MIN_GAIN_MARGIN, MIN_GAIN_MARGIN] {
+            is_safe = is_safe && self.tolerates_gain(error)?;
+        }
         for axis in AXES {
-            is_safe = is_safe && self.tolerates_shift(&nominal, axis, MIN_SHIFT_MARGIN)?;
+            is_safe = is_safe
+                && self
+                    .tolerates_shift(axis.map(|sign| sign * MIN_SHIFT_MARGIN * system.finest().pitch()))?;
         }
         Ok(is_safe)
+    }
+}
+
+/// A control matrix in its loop.
+struct MatrixLoop<'a> {
+    law: &'a Law,
+    control: View<'a>,
+    system: &'a System,
+    mirrors: Option<&'a Mirrors>,
+    context: Context<'a>,
+}
+
+struct MatrixTrials<'a> {
+    tried: &'a MatrixLoop<'a>,
+    nominal: Option<&'a Feedback>,
+    poles: Poles<'a>,
+}
+
+impl MatrixLoop<'_> {
+    fn tried<T>(&self, work: impl FnOnce(&MatrixTrials) -> Result<T>) -> Result<T> {
+        let nominal = self.feedback([0.0; 2])?;
+        let poles = Poles::new(self.law, nominal.as_slice(), self.context)?;
+        work(&MatrixTrials { tried: self, nominal: nominal.as_ref(), poles })
     }
 
     /// `control · interaction` after a shift of all sensors, in metres. An open loop has no feedback.
@@ -121,14 +152,29 @@ impl Trials<'_> {
         let interaction = mirrors.seen_by(&shifted_guides(self.system, shift), self.context)?;
         Feedback::new(self.law, self.control, interaction.as_ref(), self.law.delay(), self.context).map(Some)
     }
+}
 
-    fn tolerates_shift(&self, nominal: &Option<Feedback>, axis: Point, subapertures: f64) -> Result<bool> {
-        let shift = axis.map(|sign| sign * subapertures * self.system.finest().pitch());
-        let (Some(mut error), Some(nominal)) = (self.feedback(shift)?, nominal) else { return Ok(true) };
+impl Trials for MatrixTrials<'_> {
+    fn are_costly(&self) -> bool {
+        !self.poles.are_known()
+    }
+
+    fn tolerates_gain(&self, error: f64) -> Result<bool> {
+        if error == 0.0 {
+            Ok(are_within(1.0, self.tried.law, 1.0, &[]))
+        } else {
+            self.poles.are_stable(error)
+        }
+    }
+
+    fn tolerates_shift(&self, shift: Point) -> Result<bool> {
+        let (Some(mut error), Some(nominal)) = (self.tried.feedback(shift)?, self.nominal) else {
+            return Ok(true);
+        };
         for (own, nominal) in error.by_group.iter_mut().zip(&nominal.by_group) {
             dense::add_matrix(own.as_mut(), -1.0, nominal.as_ref());
         }
-        Poles::new(self.law, &[error], self.context)?.are_stable(1.0)
+        Poles::new(self.tried.law, &[error], self.tried.context)?.are_stable(1.0)
     }
 }
 

@@ -31,6 +31,7 @@ impl Controller<'_> {
         is_single: bool,
         context: Context<'b>,
     ) -> Result<Matrices<'b>> {
+        self.require_matrix()?;
         let form = Planner::new(&self.predictor, context).building(rows);
         let reconstructor = Reconstructor::for_rows(&self.predictor, form, rows, is_single, context)?;
         Ok(Matrices { controller: self, reconstructor, context })

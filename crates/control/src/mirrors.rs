@@ -12,7 +12,7 @@ use crate::{CalibrationError, Device, Registration};
 
 /// The penalty on strokes. It keeps the actuators outside the pupil, and the modes that nothing sees, to a
 /// few times the others' stroke.
-const PENALTY: f64 = 1e-3;
+pub(crate) const PENALTY: f64 = 1e-3;
 
 /// A telescope's mirrors, one after another, as described or as measured.
 #[derive(Clone)]
@@ -73,6 +73,11 @@ impl Mirrors {
     /// The total number of commands.
     pub fn commands(&self) -> usize {
         self.devices.iter().map(Device::commands).sum()
+    }
+
+    /// The largest size of each command. It is infinite where there is no limit.
+    pub fn stroke_limits(&self) -> Vec<f64> {
+        self.devices.iter().flat_map(|device| vec![device.stroke_limit; device.commands()]).collect()
     }
 
     /// The indices of each mirror's commands.
@@ -145,13 +150,9 @@ impl Mirrors {
     /// The mirrors' fit over the whole pupil in the system's directions. It penalises stroke, and corrects tilt
     /// and focus if a star sees them, even where the system's errors leave them out.
     pub fn fit_for_loop(&self, system: &System, context: Context) -> Result<MirrorFit> {
-        let blind = |Probe { sensor, .. }: &Probe| {
-            if sensor.kind() == Kind::TipTilt { Modes::Piston } else { sensor.blind() }
-        };
-        let unseen = system.guides.iter().map(blind).min().unwrap_or(Modes::None).max(Modes::Piston);
         let whole = system.over_whole_pupil();
         let points = &whole.targets[0].sensor;
-        let fitted = whole.with_points(&points.clone().blind_to(points.blind().min(unseen)));
+        let fitted = whole.with_points(&points.clone().blind_to(unseen_modes(system)));
         let is_dense = |device: &&Device| self.is_measured() || device.modes.is_some();
         let commands = self.devices.iter().filter(is_dense).map(Device::commands).sum::<usize>() as f64;
         let paths = (fitted.science_points() * (fitted.targets.len() + 4)) as f64 * commands;
@@ -203,4 +204,13 @@ pub(crate) fn shifted_guides(system: &System, shift: Point) -> Vec<Probe> {
         Probe { sensor: sensor.clone().misaligned(sensor.rotation(), total), source: *source }
     };
     system.guides.iter().map(shifted).collect()
+}
+
+/// The modes that are left off the mirrors: those that no star sees and that the science field does not count.
+pub(crate) fn unseen_modes(system: &System) -> Modes {
+    let blind = |Probe { sensor, .. }: &Probe| {
+        if sensor.kind() == Kind::TipTilt { Modes::Piston } else { sensor.blind() }
+    };
+    let unseen = system.guides.iter().map(blind).min().unwrap_or(Modes::None).max(Modes::Piston);
+    unseen.min(system.targets[0].sensor.blind())
 }

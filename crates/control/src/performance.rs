@@ -3,7 +3,7 @@
 use altomo_numerics::{Context, Failure, Matrix, Result, View, dense};
 
 use crate::sky::{add_to_mean, add_to_rms};
-use crate::{Loop, LoopTelemetry, Sky};
+use crate::{LoopTelemetry, SimulatedLoop, Sky};
 
 /// Independent atmospheres that show how much one frame's error scatters.
 const SCATTER_DRAWS: usize = 32;
@@ -33,10 +33,10 @@ impl Performance {
     ///
     /// `store` converts the sky's measurements into the units and order that the loop takes.
     pub fn new<Error: From<Failure>>(
-        closed: &mut Loop,
+        closed: &mut dyn SimulatedLoop,
         sky: Sky,
         frames: usize,
-        store: impl Fn(View) -> Matrix,
+        store: impl Fn(Matrix) -> Matrix,
         context: Context,
         mut visit: impl FnMut(&LoopTelemetry) -> Result<(), Error>,
     ) -> Result<Self, Error> {
@@ -45,11 +45,11 @@ impl Performance {
         let scored = frames - settled;
         let mut by_direction = vec![0.0; sky.directions()];
         let mut strehls = by_direction.clone();
-        let mut command_rms = vec![0.0; closed.control().nrows()];
+        let mut command_rms = vec![0.0; closed.commands()];
         let mut by_frame = vec![];
         let mut uncorrected = 0.0;
         sky.draw(settled..frames, context, |drawn, first| {
-            let telemetry = closed.advance(store(drawn.measurements.as_ref()));
+            let telemetry = closed.advance(store(drawn.measurements));
             let science = drawn.science;
             let measures = [Sky::variance, Sky::strehl];
             let [variances, ratios] = sky.measured(science.as_ref(), telemetry.applied.as_ref(), measures);
@@ -65,7 +65,9 @@ impl Performance {
             visit(&telemetry)
         })?;
         // A few seconds hold too little of the slow, large scales to show their scatter by themselves.
-        let scatter = scatter_of_one_frame(closed.control(), sky.clone().without_flow(), store, context)?;
+        let scatter = |control| scatter_of_one_frame(control, sky.clone().without_flow(), store, context);
+        let scatter =
+            closed.control().map(scatter).transpose()?.unwrap_or_else(|| deviation(&by_frame[settled..]));
         let blocks = Vec::from_iter(by_frame[settled..].chunks_exact((scored / BLOCKS).max(1)).map(mean));
         let block_error = deviation(&blocks) / (blocks.len() as f64).sqrt();
         let uncertainty = block_error.max(scatter / sky.independent_frames(scored).sqrt());
@@ -77,12 +79,12 @@ impl Performance {
 fn scatter_of_one_frame(
     control: View,
     sky: Sky,
-    store: impl Fn(View) -> Matrix,
+    store: impl Fn(Matrix) -> Matrix,
     context: Context,
 ) -> Result<f64> {
     let mut samples = vec![];
     sky.draw(0..SCATTER_DRAWS, context.quiet(), |drawn, _| {
-        let frames = store(drawn.measurements.as_ref());
+        let frames = store(drawn.measurements);
         let at_every_age = |row: usize, frame| frames[(row % frames.nrows(), frame)];
         let stacked = Matrix::from_fn(control.ncols(), frames.ncols(), at_every_age);
         let commands = dense::product(control, stacked.as_ref());

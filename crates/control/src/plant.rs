@@ -4,9 +4,10 @@ use std::sync::OnceLock;
 
 use altomo_geometry::{Point, Sensor};
 use altomo_numerics::{Context, Matrix, Result, dense};
-use altomo_tomography::{Budget, Effort, MirrorFit, System, ranges};
+use altomo_tomography::{Budget, Effort, MirrorFit, System, get_or_try_init, ranges};
 use altomo_turbulence::Profile;
 
+use crate::kalman::Hardware;
 use crate::{Law, Mirrors};
 
 /// A telescope's control loop.
@@ -20,6 +21,8 @@ pub struct Servo {
     pub predicts: bool,
     /// Whether the sensors see the mirrors.
     pub is_closed: bool,
+    /// Whether the reconstructor is the Kalman filter, and not a matrix. The law then gives only its delay and cadences.
+    pub is_kalman: bool,
 }
 
 /// A telescope with any mirrors and any loop. Controllers for many models share one, and its mirrors' fit.
@@ -33,6 +36,7 @@ pub struct Plant {
     mirrors: Option<Mirrors>,
     servo: Option<Servo>,
     fit: OnceLock<MirrorFit>,
+    hardware: OnceLock<Hardware>,
 }
 
 impl Plant {
@@ -42,12 +46,20 @@ impl Plant {
     /// Without a `servo` there is no servo lag. Without `mirrors`, each direction has a perfect corrector.
     pub fn new(telescope: System, mirrors: Option<Mirrors>, servo: Option<Servo>) -> Self {
         let points = telescope.over_whole_pupil().targets.swap_remove(0).sensor;
-        Self { field: telescope.clone(), telescope, points, mirrors, servo, fit: OnceLock::new() }
+        Self {
+            field: telescope.clone(),
+            telescope,
+            points,
+            mirrors,
+            servo,
+            fit: OnceLock::new(),
+            hardware: OnceLock::new(),
+        }
     }
 
     /// Fits the mirrors in another system's science directions, with that system's weights.
     pub fn fitted_over(self, field: System) -> Self {
-        Self { field, fit: OnceLock::new(), ..self }
+        Self { field, fit: OnceLock::new(), hardware: OnceLock::new(), ..self }
     }
 
     /// A copy of the plant with another loop. It keeps the mirrors' fit.
@@ -97,6 +109,12 @@ impl Plant {
             self.fit.get_or_init(|| fit);
         }
         Ok(self.fit.get())
+    }
+
+    /// The mirrors as the Kalman filter uses them, if there are any.
+    pub(crate) fn hardware(&self, context: Context) -> Result<Option<&Hardware>> {
+        let build = |mirrors| get_or_try_init(&self.hardware, || Hardware::new(self, mirrors, context));
+        self.mirrors().map(build).transpose()
     }
 
     /// Gives a system of this telescope science points that sample the whole pupil.

@@ -48,6 +48,8 @@ pub(crate) struct Recursion {
     pub feedbacks: Vec<Feedback>,
     /// Solves for a command that acts within its own frame, if a feedback's delay is below one frame.
     implicit: Option<Matrix>,
+    /// The largest size of each command; empty if there are no limits.
+    pub stroke_limits: Vec<f64>,
     history: History,
     frame: usize,
 }
@@ -61,10 +63,25 @@ impl Recursion {
             implicit: is_implicit.then(|| implicit(law, commands, &feedbacks)).transpose()?,
             history: History::new(commands, law.oldest() + taps(longest)[1].0),
             ages: law.ages().to_vec(),
+            stroke_limits: vec![],
             parts,
             feedbacks,
             frame: 0,
         })
+    }
+
+    /// Goes on from the commands of another recursion of the same law.
+    pub fn take_over(&mut self, old: Self) {
+        self.parts = old.parts;
+        self.history = old.history;
+        self.frame = old.frame;
+    }
+
+    /// Starts again from flat mirrors.
+    pub fn reset(&mut self) {
+        self.parts.iter_mut().for_each(|(_, part)| part.fill(0.0));
+        self.history.clear();
+        self.frame = 0;
     }
 
     /// Adds an impulse to the commands.
@@ -78,7 +95,7 @@ impl Recursion {
         // The new command counts as zero until it is known; `implicit` then adds what it does to itself.
         let mut command = self.history.start_frame().clone();
         for (index, (RateGroup { cadence, gain, .. }, part)) in self.parts.iter_mut().enumerate() {
-            if cadence.is_due(self.frame) {
+            if cadence.exposures().is_due(self.frame) {
                 let mut demand = demands[index].col_as_slice(frame).to_vec();
                 for Feedback { delay, by_group } in &self.feedbacks {
                     let exposure = |&age: &usize| {
@@ -95,6 +112,7 @@ impl Recursion {
             }
             add_scaled(&mut command, 1.0, part);
         }
+        command.iter_mut().zip(&self.stroke_limits).for_each(|(own, &limit)| *own = own.clamp(-limit, limit));
         self.frame += 1;
         *self.history.newest() = command;
         self.history.newest()

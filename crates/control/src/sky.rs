@@ -18,7 +18,8 @@ const BATCH_VALUES: usize = 4 << 20;
 #[derive(Clone)]
 pub struct Sky<'a> {
     system: System,
-    mirrors: &'a MirrorFit,
+    /// Without mirrors, the commands are a perfect corrector's wavefronts in every direction.
+    mirrors: Option<&'a MirrorFit>,
     /// Each layer's motion in one frame. Without it, the frames are statistically independent.
     flows: Option<Vec<Flow>>,
     seed: u64,
@@ -33,10 +34,10 @@ pub fn frame_flows(profile: &Profile, rate: f64, random: &Random) -> Option<Vec<
 }
 
 impl<'a> Sky<'a> {
-    /// The `plant` must have a loop and mirrors. Winds with no direction get one from the `seed`.
+    /// The `plant` must have a loop. Winds with no direction get one from the `seed`.
     pub fn new(plant: &'a Plant, truth: &System, seed: u64, context: Context) -> Result<Self> {
         let servo = plant.servo().expect("a simulated loop has a law");
-        let mirrors = plant.fit(context)?.expect("a simulated loop has mirrors");
+        let mirrors = plant.fit(context)?;
         let flows = frame_flows(&plant.with_winds(&truth.profile), servo.rate, &Random::new(seed));
         let system = servo.law.at_loop_rate(&plant.over_whole_pupil(truth));
         let missed =
@@ -77,6 +78,27 @@ impl<'a> Sky<'a> {
         variances
     }
 
+    /// One direction's residual wavefront in each frame, with these commands on the mirrors.
+    pub(crate) fn residuals(&self, direction: usize, science: View, applied: View) -> Matrix {
+        let sensor = &self.system.targets[direction].sensor;
+        let own = direction * sensor.values()..(direction + 1) * sensor.values();
+        let mut residuals =
+            self.mirrors.map(|mirrors| mirrors.wavefronts(direction, applied)).unwrap_or_else(|| {
+                let mut wavefronts = applied.get(own.clone(), ..).to_owned();
+                dense::columns_mut(wavefronts.as_mut())
+                    .into_iter()
+                    .for_each(|own| sensor.remove_blind_modes(own));
+                wavefronts
+            });
+        dense::add_matrix(residuals.as_mut(), 1.0, science.get(own, ..));
+        residuals
+    }
+
+    /// The variance that is too fine for the phase screens, in m².
+    pub(crate) fn missed(&self) -> f64 {
+        self.missed
+    }
+
     pub(crate) fn variance(&self, residual: &[f64]) -> f64 {
         dot(residual, residual) / residual.len() as f64 + self.missed
     }
@@ -95,11 +117,9 @@ impl<'a> Sky<'a> {
         applied: View,
         measures: [fn(&Self, &[f64]) -> f64; N],
     ) -> [Matrix; N] {
-        let points = self.system.science_points();
         let mut all = measures.map(|_| Matrix::zeros(self.directions(), science.ncols()));
         for direction in 0..self.directions() {
-            let mut residual = self.mirrors.wavefronts(direction, applied);
-            dense::add_matrix(residual.as_mut(), 1.0, science.subrows(direction * points, points));
+            let residual = self.residuals(direction, science, applied);
             for (values, measure) in all.iter_mut().zip(measures) {
                 let own = values.as_mut().subrows_mut(direction, 1);
                 dense::map_columns(own, residual.as_ref(), |out, own| out[0] = measure(self, own));

@@ -8,9 +8,12 @@ use serde::Serialize;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Control {
+    /// What estimates the turbulence.
+    #[serde(skip_serializing_if = "Reconstruction::is_matrix")]
+    pub reconstructor: Reconstruction,
     /// Whether the sensors see the mirrors.
     pub scheme: Scheme,
-    /// The integrator's gain: the weight of each new estimate in the commands.
+    /// The integrator's gain: the weight of each new estimate in the commands. It is 1 for the Kalman filter.
     pub gain: f64,
     /// Frames from a measurement to its command being on the mirrors. It may be fractional.
     pub delay_frames: f64,
@@ -28,6 +31,23 @@ pub struct Control {
     pub layer_heights_m: Option<Vec<f64>>,
 }
 
+/// What estimates the turbulence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Reconstruction {
+    /// A minimum-variance matrix.
+    Matrix,
+    /// A Kalman filter on the layers' Fourier coefficients.
+    Kalman,
+}
+
+impl Reconstruction {
+    fn is_matrix(&self) -> bool {
+        *self == Self::Matrix
+    }
+}
+
 /// Whether the sensors see the mirrors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -42,6 +62,7 @@ pub enum Scheme {
 impl Default for Control {
     fn default() -> Self {
         Self {
+            reconstructor: Reconstruction::Matrix,
             scheme: Scheme::PseudoOpen,
             gain: 0.5,
             delay_frames: 2.0,

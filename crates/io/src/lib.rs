@@ -24,7 +24,7 @@ mod text;
 
 pub use altomo_formats::FileError;
 pub use axes::{Axes, Flip};
-pub use control::{Control, Scheme};
+pub use control::{Control, Reconstruction, Scheme};
 pub use convert::{Converted, convert, convert_with};
 pub use load::{Loaded, Original, Overrides, Source, load};
 pub use mask::Mask;

@@ -344,6 +344,9 @@ pub struct Mirror {
     /// The absolute path of an array `[actuator, mode]`, if the commands are modal.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "optional_path")]
     pub modes: Option<PathBuf>,
+    /// The largest size of a command, in its own unit. A controller clips larger ones.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stroke_limit: Option<f64>,
     /// The axis that is reversed before any rotation.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub flip: Option<Flip>,

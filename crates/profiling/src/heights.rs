@@ -121,7 +121,7 @@ impl Candidates {
         shares
     }
 
-    /// FittedNuisances strengths of the atmosphere, the unresolved one included.
+    /// Fitted strengths of the atmosphere, the unresolved one included.
     pub fn count(&self) -> usize {
         self.heights.len() + self.unresolved.iter().len()
     }

@@ -1,6 +1,7 @@
 //! The native module of the altomo Python package. It converts and calls; `python/altomo` is the interface.
 
 mod command;
+mod controller;
 mod error;
 mod supervision;
 mod system;
@@ -34,6 +35,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("Refusal", module.py().get_type::<error::Refusal>())?;
     module.add("MissingInput", module.py().get_type::<error::MissingInput>())?;
+    module.add_class::<controller::Controller>()?;
     module.add_class::<system::System>()?;
     module.add_function(wrap_pyfunction!(command::execute, module)?)?;
     module.add_function(wrap_pyfunction!(init, module)?)?;

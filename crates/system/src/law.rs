@@ -18,11 +18,12 @@ pub fn keywords(Servo { law, predicts, .. }: &Servo) -> Vec<(String, Keyword)> {
 
 /// The text of a `layout.txt` that holds the law alone.
 pub fn layout_file(servo: &Servo, system: &System) -> String {
-    layout(servo, system.file.stars.len()).join("\n\n") + "\n"
+    layout(servo, system).join("\n\n") + "\n"
 }
 
-/// The control law for so many stars, as the paragraphs of `layout.txt`.
-pub fn layout(Servo { law, predicts, is_closed, .. }: &Servo, stars: usize) -> Vec<String> {
+/// The control law for a system, as the paragraphs of `layout.txt`.
+pub fn layout(Servo { law, predicts, is_closed, .. }: &Servo, system: &System) -> Vec<String> {
+    let stars = system.file.stars.len();
     let [gain, delay_frames] = [law.gain(), law.delay()];
     let whole = delay_frames.floor();
     let older = delay_frames.fract();
@@ -72,20 +73,29 @@ pub fn layout(Servo { law, predicts, is_closed, .. }: &Servo, stars: usize) -> V
         layout.push("The stars below each follow that law by themselves, with their own columns of `control` and rows of `interaction`, and c is the sum of their parts and the other stars' part. Such a star's part changes only in a frame that brings an exposure. Its ages count exposures, and its `open` takes off the mean of the commands that were on the mirrors during the exposure. `feedback` is the sum over all stars, so this law cannot use it.".into());
         layout.extend((0..stars).filter_map(own));
     }
+    let limit = |(number, mirror): (usize, &altomo_io::Mirror)| {
+        let limit = mirror.stroke_limit?;
+        Some(format!(
+            "Clip the commands of mirror {number} to ±{limit} on their way to it, and use the clipped ones in `open`. Only the term (1 - gain) c[t - 1] keeps them as they were."
+        ))
+    };
+    layout.extend((1..).zip(&system.file.mirrors).filter_map(limit));
     layout
 }
 
 /// The reason why a loop with these margins is unsafe to close, if it is.
-pub fn objection(Servo { law, .. }: &Servo, margins: &Margins) -> Option<String> {
+pub fn objection(Servo { law, is_kalman, .. }: &Servo, margins: &Margins) -> Option<String> {
     let [min, max] = margins.sensor_gains;
     let gain = law.max_gain();
+    let remedy = if *is_kalman { "raise the noise" } else { "lower control.gain, or raise the noise" };
     match (margins.is_stable, margins.is_safe) {
         (_, true) => None,
+        (false, _) if *is_kalman => Some(format!("the loop is unstable; {remedy}")),
         (false, _) => {
             Some(format!("the loop is unstable at a gain of {gain}; lower control.gain to 1 or less"))
         }
         _ => Some(format!(
-            "the loop is nearly unstable: it tolerates only sensor gains from {min:.2} to {max:.2}, and a shift of {:.3} m; lower control.gain, or raise the noise",
+            "the loop is nearly unstable: it tolerates only sensor gains from {min:.2} to {max:.2}, and a shift of {:.3} m; {remedy}",
             margins.shift
         )),
     }

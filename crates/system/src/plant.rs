@@ -2,7 +2,7 @@
 
 use altomo_control::{Cadence, Law, Mirrors, Plant, Servo};
 use altomo_geometry::{Modes, Probe};
-use altomo_io::{Control, Scheme, Star};
+use altomo_io::{Control, Reconstruction, Scheme, Star};
 use altomo_numerics::Context;
 use altomo_turbulence::Profile;
 
@@ -31,15 +31,22 @@ impl System {
             field.targets = targets(&self.file, &field.targets[0].sensor, &fit.fit_directions_arcsec);
             field.weights.clone_from(&fit.fit_weights);
         }
-        Ok(Plant::new(self.optics.clone(), mirrors, servo).fitted_over(field))
+        let plant = Plant::new(self.optics.clone(), mirrors, servo).fitted_over(field);
+        plant
+            .check_filter()
+            .map_err(|cause| self.fault(format!("{cause}; set control.reconstructor to \"matrix\"")))?;
+        Ok(plant)
     }
 
     /// The control law and frame rate that a `[control]` table gives this system's stars.
     pub fn servo(&self, control: &Control) -> Result<Servo> {
         let timeless = || self.fault("a loop needs sensor.frame_rate_hz");
 
-        let is_instant =
-            control.gain == 1.0 && control.delay_frames == 0.0 && control.history_frames.is_none();
+        let is_kalman = control.reconstructor == Reconstruction::Kalman;
+        let is_instant = !is_kalman
+            && control.gain == 1.0
+            && control.delay_frames == 0.0
+            && control.history_frames.is_none();
         let rate = self.max_frame_rate().or(is_instant.then_some(1.0)).ok_or_else(timeless)?;
         let cadence = |(index, star): (usize, &Star)| {
             let exact = rate / star.frame_rate_hz.unwrap_or(rate);
@@ -55,7 +62,11 @@ impl System {
             let readout = star
                 .loop_delay_frames
                 .map_or(0.0, |own| own * period - (period - 1.0) - control.delay_frames);
-            Ok(Cadence { period: period as usize, readout: readout.round() as usize, gain: star.loop_gain })
+            Ok(Cadence {
+                period: period as usize,
+                readout: readout.round() as usize,
+                gain: star.loop_gain.filter(|_| !is_kalman),
+            })
         };
         let cadences: Vec<Cadence> =
             self.file.stars.iter().enumerate().map(cadence).collect::<Result<_>>()?;
@@ -66,7 +77,8 @@ impl System {
         Ok(Servo {
             law,
             rate,
-            predicts: control.history_frames.is_some(),
+            predicts: is_kalman || control.history_frames.is_some(),
+            is_kalman,
             is_closed: control.scheme == Scheme::PseudoOpen,
         })
     }
@@ -84,6 +96,21 @@ impl System {
         self.require(!servo.is_some_and(|servo| servo.law.max_gain() > MAX_GAIN), complaint)
     }
 
+    /// The system with a `[control]` table, if only the default one.
+    pub fn controlled(&self) -> Result<Self> {
+        self.changed(|file| {
+            let mut default = Control::default();
+            default.interaction = file.loop_keys.interaction.clone();
+            default.delay_frames = file.loop_keys.delay_frames.unwrap_or(default.delay_frames);
+            file.control.get_or_insert(default);
+        })
+    }
+
+    /// Whether `[control]` asks for the Kalman filter.
+    pub fn has_filter(&self) -> bool {
+        self.file.control.as_ref().is_some_and(|control| control.reconstructor == Reconstruction::Kalman)
+    }
+
     /// Refuses a loop with nothing to drive. Wavefronts can be predicted with no mirror.
     pub fn require_mirror(&self, plant: &Plant) -> Result<()> {
         let has_use = plant.mirrors().is_some() || plant.servo().is_none_or(|servo| servo.predicts);
@@ -94,7 +121,7 @@ impl System {
 /// A warning, if the servo lag under this profile rests on winds that nothing states.
 pub fn guessed_winds(plant: &Plant, profile: &Profile) -> Option<String> {
     let is_guess = profile.flows().is_none() && plant.telescope().profile.flows().is_none();
-    let has_lag = plant.servo().is_some_and(|servo| servo.law.settling_frames() > 0);
+    let has_lag = plant.servo().is_some_and(|servo| servo.is_kalman || servo.law.settling_frames() > 0);
     (is_guess && has_lag).then(|| {
         let speed = Plant::DEFAULT_WIND_SPEED;
         format!(
@@ -106,7 +133,7 @@ pub fn guessed_winds(plant: &Plant, profile: &Profile) -> Option<String> {
 /// A warning, if a model's matrix predicts by winds that are not the model's own.
 pub fn borrowed_winds(plant: &Plant, model: &Profile) -> Option<String> {
     let is_borrowed = model.flows().is_none() && plant.servo().is_some_and(|servo| servo.predicts);
-    let borrowed = || "the model has no winds, so the matrix predicts by the system's".into();
+    let borrowed = || "the model has no winds, so the reconstructor predicts by the system's".into();
     is_borrowed.then(|| guessed_winds(plant, model).unwrap_or_else(borrowed))
 }
 
@@ -122,5 +149,10 @@ pub fn omitted_errors(plant: &Plant) -> String {
     let lag = if plant.servo().is_some() { "" } else { "servo lag, " };
     let is_round = |guide: &Probe| guide.source.altitude.is_finite() && guide.sensor.uneven_noise().is_none();
     let spots = if telescope.guides.iter().any(is_round) { "spot elongation, " } else { "" };
-    format!("Not included: {modes}{lag}{fitting}{spots}calibration errors, vibration and scintillation.")
+    let is_limited =
+        plant.mirrors().is_some_and(|own| own.stroke_limits().iter().any(|limit| limit.is_finite()));
+    let strokes = if is_limited { "clipping at the stroke limits, " } else { "" };
+    format!(
+        "Not included: {modes}{lag}{fitting}{spots}{strokes}calibration errors, vibration and scintillation."
+    )
 }

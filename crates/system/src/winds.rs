@@ -37,7 +37,11 @@ impl LayerWinds {
 
     /// The winds of layers at `heights`, each of which stands for the nearest layers of a `profile`.
     pub fn reduced(profile: &Profile, heights: &[f64]) -> Self {
-        let flows = profile.flows_at(heights).unwrap_or_default();
+        Self::known_as(profile, &profile.flows_at(heights).unwrap_or_default())
+    }
+
+    /// The winds of layers with these `flows`, with directions only if a `profile` has them.
+    pub fn known_as(profile: &Profile, flows: &[Flow]) -> Self {
         let decay_rates_per_s = flows.iter().map(|flow| flow.decay).collect();
         match profile.lacks_directions() {
             true => Self {
@@ -45,7 +49,7 @@ impl LayerWinds {
                 decay_rates_per_s,
                 ..Self::default()
             },
-            false => Self::new(&flows),
+            false => Self::new(flows),
         }
     }
 

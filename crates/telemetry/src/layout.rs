@@ -8,6 +8,7 @@ use altomo_geometry::Sensor;
 use altomo_io::{Flip, Order};
 
 use crate::Instrument;
+use crate::loader::Loader;
 use crate::stored::checked_size;
 
 /// The flat frame of a data file: each sensor's valid values in its `order`, in units of its `scale`.
@@ -75,6 +76,19 @@ impl Storage {
     /// Converts a frame in metres and radians to the order and units of a data file.
     pub fn store(&self, frame: &[f64]) -> Vec<f64> {
         self.arrange(frame.iter().zip(&self.units).map(|(value, unit)| value / unit))
+    }
+
+    /// The inverse of [`store`](Self::store), prepared for frame after frame.
+    pub fn loader(&self) -> Loader {
+        Loader::new(&self.indices, &self.units)
+    }
+
+    /// For each value that this storage loads, the value that `other` stored in its place and the factor on that.
+    pub fn wiring_from(&self, other: &Self) -> Vec<(usize, f64)> {
+        let mut stored_at = vec![0; other.width];
+        other.indices.iter().enumerate().for_each(|(value, &index)| stored_at[index] = value);
+        let wire = |(&index, unit): (&usize, &f64)| (stored_at[index], unit / other.units[stored_at[index]]);
+        self.indices.iter().zip(&self.units).map(wire).collect()
     }
 
     /// [`store`](Self::store) on every column.

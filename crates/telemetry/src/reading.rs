@@ -45,15 +45,15 @@ impl Record<'_> {
         Ok(())
     }
 
-    /// Visits the [paired frames](Self::paired_frames) as pseudo-open-loop measurements. It is an error if any of the
-    /// `needed` values is missing or absurdly large.
+    /// Visits the [paired frames](Self::paired_frames) as pseudo-open-loop measurements, with their numbers. It is an
+    /// error if any of the `needed` values is missing or absurdly large.
     pub fn read_complete<Error: From<Fault>>(
         &self,
         needed: &[usize],
         context: Context,
-        mut visit: impl FnMut(Matrix) -> std::result::Result<(), Error>,
+        mut visit: impl FnMut(Matrix, &[i64]) -> std::result::Result<(), Error>,
     ) -> std::result::Result<(), Error> {
-        self.read(self.frames(), context, |FrameBlock { first, mut sensed, mirror, .. }| {
+        self.read(self.frames(), context, |FrameBlock { first, mut sensed, mirror, numbers }| {
             let segment = &self.segments[self.holding(&(first..first + 1)).start];
             let is_paired = |frame: &usize| segment.unpaired.of(first + frame).is_none();
             let paired: Vec<usize> = (0..sensed.ncols()).filter(is_paired).collect();
@@ -62,7 +62,8 @@ impl Record<'_> {
                 let row = first + frame - segment.frames.start;
                 self.check(segment, row, sensed.col_as_slice(frame), needed)?;
             }
-            if paired.is_empty() { Ok(()) } else { visit(select_columns(sensed, &paired)) }
+            let numbers = Vec::from_iter(paired.iter().map(|&frame| numbers[frame]));
+            if paired.is_empty() { Ok(()) } else { visit(select_columns(sensed, &paired), &numbers) }
         })
     }
 

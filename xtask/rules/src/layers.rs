@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::sources::Sources;
 
 /// Each library crate, and the workspace's crates that it may use.
-const USES: [(&str, &[&str]); 15] = [
+const USES: [(&str, &[&str]); 16] = [
     ("numerics", &[]),
     ("geometry", &["numerics"]),
     ("turbulence", &["numerics"]),
@@ -15,7 +15,8 @@ const USES: [(&str, &[&str]); 15] = [
     ("tomography", &["numerics", "geometry", "turbulence", "solvers", "eval"]),
     ("profiling", &["numerics", "geometry", "turbulence", "solvers", "tomography"]),
     ("reduction", &["numerics", "geometry", "turbulence", "solvers", "tomography"]),
-    ("control", &["numerics", "geometry", "turbulence", "tomography"]),
+    ("kalman", &["numerics", "geometry", "turbulence", "tomography"]),
+    ("control", &["numerics", "geometry", "turbulence", "eval", "tomography", "kalman"]),
     ("formats", &[]),
     ("io", &["formats", "geometry", "turbulence"]),
     ("telemetry", &["numerics", "geometry", "tomography", "formats", "io"]),

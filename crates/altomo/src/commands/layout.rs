@@ -61,6 +61,10 @@ pub(super) fn layout(
         layout
             .push(format!("The profile found {count} measurements dead or faulty{among}. They are ignored."));
     }
+    if let Some(control) = system.file().control.as_ref().filter(|_| system.has_filter()) {
+        let delay = control.delay_frames;
+        layout.push(format!("Row t is the Kalman filter's prediction for frame t + {delay}, from all frames up to t. It starts with no knowledge, so the first rows are less accurate."));
+    }
     if let Some(ages) = system.file().control.as_ref().and_then(|control| control.history_frames.as_ref()) {
         layout.push(match is_applied {
             true => format!("Each is made from the frames {ages:?} rows back, which are zero before the first. It is a prediction, for the law's delay and before its gain."),

@@ -2,6 +2,7 @@
 
 pub(crate) mod budget;
 mod closed_loop;
+mod filter;
 mod init;
 mod joint;
 mod layout;
@@ -18,6 +19,7 @@ mod stability;
 
 pub use self::budget::{Breakdown, BudgetOptions, BudgetResult, HistoryChoice, Images, Terms, budget};
 pub use self::closed_loop::{LoopOptions, LoopResult, close_loop};
+pub use self::filter::FilterSummary;
 pub use self::init::{Draft, init, presets};
 pub use self::joint::{Fit, InnerSolve, SolveMethod, SolveOptions};
 pub use self::mirrors::MirrorSummary;

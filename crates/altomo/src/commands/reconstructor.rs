@@ -13,6 +13,7 @@ use altomo_telemetry::Record;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::filter::FilterSummary;
 use super::layout::layout;
 use super::mirrors::MirrorSummary;
 use super::stability::Stability;
@@ -54,6 +55,8 @@ pub struct ReconstructorResult {
     /// With `[control]`: each mirror's stroke and conditioning.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub mirrors: Vec<MirrorSummary>,
+    /// The Kalman filter's design, if that is the reconstructor. It has no matrices, so only `--apply` gives arrays.
+    pub filter: Option<FilterSummary>,
     /// The stars and the values that the model found faulty. Their columns are zero.
     #[serde(flatten)]
     pub flaws: Flaws,
@@ -101,7 +104,8 @@ pub fn reconstructor(
         workspace.warnings.extend(borrowed_winds(&plant, &assumed.profile));
         let values = assumed.values(system)?;
         let flaws = Flaws::leaving(&values, &model.guides);
-        let controller = Controller::new(&plant, assumed.model(system, &values));
+        let mut controller = Controller::new(&plant, assumed.model(system, &values));
+        let filter = FilterSummary::of(&mut controller, workspace.context)?;
         let mirrors = plant.mirrors();
         let devices = mirrors.map_or(&[][..], Mirrors::devices);
         let actuators: Vec<usize> = devices.iter().map(|device| device.commands()).collect();
@@ -115,6 +119,7 @@ pub fn reconstructor(
             stability: None,
             mirrors: vec![],
             layout: layout(system, &flaws, mirrors.is_some(), options.mean, record.is_some()),
+            filter,
             flaws,
             is_applied: record.is_some(),
             is_kept: workspace.wants_arrays(),
@@ -127,6 +132,7 @@ pub fn reconstructor(
         let subject = Subject { system, options, assumed: &assumed, plant: &plant, controller: &controller };
         match &record {
             Some(record) => write_wavefronts(subject, record, &mut result, workspace)?,
+            None if plant.has_filter() => judge_filter(subject, &mut result, workspace)?,
             None => write_matrices(subject, &mut result, workspace)?,
         }
         workspace.write_text("layout.txt", &(result.layout.join("\n\n") + "\n"))?;
@@ -185,12 +191,29 @@ fn write_matrices(
     judge_loop(subject, result, workspace)
 }
 
+/// Adds the margins of a Kalman filter's loop to the result, and says how to use the filter.
+fn judge_filter(
+    Subject { plant, controller, .. }: Subject,
+    result: &mut ReconstructorResult,
+    workspace: &mut Workspace,
+) -> Result<()> {
+    result.layout = vec![
+        "The Kalman filter has no matrix to write. `--apply DATA` runs it through a record, and `altomo.Controller` runs it in your own loop, in Python or in Rust.".into(),
+    ];
+    if let Some(servo) = plant.servo().filter(|_| plant.mirrors().is_some()) {
+        let margins = controller.margins(workspace.context)?;
+        workspace.warnings.extend(objection(servo, &margins));
+        result.stability = Some(Stability::new(margins, None, servo.law.gain()));
+    }
+    Ok(())
+}
+
 /// Adds any loop's law, margins, best gain and strokes to the result.
 fn judge_loop(subject: Subject, result: &mut ReconstructorResult, workspace: &mut Workspace) -> Result<()> {
     let Subject { system, assumed, plant, controller, .. } = subject;
-    let Some((servo, mirrors)) = plant.servo().zip(plant.mirrors()) else { return Ok(()) };
+    let Some(servo) = plant.servo().filter(|_| plant.mirrors().is_some()) else { return Ok(()) };
     let context = workspace.context;
-    result.layout.extend(law::layout(servo, system.file().stars.len()));
+    result.layout.extend(law::layout(servo, system));
     let margins = controller.margins(context)?;
     workspace.warnings.extend(objection(servo, &margins));
     // The gain is optimised under the model's atmosphere, unless a profile is given too.
@@ -205,8 +228,8 @@ fn judge_loop(subject: Subject, result: &mut ReconstructorResult, workspace: &mu
         .extend(guessed_winds(plant, &truth.profile).map(|words| format!("For the best gain, {words}.")));
     let sky = Sky::new(plant, &truth.optics(system), 0, context)?;
     let scan = GainScan::new(controller.control(context)?, &servo.law, sky, context)?;
-    result.stability = Some(Stability::new(margins, &scan, servo.law.gain()));
-    result.mirrors = MirrorSummary::of_each(system, mirrors, &scan.command_rms, context)?;
+    result.stability = Some(Stability::new(margins, Some(&scan), servo.law.gain()));
+    result.mirrors = MirrorSummary::of_each(system, plant, &scan.command_rms, context)?;
     Ok(())
 }
 
@@ -225,11 +248,13 @@ fn write_wavefronts(
         result.control_shape.map(|shape| workspace.start("commands", &shape, "")).transpose()?;
     let batch = (BATCH_VALUES / estimator.values()).max(1);
     let preview = &mut result.preview;
-    record.read_complete(&controller.model().values, context, |mut block| {
+    // The Kalman filter does without any values that are missing.
+    let needed = if controller.plant().has_filter() { &[][..] } else { &controller.model().values };
+    record.read_complete(needed, context, |mut block, numbers| {
         assumed.remove_gains(system, &mut block);
         for first in (0..block.ncols()).step_by(batch) {
             let frames = block.subcols(first, batch.min(block.ncols() - first));
-            let (mut all, fitted) = estimator.advance(frames, context)?;
+            let (mut all, fitted) = estimator.advance(frames, &numbers[first..], context)?;
             if let Some((sink, fitted)) = commands.as_mut().zip(fitted) {
                 sink.write_columns(&fitted, 1.0)?;
                 if preview.commands.is_empty() {

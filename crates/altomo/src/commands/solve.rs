@@ -64,7 +64,7 @@ pub fn solve(
         let frames = record.paired_frames();
         let joint = Joint::new(system, options, frames, context)?;
         let each_block = |visit: &mut dyn FnMut(&Matrix) -> Result<()>| {
-            record.read_complete(&Vec::from_iter(0..system.measurements()), context, |mut block| {
+            record.read_complete(&Vec::from_iter(0..system.measurements()), context, |mut block, _| {
                 system.optics().whiten(block.as_mut());
                 visit(&block)
             })

@@ -18,6 +18,7 @@ pub struct Stability {
     /// The largest shift of the sensors against the mirrors, along x or y, for which it is stable. The search ends at two subapertures.
     pub shift_margin_m: f64,
     /// The gain, in tenths up to 1, that leaves the least error under the model, or under a profile given beside it.
+    /// The Kalman filter has no gain, and gives 1.
     pub best_gain: f64,
     /// Each of those gains, and its error in nm over a short record.
     #[serde(skip)]
@@ -28,14 +29,18 @@ pub struct Stability {
 }
 
 impl Stability {
-    pub(super) fn new(margins: Margins, scan: &GainScan, gain: f64) -> Self {
+    pub(super) fn new(margins: Margins, scan: Option<&GainScan>, gain: f64) -> Self {
         Self {
             is_stable: margins.is_stable,
             is_safe: margins.is_safe,
             sensor_gain_range: margins.sensor_gains,
             shift_margin_m: margins.shift,
-            best_gain: scan.best(),
-            errors_nm: scan.variances.iter().map(|&[gain, variance]| [gain, rms_nm(variance)]).collect(),
+            best_gain: scan.map_or(gain, GainScan::best),
+            errors_nm: scan
+                .iter()
+                .flat_map(|scan| &scan.variances)
+                .map(|&[gain, variance]| [gain, rms_nm(variance)])
+                .collect(),
             gain,
         }
     }

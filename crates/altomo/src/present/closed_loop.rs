@@ -14,10 +14,13 @@ const MAX_POINTS: usize = 1000;
 
 impl Present for LoopResult {
     fn summary(&self, system: &System) -> Summary {
-        let law = format!(
-            "{} frames at a gain of {} and a delay of {} frames",
-            self.frames, self.law[0], self.law[1]
-        );
+        let [gain, delay] = self.law;
+        let reconstructor = if self.filter.is_some() {
+            "with the Kalman filter".into()
+        } else {
+            format!("at a gain of {gain}")
+        };
+        let law = format!("{} frames {reconstructor} and a delay of {delay} frames", self.frames);
         let error = format!("{:.1} ± {:.1}", self.error_nm, self.uncertainty_nm);
         let lead = match (self.is_stable, self.diverged_at_frame) {
             (true, _) if self.error_nm > self.uncorrected_nm => format!(
@@ -50,6 +53,7 @@ impl Present for LoopResult {
             )
             .number("Uncorrected error", self.uncorrected_nm, 0, "nm")
             .number("Largest pole", self.pole_radius, 3, "(modulus; the loop is stable below 1)")
+            .filter(self.filter)
             .notes(stroke_legend(&self.mirrors))
     }
 

@@ -15,7 +15,7 @@ pub(super) fn mirror_table(mirrors: &[MirrorSummary]) -> [Column; 5] {
     [
         column("Mirror", 1..=mirrors.len()),
         each("Commands", |own| own.commands.to_string()),
-        each("Modes sensed", |own| own.seen_modes.to_string()),
+        column("Modes sensed", mirrors.iter().filter_map(|own| own.seen_modes)),
         each("Stroke (rms, command units)", |own| significant(own.stroke_rms, 3)),
         each("Largest actuator rms (command units)", |own| significant(own.most_stroke_rms, 3)),
     ]
@@ -78,6 +78,9 @@ pub(super) fn stroke_and_conditioning(mirrors: &[MirrorSummary], mut page: Page)
             format!("Mirror {number}"),
             (1..).zip(shown).map(|(mode, &value)| [f64::from(mode), value]),
         ));
+    }
+    if mirrors.iter().all(|mirror| mirror.seen_modes.is_none()) {
+        return page;
     }
     let caption = "How well the sensors see each mirror's modes. Those under a hundredth count as unseen, and a penalty on stroke holds them.";
     page.figure(Figure::new("conditioning", chart.guide_y(MIN_SEEN, "Seen"), caption))

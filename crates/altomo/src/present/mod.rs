@@ -2,6 +2,7 @@
 
 mod budget;
 mod closed_loop;
+mod filter;
 mod images;
 mod joint;
 mod mirrors;

@@ -19,7 +19,12 @@ impl Present for ReconstructorResult {
                 ["Wavefronts", "Commands"],
             )
         } else {
-            let lead = format!("Built the minimum-variance matrix for a model of {layers}.");
+            let built = if self.filter.is_some() {
+                "Designed the Kalman filter"
+            } else {
+                "Built the minimum-variance matrix"
+            };
+            let lead = format!("{built} for a model of {layers}.");
             (lead, ["Reconstructor (to wavefront)", "Control matrix (to commands)"])
         };
         let stable = self.stability.as_ref().filter(|own| own.is_stable);
@@ -29,8 +34,9 @@ impl Present for ReconstructorResult {
             format!("m on the pupil (a subaperture is {:.3} m)", system.optics().finest().pitch());
         Summary::new(lead)
             .table(mirror_table(&self.mirrors))
-            .figure(names[0], size(self.shape), "")
-            .figure(names[1], self.control_shape.map(size), "")
+            .figure(names[0], self.has_arrays().then(|| size(self.shape)), "")
+            .figure(names[1], self.control_shape.filter(|_| self.has_arrays()).map(size), "")
+            .filter(self.filter)
             .figure("Stable for optical gains of", gains, "(the sensors' true gain over the assumed one)")
             .number(
                 "Stable for a mirror-to-sensor shift up to",
@@ -38,10 +44,20 @@ impl Present for ReconstructorResult {
                 3,
                 &shift_unit,
             )
-            .figure("Best loop gain", self.stability.as_ref().map(|own| own.best_gain.to_string()), best)
+            .figure(
+                "Best loop gain",
+                self.stability
+                    .as_ref()
+                    .filter(|_| self.filter.is_none())
+                    .map(|own| own.best_gain.to_string()),
+                best,
+            )
             .notes(stroke_legend(&self.mirrors))
             .notes(&self.layout)
-            .notes((!self.is_kept).then_some("Nothing was written: add --out DIR to keep the arrays."))
+            .notes(
+                (!self.is_kept && self.has_arrays())
+                    .then_some("Nothing was written: add --out DIR to keep the arrays."),
+            )
     }
 
     fn illustrate(&self, system: &System, page: Page) -> Page {
@@ -62,16 +78,22 @@ impl Present for ReconstructorResult {
         let bars =
             Series::horizontal_bars("", against_height(&self.model.fractions(), &self.model.heights()));
         let layers = by_height("The model", "Fraction").series(bars);
-        let page = page
-            .section("The reconstructor")
-            .figure(Figure::new("sample", map, caption))
-            .figure(Figure::new("model", layers, "The layers that it assumes."));
+        let layers = Figure::new("model", layers, "The layers that it assumes.");
+        let page = page.section("The reconstructor");
+        if !self.has_arrays() {
+            return page.figure(layers);
+        }
+        let page = page.figure(Figure::new("sample", map, caption)).figure(layers);
         let page = self.stability.iter().fold(self.commands(system, page), gain_figure);
         stroke_and_conditioning(&self.mirrors, page)
     }
 }
 
 impl ReconstructorResult {
+    fn has_arrays(&self) -> bool {
+        self.is_applied || self.filter.is_none()
+    }
+
     fn commands(&self, system: &System, mut page: Page) -> Page {
         if !self.actuators.is_empty() {
             page = page.section("The mirrors");

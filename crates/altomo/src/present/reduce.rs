@@ -4,7 +4,7 @@ use altomo_report::{Axis, Chart, Figure, Page, Series, counted, significant};
 use altomo_system::System;
 
 use super::budget::{percentile_table, series_figures, with_uncertainty};
-use super::parts::{against_height, by_height, cumulative_figure, error_bars, given_profile};
+use super::parts::{against_height, by_height, cumulative_figure, error_bars, from_zero, given_profile};
 use super::summary::{Column, Present, Summary, column, numbers};
 use super::winds::{wind_legend, wind_table};
 use crate::{Choice, ReduceMethod, ReduceResult};
@@ -36,7 +36,23 @@ impl ReduceResult {
             numbers(&format!("{} (nm)", name(choices[0].method)), choices.iter().map(|own| own.error_nm), 1)
         };
         let layers = column("Layers", methods[0].iter().map(|choice| choice.layers));
-        [layers].into_iter().chain(methods.iter().map(errors)).collect()
+        let times =
+            numbers("Time of a frame (µs)", methods[0].iter().filter_map(|choice| choice.frame_time_us), 0);
+        [layers].into_iter().chain(methods.iter().map(errors)).chain([times]).collect()
+    }
+
+    /// Each method's error against the measured time of a frame, for a range of Kalman filters.
+    fn times_figure(&self) -> Option<Figure> {
+        self.curve.first()?.frame_time_us?;
+        let series = |choices: &&[Choice]| {
+            let points = choices.iter().filter_map(|choice| Some([choice.frame_time_us?, choice.error_nm]));
+            Series::line_markers(name(choices[0].method), points)
+        };
+        let chart =
+            Chart::new("Error against the time of a frame", from_zero("Time (µs)"), Axis::new("Error (nm)"));
+        let chart = self.by_method().iter().map(series).fold(chart, Chart::series);
+        let caption = "Each marker is one more layer in the Kalman filter. Times are from slopes to commands, on one core of this machine.";
+        Some(Figure::new("times", chart.guide_y(self.choice.full_error_nm, "all layers"), caption))
     }
 
     fn errors_figure(&self) -> Figure {
@@ -72,7 +88,10 @@ impl Present for ReduceResult {
         );
         let wavelength = format!("at {} nm", system.file().science.wavelength_nm);
         let origin = "The winds are the system file's, unless the profile has its own from `profile --wind`.";
-        let speed_up = "times (one step of an iterative reconstructor, against all layers)";
+        let speed_up = match choice.frame_time_us {
+            Some(_) => "times (a frame of the Kalman filter, against all layers)",
+            None => "times (one step of an iterative reconstructor, against all layers)",
+        };
         Summary::new(lead)
             .table([
                 numbers("Height (m)", &choice.heights_m, 0),
@@ -85,10 +104,11 @@ impl Present for ReduceResult {
             .number(system.strehl_label(), choice.strehl_mean, 3, &wavelength)
             .number("Excess over all layers, in quadrature", choice.excess_nm, 1, "nm")
             .figure("Regularisation", significant(choice.regularisation, 3), "(factor on the noise variance)")
+            .number("Time of a frame", choice.frame_time_us, 0, "µs, on one core of this machine")
             .number("Speed-up", choice.speed_up, 1, speed_up)
             .number("Gain from choosing layers for each profile", self.refit_gain_nm, 1, "nm")
             .notes(wind_legend(&choice.winds))
-            .notes(wind_legend(&choice.winds).and(Some(origin)))
+            .notes(wind_legend(&choice.winds).and(Some(origin)).filter(|_| !system.has_filter()))
             .notes(&self.notes)
     }
 
@@ -105,6 +125,6 @@ impl Present for ReduceResult {
             .figure(Figure::new("layers", chart, caption))
             .figure(cumulative_figure("Chosen", fractions, heights_m, (given, &self.truth)))
             .figure(self.errors_figure());
-        series_figures(&self.rows, page)
+        series_figures(&self.rows, self.times_figure().into_iter().fold(page, Page::figure))
     }
 }

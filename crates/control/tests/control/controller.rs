@@ -114,6 +114,6 @@ fn the_matrix_free_estimator_gives_what_the_control_matrix_does() {
     });
     let expected = dense::product(controller.control(context).unwrap(), stacked.as_ref());
     let mut estimator = Estimator::new(&controller, FRAMES, context).unwrap();
-    let found = estimator.advance(frames.as_ref(), context).unwrap().1.unwrap();
+    let found = estimator.advance(frames.as_ref(), &[], context).unwrap().1.unwrap();
     assert!((found - &expected).norm_max() < 1e-6 * expected.norm_max());
 }

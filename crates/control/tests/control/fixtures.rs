@@ -71,7 +71,7 @@ pub fn device(system: &System) -> Device {
 /// A closed loop around the system, which predicts if its law has several ages.
 pub fn plant(system: System, law: Law) -> Plant {
     let mirrors = Mirrors::described(vec![device(&system)]);
-    let servo = Servo { predicts: law.ages().len() > 1, law, rate: RATE, is_closed: true };
+    let servo = Servo { predicts: law.ages().len() > 1, law, rate: RATE, is_closed: true, is_kalman: false };
     Plant::new(system, Some(mirrors), Some(servo))
 }
 

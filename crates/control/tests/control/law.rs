@@ -1,6 +1,6 @@
 //! The simulated loop against the closed forms of a scalar one.
 
-use altomo_control::{Law, Loop, TrueResponse};
+use altomo_control::{Law, Loop, SimulatedLoop, TrueResponse};
 use altomo_numerics::{Complex, Context, Failure, Matrix, Random};
 
 use crate::fixtures::{RATE, assert_near, scalar_loops, telescope};

@@ -1,6 +1,6 @@
 //! Stability margins against a scalar loop's known limits, and against running the loop.
 
-use altomo_control::{Controller, Law, Loop, Margins, Mirrors, TrueResponse};
+use altomo_control::{Controller, Law, Loop, Margins, Mirrors, SimulatedLoop, TrueResponse};
 use altomo_geometry::ARCSEC;
 use altomo_numerics::{Context, Matrix, Random};
 

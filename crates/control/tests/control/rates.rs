@@ -1,6 +1,6 @@
 //! Stars with frame rates, readout delays and gains of their own.
 
-use altomo_control::{Cadence, Law, Loop, TrueResponse};
+use altomo_control::{Cadence, Law, Loop, SimulatedLoop, TrueResponse};
 use altomo_numerics::{Context, Failure, Matrix, Result};
 
 use crate::fixtures::{RATE, assert_near, telescope};

@@ -74,6 +74,7 @@ fn keys(table: &str) -> Vec<&'static str> {
             "influence",
             "influence_width_m",
             "modes",
+            "stroke_limit",
             "flip",
             "scale",
             "rotation_deg",
@@ -81,6 +82,7 @@ fn keys(table: &str) -> Vec<&'static str> {
         ],
         "loop" => vec!["commands", "clock", "interaction", "interaction_gain", "delay_frames"],
         "control" => vec![
+            "reconstructor",
             "scheme",
             "gain",
             "delay_frames",

@@ -3,7 +3,7 @@
 use super::shared::heights;
 use super::{Context, limits};
 use crate::document::{Document, Entry, Section};
-use crate::{Commands, Control, LoopKeys, Result, Scheme, Star};
+use crate::{Commands, Control, LoopKeys, Reconstruction, Result, Scheme, Star};
 
 const COMMANDS: &str = "a file, a part of each data file as \"[name]\", or a pattern with one `*`";
 
@@ -28,7 +28,9 @@ pub(super) fn resolve(
     let gains = if history_frames.is_some() { &limits::PREDICTING_GAIN } else { &limits::GAIN };
     let is_one_matrix =
         interaction.is_none() || loop_keys.interaction.is_none() || interaction == loop_keys.interaction;
-    let control = Control {
+    let methods = [("matrix", Reconstruction::Matrix), ("kalman", Reconstruction::Kalman)];
+    let mut control = Control {
+        reconstructor: table.choice("reconstructor", &methods, default.reconstructor)?,
         interaction_gain: interaction_gain(table)?.or(loop_keys.interaction_gain.filter(|_| is_one_matrix)),
         scheme: table.choice("scheme", &schemes, default.scheme)?,
         gain: table.number("gain", gains)?.unwrap_or(default.gain),
@@ -38,6 +40,9 @@ pub(super) fn resolve(
         history_frames,
         layer_heights_m: table.read("layer_heights_m", |entry| heights(entry, context))?,
     };
+    if control.reconstructor == Reconstruction::Kalman {
+        drop_matrix_keys(table, &mut control, context)?;
+    }
     let cause = "is so low that the loop would never settle; give 0.001 or more, or 0 for no correction";
     table.refuse_if(control.gain > 0.0 && control.gain < limits::PREDICTING_GAIN.min, "gain", cause)?;
     let refusal = |cause| table.origin.error(format!("[control] takes the loop's delay, which is {cause}"));
@@ -49,6 +54,23 @@ pub(super) fn resolve(
             loop_keys.interaction_gain.or(control.interaction_gain.filter(|_| is_one_matrix));
     }
     Ok((loop_keys, Some(control)))
+}
+
+/// The Kalman filter has no gain and takes every past frame. It can still be tried on a file that is written for a matrix.
+fn drop_matrix_keys(table: &Section, control: &mut Control, context: &mut Context) -> Result<()> {
+    let is_tried = table.get("reconstructor").is_some_and(Entry::is_from_command_line);
+    let stated = [table.get("gain").filter(|_| control.gain != 1.0), table.get("history_frames")];
+    for entry in stated.into_iter().flatten() {
+        if !is_tried || entry.is_from_command_line() {
+            return Err(entry.error(
+                "is only for a matrix, since the Kalman filter weighs all past frames itself; remove it",
+            ));
+        }
+        context.warnings.push(entry.warning("is only for a matrix, and the Kalman filter ignores it"));
+    }
+    control.gain = 1.0;
+    control.history_frames = None;
+    Ok(())
 }
 
 fn ages(entry: &Entry) -> Result<Vec<usize>> {

@@ -50,6 +50,8 @@ pub(crate) const OFFSET: Range = range(-3600.0, 3600.0, "give arcseconds from th
 pub(crate) const NOISE_NM: Range = range(1e-6, 1e9, "give the standard deviation in nanometres, not metres");
 pub(crate) const NOISE_ARCSEC: Range = range(1e-9, 1e6, "give the standard deviation in arcseconds");
 pub(crate) const SCALE: Range = range(-1e30, 1e30, "give a finite factor");
+pub(crate) const STROKE: Range =
+    range(1e-30, 1e30, "give the largest size of a command, in the commands' own unit");
 pub(crate) const MAGNIFICATION: Range =
     range(0.5, 2.0, "give the grid's size over its nominal size, such as 1.01");
 pub(crate) const ANAMORPHOSIS: Range =

@@ -41,6 +41,7 @@ pub(super) fn resolve(
         influence,
         influence_width_m: table.number("influence_width_m", &limits::INFLUENCE_WIDTH)?,
         modes: table.read("modes", |entry| context.array_path(entry))?,
+        stroke_limit: table.number("stroke_limit", &limits::STROKE)?,
         flip: flip(table.get("flip"))?,
         scale: scale(table.get("scale"))?,
         rotation_deg: table.number("rotation_deg", &limits::ANGLE)?.unwrap_or(0.0),

@@ -68,8 +68,11 @@ pub struct Choice {
     pub excess_nm: f64,
     /// The uncertainty of `error_nm`, where it comes from Monte Carlo.
     pub uncertainty_nm: Option<f64>,
-    /// How much cheaper a gradient iteration is than with every true layer, by the paper's formula.
+    /// How much cheaper a gradient iteration is than with every true layer, by the paper's formula. For the
+    /// Kalman filter it is the measured ratio of the frames' times.
     pub speed_up: f64,
+    /// For the Kalman filter with mirrors: the median time from a frame to its commands, on one core of this machine.
+    pub frame_time_us: Option<f64>,
     /// Why the search's last descent stopped, if there was a search: `converged`, `iteration_limit` or `stalled`.
     pub search_status: Option<String>,
 }

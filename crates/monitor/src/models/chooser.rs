@@ -34,7 +34,7 @@ impl<'a> Chooser<'a> {
 
     /// Whether the system is small enough for every method to be compared unasked.
     pub fn is_quick(&self) -> bool {
-        self.reducer.is_exact()
+        self.reducer.is_exact() && !self.scorer.plant.has_filter()
     }
 
     /// Chooses `count` layers and scores them. The optimal search also tries each of the `starts`.
@@ -45,13 +45,20 @@ impl<'a> Chooser<'a> {
         starts: &[Vec<Layer>],
         search: Search,
     ) -> Result<Choice> {
-        let Scorer { atmosphere, truth, context, .. } = self.scorer;
+        let Scorer { plant, atmosphere, truth, context, .. } = self.scorer;
         let profile = &truth.profile;
         let all = truth.occupied_layers();
         let holds_pinned = self.pinned.iter().all(|&height| all.iter().any(|layer| layer.height == height));
         let has_every_layer = count >= all.len() && holds_pinned;
         let mut search_status = None;
+        let mut flows = None;
         let layers = match method {
+            ReduceMethod::Optimal if plant.has_filter() => {
+                let (layers, found): (_, Vec<_>) =
+                    plant.filter_layers(truth, count, self.pinned, *context)?.into_iter().unzip();
+                flows = Some(found);
+                layers
+            }
             ReduceMethod::Optimal if has_every_layer => compression::optimal_grouping(profile, count),
             ReduceMethod::Optimal => {
                 let found = self.reducer.search(count, self.pinned, starts, search, *context)?;
@@ -69,7 +76,10 @@ impl<'a> Chooser<'a> {
         let choice = Choice {
             method,
             layers: count,
-            winds: LayerWinds::reduced(profile, &heights_m),
+            winds: flows.map_or_else(
+                || LayerWinds::reduced(profile, &heights_m),
+                |flows| LayerWinds::known_as(&plant.with_winds(profile), &flows),
+            ),
             heights_m,
             fractions: layers.iter().map(|layer| layer.fraction / total).collect(),
             r0_m: atmosphere.r0,
@@ -86,6 +96,7 @@ impl<'a> Chooser<'a> {
             excess_nm: 0.0,
             uncertainty_nm: None,
             speed_up: iteration_cost(stars, all.len()) / iteration_cost(stars, layers.len()),
+            frame_time_us: None,
             search_status,
         };
         match has_every_layer && method == ReduceMethod::Optimal {

@@ -94,5 +94,5 @@ fn estimates(
     sensors.remove_gains(system, &mut frames);
     let plant = Plant::new(system.optics().clone(), None, None);
     let controller = Controller::new(&plant, model.model(system, values));
-    Ok(Estimator::new(&controller, frames.ncols(), context)?.advance(frames.as_ref(), context)?.0)
+    Ok(Estimator::new(&controller, frames.ncols(), context)?.advance(frames.as_ref(), &[], context)?.0)
 }

@@ -40,7 +40,7 @@ impl<'a> Scorer<'a> {
         let budget = plant.budget(&atmosphere.optics(system), &values, context);
         let model = atmosphere.model(system, &values);
         let (truth, _) = model.system.with_values(&values);
-        let full = Controller::new(plant, model).errors(&budget, context)?;
+        let full = errors(&Controller::new(plant, model), &budget, &atmosphere.optics(system), context)?;
         Ok(Self { system, plant, atmosphere, values, truth, budget, full, context })
     }
 
@@ -51,7 +51,12 @@ impl<'a> Scorer<'a> {
 
     /// A model with its errors under this atmosphere.
     pub(super) fn scored(&self, model: Choice) -> Result<Choice> {
-        let errors = self.controller(&model)?.errors(&self.budget, self.context)?;
+        let errors = errors(
+            &self.controller(&model)?,
+            &self.budget,
+            &self.atmosphere.optics(self.system),
+            self.context,
+        )?;
         Ok(self.with_errors(model, &errors))
     }
 
@@ -66,4 +71,18 @@ impl<'a> Scorer<'a> {
             ..model
         }
     }
+}
+
+/// A controller's errors under a `truth`: by its `budget`, or by simulation for the Kalman filter.
+fn errors(
+    controller: &Controller,
+    budget: &Budget,
+    truth: &tomography::System,
+    context: Context,
+) -> Result<Errors> {
+    let plant = controller.plant();
+    Ok(match plant.has_filter() {
+        true => plant.filter_errors(&[controller], truth, &[], context)?.remove(0).errors,
+        false => controller.errors(budget, context)?,
+    })
 }

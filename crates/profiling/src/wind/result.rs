@@ -1,4 +1,4 @@
-//! WindFit moving layers with their errors, as a measurement.
+//! Fitted moving layers with their errors, as a measurement.
 
 use altomo_numerics::{Failure, Result};
 use altomo_solvers::Status;

@@ -83,7 +83,8 @@ fn measured_influence(path: &Path, flip: Option<Flip>, indices: &[usize]) -> Res
 
 /// The mirror as it is commanded.
 pub(crate) fn device(entry: &file::Mirror, mirror: &Mirror) -> Result<Device> {
-    let device = Device::new(mirror.clone(), &command_indices(entry, mirror));
+    let device = Device::new(mirror.clone(), &command_indices(entry, mirror))
+        .with_stroke_limit(entry.stroke_limit.unwrap_or(f64::INFINITY));
     let Some(path) = &entry.modes else { return Ok(device) };
     let actuators = device.commands();
     let Array { shape, values } = Array::read(&Locator::parse(path))?;

@@ -41,7 +41,7 @@ pub fn labelled(frames: usize) -> Rows {
 /// A record's pseudo-open-loop frames, in arcseconds.
 pub fn frames(record: &Record) -> Result<Rows, Fault> {
     let mut rows = vec![];
-    record.read_complete(&Vec::from_iter(0..VALUES), Context::default(), |block| {
+    record.read_complete(&Vec::from_iter(0..VALUES), Context::default(), |block, _| {
         rows.extend(block.col_iter().map(|frame| frame.iter().map(|value| value / ARCSEC).collect()));
         Ok::<(), Fault>(())
     })?;

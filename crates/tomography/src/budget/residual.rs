@@ -22,14 +22,24 @@ pub struct Errors {
 impl Errors {
     /// The errors of a `residual` under the profile of the `truth` that it was computed for.
     pub fn of(residual: &Residual, truth: &System) -> Self {
-        let scatter = Mean::from_iter(residual.rounds.iter().copied()).standard_error;
-        // A few draws often show too little scatter, so it is widened to the standard deviation of Student's t.
-        let rounds = residual.rounds.len().max(4) as f64;
         Self {
             by_direction: residual.by_direction.clone(),
             mean: residual.under(&truth.profile.fractions()),
-            uncertainty: scatter.map(|error| error * ((rounds - 1.0) / (rounds - 3.0)).sqrt()),
+            uncertainty: standard_error(&residual.rounds),
             noise_by_direction: residual.noise_by_direction.clone(),
+        }
+    }
+
+    /// The mean errors of independent simulations, each of which gives a variance in every direction.
+    pub fn of_records(records: &[Vec<f64>], weights: &[f64]) -> Self {
+        let mean =
+            |direction: usize| records.iter().map(|own| own[direction]).sum::<f64>() / records.len() as f64;
+        let by_direction = Vec::from_iter((0..weights.len()).map(mean));
+        Self {
+            mean: dot(&by_direction, weights),
+            uncertainty: standard_error(&Vec::from_iter(records.iter().map(|own| dot(own, weights)))),
+            noise_by_direction: vec![0.0; weights.len()],
+            by_direction,
         }
     }
 
@@ -38,6 +48,15 @@ impl Errors {
         let factor = self.mean / dot(variances, weights).max(f64::MIN_POSITIVE);
         self.by_direction = variances.iter().map(|variance| factor * variance).collect();
     }
+}
+
+/// The standard error of the mean of some draws, if there are several.
+fn standard_error(draws: &[f64]) -> Option<f64> {
+    // A few draws often show too little scatter, so it is widened to the standard deviation of Student's t.
+    let count = draws.len().max(4) as f64;
+    Mean::from_iter(draws.iter().copied())
+        .standard_error
+        .map(|error| error * ((count - 1.0) / (count - 3.0)).sqrt())
 }
 
 /// Variances of the residual wavefront, in m², without the modes that the targets are blind to.

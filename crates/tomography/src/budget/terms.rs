@@ -2,6 +2,8 @@
 
 use altomo_eval::{Exposure, weighted_mean};
 
+use super::Errors;
+
 /// The error terms of one direction's residual variance, in m².
 ///
 /// A term is negative where it lessens the error, as a wind does that blows from a star to the target.
@@ -64,6 +66,19 @@ impl ErrorTerms {
     pub(super) fn new(by_direction: Vec<Breakdown>, weights: &[f64]) -> Self {
         let over_field = Breakdown::mean(&by_direction, weights);
         Self { by_direction, over_field, uncertainty: None, standard_errors: None, exposures: vec![] }
+    }
+
+    /// Makes the totals those of another reconstructor. What it leaves beyond these terms with the true atmosphere as its
+    /// model counts as servo lag, and what its `actual` model adds to that is the model error.
+    pub fn raise_to(&mut self, [best, actual]: [&Errors; 2], weights: &[f64]) {
+        for (direction, own) in self.by_direction.iter_mut().enumerate() {
+            own.lag += best.by_direction[direction] - own.total();
+            own.model += actual.by_direction[direction] - best.by_direction[direction];
+        }
+        self.over_field = Breakdown::mean(&self.by_direction, weights);
+        let lag = best.uncertainty.unwrap_or(0.0).hypot(self.uncertainty.unwrap_or(0.0));
+        self.standard_errors = Some(Breakdown { lag, ..self.standard_errors.unwrap_or_default() });
+        self.uncertainty = actual.uncertainty;
     }
 
     /// Adds a variance in each direction to the model error. `weights` are the directions' shares of the field.

@@ -245,6 +245,11 @@ impl MirrorFit {
         commands
     }
 
+    /// The transpose of the matrix of [`fit`](Self::fit).
+    pub fn rows(&self) -> Matrix {
+        self.fit_adjoint(Matrix::identity(self.commands(), self.commands()))
+    }
+
     /// The adjoint of [`fit`](Self::fit).
     pub(crate) fn fit_adjoint(&self, mut commands: Matrix) -> Matrix {
         self.normal.solve(commands.as_mut());

@@ -1,12 +1,13 @@
 //! What the budget of a case finds.
 
-use altomo_control::{Controller, Loop, Plant, Sky, TrueResponse};
+use altomo_control::{Controller, Loop, Plant, SimulatedLoop, Sky, TrueResponse};
 use altomo_numerics::{Context, View};
 use altomo_system::{Assumptions, Result, Row, option, require};
 use altomo_tomography::{Budget, ErrorTerms, Inverses};
 
 use super::at_points::Stages;
 use super::case::Case;
+use super::filter::add_filter;
 use super::history::{HistoryChoice, history_choices};
 use crate::workspace::Workspace;
 
@@ -44,8 +45,12 @@ impl Analysis {
         };
         let mut error_terms = case.budget.by_term(
             best.correction(case.budget.effort(), context)?.sharing(&inverses),
-            actual.as_ref().filter(|_| excess.is_none()).map(|_| of_actual(&case.budget)).transpose()?,
-            &case.wavelengths(),
+            actual
+                .as_ref()
+                .filter(|_| excess.is_none() && case.filtered.is_none())
+                .map(|_| of_actual(&case.budget))
+                .transpose()?,
+            &if case.filtered.is_some() { vec![] } else { case.wavelengths() },
             context,
         )?;
         excess.iter().for_each(|excess| error_terms.add_to_model(excess, &case.real.optics().weights));
@@ -57,12 +62,13 @@ impl Analysis {
             let controller = case.controller(&truth.clone().on_matrix_layers(case.system)?);
             Ok(controller.errors(&budget(truth), context.quiet())?)
         };
-        let rows = match &case.series {
-            Some(series) if is_fixed => {
+        let rows = match (&case.filtered, &case.series) {
+            (Some(plant), _) => add_filter(case, plant, &mut error_terms, context)?,
+            (_, Some(series)) if is_fixed => {
                 series.rows_under(&case.plant, &case.budget, of_actual, budget, context)?
             }
-            Some(series) => series.rows(matched, context)?,
-            None => vec![],
+            (_, Some(series)) => series.rows(matched, context)?,
+            (_, None) => vec![],
         };
         drop(inverses);
         Ok(Self { error_terms, stages, rows, history: history_choices(case, workspace)? })

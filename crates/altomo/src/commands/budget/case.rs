@@ -1,6 +1,6 @@
 //! What is budgeted: a true telescope and atmosphere, and the controller that is used on them.
 
-use altomo_control::{Controller, Plant, Servo};
+use altomo_control::{Controller, Law, Plant, Servo};
 use altomo_numerics::Context;
 use altomo_system::plant::{borrowed_winds, guessed_winds};
 use altomo_system::units::NANOMETRE;
@@ -20,6 +20,8 @@ pub(super) struct Case<'a> {
     /// The real telescope under the system's law, and the telescope that the matrix is made for if that is another.
     pub plant: Plant,
     pub mistaken: Option<Plant>,
+    /// The plant with its Kalman filter, if it has one. `plant` then has the best matrix, with no servo lag.
+    pub filtered: Option<Plant>,
     pub series: Option<Series<'a>>,
     /// The true atmosphere and sensors, and any other that the matrix assumes.
     pub truth: Assumptions,
@@ -38,6 +40,7 @@ impl<'a> Case<'a> {
         workspace: &mut Workspace,
     ) -> Result<Self> {
         let context = workspace.context;
+        options.check_for_filter(system)?;
         let own = system.plant(&mut workspace.warnings, context)?;
         system.require_mirror(&own)?;
         system.require_stable(own.servo())?;
@@ -64,6 +67,10 @@ impl<'a> Case<'a> {
         let values = truth.values(real)?;
         let borrowed = model.as_ref().and_then(|model| borrowed_winds(&plant, &model.profile));
         workspace.warnings.extend(borrowed.or(guessed_winds(&plant, &truth.profile)));
+        let filtered = plant.has_filter().then(|| plant.clone());
+        let instant =
+            |servo: &Servo| Servo { law: Law::new(1.0, 0.0), predicts: false, is_kalman: false, ..*servo };
+        let plant = if plant.has_filter() { plant.with_servo(plant.servo().map(instant)) } else { plant };
         let looped = plant.in_loop(&truth.optics(real), &values);
         let choose = if options.quick { Effort::for_quick } else { Effort::for_total };
         let usual = || choose(&looped, plant.commands(), plant.field().targets.len(), context);
@@ -74,7 +81,7 @@ impl<'a> Case<'a> {
             option("quick").then(" knows large mirrors only by their pitch, not by `modes` or a measured `interaction`; leave it out")
         })?;
         let budget = Budget::new(looped, effort).quick(options.quick);
-        Ok(Self { real, system, options, plant, mistaken, series, truth, model, values, budget })
+        Ok(Self { real, system, options, plant, mistaken, filtered, series, truth, model, values, budget })
     }
 
     pub fn is_fourier(&self) -> bool {

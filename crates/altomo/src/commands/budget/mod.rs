@@ -3,6 +3,7 @@
 mod analysis;
 mod at_points;
 mod case;
+mod filter;
 mod history;
 mod images;
 mod options;

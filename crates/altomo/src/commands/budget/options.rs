@@ -55,6 +55,21 @@ impl BudgetOptions {
         if is_implied { vec![system.file().science.wavelength_nm] } else { self.wavelength_nm.clone() }
     }
 
+    /// Refuses what only a matrix can give, if the system's reconstructor is the Kalman filter.
+    pub(super) fn check_for_filter(&self, system: &System) -> Result<()> {
+        let refused = [
+            ("matrix", self.matrix.is_some(), "set control.reconstructor to \"matrix\""),
+            ("history", self.history.is_some(), "the filter takes every past frame"),
+            ("quick", self.quick, "the filter's error is always simulated"),
+            ("truth", self.truth.is_some(), "`altomo loop` simulates the filter on another telescope"),
+        ];
+        refused.into_iter().try_for_each(|(name, is_given, remedy)| {
+            require(!(is_given && system.has_filter()), || {
+                option(name).then(format!(" does not serve the Kalman filter; {remedy}"))
+            })
+        })
+    }
+
     pub(super) fn check(&self) -> Result<()> {
         require(self.monte_carlo.is_none_or(|draws| (1..=MAX_DRAWS).contains(&draws)), || {
             option("monte_carlo").then(format!(" must be from 1 to {MAX_DRAWS}"))

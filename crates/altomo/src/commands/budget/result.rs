@@ -241,7 +241,11 @@ fn notes(case: &Case, Analysis { error_terms, history, .. }: &Analysis) -> Vec<S
             "The system has no mirror, so all turbulence that is too fine for the sensors counts as aliasing.",
         ),
         (
-            error_terms.by_direction.iter().any(has_gains),
+            case.filtered.is_some(),
+            "The Kalman filter's total is simulated. The first four terms, and the errors at points and by height, are those of the best matrix with no delay. The servo lag is what the filter leaves beyond them: it is negative, and its square is subtracted, where past frames gain more than the delay loses.",
+        ),
+        (
+            case.filtered.is_none() && error_terms.by_direction.iter().any(has_gains),
             "A negative term lessens the error, as when a wind blows from a guide star towards the target. Its square is subtracted.",
         ),
         (

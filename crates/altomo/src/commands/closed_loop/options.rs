@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use altomo_control::Law;
+use altomo_control::{FilterLoop, Servo};
 use altomo_system::{Result, option, require};
 use serde::{Deserialize, Serialize};
 
@@ -47,9 +47,15 @@ impl Default for LoopOptions {
 }
 
 impl LoopOptions {
-    /// The shift, if the options are valid for this law.
-    pub(super) fn checked(&self, law: &Law) -> Result<[f64; 2]> {
-        let min = law.settling_frames() + MIN_SCORED;
+    /// The shift, if the options are valid for this loop with its true `delay`.
+    pub(super) fn checked(&self, servo: &Servo, delay: f64) -> Result<[f64; 2]> {
+        require(self.matrix.is_none() || !servo.is_kalman, || {
+            option("matrix")
+                .then(" takes the place of the Kalman filter; set control.reconstructor to \"matrix\"")
+        })?;
+        let law = servo.law.clone().with_delay(delay.max(servo.law.delay()));
+        let min = MIN_SCORED
+            + if servo.is_kalman { FilterLoop::settling_frames_of(&law) } else { law.settling_frames() };
         require((min..=MAX_FRAMES).contains(&self.frames), || {
             option("frames")
                 .then(format!(" must be from {min}, which this loop needs to settle, to {MAX_FRAMES}"))

@@ -1,6 +1,6 @@
 //! What `loop` gives.
 
-use altomo_control::{Loop, Performance};
+use altomo_control::{Performance, SimulatedLoop};
 use altomo_eval::weighted_mean;
 use altomo_numerics::dense;
 use altomo_system::System;
@@ -8,6 +8,7 @@ use altomo_system::units::{rms_nm, uncertainty_nm};
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use crate::commands::filter::FilterSummary;
 use crate::commands::mirrors::MirrorSummary;
 
 /// What a loop left over the whole pupil, once it had settled.
@@ -48,6 +49,9 @@ pub struct LoopResult {
     pub settling_frames: usize,
     /// Each mirror's stroke and conditioning.
     pub mirrors: Vec<MirrorSummary>,
+    /// The Kalman filter's design, if that is the reconstructor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub filter: Option<FilterSummary>,
     /// The field's rms error in each frame.
     #[serde(skip)]
     pub(crate) by_frame_nm: Vec<f64>,
@@ -61,8 +65,9 @@ impl LoopResult {
     pub(super) fn warning(&self) -> Option<String> {
         if !self.is_stable {
             let radius = self.pole_radius;
+            let gain = if self.filter.is_some() { "" } else { "lower control.gain, or " };
             return Some(format!(
-                "the loop is unstable, with a pole at {radius:.3}, so it has no error to state; lower control.gain, or correct the interaction matrix"
+                "the loop is unstable, with a pole at {radius:.3}, so it has no error to state; {gain}correct the interaction matrix"
             ));
         }
         let harm = "the loop is worse than no correction; check the matrix's sign, units and order";
@@ -72,7 +77,7 @@ impl LoopResult {
     pub(super) fn new(
         real: &System,
         delay: f64,
-        closed: &Loop,
+        closed: &dyn SimulatedLoop,
         pole_radius: f64,
         found: &Performance,
         mirrors: Vec<MirrorSummary>,
@@ -103,6 +108,7 @@ impl LoopResult {
             strehl,
             pole_radius,
             mirrors,
+            filter: None,
             law: [closed.law().gain(), delay],
         }
     }

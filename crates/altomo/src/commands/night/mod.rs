@@ -30,6 +30,8 @@ use crate::{Data, Job, Outcome};
 /// night ends, so it is no error: the outcome holds every window that was finished.
 pub fn run(system: &System, data: &Data, options: &RunOptions, job: &Job) -> Result<Outcome<RunResult>> {
     options.check(job)?;
+    let complaint = "`run` chooses layers for a matrix, and not for the Kalman filter; set control.reconstructor to \"matrix\"";
+    system.require(!system.has_filter(), complaint)?;
     let call = Call::new("run", system, options).with_data(Some(data)).with_file(&options.pointing);
     let mut setup = Setup::new(system, options, data.first_record(system, job.context()).as_ref())?;
     loop {

@@ -4,6 +4,7 @@ mod options;
 
 use std::ops::RangeInclusive;
 
+use altomo_control::Controller;
 use altomo_monitor::models::{Chooser, Scorer};
 use altomo_reduction::Search;
 use altomo_system::plant::{guessed_winds, omitted_errors};
@@ -16,6 +17,7 @@ use serde::Serialize;
 pub use self::options::{LayerCounts, ReduceOptions};
 pub(super) use self::options::{MAX_LAYERS, check_heights};
 use crate::call::Call;
+use crate::commands::filter::FilterSummary;
 use crate::commands::rows::write_rows;
 use crate::workspace::Workspace;
 use crate::{Choice, Job, Outcome, Percentiles, ReduceMethod};
@@ -64,7 +66,7 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
         workspace.warnings.extend(guessed_winds(&plant, &atmosphere.profile));
         let scorer = Scorer::new(system, &plant, atmosphere, workspace.context)?;
         let chooser = Chooser::new(&scorer, &options.fix_height)?;
-        let (choice, curve) = curve(&chooser, options, counts, workspace)?;
+        let (mut choice, mut curve) = curve(&chooser, options, counts, workspace)?;
         let is_compared = options.compare || (workspace.wants_arrays() && chooser.is_quick());
         let mut comparison = vec![];
         for &method in
@@ -74,6 +76,7 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
                 comparison.push(chooser.choose(method, own.layers, &[], Search::Thorough)?);
             }
         }
+        time_frames(&scorer, &mut choice, curve.iter_mut().chain(&mut comparison))?;
         let rows = series.as_ref().map_or(Ok(vec![]), |series| rows(series, &scorer, &choice, options))?;
         write_rows(&rows, workspace)?;
         Ok(ReduceResult {
@@ -124,6 +127,29 @@ fn curve(
     Ok((within.unwrap_or(last).clone(), curve))
 }
 
+/// Measures the time of a frame for each of the `others` and for the `answer` among them, if they are Kalman filters.
+fn time_frames<'a>(
+    scorer: &Scorer,
+    answer: &mut Choice,
+    others: impl Iterator<Item = &'a mut Choice>,
+) -> Result<()> {
+    let time = |mut controller: Controller| {
+        Result::Ok(
+            FilterSummary::of(&mut controller, scorer.context)?.and_then(|filter| filter.frame_time_us),
+        )
+    };
+    let every_layer = Controller::new(scorer.plant, scorer.atmosphere.model(scorer.system, &scorer.values));
+    let Some(full) = time(every_layer)? else { return Ok(()) };
+    for choice in others {
+        choice.frame_time_us = time(scorer.controller(choice)?)?;
+        choice.speed_up = choice.frame_time_us.map_or(choice.speed_up, |own| full / own);
+        if (choice.method, choice.layers) == (answer.method, answer.layers) {
+            answer.clone_from(choice);
+        }
+    }
+    Ok(())
+}
+
 /// The fixed model's error for every row, and a refitted one's for some.
 fn rows(series: &Series, mean: &Scorer, fixed: &Choice, options: &ReduceOptions) -> Result<Vec<Row>> {
     let &Scorer { system, plant, context, .. } = mean;
@@ -131,7 +157,13 @@ fn rows(series: &Series, mean: &Scorer, fixed: &Choice, options: &ReduceOptions)
     let correction =
         |budget: &altomo_tomography::Budget| Ok(controller.correction(budget.effort(), context)?);
     let budget_of = |truth: &Assumptions| plant.budget(&truth.optics(system), &mean.values, context);
-    let mut rows = series.rows_under(plant, &mean.budget, correction, budget_of, context)?;
+    let simulated = |truth: &Assumptions| {
+        Ok(plant.filter_errors(&[&controller], &truth.optics(system), &[], context.quiet())?.remove(0).errors)
+    };
+    let mut rows = match plant.has_filter() {
+        true => series.rows(simulated, context)?,
+        false => series.rows_under(plant, &mean.budget, correction, budget_of, context)?,
+    };
     let refits = options.refit_rows.min(rows.len());
     for done in 0..refits {
         context.report("refitting rows", done, refits)?;
