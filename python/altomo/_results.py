@@ -85,7 +85,7 @@ class ReduceResult(Result, _schema.Reduction):
 class LoopResult(Result, _schema.Loop):
     """What a loop left once it had settled, from `loop`. If it is unstable, its errors are NaN."""
 
-    _why_unset = "arrays=False keeps no array"
+    _why_unset = "the Kalman filter has no `control` or `interaction`, and arrays=False keeps no array"
 
     measurements: Floats
     """Frames by values, in closed loop, as a data file holds them."""
@@ -102,7 +102,8 @@ class ReconstructorResult(Result, _schema.Reconstructor):
 
     _why_unset = (
         "`wavefronts` and `commands` replace the matrices if `apply` is given, `control` and `commands` "
-        "need mirrors, `interaction` and `feedback` need [control], and arrays=False keeps no array"
+        "need mirrors, `interaction` and `feedback` need [control], the Kalman filter has no matrices, "
+        "and arrays=False keeps no array"
     )
 
     reconstructor: Floats

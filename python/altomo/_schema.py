@@ -572,7 +572,13 @@ class Choice(Winds, Flaws):
     uncertainty_nm: float | None
     """The uncertainty of `error_nm`, where it comes from Monte Carlo."""
     speed_up: float
-    """How much cheaper a gradient iteration is than with every true layer, by the paper's formula."""
+    """How much cheaper a gradient iteration is than with every true layer, by the paper's formula. For the
+    Kalman filter it is the measured ratio of the frames' times.
+    """
+    frame_time_us: float | None
+    """For the Kalman filter with mirrors: the median time from a frame to its commands, on one core of
+    this machine.
+    """
     search_status: str | None
     """Why the search's last descent stopped, if there was a search: `converged`, `iteration_limit` or
     `stalled`.
@@ -632,10 +638,33 @@ class MirrorSummary(Record):
     """The rms of all its commands."""
     most_stroke_rms: float
     """The largest rms of any one command."""
-    seen_modes: int
-    """The number of singular values of its interaction matrix that are over 1% of the largest."""
+    seen_modes: int | None
+    """The number of singular values of its interaction matrix that are over 1% of the largest. The Kalman
+    filter needs no such matrix, and gives none.
+    """
     fitted: FittedMirror | None
     """The mirror that fits a measured matrix best, if the file describes one."""
+
+
+class FilterSummary(Record):
+    """A Kalman filter's design."""
+
+    grid: int
+    """The subapertures in one period of its layers, along each axis."""
+    layers: int
+    """The number of its layers."""
+    aliased_layers: int
+    """How many of those also have their two strongest aliases as states."""
+    passes: int
+    """The passes in each frame. Each after the first lessens the error at the pupil's edge."""
+    noise_floor: float
+    """The noise that it assumes beyond the sensors' own, to be stable, as a share of the turbulence's
+    variance in one value.
+    """
+    frame_time_us: float | None
+    """The median time from a frame to its commands, on one core of this machine. Without mirrors there is
+    none.
+    """
 
 
 class Stability(Record):
@@ -653,7 +682,7 @@ class Stability(Record):
     """
     best_gain: float
     """The gain, in tenths up to 1, that leaves the least error under the model, or under a profile given
-    beside it.
+    beside it. The Kalman filter has no gain, and gives 1.
     """
 
 
@@ -695,6 +724,8 @@ class Loop(Record):
     """Frames at the start that are not scored."""
     mirrors: list[MirrorSummary]
     """Each mirror's stroke and conditioning."""
+    filter: FilterSummary | None
+    """The Kalman filter's design, if that is the reconstructor."""
 
 
 class Reconstructor(Flaws):
@@ -712,6 +743,10 @@ class Reconstructor(Flaws):
     """With `[control]`: the loop's margins and best gain."""
     mirrors: list[MirrorSummary]
     """With `[control]`: each mirror's stroke and conditioning."""
+    filter: FilterSummary | None
+    """The Kalman filter's design, if that is the reconstructor. It has no matrices, so only `--apply`
+    gives arrays.
+    """
     layout: list[str]
     """What the rows and columns are, in words."""
 

@@ -88,6 +88,7 @@ fn the_python_classes_are_up_to_date() {
 
     module.class::<altomo::FittedMirror>("FittedMirror", &[]);
     module.class::<altomo::MirrorSummary>("MirrorSummary", &[]);
+    module.class::<altomo::FilterSummary>("FilterSummary", &[]);
     module.class::<altomo::Stability>("Stability", &[]);
     module.class::<altomo::LoopResult>("Loop", &[]);
     module.class::<altomo::ReconstructorResult>("Reconstructor", &["Flaws"]);

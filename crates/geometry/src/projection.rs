@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use altomo_numerics::dense::{add_scaled, map_columns};
-use altomo_numerics::{LinearOperator, View, ViewMut, vectorised};
+use altomo_numerics::{LANES, LinearOperator, View, ViewMut, vectorised};
 use rayon::prelude::*;
 
+use crate::taps::PaddedTaps;
 use crate::{Footprint, Interpolation, Lattice, Point, Probe, Sensor, Taps, WeightedPoints};
 
 /// What one sensor measures of a field on a lattice, its blind modes included.
@@ -58,30 +59,34 @@ impl<'a> Projection<'a> {
                 return;
             }
         };
-        let cells = self.sensor.mask().cells();
+        let mask = self.sensor.mask();
         let width = self.lattice.shape[0];
-        let mut line = vec![0.0; width];
-        for ([along_x, along_y], values) in channels.iter().zip(values.chunks_exact_mut(cells.len())) {
-            let window = along_x.nodes();
-            let mut values = values.iter_mut();
-            for row in cells.chunk_by(|a, b| a[1] == b[1]) {
-                let (first, weights) = along_y.of(row[0][1]);
-                let lines = field[first as usize * width..].chunks(width);
-                line[window.clone()].fill(0.0);
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        for (&weight, nodes) in weights.iter().zip(lines) {
-                            add_scaled(&mut line[window.clone()], weight, &nodes[window.clone()]);
+        let along_x = Vec::from_iter(channels.iter().map(|[along_x, _]| along_x.padded()));
+        let mut line = vec![0.0; width + along_x.iter().map(PaddedTaps::length).max().unwrap_or(0)];
+        vectorised(
+            #[inline(always)]
+            || {
+                // The channels go together, since they read the same lines of the field.
+                for ([column, row], cells) in mask.runs() {
+                    for (channel, ([_, along_y], along_x)) in channels.iter().zip(&along_x).enumerate() {
+                        let (top, weights) = along_y.of(*row);
+                        let samples = *column..column + cells.len();
+                        let nodes = along_x.nodes(samples.clone());
+                        let nodes = nodes.start..nodes.end.min(width);
+                        sum_lines(
+                            &mut line[nodes.clone()],
+                            &field[top as usize * width + nodes.start..],
+                            width,
+                            weights,
+                        );
+                        let values = &mut values[channel * mask.cells().len()..][cells.clone()];
+                        for (value, sample) in values.iter_mut().zip(samples) {
+                            *value += along_x.apply(sample, &line);
                         }
-                    },
-                );
-                for (cell, value) in row.iter().zip(&mut values) {
-                    let (first, weights) = along_x.of(cell[0]);
-                    *value += weights.iter().zip(&line[first as usize..]).map(|(a, b)| a * b).sum::<f64>();
+                    }
                 }
-            }
-        }
+            },
+        );
     }
 
     /// Adds the adjoint of [`add_view`](Self::add_view), applied to `values`, to `field`.
@@ -162,6 +167,27 @@ impl<'a> Projection<'a> {
     /// The sensor's values as sums over the nodes that it touches.
     pub fn weighted_nodes(&self) -> WeightedPoints {
         WeightedPoints::from_keys(self.rows(), |node| self.lattice.node(node))
+    }
+}
+
+/// Overwrites `out` with a weighted sum of a field's lines, which start `width` apart.
+#[inline(always)]
+fn sum_lines(out: &mut [f64], field: &[f64], width: usize, weights: &[f64]) {
+    const STEP: usize = 4 * LANES;
+    let Some(last) = out.len().checked_sub(STEP) else {
+        out.fill(0.0);
+        for (line, &weight) in weights.iter().enumerate() {
+            add_scaled(out, weight, &field[line * width..]);
+        }
+        return;
+    };
+    // The sums stay in registers, and the last step overlaps the one before it.
+    for start in (0..out.len()).step_by(STEP).map(|start| start.min(last)) {
+        let mut sums = [0.0; STEP];
+        for (line, &weight) in weights.iter().enumerate() {
+            add_scaled(&mut sums, weight, &field[line * width + start..][..STEP]);
+        }
+        out[start..start + STEP].copy_from_slice(&sums);
     }
 }
 

@@ -115,9 +115,59 @@ impl Taps {
         (self.first_nodes[sample], &self.weights[self.ends[sample]..self.ends[sample + 1]])
     }
 
+    /// The same taps, all of one length.
+    pub(crate) fn padded(&self) -> PaddedTaps<'_> {
+        let quads = self.ends.windows(2).map(|ends| (ends[1] - ends[0]).div_ceil(QUAD)).max().unwrap_or(1);
+        let mut weights = vec![[0.0; QUAD]; quads * self.first_nodes.len()];
+        for (sample, out) in weights.chunks_exact_mut(quads).enumerate() {
+            let (_, own) = self.of(sample);
+            out.as_flattened_mut()[..own.len()].copy_from_slice(own);
+        }
+        PaddedTaps { first_nodes: &self.first_nodes, quads, weights }
+    }
+
     /// The nodes that any sample touches.
     pub(crate) fn nodes(&self) -> std::ops::Range<usize> {
         let (last, weights) = self.of(self.first_nodes.len() - 1);
         self.first_nodes[0] as usize..last as usize + weights.len()
+    }
+}
+
+/// Weights that are applied together.
+const QUAD: usize = 4;
+
+/// [`Taps`] that zeros have made equally long, so that each sample takes a few vector instructions and no branch.
+pub(crate) struct PaddedTaps<'a> {
+    first_nodes: &'a [isize],
+    quads: usize,
+    weights: Vec<[f64; QUAD]>,
+}
+
+impl PaddedTaps<'_> {
+    /// The nodes that each sample reads, which may go past those of its lattice.
+    pub fn length(&self) -> usize {
+        QUAD * self.quads
+    }
+
+    /// The nodes that some samples read.
+    #[inline(always)]
+    pub fn nodes(&self, samples: std::ops::Range<usize>) -> std::ops::Range<usize> {
+        self.first_nodes[samples.start] as usize..self.first_nodes[samples.end - 1] as usize + self.length()
+    }
+
+    /// One sample of a `line` of nodes.
+    #[inline(always)]
+    pub fn apply(&self, sample: usize, line: &[f64]) -> f64 {
+        let nodes = line[self.first_nodes[sample] as usize..].as_chunks::<QUAD>().0;
+        let weights = &self.weights[sample * self.quads..];
+        let products = |quad: usize| std::array::from_fn(|tap| weights[quad][tap] * nodes[quad][tap]);
+        let add = |sums: [f64; QUAD], more: [f64; QUAD]| std::array::from_fn(|tap| sums[tap] + more[tap]);
+        // Points and subapertures of the usual sizes get code with no loop.
+        let [a, b, c, d] = match self.quads {
+            1 => products(0),
+            2 => add(products(0), products(1)),
+            quads => (1..quads).map(products).fold(products(0), add),
+        };
+        (a + c) + (b + d)
     }
 }

@@ -144,3 +144,34 @@ pub(crate) fn posterior(changes: &[ComplexLanes], information: &Matrices) -> Mat
     }
     prior.inverse(None).inverse(Some(information))
 }
+
+#[cfg(test)]
+mod tests {
+    use altomo_numerics::{Complex, Random};
+
+    use super::*;
+
+    #[test]
+    fn doubling_ends_where_the_filter_does_frame_by_frame() {
+        const STATES: usize = 4;
+        let mut random = Random::new(2);
+        let mut draw = || ComplexLanes::from_fn(|_| Complex::new(random.normal(), random.normal()));
+        let seen = Matrices { entries: (0..2 * STATES).map(|_| draw()).collect(), width: 2 };
+        let information = seen.times_adjoint(&seen);
+        let change =
+            |_| ComplexLanes::from_fn(|_| Complex::from_polar(random.uniform(0.8, 0.99), random.normal()));
+        let changes = Vec::from_iter((0..STATES).map(change));
+        let mut expected = Matrices::diagonal(&[ComplexLanes::real(Lanes::splat(1.0)); STATES]);
+        for _ in 0..1000 {
+            for (index, entry) in expected.entries.iter_mut().enumerate() {
+                let kept = changes[index / STATES].mul_conj(changes[index % STATES]);
+                let identity = ComplexLanes::real(Lanes::splat(f64::from(index % (STATES + 1) == 0)));
+                *entry = identity + kept * (*entry - identity);
+            }
+            expected = expected.inverse(None).inverse(Some(&information));
+        }
+        for (&found, &expected) in posterior(&changes, &information).entries.iter().zip(&expected.entries) {
+            assert!((found - expected).dot(found - expected).sum() < 1e-7);
+        }
+    }
+}

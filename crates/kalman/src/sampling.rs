@@ -151,3 +151,54 @@ fn b_spline(position: f64) -> [(usize, f64); 4] {
     let weights = [before.powi(3) / 6.0, near(after), near(before), after.powi(3) / 6.0];
     std::array::from_fn(|tap| (position as usize + tap - 1, weights[tap]))
 }
+
+#[cfg(test)]
+mod tests {
+    use altomo_numerics::Random;
+
+    use super::*;
+    use crate::lanes::WIDTH;
+
+    #[test]
+    fn samples_are_the_sum_of_the_waves_and_the_analysis_is_their_adjoint() {
+        let grid = Grid { half: 20, pitch: 0.5 };
+        let mut random = Random::new(3);
+        for (across, pitches, rotation, tolerance) in
+            [(9, [0.5; 2], 0.0, 1e-5), (34, [0.4, 0.55], 0.0, 1e-5), (12, [0.5; 2], 0.6, 0.02)]
+        {
+            let samples = Folded { across, pitches };
+            let cells = Vec::from_iter((0..across * across).map(|cell| [cell % across, cell / across]));
+            let mut sampler =
+                Sampler::new(grid, Lattice { samples, kind: Kind::Wavefront, rotation }, &cells);
+            let mut waves = vec![];
+            let mut spectrum = grid.plane();
+            for chunk in 0..grid.chunks() {
+                let wave = |frequency| {
+                    waves.push((frequency, Complex::new(random.normal(), random.normal())));
+                    waves[waves.len() - 1].1
+                };
+                spectrum.set_pair(grid.position(chunk), grid.pair(Band::Base, chunk, wave));
+            }
+            assert!(grid.half > WIDTH && waves.len() == 2 * grid.half * grid.half);
+            let mut image = samples.image();
+            sampler.sample(&mut image, &spectrum);
+            let mut weights = samples.image();
+            for &cell in &cells {
+                let [x, y] = rotate(
+                    [0, 1].map(|axis| (cell[axis] as f64 - (across - 1) as f64 / 2.0) * pitches[axis]),
+                    rotation,
+                );
+                let sum: f64 =
+                    waves.iter().map(|([u, v], wave)| (wave * Complex::cis(TAU * (u * x + v * y))).re).sum();
+                let found = f64::from(image.values()[samples.index(cell)]);
+                assert!((found - sum).abs() < tolerance * (waves.len() as f64).sqrt(), "{found} for {sum}");
+                weights.values_mut()[samples.index(cell)] = random.normal() as f32;
+            }
+            let inner = |a: &Plane, b: &Plane| crate::linear::dot(a.values(), b.values());
+            let forth = inner(&image, &weights);
+            let mut back = grid.plane();
+            sampler.analyse(&mut back, &mut weights);
+            assert!((inner(&back, &spectrum) / forth - 1.0).abs() < 1e-3);
+        }
+    }
+}

@@ -217,20 +217,20 @@ impl Innovation {
         images: &mut [Plane; 2],
     ) -> Option<[f64; MODES]> {
         let Weights { planes, normal } = if self.is_complete { &self.usual } else { &self.present };
-        let [xx, xy, yy] = planes.each_ref().map(Plane::vectors);
+        let weights = planes.each_ref().map(Plane::vectors);
         let [data_x, data_y] = self.data.each_ref().map(Plane::vectors);
         let [first, second] = images.each_mut().map(Plane::vectors_mut);
         let columns = &self.columns.vectors()[..self.columns.width() / WIDTH];
-        let weighted = |index: usize, values: [Floats; 2]| match ROUND {
-            true => [Floats(xx[index]) * values[0], Floats(xx[index]) * values[1]],
-            false => weigh([Floats(xx[index]), Floats(xy[index]), Floats(yy[index])], values),
-        };
         let mut sums = [Floats::ZERO; MODES];
         for (row, &y) in self.rows.iter().enumerate() {
             for (index, &x) in (row * columns.len()..).zip(columns) {
                 let along_y =
                     if SLOPES { Floats(data_y[index]) - Floats(second[index]) } else { Floats::ZERO };
-                let residual = weighted(index, [Floats(data_x[index]) - Floats(first[index]), along_y]);
+                let residual = weigh_cells::<ROUND>(
+                    weights,
+                    index,
+                    [Floats(data_x[index]) - Floats(first[index]), along_y],
+                );
                 first[index] = residual[0].0;
                 second[index] = residual[1].0;
                 for (sum, mode) in sums.iter_mut().zip(modes(SLOPES, Floats(x), Floats::splat(y))) {
@@ -248,7 +248,7 @@ impl Innovation {
                     let amplitude = Floats::splat(amplitude as f32);
                     fitted = [fitted[0].plus(amplitude, mode[0]), fitted[1].plus(amplitude, mode[1])];
                 }
-                let fitted = weighted(index, fitted);
+                let fitted = weigh_cells::<ROUND>(weights, index, fitted);
                 first[index] = (Floats(first[index]) - fitted[0]).0;
                 second[index] = (Floats(second[index]) - fitted[1]).0;
             }
@@ -305,4 +305,17 @@ fn modes(is_slopes: bool, x: Floats, y: Floats) -> [[Floats; 2]; MODES] {
 #[inline(always)]
 fn weigh([xx, xy, yy]: [Floats; 3], [x, y]: [Floats; 2]) -> [Floats; 2] {
     [(xx * x).plus(xy, y), (xy * x).plus(yy, y)]
+}
+
+/// Weighs the values of the vector of cells with this index.
+#[inline(always)]
+fn weigh_cells<const ROUND: bool>(
+    [xx, xy, yy]: [&[[f32; WIDTH]]; 3],
+    index: usize,
+    [x, y]: [Floats; 2],
+) -> [Floats; 2] {
+    match ROUND {
+        true => [Floats(xx[index]) * x, Floats(xx[index]) * y],
+        false => weigh([Floats(xx[index]), Floats(xy[index]), Floats(yy[index])], [x, y]),
+    }
 }

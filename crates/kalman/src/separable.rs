@@ -161,3 +161,42 @@ impl<'a> Product<'a> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use altomo_numerics::{Matrix, Random};
+
+    use super::*;
+
+    #[test]
+    fn the_map_is_the_dense_product_whatever_its_bands() {
+        let mut random = Random::new(1);
+        let plane = |matrix: &Matrix| {
+            Plane::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[(row, column)])
+        };
+        for (rows, inner, columns, band) in
+            [(3, 5, 7, 99), (41, 37, 150, 99), (81, 80, 100, 4), (20, 64, 64, 0)]
+        {
+            let mut banded = |rows, columns| {
+                Matrix::from_fn(rows, columns, |row: usize, column| {
+                    random.normal() * f64::from(row.abs_diff(column) <= band)
+                })
+            };
+            let [left, right] = [banded(rows, inner), banded(inner, columns)];
+            let image = random.normal_matrix(inner, inner);
+            let map = Separable::new(plane(&left), plane(&right));
+            let mut out = plane(&random.normal_matrix(rows, columns));
+            for adds in [false, true] {
+                map.apply(&mut out, &plane(&image), &mut Plane::zeros(rows, inner), adds);
+            }
+            let product = |a: &Matrix, b: &Matrix| altomo_numerics::dense::product(a.as_ref(), b.as_ref());
+            let expected = plane(&product(&product(&left, &image), &right));
+            assert!(
+                out.values()
+                    .iter()
+                    .zip(expected.values())
+                    .all(|(twice, once)| (twice - 2.0 * once).abs() < 1e-3)
+            );
+        }
+    }
+}

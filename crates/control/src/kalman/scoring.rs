@@ -14,11 +14,12 @@ use crate::delay_lines::SampleAndHold;
 use crate::sky::add_to_mean;
 use crate::{Controller, Plant, Sky};
 
-/// Frames times subapertures that give the error to about 1%, and the fewest and the most frames of one atmosphere.
-const CELL_FRAMES: usize = 400_000;
-const FRAMES: [usize; 2] = [100, 1000];
-/// Independent atmospheres, each of which draws its own directions for winds that have none.
-const ATMOSPHERES: usize = 4;
+/// The frames that are scored under each atmosphere, after the filter has settled.
+const SCORED: usize = 200;
+/// Atmospheres times subapertures that give the error to 2 or 3%, and the fewest and the most atmospheres. A few slow
+/// modes hold much of the error, so more atmospheres are worth more than longer ones.
+const CELLS: usize = 6000;
+const ATMOSPHERES: [usize; 2] = [5, 16];
 /// One frame in so many goes into a long exposure.
 const EXPOSED: usize = 8;
 
@@ -53,14 +54,15 @@ impl Plant {
     ) -> Result<Vec<FilterErrors>> {
         let law = &self.servo().expect("a filter runs in a loop").law;
         let whole = self.over_whole_pupil(truth);
-        let settled = FilterLoop::settling_frames_of(law);
-        let scored = (CELL_FRAMES / truth.finest().mask().across().pow(2)).clamp(FRAMES[0], FRAMES[1]);
+        let [_, settled] = FilterLoop::settling_frames_of(law);
+        let atmospheres =
+            (CELLS / truth.finest().mask().across().pow(2)).clamp(ATMOSPHERES[0], ATMOSPHERES[1]);
         let points = &whole.targets[0].sensor;
         let exposed = if wavelengths.is_empty() { 0 } else { whole.targets.len() };
         context.reserve("the images", exposed as f64 * Exposure::max_values(points, wavelengths))?;
         let mut exposures = Vec::from_iter((0..exposed).map(|_| Exposure::new(points, wavelengths)));
         let mut records = vec![vec![]; controllers.len()];
-        for seed in 0..ATMOSPHERES {
+        for seed in 0..atmospheres {
             let sky = Sky::new(self, truth, seed as u64, context)?;
             let start = |controller: &&Controller| {
                 let kalman = controller.kalman(context)?.clone().in_open_loop();
@@ -74,11 +76,11 @@ impl Plant {
             let mut runs: Vec<Run> = controllers.iter().map(start).collect::<Result<_>>()?;
             let mut sensors = SampleAndHold::new(law, truth.measurements());
             let mut done = 0;
-            sky.draw(settled..settled + scored, context.quiet(), |drawn, first| {
+            sky.draw(settled..settled + SCORED, context.quiet(), |drawn, first| {
                 context.report(
                     "simulating the filter",
-                    seed * (settled + scored) + done,
-                    ATMOSPHERES * (settled + scored),
+                    seed * (settled + SCORED) + done,
+                    atmospheres * (settled + SCORED),
                 )?;
                 done += drawn.science.ncols();
                 let frames = sensors.expose(drawn.measurements);
@@ -89,7 +91,7 @@ impl Plant {
                     add_to_mean(
                         &mut run.variances,
                         sky.variances(science, applied.get(.., first..)).as_ref(),
-                        scored,
+                        SCORED,
                     );
                 }
                 for (direction, exposure) in exposures.iter_mut().enumerate().filter(|_| science.ncols() > 0)

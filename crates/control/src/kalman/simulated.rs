@@ -10,8 +10,8 @@ use crate::closed_loop::RUNAWAY;
 use crate::delay_lines::SampleAndHold;
 use crate::{Controller, Law, LoopTelemetry, Plant, SimulatedLoop};
 
-/// The frames in which the filter learns most of what it can of the layers.
-const LEARNING_FRAMES: usize = 100;
+/// The frames after which the filter's error in frozen flow is within about a tenth of its last, and within a percent.
+const LEARNING_FRAMES: [usize; 2] = [100, 400];
 /// Frames over which the growth of a disturbance is followed.
 const TEST_FRAMES: usize = 300;
 
@@ -70,6 +70,7 @@ pub struct FilterLoop {
     pipeline: Pipeline,
     sensors: SampleAndHold,
     effect: Vec<f32>,
+    settling_frames: usize,
     max_signal: f64,
     frame: usize,
     diverged_at: Option<usize>,
@@ -84,6 +85,7 @@ impl FilterLoop {
             pipeline: Pipeline::new(controller.plant.commands(), truth.delay),
             sensors: SampleAndHold::new(&law, truth.wiring.len()),
             effect: vec![0.0; truth.wiring.len()],
+            settling_frames: Self::settling_frames_of(&law)[1],
             max_signal: 0.0,
             frame: 0,
             diverged_at: None,
@@ -92,9 +94,16 @@ impl FilterLoop {
         })
     }
 
-    /// The frames that the filter of a loop with this law takes to settle.
-    pub fn settling_frames_of(law: &Law) -> usize {
-        LEARNING_FRAMES + law.settling_frames() + 2 * law.oldest()
+    /// The frames that the filter of a loop with this law takes to settle: roughly, and fully.
+    pub fn settling_frames_of(law: &Law) -> [usize; 2] {
+        LEARNING_FRAMES.map(|frames| frames + law.settling_frames() + 2 * law.oldest())
+    }
+
+    /// Lets the filter settle as fully as a record of so many `frames` allows. A fifth of them is left to be scored.
+    pub fn for_record(self, frames: usize) -> Self {
+        let [least, most] =
+            Self::settling_frames_of(&self.law.clone().with_delay(self.truth.delay.max(self.law.delay())));
+        Self { settling_frames: (frames - frames / 5).clamp(least, most), ..self }
     }
 
     /// Turns an open-loop frame into what the sensors deliver, and returns the controller's answer to that.
@@ -146,7 +155,7 @@ impl SimulatedLoop for FilterLoop {
     }
 
     fn settling_frames(&self) -> usize {
-        Self::settling_frames_of(&self.law.clone().with_delay(self.truth.delay.max(self.law.delay())))
+        self.settling_frames
     }
 
     fn pole_radius(&self, context: Context) -> Result<f64> {

@@ -81,7 +81,7 @@ fn a_slow_star_acts_once_in_each_exposure_with_its_own_gain() {
 }
 
 #[test]
-fn a_dead_value_is_ignored_and_a_live_one_must_be_finite() {
+fn a_dead_value_is_ignored_and_a_missing_one_is_stood_in_for() {
     let context = Context::default();
     let plant = plant(Law::new(0.5, 2.0));
     let count = telescope().measurements();
@@ -97,8 +97,15 @@ fn a_dead_value_is_ignored_and_a_live_one_must_be_finite() {
     };
     let expected = Controller::new(&plant, model.clone()).step(&frame, context).unwrap().to_vec();
     let mut controller = Controller::new(&plant, model);
-    assert!(controller.step(&corrupted(1), context).is_err());
     assert_eq!(controller.step(&corrupted(dead[1]), context).unwrap(), expected);
+    // In closed loop, a missing value is a residual of zero.
+    controller.reset();
+    let missing = controller.step(&corrupted(1), context).unwrap().to_vec();
+    controller.reset();
+    let zeroed =
+        Vec::from_iter(corrupted(1).into_iter().map(|value| if value.is_nan() { 0.0 } else { value }));
+    assert_eq!(controller.step(&zeroed, context).unwrap(), missing);
+    assert_ne!(missing, expected);
 }
 
 #[test]

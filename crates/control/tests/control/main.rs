@@ -3,6 +3,7 @@
 mod controller;
 mod faulty_matrices;
 mod fixtures;
+mod kalman;
 mod law;
 mod margins;
 mod performance;

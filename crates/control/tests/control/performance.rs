@@ -35,8 +35,7 @@ fn the_simulated_residual_agrees_with_the_budget() {
         let mut closed = Loop::new(law, control, interaction.as_ref(), truth, context).unwrap();
         let sky = Sky::new(&plant, &system, 1, context).unwrap();
         let found =
-            Performance::new::<Failure>(&mut closed, sky, 6000, |own| own.to_owned(), context, |_| Ok(()))
-                .unwrap();
+            Performance::new::<Failure>(&mut closed, sky, 6000, |own| own, context, |_| Ok(())).unwrap();
         // The wind crosses the pupil 180 times, so a variance with even a few modes is known to 2%.
         assert_near(found.by_direction[0] / expected, 1.0, 0.06);
         let phase_variance = (std::f64::consts::TAU / system.wavelength).powi(2) * found.by_direction[0];

@@ -66,6 +66,12 @@ pub enum Study {
     Caution,
     /// Winds from a loop's telemetry, and the loop that predicts by them
     PredictiveLoop,
+    /// The Kalman filter against the static and the predictive matrix, at 8 m
+    Filter,
+    /// The Kalman filter with measured winds against the static matrix, at 39 m
+    LargeFilter,
+    /// Whether the Kalman filter diverges on random systems, or drifts in an hour
+    FilterStability,
 }
 
 impl Arguments {

@@ -10,6 +10,7 @@ mod corruption;
 mod coverage;
 mod elongation;
 mod faults;
+mod filter_stability;
 mod findings;
 mod length;
 mod misalignment;
@@ -54,6 +55,9 @@ impl Study {
             Self::Prediction => moving::prediction::study(arguments),
             Self::Caution => moving::prediction::caution_study(arguments),
             Self::PredictiveLoop => moving::predictive_loop::study(arguments),
+            Self::Filter => moving::filter::study(arguments),
+            Self::LargeFilter => moving::filter::large_study(arguments),
+            Self::FilterStability => filter_stability::study(arguments),
         }
     }
 }

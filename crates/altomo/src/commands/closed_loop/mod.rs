@@ -29,7 +29,7 @@ pub fn close_loop(system: &System, options: &LoopOptions, job: &Job) -> Result<O
         let system = &system.controlled()?;
         let context = workspace.context;
         let own = system.plant(&mut workspace.warnings, context)?;
-        let needs = || system.fault("a loop needs a [[mirror]], or a measured `interaction` matrix");
+        let needs = || system.fault("a loop needs a [[mirror]], or a measured `interaction` matrix; for one at the ground, set mirror.1.actuators");
         let servo = own.servo().filter(|_| own.mirrors().is_some()).ok_or_else(needs)?;
         let other = truth
             .as_ref()

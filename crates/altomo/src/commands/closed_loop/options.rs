@@ -55,7 +55,7 @@ impl LoopOptions {
         })?;
         let law = servo.law.clone().with_delay(delay.max(servo.law.delay()));
         let min = MIN_SCORED
-            + if servo.is_kalman { FilterLoop::settling_frames_of(&law) } else { law.settling_frames() };
+            + if servo.is_kalman { FilterLoop::settling_frames_of(&law)[0] } else { law.settling_frames() };
         require((min..=MAX_FRAMES).contains(&self.frames), || {
             option("frames")
                 .then(format!(" must be from {min}, which this loop needs to settle, to {MAX_FRAMES}"))

@@ -52,7 +52,7 @@ impl Wired {
                 .wired(wiring)
                 .with_gain(sensor_gain);
             return Ok(Self {
-                closed: Box::new(FilterLoop::new(controller, mirrors, context)?),
+                closed: Box::new(FilterLoop::new(controller, mirrors, context)?.for_record(options.frames)),
                 storage,
                 sensor_gain,
             });

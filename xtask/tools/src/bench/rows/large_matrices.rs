@@ -16,7 +16,7 @@ use crate::bench::workbench::{Workbench, case};
 const FRAMES: usize = 4;
 const MAX_DIFFERENCE: f64 = 0.01;
 
-fn elt_with_mirror(bench: &Workbench) -> Result<PathBuf> {
+pub(super) fn elt_with_mirror(bench: &Workbench) -> Result<PathBuf> {
     let text = fs::read_to_string(case("elt_slopes.toml"))?
         + &format!("[[mirror]]\nactuators = {}\n", bench.size(81, 17));
     sized(bench, "elt-mirror", &text, 80)

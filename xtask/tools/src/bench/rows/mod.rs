@@ -1,6 +1,7 @@
 //! The rows, each of which prints one table.
 
 mod compression;
+mod filter;
 pub mod growth;
 mod kapa;
 mod kernels;
@@ -34,7 +35,7 @@ const fn slow(row: Row) -> Row {
     Row { is_default: false, ..row }
 }
 
-pub const ROWS: [Row; 29] = [
+pub const ROWS: [Row; 30] = [
     row("paper-solve", "the paper's case against dense NumPy", paper::against_numpy),
     row(
         "paper-methods",
@@ -45,6 +46,7 @@ pub const ROWS: [Row; 29] = [
     row("elt-solve", "a 39 m telescope's solve against matrix-free NumPy", large::solve),
     row("elt-profile", "its profile from 1,000 frames against NumPy", large::profile),
     row("elt-jobs", "its simulation, budget and reduction", large::jobs),
+    row("filter", "its Kalman filter, and MORFEO's, against a product with the dense matrix", filter::run),
     row("mavis", "the MAVIS matrix against one bare Cholesky factorisation", large::mavis),
     row("canary", "solving ever longer records", long_records::canary),
     row("kapa", "the KAPA matrix against pyTomoAO's, in time and in error", kapa::against_pytomoao),

@@ -1,6 +1,6 @@
 //! The three layers that each method chooses, against all nine, in a loop with lasers and three mirrors.
 
-use altomo::{Job, LoopOptions, ReduceOptions, System};
+use altomo::{Job, LoopOptions, LoopResult, ReduceOptions, System};
 use altomo_eval::Mean;
 use altomo_report::{Axis, Chart, Figure, Table};
 use anyhow::Result;
@@ -21,7 +21,7 @@ const FIELD: f64 = 180.0 * altomo_geometry::ARCSEC;
 const DIAMETER: f64 = 10.0;
 
 /// The paper's telescope with sodium stars, which see no tilt, and a loop. Errors leave tilt out.
-fn telescope(scale: &Scale) -> Result<System> {
+pub(super) fn telescope(scale: &Scale, more: &[String]) -> Result<System> {
     let mut keys = Vec::from(
         [
             "star.altitude_m=90000",
@@ -29,7 +29,6 @@ fn telescope(scale: &Scale) -> Result<System> {
             "sensor.frame_rate_hz=500",
             "science.remove=tilt",
             "atmosphere.wind_speeds_m_s=6,6,6,7,7,10,15,30,10",
-            "control.gain=0.5",
         ]
         .map(String::from),
     );
@@ -41,54 +40,74 @@ fn telescope(scale: &Scale) -> Result<System> {
                 .map(|(key, value)| format!("mirror.{number}.{key}={value}")),
         );
     }
-    scale.telescope(&keys.iter().map(String::as_str).collect::<Vec<_>>())
+    scale.telescope(&keys.iter().chain(more).map(String::as_str).collect::<Vec<_>>())
 }
 
-/// Each method's name and its model, as a `--model` file has it.
-fn models(system: &System, scale: &Scale) -> Result<Vec<(&'static str, Value)>> {
+/// The models of AMA and of ISTA, which pick a layer in each of the clusters that have these `ends`.
+pub(super) fn picked_models(
+    system: &System,
+    scale: &Scale,
+    ends: &[usize],
+) -> Result<[(&'static str, Value); 2]> {
     let profile = &system.optics().profile;
-    let clusters = clusters(&profile.fractions(), &THREE_CLUSTERS)?;
+    let clusters = clusters(&profile.fractions(), ends)?;
     let laboratory = Laboratory::new(system.optics(), scale.costly)?;
     let picked = |recipe: Recipe| {
         let picks = laboratory.run(&recipe, scale.costly)?.picks(&clusters);
         let heights: Vec<f64> = picks.iter().map(|pick| profile.layers()[pick - 1].height).collect();
         anyhow::Ok(json!({ "heights_m": heights, "fractions": clusters.totals() }))
     };
+    Ok([
+        ("AMA", picked(Recipe::ama(&clusters, AMA_ALPHA))?),
+        ("ISTA", picked(Recipe::ista(&clusters, PICKING_ALPHA))?),
+    ])
+}
+
+/// Each method's name and its model, as a `--model` file has it.
+fn models(system: &System, scale: &Scale) -> Result<Vec<(&'static str, Value)>> {
+    let profile = &system.optics().profile;
+    let [ama, ista] = picked_models(system, scale, &THREE_CLUSTERS)?;
     let mut options = ReduceOptions::default();
     options.layers = Some(altomo::LayerCounts::One(3));
     Ok(vec![
         ("All nine", json!({ "heights_m": profile.heights(), "fractions": profile.fractions() })),
-        ("AMA", picked(Recipe::ama(&clusters, AMA_ALPHA))?),
-        ("ISTA", picked(Recipe::ista(&clusters, PICKING_ALPHA))?),
+        ama,
+        ista,
         ("reduce", serde_json::to_value(&altomo::reduce(system, &options, &Job::default())?.choice)?),
     ])
 }
 
-/// The error in nm and the Strehl ratio of each of so many records.
-fn close(system: &System, model: &Value, records: usize) -> Result<Vec<[f64; 2]>> {
+/// A model's loop on each of so many records of so many frames.
+pub(super) fn close(
+    system: &System,
+    model: &Value,
+    [records, frames]: [usize; 2],
+) -> Result<Vec<LoopResult>> {
     let file = tempfile::Builder::new().suffix(".json").tempfile()?;
     serde_json::to_writer(&file, model)?;
     let record = |seed: u64| {
         let mut options = LoopOptions::default();
         options.model = Some(file.path().into());
-        options.frames = FRAMES;
+        options.frames = frames;
         options.seed = seed;
-        let found = altomo::close_loop(system, &options, &Job::default())?;
-        Ok([found.error_nm, found.strehl_mean])
+        Ok(altomo::close_loop(system, &options, &Job::default())?.result)
     };
     (0..records as u64).map(record).collect()
 }
 
 pub fn run(scale: &Scale) -> Result<Findings> {
-    let system = telescope(scale)?;
+    let system = telescope(scale, &["control.gain=0.5".into()])?;
     let models = models(&system, scale)?;
-    let records: Vec<_> =
-        models.iter().map(|(_, model)| close(&system, model, scale.direct)).collect::<Result<_>>()?;
-    let strehl = |own: &Vec<[f64; 2]>| own.iter().map(|[_, strehl]| *strehl).collect::<Mean>();
-    let row = |((name, model), own): (&(&str, Value), &Vec<[f64; 2]>)| {
+    let records: Vec<_> = models
+        .iter()
+        .map(|(_, model)| close(&system, model, [scale.direct, FRAMES]))
+        .collect::<Result<_>>()?;
+    let strehl = |own: &Vec<LoopResult>| own.iter().map(|found| found.strehl_mean).collect::<Mean>();
+    let row = |((name, model), own): (&(&str, Value), &Vec<LoopResult>)| {
         let heights = model["heights_m"].as_array().into_iter().flatten().filter_map(Value::as_f64);
-        let error: Mean = own.iter().map(|[error, _]| *error).collect();
-        let change = own.iter().zip(&records[0]).map(|(own, full)| own[1] - full[1]).collect();
+        let error: Mean = own.iter().map(|found| found.error_nm).collect();
+        let change =
+            own.iter().zip(&records[0]).map(|(own, full)| own.strehl_mean - full.strehl_mean).collect();
         [
             name.to_string(),
             list(heights.map(f64::round)),

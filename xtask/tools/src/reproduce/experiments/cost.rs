@@ -15,7 +15,7 @@ const STARS: usize = 6;
 const PRINTED: [(usize, usize); 4] = [(40, 3908), (5, 443), (9, 839), (3, 245)];
 
 /// The paper's count of operations for each point of the pupil, which leaves out `C⁻¹`.
-fn operations(layers: usize) -> usize {
+pub(super) fn operations(layers: usize) -> usize {
     (16 * STARS + 3) * layers + 2 - 9 * STARS
 }
 

@@ -7,6 +7,7 @@ mod closed_loop;
 mod cost;
 mod many_layers;
 mod radial;
+mod real_time;
 mod setting;
 mod shrinkage;
 mod shrinkage_steps;
@@ -19,7 +20,7 @@ use super::scale::Scale;
 
 type Experiment = fn(&Scale) -> Result<Findings>;
 
-pub const ALL: [(&str, Experiment); 10] = [
+pub const ALL: [(&str, Experiment); 11] = [
     ("The telescope and the atmospheres", setting::run),
     ("AMA against the gradient method", radial::run),
     ("AMA against α", alternating::run),
@@ -30,4 +31,5 @@ pub const ALL: [(&str, Experiment); 10] = [
     ("A sparse inverse covariance", thresholding::run),
     ("Other values for what the paper leaves out", choices::run),
     ("Beyond the paper: a closed loop with laser stars", closed_loop::run),
+    ("Beyond the paper: the speed-ups of a real-time reconstructor", real_time::run),
 ];

@@ -100,18 +100,27 @@ impl MovingAtmosphere {
         Ok(Profile::new(&self.sky.heights, &self.sky.fractions)?.with_flows(&self.flows))
     }
 
-    /// 8 m, four lasers `radius` arcsec from the axis with 12 x 12 subapertures, a mirror to match, and any further `keys`.
-    pub fn system(&self, radius: f64, keys: &[&str]) -> Result<System> {
+    /// The overrides that put a system under this atmosphere.
+    pub fn keys(&self) -> Vec<String> {
         let Atmosphere { heights, fractions, r0 } = &self.sky;
         let list = |value: fn(&Flow) -> f64| self.flows.iter().map(value).collect::<Vec<_>>();
+        let lists = [
+            ("heights_m", heights.clone()),
+            ("fractions", fractions.clone()),
+            ("wind_speeds_m_s", list(Flow::speed)),
+            ("wind_directions_deg", list(|flow| flow.wind[1].atan2(flow.wind[0]).to_degrees())),
+            ("decay_rates_per_s", list(|flow| flow.decay)),
+        ];
+        let lists = lists.map(|(key, values)| format!("atmosphere.{key}={values:?}"));
+        lists.into_iter().chain([format!("atmosphere.r0_m={r0}")]).collect()
+    }
+
+    /// 8 m, four lasers `radius` arcsec from the axis with 12 x 12 subapertures, a mirror to match, and any further `keys`.
+    pub fn system(&self, radius: f64, keys: &[&str]) -> Result<System> {
         let mut text = format!(
-            "telescope.diameter_m = 8\nscience.samples = 25\nmirror = [{{ actuators = 13 }}]\n\
-             [sensor]\nkind = \"slopes\"\nsamples = 12\nnoise_arcsec = {NOISE_ARCSEC}\nframe_rate_hz = {RATE}\n\
-             [atmosphere]\nr0_m = {r0}\nheights_m = {heights:?}\nfractions = {fractions:?}\nwind_speeds_m_s = {:?}\n\
-             wind_directions_deg = {:?}\ndecay_rates_per_s = {:?}\n",
-            list(Flow::speed),
-            list(|flow| flow.wind[1].atan2(flow.wind[0]).to_degrees()),
-            list(|flow| flow.decay),
+            "telescope.diameter_m = 8\nscience.samples = 25\nmirror = [{{ actuators = 13 }}]\n{}\n\
+             [sensor]\nkind = \"slopes\"\nsamples = 12\nnoise_arcsec = {NOISE_ARCSEC}\nframe_rate_hz = {RATE}\n",
+            self.keys().join("\n")
         );
         for [x, y, altitude] in stars(radius) {
             text += &format!("[[star]]\nx_arcsec = {x}\ny_arcsec = {y}\naltitude_m = {altitude}\n");

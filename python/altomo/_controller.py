@@ -27,7 +27,9 @@ class Controller:
         threads: The threads that design it; by default one for each core.
     """
 
-    def __init__(self, system: System | Path, model: Model | None = None, *, threads: int | None = None) -> None:
+    def __init__(
+        self, system: System | Path, model: Model | None = None, *, threads: int | None = None
+    ) -> None:
         self._system = System._of(system)
         self._threads = threads
         self._measurements = self._system.measurements

@@ -1,0 +1,141 @@
+//! Whether the Kalman filter ever diverges or drifts.
+
+use std::f64::consts::TAU;
+
+use altomo::{Controller, Job, LoopOptions, Overrides, System};
+use altomo_numerics::Random;
+use altomo_numerics::dense::dot;
+use anyhow::{Context, Result};
+use rayon::prelude::*;
+
+use super::Arguments;
+use super::findings::{Findings, Statistic, Target};
+use super::telemetry::Telemetry;
+
+/// Frames for which a disturbance is followed: ten times as many as the filter's own test takes.
+const FRAMES: usize = 6000;
+/// An hour at 500 Hz, in records of two seconds.
+const RECORDS: usize = 1800;
+
+/// A random telescope of 6 to 16 subapertures across, under a random atmosphere, with down to 0.003″ of noise.
+fn random_system(seed: u64, scheme: &str) -> Result<System> {
+    let mut random = Random::new(seed).branch(300);
+    let mut draw = |low: f64, high: f64| random.uniform(low, high);
+    let samples = draw(6.0, 17.0).floor();
+    let diameter = samples * draw(0.2, 0.8);
+    let layers = draw(1.0, 9.0) as usize;
+    let [boils, is_rotated, has_lasers] = [0.5, 0.2, 0.7].map(|chance| draw(0.0, 1.0) < chance);
+    let mut list = |low: f64, high: f64| Vec::from_iter((0..layers).map(|_| draw(low, high)));
+    let mut text = format!(
+        "[atmosphere]\nheights_m = {:?}\nfractions = {:?}\nwind_speeds_m_s = {:?}\nwind_directions_deg = {:?}\ndecay_rates_per_s = {:?}\n",
+        list(0.0, 18e3),
+        list(0.05, 1.0),
+        list(0.0, 40.0),
+        list(0.0, 360.0),
+        list(0.0, if boils { 10.0 } else { 1e-9 }),
+    );
+    text += &format!(
+        "r0_m = {}\nouter_scale_m = {}\n[telescope]\ndiameter_m = {diameter}\nobscuration = {}\n\
+         [sensor]\nkind = \"slopes\"\nsamples = {samples}\nnoise_arcsec = {}\nframe_rate_hz = {}\n\
+         [control]\nreconstructor = \"kalman\"\nscheme = \"{scheme}\"\ndelay_frames = {}\n[[mirror]]\nactuators = {}\n",
+        draw(0.08, 0.3),
+        draw(10.0, 100.0),
+        draw(0.0, 0.35),
+        10f64.powf(draw(-2.5, -0.5)),
+        draw(250.0, 1500.0),
+        draw(1.0, 3.5),
+        samples + 1.0,
+    );
+    let stars = draw(1.0, 7.0).floor();
+    let radius = draw(0.0, 60.0);
+    for star in 0..stars as usize {
+        let (sin, cos) = (TAU * star as f64 / stars + draw(0.0, 0.5)).sin_cos();
+        text += &format!("[[star]]\nx_arcsec = {}\ny_arcsec = {}\n", radius * cos, radius * sin);
+        text += if has_lasers { "altitude_m = 90000\n" } else { "" };
+        text += &if is_rotated { format!("rotation_deg = {}\n", draw(-180.0, 180.0)) } else { String::new() };
+    }
+    for _ in 0..if has_lasers { draw(0.0, 4.0) as usize } else { 0 } {
+        text += &format!(
+            "[[star]]\nx_arcsec = {}\ny_arcsec = {}\nsamples = 1\n",
+            draw(-40.0, 40.0),
+            draw(-40.0, 40.0)
+        );
+    }
+    System::from_toml(&text, ".", &Overrides::default()).with_context(|| format!("in system {seed}"))
+}
+
+/// Whether a disturbance grows, whether the loop is unstable with a sensor gain 10% high and a shift of 0.05 subapertures,
+/// and whether the filter raised its noise floor.
+fn trial(seed: u64) -> Result<[bool; 3]> {
+    let mut job = Job::default();
+    job.threads = Some(1);
+    let open = random_system(seed, "open")?;
+    let mut controller = Controller::new(&open, None, &job)?;
+    let mut random = Random::new(seed);
+    let mut frame = Vec::from_iter((0..open.measurements()).map(|_| random.normal()));
+    let mut energies = vec![];
+    for _ in 0..FRAMES {
+        energies.push(controller.step(&frame).map(|commands| dot(commands, commands))?);
+        frame.fill(0.0);
+    }
+    let sixth = |index: usize| energies[index * FRAMES / 6..][..FRAMES / 6].iter().sum::<f64>();
+    // Rounding may leave a little, and the modes that no star sees stay where the disturbance put them.
+    let is_bounded = sixth(5) <= 1.5 * sixth(3) + 1e-9 * sixth(0);
+    let closed = random_system(seed, "pseudo_open")?;
+    let mut options = LoopOptions::default();
+    options.frames = 120;
+    options.sensor_gain = 1.1;
+    options.shift_m = vec![0.05 * closed.optics().finest().pitch(), 0.0];
+    let found = altomo::close_loop(&closed, &options, &job)?;
+    if !(is_bounded && found.is_stable) {
+        eprintln!(
+            "system {seed}: {:.3e} from {:.3e} and {:.3e}; pole {}",
+            sixth(5),
+            sixth(3),
+            sixth(0),
+            found.pole_radius
+        );
+    }
+    Ok([!is_bounded, !found.is_stable, found.filter.is_some_and(|filter| filter.noise_floor > 0.02)])
+}
+
+/// The relative change of the commands for one record, from its tenth repeat to the last of so many.
+fn drift(repeats: usize) -> Result<f64> {
+    let mut overrides = Overrides::default();
+    let keys = [
+        "control.reconstructor=kalman",
+        "control.scheme=open",
+        "sensor.frame_rate_hz=500",
+        "mirror.1.actuators=8",
+    ];
+    overrides.set = keys.map(String::from).into();
+    let system = System::load("canary", &overrides)?;
+    let record = Telemetry::simulate(&system, 1000, 0)?;
+    let mut controller = Controller::new(&system, None, &Job::default())?;
+    let mut kept = [vec![], vec![]];
+    for repeat in 1..=repeats {
+        let commands = &mut kept[usize::from(repeat > 10)];
+        commands.clear();
+        for frame in record.values.chunks(record.width) {
+            commands.extend_from_slice(controller.step(frame)?);
+        }
+    }
+    let change: f64 = kept[0].iter().zip(&kept[1]).map(|(early, late)| (late - early).powi(2)).sum();
+    Ok((change / dot(&kept[0], &kept[0])).sqrt())
+}
+
+pub fn study(arguments: &Arguments) -> Result<Findings> {
+    let systems = || (0..arguments.choose(4, 500)).into_par_iter().map(trial).collect::<Result<Vec<_>>>();
+    let (trials, drift) = rayon::join(systems, || drift(arguments.choose(15, RECORDS)));
+    let trials = trials?;
+    let count = |which: usize| Statistic::exact(trials.iter().filter(|own| own[which]).count() as f64);
+    Ok(Findings::new(format!("Stability of the Kalman filter: {} random systems", trials.len()))
+        .figure("Systems in which a disturbance grows", count(0), Target::AtMost(0.0))
+        .figure("Unstable with 10% of gain and 0.05 subapertures of shift", count(1), Target::AtMost(0.0))
+        .plain("Systems whose noise floor was raised", count(2))
+        .figure(
+            "Drift of the commands, in parts per million",
+            Statistic::exact(1e6 * drift?),
+            Target::AtMost(100.0),
+        ))
+}
