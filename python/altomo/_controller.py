@@ -1,7 +1,9 @@
 """A controller to embed in a real-time loop or a simulator."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._errors import InputError, warn
@@ -50,8 +52,11 @@ class Controller:
         NaN or a masked value is a missing one; give a frame of NaN for one that was lost. A contiguous array
         of float32 or float64 is not copied.
         """
-        is_ready = type(frame) is np.ndarray and frame.dtype in (np.float32, np.float64)
-        values = np.require(frame if is_ready else floats("frame", frame), requirements="CA")
+        values: NDArray[Any]
+        if type(frame) is np.ndarray and frame.dtype == np.float32:
+            values = np.require(frame, np.float32, ["C_CONTIGUOUS", "ALIGNED"])
+        else:
+            values = floats("frame", frame)
         if values.shape != (self._measurements,):
             raise InputError(
                 f"`frame` has the shape {values.shape}, but the system's sensors give ({self._measurements},)"

@@ -26,7 +26,14 @@ fn commands_are_told_from_output_and_from_other_blocks() {
 
 #[test]
 fn the_documents_run_as_written() {
-    for name in ["docs/walkthrough.md", "docs/budget.md", "docs/control.md", "docs/winds.md", "README.md"] {
+    for name in [
+        "docs/walkthrough.md",
+        "docs/budget.md",
+        "docs/control.md",
+        "docs/winds.md",
+        "docs/kalman.md",
+        "README.md",
+    ] {
         let desk = Desk::new();
         let commands = commands(&std::fs::read_to_string(workspace().join(name)).unwrap());
         assert!(!commands.is_empty(), "{name} shows no command");

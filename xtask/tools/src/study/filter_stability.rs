@@ -6,7 +6,6 @@ use altomo::{Controller, Job, LoopOptions, Overrides, System};
 use altomo_numerics::Random;
 use altomo_numerics::dense::dot;
 use anyhow::{Context, Result};
-use rayon::prelude::*;
 
 use super::Arguments;
 use super::findings::{Findings, Statistic, Target};
@@ -125,9 +124,15 @@ fn drift(repeats: usize) -> Result<f64> {
 }
 
 pub fn study(arguments: &Arguments) -> Result<Findings> {
-    let systems = || (0..arguments.choose(4, 500)).into_par_iter().map(trial).collect::<Result<Vec<_>>>();
-    let (trials, drift) = rayon::join(systems, || drift(arguments.choose(15, RECORDS)));
-    let trials = trials?;
+    // A job has a pool of its own, and a thread of another pool that waited for it would start ever more trials.
+    let every_other =
+        |first: u64| (first..arguments.choose(4, 500)).step_by(2).map(trial).collect::<Result<Vec<_>>>();
+    let halves = std::thread::scope(|scope| {
+        let odd = scope.spawn(|| every_other(1));
+        [every_other(0), odd.join().expect("no trial panics")]
+    });
+    let trials = halves.into_iter().collect::<Result<Vec<_>>>()?.concat();
+    let drift = drift(arguments.choose(15, RECORDS))?;
     let count = |which: usize| Statistic::exact(trials.iter().filter(|own| own[which]).count() as f64);
     Ok(Findings::new(format!("Stability of the Kalman filter: {} random systems", trials.len()))
         .figure("Systems in which a disturbance grows", count(0), Target::AtMost(0.0))
@@ -135,7 +140,7 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
         .plain("Systems whose noise floor was raised", count(2))
         .figure(
             "Drift of the commands, in parts per million",
-            Statistic::exact(1e6 * drift?),
+            Statistic::exact(1e6 * drift),
             Target::AtMost(100.0),
         ))
 }
