@@ -1,7 +1,7 @@
 """Close soapy's laser-tomography loop from nothing but its slopes, mask and measured interaction matrix."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -131,16 +131,29 @@ def close_loop(
     settling: int = SETTLING,
 ) -> dict[str, Any]:
     """Runs the law on frames of these ages, and scores those after the start in each science direction."""
-    commands = [np.zeros(len(control))] * DELAY
-    cameras, seen, open_loop, residuals = sim.sciCams.values(), [], [], []
+    commands, open_loop = [np.zeros(len(control))] * DELAY, []
+
+    def step(frame: np.ndarray) -> np.ndarray:
+        open_loop.append(frame - interaction @ commands[-DELAY])
+        history = np.concatenate([open_loop[max(len(open_loop) - 1 - age, 0)] for age in ages])
+        commands.append((1 - gain) * commands[-1] + gain * control @ history)
+        return commands[-1]
+
+    return run_loop(sim, step, frames, seed, settling)
+
+
+def run_loop(
+    sim: soapy.Sim, step: Callable[[np.ndarray], np.ndarray], frames: int, seed: int, settling: int = SETTLING
+) -> dict[str, Any]:
+    """Closes the loop with any function from a frame of slopes to commands, such as `Controller.step`."""
+    commands = [np.zeros(sum(mirror.n_acts for mirror in sim.dms.values()))] * DELAY
+    cameras, seen, residuals = sim.sciCams.values(), [], []
     for camera in cameras:
         camera.reset()
     for frame, layers in zip(range(frames), sky(sim, seed), strict=False):
         mirrors = surfaces(sim, commands[-DELAY])
         seen.append(slopes(sim, layers, mirrors))
-        open_loop.append(seen[-1] - interaction @ commands[-DELAY])
-        history = np.concatenate([open_loop[max(frame - age, 0)] for age in ages])
-        commands.append((1 - gain) * commands[-1] + gain * control @ history)
+        commands.append(step(seen[-1]))
         if frame >= settling:
             for camera in cameras:
                 camera.frame(layers, mirrors)
