@@ -45,6 +45,15 @@ class Controller:
         """The number of commands that `step` returns."""
         return self._native.commands()
 
+    @property
+    def is_cautious(self) -> bool:
+        """Whether the Kalman filter has given up its best gain for one that cannot diverge.
+
+        It does so while a star lacks over a fifth of its values, and for good if its predictions ever do harm.
+        `set_model` and `reset` end that.
+        """
+        return self._native.is_cautious()
+
     def step(self, frame: ArrayLike) -> Floats:
         """Takes one frame, and returns the commands that will be on the mirrors `delay_frames` later.
 

@@ -104,7 +104,7 @@ def test_a_bad_frame_or_model_is_refused_and_changes_nothing(sky):
         controllers[0].step([1, 2, 3])
     with pytest.raises(altomo.InputError):
         controllers[0].set_model(([0, 1000], [1.0]))
-    with pytest.raises(altomo.InputError, match="no high-order star that sees any layer"):
+    with pytest.raises(altomo.InputError, match="nine tenths of its altitude"):
         controllers[0].set_model(([89000], [1.0]))
     np.testing.assert_array_equal(*(controller.step(sky[0][1]) for controller in controllers))
 

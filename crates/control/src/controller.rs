@@ -9,25 +9,7 @@ use altomo_tomography::{Budget, Correction, Effort, Errors, System, get_or_try_i
 use crate::kalman::Kalman;
 use crate::recursion::Feedback;
 use crate::running::Running;
-use crate::{FilterSettings, Law, Mirrors, Plant, Servo};
-
-/// The atmosphere, noise and valid measurements that a controller assumes.
-#[derive(Clone, Debug)]
-pub struct Model {
-    /// The plant's whole telescope, under the atmosphere and with the noise to assume.
-    pub system: System,
-    /// The indices of the valid measurements in a frame, in ascending order. The matrices ignore the others.
-    pub values: Vec<usize>,
-    /// Each sensor's optical gain; empty if none was measured. Callers divide the frames by these.
-    pub gains: Vec<f64>,
-}
-
-impl From<System> for Model {
-    /// A model in which every measurement is valid, at unit gain.
-    fn from(system: System) -> Self {
-        Self { values: (0..system.measurements()).collect(), system, gains: vec![] }
-    }
-}
+use crate::{FilterSettings, Law, Mirrors, Model, Plant, Servo};
 
 /// A minimum-variance matrix or a Kalman filter, with any prediction, the mirrors' fit and the control law.
 ///

@@ -122,7 +122,7 @@ impl SampleAndHold {
         self.seen.start_frame().copy_from_slice(frame);
         for RateGroup { cadence, values, .. } in &self.slow {
             let exposure = cadence.readout..cadence.readout + cadence.period;
-            let mean = cadence.exposures().is_due(self.frame).then(|| self.seen.mean(exposure, 0.0));
+            let mean = cadence.is_due(self.frame).then(|| self.seen.mean(exposure, 0.0));
             for own in values {
                 mean.iter().for_each(|mean| self.held[own.clone()].copy_from_slice(&mean[own.clone()]));
                 frame[own.clone()].copy_from_slice(&self.held[own.clone()]);

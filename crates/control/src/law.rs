@@ -38,7 +38,12 @@ impl Cadence {
     /// A sensor that is read in every frame, at the law's gain.
     pub const EVERY_FRAME: Self = Self { period: 1, readout: 0, gain: None };
 
-    /// When the sensor is exposed and read.
+    /// Whether the sensor delivers new values in this loop frame.
+    pub(crate) fn is_due(self, frame: usize) -> bool {
+        (frame + 1).checked_sub(self.readout).is_some_and(|end| end > 0 && end.is_multiple_of(self.period))
+    }
+
+    /// How long the sensor takes to be exposed and read.
     pub(crate) fn exposures(self) -> Exposures {
         Exposures { period: self.period, readout: self.readout }
     }

@@ -113,7 +113,11 @@ impl Plant {
 
     /// The mirrors as the Kalman filter uses them, if there are any.
     pub(crate) fn hardware(&self, context: Context) -> Result<Option<&Hardware>> {
-        let build = |mirrors| get_or_try_init(&self.hardware, || Hardware::new(self, mirrors, context));
+        let build = |mirrors| {
+            get_or_try_init(&self.hardware, || {
+                Hardware::new([&self.telescope, &self.field], mirrors, || self.fit(context), context)
+            })
+        };
         self.mirrors().map(build).transpose()
     }
 

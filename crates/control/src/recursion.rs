@@ -95,7 +95,7 @@ impl Recursion {
         // The new command counts as zero until it is known; `implicit` then adds what it does to itself.
         let mut command = self.history.start_frame().clone();
         for (index, (RateGroup { cadence, gain, .. }, part)) in self.parts.iter_mut().enumerate() {
-            if cadence.exposures().is_due(self.frame) {
+            if cadence.is_due(self.frame) {
                 let mut demand = demands[index].col_as_slice(frame).to_vec();
                 for Feedback { delay, by_group } in &self.feedbacks {
                     let exposure = |&age: &usize| {

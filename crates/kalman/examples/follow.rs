@@ -41,8 +41,7 @@ fn main() -> Result<()> {
         .draw(0..FRAMES, context)?;
     let flat_mirrors = vec![0.0; values.len()];
     for frame in 0..FRAMES - DELAY {
-        let slopes = Vec::from_iter(sky.measurements.col_as_slice(frame).iter().map(|&slope| slope as f32));
-        filter.step(&slopes, &flat_mirrors);
+        filter.step(sky.measurements.col_as_slice(frame), &flat_mirrors);
         let paths = sky.science.col_as_slice(frame + DELAY).iter().zip(readout.read(&filter));
         let mut residual = Vec::from_iter(paths.map(|(truth, predicted)| truth - f64::from(*predicted)));
         points.remove_blind_modes(&mut residual);

@@ -22,6 +22,9 @@ const MEMORY: f64 = 0.02;
 /// Every layer is forgotten at this rate, in 1/s, and at this share of the rate at which its wind crosses the pupil.
 const MIN_DECAY: f64 = 0.2;
 const RENEWAL: f64 = 0.5;
+/// A layer that is said to be calmer than this, in m/s, gets a spread that makes up the difference. A filter that took it
+/// to stand still would hardly follow it once it moved.
+const MIN_SPEED: f64 = 4.0;
 
 /// A layer as the filter models it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -75,6 +78,7 @@ impl Layer {
     /// wind becomes the decay that loses about as much correlation over the time for which that lasts.
     pub fn change(&self, [x, y]: Point, seconds: f64, diameter: f64) -> Complex {
         let Flow { wind, spread, decay, .. } = self.flow;
+        let spread = spread.max(((MIN_SPEED.powi(2) - self.flow.speed().powi(2)).max(0.0) / 2.0).sqrt());
         let renewal = MIN_DECAY + RENEWAL * self.flow.rms_speed() / diameter;
         let rate = decay + renewal + PI * x.hypot(y) / self.cone * spread;
         Complex::from_polar((-rate * seconds).exp(), -TAU * (x * wind[0] + y * wind[1]) / self.cone * seconds)

@@ -8,17 +8,19 @@ use altomo_numerics::{Context, Failure, Result};
 use altomo_tomography::{System, ranges};
 use rayon::prelude::*;
 
+use crate::anisoplanatism::{differences, field_centre};
 use crate::components::{self, Layer};
 use crate::filter::{Guide, Tables};
 use crate::gain::{Design, Star, aliased_variance};
 use crate::grid::{Band, Grid, Ramp};
+use crate::guard::Guard;
 use crate::lanes::Pair;
-use crate::low_order::{Exposures, LowOrder, Measurement, Value};
+use crate::low_order::{LowOrder, Measurement, Value};
 use crate::null_modes::{NullMode, null_modes};
 use crate::roles::{self, is_high_order};
 use crate::sampling::{Lattice, Sampler};
 use crate::sensor::{Innovation, weights};
-use crate::{Filter, Settings, growth};
+use crate::{Exposures, Filter, Settings, growth};
 
 /// The first noise floor, as a share of the turbulence's variance in one value. A lower one gains nothing, since the
 /// pupil's edge then limits the filter.
@@ -28,6 +30,11 @@ const FLOOR_STEP: f64 = 3.0;
 const MAX_FLOOR: f64 = 1e3;
 /// Frames for which a disturbance is followed in the test of stability.
 const TEST_FRAMES: usize = 600;
+/// The test is of a filter that assumes only this share of the noise's variance. An instability that would take minutes
+/// to show in the real one is then plain.
+const KEENER: f64 = 1.0 / 3.0;
+/// So many low-order stars hold the plate scale.
+const ENOUGH_STARS: usize = 3;
 
 /// The passes in a frame, and the most layers whose aliases are states.
 ///
@@ -57,16 +64,18 @@ impl Filter {
         let mut floor = FIRST_FLOOR;
         loop {
             context.report("designing the Kalman filter", 0, 0)?;
-            let mut filter = Self::with_floor(model, &is_valid, rate, floor, context)?;
-            let zeros = vec![0.0; filter.values];
-            filter.randomise(1);
+            let mut keen = Self::with_noise(model, &is_valid, rate, [floor, KEENER], context)?;
+            let frame = vec![0.0; model.measurements()];
+            let flat = vec![0.0; model.measurements()];
+            keen.randomise(1);
             let step = || {
-                filter.step(&zeros, &zeros);
-                filter.energy()
+                keen.step(&frame, &flat);
+                keen.energy()
             };
             if growth(TEST_FRAMES, step, context)? < 1.0 {
-                filter.add_low_orders(model, &is_valid, exposures, delay);
-                filter.reset();
+                drop(keen);
+                let mut filter = Self::with_noise(model, &is_valid, rate, [floor, 1.0], context)?;
+                filter.add_low_orders(model, &is_valid, exposures, delay, context)?;
                 return Ok(filter);
             }
             floor *= FLOOR_STEP;
@@ -76,11 +85,12 @@ impl Filter {
         }
     }
 
-    fn with_floor(
+    /// The filter on the layers alone. It adds a `floor` to the noise's variance, and then takes a `share` of that.
+    fn with_noise(
         model: &System,
         is_valid: &[bool],
         rate: f64,
-        floor: f64,
+        [floor, share]: [f64; 2],
         context: Context,
     ) -> Result<Self> {
         let grid = roles::grid(model);
@@ -88,7 +98,7 @@ impl Filter {
         let used = high_order_stars(model, is_valid);
         if layers.is_empty() || used.is_empty() {
             return Err(Failure::Invalid(
-                "the Kalman filter has no high-order star that sees any layer".into(),
+                "the Kalman filter needs a high-order star with valid values, and a layer below nine tenths of its altitude".into(),
             ));
         }
         let mut lattices: Vec<Lattice> = vec![];
@@ -117,7 +127,7 @@ impl Filter {
                 .zip(&is_valid[values.clone()])
                 .filter(|own| !own.1)
                 .for_each(|own| *own.0 = [0.0; 3]);
-            stars.push(Star { guide, noise });
+            stars.push(Star { guide, noise: share * noise });
             guides.push(Guide {
                 innovation: Innovation::new(&guide.sensor, values.start, &weights),
                 lattice: lattices
@@ -129,6 +139,7 @@ impl Filter {
                     .iter()
                     .map(|own| Ramp::new(grid, own.band, own.layer.shift(guide)))
                     .collect(),
+                signal: model.signal_across_cell(&guide.sensor) + model.noise[star].powi(2),
                 tilts: None,
             });
             scales.extend(vec![
@@ -149,7 +160,7 @@ impl Filter {
             stars: &stars,
             changes: &changes,
         };
-        let gain = design.gain(context)?;
+        let [gain, cautious_gain] = design.gains(context)?;
         let responses = lattices.iter().map(|&lattice| responses(grid, lattice, bands.len())).collect();
         let sampler = |&lattice: &Lattice| {
             let sensors =
@@ -169,13 +180,15 @@ impl Filter {
                 noise_floor: floor,
             },
             seconds: rate.recip(),
-            values: model.measurements(),
+            radius: diameter / 2.0,
+            open: vec![0.0; model.measurements()],
+            guard: Guard::new(guides.len()),
             field: components::field_radius(model),
             samplers: lattices.iter().map(sampler).collect(),
             predicted: state.clone(),
             spectra: vec![grid.plane(); scales.len()],
             scratch: [scales.len(), components.len()].map(|count| vec![Pair::ZERO; count]),
-            tables: Arc::new(Tables { changes, responses, gain, scales }),
+            tables: Arc::new(Tables { changes, responses, gain, cautious_gain, scales }),
             low_order: LowOrder::new(vec![], vec![]),
             grid,
             components,
@@ -186,7 +199,14 @@ impl Filter {
     }
 
     /// Adds the filter on the null modes, with every star that sees them.
-    fn add_low_orders(&mut self, model: &System, is_valid: &[bool], exposures: &[Exposures], delay: f64) {
+    fn add_low_orders(
+        &mut self,
+        model: &System,
+        is_valid: &[bool],
+        exposures: &[Exposures],
+        delay: f64,
+        context: Context,
+    ) -> Result<()> {
         let layers = Vec::from_iter(self.components[self.bands[0].clone()].iter().map(|own| own.layer));
         let slowest = exposures.iter().map(|own| own.period + own.readout).max().unwrap_or(1);
         let modes = null_modes(model, &layers, delay + slowest as f64 + 1.0, self.seconds.recip());
@@ -199,30 +219,83 @@ impl Filter {
                 let seen = mode.seen_by(guide);
                 // A unit of a mode is far more than any sensor measures.
                 let size = 1e6 * seen.iter().fold(f64::MIN_POSITIVE, |size, value| value.abs().max(size));
-                let mut frame = vec![0.0; self.values];
+                let mut frame = vec![0.0; is_valid.len()];
                 frame[values.clone()]
                     .iter_mut()
                     .zip(seen)
                     .for_each(|(out, value)| *out = (value / size) as f32);
                 own.innovation.load(&frame);
                 let mut images = [(); 2].map(|()| Lattice::of(sensor).samples.image());
-                own.innovation.subtract(&mut images).unwrap_or_default().map(|tilt| size * tilt)
+                own.innovation
+                    .subtract(&mut images)
+                    .map_or([0.0; 2], |found| found.tilt.map(|tilt| size * tilt))
             };
             let tilts: Vec<Point> = modes.iter().map(tilt).collect();
             let lever = if sensor.channels() == 2 { 1.0 } else { sensor.pupil().diameter / 4.0 };
             let noise = (model.noise[star] / lever).powi(2) / sensor.mask().cells().len() as f64;
             own.tilts = Some([0, 1].map(|axis| Measurement::new(&modes, |mode| tilts[mode][axis], noise)));
         }
+        let values = self.low_order_values(model, is_valid, exposures, &modes, context)?;
+        self.low_order = LowOrder::new(modes, values);
+        Ok(())
+    }
+
+    /// The valid values of the low-order stars.
+    fn low_order_values(
+        &mut self,
+        model: &System,
+        is_valid: &[bool],
+        exposures: &[Exposures],
+        modes: &[NullMode],
+        context: Context,
+    ) -> Result<Vec<Value>> {
+        let ranges = ranges(&model.guides);
+        let is_used = |&star: &usize| {
+            !is_high_order(&model.guides[star]) && is_valid[ranges[star].clone()].contains(&true)
+        };
+        let stars = Vec::from_iter((0..ranges.len()).filter(is_used));
+        let centre = field_centre(model);
+        let is_adrift = stars.len() < ENOUGH_STARS
+            && self.guides.iter().all(|guide| guide.tilts.is_none())
+            && stars.iter().any(|&star| model.guides[star].source != centre);
         let mut values = vec![];
-        for (star, (guide, range)) in model.guides.iter().zip(ranges(&model.guides)).enumerate() {
-            if !is_high_order(guide) {
-                let layers = (self.grid, &self.components[..]);
-                let noise = model.noise[star].powi(2);
-                values.extend(Value::of_star((guide, range.start), noise, exposures[star], layers, &modes));
+        for &star in &stars {
+            let guide = (&model.guides[star], ranges[star].start);
+            let source = if is_adrift { centre } else { guide.0.source };
+            let layers = (self.grid, &self.components[..]);
+            values.extend(Value::of_star(
+                guide,
+                source,
+                model.noise[star].powi(2),
+                exposures[star],
+                layers,
+                modes,
+            ));
+        }
+        if is_adrift {
+            let high = high_order_stars(model, is_valid).into_iter().flat_map(|(_, values)| values);
+            let high = Vec::from_iter(high.filter(|&value| is_valid[value]));
+            // The layers' view of a frame is no better than the noise floor.
+            let floored = |(guide, noise): (&Probe, &f64)| {
+                noise.hypot((FIRST_FLOOR * model.signal_across_cell(&guide.sensor)).sqrt())
+            };
+            let noisy = System {
+                noise: model.guides.iter().zip(&model.noise).map(floored).collect(),
+                ..model.clone()
+            };
+            let rows = differences(&noisy, &high, &model.with_guides(&stars).guides, context)?;
+            for (value, weights) in values.iter_mut().zip(rows.col_iter()) {
+                // The weights go in as a frame, so they must be as small as one.
+                let size = 1e3 * weights.norm_max().max(f64::MIN_POSITIVE);
+                let mut row = vec![0.0; is_valid.len()];
+                high.iter()
+                    .zip(weights.iter())
+                    .for_each(|(&index, weight)| row[index] = (weight / size) as f32);
+                value.add_weights(&self.weights_of(&row), size as f32);
             }
         }
         values.retain(|value| is_valid[value.index()]);
-        self.low_order = LowOrder::new(modes, values);
+        Ok(values)
     }
 }
 

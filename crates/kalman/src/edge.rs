@@ -1,12 +1,13 @@
 //! What a mirror's real actuators do in place of those that it lacks.
 
-use altomo_geometry::{Influence, Point};
+use altomo_geometry::{Influence, Mirror, Point};
 use altomo_numerics::dense::{self, Cholesky};
 use altomo_numerics::{Matrix, Result};
 use altomo_tomography::System;
 use rayon::prelude::*;
 
-use crate::RegularMirror;
+/// A mirror whose influence functions are Gaussians on a grid along the pupil's axes, and the cell of each of its commands.
+pub type RegularMirror<'a> = (&'a Mirror, &'a [[usize; 2]]);
 
 /// The rows of missing actuators that are added on each side of a mirror's grid.
 pub(crate) const RIM: usize = 3;

@@ -8,11 +8,15 @@ use altomo_numerics::{Complex, Random, vectorised};
 
 use crate::components::{self, Component};
 use crate::grid::{Grid, Ramp};
+use crate::guard::Guard;
 use crate::lanes::{Complexes, Pair};
 use crate::low_order::{LowOrder, Measurement, dot};
 use crate::plane::Plane;
 use crate::sampling::Sampler;
 use crate::sensor::Innovation;
+
+/// A star's frame is wild, and is ignored, if its innovation has this multiple of the variance of its signal and noise.
+const WILD: f64 = 1e4;
 
 /// What a filter chose for itself.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,6 +43,8 @@ pub(crate) struct Guide {
     pub channels: Range<usize>,
     /// The ramp with which it sees each component.
     pub ramps: Vec<Ramp>,
+    /// The variance that the turbulence and the noise give one of its values.
+    pub signal: f64,
     /// What its tilt along x and y tells of the null modes, unless it is blind to that.
     pub tilts: Option<[Measurement; 2]>,
 }
@@ -49,8 +55,9 @@ pub(crate) struct Tables {
     pub changes: Vec<Pair>,
     /// For each lattice, each band's and each channel's response.
     pub responses: Vec<Vec<Pair>>,
-    /// Each component's gain on each channel.
+    /// Each component's gain on each channel: the best one, and one that is stable whatever values are missing.
     pub gain: Vec<Pair>,
+    pub cautious_gain: Vec<Pair>,
     /// For each channel, the factor from a coefficient to its adjoint transform over a whole period.
     pub scales: Vec<f32>,
 }
@@ -63,9 +70,12 @@ pub struct Filter {
     /// The indices of each band's components.
     pub(crate) bands: Vec<Range<usize>>,
     pub(crate) settings: Settings,
-    /// The length of a frame in seconds, and its number of values.
+    /// The length of a frame in seconds, and the pupil's radius.
     pub(crate) seconds: f64,
-    pub(crate) values: usize,
+    pub(crate) radius: f64,
+    /// The present frame, without the mirrors' effect.
+    pub(crate) open: Vec<f32>,
+    pub(crate) guard: Guard,
     pub(crate) field: f64,
     pub(crate) tables: Arc<Tables>,
     pub(crate) guides: Vec<Guide>,
@@ -89,6 +99,7 @@ impl Filter {
     pub fn reset(&mut self) {
         self.state.fill(Pair::ZERO);
         self.low_order.reset();
+        self.guard.reset();
     }
 
     /// Gives the layers a random state, as for a test of stability.
@@ -104,32 +115,38 @@ impl Filter {
         }
     }
 
-    /// The sum of the squares of the layers' coefficients, in m².
+    /// The sum of the squares of the layers' coefficients and of the null modes, in m².
     pub fn energy(&self) -> f64 {
-        dot(&self.state, &self.state)
+        dot(&self.state, &self.state) + self.low_order.energy(self.radius)
     }
 
-    /// Takes the next `frame`, from which the present effect of the `mirrors` has been subtracted. NaN is a missing value.
+    /// Whether the filter has given up its best gain for one that cannot diverge.
     ///
-    /// That effect is still needed for the stars that expose for longer, and saw other commands too.
-    pub fn step(&mut self, frame: &[f32], mirrors: &[f32]) {
-        assert!(
-            frame.len() == self.values && mirrors.len() == self.values,
-            "a frame holds every star's values"
+    /// It does so for as long as any high-order star lacks over a fifth of its values. If its predictions ever do harm,
+    /// it starts anew, and does so until it is reset.
+    pub fn is_cautious(&self) -> bool {
+        self.guard.is_cautious()
+    }
+
+    /// Takes the next `frame`, and what the `mirrors` add to one at that time. NaN is a missing value.
+    pub fn step(&mut self, frame: &[f64], mirrors: &[f32]) {
+        assert!([frame.len(), mirrors.len()] == [self.open.len(); 2], "a frame holds every star's values");
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((out, &value), added) in self.open.iter_mut().zip(frame).zip(mirrors) {
+                    *out = value as f32 - added;
+                }
+            },
         );
-        self.guides.iter_mut().for_each(|guide| guide.innovation.load(frame));
+        self.guides.iter_mut().for_each(|guide| guide.innovation.load(&self.open));
+        self.guard.start_frame(self.guides.iter().map(|guide| guide.innovation.missing()));
         self.low_order.predict();
-        for pass in 0..self.settings.passes {
+        for pass in 0..if self.is_cautious() { 1 } else { self.settings.passes } {
             self.observe(pass == 0);
-            for guide in &self.guides {
-                let (sampler, images) = &mut self.samplers[guide.lattice];
-                let spectra = &mut self.spectra[guide.channels.clone()];
-                images
-                    .iter_mut()
-                    .zip(&*spectra)
-                    .for_each(|(image, spectrum)| sampler.sample(image, spectrum));
-                guide.innovation.subtract(images);
-                images.iter_mut().zip(spectra).for_each(|(image, spectrum)| sampler.analyse(spectrum, image));
+            if self.analyse(pass == 0) {
+                self.state.fill(Pair::ZERO);
+                break;
             }
             self.update(pass == 0);
         }
@@ -137,6 +154,31 @@ impl Filter {
             self.take_tilts();
         }
         self.low_order.take(frame, mirrors, &self.state);
+    }
+
+    /// Replaces the predicted spectra by those of the innovation. If it `judges`, it returns whether the layers have diverged.
+    fn analyse(&mut self, judges: bool) -> bool {
+        let mut has_diverged = false;
+        for (star, guide) in self.guides.iter().enumerate() {
+            let (sampler, images) = &mut self.samplers[guide.lattice];
+            let clear =
+                |images: &mut [Plane; 2]| images.iter_mut().for_each(|image| image.values_mut().fill(0.0));
+            let data = (judges && star == self.guard.judged_star()).then(|| {
+                clear(images);
+                guide.innovation.subtract(images)
+            });
+            let spectra = &mut self.spectra[guide.channels.clone()];
+            images.iter_mut().zip(&*spectra).for_each(|(image, spectrum)| sampler.sample(image, spectrum));
+            let found = guide.innovation.subtract(images);
+            if let Some((found, data)) = found.zip(data.flatten()) {
+                has_diverged = self.guard.judge(found.variance, data.variance, guide.signal);
+            }
+            if found.is_none_or(|found| found.variance > WILD * guide.signal) {
+                clear(images);
+            }
+            images.iter_mut().zip(spectra).for_each(|(image, spectrum)| sampler.analyse(spectrum, image));
+        }
+        has_diverged
     }
 
     /// Gives the filter on the null modes the tilts that the layers leave unexplained in the high-order sensors.
@@ -147,8 +189,9 @@ impl Filter {
             let (sampler, images) = &mut self.samplers[guide.lattice];
             let spectra = &self.spectra[guide.channels.clone()];
             images.iter_mut().zip(spectra).for_each(|(image, spectrum)| sampler.sample(image, spectrum));
-            for (measurement, tilt) in
-                measurements.iter().zip(guide.innovation.subtract(images).into_iter().flatten())
+            let found =
+                guide.innovation.subtract(images).filter(|found| found.variance <= WILD * guide.signal);
+            for (measurement, tilt) in measurements.iter().zip(found.into_iter().flat_map(|found| found.tilt))
             {
                 self.low_order.update(measurement, tilt);
             }
@@ -185,13 +228,15 @@ impl Filter {
     ///
     /// After the first pass, the innovation outside the pupil is taken to be what the update so far would give.
     fn update(&mut self, is_first: bool) {
+        let is_cautious = self.is_cautious();
         let Self { grid, bands, tables, guides, state, predicted, spectra, scratch: [seen, changed], .. } =
             self;
         let count = self.components.len();
         vectorised(
             #[inline(always)]
             || {
-                let gains = tables.gain.chunks_exact(count * seen.len());
+                let gains = if is_cautious { &tables.cautious_gain } else { &tables.gain }
+                    .chunks_exact(count * seen.len());
                 for (chunk, (state, gains)) in state.chunks_exact_mut(count).zip(gains).enumerate() {
                     let position = grid.position(chunk);
                     if is_first {
@@ -222,6 +267,36 @@ impl Filter {
                 }
             },
         );
+    }
+
+    /// The conjugate of the response to each coefficient of a weighted sum of the high-order stars' values.
+    pub(crate) fn weights_of(&mut self, row: &[f32]) -> Vec<Pair> {
+        for guide in &mut self.guides {
+            guide.innovation.load(row);
+            let sampler = &mut self.samplers[guide.lattice].0;
+            let spectra = self.spectra[guide.channels.clone()].iter_mut();
+            spectra
+                .zip(&mut guide.innovation.images())
+                .for_each(|(spectrum, image)| sampler.analyse(spectrum, image));
+        }
+        let Self { grid, bands, tables, guides, spectra, scratch: [seen, unit], .. } = self;
+        let mut weights = vec![Pair::ZERO; grid.chunks() * unit.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (index, weight) in weights.iter_mut().enumerate() {
+                    let [chunk, component] = [index / unit.len(), index % unit.len()];
+                    let position = grid.position(chunk);
+                    unit.fill(Pair::ZERO);
+                    unit[component] = Pair([Complexes::splat([1.0, 0.0]); 2]);
+                    see(seen, unit, (chunk, position), bands, guides, tables);
+                    for (seen, spectrum) in seen.iter().zip(&*spectra) {
+                        *weight = weight.plus(seen.conj(), spectrum.pair(position));
+                    }
+                }
+            },
+        );
+        weights
     }
 
     /// Goes on from the state of another model's filter for the same telescope.

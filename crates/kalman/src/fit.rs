@@ -1,14 +1,11 @@
 //! The fit of the mirrors to a filter's layers.
 
-use altomo_geometry::{Mirror, Modes, Probe};
+use altomo_geometry::{Modes, Probe};
 use altomo_numerics::{Context, Result, View};
 use altomo_tomography::System;
 
 use crate::fourier_fit::FourierFit;
-use crate::{Filter, Linear, Readout};
-
-/// A mirror whose influence functions are Gaussians on a grid along the pupil's axes, and the cell of each of its commands.
-pub type RegularMirror<'a> = (&'a Mirror, &'a [[usize; 2]]);
+use crate::{Filter, Linear, Readout, RegularMirror};
 
 /// Gives the commands that cancel a filter's layers. It does not depend on their model.
 pub struct Fit {
@@ -55,7 +52,7 @@ impl Fit {
 
 #[cfg(test)]
 mod tests {
-    use altomo_geometry::{ARCSEC, Influence, Mask, Pupil, Sensor, Source};
+    use altomo_geometry::{ARCSEC, Influence, Mask, Mirror, Pupil, Sensor, Source};
     use altomo_numerics::{Matrix, dense};
     use altomo_tomography::MirrorFit;
     use altomo_turbulence::{Profile, VonKarman};

@@ -83,14 +83,16 @@ impl Design<'_> {
         self.stars.iter().map(|star| star.guide.sensor.channels()).sum()
     }
 
-    /// For each chunk, each component and each channel, the gain on the adjoint transform of the innovation.
-    pub fn gain(&self, context: Context) -> Result<Vec<Pair>> {
+    /// For each chunk, each component and each channel, the gain on the adjoint transform of the innovation: the best
+    /// one, and the cautious one.
+    pub fn gains(&self, context: Context) -> Result<[Vec<Pair>; 2]> {
         let each = self.components.len() * self.channels();
-        let values = (self.grid.chunks() * each * size_of::<Pair>() / size_of::<f64>()) as f64;
+        let values = (2 * self.grid.chunks() * each * size_of::<Pair>() / size_of::<f64>()) as f64;
         context.reserve("the Kalman filter's gain", values)?;
         let groups = self.groups();
-        let mut gain = vec![Pair::ZERO; self.grid.chunks() * each];
-        gain.par_chunks_mut(each).enumerate().try_for_each(|(chunk, out)| {
+        let [mut best, mut cautious] = [(); 2].map(|()| vec![Pair::ZERO; self.grid.chunks() * each]);
+        let chunks = best.par_chunks_mut(each).zip(cautious.par_chunks_mut(each));
+        chunks.enumerate().try_for_each(|(chunk, (best, cautious))| {
             context.poll()?;
             for (side, first) in [0, 1].into_iter().flat_map(|side| [(side, 0), (side, LANES)]) {
                 let at = |lane: usize| self.grid.at(Band::Base, chunk, side, first + lane);
@@ -108,7 +110,9 @@ impl Design<'_> {
                     #[inline(always)]
                     || self.gain_at(&frequencies, side, &changes, &groups),
                 );
-                for (out, entry) in out.iter_mut().zip(&found.entries) {
+                for (out, entry) in
+                    best.iter_mut().chain(&mut *cautious).zip(found.iter().flat_map(|own| &own.entries))
+                {
                     (entry.dot(*entry).sum().is_finite()).then_some(()).ok_or(Failure::Singular)?;
                     for lane in (0..LANES).filter(|&lane| at(lane).is_some()) {
                         out.0[side].set(first + lane, entry.lane(lane));
@@ -118,7 +122,7 @@ impl Design<'_> {
             Ok::<_, Failure>(())
         })?;
         const { assert!(WIDTH == 2 * LANES) };
-        Ok(gain)
+        Ok([best, cautious])
     }
 
     fn groups(&self) -> Vec<Group> {
@@ -141,7 +145,7 @@ impl Design<'_> {
         groups
     }
 
-    /// The gain at eight frequencies: components by channels.
+    /// Both gains at eight frequencies: components by channels.
     #[inline(always)]
     fn gain_at(
         &self,
@@ -149,7 +153,7 @@ impl Design<'_> {
         side: usize,
         changes: &[ComplexLanes],
         groups: &[Group],
-    ) -> Matrices {
+    ) -> [Matrices; 2] {
         let channels = self.channels();
         // The adjoint of what each component, at one rms, adds to each channel, and the covariance of all else.
         let mut seen = Matrices::zeros(self.components.len(), channels);
@@ -168,13 +172,16 @@ impl Design<'_> {
             }
         }
         let weighted = seen.times_adjoint(&noise.inverse(None));
-        let mut gain = posterior(changes, &weighted.times_adjoint(&seen)).times_adjoint(&weighted.adjoint());
-        for (row, &size) in gain.entries.chunks_exact_mut(channels).zip(&sizes) {
-            for (entry, &scale) in row.iter_mut().zip(&scales) {
-                *entry = *entry * (size * scale);
+        let best = posterior(changes, &weighted.times_adjoint(&seen)).times_adjoint(&weighted.adjoint());
+        let mut gains = [best, descent(seen, &noise, changes)];
+        for gain in &mut gains {
+            for (row, &size) in gain.entries.chunks_exact_mut(channels).zip(&sizes) {
+                for (entry, &scale) in row.iter_mut().zip(&scales) {
+                    *entry = *entry * (size * scale);
+                }
             }
         }
-        gain
+        gains
     }
 
     /// Adds what every alias of every layer does to one group of stars: as a component, or else as noise.
@@ -238,4 +245,35 @@ impl Design<'_> {
             }
         }
     }
+}
+
+/// The gain of one step of gradient descent, given the adjoint of each component's effect on each channel.
+///
+/// Each component takes a positive multiple of that adjoint, and together they never correct more than the innovation.
+/// So in a norm that the wind keeps, no weights up to two on the values can make an error grow. A component's share is its
+/// variance before an update, if it were the only one, and the noise then shortens the step as in a Kalman filter.
+#[inline(always)]
+fn descent(mut seen: Matrices, noise: &Matrices, changes: &[ComplexLanes]) -> Matrices {
+    let channels = seen.width;
+    let mut floor = Lanes::ZERO;
+    for channel in 0..channels {
+        floor += noise.entries[channel * (channels + 1)].re * (1.0 / channels as f64);
+    }
+    let mut total = floor;
+    for (row, change) in seen.entries.chunks_exact_mut(channels).zip(changes) {
+        let power = hermitian::inner(row, row).re;
+        let renewed = Lanes::splat(1.0) - change.dot(*change);
+        let share = Lanes::from_fn(|lane| {
+            let [renewed, memory] = [renewed.0[lane], floor.0[lane] / power.0[lane].max(f64::MIN_POSITIVE)];
+            (renewed / 2.0 + (renewed * (renewed / 4.0 + memory)).sqrt()).min(1.0)
+        });
+        total += share * power;
+        for entry in row {
+            *entry = *entry * share;
+        }
+    }
+    for entry in &mut seen.entries {
+        *entry = *entry * total.map(f64::recip);
+    }
+    seen
 }

@@ -94,6 +94,12 @@ impl Pair {
         Self([self.0[0].plus(left.0[0], right.0[0]), self.0[1].plus(left.0[1], right.0[1])])
     }
 
+    #[inline(always)]
+    pub fn conj(self) -> Self {
+        let [up, down] = self.0;
+        Self([Complexes { im: -up.im, ..up }, Complexes { im: -down.im, ..down }])
+    }
+
     /// `sum` plus the real part of `self` times the conjugate of `other`.
     #[inline(always)]
     pub fn add_dot(self, other: Self, sum: Floats) -> Floats {

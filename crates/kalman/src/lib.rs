@@ -8,14 +8,17 @@
 //!
 //! Everything is in metres and radians. A frame's work is in single precision, and allocates nothing.
 
+mod anisoplanatism;
 mod components;
 mod design;
 mod edge;
+mod exposures;
 mod filter;
 mod fit;
 mod fourier_fit;
 mod gain;
 mod grid;
+mod guard;
 mod lanes;
 mod linear;
 mod low_order;
@@ -34,10 +37,11 @@ mod spectral_error;
 mod stability;
 mod transform;
 
+pub use edge::RegularMirror;
+pub use exposures::Exposures;
 pub use filter::{Filter, Settings};
-pub use fit::{Fit, RegularMirror};
+pub use fit::Fit;
 pub use linear::Linear;
-pub use low_order::Exposures;
 pub use readout::Readout;
 pub use reduction::best_layers;
 pub use response::Response;

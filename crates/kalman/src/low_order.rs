@@ -5,13 +5,14 @@
 
 use std::f64::consts::{PI, SQRT_2, TAU};
 
-use altomo_geometry::{Kind, Probe};
+use altomo_geometry::{Kind, Probe, Source};
 use altomo_numerics::{Matrix, dense, vectorised};
 use rayon::prelude::*;
 
+use crate::Exposures;
 use crate::components::Component;
 use crate::grid::Grid;
-use crate::lanes::{Floats, Pair};
+use crate::lanes::{Complexes, Floats, Pair};
 use crate::null_modes::NullMode;
 use crate::plane::Plane;
 use crate::sensor::MAX_VALUE;
@@ -19,27 +20,8 @@ use crate::sensor::MAX_VALUE;
 const MAX_MODES: usize = 6;
 /// A value is not trusted to better than this share of the variance that the modes add to it in one frame.
 const NOISE_FLOOR: f64 = 0.05;
-/// In one frame a mode gains at least this share of its variance, so that it follows a telescope's own drift.
+/// In one frame a mode gains at least this share of its variance, so that it is never frozen.
 const MIN_DIFFUSION: f64 = 1e-6;
-
-/// When a star's sensor exposes and delivers its values, in frames of the loop.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Exposures {
-    /// The length of an exposure. The first starts with frame 0.
-    pub period: usize,
-    /// The frames from the last of an exposure to the one that delivers its values.
-    pub readout: usize,
-}
-
-impl Exposures {
-    /// A sensor that is read in every frame.
-    pub const EVERY_FRAME: Self = Self { period: 1, readout: 0 };
-
-    /// Whether the sensor delivers new values in this frame.
-    pub fn is_due(self, frame: usize) -> bool {
-        (frame + 1).checked_sub(self.readout).is_some_and(|end| end > 0 && end.is_multiple_of(self.period))
-    }
-}
 
 /// A measurement of the null modes.
 #[derive(Clone, Copy)]
@@ -72,19 +54,23 @@ pub(crate) struct Value {
     weights: Vec<Pair>,
     /// What the layers and the mirrors gave it in the last frames, by their numbers modulo this list's length.
     expected: Vec<f32>,
+    /// What the last frame held, and the number of the last frame that delivered an exposure.
+    last: (f64, usize),
 }
 
 impl Value {
-    /// The values of a star, whose first has this index in a frame.
+    /// The values of a star, whose first has this index in a frame. It sees the layers as if from the source `seen_from`.
     pub fn of_star(
         (guide, first): (&Probe, usize),
+        seen_from: Source,
         noise: f64,
         exposures: Exposures,
         (grid, components): (Grid, &[Component]),
         modes: &[NullMode],
     ) -> Vec<Self> {
         let responses = Vec::from_iter(modes.iter().map(|mode| mode.seen_by(guide)));
-        let planes: Vec<_> = components.par_iter().map(|own| spectra(guide, grid, own)).collect();
+        let moved = Probe { sensor: guide.sensor.clone(), source: seen_from };
+        let planes: Vec<_> = components.par_iter().map(|own| spectra(&moved, grid, own)).collect();
         let value = |value: usize| {
             let of_chunk = |chunk| planes.iter().map(move |own| own[value].pair(grid.position(chunk)));
             Self {
@@ -93,9 +79,16 @@ impl Value {
                 measurement: Measurement::new(modes, |mode| responses[mode][value], noise),
                 weights: (0..grid.chunks()).flat_map(of_chunk).collect(),
                 expected: vec![0.0; exposures.period + exposures.readout],
+                last: (f64::NAN, 0),
             }
         };
         (0..guide.sensor.values()).map(value).collect()
+    }
+
+    /// Adds a multiple of `more` to the value's response to the layers' coefficients.
+    pub fn add_weights(&mut self, more: &[Pair], factor: f32) {
+        let factor = Pair([Complexes::splat([factor, 0.0]); 2]);
+        self.weights.iter_mut().zip(more).for_each(|(own, &more)| *own = own.plus(more, factor));
     }
 
     pub fn index(&self) -> usize {
@@ -161,7 +154,10 @@ impl LowOrder {
         self.amplitudes.fill(0.0);
         self.covariance = Default::default();
         self.modes.iter().enumerate().for_each(|(index, mode)| self.covariance[index][index] = mode.variance);
-        self.values.iter_mut().for_each(|value| value.expected.fill(0.0));
+        for value in &mut self.values {
+            value.expected.fill(0.0);
+            value.last = (f64::NAN, 0);
+        }
         self.frame = 0;
     }
 
@@ -170,46 +166,68 @@ impl LowOrder {
         self.frame = old.frame;
         for (index, mode) in self.modes.iter().enumerate() {
             let is_alike = |other: &NullMode| {
-                other.shape == mode.shape && (other.parts[0].0 > 0.0) == (mode.parts[0].0 > 0.0)
+                other.shape == mode.shape && other.is_plate_scale() == mode.is_plate_scale()
             };
             let Some(other) = old.modes.iter().position(is_alike) else { continue };
             // The plate scale is the curvature times its height.
             let ratio =
-                if mode.parts[0].0 > 0.0 { old.modes[other].parts[0].0 / mode.parts[0].0 } else { 1.0 };
+                if mode.is_plate_scale() { old.modes[other].parts[0].0 / mode.parts[0].0 } else { 1.0 };
             self.amplitudes[index] = ratio * old.amplitudes[other];
         }
         for value in &mut self.values {
-            let same = old.values.iter().find(|other| other.index == value.index);
-            same.inspect(|other| value.expected.clone_from(&other.expected));
+            if let Some(same) = old.values.iter().find(|other| other.index == value.index) {
+                value.expected.clone_from(&same.expected);
+                value.last = same.last;
+            }
         }
     }
 
-    /// Moves on by one frame. The modes keep their amplitudes, since a telescope's own pointing does not decay.
+    /// Moves on by one frame. Tilt and focus keep their amplitudes, since a telescope's own offsets do not decay.
     pub fn predict(&mut self) {
+        let kept: [f64; MAX_MODES] = std::array::from_fn(|index| {
+            let mode = self.modes.get(index).filter(|mode| mode.is_plate_scale());
+            mode.map_or(1.0, |mode| (1.0 - self.diffusions[index] / mode.variance).sqrt())
+        });
         for (index, mode) in self.modes.iter().enumerate() {
-            let variance = &mut self.covariance[index][index];
-            *variance += self.diffusions[index].min(mode.variance - *variance).max(0.0);
+            self.amplitudes[index] *= kept[index];
+            let row = &mut self.covariance[index];
+            row.iter_mut().zip(kept).for_each(|(entry, other)| *entry *= kept[index] * other);
+            row[index] += self.diffusions[index].min(mode.variance - row[index]).max(0.0);
         }
     }
 
-    /// Takes the low-order sensors' values that a `frame` delivers, given what was subtracted from it for the
-    /// `mirrors`, and the layers' `state` after it.
-    pub fn take(&mut self, frame: &[f32], mirrors: &[f32], state: &[Pair]) {
+    /// Takes the low-order sensors' values that a `frame` delivers, given what the `mirrors` add to it, and the layers'
+    /// `state` after it.
+    ///
+    /// Between its exposures a slow sensor's value is held, or missing. So a new exposure shows as a change.
+    pub fn take(&mut self, frame: &[f64], mirrors: &[f32], state: &[Pair]) {
         for index in 0..self.values.len() {
-            let Value { index: position, exposures, measurement, weights, expected } =
+            let Value { index: position, exposures, measurement, weights, expected, last } =
                 &mut self.values[index];
             let length = expected.len();
             expected[self.frame % length] = mirrors[*position] + dot(weights, state) as f32;
-            if exposures.is_due(self.frame) && frame[*position].abs() < MAX_VALUE {
+            let value = frame[*position];
+            let is_new =
+                std::mem::replace(&mut last.0, value) != value || self.frame >= last.1 + exposures.period;
+            if is_new && value.abs() < f64::from(MAX_VALUE) {
+                last.1 = self.frame;
                 let exposure =
                     (1..=exposures.period).map(|age| f64::from(expected[(self.frame + age) % length]));
-                let unexplained = f64::from(frame[*position] + mirrors[*position])
-                    - exposure.sum::<f64>() / exposures.period as f64;
+                let unexplained = value - exposure.sum::<f64>() / exposures.period as f64;
                 let measurement = *measurement;
                 self.update(&measurement, unexplained);
             }
         }
         self.frame += 1;
+    }
+
+    /// The sum of the modes' variances over a pupil of this `radius`, in m².
+    pub fn energy(&self, radius: f64) -> f64 {
+        self.modes
+            .iter()
+            .zip(self.amplitudes)
+            .map(|(mode, own)| (own / mode.shape.zernike(radius).1).powi(2))
+            .sum()
     }
 
     /// Takes one measured value, less what the layers and the mirrors gave it.

@@ -5,7 +5,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use altomo_geometry::{Modes, Point, Probe, Source};
+use altomo_geometry::{ARCSEC, Modes, Point, Probe, Source};
 use altomo_tomography::System;
 
 use crate::components::Layer;
@@ -13,6 +13,9 @@ use crate::roles::{is_high_order, reference};
 
 /// The time, in seconds, in which the focus error of the sodium layer changes by as much as its rms.
 const SODIUM_TIME: f64 = 1.0;
+/// How far wind shake and tracking errors are taken to move a telescope in a second. Without them, a calm atmosphere would
+/// leave tilt with too little bandwidth for any real telescope.
+const SHAKE: f64 = 0.08 * ARCSEC;
 
 /// A polynomial of the first or the second degree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,6 +54,10 @@ pub(crate) struct NullMode {
 }
 
 impl NullMode {
+    pub fn is_plate_scale(&self) -> bool {
+        self.parts[0].0 > 0.0
+    }
+
     /// The path that the mode adds to a source's ray through a point of the pupil.
     pub fn path(&self, source: Source, point: Point) -> f64 {
         let part = |&(height, amplitude): &(f64, f64)| {
@@ -89,7 +96,12 @@ pub(crate) fn null_modes(model: &System, layers: &[Layer], frames: f64, rate: f6
         mode
     };
     let at_ground = |shape| mode(shape, [(0.0, 1.0), (0.0, 0.0)], &|layer| layer.fraction);
-    let mut modes = vec![at_ground(Shape::Tip), at_ground(Shape::Tilt)];
+    let shaken = |mode: NullMode| NullMode {
+        variance: mode.variance + SHAKE * SHAKE,
+        diffusion: mode.diffusion + SHAKE * SHAKE / rate,
+        ..mode
+    };
+    let mut modes = Vec::from([Shape::Tip, Shape::Tilt].map(at_ground).map(shaken));
     let moment =
         |power: i32| layers.iter().map(|layer| layer.fraction * layer.height.powi(power)).sum::<f64>();
     if moment(1) > 0.0 {

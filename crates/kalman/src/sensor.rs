@@ -17,6 +17,15 @@ const MAX_WEIGHT: f64 = 1.3;
 /// Tilt along x and y, focus, and piston.
 const MODES: usize = 4;
 
+/// What a frame has beyond the prediction.
+#[derive(Clone, Copy)]
+pub(crate) struct Residual {
+    /// Its tilt along the pupil's axes.
+    pub tilt: Point,
+    /// The mean square of the weighted values, without their low modes.
+    pub variance: f64,
+}
+
 /// Some cells that follow each other both in a frame and in an image, where they may go backwards.
 #[derive(Clone)]
 struct Run {
@@ -121,6 +130,11 @@ impl Innovation {
         self.first
     }
 
+    /// The values that were last loaded, as images.
+    pub fn images(&self) -> [Plane; 2] {
+        self.data.clone()
+    }
+
     /// Takes the sensor's values from an open-loop `frame`.
     pub fn load(&mut self, frame: &[f32]) {
         let values = &frame[self.first..][..self.cells * (1 + usize::from(self.is_slopes))];
@@ -197,10 +211,14 @@ impl Innovation {
         })
     }
 
-    /// Replaces the predicted `images` by the innovation. Returns the tilt that it had along the pupil's axes,
-    /// unless every value is missing.
-    pub fn subtract(&self, images: &mut [Plane; 2]) -> Option<Point> {
-        let amplitudes = vectorised(
+    /// The share of the sensor's weight that the present frame lacks.
+    pub fn missing(&self) -> f64 {
+        if self.is_complete { 0.0 } else { 1.0 - self.present.normal[0].re / self.usual.normal[0].re }
+    }
+
+    /// Replaces the predicted `images` by the innovation, and describes that unless every value is missing.
+    pub fn subtract(&self, images: &mut [Plane; 2]) -> Option<Residual> {
+        let found = vectorised(
             #[inline(always)]
             || match (self.is_slopes, self.is_round) {
                 (true, true) => self.subtract_with::<true, true>(images),
@@ -208,14 +226,18 @@ impl Innovation {
                 (false, _) => self.subtract_with::<false, true>(images),
             },
         );
-        amplitudes.map(|amplitudes| rotate([amplitudes[0], amplitudes[1]], self.rotation))
+        let values = self.cells * (1 + usize::from(self.is_slopes));
+        found.map(|([x, y, ..], sum)| Residual {
+            tilt: rotate([x, y], self.rotation),
+            variance: sum / values as f64,
+        })
     }
 
     #[inline(always)]
     fn subtract_with<const SLOPES: bool, const ROUND: bool>(
         &self,
         images: &mut [Plane; 2],
-    ) -> Option<[f64; MODES]> {
+    ) -> Option<([f64; MODES], f64)> {
         let Weights { planes, normal } = if self.is_complete { &self.usual } else { &self.present };
         let weights = planes.each_ref().map(Plane::vectors);
         let [data_x, data_y] = self.data.each_ref().map(Plane::vectors);
@@ -239,6 +261,7 @@ impl Innovation {
             }
         }
         let amplitudes = self.amplitudes(*normal, sums)?;
+        let mut squares = Floats::ZERO;
         for (row, &y) in self.rows.iter().enumerate() {
             for (index, &x) in (row * columns.len()..).zip(columns) {
                 let mut fitted = [Floats::ZERO; 2];
@@ -249,11 +272,14 @@ impl Innovation {
                     fitted = [fitted[0].plus(amplitude, mode[0]), fitted[1].plus(amplitude, mode[1])];
                 }
                 let fitted = weigh_cells::<ROUND>(weights, index, fitted);
-                first[index] = (Floats(first[index]) - fitted[0]).0;
-                second[index] = (Floats(second[index]) - fitted[1]).0;
+                let [along_x, along_y] =
+                    [Floats(first[index]) - fitted[0], Floats(second[index]) - fitted[1]];
+                squares = squares.plus(along_x, along_x).plus(along_y, along_y);
+                first[index] = along_x.0;
+                second[index] = along_y.0;
             }
         }
-        Some(amplitudes)
+        Some((amplitudes, squares.sum()))
     }
 
     /// The least-squares amplitudes of the modes that are removed, unless no value is there.

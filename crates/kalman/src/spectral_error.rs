@@ -63,7 +63,8 @@ fn spread(index: usize, square: f64) -> f64 {
 impl Batch {
     fn phasors(&self, height: f64, direction: impl Fn(usize) -> Point) -> ComplexLanes {
         ComplexLanes::from_fn(|lane| {
-            let ([x, y], [u, v]) = (self.frequencies[lane], direction(lane));
+            let [x, y] = self.frequencies[lane];
+            let [u, v] = direction(lane);
             Complex::cis(TAU * height * (x * u + y * v))
         })
     }

@@ -78,6 +78,10 @@ impl Controller {
         python.detach(|| locked(&self.0).reset());
     }
 
+    fn is_cautious(&self, python: Python) -> bool {
+        python.detach(|| locked(&self.0).is_cautious())
+    }
+
     fn commands(&self, python: Python) -> usize {
         python.detach(|| locked(&self.0).commands())
     }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use altomo_geometry::Point;
 use altomo_kalman::{Fit, Linear, RegularMirror, Response};
 use altomo_numerics::{Context, Result, Sparse, dense};
-use altomo_tomography::{System, ranges};
+use altomo_tomography::{MirrorFit, System, ranges};
 
 use crate::mirrors::{PENALTY, shifted_guides, unseen_modes};
-use crate::{Device, Mirrors, Plant};
+use crate::{Device, Mirrors};
 
 /// The most entries in the matrix of an exact fit, unless the mirrors are irregular and so allow no other.
 const MAX_EXACT_FIT: usize = 4 << 20;
@@ -22,23 +22,25 @@ pub(crate) struct Hardware {
 }
 
 impl Hardware {
-    pub fn new(plant: &Plant, mirrors: &Mirrors, context: Context) -> Result<Self> {
-        let field = plant.field();
+    /// For the `mirrors` of a `telescope`, which are fitted over a `field`. Their `exact` fit is built only if it is used.
+    pub fn new<'a>(
+        [telescope, field]: [&System; 2],
+        mirrors: &Mirrors,
+        exact: impl FnOnce() -> Result<Option<&'a MirrorFit>>,
+        context: Context,
+    ) -> Result<Self> {
         let entries = mirrors.commands() * field.over_whole_pupil().science_points() * field.targets.len();
         let fit = match mirrors.regular().filter(|_| entries > MAX_EXACT_FIT) {
             Some(regular) => Fit::of_regular(field, &regular, unseen_modes(field), PENALTY)?,
             None => {
-                let exact = plant.fit(context)?.expect("the plant has mirrors");
+                let exact = exact()?.expect("the plant has mirrors");
                 context.reserve("the mirrors' fit", 1.5 * entries as f64)?;
                 let mut rows = exact.rows();
                 dense::scale(rows.as_mut(), -1.0);
                 Fit::of_wavefronts(exact.as_fitted(field).targets, rows.transpose())
             }
         };
-        Ok(Self {
-            fit: Arc::new(fit),
-            response: mirrors.quick_response(plant.telescope(), [0.0; 2], context)?,
-        })
+        Ok(Self { fit: Arc::new(fit), response: mirrors.quick_response(telescope, [0.0; 2], context)? })
     }
 }
 

@@ -8,7 +8,7 @@ mod simulated;
 use std::sync::Arc;
 
 use altomo_kalman::{Exposures, Filter, Fit, Readout, Response, Settings, best_layers};
-use altomo_numerics::{Context, Failure, Result, vectorised};
+use altomo_numerics::{Context, Failure, Result};
 use altomo_tomography::{System, ranges};
 use altomo_turbulence::{Flow, Layer};
 
@@ -78,7 +78,6 @@ pub(crate) struct Kalman {
     delay: f64,
     /// The values of each star whose measured response contains a gain, with the inverse of that gain.
     gains: Vec<(std::ops::Range<usize>, f32)>,
-    frame: Vec<f32>,
     effect: Vec<f32>,
     commands: Vec<f64>,
 }
@@ -156,7 +155,6 @@ impl Kalman {
         Ok(Self {
             drive: plant.hardware(context)?.map(drive).transpose()?,
             gains: ranges(&system.guides).into_iter().zip(gains.map(|gain| gain.recip() as f32)).collect(),
-            frame: vec![0.0; system.measurements()],
             effect: vec![0.0; system.measurements()],
             commands: vec![0.0; plant.commands()],
             filter,
@@ -174,6 +172,12 @@ impl Kalman {
         self
     }
 
+    /// Stops the commands from being clipped.
+    pub fn without_limits(mut self) -> Self {
+        self.drive.iter_mut().for_each(|drive| drive.limits.fill(f32::INFINITY));
+        self
+    }
+
     /// Takes the next frame, and returns the commands that will be on the mirrors after the delay.
     pub fn step(&mut self, frame: &[f64]) -> &[f64] {
         if let Some(Drive { response: Some(response), pipeline, .. }) = &mut self.drive {
@@ -182,15 +186,7 @@ impl Kalman {
                 self.effect[values.clone()].iter_mut().for_each(|value| *value *= factor);
             }
         }
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((out, &value), added) in self.frame.iter_mut().zip(frame).zip(&self.effect) {
-                    *out = value as f32 - added;
-                }
-            },
-        );
-        self.filter.step(&self.frame, &self.effect);
+        self.filter.step(frame, &self.effect);
         if let Some(Drive { fit, readout, limits, pipeline, offset, .. }) = &mut self.drive {
             let commands = pipeline.next();
             fit.apply(commands, readout.read(&self.filter));

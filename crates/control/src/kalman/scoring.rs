@@ -65,7 +65,7 @@ impl Plant {
         for seed in 0..atmospheres {
             let sky = Sky::new(self, truth, seed as u64, context)?;
             let start = |controller: &&Controller| {
-                let kalman = controller.kalman(context)?.clone().in_open_loop();
+                let kalman = controller.kalman(context)?.clone().in_open_loop().without_limits();
                 let readout = || Readout::of_wavefronts(&kalman.filter, &whole.targets, law.delay(), context);
                 let readout = self.mirrors().is_none().then(readout).transpose()?;
                 let commands =

@@ -130,7 +130,7 @@ impl FilterLoop {
     pub(super) fn growth(mut self, context: Context) -> Result<f64> {
         self.kalman.reset();
         self.kalman.filter.randomise(2);
-        self.kalman.drive.iter_mut().for_each(|drive| drive.limits.fill(f32::INFINITY));
+        self.kalman = self.kalman.without_limits();
         self.pipeline = Pipeline::new(self.pipeline.newest().len(), self.truth.delay);
         self.sensors = SampleAndHold::new(&self.law, self.effect.len());
         let frames = TEST_FRAMES + 10 * (self.law.oldest() + self.truth.delay as usize);
@@ -138,8 +138,7 @@ impl FilterLoop {
         let step = || {
             frame.fill(0.0);
             self.step(&mut frame);
-            // The layers do not hold the null modes, but the sensors show them.
-            self.kalman.filter.energy() + dense::dot(&frame, &frame)
+            self.kalman.filter.energy()
         };
         growth(frames, step, context)
     }

@@ -266,3 +266,78 @@ fn what_the_filter_cannot_serve_is_refused_by_name() {
     assert!(refusal(plant_of(&windy(), Law::new(1.0, 0.5), true, 1.0)).contains("at least one frame"));
     assert!(refusal(filtered(&lasers().with_guides(&[3]))).contains("at least 5 samples"));
 }
+
+#[test]
+fn a_lost_star_makes_the_filter_cautious_and_never_unstable() {
+    let system = System { noise: vec![0.005 * ARCSEC; 3], ..windy() };
+    let plant = filtered(&system);
+    let open = open_frames(&system, 3000);
+    let whole = close(&mut Controller::new(&plant, system.clone().into()), &open, |_, _, _| ());
+    let each = open.nrows() / 3;
+    for lost in [0..each, each..2 * each, 0..2 * each, each / 8..each] {
+        let mut controller = Controller::new(&plant, system.clone().into());
+        let lose = |frame: usize, controller: &mut Controller, values: &mut [f64]| {
+            assert!(frame < 110 || frame > 2900 || controller.is_cautious());
+            values[lost.clone()]
+                .iter_mut()
+                .filter(|_| (100..2900).contains(&frame))
+                .for_each(|value| *value = f64::NAN);
+        };
+        let change = relative_difference(&close(&mut controller, &open, lose), &whole, 2000);
+        assert!(change < 0.25 && !controller.is_cautious(), "{lost:?}: {change}");
+    }
+}
+
+#[test]
+fn a_wild_frame_is_ignored() {
+    let plant = filtered(&windy());
+    let open = open_frames(&windy(), 120);
+    let with = |junk: f64| {
+        let spoil = |frame: usize, _: &mut Controller, values: &mut [f64]| {
+            values[5] += junk * f64::from(frame == 100)
+        };
+        close(&mut Controller::new(&plant, windy().into()), &open, spoil)
+    };
+    assert!(relative_difference(&with(2000.0 * ARCSEC), &with(0.0), 100) < 0.03);
+}
+
+#[test]
+fn a_lone_natural_star_far_off_the_axis_does_no_worse_than_with_the_matrix() {
+    let mut system = lasers();
+    system.guides[3].source.direction = [20.0 * ARCSEC, 50.0 * ARCSEC];
+    let ratio = of_loop(&filtered(&system), 6000) / of_matrix(&system, Law::new(1.0, DELAY as f64));
+    assert!(ratio < 1.1, "{ratio}");
+}
+
+#[test]
+fn tilt_follows_a_shaking_telescope_in_a_calm_atmosphere_whenever_a_slow_star_is_read() {
+    let context = Context::default();
+    let mut system = lasers();
+    system.profile = system.profile.with_flows(&[Flow::default(); 2]);
+    let mut cadences = [Cadence::EVERY_FRAME; 4];
+    cadences[3].period = 2;
+    let law = Law::new(1.0, DELAY as f64).with_cadences(&system, &cadences);
+    let plant = filtered(&system).with_servo(Some(Servo {
+        law,
+        rate: RATE,
+        predicts: true,
+        is_closed: false,
+        is_kalman: true,
+    }));
+    let shake = |frame: usize| 0.1 * ARCSEC * (std::f64::consts::TAU * 2.0 * frame as f64 / RATE).sin();
+    let mirror = made_interaction(&windy(), &system.mirrors[0]);
+    let cells = system.finest().mask().cells().len();
+    for phase in 0..2 {
+        let mut controller = Controller::new(&plant, system.clone().into());
+        let mut frame = vec![0.0; system.measurements()];
+        let mut worst = 0.0f64;
+        for number in 0..300 {
+            frame[system.measurements() - 2] = if number % 2 == phase { shake(number) } else { f64::NAN };
+            let commands = controller.step(&frame, context).unwrap();
+            let tilt = dense::product(mirror.subrows(0, cells), dense::view(commands, commands.len())).sum()
+                / cells as f64;
+            worst = worst.max((tilt + shake(number + DELAY)).abs());
+        }
+        assert!(worst < 0.015 * ARCSEC, "{}", worst / ARCSEC);
+    }
+}

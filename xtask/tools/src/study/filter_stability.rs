@@ -71,15 +71,16 @@ fn trial(seed: u64) -> Result<[bool; 3]> {
     let open = random_system(seed, "open")?;
     let mut controller = Controller::new(&open, None, &job)?;
     let mut random = Random::new(seed);
-    let mut frame = Vec::from_iter((0..open.measurements()).map(|_| random.normal()));
+    let mut frame = Vec::from_iter((0..open.measurements()).map(|_| 1e-3 * random.normal()));
     let mut energies = vec![];
     for _ in 0..FRAMES {
         energies.push(controller.step(&frame).map(|commands| dot(commands, commands))?);
         frame.fill(0.0);
     }
     let sixth = |index: usize| energies[index * FRAMES / 6..][..FRAMES / 6].iter().sum::<f64>();
-    // Rounding may leave a little, and the modes that no star sees stay where the disturbance put them.
-    let is_bounded = sixth(5) <= 1.5 * sixth(3) + 1e-9 * sixth(0);
+    // A disturbance comes and goes as the winds carry it round the grid, and what no star sees of it stays.
+    let is_bounded = sixth(5) <= 1.5 * (1..4).map(sixth).fold(1e-9 * sixth(0), f64::max).min(sixth(0))
+        && !controller.is_cautious();
     let closed = random_system(seed, "pseudo_open")?;
     let mut options = LoopOptions::default();
     options.frames = 120;
