@@ -28,8 +28,10 @@ pub(crate) const FIRST_FLOOR: f64 = 0.01;
 /// An unstable filter's floor is raised by this factor, up to this limit.
 const FLOOR_STEP: f64 = 3.0;
 const MAX_FLOOR: f64 = 1e3;
-/// Frames for which a disturbance is followed in the test of stability.
-const TEST_FRAMES: usize = 600;
+/// A growing mode shows only once the others have died away. So a disturbance is followed for as many frames as this much
+/// work allows, which is under a second's, within these limits.
+const TEST_WORK: usize = 20_000_000;
+const TEST_FRAMES: [usize; 2] = [600, 6000];
 /// The test is of a filter that assumes only this share of the noise's variance. An instability that would take minutes
 /// to show in the real one is then plain.
 const KEENER: f64 = 1.0 / 3.0;
@@ -68,11 +70,15 @@ impl Filter {
             let frame = vec![0.0; model.measurements()];
             let flat = vec![0.0; model.measurements()];
             keen.randomise(1);
+            // A channel's transforms take about four times as long as a component's arithmetic.
+            let work =
+                keen.settings.passes * (keen.state.len() + 4 * keen.grid.chunks() * keen.spectra.len());
+            let frames = (TEST_WORK / work).clamp(TEST_FRAMES[0], TEST_FRAMES[1]);
             let step = || {
                 keen.step(&frame, &flat);
                 keen.energy()
             };
-            if growth(TEST_FRAMES, step, context)? < 1.0 {
+            if growth(frames, step, context)? < 1.0 {
                 drop(keen);
                 let mut filter = Self::with_noise(model, &is_valid, rate, [floor, 1.0], context)?;
                 filter.add_low_orders(model, &is_valid, exposures, delay, context)?;

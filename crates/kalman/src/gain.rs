@@ -165,9 +165,9 @@ impl Design<'_> {
             self.add_group(group, frequencies, side, [&mut seen, &mut noise], &mut sizes);
             let area = group.lattice.area(self.grid);
             for &(star, first) in &group.stars {
-                for row in first..first + group.lattice.channels() {
+                for (row, scale) in scales.iter_mut().enumerate().skip(first).take(group.lattice.channels()) {
                     noise.entry(row, row).re += Lanes::splat(4.0 * self.stars[star].noise * area / samples);
-                    scales[row] = Lanes::splat(2.0 * area / samples);
+                    *scale = Lanes::splat(2.0 * area / samples);
                 }
             }
         }

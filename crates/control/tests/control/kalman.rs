@@ -277,7 +277,7 @@ fn a_lost_star_makes_the_filter_cautious_and_never_unstable() {
     for lost in [0..each, each..2 * each, 0..2 * each, each / 8..each] {
         let mut controller = Controller::new(&plant, system.clone().into());
         let lose = |frame: usize, controller: &mut Controller, values: &mut [f64]| {
-            assert!(frame < 110 || frame > 2900 || controller.is_cautious());
+            assert!(!(110..=2900).contains(&frame) || controller.is_cautious());
             values[lost.clone()]
                 .iter_mut()
                 .filter(|_| (100..2900).contains(&frame))

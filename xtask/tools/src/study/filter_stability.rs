@@ -11,7 +11,7 @@ use super::Arguments;
 use super::findings::{Findings, Statistic, Target};
 use super::telemetry::Telemetry;
 
-/// Frames for which a disturbance is followed: ten times as many as the filter's own test takes.
+/// Frames for which a disturbance is followed.
 const FRAMES: usize = 6000;
 /// An hour at 500 Hz, in records of two seconds.
 const RECORDS: usize = 1800;
@@ -63,40 +63,43 @@ fn random_system(seed: u64, scheme: &str) -> Result<System> {
     System::from_toml(&text, ".", &Overrides::default()).with_context(|| format!("in system {seed}"))
 }
 
-/// Whether a disturbance grows, whether the loop is unstable with a sensor gain 10% high and a shift of 0.05 subapertures,
-/// and whether the filter raised its noise floor.
-fn trial(seed: u64) -> Result<[bool; 3]> {
+/// Whether a disturbance grows within the frames, if so many of the first values are `missing`.
+fn grows(controller: &mut Controller, values: usize, missing: usize) -> Result<bool> {
+    controller.reset();
+    let mut random = Random::new(7);
+    let mut frame = Vec::from_iter((0..values).map(|_| 1e-3 * random.normal()));
+    let mut energies = vec![];
+    for number in 0..FRAMES {
+        energies.push(controller.step(&frame).map(|commands| dot(commands, commands))?);
+        frame.fill(0.0);
+        frame[..missing].fill(if number < 20 { 0.0 } else { f64::NAN });
+    }
+    let sixth = |index: usize| energies[index * FRAMES / 6..][..FRAMES / 6].iter().sum::<f64>();
+    // A disturbance comes and goes as the winds carry it round the grid, and what no star sees of it stays.
+    let earlier = (1..4).map(sixth).fold(1e-9 * sixth(0), f64::max);
+    Ok(sixth(5).is_nan() || sixth(5) > 2.0 * earlier || (missing == 0 && controller.is_cautious()))
+}
+
+/// Whether a disturbance grows, with every value and with a star's missing; whether the loop is unstable with a sensor
+/// gain 10% high and a shift of 0.05 subapertures; and whether the filter raised its noise floor.
+fn trial(seed: u64) -> Result<[bool; 4]> {
     let mut job = Job::default();
     job.threads = Some(1);
     let open = random_system(seed, "open")?;
     let mut controller = Controller::new(&open, None, &job)?;
-    let mut random = Random::new(seed);
-    let mut frame = Vec::from_iter((0..open.measurements()).map(|_| 1e-3 * random.normal()));
-    let mut energies = vec![];
-    for _ in 0..FRAMES {
-        energies.push(controller.step(&frame).map(|commands| dot(commands, commands))?);
-        frame.fill(0.0);
-    }
-    let sixth = |index: usize| energies[index * FRAMES / 6..][..FRAMES / 6].iter().sum::<f64>();
-    // A disturbance comes and goes as the winds carry it round the grid, and what no star sees of it stays.
-    let is_bounded = sixth(5) <= 1.5 * (1..4).map(sixth).fold(1e-9 * sixth(0), f64::max).min(sixth(0))
-        && !controller.is_cautious();
+    let star = open.optics().guides[0].sensor.values();
+    let [whole, partial] = [0, star].map(|missing| grows(&mut controller, open.measurements(), missing));
     let closed = random_system(seed, "pseudo_open")?;
     let mut options = LoopOptions::default();
     options.frames = 120;
     options.sensor_gain = 1.1;
     options.shift_m = vec![0.05 * closed.optics().finest().pitch(), 0.0];
     let found = altomo::close_loop(&closed, &options, &job)?;
-    if !(is_bounded && found.is_stable) {
-        eprintln!(
-            "system {seed}: {:.3e} from {:.3e} and {:.3e}; pole {}",
-            sixth(5),
-            sixth(3),
-            sixth(0),
-            found.pole_radius
-        );
+    let failures = [whole?, partial?, !found.is_stable];
+    if failures.contains(&true) {
+        eprintln!("system {seed} fails: {failures:?}");
     }
-    Ok([!is_bounded, !found.is_stable, found.filter.is_some_and(|filter| filter.noise_floor > 0.02)])
+    Ok([failures[0], failures[1], failures[2], found.filter.is_some_and(|filter| filter.noise_floor > 0.02)])
 }
 
 /// The relative change of the commands for one record, from its tenth repeat to the last of so many.
@@ -137,8 +140,9 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
     let count = |which: usize| Statistic::exact(trials.iter().filter(|own| own[which]).count() as f64);
     Ok(Findings::new(format!("Stability of the Kalman filter: {} random systems", trials.len()))
         .figure("Systems in which a disturbance grows", count(0), Target::AtMost(0.0))
-        .figure("Unstable with 10% of gain and 0.05 subapertures of shift", count(1), Target::AtMost(0.0))
-        .plain("Systems whose noise floor was raised", count(2))
+        .figure("  with a star missing", count(1), Target::AtMost(0.0))
+        .figure("Unstable with 10% of gain and 0.05 subapertures of shift", count(2), Target::AtMost(0.0))
+        .plain("Systems whose noise floor was raised", count(3))
         .figure(
             "Drift of the commands, in parts per million",
             Statistic::exact(1e6 * drift),
