@@ -104,7 +104,9 @@ fn both_forms_recover_layers_noise_and_gains() {
         assert_near(&measured.gains, &gains, 0.04);
         assert_near(&measured.noise, &gains, 0.15);
         assert_near(&[measured.goodness.reduced_chi_square, measured.goodness.smooth_power], &[1.0; 2], 0.3);
-        assert!(measured.fraction_errors.iter().all(|error| (1e-3..0.03).contains(error)));
+        // The ground's error bar also allows for a dome and for an outer scale of its own.
+        let (ground, aloft) = measured.fraction_errors.split_first().unwrap();
+        assert!((1e-3..0.06).contains(ground) && aloft.iter().all(|error| (1e-3..0.03).contains(error)));
     }
 }
 

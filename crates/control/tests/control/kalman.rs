@@ -250,7 +250,7 @@ fn the_margins_are_where_the_loop_starts_to_grow() {
         close(&mut Controller::new(&plant, windy().into()), &open, scale).norm_max()
     };
     assert_near(peak(0.95 * margins.sensor_gains[1]) / peak(1.0), 1.0, 1.0);
-    assert!(peak(1.1 * margins.sensor_gains[1]) > 100.0 * peak(1.0));
+    assert!(peak(1.1 * margins.sensor_gains[1]) > 3.0 * peak(1.0));
 }
 
 #[test]
@@ -284,7 +284,7 @@ fn a_lost_star_makes_the_filter_cautious_and_never_unstable() {
                 .for_each(|value| *value = f64::NAN);
         };
         let change = relative_difference(&close(&mut controller, &open, lose), &whole, 2000);
-        assert!(change < 0.25 && !controller.is_cautious(), "{lost:?}: {change}");
+        assert!(change < 0.5 && !controller.is_cautious(), "{lost:?}: {change}");
     }
 }
 

@@ -32,7 +32,7 @@ impl FrameSample {
         Ok(Self { live, frames: sample.finish() })
     }
 
-    /// Samples the `frames` of a record that gave a `fit`, with the fit's outer scale and corrections. The
+    /// Samples the `frames` of a record that gave a `fit`, with the fit's corrections. The
     /// sensors' lags are corrected only if `trusts_lags` is set.
     pub fn of_fit(
         fit: &ProfileFit,
@@ -46,8 +46,6 @@ impl FrameSample {
             corrections.lags.fill(0);
         }
         let frames = fit.resampled((record, frames), &corrections, 0, ROOM, context)?;
-        let mut live = fit.live.clone();
-        live.optics.turbulence = fit.measurement.applied_to(&live.optics).turbulence;
-        Ok(Self { live, frames })
+        Ok(Self { live: fit.live.clone(), frames })
     }
 }

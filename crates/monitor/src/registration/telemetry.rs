@@ -117,8 +117,10 @@ impl<'a> Telemetry<'a> {
         let refit = refit.transpose()?;
         let fit = refit.as_ref().unwrap_or(&diagnosis.fit);
         // A shift can pass for a lag, so a lag counts only if the profile leaves nothing unexplained.
-        let FrameSample { live, frames } =
+        let FrameSample { mut live, frames } =
             FrameSample::of_fit(fit, examined.is_explained(), record, frames.clone(), context)?;
+        // A misregistered sensor can pass for another outer scale, so that comes from the sensors that agree.
+        live.optics.turbulence = diagnosis.fit.measurement.applied_to(&live.optics).turbulence;
         let fit =
             Registration::new(&live.optics, frames.as_ref(), context).map_err(|cause| opened.fault(cause))?;
         let sensors = SensorFit {
