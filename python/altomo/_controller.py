@@ -49,8 +49,8 @@ class Controller:
     def is_cautious(self) -> bool:
         """Whether the Kalman filter has given up its best gain for one that cannot diverge.
 
-        It does so while a star lacks over a fifth of its values, and for good if its predictions ever do harm.
-        `set_model` and `reset` end that.
+        It does so while a star lacks over a fifth of its values, and for good if its predictions ever do
+        harm. `set_model` and `reset` end that.
         """
         return self._native.is_cautious()
 

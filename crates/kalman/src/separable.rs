@@ -86,8 +86,8 @@ impl WithSimd for Product<'_> {
     fn with_simd<S: Simd>(mut self, simd: S) {
         let lanes = size_of::<S::f32s>() / size_of::<f32>();
         let vectors = self.right.1 / lanes;
-        // A tile's sums, one row of `right` and one entry of `left` must all stay in registers.
-        let widest = if S::REGISTER_COUNT >= 32 { 5 } else { 3 };
+        // A tile's sums, one row of `right` and one entry of `left` must all stay in registers, with some to spare.
+        let widest = if S::REGISTER_COUNT >= 32 { 5 } else { 2 };
         let mut first = 0;
         while first < vectors {
             let (end, inner) = self.run_of_columns(first, lanes);

@@ -5,7 +5,7 @@ use altomo_numerics::Random;
 use anyhow::{Result, ensure};
 
 use super::Arguments;
-use super::atmosphere::Atmospheres;
+use super::atmosphere::{Atmosphere, Atmospheres};
 use super::corruption::{Fault, below};
 use super::findings::{Findings, Statistic, Target};
 use super::scene::{FRAMES, Scene};
@@ -25,7 +25,11 @@ fn budget(scene: &Scene, model: &Choice) -> Result<BudgetResult> {
 fn night(arguments: &Arguments, windows: usize) -> Result<(Vec<Scene>, Vec<Telemetry>, &'static str)> {
     let Atmospheres { skies, origin } = Atmospheres::consecutive(arguments, windows)?;
     let samples = arguments.choose(8, 16);
-    let scenes: Vec<Scene> = skies.into_iter().map(|sky| Scene { samples, ..Scene::under(sky) }).collect();
+    let scene = |sky: Atmosphere| Scene {
+        samples,
+        ..Scene::under(if arguments.quick { sky.thinned(16) } else { sky })
+    };
+    let scenes: Vec<Scene> = skies.into_iter().map(scene).collect();
     let record = |(scene, seed): (&Scene, u64)| Telemetry::simulate(&scene.windy_system(seed)?, FRAMES, seed);
     let records = scenes.iter().zip(0..).map(record).collect::<Result<_>>()?;
     Ok((scenes, records, origin))

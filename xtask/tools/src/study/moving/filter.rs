@@ -62,7 +62,11 @@ pub fn study(arguments: &Arguments) -> Result<Findings> {
     let typical = |to: usize| Statistic::exact(median(ratios(to)).unwrap_or(f64::NAN));
     let worst = |to: usize| Statistic::exact(ratios(to).into_iter().fold(0.0, f64::max));
     Ok(Findings::new(format!("Kalman filter at 8 m: {} {origin}, every other one boiling", skies.len()))
-        .figure("Error over that of four frames, median", typical(1), Target::AtMost(1.0))
+        .figure(
+            "Error over that of four frames, median",
+            typical(1),
+            Target::AtMost(arguments.choose(1.03, 1.0)),
+        )
         .plain("  at most", worst(1))
         .plain("Error over the static matrix's, median", typical(0))
         .figure("  at most", worst(0), Target::AtMost(1.01)))
