@@ -45,6 +45,24 @@ impl<'a> Chooser<'a> {
         starts: &[Vec<Layer>],
         search: Search,
     ) -> Result<Choice> {
+        let by_height = self.scored(method, count, starts, search, false)?;
+        if method != ReduceMethod::Optimal || !self.scorer.plant.has_filter() {
+            return Ok(by_height);
+        }
+        // The filter's search knows the winds but not the pupil's edge, which matters most in a wide field.
+        let by_wind = self.scored(method, count, starts, search, true)?;
+        Ok(if by_wind.error_nm < by_height.error_nm { by_wind } else { by_height })
+    }
+
+    /// The layers of a method, or of the Kalman filter's own search `by_wind`, with their errors.
+    fn scored(
+        &self,
+        method: ReduceMethod,
+        count: usize,
+        starts: &[Vec<Layer>],
+        search: Search,
+        by_wind: bool,
+    ) -> Result<Choice> {
         let Scorer { plant, atmosphere, truth, context, .. } = self.scorer;
         let profile = &truth.profile;
         let all = truth.occupied_layers();
@@ -53,7 +71,7 @@ impl<'a> Chooser<'a> {
         let mut search_status = None;
         let mut flows = None;
         let layers = match method {
-            ReduceMethod::Optimal if plant.has_filter() => {
+            ReduceMethod::Optimal if by_wind => {
                 let (layers, found): (_, Vec<_>) =
                     plant.filter_layers(truth, count, self.pinned, *context)?.into_iter().unzip();
                 flows = Some(found);

@@ -1,10 +1,9 @@
 //! The paper's table of speed-ups, measured on a reconstructor that runs in real time.
 
-use altomo::{LayerWinds, System};
+use altomo::{Job, LayerCounts, ReduceOptions, System};
 use altomo_eval::Mean;
-use altomo_numerics::Context;
 use altomo_report::{Axis, Chart, Figure, Series, Table};
-use anyhow::{Context as _, Result};
+use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
 use super::closed_loop::{close, picked_models, telescope};
@@ -20,14 +19,9 @@ const KEYS: [&str; 2] =
 
 /// The layers that `reduce` chooses for the filter, as a `--model` file has them.
 fn reduced(system: &System, count: usize) -> Result<Value> {
-    let plant = system.plant(&mut Default::default(), Context::default())?;
-    let (layers, flows): (Vec<_>, Vec<_>) =
-        plant.filter_layers(system.optics(), count, &[], Context::default())?.into_iter().unzip();
-    let mut model = serde_json::to_value(LayerWinds::new(&flows))?;
-    model["heights_m"] = layers.iter().map(|layer| layer.height).collect();
-    model["fractions"] = layers.iter().map(|layer| layer.fraction).collect();
-    model["regularisation"] = layers.iter().map(|layer| layer.fraction).sum::<f64>().recip().into();
-    Ok(model)
+    let mut options = ReduceOptions::default();
+    options.layers = Some(LayerCounts::One(count));
+    Ok(serde_json::to_value(&altomo::reduce(system, &options, &Job::default())?.choice)?)
 }
 
 pub fn run(scale: &Scale) -> Result<Findings> {
@@ -69,7 +63,9 @@ pub fn run(scale: &Scale) -> Result<Findings> {
         let all = ("All", json!({ "heights_m": heights, "fractions": profile.fractions() }));
         let [ama, ista] = picked_models(&system, scale, ends)?;
         let mut slowest = None;
-        for (name, model) in [all, ama, ista, ("reduce", reduced(&system, ends.len())?)] {
+        // `reduce` simulates every model that it weighs, which takes too long for a quick run.
+        let chosen = is_full.then(|| reduced(&system, ends.len())).transpose()?;
+        for (name, model) in [all, ama, ista].into_iter().chain(chosen.map(|model| ("reduce", model))) {
             let loops = close(&system, &model, records)?;
             let filters = Vec::from_iter(loops.iter().filter_map(|found| found.filter));
             let time = filters
