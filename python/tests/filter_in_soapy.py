@@ -7,11 +7,11 @@ reconstructor is then scored on the same frames of the same skies, by the H-band
 of soapy's camera, which includes tilt.
 """
 
-import argparse
 import sys
 from pathlib import Path
 
 import numpy as np
+from filter_comparison import laws, options, report
 
 import altomo
 
@@ -44,13 +44,9 @@ def controllers(sim, interaction, fitted, gains):
     keys = {"control.gain": example.GAIN}
     tonight = system(sim, interaction, keys, fitted)
     ages = altomo.budget(tonight, history=4, threads=1).history[-1].history_frames
-    print(f"The predictive matrix takes frames of ages {list(ages)}.")
-    laws = {f"static {example.GAIN}": keys}
-    laws |= {f"predictive {gain}": {"control.gain": gain, "control.history_frames": ages} for gain in gains}
-    laws["filter"] = {"control.reconstructor": "kalman"}
     return {
         name: altomo.Controller(system(sim, interaction, own), fitted, threads=1)
-        for name, own in laws.items()
+        for name, own in laws(example.GAIN, gains, ages).items()
     }
 
 
@@ -62,14 +58,7 @@ def score(sim, controller, seed, settling, frames):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5, help="the number of skies, from seed 1")
-    parser.add_argument("--frames", type=int, default=250, help="the frames that are scored")
-    parser.add_argument("--settling", type=int, default=200, help="the frames before those")
-    # The predictive matrix allows for the integrator's lag, so it does best at a low gain.
-    parser.add_argument(
-        "--gains", type=float, nargs="+", default=[example.GAIN, 0.2], help="of the predictive matrix"
-    )
+    parser = options(__doc__, example.GAIN)
     asked = parser.parse_args()
 
     sim = example.telescope()
@@ -80,19 +69,12 @@ def main():
 
     interaction, fitted = calibrate(sim)
     print(fitted, end="\n\n")
-    strehls = {}
-    for name, controller in controllers(sim, interaction, fitted, asked.gains).items():
-        seeds = range(1, asked.seeds + 1)
-        runs = np.array([score(sim, controller, seed, asked.settling, asked.frames) for seed in seeds])
-        strehls[name], (with_tilt, without) = runs[:, 0], np.sqrt(np.mean(runs[:, 1:] ** 2, axis=0))
-        print(
-            f"{name:14}  Strehl {strehls[name].mean():.4f} {strehls[name].round(4)}"
-            f"  {with_tilt:.1f} nm with tilt, {without:.1f} nm without",
-            flush=True,
-        )
-    for gain in asked.gains:
-        ours, theirs = strehls["filter"], strehls[f"predictive {gain}"]
-        print(f"filter / predictive {gain}: {ours.mean() / theirs.mean():.3f} {(ours / theirs).round(3)}")
+    report(
+        controllers(sim, interaction, fitted, asked.gains),
+        asked.gains,
+        range(1, asked.seeds + 1),
+        lambda controller, seed: score(sim, controller, seed, asked.settling, asked.frames),
+    )
 
 
 if __name__ == "__main__":

@@ -11,12 +11,12 @@ Geometric sensors and propagation are linear. SPECULA therefore runs each sky on
 each loop adds SPECULA's response to its own commands. That equals closing the loop through its objects.
 """
 
-import argparse
 import logging
 import tempfile
 
 import numpy as np
 import specula
+from filter_comparison import laws, options, report
 
 import altomo
 
@@ -248,11 +248,7 @@ def controllers(text, interaction, gains):
 
     keys = {"control.gain": GAIN}
     ages = altomo.budget(system(keys), history=2, threads=1).history[-1].history_frames
-    print(f"The predictive matrix takes frames of ages {list(ages)}.")
-    laws = {f"static {GAIN}": keys}
-    laws |= {f"predictive {gain}": {"control.gain": gain, "control.history_frames": ages} for gain in gains}
-    laws["filter"] = {"control.reconstructor": "kalman"}
-    return {name: altomo.Controller(system(own), threads=1) for name, own in laws.items()}
+    return {name: altomo.Controller(system(own), threads=1) for name, own in laws(GAIN, gains, ages).items()}
 
 
 def record(seed, scored):
@@ -286,34 +282,22 @@ def score(paths, pupil):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5, help="the number of skies, from seed 1")
-    parser.add_argument("--frames", type=int, default=250, help="the length of the exposure")
-    parser.add_argument("--settling", type=int, default=200, help="the frames before it")
-    # The predictive matrix allows for the integrator's lag, so it does best at a low gain.
-    parser.add_argument(
-        "--gains", type=float, nargs="+", default=[GAIN, 0.2], help="of the predictive matrix"
-    )
+    parser = options(__doc__, GAIN)
     asked = parser.parse_args()
     travel_m = max(SPEEDS_M_S) * (asked.settling + asked.frames + 1) / RATE_HZ
     if travel_m + LAYER_WIDTH_M >= SCREEN_PIXELS * PIXEL_M:
         parser.error("in so many frames, a phase screen would jump at its end")
 
-    bench, strehls = Telescope(), {}
+    bench = Telescope()
     responses = measure_responses(bench)
     scored = range(asked.settling, asked.settling + asked.frames, SCORED_EVERY)
     skies = [record(seed, scored) for seed in range(1, asked.seeds + 1)]
-    for name, controller in controllers(describe(bench), responses[0], asked.gains).items():
-        runs = np.array([score(close_loop(controller, responses, sky, scored), bench.pupil) for sky in skies])
-        strehls[name], (with_tilt, without) = runs[:, 0], np.sqrt(np.mean(runs[:, 1:] ** 2, axis=0))
-        print(
-            f"{name:14}  Strehl {strehls[name].mean():.4f} {strehls[name].round(4)}"
-            f"  {with_tilt:.1f} nm with tilt, {without:.1f} nm without",
-            flush=True,
-        )
-    for gain in asked.gains:
-        ours, theirs = strehls["filter"], strehls[f"predictive {gain}"]
-        print(f"filter / predictive {gain}: {ours.mean() / theirs.mean():.3f} {(ours / theirs).round(3)}")
+    report(
+        controllers(describe(bench), responses[0], asked.gains),
+        asked.gains,
+        skies,
+        lambda controller, sky: score(close_loop(controller, responses, sky, scored), bench.pupil),
+    )
 
 
 if __name__ == "__main__":

@@ -100,15 +100,13 @@ impl Plant {
     /// The mirrors' fit to the wavefront, computed and evaluated over the whole pupil.
     pub fn fit(&self, context: Context) -> Result<Option<&MirrorFit>> {
         let Some(mirrors) = self.mirrors() else { return Ok(None) };
-        // It is built outside `get_or_init`: a thread that waits in there could be handed this same job.
-        if self.fit.get().is_none() {
+        let build = || {
             let whole = self.over_whole_pupil(&self.telescope);
             let fit = mirrors.fit_for_loop(&self.field, context)?;
             let has_same_targets = fit.as_fitted(&whole).targets == whole.targets;
-            let fit = if has_same_targets { fit } else { mirrors.driven_by(fit, &whole, context)? };
-            self.fit.get_or_init(|| fit);
-        }
-        Ok(self.fit.get())
+            if has_same_targets { Ok(fit) } else { mirrors.driven_by(fit, &whole, context) }
+        };
+        get_or_try_init(&self.fit, build).map(Some)
     }
 
     /// The mirrors as the Kalman filter uses them, if there are any.

@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use altomo_control::Controller;
 use altomo_numerics::Context;
+use altomo_numerics::statistics::median;
 use altomo_system::Result;
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -50,15 +51,15 @@ impl FilterSummary {
     }
 }
 
-/// The filter's work does not depend on the values, so any frame will do.
-fn frame_time_us(controller: &mut Controller, context: Context) -> Result<f64> {
+/// The median time of a frame. The filter's work does not depend on the values, so any frame will do.
+pub(super) fn frame_time_us(controller: &mut Controller, context: Context) -> Result<f64> {
     let frame = vec![0.0; controller.plant().telescope().measurements()];
     let time = |_| {
         let start = Instant::now();
         controller.step(&frame, context)?;
         Ok(start.elapsed().as_secs_f64() * 1e6)
     };
-    let mut times = (0..2 * TIMED_FRAMES).map(time).collect::<Result<Vec<f64>>>()?.split_off(TIMED_FRAMES);
+    let times = (0..2 * TIMED_FRAMES).map(time).collect::<Result<Vec<f64>>>()?.split_off(TIMED_FRAMES);
     controller.reset();
-    Ok(*times.select_nth_unstable_by(TIMED_FRAMES / 2, f64::total_cmp).1)
+    Ok(median(times).expect("some frames were timed"))
 }

@@ -116,6 +116,13 @@ impl Plant {
     }
 }
 
+impl Controller<'_> {
+    /// The [simulated errors](Plant::filter_errors) of the controller's Kalman filter under a `truth`.
+    pub fn filter_errors(&self, truth: &System, context: Context) -> Result<Errors> {
+        Ok(self.plant.filter_errors(&[self], truth, &[], context)?.remove(0).errors)
+    }
+}
+
 impl Run {
     /// Takes the next open-loop frames, and returns the commands that are on the mirrors during each.
     fn advance(&mut self, frames: View, delay: f64) -> Matrix {

@@ -80,9 +80,8 @@ fn errors(
     truth: &tomography::System,
     context: Context,
 ) -> Result<Errors> {
-    let plant = controller.plant();
-    Ok(match plant.has_filter() {
-        true => plant.filter_errors(&[controller], truth, &[], context)?.remove(0).errors,
+    Ok(match controller.plant().has_filter() {
+        true => controller.filter_errors(truth, context)?,
         false => controller.errors(budget, context)?,
     })
 }

@@ -27,7 +27,7 @@ pub(super) fn add_filter(
     let errors = |truth: &Assumptions| {
         let matched = controller(&truth.clone().on_matrix_layers(case.system)?);
         let used = actual.as_ref().filter(|_| case.options.model.is_some()).unwrap_or(&matched);
-        Ok(plant.filter_errors(&[used], &truth.optics(case.real), &[], context.quiet())?.remove(0).errors)
+        Ok(used.filter_errors(&truth.optics(case.real), context.quiet())?)
     };
     series.rows(errors, context)
 }

@@ -17,7 +17,7 @@ use serde::Serialize;
 pub use self::options::{LayerCounts, ReduceOptions};
 pub(super) use self::options::{MAX_LAYERS, check_heights};
 use crate::call::Call;
-use crate::commands::filter::FilterSummary;
+use crate::commands::filter::frame_time_us;
 use crate::commands::rows::write_rows;
 use crate::workspace::Workspace;
 use crate::{Choice, Job, Outcome, Percentiles, ReduceMethod};
@@ -76,7 +76,9 @@ pub fn reduce(system: &System, options: &ReduceOptions, job: &Job) -> Result<Out
                 comparison.push(chooser.choose(method, own.layers, &[], Search::Thorough)?);
             }
         }
-        time_frames(&scorer, &mut choice, curve.iter_mut().chain(&mut comparison))?;
+        if plant.has_filter() && plant.mirrors().is_some() {
+            time_frames(&scorer, &mut choice, curve.iter_mut().chain(&mut comparison))?;
+        }
         let rows = series.as_ref().map_or(Ok(vec![]), |series| rows(series, &scorer, &choice, options))?;
         write_rows(&rows, workspace)?;
         Ok(ReduceResult {
@@ -127,22 +129,19 @@ fn curve(
     Ok((within.unwrap_or(last).clone(), curve))
 }
 
-/// Measures the time of a frame for each of the `others` and for the `answer` among them, if they are Kalman filters.
+/// Measures the time of a frame for each of the `others` and for the `answer` among them, which are Kalman filters
+/// with mirrors.
 fn time_frames<'a>(
     scorer: &Scorer,
     answer: &mut Choice,
     others: impl Iterator<Item = &'a mut Choice>,
 ) -> Result<()> {
-    let time = |mut controller: Controller| {
-        Result::Ok(
-            FilterSummary::of(&mut controller, scorer.context)?.and_then(|filter| filter.frame_time_us),
-        )
-    };
-    let every_layer = Controller::new(scorer.plant, scorer.atmosphere.model(scorer.system, &scorer.values));
-    let Some(full) = time(every_layer)? else { return Ok(()) };
+    let time = |mut controller: Controller| frame_time_us(&mut controller, scorer.context);
+    let full = time(Controller::new(scorer.plant, scorer.atmosphere.model(scorer.system, &scorer.values)))?;
     for choice in others {
-        choice.frame_time_us = time(scorer.controller(choice)?)?;
-        choice.speed_up = choice.frame_time_us.map_or(choice.speed_up, |own| full / own);
+        let own = time(scorer.controller(choice)?)?;
+        choice.frame_time_us = Some(own);
+        choice.speed_up = full / own;
         if (choice.method, choice.layers) == (answer.method, answer.layers) {
             answer.clone_from(choice);
         }
@@ -157,9 +156,8 @@ fn rows(series: &Series, mean: &Scorer, fixed: &Choice, options: &ReduceOptions)
     let correction =
         |budget: &altomo_tomography::Budget| Ok(controller.correction(budget.effort(), context)?);
     let budget_of = |truth: &Assumptions| plant.budget(&truth.optics(system), &mean.values, context);
-    let simulated = |truth: &Assumptions| {
-        Ok(plant.filter_errors(&[&controller], &truth.optics(system), &[], context.quiet())?.remove(0).errors)
-    };
+    let simulated =
+        |truth: &Assumptions| Ok(controller.filter_errors(&truth.optics(system), context.quiet())?);
     let mut rows = match plant.has_filter() {
         true => series.rows(simulated, context)?,
         false => series.rows_under(plant, &mean.budget, correction, budget_of, context)?,
