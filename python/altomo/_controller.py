@@ -47,7 +47,7 @@ class Controller:
 
     @property
     def is_cautious(self) -> bool:
-        """Whether the Kalman filter has given up its best gain for one that cannot diverge.
+        """Whether the Kalman filter has given up its best gain for a cautious one.
 
         It does so while a star lacks over a fifth of its values, and for good if its predictions ever do
         harm. `set_model` and `reset` end that.

@@ -92,7 +92,7 @@ impl Controller {
         self.designed.reset();
     }
 
-    /// Whether the Kalman filter has given up its best gain for one that cannot diverge: while a star lacks over a fifth
+    /// Whether the Kalman filter has given up its best gain for a cautious one: while a star lacks over a fifth
     /// of its values, or since its predictions did harm.
     pub fn is_cautious(&self) -> bool {
         self.designed.is_cautious()

@@ -82,7 +82,7 @@ impl Controller<'_> {
         Ok(())
     }
 
-    /// Whether a Kalman filter has [given up its best gain](altomo_kalman::Filter::is_cautious) for one that cannot diverge.
+    /// Whether a Kalman filter has [given up its best gain](altomo_kalman::Filter::is_cautious) for a cautious one.
     pub fn is_cautious(&self) -> bool {
         matches!(&self.running, Some(Running::Kalman(kalman)) if kalman.filter.is_cautious())
     }

@@ -55,7 +55,7 @@ pub(crate) struct Tables {
     pub changes: Vec<Pair>,
     /// For each lattice, each band's and each channel's response.
     pub responses: Vec<Vec<Pair>>,
-    /// Each component's gain on each channel: the best one, and one that is stable whatever values are missing.
+    /// Each component's gain on each channel: the best one, and the cautious one, for when values are missing.
     pub gain: Vec<Pair>,
     pub cautious_gain: Vec<Pair>,
     /// For each channel, the factor from a coefficient to its adjoint transform over a whole period.
@@ -120,7 +120,7 @@ impl Filter {
         dot(&self.state, &self.state) + self.low_order.energy(self.radius)
     }
 
-    /// Whether the filter has given up its best gain for one that cannot diverge.
+    /// Whether the filter has given up its best gain for a cautious one.
     ///
     /// It does so for as long as any high-order star lacks over a fifth of its values. If its predictions ever do harm,
     /// it starts anew, and does so until it is reset.

@@ -1,7 +1,8 @@
-//! When the filter must give up its best gain for one that cannot diverge.
+//! When the filter must give up its best gain for a cautious one.
 //!
 //! The best gain is tested with every valid value there. It sets the stars against each other, so it may be unstable
-//! once one of them is gone. The cautious gain is a step of gradient descent, which is stable whatever is missing.
+//! once one of them is gone. The cautious gain is a step of gradient descent, which is stable whatever is missing
+//! if the sensors are alike and aligned. For others that is only measured.
 
 /// A star's share of missing values is averaged over about so many frames, and the best gain bears this much of it.
 const FRAMES: f64 = 20.0;
